@@ -1,0 +1,48 @@
+// Shared by every kernel. The host puts before it: the type Real, the constants in capitals, the
+// struct Header, and load() and store(), which reach the heap of arrays, tables and work space.
+
+// A complex number, or two neighbouring real values of a row.
+alias Pair = vec2<Real>;
+
+@group(0) @binding(0) var<uniform> header: Header;
+@group(0) @binding(1) var<storage, read> commands: array<vec4<u32>>;
+@group(0) @binding(2) var<storage, read> scalars: array<Real>;
+@group(0) @binding(3) var<storage, read_write> first_blow_up: atomic<u32>;
+
+// Lines in flight, indexed [slot][line][position].
+var<workgroup> tile: array<Pair, TILE_CELLS>;
+
+// Folds a cell's high bits into its low ones, so that a stride of any power of two spreads over the banks.
+fn banked(cell: u32) -> u32 {
+    return cell ^ (((cell >> 4u) ^ (cell >> 8u)) & 15u);
+}
+
+fn peek(cell: u32) -> Pair {
+    return tile[banked(cell)];
+}
+
+fn put(cell: u32, value: Pair) {
+    tile[banked(cell)] = value;
+}
+
+fn times(a: Pair, b: Pair) -> Pair {
+    return Pair(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x);
+}
+
+fn times_i(a: Pair) -> Pair {
+    return Pair(-a.y, a.x);
+}
+
+fn conjugate(a: Pair) -> Pair {
+    return Pair(a.x, -a.y);
+}
+
+// A dispatch too long for one axis folds into a second.
+fn group_number(group: vec3<u32>) -> u32 {
+    return group.y * GROUPS_PER_AXIS + group.x;
+}
+
+// The heap address of a slot's work space, indexed [row][column].
+fn work(slot: u32) -> u32 {
+    return commands[slot].x;
+}

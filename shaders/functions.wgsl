@@ -1,0 +1,148 @@
+// The pointwise functions, to a few units in the last place. WGSL's own do not exist in f64, and in
+// f32 its sin and cos may be wrong by 2^-11. There are no loops here: Mesa's software adapter stops a
+// shader's loops after 65,535 turns in all.
+
+fn from_bits(bits: u32) -> Real {
+    return Real(bitcast<f32>(bits));
+}
+
+fn not_a_number() -> Real {
+    return from_bits(0x7fc00000u);
+}
+
+fn infinity() -> Real {
+    return from_bits(0x7f800000u);
+}
+
+fn is_nan(x: Real) -> bool {
+    return (bitcast<u32>(f32(x)) & 0x7fffffffu) > 0x7f800000u;
+}
+
+// Each constant is split so that its first part times a whole number is exact.
+const LN2_HIGH = 0.693359375lf;
+const LN2_LOW = -2.1219444005469058e-4lf;
+const HALF_PI_HIGH = 1.5703125lf;
+const HALF_PI_MIDDLE = 4.837512969970703e-4lf;
+const HALF_PI_LOW = 7.549789954891882e-8lf;
+
+// e^r − 1 for |r| ≤ ln(2)/2.
+fn small_expm1(r: Real) -> Real {
+    var p = 1.0lf / 40320.0lf;
+    if DOUBLE {
+        let tail = 1.0lf / 39916800.0lf + r * (1.0lf / 479001600.0lf + r * (1.0lf / 6227020800.0lf));
+        p += r * (1.0lf / 362880.0lf + r * (1.0lf / 3628800.0lf + r * tail));
+    }
+    p = 1.0lf / 120.0lf + r * (1.0lf / 720.0lf + r * (1.0lf / 5040.0lf + r * p));
+    return r + r * r * (0.5lf + r * (1.0lf / 6.0lf + r * (1.0lf / 24.0lf + r * p)));
+}
+
+fn real_exp(x: Real) -> Real {
+    let limit = select(88.7lf, 709.7lf, DOUBLE);
+    let near = clamp(x, -limit, limit);
+    let n = floor(near * 1.4426950408889634lf + 0.5lf);
+    // In two halves, as 2^n alone can be out of range where the result is not.
+    let half = i32(n) / 2;
+    let value = ldexp(1.0lf + small_expm1(near - n * LN2_HIGH - n * LN2_LOW), half) * ldexp(1.0lf, i32(n) - half);
+    return select(select(select(value, 0.0lf, x < -limit), infinity(), x > limit), x, is_nan(x));
+}
+
+fn real_expm1(x: Real) -> Real {
+    return select(real_exp(x) - 1.0lf, small_expm1(x), abs(x) < 0.34lf);
+}
+
+fn real_log(x: Real) -> Real {
+    let parts = frexp(x);
+    let is_low = parts.fract < 0.7071067811865476lf;
+    let m = select(parts.fract, 2.0lf * parts.fract, is_low);
+    let n = Real(parts.exp - i32(is_low));
+    // log(m) = 2·atanh(s)
+    let s = (m - 1.0lf) / (m + 1.0lf);
+    let q = s * s;
+    var p = 1.0lf / 9.0lf;
+    if DOUBLE {
+        let tail = 1.0lf / 17.0lf + q * (1.0lf / 19.0lf + q * (1.0lf / 21.0lf));
+        p += q * (1.0lf / 11.0lf + q * (1.0lf / 13.0lf + q * (1.0lf / 15.0lf + q * tail)));
+    }
+    p = 1.0lf + q * (1.0lf / 3.0lf + q * (0.2lf + q * (1.0lf / 7.0lf + q * p)));
+    let value = n * LN2_HIGH + (2.0lf * s * p + n * LN2_LOW);
+    return select(select(value, -infinity(), x == 0.0lf), not_a_number(), x < 0.0lf || is_nan(x));
+}
+
+// (cos x, sin x)
+fn circle(x: Real) -> Pair {
+    let n = floor(x * 0.6366197723675814lf + 0.5lf);
+    let r = x - n * HALF_PI_HIGH - n * HALF_PI_MIDDLE - n * HALF_PI_LOW;
+    let q = -r * r;
+    var p = Pair(1.0lf / 40320.0lf, 1.0lf / 362880.0lf);
+    if DOUBLE {
+        var tail = Pair(1.0lf / 20922789888000.0lf, 1.0lf / 355687428096000.0lf);
+        tail = Pair(1.0lf / 87178291200.0lf, 1.0lf / 1307674368000.0lf) + q * tail;
+        tail = Pair(1.0lf / 479001600.0lf, 1.0lf / 6227020800.0lf) + q * tail;
+        p += q * q * tail;
+    }
+    p += q * Pair(1.0lf / 3628800.0lf, 1.0lf / 39916800.0lf);
+    p = Pair(1.0lf / 24.0lf, 1.0lf / 120.0lf) + q * (Pair(1.0lf / 720.0lf, 1.0lf / 5040.0lf) + q * p);
+    p = Pair(1.0lf, r) + q * Pair(1.0lf, r) * (Pair(0.5lf, 1.0lf / 6.0lf) + q * p);
+    let quadrant = u32(n - 4.0lf * floor(0.25lf * n));
+    p = select(p, times_i(p), (quadrant & 1u) != 0u);
+    return select(p, -p, (quadrant & 2u) != 0u);
+}
+
+fn real_sin(x: Real) -> Real {
+    return circle(x).y;
+}
+
+fn real_cos(x: Real) -> Real {
+    return circle(x).x;
+}
+
+fn real_tan(x: Real) -> Real {
+    let point = circle(x);
+    return point.y / point.x;
+}
+
+fn real_sinh(x: Real) -> Real {
+    return 0.5lf * (real_expm1(x) - real_expm1(-x));
+}
+
+fn real_cosh(x: Real) -> Real {
+    let grown = real_exp(abs(x));
+    return 0.5lf * (grown + 1.0lf / grown);
+}
+
+fn real_tanh(x: Real) -> Real {
+    let decayed = real_expm1(-2.0lf * abs(x));
+    return -real_sign(x) * decayed / (decayed + 2.0lf);
+}
+
+fn real_sech(x: Real) -> Real {
+    let decayed = real_exp(-abs(x));
+    return 2.0lf * decayed / (1.0lf + decayed * decayed);
+}
+
+fn real_sqrt(x: Real) -> Real {
+    return select(sqrt(x), not_a_number(), x < 0.0lf);
+}
+
+fn real_abs(x: Real) -> Real {
+    return abs(x);
+}
+
+fn real_sign(x: Real) -> Real {
+    return select(select(x, 1.0lf, x > 0.0lf), -1.0lf, x < 0.0lf);
+}
+
+fn real_min(a: Real, b: Real) -> Real {
+    return select(min(a, b), a + b, is_nan(a) || is_nan(b));
+}
+
+fn real_max(a: Real, b: Real) -> Real {
+    return select(max(a, b), a + b, is_nan(a) || is_nan(b));
+}
+
+fn real_power(base: Real, exponent: Real) -> Real {
+    let size = select(real_exp(exponent * real_log(abs(base))), 1.0lf, exponent == 0.0lf);
+    let is_odd = 2.0lf * floor(0.5lf * exponent) != exponent;
+    let of_negative = select(not_a_number(), select(size, -size, is_odd), floor(exponent) == exponent);
+    return select(size, of_negative, base < 0.0lf);
+}

@@ -1,0 +1,20 @@
+// A real row rides in a complex transform of half its size, SIZE, as pairs of neighbouring values.
+// Packing before it and unpacking after it each mix mode m with mode SIZE − m.
+
+// Modes 0 to SIZE/2, each of which stands for itself and its mirror.
+const MIRRORS = SIZE / 2u + 1u;
+
+fn mirror_of(m: u32) -> u32 {
+    return (SIZE - m) % SIZE;
+}
+
+// The new values of mode m and of its mirror.
+fn mix_mirrors(packs: bool, m: u32, own: Pair, mirror: Pair) -> array<Pair, 2> {
+    if m == 0u {
+        let mean = select(Pair(own.x + own.y, 0.0lf), own.xx, packs);
+        return array(mean, mean);
+    }
+    let factor = load(PACKING + m);
+    let moved = times(select(conjugate(factor), factor, packs), own - conjugate(mirror));
+    return array(conjugate(mirror) + moved, conjugate(own - moved));
+}

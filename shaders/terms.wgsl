@@ -1,0 +1,64 @@
+// Weighted sums of spectra at one mode: the multipliers of N, and every scheme's update.
+//
+// A term is data, not code, so one pipeline serves every stage of every scheme. All invocations walk
+// the same terms, so the branches never diverge.
+
+fn term_value(term: vec4<u32>, mode: u32, cell: u32) -> Pair {
+    let flags = term[TERM_FLAGS];
+    var value = Pair();
+    if (flags & FROM_ARRAY) != 0u {
+        value = load(term[TERM_SOURCE] + mode);
+    } else if (flags & FROM_PRODUCT) != 0u {
+        value = peek(term[TERM_SOURCE] * SLOT_CELLS + cell);
+    }
+    if (flags & COMPLEX_TABLE) != 0u {
+        value = times(value, load(term[TERM_TABLE] + mode));
+    } else if (flags & REAL_TABLE) != 0u {
+        let factors = load(term[TERM_TABLE] + mode / 2u);
+        value *= select(factors.x, factors.y, (mode & 1u) == 1u);
+    }
+    if (flags & TIMES_I) != 0u {
+        value = times_i(value);
+    }
+    return value * scalars[flags >> SCALAR_SHIFT];
+}
+
+// Puts each input of a transform in its slot of the tile.
+fn form_inputs(mode: u32, cell: u32) {
+    var sum = Pair();
+    for (var index = header.first_input; index < header.first_sum; index++) {
+        let term = commands[index];
+        sum += term_value(term, mode, cell);
+        if (term[TERM_FLAGS] & ENDS_SUM) != 0u {
+            put(term[TERM_TARGET] * SLOT_CELLS + cell, sum);
+            sum = Pair();
+        }
+    }
+}
+
+fn clear_inputs(cell: u32) {
+    for (var slot = 0u; slot < INPUTS; slot++) {
+        put(slot * SLOT_CELLS + cell, Pair());
+    }
+}
+
+// Stores each sum in its array. Products are read from the tile.
+fn form_sums(mode: u32, cell: u32) {
+    var sum = Pair();
+    for (var index = header.first_sum; index < header.end; index++) {
+        let term = commands[index];
+        sum += term_value(term, mode, cell);
+        if (term[TERM_FLAGS] & ENDS_SUM) != 0u {
+            store(term[TERM_TARGET] + mode, sum);
+            if (term[TERM_FLAGS] & WATCHED) != 0u && (is_past_bound(sum.x) || is_past_bound(sum.y)) {
+                atomicMin(&first_blow_up, header.step);
+            }
+            sum = Pair();
+        }
+    }
+}
+
+// Compares bits, because a compiler may assume that a float is never NaN.
+fn is_past_bound(value: Real) -> bool {
+    return (bitcast<u32>(f32(value * INVERSE_BOUND)) & 0x7fffffffu) > 0x3f800000u;
+}

@@ -1,0 +1,127 @@
+//! What a back end does: sums of spectra times tables, with a stage of transforms between them.
+//!
+//! It knows no scheme, symbol or field. An array is one spectrum, and a table one factor a mode.
+
+use num_complex::Complex64;
+
+use crate::equation::plan::Stage;
+use crate::error::Result;
+use crate::grid::Modes;
+use crate::precision::Precision;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum TableKind {
+    Real,
+    /// Stored as its imaginary part.
+    Imaginary,
+    Complex,
+}
+
+impl TableKind {
+    pub fn reals_per_mode(self) -> usize {
+        if self == Self::Complex { 2 } else { 1 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Source {
+    Array(usize),
+    /// The DFT sums of one of this pass's pointwise results.
+    Product(usize),
+}
+
+/// scale·table·source, mode by mode.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Term {
+    pub scale: f64,
+    pub table: Option<usize>,
+    pub source: Source,
+}
+
+/// Array `target` = Σ terms, added in order.
+#[derive(Clone, Debug)]
+pub(crate) struct Sum {
+    pub target: usize,
+    pub terms: Vec<Term>,
+    /// Whether the result is tested for a blow-up as it is stored.
+    pub watched: bool,
+}
+
+/// Takes `inputs` to the grid, runs a stage's pointwise program, and brings back its products.
+#[derive(Clone, Debug)]
+pub(crate) struct Transform {
+    pub stage: usize,
+    pub inputs: Vec<Vec<Term>>,
+    /// The values of the stage's scalars at this evaluation.
+    pub scalars: Vec<f64>,
+    /// When this evaluation is, in steps from the start of the step.
+    pub time: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Pass {
+    pub transform: Option<Transform>,
+    pub sums: Vec<Sum>,
+}
+
+/// A coefficient's extent: the grid's, or 1 in a direction in which it does not vary.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Extent {
+    pub rows: usize,
+    pub row_size: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct StageLayout {
+    pub plan: Stage,
+    pub coefficients: Vec<Extent>,
+}
+
+impl StageLayout {
+    /// The fields in flight at once. Products take the places of inputs.
+    pub fn slots(&self) -> usize {
+        self.plan.inputs.len().max(self.plan.products.len())
+    }
+}
+
+/// All that a back end must make room for.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub modes: Modes,
+    pub precision: Precision,
+    pub arrays: usize,
+    pub tables: Vec<TableKind>,
+    pub stages: Vec<StageLayout>,
+}
+
+impl Layout {
+    pub fn slots(&self) -> usize {
+        self.stages.iter().map(StageLayout::slots).max().unwrap_or(0)
+    }
+}
+
+/// Work given to a GPU so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Traffic {
+    pub dispatches: u64,
+    /// Reads and writes of arrays, tables, coefficients and work space.
+    pub bytes: u64,
+}
+
+/// Arrays start as zero. Work may be queued until `finish` or `read`.
+pub(crate) trait Device: Send {
+    fn write(&mut self, array: usize, spectrum: &[Complex64]) -> Result<()>;
+    fn read(&mut self, array: usize) -> Result<Vec<Complex64>>;
+    /// Exchanges two arrays without moving their data.
+    fn swap(&mut self, first: usize, second: usize);
+    fn set_table(&mut self, table: usize, values: &[f64]) -> Result<()>;
+    fn set_coefficient(&mut self, stage: usize, index: usize, values: &[f64]) -> Result<()>;
+    /// Runs the passes of step number `step`.
+    fn run(&mut self, passes: &[Pass], step: u64) -> Result<()>;
+    /// Waits for queued work, and gives the first step since the last call in which a watched sum blew up.
+    fn finish(&mut self) -> Result<Option<u64>>;
+
+    fn traffic(&self) -> Option<Traffic> {
+        None
+    }
+}

@@ -1,0 +1,81 @@
+//! Finds the machine's GPU adapters.
+
+use std::fmt;
+
+use crate::error::{Error, Result};
+use crate::text::names;
+
+#[derive(Clone)]
+pub(crate) struct Adapter {
+    pub(super) handle: wgpu::Adapter,
+    pub info: wgpu::AdapterInfo,
+    /// The adapter's own, unless a test has lowered them.
+    pub limits: wgpu::Limits,
+    pub has_f64: bool,
+}
+
+impl Adapter {
+    /// Every adapter that runs compute shaders, the likely fastest first.
+    pub fn all() -> Vec<Self> {
+        let descriptor = wgpu::InstanceDescriptor {
+            flags: wgpu::InstanceFlags::empty(),
+            ..wgpu::InstanceDescriptor::new_without_display_handle()
+        };
+        let instance = wgpu::Instance::new(descriptor.with_env());
+        let handles = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+        let computes = |handle: &wgpu::Adapter| {
+            handle.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
+        };
+        let describe = |handle: wgpu::Adapter| Self {
+            info: handle.get_info(),
+            limits: handle.limits(),
+            has_f64: handle.features().contains(wgpu::Features::SHADER_F64),
+            handle,
+        };
+        let mut adapters: Vec<Self> = handles.into_iter().filter(computes).map(describe).collect();
+        adapters
+            .sort_by_key(|adapter| (adapter.is_software(), adapter.info.device_type != wgpu::DeviceType::DiscreteGpu));
+        adapters
+    }
+
+    /// The adapters whose name or graphics API holds `wanted`, in either case. There is at least one.
+    pub fn matching(wanted: Option<&str>) -> Result<Vec<Self>> {
+        let all = Self::all();
+        if all.is_empty() {
+            return Err(Error::input(
+                "no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver (on Debian, mesa-vulkan-drivers), or use --backend cpu",
+            ));
+        }
+        let Some(wanted) = wanted else { return Ok(all) };
+        let is_wanted = |adapter: &&Self| adapter.to_string().to_lowercase().contains(&wanted.to_lowercase());
+        let found: Vec<Self> = all.iter().filter(is_wanted).cloned().collect();
+        if found.is_empty() {
+            return Err(Error::input(names::unknown(
+                "adapter",
+                wanted,
+                all.iter().map(|adapter| adapter.info.name.as_str()),
+            )));
+        }
+        Ok(found)
+    }
+
+    pub fn is_software(&self) -> bool {
+        self.info.device_type == wgpu::DeviceType::Cpu
+    }
+
+    pub fn kind(&self) -> &'static str {
+        match self.info.device_type {
+            wgpu::DeviceType::DiscreteGpu => "discrete",
+            wgpu::DeviceType::IntegratedGpu => "integrated",
+            wgpu::DeviceType::VirtualGpu => "virtual",
+            wgpu::DeviceType::Cpu => "software",
+            wgpu::DeviceType::Other => "other",
+        }
+    }
+}
+
+impl fmt::Display for Adapter {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} ({} adapter, {})", self.info.name, self.kind(), self.info.backend)
+    }
+}

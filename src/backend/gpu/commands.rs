@@ -1,0 +1,167 @@
+//! Records passes as plain data: dispatches, and the terms and scalars that their kernels read.
+
+use super::design::Design;
+use crate::backend::device::{Pass, Source, Sum, TableKind, Term};
+use crate::error::{Error, Result};
+
+/// Declares constants here and, through `CONSTANTS`, in every shader.
+macro_rules! shared_constants {
+    ($($name:ident = $value:expr;)+) => {
+        $(const $name: u32 = $value;)+
+        pub(super) const CONSTANTS: [(&str, u32); [$($value),+].len()] = [$((stringify!($name), $name)),+];
+    };
+}
+
+shared_constants! {
+    TERM_SOURCE = 0;
+    TERM_TABLE = 1;
+    TERM_TARGET = 2;
+    TERM_FLAGS = 3;
+    FROM_ARRAY = 1;
+    FROM_PRODUCT = 2;
+    REAL_TABLE = 4;
+    COMPLEX_TABLE = 8;
+    TIMES_I = 16;
+    ENDS_SUM = 32;
+    WATCHED = 64;
+    SCALAR_SHIFT = 8;
+}
+
+/// Declares `Header` here and, through `HEADER_FIELDS`, in every shader.
+macro_rules! shared_header {
+    ($($field:ident),+) => {
+        #[repr(C)]
+        #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+        pub(super) struct Header { $($field: u32),+ }
+        pub(super) const HEADER_FIELDS: [&str; size_of::<Header>() / 4] = [$(stringify!($field)),+];
+    };
+}
+
+shared_header!(first_input, first_sum, end, first_scalar, step);
+
+/// Mesa's software adapter silently ends a shader's loops after 65,535 turns in all. This many may
+/// go to terms, which leaves ample room for the transforms.
+const TERM_TURNS: usize = 40_000;
+
+/// What will go in the next submit.
+pub(super) struct Commands {
+    /// The addresses of the work spaces, and then terms.
+    pub words: Vec<[u32; 4]>,
+    pub scalars: Vec<f64>,
+    pub dispatches: Vec<(usize, Header)>,
+    pub bytes: u64,
+}
+
+impl Commands {
+    pub fn new(design: &Design) -> Self {
+        let words = design.addresses.work.iter().map(|&address| [address, 0, 0, 0]).collect();
+        Self { words, scalars: Vec::new(), dispatches: Vec::new(), bytes: 0 }
+    }
+
+    pub fn clear(&mut self, design: &Design) {
+        self.words.truncate(design.addresses.work.len());
+        self.scalars.clear();
+        self.dispatches.clear();
+        self.bytes = 0;
+    }
+
+    pub fn record(&mut self, design: &Design, pass: &Pass, step: u32) -> Result<()> {
+        let mut header = Header {
+            first_input: self.words.len() as u32,
+            first_sum: 0,
+            end: 0,
+            first_scalar: self.scalars.len() as u32,
+            step,
+        };
+        let mut sums = pass.sums.as_slice();
+        if let Some(transform) = &pass.transform {
+            let kernels =
+                || design.kernels.iter().enumerate().filter(|(_, kernel)| kernel.stage == Some(transform.stage));
+            self.scalars.extend(&transform.scalars);
+            for (slot, terms) in transform.inputs.iter().enumerate() {
+                self.push_terms(design, terms, slot as u32, 0);
+            }
+            let turns_per_term = kernels().filter_map(|(_, kernel)| {
+                Some((kernel.tile()?.lines * kernel.tile()?.length).div_ceil(kernel.threads))
+            });
+            let room = (TERM_TURNS / turns_per_term.max().unwrap_or(1))
+                .checked_sub(self.words.len() - header.first_input as usize);
+            sums = self.push_sums(design, sums, room.unwrap_or(0), &mut header);
+            if room.is_none()
+                || sums.iter().flat_map(|sum| &sum.terms).any(|term| matches!(term.source, Source::Product(_)))
+            {
+                return Err(Error::input("this system has too many terms for one GPU kernel; use --backend cpu"));
+            }
+            for (index, kernel) in kernels() {
+                self.dispatches.push((index, header));
+                self.bytes += (kernel.work_traffic * design.heap.pair_bytes) as u64;
+            }
+        }
+        while !sums.is_empty() {
+            sums = self.push_sums(design, sums, TERM_TURNS.max(sums[0].terms.len()), &mut header);
+            self.dispatches.push((0, header));
+        }
+        Ok(())
+    }
+
+    /// Records as many sums as have `room` terms between them, and gives back the rest.
+    fn push_sums<'a>(&mut self, design: &Design, mut sums: &'a [Sum], room: usize, header: &mut Header) -> &'a [Sum] {
+        header.first_sum = self.words.len() as u32;
+        while let [sum, rest @ ..] = sums
+            && self.words.len() + sum.terms.len() <= header.first_sum as usize + room
+        {
+            self.push_terms(
+                design,
+                &sum.terms,
+                design.addresses.arrays[sum.target],
+                if sum.watched { WATCHED } else { 0 },
+            );
+            self.count_reals(design, 2);
+            sums = rest;
+        }
+        header.end = self.words.len() as u32;
+        sums
+    }
+
+    fn push_terms(&mut self, design: &Design, terms: &[Term], target: u32, last_flags: u32) {
+        // An empty sum still stores its zero, through a term with no source.
+        for index in 0..terms.len().max(1) {
+            let mut word = [0; 4];
+            let mut flags = (self.scalars.len() as u32) << SCALAR_SHIFT;
+            let term = terms.get(index);
+            match term.map(|term| term.source) {
+                Some(Source::Array(array)) => {
+                    word[TERM_SOURCE as usize] = design.addresses.arrays[array];
+                    flags |= FROM_ARRAY;
+                    self.count_reals(design, 2);
+                }
+                Some(Source::Product(slot)) => {
+                    word[TERM_SOURCE as usize] = slot as u32;
+                    flags |= FROM_PRODUCT;
+                }
+                None => {}
+            }
+            if let Some(table) = term.and_then(|term| term.table) {
+                let kind = design.layout.tables[table];
+                word[TERM_TABLE as usize] = design.addresses.tables[table];
+                flags |= match kind {
+                    TableKind::Real => REAL_TABLE,
+                    TableKind::Imaginary => REAL_TABLE | TIMES_I,
+                    TableKind::Complex => COMPLEX_TABLE,
+                };
+                self.count_reals(design, kind.reals_per_mode());
+            }
+            if index + 1 >= terms.len() {
+                flags |= ENDS_SUM | last_flags;
+            }
+            word[TERM_TARGET as usize] = target;
+            word[TERM_FLAGS as usize] = flags;
+            self.words.push(word);
+            self.scalars.push(term.map_or(0.0, |term| term.scale));
+        }
+    }
+
+    fn count_reals(&mut self, design: &Design, per_mode: usize) {
+        self.bytes += (per_mode * design.layout.modes.len() * design.layout.precision.bytes()) as u64;
+    }
+}

@@ -1,0 +1,98 @@
+//! An open device, whose every failure becomes an error and none a panic.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, OnceLock};
+
+use super::adapter::Adapter;
+use crate::error::{Error, Result};
+use crate::precision::Precision;
+
+/// How wgpu begins the panic with which it reports a device lost during a wait.
+pub(crate) const LOST_DEVICE_PANIC: &str = "Error in Device::poll";
+
+pub(super) struct Context {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    first_failure: Arc<OnceLock<String>>,
+}
+
+impl Context {
+    pub fn open(adapter: &Adapter, precision: Precision) -> Result<Self> {
+        let descriptor = wgpu::DeviceDescriptor {
+            required_features: if precision == Precision::F64 {
+                wgpu::Features::SHADER_F64
+            } else {
+                wgpu::Features::empty()
+            },
+            required_limits: adapter.limits.clone(),
+            ..Default::default()
+        };
+        let opened = pollster::block_on(adapter.handle.request_device(&descriptor));
+        let (device, queue) =
+            opened.map_err(|error| Error::run(format!("cannot open {adapter}: {error}; try --backend cpu")))?;
+        let first_failure = Arc::new(OnceLock::new());
+        let (on_error, on_loss) = (first_failure.clone(), first_failure.clone());
+        device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
+            _ = on_error.set(format!("the GPU failed: {error}"))
+        }));
+        device.set_device_lost_callback(move |reason, message| {
+            _ = on_loss.set(lost(format!("{reason:?} {message}").trim()))
+        });
+        Ok(Self { device, queue, first_failure })
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.first_failure.get().map_or(Ok(()), |failure| Err(Error::run(failure)))
+    }
+
+    pub fn fail(&self, cause: impl std::fmt::Display) -> Error {
+        Error::run(self.first_failure.get_or_init(|| lost(&cause.to_string())))
+    }
+
+    /// Waits for one submission, or else for all.
+    pub fn wait(&self, submission_index: Option<wgpu::SubmissionIndex>) -> Result<()> {
+        self.check()?;
+        match catch_unwind(AssertUnwindSafe(|| {
+            self.device.poll(wgpu::PollType::Wait { submission_index, timeout: None })
+        })) {
+            Ok(Ok(_)) => self.check(),
+            Ok(Err(error)) => Err(self.fail(error)),
+            Err(_) => Err(self.fail("it stopped answering")),
+        }
+    }
+
+    pub fn buffer(&self, bytes: usize, usage: wgpu::BufferUsages) -> wgpu::Buffer {
+        let usage = usage | wgpu::BufferUsages::COPY_DST;
+        self.device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: bytes as u64,
+            usage,
+            mapped_at_creation: false,
+        })
+    }
+
+    /// Copies `bytes` from `offset` in `source` to the host, through `staging`.
+    pub fn read<R>(
+        &self,
+        source: &wgpu::Buffer,
+        offset: u64,
+        bytes: u64,
+        staging: &wgpu::Buffer,
+        take: impl FnOnce(&[u8]) -> R,
+    ) -> Result<R> {
+        let mut encoder = self.device.create_command_encoder(&Default::default());
+        encoder.copy_buffer_to_buffer(source, offset, staging, 0, bytes);
+        self.queue.submit([encoder.finish()]);
+        self.check()?;
+        // A failed mapping shows when the range is asked for.
+        staging.map_async(wgpu::MapMode::Read, ..bytes, |_| {});
+        self.wait(None)?;
+        let result = take(&staging.get_mapped_range(..bytes).map_err(|error| self.fail(error))?);
+        staging.unmap();
+        Ok(result)
+    }
+}
+
+fn lost(cause: &str) -> String {
+    format!("the GPU device was lost ({cause}); its driver may have reset it. Run again, or use --backend cpu")
+}

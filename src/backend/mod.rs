@@ -1,0 +1,10 @@
+//! Where step programs and the plan for N meet and run.
+
+mod compile;
+mod cpu;
+pub(crate) mod device;
+pub(crate) mod gpu;
+pub(crate) mod problem;
+pub(crate) mod select;
+pub(crate) mod stepper;
+mod tables;

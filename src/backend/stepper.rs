@@ -1,0 +1,241 @@
+//! Takes steps on a device: starting steps, whole steps, and side steps to times in between.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::compile::{Compiled, Compiler, coefficient_grid};
+use super::device::{Device, Layout, Pass, Source, Sum, Term, Traffic};
+use super::problem::Problem;
+use super::tables::weight_values;
+use crate::equation::sampler::{Functions, Sampler};
+use crate::error::Result;
+use crate::scheme::program::{Program, Register, STATE};
+
+/// A problem's programs and the room they need, before anything the size of the grid exists.
+pub(crate) struct Blueprint {
+    pub layout: Layout,
+    problem: Arc<Problem>,
+    compiler: Compiler,
+    program: Program,
+    main: Compiled,
+    /// Holds the last whole step while the state shows a side step.
+    saved: Register,
+}
+
+impl Blueprint {
+    pub fn new(problem: Arc<Problem>) -> Self {
+        let mut compiler = Compiler::new(&problem);
+        let program = problem.scheme.program();
+        let main = compiler.compile(&problem, &program, problem.step, compiler.symbols.len());
+        let (mut registers, mut side_tables) = (program.registers, 0);
+        for started in [true, program.starting_steps() == 0] {
+            // No two weights coincide at an irrational fraction, so no side step needs more tables.
+            let side = problem.scheme.stride(std::f64::consts::FRAC_1_PI, started).program;
+            registers = registers.max(side.registers);
+            side_tables = side_tables.max(compiler.compile(&problem, &side, problem.step, 0).weights.len());
+        }
+        let layout = compiler.layout(&problem, registers + 1, main.first_table + main.weights.len() + side_tables);
+        Self { layout, problem, compiler, program, main, saved: Register(registers) }
+    }
+
+    /// The most bytes of weight tables that the host holds while it makes them.
+    pub fn host_table_bytes(&self) -> f64 {
+        let weights = &self.layout.tables[self.main.first_table..];
+        let (main, side) = weights.split_at(self.main.weights.len());
+        let reals = [main, side].map(|kinds| kinds.iter().map(|kind| kind.reals_per_mode()).sum::<usize>());
+        8.0 * self.layout.modes.len() as f64 * reals[0].max(reals[1]) as f64
+    }
+}
+
+/// A starting or side step, with the fraction and the state of the history that it was made for.
+struct Side {
+    key: (f64, bool),
+    compiled: Compiled,
+}
+
+pub(crate) struct Stepper {
+    blueprint: Blueprint,
+    device: Box<dyn Device>,
+    scalars: Vec<Functions>,
+    side: Option<Side>,
+    /// The time that whole steps are counted from.
+    origin: f64,
+    whole_steps: u64,
+    is_aside: bool,
+    pub evaluations: u64,
+}
+
+impl Stepper {
+    pub fn new(blueprint: Blueprint, device: Box<dyn Device>) -> Result<Self> {
+        let problem = blueprint.problem.clone();
+        let equation = &problem.equation;
+        let scalars =
+            equation.plan.stages.iter().map(|stage| Functions::new(&equation.graph, &stage.scalars)).collect();
+        let mut stepper = Self {
+            blueprint,
+            device,
+            scalars,
+            side: None,
+            origin: problem.start,
+            whole_steps: 0,
+            is_aside: false,
+            evaluations: 0,
+        };
+        stepper.load_fixed_parts(&problem)?;
+        load_weights(&problem, stepper.device.as_mut(), &stepper.blueprint.main)?;
+        Ok(stepper)
+    }
+
+    fn load_fixed_parts(&mut self, problem: &Problem) -> Result<()> {
+        let (equation, precision) = (&problem.equation, problem.precision);
+        let require_finite = |values: &[f64], name: &dyn Fn() -> String| {
+            let finite = values.iter().all(|value| value.abs() <= precision.largest());
+            finite
+                .then_some(())
+                .ok_or_else(|| equation.place.error(format!("{} is not finite in {precision} at the start", name())))
+        };
+        let formula = |node| format!("`{}`", equation.formula(node, &HashMap::new()));
+        let mut sampler = Sampler::new(&equation.graph, problem.grid(), problem.start, None);
+        for (index, source) in equation.plan.sources.iter().enumerate() {
+            let whole = sampler.spectrum(source);
+            let kept = problem.kept.gather(&sampler.modes, &whole);
+            require_finite(bytemuck::cast_slice(&kept), &|| "a term that depends on position alone".into())?;
+            self.device.write(index, &self.blueprint.layout.modes.gather(&problem.kept, &kept))?;
+        }
+        for (number, stage) in equation.plan.stages.iter().enumerate() {
+            for (index, &node) in stage.coefficients.iter().enumerate() {
+                let values = sampler.values_on(node, &coefficient_grid(problem, node));
+                require_finite(&values, &|| formula(node))?;
+                self.device.set_coefficient(number, index, &values)?;
+            }
+            for (&value, &node) in self.scalars[number].at(problem.start).iter().zip(&stage.scalars) {
+                require_finite(&[value], &|| formula(node))?;
+            }
+        }
+        for (index, table) in self.blueprint.compiler.symbols.iter().enumerate() {
+            self.device.set_table(index, &table.values(problem)?)?;
+        }
+        Ok(())
+    }
+
+    /// The time after `steps` whole steps. Counting them keeps rounding from adding up.
+    pub fn time_after(&self, steps: u64) -> f64 {
+        self.origin + steps as f64 * self.blueprint.problem.step
+    }
+
+    pub fn whole_steps(&self) -> u64 {
+        self.whole_steps
+    }
+
+    /// Whether the history is full, so that whole steps are the scheme's own.
+    pub fn is_started(&self) -> bool {
+        self.whole_steps >= self.blueprint.program.starting_steps() as u64
+    }
+
+    pub fn traffic(&self) -> Option<Traffic> {
+        self.device.traffic()
+    }
+
+    /// The spectrum of a field, on the kept modes.
+    pub fn read(&mut self, field: usize) -> Result<Vec<Complex64>> {
+        let spectrum = self.device.read(self.blueprint.compiler.array(STATE, field))?;
+        Ok(self.blueprint.problem.kept.gather(&self.blueprint.layout.modes, &spectrum))
+    }
+
+    /// Sets a field's kept modes, and starts afresh from the present state, which is that of `time`.
+    pub fn write(&mut self, field: usize, spectrum: &[Complex64], time: f64) -> Result<()> {
+        (self.origin, self.whole_steps, self.is_aside) = (time, 0, false);
+        let stored = self.blueprint.layout.modes.gather(&self.blueprint.problem.kept, spectrum);
+        self.device.write(self.blueprint.compiler.array(STATE, field), &stored)
+    }
+
+    pub fn step(&mut self) -> Result<()> {
+        self.leave_side_step();
+        let is_starting = !self.is_started();
+        if is_starting {
+            self.prepare_side(1.0)?;
+        }
+        self.run(is_starting)?;
+        for newer in (1..self.blueprint.program.history.len()).rev() {
+            let history = &self.blueprint.program.history;
+            self.swap(history[newer - 1], history[newer]);
+        }
+        self.whole_steps += 1;
+        Ok(())
+    }
+
+    /// Shows the state at `fraction` of the next step. Later steps go on from the last whole one, so
+    /// asking for a time in between changes neither their order nor their result.
+    pub fn step_aside(&mut self, fraction: f64) -> Result<()> {
+        self.leave_side_step();
+        self.prepare_side(fraction)?;
+        let Blueprint { compiler, problem, saved, .. } = &self.blueprint;
+        let copy = |field: usize| Sum {
+            target: compiler.array(*saved, field),
+            terms: vec![Term { scale: 1.0, table: None, source: Source::Array(compiler.array(STATE, field)) }],
+            watched: false,
+        };
+        let save = Pass { transform: None, sums: (0..problem.equation.fields.len()).map(copy).collect() };
+        self.device.run(&[save], self.whole_steps)?;
+        self.is_aside = true;
+        self.run(true)
+    }
+
+    /// Waits for the device, and gives the time at which the first step that blew up began.
+    pub fn finish(&mut self) -> Result<Option<f64>> {
+        Ok(self.device.finish()?.map(|step| self.time_after(step)))
+    }
+
+    fn leave_side_step(&mut self) {
+        if std::mem::take(&mut self.is_aside) {
+            self.swap(STATE, self.blueprint.saved);
+        }
+    }
+
+    fn swap(&mut self, first: Register, second: Register) {
+        let Blueprint { compiler, problem, .. } = &self.blueprint;
+        for field in 0..problem.equation.fields.len() {
+            self.device.swap(compiler.array(first, field), compiler.array(second, field));
+        }
+    }
+
+    fn prepare_side(&mut self, fraction: f64) -> Result<()> {
+        let key = (fraction, self.is_started());
+        if self.side.as_ref().is_none_or(|side| side.key != key) {
+            let Blueprint { compiler, problem, main, .. } = &mut self.blueprint;
+            let stride = problem.scheme.stride(fraction, key.1);
+            let compiled = compiler.compile(
+                problem,
+                &stride.program,
+                stride.stretch * problem.step,
+                main.first_table + main.weights.len(),
+            );
+            load_weights(problem, self.device.as_mut(), &compiled)?;
+            self.side = Some(Side { key, compiled });
+        }
+        Ok(())
+    }
+
+    fn run(&mut self, use_side: bool) -> Result<()> {
+        let time = self.time_after(self.whole_steps);
+        let compiled = match &mut self.side {
+            Some(side) if use_side => &mut side.compiled,
+            _ => &mut self.blueprint.main,
+        };
+        for transform in compiled.passes.iter_mut().filter_map(|pass| pass.transform.as_mut()) {
+            transform.scalars.copy_from_slice(self.scalars[transform.stage].at(time + transform.time * compiled.step));
+        }
+        self.evaluations += compiled.evaluations as u64;
+        self.device.run(&compiled.passes, self.whole_steps)
+    }
+}
+
+fn load_weights(problem: &Problem, device: &mut dyn Device, compiled: &Compiled) -> Result<()> {
+    let tables = weight_values(problem, &compiled.weights, compiled.step)?;
+    tables
+        .into_iter()
+        .enumerate()
+        .try_for_each(|(index, values)| device.set_table(compiled.first_table + index, &values))
+}

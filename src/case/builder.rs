@@ -1,0 +1,169 @@
+//! Sets a case's keys one by one, from code or from the command line.
+
+use std::path::Path;
+
+use super::presets::{self, Preset};
+use super::tree::{Item, Table, Value};
+use super::{Case, check, decode};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::precision::Precision;
+use crate::text::Place;
+
+/// A case under construction. Each method sets the key of a case file that it names, and
+/// [`build`](Self::build) checks them all.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct CaseBuilder {
+    pub(super) tree: Table,
+    pub(super) place: Place,
+    /// The parameters that `set` made and did not replace.
+    pub(super) added_parameters: Vec<String>,
+    fault: Option<Error>,
+}
+
+impl CaseBuilder {
+    pub(super) fn new(tree: Table, place: Place) -> Self {
+        Self { tree, place, added_parameters: Vec::new(), fault: None }
+    }
+
+    pub(crate) fn from_toml(text: &str, place: Place) -> Result<Self> {
+        Ok(Self::new(Table::parse(text, &place)?, place))
+    }
+
+    pub(crate) fn from_file(path: &Path) -> Result<Self> {
+        let place = Place::new(&path.display().to_string());
+        Self::from_toml(&decode::read(path, &place)?, place)
+    }
+
+    pub(crate) fn from_preset(name: &str) -> Result<Self> {
+        let preset = Preset::named(name)?;
+        Self::from_toml(preset.text, preset.place())
+    }
+
+    fn put(mut self, path: &[&str], make: impl FnOnce(Place) -> Item) -> Self {
+        let result = self.tree.set(path, make(Place::new(&path.join("."))));
+        self.fault = self.fault.or(result.err());
+        self
+    }
+
+    fn put_text(self, path: &[&str], text: &str) -> Self {
+        self.put(path, |place| Item::text(text, place))
+    }
+
+    fn put_real(self, path: &[&str], value: f64) -> Self {
+        self.put(path, |place| Item { place, value: Value::Float(value) })
+    }
+
+    fn put_list(self, path: &[&str], values: impl Iterator<Item = Value>) -> Self {
+        self.put(path, |place| Item {
+            value: Value::List(values.map(|value| Item { place: place.clone(), value }).collect()),
+            place,
+        })
+    }
+
+    /// `domain.size`: the grid points on each axis.
+    pub fn size(self, size: &[usize]) -> Self {
+        self.put_list(
+            &["domain", "size"],
+            size.iter().map(|&points| Value::Integer(points.try_into().unwrap_or(i64::MAX))),
+        )
+    }
+
+    /// `domain.length`: the period of each axis. The default is 2π.
+    pub fn length(self, length: &[f64]) -> Self {
+        self.put_list(&["domain", "length"], length.iter().copied().map(Value::Float))
+    }
+
+    /// `domain.origin`: the first grid point on each axis. The default is 0.
+    pub fn origin(self, origin: &[f64]) -> Self {
+        self.put_list(&["domain", "origin"], origin.iter().copied().map(Value::Float))
+    }
+
+    /// `equation.preset`: a preset's equation, default parameters and diagnostics.
+    pub fn preset(self, name: &str) -> Self {
+        self.put_text(&["equation", "preset"], name)
+    }
+
+    /// `equation.system`: the equation as text, one statement a line.
+    pub fn system(self, text: &str) -> Self {
+        self.put_text(&["equation", "system"], text)
+    }
+
+    /// `parameters.NAME`: a constant that formulas can use.
+    pub fn parameter(self, name: &str, value: f64) -> Self {
+        self.put_real(&["parameters", name], value)
+    }
+
+    /// `initial.FIELD`: a formula in the coordinates.
+    pub fn initial(self, field: &str, formula: &str) -> Self {
+        self.put_text(&["initial", field], formula)
+    }
+
+    /// `forcing.FIELD`: a formula added to the field's right-hand side.
+    pub fn forcing(self, field: &str, formula: &str) -> Self {
+        self.put_text(&["forcing", field], formula)
+    }
+
+    /// `exact.FIELD`: a formula in the coordinates and `t` to measure the error against.
+    pub fn exact(self, field: &str, formula: &str) -> Self {
+        self.put_text(&["exact", field], formula)
+    }
+
+    /// `time.scheme`: the name of a [`Scheme`](crate::Scheme). The default is `etdrk4`.
+    pub fn scheme(self, name: &str) -> Self {
+        self.put_text(&["time", "scheme"], name)
+    }
+
+    /// `time.step`.
+    pub fn step(self, step: f64) -> Self {
+        self.put_real(&["time", "step"], step)
+    }
+
+    /// `time.end`.
+    pub fn end(self, end: f64) -> Self {
+        self.put_real(&["time", "end"], end)
+    }
+
+    /// `precision`. The default is f64.
+    pub fn precision(self, precision: Precision) -> Self {
+        self.put_text(&["precision"], &precision.to_string())
+    }
+
+    /// Any dotted key, as `--set` takes it: `value` is TOML, and bare words are text.
+    pub fn set(self, key: &str, value: &str) -> Self {
+        self.set_from(key, value, &Place::new(key))
+    }
+
+    pub(crate) fn set_from(mut self, key: &str, value: &str, place: &Place) -> Self {
+        let result = self.try_set(key, value, place);
+        self.fault = self.fault.or(result.err());
+        self
+    }
+
+    fn try_set(&mut self, key: &str, value: &str, place: &Place) -> Result<()> {
+        decode::check_length(value.len(), place)?;
+        let path: Vec<&str> = key.split('.').map(|part| part.trim().trim_matches(['"', '\''])).collect();
+        if path.contains(&"") || path.len() > limits::NESTING {
+            return Err(place.error("the key must be names joined by dots, such as `time.step`"));
+        }
+        let mut item = Item::from_flag(value, place);
+        match (path.as_slice(), self.tree.get(&path).map(|old| &old.value)) {
+            (["parameters", name], None) => self.added_parameters.push((*name).to_owned()),
+            // One number resizes every axis, and does not make the grid 1D.
+            (["domain", "size"], Some(Value::List(old))) if !matches!(item.value, Value::List(_)) => {
+                item = presets::repeated(&item, old.len())
+            }
+            _ => {}
+        }
+        self.tree.set(&path, item)
+    }
+
+    /// Checks the case.
+    ///
+    /// # Errors
+    /// If a key is missing, unknown or out of range, or a formula is at fault.
+    pub fn build(mut self) -> Result<Case> {
+        self.fault.take().map_or_else(|| check::check(self), Err)
+    }
+}

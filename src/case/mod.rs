@@ -1,0 +1,115 @@
+//! From a case file, a preset or a builder to checked values.
+
+pub(crate) mod builder;
+mod check;
+mod decode;
+mod domain;
+pub(crate) mod initial;
+pub(crate) mod presets;
+pub(crate) mod schedule;
+mod section;
+mod tree;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::backend::problem::Problem;
+use crate::equation::diagnostic::Diagnostic;
+use crate::error::Result;
+use crate::text::Place;
+use builder::CaseBuilder;
+use initial::{Formula, Initial};
+use schedule::Schedule;
+use tree::Table;
+
+/// An equation with its grid, initial fields and times, checked and ready to run.
+///
+/// It displays as a case file that stands alone, with any preset written out.
+#[derive(Clone)]
+pub struct Case(pub(crate) Arc<Checked>);
+
+pub(crate) struct Checked {
+    pub problem: Arc<Problem>,
+    pub schedule: Schedule,
+    /// One for each field.
+    pub initial: Vec<Initial>,
+    /// The forcing terms that do not depend on the fields, so that a fault in one can be placed.
+    pub forcing: Vec<Formula>,
+    /// Each with the number of its field.
+    pub exact: Vec<(usize, Formula)>,
+    pub diagnostics: Vec<Diagnostic>,
+    pub output: Option<(PathBuf, Place)>,
+    pub warnings: Vec<String>,
+    pub size_place: Place,
+    source: CaseBuilder,
+    as_run: Table,
+}
+
+impl Case {
+    /// Starts an empty case.
+    pub fn builder() -> CaseBuilder {
+        CaseBuilder::new(Table::default(), Place::new("case"))
+    }
+
+    /// Reads a case file.
+    ///
+    /// # Errors
+    /// If the file cannot be read or is at fault. The message names the line.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        CaseBuilder::from_file(path.as_ref())?.build()
+    }
+
+    /// Reads the text of a case file.
+    ///
+    /// # Errors
+    /// If the text is at fault. The message names the line.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        CaseBuilder::from_toml(text, Place::new("case"))?.build()
+    }
+
+    /// A preset's ready case, with its own grid, initial fields and times.
+    ///
+    /// # Errors
+    /// If there is no preset of that name.
+    pub fn preset(name: &str) -> Result<Self> {
+        CaseBuilder::from_preset(name)?.build()
+    }
+
+    /// A builder that starts from this case.
+    pub fn edit(&self) -> CaseBuilder {
+        self.0.source.clone()
+    }
+
+    /// The names of the fields, in the order in which the equation evolves them.
+    pub fn fields(&self) -> &[String] {
+        &self.0.problem.equation.fields
+    }
+
+    /// The grid points along each axis.
+    pub fn coordinates(&self) -> Vec<Vec<f64>> {
+        self.0.problem.grid().axes.iter().map(|axis| axis.coordinates()).collect()
+    }
+
+    /// `time.end`.
+    pub fn end(&self) -> f64 {
+        self.0.schedule.end
+    }
+
+    /// The first key, apart from the end, the output and `[exact]`, at which the case `written` differs.
+    pub(crate) fn difference(&self, written: &str, place: &Place) -> Result<Option<String>> {
+        check::difference(&self.0.as_run, written, place)
+    }
+}
+
+impl fmt::Display for Case {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0.as_run.to_toml())
+    }
+}
+
+impl fmt::Debug for Case {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Case").field(&self.to_string()).finish()
+    }
+}

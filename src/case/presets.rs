@@ -1,0 +1,78 @@
+//! The ready cases in `presets/`, and what naming one in `equation.preset` brings.
+
+use super::section::Section;
+use super::tree::{Item, Table, Value};
+use crate::error::{Error, Result};
+use crate::text::{Place, names};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Preset {
+    pub name: &'static str,
+    pub text: &'static str,
+}
+
+macro_rules! presets {
+    ($($name:literal),+) => {
+        &[$(Preset { name: $name, text: include_str!(concat!("../../presets/", $name, ".toml")) }),+]
+    };
+}
+
+pub(crate) const PRESETS: &[Preset] = presets!("burgers", "kdv", "kuramoto-sivashinsky", "navier-stokes-2d");
+
+impl Preset {
+    pub fn named(name: &str) -> Result<Self> {
+        let found = PRESETS.iter().find(|preset| preset.name == name).copied();
+        found.ok_or_else(|| Error::input(names::unknown("preset", name, PRESETS.iter().map(|preset| preset.name))))
+    }
+
+    /// The first line of its file.
+    pub fn summary(&self) -> &'static str {
+        self.text.lines().next().unwrap_or("").trim_start_matches(['#', ' '])
+    }
+
+    pub fn place(&self) -> Place {
+        Place::new(&format!("preset {}", self.name))
+    }
+}
+
+/// Puts the preset's system, parameters and diagnostics in place of `equation.preset`, so that the
+/// tree stands alone. Gives the names of the parameters that kept the preset's value.
+pub(super) fn expand(tree: &mut Table, place: &Place) -> Result<Vec<String>> {
+    let root = Section::root(&tree.0, place)?;
+    let equation = root.section("equation")?;
+    let Some(entry) = equation.get("preset") else { return Ok(Vec::new()) };
+    if let Some(system) = equation.get("system") {
+        return Err(system
+            .error("and `equation.preset` are both given; keep one. `duhamel new PRESET` prints a preset's system"));
+    }
+    let options: Vec<(&str, Preset)> = PRESETS.iter().map(|preset| (preset.name, *preset)).collect();
+    let preset = entry.choice("preset", &options)?;
+    let own = Table::parse(preset.text, &preset.place())?;
+    let axes = Section::root(&own.0, place)?.section("domain")?.require("size", "")?.items().len();
+    let size = root.section("domain")?.require("size", &format!("{:?}", vec![256; axes]))?;
+    root.section("parameters")?;
+    root.section("diagnostics")?;
+    match &size.item.value {
+        Value::List(sizes) if sizes.len() < axes => {
+            return Err(size.error(format!("needs {axes} axes for the preset {}", preset.name)));
+        }
+        Value::List(_) => {}
+        _ => tree.set(&["domain", "size"], repeated(size.item, axes))?,
+    }
+
+    tree.remove(&["equation", "preset"]);
+    let mut defaulted = Vec::new();
+    for table in ["equation", "parameters", "diagnostics"] {
+        for (key, item) in own.entries(table) {
+            if tree.get(&[table, key]).is_none() {
+                tree.set(&[table, key], item.clone())?;
+                defaulted.extend((table == "parameters").then(|| key.clone()));
+            }
+        }
+    }
+    Ok(defaulted)
+}
+
+pub(super) fn repeated(item: &Item, count: usize) -> Item {
+    Item { place: item.place.clone(), value: Value::List(vec![item.clone(); count]) }
+}

@@ -1,0 +1,214 @@
+//! Reads typed values out of the tree, with errors that name the key and its line.
+
+use super::tree::{Item, Value};
+use crate::equation::scope::Scope;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::text::{Place, Text, format, names};
+
+/// A value and its dotted key.
+#[derive(Clone)]
+pub(super) struct Entry<'a> {
+    pub key: String,
+    pub item: &'a Item,
+}
+
+/// A table, which is empty if the case leaves it out.
+pub(super) struct Section<'a> {
+    name: String,
+    pub place: Place,
+    entries: &'a [(String, Item)],
+}
+
+/// The keys of each table whose keys are fixed. The root's name is empty.
+const KEYS: [(&str, &[&str]); 5] = [
+    (
+        "",
+        &[
+            "precision",
+            "domain",
+            "equation",
+            "parameters",
+            "initial",
+            "forcing",
+            "time",
+            "output",
+            "exact",
+            "diagnostics",
+        ],
+    ),
+    ("domain", &["size", "length", "origin", "dealias", "boundary"]),
+    ("equation", &["preset", "system"]),
+    ("time", &["scheme", "step", "start", "end"]),
+    ("output", &["path", "every"]),
+];
+
+/// Keys that ask for what this solver does not do, with what it does instead.
+const UNSUPPORTED: [(&[&str], &str); 4] = [
+    (&["time.cfl", "time.tolerance"], "the step is fixed"),
+    (&["equation.complex", "equation.vector", "equation.solenoidal"], "fields are real scalars"),
+    (&["operator"], "linear terms with variable coefficients stay in N"),
+    (&["boundary"], "every axis is periodic"),
+];
+
+impl<'a> Section<'a> {
+    pub fn root(entries: &'a [(String, Item)], place: &Place) -> Result<Self> {
+        Self { name: String::new(), place: place.clone(), entries }.checked()
+    }
+
+    fn checked(self) -> Result<Self> {
+        if let Some((_, keys)) = KEYS.iter().find(|(name, _)| *name == self.name) {
+            self.allow(keys)?;
+        }
+        match self.entries.get(limits::KEYS) {
+            Some((_, item)) => {
+                Err(item.place.error(format!("[{}] has more keys than the limit of {}", self.name, limits::KEYS)))
+            }
+            None => Ok(self),
+        }
+    }
+
+    fn dotted(&self, key: &str) -> String {
+        if self.name.is_empty() { key.to_owned() } else { format!("{}.{key}", self.name) }
+    }
+
+    /// Refuses every key but these.
+    pub fn allow(&self, keys: &[&str]) -> Result<()> {
+        let Some((key, item)) = self.entries.iter().find(|(key, _)| !keys.contains(&key.as_str())) else {
+            return Ok(());
+        };
+        let dotted = self.dotted(key);
+        let unsupported = UNSUPPORTED.iter().find(|(keys, _)| keys.contains(&dotted.as_str()));
+        let home = KEYS.iter().find(|(_, keys)| keys.contains(&key.as_str()));
+        Err(item.place.error(match (unsupported, home) {
+            (Some((_, instead)), _) => format!("`{dotted}` is not supported: {instead}"),
+            (_, Some(("", _))) => {
+                format!("unknown key `{dotted}`; `{key}` belongs at the top level, outside [{}]", self.name)
+            }
+            (_, Some((table, _))) => format!("unknown key `{dotted}`; did you mean `{table}.{key}`?"),
+            _ if self.name.is_empty() => names::unknown("key", key, keys.iter().copied()),
+            _ => names::unknown(&format!("[{}] key", self.name), key, keys.iter().copied()),
+        }))
+    }
+
+    pub fn get(&self, key: &str) -> Option<Entry<'a>> {
+        self.iter().find(|(own, _)| *own == key).map(|(_, entry)| entry)
+    }
+
+    pub fn require(&self, key: &str, example: &str) -> Result<Entry<'a>> {
+        let missing = || {
+            self.place.error(format!(
+                "`{}` is missing; add `{key} = {example}`, say, under [{}]",
+                self.dotted(key),
+                self.name
+            ))
+        };
+        self.get(key).ok_or_else(missing)
+    }
+
+    pub fn section(&self, key: &str) -> Result<Section<'a>> {
+        match self.get(key) {
+            Some(entry) => entry.section(),
+            None => Ok(Section { name: self.dotted(key), place: self.place.clone(), entries: &[] }),
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&'a str, Entry<'a>)> {
+        self.entries.iter().map(|(key, item)| (key.as_str(), Entry { key: self.dotted(key), item }))
+    }
+}
+
+impl<'a> Entry<'a> {
+    pub fn place(&self) -> &'a Place {
+        &self.item.place
+    }
+
+    /// "`key` MESSAGE", at the key's line.
+    pub fn error(&self, message: impl std::fmt::Display) -> Error {
+        self.place().error(format!("`{}` {message}", self.key.escape_debug()))
+    }
+
+    fn wrong_type(&self, wanted: &str) -> Error {
+        let found = match self.item.value {
+            Value::Integer(_) | Value::Float(_) => "a number",
+            Value::Text(_) => "text",
+            Value::List(_) => "a list",
+            Value::Table(_) => "a table",
+        };
+        self.error(format!("must be {wanted}, not {found}"))
+    }
+
+    pub fn section(&self) -> Result<Section<'a>> {
+        let Value::Table(table) = &self.item.value else { return Err(self.wrong_type("a table")) };
+        Section { name: self.key.clone(), place: self.place().clone(), entries: &table.0 }.checked()
+    }
+
+    pub fn text(&self) -> Result<&'a Text> {
+        if let Value::Text(text) = &self.item.value { Ok(text) } else { Err(self.wrong_type("text in quotes")) }
+    }
+
+    /// The value of the option that this entry names, in either case.
+    pub fn choice<T: Copy>(&self, what: &str, options: &[(&str, T)]) -> Result<T> {
+        let typed = self.text()?.content.trim().replace(names::MINUS_SIGNS, "-");
+        let found = options.iter().find(|(name, _)| name.eq_ignore_ascii_case(&typed));
+        found
+            .map(|&(_, value)| value)
+            .ok_or_else(|| self.place().error(names::unknown(what, &typed, options.iter().map(|&(name, _)| name))))
+    }
+
+    pub fn formula(&self) -> Result<Text> {
+        match &self.item.value {
+            Value::Text(text) => Ok(text.clone()),
+            Value::Integer(number) => Ok(Text::new(&number.to_string(), self.place().clone())),
+            Value::Float(number) if number.is_finite() => Ok(Text::new(&format!("{number:e}"), self.place().clone())),
+            Value::Float(number) => Err(self.error(format!("must be a finite number, not {number}"))),
+            _ => Err(self.wrong_type("a number or a formula")),
+        }
+    }
+
+    pub fn real(&self, scope: &mut Scope) -> Result<f64> {
+        scope.constant(&self.formula()?)
+    }
+
+    pub fn positive(&self, scope: &mut Scope) -> Result<f64> {
+        match self.real(scope)? {
+            value if value >= f64::MIN_POSITIVE => Ok(value),
+            value => Err(self.error(format!("must be greater than zero, not {}", format::number(value)))),
+        }
+    }
+
+    pub fn whole(&self, scope: &mut Scope, range: std::ops::RangeInclusive<u64>) -> Result<u64> {
+        let (value, whole) = match self.item.value {
+            Value::Integer(number) => (number as f64, u64::try_from(number).ok()),
+            _ => self.real(scope).map(|value| (value, Some(value as u64).filter(|&whole| whole as f64 == value)))?,
+        };
+        let (least, most) = (range.start(), range.end());
+        let refusal = || {
+            self.error(format!(
+                "must be a whole number from {least} to the limit of {most}, not {}",
+                format::number(value)
+            ))
+        };
+        whole.filter(|whole| range.contains(whole)).ok_or_else(refusal)
+    }
+
+    /// The items of a list, or else this one value.
+    pub fn items(&self) -> Vec<Entry<'a>> {
+        match &self.item.value {
+            Value::List(items) => items.iter().map(|item| Entry { key: self.key.clone(), item }).collect(),
+            _ => vec![self.clone()],
+        }
+    }
+
+    /// One value for each axis. A value that is no list serves them all.
+    pub fn per_axis(&self, axes: usize) -> Result<Vec<Entry<'a>>> {
+        match &self.item.value {
+            Value::List(items) if items.len() == axes => Ok(self.items()),
+            Value::List(items) => {
+                Err(self
+                    .error(format!("needs one value for each axis, and the domain has {axes}, not {}", items.len())))
+            }
+            _ => Ok(vec![self.clone(); axes]),
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! `duhamel bench`.
+
+use std::time::Instant;
+
+use serde_json::json;
+
+use super::console;
+use super::flags::{CaseFlags, ReportFlags, outline};
+use crate::backend::select::{Backend, Selection};
+use crate::case::Case;
+use crate::error::Result;
+use crate::limits;
+use crate::simulation::Simulation;
+use crate::text::{Place, format};
+
+/// The best of this many runs is taken, each from the initial state.
+const REPEATS: usize = 3;
+/// Without `--steps`, a run lasts about this many seconds.
+const RUN_SECONDS: f64 = 0.3;
+
+#[derive(clap::Args)]
+#[command(mut_arg("backend", |flag| flag.help("The back end to time [default: each in turn]")))]
+pub(super) struct Bench {
+    #[command(flatten)]
+    case: CaseFlags,
+    /// The steps in each of the three timed runs [default: as many as take 0.3 s]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=limits::STEPS as u64))]
+    steps: Option<u64>,
+    /// Time these sizes of every axis in place of the case's grid, such as 64,128,256
+    #[arg(long, value_name = "N,…", value_delimiter = ',')]
+    sizes: Vec<u64>,
+    #[command(flatten)]
+    report: ReportFlags,
+}
+
+struct Timing {
+    row: [String; 6],
+    json: serde_json::Value,
+}
+
+impl Bench {
+    pub fn execute(self) -> Result<()> {
+        let builder = self.case.builder()?;
+        let resized =
+            |size: &u64| builder.clone().set_from("domain.size", &size.to_string(), &Place::new("--sizes")).build();
+        let cases = if self.sizes.is_empty() {
+            vec![builder.build()?]
+        } else {
+            self.sizes.iter().map(resized).collect::<Result<_>>()?
+        };
+        let backends = self.case.backend.map_or(vec![Backend::Cpu, Backend::Gpu], |backend| vec![backend]);
+        let mut planned = Vec::new();
+        for (case, &backend) in cases.iter().flat_map(|case| backends.iter().map(move |backend| (case, backend))) {
+            let is_optional = backend == Backend::Gpu && self.case.backend.is_none() && self.case.adapter.is_none();
+            let selection = case.select(&self.case.options(backend));
+            match selection
+                .and_then(|selection| selection.check_memory(case.host_grids(), &case.0.size_place).map(|()| selection))
+            {
+                Err(error) if is_optional => console::warn(&[format!("the GPU is left out: {error}")]),
+                selection => planned.push((case, selection?)),
+            }
+        }
+        console::warn(&cases[0].0.warnings);
+        let mut timings =
+            planned.into_iter().map(|(case, selection)| self.time(case, selection)).collect::<Result<Vec<_>>>()?;
+        if !self.report.json {
+            let header = ["grid", "time a step", "evaluations", "dispatches", "moved", "back end"];
+            console::table(header, timings.into_iter().map(|timing| timing.row))
+        } else if backends.len() == 1 && cases.len() == 1 {
+            console::print(timings.remove(0).json)
+        } else {
+            console::print(json!({ "runs": timings.into_iter().map(|timing| timing.json).collect::<Vec<_>>() }))
+        }
+    }
+
+    fn time(&self, case: &Case, selection: Selection) -> Result<Timing> {
+        let back_end = selection.to_string();
+        self.report.note(format!("timing {} on {back_end}", outline(case)));
+        let mut simulation = Simulation::open(case, selection)?;
+        let (start, initial) = (simulation.time(), simulation.all_values()?);
+        let mut measure = |steps: u64| {
+            simulation.restore(start, &initial)?;
+            measure(&mut simulation, steps)
+        };
+        let steps = match self.steps {
+            Some(steps) => steps,
+            None => {
+                // Past its end the case might blow up.
+                let most = ((case.end() - start) / case.0.schedule.step).max(1.0);
+                (RUN_SECONDS / measure(2)?[0]).clamp(1.0, most) as u64
+            }
+        };
+        let runs = (0..REPEATS).map(|_| measure(steps)).collect::<Result<Vec<_>>>()?;
+        let [_, evaluations, dispatches, bytes] = runs[0];
+        let seconds = runs.iter().map(|run| run[0]).fold(f64::INFINITY, f64::min);
+
+        let problem = &case.0.problem;
+        let (to_grid, to_modes) = problem.equation.plan.transforms();
+        let mut json = json!({
+            "backend": simulation.backend().to_string(),
+            "adapter": simulation.adapter(),
+            "precision": problem.precision.to_string(),
+            "scheme": problem.scheme.name(),
+            "size": problem.grid().shape(),
+            "steps": steps,
+            "seconds_per_step": seconds,
+            "evaluations_per_step": count(evaluations),
+            "transforms_per_evaluation": to_grid + to_modes,
+        });
+        let mut traffic = ["-".to_owned(), "-".to_owned()];
+        if simulation.backend() == Backend::Gpu {
+            json["dispatches_per_step"] = count(dispatches);
+            json["bytes_per_step"] = count(bytes);
+            traffic = [format::number(dispatches), format::bytes(bytes)];
+        }
+        let [dispatches, bytes] = traffic;
+        Ok(Timing {
+            row: [
+                problem.grid().to_string(),
+                format::seconds(seconds),
+                format::number(evaluations),
+                dispatches,
+                bytes,
+                back_end,
+            ],
+            json,
+        })
+    }
+}
+
+/// The seconds, evaluations, dispatches and bytes of one step, as the mean of `steps` after the starting ones.
+fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 4]> {
+    while !simulation.stepper.is_started() {
+        simulation.step()?;
+    }
+    // One step of the scheme's own warms the caches.
+    simulation.step()?;
+    let clock = Instant::now();
+    let totals = |simulation: &mut Simulation| {
+        simulation.watch()?;
+        let traffic = simulation.stepper.traffic().unwrap_or_default();
+        Ok([
+            clock.elapsed().as_secs_f64(),
+            simulation.evaluations() as f64,
+            traffic.dispatches as f64,
+            traffic.bytes as f64,
+        ])
+    };
+    let before = totals(simulation)?;
+    (0..steps).try_for_each(|_| simulation.step())?;
+    let after = totals(simulation)?;
+    Ok(std::array::from_fn(|index| (after[index] - before[index]) / steps as f64))
+}
+
+/// A whole number stays one in JSON.
+fn count(value: f64) -> serde_json::Value {
+    if value.fract() == 0.0 { json!(value as u64) } else { json!(value) }
+}

@@ -1,0 +1,61 @@
+//! `duhamel explain`.
+
+use super::console;
+use super::flags::{CaseFlags, outline};
+use crate::backend::select::Backend;
+use crate::error::Result;
+use crate::grid::AXIS_NAMES;
+use crate::text::format;
+
+#[derive(clap::Args)]
+pub(super) struct Explain {
+    #[command(flatten)]
+    case: CaseFlags,
+    /// Print the GPU's kernels instead
+    #[arg(long)]
+    wgsl: bool,
+}
+
+impl Explain {
+    pub fn execute(self) -> Result<()> {
+        let case = self.case.load()?;
+        let selection = case.select(&self.case.options(Backend::Auto))?;
+        console::warn(&case.0.warnings);
+        if self.wgsl {
+            return selection
+                .kernels()?
+                .iter()
+                .try_for_each(|(name, source)| console::print(format!("// ===== {name} =====\n{source}")));
+        }
+        let problem = &case.0.problem;
+        let (to_grid, to_modes) = problem.equation.plan.transforms();
+        let kept: Vec<String> = AXIS_NAMES
+            .iter()
+            .zip(&problem.kept.highest)
+            .map(|(axis, highest)| format!("|m| ≤ {highest} along {axis}"))
+            .collect();
+        let mut lines = vec![outline(&case), String::new()];
+        lines.extend(problem.equation.describe());
+        lines.extend([
+            String::new(),
+            format!("transforms per evaluation: {} ({to_grid} to the grid, {to_modes} back)", to_grid + to_modes),
+            format!("evaluations per step: {}", problem.scheme.program().evaluations()),
+            format!("kept modes: {}", kept.join(", ")),
+            format!("back end: {selection}"),
+            format!(
+                "memory: {} for stepping; at most {} of main memory, with set-up and output",
+                format::bytes(selection.stepping_bytes()),
+                format::bytes(selection.host_bytes(case.host_grids())),
+            ),
+        ]);
+        console::print(lines.join("\n"))?;
+        console::warn(
+            selection
+                .check_memory(case.host_grids(), &case.0.size_place)
+                .err()
+                .map(|error| error.to_string())
+                .as_slice(),
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,109 @@
+//! The flags that the commands on a case share.
+
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+
+use super::console;
+use crate::backend::select::{Backend, Options};
+use crate::case::Case;
+use crate::case::builder::CaseBuilder;
+use crate::case::presets::Preset;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::text::Place;
+
+#[derive(clap::Args)]
+pub(super) struct CaseFlags {
+    /// A case file, or the name of a preset
+    pub case: PathBuf,
+    /// Where to run; `auto` takes a hardware GPU that supports the case, else the CPU
+    #[arg(long, value_parser = backend_parser())]
+    pub backend: Option<Backend>,
+    /// Replace the case's precision
+    #[arg(long, value_parser = ["f32", "f64"])]
+    precision: Option<String>,
+    /// The most CPU threads to use [default: one a core]
+    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=limits::THREADS as u64))]
+    threads: Option<usize>,
+    /// Use the GPU adapter whose name holds this text
+    #[arg(long, value_name = "NAME")]
+    pub adapter: Option<String>,
+    /// Set a key of the case, such as time.step=1e-3; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct ReportFlags {
+    /// Print the result as one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// Print no progress
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+fn backend_parser() -> impl TypedValueParser<Value = Backend> {
+    PossibleValuesParser::new(["auto", "gpu", "cpu"]).map(|name| match name.as_str() {
+        "gpu" => Backend::Gpu,
+        "cpu" => Backend::Cpu,
+        _ => Backend::Auto,
+    })
+}
+
+impl CaseFlags {
+    pub fn builder(&self) -> Result<CaseBuilder> {
+        let mut builder = source(&self.case)?;
+        for assignment in &self.set {
+            let shown: String = assignment.chars().take(60).collect();
+            let place = Place::new(&format!("--set {}", shown.escape_debug()).replace("\\\"", "\""));
+            let (key, value) = assignment
+                .split_once('=')
+                .ok_or_else(|| place.error("this must be KEY=VALUE, such as time.step=1e-3"))?;
+            builder = builder.set_from(key, value, &place);
+        }
+        Ok(self.precision.iter().fold(builder, |builder, precision| builder.set("precision", precision)))
+    }
+
+    pub fn load(&self) -> Result<Case> {
+        self.builder()?.build()
+    }
+
+    /// `default` serves when no back end is named.
+    pub fn options(&self, default: Backend) -> Options {
+        Options { backend: self.backend.unwrap_or(default), threads: self.threads, adapter: self.adapter.clone() }
+    }
+}
+
+/// A file of that name comes before a preset.
+fn source(path: &Path) -> Result<CaseBuilder> {
+    let is_bare = path.extension().is_none() && path.components().count() == 1;
+    match path.to_str() {
+        Some(name) if is_bare && (!path.exists() || path.is_dir()) => match Preset::named(name) {
+            Ok(_) => CaseBuilder::from_preset(name),
+            Err(error) => Err(Error::input(format!("there is no case file of that name, and {error}"))),
+        },
+        _ => CaseBuilder::from_file(path),
+    }
+}
+
+impl ReportFlags {
+    pub fn note(&self, line: impl std::fmt::Display) {
+        if !self.quiet {
+            console::log(line);
+        }
+    }
+}
+
+/// The case's equation, grid and scheme in a line.
+pub(super) fn outline(case: &Case) -> String {
+    let problem = &case.0.problem;
+    format!(
+        "{} on {} points, {}, {}",
+        case.fields().join(", "),
+        problem.grid(),
+        problem.scheme.name(),
+        problem.precision
+    )
+}

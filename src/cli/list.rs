@@ -1,0 +1,67 @@
+//! `duhamel list`.
+
+use super::console;
+use crate::backend::gpu::adapter::Adapter;
+use crate::case::Case;
+use crate::case::presets::{PRESETS, Preset};
+use crate::error::Result;
+use crate::scheme::Scheme;
+use crate::text::format;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum Listing {
+    Schemes,
+    Presets,
+    Adapters,
+}
+
+impl Listing {
+    pub fn execute(self) -> Result<()> {
+        match self {
+            Self::Schemes => {
+                console::table(["name", "order", "evaluations a step", "family"], Scheme::all().map(scheme))
+            }
+            Self::Presets => console::table(
+                ["name", "grid", "fields", "what it is"],
+                PRESETS.iter().map(preset).collect::<Result<Vec<_>>>()?,
+            ),
+            Self::Adapters => match Adapter::matching(None) {
+                Ok(adapters) => console::table(
+                    ["name", "kind", "API", "f64", "workgroup memory", "largest buffer"],
+                    adapters.iter().map(adapter),
+                ),
+                Err(none) => console::print(none),
+            },
+        }
+    }
+}
+
+fn scheme(scheme: Scheme) -> [String; 4] {
+    [
+        scheme.name().to_owned(),
+        scheme.order().to_string(),
+        scheme.program().evaluations().to_string(),
+        scheme.family().to_owned(),
+    ]
+}
+
+fn preset(preset: &Preset) -> Result<[String; 4]> {
+    let case = Case::preset(preset.name)?;
+    Ok([
+        preset.name.to_owned(),
+        case.0.problem.grid().to_string(),
+        case.fields().join(", "),
+        preset.summary().to_owned(),
+    ])
+}
+
+fn adapter(adapter: &Adapter) -> [String; 6] {
+    [
+        adapter.info.name.clone(),
+        adapter.kind().to_owned(),
+        adapter.info.backend.to_string(),
+        if adapter.has_f64 { "yes" } else { "no" }.to_owned(),
+        format::bytes(adapter.limits.max_compute_workgroup_storage_size.into()),
+        format::bytes(adapter.limits.max_storage_buffer_binding_size as f64),
+    ]
+}

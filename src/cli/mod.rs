@@ -1,0 +1,78 @@
+//! The command line: one file a command. Each parses its flags, calls the library and prints.
+
+mod bench;
+mod check;
+mod console;
+mod explain;
+mod flags;
+mod list;
+mod plot;
+mod progress;
+mod run;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::backend::gpu::context::LOST_DEVICE_PANIC;
+use crate::case::presets::Preset;
+use crate::error::ErrorKind;
+
+/// A spectral solver for u_t = Lu + N(u), on any GPU and on the CPU.
+#[derive(Parser)]
+#[command(
+    name = "duhamel",
+    version,
+    after_help = "Exit status: 0 done, 1 the run or the check failed, 2 the input was refused."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a case and write an HDF5 file
+    Run(run::Run),
+    /// Run a case on the GPU and on the f64 CPU reference, and compare the fields
+    Check(check::Check),
+    /// Time a case's steps on each back end
+    Bench(bench::Bench),
+    /// Show a case's L, N, transforms and memory
+    Explain(explain::Explain),
+    /// Print a preset as a commented case file to start from
+    New {
+        /// One of `duhamel list presets`
+        preset: String,
+    },
+    /// List the schemes, the presets or the GPU adapters
+    List {
+        #[arg(value_enum)]
+        what: list::Listing,
+    },
+    /// Draw a run's fields, animation, time series and spectra
+    Plot(plot::Plot),
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        // That one is caught and reported as an error.
+        if !panic.payload_as_str().is_some_and(|message| message.starts_with(LOST_DEVICE_PANIC)) {
+            report_panic(panic);
+        }
+    }));
+    let outcome = match Arguments::parse().command {
+        Command::Run(command) => command.execute(),
+        Command::Check(command) => command.execute(),
+        Command::Bench(command) => command.execute(),
+        Command::Explain(command) => command.execute(),
+        Command::New { preset } => Preset::named(&preset).and_then(|preset| console::print(preset.text.trim_end())),
+        Command::List { what } => what.execute(),
+        Command::Plot(command) => command.execute(),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    console::log(format!("error: {error}"));
+    ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+}

@@ -1,0 +1,127 @@
+//! `duhamel plot`.
+
+use std::path::{Path, PathBuf};
+
+use super::console;
+use crate::error::{Error, Result};
+use crate::output::destination::Destination;
+use crate::output::plot::{self, Picture};
+use crate::output::reader::Run;
+use crate::text::format::number;
+use crate::text::{Place, names};
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Kind {
+    /// A 2D field with a colour bar; a 1D run as lines and as a space-time picture
+    Field,
+    /// A field through time, as a GIF
+    Animation,
+    /// The diagnostics against time
+    Series,
+    /// The diagnostics' shell sums against wavenumber
+    Spectra,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Plot {
+    /// An HDF5 file that `duhamel run` wrote
+    run: PathBuf,
+    /// What to draw [default: everything, or with --output the field]
+    #[arg(long, value_enum)]
+    kind: Option<Kind>,
+    /// The field to draw [default: each, or with --output the first]
+    #[arg(long, value_name = "NAME")]
+    field: Option<String>,
+    /// Draw the snapshot nearest this time [default: the last]
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    time: Option<f64>,
+    /// Draw one picture, to this .png or .gif file [default: RUN-NAME.png beside the run]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+impl Plot {
+    pub fn execute(self) -> Result<()> {
+        let run = Run::open(&self.run)?;
+        let mut pictures = Vec::new();
+        for kind in self.kinds(&run)? {
+            pictures.extend(self.pictures(&run, kind)?);
+        }
+        if pictures.is_empty() {
+            return Err(run
+                .place
+                .error("it holds nothing of that kind; series and spectra come from the case's [diagnostics]"));
+        }
+        for (suffix, picture) in pictures.into_iter().take(if self.output.is_some() { 1 } else { usize::MAX }) {
+            let mut beside = self.run.with_extension("").into_os_string();
+            beside.push(format!("-{suffix}"));
+            let (path, place) =
+                self.output.clone().map_or((beside.into(), run.place.clone()), |path| (path, Place::new("--output")));
+            plot::write(&run, &picture, Destination::reserve(&path, true, &place)?)?;
+            console::print(path.display())?;
+        }
+        Ok(())
+    }
+
+    fn kinds(&self, run: &Run) -> Result<Vec<Kind>> {
+        let extension = self
+            .output
+            .as_deref()
+            .map(|path| Path::extension(path).unwrap_or_default().to_string_lossy().to_lowercase());
+        Ok(match (self.kind, extension.as_deref()) {
+            (None, None) if self.time.is_some() || run.times.len() < 3 => {
+                vec![Kind::Field, Kind::Series, Kind::Spectra]
+            }
+            (None, None) => vec![Kind::Field, Kind::Animation, Kind::Series, Kind::Spectra],
+            (Some(kind), None) => vec![kind],
+            (None | Some(Kind::Animation), Some("gif")) => vec![Kind::Animation],
+            (kind, Some("png")) if kind != Some(Kind::Animation) => vec![kind.unwrap_or(Kind::Field)],
+            _ => {
+                return Err(Error::input(
+                    "--output must end in .gif for an animation, and in .png for any other picture",
+                ));
+            }
+        })
+    }
+
+    /// Each with the end of its default file name.
+    fn pictures<'a>(&self, run: &'a Run, kind: Kind) -> Result<Vec<(String, Picture<'a>)>> {
+        let snapshot = self.snapshot(run)?;
+        let fields = match &self.field {
+            None => &run.fields[..],
+            Some(name) => {
+                let unknown = || run.place.error(names::unknown("field", name, run.fields.iter().map(String::as_str)));
+                std::slice::from_ref(&run.fields[names::position(&run.fields, name).ok_or_else(unknown)?])
+            }
+        };
+        let is_history = run.coordinates.len() == 1 && run.times.len() > 1 && self.time.is_none();
+        let still = |name: &'a String| {
+            (format!("{name}.png"), if is_history { Picture::History(name) } else { Picture::Snapshot(name, snapshot) })
+        };
+        Ok(match kind {
+            Kind::Field => fields.iter().map(still).collect(),
+            Kind::Animation => fields.iter().map(|name| (format!("{name}.gif"), Picture::Animation(name))).collect(),
+            // No field can be called `diagnostics` or `spectra`, so these names are free.
+            Kind::Series if !run.series()?.curves.is_empty() => vec![("diagnostics.png".to_owned(), Picture::Series)],
+            Kind::Spectra if !run.spectra(snapshot)?.curves.is_empty() => {
+                vec![("spectra.png".to_owned(), Picture::Spectra(snapshot))]
+            }
+            Kind::Series | Kind::Spectra => Vec::new(),
+        })
+    }
+
+    fn snapshot(&self, run: &Run) -> Result<usize> {
+        let (first, last) = (run.times[0], run.times[run.times.len() - 1]);
+        let wanted = self.time.unwrap_or(last);
+        // A time copied from a title has six digits.
+        let slack = 1e-5 * first.abs().max(last.abs());
+        if !(first - slack..=last + slack).contains(&wanted) {
+            return Err(run.place.error(format!(
+                "--time {wanted} is outside the run, from t = {} to {}",
+                number(first),
+                number(last)
+            )));
+        }
+        Ok(run.times.windows(2).take_while(|pair| pair[1] - wanted < wanted - pair[0]).count())
+    }
+}

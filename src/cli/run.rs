@@ -1,0 +1,152 @@
+//! `duhamel run`.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use serde_json::json;
+
+use super::console;
+use super::flags::{CaseFlags, ReportFlags, outline};
+use super::progress::Progress;
+use crate::backend::select::{Backend, Selection};
+use crate::case::Case;
+use crate::case::schedule::is_same_time;
+use crate::error::{Error, Result};
+use crate::output::destination::Destination;
+use crate::output::reader;
+use crate::output::writer::Writer;
+use crate::simulation::Simulation;
+use crate::text::Place;
+use crate::text::format::{number, seconds};
+
+#[derive(clap::Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    case: CaseFlags,
+    /// The HDF5 file to write [default: the case's output.path, else CASE.h5 in this folder]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Replace the output file if it exists
+    #[arg(long)]
+    overwrite: bool,
+    /// Go on from the last snapshot in the output file, if there is one
+    #[arg(long, conflicts_with = "overwrite")]
+    resume: bool,
+    #[command(flatten)]
+    report: ReportFlags,
+}
+
+impl Run {
+    pub fn execute(self) -> Result<()> {
+        let began = Instant::now();
+        let case = self.case.load()?;
+        let (path, place) = self.output_path(&case)?;
+        let selection = case.select(&self.case.options(Backend::Auto))?;
+        let back_end = selection.to_string();
+        let (mut simulation, mut writer) = if self.resume && path.exists() {
+            resume(&case, selection, &path)?
+        } else {
+            let destination = Destination::reserve(&path, self.overwrite, &place)?;
+            let mut simulation = Simulation::open(&case, selection)?;
+            let writer = Writer::create(destination, &mut simulation)?;
+            (simulation, Some(writer))
+        };
+        console::warn(simulation.warnings());
+        self.report.note(format!(
+            "{}, t = {} to {}\nback end: {back_end}",
+            outline(&case),
+            number(simulation.time()),
+            number(case.end())
+        ));
+        if let Some(writer) = &mut writer {
+            self.advance(&mut simulation, writer).map_err(|error| {
+                Error::run(format!(
+                    "{error}\nSnapshots written to {} before that: {}",
+                    path.display(),
+                    writer.snapshots
+                ))
+            })?;
+        }
+        self.summarise(&mut simulation, &path, began.elapsed().as_secs_f64())
+    }
+
+    fn output_path(&self, case: &Case) -> Result<(PathBuf, Place)> {
+        let named = self.output.clone().map(|path| (path, Place::new("--output"))).or_else(|| case.0.output.clone());
+        let (path, place) = named.unwrap_or_else(|| {
+            let name = Path::new(self.case.case.file_name().unwrap_or_default()).with_extension("h5");
+            (name, Place::new(&self.case.case.display().to_string()))
+        });
+        if path.canonicalize().is_ok_and(|path| self.case.case.canonicalize().is_ok_and(|case| case == path)) {
+            return Err(place.error(format!("cannot write {}: it is the case file", path.display())));
+        }
+        Ok((path, place))
+    }
+
+    fn advance(&self, simulation: &mut Simulation, writer: &mut Writer) -> Result<()> {
+        let (schedule, reached) = (simulation.case().0.schedule, simulation.time());
+        let mut progress = Progress::new(&self.report, reached, schedule.end);
+        for time in schedule.snapshots().filter(|&time| time > reached && !is_same_time(time, reached, schedule.start))
+        {
+            simulation.advance_with(time, &mut |time| progress.show(time))?;
+            writer.append(simulation)?;
+            progress.show(time);
+        }
+        Ok(())
+    }
+
+    fn summarise(&self, simulation: &mut Simulation, path: &Path, elapsed: f64) -> Result<()> {
+        let (errors, diagnostics) = (simulation.errors()?, simulation.diagnostics()?);
+        let problem = &simulation.case().0.problem;
+        if self.report.json {
+            let mut summary = json!({
+                "backend": simulation.backend().to_string(),
+                "adapter": simulation.adapter(),
+                "precision": problem.precision.to_string(),
+                "scheme": problem.scheme.name(),
+                "steps": simulation.steps(),
+                "evaluations": simulation.evaluations(),
+                "time": simulation.time(),
+                "seconds": elapsed,
+                "output": path.to_string_lossy(),
+                "diagnostics": diagnostics,
+            });
+            if !errors.is_empty() {
+                summary["errors"] = json!(errors);
+            }
+            return console::print(summary);
+        }
+        console::print(format!(
+            "{} is complete to t = {}: {} steps and {} evaluations of N in {}",
+            path.display(),
+            number(simulation.time()),
+            simulation.steps(),
+            simulation.evaluations(),
+            seconds(elapsed),
+        ))?;
+        diagnostics.iter().try_for_each(|(name, &value)| console::print(format!("  {name} = {}", number(value))))?;
+        errors.iter().try_for_each(|(name, error)| console::print(format!("  max error of {name} = {error:.3e}")))
+    }
+}
+
+/// The simulation at the file's last snapshot, and a writer unless the run is finished.
+fn resume(case: &Case, selection: Selection, path: &Path) -> Result<(Simulation, Option<Writer>)> {
+    let run = reader::Run::open(path)?;
+    let refuse = |cause: String| {
+        run.place.error(format!("cannot resume: {cause}. Use --overwrite to start afresh, or another --output"))
+    };
+    if let Some(key) = case.difference(&run.attribute("case")?, &run.place)? {
+        return Err(refuse(format!("`{key}` differs from the case that wrote this file")));
+    }
+    let (last, schedule) = (run.times.len() - 1, case.0.schedule);
+    let is_finished = is_same_time(run.times[last], schedule.end, schedule.start);
+    if !is_finished && run.times[last] > schedule.end {
+        return Err(refuse(format!("the file goes on to t = {}, past time.end", number(run.times[last]))));
+    }
+    let mut simulation = Simulation::open(case, selection)?;
+    let fields = case.fields().iter().map(|name| run.field(name, last)).collect::<Result<Vec<_>>>()?;
+    simulation.restore(run.times[last], &fields).map_err(|error| refuse(error.to_string()))?;
+    drop(run);
+    let writer = (!is_finished).then(|| Writer::reopen(path, case)).transpose()?;
+    writer.iter().try_for_each(|writer| writer.describe(&simulation))?;
+    Ok((simulation, writer))
+}

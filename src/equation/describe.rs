@@ -1,0 +1,123 @@
+//! Writes an equation's parts for people to read.
+
+use std::collections::HashMap;
+
+use super::Equation;
+use super::function::Binary;
+use super::graph::{Node, NodeId};
+use super::linear::{Atom, Linear};
+use super::plan::{Leaf, Spectrum, Terms};
+use super::symbol::{Symbol, join_terms};
+use crate::grid::AXIS_NAMES;
+use crate::text::format;
+
+/// Shared nodes written out in full could double a formula's length at every level.
+const LONGEST_FORMULA: usize = 240;
+
+/// A formula, and how tightly its outermost operation binds.
+type Written = (String, u8);
+const SUM: u8 = 0;
+const PRODUCT: u8 = 1;
+const POWER: u8 = 2;
+const ATOM: u8 = 3;
+
+fn bracketed((text, binding): &Written, needed: u8) -> String {
+    if *binding < needed { format!("({text})") } else { text.clone() }
+}
+
+fn applied(symbol: &Symbol, operand: &str) -> String {
+    match symbol.as_constant() {
+        Some(1.0) => operand.to_owned(),
+        Some(-1.0) => format!("-{operand}"),
+        _ if symbol.terms() == 1 => format!("{symbol} {operand}"),
+        _ => format!("({symbol}) {operand}"),
+    }
+}
+
+impl Equation {
+    /// `node` as a formula, with the nodes in `labels` called by those names.
+    pub fn formula(&self, node: NodeId, labels: &HashMap<NodeId, String>) -> String {
+        let mut written: HashMap<NodeId, Written> = HashMap::new();
+        for id in self.graph.reachable([node], |id| labels.contains_key(&id)) {
+            let (mut text, binding) = match labels.get(&id) {
+                Some(label) => (label.clone(), ATOM),
+                None => self.write_node(id, &written),
+            };
+            if text.len() > LONGEST_FORMULA {
+                text.truncate(text.floor_char_boundary(LONGEST_FORMULA));
+                text.push('…');
+            }
+            written.insert(id, (text, binding));
+        }
+        written[&node].0.clone()
+    }
+
+    fn write_node(&self, id: NodeId, written: &HashMap<NodeId, Written>) -> Written {
+        match self.graph.node(id) {
+            Node::Constant(value) => (format::number(value.0), if value.0 < 0.0 { PRODUCT } else { ATOM }),
+            Node::Coordinate(axis) => (AXIS_NAMES[*axis].to_owned(), ATOM),
+            Node::Time => ("t".to_owned(), ATOM),
+            Node::Spectral(sum) => (self.write_sum(sum, |node| bracketed(&written[&node], ATOM)), SUM),
+            Node::Unary(function, operand) => (format!("{}({})", function.name(), written[operand].0), ATOM),
+            Node::Binary(operation, left, right) => {
+                let (name, left, right) = (operation.name(), &written[left], &written[right]);
+                let (binding, needed, gap) = match operation {
+                    Binary::Min | Binary::Max => return (format!("{name}({}, {})", left.0, right.0), ATOM),
+                    Binary::Add | Binary::Subtract => (SUM, [SUM, PRODUCT], " "),
+                    Binary::Multiply | Binary::Divide => (PRODUCT, [PRODUCT, POWER], ""),
+                    Binary::Power => (POWER, [ATOM, ATOM], ""),
+                };
+                (format!("{}{gap}{name}{gap}{}", bracketed(left, needed[0]), bracketed(right, needed[1])), binding)
+            }
+        }
+    }
+
+    fn write_sum(&self, sum: &Linear, node: impl Fn(NodeId) -> String) -> String {
+        join_terms(sum.iter().map(|(atom, symbol)| match atom {
+            Atom::Field(field) => applied(symbol, &self.fields[field]),
+            Atom::Node(id) => applied(symbol, &node(id)),
+            Atom::One => symbol.to_string(),
+        }))
+    }
+
+    fn write_terms(&self, terms: &Terms) -> String {
+        join_terms(terms.iter().map(|(symbol, spectrum)| {
+            let name = match *spectrum {
+                Spectrum::Field(field) => self.fields[field].clone(),
+                Spectrum::Product(index) => format!("[p{}]", index + 1),
+                Spectrum::Intermediate(index) => format!("[w{}]", index + 1),
+                Spectrum::Source(index) => format!("[s{}]", index + 1),
+            };
+            applied(symbol, &name)
+        }))
+    }
+
+    /// L and the plan for N, line by line.
+    pub fn describe(&self) -> Vec<String> {
+        let mut lines = vec!["L, treated exactly".to_owned()];
+        lines.extend(self.fields.iter().zip(&self.linear).map(|(field, symbol)| format!("  L({field}) = {symbol}")));
+        lines.push("N".to_owned());
+        for (index, source) in self.plan.sources.iter().enumerate() {
+            let sum = self.write_sum(source, |node| format!("({})", self.formula(node, &HashMap::new())));
+            lines.push(format!("  once      [s{}] = {sum}", index + 1));
+        }
+        for stage in &self.plan.stages {
+            let mut labels = HashMap::new();
+            for (&node, leaf) in stage.pointwise.leaves.iter().zip(&stage.leaves) {
+                if let Leaf::Input(index) = *leaf {
+                    labels.insert(node, format!("[g{}]", index + 1));
+                    lines.push(format!("  to grid   [g{}] = {}", index + 1, self.write_terms(&stage.inputs[index])));
+                }
+            }
+            for (index, &product) in stage.products.iter().enumerate() {
+                lines.push(format!("  to modes  [p{}] = {}", index + 1, self.formula(product, &labels)));
+            }
+            for (index, terms) in &stage.intermediates {
+                lines.push(format!("  keep      [w{}] = {}", index + 1, self.write_terms(terms)));
+            }
+        }
+        let rates = self.fields.iter().zip(&self.plan.rates);
+        lines.extend(rates.map(|(field, terms)| format!("  N({field}) = {}", self.write_terms(terms))));
+        lines
+    }
+}

@@ -1,0 +1,189 @@
+//! Values on the grid, as a graph in which equal subexpressions are one node.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::function::{Binary, Unary};
+use super::linear::{Atom, Linear};
+use super::symbol::{Number, Symbol};
+use super::traits::Traits;
+
+/// A node's operands have smaller numbers than it has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct NodeId(usize);
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Node {
+    Constant(Number),
+    Coordinate(usize),
+    Time,
+    /// A sum formed in Fourier space and transformed to the grid.
+    Spectral(Linear),
+    Unary(Unary, NodeId),
+    Binary(Binary, NodeId, NodeId),
+}
+
+impl Node {
+    pub fn operands(&self) -> Vec<NodeId> {
+        match self {
+            Self::Constant(_) | Self::Coordinate(_) | Self::Time => Vec::new(),
+            Self::Spectral(sum) => sum.nodes().collect(),
+            Self::Unary(_, operand) => vec![*operand],
+            Self::Binary(_, left, right) => vec![*left, *right],
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Graph {
+    dimensions: usize,
+    nodes: Vec<(Node, Traits)>,
+    ids: HashMap<Node, NodeId>,
+}
+
+impl Graph {
+    pub fn new(dimensions: usize) -> Self {
+        Self { dimensions, nodes: Vec::new(), ids: HashMap::new() }
+    }
+
+    pub fn dimensions(&self) -> usize {
+        self.dimensions
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The nodes whose grid values come from a transform, and so are held whole when sampled.
+    pub fn transformed_nodes(&self) -> usize {
+        self.nodes.iter().filter(|(node, _)| matches!(node, Node::Spectral(_))).count()
+    }
+
+    pub fn node(&self, id: NodeId) -> &Node {
+        &self.nodes[id.0].0
+    }
+
+    pub fn traits(&self, id: NodeId) -> Traits {
+        self.nodes[id.0].1
+    }
+
+    pub fn atom_traits(&self, atom: Atom) -> Traits {
+        match atom {
+            Atom::Field(_) => Traits::field(),
+            Atom::Node(node) => self.traits(node),
+            Atom::One => Traits::constant(),
+        }
+    }
+
+    pub fn sum_traits(&self, sum: &Linear) -> Traits {
+        sum.iter().fold(Traits::default(), |traits, (atom, _)| traits.plus(self.atom_traits(atom)))
+    }
+
+    pub fn insert(&mut self, node: Node) -> NodeId {
+        if let Some(&id) = self.ids.get(&node) {
+            return id;
+        }
+        let traits = match &node {
+            Node::Constant(_) => Traits::constant(),
+            Node::Coordinate(axis) => Traits::coordinate(*axis),
+            Node::Time => Traits::time(),
+            Node::Spectral(sum) => {
+                let mut traits = self.sum_traits(sum);
+                if sum.nodes().next().is_some() {
+                    traits.round_trips += 1;
+                    traits.stage += usize::from(!traits.is_fixed());
+                    traits.axes = (1 << self.dimensions) - 1;
+                }
+                traits
+            }
+            Node::Unary(_, operand) => self.traits(*operand).opaque(),
+            Node::Binary(operation, left, right) => self.traits(*left).combine(*operation, self.traits(*right)),
+        };
+        let id = NodeId(self.nodes.len());
+        self.ids.insert(node.clone(), id);
+        self.nodes.push((node, traits));
+        id
+    }
+
+    pub fn constant(&mut self, value: f64) -> NodeId {
+        self.insert(Node::Constant(Number(value)))
+    }
+
+    pub fn binary(&mut self, operation: Binary, left: NodeId, right: NodeId) -> NodeId {
+        let commutes = matches!(operation, Binary::Add | Binary::Multiply);
+        let (left, right) = if commutes && right < left { (right, left) } else { (left, right) };
+        self.insert(Node::Binary(operation, left, right))
+    }
+
+    /// `roots` and all that they are made of, operands first, without looking inside a leaf.
+    pub fn reachable(
+        &self,
+        roots: impl IntoIterator<Item = NodeId>,
+        is_leaf: impl Fn(NodeId) -> bool,
+    ) -> BTreeSet<NodeId> {
+        let mut pending: Vec<NodeId> = roots.into_iter().collect();
+        let mut found = BTreeSet::new();
+        while let Some(id) = pending.pop() {
+            if found.insert(id) && !is_leaf(id) {
+                pending.extend(self.node(id).operands());
+            }
+        }
+        found
+    }
+
+    /// `operator` applied to `sum`. On what is the same everywhere only its value at k = 0 acts.
+    pub fn apply(&self, operator: &Symbol, sum: &Linear) -> Linear {
+        let (uniform, varying) = sum.partition(|atom, _| self.atom_traits(atom).is_uniform());
+        let mut result = varying.times(operator);
+        result.add(&uniform.scaled(operator.at_mean()));
+        result
+    }
+
+    /// The node that holds the values of `sum`.
+    pub fn on_grid(&mut self, sum: &Linear) -> NodeId {
+        let terms = self.grid_terms(sum);
+        self.add_up(terms)
+    }
+
+    /// A number and a node whose product is `sum`, so that `a*b` and `2*a*b` share their product.
+    pub fn factored(&mut self, sum: &Linear) -> (f64, NodeId) {
+        match self.grid_terms(sum) {
+            terms if terms.len() == 1 => terms[0],
+            terms => (1.0, self.add_up(terms)),
+        }
+    }
+
+    fn grid_terms(&mut self, sum: &Linear) -> Vec<(f64, NodeId)> {
+        let (pointwise, spectral) =
+            sum.partition(|atom, symbol| !matches!(atom, Atom::Field(_)) && symbol.as_constant().is_some());
+        let (fixed, changing) = spectral.partition(|atom, _| self.atom_traits(atom).is_fixed());
+        let mut terms = Vec::new();
+        for part in [changing, fixed].iter().filter(|part| !part.is_zero()) {
+            let (scale, part) = part.normalised();
+            terms.push((scale, self.insert(Node::Spectral(part))));
+        }
+        for (atom, symbol) in pointwise.iter() {
+            terms.push(match atom {
+                Atom::Node(node) => (symbol.at_mean(), node),
+                _ => (1.0, self.constant(symbol.at_mean())),
+            });
+        }
+        // Fixed terms first: their sum is then one coefficient, worked out once.
+        terms.sort_by_key(|&(_, node)| !self.traits(node).is_fixed());
+        terms
+    }
+
+    fn add_up(&mut self, terms: Vec<(f64, NodeId)>) -> NodeId {
+        let mut total = None;
+        for (coefficient, mut node) in terms {
+            let subtracts = coefficient < 0.0 && total.is_some();
+            let factor = if subtracts { -coefficient } else { coefficient };
+            if factor != 1.0 {
+                let factor = self.constant(factor);
+                node = self.binary(Binary::Multiply, factor, node);
+            }
+            let operation = if subtracts { Binary::Subtract } else { Binary::Add };
+            total = Some(total.map_or(node, |total| self.binary(operation, total, node)));
+        }
+        total.unwrap_or_else(|| self.constant(0.0))
+    }
+}

@@ -1,0 +1,201 @@
+//! Tokens to syntax trees.
+
+use super::lexer::{Token, tokens};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::text::Text;
+
+#[derive(Clone, Debug)]
+pub(super) struct Expression {
+    pub form: Form,
+    /// The byte that an error points at.
+    pub offset: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Form {
+    Number(f64),
+    Name(String),
+    Call(String, Vec<Expression>),
+    /// Terms with their signs. Sums and products are flat, so their length costs no stack.
+    Sum(Vec<(f64, Expression)>),
+    /// Factors, each marked true if it divides.
+    Product(Vec<(bool, Expression)>),
+    Power(Box<Expression>, Box<Expression>),
+}
+
+/// `name = value`, or `dt(name) = value` if it `evolves`.
+pub(super) struct Statement {
+    pub name: String,
+    pub evolves: bool,
+    pub offset: usize,
+    pub value: Expression,
+}
+
+/// One expression, which may run over several lines.
+pub(super) fn formula(text: &Text) -> Result<Expression> {
+    let mut parser = Parser::new(text)?;
+    parser.tokens.retain(|(token, _)| *token != Token::LineEnd);
+    parser.whole_expression()
+}
+
+/// One statement a line.
+pub(super) fn system(text: &Text) -> Result<Vec<Statement>> {
+    let mut parser = Parser::new(text)?;
+    let mut statements = Vec::new();
+    loop {
+        match parser.peek() {
+            Token::End => return Ok(statements),
+            Token::LineEnd => parser.position += 1,
+            _ => statements.push(parser.statement()?),
+        }
+    }
+}
+
+struct Parser<'a> {
+    text: &'a Text,
+    tokens: Vec<(Token, usize)>,
+    position: usize,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn new(text: &'a Text) -> Result<Self> {
+        Ok(Self { text, tokens: tokens(text)?, position: 0, depth: 0 })
+    }
+
+    fn peek(&self) -> &Token {
+        &self.tokens[self.position].0
+    }
+
+    fn offset(&self) -> usize {
+        self.tokens[self.position].1
+    }
+
+    fn take(&mut self, sign: char) -> bool {
+        let found = *self.peek() == Token::Sign(sign);
+        self.position += usize::from(found);
+        found
+    }
+
+    fn take_name(&mut self) -> Option<String> {
+        let Token::Name(name) = self.peek().clone() else { return None };
+        self.position += 1;
+        Some(name)
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        let found = match self.peek() {
+            Token::Number(_) => "a number".to_owned(),
+            Token::Name(name) => format!("`{name}`"),
+            Token::Sign(sign) => format!("`{sign}`"),
+            Token::LineEnd | Token::End => "the end of the line".to_owned(),
+        };
+        self.text.error(self.offset(), format!("syntax error: expected {what}, found {found}"))
+    }
+
+    fn statement(&mut self) -> Result<Statement> {
+        const SHAPE: &str = "`name = …` or `dt(name) = …`, each on one line";
+        let mut offset = self.offset();
+        let mut name = self.take_name().ok_or_else(|| self.expected(SHAPE))?;
+        let evolves = name == "dt" && self.take('(');
+        if evolves {
+            offset = self.offset();
+            name = self.take_name().ok_or_else(|| self.expected("the name of a field"))?;
+            if !self.take(')') {
+                return Err(self.expected("`)`"));
+            }
+        }
+        if !self.take('=') {
+            return Err(self.expected(&format!("`=`, as in {SHAPE}")));
+        }
+        Ok(Statement { name, evolves, offset, value: self.whole_expression()? })
+    }
+
+    fn whole_expression(&mut self) -> Result<Expression> {
+        let expression = self.sum()?;
+        match self.peek() {
+            Token::LineEnd | Token::End => Ok(expression),
+            Token::Sign(')') => Err(self.text.error(self.offset(), "syntax error: this `)` closes nothing")),
+            _ => Err(self.expected("an operator such as `*`")),
+        }
+    }
+
+    fn sum(&mut self) -> Result<Expression> {
+        let offset = self.offset();
+        let mut terms = vec![(1.0, self.product()?)];
+        while let Some(sign) = self.sign() {
+            terms.push((sign, self.product()?));
+        }
+        Ok(if terms.len() == 1 { terms.remove(0).1 } else { Expression { form: Form::Sum(terms), offset } })
+    }
+
+    fn sign(&mut self) -> Option<f64> {
+        if self.take('+') { Some(1.0) } else { self.take('-').then_some(-1.0) }
+    }
+
+    fn product(&mut self) -> Result<Expression> {
+        let offset = self.offset();
+        let mut factors = vec![(false, self.signed()?)];
+        loop {
+            let divides = self.take('/');
+            if !divides && !self.take('*') {
+                break;
+            }
+            factors.push((divides, self.signed()?));
+        }
+        Ok(if factors.len() == 1 { factors.remove(0).1 } else { Expression { form: Form::Product(factors), offset } })
+    }
+
+    /// Every recursion passes through here, so this is where depth is bounded.
+    fn signed(&mut self) -> Result<Expression> {
+        let offset = self.offset();
+        if self.depth > limits::NESTING {
+            return Err(self.text.error(offset, format!("nested deeper than the limit of {}", limits::NESTING)));
+        }
+        self.depth += 1;
+        let expression = match self.sign() {
+            Some(sign) => Expression { form: Form::Sum(vec![(sign, self.signed()?)]), offset },
+            None => self.power()?,
+        };
+        self.depth -= 1;
+        Ok(expression)
+    }
+
+    fn power(&mut self) -> Result<Expression> {
+        let base = self.operand()?;
+        let offset = self.offset();
+        if !self.take('^') {
+            return Ok(base);
+        }
+        Ok(Expression { form: Form::Power(base.into(), self.signed()?.into()), offset })
+    }
+
+    fn operand(&mut self) -> Result<Expression> {
+        let offset = self.offset();
+        if let Token::Number(value) = *self.peek() {
+            self.position += 1;
+            return Ok(Expression { form: Form::Number(value), offset });
+        }
+        let name = self.take_name();
+        let opening = self.offset();
+        if !self.take('(') {
+            let name = name.ok_or_else(|| self.expected("a number, a name or `(`"))?;
+            return Ok(Expression { form: Form::Name(name), offset });
+        }
+        let mut arguments = vec![self.sum()?];
+        while name.is_some() && self.take(',') {
+            arguments.push(self.sum()?);
+        }
+        if matches!(self.peek(), Token::LineEnd | Token::End) {
+            return Err(self.text.error(opening, "syntax error: this `(` is never closed"));
+        }
+        if !self.take(')') {
+            return Err(self.expected("`)` or an operator such as `*`"));
+        }
+        Ok(match name {
+            Some(name) => Expression { form: Form::Call(name, arguments), offset },
+            None => arguments.remove(0),
+        })
+    }
+}

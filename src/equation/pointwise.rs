@@ -1,0 +1,168 @@
+//! Straight-line programs of pointwise arithmetic, and their interpreter.
+
+use std::collections::HashMap;
+
+use multiversion::multiversion;
+
+use super::function::{Binary, Unary};
+use super::graph::{Graph, Node, NodeId};
+use crate::precision::Real;
+
+/// The most points that one run takes: few enough for its temporaries to stay in the first cache.
+pub(crate) const BLOCK: usize = 512;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Operand {
+    Leaf(usize),
+    Temporary(usize),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Instruction {
+    Unary(Unary, Operand),
+    Binary(Binary, Operand, Operand),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Pointwise {
+    /// The nodes whose values the caller supplies.
+    pub leaves: Vec<NodeId>,
+    /// Each with the temporary that it writes, which is never one that it reads.
+    pub instructions: Vec<(usize, Instruction)>,
+    pub results: Vec<Operand>,
+    pub temporaries: usize,
+}
+
+/// An operand's values over a block of points.
+#[derive(Clone, Copy)]
+pub(crate) enum Values<'a, T> {
+    Each(&'a [T]),
+    Same(T),
+}
+
+impl<T: Copy> Values<'_, T> {
+    pub fn copy_to(self, target: &mut [T]) {
+        match self {
+            Self::Each(values) => target.copy_from_slice(&values[..target.len()]),
+            Self::Same(value) => target.fill(value),
+        }
+    }
+}
+
+impl Pointwise {
+    /// The program for `roots`. It takes as given whatever is no arithmetic, and what `is_given` names.
+    pub fn compile(graph: &Graph, roots: &[NodeId], is_given: impl Fn(NodeId) -> bool) -> Self {
+        let is_leaf = |id: NodeId| is_given(id) || !matches!(graph.node(id), Node::Unary(..) | Node::Binary(..));
+        let (leaves, inner): (Vec<NodeId>, Vec<NodeId>) =
+            graph.reachable(roots.iter().copied(), is_leaf).into_iter().partition(|&id| is_leaf(id));
+        let mut last_reader: HashMap<NodeId, NodeId> = HashMap::new();
+        for &id in &inner {
+            last_reader.extend(graph.node(id).operands().into_iter().map(|operand| (operand, id)));
+        }
+        roots.iter().for_each(|root| _ = last_reader.remove(root));
+
+        let mut operands: HashMap<NodeId, Operand> =
+            leaves.iter().enumerate().map(|(index, &id)| (id, Operand::Leaf(index))).collect();
+        let mut program = Self { leaves, instructions: Vec::new(), results: Vec::new(), temporaries: 0 };
+        let mut free = Vec::new();
+        for id in inner {
+            let instruction = match graph.node(id) {
+                Node::Unary(function, operand) => Instruction::Unary(*function, operands[operand]),
+                Node::Binary(operation, left, right) => {
+                    Instruction::Binary(*operation, operands[left], operands[right])
+                }
+                _ => unreachable!("every other node is a leaf"),
+            };
+            let target = free.pop().unwrap_or(program.temporaries);
+            program.temporaries = program.temporaries.max(target + 1);
+            program.instructions.push((target, instruction));
+            operands.insert(id, Operand::Temporary(target));
+            for operand in graph.node(id).operands() {
+                if last_reader.get(&operand) == Some(&id)
+                    && let Some(Operand::Temporary(index)) = operands.remove(&operand)
+                {
+                    free.push(index);
+                }
+            }
+        }
+        program.results = roots.iter().map(|root| operands[root]).collect();
+        program
+    }
+
+    /// Runs on `len` points, at most `BLOCK`, and hands over each result with its number.
+    pub fn run<'a, T: Real>(
+        &self,
+        len: usize,
+        temporaries: &mut Vec<Vec<T>>,
+        leaf: impl Fn(usize) -> Values<'a, T>,
+        mut result: impl FnMut(usize, Values<'_, T>),
+    ) {
+        if temporaries.len() < self.temporaries {
+            temporaries.resize(self.temporaries, Vec::new());
+        }
+        for &(target, instruction) in &self.instructions {
+            let mut output = std::mem::take(&mut temporaries[target]);
+            output.resize(len.max(output.len()), T::zero());
+            let values = |operand: Operand| match operand {
+                Operand::Leaf(index) => leaf(index),
+                Operand::Temporary(index) => Values::Each(&temporaries[index]),
+            };
+            match instruction {
+                Instruction::Unary(function, operand) => unary(function, values(operand), &mut output[..len]),
+                Instruction::Binary(operation, left, right) => {
+                    binary(operation, values(left), values(right), &mut output[..len])
+                }
+            }
+            temporaries[target] = output;
+        }
+        for (index, &operand) in self.results.iter().enumerate() {
+            match operand {
+                Operand::Leaf(leaf_index) => result(index, leaf(leaf_index)),
+                Operand::Temporary(temporary) => result(index, Values::Each(&temporaries[temporary])),
+            }
+        }
+    }
+}
+
+fn unary<T: Real>(function: Unary, operand: Values<'_, T>, output: &mut [T]) {
+    match operand {
+        Values::Each(values) => {
+            output.iter_mut().zip(values).for_each(|(output, &value)| *output = function.apply(value))
+        }
+        Values::Same(value) => output.fill(function.apply(value)),
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn binary<T: Real>(operation: Binary, left: Values<'_, T>, right: Values<'_, T>, output: &mut [T]) {
+    // One loop for each cheap operation, so that the compiler can vectorise it.
+    match operation {
+        Binary::Add => zip_with(left, right, output, |a, b| a + b),
+        Binary::Subtract => zip_with(left, right, output, |a, b| a - b),
+        Binary::Multiply => zip_with(left, right, output, |a, b| a * b),
+        Binary::Divide => zip_with(left, right, output, |a, b| a / b),
+        _ => zip_with(left, right, output, |a, b| operation.apply(a, b)),
+    }
+}
+
+#[inline(always)]
+fn zip_with<T: Copy>(left: Values<'_, T>, right: Values<'_, T>, output: &mut [T], apply: impl Fn(T, T) -> T) {
+    match (left, right) {
+        (Values::Each(left), Values::Each(right)) => {
+            for ((output, &a), &b) in output.iter_mut().zip(left).zip(right) {
+                *output = apply(a, b);
+            }
+        }
+        (Values::Each(left), Values::Same(b)) => {
+            for (output, &a) in output.iter_mut().zip(left) {
+                *output = apply(a, b);
+            }
+        }
+        (Values::Same(a), Values::Each(right)) => {
+            for (output, &b) in output.iter_mut().zip(right) {
+                *output = apply(a, b);
+            }
+        }
+        (Values::Same(a), Values::Same(b)) => output.fill(apply(a, b)),
+    }
+}

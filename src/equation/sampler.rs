@@ -1,0 +1,119 @@
+//! Evaluates nodes on the host in f64: initial data, coefficients, exact solutions and diagnostics.
+
+use std::collections::HashMap;
+
+use num_complex::Complex64;
+
+use super::graph::{Graph, Node, NodeId};
+use super::linear::{Atom, Linear};
+use super::pointwise::{BLOCK, Pointwise, Values};
+use crate::fourier;
+use crate::grid::{Grid, Modes};
+
+/// One spectrum for each field.
+#[derive(Clone, Copy)]
+pub(crate) struct State<'a> {
+    pub modes: &'a Modes,
+    pub spectra: &'a [Vec<Complex64>],
+}
+
+pub(crate) struct Sampler<'a> {
+    graph: &'a Graph,
+    /// Every mode of the grid but the Nyquist one.
+    pub modes: Modes,
+    time: f64,
+    state: Option<State<'a>>,
+    transformed: HashMap<NodeId, Vec<f64>>,
+}
+
+impl<'a> Sampler<'a> {
+    /// Without a `state`, the fields read as zero.
+    pub fn new(graph: &'a Graph, grid: &Grid, time: f64, state: Option<State<'a>>) -> Self {
+        Self { graph, modes: grid.modes(1), time, state, transformed: HashMap::new() }
+    }
+
+    pub fn values(&mut self, node: NodeId) -> Vec<f64> {
+        self.values_on(node, &self.modes.grid.clone())
+    }
+
+    /// The values on `grid`, which may have a single point along each axis that the node ignores.
+    pub fn values_on(&mut self, node: NodeId, grid: &Grid) -> Vec<f64> {
+        let program = Pointwise::compile(self.graph, &[node], |_| false);
+        for &leaf in &program.leaves {
+            if let Node::Spectral(sum) = self.graph.node(leaf)
+                && !self.transformed.contains_key(&leaf)
+            {
+                let spectrum = self.spectrum(sum);
+                self.transformed.insert(leaf, fourier::synthesise(&self.modes, &spectrum));
+            }
+        }
+        let coordinates: Vec<Vec<f64>> = grid.axes.iter().map(|axis| axis.coordinates()).collect();
+        let mut values = vec![0.0; grid.points()];
+        let mut temporaries = Vec::new();
+        for (row, values) in values.chunks_mut(grid.row_size()).enumerate() {
+            for (block, values) in values.chunks_mut(BLOCK).enumerate() {
+                let point = row * grid.row_size() + block * BLOCK;
+                let leaf = |index: usize| match *self.graph.node(program.leaves[index]) {
+                    Node::Constant(value) => Values::Same(value.0),
+                    Node::Time => Values::Same(self.time),
+                    Node::Coordinate(axis) if axis + 1 == coordinates.len() => {
+                        Values::Each(&coordinates[axis][block * BLOCK..])
+                    }
+                    Node::Coordinate(axis) => Values::Same(coordinates[axis][grid.index_along(axis, point)]),
+                    _ => Values::Each(&self.transformed[&program.leaves[index]][point..]),
+                };
+                program.run(values.len(), &mut temporaries, leaf, |_, result| result.copy_to(values));
+            }
+        }
+        values
+    }
+
+    /// The spectrum of `sum` on `self.modes`.
+    pub fn spectrum(&mut self, sum: &Linear) -> Vec<Complex64> {
+        let mut total = vec![Complex64::ZERO; self.modes.len()];
+        for (atom, symbol) in sum.iter() {
+            let spectrum = match (atom, self.state) {
+                (Atom::One, _) => vec![Complex64::ONE],
+                (Atom::Field(field), Some(state)) => self.modes.gather(state.modes, &state.spectra[field]),
+                (Atom::Field(_), None) => Vec::new(),
+                (Atom::Node(node), _) => {
+                    let values = self.values(node);
+                    fourier::analyse(&self.modes, &values)
+                }
+            };
+            for ((total, amplitude), mode) in total.iter_mut().zip(spectrum).zip(self.modes.iter()) {
+                *total += symbol.at(self.modes.wavevector(mode)) * amplitude;
+            }
+        }
+        total
+    }
+}
+
+/// Nodes that depend on one variable, the time or a wavenumber, ready to evaluate again and again.
+pub(crate) struct Functions {
+    program: Pointwise,
+    /// `None` for the variable.
+    leaves: Vec<Option<f64>>,
+    temporaries: Vec<Vec<f64>>,
+    values: Vec<f64>,
+}
+
+impl Functions {
+    pub fn new(graph: &Graph, nodes: &[NodeId]) -> Self {
+        let program = Pointwise::compile(graph, nodes, |_| false);
+        let constant = |&id: &NodeId| if let Node::Constant(value) = graph.node(id) { Some(value.0) } else { None };
+        Self {
+            leaves: program.leaves.iter().map(constant).collect(),
+            program,
+            temporaries: Vec::new(),
+            values: vec![0.0; nodes.len()],
+        }
+    }
+
+    pub fn at(&mut self, variable: f64) -> &[f64] {
+        let leaf = |index: usize| Values::Same(self.leaves[index].unwrap_or(variable));
+        self.program
+            .run(1, &mut self.temporaries, leaf, |index, result| result.copy_to(&mut self.values[index..=index]));
+        &self.values
+    }
+}

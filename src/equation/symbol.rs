@@ -1,0 +1,198 @@
+//! Linear operators with constant coefficients, as Fourier symbols.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+
+use num_complex::Complex64;
+
+use crate::grid::{AXIS_NAMES, MAX_AXES};
+use crate::text::format;
+
+/// An `f64` that compares and hashes by its bits.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Number(pub f64);
+
+impl PartialEq for Number {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.to_bits() == other.0.to_bits()
+    }
+}
+
+impl Eq for Number {}
+
+impl Hash for Number {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.to_bits().hash(state);
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Monomial {
+    /// Negative for `invlap`.
+    laplacians: i32,
+    derivatives: [u32; MAX_AXES],
+    /// Set only on `lap(invlap(·))`, which is the identity but for the mean.
+    removes_mean: bool,
+}
+
+impl Monomial {
+    fn is_identity(self) -> bool {
+        self == Self::default()
+    }
+
+    fn derivative_count(self) -> u32 {
+        self.derivatives.iter().sum()
+    }
+
+    fn times(self, other: Self) -> Self {
+        let mut product = Self {
+            laplacians: self.laplacians + other.laplacians,
+            derivatives: std::array::from_fn(|axis| self.derivatives[axis] + other.derivatives[axis]),
+            removes_mean: false,
+        };
+        product.removes_mean = product.is_identity() && !(self.is_identity() && other.is_identity());
+        product
+    }
+
+    fn at(self, wavevector: [f64; MAX_AXES]) -> Complex64 {
+        let squared: f64 = wavevector.iter().map(|k| k * k).sum();
+        if squared == 0.0 {
+            return f64::from(self.is_identity()).into();
+        }
+        let powers: f64 = wavevector.iter().zip(self.derivatives).map(|(k, order)| k.powi(order as i32)).product();
+        let size = powers * (-squared).powi(self.laplacians);
+        match self.derivative_count() % 4 {
+            0 => Complex64::new(size, 0.0),
+            1 => Complex64::new(0.0, size),
+            2 => Complex64::new(-size, 0.0),
+            _ => Complex64::new(0.0, -size),
+        }
+    }
+}
+
+/// A sum of products of `dx`, `dy`, `lap` and `invlap`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Symbol(BTreeMap<Monomial, Number>);
+
+impl Symbol {
+    fn single(monomial: Monomial, coefficient: f64) -> Self {
+        let mut symbol = Self::default();
+        symbol.add_monomial(monomial, coefficient);
+        symbol
+    }
+
+    pub fn constant(value: f64) -> Self {
+        Self::single(Monomial::default(), value)
+    }
+
+    pub fn derivative(axis: usize, order: u32) -> Self {
+        let mut monomial = Monomial::default();
+        monomial.derivatives[axis] = order;
+        Self::single(monomial, 1.0)
+    }
+
+    pub fn laplacian(power: i32) -> Self {
+        Self::single(Monomial { laplacians: power, ..Monomial::default() }, 1.0)
+    }
+
+    fn add_monomial(&mut self, monomial: Monomial, coefficient: f64) {
+        let sum = self.0.entry(monomial).or_default();
+        sum.0 += coefficient;
+        if sum.0 == 0.0 {
+            self.0.remove(&monomial);
+        }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        other.0.iter().for_each(|(&monomial, coefficient)| self.add_monomial(monomial, coefficient.0));
+    }
+
+    pub fn times(&self, other: &Self) -> Self {
+        let mut product = Self::default();
+        for (left, a) in &self.0 {
+            other.0.iter().for_each(|(&right, b)| product.add_monomial(left.times(right), a.0 * b.0));
+        }
+        product
+    }
+
+    pub fn divided_by(&self, divisor: f64) -> Self {
+        let mut quotient = Self::default();
+        self.0.iter().for_each(|(&monomial, coefficient)| quotient.add_monomial(monomial, coefficient.0 / divisor));
+        quotient
+    }
+
+    /// The first coefficient. Dividing by it gives all multiples of a symbol one form.
+    pub fn leading(&self) -> f64 {
+        self.0.values().next().map_or(1.0, |coefficient| coefficient.0)
+    }
+
+    pub fn terms(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.0.values().all(|coefficient| coefficient.0.is_finite())
+    }
+
+    pub fn is_real(&self) -> bool {
+        self.0.keys().all(|monomial| monomial.derivative_count() % 2 == 0)
+    }
+
+    pub fn is_imaginary(&self) -> bool {
+        self.0.keys().all(|monomial| monomial.derivative_count() % 2 == 1)
+    }
+
+    /// The highest order, with `invlap` counted as two like `lap`.
+    pub fn order(&self) -> u32 {
+        let orders = self.0.keys().map(|monomial| monomial.derivative_count() + 2 * monomial.laplacians.unsigned_abs());
+        orders.max().unwrap_or(0)
+    }
+
+    pub fn as_constant(&self) -> Option<f64> {
+        self.0.keys().all(|monomial| monomial.is_identity()).then(|| self.at_mean())
+    }
+
+    pub fn at_mean(&self) -> f64 {
+        self.0.get(&Monomial::default()).map_or(0.0, |coefficient| coefficient.0)
+    }
+
+    pub fn at(&self, wavevector: [f64; MAX_AXES]) -> Complex64 {
+        self.0.iter().map(|(monomial, coefficient)| monomial.at(wavevector) * coefficient.0).sum()
+    }
+}
+
+impl fmt::Display for Symbol {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let term = |(monomial, coefficient): (&Monomial, &Number)| {
+            let mut powers: Vec<(String, u32)> =
+                AXIS_NAMES.iter().map(|axis| format!("d{axis}")).zip(monomial.derivatives).collect();
+            let cancelled = i32::from(monomial.removes_mean);
+            powers.push(("lap".into(), monomial.laplacians.max(cancelled) as u32));
+            powers.push(("invlap".into(), (-monomial.laplacians).max(cancelled) as u32));
+            let factors = powers.into_iter().filter(|&(_, power)| power > 0);
+            let factors: Vec<String> =
+                factors.map(|(name, power)| if power == 1 { name } else { format!("{name}^{power}") }).collect();
+            match (coefficient.0, factors.join(" ")) {
+                (value, factors) if factors.is_empty() => format::number(value),
+                (1.0, factors) => factors,
+                (-1.0, factors) => format!("-{factors}"),
+                (value, factors) => format!("{} {factors}", format::number(value)),
+            }
+        };
+        formatter.write_str(&join_terms(self.0.iter().map(term)))
+    }
+}
+
+/// Terms written as a sum, with `a - b` for `a + -b` and `0` for none.
+pub(super) fn join_terms(terms: impl Iterator<Item = String>) -> String {
+    let sum = terms.reduce(|sum, term| match term.strip_prefix('-') {
+        Some(term) => sum + " - " + term,
+        None => sum + " + " + &term,
+    });
+    sum.unwrap_or_else(|| "0".into())
+}

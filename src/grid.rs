@@ -1,0 +1,187 @@
+//! Grid points, wavenumbers and the modes that a spectrum holds.
+
+use std::f64::consts::TAU;
+use std::fmt;
+
+pub(crate) const MAX_AXES: usize = 3;
+pub(crate) const AXIS_NAMES: [&str; MAX_AXES] = ["x", "y", "z"];
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Axis {
+    pub size: usize,
+    pub length: f64,
+    pub origin: f64,
+}
+
+impl Axis {
+    pub fn coordinate(&self, index: usize) -> f64 {
+        self.origin + index as f64 * self.length / self.size as f64
+    }
+
+    pub fn coordinates(&self) -> Vec<f64> {
+        (0..self.size).map(|index| self.coordinate(index)).collect()
+    }
+
+    /// The wavenumber of mode 1.
+    pub fn fundamental(&self) -> f64 {
+        TAU / self.length
+    }
+}
+
+/// A periodic box. Values on it are stored in rows along the last axis; a 1D grid is one row.
+#[derive(Clone, Debug)]
+pub(crate) struct Grid {
+    pub axes: Vec<Axis>,
+}
+
+impl Grid {
+    pub fn shape(&self) -> Vec<usize> {
+        self.axes.iter().map(|axis| axis.size).collect()
+    }
+
+    pub fn points(&self) -> usize {
+        self.rows() * self.row_size()
+    }
+
+    pub fn rows(&self) -> usize {
+        self.axes[..self.axes.len() - 1].iter().map(|axis| axis.size).product()
+    }
+
+    pub fn row_size(&self) -> usize {
+        self.axes[self.axes.len() - 1].size
+    }
+
+    /// The index along `axis` of a point in storage order.
+    pub fn index_along(&self, axis: usize, point: usize) -> usize {
+        let stride: usize = self.axes[axis + 1..].iter().map(|axis| axis.size).product();
+        point / stride % self.axes[axis].size
+    }
+
+    /// The modes with (degree + 1)|m| < size on each axis, which products of that degree cannot
+    /// alias. Degree 1 gives every mode but the Nyquist one.
+    pub fn modes(&self, degree: u32) -> Modes {
+        let highest = self.axes.iter().map(|axis| (axis.size - 1) / (degree as usize + 1));
+        Modes { grid: self.clone(), highest: highest.collect() }
+    }
+}
+
+impl fmt::Display for Grid {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sizes: Vec<String> = self.axes.iter().map(|axis| axis.size.to_string()).collect();
+        formatter.write_str(&sizes.join(" × "))
+    }
+}
+
+/// Mode numbers along x, y and z.
+pub(crate) type Mode = [i64; MAX_AXES];
+
+/// The layout of a spectrum: amplitudes `a` of the field Re Σ a·exp(ik·(x − origin)).
+///
+/// There is one column for each m = 0, 1, … of the last axis. A column runs over the first axis of
+/// a 2D grid in FFT order: 0, 1, …, highest, −highest, …, −1. Column 0 would hold each of its waves
+/// twice, so its negative half stays zero. With no conjugate pairs, none can drift apart.
+#[derive(Clone, Debug)]
+pub(crate) struct Modes {
+    pub grid: Grid,
+    /// The largest |m| on each axis.
+    pub highest: Vec<usize>,
+}
+
+impl Modes {
+    pub fn len(&self) -> usize {
+        self.columns() * self.column_len()
+    }
+
+    pub fn columns(&self) -> usize {
+        self.highest[self.highest.len() - 1] + 1
+    }
+
+    pub fn column_len(&self) -> usize {
+        self.highest[..self.highest.len() - 1].iter().map(|highest| 2 * highest + 1).product()
+    }
+
+    pub fn mode(&self, mut index: usize) -> Mode {
+        let last = self.highest.len() - 1;
+        let mut mode = [0; MAX_AXES];
+        for (number, &highest) in mode.iter_mut().zip(&self.highest[..last]) {
+            let count = 2 * highest + 1;
+            let position = index % count;
+            *number = position as i64 - if position > highest { count as i64 } else { 0 };
+            index /= count;
+        }
+        mode[last] = index as i64;
+        mode
+    }
+
+    /// Where `mode` is stored, unless it is out of range or the mirror image of a stored one.
+    pub fn index(&self, mode: Mode) -> Option<usize> {
+        let in_range = mode.iter().zip(&self.highest).all(|(m, &highest)| m.unsigned_abs() as usize <= highest);
+        let is_mirror = mode.iter().rev().find(|&&m| m != 0).is_some_and(|&m| m < 0);
+        (in_range && !is_mirror).then(|| {
+            let digits = mode.iter().zip(&self.highest).rev();
+            digits.fold(0, |index, (m, highest)| {
+                let count = 2 * highest + 1;
+                index * count + m.rem_euclid(count as i64) as usize
+            })
+        })
+    }
+
+    /// Every entry in storage order.
+    pub fn iter(&self) -> impl Iterator<Item = Mode> + '_ {
+        (0..self.len()).map(|index| self.mode(index))
+    }
+
+    pub fn wavevector(&self, mode: Mode) -> [f64; MAX_AXES] {
+        let mut wavevector = [0.0; MAX_AXES];
+        for ((k, axis), m) in wavevector.iter_mut().zip(&self.grid.axes).zip(mode) {
+            *k = m as f64 * axis.fundamental();
+        }
+        wavevector
+    }
+
+    pub fn wavenumber(&self, mode: Mode) -> f64 {
+        self.wavevector(mode).iter().map(|k| k * k).sum::<f64>().sqrt()
+    }
+
+    /// What turns a plain DFT sum into this layout's amplitude.
+    pub fn dft_scale(&self, mode: Mode) -> f64 {
+        match self.index(mode) {
+            Some(_) => 1.0 / (mean_square(mode) * self.grid.points() as f64),
+            None => 0.0,
+        }
+    }
+
+    /// A spectrum in the layout `from`, cut or padded to this one.
+    pub fn gather<T: Copy + Default>(&self, from: &Modes, spectrum: &[T]) -> Vec<T> {
+        self.iter().map(|mode| from.index(mode).map_or(T::default(), |index| spectrum[index])).collect()
+    }
+}
+
+/// The mean square of a wave of unit amplitude.
+pub(crate) fn mean_square(mode: Mode) -> f64 {
+    if mode == [0; MAX_AXES] { 1.0 } else { 0.5 }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn grid(sizes: &[usize]) -> Grid {
+        Grid { axes: sizes.iter().map(|&size| Axis { size, length: 1.0, origin: 0.0 }).collect() }
+    }
+
+    #[test]
+    fn dealiasing_bounds_are_strict() {
+        assert_eq!(grid(&[12, 13]).modes(2).highest, [3, 4]);
+        assert_eq!(grid(&[16, 17]).modes(3).highest, [3, 4]);
+        assert_eq!(grid(&[8, 9]).modes(1).highest, [3, 4]);
+    }
+
+    #[test]
+    fn each_real_wave_is_stored_once() {
+        let modes = grid(&[8, 6]).modes(1);
+        let stored = modes.iter().enumerate().filter_map(|(index, mode)| Some((index, modes.index(mode)?)));
+        let count = stored.inspect(|(index, found)| assert_eq!(index, found)).count();
+        assert_eq!(2 * count - 1, 7 * 5);
+    }
+}

@@ -1,0 +1,55 @@
+//! A spectral solver for u_t = Lu + N(u) on periodic domains in 1D and 2D.
+//!
+//! Type the equation as text. The FFT diagonalises L, an exponential scheme treats it exactly, and
+//! the work runs on any vendor's GPU or on the CPU.
+//!
+//! ```
+//! use duhamel::{Case, Options, Simulation};
+//!
+//! let case = Case::builder()
+//!     .size(&[256])
+//!     .system("dt(u) = nu*lap(u) - u*dx(u)")
+//!     .parameter("nu", 0.05)
+//!     .initial("u", "sin(x)")
+//!     .step(1e-3)
+//!     .end(1.0)
+//!     .build()?;
+//! let mut simulation = Simulation::new(&case, &Options::default())?;
+//! simulation.advance_to(case.end())?;
+//! let u = simulation.field("u")?;
+//! assert!(u.values().iter().all(|value| value.abs() < 1.0));
+//! # Ok::<(), duhamel::Error>(())
+//! ```
+//!
+//! `docs/case-files.md` describes every key and the equation language.
+
+#![warn(missing_docs)]
+
+mod backend;
+mod case;
+mod cli;
+mod equation;
+mod error;
+mod fourier;
+mod grid;
+mod limits;
+mod output;
+mod precision;
+mod scheme;
+mod simulation;
+mod text;
+
+pub use backend::select::{Backend, Options};
+pub use case::Case;
+pub use case::builder::CaseBuilder;
+pub use error::{Error, ErrorKind, Result};
+pub use num_complex::Complex64;
+pub use precision::Precision;
+pub use scheme::Scheme;
+pub use scheme::q::q_function;
+pub use simulation::Simulation;
+pub use simulation::field::Field;
+
+/// The entry point of the `duhamel` binary. It is no part of the library's interface.
+#[doc(hidden)]
+pub use cli::main as command_line;

@@ -1,0 +1,21 @@
+//! Bounds on input, each far above real use. `docs/limits.md` lists them.
+
+pub(crate) const FILE_BYTES: usize = 1 << 20;
+/// Brackets, calls, signs and powers inside one another, in one formula.
+pub(crate) const NESTING: usize = 100;
+/// The same, followed through definitions that are used before they are made.
+pub(crate) const EXPANDED_NESTING: usize = 400;
+/// Distinct operations and terms in a case once its definitions are expanded.
+pub(crate) const OPERATIONS: usize = 50_000;
+/// Terms in one sum once its definitions and derivatives are expanded.
+pub(crate) const TERMS: usize = 2_000;
+pub(crate) const DERIVATIVE_ORDER: u32 = 64;
+/// Keys in one table of a case.
+pub(crate) const KEYS: usize = 2_000;
+pub(crate) const FIELDS: usize = 64;
+/// Transforms in one evaluation of N.
+pub(crate) const TRANSFORMS: usize = 256;
+pub(crate) const AXIS_POINTS: usize = 1 << 30;
+pub(crate) const STEPS: f64 = 1e12;
+pub(crate) const SNAPSHOTS: f64 = 1e7;
+pub(crate) const THREADS: usize = 1024;

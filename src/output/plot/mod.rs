@@ -1,0 +1,194 @@
+//! Pictures of a run: fields, animations, time series and spectra.
+
+mod canvas;
+mod lines;
+mod map;
+
+use std::fs::File;
+
+use super::destination::Destination;
+use super::reader::{Curves, Run};
+use crate::error::{Error, Result};
+use crate::grid::AXIS_NAMES;
+use crate::text::format::number;
+use canvas::{Area, Canvas, Drawn, MARGINS, Scale, write_gif};
+use lines::Line;
+use map::{BAR_ROOM, Colours, neighbours};
+
+/// Longer runs are thinned evenly to this many frames, rows, or lines.
+const MOST_FRAMES: usize = 120;
+const MOST_ROWS: usize = 1000;
+const MOST_LINES: usize = 5;
+const MOST_PANELS: usize = 16;
+/// The longer side of a 2D field, in pixels: in a picture and in an animation.
+const FIELD_SIDE: f64 = 640.0;
+const FRAME_SIDE: f64 = 420.0;
+const PANEL: (u32, u32) = (860, 380);
+/// A spectrum is drawn down to this many decades below its peak, where f64 rounding begins.
+const DECADES: f64 = 34.0;
+
+pub(crate) enum Picture<'a> {
+    /// One snapshot of a field.
+    Snapshot(&'a str, usize),
+    /// A 1D field as lines at a few times, above its space-time map.
+    History(&'a str),
+    Animation(&'a str),
+    Series,
+    /// The spectra of one snapshot, beside those of the first.
+    Spectra(usize),
+}
+
+pub(crate) fn write(run: &Run, picture: &Picture<'_>, destination: Destination) -> Result<()> {
+    let draw = || -> Drawn {
+        let file = File::create(destination.draft())?;
+        match *picture {
+            Picture::Snapshot(name, index) => snapshot(run, name, index, None)?.write_png(file),
+            Picture::History(name) => history(run, name)?.write_png(file),
+            Picture::Animation(name) => animation(run, name, file),
+            Picture::Series => series(&run.series()?)?.write_png(file),
+            Picture::Spectra(index) => spectra(run, index)?.write_png(file),
+        }
+    };
+    draw().map_err(|error| error.downcast::<Error>().map_or_else(|other| destination.error(other), |own| *own))?;
+    destination.commit()
+}
+
+/// At most `most` of `count` indices, evenly spread, with the first and the last.
+fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
+    let taken = count.min(most);
+    (0..taken).map(move |index| (index * (count - 1) + (taken - 1) / 2) / (taken - 1).max(1))
+}
+
+/// One period of an axis.
+fn period(run: &Run, axis: usize) -> Scale {
+    let points = &run.coordinates[axis];
+    Scale::around(AXIS_NAMES[axis], [points[0], points[points.len() - 1] + points[1] - points[0]])
+}
+
+fn profile(run: &Run, values: &[f64], label: String) -> Line {
+    let positions = run.coordinates[0].iter().copied().chain([period(run, 0).range.end]);
+    Line { label, points: positions.zip(values.iter().copied().cycle()).collect() }
+}
+
+fn time_label(run: &Run, index: usize) -> String {
+    format!("t = {}", number(run.times[index]))
+}
+
+/// `shared` is the range of values of a whole animation, if this is one of its frames.
+fn snapshot(run: &Run, name: &str, index: usize, shared: Option<&Scale>) -> Drawn<Canvas> {
+    let values = run.field(name, index)?;
+    let range = shared.cloned().unwrap_or_else(|| Scale::around(name, values.iter().copied()));
+    let (title, across) = (format!("{name} at {}", time_label(run, index)), period(run, 0));
+    let [along_x, along_y] = &run.coordinates[..] else {
+        return Canvas::draw(PANEL, |area| {
+            lines::draw(area, &title, &across, &range.padded(), &[profile(run, &values, String::new())])
+        });
+    };
+    let up = period(run, 1);
+    let aspect = ((up.range.end - up.range.start) / (across.range.end - across.range.start)).clamp(0.25, 4.0);
+    let width = if shared.is_some() { FRAME_SIDE } else { FIELD_SIDE } / aspect.max(1.0);
+    let size = (width as u32 + MARGINS[0] + MARGINS[1] + BAR_ROOM, (width * aspect) as u32 + MARGINS[2] + MARGINS[3]);
+    let value = |x: f64, y: f64| {
+        let in_row = |row: usize| {
+            neighbours(y, along_y.len())
+                .iter()
+                .map(|(column, weight)| weight * values[row * along_y.len() + column])
+                .sum::<f64>()
+        };
+        neighbours(x, along_x.len()).iter().map(|&(row, weight)| weight * in_row(row)).sum()
+    };
+    Canvas::draw(size, |area| map::draw(area, &title, [&across, &up], &Colours::new(range), value))
+}
+
+/// The range of a field's values over some snapshots.
+fn range_over(run: &Run, name: &str, snapshots: impl Iterator<Item = usize>) -> Result<Scale> {
+    let mut extremes = Vec::new();
+    for index in snapshots {
+        let values = run.field(name, index)?;
+        extremes.extend([f64::min, f64::max].map(|extreme| values.iter().copied().fold(f64::NAN, extreme)));
+    }
+    Ok(Scale::around(name, extremes))
+}
+
+fn animation(run: &Run, name: &str, file: File) -> Drawn {
+    let frames = spread(run.times.len(), MOST_FRAMES);
+    let range = range_over(run, name, frames.clone())?;
+    write_gif(file, frames.map(|index| snapshot(run, name, index, Some(&range))))
+}
+
+fn history(run: &Run, name: &str) -> Drawn<Canvas> {
+    let (across, shown) = (period(run, 0), spread(run.times.len(), MOST_ROWS));
+    let (range, up) = (range_over(run, name, shown.clone())?, Scale::around("t", run.times.iter().copied()));
+    let profiles = spread(run.times.len(), MOST_LINES)
+        .map(|index| Ok(profile(run, &run.field(name, index)?, time_label(run, index))));
+    let profiles = profiles.collect::<Result<Vec<_>>>()?;
+    let mut rows: Vec<(f64, Vec<f64>)> = Vec::new();
+    for index in shown {
+        let values = run.field(name, index)?;
+        let at = |pixel: u32| {
+            neighbours(f64::from(pixel) / f64::from(PANEL.0), values.len())
+                .iter()
+                .map(|&(point, weight)| weight * values[point])
+                .sum()
+        };
+        rows.push((run.times[index], (0..PANEL.0).map(at).collect()));
+    }
+    // The nearest snapshot is shown: a blend of two would draw a moving wave in two places.
+    let value = |x: f64, share: f64| {
+        let time = up.at(share);
+        let later = rows.partition_point(|row| row.0 < time).min(rows.len() - 1);
+        let nearest = if later > 0 && time - rows[later - 1].0 < rows[later].0 - time { later - 1 } else { later };
+        rows[nearest].1[(x * f64::from(PANEL.0)) as usize]
+    };
+    Canvas::draw((PANEL.0, PANEL.1 + 520), |area| {
+        let (above, below) = area.split_vertically(PANEL.1);
+        lines::draw(&above.margin(0, 0, 0, BAR_ROOM), name, &across, &range.clone().padded(), &profiles)?;
+        map::draw(&below, &format!("{name}(x, t)"), [&across, &up], &Colours::new(range), value)
+    })
+}
+
+/// One panel for each curve.
+fn panels(curves: &Curves, draw: impl Fn(&Area<'_>, usize) -> Drawn) -> Drawn<Canvas> {
+    let count = curves.curves.len().min(MOST_PANELS);
+    Canvas::draw((PANEL.0, PANEL.1 * count as u32), |area| {
+        area.split_evenly((count, 1)).iter().enumerate().try_for_each(|(index, panel)| draw(panel, index))
+    })
+}
+
+fn series(curves: &Curves) -> Drawn<Canvas> {
+    let across = Scale::around("t", curves.axis.iter().copied());
+    panels(curves, |panel, index| {
+        let (name, values) = &curves.curves[index];
+        let line =
+            Line { label: String::new(), points: curves.axis.iter().copied().zip(values.iter().copied()).collect() };
+        lines::draw(panel, name, &across, &Scale::around("", values.iter().copied()).padded(), &[line])
+    })
+}
+
+fn spectra(run: &Run, snapshot: usize) -> Drawn<Canvas> {
+    let indices = if snapshot == 0 { vec![0] } else { vec![0, snapshot] };
+    let shown = indices.iter().map(|&index| run.spectra(index)).collect::<Result<Vec<_>>>()?;
+    let logarithmic = |scale: Scale| Scale { logarithmic: true, ..scale };
+    let across = logarithmic(Scale::around("k", shown[0].axis.iter().map(|k| k.log10())));
+    panels(&shown[0], |panel, curve| {
+        let line = |(&index, curves): (&usize, &Curves)| Line {
+            label: time_label(run, index),
+            points: curves
+                .axis
+                .iter()
+                .zip(&curves.curves[curve].1)
+                .map(|(k, value)| (k.log10(), value.abs().log10()))
+                .collect(),
+        };
+        let mut lines: Vec<Line> = indices.iter().zip(&shown).map(line).collect();
+        // The range is that of the snapshot asked for; the first one may fall far below it.
+        let levels = |line: &Line| {
+            Scale::around("", line.points.iter().filter(|point| point.0.is_finite()).map(|point| point.1)).range
+        };
+        let peak = levels(&lines[0]).end.max(levels(&lines[lines.len() - 1]).end);
+        let floor = levels(&lines[lines.len() - 1]).start.clamp(peak - DECADES, peak - 2.0);
+        let up = logarithmic(Scale::around("", [floor, peak]).padded());
+        lines.iter_mut().for_each(|line| line.points.retain(|point| point.1 >= up.range.start));
+        lines::draw(panel, &format!("spectrum of {}", shown[0].curves[curve].0), &across, &up, &lines)
+    })
+}

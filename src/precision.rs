@@ -1,0 +1,77 @@
+//! The two floating-point types that a run can use.
+
+use std::fmt;
+
+/// The floating-point type of a run's state and arithmetic.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Precision {
+    /// Single precision, which every GPU has.
+    F32,
+    /// Double precision.
+    F64,
+}
+
+impl Precision {
+    pub(crate) fn bytes(self) -> usize {
+        match self {
+            Self::F32 => 4,
+            Self::F64 => 8,
+        }
+    }
+
+    pub(crate) fn largest(self) -> f64 {
+        match self {
+            Self::F32 => f32::MAX.into(),
+            Self::F64 => f64::MAX,
+        }
+    }
+
+    /// An amplitude past this has blown up. Below it, fields and their squares are finite in the output.
+    pub(crate) fn blow_up_bound(self) -> f64 {
+        match self {
+            Self::F32 => 1e30,
+            Self::F64 => 1e140,
+        }
+    }
+}
+
+impl fmt::Display for Precision {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::F32 => "f32",
+            Self::F64 => "f64",
+        })
+    }
+}
+
+/// `f32` or `f64`.
+pub(crate) trait Real: rustfft::FftNum + num_traits::Float + bytemuck::Pod {
+    const PRECISION: Precision;
+    fn narrow(value: f64) -> Self;
+    fn widen(self) -> f64;
+}
+
+impl Real for f32 {
+    const PRECISION: Precision = Precision::F32;
+
+    fn narrow(value: f64) -> Self {
+        value as f32
+    }
+
+    fn widen(self) -> f64 {
+        self.into()
+    }
+}
+
+impl Real for f64 {
+    const PRECISION: Precision = Precision::F64;
+
+    fn narrow(value: f64) -> Self {
+        value
+    }
+
+    fn widen(self) -> f64 {
+        self
+    }
+}

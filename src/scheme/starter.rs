@@ -1,0 +1,36 @@
+//! A one-step scheme of any order, which takes a multistep scheme's first steps.
+
+use super::program::{Program, Register, STATE};
+use super::weight::{Weight, exp, quadrature};
+
+/// A step of `order` that fills the history of `main` as a step of its own would.
+///
+/// This is exponential collocation at `order` evenly spaced nodes. A sweep of first-order substeps
+/// guesses N at the nodes, and each further sweep gains one order.
+pub(super) fn starter(main: &Program, order: usize) -> Program {
+    let mut program = Program::new();
+    let mut rates = vec![program.rate_history(main.history.len())[0]];
+    let substeps = order.max(2) - 1;
+    let length = 1.0 / substeps as f64;
+    rates.extend((0..substeps).map(|_| program.register()));
+    let node_state = program.register();
+    for sweep in 0..=substeps {
+        for node in 0..substeps {
+            let known = if sweep == 0 { node..=node } else { 0..=substeps };
+            let nodes: Vec<f64> = known.clone().map(|other| (other as f64 - node as f64) * length).collect();
+            // Unsummed, the weights of every node and sweep share one table for each Q_j.
+            let mut terms: Vec<(Weight, Register)> = Vec::new();
+            for (weight, &rate) in quadrature(&nodes, length).into_iter().zip(&rates[known]) {
+                terms.extend(weight.summands().map(|summand| (summand, rate)));
+            }
+            terms.push((exp(length), if node == 0 { STATE } else { node_state }));
+            if sweep == substeps && node + 1 == substeps {
+                program.combine_into(STATE, terms);
+            } else {
+                program.combine_into(node_state, terms);
+                program.evaluate_into(rates[node + 1], node_state, (node + 1) as f64 * length);
+            }
+        }
+    }
+    program
+}

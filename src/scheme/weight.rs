@@ -1,0 +1,203 @@
+//! Weights: functions of z = LΔt, kept as expressions so that any back end can evaluate them.
+
+use std::ops::{Add, Mul, Neg, Sub};
+
+use num_complex::Complex64;
+
+use super::q::{QValues, factorial, q_values};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Factor {
+    /// Δt.
+    Step,
+    /// Q_order(scale·z).
+    Q { order: usize, scale: f64 },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct Product {
+    coefficient: f64,
+    factors: Vec<Factor>,
+}
+
+/// A sum of products of Δt and functions of z.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Weight {
+    products: Vec<Product>,
+}
+
+/// Q_order(scale·z).
+pub(crate) fn q(order: usize, scale: f64) -> Weight {
+    Weight::of(Factor::Q { order, scale })
+}
+
+/// exp(scale·z).
+pub(crate) fn exp(scale: f64) -> Weight {
+    q(0, scale)
+}
+
+/// Δt.
+pub(crate) fn step() -> Weight {
+    Weight::of(Factor::Step)
+}
+
+/// The weights of N at `nodes` in ∫ exp((length − s)z) N(s) Δt ds from 0 to `length`, with N the
+/// polynomial through those nodes. Nodes and length are counted in steps.
+pub(crate) fn quadrature(nodes: &[f64], length: f64) -> Vec<Weight> {
+    let moment = |j: usize| factorial(j) * length.powi(j as i32 + 1) * step() * q(j + 1, length);
+    let weight = |node: usize| {
+        let powers = lagrange(nodes, node).into_iter().enumerate();
+        powers.fold(Weight::default(), |sum, (j, coefficient)| sum + coefficient * moment(j))
+    };
+    (0..nodes.len()).map(weight).collect()
+}
+
+/// The coefficients, lowest power first, of the polynomial that is 1 at one node and 0 at the rest.
+fn lagrange(nodes: &[f64], one_at: usize) -> Vec<f64> {
+    let mut coefficients = vec![1.0];
+    let mut denominator = 1.0;
+    for (_, root) in nodes.iter().enumerate().filter(|&(index, _)| index != one_at) {
+        coefficients.insert(0, 0.0);
+        for power in 1..coefficients.len() {
+            coefficients[power - 1] -= root * coefficients[power];
+        }
+        denominator *= nodes[one_at] - root;
+    }
+    coefficients.iter().map(|coefficient| coefficient / denominator).collect()
+}
+
+impl Weight {
+    fn of(factor: Factor) -> Self {
+        Self { products: vec![Product { coefficient: 1.0, factors: vec![factor] }] }
+    }
+
+    fn factors(&self) -> impl Iterator<Item = &Factor> {
+        self.products.iter().flat_map(|product| &product.factors)
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.products.is_empty()
+    }
+
+    pub fn depends_on_z(&self) -> bool {
+        self.factors().any(|factor| *factor != Factor::Step)
+    }
+
+    /// Whether this weight carries a state forward: it tends to 1 with the step.
+    pub fn tends_to_one(&self) -> bool {
+        self.at(&mut Argument::new(Complex64::ZERO, 0.0)) == Complex64::ONE
+    }
+
+    /// A number and a weight whose product is this one, so that multiples can share a table.
+    pub fn normalised(&self) -> (f64, Weight) {
+        let scale = self.products.first().map_or(1.0, |product| product.coefficient);
+        let mut weight = self.clone();
+        weight.products.iter_mut().for_each(|product| product.coefficient /= scale);
+        (scale, weight)
+    }
+
+    /// The products that this weight is the sum of.
+    pub fn summands(self) -> impl Iterator<Item = Weight> {
+        self.products.into_iter().map(|product| Weight { products: vec![product] })
+    }
+
+    pub fn at(&self, argument: &mut Argument) -> Complex64 {
+        let mut sum = Complex64::ZERO;
+        for product in &self.products {
+            let values = product.factors.iter().map(|&factor| argument.value(factor));
+            sum += values.product::<Complex64>() * product.coefficient;
+        }
+        sum
+    }
+}
+
+/// A value of z and of Δt, with the Q_j found for it so far.
+pub(crate) struct Argument {
+    z: Complex64,
+    step: f64,
+    known: Vec<(f64, QValues)>,
+}
+
+impl Argument {
+    pub fn new(z: Complex64, step: f64) -> Self {
+        Self { z, step, known: Vec::new() }
+    }
+
+    pub fn move_to(&mut self, z: Complex64) {
+        if z != self.z {
+            self.z = z;
+            self.known.clear();
+        }
+    }
+
+    fn value(&mut self, factor: Factor) -> Complex64 {
+        match factor {
+            Factor::Step => self.step.into(),
+            Factor::Q { order, scale } => {
+                let index = self.known.iter().position(|known| known.0 == scale).unwrap_or_else(|| {
+                    self.known.push((scale, q_values(self.z * scale)));
+                    self.known.len() - 1
+                });
+                self.known[index].1[order]
+            }
+        }
+    }
+}
+
+impl From<f64> for Weight {
+    fn from(coefficient: f64) -> Self {
+        Weight::default() + Weight { products: vec![Product { coefficient, factors: Vec::new() }] }
+    }
+}
+
+impl Add for Weight {
+    type Output = Weight;
+
+    fn add(mut self, other: Weight) -> Weight {
+        for product in other.products {
+            match self.products.iter_mut().find(|own| own.factors == product.factors) {
+                Some(own) => own.coefficient += product.coefficient,
+                None => self.products.push(product),
+            }
+        }
+        self.products.retain(|product| product.coefficient != 0.0);
+        self
+    }
+}
+
+impl Mul for Weight {
+    type Output = Weight;
+
+    fn mul(self, other: Weight) -> Weight {
+        let pairs = self.products.iter().flat_map(|left| other.products.iter().map(move |right| (left, right)));
+        let products = pairs.map(|(left, right)| Product {
+            coefficient: left.coefficient * right.coefficient,
+            factors: left.factors.iter().chain(&right.factors).copied().collect(),
+        });
+        Weight::default().add(Weight { products: products.collect() })
+    }
+}
+
+impl Mul<Weight> for f64 {
+    type Output = Weight;
+
+    fn mul(self, weight: Weight) -> Weight {
+        Weight::from(self) * weight
+    }
+}
+
+impl Neg for Weight {
+    type Output = Weight;
+
+    fn neg(self) -> Weight {
+        -1.0 * self
+    }
+}
+
+impl Sub for Weight {
+    type Output = Weight;
+
+    fn sub(self, other: Weight) -> Weight {
+        self + -other
+    }
+}

@@ -1,0 +1,270 @@
+//! The clock and the state of a run: the loop that users call.
+
+pub(crate) mod compare;
+pub(crate) mod field;
+mod reading;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use num_complex::Complex64;
+
+use crate::backend::select::{Backend, Options, Selection};
+use crate::backend::stepper::{Blueprint, Stepper};
+use crate::case::Case;
+use crate::case::schedule::is_same_time;
+use crate::error::{Error, Result};
+use crate::text::format::number;
+use crate::text::{Place, names};
+use crate::{fourier, limits};
+
+/// A GPU is asked for a blow-up this seldom, because asking makes it wait.
+const WATCH_INTERVAL: Duration = Duration::from_millis(250);
+/// Initial data that has more than this share of its rms in dropped modes gets a warning.
+const NOTABLE_LOSS: f64 = 1e-3;
+
+/// A case on a back end, at one moment of its run.
+///
+/// The state stays on the back end until a field or a diagnostic is read.
+pub struct Simulation {
+    case: Case,
+    pub(crate) stepper: Stepper,
+    backend: Backend,
+    adapter: Option<String>,
+    time: f64,
+    steps: u64,
+    /// The state on the host, once it has been read at this time.
+    spectra: Vec<Vec<Complex64>>,
+    last_watched: Instant,
+    blow_up: Option<Error>,
+    warnings: Vec<String>,
+}
+
+impl Case {
+    /// The back end that `options` ask for, if it can take this case.
+    pub(crate) fn select(&self, options: &Options) -> Result<Selection> {
+        Selection::new(Blueprint::new(self.0.problem.clone()), options, &self.0.size_place)
+    }
+
+    /// An upper estimate of the f64 grids that the host holds at once for set-up and output.
+    pub(crate) fn host_grids(&self) -> usize {
+        4 + 2 * self.fields().len() + self.0.problem.equation.graph.transformed_nodes()
+    }
+}
+
+impl Simulation {
+    /// Sets up `case` at its start time.
+    ///
+    /// # Errors
+    /// If the back end cannot take the case, memory is short, or an initial field is not finite.
+    pub fn new(case: &Case, options: &Options) -> Result<Self> {
+        Self::open(case, case.select(options)?)
+    }
+
+    pub(crate) fn open(case: &Case, selection: Selection) -> Result<Self> {
+        selection.check_memory(case.host_grids(), &case.0.size_place)?;
+        let (problem, schedule) = (&*case.0.problem, case.0.schedule);
+        let mut warnings = case.0.warnings.clone();
+        let mut spectra = Vec::new();
+        for (field, initial) in case.0.initial.iter().enumerate() {
+            let (spectrum, lost) = initial.spectrum(problem, field)?;
+            check_range(case, field, &spectrum, initial.place())?;
+            spectra.push(spectrum);
+            if lost > NOTABLE_LOSS {
+                warnings.push(format!(
+                    "{}: {:.1}% of the initial `{}` (rms) is in modes that the grid does not keep; it is too rough, or not periodic",
+                    initial.place(),
+                    100.0 * lost,
+                    case.fields()[field],
+                ));
+            }
+        }
+        case.0.forcing.iter().try_for_each(|forcing| forcing.values(problem, schedule.start).map(drop))?;
+        case.0.exact.iter().try_for_each(|(_, exact)| exact.values(problem, schedule.end).map(drop))?;
+
+        let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
+        let mut stepper = selection.open()?;
+        spectra.iter().enumerate().try_for_each(|(field, spectrum)| stepper.write(field, spectrum, schedule.start))?;
+        Ok(Self {
+            case: case.clone(),
+            stepper,
+            backend,
+            adapter,
+            time: schedule.start,
+            steps: 0,
+            spectra: Vec::new(),
+            last_watched: Instant::now(),
+            blow_up: None,
+            warnings,
+        })
+    }
+
+    /// The case that is being run.
+    pub fn case(&self) -> &Case {
+        &self.case
+    }
+
+    /// The back end in use, which is never [`Backend::Auto`].
+    pub fn backend(&self) -> Backend {
+        self.backend
+    }
+
+    /// The GPU adapter's name and kind, on the GPU back end.
+    pub fn adapter(&self) -> Option<&str> {
+        self.adapter.as_deref()
+    }
+
+    /// What looked wrong in the case, but not wrong enough to refuse it.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The time of the state.
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// The steps taken so far, part steps included.
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    /// The evaluations of N so far.
+    pub fn evaluations(&self) -> u64 {
+        self.stepper.evaluations
+    }
+
+    /// Goes on to the next whole step.
+    ///
+    /// # Errors
+    /// If the solution has blown up or the device is lost. On a GPU this may show a little later,
+    /// and always before anything is read.
+    pub fn step(&mut self) -> Result<()> {
+        self.blow_up.clone().map_or(Ok(()), Err)?;
+        self.stepper.step()?;
+        self.arrive(self.stepper.time_after(self.stepper.whole_steps()));
+        if self.backend == Backend::Cpu || self.last_watched.elapsed() >= WATCH_INTERVAL {
+            self.watch()?;
+        }
+        Ok(())
+    }
+
+    /// Steps to exactly `time`, at the scheme's full order even if that falls between two steps.
+    /// Stopping there does not change the rest of the run.
+    ///
+    /// # Errors
+    /// If `time` is in the past, the solution blows up, or the device is lost.
+    pub fn advance_to(&mut self, time: f64) -> Result<()> {
+        self.advance_with(time, &mut |_| {})
+    }
+
+    /// As `advance_to`, and reports the time after each whole step.
+    pub(crate) fn advance_with(&mut self, time: f64, report: &mut dyn FnMut(f64)) -> Result<()> {
+        let (origin, step) = (self.stepper.time_after(0), self.case.0.schedule.step);
+        let position = (time - origin) / step;
+        if !(0.0..=limits::STEPS).contains(&position.round())
+            || (time < self.time && !is_same_time(time, self.time, origin))
+        {
+            let (limit, now) = (number(limits::STEPS), number(self.time));
+            return Err(Error::input(format!(
+                "cannot advance to t = {time} from t = {now}: it must lie ahead, by at most {limit} steps"
+            )));
+        }
+        if !is_same_time(time, self.time, origin) {
+            let is_whole = is_same_time(time, self.stepper.time_after(position.round() as u64), origin);
+            let whole_steps = if is_whole { position.round() } else { position.floor() } as u64;
+            while self.stepper.whole_steps() < whole_steps {
+                self.step()?;
+                report(self.time);
+            }
+            if !is_whole {
+                self.stepper.step_aside((time - self.stepper.time_after(whole_steps)) / step)?;
+                self.arrive(time);
+            }
+        }
+        self.time = time;
+        self.watch()
+    }
+
+    /// Replaces a field by the kept modes of `values`, which are laid out as [`Field::values`] gives
+    /// them. Steps are then counted from the present time, and a multistep scheme starts afresh.
+    ///
+    /// [`Field::values`]: crate::Field::values
+    ///
+    /// # Errors
+    /// If there is no such field, or the values are not finite or not one for each grid point.
+    pub fn set_field(&mut self, name: &str, values: &[f64]) -> Result<()> {
+        self.watch()?;
+        let (field, place) = (self.field_number(name)?, Place::new("set_field"));
+        let kept = &self.case.0.problem.kept;
+        if values.len() != kept.grid.points() {
+            return Err(place.error(format!(
+                "a {} grid takes {} values, not {}",
+                kept.grid,
+                kept.grid.points(),
+                values.len()
+            )));
+        }
+        let spectrum = fourier::analyse(kept, values);
+        check_range(&self.case, field, &spectrum, &place)?;
+        self.spectra.clear();
+        self.stepper.write(field, &spectrum, self.time)
+    }
+
+    /// Goes to a state that was reached before, given as the values of each field.
+    pub(crate) fn restore(&mut self, time: f64, fields: &[Vec<f64>]) -> Result<()> {
+        self.time = time;
+        self.case.clone().fields().iter().zip(fields).try_for_each(|(name, values)| self.set_field(name, values))
+    }
+
+    fn arrive(&mut self, time: f64) {
+        self.time = time;
+        self.steps += 1;
+        self.spectra.clear();
+    }
+
+    /// Waits for the back end, and fails from now on if any step so far blew up.
+    pub(crate) fn watch(&mut self) -> Result<()> {
+        if let Some(time) = self.stepper.finish()? {
+            self.blow_up.get_or_insert(blown_up(&self.case, time));
+        }
+        self.last_watched = Instant::now();
+        self.blow_up.clone().map_or(Ok(()), Err)
+    }
+
+    fn field_number(&self, name: &str) -> Result<usize> {
+        let fields = self.case.fields();
+        names::position(fields, name)
+            .ok_or_else(|| Error::input(names::unknown("field", name, fields.iter().map(String::as_str))))
+    }
+}
+
+impl fmt::Debug for Simulation {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Simulation")
+            .field("backend", &self.backend)
+            .field("time", &self.time)
+            .finish_non_exhaustive()
+    }
+}
+
+fn check_range(case: &Case, field: usize, spectrum: &[Complex64], place: &Place) -> Result<()> {
+    let precision = case.0.problem.precision;
+    if spectrum.iter().all(|amplitude| amplitude.l1_norm() <= precision.blow_up_bound()) {
+        return Ok(());
+    }
+    let (name, bound) = (&case.fields()[field], precision.blow_up_bound());
+    Err(place.error(format!("`{name}` is not finite, or is past the limit of {bound:e} for {precision}")))
+}
+
+fn blown_up(case: &Case, time: f64) -> Error {
+    Error::run(format!(
+        "the solution blew up in the step from t = {}. Try a smaller time.step, such as {}; if it fails at the same time again, \
+         refine the grid, and check the equation's signs and that each function stays in its domain",
+        number(time),
+        number(case.0.schedule.step / 4.0),
+    ))
+}

@@ -1,0 +1,23 @@
+//! Numbers for people to read.
+
+/// Six significant digits, without trailing zeros.
+pub(crate) fn number(value: f64) -> String {
+    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
+}
+
+pub(crate) fn bytes(count: f64) -> String {
+    const UNITS: [&str; 7] = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
+    let power = ((count.max(1.0).log2() / 10.0) as usize).min(UNITS.len() - 1);
+    format!("{:.1} {}", count / 1024f64.powi(power as i32), UNITS[power])
+}
+
+pub(crate) fn seconds(value: f64) -> String {
+    match value {
+        ..1e-3 => format!("{:.1} µs", value * 1e6),
+        ..1.0 => format!("{:.2} ms", value * 1e3),
+        ..120.0 => format!("{value:.2} s"),
+        ..7200.0 => format!("{:.1} min", value / 60.0),
+        _ => format!("{:.1} h", value / 3600.0),
+    }
+}
