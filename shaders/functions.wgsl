@@ -50,11 +50,22 @@ fn real_expm1(x: Real) -> Real {
     return select(real_exp(x) - 1.0lf, small_expm1(x), abs(x) < 0.34lf);
 }
 
+// (m, n) stands for m·2^n. Moves `bits` from m to n if m is that far from 1.
+fn rebalance(parts: Pair, bits: i32) -> Pair {
+    let shift = select(select(0, bits, parts.x > ldexp(1.0lf, bits)), -bits, parts.x < ldexp(1.0lf, -bits));
+    return Pair(ldexp(parts.x, -shift), parts.y + Real(shift));
+}
+
 fn real_log(x: Real) -> Real {
-    let parts = frexp(x);
-    let is_low = parts.fract < 0.7071067811865476lf;
-    let m = select(parts.fract, 2.0lf * parts.fract, is_low);
-    let n = Real(parts.exp - i32(is_low));
+    // naga's frexp needs 64-bit integers in f64, so the exponent is read from an f32.
+    var parts = Pair(x, 0.0lf);
+    if DOUBLE {
+        parts = rebalance(rebalance(rebalance(parts, 512), 256), 128);
+    }
+    parts = rebalance(parts, 64);
+    let exponent = i32((bitcast<u32>(f32(parts.x * 1.4142135623730951lf)) >> 23u) & 255u) - 127;
+    let m = ldexp(parts.x, -exponent);
+    let n = parts.y + Real(exponent);
     // log(m) = 2·atanh(s)
     let s = (m - 1.0lf) / (m + 1.0lf);
     let q = s * s;
@@ -65,7 +76,8 @@ fn real_log(x: Real) -> Real {
     }
     p = 1.0lf + q * (1.0lf / 3.0lf + q * (0.2lf + q * (1.0lf / 7.0lf + q * p)));
     let value = n * LN2_HIGH + (2.0lf * s * p + n * LN2_LOW);
-    return select(select(value, -infinity(), x == 0.0lf), not_a_number(), x < 0.0lf || is_nan(x));
+    let at_ends = select(select(value, x, exponent == 128), -infinity(), x == 0.0lf);
+    return select(at_ends, not_a_number(), x < 0.0lf || is_nan(x));
 }
 
 // (cos x, sin x)

@@ -17,7 +17,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     for (var slot = 0u; slot < select(PRODUCTS, INPUTS, TO_GRID); slot++) {
         let row = work(slot) + index / MIRRORS * SIZE;
         let mixed = mix_mirrors(TO_GRID, m, load_mode(row, m), load_mode(row, mirror_of(m)));
-        store(row + m, mixed[0]);
-        store(row + mirror_of(m), mixed[1]);
+        store(row + m, mixed.own);
+        store(row + mirror_of(m), mixed.mirror);
     }
 }

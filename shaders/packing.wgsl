@@ -8,13 +8,18 @@ fn mirror_of(m: u32) -> u32 {
     return (SIZE - m) % SIZE;
 }
 
+struct Mixed {
+    own: Pair,
+    mirror: Pair,
+}
+
 // The new values of mode m and of its mirror.
-fn mix_mirrors(packs: bool, m: u32, own: Pair, mirror: Pair) -> array<Pair, 2> {
+fn mix_mirrors(packs: bool, m: u32, own: Pair, mirror: Pair) -> Mixed {
     if m == 0u {
         let mean = select(Pair(own.x + own.y, 0.0lf), own.xx, packs);
-        return array(mean, mean);
+        return Mixed(mean, mean);
     }
     let factor = load(PACKING + m);
     let moved = times(select(conjugate(factor), factor, packs), own - conjugate(mirror));
-    return array(conjugate(mirror) + moved, conjugate(own - moved));
+    return Mixed(conjugate(mirror) + moved, conjugate(own - moved));
 }

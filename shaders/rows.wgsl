@@ -8,8 +8,8 @@ fn mix_rows(packs: bool, slots: u32, thread: u32) {
         let row = index / MIRRORS * LENGTH;
         let m = index % MIRRORS;
         let mixed = mix_mirrors(packs, m, peek(row + m), peek(row + mirror_of(m)));
-        put(row + m, mixed[0]);
-        put(row + mirror_of(m), mixed[1]);
+        put(row + m, mixed.own);
+        put(row + mirror_of(m), mixed.mirror);
     }
     workgroupBarrier();
 }

@@ -66,7 +66,8 @@ impl Pipelines {
         ];
         bindings.extend(banks.iter().map(|bank| (bank, storage(false))));
         let (layout, bind_group) = bind(device, &bindings, header_pitch);
-        let pipelines = design.sources().map(|(name, source)| compile(device, &layout, &name, &source)).collect();
+        let pipelines = design.sources().map(|(name, source)| compile(device, &layout, &name, &source));
+        let pipelines = pipelines.collect::<Result<_>>()?;
         context.check()?;
         Ok(Self {
             banks,
@@ -138,12 +139,16 @@ fn bind(
     )
 }
 
-fn compile(device: &wgpu::Device, layout: &wgpu::PipelineLayout, name: &str, source: &str) -> wgpu::ComputePipeline {
+fn compile(device: &wgpu::Device, layout: &wgpu::PipelineLayout, name: &str, source: &str) -> Result<wgpu::ComputePipeline> {
     let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
         label: Some(name),
         source: wgpu::ShaderSource::Wgsl(source.into()),
     });
-    device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+    let messages = pollster::block_on(module.get_compilation_info()).messages;
+    if let Some(fault) = messages.iter().find(|message| message.message_type == wgpu::CompilationMessageType::Error) {
+        return Err(Error::run(format!("the GPU cannot compile a kernel; use --backend cpu\n{}", fault.message.trim())));
+    }
+    Ok(device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
         label: Some(name),
         layout: Some(layout),
         module: &module,
@@ -154,5 +159,5 @@ fn compile(device: &wgpu::Device, layout: &wgpu::PipelineLayout, name: &str, sou
             ..Default::default()
         },
         cache: None,
-    })
+    }))
 }
