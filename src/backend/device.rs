@@ -124,4 +124,8 @@ pub(crate) trait Device: Send {
     fn traffic(&self) -> Option<Traffic> {
         None
     }
+
+    /// Takes the device away, as a driver's reset would.
+    #[cfg(test)]
+    fn lose(&self) {}
 }

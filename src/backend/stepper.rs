@@ -138,6 +138,11 @@ impl Stepper {
         self.device.traffic()
     }
 
+    #[cfg(test)]
+    pub fn lose_device(&self) {
+        self.device.lose();
+    }
+
     /// The spectrum of a field, on the kept modes.
     pub fn read(&mut self, field: usize) -> Result<Vec<Complex64>> {
         let spectrum = self.device.read(self.blueprint.compiler.array(STATE, field))?;

@@ -1,1 +1,81 @@
+//! What needs a hand inside: smaller adapters, a lost device, and a back end that is wrong.
 
+use super::*;
+use crate::backend::gpu::adapter::Adapter;
+use crate::{CaseBuilder, ErrorKind, Precision};
+
+fn flow(size: [usize; 2]) -> CaseBuilder {
+    let case = Case::builder().preset("navier-stokes-2d").size(&size).scheme("elp2").step(1e-3).end(3e-3);
+    case.set("initial.omega", "{ random = { spectrum = 'k' }, seed = 2 }").forcing("omega", "cos(x + y)*omega")
+}
+
+fn on_cpu(case: &Case) -> Simulation {
+    Simulation::new(case, &Options::default().backend(Backend::Cpu)).unwrap()
+}
+
+fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> {
+    let mut adapter = Adapter::matching(None).unwrap().remove(0);
+    change(&mut adapter);
+    Simulation::open(case, Selection::on_adapter(Blueprint::new(case.0.problem.clone()), adapter)?)
+}
+
+fn difference(tested: &mut Simulation, case: &Case) -> f64 {
+    compare::differences(tested, &mut on_cpu(case), &mut |_| {}).unwrap()[0]
+}
+
+#[test]
+fn the_least_limits_of_webgpu_are_enough() {
+    let case = flow([8, 2048]).build().unwrap();
+    let mut tested = on_gpu(&case, |adapter| adapter.limits = wgpu::Limits::default()).unwrap();
+    assert!(difference(&mut tested, &case) < 1e-13);
+}
+
+#[test]
+fn a_tiny_adapter_splits_transforms_buffers_and_dispatches() {
+    let case = flow([512, 256]).build().unwrap();
+    let lower = |adapter: &mut Adapter| {
+        adapter.limits.max_compute_workgroup_storage_size = 4096;
+        adapter.limits.max_compute_invocations_per_workgroup = 64;
+        adapter.limits.max_compute_workgroups_per_dimension = 100;
+        adapter.limits.max_storage_buffer_binding_size = 4 << 20;
+        adapter.limits.max_storage_buffers_per_shader_stage = 8;
+    };
+    assert!(difference(&mut on_gpu(&case, lower).unwrap(), &case) < 1e-13);
+
+    let refusal = on_gpu(&flow([1024, 1024]).build().unwrap(), lower).unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::Input);
+    assert!(refusal.to_string().contains("MiB on the GPU"), "{refusal}");
+}
+
+#[test]
+fn an_adapter_without_f64_refuses_it_and_runs_f32() {
+    let case = flow([16, 16]).build().unwrap();
+    let refusal = on_gpu(&case, |adapter| adapter.has_f64 = false).unwrap_err();
+    assert!(refusal.to_string().contains("has no f64; use --precision f32, or --backend cpu"), "{refusal}");
+    let single = case.edit().precision(Precision::F32).build().unwrap();
+    assert!(difference(&mut on_gpu(&single, |adapter| adapter.has_f64 = false).unwrap(), &case) < 1e-6);
+}
+
+#[test]
+fn a_lost_device_is_an_error() {
+    for is_read_first in [false, true] {
+        let mut simulation = on_gpu(&flow([16, 16]).build().unwrap(), |_| {}).unwrap();
+        simulation.step().unwrap();
+        simulation.stepper.lose_device();
+        let first = if is_read_first { simulation.field("omega").map(drop) } else { simulation.advance_to(1.0) };
+        for error in [first.unwrap_err(), simulation.advance_to(2.0).unwrap_err()] {
+            assert_eq!(error.kind(), ErrorKind::Run);
+            assert!(error.to_string().contains("the GPU device was lost"), "{error}");
+        }
+    }
+}
+
+#[test]
+fn a_comparison_sees_a_wrong_term_on_either_side() {
+    let right = flow([16, 16]).build().unwrap();
+    let wrong = right.edit().forcing("omega", "1.0001*cos(x + y)*omega").build().unwrap();
+    for (tested, reference) in [(&right, &wrong), (&wrong, &right)] {
+        let found = difference(&mut on_gpu(tested, |_| {}).unwrap(), reference);
+        assert!((1e-7..4e-7).contains(&found), "{found:e}");
+    }
+}

@@ -179,4 +179,9 @@ impl Device for Gpu {
     fn traffic(&self) -> Option<Traffic> {
         Some(self.traffic)
     }
+
+    #[cfg(test)]
+    fn lose(&self) {
+        self.context.device.destroy();
+    }
 }

@@ -97,21 +97,32 @@ impl Scale {
         (value - self.range.start) / (self.range.end - self.range.start)
     }
 
+    /// What the ticks leave out on an axis too narrow for short labels, such as a conserved quantity's.
+    fn offset(&self) -> f64 {
+        let (start, width) = (self.range.start, self.range.end - self.range.start);
+        let digits = (start.abs() / width).log10() as usize;
+        if digits < 3 || self.logarithmic { 0.0 } else { format!("{start:.digits$e}").parse().unwrap_or(start) }
+    }
+
+    /// Says what to add to the ticks, if anything.
+    pub fn offset_note(&self) -> String {
+        match self.offset() {
+            0.0 => String::new(),
+            offset if (1e-4..1e7).contains(&offset.abs()) => format!("{offset} +"),
+            offset => format!("{offset:e} +"),
+        }
+    }
+
     /// Round values, about `wanted` of them, each as its share of the axis and its text.
     pub fn ticks(&self, wanted: u32) -> Vec<(f64, String)> {
-        let rough = ((self.range.end - self.range.start) / f64::from(wanted.max(2))).max(f64::from(self.logarithmic));
+        let [start, end] = [self.range.start, self.range.end].map(|value| value - self.offset());
+        let rough = ((end - start) / f64::from(wanted.max(2))).max(f64::from(self.logarithmic));
         let decade = 10f64.powf(rough.log10().floor());
         let spacing =
             [1.0, 2.0, 5.0].into_iter().find(|factor| 1.4 * factor * decade >= rough).unwrap_or(10.0) * decade;
-        let counts =
-            (self.range.start / spacing - 1e-9).ceil() as i64..=(self.range.end / spacing + 1e-9).floor() as i64;
-        let digits = counts.start().abs().max(counts.end().abs()).max(1).ilog10() as usize + 1;
-        let text = |value: f64| match self.logarithmic {
-            true => number(10f64.powf(value)),
-            false if digits > 5 => format!("{value:.digits$e}"),
-            false => number(value),
-        };
-        counts.map(|count| count as f64 * spacing).map(|value| (self.share(value), text(value))).collect()
+        let counts = (start / spacing - 1e-9).ceil() as i64..=(end / spacing + 1e-9).floor() as i64;
+        let text = |value: f64| number(if self.logarithmic { 10f64.powf(value) } else { value });
+        counts.map(|count| count as f64 * spacing).map(|value| ((value - start) / (end - start), text(value))).collect()
     }
 }
 
@@ -134,12 +145,14 @@ pub(super) fn frame(area: &Area<'_>, title: &str, across: &Scale, up: &Scale) ->
         area.draw(&PathElement::new([(x, bottom), (x, bottom + 5)], BLACK))?;
         area.draw_text(&text, &style(HPos::Center, VPos::Top), (x, bottom + 9))?;
     }
-    for (share, text) in up.ticks(height / 70) {
+    for (share, text) in up.ticks(height / 50) {
         let y = bottom - (share * f64::from(height - 1)).round() as i32;
         area.draw(&PathElement::new([(left - 5, y), (left, y)], BLACK))?;
         area.draw_text(&text, &style(HPos::Right, VPos::Center), (left - 9, y))?;
     }
     area.draw_text(&across.label, &style(HPos::Center, VPos::Top), ((left + right) / 2, bottom + 30))?;
+    area.draw_text(&across.offset_note(), &style(HPos::Left, VPos::Top), (left, bottom + 30))?;
+    area.draw_text(&up.offset_note(), &style(HPos::Left, VPos::Bottom), (8, top - 8))?;
     let upright = style(HPos::Center, VPos::Center).transform(FontTransform::Rotate270);
     area.draw_text(&up.label, &upright, (14, (top + bottom) / 2))?;
     Ok(area.draw_text(
@@ -162,6 +175,14 @@ mod tests {
             let count = texts.len();
             texts.dedup();
             assert!((3..=12).contains(&count) && texts.len() == count, "{range:?}: {texts:?}");
+            assert!(texts.iter().all(|text| text.len() <= 9), "{range:?}: {texts:?}");
         }
+    }
+
+    #[test]
+    fn a_narrow_axis_is_labelled_from_an_offset() {
+        let scale = Scale::around("", [1.35000017261, 1.35000017301]);
+        assert_eq!(scale.offset_note(), "1.350000173 +");
+        assert_eq!(scale.ticks(2)[0].1, "-2e-10");
     }
 }

@@ -66,5 +66,7 @@ pub(super) fn draw(
         bar.draw(&PathElement::new([(BAR_WIDTH, y), (BAR_WIDTH + 5, y)], BLACK))?;
         bar.draw_text(&text, &TextStyle::from(LABEL).pos(Pos::new(HPos::Left, VPos::Center)), (BAR_WIDTH + 9, y))?;
     }
+    let above_bar = TextStyle::from(LABEL).pos(Pos::new(HPos::Right, VPos::Bottom));
+    area.draw_text(&colours.scale.offset_note(), &above_bar, (area.dim_in_pixel().0.cast_signed() - 8, top - 10))?;
     frame(&main, title, across, up)
 }

@@ -1,0 +1,61 @@
+//! Holds the library's results to truth from outside it.
+
+mod backends;
+mod exact_solutions;
+mod oracle;
+mod order;
+mod published;
+mod q_functions;
+mod stepping;
+
+use duhamel::{Backend, CaseBuilder, Options, Simulation};
+
+const BACKENDS: [Backend; 2] = [Backend::Cpu, Backend::Gpu];
+
+fn start(case: CaseBuilder, backend: Backend) -> Simulation {
+    Simulation::new(&case.build().unwrap(), &Options::default().backend(backend)).unwrap()
+}
+
+fn run(case: CaseBuilder, backend: Backend) -> Simulation {
+    let mut simulation = start(case, backend);
+    simulation.advance_to(simulation.case().end()).unwrap();
+    simulation
+}
+
+/// The largest error of any field against `[exact]`, at the end.
+fn error(case: CaseBuilder, backend: Backend) -> f64 {
+    largest(run(case, backend).errors().unwrap().into_values())
+}
+
+fn values(simulation: &mut Simulation, field: &str) -> Vec<f64> {
+    simulation.field(field).unwrap().values().to_vec()
+}
+
+/// NaN if there is one among the values.
+fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap()
+}
+
+fn relative_difference(found: &[f64], expected: &[f64]) -> f64 {
+    assert_eq!(found.len(), expected.len());
+    largest(found.iter().zip(expected).map(|(a, b)| a - b)) / largest(expected.iter().copied())
+}
+
+/// White noise in [−1, 1), from Knuth's MMIX generator.
+fn noise(seed: u64, count: usize) -> Vec<f64> {
+    let next = |state: &u64| Some(state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407));
+    let states = std::iter::successors(Some(seed), next).skip(2);
+    states.map(|state| (state >> 11) as f64 / (1u64 << 52) as f64 - 1.0).take(count).collect()
+}
+
+/// The same cases on every run, and no files left behind.
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}
+
+#[track_caller]
+fn assert_below(found: f64, bound: f64, what: impl std::fmt::Debug) {
+    assert!(found <= bound, "{what:?}: {found:.3e} is not below {bound:e}");
+    println!("{what:?}: {found:.3e} of {bound:e}");
+}

@@ -1,0 +1,133 @@
+//! Runs the binary as a user would.
+
+mod bad_input;
+mod commands;
+mod encodings;
+mod files;
+mod pictures;
+
+use std::path::PathBuf;
+use std::process::Command;
+
+const CASE: &str = r#"[domain]
+size = [32]
+
+[equation]
+system = """
+flux = u^2/2
+dt(u) = nu*lap(u) - dx(flux)
+"""
+
+[parameters]
+nu = 1e-1
+
+[initial]
+u = "sin(x) - 0.5"
+
+[time]
+scheme = "elp3"
+step = 0.01
+end = 0.25
+
+[output]
+every = 0.1
+
+[diagnostics]
+energy = "mean(flux)"
+"#;
+
+/// An empty folder with `CASE` in it as case.toml.
+struct Folder(tempfile::TempDir);
+
+#[derive(Debug)]
+struct Outcome {
+    code: Option<i32>,
+    out: String,
+    err: String,
+}
+
+impl Folder {
+    fn new() -> Self {
+        let folder = Self(tempfile::tempdir().unwrap());
+        folder.write("case.toml", CASE);
+        folder
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    fn names(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(self.0.path()).unwrap();
+        let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    /// `arguments` are split at spaces.
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_duhamel"));
+        command.args(arguments.split(' ')).current_dir(self.0.path());
+        command
+    }
+
+    fn duhamel(&self, arguments: &str) -> Outcome {
+        Outcome::of(&mut self.command(arguments))
+    }
+
+    #[track_caller]
+    fn json(&self, arguments: &str) -> serde_json::Value {
+        serde_json::from_str(&self.duhamel(&format!("{arguments} --json")).succeeds().out).unwrap()
+    }
+
+    fn dataset(&self, file: &str, name: &str) -> (Vec<usize>, Vec<f64>) {
+        self.with_file(file, |file| {
+            let dataset = file.dataset(name).unwrap();
+            (dataset.shape(), dataset.read_raw().unwrap())
+        })
+    }
+
+    /// Reads a copy, because a child that another test starts meanwhile would inherit the file's lock.
+    fn with_file<T>(&self, name: &str, read: impl FnOnce(&hdf5::File) -> T) -> T {
+        let copy = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&copy, self.read(name)).unwrap();
+        read(&hdf5::File::open(&copy).unwrap())
+    }
+}
+
+impl Outcome {
+    fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Self { code: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+    }
+
+    #[track_caller]
+    fn succeeds(self) -> Self {
+        assert_eq!(self.code, Some(0), "{self:#?}");
+        self
+    }
+
+    /// Exits with `code`, and says each of `parts` on standard error.
+    #[track_caller]
+    fn says(self, code: i32, parts: &[&str]) -> Self {
+        let is_right = self.code == Some(code) && parts.iter().all(|part| self.err.contains(part));
+        assert!(is_right, "wanted exit {code} and {parts:?}, got {:?} and:\n{}", self.code, self.err);
+        self
+    }
+}
+
+/// `CASE` with one part replaced.
+#[track_caller]
+fn case_with(old: &str, new: &str) -> String {
+    assert!(CASE.contains(old), "{old}");
+    CASE.replacen(old, new, 1)
+}
