@@ -34,7 +34,8 @@ fn compare(criterion: &mut Criterion, name: &str, case: &Case, sizes: &[usize]) 
             let initial = simulation.field(&case.fields()[0])?;
             group.throughput(Throughput::Elements(initial.values().len() as u64));
             group.bench_function(BenchmarkId::new(label, size), |bencher| {
-                bencher.iter_custom(|steps| time_steps(&mut simulation, initial.values(), steps).expect("a step failed"))
+                bencher
+                    .iter_custom(|steps| time_steps(&mut simulation, initial.values(), steps).expect("a step failed"))
             });
         }
     }

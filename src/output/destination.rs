@@ -69,6 +69,19 @@ impl Destination {
     }
 }
 
+/// Fails if `file` cannot grow by `bytes`. HDF5 must not find that out itself: it drops the error of a
+/// cached chunk, and leaves a snapshot of zeros or a file that does not open.
+pub(super) fn check_room(file: &File, bytes: u64) -> std::io::Result<()> {
+    let length = file.metadata()?.len();
+    let grown = fs4::FileExt::allocate(file, length + bytes);
+    file.set_len(length)?;
+    grown.or_else(|error| match error.kind() {
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => Err(error),
+        // Some file systems reserve nothing.
+        _ => Ok(()),
+    })
+}
+
 const EXISTS: &str =
     "it exists. Add --overwrite to replace it or --resume to continue it, or name another with --output";
 

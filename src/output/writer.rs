@@ -6,7 +6,7 @@ use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, Extent, File, Group, H5Type};
 use ndarray::ArrayView;
 
-use super::destination::Destination;
+use super::destination::{Destination, check_room};
 use super::{DIAGNOSTICS, FORMAT_VERSION, SPECTRA, cause, row, scales};
 use crate::case::Case;
 use crate::equation::diagnostic::shell_wavenumbers;
@@ -20,10 +20,13 @@ use crate::text::format::number;
 const CHUNK_VALUES: usize = 1 << 20;
 /// A chunk of a time series holds this many times.
 const SERIES_CHUNK: usize = 256;
+const INDEX_BYTES: usize = 1 << 14;
 
 pub(crate) struct Writer {
     path: PathBuf,
     file: File,
+    /// The same file, to ask the system for room in.
+    handle: std::fs::File,
     /// In the order of `paths`.
     datasets: Vec<Dataset>,
     pub snapshots: usize,
@@ -87,7 +90,8 @@ impl Writer {
     fn on(file: File, path: &Path, case: &Case) -> hdf5::Result<Self> {
         let datasets = paths(case).iter().map(|path| file.dataset(path)).collect::<hdf5::Result<Vec<_>>>()?;
         let snapshots = datasets.last().map_or(0, |times| times.size());
-        Ok(Self { path: path.to_owned(), file, datasets, snapshots })
+        let handle = std::fs::File::options().write(true).open(path).map_err(|error| error.to_string())?;
+        Ok(Self { path: path.to_owned(), file, handle, datasets, snapshots })
     }
 
     /// Records how the run goes on from here, which after a restart may be on another back end.
@@ -105,6 +109,11 @@ impl Writer {
     }
 
     fn write(&mut self, rows: &[Vec<f64>]) -> hdf5::Result<()> {
+        let bytes = self.datasets.iter().zip(rows).map(|(dataset, row)| Ok(row.len() * dataset.dtype()?.size()));
+        let bytes = bytes.sum::<hdf5::Result<usize>>()?;
+        // The last chunk along an axis is padded, and each dataset's index may grow.
+        let room = bytes + bytes / 16 + INDEX_BYTES * rows.len();
+        check_room(&self.handle, room as u64).map_err(|error| error.to_string())?;
         for (dataset, values) in self.datasets.iter().zip(rows) {
             let mut shape = dataset.get_shape()?;
             *shape.first_mut().ok_or("a dataset has no time axis")? = self.snapshots + 1;

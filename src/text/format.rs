@@ -16,6 +16,7 @@ pub(crate) fn seconds(value: f64) -> String {
     match value {
         ..1e-3 => format!("{:.1} µs", value * 1e6),
         ..0.1 => format!("{:.2} ms", value * 1e3),
+        ..1.0 => format!("{:.0} ms", value * 1e3),
         ..120.0 => format!("{value:.2} s"),
         ..7200.0 => format!("{:.1} min", value / 60.0),
         _ => format!("{:.1} h", value / 3600.0),

@@ -128,7 +128,8 @@ fn names_that_wgsl_reserves_are_ordinary_names() {
 fn threads_do_not_change_a_single_bit() {
     let case = rough(&[150, 135]).scheme("etdrk4").step(0.02).build().unwrap();
     let [one, two, five] = [1, 2, 5].map(|threads| {
-        let mut simulation = Simulation::new(&case, &Options::default().backend(Backend::Cpu).threads(threads)).unwrap();
+        let mut simulation =
+            Simulation::new(&case, &Options::default().backend(Backend::Cpu).threads(threads)).unwrap();
         simulation.advance_to(case.end()).unwrap();
         values(&mut simulation, "u")
     });

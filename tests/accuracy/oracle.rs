@@ -35,7 +35,8 @@ impl Naive {
             let turns = |point: i64| (mx * (point / ny) * ny + my * (point % ny) * nx) % (nx * ny);
             let wave: Vec<_> = (0..nx * ny).map(|p| Complex64::cis(TAU * turns(p) as f64 / (nx * ny) as f64)).collect();
             let sum: Complex64 = values.iter().zip(&wave).map(|(value, wave)| value * wave.conj()).sum();
-            let amplitude = sum / values.len() as f64 * symbol(TAU * mx as f64 / LENGTH[0], TAU * my as f64 / LENGTH[1]);
+            let amplitude =
+                sum / values.len() as f64 * symbol(TAU * mx as f64 / LENGTH[0], TAU * my as f64 / LENGTH[1]);
             result.iter_mut().zip(&wave).for_each(|(value, wave)| *value += (amplitude * wave).re);
         }
         result
@@ -159,7 +160,11 @@ const EQUATIONS: [Equation; 8] = [
 
 /// (e^z − 1)/z.
 fn phi(z: Complex64) -> Complex64 {
-    if z.norm() > 0.5 { (z.exp() - 1.0) / z } else { (2..20).rev().fold(Complex64::ONE, |sum, n| 1.0 + sum * z / n as f64) }
+    if z.norm() > 0.5 {
+        (z.exp() - 1.0) / z
+    } else {
+        (2..20).rev().fold(Complex64::ONE, |sum, n| 1.0 + sum * z / n as f64)
+    }
 }
 
 /// How far one step of `elp1` is from e^z·u + Δt·φ(z)·N(u).

@@ -35,7 +35,10 @@ fn a_blow_up_names_its_time_and_stays_an_error() {
         let mut simulation = start(case, backend);
         let error = simulation.advance_to(2.0).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Run);
-        assert!(error.to_string().contains("from t = 1.01.") && error.to_string().contains("smaller time.step"), "{error}");
+        assert!(
+            error.to_string().contains("from t = 1.01.") && error.to_string().contains("smaller time.step"),
+            "{error}"
+        );
         assert!(simulation.field("u").is_err() && simulation.step().is_err());
     }
 }

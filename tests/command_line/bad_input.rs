@@ -115,7 +115,9 @@ fn bad_flags_and_paths_are_refused() {
 fn try_case(text: &str) -> Result<(), TestCaseError> {
     let options = duhamel::Options::default().backend(duhamel::Backend::Cpu);
     match Case::from_toml(text).and_then(|case| duhamel::Simulation::new(&case, &options)) {
-        Err(error) => prop_assert!(error.kind() == ErrorKind::Input && error.to_string().starts_with("case"), "{error}"),
+        Err(error) => {
+            prop_assert!(error.kind() == ErrorKind::Input && error.to_string().starts_with("case"), "{error}")
+        }
         Ok(mut simulation) => {
             let field = simulation.step().and_then(|()| simulation.field("u"));
             prop_assert!(field.iter().flat_map(|field| field.values()).all(|value| value.is_finite()));

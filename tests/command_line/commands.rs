@@ -71,7 +71,8 @@ fn bench_counts_a_step_without_the_starting_ones() {
     assert!(gpu["bytes_per_step"].as_u64().unwrap() > 0);
 
     let runs = folder.json("bench case.toml --steps 2 --sizes 16,64");
-    let found: Vec<_> = runs["runs"].as_array().unwrap().iter().map(|run| json!([run["size"], run["backend"]])).collect();
+    let found: Vec<_> =
+        runs["runs"].as_array().unwrap().iter().map(|run| json!([run["size"], run["backend"]])).collect();
     assert_eq!(json!(found), json!([[[16], "cpu"], [[16], "gpu"], [[64], "cpu"], [[64], "gpu"]]));
 }
 
@@ -94,8 +95,9 @@ fn every_listed_preset_prints_a_case_that_runs_as_the_preset_does() {
     assert_eq!(names, ["burgers", "kdv", "kuramoto-sivashinsky", "navier-stokes-2d"]);
     for name in names {
         folder.write("new.toml", folder.duhamel(&format!("new {name}")).succeeds().out);
-        let [printed, preset] = ["new.toml", name]
-            .map(|case| folder.json(&format!("run {case} --overwrite --backend cpu --set time.end=0.1"))["diagnostics"].take());
+        let [printed, preset] = ["new.toml", name].map(|case| {
+            folder.json(&format!("run {case} --overwrite --backend cpu --set time.end=0.1"))["diagnostics"].take()
+        });
         assert!(printed == preset && printed["energy"].is_f64());
     }
 }

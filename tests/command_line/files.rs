@@ -58,7 +58,8 @@ fn a_file_holds_the_solution_and_how_it_was_made() {
     for (backend, precision, tolerance) in [("cpu", "f64", 3e-15), ("gpu", "f32", 4e-7)] {
         folder.duhamel(&format!("run flow.toml --overwrite --backend {backend} --precision {precision}")).succeeds();
         assert_is_flow(&folder, "flow.h5", tolerance);
-        let found = ["backend", "precision", "scheme", "program_version"].map(|name| attribute(&folder, "flow.h5", name));
+        let found =
+            ["backend", "precision", "scheme", "program_version"].map(|name| attribute(&folder, "flow.h5", name));
         assert_eq!(found, [backend, precision, "etdrk4", env!("CARGO_PKG_VERSION")]);
 
         folder.write("again.toml", attribute(&folder, "flow.h5", "case"));
@@ -125,5 +126,21 @@ fn a_blow_up_exits_1_and_leaves_the_good_snapshots() {
         assert_eq!((shape, folder.dataset("case.h5", "t").0), (vec![4, 32], vec![4]));
         assert!(u.iter().chain(&folder.dataset("case.h5", "diagnostics/energy").1).all(|value| value.is_finite()));
         assert_abs_diff_eq!(u[32], 1.0 / 0.7, epsilon = 1e-5);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_that_cannot_grow_keeps_its_whole_snapshots() {
+    let folder = Folder::new();
+    let arguments = "run case.toml --set domain.size=8192 --set time.step=1e-4 --set output.every=1e-3";
+    for blocks in [1000, 1090, 1180] {
+        let limited = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" {arguments} --overwrite");
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", &limited, env!("CARGO_BIN_EXE_duhamel")]).current_dir(folder.path(""));
+        let outcome = crate::Outcome::of(&mut shell).says(1, &["cannot write case.h5"]);
+        let (snapshots, (shape, u)) = (folder.dataset("case.h5", "t").1.len(), folder.dataset("case.h5", "u"));
+        outcome.says(1, &[&format!("before that: {snapshots}")]);
+        assert!(shape[0] == snapshots && snapshots > 1 && !u.contains(&0.0));
     }
 }

@@ -139,14 +139,22 @@ fn bind(
     )
 }
 
-fn compile(device: &wgpu::Device, layout: &wgpu::PipelineLayout, name: &str, source: &str) -> Result<wgpu::ComputePipeline> {
+fn compile(
+    device: &wgpu::Device,
+    layout: &wgpu::PipelineLayout,
+    name: &str,
+    source: &str,
+) -> Result<wgpu::ComputePipeline> {
     let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
         label: Some(name),
         source: wgpu::ShaderSource::Wgsl(source.into()),
     });
     let messages = pollster::block_on(module.get_compilation_info()).messages;
     if let Some(fault) = messages.iter().find(|message| message.message_type == wgpu::CompilationMessageType::Error) {
-        return Err(Error::run(format!("the GPU cannot compile a kernel; use --backend cpu\n{}", fault.message.trim())));
+        return Err(Error::run(format!(
+            "the GPU cannot compile a kernel; use --backend cpu\n{}",
+            fault.message.trim()
+        )));
     }
     Ok(device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
         label: Some(name),
