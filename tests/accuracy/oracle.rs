@@ -14,6 +14,7 @@ const STEP: f64 = 0.01;
 const I: Complex64 = Complex64::I;
 
 type Symbol = fn(f64, f64) -> Complex64;
+type Rates = fn(&Naive, &[Vec<f64>]) -> Vec<Vec<f64>>;
 
 /// A 1D grid has one point along y.
 struct Naive {
@@ -66,7 +67,7 @@ struct Equation {
     /// What "auto" must dealias for.
     degree: usize,
     linear: &'static [Symbol],
-    nonlinear: fn(&Naive, &[Vec<f64>]) -> Vec<Vec<f64>>,
+    nonlinear: Rates,
 }
 
 /// The preset is in Basdevant's form. This is the plain one.
