@@ -7,7 +7,8 @@ alias Pair = vec2<Real>;
 @group(0) @binding(0) var<uniform> header: Header;
 @group(0) @binding(1) var<storage, read> commands: array<vec4<u32>>;
 @group(0) @binding(2) var<storage, read> scalars: array<Real>;
-@group(0) @binding(3) var<storage, read_write> first_blow_up: atomic<u32>;
+// The first step that blew up, and then two words for each measured sum.
+@group(0) @binding(3) var<storage, read_write> status: array<atomic<u32>>;
 
 // Lines in flight, indexed [slot][line][position].
 var<workgroup> tile: array<Pair, TILE_CELLS>;

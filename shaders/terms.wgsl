@@ -45,16 +45,32 @@ fn clear_inputs(cell: u32) {
 // Stores each sum in its array. Products are read from the tile.
 fn form_sums(mode: u32, cell: u32) {
     var sum = Pair();
+    var word = 1u + 2u * header.first_measure;
     for (var index = header.first_sum; index < header.end; index++) {
         let term = commands[index];
         sum += term_value(term, mode, cell);
         if (term[TERM_FLAGS] & ENDS_SUM) != 0u {
+            if (term[TERM_FLAGS] & MEASURED) != 0u {
+                raise(word, sum - load(term[TERM_TARGET] + mode));
+                raise(word + 1u, sum);
+                word += 2u;
+            }
             store(term[TERM_TARGET] + mode, sum);
             if (term[TERM_FLAGS] & WATCHED) != 0u && (is_past_bound(sum.x) || is_past_bound(sum.y)) {
-                atomicMin(&first_blow_up, header.step);
+                atomicMin(&status[0], header.step);
             }
             sum = Pair();
         }
+    }
+}
+
+// Keeps the largest part in a word of the status, as the bits of its fourth root, which fits an f32.
+fn raise(word: u32, value: Pair) {
+    let roots = bitcast<vec2<u32>>(vec2<f32>(sqrt(sqrt(abs(value))))) & vec2(0x7fffffffu);
+    let bits = max(roots.x, roots.y);
+    // Most modes are small, and need not queue for the atomic.
+    if bits > atomicLoad(&status[word]) {
+        atomicMax(&status[word], bits);
     }
 }
 

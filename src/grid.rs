@@ -157,6 +157,13 @@ impl Modes {
     }
 }
 
+impl fmt::Display for Modes {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let along = AXIS_NAMES.iter().zip(&self.highest).map(|(axis, highest)| format!("|m| ≤ {highest} along {axis}"));
+        formatter.write_str(&along.collect::<Vec<_>>().join(", "))
+    }
+}
+
 /// The mean square of a wave of unit amplitude.
 pub(crate) fn mean_square(mode: Mode) -> f64 {
     if mode == [0; MAX_AXES] { 1.0 } else { 0.5 }

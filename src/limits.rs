@@ -18,4 +18,8 @@ pub(crate) const TRANSFORMS: usize = 256;
 pub(crate) const AXIS_POINTS: usize = 1 << 30;
 pub(crate) const STEPS: f64 = 1e12;
 pub(crate) const SNAPSHOTS: f64 = 1e7;
+pub(crate) const ITERATIONS: u64 = 10_000;
+/// Curves in one stability diagram, and halvings of the step in one study.
+pub(crate) const CURVES: usize = 128;
+pub(crate) const HALVINGS: u32 = 20;
 pub(crate) const THREADS: usize = 1024;

@@ -6,7 +6,7 @@ use super::device::{Extent, Layout, Pass, Source, StageLayout, Sum, Term, Transf
 use super::problem::Problem;
 use super::tables::{Share, SymbolTable, WeightTable, weight_kind};
 use crate::equation::graph::NodeId;
-use crate::equation::plan::{Spectrum, Stage, Terms, number_in};
+use crate::equation::plan::{Chain, Spectrum, Stage, Terms, number_in};
 use crate::equation::symbol::Symbol;
 use crate::grid::Grid;
 use crate::precision::Precision;
@@ -16,6 +16,9 @@ use crate::scheme::weight::{Argument, Weight};
 /// A program at one step size.
 pub(super) struct Compiled {
     pub passes: Vec<Pass>,
+    /// The passes of one iteration, and how many the last step needed.
+    pub repeated: Vec<Pass>,
+    pub iterations: usize,
     /// The tables that its passes expect, numbered from `first_table`.
     pub weights: Vec<WeightTable>,
     pub first_table: usize,
@@ -40,8 +43,10 @@ impl Compiler {
             sources: plan.sources.len(),
             first_register: plan.sources.len() + plan.intermediates,
         };
-        // One evaluation meets every symbol, so the weights' numbers are settled from here on.
-        compiler.evaluate(problem, STATE, STATE, 0.0, &mut Vec::new());
+        // These evaluations meet every symbol, so the weights' numbers are settled from here on.
+        for chain in &plan.chains {
+            compiler.evaluate(problem, chain, [STATE, STATE], 0.0, &mut Vec::new());
+        }
         compiler
     }
 
@@ -69,36 +74,53 @@ impl Compiler {
     }
 
     pub fn compile(&mut self, problem: &Problem, program: &Program, step: f64, first_table: usize) -> Compiled {
-        let mut compiled =
-            Compiled { passes: Vec::new(), weights: Vec::new(), first_table, step, evaluations: program.evaluations() };
-        for operation in &program.operations {
-            match operation {
-                Operation::Evaluate { target, source, time } => {
-                    self.evaluate(problem, *target, *source, *time, &mut compiled.passes)
-                }
-                Operation::Combine { target, terms } => self.combine(problem, *target, terms, &mut compiled),
-            }
-        }
+        let mut compiled = Compiled {
+            passes: Vec::new(),
+            repeated: Vec::new(),
+            iterations: 2,
+            weights: Vec::new(),
+            first_table,
+            step,
+            evaluations: program.evaluations(),
+        };
+        self.add_operations(problem, &program.repeated, &mut compiled);
+        compiled.repeated = std::mem::take(&mut compiled.passes);
+        self.add_operations(problem, &program.operations, &mut compiled);
         compiled
     }
 
-    fn evaluate(&mut self, problem: &Problem, target: Register, source: Register, time: f64, passes: &mut Vec<Pass>) {
-        let plan = &problem.equation.plan;
-        for (index, stage) in plan.stages.iter().enumerate() {
+    fn add_operations(&mut self, problem: &Problem, operations: &[Operation], compiled: &mut Compiled) {
+        for operation in operations {
+            match operation {
+                &Operation::Evaluate { part, target, source, time } => {
+                    let chain = &problem.equation.plan.chains[part as usize];
+                    self.evaluate(problem, chain, [target, source], time, &mut compiled.passes)
+                }
+                Operation::Combine { target, terms } => self.combine(problem, *target, terms, compiled),
+            }
+        }
+    }
+
+    fn evaluate(
+        &mut self,
+        problem: &Problem,
+        chain: &Chain,
+        [target, source]: [Register; 2],
+        time: f64,
+        passes: &mut Vec<Pass>,
+    ) {
+        for index in chain.stages.clone() {
+            let stage = &problem.equation.plan.stages[index];
             let inputs = stage.inputs.iter().map(|terms| self.plan_terms(terms, source, false)).collect();
             let transform = Transform { stage: index, inputs, scalars: vec![0.0; stage.scalars.len()], time };
-            let sums = stage.intermediates.iter().map(|(number, terms)| Sum {
-                target: self.sources + number,
-                terms: self.plan_terms(terms, source, false),
-                watched: false,
-            });
+            let sums = stage
+                .intermediates
+                .iter()
+                .map(|(number, terms)| Sum::new(self.sources + number, self.plan_terms(terms, source, false)));
             passes.push(Pass { transform: Some(transform), sums: sums.collect() });
         }
-        for (field, terms) in plan.rates.iter().enumerate() {
-            append(
-                passes,
-                Sum { target: self.array(target, field), terms: self.plan_terms(terms, source, true), watched: false },
-            );
+        for (field, terms) in chain.rates.iter().enumerate() {
+            append(passes, Sum::new(self.array(target, field), self.plan_terms(terms, source, true)));
         }
     }
 
@@ -152,7 +174,7 @@ impl Compiler {
             small.append(&mut large);
             append(
                 &mut compiled.passes,
-                Sum { target: self.array(target, field), terms: small, watched: target == STATE },
+                Sum { watched: target == STATE, ..Sum::new(self.array(target, field), small) },
             );
         }
     }

@@ -45,6 +45,32 @@ pub(crate) struct Sum {
     pub terms: Vec<Term>,
     /// Whether the result is tested for a blow-up as it is stored.
     pub watched: bool,
+    /// The entry of `Device::changes` that tells how far it moves its target. In a pass these count up.
+    pub measured: Option<usize>,
+}
+
+impl Sum {
+    pub fn new(target: usize, terms: Vec<Term>) -> Self {
+        Self { target, terms, watched: false, measured: None }
+    }
+}
+
+/// The most sums that may be measured between two calls of `Device::changes`.
+pub(crate) const MEASURES: usize = 2048;
+
+/// The largest real or imaginary part among the modes: of what a sum changed, and of its result.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Change {
+    pub moved: f64,
+    pub size: f64,
+}
+
+impl Change {
+    /// A NaN counts as larger than any number.
+    pub fn max(self, other: Self) -> Self {
+        let larger = |a: f64, b: f64| std::cmp::max_by(a.abs(), b.abs(), f64::total_cmp);
+        Self { moved: larger(self.moved, other.moved), size: larger(self.size, other.size) }
+    }
 }
 
 /// Takes `inputs` to the grid, runs a stage's pointwise program, and brings back its products.
@@ -106,6 +132,8 @@ pub(crate) struct Traffic {
     pub dispatches: u64,
     /// Reads and writes of arrays, tables, coefficients and work space.
     pub bytes: u64,
+    /// Times that an iteration made the host wait for the device.
+    pub read_backs: u64,
 }
 
 /// Arrays start as zero. Work may be queued until `finish` or `read`.
@@ -120,6 +148,8 @@ pub(crate) trait Device: Send {
     fn run(&mut self, passes: &[Pass], step: u64) -> Result<()>;
     /// Waits for queued work, and gives the first step since the last call in which a watched sum blew up.
     fn finish(&mut self) -> Result<Option<u64>>;
+    /// Waits for queued work, and gives the first `count` measures, which then start afresh.
+    fn changes(&mut self, count: usize) -> Result<Vec<Change>>;
 
     fn traffic(&self) -> Option<Traffic> {
         None

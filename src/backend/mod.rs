@@ -4,6 +4,7 @@ mod compile;
 mod cpu;
 pub(crate) mod device;
 pub(crate) mod gpu;
+pub(crate) mod iteration;
 pub(crate) mod problem;
 pub(crate) mod select;
 pub(crate) mod stepper;

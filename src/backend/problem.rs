@@ -1,5 +1,6 @@
 //! An equation with its grid, scheme and step: all that stepping needs.
 
+use super::iteration::Convergence;
 use crate::equation::Equation;
 use crate::grid::{Grid, Modes};
 use crate::precision::Precision;
@@ -12,6 +13,9 @@ pub(crate) struct Problem {
     pub kept: Modes,
     pub precision: Precision,
     pub scheme: Scheme,
+    pub convergence: Convergence,
+    /// The steps from one averaging of leapfrog's two levels to the next.
+    pub average_every: Option<u64>,
     pub start: f64,
     pub step: f64,
 }

@@ -7,10 +7,12 @@ use num_complex::Complex64;
 
 use super::compile::{Compiled, Compiler, coefficient_grid};
 use super::device::{Device, Layout, Pass, Source, Sum, Term, Traffic};
+use super::iteration::iterate;
 use super::problem::Problem;
 use super::tables::weight_values;
 use crate::equation::sampler::{Functions, Sampler};
 use crate::error::Result;
+use crate::scheme::Variant;
 use crate::scheme::program::{Program, Register, STATE};
 
 /// A problem's programs and the room they need, before anything the size of the grid exists.
@@ -30,14 +32,21 @@ impl Blueprint {
         let program = problem.scheme.program();
         let main = compiler.compile(&problem, &program, problem.step, compiler.symbols.len());
         let (mut registers, mut side_tables) = (program.registers, 0);
-        for started in [true, program.starting_steps() == 0] {
-            // No two weights coincide at an irrational fraction, so no side step needs more tables.
-            let side = problem.scheme.stride(std::f64::consts::FRAC_1_PI, started).program;
+        // No two weights coincide at an irrational fraction, so no side step needs more tables.
+        let fractional = [Variant::Starting, Variant::Partial].map(|variant| variant(std::f64::consts::FRAC_1_PI));
+        for variant in fractional.into_iter().chain(problem.average_every.map(|_| Variant::Averaging)) {
+            let side = problem.scheme.stride(variant).program;
             registers = registers.max(side.registers);
             side_tables = side_tables.max(compiler.compile(&problem, &side, problem.step, 0).weights.len());
         }
         let layout = compiler.layout(&problem, registers + 1, main.first_table + main.weights.len() + side_tables);
         Self { layout, problem, compiler, program, main, saved: Register(registers) }
+    }
+
+    fn swap(&self, device: &mut dyn Device, first: Register, second: Register) {
+        for field in 0..self.problem.equation.fields.len() {
+            device.swap(self.compiler.array(first, field), self.compiler.array(second, field));
+        }
     }
 
     /// The most bytes of weight tables that the host holds while it makes them.
@@ -49,9 +58,9 @@ impl Blueprint {
     }
 }
 
-/// A starting or side step, with the fraction and the state of the history that it was made for.
+/// The last step that was not the scheme's usual one.
 struct Side {
-    key: (f64, bool),
+    variant: Variant,
     compiled: Compiled,
 }
 
@@ -158,14 +167,14 @@ impl Stepper {
 
     pub fn step(&mut self) -> Result<()> {
         self.leave_side_step();
-        let is_starting = !self.is_started();
-        if is_starting {
-            self.prepare_side(1.0)?;
-        }
-        self.run(is_starting)?;
-        for newer in (1..self.blueprint.program.history.len()).rev() {
-            let history = &self.blueprint.program.history;
-            self.swap(history[newer - 1], history[newer]);
+        let averages = self.blueprint.problem.average_every.is_some_and(|every| self.whole_steps.is_multiple_of(every));
+        self.run(if self.is_started() {
+            averages.then_some(Variant::Averaging)
+        } else {
+            Some(Variant::Starting(1.0))
+        })?;
+        for (first, second) in self.blueprint.program.shifts() {
+            self.blueprint.swap(self.device.as_mut(), first, second);
         }
         self.whole_steps += 1;
         Ok(())
@@ -175,17 +184,15 @@ impl Stepper {
     /// asking for a time in between changes neither their order nor their result.
     pub fn step_aside(&mut self, fraction: f64) -> Result<()> {
         self.leave_side_step();
-        self.prepare_side(fraction)?;
         let Blueprint { compiler, problem, saved, .. } = &self.blueprint;
-        let copy = |field: usize| Sum {
-            target: compiler.array(*saved, field),
-            terms: vec![Term { scale: 1.0, table: None, source: Source::Array(compiler.array(STATE, field)) }],
-            watched: false,
+        let copy = |field: usize| {
+            let source = Source::Array(compiler.array(STATE, field));
+            Sum::new(compiler.array(*saved, field), vec![Term { scale: 1.0, table: None, source }])
         };
         let save = Pass { transform: None, sums: (0..problem.equation.fields.len()).map(copy).collect() };
         self.device.run(&[save], self.whole_steps)?;
         self.is_aside = true;
-        self.run(true)
+        self.run(Some(if self.is_started() { Variant::Partial(fraction) } else { Variant::Starting(fraction) }))
     }
 
     /// Waits for the device, and gives the time at which the first step that blew up began.
@@ -195,22 +202,14 @@ impl Stepper {
 
     fn leave_side_step(&mut self) {
         if std::mem::take(&mut self.is_aside) {
-            self.swap(STATE, self.blueprint.saved);
+            self.blueprint.swap(self.device.as_mut(), STATE, self.blueprint.saved);
         }
     }
 
-    fn swap(&mut self, first: Register, second: Register) {
-        let Blueprint { compiler, problem, .. } = &self.blueprint;
-        for field in 0..problem.equation.fields.len() {
-            self.device.swap(compiler.array(first, field), compiler.array(second, field));
-        }
-    }
-
-    fn prepare_side(&mut self, fraction: f64) -> Result<()> {
-        let key = (fraction, self.is_started());
-        if self.side.as_ref().is_none_or(|side| side.key != key) {
+    fn prepare_side(&mut self, variant: Variant) -> Result<()> {
+        if self.side.as_ref().is_none_or(|side| side.variant != variant) {
             let Blueprint { compiler, problem, main, .. } = &mut self.blueprint;
-            let stride = problem.scheme.stride(fraction, key.1);
+            let stride = problem.scheme.stride(variant);
             let compiled = compiler.compile(
                 problem,
                 &stride.program,
@@ -218,22 +217,30 @@ impl Stepper {
                 main.first_table + main.weights.len(),
             );
             load_weights(problem, self.device.as_mut(), &compiled)?;
-            self.side = Some(Side { key, compiled });
+            self.side = Some(Side { variant, compiled });
         }
         Ok(())
     }
 
-    fn run(&mut self, use_side: bool) -> Result<()> {
+    fn run(&mut self, variant: Option<Variant>) -> Result<()> {
+        variant.into_iter().try_for_each(|variant| self.prepare_side(variant))?;
         let time = self.time_after(self.whole_steps);
         let compiled = match &mut self.side {
-            Some(side) if use_side => &mut side.compiled,
+            Some(side) if variant.is_some() => &mut side.compiled,
             _ => &mut self.blueprint.main,
         };
-        for transform in compiled.passes.iter_mut().filter_map(|pass| pass.transform.as_mut()) {
+        for transform in
+            compiled.passes.iter_mut().chain(&mut compiled.repeated).filter_map(|pass| pass.transform.as_mut())
+        {
             transform.scalars.copy_from_slice(self.scalars[transform.stage].at(time + transform.time * compiled.step));
         }
         self.evaluations += compiled.evaluations as u64;
-        self.device.run(&compiled.passes, self.whole_steps)
+        self.device.run(&compiled.passes, self.whole_steps)?;
+        if !compiled.repeated.is_empty() {
+            let (problem, device) = (&self.blueprint.problem, self.device.as_mut());
+            self.evaluations += iterate(problem, device, compiled, self.whole_steps, time)? as u64;
+        }
+        Ok(())
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::presets::{self, Preset};
 use super::tree::{Item, Table, Value};
-use super::{Case, check, decode};
+use super::{Case, check, decode, section};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::precision::Precision;
@@ -150,6 +150,9 @@ impl CaseBuilder {
         let mut item = Item::from_flag(value, place);
         match (path.as_slice(), self.tree.get(&path).map(|old| &old.value)) {
             (["parameters", name], None) => self.added_parameters.push((*name).to_owned()),
+            ([name], None) if !matches!(item.value, Value::Table(_) | Value::Text(_)) && !section::is_key(name) => {
+                return Err(place.error(format!("unknown key `{name}`; for a parameter, write `parameters.{name}`")));
+            }
             // One number resizes every axis, and does not make the grid 1D.
             (["domain", "size"], Some(Value::List(old))) if !matches!(item.value, Value::List(_)) => {
                 item = presets::repeated(&item, old.len())

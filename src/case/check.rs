@@ -7,6 +7,7 @@ use super::builder::CaseBuilder;
 use super::initial::{Formula, Initial};
 use super::schedule::Schedule;
 use super::section::{Entry, Section};
+use super::stepping::Stepping;
 use super::tree::{Item, Table};
 use super::{Case, Checked, domain, presets};
 use crate::backend::problem::Problem;
@@ -15,7 +16,6 @@ use crate::equation::diagnostic::Diagnostic;
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::precision::Precision;
-use crate::scheme::Scheme;
 use crate::text::{Place, names};
 
 const DEFAULTS: [(&[&str], &str); 2] = [(&["precision"], "f64"), (&["time", "scheme"], "etdrk4")];
@@ -36,15 +36,12 @@ pub(super) fn check(source: CaseBuilder) -> Result<Case> {
     let (domain, time, output) = (root.section("domain")?, root.section("time")?, root.section("output")?);
     let precision =
         root.require("precision", "")?.choice("precision", &[("f32", Precision::F32), ("f64", Precision::F64)])?;
-    let schemes: Vec<Scheme> = Scheme::all().collect();
-    let scheme = time
-        .require("scheme", "")?
-        .choice("scheme", &schemes.iter().map(|scheme| (scheme.name(), *scheme)).collect::<Vec<_>>())?;
 
     let (mut scope, system_place) = scope(&root, domain::dimensions(&domain)?)?;
     let mut right_hand_sides = scope.right_hand_sides()?;
     let grid = domain::grid(&domain, &mut scope)?;
     let schedule = Schedule::read(&time, &output, &mut scope)?;
+    let Stepping { scheme, convergence, average_every, mut warnings } = Stepping::read(&time, precision, &mut scope)?;
     let mut forcing = Vec::new();
     for (field, entry) in per_field(&root, "forcing", &scope.fields)? {
         right_hand_sides[field].add(&scope.value(&entry.formula()?)?);
@@ -60,11 +57,12 @@ pub(super) fn check(source: CaseBuilder) -> Result<Case> {
         .iter()
         .map(|(name, entry)| diagnostic(name, &entry, &mut scope))
         .collect::<Result<_>>()?;
-    let warnings = unused_parameters(&root.section("parameters")?, &scope, &defaulted, &source.added_parameters)?;
+    warnings.extend(unused_parameters(&root.section("parameters")?, &scope, &defaulted, &source.added_parameters)?);
 
-    let equation = Equation::new(scope, &right_hand_sides, system_place)?;
+    let equation = Equation::new(scope, &right_hand_sides, scheme.iterates(), system_place)?;
     let kept = domain::kept_modes(&domain, &grid, equation.degree)?;
-    let problem = Arc::new(Problem { equation, kept, precision, scheme, start: schedule.start, step: schedule.step });
+    let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
+    let problem = Arc::new(Problem { equation, kept, precision, scheme, convergence, average_every, start, step });
     let size_place = domain.require("size", "")?.place().clone();
     let output = output.get("path").map(|entry| output_path(&entry)).transpose()?;
     let checked = Checked {

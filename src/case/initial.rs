@@ -15,6 +15,9 @@ use crate::fourier;
 use crate::grid::{AXIS_NAMES, Mode, Modes, mean_square};
 use crate::text::{Place, format::number};
 
+/// A formula that has more than this share of its rms in dropped modes gets a warning.
+const NOTABLE_LOSS: f64 = 1e-3;
+
 /// A function of position and time that a case gives for one field.
 #[derive(Clone, Debug)]
 pub(crate) struct Formula {
@@ -30,6 +33,23 @@ impl Formula {
             key: entry.key.clone(),
             place: entry.place().clone(),
         })
+    }
+
+    /// The kept modes, and a warning if much lay in the others.
+    pub fn spectrum(&self, problem: &Problem, time: f64) -> Result<(Vec<Complex64>, Option<String>)> {
+        let values = self.values(problem, time)?;
+        let spectrum = fourier::analyse(&problem.kept, &values);
+        let whole = values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64;
+        let lost = (1.0 - variance(&problem.kept, &spectrum) / whole).max(0.0).sqrt();
+        let warning = format!(
+            "{}: {:.1}% of `{}` (rms) is dropped, because the grid and its dealiasing keep only {}. \
+             It is not periodic, or it needs a larger domain.size",
+            self.place,
+            100.0 * lost,
+            self.key,
+            problem.kept,
+        );
+        Ok((spectrum, (lost > NOTABLE_LOSS).then_some(warning)))
     }
 
     /// The values on the grid, which are all finite.
@@ -110,17 +130,11 @@ impl Initial {
         }
     }
 
-    /// The kept modes of field number `field`, and the share of its rms that lay in the others.
-    pub fn spectrum(&self, problem: &Problem, field: usize) -> Result<(Vec<Complex64>, f64)> {
+    /// The kept modes of field number `field`, and a warning if much lay in the others.
+    pub fn spectrum(&self, problem: &Problem, field: usize) -> Result<(Vec<Complex64>, Option<String>)> {
         match self {
-            Self::Random(random) => Ok((random.spectrum(problem, field)?, 0.0)),
-            Self::Formula(formula) => {
-                let values = formula.values(problem, problem.start)?;
-                let spectrum = fourier::analyse(&problem.kept, &values);
-                let whole = values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64;
-                let lost = 1.0 - variance(&problem.kept, &spectrum) / whole;
-                Ok((spectrum, lost.max(0.0).sqrt()))
-            }
+            Self::Random(random) => Ok((random.spectrum(problem, field)?, None)),
+            Self::Formula(formula) => formula.spectrum(problem, problem.start),
         }
     }
 }

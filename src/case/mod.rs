@@ -8,6 +8,7 @@ pub(crate) mod initial;
 pub(crate) mod presets;
 pub(crate) mod schedule;
 mod section;
+mod stepping;
 mod tree;
 
 use std::fmt;

@@ -39,17 +39,26 @@ const KEYS: [(&str, &[&str]); 5] = [
     ),
     ("domain", &["size", "length", "origin", "dealias", "boundary"]),
     ("equation", &["preset", "system"]),
-    ("time", &["scheme", "step", "start", "end"]),
+    (
+        "time",
+        &["scheme", "step", "start", "end", "theta", "sigma", "average_every", "iteration_tolerance", "max_iterations"],
+    ),
     ("output", &["path", "every"]),
 ];
 
 /// Keys that ask for what this solver does not do, with what it does instead.
-const UNSUPPORTED: [(&[&str], &str); 4] = [
-    (&["time.cfl", "time.tolerance"], "the step is fixed"),
+const UNSUPPORTED: [(&[&str], &str); 5] = [
+    (&["time.cfl"], "the step is fixed"),
+    (&["time.tolerance"], "the step is fixed. An implicit scheme's tolerance is `time.iteration_tolerance`"),
     (&["equation.complex", "equation.vector", "equation.solenoidal"], "fields are real scalars"),
     (&["operator"], "linear terms with variable coefficients stay in N"),
     (&["boundary"], "every axis is periodic"),
 ];
+
+/// Whether any table has a fixed key of this name.
+pub(super) fn is_key(name: &str) -> bool {
+    KEYS.iter().any(|(_, keys)| keys.contains(&name))
+}
 
 impl<'a> Section<'a> {
     pub fn root(entries: &'a [(String, Item)], place: &Place) -> Result<Self> {
@@ -59,6 +68,13 @@ impl<'a> Section<'a> {
     fn checked(self) -> Result<Self> {
         if let Some((_, keys)) = KEYS.iter().find(|(name, _)| *name == self.name) {
             self.allow(keys)?;
+        }
+        // TOML gives a key at the end of a file to the last table.
+        let is_stray = |entry: &Entry<'_>| entry.text().is_ok_and(|text| ["f32", "f64"].contains(&&*text.content));
+        if let Some(entry) = self.get("precision").filter(|entry| !self.name.is_empty() && is_stray(entry)) {
+            return Err(entry
+                .place()
+                .error(format!("`precision` belongs above the first table, and not in [{}]", self.name)));
         }
         match self.entries.get(limits::KEYS) {
             Some((_, item)) => {

@@ -91,7 +91,7 @@ impl Bench {
             }
         };
         let runs = (0..REPEATS).map(|_| measure(steps)).collect::<Result<Vec<_>>>()?;
-        let [_, evaluations, dispatches, bytes] = runs[0];
+        let [_, evaluations, dispatches, bytes, read_backs] = runs[0];
         let seconds = runs.iter().map(|run| run[0]).fold(f64::INFINITY, f64::min);
 
         let problem = &case.0.problem;
@@ -111,6 +111,7 @@ impl Bench {
         if simulation.backend() == Backend::Gpu {
             json["dispatches_per_step"] = count(dispatches);
             json["bytes_per_step"] = count(bytes);
+            json["read_backs_per_step"] = count(read_backs);
             traffic = [format::number(dispatches), format::bytes(bytes)];
         }
         let [dispatches, bytes] = traffic;
@@ -128,8 +129,8 @@ impl Bench {
     }
 }
 
-/// The seconds, evaluations, dispatches and bytes of one step, as the mean of `steps` after the starting ones.
-fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 4]> {
+/// The seconds, evaluations, dispatches, bytes and read-backs of one step, as the mean of `steps` after the starting ones.
+fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 5]> {
     while !simulation.stepper.is_started() {
         simulation.step()?;
     }
@@ -144,6 +145,7 @@ fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 4]> {
             simulation.evaluations() as f64,
             traffic.dispatches as f64,
             traffic.bytes as f64,
+            traffic.read_backs as f64,
         ])
     };
     let before = totals(simulation)?;

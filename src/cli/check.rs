@@ -37,6 +37,9 @@ impl Check {
         if options.backend == Backend::Auto {
             options.backend = Backend::Gpu;
         }
+        if options.backend == Backend::Cpu && precision == Precision::F64 {
+            console::warn(&["the CPU in f64 is the reference, and is checked against itself".to_owned()]);
+        }
         let selection = case.select(&options)?;
         let back_end = selection.to_string();
         let mut tested = Simulation::open(&case, selection)?;

@@ -4,7 +4,7 @@ use super::console;
 use super::flags::{CaseFlags, outline};
 use crate::backend::select::Backend;
 use crate::error::Result;
-use crate::grid::AXIS_NAMES;
+use crate::simulation::step_limit;
 use crate::text::format;
 
 #[derive(clap::Args)]
@@ -29,18 +29,13 @@ impl Explain {
         }
         let problem = &case.0.problem;
         let (to_grid, to_modes) = problem.equation.plan.transforms();
-        let kept: Vec<String> = AXIS_NAMES
-            .iter()
-            .zip(&problem.kept.highest)
-            .map(|(axis, highest)| format!("|m| ≤ {highest} along {axis}"))
-            .collect();
         let mut lines = vec![outline(&case), String::new()];
         lines.extend(problem.equation.describe());
         lines.extend([
             String::new(),
             format!("transforms per evaluation: {} ({to_grid} to the grid, {to_modes} back)", to_grid + to_modes),
-            format!("evaluations per step: {}", problem.scheme.program().evaluations()),
-            format!("kept modes: {}", kept.join(", ")),
+            format!("evaluations per step: {}", problem.scheme.program().cost()),
+            format!("kept modes: {}", problem.kept),
             format!("back end: {selection}"),
             format!(
                 "memory: {} for stepping; at most {} of main memory, with set-up and output",
@@ -49,13 +44,11 @@ impl Explain {
             ),
         ]);
         console::print(lines.join("\n"))?;
-        console::warn(
-            selection
-                .check_memory(case.host_grids(), &case.0.size_place)
-                .err()
-                .map(|error| error.to_string())
-                .as_slice(),
-        );
+        let warning = match selection.check_memory(case.host_grids(), &case.0.size_place) {
+            Ok(()) => step_limit::warning(&case),
+            Err(error) => Some(error.to_string()),
+        };
+        console::warn(warning.as_slice());
         Ok(())
     }
 }

@@ -11,6 +11,7 @@ use crate::case::builder::CaseBuilder;
 use crate::case::presets::Preset;
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::scheme::Scheme;
 use crate::text::Place;
 
 #[derive(clap::Args)]
@@ -96,6 +97,18 @@ impl ReportFlags {
     }
 }
 
+/// The schemes of these names, each once.
+pub(super) fn schemes_named(names: &[String]) -> Result<Vec<Scheme>> {
+    let mut schemes: Vec<Scheme> = Vec::new();
+    for name in names {
+        let scheme = Scheme::named(name).map_err(Error::input)?;
+        if schemes.iter().all(|other| other.name() != scheme.name()) {
+            schemes.push(scheme);
+        }
+    }
+    Ok(schemes)
+}
+
 /// The case's equation, grid and scheme in a line.
 pub(super) fn outline(case: &Case) -> String {
     let problem = &case.0.problem;
@@ -103,7 +116,7 @@ pub(super) fn outline(case: &Case) -> String {
         "{} on {} points, {}, {}",
         case.fields().join(", "),
         problem.grid(),
-        problem.scheme.name(),
+        problem.scheme.title(),
         problem.precision
     )
 }

@@ -1,6 +1,7 @@
 //! `duhamel list`.
 
 use super::console;
+use super::stability::{axis_stretches, limit_text};
 use crate::backend::gpu::adapter::Adapter;
 use crate::case::Case;
 use crate::case::presets::{PRESETS, Preset};
@@ -18,9 +19,10 @@ pub(super) enum Listing {
 impl Listing {
     pub fn execute(self) -> Result<()> {
         match self {
-            Self::Schemes => {
-                console::table(["name", "order", "evaluations a step", "family"], Scheme::all().map(scheme))
-            }
+            Self::Schemes => console::table(
+                ["name", "order", "evaluations a step", "registers", "real limit", "imaginary limit", "family"],
+                Scheme::all().map(scheme),
+            ),
             Self::Presets => console::table(
                 ["name", "grid", "fields", "what it is"],
                 PRESETS.iter().map(preset).collect::<Result<Vec<_>>>()?,
@@ -36,11 +38,15 @@ impl Listing {
     }
 }
 
-fn scheme(scheme: Scheme) -> [String; 4] {
+fn scheme(scheme: Scheme) -> [String; 7] {
+    let [real, imaginary] = axis_stretches(&scheme).map(|stretches| limit_text(stretches[0][1]));
     [
         scheme.name().to_owned(),
         scheme.order().to_string(),
-        scheme.program().evaluations().to_string(),
+        scheme.program().cost(),
+        scheme.program().registers.to_string(),
+        real,
+        imaginary,
         scheme.family().to_owned(),
     ]
 }

@@ -3,12 +3,15 @@
 mod bench;
 mod check;
 mod console;
+mod converge;
 mod explain;
 mod flags;
 mod list;
 mod plot;
 mod progress;
 mod run;
+mod signals;
+mod stability;
 
 use std::process::ExitCode;
 
@@ -50,6 +53,10 @@ enum Command {
         #[arg(value_enum)]
         what: list::Listing,
     },
+    /// Show where schemes are stable, and how they damp L
+    Stability(stability::Stability),
+    /// Measure schemes' error and cost on a case as the step is halved
+    Converge(converge::Converge),
     /// Draw a run's fields, animation, time series and spectra
     Plot(plot::Plot),
 }
@@ -70,6 +77,8 @@ pub fn main() -> ExitCode {
         Command::Explain(command) => command.execute(),
         Command::New { preset } => Preset::named(&preset).and_then(|preset| console::print(preset.text.trim_end())),
         Command::List { what } => what.execute(),
+        Command::Stability(command) => command.execute(),
+        Command::Converge(command) => command.execute(),
         Command::Plot(command) => command.execute(),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };

@@ -50,7 +50,7 @@ impl Plot {
         if pictures.is_empty() {
             return Err(run
                 .place
-                .error("it holds nothing of that kind; series and spectra come from the case's [diagnostics]"));
+                .error("it holds nothing of that kind; series and spectra come from the case's [diagnostics], such as `energy = \"mean(u^2)\"`"));
         }
         for (suffix, picture) in pictures.into_iter().take(if self.output.is_some() { 1 } else { usize::MAX }) {
             let mut beside = self.run.with_extension("").into_os_string();

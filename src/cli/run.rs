@@ -8,6 +8,7 @@ use serde_json::json;
 use super::console;
 use super::flags::{CaseFlags, ReportFlags, outline};
 use super::progress::Progress;
+use super::signals::Signals;
 use crate::backend::select::{Backend, Selection};
 use crate::case::Case;
 use crate::case::schedule::is_same_time;
@@ -18,6 +19,9 @@ use crate::output::writer::Writer;
 use crate::simulation::Simulation;
 use crate::text::Place;
 use crate::text::format::{number, seconds};
+
+/// A run that ends this much larger than it began, and than 1, gets a warning.
+const SUSPECT_GROWTH: f64 = 1e8;
 
 #[derive(clap::Args)]
 pub(super) struct Run {
@@ -85,11 +89,19 @@ impl Run {
     fn advance(&self, simulation: &mut Simulation, writer: &mut Writer) -> Result<()> {
         let (schedule, reached) = (simulation.case().0.schedule, simulation.time());
         let mut progress = Progress::new(&self.report, reached, schedule.end);
+        let (signals, initial) = (Signals::new(), simulation.amplitude()?);
         for time in schedule.snapshots().filter(|&time| time > reached && !is_same_time(time, reached, schedule.start))
         {
             simulation.advance_with(time, &mut |time| progress.show(time))?;
-            writer.append(simulation)?;
+            signals.hold(|| writer.append(simulation))?;
             progress.show(time);
+        }
+        drop(progress);
+        let last = simulation.amplitude()?;
+        if last > SUSPECT_GROWTH * initial.max(1.0) {
+            console::warn(&[format!(
+                "the solution has grown to {last:.0e}. Unless the equation does that, it is blowing up: try a smaller time.step"
+            )]);
         }
         Ok(())
     }

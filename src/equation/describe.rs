@@ -6,7 +6,7 @@ use super::Equation;
 use super::function::Binary;
 use super::graph::{Node, NodeId};
 use super::linear::{Atom, Linear};
-use super::plan::{Leaf, Spectrum, Terms};
+use super::plan::{Chain, Leaf, Spectrum, Terms};
 use super::symbol::{Symbol, join_terms};
 use crate::grid::AXIS_NAMES;
 use crate::text::format;
@@ -94,14 +94,27 @@ impl Equation {
 
     /// L and the plan for N, line by line.
     pub fn describe(&self) -> Vec<String> {
-        let mut lines = vec!["L, treated exactly".to_owned()];
+        let mut lines = vec!["L".to_owned()];
         lines.extend(self.fields.iter().zip(&self.linear).map(|(field, symbol)| format!("  L({field}) = {symbol}")));
         lines.push("N".to_owned());
         for (index, source) in self.plan.sources.iter().enumerate() {
             let sum = self.write_sum(source, |node| format!("({})", self.formula(node, &HashMap::new())));
             lines.push(format!("  once      [s{}] = {sum}", index + 1));
         }
-        for stage in &self.plan.stages {
+        if let [_, implicit, explicit] = &self.plan.chains[..] {
+            for (title, chain) in [("N, its implicit side", implicit), ("N, its explicit side", explicit)] {
+                lines.push(title.to_owned());
+                lines.extend(self.describe_chain(chain));
+            }
+        } else {
+            lines.extend(self.describe_chain(&self.plan.chains[0]));
+        }
+        lines
+    }
+
+    fn describe_chain(&self, chain: &Chain) -> Vec<String> {
+        let mut lines = Vec::new();
+        for stage in &self.plan.stages[chain.stages.clone()] {
             let mut labels = HashMap::new();
             for (&node, leaf) in stage.pointwise.leaves.iter().zip(&stage.leaves) {
                 if let Leaf::Input(index) = *leaf {
@@ -116,7 +129,7 @@ impl Equation {
                 lines.push(format!("  keep      [w{}] = {}", index + 1, self.write_terms(terms)));
             }
         }
-        let rates = self.fields.iter().zip(&self.plan.rates);
+        let rates = self.fields.iter().zip(&chain.rates);
         lines.extend(rates.map(|(field, terms)| format!("  N({field}) = {}", self.write_terms(terms))));
         lines
     }

@@ -9,7 +9,7 @@ use super::scope::Scope;
 use super::symbol::Symbol;
 use crate::error::Result;
 use crate::grid::{Mode, Modes, mean_square};
-use crate::text::Text;
+use crate::text::{Place, Text};
 use num_complex::Complex64;
 
 #[derive(Clone, Debug)]
@@ -24,6 +24,7 @@ enum Measure {
 #[derive(Clone, Debug)]
 pub(crate) struct Diagnostic {
     pub name: String,
+    pub place: Place,
     measure: Measure,
 }
 
@@ -47,7 +48,7 @@ impl Scope {
             "min" => Measure::Extreme(Binary::Min, node),
             _ => quadratic(&self.graph, &sum).map_or(Measure::Mean(node), Measure::Quadratic),
         };
-        Ok(Diagnostic { name: name.to_owned(), measure })
+        Ok(Diagnostic { name: name.to_owned(), place: text.place.clone(), measure })
     }
 }
 

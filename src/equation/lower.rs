@@ -23,6 +23,12 @@ fn function_names() -> impl Iterator<Item = &'static str> {
     DERIVATIVES.into_iter().chain(OTHER_FUNCTIONS).chain(Unary::ALL.map(Unary::name))
 }
 
+/// The call that takes the derivative of `operand` along `axes`, if they are such as `xx`.
+fn derivative(axes: &str, operand: &str) -> Option<String> {
+    let axis = AXIS_NAMES.into_iter().find(|axis| !axes.is_empty() && axes.trim_start_matches(axis).is_empty())?;
+    Some(if axes.len() == 1 { format!("d{axis}({operand})") } else { format!("d{axis}({operand}, {})", axes.len()) })
+}
+
 impl Scope {
     pub(super) fn lower(&mut self, text: &Text, expression: &Expression) -> Result<Value> {
         let offset = expression.offset;
@@ -154,6 +160,13 @@ impl Scope {
             format!("there is no coordinate `{name}` in {}D", self.graph.dimensions())
         } else if name == "i" {
             "unknown name `i`; complex values are not supported".to_owned()
+        } else if let Some((field, call)) =
+            name.rsplit_once('_').and_then(|(field, axes)| Some((field, derivative(axes, field)?)))
+            && self.find(field).is_some()
+        {
+            format!("unknown name `{name}`; for a derivative, write `{call}`")
+        } else if name == "e" {
+            "unknown name `e`; for a power of e, write `exp(…)`".to_owned()
         } else if function_names().any(|function| function == name) {
             format!("`{name}` is a function; write `{name}(…)`")
         } else {
@@ -218,6 +231,17 @@ impl Scope {
             }
             _ if UNSUPPORTED.contains(&name) => {
                 return format!("`{name}` is not supported; write the equation for real scalar fields");
+            }
+            _ if let Some(call) = name.strip_prefix('d').and_then(|axes| derivative(axes, "u")) => {
+                return format!("unknown function `{name}`; for a derivative, write `{call}`");
+            }
+            // These are near other functions in spelling only, so a guess would change the mathematics.
+            "mean" | "sum" | "asin" | "acos" | "atan" | "atan2" | "asinh" | "acosh" | "atanh" | "sec" | "log2"
+            | "log10" | "sinc" | "expm1" | "log1p" => {
+                return format!(
+                    "an equation has no function `{name}`; it has {}",
+                    function_names().collect::<Vec<_>>().join(", ")
+                );
             }
             _ => return names::unknown("function", name, function_names()),
         };

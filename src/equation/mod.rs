@@ -40,12 +40,15 @@ pub(crate) struct Equation {
 }
 
 impl Equation {
-    pub fn new(scope: Scope, right_hand_sides: &[Value], place: Place) -> Result<Self> {
+    /// If it `may_split`, terms in `explicit(…)` are planned apart from the rest of N as well.
+    pub fn new(scope: Scope, right_hand_sides: &[Value], may_split: bool, place: Place) -> Result<Self> {
         let Scope { mut graph, fields, .. } = scope;
-        let parts = right_hand_sides.iter().enumerate().map(|(field, value)| split::split(&graph, field, value));
-        let (linear, rates): (Vec<_>, Vec<_>) = parts.map(|(linear, rest)| (linear, rest.whole())).unzip();
+        let parts = right_hand_sides.iter().enumerate().map(|(field, value)| split::split(field, value));
+        let (linear, rests): (Vec<_>, Vec<Value>) = parts.unzip();
+        let rates: Vec<_> = rests.iter().map(Value::whole).collect();
         let degree = rates.iter().map(|rate| graph.sum_traits(rate).dealiasing_degree()).max().unwrap_or(1);
-        let plan = Plan::new(&mut graph, &rates);
+        let mut plan = Plan::default();
+        plan.add_chain(&mut graph, &rates);
         let (to_grid, to_modes) = plan.transforms();
         if to_grid + to_modes > limits::TRANSFORMS {
             return Err(place.error(format!(
@@ -54,6 +57,15 @@ impl Equation {
                 limits::TRANSFORMS
             )));
         }
+        if may_split && rests.iter().any(|rest| !rest.explicit.is_zero()) {
+            let sides: (Vec<_>, Vec<_>) = rests.into_iter().map(|rest| (rest.plain, rest.explicit)).unzip();
+            plan.add_chain(&mut graph, &sides.0);
+            plan.add_chain(&mut graph, &sides.1);
+        }
         Ok(Self { graph, fields, linear, plan, degree, place })
+    }
+
+    pub fn is_split(&self) -> bool {
+        self.plan.chains.len() > 1
     }
 }

@@ -39,9 +39,31 @@ pub(super) fn formula(text: &Text) -> Result<Expression> {
     parser.whole_expression()
 }
 
+/// Drops the line ends inside a statement. A line with no `=` goes on from the one before if a bracket
+/// is open, or an operator ends that line or starts this one.
+fn join_lines(tokens: Vec<(Token, usize)>) -> Vec<(Token, usize)> {
+    let (mut joined, mut open): (Vec<(Token, usize)>, i64) = (Vec::new(), 0);
+    for line in tokens.split_inclusive(|(token, _)| *token == Token::LineEnd) {
+        let is_operator = |token: &Token| matches!(token, Token::Sign('+' | '-' | '*' | '/' | '^' | '='));
+        let count = |sign: char| line.iter().filter(|(token, _)| *token == Token::Sign(sign)).count() as i64;
+        match (&joined[..], &line[0].0) {
+            (_, Token::LineEnd) => continue,
+            (_, Token::End) => {}
+            ([.., (last, _), _], first) if count('=') == 0 && (open > 0 || is_operator(last) || is_operator(first)) => {
+                joined.pop();
+            }
+            _ => open = 0,
+        }
+        open += count('(') - count(')');
+        joined.extend_from_slice(line);
+    }
+    joined
+}
+
 /// One statement a line.
 pub(super) fn system(text: &Text) -> Result<Vec<Statement>> {
     let mut parser = Parser::new(text)?;
+    parser.tokens = join_lines(parser.tokens);
     let mut statements = Vec::new();
     loop {
         match parser.peek() {
@@ -95,7 +117,7 @@ impl<'a> Parser<'a> {
     }
 
     fn statement(&mut self) -> Result<Statement> {
-        const SHAPE: &str = "`name = …` or `dt(name) = …`, each on one line";
+        const SHAPE: &str = "`name = …` or `dt(name) = …`";
         let mut offset = self.offset();
         let mut name = self.take_name().ok_or_else(|| self.expected(SHAPE))?;
         let evolves = name == "dt" && self.take('(');

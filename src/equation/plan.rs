@@ -1,6 +1,7 @@
 //! The plan for N: a chain of stages, each "multiply, transform, pointwise, transform back, multiply".
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::graph::{Graph, Node, NodeId};
 use super::linear::{Atom, Linear};
@@ -44,19 +45,29 @@ pub(crate) struct Stage {
     pub intermediates: Vec<(usize, Terms)>,
 }
 
+/// One evaluation of N, or of a part of it.
+#[derive(Clone, Debug)]
+pub(crate) struct Chain {
+    pub stages: Range<usize>,
+    /// The result for each field. Its products are those of the last stage.
+    pub rates: Vec<Terms>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {
     pub stages: Vec<Stage>,
-    /// N of each field. Its products are those of the last stage.
-    pub rates: Vec<Terms>,
+    /// All of N; then, if it is split, its implicit and its explicit side.
+    pub chains: Vec<Chain>,
     pub sources: Vec<Linear>,
+    /// The most that one chain needs.
     pub intermediates: usize,
 }
 
 impl Plan {
-    pub fn new(graph: &mut Graph, rates: &[Linear]) -> Self {
-        let mut planner = Planner { graph, plan: Plan::default(), wanted: Vec::new(), numbers: HashMap::new() };
-        let mut products = Vec::new();
+    pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear]) {
+        let first = self.stages.len();
+        let mut planner = Planner { graph, plan: self, wanted: Vec::new(), numbers: HashMap::new() };
+        let (mut products, mut results) = (Vec::new(), Vec::new());
         for rate in rates {
             let (fixed, changing) = rate.partition(|atom, _| planner.graph.atom_traits(atom).is_fixed());
             let mut terms = planner.terms(&changing, &mut products);
@@ -64,27 +75,27 @@ impl Plan {
                 terms.push((Symbol::constant(1.0), Spectrum::Source(planner.plan.sources.len())));
                 planner.plan.sources.push(group(planner.graph, &fixed));
             }
-            planner.plan.rates.push(terms);
+            results.push(terms);
         }
         // A stage says which intermediates it needs, so the chain is built from its end.
         let stages = products.iter().map(|&node| planner.graph.traits(node).stage + 1).max().unwrap_or(0);
         for stage in (0..stages).rev() {
             planner.add_stage(stage, std::mem::take(&mut products));
         }
-        planner.plan.stages.reverse();
-        planner.plan
+        self.stages[first..].reverse();
+        self.chains.push(Chain { stages: first..self.stages.len(), rates: results });
     }
 
     /// Real transforms of whole fields in one evaluation: to the grid, and back.
     pub fn transforms(&self) -> (usize, usize) {
-        let count = |of: fn(&Stage) -> usize| self.stages.iter().map(of).sum();
+        let count = |of: fn(&Stage) -> usize| self.stages[self.chains[0].stages.clone()].iter().map(of).sum();
         (count(|stage| stage.inputs.len()), count(|stage| stage.products.len()))
     }
 }
 
 struct Planner<'a> {
     graph: &'a mut Graph,
-    plan: Plan,
+    plan: &'a mut Plan,
     /// For each intermediate, the stage that makes it and its sum.
     wanted: Vec<(usize, Linear)>,
     numbers: HashMap<Linear, usize>,
@@ -139,7 +150,7 @@ impl Planner<'_> {
             let number = *self.numbers.entry(nested.clone()).or_insert(self.wanted.len());
             if number == self.wanted.len() {
                 self.wanted.push((self.graph.sum_traits(&nested).stage, nested));
-                self.plan.intermediates += 1;
+                self.plan.intermediates = self.plan.intermediates.max(self.wanted.len());
             }
             terms.push((Symbol::constant(1.0), Spectrum::Intermediate(number)));
         }

@@ -81,6 +81,11 @@ impl Graph {
                 return left.map(|sum| self.by_function_of_time(operation, sum, &b)).marked_like(right);
             }
             (Binary::Multiply, ..) if is_uniform(self, &a) => return self.binary_value(operation, right, left),
+            // As a coefficient of its own, a reciprocal is worked out once and checked before the run.
+            (Binary::Divide, None, _) if self.sum_traits(&b).is_fixed() && !self.sum_traits(&a).is_fixed() => {
+                let reciprocal = self.whole_power(&b, -1);
+                self.product(Binary::Multiply, &a, &reciprocal)
+            }
             (Binary::Multiply | Binary::Divide, ..) => self.product(operation, &a, &b),
             (Binary::Power, _, Some(b)) if b.fract() == 0.0 && b.abs() <= LARGEST_EXPANDED_POWER => {
                 self.whole_power(&a, b as i32)

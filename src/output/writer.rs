@@ -66,6 +66,14 @@ fn snapshot(simulation: &mut Simulation) -> Result<Vec<Vec<f64>>> {
 impl Writer {
     /// Makes the file, with the simulation's present state as its first snapshot.
     pub fn create(destination: Destination, simulation: &mut Simulation) -> Result<Self> {
+        let readings = simulation.readings()?;
+        if let Some((diagnostic, _)) =
+            simulation.case().0.diagnostics.iter().zip(readings).find(|(_, reading)| !reading.value.is_finite())
+        {
+            return Err(diagnostic
+                .place
+                .error(format!("the diagnostic `{}` is not finite at the start", diagnostic.name)));
+        }
         let rows = snapshot(simulation)?;
         let draft = || -> hdf5::Result<()> {
             let file = File::create(destination.draft())?;

@@ -1,13 +1,30 @@
 //! Exponential Runge–Kutta schemes.
 
 use super::program::{Program, STATE};
-use super::weight::{exp, q, step};
+use super::runge_kutta;
+use super::weight::{Weight, exp, q, step};
+
+/// Cox and Matthews (2002), second order.
+pub(super) fn etdrk2() -> Program {
+    runge_kutta::program(exp, vec![(1.0, vec![q(1, 1.0)]), (1.0, vec![q(1, 1.0) - q(2, 1.0), q(2, 1.0)])])
+}
+
+/// The weights of N at the start, the middle and the end of a step: Simpson's rule if L = 0.
+fn simpson(q: fn(usize, f64) -> Weight) -> [Weight; 3] {
+    let q = |j: usize| q(j, 1.0);
+    [q(1) - 3.0 * q(2) + 4.0 * q(3), 4.0 * q(2) - 8.0 * q(3), 4.0 * q(3) - q(2)]
+}
+
+/// Cox and Matthews (2002), third order, on Q_j or on approximations `q` to them.
+pub(super) fn etdrk3(q: fn(usize, f64) -> Weight) -> Program {
+    let rows = vec![(0.5, vec![0.5 * q(1, 0.5)]), (1.0, vec![-q(1, 1.0), 2.0 * q(1, 1.0)]), (1.0, simpson(q).into())];
+    runge_kutta::program(|time| q(0, time), rows)
+}
 
 /// Cox and Matthews (2002), fourth order.
 pub(super) fn etdrk4() -> Program {
     let half = || 0.5 * step() * q(1, 0.5);
-    let whole = |j: usize| step() * q(j, 1.0);
-    let middle = || 2.0 * whole(2) - 4.0 * whole(3);
+    let [first, middle, last] = simpson(q).map(|weight| step() * weight);
     let mut program = Program::new();
     let rate = program.evaluate(STATE, 0.0);
     let a = program.combine([(half(), rate), (exp(0.5), STATE)]);
@@ -18,15 +35,34 @@ pub(super) fn etdrk4() -> Program {
     let (c, rate_c) = (a, b);
     program.combine_into(c, [(2.0 * half(), rate_b), (-half(), rate), (exp(0.5), a)]);
     program.evaluate_into(rate_c, c, 1.0);
-    program.combine_into(
-        STATE,
-        [
-            (whole(1) - 3.0 * whole(2) + 4.0 * whole(3), rate),
-            (middle(), rate_a),
-            (middle(), rate_b),
-            (4.0 * whole(3) - whole(2), rate_c),
-            (exp(1.0), STATE),
-        ],
-    );
+    let middle = 0.5 * middle;
+    let terms = [(first, rate), (middle.clone(), rate_a), (middle, rate_b), (last, rate_c), (exp(1.0), STATE)];
+    program.combine_into(STATE, terms);
     program
+}
+
+/// The two stages at the middle of the step that the next two schemes share.
+fn midpoints() -> Vec<(f64, Vec<Weight>)> {
+    vec![(0.5, vec![0.5 * q(1, 0.5)]), (0.5, vec![0.5 * q(1, 0.5) - q(2, 0.5), q(2, 0.5)])]
+}
+
+/// Krogstad (2005).
+pub(super) fn krogstad() -> Program {
+    let [first, middle, last] = simpson(q);
+    let mut rows = midpoints();
+    rows.push((1.0, vec![q(1, 1.0) - 2.0 * q(2, 1.0), Weight::default(), 2.0 * q(2, 1.0)]));
+    rows.push((1.0, vec![first, 0.5 * middle.clone(), 0.5 * middle, last]));
+    runge_kutta::program(exp, rows)
+}
+
+/// Hochbruck and Ostermann (2005). Its fifth stage keeps fourth order however stiff a parabolic L is.
+pub(super) fn hochbruck_ostermann() -> Program {
+    let [first, middle, last] = simpson(q);
+    let inner = || 0.5 * q(2, 0.5) - q(3, 1.0) + 0.25 * q(2, 1.0) - 0.5 * q(3, 0.5);
+    let outer = || 0.25 * q(2, 0.5) - inner();
+    let mut rows = midpoints();
+    rows.push((1.0, vec![q(1, 1.0) - 2.0 * q(2, 1.0), q(2, 1.0), q(2, 1.0)]));
+    rows.push((0.5, vec![0.5 * q(1, 0.5) - 2.0 * inner() - outer(), inner(), inner(), outer()]));
+    rows.push((1.0, vec![first, Weight::default(), Weight::default(), last, middle]));
+    runge_kutta::program(exp, rows)
 }

@@ -1,37 +1,74 @@
 //! Time schemes, as step programs that every back end runs.
 
 mod elp;
+mod explicit;
 mod exponential_rk;
+mod implicit;
+mod low_storage;
+mod multistep;
 pub(crate) mod program;
 pub(crate) mod q;
+mod registry;
+mod runge_kutta;
+mod scalar;
+mod sm_stable;
+pub(crate) mod stability;
 mod starter;
+#[cfg(test)]
+mod tests;
 pub(crate) mod weight;
 
 use program::Program;
+use registry::{FAMILIES, Recipe};
 
-#[derive(Clone, Copy, Debug)]
-enum Recipe {
-    Elp,
-    OneStep(fn() -> Program),
-}
+use crate::text::format::number;
+use crate::text::names;
+
+/// A σ past this makes the factorized schemes' weights cancel to nothing.
+const LARGEST_SIGMA: f64 = 1e3;
 
 /// A time scheme that a case can name in `time.scheme`.
 #[derive(Clone, Copy, Debug)]
 pub struct Scheme {
     name: &'static str,
+    family: &'static str,
     order: usize,
     recipe: Recipe,
+    /// θ or σ, in a scheme that takes one.
+    parameter: f64,
+    /// Whether N has a side that stays explicit.
+    is_split: bool,
 }
 
-const SCHEMES: &[Scheme] = &[
-    Scheme { name: "elp1", order: 1, recipe: Recipe::Elp },
-    Scheme { name: "elp2", order: 2, recipe: Recipe::Elp },
-    Scheme { name: "elp3", order: 3, recipe: Recipe::Elp },
-    Scheme { name: "elp4", order: 4, recipe: Recipe::Elp },
-    Scheme { name: "elp5", order: 5, recipe: Recipe::Elp },
-    Scheme { name: "elp6", order: 6, recipe: Recipe::Elp },
-    Scheme { name: "etdrk4", order: 4, recipe: Recipe::OneStep(exponential_rk::etdrk4) },
-];
+/// A number that some schemes take.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Parameter {
+    Theta,
+    Sigma,
+}
+
+impl Parameter {
+    pub fn name(self) -> &'static str {
+        if self == Self::Theta { "theta" } else { "sigma" }
+    }
+
+    /// Says what is wrong with `value`, if anything is.
+    pub fn fault(self, value: f64) -> Option<String> {
+        let most = if self == Self::Theta { 1.0 } else { LARGEST_SIGMA };
+        (!(0.0..=most).contains(&value)).then(|| format!("must be from 0 to {most}, not {value}"))
+    }
+}
+
+/// A step that is not the scheme's usual one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Variant {
+    /// Over this fraction of Δt, before the histories are full.
+    Starting(f64),
+    /// Over this fraction of Δt.
+    Partial(f64),
+    /// Leapfrog's, after its two levels are averaged.
+    Averaging,
+}
 
 /// A program and the multiple of the case's step that it is run with.
 pub(crate) struct Stride {
@@ -42,7 +79,24 @@ pub(crate) struct Stride {
 impl Scheme {
     /// Every scheme.
     pub fn all() -> impl Iterator<Item = Scheme> {
-        SCHEMES.iter().copied()
+        FAMILIES.into_iter().flat_map(|(family, rows)| {
+            rows.iter().map(move |&(name, order, recipe)| {
+                let scheme = Self { name, family, order, recipe, parameter: 0.0, is_split: false };
+                Self { parameter: scheme.takes().map_or(0.0, |(_, default)| default), ..scheme }
+            })
+        })
+    }
+
+    /// The scheme of that name, in either case, or what to say of a name that is none.
+    pub(crate) fn named(typed: &str) -> Result<Self, String> {
+        let typed = typed.trim().replace(names::MINUS_SIGNS, "-");
+        let found = Self::all().find(|scheme| scheme.name.eq_ignore_ascii_case(&typed));
+        found.ok_or_else(|| {
+            let guess = names::nearest(&typed, Self::all().map(|scheme| scheme.name));
+            let shown: String = typed.escape_debug().take(60).collect();
+            let guess = guess.map(|name| format!("did you mean `{name}`? ")).unwrap_or_default();
+            format!("unknown scheme `{shown}`; {guess}`duhamel list schemes` has them all")
+        })
     }
 
     /// The name that case files use.
@@ -50,32 +104,80 @@ impl Scheme {
         self.name
     }
 
-    /// The order of accuracy on a nonlinear equation.
+    /// The order of accuracy on a nonlinear equation. Some schemes do better if L or N is zero.
     pub fn order(&self) -> usize {
         self.order
     }
 
     pub(crate) fn family(&self) -> &'static str {
-        match self.recipe {
-            Recipe::Elp => "ELP, explicit",
-            Recipe::OneStep(_) => "exponential Runge–Kutta",
+        self.family
+    }
+
+    /// The parameter that this scheme takes, and its default. That of σ is the least that is proved stable.
+    pub(crate) fn takes(&self) -> Option<(Parameter, f64)> {
+        match self.name {
+            "theta" => Some((Parameter::Theta, 0.5)),
+            "factorized-three-level" => Some((Parameter::Sigma, sm_stable::THREE_LEVEL_SIGMA)),
+            "factorized-sm" => Some((Parameter::Sigma, sm_stable::TWO_STAGE_SIGMA)),
+            _ => None,
         }
+    }
+
+    /// This scheme with `parameter` set, or `None` if it takes no such one.
+    pub(crate) fn with(self, parameter: Parameter, value: f64) -> Option<Self> {
+        let order = if parameter == Parameter::Theta && value != 0.5 { 1 } else { self.order };
+        (self.takes()?.0 == parameter).then_some(Self { parameter: value, order, ..self })
+    }
+
+    /// A warning if σ is below the proved bound.
+    pub(crate) fn caution(&self) -> Option<String> {
+        let (Parameter::Sigma, bound) = self.takes()? else { return None };
+        let property = if self.program().starting_steps() == 0 { "SM-stable" } else { "stable" };
+        (self.parameter < bound * (1.0 - 1e-14)).then(|| {
+            let (name, sigma) = (self.name, self.parameter);
+            format!("{name} is proved {property} only for sigma ≥ {}, and sigma is {sigma}", number(bound))
+        })
+    }
+
+    /// The name, with the parameter if there is one.
+    pub(crate) fn title(&self) -> String {
+        let parameter =
+            self.takes().map(|(parameter, _)| format!(" ({} = {})", parameter.name(), number(self.parameter)));
+        format!("{}{}", self.name, parameter.unwrap_or_default())
+    }
+
+    pub(crate) fn iterates(&self) -> bool {
+        matches!(self.recipe, Recipe::Iterated(_))
+    }
+
+    pub(crate) fn can_average(&self) -> bool {
+        self.name == "leapfrog"
+    }
+
+    pub(crate) fn split(self, is_split: bool) -> Self {
+        Self { is_split, ..self }
     }
 
     pub(crate) fn program(&self) -> Program {
         match self.recipe {
-            Recipe::Elp => elp::explicit(self.order, 1.0),
-            Recipe::OneStep(build) => build(),
+            Recipe::Elp => elp::explicit(1, self.order).explicit(),
+            Recipe::Plain(build) => build(self.parameter),
+            Recipe::Iterated(formula) => formula(self.parameter).iterated(self.order, self.is_split),
+            Recipe::Explicit(build) => explicit::with_linear_part(build()),
+            Recipe::IntegratingFactor(build) => explicit::integrating_factor(build()),
         }
     }
 
-    /// A step over `fraction` of Δt that keeps the scheme's order. It leaves the past levels of the
-    /// history alone, and reads them only if `started` says that they are there.
-    pub(crate) fn stride(&self, fraction: f64, started: bool) -> Stride {
-        match self.recipe {
-            _ if !started => Stride { program: starter::starter(&self.program(), self.order), stretch: fraction },
-            Recipe::Elp => Stride { program: elp::explicit(self.order, fraction), stretch: 1.0 },
-            Recipe::OneStep(build) => Stride { program: build(), stretch: fraction },
-        }
+    /// Each variant keeps the scheme's order. One over a fraction of Δt leaves the past levels alone.
+    pub(crate) fn stride(&self, variant: Variant) -> Stride {
+        let main = self.program();
+        let (program, stretch) = match (variant, self.recipe) {
+            (Variant::Averaging, _) => (explicit::averaging(&main), 1.0),
+            (Variant::Partial(fraction), Recipe::Elp) => (elp::part_step(self.order, fraction).explicit(), 1.0),
+            (Variant::Partial(fraction) | Variant::Starting(fraction), _) => {
+                (if main.starting_steps() == 0 { main } else { starter::starter(&main, self.order) }, fraction)
+            }
+        };
+        Stride { program, stretch }
     }
 }

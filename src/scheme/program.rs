@@ -1,6 +1,6 @@
 //! Step programs: a scheme as a short list of operations on registers.
 
-use super::weight::Weight;
+use super::weight::{Weight, linear};
 
 /// Holds one spectrum for each field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -9,26 +9,58 @@ pub(crate) struct Register(pub usize);
 /// Holds u_n before a step and u_{n+1} after it.
 pub(crate) const STATE: Register = Register(0);
 
+/// N, or one side of its split under an implicit scheme. A plan's chains are in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Part {
+    Whole,
+    Implicit,
+    Explicit,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum Operation {
     /// `target` = N(`source`, t_n + `time`·Δt). The two registers differ.
-    Evaluate { target: Register, source: Register, time: f64 },
+    Evaluate { part: Part, target: Register, source: Register, time: f64 },
     /// `target` = Σ weight·register. The target may be among the terms.
     Combine { target: Register, terms: Vec<(Weight, Register)> },
+}
+
+/// What a multistep scheme keeps from one step to the next.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Held {
+    State,
+    Rate(Part),
+    /// Lu + N.
+    Slope,
+}
+
+/// The registers of the values at t_n, t_{n−1}, …. A step fills the first. After it each value moves
+/// one place along, and the first register is free again.
+#[derive(Clone, Debug)]
+pub(crate) struct History {
+    pub held: Held,
+    pub registers: Vec<Register>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Program {
     pub operations: Vec<Operation>,
+    /// Run after `operations`, again and again until the state stops changing.
+    pub repeated: Vec<Operation>,
     pub registers: usize,
-    /// The registers of N_n, N_{n−1}, …. After a step each value moves one place along, and the
-    /// first register is free again.
-    pub history: Vec<Register>,
+    pub histories: Vec<History>,
 }
 
 impl Program {
     pub fn new() -> Self {
-        Self { operations: Vec::new(), registers: 1, history: Vec::new() }
+        Self { operations: Vec::new(), repeated: Vec::new(), registers: 1, histories: Vec::new() }
+    }
+
+    /// An empty program that has the histories of `main`, in the same registers.
+    pub fn beside(main: &Program) -> Self {
+        let kept = main.histories.iter().flat_map(|history| &history.registers);
+        let registers = 1 + kept.map(|register| register.0).max().unwrap_or(0);
+        Self { registers, histories: main.histories.clone(), ..Self::new() }
     }
 
     pub fn register(&mut self) -> Register {
@@ -36,11 +68,24 @@ impl Program {
         Register(self.registers - 1)
     }
 
-    /// Evaluates N_n, and returns the registers of the last `levels` values of N, newest first.
-    pub fn rate_history(&mut self, levels: usize) -> Vec<Register> {
-        self.history = (0..levels).map(|_| self.register()).collect();
-        self.evaluate_into(self.history[0], STATE, 0.0);
-        self.history.clone()
+    /// Works out the value at t_n, and returns the registers of the last `levels` values, newest first.
+    pub fn remember(&mut self, held: Held, levels: usize) -> Vec<Register> {
+        if held == Held::State && levels == 1 {
+            return vec![STATE];
+        }
+        let registers: Vec<Register> = (0..levels).map(|_| self.register()).collect();
+        self.fill(held, registers[0]);
+        self.histories.push(History { held, registers: registers.clone() });
+        registers
+    }
+
+    /// Puts the value at t_n in `target`.
+    pub fn fill(&mut self, held: Held, target: Register) {
+        match held {
+            Held::State => self.combine_into(target, [(1.0.into(), STATE)]),
+            Held::Rate(part) => self.evaluate_part(part, target, STATE, 0.0),
+            Held::Slope => self.slope_into(target, STATE, 0.0),
+        }
     }
 
     pub fn evaluate(&mut self, source: Register, time: f64) -> Register {
@@ -50,7 +95,17 @@ impl Program {
     }
 
     pub fn evaluate_into(&mut self, target: Register, source: Register, time: f64) {
-        self.operations.push(Operation::Evaluate { target, source, time });
+        self.evaluate_part(Part::Whole, target, source, time);
+    }
+
+    pub fn evaluate_part(&mut self, part: Part, target: Register, source: Register, time: f64) {
+        self.operations.push(Operation::Evaluate { part, target, source, time });
+    }
+
+    /// `target` = Lu + N(u), for the u in `source`.
+    pub fn slope_into(&mut self, target: Register, source: Register, time: f64) {
+        self.evaluate_into(target, source, time);
+        self.combine_into(target, [(1.0.into(), target), (linear(), source)]);
     }
 
     pub fn combine(&mut self, terms: impl IntoIterator<Item = (Weight, Register)>) -> Register {
@@ -64,13 +119,41 @@ impl Program {
         self.operations.push(Operation::Combine { target, terms });
     }
 
-    /// Evaluations of N in one step.
-    pub fn evaluations(&self) -> usize {
-        self.operations.iter().filter(|operation| matches!(operation, Operation::Evaluate { .. })).count()
+    /// Makes what `body` adds the repeated part.
+    pub fn repeat(&mut self, body: impl FnOnce(&mut Self)) {
+        let first = self.operations.len();
+        body(self);
+        self.repeated = self.operations.split_off(first);
     }
 
-    /// The steps that must be taken another way before the history is full.
+    /// Evaluations of N in one step, apart from the repeated ones. The two sides of a split count as one.
+    pub fn evaluations(&self) -> usize {
+        let counts = |operation: &&Operation| {
+            matches!(operation, Operation::Evaluate { part: Part::Whole | Part::Implicit, .. })
+        };
+        self.operations.iter().filter(counts).count()
+    }
+
+    /// The evaluations of a step, for people to read.
+    pub fn cost(&self) -> String {
+        format!("{}{}", self.evaluations(), if self.repeated.is_empty() { "" } else { " + iterations" })
+    }
+
+    /// The steps that must be taken another way before the histories are full.
     pub fn starting_steps(&self) -> usize {
-        self.history.len().saturating_sub(1)
+        self.histories.iter().map(|history| history.registers.len() - 1).max().unwrap_or(0)
+    }
+
+    /// The exchanges of registers that move every history one place along.
+    pub fn shifts(&self) -> impl Iterator<Item = (Register, Register)> {
+        self.histories.iter().flat_map(|history| history.registers.windows(2).rev().map(|pair| (pair[0], pair[1])))
+    }
+
+    /// Whether L enters through exponentials alone.
+    pub fn is_exact_in_l(&self) -> bool {
+        self.operations.iter().chain(&self.repeated).all(|operation| match operation {
+            Operation::Combine { terms, .. } => terms.iter().all(|(weight, _)| weight.is_exponential()),
+            Operation::Evaluate { .. } => true,
+        })
     }
 }

@@ -1,15 +1,17 @@
 //! A one-step scheme of any order, which takes a multistep scheme's first steps.
 
-use super::program::{Program, Register, STATE};
+use super::program::{Held, Part, Program, Register, STATE};
 use super::weight::{Weight, exp, quadrature};
 
-/// A step of `order` that fills the history of `main` as a step of its own would.
+/// A step of `order` that fills the histories of `main` as a step of its own would.
 ///
 /// This is exponential collocation at `order` evenly spaced nodes. A sweep of first-order substeps
 /// guesses N at the nodes, and each further sweep gains one order.
 pub(super) fn starter(main: &Program, order: usize) -> Program {
-    let mut program = Program::new();
-    let mut rates = vec![program.rate_history(main.history.len())[0]];
+    let mut program = Program::beside(main);
+    main.histories.iter().for_each(|history| program.fill(history.held, history.registers[0]));
+    let whole = main.histories.iter().find(|history| history.held == Held::Rate(Part::Whole));
+    let mut rates = vec![whole.map_or_else(|| program.evaluate(STATE, 0.0), |history| history.registers[0])];
     let substeps = order.max(2) - 1;
     let length = 1.0 / substeps as f64;
     rates.extend((0..substeps).map(|_| program.register()));

@@ -4,7 +4,8 @@ use std::ops::{Add, Mul, Neg, Sub};
 
 use num_complex::Complex64;
 
-use super::q::{QValues, factorial, q_values};
+pub(super) use super::q::factorial;
+use super::q::{QValues, q_values};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Factor {
@@ -12,6 +13,12 @@ enum Factor {
     Step,
     /// Q_order(scale·z).
     Q { order: usize, scale: f64 },
+    /// L, which is z/Δt.
+    Linear,
+    /// 1/(1 − σz).
+    Resolvent { sigma: f64 },
+    /// The Padé approximant R_{0,degree} to exp(scale·z): one over the series of exp(−scale·z), cut short.
+    Pade { degree: usize, scale: f64 },
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -39,6 +46,32 @@ pub(crate) fn exp(scale: f64) -> Weight {
 /// Δt.
 pub(crate) fn step() -> Weight {
     Weight::of(Factor::Step)
+}
+
+/// L.
+pub(crate) fn linear() -> Weight {
+    Weight::of(Factor::Linear)
+}
+
+/// scale·z.
+pub(crate) fn z(scale: f64) -> Weight {
+    scale * step() * linear()
+}
+
+/// 1/(1 − σz).
+pub(crate) fn resolvent(sigma: f64) -> Weight {
+    Weight::of(Factor::Resolvent { sigma })
+}
+
+/// The Padé approximant R_{0,degree} to exp(scale·z).
+pub(crate) fn pade(degree: usize, scale: f64) -> Weight {
+    Weight::of(Factor::Pade { degree, scale })
+}
+
+/// The factors, newest first, that extrapolate `levels` past values one step ahead.
+pub(crate) fn extrapolation(levels: usize) -> Vec<f64> {
+    let nodes: Vec<f64> = (1..=levels).map(|back| -(back as f64)).collect();
+    (0..levels).map(|node| lagrange(&nodes, node)[0]).collect()
 }
 
 /// The weights of N at `nodes` in ∫ exp((length − s)z) N(s) Δt ds from 0 to `length`, with N the
@@ -81,6 +114,10 @@ impl Weight {
 
     pub fn depends_on_z(&self) -> bool {
         self.factors().any(|factor| *factor != Factor::Step)
+    }
+
+    pub fn is_exponential(&self) -> bool {
+        self.factors().all(|factor| matches!(factor, Factor::Step | Factor::Q { .. }))
     }
 
     /// Whether this weight carries a state forward: it tends to 1 with the step.
@@ -133,6 +170,12 @@ impl Argument {
     fn value(&mut self, factor: Factor) -> Complex64 {
         match factor {
             Factor::Step => self.step.into(),
+            Factor::Linear if self.z == Complex64::ZERO => Complex64::ZERO,
+            Factor::Linear => self.z / self.step,
+            Factor::Resolvent { sigma } => (1.0 - sigma * self.z).finv(),
+            Factor::Pade { degree, scale } => {
+                (1..=degree).rev().fold(Complex64::ONE, |sum, power| 1.0 - sum * self.z * scale / power as f64).finv()
+            }
             Factor::Q { order, scale } => {
                 let index = self.known.iter().position(|known| known.0 == scale).unwrap_or_else(|| {
                     self.known.push((scale, q_values(self.z * scale)));

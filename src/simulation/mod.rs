@@ -1,8 +1,10 @@
 //! The clock and the state of a run: the loop that users call.
 
 pub(crate) mod compare;
+pub(crate) mod convergence;
 pub(crate) mod field;
 mod reading;
+pub(crate) mod step_limit;
 #[cfg(test)]
 mod tests;
 
@@ -22,8 +24,6 @@ use crate::{fourier, limits};
 
 /// A GPU is asked for a blow-up this seldom, because asking makes it wait.
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
-/// Initial data that has more than this share of its rms in dropped modes gets a warning.
-const NOTABLE_LOSS: f64 = 1e-3;
 
 /// A case on a back end, at one moment of its run.
 ///
@@ -38,7 +38,8 @@ pub struct Simulation {
     /// The state on the host, once it has been read at this time.
     spectra: Vec<Vec<Complex64>>,
     last_watched: Instant,
-    blow_up: Option<Error>,
+    /// What spoiled the state. Every later step and reading gives it again.
+    failure: Option<Error>,
     warnings: Vec<String>,
 }
 
@@ -67,21 +68,20 @@ impl Simulation {
         selection.check_memory(case.host_grids(), &case.0.size_place)?;
         let (problem, schedule) = (&*case.0.problem, case.0.schedule);
         let mut warnings = case.0.warnings.clone();
+        warnings.extend(step_limit::warning(case));
         let mut spectra = Vec::new();
         for (field, initial) in case.0.initial.iter().enumerate() {
-            let (spectrum, lost) = initial.spectrum(problem, field)?;
+            let (spectrum, warning) = initial.spectrum(problem, field)?;
             check_range(case, field, &spectrum, initial.place())?;
             spectra.push(spectrum);
-            if lost > NOTABLE_LOSS {
-                warnings.push(format!(
-                    "{}: {:.1}% of the initial `{}` (rms) is in modes that the grid does not keep; it is too rough, or not periodic",
-                    initial.place(),
-                    100.0 * lost,
-                    case.fields()[field],
-                ));
-            }
+            warnings.extend(warning);
         }
-        case.0.forcing.iter().try_for_each(|forcing| forcing.values(problem, schedule.start).map(drop))?;
+        for forcing in &case.0.forcing {
+            // A forcing may well be zero at the start, so a later time is tried too.
+            let later = schedule.start + std::f64::consts::FRAC_1_PI * (schedule.end - schedule.start);
+            let (_, warning) = forcing.spectrum(problem, schedule.start)?;
+            warnings.extend(warning.or_else(|| forcing.spectrum(problem, later).ok()?.1));
+        }
         case.0.exact.iter().try_for_each(|(_, exact)| exact.values(problem, schedule.end).map(drop))?;
 
         let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
@@ -96,7 +96,7 @@ impl Simulation {
             steps: 0,
             spectra: Vec::new(),
             last_watched: Instant::now(),
-            blow_up: None,
+            failure: None,
             warnings,
         })
     }
@@ -139,11 +139,11 @@ impl Simulation {
     /// Goes on to the next whole step.
     ///
     /// # Errors
-    /// If the solution has blown up or the device is lost. On a GPU this may show a little later,
-    /// and always before anything is read.
+    /// If the solution has blown up, an iteration does not converge, or the device is lost. On a GPU
+    /// this may show a little later, and always before anything is read.
     pub fn step(&mut self) -> Result<()> {
-        self.blow_up.clone().map_or(Ok(()), Err)?;
-        self.stepper.step()?;
+        self.failure.clone().map_or(Ok(()), Err)?;
+        self.stepper.step().inspect_err(|error| self.failure = Some(error.clone()))?;
         self.arrive(self.stepper.time_after(self.stepper.whole_steps()));
         if self.backend == Backend::Cpu || self.last_watched.elapsed() >= WATCH_INTERVAL {
             self.watch()?;
@@ -162,6 +162,7 @@ impl Simulation {
 
     /// As `advance_to`, and reports the time after each whole step.
     pub(crate) fn advance_with(&mut self, time: f64, report: &mut dyn FnMut(f64)) -> Result<()> {
+        self.failure.clone().map_or(Ok(()), Err)?;
         let (origin, step) = (self.stepper.time_after(0), self.case.0.schedule.step);
         let position = (time - origin) / step;
         if !(0.0..=limits::STEPS).contains(&position.round())
@@ -180,7 +181,8 @@ impl Simulation {
                 report(self.time);
             }
             if !is_whole {
-                self.stepper.step_aside((time - self.stepper.time_after(whole_steps)) / step)?;
+                let fraction = (time - self.stepper.time_after(whole_steps)) / step;
+                self.stepper.step_aside(fraction).inspect_err(|error| self.failure = Some(error.clone()))?;
                 self.arrive(time);
             }
         }
@@ -228,10 +230,10 @@ impl Simulation {
     /// Waits for the back end, and fails from now on if any step so far blew up.
     pub(crate) fn watch(&mut self) -> Result<()> {
         if let Some(time) = self.stepper.finish()? {
-            self.blow_up.get_or_insert(blown_up(&self.case, time));
+            self.failure.get_or_insert(blown_up(&self.case, time));
         }
         self.last_watched = Instant::now();
-        self.blow_up.clone().map_or(Ok(()), Err)
+        self.failure.clone().map_or(Ok(()), Err)
     }
 
     fn field_number(&self, name: &str) -> Result<usize> {

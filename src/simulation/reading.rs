@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Simulation;
-use super::field::{Field, largest_difference};
+use super::field::{Field, largest, largest_difference};
 use crate::equation::diagnostic::Reading;
 use crate::equation::sampler::State;
 use crate::error::Result;
@@ -25,6 +25,12 @@ impl Simulation {
 
     pub(crate) fn all_values(&mut self) -> Result<Vec<Vec<f64>>> {
         (0..self.case.fields().len()).map(|field| self.values(field)).collect()
+    }
+
+    /// The largest amplitude of any mode.
+    pub(crate) fn amplitude(&mut self) -> Result<f64> {
+        self.fetch()?;
+        Ok(largest(self.spectra.iter().flatten().map(|amplitude| amplitude.norm())))
     }
 
     /// One for each of the case's diagnostics.

@@ -1,6 +1,6 @@
 //! The GPU against the CPU, and the CPU against itself on other threads.
 
-use duhamel::{Backend, Case, CaseBuilder, Options, Precision, Scheme, Simulation};
+use duhamel::{Backend, Case, CaseBuilder, Options, Precision, Simulation};
 
 use crate::{assert_below, largest, noise, relative_difference, run, start, values};
 
@@ -37,9 +37,10 @@ fn presets_match() {
 }
 
 #[test]
-fn every_scheme_matches_between_steps() {
-    for scheme in Scheme::all() {
-        assert_gpu_matches(rough(&[16, 32]).scheme(scheme.name()).step(0.01).end(0.0833), scheme.name());
+fn each_kind_of_scheme_matches_in_2d_between_steps() {
+    for scheme in ["elp6", "elp3-implicit", "etdrk4", "ab3", "if-carpenter-kennedy4", "bdf3", "factorized-three-level"]
+    {
+        assert_gpu_matches(rough(&[16, 32]).scheme(scheme).step(0.01).end(0.0833), scheme);
     }
 }
 

@@ -1,9 +1,9 @@
 //! Equations whose solutions are known in closed form.
 
 use approx::assert_relative_eq;
-use duhamel::{Backend, Case, CaseBuilder, Precision, Scheme};
+use duhamel::{Backend, Case, CaseBuilder, Precision};
 
-use crate::{BACKENDS, assert_below, error, run};
+use crate::{BACKENDS, assert_below, error, exponential_schemes, run};
 
 fn flow(omega: &str) -> CaseBuilder {
     Case::builder().preset("navier-stokes-2d").size(&[16, 32]).initial("omega", omega).exact("omega", omega)
@@ -50,11 +50,40 @@ fn without_n_one_huge_step_is_exact() {
         .exact("u", solution)
         .step(64.0)
         .end(64.0);
-    for (scheme, backend) in Scheme::all().flat_map(|scheme| BACKENDS.map(|backend| (scheme, backend))) {
+    for (scheme, backend) in exponential_schemes().flat_map(|scheme| BACKENDS.map(|backend| (scheme, backend))) {
         let mut simulation = run(case.clone().scheme(scheme.name()), backend);
         assert_eq!(simulation.steps(), 1);
         // The phase is 80, and rounds at 1e-14.
         assert_below(simulation.errors().unwrap()["u"], 2e-14, (scheme.name(), backend));
+    }
+}
+
+#[test]
+fn exponential_schemes_stay_finite_at_z_of_minus_a_million() {
+    let case =
+        Case::builder().size(&[8]).system("dt(u) = 1e7*lap(u) - u*dx(u)").initial("u", "1 + sin(x)").exact("u", "1");
+    for (scheme, precision) in
+        exponential_schemes().flat_map(|scheme| [(scheme, Precision::F64), (scheme, Precision::F32)])
+    {
+        let case = case.clone().scheme(scheme.name()).precision(precision).step(0.1).end(2.05);
+        assert_below(error(case, Backend::Cpu), 5e-7, (scheme.name(), precision));
+    }
+}
+
+/// Multiplied out, this would have L = −270,000 and would hardly move.
+#[test]
+fn a_product_far_from_zero_is_as_accurate_as_one_near_it() {
+    let case = Case::builder().size(&[8]).system("dt(u) = -(u - 300)^3").initial("u", "301");
+    assert_below(error(case.exact("u", "300 + 1/sqrt(1 + 2*t)").step(0.01).end(1.0), Backend::Cpu), 2e-11, "shifted");
+}
+
+#[test]
+fn averaging_keeps_leapfrog_from_oscillating() {
+    let case = Case::builder().size(&[4]).system("dt(u) = -u").initial("u", "1").exact("u", "exp(-t)");
+    let case = case.scheme("leapfrog").step(0.01).end(30.0);
+    assert!(error(case.clone(), Backend::Cpu) > 1e5);
+    for backend in BACKENDS {
+        assert_below(error(case.clone().set("time.average_every", "50"), backend) / (-30f64).exp(), 6e-4, backend);
     }
 }
 
@@ -74,7 +103,11 @@ fn f32_keeps_weak_damping() {
     let case = case.precision(Precision::F32).scheme("elp1").step(1e-5);
     // A rounded e^z would leave the amplitude 1.4e-3·t too small.
     assert_below(error(case.clone().end(1.0), Backend::Cpu), 1e-5, "cpu");
-    assert_below(error(case.end(0.1), Backend::Gpu), 1e-5, "gpu");
+    assert_below(error(case.clone().end(0.1), Backend::Gpu), 1e-5, "gpu");
+    // A scheme that updates the state five times a step rounds five times.
+    for scheme in duhamel::Scheme::all() {
+        assert_below(error(case.clone().scheme(scheme.name()).end(0.2), Backend::Cpu), 7e-5, scheme.name());
+    }
 }
 
 /// Rounding that broke the symmetry of a real field's spectrum would grow here as e^t.

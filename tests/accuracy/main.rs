@@ -2,15 +2,23 @@
 
 mod backends;
 mod exact_solutions;
+mod iteration;
 mod oracle;
 mod order;
 mod published;
 mod q_functions;
+mod stable_steps;
 mod stepping;
 
-use duhamel::{Backend, CaseBuilder, Options, Simulation};
+use duhamel::{Backend, CaseBuilder, Options, Scheme, Simulation};
 
 const BACKENDS: [Backend; 2] = [Backend::Cpu, Backend::Gpu];
+
+/// The schemes that treat L exactly.
+fn exponential_schemes() -> impl Iterator<Item = Scheme> {
+    let stems = ["elp", "slave", "etd", "krogstad", "hochbruck", "if-"];
+    Scheme::all().filter(move |scheme| stems.iter().any(|stem| scheme.name().starts_with(stem)))
+}
 
 fn start(case: CaseBuilder, backend: Backend) -> Simulation {
     Simulation::new(&case.build().unwrap(), &Options::default().backend(backend)).unwrap()

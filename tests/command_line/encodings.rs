@@ -16,6 +16,7 @@ fn saved_and_pasted_forms_give_the_same_fields() {
         CASE.replace(' ', "\u{a0}").into_bytes(),
         CASE.replace("nu", "ν").into_bytes(),
         CASE.replace("nu*", "ν*").into_bytes(),
+        CASE.replace(" - dx(flux)", " # diffusion\n\n  - dx(\nflux)").replace("u^2/2", "\n u^2/\n2").into_bytes(),
         [b"# caf\xe9\n", CASE.as_bytes()].concat(),
     ];
     let folder = Folder::new();

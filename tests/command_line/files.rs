@@ -144,3 +144,23 @@ fn a_file_that_cannot_grow_keeps_its_whole_snapshots() {
         assert!(shape[0] == snapshots && snapshots > 1 && !u.contains(&0.0));
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_leaves_whole_snapshots() {
+    use std::os::unix::process::ExitStatusExt;
+    let folder = Folder::new();
+    // Nearly all of this run's time goes to writing.
+    for pause in 0..20 {
+        let mut run = folder.command("run case.toml -q --set time.end=1e3 --set output.every=0.01").spawn().unwrap();
+        while !folder.path("case.h5").metadata().is_ok_and(|file| file.len() > 40_000) {
+            assert!(run.try_wait().unwrap().is_none());
+        }
+        std::thread::sleep(std::time::Duration::from_micros(137 * pause));
+        std::process::Command::new("sh").args(["-c", &format!("kill -TERM {}", run.id())]).status().unwrap();
+        assert_eq!(run.wait().unwrap().signal(), Some(15));
+        let (shape, u) = folder.dataset("case.h5", "u");
+        assert!(shape[0] == folder.dataset("case.h5", "t").1.len() && !u.contains(&0.0));
+        std::fs::remove_file(folder.path("case.h5")).unwrap();
+    }
+}

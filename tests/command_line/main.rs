@@ -5,6 +5,8 @@ mod commands;
 mod encodings;
 mod files;
 mod pictures;
+mod studies;
+mod warnings;
 
 use std::path::PathBuf;
 use std::process::Command;

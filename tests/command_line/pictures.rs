@@ -5,7 +5,7 @@ use std::io::Cursor;
 use crate::Folder;
 
 /// Rows of red, green and blue.
-fn pixels(folder: &Folder, name: &str) -> Vec<Vec<[u8; 3]>> {
+pub fn pixels(folder: &Folder, name: &str) -> Vec<Vec<[u8; 3]>> {
     let mut reader = png::Decoder::new(Cursor::new(folder.read(name))).read_info().unwrap();
     let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
     let line = reader.next_frame(&mut bytes).unwrap().line_size;

@@ -6,7 +6,7 @@ use multiversion::multiversion;
 use num_complex::Complex;
 use num_traits::Zero;
 
-use crate::backend::device::{Layout, Source, Sum, TableKind, Term};
+use crate::backend::device::{Change, Layout, Source, Sum, TableKind, Term};
 use crate::precision::Real;
 
 /// The most modes summed at a time, so that a sum stays in the first cache while its terms are added.
@@ -29,6 +29,7 @@ pub(super) struct Block<T> {
     pub arrays: Vec<Vec<Complex<T>>>,
     pub tables: Vec<(TableKind, Vec<T>)>,
     pub blew_up: bool,
+    pub changes: Vec<Change>,
 }
 
 impl<T: Real> Block<T> {
@@ -39,6 +40,7 @@ impl<T: Real> Block<T> {
             tables: layout.tables.iter().map(table).collect(),
             modes,
             blew_up: false,
+            changes: Vec::new(),
         }
     }
 
@@ -62,7 +64,13 @@ impl<T: Real> Block<T> {
             for sum in sums {
                 self.add_up(&sum.terms, first, products, first - range.start, total);
                 self.blew_up |= sum.watched && !is_bounded(bytemuck::cast_slice::<_, T>(total));
-                self.arrays[sum.target][first..][..total.len()].copy_from_slice(total);
+                let stored = &mut self.arrays[sum.target][first..][..total.len()];
+                if let Some(entry) = sum.measured {
+                    self.changes.resize(self.changes.len().max(entry + 1), Change::default());
+                    let change = measure::<T>(bytemuck::cast_slice(stored), bytemuck::cast_slice(total));
+                    self.changes[entry] = self.changes[entry].max(change);
+                }
+                stored.copy_from_slice(total);
             }
         }
     }
@@ -124,6 +132,16 @@ fn apply_term<T: Real, const ADD: bool>(
             }
         }
     }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn measure<T: Real>(old: &[T], new: &[T]) -> Change {
+    // Sizes are in the order of their bits, with NaN on top, and a maximum of integers vectorises.
+    let bits = |value: T| value.widen().abs().to_bits();
+    let pairs = old.iter().zip(new);
+    let [moved, size] =
+        pairs.fold([0, 0], |[moved, size], (&old, &new)| [bits(new - old).max(moved), bits(new).max(size)]);
+    Change { moved: f64::from_bits(moved), size: f64::from_bits(size) }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]

@@ -7,7 +7,7 @@ mod rows;
 
 use num_complex::Complex64;
 
-use super::device::{Device, Layout, Pass, StageLayout};
+use super::device::{Change, Device, Layout, Pass, StageLayout};
 use crate::error::{Error, Result};
 use crate::fourier::narrow;
 use crate::precision::{Precision, Real};
@@ -135,5 +135,13 @@ impl<T: Real> Device for Cpu<T> {
 
     fn finish(&mut self) -> Result<Option<u64>> {
         Ok(self.first_blow_up.take())
+    }
+
+    fn changes(&mut self, count: usize) -> Result<Vec<Change>> {
+        let mut changes = vec![Change::default(); count];
+        for block in &mut self.blocks {
+            changes.iter_mut().zip(block.changes.drain(..)).for_each(|(change, own)| *change = change.max(own));
+        }
+        Ok(changes)
     }
 }

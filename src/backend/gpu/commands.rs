@@ -24,6 +24,7 @@ shared_constants! {
     TIMES_I = 16;
     ENDS_SUM = 32;
     WATCHED = 64;
+    MEASURED = 128;
     SCALAR_SHIFT = 8;
 }
 
@@ -37,7 +38,7 @@ macro_rules! shared_header {
     };
 }
 
-shared_header!(first_input, first_sum, end, first_scalar, step);
+shared_header!(first_input, first_sum, end, first_scalar, first_measure, step);
 
 /// Mesa's software adapter silently ends a shader's loops after 65,535 turns in all. This many may
 /// go to terms, which leaves ample room for the transforms.
@@ -71,6 +72,7 @@ impl Commands {
             first_sum: 0,
             end: 0,
             first_scalar: self.scalars.len() as u32,
+            first_measure: 0,
             step,
         };
         let mut sums = pass.sums.as_slice();
@@ -107,6 +109,7 @@ impl Commands {
     /// Records as many sums as have `room` terms between them, and gives back the rest.
     fn push_sums<'a>(&mut self, design: &Design, mut sums: &'a [Sum], room: usize, header: &mut Header) -> &'a [Sum] {
         header.first_sum = self.words.len() as u32;
+        header.first_measure = sums.iter().find_map(|sum| sum.measured).unwrap_or(0) as u32;
         while let [sum, rest @ ..] = sums
             && self.words.len() + sum.terms.len() <= header.first_sum as usize + room
         {
@@ -114,9 +117,9 @@ impl Commands {
                 design,
                 &sum.terms,
                 design.addresses.arrays[sum.target],
-                if sum.watched { WATCHED } else { 0 },
+                if sum.watched { WATCHED } else { 0 } | sum.measured.map_or(0, |_| MEASURED),
             );
-            self.count_reals(design, 2);
+            self.count_reals(design, if sum.measured.is_some() { 4 } else { 2 });
             sums = rest;
         }
         header.end = self.words.len() as u32;

@@ -141,6 +141,10 @@ impl Design {
         self.heap.bytes()
     }
 
+    pub(super) fn array_bytes(&self) -> usize {
+        self.layout.modes.len() * self.heap.pair_bytes
+    }
+
     fn add_stage(&mut self, stage: usize, longest_line: usize) {
         let modes = &self.layout.modes;
         let (rows, half, columns) = (modes.grid.rows(), modes.grid.row_size() / 2, modes.columns());

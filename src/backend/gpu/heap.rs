@@ -6,7 +6,7 @@ use crate::text::format;
 
 /// An address is a bank's number above this many bits of offset, counted in complex numbers.
 pub(super) const OFFSET_BITS: u32 = 27;
-/// The uniform header, and the storage buffers of commands, scalars and the blow-up flag.
+/// The uniform header, and the storage buffers of commands, scalars and the status.
 pub(super) const OTHER_BINDINGS: u32 = 4;
 
 pub(super) fn bank_and_offset(address: u32) -> (usize, u64) {

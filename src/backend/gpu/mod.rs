@@ -11,7 +11,7 @@ mod wgsl;
 use bytemuck::pod_read_unaligned;
 use num_complex::Complex64;
 
-use super::device::{Device, Pass, Traffic};
+use super::device::{Change, Device, Pass, Traffic};
 use crate::error::Result;
 use crate::fourier::{packing_factors, root_of_unity};
 use crate::precision::Precision;
@@ -24,6 +24,7 @@ use pipelines::{Pipelines, SUBMIT_DISPATCHES, SUBMIT_SCALARS, encode};
 
 /// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's watchdog.
 const SUBMIT_BYTES: u64 = 1 << 29;
+const WORD: u64 = size_of::<u32>() as u64;
 const NO_BLOW_UP: u32 = u32::MAX;
 
 pub(super) struct Gpu {
@@ -66,7 +67,7 @@ impl Gpu {
     }
 
     fn clear_blow_up(&self) {
-        self.context.queue.write_buffer(&self.pipelines.first_blow_up, 0, bytemuck::bytes_of(&NO_BLOW_UP));
+        self.context.queue.write_buffer(&self.pipelines.status, 0, bytemuck::bytes_of(&NO_BLOW_UP));
     }
 
     /// Sends what is recorded. One submit runs while the next is recorded, and no more queue up.
@@ -124,7 +125,7 @@ impl Device for Gpu {
             ),
             Precision::F64 => pod_read_unaligned(pair),
         };
-        self.context.read(bank, offset, staging.size(), staging, |bytes| {
+        self.context.read(bank, offset, self.design.array_bytes() as u64, staging, |bytes| {
             bytes.chunks(self.design.heap.pair_bytes).map(decode).collect()
         })
     }
@@ -167,13 +168,24 @@ impl Device for Gpu {
     fn finish(&mut self) -> Result<Option<u64>> {
         self.submit()?;
         let Some(first_step) = self.first_unchecked_step.take() else { return Ok(None) };
-        let flag = &self.pipelines.first_blow_up;
-        let step: u32 = self.context.read(flag, 0, flag.size(), &self.pipelines.staging, pod_read_unaligned)?;
+        let flag = &self.pipelines.status;
+        let step: u32 = self.context.read(flag, 0, WORD, &self.pipelines.staging, pod_read_unaligned)?;
         if step == NO_BLOW_UP {
             return Ok(None);
         }
         self.clear_blow_up();
         Ok(Some(first_step + u64::from(step)))
+    }
+
+    fn changes(&mut self, count: usize) -> Result<Vec<Change>> {
+        self.submit()?;
+        let (Pipelines { status, staging, .. }, bytes) = (&self.pipelines, 2 * WORD * count as u64);
+        let value = |word: &[u8]| f64::from(pod_read_unaligned::<f32>(word)).powi(4);
+        let change = |words: &[u8]| Change { moved: value(&words[..4]), size: value(&words[4..]) };
+        let changes = self.context.read(status, WORD, bytes, staging, |words| words.chunks(8).map(change).collect())?;
+        self.context.queue.write_buffer(status, WORD, &vec![0; bytes as usize]);
+        self.traffic.read_backs += 1;
+        Ok(changes)
     }
 
     fn traffic(&self) -> Option<Traffic> {

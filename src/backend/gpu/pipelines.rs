@@ -5,6 +5,7 @@ use wgpu::BufferUsages;
 use super::commands::{Commands, Header};
 use super::context::Context;
 use super::design::Design;
+use crate::backend::device::MEASURES;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 use crate::text::format;
@@ -13,10 +14,11 @@ use crate::text::format;
 /// which leaves room for the pass that takes it over the mark.
 pub(super) const SUBMIT_DISPATCHES: usize = 512;
 pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
+const STATUS_BYTES: usize = size_of::<u32>() * (1 + 2 * MEASURES);
 
 pub(super) struct Pipelines {
     pub banks: Vec<wgpu::Buffer>,
-    pub first_blow_up: wgpu::Buffer,
+    pub status: wgpu::Buffer,
     pub staging: wgpu::Buffer,
     headers: wgpu::Buffer,
     words: wgpu::Buffer,
@@ -45,7 +47,7 @@ impl Pipelines {
         let allocation = device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let banks: Vec<_> =
             design.heap.banks.iter().map(|pairs| context.buffer(pairs * design.heap.pair_bytes, shared)).collect();
-        let staging = context.buffer(design.layout.modes.len() * design.heap.pair_bytes, BufferUsages::MAP_READ);
+        let staging = context.buffer(design.array_bytes().max(STATUS_BYTES), BufferUsages::MAP_READ);
         if pollster::block_on(allocation.pop()).is_some() {
             let (grid, needed) = (&design.layout.modes.grid, format::bytes(design.bytes()));
             return Err(Error::input(format!(
@@ -55,14 +57,14 @@ impl Pipelines {
         let headers = context.buffer(2 * SUBMIT_DISPATCHES * header_pitch, BufferUsages::UNIFORM);
         let words = context.buffer(2 * SUBMIT_SCALARS * size_of::<[u32; 4]>(), BufferUsages::STORAGE);
         let scalars = context.buffer(2 * SUBMIT_SCALARS * design.layout.precision.bytes(), BufferUsages::STORAGE);
-        let first_blow_up = context.buffer(size_of::<u32>(), shared);
+        let status = context.buffer(STATUS_BYTES, shared);
 
         let storage = |read_only: bool| wgpu::BufferBindingType::Storage { read_only };
         let mut bindings = vec![
             (&headers, wgpu::BufferBindingType::Uniform),
             (&words, storage(true)),
             (&scalars, storage(true)),
-            (&first_blow_up, storage(false)),
+            (&status, storage(false)),
         ];
         bindings.extend(banks.iter().map(|bank| (bank, storage(false))));
         let (layout, bind_group) = bind(device, &bindings, header_pitch);
@@ -71,7 +73,7 @@ impl Pipelines {
         context.check()?;
         Ok(Self {
             banks,
-            first_blow_up,
+            status,
             staging,
             headers,
             words,

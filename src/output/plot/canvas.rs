@@ -1,22 +1,18 @@
-//! Pixels to draw on, axes, and the image files that they become.
+//! Pixels to draw on, and the image files that they become.
 
-use std::error::Error;
+use std::collections::HashMap;
 use std::io::{BufWriter, Write};
-use std::ops::Range;
 use std::sync::Once;
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use crate::text::format::number;
+use super::surface::{Colour, Drawn, Lettering, Pen, Point, Surface, distance};
 
-pub(super) type Drawn<T = ()> = Result<T, Box<dyn Error>>;
 pub(super) type Area<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 
 const FONT: &str = "sans-serif";
-pub(super) const LABEL: (&str, u32) = (FONT, 16);
-/// The room on the left of a chart, on its right, above it and below it.
-pub(super) const MARGINS: [u32; 4] = [92, 18, 42, 52];
 
 pub(super) struct Canvas {
     size: (u32, u32),
@@ -61,128 +57,57 @@ pub(super) fn write_gif(file: impl Write, frames: impl Iterator<Item = Drawn<Can
     Ok(encoder.ok_or("there are no frames")?.into_inner()?.flush()?)
 }
 
-/// An axis, drawn from 0 to 1 so that no range is too narrow or too wide for the chart's arithmetic.
-#[derive(Clone)]
-pub(super) struct Scale {
-    pub label: String,
-    pub range: Range<f64>,
-    /// Whether its values are the decimal logarithms of what it shows.
-    pub logarithmic: bool,
-}
+// plotters' own thick lines are jagged, and its polygons cannot have holes.
+impl Surface for Area<'_> {
+    fn size(&self) -> Point {
+        let (width, height) = self.dim_in_pixel();
+        (width.into(), height.into())
+    }
 
-impl Scale {
-    /// The axis that holds every finite one of `values`.
-    pub fn around(label: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        let finite = values.into_iter().filter(|value| value.abs() < f64::MAX / 4.0);
-        let (low, high) =
-            finite.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default();
-        let size = low.abs().max(high.abs());
-        let range = match high - low {
-            _ if size < 1e-290 => -1.0..1.0,
-            width if width < 1e-12 * size => low - 0.1 * size..high + 0.1 * size,
-            _ => low..high,
+    fn stroke(&self, path: &[Point], Pen { colour: [red, green, blue], width }: Pen) -> Drawn {
+        let reach = width / 2.0 + 0.5;
+        let mut covered: HashMap<(i32, i32), f64> = HashMap::new();
+        for (&from, &to) in path.iter().zip(path.iter().skip(1).chain(path.last())) {
+            let dabs = (to.0 - from.0).hypot(to.1 - from.1).ceil().max(1.0);
+            for share in (0..dabs as u32).map(|dab| f64::from(dab) / dabs) {
+                let near = |from: f64, to: f64| {
+                    let centre = from + share * (to - from);
+                    (centre - reach).floor() as i32..=(centre + reach).ceil() as i32
+                };
+                for (x, y) in near(from.0, to.0).flat_map(|x| near(from.1, to.1).map(move |y| (x, y))) {
+                    let cover = covered.entry((x, y)).or_default();
+                    *cover = cover.max(reach - distance((x.into(), y.into()), from, to)).min(1.0);
+                }
+            }
+        }
+        let mut inked = covered.into_iter().filter(|&(_, cover)| cover > 0.0);
+        Ok(inked.try_for_each(|(pixel, cover)| self.draw_pixel(pixel, &RGBAColor(red, green, blue, cover)))?)
+    }
+
+    fn fill(&self, outlines: &[Vec<Point>], [red, green, blue]: Colour, opacity: f64) -> Drawn {
+        for row in 0..self.dim_in_pixel().1.cast_signed() {
+            let y = f64::from(row);
+            let edges = outlines.iter().flat_map(|path| path.iter().zip(path.iter().cycle().skip(1)));
+            let crossing = edges.filter(|(from, to)| (from.1 > y) != (to.1 > y));
+            let mut ends: Vec<i32> = crossing
+                .map(|(from, to)| (from.0 + (y - from.1) / (to.1 - from.1) * (to.0 - from.0)).ceil() as i32)
+                .collect();
+            ends.sort_unstable();
+            for column in ends.as_chunks().0.iter().flat_map(|&[start, end]| start..end) {
+                self.draw_pixel((column, row), &RGBAColor(red, green, blue, opacity))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn text(&self, text: &str, (x, y): Point, lettering: Lettering) -> Drawn {
+        let across = match lettering {
+            Lettering::Left => HPos::Left,
+            Lettering::Right => HPos::Right,
+            _ => HPos::Center,
         };
-        Self { label: label.to_owned(), range, logarithmic: false }
-    }
-
-    pub fn padded(self) -> Self {
-        Self { range: self.at(-0.05)..self.at(1.05), ..self }
-    }
-
-    pub fn at(&self, share: f64) -> f64 {
-        self.range.start + share * (self.range.end - self.range.start)
-    }
-
-    pub fn share(&self, value: f64) -> f64 {
-        (value - self.range.start) / (self.range.end - self.range.start)
-    }
-
-    /// What the ticks leave out on an axis too narrow for short labels, such as a conserved quantity's.
-    fn offset(&self) -> f64 {
-        let (start, width) = (self.range.start, self.range.end - self.range.start);
-        let digits = (start.abs() / width).log10() as usize;
-        if digits < 3 || self.logarithmic { 0.0 } else { format!("{start:.digits$e}").parse().unwrap_or(start) }
-    }
-
-    /// Says what to add to the ticks, if anything.
-    pub fn offset_note(&self) -> String {
-        match self.offset() {
-            0.0 => String::new(),
-            offset if (1e-4..1e7).contains(&offset.abs()) => format!("{offset} +"),
-            offset => format!("{offset:e} +"),
-        }
-    }
-
-    /// Round values, about `wanted` of them, each as its share of the axis and its text.
-    pub fn ticks(&self, wanted: u32) -> Vec<(f64, String)> {
-        let [start, end] = [self.range.start, self.range.end].map(|value| value - self.offset());
-        let rough = ((end - start) / f64::from(wanted.max(2))).max(f64::from(self.logarithmic));
-        let decade = 10f64.powf(rough.log10().floor());
-        let spacing =
-            [1.0, 2.0, 5.0].into_iter().find(|factor| 1.4 * factor * decade >= rough).unwrap_or(10.0) * decade;
-        let counts = (start / spacing - 1e-9).ceil() as i64..=(end / spacing + 1e-9).floor() as i64;
-        let text = |value: f64| number(if self.logarithmic { 10f64.powf(value) } else { value });
-        counts.map(|count| count as f64 * spacing).map(|value| ((value - start) / (end - start), text(value))).collect()
-    }
-}
-
-/// The part of `area` inside the margins.
-pub(super) fn inside<'a>(area: &Area<'a>) -> Area<'a> {
-    let [left, right, top, bottom] = MARGINS;
-    area.margin(top, bottom, left, right)
-}
-
-/// Draws a title, and axes round the inside of `area`.
-pub(super) fn frame(area: &Area<'_>, title: &str, across: &Scale, up: &Scale) -> Drawn {
-    use plotters::style::text_anchor::{HPos, Pos, VPos};
-    let [left, _, top, _] = MARGINS.map(u32::cast_signed);
-    let (width, height) = inside(area).dim_in_pixel();
-    let (right, bottom) = (left + width.cast_signed() - 1, top + height.cast_signed() - 1);
-    let style = |across: HPos, up: VPos| TextStyle::from(LABEL).pos(Pos::new(across, up));
-    area.draw(&Rectangle::new([(left, top), (right, bottom)], BLACK))?;
-    for (share, text) in across.ticks(width / 90) {
-        let x = left + (share * f64::from(width - 1)).round() as i32;
-        area.draw(&PathElement::new([(x, bottom), (x, bottom + 5)], BLACK))?;
-        area.draw_text(&text, &style(HPos::Center, VPos::Top), (x, bottom + 9))?;
-    }
-    for (share, text) in up.ticks(height / 50) {
-        let y = bottom - (share * f64::from(height - 1)).round() as i32;
-        area.draw(&PathElement::new([(left - 5, y), (left, y)], BLACK))?;
-        area.draw_text(&text, &style(HPos::Right, VPos::Center), (left - 9, y))?;
-    }
-    area.draw_text(&across.label, &style(HPos::Center, VPos::Top), ((left + right) / 2, bottom + 30))?;
-    area.draw_text(&across.offset_note(), &style(HPos::Left, VPos::Top), (left, bottom + 30))?;
-    area.draw_text(&up.offset_note(), &style(HPos::Left, VPos::Bottom), (8, top - 8))?;
-    let upright = style(HPos::Center, VPos::Center).transform(FontTransform::Rotate270);
-    area.draw_text(&up.label, &upright, (14, (top + bottom) / 2))?;
-    Ok(area.draw_text(
-        title,
-        &TextStyle::from((FONT, 20)).pos(Pos::new(HPos::Center, VPos::Center)),
-        ((left + right) / 2, top / 2),
-    )?)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_range_gets_a_few_distinct_ticks() {
-        let ranges =
-            [[0.0, 0.0], [5.0, 5.0], [1.0, 1.0 + 1e-11], [-1e300, 1e300], [1e-320, 2e-320], [f64::NAN, f64::INFINITY]];
-        for range in ranges {
-            let mut texts: Vec<String> = Scale::around("", range).ticks(6).into_iter().map(|(_, text)| text).collect();
-            let count = texts.len();
-            texts.dedup();
-            assert!((3..=12).contains(&count) && texts.len() == count, "{range:?}: {texts:?}");
-            assert!(texts.iter().all(|text| text.len() <= 9), "{range:?}: {texts:?}");
-        }
-    }
-
-    #[test]
-    fn a_narrow_axis_is_labelled_from_an_offset() {
-        let scale = Scale::around("", [1.35000017261, 1.35000017301]);
-        assert_eq!(scale.offset_note(), "1.350000173 +");
-        assert_eq!(scale.ticks(2)[0].1, "-2e-10");
+        let turn = if lettering == Lettering::Upright { FontTransform::Rotate270 } else { FontTransform::None };
+        let style = TextStyle::from((FONT, lettering.size())).pos(Pos::new(across, VPos::Center)).transform(turn);
+        Ok(self.draw_text(text, &style, (x as i32, y as i32 + 2))?)
     }
 }

@@ -1,61 +1,84 @@
-//! Charts of lines.
+//! Charts of lines, and their legends.
 
-use std::collections::HashMap;
+use super::axes::Axes;
+use super::surface::{Colour, Drawn, LETTER_WIDTH, Lettering, Pen, Point, WHITE, rectangle};
 
-use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
-
-use super::canvas::{Area, Drawn, LABEL, Scale, frame, inside};
+const PEN_WIDTH: f64 = 1.8;
+const DOT_WIDTH: f64 = 6.0;
 
 pub(super) struct Line {
     /// Left out of the legend if empty.
     pub label: String,
-    pub points: Vec<(f64, f64)>,
+    /// One that is not finite leaves a gap.
+    pub points: Vec<Point>,
 }
 
-/// How much of each pixel a pen that follows `path` covers. plotters' own thick lines are jagged.
-fn coverage(path: &[(f64, f64)]) -> HashMap<(i32, i32), f64> {
-    const DABS_A_PIXEL: f64 = 3.0;
-    let radius = if path.len() == 1 { 3.5 } else { 1.4 };
-    let mut covered = HashMap::new();
-    for (from, to) in path.iter().zip(path.iter().skip(1).chain(path.last())) {
-        let dabs = (DABS_A_PIXEL * (to.0 - from.0).hypot(to.1 - from.1)).ceil().max(1.0);
-        for share in (0..dabs as u32).map(|dab| f64::from(dab) / dabs) {
-            let (x, y) = (from.0 + share * (to.0 - from.0), from.1 + share * (to.1 - from.1));
-            let near = |centre: f64| (centre - radius).ceil() as i32..=(centre + radius).floor() as i32;
-            for point in near(x).flat_map(|column| near(y).map(move |row| (column, row))) {
-                let cover: &mut f64 = covered.entry(point).or_default();
-                *cover = cover.max(radius - (f64::from(point.0) - x).hypot(f64::from(point.1) - y)).min(1.0);
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Style {
+    /// Lines that follow one another, as times do: from dark to light.
+    Ordered,
+    /// Lines that stand side by side, each in its own hue.
+    Distinct,
+    /// The same, with a dot at each point.
+    Dotted,
+}
+
+impl Style {
+    pub fn pen(self, index: usize, count: usize) -> Pen {
+        let colour = match self {
+            Self::Ordered if count == 1 => colorous::VIRIDIS.eval_continuous(0.3),
+            Self::Ordered => colorous::VIRIDIS.eval_continuous(0.9 * index as f64 / (count - 1) as f64),
+            _ if count <= colorous::CATEGORY10.len() => colorous::CATEGORY10[index],
+            _ => colorous::TURBO.eval_rational(index, count),
+        };
+        Pen { colour: Colour::from(colour.as_tuple()), width: PEN_WIDTH }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Corner {
+    TopRight,
+    BottomRight,
+    BottomLeft,
+}
+
+pub(super) fn draw(axes: &Axes<'_>, title: &str, lines: &[Line], style: Style, corner: Corner) -> Drawn {
+    legend(axes, &trace(axes, lines, style)?, corner)?;
+    axes.frame(title)
+}
+
+/// Draws the lines alone, and gives their entries for a legend.
+pub(super) fn trace<'a>(axes: &Axes<'_>, lines: &'a [Line], style: Style) -> Drawn<Vec<(&'a str, Pen)>> {
+    let pens = (0..lines.len()).map(|index| style.pen(index, lines.len()));
+    for (line, pen) in lines.iter().zip(pens.clone()) {
+        for part in line.points.split(|(x, y)| !x.is_finite() || !y.is_finite()) {
+            let path: Vec<Point> = part.iter().map(|&point| axes.place(point)).collect();
+            axes.surface.stroke(&path, pen)?;
+            if style == Style::Dotted || path.len() == 1 {
+                path.chunks(1).try_for_each(|dot| axes.surface.stroke(dot, Pen { width: DOT_WIDTH, ..pen }))?;
             }
         }
     }
-    covered
+    Ok(lines.iter().map(|line| line.label.as_str()).zip(pens).collect())
 }
 
-pub(super) fn draw(area: &Area<'_>, title: &str, across: &Scale, up: &Scale, lines: &[Line]) -> Drawn {
-    let plot = inside(area);
-    let (width, height) = plot.dim_in_pixel();
-    let pixel = |share: f64, size: u32| share.clamp(0.0, 1.0) * f64::from(size - 1);
-    let share = |index: usize| if lines.len() == 1 { 0.3 } else { 0.9 * index as f64 / (lines.len() - 1) as f64 };
-    let style = |index: usize| {
-        let colorous::Color { r, g, b } = colorous::VIRIDIS.eval_continuous(share(index));
-        RGBColor(r, g, b).stroke_width(2)
+/// As many of the labelled `entries` as fit.
+pub(super) fn legend(axes: &Axes<'_>, entries: &[(&str, Pen)], corner: Corner) -> Drawn {
+    const ROW: f64 = 20.0;
+    let ((left, top), (right, bottom)) = axes.corners();
+    let labelled = entries.iter().filter(|(label, _)| !label.is_empty()).take(((bottom - top) / ROW) as usize - 1);
+    let Some(letters) = labelled.clone().map(|(label, _)| label.chars().count()).max() else { return Ok(()) };
+    let (width, height) = (44.0 + LETTER_WIDTH * letters as f64, ROW * labelled.clone().count() as f64);
+    let (x, y) = match corner {
+        Corner::TopRight => (right - width - 6.0, top + 6.0),
+        Corner::BottomRight => (right - width - 6.0, bottom - height - 6.0),
+        Corner::BottomLeft => (left + 6.0, bottom - height - 6.0),
     };
-    for (index, line) in lines.iter().enumerate() {
-        let finite = line.points.iter().filter(|(x, y)| x.is_finite() && y.is_finite());
-        let path: Vec<_> =
-            finite.map(|&(x, y)| (pixel(across.share(x), width), pixel(1.0 - up.share(y), height))).collect();
-        for (point, cover) in coverage(&path) {
-            plot.draw_pixel(point, &style(index).color.mix(cover))?;
-        }
+    axes.surface.fill(&[rectangle((x, y), (x + width, y + height))], WHITE, 0.8)?;
+    for (row, (label, pen)) in labelled.enumerate() {
+        let y = y + ROW * (row as f64 + 0.5);
+        axes.surface.stroke(&[(x + 6.0, y), (x + 28.0, y)], *pen)?;
+        axes.surface.text(label, (x + 36.0, y), Lettering::Left)?;
     }
-    let labelled = lines.iter().enumerate().filter(|(_, line)| !line.label.is_empty());
-    for ((index, line), y) in labelled.zip((16..).step_by(20)) {
-        let right = width.cast_signed() - 10;
-        let text_width = plot.estimate_text_size(&line.label, &LABEL.into())?.0.cast_signed();
-        plot.draw(&Rectangle::new([(right - text_width - 34, y - 10), (right + 4, y + 9)], WHITE.mix(0.8).filled()))?;
-        plot.draw(&PathElement::new([(right - 22, y), (right, y)], style(index)))?;
-        plot.draw_text(&line.label, &TextStyle::from(LABEL).pos(Pos::new(HPos::Right, VPos::Center)), (right - 30, y))?;
-    }
-    frame(area, title, across, up)
+    Ok(())
 }

@@ -1,9 +1,10 @@
 //! Values over a plane as colours, with axes and a colour bar.
 
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::canvas::{Area, Drawn, LABEL, MARGINS, Scale, frame, inside};
+use super::axes::{Axes, MARGINS, Scale};
+use super::canvas::Area;
+use super::surface::{Drawn, Lettering, Pen, Surface, rectangle};
 
 /// The room on the right of a map for its colour bar.
 pub(super) const BAR_ROOM: u32 = 110;
@@ -48,7 +49,7 @@ pub(super) fn draw(
     value: impl Fn(f64, f64) -> f64,
 ) -> Drawn {
     let (main, bar) = area.split_horizontally(area.dim_in_pixel().0 - BAR_ROOM);
-    let plot = inside(&main);
+    let plot = main.margin(MARGINS[2], MARGINS[3], MARGINS[0], MARGINS[1]);
     let (width, height) = plot.dim_in_pixel();
     let top = MARGINS[2].cast_signed();
     for y in 0..height.cast_signed() {
@@ -59,14 +60,13 @@ pub(super) fn draw(
         }
         bar.draw(&PathElement::new([(0, top + y), (BAR_WIDTH, top + y)], colours.at(share_up)))?;
     }
-    let bottom = top + height.cast_signed() - 1;
-    bar.draw(&Rectangle::new([(0, top), (BAR_WIDTH, bottom)], BLACK))?;
+    let (top, bottom, side) = (f64::from(top), f64::from(MARGINS[2] + height - 1), f64::from(BAR_WIDTH));
+    bar.stroke(&rectangle((0.0, top), (side, bottom)), Pen::THIN)?;
     for (share, text) in colours.scale.ticks(height / 70) {
-        let y = bottom - (share * f64::from(height - 1)).round() as i32;
-        bar.draw(&PathElement::new([(BAR_WIDTH, y), (BAR_WIDTH + 5, y)], BLACK))?;
-        bar.draw_text(&text, &TextStyle::from(LABEL).pos(Pos::new(HPos::Left, VPos::Center)), (BAR_WIDTH + 9, y))?;
+        let y = (bottom - share * (bottom - top)).round();
+        bar.stroke(&[(side, y), (side + 5.0, y)], Pen::THIN)?;
+        bar.text(&text, (side + 9.0, y), Lettering::Left)?;
     }
-    let above_bar = TextStyle::from(LABEL).pos(Pos::new(HPos::Right, VPos::Bottom));
-    area.draw_text(&colours.scale.offset_note(), &above_bar, (area.dim_in_pixel().0.cast_signed() - 8, top - 10))?;
-    frame(&main, title, across, up)
+    area.text(&colours.scale.offset_note(), (area.size().0 - 8.0, top - 16.0), Lettering::Right)?;
+    Axes { surface: &main, across, up }.frame(title)
 }

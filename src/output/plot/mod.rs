@@ -1,8 +1,12 @@
 //! Pictures of a run: fields, animations, time series and spectra.
 
+mod axes;
 mod canvas;
 mod lines;
 mod map;
+pub(crate) mod study;
+mod surface;
+mod svg;
 
 use std::fs::File;
 
@@ -11,9 +15,11 @@ use super::reader::{Curves, Run};
 use crate::error::{Error, Result};
 use crate::grid::AXIS_NAMES;
 use crate::text::format::number;
-use canvas::{Area, Canvas, Drawn, MARGINS, Scale, write_gif};
-use lines::Line;
+use axes::{Axes, MARGINS, Scale};
+use canvas::{Area, Canvas, write_gif};
+use lines::{Corner, Line, Style};
 use map::{BAR_ROOM, Colours, neighbours};
+use surface::Drawn;
 
 /// Longer runs are thinned evenly to this many frames, rows, or lines.
 const MOST_FRAMES: usize = 120;
@@ -59,6 +65,10 @@ fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
     (0..taken).map(move |index| (index * (count - 1) + (taken - 1) / 2) / (taken - 1).max(1))
 }
 
+fn chart(surface: &Area<'_>, title: &str, across: &Scale, up: &Scale, lines: &[Line]) -> Drawn {
+    lines::draw(&Axes { surface, across, up }, title, lines, Style::Ordered, Corner::TopRight)
+}
+
 /// One period of an axis.
 fn period(run: &Run, axis: usize) -> Scale {
     let points = &run.coordinates[axis];
@@ -81,7 +91,7 @@ fn snapshot(run: &Run, name: &str, index: usize, shared: Option<&Scale>) -> Draw
     let (title, across) = (format!("{name} at {}", time_label(run, index)), period(run, 0));
     let [along_x, along_y] = &run.coordinates[..] else {
         return Canvas::draw(PANEL, |area| {
-            lines::draw(area, &title, &across, &range.padded(), &[profile(run, &values, String::new())])
+            chart(area, &title, &across, &range.padded(), &[profile(run, &values, String::new())])
         });
     };
     let up = period(run, 1);
@@ -142,7 +152,7 @@ fn history(run: &Run, name: &str) -> Drawn<Canvas> {
     };
     Canvas::draw((PANEL.0, PANEL.1 + 520), |area| {
         let (above, below) = area.split_vertically(PANEL.1);
-        lines::draw(&above.margin(0, 0, 0, BAR_ROOM), name, &across, &range.clone().padded(), &profiles)?;
+        chart(&above.margin(0, 0, 0, BAR_ROOM), name, &across, &range.clone().padded(), &profiles)?;
         map::draw(&below, &format!("{name}(x, t)"), [&across, &up], &Colours::new(range), value)
     })
 }
@@ -161,15 +171,14 @@ fn series(curves: &Curves) -> Drawn<Canvas> {
         let (name, values) = &curves.curves[index];
         let line =
             Line { label: String::new(), points: curves.axis.iter().copied().zip(values.iter().copied()).collect() };
-        lines::draw(panel, name, &across, &Scale::around("", values.iter().copied()).padded(), &[line])
+        chart(panel, name, &across, &Scale::around("", values.iter().copied()).padded(), &[line])
     })
 }
 
 fn spectra(run: &Run, snapshot: usize) -> Drawn<Canvas> {
     let indices = if snapshot == 0 { vec![0] } else { vec![0, snapshot] };
     let shown = indices.iter().map(|&index| run.spectra(index)).collect::<Result<Vec<_>>>()?;
-    let logarithmic = |scale: Scale| Scale { logarithmic: true, ..scale };
-    let across = logarithmic(Scale::around("k", shown[0].axis.iter().map(|k| k.log10())));
+    let across = Scale::logarithmic("k", shown[0].axis.iter().copied());
     panels(&shown[0], |panel, curve| {
         let line = |(&index, curves): (&usize, &Curves)| Line {
             label: time_label(run, index),
@@ -187,8 +196,8 @@ fn spectra(run: &Run, snapshot: usize) -> Drawn<Canvas> {
         };
         let peak = levels(&lines[0]).end.max(levels(&lines[lines.len() - 1]).end);
         let floor = levels(&lines[lines.len() - 1]).start.clamp(peak - DECADES, peak - 2.0);
-        let up = logarithmic(Scale::around("", [floor, peak]).padded());
+        let up = Scale { logarithmic: true, ..Scale::around("", [floor, peak]).padded() };
         lines.iter_mut().for_each(|line| line.points.retain(|point| point.1 >= up.range.start));
-        lines::draw(panel, &format!("spectrum of {}", shown[0].curves[curve].0), &across, &up, &lines)
+        chart(panel, &format!("spectrum of {}", shown[0].curves[curve].0), &across, &up, &lines)
     })
 }

@@ -1,0 +1,142 @@
+//! `duhamel converge`.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use super::console;
+use super::flags::{CaseFlags, ReportFlags, schemes_named};
+use crate::backend::select::{Backend, Options};
+use crate::case::Case;
+use crate::error::Result;
+use crate::limits;
+use crate::output::plot::study::Sheet;
+use crate::scheme::Scheme;
+use crate::simulation::Simulation;
+use crate::simulation::convergence::{REFERENCE_SCHEME, Trial, Truth, order};
+use crate::text::{Place, format};
+
+#[derive(clap::Args)]
+pub(super) struct Converge {
+    #[command(flatten)]
+    case: CaseFlags,
+    /// The schemes to compare [default: the case's]
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
+    schemes: Vec<String>,
+    /// How many times to halve the case's step
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u32).range(1..=i64::from(limits::HALVINGS)))]
+    halvings: u32,
+    /// Draw to this .png or .svg file, or write the table to this .csv file [default: CASE-convergence.png]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    report: ReportFlags,
+}
+
+type Study = (Scheme, Vec<Trial>);
+
+impl Converge {
+    pub fn execute(self) -> Result<()> {
+        let (case, options) = (self.case.load()?, self.case.options(Backend::Auto));
+        let steps: Vec<f64> = (0..=self.halvings).map(|count| case.0.schedule.step / f64::from(1 << count)).collect();
+        let planned = self.plan(&case, &steps)?;
+        let path = self.output.clone().unwrap_or_else(|| {
+            let mut name = Path::file_stem(&self.case.case).unwrap_or_default().to_owned();
+            name.push("-convergence.png");
+            name.into()
+        });
+        let sheet = Sheet::reserve(&path)?;
+        let back_end = case.select(&options)?.to_string();
+        console::warn(Simulation::new(&case, &options)?.warnings());
+        self.report.note(format!("back end: {back_end}"));
+
+        let truth = self.truth(&case, steps[steps.len() - 1], &options)?;
+        let mut studies: Vec<Study> = Vec::new();
+        for cases in planned {
+            let scheme = cases[0].0.problem.scheme;
+            self.report.note(format!("running {}", scheme.title()));
+            studies.push((scheme, cases.iter().map(|case| truth.trial(case, &options)).collect::<Result<_>>()?));
+        }
+        if self.report.json { console::print(record(&studies, &truth, &path)) } else { table(&studies, &truth) }?;
+        sheet.convergence(&studies, truth.ceiling)?;
+        self.report.note(format!("wrote {}", path.display()));
+        Ok(())
+    }
+
+    /// Every case of the study, so that a fault in any is found before the first runs.
+    fn plan(&self, case: &Case, steps: &[f64]) -> Result<Vec<Vec<Case>>> {
+        let schemes = if self.schemes.is_empty() { vec![case.0.problem.scheme] } else { schemes_named(&self.schemes)? };
+        let place = Place::new("--halvings");
+        let at = |scheme: &Scheme, step: &f64| {
+            case.edit().scheme(scheme.name()).set_from("time.step", &format!("{step:e}"), &place).build()
+        };
+        let planned: Vec<Vec<Case>> =
+            schemes.iter().map(|scheme| steps.iter().map(|step| at(scheme, step)).collect()).collect::<Result<_>>()?;
+        let others = planned
+            .iter()
+            .map(|cases| cases[0].0.problem.scheme)
+            .filter(|scheme| scheme.name() != case.0.problem.scheme.name());
+        console::warn(&others.filter_map(|scheme| scheme.caution()).collect::<Vec<_>>());
+        Ok(planned)
+    }
+
+    fn truth(&self, case: &Case, finest: f64, options: &Options) -> Result<Truth> {
+        // The reference is in f64, which a GPU may lack.
+        let truth = Truth::new(case, finest, &options.clone().backend(Backend::Cpu))?;
+        self.report.note(match &truth.reference {
+            None => "errors are against [exact], at the end".to_owned(),
+            Some(reference) => format!(
+                "errors are against {REFERENCE_SCHEME} in f64 at a step of {}, which is good to about {:.0e}",
+                format::number(reference.step),
+                reference.error
+            ),
+        });
+        Ok(truth)
+    }
+}
+
+/// Each trial with its scheme and the order observed since the trial before.
+fn rows<'a>(studies: &'a [Study], truth: &'a Truth) -> impl Iterator<Item = (&'a Scheme, &'a Trial, Option<f64>)> {
+    studies.iter().flat_map(move |(scheme, trials)| {
+        let observed = move |index: usize| order(trials[..index].last()?, &trials[index], truth);
+        trials.iter().enumerate().map(move |(index, trial)| (scheme, trial, observed(index)))
+    })
+}
+
+fn table(studies: &[Study], truth: &Truth) -> Result<()> {
+    let row = |(scheme, trial, order): (&Scheme, &Trial, Option<f64>)| {
+        let note = match &trial.error {
+            Err(error) => error.to_string().split(". ").next().unwrap_or_default().to_owned(),
+            &Ok(error) if error > truth.ceiling => "unstable: the error dwarfs the solution".to_owned(),
+            &Ok(error) if error < truth.floor() => "at the limit of the reference".to_owned(),
+            Ok(_) => String::new(),
+        };
+        [
+            scheme.name().to_owned(),
+            format::number(trial.step),
+            trial.error.as_ref().map_or("-".to_owned(), |error| format!("{error:.3e}")),
+            order.map_or("-".to_owned(), |order| format!("{order:.2}")),
+            trial.evaluations.to_string(),
+            format!("{:.4}", trial.seconds),
+            note,
+        ]
+    };
+    console::table(["scheme", "step", "error", "order", "evaluations", "seconds", ""], rows(studies, truth).map(row))
+}
+
+fn record(studies: &[Study], truth: &Truth, path: &Path) -> serde_json::Value {
+    let run = |(scheme, trial, order): (&Scheme, &Trial, Option<f64>)| {
+        json!({
+            "scheme": scheme.name(),
+            "step": trial.step,
+            "error": trial.error.as_ref().ok(),
+            "order": order,
+            "evaluations": trial.evaluations,
+            "seconds": trial.seconds,
+            "failure": trial.error.as_ref().err().map(ToString::to_string),
+        })
+    };
+    let reference =
+        truth.reference.as_ref().map(|run| json!({ "scheme": REFERENCE_SCHEME, "step": run.step, "error": run.error }));
+    json!({ "runs": rows(studies, truth).map(run).collect::<Vec<_>>(), "reference": reference, "output": path.to_string_lossy() })
+}

@@ -1,0 +1,70 @@
+//! Turns the weights of a linear multistep formula into a step program.
+
+use super::program::{Held, Part, Program, Register, STATE};
+use super::weight::{Weight, extrapolation};
+
+/// u_{n+1} = Σ states + Σ rates[m]·N_{n−m} + implicit·N_{n+1}.
+#[derive(Default)]
+pub(super) struct Multistep {
+    /// Each weight with how many steps back its state lies. A state may come more than once.
+    pub states: Vec<(Weight, usize)>,
+    pub rates: Vec<Weight>,
+    pub implicit: Weight,
+}
+
+impl Multistep {
+    /// The explicit formula in which N_{n+1} is extrapolated from `levels` past values.
+    pub fn extrapolated(&self, levels: usize) -> Self {
+        let mut rates = self.rates.clone();
+        rates.resize(levels.max(rates.len()), Weight::default());
+        for (rate, factor) in rates.iter_mut().zip(extrapolation(levels)) {
+            *rate = rate.clone() + factor * self.implicit.clone();
+        }
+        Self { states: self.states.clone(), rates, implicit: Weight::default() }
+    }
+
+    fn state_terms(&self, program: &mut Program) -> Vec<(Weight, Register)> {
+        let levels = 1 + self.states.iter().map(|&(_, back)| back).max().unwrap_or(0);
+        let past = program.remember(Held::State, levels);
+        self.states.iter().map(|(weight, back)| (weight.clone(), past[*back])).collect()
+    }
+
+    /// The program of a formula with no implicit weight.
+    pub fn explicit(&self) -> Program {
+        let mut program = Program::new();
+        let rates = program.remember(Held::Rate(Part::Whole), self.rates.len());
+        let mut terms = self.state_terms(&mut program);
+        terms.extend(self.rates.iter().cloned().zip(rates));
+        program.combine_into(STATE, terms);
+        program
+    }
+
+    /// Solves for u_{n+1} by fixed-point iteration, from a predictor that extrapolates N.
+    ///
+    /// If N `is_split`, its explicit side is extrapolated at the full `order`. For an ELP scheme that
+    /// gives the explicit scheme's weights, as in Remark 4 of Beylkin, Keiser and Vozovoi (1998).
+    pub fn iterated(&self, order: usize, is_split: bool) -> Program {
+        if self.implicit.is_zero() {
+            return self.explicit();
+        }
+        let mut program = Program::new();
+        let part = if is_split { Part::Implicit } else { Part::Whole };
+        let rates = program.remember(Held::Rate(part), self.rates.len().max(order - 1).max(1));
+        let mut terms = self.state_terms(&mut program);
+        terms.extend(self.rates.iter().cloned().zip(rates.clone()));
+        if is_split {
+            let weights = self.extrapolated(order).rates;
+            let past = program.remember(Held::Rate(Part::Explicit), weights.len());
+            terms.extend(weights.into_iter().zip(past));
+        }
+        let known = program.combine(terms);
+        let predicted = extrapolation(rates.len()).into_iter().map(|factor| factor * self.implicit.clone());
+        program.combine_into(STATE, predicted.zip(rates).chain([(1.0.into(), known)]));
+        let newest = program.register();
+        program.repeat(|program| {
+            program.evaluate_part(part, newest, STATE, 1.0);
+            program.combine_into(STATE, [(self.implicit.clone(), newest), (1.0.into(), known)]);
+        });
+        program
+    }
+}

@@ -1,0 +1,71 @@
+//! Runs a step program on one complex number, as a back end runs it on every mode.
+
+use num_complex::Complex64;
+
+use super::program::{Operation, Program, Register, STATE};
+use super::weight::Argument;
+
+enum Step {
+    Evaluate { target: usize, source: usize, time: f64 },
+    Combine { target: usize, terms: Vec<(Complex64, usize)> },
+}
+
+/// A program at one z and Δt, with its weights worked out.
+pub(super) struct Scalar {
+    once: Vec<Step>,
+    repeated: Vec<Step>,
+    shifts: Vec<(Register, Register)>,
+    pub registers: usize,
+    /// The registers that one step leaves for the next: the state, and then the past levels.
+    pub carried: Vec<usize>,
+}
+
+impl Scalar {
+    pub fn new(program: &Program, z: Complex64, step: f64) -> Self {
+        let mut argument = Argument::new(z, step);
+        let mut bind = |operation: &Operation| match operation {
+            &Operation::Evaluate { target, source, time, .. } => {
+                Step::Evaluate { target: target.0, source: source.0, time }
+            }
+            Operation::Combine { target, terms } => Step::Combine {
+                target: target.0,
+                terms: terms.iter().map(|(weight, register)| (weight.at(&mut argument), register.0)).collect(),
+            },
+        };
+        let past = program.histories.iter().flat_map(|history| &history.registers[1..]);
+        Self {
+            once: program.operations.iter().map(&mut bind).collect(),
+            repeated: program.repeated.iter().map(&mut bind).collect(),
+            shifts: program.shifts().collect(),
+            registers: program.registers,
+            carried: [&STATE].into_iter().chain(past).map(|register| register.0).collect(),
+        }
+    }
+
+    /// Takes a step. `rate` is N of a state and of a time in steps, and must be affine in the state:
+    /// the fixed point of an implicit scheme is solved for, whether or not iterating would reach it.
+    pub fn step(&self, values: &mut [Complex64], rate: impl Fn(Complex64, f64) -> Complex64) {
+        let run = |steps: &[Step], values: &mut [Complex64]| {
+            for step in steps {
+                match step {
+                    Step::Evaluate { target, source, time } => values[*target] = rate(values[*source], *time),
+                    Step::Combine { target, terms } => {
+                        values[*target] = terms.iter().map(|&(weight, register)| weight * values[register]).sum();
+                    }
+                }
+            }
+        };
+        run(&self.once, values);
+        if !self.repeated.is_empty() {
+            let mut image = |guess: Complex64| {
+                values[STATE.0] = guess;
+                run(&self.repeated, values);
+                values[STATE.0]
+            };
+            let constant = image(Complex64::ZERO);
+            let probe = 1.0 + constant.norm();
+            values[STATE.0] = constant / (1.0 - (image(probe.into()) - constant) / probe);
+        }
+        self.shifts.iter().for_each(|(first, second)| values.swap(first.0, second.0));
+    }
+}

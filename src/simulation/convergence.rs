@@ -1,0 +1,94 @@
+//! A scheme's error and cost as its step is halved.
+
+use std::time::Instant;
+
+use super::Simulation;
+use super::field::{largest, largest_difference};
+use crate::backend::select::Options;
+use crate::case::Case;
+use crate::error::{Error, ErrorKind, Result};
+use crate::precision::Precision;
+
+pub(crate) const REFERENCE_SCHEME: &str = "etdrk4";
+
+/// What errors are measured against: a reference run, or else the case's `[exact]`.
+pub(crate) struct Truth {
+    pub reference: Option<Reference>,
+    /// An error above this is no error of accuracy: the run is on its way to blowing up.
+    pub ceiling: f64,
+}
+
+pub(crate) struct Reference {
+    fields: Vec<Vec<f64>>,
+    pub step: f64,
+    /// An estimate of its own error.
+    pub error: f64,
+}
+
+/// One run of a study.
+pub(crate) struct Trial {
+    pub step: f64,
+    pub evaluations: u64,
+    /// Without set-up.
+    pub seconds: f64,
+    /// The largest error at the end, or what stopped the run.
+    pub error: Result<f64>,
+}
+
+fn distance(first: &[Vec<f64>], second: &[Vec<f64>]) -> f64 {
+    largest(first.iter().zip(second).map(|(a, b)| largest_difference(a, b)))
+}
+
+impl Truth {
+    /// The case's `[exact]`, or else a run in f64 at a quarter of the `finest` step of the study.
+    pub fn new(case: &Case, finest: f64, options: &Options) -> Result<Self> {
+        let initial = Simulation::new(case, options)?.all_values()?;
+        let ceiling = |last: &[Vec<f64>]| match largest(initial.iter().chain(last).flatten().copied()) {
+            0.0 => f64::INFINITY,
+            size => 10.0 * size,
+        };
+        if !case.0.exact.is_empty() {
+            let last = case.0.exact.iter().map(|(_, exact)| exact.values(&case.0.problem, case.end()));
+            return Ok(Self { reference: None, ceiling: ceiling(&last.collect::<Result<Vec<_>>>()?) });
+        }
+        let run = |step: f64| {
+            let reference = case.edit().scheme(REFERENCE_SCHEME).precision(Precision::F64).step(step).build()?;
+            let mut simulation = Simulation::new(&reference, options)?;
+            simulation.advance_to(case.end()).map_err(|error| Error::run(format!("in the reference run, {error}")))?;
+            simulation.all_values()
+        };
+        let (fields, step) = (run(finest / 4.0)?, finest / 4.0);
+        // At fourth order, twice the step has 16 times the error.
+        let error = run(2.0 * step).map_or(f64::INFINITY, |coarser| distance(&coarser, &fields) / 15.0);
+        Ok(Self { ceiling: ceiling(&fields), reference: Some(Reference { fields, step, error }) })
+    }
+
+    /// Errors below this say more of the reference than of the scheme.
+    pub fn floor(&self) -> f64 {
+        self.reference.as_ref().map_or(0.0, |reference| 4.0 * reference.error)
+    }
+
+    /// A run that fails is a trial like any other. Only input that is refused is an error.
+    pub fn trial(&self, case: &Case, options: &Options) -> Result<Trial> {
+        let mut simulation = Simulation::new(case, options)?;
+        let clock = Instant::now();
+        let outcome = simulation.advance_to(case.end());
+        let seconds = clock.elapsed().as_secs_f64();
+        let error = outcome.and_then(|()| match &self.reference {
+            None => Ok(largest(simulation.errors()?.into_values())),
+            Some(Reference { fields, .. }) => Ok(distance(&simulation.all_values()?, fields)),
+        });
+        match error {
+            Err(error) if error.kind() == ErrorKind::Input => Err(error),
+            error => Ok(Trial { step: case.0.schedule.step, evaluations: simulation.evaluations(), seconds, error }),
+        }
+    }
+}
+
+/// The observed order from `coarse` to `fine`, if both errors are ones that `truth` can measure.
+pub(crate) fn order(coarse: &Trial, fine: &Trial, truth: &Truth) -> Option<f64> {
+    let error = |trial: &Trial| {
+        trial.error.as_ref().ok().copied().filter(|&error| error > truth.floor() && error <= truth.ceiling)
+    };
+    Some((error(coarse)? / error(fine)?).ln() / (coarse.step / fine.step).ln())
+}
