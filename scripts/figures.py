@@ -104,7 +104,9 @@ def study() -> None:
         flags = (f"--schemes={','.join(SCHEMES)}", f"--halvings={HALVINGS}", f"--output={FIGURES / preset}.svg")
         runs = json.loads(duhamel("converge", preset, *flags, "--backend=cpu", "--json", settings=settings))["runs"]
         own = [[run for run in runs if run["scheme"] == scheme] for scheme in SCHEMES]
-        columns.append([[cost(series, target) for target in TARGETS] for series in own])
+        costs = [[cost(series, target) for target in TARGETS] for series in own]
+        # An implicit scheme can be cheaper at a shorter step, where it iterates less.
+        columns.append([[min(rough, fine) if rough and fine else rough, fine] for rough, fine in costs])
     print(f"| Scheme | {' | '.join(f'`{preset}`' for preset in STUDIES)} |\n|{' --- |' * (1 + len(STUDIES))}")
     for scheme, *cells in zip(SCHEMES, *columns, strict=True):
         texts = (" / ".join(f"{float(f'{count:.2g}'):,.0f}" if count else "–" for count in cell) for cell in cells)
