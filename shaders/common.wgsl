@@ -1,5 +1,5 @@
 // Shared by every kernel. The host puts before it: the type Real, the constants in capitals, the
-// struct Header, and load() and store(), which reach the heap of arrays, tables and work space.
+// struct Header, and the functions that load from and store to each region of the heap.
 
 // A complex number, or two neighbouring real values of a row.
 alias Pair = vec2<Real>;
@@ -43,7 +43,12 @@ fn group_number(group: vec3<u32>) -> u32 {
     return group.y * GROUPS_PER_AXIS + group.x;
 }
 
-// The heap address of a slot's work space, indexed [row][column].
+// The heap address of a slot's work space, indexed [x][y][z].
 fn work(slot: u32) -> u32 {
     return commands[slot].x;
+}
+
+// Where the work space of a point on the axes before this kernel's begins.
+fn outer_offset(outer: u32) -> u32 {
+    return outer / OUTER_COUNT * PLANE_PITCH + outer % OUTER_COUNT * ROW_PITCH;
 }

@@ -158,3 +158,14 @@ fn real_power(base: Real, exponent: Real) -> Real {
     let of_negative = select(not_a_number(), select(size, -size, is_odd), floor(exponent) == exponent);
     return select(size, of_negative, base < 0.0lf);
 }
+
+// WGSL's f32 atan2 is good to 5e-4. The point is turned back by it, and a series finds the angle left.
+fn real_atan2(y: Real, x: Real) -> Real {
+    let size = max(abs(x), abs(y));
+    let point = Pair(x, abs(y)) / size;
+    let rough = select(Real(atan2(f32(point.y), f32(point.x))), 1.5707963267948966lf, abs(point.x) < 1e-4lf);
+    let rest = times(point, conjugate(circle(rough)));
+    let slope = rest.y / rest.x;
+    let angle = rough + slope * (1.0lf - slope * slope * (1.0lf / 3.0lf - 0.2lf * slope * slope));
+    return select(select(angle, -angle, y < 0.0lf), 0.0lf, size == 0.0lf);
+}

@@ -1,14 +1,34 @@
 // Moves lines between work space and the tile.
 //
-// Lines are numbered across the ACROSS columns first, then through the SPAN interleaved parts of a
-// long transform, then from one stretch of the work space to the next.
+// Lines are numbered first across the ACROSS kept modes of the later axes, then through the SPAN
+// interleaved parts and the blocks of a long transform, and then through the points of the earlier axes.
 
-fn work_offset(line: u32, position: u32) -> u32 {
+const BLOCKS = SIZE / (LENGTH * SPAN);
+
+// Where entry `index` of a line stands in its transform.
+fn position_of(line: u32, index: u32) -> u32 {
     let part = line / ACROSS;
-    return part / SPAN * STRETCH + (position * SPAN + part % SPAN) * PITCH + line % ACROSS;
+    return (part / SPAN % BLOCKS * LENGTH + index) * SPAN + part % SPAN;
 }
 
-// The line in the tile and the position of the `index`th access. Neighbouring invocations run along a
+// A line's point on the earlier axes.
+fn outer_of(line: u32) -> u32 {
+    return line / ACROSS / (SPAN * BLOCKS);
+}
+
+fn work_offset(line: u32, position: u32) -> u32 {
+    // Negative modes of the middle axis wait at the end of it, where its transform wants them.
+    let middle = line % ACROSS / COLUMNS;
+    let inner = (middle + select(0u, MIDDLE_GAP, middle > MIDDLE_HIGHEST)) * ROW_PITCH + line % ACROSS % COLUMNS;
+    return outer_offset(outer_of(line)) + position * PITCH + inner;
+}
+
+// The positions that hold anything lie below `live.x`, or among the last `live.y`.
+fn is_live(live: vec2<u32>, line: u32, position: u32) -> bool {
+    return line < TOTAL_LINES && (position < live.x || position >= SIZE - live.y);
+}
+
+// The line in the tile and the entry of the `index`th access. Neighbouring invocations run along a
 // line if it is contiguous in work space, and across lines if not.
 fn access(index: u32) -> vec2<u32> {
     if SPAN * PITCH == 1u {
@@ -17,27 +37,28 @@ fn access(index: u32) -> vec2<u32> {
     return vec2(index % LINES, index / LINES);
 }
 
-// Positions from HELD on are modes that dealiasing drops. They are neither read nor written.
-fn load_lines(slots: u32, thread: u32, first_line: u32) {
+// Modes that dealiasing drops, and Bluestein's padding, are neither read nor written.
+fn load_lines(live: vec2<u32>, slots: u32, thread: u32, first_line: u32) {
     for (var index = thread; index < slots * SLOT_CELLS; index += THREADS) {
         let slot = index / SLOT_CELLS;
         let at = access(index % SLOT_CELLS);
+        let position = position_of(first_line + at.x, at.y);
         var value = Pair();
-        if first_line + at.x < TOTAL_LINES && at.y < HELD {
-            value = load(work(slot) + work_offset(first_line + at.x, at.y));
+        if is_live(live, first_line + at.x, position) {
+            value = load_work(work(slot) + work_offset(first_line + at.x, position));
         }
         put(slot * SLOT_CELLS + at.x * LENGTH + at.y, value);
     }
-    workgroupBarrier();
 }
 
-fn store_lines(slots: u32, thread: u32, first_line: u32) {
+fn store_lines(live: vec2<u32>, slots: u32, thread: u32, first_line: u32) {
     for (var index = thread; index < slots * SLOT_CELLS; index += THREADS) {
         let slot = index / SLOT_CELLS;
         let at = access(index % SLOT_CELLS);
-        if first_line + at.x < TOTAL_LINES && at.y < HELD {
+        let position = position_of(first_line + at.x, at.y);
+        if is_live(live, first_line + at.x, position) {
             let value = peek(slot * SLOT_CELLS + at.x * LENGTH + at.y);
-            store(work(slot) + work_offset(first_line + at.x, at.y), value);
+            store_work(work(slot) + work_offset(first_line + at.x, position), value);
         }
     }
 }

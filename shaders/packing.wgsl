@@ -1,11 +1,11 @@
-// A real row rides in a complex transform of half its size, SIZE, as pairs of neighbouring values.
-// Packing before it and unpacking after it each mix mode m with mode SIZE − m.
+// A real row of even size rides in a complex transform of half its size, POINTS, as pairs of neighbouring values.
+// Packing before it and unpacking after it each mix mode m with mode POINTS − m.
 
-// Modes 0 to SIZE/2, each of which stands for itself and its mirror.
-const MIRRORS = SIZE / 2u + 1u;
+// Modes 0 to POINTS/2, each of which stands for itself and its mirror.
+const MIRRORS = POINTS / 2u + 1u;
 
 fn mirror_of(m: u32) -> u32 {
-    return (SIZE - m) % SIZE;
+    return (POINTS - m) % POINTS;
 }
 
 struct Mixed {
@@ -19,7 +19,7 @@ fn mix_mirrors(packs: bool, m: u32, own: Pair, mirror: Pair) -> Mixed {
         let mean = select(Pair(own.x + own.y, 0.0lf), own.xx, packs);
         return Mixed(mean, mean);
     }
-    let factor = load(PACKING + m);
+    let factor = load_fixed(PACKING + m);
     let moved = times(select(conjugate(factor), factor, packs), own - conjugate(mirror));
     return Mixed(conjugate(mirror) + moved, conjugate(own - moved));
 }

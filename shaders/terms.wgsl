@@ -7,14 +7,16 @@ fn term_value(term: vec4<u32>, mode: u32, cell: u32) -> Pair {
     let flags = term[TERM_FLAGS];
     var value = Pair();
     if (flags & FROM_ARRAY) != 0u {
-        value = load(term[TERM_SOURCE] + mode);
+        value = load_spectrum(term[TERM_SOURCE] + mode);
     } else if (flags & FROM_PRODUCT) != 0u {
         value = peek(term[TERM_SOURCE] * SLOT_CELLS + cell);
+        // Bluestein leaves rounding in the mean's imaginary part, which an unstable L would grow.
+        value.y = select(value.y, 0.0lf, mode == 0u);
     }
     if (flags & COMPLEX_TABLE) != 0u {
-        value = times(value, load(term[TERM_TABLE] + mode));
+        value = times(value, load_spectrum(term[TERM_TABLE] + mode));
     } else if (flags & REAL_TABLE) != 0u {
-        let factors = load(term[TERM_TABLE] + mode / 2u);
+        let factors = load_spectrum(term[TERM_TABLE] + mode / 2u);
         value *= select(factors.x, factors.y, (mode & 1u) == 1u);
     }
     if (flags & TIMES_I) != 0u {
@@ -51,11 +53,11 @@ fn form_sums(mode: u32, cell: u32) {
         sum += term_value(term, mode, cell);
         if (term[TERM_FLAGS] & ENDS_SUM) != 0u {
             if (term[TERM_FLAGS] & MEASURED) != 0u {
-                raise(word, sum - load(term[TERM_TARGET] + mode));
+                raise(word, sum - load_spectrum(term[TERM_TARGET] + mode));
                 raise(word + 1u, sum);
                 word += 2u;
             }
-            store(term[TERM_TARGET] + mode, sum);
+            store_spectrum(term[TERM_TARGET] + mode, sum);
             if (term[TERM_FLAGS] & WATCHED) != 0u && (is_past_bound(sum.x) || is_past_bound(sum.y)) {
                 atomicMin(&status[0], header.step);
             }

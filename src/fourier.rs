@@ -43,15 +43,18 @@ impl<T: Real> FftPair<T> {
     }
 }
 
-/// In-place transforms of single lines of a grid. Forward ones give plain DFT sums.
+/// In-place transforms of single rows and columns of a grid. Forward ones give plain DFT sums.
 pub(crate) struct Lines<T> {
     row: FftPair<T>,
-    column: FftPair<T>,
+    /// Along a column of a 2D grid, which in 3D is a plane: along x, and then along y.
+    along_x: FftPair<T>,
+    along_y: Option<FftPair<T>>,
     /// Empty if rows have an odd size, and so take a complex transform of their full size.
     packing: Vec<Complex<T>>,
     pub row_size: usize,
     columns: usize,
-    column_len: usize,
+    /// The kept modes along x, and along y in 3D.
+    kept: [usize; 2],
 }
 
 impl<T: Real> Lines<T> {
@@ -59,13 +62,15 @@ impl<T: Real> Lines<T> {
         let mut planner = FftPlanner::new();
         let size = modes.grid.row_size();
         let packed = size.is_multiple_of(2);
+        let across = &modes.grid.axes[..modes.highest.len() - 1];
         Self {
             row: FftPair::new(&mut planner, if packed { size / 2 } else { size }),
-            column: FftPair::new(&mut planner, modes.grid.rows()),
+            along_x: FftPair::new(&mut planner, across.first().map_or(1, |axis| axis.size)),
+            along_y: across.get(1).map(|axis| FftPair::new(&mut planner, axis.size)),
             packing: if packed { packing_factors(size).map(narrow).collect() } else { Vec::new() },
             row_size: size,
             columns: modes.columns(),
-            column_len: modes.column_len(),
+            kept: [0, 1].map(|axis| if axis < across.len() { 2 * modes.highest[axis] + 1 } else { 1 }),
         }
     }
 
@@ -75,7 +80,14 @@ impl<T: Real> Lines<T> {
     }
 
     pub fn scratch(&self) -> Vec<Complex<T>> {
-        vec![Complex::zero(); self.row.scratch_len().max(self.column.scratch_len())]
+        let own = [&self.row, &self.along_x].into_iter().chain(&self.along_y).map(FftPair::scratch_len).max();
+        let plane = if self.along_y.is_some() { self.kept[1] * self.x_pitch() } else { 0 };
+        vec![Complex::zero(); own.unwrap_or(0) + plane]
+    }
+
+    /// The distance between lines along x in scratch, padded so that they fall in different cache sets.
+    fn x_pitch(&self) -> usize {
+        self.along_x.forward.len() + 4
     }
 
     /// Amplitudes at the front of `row` become real values at its front.
@@ -110,22 +122,61 @@ impl<T: Real> Lines<T> {
 
     /// Amplitudes at the front of `column` become one value for each row of the grid.
     pub fn column_to_grid(&self, column: &mut [Complex<T>], scratch: &mut [Complex<T>]) {
-        let (size, negative) = (column.len(), self.column_len / 2);
-        column.copy_within(negative + 1..self.column_len, size - negative);
-        column[negative + 1..size - negative].fill(Complex::zero());
-        self.column.inverse.process_with_scratch(column, scratch);
+        let [kept_x, kept_y] = self.kept;
+        let Some(along_y) = &self.along_y else {
+            spread(column, kept_x);
+            return self.along_x.inverse.process_with_scratch(column, scratch);
+        };
+        let (size_x, size_y, pitch) = (self.along_x.inverse.len(), along_y.inverse.len(), self.x_pitch());
+        let (lines, scratch) = scratch.split_at_mut(kept_y * pitch);
+        for (line, amplitudes) in lines.chunks_exact_mut(pitch).zip(column.chunks_exact(kept_x)) {
+            line[..kept_x].copy_from_slice(amplitudes);
+            spread(&mut line[..size_x], kept_x);
+            self.along_x.inverse.process_with_scratch(&mut line[..size_x], scratch);
+        }
+        for (x, line) in column.chunks_exact_mut(size_y).enumerate() {
+            line.iter_mut().zip(lines.chunks_exact(pitch)).for_each(|(value, along_x)| *value = along_x[x]);
+            spread(line, kept_y);
+            along_y.inverse.process_with_scratch(line, scratch);
+        }
     }
 
     /// One value for each row becomes DFT sums at the front of column number `index`.
     pub fn column_to_modes(&self, index: usize, column: &mut [Complex<T>], scratch: &mut [Complex<T>]) {
-        self.column.forward.process_with_scratch(column, scratch);
-        let negative = self.column_len / 2;
-        column.copy_within(column.len() - negative.., negative + 1);
+        let [kept_x, kept_y] = self.kept;
+        if let Some(along_y) = &self.along_y {
+            let (size_x, size_y, pitch) = (self.along_x.forward.len(), along_y.forward.len(), self.x_pitch());
+            let (lines, scratch) = scratch.split_at_mut(kept_y * pitch);
+            for (x, line) in column.chunks_exact_mut(size_y).enumerate() {
+                along_y.forward.process_with_scratch(line, scratch);
+                prune(line, kept_y);
+                lines.chunks_exact_mut(pitch).zip(&*line).for_each(|(along_x, value)| along_x[x] = *value);
+            }
+            for (line, sums) in lines.chunks_exact_mut(pitch).zip(column.chunks_exact_mut(kept_x)) {
+                self.along_x.forward.process_with_scratch(&mut line[..size_x], scratch);
+                prune(&mut line[..size_x], kept_x);
+                sums.copy_from_slice(&line[..kept_x]);
+            }
+        } else {
+            self.along_x.forward.process_with_scratch(column, scratch);
+            prune(column, kept_x);
+        }
         if index == 0 {
             // Prime sizes leave rounding in the mean's imaginary part, which an unstable L would grow.
             column[0].im = T::zero();
         }
     }
+}
+
+/// Moves the `kept` modes at the front of `line` to their places in a transform, with zeros between.
+fn spread<T: Real>(line: &mut [Complex<T>], kept: usize) {
+    let (size, negative) = (line.len(), kept / 2);
+    line.copy_within(negative + 1..kept, size - negative);
+    line[negative + 1..size - negative].fill(Complex::zero());
+}
+
+fn prune<T: Real>(line: &mut [Complex<T>], kept: usize) {
+    line.copy_within(line.len() - kept / 2.., kept / 2 + 1);
 }
 
 /// Packs (`sign` = 1) or unpacks (−1) every mode of a half-size transform but the first.

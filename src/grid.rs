@@ -3,6 +3,8 @@
 use std::f64::consts::TAU;
 use std::fmt;
 
+use num_complex::Complex64;
+
 pub(crate) const MAX_AXES: usize = 3;
 pub(crate) const AXIS_NAMES: [&str; MAX_AXES] = ["x", "y", "z"];
 
@@ -77,8 +79,8 @@ pub(crate) type Mode = [i64; MAX_AXES];
 
 /// The layout of a spectrum: amplitudes `a` of the field Re Σ a·exp(ik·(x − origin)).
 ///
-/// There is one column for each m = 0, 1, … of the last axis. A column runs over the first axis of
-/// a 2D grid in FFT order: 0, 1, …, highest, −highest, …, −1. Column 0 would hold each of its waves
+/// There is one column for each m = 0, 1, … of the last axis. A column runs over the other axes, x
+/// fastest, in FFT order: 0, 1, …, highest, −highest, …, −1. Column 0 would hold each of its waves
 /// twice, so its negative half stays zero. With no conjugate pairs, none can drift apart.
 #[derive(Clone, Debug)]
 pub(crate) struct Modes {
@@ -149,6 +151,27 @@ impl Modes {
             Some(_) => 1.0 / (mean_square(mode) * self.grid.points() as f64),
             None => 0.0,
         }
+    }
+
+    /// The mean square of the field that has these parts.
+    pub fn mean_square(&self, spectra: &[Vec<Complex64>]) -> f64 {
+        let at = |(index, mode): (usize, Mode)| mean_square(mode) * spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>();
+        self.iter().enumerate().map(at).sum()
+    }
+
+    /// Takes the divergence out of the vector that has these parts, and gives the mean square of what went.
+    pub fn project(&self, spectra: &mut [Vec<Complex64>]) -> f64 {
+        let (width, mut removed) = (spectra.len() / self.highest.len(), 0.0);
+        for (index, mode) in self.iter().enumerate().skip(1) {
+            let k = self.wavenumber(mode);
+            let direction = self.wavevector(mode).map(|along| along / k);
+            for lane in 0..width {
+                let along: Complex64 = spectra[lane..].iter().step_by(width).zip(direction).map(|(part, n)| n * part[index]).sum();
+                spectra[lane..].iter_mut().step_by(width).zip(direction).for_each(|(part, n)| part[index] -= n * along);
+                removed += mean_square(mode) * along.norm_sqr();
+            }
+        }
+        removed
     }
 
     /// A spectrum in the layout `from`, cut or padded to this one.

@@ -12,10 +12,15 @@ pub(crate) const TERMS: usize = 2_000;
 pub(crate) const DERIVATIVE_ORDER: u32 = 64;
 /// Keys in one table of a case.
 pub(crate) const KEYS: usize = 2_000;
+/// Real scalar parts of the fields.
 pub(crate) const FIELDS: usize = 64;
+/// Distinct symbols in `multiplier(…)`.
+pub(crate) const MULTIPLIERS: usize = 64;
 /// Transforms in one evaluation of N.
 pub(crate) const TRANSFORMS: usize = 256;
 pub(crate) const AXIS_POINTS: usize = 1 << 30;
+/// Far past any memory, and small enough that no count of points or bytes overflows.
+pub(crate) const POINTS: f64 = (1u64 << 52) as f64;
 pub(crate) const STEPS: f64 = 1e12;
 pub(crate) const SNAPSHOTS: f64 = 1e7;
 pub(crate) const ITERATIONS: u64 = 10_000;

@@ -4,9 +4,11 @@ use num_complex::Complex64;
 
 use super::device::{Extent, Layout, Pass, Source, StageLayout, Sum, Term, Transform};
 use super::problem::Problem;
-use super::tables::{Share, SymbolTable, WeightTable, weight_kind};
+use super::symbols::SymbolTable;
+use super::weights::{Entry, Share, WeightTables, entries, weight_kind};
 use crate::equation::graph::NodeId;
 use crate::equation::plan::{Chain, Spectrum, Stage, Terms, number_in};
+use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
 use crate::grid::Grid;
 use crate::precision::Precision;
@@ -20,38 +22,91 @@ pub(super) struct Compiled {
     pub repeated: Vec<Pass>,
     pub iterations: usize,
     /// The tables that its passes expect, numbered from `first_table`.
-    pub weights: Vec<WeightTable>,
+    pub weights: Vec<WeightTables>,
     pub first_table: usize,
     pub step: f64,
     pub evaluations: usize,
 }
 
-/// Numbers the arrays (sources, intermediates, then registers) and the tables (symbols, then weights).
+impl Compiled {
+    pub fn tables(&self) -> usize {
+        self.weights.last().map_or(0, |last| last.first + last.count)
+    }
+
+    /// The number of a weight's first table. The weight is added if it is new.
+    fn number(&mut self, weight: &Weight, group: usize, share: Share, entries: &[Entry]) -> usize {
+        let known = self.weights.iter().find(|own| own.group == group && own.share == share && own.weight == *weight);
+        let first = known.map(|known| known.first).unwrap_or_else(|| {
+            let (first, count) = (self.tables(), entries.iter().map(|entry| entry.table + 1).max().unwrap_or(0));
+            self.weights.push(WeightTables { weight: weight.clone(), group, share, first, count });
+            first
+        });
+        self.first_table + first
+    }
+}
+
+/// A group of L, as sums need it.
+struct Coupling {
+    /// The first group with the same L, whose tables serve this one too.
+    first_alike: usize,
+    entries: Vec<Entry>,
+    diagonal: Vec<Entry>,
+}
+
+/// Numbers the arrays (sources, intermediates, spares, then registers) and the tables (symbols, then weights).
 pub(super) struct Compiler {
     pub symbols: Vec<SymbolTable>,
-    fields: usize,
+    /// Takes the divergence out of the state's solenoidal fields.
+    pub projection: Vec<Sum>,
+    couplings: Vec<Coupling>,
+    parts: usize,
     sources: usize,
+    first_spare: usize,
     first_register: usize,
 }
 
 impl Compiler {
     pub fn new(problem: &Problem) -> Self {
-        let plan = &problem.equation.plan;
+        let (plan, groups, solenoidal) = (&problem.equation.plan, &problem.equation.linear, problem.equation.fields.solenoidal());
+        let coupling = |group: &Group| Coupling {
+            first_alike: groups.iter().take_while(|other| other.matrix != group.matrix).count(),
+            entries: entries(group, Share::All),
+            diagonal: entries(group, Share::Whole),
+        };
+        let spares = groups.iter().map(|group| group.size() - 1).fold(solenoidal.len().min(1), usize::max);
         let mut compiler = Self {
             symbols: Vec::new(),
-            fields: problem.equation.fields.len(),
+            projection: Vec::new(),
+            couplings: groups.iter().map(coupling).collect(),
+            parts: problem.equation.fields.parts(),
             sources: plan.sources.len(),
-            first_register: plan.sources.len() + plan.intermediates,
+            first_spare: plan.sources.len() + plan.intermediates,
+            first_register: plan.sources.len() + plan.intermediates + spares,
         };
         // These evaluations meet every symbol, so the weights' numbers are settled from here on.
         for chain in &plan.chains {
             compiler.evaluate(problem, chain, [STATE, STATE], 0.0, &mut Vec::new());
         }
+        solenoidal.iter().for_each(|parts| compiler.add_projection(parts));
         compiler
     }
 
-    pub fn array(&self, register: Register, field: usize) -> usize {
-        self.first_register + register.0 * self.fields + field
+    /// u − grad(invlap(div u)). N is projected too, but its rounding would add up, or grow under L.
+    fn add_projection(&mut self, parts: &[usize]) {
+        let slope = |axis: usize| Symbol::derivative(axis, 1);
+        let divergence: Terms = parts.iter().enumerate().map(|(axis, &part)| (slope(axis), Spectrum::Field(part))).collect();
+        let divergence = self.plan_terms(&divergence, STATE, true);
+        self.projection.push(Sum::new(self.first_spare, divergence));
+        for (axis, &part) in parts.iter().enumerate() {
+            let symbol = SymbolTable { symbol: slope(axis).times(&Symbol::laplacian(-1)), on_product: false, dealiased: true };
+            let (table, array) = (Some(number_in(&mut self.symbols, symbol)), self.array(STATE, part));
+            let gradient = Term { scale: -1.0, table, source: Source::Array(self.first_spare) };
+            self.projection.push(Sum::new(array, vec![gradient, Term::copy_of(array)]));
+        }
+    }
+
+    pub fn array(&self, register: Register, part: usize) -> usize {
+        self.first_register + register.0 * self.parts + part
     }
 
     pub fn layout(&self, problem: &Problem, registers: usize, tables: usize) -> Layout {
@@ -59,7 +114,7 @@ impl Compiler {
             let grids = plan.coefficients.iter().map(|&node| coefficient_grid(problem, node));
             StageLayout {
                 plan: plan.clone(),
-                coefficients: grids.map(|grid| Extent { rows: grid.rows(), row_size: grid.row_size() }).collect(),
+                coefficients: grids.map(|grid| Extent::of(&grid)).collect(),
             }
         };
         let mut kinds: Vec<_> = self.symbols.iter().map(SymbolTable::kind).collect();
@@ -86,6 +141,9 @@ impl Compiler {
         self.add_operations(problem, &program.repeated, &mut compiled);
         compiled.repeated = std::mem::take(&mut compiled.passes);
         self.add_operations(problem, &program.operations, &mut compiled);
+        if compiled.repeated.is_empty() {
+            self.projection.iter().for_each(|sum| append(&mut compiled.passes, sum.clone()));
+        }
         compiled
     }
 
@@ -96,7 +154,9 @@ impl Compiler {
                     let chain = &problem.equation.plan.chains[part as usize];
                     self.evaluate(problem, chain, [target, source], time, &mut compiled.passes)
                 }
-                Operation::Combine { target, terms } => self.combine(problem, *target, terms, compiled),
+                Operation::Combine { target, terms } => {
+                    (0..self.couplings.len()).for_each(|group| self.combine(problem, group, *target, terms, compiled))
+                }
             }
         }
     }
@@ -147,36 +207,42 @@ impl Compiler {
         terms.iter().map(term).collect()
     }
 
-    fn combine(&self, problem: &Problem, target: Register, terms: &[(Weight, Register)], compiled: &mut Compiled) {
-        let linear = &problem.equation.linear;
-        for field in 0..self.fields {
-            let first_alike = linear.iter().position(|other| *other == linear[field]).unwrap_or(field);
-            let mut table = |weight: &Weight, share: Share| {
-                let table = WeightTable { weight: weight.clone(), field: first_alike, share };
-                Some(compiled.first_table + number_in(&mut compiled.weights, table))
+    fn combine(&self, problem: &Problem, group: usize, target: Register, terms: &[(Weight, Register)], compiled: &mut Compiled) {
+        let (Group { parts, matrix }, coupling) = (&problem.equation.linear[group], &self.couplings[group]);
+        // The terms that carry the state come last, so that the small ones add up before they round.
+        let mut rows: Vec<[Vec<Term>; 2]> = vec![Default::default(); parts.len()];
+        let mut overwrites_its_terms = false;
+        for (weight, register) in terms {
+            let source = |column: usize| Source::Array(self.array(*register, parts[column]));
+            let is_large = weight.tends_to_one();
+            if !weight.depends_on_z() || matrix.iter().all(Symbol::is_zero) {
+                let scale = weight.at(&mut Argument::new(Complex64::ZERO, compiled.step)).re;
+                for (row, sums) in rows.iter_mut().enumerate() {
+                    sums[usize::from(is_large)].push(Term { scale, table: None, source: source(row) });
+                }
+                continue;
+            }
+            overwrites_its_terms |= *register == target;
+            let (shares, (scale, weight)) = match problem.precision {
+                Precision::F32 if is_large => (&[Share::Rest, Share::Whole][..], (1.0, weight.clone())),
+                _ => (&[Share::All][..], weight.normalised()),
             };
-            // The terms that carry the state come last, so that the small ones add up before they round.
-            let (mut small, mut large) = (Vec::new(), Vec::new());
-            for (weight, register) in terms {
-                let source = Source::Array(self.array(*register, field));
-                let group = if weight.tends_to_one() { &mut large } else { &mut small };
-                if !weight.depends_on_z() || linear[field].is_zero() {
-                    let scale = weight.at(&mut Argument::new(Complex64::ZERO, compiled.step)).re;
-                    group.push(Term { scale, table: None, source });
-                } else if problem.precision == Precision::F32 && weight.tends_to_one() {
-                    small.push(Term { scale: 1.0, table: table(weight, Share::Rest), source });
-                    large.push(Term { scale: 1.0, table: table(weight, Share::Whole), source });
-                } else {
-                    let (scale, weight) = weight.normalised();
-                    group.push(Term { scale, table: table(&weight, Share::All), source });
+            for &share in shares {
+                let entries = if share == Share::Whole { &coupling.diagonal } else { &coupling.entries };
+                let first = compiled.number(&weight, coupling.first_alike, share, entries);
+                for &Entry { row, column, table, sign } in entries {
+                    let term = Term { scale: scale * sign, table: Some(first + table), source: source(column) };
+                    rows[row][usize::from(is_large && share != Share::Rest && row == column)].push(term);
                 }
             }
-            small.append(&mut large);
-            append(
-                &mut compiled.passes,
-                Sum { watched: target == STATE, ..Sum::new(self.array(target, field), small) },
-            );
         }
+        // Every row reads the old values, so all but the last wait in spare arrays.
+        let waiting = if overwrites_its_terms { parts.len() - 1 } else { 0 };
+        let store = |row: usize, terms: Vec<Term>| Sum { watched: target == STATE, ..Sum::new(self.array(target, parts[row]), terms) };
+        for (row, terms) in rows.into_iter().map(|sums| sums.concat()).enumerate() {
+            append(&mut compiled.passes, if row < waiting { Sum::new(self.first_spare + row, terms) } else { store(row, terms) });
+        }
+        (0..waiting).for_each(|row| append(&mut compiled.passes, store(row, vec![Term::copy_of(self.first_spare + row)])));
     }
 }
 

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use crate::equation::plan::Stage;
 use crate::error::Result;
-use crate::grid::Modes;
+use crate::grid::{Grid, MAX_AXES, Modes};
 use crate::precision::Precision;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,6 +20,14 @@ pub(crate) enum TableKind {
 impl TableKind {
     pub fn reals_per_mode(self) -> usize {
         if self == Self::Complex { 2 } else { 1 }
+    }
+
+    pub fn push(self, table: &mut Vec<f64>, value: Complex64) {
+        match self {
+            Self::Real => table.push(value.re),
+            Self::Imaginary => table.push(value.im),
+            Self::Complex => table.extend([value.re, value.im]),
+        }
     }
 }
 
@@ -36,6 +44,12 @@ pub(crate) struct Term {
     pub scale: f64,
     pub table: Option<usize>,
     pub source: Source,
+}
+
+impl Term {
+    pub fn copy_of(array: usize) -> Self {
+        Self { scale: 1.0, table: None, source: Source::Array(array) }
+    }
 }
 
 /// Array `target` = Σ terms, added in order.
@@ -90,11 +104,30 @@ pub(crate) struct Pass {
     pub sums: Vec<Sum>,
 }
 
-/// A coefficient's extent: the grid's, or 1 in a direction in which it does not vary.
+/// A coefficient's points along each axis: the grid's, or 1 where it does not vary. A grid of fewer
+/// than three axes has the last ones.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Extent {
-    pub rows: usize,
-    pub row_size: usize,
+pub(crate) struct Extent(pub [usize; MAX_AXES]);
+
+impl Extent {
+    pub fn of(grid: &Grid) -> Self {
+        let mut sizes = [1; MAX_AXES];
+        sizes[MAX_AXES - grid.axes.len()..].copy_from_slice(&grid.shape());
+        Self(sizes)
+    }
+
+    pub fn rows(self) -> usize {
+        self.0[0] * self.0[1]
+    }
+
+    pub fn row_size(self) -> usize {
+        self.0[2]
+    }
+
+    /// Its own row that serves row number `row` of the `whole` grid.
+    pub fn row_for(self, row: usize, whole: Self) -> usize {
+        row / whole.0[1] % self.0[0] * self.0[1] + row % self.0[1]
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -123,6 +156,12 @@ pub(crate) struct Layout {
 impl Layout {
     pub fn slots(&self) -> usize {
         self.stages.iter().map(StageLayout::slots).max().unwrap_or(0)
+    }
+
+    /// The most inputs and the most products of any stage.
+    pub fn transforms(&self) -> [usize; 2] {
+        let most = |count: fn(&Stage) -> usize| self.stages.iter().map(|stage| count(&stage.plan)).max().unwrap_or(0);
+        [most(|stage| stage.inputs.len()), most(|stage| stage.products.len())]
     }
 }
 

@@ -53,7 +53,7 @@ pub(super) fn iterate(
     step: u64,
     time: f64,
 ) -> Result<usize> {
-    let (fields, Convergence { tolerance, most_iterations }) = (problem.equation.fields.len(), problem.convergence);
+    let (fields, Convergence { tolerance, most_iterations }) = (problem.equation.fields.parts(), problem.convergence);
     let mut residuals: Vec<Residual> = Vec::new();
     while residuals.len() < most_iterations && residuals.last().is_none_or(|last| last.all.size.is_finite()) {
         let done = residuals.len();

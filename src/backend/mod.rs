@@ -8,4 +8,5 @@ pub(crate) mod iteration;
 pub(crate) mod problem;
 pub(crate) mod select;
 pub(crate) mod stepper;
-mod tables;
+mod symbols;
+mod weights;

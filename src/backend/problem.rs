@@ -1,10 +1,14 @@
 //! An equation with its grid, scheme and step: all that stepping needs.
 
+use num_complex::Complex64;
+
 use super::iteration::Convergence;
 use crate::equation::Equation;
+use crate::error::Result;
 use crate::grid::{Grid, Modes};
 use crate::precision::Precision;
 use crate::scheme::Scheme;
+use crate::text::Place;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
@@ -23,6 +27,15 @@ pub(crate) struct Problem {
 impl Problem {
     pub fn grid(&self) -> &Grid {
         &self.kept.grid
+    }
+
+    /// Refuses spectra, given at `place` for the field `name`, that count as blown up already.
+    pub fn check_range(&self, name: &str, spectra: &[Vec<Complex64>], place: &Place) -> Result<()> {
+        let (precision, bound) = (self.precision, self.precision.blow_up_bound());
+        if spectra.iter().flatten().all(|amplitude| amplitude.l1_norm() <= bound) {
+            return Ok(());
+        }
+        Err(place.error(format!("`{name}` is not finite, or is past the limit of {bound:e} for {precision}")))
     }
 
     /// The modes that arrays have room for. A product that is differentiated and multiplied again

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::compile::{Compiled, Compiler, coefficient_grid};
-use super::device::{Device, Layout, Pass, Source, Sum, Term, Traffic};
+use super::device::{Device, Layout, Pass, Sum, Term, Traffic};
 use super::iteration::iterate;
 use super::problem::Problem;
-use super::tables::weight_values;
+use super::weights::weight_values;
 use crate::equation::sampler::{Functions, Sampler};
 use crate::error::Result;
 use crate::scheme::Variant;
@@ -37,22 +37,22 @@ impl Blueprint {
         for variant in fractional.into_iter().chain(problem.average_every.map(|_| Variant::Averaging)) {
             let side = problem.scheme.stride(variant).program;
             registers = registers.max(side.registers);
-            side_tables = side_tables.max(compiler.compile(&problem, &side, problem.step, 0).weights.len());
+            side_tables = side_tables.max(compiler.compile(&problem, &side, problem.step, 0).tables());
         }
-        let layout = compiler.layout(&problem, registers + 1, main.first_table + main.weights.len() + side_tables);
+        let layout = compiler.layout(&problem, registers + 1, main.first_table + main.tables() + side_tables);
         Self { layout, problem, compiler, program, main, saved: Register(registers) }
     }
 
     fn swap(&self, device: &mut dyn Device, first: Register, second: Register) {
-        for field in 0..self.problem.equation.fields.len() {
-            device.swap(self.compiler.array(first, field), self.compiler.array(second, field));
+        for part in 0..self.problem.equation.fields.parts() {
+            device.swap(self.compiler.array(first, part), self.compiler.array(second, part));
         }
     }
 
     /// The most bytes of weight tables that the host holds while it makes them.
     pub fn host_table_bytes(&self) -> f64 {
         let weights = &self.layout.tables[self.main.first_table..];
-        let (main, side) = weights.split_at(self.main.weights.len());
+        let (main, side) = weights.split_at(self.main.tables());
         let reals = [main, side].map(|kinds| kinds.iter().map(|kind| kind.reals_per_mode()).sum::<usize>());
         8.0 * self.layout.modes.len() as f64 * reals[0].max(reals[1]) as f64
     }
@@ -152,17 +152,17 @@ impl Stepper {
         self.device.lose();
     }
 
-    /// The spectrum of a field, on the kept modes.
-    pub fn read(&mut self, field: usize) -> Result<Vec<Complex64>> {
-        let spectrum = self.device.read(self.blueprint.compiler.array(STATE, field))?;
+    /// The spectrum of a part, on the kept modes.
+    pub fn read(&mut self, part: usize) -> Result<Vec<Complex64>> {
+        let spectrum = self.device.read(self.blueprint.compiler.array(STATE, part))?;
         Ok(self.blueprint.problem.kept.gather(&self.blueprint.layout.modes, &spectrum))
     }
 
-    /// Sets a field's kept modes, and starts afresh from the present state, which is that of `time`.
-    pub fn write(&mut self, field: usize, spectrum: &[Complex64], time: f64) -> Result<()> {
+    /// Sets a part's kept modes, and starts afresh from the present state, which is that of `time`.
+    pub fn write(&mut self, part: usize, spectrum: &[Complex64], time: f64) -> Result<()> {
         (self.origin, self.whole_steps, self.is_aside) = (time, 0, false);
         let stored = self.blueprint.layout.modes.gather(&self.blueprint.problem.kept, spectrum);
-        self.device.write(self.blueprint.compiler.array(STATE, field), &stored)
+        self.device.write(self.blueprint.compiler.array(STATE, part), &stored)
     }
 
     pub fn step(&mut self) -> Result<()> {
@@ -185,11 +185,8 @@ impl Stepper {
     pub fn step_aside(&mut self, fraction: f64) -> Result<()> {
         self.leave_side_step();
         let Blueprint { compiler, problem, saved, .. } = &self.blueprint;
-        let copy = |field: usize| {
-            let source = Source::Array(compiler.array(STATE, field));
-            Sum::new(compiler.array(*saved, field), vec![Term { scale: 1.0, table: None, source }])
-        };
-        let save = Pass { transform: None, sums: (0..problem.equation.fields.len()).map(copy).collect() };
+        let copy = |part: usize| Sum::new(compiler.array(*saved, part), vec![Term::copy_of(compiler.array(STATE, part))]);
+        let save = Pass { transform: None, sums: (0..problem.equation.fields.parts()).map(copy).collect() };
         self.device.run(&[save], self.whole_steps)?;
         self.is_aside = true;
         self.run(Some(if self.is_started() { Variant::Partial(fraction) } else { Variant::Starting(fraction) }))
@@ -214,7 +211,7 @@ impl Stepper {
                 problem,
                 &stride.program,
                 stride.stretch * problem.step,
-                main.first_table + main.weights.len(),
+                main.first_table + main.tables(),
             );
             load_weights(problem, self.device.as_mut(), &compiled)?;
             self.side = Some(Side { variant, compiled });
@@ -224,6 +221,10 @@ impl Stepper {
 
     fn run(&mut self, variant: Option<Variant>) -> Result<()> {
         variant.into_iter().try_for_each(|variant| self.prepare_side(variant))?;
+        if self.whole_steps == 0 {
+            // The components of a solenoidal field may have been written one by one.
+            self.project()?;
+        }
         let time = self.time_after(self.whole_steps);
         let compiled = match &mut self.side {
             Some(side) if variant.is_some() => &mut side.compiled,
@@ -239,8 +240,16 @@ impl Stepper {
         if !compiled.repeated.is_empty() {
             let (problem, device) = (&self.blueprint.problem, self.device.as_mut());
             self.evaluations += iterate(problem, device, compiled, self.whole_steps, time)? as u64;
+            self.project()?;
         }
         Ok(())
+    }
+
+    fn project(&mut self) -> Result<()> {
+        match &self.blueprint.compiler.projection[..] {
+            [] => Ok(()),
+            sums => self.device.run(&[Pass { transform: None, sums: sums.to_vec() }], self.whole_steps),
+        }
     }
 }
 

@@ -62,6 +62,11 @@ impl CaseBuilder {
         })
     }
 
+    fn put_names(self, key: &str, names: &[&str]) -> Self {
+        let place = Place::new(&format!("equation.{key}"));
+        self.put_list(&["equation", key], names.iter().map(|name| Item::text(name, place.clone()).value))
+    }
+
     /// `domain.size`: the grid points on each axis.
     pub fn size(self, size: &[usize]) -> Self {
         self.put_list(
@@ -88,6 +93,21 @@ impl CaseBuilder {
     /// `equation.system`: the equation as text, one statement a line.
     pub fn system(self, text: &str) -> Self {
         self.put_text(&["equation", "system"], text)
+    }
+
+    /// `equation.complex`: the fields that are complex.
+    pub fn complex(self, fields: &[&str]) -> Self {
+        self.put_names("complex", fields)
+    }
+
+    /// `equation.vector`: the fields that are vectors. A formula for one is written `[a, b]`.
+    pub fn vector(self, fields: &[&str]) -> Self {
+        self.put_names("vector", fields)
+    }
+
+    /// `equation.solenoidal`: the vector fields that are kept divergence-free.
+    pub fn solenoidal(self, fields: &[&str]) -> Self {
+        self.put_names("solenoidal", fields)
     }
 
     /// `parameters.NAME`: a constant that formulas can use.

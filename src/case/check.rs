@@ -4,7 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::builder::CaseBuilder;
-use super::initial::{Formula, Initial};
+use super::fields::{Kinds, per_field, values};
+use super::formula::Formula;
+use super::initial::Initial;
 use super::schedule::Schedule;
 use super::section::{Entry, Section};
 use super::stepping::Stepping;
@@ -38,19 +40,21 @@ pub(super) fn check(source: CaseBuilder) -> Result<Case> {
         root.require("precision", "")?.choice("precision", &[("f32", Precision::F32), ("f64", Precision::F64)])?;
 
     let (mut scope, system_place) = scope(&root, domain::dimensions(&domain)?)?;
-    let mut right_hand_sides = scope.right_hand_sides()?;
     let grid = domain::grid(&domain, &mut scope)?;
+    scope.modes = Some(grid.modes(1));
+    let mut right_hand_sides = scope.right_hand_sides()?;
     let schedule = Schedule::read(&time, &output, &mut scope)?;
     let Stepping { scheme, convergence, average_every, mut warnings } = Stepping::read(&time, precision, &mut scope)?;
     let mut forcing = Vec::new();
     for (field, entry) in per_field(&root, "forcing", &scope.fields)? {
-        right_hand_sides[field].add(&scope.value(&entry.formula()?)?);
-        forcing.extend(Formula::read(&entry, &mut scope).ok());
+        let terms = values(&entry, &field, &mut scope)?;
+        right_hand_sides[field.parts.clone()].iter_mut().zip(&terms).for_each(|(sum, term)| sum.add(term));
+        forcing.extend(Formula::read(&entry, &field, &mut scope).ok());
     }
-    let initial = initial(&root, &mut scope, &system_place)?;
+    let initial = Initial::read(&root, &mut scope, &system_place)?;
     let exact = per_field(&root, "exact", &scope.fields)?
         .into_iter()
-        .map(|(field, entry)| Ok((field, Formula::read(&entry, &mut scope)?)));
+        .map(|(field, entry)| Formula::read(&entry, &field, &mut scope));
     let exact = exact.collect::<Result<_>>()?;
     let diagnostics = root
         .section("diagnostics")?
@@ -59,7 +63,7 @@ pub(super) fn check(source: CaseBuilder) -> Result<Case> {
         .collect::<Result<_>>()?;
     warnings.extend(unused_parameters(&root.section("parameters")?, &scope, &defaulted, &source.added_parameters)?);
 
-    let equation = Equation::new(scope, &right_hand_sides, scheme.iterates(), system_place)?;
+    let equation = Equation::new(scope, right_hand_sides, scheme.iterates(), system_place)?;
     let kept = domain::kept_modes(&domain, &grid, equation.degree)?;
     let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
     let problem = Arc::new(Problem { equation, kept, precision, scheme, convergence, average_every, start, step });
@@ -90,43 +94,14 @@ fn scope(root: &Section<'_>, dimensions: usize) -> Result<(Scope, Place)> {
     for (name, entry) in root.section("parameters")?.iter() {
         scope.add_parameter(name, &entry.formula()?)?;
     }
-    scope.add_system(system.text()?)?;
-    if let Some(name) = scope.fields.iter().find(|name| NOT_FIELDS.contains(&name.as_str())) {
+    let kinds = Kinds::read(&equation)?;
+    scope.add_system(system.text()?, |fields| kinds.of(fields))?;
+    if let Some(name) = scope.fields.scalar_names.iter().find(|name| NOT_FIELDS.contains(&name.as_str())) {
         return Err(system
             .place()
             .error(format!("the output file has a group called `{name}`; give this field another name")));
     }
     Ok((scope, system.place().clone()))
-}
-
-/// The entries of a table whose keys are fields, each with its field's number, in that order.
-fn per_field<'a>(root: &Section<'a>, table: &str, fields: &[String]) -> Result<Vec<(usize, Entry<'a>)>> {
-    let mut entries: Vec<(usize, Entry<'a>)> = Vec::new();
-    for (name, entry) in root.section(table)?.iter() {
-        let unknown = || {
-            entry.place().error(names::unknown(&format!("[{table}] field"), name, fields.iter().map(String::as_str)))
-        };
-        let field = names::position(fields, name).ok_or_else(unknown)?;
-        if let Some((_, earlier)) = entries.iter().find(|(other, _)| *other == field) {
-            return Err(entry.error(format!("names the same field as `{}`", earlier.key)));
-        }
-        entries.push((field, entry));
-    }
-    entries.sort_by_key(|&(field, _)| field);
-    Ok(entries)
-}
-
-fn initial(root: &Section<'_>, scope: &mut Scope, system_place: &Place) -> Result<Vec<Initial>> {
-    let entries = per_field(root, "initial", &scope.fields)?;
-    if let Some((_, name)) =
-        scope.fields.iter().enumerate().find(|(field, _)| entries.iter().all(|(given, _)| given != field))
-    {
-        let needed_at = root.get("initial").or(root.get("equation")).map_or(system_place, |entry| entry.place());
-        return Err(
-            needed_at.error(format!("the field `{name}` has no initial value; add `{name} = \"…\"` under [initial]"))
-        );
-    }
-    entries.iter().map(|(_, entry)| Initial::read(entry, scope)).collect()
 }
 
 fn diagnostic(name: &str, entry: &Entry<'_>, scope: &mut Scope) -> Result<Diagnostic> {

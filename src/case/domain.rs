@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::section::Section;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::grid::{Axis, Grid, Modes};
+use crate::grid::{Axis, Grid, MAX_AXES, Modes};
 use crate::limits;
 
 /// Wavenumbers, and their squares, stay far inside the range of f64 between these lengths.
@@ -14,8 +14,8 @@ const LENGTHS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
 pub(super) fn dimensions(domain: &Section<'_>) -> Result<usize> {
     let size = domain.require("size", "[256]")?;
     match size.items().len() {
-        axes @ (1 | 2) => Ok(axes),
-        axes => Err(size.error(format!("has {axes} axes; only 1D and 2D grids are supported"))),
+        axes @ 1..=MAX_AXES => Ok(axes),
+        axes => Err(size.error(format!("has {axes} axes; a grid has 1 to the limit of {MAX_AXES}"))),
     }
 }
 
@@ -25,6 +25,11 @@ pub(super) fn grid(domain: &Section<'_>, scope: &mut Scope) -> Result<Grid> {
     let mut axes = vec![Axis { size: 0, length: TAU, origin: 0.0 }; count];
     for (axis, entry) in axes.iter_mut().zip(per_axis("size")?) {
         axis.size = entry.whole(scope, 2..=limits::AXIS_POINTS as u64)? as usize;
+    }
+    let points: f64 = axes.iter().map(|axis| axis.size as f64).product();
+    if points > limits::POINTS {
+        let cause = format!("makes {points:.1e} points, past the limit of {:.1e} and any memory", limits::POINTS);
+        return Err(domain.require("size", "")?.error(cause));
     }
     for (axis, entry) in axes.iter_mut().zip(per_axis("length")?) {
         axis.length = entry.positive(scope)?;

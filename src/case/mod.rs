@@ -4,8 +4,11 @@ pub(crate) mod builder;
 mod check;
 mod decode;
 mod domain;
-pub(crate) mod initial;
+mod fields;
+mod formula;
+mod initial;
 pub(crate) mod presets;
+mod random;
 pub(crate) mod schedule;
 mod section;
 mod stepping;
@@ -20,7 +23,8 @@ use crate::equation::diagnostic::Diagnostic;
 use crate::error::Result;
 use crate::text::Place;
 use builder::CaseBuilder;
-use initial::{Formula, Initial};
+use formula::Formula;
+use initial::Initial;
 use schedule::Schedule;
 use tree::Table;
 
@@ -33,12 +37,10 @@ pub struct Case(pub(crate) Arc<Checked>);
 pub(crate) struct Checked {
     pub problem: Arc<Problem>,
     pub schedule: Schedule,
-    /// One for each field.
-    pub initial: Vec<Initial>,
+    pub initial: Initial,
     /// The forcing terms that do not depend on the fields, so that a fault in one can be placed.
     pub forcing: Vec<Formula>,
-    /// Each with the number of its field.
-    pub exact: Vec<(usize, Formula)>,
+    pub exact: Vec<Formula>,
     pub diagnostics: Vec<Diagnostic>,
     pub output: Option<(PathBuf, Place)>,
     pub warnings: Vec<String>,
@@ -82,9 +84,10 @@ impl Case {
         self.0.source.clone()
     }
 
-    /// The names of the fields, in the order in which the equation evolves them.
+    /// The names of the fields, in the order in which the equation evolves them. A vector `u` is
+    /// its components `ux`, `uy` and `uz`.
     pub fn fields(&self) -> &[String] {
-        &self.0.problem.equation.fields
+        &self.0.problem.equation.fields.scalar_names
     }
 
     /// The grid points along each axis.

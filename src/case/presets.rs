@@ -9,15 +9,42 @@ use crate::text::{Place, names};
 pub(crate) struct Preset {
     pub name: &'static str,
     pub text: &'static str,
+    /// The numbers of axes on which its equation is the one that it is named for.
+    axes: &'static [usize],
 }
 
 macro_rules! presets {
-    ($($name:literal),+) => {
-        &[$(Preset { name: $name, text: include_str!(concat!("../../presets/", $name, ".toml")) }),+]
+    ($($name:literal in $axes:expr),+ $(,)?) => {
+        &[$(Preset { name: $name, text: include_str!(concat!("../../presets/", $name, ".toml")), axes: &$axes }),+]
     };
 }
 
-pub(crate) const PRESETS: &[Preset] = presets!("burgers", "kdv", "kuramoto-sivashinsky", "navier-stokes-2d");
+const ANY: [usize; 3] = [1, 2, 3];
+
+pub(crate) const PRESETS: &[Preset] = presets![
+    "advection-diffusion" in [2],
+    "allen-cahn" in ANY,
+    "beta-plane" in [2],
+    "boussinesq" in [2],
+    "burgers" in ANY,
+    "cahn-hilliard" in ANY,
+    "complex-ginzburg-landau" in ANY,
+    "fisher-kpp" in ANY,
+    "gray-scott" in ANY,
+    "kdv" in ANY,
+    "kolmogorov" in [2],
+    "kuramoto-sivashinsky" in ANY,
+    "kuramoto-sivashinsky-2d" in [2],
+    "mhd-2d" in [2],
+    "navier-stokes-2d" in [2],
+    "navier-stokes-3d" in [3],
+    "nonlinear-schrodinger" in ANY,
+    "shallow-water" in [2],
+    "sine-gordon" in ANY,
+    "surface-quasi-geostrophic" in [2],
+    "swift-hohenberg" in ANY,
+    "two-layer-quasi-geostrophic" in [2],
+];
 
 impl Preset {
     pub fn named(name: &str) -> Result<Self> {
@@ -53,7 +80,7 @@ pub(super) fn expand(tree: &mut Table, place: &Place) -> Result<Vec<String>> {
     root.section("parameters")?;
     root.section("diagnostics")?;
     match &size.item.value {
-        Value::List(sizes) if sizes.len() < axes => {
+        Value::List(sizes) if !preset.axes.contains(&sizes.len()) => {
             return Err(size.error(format!("needs {axes} axes for the preset {}", preset.name)));
         }
         Value::List(_) => {}

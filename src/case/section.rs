@@ -38,7 +38,7 @@ const KEYS: [(&str, &[&str]); 5] = [
         ],
     ),
     ("domain", &["size", "length", "origin", "dealias", "boundary"]),
-    ("equation", &["preset", "system"]),
+    ("equation", &["preset", "system", "complex", "vector", "solenoidal"]),
     (
         "time",
         &["scheme", "step", "start", "end", "theta", "sigma", "average_every", "iteration_tolerance", "max_iterations"],
@@ -47,10 +47,9 @@ const KEYS: [(&str, &[&str]); 5] = [
 ];
 
 /// Keys that ask for what this solver does not do, with what it does instead.
-const UNSUPPORTED: [(&[&str], &str); 5] = [
+const UNSUPPORTED: [(&[&str], &str); 4] = [
     (&["time.cfl"], "the step is fixed"),
     (&["time.tolerance"], "the step is fixed. An implicit scheme's tolerance is `time.iteration_tolerance`"),
-    (&["equation.complex", "equation.vector", "equation.solenoidal"], "fields are real scalars"),
     (&["operator"], "linear terms with variable coefficients stay in N"),
     (&["boundary"], "every axis is periodic"),
 ];

@@ -4,15 +4,17 @@ use std::path::{Path, PathBuf};
 
 use super::console;
 use crate::error::{Error, Result};
+use crate::grid::{AXIS_NAMES, MAX_AXES};
 use crate::output::destination::Destination;
+use crate::output::plot::view::{Part, View};
 use crate::output::plot::{self, Picture};
-use crate::output::reader::Run;
+use crate::output::reader::{Cut, Run};
 use crate::text::format::number;
 use crate::text::{Place, names};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Kind {
-    /// A 2D field with a colour bar; a 1D run as lines and as a space-time picture
+    /// A 2D field, or slices of a 3D one, with a colour bar; a 1D run as lines and as a space-time picture
     Field,
     /// A field through time, as a GIF
     Animation,
@@ -35,6 +37,12 @@ pub(super) struct Plot {
     /// Draw the snapshot nearest this time [default: the last]
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     time: Option<f64>,
+    /// The plane of a 3D field to draw, such as z=1.5 [default: the three through the middle]
+    #[arg(long, value_name = "AXIS[=VALUE]")]
+    slice: Option<String>,
+    /// What to draw of a complex field [default: abs]
+    #[arg(long, value_enum)]
+    part: Option<Part>,
     /// Draw one picture, to this .png or .gif file [default: RUN-NAME.png beside the run]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -95,12 +103,15 @@ impl Plot {
             }
         };
         let is_history = run.coordinates.len() == 1 && run.times.len() > 1 && self.time.is_none();
-        let still = |name: &'a String| {
-            (format!("{name}.png"), if is_history { Picture::History(name) } else { Picture::Snapshot(name, snapshot) })
+        let cuts = self.cuts(run)?;
+        let view = |field: &'a String| Ok(View { field, part: self.part.or(run.is_complex(field)?.then_some(Part::Abs)), cuts: cuts.clone() });
+        let views = fields.iter().map(view).collect::<Result<Vec<_>>>()?.into_iter();
+        let still = |view: View<'a>| {
+            (format!("{}.png", view.field), if is_history { Picture::History(view) } else { Picture::Snapshot(view, snapshot) })
         };
         Ok(match kind {
-            Kind::Field => fields.iter().map(still).collect(),
-            Kind::Animation => fields.iter().map(|name| (format!("{name}.gif"), Picture::Animation(name))).collect(),
+            Kind::Field => views.map(still).collect(),
+            Kind::Animation => views.map(|view| (format!("{}.gif", view.field), Picture::Animation(view))).collect(),
             // No field can be called `diagnostics` or `spectra`, so these names are free.
             Kind::Series if !run.series()?.curves.is_empty() => vec![("diagnostics.png".to_owned(), Picture::Series)],
             Kind::Spectra if !run.spectra(snapshot)?.curves.is_empty() => {
@@ -108,6 +119,28 @@ impl Plot {
             }
             Kind::Series | Kind::Spectra => Vec::new(),
         })
+    }
+
+    fn cuts(&self, run: &Run) -> Result<Vec<Option<Cut>>> {
+        let middle = |axis: usize| Some(Cut { axis, index: run.coordinates[axis].len() / 2 });
+        let typed = match (&self.slice, run.coordinates.len()) {
+            (None, MAX_AXES) => return Ok((0..MAX_AXES).rev().map(middle).collect()),
+            (None, _) => return Ok(vec![None]),
+            (Some(typed), MAX_AXES) => typed,
+            (_, axes) => return Err(run.place.error(format!("--slice is for 3D runs, and this one is {axes}D"))),
+        };
+        let malformed = || Error::input(format!("--slice must be x, y or z, or such as z=1.5, not `{}`", typed.escape_debug()));
+        let (name, position) = typed.split_once('=').map_or((&typed[..], None), |(name, position)| (name, Some(position)));
+        let axis = AXIS_NAMES.iter().position(|&own| own == name.trim()).ok_or_else(malformed)?;
+        let Some(position) = position else { return Ok(vec![middle(axis)]) };
+        let (position, points) = (position.trim().parse::<f64>().map_err(|_| malformed())?, &run.coordinates[axis]);
+        let (spacing, size) = (points[1] - points[0], points.len() as f64);
+        let index = ((position - points[0]) / spacing).round();
+        if !(0.0..=size).contains(&index) {
+            let (from, to) = (number(points[0]), number(points[0] + size * spacing));
+            return Err(run.place.error(format!("--slice {typed} is outside the domain, from {from} to {to}")));
+        }
+        Ok(vec![Some(Cut { axis, index: index as usize % points.len() })])
     }
 
     fn snapshot(&self, run: &Run) -> Result<usize> {

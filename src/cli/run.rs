@@ -155,7 +155,7 @@ fn resume(case: &Case, selection: Selection, path: &Path) -> Result<(Simulation,
         return Err(refuse(format!("the file goes on to t = {}, past time.end", number(run.times[last]))));
     }
     let mut simulation = Simulation::open(case, selection)?;
-    let fields = case.fields().iter().map(|name| run.field(name, last)).collect::<Result<Vec<_>>>()?;
+    let fields = case.fields().iter().map(|name| run.field(name, last, None)).collect::<Result<Vec<_>>>()?;
     simulation.restore(run.times[last], &fields).map_err(|error| refuse(error.to_string()))?;
     drop(run);
     let writer = (!is_finished).then(|| Writer::reopen(path, case)).transpose()?;

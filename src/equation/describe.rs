@@ -6,7 +6,9 @@ use super::Equation;
 use super::function::Binary;
 use super::graph::{Node, NodeId};
 use super::linear::{Atom, Linear};
+use super::multiplier::WAVENUMBERS;
 use super::plan::{Chain, Leaf, Spectrum, Terms};
+use super::split::Group;
 use super::symbol::{Symbol, join_terms};
 use crate::grid::AXIS_NAMES;
 use crate::text::format;
@@ -62,7 +64,7 @@ impl Equation {
             Node::Binary(operation, left, right) => {
                 let (name, left, right) = (operation.name(), &written[left], &written[right]);
                 let (binding, needed, gap) = match operation {
-                    Binary::Min | Binary::Max => return (format!("{name}({}, {})", left.0, right.0), ATOM),
+                    Binary::Min | Binary::Max | Binary::Angle => return (format!("{name}({}, {})", left.0, right.0), ATOM),
                     Binary::Add | Binary::Subtract => (SUM, [SUM, PRODUCT], " "),
                     Binary::Multiply | Binary::Divide => (PRODUCT, [PRODUCT, POWER], ""),
                     Binary::Power => (POWER, [ATOM, ATOM], ""),
@@ -74,7 +76,7 @@ impl Equation {
 
     fn write_sum(&self, sum: &Linear, node: impl Fn(NodeId) -> String) -> String {
         join_terms(sum.iter().map(|(atom, symbol)| match atom {
-            Atom::Field(field) => applied(symbol, &self.fields[field]),
+            Atom::Field(field) => applied(symbol, &self.fields.part_names[field]),
             Atom::Node(id) => applied(symbol, &node(id)),
             Atom::One => symbol.to_string(),
         }))
@@ -83,7 +85,7 @@ impl Equation {
     fn write_terms(&self, terms: &Terms) -> String {
         join_terms(terms.iter().map(|(symbol, spectrum)| {
             let name = match *spectrum {
-                Spectrum::Field(field) => self.fields[field].clone(),
+                Spectrum::Field(field) => self.fields.part_names[field].clone(),
                 Spectrum::Product(index) => format!("[p{}]", index + 1),
                 Spectrum::Intermediate(index) => format!("[w{}]", index + 1),
                 Spectrum::Source(index) => format!("[s{}]", index + 1),
@@ -94,8 +96,9 @@ impl Equation {
 
     /// L and the plan for N, line by line.
     pub fn describe(&self) -> Vec<String> {
-        let mut lines = vec!["L".to_owned()];
-        lines.extend(self.fields.iter().zip(&self.linear).map(|(field, symbol)| format!("  L({field}) = {symbol}")));
+        let mut lines = self.describe_multipliers();
+        lines.push("L".to_owned());
+        lines.extend(self.linear.iter().flat_map(|group| self.describe_group(group)));
         lines.push("N".to_owned());
         for (index, source) in self.plan.sources.iter().enumerate() {
             let sum = self.write_sum(source, |node| format!("({})", self.formula(node, &HashMap::new())));
@@ -110,6 +113,39 @@ impl Equation {
             lines.extend(self.describe_chain(&self.plan.chains[0]));
         }
         lines
+    }
+
+    fn describe_multipliers(&self) -> Vec<String> {
+        let wavenumber = |id: NodeId| match *self.graph.node(id) {
+            Node::Coordinate(index) => Some((id, WAVENUMBERS[index].to_owned())),
+            _ => None,
+        };
+        let mut lines = Vec::from_iter((!self.multipliers.is_empty()).then(|| "symbols".to_owned()));
+        for multiplier in &self.multipliers {
+            let labels = self.graph.reachable(multiplier.nodes, |_| false).into_iter().filter_map(wavenumber).collect();
+            let [re, im] = multiplier.nodes.map(|node| self.formula(node, &labels));
+            let terms = [(re != "0").then_some(re), (im != "0").then(|| format!("i*({im})"))];
+            lines.push(format!("  {} = {}", multiplier.name(), join_terms(terms.into_iter().flatten())));
+        }
+        lines
+    }
+
+    fn describe_group(&self, group: &Group) -> Vec<String> {
+        let names: Vec<&str> = group.parts.iter().map(|&part| self.fields.part_names[part].as_str()).collect();
+        if let [symbol] = &group.matrix[..] {
+            return vec![format!("  L({}) = {symbol}", names[0])];
+        }
+        let field = self.fields.scalars.iter().find(|scalar| scalar.parts.clone().eq(group.parts.iter().copied()));
+        if let (Some(field), Some([p, q])) = (field, group.as_complex()) {
+            let terms = [(!p.is_zero()).then(|| p.to_string()), Some(format!("i ({q})"))];
+            return vec![format!("  L({}) = {}", field.name, join_terms(terms.into_iter().flatten()))];
+        }
+        let row = |(name, row): (&&str, &[Symbol])| {
+            let terms = row.iter().zip(&names).filter(|(symbol, _)| !symbol.is_zero());
+            format!("    L({name}) = {}", join_terms(terms.map(|(symbol, name)| applied(symbol, name))))
+        };
+        let title = format!("  coupled, as a {0} × {0} matrix for each mode:", group.size());
+        [title].into_iter().chain(names.iter().zip(group.matrix.chunks(group.size())).map(row)).collect()
     }
 
     fn describe_chain(&self, chain: &Chain) -> Vec<String> {
@@ -129,7 +165,7 @@ impl Equation {
                 lines.push(format!("  keep      [w{}] = {}", index + 1, self.write_terms(terms)));
             }
         }
-        let rates = self.fields.iter().zip(&chain.rates);
+        let rates = self.fields.part_names.iter().zip(&chain.rates);
         lines.extend(rates.map(|(field, terms)| format!("  N({field}) = {}", self.write_terms(terms))));
         lines
     }

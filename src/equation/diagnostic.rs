@@ -41,7 +41,7 @@ impl Scope {
         let ([argument], "mean" | "max" | "min") = (arguments.as_slice(), reduction.as_str()) else {
             return Err(shape());
         };
-        let sum = self.lower(text, argument)?.whole();
+        let sum = self.real(text, argument, "a diagnostic")?.whole();
         let node = self.graph.on_grid(&sum);
         let measure = match reduction.as_str() {
             "max" => Measure::Extreme(Binary::Max, node),

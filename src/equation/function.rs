@@ -80,6 +80,8 @@ pub(crate) enum Binary {
     Power,
     Min,
     Max,
+    /// The angle of the point (right, left). Only complex functions use it.
+    Angle,
 }
 
 impl Binary {
@@ -93,6 +95,7 @@ impl Binary {
             Self::Power => "^",
             Self::Min => "min",
             Self::Max => "max",
+            Self::Angle => "atan2",
         }
     }
 
@@ -104,6 +107,8 @@ impl Binary {
             Self::Multiply => left * right,
             Self::Divide => left / right,
             Self::Power => left.powf(right),
+            // A zero with a sign would pick the other side of the cut.
+            Self::Angle => (left + T::zero()).atan2(right + T::zero()),
             // `Float::min` would drop a NaN, and with it the sign of a fault.
             Self::Min | Self::Max if left.is_nan() || right.is_nan() => T::nan(),
             Self::Min => left.min(right),

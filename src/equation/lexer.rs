@@ -8,7 +8,7 @@ use crate::text::names::{MINUS_SIGNS, SUPERSCRIPT_DIGITS, continues_name, normal
 pub(super) enum Token {
     Number(f64),
     Name(String),
-    /// One of `+ - * / ^ ( ) , =`.
+    /// One of `+ - * / ^ ( ) [ ] , =`.
     Sign(char),
     LineEnd,
     End,
@@ -30,7 +30,7 @@ pub(super) fn tokens(text: &Text) -> Result<Vec<(Token, usize)>> {
                 push(Token::Sign('^'));
                 length = 2;
             }
-            '+' | '-' | '*' | '/' | '^' | '(' | ')' | ',' | '=' => push(Token::Sign(first)),
+            '+' | '-' | '*' | '/' | '^' | '(' | ')' | '[' | ']' | ',' | '=' => push(Token::Sign(first)),
             '×' | '·' | '⋅' | '∗' => push(Token::Sign('*')),
             '0'..='9' | '.' => {
                 length = number_length(rest);
@@ -39,7 +39,6 @@ pub(super) fn tokens(text: &Text) -> Result<Vec<(Token, usize)>> {
                 let fault = || text.error(offset, format!("`{}` is not a finite number", &rest[..length]));
                 push(Token::Number(value.ok_or_else(fault)?));
             }
-            '[' | ']' => return Err(text.error(offset, "vectors are not supported; group terms with round brackets")),
             _ if MINUS_SIGNS.contains(&first) => push(Token::Sign('-')),
             _ if SUPERSCRIPT_DIGITS.contains(&first) => {
                 let digits = run(&|c| SUPERSCRIPT_DIGITS.contains(&c));

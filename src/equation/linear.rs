@@ -7,6 +7,7 @@ use super::symbol::Symbol;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Atom {
+    /// One real scalar part of a field.
     Field(usize),
     Node(NodeId),
     One,

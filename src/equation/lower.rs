@@ -1,36 +1,22 @@
-//! Syntax trees to values.
+//! Syntax trees to quantities: names and arithmetic.
 
 use std::f64::consts::PI;
 
-use super::function::{Binary, Unary};
+use super::call::{derivative, function_names};
+use super::complex::Complex;
 use super::graph::Node;
+use super::multiplier::WAVENUMBERS;
 use super::parser::{Expression, Form};
+use super::quantity::Quantity;
 use super::scope::{Meaning, Scope};
-use super::symbol::Symbol;
 use super::value::Value;
 use crate::error::Result;
 use crate::grid::AXIS_NAMES;
 use crate::limits;
 use crate::text::{Text, names};
 
-const DERIVATIVES: [&str; 3] = ["dx", "dy", "dz"];
-const OTHER_FUNCTIONS: [&str; 5] = ["lap", "invlap", "explicit", "min", "max"];
-/// Names that other solvers' users may try, for vectors and complex fields.
-const UNSUPPORTED: [&str; 12] =
-    ["grad", "div", "curl", "dot", "cross", "advect", "project", "multiplier", "conj", "re", "im", "abs2"];
-
-fn function_names() -> impl Iterator<Item = &'static str> {
-    DERIVATIVES.into_iter().chain(OTHER_FUNCTIONS).chain(Unary::ALL.map(Unary::name))
-}
-
-/// The call that takes the derivative of `operand` along `axes`, if they are such as `xx`.
-fn derivative(axes: &str, operand: &str) -> Option<String> {
-    let axis = AXIS_NAMES.into_iter().find(|axis| !axes.is_empty() && axes.trim_start_matches(axis).is_empty())?;
-    Some(if axes.len() == 1 { format!("d{axis}({operand})") } else { format!("d{axis}({operand}, {})", axes.len()) })
-}
-
 impl Scope {
-    pub(super) fn lower(&mut self, text: &Text, expression: &Expression) -> Result<Value> {
+    pub(super) fn lower(&mut self, text: &Text, expression: &Expression) -> Result<Quantity> {
         let offset = expression.offset;
         if self.depth == limits::EXPANDED_NESTING {
             return Err(text.error(
@@ -43,19 +29,57 @@ impl Scope {
         }
         self.depth += 1;
         let value = match &expression.form {
-            Form::Number(value) => Value::constant(*value),
-            Form::Name(name) => self.name(text, offset, name)?,
-            Form::Call(name, arguments) => self.call(text, offset, name, arguments)?,
-            Form::Sum(terms) => self.sum(text, terms)?,
-            Form::Product(factors) => self.product(text, factors)?,
-            Form::Power(base, exponent) => self.binary(text, Binary::Power, base, exponent)?,
+            Form::Number(value) => Ok(Value::constant(*value).into()),
+            Form::Name(name) => self.name(text, offset, name),
+            Form::Call(name, arguments) => self.call(text, offset, name, arguments),
+            Form::Vector(components) => self.vector_of(text, offset, components),
+            Form::Sum(terms) => self.sum(text, terms),
+            Form::Product(factors) => self.product(text, factors),
+            Form::Power(base, exponent) => self.power(text, base, exponent),
         };
         self.depth -= 1;
-        self.check(text, offset, &value)?;
-        Ok(value)
+        value.and_then(|value| self.check(text, offset, &value).map(|()| value))
     }
 
-    fn check(&self, text: &Text, offset: usize, value: &Value) -> Result<()> {
+    /// `role` says what the scalar is wanted as.
+    pub(super) fn scalar(&mut self, text: &Text, expression: &Expression, role: &str) -> Result<Complex> {
+        let Quantity::Scalar(scalar) = self.lower(text, expression)? else {
+            let cause = format!("{role} must be a scalar, and this is a vector; take a component, or use `dot`");
+            return Err(text.error(expression.start(), cause));
+        };
+        Ok(scalar)
+    }
+
+    pub(super) fn real(&mut self, text: &Text, expression: &Expression, role: &str) -> Result<Value> {
+        let scalar = self.scalar(text, expression, role)?;
+        if !scalar.is_real() {
+            let cause = format!("{role} must be real, and this is complex; use `re`, `im`, `abs` or `abs2`");
+            return Err(text.error(self.complex_term(text, expression).start(), cause));
+        }
+        Ok(scalar.re)
+    }
+
+    pub(super) fn vector(&mut self, text: &Text, expression: &Expression, role: &str) -> Result<Vec<Complex>> {
+        let Quantity::Vector(components) = self.lower(text, expression)? else {
+            let hint = "write `[a, b]`, or list a field in `equation.vector`";
+            return Err(text.error(expression.start(), format!("{role} must be a vector, and this is a scalar; {hint}")));
+        };
+        Ok(components)
+    }
+
+    /// The innermost term or factor that makes `expression` complex.
+    pub(super) fn complex_term<'a>(&mut self, text: &Text, expression: &'a Expression) -> &'a Expression {
+        let inner: Vec<&Expression> = match &expression.form {
+            Form::Sum(terms) => terms.iter().map(|term| &term.1).collect(),
+            Form::Product(factors) => factors.iter().map(|factor| &factor.1).collect(),
+            Form::Vector(components) => components.iter().collect(),
+            _ => Vec::new(),
+        };
+        let found = inner.into_iter().find(|inner| self.lower(text, inner).is_ok_and(|value| !value.is_real()));
+        found.map_or(expression, |inner| self.complex_term(text, inner))
+    }
+
+    pub(super) fn check(&self, text: &Text, offset: usize, value: &Quantity) -> Result<()> {
         let fault = |message: String| Err(text.error(offset, message));
         if self.graph.len() + self.copied_terms > limits::OPERATIONS {
             return fault(format!(
@@ -63,7 +87,7 @@ impl Scope {
                 limits::OPERATIONS
             ));
         }
-        for sum in [&value.plain, &value.explicit] {
+        for sum in value.sums() {
             if !sum.is_finite() {
                 return fault("this is not finite: it divides by zero, overflows or leaves a function's domain".into());
             }
@@ -83,33 +107,67 @@ impl Scope {
         Ok(())
     }
 
-    fn sum(&mut self, text: &Text, terms: &[(f64, Expression)]) -> Result<Value> {
-        let mut sum = Value::default();
-        for (sign, term) in terms {
-            sum.add(&self.lower(text, term)?.map(|part| part.scaled(*sign)));
+    fn vector_of(&mut self, text: &Text, offset: usize, components: &[Expression]) -> Result<Quantity> {
+        let (given, dimensions) = (components.len(), self.graph.dimensions());
+        if given != dimensions {
+            let hint = if given == 1 { "; to group terms, use round brackets" } else { "" };
+            let cause = format!("a vector has one component for each axis: {dimensions} here, not {given}{hint}");
+            return Err(text.error(offset, cause));
         }
-        Ok(sum)
+        let components = components.iter().map(|component| self.scalar(text, component, "a component"));
+        Ok(Quantity::Vector(components.collect::<Result<_>>()?))
     }
 
-    fn product(&mut self, text: &Text, factors: &[(bool, Expression)]) -> Result<Value> {
+    fn sum(&mut self, text: &Text, terms: &[(f64, Expression)]) -> Result<Quantity> {
+        let mut sum: Option<Quantity> = None;
+        for (sign, term) in terms {
+            let value = self.lower(text, term)?;
+            let sum = sum.get_or_insert_with(|| value.map(|_| Complex::default()));
+            if sum.is_vector() != value.is_vector() {
+                let [this, earlier] = if value.is_vector() { ["vector", "scalar"] } else { ["scalar", "vector"] };
+                return Err(text.error(term.start(), format!("this term is a {this}, and is added to a {earlier}")));
+            }
+            sum.add(*sign, &value);
+        }
+        Ok(sum.unwrap_or_else(|| Value::default().into()))
+    }
+
+    fn product(&mut self, text: &Text, factors: &[(bool, Expression)]) -> Result<Quantity> {
         let mut product = self.lower(text, &factors[0].1)?;
         for (divides, factor) in &factors[1..] {
-            let value = self.lower(text, factor)?;
-            self.copied_terms += product.whole().terms().saturating_sub(1);
-            product =
-                self.graph.binary_value(if *divides { Binary::Divide } else { Binary::Multiply }, &product, &value);
+            let value = if *divides { self.scalar(text, factor, "a divisor")?.into() } else { self.lower(text, factor)? };
+            self.copied_terms += product.terms().saturating_sub(1);
+            product = match (&product, &value) {
+                (_, Quantity::Scalar(by)) if *divides => product.map(|own| self.graph.over(own, by)),
+                (_, Quantity::Scalar(by)) => product.map(|own| self.graph.times(own, by)),
+                (Quantity::Scalar(own), _) => value.map(|by| self.graph.times(own, by)),
+                _ => {
+                    let cause = "`*` cannot multiply two vectors; use `dot`, `cross` or `advect`";
+                    return Err(text.error(factor.start(), cause));
+                }
+            };
             self.check(text, factor.offset, &product)?;
         }
         Ok(product)
     }
 
-    fn binary(&mut self, text: &Text, operation: Binary, left: &Expression, right: &Expression) -> Result<Value> {
-        let (left, right) = (self.lower(text, left)?, self.lower(text, right)?);
-        Ok(self.graph.binary_value(operation, &left, &right))
+    fn power(&mut self, text: &Text, base: &Expression, exponent: &Expression) -> Result<Quantity> {
+        let mut exponent = self.scalar(text, exponent, "an exponent")?;
+        let is_even = exponent.as_real_constant().is_some_and(|value| value % 2.0 == 0.0);
+        let base = match &base.form {
+            // Without its root, this is a product that dealiasing can allow for.
+            Form::Call(name, arguments) if is_even && name == "abs" && arguments.len() == 1 => {
+                exponent.re = exponent.re.scaled(0.5);
+                let operand = self.scalar(text, &arguments[0], "the argument of `abs`")?;
+                self.graph.abs2(&operand).into()
+            }
+            _ => self.scalar(text, base, "the base of a power")?,
+        };
+        Ok(self.graph.power(&base, &exponent).into())
     }
 
     /// The value of a binding, or `None` if it is still being worked out.
-    pub(super) fn resolve(&mut self, index: usize) -> Result<Option<Value>> {
+    pub(super) fn resolve(&mut self, index: usize) -> Result<Option<Quantity>> {
         let source = match &self.bindings[index].meaning {
             Meaning::Known(value) => return Ok(Some(value.clone())),
             Meaning::Open => return Ok(None),
@@ -117,9 +175,9 @@ impl Scope {
         };
         self.bindings[index].meaning = Meaning::Open;
         let (text, expression) = &*source;
-        let value = self.lower(text, expression)?;
+        let value = self.reading(&[], |scope| scope.lower(text, expression))?;
         let binding = &mut self.bindings[index];
-        if binding.is_parameter && value.whole().as_constant().is_none() {
+        if binding.is_parameter && !value.is_constant() {
             let message =
                 format!("parameter `{}` must be a constant; define it in the equation's system instead", binding.name);
             return Err(text.error(expression.offset, message));
@@ -128,38 +186,56 @@ impl Scope {
         Ok(Some(value))
     }
 
-    fn name(&mut self, text: &Text, offset: usize, name: &str) -> Result<Value> {
-        let fault = |message: String| text.error(offset, message);
-        let only_k = || fault(format!("a spectrum can use `k` and parameters, but not `{name}`"));
-        if self.in_spectrum && name == "k" {
-            return Ok(self.graph.leaf_value(Node::Coordinate(0)));
+    fn name(&mut self, text: &Text, offset: usize, name: &str) -> Result<Quantity> {
+        if let Some(index) = self.wavenumbers.iter().position(|&wavenumber| wavenumber == name) {
+            return Ok(self.graph.leaf_value(Node::Coordinate(index)).into());
         }
-        if let Some(index) = self.find(name) {
-            if self.in_spectrum && !self.bindings[index].is_parameter {
-                return Err(only_k());
-            }
-            self.bindings[index].used = true;
-            let value = self
-                .resolve(index)?
-                .ok_or_else(|| fault(format!("circular definition: `{name}` depends on itself")))?;
-            self.copied_terms += value.whole().terms().saturating_sub(1);
-            return Ok(value);
-        }
-        let node = match (name, self.coordinates().iter().position(|&axis| axis == name)) {
-            ("pi" | "π", _) => return Ok(Value::constant(PI)),
-            ("t", _) => Node::Time,
-            (_, Some(axis)) => Node::Coordinate(axis),
-            _ => return Err(fault(self.unknown_name(name))),
+        let value = match (name, self.coordinates().iter().position(|&axis| axis == name)) {
+            _ if let Some(value) = self.bound(text, offset, name)? => value,
+            ("pi" | "π", _) => Value::constant(PI).into(),
+            ("i", _) => Complex::from(Value::constant(1.0)).turned(1.0).into(),
+            ("t", _) => self.graph.leaf_value(Node::Time).into(),
+            (_, Some(axis)) => self.graph.leaf_value(Node::Coordinate(axis)).into(),
+            _ => self.component(text, offset, name)?.ok_or_else(|| text.error(offset, self.unknown_name(name)))?,
         };
-        if self.in_spectrum { Err(only_k()) } else { Ok(self.graph.leaf_value(node)) }
+        if !self.wavenumbers.is_empty() && !value.is_constant() {
+            let allowed = self.wavenumbers.join("`, `");
+            return Err(text.error(offset, format!("this formula can use `{allowed}` and constants, but not `{name}`")));
+        }
+        Ok(value)
+    }
+
+    fn bound(&mut self, text: &Text, offset: usize, name: &str) -> Result<Option<Quantity>> {
+        let Some(index) = self.find(name) else { return Ok(None) };
+        self.bindings[index].used = true;
+        let circular = || text.error(offset, format!("circular definition: `{name}` depends on itself"));
+        let value = self.resolve(index)?.ok_or_else(circular)?;
+        self.copied_terms += value.terms().saturating_sub(1);
+        Ok(Some(value))
+    }
+
+    /// `wz` is a component of any vector `w`.
+    fn component(&mut self, text: &Text, offset: usize, name: &str) -> Result<Option<Quantity>> {
+        let mut axes = self.coordinates().iter().enumerate();
+        let Some((axis, stem)) = axes.find_map(|(axis, letter)| Some((axis, name.strip_suffix(letter)?))) else {
+            return Ok(None);
+        };
+        let Some(Quantity::Vector(mut components)) = self.bound(text, offset, stem)? else { return Ok(None) };
+        Ok(Some(components.swap_remove(axis).into()))
     }
 
     fn unknown_name(&self, name: &str) -> String {
         let known = self.bindings.iter().map(|binding| binding.name.as_str()).chain(["pi"]);
+        let dimensions = self.graph.dimensions();
         if AXIS_NAMES.contains(&name) {
-            format!("there is no coordinate `{name}` in {}D", self.graph.dimensions())
-        } else if name == "i" {
-            "unknown name `i`; complex values are not supported".to_owned()
+            format!("there is no coordinate `{name}` in {dimensions}D")
+        } else if WAVENUMBERS.contains(&name) && self.wavenumbers.len() > 1 {
+            format!("there is no wavenumber `{name}` in {dimensions}D")
+        } else if WAVENUMBERS.contains(&name) && self.wavenumbers.is_empty() {
+            format!(
+                "unknown name `{name}`; it is a wavenumber only in the symbol of `multiplier(SYMBOL, f)`. \
+                 For a constant, give it a value under [parameters]"
+            )
         } else if let Some((field, call)) =
             name.rsplit_once('_').and_then(|(field, axes)| Some((field, derivative(axes, field)?)))
             && self.find(field).is_some()
@@ -173,78 +249,5 @@ impl Scope {
             let guess = names::nearest(name, known).map(|near| format!("did you mean `{near}`? If not, "));
             format!("unknown name `{name}`; {}give it a value under [parameters]", guess.unwrap_or_default())
         }
-    }
-
-    fn call(&mut self, text: &Text, offset: usize, name: &str, arguments: &[Expression]) -> Result<Value> {
-        let fault = |message: String| Err(text.error(offset, message));
-        let unary = Unary::ALL.into_iter().find(|function| function.name() == name);
-        let axis = DERIVATIVES.iter().position(|&derivative| derivative == name);
-        let (operator, operand) = match (name, unary, axis, arguments) {
-            (_, Some(function), _, [operand]) => {
-                let operand = self.lower(text, operand)?;
-                return Ok(self.graph.unary_value(function, &operand));
-            }
-            ("min", .., [left, right]) => return self.binary(text, Binary::Min, left, right),
-            ("max", .., [left, right]) => return self.binary(text, Binary::Max, left, right),
-            ("explicit", .., [operand]) => return Ok(self.lower(text, operand)?.made_explicit()),
-            (_, _, Some(axis), _) if axis >= self.graph.dimensions() => {
-                return fault(format!(
-                    "`{name}` needs a {} axis, and this domain is {}D",
-                    AXIS_NAMES[axis],
-                    self.graph.dimensions()
-                ));
-            }
-            (_, _, Some(axis), [operand]) => (Symbol::derivative(axis, 1), operand),
-            (_, _, Some(axis), [operand, order]) => {
-                (Symbol::derivative(axis, self.derivative_order(text, order)?), operand)
-            }
-            ("lap", .., [operand]) => (Symbol::laplacian(1), operand),
-            ("invlap", .., [operand]) => (Symbol::laplacian(-1), operand),
-            _ => return fault(self.bad_call(name, arguments.len())),
-        };
-        if self.in_spectrum {
-            return fault(format!("a spectrum cannot use `{name}`"));
-        }
-        let operand = self.lower(text, operand)?;
-        Ok(self.graph.operator_value(&operator, &operand))
-    }
-
-    fn derivative_order(&mut self, text: &Text, order: &Expression) -> Result<u32> {
-        let limit = limits::DERIVATIVE_ORDER;
-        match self.lower(text, order)?.whole().as_constant() {
-            Some(value) if value.fract() == 0.0 && (0.0..=limit.into()).contains(&value) => Ok(value as u32),
-            _ => Err(text.error(
-                order.offset,
-                format!("a derivative's order must be a whole number from 0 to the limit of {limit}"),
-            )),
-        }
-    }
-
-    fn bad_call(&self, name: &str, given: usize) -> String {
-        let wanted = match name {
-            "min" | "max" => "two arguments",
-            _ if DERIVATIVES.contains(&name) => "one argument, or two with an order",
-            _ if function_names().any(|function| function == name) => "one argument",
-            "dt" => return "`dt(…)` can only stand alone on the left of `=`".to_owned(),
-            _ if self.find(name).is_some() => {
-                return format!("`{name}` is not a function; to multiply, write `{name}*(…)`");
-            }
-            _ if UNSUPPORTED.contains(&name) => {
-                return format!("`{name}` is not supported; write the equation for real scalar fields");
-            }
-            _ if let Some(call) = name.strip_prefix('d').and_then(|axes| derivative(axes, "u")) => {
-                return format!("unknown function `{name}`; for a derivative, write `{call}`");
-            }
-            // These are near other functions in spelling only, so a guess would change the mathematics.
-            "mean" | "sum" | "asin" | "acos" | "atan" | "atan2" | "asinh" | "acosh" | "atanh" | "sec" | "log2"
-            | "log10" | "sinc" | "expm1" | "log1p" => {
-                return format!(
-                    "an equation has no function `{name}`; it has {}",
-                    function_names().collect::<Vec<_>>().join(", ")
-                );
-            }
-            _ => return names::unknown("function", name, function_names()),
-        };
-        format!("`{name}` takes {wanted}, not {given}")
     }
 }

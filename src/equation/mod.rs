@@ -1,38 +1,51 @@
 //! Equations as text: parse, split L from N, and plan the transforms.
 
+mod call;
+mod complex;
+mod dependence;
 mod describe;
 pub(crate) mod diagnostic;
+pub(crate) mod fields;
+mod fit;
 pub(crate) mod function;
 pub(crate) mod graph;
 mod lexer;
 mod linear;
 mod lower;
+mod multiplier;
 mod parser;
 pub(crate) mod plan;
 pub(crate) mod pointwise;
+mod quantity;
 pub(crate) mod sampler;
 pub(crate) mod scope;
-mod split;
+mod sharing;
+pub(crate) mod split;
 pub(crate) mod symbol;
 mod traits;
 pub(crate) mod value;
+mod vector;
+
+use std::sync::Arc;
 
 use crate::error::Result;
 use crate::limits;
 use crate::text::Place;
+use fields::Fields;
 use graph::Graph;
 use plan::Plan;
 use scope::Scope;
-use symbol::Symbol;
+use split::Group;
 use value::Value;
 
-/// u_t = Lu + N(u), with one diagonal L for each field.
+/// u_t = Lu + N(u), in real scalar parts.
 #[derive(Clone, Debug)]
 pub(crate) struct Equation {
     /// Holds every formula of the case, and not only N.
     pub graph: Graph,
-    pub fields: Vec<String>,
-    pub linear: Vec<Symbol>,
+    pub fields: Fields,
+    pub linear: Vec<Group>,
+    pub multipliers: Vec<Arc<multiplier::Formula>>,
     pub plan: Plan,
     /// The degree that automatic dealiasing allows for.
     pub degree: u32,
@@ -41,10 +54,14 @@ pub(crate) struct Equation {
 
 impl Equation {
     /// If it `may_split`, terms in `explicit(…)` are planned apart from the rest of N as well.
-    pub fn new(scope: Scope, right_hand_sides: &[Value], may_split: bool, place: Place) -> Result<Self> {
-        let Scope { mut graph, fields, .. } = scope;
-        let parts = right_hand_sides.iter().enumerate().map(|(field, value)| split::split(field, value));
-        let (linear, rests): (Vec<_>, Vec<Value>) = parts.unzip();
+    pub fn new(scope: Scope, mut right_hand_sides: Vec<Value>, may_split: bool, place: Place) -> Result<Self> {
+        let Scope { mut graph, fields, multipliers, .. } = scope;
+        let solenoidal = fields.solenoidal();
+        for parts in &solenoidal {
+            let vector: Vec<Value> = parts.iter().map(|&part| right_hand_sides[part].clone()).collect();
+            parts.iter().zip(graph.project(&vector, &solenoidal)).for_each(|(&part, value)| right_hand_sides[part] = value);
+        }
+        let (linear, rests) = split::split(&right_hand_sides);
         let rates: Vec<_> = rests.iter().map(Value::whole).collect();
         let degree = rates.iter().map(|rate| graph.sum_traits(rate).dealiasing_degree()).max().unwrap_or(1);
         let mut plan = Plan::default();
@@ -62,7 +79,7 @@ impl Equation {
             plan.add_chain(&mut graph, &sides.0);
             plan.add_chain(&mut graph, &sides.1);
         }
-        Ok(Self { graph, fields, linear, plan, degree, place })
+        Ok(Self { graph, fields, linear, multipliers, plan, degree, place })
     }
 
     pub fn is_split(&self) -> bool {

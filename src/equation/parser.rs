@@ -12,11 +12,19 @@ pub(super) struct Expression {
     pub offset: usize,
 }
 
+impl Expression {
+    /// The byte at which its text begins. A power's offset is that of its sign.
+    pub fn start(&self) -> usize {
+        if let Form::Power(base, _) = &self.form { base.start() } else { self.offset }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) enum Form {
     Number(f64),
     Name(String),
     Call(String, Vec<Expression>),
+    Vector(Vec<Expression>),
     /// Terms with their signs. Sums and products are flat, so their length costs no stack.
     Sum(Vec<(f64, Expression)>),
     /// Factors, each marked true if it divides.
@@ -54,7 +62,7 @@ fn join_lines(tokens: Vec<(Token, usize)>) -> Vec<(Token, usize)> {
             }
             _ => open = 0,
         }
-        open += count('(') - count(')');
+        open += count('(') + count('[') - count(')') - count(']');
         joined.extend_from_slice(line);
     }
     joined
@@ -138,7 +146,9 @@ impl<'a> Parser<'a> {
         let expression = self.sum()?;
         match self.peek() {
             Token::LineEnd | Token::End => Ok(expression),
-            Token::Sign(')') => Err(self.text.error(self.offset(), "syntax error: this `)` closes nothing")),
+            Token::Sign(sign @ (')' | ']')) => {
+                Err(self.text.error(self.offset(), format!("syntax error: this `{sign}` closes nothing")))
+            }
             _ => Err(self.expected("an operator such as `*`")),
         }
     }
@@ -199,25 +209,32 @@ impl<'a> Parser<'a> {
             self.position += 1;
             return Ok(Expression { form: Form::Number(value), offset });
         }
+        if self.take('[') {
+            return Ok(Expression { form: Form::Vector(self.list(offset, ['[', ']'], true)?), offset });
+        }
         let name = self.take_name();
         let opening = self.offset();
         if !self.take('(') {
             let name = name.ok_or_else(|| self.expected("a number, a name or `(`"))?;
             return Ok(Expression { form: Form::Name(name), offset });
         }
-        let mut arguments = vec![self.sum()?];
-        while name.is_some() && self.take(',') {
-            arguments.push(self.sum()?);
-        }
-        if matches!(self.peek(), Token::LineEnd | Token::End) {
-            return Err(self.text.error(opening, "syntax error: this `(` is never closed"));
-        }
-        if !self.take(')') {
-            return Err(self.expected("`)` or an operator such as `*`"));
-        }
+        let mut arguments = self.list(opening, ['(', ')'], name.is_some())?;
         Ok(match name {
             Some(name) => Expression { form: Form::Call(name, arguments), offset },
             None => arguments.remove(0),
         })
+    }
+
+    /// What follows the bracket at `opening`, through to the one that closes it.
+    fn list(&mut self, opening: usize, [open, close]: [char; 2], may_have_more: bool) -> Result<Vec<Expression>> {
+        let mut items = vec![self.sum()?];
+        while may_have_more && self.take(',') {
+            items.push(self.sum()?);
+        }
+        match self.peek() {
+            Token::LineEnd | Token::End => Err(self.text.error(opening, format!("syntax error: this `{open}` is never closed"))),
+            Token::Sign(',') => Err(self.text.error(self.offset(), "syntax error: a vector goes in square brackets, as in `[a, b]`")),
+            _ => self.take(close).then_some(items).ok_or_else(|| self.expected(&format!("`{close}` or an operator such as `*`"))),
+        }
     }
 }

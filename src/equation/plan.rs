@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::graph::{Graph, Node, NodeId};
 use super::linear::{Atom, Linear};
 use super::pointwise::Pointwise;
+use super::sharing::{fewest_inputs, fewest_products, group};
 use super::symbol::Symbol;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +50,7 @@ pub(crate) struct Stage {
 #[derive(Clone, Debug)]
 pub(crate) struct Chain {
     pub stages: Range<usize>,
-    /// The result for each field. Its products are those of the last stage.
+    /// The result for each part of the fields. Its products are those of the last stage.
     pub rates: Vec<Terms>,
 }
 
@@ -67,22 +68,22 @@ impl Plan {
     pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear]) {
         let first = self.stages.len();
         let mut planner = Planner { graph, plan: self, wanted: Vec::new(), numbers: HashMap::new() };
-        let (mut products, mut results) = (Vec::new(), Vec::new());
-        for rate in rates {
-            let (fixed, changing) = rate.partition(|atom, _| planner.graph.atom_traits(atom).is_fixed());
-            let mut terms = planner.terms(&changing, &mut products);
-            if !fixed.is_zero() {
-                terms.push((Symbol::constant(1.0), Spectrum::Source(planner.plan.sources.len())));
-                planner.plan.sources.push(group(planner.graph, &fixed));
-            }
-            results.push(terms);
+        let apart = |rate: &Linear| rate.partition(|atom, _| planner.graph.atom_traits(atom).is_fixed());
+        let (fixed, changing): (Vec<_>, Vec<_>) = rates.iter().map(apart).unzip();
+        let mut products = Vec::new();
+        let mut results = planner.terms(&changing, &mut products);
+        for (terms, fixed) in results.iter_mut().zip(&fixed).filter(|(_, fixed)| !fixed.is_zero()) {
+            terms.push((Symbol::constant(1.0), Spectrum::Source(planner.plan.sources.len())));
+            planner.plan.sources.push(group(planner.graph, fixed));
         }
         // A stage says which intermediates it needs, so the chain is built from its end.
         let stages = products.iter().map(|&node| planner.graph.traits(node).stage + 1).max().unwrap_or(0);
         for stage in (0..stages).rev() {
             planner.add_stage(stage, std::mem::take(&mut products));
         }
-        self.stages[first..].reverse();
+        // A stage whose products all cancelled has nothing to do.
+        let planned = self.stages.split_off(first).into_iter().rev();
+        self.stages.extend(planned.filter(|stage| !stage.products.is_empty() || !stage.intermediates.is_empty()));
         self.chains.push(Chain { stages: first..self.stages.len(), rates: results });
     }
 
@@ -101,30 +102,6 @@ struct Planner<'a> {
     numbers: HashMap<Linear, usize>,
 }
 
-/// Adds on the grid the nodes that the same operator acts on, so that one transform serves them all.
-fn group(graph: &mut Graph, sum: &Linear) -> Linear {
-    let (nodes, mut grouped) = sum.partition(|atom, _| matches!(atom, Atom::Node(_)));
-    let mut groups: Vec<(Symbol, Linear)> = Vec::new();
-    for (atom, symbol) in nodes.iter() {
-        let (operator, term) = (symbol.divided_by(symbol.leading()), Linear::of(atom, symbol.leading()));
-        match groups.iter_mut().find(|group| group.0 == operator) {
-            Some(group) => group.1.add(&term),
-            None => groups.push((operator, term)),
-        }
-    }
-    for (operator, terms) in groups {
-        // Scaled by its largest coefficient, a sum stays in range, and its multiples share a transform.
-        let scale = terms
-            .iter()
-            .map(|(_, symbol)| symbol.at_mean())
-            .reduce(|a, b| if b.abs() > a.abs() { b } else { a })
-            .unwrap_or(1.0);
-        let node = graph.on_grid(&terms.divided_by(scale));
-        grouped.add_term(Atom::Node(node), &operator.times(&Symbol::constant(scale)));
-    }
-    grouped
-}
-
 /// The index of `item`, which is added if it is new.
 pub(crate) fn number_in<T: PartialEq>(items: &mut Vec<T>, item: T) -> usize {
     items.iter().position(|known| *known == item).unwrap_or_else(|| {
@@ -134,18 +111,18 @@ pub(crate) fn number_in<T: PartialEq>(items: &mut Vec<T>, item: T) -> usize {
 }
 
 impl Planner<'_> {
-    fn terms(&mut self, sum: &Linear, products: &mut Vec<NodeId>) -> Terms {
-        let term = |(atom, symbol): (Atom, &Symbol)| match atom {
+    fn terms(&mut self, sums: &[Linear], products: &mut Vec<NodeId>) -> Vec<Terms> {
+        let mut term = |(atom, symbol): (Atom, &Symbol)| match atom {
             Atom::Field(field) => (symbol.clone(), Spectrum::Field(field)),
             Atom::Node(node) => (symbol.clone(), Spectrum::Product(number_in(products, node))),
             Atom::One => unreachable!("constants are sources or scalars"),
         };
-        group(self.graph, sum).iter().map(term).collect()
+        fewest_products(self.graph, sums).iter().map(|sum| sum.iter().map(&mut term).collect()).collect()
     }
 
     fn input(&mut self, sum: &Linear) -> Terms {
         let (fields, nested) = sum.partition(|atom, _| matches!(atom, Atom::Field(_)));
-        let mut terms = self.terms(&fields, &mut Vec::new());
+        let mut terms = self.terms(&[fields], &mut Vec::new()).concat();
         if !nested.is_zero() {
             let number = *self.numbers.entry(nested.clone()).or_insert(self.wanted.len());
             if number == self.wanted.len() {
@@ -159,8 +136,9 @@ impl Planner<'_> {
 
     fn add_stage(&mut self, index: usize, mut products: Vec<NodeId>) {
         let due = self.wanted.iter().enumerate().filter(|(_, wanted)| wanted.0 == index);
-        let due: Vec<(usize, Linear)> = due.map(|(number, wanted)| (number, wanted.1.clone())).collect();
-        let intermediates = due.iter().map(|(number, sum)| (*number, self.terms(sum, &mut products))).collect();
+        let (numbers, sums): (Vec<usize>, Vec<Linear>) = due.map(|(number, wanted)| (number, wanted.1.clone())).unzip();
+        let intermediates = numbers.into_iter().zip(self.terms(&sums, &mut products)).collect();
+        let products = fewest_inputs(self.graph, &products);
         let graph = &*self.graph;
         let pointwise =
             Pointwise::compile(graph, &products, |id| graph.traits(id).is_fixed() || graph.traits(id).is_uniform());

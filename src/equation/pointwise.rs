@@ -89,6 +89,22 @@ impl Pointwise {
         program
     }
 
+    /// Runs on one point.
+    pub fn run_once(&self, temporaries: &mut Vec<f64>, leaf: impl Fn(usize) -> f64, results: &mut [f64]) {
+        temporaries.resize(self.temporaries, 0.0);
+        let value = |operand: Operand, temporaries: &[f64]| match operand {
+            Operand::Leaf(index) => leaf(index),
+            Operand::Temporary(index) => temporaries[index],
+        };
+        for &(target, instruction) in &self.instructions {
+            temporaries[target] = match instruction {
+                Instruction::Unary(function, operand) => function.apply(value(operand, temporaries)),
+                Instruction::Binary(operation, left, right) => operation.apply(value(left, temporaries), value(right, temporaries)),
+            };
+        }
+        results.iter_mut().zip(&self.results).for_each(|(result, &operand)| *result = value(operand, temporaries));
+    }
+
     /// Runs on `len` points, at most `BLOCK`, and hands over each result with its number.
     pub fn run<'a, T: Real>(
         &self,

@@ -10,7 +10,7 @@ use super::pointwise::{BLOCK, Pointwise, Values};
 use crate::fourier;
 use crate::grid::{Grid, Modes};
 
-/// One spectrum for each field.
+/// One spectrum for each part of the fields.
 #[derive(Clone, Copy)]
 pub(crate) struct State<'a> {
     pub modes: &'a Modes,
@@ -89,31 +89,49 @@ impl<'a> Sampler<'a> {
     }
 }
 
-/// Nodes that depend on one variable, the time or a wavenumber, ready to evaluate again and again.
+#[derive(Clone, Copy, Debug)]
+enum Given {
+    Constant(f64),
+    Variable(usize),
+}
+
+/// Nodes that depend on the time or on wavenumbers alone, ready to evaluate again and again.
+#[derive(Debug)]
 pub(crate) struct Functions {
     program: Pointwise,
-    /// `None` for the variable.
-    leaves: Vec<Option<f64>>,
-    temporaries: Vec<Vec<f64>>,
+    leaves: Vec<Given>,
+    temporaries: Vec<f64>,
     values: Vec<f64>,
 }
 
 impl Functions {
     pub fn new(graph: &Graph, nodes: &[NodeId]) -> Self {
         let program = Pointwise::compile(graph, nodes, |_| false);
-        let constant = |&id: &NodeId| if let Node::Constant(value) = graph.node(id) { Some(value.0) } else { None };
-        Self {
-            leaves: program.leaves.iter().map(constant).collect(),
-            program,
-            temporaries: Vec::new(),
-            values: vec![0.0; nodes.len()],
-        }
+        let given = |&id: &NodeId| match *graph.node(id) {
+            Node::Constant(value) => Given::Constant(value.0),
+            Node::Coordinate(index) => Given::Variable(index),
+            _ => Given::Variable(0),
+        };
+        Self { leaves: program.leaves.iter().map(given).collect(), program, temporaries: Vec::new(), values: vec![0.0; nodes.len()] }
     }
 
+    pub fn operations(&self) -> usize {
+        self.program.instructions.len()
+    }
+
+    pub fn evaluate(&self, variables: &[f64], temporaries: &mut Vec<f64>, values: &mut [f64]) {
+        let leaf = |index: usize| match self.leaves[index] {
+            Given::Constant(value) => value,
+            Given::Variable(number) => variables[number],
+        };
+        self.program.run_once(temporaries, leaf, values);
+    }
+
+    /// The values, if there is one variable. It allocates nothing after the first call.
     pub fn at(&mut self, variable: f64) -> &[f64] {
-        let leaf = |index: usize| Values::Same(self.leaves[index].unwrap_or(variable));
-        self.program
-            .run(1, &mut self.temporaries, leaf, |index, result| result.copy_to(&mut self.values[index..=index]));
+        let (mut temporaries, mut values) = (std::mem::take(&mut self.temporaries), std::mem::take(&mut self.values));
+        self.evaluate(&[variable], &mut temporaries, &mut values);
+        (self.temporaries, self.values) = (temporaries, values);
         &self.values
     }
 }

@@ -2,15 +2,20 @@
 
 use std::collections::HashMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
+use super::fields::{Fields, Kind};
 use super::graph::{Graph, NodeId};
-use super::linear::{Atom, Linear};
+use super::multiplier::{Formula, WAVENUMBERS};
 use super::parser::{self, Expression};
+use super::quantity::Quantity;
 use super::value::Value;
 use crate::error::{Error, Result};
-use crate::grid::AXIS_NAMES;
+use crate::grid::{AXIS_NAMES, Modes};
 use crate::limits;
 use crate::text::{Place, Text, names};
+
+const COMPONENT: &str = "component of a vector";
 
 /// An expression with the text that its offsets point into.
 pub(super) type Source = Rc<(Text, Expression)>;
@@ -19,7 +24,7 @@ pub(super) enum Meaning {
     Pending(Source),
     /// Being worked out: to meet it again is to go in a circle.
     Open,
-    Known(Value),
+    Known(Quantity),
 }
 
 pub(super) struct Binding {
@@ -34,7 +39,10 @@ pub(super) struct Binding {
 /// Turns formulas into values, all in one graph.
 pub(crate) struct Scope {
     pub graph: Graph,
-    pub fields: Vec<String>,
+    pub fields: Fields,
+    /// Every mode of the grid, once that is known. Multipliers are examined on them.
+    pub modes: Option<Modes>,
+    pub(super) multipliers: Vec<Arc<Formula>>,
     pub(super) bindings: Vec<Binding>,
     by_name: HashMap<String, usize>,
     by_spelling: HashMap<String, usize>,
@@ -42,22 +50,24 @@ pub(crate) struct Scope {
     pub(super) depth: usize,
     /// Terms copied out of definitions so far.
     pub(super) copied_terms: usize,
-    /// While set, `k` is the one variable, and is held as the first coordinate.
-    pub(super) in_spectrum: bool,
+    /// In a spectrum or a symbol, the only variables. They are held as coordinates.
+    pub(super) wavenumbers: &'static [&'static str],
 }
 
 impl Scope {
     pub fn new(dimensions: usize) -> Self {
         Self {
             graph: Graph::new(dimensions),
-            fields: Vec::new(),
+            fields: Fields::default(),
+            modes: None,
+            multipliers: Vec::new(),
             bindings: Vec::new(),
             by_name: HashMap::new(),
             by_spelling: HashMap::new(),
             evolutions: Vec::new(),
             depth: 0,
             copied_terms: 0,
-            in_spectrum: false,
+            wavenumbers: &[],
         }
     }
 
@@ -77,6 +87,10 @@ impl Scope {
         if let Some(earlier) = self.by_name.get(name).map(|&index| &self.bindings[index]) {
             return Err(fault(match (earlier.kind, binding.kind) {
                 ("field", "field") => format!("`{name}` is evolved twice"),
+                ("field", COMPONENT) | (COMPONENT, "field") => {
+                    format!("`{name}` is evolved twice: by itself, and as a {COMPONENT}")
+                }
+                (kind, COMPONENT) => format!("this vector has a component `{name}`, and that is already a {kind}, in {}", earlier.place),
                 (kind, _) => format!("`{name}` is already a {kind}, in {}", earlier.place),
             }));
         }
@@ -105,70 +119,72 @@ impl Scope {
         self.bind(binding, |message| place.error(message))
     }
 
-    pub fn add_system(&mut self, text: &Text) -> Result<()> {
-        for statement in parser::system(text)? {
+    /// `kinds_of` tells the kind of each field that the system evolves.
+    pub fn add_system(&mut self, text: &Text, kinds_of: impl FnOnce(&[String]) -> Result<Vec<Kind>>) -> Result<()> {
+        let statements = parser::system(text)?;
+        let evolved = statements.iter().filter(|statement| statement.evolves).take(limits::FIELDS + 1);
+        let kinds = kinds_of(&evolved.map(|statement| statement.name.clone()).collect::<Vec<_>>())?;
+        for statement in statements {
             let fault = |message: String| text.error(statement.offset, message);
             let source = Rc::new((text.clone(), statement.value));
-            let (kind, meaning) = if statement.evolves {
-                if self.fields.len() == limits::FIELDS {
-                    return Err(fault(format!("more fields than the limit of {}", limits::FIELDS)));
-                }
-                let field = Linear::of(Atom::Field(self.fields.len()), 1.0);
-                self.fields.push(statement.name.clone());
-                self.evolutions.push(source);
-                ("field", Meaning::Known(field.into()))
-            } else {
-                ("definition", Meaning::Pending(source))
-            };
-            let binding = Binding {
-                name: statement.name,
+            let binding = |name: &str, kind: &'static str, meaning: Meaning| Binding {
+                name: name.to_owned(),
                 meaning,
                 is_parameter: false,
                 used: false,
                 kind,
                 place: text.place.clone(),
             };
-            self.bind(binding, fault)?;
+            if !statement.evolves {
+                self.bind(binding(&statement.name, "definition", Meaning::Pending(source)), fault)?;
+                continue;
+            }
+            let field = self.fields.add(&statement.name, kinds[self.evolutions.len()], self.graph.dimensions());
+            if self.fields.parts() > limits::FIELDS {
+                let counted = "counting each component, and a complex one twice";
+                return Err(fault(format!("more fields than the limit of {}, {counted}", limits::FIELDS)));
+            }
+            self.evolutions.push(source);
+            self.bind(binding(&field.name, "field", Meaning::Known(Quantity::of(&field))), fault)?;
+            for component in field.components().iter().filter(|_| field.kind.is_vector) {
+                self.bind(binding(&component.name, COMPONENT, Meaning::Known(Quantity::of(component))), fault)?;
+            }
         }
-        if self.fields.is_empty() {
+        if self.evolutions.is_empty() {
             return Err(text.place.error("the system evolves no field; add a line such as `dt(u) = lap(u)`"));
         }
         Ok(())
     }
 
-    /// Works out every parameter and definition, used or not, and then each field's right-hand side.
+    /// Works out every parameter and definition, used or not, and then each part's right-hand side.
     pub fn right_hand_sides(&mut self) -> Result<Vec<Value>> {
         for index in 0..self.bindings.len() {
             self.resolve(index)?;
         }
-        let evolutions = self.evolutions.clone();
-        evolutions.iter().map(|source| self.lower(&source.0, &source.1)).collect()
-    }
-
-    pub fn value(&mut self, text: &Text) -> Result<Value> {
-        self.lower(text, &parser::formula(text)?)
+        let mut values = Vec::new();
+        for (source, field) in self.evolutions.clone().iter().zip(self.fields.declared.clone()) {
+            values.extend(self.fit(&source.0, &source.1, &field)?);
+        }
+        Ok(values)
     }
 
     pub fn constant(&mut self, text: &Text) -> Result<f64> {
-        let value = self.value(text)?.whole().as_constant();
+        let value = self.real(text, &parser::formula(text)?, "this number")?.whole().as_constant();
         value.ok_or_else(|| text.error(0, "this must be a constant: it cannot depend on position, time or fields"))
-    }
-
-    /// A formula in the coordinates and the time.
-    pub fn known_function(&mut self, text: &Text) -> Result<NodeId> {
-        let sum = self.value(text)?.whole();
-        if self.graph.sum_traits(&sum).on_fields {
-            return Err(text.error(0, "this formula cannot depend on the fields"));
-        }
-        Ok(self.graph.on_grid(&sum))
     }
 
     /// A formula in the wavenumber `k`, which the node reads as its first coordinate.
     pub fn function_of_wavenumber(&mut self, text: &Text) -> Result<NodeId> {
-        self.in_spectrum = true;
-        let node = self.known_function(text);
-        self.in_spectrum = false;
-        node
+        let value = self.reading(&WAVENUMBERS[..1], |scope| scope.real(text, &parser::formula(text)?, "a spectrum"))?;
+        Ok(self.graph.on_grid(&value.whole()))
+    }
+
+    /// Runs `read` with these as the wavenumbers.
+    pub(super) fn reading<T>(&mut self, wavenumbers: &'static [&'static str], read: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.wavenumbers, wavenumbers);
+        let result = read(self);
+        self.wavenumbers = outer;
+        result
     }
 
     pub fn is_used(&self, name: &str) -> bool {

@@ -1,16 +1,68 @@
-//! Splits a right-hand side into L and N.
+//! Splits the right-hand sides into L and N.
 
-use super::linear::Atom;
+use super::linear::{Atom, Linear};
 use super::symbol::Symbol;
 use super::value::Value;
 
-/// L of `field`, and all else in its right-hand side.
+/// Parts that L couples to each other and to no others. Most groups have one.
+#[derive(Clone, Debug)]
+pub(crate) struct Group {
+    pub parts: Vec<usize>,
+    /// L on those parts, row by row.
+    pub matrix: Vec<Symbol>,
+}
+
+impl Group {
+    pub fn size(&self) -> usize {
+        self.parts.len()
+    }
+
+    pub fn entry(&self, row: usize, column: usize) -> &Symbol {
+        &self.matrix[row * self.size() + column]
+    }
+
+    /// p and q, if L is p + iq on the complex field that the two parts make.
+    pub fn as_complex(&self) -> Option<[&Symbol; 2]> {
+        let [p, minus_q, q, also_p] = &self.matrix[..] else { return None };
+        (p == also_p && *minus_q == q.divided_by(-1.0)).then_some([p, q])
+    }
+
+    /// The rows and columns at which a function of L need not be zero.
+    pub fn filled(&self) -> Vec<[usize; 2]> {
+        let size = self.size();
+        let places = || (0..size * size).map(|index| [index / size, index % size]);
+        let mut reaches: Vec<bool> = places().map(|[row, column]| row == column || !self.entry(row, column).is_zero()).collect();
+        for between in 0..size {
+            for [row, column] in places() {
+                reaches[row * size + column] |= reaches[row * size + between] && reaches[between * size + column];
+            }
+        }
+        places().filter(|[row, column]| reaches[row * size + column]).collect()
+    }
+}
+
+/// L, and all else in each right-hand side.
 ///
 /// A product stays whole in N. Multiplied out, `(u - 300)^3` would put a huge term in L and its
 /// opposite in N, and a scheme that treats the two differently would get a wrong answer.
-pub(super) fn split(field: usize, right_hand_side: &Value) -> (Symbol, Value) {
-    let linear = right_hand_side.plain.symbol_of(Atom::Field(field));
-    let mut rest = right_hand_side.clone();
-    rest.plain.add_term(Atom::Field(field), &linear.divided_by(-1.0));
-    (linear, rest)
+pub(super) fn split(right_hand_sides: &[Value]) -> (Vec<Group>, Vec<Value>) {
+    let apart = |value: &Value| {
+        let (linear, plain) = value.plain.partition(|atom, _| matches!(atom, Atom::Field(_)));
+        (linear, Value { plain, explicit: value.explicit.clone() })
+    };
+    let (rows, rests): (Vec<Linear>, Vec<Value>) = right_hand_sides.iter().map(apart).unzip();
+    let entry = |row: usize, column: usize| rows[row].symbol_of(Atom::Field(column));
+    let mut free: Vec<usize> = (0..rows.len()).collect();
+    let mut groups = Vec::new();
+    while !free.is_empty() {
+        let (mut parts, mut searched) = (vec![free.remove(0)], 0);
+        while let Some(&own) = parts.get(searched) {
+            parts.extend(free.extract_if(.., |other| !entry(own, *other).is_zero() || !entry(*other, own).is_zero()));
+            searched += 1;
+        }
+        parts.sort_unstable();
+        let matrix = parts.iter().flat_map(|&row| parts.iter().map(move |&column| entry(row, column))).collect();
+        groups.push(Group { parts, matrix });
+    }
+    (groups, rests)
 }

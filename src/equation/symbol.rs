@@ -6,6 +6,7 @@ use std::hash::{Hash, Hasher};
 
 use num_complex::Complex64;
 
+use super::multiplier::Multiplier;
 use crate::grid::{AXIS_NAMES, MAX_AXES};
 use crate::text::format;
 
@@ -27,42 +28,82 @@ impl Hash for Number {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-struct Monomial {
+/// A sum that knows how large its terms were, and so whether what is left of them is rounding.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Tally {
+    pub sum: f64,
+    size: f64,
+}
+
+impl Tally {
+    pub fn of(term: f64) -> Self {
+        Self { sum: term, size: term.abs() }
+    }
+
+    pub fn add(&mut self, term: f64) {
+        *self = Self { sum: self.sum + term, size: self.size + term.abs() };
+    }
+
+    pub fn is_zero(self) -> bool {
+        self.sum.abs() <= 4.0 * f64::EPSILON * self.size && self.size.is_finite()
+    }
+}
+
+/// A monomial away from k = 0, or `None` for the value there.
+pub(super) type Coordinate = Option<Monomial>;
+/// Higher derivatives along the last axis would expand to many terms, and seldom cancel.
+const HIGHEST_REDUCED: u32 = 7;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Monomial {
     /// Negative for `invlap`.
     laplacians: i32,
     derivatives: [u32; MAX_AXES],
     /// Set only on `lap(invlap(·))`, which is the identity but for the mean.
     removes_mean: bool,
+    /// Sorted.
+    multipliers: Vec<Multiplier>,
 }
 
 impl Monomial {
-    fn is_identity(self) -> bool {
-        self == Self::default()
+    fn is_identity(&self) -> bool {
+        self.keeps_mean() && self.multipliers.is_empty()
     }
 
-    fn derivative_count(self) -> u32 {
+    fn keeps_mean(&self) -> bool {
+        self.laplacians == 0 && self.derivative_count() == 0 && !self.removes_mean
+    }
+
+    fn derivative_count(&self) -> u32 {
         self.derivatives.iter().sum()
     }
 
-    fn times(self, other: Self) -> Self {
+    /// Its power of i.
+    fn quarter_turns(&self) -> u32 {
+        self.derivative_count() + self.multipliers.iter().filter(|multiplier| multiplier.is_odd()).count() as u32
+    }
+
+    fn times(&self, other: &Self) -> Self {
         let mut product = Self {
             laplacians: self.laplacians + other.laplacians,
             derivatives: std::array::from_fn(|axis| self.derivatives[axis] + other.derivatives[axis]),
             removes_mean: false,
+            multipliers: [&self.multipliers[..], &other.multipliers].concat(),
         };
-        product.removes_mean = product.is_identity() && !(self.is_identity() && other.is_identity());
+        product.removes_mean = product.keeps_mean() && !(self.keeps_mean() && other.keeps_mean());
+        product.multipliers.sort();
         product
     }
 
-    fn at(self, wavevector: [f64; MAX_AXES]) -> Complex64 {
+    fn at(&self, wavevector: [f64; MAX_AXES]) -> Complex64 {
         let squared: f64 = wavevector.iter().map(|k| k * k).sum();
-        if squared == 0.0 {
-            return f64::from(self.is_identity()).into();
+        if squared == 0.0 && !self.keeps_mean() {
+            return Complex64::ZERO;
         }
         let powers: f64 = wavevector.iter().zip(self.derivatives).map(|(k, order)| k.powi(order as i32)).product();
-        let size = powers * (-squared).powi(self.laplacians);
-        match self.derivative_count() % 4 {
+        let multipliers: f64 = self.multipliers.iter().map(|multiplier| multiplier.at(wavevector)).product();
+        let size = powers * (-squared).powi(self.laplacians) * multipliers;
+        match self.quarter_turns() % 4 {
             0 => Complex64::new(size, 0.0),
             1 => Complex64::new(0.0, size),
             2 => Complex64::new(-size, 0.0),
@@ -71,7 +112,7 @@ impl Monomial {
     }
 }
 
-/// A sum of products of `dx`, `dy`, `lap` and `invlap`.
+/// A sum of products of derivatives, `lap`, `invlap` and multipliers. It keeps a real field real.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Symbol(BTreeMap<Monomial, Number>);
 
@@ -96,8 +137,12 @@ impl Symbol {
         Self::single(Monomial { laplacians: power, ..Monomial::default() }, 1.0)
     }
 
+    pub(super) fn multiplier(multiplier: Multiplier) -> Self {
+        Self::single(Monomial { multipliers: vec![multiplier], ..Monomial::default() }, 1.0)
+    }
+
     fn add_monomial(&mut self, monomial: Monomial, coefficient: f64) {
-        let sum = self.0.entry(monomial).or_default();
+        let sum = self.0.entry(monomial.clone()).or_default();
         sum.0 += coefficient;
         if sum.0 == 0.0 {
             self.0.remove(&monomial);
@@ -105,21 +150,50 @@ impl Symbol {
     }
 
     pub fn add(&mut self, other: &Self) {
-        other.0.iter().for_each(|(&monomial, coefficient)| self.add_monomial(monomial, coefficient.0));
+        other.0.iter().for_each(|(monomial, coefficient)| self.add_monomial(monomial.clone(), coefficient.0));
     }
 
     pub fn times(&self, other: &Self) -> Self {
         let mut product = Self::default();
         for (left, a) in &self.0 {
-            other.0.iter().for_each(|(&right, b)| product.add_monomial(left.times(right), a.0 * b.0));
+            other.0.iter().for_each(|(right, b)| product.add_monomial(left.times(right), a.0 * b.0));
         }
         product
     }
 
     pub fn divided_by(&self, divisor: f64) -> Self {
         let mut quotient = Self::default();
-        self.0.iter().for_each(|(&monomial, coefficient)| quotient.add_monomial(monomial, coefficient.0 / divisor));
+        self.0.iter().for_each(|(monomial, coefficient)| quotient.add_monomial(monomial.clone(), coefficient.0 / divisor));
         quotient
+    }
+
+    /// The terms that `other` has too.
+    pub fn shared_with(&self, other: &Self) -> Self {
+        Self(self.0.clone().into_iter().filter(|(monomial, coefficient)| other.0.get(monomial) == Some(coefficient)).collect())
+    }
+
+    /// A form in which equal operators are equal: the last axis's second derivative is written as
+    /// `lap` less the others. It is for comparing only, as evaluating it would lose digits.
+    pub(super) fn coordinates(&self, dimensions: usize) -> BTreeMap<Coordinate, Tally> {
+        let mut coordinates = BTreeMap::from([(None, Tally::of(self.at_mean()))]);
+        let whole = |(monomial, coefficient): (&Monomial, &Number)| (Monomial { removes_mean: false, ..monomial.clone() }, coefficient.0);
+        let (mut pending, last): (Vec<_>, _) = (self.0.iter().map(whole).collect(), dimensions - 1);
+        while let Some((mut monomial, coefficient)) = pending.pop() {
+            if !(2..=HIGHEST_REDUCED).contains(&monomial.derivatives[last]) {
+                coordinates.entry(Some(monomial)).or_default().add(coefficient);
+                continue;
+            }
+            monomial.derivatives[last] -= 2;
+            for axis in 0..last {
+                let mut other = monomial.clone();
+                other.derivatives[axis] += 2;
+                pending.push((other, -coefficient));
+            }
+            monomial.laplacians += 1;
+            pending.push((monomial, coefficient));
+        }
+        coordinates.retain(|_, tally| !tally.is_zero());
+        coordinates
     }
 
     /// The first coefficient. Dividing by it gives all multiples of a symbol one form.
@@ -140,25 +214,25 @@ impl Symbol {
     }
 
     pub fn is_real(&self) -> bool {
-        self.0.keys().all(|monomial| monomial.derivative_count() % 2 == 0)
+        self.0.keys().all(|monomial| monomial.quarter_turns() % 2 == 0)
     }
 
     pub fn is_imaginary(&self) -> bool {
-        self.0.keys().all(|monomial| monomial.derivative_count() % 2 == 1)
+        self.0.keys().all(|monomial| monomial.quarter_turns() % 2 == 1)
     }
 
-    /// The highest order, with `invlap` counted as two like `lap`.
+    /// The highest order, with `invlap` counted as two like `lap`, and a multiplier as one.
     pub fn order(&self) -> u32 {
-        let orders = self.0.keys().map(|monomial| monomial.derivative_count() + 2 * monomial.laplacians.unsigned_abs());
+        let orders = self.0.keys().map(|monomial| monomial.derivative_count() + 2 * monomial.laplacians.unsigned_abs() + monomial.multipliers.len() as u32);
         orders.max().unwrap_or(0)
     }
 
     pub fn as_constant(&self) -> Option<f64> {
-        self.0.keys().all(|monomial| monomial.is_identity()).then(|| self.at_mean())
+        self.0.keys().all(Monomial::is_identity).then(|| self.at_mean())
     }
 
     pub fn at_mean(&self) -> f64 {
-        self.0.get(&Monomial::default()).map_or(0.0, |coefficient| coefficient.0)
+        self.at([0.0; MAX_AXES]).re
     }
 
     pub fn at(&self, wavevector: [f64; MAX_AXES]) -> Complex64 {
@@ -174,6 +248,7 @@ impl fmt::Display for Symbol {
             let cancelled = i32::from(monomial.removes_mean);
             powers.push(("lap".into(), monomial.laplacians.max(cancelled) as u32));
             powers.push(("invlap".into(), (-monomial.laplacians).max(cancelled) as u32));
+            powers.extend(monomial.multipliers.iter().map(|multiplier| (multiplier.to_string(), 1)));
             let factors = powers.into_iter().filter(|&(_, power)| power > 0);
             let factors: Vec<String> =
                 factors.map(|(name, power)| if power == 1 { name } else { format!("{name}^{power}") }).collect();

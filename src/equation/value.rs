@@ -6,7 +6,7 @@ use super::linear::{Atom, Linear};
 use super::symbol::Symbol;
 
 /// Whole powers up to this one become products, and count as polynomials when dealiasing.
-const LARGEST_EXPANDED_POWER: f64 = 1024.0;
+pub(super) const LARGEST_EXPANDED_POWER: f64 = 1024.0;
 
 /// A sum in two parts: the terms that passed through `explicit(…)`, and the rest.
 #[derive(Clone, Debug, Default)]
@@ -39,6 +39,10 @@ impl Value {
 
     pub fn map(&self, mut linear_map: impl FnMut(&Linear) -> Linear) -> Self {
         Self { plain: linear_map(&self.plain), explicit: linear_map(&self.explicit) }
+    }
+
+    pub fn scaled(&self, factor: f64) -> Self {
+        self.map(|sum| sum.scaled(factor))
     }
 
     pub fn made_explicit(&self) -> Self {

@@ -2,14 +2,16 @@
 
 use std::path::Path;
 
-use hdf5::types::VarLenUnicode;
-use hdf5::{Dataset, File};
+use hdf5::types::{TypeDescriptor, VarLenUnicode};
+use hdf5::{Dataset, File, H5Type, Hyperslab};
 use ndarray::IxDyn;
+use num_complex::Complex64;
 
 use super::{DIAGNOSTICS, FORMAT_VERSION, SPECTRA, cause, row};
 use crate::error::Result;
 use crate::grid::AXIS_NAMES;
 use crate::limits;
+use crate::simulation::field::Field;
 use crate::text::Place;
 
 pub(crate) struct Run {
@@ -20,6 +22,13 @@ pub(crate) struct Run {
     /// The grid points on each axis, of which there are at least two.
     pub coordinates: Vec<Vec<f64>>,
     pub fields: Vec<String>,
+}
+
+/// The plane of a 3D grid at one point of an axis.
+#[derive(Clone, Copy)]
+pub(crate) struct Cut {
+    pub axis: usize,
+    pub index: usize,
 }
 
 /// Named rows of values over one axis.
@@ -57,7 +66,7 @@ impl Run {
         run.fields = run.attempt(|file| Ok(file.member_names()?.into_iter().filter(is_field).collect()))?;
         let ascends =
             |values: &Vec<f64>| values.is_sorted_by(|a, b| a < b) && values.iter().all(|value| value.is_finite());
-        let has_grid = (1..=2).contains(&shape.len()) && shape.iter().all(|&size| size >= 2);
+        let has_grid = !shape.is_empty() && shape.iter().all(|&size| size >= 2);
         if run.times.is_empty()
             || run.fields.is_empty()
             || !has_grid
@@ -78,9 +87,22 @@ impl Run {
         self.attempt(|file| Ok(file.attr(name)?.read_scalar::<VarLenUnicode>()?.to_string()))
     }
 
-    /// One snapshot of a field, with the last axis running fastest.
-    pub fn field(&self, name: &str, snapshot: usize) -> Result<Vec<f64>> {
-        self.attempt(|file| read_row(&file.dataset(name)?, snapshot))
+    pub fn is_complex(&self, name: &str) -> Result<bool> {
+        self.attempt(|file| Ok(matches!(file.dataset(name)?.dtype()?.to_descriptor()?, TypeDescriptor::Compound(_))))
+    }
+
+    /// One snapshot of a field, or of a plane in it.
+    pub fn field(&self, name: &str, snapshot: usize, cut: Option<Cut>) -> Result<Field> {
+        let is_complex = self.is_complex(name)?;
+        let parts = self.attempt(|file| {
+            let dataset = file.dataset(name)?;
+            if !is_complex {
+                return Ok(vec![read_row(&dataset, snapshot, cut)?]);
+            }
+            let (re, im) = read_row::<Complex64>(&dataset, snapshot, cut)?.iter().map(|value| (value.re, value.im)).unzip();
+            Ok(vec![re, im])
+        })?;
+        Ok(Field::new(Vec::new(), parts))
     }
 
     pub fn series(&self) -> Result<Curves> {
@@ -88,7 +110,7 @@ impl Run {
     }
 
     pub fn spectra(&self, snapshot: usize) -> Result<Curves> {
-        self.curves(SPECTRA, "k", |dataset| read_row(dataset, snapshot))
+        self.curves(SPECTRA, "k", |dataset| read_row(dataset, snapshot, None))
     }
 
     fn curves(&self, group: &str, axis: &str, read: impl Fn(&Dataset) -> hdf5::Result<Vec<f64>>) -> Result<Curves> {
@@ -116,7 +138,12 @@ fn line(dataset: &Dataset) -> hdf5::Result<Vec<f64>> {
     dataset.read_raw()
 }
 
-fn read_row(dataset: &Dataset, index: usize) -> hdf5::Result<Vec<f64>> {
-    check_size(dataset.shape().get(1..).ok_or("a dataset has no time axis")?)?;
-    Ok(dataset.read_slice::<f64, _, IxDyn>(row(index, dataset.ndim()))?.into_raw_vec_and_offset().0)
+fn read_row<T: H5Type>(dataset: &Dataset, index: usize, cut: Option<Cut>) -> hdf5::Result<Vec<T>> {
+    let mut shape = dataset.shape().get(1..).ok_or("a dataset has no time axis")?.to_vec();
+    let mut selection = row(index, dataset.ndim()).to_vec();
+    if let Some(Cut { axis, index }) = cut {
+        (shape[axis], selection[1 + axis]) = (1, index.into());
+    }
+    check_size(&shape)?;
+    Ok(dataset.read_slice::<T, _, IxDyn>(Hyperslab::from(selection))?.into_raw_vec_and_offset().0)
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, Extent, File, Group, H5Type};
 use ndarray::ArrayView;
+use num_complex::{Complex32, Complex64};
 
 use super::destination::{Destination, check_room};
 use super::{DIAGNOSTICS, FORMAT_VERSION, SPECTRA, cause, row, scales};
@@ -14,6 +15,7 @@ use crate::error::{Error, Result};
 use crate::grid::AXIS_NAMES;
 use crate::precision::Precision;
 use crate::simulation::Simulation;
+use crate::simulation::field::Field;
 use crate::text::format::number;
 
 /// The most values in a chunk. HDF5 allows 4 GiB, and readers are happier with far less.
@@ -44,16 +46,14 @@ fn paths(case: &Case) -> Vec<String> {
 }
 
 /// One row for each of `paths`, all of it finite.
-fn snapshot(simulation: &mut Simulation) -> Result<Vec<Vec<f64>>> {
+fn snapshot(simulation: &mut Simulation) -> Result<Vec<Field>> {
     let mut rows = simulation.all_values()?;
-    for reading in simulation.readings()? {
-        rows.push(vec![reading.value]);
-        rows.extend(reading.spectrum);
-    }
-    rows.extend([vec![simulation.time()], vec![simulation.time()]]);
+    let series = simulation.readings()?.into_iter().flat_map(|reading| [Some(vec![reading.value]), reading.spectrum]);
+    let times = [vec![simulation.time()], vec![simulation.time()]];
+    rows.extend(series.flatten().chain(times).map(|values| Field::new(Vec::new(), vec![values])));
     let case = simulation.case();
     let bound = |index: usize| if index < case.fields().len() { case.0.problem.precision.largest() } else { f64::MAX };
-    match (0..rows.len()).find(|&index| !rows[index].iter().all(|value| value.abs() <= bound(index))) {
+    match (0..rows.len()).find(|&index| !rows[index].parts.iter().flatten().all(|value| value.abs() <= bound(index))) {
         None => Ok(rows),
         Some(index) => Err(Error::run(format!(
             "`{}` is not finite at t = {}. Check its formula; if the solution is blowing up, try a smaller time.step",
@@ -116,8 +116,8 @@ impl Writer {
         Error::run(format!("cannot write {}: {}", self.path.display(), cause(error)))
     }
 
-    fn write(&mut self, rows: &[Vec<f64>]) -> hdf5::Result<()> {
-        let bytes = self.datasets.iter().zip(rows).map(|(dataset, row)| Ok(row.len() * dataset.dtype()?.size()));
+    fn write(&mut self, rows: &[Field]) -> hdf5::Result<()> {
+        let bytes = self.datasets.iter().zip(rows).map(|(dataset, row)| Ok(row.values().len() * dataset.dtype()?.size()));
         let bytes = bytes.sum::<hdf5::Result<usize>>()?;
         // The last chunk along an axis is padded, and each dataset's index may grow.
         let room = bytes + bytes / 16 + INDEX_BYTES * rows.len();
@@ -126,8 +126,13 @@ impl Writer {
             let mut shape = dataset.get_shape()?;
             *shape.first_mut().ok_or("a dataset has no time axis")? = self.snapshots + 1;
             dataset.resize(shape.clone())?;
-            let values = ArrayView::from_shape(&shape[1..], values).map_err(|error| error.to_string())?;
-            dataset.write_slice(values, row(self.snapshots, shape.len()))?;
+            match values.imaginary() {
+                None => write_last_row(dataset, &shape, values.values())?,
+                Some(im) => {
+                    let pairs = values.values().iter().zip(im).map(|(&re, &im)| Complex64::new(re, im));
+                    write_last_row(dataset, &shape, &pairs.collect::<Vec<_>>())?
+                }
+            }
         }
         self.file.flush()?;
         self.snapshots += 1;
@@ -140,15 +145,25 @@ impl Writer {
     }
 }
 
+fn write_last_row<T: H5Type>(dataset: &Dataset, shape: &[usize], values: &[T]) -> hdf5::Result<()> {
+    let values = ArrayView::from_shape(&shape[1..], values).map_err(|error| error.to_string())?;
+    dataset.write_slice(values, row(shape[0] - 1, shape.len()))
+}
+
 fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {
     let problem = &case.0.problem;
     let times = growing::<f64>(file, "t", &[])?;
     scales::make(&times, "t")?;
     let axes = AXIS_NAMES.iter().zip(case.coordinates()).map(|(name, values)| scale(file, name, &values));
     let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
-    for name in case.fields() {
-        let create = if problem.precision == Precision::F32 { growing::<f32> } else { growing::<f64> };
-        scales::attach(&create(file, name, &problem.grid().shape())?, [&times].into_iter().chain(&axes))?;
+    for field in &problem.equation.fields.scalars {
+        let create = match (problem.precision, field.kind.is_complex) {
+            (Precision::F32, false) => growing::<f32>,
+            (Precision::F64, false) => growing::<f64>,
+            (Precision::F32, true) => growing::<Complex32>,
+            (Precision::F64, true) => growing::<Complex64>,
+        };
+        scales::attach(&create(file, &field.name, &problem.grid().shape())?, [&times].into_iter().chain(&axes))?;
     }
     let series = file.create_group(DIAGNOSTICS)?;
     let series_times = growing::<f64>(&series, "t", &[])?;

@@ -5,6 +5,7 @@ mod explicit;
 mod exponential_rk;
 mod implicit;
 mod low_storage;
+pub(crate) mod matrix;
 mod multistep;
 pub(crate) mod program;
 pub(crate) mod q;

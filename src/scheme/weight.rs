@@ -8,7 +8,7 @@ pub(super) use super::q::factorial;
 use super::q::{QValues, q_values};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Factor {
+pub(super) enum Factor {
     /// Δt.
     Step,
     /// Q_order(scale·z).
@@ -22,15 +22,15 @@ enum Factor {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-struct Product {
-    coefficient: f64,
-    factors: Vec<Factor>,
+pub(super) struct Product {
+    pub coefficient: f64,
+    pub factors: Vec<Factor>,
 }
 
 /// A sum of products of Δt and functions of z.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Weight {
-    products: Vec<Product>,
+    pub(super) products: Vec<Product>,
 }
 
 /// Q_order(scale·z).
@@ -114,6 +114,11 @@ impl Weight {
 
     pub fn depends_on_z(&self) -> bool {
         self.factors().any(|factor| *factor != Factor::Step)
+    }
+
+    /// The largest j of any Q_j in it.
+    pub fn highest_order(&self) -> usize {
+        self.factors().map(|factor| if let Factor::Q { order, .. } = factor { *order } else { 0 }).max().unwrap_or(0)
     }
 
     pub fn is_exponential(&self) -> bool {

@@ -1,7 +1,7 @@
 //! Runs two simulations side by side and measures how far they part.
 
 use super::Simulation;
-use super::field::{largest, largest_difference};
+use super::field::{Field, largest};
 use crate::error::{Error, Result};
 
 /// Rounding made while a field was large outlives its decay, so its scale stops at this share of its peak.
@@ -15,7 +15,8 @@ pub(crate) fn differences(
     reference: &mut Simulation,
     report: &mut dyn FnMut(f64),
 ) -> Result<Vec<f64>> {
-    let fields = reference.case.fields().len();
+    let unknowns = reference.case.0.problem.equation.fields.clone();
+    let fields = unknowns.scalars.len();
     let (mut worst, mut peaks) = (vec![0.0; fields], vec![0.0; fields]);
     for time in reference.case.0.schedule.snapshots() {
         reference.advance_to(time).map_err(|error| Error::run(format!("in the reference, {error}")))?;
@@ -23,13 +24,19 @@ pub(crate) fn differences(
             .advance_with(time, report)
             .map_err(|error| Error::run(format!("on the {} back end, {error}", tested.backend)))?;
         let expected = reference.all_values()?;
-        let sizes: Vec<f64> = expected.iter().map(|values| largest(values.iter().copied())).collect();
+        let mut sizes: Vec<f64> = expected.iter().map(Field::size).collect();
+        // The components of a vector share their rounding, and so their scale.
+        let mut rest = &mut sizes[..];
+        for count in unknowns.declared.iter().map(|field| field.components().len()) {
+            let own = rest.split_off_mut(..count).unwrap_or_default();
+            own.fill(largest(own.iter().copied()));
+        }
         peaks.iter_mut().zip(&sizes).for_each(|(peak, size)| *peak = size.max(*peak));
         let overall = largest(peaks.iter().copied());
         for (field, expected) in expected.iter().enumerate() {
             let scale =
                 if peaks[field] < NEGLIGIBLE * overall { overall } else { sizes[field].max(DECAYED * peaks[field]) };
-            let difference = largest_difference(&tested.values(field)?, expected);
+            let difference = tested.values(&unknowns.scalars[field])?.distance(expected);
             worst[field] = largest([worst[field], difference / if scale > 0.0 { scale } else { 1.0 }]);
         }
     }

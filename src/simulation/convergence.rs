@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::Simulation;
-use super::field::{largest, largest_difference};
+use super::field::{Field, largest};
 use crate::backend::select::Options;
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
@@ -19,7 +19,7 @@ pub(crate) struct Truth {
 }
 
 pub(crate) struct Reference {
-    fields: Vec<Vec<f64>>,
+    fields: Vec<Field>,
     pub step: f64,
     /// An estimate of its own error.
     pub error: f64,
@@ -35,21 +35,21 @@ pub(crate) struct Trial {
     pub error: Result<f64>,
 }
 
-fn distance(first: &[Vec<f64>], second: &[Vec<f64>]) -> f64 {
-    largest(first.iter().zip(second).map(|(a, b)| largest_difference(a, b)))
+fn distance(first: &[Field], second: &[Field]) -> f64 {
+    largest(first.iter().zip(second).map(|(a, b)| a.distance(b)))
 }
 
 impl Truth {
     /// The case's `[exact]`, or else a run in f64 at a quarter of the `finest` step of the study.
     pub fn new(case: &Case, finest: f64, options: &Options) -> Result<Self> {
         let initial = Simulation::new(case, options)?.all_values()?;
-        let ceiling = |last: &[Vec<f64>]| match largest(initial.iter().chain(last).flatten().copied()) {
+        let ceiling = |last: f64| match largest(initial.iter().map(Field::size).chain([last])) {
             0.0 => f64::INFINITY,
             size => 10.0 * size,
         };
         if !case.0.exact.is_empty() {
-            let last = case.0.exact.iter().map(|(_, exact)| exact.values(&case.0.problem, case.end()));
-            return Ok(Self { reference: None, ceiling: ceiling(&last.collect::<Result<Vec<_>>>()?) });
+            let last = case.0.exact.iter().map(|exact| exact.values(&case.0.problem, case.end()));
+            return Ok(Self { reference: None, ceiling: ceiling(largest(last.collect::<Result<Vec<_>>>()?.into_iter().flatten().flatten())) });
         }
         let run = |step: f64| {
             let reference = case.edit().scheme(REFERENCE_SCHEME).precision(Precision::F64).step(step).build()?;
@@ -60,7 +60,7 @@ impl Truth {
         let (fields, step) = (run(finest / 4.0)?, finest / 4.0);
         // At fourth order, twice the step has 16 times the error.
         let error = run(2.0 * step).map_or(f64::INFINITY, |coarser| distance(&coarser, &fields) / 15.0);
-        Ok(Self { ceiling: ceiling(&fields), reference: Some(Reference { fields, step, error }) })
+        Ok(Self { ceiling: ceiling(largest(fields.iter().map(Field::size))), reference: Some(Reference { fields, step, error }) })
     }
 
     /// Errors below this say more of the reference than of the scheme.

@@ -1,29 +1,50 @@
 //! A field's values on the grid.
 
-/// A field's values on the grid, in f64 whatever the precision of the run.
+/// A scalar field's values on the grid, in f64 whatever the precision of the run.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {
-    pub(crate) shape: Vec<usize>,
-    pub(crate) values: Vec<f64>,
+    shape: Vec<usize>,
+    /// The real part, and the imaginary one if there is one.
+    pub(crate) parts: Vec<Vec<f64>>,
 }
 
 impl Field {
-    /// The grid points on each axis: x, then y.
+    pub(crate) fn new(shape: Vec<usize>, parts: Vec<Vec<f64>>) -> Self {
+        Self { shape, parts }
+    }
+
+    /// The grid points on each axis: x, then y, then z.
     pub fn shape(&self) -> &[usize] {
         &self.shape
     }
 
     /// The values, with the last axis running fastest: in 2D, point (i, j) is at `i * shape[1] + j`.
+    /// Of a complex field they are the real parts.
     pub fn values(&self) -> &[f64] {
-        &self.values
+        &self.parts[0]
+    }
+
+    /// The imaginary parts, in the same order, if the field is complex.
+    pub fn imaginary(&self) -> Option<&[f64]> {
+        self.parts.get(1).map(Vec::as_slice)
+    }
+
+    /// The largest modulus.
+    pub(crate) fn size(&self) -> f64 {
+        self.largest_modulus(|part, point| self.parts[part][point])
+    }
+
+    pub(crate) fn distance(&self, other: &Self) -> f64 {
+        self.largest_modulus(|part, point| self.parts[part][point] - other.parts[part][point])
+    }
+
+    fn largest_modulus(&self, value: impl Fn(usize, usize) -> f64) -> f64 {
+        let modulus = |point: usize| (1..self.parts.len()).fold(value(0, point), |size, part| size.hypot(value(part, point)));
+        largest((0..self.parts[0].len()).map(modulus))
     }
 }
 
 /// The largest magnitude, or NaN if there is one among the values.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0)
-}
-
-pub(crate) fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
-    largest(a.iter().zip(b).map(|(a, b)| a - b))
 }

@@ -17,10 +17,12 @@ use crate::backend::select::{Backend, Options, Selection};
 use crate::backend::stepper::{Blueprint, Stepper};
 use crate::case::Case;
 use crate::case::schedule::is_same_time;
+use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::text::format::number;
-use crate::text::{Place, names};
+use crate::text::Place;
 use crate::{fourier, limits};
+use field::Field;
 
 /// A GPU is asked for a blow-up this seldom, because asking makes it wait.
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
@@ -51,7 +53,8 @@ impl Case {
 
     /// An upper estimate of the f64 grids that the host holds at once for set-up and output.
     pub(crate) fn host_grids(&self) -> usize {
-        4 + 2 * self.fields().len() + self.0.problem.equation.graph.transformed_nodes()
+        let equation = &self.0.problem.equation;
+        4 + 2 * equation.fields.parts() + equation.graph.transformed_nodes()
     }
 }
 
@@ -69,24 +72,19 @@ impl Simulation {
         let (problem, schedule) = (&*case.0.problem, case.0.schedule);
         let mut warnings = case.0.warnings.clone();
         warnings.extend(step_limit::warning(case));
-        let mut spectra = Vec::new();
-        for (field, initial) in case.0.initial.iter().enumerate() {
-            let (spectrum, warning) = initial.spectrum(problem, field)?;
-            check_range(case, field, &spectrum, initial.place())?;
-            spectra.push(spectrum);
-            warnings.extend(warning);
-        }
+        problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().modes(1)))?;
+        let spectra = case.0.initial.spectra(problem, &mut warnings)?;
         for forcing in &case.0.forcing {
             // A forcing may well be zero at the start, so a later time is tried too.
             let later = schedule.start + std::f64::consts::FRAC_1_PI * (schedule.end - schedule.start);
-            let (_, warning) = forcing.spectrum(problem, schedule.start)?;
-            warnings.extend(warning.or_else(|| forcing.spectrum(problem, later).ok()?.1));
+            let (_, warning) = forcing.spectra(problem, schedule.start)?;
+            warnings.extend(warning.or_else(|| forcing.spectra(problem, later).ok()?.1));
         }
-        case.0.exact.iter().try_for_each(|(_, exact)| exact.values(problem, schedule.end).map(drop))?;
+        case.0.exact.iter().try_for_each(|exact| exact.values(problem, schedule.end).map(drop))?;
 
         let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
         let mut stepper = selection.open()?;
-        spectra.iter().enumerate().try_for_each(|(field, spectrum)| stepper.write(field, spectrum, schedule.start))?;
+        spectra.iter().enumerate().try_for_each(|(part, spectrum)| stepper.write(part, spectrum, schedule.start))?;
         Ok(Self {
             case: case.clone(),
             stepper,
@@ -193,32 +191,46 @@ impl Simulation {
     /// Replaces a field by the kept modes of `values`, which are laid out as [`Field::values`] gives
     /// them. Steps are then counted from the present time, and a multistep scheme starts afresh.
     ///
+    /// A vector is set component by component. A solenoidal one is projected when stepping goes on.
+    ///
     /// [`Field::values`]: crate::Field::values
     ///
     /// # Errors
     /// If there is no such field, or the values are not finite or not one for each grid point.
     pub fn set_field(&mut self, name: &str, values: &[f64]) -> Result<()> {
-        self.watch()?;
-        let (field, place) = (self.field_number(name)?, Place::new("set_field"));
-        let kept = &self.case.0.problem.kept;
-        if values.len() != kept.grid.points() {
-            return Err(place.error(format!(
-                "a {} grid takes {} values, not {}",
-                kept.grid,
-                kept.grid.points(),
-                values.len()
-            )));
-        }
-        let spectrum = fourier::analyse(kept, values);
-        check_range(&self.case, field, &spectrum, &place)?;
-        self.spectra.clear();
-        self.stepper.write(field, &spectrum, self.time)
+        self.set_parts(name, &[values])
     }
 
-    /// Goes to a state that was reached before, given as the values of each field.
-    pub(crate) fn restore(&mut self, time: f64, fields: &[Vec<f64>]) -> Result<()> {
+    /// As [`set_field`](Self::set_field), for a complex field.
+    ///
+    /// # Errors
+    /// If `set_field` would fail, or the field is real.
+    pub fn set_complex_field(&mut self, name: &str, values: &[Complex64]) -> Result<()> {
+        let (re, im): (Vec<f64>, Vec<f64>) = values.iter().map(|value| (value.re, value.im)).unzip();
+        self.set_parts(name, &[re, im])
+    }
+
+    fn set_parts(&mut self, name: &str, parts: &[impl AsRef<[f64]>]) -> Result<()> {
+        self.watch()?;
+        let (field, place, problem) = (self.scalar_named(name)?, Place::new("set_field"), &self.case.0.problem);
+        let (grid, given) = (problem.grid(), parts[0].as_ref().len());
+        if given != grid.points() {
+            return Err(place.error(format!("a {grid} grid takes {} values, not {given}", grid.points())));
+        }
+        if parts.len() > field.width() {
+            return Err(place.error(format!("`{name}` is real, and these values are complex")));
+        }
+        let mut spectra: Vec<_> = parts.iter().map(|values| fourier::analyse(&problem.kept, values.as_ref())).collect();
+        problem.check_range(name, &spectra, &place)?;
+        spectra.resize_with(field.width(), || vec![Complex64::ZERO; problem.kept.len()]);
+        self.spectra.clear();
+        field.parts.zip(&spectra).try_for_each(|(part, spectrum)| self.stepper.write(part, spectrum, self.time))
+    }
+
+    /// Goes to a state that was reached before.
+    pub(crate) fn restore(&mut self, time: f64, fields: &[Field]) -> Result<()> {
         self.time = time;
-        self.case.clone().fields().iter().zip(fields).try_for_each(|(name, values)| self.set_field(name, values))
+        self.case.clone().fields().iter().zip(fields).try_for_each(|(name, field)| self.set_parts(name, &field.parts))
     }
 
     fn arrive(&mut self, time: f64) {
@@ -236,10 +248,13 @@ impl Simulation {
         self.failure.clone().map_or(Ok(()), Err)
     }
 
-    fn field_number(&self, name: &str) -> Result<usize> {
-        let fields = self.case.fields();
-        names::position(fields, name)
-            .ok_or_else(|| Error::input(names::unknown("field", name, fields.iter().map(String::as_str))))
+    fn scalar_named(&self, name: &str) -> Result<Unknown> {
+        let field = self.case.0.problem.equation.fields.find("field", name).map_err(Error::input)?;
+        if field.kind.is_vector {
+            let components: Vec<String> = field.components().into_iter().map(|component| component.name).collect();
+            return Err(Error::input(format!("`{name}` is a vector; name one of its components: {}", components.join(", "))));
+        }
+        Ok(field.clone())
     }
 }
 
@@ -251,15 +266,6 @@ impl fmt::Debug for Simulation {
             .field("time", &self.time)
             .finish_non_exhaustive()
     }
-}
-
-fn check_range(case: &Case, field: usize, spectrum: &[Complex64], place: &Place) -> Result<()> {
-    let precision = case.0.problem.precision;
-    if spectrum.iter().all(|amplitude| amplitude.l1_norm() <= precision.blow_up_bound()) {
-        return Ok(());
-    }
-    let (name, bound) = (&case.fields()[field], precision.blow_up_bound());
-    Err(place.error(format!("`{name}` is not finite, or is past the limit of {bound:e} for {precision}")))
 }
 
 fn blown_up(case: &Case, time: f64) -> Error {

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::Simulation;
-use super::field::{Field, largest, largest_difference};
+use super::field::{Field, largest};
 use crate::equation::diagnostic::Reading;
+use crate::equation::fields::Unknown;
 use crate::equation::sampler::State;
 use crate::error::Result;
 use crate::fourier;
@@ -12,19 +13,22 @@ use crate::fourier;
 impl Simulation {
     fn fetch(&mut self) -> Result<()> {
         self.watch()?;
-        for field in self.spectra.len()..self.case.fields().len() {
-            self.spectra.push(self.stepper.read(field)?);
+        for part in self.spectra.len()..self.case.0.problem.equation.fields.parts() {
+            self.spectra.push(self.stepper.read(part)?);
         }
         Ok(())
     }
 
-    pub(crate) fn values(&mut self, field: usize) -> Result<Vec<f64>> {
+    pub(crate) fn values(&mut self, scalar: &Unknown) -> Result<Field> {
         self.fetch()?;
-        Ok(fourier::synthesise(&self.case.0.problem.kept, &self.spectra[field]))
+        let kept = &self.case.0.problem.kept;
+        let parts = self.spectra[scalar.parts.clone()].iter().map(|spectrum| fourier::synthesise(kept, spectrum));
+        Ok(Field::new(kept.grid.shape(), parts.collect()))
     }
 
-    pub(crate) fn all_values(&mut self) -> Result<Vec<Vec<f64>>> {
-        (0..self.case.fields().len()).map(|field| self.values(field)).collect()
+    /// In the order of `Case::fields`.
+    pub(crate) fn all_values(&mut self) -> Result<Vec<Field>> {
+        self.case.clone().0.problem.equation.fields.scalars.iter().map(|scalar| self.values(scalar)).collect()
     }
 
     /// The largest amplitude of any mode.
@@ -47,12 +51,12 @@ impl Simulation {
             .collect())
     }
 
-    /// A field's values on the grid.
+    /// The values on the grid of a scalar field, or of a vector's component.
     ///
     /// # Errors
     /// If there is no such field, the solution has blown up, or the device is lost.
     pub fn field(&mut self, name: &str) -> Result<Field> {
-        Ok(Field { values: self.values(self.field_number(name)?)?, shape: self.case.0.problem.grid().shape() })
+        self.values(&self.scalar_named(name)?)
     }
 
     /// The value of each of the case's diagnostics, by name.
@@ -72,15 +76,23 @@ impl Simulation {
     }
 
     /// The largest error on the grid of each field that the case has an exact solution for, by name.
+    /// A vector has that of each component, and the largest of those under its own name.
     ///
     /// # Errors
     /// If an exact solution is not finite now, the solution has blown up, or the device is lost.
     pub fn errors(&mut self) -> Result<BTreeMap<String, f64>> {
         let case = self.case.clone();
         let mut errors = BTreeMap::new();
-        for (field, exact) in &case.0.exact {
-            let error = largest_difference(&self.values(*field)?, &exact.values(&case.0.problem, self.time)?);
-            errors.insert(case.fields()[*field].clone(), error);
+        for exact in &case.0.exact {
+            let mut parts = exact.values(&case.0.problem, self.time)?.into_iter();
+            let mut worst = 0.0;
+            for scalar in exact.field.components() {
+                let found = self.values(&scalar)?;
+                let error = found.distance(&Field::new(Vec::new(), parts.by_ref().take(scalar.width()).collect()));
+                worst = largest([worst, error]);
+                errors.insert(scalar.name, error);
+            }
+            errors.insert(exact.field.name.clone(), worst);
         }
         Ok(errors)
     }

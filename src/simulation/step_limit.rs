@@ -6,6 +6,9 @@ use num_complex::Complex64;
 
 use crate::backend::problem::Problem;
 use crate::case::Case;
+use crate::equation::split::Group;
+use crate::grid::{MAX_AXES, Mode};
+use crate::scheme::matrix::Matrix;
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::ray::linear_limit;
 use crate::text::format::number;
@@ -15,11 +18,29 @@ const SECTORS: usize = 64;
 /// Where no step is stable, growth over the whole run below this factor is not worth a word.
 const HARMLESS_GROWTH: f64 = 1.01;
 
-/// The largest L in each sector. Growth that the equation itself has is left out.
+/// Real parts this far below the largest eigenvalue are the rounding of an undamped wave's.
+const ROUNDING: f64 = 1e-10;
+const SCHUR_SWEEPS: usize = 200;
+
+/// None if they cannot be found, which costs only the warning.
+fn eigenvalues(group: &Group, wavevector: [f64; MAX_AXES]) -> Vec<Complex64> {
+    let entries: Vec<Complex64> = group.matrix.iter().map(|symbol| symbol.at(wavevector)).collect();
+    if entries.len() == 1 {
+        return entries;
+    }
+    let schur = Matrix::from_row_slice(group.size(), group.size(), &entries).try_schur(f64::EPSILON, SCHUR_SWEEPS);
+    let mut values: Vec<Complex64> = schur.and_then(|schur| schur.eigenvalues()).iter().flatten().copied().collect();
+    let floor = ROUNDING * values.iter().map(|value| value.norm()).fold(0.0, f64::max);
+    values.iter_mut().filter(|value| value.re.abs() < floor).for_each(|value| value.re = 0.0);
+    values
+}
+
+/// The largest eigenvalue of L in each sector. Growth that the equation itself has is left out.
 fn extremes(problem: &Problem) -> impl Iterator<Item = Complex64> {
     let mut largest = [Complex64::ZERO; SECTORS + 1];
-    for linear in &problem.equation.linear {
-        for value in problem.kept.iter().map(|mode| linear.at(problem.kept.wavevector(mode))) {
+    for group in &problem.equation.linear {
+        let at = |mode: Mode| eigenvalues(group, problem.kept.wavevector(mode));
+        for value in problem.kept.iter().flat_map(at).filter(|value| value.is_finite()) {
             let value = Complex64::new(value.re.min(0.0), value.im.abs());
             let sector = &mut largest[(value.re.abs().atan2(value.im) / FRAC_PI_2 * SECTORS as f64).ceil() as usize];
             if value.norm_sqr() > sector.norm_sqr() {
@@ -27,7 +48,7 @@ fn extremes(problem: &Problem) -> impl Iterator<Item = Complex64> {
             }
         }
     }
-    largest.into_iter().filter(|value| value.is_finite() && *value != Complex64::ZERO)
+    largest.into_iter().filter(|value| *value != Complex64::ZERO)
 }
 
 pub(crate) fn warning(case: &Case) -> Option<String> {

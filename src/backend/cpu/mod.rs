@@ -7,13 +7,13 @@ mod rows;
 
 use num_complex::Complex64;
 
-use super::device::{Change, Device, Layout, Pass, StageLayout};
+use super::device::{Change, Device, Extent, Layout, Pass, StageLayout};
 use crate::error::{Error, Result};
 use crate::fourier::narrow;
 use crate::precision::{Precision, Real};
 use block::Block;
 use line::Line;
-use plane::{BLOCK_COLUMNS, Plane};
+use plane::{Plane, block_columns};
 use rows::RowStage;
 
 /// A thread with fewer points than this costs more in hand-overs than it saves.
@@ -33,14 +33,15 @@ pub(super) fn bytes(layout: &Layout, threads: usize) -> f64 {
         .stages
         .iter()
         .flat_map(|stage| &stage.coefficients)
-        .map(|extent| (extent.rows * extent.row_size) as f64)
+        .map(|extent| (extent.rows() * extent.row_size()) as f64)
         .sum();
     let (rows, row_size) = (grid.rows() as f64, grid.row_size() as f64);
-    let per_slot = match grid.axes.len() {
-        1 => 4.0 * row_size,
-        _ => 4.0 * (rows + 16.0) * modes.columns() as f64 + threads as f64 * (32.0 * row_size + 2.0 * rows),
+    let (slots, transforms) = (layout.slots() as f64, layout.transforms().iter().sum::<usize>() as f64);
+    let work = match grid.axes.len() {
+        1 => 4.0 * row_size * slots,
+        _ => 2.0 * (rows + 16.0) * modes.columns() as f64 * transforms + threads as f64 * (32.0 * row_size + 2.0 * rows) * (slots + 1.0),
     };
-    (per_mode as f64 * modes.len() as f64 + coefficients + per_slot * layout.slots() as f64)
+    (per_mode as f64 * modes.len() as f64 + coefficients + work)
         * layout.precision.bytes() as f64
 }
 
@@ -70,10 +71,12 @@ impl<T: Real> Cpu<T> {
         let modes = layout.modes.len();
         let (sweeps, block_len) = match layout.modes.grid.axes.len() {
             1 => (Sweeps::Line(Line::new(layout)), modes),
-            _ => (Sweeps::Plane(Plane::new(layout, pool)), BLOCK_COLUMNS * layout.modes.column_len()),
+            _ => (Sweeps::Plane(Plane::new(layout, pool)), block_columns(&layout.modes) * layout.modes.column_len()),
         };
         let blocks = (0..modes).step_by(block_len).map(|first| Block::new(layout, first..modes.min(first + block_len)));
+        let grid = Extent::of(&layout.modes.grid);
         let stage = |layout: &StageLayout| RowStage {
+            grid,
             layout: layout.clone(),
             coefficients: vec![Vec::new(); layout.coefficients.len()],
         };

@@ -1,4 +1,4 @@
-//! Passes on a 2D grid: sweeps over columns and over rows in turn.
+//! Passes on a 2D or 3D grid: sweeps over columns and over rows in turn. In 3D a column is a plane.
 //!
 //! One sweep over the columns ends a pass and begins the next: transform the products, form the sums,
 //! form the next inputs and transform them, all while a column is in cache. Each sweep reads what the
@@ -13,17 +13,21 @@ use super::block::{Block, CHUNK, Products};
 use super::rows::{Row, RowScratch, RowStage};
 use crate::backend::device::{Layout, Pass, Transform};
 use crate::fourier::Lines;
+use crate::grid::Modes;
 use crate::precision::Real;
 
-/// Columns in a block: the unit of work of a column sweep.
-pub(super) const BLOCK_COLUMNS: usize = 4;
 /// Rows in a batch: the unit of work of a row sweep. Its part of a column is whole cache lines.
 const BATCH: usize = 8;
 /// Added to the length of a line, so that lines side by side fall in different cache sets.
 const PADDING: usize = 4;
 
+/// Columns in a block: the unit of work of a column sweep.
+pub(super) fn block_columns(modes: &Modes) -> usize {
+    if modes.highest.len() == 3 { 1 } else { 4 }
+}
+
 struct Scratch<T> {
-    /// A column of each product.
+    /// A column of each product. Each is transformed where the pruned one before it ends.
     columns: Vec<Complex<T>>,
     total: Vec<Complex<T>>,
     /// A batch of rows, indexed [row][slot][mode].
@@ -38,7 +42,9 @@ struct Shape<T> {
     rows: usize,
     columns: usize,
     column_len: usize,
-    slots: usize,
+    block_columns: usize,
+    input_slots: usize,
+    product_slots: usize,
     scratch: Vec<Mutex<Scratch<T>>>,
 }
 
@@ -54,27 +60,30 @@ pub(super) struct Plane<T> {
 impl<T: Real> Plane<T> {
     pub fn new(layout: &Layout, pool: Option<rayon::ThreadPool>) -> Self {
         let modes = &layout.modes;
-        let (rows, columns, slots) = (modes.grid.rows(), modes.columns(), layout.slots().max(1));
+        let (rows, columns) = (modes.grid.rows(), modes.columns());
+        let [input_slots, product_slots] = layout.transforms().map(|count| count.max(1));
         let mut shape = Shape {
             lines: Lines::new(modes),
             rows,
             columns,
             column_len: modes.column_len(),
-            slots,
+            block_columns: block_columns(modes),
+            input_slots,
+            product_slots,
             scratch: Vec::new(),
         };
         for _ in 0..pool.as_ref().map_or(1, rayon::ThreadPool::current_num_threads) {
-            let batch = || bytemuck::zeroed_vec(BATCH * slots * shape.row_pitch());
+            let batch = |slots: usize| bytemuck::zeroed_vec(BATCH * slots * shape.row_pitch());
             let scratch = Scratch {
-                columns: bytemuck::zeroed_vec(slots * shape.column_pitch()),
+                columns: bytemuck::zeroed_vec((product_slots - 1) * shape.column_len + shape.column_pitch()),
                 total: bytemuck::zeroed_vec(CHUNK),
-                inputs: batch(),
-                products: batch(),
+                inputs: batch(input_slots),
+                products: batch(product_slots),
                 row: RowScratch::new(&shape.lines),
             };
             shape.scratch.push(Mutex::new(scratch));
         }
-        let inputs = bytemuck::zeroed_vec(columns * slots * shape.column_pitch());
+        let inputs = bytemuck::zeroed_vec(columns * input_slots * shape.column_pitch());
         let products = bytemuck::zeroed_vec(rows.div_ceil(BATCH) * shape.batch_len());
         Self { shape, inputs, products, pool }
     }
@@ -86,7 +95,7 @@ impl<T: Real> Plane<T> {
             for index in 0..=passes.len() {
                 let ending = index.checked_sub(1).map(|index| &passes[index]);
                 let beginning = passes.get(index).and_then(|pass| pass.transform.as_ref());
-                let block_len = BLOCK_COLUMNS * shape.slots * shape.column_pitch();
+                let block_len = shape.block_columns * shape.input_slots * shape.column_pitch();
                 let columns = |(block, inputs): (&mut Block<T>, &mut [Complex<T>])| {
                     shape.sweep_columns(stages, ending, beginning, products, block, inputs)
                 };
@@ -123,7 +132,7 @@ impl<T: Real> Shape<T> {
     }
 
     fn batch_len(&self) -> usize {
-        self.slots * self.columns * BATCH
+        self.product_slots * self.columns * BATCH
     }
 
     fn own_scratch(&self) -> std::sync::MutexGuard<'_, Scratch<T>> {
@@ -142,13 +151,14 @@ impl<T: Real> Shape<T> {
     ) {
         let scratch = &mut *self.own_scratch();
         let pitch = self.column_pitch();
-        for (local, inputs) in inputs.chunks_mut(self.slots * pitch).enumerate() {
+        for (local, inputs) in inputs.chunks_mut(self.input_slots * pitch).enumerate() {
             let first = local * self.column_len;
             let column = block.modes.start / self.column_len + local;
             if let Some(pass) = ending {
                 let count =
                     pass.transform.as_ref().map_or(0, |transform| stages[transform.stage].layout.plan.products.len());
-                for (slot, line) in scratch.columns.chunks_mut(pitch).take(count).enumerate() {
+                for slot in 0..count {
+                    let line = &mut scratch.columns[slot * self.column_len..][..pitch];
                     for (part, batch) in
                         line.as_chunks_mut::<BATCH>().0.iter_mut().zip(products.chunks(self.batch_len()))
                     {
@@ -159,7 +169,7 @@ impl<T: Real> Shape<T> {
                 block.store_sums(
                     &pass.sums,
                     first..first + self.column_len,
-                    Products { values: &scratch.columns, pitch },
+                    Products { values: &scratch.columns, pitch: self.column_len },
                     &mut scratch.total,
                 );
             }
@@ -181,22 +191,22 @@ impl<T: Real> Shape<T> {
     ) {
         let scratch = &mut *self.own_scratch();
         let (pitch, first_row) = (self.row_pitch(), batch * BATCH);
-        let row_len = self.slots * pitch;
+        let [inputs_len, products_len] = [self.input_slots, self.product_slots].map(|slots| slots * pitch);
         for slot in 0..transform.inputs.len() {
-            let mut rows = batch_rows(&mut scratch.inputs, row_len, slot * pitch, self.columns);
-            for (column, values) in (0..self.columns).zip(inputs.chunks(self.slots * self.column_pitch())) {
+            let mut rows = batch_rows(&mut scratch.inputs, inputs_len, slot * pitch, self.columns);
+            for (column, values) in (0..self.columns).zip(inputs.chunks(self.input_slots * self.column_pitch())) {
                 let values = &values[slot * self.column_pitch() + first_row..][..BATCH];
                 rows.iter_mut().zip(values).for_each(|(row, value)| row[column] = *value);
             }
         }
-        let rows = scratch.inputs.chunks_mut(row_len).zip(scratch.products.chunks_mut(row_len));
+        let rows = scratch.inputs.chunks_mut(inputs_len).zip(scratch.products.chunks_mut(products_len));
         for (index, (inputs, products)) in (first_row..self.rows).zip(rows) {
             stage.run(&self.lines, transform, Row { index, inputs, products, pitch }, &mut scratch.row);
         }
         for (slot, products) in
             products.chunks_mut(self.columns * BATCH).take(stage.layout.plan.products.len()).enumerate()
         {
-            let rows = batch_rows(&mut scratch.products, row_len, slot * pitch, self.columns);
+            let rows = batch_rows(&mut scratch.products, products_len, slot * pitch, self.columns);
             for (column, values) in (0..self.columns).zip(products.as_chunks_mut::<BATCH>().0) {
                 *values = std::array::from_fn(|row| rows[row][column]);
             }

@@ -2,7 +2,7 @@
 
 use num_complex::Complex;
 
-use crate::backend::device::{StageLayout, Transform};
+use crate::backend::device::{Extent, StageLayout, Transform};
 use crate::equation::plan::Leaf;
 use crate::equation::pointwise::{BLOCK, Values};
 use crate::fourier::Lines;
@@ -10,6 +10,7 @@ use crate::precision::Real;
 
 pub(super) struct RowStage<T> {
     pub layout: StageLayout,
+    pub grid: Extent,
     pub coefficients: Vec<Vec<T>>,
 }
 
@@ -48,8 +49,8 @@ impl<T: Real> RowStage<T> {
                 Leaf::Scalar(scalar) => Values::Same(T::narrow(transform.scalars[scalar])),
                 Leaf::Coefficient(number) => {
                     let extent = self.layout.coefficients[number];
-                    let values = &self.coefficients[number][row.index % extent.rows * extent.row_size..];
-                    if extent.row_size == 1 { Values::Same(values[0]) } else { Values::Each(&values[first..]) }
+                    let values = &self.coefficients[number][extent.row_for(row.index, self.grid) * extent.row_size()..];
+                    if extent.row_size() == 1 { Values::Same(values[0]) } else { Values::Each(&values[first..]) }
                 }
             };
             plan.pointwise.run(len, &mut scratch.temporaries, leaf, |slot, values| {

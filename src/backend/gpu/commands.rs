@@ -66,44 +66,39 @@ impl Commands {
         self.bytes = 0;
     }
 
-    pub fn record(&mut self, design: &Design, pass: &Pass, step: u32) -> Result<()> {
-        let mut header = Header {
-            first_input: self.words.len() as u32,
-            first_sum: 0,
-            end: 0,
-            first_scalar: self.scalars.len() as u32,
-            first_measure: 0,
-            step,
-        };
-        let mut sums = pass.sums.as_slice();
-        if let Some(transform) = &pass.transform {
-            let kernels =
-                || design.kernels.iter().enumerate().filter(|(_, kernel)| kernel.stage == Some(transform.stage));
-            self.scalars.extend(&transform.scalars);
-            for (slot, terms) in transform.inputs.iter().enumerate() {
-                self.push_terms(design, terms, slot as u32, 0);
-            }
-            let turns_per_term = kernels().filter_map(|(_, kernel)| {
-                Some((kernel.tile()?.lines * kernel.tile()?.length).div_ceil(kernel.threads))
-            });
-            let room = (TERM_TURNS / turns_per_term.max().unwrap_or(1))
-                .checked_sub(self.words.len() - header.first_input as usize);
-            sums = self.push_sums(design, sums, room.unwrap_or(0), &mut header);
-            if room.is_none()
-                || sums.iter().flat_map(|sum| &sum.terms).any(|term| matches!(term.source, Source::Product(_)))
-            {
-                return Err(Error::input("this system has too many terms for one GPU kernel; use --backend cpu"));
-            }
-            for (index, kernel) in kernels() {
-                self.dispatches.push((index, header));
-                self.bytes += (kernel.work_traffic * design.heap.pair_bytes) as u64;
-            }
+    fn header(&self, step: u32) -> Header {
+        let (first_input, first_scalar) = (self.words.len() as u32, self.scalars.len() as u32);
+        Header { first_input, first_sum: 0, end: 0, first_scalar, first_measure: 0, step }
+    }
+
+    /// Records a pass's transform with the sums that can ride on it, and gives back the rest.
+    pub fn record_transform<'a>(&mut self, design: &Design, pass: &'a Pass, step: u32) -> Result<&'a [Sum]> {
+        let Some(transform) = &pass.transform else { return Ok(&pass.sums) };
+        let mut header = self.header(step);
+        let kernels = || design.kernels.iter().enumerate().filter(|(_, kernel)| kernel.stage == Some(transform.stage));
+        self.scalars.extend(&transform.scalars);
+        for (slot, terms) in transform.inputs.iter().enumerate() {
+            self.push_terms(design, terms, slot as u32, 0);
         }
-        while !sums.is_empty() {
-            sums = self.push_sums(design, sums, TERM_TURNS.max(sums[0].terms.len()), &mut header);
-            self.dispatches.push((0, header));
+        let turns_per_term = kernels().filter_map(|(_, kernel)| Some((kernel.tile()?.lines * kernel.tile()?.length).div_ceil(kernel.threads)));
+        let room = (TERM_TURNS / turns_per_term.max().unwrap_or(1)).checked_sub(self.words.len() - header.first_input as usize);
+        let rest = self.push_sums(design, &pass.sums, room.unwrap_or(0), &mut header);
+        if room.is_none() || rest.iter().flat_map(|sum| &sum.terms).any(|term| matches!(term.source, Source::Product(_))) {
+            return Err(Error::input("this system has too many terms for one GPU kernel; use --backend cpu"));
         }
-        Ok(())
+        for (index, kernel) in kernels() {
+            self.dispatches.push((index, header));
+            self.bytes += (kernel.work_traffic * design.heap.pair_bytes) as u64;
+        }
+        Ok(rest)
+    }
+
+    /// Records one dispatch of sums, and gives back those that did not fit it.
+    pub fn record_update<'a>(&mut self, design: &Design, sums: &'a [Sum], step: u32) -> &'a [Sum] {
+        let mut header = self.header(step);
+        let rest = self.push_sums(design, sums, TERM_TURNS.max(sums[0].terms.len()), &mut header);
+        self.dispatches.push((0, header));
+        rest
     }
 
     /// Records as many sums as have `room` terms between them, and gives back the rest.

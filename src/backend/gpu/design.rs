@@ -1,52 +1,20 @@
 //! Lays a problem out on an adapter: the address of everything, and the kernels of each stage.
 
+use std::ops::Range;
+
 use super::heap::Heap;
-use crate::backend::device::{Layout, StageLayout};
+use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile, jobs};
+use super::route::Route;
+use crate::backend::device::{Extent, Layout, StageLayout};
 use crate::error::{Error, Result};
+use crate::grid::MAX_AXES;
 
 /// More cells than this in a tile would leave too few workgroups running side by side.
 const MOST_CELLS: usize = 4096;
-/// Short lines are grouped until a slot has this many cells, which gives each invocation a butterfly.
-const FULL_SLOT: usize = 1024;
-/// Strided lines side by side in a tile, so that each access to work space fills a memory transaction.
-const COALESCED_LINES: usize = 8;
 const MOST_THREADS: usize = 256;
+const WARP: usize = 32;
 
-/// The part of a transform that one kernel does. `shaders/lines.wgsl` turns these into addresses.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Tile {
-    /// Points in the whole transform, in a line of the tile, and between a line's points.
-    pub size: usize,
-    pub length: usize,
-    pub span: usize,
-    /// Transforms side by side, the distance between a transform's points, and between stretches.
-    pub across: usize,
-    pub pitch: usize,
-    pub stretch: usize,
-    /// The positions of a line that work space holds.
-    pub held: usize,
-    /// Lines in a tile, and in all.
-    pub lines: usize,
-    pub total_lines: usize,
-    pub twiddles: u32,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Direction {
-    ToGrid,
-    ToModes,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Job {
-    Update,
-    Columns(Direction, Tile),
-    Partial(Direction, Tile),
-    LongPacking(Direction),
-    Rows { tile: Tile, alone: bool },
-}
-
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Kernel {
     pub job: Job,
     pub stage: Option<usize>,
@@ -58,25 +26,34 @@ pub(super) struct Kernel {
 
 impl Kernel {
     pub fn tile(&self) -> Option<Tile> {
-        match self.job {
-            Job::Columns(_, tile) | Job::Partial(_, tile) | Job::Rows { tile, .. } => Some(tile),
-            Job::Update | Job::LongPacking(_) => None,
-        }
+        if let Job::Lines(tile, _) = self.job { Some(tile) } else { None }
     }
 }
 
+/// The last two have room only under Bluestein.
+#[derive(Clone, Copy)]
+pub(super) struct AxisTables {
+    pub twiddles: u32,
+    pub chirp: u32,
+    pub filter: u32,
+}
+
 pub(super) struct Addresses {
-    pub arrays: Vec<u32>,
-    pub tables: Vec<u32>,
+    pub axes: [AxisTables; MAX_AXES],
+    pub packing: u32,
     pub coefficients: Vec<Vec<u32>>,
     pub work: Vec<u32>,
-    pub column_twiddles: u32,
-    pub row_twiddles: u32,
-    pub packing: u32,
+    pub arrays: Vec<u32>,
+    pub tables: Vec<u32>,
+    /// Of what is fixed, of work space, and of spectra. An access chooses among its region's banks only.
+    pub regions: [Range<usize>; 3],
 }
 
 pub(crate) struct Design {
     pub(super) layout: Layout,
+    pub(super) routes: [Route; MAX_AXES],
+    /// The distance in work space between neighbours along each axis.
+    pub(super) pitches: [usize; MAX_AXES],
     pub(super) heap: Heap,
     pub(super) addresses: Addresses,
     /// The first is the update; then come those of each stage, in the order they run.
@@ -87,41 +64,29 @@ pub(crate) struct Design {
 
 impl Design {
     pub fn new(layout: &Layout, limits: &wgpu::Limits) -> Result<Self> {
-        let (modes, grid) = (&layout.modes, &layout.modes.grid);
-        if !grid.axes.iter().all(|axis| axis.size.is_power_of_two()) {
-            return Err(Error::input(format!(
-                "the GPU takes sizes that are powers of two, not {grid}; change domain.size or use --backend cpu"
-            )));
-        }
         let mut heap = Heap::new(layout, limits);
-        let cells = MOST_CELLS.min(limits.max_compute_workgroup_storage_size as usize / heap.pair_bytes);
-        if cells < 2 * layout.slots() {
+        // A tile's cells are shuffled in sets of 16.
+        let cells = MOST_CELLS.min(limits.max_compute_workgroup_storage_size as usize / heap.pair_bytes) / 16 * 16;
+        let longest_line = cells / layout.slots().max(1);
+        if longest_line < 2 {
             return Err(Error::input(
                 "the adapter has too little workgroup memory for this many transforms; use --backend cpu",
             ));
         }
-        let longest_line = |slots: usize| 1 << (cells / slots.max(1)).ilog2();
-        let (rows, half) = (grid.rows(), grid.row_size() / 2);
-        let pitch = if half <= longest_line(layout.slots()) { modes.columns() } else { half };
-        let coefficients = |heap: &mut Heap, stage: &StageLayout| -> Vec<u32> {
-            stage.coefficients.iter().map(|extent| heap.allocate(extent.rows * extent.row_size.div_ceil(2))).collect()
-        };
-        let addresses = Addresses {
-            work: (0..layout.slots()).map(|_| heap.allocate(rows * pitch)).collect(),
-            coefficients: layout.stages.iter().map(|stage| coefficients(&mut heap, stage)).collect(),
-            arrays: (0..layout.arrays).map(|_| heap.allocate(modes.len())).collect(),
-            tables: layout
-                .tables
-                .iter()
-                .map(|kind| heap.allocate((modes.len() * kind.reals_per_mode()).div_ceil(2)))
-                .collect(),
-            column_twiddles: heap.allocate(rows),
-            row_twiddles: heap.allocate(half),
-            packing: heap.allocate(half / 2 + 1),
-        };
+        let (Extent(sizes), highest) = (Extent::of(&layout.modes.grid), &layout.modes.highest);
+        let routes: [Route; MAX_AXES] = std::array::from_fn(|axis| {
+            let highest = (axis + highest.len()).checked_sub(MAX_AXES).map_or(0, |own| highest[own]);
+            Route::new(sizes[axis], highest, axis == ROW_AXIS, longest_line)
+        });
+        let row = &routes[ROW_AXIS];
+        let row_pitch = if row.levels.len() == 1 { row.kept.count() } else { row.size };
+        let pitches = [routes[1].size * row_pitch, row_pitch, 1];
+        let addresses = allocate(&mut heap, layout, &routes, routes[0].size * pitches[0]);
         heap.check(layout)?;
         let mut design = Self {
             layout: layout.clone(),
+            routes,
+            pitches,
             heap,
             addresses,
             kernels: Vec::new(),
@@ -131,7 +96,7 @@ impl Design {
         };
         design.add_kernel(None, Job::Update);
         for (number, stage) in layout.stages.iter().enumerate() {
-            design.add_stage(number, longest_line(stage.slots()));
+            jobs(&design.routes, stage, cells).into_iter().for_each(|job| design.add_kernel(Some(number), job));
         }
         Ok(design)
     }
@@ -141,94 +106,74 @@ impl Design {
         self.heap.bytes()
     }
 
-    pub(super) fn array_bytes(&self) -> usize {
-        self.layout.modes.len() * self.heap.pair_bytes
-    }
-
-    fn add_stage(&mut self, stage: usize, longest_line: usize) {
-        let modes = &self.layout.modes;
-        let (rows, half, columns) = (modes.grid.rows(), modes.grid.row_size() / 2, modes.columns());
-        let rows_fit = half <= longest_line;
-        let pitch = if rows_fit { columns } else { half };
-        let column_tiles = tiles(rows, longest_line, columns, pitch, 1, self.addresses.column_twiddles);
-        let mut row_tiles = tiles(half, longest_line, 1, 1, rows, self.addresses.row_twiddles);
-        let mut middle = row_tiles.remove(row_tiles.len() - 1);
-        if rows_fit {
-            (middle.held, middle.stretch) = (columns, columns);
-        }
-        let alone = rows_fit && rows == 1;
-        let outward = |direction: Direction| {
-            let mut jobs = vec![Job::Columns(direction, column_tiles[0])];
-            jobs.extend(column_tiles[1..].iter().map(|&tile| Job::Partial(direction, tile)));
-            jobs.extend((!rows_fit).then_some(Job::LongPacking(direction)));
-            jobs.extend(row_tiles.iter().map(|&tile| Job::Partial(direction, tile)));
-            if alone { Vec::new() } else { jobs }
+    /// A coefficient's values in the order in which the transforms leave the grid, in pairs.
+    pub(super) fn ordered(&self, extent: Extent, values: &[f64]) -> Vec<f64> {
+        let points = |axis: usize| -> Vec<usize> {
+            let route = &self.routes[axis];
+            (0..if extent.0[axis] == 1 { 1 } else { route.points }).map(route.point_at()).collect()
         };
-        let has_inputs = !self.layout.stages[stage].plan.inputs.is_empty();
-        let mut jobs = if has_inputs { outward(Direction::ToGrid) } else { Vec::new() };
-        jobs.push(Job::Rows { tile: middle, alone });
-        jobs.extend(outward(Direction::ToModes).into_iter().rev());
-        jobs.into_iter().for_each(|job| self.add_kernel(Some(stage), job));
+        let ([outer, middle, inner], width) = ([0, 1, 2].map(points), 1 + usize::from(self.routes[ROW_AXIS].is_packed));
+        let mut ordered = Vec::with_capacity(2 * extent.rows() * inner.len());
+        for row in outer.iter().flat_map(|outer| middle.iter().map(move |middle| outer * extent.0[1] + middle)) {
+            let row = &values[row * extent.row_size()..][..extent.row_size()];
+            ordered.extend(inner.iter().flat_map(|point| [0, width - 1].map(|next| row[(width * point + next) % row.len()])));
+        }
+        ordered
     }
 
     fn add_kernel(&mut self, stage: Option<usize>, job: Job) {
-        let mut kernel =
-            Kernel { job, stage, threads: self.most_threads, groups: 0, work_traffic: self.work_traffic(stage, job) };
-        let grid = &self.layout.modes.grid;
-        kernel.groups = match (kernel.tile(), job) {
-            (Some(tile), _) => {
-                kernel.threads = (tile.lines * tile.length / 4).max(32).min(self.most_threads);
-                tile.total_lines.div_ceil(tile.lines)
-            }
-            (None, Job::Update) => self.layout.modes.len().div_ceil(kernel.threads),
-            (None, _) => (grid.rows() * (grid.row_size() / 4 + 1)).div_ceil(kernel.threads),
+        let (rows, row) = (self.layout.modes.grid.rows(), &self.routes[ROW_AXIS]);
+        let (threads, groups) = match &job {
+            Job::Update => (self.most_threads, self.layout.modes.len().div_ceil(self.most_threads)),
+            Job::LongPacking(_) => (self.most_threads, (rows * (row.points / 2 + 1)).div_ceil(self.most_threads)),
+            Job::Lines(tile, _) => (
+                (tile.lines * tile.length).div_ceil(4).next_multiple_of(WARP).min(self.most_threads),
+                tile.total_lines.div_ceil(tile.lines),
+            ),
         };
-        self.kernels.push(kernel);
+        let work_traffic = stage.map_or(0, |stage| self.work_traffic(&self.layout.stages[stage], &job));
+        self.kernels.push(Kernel { job, stage, threads, groups, work_traffic });
     }
 
-    fn work_traffic(&self, stage: Option<usize>, job: Job) -> usize {
-        let Some(stage) = stage.map(|number| &self.layout.stages[number]) else { return 0 };
-        let (inputs, products) = (stage.plan.inputs.len(), stage.plan.products.len());
-        let slots = |direction: Direction| if direction == Direction::ToGrid { inputs } else { products };
-        let held = |tile: Tile| tile.total_lines * tile.held;
+    fn work_traffic(&self, stage: &StageLayout, job: &Job) -> usize {
+        let (plan, row) = (&stage.plan, &self.routes[ROW_AXIS]);
+        let slots = |direction: Direction| if direction == Direction::ToGrid { plan.inputs.len() } else { plan.products.len() };
         match job {
             Job::Update => 0,
-            Job::Columns(direction, tile) => slots(direction) * held(tile),
-            Job::Partial(direction, tile) => 2 * slots(direction) * held(tile),
-            Job::LongPacking(direction) => slots(direction) * self.layout.modes.grid.points(),
-            Job::Rows { tile, alone } => {
-                let coefficients: usize =
-                    stage.coefficients.iter().map(|extent| extent.rows * extent.row_size.div_ceil(2)).sum();
-                coefficients + if alone { 0 } else { (inputs + products) * held(tile) }
+            Job::LongPacking(direction) => slots(*direction) * self.layout.modes.grid.points(),
+            Job::Lines(tile, actions) => {
+                let transforms = tile.total_lines * tile.length / self.routes[tile.axis].size;
+                let moved = |&(direction, action): &(Direction, Action)| match action {
+                    Action::Load(live) | Action::Store(live) => slots(direction) * transforms * live.count(),
+                    Action::Products => stage.coefficients.iter().map(|&extent| extent.rows() * row_pairs(row, extent)).sum(),
+                    _ => 0,
+                };
+                actions.iter().map(moved).sum()
             }
         }
     }
 }
 
-/// Splits transforms of `size` points into as few kernels as the tile allows, widest butterflies first.
-/// There are `across` of them side by side, in each of `stretches`.
-fn tiles(size: usize, longest_line: usize, across: usize, pitch: usize, stretches: usize, twiddles: u32) -> Vec<Tile> {
-    let bits = size.ilog2();
-    let count = if size <= longest_line { 1 } else { bits.div_ceil((longest_line / COALESCED_LINES).max(2).ilog2()) };
-    let mut span = size;
-    let tile = |index: u32| {
-        let length = 1 << span.ilog2().div_ceil(count - index);
-        span /= length;
-        let total_lines = stretches * across * (size / length);
-        let wanted = (FULL_SLOT / length).max(if span * pitch == 1 { 1 } else { COALESCED_LINES });
-        let lines = wanted.min(longest_line / length).min(total_lines.next_power_of_two());
-        Tile {
-            size,
-            length,
-            span,
-            across,
-            pitch,
-            stretch: length * span * pitch,
-            held: length,
-            lines,
-            total_lines,
-            twiddles,
-        }
+/// The complex numbers that one row of a coefficient takes.
+pub(super) fn row_pairs(row: &Route, extent: Extent) -> usize {
+    if extent.row_size() == 1 { 1 } else { row.points }
+}
+
+fn allocate(heap: &mut Heap, layout: &Layout, routes: &[Route; MAX_AXES], work_pairs: usize) -> Addresses {
+    let (row, modes) = (&routes[ROW_AXIS], layout.modes.len());
+    let axes = routes.each_ref().map(|route| {
+        let detour = if route.is_bluestein() { route.size } else { 0 };
+        AxisTables { twiddles: heap.allocate(route.size), chirp: heap.allocate(detour), filter: heap.allocate(detour) }
+    });
+    let packing = heap.allocate(row.points / 2 + 1);
+    let coefficients = |stage: &StageLayout| -> Vec<u32> {
+        stage.coefficients.iter().map(|&extent| heap.allocate(extent.rows() * row_pairs(row, extent))).collect()
     };
-    (0..count).map(tile).collect()
+    let coefficients = layout.stages.iter().map(coefficients).collect();
+    let fixed_end = heap.used;
+    let work = (0..layout.slots()).map(|_| heap.allocate(work_pairs)).collect();
+    let work_end = heap.used;
+    let arrays = (0..layout.arrays).map(|_| heap.allocate(modes)).collect();
+    let tables = layout.tables.iter().map(|kind| heap.allocate((modes * kind.reals_per_mode()).div_ceil(2))).collect();
+    Addresses { axes, packing, coefficients, work, arrays, tables, regions: [0..fixed_end, fixed_end..work_end, work_end..heap.used] }
 }

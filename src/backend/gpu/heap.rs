@@ -1,28 +1,25 @@
-//! Gives every array, table and work space an address in one of a few large buffers, the banks.
+//! Gives every array, table and work space an address in one heap, which is cut into buffers, the
+//! banks, that are as large as a binding may be. Anything may lie across a cut.
+
+use std::ops::Range;
 
 use crate::backend::device::Layout;
 use crate::error::{Error, Result};
 use crate::text::format;
 
-/// An address is a bank's number above this many bits of offset, counted in complex numbers.
-pub(super) const OFFSET_BITS: u32 = 27;
 /// The uniform header, and the storage buffers of commands, scalars and the status.
 pub(super) const OTHER_BINDINGS: u32 = 4;
+/// Each access to the heap chooses among the banks, so a shader grows with their number.
+const MOST_BANKS: u32 = 64;
+/// Everything starts on a cache line.
+const ALIGNMENT: usize = 16;
 
-pub(super) fn bank_and_offset(address: u32) -> (usize, u64) {
-    ((address >> OFFSET_BITS) as usize, u64::from(address & ((1 << OFFSET_BITS) - 1)))
-}
-
+/// Addresses and sizes count complex numbers.
 pub(super) struct Heap {
-    /// The complex numbers in each bank.
-    pub banks: Vec<usize>,
     pub pair_bytes: usize,
-    bank_room: usize,
+    pub bank_room: usize,
     most_banks: usize,
-    /// All that was asked for, and the largest single request.
-    requested: f64,
-    largest: usize,
-    overflowed: bool,
+    pub used: usize,
 }
 
 impl Heap {
@@ -30,51 +27,42 @@ impl Heap {
         let pair_bytes = 2 * layout.precision.bytes();
         let binding = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size);
         Self {
-            banks: Vec::new(),
             pair_bytes,
-            bank_room: (binding / pair_bytes as u64).min(1 << OFFSET_BITS) as usize,
-            most_banks: limits
-                .max_storage_buffers_per_shader_stage
-                .saturating_sub(OTHER_BINDINGS - 1)
-                .min(1 << (32 - OFFSET_BITS)) as usize,
-            requested: 0.0,
-            largest: 0,
-            overflowed: false,
+            bank_room: (binding / pair_bytes as u64).min(1 << 30) as usize / ALIGNMENT * ALIGNMENT,
+            most_banks: limits.max_storage_buffers_per_shader_stage.saturating_sub(OTHER_BINDINGS - 1).min(MOST_BANKS) as usize,
+            used: 0,
         }
     }
 
     /// The address of `pairs` complex numbers. It is of use only if `check` passes afterwards.
     pub fn allocate(&mut self, pairs: usize) -> u32 {
-        // Each starts on a cache line.
-        let pairs = pairs.next_multiple_of(16);
-        self.requested += pairs as f64;
-        self.largest = self.largest.max(pairs);
-        let bank = self.banks.iter().position(|used| used + pairs <= self.bank_room).unwrap_or(self.banks.len());
-        if pairs > self.bank_room || bank == self.most_banks {
-            self.overflowed = true;
-            return 0;
-        }
-        self.banks.resize(self.banks.len().max(bank + 1), 0);
-        self.banks[bank] += pairs;
-        ((bank << OFFSET_BITS) + self.banks[bank] - pairs) as u32
+        let address = self.used as u32;
+        self.used = self.used.saturating_add(pairs.next_multiple_of(ALIGNMENT));
+        address
     }
 
     pub fn bytes(&self) -> f64 {
-        self.requested * self.pair_bytes as f64
+        self.used as f64 * self.pair_bytes as f64
+    }
+
+    /// Each bank that `addresses` touch, with their bytes in it.
+    pub fn pieces(&self, addresses: Range<usize>) -> impl Iterator<Item = (usize, Range<u64>)> {
+        (addresses.start / self.bank_room..addresses.end.div_ceil(self.bank_room)).map(move |bank| {
+            let byte = |address: usize| (address.saturating_sub(bank * self.bank_room).min(self.bank_room) * self.pair_bytes) as u64;
+            (bank, byte(addresses.start)..byte(addresses.end))
+        })
     }
 
     pub fn check(&self, layout: &Layout) -> Result<()> {
-        if !self.overflowed {
+        let room = (self.most_banks * self.bank_room).min(u32::MAX as usize);
+        if self.used <= room {
             return Ok(());
         }
-        let size = |pairs: usize| format::bytes(pairs as f64 * self.pair_bytes as f64);
         Err(Error::input(format!(
-            "a {} grid needs {} on the GPU, in pieces of up to {}, and the adapter binds {} buffers of {}; use a smaller grid or --backend cpu",
+            "a {} grid needs {} on the GPU, and a shader can reach {} on this adapter; use a smaller grid or --backend cpu",
             layout.modes.grid,
             format::bytes(self.bytes()),
-            size(self.largest),
-            self.most_banks,
-            size(self.bank_room),
+            format::bytes(room as f64 * self.pair_bytes as f64),
         )))
     }
 }

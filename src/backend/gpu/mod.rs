@@ -5,7 +5,10 @@ mod commands;
 pub(crate) mod context;
 pub(crate) mod design;
 mod heap;
+mod kernel;
 mod pipelines;
+mod products;
+mod route;
 mod wgsl;
 
 use bytemuck::pod_read_unaligned;
@@ -13,14 +16,13 @@ use num_complex::Complex64;
 
 use super::device::{Change, Device, Pass, Traffic};
 use crate::error::Result;
-use crate::fourier::{packing_factors, root_of_unity};
+use crate::fourier::packing_factors;
 use crate::precision::Precision;
 use adapter::Adapter;
 use commands::Commands;
 use context::Context;
 use design::Design;
-use heap::bank_and_offset;
-use pipelines::{Pipelines, SUBMIT_DISPATCHES, SUBMIT_SCALARS, encode};
+use pipelines::{Pipelines, SUBMIT_DISPATCHES, SUBMIT_SCALARS, TRANSFER_PAIRS, encode};
 
 /// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's watchdog.
 const SUBMIT_BYTES: u64 = 1 << 29;
@@ -52,16 +54,15 @@ impl Gpu {
             first_unchecked_step: None,
             traffic: Traffic::default(),
         };
-        let (grid, addresses) = (&gpu.design.layout.modes.grid, &gpu.design.addresses);
-        let roots = |size: usize| (0..size).map(|turn| root_of_unity(turn, size)).collect();
-        let tables: [(u32, Vec<Complex64>); 3] = [
-            (addresses.column_twiddles, roots(grid.rows())),
-            (addresses.row_twiddles, roots(grid.row_size() / 2)),
-            (addresses.packing, packing_factors(grid.row_size()).collect()),
-        ];
-        for (address, values) in tables {
-            gpu.upload(address, bytemuck::cast_slice(&values))?;
+        for (route, tables) in gpu.design.routes.clone().iter().zip(gpu.design.addresses.axes) {
+            gpu.upload(tables.twiddles, bytemuck::cast_slice(&route.twiddles()))?;
+            if route.is_bluestein() {
+                gpu.upload(tables.chirp, bytemuck::cast_slice(&route.chirp()))?;
+                gpu.upload(tables.filter, bytemuck::cast_slice(&route.filter()))?;
+            }
         }
+        let packing: Vec<Complex64> = packing_factors(gpu.design.layout.modes.grid.row_size()).collect();
+        gpu.upload(gpu.design.addresses.packing, bytemuck::cast_slice(&packing))?;
         gpu.clear_blow_up();
         Ok(gpu)
     }
@@ -86,27 +87,33 @@ impl Gpu {
         }
     }
 
-    fn locate(&self, address: u32) -> (&wgpu::Buffer, u64) {
-        let (bank, offset) = bank_and_offset(address);
-        (&self.pipelines.banks[bank], offset * self.design.heap.pair_bytes as u64)
+    fn submit_if_full(&mut self) -> Result<()> {
+        let Commands { dispatches, scalars, bytes, .. } = &self.commands;
+        let is_full = dispatches.len() >= SUBMIT_DISPATCHES || scalars.len() >= SUBMIT_SCALARS || *bytes >= SUBMIT_BYTES;
+        if is_full { self.submit() } else { Ok(()) }
     }
 
     fn upload(&mut self, address: u32, values: &[f64]) -> Result<()> {
         // A write takes effect before the next submit, so what was recorded before it must go first.
         self.submit()?;
         let mut bytes = Vec::new();
-        encode(self.design.layout.precision, values, &mut bytes);
-        let (bank, offset) = self.locate(address);
-        self.context.queue.write_buffer(bank, offset, &bytes);
-        // Waiting frees the staging copy, of which there would else be one for every table at once.
-        self.context.queue.submit([]);
-        self.context.wait(None)
+        for (part, first) in values.chunks(2 * TRANSFER_PAIRS).zip((address as usize..).step_by(TRANSFER_PAIRS)) {
+            let pairs = part.len().div_ceil(2);
+            bytes.clear();
+            encode(self.design.layout.precision, part, &mut bytes);
+            bytes.resize(pairs * self.design.heap.pair_bytes, 0);
+            let mut rest = &bytes[..];
+            for (bank, range) in self.design.heap.pieces(first..first + pairs) {
+                let (piece, later) = rest.split_at((range.end - range.start) as usize);
+                self.context.queue.write_buffer(&self.pipelines.banks[bank], range.start, piece);
+                rest = later;
+            }
+            // Waiting frees the staging copy, of which there would else be one for every table at once.
+            self.context.queue.submit([]);
+            self.context.wait(None)?;
+        }
+        Ok(())
     }
-}
-
-/// Where a transform in bit-reversed order leaves point `index` of `size`, and the reverse.
-fn bit_reversed(index: usize, size: usize) -> usize {
-    index.reverse_bits().checked_shr(usize::BITS - size.ilog2()).unwrap_or(0)
 }
 
 impl Device for Gpu {
@@ -116,7 +123,6 @@ impl Device for Gpu {
 
     fn read(&mut self, array: usize) -> Result<Vec<Complex64>> {
         self.submit()?;
-        let (bank, offset) = self.locate(self.design.addresses.arrays[array]);
         let (precision, staging) = (self.design.layout.precision, &self.pipelines.staging);
         let decode = |pair: &[u8]| match precision {
             Precision::F32 => Complex64::new(
@@ -125,9 +131,14 @@ impl Device for Gpu {
             ),
             Precision::F64 => pod_read_unaligned(pair),
         };
-        self.context.read(bank, offset, self.design.array_bytes() as u64, staging, |bytes| {
-            bytes.chunks(self.design.heap.pair_bytes).map(decode).collect()
-        })
+        let (heap, address, len) = (&self.design.heap, self.design.addresses.arrays[array] as usize, self.design.layout.modes.len());
+        let parts = (0..len).step_by(TRANSFER_PAIRS).map(|first| address + first..address + len.min(first + TRANSFER_PAIRS));
+        let mut spectrum = Vec::with_capacity(len);
+        for (bank, range) in parts.flat_map(|part| heap.pieces(part)) {
+            let take = |bytes: &[u8]| spectrum.extend(bytes.chunks(heap.pair_bytes).map(decode));
+            self.context.read(&self.pipelines.banks[bank], range.start, range.end - range.start, staging, take)?;
+        }
+        Ok(spectrum)
     }
 
     fn swap(&mut self, first: usize, second: usize) {
@@ -139,27 +150,18 @@ impl Device for Gpu {
     }
 
     fn set_coefficient(&mut self, stage: usize, index: usize, values: &[f64]) -> Result<()> {
-        let extent = self.design.layout.stages[stage].coefficients[index];
-        let pairs = extent.row_size.div_ceil(2);
-        let mut ordered = Vec::with_capacity(2 * extent.rows * pairs);
-        for position in 0..extent.rows {
-            let row = &values[bit_reversed(position, extent.rows) * extent.row_size..][..extent.row_size];
-            let first_points = (0..pairs).map(|pair| 2 * bit_reversed(pair, pairs));
-            ordered.extend(first_points.flat_map(|point| [row[point], row[(point + 1) % row.len()]]));
-        }
+        let ordered = self.design.ordered(self.design.layout.stages[stage].coefficients[index], values);
         self.upload(self.design.addresses.coefficients[stage][index], &ordered)
     }
 
     fn run(&mut self, passes: &[Pass], step: u64) -> Result<()> {
         let step = (step - *self.first_unchecked_step.get_or_insert(step)).min(u64::from(NO_BLOW_UP - 1)) as u32;
         for pass in passes {
-            let commands = &mut self.commands;
-            commands.record(&self.design, pass, step)?;
-            if commands.dispatches.len() >= SUBMIT_DISPATCHES
-                || commands.scalars.len() >= SUBMIT_SCALARS
-                || commands.bytes >= SUBMIT_BYTES
-            {
-                self.submit()?;
+            let mut sums = self.commands.record_transform(&self.design, pass, step)?;
+            self.submit_if_full()?;
+            while !sums.is_empty() {
+                sums = self.commands.record_update(&self.design, sums, step);
+                self.submit_if_full()?;
             }
         }
         Ok(())

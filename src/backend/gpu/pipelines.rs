@@ -14,6 +14,8 @@ use crate::text::format;
 /// which leaves room for the pass that takes it over the mark.
 pub(super) const SUBMIT_DISPATCHES: usize = 512;
 pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
+/// The most complex numbers that go to or from the device at a time.
+pub(super) const TRANSFER_PAIRS: usize = 1 << 20;
 const STATUS_BYTES: usize = size_of::<u32>() * (1 + 2 * MEASURES);
 
 pub(super) struct Pipelines {
@@ -46,8 +48,9 @@ impl Pipelines {
         let shared = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
         let allocation = device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let banks: Vec<_> =
-            design.heap.banks.iter().map(|pairs| context.buffer(pairs * design.heap.pair_bytes, shared)).collect();
-        let staging = context.buffer(design.array_bytes().max(STATUS_BYTES), BufferUsages::MAP_READ);
+            design.heap.pieces(0..design.heap.used).map(|(_, bytes)| context.buffer(bytes.end as usize, shared)).collect();
+        let transfer = design.layout.modes.len().min(TRANSFER_PAIRS) * design.heap.pair_bytes;
+        let staging = context.buffer(transfer.max(STATUS_BYTES), BufferUsages::MAP_READ);
         if pollster::block_on(allocation.pop()).is_some() {
             let (grid, needed) = (&design.layout.modes.grid, format::bytes(design.bytes()));
             return Err(Error::input(format!(

@@ -2,12 +2,14 @@
 //!
 //! Only numbers made here enter a shader. Users' names and constants never do.
 
+use std::ops::Range;
+
 use super::commands::{CONSTANTS, HEADER_FIELDS};
-use super::design::{Design, Direction, Job, Kernel};
-use super::heap::{OFFSET_BITS, OTHER_BINDINGS};
-use crate::equation::function::Binary;
-use crate::equation::plan::Leaf;
-use crate::equation::pointwise::{Instruction, Operand};
+use super::design::{Design, Kernel};
+use super::heap::OTHER_BINDINGS;
+use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile};
+use super::route::{Live, radices};
+use crate::grid::{AXIS_NAMES, MAX_AXES};
 use crate::precision::Precision;
 
 macro_rules! shaders {
@@ -16,28 +18,24 @@ macro_rules! shaders {
     };
 }
 
-impl Kernel {
-    pub(super) fn name(&self) -> String {
-        let (job, direction) = match self.job {
-            Job::Update => return "update".to_owned(),
-            Job::Rows { .. } => ("rows", None),
-            Job::Columns(direction, _) => ("columns", Some(direction)),
-            Job::Partial(direction, _) => ("partial transform", Some(direction)),
-            Job::LongPacking(direction) => ("packing", Some(direction)),
-        };
-        let direction = match direction {
-            Some(Direction::ToGrid) => " to the grid",
-            Some(Direction::ToModes) => " to modes",
-            None => "",
-        };
-        format!("stage {}: {job}{direction}", self.stage.unwrap_or(0) + 1)
-    }
-}
-
 impl Design {
     /// The name and the WGSL of each kernel.
     pub fn sources(&self) -> impl Iterator<Item = (String, String)> {
-        self.kernels.iter().map(|kernel| (kernel.name(), self.source(kernel)))
+        self.kernels.iter().map(|kernel| (self.name(kernel), self.source(kernel)))
+    }
+
+    fn name(&self, kernel: &Kernel) -> String {
+        let way = |direction: Direction| if direction == Direction::ToGrid { "to the grid" } else { "to modes" };
+        let job = match &kernel.job {
+            Job::Update => return "update".to_owned(),
+            Job::LongPacking(direction) => format!("packing {}", way(*direction)),
+            Job::Lines(_, actions) if actions.iter().any(|(_, action)| matches!(action, Action::Products)) => "products".to_owned(),
+            Job::Lines(tile, actions) => match (tile.axis + self.layout.modes.highest.len()).checked_sub(MAX_AXES) {
+                Some(axis) => format!("along {} {}", AXIS_NAMES[axis], way(actions[0].0)),
+                None => format!("sums {}", way(actions[0].0)),
+            },
+        };
+        format!("stage {}: {job}", kernel.stage.unwrap_or(0) + 1)
     }
 
     fn source(&self, kernel: &Kernel) -> String {
@@ -45,17 +43,22 @@ impl Design {
         let mut parts = vec![format!("alias Real = {precision};"), self.constants(kernel), self.heap_access()];
         parts.push(format!("struct Header {{ {} }}\n", HEADER_FIELDS.map(|field| format!("{field}: u32")).join(", ")));
         parts.push(shaders!("common").to_owned());
-        parts.push(String::from(match kernel.job {
-            Job::Update => shaders!("terms", "update"),
-            Job::Columns(..) => shaders!("terms", "lines", "fft", "columns"),
-            Job::Partial(..) => shaders!("lines", "fft", "partial"),
-            Job::LongPacking(_) => shaders!("packing", "long_packing"),
-            Job::Rows { .. } => shaders!("terms", "lines", "fft", "packing", "rows"),
-        }));
-        if let (Job::Rows { .. }, Some(stage)) = (kernel.job, kernel.stage) {
-            let products = self.products(stage);
-            parts.extend(products.contains("real_").then(|| shaders!("functions").to_owned()));
-            parts.push(products);
+        match &kernel.job {
+            Job::Update => parts.push(shaders!("terms", "update").to_owned()),
+            Job::LongPacking(_) => parts.push(shaders!("packing", "long_packing").to_owned()),
+            Job::Lines(tile, actions) => {
+                let has = |is_it: fn(&Action) -> bool| actions.iter().any(|(_, action)| is_it(action));
+                parts.push(shaders!("lines", "fft").to_owned());
+                parts.extend(has(|action| matches!(action, Action::ReadModes)).then(|| shaders!("terms", "modes").to_owned()));
+                parts.extend(self.routes[tile.axis].is_bluestein().then(|| shaders!("bluestein").to_owned()));
+                if let Some(stage) = kernel.stage.filter(|_| has(|action| matches!(action, Action::Products))) {
+                    let products = self.products(stage);
+                    parts.push(shaders!("packing", "rows").to_owned());
+                    parts.extend(products.contains("real_").then(|| shaders!("functions").to_owned()));
+                    parts.push(products);
+                }
+                parts.push(self.main(tile, actions));
+            }
         }
         let source = parts.join("\n");
         match precision {
@@ -67,10 +70,42 @@ impl Design {
         }
     }
 
+    fn main(&self, tile: &Tile, actions: &[(Direction, Action)]) -> String {
+        let statements: Vec<String> = actions.iter().flat_map(|&(direction, action)| self.statements(tile, direction, action)).collect();
+        format!(
+            "@compute @workgroup_size(THREADS)\n\
+             fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {{\n    \
+             let first_line = group_number(group) * LINES;\n    {}\n}}\n",
+            statements.join("\n    workgroupBarrier();\n    ")
+        )
+    }
+
+    /// A barrier goes between each and the next.
+    fn statements(&self, tile: &Tile, direction: Direction, action: Action) -> Vec<String> {
+        let (to_grid, tables) = (direction == Direction::ToGrid, self.addresses.axes[tile.axis]);
+        let slots = if to_grid { "INPUTS" } else { "PRODUCTS" };
+        let positions = |live: Live| format!("vec2({}u, {}u)", live.first, live.last);
+        let multiply = |table: u32| format!("multiply_lines({table}u, {}, {slots}, thread, first_line);", !to_grid);
+        vec![match action {
+            Action::Load(live) => format!("load_lines({}, {slots}, thread, first_line);", positions(live)),
+            Action::Store(live) => format!("store_lines({}, {slots}, thread, first_line);", positions(live)),
+            Action::ReadModes => {
+                let verb = if to_grid { "read" } else { "write" };
+                format!("{verb}_modes({}, thread, first_line);", positions(self.routes[tile.axis].kept))
+            }
+            Action::Pack => format!("mix_rows({to_grid}, {slots}, thread);"),
+            Action::Chirp => multiply(tables.chirp),
+            Action::Filter => multiply(tables.filter),
+            Action::Products => "multiply_rows(thread, first_line);".to_owned(),
+            Action::Spread => return butterflies(tile.length, slots, to_grid),
+            Action::Gather => return butterflies(tile.length, slots, !to_grid),
+        }]
+    }
+
     fn constants(&self, kernel: &Kernel) -> String {
-        let (modes, precision) = (&self.layout.modes, self.layout.precision);
+        let (modes, precision, middle) = (&self.layout.modes, self.layout.precision, &self.routes[1]);
         let stage = kernel.stage.map(|number| &self.layout.stages[number]);
-        let slot_cells = kernel.tile().map_or(1, |tile| tile.lines * tile.length);
+        let (slot_cells, axis) = kernel.tile().map_or((1, ROW_AXIS), |tile| (tile.lines * tile.length, tile.axis));
         let mut numbers = vec![
             ("THREADS", kernel.threads),
             ("GROUPS_PER_AXIS", self.groups_per_axis),
@@ -78,37 +113,34 @@ impl Design {
             ("COLUMNS", modes.columns()),
             ("COLUMN_LEN", modes.column_len()),
             ("ROWS", modes.grid.rows()),
+            ("ROW_PITCH", self.pitches[1]),
+            ("PLANE_PITCH", self.pitches[0]),
+            ("OUTER_COUNT", if axis == ROW_AXIS { middle.points } else { 1 }),
             ("INPUTS", stage.map_or(0, |stage| stage.plan.inputs.len())),
             ("PRODUCTS", stage.map_or(0, |stage| stage.plan.products.len())),
             ("SLOT_CELLS", slot_cells),
-            ("TILE_CELLS", (slot_cells * stage.map_or(1, |stage| stage.slots())).next_multiple_of(16)),
+            ("TILE_CELLS", (slot_cells * stage.map_or(1, |stage| stage.slots().max(1))).next_multiple_of(16)),
             ("PACKING", self.addresses.packing as usize),
-            ("SIZE", kernel.tile().map_or(modes.grid.row_size() / 2, |tile| tile.size)),
+            ("POINTS", self.routes[axis].points),
         ];
         if let Some(tile) = kernel.tile() {
             numbers.extend([
+                ("SIZE", self.routes[axis].size),
                 ("LENGTH", tile.length),
-                ("LENGTH_BITS", tile.length.ilog2() as usize),
                 ("SPAN", tile.span),
                 ("ACROSS", tile.across),
-                ("PITCH", tile.pitch),
-                ("STRETCH", tile.stretch),
-                ("HELD", tile.held),
+                ("PITCH", self.pitches[axis]),
+                ("MIDDLE_HIGHEST", middle.kept.last),
+                ("MIDDLE_GAP", middle.size - middle.kept.count()),
                 ("LINES", tile.lines),
                 ("TOTAL_LINES", tile.total_lines),
-                ("TWIDDLES", tile.twiddles as usize),
+                ("TWIDDLES", self.addresses.axes[axis].twiddles as usize),
             ]);
         }
         numbers.extend(CONSTANTS.map(|(name, value)| (name, value as usize)));
-        let to_grid = matches!(
-            kernel.job,
-            Job::Columns(Direction::ToGrid, _)
-                | Job::Partial(Direction::ToGrid, _)
-                | Job::LongPacking(Direction::ToGrid)
-        );
         let switches = [
-            ("TO_GRID", to_grid),
-            ("ALONE", matches!(kernel.job, Job::Rows { alone: true, .. })),
+            ("TO_GRID", matches!(kernel.job, Job::LongPacking(Direction::ToGrid))),
+            ("PACKED", self.routes[ROW_AXIS].is_packed),
             ("DOUBLE", precision == Precision::F64),
         ];
         let mut text: String = numbers.iter().map(|(name, value)| format!("const {name} = {value}u;\n")).collect();
@@ -117,79 +149,48 @@ impl Design {
     }
 
     fn heap_access(&self) -> String {
-        let banks = self.heap.banks.len() as u32;
-        let declare = |bank: u32| {
-            format!("@group(0) @binding({}) var<storage, read_write> bank{bank}: array<Pair>;\n", OTHER_BINDINGS + bank)
+        let declare = |(bank, _)| {
+            format!("@group(0) @binding({}) var<storage, read_write> bank{bank}: array<Pair>;\n", OTHER_BINDINGS as usize + bank)
         };
-        let body = |access: fn(String) -> String| {
-            if banks == 1 {
-                return access("bank0[address]".to_owned());
+        let mut text: String = self.heap.pieces(0..self.heap.used).map(declare).collect();
+        for (name, region) in ["fixed", "work", "spectrum"].into_iter().zip(&self.addresses.regions) {
+            let load = self.in_its_bank(region, |entry| format!("return {entry};"));
+            text += &format!("\nfn load_{name}(address: u32) -> Pair {{\n    {load}\n}}\n");
+            if region.start > 0 {
+                let store = self.in_its_bank(region, |entry| format!("{entry} = value;"));
+                text += &format!("\nfn store_{name}(address: u32, value: Pair) {{\n    {store}\n}}\n");
             }
-            let case = |bank: u32| {
-                let label = if bank == 0 { "default".to_owned() } else { format!("case {bank}u") };
-                format!(
-                    "        {label}: {{ {} }}\n",
-                    access(format!("bank{bank}[address - {}u]", bank << OFFSET_BITS))
-                )
-            };
-            format!("switch address >> {OFFSET_BITS}u {{\n{}    }}", (0..banks).map(case).collect::<String>())
-        };
-        format!(
-            "{}\nfn load(address: u32) -> Pair {{\n    {}\n}}\n\nfn store(address: u32, value: Pair) {{\n    {}\n}}\n",
-            (0..banks).map(declare).collect::<String>(),
-            body(|entry| format!("return {entry};")),
-            body(|entry| format!("{entry} = value;")),
-        )
+        }
+        text
     }
 
-    /// The pointwise program of a stage, on the two grid values in one cell.
-    fn products(&self, stage: usize) -> String {
-        let layout = &self.layout.stages[stage];
-        let program = &layout.plan.pointwise;
-        let mut lines = Vec::new();
-        for (index, leaf) in layout.plan.leaves.iter().enumerate() {
-            let value = match *leaf {
-                Leaf::Input(slot) => format!("peek({slot}u * SLOT_CELLS + cell)"),
-                Leaf::Scalar(number) => format!("Pair(scalars[header.first_scalar + {number}u])"),
-                Leaf::Coefficient(number) => {
-                    let extent = layout.coefficients[number];
-                    let (address, pairs) = (self.addresses.coefficients[stage][number], extent.row_size.div_ceil(2));
-                    format!("load({address}u + row % {}u * {pairs}u + pair % {pairs}u)", extent.rows)
-                }
-            };
-            lines.push(format!("let leaf{index} = {value};"));
+    /// The statement that `access` makes of the entry at `address`, which lies in `region`.
+    fn in_its_bank(&self, region: &Range<usize>, access: fn(String) -> String) -> String {
+        let room = self.heap.bank_room;
+        let in_bank = |bank: usize| access(format!("bank{bank}[address - {}u]", bank * room));
+        let (first, end) = (region.start / room, region.end.div_ceil(room));
+        if end <= first + 1 {
+            return in_bank(first);
         }
-        lines.extend((0..program.temporaries).map(|index| format!("var value{index}: Pair;")));
-        let name = |operand: Operand| match operand {
-            Operand::Leaf(index) => format!("leaf{index}"),
-            Operand::Temporary(index) => format!("value{index}"),
-        };
-        let call = |function: &str, operands: &[Operand]| {
-            let arguments = |part: &str| {
-                operands.iter().map(|&operand| format!("{}.{part}", name(operand))).collect::<Vec<_>>().join(", ")
-            };
-            format!("Pair(real_{function}({}), real_{function}({}))", arguments("x"), arguments("y"))
-        };
-        for &(target, instruction) in &program.instructions {
-            let value = match instruction {
-                Instruction::Unary(function, operand) => call(function.name(), &[operand]),
-                Instruction::Binary(Binary::Power, left, right) => call("power", &[left, right]),
-                Instruction::Binary(function @ (Binary::Min | Binary::Max), left, right) => {
-                    call(function.name(), &[left, right])
-                }
-                Instruction::Binary(operation, left, right) => {
-                    format!("{} {} {}", name(left), operation.name(), name(right))
-                }
-            };
-            lines.push(format!("value{target} = {value};"));
-        }
-        lines.extend(
-            program
-                .results
-                .iter()
-                .enumerate()
-                .map(|(slot, &result)| format!("put({slot}u * SLOT_CELLS + cell, {});", name(result))),
-        );
-        format!("fn products(cell: u32, row: u32, pair: u32) {{\n    {}\n}}\n", lines.join("\n    "))
+        let cases: String = (first + 1..end).map(|bank| format!("        case {bank}u: {{ {} }}\n", in_bank(bank))).collect();
+        format!("switch address / {room}u {{\n        default: {{ {} }}\n{cases}    }}", in_bank(first))
     }
+}
+
+/// One loop for each radix of a line. They gather in the opposite order to that in which they spread.
+fn butterflies(length: usize, slots: &str, spreads: bool) -> Vec<String> {
+    let mut block = length;
+    let each = |radix: usize| {
+        let own = format!("butterfly(first_line, number, {radix}u, {block}u, {spreads})");
+        block /= radix;
+        format!(
+            "for (var number = thread; number < {slots} * SLOT_CELLS / {radix}u; number += THREADS) {{\n        \
+             radix{radix}({own});\n    }}"
+        )
+    };
+    let mut loops: Vec<String> = radices(length).into_iter().map(each).collect();
+    if !spreads {
+        loops.reverse();
+    }
+    loops
 }

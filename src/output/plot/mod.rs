@@ -7,11 +7,12 @@ mod map;
 pub(crate) mod study;
 mod surface;
 mod svg;
+pub(crate) mod view;
 
 use std::fs::File;
 
 use super::destination::Destination;
-use super::reader::{Curves, Run};
+use super::reader::{Curves, Cut, Run};
 use crate::error::{Error, Result};
 use crate::grid::AXIS_NAMES;
 use crate::text::format::number;
@@ -20,6 +21,7 @@ use canvas::{Area, Canvas, write_gif};
 use lines::{Corner, Line, Style};
 use map::{BAR_ROOM, Colours, neighbours};
 use surface::Drawn;
+use view::View;
 
 /// Longer runs are thinned evenly to this many frames, rows, or lines.
 const MOST_FRAMES: usize = 120;
@@ -29,16 +31,18 @@ const MOST_PANELS: usize = 16;
 /// The longer side of a 2D field, in pixels: in a picture and in an animation.
 const FIELD_SIDE: f64 = 640.0;
 const FRAME_SIDE: f64 = 420.0;
+/// Slices that stand side by side are this much smaller.
+const SHRINK: f64 = 0.6;
 const PANEL: (u32, u32) = (860, 380);
 /// A spectrum is drawn down to this many decades below its peak, where f64 rounding begins.
 const DECADES: f64 = 34.0;
 
 pub(crate) enum Picture<'a> {
     /// One snapshot of a field.
-    Snapshot(&'a str, usize),
+    Snapshot(View<'a>, usize),
     /// A 1D field as lines at a few times, above its space-time map.
-    History(&'a str),
-    Animation(&'a str),
+    History(View<'a>),
+    Animation(View<'a>),
     Series,
     /// The spectra of one snapshot, beside those of the first.
     Spectra(usize),
@@ -47,12 +51,12 @@ pub(crate) enum Picture<'a> {
 pub(crate) fn write(run: &Run, picture: &Picture<'_>, destination: Destination) -> Result<()> {
     let draw = || -> Drawn {
         let file = File::create(destination.draft())?;
-        match *picture {
-            Picture::Snapshot(name, index) => snapshot(run, name, index, None)?.write_png(file),
-            Picture::History(name) => history(run, name)?.write_png(file),
-            Picture::Animation(name) => animation(run, name, file),
+        match picture {
+            Picture::Snapshot(view, index) => snapshot(run, view, *index, None)?.write_png(file),
+            Picture::History(view) => history(run, view)?.write_png(file),
+            Picture::Animation(view) => animation(run, view, file),
             Picture::Series => series(&run.series()?)?.write_png(file),
-            Picture::Spectra(index) => spectra(run, index)?.write_png(file),
+            Picture::Spectra(index) => spectra(run, *index)?.write_png(file),
         }
     };
     draw().map_err(|error| error.downcast::<Error>().map_or_else(|other| destination.error(other), |own| *own))?;
@@ -85,56 +89,70 @@ fn time_label(run: &Run, index: usize) -> String {
 }
 
 /// `shared` is the range of values of a whole animation, if this is one of its frames.
-fn snapshot(run: &Run, name: &str, index: usize, shared: Option<&Scale>) -> Drawn<Canvas> {
-    let values = run.field(name, index)?;
-    let range = shared.cloned().unwrap_or_else(|| Scale::around(name, values.iter().copied()));
-    let (title, across) = (format!("{name} at {}", time_label(run, index)), period(run, 0));
-    let [along_x, along_y] = &run.coordinates[..] else {
-        return Canvas::draw(PANEL, |area| {
-            chart(area, &title, &across, &range.padded(), &[profile(run, &values, String::new())])
-        });
-    };
-    let up = period(run, 1);
-    let aspect = ((up.range.end - up.range.start) / (across.range.end - across.range.start)).clamp(0.25, 4.0);
-    let width = if shared.is_some() { FRAME_SIDE } else { FIELD_SIDE } / aspect.max(1.0);
-    let size = (width as u32 + MARGINS[0] + MARGINS[1] + BAR_ROOM, (width * aspect) as u32 + MARGINS[2] + MARGINS[3]);
-    let value = |x: f64, y: f64| {
-        let in_row = |row: usize| {
-            neighbours(y, along_y.len())
-                .iter()
-                .map(|(column, weight)| weight * values[row * along_y.len() + column])
-                .sum::<f64>()
-        };
-        neighbours(x, along_x.len()).iter().map(|&(row, weight)| weight * in_row(row)).sum()
-    };
-    Canvas::draw(size, |area| map::draw(area, &title, [&across, &up], &Colours::new(range), value))
-}
-
-/// The range of a field's values over some snapshots.
-fn range_over(run: &Run, name: &str, snapshots: impl Iterator<Item = usize>) -> Result<Scale> {
-    let mut extremes = Vec::new();
-    for index in snapshots {
-        let values = run.field(name, index)?;
-        extremes.extend([f64::min, f64::max].map(|extreme| values.iter().copied().fold(f64::NAN, extreme)));
+fn snapshot(run: &Run, view: &View<'_>, index: usize, shared: Option<&Scale>) -> Drawn<Canvas> {
+    let (panels, name) = (view.panels(run, index)?, view.label());
+    let range = shared.cloned().unwrap_or_else(|| Scale::around(&name, panels.iter().flatten().copied()));
+    let title = format!("{name} at {}", time_label(run, index));
+    if run.coordinates.len() == 1 {
+        let line = profile(run, &panels[0], String::new());
+        return Canvas::draw(PANEL, |area| chart(area, &title, &period(run, 0), &range.padded(), &[line]));
     }
-    Ok(Scale::around(name, extremes))
+    let side = if shared.is_some() { FRAME_SIDE } else { FIELD_SIDE } * if panels.len() > 1 { SHRINK } else { 1.0 };
+    let planes: Vec<Plane> = view.cuts.iter().map(|&cut| Plane::new(run, cut, side)).collect();
+    let size = planes.iter().fold((0, 0), |size, plane| (size.0 + plane.size.0, plane.size.1.max(size.1)));
+    let colours = Colours::new(range);
+    Canvas::draw(size, |area| {
+        let mut left = 0;
+        for (Plane { axes, scales, size, note }, values) in planes.iter().zip(&panels) {
+            let [rows, columns] = axes.map(|axis| run.coordinates[axis].len());
+            let value = |x: f64, y: f64| {
+                let in_row = |row: usize| neighbours(y, columns).iter().map(|(column, weight)| weight * values[row * columns + column]).sum::<f64>();
+                neighbours(x, rows).iter().map(|&(row, weight)| weight * in_row(row)).sum()
+            };
+            map::draw(&area.clone().shrink((left, 0), *size), &format!("{title}{note}"), scales.each_ref(), &colours, value)?;
+            left += size.0;
+        }
+        Ok(())
+    })
 }
 
-fn animation(run: &Run, name: &str, file: File) -> Drawn {
+/// The panel of a 2D field, or of a slice.
+struct Plane {
+    axes: [usize; 2],
+    scales: [Scale; 2],
+    size: (u32, u32),
+    note: String,
+}
+
+impl Plane {
+    fn new(run: &Run, cut: Option<Cut>, side: f64) -> Self {
+        let axes = [0, 1].map(|axis| axis + usize::from(cut.is_some_and(|cut| cut.axis <= axis)));
+        let scales = axes.map(|axis| period(run, axis));
+        let [across, up] = scales.each_ref().map(|scale| scale.range.end - scale.range.start);
+        let aspect = (up / across).clamp(0.25, 4.0);
+        let width = side / aspect.max(1.0);
+        let size = (width as u32 + MARGINS[0] + MARGINS[1] + BAR_ROOM, (width * aspect) as u32 + MARGINS[2] + MARGINS[3]);
+        let note = cut.map(|Cut { axis, index }| format!(", {} = {}", AXIS_NAMES[axis], number(run.coordinates[axis][index])));
+        Self { axes, scales, size, note: note.unwrap_or_default() }
+    }
+}
+
+fn animation(run: &Run, view: &View<'_>, file: File) -> Drawn {
     let frames = spread(run.times.len(), MOST_FRAMES);
-    let range = range_over(run, name, frames.clone())?;
-    write_gif(file, frames.map(|index| snapshot(run, name, index, Some(&range))))
+    let range = view.range(run, frames.clone())?;
+    write_gif(file, frames.map(|index| snapshot(run, view, index, Some(&range))))
 }
 
-fn history(run: &Run, name: &str) -> Drawn<Canvas> {
+fn history(run: &Run, view: &View<'_>) -> Drawn<Canvas> {
+    let name = &view.label();
     let (across, shown) = (period(run, 0), spread(run.times.len(), MOST_ROWS));
-    let (range, up) = (range_over(run, name, shown.clone())?, Scale::around("t", run.times.iter().copied()));
+    let (range, up) = (view.range(run, shown.clone())?, Scale::around("t", run.times.iter().copied()));
     let profiles = spread(run.times.len(), MOST_LINES)
-        .map(|index| Ok(profile(run, &run.field(name, index)?, time_label(run, index))));
+        .map(|index| Ok(profile(run, &view.panels(run, index)?[0], time_label(run, index))));
     let profiles = profiles.collect::<Result<Vec<_>>>()?;
     let mut rows: Vec<(f64, Vec<f64>)> = Vec::new();
     for index in shown {
-        let values = run.field(name, index)?;
+        let values = view.panels(run, index)?.remove(0);
         let at = |pixel: u32| {
             neighbours(f64::from(pixel) / f64::from(PANEL.0), values.len())
                 .iter()

@@ -1,0 +1,35 @@
+// The start and the end of a stage: the sums of spectra, folded into the transforms along the first axis.
+
+const NO_MODE = 0xffffffffu;
+
+// Where a spectrum stores the mode that belongs in `cell`.
+fn mode_at(kept: vec2<u32>, first_line: u32, cell: u32) -> u32 {
+    let line = first_line + cell / LENGTH;
+    let position = position_of(line, cell % LENGTH);
+    if !is_live(kept, line, position) {
+        return NO_MODE;
+    }
+    let count = kept.x + kept.y;
+    let first = line % ACROSS % COLUMNS * COLUMN_LEN + line % ACROSS / COLUMNS * count;
+    return first + position - select(0u, SIZE - count, position >= kept.x);
+}
+
+fn read_modes(kept: vec2<u32>, thread: u32, first_line: u32) {
+    for (var cell = thread; cell < SLOT_CELLS; cell += THREADS) {
+        let mode = mode_at(kept, first_line, cell);
+        if mode == NO_MODE {
+            clear_inputs(cell);
+        } else {
+            form_inputs(mode, cell);
+        }
+    }
+}
+
+fn write_modes(kept: vec2<u32>, thread: u32, first_line: u32) {
+    for (var cell = thread; cell < SLOT_CELLS; cell += THREADS) {
+        let mode = mode_at(kept, first_line, cell);
+        if mode != NO_MODE {
+            form_sums(mode, cell);
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Cuts a stage into kernels.
+//!
+//! A stage is one list of actions on lines: to the grid along each axis in turn, the products, and the
+//! same way back. Neighbouring actions on the same lines share a kernel, and so never leave its tile.
+
+use super::route::{COALESCED_LINES, Live, Route};
+use crate::backend::device::StageLayout;
+use crate::grid::MAX_AXES;
+
+/// Short lines are grouped until a slot has this many cells, which gives each invocation a butterfly.
+const FULL_SLOT: usize = 1024;
+pub(super) const ROW_AXIS: usize = MAX_AXES - 1;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Direction {
+    ToGrid,
+    ToModes,
+}
+
+/// Each is named for the way to the grid. On the way back its adjoint runs.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Action {
+    /// Reads these positions from work space.
+    Load(Live),
+    /// Forms the inputs from spectra.
+    ReadModes,
+    Pack,
+    Chirp,
+    Spread,
+    Filter,
+    Gather,
+    Products,
+    Store(Live),
+}
+
+/// The lines that one kernel works on. `shaders/lines.wgsl` turns these into addresses.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Tile {
+    pub axis: usize,
+    /// Points in a line, and the distance between them in their transform.
+    pub length: usize,
+    pub span: usize,
+    /// The kept modes of the later axes.
+    pub across: usize,
+    /// Lines in a tile, and in all.
+    pub lines: usize,
+    pub total_lines: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Job {
+    /// Sums that follow no transform.
+    Update,
+    /// Packs or unpacks rows that exceed the tile.
+    LongPacking(Direction),
+    Lines(Tile, Vec<(Direction, Action)>),
+}
+
+/// An action, its tile if it has one, and the positions that are live before and after it.
+type Move = (Option<Tile>, Action, [Live; 2]);
+
+/// A grid of fewer than three axes has the last routes, and the others have one point.
+pub(super) fn jobs(routes: &[Route; MAX_AXES], stage: &StageLayout, cells: usize) -> Vec<Job> {
+    let outward = way_to_grid(routes, cells / stage.slots().max(1));
+    let (middle, _, [_, points]) = outward[outward.len() - 1];
+    let mut moves: Vec<(Direction, Move)> = Vec::new();
+    if !stage.plan.inputs.is_empty() {
+        moves.extend(outward.iter().map(|&own| (Direction::ToGrid, own)));
+    }
+    moves.push((Direction::ToGrid, (middle, Action::Products, [points; 2])));
+    moves.extend(outward.iter().rev().map(|&(tile, action, [before, after])| (Direction::ToModes, (tile, action, [after, before]))));
+    let job = |moves: &[(Direction, Move)]| {
+        let ((entering, (tile, first, [before, _])), (leaving, (_, last, [_, after]))) = (moves[0], moves[moves.len() - 1]);
+        let Some(tile) = tile else { return Job::LongPacking(entering) };
+        let loads = entering == Direction::ToModes || !matches!(first, Action::ReadModes | Action::Products);
+        let stores = leaving == Direction::ToGrid || !matches!(last, Action::ReadModes);
+        let actions = moves.iter().map(|&(direction, (_, action, _))| (direction, action));
+        let (load, store) = (loads.then_some((entering, Action::Load(before))), stores.then_some((leaving, Action::Store(after))));
+        Job::Lines(tile, load.into_iter().chain(actions).chain(store).collect())
+    };
+    moves.chunk_by(|a, b| a.1.0 == b.1.0).map(job).collect()
+}
+
+fn way_to_grid(routes: &[Route; MAX_AXES], slot_room: usize) -> Vec<Move> {
+    // A long 1D row is packed in work space, so a transform of one point takes its modes there.
+    let last_first = if routes[ROW_AXIS].levels.len() == 1 { ROW_AXIS } else { ROW_AXIS - 1 };
+    let first_axis = routes[..last_first].iter().take_while(|route| route.points == 1).count();
+    let mut moves: Vec<Move> = Vec::new();
+    for (axis, route) in routes.iter().enumerate().skip(first_axis) {
+        let tiles = tiles(routes, axis, slot_room);
+        let (widest, narrowest, all) = (Some(tiles[0]), tiles.last().copied(), Live::first(route.size));
+        let mut live = route.kept;
+        let mut push = |tile: Option<Tile>, action: Action, after: Live| {
+            moves.push((tile, action, [std::mem::replace(&mut live, after), after]));
+        };
+        if axis == first_axis {
+            push(widest, Action::ReadModes, route.kept);
+        }
+        if route.is_packed {
+            push(widest.filter(|_| tiles.len() == 1), Action::Pack, route.given());
+        }
+        if route.is_bluestein() {
+            push(widest, Action::Chirp, route.given());
+        }
+        tiles.iter().for_each(|&tile| push(Some(tile), Action::Spread, all));
+        if route.is_bluestein() {
+            push(narrowest, Action::Filter, all);
+            tiles.iter().rev().for_each(|&tile| push(Some(tile), Action::Gather, all));
+            push(widest, Action::Chirp, Live::first(route.points));
+        }
+    }
+    moves
+}
+
+fn tiles(routes: &[Route; MAX_AXES], axis: usize, slot_room: usize) -> Vec<Tile> {
+    let outer: usize = routes[..axis].iter().map(|route| route.points).product();
+    let across: usize = routes[axis + 1..].iter().map(|route| route.kept.count()).product();
+    let (size, mut span) = (routes[axis].size, routes[axis].size);
+    let tile = |&length: &usize| {
+        span /= length;
+        let total_lines = outer * across * (size / length);
+        let wanted = (FULL_SLOT / length).max(if span == 1 && axis == ROW_AXIS { 1 } else { COALESCED_LINES });
+        Tile { axis, length, span, across, lines: wanted.min(slot_room / length).min(total_lines), total_lines }
+    };
+    routes[axis].levels.iter().map(tile).collect()
+}

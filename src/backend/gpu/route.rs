@@ -1,0 +1,147 @@
+//! How one axis is transformed: its radices, their split over kernels, and Bluestein's detour.
+
+use num_complex::Complex64;
+use rustfft::FftPlanner;
+
+use crate::fourier::root_of_unity;
+
+const PRIMES: [usize; 4] = [7, 5, 3, 2];
+/// Strided lines side by side in a tile, so that each access to work space fills a memory transaction.
+pub(super) const COALESCED_LINES: usize = 8;
+
+/// The positions of a transform that hold anything: so many at its start, and so many at its end.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Live {
+    pub first: usize,
+    pub last: usize,
+}
+
+impl Live {
+    pub fn first(count: usize) -> Self {
+        Self { first: count, last: 0 }
+    }
+
+    pub fn count(self) -> usize {
+        self.first + self.last
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Route {
+    /// The complex values along the axis. A packed row has two grid points in each.
+    pub points: usize,
+    pub is_packed: bool,
+    pub kept: Live,
+    /// The length that the butterflies work on. It is more than `points` under Bluestein.
+    pub size: usize,
+    /// The line length of each kernel that the transform is split over, widest butterflies first.
+    pub levels: Vec<usize>,
+}
+
+/// The prime factors, largest first, if there is a butterfly for each that fits a line of `longest`.
+fn factors(mut size: usize, longest: usize) -> Option<Vec<usize>> {
+    let mut found = Vec::new();
+    for prime in PRIMES.into_iter().filter(|&prime| prime <= longest) {
+        while size.is_multiple_of(prime) {
+            found.push(prime);
+            size /= prime;
+        }
+    }
+    (size == 1).then_some(found)
+}
+
+/// The least size from `least` on that has `factors`.
+fn next_smooth(least: usize, longest: usize) -> usize {
+    let mut candidates = vec![1];
+    for prime in PRIMES.into_iter().filter(|&prime| prime <= longest) {
+        let multiples = |base: usize| std::iter::successors(Some(base), |&size| (size < least).then_some(size * prime));
+        candidates = candidates.into_iter().flat_map(multiples).collect();
+    }
+    candidates.into_iter().filter(|&size| size >= least).min().unwrap_or(least)
+}
+
+/// The radices of a line, in the order in which they spread it.
+pub(super) fn radices(length: usize) -> Vec<usize> {
+    let twos = length.trailing_zeros() as usize;
+    let odd = factors(length >> twos, usize::MAX).unwrap_or_default();
+    [odd, vec![4; twos / 2], vec![2; twos % 2]].concat()
+}
+
+/// Splits `size` into as few lengths as let several lines share a tile.
+fn levels(size: usize, longest: usize) -> Vec<usize> {
+    if size <= longest {
+        return vec![size];
+    }
+    let primes = factors(size, longest).unwrap_or_default();
+    let most = (longest / COALESCED_LINES).max(primes[0]);
+    let split = |count: usize| {
+        let mut lengths = vec![1; count];
+        for prime in &primes {
+            lengths.sort_unstable();
+            lengths[0] *= prime;
+        }
+        lengths
+    };
+    (2..primes.len()).map(split).find(|lengths| lengths.iter().all(|&length| length <= most)).unwrap_or(primes.clone())
+}
+
+impl Route {
+    /// For an axis of `grid_points`, with lines of at most `longest` in a tile.
+    pub fn new(grid_points: usize, highest: usize, is_row: bool, longest: usize) -> Self {
+        let is_packed = is_row && grid_points.is_multiple_of(2);
+        let points = if is_packed { grid_points / 2 } else { grid_points };
+        let kept = Live { first: highest + 1, last: if is_row { 0 } else { highest } };
+        let mut route = Self { points, is_packed, kept, size: points, levels: Vec::new() };
+        if factors(points, longest).is_none() {
+            route.size = next_smooth(points + route.given().count() - 1, longest);
+        }
+        Self { levels: levels(route.size, longest), ..route }
+    }
+
+    pub fn is_bluestein(&self) -> bool {
+        self.size != self.points
+    }
+
+    /// What goes into the transform on the way to the grid.
+    pub fn given(&self) -> Live {
+        if self.is_packed { Live::first(self.points) } else { self.kept }
+    }
+
+    /// The point that the transform to the grid leaves at `position`.
+    pub fn point_at(&self) -> impl Fn(usize) -> usize {
+        let (is_sorted, reversed) = (self.is_bluestein(), self.reversal());
+        move |position| if is_sorted { position } else { reversed(position) }
+    }
+
+    /// The output that the spreading butterflies leave at a position.
+    fn reversal(&self) -> impl Fn(usize) -> usize + use<> {
+        let all: Vec<usize> = self.levels.iter().copied().flat_map(radices).collect();
+        move |position| all.iter().rev().fold((position, 0), |(rest, index), radix| (rest / radix, index * radix + rest % radix)).1
+    }
+
+    pub fn twiddles(&self) -> Vec<Complex64> {
+        (0..self.size).map(|turn| root_of_unity(turn, self.size)).collect()
+    }
+
+    /// exp(iπ·index²/points), with the square reduced exactly.
+    fn chirp_at(&self, index: usize) -> Complex64 {
+        root_of_unity(index * index % (2 * self.points), 2 * self.points)
+    }
+
+    /// A table over the transform, whose last `negative` positions stand for negative numbers.
+    fn chirps(&self, negative: usize) -> Vec<Complex64> {
+        (0..self.size).map(|at| self.chirp_at(if at < self.size - negative { at } else { self.size - at })).collect()
+    }
+
+    pub fn chirp(&self) -> Vec<Complex64> {
+        self.chirps(self.kept.last)
+    }
+
+    /// The transform of the conjugate chirp, over every difference of a point and a mode.
+    pub fn filter(&self) -> Vec<Complex64> {
+        let mut values = self.chirps(self.given().first - 1);
+        values.iter_mut().for_each(|value| *value = value.conj() / self.size as f64);
+        FftPlanner::new().plan_fft_inverse(self.size).process(&mut values);
+        (0..self.size).map(self.reversal()).map(|index| values[index]).collect()
+    }
+}

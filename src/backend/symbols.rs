@@ -1,0 +1,46 @@
+//! The operators in the plan for N as tables, worked out in f64 on the host.
+
+use num_complex::Complex64;
+
+use super::device::TableKind;
+use super::problem::Problem;
+use crate::equation::symbol::Symbol;
+use crate::error::Result;
+
+/// A multiplier in the plan for N.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct SymbolTable {
+    pub symbol: Symbol,
+    /// Whether it also turns DFT sums into amplitudes.
+    pub on_product: bool,
+    /// Whether it is zero on the modes that are stored but not kept.
+    pub dealiased: bool,
+}
+
+impl SymbolTable {
+    pub fn kind(&self) -> TableKind {
+        match (self.symbol.is_real(), self.symbol.is_imaginary()) {
+            (true, _) => TableKind::Real,
+            (_, true) => TableKind::Imaginary,
+            _ => TableKind::Complex,
+        }
+    }
+
+    pub fn values(&self, problem: &Problem) -> Result<Vec<f64>> {
+        let (modes, kind) = (problem.stored(), self.kind());
+        let mut values = Vec::with_capacity(modes.len() * kind.reals_per_mode());
+        for mode in modes.iter() {
+            let is_dropped = self.dealiased && problem.kept.index(mode).is_none();
+            let scale = if self.on_product { modes.dft_scale(mode) } else { 1.0 };
+            kind.push(
+                &mut values,
+                if is_dropped { Complex64::ZERO } else { self.symbol.at(modes.wavevector(mode)) * scale },
+            );
+        }
+        if values.iter().all(|value| value.abs() <= problem.precision.largest()) {
+            return Ok(values);
+        }
+        let message = format!("the operator `{}` overflows {} on this grid", self.symbol, problem.precision);
+        Err(problem.equation.place.error(message))
+    }
+}

@@ -1,0 +1,131 @@
+//! Seeded random fields with a given spectrum.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use super::fields::values;
+use super::section::Entry;
+use crate::backend::problem::Problem;
+use crate::equation::fields::Unknown;
+use crate::equation::graph::NodeId;
+use crate::equation::sampler::Functions;
+use crate::equation::scope::Scope;
+use crate::error::Result;
+use crate::grid::Mode;
+use crate::text::{Place, format::number};
+
+/// The default peak, in units of the lowest wavenumber of the longest axis.
+const DEFAULT_PEAK: f64 = 4.0;
+
+#[derive(Clone, Debug)]
+enum Shape {
+    /// k⁴·exp(−2(k/peak)²), whose maximum is at `peak`.
+    Peak(Option<f64>),
+    Formula(NodeId),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Random {
+    pub field: Unknown,
+    shape: Shape,
+    rms: f64,
+    /// One for each part, or none.
+    means: Vec<f64>,
+    seed: u64,
+    pub place: Place,
+}
+
+impl Random {
+    pub(super) fn read(entry: &Entry<'_>, field: &Unknown, scope: &mut Scope) -> Result<Self> {
+        let table = entry.section()?;
+        if let Some(file) = table.get("file") {
+            return Err(file.error("is not supported: give a formula or a random spectrum"));
+        }
+        table.allow(&["random", "seed"])?;
+        let random = table.require("random", "{ peak = 4, rms = 1 }")?.section()?;
+        if let Some(seed) = random.get("seed") {
+            return Err(seed.error("belongs beside `random`, as in `{ random = { peak = 4 }, seed = 1 }`"));
+        }
+        random.allow(&["peak", "spectrum", "rms", "mean"])?;
+        let shape = match (random.get("peak"), random.get("spectrum")) {
+            (Some(_), Some(spectrum)) => return Err(spectrum.error("and `peak` are both given; keep one")),
+            (_, Some(spectrum)) => Shape::Formula(scope.function_of_wavenumber(&spectrum.formula()?)?),
+            (peak, _) => Shape::Peak(peak.map(|peak| peak.positive(scope)).transpose()?),
+        };
+        let mut means = Vec::new();
+        if let Some(mean) = random.get("mean") {
+            for value in values(&mean, field, scope)? {
+                means.push(value.whole().as_constant().ok_or_else(|| mean.error("must be a constant"))?);
+            }
+        }
+        Ok(Self {
+            field: field.clone(),
+            shape,
+            rms: random.get("rms").map_or(Ok(1.0), |rms| rms.positive(scope))?,
+            means,
+            seed: table.get("seed").map_or(Ok(0), |seed| seed.whole(scope, 0..=i64::MAX as u64))?,
+            place: entry.place().clone(),
+        })
+    }
+
+    fn density(&self, problem: &Problem) -> Box<dyn FnMut(f64) -> f64> {
+        match self.shape {
+            Shape::Formula(node) => {
+                let mut function = Functions::new(&problem.equation.graph, &[node]);
+                Box::new(move |k| function.at(k)[0])
+            }
+            Shape::Peak(peak) => {
+                let lowest = problem.grid().axes.iter().map(|axis| axis.fundamental()).fold(f64::INFINITY, f64::min);
+                let peak = peak.unwrap_or(DEFAULT_PEAK * lowest);
+                Box::new(move |k| (4.0 * (k / peak).ln() - 2.0 * (k / peak).powi(2)).exp())
+            }
+        }
+    }
+
+    /// The kept modes of each part. The spectrum and the rms are those of the whole field.
+    pub fn spectra(&self, problem: &Problem) -> Result<Vec<Vec<Complex64>>> {
+        let (modes, mut density) = (&problem.kept, self.density(problem));
+        let phases = |part: usize| modes.iter().map(|mode| Complex64::cis(TAU * uniform(self.seed, part, mode))).collect();
+        let mut spectra: Vec<Vec<Complex64>> = self.field.parts.clone().map(phases).collect();
+        if self.field.kind.is_solenoidal {
+            modes.project(&mut spectra);
+        }
+        for (index, mode) in modes.iter().enumerate() {
+            let (k, is_wave) = (modes.wavenumber(mode), index > 0 && modes.index(mode).is_some());
+            let value = if is_wave { density(k) } else { 0.0 };
+            if !(value.is_finite() && value >= 0.0) {
+                return Err(self.place.error(format!(
+                    "a spectrum must be finite and not negative, and this is {} at k = {}",
+                    number(value),
+                    number(k)
+                )));
+            }
+            // A shell holds modes in proportion to its area.
+            let share = k.powi(modes.highest.len() as i32 - 1) * spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>();
+            let scale = if share > 0.0 { (value / share).sqrt() } else { 0.0 };
+            spectra.iter_mut().for_each(|part| part[index] *= scale);
+        }
+        let scale = self.rms / modes.mean_square(&spectra).sqrt();
+        if !scale.is_normal() {
+            return Err(self.place.error("this spectrum is zero, or overflows, on the wavenumbers that the grid keeps"));
+        }
+        spectra.iter_mut().flatten().for_each(|amplitude| *amplitude *= scale);
+        spectra.iter_mut().zip(&self.means).for_each(|(part, mean)| part[0] = mean.into());
+        Ok(spectra)
+    }
+}
+
+/// A number in [0, 1) that depends on its arguments alone, so a mode has one phase on every grid.
+/// The mixer is that of SplitMix64 (Steele, Lea and Flood, 2014), with Stafford's constants.
+fn uniform(seed: u64, part: usize, mode: Mode) -> f64 {
+    let absorb = |state: u64, word: u64| {
+        let mut bits = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
+        for (shift, factor) in [(30, 0xbf58_476d_1ce4_e5b9), (27, 0x94d0_49bb_1331_11eb), (31, 1)] {
+            bits = (bits ^ (bits >> shift)).wrapping_mul(factor);
+        }
+        bits
+    };
+    let bits = [seed, part as u64].into_iter().chain(mode.map(i64::cast_unsigned)).fold(0, absorb);
+    (bits >> 11) as f64 / (1u64 << 53) as f64
+}

@@ -1,0 +1,86 @@
+//! The unknowns of an equation, and the real scalar parts that the solver holds them as.
+
+use std::ops::Range;
+
+use crate::grid::AXIS_NAMES;
+use crate::text::names;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Kind {
+    pub is_complex: bool,
+    pub is_vector: bool,
+    pub is_solenoidal: bool,
+}
+
+/// A field, or one component of a vector field.
+#[derive(Clone, Debug)]
+pub(crate) struct Unknown {
+    pub name: String,
+    pub kind: Kind,
+    /// Component by component, with each imaginary part after its real one.
+    pub parts: Range<usize>,
+}
+
+impl Unknown {
+    /// The parts in one component.
+    pub fn width(&self) -> usize {
+        1 + usize::from(self.kind.is_complex)
+    }
+
+    /// A vector's components, or else the scalar itself.
+    pub fn components(&self) -> Vec<Unknown> {
+        let component = |(first, axis): (usize, &str)| Unknown {
+            name: format!("{}{}", self.name, if self.kind.is_vector { axis } else { "" }),
+            kind: Kind { is_complex: self.kind.is_complex, ..Kind::default() },
+            parts: first..first + self.width(),
+        };
+        self.parts.clone().step_by(self.width()).zip(AXIS_NAMES).map(component).collect()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Fields {
+    /// As the system evolves them.
+    pub declared: Vec<Unknown>,
+    /// As they are stored and read, with a vector as its components.
+    pub scalars: Vec<Unknown>,
+    pub scalar_names: Vec<String>,
+    pub part_names: Vec<String>,
+}
+
+impl Fields {
+    pub fn add(&mut self, name: &str, kind: Kind, dimensions: usize) -> Unknown {
+        let count = (1 + usize::from(kind.is_complex)) * if kind.is_vector { dimensions } else { 1 };
+        let field = Unknown { name: name.to_owned(), kind, parts: self.parts()..self.parts() + count };
+        for scalar in field.components() {
+            if kind.is_complex {
+                self.part_names.extend(["re", "im"].map(|part| format!("{part}({})", scalar.name)));
+            } else {
+                self.part_names.push(scalar.name.clone());
+            }
+            self.scalar_names.push(scalar.name.clone());
+            self.scalars.push(scalar);
+        }
+        self.declared.push(field.clone());
+        field
+    }
+
+    pub fn parts(&self) -> usize {
+        self.part_names.len()
+    }
+
+    /// The field or the component of this name, or what to say of a name that is neither.
+    pub fn find(&self, what: &str, name: &str) -> Result<&Unknown, String> {
+        let vectors = self.declared.iter().filter(|field| field.kind.is_vector);
+        let all: Vec<&Unknown> = vectors.chain(&self.scalars).collect();
+        let known: Vec<&str> = all.iter().map(|unknown| unknown.name.as_str()).collect();
+        names::position(&known, name).map(|index| all[index]).ok_or_else(|| names::unknown(what, name, known))
+    }
+
+    /// The parts, one for each axis, of every real vector that is kept divergence-free.
+    pub fn solenoidal(&self) -> Vec<Vec<usize>> {
+        let fields = self.declared.iter().filter(|field| field.kind.is_solenoidal);
+        let lane = |field: &Unknown, lane: usize| field.parts.clone().skip(lane).step_by(field.width()).collect();
+        fields.flat_map(|field| (0..field.width()).map(move |index| lane(field, index))).collect()
+    }
+}

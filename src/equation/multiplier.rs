@@ -1,0 +1,179 @@
+//! Fourier symbols that users write as formulas in the wavenumbers.
+//!
+//! The real and the imaginary part of a symbol each have a piece that is even in k and one that is
+//! odd. An even piece, and i times an odd one, turn real fields into real fields.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::graph::{Graph, NodeId};
+use super::sampler::Functions;
+use super::symbol::Symbol;
+use crate::error::Result;
+use crate::grid::{MAX_AXES, Mode, Modes};
+use crate::text::Text;
+use crate::text::format::number;
+
+/// A formula reads these as its coordinates.
+pub(super) const WAVENUMBERS: [&str; 1 + MAX_AXES] = ["k", "kx", "ky", "kz"];
+/// A piece this far below its symbol is rounding.
+const NEGLIGIBLE: f64 = 1e-13;
+/// The operations that may go into finding a symbol's pieces, whatever the size of the grid.
+const SCAN_OPERATIONS: usize = 1 << 20;
+const PIECE_NAMES: [&str; 4] = ["even(re", "i odd(re", "even(im", "i odd(im"];
+
+#[derive(Debug)]
+pub(crate) struct Formula {
+    number: usize,
+    /// Its real and its imaginary part.
+    pub nodes: [NodeId; 2],
+    functions: Functions,
+    /// Which pieces are not zero.
+    has: [bool; 4],
+    text: Text,
+    offset: usize,
+}
+
+impl Formula {
+    /// `text` has the symbol at `offset`. A large grid is sampled, and left for `verify` to cover.
+    pub(super) fn new(
+        graph: &Graph,
+        nodes: [NodeId; 2],
+        number: usize,
+        modes: &Modes,
+        (text, offset): (&Text, usize),
+    ) -> Result<Self> {
+        let functions = Functions::new(graph, &nodes);
+        let samples = (SCAN_OPERATIONS / (1 + functions.operations())).min(modes.len());
+        let mut formula = Self { number, nodes, functions, has: [false; 4], text: text.clone(), offset };
+        // Every other sample is a low mode, and a large prime scatters the rest.
+        let index = |sample: usize| match sample {
+            _ if samples == modes.len() => sample,
+            _ if sample.is_multiple_of(2) => sample / 2,
+            _ => (sample as u128 * ((1 << 61) - 1) % modes.len() as u128) as usize,
+        };
+        formula.has = formula.find_pieces(modes, (0..samples).map(|sample| modes.mode(index(sample))))?;
+        Ok(formula)
+    }
+
+    /// Checks every mode of the grid.
+    pub fn verify(&self, modes: &Modes) -> Result<()> {
+        let found = self.find_pieces(modes, modes.iter())?;
+        if found.iter().zip(self.has).all(|(&is_found, is_known)| is_known || !is_found) {
+            return Ok(());
+        }
+        let cause = "this symbol breaks s(−k) = conj(s(k)) in a band too narrow to plan for; that makes a real field complex";
+        Err(self.text.error(self.offset, cause))
+    }
+
+    fn find_pieces(&self, modes: &Modes, sampled: impl Iterator<Item = Mode>) -> Result<[bool; 4]> {
+        let mut has = [false; 4];
+        for wavevector in sampled.map(|mode| modes.wavevector(mode)) {
+            let [here, opposite] = [wavevector, wavevector.map(|k| 0.0 - k)].map(|at| (self.at(at), at));
+            if let Some((value, at)) = [here, opposite].into_iter().find(|(value, _)| !value.is_finite()) {
+                let at = WAVENUMBERS[1..=modes.highest.len()].iter().zip(at);
+                let at: Vec<String> = at.map(|(name, k)| format!("{name} = {}", number(k))).collect();
+                let shown = if value.re.is_finite() { value.im } else { value.re };
+                let cause = format!("a symbol must be finite away from k = 0, and this is {shown} at {}", at.join(", "));
+                return Err(self.text.error(self.offset, cause));
+            }
+            let (even, odd) = (here.0 / 2.0 + opposite.0 / 2.0, here.0 / 2.0 - opposite.0 / 2.0);
+            let floor = NEGLIGIBLE * even.l1_norm().max(odd.l1_norm());
+            has.iter_mut().zip([even.re, odd.re, even.im, odd.im]).for_each(|(has, piece)| *has |= piece.abs() > floor);
+        }
+        Ok(has)
+    }
+
+    /// Where it is infinite or NaN at k = 0 it counts as zero, as `invlap` does.
+    fn at(&self, wavevector: [f64; MAX_AXES]) -> Complex64 {
+        let ([kx, ky, kz], mut parts) = (wavevector, [0.0; 2]);
+        let k = (kx * kx + ky * ky + kz * kz).sqrt();
+        self.functions.evaluate(&[k, kx, ky, kz], &mut Vec::new(), &mut parts);
+        let value = Complex64::new(parts[0], parts[1]);
+        if k == 0.0 && !value.is_finite() { Complex64::ZERO } else { value }
+    }
+
+    pub fn name(&self) -> String {
+        format!("m{}", self.number + 1)
+    }
+
+    /// The operators a and b, each of which keeps a real field real, for which this symbol is a + ib.
+    pub(super) fn operators(self: &Arc<Self>) -> [Symbol; 2] {
+        [[(0, 1.0), (3, 1.0)], [(2, 1.0), (1, -1.0)]].map(|pieces| {
+            let mut operator = Symbol::default();
+            for (piece, sign) in pieces.into_iter().filter(|&(piece, _)| self.has[piece]) {
+                operator.add(&Symbol::multiplier(Multiplier { formula: self.clone(), piece }).divided_by(sign));
+            }
+            operator
+        })
+    }
+}
+
+/// One piece of a formula, times i if it is odd.
+#[derive(Clone, Debug)]
+pub(super) struct Multiplier {
+    formula: Arc<Formula>,
+    piece: usize,
+}
+
+impl Multiplier {
+    pub fn is_odd(&self) -> bool {
+        self.piece % 2 == 1
+    }
+
+    /// Without the factor i of an odd piece.
+    pub fn at(&self, wavevector: [f64; MAX_AXES]) -> f64 {
+        let part = |wavevector: [f64; MAX_AXES]| {
+            let value = self.formula.at(wavevector);
+            if self.piece < 2 { value.re } else { value.im }
+        };
+        if !self.formula.has[self.piece ^ 1] {
+            return part(wavevector);
+        }
+        let sign = if self.is_odd() { -1.0 } else { 1.0 };
+        part(wavevector) / 2.0 + sign * part(wavevector.map(|k| 0.0 - k)) / 2.0
+    }
+
+    fn key(&self) -> (usize, usize) {
+        (self.formula.number, self.piece)
+    }
+}
+
+impl fmt::Display for Multiplier {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.formula.has {
+            [true, false, false, false] | [false, false, false, true] => formatter.write_str(&self.formula.name()),
+            _ => write!(formatter, "{} {})", PIECE_NAMES[self.piece], self.formula.name()),
+        }
+    }
+}
+
+impl PartialEq for Multiplier {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl Eq for Multiplier {}
+
+impl Ord for Multiplier {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key().cmp(&other.key())
+    }
+}
+
+impl PartialOrd for Multiplier {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Hash for Multiplier {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key().hash(state);
+    }
+}

@@ -1,0 +1,167 @@
+//! Weights at a matrix z, for fields that L couples.
+//!
+//! Q_j comes from its series at z/2^s, doubled s times: Beylkin, Keiser and Vozovoi (1998), Section 3.
+//! That needs no inverse and no eigenvectors, so z may be singular or defective.
+
+use nalgebra::DMatrix;
+use num_complex::Complex64;
+
+use super::q::factorial;
+use super::weight::{Factor, Weight};
+
+pub(crate) type Matrix = DMatrix<Complex64>;
+
+/// The series stops where its terms fall below this share of the first.
+const SERIES_TAIL: f64 = 1e-18;
+
+/// A matrix z and a Δt, with the factors found for them so far.
+pub(crate) struct MatrixArgument {
+    z: Matrix,
+    step: f64,
+    highest_order: usize,
+    known: Vec<(Factor, Matrix)>,
+}
+
+impl MatrixArgument {
+    /// For weights that have no Q_j above `highest_order`.
+    pub fn new(z: Matrix, step: f64, highest_order: usize) -> Self {
+        Self { z, step, highest_order: highest_order.max(1), known: Vec::new() }
+    }
+
+    pub fn weight(&mut self, weight: &Weight) -> Matrix {
+        let mut sum = Matrix::zeros(self.z.nrows(), self.z.ncols());
+        for product in &weight.products {
+            let (mut scale, mut value) = (product.coefficient, None);
+            for &factor in &product.factors {
+                if factor == Factor::Step {
+                    scale *= self.step;
+                } else {
+                    let factor = self.factor(factor);
+                    value = Some(value.map_or_else(|| factor.clone(), |value: Matrix| value * factor));
+                }
+            }
+            match value {
+                Some(value) => add_scaled(&mut sum, scale, &value),
+                None => add_to_diagonal(&mut sum, scale),
+            }
+        }
+        sum
+    }
+
+    fn factor(&mut self, factor: Factor) -> &Matrix {
+        let position = |known: &[(Factor, Matrix)]| known.iter().position(|known| known.0 == factor);
+        if position(&self.known).is_none() {
+            let found = match factor {
+                Factor::Step => unreachable!("Δt is a number"),
+                Factor::Linear => vec![(factor, self.z.unscale(self.step))],
+                Factor::Resolvent { sigma } => vec![(factor, pade(&self.z.scale(sigma), 1))],
+                Factor::Pade { degree, scale } => vec![(factor, pade(&self.z.scale(scale), degree))],
+                Factor::Q { scale, .. } => {
+                    let values = q_matrices(&self.z.scale(scale), self.highest_order).into_iter().enumerate();
+                    values.map(|(order, value)| (Factor::Q { order, scale }, value)).collect()
+                }
+            };
+            self.known.extend(found);
+        }
+        &self.known[position(&self.known).unwrap_or(0)].1
+    }
+}
+
+fn add_scaled(sum: &mut Matrix, scale: f64, term: &Matrix) {
+    sum.iter_mut().zip(term.as_slice()).for_each(|(sum, term)| *sum += term * scale);
+}
+
+fn add_to_diagonal(matrix: &mut Matrix, value: f64) {
+    (0..matrix.nrows()).for_each(|index| matrix[(index, index)] += value);
+}
+
+/// The inverse of the series of e^−z, cut short after `degree`. At a pole it is NaN, and the run stops.
+fn pade(z: &Matrix, degree: usize) -> Matrix {
+    let mut series = Matrix::identity(z.nrows(), z.ncols());
+    for power in (1..=degree).rev() {
+        series = (z * series).unscale(-(power as f64));
+        add_to_diagonal(&mut series, 1.0);
+    }
+    series.lu().try_inverse().unwrap_or_else(|| z.scale(f64::NAN))
+}
+
+/// Q_0 to Q_highest, with `highest` at least 1.
+fn q_matrices(z: &Matrix, highest: usize) -> Vec<Matrix> {
+    let size = z.nrows();
+    let norm = z.column_iter().map(|column| column.iter().map(|entry| entry.l1_norm()).sum()).fold(0.0, f64::max);
+    let doublings = norm.log2().ceil().clamp(0.0, f64::MAX_EXP.into()) as i32;
+    let shrink = 0.5f64.powi(doublings);
+    let (small, radius) = (z.scale(shrink), (norm * shrink).min(1.0));
+    let terms = (1..).find(|&power| radius.powi(power as i32) / factorial(power) < SERIES_TAIL).unwrap_or(1);
+    // Horner's rule passes through every Q_j on its way down to e^z − 1.
+    let mut q = vec![Matrix::zeros(size, size); highest + 1];
+    let (mut value, mut spare) = (q[0].clone(), q[0].clone());
+    for j in (0..=highest + terms).rev() {
+        small.mul_to(&value, &mut spare);
+        std::mem::swap(&mut value, &mut spare);
+        if j > 0 {
+            add_to_diagonal(&mut value, 1.0 / factorial(j));
+        }
+        if let Some(slot) = q.get_mut(j) {
+            slot.copy_from(&value);
+        }
+    }
+    // e^z is held as q[0] plus a diagonal of ones, each until its entry has left 1. Squared whole, it
+    // would round away a slow field's change beside a stiff one's.
+    let mut ones = vec![1.0; size];
+    for _ in 0..doublings {
+        for (index, one) in ones.iter_mut().enumerate() {
+            if (q[0][(index, index)] + *one).norm_sqr() < 0.25 {
+                q[0][(index, index)] += std::mem::take(one);
+            }
+        }
+        // (3.5): 2^j Q_j(2z) = e^z Q_j(z) + Σ Q_k(z)/(j − k)! for k from 1 to j.
+        for j in (0..=highest).rev() {
+            q[0].mul_to(&q[j], &mut spare);
+            for (index, (entry, own)) in spare.iter_mut().zip(q[j].as_slice()).enumerate() {
+                *entry += own * (ones[index % size] + if j == 0 { ones[index / size] } else { 0.0 });
+            }
+            (1..=j).for_each(|k| add_scaled(&mut spare, 1.0 / factorial(j - k), &q[k]));
+            spare.scale_mut(0.5f64.powi(j as i32));
+            std::mem::swap(&mut q[j], &mut spare);
+        }
+    }
+    ones.iter().enumerate().for_each(|(index, one)| q[0][(index, index)] += one);
+    q
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::q::q_values;
+    use super::*;
+
+    const POINTS: [(f64, f64); 7] = [(0.0, 0.0), (-1e-9, 0.0), (0.3, -0.8), (-4.0, 2.0), (0.0, 37.0), (-30.0, 0.0), (-1e9, 1e3)];
+
+    #[track_caller]
+    fn assert_close(found: Complex64, expected: Complex64) {
+        assert!((found - expected).norm() <= 2e-14 * expected.norm(), "{found} is not {expected}");
+    }
+
+    /// Q_j′ = Q_j − j Q_{j+1}, and Q_0′ = Q_0.
+    #[test]
+    fn a_jordan_block_has_the_derivative_above_its_diagonal() {
+        for z in POINTS[..6].iter().map(|&(re, im)| Complex64::new(re, im)) {
+            let found = q_matrices(&Matrix::from_row_slice(2, 2, &[z, 1e6.into(), 0.0.into(), z]), 6);
+            let q = q_values(z);
+            for (j, found) in found.iter().enumerate() {
+                assert_close(found[(0, 0)], q[j]);
+                assert_close(found[(0, 1)] / 1e6 + j as f64 * q[j + 1], q[j]);
+                assert_eq!(found[(1, 0)], Complex64::ZERO);
+            }
+        }
+    }
+
+    #[test]
+    fn slow_entries_keep_their_digits_beside_a_stiff_one() {
+        let points = POINTS.map(|(re, im)| Complex64::new(re, im));
+        let found = q_matrices(&Matrix::from_diagonal(&points.to_vec().into()), 7);
+        for (index, &z) in points.iter().enumerate() {
+            found.iter().zip(q_values(z)).for_each(|(found, expected)| assert_close(found[(index, index)], expected));
+        }
+    }
+}
