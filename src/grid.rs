@@ -155,7 +155,9 @@ impl Modes {
 
     /// The mean square of the field that has these parts.
     pub fn mean_square(&self, spectra: &[Vec<Complex64>]) -> f64 {
-        let at = |(index, mode): (usize, Mode)| mean_square(mode) * spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>();
+        let at = |(index, mode): (usize, Mode)| {
+            mean_square(mode) * spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>()
+        };
         self.iter().enumerate().map(at).sum()
     }
 
@@ -166,7 +168,8 @@ impl Modes {
             let k = self.wavenumber(mode);
             let direction = self.wavevector(mode).map(|along| along / k);
             for lane in 0..width {
-                let along: Complex64 = spectra[lane..].iter().step_by(width).zip(direction).map(|(part, n)| n * part[index]).sum();
+                let along: Complex64 =
+                    spectra[lane..].iter().step_by(width).zip(direction).map(|(part, n)| n * part[index]).sum();
                 spectra[lane..].iter_mut().step_by(width).zip(direction).for_each(|(part, n)| part[index] -= n * along);
                 removed += mean_square(mode) * along.norm_sqr();
             }

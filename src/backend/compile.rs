@@ -67,7 +67,8 @@ pub(super) struct Compiler {
 
 impl Compiler {
     pub fn new(problem: &Problem) -> Self {
-        let (plan, groups, solenoidal) = (&problem.equation.plan, &problem.equation.linear, problem.equation.fields.solenoidal());
+        let (plan, groups, solenoidal) =
+            (&problem.equation.plan, &problem.equation.linear, problem.equation.fields.solenoidal());
         let coupling = |group: &Group| Coupling {
             first_alike: groups.iter().take_while(|other| other.matrix != group.matrix).count(),
             entries: entries(group, Share::All),
@@ -94,11 +95,13 @@ impl Compiler {
     /// u − grad(invlap(div u)). N is projected too, but its rounding would add up, or grow under L.
     fn add_projection(&mut self, parts: &[usize]) {
         let slope = |axis: usize| Symbol::derivative(axis, 1);
-        let divergence: Terms = parts.iter().enumerate().map(|(axis, &part)| (slope(axis), Spectrum::Field(part))).collect();
+        let divergence: Terms =
+            parts.iter().enumerate().map(|(axis, &part)| (slope(axis), Spectrum::Field(part))).collect();
         let divergence = self.plan_terms(&divergence, STATE, true);
         self.projection.push(Sum::new(self.first_spare, divergence));
         for (axis, &part) in parts.iter().enumerate() {
-            let symbol = SymbolTable { symbol: slope(axis).times(&Symbol::laplacian(-1)), on_product: false, dealiased: true };
+            let symbol =
+                SymbolTable { symbol: slope(axis).times(&Symbol::laplacian(-1)), on_product: false, dealiased: true };
             let (table, array) = (Some(number_in(&mut self.symbols, symbol)), self.array(STATE, part));
             let gradient = Term { scale: -1.0, table, source: Source::Array(self.first_spare) };
             self.projection.push(Sum::new(array, vec![gradient, Term::copy_of(array)]));
@@ -112,10 +115,7 @@ impl Compiler {
     pub fn layout(&self, problem: &Problem, registers: usize, tables: usize) -> Layout {
         let stage = |plan: &Stage| {
             let grids = plan.coefficients.iter().map(|&node| coefficient_grid(problem, node));
-            StageLayout {
-                plan: plan.clone(),
-                coefficients: grids.map(|grid| Extent::of(&grid)).collect(),
-            }
+            StageLayout { plan: plan.clone(), coefficients: grids.map(|grid| Extent::of(&grid)).collect() }
         };
         let mut kinds: Vec<_> = self.symbols.iter().map(SymbolTable::kind).collect();
         kinds.resize(tables, weight_kind(problem));
@@ -207,7 +207,14 @@ impl Compiler {
         terms.iter().map(term).collect()
     }
 
-    fn combine(&self, problem: &Problem, group: usize, target: Register, terms: &[(Weight, Register)], compiled: &mut Compiled) {
+    fn combine(
+        &self,
+        problem: &Problem,
+        group: usize,
+        target: Register,
+        terms: &[(Weight, Register)],
+        compiled: &mut Compiled,
+    ) {
         let (Group { parts, matrix }, coupling) = (&problem.equation.linear[group], &self.couplings[group]);
         // The terms that carry the state come last, so that the small ones add up before they round.
         let mut rows: Vec<[Vec<Term>; 2]> = vec![Default::default(); parts.len()];
@@ -238,11 +245,18 @@ impl Compiler {
         }
         // Every row reads the old values, so all but the last wait in spare arrays.
         let waiting = if overwrites_its_terms { parts.len() - 1 } else { 0 };
-        let store = |row: usize, terms: Vec<Term>| Sum { watched: target == STATE, ..Sum::new(self.array(target, parts[row]), terms) };
+        let store = |row: usize, terms: Vec<Term>| Sum {
+            watched: target == STATE,
+            ..Sum::new(self.array(target, parts[row]), terms)
+        };
         for (row, terms) in rows.into_iter().map(|sums| sums.concat()).enumerate() {
-            append(&mut compiled.passes, if row < waiting { Sum::new(self.first_spare + row, terms) } else { store(row, terms) });
+            append(
+                &mut compiled.passes,
+                if row < waiting { Sum::new(self.first_spare + row, terms) } else { store(row, terms) },
+            );
         }
-        (0..waiting).for_each(|row| append(&mut compiled.passes, store(row, vec![Term::copy_of(self.first_spare + row)])));
+        (0..waiting)
+            .for_each(|row| append(&mut compiled.passes, store(row, vec![Term::copy_of(self.first_spare + row)])));
     }
 }
 

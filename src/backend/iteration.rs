@@ -38,20 +38,26 @@ impl Residual {
     }
 
     /// A field that is only the rounding of the others never settles relative to itself. So once the
-    /// whole state has, it is enough that iterating has stopped helping.
-    fn has_converged(self, before: Option<&Self>, tolerance: f64) -> bool {
-        let has_stalled = before.is_some_and(|before| self.by_field >= before.by_field);
-        relative(self.all) <= tolerance && (self.by_field <= tolerance || has_stalled)
+    /// whole state has, it is enough that iterating has stopped helping. The same goes for a state
+    /// that has decayed far below its `peak`, as the rounding of `1 - exp(u)` does not decay with u.
+    fn has_converged(self, before: Option<&Self>, tolerance: f64, peak: f64) -> bool {
+        let has_stalled = |measure: fn(&Self) -> f64| before.is_some_and(|before| measure(&self) >= measure(before));
+        match relative(self.all) <= tolerance {
+            true => self.by_field <= tolerance || has_stalled(|residual| residual.by_field),
+            false => self.all.moved <= tolerance * peak && has_stalled(|residual| residual.all.moved),
+        }
     }
 }
 
-/// Iterates step number `step`, which begins at `time`, and gives the iterations taken.
+/// Iterates step number `step`, which begins at `time`, and gives the iterations taken. `peak` is the
+/// largest mode of any state so far.
 pub(super) fn iterate(
     problem: &Problem,
     device: &mut dyn Device,
     compiled: &mut Compiled,
     step: u64,
     time: f64,
+    peak: &mut f64,
 ) -> Result<usize> {
     let (fields, Convergence { tolerance, most_iterations }) = (problem.equation.fields.parts(), problem.convergence);
     let mut residuals: Vec<Residual> = Vec::new();
@@ -65,12 +71,15 @@ pub(super) fn iterate(
             device.run(&compiled.repeated, step)?;
         }
         residuals.extend(device.changes(batch * fields)?.chunks(fields).map(Residual::new));
-        let has_converged = |&index: &usize| residuals[index].has_converged(residuals[..index].last(), tolerance);
+        let has_converged =
+            |&index: &usize| residuals[index].has_converged(residuals[..index].last(), tolerance, *peak);
         // A small change that later iterations magnify is no fixed point that they would find.
-        if relative(residuals[done + batch - 1].all) <= tolerance
+        let last = residuals[done + batch - 1].all;
+        if last.size.is_finite()
+            && last.moved <= tolerance * last.size.max(*peak)
             && let Some(index) = (0..residuals.len()).find(has_converged)
         {
-            compiled.iterations = index + 1;
+            (compiled.iterations, *peak) = (index + 1, last.size.max(*peak));
             return Ok(residuals.len());
         }
     }
@@ -82,15 +91,23 @@ fn failure(problem: &Problem, residuals: &[Residual], time: f64) -> Error {
     let count = finite.max(1);
     // Each iteration scales the error by a factor that goes with the step.
     let contraction = residuals[..finite].get(1).map_or(1.0, |second| second.all.moved / residuals[0].all.moved);
-    let smaller = problem.step / (4.0 * contraction.max(1.0).ceil());
+    // A nonlinear term inflates a large factor, so it says no more than a moderate one.
+    let smaller = problem.step / (4.0 * contraction.ceil().clamp(1.0, 4.0));
+    let (residual, tolerance) = (relative(residuals[count - 1].all), problem.convergence.tolerance);
+    let is_rounding = count > 2
+        && residual < tolerance.sqrt()
+        && residuals[count - 1].all.moved > 0.1 * residuals[count / 2].all.moved;
+    let other = if is_rounding {
+        ". If the residual stays, it is the rounding of N: raise time.iteration_tolerance"
+    } else {
+        ""
+    };
     Error::run(format!(
-        "the iteration of {} did not converge in the step from t = {}: after {count} iteration{} the residual is {:.2e}, \
-         against a tolerance of {:e}. Try a smaller time.step, such as {}",
+        "the iteration of {} did not converge in the step from t = {}: after {count} iteration{} the residual is {residual:.2e}, \
+         against a tolerance of {tolerance:e}. Try a smaller time.step, such as {}{other}",
         problem.scheme.name(),
         number(time),
         if count == 1 { "" } else { "s" },
-        relative(residuals[count - 1].all),
-        problem.convergence.tolerance,
         number(smaller),
     ))
 }

@@ -73,6 +73,8 @@ pub(crate) struct Stepper {
     origin: f64,
     whole_steps: u64,
     is_aside: bool,
+    /// The largest mode that an iteration has settled on.
+    peak: f64,
     pub evaluations: u64,
 }
 
@@ -90,6 +92,7 @@ impl Stepper {
             origin: problem.start,
             whole_steps: 0,
             is_aside: false,
+            peak: 0.0,
             evaluations: 0,
         };
         stepper.load_fixed_parts(&problem)?;
@@ -160,7 +163,7 @@ impl Stepper {
 
     /// Sets a part's kept modes, and starts afresh from the present state, which is that of `time`.
     pub fn write(&mut self, part: usize, spectrum: &[Complex64], time: f64) -> Result<()> {
-        (self.origin, self.whole_steps, self.is_aside) = (time, 0, false);
+        (self.origin, self.whole_steps, self.is_aside, self.peak) = (time, 0, false, 0.0);
         let stored = self.blueprint.layout.modes.gather(&self.blueprint.problem.kept, spectrum);
         self.device.write(self.blueprint.compiler.array(STATE, part), &stored)
     }
@@ -185,7 +188,8 @@ impl Stepper {
     pub fn step_aside(&mut self, fraction: f64) -> Result<()> {
         self.leave_side_step();
         let Blueprint { compiler, problem, saved, .. } = &self.blueprint;
-        let copy = |part: usize| Sum::new(compiler.array(*saved, part), vec![Term::copy_of(compiler.array(STATE, part))]);
+        let copy =
+            |part: usize| Sum::new(compiler.array(*saved, part), vec![Term::copy_of(compiler.array(STATE, part))]);
         let save = Pass { transform: None, sums: (0..problem.equation.fields.parts()).map(copy).collect() };
         self.device.run(&[save], self.whole_steps)?;
         self.is_aside = true;
@@ -239,7 +243,7 @@ impl Stepper {
         self.device.run(&compiled.passes, self.whole_steps)?;
         if !compiled.repeated.is_empty() {
             let (problem, device) = (&self.blueprint.problem, self.device.as_mut());
-            self.evaluations += iterate(problem, device, compiled, self.whole_steps, time)? as u64;
+            self.evaluations += iterate(problem, device, compiled, self.whole_steps, time, &mut self.peak)? as u64;
             self.project()?;
         }
         Ok(())

@@ -105,13 +105,15 @@ impl Evaluator<'_> {
 pub(super) fn weight_values(problem: &Problem, weights: &[WeightTables], step: f64) -> Result<Vec<Vec<f64>>> {
     let (modes, kind): (Modes, _) = (problem.stored(), weight_kind(problem));
     let tables = weights.last().map_or(0, |last| last.first + last.count);
-    let mut values: Vec<Vec<f64>> = (0..tables).map(|_| Vec::with_capacity(modes.len() * kind.reals_per_mode())).collect();
+    let mut values: Vec<Vec<f64>> =
+        (0..tables).map(|_| Vec::with_capacity(modes.len() * kind.reals_per_mode())).collect();
     for (number, group) in problem.equation.linear.iter().enumerate() {
         let own = weights.iter().filter(|weight| weight.group == number);
         let own: Vec<_> = own.map(|weight| (weight, entries(group, weight.share))).collect();
         let Some(highest_order) = own.iter().map(|(weight, _)| weight.weight.highest_order()).max() else { continue };
         let scalars = [(); 2].map(|()| Argument::new(Complex64::ZERO, step));
-        let mut evaluator = Evaluator { group, as_complex: group.as_complex(), step, scalars, matrix: None, highest_order };
+        let mut evaluator =
+            Evaluator { group, as_complex: group.as_complex(), step, scalars, matrix: None, highest_order };
         for (index, mode) in modes.iter().enumerate() {
             if !evaluator.move_to(problem.kept.index(mode).map(|_| modes.wavevector(mode))) {
                 let name = &problem.equation.fields.part_names[group.parts[0]];

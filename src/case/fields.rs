@@ -30,7 +30,11 @@ impl<'a> Kinds<'a> {
                 flags[names::position(fields, name).ok_or_else(fault)?][list] = true;
             }
         }
-        let kind = |[is_complex, is_vector, is_solenoidal]: [bool; 3]| Kind { is_complex, is_vector: is_vector || is_solenoidal, is_solenoidal };
+        let kind = |[is_complex, is_vector, is_solenoidal]: [bool; 3]| Kind {
+            is_complex,
+            is_vector: is_vector || is_solenoidal,
+            is_solenoidal,
+        };
         Ok(flags.into_iter().map(kind).collect())
     }
 }
@@ -55,7 +59,8 @@ pub(super) fn formulas(entry: &Entry<'_>, field: &Unknown) -> Result<Vec<(Text, 
     let Value::List(items) = &entry.item.value else { return Ok(vec![(entry.formula()?, field.clone())]) };
     let (components, name) = (field.components(), &field.name);
     if !field.kind.is_vector {
-        return Err(entry.error(format!("is a list, and `{name}` is a scalar; give one formula, or list it in `equation.vector`")));
+        return Err(entry
+            .error(format!("is a list, and `{name}` is a scalar; give one formula, or list it in `equation.vector`")));
     }
     if items.len() != components.len() {
         return Err(entry.error(format!("needs one formula for each axis: {}, not {}", components.len(), items.len())));

@@ -63,7 +63,12 @@ impl Formula {
                 format!("{} = {}, ", AXIS_NAMES[index], number(axis.coordinate(grid.index_along(index, point))))
             };
             let position: String = grid.axes.iter().enumerate().map(along).collect();
-            Err(self.place.error(format!("`{}` is not finite: it is {} at {position}t = {}", self.key, values[point], number(time))))
+            Err(self.place.error(format!(
+                "`{}` is not finite: it is {} at {position}t = {}",
+                self.key,
+                values[point],
+                number(time)
+            )))
         };
         self.nodes.iter().map(part).collect()
     }

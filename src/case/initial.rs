@@ -36,11 +36,16 @@ pub(crate) struct Initial(Vec<Given>);
 impl Initial {
     pub(super) fn read(root: &Section<'_>, scope: &mut Scope, system_place: &Place) -> Result<Self> {
         let entries = per_field(root, "initial", &scope.fields)?;
-        let is_missing = |field: &&Unknown| field.parts.clone().all(|part| entries.iter().all(|(given, _)| !given.parts.contains(&part)));
-        if let Some(Unknown { name, kind, .. }) = scope.fields.declared.iter().chain(&scope.fields.scalars).find(is_missing) {
+        let is_missing = |field: &&Unknown| {
+            field.parts.clone().all(|part| entries.iter().all(|(given, _)| !given.parts.contains(&part)))
+        };
+        if let Some(Unknown { name, kind, .. }) =
+            scope.fields.declared.iter().chain(&scope.fields.scalars).find(is_missing)
+        {
             let needed_at = root.get("initial").or(root.get("equation")).map_or(system_place, |entry| entry.place());
             let example = if kind.is_vector { "[\"…\", …]" } else { "\"…\"" };
-            return Err(needed_at.error(format!("the field `{name}` has no initial value; add `{name} = {example}` under [initial]")));
+            return Err(needed_at
+                .error(format!("the field `{name}` has no initial value; add `{name} = {example}` under [initial]")));
         }
         let given = entries.iter().map(|(field, entry)| match entry.item.value {
             Value::Table(_) => Random::read(entry, field, scope).map(Given::Random),

@@ -86,7 +86,8 @@ impl Random {
     /// The kept modes of each part. The spectrum and the rms are those of the whole field.
     pub fn spectra(&self, problem: &Problem) -> Result<Vec<Vec<Complex64>>> {
         let (modes, mut density) = (&problem.kept, self.density(problem));
-        let phases = |part: usize| modes.iter().map(|mode| Complex64::cis(TAU * uniform(self.seed, part, mode))).collect();
+        let phases =
+            |part: usize| modes.iter().map(|mode| Complex64::cis(TAU * uniform(self.seed, part, mode))).collect();
         let mut spectra: Vec<Vec<Complex64>> = self.field.parts.clone().map(phases).collect();
         if self.field.kind.is_solenoidal {
             modes.project(&mut spectra);
@@ -102,13 +103,16 @@ impl Random {
                 )));
             }
             // A shell holds modes in proportion to its area.
-            let share = k.powi(modes.highest.len() as i32 - 1) * spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>();
+            let share =
+                k.powi(modes.highest.len() as i32 - 1) * spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>();
             let scale = if share > 0.0 { (value / share).sqrt() } else { 0.0 };
             spectra.iter_mut().for_each(|part| part[index] *= scale);
         }
         let scale = self.rms / modes.mean_square(&spectra).sqrt();
         if !scale.is_normal() {
-            return Err(self.place.error("this spectrum is zero, or overflows, on the wavenumbers that the grid keeps"));
+            return Err(self
+                .place
+                .error("this spectrum is zero, or overflows, on the wavenumbers that the grid keeps"));
         }
         spectra.iter_mut().flatten().for_each(|amplitude| *amplitude *= scale);
         spectra.iter_mut().zip(&self.means).for_each(|(part, mean)| part[0] = mean.into());

@@ -47,7 +47,11 @@ impl Converge {
         });
         let sheet = Sheet::reserve(&path)?;
         let back_end = case.select(&options)?.to_string();
-        console::warn(Simulation::new(&case, &options)?.warnings());
+        let mut warnings = Simulation::new(&planned[0][0], &options)?.warnings().to_vec();
+        for warning in planned.iter().flat_map(|cases| &cases[0].0.warnings) {
+            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
+        }
+        console::warn(&warnings);
         self.report.note(format!("back end: {back_end}"));
 
         let truth = self.truth(&case, steps[steps.len() - 1], &options)?;
@@ -70,14 +74,7 @@ impl Converge {
         let at = |scheme: &Scheme, step: &f64| {
             case.edit().scheme(scheme.name()).set_from("time.step", &format!("{step:e}"), &place).build()
         };
-        let planned: Vec<Vec<Case>> =
-            schemes.iter().map(|scheme| steps.iter().map(|step| at(scheme, step)).collect()).collect::<Result<_>>()?;
-        let others = planned
-            .iter()
-            .map(|cases| cases[0].0.problem.scheme)
-            .filter(|scheme| scheme.name() != case.0.problem.scheme.name());
-        console::warn(&others.filter_map(|scheme| scheme.caution()).collect::<Vec<_>>());
-        Ok(planned)
+        schemes.iter().map(|scheme| steps.iter().map(|step| at(scheme, step)).collect()).collect()
     }
 
     fn truth(&self, case: &Case, finest: f64, options: &Options) -> Result<Truth> {
@@ -108,7 +105,7 @@ fn table(studies: &[Study], truth: &Truth) -> Result<()> {
         let note = match &trial.error {
             Err(error) => error.to_string().split(". ").next().unwrap_or_default().to_owned(),
             &Ok(error) if error > truth.ceiling => "unstable: the error dwarfs the solution".to_owned(),
-            &Ok(error) if error < truth.floor() => "at the limit of the reference".to_owned(),
+            &Ok(error) if error < truth.floor(trial) => "at the limit of the reference, or of rounding".to_owned(),
             Ok(_) => String::new(),
         };
         [

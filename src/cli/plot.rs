@@ -37,7 +37,7 @@ pub(super) struct Plot {
     /// Draw the snapshot nearest this time [default: the last]
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     time: Option<f64>,
-    /// The plane of a 3D field to draw, such as z=1.5 [default: the three through the middle]
+    /// The plane of a 3D field to draw, such as z=1.5 [default: the three through its largest value]
     #[arg(long, value_name = "AXIS[=VALUE]")]
     slice: Option<String>,
     /// What to draw of a complex field [default: abs]
@@ -103,11 +103,19 @@ impl Plot {
             }
         };
         let is_history = run.coordinates.len() == 1 && run.times.len() > 1 && self.time.is_none();
-        let cuts = self.cuts(run)?;
-        let view = |field: &'a String| Ok(View { field, part: self.part.or(run.is_complex(field)?.then_some(Part::Abs)), cuts: cuts.clone() });
+        let view = |field: &'a String| {
+            Ok(View {
+                field,
+                part: self.part.or(run.is_complex(field)?.then_some(Part::Abs)),
+                cuts: self.cuts(run, field, snapshot)?,
+            })
+        };
         let views = fields.iter().map(view).collect::<Result<Vec<_>>>()?.into_iter();
         let still = |view: View<'a>| {
-            (format!("{}.png", view.field), if is_history { Picture::History(view) } else { Picture::Snapshot(view, snapshot) })
+            (
+                format!("{}.png", view.field),
+                if is_history { Picture::History(view) } else { Picture::Snapshot(view, snapshot) },
+            )
         };
         Ok(match kind {
             Kind::Field => views.map(still).collect(),
@@ -121,18 +129,19 @@ impl Plot {
         })
     }
 
-    fn cuts(&self, run: &Run) -> Result<Vec<Option<Cut>>> {
-        let middle = |axis: usize| Some(Cut { axis, index: run.coordinates[axis].len() / 2 });
+    fn cuts(&self, run: &Run, field: &str, snapshot: usize) -> Result<Vec<Option<Cut>>> {
         let typed = match (&self.slice, run.coordinates.len()) {
-            (None, MAX_AXES) => return Ok((0..MAX_AXES).rev().map(middle).collect()),
+            (None, MAX_AXES) => return Ok(through_peak(run, field, snapshot)?.into_iter().rev().collect()),
             (None, _) => return Ok(vec![None]),
             (Some(typed), MAX_AXES) => typed,
             (_, axes) => return Err(run.place.error(format!("--slice is for 3D runs, and this one is {axes}D"))),
         };
-        let malformed = || Error::input(format!("--slice must be x, y or z, or such as z=1.5, not `{}`", typed.escape_debug()));
-        let (name, position) = typed.split_once('=').map_or((&typed[..], None), |(name, position)| (name, Some(position)));
+        let malformed =
+            || Error::input(format!("--slice must be x, y or z, or such as z=1.5, not `{}`", typed.escape_debug()));
+        let (name, position) =
+            typed.split_once('=').map_or((&typed[..], None), |(name, position)| (name, Some(position)));
         let axis = AXIS_NAMES.iter().position(|&own| own == name.trim()).ok_or_else(malformed)?;
-        let Some(position) = position else { return Ok(vec![middle(axis)]) };
+        let Some(position) = position else { return Ok(vec![through_peak(run, field, snapshot)?[axis]]) };
         let (position, points) = (position.trim().parse::<f64>().map_err(|_| malformed())?, &run.coordinates[axis]);
         let (spacing, size) = (points[1] - points[0], points.len() as f64);
         let index = ((position - points[0]) / spacing).round();
@@ -157,4 +166,13 @@ impl Plot {
         }
         Ok(run.times.windows(2).take_while(|pair| pair[1] - wanted < wanted - pair[0]).count())
     }
+}
+
+/// A cut across each axis. The middle of a box is often a plane of symmetry, on which a field is zero.
+fn through_peak(run: &Run, field: &str, snapshot: usize) -> Result<[Option<Cut>; MAX_AXES]> {
+    let field = run.field(field, snapshot, None)?;
+    let size = |point: &usize| field.parts.iter().map(|part| part[*point].abs()).sum::<f64>();
+    let peak = (0..field.values().len()).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(0);
+    let stride = |axis: usize| run.coordinates[axis + 1..].iter().map(Vec::len).product::<usize>();
+    Ok(std::array::from_fn(|axis| Some(Cut { axis, index: peak / stride(axis) % run.coordinates[axis].len() })))
 }

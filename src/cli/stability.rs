@@ -116,8 +116,13 @@ impl Stability {
         let pairs = schemes.iter().flat_map(|&scheme| self.q.iter().map(move |&q| (scheme, q)));
         let problems: Vec<_> =
             pairs.map(|(scheme, q)| (scheme, q, TestProblem::new(&scheme.program(), (-q).into()))).collect();
+        // Curves that share no picture each get a window that resolves them.
+        let is_separate = window.is_none() && sheet.is_table();
         let window = window.unwrap_or_else(|| Window::around(problems.iter().map(|(_, q, problem)| (*q, problem))));
-        let region = |(scheme, q, problem)| Region { scheme, q, outlines: region::outlines(&problem, window) };
+        let region = |(scheme, q, problem)| {
+            let own = if is_separate { Window::around([(q, &problem)]) } else { window };
+            Region { scheme, q, outlines: region::outlines(&problem, own) }
+        };
         sheet.stability(schemes, &problems.into_iter().map(region).collect::<Vec<_>>(), window)
     }
 }

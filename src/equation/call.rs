@@ -31,7 +31,13 @@ pub(super) fn derivative(axes: &str, operand: &str) -> Option<String> {
 }
 
 impl Scope {
-    pub(super) fn call(&mut self, text: &Text, offset: usize, name: &str, arguments: &[Expression]) -> Result<Quantity> {
+    pub(super) fn call(
+        &mut self,
+        text: &Text,
+        offset: usize,
+        name: &str,
+        arguments: &[Expression],
+    ) -> Result<Quantity> {
         let fault = |message: String| Err(text.error(offset, message));
         let (axis, dimensions) = (DERIVATIVES.iter().position(|&own| own == name), self.graph.dimensions());
         if !self.wavenumbers.is_empty() && (axis.is_some() || OPERATORS.contains(&name)) {
@@ -45,7 +51,9 @@ impl Scope {
                 return fault(format!("`{name}` needs 2D or 3D, and this domain is 1D"));
             }
             (_, Some(axis), [operand]) => (Symbol::derivative(axis, 1), operand),
-            (_, Some(axis), [operand, order]) => (Symbol::derivative(axis, self.derivative_order(text, order)?), operand),
+            (_, Some(axis), [operand, order]) => {
+                (Symbol::derivative(axis, self.derivative_order(text, order)?), operand)
+            }
             ("lap", _, [operand]) => (Symbol::laplacian(1), operand),
             ("invlap", _, [operand]) => (Symbol::laplacian(-1), operand),
             ("multiplier", _, [symbol, operand]) => return self.multiplier(text, symbol, operand),
@@ -90,7 +98,11 @@ impl Scope {
         let role = format!("{} argument of `{name}`", if name == "advect" { "the first" } else { "an" });
         let is_planar = self.graph.dimensions() == 2;
         let crossable = |scope: &mut Self, operand: &Expression| {
-            if is_planar { scope.lower(text, operand) } else { scope.vector(text, operand, &role).map(Quantity::Vector) }
+            if is_planar {
+                scope.lower(text, operand)
+            } else {
+                scope.vector(text, operand, &role).map(Quantity::Vector)
+            }
         };
         Ok(Some(match (name, arguments) {
             ("grad", [operand]) => {
@@ -106,7 +118,8 @@ impl Scope {
                 self.graph.curl(&operand)
             }
             ("project", [operand]) => {
-                let (re, im): (Vec<_>, Vec<_>) = self.vector(text, operand, &role)?.into_iter().map(|z| (z.re, z.im)).unzip();
+                let (re, im): (Vec<_>, Vec<_>) =
+                    self.vector(text, operand, &role)?.into_iter().map(|z| (z.re, z.im)).unzip();
                 let [re, im] = [re, im].map(|parts| self.graph.project(&parts, &self.fields.solenoidal()));
                 Quantity::Vector(re.into_iter().zip(im).map(|(re, im)| Complex { re, im }).collect())
             }
@@ -158,7 +171,8 @@ impl Scope {
             return fault(format!("more symbols than the limit of {}", limits::MULTIPLIERS));
         }
         let Some(modes) = &self.modes else { return fault("the domain cannot depend on a multiplier".to_owned()) };
-        let formula = Arc::new(Formula::new(&self.graph, nodes, self.multipliers.len(), modes, (text, symbol.start()))?);
+        let formula =
+            Arc::new(Formula::new(&self.graph, nodes, self.multipliers.len(), modes, (text, symbol.start()))?);
         self.multipliers.push(formula.clone());
         Ok(formula.operators())
     }

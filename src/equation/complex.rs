@@ -132,7 +132,8 @@ impl Graph {
             }
             Unary::Log | Unary::Sqrt | Unary::Sign => {
                 let modulus = self.function(Unary::Abs, z).re;
-                let (size, angle) = (self.unary_value(function, &modulus), self.binary_value(Binary::Angle, &z.im, &z.re));
+                let (size, angle) =
+                    (self.unary_value(function, &modulus), self.binary_value(Binary::Angle, &z.im, &z.re));
                 match function {
                     Unary::Log => Complex { re: size, im: angle },
                     Unary::Sqrt => self.on_ellipse([&size, &size], &angle.scaled(0.5)),

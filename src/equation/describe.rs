@@ -64,7 +64,9 @@ impl Equation {
             Node::Binary(operation, left, right) => {
                 let (name, left, right) = (operation.name(), &written[left], &written[right]);
                 let (binding, needed, gap) = match operation {
-                    Binary::Min | Binary::Max | Binary::Angle => return (format!("{name}({}, {})", left.0, right.0), ATOM),
+                    Binary::Min | Binary::Max | Binary::Angle => {
+                        return (format!("{name}({}, {})", left.0, right.0), ATOM);
+                    }
                     Binary::Add | Binary::Subtract => (SUM, [SUM, PRODUCT], " "),
                     Binary::Multiply | Binary::Divide => (PRODUCT, [PRODUCT, POWER], ""),
                     Binary::Power => (POWER, [ATOM, ATOM], ""),

@@ -44,11 +44,16 @@ impl Scope {
         let term = self.complex_term(text, expression);
         let cause = match &term.form {
             Form::Call(function, arguments)
-                if function == "multiplier" && self.lower(text, &arguments[1]).is_ok_and(|operand| operand.is_real()) =>
+                if function == "multiplier"
+                    && self.lower(text, &arguments[1]).is_ok_and(|operand| operand.is_real()) =>
             {
-                format!("this symbol would make the real field `{name}` complex; it needs s(−k) = conj(s(k)), as `i*kx` and `k` have")
+                format!(
+                    "this symbol would make the real field `{name}` complex; it needs s(−k) = conj(s(k)), as `i*kx` and `k` have"
+                )
             }
-            _ => format!("this is complex, and the field `{name}` is real; take `re(…)`, or list the field in `equation.complex`"),
+            _ => format!(
+                "this is complex, and the field `{name}` is real; take `re(…)`, or list the field in `equation.complex`"
+            ),
         };
         text.error(term.start(), cause)
     }

@@ -62,7 +62,9 @@ impl Scope {
     pub(super) fn vector(&mut self, text: &Text, expression: &Expression, role: &str) -> Result<Vec<Complex>> {
         let Quantity::Vector(components) = self.lower(text, expression)? else {
             let hint = "write `[a, b]`, or list a field in `equation.vector`";
-            return Err(text.error(expression.start(), format!("{role} must be a vector, and this is a scalar; {hint}")));
+            return Err(
+                text.error(expression.start(), format!("{role} must be a vector, and this is a scalar; {hint}"))
+            );
         };
         Ok(components)
     }
@@ -135,7 +137,8 @@ impl Scope {
     fn product(&mut self, text: &Text, factors: &[(bool, Expression)]) -> Result<Quantity> {
         let mut product = self.lower(text, &factors[0].1)?;
         for (divides, factor) in &factors[1..] {
-            let value = if *divides { self.scalar(text, factor, "a divisor")?.into() } else { self.lower(text, factor)? };
+            let value =
+                if *divides { self.scalar(text, factor, "a divisor")?.into() } else { self.lower(text, factor)? };
             self.copied_terms += product.terms().saturating_sub(1);
             product = match (&product, &value) {
                 (_, Quantity::Scalar(by)) if *divides => product.map(|own| self.graph.over(own, by)),

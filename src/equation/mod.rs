@@ -59,7 +59,10 @@ impl Equation {
         let solenoidal = fields.solenoidal();
         for parts in &solenoidal {
             let vector: Vec<Value> = parts.iter().map(|&part| right_hand_sides[part].clone()).collect();
-            parts.iter().zip(graph.project(&vector, &solenoidal)).for_each(|(&part, value)| right_hand_sides[part] = value);
+            parts
+                .iter()
+                .zip(graph.project(&vector, &solenoidal))
+                .for_each(|(&part, value)| right_hand_sides[part] = value);
         }
         let (linear, rests) = split::split(&right_hand_sides);
         let rates: Vec<_> = rests.iter().map(Value::whole).collect();

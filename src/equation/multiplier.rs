@@ -66,7 +66,8 @@ impl Formula {
         if found.iter().zip(self.has).all(|(&is_found, is_known)| is_known || !is_found) {
             return Ok(());
         }
-        let cause = "this symbol breaks s(−k) = conj(s(k)) in a band too narrow to plan for; that makes a real field complex";
+        let cause =
+            "this symbol breaks s(−k) = conj(s(k)) in a band too narrow to plan for; that makes a real field complex";
         Err(self.text.error(self.offset, cause))
     }
 
@@ -78,7 +79,8 @@ impl Formula {
                 let at = WAVENUMBERS[1..=modes.highest.len()].iter().zip(at);
                 let at: Vec<String> = at.map(|(name, k)| format!("{name} = {}", number(k))).collect();
                 let shown = if value.re.is_finite() { value.im } else { value.re };
-                let cause = format!("a symbol must be finite away from k = 0, and this is {shown} at {}", at.join(", "));
+                let cause =
+                    format!("a symbol must be finite away from k = 0, and this is {shown} at {}", at.join(", "));
                 return Err(self.text.error(self.offset, cause));
             }
             let (even, odd) = (here.0 / 2.0 + opposite.0 / 2.0, here.0 / 2.0 - opposite.0 / 2.0);

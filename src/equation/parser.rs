@@ -232,9 +232,16 @@ impl<'a> Parser<'a> {
             items.push(self.sum()?);
         }
         match self.peek() {
-            Token::LineEnd | Token::End => Err(self.text.error(opening, format!("syntax error: this `{open}` is never closed"))),
-            Token::Sign(',') => Err(self.text.error(self.offset(), "syntax error: a vector goes in square brackets, as in `[a, b]`")),
-            _ => self.take(close).then_some(items).ok_or_else(|| self.expected(&format!("`{close}` or an operator such as `*`"))),
+            Token::LineEnd | Token::End => {
+                Err(self.text.error(opening, format!("syntax error: this `{open}` is never closed")))
+            }
+            Token::Sign(',') => {
+                Err(self.text.error(self.offset(), "syntax error: a vector goes in square brackets, as in `[a, b]`"))
+            }
+            _ => self
+                .take(close)
+                .then_some(items)
+                .ok_or_else(|| self.expected(&format!("`{close}` or an operator such as `*`"))),
         }
     }
 }

@@ -99,7 +99,9 @@ impl Pointwise {
         for &(target, instruction) in &self.instructions {
             temporaries[target] = match instruction {
                 Instruction::Unary(function, operand) => function.apply(value(operand, temporaries)),
-                Instruction::Binary(operation, left, right) => operation.apply(value(left, temporaries), value(right, temporaries)),
+                Instruction::Binary(operation, left, right) => {
+                    operation.apply(value(left, temporaries), value(right, temporaries))
+                }
             };
         }
         results.iter_mut().zip(&self.results).for_each(|(result, &operand)| *result = value(operand, temporaries));

@@ -112,7 +112,12 @@ impl Functions {
             Node::Coordinate(index) => Given::Variable(index),
             _ => Given::Variable(0),
         };
-        Self { leaves: program.leaves.iter().map(given).collect(), program, temporaries: Vec::new(), values: vec![0.0; nodes.len()] }
+        Self {
+            leaves: program.leaves.iter().map(given).collect(),
+            program,
+            temporaries: Vec::new(),
+            values: vec![0.0; nodes.len()],
+        }
     }
 
     pub fn operations(&self) -> usize {

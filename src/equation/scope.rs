@@ -90,7 +90,9 @@ impl Scope {
                 ("field", COMPONENT) | (COMPONENT, "field") => {
                     format!("`{name}` is evolved twice: by itself, and as a {COMPONENT}")
                 }
-                (kind, COMPONENT) => format!("this vector has a component `{name}`, and that is already a {kind}, in {}", earlier.place),
+                (kind, COMPONENT) => {
+                    format!("this vector has a component `{name}`, and that is already a {kind}, in {}", earlier.place)
+                }
                 (kind, _) => format!("`{name}` is already a {kind}, in {}", earlier.place),
             }));
         }

@@ -53,7 +53,8 @@ fn merge(graph: &mut Graph, sums: &[Linear]) -> Vec<Linear> {
             carried[carrier].add(&Linear::of(Atom::Node(nodes[own]), factor));
         }
     }
-    let mut merged: Vec<Linear> = sums.iter().map(|sum| sum.partition(|atom, _| matches!(atom, Atom::Node(_))).1).collect();
+    let mut merged: Vec<Linear> =
+        sums.iter().map(|sum| sum.partition(|atom, _| matches!(atom, Atom::Node(_))).1).collect();
     for (column, carried) in columns.iter().zip(carried).filter(|(_, carried)| !carried.is_zero()) {
         let node = Atom::Node(graph.on_grid(&carried));
         column.iter().for_each(|(row, symbol)| merged[*row].add_term(node, symbol));

@@ -31,7 +31,8 @@ impl Group {
     pub fn filled(&self) -> Vec<[usize; 2]> {
         let size = self.size();
         let places = || (0..size * size).map(|index| [index / size, index % size]);
-        let mut reaches: Vec<bool> = places().map(|[row, column]| row == column || !self.entry(row, column).is_zero()).collect();
+        let mut reaches: Vec<bool> =
+            places().map(|[row, column]| row == column || !self.entry(row, column).is_zero()).collect();
         for between in 0..size {
             for [row, column] in places() {
                 reaches[row * size + column] |= reaches[row * size + between] && reaches[between * size + column];

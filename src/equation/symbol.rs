@@ -163,20 +163,30 @@ impl Symbol {
 
     pub fn divided_by(&self, divisor: f64) -> Self {
         let mut quotient = Self::default();
-        self.0.iter().for_each(|(monomial, coefficient)| quotient.add_monomial(monomial.clone(), coefficient.0 / divisor));
+        self.0
+            .iter()
+            .for_each(|(monomial, coefficient)| quotient.add_monomial(monomial.clone(), coefficient.0 / divisor));
         quotient
     }
 
     /// The terms that `other` has too.
     pub fn shared_with(&self, other: &Self) -> Self {
-        Self(self.0.clone().into_iter().filter(|(monomial, coefficient)| other.0.get(monomial) == Some(coefficient)).collect())
+        Self(
+            self.0
+                .clone()
+                .into_iter()
+                .filter(|(monomial, coefficient)| other.0.get(monomial) == Some(coefficient))
+                .collect(),
+        )
     }
 
     /// A form in which equal operators are equal: the last axis's second derivative is written as
     /// `lap` less the others. It is for comparing only, as evaluating it would lose digits.
     pub(super) fn coordinates(&self, dimensions: usize) -> BTreeMap<Coordinate, Tally> {
         let mut coordinates = BTreeMap::from([(None, Tally::of(self.at_mean()))]);
-        let whole = |(monomial, coefficient): (&Monomial, &Number)| (Monomial { removes_mean: false, ..monomial.clone() }, coefficient.0);
+        let whole = |(monomial, coefficient): (&Monomial, &Number)| {
+            (Monomial { removes_mean: false, ..monomial.clone() }, coefficient.0)
+        };
         let (mut pending, last): (Vec<_>, _) = (self.0.iter().map(whole).collect(), dimensions - 1);
         while let Some((mut monomial, coefficient)) = pending.pop() {
             if !(2..=HIGHEST_REDUCED).contains(&monomial.derivatives[last]) {
@@ -223,7 +233,9 @@ impl Symbol {
 
     /// The highest order, with `invlap` counted as two like `lap`, and a multiplier as one.
     pub fn order(&self) -> u32 {
-        let orders = self.0.keys().map(|monomial| monomial.derivative_count() + 2 * monomial.laplacians.unsigned_abs() + monomial.multipliers.len() as u32);
+        let orders = self.0.keys().map(|monomial| {
+            monomial.derivative_count() + 2 * monomial.laplacians.unsigned_abs() + monomial.multipliers.len() as u32
+        });
         orders.max().unwrap_or(0)
     }
 

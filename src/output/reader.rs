@@ -99,7 +99,8 @@ impl Run {
             if !is_complex {
                 return Ok(vec![read_row(&dataset, snapshot, cut)?]);
             }
-            let (re, im) = read_row::<Complex64>(&dataset, snapshot, cut)?.iter().map(|value| (value.re, value.im)).unzip();
+            let (re, im) =
+                read_row::<Complex64>(&dataset, snapshot, cut)?.iter().map(|value| (value.re, value.im)).unzip();
             Ok(vec![re, im])
         })?;
         Ok(Field::new(Vec::new(), parts))

@@ -117,7 +117,8 @@ impl Writer {
     }
 
     fn write(&mut self, rows: &[Field]) -> hdf5::Result<()> {
-        let bytes = self.datasets.iter().zip(rows).map(|(dataset, row)| Ok(row.values().len() * dataset.dtype()?.size()));
+        let bytes =
+            self.datasets.iter().zip(rows).map(|(dataset, row)| Ok(row.values().len() * dataset.dtype()?.size()));
         let bytes = bytes.sum::<hdf5::Result<usize>>()?;
         // The last chunk along an axis is padded, and each dataset's index may grow.
         let room = bytes + bytes / 16 + INDEX_BYTES * rows.len();

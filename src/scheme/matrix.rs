@@ -135,7 +135,8 @@ mod tests {
     use super::super::q::q_values;
     use super::*;
 
-    const POINTS: [(f64, f64); 7] = [(0.0, 0.0), (-1e-9, 0.0), (0.3, -0.8), (-4.0, 2.0), (0.0, 37.0), (-30.0, 0.0), (-1e9, 1e3)];
+    const POINTS: [(f64, f64); 7] =
+        [(0.0, 0.0), (-1e-9, 0.0), (0.3, -0.8), (-4.0, 2.0), (0.0, 37.0), (-30.0, 0.0), (-1e9, 1e3)];
 
     #[track_caller]
     fn assert_close(found: Complex64, expected: Complex64) {

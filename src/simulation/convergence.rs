@@ -11,6 +11,9 @@ use crate::precision::Precision;
 
 pub(crate) const REFERENCE_SCHEME: &str = "etdrk4";
 
+/// How many times larger than the solution an error may be and still count.
+const CEILING: f64 = 10.0;
+
 /// What errors are measured against: a reference run, or else the case's `[exact]`.
 pub(crate) struct Truth {
     pub reference: Option<Reference>,
@@ -23,6 +26,7 @@ pub(crate) struct Reference {
     pub step: f64,
     /// An estimate of its own error.
     pub error: f64,
+    rounding: f64,
 }
 
 /// One run of a study.
@@ -33,6 +37,17 @@ pub(crate) struct Trial {
     pub seconds: f64,
     /// The largest error at the end, or what stopped the run.
     pub error: Result<f64>,
+    rounding: f64,
+}
+
+/// The relative rounding of a whole run. That of the arithmetic walks at random. In f64, that of e^z
+/// is the same in every step, and adds up.
+fn rounding(case: &Case, precision: Precision, step: f64) -> f64 {
+    let steps = (case.end() - case.0.schedule.start) / step;
+    match precision {
+        Precision::F32 => f64::from(f32::EPSILON) * (2.0 + steps.sqrt()),
+        Precision::F64 => f64::EPSILON * (2.0 + steps.sqrt() + steps / 4.0),
+    }
 }
 
 fn distance(first: &[Field], second: &[Field]) -> f64 {
@@ -45,11 +60,14 @@ impl Truth {
         let initial = Simulation::new(case, options)?.all_values()?;
         let ceiling = |last: f64| match largest(initial.iter().map(Field::size).chain([last])) {
             0.0 => f64::INFINITY,
-            size => 10.0 * size,
+            size => CEILING * size,
         };
         if !case.0.exact.is_empty() {
             let last = case.0.exact.iter().map(|exact| exact.values(&case.0.problem, case.end()));
-            return Ok(Self { reference: None, ceiling: ceiling(largest(last.collect::<Result<Vec<_>>>()?.into_iter().flatten().flatten())) });
+            return Ok(Self {
+                reference: None,
+                ceiling: ceiling(largest(last.collect::<Result<Vec<_>>>()?.into_iter().flatten().flatten())),
+            });
         }
         let run = |step: f64| {
             let reference = case.edit().scheme(REFERENCE_SCHEME).precision(Precision::F64).step(step).build()?;
@@ -60,18 +78,23 @@ impl Truth {
         let (fields, step) = (run(finest / 4.0)?, finest / 4.0);
         // At fourth order, twice the step has 16 times the error.
         let error = run(2.0 * step).map_or(f64::INFINITY, |coarser| distance(&coarser, &fields) / 15.0);
-        Ok(Self { ceiling: ceiling(largest(fields.iter().map(Field::size))), reference: Some(Reference { fields, step, error }) })
+        Ok(Self {
+            ceiling: ceiling(largest(fields.iter().map(Field::size))),
+            reference: Some(Reference { fields, step, error, rounding: rounding(case, Precision::F64, step) }),
+        })
     }
 
-    /// Errors below this say more of the reference than of the scheme.
-    pub fn floor(&self) -> f64 {
-        self.reference.as_ref().map_or(0.0, |reference| 4.0 * reference.error)
+    /// An error of `trial` below this says more of the reference, or of rounding, than of the scheme.
+    pub fn floor(&self, trial: &Trial) -> f64 {
+        let own = self.reference.as_ref().map_or([0.0; 2], |reference| [4.0 * reference.error, reference.rounding]);
+        let size = if self.ceiling.is_finite() { self.ceiling / CEILING } else { 0.0 };
+        own[0].max(size * own[1].max(trial.rounding))
     }
 
     /// A run that fails is a trial like any other. Only input that is refused is an error.
     pub fn trial(&self, case: &Case, options: &Options) -> Result<Trial> {
         let mut simulation = Simulation::new(case, options)?;
-        let clock = Instant::now();
+        let (clock, rounding) = (Instant::now(), rounding(case, case.0.problem.precision, case.0.schedule.step));
         let outcome = simulation.advance_to(case.end());
         let seconds = clock.elapsed().as_secs_f64();
         let error = outcome.and_then(|()| match &self.reference {
@@ -80,7 +103,13 @@ impl Truth {
         });
         match error {
             Err(error) if error.kind() == ErrorKind::Input => Err(error),
-            error => Ok(Trial { step: case.0.schedule.step, evaluations: simulation.evaluations(), seconds, error }),
+            error => Ok(Trial {
+                step: case.0.schedule.step,
+                evaluations: simulation.evaluations(),
+                seconds,
+                error,
+                rounding,
+            }),
         }
     }
 }
@@ -88,7 +117,7 @@ impl Truth {
 /// The observed order from `coarse` to `fine`, if both errors are ones that `truth` can measure.
 pub(crate) fn order(coarse: &Trial, fine: &Trial, truth: &Truth) -> Option<f64> {
     let error = |trial: &Trial| {
-        trial.error.as_ref().ok().copied().filter(|&error| error > truth.floor() && error <= truth.ceiling)
+        trial.error.as_ref().ok().copied().filter(|&error| error > truth.floor(trial) && error <= truth.ceiling)
     };
     Some((error(coarse)? / error(fine)?).ln() / (coarse.step / fine.step).ln())
 }

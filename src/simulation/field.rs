@@ -39,7 +39,8 @@ impl Field {
     }
 
     fn largest_modulus(&self, value: impl Fn(usize, usize) -> f64) -> f64 {
-        let modulus = |point: usize| (1..self.parts.len()).fold(value(0, point), |size, part| size.hypot(value(part, point)));
+        let modulus =
+            |point: usize| (1..self.parts.len()).fold(value(0, point), |size, part| size.hypot(value(part, point)));
         largest((0..self.parts[0].len()).map(modulus))
     }
 }

@@ -19,8 +19,8 @@ use crate::case::Case;
 use crate::case::schedule::is_same_time;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
-use crate::text::format::number;
 use crate::text::Place;
+use crate::text::format::number;
 use crate::{fourier, limits};
 use field::Field;
 
@@ -242,7 +242,7 @@ impl Simulation {
     /// Waits for the back end, and fails from now on if any step so far blew up.
     pub(crate) fn watch(&mut self) -> Result<()> {
         if let Some(time) = self.stepper.finish()? {
-            self.failure.get_or_insert(blown_up(&self.case, time));
+            self.failure.get_or_insert_with(|| blown_up(&self.case, time));
         }
         self.last_watched = Instant::now();
         self.failure.clone().map_or(Ok(()), Err)
@@ -252,7 +252,10 @@ impl Simulation {
         let field = self.case.0.problem.equation.fields.find("field", name).map_err(Error::input)?;
         if field.kind.is_vector {
             let components: Vec<String> = field.components().into_iter().map(|component| component.name).collect();
-            return Err(Error::input(format!("`{name}` is a vector; name one of its components: {}", components.join(", "))));
+            return Err(Error::input(format!(
+                "`{name}` is a vector; name one of its components: {}",
+                components.join(", ")
+            )));
         }
         Ok(field.clone())
     }
@@ -273,6 +276,6 @@ fn blown_up(case: &Case, time: f64) -> Error {
         "the solution blew up in the step from t = {}. Try a smaller time.step, such as {}; if it fails at the same time again, \
          refine the grid, and check the equation's signs and that each function stays in its domain",
         number(time),
-        number(case.0.schedule.step / 4.0),
+        number(step_limit::smaller_step(&case.0.problem)),
     ))
 }

@@ -1,5 +1,6 @@
 //! Warns of a step at which the scheme cannot hold L.
 
+use std::collections::BTreeMap;
 use std::f64::consts::FRAC_PI_2;
 
 use num_complex::Complex64;
@@ -7,7 +8,7 @@ use num_complex::Complex64;
 use crate::backend::problem::Problem;
 use crate::case::Case;
 use crate::equation::split::Group;
-use crate::grid::{MAX_AXES, Mode};
+use crate::grid::MAX_AXES;
 use crate::scheme::matrix::Matrix;
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::ray::linear_limit;
@@ -15,9 +16,9 @@ use crate::text::format::number;
 
 /// The quarter plane of damped waves is cut into this many sectors, and the imaginary axis is one more.
 const SECTORS: usize = 64;
+const RINGS_AN_OCTAVE: f64 = 4.0;
 /// Where no step is stable, growth over the whole run below this factor is not worth a word.
 const HARMLESS_GROWTH: f64 = 1.01;
-
 /// Real parts this far below the largest eigenvalue are the rounding of an undamped wave's.
 const ROUNDING: f64 = 1e-10;
 const SCHUR_SWEEPS: usize = 200;
@@ -35,32 +36,51 @@ fn eigenvalues(group: &Group, wavevector: [f64; MAX_AXES]) -> Vec<Complex64> {
     values
 }
 
-/// The largest eigenvalue of L in each sector. Growth that the equation itself has is left out.
-fn extremes(problem: &Problem) -> impl Iterator<Item = Complex64> {
-    let mut largest = [Complex64::ZERO; SECTORS + 1];
+/// The largest eigenvalue of L in each sector and ring, sector by sector and from the inside out.
+/// Growth that the equation itself has is left out.
+fn extremes(problem: &Problem) -> BTreeMap<(usize, i64), Complex64> {
+    let mut largest = BTreeMap::new();
     for group in &problem.equation.linear {
-        let at = |mode: Mode| eigenvalues(group, problem.kept.wavevector(mode));
-        for value in problem.kept.iter().flat_map(at).filter(|value| value.is_finite()) {
+        for value in problem.kept.iter().flat_map(|mode| eigenvalues(group, problem.kept.wavevector(mode))) {
             let value = Complex64::new(value.re.min(0.0), value.im.abs());
-            let sector = &mut largest[(value.re.abs().atan2(value.im) / FRAC_PI_2 * SECTORS as f64).ceil() as usize];
-            if value.norm_sqr() > sector.norm_sqr() {
-                *sector = value;
+            let (sector, size) = ((value.re.abs().atan2(value.im) / FRAC_PI_2 * SECTORS as f64).ceil(), value.norm());
+            if size.is_normal() {
+                let known = largest.entry((sector as usize, (size.log2() * RINGS_AN_OCTAVE) as i64)).or_insert(value);
+                *known = if value.norm_sqr() > known.norm_sqr() { value } else { *known };
             }
         }
     }
-    largest.into_iter().filter(|value| *value != Complex64::ZERO)
+    largest
+}
+
+/// The largest stable step, and the eigenvalues that the case's step is unstable on, if there are any.
+/// Some schemes are stable on the highest modes and not on lower ones.
+fn instability(problem: &Problem) -> Option<(f64, Vec<Complex64>)> {
+    let program = problem.scheme.program();
+    if program.is_exact_in_l() {
+        return None;
+    }
+    let extremes = extremes(problem);
+    let is_unstable = |value: &Complex64| !TestProblem::new(&program, value * problem.step).is_stable(Complex64::ZERO);
+    let unstable: Vec<Complex64> = extremes.values().copied().filter(is_unstable).collect();
+    unstable.first()?;
+    let outermost: BTreeMap<usize, Complex64> =
+        extremes.into_iter().map(|((sector, _), value)| (sector, value)).collect();
+    let limits = outermost.values().map(|value| linear_limit(&program, value / value.norm()) / value.norm());
+    Some((limits.reduce(f64::min)?, unstable))
+}
+
+/// A step to try after a blow-up.
+pub(super) fn smaller_step(problem: &Problem) -> f64 {
+    let limit = instability(problem).map(|(limit, _)| limit / 2.0).filter(|&limit| limit > 0.0);
+    limit.unwrap_or(f64::INFINITY).min(problem.step / 4.0)
 }
 
 pub(crate) fn warning(case: &Case) -> Option<String> {
     let (problem, schedule) = (&*case.0.problem, case.0.schedule);
     let (program, name, step) = (problem.scheme.program(), problem.scheme.name(), problem.step);
-    if program.is_exact_in_l() {
-        return None;
-    }
+    let (largest, unstable) = instability(problem)?;
     let at = |value: Complex64| TestProblem::new(&program, value * step);
-    let unstable: Vec<Complex64> = extremes(problem).filter(|&value| !at(value).is_stable(Complex64::ZERO)).collect();
-    let limits = unstable.iter().map(|value| linear_limit(&program, value / value.norm()) / value.norm());
-    let largest = limits.reduce(f64::min)?;
     if largest > 0.0 {
         // Rounded down, so that the step shown is itself stable.
         let shown = number(largest * (1.0 - 5e-6));

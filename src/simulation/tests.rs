@@ -20,7 +20,7 @@ fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> 
 }
 
 fn difference(tested: &mut Simulation, case: &Case) -> f64 {
-    compare::differences(tested, &mut on_cpu(case), &mut |_| {}).unwrap()[0]
+    compare::differences(tested, &mut on_cpu(case), &mut |_| {}).unwrap().into_iter().fold(0.0, f64::max)
 }
 
 #[test]
@@ -28,6 +28,30 @@ fn the_least_limits_of_webgpu_are_enough() {
     let case = flow([8, 2048]).build().unwrap();
     let mut tested = on_gpu(&case, |adapter| adapter.limits = wgpu::Limits::default()).unwrap();
     assert!(difference(&mut tested, &case) < 1e-13);
+}
+
+#[test]
+fn they_are_enough_for_more_fields_than_bindings() {
+    let rate = |own: usize| format!("dt(f{own}) = dx(f{}) - f{own}*dy(f{})\n", (own + 1) % 12, (own + 5) % 12);
+    let case = Case::builder().size(&[45, 44, 6]).system(&(0..12).map(rate).collect::<String>());
+    let case =
+        (0..12).fold(case, |case, own| case.set(&format!("initial.f{own}"), "{ random = { spectrum = 'k^2' } }"));
+    let case = case.scheme("elp1").step(1e-2).end(2e-2).build().unwrap();
+    // The second has tiles too short for a butterfly of radix 5.
+    for memory in [16_384, 1536] {
+        let lower = |adapter: &mut Adapter| {
+            adapter.limits = wgpu::Limits { max_compute_workgroup_storage_size: memory, ..wgpu::Limits::default() }
+        };
+        assert!(difference(&mut on_gpu(&case, lower).unwrap(), &case) < 1e-14);
+    }
+}
+
+#[test]
+fn an_array_may_be_larger_than_a_binding() {
+    let case = flow([1000, 1000]).set("domain.dealias", "none").scheme("elp1").end(1e-3).build().unwrap();
+    let lower = |adapter: &mut Adapter| adapter.limits.max_storage_buffer_binding_size = 7_000_000;
+    assert!(16 * case.0.problem.kept.len() > 7_000_000);
+    assert!(difference(&mut on_gpu(&case, lower).unwrap(), &case) < 1e-13);
 }
 
 #[test]

@@ -22,9 +22,10 @@ fn assert_gpu_matches(case: CaseBuilder, what: impl std::fmt::Debug) {
 fn rough(size: &[usize]) -> CaseBuilder {
     let (system, spectrum) = match size.len() {
         1 => ("dt(u) = 0.2*dx(u) - u*dx(u) + sin(x)*u", "1"),
-        _ => ("dt(u) = 0.2*dx(u) - u*dx(u) + dy(u^2) + sin(x + 2*y)*u", "k"),
+        2 => ("dt(u) = 0.2*dx(u) - u*dx(u) + dy(u^2) + sin(x + 2*y)*u", "k"),
+        _ => ("dt(u) = 0.2*dz(u) - u*dx(u) + dy(u^2) + sin(x + 2*y - z)*u + cos(y)*dz(u) + cos(x*z)*dy(u)", "k^2"),
     };
-    let length: Vec<f64> = size.iter().zip([1.0, 1.3]).map(|(&points, spacing)| points as f64 * spacing).collect();
+    let length: Vec<f64> = size.iter().zip([1.0, 1.3, 0.9]).map(|(&points, spacing)| points as f64 * spacing).collect();
     let case = Case::builder().size(size).length(&length).system(system).scheme("elp1").step(0.1).end(0.1);
     case.set("initial.u", &format!("{{ random = {{ spectrum = '{spectrum}', mean = 0.3 }}, seed = 3 }}"))
 }
@@ -46,14 +47,35 @@ fn each_kind_of_scheme_matches_in_2d_between_steps() {
 
 #[test]
 fn sizes_in_1d_match() {
-    for size in [4, 8, 512, 2048, 4096, 65_536] {
+    for size in
+        [4, 8, 512, 2048, 4096, 65_536, 96, 1000, 945, 2 * 127, 101, 30_000, 3 * 7 * 7 * 7 * 25, 10_007, 2 * 5003]
+    {
         assert_gpu_matches(rough(&[size]), size);
     }
 }
 
 #[test]
 fn sizes_in_2d_match() {
-    for size in [[2, 4], [4, 2], [128, 16], [8, 8192], [8192, 8]] {
+    for size in [
+        [2, 4],
+        [4, 2],
+        [128, 16],
+        [8, 8192],
+        [8192, 8],
+        [384, 96],
+        [49, 75],
+        [31, 58],
+        [3001, 6],
+        [6, 3001],
+        [2940, 5],
+    ] {
+        assert_gpu_matches(rough(&size), size);
+    }
+}
+
+#[test]
+fn sizes_in_3d_match() {
+    for size in [[32, 16, 8], [2, 3, 4], [15, 14, 21], [13, 11, 34], [1100, 4, 5], [4, 1031, 6], [5, 4, 2310]] {
         assert_gpu_matches(rough(&size), size);
     }
 }
@@ -127,14 +149,16 @@ fn names_that_wgsl_reserves_are_ordinary_names() {
 
 #[test]
 fn threads_do_not_change_a_single_bit() {
-    let case = rough(&[150, 135]).scheme("etdrk4").step(0.02).build().unwrap();
-    let [one, two, five] = [1, 2, 5].map(|threads| {
-        let mut simulation =
-            Simulation::new(&case, &Options::default().backend(Backend::Cpu).threads(threads)).unwrap();
-        simulation.advance_to(case.end()).unwrap();
-        values(&mut simulation, "u")
-    });
-    assert!(one == two && one == five);
+    for size in [&[150, 135][..], &[27, 30, 28]] {
+        let case = rough(size).scheme("etdrk4").step(0.02).build().unwrap();
+        let [one, two, five] = [1, 2, 5].map(|threads| {
+            let mut simulation =
+                Simulation::new(&case, &Options::default().backend(Backend::Cpu).threads(threads)).unwrap();
+            simulation.advance_to(case.end()).unwrap();
+            values(&mut simulation, "u")
+        });
+        assert!(one == two && one == five);
+    }
 }
 
 #[test]

@@ -45,6 +45,18 @@ fn a_field_of_rounding_alone_does_not_stop_it() {
 }
 
 #[test]
+fn the_rounding_of_n_does_not_stop_it_as_the_state_decays() {
+    let case = one_step("dt(u) = lap(u) + 1 - exp(u)").size(&[32]).initial("u", "sin(x)").exact("u", "0").end(60.0);
+    for (precision, rounding) in [(Precision::F64, 1e-15), (Precision::F32, 3e-7)] {
+        assert_below(
+            error(case.clone().precision(precision).scheme("elp3-implicit"), Backend::Cpu),
+            rounding,
+            precision,
+        );
+    }
+}
+
+#[test]
 fn failing_to_converge_names_the_time_the_residual_and_a_step_that_works() {
     // The iteration multiplies its error by 3t, so it fails once that nears 1.
     let case = one_step("dt(u) = -30*t*u").initial("u", "1").end(1.0);

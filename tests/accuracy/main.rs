@@ -1,12 +1,17 @@
 //! Holds the library's results to truth from outside it.
 
 mod backends;
+mod coupled;
 mod exact_solutions;
 mod iteration;
+mod language;
 mod oracle;
 mod order;
+mod presets;
 mod published;
 mod q_functions;
+mod random_equations;
+mod solenoidal;
 mod stable_steps;
 mod stepping;
 

@@ -104,7 +104,7 @@ const EQUATIONS: [Equation; 8] = [
         },
     },
     Equation {
-        text: "dt(u) = lap(u) - u*v^2 + 0.3*(1 - u) + dy(v)\ndt(v) = 0.5*dx(v) + u*v^2 - t*v",
+        text: "dt(u) = lap(u) - u*v^2 + 0.3*(1 - u) + explicit(dy(v))\ndt(v) = 0.5*dx(v) + u*v^2 - t*v",
         axes: 2,
         degree: 3,
         linear: &[|kx, ky| (-0.3 - kx * kx - ky * ky).into(), |kx, _| 0.5 * I * kx],

@@ -53,6 +53,40 @@ fn each_scheme_reaches_its_order_from_its_own_start_and_the_gpu_matches() {
     }
 }
 
+/// A wave equation drives a complex field. L couples all four parts, and is singular at the mean.
+fn coupled(scheme: Scheme) -> CaseBuilder {
+    let rates = |[u, v, a]: [&str; 3]| {
+        [
+            format!("{v} - {u}*dx({u})"),
+            format!("lap({u}) + 0.2*lap({v}) + re({a})"),
+            format!("i*lap({a})/2 + dx({u}) - {u}*{a}"),
+        ]
+    };
+    let solution = ["0.5*cos(3*t + 1)*sin(x) + 0.2*sin(2*t)", "cos(x - 2*t)", "0.5*exp(i*(x + 3*t))"];
+    let slopes = ["-1.5*sin(3*t + 1)*sin(x) + 0.4*cos(2*t)", "2*sin(x - 2*t)", "3*i*r"];
+    let (own, known) = (rates(["u", "v", "a"]), rates(["p", "q", "r"]));
+    let (mut case, mut system) = (Case::builder().size(&[8]).complex(&["a"]), String::new());
+    for (index, (field, exact)) in [("u", "p"), ("v", "q"), ("a", "r")].into_iter().enumerate() {
+        system += &format!(
+            "{exact} = {}\ndt({field}) = {} + {} - ({})\n",
+            solution[index], own[index], slopes[index], known[index]
+        );
+        case = case.initial(field, exact).exact(field, exact);
+    }
+    case.system(&system).scheme(scheme.name()).end(1.003)
+}
+
+#[test]
+fn a_coupled_l_keeps_the_order_and_the_gpu_matches() {
+    assert_orders(Scheme::all(), -0.2..0.4, |scheme, step| error(coupled(scheme).step(step), Backend::Cpu));
+    let names = ["elp4-implicit", "elp-l2-m2", "krogstad", "if-williamson3", "bdf3", "pade3", "factorized-sm"];
+    for scheme in Scheme::all().filter(|scheme| names.contains(&scheme.name())) {
+        let [reference, found] =
+            crate::BACKENDS.map(|backend| values(&mut run(coupled(scheme).step(0.1), backend), "a"));
+        assert_below(relative_difference(&found, &reference), 1e-14, scheme.name());
+    }
+}
+
 #[test]
 fn a_split_n_keeps_the_order() {
     assert_orders(Scheme::all(), -0.15..0.3, |scheme, step| {

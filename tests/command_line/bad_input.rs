@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use crate::{CASE, Folder, case_with};
 
 #[track_caller]
-fn assert_refused(case: &str, parts: &[&str]) -> String {
+pub fn assert_refused(case: &str, parts: &[&str]) -> String {
     let folder = Folder::new();
     folder.write("case.toml", case);
     let outcome = folder.duhamel("run case.toml").says(2, parts);
@@ -110,7 +110,7 @@ fn bad_flags_and_paths_are_refused() {
         ("run case.toml --output .", "folder"),
         ("run case.toml --output case.toml/run.h5", "cannot write"),
         ("run case.toml --adapter no-such-adapter", "no-such-adapter"),
-        ("run case.toml --backend gpu --set domain.size=48", "powers of two"),
+        ("run navier-stokes-2d --set equation={preset='mhd-2d'} --set domain.size=[8,8,8]", "needs 2 axes"),
         ("run navier-stokes-2d --backend gpu --set domain.size=262144", "TiB on the GPU"),
         ("bench case.toml --steps 0", "--steps"),
         ("check case.toml --tolerance -1", "--tolerance"),
@@ -149,12 +149,19 @@ fn try_case(text: &str) -> Result<(), TestCaseError> {
 }
 
 fn formula() -> impl Strategy<Value = String> {
-    let leaves = prop::sample::select(&["u", "x", "t", "nu", "0", "1", "2", "0.5", "1e300", "pi"][..]);
+    let leaves = prop::sample::select(&["u", "x", "t", "nu", "0", "1", "2", "0.5", "1e300", "pi", "i", "[u]", "k"][..]);
     leaves.prop_map(String::from).prop_recursive(5, 24, 2, |inner| {
-        let calls = prop::sample::select(&["dx", "lap", "invlap", "explicit", "sin", "log", "sqrt", "abs", "-"][..]);
+        let calls = prop::sample::select(
+            &[
+                "dx", "lap", "invlap", "explicit", "sin", "log", "sqrt", "abs", "-", "re", "grad", "div", "project",
+                "abs2",
+            ][..],
+        );
         let signs = prop::sample::select(&["+", "-", "*", "/", "^"][..]);
         prop_oneof![
             (calls, inner.clone()).prop_map(|(call, a)| format!("{call}({a})")),
+            (prop::sample::select(&["multiplier", "dot", "advect", "cross", "max"][..]), inner.clone(), inner.clone())
+                .prop_map(|(call, a, b)| format!("{call}({a}, {b})")),
             (inner.clone(), signs, inner).prop_map(|(a, sign, b)| format!("({a}){sign}({b})")),
         ]
     })

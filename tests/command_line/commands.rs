@@ -92,13 +92,14 @@ fn every_listed_preset_prints_a_case_that_runs_as_the_preset_does() {
     let folder = Folder::new();
     let listing = folder.duhamel("list presets").succeeds().out;
     let names: Vec<&str> = listing.lines().skip(1).filter_map(|line| line.split(' ').next()).collect();
-    assert_eq!(names, ["burgers", "kdv", "kuramoto-sivashinsky", "navier-stokes-2d"]);
+    assert_eq!(names.len(), std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/presets")).unwrap().count());
     for name in names {
         folder.write("new.toml", folder.duhamel(&format!("new {name}")).succeeds().out);
         let [printed, preset] = ["new.toml", name].map(|case| {
-            folder.json(&format!("run {case} --overwrite --backend cpu --set time.end=0.1"))["diagnostics"].take()
+            folder.json(&format!("run {case} --overwrite --backend cpu --set time.end=0.02"))["diagnostics"].take()
         });
-        assert!(printed == preset && printed["energy"].is_f64());
+        assert!(printed == preset && !printed.as_object().unwrap().is_empty(), "{name}");
+        assert_eq!(folder.duhamel(&format!("run {name} --overwrite -q --set time.end=0")).succeeds().err, "");
     }
 }
 

@@ -3,6 +3,7 @@
 mod bad_input;
 mod commands;
 mod encodings;
+mod fields;
 mod files;
 mod pictures;
 mod studies;

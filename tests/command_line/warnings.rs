@@ -18,6 +18,15 @@ fn a_doubtful_case_is_warned_of() {
             "time.scheme=rk4 equation.system=dt(u)=dx(u,3)-u*dx(u) diagnostics.energy=mean(u) time.end=0.01",
             "step is 0.0028284",
         ),
+        // Its highest modes are stable, and middle ones are not.
+        (
+            "time.scheme=bdf3 equation.system=dt(u)=dx(u,3) diagnostics.energy=mean(u) time.step=0.05",
+            "unstable on this L",
+        ),
+        (
+            "time.scheme=rk4 equation.system=\"dt(u)=v\\ndt(v)=lap(u)\" initial.v=0 diagnostics.energy=mean(u) time.step=0.25",
+            "the largest stable step is 0.18856",
+        ),
         ("time.scheme=leapfrog", "unstable on this L at any step"),
         ("time.scheme=factorized-sm time.sigma=0.7", "SM-stable only for sigma ≥ 0.707107"),
         ("time.scheme=factorized-three-level time.sigma=0.6", "stable only for sigma ≥ 0.612372"),

@@ -64,3 +64,16 @@ def test_xarray_opens_a_1d_run_with_a_greek_field(tmp_path, engine):
     with xarray.open_dataset(run(tmp_path, case), engine=engine) as data:
         assert data["θ"].dims == ("t", "x")
         assert data["θ"].sel(t=1, x=0) == pytest.approx(np.exp(-1), abs=1e-15)
+
+
+@pytest.mark.parametrize(("precision", "dtype"), [("f32", np.complex64), ("f64", np.complex128)])
+def test_a_complex_3d_field_is_read_as_complex(tmp_path, precision, dtype):
+    settings = ["domain.size=[8, 10, 12]", "domain.length=2*pi", "domain.origin=0", "initial.psi=exp(i*(x - 2*z))"]
+    path = run(tmp_path, "nonlinear-schrodinger", *settings, "time.end=0.05", f"precision={precision}")
+    with h5py.File(path) as file:
+        assert file["psi"].dtype == dtype
+    for options in [{"engine": "h5netcdf"}, {"engine": "netcdf4", "auto_complex": True}]:
+        with xarray.open_dataset(path, **options) as data:
+            assert data.psi.dims == ("t", "x", "y", "z")
+            exact = np.exp(1j * (data.x - 2 * data.z - 1.5 * data.t))
+            assert abs(data.psi - exact).max() < {"f32": 2e-6, "f64": 1e-12}[precision]

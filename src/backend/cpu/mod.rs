@@ -39,10 +39,12 @@ pub(super) fn bytes(layout: &Layout, threads: usize) -> f64 {
     let (slots, transforms) = (layout.slots() as f64, layout.transforms().iter().sum::<usize>() as f64);
     let work = match grid.axes.len() {
         1 => 4.0 * row_size * slots,
-        _ => 2.0 * (rows + 16.0) * modes.columns() as f64 * transforms + threads as f64 * (32.0 * row_size + 2.0 * rows) * (slots + 1.0),
+        _ => {
+            2.0 * (rows + 16.0) * modes.columns() as f64 * transforms
+                + threads as f64 * (32.0 * row_size + 2.0 * rows) * (slots + 1.0)
+        }
     };
-    (per_mode as f64 * modes.len() as f64 + coefficients + work)
-        * layout.precision.bytes() as f64
+    (per_mode as f64 * modes.len() as f64 + coefficients + work) * layout.precision.bytes() as f64
 }
 
 pub(super) fn open(layout: &Layout, threads: usize) -> Result<Box<dyn Device>> {

@@ -80,10 +80,14 @@ impl Commands {
         for (slot, terms) in transform.inputs.iter().enumerate() {
             self.push_terms(design, terms, slot as u32, 0);
         }
-        let turns_per_term = kernels().filter_map(|(_, kernel)| Some((kernel.tile()?.lines * kernel.tile()?.length).div_ceil(kernel.threads)));
-        let room = (TERM_TURNS / turns_per_term.max().unwrap_or(1)).checked_sub(self.words.len() - header.first_input as usize);
+        let turns_per_term = kernels()
+            .filter_map(|(_, kernel)| Some((kernel.tile()?.lines * kernel.tile()?.length).div_ceil(kernel.threads)));
+        let room = (TERM_TURNS / turns_per_term.max().unwrap_or(1))
+            .checked_sub(self.words.len() - header.first_input as usize);
         let rest = self.push_sums(design, &pass.sums, room.unwrap_or(0), &mut header);
-        if room.is_none() || rest.iter().flat_map(|sum| &sum.terms).any(|term| matches!(term.source, Source::Product(_))) {
+        if room.is_none()
+            || rest.iter().flat_map(|sum| &sum.terms).any(|term| matches!(term.source, Source::Product(_)))
+        {
             return Err(Error::input("this system has too many terms for one GPU kernel; use --backend cpu"));
         }
         for (index, kernel) in kernels() {

@@ -116,7 +116,9 @@ impl Design {
         let mut ordered = Vec::with_capacity(2 * extent.rows() * inner.len());
         for row in outer.iter().flat_map(|outer| middle.iter().map(move |middle| outer * extent.0[1] + middle)) {
             let row = &values[row * extent.row_size()..][..extent.row_size()];
-            ordered.extend(inner.iter().flat_map(|point| [0, width - 1].map(|next| row[(width * point + next) % row.len()])));
+            ordered.extend(
+                inner.iter().flat_map(|point| [0, width - 1].map(|next| row[(width * point + next) % row.len()])),
+            );
         }
         ordered
     }
@@ -137,7 +139,8 @@ impl Design {
 
     fn work_traffic(&self, stage: &StageLayout, job: &Job) -> usize {
         let (plan, row) = (&stage.plan, &self.routes[ROW_AXIS]);
-        let slots = |direction: Direction| if direction == Direction::ToGrid { plan.inputs.len() } else { plan.products.len() };
+        let slots =
+            |direction: Direction| if direction == Direction::ToGrid { plan.inputs.len() } else { plan.products.len() };
         match job {
             Job::Update => 0,
             Job::LongPacking(direction) => slots(*direction) * self.layout.modes.grid.points(),
@@ -145,7 +148,9 @@ impl Design {
                 let transforms = tile.total_lines * tile.length / self.routes[tile.axis].size;
                 let moved = |&(direction, action): &(Direction, Action)| match action {
                     Action::Load(live) | Action::Store(live) => slots(direction) * transforms * live.count(),
-                    Action::Products => stage.coefficients.iter().map(|&extent| extent.rows() * row_pairs(row, extent)).sum(),
+                    Action::Products => {
+                        stage.coefficients.iter().map(|&extent| extent.rows() * row_pairs(row, extent)).sum()
+                    }
                     _ => 0,
                 };
                 actions.iter().map(moved).sum()
@@ -175,5 +180,13 @@ fn allocate(heap: &mut Heap, layout: &Layout, routes: &[Route; MAX_AXES], work_p
     let work_end = heap.used;
     let arrays = (0..layout.arrays).map(|_| heap.allocate(modes)).collect();
     let tables = layout.tables.iter().map(|kind| heap.allocate((modes * kind.reals_per_mode()).div_ceil(2))).collect();
-    Addresses { axes, packing, coefficients, work, arrays, tables, regions: [0..fixed_end, fixed_end..work_end, work_end..heap.used] }
+    Addresses {
+        axes,
+        packing,
+        coefficients,
+        work,
+        arrays,
+        tables,
+        regions: [0..fixed_end, fixed_end..work_end, work_end..heap.used],
+    }
 }

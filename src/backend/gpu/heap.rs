@@ -29,7 +29,8 @@ impl Heap {
         Self {
             pair_bytes,
             bank_room: (binding / pair_bytes as u64).min(1 << 30) as usize / ALIGNMENT * ALIGNMENT,
-            most_banks: limits.max_storage_buffers_per_shader_stage.saturating_sub(OTHER_BINDINGS - 1).min(MOST_BANKS) as usize,
+            most_banks: limits.max_storage_buffers_per_shader_stage.saturating_sub(OTHER_BINDINGS - 1).min(MOST_BANKS)
+                as usize,
             used: 0,
         }
     }
@@ -48,7 +49,9 @@ impl Heap {
     /// Each bank that `addresses` touch, with their bytes in it.
     pub fn pieces(&self, addresses: Range<usize>) -> impl Iterator<Item = (usize, Range<u64>)> {
         (addresses.start / self.bank_room..addresses.end.div_ceil(self.bank_room)).map(move |bank| {
-            let byte = |address: usize| (address.saturating_sub(bank * self.bank_room).min(self.bank_room) * self.pair_bytes) as u64;
+            let byte = |address: usize| {
+                (address.saturating_sub(bank * self.bank_room).min(self.bank_room) * self.pair_bytes) as u64
+            };
             (bank, byte(addresses.start)..byte(addresses.end))
         })
     }

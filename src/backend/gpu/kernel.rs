@@ -68,14 +68,21 @@ pub(super) fn jobs(routes: &[Route; MAX_AXES], stage: &StageLayout, cells: usize
         moves.extend(outward.iter().map(|&own| (Direction::ToGrid, own)));
     }
     moves.push((Direction::ToGrid, (middle, Action::Products, [points; 2])));
-    moves.extend(outward.iter().rev().map(|&(tile, action, [before, after])| (Direction::ToModes, (tile, action, [after, before]))));
+    moves.extend(
+        outward
+            .iter()
+            .rev()
+            .map(|&(tile, action, [before, after])| (Direction::ToModes, (tile, action, [after, before]))),
+    );
     let job = |moves: &[(Direction, Move)]| {
-        let ((entering, (tile, first, [before, _])), (leaving, (_, last, [_, after]))) = (moves[0], moves[moves.len() - 1]);
+        let ((entering, (tile, first, [before, _])), (leaving, (_, last, [_, after]))) =
+            (moves[0], moves[moves.len() - 1]);
         let Some(tile) = tile else { return Job::LongPacking(entering) };
         let loads = entering == Direction::ToModes || !matches!(first, Action::ReadModes | Action::Products);
         let stores = leaving == Direction::ToGrid || !matches!(last, Action::ReadModes);
         let actions = moves.iter().map(|&(direction, (_, action, _))| (direction, action));
-        let (load, store) = (loads.then_some((entering, Action::Load(before))), stores.then_some((leaving, Action::Store(after))));
+        let (load, store) =
+            (loads.then_some((entering, Action::Load(before))), stores.then_some((leaving, Action::Store(after))));
         Job::Lines(tile, load.into_iter().chain(actions).chain(store).collect())
     };
     moves.chunk_by(|a, b| a.1.0 == b.1.0).map(job).collect()

@@ -89,7 +89,8 @@ impl Gpu {
 
     fn submit_if_full(&mut self) -> Result<()> {
         let Commands { dispatches, scalars, bytes, .. } = &self.commands;
-        let is_full = dispatches.len() >= SUBMIT_DISPATCHES || scalars.len() >= SUBMIT_SCALARS || *bytes >= SUBMIT_BYTES;
+        let is_full =
+            dispatches.len() >= SUBMIT_DISPATCHES || scalars.len() >= SUBMIT_SCALARS || *bytes >= SUBMIT_BYTES;
         if is_full { self.submit() } else { Ok(()) }
     }
 
@@ -131,8 +132,10 @@ impl Device for Gpu {
             ),
             Precision::F64 => pod_read_unaligned(pair),
         };
-        let (heap, address, len) = (&self.design.heap, self.design.addresses.arrays[array] as usize, self.design.layout.modes.len());
-        let parts = (0..len).step_by(TRANSFER_PAIRS).map(|first| address + first..address + len.min(first + TRANSFER_PAIRS));
+        let (heap, address, len) =
+            (&self.design.heap, self.design.addresses.arrays[array] as usize, self.design.layout.modes.len());
+        let parts =
+            (0..len).step_by(TRANSFER_PAIRS).map(|first| address + first..address + len.min(first + TRANSFER_PAIRS));
         let mut spectrum = Vec::with_capacity(len);
         for (bank, range) in parts.flat_map(|part| heap.pieces(part)) {
             let take = |bytes: &[u8]| spectrum.extend(bytes.chunks(heap.pair_bytes).map(decode));

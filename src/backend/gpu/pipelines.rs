@@ -47,8 +47,11 @@ impl Pipelines {
             size_of::<Header>().next_multiple_of(device.limits().min_uniform_buffer_offset_alignment as usize);
         let shared = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
         let allocation = device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
-        let banks: Vec<_> =
-            design.heap.pieces(0..design.heap.used).map(|(_, bytes)| context.buffer(bytes.end as usize, shared)).collect();
+        let banks: Vec<_> = design
+            .heap
+            .pieces(0..design.heap.used)
+            .map(|(_, bytes)| context.buffer(bytes.end as usize, shared))
+            .collect();
         let transfer = design.layout.modes.len().min(TRANSFER_PAIRS) * design.heap.pair_bytes;
         let staging = context.buffer(transfer.max(STATUS_BYTES), BufferUsages::MAP_READ);
         if pollster::block_on(allocation.pop()).is_some() {

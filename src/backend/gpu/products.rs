@@ -15,7 +15,8 @@ fn name(operand: Operand) -> String {
 }
 
 fn call(function: &str, operands: &[Operand]) -> String {
-    let arguments = |part: &str| operands.iter().map(|&operand| format!("{}.{part}", name(operand))).collect::<Vec<_>>().join(", ");
+    let arguments =
+        |part: &str| operands.iter().map(|&operand| format!("{}.{part}", name(operand))).collect::<Vec<_>>().join(", ");
     format!("Pair(real_{function}({}), real_{function}({}))", arguments("x"), arguments("y"))
 }
 
@@ -30,7 +31,8 @@ impl Design {
                 Leaf::Input(slot) => format!("input({slot}u, cell)"),
                 Leaf::Scalar(number) => format!("Pair(scalars[header.first_scalar + {number}u])"),
                 Leaf::Coefficient(number) => {
-                    let (extent @ Extent([outer, middle, _]), address) = (layout.coefficients[number], self.addresses.coefficients[stage][number]);
+                    let (extent @ Extent([outer, middle, _]), address) =
+                        (layout.coefficients[number], self.addresses.coefficients[stage][number]);
                     let pairs = row_pairs(&self.routes[ROW_AXIS], extent);
                     let row = format!("row / OUTER_COUNT % {outer}u * {middle}u + row % {middle}u");
                     format!("load_fixed({address}u + ({row}) * {pairs}u + position % {pairs}u)")
@@ -52,7 +54,8 @@ impl Design {
             };
             lines.push(format!("value{target} = {value};"));
         }
-        let output = |(slot, &result): (usize, &Operand)| format!("output({slot}u, cell, position < POINTS, {});", name(result));
+        let output =
+            |(slot, &result): (usize, &Operand)| format!("output({slot}u, cell, position < POINTS, {});", name(result));
         lines.extend(program.results.iter().enumerate().map(output));
         format!("fn products(cell: u32, row: u32, position: u32) {{\n    {}\n}}\n", lines.join("\n    "))
     }

@@ -116,7 +116,9 @@ impl Route {
     /// The output that the spreading butterflies leave at a position.
     fn reversal(&self) -> impl Fn(usize) -> usize + use<> {
         let all: Vec<usize> = self.levels.iter().copied().flat_map(radices).collect();
-        move |position| all.iter().rev().fold((position, 0), |(rest, index), radix| (rest / radix, index * radix + rest % radix)).1
+        move |position| {
+            all.iter().rev().fold((position, 0), |(rest, index), radix| (rest / radix, index * radix + rest % radix)).1
+        }
     }
 
     pub fn twiddles(&self) -> Vec<Complex64> {

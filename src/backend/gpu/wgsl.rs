@@ -29,7 +29,9 @@ impl Design {
         let job = match &kernel.job {
             Job::Update => return "update".to_owned(),
             Job::LongPacking(direction) => format!("packing {}", way(*direction)),
-            Job::Lines(_, actions) if actions.iter().any(|(_, action)| matches!(action, Action::Products)) => "products".to_owned(),
+            Job::Lines(_, actions) if actions.iter().any(|(_, action)| matches!(action, Action::Products)) => {
+                "products".to_owned()
+            }
             Job::Lines(tile, actions) => match (tile.axis + self.layout.modes.highest.len()).checked_sub(MAX_AXES) {
                 Some(axis) => format!("along {} {}", AXIS_NAMES[axis], way(actions[0].0)),
                 None => format!("sums {}", way(actions[0].0)),
@@ -49,7 +51,9 @@ impl Design {
             Job::Lines(tile, actions) => {
                 let has = |is_it: fn(&Action) -> bool| actions.iter().any(|(_, action)| is_it(action));
                 parts.push(shaders!("lines", "fft").to_owned());
-                parts.extend(has(|action| matches!(action, Action::ReadModes)).then(|| shaders!("terms", "modes").to_owned()));
+                parts.extend(
+                    has(|action| matches!(action, Action::ReadModes)).then(|| shaders!("terms", "modes").to_owned()),
+                );
                 parts.extend(self.routes[tile.axis].is_bluestein().then(|| shaders!("bluestein").to_owned()));
                 if let Some(stage) = kernel.stage.filter(|_| has(|action| matches!(action, Action::Products))) {
                     let products = self.products(stage);
@@ -71,7 +75,8 @@ impl Design {
     }
 
     fn main(&self, tile: &Tile, actions: &[(Direction, Action)]) -> String {
-        let statements: Vec<String> = actions.iter().flat_map(|&(direction, action)| self.statements(tile, direction, action)).collect();
+        let statements: Vec<String> =
+            actions.iter().flat_map(|&(direction, action)| self.statements(tile, direction, action)).collect();
         format!(
             "@compute @workgroup_size(THREADS)\n\
              fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {{\n    \
@@ -150,7 +155,10 @@ impl Design {
 
     fn heap_access(&self) -> String {
         let declare = |(bank, _)| {
-            format!("@group(0) @binding({}) var<storage, read_write> bank{bank}: array<Pair>;\n", OTHER_BINDINGS as usize + bank)
+            format!(
+                "@group(0) @binding({}) var<storage, read_write> bank{bank}: array<Pair>;\n",
+                OTHER_BINDINGS as usize + bank
+            )
         };
         let mut text: String = self.heap.pieces(0..self.heap.used).map(declare).collect();
         for (name, region) in ["fixed", "work", "spectrum"].into_iter().zip(&self.addresses.regions) {
@@ -172,7 +180,8 @@ impl Design {
         if end <= first + 1 {
             return in_bank(first);
         }
-        let cases: String = (first + 1..end).map(|bank| format!("        case {bank}u: {{ {} }}\n", in_bank(bank))).collect();
+        let cases: String =
+            (first + 1..end).map(|bank| format!("        case {bank}u: {{ {} }}\n", in_bank(bank))).collect();
         format!("switch address / {room}u {{\n        default: {{ {} }}\n{cases}    }}", in_bank(first))
     }
 }

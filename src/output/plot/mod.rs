@@ -106,10 +106,21 @@ fn snapshot(run: &Run, view: &View<'_>, index: usize, shared: Option<&Scale>) ->
         for (Plane { axes, scales, size, note }, values) in planes.iter().zip(&panels) {
             let [rows, columns] = axes.map(|axis| run.coordinates[axis].len());
             let value = |x: f64, y: f64| {
-                let in_row = |row: usize| neighbours(y, columns).iter().map(|(column, weight)| weight * values[row * columns + column]).sum::<f64>();
+                let in_row = |row: usize| {
+                    neighbours(y, columns)
+                        .iter()
+                        .map(|(column, weight)| weight * values[row * columns + column])
+                        .sum::<f64>()
+                };
                 neighbours(x, rows).iter().map(|&(row, weight)| weight * in_row(row)).sum()
             };
-            map::draw(&area.clone().shrink((left, 0), *size), &format!("{title}{note}"), scales.each_ref(), &colours, value)?;
+            map::draw(
+                &area.clone().shrink((left, 0), *size),
+                &format!("{title}{note}"),
+                scales.each_ref(),
+                &colours,
+                value,
+            )?;
             left += size.0;
         }
         Ok(())
@@ -131,8 +142,10 @@ impl Plane {
         let [across, up] = scales.each_ref().map(|scale| scale.range.end - scale.range.start);
         let aspect = (up / across).clamp(0.25, 4.0);
         let width = side / aspect.max(1.0);
-        let size = (width as u32 + MARGINS[0] + MARGINS[1] + BAR_ROOM, (width * aspect) as u32 + MARGINS[2] + MARGINS[3]);
-        let note = cut.map(|Cut { axis, index }| format!(", {} = {}", AXIS_NAMES[axis], number(run.coordinates[axis][index])));
+        let size =
+            (width as u32 + MARGINS[0] + MARGINS[1] + BAR_ROOM, (width * aspect) as u32 + MARGINS[2] + MARGINS[3]);
+        let note =
+            cut.map(|Cut { axis, index }| format!(", {} = {}", AXIS_NAMES[axis], number(run.coordinates[axis][index])));
         Self { axes, scales, size, note: note.unwrap_or_default() }
     }
 }

@@ -57,6 +57,10 @@ impl Sheet {
         Ok(Self { destination: Destination::reserve(path, true, &place)?, format })
     }
 
+    pub fn is_table(&self) -> bool {
+        self.format == Format::Csv
+    }
+
     fn write(self, rows: Vec<String>, panels: usize, paint: impl Fn(&dyn Surface, usize) -> Drawn) -> Result<()> {
         let draft = self.destination.draft();
         let draw = || match self.format {
@@ -91,7 +95,7 @@ impl Sheet {
     pub fn convergence(self, studies: &[(Scheme, Vec<Trial>)], ceiling: f64) -> Result<()> {
         let mut rows = vec!["scheme,step,error,evaluations,seconds".to_owned()];
         for (scheme, trials) in studies {
-            rows.extend(trials.iter().map(|Trial { step, evaluations, seconds, error }| {
+            rows.extend(trials.iter().map(|Trial { step, evaluations, seconds, error, .. }| {
                 let error = error.as_ref().map_or(String::new(), |error| format!("{error:e}"));
                 format!("{},{step:e},{error},{evaluations},{seconds:.3e}", scheme.name())
             }));

@@ -38,7 +38,10 @@ impl View<'_> {
     pub(super) fn panels(&self, run: &Run, snapshot: usize) -> Result<Vec<Vec<f64>>> {
         let panel = |&cut: &Option<Cut>| {
             let field = run.field(self.field, snapshot, cut)?;
-            let shown = |(point, &re): (usize, &f64)| match (self.part, field.imaginary().map_or(0.0, |values| values[point])) {
+            let shown = |(point, &re): (usize, &f64)| match (
+                self.part,
+                field.imaginary().map_or(0.0, |values| values[point]),
+            ) {
                 (None | Some(Part::Re), _) => re,
                 (Some(Part::Im), im) => im,
                 (Some(Part::Abs), im) => re.hypot(im),
