@@ -1,6 +1,6 @@
 DUHAMEL = cargo run --release --locked --quiet --
 
-.PHONY: run test figures packages
+.PHONY: run test figures gallery packages
 
 # 2D turbulence. Each `make run` replaces the files of the last.
 run: packages
@@ -11,13 +11,13 @@ run: packages
 test: packages
 	cargo test --locked
 
-# Redraws docs/figures, and prints the table of docs/schemes.md.
-figures:
+# Redraws the figures of docs/schemes.md and prints its table, or writes docs/gallery.md.
+figures gallery:
 	@sh scripts/system-packages.sh python3-venv
 	cargo build --release --locked
 	python3 -m venv target/python
 	target/python/bin/pip install --quiet --requirement scripts/requirements.txt
-	target/python/bin/python scripts/figures.py
+	target/python/bin/python scripts/$@.py
 
 packages:
 	@sh scripts/system-packages.sh

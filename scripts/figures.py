@@ -3,19 +3,14 @@
 import itertools
 import json
 import math
-import os
-import subprocess
-import tempfile
-from pathlib import Path
 from typing import Any
 
-import h5py
 import matplotlib
 from matplotlib.figure import Figure
+from product import ROOT, datasets, duhamel
 
-ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs/figures"
-DUHAMEL = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release/duhamel"
+EXAMPLES = ROOT / "examples"
 
 # Figures 1 to 10 of Beylkin, Keiser and Vozovoi (1998): a scheme and its values of qΔt.
 DIAGRAMS = (
@@ -46,19 +41,6 @@ TARGETS = (1e-3, 1e-7)
 Run = dict[str, Any]
 
 
-def duhamel(*arguments: object, settings: tuple[str, ...] = ()) -> str:
-    command = [str(DUHAMEL), *map(str, arguments), *(f"--set={setting}" for setting in settings), "--quiet"]
-    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-
-
-def datasets(example: str, settings: tuple[str, ...], *names: str) -> list[Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "run.h5"
-        duhamel("run", ROOT / "examples" / example, "--backend=cpu", f"--output={output}", settings=settings)
-        with h5py.File(output) as file:
-            return [file[name][:] for name in names]
-
-
 def draw(number: int, labels: tuple[str, str], curves: dict[str, tuple[Any, Any]], scale: str) -> None:
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.subplots()
@@ -74,12 +56,12 @@ def examples() -> None:
     histories, profiles = {}, {}
     for scheme in ORDERS:
         settings = (f"time.scheme={scheme}", "output.every=0.01", "diagnostics.error=max(abs(u - cos(t)*sin(k*x)))")
-        t, error = datasets("forced-burgers.toml", settings, "diagnostics/t", "diagnostics/error")
+        t, error = datasets(EXAMPLES / "forced-burgers.toml", settings, "diagnostics/t", "diagnostics/error")
         histories[scheme] = (t[1:], error[1:])
     draw(11, ("t", "largest error"), histories, "log")
-    x, exact = datasets("moving-shock.toml", ("time.start=1/16",), "x", "u")
+    x, exact = datasets(EXAMPLES / "moving-shock.toml", ("time.start=1/16",), "x", "u")
     for scheme in ORDERS:
-        (u,) = datasets("moving-shock.toml", (f"time.scheme={scheme}",), "u")
+        (u,) = datasets(EXAMPLES / "moving-shock.toml", (f"time.scheme={scheme}",), "u")
         profiles[scheme] = (x, abs(u[-1] - exact[0]))
     draw(12, ("x", "u"), {"t = 0": (x, u[0]), "t = 1/16": (x, u[-1])}, "linear")
     draw(13, ("x", "error at t = 1/16"), profiles, "log")
