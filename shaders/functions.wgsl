@@ -169,3 +169,9 @@ fn real_atan2(y: Real, x: Real) -> Real {
     let angle = rough + slope * (1.0lf - slope * slope * (1.0lf / 3.0lf - 0.2lf * slope * slope));
     return select(select(angle, -angle, y < 0.0lf), 0.0lf, size == 0.0lf);
 }
+
+fn real_hypot(x: Real, y: Real) -> Real {
+    let size = real_max(abs(x), abs(y));
+    let point = Pair(x, y) / size;
+    return select(size * sqrt(point.x * point.x + point.y * point.y), 0.0lf, size == 0.0lf);
+}

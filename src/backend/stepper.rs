@@ -126,6 +126,11 @@ impl Stepper {
                 require_finite(&[value], &|| formula(node))?;
             }
         }
+        if let Some(constant) = equation.constants().find(|&constant| !precision.holds(constant)) {
+            return Err(equation.place.error(format!(
+                "N has a constant of {constant:.1e}, outside the range of {precision}; rescale the units, or use f64"
+            )));
+        }
         for (index, table) in self.blueprint.compiler.symbols.iter().enumerate() {
             self.device.set_table(index, &table.values(problem)?)?;
         }

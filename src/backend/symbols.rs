@@ -37,10 +37,11 @@ impl SymbolTable {
                 if is_dropped { Complex64::ZERO } else { self.symbol.at(modes.wavevector(mode)) * scale },
             );
         }
-        if values.iter().all(|value| value.abs() <= problem.precision.largest()) {
+        if problem.precision.holds(values.iter().map(|value| value.abs()).max_by(f64::total_cmp).unwrap_or(0.0)) {
             return Ok(values);
         }
-        let message = format!("the operator `{}` overflows {} on this grid", self.symbol, problem.precision);
+        let message =
+            format!("the operator `{}` is outside the range of {} on this grid", self.symbol, problem.precision);
         Err(problem.equation.place.error(message))
     }
 }

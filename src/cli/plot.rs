@@ -96,10 +96,13 @@ impl Plot {
     fn pictures<'a>(&self, run: &'a Run, kind: Kind) -> Result<Vec<(String, Picture<'a>)>> {
         let snapshot = self.snapshot(run)?;
         let fields = match &self.field {
-            None => &run.fields[..],
+            None => run.fields.iter().collect(),
             Some(name) => {
+                let find = |name: &str| names::position(&run.fields, name).map(|index| &run.fields[index]);
+                let components =
+                    || AXIS_NAMES[..run.coordinates.len()].iter().map(|axis| find(&format!("{name}{axis}"))).collect();
                 let unknown = || run.place.error(names::unknown("field", name, run.fields.iter().map(String::as_str)));
-                std::slice::from_ref(&run.fields[names::position(&run.fields, name).ok_or_else(unknown)?])
+                find(name).map(|field| vec![field]).or_else(components).ok_or_else(unknown)?
             }
         };
         let is_history = run.coordinates.len() == 1 && run.times.len() > 1 && self.time.is_none();
@@ -110,7 +113,7 @@ impl Plot {
                 cuts: self.cuts(run, field, snapshot)?,
             })
         };
-        let views = fields.iter().map(view).collect::<Result<Vec<_>>>()?.into_iter();
+        let views = fields.into_iter().map(view).collect::<Result<Vec<_>>>()?.into_iter();
         let still = |view: View<'a>| {
             (
                 format!("{}.png", view.field),

@@ -47,6 +47,11 @@ impl Complex {
 }
 
 impl Graph {
+    /// As `Complex::is_real`, but it also multiplies out, which takes longer.
+    pub(super) fn proves_real(&self, value: &Complex) -> bool {
+        value.is_real() || self.cancels(&value.im.whole())
+    }
+
     pub(super) fn complex_operator(&self, operator: &Symbol, operand: &Complex) -> Complex {
         operand.map(|part| self.operator_value(operator, part))
     }
@@ -68,7 +73,13 @@ impl Graph {
         if right.is_real() {
             return self.by_real(Binary::Divide, left, &right.re);
         }
-        let (numerator, size) = (self.times(left, &right.conjugate()), self.abs2(right));
+        if right.re.whole().is_zero() {
+            return self.by_real(Binary::Divide, &left.turned(-1.0), &right.im);
+        }
+        // The modulus is divided by twice, as its square could leave the range of f32.
+        let size = self.function(Unary::Abs, right).re;
+        let turn = self.by_real(Binary::Divide, &right.conjugate(), &size);
+        let numerator = self.times(left, &turn);
         self.by_real(Binary::Divide, &numerator, &size)
     }
 
@@ -126,10 +137,7 @@ impl Graph {
             Unary::Sin => self.function(Unary::Sinh, &z.turned(1.0)).turned(-1.0),
             Unary::Cos => self.function(Unary::Cosh, &z.turned(1.0)),
             Unary::Tan => self.function(Unary::Tanh, &z.turned(1.0)).turned(-1.0),
-            Unary::Abs => {
-                let squared = self.abs2(z);
-                self.unary_value(Unary::Sqrt, &squared).into()
-            }
+            Unary::Abs => self.binary_value(Binary::Modulus, &z.re, &z.im).into(),
             Unary::Log | Unary::Sqrt | Unary::Sign => {
                 let modulus = self.function(Unary::Abs, z).re;
                 let (size, angle) =

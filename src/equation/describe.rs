@@ -64,7 +64,7 @@ impl Equation {
             Node::Binary(operation, left, right) => {
                 let (name, left, right) = (operation.name(), &written[left], &written[right]);
                 let (binding, needed, gap) = match operation {
-                    Binary::Min | Binary::Max | Binary::Angle => {
+                    Binary::Min | Binary::Max | Binary::Angle | Binary::Modulus => {
                         return (format!("{name}({}, {})", left.0, right.0), ATOM);
                     }
                     Binary::Add | Binary::Subtract => (SUM, [SUM, PRODUCT], " "),

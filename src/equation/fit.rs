@@ -34,7 +34,7 @@ impl Scope {
             }
         }
         self.check(text, expression.offset, &sum)?;
-        if !field.kind.is_complex && !sum.is_real() {
+        if !field.kind.is_complex && !sum.components().iter().all(|z| self.graph.proves_real(z)) {
             return Err(self.complex_for_real(text, expression, &field.name));
         }
         Ok(sum.parts(field))

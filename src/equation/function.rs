@@ -51,6 +51,15 @@ impl Unary {
         }
     }
 
+    /// f(−x)/f(x), if that is the same for all x.
+    pub fn parity(self) -> Option<f64> {
+        match self {
+            Self::Cos | Self::Abs | Self::Cosh | Self::Sech => Some(1.0),
+            Self::Sin | Self::Tan | Self::Sinh | Self::Tanh | Self::Sign => Some(-1.0),
+            Self::Exp | Self::Log | Self::Sqrt => None,
+        }
+    }
+
     #[inline(always)]
     pub fn apply<T: Float>(self, value: T) -> T {
         match self {
@@ -80,8 +89,9 @@ pub(crate) enum Binary {
     Power,
     Min,
     Max,
-    /// The angle of the point (right, left). Only complex functions use it.
+    /// The angle of the point (right, left), and its distance. Only complex functions use these.
     Angle,
+    Modulus,
 }
 
 impl Binary {
@@ -96,6 +106,7 @@ impl Binary {
             Self::Min => "min",
             Self::Max => "max",
             Self::Angle => "atan2",
+            Self::Modulus => "hypot",
         }
     }
 
@@ -107,6 +118,7 @@ impl Binary {
             Self::Multiply => left * right,
             Self::Divide => left / right,
             Self::Power => left.powf(right),
+            Self::Modulus => left.hypot(right),
             // A zero with a sign would pick the other side of the cut.
             Self::Angle => (left + T::zero()).atan2(right + T::zero()),
             // `Float::min` would drop a NaN, and with it the sign of a fault.

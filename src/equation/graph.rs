@@ -146,10 +146,20 @@ impl Graph {
 
     /// A number and a node whose product is `sum`, so that `a*b` and `2*a*b` share their product.
     pub fn factored(&mut self, sum: &Linear) -> (f64, NodeId) {
-        match self.grid_terms(sum) {
-            terms if terms.len() == 1 => terms[0],
-            terms => (1.0, self.add_up(terms)),
-        }
+        let terms = self.grid_terms(sum);
+        let size = |&(coefficient, node): &(f64, NodeId)| match self.node(node) {
+            Node::Constant(value) => value.0.abs(),
+            _ => coefficient.abs(),
+        };
+        // Only a factor that divides exactly comes out. Left in, an extreme one could pass the range of f32.
+        let scale = match (&terms[..], terms.iter().map(size).fold(0.0, f64::max)) {
+            (&[term], _) => return term,
+            ([], _) => 1.0,
+            (_, largest) if terms.iter().all(|term| size(term) == largest) => largest,
+            (_, largest) if (1e-9..1e9).contains(&largest) => 1.0,
+            (_, largest) => largest.log2().floor().exp2(),
+        };
+        (scale, if scale == 1.0 { self.add_up(terms) } else { self.on_grid(&sum.divided_by(scale)) })
     }
 
     fn grid_terms(&mut self, sum: &Linear) -> Vec<(f64, NodeId)> {

@@ -52,7 +52,7 @@ impl Scope {
 
     pub(super) fn real(&mut self, text: &Text, expression: &Expression, role: &str) -> Result<Value> {
         let scalar = self.scalar(text, expression, role)?;
-        if !scalar.is_real() {
+        if !self.graph.proves_real(&scalar) {
             let cause = format!("{role} must be real, and this is complex; use `re`, `im`, `abs` or `abs2`");
             return Err(text.error(self.complex_term(text, expression).start(), cause));
         }
@@ -77,7 +77,9 @@ impl Scope {
             Form::Vector(components) => components.iter().collect(),
             _ => Vec::new(),
         };
-        let found = inner.into_iter().find(|inner| self.lower(text, inner).is_ok_and(|value| !value.is_real()));
+        let found = inner.into_iter().find(|inner| {
+            self.lower(text, inner).is_ok_and(|value| !value.components().iter().all(|z| self.graph.proves_real(z)))
+        });
         found.map_or(expression, |inner| self.complex_term(text, inner))
     }
 
@@ -163,6 +165,13 @@ impl Scope {
                 exponent.re = exponent.re.scaled(0.5);
                 let operand = self.scalar(text, &arguments[0], "the argument of `abs`")?;
                 self.graph.abs2(&operand).into()
+            }
+            // Nor does this one round, which would hide a pole of 1/(k^2 - 2).
+            Form::Name(name) if is_even && name == "k" && self.wavenumbers.len() > 1 => {
+                exponent.re = exponent.re.scaled(0.5);
+                let along = |index: usize| self.graph.leaf_value(Node::Coordinate(index)).into();
+                let wavevector: Vec<Complex> = (1..self.wavenumbers.len()).map(along).collect();
+                self.graph.dot(&wavevector, &wavevector)
             }
             _ => self.scalar(text, base, "the base of a power")?,
         };

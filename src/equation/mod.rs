@@ -5,6 +5,7 @@ mod complex;
 mod dependence;
 mod describe;
 pub(crate) mod diagnostic;
+mod expansion;
 pub(crate) mod fields;
 mod fit;
 pub(crate) mod function;
@@ -32,7 +33,7 @@ use crate::error::Result;
 use crate::limits;
 use crate::text::Place;
 use fields::Fields;
-use graph::Graph;
+use graph::{Graph, Node};
 use plan::Plan;
 use scope::Scope;
 use split::Group;
@@ -83,6 +84,23 @@ impl Equation {
             plan.add_chain(&mut graph, &sides.1);
         }
         Ok(Self { graph, fields, linear, multipliers, plan, degree, place })
+    }
+
+    /// The numbers that N multiplies by or adds, on the grid and off it.
+    pub fn constants(&self) -> impl Iterator<Item = f64> {
+        let Plan { stages, chains, .. } = &self.plan;
+        let sums = stages
+            .iter()
+            .flat_map(|stage| stage.inputs.iter().chain(stage.intermediates.iter().map(|(_, terms)| terms)));
+        let factors = sums
+            .chain(chains.iter().flat_map(|chain| &chain.rates))
+            .flatten()
+            .filter_map(|(symbol, _)| symbol.as_constant());
+        let scalars = stages.iter().flat_map(|stage| &stage.scalars);
+        factors.chain(
+            scalars
+                .filter_map(|&id| if let Node::Constant(value) = self.graph.node(id) { Some(value.0) } else { None }),
+        )
     }
 
     pub fn is_split(&self) -> bool {

@@ -89,7 +89,7 @@ impl Traits {
                 result.degrees.varying =
                     sum(left.varying, right.varying.max(right.uniform)).max(sum(left.uniform, right.varying));
             }
-            Binary::Power | Binary::Min | Binary::Max | Binary::Angle => result = result.opaque(),
+            Binary::Power | Binary::Min | Binary::Max | Binary::Angle | Binary::Modulus => result = result.opaque(),
         }
         result
     }

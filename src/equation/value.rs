@@ -65,8 +65,13 @@ impl Graph {
         let result = match whole.as_constant() {
             Some(constant) => Value::constant(function.apply(constant)),
             None => {
-                let node = self.on_grid(&whole);
-                self.leaf_value(Node::Unary(function, node))
+                // f(−x) shares its node with f(x).
+                let (flip, sign) = function
+                    .parity()
+                    .filter(|_| whole.normalised().0 < 0.0)
+                    .map_or((1.0, 1.0), |parity| (-1.0, parity));
+                let node = self.on_grid(&whole.scaled(flip));
+                self.leaf_value(Node::Unary(function, node)).scaled(sign)
             }
         };
         result.marked_like(operand)

@@ -91,3 +91,41 @@ fn sharing_transforms_does_not_swamp_a_small_field() {
     let case = case.precision(Precision::F32).scheme("euler").step(1e9).end(1e9);
     assert_below(error(case, Backend::Cpu), 1e-15, "u");
 }
+
+#[test]
+fn a_term_whose_imaginary_part_cancels_is_real() {
+    let rates = [
+        ("n*a*conj(a)/n", "4*t"),
+        ("a*a*conj(a)*conj(a)", "16*t"),
+        ("a*exp(i*t) + conj(a)*exp(-i*t)", "4*(sin(x + t) - sin(x))"),
+        ("dx(cos(x)*a*conj(a)) + i*(n*a*dx(conj(a)) - n*conj(a)*dx(a))", "4*t*(2 - sin(x))"),
+    ];
+    for (rate, exact) in rates {
+        let case = Case::builder().size(&[16]).system(&format!("dt(a) = 0\ndt(n) = 0\ndt(u) = {rate}")).complex(&["a"]);
+        let case = case.set("initial", "{ a = '2*exp(i*x)', n = 1, u = 0 }").exact("u", exact).step(0.002).end(0.02);
+        assert_below(error(case, Backend::Cpu), 1e-14, rate);
+    }
+}
+
+#[test]
+fn f32_holds_whatever_fits_it_and_refuses_the_rest() {
+    let case = |rate: &str, a: &str| {
+        let case = Case::builder().size(&[16]).system(&format!("dt(a) = 0\ndt(b) = {rate}")).complex(&["a", "b"]);
+        case.initial("a", a).initial("b", "0").precision(Precision::F32).step(1.0).end(1.0)
+    };
+    let cases = [
+        ("1e20/a", "i*1e20", "-i"),
+        ("1e-25/a", "i*1e-25", "-i"),
+        ("abs(a)*1e25", "i*1e-25", "1"),
+        ("sign(a)", "i*1e-25", "i"),
+        ("5e-51*abs(a)^2*a/(i*5e-21)", "1e10", "-i"),
+        ("(1e-50*a + 3e-50*conj(a))*a*1e50", "1", "4"),
+    ];
+    for ((rate, a, b), backend) in cases.into_iter().flat_map(|case| BACKENDS.map(|backend| (case, backend))) {
+        assert_below(error(case(rate, a).exact("b", b), backend), 1e-6, (rate, backend));
+    }
+    for rate in ["1e48*a^2", "1e-48*a^2", "1e-48*dx(a^2)", "sin(1e-48*a)"] {
+        let refusal = duhamel::Simulation::new(&case(rate, "1").build().unwrap(), &Default::default()).unwrap_err();
+        assert!(refusal.to_string().contains("outside the range of f32"), "{rate}: {refusal}");
+    }
+}

@@ -69,6 +69,7 @@ fn a_3d_run_is_drawn_in_slices() {
     assert_eq!(picture("c --slice z=0"), picture("c --slice z=6.2"));
     assert_ne!(picture("c --slice z=0"), picture("c --slice z=1"));
     assert!(["z=1.57", "z=4.71"].iter().any(|peak| picture("c --slice z") == picture(&format!("c --slice {peak}"))));
+    assert_eq!(picture("u"), picture("ux"));
     assert_eq!(picture("a"), picture("a --part abs"));
     assert_ne!(picture("a --part re"), picture("a --part im"));
     folder.duhamel("plot case.h5 --slice z=9").says(2, &["outside the domain"]);
@@ -90,6 +91,8 @@ fn a_term_of_the_wrong_kind_is_pointed_at() {
         ("dz(c)", "max(i*c, 0)", "i*c", "must be real"),
         ("dz(c)", "multiplier(kx, c)", "multiplier", "would make the real field `c` complex"),
         ("dz(c)", "multiplier(1/(k - 1), c)", "1/(k", "this is inf at kx = 1, ky = 0, kz = 0"),
+        ("dz(c)", "multiplier(1/(k^2 - 2), c)", "1/(k", "this is inf at kx = 1, ky = 1, kz = 0"),
+        ("dz(c)", "c*a*conj(a) + i*(c*a*a - a*c*conj(a))", "i*(c", "this is complex"),
         ("dz(c)", "multiplier(k*x, c)", "x, c", "but not `x`"),
         ("dz(c)", "kx*c", "kx", "only in the symbol of `multiplier"),
         ("curl(u)", "[wy, 0, 0]", "wy", "circular definition"),

@@ -45,9 +45,11 @@ impl Design {
             let value = match instruction {
                 Instruction::Unary(function, operand) => call(function.name(), &[operand]),
                 Instruction::Binary(Binary::Power, left, right) => call("power", &[left, right]),
-                Instruction::Binary(function @ (Binary::Min | Binary::Max | Binary::Angle), left, right) => {
-                    call(function.name(), &[left, right])
-                }
+                Instruction::Binary(
+                    function @ (Binary::Min | Binary::Max | Binary::Angle | Binary::Modulus),
+                    left,
+                    right,
+                ) => call(function.name(), &[left, right]),
                 Instruction::Binary(operation, left, right) => {
                     format!("{} {} {}", name(left), operation.name(), name(right))
                 }
