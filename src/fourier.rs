@@ -28,17 +28,37 @@ pub(crate) fn narrow<T: Real>(value: Complex64) -> Complex<T> {
     Complex::new(T::narrow(value.re), T::narrow(value.im))
 }
 
-struct FftPair<T> {
-    forward: Arc<dyn Fft<T>>,
-    inverse: Arc<dyn Fft<T>>,
+/// The primes that the back ends have butterflies for.
+pub(crate) const PRIMES: [usize; 4] = [7, 5, 3, 2];
+
+/// The prime factors, largest first, if each is among `PRIMES` and at most `largest`.
+pub(crate) fn small_factors(mut size: usize, largest: usize) -> Option<Vec<usize>> {
+    let mut found = Vec::new();
+    for prime in PRIMES.into_iter().filter(|&prime| prime <= largest) {
+        while size.is_multiple_of(prime) {
+            found.push(prime);
+            size /= prime;
+        }
+    }
+    (size == 1).then_some(found)
+}
+
+/// The output that decimation in frequency, by these radices in turn, leaves at `position`.
+pub(crate) fn digit_reversed(radices: &[usize], position: usize) -> usize {
+    radices.iter().rev().fold((position, 0), |(rest, index), radix| (rest / radix, index * radix + rest % radix)).1
+}
+
+pub(crate) struct FftPair<T> {
+    pub forward: Arc<dyn Fft<T>>,
+    pub inverse: Arc<dyn Fft<T>>,
 }
 
 impl<T: Real> FftPair<T> {
-    fn new(planner: &mut FftPlanner<T>, size: usize) -> Self {
+    pub fn new(planner: &mut FftPlanner<T>, size: usize) -> Self {
         Self { forward: planner.plan_fft_forward(size), inverse: planner.plan_fft_inverse(size) }
     }
 
-    fn scratch_len(&self) -> usize {
+    pub fn scratch_len(&self) -> usize {
         self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len())
     }
 }

@@ -54,12 +54,15 @@ impl fmt::Display for Precision {
 /// `f32` or `f64`.
 pub(crate) trait Real: rustfft::FftNum + num_traits::Float + bytemuck::Pod {
     const PRECISION: Precision;
+    /// As many as fill 16 bytes.
+    type Short: bytemuck::Pod + Send + Sync;
     fn narrow(value: f64) -> Self;
     fn widen(self) -> f64;
 }
 
 impl Real for f32 {
     const PRECISION: Precision = Precision::F32;
+    type Short = [f32; 4];
 
     fn narrow(value: f64) -> Self {
         value as f32
@@ -72,6 +75,7 @@ impl Real for f32 {
 
 impl Real for f64 {
     const PRECISION: Precision = Precision::F64;
+    type Short = [f64; 2];
 
     fn narrow(value: f64) -> Self {
         value

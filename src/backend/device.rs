@@ -123,11 +123,6 @@ impl Extent {
     pub fn row_size(self) -> usize {
         self.0[2]
     }
-
-    /// Its own row that serves row number `row` of the `whole` grid.
-    pub fn row_for(self, row: usize, whole: Self) -> usize {
-        row / whole.0[1] % self.0[0] * self.0[1] + row % self.0[1]
-    }
 }
 
 #[derive(Clone, Debug)]

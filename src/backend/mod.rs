@@ -1,7 +1,7 @@
 //! Where step programs and the plan for N meet and run.
 
 mod compile;
-mod cpu;
+pub(crate) mod cpu;
 pub(crate) mod device;
 pub(crate) mod gpu;
 pub(crate) mod iteration;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::cpu;
+use super::cpu::{self, Vectors};
 use super::device::Device;
 use super::gpu::Gpu;
 use super::gpu::adapter::Adapter;
@@ -65,7 +65,7 @@ impl Options {
 }
 
 enum Target {
-    Cpu { threads: usize },
+    Cpu { threads: usize, vectors: Vectors },
     Gpu(Box<(Adapter, Design)>),
 }
 
@@ -89,7 +89,10 @@ impl Selection {
                 limits::THREADS
             )));
         }
-        let cpu = Target::Cpu { threads: cpu::threads(&blueprint.layout, allowed) };
+        let cpu = Target::Cpu {
+            threads: cpu::threads(&blueprint.layout, allowed),
+            vectors: Vectors::best(&blueprint.layout),
+        };
         let name = options.adapter.as_deref();
         let (target, reason) = match (options.backend, name) {
             (Backend::Cpu, _) => (cpu, None),
@@ -113,6 +116,11 @@ impl Selection {
         Ok(Self { target: first_able(&blueprint, vec![adapter], &Place::new("size"))?, blueprint, reason: None })
     }
 
+    #[cfg(test)]
+    pub fn on_vectors(blueprint: Blueprint, vectors: Vectors) -> Self {
+        Self { target: Target::Cpu { threads: 1, vectors }, blueprint, reason: None }
+    }
+
     pub fn backend(&self) -> Backend {
         if self.adapter().is_some() { Backend::Gpu } else { Backend::Cpu }
     }
@@ -124,7 +132,7 @@ impl Selection {
     /// The bytes that stepping holds, in the memory of the back end.
     pub fn stepping_bytes(&self) -> f64 {
         match &self.target {
-            Target::Cpu { threads } => cpu::bytes(&self.blueprint.layout, *threads),
+            Target::Cpu { threads, vectors } => cpu::bytes(&self.blueprint.layout, *threads, *vectors),
             Target::Gpu(gpu) => gpu.1.bytes(),
         }
     }
@@ -151,7 +159,7 @@ impl Selection {
 
     pub fn open(self) -> Result<Stepper> {
         let device: Box<dyn Device> = match self.target {
-            Target::Cpu { threads } => cpu::open(&self.blueprint.layout, threads)?,
+            Target::Cpu { threads, vectors } => cpu::open(&self.blueprint.layout, threads, vectors)?,
             Target::Gpu(gpu) => Box::new(Gpu::open(&gpu.0, gpu.1)?),
         };
         Stepper::new(self.blueprint, device)
@@ -169,8 +177,8 @@ impl Selection {
 impl fmt::Display for Selection {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.target {
-            Target::Cpu { threads: 1 } => write!(formatter, "cpu, 1 thread")?,
-            Target::Cpu { threads } => write!(formatter, "cpu, {threads} threads")?,
+            Target::Cpu { threads: 1, .. } => write!(formatter, "cpu, 1 thread")?,
+            Target::Cpu { threads, .. } => write!(formatter, "cpu, {threads} threads")?,
             Target::Gpu(gpu) => write!(formatter, "gpu, {}", gpu.0)?,
         }
         self.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))

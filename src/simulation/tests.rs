@@ -1,6 +1,7 @@
 //! What needs a hand inside: smaller adapters, a lost device, and a back end that is wrong.
 
 use super::*;
+use crate::backend::cpu::Vectors;
 use crate::backend::gpu::adapter::Adapter;
 use crate::{CaseBuilder, ErrorKind, Precision};
 
@@ -21,6 +22,38 @@ fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> 
 
 fn difference(tested: &mut Simulation, case: &Case) -> f64 {
     compare::differences(tested, &mut on_cpu(case), &mut |_| {}).unwrap().into_iter().fold(0.0, f64::max)
+}
+
+/// The CPU takes the widest lanes that a grid fills, so other tests do not reach them all.
+#[test]
+fn every_width_of_vector_matches_the_gpu() {
+    let sizes: [&[usize]; 9] =
+        [&[1536], &[11 * 512], &[77], &[40, 36], &[5, 105], &[67, 22], &[35, 19, 10], &[16, 24, 13], &[5, 2, 5]];
+    for size in sizes {
+        let [first, last] = ["x", crate::grid::AXIS_NAMES[size.len() - 1]];
+        let middle = crate::grid::AXIS_NAMES[size.len() / 2];
+        let system = format!(
+            "dt(u) = d{last}(u - u^2) + sin({first})*log(9 + u) - cos({middle} + {last}*{first})*u*d{first}(u) + t*u"
+        );
+        let case = Case::builder()
+            .size(size)
+            .length(&size.iter().map(|&size| size as f64).collect::<Vec<_>>())
+            .system(&system);
+        let case = case.set("initial.u", "{ random = { spectrum = '1' } }").scheme("etdrk2").step(0.05).end(0.1);
+        let mut reference = on_gpu(&case.clone().build().unwrap(), |_| {}).unwrap();
+        reference.advance_to(0.1).unwrap();
+        for (vectors, (precision, bound)) in
+            Vectors::available().into_iter().flat_map(|v| [(v, (Precision::F64, 5e-15)), (v, (Precision::F32, 2e-6))])
+        {
+            let case = case.clone().precision(precision).build().unwrap();
+            let mut tested =
+                Simulation::open(&case, Selection::on_vectors(Blueprint::new(case.0.problem.clone()), vectors))
+                    .unwrap();
+            tested.advance_to(0.1).unwrap();
+            let distance = tested.field("u").unwrap().distance(&reference.field("u").unwrap());
+            assert!(distance < bound, "{size:?}, {vectors:?}, {precision}: {distance:e}");
+        }
+    }
 }
 
 #[test]

@@ -2,44 +2,114 @@
 
 use num_complex::Complex;
 
-use super::block::{Block, CHUNK, Products};
-use super::rows::{Row, RowScratch, RowStage};
+use super::axis::Aside;
+use super::block::{Block, Products, Share};
+use super::folded::Folded;
+use super::lanes::{Lanes, Pair, reals, reals_mut, zero};
+use super::rows::{Coefficient, RowStage};
 use crate::backend::device::{Layout, Pass};
 use crate::fourier::Lines;
 use crate::precision::Real;
 
-pub(super) struct Line<T> {
-    lines: Lines<T>,
-    inputs: Vec<Complex<T>>,
-    products: Vec<Complex<T>>,
-    total: Vec<Complex<T>>,
-    scratch: RowScratch<T>,
+enum Method<L: Lanes> {
+    Folded(Folded<L>),
+    /// rustfft, with its row.
+    Plain(Lines<L::Real>, Vec<Complex<L::Real>>),
 }
 
-impl<T: Real> Line<T> {
-    pub fn new(layout: &Layout) -> Self {
-        let lines = Lines::new(&layout.modes);
-        let rows = || bytemuck::zeroed_vec(layout.slots() * lines.row_room());
-        Self {
-            inputs: rows(),
-            products: rows(),
-            total: bytemuck::zeroed_vec(CHUNK),
-            scratch: RowScratch::new(&lines),
-            lines,
+pub(super) struct Line<L: Lanes> {
+    lanes: L,
+    method: Method<L>,
+    /// The pairs in a row, and in a spectrum.
+    pairs: usize,
+    kept: usize,
+    row: Vec<Pair<L>>,
+    /// One input, with zeros after its kept modes.
+    input: Vec<Pair<L>>,
+    products: Vec<Pair<L>>,
+    aside: Aside<L>,
+}
+
+/// Lines are this much further apart than they are long, so that they fall in different cache sets.
+const PADDING: usize = 5;
+
+impl<L: Lanes> Line<L> {
+    pub fn new(lanes: L, layout: &Layout, stages: &[RowStage<L>]) -> (Self, Share) {
+        let (size, modes) = (layout.modes.grid.row_size(), layout.modes.len());
+        let (pairs, kept) = (size.div_ceil(2 * L::COUNT), modes.div_ceil(L::COUNT));
+        let (method, scratch) =
+            Folded::new(lanes, size).map(|folded| (Method::Folded(folded), Vec::new())).unwrap_or_else(|| {
+                let lines = Lines::new(&layout.modes);
+                let (row, scratch) = (vec![zero(); lines.row_room()], lines.scratch());
+                (Method::Plain(lines, row), scratch)
+            });
+        let row = vec![zero(); stages.iter().map(|stage| stage.program.room(pairs + PADDING)).max().unwrap_or(0)];
+        let (input, products) = (vec![zero(); pairs], vec![zero(); layout.transforms()[1] * kept]);
+        (
+            Self { lanes, method, pairs, kept, row, input, products, aside: Aside { plain: scratch, ..Aside::new() } },
+            Share { modes: 0..modes, vectors: kept, strides: [L::COUNT, 1] },
+        )
+    }
+
+    /// `values` in the order in which the transform leaves the grid.
+    pub fn coefficient(&self, values: &[f64]) -> Coefficient<Pair<L>> {
+        let points =
+            if let Method::Folded(folded) = &self.method { folded.points() } else { (0..values.len()).collect() };
+        let mut ordered = vec![zero::<Pair<L>>(); self.pairs];
+        let stored: &mut [L::Real] = bytemuck::cast_slice_mut(&mut ordered);
+        stored.iter_mut().zip(points).for_each(|(stored, point)| *stored = L::Real::narrow(values[point]));
+        Coefficient { counts: [1, 1, self.pairs], values: ordered }
+    }
+
+    pub fn run(&mut self, block: &mut Block<L>, stages: &[RowStage<L>], passes: &[Pass]) {
+        let (pairs, pitch, modes) = (self.pairs, self.pairs + PADDING, block.share.modes.len());
+        for pass in passes {
+            if let Some(transform) = &pass.transform {
+                let RowStage { program, coefficients } = &stages[transform.stage];
+                for (terms, line) in transform.inputs.iter().zip(self.row.chunks_mut(pitch)) {
+                    block.form_input(terms, 0, &mut self.input[..self.kept]);
+                    self.method.to_grid(&self.input, modes, &mut line[..pairs], &mut self.aside);
+                }
+                program.set_scalars::<L>(&mut self.row, pitch, &transform.scalars);
+                program.run(self.lanes, &mut self.row, pitch, 0..pairs, |index| &coefficients[index].values);
+                let lines = self.row.chunks_mut(pitch).skip(program.inputs).take(program.products);
+                for (line, product) in lines.zip(self.products.chunks_mut(self.kept)) {
+                    self.method.to_modes(&mut line[..pairs], modes, product, &mut self.aside);
+                }
+            }
+            block.store_sums(&pass.sums, 0..self.kept, Products { values: &self.products, pitch: self.kept });
+        }
+    }
+}
+
+impl<L: Lanes> Method<L> {
+    fn to_grid(&mut self, spectrum: &[Pair<L>], modes: usize, line: &mut [Pair<L>], aside: &mut Aside<L>) {
+        match self {
+            Self::Folded(folded) => folded.to_grid(spectrum, line, aside),
+            Self::Plain(lines, row) => {
+                for (own, [re, im]) in row[..modes].chunks_mut(L::COUNT).zip(spectrum) {
+                    let parts = reals::<L>(re).iter().zip(reals::<L>(im));
+                    own.iter_mut().zip(parts).for_each(|(own, (&re, &im))| *own = Complex::new(re, im));
+                }
+                lines.row_to_grid(row, &mut aside.plain);
+                let values: &[L::Real] = &bytemuck::cast_slice(row)[..lines.row_size];
+                bytemuck::cast_slice_mut(line)[..lines.row_size].copy_from_slice(values);
+            }
         }
     }
 
-    pub fn run(&mut self, block: &mut Block<T>, stages: &[RowStage<T>], passes: &[Pass]) {
-        let (pitch, modes) = (self.lines.row_room(), block.modes.len());
-        for pass in passes {
-            if let Some(transform) = &pass.transform {
-                for (terms, input) in transform.inputs.iter().zip(self.inputs.chunks_mut(pitch)) {
-                    block.form_input(terms, 0, &mut input[..modes]);
+    fn to_modes(&mut self, line: &mut [Pair<L>], modes: usize, spectrum: &mut [Pair<L>], aside: &mut Aside<L>) {
+        match self {
+            Self::Folded(folded) => folded.to_modes(line, spectrum, aside),
+            Self::Plain(lines, row) => {
+                let values: &[L::Real] = &bytemuck::cast_slice(line)[..lines.row_size];
+                bytemuck::cast_slice_mut(row)[..lines.row_size].copy_from_slice(values);
+                lines.row_to_modes(row, &mut aside.plain);
+                for (own, [re, im]) in row[..modes].chunks(L::COUNT).zip(spectrum) {
+                    let parts = reals_mut::<L>(re).iter_mut().zip(reals_mut::<L>(im));
+                    own.iter().zip(parts).for_each(|(own, (re, im))| (*re, *im) = (own.re, own.im));
                 }
-                let row = Row { index: 0, inputs: &mut self.inputs, products: &mut self.products, pitch };
-                stages[transform.stage].run(&self.lines, transform, row, &mut self.scratch);
             }
-            block.store_sums(&pass.sums, 0..modes, Products { values: &self.products, pitch }, &mut self.total);
         }
     }
 }

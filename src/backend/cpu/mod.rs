@@ -1,23 +1,82 @@
-//! The CPU back end, on rustfft.
+//! The CPU back end. Each lane of a vector takes its own line of the grid.
 
+mod ahead;
+mod axis;
 mod block;
+mod butterflies;
+mod columns;
+mod folded;
+mod lanes;
 mod line;
 mod plane;
+mod products;
 mod rows;
+mod sheet;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 use num_complex::Complex64;
 
 use super::device::{Change, Device, Extent, Layout, Pass, StageLayout};
 use crate::error::{Error, Result};
-use crate::fourier::narrow;
-use crate::precision::{Precision, Real};
+use crate::precision::Precision;
 use block::Block;
+use lanes::{Lanes, Portable, Set};
 use line::Line;
-use plane::{Plane, block_columns};
+use plane::Plane;
+use products::Program;
 use rows::RowStage;
 
 /// A thread with fewer points than this costs more in hand-overs than it saves.
-const POINTS_PER_THREAD: usize = 4096;
+const POINTS_PER_THREAD: usize = 12_000;
+
+/// The instructions that the kernels are compiled for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Vectors {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(pulp::x86::V3),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(pulp::x86::V4),
+}
+
+impl Vectors {
+    /// Those that this machine has, narrowest first.
+    pub fn available() -> Vec<Self> {
+        #[cfg(target_arch = "x86_64")]
+        let wider = [pulp::x86::V3::try_new().map(Self::Avx2), pulp::x86::V4::try_new().map(Self::Avx512)];
+        #[cfg(not(target_arch = "x86_64"))]
+        let wider = [None];
+        [Self::Portable].into_iter().chain(wider.into_iter().flatten()).collect()
+    }
+
+    /// The widest whose lanes the grid fills.
+    pub fn best(layout: &Layout) -> Self {
+        let grid = &layout.modes.grid;
+        let fits = |vectors: &Self| {
+            let lanes = vectors.lanes(layout.precision);
+            match grid.axes.len() {
+                1 => grid.row_size().is_multiple_of(2 * lanes * lanes) || !grid.row_size().is_multiple_of(32),
+                _ => {
+                    4 * grid.axes[0].size >= 3 * grid.axes[0].size.next_multiple_of(2 * lanes)
+                        && 2 * layout.modes.highest[1] >= lanes
+                }
+            }
+        };
+        Self::available().into_iter().rfind(fits).unwrap_or(Self::Portable)
+    }
+
+    fn lanes(self, precision: Precision) -> usize {
+        let bytes = match self {
+            Self::Portable => 16,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => 32,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => 64,
+        };
+        bytes / precision.bytes()
+    }
+}
 
 /// The threads that will work on this layout, of the `allowed` number.
 pub(super) fn threads(layout: &Layout, allowed: usize) -> usize {
@@ -26,85 +85,101 @@ pub(super) fn threads(layout: &Layout, allowed: usize) -> usize {
 }
 
 /// An upper estimate of the memory that `open` takes.
-pub(super) fn bytes(layout: &Layout, threads: usize) -> f64 {
-    let (modes, grid) = (&layout.modes, &layout.modes.grid);
-    let per_mode = 2 * layout.arrays + layout.tables.iter().map(|kind| kind.reals_per_mode()).sum::<usize>();
-    let coefficients: f64 = layout
-        .stages
-        .iter()
-        .flat_map(|stage| &stage.coefficients)
-        .map(|extent| (extent.rows() * extent.row_size()) as f64)
-        .sum();
-    let (rows, row_size) = (grid.rows() as f64, grid.row_size() as f64);
-    let (slots, transforms) = (layout.slots() as f64, layout.transforms().iter().sum::<usize>() as f64);
-    let work = match grid.axes.len() {
-        1 => 4.0 * row_size * slots,
-        _ => {
-            2.0 * (rows + 16.0) * modes.columns() as f64 * transforms
-                + threads as f64 * (32.0 * row_size + 2.0 * rows) * (slots + 1.0)
+pub(super) fn bytes(layout: &Layout, threads: usize, vectors: Vectors) -> f64 {
+    let (modes, lanes) = (&layout.modes, vectors.lanes(layout.precision));
+    let padded = |count: usize, multiple: usize| count.next_multiple_of(multiple) as f64;
+    let (slots, row) = (layout.slots().max(1) as f64, modes.grid.row_size() as f64);
+    let (spectrum, work, scratch) = match (&modes.grid.shape()[..], &modes.highest[..]) {
+        (&[nx, _], &[hx, hy]) => {
+            let (along_x, columns) = (padded(nx, 2 * lanes), padded(hy + 1, lanes));
+            ((2 * hx + 1) as f64 * columns, along_x * columns, (along_x + 2.0 * row) * lanes as f64)
         }
+        (&[nx, ny, _], &[hx, hy, hz]) => {
+            let (along_x, columns, planes) = (padded(nx, 2 * lanes), padded(2 * hy + 1, lanes), (hz + 1) as f64);
+            let lines = (along_x + 2.0 * (ny as f64 + row)) * lanes as f64;
+            ((2 * hx + 1) as f64 * columns * planes, along_x * padded(ny, lanes) * planes, along_x * columns + lines)
+        }
+        _ => (modes.len() as f64, 2.0 * row, 2.0 * row),
     };
-    (per_mode as f64 * modes.len() as f64 + coefficients + work) * layout.precision.bytes() as f64
+    let per_mode = 2 * layout.arrays + layout.tables.iter().map(|kind| kind.reals_per_mode()).sum::<usize>();
+    let along_x = crate::grid::MAX_AXES - modes.highest.len();
+    let stored = |&Extent(sizes): &Extent| {
+        (sizes.iter().product::<usize>() / sizes[along_x]) as f64 * padded(sizes[along_x], 2 * lanes)
+    };
+    let coefficients: f64 = layout.stages.iter().flat_map(|stage| &stage.coefficients).map(stored).sum();
+    (per_mode as f64 * spectrum + coefficients + 2.0 * slots * (work + threads as f64 * scratch))
+        * layout.precision.bytes() as f64
 }
 
-pub(super) fn open(layout: &Layout, threads: usize) -> Result<Box<dyn Device>> {
+pub(super) fn open(layout: &Layout, threads: usize, vectors: Vectors) -> Result<Box<dyn Device>> {
     let pool = (threads > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
     let pool = pool.transpose().map_err(|error| Error::input(format!("cannot start {threads} threads: {error}")))?;
-    Ok(match layout.precision {
-        Precision::F32 => Box::new(Cpu::<f32>::new(layout, pool)),
-        Precision::F64 => Box::new(Cpu::<f64>::new(layout, pool)),
+    Ok(match vectors {
+        Vectors::Portable => open_on(Portable, layout, pool),
+        #[cfg(target_arch = "x86_64")]
+        Vectors::Avx2(instructions) => open_on(instructions, layout, pool),
+        #[cfg(target_arch = "x86_64")]
+        Vectors::Avx512(instructions) => open_on(instructions, layout, pool),
     })
 }
 
-enum Sweeps<T> {
-    Line(Line<T>),
-    Plane(Plane<T>),
-}
-
-struct Cpu<T> {
-    blocks: Vec<Block<T>>,
-    stages: Vec<RowStage<T>>,
-    sweeps: Sweeps<T>,
-    first_blow_up: Option<u64>,
-}
-
-impl<T: Real> Cpu<T> {
-    fn new(layout: &Layout, pool: Option<rayon::ThreadPool>) -> Self {
-        let modes = layout.modes.len();
-        let (sweeps, block_len) = match layout.modes.grid.axes.len() {
-            1 => (Sweeps::Line(Line::new(layout)), modes),
-            _ => (Sweeps::Plane(Plane::new(layout, pool)), block_columns(&layout.modes) * layout.modes.column_len()),
-        };
-        let blocks = (0..modes).step_by(block_len).map(|first| Block::new(layout, first..modes.min(first + block_len)));
-        let grid = Extent::of(&layout.modes.grid);
-        let stage = |layout: &StageLayout| RowStage {
-            grid,
-            layout: layout.clone(),
-            coefficients: vec![Vec::new(); layout.coefficients.len()],
-        };
-        Self {
-            blocks: blocks.collect(),
-            stages: layout.stages.iter().map(stage).collect(),
-            sweeps,
-            first_blow_up: None,
-        }
+fn open_on<S>(instructions: S, layout: &Layout, pool: Option<rayon::ThreadPool>) -> Box<dyn Device>
+where
+    Set<S, f32>: Lanes,
+    Set<S, f64>: Lanes,
+{
+    match layout.precision {
+        Precision::F32 => Box::new(Cpu::new(Set::<S, f32>::new(instructions), layout, pool)),
+        Precision::F64 => Box::new(Cpu::new(Set::<S, f64>::new(instructions), layout, pool)),
     }
 }
 
-fn narrow_all<T: Real>(values: &[f64]) -> Vec<T> {
-    values.iter().map(|&value| T::narrow(value)).collect()
+enum Sweeps<L: Lanes> {
+    Line(Line<L>),
+    Plane(Plane<L>),
 }
 
-impl<T: Real> Device for Cpu<T> {
+struct Cpu<L: Lanes> {
+    layout: Layout,
+    blocks: Vec<Block<L>>,
+    stages: Vec<RowStage<L>>,
+    sweeps: Sweeps<L>,
+    first_blow_up: Option<u64>,
+}
+
+impl<L: Lanes> Cpu<L> {
+    fn new(lanes: L, layout: &Layout, pool: Option<rayon::ThreadPool>) -> Self {
+        let stage = |stage: &StageLayout| RowStage {
+            program: Program::new(&stage.plan),
+            coefficients: stage
+                .coefficients
+                .iter()
+                .map(|_| rows::Coefficient { counts: [0; 3], values: Vec::new() })
+                .collect(),
+        };
+        let stages: Vec<RowStage<L>> = layout.stages.iter().map(stage).collect();
+        let (sweeps, shares) = if layout.modes.grid.axes.len() == 1 {
+            let (line, share) = Line::new(lanes, layout, &stages);
+            (Sweeps::Line(line), vec![share])
+        } else {
+            let (plane, shares) = Plane::new(lanes, layout, &stages, pool);
+            (Sweeps::Plane(plane), shares)
+        };
+        let blocks = shares.into_iter().map(|share| Block::new(lanes, layout, share)).collect();
+        Self { layout: layout.clone(), blocks, stages, sweeps, first_blow_up: None }
+    }
+}
+
+impl<L: Lanes> Device for Cpu<L> {
     fn write(&mut self, array: usize, spectrum: &[Complex64]) -> Result<()> {
-        let stored = self.blocks.iter_mut().flat_map(|block| &mut block.arrays[array]);
-        stored.zip(spectrum).for_each(|(stored, &value)| *stored = narrow(value));
+        self.blocks.iter_mut().for_each(|block| block.write(array, bytemuck::cast_slice(spectrum)));
         Ok(())
     }
 
     fn read(&mut self, array: usize) -> Result<Vec<Complex64>> {
-        let stored = self.blocks.iter().flat_map(|block| &block.arrays[array]);
-        Ok(stored.map(|value| Complex64::new(value.re.widen(), value.im.widen())).collect())
+        let mut spectrum = vec![Complex64::ZERO; self.layout.modes.len()];
+        self.blocks.iter().for_each(|block| block.read(array, bytemuck::cast_slice_mut(&mut spectrum)));
+        Ok(spectrum)
     }
 
     fn swap(&mut self, first: usize, second: usize) {
@@ -112,16 +187,15 @@ impl<T: Real> Device for Cpu<T> {
     }
 
     fn set_table(&mut self, table: usize, values: &[f64]) -> Result<()> {
-        for block in &mut self.blocks {
-            let (kind, stored) = &mut block.tables[table];
-            let width = kind.reals_per_mode();
-            *stored = narrow_all(&values[width * block.modes.start..width * block.modes.end]);
-        }
+        self.blocks.iter_mut().for_each(|block| block.set_table(table, values));
         Ok(())
     }
 
     fn set_coefficient(&mut self, stage: usize, index: usize, values: &[f64]) -> Result<()> {
-        self.stages[stage].coefficients[index] = narrow_all(values);
+        self.stages[stage].coefficients[index] = match &self.sweeps {
+            Sweeps::Line(line) => line.coefficient(values),
+            Sweeps::Plane(plane) => plane.coefficient(self.layout.stages[stage].coefficients[index], values),
+        };
         Ok(())
     }
 

@@ -1,64 +1,178 @@
-//! The grid-space part of a stage: one row goes to the grid, through the products, and back.
+//! The sweep over rows: they go to the grid, through the products, and back, in cache.
+//!
+//! Each lane takes two real rows, as the real and the imaginary part of one complex transform.
 
-use num_complex::Complex;
-
-use crate::backend::device::{Extent, StageLayout, Transform};
-use crate::equation::plan::Leaf;
-use crate::equation::pointwise::{BLOCK, Values};
-use crate::fourier::Lines;
+use super::ahead::Ahead;
+use super::axis::{Aside, Axis, Slots};
+use super::columns::Columns;
+use super::lanes::{Lanes, Pair, zero};
+use super::products::Program;
+use super::sheet::Sheet;
+use crate::backend::device::{Extent, Layout};
 use crate::precision::Real;
 
-pub(super) struct RowStage<T> {
-    pub layout: StageLayout,
-    pub grid: Extent,
-    pub coefficients: Vec<Vec<T>>,
+/// Indexed [batch][position along y][position along the row], with one entry where it does not vary.
+#[derive(Clone, Default)]
+pub(super) struct Coefficient<P> {
+    pub counts: [usize; 3],
+    pub values: Vec<P>,
 }
 
-/// One thread's room for rows.
-pub(super) struct RowScratch<T> {
-    pub fft: Vec<Complex<T>>,
-    temporaries: Vec<Vec<T>>,
+pub(super) struct RowStage<L: Lanes> {
+    pub program: Program,
+    pub coefficients: Vec<Coefficient<Pair<L>>>,
 }
 
-impl<T: Real> RowScratch<T> {
-    pub fn new(lines: &Lines<T>) -> Self {
-        Self { fft: lines.scratch(), temporaries: Vec::new() }
+pub(super) struct RowScratch<L: Lanes> {
+    lines: Vec<Pair<L>>,
+    aside: Aside<L>,
+}
+
+/// A unit of work is the same tile of every unit of the column sweep.
+pub(super) struct Rows<L: Lanes> {
+    lanes: L,
+    sheet: Sheet,
+    along: Axis<L>,
+    columns: usize,
+    /// The points along y, if the grid is 3D.
+    middle: Option<usize>,
+}
+
+impl<L: Lanes> Rows<L> {
+    pub fn new(lanes: L, layout: &Layout, columns: &Columns<L>) -> Self {
+        let (along, middle) =
+            (Axis::new(lanes, layout.modes.grid.row_size()), columns.along_y.as_ref().map(|axis| axis.size));
+        Self { lanes, sheet: columns.sheet, along, columns: layout.modes.columns(), middle }
     }
-}
 
-/// One row of each input and of each product, `pitch` apart, with their modes at the front.
-pub(super) struct Row<'a, T> {
-    pub index: usize,
-    pub inputs: &'a mut [Complex<T>],
-    pub products: &'a mut [Complex<T>],
-    pub pitch: usize,
-}
+    /// Padded so that lines side by side fall in different cache sets.
+    fn pitch(&self) -> usize {
+        self.along.size + 5
+    }
 
-impl<T: Real> RowStage<T> {
-    pub fn run(&self, lines: &Lines<T>, transform: &Transform, row: Row<'_, T>, scratch: &mut RowScratch<T>) {
-        let plan = &self.layout.plan;
-        for input in row.inputs.chunks_mut(row.pitch).take(plan.inputs.len()) {
-            lines.row_to_grid(&mut input[..lines.row_room()], &mut scratch.fft);
+    pub fn scratch(&self, stages: &[RowStage<L>]) -> RowScratch<L> {
+        let room = stages.iter().map(|stage| stage.program.room(self.pitch())).max().unwrap_or(0);
+        RowScratch { lines: vec![zero(); room], aside: Aside::new() }
+    }
+
+    /// `values` in the order in which the transforms leave the grid.
+    pub fn coefficient(&self, columns: &Columns<L>, Extent(sizes): Extent, values: &[f64]) -> Coefficient<Pair<L>> {
+        let [size_x, size_y, size_z] = if self.middle.is_some() { sizes } else { [sizes[1], 1, sizes[2]] };
+        let points = |axis: Option<&Axis<L>>, size: usize| axis.filter(|_| size > 1).map_or(vec![0], Axis::points);
+        let (mut along_x, along_y, along_z) = (
+            points(Some(&columns.along_x), size_x),
+            points(columns.along_y.as_ref(), size_y),
+            points(Some(&self.along), size_z),
+        );
+        along_x.resize(along_x.len().next_multiple_of(self.sheet.piece), along_x[0]);
+        let counts = [along_x.len() / self.sheet.piece, size_y, size_z];
+        let mut ordered = vec![zero::<Pair<L>>(); counts.iter().product()];
+        let places = along_x.chunks(self.sheet.piece).flat_map(|batch| along_y.iter().map(move |y| (batch, y)));
+        for (row, (batch, y)) in ordered.chunks_mut(size_z).zip(places) {
+            for (pair, z) in row.iter_mut().zip(&along_z) {
+                let own = batch.iter().map(|x| L::Real::narrow(values[(x * size_y + y) * size_z + z]));
+                bytemuck::cast_slice_mut(pair)
+                    .iter_mut()
+                    .zip(own)
+                    .for_each(|(stored, value): (&mut L::Real, _)| *stored = value);
+            }
         }
-        let inputs: &[T] = bytemuck::cast_slice(row.inputs);
-        let products: &mut [T] = bytemuck::cast_slice_mut(row.products);
-        for first in (0..lines.row_size).step_by(BLOCK) {
-            let len = BLOCK.min(lines.row_size - first);
-            let leaf = |index: usize| match plan.leaves[index] {
-                Leaf::Input(slot) => Values::Each(&inputs[2 * slot * row.pitch + first..]),
-                Leaf::Scalar(scalar) => Values::Same(T::narrow(transform.scalars[scalar])),
-                Leaf::Coefficient(number) => {
-                    let extent = self.layout.coefficients[number];
-                    let values = &self.coefficients[number][extent.row_for(row.index, self.grid) * extent.row_size()..];
-                    if extent.row_size() == 1 { Values::Same(values[0]) } else { Values::Each(&values[first..]) }
-                }
+        Coefficient { counts, values: ordered }
+    }
+
+    pub fn sweep(
+        &self,
+        stage: &RowStage<L>,
+        scalars: &[f64],
+        number: usize,
+        tiles: &mut [&mut [Pair<L>]],
+        scratch: &mut RowScratch<L>,
+    ) {
+        let (program, pitch, whole) = (&stage.program, self.pitch(), 0..self.along.size);
+        let (size_y, tiles_a_batch) = self.middle.map_or((1, 1), |size| (size, size.div_ceil(L::COUNT)));
+        let (batch, first_y) = (number / tiles_a_batch, number % tiles_a_batch * L::COUNT);
+        program.set_scalars::<L>(&mut scratch.lines, pitch, scalars);
+        let mut slots =
+            Slots { values: &mut scratch.lines[..], pitch, inputs: program.inputs, products: program.products };
+        for (item, y) in (first_y..size_y.min(first_y + L::COUNT)).enumerate() {
+            slots
+                .inputs(&whole)
+                .enumerate()
+                .for_each(|(slot, line)| self.join(tiles, slot * self.sheet.piece + 2 * item, line));
+            self.expect_next(tiles, item, program.inputs.max(program.products), &mut scratch.aside.ahead);
+            let coefficient = |index: usize| {
+                let Coefficient { counts, values } = &stage.coefficients[index];
+                &values[(batch % counts[0] * counts[1] + y % counts[1]) * counts[2]..][..counts[2]]
             };
-            plan.pointwise.run(len, &mut scratch.temporaries, leaf, |slot, values| {
-                values.copy_to(&mut products[2 * slot * row.pitch + first..][..len]);
+            self.along.round_trip(&mut slots, &mut scratch.aside, &mut |row, range| {
+                program.run(self.lanes, row, pitch, range, coefficient)
             });
+            slots
+                .products(&whole)
+                .enumerate()
+                .for_each(|(slot, line)| self.part(tiles, slot * self.sheet.piece + 2 * item, line));
         }
-        for product in row.products.chunks_mut(row.pitch).take(plan.products.len()) {
-            lines.row_to_modes(&mut product[..lines.row_room()], &mut scratch.fft);
+    }
+
+    /// Queues the rows after those of `item`. The tiles of the next unit of work follow these in memory.
+    fn expect_next(&self, tiles: &[&mut [Pair<L>]], item: usize, slots: usize, ahead: &mut Ahead) {
+        let (first, pairs) = match self.middle {
+            Some(_) => (if item + 1 < L::COUNT { 2 * (item + 1) } else { self.sheet.tile }, 2),
+            None => (self.sheet.tile, self.sheet.piece),
+        };
+        ahead.clear();
+        for slot in 0..slots {
+            for tile in tiles {
+                ahead.add_bytes(
+                    tile.as_ptr().wrapping_add(first + slot * self.sheet.piece).addr(),
+                    pairs * size_of::<Pair<L>>(),
+                );
+            }
         }
+    }
+
+    /// The tile that holds mode `m` of the row, and its place after that of the tile's first mode.
+    #[inline(always)]
+    fn place(&self, m: usize) -> (usize, usize) {
+        if self.middle.is_some() { (m, 0) } else { (m / L::COUNT, m % L::COUNT * 2) }
+    }
+
+    /// Makes the whole spectrum of a + ib from the amplitudes of the rows a and b.
+    fn join(&self, tiles: &[&mut [Pair<L>]], first: usize, line: &mut [Pair<L>]) {
+        let (lanes, size) = (self.lanes, line.len());
+        lanes.run(
+            #[inline(always)]
+            move || {
+                line[0] = [tiles[0][first][0], tiles[0][first + 1][0]];
+                for m in 1..self.columns {
+                    let (tile, offset) = self.place(m);
+                    let halves = &tiles[tile][first + offset..][..2];
+                    let (a, b) = (lanes.wave(halves[0]).scaled(0.5), lanes.wave(halves[1]).scaled(0.5));
+                    line[m] = [lanes.sub(a.re, b.im), lanes.add(b.re, a.im)];
+                    line[size - m] = [lanes.add(a.re, b.im), lanes.sub(b.re, a.im)];
+                }
+                line[self.columns..=size - self.columns].fill(zero());
+            },
+        )
+    }
+
+    /// Takes the DFT sums of a and of b from those of a + ib.
+    fn part(&self, tiles: &mut [&mut [Pair<L>]], first: usize, line: &[Pair<L>]) {
+        let (lanes, size) = (self.lanes, line.len());
+        lanes.run(
+            #[inline(always)]
+            move || {
+                for m in 0..self.columns {
+                    let (tile, offset) = self.place(m);
+                    let halves = &mut tiles[tile][first + offset..][..2];
+                    let (own, mirror) = (
+                        lanes.wave(line[m]).scaled(0.5),
+                        lanes.wave(line[if m == 0 { 0 } else { size - m }]).scaled(0.5),
+                    );
+                    halves[0] = [lanes.add(own.re, mirror.re), lanes.sub(own.im, mirror.im)];
+                    halves[1] = [lanes.add(own.im, mirror.im), lanes.sub(mirror.re, own.re)];
+                }
+            },
+        )
     }
 }

@@ -3,9 +3,8 @@
 use num_complex::Complex64;
 use rustfft::FftPlanner;
 
-use crate::fourier::root_of_unity;
+use crate::fourier::{PRIMES, digit_reversed, root_of_unity, small_factors};
 
-const PRIMES: [usize; 4] = [7, 5, 3, 2];
 /// Strided lines side by side in a tile, so that each access to work space fills a memory transaction.
 pub(super) const COALESCED_LINES: usize = 8;
 
@@ -38,19 +37,7 @@ pub(super) struct Route {
     pub levels: Vec<usize>,
 }
 
-/// The prime factors, largest first, if there is a butterfly for each that fits a line of `longest`.
-fn factors(mut size: usize, longest: usize) -> Option<Vec<usize>> {
-    let mut found = Vec::new();
-    for prime in PRIMES.into_iter().filter(|&prime| prime <= longest) {
-        while size.is_multiple_of(prime) {
-            found.push(prime);
-            size /= prime;
-        }
-    }
-    (size == 1).then_some(found)
-}
-
-/// The least size from `least` on that has `factors`.
+/// The least size from `least` on that has `small_factors`.
 fn next_smooth(least: usize, longest: usize) -> usize {
     let mut candidates = vec![1];
     for prime in PRIMES.into_iter().filter(|&prime| prime <= longest) {
@@ -63,7 +50,7 @@ fn next_smooth(least: usize, longest: usize) -> usize {
 /// The radices of a line, in the order in which they spread it.
 pub(super) fn radices(length: usize) -> Vec<usize> {
     let twos = length.trailing_zeros() as usize;
-    let odd = factors(length >> twos, usize::MAX).unwrap_or_default();
+    let odd = small_factors(length >> twos, usize::MAX).unwrap_or_default();
     [odd, vec![4; twos / 2], vec![2; twos % 2]].concat()
 }
 
@@ -72,7 +59,7 @@ fn levels(size: usize, longest: usize) -> Vec<usize> {
     if size <= longest {
         return vec![size];
     }
-    let primes = factors(size, longest).unwrap_or_default();
+    let primes = small_factors(size, longest).unwrap_or_default();
     let most = (longest / COALESCED_LINES).max(primes[0]);
     let split = |count: usize| {
         let mut lengths = vec![1; count];
@@ -92,7 +79,7 @@ impl Route {
         let points = if is_packed { grid_points / 2 } else { grid_points };
         let kept = Live { first: highest + 1, last: if is_row { 0 } else { highest } };
         let mut route = Self { points, is_packed, kept, size: points, levels: Vec::new() };
-        if factors(points, longest).is_none() {
+        if small_factors(points, longest).is_none() {
             route.size = next_smooth(points + route.given().count() - 1, longest);
         }
         Self { levels: levels(route.size, longest), ..route }
@@ -116,9 +103,7 @@ impl Route {
     /// The output that the spreading butterflies leave at a position.
     fn reversal(&self) -> impl Fn(usize) -> usize + use<> {
         let all: Vec<usize> = self.levels.iter().copied().flat_map(radices).collect();
-        move |position| {
-            all.iter().rev().fold((position, 0), |(rest, index), radix| (rest / radix, index * radix + rest % radix)).1
-        }
+        move |position| digit_reversed(&all, position)
     }
 
     pub fn twiddles(&self) -> Vec<Complex64> {

@@ -1,0 +1,205 @@
+//! The sweep over columns. It ends one pass and begins the next while a column is in cache: transform the
+//! products, form the sums, form the next inputs and transform them.
+
+use super::axis::{Aside, Axis};
+use super::block::{Block, Products, Share, make_mean_real};
+use super::lanes::{Lanes, Pair, zero};
+use super::sheet::Sheet;
+use crate::backend::device::{Layout, Sum, Term};
+
+/// What a sweep ends and begins.
+#[derive(Clone, Copy)]
+pub(super) struct Turn<'a> {
+    pub products: usize,
+    pub sums: &'a [Sum],
+    pub inputs: &'a [Vec<Term>],
+}
+
+pub(super) struct ColumnScratch<L: Lanes> {
+    lines: Vec<Pair<L>>,
+    /// In 3D, a sheet for each block of the plane.
+    plane: Vec<Pair<L>>,
+    aside: Aside<L>,
+    seen: Vec<bool>,
+}
+
+/// A unit of work is a block of columns in 2D, and all blocks in the plane of one k_z in 3D.
+pub(super) struct Columns<L: Lanes> {
+    lanes: L,
+    pub sheet: Sheet,
+    pub along_x: Axis<L>,
+    pub along_y: Option<Axis<L>>,
+    /// The highest mode along x and along y.
+    highest: [usize; 2],
+}
+
+impl<L: Lanes> Columns<L> {
+    pub fn new(lanes: L, layout: &Layout) -> Self {
+        let (axes, highest) = (&layout.modes.grid.axes, &layout.modes.highest);
+        Self {
+            lanes,
+            sheet: Sheet::new::<L>(axes[0].size, layout.slots()),
+            along_x: Axis::new(lanes, axes[0].size),
+            along_y: (axes.len() == 3).then(|| Axis::new(lanes, axes[1].size)),
+            highest: [highest[0], highest[1]],
+        }
+    }
+
+    /// The lines along x in a unit of a 3D grid, or in a whole 2D one.
+    fn lines(&self) -> usize {
+        1 + self.highest[1] * if self.along_y.is_some() { 2 } else { 1 }
+    }
+
+    pub fn blocks_a_unit(&self) -> usize {
+        if self.along_y.is_some() { self.lines().div_ceil(L::COUNT) } else { 1 }
+    }
+
+    /// The tiles of work space that a batch has in each unit.
+    pub fn tiles_a_batch(&self) -> usize {
+        self.along_y.as_ref().map_or(1, |axis| axis.size.div_ceil(L::COUNT))
+    }
+
+    pub fn shares(&self, modes: usize) -> impl Iterator<Item = Share> {
+        let vectors = 2 * self.highest[0] + 1;
+        let (plane, block) = (self.lines() * vectors, L::COUNT * vectors);
+        let in_plane = move |start: usize| {
+            (start..start + plane).step_by(block).map(move |first| first..(first + block).min(start + plane))
+        };
+        (0..modes).step_by(plane).flat_map(in_plane).map(move |modes| Share { modes, vectors, strides: [1, vectors] })
+    }
+
+    /// Padded so that lines side by side fall in different cache sets.
+    fn pitch(&self) -> usize {
+        self.sheet.positions() + 5
+    }
+
+    pub fn scratch(&self, products: usize) -> ColumnScratch<L> {
+        let (along_y, plane) = self.along_y.as_ref().map_or((0, 0), |axis| (2 * axis.size, self.blocks_a_unit()));
+        ColumnScratch {
+            lines: vec![zero(); along_y.max(products.max(1) * self.pitch())],
+            plane: vec![zero(); plane * self.sheet.room(self.sheet.batches)],
+            aside: Aside::new(),
+            seen: Vec::new(),
+        }
+    }
+
+    pub fn sweep(&self, turn: Turn<'_>, blocks: &mut [Block<L>], work: &mut [Pair<L>], scratch: &mut ColumnScratch<L>) {
+        let ColumnScratch { lines, plane, aside, seen } = scratch;
+        let next_unit = work.as_ptr_range().end.addr();
+        let Some(along_y) = &self.along_y else {
+            aside.ahead.clear();
+            blocks[0].expect(turn.sums, turn.inputs, seen, &mut aside.ahead);
+            aside.ahead.add_bytes(next_unit, size_of_val(work));
+            return self.turn(turn, &mut blocks[0], work, lines, aside);
+        };
+        let (sheet, size, room) = (self.sheet, along_y.size, self.sheet.room(self.sheet.batches));
+        let batch_len = self.tiles_a_batch() * sheet.tile;
+        // The places of a slot's first half: in work space by position, and in the plane by mode.
+        let in_work = |slot: usize, y: usize| y / L::COUNT * sheet.tile + slot * sheet.piece + y % L::COUNT * 2;
+        let in_plane = |batch: usize, slot: usize, mode: usize| {
+            mode / L::COUNT * room + batch * sheet.tile + slot * sheet.piece + mode % L::COUNT * 2
+        };
+        let (kept, gap) = (self.lines(), self.highest[1] + 1..size - self.highest[1]);
+        let position = |mode: usize| if mode < gap.start { mode } else { mode + gap.len() };
+        let expect_next = |batch: &[Pair<L>], slot: usize, slots: usize, aside: &mut Aside<L>| {
+            let first = if slot + 1 < slots { (slot + 1) * sheet.piece } else { batch_len };
+            aside.ahead.clear();
+            for tile in 0..self.tiles_a_batch() {
+                aside.ahead.add_bytes(
+                    batch.as_ptr().wrapping_add(first + tile * sheet.tile).addr(),
+                    sheet.piece * size_of::<Pair<L>>(),
+                );
+            }
+        };
+        for (batch, work) in work.chunks_exact(batch_len).enumerate() {
+            for slot in 0..turn.products {
+                expect_next(work, slot, turn.products, aside);
+                let (first, second) = lines[..2 * size].split_at_mut(size);
+                self.lanes.run(
+                    #[inline(always)]
+                    || {
+                        for y in 0..size {
+                            [first[y], second[y]] = [work[in_work(slot, y)], work[in_work(slot, y) + 1]];
+                        }
+                    },
+                );
+                along_y.transform::<true>(first, aside);
+                along_y.transform::<true>(second, aside);
+                self.lanes.run(
+                    #[inline(always)]
+                    || {
+                        for mode in 0..kept {
+                            let at = in_plane(batch, slot, mode);
+                            [plane[at], plane[at + 1]] = [first[position(mode)], second[position(mode)]];
+                        }
+                    },
+                );
+            }
+        }
+        for (block, sheet) in blocks.iter_mut().zip(plane.chunks_exact_mut(room)) {
+            aside.ahead.clear();
+            block.expect(turn.sums, turn.inputs, seen, &mut aside.ahead);
+            aside.ahead.add_bytes(sheet.as_ptr_range().end.addr(), size_of_val(sheet));
+            self.turn(turn, block, sheet, lines, aside);
+        }
+        for (batch, work) in work.chunks_exact_mut(batch_len).enumerate() {
+            for slot in 0..turn.inputs.len() {
+                expect_next(work, slot, turn.inputs.len(), aside);
+                let (first, second) = lines[..2 * size].split_at_mut(size);
+                self.lanes.run(
+                    #[inline(always)]
+                    || {
+                        for mode in 0..kept {
+                            let at = in_plane(batch, slot, mode);
+                            [first[position(mode)], second[position(mode)]] = [plane[at], plane[at + 1]];
+                        }
+                    },
+                );
+                for line in [&mut *first, &mut *second] {
+                    line[gap.clone()].fill(zero());
+                    along_y.transform::<false>(line, aside);
+                }
+                self.lanes.run(
+                    #[inline(always)]
+                    || {
+                        for y in 0..size {
+                            [work[in_work(slot, y)], work[in_work(slot, y) + 1]] = [first[y], second[y]];
+                        }
+                    },
+                );
+            }
+        }
+    }
+
+    fn turn(
+        &self,
+        turn: Turn<'_>,
+        block: &mut Block<L>,
+        sheet: &mut [Pair<L>],
+        lines: &mut [Pair<L>],
+        aside: &mut Aside<L>,
+    ) {
+        let (size, highest, pitch, positions) =
+            (self.along_x.size, self.highest[0], self.pitch(), self.sheet.positions());
+        for (slot, line) in lines.chunks_mut(pitch).take(turn.products).enumerate() {
+            self.sheet.read(self.lanes, &mut line[..positions], slot, sheet);
+            self.along_x.transform::<true>(&mut line[..size], aside);
+            if block.share.modes.start == 0 {
+                make_mean_real::<L>(&mut line[0]);
+            }
+        }
+        block.store_sums(turn.sums, 0..highest + 1, Products { values: lines, pitch });
+        block.store_sums(turn.sums, highest + 1..2 * highest + 1, Products { values: &lines[size - highest..], pitch });
+        let line = &mut lines[..positions];
+        for (slot, terms) in turn.inputs.iter().enumerate() {
+            block.form_input(terms, 0, &mut line[..=highest]);
+            line[highest + 1..size - highest].fill(zero());
+            block.form_input(terms, highest + 1, &mut line[size - highest..size]);
+            self.along_x.transform::<false>(&mut line[..size], aside);
+            // Padding shares its transform with a true row, so it must be as finite under the products.
+            let first = line[0];
+            line[size..].fill(first);
+            self.sheet.write(self.lanes, line, slot, sheet);
+        }
+    }
+}

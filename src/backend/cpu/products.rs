@@ -1,0 +1,267 @@
+//! A stage's pointwise program, run on the lines of a row.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use super::lanes::{Lanes, Pair, reals, reals_mut};
+use crate::equation::function::{Binary, Unary};
+use crate::equation::plan::{Leaf, Stage};
+use crate::equation::pointwise::{Instruction, Operand};
+use crate::precision::Real;
+
+/// The pairs in a temporary: few enough for them all to stay in the first cache.
+const SHORT: usize = 32;
+
+/// In a row's buffer: one of its lines, or one of the short stretches that follow them.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Line(usize),
+    Short(usize),
+}
+
+#[derive(Clone, Copy)]
+enum Step {
+    Coefficient(usize),
+    Copy(Place),
+    Unary(Unary, Place),
+    Binary(Binary, [Place; 2]),
+    /// The third plus, or minus, the product of the others.
+    MultiplyAdd {
+        subtracts: bool,
+        operands: [Place; 3],
+    },
+}
+
+pub(super) struct Program {
+    pub inputs: usize,
+    pub products: usize,
+    steps: Vec<(Place, Step)>,
+    /// Scalars come first, then coefficients, then temporaries.
+    shorts: usize,
+}
+
+/// For each instruction, how often its value is read, and the product that it is, if any.
+fn uses(stage: &Stage) -> Vec<(usize, Option<usize>)> {
+    let program = &stage.pointwise;
+    let (mut uses, mut writer) = (vec![(0, None); program.instructions.len()], vec![0; program.temporaries]);
+    for (index, &(target, instruction)) in program.instructions.iter().enumerate() {
+        let operands = match instruction {
+            Instruction::Unary(_, operand) => vec![operand],
+            Instruction::Binary(_, left, right) => vec![left, right],
+        };
+        for operand in operands {
+            if let Operand::Temporary(temporary) = operand {
+                uses[writer[temporary]].0 += 1;
+            }
+        }
+        writer[target] = index;
+    }
+    for (product, &result) in program.results.iter().enumerate() {
+        if let Operand::Temporary(temporary) = result {
+            uses[writer[temporary]].1 = Some(product);
+        }
+    }
+    uses
+}
+
+impl Program {
+    /// Results go straight to their lines, and a product of leaves is fused with the one sum that reads it.
+    pub fn new(stage: &Stage) -> Self {
+        let (inputs, scalars, first_temporary) =
+            (stage.inputs.len(), stage.scalars.len(), stage.scalars.len() + stage.coefficients.len());
+        let mut steps: Vec<_> = (0..stage.coefficients.len())
+            .map(|index| (Place::Short(scalars + index), Step::Coefficient(index)))
+            .collect();
+        // Where each temporary's value is, and its factors if it has not been worked out.
+        let mut held: Vec<(Place, Option<[Place; 2]>)> = vec![(Place::Short(0), None); stage.pointwise.temporaries];
+        let find = |held: &[(Place, Option<[Place; 2]>)], operand: Operand| match operand {
+            Operand::Temporary(index) => held[index],
+            Operand::Leaf(index) => match stage.leaves[index] {
+                Leaf::Input(slot) => (Place::Line(slot), None),
+                Leaf::Scalar(number) => (Place::Short(number), None),
+                Leaf::Coefficient(number) => (Place::Short(scalars + number), None),
+            },
+        };
+        for (&(temporary, instruction), (reads, product)) in stage.pointwise.instructions.iter().zip(uses(stage)) {
+            let target =
+                product.map_or(Place::Short(first_temporary + temporary), |product| Place::Line(inputs + product));
+            let mut settled = |(place, factors): (Place, Option<[Place; 2]>)| {
+                steps.extend(factors.map(|factors| (place, Step::Binary(Binary::Multiply, factors))));
+                place
+            };
+            let step = match instruction {
+                Instruction::Unary(function, operand) => Step::Unary(function, settled(find(&held, operand))),
+                Instruction::Binary(Binary::Multiply, left @ Operand::Leaf(_), right @ Operand::Leaf(_))
+                    if reads == 1 && product.is_none() =>
+                {
+                    held[temporary] = (target, Some([left, right].map(|leaf| find(&held, leaf).0)));
+                    continue;
+                }
+                Instruction::Binary(operation, left, right) => match (operation, find(&held, left), find(&held, right))
+                {
+                    (Binary::Add | Binary::Subtract, other, (_, Some([a, b])))
+                    | (Binary::Add, (_, Some([a, b])), other) => {
+                        Step::MultiplyAdd { subtracts: operation == Binary::Subtract, operands: [a, b, settled(other)] }
+                    }
+                    (_, left, right) => Step::Binary(operation, [left, right].map(settled)),
+                },
+            };
+            steps.push((target, step));
+            held[temporary] = (target, None);
+        }
+        let results = stage
+            .pointwise
+            .results
+            .iter()
+            .zip(inputs..)
+            .map(|(&result, line)| (Place::Line(line), find(&held, result).0));
+        steps.extend(results.filter(|(line, place)| line != place).map(|(line, place)| (line, Step::Copy(place))));
+        Self { inputs, products: stage.products.len(), steps, shorts: first_temporary + stage.pointwise.temporaries }
+    }
+
+    /// The pairs in a row's buffer, whose lines are `pitch` apart.
+    pub fn room(&self, pitch: usize) -> usize {
+        (self.inputs + self.products) * pitch + self.shorts * SHORT
+    }
+
+    pub fn set_scalars<L: Lanes>(&self, row: &mut [Pair<L>], pitch: usize, scalars: &[f64]) {
+        for (short, &scalar) in row[(self.inputs + self.products) * pitch..].chunks_mut(SHORT).zip(scalars) {
+            bytemuck::cast_slice_mut(short).fill(L::Real::narrow(scalar));
+        }
+    }
+
+    /// `coefficient` gives one along the whole row, or its one pair if it does not vary there.
+    pub fn run<'a, L: Lanes>(
+        &self,
+        lanes: L,
+        row: &mut [Pair<L>],
+        pitch: usize,
+        range: Range<usize>,
+        coefficient: impl Fn(usize) -> &'a [Pair<L>],
+    ) {
+        let (row, first_short) =
+            (Cell::from_mut(row.as_flattened_mut()).as_slice_of_cells(), (self.inputs + self.products) * pitch);
+        lanes.run(
+            #[inline(always)]
+            || {
+                for first in range.clone().step_by(SHORT) {
+                    let len = SHORT.min(range.end - first);
+                    let at = |place: Place| match place {
+                        Place::Line(line) => &row[2 * (line * pitch + first)..][..2 * len],
+                        Place::Short(short) => &row[2 * (first_short + short * SHORT)..][..2 * len],
+                    };
+                    for &(target, step) in &self.steps {
+                        let target = at(target);
+                        match step {
+                            Step::Coefficient(index) => {
+                                let values = coefficient(index);
+                                let (start, stride) = if values.len() == 1 { (0, 0) } else { (first, 1) };
+                                for (index, [re, im]) in target.as_chunks().0.iter().enumerate() {
+                                    re.set(values[start + stride * index][0]);
+                                    im.set(values[start + stride * index][1]);
+                                }
+                            }
+                            Step::Copy(from) => each(
+                                target,
+                                [at(from)],
+                                #[inline(always)]
+                                |[a]| a,
+                            ),
+                            Step::Unary(function, from) => by_lane::<L>(
+                                target,
+                                [at(from); 2],
+                                #[inline(always)]
+                                |a, _| function.apply(a),
+                            ),
+                            Step::Binary(operation, [a, b]) => binary(lanes, operation, target, [at(a), at(b)]),
+                            Step::MultiplyAdd { subtracts, operands: [a, b, c] } => match subtracts {
+                                true => each(
+                                    target,
+                                    [at(a), at(b), at(c)],
+                                    #[inline(always)]
+                                    |[a, b, c]| lanes.mul_sub(a, b, c),
+                                ),
+                                false => each(
+                                    target,
+                                    [at(a), at(b), at(c)],
+                                    #[inline(always)]
+                                    |[a, b, c]| lanes.mul_add(a, b, c),
+                                ),
+                            },
+                        }
+                    }
+                }
+            },
+        )
+    }
+}
+
+#[inline(always)]
+fn binary<L: Lanes>(lanes: L, operation: Binary, target: &[Cell<L::Vector>], operands: [&[Cell<L::Vector>]; 2]) {
+    match operation {
+        Binary::Add => each(
+            target,
+            operands,
+            #[inline(always)]
+            |[a, b]| lanes.add(a, b),
+        ),
+        Binary::Subtract => each(
+            target,
+            operands,
+            #[inline(always)]
+            |[a, b]| lanes.sub(a, b),
+        ),
+        Binary::Multiply => each(
+            target,
+            operands,
+            #[inline(always)]
+            |[a, b]| lanes.mul(a, b),
+        ),
+        Binary::Divide => each(
+            target,
+            operands,
+            #[inline(always)]
+            |[a, b]| lanes.div(a, b),
+        ),
+        _ => by_lane::<L>(
+            target,
+            operands,
+            #[inline(always)]
+            |a, b| operation.apply(a, b),
+        ),
+    }
+}
+
+#[inline(always)]
+fn each<V: Copy, const OPERANDS: usize>(
+    target: &[Cell<V>],
+    operands: [&[Cell<V>]; OPERANDS],
+    apply: impl Fn([V; OPERANDS]) -> V,
+) {
+    for (index, target) in target.iter().enumerate() {
+        let mut values = [operands[0][index].get(); OPERANDS];
+        for operand in 1..OPERANDS {
+            values[operand] = operands[operand][index].get();
+        }
+        target.set(apply(values));
+    }
+}
+
+#[inline(always)]
+fn by_lane<L: Lanes>(
+    target: &[Cell<L::Vector>],
+    operands: [&[Cell<L::Vector>]; 2],
+    apply: impl Fn(L::Real, L::Real) -> L::Real,
+) {
+    each(
+        target,
+        operands,
+        #[inline(always)]
+        |[mut a, b]| {
+            for (a, &b) in reals_mut::<L>(&mut a).iter_mut().zip(reals::<L>(&b)) {
+                *a = apply(*a, b);
+            }
+            a
+        },
+    )
+}
