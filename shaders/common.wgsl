@@ -43,9 +43,10 @@ fn group_number(group: vec3<u32>) -> u32 {
     return group.y * GROUPS_PER_AXIS + group.x;
 }
 
-// The heap address of a slot's work space, indexed [x][y][z].
-fn work(slot: u32) -> u32 {
-    return commands[slot].x;
+// Work space is indexed [x][y][z][slot], so a kernel's accesses run on over all its `slots`. A row that
+// one workgroup takes whole is packed to just that many.
+fn work_address(row_start: u32, in_row: u32, slots: u32, slot: u32) -> u32 {
+    return WORK + row_start * SLOTS + in_row * select(SLOTS, slots, ROWS_FIT) + slot;
 }
 
 // Where the work space of a point on the axes before this kernel's begins.

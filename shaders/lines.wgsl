@@ -16,11 +16,12 @@ fn outer_of(line: u32) -> u32 {
     return line / ACROSS / (SPAN * BLOCKS);
 }
 
-fn work_offset(line: u32, position: u32) -> u32 {
+fn address_of(line: u32, position: u32, slots: u32, slot: u32) -> u32 {
     // Negative modes of the middle axis wait at the end of it, where its transform wants them.
     let middle = line % ACROSS / COLUMNS;
     let inner = (middle + select(0u, MIDDLE_GAP, middle > MIDDLE_HIGHEST)) * ROW_PITCH + line % ACROSS % COLUMNS;
-    return outer_offset(outer_of(line)) + position * PITCH + inner;
+    let offset = outer_offset(outer_of(line)) + position * PITCH + inner;
+    return work_address(offset - offset % ROW_PITCH, offset % ROW_PITCH, slots, slot);
 }
 
 // The positions that hold anything lie below `live.x`, or among the last `live.y`.
@@ -28,8 +29,8 @@ fn is_live(live: vec2<u32>, line: u32, position: u32) -> bool {
     return line < TOTAL_LINES && (position < live.x || position >= SIZE - live.y);
 }
 
-// The line in the tile and the entry of the `index`th access. Neighbouring invocations run along a
-// line if it is contiguous in work space, and across lines if not.
+// The line in the tile and the entry of the `index`th access. Neighbouring invocations run over the
+// slots, and then along a line if it is contiguous in work space, and across lines if not.
 fn access(index: u32) -> vec2<u32> {
     if SPAN * PITCH == 1u {
         return vec2(index / LENGTH, index % LENGTH);
@@ -40,12 +41,12 @@ fn access(index: u32) -> vec2<u32> {
 // Modes that dealiasing drops, and Bluestein's padding, are neither read nor written.
 fn load_lines(live: vec2<u32>, slots: u32, thread: u32, first_line: u32) {
     for (var index = thread; index < slots * SLOT_CELLS; index += THREADS) {
-        let slot = index / SLOT_CELLS;
-        let at = access(index % SLOT_CELLS);
+        let slot = index % max(slots, 1u);
+        let at = access(index / max(slots, 1u));
         let position = position_of(first_line + at.x, at.y);
         var value = Pair();
         if is_live(live, first_line + at.x, position) {
-            value = load_work(work(slot) + work_offset(first_line + at.x, position));
+            value = load_work(address_of(first_line + at.x, position, slots, slot));
         }
         put(slot * SLOT_CELLS + at.x * LENGTH + at.y, value);
     }
@@ -53,12 +54,12 @@ fn load_lines(live: vec2<u32>, slots: u32, thread: u32, first_line: u32) {
 
 fn store_lines(live: vec2<u32>, slots: u32, thread: u32, first_line: u32) {
     for (var index = thread; index < slots * SLOT_CELLS; index += THREADS) {
-        let slot = index / SLOT_CELLS;
-        let at = access(index % SLOT_CELLS);
+        let slot = index % max(slots, 1u);
+        let at = access(index / max(slots, 1u));
         let position = position_of(first_line + at.x, at.y);
         if is_live(live, first_line + at.x, position) {
             let value = peek(slot * SLOT_CELLS + at.x * LENGTH + at.y);
-            store_work(work(slot) + work_offset(first_line + at.x, position), value);
+            store_work(address_of(first_line + at.x, position, slots, slot), value);
         }
     }
 }

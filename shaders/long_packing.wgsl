@@ -1,23 +1,24 @@
 // Packs or unpacks rows that exceed the tile, in place in work space.
 
-fn load_mode(row: u32, m: u32) -> Pair {
+const MOVED = select(PRODUCTS, INPUTS, TO_GRID);
+
+fn load_mode(row: u32, m: u32, slot: u32) -> Pair {
     if TO_GRID && m >= COLUMNS {
         return Pair();
     }
-    return load_work(row + m);
+    return load_work(work_address(row, m, MOVED, slot));
 }
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    let index = group_number(group) * THREADS + thread;
-    if index >= ROWS * MIRRORS {
+    let index = (group_number(group) * THREADS + thread) / max(MOVED, 1u);
+    let slot = (group_number(group) * THREADS + thread) % max(MOVED, 1u);
+    if index >= ROWS * MIRRORS || slot >= MOVED {
         return;
     }
     let m = index % MIRRORS;
-    for (var slot = 0u; slot < select(PRODUCTS, INPUTS, TO_GRID); slot++) {
-        let row = work(slot) + outer_offset(index / MIRRORS);
-        let mixed = mix_mirrors(TO_GRID, m, load_mode(row, m), load_mode(row, mirror_of(m)));
-        store_work(row + m, mixed.own);
-        store_work(row + mirror_of(m), mixed.mirror);
-    }
+    let row = outer_offset(index / MIRRORS);
+    let mixed = mix_mirrors(TO_GRID, m, load_mode(row, m, slot), load_mode(row, mirror_of(m), slot));
+    store_work(work_address(row, m, MOVED, slot), mixed.own);
+    store_work(work_address(row, mirror_of(m), MOVED, slot), mixed.mirror);
 }

@@ -216,6 +216,9 @@ fn mix_mirrored_modes<T: Real>(row: &mut [Complex<T>], factors: &[Complex<T>], s
     }
 }
 
+/// The rows that are taken together, so that their part of a column is whole cache lines.
+const BATCH: usize = 8;
+
 /// The grid values of a spectrum.
 pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
     let lines = Lines::new(modes);
@@ -226,12 +229,16 @@ pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
         column[..amplitudes.len()].copy_from_slice(amplitudes);
         lines.column_to_grid(column, &mut scratch);
     }
-    let mut row = vec![Complex64::ZERO; lines.row_room()];
-    let mut values = Vec::with_capacity(rows * size);
-    for index in 0..rows {
-        row.iter_mut().zip(columns.chunks(rows)).for_each(|(entry, column)| *entry = column[index]);
-        lines.row_to_grid(&mut row, &mut scratch);
-        values.extend_from_slice(&bytemuck::cast_slice(&row)[..size]);
+    let (mut batch, mut values) =
+        (vec![Complex64::ZERO; BATCH.min(rows) * lines.row_room()], Vec::with_capacity(rows * size));
+    for first in (0..rows).step_by(BATCH) {
+        for (m, column) in columns.chunks(rows).enumerate() {
+            batch.chunks_mut(lines.row_room()).zip(&column[first..]).for_each(|(row, value)| row[m] = *value);
+        }
+        for row in batch.chunks_mut(lines.row_room()).take(rows - first) {
+            lines.row_to_grid(row, &mut scratch);
+            values.extend_from_slice(&bytemuck::cast_slice(row)[..size]);
+        }
     }
     values
 }
@@ -242,17 +249,21 @@ pub(crate) fn analyse(modes: &Modes, values: &[f64]) -> Vec<Complex64> {
     let (rows, size) = (modes.grid.rows(), modes.grid.row_size());
     let mut scratch = lines.scratch();
     let mut columns = vec![Complex64::ZERO; modes.columns() * rows];
-    let mut row = vec![Complex64::ZERO; lines.row_room()];
-    for (index, values) in values.chunks(size).enumerate() {
-        bytemuck::cast_slice_mut(&mut row)[..size].copy_from_slice(values);
-        lines.row_to_modes(&mut row, &mut scratch);
-        columns.chunks_mut(rows).zip(&row).for_each(|(column, entry)| column[index] = *entry);
+    let mut batch = vec![Complex64::ZERO; BATCH.min(rows) * lines.row_room()];
+    for (first, values) in (0..).step_by(BATCH).zip(values.chunks(BATCH * size)) {
+        for (row, values) in batch.chunks_mut(lines.row_room()).zip(values.chunks(size)) {
+            bytemuck::cast_slice_mut(row)[..size].copy_from_slice(values);
+            lines.row_to_modes(row, &mut scratch);
+        }
+        for (m, column) in columns.chunks_mut(rows).enumerate() {
+            column[first..].iter_mut().zip(batch.chunks(lines.row_room())).for_each(|(value, row)| *value = row[m]);
+        }
     }
     let mut spectrum = Vec::with_capacity(modes.len());
     for (index, column) in columns.chunks_mut(rows).enumerate() {
         lines.column_to_modes(index, column, &mut scratch);
         spectrum.extend_from_slice(&column[..modes.column_len()]);
     }
-    spectrum.iter_mut().zip(modes.iter()).for_each(|(sum, mode)| *sum *= modes.dft_scale(mode));
+    spectrum.iter_mut().zip(modes.iter().map(modes.dft_scale())).for_each(|(sum, scale)| *sum *= scale);
     spectrum
 }

@@ -77,6 +77,22 @@ impl fmt::Display for Grid {
 /// Mode numbers along x, y and z.
 pub(crate) type Mode = [i64; MAX_AXES];
 
+const RUN: usize = 512;
+
+/// Modes that follow each other in a spectrum, with their wavenumbers along each axis and k².
+pub(crate) struct Run {
+    pub first: usize,
+    pub modes: Vec<Mode>,
+    pub along: [Vec<f64>; MAX_AXES],
+    pub squared: Vec<f64>,
+}
+
+impl Run {
+    pub fn wavevector(&self, index: usize) -> [f64; MAX_AXES] {
+        self.along.each_ref().map(|along| along[index])
+    }
+}
+
 /// The layout of a spectrum: amplitudes `a` of the field Re Σ a·exp(ik·(x − origin)).
 ///
 /// There is one column for each m = 0, 1, … of the last axis. A column runs over the other axes, x
@@ -115,22 +131,49 @@ impl Modes {
         mode
     }
 
-    /// Where `mode` is stored, unless it is out of range or the mirror image of a stored one.
-    pub fn index(&self, mode: Mode) -> Option<usize> {
+    /// False if `mode` is out of range, or the mirror image of a stored one.
+    pub fn holds(&self, mode: Mode) -> bool {
         let in_range = mode.iter().zip(&self.highest).all(|(m, &highest)| m.unsigned_abs() as usize <= highest);
-        let is_mirror = mode.iter().rev().find(|&&m| m != 0).is_some_and(|&m| m < 0);
-        (in_range && !is_mirror).then(|| {
-            let digits = mode.iter().zip(&self.highest).rev();
-            digits.fold(0, |index, (m, highest)| {
+        in_range && mode.iter().rev().find(|&&m| m != 0).is_none_or(|&m| m > 0)
+    }
+
+    pub fn index(&self, mode: Mode) -> Option<usize> {
+        self.holds(mode).then(|| {
+            mode.iter().zip(&self.highest).rev().fold(0, |index, (&m, highest)| {
                 let count = 2 * highest + 1;
-                index * count + m.rem_euclid(count as i64) as usize
+                index * count + if m < 0 { count - m.unsigned_abs() as usize } else { m as usize }
             })
         })
     }
 
     /// Every entry in storage order.
     pub fn iter(&self) -> impl Iterator<Item = Mode> + '_ {
-        (0..self.len()).map(|index| self.mode(index))
+        let mut next = Mode::default();
+        let last = self.highest.len() - 1;
+        // Counted like an odometer, as a division for each mode would outweigh most work on it.
+        (0..self.len()).map(move |_| {
+            let mode = next;
+            for (axis, (number, &highest)) in next.iter_mut().zip(&self.highest).enumerate() {
+                *number = if axis < last && *number == highest as i64 { -*number } else { *number + 1 };
+                if *number != 0 {
+                    break;
+                }
+            }
+            mode
+        })
+    }
+
+    /// The same, some hundreds at a time.
+    pub fn runs(&self) -> impl Iterator<Item = Run> + '_ {
+        let (mut modes, fundamentals) = (self.iter(), self.wavevector([1; MAX_AXES]));
+        (0..self.len()).step_by(RUN).map(move |first| {
+            let modes: Vec<Mode> = modes.by_ref().take(RUN).collect();
+            let along: [Vec<f64>; MAX_AXES] =
+                std::array::from_fn(|axis| modes.iter().map(|mode| mode[axis] as f64 * fundamentals[axis]).collect());
+            let squared =
+                along[0].iter().zip(&along[1]).zip(&along[2]).map(|((x, y), z)| x * x + y * y + z * z).collect();
+            Run { first, modes, along, squared }
+        })
     }
 
     pub fn wavevector(&self, mode: Mode) -> [f64; MAX_AXES] {
@@ -145,12 +188,10 @@ impl Modes {
         self.wavevector(mode).iter().map(|k| k * k).sum::<f64>().sqrt()
     }
 
-    /// What turns a plain DFT sum into this layout's amplitude.
-    pub fn dft_scale(&self, mode: Mode) -> f64 {
-        match self.index(mode) {
-            Some(_) => 1.0 / (mean_square(mode) * self.grid.points() as f64),
-            None => 0.0,
-        }
+    /// What turns a mode's plain DFT sum into this layout's amplitude.
+    pub fn dft_scale(&self) -> impl Fn(Mode) -> f64 + '_ {
+        let share = 1.0 / self.grid.points() as f64;
+        move |mode| if self.holds(mode) { share / mean_square(mode) } else { 0.0 }
     }
 
     /// The mean square of the field that has these parts.
@@ -178,8 +219,11 @@ impl Modes {
     }
 
     /// A spectrum in the layout `from`, cut or padded to this one.
-    pub fn gather<T: Copy + Default>(&self, from: &Modes, spectrum: &[T]) -> Vec<T> {
-        self.iter().map(|mode| from.index(mode).map_or(T::default(), |index| spectrum[index])).collect()
+    pub fn gather(&self, from: &Modes, spectrum: Vec<Complex64>) -> Vec<Complex64> {
+        if self.highest == from.highest {
+            return spectrum;
+        }
+        self.iter().map(|mode| from.index(mode).map_or(Complex64::ZERO, |index| spectrum[index])).collect()
     }
 }
 

@@ -45,6 +45,13 @@ impl Compiled {
     }
 }
 
+pub(super) struct Quadratics {
+    pub pairs: Vec<Option<Vec<[Vec<Term>; 2]>>>,
+    /// Their tables, until the first is asked for.
+    pub unloaded: Vec<SymbolTable>,
+    pub first_table: usize,
+}
+
 /// A group of L, as sums need it.
 struct Coupling {
     /// The first group with the same L, whose tables serve this one too.
@@ -125,7 +132,21 @@ impl Compiler {
             arrays: self.array(Register(registers), 0),
             tables: kinds,
             stages: problem.equation.plan.stages.iter().map(stage).collect(),
+            reduces: problem.quadratics.iter().any(Option::is_some),
         }
+    }
+
+    /// The problem's quadratic diagnostics, with tables of their own from `first_table` on.
+    pub fn quadratics(&mut self, problem: &Problem, first_table: usize) -> Quadratics {
+        let stepping = std::mem::take(&mut self.symbols);
+        let mut sum = |terms: &Terms| {
+            let mut terms = self.plan_terms(terms, STATE, false);
+            terms.iter_mut().for_each(|term| term.table = term.table.map(|table| first_table + table));
+            terms
+        };
+        let mut each = |pairs: &Vec<[Terms; 2]>| pairs.iter().map(|pair| pair.each_ref().map(&mut sum)).collect();
+        let pairs = problem.quadratics.iter().map(|pairs| pairs.as_ref().map(&mut each)).collect();
+        Quadratics { pairs, unloaded: std::mem::replace(&mut self.symbols, stepping), first_table }
     }
 
     pub fn compile(&mut self, problem: &Problem, program: &Program, step: f64, first_table: usize) -> Compiled {

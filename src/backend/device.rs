@@ -146,6 +146,8 @@ pub(crate) struct Layout {
     pub arrays: usize,
     pub tables: Vec<TableKind>,
     pub stages: Vec<StageLayout>,
+    /// Whether `mean_of_products` may be called.
+    pub reduces: bool,
 }
 
 impl Layout {
@@ -170,10 +172,23 @@ pub(crate) struct Traffic {
     pub read_backs: u64,
 }
 
-/// Arrays start as zero. Work may be queued until `finish` or `read`.
+/// One kernel's work, by the device's own clock.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct KernelTime {
+    pub name: String,
+    pub dispatches: u64,
+    pub bytes: u64,
+    pub seconds: f64,
+}
+
+/// Waits for some spectra, on any thread.
+pub(crate) type Parcel = Box<dyn FnOnce() -> Result<Vec<Vec<Complex64>>> + Send>;
+
+/// Arrays start as zero. Work may be queued until `finish`.
 pub(crate) trait Device: Send {
     fn write(&mut self, array: usize, spectrum: &[Complex64]) -> Result<()>;
-    fn read(&mut self, array: usize) -> Result<Vec<Complex64>>;
+    /// The arrays as they are after the work so far. Later work need not wait for the copy.
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel>;
     /// Exchanges two arrays without moving their data.
     fn swap(&mut self, first: usize, second: usize);
     fn set_table(&mut self, table: usize, values: &[f64]) -> Result<()>;
@@ -187,6 +202,21 @@ pub(crate) trait Device: Send {
 
     fn traffic(&self) -> Option<Traffic> {
         None
+    }
+
+    /// Starts timing each kernel, which slows the steps, and gives the times since the last call.
+    fn time_kernels(&mut self) -> Result<Vec<KernelTime>> {
+        Ok(Vec::new())
+    }
+
+    /// Whether its arrays are far enough from the host for `mean_of_products` to be worth having.
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    /// The mean over the grid of Σ a·b, for pairs of sums of arrays.
+    fn mean_of_products(&mut self, _pairs: &[[Vec<Term>; 2]]) -> Result<Option<f64>> {
+        Ok(None)
     }
 
     /// Takes the device away, as a driver's reset would.

@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use super::iteration::Convergence;
 use crate::equation::Equation;
+use crate::equation::plan::Terms;
 use crate::error::Result;
 use crate::grid::{Grid, Modes};
 use crate::precision::Precision;
@@ -20,6 +21,8 @@ pub(crate) struct Problem {
     pub convergence: Convergence,
     /// The steps from one averaging of leapfrog's two levels to the next.
     pub average_every: Option<u64>,
+    /// For each diagnostic that is quadratic, the pairs of sums whose products it is the mean of.
+    pub quadratics: Vec<Option<Vec<[Terms; 2]>>>,
     pub start: f64,
     pub step: f64,
 }

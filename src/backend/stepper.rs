@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::compile::{Compiled, Compiler, coefficient_grid};
-use super::device::{Device, Layout, Pass, Sum, Term, Traffic};
+use super::compile::{Compiled, Compiler, Quadratics, coefficient_grid};
+use super::device::{Device, KernelTime, Layout, Parcel, Pass, Sum, Term, Traffic};
 use super::iteration::iterate;
 use super::problem::Problem;
+use super::symbols::SymbolTable;
 use super::weights::weight_values;
 use crate::equation::sampler::{Functions, Sampler};
 use crate::error::Result;
@@ -22,6 +23,7 @@ pub(crate) struct Blueprint {
     compiler: Compiler,
     program: Program,
     main: Compiled,
+    quadratics: Quadratics,
     /// Holds the last whole step while the state shows a side step.
     saved: Register,
 }
@@ -39,8 +41,10 @@ impl Blueprint {
             registers = registers.max(side.registers);
             side_tables = side_tables.max(compiler.compile(&problem, &side, problem.step, 0).tables());
         }
-        let layout = compiler.layout(&problem, registers + 1, main.first_table + main.tables() + side_tables);
-        Self { layout, problem, compiler, program, main, saved: Register(registers) }
+        let mut layout = compiler.layout(&problem, registers + 1, main.first_table + main.tables() + side_tables);
+        let quadratics = compiler.quadratics(&problem, layout.tables.len());
+        layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
+        Self { layout, problem, compiler, program, main, quadratics, saved: Register(registers) }
     }
 
     fn swap(&self, device: &mut dyn Device, first: Register, second: Register) {
@@ -51,7 +55,7 @@ impl Blueprint {
 
     /// The most bytes of weight tables that the host holds while it makes them.
     pub fn host_table_bytes(&self) -> f64 {
-        let weights = &self.layout.tables[self.main.first_table..];
+        let weights = &self.layout.tables[self.main.first_table..self.quadratics.first_table];
         let (main, side) = weights.split_at(self.main.tables());
         let reals = [main, side].map(|kinds| kinds.iter().map(|kind| kind.reals_per_mode()).sum::<usize>());
         8.0 * self.layout.modes.len() as f64 * reals[0].max(reals[1]) as f64
@@ -112,9 +116,9 @@ impl Stepper {
         let mut sampler = Sampler::new(&equation.graph, problem.grid(), problem.start, None);
         for (index, source) in equation.plan.sources.iter().enumerate() {
             let whole = sampler.spectrum(source);
-            let kept = problem.kept.gather(&sampler.modes, &whole);
+            let kept = problem.kept.gather(&sampler.modes, whole);
             require_finite(bytemuck::cast_slice(&kept), &|| "a term that depends on position alone".into())?;
-            self.device.write(index, &self.blueprint.layout.modes.gather(&problem.kept, &kept))?;
+            self.device.write(index, &self.blueprint.layout.modes.gather(&problem.kept, kept))?;
         }
         for (number, stage) in equation.plan.stages.iter().enumerate() {
             for (index, &node) in stage.coefficients.iter().enumerate() {
@@ -160,14 +164,31 @@ impl Stepper {
         self.device.lose();
     }
 
-    /// The spectrum of a part, on the kept modes.
-    pub fn read(&mut self, part: usize) -> Result<Vec<Complex64>> {
-        let spectrum = self.device.read(self.blueprint.compiler.array(STATE, part))?;
-        Ok(self.blueprint.problem.kept.gather(&self.blueprint.layout.modes, &spectrum))
+    pub fn time_kernels(&mut self) -> Result<Vec<KernelTime>> {
+        self.device.time_kernels()
+    }
+
+    /// The spectrum of each part, on the stored modes.
+    pub fn copy_out(&mut self) -> Result<Parcel> {
+        let parts = 0..self.blueprint.problem.equation.fields.parts();
+        self.device.copy_out(&parts.map(|part| self.blueprint.compiler.array(STATE, part)).collect::<Vec<_>>())
+    }
+
+    /// The value of diagnostic `number`, if the device can spare the host a copy of the state.
+    pub fn reduce(&mut self, number: usize) -> Result<Option<f64>> {
+        let Quadratics { pairs, unloaded, first_table } = &mut self.blueprint.quadratics;
+        let Some(pairs) = pairs[number].as_ref().filter(|_| self.device.is_remote()) else { return Ok(None) };
+        for (index, table) in unloaded.iter().enumerate() {
+            let Ok(values) = table.values(&self.blueprint.problem) else { return Ok(None) };
+            self.device.set_table(*first_table + index, &values)?;
+        }
+        unloaded.clear();
+        // Squares leave the range of f32 long before the state does.
+        Ok(self.device.mean_of_products(pairs)?.filter(|mean| mean.is_finite() && mean.abs() > 1e-25))
     }
 
     /// Sets a part's kept modes, and starts afresh from the present state, which is that of `time`.
-    pub fn write(&mut self, part: usize, spectrum: &[Complex64], time: f64) -> Result<()> {
+    pub fn write(&mut self, part: usize, spectrum: Vec<Complex64>, time: f64) -> Result<()> {
         (self.origin, self.whole_steps, self.is_aside, self.peak) = (time, 0, false, 0.0);
         let stored = self.blueprint.layout.modes.gather(&self.blueprint.problem.kept, spectrum);
         self.device.write(self.blueprint.compiler.array(STATE, part), &stored)

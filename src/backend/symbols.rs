@@ -29,13 +29,13 @@ impl SymbolTable {
     pub fn values(&self, problem: &Problem) -> Result<Vec<f64>> {
         let (modes, kind) = (problem.stored(), self.kind());
         let mut values = Vec::with_capacity(modes.len() * kind.reals_per_mode());
-        for mode in modes.iter() {
-            let is_dropped = self.dealiased && problem.kept.index(mode).is_none();
-            let scale = if self.on_product { modes.dft_scale(mode) } else { 1.0 };
-            kind.push(
-                &mut values,
-                if is_dropped { Complex64::ZERO } else { self.symbol.at(modes.wavevector(mode)) * scale },
-            );
+        let dft_scale = modes.dft_scale();
+        for run in modes.runs() {
+            for (&mode, value) in run.modes.iter().zip(self.symbol.over(&run)) {
+                let is_dropped = self.dealiased && !problem.kept.holds(mode);
+                let scale = if self.on_product { dft_scale(mode) } else { 1.0 };
+                kind.push(&mut values, if is_dropped { Complex64::ZERO } else { value * scale });
+            }
         }
         if problem.precision.holds(values.iter().map(|value| value.abs()).max_by(f64::total_cmp).unwrap_or(0.0)) {
             return Ok(values);

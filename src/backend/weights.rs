@@ -7,7 +7,7 @@ use super::problem::Problem;
 use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
 use crate::error::Result;
-use crate::grid::{MAX_AXES, Modes};
+use crate::grid::Modes;
 use crate::scheme::matrix::{Matrix, MatrixArgument};
 use crate::scheme::weight::{Argument, Weight};
 
@@ -57,27 +57,25 @@ pub(super) fn weight_kind(problem: &Problem) -> TableKind {
 }
 
 /// Evaluates the weights of one group, mode by mode.
-struct Evaluator<'a> {
-    group: &'a Group,
-    as_complex: Option<[&'a Symbol; 2]>,
+struct Evaluator {
+    size: usize,
+    is_complex: bool,
     step: f64,
     scalars: [Argument; 2],
     matrix: Option<MatrixArgument>,
     highest_order: usize,
 }
 
-impl Evaluator<'_> {
-    /// False if z is not finite there. `None` is a mode that the state does not keep.
-    fn move_to(&mut self, wavevector: Option<[f64; MAX_AXES]>) -> bool {
-        let (size, step) = (self.group.size(), self.step);
-        let z = |symbol: &Symbol| wavevector.map_or(Complex64::ZERO, |wavevector| symbol.at(wavevector) * step);
-        let eigenvalues = match (self.as_complex, &self.group.matrix[..]) {
-            (_, [symbol]) => [z(symbol), Complex64::ZERO],
-            (Some([p, q]), _) => [1.0, -1.0].map(|sign| z(p) + sign * Complex64::I * z(q)),
-            (None, symbols) => {
-                let z = Matrix::from_row_iterator(size, size, symbols.iter().map(z));
+impl Evaluator {
+    /// `z` gives an entry of the matrix by its number, row by row. False if one is not finite.
+    fn move_to(&mut self, z: impl Fn(usize) -> Complex64) -> bool {
+        let eigenvalues = match self.size {
+            1 => [z(0), Complex64::ZERO],
+            _ if self.is_complex => [1.0, -1.0].map(|sign| z(0) + sign * Complex64::I * z(2)),
+            size => {
+                let z = Matrix::from_row_iterator(size, size, (0..size * size).map(z));
                 let is_finite = z.iter().all(|entry| entry.is_finite());
-                self.matrix = Some(MatrixArgument::new(z, step, self.highest_order));
+                self.matrix = Some(MatrixArgument::new(z, self.step, self.highest_order));
                 return is_finite;
             }
         };
@@ -92,7 +90,7 @@ impl Evaluator<'_> {
             return entries.iter().for_each(|entry| take(entry, value[(entry.row, entry.column)]));
         }
         let own = weight.at(&mut self.scalars[0]);
-        if self.as_complex.is_none() {
+        if !self.is_complex {
             return take(&entries[0], own);
         }
         let mirrored = weight.at(&mut self.scalars[1]);
@@ -112,27 +110,37 @@ pub(super) fn weight_values(problem: &Problem, weights: &[WeightTables], step: f
         let own: Vec<_> = own.map(|weight| (weight, entries(group, weight.share))).collect();
         let Some(highest_order) = own.iter().map(|(weight, _)| weight.weight.highest_order()).max() else { continue };
         let scalars = [(); 2].map(|()| Argument::new(Complex64::ZERO, step));
-        let mut evaluator =
-            Evaluator { group, as_complex: group.as_complex(), step, scalars, matrix: None, highest_order };
-        for (index, mode) in modes.iter().enumerate() {
-            if !evaluator.move_to(problem.kept.index(mode).map(|_| modes.wavevector(mode))) {
-                let name = &problem.equation.fields.part_names[group.parts[0]];
-                return Err(problem.equation.place.error(format!("the L of `{name}` overflows on this grid")));
-            }
-            for (weight, entries) in &own {
-                evaluator.each(&weight.weight, &entries[..weight.count], |entry, mut value| {
-                    if index == 0 {
-                        // N never sees the imaginary part of a mean, so an unstable L would grow rounding there.
-                        value.im = 0.0;
-                    }
-                    let whole = f64::from(entry.row == entry.column && (value - 1.0).norm_sqr() < 0.25);
-                    let share = match weight.share {
-                        Share::All => value,
-                        Share::Whole => whole.into(),
-                        Share::Rest => value - whole,
-                    };
-                    kind.push(&mut values[weight.first + entry.table], share);
-                });
+        let mut evaluator = Evaluator {
+            size: group.size(),
+            is_complex: group.as_complex().is_some(),
+            step,
+            scalars,
+            matrix: None,
+            highest_order,
+        };
+        for run in modes.runs() {
+            let linear = group.over(&run);
+            for (index, &mode) in run.modes.iter().enumerate() {
+                let is_kept = problem.kept.holds(mode);
+                if !evaluator.move_to(|entry| if is_kept { linear[entry][index] * step } else { Complex64::ZERO }) {
+                    let name = &problem.equation.fields.part_names[group.parts[0]];
+                    return Err(problem.equation.place.error(format!("the L of `{name}` overflows on this grid")));
+                }
+                for (weight, entries) in &own {
+                    evaluator.each(&weight.weight, &entries[..weight.count], |entry, mut value| {
+                        if run.first + index == 0 {
+                            // N never sees the imaginary part of a mean, so an unstable L would grow rounding there.
+                            value.im = 0.0;
+                        }
+                        let whole = f64::from(entry.row == entry.column && (value - 1.0).norm_sqr() < 0.25);
+                        let share = match weight.share {
+                            Share::All => value,
+                            Share::Whole => whole.into(),
+                            Share::Rest => value - whole,
+                        };
+                        kind.push(&mut values[weight.first + entry.table], share);
+                    });
+                }
             }
         }
     }

@@ -56,7 +56,7 @@ pub(super) fn check(source: CaseBuilder) -> Result<Case> {
         .into_iter()
         .map(|(field, entry)| Formula::read(&entry, &field, &mut scope));
     let exact = exact.collect::<Result<_>>()?;
-    let diagnostics = root
+    let diagnostics: Vec<Diagnostic> = root
         .section("diagnostics")?
         .iter()
         .map(|(name, entry)| diagnostic(name, &entry, &mut scope))
@@ -66,7 +66,9 @@ pub(super) fn check(source: CaseBuilder) -> Result<Case> {
     let equation = Equation::new(scope, right_hand_sides, scheme.iterates(), system_place)?;
     let kept = domain::kept_modes(&domain, &grid, equation.degree)?;
     let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
-    let problem = Arc::new(Problem { equation, kept, precision, scheme, convergence, average_every, start, step });
+    let quadratics = diagnostics.iter().map(Diagnostic::pairs).collect();
+    let problem =
+        Arc::new(Problem { equation, kept, precision, scheme, convergence, average_every, quadratics, start, step });
     let size_place = domain.require("size", "")?.place().clone();
     let output = output.get("path").map(|entry| output_path(&entry)).transpose()?;
     let checked = Checked {

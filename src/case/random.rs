@@ -93,7 +93,7 @@ impl Random {
             modes.project(&mut spectra);
         }
         for (index, mode) in modes.iter().enumerate() {
-            let (k, is_wave) = (modes.wavenumber(mode), index > 0 && modes.index(mode).is_some());
+            let (k, is_wave) = (modes.wavenumber(mode), index > 0 && modes.holds(mode));
             let value = if is_wave { density(k) } else { 0.0 };
             if !(value.is_finite() && value >= 0.0) {
                 return Err(self.place.error(format!(

@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::console;
 use super::flags::{CaseFlags, ReportFlags, outline};
+use crate::backend::device::KernelTime;
 use crate::backend::select::{Backend, Selection};
 use crate::case::Case;
 use crate::error::Result;
@@ -35,6 +36,7 @@ pub(super) struct Bench {
 
 struct Timing {
     row: [String; 6],
+    kernels: Vec<[String; 6]>,
     json: serde_json::Value,
 }
 
@@ -65,7 +67,13 @@ impl Bench {
             planned.into_iter().map(|(case, selection)| self.time(case, selection)).collect::<Result<Vec<_>>>()?;
         if !self.report.json {
             let header = ["grid", "time a step", "evaluations", "dispatches", "moved", "back end"];
-            console::table(header, timings.into_iter().map(|timing| timing.row))
+            console::table(header, timings.iter().map(|timing| timing.row.clone()))?;
+            timings.into_iter().filter(|timing| !timing.kernels.is_empty()).try_for_each(
+                |Timing { row, kernels, .. }| {
+                    console::print(format!("\n{} on {}", row[0], row[5]))?;
+                    console::table(["kernel", "dispatches", "time a step", "share", "moved", "GB/s"], kernels)
+                },
+            )
         } else if backends.len() == 1 && cases.len() == 1 {
             console::print(timings.remove(0).json)
         } else {
@@ -107,12 +115,14 @@ impl Bench {
             "evaluations_per_step": count(evaluations),
             "transforms_per_evaluation": to_grid + to_modes,
         });
-        let mut traffic = ["-".to_owned(), "-".to_owned()];
+        let (mut traffic, mut kernels) = (["-".to_owned(), "-".to_owned()], Vec::new());
         if simulation.backend() == Backend::Gpu {
             json["dispatches_per_step"] = count(dispatches);
             json["bytes_per_step"] = count(bytes);
             json["read_backs_per_step"] = count(read_backs);
             traffic = [format::number(dispatches), format::bytes(bytes)];
+            simulation.restore(start, &initial)?;
+            (kernels, json["kernels"]) = time_kernels(&mut simulation, steps)?;
         }
         let [dispatches, bytes] = traffic;
         Ok(Timing {
@@ -124,18 +134,57 @@ impl Bench {
                 bytes,
                 back_end,
             ],
+            kernels,
             json,
         })
     }
 }
 
-/// The seconds, evaluations, dispatches, bytes and read-backs of one step, as the mean of `steps` after the starting ones.
-fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 5]> {
+/// The starting steps, and one of the scheme's own to warm the caches.
+fn warm_up(simulation: &mut Simulation) -> Result<()> {
     while !simulation.stepper.is_started() {
         simulation.step()?;
     }
-    // One step of the scheme's own warms the caches.
-    simulation.step()?;
+    simulation.step()
+}
+
+/// A row and a record for each kernel, from a run of its own. There are none without timestamps.
+fn time_kernels(simulation: &mut Simulation, steps: u64) -> Result<(Vec<[String; 6]>, serde_json::Value)> {
+    warm_up(simulation)?;
+    simulation.stepper.time_kernels()?;
+    (0..steps).try_for_each(|_| simulation.step())?;
+    let kernels = simulation.stepper.time_kernels()?;
+    let total: f64 = kernels.iter().map(|kernel| kernel.seconds).sum();
+    let report = |kernel: KernelTime| {
+        let [dispatches, seconds, bytes] =
+            [kernel.dispatches as f64, kernel.seconds, kernel.bytes as f64].map(|sum| sum / steps as f64);
+        let (share, speed) = (100.0 * kernel.seconds / total, 1e-9 * bytes / seconds);
+        let record = json!({
+            "name": kernel.name,
+            "dispatches_per_step": count(dispatches),
+            "seconds_per_step": seconds,
+            "bytes_per_step": count(bytes),
+            "gigabytes_per_second": speed,
+        });
+        (
+            [
+                kernel.name,
+                format::number(dispatches),
+                format::seconds(seconds),
+                format!("{share:.0}%"),
+                format::bytes(bytes),
+                format!("{speed:.2}"),
+            ],
+            record,
+        )
+    };
+    let (rows, records): (Vec<_>, Vec<_>) = kernels.into_iter().map(report).unzip();
+    Ok((rows, records.into()))
+}
+
+/// The seconds, evaluations, dispatches, bytes and read-backs of one step, as the mean of `steps` after the starting ones.
+fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 5]> {
+    warm_up(simulation)?;
     let clock = Instant::now();
     let totals = |simulation: &mut Simulation| {
         simulation.watch()?;

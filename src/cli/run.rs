@@ -1,6 +1,7 @@
 //! `duhamel run`.
 
 use std::path::{Path, PathBuf};
+use std::sync::mpsc;
 use std::time::Instant;
 
 use serde_json::json;
@@ -17,6 +18,7 @@ use crate::output::destination::Destination;
 use crate::output::reader;
 use crate::output::writer::Writer;
 use crate::simulation::Simulation;
+use crate::simulation::snapshot::{Coming, Snapshot};
 use crate::text::Place;
 use crate::text::format::{number, seconds};
 
@@ -89,15 +91,35 @@ impl Run {
     fn advance(&self, simulation: &mut Simulation, writer: &mut Writer) -> Result<()> {
         let (schedule, reached) = (simulation.case().0.schedule, simulation.time());
         let mut progress = Progress::new(&self.report, reached, schedule.end);
-        let (signals, initial) = (Signals::new(), simulation.amplitude()?);
-        for time in schedule.snapshots().filter(|&time| time > reached && !is_same_time(time, reached, schedule.start))
-        {
-            simulation.advance_with(time, &mut |time| progress.show(time))?;
-            signals.hold(|| writer.append(simulation))?;
-            progress.show(time);
-        }
+        let (signals, initial) = (Signals::new(), simulation.snapshot()?.amplitude());
+        let mut times =
+            schedule.snapshots().filter(|&time| time > reached && !is_same_time(time, reached, schedule.start));
+        // One snapshot is written while the steps to the next are taken.
+        std::thread::scope(|scope| {
+            let (sender, receiver) = mpsc::sync_channel::<Coming>(0);
+            let write = || {
+                let snapshots = receiver.into_iter().map(Coming::wait);
+                let mut sound = snapshots.take_while(|snapshot| !snapshot.as_ref().is_ok_and(Snapshot::has_blown_up));
+                sound.try_for_each(|snapshot| signals.hold(|| writer.append(&snapshot?)))
+            };
+            let writing = std::thread::Builder::new()
+                .spawn_scoped(scope, write)
+                .map_err(|error| Error::run(format!("cannot start a thread: {error}")))?;
+            let stopped = || Error::run("the solution blew up");
+            let stepped = times.try_for_each(|time| {
+                simulation.advance_with(time, &mut |time| {
+                    progress.show(time);
+                    if writing.is_finished() { Err(stopped()) } else { Ok(()) }
+                })?;
+                sender.send(simulation.send_snapshot()?).map_err(|_| stopped())
+            });
+            drop(sender);
+            // The first cause is told: a fault in writing, or else a blow-up with its time.
+            let written = writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            written.and_then(|()| simulation.watch()).and(stepped)
+        })?;
         drop(progress);
-        let last = simulation.amplitude()?;
+        let last = simulation.snapshot()?.amplitude();
         if last > SUSPECT_GROWTH * initial.max(1.0) {
             console::warn(&[format!(
                 "the solution has grown to {last:.0e}. Unless the equation does that, it is blowing up: try a smaller time.step"

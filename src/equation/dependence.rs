@@ -35,7 +35,7 @@ pub(super) fn combinations<R: Ord + Copy>(columns: &[Vec<(R, Symbol)>], dimensio
     };
     let columns: Vec<_> = columns.iter().map(expand).collect();
     // Each reduced column, and how it is made of the given ones.
-    let mut echelon: Vec<(Entries<(R, Coordinate)>, Entries<usize>)> = Vec::new();
+    let mut echelon: Vec<(Entries<_>, Entries<usize>)> = Vec::new();
     let mut found = Vec::new();
     for (number, column) in columns.iter().enumerate() {
         let (mut rest, mut recipe) = (column.clone(), Entries::from([(number, Tally::of(1.0))]));

@@ -4,6 +4,7 @@ use super::function::Binary;
 use super::graph::{Graph, Node, NodeId};
 use super::linear::{Atom, Linear};
 use super::parser::{self, Form};
+use super::plan::{Spectrum, Terms};
 use super::sampler::{Sampler, State};
 use super::scope::Scope;
 use super::symbol::Symbol;
@@ -69,20 +70,32 @@ fn quadratic(graph: &Graph, sum: &Linear) -> Option<Vec<(f64, [Linear; 2])>> {
 pub(crate) fn shell_wavenumbers(modes: &Modes) -> Vec<f64> {
     let mut corner = Mode::default();
     corner.iter_mut().zip(&modes.highest).for_each(|(m, &highest)| *m = highest as i64);
-    (0..=shell(modes, corner)).map(|index| index as f64 * shell_width(modes)).collect()
+    (0..=shell(modes.wavenumber(corner), shell_width(modes))).map(|index| index as f64 * shell_width(modes)).collect()
 }
 
 fn shell_width(modes: &Modes) -> f64 {
     modes.grid.axes.iter().map(|axis| axis.fundamental()).fold(0.0, f64::max)
 }
 
-fn shell(modes: &Modes, mode: Mode) -> usize {
-    (modes.wavenumber(mode) / shell_width(modes)).round() as usize
+fn shell(wavenumber: f64, width: f64) -> usize {
+    (wavenumber / width + 0.5) as usize
+}
+
+/// The terms of a sum that is linear in the fields, each with the number of its part.
+fn parts(sum: &Linear) -> impl Iterator<Item = (&Symbol, usize)> {
+    sum.iter().filter_map(|(atom, symbol)| if let Atom::Field(part) = atom { Some((symbol, part)) } else { None })
 }
 
 impl Diagnostic {
     pub fn has_spectrum(&self) -> bool {
         matches!(self.measure, Measure::Quadratic(_))
+    }
+
+    /// If it is quadratic, the pairs of sums whose products it is the mean of.
+    pub fn pairs(&self) -> Option<Vec<[Terms; 2]>> {
+        let Measure::Quadratic(products) = &self.measure else { return None };
+        let terms = |sum: &Linear| parts(sum).map(|(symbol, part)| (symbol.clone(), Spectrum::Field(part))).collect();
+        Some(products.iter().map(|(scale, [left, right])| [terms(&left.scaled(*scale)), terms(right)]).collect())
     }
 
     pub fn read(&self, graph: &Graph, time: f64, state: State<'_>) -> Reading {
@@ -100,16 +113,25 @@ impl Diagnostic {
 }
 
 fn shell_sums(products: &[(f64, [Linear; 2])], State { modes, spectra }: State<'_>) -> Vec<f64> {
-    let mut sums = vec![0.0; shell_wavenumbers(modes).len()];
-    for (index, mode) in modes.iter().enumerate() {
-        let wavevector = modes.wavevector(mode);
-        let term = |(atom, symbol): (Atom, &Symbol)| match atom {
-            Atom::Field(field) => symbol.at(wavevector) * spectra[field][index],
-            _ => Complex64::ZERO,
+    let (mut sums, width) = (vec![0.0; shell_wavenumbers(modes).len()], shell_width(modes));
+    for run in modes.runs() {
+        let amplitudes = |sum: &Linear| {
+            let mut total = vec![Complex64::ZERO; run.modes.len()];
+            for (symbol, part) in parts(sum) {
+                let terms = symbol.over(&run).into_iter().zip(&spectra[part][run.first..]);
+                total.iter_mut().zip(terms).for_each(|(total, (factor, amplitude))| *total += factor * amplitude);
+            }
+            total
         };
-        let amplitude = |sum: &Linear| sum.iter().map(term).sum::<Complex64>();
-        let total: f64 = products.iter().map(|(scale, [a, b])| scale * (amplitude(a) * amplitude(b).conj()).re).sum();
-        sums[shell(modes, mode)] += total * mean_square(mode);
+        let mut totals = vec![0.0; run.modes.len()];
+        for (scale, [left, right]) in products {
+            let (a, b) = (amplitudes(left), (left != right).then(|| amplitudes(right)));
+            let pairs = a.iter().zip(b.as_ref().unwrap_or(&a));
+            totals.iter_mut().zip(pairs).for_each(|(total, (a, b))| *total += scale * (a * b.conj()).re);
+        }
+        for ((total, &mode), squared) in totals.iter().zip(&run.modes).zip(&run.squared) {
+            sums[shell(squared.sqrt(), width)] += total * mean_square(mode);
+        }
     }
     sums
 }

@@ -74,16 +74,19 @@ impl<'a> Sampler<'a> {
         for (atom, symbol) in sum.iter() {
             let spectrum = match (atom, self.state) {
                 (Atom::One, _) => vec![Complex64::ONE],
-                (Atom::Field(field), Some(state)) => self.modes.gather(state.modes, &state.spectra[field]),
+                (Atom::Field(field), Some(state)) => self.modes.gather(state.modes, state.spectra[field].clone()),
                 (Atom::Field(_), None) => Vec::new(),
                 (Atom::Node(node), _) => {
                     let values = self.values(node);
                     fourier::analyse(&self.modes, &values)
                 }
             };
-            for ((total, amplitude), mode) in total.iter_mut().zip(spectrum).zip(self.modes.iter()) {
-                *total += symbol.at(self.modes.wavevector(mode)) * amplitude;
-            }
+            let factors = self.modes.runs().flat_map(|run| symbol.over(&run));
+            total
+                .iter_mut()
+                .zip(spectrum)
+                .zip(factors)
+                .for_each(|((total, amplitude), factor)| *total += factor * amplitude);
         }
         total
     }

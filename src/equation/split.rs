@@ -1,8 +1,11 @@
 //! Splits the right-hand sides into L and N.
 
+use num_complex::Complex64;
+
 use super::linear::{Atom, Linear};
 use super::symbol::Symbol;
 use super::value::Value;
+use crate::grid::Run;
 
 /// Parts that L couples to each other and to no others. Most groups have one.
 #[derive(Clone, Debug)]
@@ -19,6 +22,11 @@ impl Group {
 
     pub fn entry(&self, row: usize, column: usize) -> &Symbol {
         &self.matrix[row * self.size() + column]
+    }
+
+    /// Each entry of L, row by row, over a run of modes.
+    pub fn over(&self, run: &Run) -> Vec<Vec<Complex64>> {
+        self.matrix.iter().map(|symbol| symbol.over(run)).collect()
     }
 
     /// p and q, if L is p + iq on the complex field that the two parts make.

@@ -7,7 +7,7 @@ use std::hash::{Hash, Hasher};
 use num_complex::Complex64;
 
 use super::multiplier::Multiplier;
-use crate::grid::{AXIS_NAMES, MAX_AXES};
+use crate::grid::{AXIS_NAMES, MAX_AXES, Run};
 use crate::text::format;
 
 /// An `f64` that compares and hashes by its bits.
@@ -95,20 +95,9 @@ impl Monomial {
         product
     }
 
-    fn at(&self, wavevector: [f64; MAX_AXES]) -> Complex64 {
-        let squared: f64 = wavevector.iter().map(|k| k * k).sum();
-        if squared == 0.0 && !self.keeps_mean() {
-            return Complex64::ZERO;
-        }
-        let powers: f64 = wavevector.iter().zip(self.derivatives).map(|(k, order)| k.powi(order as i32)).product();
-        let multipliers: f64 = self.multipliers.iter().map(|multiplier| multiplier.at(wavevector)).product();
-        let size = powers * (-squared).powi(self.laplacians) * multipliers;
-        match self.quarter_turns() % 4 {
-            0 => Complex64::new(size, 0.0),
-            1 => Complex64::new(0.0, size),
-            2 => Complex64::new(-size, 0.0),
-            _ => Complex64::new(0.0, -size),
-        }
+    fn at_mean(&self) -> f64 {
+        let multipliers: f64 = self.multipliers.iter().map(|multiplier| multiplier.at([0.0; MAX_AXES])).product();
+        if self.keeps_mean() && self.quarter_turns() == 0 { multipliers } else { 0.0 }
     }
 }
 
@@ -244,11 +233,33 @@ impl Symbol {
     }
 
     pub fn at_mean(&self) -> f64 {
-        self.at([0.0; MAX_AXES]).re
+        self.0.iter().fold(0.0, |sum, (monomial, coefficient)| sum + monomial.at_mean() * coefficient.0)
     }
 
-    pub fn at(&self, wavevector: [f64; MAX_AXES]) -> Complex64 {
-        self.0.iter().map(|(monomial, coefficient)| monomial.at(wavevector) * coefficient.0).sum()
+    /// Its values over a run of modes, in loops that vectorise.
+    pub fn over(&self, run: &Run) -> Vec<Complex64> {
+        let (mut values, mut sizes) = (vec![Complex64::ZERO; run.modes.len()], vec![0.0; run.modes.len()]);
+        for (monomial, coefficient) in &self.0 {
+            let (turns, laplacians) = (monomial.quarter_turns() % 4, monomial.laplacians);
+            sizes.fill(1.0);
+            let powers = run.along.iter().zip(monomial.derivatives).chain([(&run.squared, laplacians.max(0) as u32)]);
+            for factors in powers.flat_map(|(factors, power)| std::iter::repeat_n(factors, power as usize)) {
+                sizes.iter_mut().zip(factors).for_each(|(size, factor)| *size *= factor);
+            }
+            for _ in laplacians..0 {
+                sizes.iter_mut().zip(&run.squared).for_each(|(size, squared)| *size /= squared);
+            }
+            for multiplier in &monomial.multipliers {
+                sizes.iter_mut().enumerate().for_each(|(index, size)| *size *= multiplier.at(run.wavevector(index)));
+            }
+            let scale = if (turns >= 2) != (laplacians % 2 != 0) { -coefficient.0 } else { coefficient.0 };
+            let parts: &mut [[f64; 2]] = bytemuck::cast_slice_mut(&mut values);
+            parts.iter_mut().zip(&sizes).for_each(|(parts, size)| parts[turns as usize % 2] += scale * size);
+        }
+        if run.first == 0 {
+            values[0] = self.at_mean().into();
+        }
+        values
     }
 }
 

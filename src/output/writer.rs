@@ -10,12 +10,12 @@ use num_complex::{Complex32, Complex64};
 use super::destination::{Destination, check_room};
 use super::{DIAGNOSTICS, FORMAT_VERSION, SPECTRA, cause, row, scales};
 use crate::case::Case;
-use crate::equation::diagnostic::shell_wavenumbers;
+use crate::equation::diagnostic::{Diagnostic, shell_wavenumbers};
 use crate::error::{Error, Result};
 use crate::grid::AXIS_NAMES;
 use crate::precision::Precision;
 use crate::simulation::Simulation;
-use crate::simulation::field::Field;
+use crate::simulation::snapshot::Snapshot;
 use crate::text::format::number;
 
 /// The most values in a chunk. HDF5 allows 4 GiB, and readers are happier with far less.
@@ -45,42 +45,31 @@ fn paths(case: &Case) -> Vec<String> {
     paths
 }
 
-/// One row for each of `paths`, all of it finite.
-fn snapshot(simulation: &mut Simulation) -> Result<Vec<Field>> {
-    let mut rows = simulation.all_values()?;
-    let series = simulation.readings()?.into_iter().flat_map(|reading| [Some(vec![reading.value]), reading.spectrum]);
-    let times = [vec![simulation.time()], vec![simulation.time()]];
-    rows.extend(series.flatten().chain(times).map(|values| Field::new(Vec::new(), vec![values])));
-    let case = simulation.case();
-    let bound = |index: usize| if index < case.fields().len() { case.0.problem.precision.largest() } else { f64::MAX };
-    match (0..rows.len()).find(|&index| !rows[index].parts.iter().flatten().all(|value| value.abs() <= bound(index))) {
-        None => Ok(rows),
-        Some(index) => Err(Error::run(format!(
-            "`{}` is not finite at t = {}. Check its formula; if the solution is blowing up, try a smaller time.step",
-            paths(case)[index].replace('/', "."),
-            number(simulation.time())
-        ))),
+/// One row for each of `paths` after the fields, or the first diagnostic that is not finite.
+fn series(snapshot: &Snapshot) -> std::result::Result<Vec<Vec<f64>>, &Diagnostic> {
+    let mut rows = Vec::new();
+    for diagnostic in &snapshot.case.0.diagnostics {
+        let reading = snapshot.reading(diagnostic);
+        rows.push(vec![Some(reading.value).filter(|value| value.is_finite()).ok_or(diagnostic)?]);
+        rows.extend(reading.spectrum);
     }
+    rows.extend([vec![snapshot.time], vec![snapshot.time]]);
+    Ok(rows)
 }
 
 impl Writer {
     /// Makes the file, with the simulation's present state as its first snapshot.
     pub fn create(destination: Destination, simulation: &mut Simulation) -> Result<Self> {
-        let readings = simulation.readings()?;
-        if let Some((diagnostic, _)) =
-            simulation.case().0.diagnostics.iter().zip(readings).find(|(_, reading)| !reading.value.is_finite())
-        {
-            return Err(diagnostic
-                .place
-                .error(format!("the diagnostic `{}` is not finite at the start", diagnostic.name)));
-        }
-        let rows = snapshot(simulation)?;
+        let snapshot = simulation.send_snapshot()?.wait()?;
+        let rows = series(&snapshot).map_err(|Diagnostic { name, place, .. }| {
+            place.error(format!("the diagnostic `{name}` is not finite at the start"))
+        })?;
         let draft = || -> hdf5::Result<()> {
             let file = File::create(destination.draft())?;
             lay_out(&file, simulation.case())?;
             describe(&file, simulation)?;
             let mut writer = Self::on(file, destination.draft(), simulation.case())?;
-            writer.write(&rows)?;
+            writer.write(&snapshot, &rows)?;
             writer.close()
         };
         draft().map_err(|error| destination.error(cause(&error)))?;
@@ -107,48 +96,60 @@ impl Writer {
         describe(&self.file, simulation).map_err(|error| self.failure(&error))
     }
 
-    pub fn append(&mut self, simulation: &mut Simulation) -> Result<()> {
-        let rows = snapshot(simulation)?;
-        self.write(&rows).map_err(|error| self.failure(&error))
+    pub fn append(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let rows = series(snapshot).map_err(|diagnostic| {
+            Error::run(format!(
+                "`{DIAGNOSTICS}.{}` is not finite at t = {}. Check its formula; if the solution is blowing up, try a smaller time.step",
+                diagnostic.name,
+                number(snapshot.time)
+            ))
+        })?;
+        self.write(snapshot, &rows).map_err(|error| self.failure(&error))
     }
 
     fn failure(&self, error: &hdf5::Error) -> Error {
         Error::run(format!("cannot write {}: {}", self.path.display(), cause(error)))
     }
 
-    fn write(&mut self, rows: &[Field]) -> hdf5::Result<()> {
-        let bytes =
-            self.datasets.iter().zip(rows).map(|(dataset, row)| Ok(row.values().len() * dataset.dtype()?.size()));
-        let bytes = bytes.sum::<hdf5::Result<usize>>()?;
+    /// The fields are made one by one, so only one is on the grid at a time.
+    fn write(&mut self, snapshot: &Snapshot, series: &[Vec<f64>]) -> hdf5::Result<()> {
+        let row_bytes =
+            |dataset: &Dataset| Ok(dataset.get_shape()?.iter().skip(1).product::<usize>() * dataset.dtype()?.size());
+        let bytes = self.datasets.iter().map(row_bytes).sum::<hdf5::Result<usize>>()?;
         // The last chunk along an axis is padded, and each dataset's index may grow.
-        let room = bytes + bytes / 16 + INDEX_BYTES * rows.len();
+        let room = bytes + bytes / 16 + INDEX_BYTES * self.datasets.len();
         check_room(&self.handle, room as u64).map_err(|error| error.to_string())?;
-        for (dataset, values) in self.datasets.iter().zip(rows) {
-            let mut shape = dataset.get_shape()?;
-            *shape.first_mut().ok_or("a dataset has no time axis")? = self.snapshots + 1;
-            dataset.resize(shape.clone())?;
-            match values.imaginary() {
-                None => write_last_row(dataset, &shape, values.values())?,
+        let scalars = &snapshot.case.0.problem.equation.fields.scalars;
+        for (dataset, field) in self.datasets.iter().zip(scalars.iter().map(|scalar| snapshot.values(scalar))) {
+            match field.imaginary() {
+                None => self.write_row(dataset, field.values())?,
                 Some(im) => {
-                    let pairs = values.values().iter().zip(im).map(|(&re, &im)| Complex64::new(re, im));
-                    write_last_row(dataset, &shape, &pairs.collect::<Vec<_>>())?
+                    let pairs = field.values().iter().zip(im).map(|(&re, &im)| Complex64::new(re, im));
+                    self.write_row(dataset, &pairs.collect::<Vec<_>>())?
                 }
             }
         }
+        self.datasets[scalars.len()..]
+            .iter()
+            .zip(series)
+            .try_for_each(|(dataset, values)| self.write_row(dataset, values))?;
         self.file.flush()?;
         self.snapshots += 1;
         Ok(())
+    }
+
+    fn write_row<T: H5Type>(&self, dataset: &Dataset, values: &[T]) -> hdf5::Result<()> {
+        let mut shape = dataset.get_shape()?;
+        *shape.first_mut().ok_or("a dataset has no time axis")? = self.snapshots + 1;
+        dataset.resize(shape.clone())?;
+        let values = ArrayView::from_shape(&shape[1..], values).map_err(|error| error.to_string())?;
+        dataset.write_slice(values, row(self.snapshots, shape.len()))
     }
 
     fn close(self) -> hdf5::Result<()> {
         drop(self.datasets);
         self.file.close()
     }
-}
-
-fn write_last_row<T: H5Type>(dataset: &Dataset, shape: &[usize], values: &[T]) -> hdf5::Result<()> {
-    let values = ArrayView::from_shape(&shape[1..], values).map_err(|error| error.to_string())?;
-    dataset.write_slice(values, row(shape[0] - 1, shape.len()))
 }
 
 fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {

@@ -21,7 +21,11 @@ pub(crate) fn differences(
     for time in reference.case.0.schedule.snapshots() {
         reference.advance_to(time).map_err(|error| Error::run(format!("in the reference, {error}")))?;
         tested
-            .advance_with(time, report)
+            .advance_with(time, &mut |time| {
+                report(time);
+                Ok(())
+            })
+            .and_then(|()| tested.watch())
             .map_err(|error| Error::run(format!("on the {} back end, {error}", tested.backend)))?;
         let expected = reference.all_values()?;
         let mut sizes: Vec<f64> = expected.iter().map(Field::size).collect();

@@ -4,6 +4,7 @@ pub(crate) mod compare;
 pub(crate) mod convergence;
 pub(crate) mod field;
 mod reading;
+pub(crate) mod snapshot;
 pub(crate) mod step_limit;
 #[cfg(test)]
 mod tests;
@@ -23,6 +24,7 @@ use crate::text::Place;
 use crate::text::format::number;
 use crate::{fourier, limits};
 use field::Field;
+use snapshot::Snapshot;
 
 /// A GPU is asked for a blow-up this seldom, because asking makes it wait.
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
@@ -38,7 +40,7 @@ pub struct Simulation {
     time: f64,
     steps: u64,
     /// The state on the host, once it has been read at this time.
-    spectra: Vec<Vec<Complex64>>,
+    snapshot: Option<Snapshot>,
     last_watched: Instant,
     /// What spoiled the state. Every later step and reading gives it again.
     failure: Option<Error>,
@@ -84,7 +86,10 @@ impl Simulation {
 
         let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
         let mut stepper = selection.open()?;
-        spectra.iter().enumerate().try_for_each(|(part, spectrum)| stepper.write(part, spectrum, schedule.start))?;
+        spectra
+            .into_iter()
+            .enumerate()
+            .try_for_each(|(part, spectrum)| stepper.write(part, spectrum, schedule.start))?;
         Ok(Self {
             case: case.clone(),
             stepper,
@@ -92,7 +97,7 @@ impl Simulation {
             adapter,
             time: schedule.start,
             steps: 0,
-            spectra: Vec::new(),
+            snapshot: None,
             last_watched: Instant::now(),
             failure: None,
             warnings,
@@ -155,11 +160,12 @@ impl Simulation {
     /// # Errors
     /// If `time` is in the past, the solution blows up, or the device is lost.
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
-        self.advance_with(time, &mut |_| {})
+        self.advance_with(time, &mut |_| Ok(()))?;
+        self.watch()
     }
 
-    /// As `advance_to`, and reports the time after each whole step.
-    pub(crate) fn advance_with(&mut self, time: f64, report: &mut dyn FnMut(f64)) -> Result<()> {
+    /// As `advance_to`, but it does not wait for the back end. It reports the time after each whole step.
+    pub(crate) fn advance_with(&mut self, time: f64, report: &mut dyn FnMut(f64) -> Result<()>) -> Result<()> {
         self.failure.clone().map_or(Ok(()), Err)?;
         let (origin, step) = (self.stepper.time_after(0), self.case.0.schedule.step);
         let position = (time - origin) / step;
@@ -176,7 +182,7 @@ impl Simulation {
             let whole_steps = if is_whole { position.round() } else { position.floor() } as u64;
             while self.stepper.whole_steps() < whole_steps {
                 self.step()?;
-                report(self.time);
+                report(self.time)?;
             }
             if !is_whole {
                 let fraction = (time - self.stepper.time_after(whole_steps)) / step;
@@ -185,7 +191,8 @@ impl Simulation {
             }
         }
         self.time = time;
-        self.watch()
+        self.snapshot.iter_mut().for_each(|snapshot| snapshot.time = time);
+        Ok(())
     }
 
     /// Replaces a field by the kept modes of `values`, which are laid out as [`Field::values`] gives
@@ -223,8 +230,8 @@ impl Simulation {
         let mut spectra: Vec<_> = parts.iter().map(|values| fourier::analyse(&problem.kept, values.as_ref())).collect();
         problem.check_range(name, &spectra, &place)?;
         spectra.resize_with(field.width(), || vec![Complex64::ZERO; problem.kept.len()]);
-        self.spectra.clear();
-        field.parts.zip(&spectra).try_for_each(|(part, spectrum)| self.stepper.write(part, spectrum, self.time))
+        self.snapshot = None;
+        field.parts.zip(spectra).try_for_each(|(part, spectrum)| self.stepper.write(part, spectrum, self.time))
     }
 
     /// Goes to a state that was reached before.
@@ -236,7 +243,7 @@ impl Simulation {
     fn arrive(&mut self, time: f64) {
         self.time = time;
         self.steps += 1;
-        self.spectra.clear();
+        self.snapshot = None;
     }
 
     /// Waits for the back end, and fails from now on if any step so far blew up.

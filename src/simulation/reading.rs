@@ -4,51 +4,29 @@ use std::collections::BTreeMap;
 
 use super::Simulation;
 use super::field::{Field, largest};
-use crate::equation::diagnostic::Reading;
+use super::snapshot::{Coming, Snapshot};
 use crate::equation::fields::Unknown;
-use crate::equation::sampler::State;
 use crate::error::Result;
-use crate::fourier;
 
 impl Simulation {
-    fn fetch(&mut self) -> Result<()> {
+    /// Starts a copy of the state, and does not wait for it or look for a blow-up.
+    pub(crate) fn send_snapshot(&mut self) -> Result<Coming> {
+        Ok(Coming { case: self.case.clone(), time: self.time, parcel: self.stepper.copy_out()? })
+    }
+
+    pub(crate) fn snapshot(&mut self) -> Result<&Snapshot> {
         self.watch()?;
-        for part in self.spectra.len()..self.case.0.problem.equation.fields.parts() {
-            self.spectra.push(self.stepper.read(part)?);
-        }
-        Ok(())
+        let snapshot = self.snapshot.take().map_or_else(|| self.send_snapshot()?.wait(), Ok)?;
+        Ok(self.snapshot.insert(snapshot))
     }
 
     pub(crate) fn values(&mut self, scalar: &Unknown) -> Result<Field> {
-        self.fetch()?;
-        let kept = &self.case.0.problem.kept;
-        let parts = self.spectra[scalar.parts.clone()].iter().map(|spectrum| fourier::synthesise(kept, spectrum));
-        Ok(Field::new(kept.grid.shape(), parts.collect()))
+        Ok(self.snapshot()?.values(scalar))
     }
 
     /// In the order of `Case::fields`.
     pub(crate) fn all_values(&mut self) -> Result<Vec<Field>> {
         self.case.clone().0.problem.equation.fields.scalars.iter().map(|scalar| self.values(scalar)).collect()
-    }
-
-    /// The largest amplitude of any mode.
-    pub(crate) fn amplitude(&mut self) -> Result<f64> {
-        self.fetch()?;
-        Ok(largest(self.spectra.iter().flatten().map(|amplitude| amplitude.norm())))
-    }
-
-    /// One for each of the case's diagnostics.
-    pub(crate) fn readings(&mut self) -> Result<Vec<Reading>> {
-        self.fetch()?;
-        let problem = &self.case.0.problem;
-        let state = State { modes: &problem.kept, spectra: &self.spectra };
-        Ok(self
-            .case
-            .0
-            .diagnostics
-            .iter()
-            .map(|diagnostic| diagnostic.read(&problem.equation.graph, self.time, state))
-            .collect())
     }
 
     /// The values on the grid of a scalar field, or of a vector's component.
@@ -59,20 +37,21 @@ impl Simulation {
         self.values(&self.scalar_named(name)?)
     }
 
-    /// The value of each of the case's diagnostics, by name.
+    /// The value of each of the case's diagnostics, by name. A GPU works out the means of quadratics
+    /// itself, in the precision of the case, unless the state has been read already.
     ///
     /// # Errors
     /// If the solution has blown up, or the device is lost.
     pub fn diagnostics(&mut self) -> Result<BTreeMap<String, f64>> {
-        let readings = self.readings()?;
-        Ok(self
-            .case
-            .0
-            .diagnostics
-            .iter()
-            .zip(readings)
-            .map(|(diagnostic, reading)| (diagnostic.name.clone(), reading.value))
-            .collect())
+        self.watch()?;
+        let mut values = BTreeMap::new();
+        for (number, diagnostic) in self.case.clone().0.diagnostics.iter().enumerate() {
+            let reduced = if self.snapshot.is_none() { self.stepper.reduce(number)? } else { None };
+            let value =
+                reduced.map_or_else(|| self.snapshot().map(|snapshot| snapshot.reading(diagnostic).value), Ok)?;
+            values.insert(diagnostic.name.clone(), value);
+        }
+        Ok(values)
     }
 
     /// The largest error on the grid of each field that the case has an exact solution for, by name.

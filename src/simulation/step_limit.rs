@@ -7,8 +7,7 @@ use num_complex::Complex64;
 
 use crate::backend::problem::Problem;
 use crate::case::Case;
-use crate::equation::split::Group;
-use crate::grid::MAX_AXES;
+use crate::grid::Run;
 use crate::scheme::matrix::Matrix;
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::ray::linear_limit;
@@ -24,12 +23,8 @@ const ROUNDING: f64 = 1e-10;
 const SCHUR_SWEEPS: usize = 200;
 
 /// None if they cannot be found, which costs only the warning.
-fn eigenvalues(group: &Group, wavevector: [f64; MAX_AXES]) -> Vec<Complex64> {
-    let entries: Vec<Complex64> = group.matrix.iter().map(|symbol| symbol.at(wavevector)).collect();
-    if entries.len() == 1 {
-        return entries;
-    }
-    let schur = Matrix::from_row_slice(group.size(), group.size(), &entries).try_schur(f64::EPSILON, SCHUR_SWEEPS);
+fn eigenvalues(size: usize, entries: impl Iterator<Item = Complex64>) -> Vec<Complex64> {
+    let schur = Matrix::from_row_iterator(size, size, entries).try_schur(f64::EPSILON, SCHUR_SWEEPS);
     let mut values: Vec<Complex64> = schur.and_then(|schur| schur.eigenvalues()).iter().flatten().copied().collect();
     let floor = ROUNDING * values.iter().map(|value| value.norm()).fold(0.0, f64::max);
     values.iter_mut().filter(|value| value.re.abs() < floor).for_each(|value| value.re = 0.0);
@@ -41,7 +36,13 @@ fn eigenvalues(group: &Group, wavevector: [f64; MAX_AXES]) -> Vec<Complex64> {
 fn extremes(problem: &Problem) -> BTreeMap<(usize, i64), Complex64> {
     let mut largest = BTreeMap::new();
     for group in &problem.equation.linear {
-        for value in problem.kept.iter().flat_map(|mode| eigenvalues(group, problem.kept.wavevector(mode))) {
+        let over = |run: Run| match group.over(&run) {
+            scalar if scalar.len() == 1 => scalar.concat(),
+            entries => (0..run.modes.len())
+                .flat_map(|index| eigenvalues(group.size(), entries.iter().map(|entry| entry[index])))
+                .collect(),
+        };
+        for value in problem.kept.runs().flat_map(over) {
             let value = Complex64::new(value.re.min(0.0), value.im.abs());
             let (sector, size) = ((value.re.abs().atan2(value.im) / FRAC_PI_2 * SECTORS as f64).ceil(), value.norm());
             if size.is_normal() {

@@ -189,3 +189,18 @@ fn diagnostics_from_modes_equal_means_over_the_grid() {
     let top = u.iter().copied().fold(f64::MIN, f64::max);
     assert_below(largest([found["square"] - mean(2), found["cube"] - mean(3), found["top"] - top]), 1e-15, "means");
 }
+
+#[test]
+fn diagnostics_reduced_on_the_gpu_equal_those_of_the_host() {
+    let case = rough(&[50, 27, 6])
+        .set("diagnostics.square", "mean(u^2)")
+        .set("diagnostics.mixed", "mean(dx(u)^2/2 - 3*u*lap(u))");
+    for (precision, tolerance) in [(Precision::F64, 5e-15), (Precision::F32, 3e-7)] {
+        let mut simulation = run(case.clone().precision(precision), Backend::Gpu);
+        let reduced = simulation.diagnostics().unwrap();
+        simulation.field("u").unwrap();
+        let read = simulation.diagnostics().unwrap();
+        assert_below(largest(read.iter().map(|(name, value)| reduced[name] / value - 1.0)), tolerance, precision);
+        assert!(precision == Precision::F64 || reduced != read, "the host worked out both");
+    }
+}

@@ -124,3 +124,28 @@ fn every_example_case_starts_without_a_warning() {
         .count();
     assert!(count >= 3);
 }
+
+/// `docs/performance.md` derives the bound.
+#[test]
+fn a_gpu_step_keeps_to_its_dispatches_and_bytes() {
+    // A preset, its axes, its inputs and products, and its fields.
+    for (preset, axes, transforms, fields) in
+        [("burgers", 1, 2.0, 1.0), ("navier-stokes-2d", 2, 4.0, 1.0), ("navier-stokes-3d", 3, 8.0, 3.0)]
+    {
+        for (precision, bytes) in [("f64", 16.0), ("f32", 8.0)] {
+            let flags = format!("--backend gpu --steps 2 --sizes 32 --precision {precision} --set time.scheme=elp3");
+            let report = Folder::new().json(&format!("bench {preset} {flags}"));
+            assert_eq!(
+                (&report["dispatches_per_step"], &report["read_backs_per_step"]),
+                (&(2 * axes - 1).into(), &0.into())
+            );
+            let between: f64 = (1..axes).map(|done| (32.0f64 / 21.0).powi(done)).sum();
+            let least = bytes * 11.0 * 21f64.powi(axes - 1) * (2.0 * transforms * between + 6.0 * fields);
+            let moved = report["bytes_per_step"].as_f64().unwrap();
+            assert!(axes == 1 || (least..1.5 * least).contains(&moved), "{preset}, {precision}: {}", moved / least);
+            let kernels = report["kernels"].as_array().unwrap();
+            assert_eq!(kernels.iter().map(|kernel| kernel["bytes_per_step"].as_f64().unwrap()).sum::<f64>(), moved);
+            assert!(kernels.iter().all(|kernel| kernel["gigabytes_per_second"].as_f64().unwrap() > 0.0));
+        }
+    }
+}

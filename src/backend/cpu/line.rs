@@ -68,13 +68,13 @@ impl<L: Lanes> Line<L> {
                 let RowStage { program, coefficients } = &stages[transform.stage];
                 for (terms, line) in transform.inputs.iter().zip(self.row.chunks_mut(pitch)) {
                     block.form_input(terms, 0, &mut self.input[..self.kept]);
-                    self.method.to_grid(&self.input, modes, &mut line[..pairs], &mut self.aside);
+                    self.method.synthesise(&self.input, modes, &mut line[..pairs], &mut self.aside);
                 }
                 program.set_scalars::<L>(&mut self.row, pitch, &transform.scalars);
                 program.run(self.lanes, &mut self.row, pitch, 0..pairs, |index| &coefficients[index].values);
                 let lines = self.row.chunks_mut(pitch).skip(program.inputs).take(program.products);
                 for (line, product) in lines.zip(self.products.chunks_mut(self.kept)) {
-                    self.method.to_modes(&mut line[..pairs], modes, product, &mut self.aside);
+                    self.method.analyse(&mut line[..pairs], modes, product, &mut self.aside);
                 }
             }
             block.store_sums(&pass.sums, 0..self.kept, Products { values: &self.products, pitch: self.kept });
@@ -83,7 +83,7 @@ impl<L: Lanes> Line<L> {
 }
 
 impl<L: Lanes> Method<L> {
-    fn to_grid(&mut self, spectrum: &[Pair<L>], modes: usize, line: &mut [Pair<L>], aside: &mut Aside<L>) {
+    fn synthesise(&mut self, spectrum: &[Pair<L>], modes: usize, line: &mut [Pair<L>], aside: &mut Aside<L>) {
         match self {
             Self::Folded(folded) => folded.to_grid(spectrum, line, aside),
             Self::Plain(lines, row) => {
@@ -98,7 +98,7 @@ impl<L: Lanes> Method<L> {
         }
     }
 
-    fn to_modes(&mut self, line: &mut [Pair<L>], modes: usize, spectrum: &mut [Pair<L>], aside: &mut Aside<L>) {
+    fn analyse(&mut self, line: &mut [Pair<L>], modes: usize, spectrum: &mut [Pair<L>], aside: &mut Aside<L>) {
         match self {
             Self::Folded(folded) => folded.to_modes(line, spectrum, aside),
             Self::Plain(lines, row) => {

@@ -17,7 +17,7 @@ mod x86;
 
 use num_complex::Complex64;
 
-use super::device::{Change, Device, Extent, Layout, Pass, StageLayout};
+use super::device::{Change, Device, Extent, Layout, Parcel, Pass, StageLayout};
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 use block::Block;
@@ -176,10 +176,14 @@ impl<L: Lanes> Device for Cpu<L> {
         Ok(())
     }
 
-    fn read(&mut self, array: usize) -> Result<Vec<Complex64>> {
-        let mut spectrum = vec![Complex64::ZERO; self.layout.modes.len()];
-        self.blocks.iter().for_each(|block| block.read(array, bytemuck::cast_slice_mut(&mut spectrum)));
-        Ok(spectrum)
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel> {
+        let read = |&array: &usize| {
+            let mut spectrum = bytemuck::zeroed_vec(self.layout.modes.len());
+            self.blocks.iter().for_each(|block| block.read(array, bytemuck::cast_slice_mut(&mut spectrum)));
+            spectrum
+        };
+        let spectra = arrays.iter().map(read).collect();
+        Ok(Box::new(|| Ok(spectra)))
     }
 
     fn swap(&mut self, first: usize, second: usize) {

@@ -44,23 +44,26 @@ shared_header!(first_input, first_sum, end, first_scalar, first_measure, step);
 /// go to terms, which leaves ample room for the transforms.
 const TERM_TURNS: usize = 40_000;
 
+pub(super) struct Dispatch {
+    pub kernel: usize,
+    pub header: Header,
+    /// What it reads and writes.
+    pub bytes: u64,
+}
+
 /// What will go in the next submit.
+#[derive(Default)]
 pub(super) struct Commands {
-    /// The addresses of the work spaces, and then terms.
+    /// One for each term.
     pub words: Vec<[u32; 4]>,
     pub scalars: Vec<f64>,
-    pub dispatches: Vec<(usize, Header)>,
+    pub dispatches: Vec<Dispatch>,
     pub bytes: u64,
 }
 
 impl Commands {
-    pub fn new(design: &Design) -> Self {
-        let words = design.addresses.work.iter().map(|&address| [address, 0, 0, 0]).collect();
-        Self { words, scalars: Vec::new(), dispatches: Vec::new(), bytes: 0 }
-    }
-
-    pub fn clear(&mut self, design: &Design) {
-        self.words.truncate(design.addresses.work.len());
+    pub fn clear(&mut self) {
+        self.words.clear();
         self.scalars.clear();
         self.dispatches.clear();
         self.bytes = 0;
@@ -74,12 +77,13 @@ impl Commands {
     /// Records a pass's transform with the sums that can ride on it, and gives back the rest.
     pub fn record_transform<'a>(&mut self, design: &Design, pass: &'a Pass, step: u32) -> Result<&'a [Sum]> {
         let Some(transform) = &pass.transform else { return Ok(&pass.sums) };
-        let mut header = self.header(step);
+        let (mut header, before) = (self.header(step), self.bytes);
         let kernels = || design.kernels.iter().enumerate().filter(|(_, kernel)| kernel.stage == Some(transform.stage));
         self.scalars.extend(&transform.scalars);
         for (slot, terms) in transform.inputs.iter().enumerate() {
             self.push_terms(design, terms, slot as u32, 0);
         }
+        let mut of_inputs = self.bytes - before;
         let turns_per_term = kernels()
             .filter_map(|(_, kernel)| Some((kernel.tile()?.lines * kernel.tile()?.length).div_ceil(kernel.threads)));
         let room = (TERM_TURNS / turns_per_term.max().unwrap_or(1))
@@ -90,19 +94,31 @@ impl Commands {
         {
             return Err(Error::input("this system has too many terms for one GPU kernel; use --backend cpu"));
         }
+        // The first kernel forms the inputs, and the last the sums.
+        let of_sums = self.bytes - before - of_inputs;
         for (index, kernel) in kernels() {
-            self.dispatches.push((index, header));
-            self.bytes += (kernel.work_traffic * design.heap.pair_bytes) as u64;
+            let work = (kernel.work_traffic * design.heap.pair_bytes) as u64;
+            self.dispatches.push(Dispatch { kernel: index, header, bytes: work + std::mem::take(&mut of_inputs) });
+            self.bytes += work;
         }
+        self.dispatches.last_mut().into_iter().for_each(|last| last.bytes += of_sums);
         Ok(rest)
     }
 
     /// Records one dispatch of sums, and gives back those that did not fit it.
     pub fn record_update<'a>(&mut self, design: &Design, sums: &'a [Sum], step: u32) -> &'a [Sum] {
-        let mut header = self.header(step);
+        let (mut header, before) = (self.header(step), self.bytes);
         let rest = self.push_sums(design, sums, TERM_TURNS.max(sums[0].terms.len()), &mut header);
-        self.dispatches.push((0, header));
+        self.dispatches.push(Dispatch { kernel: 0, header, bytes: self.bytes - before });
         rest
+    }
+
+    /// Records product `number` of a mean.
+    pub fn record_reduction(&mut self, design: &Design, kernel: usize, pair: &[Vec<Term>; 2], number: usize) {
+        let (header, before) = (self.header(0), self.bytes);
+        (0..).zip(pair).for_each(|(slot, terms)| self.push_terms(design, terms, slot, 0));
+        let header = Header { first_sum: self.words.len() as u32, first_measure: number as u32, ..header };
+        self.dispatches.push(Dispatch { kernel, header, bytes: self.bytes - before });
     }
 
     /// Records as many sums as have `room` terms between them, and gives back the rest.

@@ -1,7 +1,9 @@
 //! An open device, whose every failure becomes an error and none a panic.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use super::adapter::Adapter;
 use crate::error::{Error, Result};
@@ -10,6 +12,7 @@ use crate::precision::Precision;
 /// How wgpu begins the panic with which it reports a device lost during a wait.
 pub(crate) const LOST_DEVICE_PANIC: &str = "Error in Device::poll";
 
+#[derive(Clone)]
 pub(super) struct Context {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
@@ -18,12 +21,10 @@ pub(super) struct Context {
 
 impl Context {
     pub fn open(adapter: &Adapter, precision: Precision) -> Result<Self> {
+        let mut features = adapter.handle.features() & wgpu::Features::TIMESTAMP_QUERY;
+        features.set(wgpu::Features::SHADER_F64, precision == Precision::F64);
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: if precision == Precision::F64 {
-                wgpu::Features::SHADER_F64
-            } else {
-                wgpu::Features::empty()
-            },
+            required_features: features,
             required_limits: adapter.limits.clone(),
             ..Default::default()
         };
@@ -82,11 +83,25 @@ impl Context {
     ) -> Result<R> {
         let mut encoder = self.device.create_command_encoder(&Default::default());
         encoder.copy_buffer_to_buffer(source, offset, staging, 0, bytes);
-        self.queue.submit([encoder.finish()]);
+        self.map(staging, bytes, self.queue.submit([encoder.finish()]), take)
+    }
+
+    /// Waits for the submission that fills `staging`, and hands over its first `bytes`.
+    pub fn map<R>(
+        &self,
+        staging: &wgpu::Buffer,
+        bytes: u64,
+        submission: Option<wgpu::SubmissionIndex>,
+        take: impl FnOnce(&[u8]) -> R,
+    ) -> Result<R> {
         self.check()?;
-        // A failed mapping shows when the range is asked for.
-        staging.map_async(wgpu::MapMode::Read, ..bytes, |_| {});
-        self.wait(None)?;
+        let (sender, receiver) = std::sync::mpsc::channel();
+        staging.map_async(wgpu::MapMode::Read, ..bytes, move |_| _ = sender.send(()));
+        // Another thread's wait may be the one that maps it. A failed mapping shows when the range is asked for.
+        self.wait(submission.clone())?;
+        while receiver.recv_timeout(Duration::from_millis(10)) == Err(RecvTimeoutError::Timeout) {
+            self.wait(submission.clone())?;
+        }
         let result = take(&staging.get_mapped_range(..bytes).map_err(|error| self.fail(error))?);
         staging.unmap();
         Ok(result)

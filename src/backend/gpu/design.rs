@@ -13,6 +13,8 @@ use crate::grid::MAX_AXES;
 const MOST_CELLS: usize = 4096;
 const MOST_THREADS: usize = 256;
 const WARP: usize = 32;
+/// Every adapter has room for this many, with two cells each.
+const REDUCING_THREADS: usize = 64;
 
 #[derive(Clone, Debug)]
 pub(super) struct Kernel {
@@ -42,9 +44,11 @@ pub(super) struct Addresses {
     pub axes: [AxisTables; MAX_AXES],
     pub packing: u32,
     pub coefficients: Vec<Vec<u32>>,
-    pub work: Vec<u32>,
+    pub work: u32,
     pub arrays: Vec<u32>,
     pub tables: Vec<u32>,
+    /// Each workgroup's share of a mean.
+    pub shares: u32,
     /// Of what is fixed, of work space, and of spectra. An access chooses among its region's banks only.
     pub regions: [Range<usize>; 3],
 }
@@ -56,7 +60,7 @@ pub(crate) struct Design {
     pub(super) pitches: [usize; MAX_AXES],
     pub(super) heap: Heap,
     pub(super) addresses: Addresses,
-    /// The first is the update; then come those of each stage, in the order they run.
+    /// The first is the update; then come those of each stage, in the order they run; and last any reduction.
     pub(super) kernels: Vec<Kernel>,
     pub(super) groups_per_axis: usize,
     most_threads: usize,
@@ -98,6 +102,9 @@ impl Design {
         for (number, stage) in layout.stages.iter().enumerate() {
             jobs(&design.routes, stage, cells).into_iter().for_each(|job| design.add_kernel(Some(number), job));
         }
+        if layout.reduces {
+            design.add_kernel(None, Job::Reduce);
+        }
         Ok(design)
     }
 
@@ -126,8 +133,12 @@ impl Design {
     fn add_kernel(&mut self, stage: Option<usize>, job: Job) {
         let (rows, row) = (self.layout.modes.grid.rows(), &self.routes[ROW_AXIS]);
         let (threads, groups) = match &job {
+            Job::Reduce => (REDUCING_THREADS, self.layout.modes.len().div_ceil(REDUCING_THREADS)),
             Job::Update => (self.most_threads, self.layout.modes.len().div_ceil(self.most_threads)),
-            Job::LongPacking(_) => (self.most_threads, (rows * (row.points / 2 + 1)).div_ceil(self.most_threads)),
+            Job::LongPacking(direction) => {
+                let slots = stage.map_or(1, |stage| direction.slots(&self.layout.stages[stage]));
+                (self.most_threads, (slots.max(1) * rows * (row.points / 2 + 1)).div_ceil(self.most_threads))
+            }
             Job::Lines(tile, _) => (
                 (tile.lines * tile.length).div_ceil(4).next_multiple_of(WARP).min(self.most_threads),
                 tile.total_lines.div_ceil(tile.lines),
@@ -138,11 +149,9 @@ impl Design {
     }
 
     fn work_traffic(&self, stage: &StageLayout, job: &Job) -> usize {
-        let (plan, row) = (&stage.plan, &self.routes[ROW_AXIS]);
-        let slots =
-            |direction: Direction| if direction == Direction::ToGrid { plan.inputs.len() } else { plan.products.len() };
+        let (slots, row) = (|direction: Direction| direction.slots(stage), &self.routes[ROW_AXIS]);
         match job {
-            Job::Update => 0,
+            Job::Update | Job::Reduce => 0,
             Job::LongPacking(direction) => slots(*direction) * self.layout.modes.grid.points(),
             Job::Lines(tile, actions) => {
                 let transforms = tile.total_lines * tile.length / self.routes[tile.axis].size;
@@ -176,11 +185,13 @@ fn allocate(heap: &mut Heap, layout: &Layout, routes: &[Route; MAX_AXES], work_p
     };
     let coefficients = layout.stages.iter().map(coefficients).collect();
     let fixed_end = heap.used;
-    let work = (0..layout.slots()).map(|_| heap.allocate(work_pairs)).collect();
+    let work = heap.allocate(work_pairs.saturating_mul(layout.slots()));
     let work_end = heap.used;
     let arrays = (0..layout.arrays).map(|_| heap.allocate(modes)).collect();
     let tables = layout.tables.iter().map(|kind| heap.allocate((modes * kind.reals_per_mode()).div_ceil(2))).collect();
+    let shares = heap.allocate(if layout.reduces { modes.div_ceil(REDUCING_THREADS) } else { 0 });
     Addresses {
+        shares,
         axes,
         packing,
         coefficients,

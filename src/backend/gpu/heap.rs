@@ -38,7 +38,7 @@ impl Heap {
     /// The address of `pairs` complex numbers. It is of use only if `check` passes afterwards.
     pub fn allocate(&mut self, pairs: usize) -> u32 {
         let address = self.used as u32;
-        self.used = self.used.saturating_add(pairs.next_multiple_of(ALIGNMENT));
+        self.used = self.used.saturating_add(pairs.div_ceil(ALIGNMENT).saturating_mul(ALIGNMENT));
         address
     }
 

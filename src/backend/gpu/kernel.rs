@@ -17,6 +17,13 @@ pub(super) enum Direction {
     ToModes,
 }
 
+impl Direction {
+    /// The fields that go this way.
+    pub fn slots(self, stage: &StageLayout) -> usize {
+        if self == Self::ToGrid { stage.plan.inputs.len() } else { stage.plan.products.len() }
+    }
+}
+
 /// Each is named for the way to the grid. On the way back its adjoint runs.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Action {
@@ -51,6 +58,8 @@ pub(super) struct Tile {
 pub(super) enum Job {
     /// Sums that follow no transform.
     Update,
+    /// The mean of a product, for a diagnostic.
+    Reduce,
     /// Packs or unpacks rows that exceed the tile.
     LongPacking(Direction),
     Lines(Tile, Vec<(Direction, Action)>),

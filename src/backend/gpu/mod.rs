@@ -9,20 +9,24 @@ mod kernel;
 mod pipelines;
 mod products;
 mod route;
+#[cfg(test)]
+mod tests;
+mod timer;
+mod transfer;
 mod wgsl;
 
 use bytemuck::pod_read_unaligned;
 use num_complex::Complex64;
 
-use super::device::{Change, Device, Pass, Traffic};
+use super::device::{Change, Device, KernelTime, Parcel, Pass, Term, Traffic};
 use crate::error::Result;
 use crate::fourier::packing_factors;
-use crate::precision::Precision;
 use adapter::Adapter;
 use commands::Commands;
 use context::Context;
 use design::Design;
-use pipelines::{Pipelines, SUBMIT_DISPATCHES, SUBMIT_SCALARS, TRANSFER_PAIRS, encode};
+use pipelines::{Pipelines, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
+use timer::Timer;
 
 /// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's watchdog.
 const SUBMIT_BYTES: u64 = 1 << 29;
@@ -38,13 +42,14 @@ pub(super) struct Gpu {
     /// The step that the device's flag counts from, while there are steps that it has not been read for.
     first_unchecked_step: Option<u64>,
     traffic: Traffic,
+    timer: Option<Timer>,
 }
 
 impl Gpu {
     pub fn open(adapter: &Adapter, design: Design) -> Result<Self> {
         let context = Context::open(adapter, design.layout.precision)?;
         let pipelines = Pipelines::new(&context, &design)?;
-        let commands = Commands::new(&design);
+        let commands = Commands::default();
         let mut gpu = Self {
             context,
             design,
@@ -53,6 +58,7 @@ impl Gpu {
             running: None,
             first_unchecked_step: None,
             traffic: Traffic::default(),
+            timer: None,
         };
         for (route, tables) in gpu.design.routes.clone().iter().zip(gpu.design.addresses.axes) {
             gpu.upload(tables.twiddles, bytemuck::cast_slice(&route.twiddles()))?;
@@ -77,10 +83,11 @@ impl Gpu {
         if self.commands.dispatches.is_empty() {
             return Ok(());
         }
-        let submission = self.pipelines.submit(&self.context, &self.design, &self.commands)?;
+        let submission = self.pipelines.submit(&self.context, &self.design, &self.commands, self.timer.as_ref())?;
+        self.timer.iter_mut().try_for_each(|timer| timer.collect(&self.context, &self.commands.dispatches))?;
         self.traffic.dispatches += self.commands.dispatches.len() as u64;
         self.traffic.bytes += self.commands.bytes;
-        self.commands.clear(&self.design);
+        self.commands.clear();
         match self.running.replace(submission) {
             Some(earlier) => self.context.wait(Some(earlier)),
             None => self.context.check(),
@@ -93,28 +100,6 @@ impl Gpu {
             dispatches.len() >= SUBMIT_DISPATCHES || scalars.len() >= SUBMIT_SCALARS || *bytes >= SUBMIT_BYTES;
         if is_full { self.submit() } else { Ok(()) }
     }
-
-    fn upload(&mut self, address: u32, values: &[f64]) -> Result<()> {
-        // A write takes effect before the next submit, so what was recorded before it must go first.
-        self.submit()?;
-        let mut bytes = Vec::new();
-        for (part, first) in values.chunks(2 * TRANSFER_PAIRS).zip((address as usize..).step_by(TRANSFER_PAIRS)) {
-            let pairs = part.len().div_ceil(2);
-            bytes.clear();
-            encode(self.design.layout.precision, part, &mut bytes);
-            bytes.resize(pairs * self.design.heap.pair_bytes, 0);
-            let mut rest = &bytes[..];
-            for (bank, range) in self.design.heap.pieces(first..first + pairs) {
-                let (piece, later) = rest.split_at((range.end - range.start) as usize);
-                self.context.queue.write_buffer(&self.pipelines.banks[bank], range.start, piece);
-                rest = later;
-            }
-            // Waiting frees the staging copy, of which there would else be one for every table at once.
-            self.context.queue.submit([]);
-            self.context.wait(None)?;
-        }
-        Ok(())
-    }
 }
 
 impl Device for Gpu {
@@ -122,26 +107,9 @@ impl Device for Gpu {
         self.upload(self.design.addresses.arrays[array], bytemuck::cast_slice(spectrum))
     }
 
-    fn read(&mut self, array: usize) -> Result<Vec<Complex64>> {
-        self.submit()?;
-        let (precision, staging) = (self.design.layout.precision, &self.pipelines.staging);
-        let decode = |pair: &[u8]| match precision {
-            Precision::F32 => Complex64::new(
-                pod_read_unaligned::<f32>(&pair[..4]).into(),
-                pod_read_unaligned::<f32>(&pair[4..]).into(),
-            ),
-            Precision::F64 => pod_read_unaligned(pair),
-        };
-        let (heap, address, len) =
-            (&self.design.heap, self.design.addresses.arrays[array] as usize, self.design.layout.modes.len());
-        let parts =
-            (0..len).step_by(TRANSFER_PAIRS).map(|first| address + first..address + len.min(first + TRANSFER_PAIRS));
-        let mut spectrum = Vec::with_capacity(len);
-        for (bank, range) in parts.flat_map(|part| heap.pieces(part)) {
-            let take = |bytes: &[u8]| spectrum.extend(bytes.chunks(heap.pair_bytes).map(decode));
-            self.context.read(&self.pipelines.banks[bank], range.start, range.end - range.start, staging, take)?;
-        }
-        Ok(spectrum)
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel> {
+        let addresses: Vec<u32> = arrays.iter().map(|&array| self.design.addresses.arrays[array]).collect();
+        self.download(&addresses, self.design.layout.modes.len())
     }
 
     fn swap(&mut self, first: usize, second: usize) {
@@ -195,6 +163,26 @@ impl Device for Gpu {
 
     fn traffic(&self) -> Option<Traffic> {
         Some(self.traffic)
+    }
+
+    fn time_kernels(&mut self) -> Result<Vec<KernelTime>> {
+        self.submit()?;
+        let earlier = std::mem::replace(&mut self.timer, Timer::new(&self.context, &self.design));
+        Ok(earlier.into_iter().flat_map(|timer| timer.kernels).filter(|kernel| kernel.dispatches > 0).collect())
+    }
+
+    fn is_remote(&self) -> bool {
+        true
+    }
+
+    fn mean_of_products(&mut self, pairs: &[[Vec<Term>; 2]]) -> Result<Option<f64>> {
+        let kernel = self.design.kernels.len() - 1;
+        for (number, pair) in pairs.iter().enumerate() {
+            self.commands.record_reduction(&self.design, kernel, pair, number);
+            self.submit_if_full()?;
+        }
+        let shares = self.download(&[self.design.addresses.shares], self.design.kernels[kernel].groups)?()?;
+        Ok((!pairs.is_empty()).then(|| shares[0].iter().map(|share| share.re + share.im).sum()))
     }
 
     #[cfg(test)]

@@ -2,9 +2,10 @@
 
 use wgpu::BufferUsages;
 
-use super::commands::{Commands, Header};
+use super::commands::{Commands, Dispatch, Header};
 use super::context::Context;
 use super::design::Design;
+use super::timer::Timer;
 use crate::backend::device::MEASURES;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
@@ -14,8 +15,6 @@ use crate::text::format;
 /// which leaves room for the pass that takes it over the mark.
 pub(super) const SUBMIT_DISPATCHES: usize = 512;
 pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
-/// The most complex numbers that go to or from the device at a time.
-pub(super) const TRANSFER_PAIRS: usize = 1 << 20;
 const STATUS_BYTES: usize = size_of::<u32>() * (1 + 2 * MEASURES);
 
 pub(super) struct Pipelines {
@@ -52,8 +51,6 @@ impl Pipelines {
             .pieces(0..design.heap.used)
             .map(|(_, bytes)| context.buffer(bytes.end as usize, shared))
             .collect();
-        let transfer = design.layout.modes.len().min(TRANSFER_PAIRS) * design.heap.pair_bytes;
-        let staging = context.buffer(transfer.max(STATUS_BYTES), BufferUsages::MAP_READ);
         if pollster::block_on(allocation.pop()).is_some() {
             let (grid, needed) = (&design.layout.modes.grid, format::bytes(design.bytes()));
             return Err(Error::input(format!(
@@ -64,6 +61,7 @@ impl Pipelines {
         let words = context.buffer(2 * SUBMIT_SCALARS * size_of::<[u32; 4]>(), BufferUsages::STORAGE);
         let scalars = context.buffer(2 * SUBMIT_SCALARS * design.layout.precision.bytes(), BufferUsages::STORAGE);
         let status = context.buffer(STATUS_BYTES, shared);
+        let staging = context.buffer(STATUS_BYTES, BufferUsages::MAP_READ);
 
         let storage = |read_only: bool| wgpu::BufferBindingType::Storage { read_only };
         let mut bindings = vec![
@@ -91,7 +89,13 @@ impl Pipelines {
         })
     }
 
-    pub fn submit(&mut self, context: &Context, design: &Design, commands: &Commands) -> Result<wgpu::SubmissionIndex> {
+    pub fn submit(
+        &mut self,
+        context: &Context,
+        design: &Design,
+        commands: &Commands,
+        timer: Option<&Timer>,
+    ) -> Result<wgpu::SubmissionIndex> {
         context.queue.write_buffer(&self.words, 0, bytemuck::cast_slice(&commands.words));
         self.bytes.clear();
         encode(design.layout.precision, &commands.scalars, &mut self.bytes);
@@ -99,20 +103,24 @@ impl Pipelines {
 
         self.bytes.clear();
         let mut encoder = context.device.create_command_encoder(&Default::default());
-        let mut pass = encoder.begin_compute_pass(&Default::default());
-        for (kernel, header) in &commands.dispatches {
-            let (offset, groups) = (self.bytes.len(), design.kernels[*kernel].groups);
-            self.bytes.extend_from_slice(bytemuck::bytes_of(header));
-            self.bytes.resize(offset + self.header_pitch, 0);
-            pass.set_pipeline(&self.pipelines[*kernel]);
-            pass.set_bind_group(0, &self.bind_group, &[offset as u32]);
-            pass.dispatch_workgroups(
-                groups.min(design.groups_per_axis) as u32,
-                groups.div_ceil(design.groups_per_axis) as u32,
-                1,
-            );
+        // Only a whole pass can be timed.
+        let per_pass = if timer.is_some() { 1 } else { commands.dispatches.len() };
+        for (number, dispatches) in commands.dispatches.chunks(per_pass).enumerate() {
+            let timestamp_writes = timer.map(|timer| timer.writes(number));
+            let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
+            for Dispatch { kernel, header, .. } in dispatches {
+                let (offset, groups) = (self.bytes.len(), design.kernels[*kernel].groups);
+                self.bytes.extend_from_slice(bytemuck::bytes_of(header));
+                self.bytes.resize(offset + self.header_pitch, 0);
+                pass.set_pipeline(&self.pipelines[*kernel]);
+                pass.set_bind_group(0, &self.bind_group, &[offset as u32]);
+                pass.dispatch_workgroups(
+                    groups.min(design.groups_per_axis) as u32,
+                    groups.div_ceil(design.groups_per_axis) as u32,
+                    1,
+                );
+            }
         }
-        drop(pass);
         context.queue.write_buffer(&self.headers, 0, &self.bytes);
         context.queue.submit([encoder.finish()]).ok_or_else(|| context.fail("it refused its work"))
     }

@@ -24,10 +24,11 @@ impl Design {
         self.kernels.iter().map(|kernel| (self.name(kernel), self.source(kernel)))
     }
 
-    fn name(&self, kernel: &Kernel) -> String {
+    pub(super) fn name(&self, kernel: &Kernel) -> String {
         let way = |direction: Direction| if direction == Direction::ToGrid { "to the grid" } else { "to modes" };
         let job = match &kernel.job {
             Job::Update => return "update".to_owned(),
+            Job::Reduce => return "reduce".to_owned(),
             Job::LongPacking(direction) => format!("packing {}", way(*direction)),
             Job::Lines(_, actions) if actions.iter().any(|(_, action)| matches!(action, Action::Products)) => {
                 "products".to_owned()
@@ -47,6 +48,7 @@ impl Design {
         parts.push(shaders!("common").to_owned());
         match &kernel.job {
             Job::Update => parts.push(shaders!("terms", "update").to_owned()),
+            Job::Reduce => parts.push(shaders!("terms", "reduce").to_owned()),
             Job::LongPacking(_) => parts.push(shaders!("packing", "long_packing").to_owned()),
             Job::Lines(tile, actions) => {
                 let has = |is_it: fn(&Action) -> bool| actions.iter().any(|(_, action)| is_it(action));
@@ -110,7 +112,9 @@ impl Design {
     fn constants(&self, kernel: &Kernel) -> String {
         let (modes, precision, middle) = (&self.layout.modes, self.layout.precision, &self.routes[1]);
         let stage = kernel.stage.map(|number| &self.layout.stages[number]);
-        let (slot_cells, axis) = kernel.tile().map_or((1, ROW_AXIS), |tile| (tile.lines * tile.length, tile.axis));
+        let without_tile = if matches!(kernel.job, Job::Reduce) { kernel.threads } else { 1 };
+        let (slot_cells, axis) =
+            kernel.tile().map_or((without_tile, ROW_AXIS), |tile| (tile.lines * tile.length, tile.axis));
         let mut numbers = vec![
             ("THREADS", kernel.threads),
             ("GROUPS_PER_AXIS", self.groups_per_axis),
@@ -124,7 +128,10 @@ impl Design {
             ("INPUTS", stage.map_or(0, |stage| stage.plan.inputs.len())),
             ("PRODUCTS", stage.map_or(0, |stage| stage.plan.products.len())),
             ("SLOT_CELLS", slot_cells),
-            ("TILE_CELLS", (slot_cells * stage.map_or(1, |stage| stage.slots().max(1))).next_multiple_of(16)),
+            ("TILE_CELLS", (slot_cells * stage.map_or(2, |stage| stage.slots().max(1))).next_multiple_of(16)),
+            ("WORK", self.addresses.work as usize),
+            ("SLOTS", self.layout.slots()),
+            ("SHARES", self.addresses.shares as usize),
             ("PACKING", self.addresses.packing as usize),
             ("POINTS", self.routes[axis].points),
         ];
@@ -145,6 +152,7 @@ impl Design {
         numbers.extend(CONSTANTS.map(|(name, value)| (name, value as usize)));
         let switches = [
             ("TO_GRID", matches!(kernel.job, Job::LongPacking(Direction::ToGrid))),
+            ("ROWS_FIT", self.routes[ROW_AXIS].levels.len() == 1),
             ("PACKED", self.routes[ROW_AXIS].is_packed),
             ("DOUBLE", precision == Precision::F64),
         ];

@@ -1,0 +1,49 @@
+//! Every kernel translates for each graphics API, though only one of them can run here.
+
+use naga::back::{hlsl, msl, spv};
+use naga::valid::{Capabilities, ValidationFlags, Validator};
+
+use super::design::Design;
+use crate::backend::stepper::Blueprint;
+use crate::case::presets::PRESETS;
+use crate::{Case, Precision};
+
+fn translate(name: &str, source: &str, precision: Precision) {
+    let module =
+        naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{name}: {}", error.emit_to_string(source)));
+    let capabilities = if precision == Precision::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
+    let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module).expect(name);
+    assert!(!spv::write_vec(&module, &info, &Default::default(), None).expect(name).is_empty());
+    let mut text = String::new();
+    hlsl::Writer::new(&mut text, &Default::default(), &Default::default()).write(&module, &info, None).expect(name);
+    assert!(text.contains("[numthreads("), "{name}");
+    // Metal has no f64.
+    if precision == Precision::F32 {
+        let (text, _) = msl::write_string(&module, &info, &Default::default(), &Default::default()).expect(name);
+        assert!(text.contains("kernel void"), "{name}");
+    }
+}
+
+#[test]
+fn every_kernel_translates_to_spirv_hlsl_and_msl() {
+    let functions =
+        "dt(a) = tan(a) + log(a)*sech(a)^0.3 + sign(a)*sin(x*t) + max(re(a), 0)*min(im(a), 1)^re(a) + abs(im(a))";
+    let typed = Case::builder().system(functions).complex(&["a"]).initial("a", "1").step(1.0).end(1.0);
+    // Every radix, Bluestein, lines that exceed the tile, and a heap of several banks.
+    let sizes: [&[usize]; 4] = [&[420], &[10_007], &[6, 2 * 5003], &[127, 96, 45]];
+    let presets = PRESETS.iter().map(|preset| Case::preset(preset.name).unwrap().edit());
+    let limits = wgpu::Limits {
+        max_storage_buffers_per_shader_stage: 16,
+        max_storage_buffer_binding_size: 32 << 20,
+        ..Default::default()
+    };
+    for case in presets.chain(sizes.map(|size| typed.clone().size(size))) {
+        for precision in [Precision::F32, Precision::F64] {
+            let layout = Blueprint::new(case.clone().precision(precision).build().unwrap().0.problem.clone()).layout;
+            Design::new(&layout, &limits)
+                .unwrap()
+                .sources()
+                .for_each(|(name, source)| translate(&name, &source, precision));
+        }
+    }
+}
