@@ -217,6 +217,10 @@ impl Compiler {
             let (scale, symbol) = match symbol.as_constant() {
                 Some(scale) if !on_product => return Term { scale, table: None, source },
                 Some(scale) => (scale, Symbol::constant(1.0)),
+                // A sign or a factor of two divides out exactly, and lets terms share a table.
+                None if [1.0, 2.0].contains(&symbol.leading().abs()) => {
+                    (symbol.leading(), symbol.divided_by(symbol.leading()))
+                }
                 None => (1.0, symbol.clone()),
             };
             Term {

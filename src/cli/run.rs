@@ -96,9 +96,9 @@ impl Run {
             schedule.snapshots().filter(|&time| time > reached && !is_same_time(time, reached, schedule.start));
         // One snapshot is written while the steps to the next are taken.
         std::thread::scope(|scope| {
-            let (sender, receiver) = mpsc::sync_channel::<Coming>(0);
+            let (sender, receiver) = mpsc::sync_channel::<Option<Coming>>(0);
             let write = || {
-                let snapshots = receiver.into_iter().map(Coming::wait);
+                let snapshots = receiver.into_iter().flatten().map(Coming::wait);
                 let mut sound = snapshots.take_while(|snapshot| !snapshot.as_ref().is_ok_and(Snapshot::has_blown_up));
                 sound.try_for_each(|snapshot| signals.hold(|| writer.append(&snapshot?)))
             };
@@ -111,7 +111,9 @@ impl Run {
                     progress.show(time);
                     if writing.is_finished() { Err(stopped()) } else { Ok(()) }
                 })?;
-                sender.send(simulation.send_snapshot()?).map_err(|_| stopped())
+                // Waiting for the writer first keeps a second copy of the state out of memory.
+                sender.send(None).map_err(|_| stopped())?;
+                sender.send(Some(simulation.send_snapshot()?)).map_err(|_| stopped())
             });
             drop(sender);
             // The first cause is told: a fault in writing, or else a blow-up with its time.

@@ -27,16 +27,16 @@ pub(super) fn etdrk4() -> Program {
     let [first, middle, last] = simpson(q).map(|weight| step() * weight);
     let mut program = Program::new();
     let rate = program.evaluate(STATE, 0.0);
-    let a = program.combine([(half(), rate), (exp(0.5), STATE)]);
-    let rate_a = program.evaluate(a, 0.5);
-    let b = program.combine([(half(), rate_a), (exp(0.5), STATE)]);
-    let rate_b = program.evaluate(b, 0.5);
-    // The last stage and its N take the registers of the first two.
-    let (c, rate_c) = (a, b);
-    program.combine_into(c, [(2.0 * half(), rate_b), (-half(), rate), (exp(0.5), a)]);
-    program.evaluate_into(rate_c, c, 1.0);
-    let middle = 0.5 * middle;
-    let terms = [(first, rate), (middle.clone(), rate_a), (middle, rate_b), (last, rate_c), (exp(1.0), STATE)];
+    let stage = program.combine([(half(), rate), (exp(0.5), STATE)]);
+    let rate_a = program.evaluate(stage, 0.5);
+    program.combine_into(stage, [(half(), rate_a), (exp(0.5), STATE)]);
+    let rate_b = program.evaluate(stage, 0.5);
+    // The last stage is written out from the state, and the middle rates are added, which saves three registers.
+    program.combine_into(stage, [(2.0 * half(), rate_b), (half() * exp(0.5) - half(), rate), (exp(1.0), STATE)]);
+    let (both, rate_c) = (rate_b, rate_a);
+    program.combine_into(both, [(1.0.into(), rate_a), (1.0.into(), rate_b)]);
+    program.evaluate_into(rate_c, stage, 1.0);
+    let terms = [(first, rate), (0.5 * middle, both), (last, rate_c), (exp(1.0), STATE)];
     program.combine_into(STATE, terms);
     program
 }

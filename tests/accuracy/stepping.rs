@@ -68,3 +68,12 @@ fn a_displayed_case_runs_as_the_case_does() {
     let again = Case::from_toml(&case.clone().build().unwrap().to_string()).unwrap();
     assert_eq!(values(&mut run(again.edit(), Backend::Cpu), "u"), values(&mut run(case, Backend::Cpu), "u"));
 }
+
+/// With a factor of 0.9 a step, rounding would hold a mode at a few times the least denormal.
+#[test]
+fn a_decayed_mode_becomes_zero() {
+    for (precision, end) in [(duhamel::Precision::F32, 1000.0), (duhamel::Precision::F64, 8000.0)] {
+        let case = Case::builder().size(&[8]).system("dt(u) = -0.1*u").initial("u", "sin(x)").precision(precision);
+        assert_eq!(values(&mut run(case.step(1.0).end(end), Backend::Cpu), "u"), [0.0; 8]);
+    }
+}

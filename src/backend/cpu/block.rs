@@ -61,7 +61,8 @@ impl<L: Lanes> Block<L> {
     fn spread(share: &Share, values: &[f64], width: usize, stored: &mut [L::Vector]) {
         share.each(L::COUNT, |vector, lane, mode| {
             for part in 0..width {
-                reals_mut::<L>(&mut stored[width * vector + part])[lane] = L::Real::narrow(values[width * mode + part]);
+                reals_mut::<L>(&mut stored[width * vector + part])[lane] =
+                    flushed(L::Real::narrow(values[width * mode + part]));
             }
         });
     }
@@ -160,7 +161,7 @@ impl<L: Lanes> Block<L> {
                     .max(measure::<L::Real>(bytemuck::cast_slice(stored), bytemuck::cast_slice(&new)));
             }
             stored.copy_from_slice(&total);
-            self.blew_up |= sum.watched && !is_bounded::<L::Real>(bytemuck::cast_slice(stored));
+            self.blew_up |= sum.watched && !tidy::<L::Real>(bytemuck::cast_slice_mut(stored));
         }
     }
 
@@ -225,12 +226,20 @@ fn measure<T: Real>(old: &[T], new: &[T]) -> Change {
     Change { moved: f64::from_bits(moved), size: f64::from_bits(size) }
 }
 
+/// Some processors are slow on denormals, and rounding would keep a decayed mode among them for ever.
 #[inline(always)]
-fn is_bounded<T: Real>(values: &[T]) -> bool {
+fn flushed<T: Real>(value: T) -> T {
+    if Float::abs(value) < T::min_positive_value() { T::zero() } else { value }
+}
+
+/// Flushes some of the state, and tells whether it is within bounds.
+#[inline(always)]
+fn tidy<T: Real>(values: &mut [T]) -> bool {
     let (bound, mut bounded) = (T::narrow(T::PRECISION.blow_up_bound()), true);
     // No early exit, so that the loop vectorises. A NaN fails the comparison.
     for value in values {
         bounded &= Float::abs(*value) <= bound;
+        *value = flushed(*value);
     }
     bounded
 }
