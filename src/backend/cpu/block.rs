@@ -67,8 +67,12 @@ impl<L: Lanes> Block<L> {
         });
     }
 
-    pub fn write(&mut self, array: usize, spectrum: &[f64]) {
+    pub fn make_room(&mut self, array: usize) {
         self.arrays[array].resize(self.share.vectors, zero());
+    }
+
+    pub fn write(&mut self, array: usize, spectrum: &[f64]) {
+        self.make_room(array);
         Self::spread(&self.share, spectrum, 2, self.arrays[array].as_flattened_mut());
     }
 
@@ -126,10 +130,8 @@ impl<L: Lanes> Block<L> {
 
     /// Forms and stores `sums` over `range` of the block's vectors, which is where `products` begin.
     pub fn store_sums(&mut self, sums: &[Sum], range: Range<usize>, products: Products<'_, L>) {
-        for sum in sums {
-            self.arrays[sum.target].resize(self.share.vectors, zero());
-            self.changes.resize(self.changes.len().max(sum.measured.map_or(0, |entry| entry + 1)), Change::default());
-        }
+        let measures = sums.iter().filter_map(|sum| Some(sum.measured? + 1)).fold(self.changes.len(), usize::max);
+        self.changes.resize(measures, Change::default());
         self.lanes.run(
             #[inline(always)]
             move || {

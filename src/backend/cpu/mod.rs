@@ -204,6 +204,12 @@ impl<L: Lanes> Device for Cpu<L> {
     }
 
     fn run(&mut self, passes: &[Pass], step: u64) -> Result<()> {
+        // Made here and not on a worker, an array can take the memory that set-up has freed.
+        for sum in passes.iter().flat_map(|pass| &pass.sums) {
+            if self.blocks[0].arrays[sum.target].is_empty() {
+                self.blocks.iter_mut().for_each(|block| block.make_room(sum.target));
+            }
+        }
         match &mut self.sweeps {
             Sweeps::Line(line) => line.run(&mut self.blocks[0], &self.stages, passes),
             Sweeps::Plane(plane) => plane.run(&mut self.blocks, &self.stages, passes),
