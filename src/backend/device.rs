@@ -181,8 +181,8 @@ pub(crate) struct KernelTime {
     pub seconds: f64,
 }
 
-/// Waits for some spectra, on any thread.
-pub(crate) type Parcel = Box<dyn FnOnce() -> Result<Vec<Vec<Complex64>>> + Send>;
+/// Waits for some spectra, on any thread. There are none if a step before them blew up.
+pub(crate) type Parcel = Box<dyn FnOnce() -> Result<Option<Vec<Vec<Complex64>>>> + Send>;
 
 /// Arrays start as zero. Work may be queued until `finish`.
 pub(crate) trait Device: Send {

@@ -18,7 +18,7 @@ use crate::output::destination::Destination;
 use crate::output::reader;
 use crate::output::writer::Writer;
 use crate::simulation::Simulation;
-use crate::simulation::snapshot::{Coming, Snapshot};
+use crate::simulation::snapshot::Coming;
 use crate::text::Place;
 use crate::text::format::{number, seconds};
 
@@ -98,8 +98,7 @@ impl Run {
         std::thread::scope(|scope| {
             let (sender, receiver) = mpsc::sync_channel::<Option<Coming>>(0);
             let write = || {
-                let snapshots = receiver.into_iter().flatten().map(Coming::wait);
-                let mut sound = snapshots.take_while(|snapshot| !snapshot.as_ref().is_ok_and(Snapshot::has_blown_up));
+                let mut sound = receiver.into_iter().flatten().map_while(|coming| coming.wait().transpose());
                 sound.try_for_each(|snapshot| signals.hold(|| writer.append(&snapshot?)))
             };
             let writing = std::thread::Builder::new()

@@ -60,22 +60,23 @@ fn series(snapshot: &Snapshot) -> std::result::Result<Vec<Vec<f64>>, &Diagnostic
 impl Writer {
     /// Makes the file, with the simulation's present state as its first snapshot.
     pub fn create(destination: Destination, simulation: &mut Simulation) -> Result<Self> {
-        let snapshot = simulation.send_snapshot()?.wait()?;
-        let rows = series(&snapshot).map_err(|Diagnostic { name, place, .. }| {
+        let (case, attributes) = (simulation.case().clone(), attributes(simulation));
+        let snapshot = simulation.snapshot()?;
+        let rows = series(snapshot).map_err(|Diagnostic { name, place, .. }| {
             place.error(format!("the diagnostic `{name}` is not finite at the start"))
         })?;
         let draft = || -> hdf5::Result<()> {
             let file = File::create(destination.draft())?;
-            lay_out(&file, simulation.case())?;
-            describe(&file, simulation)?;
-            let mut writer = Self::on(file, destination.draft(), simulation.case())?;
-            writer.write(&snapshot, &rows)?;
+            lay_out(&file, &case)?;
+            describe(&file, attributes)?;
+            let mut writer = Self::on(file, destination.draft(), &case)?;
+            writer.write(snapshot, &rows)?;
             writer.close()
         };
         draft().map_err(|error| destination.error(cause(&error)))?;
         let path = destination.path.clone();
         destination.commit()?;
-        Self::reopen(&path, simulation.case())
+        Self::reopen(&path, &case)
     }
 
     /// Opens a file that was made for this case, to write after its last whole snapshot.
@@ -93,7 +94,7 @@ impl Writer {
 
     /// Records how the run goes on from here, which after a restart may be on another back end.
     pub fn describe(&self, simulation: &Simulation) -> Result<()> {
-        describe(&self.file, simulation).map_err(|error| self.failure(&error))
+        describe(&self.file, attributes(simulation)).map_err(|error| self.failure(&error))
     }
 
     pub fn append(&mut self, snapshot: &Snapshot) -> Result<()> {
@@ -184,16 +185,19 @@ fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {
     file.new_attr::<i64>().create("format_version")?.write_scalar(&FORMAT_VERSION)
 }
 
-fn describe(file: &File, simulation: &Simulation) -> hdf5::Result<()> {
+fn attributes(simulation: &Simulation) -> [(&'static str, String); 6] {
     let problem = &simulation.case().0.problem;
-    let attributes = [
+    [
         ("program_version", env!("CARGO_PKG_VERSION").to_owned()),
         ("case", simulation.case().to_string()),
         ("scheme", problem.scheme.name().to_owned()),
         ("backend", simulation.backend().to_string()),
         ("adapter", simulation.adapter().unwrap_or("none").to_owned()),
         ("precision", problem.precision.to_string()),
-    ];
+    ]
+}
+
+fn describe(file: &File, attributes: [(&str, String); 6]) -> hdf5::Result<()> {
     for (name, text) in attributes {
         let attribute = file.attr(name).or_else(|_| file.new_attr::<VarLenUnicode>().create(name))?;
         attribute.write_scalar(&text.parse::<VarLenUnicode>().map_err(|error| error.to_string())?)?;

@@ -6,7 +6,7 @@ use super::Simulation;
 use super::field::{Field, largest};
 use super::snapshot::{Coming, Snapshot};
 use crate::equation::fields::Unknown;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 impl Simulation {
     /// Starts a copy of the state, and does not wait for it or look for a blow-up.
@@ -16,7 +16,10 @@ impl Simulation {
 
     pub(crate) fn snapshot(&mut self) -> Result<&Snapshot> {
         self.watch()?;
-        let snapshot = self.snapshot.take().map_or_else(|| self.send_snapshot()?.wait(), Ok)?;
+        let snapshot = match self.snapshot.take() {
+            Some(snapshot) => snapshot,
+            None => self.send_snapshot()?.wait()?.ok_or_else(|| Error::run("the solution blew up"))?,
+        };
         Ok(self.snapshot.insert(snapshot))
     }
 

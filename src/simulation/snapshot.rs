@@ -26,11 +26,13 @@ pub(crate) struct Coming {
 }
 
 impl Coming {
-    pub fn wait(self) -> Result<Snapshot> {
+    /// `None` if a step before it blew up.
+    pub fn wait(self) -> Result<Option<Snapshot>> {
         let Self { case, time, parcel } = self;
         let (kept, stored) = (&case.0.problem.kept, case.0.problem.stored());
-        let spectra = parcel()?.into_iter().map(|spectrum| kept.gather(&stored, spectrum)).collect();
-        Ok(Snapshot { case, time, spectra })
+        let spectra =
+            parcel()?.map(|spectra| spectra.into_iter().map(|spectrum| kept.gather(&stored, spectrum)).collect());
+        Ok(spectra.map(|spectra| Snapshot { case, time, spectra }))
     }
 }
 
@@ -44,10 +46,6 @@ impl Snapshot {
     /// The largest real or imaginary part of any mode.
     pub fn amplitude(&self) -> f64 {
         largest(self.spectra.iter().flat_map(|spectrum| bytemuck::cast_slice(spectrum)).copied())
-    }
-
-    pub fn has_blown_up(&self) -> bool {
-        self.amplitude().total_cmp(&self.case.0.problem.precision.blow_up_bound()).is_gt()
     }
 
     pub fn reading(&self, diagnostic: &Diagnostic) -> Reading {

@@ -164,3 +164,16 @@ fn an_interrupt_leaves_whole_snapshots() {
         std::fs::remove_file(folder.path("case.h5")).unwrap();
     }
 }
+
+#[test]
+fn no_snapshot_follows_a_blow_up_that_the_solution_recovers_from() {
+    let folder = Folder::new();
+    let spike = "--set forcing.u=1e37*exp(-4e4*(t-0.05)^2)-3000*u --set equation.system=dt(u)=0 --set diagnostics.energy=mean(u)";
+    for backend in ["cpu", "gpu"] {
+        let flags = format!("--backend {backend} --precision f32 --overwrite --set time.scheme=elp1");
+        folder
+            .duhamel(&format!("run case.toml {spike} {flags} --set output.every=0.2"))
+            .says(1, &["blew up in the step from t = 0.0"]);
+        assert_eq!(folder.dataset("case.h5", "t").1, [0.0], "{backend}");
+    }
+}

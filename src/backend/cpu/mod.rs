@@ -12,6 +12,7 @@ mod plane;
 mod products;
 mod rows;
 mod sheet;
+mod vectors;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -19,6 +20,7 @@ use num_complex::Complex64;
 
 use super::device::{Change, Device, Extent, Layout, Parcel, Pass, StageLayout};
 use crate::error::{Error, Result};
+use crate::grid::MAX_AXES;
 use crate::precision::Precision;
 use block::Block;
 use lanes::{Lanes, Portable, Set};
@@ -26,57 +28,10 @@ use line::Line;
 use plane::Plane;
 use products::Program;
 use rows::RowStage;
+pub(crate) use vectors::Vectors;
 
 /// A thread with fewer points than this costs more in hand-overs than it saves.
 const POINTS_PER_THREAD: usize = 12_000;
-
-/// The instructions that the kernels are compiled for.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Vectors {
-    Portable,
-    #[cfg(target_arch = "x86_64")]
-    Avx2(pulp::x86::V3),
-    #[cfg(target_arch = "x86_64")]
-    Avx512(pulp::x86::V4),
-}
-
-impl Vectors {
-    /// Those that this machine has, narrowest first.
-    pub fn available() -> Vec<Self> {
-        #[cfg(target_arch = "x86_64")]
-        let wider = [pulp::x86::V3::try_new().map(Self::Avx2), pulp::x86::V4::try_new().map(Self::Avx512)];
-        #[cfg(not(target_arch = "x86_64"))]
-        let wider = [None];
-        [Self::Portable].into_iter().chain(wider.into_iter().flatten()).collect()
-    }
-
-    /// The widest whose lanes the grid fills.
-    pub fn best(layout: &Layout) -> Self {
-        let grid = &layout.modes.grid;
-        let fits = |vectors: &Self| {
-            let lanes = vectors.lanes(layout.precision);
-            match grid.axes.len() {
-                1 => grid.row_size().is_multiple_of(2 * lanes * lanes) || !grid.row_size().is_multiple_of(32),
-                _ => {
-                    4 * grid.axes[0].size >= 3 * grid.axes[0].size.next_multiple_of(2 * lanes)
-                        && 2 * layout.modes.highest[1] >= lanes
-                }
-            }
-        };
-        Self::available().into_iter().rfind(fits).unwrap_or(Self::Portable)
-    }
-
-    fn lanes(self, precision: Precision) -> usize {
-        let bytes = match self {
-            Self::Portable => 16,
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx2(_) => 32,
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx512(_) => 64,
-        };
-        bytes / precision.bytes()
-    }
-}
 
 /// The threads that will work on this layout, of the `allowed` number.
 pub(super) fn threads(layout: &Layout, allowed: usize) -> usize {
@@ -102,7 +57,7 @@ pub(super) fn bytes(layout: &Layout, threads: usize, vectors: Vectors) -> f64 {
         _ => (modes.len() as f64, 2.0 * row, 2.0 * row),
     };
     let per_mode = 2 * layout.arrays + layout.tables.iter().map(|kind| kind.reals_per_mode()).sum::<usize>();
-    let along_x = crate::grid::MAX_AXES - modes.highest.len();
+    let along_x = MAX_AXES - modes.highest.len();
     let stored = |&Extent(sizes): &Extent| {
         (sizes.iter().product::<usize>() / sizes[along_x]) as f64 * padded(sizes[along_x], 2 * lanes)
     };
@@ -182,7 +137,7 @@ impl<L: Lanes> Device for Cpu<L> {
             self.blocks.iter().for_each(|block| block.read(array, bytemuck::cast_slice_mut(&mut spectrum)));
             spectrum
         };
-        let spectra = arrays.iter().map(read).collect();
+        let spectra = self.first_blow_up.is_none().then(|| arrays.iter().map(read).collect());
         Ok(Box::new(|| Ok(spectra)))
     }
 

@@ -12,7 +12,6 @@ use crate::backend::device::{Extent, Layout};
 use crate::precision::Real;
 
 /// Indexed [batch][position along y][position along the row], with one entry where it does not vary.
-#[derive(Clone, Default)]
 pub(super) struct Coefficient<P> {
     pub counts: [usize; 3],
     pub values: Vec<P>,

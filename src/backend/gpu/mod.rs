@@ -182,7 +182,7 @@ impl Device for Gpu {
             self.submit_if_full()?;
         }
         let shares = self.download(&[self.design.addresses.shares], self.design.kernels[kernel].groups)?()?;
-        Ok((!pairs.is_empty()).then(|| shares[0].iter().map(|share| share.re + share.im).sum()))
+        Ok(shares.filter(|_| !pairs.is_empty()).map(|shares| shares[0].iter().map(|share| share.re + share.im).sum()))
     }
 
     #[cfg(test)]

@@ -5,8 +5,8 @@ use std::ops::Range;
 use bytemuck::pod_read_unaligned;
 use num_complex::Complex64;
 
-use super::Gpu;
 use super::pipelines::encode;
+use super::{Gpu, NO_BLOW_UP, WORD};
 use crate::backend::device::Parcel;
 use crate::error::Result;
 use crate::precision::Precision;
@@ -52,6 +52,8 @@ impl Gpu {
         self.submit()?;
         let (context, heap, precision) = (self.context.clone(), &self.design.heap, self.design.layout.precision);
         let mut encoder = context.device.create_command_encoder(&Default::default());
+        let flag = context.buffer(WORD as usize, wgpu::BufferUsages::MAP_READ);
+        encoder.copy_buffer_to_buffer(&self.pipelines.status, 0, &flag, 0, WORD);
         let mut copy = |(bank, bytes): (usize, Range<u64>)| {
             let staging = context.buffer((bytes.end - bytes.start) as usize, wgpu::BufferUsages::MAP_READ);
             encoder.copy_buffer_to_buffer(&self.pipelines.banks[bank], bytes.start, &staging, 0, staging.size());
@@ -64,6 +66,9 @@ impl Gpu {
         let staged: Vec<Vec<wgpu::Buffer>> = addresses.iter().map(&mut stage).collect();
         let (submission, pair_bytes) = (context.queue.submit([encoder.finish()]), heap.pair_bytes);
         Ok(Box::new(move || {
+            if context.map(&flag, WORD, submission.clone(), pod_read_unaligned::<u32>)? != NO_BLOW_UP {
+                return Ok(None);
+            }
             let collect = |pieces: Vec<wgpu::Buffer>| {
                 let mut values = Vec::with_capacity(len);
                 for piece in pieces {
@@ -73,7 +78,7 @@ impl Gpu {
                 }
                 Ok(values)
             };
-            staged.into_iter().map(collect).collect()
+            staged.into_iter().map(collect).collect::<Result<_>>().map(Some)
         }))
     }
 }
