@@ -57,6 +57,16 @@ fn a_vector_is_stored_as_components_and_a_complex_field_as_one_dataset() {
 }
 
 #[test]
+fn a_3d_complex_file_of_format_1_is_drawn_and_continued() {
+    let folder = folder();
+    folder.write("case.h5", include_bytes!("../data/format-1-complex-3d.h5"));
+    folder.duhamel("plot case.h5").succeeds();
+    let summary = folder.json("run case.toml --set domain.size=[4,7,4] --resume");
+    assert_eq!(summary["steps"], 2);
+    assert!(["a", "u"].iter().all(|field| summary["errors"][field].as_f64().unwrap() < 1e-14), "{summary}");
+}
+
+#[test]
 fn a_3d_run_is_drawn_in_slices() {
     let folder = folder();
     folder.duhamel("run case.toml").succeeds();
