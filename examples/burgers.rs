@@ -13,7 +13,7 @@ fn main() -> duhamel::Result<()> {
         .parameter("nu", 0.01 / PI)
         .initial("u", "-sin(pi*x)")
         .set("diagnostics.slope", "min(dx(u))")
-        .step(2.5e-4)
+        .step(1e-4)
         .end(1.6037 / PI);
     for scheme in ["elp1", "elp2", "elp3", "elp4", "etdrk4"] {
         let case = shock.clone().scheme(scheme).build()?;
