@@ -74,7 +74,7 @@ fn heat_error(program: &Program, steps: usize) -> f64 {
             *square += (values[0].re - exact(level as f64)).powi(2);
         }
     }
-    squares.into_iter().fold(0.0, f64::max).sqrt()
+    squares.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap().sqrt()
 }
 
 /// The errors were recomputed apart from this code. The three-level scheme has an exact first level.

@@ -21,7 +21,7 @@ fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> 
 }
 
 fn difference(tested: &mut Simulation, case: &Case) -> f64 {
-    compare::differences(tested, &mut on_cpu(case), &mut |_| {}).unwrap().into_iter().fold(0.0, f64::max)
+    field::largest(compare::differences(tested, &mut on_cpu(case), &mut |_| {}).unwrap())
 }
 
 /// The CPU takes the widest lanes that a grid fills, so other tests do not reach them all.

@@ -51,6 +51,8 @@ fn advection_diffusion_carries_a_wave_and_stirs_without_loss() {
     assert_solves(case(&[("stir", 0.0)]), &[("c", "exp(-5*kappa*t)*sin(2*(x - cx*t) + y - cy*t)")], 2e-14);
     assert_solves(case(&[("cx", 0.0), ("cy", 0.0)]), &[("c", "exp(-2*kappa*t)*sin(x)*sin(y)")], 2e-14);
     assert_conserves(stirred(case(&[("kappa", 0.0)]), &["c"], 1.0), &["variance"], 1e-10);
+    let one_step = case(&[("cx", 0.0), ("cy", 0.0), ("kappa", 0.0)]).scheme("euler").step(1.0);
+    assert_solves(one_step, &[("c", "sin(x) - t*stir*sin(x)*cos(y)*cos(x)")], 1e-14);
 }
 
 #[test]
@@ -188,6 +190,10 @@ fn two_layers_grow_at_the_rate_of_phillips() {
     let [earlier, later] =
         [50.0, 60.0].map(|end| run(wave.clone().end(end), Backend::Cpu).diagnostics().unwrap()["energy"]);
     assert_below(((later / earlier).ln() / 20.0 - 0.4 * 0.6f64.sqrt()).abs(), 1e-14, "growth");
+    // Equal layers move as one fluid, with psi = -cos(x) - cos(2y)/4.
+    let tendency = "cos(x) + cos(2*y) + 1.5*t*sin(x)*sin(2*y)";
+    let one_step = case.clone().parameter("U", 0.0).scheme("euler").step(1.0);
+    assert_solves(one_step, &[("q1", tendency), ("q2", tendency)], 1e-14);
     let case = case.parameter("U", 0.0).parameter("beta", 3.0);
     assert_conserves(stirred(case, &["q1", "q2"], 3.0), &["energy"], 1e-9);
 }
