@@ -7,8 +7,35 @@ alias Pair = vec2<Real>;
 @group(0) @binding(0) var<uniform> header: Header;
 @group(0) @binding(1) var<storage, read> commands: array<vec4<u32>>;
 @group(0) @binding(2) var<storage, read> scalars: array<Real>;
-// The first step that blew up, and then two words for each measured sum.
+// For each member, the complement of the first step that blew up; then each one's gauge; and then for
+// each measured sum, two words a member. All start as zero.
 @group(0) @binding(3) var<storage, read_write> status: array<atomic<u32>>;
+
+// The third axis of a dispatch runs over the members of a batch.
+var<private> member: u32;
+
+// Members that differ only by seed share their tables and scalars.
+fn form() -> u32 {
+    return member / SEEDS;
+}
+
+fn scalar(number: u32) -> Real {
+    return scalars[number * FORMS + form()];
+}
+
+fn in_array(start: u32, mode: u32) -> u32 {
+    return start + member * ARRAY_PITCH + mode;
+}
+
+// Keeps the largest part in a word of the status, as the bits of its fourth root, which fits an f32.
+fn raise(word: u32, value: Pair) {
+    let roots = bitcast<vec2<u32>>(vec2<f32>(sqrt(sqrt(abs(value))))) & vec2(0x7fffffffu);
+    let bits = max(roots.x, roots.y);
+    // Most modes are small, and need not queue for the atomic.
+    if bits > atomicLoad(&status[word]) {
+        atomicMax(&status[word], bits);
+    }
+}
 
 // Lines in flight, indexed [slot][line][position].
 var<workgroup> tile: array<Pair, TILE_CELLS>;
@@ -46,7 +73,7 @@ fn group_number(group: vec3<u32>) -> u32 {
 // Work space is indexed [x][y][z][slot], so a kernel's accesses run on over all its `slots`. A row that
 // one workgroup takes whole is packed to just that many.
 fn work_address(row_start: u32, in_row: u32, slots: u32, slot: u32) -> u32 {
-    return WORK + row_start * SLOTS + in_row * select(SLOTS, slots, ROWS_FIT) + slot;
+    return WORK + member * WORK_PITCH + row_start * SLOTS + in_row * select(SLOTS, slots, ROWS_FIT) + slot;
 }
 
 // Where the work space of a point on the axes before this kernel's begins.

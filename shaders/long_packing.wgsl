@@ -11,6 +11,7 @@ fn load_mode(row: u32, m: u32, slot: u32) -> Pair {
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    member = group.z;
     let index = (group_number(group) * THREADS + thread) / max(MOVED, 1u);
     let slot = (group_number(group) * THREADS + thread) % max(MOVED, 1u);
     if index >= ROWS * MIRRORS || slot >= MOVED {

@@ -1,5 +1,5 @@
 // The middle of a stage: rows go through the products, and their grid values never leave the tile.
-// The host writes products() from the equation.
+// The host writes products() from the equation. It gives the gauge, if the stage has one.
 
 fn mix_rows(packs: bool, slots: u32, thread: u32) {
     for (var index = thread; index < slots * LINES * MIRRORS; index += THREADS) {
@@ -25,6 +25,10 @@ fn output(slot: u32, cell: u32, is_point: bool, value: Pair) {
 fn multiply_rows(thread: u32, first_line: u32) {
     for (var cell = thread; cell < SLOT_CELLS; cell += THREADS) {
         let line = first_line + cell / LENGTH;
-        products(cell, outer_of(line), position_of(line, cell % LENGTH));
+        let position = position_of(line, cell % LENGTH);
+        let gauge = products(cell, outer_of(line), position);
+        if HAS_GAUGE && header.switched != 0u && line < TOTAL_LINES && position < POINTS {
+            raise(MEMBERS + member, gauge);
+        }
     }
 }

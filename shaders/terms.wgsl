@@ -7,22 +7,22 @@ fn term_value(term: vec4<u32>, mode: u32, cell: u32) -> Pair {
     let flags = term[TERM_FLAGS];
     var value = Pair();
     if (flags & FROM_ARRAY) != 0u {
-        value = load_spectrum(term[TERM_SOURCE] + mode);
+        value = load_spectrum(in_array(term[TERM_SOURCE], mode));
     } else if (flags & FROM_PRODUCT) != 0u {
         value = peek(term[TERM_SOURCE] * SLOT_CELLS + cell);
         // Bluestein leaves rounding in the mean's imaginary part, which an unstable L would grow.
         value.y = select(value.y, 0.0lf, mode == 0u);
     }
     if (flags & COMPLEX_TABLE) != 0u {
-        value = times(value, load_spectrum(term[TERM_TABLE] + mode));
+        value = times(value, load_spectrum(term[TERM_TABLE] + form() * ARRAY_PITCH + mode));
     } else if (flags & REAL_TABLE) != 0u {
-        let factors = load_spectrum(term[TERM_TABLE] + mode / 2u);
+        let factors = load_spectrum(term[TERM_TABLE] + form() * (ARRAY_PITCH / 2u) + mode / 2u);
         value *= select(factors.x, factors.y, (mode & 1u) == 1u);
     }
     if (flags & TIMES_I) != 0u {
         value = times_i(value);
     }
-    return value * scalars[flags >> SCALAR_SHIFT];
+    return value * scalar(flags >> SCALAR_SHIFT);
 }
 
 // Puts each input of a transform in its slot of the tile.
@@ -47,32 +47,22 @@ fn clear_inputs(cell: u32) {
 // Stores each sum in its array. Products are read from the tile.
 fn form_sums(mode: u32, cell: u32) {
     var sum = Pair();
-    var word = 1u + 2u * header.first_measure;
+    var word = 2u * (MEMBERS * (1u + header.first_measure) + member);
     for (var index = header.first_sum; index < header.end; index++) {
         let term = commands[index];
         sum += term_value(term, mode, cell);
         if (term[TERM_FLAGS] & ENDS_SUM) != 0u {
             if (term[TERM_FLAGS] & MEASURED) != 0u {
-                raise(word, sum - load_spectrum(term[TERM_TARGET] + mode));
+                raise(word, sum - load_spectrum(in_array(term[TERM_TARGET], mode)));
                 raise(word + 1u, sum);
-                word += 2u;
+                word += 2u * MEMBERS;
             }
-            store_spectrum(term[TERM_TARGET] + mode, sum);
+            store_spectrum(in_array(term[TERM_TARGET], mode), sum);
             if (term[TERM_FLAGS] & WATCHED) != 0u && (is_past_bound(sum.x) || is_past_bound(sum.y)) {
-                atomicMin(&status[0], header.step);
+                atomicMax(&status[member], ~header.step);
             }
             sum = Pair();
         }
-    }
-}
-
-// Keeps the largest part in a word of the status, as the bits of its fourth root, which fits an f32.
-fn raise(word: u32, value: Pair) {
-    let roots = bitcast<vec2<u32>>(vec2<f32>(sqrt(sqrt(abs(value))))) & vec2(0x7fffffffu);
-    let bits = max(roots.x, roots.y);
-    // Most modes are small, and need not queue for the atomic.
-    if bits > atomicLoad(&status[word]) {
-        atomicMax(&status[word], bits);
     }
 }
 

@@ -31,6 +31,10 @@ impl Error {
         Self { kind: ErrorKind::Run, message: message.into() }
     }
 
+    pub(crate) fn within(self, context: &str) -> Self {
+        Self { message: format!("in {context}, {}", self.message), ..self }
+    }
+
     /// Whether the input or the run was at fault.
     pub fn kind(&self) -> ErrorKind {
         self.kind

@@ -8,7 +8,7 @@ use num_complex::{Complex, Complex64};
 use num_traits::Zero;
 use rustfft::{Fft, FftPlanner};
 
-use crate::grid::Modes;
+use crate::grid::{Grid, Modes};
 use crate::precision::Real;
 
 /// exp(2πi·turn/size), exact at the quarter turns.
@@ -18,10 +18,14 @@ pub(crate) fn root_of_unity(turn: usize, size: usize) -> Complex64 {
     Complex64::cis(TAU * rest / (4 * size) as f64) * Complex64::I.powu(quadrant as u32 % 4)
 }
 
-/// The factors (1 + i·exp(2πi·m/size))/2 that let a real row of even `size` ride in a complex
-/// transform of half that size, for m up to size/4.
+/// The factor of mode m that lets a real row of even `size` ride in a complex transform of half that size.
+pub(crate) fn packing_factor(m: usize, size: usize) -> Complex64 {
+    (1.0 + Complex64::I * root_of_unity(m, size)) / 2.0
+}
+
+/// Those up to size/4, which with their mirrors are all.
 pub(crate) fn packing_factors(size: usize) -> impl Iterator<Item = Complex64> {
-    (0..=size / 4).map(move |m| (1.0 + Complex64::I * root_of_unity(m, size)) / 2.0)
+    (0..=size / 4).map(move |m| packing_factor(m, size))
 }
 
 pub(crate) fn narrow<T: Real>(value: Complex64) -> Complex<T> {
@@ -241,6 +245,15 @@ pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
         }
     }
     values
+}
+
+/// Values on one grid as those of their Fourier series on another, with the modes that both have.
+pub(crate) fn resample(from: &Grid, to: &Grid, values: Vec<f64>) -> Vec<f64> {
+    if from.shape() == to.shape() {
+        return values;
+    }
+    let [from, to] = [from, to].map(|grid| grid.modes(1));
+    synthesise(&to, &to.gather(&from, analyse(&from, &values)))
 }
 
 /// The spectrum of grid values.

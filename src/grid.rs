@@ -8,7 +8,7 @@ use num_complex::Complex64;
 pub(crate) const MAX_AXES: usize = 3;
 pub(crate) const AXIS_NAMES: [&str; MAX_AXES] = ["x", "y", "z"];
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Axis {
     pub size: usize,
     pub length: f64,
@@ -31,7 +31,7 @@ impl Axis {
 }
 
 /// A periodic box. Values on it are stored in rows along the last axis; a 1D grid is one row.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Grid {
     pub axes: Vec<Axis>,
 }
@@ -79,8 +79,9 @@ pub(crate) type Mode = [i64; MAX_AXES];
 
 const RUN: usize = 512;
 
-/// Modes that follow each other in a spectrum, with their wavenumbers along each axis and k².
+/// Some modes, with their wavenumbers along each axis and k².
 pub(crate) struct Run {
+    /// Where they begin in a spectrum, or in their list.
     pub first: usize,
     pub modes: Vec<Mode>,
     pub along: [Vec<f64>; MAX_AXES],
@@ -91,6 +92,27 @@ impl Run {
     pub fn wavevector(&self, index: usize) -> [f64; MAX_AXES] {
         self.along.each_ref().map(|along| along[index])
     }
+
+    pub fn direction(&self, index: usize) -> [f64; MAX_AXES] {
+        self.wavevector(index).map(|along| along / self.squared[index].sqrt())
+    }
+
+    /// Its own stretch of each spectrum.
+    pub fn cut(&self, spectra: &[Vec<Complex64>]) -> Vec<Vec<Complex64>> {
+        spectra.iter().map(|spectrum| spectrum[self.first..][..self.modes.len()].to_vec()).collect()
+    }
+}
+
+/// Takes from a vector's amplitudes what lies along the unit vector `direction`, and gives the square of
+/// that. Each component has `width` of them.
+pub(crate) fn project(direction: [f64; MAX_AXES], width: usize, amplitudes: &mut [Complex64]) -> f64 {
+    let mut removed = 0.0;
+    for lane in 0..width {
+        let along: Complex64 = amplitudes[lane..].iter().step_by(width).zip(direction).map(|(own, n)| n * own).sum();
+        amplitudes[lane..].iter_mut().step_by(width).zip(direction).for_each(|(own, n)| *own -= n * along);
+        removed += along.norm_sqr();
+    }
+    removed
 }
 
 /// The layout of a spectrum: amplitudes `a` of the field Re Σ a·exp(ik·(x − origin)).
@@ -98,7 +120,7 @@ impl Run {
 /// There is one column for each m = 0, 1, … of the last axis. A column runs over the other axes, x
 /// fastest, in FFT order: 0, 1, …, highest, −highest, …, −1. Column 0 would hold each of its waves
 /// twice, so its negative half stays zero. With no conjugate pairs, none can drift apart.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Modes {
     pub grid: Grid,
     /// The largest |m| on each axis.
@@ -165,14 +187,18 @@ impl Modes {
 
     /// The same, some hundreds at a time.
     pub fn runs(&self) -> impl Iterator<Item = Run> + '_ {
-        let (mut modes, fundamentals) = (self.iter(), self.wavevector([1; MAX_AXES]));
-        (0..self.len()).step_by(RUN).map(move |first| {
+        self.runs_of(self.iter())
+    }
+
+    pub fn runs_of<I: Iterator<Item = Mode>>(&self, mut modes: I) -> impl Iterator<Item = Run> + use<I> {
+        let fundamentals = self.wavevector([1; MAX_AXES]);
+        (0..).step_by(RUN).map_while(move |first| {
             let modes: Vec<Mode> = modes.by_ref().take(RUN).collect();
             let along: [Vec<f64>; MAX_AXES] =
                 std::array::from_fn(|axis| modes.iter().map(|mode| mode[axis] as f64 * fundamentals[axis]).collect());
             let squared =
                 along[0].iter().zip(&along[1]).zip(&along[2]).map(|((x, y), z)| x * x + y * y + z * z).collect();
-            Run { first, modes, along, squared }
+            (!modes.is_empty()).then_some(Run { first, modes, along, squared })
         })
     }
 
@@ -205,15 +231,12 @@ impl Modes {
     /// Takes the divergence out of the vector that has these parts, and gives the mean square of what went.
     pub fn project(&self, spectra: &mut [Vec<Complex64>]) -> f64 {
         let (width, mut removed) = (spectra.len() / self.highest.len(), 0.0);
+        let mut own = vec![Complex64::ZERO; spectra.len()];
         for (index, mode) in self.iter().enumerate().skip(1) {
             let k = self.wavenumber(mode);
-            let direction = self.wavevector(mode).map(|along| along / k);
-            for lane in 0..width {
-                let along: Complex64 =
-                    spectra[lane..].iter().step_by(width).zip(direction).map(|(part, n)| n * part[index]).sum();
-                spectra[lane..].iter_mut().step_by(width).zip(direction).for_each(|(part, n)| part[index] -= n * along);
-                removed += mean_square(mode) * along.norm_sqr();
-            }
+            own.iter_mut().zip(&*spectra).for_each(|(own, part)| *own = part[index]);
+            removed += mean_square(mode) * project(self.wavevector(mode).map(|along| along / k), width, &mut own);
+            spectra.iter_mut().zip(&own).for_each(|(part, own)| part[index] = *own);
         }
         removed
     }

@@ -37,6 +37,7 @@ mod output;
 mod precision;
 mod scheme;
 mod simulation;
+mod storage;
 mod text;
 
 pub use backend::select::{Backend, Options};
@@ -49,6 +50,14 @@ pub use scheme::Scheme;
 pub use scheme::q::q_function;
 pub use simulation::Simulation;
 pub use simulation::field::Field;
+pub use simulation::reading::Member;
+
+/// For property tests: the same cases on every run, and no files left behind.
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}
 
 /// The entry point of the `duhamel` binary. It is no part of the library's interface.
 #[doc(hidden)]

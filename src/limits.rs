@@ -24,6 +24,12 @@ pub(crate) const POINTS: f64 = (1u64 << 52) as f64;
 pub(crate) const STEPS: f64 = 1e12;
 pub(crate) const SNAPSHOTS: f64 = 1e7;
 pub(crate) const ITERATIONS: u64 = 10_000;
+/// Members of an ensemble, which is as many as one dispatch can have, and values in its lists.
+pub(crate) const MEMBERS: u64 = 65_535;
+pub(crate) const FORMS: usize = 4_096;
+/// Modes in the box around a forced band, and in a band at constant power, which one workgroup sums.
+pub(crate) const BAND_BOX: usize = 4_000_000;
+pub(crate) const POWER_MODES: usize = 100_000;
 /// Curves in one stability diagram, and halvings of the step in one study.
 pub(crate) const CURVES: usize = 128;
 pub(crate) const HALVINGS: u32 = 20;

@@ -1,26 +1,31 @@
 //! Joins a step program and the plan for N into passes that a device can run.
 
+use std::ops::Range;
+
 use num_complex::Complex64;
 
-use super::device::{Extent, Layout, Pass, Source, StageLayout, Sum, Term, Transform};
+use super::device::{Extent, Layout, MEASURES, Pass, Source, StageLayout, Stir, Sum, Term, Transform};
 use super::problem::Problem;
+use super::stirring::Stirring;
 use super::symbols::SymbolTable;
 use super::weights::{Entry, Share, WeightTables, entries, weight_kind};
 use crate::equation::graph::NodeId;
-use crate::equation::plan::{Chain, Spectrum, Stage, Terms, number_in};
+use crate::equation::plan::{Spectrum, Stage, Terms, number_in};
 use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
 use crate::grid::Grid;
 use crate::precision::Precision;
-use crate::scheme::program::{Operation, Program, Register, STATE};
+use crate::scheme::program::{Operation, Part, Program, Register, STATE};
 use crate::scheme::weight::{Argument, Weight};
 
 /// A program at one step size.
 pub(super) struct Compiled {
     pub passes: Vec<Pass>,
-    /// The passes of one iteration, and how many the last step needed.
+    /// The passes of one iteration, and those that then measure the error of the step.
     pub repeated: Vec<Pass>,
-    pub iterations: usize,
+    pub estimate: Vec<Pass>,
+    /// Where a step on trial keeps the state that it began with.
+    pub before: Option<Register>,
     /// The tables that its passes expect, numbered from `first_table`.
     pub weights: Vec<WeightTables>,
     pub first_table: usize,
@@ -60,11 +65,24 @@ struct Coupling {
     diagonal: Vec<Entry>,
 }
 
-/// Numbers the arrays (sources, intermediates, spares, then registers) and the tables (symbols, then weights).
+/// The arrays of white forcing. `sums` adds up what its kicks give to |u|², and the others are copies of it:
+/// from when the diagnostics were last taken, and from before a side step.
+#[derive(Clone, Copy)]
+pub(super) struct Ledger {
+    pub band: usize,
+    pub sums: usize,
+    pub mark: usize,
+    pub saved: usize,
+}
+
+/// Numbers the arrays (sources, intermediates, spares, those of forcing, then registers) and the tables (symbols, then weights).
 pub(super) struct Compiler {
     pub symbols: Vec<SymbolTable>,
     /// Takes the divergence out of the state's solenoidal fields.
-    pub projection: Vec<Sum>,
+    pub projection: Vec<Pass>,
+    ledgers: Vec<Ledger>,
+    /// The band and the first array of each force at constant power.
+    forces: Vec<(usize, usize)>,
     couplings: Vec<Coupling>,
     parts: usize,
     sources: usize,
@@ -85,15 +103,25 @@ impl Compiler {
         let mut compiler = Self {
             symbols: Vec::new(),
             projection: Vec::new(),
+            ledgers: Vec::new(),
+            forces: Vec::new(),
             couplings: groups.iter().map(coupling).collect(),
             parts: problem.equation.fields.parts(),
             sources: plan.sources.len(),
             first_spare: plan.sources.len() + plan.intermediates,
             first_register: plan.sources.len() + plan.intermediates + spares,
         };
+        for (band, Stirring { seed, field, .. }) in problem.stirrings.iter().enumerate() {
+            let first = compiler.first_register;
+            match seed {
+                Some(_) => compiler.ledgers.push(Ledger { band, sums: first, mark: first + 1, saved: first + 2 }),
+                None => compiler.forces.push((band, first)),
+            }
+            compiler.first_register += if seed.is_some() { 3 } else { field.parts.len() };
+        }
         // These evaluations meet every symbol, so the weights' numbers are settled from here on.
-        for chain in &plan.chains {
-            compiler.evaluate(problem, chain, [STATE, STATE], 0.0, &mut Vec::new());
+        for &part in &[Part::Whole, Part::Implicit, Part::Explicit][..plan.chains.len()] {
+            compiler.evaluate(problem, part, [STATE, STATE], 0.0, &mut Vec::new());
         }
         solenoidal.iter().for_each(|parts| compiler.add_projection(parts));
         compiler
@@ -105,13 +133,13 @@ impl Compiler {
         let divergence: Terms =
             parts.iter().enumerate().map(|(axis, &part)| (slope(axis), Spectrum::Field(part))).collect();
         let divergence = self.plan_terms(&divergence, STATE, true);
-        self.projection.push(Sum::new(self.first_spare, divergence));
+        append(&mut self.projection, Sum::new(self.first_spare, divergence));
         for (axis, &part) in parts.iter().enumerate() {
             let symbol =
                 SymbolTable { symbol: slope(axis).times(&Symbol::laplacian(-1)), on_product: false, dealiased: true };
             let (table, array) = (Some(number_in(&mut self.symbols, symbol)), self.array(STATE, part));
             let gradient = Term { scale: -1.0, table, source: Source::Array(self.first_spare) };
-            self.projection.push(Sum::new(array, vec![gradient, Term::copy_of(array)]));
+            append(&mut self.projection, Sum::new(array, vec![gradient, Term::copy_of(array)]));
         }
     }
 
@@ -119,6 +147,16 @@ impl Compiler {
         self.first_register + register.0 * self.parts + part
     }
 
+    /// That of each part.
+    pub fn arrays(&self, register: Register) -> Range<usize> {
+        self.array(register, 0)..self.array(register, self.parts)
+    }
+
+    pub fn ledgers(&self) -> impl Iterator<Item = Ledger> {
+        self.ledgers.iter().copied()
+    }
+
+    /// For one member.
     pub fn layout(&self, problem: &Problem, registers: usize, tables: usize) -> Layout {
         let stage = |plan: &Stage| {
             let grids = plan.coefficients.iter().map(|&node| coefficient_grid(problem, node));
@@ -133,6 +171,10 @@ impl Compiler {
             tables: kinds,
             stages: problem.equation.plan.stages.iter().map(stage).collect(),
             reduces: problem.quadratics.iter().any(Option::is_some),
+            bands: problem.stirrings.iter().map(Stirring::layout).collect(),
+            forms: 1,
+            seeds: 1,
+            measures: MEASURES,
         }
     }
 
@@ -153,7 +195,8 @@ impl Compiler {
         let mut compiled = Compiled {
             passes: Vec::new(),
             repeated: Vec::new(),
-            iterations: 2,
+            estimate: Vec::new(),
+            before: program.before,
             weights: Vec::new(),
             first_table,
             step,
@@ -161,10 +204,27 @@ impl Compiler {
         };
         self.add_operations(problem, &program.repeated, &mut compiled);
         compiled.repeated = std::mem::take(&mut compiled.passes);
-        self.add_operations(problem, &program.operations, &mut compiled);
-        if compiled.repeated.is_empty() {
-            self.projection.iter().for_each(|sum| append(&mut compiled.passes, sum.clone()));
+        if let Some((error, before)) = program.error.zip(program.before) {
+            self.add_operations(problem, &program.estimate, &mut compiled);
+            let sources = [error, STATE, before].into_iter().flat_map(|register| self.arrays(register));
+            for (entry, (target, source)) in self.arrays(error).cycle().zip(sources).enumerate() {
+                append(
+                    &mut compiled.passes,
+                    Sum { measured: Some(entry), ..Sum::new(target, vec![Term::copy_of(source)]) },
+                );
+            }
+            compiled.estimate = std::mem::take(&mut compiled.passes);
         }
+        self.add_operations(problem, &program.operations, &mut compiled);
+        if compiled.repeated.is_empty() && program.moves_state() {
+            self.projection
+                .iter()
+                .flat_map(|pass| &pass.sums)
+                .for_each(|sum| append(&mut compiled.passes, sum.clone()));
+        }
+        let transforms =
+            compiled.passes.iter_mut().chain(&mut compiled.repeated).filter_map(|pass| pass.transform.as_mut());
+        transforms.for_each(|transform| transform.is_gauged = program.before.is_some());
         compiled
     }
 
@@ -172,8 +232,7 @@ impl Compiler {
         for operation in operations {
             match operation {
                 &Operation::Evaluate { part, target, source, time } => {
-                    let chain = &problem.equation.plan.chains[part as usize];
-                    self.evaluate(problem, chain, [target, source], time, &mut compiled.passes)
+                    self.evaluate(problem, part, [target, source], time, &mut compiled.passes)
                 }
                 Operation::Combine { target, terms } => {
                     (0..self.couplings.len()).for_each(|group| self.combine(problem, group, *target, terms, compiled))
@@ -185,23 +244,34 @@ impl Compiler {
     fn evaluate(
         &mut self,
         problem: &Problem,
-        chain: &Chain,
+        part: Part,
         [target, source]: [Register; 2],
         time: f64,
         passes: &mut Vec<Pass>,
     ) {
+        let (chain, mut stirs) = (&problem.equation.plan.chains[part as usize], Vec::new());
+        let mut forces = vec![None; self.parts];
+        for &(band, first) in self.forces.iter().filter(|_| part != Part::Explicit) {
+            let parts = problem.stirrings[band].field.parts.clone();
+            parts.clone().zip(first..).for_each(|(own, array)| forces[own] = Some(Term::copy_of(array)));
+            let arrays = parts.clone().map(|own| self.array(source, own)).chain(first..first + parts.len());
+            stirs.push(Stir { band, arrays: arrays.collect(), kick: None });
+        }
         for index in chain.stages.clone() {
             let stage = &problem.equation.plan.stages[index];
             let inputs = stage.inputs.iter().map(|terms| self.plan_terms(terms, source, false)).collect();
-            let transform = Transform { stage: index, inputs, scalars: vec![0.0; stage.scalars.len()], time };
+            let transform =
+                Transform { stage: index, inputs, scalars: vec![0.0; stage.scalars.len()], time, is_gauged: false };
             let sums = stage
                 .intermediates
                 .iter()
                 .map(|(number, terms)| Sum::new(self.sources + number, self.plan_terms(terms, source, false)));
-            passes.push(Pass { transform: Some(transform), sums: sums.collect() });
+            passes.push(Pass { stirs: std::mem::take(&mut stirs), transform: Some(transform), sums: sums.collect() });
         }
-        for (field, terms) in chain.rates.iter().enumerate() {
-            append(passes, Sum::new(self.array(target, field), self.plan_terms(terms, source, true)));
+        passes.extend((!stirs.is_empty()).then(|| Pass { stirs, ..Pass::default() }));
+        for (field, (terms, force)) in chain.rates.iter().zip(forces).enumerate() {
+            let terms = self.plan_terms(terms, source, true).into_iter().chain(force);
+            append(passes, Sum::new(self.array(target, field), terms.collect()));
         }
     }
 
@@ -289,7 +359,7 @@ impl Compiler {
 fn append(passes: &mut Vec<Pass>, sum: Sum) {
     match passes.last_mut() {
         Some(pass) => pass.sums.push(sum),
-        None => passes.push(Pass { transform: None, sums: vec![sum] }),
+        None => passes.push(Pass { sums: vec![sum], ..Pass::default() }),
     }
 }
 

@@ -1,9 +1,14 @@
 //! What a back end does: sums of spectra times tables, with a stage of transforms between them.
 //!
 //! It knows no scheme, symbol or field. An array is one spectrum, and a table one factor a mode.
+//! Each member of a batch has its own arrays. Tables and numbers belong to a form, which has a member for each seed.
+
+use std::ops::Range;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::stirring::BandMode;
 use crate::equation::plan::Stage;
 use crate::error::Result;
 use crate::grid::{Grid, MAX_AXES, Modes};
@@ -39,7 +44,7 @@ pub(crate) enum Source {
 }
 
 /// scale·table·source, mode by mode.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Term {
     pub scale: f64,
     pub table: Option<usize>,
@@ -53,13 +58,13 @@ impl Term {
 }
 
 /// Array `target` = Σ terms, added in order.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Sum {
     pub target: usize,
     pub terms: Vec<Term>,
     /// Whether the result is tested for a blow-up as it is stored.
     pub watched: bool,
-    /// The entry of `Device::changes` that tells how far it moves its target. In a pass these count up.
+    /// The entry of `Report::changes` that tells how far it moves its target. In a pass these count up.
     pub measured: Option<usize>,
 }
 
@@ -69,7 +74,7 @@ impl Sum {
     }
 }
 
-/// The most sums that may be measured between two calls of `Device::changes`.
+/// The sums that may be measured between two reports, shared out among the members.
 pub(crate) const MEASURES: usize = 2048;
 
 /// The largest real or imaginary part among the modes: of what a sum changed, and of its result.
@@ -79,16 +84,29 @@ pub(crate) struct Change {
     pub size: f64,
 }
 
+/// What a member's work has shown.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Report {
+    /// The first step since the last report in which a watched sum blew up.
+    pub blow_up: Option<u64>,
+    /// The largest value of a gauge. Reports only raise it.
+    pub speed: f64,
+    pub changes: Vec<Change>,
+}
+
+/// The larger magnitude. A NaN counts as larger than any number.
+pub(crate) fn larger(a: f64, b: f64) -> f64 {
+    std::cmp::max_by(a.abs(), b.abs(), f64::total_cmp)
+}
+
 impl Change {
-    /// A NaN counts as larger than any number.
     pub fn max(self, other: Self) -> Self {
-        let larger = |a: f64, b: f64| std::cmp::max_by(a.abs(), b.abs(), f64::total_cmp);
         Self { moved: larger(self.moved, other.moved), size: larger(self.size, other.size) }
     }
 }
 
 /// Takes `inputs` to the grid, runs a stage's pointwise program, and brings back its products.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Transform {
     pub stage: usize,
     pub inputs: Vec<Vec<Term>>,
@@ -96,17 +114,60 @@ pub(crate) struct Transform {
     pub scalars: Vec<f64>,
     /// When this evaluation is, in steps from the start of the step.
     pub time: f64,
+    /// Whether the stage's gauge, if it has one, goes into the report.
+    pub is_gauged: bool,
 }
 
-#[derive(Clone, Debug, Default)]
+/// White noise of `scale` times the band's factors, drawn for the step of this number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Kick {
+    pub scale: f64,
+    pub step: u64,
+}
+
+/// Forcing on the modes of one band.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Stir {
+    pub band: usize,
+    /// With a kick: the ledger, which adds up what kicks give to |u|², and then the parts of each state
+    /// that gets it. Else the parts of a state, and then those of its force at constant power.
+    pub arrays: Vec<usize>,
+    pub kick: Option<Kick>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Pass {
+    /// They come before the sums, and change nothing that the transform reads.
+    pub stirs: Vec<Stir>,
     pub transform: Option<Transform>,
     pub sums: Vec<Sum>,
 }
 
+impl Pass {
+    /// The pass without the scales of its terms.
+    pub fn shape(&self) -> Self {
+        let mut pass = self.clone();
+        let inputs = pass.transform.iter_mut().flat_map(|transform| &mut transform.inputs);
+        inputs.chain(pass.sums.iter_mut().map(|sum| &mut sum.terms)).flatten().for_each(|term| term.scale = 0.0);
+        pass
+    }
+}
+
+/// The passes of each form, by its number. All have the same shapes.
+pub(crate) type Passes<'a, 'b> = &'a (dyn Fn(usize) -> &'b [Pass] + Sync);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct BandLayout {
+    pub modes: usize,
+    /// The parts of the forced field, and of one of its components.
+    pub parts: usize,
+    pub width: usize,
+    pub is_white: bool,
+}
+
 /// A coefficient's points along each axis: the grid's, or 1 where it does not vary. A grid of fewer
 /// than three axes has the last ones.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Extent(pub [usize; MAX_AXES]);
 
 impl Extent {
@@ -148,9 +209,32 @@ pub(crate) struct Layout {
     pub stages: Vec<StageLayout>,
     /// Whether `mean_of_products` may be called.
     pub reduces: bool,
+    pub bands: Vec<BandLayout>,
+    pub forms: usize,
+    pub seeds: usize,
+    /// The most sums of a member that may be measured between two reports.
+    pub measures: usize,
 }
 
 impl Layout {
+    pub fn members(&self) -> usize {
+        self.forms * self.seeds
+    }
+
+    pub fn members_of(&self, form: usize) -> Range<usize> {
+        form * self.seeds..(form + 1) * self.seeds
+    }
+
+    /// Whether a member of either would fit the other.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let is_like =
+            |(a, b): (&StageLayout, &StageLayout)| a.plan.is_like(&b.plan) && a.coefficients == b.coefficients;
+        (&self.modes, self.arrays, &self.tables, &self.bands)
+            == (&other.modes, other.arrays, &other.tables, &other.bands)
+            && self.stages.len() == other.stages.len()
+            && self.stages.iter().zip(&other.stages).all(is_like)
+    }
+
     pub fn slots(&self) -> usize {
         self.stages.iter().map(StageLayout::slots).max().unwrap_or(0)
     }
@@ -162,13 +246,18 @@ impl Layout {
     }
 }
 
+/// What takes the memory, for a message.
+pub(crate) fn subject(grid: &Grid, members: usize) -> String {
+    if members == 1 { format!("a {grid} grid") } else { format!("an ensemble of {members} on a {grid} grid") }
+}
+
 /// Work given to a GPU so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Traffic {
     pub dispatches: u64,
     /// Reads and writes of arrays, tables, coefficients and work space.
     pub bytes: u64,
-    /// Times that an iteration made the host wait for the device.
+    /// Times that an iteration or step control made the host wait for the device.
     pub read_backs: u64,
 }
 
@@ -181,24 +270,24 @@ pub(crate) struct KernelTime {
     pub seconds: f64,
 }
 
-/// Waits for some spectra, on any thread. There are none if a step before them blew up.
-pub(crate) type Parcel = Box<dyn FnOnce() -> Result<Option<Vec<Vec<Complex64>>>> + Send>;
+/// Waits for some spectra of each member, on any thread. One that has blown up since the last report has none.
+pub(crate) type Parcel = Box<dyn FnOnce() -> Result<Vec<Option<Vec<Vec<Complex64>>>>> + Send>;
 
-/// Arrays start as zero. Work may be queued until `finish`.
+/// Arrays start as zero. Work may be queued until `report`.
 pub(crate) trait Device: Send {
-    fn write(&mut self, array: usize, spectrum: &[Complex64]) -> Result<()>;
+    fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()>;
     /// The arrays as they are after the work so far. Later work need not wait for the copy.
     fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel>;
     /// Exchanges two arrays without moving their data.
     fn swap(&mut self, first: usize, second: usize);
-    fn set_table(&mut self, table: usize, values: &[f64]) -> Result<()>;
-    fn set_coefficient(&mut self, stage: usize, index: usize, values: &[f64]) -> Result<()>;
+    fn set_table(&mut self, form: usize, table: usize, values: &[f64]) -> Result<()>;
+    fn set_coefficient(&mut self, form: usize, stage: usize, index: usize, values: &[f64]) -> Result<()>;
+    /// Bands are set in order. The form's members have the seeds from `seed` on.
+    fn set_band(&mut self, form: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()>;
     /// Runs the passes of step number `step`.
-    fn run(&mut self, passes: &[Pass], step: u64) -> Result<()>;
-    /// Waits for queued work, and gives the first step since the last call in which a watched sum blew up.
-    fn finish(&mut self) -> Result<Option<u64>>;
-    /// Waits for queued work, and gives the first `count` measures, which then start afresh.
-    fn changes(&mut self, count: usize) -> Result<Vec<Change>>;
+    fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()>;
+    /// Waits for queued work, and fills in each member's report, with its first `measures` changes.
+    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()>;
 
     fn traffic(&self) -> Option<Traffic> {
         None

@@ -1,22 +1,22 @@
 //! The fixed-point iteration of an implicit scheme.
 //!
-//! Iterations run in batches, each as long as the last step needed, and the device notes how far each
+//! Iterations run in rounds, each as long as the last step needed, and the device notes how far each
 //! moves the state. So a GPU is read about once a step, and every back end takes the same iterations.
 
-use super::compile::Compiled;
-use super::device::{Change, Device, MEASURES};
+use super::device::{Change, larger};
 use super::problem::Problem;
+use super::stepper::{Fault, Stepper, Which};
 use crate::error::{Error, Result};
 use crate::text::format::number;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Convergence {
     /// The change in an iteration that counts as none, relative to a field's largest mode.
     pub tolerance: f64,
     pub most_iterations: usize,
 }
 
-/// The iterations added when a batch falls short.
+/// The iterations added when a round falls short.
 const FURTHER: usize = 2;
 
 /// How far one iteration moved the state.
@@ -34,7 +34,7 @@ fn relative(change: Change) -> f64 {
 impl Residual {
     fn new(fields: &[Change]) -> Self {
         let all = fields.iter().copied().fold(Change::default(), Change::max);
-        Self { all, by_field: fields.iter().copied().map(relative).fold(0.0, f64::max) }
+        Self { all, by_field: fields.iter().copied().map(relative).fold(0.0, larger) }
     }
 
     /// A field that is only the rounding of the others never settles relative to itself. So once the
@@ -49,50 +49,62 @@ impl Residual {
     }
 }
 
-/// Iterates step number `step`, which begins at `time`, and gives the iterations taken. `peak` is the
-/// largest mode of any state so far.
-pub(super) fn iterate(
-    problem: &Problem,
-    device: &mut dyn Device,
-    compiled: &mut Compiled,
-    step: u64,
-    time: f64,
-    peak: &mut f64,
-) -> Result<usize> {
-    let (fields, Convergence { tolerance, most_iterations }) = (problem.equation.fields.parts(), problem.convergence);
-    let mut residuals: Vec<Residual> = Vec::new();
-    while residuals.len() < most_iterations && residuals.last().is_none_or(|last| last.all.size.is_finite()) {
-        let done = residuals.len();
-        let batch = compiled.iterations.saturating_sub(done).max(if done == 0 { 1 } else { FURTHER });
-        let batch = batch.min(most_iterations - done).min(MEASURES / fields);
-        for iteration in 0..batch {
-            let updates = compiled.repeated.iter_mut().flat_map(|pass| &mut pass.sums).filter(|sum| sum.watched);
-            updates.zip(iteration * fields..).for_each(|(sum, entry)| sum.measured = Some(entry));
-            device.run(&compiled.repeated, step)?;
-        }
-        residuals.extend(device.changes(batch * fields)?.chunks(fields).map(Residual::new));
-        let has_converged =
-            |&index: &usize| residuals[index].has_converged(residuals[..index].last(), tolerance, *peak);
-        // A small change that later iterations magnify is no fixed point that they would find.
-        let last = residuals[done + batch - 1].all;
-        if last.size.is_finite()
-            && last.moved <= tolerance * last.size.max(*peak)
-            && let Some(index) = (0..residuals.len()).find(has_converged)
-        {
-            (compiled.iterations, *peak) = (index + 1, last.size.max(*peak));
-            return Ok(residuals.len());
-        }
-    }
-    Err(failure(problem, &residuals, time))
+/// How many of these iterations were needed, if they were enough. `peak` is the largest mode of any state so far.
+fn needed(residuals: &[Residual], tolerance: f64, peak: f64) -> Option<usize> {
+    let has_converged = |&index: &usize| residuals[index].has_converged(residuals[..index].last(), tolerance, peak);
+    // A small change that later iterations magnify is no fixed point that they would find.
+    let last = residuals.last()?.all;
+    let is_settled = last.size.is_finite() && last.moved <= tolerance * last.size.max(peak);
+    (0..residuals.len()).find(has_converged).filter(|_| is_settled).map(|index| index + 1)
 }
 
-fn failure(problem: &Problem, residuals: &[Residual], time: f64) -> Error {
+impl Stepper {
+    /// Iterates the step from `time` until each member has converged or failed, and gives the iterations taken.
+    pub(super) fn iterate(&mut self, which: Which, time: f64) -> Result<usize> {
+        let (fields, Convergence { tolerance, most_iterations }) =
+            (self.problem().equation.fields.parts(), self.problem().convergence);
+        let live = (0..self.retired.len()).filter(|&member| !self.retired[member]);
+        let mut pending: Vec<(usize, Vec<Residual>)> = live.map(|member| (member, Vec::new())).collect();
+        let (usual, mut done) = (std::mem::replace(&mut self.learnt.iterations, 1), 0);
+        while !pending.is_empty() {
+            let round = usual.saturating_sub(done).max(if done == 0 { 1 } else { FURTHER });
+            let round = round.min(most_iterations - done).min(self.blueprint.layout.measures / fields);
+            for iteration in 0..round {
+                for (compiled, _) in self.each(which) {
+                    let updates =
+                        compiled.repeated.iter_mut().flat_map(|pass| &mut pass.sums).filter(|sum| sum.watched);
+                    updates.zip(iteration * fields..).for_each(|(sum, entry)| sum.measured = Some(entry));
+                }
+                self.run(which, |compiled| &compiled.repeated)?;
+            }
+            self.listen(round * fields)?;
+            done += round;
+            pending.retain_mut(|(member, residuals)| {
+                residuals.extend(self.reports[*member].changes.chunks(fields).map(Residual::new));
+                let (size, peak) = (residuals[done - 1].all.size, &mut self.learnt.peaks[*member]);
+                if let Some(count) = needed(residuals, tolerance, *peak) {
+                    (*peak, self.learnt.iterations) = (size.max(*peak), count.max(self.learnt.iterations));
+                    return false;
+                }
+                let has_failed = done == most_iterations || !size.is_finite();
+                if has_failed {
+                    let cause = Some(failure(self.problem(), residuals, time, self.count.step));
+                    self.faults[*member] = Some(Fault { step: self.count.steps, cause });
+                }
+                !has_failed
+            });
+        }
+        Ok(done)
+    }
+}
+
+fn failure(problem: &Problem, residuals: &[Residual], time: f64, step: f64) -> Error {
     let finite = residuals.iter().take_while(|residual| relative(residual.all).is_finite()).count();
     let count = finite.max(1);
     // Each iteration scales the error by a factor that goes with the step.
     let contraction = residuals[..finite].get(1).map_or(1.0, |second| second.all.moved / residuals[0].all.moved);
     // A nonlinear term inflates a large factor, so it says no more than a moderate one.
-    let smaller = problem.step / (4.0 * contraction.ceil().clamp(1.0, 4.0));
+    let smaller = step / (4.0 * contraction.ceil().clamp(1.0, 4.0));
     let (residual, tolerance) = (relative(residuals[count - 1].all), problem.convergence.tolerance);
     let is_rounding = count > 2
         && residual < tolerance.sqrt()

@@ -2,14 +2,26 @@
 
 use num_complex::Complex64;
 
+use super::filter::Filter;
 use super::iteration::Convergence;
+use super::stirring::Stirring;
 use crate::equation::Equation;
 use crate::equation::plan::Terms;
 use crate::error::Result;
 use crate::grid::{Grid, Modes};
 use crate::precision::Precision;
-use crate::scheme::Scheme;
+use crate::scheme::program::Program;
+use crate::scheme::{Scheme, Stride, Variant};
 use crate::text::Place;
+
+/// What makes the step vary. It has a `cfl`, a `tolerance` or both.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Control {
+    pub cfl: Option<f64>,
+    pub tolerance: Option<f64>,
+    pub longest: Option<f64>,
+    pub shortest: Option<f64>,
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
@@ -23,13 +35,35 @@ pub(crate) struct Problem {
     pub average_every: Option<u64>,
     /// For each diagnostic that is quadratic, the pairs of sums whose products it is the mean of.
     pub quadratics: Vec<Option<Vec<[Terms; 2]>>>,
+    pub control: Option<Control>,
+    pub stirrings: Vec<Stirring>,
+    pub filter: Option<Filter>,
     pub start: f64,
+    /// Δt, or under control the first.
     pub step: f64,
 }
 
 impl Problem {
     pub fn grid(&self) -> &Grid {
         &self.kept.grid
+    }
+
+    /// The forcings that are white in time.
+    pub fn white(&self) -> impl Iterator<Item = &Stirring> {
+        self.stirrings.iter().filter(|stirring| stirring.seed.is_some())
+    }
+
+    /// Under control, a whole step is on trial.
+    pub fn whole_step(&self, program: Program) -> Program {
+        match self.control {
+            Some(control) => program.on_trial(control.tolerance.map(|_| self.scheme.order())),
+            None => program,
+        }
+    }
+
+    pub fn stride(&self, variant: Variant) -> Stride {
+        let Stride { program, stretch } = self.scheme.stride(variant);
+        Stride { program: if variant == Variant::Starting(1.0) { self.whole_step(program) } else { program }, stretch }
     }
 
     /// Refuses spectra, given at `place` for the field `name`, that count as blown up already.

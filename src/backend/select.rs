@@ -2,12 +2,13 @@
 
 use std::fmt;
 
+use super::blueprint::Blueprint;
 use super::cpu::{self, Vectors};
-use super::device::Device;
+use super::device::{Device, subject};
 use super::gpu::Gpu;
 use super::gpu::adapter::Adapter;
 use super::gpu::design::Design;
-use super::stepper::{Blueprint, Stepper};
+use super::stepper::Stepper;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::precision::Precision;
@@ -71,15 +72,15 @@ enum Target {
 
 /// A back end that can take a problem. Nothing the size of the grid exists yet.
 pub(crate) struct Selection {
-    blueprint: Blueprint,
-    target: Target,
+    /// The targets are all of one kind.
+    batches: Vec<(Blueprint, Target)>,
     /// Why `auto` took this one.
     reason: Option<String>,
 }
 
 impl Selection {
     /// `size` is where the case gives its grid.
-    pub fn new(blueprint: Blueprint, options: &Options, size: &Place) -> Result<Self> {
+    pub fn new(blueprints: Vec<Blueprint>, options: &Options, size: &Place) -> Result<Self> {
         let allowed = options
             .threads
             .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from).min(limits::THREADS));
@@ -89,36 +90,41 @@ impl Selection {
                 limits::THREADS
             )));
         }
-        let cpu = Target::Cpu {
-            threads: cpu::threads(&blueprint.layout, allowed),
-            vectors: Vectors::best(&blueprint.layout),
+        let on_cpu = |Blueprint { layout, .. }: &Blueprint| Target::Cpu {
+            threads: cpu::threads(layout, allowed),
+            vectors: Vectors::best(layout),
         };
+        let cpu = blueprints.iter().map(on_cpu).collect();
         let name = options.adapter.as_deref();
-        let (target, reason) = match (options.backend, name) {
+        let (targets, reason) = match (options.backend, name) {
             (Backend::Cpu, _) => (cpu, None),
             (Backend::Gpu, _) | (Backend::Auto, Some(_)) => {
-                (first_able(&blueprint, Adapter::matching(name)?, size)?, None)
+                (first_able(&blueprints, Adapter::matching(name)?, size)?, None)
             }
             (Backend::Auto, None) => {
                 let hardware: Vec<Adapter> =
                     Adapter::all().into_iter().filter(|adapter| !adapter.is_software()).collect();
-                match first_able(&blueprint, hardware, size) {
+                match first_able(&blueprints, hardware, size) {
                     Ok(gpu) => (gpu, Some("it is a hardware GPU that supports the case".to_owned())),
                     Err(error) => (cpu, Some(error.to_string())),
                 }
             }
         };
-        Ok(Self { blueprint, target, reason })
+        Ok(Self { batches: blueprints.into_iter().zip(targets).collect(), reason })
     }
 
     #[cfg(test)]
-    pub fn on_adapter(blueprint: Blueprint, adapter: Adapter) -> Result<Self> {
-        Ok(Self { target: first_able(&blueprint, vec![adapter], &Place::new("size"))?, blueprint, reason: None })
+    pub fn on_adapter(blueprints: Vec<Blueprint>, adapter: Adapter) -> Result<Self> {
+        let targets = first_able(&blueprints, vec![adapter], &Place::new("size"))?;
+        Ok(Self { batches: blueprints.into_iter().zip(targets).collect(), reason: None })
     }
 
     #[cfg(test)]
-    pub fn on_vectors(blueprint: Blueprint, vectors: Vectors) -> Self {
-        Self { target: Target::Cpu { threads: 1, vectors }, blueprint, reason: None }
+    pub fn on_vectors(blueprints: Vec<Blueprint>, vectors: Vectors) -> Self {
+        Self {
+            batches: blueprints.into_iter().map(|own| (own, Target::Cpu { threads: 1, vectors })).collect(),
+            reason: None,
+        }
     }
 
     pub fn backend(&self) -> Backend {
@@ -126,21 +132,26 @@ impl Selection {
     }
 
     pub fn adapter(&self) -> Option<&Adapter> {
-        if let Target::Gpu(gpu) = &self.target { Some(&gpu.0) } else { None }
+        if let Target::Gpu(gpu) = &self.batches[0].1 { Some(&gpu.0) } else { None }
+    }
+
+    pub fn batches(&self) -> usize {
+        self.batches.len()
     }
 
     /// The bytes that stepping holds, in the memory of the back end.
     pub fn stepping_bytes(&self) -> f64 {
-        match &self.target {
-            Target::Cpu { threads, vectors } => cpu::bytes(&self.blueprint.layout, *threads, *vectors),
+        let bytes = |(blueprint, target): &(Blueprint, Target)| match target {
+            Target::Cpu { threads, vectors } => cpu::bytes(&blueprint.layout, *threads, *vectors),
             Target::Gpu(gpu) => gpu.1.bytes(),
-        }
+        };
+        self.batches.iter().map(bytes).sum()
     }
 
     /// An upper estimate of the main memory needed, with the grids of set-up and output.
     pub fn host_bytes(&self, grids: usize) -> f64 {
-        let passing = (8.0 * self.blueprint.layout.modes.grid.points() as f64 * grids as f64)
-            .max(self.blueprint.host_table_bytes());
+        let tables: f64 = self.batches.iter().map(|(blueprint, _)| blueprint.host_table_bytes()).sum();
+        let passing = (8.0 * self.batches[0].0.layout.modes.grid.points() as f64 * grids as f64).max(tables);
         passing + if self.adapter().is_none_or(Adapter::is_software) { self.stepping_bytes() } else { 0.0 }
     }
 
@@ -149,34 +160,41 @@ impl Selection {
         match available_memory() {
             available if needed <= available => Ok(()),
             available => Err(size.error(format!(
-                "a {} grid needs about {} of memory, and {} is available",
-                self.blueprint.layout.modes.grid,
+                "{} needs about {} of memory, and {} is available",
+                subject(
+                    &self.batches[0].0.layout.modes.grid,
+                    self.batches.iter().map(|batch| batch.0.layout.members()).sum()
+                ),
                 format::bytes(needed),
                 format::bytes(available)
             ))),
         }
     }
 
-    pub fn open(self) -> Result<Stepper> {
-        let device: Box<dyn Device> = match self.target {
-            Target::Cpu { threads, vectors } => cpu::open(&self.blueprint.layout, threads, vectors)?,
-            Target::Gpu(gpu) => Box::new(Gpu::open(&gpu.0, gpu.1)?),
+    /// A stepper for each batch, whose steps are of size `step`.
+    pub fn open(self, step: f64) -> Result<Vec<Stepper>> {
+        let open = |(blueprint, target): (Blueprint, Target)| {
+            let device: Box<dyn Device> = match target {
+                Target::Cpu { threads, vectors } => cpu::open(&blueprint.layout, threads, vectors)?,
+                Target::Gpu(gpu) => Box::new(Gpu::open(&gpu.0, gpu.1)?),
+            };
+            Stepper::new(blueprint, device, step)
         };
-        Stepper::new(self.blueprint, device)
+        self.batches.into_iter().map(open).collect()
     }
 
-    /// The name and WGSL of each kernel, for this GPU or else for one with WebGPU's default limits.
+    /// The name and WGSL of each kernel of the first batch, for this GPU or else for one with WebGPU's default limits.
     pub fn kernels(&self) -> Result<Vec<(String, String)>> {
-        Ok(match &self.target {
-            Target::Gpu(gpu) => gpu.1.sources().collect(),
-            Target::Cpu { .. } => Design::new(&self.blueprint.layout, &wgpu::Limits::default())?.sources().collect(),
+        Ok(match &self.batches[0] {
+            (_, Target::Gpu(gpu)) => gpu.1.sources().collect(),
+            (blueprint, _) => Design::new(&blueprint.layout, &wgpu::Limits::default())?.sources().collect(),
         })
     }
 }
 
 impl fmt::Display for Selection {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.target {
+        match &self.batches[0].1 {
             Target::Cpu { threads: 1, .. } => write!(formatter, "cpu, 1 thread")?,
             Target::Cpu { threads, .. } => write!(formatter, "cpu, {threads} threads")?,
             Target::Gpu(gpu) => write!(formatter, "gpu, {}", gpu.0)?,
@@ -186,23 +204,26 @@ impl fmt::Display for Selection {
 }
 
 /// The first adapter that can take the problem, or why the best one cannot.
-fn first_able(blueprint: &Blueprint, adapters: Vec<Adapter>, size: &Place) -> Result<Target> {
+fn first_able(blueprints: &[Blueprint], adapters: Vec<Adapter>, size: &Place) -> Result<Vec<Target>> {
     let mut refusal = None;
     for adapter in adapters {
-        let design = if blueprint.layout.precision == Precision::F64 && !adapter.has_f64 {
-            Err(Error::input(format!("{adapter} has no f64; use --precision f32, or --backend cpu to stay in f64")))
-        } else {
-            Design::new(&blueprint.layout, &adapter.limits).map_err(|error| size.error(error))
+        let target = |Blueprint { layout, .. }: &Blueprint| {
+            if layout.precision == Precision::F64 && !adapter.has_f64 {
+                let advice = "use --precision f32, or --backend cpu to stay in f64";
+                return Err(Error::input(format!("{adapter} has no f64; {advice}")));
+            }
+            let design = Design::new(layout, &adapter.limits).map_err(|error| size.error(error))?;
+            Ok(Target::Gpu(Box::new((adapter.clone(), design))))
         };
-        match design {
-            Ok(design) => return Ok(Target::Gpu(Box::new((adapter, design)))),
+        match blueprints.iter().map(target).collect() {
+            Ok(targets) => return Ok(targets),
             Err(error) => _ = refusal.get_or_insert(error),
         }
     }
     Err(refusal.unwrap_or_else(|| Error::input("there is no hardware GPU")))
 }
 
-fn available_memory() -> f64 {
+pub(crate) fn available_memory() -> f64 {
     let reported = sysinfo::System::new().ok().map(|mut system| {
         system.refresh_memory();
         let container =

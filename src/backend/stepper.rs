@@ -1,292 +1,347 @@
-//! Takes steps on a device: starting steps, whole steps, and side steps to times in between.
+//! Takes steps for a batch on a device: starting steps, whole steps, and side steps to times in between.
 
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use num_complex::Complex64;
-
-use super::compile::{Compiled, Compiler, Quadratics, coefficient_grid};
-use super::device::{Device, KernelTime, Layout, Parcel, Pass, Sum, Term, Traffic};
-use super::iteration::iterate;
+use super::blueprint::{Blueprint, Form};
+use super::compile::Compiled;
+use super::device::{Device, Kick, Pass, Report, Stir, Sum, Term};
 use super::problem::Problem;
-use super::symbols::SymbolTable;
-use super::weights::weight_values;
-use crate::equation::sampler::{Functions, Sampler};
-use crate::error::Result;
+use super::weights::Weights;
+use crate::equation::sampler::Functions;
+use crate::error::{Error, Result};
 use crate::scheme::Variant;
-use crate::scheme::program::{Program, Register, STATE};
+use crate::scheme::program::{Held, Register, STATE};
 
-/// A problem's programs and the room they need, before anything the size of the grid exists.
-pub(crate) struct Blueprint {
-    pub layout: Layout,
-    problem: Arc<Problem>,
-    compiler: Compiler,
-    program: Program,
-    main: Compiled,
-    quadratics: Quadratics,
-    /// Holds the last whole step while the state shows a side step.
-    saved: Register,
+/// What went wrong for a member, in the step of this number.
+#[derive(Clone, Debug)]
+pub(crate) struct Fault {
+    pub step: u64,
+    /// `None` if it blew up.
+    pub cause: Option<Error>,
 }
 
-impl Blueprint {
-    pub fn new(problem: Arc<Problem>) -> Self {
-        let mut compiler = Compiler::new(&problem);
-        let program = problem.scheme.program();
-        let main = compiler.compile(&problem, &program, problem.step, compiler.symbols.len());
-        let (mut registers, mut side_tables) = (program.registers, 0);
-        // No two weights coincide at an irrational fraction, so no side step needs more tables.
-        let fractional = [Variant::Starting, Variant::Partial].map(|variant| variant(std::f64::consts::FRAC_1_PI));
-        for variant in fractional.into_iter().chain(problem.average_every.map(|_| Variant::Averaging)) {
-            let side = problem.scheme.stride(variant).program;
-            registers = registers.max(side.registers);
-            side_tables = side_tables.max(compiler.compile(&problem, &side, problem.step, 0).tables());
-        }
-        let mut layout = compiler.layout(&problem, registers + 1, main.first_table + main.tables() + side_tables);
-        let quadratics = compiler.quadratics(&problem, layout.tables.len());
-        layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
-        Self { layout, problem, compiler, program, main, quadratics, saved: Register(registers) }
-    }
-
-    fn swap(&self, device: &mut dyn Device, first: Register, second: Register) {
-        for part in 0..self.problem.equation.fields.parts() {
-            device.swap(self.compiler.array(first, part), self.compiler.array(second, part));
-        }
-    }
-
-    /// The most bytes of weight tables that the host holds while it makes them.
-    pub fn host_table_bytes(&self) -> f64 {
-        let weights = &self.layout.tables[self.main.first_table..self.quadratics.first_table];
-        let (main, side) = weights.split_at(self.main.tables());
-        let reals = [main, side].map(|kinds| kinds.iter().map(|kind| kind.reals_per_mode()).sum::<usize>());
-        8.0 * self.layout.modes.len() as f64 * reals[0].max(reals[1]) as f64
-    }
+/// What an implicit scheme's iteration has learnt.
+#[derive(Clone, Debug)]
+pub(crate) struct Habit {
+    /// How many the last step needed.
+    pub iterations: usize,
+    /// For each member, the largest mode that one has settled on.
+    pub peaks: Vec<f64>,
 }
 
-/// The last step that was not the scheme's usual one.
-struct Side {
-    variant: Variant,
-    compiled: Compiled,
+/// How far a run has come. It is the same for every batch.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Count {
+    /// Δt.
+    pub step: f64,
+    /// Whole steps in all, and since the history began.
+    pub steps: u64,
+    pub levels: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Which {
+    Main,
+    Side,
+    Rate,
+}
+
+/// What a form needs while it runs.
+pub(super) struct Running {
+    scalars: Vec<Functions>,
+    weights: Weights,
+    /// The last step that was not the scheme's usual one.
+    side: Option<Compiled>,
 }
 
 pub(crate) struct Stepper {
-    blueprint: Blueprint,
-    device: Box<dyn Device>,
-    scalars: Vec<Functions>,
-    side: Option<Side>,
-    /// The time that whole steps are counted from.
-    origin: f64,
-    whole_steps: u64,
-    is_aside: bool,
-    /// The largest mode that an iteration has settled on.
-    peak: f64,
+    pub blueprint: Blueprint,
+    pub device: Box<dyn Device>,
+    running: Vec<Running>,
+    side: Option<Variant>,
+    /// The program of the last attempt, and what its iteration learnt.
+    attempted: Which,
+    pub(super) learnt: Habit,
+    pub habit: Habit,
+    pub count: Count,
+    /// What ends a whole step and a side step: the filter, and kicks.
+    closing: [Vec<Pass>; 2],
+    pub(super) is_aside: bool,
+    /// The components of a solenoidal field may have been written one by one.
+    pub(super) needs_projection: bool,
+    /// One for each member.
+    pub reports: Vec<Report>,
+    pub faults: Vec<Option<Fault>>,
+    /// Nothing waits for a member that has failed.
+    pub retired: Vec<bool>,
     pub evaluations: u64,
+    /// Spent on weights since the first were made.
+    pub rebuilding: Duration,
+}
+
+fn pick<'a>(form: &'a Form, running: &'a Running, which: Which) -> &'a Compiled {
+    match (which, &running.side) {
+        (Which::Side, Some(side)) => side,
+        (Which::Rate, _) => &form.rate,
+        _ => &form.main,
+    }
 }
 
 impl Stepper {
-    pub fn new(blueprint: Blueprint, device: Box<dyn Device>) -> Result<Self> {
-        let problem = blueprint.problem.clone();
-        let equation = &problem.equation;
-        let scalars =
-            equation.plan.stages.iter().map(|stage| Functions::new(&equation.graph, &stage.scalars)).collect();
+    /// Its steps are of size `step`.
+    pub fn new(blueprint: Blueprint, mut device: Box<dyn Device>, step: f64) -> Result<Self> {
+        let mut running = Vec::new();
+        for (index, Form { problem, .. }) in blueprint.forms.iter().enumerate() {
+            blueprint.load(index, device.as_mut())?;
+            let equation = &problem.equation;
+            let scalars = equation.plan.stages.iter().map(|stage| Functions::new(&equation.graph, &stage.scalars));
+            running.push(Running {
+                scalars: scalars.collect(),
+                weights: Weights::new(problem, blueprint.forms.len()),
+                side: None,
+            });
+        }
+        let members = blueprint.layout.members();
+        let habit = Habit { iterations: 2, peaks: vec![0.0; members] };
         let mut stepper = Self {
+            closing: [true, false].map(|is_whole| closing(&blueprint, is_whole)),
             blueprint,
             device,
-            scalars,
+            running,
             side: None,
-            origin: problem.start,
-            whole_steps: 0,
+            attempted: Which::Main,
+            learnt: habit.clone(),
+            habit,
+            count: Count { step, steps: 0, levels: 0 },
             is_aside: false,
-            peak: 0.0,
+            needs_projection: false,
+            reports: vec![Report::default(); members],
+            faults: vec![None; members],
+            retired: vec![false; members],
             evaluations: 0,
+            rebuilding: Duration::ZERO,
         };
-        stepper.load_fixed_parts(&problem)?;
-        load_weights(&problem, stepper.device.as_mut(), &stepper.blueprint.main)?;
+        stepper.load_main()?;
+        stepper.rebuilding = Duration::ZERO;
         Ok(stepper)
     }
 
-    fn load_fixed_parts(&mut self, problem: &Problem) -> Result<()> {
-        let (equation, precision) = (&problem.equation, problem.precision);
-        let require_finite = |values: &[f64], name: &dyn Fn() -> String| {
-            let finite = values.iter().all(|value| value.abs() <= precision.largest());
-            finite
-                .then_some(())
-                .ok_or_else(|| equation.place.error(format!("{} is not finite in {precision} at the start", name())))
-        };
-        let formula = |node| format!("`{}`", equation.formula(node, &HashMap::new()));
-        let mut sampler = Sampler::new(&equation.graph, problem.grid(), problem.start, None);
-        for (index, source) in equation.plan.sources.iter().enumerate() {
-            let whole = sampler.spectrum(source);
-            let kept = problem.kept.gather(&sampler.modes, whole);
-            require_finite(bytemuck::cast_slice(&kept), &|| "a term that depends on position alone".into())?;
-            self.device.write(index, &self.blueprint.layout.modes.gather(&problem.kept, kept))?;
-        }
-        for (number, stage) in equation.plan.stages.iter().enumerate() {
-            for (index, &node) in stage.coefficients.iter().enumerate() {
-                let values = sampler.values_on(node, &coefficient_grid(problem, node));
-                require_finite(&values, &|| formula(node))?;
-                self.device.set_coefficient(number, index, &values)?;
-            }
-            for (&value, &node) in self.scalars[number].at(problem.start).iter().zip(&stage.scalars) {
-                require_finite(&[value], &|| formula(node))?;
-            }
-        }
-        if let Some(constant) = equation.constants().find(|&constant| !precision.holds(constant)) {
-            return Err(equation.place.error(format!(
-                "N has a constant of {constant:.1e}, outside the range of {precision}; rescale the units, or use f64"
-            )));
-        }
-        for (index, table) in self.blueprint.compiler.symbols.iter().enumerate() {
-            self.device.set_table(index, &table.values(problem)?)?;
-        }
-        Ok(())
+    /// That of the first form, for what all have in common.
+    pub fn problem(&self) -> &Problem {
+        &self.blueprint.forms[0].problem
     }
 
-    /// The time after `steps` whole steps. Counting them keeps rounding from adding up.
-    pub fn time_after(&self, steps: u64) -> f64 {
-        self.origin + steps as f64 * self.blueprint.problem.step
-    }
-
-    pub fn whole_steps(&self) -> u64 {
-        self.whole_steps
+    /// The array of each part.
+    pub(super) fn arrays(&self, register: Register) -> impl Iterator<Item = usize> + use<> {
+        self.blueprint.forms[0].compiler.arrays(register)
     }
 
     /// Whether the history is full, so that whole steps are the scheme's own.
     pub fn is_started(&self) -> bool {
-        self.whole_steps >= self.blueprint.program.starting_steps() as u64
+        self.count.levels >= self.blueprint.program.starting_steps() as u64
     }
 
-    pub fn traffic(&self) -> Option<Traffic> {
-        self.device.traffic()
-    }
-
-    #[cfg(test)]
-    pub fn lose_device(&self) {
-        self.device.lose();
-    }
-
-    pub fn time_kernels(&mut self) -> Result<Vec<KernelTime>> {
-        self.device.time_kernels()
-    }
-
-    /// The spectrum of each part, on the stored modes.
-    pub fn copy_out(&mut self) -> Result<Parcel> {
-        let parts = 0..self.blueprint.problem.equation.fields.parts();
-        self.device.copy_out(&parts.map(|part| self.blueprint.compiler.array(STATE, part)).collect::<Vec<_>>())
-    }
-
-    /// The value of diagnostic `number`, if the device can spare the host a copy of the state.
-    pub fn reduce(&mut self, number: usize) -> Result<Option<f64>> {
-        let Quadratics { pairs, unloaded, first_table } = &mut self.blueprint.quadratics;
-        let Some(pairs) = pairs[number].as_ref().filter(|_| self.device.is_remote()) else { return Ok(None) };
-        for (index, table) in unloaded.iter().enumerate() {
-            let Ok(values) = table.values(&self.blueprint.problem) else { return Ok(None) };
-            self.device.set_table(*first_table + index, &values)?;
-        }
-        unloaded.clear();
-        // Squares leave the range of f32 long before the state does.
-        Ok(self.device.mean_of_products(pairs)?.filter(|mean| mean.is_finite() && mean.abs() > 1e-25))
-    }
-
-    /// Sets a part's kept modes, and starts afresh from the present state, which is that of `time`.
-    pub fn write(&mut self, part: usize, spectrum: Vec<Complex64>, time: f64) -> Result<()> {
-        (self.origin, self.whole_steps, self.is_aside, self.peak) = (time, 0, false, 0.0);
-        let stored = self.blueprint.layout.modes.gather(&self.blueprint.problem.kept, spectrum);
-        self.device.write(self.blueprint.compiler.array(STATE, part), &stored)
-    }
-
-    pub fn step(&mut self) -> Result<()> {
-        self.leave_side_step();
-        let averages = self.blueprint.problem.average_every.is_some_and(|every| self.whole_steps.is_multiple_of(every));
-        self.run(if self.is_started() {
-            averages.then_some(Variant::Averaging)
-        } else {
-            Some(Variant::Starting(1.0))
-        })?;
-        for (first, second) in self.blueprint.program.shifts() {
-            self.blueprint.swap(self.device.as_mut(), first, second);
-        }
-        self.whole_steps += 1;
+    /// Takes the step from `time`, for `accept` or `retreat` to follow.
+    pub fn attempt(&mut self, time: f64) -> Result<()> {
+        self.settle()?;
+        let averages = self.problem().average_every.is_some_and(|every| self.count.levels.is_multiple_of(every));
+        let variant =
+            if self.is_started() { averages.then_some(Variant::Averaging) } else { Some(Variant::Starting(1.0)) };
+        self.attempted = self.take(variant, time)?;
         Ok(())
     }
 
-    /// Shows the state at `fraction` of the next step. Later steps go on from the last whole one, so
-    /// asking for a time in between changes neither their order nor their result.
-    pub fn step_aside(&mut self, fraction: f64) -> Result<()> {
-        self.leave_side_step();
-        let Blueprint { compiler, problem, saved, .. } = &self.blueprint;
-        let copy =
-            |part: usize| Sum::new(compiler.array(*saved, part), vec![Term::copy_of(compiler.array(STATE, part))]);
-        let save = Pass { transform: None, sums: (0..problem.equation.fields.parts()).map(copy).collect() };
-        self.device.run(&[save], self.whole_steps)?;
+    /// Waits for an attempt under step control. Each report then has the member's speed, and with a
+    /// tolerance three sizes for each part: of its error, of its new value and of its old one.
+    pub fn examine(&mut self) -> Result<()> {
+        let is_estimated = self.blueprint.program.error.is_some();
+        self.listen(if is_estimated { 3 * self.problem().equation.fields.parts() } else { 0 })
+    }
+
+    pub fn accept(&mut self) -> Result<()> {
+        let Blueprint { forms, program, .. } = &self.blueprint;
+        for (first, second) in program.shifts() {
+            let [first, second] = [first, second].map(|register| forms[0].compiler.arrays(register));
+            first.zip(second).for_each(|(first, second)| self.device.swap(first, second));
+        }
+        std::mem::swap(&mut self.habit, &mut self.learnt);
+        self.close(None)?;
+        self.count = Count { steps: self.count.steps + 1, levels: self.count.levels + 1, ..self.count };
+        Ok(())
+    }
+
+    /// Takes an attempt back, and forgets what went wrong in it.
+    pub fn retreat(&mut self) {
+        if let Some(before) = self.compiled(self.attempted).before {
+            self.arrays(STATE).zip(self.arrays(before)).for_each(|(first, second)| self.device.swap(first, second));
+        }
+        self.faults.fill(None);
+    }
+
+    /// Makes the steps from `time` on of another size.
+    pub fn set_step(&mut self, step: f64, time: f64) -> Result<()> {
+        self.settle()?;
+        if !self.is_started() {
+            self.count.levels = 0;
+        } else if self.blueprint.program.starting_steps() > 0 {
+            self.take(Some(Variant::Respacing(step / self.count.step)), time)?;
+        }
+        self.count.step = step;
+        self.load_main()
+    }
+
+    /// Shows the state at `fraction` of the step from `time`. Later steps go on from the last whole one,
+    /// so asking for a time in between changes neither their order nor their result.
+    pub fn step_aside(&mut self, fraction: f64, time: f64) -> Result<()> {
+        self.settle()?;
+        self.run_sums(self.set_aside().map(|[shown, saved]| Sum::new(saved, vec![Term::copy_of(shown)])).collect())?;
         self.is_aside = true;
-        self.run(Some(if self.is_started() { Variant::Partial(fraction) } else { Variant::Starting(fraction) }))
+        self.take(
+            Some(if self.is_started() { Variant::Partial(fraction) } else { Variant::Starting(fraction) }),
+            time,
+        )?;
+        self.close(Some(fraction))
     }
 
-    /// Waits for the device, and gives the time at which the first step that blew up began.
-    pub fn finish(&mut self) -> Result<Option<f64>> {
-        Ok(self.device.finish()?.map(|step| self.time_after(step)))
+    /// Each array that a side step changes, with the one that holds its value meanwhile.
+    pub(super) fn set_aside(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
+        let ledgers: Vec<_> =
+            self.blueprint.forms[0].compiler.ledgers().map(|ledger| [ledger.sums, ledger.saved]).collect();
+        self.arrays(STATE).zip(self.arrays(self.blueprint.saved)).map(Into::into).chain(ledgers)
     }
 
-    fn leave_side_step(&mut self) {
+    /// Goes back to the last whole step.
+    pub(super) fn settle(&mut self) -> Result<()> {
         if std::mem::take(&mut self.is_aside) {
-            self.blueprint.swap(self.device.as_mut(), STATE, self.blueprint.saved);
+            self.set_aside().for_each(|[shown, saved]| self.device.swap(shown, saved));
         }
+        if std::mem::take(&mut self.needs_projection) { self.project() } else { Ok(()) }
     }
 
-    fn prepare_side(&mut self, variant: Variant) -> Result<()> {
-        if self.side.as_ref().is_none_or(|side| side.variant != variant) {
-            let Blueprint { compiler, problem, main, .. } = &mut self.blueprint;
-            let stride = problem.scheme.stride(variant);
-            let compiled = compiler.compile(
-                problem,
-                &stride.program,
-                stride.stretch * problem.step,
-                main.first_table + main.tables(),
-            );
-            load_weights(problem, self.device.as_mut(), &compiled)?;
-            self.side = Some(Side { variant, compiled });
+    /// Waits for the device, and notes any fault. The reports get the first `measures` changes.
+    pub fn listen(&mut self, measures: usize) -> Result<()> {
+        self.device.report(measures, &mut self.reports)?;
+        for (fault, report) in self.faults.iter_mut().zip(&mut self.reports) {
+            if let Some(step) = report.blow_up.take() {
+                fault.get_or_insert(Fault { step, cause: None });
+            }
         }
         Ok(())
     }
 
-    fn run(&mut self, variant: Option<Variant>) -> Result<()> {
-        variant.into_iter().try_for_each(|variant| self.prepare_side(variant))?;
-        if self.whole_steps == 0 {
-            // The components of a solenoidal field may have been written one by one.
-            self.project()?;
+    pub(super) fn load_main(&mut self) -> Result<()> {
+        let (began, Blueprint { forms, program, .. }) = (Instant::now(), &mut self.blueprint);
+        for (index, (form, running)) in forms.iter_mut().zip(&mut self.running).enumerate() {
+            form.main = form.compiler.compile(&form.problem, program, self.count.step, form.main.first_table);
+            running
+                .weights
+                .load(&form.problem, &form.main, &mut |table, values| self.device.set_table(index, table, values))?;
         }
-        let time = self.time_after(self.whole_steps);
-        let compiled = match &mut self.side {
-            Some(side) if variant.is_some() => &mut side.compiled,
-            _ => &mut self.blueprint.main,
-        };
-        for transform in
-            compiled.passes.iter_mut().chain(&mut compiled.repeated).filter_map(|pass| pass.transform.as_mut())
-        {
-            transform.scalars.copy_from_slice(self.scalars[transform.stage].at(time + transform.time * compiled.step));
-        }
-        self.evaluations += compiled.evaluations as u64;
-        self.device.run(&compiled.passes, self.whole_steps)?;
-        if !compiled.repeated.is_empty() {
-            let (problem, device) = (&self.blueprint.problem, self.device.as_mut());
-            self.evaluations += iterate(problem, device, compiled, self.whole_steps, time, &mut self.peak)? as u64;
-            self.project()?;
-        }
+        self.side = None;
+        self.rebuilding += began.elapsed();
         Ok(())
+    }
+
+    fn load_side(&mut self, variant: Variant) -> Result<()> {
+        let (began, stride) = (Instant::now(), self.problem().stride(variant));
+        for (index, (form, running)) in self.blueprint.forms.iter_mut().zip(&mut self.running).enumerate() {
+            let (step, first_table) = (stride.stretch * self.count.step, form.main.first_table + form.main.tables());
+            let side = running.side.insert(form.compiler.compile(&form.problem, &stride.program, step, first_table));
+            running
+                .weights
+                .load(&form.problem, side, &mut |table, values| self.device.set_table(index, table, values))?;
+        }
+        self.side = Some(variant);
+        self.rebuilding += began.elapsed();
+        Ok(())
+    }
+
+    pub(super) fn compiled(&self, which: Which) -> &Compiled {
+        pick(&self.blueprint.forms[0], &self.running[0], which)
+    }
+
+    /// Each form's program of this kind, with what works out its scalars.
+    pub(super) fn each(&mut self, which: Which) -> impl Iterator<Item = (&mut Compiled, &mut Vec<Functions>)> {
+        self.blueprint.forms.iter_mut().zip(&mut self.running).map(move |(form, Running { scalars, side, .. })| match (
+            which, side,
+        ) {
+            (Which::Side, Some(side)) => (side, scalars),
+            (Which::Rate, _) => (&mut form.rate, scalars),
+            _ => (&mut form.main, scalars),
+        })
+    }
+
+    /// Runs one of the lists of passes that each form has.
+    pub(super) fn run(&mut self, which: Which, list: fn(&Compiled) -> &[Pass]) -> Result<()> {
+        if list(self.compiled(which)).is_empty() {
+            return Ok(());
+        }
+        let (forms, running) = (&self.blueprint.forms, &self.running);
+        self.device.run(&|form| list(pick(&forms[form], &running[form], which)), self.count.steps)
+    }
+
+    pub(super) fn run_sums(&mut self, sums: Vec<Sum>) -> Result<()> {
+        let passes = [Pass { sums, ..Pass::default() }];
+        self.device.run(&|_| &passes, self.count.steps)
+    }
+
+    /// Works out the functions of time, for a program that begins at `time`.
+    pub(super) fn stamp(&mut self, which: Which, time: f64) {
+        for (Compiled { passes, repeated, estimate, step, .. }, scalars) in self.each(which) {
+            for transform in
+                [passes, repeated, estimate].into_iter().flatten().filter_map(|pass| pass.transform.as_mut())
+            {
+                transform.scalars.copy_from_slice(scalars[transform.stage].at(time + transform.time * *step));
+            }
+        }
+    }
+
+    fn take(&mut self, variant: Option<Variant>, time: f64) -> Result<Which> {
+        if let Some(variant) = variant.filter(|&variant| self.side != Some(variant)) {
+            self.load_side(variant)?;
+        }
+        let which = if variant.is_some() { Which::Side } else { Which::Main };
+        self.stamp(which, time);
+        self.learnt.iterations = self.habit.iterations;
+        self.learnt.peaks.copy_from_slice(&self.habit.peaks);
+        self.reports.iter_mut().for_each(|report| report.speed = 0.0);
+        self.evaluations += self.compiled(which).evaluations as u64;
+        self.run(which, |compiled| &compiled.passes)?;
+        if !self.compiled(which).repeated.is_empty() {
+            self.evaluations += self.iterate(which, time)? as u64;
+            self.project()?;
+        }
+        self.run(which, |compiled| &compiled.estimate).map(|()| which)
+    }
+
+    /// Ends a whole step, or a side step over this `fraction` of one.
+    fn close(&mut self, fraction: Option<f64>) -> Result<()> {
+        let Count { step, steps, .. } = self.count;
+        let passes = &mut self.closing[usize::from(fraction.is_some())];
+        for stir in passes.iter_mut().flat_map(|pass| &mut pass.stirs) {
+            stir.kick = Some(Kick { scale: (fraction.unwrap_or(1.0) * step).sqrt(), step: steps });
+        }
+        if passes.is_empty() { Ok(()) } else { self.device.run(&|_| passes, steps) }
     }
 
     fn project(&mut self) -> Result<()> {
-        match &self.blueprint.compiler.projection[..] {
-            [] => Ok(()),
-            sums => self.device.run(&[Pass { transform: None, sums: sums.to_vec() }], self.whole_steps),
-        }
+        let passes = &self.blueprint.forms[0].compiler.projection;
+        if passes.is_empty() { Ok(()) } else { self.device.run(&|_| passes, self.count.steps) }
     }
 }
 
-fn load_weights(problem: &Problem, device: &mut dyn Device, compiled: &Compiled) -> Result<()> {
-    let tables = weight_values(problem, &compiled.weights, compiled.step)?;
-    tables
-        .into_iter()
-        .enumerate()
-        .try_for_each(|(index, values)| device.set_table(compiled.first_table + index, &values))
+fn closing(Blueprint { forms, program, filter_table, .. }: &Blueprint, is_whole: bool) -> Vec<Pass> {
+    let Form { problem, compiler, .. } = &forms[0];
+    let filtered = |array: usize| Sum::new(array, vec![Term { table: Some(*filter_table), ..Term::copy_of(array) }]);
+    let sums = compiler.arrays(STATE).filter(|_| is_whole && problem.filter.is_some()).map(filtered).collect();
+    // Past states get the kick too. Else a scheme would take it for a slope, and carry it on.
+    let past = program.past().filter(|&(held, _)| is_whole && held == Held::State).map(|(_, register)| register);
+    let states: Vec<Register> = [STATE].into_iter().chain(past).collect();
+    let stirs = compiler.ledgers().map(|ledger| {
+        let parts = &problem.stirrings[ledger.band].field.parts;
+        let kicked = states.iter().flat_map(|&state| parts.clone().map(move |part| compiler.array(state, part)));
+        Stir { band: ledger.band, arrays: [ledger.sums].into_iter().chain(kicked).collect(), kick: None }
+    });
+    let passes = [Pass { sums, ..Pass::default() }, Pass { stirs: stirs.collect(), ..Pass::default() }];
+    passes.into_iter().filter(|pass| *pass != Pass::default()).collect()
 }

@@ -1,13 +1,16 @@
 //! A scheme's weights as tables, worked out in f64 on the host.
 
+use std::collections::HashMap;
+use std::hash::BuildHasher;
+
 use num_complex::Complex64;
 
+use super::compile::Compiled;
 use super::device::TableKind;
 use super::problem::Problem;
 use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
 use crate::error::Result;
-use crate::grid::Modes;
 use crate::scheme::matrix::{Matrix, MatrixArgument};
 use crate::scheme::weight::{Argument, Weight};
 
@@ -41,7 +44,7 @@ pub(super) fn entries(group: &Group, share: Share) -> Vec<Entry> {
 }
 
 /// A weight at z = LΔt, for the L of one group.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct WeightTables {
     pub weight: Weight,
     pub group: usize,
@@ -99,36 +102,126 @@ impl Evaluator {
     }
 }
 
-/// The values of all tables of `weights`, made together because they share their Q_j.
-pub(super) fn weight_values(problem: &Problem, weights: &[WeightTables], step: f64) -> Result<Vec<Vec<f64>>> {
-    let (modes, kind): (Modes, _) = (problem.stored(), weight_kind(problem));
-    let tables = weights.last().map_or(0, |last| last.first + last.count);
-    let mut values: Vec<Vec<f64>> =
-        (0..tables).map(|_| Vec::with_capacity(modes.len() * kind.reals_per_mode())).collect();
-    for (number, group) in problem.equation.linear.iter().enumerate() {
-        let own = weights.iter().filter(|weight| weight.group == number);
-        let own: Vec<_> = own.map(|weight| (weight, entries(group, weight.share))).collect();
-        let Some(highest_order) = own.iter().map(|(weight, _)| weight.weight.highest_order()).max() else { continue };
-        let scalars = [(); 2].map(|()| Argument::new(Complex64::ZERO, step));
-        let mut evaluator = Evaluator {
-            size: group.size(),
-            is_complex: group.as_complex().is_some(),
-            step,
-            scalars,
-            matrix: None,
-            highest_order,
-        };
+/// The values that a group's L takes. Most L depend on |k| alone, so there are far fewer than modes.
+struct Distinct {
+    /// The entries of each, row by row. The first is that of the mean.
+    matrices: Vec<Complex64>,
+    /// Which one each stored mode has.
+    of_mode: Vec<u32>,
+}
+
+impl Distinct {
+    fn new(problem: &Problem, group: &Group) -> Self {
+        let (modes, entries) = (problem.stored(), group.matrix.len());
+        let (mut matrices, mut of_mode) = (Vec::new(), Vec::with_capacity(modes.len()));
+        let mut known: HashMap<u64, usize> = HashMap::new();
         for run in modes.runs() {
             let linear = group.over(&run);
             for (index, &mode) in run.modes.iter().enumerate() {
-                let is_kept = problem.kept.holds(mode);
-                if !evaluator.move_to(|entry| if is_kept { linear[entry][index] * step } else { Complex64::ZERO }) {
+                let (first, is_kept) = (matrices.len(), problem.kept.holds(mode));
+                matrices.extend(linear.iter().map(|entry| if is_kept { entry[index] } else { Complex64::ZERO }));
+                let key = known.hasher().hash_one(bytemuck::cast_slice::<_, u8>(&matrices[first..]));
+                let earlier = if first == 0 { 0 } else { *known.entry(key).or_insert(first) };
+                let is_repeat = earlier < first && matrices[earlier..][..entries] == matrices[first..];
+                matrices.truncate(if is_repeat { first } else { first + entries });
+                of_mode.push((if is_repeat { earlier } else { first } / entries) as u32);
+            }
+        }
+        Self { matrices, of_mode }
+    }
+}
+
+/// The tables of a program, with one entry for each distinct L.
+struct Made {
+    weights: Vec<WeightTables>,
+    step: f64,
+    tables: Vec<Vec<f64>>,
+}
+
+/// A batch keeps up to this many bytes of tables, for steps that control may come back to.
+const KEPT_BYTES: usize = 32 << 20;
+const KEPT_STEPS: usize = 12;
+
+/// Makes the tables of one problem.
+pub(super) struct Weights {
+    /// For each group, once it is needed.
+    distinct: Vec<Option<Distinct>>,
+    /// The most recently used is last.
+    kept: Vec<Made>,
+    room: usize,
+}
+
+impl Weights {
+    /// The problem is one of so many `forms` in its batch.
+    pub fn new(problem: &Problem, forms: usize) -> Self {
+        let room = if problem.control.is_some() { KEPT_BYTES / forms } else { 0 };
+        Self { distinct: problem.equation.linear.iter().map(|_| None).collect(), kept: Vec::new(), room }
+    }
+
+    /// Hands over each table of `compiled`, with its number.
+    pub fn load(
+        &mut self,
+        problem: &Problem,
+        compiled: &Compiled,
+        set: &mut dyn FnMut(usize, &[f64]) -> Result<()>,
+    ) -> Result<()> {
+        if compiled.weights.is_empty() {
+            return Ok(());
+        }
+        let known = self.kept.iter().position(|made| made.step == compiled.step && made.weights == compiled.weights);
+        let made = match known {
+            Some(index) => self.kept.remove(index),
+            None => self.make(problem, compiled)?,
+        };
+        let (is_complex, mut values) = (weight_kind(problem) == TableKind::Complex, Vec::new());
+        for weight in &made.weights {
+            let of_mode = self.distinct[weight.group].as_ref().map_or(&[][..], |distinct| &distinct.of_mode);
+            for (number, table) in made.tables.iter().enumerate().skip(weight.first).take(weight.count) {
+                values.clear();
+                if is_complex {
+                    values.extend(of_mode.iter().flat_map(|&own| table.as_chunks::<2>().0[own as usize]));
+                } else {
+                    values.extend(of_mode.iter().map(|&own| table[own as usize]));
+                }
+                set(compiled.first_table + number, &values)?;
+            }
+        }
+        self.kept.push(made);
+        let bytes = |kept: &[Made]| {
+            kept.iter().flat_map(|made| &made.tables).map(|table| size_of_val(&table[..])).sum::<usize>()
+        };
+        while self.kept.len() > KEPT_STEPS || bytes(&self.kept) > self.room {
+            self.kept.remove(0);
+        }
+        Ok(())
+    }
+
+    /// All tables are made together, because they share their Q_j.
+    fn make(&mut self, problem: &Problem, compiled: &Compiled) -> Result<Made> {
+        let (kind, step, mut tables) = (weight_kind(problem), compiled.step, vec![Vec::new(); compiled.tables()]);
+        for (number, group) in problem.equation.linear.iter().enumerate() {
+            let own = compiled.weights.iter().filter(|weight| weight.group == number);
+            let own: Vec<_> = own.map(|weight| (weight, entries(group, weight.share))).collect();
+            let Some(highest_order) = own.iter().map(|(weight, _)| weight.weight.highest_order()).max() else {
+                continue;
+            };
+            let mut evaluator = Evaluator {
+                size: group.size(),
+                is_complex: group.as_complex().is_some(),
+                step,
+                scalars: [(); 2].map(|()| Argument::new(Complex64::ZERO, step)),
+                matrix: None,
+                highest_order,
+            };
+            let distinct = self.distinct[number].get_or_insert_with(|| Distinct::new(problem, group));
+            for (index, linear) in distinct.matrices.chunks(group.matrix.len()).enumerate() {
+                if !evaluator.move_to(|entry| linear[entry] * step) {
                     let name = &problem.equation.fields.part_names[group.parts[0]];
                     return Err(problem.equation.place.error(format!("the L of `{name}` overflows on this grid")));
                 }
                 for (weight, entries) in &own {
                     evaluator.each(&weight.weight, &entries[..weight.count], |entry, mut value| {
-                        if run.first + index == 0 {
+                        if index == 0 {
                             // N never sees the imaginary part of a mean, so an unstable L would grow rounding there.
                             value.im = 0.0;
                         }
@@ -138,11 +231,11 @@ pub(super) fn weight_values(problem: &Problem, weights: &[WeightTables], step: f
                             Share::Whole => whole.into(),
                             Share::Rest => value - whole,
                         };
-                        kind.push(&mut values[weight.first + entry.table], share);
+                        kind.push(&mut tables[weight.first + entry.table], share);
                     });
                 }
             }
         }
+        Ok(Made { weights: compiled.weights.clone(), step, tables })
     }
-    Ok(values)
 }

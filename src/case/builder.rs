@@ -1,6 +1,6 @@
 //! Sets a case's keys one by one, from code or from the command line.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::presets::{self, Preset};
 use super::tree::{Item, Table, Value};
@@ -19,12 +19,14 @@ pub struct CaseBuilder {
     pub(super) place: Place,
     /// The parameters that `set` made and did not replace.
     pub(super) added_parameters: Vec<String>,
+    /// What the paths of users' fields are relative to.
+    pub(super) folder: PathBuf,
     fault: Option<Error>,
 }
 
 impl CaseBuilder {
     pub(super) fn new(tree: Table, place: Place) -> Self {
-        Self { tree, place, added_parameters: Vec::new(), fault: None }
+        Self { tree, place, added_parameters: Vec::new(), folder: PathBuf::new(), fault: None }
     }
 
     pub(crate) fn from_toml(text: &str, place: Place) -> Result<Self> {
@@ -33,7 +35,8 @@ impl CaseBuilder {
 
     pub(crate) fn from_file(path: &Path) -> Result<Self> {
         let place = Place::new(&path.display().to_string());
-        Self::from_toml(&decode::read(path, &place)?, place)
+        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
+        Ok(Self { folder, ..Self::from_toml(&decode::read(path, &place)?, place)? })
     }
 
     pub(crate) fn from_preset(name: &str) -> Result<Self> {
@@ -153,6 +156,11 @@ impl CaseBuilder {
     /// Any dotted key, as `--set` takes it: `value` is TOML, and bare words are text.
     pub fn set(self, key: &str, value: &str) -> Self {
         self.set_from(key, value, &Place::new(key))
+    }
+
+    pub(crate) fn without(mut self, path: &[&str]) -> Self {
+        self.tree.remove(path);
+        self
     }
 
     pub(crate) fn set_from(mut self, key: &str, value: &str, place: &Place) -> Self {

@@ -1,116 +1,181 @@
-//! Turns a tree of keys into a checked case. Nothing here is the size of the grid.
+//! Turns a tree of keys into a checked case. Nothing here is the size of the grid, but coefficients from files.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::builder::CaseBuilder;
-use super::fields::{Kinds, per_field, values};
+use super::data::Source;
+use super::ensemble::{self, Lists};
+use super::fields::{Kinds, per_field};
+use super::files::Files;
+use super::forcing::{self, Forcing};
 use super::formula::Formula;
 use super::initial::Initial;
+use super::output::{self, Output, PRECISIONS};
 use super::schedule::Schedule;
-use super::section::{Entry, Section};
+use super::section::Section;
 use super::stepping::Stepping;
-use super::tree::{Item, Table};
+use super::tree::{Item, Table, Value};
 use super::{Case, Checked, domain, presets};
 use crate::backend::problem::Problem;
 use crate::equation::Equation;
-use crate::equation::diagnostic::Diagnostic;
+use crate::equation::graph::NodeId;
+use crate::equation::quadratic::Quadratic;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::precision::Precision;
+use crate::grid::Grid;
 use crate::text::{Place, names};
 
 const DEFAULTS: [(&[&str], &str); 2] = [(&["precision"], "f64"), (&["time", "scheme"], "etdrk4")];
-/// The output file has groups and coordinates of these names, beside the fields and the diagnostics.
-const NOT_FIELDS: [&str; 2] = ["diagnostics", "spectra"];
-const NOT_DIAGNOSTICS: [&str; 2] = ["t", "k"];
+
+/// What the forms of a case have in common.
+struct Common<'a> {
+    source: Arc<CaseBuilder>,
+    tree: &'a Arc<Table>,
+    lists: Lists<'a>,
+    /// The parameters that kept a preset's value.
+    defaulted: Vec<String>,
+    files: Files,
+}
 
 pub(super) fn check(source: CaseBuilder) -> Result<Case> {
-    let (mut tree, place) = (source.tree.clone(), &source.place);
-    let defaulted = presets::expand(&mut tree, place)?;
-    Section::root(&tree.0, place)?.section("time")?;
+    let (mut tree, place) = (source.tree.clone(), source.place.clone());
+    let defaulted = presets::expand(&mut tree, &place)?;
+    Section::root(&tree.0, &place)?.section("time")?;
     for (path, value) in DEFAULTS {
         if tree.get(path).is_none() {
             tree.set(path, Item::text(value, place.clone()))?;
         }
     }
-    let root = Section::root(&tree.0, place)?;
-    let (domain, time, output) = (root.section("domain")?, root.section("time")?, root.section("output")?);
-    let precision =
-        root.require("precision", "")?.choice("precision", &[("f32", Precision::F32), ("f64", Precision::F64)])?;
-
-    let (mut scope, system_place) = scope(&root, domain::dimensions(&domain)?)?;
-    let grid = domain::grid(&domain, &mut scope)?;
-    scope.modes = Some(grid.modes(1));
-    let mut right_hand_sides = scope.right_hand_sides()?;
-    let schedule = Schedule::read(&time, &output, &mut scope)?;
-    let Stepping { scheme, convergence, average_every, mut warnings } = Stepping::read(&time, precision, &mut scope)?;
-    let mut forcing = Vec::new();
-    for (field, entry) in per_field(&root, "forcing", &scope.fields)? {
-        let terms = values(&entry, &field, &mut scope)?;
-        right_hand_sides[field.parts.clone()].iter_mut().zip(&terms).for_each(|(sum, term)| sum.add(term));
-        forcing.extend(Formula::read(&entry, &field, &mut scope).ok());
+    let tree = &Arc::new(tree);
+    let (lists, files) = (Lists::read(&Section::root(&tree.0, &place)?)?, Files::new(source.folder.clone()));
+    let mut common = Common { source: Arc::new(source), tree, lists, defaulted, files };
+    let mut first = common.form(0)?;
+    for number in 1..common.lists.forms() {
+        let other = common.form(number)?;
+        if let Some(what) = ensemble::difference(&first, &other) {
+            return Err(
+                common.lists.0[0].1[number].error(format!("or a list beside it changes {what}, which members share"))
+            );
+        }
+        if let Some(ensemble) = &mut first.ensemble {
+            ensemble.others.push(Case(Arc::new(other)));
+        }
     }
-    let initial = Initial::read(&root, &mut scope, &system_place)?;
-    let exact = per_field(&root, "exact", &scope.fields)?
-        .into_iter()
-        .map(|(field, entry)| Formula::read(&entry, &field, &mut scope));
-    let exact = exact.collect::<Result<_>>()?;
-    let diagnostics: Vec<Diagnostic> = root
-        .section("diagnostics")?
-        .iter()
-        .map(|(name, entry)| diagnostic(name, &entry, &mut scope))
-        .collect::<Result<_>>()?;
-    warnings.extend(unused_parameters(&root.section("parameters")?, &scope, &defaulted, &source.added_parameters)?);
-
-    let equation = Equation::new(scope, right_hand_sides, scheme.iterates(), system_place)?;
-    let kept = domain::kept_modes(&domain, &grid, equation.degree)?;
-    let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
-    let quadratics = diagnostics.iter().map(Diagnostic::pairs).collect();
-    let problem =
-        Arc::new(Problem { equation, kept, precision, scheme, convergence, average_every, quadratics, start, step });
-    let size_place = domain.require("size", "")?.place().clone();
-    let output = output.get("path").map(|entry| output_path(&entry)).transpose()?;
-    let checked = Checked {
-        problem,
-        schedule,
-        initial,
-        forcing,
-        exact,
-        diagnostics,
-        output,
-        warnings,
-        size_place,
-        source,
-        as_run: tree,
-    };
-    Ok(Case(Arc::new(checked)))
+    Ok(Case(Arc::new(first)))
 }
 
-fn scope(root: &Section<'_>, dimensions: usize) -> Result<(Scope, Place)> {
-    let equation = root.section("equation")?;
+impl Common<'_> {
+    /// The case with the values at this place in the ensemble's lists.
+    fn form(&mut self, number: usize) -> Result<Checked> {
+        let Self { source, tree, lists, defaulted, files } = self;
+        let root = Section::root(&tree.0, &source.place)?;
+        let (domain, time) = (root.section("domain")?, root.section("time")?);
+        let precision = root.require("precision", "")?.choice("precision", &PRECISIONS)?;
+        let (mut scope, system_place) = scope(&root, lists, number, files)?;
+        let grid = files.grid.clone();
+        let system = scope.right_hand_sides()?;
+        let schedule = Schedule::read(&time, &root.section("output")?, &mut scope)?;
+        let Stepping { scheme, convergence, average_every, control, mut warnings } =
+            Stepping::read(&time, precision, &mut scope)?;
+        let speed = speed(&root, &grid, &mut scope)?;
+        let listed = root.section("diagnostics")?;
+        let others = |name: &str| listed.get(name)?.text().ok().cloned();
+        let diagnostics = output::diagnostics(&root, &mut scope, &others, control.is_some())?;
+        let Forcing { terms, formulas, bands } = Forcing::read(&root, &mut scope, files, &others)?;
+        let filter = forcing::filter(&root, &mut scope)?;
+        let initial = Initial::read(&root, &mut scope, &system_place, &files.folder)?;
+        let exact = per_field(&root, "exact", &scope.fields)?.into_iter();
+        let exact = exact.map(|(field, entry)| Formula::read(&entry, &field, &mut scope)).collect::<Result<_>>()?;
+        let output = Output::read(&root, &mut scope, (&grid, precision), &diagnostics, &system_place)?;
+        let ensemble = lists.ensemble(number, &root, &mut scope)?;
+        warnings.extend(unused_parameters(&root.section("parameters")?, &scope, defaulted, &source.added_parameters)?);
+
+        let equation = Equation::new(scope, [system, terms], scheme.iterates(), speed, system_place)?;
+        let kept = domain::kept_modes(&domain, &grid, equation.degree)?;
+        let stirrings = bands.into_iter().map(|band| band.on(&kept, equation.fields.parts(), &mut warnings));
+        let stirrings = stirrings.collect::<Result<Vec<_>>>()?;
+        if ensemble.as_ref().is_some_and(|ensemble| ensemble.seeds > 1)
+            && !initial.may_vary()
+            && stirrings.iter().all(|stirring| stirring.seed.is_none())
+        {
+            let place = root.section("ensemble")?.place;
+            warnings.push(format!(
+                "{place}: nothing in this case is random, so members with the same parameters are the same"
+            ));
+        }
+        let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
+        let quadratics = diagnostics.iter().map(|diagnostic| diagnostic.as_quadratic().map(Quadratic::pairs)).collect();
+        let problem = Problem {
+            equation,
+            kept,
+            precision,
+            scheme,
+            convergence,
+            average_every,
+            quadratics,
+            control,
+            stirrings,
+            filter,
+            start,
+            step,
+        };
+        Ok(Checked {
+            problem: Arc::new(problem),
+            schedule,
+            initial,
+            forcing: formulas,
+            exact,
+            diagnostics,
+            output,
+            ensemble,
+            warnings,
+            size_place: domain.require("size", "")?.place().clone(),
+            source: source.clone(),
+            as_run: tree.clone(),
+        })
+    }
+}
+
+/// Every name of a form, and where its system stands. `files` learns the grid.
+fn scope(root: &Section<'_>, lists: &Lists<'_>, form: usize, files: &mut Files) -> Result<(Scope, Place)> {
+    let (domain, equation, parameters) =
+        (root.section("domain")?, root.section("equation")?, root.section("parameters")?);
+    let mut scope = Scope::new(domain::dimensions(&domain)?);
     let missing =
         || equation.place.error("the case has no equation; under [equation], name a `preset` or type a `system`");
     let system = equation.get("system").ok_or_else(missing)?;
-    let mut scope = Scope::new(dimensions);
-    for (name, entry) in root.section("parameters")?.iter() {
+    let listed: Vec<&str> = lists.0.iter().map(|(name, _)| *name).collect();
+    let own = parameters.iter().filter(|(name, _)| names::position(&listed, name).is_none());
+    let (coefficients, constants): (Vec<_>, Vec<_>) =
+        own.partition(|(_, entry)| matches!(entry.item.value, Value::Table(_)));
+    for (name, entry) in constants.into_iter().chain(lists.0.iter().map(|(name, values)| (*name, values[form].clone())))
+    {
+        if matches!(entry.item.value, Value::List(_)) {
+            return Err(entry.error(
+                "must be a number or a formula, not a list; to run each value, put it under [ensemble.parameters]",
+            ));
+        }
         scope.add_parameter(name, &entry.formula()?)?;
     }
     let kinds = Kinds::read(&equation)?;
     scope.add_system(system.text()?, |fields| kinds.of(fields))?;
-    if let Some(name) = scope.fields.scalar_names.iter().find(|name| NOT_FIELDS.contains(&name.as_str())) {
-        return Err(system
-            .place()
-            .error(format!("the output file has a group called `{name}`; give this field another name")));
+    files.grid = domain::grid(&domain, &mut scope)?;
+    scope.modes = Some(files.grid.modes(1));
+    for (name, entry) in coefficients {
+        let source = Source::read(&entry, &entry.section()?, &files.folder, &mut scope)?;
+        scope.add_coefficient(name, entry.place(), &files.coefficient(name, &source)?)?;
     }
     Ok((scope, system.place().clone()))
 }
 
-fn diagnostic(name: &str, entry: &Entry<'_>, scope: &mut Scope) -> Result<Diagnostic> {
-    if !names::is_name(name) || NOT_DIAGNOSTICS.contains(&name) {
-        return Err(entry.error("cannot name a diagnostic; use letters, digits and `_`, and not `t` or `k`"));
-    }
-    scope.diagnostic(name, entry.text()?)
+/// What `time.cfl` bounds, over Δt.
+fn speed(root: &Section<'_>, grid: &Grid, scope: &mut Scope) -> Result<Option<NodeId>> {
+    let Some(cfl) = root.section("time")?.get("cfl") else { return Ok(None) };
+    let example = if grid.axes.len() == 1 { "u" } else { "[u, v]" };
+    let missing = || cfl.error(format!("needs a velocity; name it under [equation], as in `velocity = \"{example}\"`"));
+    let velocity = root.section("equation")?.get("velocity").ok_or_else(missing)?;
+    let formulas = velocity.items().iter().map(|item| item.formula()).collect::<Result<Vec<_>>>()?;
+    scope.speed(&formulas, grid, velocity.place()).map(Some)
 }
 
 /// A parameter that nothing uses is most often a slip for another. Where that is all but sure it is
@@ -135,23 +200,4 @@ fn unused_parameters(
         warnings.push(format!("{}: nothing uses the parameter `{name}`{}", entry.place(), kept.concat()));
     }
     Ok(warnings)
-}
-
-fn output_path(entry: &Entry<'_>) -> Result<(PathBuf, Place)> {
-    let path = &*entry.text()?.content;
-    if path.is_empty() || path.contains(|c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER) {
-        return Err(entry.error("is empty, or holds a control character or bytes that are not UTF-8"));
-    }
-    Ok((path.into(), entry.place().clone()))
-}
-
-/// The first key at which the case that wrote a file differs in what it computes.
-pub(super) fn difference(own: &Table, written: &str, place: &Place) -> Result<Option<String>> {
-    let mut trees = [own.clone(), Table::parse(written, place)?];
-    for tree in &mut trees {
-        tree.remove(&["time", "end"]);
-        tree.remove(&["output"]);
-        tree.remove(&["exact"]);
-    }
-    Ok(trees[0].difference(&trees[1]))
 }

@@ -26,6 +26,25 @@ pub(crate) struct Formula {
     pub place: Place,
 }
 
+/// Those of each of `values`, which `key` gives, and a warning if much lay in the others.
+pub(super) fn kept_modes(
+    problem: &Problem,
+    values: &[Vec<f64>],
+    key: &str,
+    place: &Place,
+) -> (Vec<Vec<Complex64>>, Option<String>) {
+    let spectra: Vec<_> = values.iter().map(|values| fourier::analyse(&problem.kept, values)).collect();
+    let whole = values.iter().flatten().map(|value| value * value).sum::<f64>() / problem.grid().points() as f64;
+    let lost = (1.0 - problem.kept.mean_square(&spectra) / whole).max(0.0).sqrt();
+    let warning = format!(
+        "{place}: {:.1}% of `{key}` (rms) is dropped, because the grid and its dealiasing keep only {}. \
+         It is not periodic, or it needs a larger domain.size",
+        100.0 * lost,
+        problem.kept,
+    );
+    (spectra, (lost > NOTABLE_LOSS).then_some(warning))
+}
+
 impl Formula {
     pub(super) fn read(entry: &Entry<'_>, field: &Unknown, scope: &mut Scope) -> Result<Self> {
         let mut nodes = Vec::new();
@@ -37,19 +56,7 @@ impl Formula {
 
     /// The kept modes of each part, and a warning if much lay in the others.
     pub fn spectra(&self, problem: &Problem, time: f64) -> Result<(Vec<Vec<Complex64>>, Option<String>)> {
-        let values = self.values(problem, time)?;
-        let spectra: Vec<_> = values.iter().map(|values| fourier::analyse(&problem.kept, values)).collect();
-        let whole = values.iter().flatten().map(|value| value * value).sum::<f64>() / problem.grid().points() as f64;
-        let lost = (1.0 - problem.kept.mean_square(&spectra) / whole).max(0.0).sqrt();
-        let warning = format!(
-            "{}: {:.1}% of `{}` (rms) is dropped, because the grid and its dealiasing keep only {}. \
-             It is not periodic, or it needs a larger domain.size",
-            self.place,
-            100.0 * lost,
-            self.key,
-            problem.kept,
-        );
-        Ok((spectra, (lost > NOTABLE_LOSS).then_some(warning)))
+        Ok(kept_modes(problem, &self.values(problem, time)?, &self.key, &self.place))
     }
 
     /// The values of each part on the grid, which are all finite.

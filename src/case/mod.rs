@@ -2,11 +2,17 @@
 
 pub(crate) mod builder;
 mod check;
+mod data;
 mod decode;
+mod difference;
 mod domain;
+pub(crate) mod ensemble;
 mod fields;
+mod files;
+mod forcing;
 mod formula;
-mod initial;
+pub(crate) mod initial;
+pub(crate) mod output;
 pub(crate) mod presets;
 mod random;
 pub(crate) mod schedule;
@@ -15,7 +21,7 @@ mod stepping;
 mod tree;
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use crate::backend::problem::Problem;
@@ -23,8 +29,10 @@ use crate::equation::diagnostic::Diagnostic;
 use crate::error::Result;
 use crate::text::Place;
 use builder::CaseBuilder;
+use ensemble::Ensemble;
 use formula::Formula;
 use initial::Initial;
+use output::Output;
 use schedule::Schedule;
 use tree::Table;
 
@@ -42,11 +50,12 @@ pub(crate) struct Checked {
     pub forcing: Vec<Formula>,
     pub exact: Vec<Formula>,
     pub diagnostics: Vec<Diagnostic>,
-    pub output: Option<(PathBuf, Place)>,
+    pub output: Output,
+    pub ensemble: Option<Ensemble>,
     pub warnings: Vec<String>,
     pub size_place: Place,
-    source: CaseBuilder,
-    as_run: Table,
+    source: Arc<CaseBuilder>,
+    as_run: Arc<Table>,
 }
 
 impl Case {
@@ -81,7 +90,7 @@ impl Case {
 
     /// A builder that starts from this case.
     pub fn edit(&self) -> CaseBuilder {
-        self.0.source.clone()
+        CaseBuilder::clone(&self.0.source)
     }
 
     /// The names of the fields, in the order in which the equation evolves them. A vector `u` is
@@ -98,11 +107,6 @@ impl Case {
     /// `time.end`.
     pub fn end(&self) -> f64 {
         self.0.schedule.end
-    }
-
-    /// The first key, apart from the end, the output and `[exact]`, at which the case `written` differs.
-    pub(crate) fn difference(&self, written: &str, place: &Place) -> Result<Option<String>> {
-        check::difference(&self.0.as_run, written, place)
     }
 }
 

@@ -30,6 +30,8 @@ pub(crate) const PRESETS: &[Preset] = presets![
     "cahn-hilliard" in ANY,
     "complex-ginzburg-landau" in ANY,
     "fisher-kpp" in ANY,
+    "forced-turbulence-2d" in [2],
+    "forced-turbulence-3d" in [3],
     "gray-scott" in ANY,
     "kdv" in ANY,
     "kolmogorov" in [2],

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::fields::values;
-use super::section::Entry;
+use super::section::{Entry, Section};
 use crate::backend::problem::Problem;
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
@@ -36,17 +36,18 @@ pub(crate) struct Random {
     pub place: Place,
 }
 
+pub(super) fn refuse_seed(random: &Section<'_>, example: &str) -> Result<()> {
+    let misplaced =
+        |seed: Entry<'_>| seed.error(format!("belongs beside `random`, as in `{{ random = {example}, seed = 1 }}`"));
+    random.get("seed").map_or(Ok(()), |seed| Err(misplaced(seed)))
+}
+
 impl Random {
     pub(super) fn read(entry: &Entry<'_>, field: &Unknown, scope: &mut Scope) -> Result<Self> {
         let table = entry.section()?;
-        if let Some(file) = table.get("file") {
-            return Err(file.error("is not supported: give a formula or a random spectrum"));
-        }
-        table.allow(&["random", "seed"])?;
+        table.allow(&["random", "seed", "file"])?;
         let random = table.require("random", "{ peak = 4, rms = 1 }")?.section()?;
-        if let Some(seed) = random.get("seed") {
-            return Err(seed.error("belongs beside `random`, as in `{ random = { peak = 4 }, seed = 1 }`"));
-        }
+        refuse_seed(&random, "{ peak = 4 }")?;
         random.allow(&["peak", "spectrum", "rms", "mean"])?;
         let shape = match (random.get("peak"), random.get("spectrum")) {
             (Some(_), Some(spectrum)) => return Err(spectrum.error("and `peak` are both given; keep one")),
@@ -84,10 +85,11 @@ impl Random {
     }
 
     /// The kept modes of each part. The spectrum and the rms are those of the whole field.
-    pub fn spectra(&self, problem: &Problem) -> Result<Vec<Vec<Complex64>>> {
+    pub fn spectra(&self, problem: &Problem, seed_offset: u64) -> Result<Vec<Vec<Complex64>>> {
         let (modes, mut density) = (&problem.kept, self.density(problem));
-        let phases =
-            |part: usize| modes.iter().map(|mode| Complex64::cis(TAU * uniform(self.seed, part, mode))).collect();
+        let phases = |part: usize| {
+            modes.iter().map(|mode| Complex64::cis(TAU * uniform(self.seed + seed_offset, part, mode))).collect()
+        };
         let mut spectra: Vec<Vec<Complex64>> = self.field.parts.clone().map(phases).collect();
         if self.field.kind.is_solenoidal {
             modes.project(&mut spectra);
@@ -121,8 +123,12 @@ impl Random {
 }
 
 /// A number in [0, 1) that depends on its arguments alone, so a mode has one phase on every grid.
-/// The mixer is that of SplitMix64 (Steele, Lea and Flood, 2014), with Stafford's constants.
 fn uniform(seed: u64, part: usize, mode: Mode) -> f64 {
+    (hash(seed, part, mode) >> 11) as f64 / (1u64 << 53) as f64
+}
+
+/// The mixer is that of SplitMix64 (Steele, Lea and Flood, 2014), with Stafford's constants.
+pub(super) fn hash(seed: u64, part: usize, mode: Mode) -> u64 {
     let absorb = |state: u64, word: u64| {
         let mut bits = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
         for (shift, factor) in [(30, 0xbf58_476d_1ce4_e5b9), (27, 0x94d0_49bb_1331_11eb), (31, 1)] {
@@ -130,6 +136,5 @@ fn uniform(seed: u64, part: usize, mode: Mode) -> f64 {
         }
         bits
     };
-    let bits = [seed, part as u64].into_iter().chain(mode.map(i64::cast_unsigned)).fold(0, absorb);
-    (bits >> 11) as f64 / (1u64 << 53) as f64
+    [seed, part as u64].into_iter().chain(mode.map(i64::cast_unsigned)).fold(0, absorb)
 }

@@ -11,12 +11,23 @@ pub(crate) fn is_same_time(a: f64, b: f64, origin: f64) -> bool {
     (a - b).abs() <= 4.0 * f64::EPSILON * (origin.abs() + (a - origin).abs())
 }
 
-#[derive(Clone, Copy, Debug)]
+/// A time at which the diagnostics are written, and perhaps more.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Stop {
+    pub time: f64,
+    pub has_snapshot: bool,
+    /// Those of [output.fields].
+    pub has_derived: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Schedule {
     pub start: f64,
     pub step: f64,
     pub end: f64,
     every: Option<f64>,
+    pub fields_every: Option<f64>,
+    diagnostics_every: Option<f64>,
 }
 
 impl Schedule {
@@ -27,13 +38,19 @@ impl Schedule {
         if end < start {
             return Err(end_entry.error(format!("is {}, which is before the start at {}", number(end), number(start))));
         }
-        let every = output.get("every").map(|entry| entry.positive(scope)).transpose()?;
+        let mut interval = |key: &str| output.get(key).map(|entry| entry.positive(scope)).transpose();
+        let (every, fields_every, diagnostics_every) =
+            (interval("every")?, interval("fields_every")?, interval("diagnostics_every")?);
+        let is_fixed = time.get("cfl").or(time.get("tolerance")).is_none();
         let intervals = [
-            (Some(step_entry), step, "steps", limits::STEPS),
-            (output.get("every"), every.unwrap_or(0.0), "snapshots", limits::SNAPSHOTS),
+            (if is_fixed { Some(step_entry) } else { time.get("max_step") }, "steps", limits::STEPS),
+            (output.get("every"), "snapshots", limits::SNAPSHOTS),
+            (output.get("fields_every"), "snapshots", limits::SNAPSHOTS),
+            (output.get("diagnostics_every"), "rows", limits::SNAPSHOTS),
         ];
-        for (entry, interval, what, limit) in intervals {
+        for (entry, what, limit) in intervals {
             let Some(entry) = entry else { continue };
+            let interval = entry.positive(scope)?;
             let count = (end - start) / interval;
             if count > limit {
                 return Err(entry.error(format!(
@@ -49,16 +66,45 @@ impl Schedule {
                 )));
             }
         }
-        Ok(Self { start, step, end, every })
+        Ok(Self { start, step, end, every, fields_every, diagnostics_every })
     }
 
-    /// The times of the snapshots, from `start` to `end`.
-    pub fn snapshots(self) -> impl Iterator<Item = f64> {
-        let times = (0u64..).map_while(move |index| match self.every {
+    /// `start`, `end`, and `every` so often between them.
+    fn times(self, every: Option<f64>) -> impl Iterator<Item = f64> {
+        let times = (0u64..).map_while(move |index| match every {
             Some(every) => Some(self.start + index as f64 * every),
             None => (index == 0).then_some(self.start),
         });
-        times.take_while(move |&time| time < self.end && !is_same_time(time, self.end, self.start)).chain([self.end])
+        times.take_while(move |&time| self.is_before(time, self.end)).chain([self.end])
+    }
+
+    pub fn is_before(self, earlier: f64, later: f64) -> bool {
+        earlier < later && !is_same_time(earlier, later, self.start)
+    }
+
+    pub fn snapshots(self) -> impl Iterator<Item = f64> {
+        self.times(self.every)
+    }
+
+    pub fn stops(self) -> impl Iterator<Item = Stop> {
+        let cadences = [self.every, self.fields_every.or(self.every), self.diagnostics_every];
+        let mut times = cadences.map(|every| self.times(every).peekable());
+        std::iter::from_fn(move || {
+            let first = times.iter_mut().filter_map(|times| times.peek().copied()).reduce(f64::min)?;
+            let due = times.each_mut().map(|times| times.next_if(|&time| !self.is_before(first, time)));
+            Some(Stop {
+                time: due.into_iter().flatten().next()?,
+                has_snapshot: due[0].is_some(),
+                has_derived: due[1].is_some(),
+            })
+        })
+    }
+
+    /// What a varying step should divide, so that stops fall on whole steps: the shortest interval that
+    /// the snapshots' is a multiple of.
+    pub fn interval(self) -> Option<f64> {
+        let divides = |own: &f64| self.every.is_none_or(|every| is_same_time(every, (every / own).round() * own, 0.0));
+        [self.every, self.fields_every, self.diagnostics_every].into_iter().flatten().filter(divides).reduce(f64::min)
     }
 }
 
@@ -66,9 +112,23 @@ impl Schedule {
 mod tests {
     use super::*;
 
+    const PLAIN: Schedule =
+        Schedule { start: 0.0, step: 1e-3, end: 1.0, every: None, fields_every: None, diagnostics_every: None };
+
+    #[test]
+    fn cadences_that_meet_make_one_stop_at_the_time_of_the_snapshot() {
+        let schedule =
+            Schedule { end: 0.7, every: Some(0.3), fields_every: Some(0.25), diagnostics_every: Some(0.1), ..PLAIN };
+        let times = |test: fn(&Stop) -> bool| schedule.stops().filter(test).map(|stop| stop.time).collect::<Vec<_>>();
+        assert_eq!(times(|_| true), [0.0, 0.1, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7]);
+        assert_eq!(times(|stop| stop.has_snapshot), [0.0, 0.3, 0.6, 0.7]);
+        assert_eq!(times(|stop| stop.has_derived), [0.0, 0.25, 0.5, 0.7]);
+        assert_eq!(schedule.interval(), Some(0.1));
+    }
+
     #[test]
     fn a_snapshot_that_rounds_to_just_before_the_end_is_the_end() {
-        let times = |every, end| Schedule { start: 0.0, step: 1e-3, end, every }.snapshots().collect::<Vec<_>>();
+        let times = |every, end| Schedule { end, every, ..PLAIN }.snapshots().collect::<Vec<_>>();
         assert_eq!(times(Some(0.3), 0.9), [0.0, 0.3, 0.6, 0.9]);
         assert_eq!(times(Some(0.1), 0.3), [0.0, 0.1, 0.2, 0.3]);
         assert_eq!(times(Some(0.4), 1.0), [0.0, 0.4, 0.8, 1.0]);

@@ -21,7 +21,7 @@ pub(super) struct Section<'a> {
 }
 
 /// The keys of each table whose keys are fixed. The root's name is empty.
-const KEYS: [(&str, &[&str]); 5] = [
+const KEYS: [(&str, &[&str]); 7] = [
     (
         "",
         &[
@@ -35,21 +35,41 @@ const KEYS: [(&str, &[&str]); 5] = [
             "output",
             "exact",
             "diagnostics",
+            "filter",
+            "ensemble",
         ],
     ),
     ("domain", &["size", "length", "origin", "dealias", "boundary"]),
-    ("equation", &["preset", "system", "complex", "vector", "solenoidal"]),
+    ("equation", &["preset", "system", "complex", "vector", "solenoidal", "velocity"]),
     (
         "time",
-        &["scheme", "step", "start", "end", "theta", "sigma", "average_every", "iteration_tolerance", "max_iterations"],
+        &[
+            "scheme",
+            "step",
+            "start",
+            "end",
+            "cfl",
+            "tolerance",
+            "max_step",
+            "min_step",
+            "theta",
+            "sigma",
+            "average_every",
+            "iteration_tolerance",
+            "max_iterations",
+        ],
     ),
-    ("output", &["path", "every"]),
+    ("output", &["path", "every", "diagnostics_every", "fields", "fields_every", "dtype", "size", "compression"]),
+    ("filter", &["strength", "order", "cutoff"]),
+    ("ensemble", &["members", "parameters"]),
 ];
 
 /// Keys that ask for what this solver does not do, with what it does instead.
-const UNSUPPORTED: [(&[&str], &str); 4] = [
-    (&["time.cfl"], "the step is fixed"),
-    (&["time.tolerance"], "the step is fixed. An implicit scheme's tolerance is `time.iteration_tolerance`"),
+const UNSUPPORTED: [(&[&str], &str); 3] = [
+    (
+        &["output.precision"],
+        "`precision` belongs above the first table, and `output.dtype` sets that of the file alone",
+    ),
     (&["operator"], "linear terms with variable coefficients stay in N"),
     (&["boundary"], "every axis is periodic"),
 ];
@@ -169,6 +189,10 @@ impl<'a> Entry<'a> {
         found
             .map(|&(_, value)| value)
             .ok_or_else(|| self.place().error(names::unknown(what, &typed, options.iter().map(|&(name, _)| name))))
+    }
+
+    pub fn switch(&self) -> Result<bool> {
+        self.choice("value", &[("true", true), ("false", false)]).map_err(|_| self.error("must be true or false"))
     }
 
     pub fn formula(&self) -> Result<Text> {

@@ -29,6 +29,10 @@ impl Item {
         Self { value: Value::Text(Text::new(content, place.clone())), place }
     }
 
+    pub fn table(place: Place) -> Self {
+        Self { value: Value::Table(Table::default()), place }
+    }
+
     /// A TOML value, or else bare words, which are text even inside a list.
     pub fn from_flag(typed: &str, place: &Place) -> Self {
         let typed = typed.trim();
@@ -52,7 +56,7 @@ impl Item {
         }
     }
 
-    fn to_toml(&self) -> toml::Value {
+    pub fn to_toml(&self) -> toml::Value {
         match &self.value {
             Value::Integer(number) => (*number).into(),
             Value::Float(number) => (*number).into(),
@@ -104,7 +108,7 @@ impl Table {
     fn parent(&mut self, path: &[&str], place: &Place) -> Result<&mut Table> {
         path[..path.len() - 1].iter().try_fold(self, |table, &key| {
             let index = table.position(key).unwrap_or_else(|| {
-                table.0.push((key.to_owned(), Item { place: place.clone(), value: Value::Table(Table::default()) }));
+                table.0.push((key.to_owned(), Item::table(place.clone())));
                 table.0.len() - 1
             });
             match &mut table.0[index].1 {
@@ -161,6 +165,7 @@ impl Value {
             (Self::Float(a), Self::Float(b)) => a == b,
             (Self::Integer(a), Self::Float(b)) | (Self::Float(b), Self::Integer(a)) => *a as f64 == *b,
             (Self::Text(a), Self::Text(b)) => a.content.trim() == b.content.trim(),
+            (Self::Table(a), Self::Table(b)) => a.difference(b).is_none(),
             (Self::List(a), Self::List(b)) => {
                 a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.value.is_same(&b.value))
             }

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::console;
 use super::flags::{CaseFlags, ReportFlags, outline};
-use crate::backend::device::KernelTime;
+use crate::backend::device::{KernelTime, Traffic};
 use crate::backend::select::{Backend, Selection};
 use crate::case::Case;
 use crate::error::Result;
@@ -110,6 +110,7 @@ impl Bench {
             "precision": problem.precision.to_string(),
             "scheme": problem.scheme.name(),
             "size": problem.grid().shape(),
+            "members": case.members(),
             "steps": steps,
             "seconds_per_step": seconds,
             "evaluations_per_step": count(evaluations),
@@ -142,18 +143,24 @@ impl Bench {
 
 /// The starting steps, and one of the scheme's own to warm the caches.
 fn warm_up(simulation: &mut Simulation) -> Result<()> {
-    while !simulation.stepper.is_started() {
+    while !simulation.steppers[0].is_started() {
         simulation.step()?;
     }
     simulation.step()
 }
 
+/// Those of every batch since the last call.
+fn kernel_times(simulation: &mut Simulation) -> Result<Vec<KernelTime>> {
+    let times = simulation.steppers.iter_mut().map(|stepper| stepper.device.time_kernels());
+    Ok(times.collect::<Result<Vec<_>>>()?.concat())
+}
+
 /// A row and a record for each kernel, from a run of its own. There are none without timestamps.
 fn time_kernels(simulation: &mut Simulation, steps: u64) -> Result<(Vec<[String; 6]>, serde_json::Value)> {
     warm_up(simulation)?;
-    simulation.stepper.time_kernels()?;
+    kernel_times(simulation)?;
     (0..steps).try_for_each(|_| simulation.step())?;
-    let kernels = simulation.stepper.time_kernels()?;
+    let kernels = kernel_times(simulation)?;
     let total: f64 = kernels.iter().map(|kernel| kernel.seconds).sum();
     let report = |kernel: KernelTime| {
         let [dispatches, seconds, bytes] =
@@ -188,13 +195,15 @@ fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 5]> {
     let clock = Instant::now();
     let totals = |simulation: &mut Simulation| {
         simulation.watch()?;
-        let traffic = simulation.stepper.traffic().unwrap_or_default();
+        let traffic = |count: fn(Traffic) -> u64| {
+            simulation.steppers.iter().filter_map(|stepper| stepper.device.traffic()).map(count).sum::<u64>() as f64
+        };
         Ok([
             clock.elapsed().as_secs_f64(),
             simulation.evaluations() as f64,
-            traffic.dispatches as f64,
-            traffic.bytes as f64,
-            traffic.read_backs as f64,
+            traffic(|own| own.dispatches),
+            traffic(|own| own.bytes),
+            traffic(|own| own.read_backs),
         ])
     };
     let before = totals(simulation)?;

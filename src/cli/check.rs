@@ -49,7 +49,7 @@ impl Check {
         self.report.note(format!("{}\nchecking: {back_end}\nreference: cpu, f64", outline(&case)));
 
         let mut progress = Progress::new(&self.report, tested.time(), case.end());
-        let differences = compare::differences(&mut tested, &mut reference, &mut |time| progress.show(time))?;
+        let differences = compare::differences(&mut tested, &mut reference, &mut |time| progress.show(time, None))?;
         drop(progress);
         let passed = differences.iter().all(|&difference| difference <= tolerance);
         let by_field = case.fields().iter().zip(differences);

@@ -8,7 +8,7 @@ use super::console;
 use super::flags::{CaseFlags, ReportFlags, schemes_named};
 use crate::backend::select::{Backend, Options};
 use crate::case::Case;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::output::plot::study::Sheet;
 use crate::scheme::Scheme;
@@ -38,6 +38,7 @@ type Study = (Scheme, Vec<Trial>);
 impl Converge {
     pub fn execute(self) -> Result<()> {
         let (case, options) = (self.case.load()?, self.case.options(Backend::Auto));
+        let case = self.at_fixed_steps(&case)?;
         let steps: Vec<f64> = (0..=self.halvings).map(|count| case.0.schedule.step / f64::from(1 << count)).collect();
         let planned = self.plan(&case, &steps)?;
         let path = self.output.clone().unwrap_or_else(|| {
@@ -65,6 +66,24 @@ impl Converge {
         sheet.convergence(&studies, truth.ceiling)?;
         self.report.note(format!("wrote {}", path.display()));
         Ok(())
+    }
+
+    fn at_fixed_steps(&self, case: &Case) -> Result<Case> {
+        if let Some(stirring) = case.0.problem.white().next() {
+            return Err(stirring
+                .place
+                .error("each step size would draw other noise, so there is nothing to converge to"));
+        }
+        if case.members() > 1 {
+            return Err(Error::input("converge studies one run; take [ensemble] out of the case"));
+        }
+        if case.0.problem.control.is_some() {
+            self.report.note("step control is left out: the study halves time.step");
+        }
+        ["cfl", "tolerance", "max_step", "min_step"]
+            .iter()
+            .fold(case.edit(), |case, key| case.without(&["time", key]))
+            .build()
     }
 
     /// Every case of the study, so that a fault in any is found before the first runs.

@@ -3,6 +3,7 @@
 use super::console;
 use super::flags::{CaseFlags, outline};
 use crate::backend::select::Backend;
+use crate::backend::stirring::Stirring;
 use crate::error::Result;
 use crate::simulation::step_limit;
 use crate::text::format;
@@ -31,10 +32,20 @@ impl Explain {
         let (to_grid, to_modes) = problem.equation.plan.transforms();
         let mut lines = vec![outline(&case), String::new()];
         lines.extend(problem.equation.describe());
+        lines.extend(problem.stirrings.iter().map(|Stirring { field, seed, band, .. }| {
+            let kind = if seed.is_some() { "white noise, after each step" } else { "constant power, in N" };
+            format!("forcing of {}: {kind}, on {} modes", field.name, band.len())
+        }));
+        lines.extend((selection.batches() > 1).then(|| {
+            format!(
+                "this is the first member's; the members' equations have {} shapes, each a batch",
+                selection.batches()
+            )
+        }));
         lines.extend([
             String::new(),
             format!("transforms per evaluation: {} ({to_grid} to the grid, {to_modes} back)", to_grid + to_modes),
-            format!("evaluations per step: {}", problem.scheme.program().cost()),
+            format!("evaluations per step: {}", problem.whole_step(problem.scheme.program()).cost()),
             format!("kept modes: {}", problem.kept),
             format!("back end: {selection}"),
             format!(

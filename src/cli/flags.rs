@@ -112,8 +112,9 @@ pub(super) fn schemes_named(names: &[String]) -> Result<Vec<Scheme>> {
 /// The case's equation, grid and scheme in a line.
 pub(super) fn outline(case: &Case) -> String {
     let problem = &case.0.problem;
+    let members = case.0.ensemble.as_ref().map(|_| format!(", {} members", case.members())).unwrap_or_default();
     format!(
-        "{} on {} points, {}, {}",
+        "{} on {} points{members}, {}, {}",
         case.fields().join(", "),
         problem.grid(),
         problem.scheme.title(),

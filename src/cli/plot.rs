@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use super::console;
+use crate::case::output::{FLUX, SPECTRA};
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, MAX_AXES};
 use crate::output::destination::Destination;
 use crate::output::plot::view::{Part, View};
 use crate::output::plot::{self, Picture};
-use crate::output::reader::{Cut, Run};
+use crate::output::reader::Run;
+use crate::storage::values::Cut;
 use crate::text::format::number;
 use crate::text::{Place, names};
 
@@ -22,6 +24,8 @@ enum Kind {
     Series,
     /// The diagnostics' shell sums against wavenumber
     Spectra,
+    /// The spectral fluxes against wavenumber
+    Flux,
 }
 
 #[derive(clap::Args)]
@@ -40,6 +44,9 @@ pub(super) struct Plot {
     /// The plane of a 3D field to draw, such as z=1.5 [default: the three through its largest value]
     #[arg(long, value_name = "AXIS[=VALUE]")]
     slice: Option<String>,
+    /// The member of an ensemble to draw
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    member: usize,
     /// What to draw of a complex field [default: abs]
     #[arg(long, value_enum)]
     part: Option<Part>,
@@ -50,22 +57,44 @@ pub(super) struct Plot {
 
 impl Plot {
     pub fn execute(self) -> Result<()> {
-        let run = Run::open(&self.run)?;
+        let mut run = Run::open(&self.run)?;
+        run.member = self.member;
+        let members = run.members.unwrap_or(1);
+        if self.member >= members {
+            return Err(run
+                .place
+                .error(format!("there is no member {}: it has {members}, counted from 0", self.member)));
+        }
+        let apart = run.apart()?;
+        let runs = || [&run].into_iter().chain(&apart);
+        if let Some(name) = self.field.as_ref().filter(|_| runs().all(|run| self.fields(run).is_empty())) {
+            return Err(run.place.error(names::unknown(
+                "field",
+                name,
+                runs().flat_map(|run| &run.fields).map(String::as_str),
+            )));
+        }
         let mut pictures = Vec::new();
         for kind in self.kinds(&run)? {
-            pictures.extend(self.pictures(&run, kind)?);
+            for run in runs().take(if matches!(kind, Kind::Field | Kind::Animation) { 2 } else { 1 }) {
+                pictures.extend(self.pictures(run, kind)?.into_iter().map(|(suffix, picture)| (run, suffix, picture)));
+            }
         }
         if pictures.is_empty() {
             return Err(run
                 .place
                 .error("it holds nothing of that kind; series and spectra come from the case's [diagnostics], such as `energy = \"mean(u^2)\"`"));
         }
-        for (suffix, picture) in pictures.into_iter().take(if self.output.is_some() { 1 } else { usize::MAX }) {
+        for (run, suffix, picture) in pictures.into_iter().take(if self.output.is_some() { 1 } else { usize::MAX }) {
             let mut beside = self.run.with_extension("").into_os_string();
-            beside.push(format!("-{suffix}"));
+            beside.push(if run.members.is_some() {
+                format!("-{}-{suffix}", self.member)
+            } else {
+                format!("-{suffix}")
+            });
             let (path, place) =
                 self.output.clone().map_or((beside.into(), run.place.clone()), |path| (path, Place::new("--output")));
-            plot::write(&run, &picture, Destination::reserve(&path, true, &place)?)?;
+            plot::write(run, &picture, Destination::reserve(&path, true, &place)?)?;
             console::print(path.display())?;
         }
         Ok(())
@@ -78,9 +107,9 @@ impl Plot {
             .map(|path| Path::extension(path).unwrap_or_default().to_string_lossy().to_lowercase());
         Ok(match (self.kind, extension.as_deref()) {
             (None, None) if self.time.is_some() || run.times.len() < 3 => {
-                vec![Kind::Field, Kind::Series, Kind::Spectra]
+                vec![Kind::Field, Kind::Series, Kind::Spectra, Kind::Flux]
             }
-            (None, None) => vec![Kind::Field, Kind::Animation, Kind::Series, Kind::Spectra],
+            (None, None) => vec![Kind::Field, Kind::Animation, Kind::Series, Kind::Spectra, Kind::Flux],
             (Some(kind), None) => vec![kind],
             (None | Some(Kind::Animation), Some("gif")) => vec![Kind::Animation],
             (kind, Some("png")) if kind != Some(Kind::Animation) => vec![kind.unwrap_or(Kind::Field)],
@@ -92,28 +121,26 @@ impl Plot {
         })
     }
 
+    fn fields<'a>(&self, run: &'a Run) -> Vec<&'a String> {
+        let Some(name) = &self.field else { return run.fields.iter().collect() };
+        let find = |name: &str| names::position(&run.fields, name).map(|index| &run.fields[index]);
+        let components =
+            || AXIS_NAMES[..run.coordinates.len()].iter().map(|axis| find(&format!("{name}{axis}"))).collect();
+        find(name).map(|field| vec![field]).or_else(components).unwrap_or_default()
+    }
+
     /// Each with the end of its default file name.
     fn pictures<'a>(&self, run: &'a Run, kind: Kind) -> Result<Vec<(String, Picture<'a>)>> {
         let snapshot = self.snapshot(run)?;
-        let fields = match &self.field {
-            None => run.fields.iter().collect(),
-            Some(name) => {
-                let find = |name: &str| names::position(&run.fields, name).map(|index| &run.fields[index]);
-                let components =
-                    || AXIS_NAMES[..run.coordinates.len()].iter().map(|axis| find(&format!("{name}{axis}"))).collect();
-                let unknown = || run.place.error(names::unknown("field", name, run.fields.iter().map(String::as_str)));
-                find(name).map(|field| vec![field]).or_else(components).ok_or_else(unknown)?
-            }
-        };
         let is_history = run.coordinates.len() == 1 && run.times.len() > 1 && self.time.is_none();
         let view = |field: &'a String| {
-            Ok(View {
+            Ok::<_, Error>(View {
                 field,
                 part: self.part.or(run.is_complex(field)?.then_some(Part::Abs)),
                 cuts: self.cuts(run, field, snapshot)?,
             })
         };
-        let views = fields.into_iter().map(view).collect::<Result<Vec<_>>>()?.into_iter();
+        let views = || self.fields(run).into_iter().map(view);
         let still = |view: View<'a>| {
             (
                 format!("{}.png", view.field),
@@ -121,14 +148,19 @@ impl Plot {
             )
         };
         Ok(match kind {
-            Kind::Field => views.map(still).collect(),
-            Kind::Animation => views.map(|view| (format!("{}.gif", view.field), Picture::Animation(view))).collect(),
-            // No field can be called `diagnostics` or `spectra`, so these names are free.
+            Kind::Field => views().map(|view| view.map(still)).collect::<Result<_>>()?,
+            Kind::Animation => views()
+                .map(|view| view.map(|view| (format!("{}.gif", view.field), Picture::Animation(view))))
+                .collect::<Result<_>>()?,
+            // No field can be called as a group is, so these names are free.
             Kind::Series if !run.series()?.curves.is_empty() => vec![("diagnostics.png".to_owned(), Picture::Series)],
-            Kind::Spectra if !run.spectra(snapshot)?.curves.is_empty() => {
+            Kind::Spectra if !run.shells(SPECTRA, snapshot)?.curves.is_empty() => {
                 vec![("spectra.png".to_owned(), Picture::Spectra(snapshot))]
             }
-            Kind::Series | Kind::Spectra => Vec::new(),
+            Kind::Flux if !run.shells(FLUX, snapshot)?.curves.is_empty() => {
+                vec![("flux.png".to_owned(), Picture::Flux(snapshot))]
+            }
+            Kind::Series | Kind::Spectra | Kind::Flux => Vec::new(),
         })
     }
 

@@ -34,14 +34,22 @@ impl Progress {
         Self { bar, quiet: flags.quiet, start, end, began: Instant::now(), due }
     }
 
-    pub fn show(&mut self, time: f64) {
+    /// Prints a warning from any thread, without tearing the bar.
+    pub fn warner(&self) -> impl Fn(String) + Sync + use<> {
+        let bar = self.bar.clone();
+        move |warning| bar.suspend(|| console::warn(&[warning]))
+    }
+
+    pub fn show(&mut self, time: f64, snapshots: Option<usize>) {
         let elapsed = self.began.elapsed();
         if self.quiet || elapsed < self.due || time <= self.start {
             return;
         }
         let share = (time - self.start) / (self.end - self.start);
         let left = seconds(elapsed.as_secs_f64() * (1.0 / share - 1.0).max(0.0));
-        let line = format!("{:3.0}%  t = {} of {}, {left} left", 100.0 * share, number(time), number(self.end));
+        let written = snapshots.map(|count| format!("; snapshots written: {count}")).unwrap_or_default();
+        let line =
+            format!("{:3.0}%  t = {} of {}, {left} left{written}", 100.0 * share, number(time), number(self.end));
         if self.bar.is_hidden() {
             console::log(line);
             self.due = elapsed + (elapsed / 4).clamp(LINE_INTERVAL, LONGEST_LINE_INTERVAL);

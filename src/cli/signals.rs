@@ -1,7 +1,7 @@
-//! Holds back Ctrl-C and its kin while the output file is between two sound states.
+//! Turns Ctrl-C and its kin into a request to stop, so that the run can write a checkpoint first.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::{flag, low_level};
@@ -11,11 +11,9 @@ const SIGNALS: [i32; 3] = [SIGINT, SIGTERM, signal_hook::consts::SIGHUP];
 #[cfg(not(unix))]
 const SIGNALS: [i32; 2] = [SIGINT, SIGTERM];
 
-pub(super) struct Signals {
-    may_stop: Arc<AtomicBool>,
-    /// The number of the last signal, or 0.
-    pending: Arc<AtomicUsize>,
-}
+/// Holds the number of the last signal, or 0.
+#[derive(Default)]
+pub(super) struct Signals(Arc<AtomicUsize>);
 
 /// Whether the process was started with `signal` ignored, as `nohup` does. Only Linux says.
 fn is_ignored(signal: i32) -> bool {
@@ -25,24 +23,22 @@ fn is_ignored(signal: i32) -> bool {
 }
 
 impl Signals {
-    pub fn new() -> Self {
-        let signals = Self { may_stop: Arc::new(true.into()), pending: Arc::default() };
+    /// A signal that cannot be caught keeps its usual effect.
+    pub fn catch(&self) {
         for signal in SIGNALS.into_iter().filter(|&signal| !is_ignored(signal)) {
-            // A signal that cannot be caught keeps its usual effect.
-            _ = flag::register_conditional_default(signal, signals.may_stop.clone())
-                .and_then(|_| flag::register_usize(signal, signals.pending.clone(), signal as usize));
+            _ = flag::register_usize(signal, self.0.clone(), signal as usize);
         }
-        signals
+        // A limit on the size of files then fails a write, as a full disk does.
+        #[cfg(unix)]
+        drop(flag::register(signal_hook::consts::SIGXFSZ, Arc::default()));
     }
 
-    /// A signal that comes during `work` takes its effect after it.
-    pub fn hold<T>(&self, work: impl FnOnce() -> T) -> T {
-        self.may_stop.store(false, Ordering::SeqCst);
-        let result = work();
-        self.may_stop.store(true, Ordering::SeqCst);
-        if let signal @ 1.. = self.pending.load(Ordering::SeqCst) {
-            _ = low_level::emulate_default_handler(signal as i32);
-        }
-        result
+    pub fn pending(&self) -> Option<i32> {
+        Some(self.0.load(Ordering::Relaxed) as i32).filter(|&signal| signal != 0)
+    }
+
+    /// Ends the process as a pending signal would have, so that a shell or a queue sees why.
+    pub fn obey(&self) {
+        self.pending().into_iter().for_each(|signal| _ = low_level::emulate_default_handler(signal));
     }
 }

@@ -58,6 +58,7 @@ impl Equation {
         match self.graph.node(id) {
             Node::Constant(value) => (format::number(value.0), if value.0 < 0.0 { PRODUCT } else { ATOM }),
             Node::Coordinate(axis) => (AXIS_NAMES[*axis].to_owned(), ATOM),
+            Node::Data(number) => (self.graph.data[*number].0.clone(), ATOM),
             Node::Time => ("t".to_owned(), ATOM),
             Node::Spectral(sum) => (self.write_sum(sum, |node| bracketed(&written[&node], ATOM)), SUM),
             Node::Unary(function, operand) => (format!("{}({})", function.name(), written[operand].0), ATOM),
@@ -163,6 +164,7 @@ impl Equation {
             for (index, &product) in stage.products.iter().enumerate() {
                 lines.push(format!("  to modes  [p{}] = {}", index + 1, self.formula(product, &labels)));
             }
+            lines.extend(stage.gauge.map(|gauge| format!("  for cfl   max({})", self.formula(gauge, &labels))));
             for (index, terms) in &stage.intermediates {
                 lines.push(format!("  keep      [w{}] = {}", index + 1, self.write_terms(terms)));
             }

@@ -1,137 +1,148 @@
-//! Time series: the mean, maximum or minimum of an expression over the grid.
+//! What a case asks to know of its state: time series, budgets, further fields, and its speed.
 
-use super::function::Binary;
-use super::graph::{Graph, Node, NodeId};
-use super::linear::{Atom, Linear};
-use super::parser::{self, Form};
-use super::plan::{Spectrum, Terms};
-use super::sampler::{Sampler, State};
+use super::function::{Binary, Unary};
+use super::graph::NodeId;
+use super::linear::Linear;
+use super::parser::{self, Expression, Form};
+use super::quadratic::Quadratic;
 use super::scope::Scope;
-use super::symbol::Symbol;
+use super::value::Value;
 use crate::error::Result;
-use crate::grid::{Mode, Modes, mean_square};
+use crate::grid::{AXIS_NAMES, Grid};
 use crate::text::{Place, Text};
-use num_complex::Complex64;
 
 #[derive(Clone, Debug)]
-enum Measure {
+pub(crate) enum Measure {
     Mean(NodeId),
     /// `Binary::Min` or `Binary::Max`.
     Extreme(Binary, NodeId),
-    /// The mean of Σ c·a·b with a and b linear in the fields, which Parseval's theorem splits by mode.
-    Quadratic(Vec<(f64, [Linear; 2])>),
+    Quadratic(Quadratic),
+    /// The rate at which the system's linear terms take a quadratic away.
+    Dissipation(Quadratic),
+    /// The rate at which forcing adds to it.
+    Injection(Quadratic),
+    /// The rate at which the other terms carry it out of the shells up to each one. It has no single value.
+    Flux(Quadratic),
+    /// Δt.
+    Step,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Diagnostic {
     pub name: String,
     pub place: Place,
-    measure: Measure,
+    pub measure: Measure,
 }
 
-pub(crate) struct Reading {
-    pub value: f64,
-    /// Sums over shells of wavenumber that add up to the value, if it is quadratic.
-    pub spectrum: Option<Vec<f64>>,
+/// A scalar on the grid that is written beside the fields.
+#[derive(Clone, Debug)]
+pub(crate) struct Derived {
+    pub name: String,
+    /// The real part, and the imaginary one if there is one.
+    pub nodes: Vec<NodeId>,
 }
+
+/// Finds the text of a diagnostic by its name.
+pub(crate) type Others<'a> = &'a dyn Fn(&str) -> Option<Text>;
 
 impl Scope {
-    pub fn diagnostic(&mut self, name: &str, text: &Text) -> Result<Diagnostic> {
-        let shape = || text.error(0, "a diagnostic is `mean(…)`, `max(…)` or `min(…)` of one expression");
-        let Form::Call(reduction, arguments) = parser::formula(text)?.form else { return Err(shape()) };
-        let ([argument], "mean" | "max" | "min") = (arguments.as_slice(), reduction.as_str()) else {
-            return Err(shape());
+    pub fn diagnostic(&mut self, name: &str, text: &Text, others: Others<'_>) -> Result<Diagnostic> {
+        let shape = || {
+            let budgets = "`dissipation(…)`, `injection(…)` or `flux(…)` of a quadratic one";
+            text.error(0, format!("a diagnostic is `mean(…)`, `max(…)` or `min(…)` of one expression, or {budgets}"))
         };
-        let sum = self.real(text, argument, "a diagnostic")?.whole();
-        let node = self.graph.on_grid(&sum);
+        let Form::Call(reduction, arguments) = parser::formula(text)?.form else { return Err(shape()) };
+        let [argument] = arguments.as_slice() else { return Err(shape()) };
         let measure = match reduction.as_str() {
-            "max" => Measure::Extreme(Binary::Max, node),
-            "min" => Measure::Extreme(Binary::Min, node),
-            _ => quadratic(&self.graph, &sum).map_or(Measure::Mean(node), Measure::Quadratic),
+            "dissipation" => Measure::Dissipation(self.quadratic_in(text, argument, others)?),
+            "injection" => Measure::Injection(self.quadratic_in(text, argument, others)?),
+            "flux" => Measure::Flux(self.quadratic_in(text, argument, others)?),
+            "mean" | "max" | "min" => {
+                let sum = self.real(text, argument, "a diagnostic")?.whole();
+                let node = self.graph.on_grid(&sum);
+                match reduction.as_str() {
+                    "max" => Measure::Extreme(Binary::Max, node),
+                    "min" => Measure::Extreme(Binary::Min, node),
+                    _ => Quadratic::of(&self.graph, &sum).map_or(Measure::Mean(node), Measure::Quadratic),
+                }
+            }
+            _ => return Err(shape()),
         };
         Ok(Diagnostic { name: name.to_owned(), place: text.place.clone(), measure })
     }
-}
 
-fn quadratic(graph: &Graph, sum: &Linear) -> Option<Vec<(f64, [Linear; 2])>> {
-    let of_fields = |id: NodeId| match graph.node(id) {
-        Node::Spectral(sum) if sum.nodes().next().is_none() => Some(sum.clone()),
-        _ => None,
-    };
-    let product = |(atom, symbol): (Atom, &Symbol)| {
-        let Atom::Node(id) = atom else { return None };
-        let Node::Binary(Binary::Multiply, left, right) = *graph.node(id) else { return None };
-        Some((symbol.as_constant()?, [of_fields(left)?, of_fields(right)?]))
-    };
-    sum.iter().map(product).collect()
-}
+    /// A quadratic expression, its mean, or the name of a diagnostic that is that.
+    pub fn quadratic(&mut self, text: &Text, others: Others<'_>) -> Result<Quadratic> {
+        self.quadratic_in(text, &parser::formula(text)?, others)
+    }
 
-/// The middle of each shell. Shells are as wide as the largest spacing of wavenumbers on any axis.
-pub(crate) fn shell_wavenumbers(modes: &Modes) -> Vec<f64> {
-    let mut corner = Mode::default();
-    corner.iter_mut().zip(&modes.highest).for_each(|(m, &highest)| *m = highest as i64);
-    (0..=shell(modes.wavenumber(corner), shell_width(modes))).map(|index| index as f64 * shell_width(modes)).collect()
-}
+    fn quadratic_in(&mut self, text: &Text, expression: &Expression, others: Others<'_>) -> Result<Quadratic> {
+        let refusal = || {
+            text.error(expression.start(), "this must be the mean of a quadratic in the fields, such as `mean(u^2/2)`")
+        };
+        let inner = match &expression.form {
+            Form::Name(name) if let Some(other) = others(name) => {
+                return self.quadratic(&other, &|_| None).map_err(|_| refusal());
+            }
+            Form::Call(name, arguments) if name == "mean" && arguments.len() == 1 => &arguments[0],
+            _ => expression,
+        };
+        let sum = self.real(text, inner, "a quadratic")?.whole();
+        Quadratic::of(&self.graph, &sum).ok_or_else(refusal)
+    }
 
-fn shell_width(modes: &Modes) -> f64 {
-    modes.grid.axes.iter().map(|axis| axis.fundamental()).fold(0.0, f64::max)
-}
+    /// One for each component of the formula.
+    pub fn derived(&mut self, name: &str, text: &Text) -> Result<Vec<Derived>> {
+        let quantity = self.lower(text, &parser::formula(text)?)?;
+        let mut derived = Vec::new();
+        for (scalar, axis) in quantity.components().iter().zip(AXIS_NAMES) {
+            let parts = [&scalar.re, &scalar.im].into_iter().take(if self.graph.proves_real(scalar) { 1 } else { 2 });
+            derived.push(Derived {
+                name: format!("{name}{}", if quantity.is_vector() { axis } else { "" }),
+                nodes: parts.map(|part| self.graph.on_grid(&part.whole())).collect(),
+            });
+        }
+        Ok(derived)
+    }
 
-fn shell(wavenumber: f64, width: f64) -> usize {
-    (wavenumber / width + 0.5) as usize
-}
-
-/// The terms of a sum that is linear in the fields, each with the number of its part.
-fn parts(sum: &Linear) -> impl Iterator<Item = (&Symbol, usize)> {
-    sum.iter().filter_map(|(atom, symbol)| if let Atom::Field(part) = atom { Some((symbol, part)) } else { None })
+    /// Σ|u_i|/Δx_i, for a velocity that is one formula, or one for each axis. `place` is where it stands.
+    pub fn speed(&mut self, formulas: &[Text], grid: &Grid, place: &Place) -> Result<NodeId> {
+        let mut components = Vec::new();
+        for text in formulas {
+            for component in self.lower(text, &parser::formula(text)?)?.components() {
+                if !self.graph.proves_real(component) {
+                    return Err(text.error(0, "a velocity must be real"));
+                }
+                components.push(component.re.clone());
+            }
+        }
+        if components.len() != grid.axes.len() {
+            return Err(place.error(format!(
+                "`equation.velocity` needs one component for each axis: {}, not {}. Write a vector, as in \"[u, v]\"",
+                grid.axes.len(),
+                components.len()
+            )));
+        }
+        let mut sum = Linear::default();
+        for (component, axis) in components.iter().zip(&grid.axes) {
+            let size: Value = self.graph.unary_value(Unary::Abs, component);
+            sum.add(&size.whole().scaled(axis.size as f64 / axis.length));
+        }
+        Ok(self.graph.on_grid(&sum))
+    }
 }
 
 impl Diagnostic {
+    pub fn has_series(&self) -> bool {
+        !matches!(self.measure, Measure::Flux(_))
+    }
+
+    /// Whether it has sums over shells that add up to its value.
     pub fn has_spectrum(&self) -> bool {
-        matches!(self.measure, Measure::Quadratic(_))
+        matches!(self.measure, Measure::Quadratic(_) | Measure::Dissipation(_) | Measure::Injection(_))
     }
 
-    /// If it is quadratic, the pairs of sums whose products it is the mean of.
-    pub fn pairs(&self) -> Option<Vec<[Terms; 2]>> {
-        let Measure::Quadratic(products) = &self.measure else { return None };
-        let terms = |sum: &Linear| parts(sum).map(|(symbol, part)| (symbol.clone(), Spectrum::Field(part))).collect();
-        Some(products.iter().map(|(scale, [left, right])| [terms(&left.scaled(*scale)), terms(right)]).collect())
+    pub fn as_quadratic(&self) -> Option<&Quadratic> {
+        if let Measure::Quadratic(quadratic) = &self.measure { Some(quadratic) } else { None }
     }
-
-    pub fn read(&self, graph: &Graph, time: f64, state: State<'_>) -> Reading {
-        let values = |node: NodeId| Sampler::new(graph, &state.modes.grid, time, Some(state)).values(node).into_iter();
-        let value = match &self.measure {
-            Measure::Mean(node) => values(*node).sum::<f64>() / state.modes.grid.points() as f64,
-            Measure::Extreme(operation, node) => values(*node).reduce(|a, b| operation.apply(a, b)).unwrap_or(f64::NAN),
-            Measure::Quadratic(products) => {
-                let spectrum = shell_sums(products, state);
-                return Reading { value: spectrum.iter().sum(), spectrum: Some(spectrum) };
-            }
-        };
-        Reading { value, spectrum: None }
-    }
-}
-
-fn shell_sums(products: &[(f64, [Linear; 2])], State { modes, spectra }: State<'_>) -> Vec<f64> {
-    let (mut sums, width) = (vec![0.0; shell_wavenumbers(modes).len()], shell_width(modes));
-    for run in modes.runs() {
-        let amplitudes = |sum: &Linear| {
-            let mut total = vec![Complex64::ZERO; run.modes.len()];
-            for (symbol, part) in parts(sum) {
-                let terms = symbol.over(&run).into_iter().zip(&spectra[part][run.first..]);
-                total.iter_mut().zip(terms).for_each(|(total, (factor, amplitude))| *total += factor * amplitude);
-            }
-            total
-        };
-        let mut totals = vec![0.0; run.modes.len()];
-        for (scale, [left, right]) in products {
-            let (a, b) = (amplitudes(left), (left != right).then(|| amplitudes(right)));
-            let pairs = a.iter().zip(b.as_ref().unwrap_or(&a));
-            totals.iter_mut().zip(pairs).for_each(|(total, (a, b))| *total += scale * (a * b.conj()).re);
-        }
-        for ((total, &mode), squared) in totals.iter().zip(&run.modes).zip(&run.squared) {
-            sums[shell(squared.sqrt(), width)] += total * mean_square(mode);
-        }
-    }
-    sums
 }

@@ -34,10 +34,14 @@ impl Scope {
             }
         }
         self.check(text, expression.offset, &sum)?;
-        if !field.kind.is_complex && !sum.components().iter().all(|z| self.graph.proves_real(z)) {
+        if !field.kind.is_complex && !self.proves_real(&sum) {
             return Err(self.complex_for_real(text, expression, &field.name));
         }
         Ok(sum.parts(field))
+    }
+
+    pub(super) fn proves_real(&self, quantity: &Quantity) -> bool {
+        quantity.components().iter().all(|component| self.graph.proves_real(component))
     }
 
     fn complex_for_real(&mut self, text: &Text, expression: &Expression, name: &str) -> Error {

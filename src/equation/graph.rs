@@ -1,6 +1,7 @@
 //! Values on the grid, as a graph in which equal subexpressions are one node.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 use super::function::{Binary, Unary};
 use super::linear::{Atom, Linear};
@@ -16,6 +17,8 @@ pub(crate) enum Node {
     Constant(Number),
     Coordinate(usize),
     Time,
+    /// Values on the grid that the user gave, by number.
+    Data(usize),
     /// A sum formed in Fourier space and transformed to the grid.
     Spectral(Linear),
     Unary(Unary, NodeId),
@@ -25,7 +28,7 @@ pub(crate) enum Node {
 impl Node {
     pub fn operands(&self) -> Vec<NodeId> {
         match self {
-            Self::Constant(_) | Self::Coordinate(_) | Self::Time => Vec::new(),
+            Self::Constant(_) | Self::Coordinate(_) | Self::Time | Self::Data(_) => Vec::new(),
             Self::Spectral(sum) => sum.nodes().collect(),
             Self::Unary(_, operand) => vec![*operand],
             Self::Binary(_, left, right) => vec![*left, *right],
@@ -38,11 +41,13 @@ pub(crate) struct Graph {
     dimensions: usize,
     nodes: Vec<(Node, Traits)>,
     ids: HashMap<Node, NodeId>,
+    /// The name and the values of each `Node::Data`.
+    pub data: Vec<(String, Arc<Vec<f64>>)>,
 }
 
 impl Graph {
     pub fn new(dimensions: usize) -> Self {
-        Self { dimensions, nodes: Vec::new(), ids: HashMap::new() }
+        Self { dimensions, nodes: Vec::new(), ids: HashMap::new(), data: Vec::new() }
     }
 
     pub fn dimensions(&self) -> usize {
@@ -86,6 +91,7 @@ impl Graph {
             Node::Constant(_) => Traits::constant(),
             Node::Coordinate(axis) => Traits::coordinate(*axis),
             Node::Time => Traits::time(),
+            Node::Data(_) => (0..self.dimensions).map(Traits::coordinate).fold(Traits::default(), Traits::plus),
             Node::Spectral(sum) => {
                 let mut traits = self.sum_traits(sum);
                 if sum.nodes().next().is_some() {

@@ -77,9 +77,8 @@ impl Scope {
             Form::Vector(components) => components.iter().collect(),
             _ => Vec::new(),
         };
-        let found = inner.into_iter().find(|inner| {
-            self.lower(text, inner).is_ok_and(|value| !value.components().iter().all(|z| self.graph.proves_real(z)))
-        });
+        let found =
+            inner.into_iter().find(|inner| self.lower(text, inner).is_ok_and(|value| !self.proves_real(&value)));
         found.map_or(expression, |inner| self.complex_term(text, inner))
     }
 

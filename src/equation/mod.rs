@@ -11,12 +11,13 @@ mod fit;
 pub(crate) mod function;
 pub(crate) mod graph;
 mod lexer;
-mod linear;
+pub(crate) mod linear;
 mod lower;
 mod multiplier;
 mod parser;
 pub(crate) mod plan;
 pub(crate) mod pointwise;
+pub(crate) mod quadratic;
 mod quantity;
 pub(crate) mod sampler;
 pub(crate) mod scope;
@@ -33,7 +34,8 @@ use crate::error::Result;
 use crate::limits;
 use crate::text::Place;
 use fields::Fields;
-use graph::{Graph, Node};
+use graph::{Graph, Node, NodeId};
+use linear::{Atom, Linear};
 use plan::Plan;
 use scope::Scope;
 use split::Group;
@@ -48,28 +50,49 @@ pub(crate) struct Equation {
     pub linear: Vec<Group>,
     pub multipliers: Vec<Arc<multiplier::Formula>>,
     pub plan: Plan,
+    /// For budgets, each part's terms of the system that are linear in the fields, and its forcing. That is
+    /// what the case adds, and what in the system does not depend on the fields.
+    pub damping: Vec<Linear>,
+    pub forcing: Vec<Linear>,
     /// The degree that automatic dealiasing allows for.
     pub degree: u32,
     pub place: Place,
 }
 
 impl Equation {
-    /// If it `may_split`, terms in `explicit(…)` are planned apart from the rest of N as well.
-    pub fn new(scope: Scope, mut right_hand_sides: Vec<Value>, may_split: bool, place: Place) -> Result<Self> {
+    /// `sides` are each part's right-hand side in the system, and its forcing. If it `may_split`, terms in
+    /// `explicit(…)` are planned apart from the rest of N as well. Each evaluation finds the maximum of `speed`.
+    pub fn new(
+        scope: Scope,
+        sides: [Vec<Value>; 2],
+        may_split: bool,
+        speed: Option<NodeId>,
+        place: Place,
+    ) -> Result<Self> {
         let Scope { mut graph, fields, multipliers, .. } = scope;
         let solenoidal = fields.solenoidal();
-        for parts in &solenoidal {
-            let vector: Vec<Value> = parts.iter().map(|&part| right_hand_sides[part].clone()).collect();
-            parts
-                .iter()
-                .zip(graph.project(&vector, &solenoidal))
-                .for_each(|(&part, value)| right_hand_sides[part] = value);
-        }
+        let projected = |mut values: Vec<Value>| {
+            for parts in &solenoidal {
+                let vector: Vec<Value> = parts.iter().map(|&part| values[part].clone()).collect();
+                parts.iter().zip(graph.project(&vector, &solenoidal)).for_each(|(&part, value)| values[part] = value);
+            }
+            values
+        };
+        let mut right_hand_sides = sides[0].clone();
+        right_hand_sides.iter_mut().zip(&sides[1]).for_each(|(sum, term)| sum.add(term));
+        let (right_hand_sides, [system, added]) = (projected(right_hand_sides), sides.map(projected));
+        let apart = |(system, added): (&Value, &Value)| {
+            let (damping, rest) = system.whole().partition(|atom, _| matches!(atom, Atom::Field(_)));
+            let mut forcing = rest.partition(|atom, _| !graph.atom_traits(atom).on_fields).0;
+            forcing.add(&added.whole());
+            (damping, forcing)
+        };
+        let (damping, forcing) = system.iter().zip(&added).map(apart).unzip();
         let (linear, rests) = split::split(&right_hand_sides);
         let rates: Vec<_> = rests.iter().map(Value::whole).collect();
         let degree = rates.iter().map(|rate| graph.sum_traits(rate).dealiasing_degree()).max().unwrap_or(1);
         let mut plan = Plan::default();
-        plan.add_chain(&mut graph, &rates);
+        plan.add_chain(&mut graph, &rates, speed);
         let (to_grid, to_modes) = plan.transforms();
         if to_grid + to_modes > limits::TRANSFORMS {
             return Err(place.error(format!(
@@ -80,10 +103,10 @@ impl Equation {
         }
         if may_split && rests.iter().any(|rest| !rest.explicit.is_zero()) {
             let sides: (Vec<_>, Vec<_>) = rests.into_iter().map(|rest| (rest.plain, rest.explicit)).unzip();
-            plan.add_chain(&mut graph, &sides.0);
-            plan.add_chain(&mut graph, &sides.1);
+            plan.add_chain(&mut graph, &sides.0, speed);
+            plan.add_chain(&mut graph, &sides.1, None);
         }
-        Ok(Self { graph, fields, linear, multipliers, plan, degree, place })
+        Ok(Self { graph, fields, linear, multipliers, plan, damping, forcing, degree, place })
     }
 
     /// The numbers that N multiplies by or adds, on the grid and off it.
@@ -101,6 +124,21 @@ impl Equation {
             scalars
                 .filter_map(|&id| if let Node::Constant(value) = self.graph.node(id) { Some(value.0) } else { None }),
         )
+    }
+
+    /// The terms of a part's L that are neither damping nor forcing, less those of either that are in N.
+    pub fn beside_n(&self, part: usize) -> Linear {
+        let mut sum = self.damping[part].scaled(-1.0);
+        sum.add(&self.forcing[part].scaled(-1.0));
+        for group in &self.linear {
+            let Some(row) = group.parts.iter().position(|&own| own == part) else { continue };
+            group
+                .parts
+                .iter()
+                .enumerate()
+                .for_each(|(column, &other)| sum.add_term(Atom::Field(other), group.entry(row, column)));
+        }
+        sum
     }
 
     pub fn is_split(&self) -> bool {

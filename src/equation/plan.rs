@@ -23,7 +23,7 @@ pub(crate) enum Spectrum {
 pub(crate) type Terms = Vec<(Symbol, Spectrum)>;
 
 /// Where a pointwise program finds one of its leaves.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Leaf {
     Input(usize),
     /// A function of position alone, worked out once.
@@ -42,8 +42,20 @@ pub(crate) struct Stage {
     pub pointwise: Pointwise,
     /// The nodes that the pointwise program works out, to be transformed back.
     pub products: Vec<NodeId>,
+    /// A last result, which is not transformed: only its maximum is wanted.
+    pub gauge: Option<NodeId>,
     /// The intermediates that this stage makes, by number.
     pub intermediates: Vec<(usize, Terms)>,
+}
+
+impl Stage {
+    /// Whether one kernel can run both, given the values of their leaves.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.leaves == other.leaves
+            && self.pointwise.instructions == other.pointwise.instructions
+            && self.pointwise.results == other.pointwise.results
+            && self.gauge.is_some() == other.gauge.is_some()
+    }
 }
 
 /// One evaluation of N, or of a part of it.
@@ -65,7 +77,8 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear]) {
+    /// The `gauge` shares the last stage's transforms.
+    pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear], mut gauge: Option<NodeId>) {
         let first = self.stages.len();
         let mut planner = Planner { graph, plan: self, wanted: Vec::new(), numbers: HashMap::new() };
         let apart = |rate: &Linear| rate.partition(|atom, _| planner.graph.atom_traits(atom).is_fixed());
@@ -77,13 +90,14 @@ impl Plan {
             planner.plan.sources.push(group(planner.graph, fixed));
         }
         // A stage says which intermediates it needs, so the chain is built from its end.
-        let stages = products.iter().map(|&node| planner.graph.traits(node).stage + 1).max().unwrap_or(0);
+        let stages = products.iter().chain(&gauge).map(|&node| planner.graph.traits(node).stage + 1).max().unwrap_or(0);
         for stage in (0..stages).rev() {
-            planner.add_stage(stage, std::mem::take(&mut products));
+            planner.add_stage(stage, std::mem::take(&mut products), gauge.take());
         }
         // A stage whose products all cancelled has nothing to do.
         let planned = self.stages.split_off(first).into_iter().rev();
-        self.stages.extend(planned.filter(|stage| !stage.products.is_empty() || !stage.intermediates.is_empty()));
+        self.stages
+            .extend(planned.filter(|stage| !stage.pointwise.results.is_empty() || !stage.intermediates.is_empty()));
         self.chains.push(Chain { stages: first..self.stages.len(), rates: results });
     }
 
@@ -134,11 +148,12 @@ impl Planner<'_> {
         terms
     }
 
-    fn add_stage(&mut self, index: usize, mut products: Vec<NodeId>) {
+    fn add_stage(&mut self, index: usize, mut products: Vec<NodeId>, gauge: Option<NodeId>) {
         let due = self.wanted.iter().enumerate().filter(|(_, wanted)| wanted.0 == index);
         let (numbers, sums): (Vec<usize>, Vec<Linear>) = due.map(|(number, wanted)| (number, wanted.1.clone())).unzip();
         let intermediates = numbers.into_iter().zip(self.terms(&sums, &mut products)).collect();
-        let products = fewest_inputs(self.graph, &products);
+        products.extend(gauge);
+        let mut products = fewest_inputs(self.graph, &products);
         let graph = &*self.graph;
         let pointwise =
             Pointwise::compile(graph, &products, |id| graph.traits(id).is_fixed() || graph.traits(id).is_uniform());
@@ -155,6 +170,16 @@ impl Planner<'_> {
                 _ => Leaf::Coefficient(number_in(&mut coefficients, id)),
             });
         }
-        self.plan.stages.push(Stage { inputs, coefficients, scalars, leaves, pointwise, products, intermediates });
+        let gauge = gauge.and_then(|_| products.pop());
+        self.plan.stages.push(Stage {
+            inputs,
+            coefficients,
+            scalars,
+            leaves,
+            pointwise,
+            products,
+            gauge,
+            intermediates,
+        });
     }
 }

@@ -6,7 +6,6 @@ use multiversion::multiversion;
 
 use super::function::{Binary, Unary};
 use super::graph::{Graph, Node, NodeId};
-use crate::precision::Real;
 
 /// The most points that one run takes: few enough for its temporaries to stay in the first cache.
 pub(crate) const BLOCK: usize = 512;
@@ -17,7 +16,7 @@ pub(crate) enum Operand {
     Temporary(usize),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Instruction {
     Unary(Unary, Operand),
     Binary(Binary, Operand, Operand),
@@ -35,13 +34,13 @@ pub(crate) struct Pointwise {
 
 /// An operand's values over a block of points.
 #[derive(Clone, Copy)]
-pub(crate) enum Values<'a, T> {
-    Each(&'a [T]),
-    Same(T),
+pub(crate) enum Values<'a> {
+    Each(&'a [f64]),
+    Same(f64),
 }
 
-impl<T: Copy> Values<'_, T> {
-    pub fn copy_to(self, target: &mut [T]) {
+impl Values<'_> {
+    pub fn copy_to(self, target: &mut [f64]) {
         match self {
             Self::Each(values) => target.copy_from_slice(&values[..target.len()]),
             Self::Same(value) => target.fill(value),
@@ -108,19 +107,19 @@ impl Pointwise {
     }
 
     /// Runs on `len` points, at most `BLOCK`, and hands over each result with its number.
-    pub fn run<'a, T: Real>(
+    pub fn run<'a>(
         &self,
         len: usize,
-        temporaries: &mut Vec<Vec<T>>,
-        leaf: impl Fn(usize) -> Values<'a, T>,
-        mut result: impl FnMut(usize, Values<'_, T>),
+        temporaries: &mut Vec<Vec<f64>>,
+        leaf: impl Fn(usize) -> Values<'a>,
+        mut result: impl FnMut(usize, Values<'_>),
     ) {
         if temporaries.len() < self.temporaries {
             temporaries.resize(self.temporaries, Vec::new());
         }
         for &(target, instruction) in &self.instructions {
             let mut output = std::mem::take(&mut temporaries[target]);
-            output.resize(len.max(output.len()), T::zero());
+            output.resize(len.max(output.len()), 0.0);
             let values = |operand: Operand| match operand {
                 Operand::Leaf(index) => leaf(index),
                 Operand::Temporary(index) => Values::Each(&temporaries[index]),
@@ -142,7 +141,7 @@ impl Pointwise {
     }
 }
 
-fn unary<T: Real>(function: Unary, operand: Values<'_, T>, output: &mut [T]) {
+fn unary(function: Unary, operand: Values<'_>, output: &mut [f64]) {
     match operand {
         Values::Each(values) => {
             output.iter_mut().zip(values).for_each(|(output, &value)| *output = function.apply(value))
@@ -152,7 +151,7 @@ fn unary<T: Real>(function: Unary, operand: Values<'_, T>, output: &mut [T]) {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn binary<T: Real>(operation: Binary, left: Values<'_, T>, right: Values<'_, T>, output: &mut [T]) {
+fn binary(operation: Binary, left: Values<'_>, right: Values<'_>, output: &mut [f64]) {
     // One loop for each cheap operation, so that the compiler can vectorise it.
     match operation {
         Binary::Add => zip_with(left, right, output, |a, b| a + b),
@@ -164,7 +163,7 @@ fn binary<T: Real>(operation: Binary, left: Values<'_, T>, right: Values<'_, T>,
 }
 
 #[inline(always)]
-fn zip_with<T: Copy>(left: Values<'_, T>, right: Values<'_, T>, output: &mut [T], apply: impl Fn(T, T) -> T) {
+fn zip_with(left: Values<'_>, right: Values<'_>, output: &mut [f64], apply: impl Fn(f64, f64) -> f64) {
     match (left, right) {
         (Values::Each(left), Values::Each(right)) => {
             for ((output, &a), &b) in output.iter_mut().zip(left).zip(right) {

@@ -56,6 +56,7 @@ impl<'a> Sampler<'a> {
                 let leaf = |index: usize| match *self.graph.node(program.leaves[index]) {
                     Node::Constant(value) => Values::Same(value.0),
                     Node::Time => Values::Same(self.time),
+                    Node::Data(number) => Values::Each(&self.graph.data[number].1[point..]),
                     Node::Coordinate(axis) if axis + 1 == coordinates.len() => {
                         Values::Each(&coordinates[axis][block * BLOCK..])
                     }

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::complex::Complex;
 use super::fields::{Fields, Kind};
-use super::graph::{Graph, NodeId};
+use super::graph::{Graph, Node, NodeId};
 use super::multiplier::{Formula, WAVENUMBERS};
 use super::parser::{self, Expression};
 use super::quantity::Quantity;
@@ -103,16 +104,35 @@ impl Scope {
     }
 
     pub fn add_parameter(&mut self, name: &str, text: &Text) -> Result<()> {
-        let place = &text.place;
+        self.bind_parameter(name, &text.place, || Ok(Meaning::Pending(Rc::new((text.clone(), parser::formula(text)?)))))
+    }
+
+    /// A parameter that varies over the grid. It has a real part, and may have an imaginary one.
+    pub fn add_coefficient(&mut self, name: &str, place: &Place, parts: &[Arc<Vec<f64>>]) -> Result<()> {
+        let mut values = self.data(name, parts).into_iter();
+        let [re, im] = [(); 2].map(|()| values.next().unwrap_or_default());
+        self.bind_parameter(name, place, || Ok(Meaning::Known(Complex { re, im }.into())))
+    }
+
+    /// A value for each of `parts`, which are given on the grid.
+    pub fn data(&mut self, name: &str, parts: &[Arc<Vec<f64>>]) -> Vec<Value> {
+        let value = |(number, values): (usize, &Arc<Vec<f64>>)| {
+            let name = if parts.len() == 1 { name.to_owned() } else { format!("{name}[{number}]") };
+            self.graph.data.push((name, values.clone()));
+            self.graph.leaf_value(Node::Data(self.graph.data.len() - 1))
+        };
+        parts.iter().enumerate().map(value).collect()
+    }
+
+    fn bind_parameter(&mut self, name: &str, place: &Place, meaning: impl FnOnce() -> Result<Meaning>) -> Result<()> {
         if !names::is_name(name) {
             return Err(
                 place.error(format!("`{}` cannot name a parameter; use letters, digits and `_`", name.escape_debug()))
             );
         }
-        let meaning = Meaning::Pending(Rc::new((text.clone(), parser::formula(text)?)));
         let binding = Binding {
             name: names::normalise(name),
-            meaning,
+            meaning: meaning()?,
             is_parameter: true,
             used: false,
             kind: "parameter",

@@ -256,7 +256,7 @@ impl Symbol {
             let parts: &mut [[f64; 2]] = bytemuck::cast_slice_mut(&mut values);
             parts.iter_mut().zip(&sizes).for_each(|(parts, size)| parts[turns as usize % 2] += scale * size);
         }
-        if run.first == 0 {
+        if run.modes[0] == [0; MAX_AXES] {
             values[0] = self.at_mean().into();
         }
         values

@@ -12,7 +12,6 @@ use crate::text::Place;
 
 pub(crate) struct Destination {
     pub path: PathBuf,
-    /// The file that `path` leads to, through any links.
     target: PathBuf,
     draft: TempPath,
     may_replace: bool,
@@ -22,8 +21,32 @@ pub(crate) struct Destination {
 impl Destination {
     /// Makes sure that `path`, which was asked for at `place`, can be written.
     pub fn reserve(path: &Path, may_replace: bool, place: &Place) -> Result<Self> {
+        // Made by hand, it gets the usual permissions and not a temporary file's private ones.
+        Self::with_draft(path, may_replace, place, |target| {
+            let draft = tempfile::Builder::new()
+                .prefix(".duhamel-")
+                .make_in(folder_of(target), |draft| File::create_new(draft));
+            Ok(draft?.into_temp_path())
+        })
+    }
+
+    /// The same under a run's lock. The draft has a fixed name, so the next run clears what a killed one left.
+    pub fn reserve_locked(path: &Path, may_replace: bool, place: &Place) -> Result<Self> {
+        Self::with_draft(path, may_replace, place, |target| {
+            let draft = hidden_beside(target, "draft");
+            _ = fs::remove_file(&draft);
+            File::create_new(&draft).and_then(|_| TempPath::try_from_path(draft))
+        })
+    }
+
+    fn with_draft(
+        path: &Path,
+        may_replace: bool,
+        place: &Place,
+        draft: impl FnOnce(&Path) -> std::io::Result<TempPath>,
+    ) -> Result<Self> {
         let refuse = |cause: &dyn std::fmt::Display| cannot_write(path, place, cause);
-        let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        let target = resolved(path);
         match fs::metadata(&target) {
             Ok(found) if found.is_dir() => return Err(refuse(&"it is a folder")),
             Ok(found) if !found.is_file() => return Err(refuse(&"it is not a regular file")),
@@ -40,13 +63,11 @@ impl Destination {
             }
             Err(_) => {}
         }
-        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = folder_of(&target);
         if !folder.is_dir() {
             return Err(refuse(&format!("there is no folder {}", folder.display())));
         }
-        // Made by hand, it gets the usual permissions and not a temporary file's private ones.
-        let draft = tempfile::Builder::new().prefix(".duhamel-").make_in(folder, |draft| File::create_new(draft));
-        let draft = draft.map_err(|error| refuse(&error))?.into_temp_path();
+        let draft = draft(&target).map_err(|error| refuse(&error))?;
         Ok(Self { path: path.to_owned(), target, draft, may_replace, place: place.clone() })
     }
 
@@ -65,26 +86,32 @@ impl Destination {
         } else {
             self.draft.persist_noclobber(&self.target)
         };
-        moved.map_err(|failure| cannot_write(&self.path, &self.place, &failure.error))
+        moved.map_err(|failure| cannot_write(&self.path, &self.place, &failure.error))?;
+        // Not every system can sync a folder, and only a power cut would need it.
+        _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
+        Ok(())
     }
 }
 
-/// Fails if `file` cannot grow by `bytes`. HDF5 must not find that out itself: it drops the error of a
-/// cached chunk, and leaves a snapshot of zeros or a file that does not open.
-pub(super) fn check_room(file: &File, bytes: u64) -> std::io::Result<()> {
-    let length = file.metadata()?.len();
-    let grown = fs4::FileExt::allocate(file, length + bytes);
-    file.set_len(length)?;
-    grown.or_else(|error| match error.kind() {
-        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => Err(error),
-        // Some file systems reserve nothing.
-        _ => Ok(()),
-    })
+/// The file that `path` leads to, through any links.
+pub(super) fn resolved(path: &Path) -> PathBuf {
+    if path.is_symlink() { fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()) } else { path.to_owned() }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Such as `.run.h5.lock`.
+pub(super) fn hidden_beside(path: &Path, ending: &str) -> PathBuf {
+    let mut name = std::ffi::OsString::from(".");
+    name.extend([path.file_name().unwrap_or_default(), ".".as_ref(), ending.as_ref()]);
+    path.with_file_name(name)
 }
 
 const EXISTS: &str =
     "it exists. Add --overwrite to replace it or --resume to continue it, or name another with --output";
 
-fn cannot_write(path: &Path, place: &Place, cause: &dyn std::fmt::Display) -> Error {
+pub(super) fn cannot_write(path: &Path, place: &Place, cause: &dyn std::fmt::Display) -> Error {
     place.error(format!("cannot write {}: {cause}", path.display()))
 }

@@ -1,29 +1,27 @@
-//! A run's HDF5 file, and pictures of it.
+//! A run's HDF5 file and its checkpoint, and pictures of it.
 
+pub(crate) mod checkpoint;
 pub(crate) mod destination;
+mod layout;
+pub(crate) mod lock;
 pub(crate) mod plot;
 pub(crate) mod reader;
-mod scales;
+pub(crate) mod recorder;
 pub(crate) mod writer;
 
-/// The layout that `docs/output.md` describes. Every version released must stay readable.
-const FORMAT_VERSION: i64 = 1;
-const DIAGNOSTICS: &str = "diagnostics";
-const SPECTRA: &str = "spectra";
+use hdf5::File;
+use hdf5::types::VarLenUnicode;
 
-/// Selects one index of the first axis, and all of the others.
-fn row(index: usize, axes: usize) -> hdf5::Hyperslab {
-    let rest = std::iter::repeat_n(hdf5::SliceOrIndex::from(..), axes - 1);
-    std::iter::once(index.into()).chain(rest).collect::<Vec<_>>().into()
+/// The layout that `docs/output.md` describes. Every version released must stay readable.
+const FORMAT_VERSION: i64 = 2;
+/// The attribute of a run that has had a checkpoint.
+pub(crate) const CHECKPOINTED: &str = "checkpointed";
+
+fn text(file: &File, name: &str) -> hdf5::Result<String> {
+    Ok(file.attr(name)?.read_scalar::<VarLenUnicode>()?.to_string())
 }
 
-/// The cause in one of HDF5's messages, without its list of internal values.
-fn cause(error: &hdf5::Error) -> String {
-    let message = error.to_string();
-    let system = message.split_once("error message = '").and_then(|(_, rest)| rest.split_once('\''));
-    match system {
-        Some(_) if message.contains("unable to lock") => "another program has it open".to_owned(),
-        Some((system, _)) => system.to_owned(),
-        None => message,
-    }
+fn set_text(file: &File, name: &str, text: &str) -> hdf5::Result<()> {
+    let attribute = file.attr(name).or_else(|_| file.new_attr::<VarLenUnicode>().create(name))?;
+    attribute.write_scalar(&text.parse::<VarLenUnicode>().map_err(|error| error.to_string())?)
 }

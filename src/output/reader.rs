@@ -2,33 +2,34 @@
 
 use std::path::Path;
 
-use hdf5::types::{TypeDescriptor, VarLenUnicode};
-use hdf5::{Dataset, File, H5Type, Hyperslab};
-use ndarray::IxDyn;
-use num_complex::Complex64;
+use hdf5::{Dataset, File};
 
-use super::{DIAGNOSTICS, FORMAT_VERSION, SPECTRA, cause, row};
+use super::{FORMAT_VERSION, text};
+use crate::case::output::{DIAGNOSTICS, FIELDS, MEMBER};
 use crate::error::Result;
 use crate::grid::AXIS_NAMES;
 use crate::limits;
 use crate::simulation::field::Field;
+use crate::storage::values::{self, Cut};
+use crate::storage::{self, cause};
 use crate::text::Place;
 
+/// The file as one commit left it, however the run goes on.
+#[derive(Clone)]
 pub(crate) struct Run {
     file: File,
     pub place: Place,
+    pub version: i64,
+    /// Where `times` and `fields` are.
+    group: &'static str,
     /// There is at least one.
     pub times: Vec<f64>,
     /// The grid points on each axis, of which there are at least two.
     pub coordinates: Vec<Vec<f64>>,
     pub fields: Vec<String>,
-}
-
-/// The plane of a 3D grid at one point of an axis.
-#[derive(Clone, Copy)]
-pub(crate) struct Cut {
-    pub axis: usize,
-    pub index: usize,
+    /// In an ensemble: how many it has, and the one that is read.
+    pub members: Option<usize>,
+    pub member: usize,
 }
 
 /// Named rows of values over one axis.
@@ -45,38 +46,72 @@ impl Run {
             return Err(place.error("cannot read it: it is not a regular file"));
         }
         let file =
-            File::open(path).map_err(|error| place.error(format!("cannot read it as HDF5: {}", cause(&error))))?;
+            storage::read(path).map_err(|error| place.error(format!("cannot read it as HDF5: {}", cause(&error))))?;
         let version = file.attr("format_version").and_then(|attribute| attribute.read_scalar::<i64>());
-        match version.map_err(|_| place.error("duhamel did not write this file: it has no `format_version`"))? {
-            FORMAT_VERSION => {}
-            other => {
-                return Err(place.error(format!(
-                    "its format is version {other}, and this duhamel reads up to {FORMAT_VERSION}; upgrade it"
-                )));
-            }
+        let version =
+            version.map_err(|_| place.error("duhamel did not write this file: it has no `format_version`"))?;
+        if !(1..=FORMAT_VERSION).contains(&version) {
+            return Err(place.error(format!(
+                "its format is version {version}, and this duhamel reads up to {FORMAT_VERSION}; upgrade it"
+            )));
         }
-        let mut run = Self { file, place, times: Vec::new(), coordinates: Vec::new(), fields: Vec::new() };
-        run.times = run.attempt(|file| line(&file.dataset("t")?))?;
-        let is_axis = |name: &&&str| run.file.dataset(name).is_ok_and(|dataset| dataset.ndim() == 1);
-        run.coordinates =
-            run.attempt(|file| AXIS_NAMES.iter().take_while(is_axis).map(|name| line(&file.dataset(name)?)).collect())?;
-        let shape: Vec<usize> = run.coordinates.iter().map(Vec::len).collect();
-        let is_field =
-            |name: &String| run.file.dataset(name).is_ok_and(|dataset| dataset.shape().get(1..) == Some(&shape));
-        run.fields = run.attempt(|file| Ok(file.member_names()?.into_iter().filter(is_field).collect()))?;
+        let axis = |name: &str| file.dataset(name).ok().filter(|dataset| dataset.ndim() == 1);
+        let axes: Vec<Dataset> = AXIS_NAMES.into_iter().map_while(axis).collect();
+        let members = axis(MEMBER).map(|members| members.size());
+        let mut run = Self {
+            file,
+            place,
+            version,
+            group: "",
+            times: Vec::new(),
+            coordinates: Vec::new(),
+            fields: Vec::new(),
+            members,
+            member: 0,
+        };
+        run.coordinates = run.attempt(|_| axes.iter().map(line).collect())?;
+        run.within("")
+    }
+
+    /// The same run, with the fields and the times of `group`.
+    fn within(mut self, group: &'static str) -> Result<Self> {
+        self.group = group;
+        self.times = self.attempt(|_| line(&self.dataset("t")?))?;
+        let shape: Vec<usize> = self.members.into_iter().chain(self.coordinates.iter().map(Vec::len)).collect();
+        let is_field = |name: &String| self.dataset(name).is_ok_and(|dataset| dataset.shape().get(1..) == Some(&shape));
+        self.fields = self.attempt(|file| {
+            Ok(file.group(&format!("/{group}"))?.member_names()?.into_iter().filter(is_field).collect())
+        })?;
         let ascends =
             |values: &Vec<f64>| values.is_sorted_by(|a, b| a < b) && values.iter().all(|value| value.is_finite());
-        let has_grid = !shape.is_empty() && shape.iter().all(|&size| size >= 2);
-        if run.times.is_empty()
-            || run.fields.is_empty()
+        let has_grid = !self.coordinates.is_empty()
+            && self.coordinates.iter().all(|axis| axis.len() >= 2)
+            && self.members != Some(0);
+        if self.times.is_empty()
+            || self.fields.is_empty()
             || !has_grid
-            || !run.coordinates.iter().chain([&run.times]).all(ascends)
+            || !self.coordinates.iter().chain([&self.times]).all(ascends)
         {
-            return Err(run
+            return Err(self
                 .place
                 .error("the file is damaged: it needs a snapshot of a field, and times and coordinates that ascend"));
         }
-        Ok(run)
+        Ok(self)
+    }
+
+    /// The fields that have a cadence of their own, if there are any.
+    pub fn apart(&self) -> Result<Option<Self>> {
+        self.file.group(FIELDS).is_ok().then(|| self.clone().within(FIELDS)).transpose()
+    }
+
+    fn dataset(&self, name: &str) -> hdf5::Result<Dataset> {
+        self.file.dataset(&format!("{}/{name}", self.group))
+    }
+
+    /// The time of the last row of the series.
+    pub fn reached(&self) -> Result<f64> {
+        let times = self.attempt(|file| line(&file.dataset(&format!("{DIAGNOSTICS}/t"))?))?;
+        Ok(times.into_iter().chain(self.times.last().copied()).fold(f64::NEG_INFINITY, f64::max))
     }
 
     fn attempt<T>(&self, read: impl FnOnce(&File) -> hdf5::Result<T>) -> Result<T> {
@@ -84,34 +119,40 @@ impl Run {
     }
 
     pub fn attribute(&self, name: &str) -> Result<String> {
-        self.attempt(|file| Ok(file.attr(name)?.read_scalar::<VarLenUnicode>()?.to_string()))
+        self.attempt(|file| text(file, name))
     }
 
     pub fn is_complex(&self, name: &str) -> Result<bool> {
-        self.attempt(|file| Ok(matches!(file.dataset(name)?.dtype()?.to_descriptor()?, TypeDescriptor::Compound(_))))
+        self.attempt(|_| Ok(values::is_complex(&self.dataset(name)?)))
     }
 
     /// One snapshot of a field, or of a plane in it.
     pub fn field(&self, name: &str, snapshot: usize, cut: Option<Cut>) -> Result<Field> {
-        let is_complex = self.is_complex(name)?;
-        let parts = self.attempt(|file| {
-            let dataset = file.dataset(name)?;
-            if !is_complex {
-                return Ok(vec![read_row(&dataset, snapshot, cut)?]);
-            }
-            let (re, im) =
-                read_row::<Complex64>(&dataset, snapshot, cut)?.iter().map(|value| (value.re, value.im)).unzip();
-            Ok(vec![re, im])
-        })?;
-        Ok(Field::new(Vec::new(), parts))
+        Ok(Field::new(Vec::new(), self.attempt(|_| self.row(&self.dataset(name)?, snapshot, cut))?))
+    }
+
+    fn row(&self, dataset: &Dataset, snapshot: usize, cut: Option<Cut>) -> hdf5::Result<Vec<Vec<f64>>> {
+        let leading: Vec<usize> = [snapshot].into_iter().chain(self.members.map(|_| self.member)).collect();
+        let kept = dataset
+            .shape()
+            .into_iter()
+            .skip(leading.len())
+            .enumerate()
+            .filter(|&(axis, _)| cut.is_none_or(|cut| cut.axis != axis));
+        check_size(&kept.map(|(_, size)| size).collect::<Vec<_>>())?;
+        values::read(dataset, &leading, cut)
     }
 
     pub fn series(&self) -> Result<Curves> {
-        self.curves(DIAGNOSTICS, "t", line)
+        self.curves(DIAGNOSTICS, "t", |dataset| {
+            check_size(dataset.shape().get(..1).unwrap_or_default())?;
+            Ok(values::read(dataset, &[], self.members.map(|_| Cut { axis: 1, index: self.member }))?.swap_remove(0))
+        })
     }
 
-    pub fn spectra(&self, snapshot: usize) -> Result<Curves> {
-        self.curves(SPECTRA, "k", |dataset| read_row(dataset, snapshot, None))
+    /// The curves over wavenumber in `group`.
+    pub fn shells(&self, group: &str, snapshot: usize) -> Result<Curves> {
+        self.curves(group, "k", |dataset| Ok(self.row(dataset, snapshot, None)?.swap_remove(0)))
     }
 
     fn curves(&self, group: &str, axis: &str, read: impl Fn(&Dataset) -> hdf5::Result<Vec<f64>>) -> Result<Curves> {
@@ -137,14 +178,4 @@ fn check_size(shape: &[usize]) -> hdf5::Result<()> {
 fn line(dataset: &Dataset) -> hdf5::Result<Vec<f64>> {
     check_size(&dataset.shape())?;
     dataset.read_raw()
-}
-
-fn read_row<T: H5Type>(dataset: &Dataset, index: usize, cut: Option<Cut>) -> hdf5::Result<Vec<T>> {
-    let mut shape = dataset.shape().get(1..).ok_or("a dataset has no time axis")?.to_vec();
-    let mut selection = row(index, dataset.ndim()).to_vec();
-    if let Some(Cut { axis, index }) = cut {
-        (shape[axis], selection[1 + axis]) = (1, index.into());
-    }
-    check_size(&shape)?;
-    Ok(dataset.read_slice::<T, _, IxDyn>(Hyperslab::from(selection))?.into_raw_vec_and_offset().0)
 }

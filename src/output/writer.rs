@@ -1,224 +1,398 @@
-//! Writes snapshots to a run's HDF5 file.
+//! Writes what is due at each stop to a run's HDF5 file.
 
 use std::path::{Path, PathBuf};
 
-use hdf5::types::VarLenUnicode;
-use hdf5::{Dataset, Extent, File, Group, H5Type};
+use hdf5::{Dataset, H5Type, Hyperslab, SliceOrIndex};
 use ndarray::ArrayView;
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 
-use super::destination::{Destination, check_room};
-use super::{DIAGNOSTICS, FORMAT_VERSION, SPECTRA, cause, row, scales};
+use super::destination::Destination;
+use super::layout::{self, derived_group, shell_group};
+use super::{CHECKPOINTED, set_text};
 use crate::case::Case;
-use crate::equation::diagnostic::{Diagnostic, shell_wavenumbers};
+use crate::case::ensemble::FAILED_AT;
+use crate::case::output::{DIAGNOSTICS, ENSEMBLE};
+use crate::case::schedule::{Schedule, Stop, is_same_time};
 use crate::error::{Error, Result};
-use crate::grid::AXIS_NAMES;
-use crate::precision::Precision;
 use crate::simulation::Simulation;
-use crate::simulation::snapshot::Snapshot;
+use crate::simulation::field::Field;
+use crate::simulation::snapshot::{Coming, Reading, Snapshot};
+use crate::storage::{Store, cause};
 use crate::text::format::number;
 
-/// The most values in a chunk. HDF5 allows 4 GiB, and readers are happier with far less.
-const CHUNK_VALUES: usize = 1 << 20;
-/// A chunk of a time series holds this many times.
-const SERIES_CHUNK: usize = 256;
-const INDEX_BYTES: usize = 1 << 14;
+/// Rows are handed to the library once this many values wait.
+const WAITING_VALUES: usize = 1 << 14;
+
+/// A dataset of short rows. They wait in memory, as writing one costs as much as writing hundreds.
+struct Column {
+    dataset: Dataset,
+    /// The first entry counts the rows in the file.
+    shape: Vec<usize>,
+    waiting: Vec<f64>,
+}
+
+/// The datasets that share one axis of time.
+struct Stream {
+    times: Column,
+    last: f64,
+}
 
 pub(crate) struct Writer {
-    path: PathBuf,
-    file: File,
-    /// The same file, to ask the system for room in.
-    handle: std::fs::File,
-    /// In the order of `paths`.
-    datasets: Vec<Dataset>,
-    pub snapshots: usize,
+    pub path: PathBuf,
+    case: Case,
+    snapshots: Stream,
+    series: Stream,
+    /// If [output.fields] have a cadence of their own.
+    apart: Option<Stream>,
+    fields: Vec<Dataset>,
+    derived: Vec<Dataset>,
+    /// For each diagnostic, its series and its shells. A file that an earlier case began may have neither.
+    columns: Vec<[Option<Column>; 2]>,
+    failures: usize,
+    /// The snapshots that a kill can no longer take.
+    pub committed: usize,
+    pub is_dirty: bool,
+    store: Store,
 }
 
-/// Every dataset that grows by one row a snapshot. `/t` is last, so it counts whole snapshots only.
-fn paths(case: &Case) -> Vec<String> {
-    let mut paths = case.fields().to_vec();
-    for diagnostic in &case.0.diagnostics {
-        paths.push(format!("{DIAGNOSTICS}/{}", diagnostic.name));
-        paths.extend(diagnostic.has_spectrum().then(|| format!("{SPECTRA}/{}", diagnostic.name)));
-    }
-    paths.extend([format!("{DIAGNOSTICS}/t"), "t".to_owned()]);
-    paths
+/// Writes a block of this `shape`, which begins at `starts` along the first axes.
+fn write_block<T: H5Type>(dataset: &Dataset, shape: &[usize], starts: &[usize], values: &[T]) -> hdf5::Result<()> {
+    let range = |(axis, &size): (usize, &usize)| starts.get(axis).map_or(0..size, |&start| start..start + size);
+    let selection: Vec<SliceOrIndex> = shape.iter().enumerate().map(range).map(Into::into).collect();
+    dataset.write_slice(
+        ArrayView::from_shape(shape, values).map_err(|error| error.to_string())?,
+        Hyperslab::from(selection),
+    )
 }
 
-/// One row for each of `paths` after the fields, or the first diagnostic that is not finite.
-fn series(snapshot: &Snapshot) -> std::result::Result<Vec<Vec<f64>>, &Diagnostic> {
-    let mut rows = Vec::new();
-    for diagnostic in &snapshot.case.0.diagnostics {
-        let reading = snapshot.reading(diagnostic);
-        rows.push(vec![Some(reading.value).filter(|value| value.is_finite()).ok_or(diagnostic)?]);
-        rows.extend(reading.spectrum);
+impl Column {
+    fn open(dataset: Dataset, rows: usize) -> hdf5::Result<Self> {
+        let mut shape = dataset.get_shape()?;
+        *shape.first_mut().ok_or("a dataset has no time axis")? = rows;
+        if shape[1..].contains(&0) {
+            return Err("a dataset has an empty axis".into());
+        }
+        Ok(Self { dataset, shape, waiting: Vec::new() })
     }
-    rows.extend([vec![snapshot.time], vec![snapshot.time]]);
-    Ok(rows)
+
+    fn width(&self) -> usize {
+        self.shape[1..].iter().product()
+    }
+
+    fn rows(&self) -> usize {
+        self.shape[0] + self.waiting.len() / self.width()
+    }
+
+    fn push(&mut self, row: impl IntoIterator<Item = f64>) -> hdf5::Result<()> {
+        self.waiting.extend(row);
+        if self.waiting.len() >= WAITING_VALUES { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> hdf5::Result<()> {
+        if self.waiting.is_empty() {
+            return Ok(());
+        }
+        let (first, mut block) = (self.shape[0], self.shape.clone());
+        self.shape[0] = self.rows();
+        block[0] = self.shape[0] - first;
+        self.dataset.resize(self.shape.clone())?;
+        write_block(&self.dataset, &block, &[first], &std::mem::take(&mut self.waiting))
+    }
+}
+
+impl Stream {
+    fn open(store: &Store, group: &str) -> hdf5::Result<Self> {
+        let dataset = store.file.dataset(&format!("{group}/t"))?;
+        let rows = dataset.size();
+        let last = if rows == 0 { f64::NEG_INFINITY } else { dataset.read_slice_1d(rows - 1..rows)?[0] };
+        Ok(Self { last, times: Column::open(dataset, rows)? })
+    }
+
+    /// A restart passes again through the times that the file has.
+    fn lacks(&self, time: f64, schedule: Schedule) -> bool {
+        self.times.rows() == 0 || schedule.is_before(self.last, time)
+    }
+
+    fn push(&mut self, time: f64) -> hdf5::Result<()> {
+        self.last = time;
+        self.times.push([time])
+    }
 }
 
 impl Writer {
-    /// Makes the file, with the simulation's present state as its first snapshot.
-    pub fn create(destination: Destination, simulation: &mut Simulation) -> Result<Self> {
-        let (case, attributes) = (simulation.case().clone(), attributes(simulation));
-        let snapshot = simulation.snapshot()?;
-        let rows = series(snapshot).map_err(|Diagnostic { name, place, .. }| {
-            place.error(format!("the diagnostic `{name}` is not finite at the start"))
-        })?;
-        let draft = || -> hdf5::Result<()> {
-            let file = File::create(destination.draft())?;
-            lay_out(&file, &case)?;
-            describe(&file, attributes)?;
-            let mut writer = Self::on(file, destination.draft(), &case)?;
-            writer.write(snapshot, &rows)?;
-            writer.close()
-        };
-        draft().map_err(|error| destination.error(cause(&error)))?;
-        let path = destination.path.clone();
+    /// Makes the file, with the simulation's present state as its first snapshot. `make_way` runs just
+    /// before it takes the place of any earlier one.
+    pub fn create(destination: Destination, simulation: &mut Simulation, make_way: impl FnOnce()) -> Result<Self> {
+        let (case, path) = (simulation.case().clone(), destination.path.clone());
+        let refuse = |error: hdf5::Error| destination.error(cause(&error));
+        let store = Store::create(destination.draft()).map_err(refuse)?;
+        store
+            .check(layout::lay_out(&store.file, &case).and_then(|()| layout::describe(&store.file, simulation)))
+            .map_err(refuse)?;
+        let mut writer = Self::on(store, &path, &case).map_err(refuse)?;
+        let stop = Stop { time: simulation.time(), has_snapshot: true, has_derived: true };
+        let coming = simulation.send_snapshots(writer.needs_rates())?;
+        writer
+            .append(stop, coming, &mut |_| {})
+            .and_then(|_| writer.close())
+            .map_err(|error| Error::input(error.to_string()))?;
+        make_way();
         destination.commit()?;
         Self::reopen(&path, &case)
     }
 
-    /// Opens a file that was made for this case, to write after its last whole snapshot.
+    /// Opens a file that was made for this case, to write after its last rows.
     pub fn reopen(path: &Path, case: &Case) -> Result<Self> {
-        let opened = File::open_rw(path).and_then(|file| Self::on(file, path, case));
+        let opened = Store::reopen(path).and_then(|store| Self::on(store, path, case));
         opened.map_err(|error| Error::input(format!("{}: cannot write to it: {}", path.display(), cause(&error))))
     }
 
-    fn on(file: File, path: &Path, case: &Case) -> hdf5::Result<Self> {
-        let datasets = paths(case).iter().map(|path| file.dataset(path)).collect::<hdf5::Result<Vec<_>>>()?;
-        let snapshots = datasets.last().map_or(0, |times| times.size());
-        let handle = std::fs::File::options().write(true).open(path).map_err(|error| error.to_string())?;
-        Ok(Self { path: path.to_owned(), file, handle, datasets, snapshots })
+    fn on(store: Store, path: &Path, case: &Case) -> hdf5::Result<Self> {
+        let (file, group) = (&store.file, derived_group(case));
+        let (snapshots, series) = (Stream::open(&store, "")?, Stream::open(&store, DIAGNOSTICS)?);
+        let column = |group: Option<&str>, name: &str, stream: &Stream| {
+            let dataset = group.and_then(|group| file.dataset(&format!("{group}/{name}")).ok());
+            dataset.map(|dataset| Column::open(dataset, stream.times.rows())).transpose()
+        };
+        let columns = case.0.diagnostics.iter().enumerate().map(|(number, own)| {
+            Ok([
+                column(own.has_series().then_some(DIAGNOSTICS), &own.name, &series)?,
+                column(shell_group(case, number), &own.name, &snapshots)?,
+            ])
+        });
+        Ok(Self {
+            path: path.to_owned(),
+            case: case.clone(),
+            columns: columns.collect::<hdf5::Result<_>>()?,
+            fields: case.fields().iter().map(|name| file.dataset(name)).collect::<hdf5::Result<_>>()?,
+            derived: case
+                .0
+                .output
+                .derived
+                .iter()
+                .map(|own| file.dataset(&format!("{group}/{}", own.name)))
+                .collect::<hdf5::Result<_>>()?,
+            apart: (!group.is_empty()).then(|| Stream::open(&store, group)).transpose()?,
+            failures: 0,
+            committed: snapshots.times.rows(),
+            is_dirty: false,
+            snapshots,
+            series,
+            store,
+        })
     }
 
-    /// Records how the run goes on from here, which after a restart may be on another back end.
+    /// The diagnostics of the case that the file has no place for.
+    pub fn left_out(&self) -> Vec<&str> {
+        let own = self.case.0.diagnostics.iter().zip(&self.columns);
+        own.filter(|(_, columns)| columns.iter().all(Option::is_none))
+            .map(|(diagnostic, _)| &diagnostic.name[..])
+            .collect()
+    }
+
+    /// Whether a snapshot needs N.
+    pub fn needs_rates(&self) -> bool {
+        self.case
+            .0
+            .diagnostics
+            .iter()
+            .zip(&self.columns)
+            .any(|(diagnostic, [_, shells])| !diagnostic.has_series() && shells.is_some())
+    }
+
+    /// Whether the last row of the series is at `time`.
+    pub fn has_row_at(&self, time: f64) -> bool {
+        is_same_time(self.series.last, time, self.case.0.schedule.start)
+    }
+
+    pub fn snapshots(&self) -> usize {
+        self.snapshots.times.rows()
+    }
+
     pub fn describe(&self, simulation: &Simulation) -> Result<()> {
-        describe(&self.file, attributes(simulation)).map_err(|error| self.failure(&error))
+        self.checked(layout::describe(&self.store.file, simulation))
     }
 
-    pub fn append(&mut self, snapshot: &Snapshot) -> Result<()> {
-        let rows = series(snapshot).map_err(|diagnostic| {
-            Error::run(format!(
-                "`{DIAGNOSTICS}.{}` is not finite at t = {}. Check its formula; if the solution is blowing up, try a smaller time.step",
-                diagnostic.name,
-                number(snapshot.time)
-            ))
-        })?;
-        self.write(snapshot, &rows).map_err(|error| self.failure(&error))
+    /// Notes that the run has a checkpoint, so that a restart knows when one has gone missing.
+    pub fn note_checkpoint(&mut self) -> Result<()> {
+        if self.store.file.attr(CHECKPOINTED).is_ok() {
+            return Ok(());
+        }
+        self.is_dirty = true;
+        self.checked(set_text(&self.store.file, CHECKPOINTED, "yes"))
     }
 
-    fn failure(&self, error: &hdf5::Error) -> Error {
-        Error::run(format!("cannot write {}: {}", self.path.display(), cause(error)))
+    fn checked<T>(&self, outcome: hdf5::Result<T>) -> Result<T> {
+        self.store.check(outcome).map_err(|error| failure(&self.path, &error))
     }
 
-    /// The fields are made one by one, so only one is on the grid at a time.
-    fn write(&mut self, snapshot: &Snapshot, series: &[Vec<f64>]) -> hdf5::Result<()> {
-        let row_bytes =
-            |dataset: &Dataset| Ok(dataset.get_shape()?.iter().skip(1).product::<usize>() * dataset.dtype()?.size());
-        let bytes = self.datasets.iter().map(row_bytes).sum::<hdf5::Result<usize>>()?;
-        // The last chunk along an axis is padded, and each dataset's index may grow.
-        let room = bytes + bytes / 16 + INDEX_BYTES * self.datasets.len();
-        check_room(&self.handle, room as u64).map_err(|error| error.to_string())?;
-        let scalars = &snapshot.case.0.problem.equation.fields.scalars;
-        for (dataset, field) in self.datasets.iter().zip(scalars.iter().map(|scalar| snapshot.values(scalar))) {
-            match field.imaginary() {
-                None => self.write_row(dataset, field.values())?,
-                Some(im) => {
-                    let pairs = field.values().iter().zip(im).map(|(&re, &im)| Complex64::new(re, im));
-                    self.write_row(dataset, &pairs.collect::<Vec<_>>())?
-                }
+    /// False if every member has failed. `inspect` sees each new snapshot of the others.
+    pub fn append(
+        &mut self,
+        mut stop: Stop,
+        coming: Coming,
+        inspect: &mut dyn FnMut(&[Option<Snapshot>]),
+    ) -> Result<bool> {
+        let (schedule, failed_at) = (self.case.0.schedule, coming.failed_at().to_vec());
+        let mut members = coming.wait()?;
+        if members.iter().all(Option::is_none) {
+            return Ok(false);
+        }
+        stop.has_snapshot &= self.snapshots.lacks(stop.time, schedule);
+        stop.has_derived &= self.apart.as_ref().map_or(stop.has_snapshot, |stream| stream.lacks(stop.time, schedule));
+        if !self.series.lacks(stop.time, schedule) {
+            return Ok(true);
+        }
+        let readings = self.readings(stop, &members)?;
+        members.iter_mut().flatten().for_each(|snapshot| snapshot.rates = Vec::new());
+        if stop.has_snapshot {
+            inspect(&members);
+        }
+        self.is_dirty = true;
+        let written = self.write(stop, &members, &readings).and_then(|()| self.write_failures(&failed_at));
+        // Half a stop must never be committed.
+        self.checked(written.inspect_err(|error| self.store.spoil(error))).map(|()| true)
+    }
+
+    /// For each diagnostic that is due, that of each member.
+    fn readings(&self, stop: Stop, members: &[Option<Snapshot>]) -> Result<Vec<Vec<Option<Reading>>>> {
+        let mut readings = Vec::new();
+        for (index, [series, shells]) in self.columns.iter().enumerate() {
+            let is_due = series.is_some() || (shells.is_some() && stop.has_snapshot);
+            let read = |member: &Option<Snapshot>| {
+                member.as_ref().filter(|_| is_due).map(|own| own.reading(&own.case.0.diagnostics[index]))
+            };
+            let own: Vec<Option<Reading>> = members.iter().map(read).collect();
+            // In an ensemble it is one member's trouble, which must not stop the rest.
+            if let [Some(Reading { value, .. })] = own[..]
+                && !value.is_finite()
+            {
+                let diagnostic = &self.case.0.diagnostics[index];
+                return Err(match self.series.times.rows() {
+                    0 => diagnostic
+                        .place
+                        .error(format!("the diagnostic `{}` is not finite at the start", diagnostic.name)),
+                    _ => Error::run(format!(
+                        "`{DIAGNOSTICS}.{}` is not finite at t = {}. Check its formula; if the solution is blowing up, try a smaller time.step",
+                        diagnostic.name,
+                        number(stop.time)
+                    )),
+                });
+            }
+            readings.push(own);
+        }
+        Ok(readings)
+    }
+
+    fn write(
+        &mut self,
+        stop: Stop,
+        members: &[Option<Snapshot>],
+        readings: &[Vec<Option<Reading>>],
+    ) -> hdf5::Result<()> {
+        let (case, grid) = (&self.case, &self.case.0.output.grid);
+        let row = self.apart.as_ref().unwrap_or(&self.snapshots).times.rows();
+        for (index, dataset) in self.derived.iter().enumerate().filter(|_| stop.has_derived) {
+            write_field(dataset, row, case, members, |own| own.derived(&own.case.0.output.derived[index], grid))?;
+        }
+        for (dataset, scalar) in
+            self.fields.iter().zip(&case.0.problem.equation.fields.scalars).filter(|_| stop.has_snapshot)
+        {
+            write_field(dataset, self.snapshots.times.rows(), case, members, |own| own.values_on(scalar, grid))?;
+        }
+        for ([series, shells], readings) in self.columns.iter_mut().zip(readings) {
+            if let Some(series) = series {
+                series.push(readings.iter().map(|reading| reading.as_ref().map_or(f64::NAN, |own| own.value)))?;
+            }
+            if let Some(column) = shells.as_mut().filter(|_| stop.has_snapshot) {
+                let count = column.width() / members.len();
+                let shell = |reading: &Option<Reading>, index: usize| {
+                    reading.as_ref().map_or(f64::NAN, |own| own.shells.get(index).copied().unwrap_or(0.0))
+                };
+                column.push(readings.iter().flat_map(|reading| (0..count).map(move |index| shell(reading, index))))?;
             }
         }
-        self.datasets[scalars.len()..]
-            .iter()
-            .zip(series)
-            .try_for_each(|(dataset, values)| self.write_row(dataset, values))?;
-        self.file.flush()?;
-        self.snapshots += 1;
+        let streams = [
+            stop.has_snapshot.then_some(&mut self.snapshots),
+            self.apart.as_mut().filter(|_| stop.has_derived),
+            Some(&mut self.series),
+        ];
+        streams.into_iter().flatten().try_for_each(|stream| stream.push(stop.time))
+    }
+
+    fn write_failures(&mut self, failed_at: &[Option<f64>]) -> hdf5::Result<()> {
+        let count = failed_at.iter().flatten().count();
+        if std::mem::replace(&mut self.failures, count) == count {
+            return Ok(());
+        }
+        let times: Vec<f64> = failed_at.iter().map(|time| time.unwrap_or(f64::NAN)).collect();
+        self.store.file.dataset(&format!("{ENSEMBLE}/{FAILED_AT}"))?.write_raw(&times)
+    }
+
+    /// Marks the members that have failed since the last stop.
+    pub fn note_failures(&mut self, failed_at: &[Option<f64>]) -> Result<()> {
+        let written = self.write_failures(failed_at);
+        self.checked(written)
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let streams =
+            [&mut self.snapshots, &mut self.series].into_iter().chain(&mut self.apart).map(|stream| &mut stream.times);
+        let flushed = self.columns.iter_mut().flatten().flatten().chain(streams).try_for_each(Column::flush);
+        self.checked(flushed.inspect_err(|error| self.store.spoil(error)))
+    }
+
+    pub fn commit(&mut self) -> Result<()> {
+        self.flush()?;
+        self.checked(self.store.commit())?;
+        (self.committed, self.is_dirty) = (self.snapshots(), false);
         Ok(())
     }
 
-    fn write_row<T: H5Type>(&self, dataset: &Dataset, values: &[T]) -> hdf5::Result<()> {
-        let mut shape = dataset.get_shape()?;
-        *shape.first_mut().ok_or("a dataset has no time axis")? = self.snapshots + 1;
-        dataset.resize(shape.clone())?;
-        let values = ArrayView::from_shape(&shape[1..], values).map_err(|error| error.to_string())?;
-        dataset.write_slice(values, row(self.snapshots, shape.len()))
-    }
-
-    fn close(self) -> hdf5::Result<()> {
-        drop(self.datasets);
-        self.file.close()
+    pub fn close(mut self) -> Result<()> {
+        self.flush()?;
+        let Self { path, store, snapshots, series, apart, fields, derived, columns, .. } = self;
+        drop((snapshots, series, apart, fields, derived, columns));
+        store.close().map_err(|error| failure(&path, &error))
     }
 }
 
-fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {
-    let problem = &case.0.problem;
-    let times = growing::<f64>(file, "t", &[])?;
-    scales::make(&times, "t")?;
-    let axes = AXIS_NAMES.iter().zip(case.coordinates()).map(|(name, values)| scale(file, name, &values));
-    let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
-    for field in &problem.equation.fields.scalars {
-        let create = match (problem.precision, field.kind.is_complex) {
-            (Precision::F32, false) => growing::<f32>,
-            (Precision::F64, false) => growing::<f64>,
-            (Precision::F32, true) => growing::<Complex32>,
-            (Precision::F64, true) => growing::<Complex64>,
+fn failure(path: &Path, error: &hdf5::Error) -> Error {
+    Error::run(format!("cannot write {}: {}", path.display(), cause(error)))
+}
+
+/// Members go a chunk at a time, so that little is on the grid at once. One that has failed is NaN.
+fn write_field(
+    dataset: &Dataset,
+    row: usize,
+    case: &Case,
+    members: &[Option<Snapshot>],
+    values: impl Fn(&Snapshot) -> Field,
+) -> hdf5::Result<()> {
+    let (grid, is_ensemble) = (&case.0.output.grid, case.0.ensemble.is_some());
+    let shape = |rows: usize, members: usize| -> Vec<usize> {
+        [rows].into_iter().chain(is_ensemble.then_some(members)).chain(grid.shape()).collect()
+    };
+    dataset.resize(shape(row + 1, members.len()))?;
+    let together = if is_ensemble { dataset.chunk().and_then(|chunk| chunk.get(1).copied()).unwrap_or(1) } else { 1 };
+    let width = 1 + usize::from(crate::storage::values::is_complex(dataset));
+    for (first, members) in (0..).step_by(together).zip(members.chunks(together)) {
+        let of = |member: &Option<Snapshot>| {
+            member.as_ref().map_or_else(|| vec![vec![f64::NAN; grid.points()]; width], |own| values(own).parts)
         };
-        scales::attach(&create(file, &field.name, &problem.grid().shape())?, [&times].into_iter().chain(&axes))?;
-    }
-    let series = file.create_group(DIAGNOSTICS)?;
-    let series_times = growing::<f64>(&series, "t", &[])?;
-    scales::make(&series_times, "t")?;
-    for diagnostic in &case.0.diagnostics {
-        scales::attach(&growing::<f64>(&series, &diagnostic.name, &[])?, [&series_times])?;
-    }
-    let quadratic: Vec<_> = case.0.diagnostics.iter().filter(|diagnostic| diagnostic.has_spectrum()).collect();
-    if !quadratic.is_empty() {
-        let spectra = file.create_group(SPECTRA)?;
-        let shells = scale(&spectra, "k", &shell_wavenumbers(&problem.kept))?;
-        for diagnostic in quadratic {
-            scales::attach(&growing::<f64>(&spectra, &diagnostic.name, &[shells.size()])?, [&times, &shells])?;
+        let mut each = members.iter().map(of);
+        let mut parts = each.next().unwrap_or_default();
+        each.for_each(|own| parts.iter_mut().zip(own).for_each(|(all, own)| all.extend(own)));
+        let (block, starts) = (shape(1, members.len()), &[row, first][..1 + usize::from(is_ensemble)]);
+        match &parts[..] {
+            [re, im] => write_block(
+                dataset,
+                &block,
+                starts,
+                &re.iter().zip(im).map(|(&re, &im)| Complex64::new(re, im)).collect::<Vec<_>>(),
+            )?,
+            _ => write_block(dataset, &block, starts, &parts[0])?,
         }
     }
-    file.new_attr::<i64>().create("format_version")?.write_scalar(&FORMAT_VERSION)
-}
-
-fn attributes(simulation: &Simulation) -> [(&'static str, String); 6] {
-    let problem = &simulation.case().0.problem;
-    [
-        ("program_version", env!("CARGO_PKG_VERSION").to_owned()),
-        ("case", simulation.case().to_string()),
-        ("scheme", problem.scheme.name().to_owned()),
-        ("backend", simulation.backend().to_string()),
-        ("adapter", simulation.adapter().unwrap_or("none").to_owned()),
-        ("precision", problem.precision.to_string()),
-    ]
-}
-
-fn describe(file: &File, attributes: [(&str, String); 6]) -> hdf5::Result<()> {
-    for (name, text) in attributes {
-        let attribute = file.attr(name).or_else(|_| file.new_attr::<VarLenUnicode>().create(name))?;
-        attribute.write_scalar(&text.parse::<VarLenUnicode>().map_err(|error| error.to_string())?)?;
-    }
     Ok(())
-}
-
-fn scale(group: &Group, name: &str, values: &[f64]) -> hdf5::Result<Dataset> {
-    let dataset = group.new_dataset_builder().with_data(values).create(name)?;
-    scales::make(&dataset, name)?;
-    Ok(dataset)
-}
-
-/// An empty dataset that takes one row of `shape` for each time.
-fn growing<T: H5Type>(group: &Group, name: &str, shape: &[usize]) -> hdf5::Result<Dataset> {
-    let mut chunk = vec![if shape.is_empty() { SERIES_CHUNK } else { 1 }];
-    for (axis, &size) in shape.iter().enumerate() {
-        let room = (CHUNK_VALUES / shape[axis + 1..].iter().product::<usize>()).max(1);
-        chunk.push(size.div_ceil(size.div_ceil(room)));
-    }
-    let extents: Vec<Extent> =
-        [Extent::resizable(0)].into_iter().chain(shape.iter().map(|&size| Extent::fixed(size))).collect();
-    group.new_dataset::<T>().chunk(chunk).shape(extents).create(name)
 }

@@ -1,6 +1,6 @@
 //! Exponential Runge–Kutta schemes.
 
-use super::program::{Program, STATE};
+use super::program::{Program, STATE, Sample};
 use super::runge_kutta;
 use super::weight::{Weight, exp, q, step};
 
@@ -38,6 +38,8 @@ pub(super) fn etdrk4() -> Program {
     program.evaluate_into(rate_c, stage, 1.0);
     let terms = [(first, rate), (0.5 * middle, both), (last, rate_c), (exp(1.0), STATE)];
     program.combine_into(STATE, terms);
+    let middle = Sample { time: 0.5, terms: vec![(0.5, both)] };
+    program.samples.push(vec![Sample::of(0.0, rate), middle, Sample::of(1.0, rate_c)]);
     program
 }
 

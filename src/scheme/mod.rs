@@ -17,9 +17,10 @@ pub(crate) mod stability;
 mod starter;
 #[cfg(test)]
 mod tests;
+mod varying;
 pub(crate) mod weight;
 
-use program::Program;
+use program::{Program, STATE};
 use registry::{FAMILIES, Recipe};
 
 use crate::text::format::number;
@@ -39,6 +40,8 @@ pub struct Scheme {
     parameter: f64,
     /// Whether N has a side that stays explicit.
     is_split: bool,
+    /// Whether its step will vary.
+    is_varied: bool,
 }
 
 /// A number that some schemes take.
@@ -69,6 +72,8 @@ pub(crate) enum Variant {
     Partial(f64),
     /// Leapfrog's, after its two levels are averaged.
     Averaging,
+    /// No step: it readies the histories for one of this many times Δt.
+    Respacing(f64),
 }
 
 /// A program and the multiple of the case's step that it is run with.
@@ -82,7 +87,7 @@ impl Scheme {
     pub fn all() -> impl Iterator<Item = Scheme> {
         FAMILIES.into_iter().flat_map(|(family, rows)| {
             rows.iter().map(move |&(name, order, recipe)| {
-                let scheme = Self { name, family, order, recipe, parameter: 0.0, is_split: false };
+                let scheme = Self { name, family, order, recipe, parameter: 0.0, is_split: false, is_varied: false };
                 Self { parameter: scheme.takes().map_or(0.0, |(_, default)| default), ..scheme }
             })
         })
@@ -159,20 +164,43 @@ impl Scheme {
         Self { is_split, ..self }
     }
 
+    /// A scheme that leaps over t_n has a second solution, which respacing its history would feed.
+    pub(crate) fn can_vary(&self) -> bool {
+        !["frog", "-l2-", "cnlf", "three-level"].iter().any(|part| self.name.contains(part))
+    }
+
+    /// Only where L is exact does the estimate, which looks at N, see the whole error.
+    pub(crate) fn can_estimate(&self) -> bool {
+        self.order > 1 && [registry::ELP_FAMILY, registry::RUNGE_KUTTA_FAMILY].contains(&self.family)
+    }
+
+    pub(crate) fn varied(self, is_varied: bool) -> Self {
+        Self { is_varied, ..self }
+    }
+
+    /// No step: it evaluates N at the state, into its last register.
+    pub(crate) fn rate(&self) -> Program {
+        let mut program = Program::beside(&self.program());
+        program.evaluate(STATE, 0.0);
+        program
+    }
+
     pub(crate) fn program(&self) -> Program {
-        match self.recipe {
+        let program = match self.recipe {
             Recipe::Elp => elp::explicit(1, self.order).explicit(),
             Recipe::Plain(build) => build(self.parameter),
             Recipe::Iterated(formula) => formula(self.parameter).iterated(self.order, self.is_split),
             Recipe::Explicit(build) => explicit::with_linear_part(build()),
             Recipe::IntegratingFactor(build) => explicit::integrating_factor(build()),
-        }
+        };
+        if self.is_varied { varying::deepened(program, self.order) } else { program }
     }
 
     /// Each variant keeps the scheme's order. One over a fraction of Δt leaves the past levels alone.
     pub(crate) fn stride(&self, variant: Variant) -> Stride {
         let main = self.program();
         let (program, stretch) = match (variant, self.recipe) {
+            (Variant::Respacing(ratio), _) => (varying::respacing(&main, ratio), 1.0),
             (Variant::Averaging, _) => (explicit::averaging(&main), 1.0),
             (Variant::Partial(fraction), Recipe::Elp) => (elp::part_step(self.order, fraction).explicit(), 1.0),
             (Variant::Partial(fraction) | Variant::Starting(fraction), _) => {

@@ -1,6 +1,6 @@
 //! Turns the weights of a linear multistep formula into a step program.
 
-use super::program::{Held, Part, Program, Register, STATE};
+use super::program::{Held, Part, Program, Register, STATE, Sample};
 use super::weight::{Weight, extrapolation};
 
 /// u_{n+1} = Σ states + Σ rates[m]·N_{n−m} + implicit·N_{n+1}.
@@ -10,6 +10,10 @@ pub(super) struct Multistep {
     pub states: Vec<(Weight, usize)>,
     pub rates: Vec<Weight>,
     pub implicit: Weight,
+}
+
+fn samples(past: &[Register]) -> Vec<Sample> {
+    past.iter().enumerate().map(|(back, &register)| Sample::of(-(back as f64), register)).collect()
 }
 
 impl Multistep {
@@ -34,6 +38,7 @@ impl Multistep {
         let mut program = Program::new();
         let rates = program.remember(Held::Rate(Part::Whole), self.rates.len());
         let mut terms = self.state_terms(&mut program);
+        program.samples.push(samples(&rates));
         terms.extend(self.rates.iter().cloned().zip(rates));
         program.combine_into(STATE, terms);
         program
@@ -55,12 +60,14 @@ impl Multistep {
         if is_split {
             let weights = self.extrapolated(order).rates;
             let past = program.remember(Held::Rate(Part::Explicit), weights.len());
+            program.samples.push(samples(&past));
             terms.extend(weights.into_iter().zip(past));
         }
         let known = program.combine(terms);
         let predicted = extrapolation(rates.len()).into_iter().map(|factor| factor * self.implicit.clone());
-        program.combine_into(STATE, predicted.zip(rates).chain([(1.0.into(), known)]));
+        program.combine_into(STATE, predicted.zip(rates.clone()).chain([(1.0.into(), known)]));
         let newest = program.register();
+        program.samples.push([vec![Sample::of(1.0, newest)], samples(&rates)].concat());
         program.repeat(|program| {
             program.evaluate_part(part, newest, STATE, 1.0);
             program.combine_into(STATE, [(self.implicit.clone(), newest), (1.0.into(), known)]);

@@ -42,18 +42,37 @@ pub(crate) struct History {
     pub registers: Vec<Register>,
 }
 
+/// N at a time, counted in steps from t_n, as a sum of registers.
 #[derive(Clone, Debug)]
+pub(crate) struct Sample {
+    pub time: f64,
+    pub terms: Vec<(f64, Register)>,
+}
+
+impl Sample {
+    pub fn of(time: f64, register: Register) -> Self {
+        Self { time, terms: vec![(1.0, register)] }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Program {
     pub operations: Vec<Operation>,
     /// Run after `operations`, again and again until the state stops changing.
     pub repeated: Vec<Operation>,
     pub registers: usize,
     pub histories: Vec<History>,
+    /// What a finished step knows of N, or of each side of it.
+    pub samples: Vec<Vec<Sample>>,
+    /// On trial: where it keeps u_n, and what works out the estimate of its error, and where.
+    pub before: Option<Register>,
+    pub estimate: Vec<Operation>,
+    pub error: Option<Register>,
 }
 
 impl Program {
     pub fn new() -> Self {
-        Self { operations: Vec::new(), repeated: Vec::new(), registers: 1, histories: Vec::new() }
+        Self { registers: 1, ..Self::default() }
     }
 
     /// An empty program that has the histories of `main`, in the same registers.
@@ -131,7 +150,7 @@ impl Program {
         let counts = |operation: &&Operation| {
             matches!(operation, Operation::Evaluate { part: Part::Whole | Part::Implicit, .. })
         };
-        self.operations.iter().filter(counts).count()
+        self.operations.iter().chain(&self.estimate).filter(counts).count()
     }
 
     /// The evaluations of a step, for people to read.
@@ -147,6 +166,17 @@ impl Program {
     /// The exchanges of registers that move every history one place along.
     pub fn shifts(&self) -> impl Iterator<Item = (Register, Register)> {
         self.histories.iter().flat_map(|history| history.registers.windows(2).rev().map(|pair| (pair[0], pair[1])))
+    }
+
+    /// The registers that one step leaves for the next, apart from the state.
+    pub fn past(&self) -> impl Iterator<Item = (Held, Register)> {
+        self.histories
+            .iter()
+            .flat_map(|history| history.registers[1..].iter().map(|&register| (history.held, register)))
+    }
+
+    pub fn moves_state(&self) -> bool {
+        self.operations.iter().any(|operation| matches!(operation, Operation::Combine { target: STATE, .. }))
     }
 
     /// Whether L enters through exponentials alone.

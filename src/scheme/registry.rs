@@ -118,10 +118,13 @@ const SM_STABLE: &[Row] = &[
     ("factorized-sm", 2, Plain(sm_stable::two_stage)),
 ];
 
+pub(super) const ELP_FAMILY: &str = "ELP, l = 1";
+pub(super) const RUNGE_KUTTA_FAMILY: &str = "exponential Runge–Kutta";
+
 pub(super) const FAMILIES: [(&str, &[Row]); 8] = [
-    ("ELP, l = 1", ELP),
+    (ELP_FAMILY, ELP),
     ("ELP, l = 2", ELP_OVER_TWO_STEPS),
-    ("exponential Runge–Kutta", EXPONENTIAL_RUNGE_KUTTA),
+    (RUNGE_KUTTA_FAMILY, EXPONENTIAL_RUNGE_KUTTA),
     ("explicit in L and N", EXPLICIT),
     ("integrating factor", INTEGRATING_FACTOR),
     ("implicit in L and N", IMPLICIT),

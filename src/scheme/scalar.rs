@@ -32,13 +32,12 @@ impl Scalar {
                 terms: terms.iter().map(|(weight, register)| (weight.at(&mut argument), register.0)).collect(),
             },
         };
-        let past = program.histories.iter().flat_map(|history| &history.registers[1..]);
         Self {
             once: program.operations.iter().map(&mut bind).collect(),
             repeated: program.repeated.iter().map(&mut bind).collect(),
             shifts: program.shifts().collect(),
             registers: program.registers,
-            carried: [&STATE].into_iter().chain(past).map(|register| register.0).collect(),
+            carried: [STATE.0].into_iter().chain(program.past().map(|(_, register)| register.0)).collect(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! A one-step scheme of any order, which takes a multistep scheme's first steps.
 
-use super::program::{Held, Part, Program, Register, STATE};
+use super::program::{Held, Part, Program, Register, STATE, Sample};
 use super::weight::{Weight, exp, quadrature};
 
 /// A step of `order` that fills the histories of `main` as a step of its own would.
@@ -15,6 +15,9 @@ pub(super) fn starter(main: &Program, order: usize) -> Program {
     let substeps = order.max(2) - 1;
     let length = 1.0 / substeps as f64;
     rates.extend((0..substeps).map(|_| program.register()));
+    program
+        .samples
+        .push(rates.iter().enumerate().map(|(node, &rate)| Sample::of(node as f64 * length, rate)).collect());
     let node_state = program.register();
     for sweep in 0..=substeps {
         for node in 0..substeps {

@@ -71,7 +71,13 @@ pub(crate) fn pade(degree: usize, scale: f64) -> Weight {
 /// The factors, newest first, that extrapolate `levels` past values one step ahead.
 pub(crate) fn extrapolation(levels: usize) -> Vec<f64> {
     let nodes: Vec<f64> = (1..=levels).map(|back| -(back as f64)).collect();
-    (0..levels).map(|node| lagrange(&nodes, node)[0]).collect()
+    interpolation(&nodes, 0.0)
+}
+
+/// The factors that take values at `nodes` to their polynomial's value at `time`.
+pub(crate) fn interpolation(nodes: &[f64], time: f64) -> Vec<f64> {
+    let shifted: Vec<f64> = nodes.iter().map(|node| node - time).collect();
+    (0..nodes.len()).map(|node| lagrange(&shifted, node)[0]).collect()
 }
 
 /// The weights of N at `nodes` in ∫ exp((length − s)z) N(s) Δt ds from 0 to `length`, with N the

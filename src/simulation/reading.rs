@@ -4,57 +4,94 @@ use std::collections::BTreeMap;
 
 use super::Simulation;
 use super::field::{Field, largest};
-use super::snapshot::{Coming, Snapshot};
+use super::snapshot::{Coming, Delivery, Snapshot};
+use crate::backend::device::Parcel;
+use crate::backend::stepper::Stepper;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 
+/// One member of an ensemble, to read from. Its methods fail as those of [`Simulation`] do, and if it has failed.
+#[derive(Debug)]
+pub struct Member<'a> {
+    simulation: &'a mut Simulation,
+    number: usize,
+}
+
 impl Simulation {
-    /// Starts a copy of the state, and does not wait for it or look for a blow-up.
-    pub(crate) fn send_snapshot(&mut self) -> Result<Coming> {
-        Ok(Coming { case: self.case.clone(), time: self.time, parcel: self.stepper.copy_out()? })
+    pub(super) fn delivery(&mut self, mut copy: impl FnMut(&mut Stepper) -> Result<Parcel>) -> Result<Delivery> {
+        let parcel = |stepper: &mut Stepper| Ok((stepper.blueprint.members().collect(), copy(stepper)?));
+        Ok(Delivery {
+            case: self.case.clone(),
+            parcels: self.steppers.iter_mut().map(parcel).collect::<Result<_>>()?,
+            failed_at: self.failures.iter().map(|failure| Some(failure.as_ref()?.time)).collect(),
+        })
     }
 
-    pub(crate) fn snapshot(&mut self) -> Result<&Snapshot> {
+    /// Starts a copy of the state, and of N if `with_rates`. It waits only to learn which members have failed.
+    pub(crate) fn send_snapshots(&mut self, with_rates: bool) -> Result<Coming> {
+        if self.places.len() > 1 {
+            self.watch()?;
+        }
+        let (time, step, marked_at) = (self.time, self.clock.step(), self.marked_at);
+        Ok(Coming {
+            delivery: self.delivery(|stepper| stepper.copy_out(with_rates.then_some(time)))?,
+            time,
+            step,
+            marked_at,
+        })
+    }
+
+    /// The injection of white noise is its mean from here on.
+    pub(crate) fn mark(&mut self) -> Result<()> {
+        self.marked_at = self.time;
+        self.steppers.iter_mut().try_for_each(Stepper::mark)
+    }
+
+    /// One for each member that has not failed.
+    pub(crate) fn snapshots(&mut self) -> Result<&[Option<Snapshot>]> {
         self.watch()?;
-        let snapshot = match self.snapshot.take() {
-            Some(snapshot) => snapshot,
-            None => self.send_snapshot()?.wait()?.ok_or_else(|| Error::run("the solution blew up"))?,
+        let snapshots = match self.snapshots.take() {
+            Some(snapshots) => snapshots,
+            None => self.send_snapshots(false)?.wait()?,
         };
-        Ok(self.snapshot.insert(snapshot))
+        Ok(self.snapshots.insert(snapshots))
     }
 
-    pub(crate) fn values(&mut self, scalar: &Unknown) -> Result<Field> {
-        Ok(self.snapshot()?.values(scalar))
+    /// The member of an ensemble with this number, from 0. A case with no ensemble has one member.
+    ///
+    /// # Errors
+    /// If there is no such member.
+    pub fn member(&mut self, number: usize) -> Result<Member<'_>> {
+        match self.places.len() {
+            members if number < members => Ok(Member { simulation: self, number }),
+            members => {
+                Err(Error::input(format!("there is no member {number}: the case has {members}, counted from 0")))
+            }
+        }
     }
 
     /// In the order of `Case::fields`.
     pub(crate) fn all_values(&mut self) -> Result<Vec<Field>> {
-        self.case.clone().0.problem.equation.fields.scalars.iter().map(|scalar| self.values(scalar)).collect()
+        self.member(0)?.all_values()
     }
 
-    /// The values on the grid of a scalar field, or of a vector's component.
+    /// The values on the grid of a scalar field, or of a vector's component. Of an ensemble, this and the
+    /// next two read the first [`member`](Self::member).
     ///
     /// # Errors
     /// If there is no such field, the solution has blown up, or the device is lost.
     pub fn field(&mut self, name: &str) -> Result<Field> {
-        self.values(&self.scalar_named(name)?)
+        self.member(0)?.field(name)
     }
 
     /// The value of each of the case's diagnostics, by name. A GPU works out the means of quadratics
-    /// itself, in the precision of the case, unless the state has been read already.
+    /// itself, in the precision of the case, unless the state has been read already. The injection of
+    /// white noise is its mean since the start.
     ///
     /// # Errors
     /// If the solution has blown up, or the device is lost.
     pub fn diagnostics(&mut self) -> Result<BTreeMap<String, f64>> {
-        self.watch()?;
-        let mut values = BTreeMap::new();
-        for (number, diagnostic) in self.case.clone().0.diagnostics.iter().enumerate() {
-            let reduced = if self.snapshot.is_none() { self.stepper.reduce(number)? } else { None };
-            let value =
-                reduced.map_or_else(|| self.snapshot().map(|snapshot| snapshot.reading(diagnostic).value), Ok)?;
-            values.insert(diagnostic.name.clone(), value);
-        }
-        Ok(values)
+        self.member(0)?.diagnostics()
     }
 
     /// The largest error on the grid of each field that the case has an exact solution for, by name.
@@ -63,10 +100,67 @@ impl Simulation {
     /// # Errors
     /// If an exact solution is not finite now, the solution has blown up, or the device is lost.
     pub fn errors(&mut self) -> Result<BTreeMap<String, f64>> {
-        let case = self.case.clone();
-        let mut errors = BTreeMap::new();
+        self.member(0)?.errors()
+    }
+}
+
+impl Member<'_> {
+    fn snapshot(&mut self) -> Result<&Snapshot> {
+        self.simulation.watch()?;
+        self.simulation.failures[self.number].as_ref().map_or(Ok(()), |failure| Err(failure.error.clone()))?;
+        self.simulation.snapshots()?[self.number].as_ref().ok_or_else(|| Error::run("the solution blew up"))
+    }
+
+    pub(crate) fn values(&mut self, scalar: &Unknown) -> Result<Field> {
+        Ok(self.snapshot()?.values(scalar))
+    }
+
+    pub(crate) fn all_values(&mut self) -> Result<Vec<Field>> {
+        self.simulation
+            .case
+            .clone()
+            .0
+            .problem
+            .equation
+            .fields
+            .scalars
+            .iter()
+            .map(|scalar| self.values(scalar))
+            .collect()
+    }
+
+    /// The start of the step in which it failed, if that is known to have happened.
+    /// [`advance_to`](Simulation::advance_to) makes sure.
+    pub fn failed_at(&self) -> Option<f64> {
+        Some(self.simulation.failures[self.number].as_ref()?.time)
+    }
+
+    /// As [`Simulation::field`].
+    pub fn field(&mut self, name: &str) -> Result<Field> {
+        self.values(&self.simulation.scalar_named(name)?)
+    }
+
+    /// As [`Simulation::diagnostics`].
+    pub fn diagnostics(&mut self) -> Result<BTreeMap<String, f64>> {
+        self.simulation.watch()?;
+        let (case, mut values) = (self.simulation.case.form_of(self.number).clone(), BTreeMap::new());
+        for (number, diagnostic) in
+            case.0.diagnostics.iter().enumerate().filter(|(_, diagnostic)| diagnostic.has_series())
+        {
+            let is_worth_it = self.simulation.snapshots.is_none() && self.simulation.places.len() == 1;
+            let reduced = if is_worth_it { self.simulation.steppers[0].reduce(number)? } else { None };
+            let value =
+                reduced.map_or_else(|| self.snapshot().map(|snapshot| snapshot.reading(diagnostic).value), Ok)?;
+            values.insert(diagnostic.name.clone(), value);
+        }
+        Ok(values)
+    }
+
+    /// As [`Simulation::errors`].
+    pub fn errors(&mut self) -> Result<BTreeMap<String, f64>> {
+        let (case, mut errors) = (self.simulation.case.form_of(self.number).clone(), BTreeMap::new());
         for exact in &case.0.exact {
-            let mut parts = exact.values(&case.0.problem, self.time)?.into_iter();
+            let mut parts = exact.values(&case.0.problem, self.simulation.time)?.into_iter();
             let mut worst = 0.0;
             for scalar in exact.field.components() {
                 let found = self.values(&scalar)?;

@@ -5,42 +5,116 @@ use num_complex::Complex64;
 use super::field::{Field, largest};
 use crate::backend::device::Parcel;
 use crate::case::Case;
-use crate::equation::diagnostic::{Diagnostic, Reading};
+use crate::equation::diagnostic::{Derived, Diagnostic, Measure};
 use crate::equation::fields::Unknown;
-use crate::equation::sampler::State;
+use crate::equation::graph::NodeId;
+use crate::equation::quadratic::shell_sums;
+use crate::equation::sampler::{Sampler, State};
 use crate::error::Result;
 use crate::fourier;
+use crate::grid::Grid;
 
+pub(super) type Spectra = Vec<Vec<Complex64>>;
+
+/// That of one member.
 pub(crate) struct Snapshot {
+    /// The member's form of the case.
     pub case: Case,
     pub time: f64,
+    step: f64,
     /// The kept modes of each part.
-    spectra: Vec<Vec<Complex64>>,
+    pub(super) spectra: Spectra,
+    /// For each white forcing, its ledger now and at the time `marked_at`.
+    pub(super) ledgers: Spectra,
+    pub(super) marked_at: f64,
+    /// Each part of N, if it was asked for.
+    pub rates: Spectra,
 }
 
-/// A snapshot on its way from the back end, which goes on stepping meanwhile.
+/// Arrays of each member on their way from the back end, which goes on stepping meanwhile.
+pub(super) struct Delivery {
+    pub case: Case,
+    /// For each batch, with the numbers of its members.
+    pub parcels: Vec<(Vec<usize>, Parcel)>,
+    pub failed_at: Vec<Option<f64>>,
+}
+
+impl Delivery {
+    /// On the kept modes. A member that has failed has none.
+    pub fn wait(self) -> Result<Vec<Option<Spectra>>> {
+        let mut members = vec![None; self.failed_at.len()];
+        for (numbers, parcel) in self.parcels {
+            for (member, arrays) in
+                numbers.into_iter().zip(parcel()?).filter(|&(member, _)| self.failed_at[member].is_none())
+            {
+                let problem = &self.case.form_of(member).0.problem;
+                let stored = problem.stored();
+                members[member] =
+                    arrays.map(|arrays| arrays.into_iter().map(|array| problem.kept.gather(&stored, array)).collect());
+            }
+        }
+        Ok(members)
+    }
+}
+
+/// The snapshots of all members, on their way.
 pub(crate) struct Coming {
-    pub(super) case: Case,
+    pub(super) delivery: Delivery,
     pub(super) time: f64,
-    pub(super) parcel: Parcel,
+    pub(super) step: f64,
+    pub(super) marked_at: f64,
 }
 
 impl Coming {
-    /// `None` if a step before it blew up.
-    pub fn wait(self) -> Result<Option<Snapshot>> {
-        let Self { case, time, parcel } = self;
-        let (kept, stored) = (&case.0.problem.kept, case.0.problem.stored());
-        let spectra =
-            parcel()?.map(|spectra| spectra.into_iter().map(|spectrum| kept.gather(&stored, spectrum)).collect());
-        Ok(spectra.map(|spectra| Snapshot { case, time, spectra }))
+    pub fn failed_at(&self) -> &[Option<f64>] {
+        &self.delivery.failed_at
     }
+
+    /// A member that has failed has none.
+    pub fn wait(self) -> Result<Vec<Option<Snapshot>>> {
+        let Self { delivery, time, step, marked_at } = self;
+        let whole = delivery.case.clone();
+        let snapshot = |member: usize, mut spectra: Spectra| {
+            let case = whole.form_of(member).clone();
+            let mut ledgers = spectra.split_off(case.0.problem.equation.fields.parts());
+            let rates = ledgers.split_off(2 * case.0.problem.white().count());
+            Snapshot { case, time, step, spectra, ledgers, marked_at, rates }
+        };
+        Ok(delivery.wait()?.into_iter().enumerate().map(|(member, spectra)| Some(snapshot(member, spectra?))).collect())
+    }
+}
+
+pub(crate) struct Reading {
+    pub value: f64,
+    /// One number for each shell of wavenumber, if the diagnostic has them.
+    pub shells: Vec<f64>,
 }
 
 impl Snapshot {
     pub fn values(&self, scalar: &Unknown) -> Field {
-        let kept = &self.case.0.problem.kept;
-        let parts = self.spectra[scalar.parts.clone()].iter().map(|spectrum| fourier::synthesise(kept, spectrum));
-        Field::new(kept.grid.shape(), parts.collect())
+        self.values_on(scalar, self.case.0.problem.grid())
+    }
+
+    /// With the modes that `grid` has.
+    pub fn values_on(&self, scalar: &Unknown, grid: &Grid) -> Field {
+        let (kept, coarse) = (&self.case.0.problem.kept, grid.modes(1));
+        let part = |spectrum: &Vec<Complex64>| match *grid == kept.grid {
+            true => fourier::synthesise(kept, spectrum),
+            false => fourier::synthesise(&coarse, &coarse.gather(kept, spectrum.clone())),
+        };
+        Field::new(grid.shape(), self.spectra[scalar.parts.clone()].iter().map(part).collect())
+    }
+
+    pub fn derived(&self, derived: &Derived, grid: &Grid) -> Field {
+        let mut sampler = self.sampler();
+        let part = |&node: &NodeId| fourier::resample(self.case.0.problem.grid(), grid, sampler.values(node));
+        Field::new(grid.shape(), derived.nodes.iter().map(part).collect())
+    }
+
+    pub(super) fn sampler(&self) -> Sampler<'_> {
+        let problem = &self.case.0.problem;
+        let state = State { modes: &problem.kept, spectra: &self.spectra };
+        Sampler::new(&problem.equation.graph, problem.grid(), self.time, Some(state))
     }
 
     /// The largest real or imaginary part of any mode.
@@ -48,8 +122,23 @@ impl Snapshot {
         largest(self.spectra.iter().flat_map(|spectrum| bytemuck::cast_slice(spectrum)).copied())
     }
 
+    /// A flux needs the `rates`.
     pub fn reading(&self, diagnostic: &Diagnostic) -> Reading {
-        let problem = &self.case.0.problem;
-        diagnostic.read(&problem.equation.graph, self.time, State { modes: &problem.kept, spectra: &self.spectra })
+        let (kept, values) = (&self.case.0.problem.kept, |node: NodeId| self.sampler().values(node).into_iter());
+        let single = |value: f64| Reading { value, shells: Vec::new() };
+        let summed = |shells: Vec<f64>| Reading { value: shells.iter().sum(), shells };
+        match &diagnostic.measure {
+            Measure::Step => single(self.step),
+            Measure::Mean(node) => single(values(*node).sum::<f64>() / kept.grid.points() as f64),
+            Measure::Extreme(operation, node) => {
+                single(values(*node).reduce(|a, b| operation.apply(a, b)).unwrap_or(f64::NAN))
+            }
+            Measure::Quadratic(own) => {
+                summed(shell_sums(kept, kept.runs(), |run| own.density(run, &run.cut(&self.spectra))))
+            }
+            Measure::Dissipation(own) => summed(self.dissipation(own)),
+            Measure::Injection(own) => summed(self.injection(own)),
+            Measure::Flux(own) => summed(self.flux(own)),
+        }
     }
 }

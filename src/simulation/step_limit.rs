@@ -5,10 +5,12 @@ use std::f64::consts::FRAC_PI_2;
 
 use num_complex::Complex64;
 
+use super::field::largest;
 use crate::backend::problem::Problem;
 use crate::case::Case;
 use crate::grid::Run;
 use crate::scheme::matrix::Matrix;
+use crate::scheme::program::Program;
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::ray::linear_limit;
 use crate::text::format::number;
@@ -26,7 +28,7 @@ const SCHUR_SWEEPS: usize = 200;
 fn eigenvalues(size: usize, entries: impl Iterator<Item = Complex64>) -> Vec<Complex64> {
     let schur = Matrix::from_row_iterator(size, size, entries).try_schur(f64::EPSILON, SCHUR_SWEEPS);
     let mut values: Vec<Complex64> = schur.and_then(|schur| schur.eigenvalues()).iter().flatten().copied().collect();
-    let floor = ROUNDING * values.iter().map(|value| value.norm()).fold(0.0, f64::max);
+    let floor = ROUNDING * largest(values.iter().map(|value| value.norm()));
     values.iter_mut().filter(|value| value.re.abs() < floor).for_each(|value| value.re = 0.0);
     values
 }
@@ -65,10 +67,19 @@ fn instability(problem: &Problem) -> Option<(f64, Vec<Complex64>)> {
     let is_unstable = |value: &Complex64| !TestProblem::new(&program, value * problem.step).is_stable(Complex64::ZERO);
     let unstable: Vec<Complex64> = extremes.values().copied().filter(is_unstable).collect();
     unstable.first()?;
+    Some((limit(&program, extremes)?, unstable))
+}
+
+fn limit(program: &Program, extremes: BTreeMap<(usize, i64), Complex64>) -> Option<f64> {
     let outermost: BTreeMap<usize, Complex64> =
         extremes.into_iter().map(|((sector, _), value)| (sector, value)).collect();
-    let limits = outermost.values().map(|value| linear_limit(&program, value / value.norm()) / value.norm());
-    Some((limits.reduce(f64::min)?, unstable))
+    outermost.values().map(|value| linear_limit(program, value / value.norm()) / value.norm()).reduce(f64::min)
+}
+
+/// The largest step that is stable on L, if some are and some are not. Step control stays below it.
+pub(super) fn longest_stable(problem: &Problem) -> Option<f64> {
+    let program = Some(problem.scheme.program()).filter(|program| !program.is_exact_in_l())?;
+    limit(&program, extremes(problem)).filter(|limit| limit.is_normal())
 }
 
 /// A step to try after a blow-up.
@@ -85,10 +96,9 @@ pub(crate) fn warning(case: &Case) -> Option<String> {
     if largest > 0.0 {
         // Rounded down, so that the step shown is itself stable.
         let shown = number(largest * (1.0 - 5e-6));
-        return Some(format!(
-            "{name} is unstable on L at time.step = {}; the largest stable step is {shown}",
-            number(step)
-        ));
+        return problem.control.is_none().then(|| {
+            format!("{name} is unstable on L at time.step = {}; the largest stable step is {shown}", number(step))
+        });
     }
     let factor = unstable.iter().map(|&value| at(value).characteristic(Complex64::ZERO).radius()).fold(1.0, f64::max);
     (factor.powf((schedule.end - schedule.start) / step) > HARMLESS_GROWTH).then(|| {

@@ -3,6 +3,7 @@
 use super::*;
 use crate::backend::cpu::Vectors;
 use crate::backend::gpu::adapter::Adapter;
+use crate::backend::select::{Options, Selection};
 use crate::{CaseBuilder, ErrorKind, Precision};
 
 fn flow(size: [usize; 2]) -> CaseBuilder {
@@ -17,7 +18,7 @@ fn on_cpu(case: &Case) -> Simulation {
 fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> {
     let mut adapter = Adapter::matching(None).unwrap().remove(0);
     change(&mut adapter);
-    Simulation::open(case, Selection::on_adapter(Blueprint::new(case.0.problem.clone()), adapter)?)
+    Simulation::open(case, Selection::on_adapter(case.blueprints(), adapter)?)
 }
 
 fn difference(tested: &mut Simulation, case: &Case) -> f64 {
@@ -46,9 +47,7 @@ fn every_width_of_vector_matches_the_gpu() {
             Vectors::available().into_iter().flat_map(|v| [(v, (Precision::F64, 5e-15)), (v, (Precision::F32, 2e-6))])
         {
             let case = case.clone().precision(precision).build().unwrap();
-            let mut tested =
-                Simulation::open(&case, Selection::on_vectors(Blueprint::new(case.0.problem.clone()), vectors))
-                    .unwrap();
+            let mut tested = Simulation::open(&case, Selection::on_vectors(case.blueprints(), vectors)).unwrap();
             tested.advance_to(0.1).unwrap();
             let distance = tested.field("u").unwrap().distance(&reference.field("u").unwrap());
             assert!(distance < bound, "{size:?}, {vectors:?}, {precision}: {distance:e}");
@@ -118,7 +117,7 @@ fn a_lost_device_is_an_error() {
     for is_read_first in [false, true] {
         let mut simulation = on_gpu(&flow([16, 16]).build().unwrap(), |_| {}).unwrap();
         simulation.step().unwrap();
-        simulation.stepper.lose_device();
+        simulation.steppers[0].device.lose();
         let first = if is_read_first { simulation.field("omega").map(drop) } else { simulation.advance_to(1.0) };
         for error in [first.unwrap_err(), simulation.advance_to(2.0).unwrap_err()] {
             assert_eq!(error.kind(), ErrorKind::Run);

@@ -89,7 +89,7 @@ fn a_file_is_replaced_only_on_request_and_only_by_a_run_that_starts() {
     assert_eq!(folder.read("case.h5"), b"precious");
     folder.duhamel("run case.toml --overwrite").succeeds();
     assert_eq!(folder.dataset("case.h5", "t").1, [0.0, 0.1, 0.2, 0.25]);
-    assert_eq!(folder.names(), ["case.h5", "case.toml"]);
+    assert_eq!(folder.names(), ["case.h5", "case.h5.checkpoint", "case.toml"]);
 }
 
 #[test]

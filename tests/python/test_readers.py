@@ -33,7 +33,7 @@ def test_h5py_reads_fields_and_attributes(flow):
         assert file["omega"].dtype == {"f32": np.float32, "f64": np.float64}[file.attrs["precision"]]
         assert [axis[0].name for axis in file["omega"].dims] == ["/t", "/x", "/y"]
         assert file["t"][:].tolist() == [0, 0.2, 0.4, 0.5]
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert tomllib.loads(file.attrs["case"])["parameters"] == {"nu": 0.1}
 
 

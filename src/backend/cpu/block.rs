@@ -58,11 +58,17 @@ impl<L: Lanes> Block<L> {
     }
 
     /// `values` has `width` numbers for each mode of a whole spectrum.
-    fn spread(share: &Share, values: &[f64], width: usize, stored: &mut [L::Vector]) {
+    fn spread(
+        share: &Share,
+        values: &[f64],
+        width: usize,
+        stored: &mut [L::Vector],
+        tidy: impl Fn(L::Real) -> L::Real,
+    ) {
         share.each(L::COUNT, |vector, lane, mode| {
             for part in 0..width {
                 reals_mut::<L>(&mut stored[width * vector + part])[lane] =
-                    flushed(L::Real::narrow(values[width * mode + part]));
+                    tidy(L::Real::narrow(values[width * mode + part]));
             }
         });
     }
@@ -73,7 +79,8 @@ impl<L: Lanes> Block<L> {
 
     pub fn write(&mut self, array: usize, spectrum: &[f64]) {
         self.make_room(array);
-        Self::spread(&self.share, spectrum, 2, self.arrays[array].as_flattened_mut());
+        // Not flushed, so that a restart gets the very values that were saved.
+        Self::spread(&self.share, spectrum, 2, self.arrays[array].as_flattened_mut(), |value| value);
     }
 
     pub fn read(&self, array: usize, spectrum: &mut [[f64; 2]]) {
@@ -86,7 +93,7 @@ impl<L: Lanes> Block<L> {
     pub fn set_table(&mut self, table: usize, values: &[f64]) {
         let (kind, stored) = &mut self.tables[table];
         stored.resize(kind.reals_per_mode() * self.share.vectors, zero());
-        Self::spread(&self.share, values, kind.reals_per_mode(), stored);
+        Self::spread(&self.share, values, kind.reals_per_mode(), stored, flushed);
     }
 
     /// Queues the arrays and tables of `sums` and of `inputs`, each once, in the order of their use.
@@ -158,6 +165,7 @@ impl<L: Lanes> Block<L> {
             let total: [Pair<L>; COUNT] = self.add_up(&sum.terms, first, products, first_product);
             let stored = &mut self.arrays[sum.target][first..first + COUNT];
             if let Some(entry) = sum.measured {
+                // Were its own address taken, the total could not stay in registers.
                 let new = total;
                 self.changes[entry] = self.changes[entry]
                     .max(measure::<L::Real>(bytemuck::cast_slice(stored), bytemuck::cast_slice(&new)));

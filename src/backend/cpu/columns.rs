@@ -1,6 +1,7 @@
 //! The sweep over columns. It ends one pass and begins the next while a column is in cache: transform the
 //! products, form the sums, form the next inputs and transform them.
 
+use super::PADDING;
 use super::axis::{Aside, Axis};
 use super::block::{Block, Products, Share, make_mean_real};
 use super::lanes::{Lanes, Pair, zero};
@@ -68,9 +69,8 @@ impl<L: Lanes> Columns<L> {
         (0..modes).step_by(plane).flat_map(in_plane).map(move |modes| Share { modes, vectors, strides: [1, vectors] })
     }
 
-    /// Padded so that lines side by side fall in different cache sets.
     fn pitch(&self) -> usize {
-        self.sheet.positions() + 5
+        self.sheet.positions() + PADDING
     }
 
     pub fn scratch(&self, products: usize) -> ColumnScratch<L> {

@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::axis::{Aside, Axis};
 use super::block::make_mean_real;
 use super::lanes::{Lanes, Pair, Square, reals, reals_mut, zero};
-use crate::fourier::root_of_unity;
+use crate::fourier::{packing_factor, root_of_unity};
 use crate::precision::Real;
 
 pub(super) struct Folded<L: Lanes> {
@@ -48,9 +48,7 @@ impl<L: Lanes> Folded<L> {
         let down = Axis::new(lanes, pairs);
         let points = down.points();
         Some(Self {
-            packing: table::<L>(pairs, |pair, lane| {
-                (1.0 + Complex64::I * root_of_unity(pair * L::COUNT + lane, size)) / 2.0
-            }),
+            packing: table::<L>(pairs, |pair, lane| packing_factor(pair * L::COUNT + lane, size)),
             twiddles: table::<L>(pairs, |pair, lane| root_of_unity(points[pair] * lane, size / 2)),
             across: Axis::new(lanes, L::COUNT),
             down,

@@ -2,12 +2,14 @@
 
 use num_complex::Complex;
 
+use super::PADDING;
 use super::axis::Aside;
+use super::band::{self, Band};
 use super::block::{Block, Products, Share};
 use super::folded::Folded;
 use super::lanes::{Lanes, Pair, reals, reals_mut, zero};
 use super::rows::{Coefficient, RowStage};
-use crate::backend::device::{Layout, Pass};
+use crate::backend::device::{Layout, Pass, larger};
 use crate::fourier::Lines;
 use crate::precision::Real;
 
@@ -20,6 +22,7 @@ enum Method<L: Lanes> {
 pub(super) struct Line<L: Lanes> {
     lanes: L,
     method: Method<L>,
+    points: usize,
     /// The pairs in a row, and in a spectrum.
     pairs: usize,
     kept: usize,
@@ -29,9 +32,6 @@ pub(super) struct Line<L: Lanes> {
     products: Vec<Pair<L>>,
     aside: Aside<L>,
 }
-
-/// Lines are this much further apart than they are long, so that they fall in different cache sets.
-const PADDING: usize = 5;
 
 impl<L: Lanes> Line<L> {
     pub fn new(lanes: L, layout: &Layout, stages: &[RowStage<L>]) -> (Self, Share) {
@@ -46,7 +46,17 @@ impl<L: Lanes> Line<L> {
         let row = vec![zero(); stages.iter().map(|stage| stage.program.room(pairs + PADDING)).max().unwrap_or(0)];
         let (input, products) = (vec![zero(); pairs], vec![zero(); layout.transforms()[1] * kept]);
         (
-            Self { lanes, method, pairs, kept, row, input, products, aside: Aside { plain: scratch, ..Aside::new() } },
+            Self {
+                lanes,
+                method,
+                points: size,
+                pairs,
+                kept,
+                row,
+                input,
+                products,
+                aside: Aside { plain: scratch, ..Aside::new() },
+            },
             Share { modes: 0..modes, vectors: kept, strides: [L::COUNT, 1] },
         )
     }
@@ -61,9 +71,12 @@ impl<L: Lanes> Line<L> {
         Coefficient { counts: [1, 1, self.pairs], values: ordered }
     }
 
-    pub fn run(&mut self, block: &mut Block<L>, stages: &[RowStage<L>], passes: &[Pass]) {
-        let (pairs, pitch, modes) = (self.pairs, self.pairs + PADDING, block.share.modes.len());
+    /// Gives the largest value of a gauge.
+    pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
+        let (pairs, pitch, modes, mut speed) = (self.pairs, self.pairs + PADDING, blocks[0].share.modes.len(), 0.0);
         for pass in passes {
+            band::stir(blocks, bands, &pass.stirs);
+            let block = &mut blocks[0];
             if let Some(transform) = &pass.transform {
                 let RowStage { program, coefficients } = &stages[transform.stage];
                 for (terms, line) in transform.inputs.iter().zip(self.row.chunks_mut(pitch)) {
@@ -72,6 +85,9 @@ impl<L: Lanes> Line<L> {
                 }
                 program.set_scalars::<L>(&mut self.row, pitch, &transform.scalars);
                 program.run(self.lanes, &mut self.row, pitch, 0..pairs, |index| &coefficients[index].values);
+                if transform.is_gauged {
+                    speed = larger(speed, program.gauge(self.lanes, &self.row, pitch, self.points));
+                }
                 let lines = self.row.chunks_mut(pitch).skip(program.inputs).take(program.products);
                 for (line, product) in lines.zip(self.products.chunks_mut(self.kept)) {
                     self.method.analyse(&mut line[..pairs], modes, product, &mut self.aside);
@@ -79,6 +95,7 @@ impl<L: Lanes> Line<L> {
             }
             block.store_sums(&pass.sums, 0..self.kept, Products { values: &self.products, pitch: self.kept });
         }
+        speed
     }
 }
 

@@ -1,14 +1,15 @@
 //! Passes on a 2D or 3D grid: sweeps over columns and over rows in turn, in place in one work space.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rayon::prelude::*;
 
+use super::band::{self, Band};
 use super::block::{Block, Share};
 use super::columns::{ColumnScratch, Columns, Turn};
 use super::lanes::{Lanes, Pair, zero};
 use super::rows::{Coefficient, RowScratch, RowStage, Rows};
-use crate::backend::device::{Extent, Layout, Pass};
+use crate::backend::device::{Extent, Layout, Pass, larger};
 
 pub(super) struct Plane<L: Lanes> {
     columns: Columns<L>,
@@ -18,7 +19,7 @@ pub(super) struct Plane<L: Lanes> {
     /// The room for a list of its tiles, kept so that a step allocates nothing.
     tiles: Vec<&'static mut [Pair<L>]>,
     scratch: Vec<Mutex<(ColumnScratch<L>, RowScratch<L>)>>,
-    pool: Option<rayon::ThreadPool>,
+    pool: Option<Arc<rayon::ThreadPool>>,
 }
 
 fn own<T>(scratch: &[Mutex<T>]) -> MutexGuard<'_, T> {
@@ -35,12 +36,12 @@ impl<L: Lanes> Plane<L> {
         lanes: L,
         layout: &Layout,
         stages: &[RowStage<L>],
-        pool: Option<rayon::ThreadPool>,
+        pool: Option<Arc<rayon::ThreadPool>>,
     ) -> (Self, Vec<Share>) {
         let columns = Columns::new(lanes, layout);
         let (rows, shares): (_, Vec<Share>) =
             (Rows::new(lanes, layout, &columns), columns.shares(layout.modes.len()).collect());
-        let threads = pool.as_ref().map_or(1, rayon::ThreadPool::current_num_threads);
+        let threads = pool.as_ref().map_or(1, |pool| pool.current_num_threads());
         let scratch =
             (0..threads).map(|_| Mutex::new((columns.scratch(layout.transforms()[1]), rows.scratch(stages)))).collect();
         let room = shares.len() / columns.blocks_a_unit()
@@ -52,7 +53,8 @@ impl<L: Lanes> Plane<L> {
         self.rows.coefficient(&self.columns, extent, values)
     }
 
-    pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], passes: &[Pass]) {
+    /// Gives the largest value of a gauge.
+    pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
         let Self { columns, rows, work, tiles: spare, scratch, pool } = self;
         let (threaded, sheet, per_unit) = (pool.is_some(), columns.sheet, columns.blocks_a_unit());
         let (units, tile_count) = (blocks.len() / per_unit, sheet.batches * columns.tiles_a_batch());
@@ -79,6 +81,7 @@ impl<L: Lanes> Plane<L> {
                 } else {
                     blocks.chunks_mut(per_unit).zip(work.chunks_mut(sheet.room(tile_count))).for_each(unit);
                 }
+                passes.get(index).into_iter().for_each(|pass| band::stir(blocks, bands, &pass.stirs));
                 let Some(transform) = beginning else { continue };
                 let mut tiles = emptied(std::mem::take(spare));
                 tiles.resize_with(tile_count * units, Default::default);
@@ -90,7 +93,7 @@ impl<L: Lanes> Plane<L> {
                         .for_each(|(listed, tile)| *listed = tile);
                 }
                 let unit = |(number, tiles): (usize, &mut [&mut [Pair<L>]])| {
-                    rows.sweep(&stages[transform.stage], &transform.scalars, number, tiles, &mut own(scratch).1)
+                    rows.sweep(&stages[transform.stage], transform, number, tiles, &mut own(scratch).1)
                 };
                 if threaded {
                     tiles.par_chunks_mut(units).enumerate().with_max_len(1).for_each(unit);
@@ -104,5 +107,9 @@ impl<L: Lanes> Plane<L> {
             Some(pool) => pool.install(sweeps),
             None => sweeps(),
         }
+        let taken = |own: &mut Mutex<(_, RowScratch<L>)>| {
+            std::mem::take(&mut own.get_mut().unwrap_or_else(PoisonError::into_inner).1.speed)
+        };
+        scratch.iter_mut().map(taken).fold(0.0, larger)
     }
 }

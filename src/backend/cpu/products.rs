@@ -35,6 +35,8 @@ enum Step {
 pub(super) struct Program {
     pub inputs: usize,
     pub products: usize,
+    /// Those of the inputs, of the products, and of any gauge.
+    lines: usize,
     steps: Vec<(Place, Step)>,
     /// Scalars come first, then coefficients, then temporaries.
     shorts: usize,
@@ -116,18 +118,43 @@ impl Program {
             .zip(inputs..)
             .map(|(&result, line)| (Place::Line(line), find(&held, result).0));
         steps.extend(results.filter(|(line, place)| line != place).map(|(line, place)| (line, Step::Copy(place))));
-        Self { inputs, products: stage.products.len(), steps, shorts: first_temporary + stage.pointwise.temporaries }
+        Self {
+            inputs,
+            products: stage.products.len(),
+            lines: inputs + stage.pointwise.results.len(),
+            steps,
+            shorts: first_temporary + stage.pointwise.temporaries,
+        }
     }
 
     /// The pairs in a row's buffer, whose lines are `pitch` apart.
     pub fn room(&self, pitch: usize) -> usize {
-        (self.inputs + self.products) * pitch + self.shorts * SHORT
+        self.lines * pitch + self.shorts * SHORT
     }
 
     pub fn set_scalars<L: Lanes>(&self, row: &mut [Pair<L>], pitch: usize, scalars: &[f64]) {
-        for (short, &scalar) in row[(self.inputs + self.products) * pitch..].chunks_mut(SHORT).zip(scalars) {
+        for (short, &scalar) in row[self.lines * pitch..].chunks_mut(SHORT).zip(scalars) {
             bytemuck::cast_slice_mut(short).fill(L::Real::narrow(scalar));
         }
+    }
+
+    /// The largest of the first `count` values of the gauge, once `run` has made them.
+    pub fn gauge<L: Lanes>(&self, lanes: L, row: &[Pair<L>], pitch: usize, count: usize) -> f64 {
+        if self.lines == self.inputs + self.products {
+            return 0.0;
+        }
+        let values: &[L::Real] = &bytemuck::cast_slice(&row[(self.lines - 1) * pitch..])[..count];
+        lanes.run(
+            #[inline(always)]
+            || {
+                // Sizes are in the order of their bits, with NaN on top, and a maximum of integers vectorises.
+                let mut largest = 0;
+                for value in values {
+                    largest = value.widen().abs().to_bits().max(largest);
+                }
+                f64::from_bits(largest)
+            },
+        )
     }
 
     /// `coefficient` gives one along the whole row, or its one pair if it does not vary there.
@@ -139,8 +166,7 @@ impl Program {
         range: Range<usize>,
         coefficient: impl Fn(usize) -> &'a [Pair<L>],
     ) {
-        let (row, first_short) =
-            (Cell::from_mut(row.as_flattened_mut()).as_slice_of_cells(), (self.inputs + self.products) * pitch);
+        let (row, first_short) = (Cell::from_mut(row.as_flattened_mut()).as_slice_of_cells(), self.lines * pitch);
         lanes.run(
             #[inline(always)]
             || {

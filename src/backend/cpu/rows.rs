@@ -2,13 +2,14 @@
 //!
 //! Each lane takes two real rows, as the real and the imaginary part of one complex transform.
 
+use super::PADDING;
 use super::ahead::Ahead;
 use super::axis::{Aside, Axis, Slots};
 use super::columns::Columns;
 use super::lanes::{Lanes, Pair, zero};
 use super::products::Program;
 use super::sheet::Sheet;
-use crate::backend::device::{Extent, Layout};
+use crate::backend::device::{Extent, Layout, Transform, larger};
 use crate::precision::Real;
 
 /// Indexed [batch][position along y][position along the row], with one entry where it does not vary.
@@ -25,6 +26,8 @@ pub(super) struct RowStage<L: Lanes> {
 pub(super) struct RowScratch<L: Lanes> {
     lines: Vec<Pair<L>>,
     aside: Aside<L>,
+    /// The largest value of a gauge on this thread's rows.
+    pub speed: f64,
 }
 
 /// A unit of work is the same tile of every unit of the column sweep.
@@ -44,14 +47,13 @@ impl<L: Lanes> Rows<L> {
         Self { lanes, sheet: columns.sheet, along, columns: layout.modes.columns(), middle }
     }
 
-    /// Padded so that lines side by side fall in different cache sets.
     fn pitch(&self) -> usize {
-        self.along.size + 5
+        self.along.size + PADDING
     }
 
     pub fn scratch(&self, stages: &[RowStage<L>]) -> RowScratch<L> {
         let room = stages.iter().map(|stage| stage.program.room(self.pitch())).max().unwrap_or(0);
-        RowScratch { lines: vec![zero(); room], aside: Aside::new() }
+        RowScratch { lines: vec![zero(); room], aside: Aside::new(), speed: 0.0 }
     }
 
     /// `values` in the order in which the transforms leave the grid.
@@ -82,7 +84,7 @@ impl<L: Lanes> Rows<L> {
     pub fn sweep(
         &self,
         stage: &RowStage<L>,
-        scalars: &[f64],
+        transform: &Transform,
         number: usize,
         tiles: &mut [&mut [Pair<L>]],
         scratch: &mut RowScratch<L>,
@@ -90,7 +92,7 @@ impl<L: Lanes> Rows<L> {
         let (program, pitch, whole) = (&stage.program, self.pitch(), 0..self.along.size);
         let (size_y, tiles_a_batch) = self.middle.map_or((1, 1), |size| (size, size.div_ceil(L::COUNT)));
         let (batch, first_y) = (number / tiles_a_batch, number % tiles_a_batch * L::COUNT);
-        program.set_scalars::<L>(&mut scratch.lines, pitch, scalars);
+        program.set_scalars::<L>(&mut scratch.lines, pitch, &transform.scalars);
         let mut slots =
             Slots { values: &mut scratch.lines[..], pitch, inputs: program.inputs, products: program.products };
         for (item, y) in (first_y..size_y.min(first_y + L::COUNT)).enumerate() {
@@ -106,6 +108,10 @@ impl<L: Lanes> Rows<L> {
             self.along.round_trip(&mut slots, &mut scratch.aside, &mut |row, range| {
                 program.run(self.lanes, row, pitch, range, coefficient)
             });
+            if transform.is_gauged {
+                let own = program.gauge(self.lanes, slots.values, pitch, 2 * L::COUNT * self.along.size);
+                scratch.speed = larger(scratch.speed, own);
+            }
             slots
                 .products(&whole)
                 .enumerate()

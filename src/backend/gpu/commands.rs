@@ -1,7 +1,8 @@
 //! Records passes as plain data: dispatches, and the terms and scalars that their kernels read.
 
-use super::design::Design;
-use crate::backend::device::{Pass, Source, Sum, TableKind, Term};
+use super::design::{BAND_RECORD, Design};
+use crate::backend::device::{Pass, Source, Stir, Sum, TableKind, Term};
+use crate::backend::stirring::halves;
 use crate::error::{Error, Result};
 
 /// Declares constants here and, through `CONSTANTS`, in every shader.
@@ -38,7 +39,8 @@ macro_rules! shared_header {
     };
 }
 
-shared_header!(first_input, first_sum, end, first_scalar, first_measure, step);
+// `switched` has a transform read its gauge, and a kick carry its ledger.
+shared_header!(first_input, first_sum, end, first_scalar, first_measure, step, switched, draw_low, draw_high);
 
 /// Mesa's software adapter silently ends a shader's loops after 65,535 turns in all. This many may
 /// go to terms, which leaves ample room for the transforms.
@@ -51,7 +53,7 @@ pub(super) struct Dispatch {
     pub bytes: u64,
 }
 
-/// What will go in the next submit.
+/// What will go in the next submit, for one member of one form.
 #[derive(Default)]
 pub(super) struct Commands {
     /// One for each term.
@@ -71,7 +73,7 @@ impl Commands {
 
     fn header(&self, step: u32) -> Header {
         let (first_input, first_scalar) = (self.words.len() as u32, self.scalars.len() as u32);
-        Header { first_input, first_sum: 0, end: 0, first_scalar, first_measure: 0, step }
+        Header { first_input, first_scalar, step, ..bytemuck::Zeroable::zeroed() }
     }
 
     /// Records a pass's transform with the sums that can ride on it, and gives back the rest.
@@ -79,6 +81,7 @@ impl Commands {
         let Some(transform) = &pass.transform else { return Ok(&pass.sums) };
         let (mut header, before) = (self.header(step), self.bytes);
         let kernels = || design.kernels.iter().enumerate().filter(|(_, kernel)| kernel.stage == Some(transform.stage));
+        header.switched = transform.is_gauged.into();
         self.scalars.extend(&transform.scalars);
         for (slot, terms) in transform.inputs.iter().enumerate() {
             self.push_terms(design, terms, slot as u32, 0);
@@ -111,6 +114,25 @@ impl Commands {
         let rest = self.push_sums(design, sums, TERM_TURNS.max(sums[0].terms.len()), &mut header);
         self.dispatches.push(Dispatch { kernel: 0, header, bytes: self.bytes - before });
         rest
+    }
+
+    pub fn record_stir(&mut self, design: &Design, stir: &Stir) {
+        let mut header = self.header(0);
+        for &array in &stir.arrays {
+            let mut word = [0; 4];
+            word[TERM_SOURCE as usize] = design.addresses.arrays[array];
+            self.words.push(word);
+            // There are never fewer scalars than words, so the one count bounds both.
+            self.scalars.push(stir.kick.map_or(0.0, |kick| kick.scale));
+        }
+        header.end = self.words.len() as u32;
+        if let Some(kick) = stir.kick {
+            ([header.draw_low, header.draw_high], header.switched) = (halves(kick.step), kick.carries().into());
+        }
+        let pairs = design.layout.bands[stir.band].modes * (BAND_RECORD + 2 * stir.arrays.len());
+        let bytes = (pairs * design.heap.pair_bytes) as u64;
+        self.dispatches.push(Dispatch { kernel: 1 + stir.band, header, bytes });
+        self.bytes += bytes;
     }
 
     /// Records product `number` of a mean.

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::heap::Heap;
+use super::heap::{ALIGNMENT, Heap};
 use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile, jobs};
 use super::route::Route;
-use crate::backend::device::{Extent, Layout, StageLayout};
+use crate::backend::device::{BandLayout, Extent, Layout, StageLayout};
 use crate::error::{Error, Result};
 use crate::grid::MAX_AXES;
 
@@ -15,6 +15,8 @@ const MOST_THREADS: usize = 256;
 const WARP: usize = 32;
 /// Every adapter has room for this many, with two cells each.
 const REDUCING_THREADS: usize = 64;
+/// The complex numbers that describe a forced mode. `shaders/band.wgsl` reads them.
+pub(super) const BAND_RECORD: usize = 5;
 
 #[derive(Clone, Debug)]
 pub(super) struct Kernel {
@@ -40,11 +42,16 @@ pub(super) struct AxisTables {
     pub filter: u32,
 }
 
+/// Each is that of the first member or form, and the others follow.
 pub(super) struct Addresses {
     pub axes: [AxisTables; MAX_AXES],
     pub packing: u32,
     pub coefficients: Vec<Vec<u32>>,
+    pub bands: Vec<u32>,
     pub work: u32,
+    /// From one member to the next. A table of reals takes half an array's.
+    pub work_pitch: usize,
+    pub array_pitch: usize,
     pub arrays: Vec<u32>,
     pub tables: Vec<u32>,
     /// Each workgroup's share of a mean.
@@ -60,7 +67,7 @@ pub(crate) struct Design {
     pub(super) pitches: [usize; MAX_AXES],
     pub(super) heap: Heap,
     pub(super) addresses: Addresses,
-    /// The first is the update; then come those of each stage, in the order they run; and last any reduction.
+    /// The first is the update; then come those of each band; those of each stage, in the order they run; and last any reduction.
     pub(super) kernels: Vec<Kernel>,
     pub(super) groups_per_axis: usize,
     most_threads: usize,
@@ -87,6 +94,10 @@ impl Design {
         let pitches = [routes[1].size * row_pitch, row_pitch, 1];
         let addresses = allocate(&mut heap, layout, &routes, routes[0].size * pitches[0]);
         heap.check(layout)?;
+        let groups_per_axis = limits.max_compute_workgroups_per_dimension.min(65_535) as usize;
+        if layout.members() > groups_per_axis {
+            return Err(Error::input(format!("this adapter can take {groups_per_axis} members; use --backend cpu")));
+        }
         let mut design = Self {
             layout: layout.clone(),
             routes,
@@ -94,11 +105,12 @@ impl Design {
             heap,
             addresses,
             kernels: Vec::new(),
-            groups_per_axis: limits.max_compute_workgroups_per_dimension.min(65_535) as usize,
+            groups_per_axis,
             most_threads: MOST_THREADS
                 .min(limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x) as usize),
         };
         design.add_kernel(None, Job::Update);
+        (0..layout.bands.len()).for_each(|band| design.add_kernel(None, Job::Stir(band)));
         for (number, stage) in layout.stages.iter().enumerate() {
             jobs(&design.routes, stage, cells).into_iter().for_each(|job| design.add_kernel(Some(number), job));
         }
@@ -134,6 +146,10 @@ impl Design {
         let (rows, row) = (self.layout.modes.grid.rows(), &self.routes[ROW_AXIS]);
         let (threads, groups) = match &job {
             Job::Reduce => (REDUCING_THREADS, self.layout.modes.len().div_ceil(REDUCING_THREADS)),
+            Job::Stir(band) => match self.layout.bands[*band] {
+                BandLayout { is_white: true, modes, .. } => (REDUCING_THREADS, modes.div_ceil(REDUCING_THREADS)),
+                _ => (REDUCING_THREADS, 1),
+            },
             Job::Update => (self.most_threads, self.layout.modes.len().div_ceil(self.most_threads)),
             Job::LongPacking(direction) => {
                 let slots = stage.map_or(1, |stage| direction.slots(&self.layout.stages[stage]));
@@ -151,7 +167,7 @@ impl Design {
     fn work_traffic(&self, stage: &StageLayout, job: &Job) -> usize {
         let (slots, row) = (|direction: Direction| direction.slots(stage), &self.routes[ROW_AXIS]);
         match job {
-            Job::Update | Job::Reduce => 0,
+            Job::Update | Job::Reduce | Job::Stir(_) => 0,
             Job::LongPacking(direction) => slots(*direction) * self.layout.modes.grid.points(),
             Job::Lines(tile, actions) => {
                 let transforms = tile.total_lines * tile.length / self.routes[tile.axis].size;
@@ -173,6 +189,10 @@ pub(super) fn row_pairs(row: &Route, extent: Extent) -> usize {
     if extent.row_size() == 1 { 1 } else { row.points }
 }
 
+pub(super) fn band_pairs(band: BandLayout, seeds: usize) -> usize {
+    BAND_RECORD * band.modes + 2 * seeds
+}
+
 fn allocate(heap: &mut Heap, layout: &Layout, routes: &[Route; MAX_AXES], work_pairs: usize) -> Addresses {
     let (row, modes) = (&routes[ROW_AXIS], layout.modes.len());
     let axes = routes.each_ref().map(|route| {
@@ -181,21 +201,34 @@ fn allocate(heap: &mut Heap, layout: &Layout, routes: &[Route; MAX_AXES], work_p
     });
     let packing = heap.allocate(row.points / 2 + 1);
     let coefficients = |stage: &StageLayout| -> Vec<u32> {
-        stage.coefficients.iter().map(|&extent| heap.allocate(extent.rows() * row_pairs(row, extent))).collect()
+        stage
+            .coefficients
+            .iter()
+            .map(|&extent| heap.allocate((extent.rows() * row_pairs(row, extent)).saturating_mul(layout.forms)))
+            .collect()
     };
     let coefficients = layout.stages.iter().map(coefficients).collect();
+    let bands = layout.bands.iter().map(|&band| heap.allocate(band_pairs(band, layout.seeds) * layout.forms)).collect();
     let fixed_end = heap.used;
-    let work = heap.allocate(work_pairs.saturating_mul(layout.slots()));
+    let (work_pitch, array_pitch) = (work_pairs.saturating_mul(layout.slots()), modes.next_multiple_of(ALIGNMENT));
+    let work = heap.allocate(work_pitch.saturating_mul(layout.members()));
     let work_end = heap.used;
-    let arrays = (0..layout.arrays).map(|_| heap.allocate(modes)).collect();
-    let tables = layout.tables.iter().map(|kind| heap.allocate((modes * kind.reals_per_mode()).div_ceil(2))).collect();
+    let arrays = (0..layout.arrays).map(|_| heap.allocate(array_pitch.saturating_mul(layout.members()))).collect();
+    let tables = layout
+        .tables
+        .iter()
+        .map(|kind| heap.allocate((array_pitch / 2 * kind.reals_per_mode()).saturating_mul(layout.forms)))
+        .collect();
     let shares = heap.allocate(if layout.reduces { modes.div_ceil(REDUCING_THREADS) } else { 0 });
     Addresses {
         shares,
         axes,
         packing,
         coefficients,
+        bands,
         work,
+        work_pitch,
+        array_pitch,
         arrays,
         tables,
         regions: [0..fixed_end, fixed_end..work_end, work_end..heap.used],

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use crate::backend::device::Layout;
+use crate::backend::device::{Layout, subject};
 use crate::error::{Error, Result};
 use crate::text::format;
 
@@ -12,7 +12,7 @@ pub(super) const OTHER_BINDINGS: u32 = 4;
 /// Each access to the heap chooses among the banks, so a shader grows with their number.
 const MOST_BANKS: u32 = 64;
 /// Everything starts on a cache line.
-const ALIGNMENT: usize = 16;
+pub(super) const ALIGNMENT: usize = 16;
 
 /// Addresses and sizes count complex numbers.
 pub(super) struct Heap {
@@ -62,8 +62,8 @@ impl Heap {
             return Ok(());
         }
         Err(Error::input(format!(
-            "a {} grid needs {} on the GPU, and a shader can reach {} on this adapter; use a smaller grid or --backend cpu",
-            layout.modes.grid,
+            "{} needs {} on the GPU, and a shader can reach {} on this adapter; use a smaller grid or --backend cpu",
+            subject(&layout.modes.grid, layout.members()),
             format::bytes(self.bytes()),
             format::bytes(room as f64 * self.pair_bytes as f64),
         )))

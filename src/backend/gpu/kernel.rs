@@ -60,6 +60,8 @@ pub(super) enum Job {
     Update,
     /// The mean of a product, for a diagnostic.
     Reduce,
+    /// Forcing on the band of this number.
+    Stir(usize),
     /// Packs or unpacks rows that exceed the tile.
     LongPacking(Direction),
     Lines(Tile, Vec<(Direction, Action)>),

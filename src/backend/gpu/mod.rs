@@ -15,29 +15,34 @@ mod timer;
 mod transfer;
 mod wgsl;
 
+use std::sync::Arc;
+
 use bytemuck::pod_read_unaligned;
 use num_complex::Complex64;
 
-use super::device::{Change, Device, KernelTime, Parcel, Pass, Term, Traffic};
+use super::device::{Change, Device, KernelTime, Parcel, Passes, Report, Term, Traffic, larger};
+use super::stirring::{BandMode, halves};
 use crate::error::Result;
 use crate::fourier::packing_factors;
 use adapter::Adapter;
 use commands::Commands;
 use context::Context;
-use design::Design;
+use design::{Design, band_pairs};
 use pipelines::{Pipelines, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
 use timer::Timer;
 
 /// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's watchdog.
 const SUBMIT_BYTES: u64 = 1 << 29;
-const WORD: u64 = size_of::<u32>() as u64;
-const NO_BLOW_UP: u32 = u32::MAX;
+const WORD: usize = size_of::<u32>();
 
 pub(super) struct Gpu {
     context: Context,
     design: Design,
     pipelines: Pipelines,
-    commands: Commands,
+    /// For each form. They differ only in their scalars.
+    commands: Vec<Commands>,
+    /// The complex numbers written since the last wait.
+    staged: usize,
     running: Option<wgpu::SubmissionIndex>,
     /// The step that the device's flag counts from, while there are steps that it has not been read for.
     first_unchecked_step: Option<u64>,
@@ -49,45 +54,42 @@ impl Gpu {
     pub fn open(adapter: &Adapter, design: Design) -> Result<Self> {
         let context = Context::open(adapter, design.layout.precision)?;
         let pipelines = Pipelines::new(&context, &design)?;
-        let commands = Commands::default();
+        let commands = (0..design.layout.forms).map(|_| Commands::default()).collect();
         let mut gpu = Self {
             context,
             design,
             pipelines,
             commands,
+            staged: 0,
             running: None,
             first_unchecked_step: None,
             traffic: Traffic::default(),
             timer: None,
         };
         for (route, tables) in gpu.design.routes.clone().iter().zip(gpu.design.addresses.axes) {
-            gpu.upload(tables.twiddles, bytemuck::cast_slice(&route.twiddles()))?;
+            gpu.upload(tables.twiddles as usize, bytemuck::cast_slice(&route.twiddles()))?;
             if route.is_bluestein() {
-                gpu.upload(tables.chirp, bytemuck::cast_slice(&route.chirp()))?;
-                gpu.upload(tables.filter, bytemuck::cast_slice(&route.filter()))?;
+                gpu.upload(tables.chirp as usize, bytemuck::cast_slice(&route.chirp()))?;
+                gpu.upload(tables.filter as usize, bytemuck::cast_slice(&route.filter()))?;
             }
         }
         let packing: Vec<Complex64> = packing_factors(gpu.design.layout.modes.grid.row_size()).collect();
-        gpu.upload(gpu.design.addresses.packing, bytemuck::cast_slice(&packing))?;
-        gpu.clear_blow_up();
+        gpu.upload(gpu.design.addresses.packing as usize, bytemuck::cast_slice(&packing))?;
         Ok(gpu)
-    }
-
-    fn clear_blow_up(&self) {
-        self.context.queue.write_buffer(&self.pipelines.status, 0, bytemuck::bytes_of(&NO_BLOW_UP));
     }
 
     /// Sends what is recorded. One submit runs while the next is recorded, and no more queue up.
     fn submit(&mut self) -> Result<()> {
         self.context.check()?;
-        if self.commands.dispatches.is_empty() {
+        let (first, members) = (&self.commands[0], self.design.layout.members() as u64);
+        if first.dispatches.is_empty() {
             return Ok(());
         }
         let submission = self.pipelines.submit(&self.context, &self.design, &self.commands, self.timer.as_ref())?;
-        self.timer.iter_mut().try_for_each(|timer| timer.collect(&self.context, &self.commands.dispatches))?;
-        self.traffic.dispatches += self.commands.dispatches.len() as u64;
-        self.traffic.bytes += self.commands.bytes;
-        self.commands.clear();
+        self.timer.iter_mut().try_for_each(|timer| timer.collect(&self.context, &first.dispatches, members))?;
+        self.traffic.dispatches += first.dispatches.len() as u64;
+        self.traffic.bytes += members * first.bytes;
+        self.commands.iter_mut().for_each(Commands::clear);
         match self.running.replace(submission) {
             Some(earlier) => self.context.wait(Some(earlier)),
             None => self.context.check(),
@@ -95,16 +97,18 @@ impl Gpu {
     }
 
     fn submit_if_full(&mut self) -> Result<()> {
-        let Commands { dispatches, scalars, bytes, .. } = &self.commands;
-        let is_full =
-            dispatches.len() >= SUBMIT_DISPATCHES || scalars.len() >= SUBMIT_SCALARS || *bytes >= SUBMIT_BYTES;
+        let Commands { dispatches, scalars, bytes, .. } = &self.commands[0];
+        let is_full = dispatches.len() >= SUBMIT_DISPATCHES
+            || scalars.len() * self.commands.len() >= SUBMIT_SCALARS
+            || bytes * self.design.layout.members() as u64 >= SUBMIT_BYTES;
         if is_full { self.submit() } else { Ok(()) }
     }
 }
 
 impl Device for Gpu {
-    fn write(&mut self, array: usize, spectrum: &[Complex64]) -> Result<()> {
-        self.upload(self.design.addresses.arrays[array], bytemuck::cast_slice(spectrum))
+    fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()> {
+        let addresses = &self.design.addresses;
+        self.upload(addresses.arrays[array] as usize + member * addresses.array_pitch, bytemuck::cast_slice(spectrum))
     }
 
     fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel> {
@@ -116,49 +120,73 @@ impl Device for Gpu {
         self.design.addresses.arrays.swap(first, second);
     }
 
-    fn set_table(&mut self, table: usize, values: &[f64]) -> Result<()> {
-        self.upload(self.design.addresses.tables[table], values)
+    fn set_table(&mut self, form: usize, table: usize, values: &[f64]) -> Result<()> {
+        let Design { addresses, layout, .. } = &self.design;
+        let pitch = addresses.array_pitch / 2 * layout.tables[table].reals_per_mode();
+        self.upload(addresses.tables[table] as usize + form * pitch, values)
     }
 
-    fn set_coefficient(&mut self, stage: usize, index: usize, values: &[f64]) -> Result<()> {
+    fn set_coefficient(&mut self, form: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
         let ordered = self.design.ordered(self.design.layout.stages[stage].coefficients[index], values);
-        self.upload(self.design.addresses.coefficients[stage][index], &ordered)
+        self.upload(self.design.addresses.coefficients[stage][index] as usize + form * ordered.len() / 2, &ordered)
     }
 
-    fn run(&mut self, passes: &[Pass], step: u64) -> Result<()> {
-        let step = (step - *self.first_unchecked_step.get_or_insert(step)).min(u64::from(NO_BLOW_UP - 1)) as u32;
-        for pass in passes {
-            let mut sums = self.commands.record_transform(&self.design, pass, step)?;
+    fn set_band(&mut self, form: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
+        let (layout, mut values) = (&self.design.layout, Vec::new());
+        let as_reals = |word: u32| [word & 0xffff, word >> 16].map(f64::from);
+        for &BandMode { mode, code, direction, factor } in band.iter() {
+            values
+                .extend([layout.modes.index(mode).unwrap_or(0) as u32, code[0], code[1]].map(as_reals).as_flattened());
+            values.extend(direction.into_iter().chain([factor]));
+        }
+        values.extend((seed..).take(layout.seeds).flat_map(halves).flat_map(as_reals));
+        let pitch = band_pairs(layout.bands[number], layout.seeds);
+        self.upload(self.design.addresses.bands[number] as usize + form * pitch, &values)
+    }
+
+    fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
+        let step = (step - *self.first_unchecked_step.get_or_insert(step)).min(u64::from(u32::MAX - 1)) as u32;
+        for (index, pass) in passes(0).iter().enumerate() {
+            for stir in &pass.stirs {
+                self.commands.iter_mut().for_each(|commands| commands.record_stir(&self.design, stir));
+                self.submit_if_full()?;
+            }
+            let mut left = 0;
+            for (form, commands) in self.commands.iter_mut().enumerate() {
+                left = commands.record_transform(&self.design, &passes(form)[index], step)?.len();
+            }
             self.submit_if_full()?;
-            while !sums.is_empty() {
-                sums = self.commands.record_update(&self.design, sums, step);
+            while left > 0 {
+                let first = pass.sums.len() - left;
+                for (form, commands) in self.commands.iter_mut().enumerate() {
+                    left = commands.record_update(&self.design, &passes(form)[index].sums[first..], step).len();
+                }
                 self.submit_if_full()?;
             }
         }
         Ok(())
     }
 
-    fn finish(&mut self) -> Result<Option<u64>> {
+    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
         self.submit()?;
-        let Some(first_step) = self.first_unchecked_step.take() else { return Ok(None) };
-        let flag = &self.pipelines.status;
-        let step: u32 = self.context.read(flag, 0, WORD, &self.pipelines.staging, pod_read_unaligned)?;
-        if step == NO_BLOW_UP {
-            return Ok(None);
-        }
-        self.clear_blow_up();
-        Ok(Some(first_step + u64::from(step)))
-    }
-
-    fn changes(&mut self, count: usize) -> Result<Vec<Change>> {
-        self.submit()?;
-        let (Pipelines { status, staging, .. }, bytes) = (&self.pipelines, 2 * WORD * count as u64);
-        let value = |word: &[u8]| f64::from(pod_read_unaligned::<f32>(word)).powi(4);
-        let change = |words: &[u8]| Change { moved: value(&words[..4]), size: value(&words[4..]) };
-        let changes = self.context.read(status, WORD, bytes, staging, |words| words.chunks(8).map(change).collect())?;
-        self.context.queue.write_buffer(status, WORD, &vec![0; bytes as usize]);
-        self.traffic.read_backs += 1;
-        Ok(changes)
+        let Some(first_step) = self.first_unchecked_step.take() else { return Ok(()) };
+        let (Pipelines { status, staging, .. }, members) = (&self.pipelines, reports.len());
+        let bytes = 2 * WORD * members * (1 + measures);
+        self.context.read(status, 0, bytes as u64, staging, |words| {
+            let word = |index: usize| pod_read_unaligned::<u32>(&words[WORD * index..][..WORD]);
+            let size = |index: usize| f64::from(f32::from_bits(word(index))).powi(4);
+            for (member, report) in reports.iter_mut().enumerate() {
+                report.blow_up = (word(member) != 0).then(|| first_step + u64::from(!word(member)));
+                report.speed = larger(report.speed, size(members + member));
+                let firsts = (1..=measures).map(|entry| 2 * (members * entry + member));
+                report.changes.clear();
+                report.changes.extend(firsts.map(|first| Change { moved: size(first), size: size(first + 1) }));
+            }
+        })?;
+        self.context.queue.write_buffer(status, 0, &vec![0; bytes]);
+        let is_gauged = self.design.layout.stages.iter().any(|stage| stage.plan.gauge.is_some());
+        self.traffic.read_backs += u64::from(measures > 0 || is_gauged);
+        Ok(())
     }
 
     fn traffic(&self) -> Option<Traffic> {
@@ -178,10 +206,10 @@ impl Device for Gpu {
     fn mean_of_products(&mut self, pairs: &[[Vec<Term>; 2]]) -> Result<Option<f64>> {
         let kernel = self.design.kernels.len() - 1;
         for (number, pair) in pairs.iter().enumerate() {
-            self.commands.record_reduction(&self.design, kernel, pair, number);
+            self.commands[0].record_reduction(&self.design, kernel, pair, number);
             self.submit_if_full()?;
         }
-        let shares = self.download(&[self.design.addresses.shares], self.design.kernels[kernel].groups)?()?;
+        let shares = self.download(&[self.design.addresses.shares], self.design.kernels[kernel].groups)?()?.remove(0);
         Ok(shares.filter(|_| !pairs.is_empty()).map(|shares| shares[0].iter().map(|share| share.re + share.im).sum()))
     }
 

@@ -6,7 +6,7 @@ use super::commands::{Commands, Dispatch, Header};
 use super::context::Context;
 use super::design::Design;
 use super::timer::Timer;
-use crate::backend::device::MEASURES;
+use crate::backend::device::subject;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 use crate::text::format;
@@ -15,7 +15,6 @@ use crate::text::format;
 /// which leaves room for the pass that takes it over the mark.
 pub(super) const SUBMIT_DISPATCHES: usize = 512;
 pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
-const STATUS_BYTES: usize = size_of::<u32>() * (1 + 2 * MEASURES);
 
 pub(super) struct Pipelines {
     pub banks: Vec<wgpu::Buffer>,
@@ -24,7 +23,9 @@ pub(super) struct Pipelines {
     headers: wgpu::Buffer,
     words: wgpu::Buffer,
     scalars: wgpu::Buffer,
-    bind_group: wgpu::BindGroup,
+    bind_layout: wgpu::BindGroupLayout,
+    /// `None` once a buffer has been replaced.
+    bind_group: Option<wgpu::BindGroup>,
     pipelines: Vec<wgpu::ComputePipeline>,
     header_pitch: usize,
     /// Kept between submits, so that encoding allocates nothing.
@@ -32,10 +33,10 @@ pub(super) struct Pipelines {
 }
 
 /// Appends `values` as the device stores them.
-pub(super) fn encode(precision: Precision, values: &[f64], bytes: &mut Vec<u8>) {
+pub(super) fn encode(precision: Precision, values: impl Iterator<Item = f64>, bytes: &mut Vec<u8>) {
     match precision {
-        Precision::F32 => bytes.extend(values.iter().flat_map(|&value| (value as f32).to_ne_bytes())),
-        Precision::F64 => bytes.extend_from_slice(bytemuck::cast_slice(values)),
+        Precision::F32 => bytes.extend(values.flat_map(|value| (value as f32).to_ne_bytes())),
+        Precision::F64 => bytes.extend(values.flat_map(f64::to_ne_bytes)),
     }
 }
 
@@ -52,26 +53,20 @@ impl Pipelines {
             .map(|(_, bytes)| context.buffer(bytes.end as usize, shared))
             .collect();
         if pollster::block_on(allocation.pop()).is_some() {
-            let (grid, needed) = (&design.layout.modes.grid, format::bytes(design.bytes()));
+            let (subject, needed) =
+                (subject(&design.layout.modes.grid, design.layout.members()), format::bytes(design.bytes()));
             return Err(Error::input(format!(
-                "a {grid} grid needs {needed} on the GPU, more than it has free; use a smaller grid or --backend cpu"
+                "{subject} needs {needed} on the GPU, more than it has free; use a smaller grid or --backend cpu"
             )));
         }
         let headers = context.buffer(2 * SUBMIT_DISPATCHES * header_pitch, BufferUsages::UNIFORM);
         let words = context.buffer(2 * SUBMIT_SCALARS * size_of::<[u32; 4]>(), BufferUsages::STORAGE);
         let scalars = context.buffer(2 * SUBMIT_SCALARS * design.layout.precision.bytes(), BufferUsages::STORAGE);
-        let status = context.buffer(STATUS_BYTES, shared);
-        let staging = context.buffer(STATUS_BYTES, BufferUsages::MAP_READ);
+        let status_bytes = size_of::<u32>() * 2 * design.layout.members() * (1 + design.layout.measures);
+        let status = context.buffer(status_bytes, shared);
+        let staging = context.buffer(status_bytes, BufferUsages::MAP_READ);
 
-        let storage = |read_only: bool| wgpu::BufferBindingType::Storage { read_only };
-        let mut bindings = vec![
-            (&headers, wgpu::BufferBindingType::Uniform),
-            (&words, storage(true)),
-            (&scalars, storage(true)),
-            (&status, storage(false)),
-        ];
-        bindings.extend(banks.iter().map(|bank| (bank, storage(false))));
-        let (layout, bind_group) = bind(device, &bindings, header_pitch);
+        let (bind_layout, layout) = layouts(device, banks.len());
         let pipelines = design.sources().map(|(name, source)| compile(device, &layout, &name, &source));
         let pipelines = pipelines.collect::<Result<_>>()?;
         context.check()?;
@@ -82,7 +77,8 @@ impl Pipelines {
             headers,
             words,
             scalars,
-            bind_group,
+            bind_layout,
+            bind_group: None,
             pipelines,
             header_pitch,
             bytes: Vec::new(),
@@ -93,13 +89,21 @@ impl Pipelines {
         &mut self,
         context: &Context,
         design: &Design,
-        commands: &Commands,
+        forms: &[Commands],
         timer: Option<&Timer>,
     ) -> Result<wgpu::SubmissionIndex> {
+        let commands = &forms[0];
         context.queue.write_buffer(&self.words, 0, bytemuck::cast_slice(&commands.words));
         self.bytes.clear();
-        encode(design.layout.precision, &commands.scalars, &mut self.bytes);
+        let scalars = (0..commands.scalars.len()).flat_map(|index| forms.iter().map(move |form| form.scalars[index]));
+        encode(design.layout.precision, scalars, &mut self.bytes);
+        // One pass of many forms may have more than any submit of one.
+        if self.bytes.len() as u64 > self.scalars.size() {
+            (self.scalars, self.bind_group) = (context.buffer(self.bytes.len(), BufferUsages::STORAGE), None);
+        }
         context.queue.write_buffer(&self.scalars, 0, &self.bytes);
+        let bind_group = self.bind_group.take().unwrap_or_else(|| self.bind(&context.device));
+        let bind_group = &*self.bind_group.insert(bind_group);
 
         self.bytes.clear();
         let mut encoder = context.device.create_command_encoder(&Default::default());
@@ -113,46 +117,50 @@ impl Pipelines {
                 self.bytes.extend_from_slice(bytemuck::bytes_of(header));
                 self.bytes.resize(offset + self.header_pitch, 0);
                 pass.set_pipeline(&self.pipelines[*kernel]);
-                pass.set_bind_group(0, &self.bind_group, &[offset as u32]);
+                pass.set_bind_group(0, bind_group, &[offset as u32]);
                 pass.dispatch_workgroups(
                     groups.min(design.groups_per_axis) as u32,
                     groups.div_ceil(design.groups_per_axis) as u32,
-                    1,
+                    design.layout.members() as u32,
                 );
             }
         }
         context.queue.write_buffer(&self.headers, 0, &self.bytes);
         context.queue.submit([encoder.finish()]).ok_or_else(|| context.fail("it refused its work"))
     }
+
+    fn bind(&self, device: &wgpu::Device) -> wgpu::BindGroup {
+        let buffers = [&self.headers, &self.words, &self.scalars, &self.status].into_iter().chain(&self.banks);
+        let entry = |(binding, buffer)| {
+            let size = wgpu::BufferSize::new(self.header_pitch as u64).filter(|_| binding == 0);
+            wgpu::BindGroupEntry {
+                binding,
+                resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size }),
+            }
+        };
+        let entries: Vec<_> = (0..).zip(buffers).map(entry).collect();
+        device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout: &self.bind_layout,
+            entries: &entries,
+        })
+    }
 }
 
-fn bind(
-    device: &wgpu::Device,
-    bindings: &[(&wgpu::Buffer, wgpu::BufferBindingType)],
-    header_pitch: usize,
-) -> (wgpu::PipelineLayout, wgpu::BindGroup) {
-    let (mut kinds, mut entries) = (Vec::new(), Vec::new());
-    for (binding, &(buffer, ty)) in (0..).zip(bindings) {
-        let is_header = ty == wgpu::BufferBindingType::Uniform;
-        let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: is_header, min_binding_size: None };
-        kinds.push(wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None });
-        let size = wgpu::BufferSize::new(header_pitch as u64).filter(|_| is_header);
-        entries.push(wgpu::BindGroupEntry {
-            binding,
-            resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size }),
-        });
-    }
-    let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &kinds });
-    let group =
-        device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries });
-    (
-        device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-            label: None,
-            bind_group_layouts: &[Some(&layout)],
-            immediate_size: 0,
-        }),
-        group,
-    )
+/// For the header, the commands, the scalars, the status and so many `banks`.
+fn layouts(device: &wgpu::Device, banks: usize) -> (wgpu::BindGroupLayout, wgpu::PipelineLayout) {
+    let storage = |read_only: bool| wgpu::BufferBindingType::Storage { read_only };
+    let kinds = [wgpu::BufferBindingType::Uniform, storage(true), storage(true)];
+    let entry = |(binding, ty)| {
+        let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: binding == 0, min_binding_size: None };
+        wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
+    };
+    let entries: Vec<_> = (0..).zip(kinds.into_iter().chain(vec![storage(false); 1 + banks])).map(entry).collect();
+    let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
+    let descriptor =
+        wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts: &[Some(&layout)], immediate_size: 0 };
+    let pipelines = device.create_pipeline_layout(&descriptor);
+    (layout, pipelines)
 }
 
 fn compile(

@@ -29,12 +29,13 @@ impl Design {
         for (index, leaf) in layout.plan.leaves.iter().enumerate() {
             let value = match *leaf {
                 Leaf::Input(slot) => format!("input({slot}u, cell)"),
-                Leaf::Scalar(number) => format!("Pair(scalars[header.first_scalar + {number}u])"),
+                Leaf::Scalar(number) => format!("Pair(scalar(header.first_scalar + {number}u))"),
                 Leaf::Coefficient(number) => {
                     let (extent @ Extent([outer, middle, _]), address) =
                         (layout.coefficients[number], self.addresses.coefficients[stage][number]);
                     let pairs = row_pairs(&self.routes[ROW_AXIS], extent);
-                    let row = format!("row / OUTER_COUNT % {outer}u * {middle}u + row % {middle}u");
+                    let row =
+                        format!("(form() * {outer}u + row / OUTER_COUNT % {outer}u) * {middle}u + row % {middle}u");
                     format!("load_fixed({address}u + ({row}) * {pairs}u + position % {pairs}u)")
                 }
             };
@@ -58,7 +59,9 @@ impl Design {
         }
         let output =
             |(slot, &result): (usize, &Operand)| format!("output({slot}u, cell, position < POINTS, {});", name(result));
-        lines.extend(program.results.iter().enumerate().map(output));
-        format!("fn products(cell: u32, row: u32, position: u32) {{\n    {}\n}}\n", lines.join("\n    "))
+        let (products, gauge) = program.results.split_at(layout.plan.products.len());
+        lines.extend(products.iter().enumerate().map(output));
+        lines.push(format!("return {};", gauge.first().map_or("Pair()".to_owned(), |&gauge| name(gauge))));
+        format!("fn products(cell: u32, row: u32, position: u32) -> Pair {{\n    {}\n}}\n", lines.join("\n    "))
     }
 }

@@ -4,7 +4,6 @@ use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
 use super::design::Design;
-use crate::backend::stepper::Blueprint;
 use crate::case::presets::PRESETS;
 use crate::{Case, Precision};
 
@@ -39,7 +38,7 @@ fn every_kernel_translates_to_spirv_hlsl_and_msl() {
     };
     for case in presets.chain(sizes.map(|size| typed.clone().size(size))) {
         for precision in [Precision::F32, Precision::F64] {
-            let layout = Blueprint::new(case.clone().precision(precision).build().unwrap().0.problem.clone()).layout;
+            let layout = case.clone().precision(precision).build().unwrap().blueprints().remove(0).layout;
             Design::new(&layout, &limits)
                 .unwrap()
                 .sources()

@@ -49,7 +49,7 @@ impl Timer {
     }
 
     /// Waits for the submit that held `dispatches`, and adds up their times.
-    pub fn collect(&mut self, context: &Context, dispatches: &[Dispatch]) -> Result<()> {
+    pub fn collect(&mut self, context: &Context, dispatches: &[Dispatch], members: u64) -> Result<()> {
         let mut encoder = context.device.create_command_encoder(&Default::default());
         encoder.resolve_query_set(&self.queries, 0..2 * dispatches.len() as u32, &self.resolved, 0);
         context.queue.submit([encoder.finish()]);
@@ -59,7 +59,7 @@ impl Timer {
                 let ([began, ended], own): ([u64; 2], _) =
                     (pod_read_unaligned(stamps), &mut self.kernels[dispatch.kernel]);
                 own.seconds += tick * ended.saturating_sub(began) as f64;
-                own.bytes += dispatch.bytes;
+                own.bytes += members * dispatch.bytes;
                 own.dispatches += 1;
             }
         })

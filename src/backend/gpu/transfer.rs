@@ -6,13 +6,15 @@ use bytemuck::pod_read_unaligned;
 use num_complex::Complex64;
 
 use super::pipelines::encode;
-use super::{Gpu, NO_BLOW_UP, WORD};
+use super::{Gpu, WORD};
 use crate::backend::device::Parcel;
 use crate::error::Result;
 use crate::precision::Precision;
 
 /// The most complex numbers that go to or from the device in one piece.
 const TRANSFER_PAIRS: usize = 1 << 20;
+/// Each write takes a buffer of its own, so even a short one counts as this many.
+const LEAST_STAGED: usize = 1 << 12;
 
 fn decode(precision: Precision, pair: &[u8]) -> Complex64 {
     match precision {
@@ -25,14 +27,14 @@ fn decode(precision: Precision, pair: &[u8]) -> Complex64 {
 }
 
 impl Gpu {
-    pub(super) fn upload(&mut self, address: u32, values: &[f64]) -> Result<()> {
+    pub(super) fn upload(&mut self, address: usize, values: &[f64]) -> Result<()> {
         // A write takes effect before the next submit, so what was recorded before it must go first.
         self.submit()?;
         let mut bytes = Vec::new();
-        for (part, first) in values.chunks(2 * TRANSFER_PAIRS).zip((address as usize..).step_by(TRANSFER_PAIRS)) {
+        for (part, first) in values.chunks(2 * TRANSFER_PAIRS).zip((address..).step_by(TRANSFER_PAIRS)) {
             let pairs = part.len().div_ceil(2);
             bytes.clear();
-            encode(self.design.layout.precision, part, &mut bytes);
+            encode(self.design.layout.precision, part.iter().copied(), &mut bytes);
             bytes.resize(pairs * self.design.heap.pair_bytes, 0);
             let mut rest = &bytes[..];
             for (bank, range) in self.design.heap.pieces(first..first + pairs) {
@@ -41,19 +43,25 @@ impl Gpu {
                 rest = later;
             }
             // Waiting frees the staging copy, of which there would else be one for every table at once.
-            self.context.queue.submit([]);
-            self.context.wait(None)?;
+            self.staged += pairs.max(LEAST_STAGED);
+            if self.staged >= TRANSFER_PAIRS {
+                self.staged = 0;
+                self.context.queue.submit([]);
+                self.context.wait(None)?;
+            }
         }
         Ok(())
     }
 
-    /// Queues a copy of `len` numbers from each of `addresses`, and does not wait for it.
-    pub(super) fn download(&mut self, addresses: &[u32], len: usize) -> Result<Parcel> {
+    /// Queues a copy of each member's first `own` numbers at each of `addresses`, and does not wait for it.
+    pub(super) fn download(&mut self, addresses: &[u32], own: usize) -> Result<Parcel> {
         self.submit()?;
+        let (members, pitch) = (self.design.layout.members(), self.design.addresses.array_pitch);
+        let len = (members - 1) * pitch + own;
         let (context, heap, precision) = (self.context.clone(), &self.design.heap, self.design.layout.precision);
         let mut encoder = context.device.create_command_encoder(&Default::default());
-        let flag = context.buffer(WORD as usize, wgpu::BufferUsages::MAP_READ);
-        encoder.copy_buffer_to_buffer(&self.pipelines.status, 0, &flag, 0, WORD);
+        let flags = context.buffer(WORD * members, wgpu::BufferUsages::MAP_READ);
+        encoder.copy_buffer_to_buffer(&self.pipelines.status, 0, &flags, 0, flags.size());
         let mut copy = |(bank, bytes): (usize, Range<u64>)| {
             let staging = context.buffer((bytes.end - bytes.start) as usize, wgpu::BufferUsages::MAP_READ);
             encoder.copy_buffer_to_buffer(&self.pipelines.banks[bank], bytes.start, &staging, 0, staging.size());
@@ -66,19 +74,27 @@ impl Gpu {
         let staged: Vec<Vec<wgpu::Buffer>> = addresses.iter().map(&mut stage).collect();
         let (submission, pair_bytes) = (context.queue.submit([encoder.finish()]), heap.pair_bytes);
         Ok(Box::new(move || {
-            if context.map(&flag, WORD, submission.clone(), pod_read_unaligned::<u32>)? != NO_BLOW_UP {
-                return Ok(None);
-            }
-            let collect = |pieces: Vec<wgpu::Buffer>| {
+            let sound = |flags: &[u8]| flags.chunks(WORD).map(|flag| (flag == [0; WORD]).then(Vec::new)).collect();
+            let mut spectra: Vec<Option<Vec<_>>> = context.map(&flags, flags.size(), submission.clone(), sound)?;
+            for pieces in staged {
                 let mut values = Vec::with_capacity(len);
                 for piece in pieces {
                     let take =
                         |bytes: &[u8]| values.extend(bytes.chunks(pair_bytes).map(|pair| decode(precision, pair)));
                     context.map(&piece, piece.size(), submission.clone(), take)?;
                 }
-                Ok(values)
-            };
-            staged.into_iter().map(collect).collect::<Result<_>>().map(Some)
+                for (member, spectra) in spectra.iter_mut().enumerate() {
+                    let own = if members == 1 {
+                        std::mem::take(&mut values)
+                    } else {
+                        values[member * pitch..][..own].to_vec()
+                    };
+                    if let Some(spectra) = spectra {
+                        spectra.push(own);
+                    }
+                }
+            }
+            Ok(spectra)
         }))
     }
 }

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::commands::{CONSTANTS, HEADER_FIELDS};
-use super::design::{Design, Kernel};
+use super::design::{BAND_RECORD, Design, Kernel, band_pairs};
 use super::heap::OTHER_BINDINGS;
 use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile};
 use super::route::{Live, radices};
@@ -29,6 +29,7 @@ impl Design {
         let job = match &kernel.job {
             Job::Update => return "update".to_owned(),
             Job::Reduce => return "reduce".to_owned(),
+            Job::Stir(band) => return format!("forcing {}", band + 1),
             Job::LongPacking(direction) => format!("packing {}", way(*direction)),
             Job::Lines(_, actions) if actions.iter().any(|(_, action)| matches!(action, Action::Products)) => {
                 "products".to_owned()
@@ -48,7 +49,11 @@ impl Design {
         parts.push(shaders!("common").to_owned());
         match &kernel.job {
             Job::Update => parts.push(shaders!("terms", "update").to_owned()),
-            Job::Reduce => parts.push(shaders!("terms", "reduce").to_owned()),
+            Job::Reduce => parts.push(shaders!("terms", "total", "reduce").to_owned()),
+            Job::Stir(band) if self.layout.bands[*band].is_white => {
+                parts.push(shaders!("functions", "band", "kick").to_owned())
+            }
+            Job::Stir(_) => parts.push(shaders!("total", "band", "power").to_owned()),
             Job::LongPacking(_) => parts.push(shaders!("packing", "long_packing").to_owned()),
             Job::Lines(tile, actions) => {
                 let has = |is_it: fn(&Action) -> bool| actions.iter().any(|(_, action)| is_it(action));
@@ -82,6 +87,7 @@ impl Design {
         format!(
             "@compute @workgroup_size(THREADS)\n\
              fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {{\n    \
+             member = group.z;\n    \
              let first_line = group_number(group) * LINES;\n    {}\n}}\n",
             statements.join("\n    workgroupBarrier();\n    ")
         )
@@ -112,12 +118,17 @@ impl Design {
     fn constants(&self, kernel: &Kernel) -> String {
         let (modes, precision, middle) = (&self.layout.modes, self.layout.precision, &self.routes[1]);
         let stage = kernel.stage.map(|number| &self.layout.stages[number]);
-        let without_tile = if matches!(kernel.job, Job::Reduce) { kernel.threads } else { 1 };
+        let without_tile = if matches!(kernel.job, Job::Reduce | Job::Stir(_)) { kernel.threads } else { 1 };
         let (slot_cells, axis) =
             kernel.tile().map_or((without_tile, ROW_AXIS), |tile| (tile.lines * tile.length, tile.axis));
         let mut numbers = vec![
             ("THREADS", kernel.threads),
             ("GROUPS_PER_AXIS", self.groups_per_axis),
+            ("MEMBERS", self.layout.members()),
+            ("FORMS", self.layout.forms),
+            ("SEEDS", self.layout.seeds),
+            ("ARRAY_PITCH", self.addresses.array_pitch),
+            ("WORK_PITCH", self.addresses.work_pitch),
             ("MODES", modes.len()),
             ("COLUMNS", modes.columns()),
             ("COLUMN_LEN", modes.column_len()),
@@ -149,11 +160,23 @@ impl Design {
                 ("TWIDDLES", self.addresses.axes[axis].twiddles as usize),
             ]);
         }
+        if let Job::Stir(number) = kernel.job {
+            let band = self.layout.bands[number];
+            numbers.extend([
+                ("BAND", self.addresses.bands[number] as usize),
+                ("BAND_PITCH", band_pairs(band, self.layout.seeds)),
+                ("BAND_RECORD", BAND_RECORD),
+                ("BAND_MODES", band.modes),
+                ("PARTS", band.parts),
+                ("WIDTH", band.width),
+            ]);
+        }
         numbers.extend(CONSTANTS.map(|(name, value)| (name, value as usize)));
         let switches = [
             ("TO_GRID", matches!(kernel.job, Job::LongPacking(Direction::ToGrid))),
             ("ROWS_FIT", self.routes[ROW_AXIS].levels.len() == 1),
             ("PACKED", self.routes[ROW_AXIS].is_packed),
+            ("HAS_GAUGE", stage.is_some_and(|stage| stage.plan.gauge.is_some())),
             ("DOUBLE", precision == Precision::F64),
         ];
         let mut text: String = numbers.iter().map(|(name, value)| format!("const {name} = {value}u;\n")).collect();

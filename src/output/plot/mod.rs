@@ -12,9 +12,11 @@ pub(crate) mod view;
 use std::fs::File;
 
 use super::destination::Destination;
-use super::reader::{Curves, Cut, Run};
+use super::reader::{Curves, Run};
+use crate::case::output::{FLUX, SPECTRA};
 use crate::error::{Error, Result};
 use crate::grid::AXIS_NAMES;
+use crate::storage::values::Cut;
 use crate::text::format::number;
 use axes::{Axes, MARGINS, Scale};
 use canvas::{Area, Canvas, write_gif};
@@ -46,6 +48,8 @@ pub(crate) enum Picture<'a> {
     Series,
     /// The spectra of one snapshot, beside those of the first.
     Spectra(usize),
+    /// The fluxes of one snapshot, beside their mean over the half of the run before it.
+    Flux(usize),
 }
 
 pub(crate) fn write(run: &Run, picture: &Picture<'_>, destination: Destination) -> Result<()> {
@@ -57,6 +61,7 @@ pub(crate) fn write(run: &Run, picture: &Picture<'_>, destination: Destination) 
             Picture::Animation(view) => animation(run, view, file),
             Picture::Series => series(&run.series()?)?.write_png(file),
             Picture::Spectra(index) => spectra(run, *index)?.write_png(file),
+            Picture::Flux(index) => flux(run, *index)?.write_png(file),
         }
     };
     draw().map_err(|error| error.downcast::<Error>().map_or_else(|other| destination.error(other), |own| *own))?;
@@ -208,7 +213,13 @@ fn series(curves: &Curves) -> Drawn<Canvas> {
 
 fn spectra(run: &Run, snapshot: usize) -> Drawn<Canvas> {
     let indices = if snapshot == 0 { vec![0] } else { vec![0, snapshot] };
-    let shown = indices.iter().map(|&index| run.spectra(index)).collect::<Result<Vec<_>>>()?;
+    let mut shown = indices.iter().map(|&index| run.shells(SPECTRA, index)).collect::<Result<Vec<_>>>()?;
+    // That of the injection into an unforced run is zero, which has no logarithm.
+    let is_drawn = |curve: usize| shown.iter().any(|own| own.curves[curve].1.iter().any(|value| value.is_normal()));
+    let drawn: Vec<usize> = (0..shown[0].curves.len()).filter(|&curve| is_drawn(curve)).collect();
+    for own in shown.iter_mut().filter(|_| !drawn.is_empty()) {
+        own.curves = drawn.iter().map(|&curve| std::mem::take(&mut own.curves[curve])).collect();
+    }
     let across = Scale::logarithmic("k", shown[0].axis.iter().copied());
     panels(&shown[0], |panel, curve| {
         let line = |(&index, curves): (&usize, &Curves)| Line {
@@ -230,5 +241,25 @@ fn spectra(run: &Run, snapshot: usize) -> Drawn<Canvas> {
         let up = Scale { logarithmic: true, ..Scale::around("", [floor, peak]).padded() };
         lines.iter_mut().for_each(|line| line.points.retain(|point| point.1 >= up.range.start));
         chart(panel, &format!("spectrum of {}", shown[0].curves[curve].0), &across, &up, &lines)
+    })
+}
+
+fn flux(run: &Run, snapshot: usize) -> Drawn<Canvas> {
+    let (first, last) = (snapshot / 2, run.shells(FLUX, snapshot)?);
+    let earlier = spread(snapshot + 1 - first, MOST_ROWS).map(|index| run.shells(FLUX, first + index));
+    let earlier = earlier.collect::<Result<Vec<_>>>()?;
+    let across = Scale::logarithmic("k", last.axis.iter().copied());
+    panels(&last, |panel, curve| {
+        let line = |label: String, among: &[Curves]| {
+            let mean = |shell: usize| {
+                among.iter().filter_map(|own| own.curves[curve].1.get(shell)).sum::<f64>() / among.len() as f64
+            };
+            Line { label, points: last.axis.iter().enumerate().map(|(shell, k)| (k.log10(), mean(shell))).collect() }
+        };
+        let mean = (snapshot > 1).then(|| line(format!("mean from {}", time_label(run, first)), &earlier));
+        let lines: Vec<Line> =
+            mean.into_iter().chain([line(time_label(run, snapshot), std::slice::from_ref(&last))]).collect();
+        let up = Scale::around("", lines.iter().flat_map(|line| &line.points).map(|point| point.1)).padded();
+        chart(panel, &format!("{}, towards higher k", last.curves[curve].0), &across, &up, &lines)
     })
 }

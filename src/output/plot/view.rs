@@ -2,7 +2,8 @@
 
 use super::axes::Scale;
 use crate::error::Result;
-use crate::output::reader::{Cut, Run};
+use crate::output::reader::Run;
+use crate::storage::values::Cut;
 
 /// What to show of a complex field.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]

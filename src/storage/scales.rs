@@ -10,6 +10,7 @@ use hdf5_sys::h5i::hid_t;
 unsafe extern "C" {
     fn H5DSset_scale(scale: hid_t, name: *const c_char) -> herr_t;
     fn H5DSattach_scale(dataset: hid_t, scale: hid_t, axis: c_uint) -> herr_t;
+    fn H5DSis_attached(dataset: hid_t, scale: hid_t, axis: c_uint) -> herr_t;
 }
 
 /// Runs `call` under the lock that keeps the library to one thread at a time.
@@ -17,16 +18,21 @@ fn locked(call: impl FnOnce() -> herr_t) -> hdf5::Result<()> {
     if hdf5::sync::sync(call) < 0 { Err("cannot write a dimension scale".into()) } else { Ok(()) }
 }
 
-pub(super) fn make(scale: &Dataset, name: &str) -> hdf5::Result<()> {
+pub(crate) fn make(scale: &Dataset, name: &str) -> hdf5::Result<()> {
     let name = CString::new(name).map_err(|error| error.to_string())?;
     // SAFETY: FFI with a live dataset and a C string that outlives the call.
     locked(|| unsafe { H5DSset_scale(scale.id(), name.as_ptr()) })
 }
 
 /// Gives each axis of `dataset` its scale.
-pub(super) fn attach<'a>(dataset: &Dataset, scales: impl IntoIterator<Item = &'a Dataset>) -> hdf5::Result<()> {
+pub(crate) fn attach<'a>(dataset: &Dataset, scales: impl IntoIterator<Item = &'a Dataset>) -> hdf5::Result<()> {
     // SAFETY: FFI with live datasets. The library checks the axis.
     (0..)
         .zip(scales)
         .try_for_each(|(axis, scale)| locked(|| unsafe { H5DSattach_scale(dataset.id(), scale.id(), axis) }))
+}
+
+pub(crate) fn is_attached(dataset: &Dataset, scale: &Dataset, axis: usize) -> bool {
+    // SAFETY: as in `attach`.
+    hdf5::sync::sync(|| unsafe { H5DSis_attached(dataset.id(), scale.id(), axis as c_uint) }) > 0
 }

@@ -1,0 +1,103 @@
+//! The programs of a batch of members and the room they need, before anything the size of the grid exists.
+
+use std::sync::Arc;
+
+use super::compile::{Compiled, Compiler, Quadratics};
+use super::device::{Layout, MEASURES, Pass, TableKind};
+use super::problem::Problem;
+use super::symbols::SymbolTable;
+use crate::scheme::Variant;
+use crate::scheme::program::{Program, Register};
+
+/// A problem, compiled. Members that differ only by seed share one.
+pub(super) struct Form {
+    /// Its place among the problems of the ensemble.
+    pub number: usize,
+    pub problem: Arc<Problem>,
+    pub compiler: Compiler,
+    pub main: Compiled,
+    /// Evaluates N, and no more.
+    pub rate: Compiled,
+}
+
+/// Problems whose passes differ only in their numbers, so that one dispatch can run them all.
+pub(crate) struct Blueprint {
+    pub layout: Layout,
+    pub(super) forms: Vec<Form>,
+    pub(super) program: Program,
+    pub(super) quadratics: Quadratics,
+    pub(super) filter_table: usize,
+    /// Where `Form::rate` leaves N.
+    pub(super) rate: Register,
+    /// Holds the last whole step while the state shows a side step.
+    pub(super) saved: Register,
+}
+
+impl Blueprint {
+    /// As few batches as can hold `seeds` members of each of `problems`.
+    pub fn batches(problems: impl IntoIterator<Item = Arc<Problem>>, seeds: usize) -> Vec<Self> {
+        let mut batches: Vec<Self> = Vec::new();
+        for (number, problem) in problems.into_iter().enumerate() {
+            let own = Self::new(number, problem, seeds);
+            match batches.iter_mut().find(|batch| batch.is_like(&own)) {
+                Some(batch) => batch.forms.extend(own.forms),
+                None => batches.push(own),
+            }
+        }
+        for Self { layout, forms, .. } in &mut batches {
+            layout.forms = forms.len();
+            layout.measures = (MEASURES / layout.members()).max(8 * forms[0].problem.equation.fields.parts());
+            layout.reduces &= layout.members() == 1;
+        }
+        batches
+    }
+
+    fn new(number: usize, problem: Arc<Problem>, seeds: usize) -> Self {
+        let mut compiler = Compiler::new(&problem);
+        let (program, rate) = (problem.whole_step(problem.scheme.program()), problem.scheme.rate());
+        let main = compiler.compile(&problem, &program, problem.step, compiler.symbols.len());
+        let (mut registers, mut side_tables) = (program.registers.max(rate.registers), 0);
+        // No two weights coincide at an irrational fraction, so no side step needs more tables.
+        let fractional = [Variant::Starting, Variant::Partial].map(|variant| variant(std::f64::consts::FRAC_1_PI));
+        let controlled = problem.control.into_iter().flat_map(|_| [Variant::Starting(1.0), Variant::Respacing(0.5)]);
+        for variant in fractional.into_iter().chain(problem.average_every.map(|_| Variant::Averaging)).chain(controlled)
+        {
+            let side = problem.stride(variant).program;
+            registers = registers.max(side.registers);
+            side_tables = side_tables.max(compiler.compile(&problem, &side, problem.step, 0).tables());
+        }
+        let filter_table = main.first_table + main.tables() + side_tables;
+        let mut layout = Layout { seeds, ..compiler.layout(&problem, registers + 1, filter_table) };
+        layout.tables.extend(problem.filter.map(|_| TableKind::Real));
+        let quadratics = compiler.quadratics(&problem, layout.tables.len());
+        layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
+        let form = Form { number, rate: compiler.compile(&problem, &rate, problem.step, 0), problem, compiler, main };
+        let (rate, saved) = (Register(rate.registers - 1), Register(registers));
+        Self { layout, forms: vec![form], program, quadratics, filter_table, rate, saved }
+    }
+
+    fn is_like(&self, other: &Self) -> bool {
+        let shapes = |form: &Form| -> Vec<Pass> {
+            let Compiled { passes, repeated, estimate, .. } = &form.main;
+            [passes, repeated, estimate, &form.rate.passes].into_iter().flatten().map(Pass::shape).collect()
+        };
+        self.layout.is_like(&other.layout)
+            && self.filter_table == other.filter_table
+            && shapes(&self.forms[0]) == shapes(&other.forms[0])
+    }
+
+    /// The place of each of its members in the ensemble.
+    pub fn members(&self) -> impl Iterator<Item = usize> {
+        let seeds = self.layout.seeds;
+        self.forms.iter().flat_map(move |form| form.number * seeds..(form.number + 1) * seeds)
+    }
+
+    /// The most bytes that the host holds for the weights, if no two modes have the same L.
+    pub fn host_table_bytes(&self) -> f64 {
+        let Form { main, problem, .. } = &self.forms[0];
+        let (own, side) = self.layout.tables[main.first_table..self.filter_table].split_at(main.tables());
+        let reals = [own, side].map(|kinds| kinds.iter().map(|kind| kind.reals_per_mode()).sum::<usize>());
+        let of_l: usize = problem.equation.linear.iter().map(|group| 2 * group.matrix.len() + 1).sum();
+        8.0 * self.layout.modes.len() as f64 * (reals[0].max(reals[1]) + of_l * self.forms.len()) as f64
+    }
+}

@@ -1,0 +1,94 @@
+//! One member's arrays, tables and work space.
+
+use std::sync::Arc;
+
+use super::band::Band;
+use super::block::Block;
+use super::lanes::Lanes;
+use super::line::Line;
+use super::plane::Plane;
+use super::products::Program;
+use super::rows::{Coefficient, RowStage};
+use crate::backend::device::{BandLayout, Change, Extent, Layout, Pass, Report, StageLayout, larger};
+use crate::backend::stirring::BandMode;
+use crate::grid::Modes;
+
+enum Sweeps<L: Lanes> {
+    Line(Line<L>),
+    Plane(Plane<L>),
+}
+
+pub(super) struct Member<L: Lanes> {
+    pub blocks: Vec<Block<L>>,
+    stages: Vec<RowStage<L>>,
+    bands: Vec<Band>,
+    sweeps: Sweeps<L>,
+    pub first_blow_up: Option<u64>,
+    speed: f64,
+}
+
+impl<L: Lanes> Member<L> {
+    pub fn new(lanes: L, layout: &Layout, pool: Option<Arc<rayon::ThreadPool>>) -> Self {
+        let stage = |stage: &StageLayout| RowStage {
+            program: Program::new(&stage.plan),
+            coefficients: stage
+                .coefficients
+                .iter()
+                .map(|_| Coefficient { counts: [0; 3], values: Vec::new() })
+                .collect(),
+        };
+        let stages: Vec<RowStage<L>> = layout.stages.iter().map(stage).collect();
+        let (sweeps, shares) = if layout.modes.grid.axes.len() == 1 {
+            let (line, share) = Line::new(lanes, layout, &stages);
+            (Sweeps::Line(line), vec![share])
+        } else {
+            let (plane, shares) = Plane::new(lanes, layout, &stages, pool);
+            (Sweeps::Plane(plane), shares)
+        };
+        let blocks = shares.into_iter().map(|share| Block::new(lanes, layout, share)).collect();
+        Self { blocks, stages, bands: Vec::new(), sweeps, first_blow_up: None, speed: 0.0 }
+    }
+
+    pub fn set_coefficient(&mut self, stage: usize, index: usize, extent: Extent, values: &[f64]) {
+        self.stages[stage].coefficients[index] = match &self.sweeps {
+            Sweeps::Line(line) => line.coefficient(values),
+            Sweeps::Plane(plane) => plane.coefficient(extent, values),
+        };
+    }
+
+    pub fn add_band(&mut self, modes: &Modes, layout: BandLayout, band: &Arc<Vec<BandMode>>, seed: u64) {
+        self.bands.push(Band::new(&self.blocks, modes, layout, band.clone(), seed));
+    }
+
+    pub fn run(&mut self, passes: &[Pass], step: u64) {
+        // Made here and not in a sweep, an array can take the memory that set-up has freed.
+        for pass in passes {
+            for &array in pass.sums.iter().map(|sum| &sum.target).chain(pass.stirs.iter().flat_map(|stir| &stir.arrays))
+            {
+                if self.blocks[0].arrays[array].is_empty() {
+                    self.blocks.iter_mut().for_each(|block| block.make_room(array));
+                }
+            }
+        }
+        let speed = match &mut self.sweeps {
+            Sweeps::Line(line) => line.run(&mut self.blocks, &self.stages, &self.bands, passes),
+            Sweeps::Plane(plane) => plane.run(&mut self.blocks, &self.stages, &self.bands, passes),
+        };
+        self.speed = larger(self.speed, speed);
+        for block in &mut self.blocks {
+            if std::mem::take(&mut block.blew_up) {
+                self.first_blow_up.get_or_insert(step);
+            }
+        }
+    }
+
+    pub fn report(&mut self, measures: usize, report: &mut Report) {
+        report.blow_up = self.first_blow_up.take();
+        report.speed = larger(report.speed, std::mem::take(&mut self.speed));
+        report.changes.clear();
+        report.changes.resize(measures, Change::default());
+        for block in &mut self.blocks {
+            report.changes.iter_mut().zip(block.changes.drain(..)).for_each(|(change, own)| *change = change.max(own));
+        }
+    }
+}

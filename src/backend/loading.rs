@@ -1,0 +1,57 @@
+//! Gives a device all of a form that stays as it is for the whole run.
+
+use std::collections::HashMap;
+
+use super::blueprint::Blueprint;
+use super::compile::coefficient_grid;
+use super::device::Device;
+use crate::equation::sampler::{Functions, Sampler};
+use crate::error::Result;
+
+impl Blueprint {
+    pub(super) fn load(&self, form: usize, device: &mut dyn Device) -> Result<()> {
+        let (problem, layout) = (&*self.forms[form].problem, &self.layout);
+        let (equation, precision) = (&problem.equation, problem.precision);
+        let require_finite = |values: &[f64], name: &dyn Fn() -> String| {
+            let finite = values.iter().all(|value| value.abs() <= precision.largest());
+            finite
+                .then_some(())
+                .ok_or_else(|| equation.place.error(format!("{} is not finite in {precision} at the start", name())))
+        };
+        let formula = |node| format!("`{}`", equation.formula(node, &HashMap::new()));
+        let mut sampler = Sampler::new(&equation.graph, problem.grid(), problem.start, None);
+        for (index, source) in equation.plan.sources.iter().enumerate() {
+            let whole = sampler.spectrum(source);
+            let kept = problem.kept.gather(&sampler.modes, whole);
+            require_finite(bytemuck::cast_slice(&kept), &|| "a term that depends on position alone".into())?;
+            let stored = layout.modes.gather(&problem.kept, kept);
+            layout.members_of(form).try_for_each(|member| device.write(member, index, &stored))?;
+        }
+        for (number, stage) in equation.plan.stages.iter().enumerate() {
+            for (index, &node) in stage.coefficients.iter().enumerate() {
+                let values = sampler.values_on(node, &coefficient_grid(problem, node));
+                require_finite(&values, &|| formula(node))?;
+                device.set_coefficient(form, number, index, &values)?;
+            }
+            let mut scalars = Functions::new(&equation.graph, &stage.scalars);
+            for (&value, &node) in scalars.at(problem.start).iter().zip(&stage.scalars) {
+                require_finite(&[value], &|| formula(node))?;
+            }
+        }
+        if let Some(constant) = equation.constants().find(|&constant| !precision.holds(constant)) {
+            return Err(equation.place.error(format!(
+                "N has a constant of {constant:.1e}, outside the range of {precision}; rescale the units, or use f64"
+            )));
+        }
+        for (index, table) in self.forms[form].compiler.symbols.iter().enumerate() {
+            device.set_table(form, index, &table.values(problem)?)?;
+        }
+        if let Some(filter) = problem.filter {
+            device.set_table(form, self.filter_table, &filter.values(&layout.modes, &problem.kept))?;
+        }
+        for (number, stirring) in problem.stirrings.iter().enumerate() {
+            device.set_band(form, number, &stirring.band, stirring.seed.unwrap_or(0))?;
+        }
+        Ok(())
+    }
+}

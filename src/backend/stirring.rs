@@ -1,0 +1,144 @@
+//! Forcing in a band of wavenumbers: white in time, or at constant power.
+//!
+//! `shaders/kick.wgsl` and `shaders/power.wgsl` are the twins of the two operations here.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::device::{BandLayout, Kick, Stir};
+use crate::equation::fields::Unknown;
+use crate::grid::{MAX_AXES, Mode, Modes, project};
+use crate::text::Place;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BandMode {
+    pub mode: Mode,
+    /// Its counter in the random generator, which is the same on every grid.
+    pub code: [u32; 2],
+    /// What a kick is projected across, or zero.
+    pub direction: [f64; MAX_AXES],
+    /// White: the rms of a part's kick over unit time. Else the force is u/Σ factor·|u|².
+    pub factor: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Stirring {
+    pub field: Unknown,
+    /// Only white noise has one.
+    pub seed: Option<u64>,
+    pub band: Arc<Vec<BandMode>>,
+    pub place: Place,
+}
+
+/// The arrays of one member, mode by mode of a band.
+pub(crate) trait BandArrays {
+    fn at(&self, array: usize, entry: usize) -> Complex64;
+    fn set(&mut self, array: usize, entry: usize, value: Complex64);
+}
+
+/// A complex vector has the most.
+const MOST_PARTS: usize = 2 * MAX_AXES;
+
+/// Threefry-2x32 with 20 rounds: Salmon, Moraes, Dror and Shaw (2011). It needs only what WGSL has.
+fn threefry(key: [u32; 2], counter: [u32; 2]) -> [u32; 2] {
+    let keys = [key[0], key[1], key[0] ^ key[1] ^ 0x1bd1_1bda];
+    let [mut a, mut b] = [0, 1].map(|half| counter[half].wrapping_add(key[half]));
+    for block in 1..=5 {
+        for turn in if block % 2 == 1 { [13, 15, 26, 6] } else { [17, 29, 16, 24] } {
+            a = a.wrapping_add(b);
+            b = b.rotate_left(turn) ^ a;
+        }
+        a = a.wrapping_add(keys[block % 3]);
+        b = b.wrapping_add(keys[(block + 1) % 3]).wrapping_add(block as u32);
+    }
+    [a, b]
+}
+
+/// The low half first.
+pub(crate) fn halves(word: u64) -> [u32; 2] {
+    [word as u32, (word >> 32) as u32]
+}
+
+/// A complex Gaussian of mean square 1, by Box and Muller, from as many bits as f32 holds.
+fn gaussian(bits: [u32; 2]) -> Complex64 {
+    let [size, angle] = bits.map(|bits| (f64::from(bits >> 9) + 0.5) / f64::from(1 << 23));
+    Complex64::from_polar((-size.ln()).sqrt(), TAU * angle)
+}
+
+impl Stirring {
+    pub fn layout(&self) -> BandLayout {
+        let (parts, width) = (self.field.parts.len(), self.field.width());
+        BandLayout { modes: self.band.len(), parts, width, is_white: self.seed.is_some() }
+    }
+
+    /// The mean square of a mode's kick over unit time, over the square of its `factor`.
+    pub fn freedoms(field: &Unknown) -> f64 {
+        (field.parts.len() - if field.kind.is_solenoidal { field.width() } else { 0 }) as f64
+    }
+
+    /// Where the modes of the band are among `kept`.
+    pub fn indices(&self, kept: &Modes) -> impl Iterator<Item = usize> {
+        self.band.iter().filter_map(|own| kept.index(own.mode))
+    }
+
+    /// The `gain` for a state on the host.
+    pub fn gain_at(&self, kept: &Modes, spectra: &[Vec<Complex64>]) -> f64 {
+        let square = |index: usize| spectra[self.field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum();
+        gain(&self.band, self.indices(kept).map(square))
+    }
+}
+
+/// What the state on the band, whose modes have these `squares`, is multiplied by to give the force at constant power.
+fn gain(band: &[BandMode], squares: impl Iterator<Item = f64>) -> f64 {
+    let sum: f64 = band.iter().zip(squares).map(|(mode, square)| mode.factor * square).sum();
+    if sum > 0.0 { 1.0 / sum } else { 0.0 }
+}
+
+/// Runs `stir` on the host, for the member that has this `seed`.
+pub(super) fn apply(stir: &Stir, layout: BandLayout, band: &[BandMode], seed: u64, arrays: &mut dyn BandArrays) {
+    let Some(kick) = &stir.kick else {
+        let (sources, targets) = stir.arrays.split_at(layout.parts);
+        let square = |entry: usize| sources.iter().map(|&array| arrays.at(array, entry).norm_sqr()).sum();
+        let gain = gain(band, (0..band.len()).map(square));
+        for (&source, &target) in sources.iter().zip(targets) {
+            (0..band.len()).for_each(|entry| arrays.set(target, entry, gain * arrays.at(source, entry)));
+        }
+        return;
+    };
+    let (key, ledger, states) = (threefry(halves(seed), halves(kick.step)), stir.arrays[0], &stir.arrays[1..]);
+    for (entry, &BandMode { code, direction, factor, .. }) in band.iter().enumerate() {
+        let kicks = &mut [Complex64::ZERO; MOST_PARTS][..layout.parts];
+        for (own, part) in kicks.iter_mut().zip(0..) {
+            *own = kick.scale * factor * gaussian(threefry(key, [code[0], code[1].wrapping_add(part)]));
+        }
+        project(direction, layout.width, kicks);
+        let gained = |(&array, own): (&usize, &Complex64)| ((2.0 * arrays.at(array, entry) + own) * own.conj()).re;
+        let sum = arrays.at(ledger, entry) + states.iter().zip(&*kicks).map(gained).sum::<f64>();
+        arrays.set(ledger, entry, if kick.carries() { Complex64::new(0.0, sum.re + sum.im) } else { sum });
+        for (&array, own) in states.iter().zip(kicks.iter().cycle()) {
+            arrays.set(array, entry, arrays.at(array, entry) + own);
+        }
+    }
+}
+
+impl Kick {
+    /// The ledger is the sum of two numbers. Recent gains go to the first, or f32 would round them away.
+    pub fn carries(&self) -> bool {
+        self.step % 1024 == 1023
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The known answers that come with the Random123 library.
+    #[test]
+    fn threefry_gives_the_published_values() {
+        assert_eq!(threefry([0; 2], [0; 2]), [0x6b20_0159, 0x99ba_4efe]);
+        assert_eq!(threefry([u32::MAX; 2], [u32::MAX; 2]), [0x1cb9_96fc, 0xbb00_2be7]);
+        assert_eq!(threefry([0x1319_8a2e, 0x0370_7344], [0x243f_6a88, 0x85a3_08d3]), [0xc492_3a9c, 0x483d_f7a0]);
+    }
+}

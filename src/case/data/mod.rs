@@ -1,0 +1,116 @@
+//! Users' own fields, from `.npy` files, HDF5 and NetCDF-4 datasets, and earlier runs.
+
+mod dataset;
+mod npy;
+mod shape;
+mod snapshot;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use super::section::{Entry, Section};
+use crate::equation::scope::Scope;
+use crate::error::Result;
+use crate::grid::Grid;
+use crate::storage;
+use crate::text::Place;
+use shape::Wanted;
+
+/// What went wrong, in words that follow the file's name.
+type Fault<T> = std::result::Result<T, String>;
+
+/// The real parts, and the imaginary ones if there are any, with the last axis running fastest.
+type Parts = Vec<Vec<f64>>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Source {
+    path: PathBuf,
+    dataset: Option<String>,
+    /// Along the first axis.
+    index: Option<usize>,
+    /// Of an earlier run.
+    time: Option<f64>,
+    member: Option<usize>,
+    transposes: Option<bool>,
+    key: String,
+    pub place: Place,
+}
+
+/// Values on the grid, for each component, and perhaps for each member.
+pub(crate) struct Array {
+    parts: Parts,
+    points: usize,
+    components: usize,
+}
+
+impl Array {
+    /// Those of one component.
+    pub fn parts(&self, member: usize, component: usize) -> impl Iterator<Item = &[f64]> {
+        let first = (member * self.components + component) * self.points % self.parts[0].len();
+        self.parts.iter().map(move |part| &part[first..][..self.points])
+    }
+}
+
+impl Source {
+    /// `table` has the key `file`, which is relative to `folder`.
+    pub(super) fn read(entry: &Entry<'_>, table: &Section<'_>, folder: &Path, scope: &mut Scope) -> Result<Self> {
+        table.allow(&["file", "dataset", "index", "time", "member", "transpose"])?;
+        let mut whole =
+            |key: &str| table.get(key).map(|entry| Ok(entry.whole(scope, 0..=u32::MAX.into())? as usize)).transpose();
+        Ok(Self {
+            path: folder.join(&*table.require("file", "\"field.npy\"")?.text()?.content),
+            dataset: table.get("dataset").map(|entry| Ok(entry.text()?.content.to_string())).transpose()?,
+            index: whole("index")?,
+            member: whole("member")?,
+            time: table.get("time").map(|entry| entry.real(scope)).transpose()?,
+            transposes: table.get("transpose").map(|entry| entry.switch()).transpose()?,
+            key: entry.key.clone(),
+            place: entry.place().clone(),
+        })
+    }
+
+    pub fn error(&self, cause: impl std::fmt::Display) -> crate::Error {
+        let path = self.path.to_string_lossy().replace(char::is_control, "?");
+        self.place.error(format!("`{}`: {path} {cause}", self.key))
+    }
+
+    /// `names` are those of the components. The file may have an axis over `members`.
+    pub fn load(&self, grid: &Grid, names: &[String], members: usize) -> Result<Array> {
+        let wanted = Wanted { grid, names, members, index: self.index, transposes: self.transposes.unwrap_or(false) };
+        let parts = self.parts(&wanted).and_then(|parts| wanted.require_finite(&parts).map(|()| parts));
+        Ok(Array { parts: parts.map_err(|cause| self.error(cause))?, points: grid.points(), components: names.len() })
+    }
+
+    fn parts(&self, wanted: &Wanted<'_>) -> Fault<Parts> {
+        let unreadable = |error: std::io::Error| format!("cannot be read: {error}");
+        if !self.path.metadata().map_err(unreadable)?.is_file() {
+            return Err("is not a regular file".into());
+        }
+        let mut start = Vec::new();
+        File::open(&self.path).and_then(|file| file.take(6).read_to_end(&mut start)).map_err(unreadable)?;
+        let is_run_key = self.time.is_some() || self.member.is_some();
+        let not_a_run =
+            || "is no output of duhamel, so it has no `time` or `member`; `index` picks along its first axis".into();
+        match &start[..] {
+            [] => Err("is empty".into()),
+            [0x93, ..] if is_run_key => Err(not_a_run()),
+            [0x93, ..] if self.dataset.is_some() => Err("is a .npy file, which has no `dataset`".into()),
+            [0x93, ..] => npy::read(File::open(&self.path).map_err(unreadable)?, wanted),
+            [b'P', b'K', ..] => Err("is a zip or .npz archive; save the one array with numpy.save".into()),
+            [b'C', b'D', b'F', ..] => Err("is classic NetCDF; convert it with `nccopy -k nc4`".into()),
+            _ => {
+                let unknown = |error: hdf5::Error| match storage::cause(&error) {
+                    cause if cause.contains("truncated") => "is truncated".to_owned(),
+                    cause => format!("cannot be read as .npy, HDF5 or NetCDF-4: {cause}"),
+                };
+                // Only the library's own driver follows links to other files.
+                match storage::read(&self.path).ok().filter(snapshot::is_run) {
+                    Some(file) => snapshot::read(&file, self, wanted),
+                    None if is_run_key => Err(not_a_run()),
+                    None => dataset::read(&hdf5::File::open(&self.path).map_err(unknown)?, self, wanted),
+                }
+            }
+        }
+    }
+}

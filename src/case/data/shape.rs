@@ -1,0 +1,120 @@
+//! Fits the shape of an array in a file to the grid, or says how it misses.
+
+use ndarray::{ArrayViewD, IxDyn};
+
+use super::{Fault, Parts};
+use crate::backend::select::available_memory;
+use crate::grid::Grid;
+use crate::text::format;
+
+pub(super) struct Wanted<'a> {
+    pub grid: &'a Grid,
+    pub names: &'a [String],
+    pub members: usize,
+    pub index: Option<usize>,
+    /// Whether the file has the axes of the grid in the opposite order.
+    pub transposes: bool,
+}
+
+fn written(shape: &[usize]) -> String {
+    let sizes: Vec<String> = shape.iter().map(ToString::to_string).collect();
+    format!("({}{})", sizes.join(", "), if shape.len() == 1 { "," } else { "" })
+}
+
+/// Refuses so many `values` before they are allocated.
+pub(super) fn require_room(values: f64) -> Fault<()> {
+    // Complex values, and a copy of them.
+    let (needed, available) = (32.0 * values, available_memory());
+    if needed > available {
+        return Err(format!(
+            "needs {} of memory, and {} is available",
+            format::bytes(needed),
+            format::bytes(available)
+        ));
+    }
+    Ok(())
+}
+
+impl Wanted<'_> {
+    /// The shapes that fit, with `grid` for the last axes. Axes of one entry are left out.
+    fn fitting(&self, grid: impl Iterator<Item = usize> + Clone) -> [Vec<usize>; 2] {
+        [1, self.members].map(|members| {
+            [members, self.names.len()].into_iter().filter(|&size| size > 1).chain(grid.clone()).collect()
+        })
+    }
+
+    /// The shape of what is taken from an array of this `shape`.
+    pub fn fit(&self, shape: &[usize]) -> Fault<Vec<usize>> {
+        let taken = match self.index {
+            Some(index) if shape.first().is_none_or(|&count| index >= count) => {
+                return Err(format!("has shape {}, and so no `index` {index} along its first axis", written(shape)));
+            }
+            Some(_) => &shape[1..],
+            None => shape,
+        };
+        let own: Vec<usize> = taken.iter().copied().filter(|&size| size != 1).collect();
+        let mut grid = self.grid.shape();
+        if self.transposes {
+            grid.reverse();
+        }
+        let [lone, each] = self.fitting(grid.iter().copied());
+        if own == lone || own == each {
+            return require_room(own.iter().map(|&size| size as f64).product()).map(|()| own);
+        }
+        let is_turned = |extra: usize| self.fitting(grid.iter().rev().map(|size| size + extra)).contains(&own);
+        let last = &own[own.len().saturating_sub(grid.len())..];
+        let repeats = last.len() == grid.len()
+            && last != grid
+            && last.iter().zip(&grid).all(|(&own, &size)| own == size || own == size + 1);
+        let turn = if self.transposes {
+            "It looks transposed: leave `transpose` out"
+        } else {
+            "It looks transposed: the first axis is x. Add `transpose = true`"
+        };
+        let repeat =
+            "It seems to repeat the periodic end point: leave that out, as numpy.linspace(…, endpoint=False) does";
+        let hint = match () {
+            () if is_turned(0) => format!(". {turn}"),
+            () if repeats => format!(". {repeat}"),
+            () if is_turned(1) => format!(". {turn}. {repeat}"),
+            () if self.names.len() > 1 && own == [&grid[..], &[self.names.len()]].concat() => {
+                ". Put the components first".into()
+            }
+            () if self.index.is_none() && own.get(1..) == Some(&lone) => {
+                ". `index = 0` picks one along the first axis".into()
+            }
+            () => String::new(),
+        };
+        let other =
+            if each == lone { String::new() } else { format!(", or {} for each member its own", written(&each)) };
+        Err(format!("has shape {}, and the grid needs {}{other}{hint}", written(shape), written(&lone)))
+    }
+
+    /// The values of `taken`, whose shape has passed `fit`, in the order of the grid.
+    pub fn ordered<T: Copy>(&self, taken: ArrayViewD<'_, T>) -> Vec<T> {
+        let mut axes: Vec<usize> = (0..taken.ndim()).collect();
+        axes.sort_by_key(|&axis| taken.shape()[axis] != 1);
+        if self.transposes {
+            axes[taken.ndim() - self.grid.axes.len()..].reverse();
+        }
+        taken.permuted_axes(IxDyn(&axes)).iter().copied().collect()
+    }
+
+    pub fn require_finite(&self, parts: &Parts) -> Fault<()> {
+        let fault = parts.iter().find_map(|part| part.iter().enumerate().find(|(_, value)| !value.is_finite()));
+        let Some((position, value)) = fault else { return Ok(()) };
+        let (points, count) = (self.grid.points(), self.names.len());
+        let indices: Vec<usize> =
+            (0..self.grid.axes.len()).map(|axis| self.grid.index_along(axis, position % points)).collect();
+        let component =
+            if count > 1 { format!(" of {}", self.names[position / points % count]) } else { String::new() };
+        let member = if parts[0].len() > count * points {
+            format!(" in member {}", position / points / count)
+        } else {
+            String::new()
+        };
+        Err(format!(
+            "has {value} at the point {indices:?}{component}{member}; a field must be finite, with no value missing"
+        ))
+    }
+}

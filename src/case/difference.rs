@@ -1,0 +1,50 @@
+//! Whether a case can go on with the run that another began.
+
+use super::Case;
+use super::tree::{Item, Table};
+use crate::error::Result;
+use crate::text::Place;
+
+/// These change neither the solution nor the layout of the file.
+const FREE: [&[&str]; 5] =
+    [&["time", "end"], &["exact"], &["output", "path"], &["output", "every"], &["output", "diagnostics_every"]];
+const LONGEST_SHOWN: usize = 60;
+
+impl Case {
+    /// Says how this case first differs from the one `written` in a file, if it matters.
+    pub(crate) fn difference(&self, written: &str, place: &Place) -> Result<Option<String>> {
+        let mut trees = [Table::clone(&self.0.as_run), Table::parse(written, place)?];
+        // A preset may have gained diagnostics and a velocity since the file was written.
+        for (name, _) in self.0.as_run.entries("diagnostics") {
+            if trees[1].get(&["diagnostics", name]).is_none() {
+                trees[0].remove(&["diagnostics", name]);
+            }
+        }
+        for tree in &mut trees {
+            FREE.iter().for_each(|path| _ = tree.remove(path));
+            if tree.get(&["time", "cfl"]).is_none() {
+                tree.remove(&["equation", "velocity"]);
+            }
+            for table in ["output", "diagnostics", "forcing", "parameters"] {
+                if tree.get(&[table]).is_none() {
+                    tree.set(&[table], Item::table(place.clone()))?;
+                }
+            }
+        }
+        Ok(trees[0].difference(&trees[1]).map(|key| {
+            let path: Vec<&str> = key.split('.').collect();
+            let shown = |tree: &Table| tree.get(&path).map_or("not set".to_owned(), |item| item.to_toml().to_string());
+            let [here, there] = trees.each_ref().map(shown);
+            let is_short = [&here, &there].iter().all(|text| text.len() <= LONGEST_SHOWN && !text.contains('\n'));
+            let values = if is_short { format!(": it is {here} here and {there} there") } else { String::new() };
+            format!("`{key}` differs from the case that wrote this file{values}")
+        }))
+    }
+
+    /// Stands for the coefficients and forcings that came from files, if any did.
+    pub(crate) fn data_checksum(&self) -> Option<String> {
+        let (data, mut hasher) = (&self.0.problem.equation.graph.data, crc32fast::Hasher::new());
+        data.iter().flat_map(|(_, values)| values.iter()).for_each(|value| hasher.update(&value.to_le_bytes()));
+        (!data.is_empty()).then(|| format!("{:08x}", hasher.finalize()))
+    }
+}

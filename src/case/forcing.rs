@@ -1,0 +1,190 @@
+//! The table [forcing], and the filter.
+
+use std::sync::Arc;
+
+use super::data::Source;
+use super::fields::{per_field, values};
+use super::files::Files;
+use super::formula::Formula;
+use super::random::hash;
+use super::section::{Entry, Section};
+use super::tree::Value;
+use crate::backend::filter::Filter;
+use crate::backend::stirring::{BandMode, Stirring, halves};
+use crate::equation::diagnostic::Others;
+use crate::equation::fields::Unknown;
+use crate::equation::quadratic::Quadratic;
+use crate::equation::scope::Scope;
+use crate::equation::value::Value as Sum;
+use crate::error::Result;
+use crate::grid::{MAX_AXES, Mode, Modes};
+use crate::limits;
+use crate::text::format::number;
+use crate::text::{Place, Text};
+
+/// A wavenumber on the edge of a band is in it, however it rounds.
+const SLACK: f64 = 1e-12;
+/// Hou and Li (2007): the highest mode is damped to rounding, and the lower two thirds are left alone.
+const FILTER: Filter = Filter { strength: 36.0, order: 36.0, cutoff: 0.0 };
+
+pub(super) struct Forcing {
+    /// What is added to each part's right-hand side.
+    pub terms: Vec<Sum>,
+    /// Those of them that do not depend on the fields, so that a fault in one can be placed.
+    pub formulas: Vec<Formula>,
+    pub bands: Vec<Band>,
+}
+
+/// Forcing in a band, before the kept modes are known.
+pub(super) struct Band {
+    field: Unknown,
+    seed: Option<u64>,
+    edges: [f64; 2],
+    rate: f64,
+    quantity: Quadratic,
+    key: String,
+    place: Place,
+}
+
+impl Forcing {
+    pub fn read(root: &Section<'_>, scope: &mut Scope, files: &mut Files, others: Others<'_>) -> Result<Self> {
+        let mut forcing =
+            Self { terms: vec![Sum::default(); scope.fields.parts()], formulas: Vec::new(), bands: Vec::new() };
+        for (field, entry) in per_field(root, "forcing", &scope.fields)? {
+            let terms = match &entry.item.value {
+                Value::Table(table) if table.get(&["file"]).is_none() => {
+                    forcing.bands.push(Band::read(&entry, field, scope, others)?);
+                    continue;
+                }
+                Value::Table(_) => {
+                    let source = Source::read(&entry, &entry.section()?, &files.folder, scope)?;
+                    scope.data(&entry.key, &files.field(&entry.key, &source, &field)?)
+                }
+                _ => {
+                    let terms = values(&entry, &field, scope)?;
+                    forcing.formulas.extend(Formula::read(&entry, &field, scope).ok());
+                    terms
+                }
+            };
+            forcing.terms[field.parts].clone_from_slice(&terms);
+        }
+        Ok(forcing)
+    }
+}
+
+impl Band {
+    fn read(entry: &Entry<'_>, field: Unknown, scope: &mut Scope, others: Others<'_>) -> Result<Self> {
+        let table = entry.section()?;
+        let is_white = table.get("constant_power").is_none();
+        table.allow(if is_white { &["random", "constant_power", "file", "seed"] } else { &["constant_power"] })?;
+        let own = table
+            .require(if is_white { "random" } else { "constant_power" }, "{ band = [3, 5], rate = 0.1 }")?
+            .section()?;
+        super::random::refuse_seed(&own, "{ band = [3, 5], rate = 0.1 }")?;
+        own.allow(&["band", "rate", "of"])?;
+        let band = own.require("band", "[3, 5]")?;
+        let edges = match band.items().iter().map(|edge| edge.real(scope)).collect::<Result<Vec<_>>>()?[..] {
+            [low, high] if (0.0..=high).contains(&low) => [low, high],
+            _ => return Err(band.error("must be two wavenumbers, the lower first, such as [3, 5]")),
+        };
+        let mut vectors = scope.fields.declared.iter().filter(|whole| whole.kind.is_solenoidal);
+        if let Some(whole) =
+            vectors.find(|whole| whole.parts.contains(&field.parts.start) && whole.parts != field.parts)
+        {
+            return Err(entry
+                .error(format!("forces one component of `{0}`, which is solenoidal; force `{0}` itself", whole.name)));
+        }
+        let quantity = match (own.get("of"), others("energy")) {
+            (Some(of), _) => scope.quadratic(of.text()?, others)?,
+            (None, Some(_)) => scope.quadratic(&Text::new("energy", entry.place().clone()), others).map_err(|_| {
+                entry.error(format!("needs a quadratic whose rate it is, and `energy` is none; {}", advice(&field)))
+            })?,
+            (None, None) => Quadratic::half_square(&field),
+        };
+        let seed = table.get("seed").map_or(Ok(0), |seed| seed.whole(scope, 0..=i64::MAX as u64))?;
+        let rate = own.require("rate", "0.1")?.positive(scope)?;
+        Ok(Self {
+            field,
+            seed: is_white.then_some(seed),
+            edges,
+            rate,
+            quantity,
+            key: entry.key.clone(),
+            place: entry.place().clone(),
+        })
+    }
+
+    /// The state has `parts` in all.
+    pub fn on(self, kept: &Modes, parts: usize, warnings: &mut Vec<String>) -> Result<Stirring> {
+        let Self { field, seed, edges: [low, high], rate, quantity, key, place } = self;
+        let refuse = |cause: String| Err(place.error(format!("`{key}` {cause}")));
+        let reach = |axis: usize| (high * (1.0 + SLACK) / kept.grid.axes[axis].fundamental()) as usize;
+        let around = Modes {
+            highest: kept.highest.iter().enumerate().map(|(axis, &own)| own.min(reach(axis))).collect(),
+            ..kept.clone()
+        };
+        if around.len() > limits::BAND_BOX {
+            return refuse(format!("has a band that reaches past the limit of {} modes", limits::BAND_BOX));
+        }
+        let is_within = |&mode: &Mode| {
+            around.holds(mode) && (low * (1.0 - SLACK)..=high * (1.0 + SLACK)).contains(&around.wavenumber(mode))
+        };
+        let modes: Vec<Mode> = around.iter().skip(1).filter(is_within).collect();
+        let band = format!("the band from k = {} to {}", number(low), number(high));
+        let freedoms = Stirring::freedoms(&field);
+        if modes.is_empty() || freedoms == 0.0 {
+            let spacing: Vec<String> = kept.grid.axes.iter().map(|axis| number(axis.fundamental())).collect();
+            return refuse(format!(
+                "has no mode to force in {band}. The grid keeps {kept}, and k is m times {}",
+                spacing.join(", ")
+            ));
+        }
+        if seed.is_none() && modes.len() > limits::POWER_MODES {
+            return refuse(format!("has {} modes in its band, past the limit of {}", modes.len(), limits::POWER_MODES));
+        }
+        if kept.highest.iter().enumerate().any(|(axis, &own)| reach(axis) > own) {
+            warnings.push(format!("{place}: {band} reaches past the kept modes, {kept}; only those are forced"));
+        }
+        let mut forced = Vec::with_capacity(modes.len());
+        for run in kept.runs_of(modes.iter().copied()) {
+            if !quantity.is_square_of(&run, &field, parts) {
+                let name = &field.name;
+                return refuse(format!(
+                    "cannot set the rate of a quantity that is no plain sum of the squares of `{name}`; {}",
+                    advice(&field)
+                ));
+            }
+            for (index, weight) in quantity.weights(&run, &field, parts).into_iter().enumerate() {
+                forced.push(BandMode {
+                    mode: run.modes[index],
+                    code: halves(hash(0, field.parts.start, run.modes[index])),
+                    direction: if field.kind.is_solenoidal { run.direction(index) } else { [0.0; MAX_AXES] },
+                    factor: if seed.is_some() {
+                        (rate / (modes.len() as f64 * weight * freedoms)).sqrt()
+                    } else {
+                        2.0 * weight / rate
+                    },
+                });
+            }
+        }
+        Ok(Stirring { field, seed, band: Arc::new(forced), place })
+    }
+}
+
+fn advice(Unknown { name, kind, .. }: &Unknown) -> String {
+    let square = if kind.is_vector { format!("dot({name}, {name})") } else { format!("abs2({name})") };
+    format!("name one beside `rate`, such as `of = \"{square}/2\"`")
+}
+
+pub(super) fn filter(root: &Section<'_>, scope: &mut Scope) -> Result<Option<Filter>> {
+    let Some(table) = root.get("filter").map(|entry| entry.section()).transpose()? else { return Ok(None) };
+    let mut positive = |key: &str, default: f64| table.get(key).map_or(Ok(default), |entry| entry.positive(scope));
+    let (strength, order) = (positive("strength", FILTER.strength)?, positive("order", FILTER.order)?);
+    let cutoff = table.get("cutoff").map_or(Ok(FILTER.cutoff), |entry| match entry.real(scope)? {
+        cutoff if (0.0..1.0).contains(&cutoff) => Ok(cutoff),
+        cutoff => {
+            Err(entry.error(format!("is a share of the highest kept mode, from 0 to below 1, not {}", number(cutoff))))
+        }
+    })?;
+    Ok(Some(Filter { strength, order, cutoff }))
+}

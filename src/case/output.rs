@@ -1,0 +1,120 @@
+//! What a run writes, and where: the tables [output] and [diagnostics].
+
+use std::path::PathBuf;
+
+use super::section::{Entry, Section};
+use crate::equation::diagnostic::{Derived, Diagnostic, Measure, Others};
+use crate::equation::scope::Scope;
+use crate::error::Result;
+use crate::grid::{AXIS_NAMES, Grid};
+use crate::precision::Precision;
+use crate::text::{Place, names};
+
+/// The names of the output file's groups and of its axis over members.
+pub(crate) const DIAGNOSTICS: &str = "diagnostics";
+pub(crate) const SPECTRA: &str = "spectra";
+pub(crate) const FLUX: &str = "flux";
+pub(crate) const FIELDS: &str = "fields";
+pub(crate) const ENSEMBLE: &str = "ensemble";
+pub(crate) const MEMBER: &str = "member";
+
+pub(super) const PRECISIONS: [(&str, Precision); 2] = [("f32", Precision::F32), ("f64", Precision::F64)];
+
+pub(crate) struct Output {
+    pub path: Option<(PathBuf, Place)>,
+    pub precision: Precision,
+    /// The case's grid, or a coarser one on the same box.
+    pub grid: Grid,
+    /// The level of deflate.
+    pub compression: Option<u8>,
+    pub derived: Vec<Derived>,
+}
+
+/// Under step control, Δt is one of them.
+pub(super) fn diagnostics(
+    root: &Section<'_>,
+    scope: &mut Scope,
+    others: Others<'_>,
+    is_controlled: bool,
+) -> Result<Vec<Diagnostic>> {
+    let (table, mut diagnostics) = (root.section(DIAGNOSTICS)?, Vec::new());
+    for (name, entry) in table.iter() {
+        if !names::is_name(name) || ["t", "k"].contains(&name) || (name == MEMBER && root.get(ENSEMBLE).is_some()) {
+            return Err(
+                entry.error("cannot name a diagnostic; use letters, digits and `_`, and not the name of an axis")
+            );
+        }
+        diagnostics.push(scope.diagnostic(name, entry.text()?, others)?);
+    }
+    if is_controlled && table.get("step").is_none() {
+        diagnostics.push(Diagnostic { name: "step".to_owned(), place: table.place, measure: Measure::Step });
+    }
+    Ok(diagnostics)
+}
+
+impl Output {
+    /// `system` is where the fields get their names.
+    pub(super) fn read(
+        root: &Section<'_>,
+        scope: &mut Scope,
+        (grid, precision): (&Grid, Precision),
+        diagnostics: &[Diagnostic],
+        system: &Place,
+    ) -> Result<Self> {
+        let table = root.section("output")?;
+        let mut own = grid.clone();
+        for (axis, entry) in
+            own.axes.iter_mut().zip(table.get("size").map_or(Ok(Vec::new()), |entry| entry.per_axis(grid.axes.len()))?)
+        {
+            axis.size = entry.whole(scope, 2..=axis.size as u64)? as usize;
+        }
+        let level = |entry: Entry<'_>| match entry.switch() {
+            Ok(is_on) => Ok(4 * u8::from(is_on)),
+            Err(_) => entry.whole(scope, 0..=9).map(|level| level as u8),
+        };
+        let compression = table.get("compression").map(level).transpose()?.filter(|&level| level > 0);
+
+        let mut taken = vec![DIAGNOSTICS, SPECTRA];
+        taken.extend(diagnostics.iter().any(|diagnostic| !diagnostic.has_series()).then_some(FLUX));
+        taken.extend(table.get("fields_every").map(|_| FIELDS));
+        taken.extend(root.get(ENSEMBLE).iter().flat_map(|_| [ENSEMBLE, MEMBER]));
+        if let Some(name) = scope.fields.scalar_names.iter().find(|name| taken.contains(&name.as_str())) {
+            return Err(
+                system.error(format!("the output file has a group called `{name}`; give this field another name"))
+            );
+        }
+        taken.extend(AXIS_NAMES.into_iter().chain(["t"]));
+        let mut derived: Vec<Derived> = Vec::new();
+        for (name, entry) in table.section(FIELDS)?.iter() {
+            for field in scope.derived(name, &entry.formula()?)? {
+                let mut fields = scope.fields.scalar_names.iter().chain(derived.iter().map(|other| &other.name));
+                if !names::is_name(name) {
+                    return Err(entry.error("cannot name a field; use letters, digits and `_`"));
+                } else if taken.contains(&field.name.as_str()) || fields.any(|other| *other == field.name) {
+                    return Err(
+                        entry.error(format!("would be `{}` in the output file, which has that already", field.name))
+                    );
+                }
+                derived.push(field);
+            }
+        }
+        if let Some(entry) = table.get("fields_every").filter(|_| derived.is_empty()) {
+            return Err(entry.error("is the cadence of [output.fields], and there are none"));
+        }
+        Ok(Self {
+            path: table.get("path").map(|entry| path(&entry)).transpose()?,
+            precision: table.get("dtype").map_or(Ok(precision), |entry| entry.choice("dtype", &PRECISIONS))?,
+            grid: own,
+            compression,
+            derived,
+        })
+    }
+}
+
+fn path(entry: &Entry<'_>) -> Result<(PathBuf, Place)> {
+    let path = &*entry.text()?.content;
+    if path.is_empty() || path.contains(|c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER) {
+        return Err(entry.error("is empty, or holds a control character or bytes that are not UTF-8"));
+    }
+    Ok((path.into(), entry.place().clone()))
+}

@@ -1,0 +1,149 @@
+//! Steps from stop to stop, while another thread writes. It also minds the wall clock and signals.
+
+use std::path::Path;
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{self, SyncSender};
+use std::time::{Duration, Instant};
+
+use crate::cli::progress::Progress;
+use crate::cli::signals::Signals;
+use crate::error::{Error, Result};
+use crate::output::recorder::{Job, Status, record};
+use crate::output::writer::Writer;
+use crate::simulation::Simulation;
+
+/// By default checkpoints are a quarter of the run's age apart, within these bounds, and cost at most 2% of it.
+const INTERVALS: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(600)];
+const PAUSE: u32 = 50;
+/// The members whose failure gets a warning of its own.
+const MOST_NAMED: usize = 5;
+
+/// When to write a checkpoint, and when to stop.
+pub(super) struct Pace<'a> {
+    pub began: Instant,
+    pub interval: Option<Duration>,
+    pub limit: Option<Duration>,
+    pub signals: &'a Signals,
+}
+
+struct Driver<'a> {
+    pace: &'a Pace<'a>,
+    status: &'a Status,
+    progress: Progress,
+    last_checkpoint: Instant,
+    last_look: Instant,
+    longest_step: Duration,
+    must_stop: bool,
+    /// Which members are known to have failed.
+    failed: Vec<bool>,
+}
+
+impl Driver<'_> {
+    /// Whether stepping may go on without a checkpoint first.
+    fn look(&mut self, time: f64) -> bool {
+        let (now, job) = (Instant::now(), self.status.longest_job());
+        self.longest_step = self.longest_step.max(now - std::mem::replace(&mut self.last_look, now));
+        self.progress.show(time, Some(self.status.committed.load(Ordering::Relaxed)));
+        // Stopping takes a step, the job in hand and a checkpoint, which may be several snapshots large.
+        let (age, margin) = (now - self.pace.began, 2 * self.longest_step + 4 * job);
+        self.must_stop =
+            self.pace.signals.pending().is_some() || self.pace.limit.is_some_and(|limit| age + margin >= limit);
+        let interval =
+            self.pace.interval.unwrap_or_else(|| (age / 4).max(PAUSE * job).clamp(INTERVALS[0], INTERVALS[1]));
+        !self.must_stop && now - self.last_checkpoint < interval
+    }
+
+    fn report_failures(&mut self, simulation: &Simulation) {
+        for (member, failure) in simulation.failures.iter().enumerate() {
+            let Some(failure) = failure.as_ref().filter(|_| !std::mem::replace(&mut self.failed[member], true)) else {
+                continue;
+            };
+            if self.failed.iter().filter(|&&failed| failed).count() <= MOST_NAMED {
+                let member = simulation.case().describe_member(member);
+                self.progress.warner()(format!("{member} is marked as failed, and the rest go on: {}", failure.error));
+            }
+        }
+    }
+
+    /// `is_writing` tells whether the other thread is still there.
+    fn run(
+        &mut self,
+        simulation: &mut Simulation,
+        jobs: SyncSender<Job>,
+        [needs_rates, was_at_stop]: [bool; 2],
+        is_writing: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        let send = |simulation: &mut Simulation, job: &dyn Fn(&mut Simulation) -> Result<Job>| {
+            let stopped = |_| Error::run("the solution blew up");
+            // Waiting for the writer first keeps a second copy of the state out of memory.
+            jobs.send(Job::Nothing).map_err(stopped)?;
+            jobs.send(job(simulation)?).map_err(stopped)
+        };
+        let checkpoint =
+            |simulation: &mut Simulation| send(simulation, &|own| own.send_checkpoint().map(Job::Checkpoint));
+        let (schedule, reached) = (simulation.case().0.schedule, simulation.time());
+        // An extended run goes on from a stop whose mark was left, so that its summary had the last mean.
+        if was_at_stop {
+            simulation.mark()?;
+        }
+        for stop in schedule.stops().filter(|stop| schedule.is_before(reached, stop.time)) {
+            let mut has_arrived = false;
+            while !has_arrived {
+                has_arrived = simulation.advance_with(stop.time, &mut |time| self.look(time) && is_writing())?;
+                if has_arrived {
+                    send(simulation, &|own| {
+                        Ok(Job::Stop(stop, own.send_snapshots(needs_rates && stop.has_snapshot)?))
+                    })?;
+                    self.report_failures(simulation);
+                }
+                if stop.time == schedule.end && has_arrived {
+                    break;
+                }
+                if has_arrived {
+                    simulation.mark()?;
+                }
+                if !has_arrived || !self.look(stop.time) {
+                    checkpoint(simulation)?;
+                    self.last_checkpoint = Instant::now();
+                    if self.must_stop {
+                        return Ok(());
+                    }
+                }
+            }
+        }
+        checkpoint(simulation)
+    }
+}
+
+/// Goes on to the end, or until `pace` says to stop, and leaves a checkpoint either way.
+pub(super) fn drive(
+    simulation: &mut Simulation,
+    writer: &mut Writer,
+    checkpoint: &Path,
+    pace: &Pace<'_>,
+    progress: Progress,
+) -> Result<()> {
+    let (case, status, needs_rates) = (simulation.case().clone(), Status::default(), writer.needs_rates());
+    status.committed.store(writer.committed, Ordering::Relaxed);
+    let (warn, was_at_stop) = (progress.warner(), writer.has_row_at(simulation.time()));
+    let mut driver = Driver {
+        pace,
+        status: &status,
+        progress,
+        last_checkpoint: Instant::now(),
+        last_look: Instant::now(),
+        longest_step: Duration::ZERO,
+        must_stop: false,
+        failed: simulation.failures.iter().map(Option::is_some).collect(),
+    };
+    std::thread::scope(|scope| {
+        let (sender, receiver) = mpsc::sync_channel(0);
+        let writing = std::thread::Builder::new()
+            .spawn_scoped(scope, || record(writer, receiver, checkpoint, &case, &status, &warn))
+            .map_err(|error| Error::run(format!("cannot start a thread: {error}")))?;
+        let stepped = driver.run(simulation, sender, [needs_rates, was_at_stop], &|| !writing.is_finished());
+        // The first cause is told: a fault in writing, or else a blow-up with its time.
+        let written = writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        written.and_then(|()| simulation.watch()).and(stepped)
+    })
+}

@@ -1,0 +1,218 @@
+//! `duhamel run`.
+
+mod drive;
+mod resume;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use serde_json::json;
+
+use super::console;
+use super::flags::{CaseFlags, ReportFlags, outline};
+use super::progress::Progress;
+use super::signals::Signals;
+use crate::backend::select::Backend;
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::output::checkpoint;
+use crate::output::destination::Destination;
+use crate::output::lock::Lock;
+use crate::output::writer::Writer;
+use crate::simulation::Simulation;
+use crate::simulation::field::largest;
+use crate::simulation::reading::Member;
+use crate::text::Place;
+use crate::text::format::{number, seconds};
+use drive::{Pace, drive};
+
+/// A run that ends this much larger than it began, and than 1, gets a warning.
+const SUSPECT_GROWTH: f64 = 1e8;
+
+#[derive(clap::Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    case: CaseFlags,
+    /// The HDF5 file to write [default: the case's output.path, else CASE.h5 in this folder]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Replace the output file if it exists
+    #[arg(long)]
+    overwrite: bool,
+    /// Go on with the run in the output file, if there is one
+    #[arg(long, conflicts_with = "overwrite")]
+    resume: bool,
+    /// The wall-clock time between checkpoints [default: a quarter of the run so far, from 1s to 10m]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    checkpoint_every: Option<Duration>,
+    /// Stop with a checkpoint before this much wall-clock time has passed: seconds, 90m, 2h or 1-12:00:00
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    max_wall_time: Option<Duration>,
+    #[command(flatten)]
+    report: ReportFlags,
+}
+
+/// Seconds, units such as `1h 30m`, or a queue's `[DAYS-]HOURS:MINUTES:SECONDS`.
+fn duration(typed: &str) -> std::result::Result<Duration, String> {
+    let clock = || {
+        let (days, rest) = typed.split_once('-').unwrap_or(("0", typed));
+        let parts: Vec<u32> =
+            [days].into_iter().chain(rest.split(':')).map(|part| part.parse().ok()).collect::<Option<_>>()?;
+        let units = [86_400.0, 3600.0, 60.0, 1.0];
+        (parts.len() == units.len())
+            .then(|| parts.into_iter().zip(units).map(|(count, unit)| f64::from(count) * unit).sum())
+    };
+    let plain = typed.parse().ok().or_else(clock).and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    plain
+        .or_else(|| humantime::parse_duration(typed).ok())
+        .ok_or("write seconds, or such as 90m, 2h or 1-12:00:00".into())
+}
+
+impl Run {
+    pub fn execute(self) -> Result<()> {
+        let signals = Signals::default();
+        self.run(&signals).inspect(|()| signals.obey())
+    }
+
+    fn run(&self, signals: &Signals) -> Result<()> {
+        let pace = Pace { began: Instant::now(), interval: self.checkpoint_every, limit: self.max_wall_time, signals };
+        let case = self.case.load()?;
+        let (path, place) = self.output_path(&case)?;
+        let selection = case.select(&self.case.options(Backend::Auto))?;
+        let (back_end, beside, mut warnings) = (selection.to_string(), checkpoint::path_beside(&path), Vec::new());
+        let _lock = Lock::take(&path, &place)?;
+        let (mut simulation, writer) = if self.resume && path.exists() {
+            resume::resume(&case, selection, &path, &mut warnings).inspect(|_| signals.catch())?
+        } else {
+            let destination = Destination::reserve_locked(&path, self.overwrite, &place)?;
+            let mut simulation = Simulation::open(&case, selection)?;
+            signals.catch();
+            let writer = Writer::create(destination, &mut simulation, || _ = std::fs::remove_file(&beside))?;
+            (simulation, Some(writer))
+        };
+        console::warn(simulation.warnings());
+        console::warn(&warnings);
+        let (start, end) = (simulation.time(), case.end());
+        self.report.note(format!("{}, t = {} to {}\nback end: {back_end}", outline(&case), number(start), number(end)));
+        if let Some(mut writer) = writer {
+            let initial = amplitude(&mut simulation)?;
+            let driven = drive(&mut simulation, &mut writer, &beside, &pace, Progress::new(&self.report, start, end));
+            let failed_at: Vec<_> = simulation.failures.iter().map(|failure| Some(failure.as_ref()?.time)).collect();
+            let (written, marked) =
+                (writer.committed, if case.0.ensemble.is_some() { writer.note_failures(&failed_at) } else { Ok(()) });
+            driven.and(marked.and_then(|()| writer.close())).map_err(|error| {
+                Error::run(format!("{error}\nSnapshots written to {} before that: {written}", path.display()))
+            })?;
+            let last = amplitude(&mut simulation)?;
+            if last > SUSPECT_GROWTH * initial.max(1.0) {
+                console::warn(&[format!(
+                    "the solution has grown to {last:.0e}. Unless the equation does that, it is blowing up: try a smaller time.step"
+                )]);
+            }
+        }
+        self.summarise(&mut simulation, &path, pace.began.elapsed().as_secs_f64())
+    }
+
+    fn output_path(&self, case: &Case) -> Result<(PathBuf, Place)> {
+        let named =
+            self.output.clone().map(|path| (path, Place::new("--output"))).or_else(|| case.0.output.path.clone());
+        let (path, place) = named.unwrap_or_else(|| {
+            let name = Path::new(self.case.case.file_name().unwrap_or_default()).with_extension("h5");
+            (name, Place::new(&self.case.case.display().to_string()))
+        });
+        if path.canonicalize().is_ok_and(|path| self.case.case.canonicalize().is_ok_and(|case| case == path)) {
+            return Err(place.error(format!("cannot write {}: it is the case file", path.display())));
+        }
+        Ok((path, place))
+    }
+
+    fn summarise(&self, simulation: &mut Simulation, path: &Path, elapsed: f64) -> Result<()> {
+        let (errors, diagnostics) =
+            (by_member(simulation, |own| own.errors())?, by_member(simulation, |own| own.diagnostics())?);
+        let (case, time) = (simulation.case(), simulation.time());
+        let (is_finished, is_ensemble) = (!case.0.schedule.is_before(time, case.end()), case.0.ensemble.is_some());
+        let failed: Vec<usize> = (0..case.members()).filter(|&member| simulation.failures[member].is_some()).collect();
+        let largest_errors: BTreeMap<_, _> =
+            errors.iter().map(|(name, values)| (name, largest(values.iter().flatten().copied()))).collect();
+        if self.report.json {
+            let each = |(name, values): (String, Vec<Option<f64>>)| {
+                (name, if is_ensemble { json!(values) } else { json!(values[0]) })
+            };
+            let mut summary = json!({
+                "backend": simulation.backend().to_string(),
+                "adapter": simulation.adapter(),
+                "precision": case.0.problem.precision.to_string(),
+                "scheme": case.0.problem.scheme.name(),
+                "steps": simulation.steps(),
+                "evaluations": simulation.evaluations(),
+                "rejected_steps": simulation.rejections,
+                "step_changes": simulation.step_changes,
+                "weight_seconds": simulation.steppers.iter().map(|stepper| stepper.rebuilding.as_secs_f64()).sum::<f64>(),
+                "time": time,
+                "finished": is_finished,
+                "seconds": elapsed,
+                "output": path.to_string_lossy(),
+                "diagnostics": diagnostics.into_iter().map(each).collect::<BTreeMap<_, _>>(),
+            });
+            if is_ensemble {
+                (summary["members"], summary["failed_members"]) = (json!(case.members()), json!(failed));
+            }
+            if !errors.is_empty() {
+                summary["errors"] = json!(largest_errors);
+            }
+            return console::print(summary);
+        }
+        let rejected = case.0.problem.control.map(|_| format!(" ({} more were rejected)", simulation.rejections));
+        console::print(format!(
+            "{} {} t = {}: {} steps{} and {} evaluations of N in {}{}",
+            path.display(),
+            if is_finished { "is complete to" } else { "has stopped at" },
+            number(time),
+            simulation.steps(),
+            rejected.unwrap_or_default(),
+            simulation.evaluations(),
+            seconds(elapsed),
+            if is_finished { "" } else { "; --resume goes on from there" },
+        ))?;
+        if !failed.is_empty() {
+            console::print(format!(
+                "  {} of {} members failed; /ensemble/failed_at has when",
+                failed.len(),
+                case.members()
+            ))?;
+        }
+        for (name, values) in &diagnostics {
+            let mean = values.iter().flatten().sum::<f64>() / values.iter().flatten().count() as f64;
+            console::print(format!(
+                "  {name} = {}{}",
+                number(mean),
+                if is_ensemble { " (mean of the members)" } else { "" }
+            ))?;
+        }
+        largest_errors
+            .iter()
+            .try_for_each(|(name, error)| console::print(format!("  max error of {name} = {error:.3e}")))
+    }
+}
+
+/// The largest mode of any member. The copy of the state is not kept.
+fn amplitude(simulation: &mut Simulation) -> Result<f64> {
+    Ok(largest(simulation.send_snapshots(false)?.wait()?.iter().flatten().map(|snapshot| snapshot.amplitude())))
+}
+
+/// By name, the value of each member that has not failed.
+fn by_member(
+    simulation: &mut Simulation,
+    read: fn(&mut Member<'_>) -> Result<BTreeMap<String, f64>>,
+) -> Result<BTreeMap<String, Vec<Option<f64>>>> {
+    // With the state on the host, the values are those in the file.
+    let (members, mut values) = (simulation.snapshots()?.len(), BTreeMap::new());
+    for number in 0..members {
+        let mut member = simulation.member(number)?;
+        for (name, value) in if member.failed_at().is_none() { read(&mut member)? } else { BTreeMap::new() } {
+            values.entry(name).or_insert_with(|| vec![None; members])[number] = Some(value);
+        }
+    }
+    Ok(values)
+}

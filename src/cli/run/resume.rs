@@ -1,0 +1,109 @@
+//! Takes up the run in an output file.
+
+use std::path::Path;
+
+use crate::backend::select::Selection;
+use crate::case::Case;
+use crate::case::schedule::is_same_time;
+use crate::error::Result;
+use crate::output::CHECKPOINTED;
+use crate::output::checkpoint::{self, Unusable};
+use crate::output::reader::Run;
+use crate::output::writer::Writer;
+use crate::simulation::Simulation;
+use crate::storage;
+use crate::text::format::number;
+
+/// The simulation at the latest state that it can go on from, and a writer unless the run is finished.
+pub(super) fn resume(
+    case: &Case,
+    selection: Selection,
+    path: &Path,
+    warnings: &mut Vec<String>,
+) -> Result<(Simulation, Option<Writer>)> {
+    let (run, schedule) = (Run::open(path)?, case.0.schedule);
+    let refuse = |cause: String| {
+        run.place.error(format!(
+            "cannot resume: {cause}. Use --overwrite to start afresh; or another --output, with `{{ file = … }}` under [initial] \
+             to start from this run's last snapshot"
+        ))
+    };
+    case.difference(&run.attribute("case")?, &run.place)?.map_or(Ok(()), |difference| Err(refuse(difference)))?;
+    if run.attribute("data_checksum").ok() != case.data_checksum() {
+        return Err(refuse("a file of coefficients or forcing has changed since this one was written".into()));
+    }
+    let (snapshot, reached) = (run.times[run.times.len() - 1], run.reached()?);
+    if schedule.is_before(schedule.end, reached) {
+        return Err(refuse(format!("the file goes on to t = {}, past time.end", number(reached))));
+    }
+    if is_same_time(reached, schedule.end, schedule.start) && schedule.is_before(snapshot, reached) {
+        return Err(refuse(format!(
+            "the file has gone past its last snapshot to t = {}; set a later time.end",
+            number(reached)
+        )));
+    }
+    let mut simulation = Simulation::blank(case, selection)?;
+    let beside = checkpoint::path_beside(path);
+    let fault = match checkpoint::read(&beside, case, simulation.carried_arrays()) {
+        Ok(found) if schedule.is_before(schedule.end, found.time) => {
+            return Err(refuse(format!("the run has reached t = {}, past time.end", number(found.time))));
+        }
+        Ok(found) if schedule.is_before(reached, found.marked_at) => Some("is ahead of the output".to_owned()),
+        Ok(found) => simulation.resume(found).map(|()| None)?,
+        Err(Unusable::Newer(version)) => {
+            return Err(run.place.error(format!(
+                "its checkpoint has format version {version}, which this duhamel does not read; upgrade it"
+            )));
+        }
+        Err(Unusable::Other(fault)) => Some(fault),
+    };
+    if let Some(fault) = fault {
+        // A run that was killed before its first checkpoint is young, and is taken again exactly.
+        let is_young = run.version > 1 && run.attribute(CHECKPOINTED).is_err();
+        let (problem, output) = (&case.0.problem, &case.0.output);
+        let is_whole = output.grid == *problem.grid() && output.precision.bytes() >= problem.precision.bytes();
+        let from_snapshot =
+            !is_young && is_whole && case.members() == 1 && (problem.white().count() == 0 || snapshot == schedule.end);
+        if from_snapshot {
+            let fields = case
+                .fields()
+                .iter()
+                .map(|name| run.field(name, run.times.len() - 1, None))
+                .collect::<Result<Vec<_>>>()?;
+            simulation.restore(snapshot, &fields).map_err(|error| refuse(error.to_string()))?;
+        } else {
+            simulation.start()?;
+        }
+        if !is_young && schedule.is_before(simulation.time(), schedule.end) {
+            let instead = if from_snapshot {
+                "the last snapshot, to the scheme's accuracy and not bit for bit"
+            } else {
+                "the start"
+            };
+            warnings.push(format!("the checkpoint {} {fault}; the run goes on from {instead}", beside.display()));
+        }
+    }
+    if schedule.is_before(simulation.time(), reached)
+        && run.attribute("adapter")? != simulation.adapter().unwrap_or("none")
+    {
+        warnings.push(format!(
+            "the file keeps what another back end wrote from t = {} to {}; in a chaotic run, what follows may not join it",
+            number(simulation.time()),
+            number(reached)
+        ));
+    }
+    if !schedule.is_before(snapshot, schedule.end) && !schedule.is_before(simulation.time(), schedule.end) {
+        storage::mend(path).map_err(|error| run.place.error(format!("cannot finish its last commit: {error}")))?;
+        return Ok((simulation, None));
+    }
+    let writer = Writer::reopen(path, case)?;
+    writer.describe(&simulation)?;
+    if let left_out @ [_, ..] = &writer.left_out()[..] {
+        warnings.push(format!(
+            "{} was begun without these diagnostics, so it does not get them: {}",
+            path.display(),
+            left_out.join(", ")
+        ));
+    }
+    Ok((simulation, Some(writer)))
+}

@@ -1,0 +1,161 @@
+//! Means of quadratics in the fields, which Parseval's theorem splits by mode and so by shell.
+
+use num_complex::Complex64;
+
+use super::fields::Unknown;
+use super::function::Binary;
+use super::graph::{Graph, Node, NodeId};
+use super::linear::{Atom, Linear};
+use super::plan::{Spectrum, Terms};
+use super::symbol::Symbol;
+use crate::grid::{Mode, Modes, Run, mean_square};
+
+/// For each part of the fields, its amplitudes over a run of modes.
+pub(crate) type Amplitudes = Vec<Vec<Complex64>>;
+
+/// The mean of Σ c·a·b, with a and b linear in the fields.
+#[derive(Clone, Debug)]
+pub(crate) struct Quadratic(Vec<(f64, [Linear; 2])>);
+
+/// The middle of each shell. Shells are as wide as the largest spacing of wavenumbers on any axis.
+pub(crate) fn shell_wavenumbers(modes: &Modes) -> Vec<f64> {
+    let mut corner = Mode::default();
+    corner.iter_mut().zip(&modes.highest).for_each(|(m, &highest)| *m = highest as i64);
+    (0..=shell(modes.wavenumber(corner), shell_width(modes))).map(|index| index as f64 * shell_width(modes)).collect()
+}
+
+fn shell_width(modes: &Modes) -> f64 {
+    modes.grid.axes.iter().map(|axis| axis.fundamental()).fold(0.0, f64::max)
+}
+
+fn shell(wavenumber: f64, width: f64) -> usize {
+    (wavenumber / width + 0.5) as usize
+}
+
+/// Adds up, shell by shell, what `density` gives for each mode of `runs`.
+pub(crate) fn shell_sums(
+    modes: &Modes,
+    runs: impl Iterator<Item = Run>,
+    density: impl Fn(&Run) -> Vec<f64>,
+) -> Vec<f64> {
+    let (mut sums, width) = (vec![0.0; shell_wavenumbers(modes).len()], shell_width(modes));
+    for run in runs {
+        density(&run)
+            .into_iter()
+            .zip(&run.squared)
+            .for_each(|(own, squared)| sums[shell(squared.sqrt(), width)] += own);
+    }
+    sums
+}
+
+impl Linear {
+    /// The terms that are linear in the fields, each with the number of its part.
+    fn parts(&self) -> impl Iterator<Item = (&Symbol, usize)> {
+        self.iter().filter_map(|(atom, symbol)| if let Atom::Field(part) = atom { Some((symbol, part)) } else { None })
+    }
+
+    /// The sum of those terms over `run`, for each of `fields`.
+    pub fn over<const COUNT: usize>(&self, run: &Run, fields: [&Amplitudes; COUNT]) -> [Vec<Complex64>; COUNT] {
+        let mut totals = fields.map(|_| vec![Complex64::ZERO; run.modes.len()]);
+        for (symbol, part) in self.parts() {
+            let factors = symbol.over(run);
+            for (total, fields) in totals.iter_mut().zip(fields) {
+                let terms = factors.iter().zip(&fields[part]);
+                total.iter_mut().zip(terms).for_each(|(total, (factor, amplitude))| *total += factor * amplitude);
+            }
+        }
+        totals
+    }
+}
+
+impl Quadratic {
+    pub(super) fn of(graph: &Graph, sum: &Linear) -> Option<Self> {
+        let of_fields = |id: NodeId| match graph.node(id) {
+            Node::Spectral(sum) if sum.nodes().next().is_none() => Some(sum.clone()),
+            _ => None,
+        };
+        let product = |(atom, symbol): (Atom, &Symbol)| {
+            let Atom::Node(id) = atom else { return None };
+            let Node::Binary(Binary::Multiply, left, right) = *graph.node(id) else { return None };
+            Some((symbol.as_constant()?, [of_fields(left)?, of_fields(right)?]))
+        };
+        sum.iter().map(product).collect::<Option<_>>().map(Self)
+    }
+
+    /// The mean of |field|²/2.
+    pub fn half_square(field: &Unknown) -> Self {
+        Self(field.parts.clone().map(|part| (0.5, [(); 2].map(|()| Linear::of(Atom::Field(part), 1.0)))).collect())
+    }
+
+    /// The pairs of sums whose products it is the mean of.
+    pub fn pairs(&self) -> Vec<[Terms; 2]> {
+        let terms = |sum: &Linear| sum.parts().map(|(symbol, part)| (symbol.clone(), Spectrum::Field(part))).collect();
+        self.0.iter().map(|(scale, [left, right])| [terms(&left.scaled(*scale)), terms(right)]).collect()
+    }
+
+    /// Each mode's share of its value.
+    pub fn density(&self, run: &Run, state: &Amplitudes) -> Vec<f64> {
+        self.add_up(run, [state], |[a], [b], index| (a[index] * b[index].conj()).re)
+    }
+
+    /// Each mode's share of its rate of change, when the state changes at `rate`.
+    pub fn change(&self, run: &Run, state: &Amplitudes, rate: &Amplitudes) -> Vec<f64> {
+        self.add_up(run, [state, rate], |[a, da], [b, db], index| {
+            (a[index] * db[index].conj() + da[index] * b[index].conj()).re
+        })
+    }
+
+    fn add_up<const COUNT: usize>(
+        &self,
+        run: &Run,
+        fields: [&Amplitudes; COUNT],
+        product: impl Fn(&[Vec<Complex64>; COUNT], &[Vec<Complex64>; COUNT], usize) -> f64,
+    ) -> Vec<f64> {
+        let mut totals = vec![0.0; run.modes.len()];
+        for (scale, [left, right]) in &self.0 {
+            let (a, b) = (left.over(run, fields), (left != right).then(|| right.over(run, fields)));
+            let b = b.as_ref().unwrap_or(&a);
+            totals.iter_mut().enumerate().for_each(|(index, total)| *total += scale * product(&a, b, index));
+        }
+        totals.iter_mut().zip(&run.modes).for_each(|(total, &mode)| *total *= mean_square(mode));
+        totals
+    }
+
+    /// At each mode, its value for a unit amplitude of `field`, as the mean over the directions that the
+    /// field may take. The state has `parts` in all.
+    pub fn weights(&self, run: &Run, field: &Unknown, parts: usize) -> Vec<f64> {
+        let (mut values, mut squares) = (vec![0.0; run.modes.len()], vec![0.0; run.modes.len()]);
+        for own in field.parts.clone() {
+            let probe = probe(run, field, parts, |part| f64::from(part == own).into());
+            values.iter_mut().zip(self.density(run, &probe)).for_each(|(sum, value)| *sum += value);
+            squares.iter_mut().enumerate().for_each(|(index, sum)| *sum += square(&probe, field, index));
+        }
+        values.iter().zip(squares).map(|(value, square)| value / square).collect()
+    }
+
+    /// Whether `field` adds just its weight times its square to the value, whatever the other fields are.
+    pub fn is_square_of(&self, run: &Run, field: &Unknown, parts: usize) -> bool {
+        let generic = |part: usize| Complex64::from_polar(1.0 + (part as f64 + 2.0).sqrt(), (part * part + 1) as f64);
+        let all = probe(run, field, parts, generic);
+        let own = probe(run, field, parts, |part| generic(part) * f64::from(field.parts.contains(&part)));
+        let changes = self.change(run, &all, &own).into_iter().zip(self.weights(run, field, parts));
+        changes.enumerate().all(|(index, (change, weight))| {
+            weight > 0.0 && (change / (2.0 * weight * square(&own, field, index)) - 1.0).abs() < 1e-9
+        })
+    }
+}
+
+fn square(amplitudes: &Amplitudes, field: &Unknown, index: usize) -> f64 {
+    amplitudes[field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum()
+}
+
+/// The same amplitudes at each mode, less any divergence that `field` may not have.
+fn probe(run: &Run, field: &Unknown, parts: usize, amplitude: impl Fn(usize) -> Complex64) -> Amplitudes {
+    let mut probe: Amplitudes = (0..parts).map(|part| vec![amplitude(part); run.modes.len()]).collect();
+    for index in (0..run.modes.len()).filter(|_| field.kind.is_solenoidal) {
+        let mut own: Vec<Complex64> = probe[field.parts.clone()].iter().map(|part| part[index]).collect();
+        crate::grid::project(run.direction(index), field.width(), &mut own);
+        probe[field.parts.clone()].iter_mut().zip(own).for_each(|(part, own)| part[index] = own);
+    }
+    probe
+}

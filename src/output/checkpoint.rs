@@ -1,0 +1,154 @@
+//! The checkpoint file, which lies beside the output. `docs/output.md` describes it.
+
+use std::path::{Path, PathBuf};
+
+use hdf5::{File, H5Type};
+use ndarray::ArrayView1;
+use num_complex::{Complex32, Complex64};
+
+use super::destination::{Destination, resolved};
+use super::{set_text, text};
+use crate::backend::stepper::Count;
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::precision::Precision;
+use crate::simulation::checkpoint::{Checkpoint, Saved};
+use crate::simulation::clock::Clock;
+use crate::simulation::control::Memory;
+use crate::storage::{self, Store, cause};
+use crate::text::Place;
+
+/// Every version released must stay readable.
+const VERSION: i64 = 1;
+const REALS: [&str; 6] = ["time", "marked_at", "origin", "unit", "step", "longest_step"];
+const COUNTS: [&str; 7] = ["units", "ticks", "rung", "steps", "levels", "spare", "crawled"];
+const OF_MEMBERS: [&str; 4] = ["failed_at", "iterations", "iteration_peak", "peak"];
+
+pub(crate) fn path_beside(output: &Path) -> PathBuf {
+    let mut path = resolved(output).into_os_string();
+    path.push(".checkpoint");
+    path.into()
+}
+
+/// Replaces the file at `path` in one move.
+pub(crate) fn write(path: &Path, case: &Case, checkpoint: &Checkpoint) -> Result<()> {
+    let as_run = |error: Error| Error::run(error.to_string());
+    let destination = Destination::reserve_locked(path, true, &Place::new("checkpoint")).map_err(as_run)?;
+    let written = Store::create(destination.draft()).and_then(|store| {
+        store.check(fill(&store.file, case, checkpoint))?;
+        store.close()
+    });
+    written.map_err(|error| destination.error(cause(&error))).and_then(|()| destination.commit()).map_err(as_run)
+}
+
+fn set<T: H5Type>(file: &File, name: &str, value: T) -> hdf5::Result<()> {
+    file.new_attr::<T>().create(name)?.write_scalar(&value)
+}
+
+fn shape(case: &Case, arrays: usize) -> [usize; 3] {
+    [case.members(), arrays, case.forms().map(|form| form.0.problem.kept.len()).max().unwrap_or(0)]
+}
+
+/// Of the arrays as the file holds them. HDF5 itself would not notice a changed value.
+fn checksum(members: &[Saved]) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    for values in members.iter().flat_map(|saved| &saved.arrays).flat_map(|array| array.chunks(1024)) {
+        let bytes: Vec<[u8; 8]> = bytemuck::cast_slice(values).iter().map(|value: &f64| value.to_le_bytes()).collect();
+        hasher.update(bytes.as_flattened());
+    }
+    hasher.finalize()
+}
+
+fn fill(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Result<()> {
+    let Checkpoint { time, marked_at, clock, count, memory, members } = checkpoint;
+    set(file, "checkpoint_version", VERSION)?;
+    set(file, "checksum", checksum(members))?;
+    set_text(file, "program_version", env!("CARGO_PKG_VERSION"))?;
+    set_text(file, "case", &case.to_string())?;
+    let reals = [*time, *marked_at, clock.origin, clock.unit, count.step, memory.longest];
+    REALS.into_iter().zip(reals).try_for_each(|(name, value)| set(file, name, value))?;
+    let counts = [clock.units, clock.ticks, clock.rung.into(), count.steps, count.levels, memory.spare, memory.crawled];
+    COUNTS.into_iter().zip(counts).try_for_each(|(name, value)| set(file, name, value))?;
+    for (index, name) in OF_MEMBERS.into_iter().enumerate() {
+        let of = |(saved, &peak): (&Saved, &f64)| {
+            [saved.failed_at.unwrap_or(f64::NAN), saved.iterations as f64, saved.peak, peak][index]
+        };
+        file.new_dataset_builder()
+            .with_data(&members.iter().zip(&memory.peaks).map(of).collect::<Vec<_>>())
+            .create(name)?;
+    }
+    let shape = shape(case, members.iter().map(|saved| saved.arrays.len()).max().unwrap_or(0));
+    let dataset = match case.0.problem.precision {
+        Precision::F32 => file.new_dataset::<Complex32>().shape(shape).create("arrays"),
+        Precision::F64 => file.new_dataset::<Complex64>().shape(shape).create("arrays"),
+    }?;
+    for (member, saved) in members.iter().enumerate() {
+        for (number, array) in saved.arrays.iter().enumerate() {
+            dataset.write_slice(ArrayView1::from(array), (member, number, 0..array.len()))?;
+        }
+    }
+    Ok(())
+}
+
+/// Why a checkpoint cannot be used.
+pub(crate) enum Unusable {
+    /// A later release wrote it, and may yet want it.
+    Newer(i64),
+    Other(String),
+}
+
+impl From<hdf5::Error> for Unusable {
+    fn from(error: hdf5::Error) -> Self {
+        Self::Other(format!("is damaged ({})", cause(&error)))
+    }
+}
+
+/// Each member of `case` has so many `arrays`.
+pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Result<Checkpoint, Unusable> {
+    if !path.is_file() {
+        return Err(Unusable::Other("is missing".into()));
+    }
+    let (file, damaged) = (storage::read(path)?, |what: &str| Unusable::from(hdf5::Error::from(what)));
+    match file.attr("checkpoint_version")?.read_scalar()? {
+        VERSION => {}
+        version => return Err(Unusable::Newer(version)),
+    }
+    if !matches!(case.difference(&text(&file, "case")?, &Place::new("checkpoint")), Ok(None)) {
+        return Err(Unusable::Other("is that of another case".into()));
+    }
+    let (mut reals, mut counts) = ([0.0; REALS.len()], [0; COUNTS.len()]);
+    REALS
+        .iter()
+        .zip(&mut reals)
+        .try_for_each(|(name, value)| file.attr(name)?.read_scalar().map(|own| *value = own))?;
+    COUNTS
+        .iter()
+        .zip(&mut counts)
+        .try_for_each(|(name, value)| file.attr(name)?.read_scalar().map(|own| *value = own))?;
+    let ([time, marked_at, origin, unit, step, longest], [units, ticks, rung, steps, levels, spare, crawled]) =
+        (reals, counts);
+    let clock = Clock { origin, unit, units, ticks, rung: rung.try_into().unwrap_or(u32::MAX) };
+    let is_counted = [units, steps, levels, spare, crawled].iter().all(|&count| count < 1 << 62);
+    if !(is_counted && clock.is_sound() && clock.step() == step && (time - clock.now()).abs() <= 2.0 * step) {
+        return Err(damaged("its times do not agree"));
+    }
+    let (dataset, mut lists) = (file.dataset("arrays")?, Vec::new());
+    for name in OF_MEMBERS {
+        let list = Some(file.dataset(name)?)
+            .filter(|list| list.shape() == [case.members()] && dataset.shape() == shape(case, arrays));
+        lists.push(list.ok_or_else(|| damaged("its shapes are not those of the case"))?.read_raw::<f64>()?);
+    }
+    let saved = |member: usize| -> hdf5::Result<Saved> {
+        let (failed_at, modes) =
+            (Some(lists[0][member]).filter(|time| !time.is_nan()), case.form_of(member).0.problem.kept.len());
+        let array = |number: usize| Ok(dataset.read_slice_1d((member, number, 0..modes))?.into_raw_vec_and_offset().0);
+        let arrays = (0..arrays).filter(|_| failed_at.is_none()).map(array).collect::<hdf5::Result<_>>()?;
+        Ok(Saved { failed_at, iterations: lists[1][member] as usize, peak: lists[2][member], arrays })
+    };
+    let members = (0..case.members()).map(saved).collect::<hdf5::Result<Vec<_>>>()?;
+    if checksum(&members) != file.attr("checksum")?.read_scalar::<u32>()? {
+        return Err(damaged("its values do not match their checksum"));
+    }
+    let memory = Memory { spare, crawled, longest, peaks: lists.swap_remove(3) };
+    Ok(Checkpoint { time, marked_at, clock, count: Count { step, steps, levels }, memory, members })
+}

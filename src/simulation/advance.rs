@@ -1,0 +1,195 @@
+//! Moves a simulation on in time, and notes what fails.
+
+use std::time::{Duration, Instant};
+
+use super::clock::Clock;
+use super::control::Demand;
+use super::{Simulation, step_limit};
+use crate::backend::select::Backend;
+use crate::backend::stepper::Fault;
+use crate::case::schedule::is_same_time;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::text::format::number;
+
+/// A GPU is asked for a blow-up this seldom, because asking makes it wait.
+const WATCH_INTERVAL: Duration = Duration::from_millis(250);
+
+/// What ended a member, in the step from `time`.
+#[derive(Clone, Debug)]
+pub(crate) struct Failure {
+    pub time: f64,
+    pub error: Error,
+}
+
+impl Simulation {
+    /// Goes on to the next whole step. Under step control that is the first attempt to pass.
+    ///
+    /// # Errors
+    /// If the solution has blown up, an iteration does not converge, or the device is lost. On a GPU
+    /// this may show a little later, and always before anything is read. An ensemble goes on while any
+    /// member does.
+    pub fn step(&mut self) -> Result<()> {
+        self.guarded(|simulation| {
+            let demands = simulation.attempt()?;
+            simulation.steppers.iter_mut().try_for_each(|stepper| stepper.accept())?;
+            simulation.clock = simulation.clock.next();
+            simulation.is_verified = false;
+            simulation.arrive(simulation.clock.now());
+            match simulation.controller.as_mut().map(|controller| controller.accept(&demands, simulation.clock)) {
+                Some(clock) if clock.rung != simulation.clock.rung => simulation.change_step(clock),
+                _ => Ok(()),
+            }
+        })?;
+        let is_due = self.backend == Backend::Cpu || self.last_watched.elapsed() >= WATCH_INTERVAL;
+        if is_due { self.watch() } else { self.note_faults() }
+    }
+
+    /// Steps to exactly `time`, at the scheme's full order even if that falls between two steps.
+    /// Stopping there does not change the rest of the run.
+    ///
+    /// # Errors
+    /// If `time` is in the past, the solution blows up, or the device is lost.
+    pub fn advance_to(&mut self, time: f64) -> Result<()> {
+        self.advance_with(time, &mut |_| true)?;
+        self.watch()
+    }
+
+    /// As `advance_to`, but it does not wait for the back end. After each whole step on the way it asks
+    /// `go_on`, with the time. It tells whether it has arrived.
+    pub(crate) fn advance_with(&mut self, time: f64, go_on: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
+        self.failure.clone().map_or(Ok(()), Err)?;
+        let origin = self.clock.origin;
+        let is_before = |earlier: f64, later: f64| earlier < later && !is_same_time(earlier, later, origin);
+        if !(0.0..=limits::STEPS).contains(&((time - origin) / self.clock.unit).round()) || is_before(time, self.time) {
+            let (limit, now) = (number(limits::STEPS), number(self.time));
+            return Err(Error::input(format!(
+                "cannot advance to t = {time} from t = {now}: it must lie ahead, by at most {limit} steps"
+            )));
+        }
+        while is_before(self.time, time) {
+            if !is_before(time, self.clock.next().now()) {
+                self.step()?;
+                if is_before(self.time, time) && !go_on(self.time) {
+                    return Ok(false);
+                }
+            } else if self.controller.is_some() && !self.is_verified {
+                // A part of a step is as good as the whole, so that is tried first.
+                self.guarded(Self::attempt)?;
+                self.steppers.iter_mut().for_each(|stepper| stepper.retreat());
+                self.is_verified = true;
+            } else {
+                let (now, step) = (self.clock.now(), self.clock.step());
+                self.guarded(|simulation| {
+                    simulation.steppers.iter_mut().try_for_each(|stepper| stepper.step_aside((time - now) / step, now))
+                })?;
+                self.arrive(time);
+                if self.controller.is_some() { self.watch() } else { self.note_faults() }?;
+            }
+        }
+        self.time = time;
+        self.snapshots.iter_mut().flatten().flatten().for_each(|snapshot| snapshot.time = time);
+        Ok(true)
+    }
+
+    /// An error in `work` spoils the state.
+    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.failure.clone().map_or(Ok(()), Err)?;
+        work(self).inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    /// Takes the next step, again and shorter until it passes, and gives what the members then ask for.
+    fn attempt(&mut self) -> Result<Vec<Demand>> {
+        loop {
+            let clock = self.clock;
+            self.steppers.iter_mut().try_for_each(|stepper| stepper.attempt(clock.now()))?;
+            let Some(controller) = &self.controller else { return Ok(Vec::new()) };
+            let (mut demands, mut causes) = (Vec::new(), Vec::new());
+            for stepper in &mut self.steppers {
+                stepper.examine()?;
+                for (own, member) in stepper.blueprint.members().enumerate().filter(|&(own, _)| !stepper.retired[own]) {
+                    let report = stepper.faults[own].is_none().then_some(&stepper.reports[own]);
+                    demands.push(controller.demand(member, report, &stepper.problem().equation.fields, clock.step()));
+                    causes.push(stepper.faults[own].take().and_then(|fault| fault.cause));
+                }
+            }
+            let shortest = controller.shortest(&demands, &clock);
+            for (demand, cause) in demands.iter().zip(causes).filter(|(demand, _)| demand.longest < shortest) {
+                self.retire(demand.member, clock.now(), cause.unwrap_or_else(|| collapsed(clock.now(), shortest)))?;
+            }
+            demands.retain(|demand| demand.longest >= shortest);
+            let Some(shorter) = self.controller.as_mut().and_then(|controller| controller.reject(&demands, &clock))
+            else {
+                return Ok(demands);
+            };
+            self.rejections += 1;
+            self.steppers.iter_mut().for_each(|stepper| stepper.retreat());
+            self.change_step(shorter)?;
+        }
+    }
+
+    pub(super) fn change_step(&mut self, clock: Clock) -> Result<()> {
+        (self.clock, self.step_changes) = (clock, self.step_changes + 1);
+        self.steppers.iter_mut().try_for_each(|stepper| stepper.set_step(clock.step(), clock.now()))
+    }
+
+    fn arrive(&mut self, time: f64) {
+        self.time = time;
+        self.steps += 1;
+        self.snapshots = None;
+    }
+
+    /// Waits for the back end, and fails from now on if every member has.
+    pub(crate) fn watch(&mut self) -> Result<()> {
+        self.steppers.iter_mut().try_for_each(|stepper| stepper.listen(0))?;
+        self.last_watched = Instant::now();
+        self.note_faults()
+    }
+
+    fn note_faults(&mut self) -> Result<()> {
+        let mut faults = Vec::new();
+        for stepper in &mut self.steppers {
+            let own = stepper.blueprint.members().zip(&mut stepper.faults).zip(&stepper.retired);
+            faults.extend(
+                own.filter_map(|((member, fault), retired)| Some((member, fault.take().filter(|_| !retired)?))),
+            );
+        }
+        for (member, Fault { step, cause }) in faults {
+            // Under control a fault is known at once. Else the step is the clock's unit.
+            let back = if self.controller.is_some() { 0 } else { self.steppers[0].count.steps - step };
+            let time = Clock { units: self.clock.units.saturating_sub(back), ..self.clock }.now();
+            self.retire(member, time, cause.unwrap_or_else(|| self.blown_up(member, time)))?;
+        }
+        self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    /// Gives a member up. It is an error only if no other is left.
+    pub(super) fn retire(&mut self, member: usize, time: f64, error: Error) -> Result<()> {
+        let (batch, own) = self.places[member];
+        self.steppers[batch].retired[own] = true;
+        self.failures[member] = Some(Failure { time, error: error.clone() });
+        if self.steppers.iter().any(|stepper| stepper.retired.contains(&false)) {
+            return Ok(());
+        }
+        let last = || Error::run(format!("every member has failed. In {}, {error}", self.case.describe_member(member)));
+        Err(self.failure.get_or_insert(if self.places.len() > 1 { last() } else { error.clone() }).clone())
+    }
+
+    fn blown_up(&self, member: usize, time: f64) -> Error {
+        Error::run(format!(
+            "the solution blew up in the step from t = {}. Try a smaller time.step, such as {}; if it fails at the same time again, \
+             refine the grid, and check the equation's signs and that each function stays in its domain",
+            number(time),
+            number(step_limit::smaller_step(&self.case.form_of(member).0.problem)),
+        ))
+    }
+}
+
+fn collapsed(time: f64, shortest: f64) -> Error {
+    Error::run(format!(
+        "the solution blew up in the step from t = {}, where step control needs steps below {}. Refine the grid, and check the \
+         equation's signs and that each function stays in its domain; if such steps are right, set a smaller time.min_step",
+        number(time),
+        number(shortest),
+    ))
+}

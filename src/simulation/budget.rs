@@ -1,0 +1,94 @@
+//! What changes a quadratic Q, shell by shell. For the shells up to any one,
+//! dQ/dt = injection − dissipation − flux.
+
+use num_complex::Complex64;
+
+use super::snapshot::{Snapshot, Spectra};
+use crate::backend::stirring::Stirring;
+use crate::equation::linear::{Atom, Linear};
+use crate::equation::quadratic::{Amplitudes, Quadratic, shell_sums};
+use crate::grid::Run;
+
+impl Snapshot {
+    /// The rate of change of `quadratic` when each part changes at its `linear` terms in the fields, plus
+    /// each of `others`. An empty spectrum is zero.
+    fn change(&self, quadratic: &Quadratic, linear: &[Linear], others: &[(f64, &Spectra)]) -> Vec<f64> {
+        let kept = &self.case.0.problem.kept;
+        let is_still =
+            linear.iter().all(Linear::is_zero) && others.iter().all(|(_, spectra)| spectra.iter().all(Vec::is_empty));
+        let density = |run: &Run| {
+            let state = run.cut(&self.spectra);
+            let mut rates: Amplitudes = linear.iter().flat_map(|sum| sum.over(run, [&state])).collect();
+            for &(scale, spectra) in others {
+                for (rate, spectrum) in rates.iter_mut().zip(spectra) {
+                    rate.iter_mut()
+                        .zip(spectrum.iter().skip(run.first))
+                        .for_each(|(rate, other)| *rate += scale * other);
+                }
+            }
+            quadratic.change(run, &state, &rates)
+        };
+        shell_sums(kept, kept.runs().take_while(|_| !is_still), density)
+    }
+
+    /// The forcing of each part, but for its terms that are linear in the fields, and for white noise.
+    fn forces(&self) -> Spectra {
+        let (problem, mut sampler) = (&self.case.0.problem, self.sampler());
+        let sample = |sum: &Linear| match sum.partition(|atom, _| matches!(atom, Atom::Field(_))).1 {
+            rest if rest.is_zero() => Vec::new(),
+            rest => problem.kept.gather(&problem.grid().modes(1), sampler.spectrum(&rest)),
+        };
+        let mut forces: Spectra = problem.equation.forcing.iter().map(sample).collect();
+        for stirring in problem.stirrings.iter().filter(|stirring| stirring.seed.is_none()) {
+            let gain = stirring.gain_at(&problem.kept, &self.spectra);
+            for part in stirring.field.parts.clone() {
+                forces[part].resize(problem.kept.len(), Complex64::ZERO);
+                stirring
+                    .indices(&problem.kept)
+                    .for_each(|index| forces[part][index] += gain * self.spectra[part][index]);
+            }
+        }
+        forces
+    }
+
+    pub(super) fn dissipation(&self, quadratic: &Quadratic) -> Vec<f64> {
+        let losses: Vec<Linear> = self.case.0.problem.equation.damping.iter().map(|sum| sum.scaled(-1.0)).collect();
+        self.change(quadratic, &losses, &[])
+    }
+
+    /// White noise has no rate at an instant. It counts with its mean since the mark, or at the mark with the expected one.
+    pub(super) fn injection(&self, quadratic: &Quadratic) -> Vec<f64> {
+        let problem = &self.case.0.problem;
+        let mut shells = self.change(quadratic, &problem.equation.forcing, &[(1.0, &self.forces())]);
+        for (stirring, ledgers) in problem.white().zip(self.ledgers.chunks(2)) {
+            let rate = |(index, factor): (usize, f64)| match (
+                ledgers[0][index] - ledgers[1][index],
+                self.time - self.marked_at,
+            ) {
+                (_, 0.0) => factor * factor * Stirring::freedoms(&stirring.field),
+                (gain, elapsed) => (gain.re + gain.im) / elapsed,
+            };
+            let rates: Vec<f64> =
+                stirring.indices(&problem.kept).zip(stirring.band.iter().map(|own| own.factor)).map(rate).collect();
+            let density = |run: &Run| {
+                let weights = quadratic.weights(run, &stirring.field, self.spectra.len());
+                weights.iter().zip(&rates[run.first..]).map(|(weight, rate)| weight * rate).collect()
+            };
+            let own =
+                shell_sums(&problem.kept, problem.kept.runs_of(stirring.band.iter().map(|own| own.mode)), density);
+            shells.iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
+        }
+        shells
+    }
+
+    pub(super) fn flux(&self, quadratic: &Quadratic) -> Vec<f64> {
+        let equation = &self.case.0.problem.equation;
+        let linear: Vec<Linear> = (0..self.spectra.len()).map(|part| equation.beside_n(part)).collect();
+        let transfers = self.change(quadratic, &linear, &[(1.0, &self.rates), (-1.0, &self.forces())]);
+        let lose = |flux: &mut f64, transfer: f64| {
+            *flux -= transfer;
+            Some(*flux)
+        };
+        transfers.into_iter().scan(0.0, lose).collect()
+    }
+}

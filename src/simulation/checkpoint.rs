@@ -1,0 +1,99 @@
+//! All that a run needs to go on exactly as if it had not stopped.
+
+use super::Simulation;
+use super::clock::Clock;
+use super::control::Memory;
+use super::snapshot::{Delivery, Spectra};
+use crate::backend::stepper::Count;
+use crate::error::{Error, Result};
+use crate::text::format::number;
+
+pub(crate) struct Checkpoint {
+    /// The time reached, which may lie within the step after the clock's.
+    pub time: f64,
+    pub marked_at: f64,
+    pub clock: Clock,
+    pub count: Count,
+    pub memory: Memory,
+    pub members: Vec<Saved>,
+}
+
+pub(crate) struct Saved {
+    pub failed_at: Option<f64>,
+    /// What an implicit scheme's iteration has learnt.
+    pub iterations: usize,
+    pub peak: f64,
+    /// The state, its past levels and the ledgers, on the kept modes. A member that has failed has none.
+    pub arrays: Spectra,
+}
+
+/// A checkpoint whose arrays are on their way from the back end.
+pub(crate) struct ComingCheckpoint(Checkpoint, Delivery);
+
+impl ComingCheckpoint {
+    pub fn wait(self) -> Result<Checkpoint> {
+        let Self(mut checkpoint, delivery) = self;
+        checkpoint
+            .members
+            .iter_mut()
+            .zip(delivery.wait()?)
+            .for_each(|(saved, arrays)| saved.arrays = arrays.unwrap_or_default());
+        Ok(checkpoint)
+    }
+}
+
+impl Simulation {
+    pub(crate) fn send_checkpoint(&mut self) -> Result<ComingCheckpoint> {
+        self.watch()?;
+        let delivery = self.delivery(|stepper| stepper.copy_carried())?;
+        let saved = |(&(batch, own), &failed_at): (&(usize, usize), _)| {
+            let habit = &self.steppers[batch].habit;
+            Saved { failed_at, iterations: habit.iterations, peak: habit.peaks[own], arrays: Vec::new() }
+        };
+        let idle = || Memory { peaks: vec![0.0; self.places.len()], ..Memory::default() };
+        let checkpoint = Checkpoint {
+            time: self.time,
+            marked_at: self.marked_at,
+            clock: self.clock,
+            count: self.steppers[0].count,
+            memory: self.controller.as_ref().map_or_else(idle, |controller| controller.memory.clone()),
+            members: self.places.iter().zip(&delivery.failed_at).map(saved).collect(),
+        };
+        Ok(ComingCheckpoint(checkpoint, delivery))
+    }
+
+    /// The arrays that a checkpoint holds for each member.
+    pub(crate) fn carried_arrays(&self) -> usize {
+        self.steppers[0].carried_arrays()
+    }
+
+    /// Takes up a checkpoint of the same case, in a simulation that has not been started.
+    pub(crate) fn resume(&mut self, checkpoint: Checkpoint) -> Result<()> {
+        let Checkpoint { time, marked_at, clock, count, memory, members } = checkpoint;
+        (self.clock, self.time, self.marked_at) = (clock, clock.now(), marked_at);
+        self.steppers.iter_mut().try_for_each(|stepper| stepper.set_count(count))?;
+        for (member, Saved { failed_at, iterations, peak, arrays }) in members.into_iter().enumerate() {
+            let (batch, own) = self.places[member];
+            let stepper = &mut self.steppers[batch];
+            (stepper.habit.iterations, stepper.habit.peaks[own]) = (iterations, peak);
+            match failed_at {
+                None => stepper.write_carried(own, arrays)?,
+                Some(time) => {
+                    self.retire(member, time, Error::run(format!("it failed in the step from t = {}", number(time))))?
+                }
+            }
+        }
+        if let Some(controller) = &mut self.controller {
+            controller.memory = memory;
+            // The output may have another cadence now.
+            let own = controller.clock(&self.case, clock.now(), clock.step());
+            if own.unit != clock.unit {
+                self.change_step(own)?;
+            }
+        }
+        self.advance_to(time)?;
+        self.steppers.iter_mut().for_each(|stepper| stepper.evaluations = 0);
+        (self.steps, self.rejections, self.step_changes) = (0, 0, 0);
+        Ok(())
+    }
+}

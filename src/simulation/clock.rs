@@ -1,0 +1,114 @@
+//! The time of the last whole step. It is counted, so rounding does not add up.
+//!
+//! A step is a unit of time over a divisor: 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, …, the rungs. A
+//! rung is taken only where its steps end on the unit's end. So output times need no steps of their own, and
+//! the few sizes of step can keep their weights. A fixed step is the unit itself.
+
+const OCTAVES: u32 = 54;
+/// Every divisor divides this many ticks, which make a unit.
+const TICKS: u64 = 420 << OCTAVES;
+const LAST_RUNG: u32 = 6 + 4 * OCTAVES;
+/// A step that is asked for is on its rung, however it rounds.
+const SLACK: f64 = 1.0 + 1e-12;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Clock {
+    pub origin: f64,
+    pub unit: f64,
+    /// Since the origin.
+    pub units: u64,
+    pub ticks: u64,
+    pub rung: u32,
+}
+
+fn divisor(rung: u32) -> u64 {
+    rung.checked_sub(3).map_or(u64::from(rung) + 1, |above| (4 + u64::from(above % 4)) << (above / 4))
+}
+
+impl Clock {
+    /// With the longest step up to `step`.
+    pub fn new(origin: f64, unit: f64, step: f64) -> Self {
+        let clock = Self { origin, unit, units: 0, ticks: 0, rung: 0 };
+        Self { rung: clock.rung_within(step), ..clock }
+    }
+
+    /// Whether it can be a clock's state. One from a file may not.
+    pub fn is_sound(&self) -> bool {
+        self.rung <= LAST_RUNG
+            && self.ticks < TICKS
+            && self.fits(self.rung)
+            && self.unit > 0.0
+            && self.now().is_finite()
+    }
+
+    pub fn now(&self) -> f64 {
+        self.origin + (self.units as f64 + self.ticks as f64 / TICKS as f64) * self.unit
+    }
+
+    pub fn step(&self) -> f64 {
+        self.step_of(self.rung)
+    }
+
+    pub fn shortest_step(&self) -> f64 {
+        self.step_of(LAST_RUNG)
+    }
+
+    fn step_of(&self, rung: u32) -> f64 {
+        self.unit / divisor(rung) as f64
+    }
+
+    /// One step on.
+    pub fn next(&self) -> Self {
+        let ticks = self.ticks + TICKS / divisor(self.rung);
+        Self { units: self.units + ticks / TICKS, ticks: ticks % TICKS, ..*self }
+    }
+
+    fn fits(&self, rung: u32) -> bool {
+        self.ticks.is_multiple_of(TICKS / divisor(rung))
+    }
+
+    fn rung_within(&self, longest: f64) -> u32 {
+        (0..LAST_RUNG).find(|&rung| self.step_of(rung) <= longest * SLACK).unwrap_or(LAST_RUNG)
+    }
+
+    /// Whether the next longer step is at most `longest`.
+    pub fn may_grow_within(&self, longest: f64) -> bool {
+        self.rung > 0 && self.step_of(self.rung - 1) <= longest * SLACK
+    }
+
+    /// With the longest step up to `longest` that can be taken now. Half the present one always can.
+    pub fn within(&self, longest: f64) -> Self {
+        Self {
+            rung: (self.rung_within(longest)..=LAST_RUNG).find(|&rung| self.fits(rung)).unwrap_or(self.rung),
+            ..*self
+        }
+    }
+
+    /// The same, if that needs no shorter step than the rungs do anyway.
+    pub fn just_within(&self, longest: f64) -> Option<Self> {
+        Some(self.within(longest)).filter(|clock| clock.rung == self.rung_within(longest))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded(200))]
+
+        #[test]
+        fn steps_end_on_every_unit_however_they_change(wishes in prop::collection::vec(1e-3..2.0f64, 300)) {
+            let (mut clock, mut sum) = (Clock::new(0.0, 0.7, 0.01), 0.0);
+            for wish in wishes {
+                let before = clock.within(wish);
+                prop_assert!(before.step() <= wish * SLACK && before.step() >= clock.step().min(wish / 2.0) / SLACK);
+                (clock, sum) = (before.next(), sum + before.step());
+                prop_assert!(clock.is_sound() && (clock.units == before.units || clock.ticks == 0));
+                prop_assert!((clock.now() - sum).abs() < 1e-14 * sum);
+            }
+        }
+    }
+}

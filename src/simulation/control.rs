@@ -1,0 +1,159 @@
+//! Chooses the step, from each member's speed and estimated error.
+
+use super::clock::Clock;
+use super::field::largest;
+use super::step_limit;
+use crate::backend::device::Report;
+use crate::backend::problem::Control;
+use crate::case::Case;
+use crate::equation::fields::Fields;
+
+/// A new step is at most this share of the longest that would pass, and one above `CLOSE` is shortened.
+const SAFETY: f64 = 0.85;
+const CLOSE: f64 = 0.95;
+/// An attempt that is far too long tells little, so the next is at least this share of it.
+const DEEPEST_CUT: f64 = 1.0 / 16.0;
+/// The steps that must have had room for a longer one, unless it is twice as long.
+const PATIENCE: u64 = 16;
+/// A field below this share of the largest so far has its error measured against that share.
+const FAINT: f64 = 1e-3;
+/// Steps this far below the longest so far, or below what most members could take, may last this long.
+const CRAWLING: [f64; 2] = [1e-6, 1e-4];
+const LONGEST_CRAWL: u64 = 1000;
+/// With nothing else to bound the step, a run takes at least this many.
+const FEWEST_STEPS: f64 = 10.0;
+
+/// What the controller carries from step to step.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Memory {
+    /// The steps in a row that had room for a longer one, and that crawled.
+    pub spare: u64,
+    pub crawled: u64,
+    pub longest: f64,
+    /// Each member's largest mode so far.
+    pub peaks: Vec<f64>,
+}
+
+/// What an attempt showed of one member.
+#[derive(Clone, Copy)]
+pub(super) struct Demand {
+    pub member: usize,
+    /// The longest step that would have passed.
+    pub longest: f64,
+    size: f64,
+}
+
+pub(super) struct Controller {
+    control: Control,
+    order: f64,
+    /// The steps that fill a history.
+    levels: u64,
+    first: f64,
+    cap: f64,
+    pub memory: Memory,
+}
+
+impl Controller {
+    pub fn new(case: &Case, control: Control) -> Self {
+        let (problem, schedule) = (&case.0.problem, case.0.schedule);
+        let default = Some((schedule.end - schedule.start) / FEWEST_STEPS).filter(|&step| step > 0.0);
+        let stable =
+            case.forms().filter_map(|form| step_limit::longest_stable(&form.0.problem)).map(|step| SAFETY * step);
+        let cap = stable.chain(control.longest.or(schedule.interval()).or(default)).fold(f64::INFINITY, f64::min);
+        Self {
+            control,
+            order: problem.scheme.order() as f64,
+            levels: problem.scheme.program().starting_steps() as u64,
+            first: problem.step.min(cap),
+            cap,
+            memory: Memory { peaks: vec![0.0; case.members()], ..Memory::default() },
+        }
+    }
+
+    /// The clock of `case` from `origin` on, with a first step of up to `step`.
+    pub fn clock(&self, case: &Case, origin: f64, step: f64) -> Clock {
+        const LEAP: f64 = (1 << 20) as f64;
+        let is_within_reach = |unit: &f64| *unit <= LEAP * LEAP * self.cap;
+        let unit = case.0.schedule.interval().or(self.control.longest).filter(is_within_reach).unwrap_or_else(|| {
+            let mut units = std::iter::successors(Some(LEAP * case.0.problem.step), |unit| Some(LEAP * unit));
+            units.find(|&unit| unit >= self.cap).filter(is_within_reach).unwrap_or(self.cap).min(f64::MAX)
+        });
+        Clock::new(origin, unit, step.min(self.cap))
+    }
+
+    /// `report` is that of an attempt at `step`, if nothing went wrong in it.
+    pub fn demand(&self, member: usize, report: Option<&Report>, fields: &Fields, step: f64) -> Demand {
+        let Some(report) = report else { return Demand { member, longest: step / 4.0, size: 0.0 } };
+        let (mut longest, mut size) = (self.control.cfl.map_or(f64::INFINITY, |cfl| cfl / report.speed), 0.0);
+        if let Some(tolerance) = self.control.tolerance {
+            let of = |kind: usize, parts: std::ops::Range<usize>| {
+                largest(report.changes[kind * fields.parts()..][parts].iter().map(|change| change.size))
+            };
+            let ([error, after, before], all) = ([0, 1, 2], 0..fields.parts());
+            let earlier = of(before, all.clone()).max(self.memory.peaks[member]);
+            size = of(after, all).max(earlier);
+            let relative = largest(fields.declared.iter().map(|field| {
+                let [error, after, before] = [error, after, before].map(|kind| of(kind, field.parts.clone()));
+                if error == 0.0 { 0.0 } else { error / after.max(before).max(FAINT * size) }
+            }));
+            // From rest there is nothing to be relative to, and a step this short gains too little to matter.
+            let harmless = if earlier == 0.0 { tolerance.sqrt() * self.reference() } else { 0.0 };
+            let own = step * (tolerance / relative).powf(self.order.recip());
+            longest = if own.is_nan() || longest.is_nan() { f64::NAN } else { longest.min(own.max(harmless)) };
+        }
+        Demand { member, longest: longest.max(DEEPEST_CUT * step), size }
+    }
+
+    fn reference(&self) -> f64 {
+        self.memory.longest.max(self.first)
+    }
+
+    fn crawling_step(&self, demands: &[Demand]) -> f64 {
+        let mut steps: Vec<f64> = demands.iter().map(|demand| demand.longest.min(self.memory.longest)).collect();
+        let middle = steps.len() / 2;
+        let usual = if middle > 0 { *steps.select_nth_unstable_by(middle, f64::total_cmp).1 } else { 0.0 };
+        (CRAWLING[0] * self.memory.longest).max(CRAWLING[1] * usual)
+    }
+
+    /// A member that needs a step below this has failed.
+    pub fn shortest(&self, demands: &[Demand], clock: &Clock) -> f64 {
+        let resolved = (1e-14 * clock.now().abs().max(self.reference())).max(64.0 * clock.shortest_step());
+        let is_stuck = self.memory.crawled >= LONGEST_CRAWL;
+        resolved.max(self.control.shortest.unwrap_or_else(|| if is_stuck { self.crawling_step(demands) } else { 0.0 }))
+    }
+
+    /// The clock to try again with, unless the attempt has passed.
+    pub fn reject(&mut self, demands: &[Demand], clock: &Clock) -> Option<Clock> {
+        let longest = shared(demands);
+        (longest < clock.step()).then(|| {
+            self.memory.spare = 0;
+            clock.within(SAFETY * longest)
+        })
+    }
+
+    /// The clock to go on with after a step that has passed, and that `clock` has counted.
+    pub fn accept(&mut self, demands: &[Demand], clock: Clock) -> Clock {
+        let (step, longest) = (clock.step(), shared(demands));
+        let room = (SAFETY * longest).min(self.cap);
+        self.memory.crawled = if step < self.crawling_step(demands) { self.memory.crawled + 1 } else { 0 };
+        self.memory.spare = if clock.may_grow_within(room) { self.memory.spare + 1 } else { 0 };
+        self.memory.longest = self.memory.longest.max(step);
+        demands.iter().for_each(|demand| self.memory.peaks[demand.member] = demand.size);
+        // A history is extrapolated to a longer step, which is sound only so far, and once it has been renewed.
+        let (growth, patience) =
+            (if self.levels > 0 { 2.0 } else { 8.0 }, if room >= 2.0 * step { self.levels + 2 } else { PATIENCE });
+        let next = match () {
+            () if step > CLOSE * longest => clock.just_within(room).unwrap_or(clock),
+            () if self.memory.spare >= patience => clock.just_within(room.min(growth * step)).unwrap_or(clock),
+            () => clock,
+        };
+        if next.rung != clock.rung {
+            self.memory.spare = 0;
+        }
+        next
+    }
+}
+
+fn shared(demands: &[Demand]) -> f64 {
+    demands.iter().map(|demand| demand.longest).fold(f64::INFINITY, f64::min)
+}

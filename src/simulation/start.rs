@@ -1,0 +1,145 @@
+//! Sets a simulation up: its back end, and its members' initial fields.
+
+use std::collections::HashMap;
+use std::time::Instant;
+
+use super::clock::Clock;
+use super::control::Controller;
+use super::{Simulation, step_limit};
+use crate::backend::blueprint::Blueprint;
+use crate::backend::problem::Problem;
+use crate::backend::select::{Options, Selection};
+use crate::case::Case;
+use crate::case::initial::Starting;
+use crate::error::{Error, Result};
+
+/// At constant power, a band must start with at least this share of what one step puts in.
+const LEAST_IN_BAND: f64 = 1e-3;
+
+impl Case {
+    pub(crate) fn blueprints(&self) -> Vec<Blueprint> {
+        Blueprint::batches(self.forms().map(|form| form.0.problem.clone()), self.seeds())
+    }
+
+    /// The back end that `options` ask for, if it can take this case.
+    pub(crate) fn select(&self, options: &Options) -> Result<Selection> {
+        Selection::new(self.blueprints(), options, &self.0.size_place)
+    }
+
+    /// An upper estimate of the f64 grids that the host holds at once for set-up and output.
+    pub(crate) fn host_grids(&self) -> usize {
+        let problem = &self.0.problem;
+        let copies = 2.max(1 + problem.scheme.program().past().count()) as f64;
+        let share = 2.0 * problem.kept.len() as f64 / problem.grid().points() as f64;
+        let spectra = (copies * share * (self.members() * problem.equation.fields.parts()) as f64).ceil() as usize;
+        4 + spectra.max(2 * problem.equation.fields.parts()) + problem.equation.graph.transformed_nodes()
+    }
+
+    /// Tries the formulas that the run will need, and gives what is worth a warning.
+    fn try_formulas(&self) -> Result<Vec<String>> {
+        let (problem, schedule) = (&*self.0.problem, self.0.schedule);
+        let mut warnings = self.0.warnings.clone();
+        warnings.extend(step_limit::warning(self));
+        problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().modes(1)))?;
+        for forcing in &self.0.forcing {
+            // A forcing may well be zero at the start, so a later time is tried too.
+            let later = schedule.start + std::f64::consts::FRAC_1_PI * (schedule.end - schedule.start);
+            let (_, warning) = forcing.spectra(problem, schedule.start)?;
+            warnings.extend(warning.or_else(|| forcing.spectra(problem, later).ok()?.1));
+        }
+        self.0.exact.iter().try_for_each(|exact| exact.values(problem, schedule.end).map(drop))?;
+        Ok(warnings)
+    }
+
+    /// Adds the member to an error's message, where members have different parameters.
+    fn blame(&self, member: usize, error: Error) -> Error {
+        if self.forms().count() == 1 { error } else { error.within(&self.describe_member(member)) }
+    }
+}
+
+impl Simulation {
+    /// Sets up `case` at its start time.
+    ///
+    /// # Errors
+    /// If the back end cannot take the case, memory is short, or an initial field is not finite or
+    /// cannot be read.
+    pub fn new(case: &Case, options: &Options) -> Result<Self> {
+        Self::open(case, case.select(options)?)
+    }
+
+    pub(crate) fn open(case: &Case, selection: Selection) -> Result<Self> {
+        let mut simulation = Self::blank(case, selection)?;
+        simulation.start().map(|()| simulation)
+    }
+
+    /// With every field zero.
+    pub(crate) fn blank(case: &Case, selection: Selection) -> Result<Self> {
+        selection.check_memory(case.host_grids(), &case.0.size_place)?;
+        let mut warnings = Vec::new();
+        for (number, form) in case.forms().enumerate() {
+            add_new(&mut warnings, form.try_formulas().map_err(|error| case.blame(number * case.seeds(), error))?);
+        }
+        let Problem { start, step, control, .. } = *case.0.problem;
+        let controller = control.map(|control| Controller::new(case, control));
+        let clock =
+            controller.as_ref().map_or(Clock::new(start, step, step), |controller| controller.clock(case, start, step));
+        let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
+        let (steppers, mut places) = (selection.open(clock.step())?, vec![(0, 0); case.members()]);
+        for (batch, stepper) in steppers.iter().enumerate() {
+            stepper.blueprint.members().enumerate().for_each(|(own, member)| places[member] = (batch, own));
+        }
+        Ok(Self {
+            case: case.clone(),
+            steppers,
+            failures: vec![None; places.len()],
+            places,
+            backend,
+            adapter,
+            clock,
+            controller,
+            is_verified: false,
+            time: start,
+            marked_at: start,
+            steps: 0,
+            rejections: 0,
+            step_changes: 0,
+            snapshots: None,
+            last_watched: Instant::now(),
+            failure: None,
+            warnings,
+        })
+    }
+
+    /// Gives each member its initial fields.
+    pub(crate) fn start(&mut self) -> Result<()> {
+        let mut starting = Starting { members: self.places.len(), seeds: self.case.seeds(), arrays: HashMap::new() };
+        for (member, &(batch, own)) in self.places.iter().enumerate() {
+            let (form, mut warnings) = (&self.case.form_of(member).0, Vec::new());
+            let spectra = form.initial.spectra(&form.problem, member, &mut starting, &mut warnings);
+            let spectra = spectra.map_err(|error| self.case.blame(member, error))?;
+            add_new(&mut self.warnings, warnings);
+            for stirring in form.problem.stirrings.iter().filter(|stirring| stirring.seed.is_none()) {
+                let gain = stirring.gain_at(&form.problem.kept, &spectra);
+                if gain == 0.0 || 2.0 * gain * self.clock.step() * LEAST_IN_BAND > 1.0 {
+                    return Err(stirring.place.error(format!(
+                        "forcing at constant power amplifies what is in its band, and the initial `{}` has next to nothing there; \
+                         start from a field that has, or force with `random`",
+                        stirring.field.name
+                    )));
+                }
+            }
+            spectra
+                .into_iter()
+                .enumerate()
+                .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
+        }
+        Ok(())
+    }
+}
+
+/// Members would else repeat a warning, each with its own figures.
+fn add_new(known: &mut Vec<String>, warnings: Vec<String>) {
+    let words = |warning: &String| -> String { warning.chars().filter(|c| c.is_alphabetic() && *c != 'e').collect() };
+    let earlier: Vec<String> = known.iter().map(words).collect();
+    known.extend(warnings.into_iter().filter(|warning| !earlier.contains(&words(warning))));
+}
