@@ -16,6 +16,8 @@ pub(super) struct Form {
     pub problem: Arc<Problem>,
     pub compiler: Compiler,
     pub main: Compiled,
+    /// The same without its first evaluation, once it is loaded. It has the same tables.
+    pub lean: Option<Compiled>,
     /// Evaluates N, and no more.
     pub rate: Compiled,
 }
@@ -71,7 +73,14 @@ impl Blueprint {
         layout.tables.extend(problem.filter.map(|_| TableKind::Real));
         let quadratics = compiler.quadratics(&problem, layout.tables.len());
         layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
-        let form = Form { number, rate: compiler.compile(&problem, &rate, problem.step, 0), problem, compiler, main };
+        let form = Form {
+            number,
+            rate: compiler.compile(&problem, &rate, problem.step, 0),
+            problem,
+            compiler,
+            main,
+            lean: None,
+        };
         let (rate, saved) = (Register(rate.registers - 1), Register(registers));
         Self { layout, forms: vec![form], program, quadratics, filter_table, rate, saved }
     }

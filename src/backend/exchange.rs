@@ -12,6 +12,7 @@ impl Stepper {
     /// Sets a part of a member's state, on its kept modes. The history then begins afresh.
     pub fn write(&mut self, member: usize, part: usize, spectrum: Vec<Complex64>) -> Result<()> {
         (self.count.levels, self.is_aside, self.needs_projection, self.habit.peaks[member]) = (0, false, true, 0.0);
+        self.has_rate = false;
         self.put(member, self.blueprint.forms[0].compiler.array(STATE, part), spectrum)
     }
 
@@ -27,7 +28,7 @@ impl Stepper {
         let ledgers = self.blueprint.forms[0].compiler.ledgers().flat_map(|ledger| [ledger.sums, ledger.mark]);
         let mut arrays: Vec<usize> = self.arrays(STATE).chain(ledgers).collect();
         if let Some(time) = time {
-            self.stamp(Which::Rate, time);
+            self.stamp(Which::Rate, [time; 2]);
             self.run(Which::Rate, |compiled| &compiled.passes)?;
             arrays.extend(self.arrays(self.blueprint.rate));
         }

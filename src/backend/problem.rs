@@ -61,6 +61,13 @@ impl Problem {
         }
     }
 
+    /// `whole_step` for when N is known from the step before, if that can be. A kick or a filter
+    /// changes the state in between, and `cfl` needs the evaluation for its speed.
+    pub fn lean_step(&self, whole: &Program) -> Option<Program> {
+        let is_kept = self.filter.is_none() && self.white().count() == 0 && self.control?.cfl.is_none();
+        whole.ahead.filter(|_| is_kept).map(|_| whole.without_first_evaluation())
+    }
+
     pub fn stride(&self, variant: Variant) -> Stride {
         let Stride { program, stretch } = self.scheme.stride(variant);
         Stride { program: if variant == Variant::Starting(1.0) { self.whole_step(program) } else { program }, stretch }

@@ -42,6 +42,7 @@ pub(crate) struct Count {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Which {
     Main,
+    Lean,
     Side,
     Rate,
 }
@@ -67,6 +68,8 @@ pub(crate) struct Stepper {
     /// What ends a whole step and a side step: the filter, and kicks.
     closing: [Vec<Pass>; 2],
     pub(super) is_aside: bool,
+    /// Whether the newest level of the history holds N already.
+    pub(super) has_rate: bool,
     /// The components of a solenoidal field may have been written one by one.
     pub(super) needs_projection: bool,
     /// One for each member.
@@ -83,6 +86,7 @@ fn pick<'a>(form: &'a Form, running: &'a Running, which: Which) -> &'a Compiled 
     match (which, &running.side) {
         (Which::Side, Some(side)) => side,
         (Which::Rate, _) => &form.rate,
+        (Which::Lean, _) if let Some(lean) = &form.lean => lean,
         _ => &form.main,
     }
 }
@@ -114,6 +118,7 @@ impl Stepper {
             habit,
             count: Count { step, steps: 0, levels: 0 },
             is_aside: false,
+            has_rate: false,
             needs_projection: false,
             reports: vec![Report::default(); members],
             faults: vec![None; members],
@@ -141,13 +146,13 @@ impl Stepper {
         self.count.levels >= self.blueprint.program.starting_steps() as u64
     }
 
-    /// Takes the step from `time`, for `accept` or `retreat` to follow.
-    pub fn attempt(&mut self, time: f64) -> Result<()> {
+    /// Takes the step between these `times`, for `accept` or `retreat` to follow.
+    pub fn attempt(&mut self, times: [f64; 2]) -> Result<()> {
         self.settle()?;
         let averages = self.problem().average_every.is_some_and(|every| self.count.levels.is_multiple_of(every));
         let variant =
             if self.is_started() { averages.then_some(Variant::Averaging) } else { Some(Variant::Starting(1.0)) };
-        self.attempted = self.take(variant, time)?;
+        self.attempted = self.take(variant, times)?;
         Ok(())
     }
 
@@ -160,7 +165,9 @@ impl Stepper {
 
     pub fn accept(&mut self) -> Result<()> {
         let Blueprint { forms, program, .. } = &self.blueprint;
-        for (first, second) in program.shifts() {
+        self.has_rate = forms[0].lean.is_some() && self.attempted != Which::Side;
+        let reused = program.ahead.filter(|_| self.has_rate).map(|ahead| (ahead, program.histories[0].registers[0]));
+        for (first, second) in program.shifts().chain(reused) {
             let [first, second] = [first, second].map(|register| forms[0].compiler.arrays(register));
             first.zip(second).for_each(|(first, second)| self.device.swap(first, second));
         }
@@ -184,7 +191,7 @@ impl Stepper {
         if !self.is_started() {
             self.count.levels = 0;
         } else if self.blueprint.program.starting_steps() > 0 {
-            self.take(Some(Variant::Respacing(step / self.count.step)), time)?;
+            self.take(Some(Variant::Respacing(step / self.count.step)), [time; 2])?;
         }
         self.count.step = step;
         self.load_main()
@@ -198,7 +205,7 @@ impl Stepper {
         self.is_aside = true;
         self.take(
             Some(if self.is_started() { Variant::Partial(fraction) } else { Variant::Starting(fraction) }),
-            time,
+            [time; 2],
         )?;
         self.close(Some(fraction))
     }
@@ -233,6 +240,9 @@ impl Stepper {
         let (began, Blueprint { forms, program, .. }) = (Instant::now(), &mut self.blueprint);
         for (index, (form, running)) in forms.iter_mut().zip(&mut self.running).enumerate() {
             form.main = form.compiler.compile(&form.problem, program, self.count.step, form.main.first_table);
+            let lean = form.problem.lean_step(program);
+            form.lean =
+                lean.map(|lean| form.compiler.compile(&form.problem, &lean, self.count.step, form.main.first_table));
             running
                 .weights
                 .load(&form.problem, &form.main, &mut |table, values| self.device.set_table(index, table, values))?;
@@ -267,7 +277,7 @@ impl Stepper {
         ) {
             (Which::Side, Some(side)) => (side, scalars),
             (Which::Rate, _) => (&mut form.rate, scalars),
-            _ => (&mut form.main, scalars),
+            _ => (form.lean.as_mut().filter(|_| which == Which::Lean).unwrap_or(&mut form.main), scalars),
         })
     }
 
@@ -285,23 +295,30 @@ impl Stepper {
         self.device.run(&|_| &passes, self.count.steps)
     }
 
-    /// Works out the functions of time, for a program that begins at `time`.
-    pub(super) fn stamp(&mut self, which: Which, time: f64) {
+    /// Works out the functions of time. An estimate's N at the `end` must be the very one that a restart would find.
+    pub(super) fn stamp(&mut self, which: Which, [time, end]: [f64; 2]) {
         for (Compiled { passes, repeated, estimate, step, .. }, scalars) in self.each(which) {
-            for transform in
-                [passes, repeated, estimate].into_iter().flatten().filter_map(|pass| pass.transform.as_mut())
-            {
-                transform.scalars.copy_from_slice(scalars[transform.stage].at(time + transform.time * *step));
+            for (list, last) in [(passes, time + *step), (repeated, time + *step), (estimate, end)] {
+                for transform in list.iter_mut().filter_map(|pass| pass.transform.as_mut()) {
+                    let own = if transform.time == 1.0 { last } else { time + transform.time * *step };
+                    transform.scalars.copy_from_slice(scalars[transform.stage].at(own));
+                }
             }
         }
     }
 
-    fn take(&mut self, variant: Option<Variant>, time: f64) -> Result<Which> {
+    fn take(&mut self, variant: Option<Variant>, [time, end]: [f64; 2]) -> Result<Which> {
         if let Some(variant) = variant.filter(|&variant| self.side != Some(variant)) {
             self.load_side(variant)?;
         }
-        let which = if variant.is_some() { Which::Side } else { Which::Main };
-        self.stamp(which, time);
+        let which = if variant.is_some() {
+            Which::Side
+        } else if self.has_rate {
+            Which::Lean
+        } else {
+            Which::Main
+        };
+        self.stamp(which, [time, end]);
         self.learnt.iterations = self.habit.iterations;
         self.learnt.peaks.copy_from_slice(&self.habit.peaks);
         self.reports.iter_mut().for_each(|report| report.speed = 0.0);

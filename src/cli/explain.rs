@@ -30,6 +30,7 @@ impl Explain {
         }
         let problem = &case.0.problem;
         let (to_grid, to_modes) = problem.equation.plan.transforms();
+        let whole = problem.whole_step(problem.scheme.program());
         let mut lines = vec![outline(&case), String::new()];
         lines.extend(problem.equation.describe());
         lines.extend(problem.stirrings.iter().map(|Stirring { field, seed, band, .. }| {
@@ -45,7 +46,7 @@ impl Explain {
         lines.extend([
             String::new(),
             format!("transforms per evaluation: {} ({to_grid} to the grid, {to_modes} back)", to_grid + to_modes),
-            format!("evaluations per step: {}", problem.whole_step(problem.scheme.program()).cost()),
+            format!("evaluations per step: {}", problem.lean_step(&whole).unwrap_or(whole).cost()),
             format!("kept modes: {}", problem.kept),
             format!("back end: {selection}"),
             format!(

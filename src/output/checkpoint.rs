@@ -20,8 +20,8 @@ use crate::text::Place;
 
 /// Every version released must stay readable.
 const VERSION: i64 = 1;
-const REALS: [&str; 6] = ["time", "marked_at", "origin", "unit", "step", "longest_step"];
-const COUNTS: [&str; 7] = ["units", "ticks", "rung", "steps", "levels", "spare", "crawled"];
+const REALS: [&str; 7] = ["time", "marked_at", "origin", "unit", "step", "longest_step", "barrier"];
+const COUNTS: [&str; 8] = ["units", "ticks", "rung", "steps", "levels", "spare", "crawled", "setbacks"];
 const OF_MEMBERS: [&str; 4] = ["failed_at", "iterations", "iteration_peak", "peak"];
 
 pub(crate) fn path_beside(output: &Path) -> PathBuf {
@@ -65,9 +65,18 @@ fn fill(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Result<()> {
     set(file, "checksum", checksum(members))?;
     set_text(file, "program_version", env!("CARGO_PKG_VERSION"))?;
     set_text(file, "case", &case.to_string())?;
-    let reals = [*time, *marked_at, clock.origin, clock.unit, count.step, memory.longest];
+    let reals = [*time, *marked_at, clock.origin, clock.unit, count.step, memory.longest, memory.barrier];
     REALS.into_iter().zip(reals).try_for_each(|(name, value)| set(file, name, value))?;
-    let counts = [clock.units, clock.ticks, clock.rung.into(), count.steps, count.levels, memory.spare, memory.crawled];
+    let counts = [
+        clock.units,
+        clock.ticks,
+        clock.rung.into(),
+        count.steps,
+        count.levels,
+        memory.spare,
+        memory.crawled,
+        memory.setbacks,
+    ];
     COUNTS.into_iter().zip(counts).try_for_each(|(name, value)| set(file, name, value))?;
     for (index, name) in OF_MEMBERS.into_iter().enumerate() {
         let of = |(saved, &peak): (&Saved, &f64)| {
@@ -125,10 +134,12 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
         .iter()
         .zip(&mut counts)
         .try_for_each(|(name, value)| file.attr(name)?.read_scalar().map(|own| *value = own))?;
-    let ([time, marked_at, origin, unit, step, longest], [units, ticks, rung, steps, levels, spare, crawled]) =
-        (reals, counts);
+    let (
+        [time, marked_at, origin, unit, step, longest, barrier],
+        [units, ticks, rung, steps, levels, spare, crawled, setbacks],
+    ) = (reals, counts);
     let clock = Clock { origin, unit, units, ticks, rung: rung.try_into().unwrap_or(u32::MAX) };
-    let is_counted = [units, steps, levels, spare, crawled].iter().all(|&count| count < 1 << 62);
+    let is_counted = [units, steps, levels, spare, crawled, setbacks].iter().all(|&count| count < 1 << 62);
     if !(is_counted && clock.is_sound() && clock.step() == step && (time - clock.now()).abs() <= 2.0 * step) {
         return Err(damaged("its times do not agree"));
     }
@@ -149,6 +160,6 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
     if checksum(&members) != file.attr("checksum")?.read_scalar::<u32>()? {
         return Err(damaged("its values do not match their checksum"));
     }
-    let memory = Memory { spare, crawled, longest, peaks: lists.swap_remove(3) };
+    let memory = Memory { spare, crawled, longest, barrier, setbacks, peaks: lists.swap_remove(3) };
     Ok(Checkpoint { time, marked_at, clock, count: Count { step, steps, levels }, memory, members })
 }

@@ -68,6 +68,8 @@ pub(crate) struct Program {
     pub before: Option<Register>,
     pub estimate: Vec<Operation>,
     pub error: Option<Register>,
+    /// Where the estimate leaves N at the end of the step, if that is what the next step begins with.
+    pub ahead: Option<Register>,
 }
 
 impl Program {

@@ -1,6 +1,6 @@
 //! What a program needs when its step varies: deeper histories, their respacing, and an error estimate.
 
-use super::program::{Held, Operation, Program, Register, STATE, Sample};
+use super::program::{Held, Operation, Part, Program, Register, STATE, Sample};
 use super::weight::{exp, interpolation, quadrature};
 
 /// Where a fourth-order Runge–Kutta step samples N once more, as Zonneveld's (1964) does.
@@ -54,6 +54,11 @@ impl Program {
         self
     }
 
+    /// The same step, when the last one's `ahead` has become the newest level of its history.
+    pub fn without_first_evaluation(&self) -> Self {
+        Self { operations: self.operations[1..].to_vec(), ..self.clone() }
+    }
+
     /// The step with N a polynomial through `order` samples, less that with one sample fewer. It is of
     /// the size of Δt to the order, so the error of the whole run goes with the tolerance.
     fn add_estimate(&mut self, order: usize, before: Register) -> Register {
@@ -63,13 +68,23 @@ impl Program {
                 let extra = self.sample_within(&samples, before);
                 samples.insert(samples.len() - 1, extra);
             }
-            let nodes: Vec<f64> = samples[..order].iter().map(|sample| sample.time).collect();
+            let times =
+                |samples: &[Sample]| -> Vec<f64> { samples[..order].iter().map(|sample| sample.time).collect() };
+            let weight = quadrature(&times(&samples), 1.0).remove(order - 1);
+            // Past values alone would not show what begins within the step, so the misfit is taken one step on.
+            if samples.iter().all(|sample| sample.time <= 0.0) {
+                let (ahead, is_split) = (self.register(), self.samples.len() > 1);
+                self.evaluate_part(if is_split { Part::Explicit } else { Part::Whole }, ahead, STATE, 1.0);
+                self.ahead = Some(ahead).filter(|_| !is_split);
+                samples.insert(0, Sample::of(1.0, ahead));
+            }
+            let nodes = times(&samples);
             let factors = interpolation(&nodes[..order - 1], nodes[order - 1]).into_iter().chain([-1.0]);
             let scaled = |(factor, sample): (f64, &Sample)| {
                 sample.terms.iter().map(|&(share, register)| ((factor * share).into(), register)).collect::<Vec<_>>()
             };
             let misfit = self.combine(factors.zip(&samples).flat_map(scaled));
-            terms.push((quadrature(&nodes, 1.0).remove(order - 1), misfit));
+            terms.push((weight, misfit));
         }
         self.combine(terms)
     }

@@ -102,7 +102,7 @@ impl Simulation {
     fn attempt(&mut self) -> Result<Vec<Demand>> {
         loop {
             let clock = self.clock;
-            self.steppers.iter_mut().try_for_each(|stepper| stepper.attempt(clock.now()))?;
+            self.steppers.iter_mut().try_for_each(|stepper| stepper.attempt([clock.now(), clock.next().now()]))?;
             let Some(controller) = &self.controller else { return Ok(Vec::new()) };
             let (mut demands, mut causes) = (Vec::new(), Vec::new());
             for stepper in &mut self.steppers {

@@ -1,5 +1,7 @@
 //! Chooses the step, from each member's speed and estimated error.
 
+use std::cmp::Ordering;
+
 use super::clock::Clock;
 use super::field::largest;
 use super::step_limit;
@@ -15,6 +17,8 @@ const CLOSE: f64 = 0.95;
 const DEEPEST_CUT: f64 = 1.0 / 16.0;
 /// The steps that must have had room for a longer one, unless it is twice as long.
 const PATIENCE: u64 = 16;
+/// An instability shows only after a while, so the wait before a step that has failed doubles, up to this often.
+const MOST_SETBACKS: u64 = 7;
 /// A field below this share of the largest so far has its error measured against that share.
 const FAINT: f64 = 1e-3;
 /// Steps this far below the longest so far, or below what most members could take, may last this long.
@@ -30,6 +34,9 @@ pub(crate) struct Memory {
     pub spare: u64,
     pub crawled: u64,
     pub longest: f64,
+    /// The step that was last given up, or 0 once it has been taken again, and how often that was in vain.
+    pub barrier: f64,
+    pub setbacks: u64,
     /// Each member's largest mode so far.
     pub peaks: Vec<f64>,
 }
@@ -125,10 +132,7 @@ impl Controller {
     /// The clock to try again with, unless the attempt has passed.
     pub fn reject(&mut self, demands: &[Demand], clock: &Clock) -> Option<Clock> {
         let longest = shared(demands);
-        (longest < clock.step()).then(|| {
-            self.memory.spare = 0;
-            clock.within(SAFETY * longest)
-        })
+        (longest < clock.step()).then(|| self.memory.change(clock, clock.within(SAFETY * longest)))
     }
 
     /// The clock to go on with after a step that has passed, and that `clock` has counted.
@@ -140,17 +144,36 @@ impl Controller {
         self.memory.longest = self.memory.longest.max(step);
         demands.iter().for_each(|demand| self.memory.peaks[demand.member] = demand.size);
         // A history is extrapolated to a longer step, which is sound only so far, and once it has been renewed.
-        let (growth, patience) =
-            (if self.levels > 0 { 2.0 } else { 8.0 }, if room >= 2.0 * step { self.levels + 2 } else { PATIENCE });
-        let next = match () {
-            () if step > CLOSE * longest => clock.just_within(room).unwrap_or(clock),
-            () if self.memory.spare >= patience => clock.just_within(room.min(growth * step)).unwrap_or(clock),
-            () => clock,
+        let growth = if self.levels > 0 { 2.0 } else { 8.0 };
+        let patience = if room >= 2.0 * step { self.levels + 2 } else { PATIENCE };
+        let Memory { spare, barrier, setbacks, .. } = self.memory;
+        let is_barred = barrier > 0.0 && spare < PATIENCE << setbacks.min(MOST_SETBACKS);
+        let wanted = match () {
+            () if step > CLOSE * longest => room,
+            () if spare >= patience => {
+                room.min(growth * step).min(if is_barred { step.max(CLOSE * barrier) } else { room })
+            }
+            () => step,
         };
-        if next.rung != clock.rung {
-            self.memory.spare = 0;
+        self.memory.change(&clock, if wanted == step { clock } else { clock.just_within(wanted).unwrap_or(clock) })
+    }
+}
+
+impl Memory {
+    /// Notes a change of step, if it is one.
+    fn change(&mut self, from: &Clock, to: Clock) -> Clock {
+        match to.rung.cmp(&from.rung) {
+            Ordering::Equal => return to,
+            Ordering::Greater => {
+                self.setbacks = (self.setbacks + u64::from(self.barrier == 0.0)).min(MOST_SETBACKS);
+                self.barrier = from.step();
+            }
+            Ordering::Less if self.barrier == 0.0 => self.setbacks = self.setbacks.saturating_sub(1),
+            Ordering::Less if to.step() >= self.barrier => self.barrier = 0.0,
+            Ordering::Less => {}
         }
-        next
+        self.spare = 0;
+        to
     }
 }
 

@@ -6,8 +6,9 @@ use crate::text::format::number;
 
 /// The tail is the modes past this share of the highest, along any axis.
 const TAIL: f64 = 0.9;
-/// A tail with more than this share of a field's variance is too heavy.
-const HEAVY: f64 = 1e-3;
+/// A tail with more than this share of a field's variance is too heavy: in 1D, where it is a front's
+/// ringing, and on more axes, where a vorticity's spectrum is broad by nature.
+const HEAVY: [f64; 2] = [1e-4, 2e-3];
 /// A variance this far below the largest field's mean square is rounding.
 const NEGLIGIBLE: f64 = 1e-10;
 /// An axis with fewer modes has no tail to speak of.
@@ -39,8 +40,10 @@ impl Snapshot {
             }
         }
         let floor = NEGLIGIBLE * sums.iter().map(|[mean, waves, _]| mean + waves).fold(0.0, f64::max);
-        let (field, [_, waves, tail]) =
-            fields.iter().zip(sums).find(|(_, [_, waves, tail])| *waves > floor && *tail > HEAVY * waves)?;
+        let (field, [_, waves, tail]) = fields
+            .iter()
+            .zip(sums)
+            .find(|(_, [_, waves, tail])| *waves > floor && *tail > HEAVY[usize::from(edges.len() > 1)] * waves)?;
         Some(format!(
             "the grid looks too coarse: at t = {}, the tail of the spectrum of `{}` holds {:.2}% of its variance, and should have \
              fallen off. Raise domain.size, or the dissipation",

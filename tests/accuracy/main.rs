@@ -2,7 +2,9 @@
 
 mod backends;
 mod coupled;
+mod ensembles;
 mod exact_solutions;
+mod forcing;
 mod iteration;
 mod language;
 mod oracle;
@@ -13,6 +15,7 @@ mod q_functions;
 mod random_equations;
 mod solenoidal;
 mod stable_steps;
+mod step_control;
 mod stepping;
 
 use duhamel::{Backend, CaseBuilder, Options, Scheme, Simulation};

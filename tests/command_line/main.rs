@@ -1,14 +1,20 @@
 //! Runs the binary as a user would.
 
 mod bad_input;
+mod budgets;
 mod commands;
 mod encodings;
+mod ensembles;
 mod fields;
 mod files;
+mod own_fields;
 mod pictures;
+mod refused_runs;
+mod restart;
 mod studies;
 mod warnings;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -98,6 +104,23 @@ impl Folder {
         })
     }
 
+    /// The bits of every value of every dataset, by its path.
+    fn contents(&self, name: &str) -> BTreeMap<String, Vec<u64>> {
+        self.with_file(name, |file| {
+            let groups = file.groups().unwrap().into_iter().chain([file.as_group().unwrap()]);
+            let bits =
+                |own: hdf5::Dataset| (own.name(), own.read_raw().unwrap().into_iter().map(f64::to_bits).collect());
+            groups.flat_map(|group| group.datasets().unwrap()).map(bits).collect()
+        })
+    }
+
+    #[track_caller]
+    fn assert_same_values(&self, first: &str, second: &str) {
+        let (first, second) = (self.contents(first), self.contents(second));
+        assert_eq!(first.keys().collect::<Vec<_>>(), second.keys().collect::<Vec<_>>());
+        first.iter().for_each(|(path, values)| assert!(*values == second[path], "{path} differs"));
+    }
+
     /// Reads a copy, because a child that another test starts meanwhile would inherit the file's lock.
     fn with_file<T>(&self, name: &str, read: impl FnOnce(&hdf5::File) -> T) -> T {
         let copy = tempfile::NamedTempFile::new().unwrap();
@@ -126,6 +149,13 @@ impl Outcome {
         assert!(is_right, "wanted exit {code} and {parts:?}, got {:?} and:\n{}", self.code, self.err);
         self
     }
+}
+
+/// NaN if there is one among them.
+#[track_caller]
+fn largest_difference(found: &[f64], expected: &[f64]) -> f64 {
+    assert_eq!(found.len(), expected.len());
+    found.iter().zip(expected).map(|(a, b)| (a - b).abs()).max_by(f64::total_cmp).unwrap()
 }
 
 /// `CASE` with one part replaced.

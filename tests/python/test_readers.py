@@ -1,7 +1,7 @@
-"""Python's readers open what `duhamel run` writes. Build the binary first, with `cargo build`."""
+"""Python's readers open what `duhamel run` writes."""
 
-import os
 import subprocess
+import time
 import tomllib
 from pathlib import Path
 
@@ -9,15 +9,15 @@ import h5py
 import numpy as np
 import pytest
 import xarray
+from conftest import DUHAMEL
 
-TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target"))
 ENGINES = ["h5netcdf", "netcdf4"]
 
 
 def run(folder, preset, *settings):
     path = folder / "run.h5"
     flags = [f"--set={setting}" for setting in settings]
-    subprocess.run([TARGET / "debug/duhamel", "run", preset, "--quiet", f"--output={path}", *flags], check=True)
+    subprocess.run([DUHAMEL, "run", preset, "--quiet", f"--output={path}", *flags], check=True)
     return path
 
 
@@ -77,3 +77,34 @@ def test_a_complex_3d_field_is_read_as_complex(tmp_path, precision, dtype):
             assert data.psi.dims == ("t", "x", "y", "z")
             exact = np.exp(1j * (data.x - 2 * data.z - 1.5 * data.t))
             assert abs(data.psi - exact).max() < {"f32": 2e-6, "f64": 1e-12}[precision]
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_xarray_opens_every_group_of_an_ensemble(tmp_path, engine):
+    path = run(tmp_path, Path(__file__).parents[1] / "data/format-2.toml")
+    expected = {
+        (None, "omega"): {"t": 4, "member": 4, "x": 8, "y": 6},
+        ("fields", "ux"): {"t": 3, "member": 4, "x": 8, "y": 6},
+        ("diagnostics", "step"): {"t": 7, "member": 4},
+        ("spectra", "energy"): {"t": 4, "member": 4, "k": 7},
+        ("flux", "energy_flux"): {"t": 4, "member": 4, "k": 7},
+        ("ensemble", "nu"): {"member": 4},
+    }
+    for (group, name), sizes in expected.items():
+        with xarray.open_dataset(path, engine=engine, group=group) as data:
+            assert list(data[name].sizes.items()) == list(sizes.items())
+            assert np.isfinite(data[name]).all()
+
+
+def test_h5py_reads_a_run_while_it_goes_on(tmp_path):
+    path = tmp_path / "run.h5"
+    flags = ["--set=time.end=1e6", "--set=output.every=1e6", "--quiet", f"--output={path}"]
+    with subprocess.Popen([DUHAMEL, "run", "kdv", *flags]) as child:
+        try:
+            while not Path(f"{path}.checkpoint").exists():
+                assert child.poll() is None
+                time.sleep(0.01)
+            with h5py.File(path) as file:
+                assert file["u"][0].max() == pytest.approx(12, abs=1e-3)
+        finally:
+            child.kill()

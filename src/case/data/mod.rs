@@ -102,6 +102,9 @@ impl Source {
             _ => {
                 let unknown = |error: hdf5::Error| match storage::cause(&error) {
                     cause if cause.contains("truncated") => "is truncated".to_owned(),
+                    cause if start.starts_with(b"\x89HDF") && !cause.contains("program") => {
+                        format!("is truncated or damaged: {cause}")
+                    }
                     cause => format!("cannot be read as .npy, HDF5 or NetCDF-4: {cause}"),
                 };
                 // Only the library's own driver follows links to other files.

@@ -1,7 +1,7 @@
 //! NumPy's `.npy` files.
 
 use std::fs::File;
-use std::io::{self, BufReader, ErrorKind, Seek};
+use std::io::{self, BufReader, ErrorKind, Read, Seek};
 
 use ndarray::{ArrayView, Axis, IxDyn, ShapeBuilder};
 use npyz::{DType, NpyFile, NpyHeader, Order, TypeChar};
@@ -9,6 +9,7 @@ use num_complex::{Complex32, Complex64};
 
 use super::shape::{Wanted, require_room};
 use super::{Fault, Parts};
+use crate::limits;
 
 fn describe(error: io::Error) -> String {
     match error.kind() {
@@ -17,7 +18,20 @@ fn describe(error: io::Error) -> String {
     }
 }
 
+/// The parser multiplies the sizes of the shape together, and does not look for an overflow.
+fn is_shape_absurd(mut file: &File) -> io::Result<bool> {
+    let mut start = Vec::new();
+    file.take(1 << 16).read_to_end(&mut start)?;
+    let text = String::from_utf8_lossy(&start);
+    let sizes = text.split_once("shape").and_then(|(_, rest)| rest.split(')').next()).unwrap_or("");
+    let sizes = sizes.split(|c: char| !c.is_ascii_digit()).filter_map(|size| size.parse::<f64>().ok());
+    file.rewind().map(|()| sizes.map(|size| size.max(1.0)).product::<f64>() > limits::POINTS)
+}
+
 pub(super) fn read(file: File, wanted: &Wanted<'_>) -> Fault<Parts> {
+    if is_shape_absurd(&file).map_err(describe)? {
+        return Err(format!("claims more values than the limit of {:.1e}", limits::POINTS));
+    }
     let (length, mut reader) = (file.metadata().map_err(describe)?.len(), BufReader::new(file));
     let header = NpyHeader::from_reader(&mut reader).map_err(describe)?;
     let unsupported = || {
