@@ -14,7 +14,7 @@ from product import ROOT, datasets
 
 SIDE = 192
 # The field to show, where it is not the first that the system evolves.
-SHOWN = {"boussinesq": "b", "gray-scott": "v", "navier-stokes-3d": "ux", "shallow-water": "h"}
+SHOWN = {"boussinesq": "b", "gray-scott": "v", "navier-stokes-3d": "ux", "forced-turbulence-3d": "ux", "shallow-water": "h"}
 HEAD = """# Gallery
 
 `duhamel run NAME` makes each of these, and `duhamel new NAME` prints its commented case. A 1D run is shown with time going
