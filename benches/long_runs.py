@@ -10,7 +10,7 @@ from pathlib import Path
 from runner import DUHAMEL, Record, header, report, row
 
 ROUNDS = 5
-# A multistep scheme with CFL control and random forcing, held at a step of 0.01.
+# A multistep scheme with CFL control and random forcing, which takes over a million steps.
 LONG = (
     "forced-turbulence-2d",
     *("domain.size=32", "forcing.omega.random.band=[3,5]", "forcing.omega.random.rate=0.001", "parameters.nu=1e-7"),

@@ -26,6 +26,8 @@ pub(super) struct Form {
 pub(crate) struct Blueprint {
     pub layout: Layout,
     pub(super) forms: Vec<Form>,
+    /// The scheme's own, and that of a whole step.
+    pub(super) plain: Program,
     pub(super) program: Program,
     pub(super) quadratics: Quadratics,
     pub(super) filter_table: usize,
@@ -56,7 +58,8 @@ impl Blueprint {
 
     fn new(number: usize, problem: Arc<Problem>, seeds: usize) -> Self {
         let mut compiler = Compiler::new(&problem);
-        let (program, rate) = (problem.whole_step(problem.scheme.program()), problem.scheme.rate());
+        let plain = problem.scheme.program();
+        let (program, rate) = (problem.whole_step(plain.clone()), problem.scheme.rate());
         let main = compiler.compile(&problem, &program, problem.step, compiler.symbols.len());
         let (mut registers, mut side_tables) = (program.registers.max(rate.registers), 0);
         // No two weights coincide at an irrational fraction, so no side step needs more tables.
@@ -64,7 +67,7 @@ impl Blueprint {
         let controlled = problem.control.into_iter().flat_map(|_| [Variant::Starting(1.0), Variant::Respacing(0.5)]);
         for variant in fractional.into_iter().chain(problem.average_every.map(|_| Variant::Averaging)).chain(controlled)
         {
-            let side = problem.stride(variant).program;
+            let side = problem.stride(&plain, variant).program;
             registers = registers.max(side.registers);
             side_tables = side_tables.max(compiler.compile(&problem, &side, problem.step, 0).tables());
         }
@@ -82,7 +85,7 @@ impl Blueprint {
             lean: None,
         };
         let (rate, saved) = (Register(rate.registers - 1), Register(registers));
-        Self { layout, forms: vec![form], program, quadratics, filter_table, rate, saved }
+        Self { layout, forms: vec![form], plain, program, quadratics, filter_table, rate, saved }
     }
 
     fn is_like(&self, other: &Self) -> bool {

@@ -68,8 +68,8 @@ impl Problem {
         whole.ahead.filter(|_| is_kept).map(|_| whole.without_first_evaluation())
     }
 
-    pub fn stride(&self, variant: Variant) -> Stride {
-        let Stride { program, stretch } = self.scheme.stride(variant);
+    pub fn stride(&self, main: &Program, variant: Variant) -> Stride {
+        let Stride { program, stretch } = self.scheme.stride(main, variant);
         Stride { program: if variant == Variant::Starting(1.0) { self.whole_step(program) } else { program }, stretch }
     }
 

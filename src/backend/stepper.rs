@@ -253,7 +253,7 @@ impl Stepper {
     }
 
     fn load_side(&mut self, variant: Variant) -> Result<()> {
-        let (began, stride) = (Instant::now(), self.problem().stride(variant));
+        let (began, stride) = (Instant::now(), self.problem().stride(&self.blueprint.plain, variant));
         for (index, (form, running)) in self.blueprint.forms.iter_mut().zip(&mut self.running).enumerate() {
             let (step, first_table) = (stride.stretch * self.count.step, form.main.first_table + form.main.tables());
             let side = running.side.insert(form.compiler.compile(&form.problem, &stride.program, step, first_table));

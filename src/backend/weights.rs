@@ -140,7 +140,7 @@ struct Made {
 
 /// A batch keeps up to this many bytes of tables, for steps that control may come back to.
 const KEPT_BYTES: usize = 32 << 20;
-const KEPT_STEPS: usize = 12;
+const KEPT_STEPS: usize = 32;
 
 /// Makes the tables of one problem.
 pub(super) struct Weights {

@@ -197,14 +197,14 @@ impl Scheme {
     }
 
     /// Each variant keeps the scheme's order. One over a fraction of Δt leaves the past levels alone.
-    pub(crate) fn stride(&self, variant: Variant) -> Stride {
-        let main = self.program();
+    /// `main` is the scheme's `program`, which takes longer to make than most steps to take.
+    pub(crate) fn stride(&self, main: &Program, variant: Variant) -> Stride {
         let (program, stretch) = match (variant, self.recipe) {
-            (Variant::Respacing(ratio), _) => (varying::respacing(&main, ratio), 1.0),
-            (Variant::Averaging, _) => (explicit::averaging(&main), 1.0),
+            (Variant::Respacing(ratio), _) => (varying::respacing(main, ratio), 1.0),
+            (Variant::Averaging, _) => (explicit::averaging(main), 1.0),
             (Variant::Partial(fraction), Recipe::Elp) => (elp::part_step(self.order, fraction).explicit(), 1.0),
             (Variant::Partial(fraction) | Variant::Starting(fraction), _) => {
-                (if main.starting_steps() == 0 { main } else { starter::starter(&main, self.order) }, fraction)
+                (if main.starting_steps() == 0 { main.clone() } else { starter::starter(main, self.order) }, fraction)
             }
         };
         Stride { program, stretch }

@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_int, c_uint, c_ulong, c_void};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
-use hdf5::plist::FileAccess;
+use hdf5::plist::file_access::{FileAccess, MetadataCacheConfig};
 use hdf5_sys::h5::{HADDR_UNDEF, haddr_t, herr_t};
 use hdf5_sys::h5f::{H5F_ACC_RDONLY, H5F_ACC_RDWR, H5F_ACC_TRUNC, H5Fcreate, H5Fopen};
 use hdf5_sys::h5fd::{H5FD_FEAT_AGGREGATE_METADATA, H5FD_FEAT_AGGREGATE_SMALLDATA, H5FDregister};
@@ -20,6 +20,8 @@ use super::journal::Journal;
 const NAME: &CStr = c"duhamel-journal";
 /// `H5FD_MEM_DRAW`: the values of a dataset.
 const RAW_DATA: c_int = 3;
+/// A writer's cache of structure, and of each dataset's chunks. Left to themselves they grow for thousands of snapshots.
+const CACHE_BYTES: usize = 96 << 10;
 /// Numbers from 512 on are for drivers of others.
 const DRIVER_NUMBER: u32 = 2026;
 
@@ -164,7 +166,18 @@ pub(super) enum Mode {
 }
 
 pub(super) fn attach(journal: &Shared, mode: Mode) -> hdf5::Result<hdf5::File> {
-    let access = FileAccess::try_new()?;
+    let cache = MetadataCacheConfig {
+        set_initial_size: true,
+        initial_size: CACHE_BYTES,
+        min_size: CACHE_BYTES,
+        max_size: CACHE_BYTES,
+        ..Default::default()
+    };
+    let mut access = FileAccess::build();
+    if !matches!(mode, Mode::Read) {
+        access.mdc_config(&cache).chunk_cache(2, CACHE_BYTES, 1.0);
+    }
+    let access = access.finish()?;
     hdf5::sync::sync(|| {
         OPENING.set(Some(journal.clone()));
         // SAFETY: FFI with a live property list and a static name, under the library's lock.

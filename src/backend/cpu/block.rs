@@ -10,7 +10,7 @@ use crate::backend::device::{Change, Layout, Source, Sum, TableKind, Term};
 use crate::precision::Real;
 
 /// The vectors whose sums are held in registers while their terms are added.
-const GROUP: usize = 4;
+pub(super) const GROUP: usize = 4;
 
 /// The spectra of a pass's products, `pitch` apart.
 #[derive(Clone, Copy)]

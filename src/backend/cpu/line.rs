@@ -5,7 +5,7 @@ use num_complex::Complex;
 use super::PADDING;
 use super::axis::Aside;
 use super::band::{self, Band};
-use super::block::{Block, Products, Share};
+use super::block::{Block, GROUP, Products, Share};
 use super::folded::Folded;
 use super::lanes::{Lanes, Pair, reals, reals_mut, zero};
 use super::rows::{Coefficient, RowStage};
@@ -36,7 +36,9 @@ pub(super) struct Line<L: Lanes> {
 impl<L: Lanes> Line<L> {
     pub fn new(lanes: L, layout: &Layout, stages: &[RowStage<L>]) -> (Self, Share) {
         let (size, modes) = (layout.modes.grid.row_size(), layout.modes.len());
-        let (pairs, kept) = (size.div_ceil(2 * L::COUNT), modes.div_ceil(L::COUNT));
+        let pairs = size.div_ceil(2 * L::COUNT);
+        // On a short row, summing a few vectors of zeros costs less than summing the last ones singly.
+        let kept = modes.div_ceil(L::COUNT).next_multiple_of(GROUP).min(pairs);
         let (method, scratch) =
             Folded::new(lanes, size).map(|folded| (Method::Folded(folded), Vec::new())).unwrap_or_else(|| {
                 let lines = Lines::new(&layout.modes);
