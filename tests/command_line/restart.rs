@@ -191,7 +191,11 @@ fn a_signal_leaves_a_checkpoint_of_where_the_run_was() {
     let folder = stirred();
     let run = "run case.toml --backend cpu --set output.every=1 --checkpoint-every 1h";
     for (name, number) in [("TERM", 15), ("INT", 2)] {
-        let mut child = spawn(&folder, &format!("{run} --set time.end=1e5"));
+        // As in a script's background job, where the shell has SIGINT ignored.
+        let script = format!("trap '' INT; exec \"$0\" {run} --quiet --set time.end=1e5");
+        let mut shell = Command::new("sh");
+        let mut child =
+            shell.args(["-c", &script, env!("CARGO_BIN_EXE_duhamel")]).current_dir(folder.path("")).spawn().unwrap();
         wait_for(&folder, "case.h5", &mut child);
         Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap();
         assert_eq!(child.wait().unwrap().signal(), Some(number));
