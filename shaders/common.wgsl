@@ -1,8 +1,5 @@
-// Shared by every kernel. The host puts before it: the type Real, the constants in capitals, the
+// Shared by every Fourier kernel. The host puts before it: the type Real, the constants in capitals, the
 // struct Header, and the functions that load from and store to each region of the heap.
-
-// A complex number, or two neighbouring real values of a row.
-alias Pair = vec2<Real>;
 
 @group(0) @binding(0) var<uniform> header: Header;
 @group(0) @binding(1) var<storage, read> commands: array<vec4<u32>>;
@@ -51,18 +48,6 @@ fn peek(cell: u32) -> Pair {
 
 fn put(cell: u32, value: Pair) {
     tile[banked(cell)] = value;
-}
-
-fn times(a: Pair, b: Pair) -> Pair {
-    return Pair(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x);
-}
-
-fn times_i(a: Pair) -> Pair {
-    return Pair(-a.y, a.x);
-}
-
-fn conjugate(a: Pair) -> Pair {
-    return Pair(a.x, -a.y);
 }
 
 // A dispatch too long for one axis folds into a second.

@@ -10,6 +10,7 @@ use rustfft::{Fft, FftPlanner};
 
 use crate::grid::{Grid, Modes};
 use crate::precision::Real;
+use crate::sparse::SparseMatrix;
 
 /// exp(2πi·turn/size), exact at the quarter turns.
 pub(crate) fn root_of_unity(turn: usize, size: usize) -> Complex64 {
@@ -225,6 +226,9 @@ const BATCH: usize = 8;
 
 /// The grid values of a spectrum.
 pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
+    if modes.is_nodal() {
+        return spectrum.iter().map(|value| value.re).collect();
+    }
     let lines = Lines::new(modes);
     let (rows, size) = (modes.grid.rows(), modes.grid.row_size());
     let mut scratch = lines.scratch();
@@ -248,16 +252,29 @@ pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
 }
 
 /// Values on one grid as those of their Fourier series on another, with the modes that both have.
+/// With walls they are interpolated.
 pub(crate) fn resample(from: &Grid, to: &Grid, values: Vec<f64>) -> Vec<f64> {
     if from.shape() == to.shape() {
         return values;
+    }
+    if from.has_walls() {
+        return SparseMatrix::across(to.axes.iter().zip(&from.axes).map(|(to, from)| to.interpolation(from)))
+            .apply(&values);
     }
     let [from, to] = [from, to].map(|grid| grid.modes(1));
     synthesise(&to, &to.gather(&from, analyse(&from, &values)))
 }
 
+/// An array in the layout `from`, in that of `to` on the same grid.
+pub(crate) fn convert(from: &Modes, to: &Modes, array: Vec<Complex64>) -> Vec<Complex64> {
+    if from.is_nodal() == to.is_nodal() { to.gather(from, array) } else { analyse(to, &synthesise(from, &array)) }
+}
+
 /// The spectrum of grid values.
 pub(crate) fn analyse(modes: &Modes, values: &[f64]) -> Vec<Complex64> {
+    if modes.is_nodal() {
+        return values.iter().map(Into::into).collect();
+    }
     let lines = Lines::new(modes);
     let (rows, size) = (modes.grid.rows(), modes.grid.row_size());
     let mut scratch = lines.scratch();

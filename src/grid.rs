@@ -5,19 +5,50 @@ use std::fmt;
 
 use num_complex::Complex64;
 
+use crate::text::format::number;
+
 pub(crate) const MAX_AXES: usize = 3;
 pub(crate) const AXIS_NAMES: [&str; MAX_AXES] = ["x", "y", "z"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Wall {
+    Dirichlet,
+    Neumann,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Walls {
+    /// At the first point and at the last.
+    pub kinds: [Wall; 2],
+    /// That of the differences across them.
+    pub order: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Axis {
+    /// Its points, with those on its walls.
     pub size: usize,
     pub length: f64,
     pub origin: f64,
+    /// Without them it is periodic.
+    pub walls: Option<Walls>,
 }
 
 impl Axis {
+    pub fn intervals(&self) -> usize {
+        self.size - usize::from(self.walls.is_some())
+    }
+
+    pub fn spacing(&self) -> f64 {
+        self.length / self.intervals() as f64
+    }
+
+    pub fn wall(&self, side: usize) -> Option<Wall> {
+        Some(self.walls?.kinds[side])
+    }
+
     pub fn coordinate(&self, index: usize) -> f64 {
-        self.origin + index as f64 * self.length / self.size as f64
+        self.origin + index as f64 * self.length / self.intervals() as f64
     }
 
     pub fn coordinates(&self) -> Vec<f64> {
@@ -30,7 +61,7 @@ impl Axis {
     }
 }
 
-/// A periodic box. Values on it are stored in rows along the last axis; a 1D grid is one row.
+/// A box. Values on it are stored in rows along the last axis; a 1D grid is one row.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Grid {
     pub axes: Vec<Axis>,
@@ -59,9 +90,39 @@ impl Grid {
         point / stride % self.axes[axis].size
     }
 
+    /// Such as "x = 0.5, y = 1".
+    pub fn position(&self, point: usize) -> String {
+        let along = |(index, axis): (usize, &Axis)| {
+            format!("{} = {}", AXIS_NAMES[index], number(axis.coordinate(self.index_along(index, point))))
+        };
+        self.axes.iter().enumerate().map(along).collect::<Vec<_>>().join(", ")
+    }
+
+    pub fn has_walls(&self) -> bool {
+        self.axes.iter().any(|axis| axis.walls.is_some())
+    }
+
+    /// With the same points, and no walls.
+    pub fn periodic(&self) -> Self {
+        let axis = |axis: &Axis| Axis {
+            walls: None,
+            length: axis.length * (axis.size as f64 / axis.intervals() as f64),
+            ..*axis
+        };
+        Self { axes: self.axes.iter().map(axis).collect() }
+    }
+
+    /// The layout of the values at the points themselves.
+    pub fn nodal(&self) -> Modes {
+        Modes { grid: self.clone(), highest: Vec::new() }
+    }
+
     /// The modes with (degree + 1)|m| < size on each axis, which products of that degree cannot
-    /// alias. Degree 1 gives every mode but the Nyquist one.
+    /// alias. Degree 1 gives every mode but the Nyquist one. A grid with walls has no modes, and gives `nodal`.
     pub fn modes(&self, degree: u32) -> Modes {
+        if self.has_walls() {
+            return self.nodal();
+        }
         let highest = self.axes.iter().map(|axis| (axis.size - 1) / (degree as usize + 1));
         Modes { grid: self.clone(), highest: highest.collect() }
     }
@@ -123,13 +184,17 @@ pub(crate) fn project(direction: [f64; MAX_AXES], width: usize, amplitudes: &mut
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Modes {
     pub grid: Grid,
-    /// The largest |m| on each axis.
+    /// The largest |m| on each axis. If there are none, an array holds the values at the points, as real parts.
     pub highest: Vec<usize>,
 }
 
 impl Modes {
+    pub fn is_nodal(&self) -> bool {
+        self.highest.is_empty()
+    }
+
     pub fn len(&self) -> usize {
-        self.columns() * self.column_len()
+        if self.is_nodal() { self.grid.points() } else { self.columns() * self.column_len() }
     }
 
     pub fn columns(&self) -> usize {
@@ -267,7 +332,7 @@ mod tests {
     use super::*;
 
     fn grid(sizes: &[usize]) -> Grid {
-        Grid { axes: sizes.iter().map(|&size| Axis { size, length: 1.0, origin: 0.0 }).collect() }
+        Grid { axes: sizes.iter().map(|&size| Axis { size, length: 1.0, origin: 0.0, walls: None }).collect() }
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! A spectral solver for u_t = Lu + N(u) on periodic domains in 1D, 2D and 3D.
+//! A spectral solver for u_t = Lu + N(u) on periodic domains in 1D, 2D and 3D, and between walls in 1D and 2D.
 //!
 //! Type the equation as text. The FFT diagonalises L, an exponential scheme treats it exactly, and
 //! the work runs on any vendor's GPU or on the CPU.
@@ -34,10 +34,13 @@ mod fourier;
 mod grid;
 mod limits;
 mod output;
+mod polynomial;
 mod precision;
 mod scheme;
 mod simulation;
+mod sparse;
 mod storage;
+mod system;
 mod text;
 
 pub use backend::select::{Backend, Options};
@@ -51,6 +54,8 @@ pub use scheme::q::q_function;
 pub use simulation::Simulation;
 pub use simulation::field::Field;
 pub use simulation::reading::Member;
+pub use sparse::SparseMatrix;
+pub use system::{MatrixRun, MatrixSystem};
 
 /// For property tests: the same cases on every run, and no files left behind.
 #[cfg(test)]

@@ -30,6 +30,10 @@ pub(crate) const FORMS: usize = 4_096;
 /// Modes in the box around a forced band, and in a band at constant power, which one workgroup sums.
 pub(crate) const BAND_BOX: usize = 4_000_000;
 pub(crate) const POWER_MODES: usize = 100_000;
+/// Rows of a sparse L. By default a Q_j may have so many entries in all, or in a row of each field in 1D wavelets.
+pub(crate) const UNKNOWNS: usize = 1 << 22;
+pub(crate) const ENTRIES: f64 = 2e7;
+pub(crate) const WAVELET_FILL: f64 = 500.0;
 /// Curves in one stability diagram, and halvings of the step in one study.
 pub(crate) const CURVES: usize = 128;
 pub(crate) const HALVINGS: u32 = 20;

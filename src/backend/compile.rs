@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::device::{Extent, Layout, MEASURES, Pass, Source, StageLayout, Stir, Sum, Term, Transform};
+use super::device::{Action, Extent, Layout, MEASURES, Pass, Source, StageLayout, Stir, Sum, Term, Transform};
 use super::problem::Problem;
 use super::stirring::Stirring;
 use super::symbols::SymbolTable;
@@ -15,6 +15,7 @@ use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
 use crate::grid::Grid;
 use crate::precision::Precision;
+use crate::scheme::chains::Chain;
 use crate::scheme::program::{Operation, Part, Program, Register, STATE};
 use crate::scheme::weight::{Argument, Weight};
 
@@ -84,6 +85,8 @@ pub(super) struct Compiler {
     /// The band and the first array of each force at constant power.
     forces: Vec<(usize, usize)>,
     couplings: Vec<Coupling>,
+    /// Whether the scheme solves with L.
+    solves: bool,
     parts: usize,
     sources: usize,
     first_spare: usize,
@@ -106,6 +109,7 @@ impl Compiler {
             ledgers: Vec::new(),
             forces: Vec::new(),
             couplings: groups.iter().map(coupling).collect(),
+            solves: problem.scheme.program().solves(),
             parts: problem.equation.fields.parts(),
             sources: plan.sources.len(),
             first_spare: plan.sources.len() + plan.intermediates,
@@ -225,12 +229,35 @@ impl Compiler {
         let transforms =
             compiled.passes.iter_mut().chain(&mut compiled.repeated).filter_map(|pass| pass.transform.as_mut());
         transforms.for_each(|transform| transform.is_gauged = program.before.is_some());
+        for pass in compiled.passes.iter_mut().chain(&mut compiled.repeated) {
+            if let Some(Action::Evaluate { is_gauged, .. }) = &mut pass.action {
+                *is_gauged = program.before.is_some();
+            }
+        }
         compiled
+    }
+
+    /// For the sparse back end.
+    fn whole_pass(&self, operation: &Operation, step: f64) -> Pass {
+        let (target, action) = match *operation {
+            Operation::Evaluate { part, target, source, time } => {
+                (target, Action::Evaluate { part, source, within: time, time: 0.0, is_gauged: false })
+            }
+            Operation::Combine { target, ref terms } => (target, Action::Combine(Chain::new(terms, step, self.solves))),
+        };
+        let store = |(part, array)| Sum {
+            watched: target == STATE,
+            ..Sum::new(array, vec![Term { source: Source::Product(part), ..Term::copy_of(0) }])
+        };
+        Pass { action: Some(action), sums: self.arrays(target).enumerate().map(store).collect(), ..Pass::default() }
     }
 
     fn add_operations(&mut self, problem: &Problem, operations: &[Operation], compiled: &mut Compiled) {
         for operation in operations {
             match operation {
+                _ if problem.equation.discrete.is_some() => {
+                    compiled.passes.push(self.whole_pass(operation, compiled.step))
+                }
                 &Operation::Evaluate { part, target, source, time } => {
                     self.evaluate(problem, part, [target, source], time, &mut compiled.passes)
                 }
@@ -266,7 +293,12 @@ impl Compiler {
                 .intermediates
                 .iter()
                 .map(|(number, terms)| Sum::new(self.sources + number, self.plan_terms(terms, source, false)));
-            passes.push(Pass { stirs: std::mem::take(&mut stirs), transform: Some(transform), sums: sums.collect() });
+            passes.push(Pass {
+                stirs: std::mem::take(&mut stirs),
+                transform: Some(transform),
+                action: None,
+                sums: sums.collect(),
+            });
         }
         passes.extend((!stirs.is_empty()).then(|| Pass { stirs, ..Pass::default() }));
         for (field, (terms, force)) in chain.rates.iter().zip(forces).enumerate() {

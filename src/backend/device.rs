@@ -13,6 +13,8 @@ use crate::equation::plan::Stage;
 use crate::error::Result;
 use crate::grid::{Grid, MAX_AXES, Modes};
 use crate::precision::Precision;
+use crate::scheme::chains::Chain;
+use crate::scheme::program::{Part, Register};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum TableKind {
@@ -135,11 +137,26 @@ pub(crate) struct Stir {
     pub kick: Option<Kick>,
 }
 
+/// What the sparse back end does in place of a transform. Its result has a product for each part.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Action {
+    /// `within` is in steps from the start of the step.
+    Evaluate {
+        part: Part,
+        source: Register,
+        within: f64,
+        time: f64,
+        is_gauged: bool,
+    },
+    Combine(Chain),
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Pass {
     /// They come before the sums, and change nothing that the transform reads.
     pub stirs: Vec<Stir>,
     pub transform: Option<Transform>,
+    pub action: Option<Action>,
     pub sums: Vec<Sum>,
 }
 
@@ -288,6 +305,21 @@ pub(crate) trait Device: Send {
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()>;
     /// Waits for queued work, and fills in each member's report, with its first `measures` changes.
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()>;
+
+    /// Makes the matrices that a form's usual passes need.
+    fn prepare(&mut self, _form: usize, _passes: &[&Pass]) -> Result<()> {
+        Ok(())
+    }
+
+    /// What its matrices show to be worth a warning.
+    fn warnings(&mut self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// The first form's matrices, line by line, and the bytes of all.
+    fn matrices(&self) -> Option<(Vec<String>, usize)> {
+        None
+    }
 
     fn traffic(&self) -> Option<Traffic> {
         None

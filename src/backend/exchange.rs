@@ -4,8 +4,11 @@ use num_complex::Complex64;
 
 use super::compile::Quadratics;
 use super::device::{Parcel, Sum, Term};
+use super::problem::Problem;
 use super::stepper::{Count, Stepper, Which};
 use crate::error::Result;
+use crate::fourier;
+use crate::grid::Modes;
 use crate::scheme::program::STATE;
 
 impl Stepper {
@@ -13,12 +16,19 @@ impl Stepper {
     pub fn write(&mut self, member: usize, part: usize, spectrum: Vec<Complex64>) -> Result<()> {
         (self.count.levels, self.is_aside, self.needs_projection, self.habit.peaks[member]) = (0, false, true, 0.0);
         self.has_rate = false;
-        self.put(member, self.blueprint.forms[0].compiler.array(STATE, part), spectrum)
+        self.put(member, self.blueprint.forms[0].compiler.array(STATE, part), spectrum, |problem| problem.kept.clone())
     }
 
-    fn put(&mut self, member: usize, array: usize, spectrum: Vec<Complex64>) -> Result<()> {
+    fn put(
+        &mut self,
+        member: usize,
+        array: usize,
+        spectrum: Vec<Complex64>,
+        given: fn(&Problem) -> Modes,
+    ) -> Result<()> {
         let layout = &self.blueprint.layout;
-        let stored = layout.modes.gather(&self.blueprint.forms[member / layout.seeds].problem.kept, spectrum);
+        let stored =
+            fourier::convert(&given(&self.blueprint.forms[member / layout.seeds].problem), &layout.modes, spectrum);
         self.device.write(member, array, &stored)
     }
 
@@ -62,10 +72,13 @@ impl Stepper {
         self.device.copy_out(&arrays)
     }
 
-    /// Gives a member what `copy_carried` gave, on its kept modes.
+    /// Gives a member what `copy_carried` gave, in the layout of a checkpoint.
     pub fn write_carried(&mut self, member: usize, spectra: Vec<Vec<Complex64>>) -> Result<()> {
         let arrays: Vec<usize> = self.carried().collect();
-        arrays.into_iter().zip(spectra).try_for_each(|(array, spectrum)| self.put(member, array, spectrum))
+        arrays
+            .into_iter()
+            .zip(spectra)
+            .try_for_each(|(array, spectrum)| self.put(member, array, spectrum, Problem::carried))
     }
 
     pub fn set_count(&mut self, count: Count) -> Result<()> {

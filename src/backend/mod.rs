@@ -9,6 +9,7 @@ pub(crate) mod filter;
 pub(crate) mod gpu;
 pub(crate) mod iteration;
 mod loading;
+pub(crate) mod matrix;
 pub(crate) mod problem;
 pub(crate) mod select;
 pub(crate) mod stepper;

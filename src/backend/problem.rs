@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::grid::{Grid, Modes};
 use crate::precision::Precision;
 use crate::scheme::program::Program;
+use crate::scheme::weight::Weight;
 use crate::scheme::{Scheme, Stride, Variant};
 use crate::text::Place;
 
@@ -85,6 +86,27 @@ impl Problem {
     /// The modes that arrays have room for. A product that is differentiated and multiplied again
     /// needs its high modes, or `u*dx(u^2)` would differ from `2*u^2*dx(u)`.
     pub fn stored(&self) -> Modes {
-        if self.equation.plan.intermediates > 0 { self.grid().modes(1) } else { self.kept.clone() }
+        if self.equation.plan.intermediates > 0 { self.grid().modes(1) } else { self.carried() }
+    }
+
+    /// The layout in which a checkpoint holds the state exactly.
+    pub fn carried(&self) -> Modes {
+        if self.equation.discrete.is_some() { self.grid().nodal() } else { self.kept.clone() }
+    }
+
+    /// The Q_j that a sparse L needs, in its usual step and in its others.
+    fn q_weights(&self) -> Vec<Weight> {
+        let main = self.scheme.program();
+        let programs = [self.stride(&main, Variant::Starting(1.0)).program, self.whole_step(main.clone())];
+        let weights = programs.iter().flat_map(Program::weights).filter(|_| !main.solves());
+        weights.filter(|weight| weight.depends_on_z() && weight.is_exponential()).cloned().collect()
+    }
+
+    pub fn has_exponentials(&self) -> bool {
+        !self.q_weights().is_empty()
+    }
+
+    pub fn highest_q(&self) -> usize {
+        self.q_weights().iter().map(Weight::highest_order).max().unwrap_or(0)
     }
 }

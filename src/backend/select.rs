@@ -8,6 +8,8 @@ use super::device::{Device, subject};
 use super::gpu::Gpu;
 use super::gpu::adapter::Adapter;
 use super::gpu::design::Design;
+use super::gpu::sparse::{self, Sparse};
+use super::matrix::{self, engine::Host};
 use super::stepper::Stepper;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -66,8 +68,13 @@ impl Options {
 }
 
 enum Target {
-    Cpu { threads: usize, vectors: Vectors },
+    Cpu {
+        threads: usize,
+        vectors: Vectors,
+    },
     Gpu(Box<(Adapter, Design)>),
+    /// Sparse matrices, on a GPU or else on the CPU.
+    Sparse(Option<Box<Adapter>>),
 }
 
 /// A back end that can take a problem. Nothing the size of the grid exists yet.
@@ -90,9 +97,9 @@ impl Selection {
                 limits::THREADS
             )));
         }
-        let on_cpu = |Blueprint { layout, .. }: &Blueprint| Target::Cpu {
-            threads: cpu::threads(layout, allowed),
-            vectors: Vectors::best(layout),
+        let on_cpu = |Blueprint { layout, .. }: &Blueprint| match layout.modes.is_nodal() {
+            true => Target::Sparse(None),
+            false => Target::Cpu { threads: cpu::threads(layout, allowed), vectors: Vectors::best(layout) },
         };
         let cpu = blueprints.iter().map(on_cpu).collect();
         let name = options.adapter.as_deref();
@@ -132,7 +139,11 @@ impl Selection {
     }
 
     pub fn adapter(&self) -> Option<&Adapter> {
-        if let Target::Gpu(gpu) = &self.batches[0].1 { Some(&gpu.0) } else { None }
+        match &self.batches[0].1 {
+            Target::Cpu { .. } => None,
+            Target::Gpu(gpu) => Some(&gpu.0),
+            Target::Sparse(adapter) => adapter.as_deref(),
+        }
     }
 
     pub fn batches(&self) -> usize {
@@ -144,6 +155,7 @@ impl Selection {
         let bytes = |(blueprint, target): &(Blueprint, Target)| match target {
             Target::Cpu { threads, vectors } => cpu::bytes(&blueprint.layout, *threads, *vectors),
             Target::Gpu(gpu) => gpu.1.bytes(),
+            Target::Sparse(_) => matrix::bytes(&blueprint.layout, &blueprint.forms[0].problem),
         };
         self.batches.iter().map(bytes).sum()
     }
@@ -152,7 +164,8 @@ impl Selection {
     pub fn host_bytes(&self, grids: usize) -> f64 {
         let tables: f64 = self.batches.iter().map(|(blueprint, _)| blueprint.host_table_bytes()).sum();
         let passing = (8.0 * self.batches[0].0.layout.modes.grid.points() as f64 * grids as f64).max(tables);
-        passing + if self.adapter().is_none_or(Adapter::is_software) { self.stepping_bytes() } else { 0.0 }
+        let is_sparse = matches!(self.batches[0].1, Target::Sparse(_));
+        passing + if is_sparse || self.adapter().is_none_or(Adapter::is_software) { self.stepping_bytes() } else { 0.0 }
     }
 
     pub fn check_memory(&self, grids: usize, size: &Place) -> Result<()> {
@@ -177,6 +190,10 @@ impl Selection {
             let device: Box<dyn Device> = match target {
                 Target::Cpu { threads, vectors } => cpu::open(&blueprint.layout, threads, vectors)?,
                 Target::Gpu(gpu) => Box::new(Gpu::open(&gpu.0, gpu.1)?),
+                Target::Sparse(Some(adapter)) => matrix::open(&blueprint, Sparse::open(&adapter, &blueprint.layout)?)?,
+                Target::Sparse(None) => {
+                    matrix::open(&blueprint, Host::new(blueprint.layout.precision, blueprint.layout.members()))?
+                }
             };
             Stepper::new(blueprint, device, step)
         };
@@ -187,6 +204,10 @@ impl Selection {
     pub fn kernels(&self) -> Result<Vec<(String, String)>> {
         Ok(match &self.batches[0] {
             (_, Target::Gpu(gpu)) => gpu.1.sources().collect(),
+            (blueprint, Target::Sparse(_)) => {
+                matrix::check_for_gpu(&blueprint.forms[0].problem)?;
+                vec![("sparse".to_owned(), sparse::source(&blueprint.layout))]
+            }
             (blueprint, _) => Design::new(&blueprint.layout, &wgpu::Limits::default())?.sources().collect(),
         })
     }
@@ -198,6 +219,8 @@ impl fmt::Display for Selection {
             Target::Cpu { threads: 1, .. } => write!(formatter, "cpu, 1 thread")?,
             Target::Cpu { threads, .. } => write!(formatter, "cpu, {threads} threads")?,
             Target::Gpu(gpu) => write!(formatter, "gpu, {}", gpu.0)?,
+            Target::Sparse(None) => write!(formatter, "cpu, 1 thread, with sparse matrices")?,
+            Target::Sparse(Some(adapter)) => write!(formatter, "gpu, {adapter}, with sparse matrices")?,
         }
         self.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))
     }
@@ -205,12 +228,18 @@ impl fmt::Display for Selection {
 
 /// The first adapter that can take the problem, or why the best one cannot.
 fn first_able(blueprints: &[Blueprint], adapters: Vec<Adapter>, size: &Place) -> Result<Vec<Target>> {
+    let mut problems = blueprints.iter().flat_map(|blueprint| &blueprint.forms).map(|form| &form.problem);
+    problems
+        .try_for_each(|problem| problem.equation.discrete.iter().try_for_each(|_| matrix::check_for_gpu(problem)))?;
     let mut refusal = None;
     for adapter in adapters {
         let target = |Blueprint { layout, .. }: &Blueprint| {
             if layout.precision == Precision::F64 && !adapter.has_f64 {
                 let advice = "use --precision f32, or --backend cpu to stay in f64";
                 return Err(Error::input(format!("{adapter} has no f64; {advice}")));
+            }
+            if layout.modes.is_nodal() {
+                return Ok(Target::Sparse(Some(Box::new(adapter.clone()))));
             }
             let design = Design::new(layout, &adapter.limits).map_err(|error| size.error(error))?;
             Ok(Target::Gpu(Box::new((adapter.clone(), design))))

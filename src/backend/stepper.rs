@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::blueprint::{Blueprint, Form};
 use super::compile::Compiled;
-use super::device::{Device, Kick, Pass, Report, Stir, Sum, Term};
+use super::device::{Action, Device, Kick, Pass, Report, Stir, Sum, Term};
 use super::problem::Problem;
 use super::weights::Weights;
 use crate::equation::sampler::Functions;
@@ -200,6 +200,10 @@ impl Stepper {
     /// Shows the state at `fraction` of the step from `time`. Later steps go on from the last whole one,
     /// so asking for a time in between changes neither their order nor their result.
     pub fn step_aside(&mut self, fraction: f64, time: f64) -> Result<()> {
+        // Fractions that differ by the rounding of the time can then share their matrices.
+        let is_sparse = self.problem().equation.discrete.is_some();
+        let grain = (16.0 * f64::EPSILON * (1.0 + (time / self.count.step).abs())).log2().ceil().exp2().min(1e-9);
+        let fraction = if is_sparse { (fraction / grain).round().max(1.0) * grain } else { fraction };
         self.settle()?;
         self.run_sums(self.set_aside().map(|[shown, saved]| Sum::new(saved, vec![Term::copy_of(shown)])).collect())?;
         self.is_aside = true;
@@ -246,6 +250,8 @@ impl Stepper {
             running
                 .weights
                 .load(&form.problem, &form.main, &mut |table, values| self.device.set_table(index, table, values))?;
+            let Compiled { passes, repeated, estimate, .. } = &form.main;
+            self.device.prepare(index, &[passes, repeated, estimate].into_iter().flatten().collect::<Vec<_>>())?;
         }
         self.side = None;
         self.rebuilding += began.elapsed();
@@ -299,9 +305,13 @@ impl Stepper {
     pub(super) fn stamp(&mut self, which: Which, [time, end]: [f64; 2]) {
         for (Compiled { passes, repeated, estimate, step, .. }, scalars) in self.each(which) {
             for (list, last) in [(passes, time + *step), (repeated, time + *step), (estimate, end)] {
-                for transform in list.iter_mut().filter_map(|pass| pass.transform.as_mut()) {
-                    let own = if transform.time == 1.0 { last } else { time + transform.time * *step };
-                    transform.scalars.copy_from_slice(scalars[transform.stage].at(own));
+                let time_at = |within: f64| if within == 1.0 { last } else { time + within * *step };
+                for Pass { transform, action, .. } in list {
+                    if let Some(transform) = transform {
+                        transform.scalars.copy_from_slice(scalars[transform.stage].at(time_at(transform.time)));
+                    } else if let Some(Action::Evaluate { within, time, .. }) = action {
+                        *time = time_at(*within);
+                    }
                 }
             }
         }

@@ -1,5 +1,7 @@
-//! Turns a tree of keys into a checked case. Nothing here is the size of the grid, but coefficients from files.
+//! Turns a tree of keys into a checked case. Nothing here is the size of the grid, but coefficients from
+//! files and the velocity that `local-implicit` examines.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::builder::CaseBuilder;
@@ -15,7 +17,7 @@ use super::schedule::Schedule;
 use super::section::Section;
 use super::stepping::Stepping;
 use super::tree::{Item, Table, Value};
-use super::{Case, Checked, domain, presets};
+use super::{Case, Checked, domain, operator, presets};
 use crate::backend::problem::Problem;
 use crate::equation::Equation;
 use crate::equation::graph::NodeId;
@@ -23,6 +25,7 @@ use crate::equation::quadratic::Quadratic;
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::grid::Grid;
+use crate::scheme::Scheme;
 use crate::text::{Place, names};
 
 const DEFAULTS: [(&[&str], &str); 2] = [(&["precision"], "f64"), (&["time", "scheme"], "etdrk4")];
@@ -73,6 +76,9 @@ impl Common<'_> {
         let precision = root.require("precision", "")?.choice("precision", &PRECISIONS)?;
         let (mut scope, system_place) = scope(&root, lists, number, files)?;
         let grid = files.grid.clone();
+        let lags =
+            Scheme::named(&time.require("scheme", "")?.text()?.content).is_ok_and(|scheme| scheme.lags_velocity());
+        scope.advections = lags.then(HashMap::new);
         let system = scope.right_hand_sides()?;
         let schedule = Schedule::read(&time, &root.section("output")?, &mut scope)?;
         let Stepping { scheme, convergence, average_every, control, mut warnings } =
@@ -80,18 +86,23 @@ impl Common<'_> {
         let speed = speed(&root, &grid, &mut scope)?;
         let listed = root.section("diagnostics")?;
         let others = |name: &str| listed.get(name)?.text().ok().cloned();
-        let diagnostics = output::diagnostics(&root, &mut scope, &others, control.is_some())?;
+        let mut diagnostics = output::diagnostics(&root, &mut scope, &others, control.is_some())?;
         let Forcing { terms, formulas, bands } = Forcing::read(&root, &mut scope, files, &others)?;
         let filter = forcing::filter(&root, &mut scope)?;
         let initial = Initial::read(&root, &mut scope, &system_place, &files.folder)?;
         let exact = per_field(&root, "exact", &scope.fields)?.into_iter();
         let exact = exact.map(|(field, entry)| Formula::read(&entry, &field, &mut scope)).collect::<Result<_>>()?;
+        let is_advected = scope.keep_implicit_advection(&[&system, &terms]);
+        let operator = operator::read(&root, &grid, &mut scope, [lags, is_advected], &mut warnings)?;
+        warnings.extend(operator.as_ref().and_then(|_| output::drop_budgets(&mut diagnostics, &grid)));
         let output = Output::read(&root, &mut scope, (&grid, precision), &diagnostics, &system_place)?;
         let ensemble = lists.ensemble(number, &root, &mut scope)?;
         warnings.extend(unused_parameters(&root.section("parameters")?, &scope, defaulted, &source.added_parameters)?);
 
-        let equation = Equation::new(scope, [system, terms], scheme.iterates(), speed, system_place)?;
-        let kept = domain::kept_modes(&domain, &grid, equation.degree)?;
+        let mut equation = Equation::new(scope, [system, terms], scheme.iterates(), speed, operator, system_place)?;
+        warnings.extend(equation.check_discrete(&grid)?);
+        warnings.extend(equation.examine_advection(&grid, [schedule.start, schedule.later()]));
+        let kept = domain::kept_modes(&domain, &grid, &equation)?;
         let stirrings = bands.into_iter().map(|band| band.on(&kept, equation.fields.parts(), &mut warnings));
         let stirrings = stirrings.collect::<Result<Vec<_>>>()?;
         if ensemble.as_ref().is_some_and(|ensemble| ensemble.seeds > 1)
@@ -104,7 +115,10 @@ impl Common<'_> {
             ));
         }
         let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
-        let quadratics = diagnostics.iter().map(|diagnostic| diagnostic.as_quadratic().map(Quadratic::pairs)).collect();
+        let quadratics = diagnostics
+            .iter()
+            .map(|diagnostic| diagnostic.as_quadratic().filter(|_| equation.discrete.is_none()).map(Quadratic::pairs))
+            .collect();
         let problem = Problem {
             equation,
             kept,
@@ -159,7 +173,7 @@ fn scope(root: &Section<'_>, lists: &Lists<'_>, form: usize, files: &mut Files) 
     }
     let kinds = Kinds::read(&equation)?;
     scope.add_system(system.text()?, |fields| kinds.of(fields))?;
-    files.grid = domain::grid(&domain, &mut scope)?;
+    files.grid = domain::grid(&domain, &root.section("operator")?, &mut scope)?;
     scope.modes = Some(files.grid.modes(1));
     for (name, entry) in coefficients {
         let source = Source::read(&entry, &entry.section()?, &files.folder, &mut scope)?;

@@ -20,6 +20,12 @@ impl Case {
                 trees[0].remove(&["diagnostics", name]);
             }
         }
+        // One may be given up, unless a forcing may take its rate from it.
+        let names: Vec<String> = trees[1].entries("diagnostics").iter().map(|(name, _)| name.clone()).collect();
+        for name in names.iter().filter(|name| *name != "energy" && self.0.as_run.get(&["diagnostics", name]).is_none())
+        {
+            trees[1].remove(&["diagnostics", name]);
+        }
         for tree in &mut trees {
             FREE.iter().for_each(|path| _ = tree.remove(path));
             if tree.get(&["time", "cfl"]).is_none() {
@@ -43,8 +49,14 @@ impl Case {
 
     /// Stands for the coefficients and forcings that came from files, if any did.
     pub(crate) fn data_checksum(&self) -> Option<String> {
-        let (data, mut hasher) = (&self.0.problem.equation.graph.data, crc32fast::Hasher::new());
-        data.iter().flat_map(|(_, values)| values.iter()).for_each(|value| hasher.update(&value.to_le_bytes()));
-        (!data.is_empty()).then(|| format!("{:08x}", hasher.finalize()))
+        checksum(self.0.problem.equation.graph.data.iter().map(|(_, values)| &**values))
     }
+}
+
+/// `None` if there are no arrays.
+pub(super) fn checksum<'a>(arrays: impl Iterator<Item = &'a Vec<f64>>) -> Option<String> {
+    let (mut arrays, mut hasher) = (arrays.peekable(), crc32fast::Hasher::new());
+    arrays.peek()?;
+    arrays.flatten().for_each(|value| hasher.update(&value.to_le_bytes()));
+    Some(format!("{:08x}", hasher.finalize()))
 }

@@ -2,10 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use super::section::Section;
+use super::section::{Entry, Section};
+use crate::equation::Equation;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::grid::{Axis, Grid, MAX_AXES, Modes};
+use crate::grid::{Axis, Grid, MAX_AXES, Modes, Wall, Walls};
 use crate::limits;
 
 /// Wavenumbers, and their squares, stay far inside the range of f64 between these lengths.
@@ -19,10 +20,14 @@ pub(super) fn dimensions(domain: &Section<'_>) -> Result<usize> {
     }
 }
 
-pub(super) fn grid(domain: &Section<'_>, scope: &mut Scope) -> Result<Grid> {
+pub(super) fn grid(domain: &Section<'_>, operator: &Section<'_>, scope: &mut Scope) -> Result<Grid> {
     let count = dimensions(domain)?;
-    let per_axis = |key: &str| domain.get(key).map_or(Ok(Vec::new()), |entry| entry.per_axis(count));
-    let mut axes = vec![Axis { size: 0, length: TAU, origin: 0.0 }; count];
+    let per_axis = |key: &str| match domain.get(key) {
+        // On a line, a pair can only be its two ends.
+        Some(entry) if key == "boundary" && count == 1 && entry.items().len() == 2 => Ok(vec![entry]),
+        entry => entry.map_or(Ok(Vec::new()), |entry| entry.per_axis(count)),
+    };
+    let mut axes = vec![Axis { size: 0, length: TAU, origin: 0.0, walls: None }; count];
     for (axis, entry) in axes.iter_mut().zip(per_axis("size")?) {
         axis.size = entry.whole(scope, 2..=limits::AXIS_POINTS as u64)? as usize;
     }
@@ -47,18 +52,36 @@ pub(super) fn grid(domain: &Section<'_>, scope: &mut Scope) -> Result<Grid> {
             return Err(entry.error("is so large that neighbouring grid points round to one"));
         }
     }
-    for entry in per_axis("boundary")? {
-        if !entry.choice("boundary", &[("periodic", true), ("dirichlet", false), ("neumann", false)])? {
-            return Err(entry.error("must be \"periodic\"; walls are not supported"));
+    let order = operator.get("order").map_or(Ok(2), |entry| match entry.real(scope)? {
+        order @ (2.0 | 4.0) => Ok(order as usize),
+        _ => Err(entry.error("is that of the differences across walls, and must be 2 or 4")),
+    })?;
+    for (axis, entry) in axes.iter_mut().zip(per_axis("boundary")?) {
+        axis.walls = wall_kinds(&entry)?.map(|kinds| Walls { kinds, order });
+        axis.size += usize::from(axis.walls.is_some());
+        if axis.walls.is_some() && count > 2 {
+            return Err(entry.error("asks for walls, which are offered in 1D and 2D, and not in 3D"));
         }
     }
     Ok(Grid { axes })
 }
 
-/// `automatic` is the degree of the equation's products.
-pub(super) fn kept_modes(domain: &Section<'_>, grid: &Grid, automatic: u32) -> Result<Modes> {
+/// Those at the two ends of an axis, unless it is periodic.
+fn wall_kinds(entry: &Entry<'_>) -> Result<Option<[Wall; 2]>> {
+    let kinds = [("periodic", None), ("dirichlet", Some(Wall::Dirichlet)), ("neumann", Some(Wall::Neumann))];
+    match entry.items().iter().map(|end| end.choice("boundary", &kinds)).collect::<Result<Vec<_>>>()?[..] {
+        [both] => Ok(both.map(|kind| [kind; 2])),
+        [first, last] if first.is_some() == last.is_some() => Ok(first.zip(last).map(Into::into)),
+        _ => Err(entry.error("gives an axis one kind, or a wall for each end, as in [[\"dirichlet\", \"neumann\"]]")),
+    }
+}
+
+/// Sparse matrices are not dealiased.
+pub(super) fn kept_modes(domain: &Section<'_>, grid: &Grid, equation: &Equation) -> Result<Modes> {
+    let automatic = equation.degree;
     let rules = [("auto", automatic), ("2/3", 2), ("1/2", 3), ("none", 1)];
     let degree = domain.get("dealias").map_or(Ok(automatic), |entry| entry.choice("dealiasing rule", &rules))?;
+    let degree = if equation.discrete.is_some() { 1 } else { degree };
     let kept = grid.modes(degree);
     if kept.len() == 1 && degree > 1 {
         return Err(domain.require("size", "")?.error(format!(

@@ -11,7 +11,7 @@ use crate::equation::sampler::Sampler;
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::fourier;
-use crate::grid::{AXIS_NAMES, Axis};
+use crate::grid::Grid;
 use crate::text::{Place, format::number};
 
 /// A formula that has more than this share of its rms in dropped modes gets a warning.
@@ -34,6 +34,9 @@ pub(super) fn kept_modes(
     place: &Place,
 ) -> (Vec<Vec<Complex64>>, Option<String>) {
     let spectra: Vec<_> = values.iter().map(|values| fourier::analyse(&problem.kept, values)).collect();
+    if problem.kept.is_nodal() {
+        return (spectra, None);
+    }
     let whole = values.iter().flatten().map(|value| value * value).sum::<f64>() / problem.grid().points() as f64;
     let lost = (1.0 - problem.kept.mean_square(&spectra) / whole).max(0.0).sqrt();
     let warning = format!(
@@ -61,22 +64,32 @@ impl Formula {
 
     /// The values of each part on the grid, which are all finite.
     pub fn values(&self, problem: &Problem, time: f64) -> Result<Vec<Vec<f64>>> {
-        let grid = problem.grid();
-        let mut sampler = Sampler::new(&problem.equation.graph, grid, time, None);
-        let part = |&node: &NodeId| {
-            let values = sampler.values(node);
-            let Some(point) = values.iter().position(|value| !value.is_finite()) else { return Ok(values) };
-            let along = |(index, axis): (usize, &Axis)| {
-                format!("{} = {}, ", AXIS_NAMES[index], number(axis.coordinate(grid.index_along(index, point))))
-            };
-            let position: String = grid.axes.iter().enumerate().map(along).collect();
-            Err(self.place.error(format!(
-                "`{}` is not finite: it is {} at {position}t = {}",
-                self.key,
-                values[point],
-                number(time)
-            )))
-        };
+        let mut sampler = Sampler::new(&problem.equation.graph, problem.grid(), time, None);
+        // A Dirichlet wall has its own value.
+        let is_used = |point: usize| self.key.starts_with("exact") || problem.grid().holder(point).is_none();
+        let part = |&node: &NodeId| finite(problem.grid(), sampler.values(node), is_used, time, &self.key, &self.place);
         self.nodes.iter().map(part).collect()
     }
+}
+
+/// The `values` that `key` gives at `time`, unless one that `is_used` is not finite. Any other such becomes zero.
+pub(crate) fn finite(
+    grid: &Grid,
+    mut values: Vec<f64>,
+    is_used: impl Fn(usize) -> bool,
+    time: f64,
+    key: &str,
+    place: &Place,
+) -> Result<Vec<f64>> {
+    for (point, value) in values.iter_mut().enumerate().filter(|(_, value)| !value.is_finite()) {
+        if is_used(point) {
+            return Err(place.error(format!(
+                "`{key}` is not finite: it is {value} at {}, t = {}",
+                grid.position(point),
+                number(time)
+            )));
+        }
+        *value = 0.0;
+    }
+    Ok(values)
 }

@@ -1,12 +1,13 @@
 //! The state at the start.
 
-use std::collections::HashMap;
-use std::collections::hash_map::Entry;
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::path::Path;
 
 use num_complex::Complex64;
 
 use super::data::{Array, Source};
+use super::difference::checksum;
 use super::fields::per_field;
 use super::files::{complex_for_real, names_of, parts_of};
 use super::formula::{Formula, kept_modes};
@@ -47,7 +48,13 @@ pub(crate) struct Starting {
     pub members: usize,
     pub seeds: usize,
     /// The files read so far, by the first part of their field.
-    pub arrays: HashMap<usize, Array>,
+    pub arrays: BTreeMap<usize, Array>,
+}
+
+impl Starting {
+    pub fn checksum(&self) -> Option<String> {
+        checksum(self.arrays.values().flat_map(|array| &array.parts))
+    }
 }
 
 impl Initial {

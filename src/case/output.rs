@@ -52,6 +52,22 @@ pub(super) fn diagnostics(
     Ok(diagnostics)
 }
 
+/// Takes out those that sparse matrices cannot give, and says which. A preset may have brought them.
+pub(super) fn drop_budgets(diagnostics: &mut Vec<Diagnostic>, grid: &Grid) -> Option<String> {
+    let is_lost = |diagnostic: &mut Diagnostic| match diagnostic.measure {
+        Measure::Dissipation(_) | Measure::Injection(_) => grid.has_walls(),
+        _ => !diagnostic.has_series(),
+    };
+    let lost: Vec<Diagnostic> = diagnostics.extract_if(.., is_lost).collect();
+    let names: Vec<&str> = lost.iter().map(|diagnostic| diagnostic.name.as_str()).collect();
+    let cause = if grid.has_walls() {
+        "budgets are not offered with walls"
+    } else {
+        "a flux is not offered where L is a sparse matrix"
+    };
+    Some(format!("{}: {cause}, so the output has no {}", lost.first()?.place, names.join(", ")))
+}
+
 impl Output {
     /// `system` is where the fields get their names.
     pub(super) fn read(
@@ -66,7 +82,7 @@ impl Output {
         for (axis, entry) in
             own.axes.iter_mut().zip(table.get("size").map_or(Ok(Vec::new()), |entry| entry.per_axis(grid.axes.len()))?)
         {
-            axis.size = entry.whole(scope, 2..=axis.size as u64)? as usize;
+            axis.size -= axis.intervals() - entry.whole(scope, 2..=axis.intervals() as u64)? as usize;
         }
         let level = |entry: Entry<'_>| match entry.switch() {
             Ok(is_on) => Ok(4 * u8::from(is_on)),

@@ -12,7 +12,8 @@ use crate::equation::graph::NodeId;
 use crate::equation::sampler::Functions;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::grid::Mode;
+use crate::fourier;
+use crate::grid::{Mode, Modes};
 use crate::text::{Place, format::number};
 
 /// The default peak, in units of the lowest wavenumber of the longest axis.
@@ -85,8 +86,18 @@ impl Random {
     }
 
     /// The kept modes of each part. The spectrum and the rms are those of the whole field.
+    /// Between walls it is the field that a periodic grid of the same points would get.
     pub fn spectra(&self, problem: &Problem, seed_offset: u64) -> Result<Vec<Vec<Complex64>>> {
-        let (modes, mut density) = (&problem.kept, self.density(problem));
+        if !problem.kept.is_nodal() {
+            return self.spectra_on(&problem.kept, problem, seed_offset);
+        }
+        let modes = problem.grid().periodic().modes(1);
+        let spectra = self.spectra_on(&modes, problem, seed_offset)?;
+        Ok(spectra.into_iter().map(|spectrum| fourier::convert(&modes, &problem.kept, spectrum)).collect())
+    }
+
+    fn spectra_on(&self, modes: &Modes, problem: &Problem, seed_offset: u64) -> Result<Vec<Vec<Complex64>>> {
+        let mut density = self.density(problem);
         let phases = |part: usize| {
             modes.iter().map(|mode| Complex64::cis(TAU * uniform(self.seed + seed_offset, part, mode))).collect()
         };

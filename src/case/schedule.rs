@@ -31,6 +31,11 @@ pub(crate) struct Schedule {
 }
 
 impl Schedule {
+    /// A time at which a formula is unlikely to be special, as it may well be at the start.
+    pub fn later(&self) -> f64 {
+        self.start + std::f64::consts::FRAC_1_PI * (self.end - self.start)
+    }
+
     pub(super) fn read(time: &Section<'_>, output: &Section<'_>, scope: &mut Scope) -> Result<Self> {
         let (step_entry, end_entry) = (time.require("step", "1e-3")?, time.require("end", "1")?);
         let start = time.get("start").map_or(Ok(0.0), |entry| entry.real(scope))?;

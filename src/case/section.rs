@@ -21,7 +21,7 @@ pub(super) struct Section<'a> {
 }
 
 /// The keys of each table whose keys are fixed. The root's name is empty.
-const KEYS: [(&str, &[&str]); 7] = [
+const KEYS: [(&str, &[&str]); 8] = [
     (
         "",
         &[
@@ -37,6 +37,8 @@ const KEYS: [(&str, &[&str]); 7] = [
             "diagnostics",
             "filter",
             "ensemble",
+            "operator",
+            "boundary",
         ],
     ),
     ("domain", &["size", "length", "origin", "dealias", "boundary"]),
@@ -60,19 +62,16 @@ const KEYS: [(&str, &[&str]); 7] = [
         ],
     ),
     ("output", &["path", "every", "diagnostics_every", "fields", "fields_every", "dtype", "size", "compression"]),
+    ("operator", &["basis", "tolerance", "order", "max_fill"]),
     ("filter", &["strength", "order", "cutoff"]),
     ("ensemble", &["members", "parameters"]),
 ];
 
 /// Keys that ask for what this solver does not do, with what it does instead.
-const UNSUPPORTED: [(&[&str], &str); 3] = [
-    (
-        &["output.precision"],
-        "`precision` belongs above the first table, and `output.dtype` sets that of the file alone",
-    ),
-    (&["operator"], "linear terms with variable coefficients stay in N"),
-    (&["boundary"], "every axis is periodic"),
-];
+const UNSUPPORTED: [(&[&str], &str); 1] = [(
+    &["output.precision"],
+    "`precision` belongs above the first table, and `output.dtype` sets that of the file alone",
+)];
 
 /// Whether any table has a fixed key of this name.
 pub(super) fn is_key(name: &str) -> bool {

@@ -43,12 +43,24 @@ impl Explain {
                 selection.batches()
             )
         }));
+        let evaluations = format!("evaluations per step: {}", problem.lean_step(&whole).unwrap_or(whole).cost());
+        let (back_end, fits) =
+            (format!("back end: {selection}"), selection.check_memory(case.host_grids(), &case.0.size_place));
+        if problem.equation.discrete.is_some() {
+            console::print(lines.join("\n"))?;
+            let mut stepper = fits.and_then(|()| selection.open(problem.step))?.remove(0);
+            let (matrices, bytes) = stepper.device.matrices().unwrap_or_default();
+            let memory = format!("memory: about {} for the matrices", format::bytes(bytes as f64));
+            console::print(format!("\n{}\n{evaluations}\n{back_end}\n{memory}", matrices.join("\n")))?;
+            console::warn(&stepper.device.warnings());
+            return Ok(());
+        }
         lines.extend([
             String::new(),
             format!("transforms per evaluation: {} ({to_grid} to the grid, {to_modes} back)", to_grid + to_modes),
-            format!("evaluations per step: {}", problem.lean_step(&whole).unwrap_or(whole).cost()),
+            evaluations,
             format!("kept modes: {}", problem.kept),
-            format!("back end: {selection}"),
+            back_end,
             format!(
                 "memory: {} for stepping; at most {} of main memory, with set-up and output",
                 format::bytes(selection.stepping_bytes()),
@@ -56,10 +68,7 @@ impl Explain {
             ),
         ]);
         console::print(lines.join("\n"))?;
-        let warning = match selection.check_memory(case.host_grids(), &case.0.size_place) {
-            Ok(()) => step_limit::warning(&case),
-            Err(error) => Some(error.to_string()),
-        };
+        let warning = fits.map_or_else(|error| Some(error.to_string()), |()| step_limit::warning(&case));
         console::warn(warning.as_slice());
         Ok(())
     }

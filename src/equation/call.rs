@@ -17,7 +17,8 @@ use crate::text::{Text, names};
 
 const DERIVATIVES: [&str; 3] = ["dx", "dy", "dz"];
 /// These, and the derivatives, look beyond a point.
-const OPERATORS: [&str; 8] = ["lap", "invlap", "multiplier", "grad", "div", "curl", "advect", "project"];
+const OPERATORS: [&str; 11] =
+    ["lap", "invlap", "multiplier", "grad", "div", "curl", "advect", "project", "average", "coarsen", "lowpass"];
 const OTHER_FUNCTIONS: [&str; 9] = ["explicit", "min", "max", "conj", "re", "im", "abs2", "dot", "cross"];
 
 pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
@@ -47,6 +48,9 @@ impl Scope {
             (_, Some(axis), _) if axis >= dimensions => {
                 return fault(format!("`{name}` needs a {} axis, and this domain is {dimensions}D", AXIS_NAMES[axis]));
             }
+            ("invlap" | "multiplier" | "project", ..) if self.has_walls() => {
+                return fault(format!("`{name}` is a Fourier operator, and is not offered on a domain with walls"));
+            }
             ("curl" | "cross", ..) if dimensions == 1 => {
                 return fault(format!("`{name}` needs 2D or 3D, and this domain is 1D"));
             }
@@ -56,12 +60,18 @@ impl Scope {
             }
             ("lap", _, [operand]) => (Symbol::laplacian(1), operand),
             ("invlap", _, [operand]) => (Symbol::laplacian(-1), operand),
-            ("multiplier", _, [symbol, operand]) => return self.multiplier(text, symbol, operand),
+            ("multiplier", _, [symbol, operand]) => {
+                let operators = self.symbol(text, symbol)?;
+                return self.multiplied(text, operators, operand);
+            }
             _ => {
                 let value = match name {
-                    "grad" | "div" | "curl" | "dot" | "cross" | "advect" | "project" => Self::vector_call,
-                    _ => Self::pointwise_call,
-                }(self, text, name, arguments)?;
+                    "grad" | "div" | "curl" | "dot" | "cross" | "advect" | "project" => {
+                        self.vector_call(text, name, arguments)
+                    }
+                    "average" | "coarsen" | "lowpass" => self.smoothing_call(text, offset, name, arguments),
+                    _ => self.pointwise_call(text, name, arguments),
+                }?;
                 return value.map_or_else(|| fault(self.bad_call(name, arguments.len())), Ok);
             }
         };
@@ -129,7 +139,7 @@ impl Scope {
             }
             ("advect", [velocity, carried]) => {
                 let (velocity, carried) = (self.vector(text, velocity, &role)?, self.lower(text, carried)?);
-                self.graph.advect(&velocity, &carried)
+                self.advect(&velocity, &carried, text.place_of(arguments[0].start()))
             }
             ("cross", [left, right]) => match crossable(self, left)? {
                 Quantity::Vector(left) => {
@@ -145,8 +155,7 @@ impl Scope {
         }))
     }
 
-    fn multiplier(&mut self, text: &Text, symbol: &Expression, operand: &Expression) -> Result<Quantity> {
-        let [a, b] = self.symbol(text, symbol)?;
+    pub(super) fn multiplied(&mut self, text: &Text, [a, b]: [Symbol; 2], operand: &Expression) -> Result<Quantity> {
         Ok(self.lower(text, operand)?.map(|scalar| {
             let mut result = self.graph.complex_operator(&a, scalar);
             result.add(1.0, &self.graph.complex_operator(&b, scalar).turned(1.0));
@@ -155,7 +164,7 @@ impl Scope {
     }
 
     /// The operators a and b, each of which keeps a real field real, for which a symbol is a + ib.
-    fn symbol(&mut self, text: &Text, symbol: &Expression) -> Result<[Symbol; 2]> {
+    pub(super) fn symbol(&mut self, text: &Text, symbol: &Expression) -> Result<[Symbol; 2]> {
         let fault = |message: String| Err(text.error(symbol.start(), message));
         let wavenumbers = &WAVENUMBERS[..=self.graph.dimensions()];
         let value = self.reading(wavenumbers, |scope| scope.scalar(text, symbol, "a symbol"))?;
@@ -190,7 +199,7 @@ impl Scope {
 
     fn bad_call(&self, name: &str, given: usize) -> String {
         let wanted = match name {
-            "min" | "max" | "dot" | "cross" | "advect" | "multiplier" => "two arguments",
+            "min" | "max" | "dot" | "cross" | "advect" | "multiplier" | "coarsen" | "lowpass" => "two arguments",
             _ if DERIVATIVES.contains(&name) => "one argument, or two with an order",
             _ if function_names().any(|function| function == name) => "one argument",
             "dt" => return "`dt(…)` can only stand alone on the left of `=`".to_owned(),

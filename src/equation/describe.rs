@@ -11,6 +11,7 @@ use super::plan::{Chain, Leaf, Spectrum, Terms};
 use super::split::Group;
 use super::symbol::{Symbol, join_terms};
 use crate::grid::AXIS_NAMES;
+use crate::sparse::smoothing::Smoothing;
 use crate::text::format;
 
 /// Shared nodes written out in full could double a formula's length at every level.
@@ -61,6 +62,10 @@ impl Equation {
             Node::Data(number) => (self.graph.data[*number].0.clone(), ATOM),
             Node::Time => ("t".to_owned(), ATOM),
             Node::Spectral(sum) => (self.write_sum(sum, |node| bracketed(&written[&node], ATOM)), SUM),
+            Node::Smoothed(Smoothing::Average, operand) => (format!("average({})", written[operand].0), ATOM),
+            Node::Smoothed(Smoothing::Coarsen(factor), operand) => {
+                (format!("coarsen({}, {factor})", written[operand].0), ATOM)
+            }
             Node::Unary(function, operand) => (format!("{}({})", function.name(), written[operand].0), ATOM),
             Node::Binary(operation, left, right) => {
                 let (name, left, right) = (operation.name(), &written[left], &written[right]);
@@ -77,7 +82,7 @@ impl Equation {
         }
     }
 
-    fn write_sum(&self, sum: &Linear, node: impl Fn(NodeId) -> String) -> String {
+    pub(super) fn write_sum(&self, sum: &Linear, node: impl Fn(NodeId) -> String) -> String {
         join_terms(sum.iter().map(|(atom, symbol)| match atom {
             Atom::Field(field) => applied(symbol, &self.fields.part_names[field]),
             Atom::Node(id) => applied(symbol, &node(id)),
@@ -100,6 +105,9 @@ impl Equation {
     /// L and the plan for N, line by line.
     pub fn describe(&self) -> Vec<String> {
         let mut lines = self.describe_multipliers();
+        if let Some(discrete) = &self.discrete {
+            return [lines, self.describe_discrete(discrete)].concat();
+        }
         lines.push("L".to_owned());
         lines.extend(self.linear.iter().flat_map(|group| self.describe_group(group)));
         lines.push("N".to_owned());

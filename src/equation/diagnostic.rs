@@ -63,6 +63,7 @@ impl Scope {
                 match reduction.as_str() {
                     "max" => Measure::Extreme(Binary::Max, node),
                     "min" => Measure::Extreme(Binary::Min, node),
+                    _ if self.has_walls() => Measure::Mean(node),
                     _ => Quadratic::of(&self.graph, &sum).map_or(Measure::Mean(node), Measure::Quadratic),
                 }
             }
@@ -126,7 +127,7 @@ impl Scope {
         let mut sum = Linear::default();
         for (component, axis) in components.iter().zip(&grid.axes) {
             let size: Value = self.graph.unary_value(Unary::Abs, component);
-            sum.add(&size.whole().scaled(axis.size as f64 / axis.length));
+            sum.add(&size.whole().scaled(axis.intervals() as f64 / axis.length));
         }
         Ok(self.graph.on_grid(&sum))
     }

@@ -95,6 +95,18 @@ pub(crate) enum Binary {
 }
 
 impl Binary {
+    pub const ALL: [Binary; 9] = [
+        Self::Add,
+        Self::Subtract,
+        Self::Multiply,
+        Self::Divide,
+        Self::Power,
+        Self::Min,
+        Self::Max,
+        Self::Angle,
+        Self::Modulus,
+    ];
+
     /// As typed: a sign, or the name of a function.
     pub fn name(self) -> &'static str {
         match self {

@@ -7,6 +7,7 @@ use super::function::{Binary, Unary};
 use super::linear::{Atom, Linear};
 use super::symbol::{Number, Symbol};
 use super::traits::Traits;
+use crate::sparse::smoothing::Smoothing;
 
 /// A node's operands have smaller numbers than it has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -21,6 +22,8 @@ pub(crate) enum Node {
     Data(usize),
     /// A sum formed in Fourier space and transformed to the grid.
     Spectral(Linear),
+    /// Only with walls. On a periodic grid a smoothing is a symbol.
+    Smoothed(Smoothing, NodeId),
     Unary(Unary, NodeId),
     Binary(Binary, NodeId, NodeId),
 }
@@ -30,7 +33,7 @@ impl Node {
         match self {
             Self::Constant(_) | Self::Coordinate(_) | Self::Time | Self::Data(_) => Vec::new(),
             Self::Spectral(sum) => sum.nodes().collect(),
-            Self::Unary(_, operand) => vec![*operand],
+            Self::Unary(_, operand) | Self::Smoothed(_, operand) => vec![*operand],
             Self::Binary(_, left, right) => vec![*left, *right],
         }
     }
@@ -60,7 +63,7 @@ impl Graph {
 
     /// The nodes whose grid values come from a transform, and so are held whole when sampled.
     pub fn transformed_nodes(&self) -> usize {
-        self.nodes.iter().filter(|(node, _)| matches!(node, Node::Spectral(_))).count()
+        self.nodes.iter().filter(|(node, _)| matches!(node, Node::Spectral(_) | Node::Smoothed(..))).count()
     }
 
     pub fn node(&self, id: NodeId) -> &Node {
@@ -99,6 +102,11 @@ impl Graph {
                     traits.stage += usize::from(!traits.is_fixed());
                     traits.axes = (1 << self.dimensions) - 1;
                 }
+                traits
+            }
+            Node::Smoothed(_, operand) => {
+                let mut traits = self.traits(*operand).opaque();
+                (traits.axes, traits.round_trips) = ((1 << self.dimensions) - 1, traits.round_trips + 1);
                 traits
             }
             Node::Unary(_, operand) => self.traits(*operand).opaque(),

@@ -1,10 +1,12 @@
 //! Equations as text: parse, split L from N, and plan the transforms.
 
+mod advection;
 mod call;
 mod complex;
 mod dependence;
 mod describe;
 pub(crate) mod diagnostic;
+pub(crate) mod discrete;
 mod expansion;
 pub(crate) mod fields;
 mod fit;
@@ -22,6 +24,7 @@ mod quantity;
 pub(crate) mod sampler;
 pub(crate) mod scope;
 mod sharing;
+mod smoothing;
 pub(crate) mod split;
 pub(crate) mod symbol;
 mod traits;
@@ -33,6 +36,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::limits;
 use crate::text::Place;
+use discrete::{Discrete, Operator};
 use fields::Fields;
 use graph::{Graph, Node, NodeId};
 use linear::{Atom, Linear};
@@ -48,6 +52,8 @@ pub(crate) struct Equation {
     pub graph: Graph,
     pub fields: Fields,
     pub linear: Vec<Group>,
+    /// If L is a sparse matrix. There are then no groups, and the plan is empty.
+    pub discrete: Option<Discrete>,
     pub multipliers: Vec<Arc<multiplier::Formula>>,
     pub plan: Plan,
     /// For budgets, each part's terms of the system that are linear in the fields, and its forcing. That is
@@ -67,9 +73,10 @@ impl Equation {
         sides: [Vec<Value>; 2],
         may_split: bool,
         speed: Option<NodeId>,
+        operator: Option<Operator>,
         place: Place,
     ) -> Result<Self> {
-        let Scope { mut graph, fields, multipliers, .. } = scope;
+        let Scope { mut graph, fields, multipliers, advections, .. } = scope;
         let solenoidal = fields.solenoidal();
         let projected = |mut values: Vec<Value>| {
             for parts in &solenoidal {
@@ -91,7 +98,24 @@ impl Equation {
         let (linear, rests) = split::split(&right_hand_sides);
         let rates: Vec<_> = rests.iter().map(Value::whole).collect();
         let degree = rates.iter().map(|rate| graph.sum_traits(rate).dealiasing_degree()).max().unwrap_or(1);
-        let mut plan = Plan::default();
+        let (mut plan, is_split) = (Plan::default(), may_split && rests.iter().any(|rest| !rest.explicit.is_zero()));
+        if let Some(operator) = operator {
+            let advections = advections.unwrap_or_default();
+            let discrete = Some(Discrete { operator, sides: right_hand_sides, speed, advections, is_split });
+            plan.add_chain(&mut graph, &[], None);
+            return Ok(Self {
+                graph,
+                fields,
+                linear: Vec::new(),
+                discrete,
+                multipliers,
+                plan,
+                damping,
+                forcing,
+                degree,
+                place,
+            });
+        }
         plan.add_chain(&mut graph, &rates, speed);
         let (to_grid, to_modes) = plan.transforms();
         if to_grid + to_modes > limits::TRANSFORMS {
@@ -101,12 +125,12 @@ impl Equation {
                 limits::TRANSFORMS
             )));
         }
-        if may_split && rests.iter().any(|rest| !rest.explicit.is_zero()) {
+        if is_split {
             let sides: (Vec<_>, Vec<_>) = rests.into_iter().map(|rest| (rest.plain, rest.explicit)).unzip();
             plan.add_chain(&mut graph, &sides.0, speed);
             plan.add_chain(&mut graph, &sides.1, None);
         }
-        Ok(Self { graph, fields, linear, multipliers, plan, damping, forcing, degree, place })
+        Ok(Self { graph, fields, linear, discrete: None, multipliers, plan, damping, forcing, degree, place })
     }
 
     /// The numbers that N multiplies by or adds, on the grid and off it.
@@ -142,6 +166,6 @@ impl Equation {
     }
 
     pub fn is_split(&self) -> bool {
-        self.plan.chains.len() > 1
+        self.discrete.as_ref().map_or(self.plan.chains.len() > 1, |discrete| discrete.is_split)
     }
 }

@@ -40,12 +40,13 @@ impl<'a> Sampler<'a> {
     pub fn values_on(&mut self, node: NodeId, grid: &Grid) -> Vec<f64> {
         let program = Pointwise::compile(self.graph, &[node], |_| false);
         for &leaf in &program.leaves {
-            if let Node::Spectral(sum) = self.graph.node(leaf)
-                && !self.transformed.contains_key(&leaf)
-            {
-                let spectrum = self.spectrum(sum);
-                self.transformed.insert(leaf, fourier::synthesise(&self.modes, &spectrum));
-            }
+            let values = match self.graph.node(leaf) {
+                _ if self.transformed.contains_key(&leaf) => continue,
+                Node::Spectral(sum) => self.sum(sum),
+                &Node::Smoothed(smoothing, operand) => smoothing.apply(&self.modes.grid.clone(), &self.values(operand)),
+                _ => continue,
+            };
+            self.transformed.insert(leaf, values);
         }
         let coordinates: Vec<Vec<f64>> = grid.axes.iter().map(|axis| axis.coordinates()).collect();
         let mut values = vec![0.0; grid.points()];
@@ -67,6 +68,30 @@ impl<'a> Sampler<'a> {
             }
         }
         values
+    }
+
+    /// The values of `sum`. With walls its derivatives are differences, which are one-sided there.
+    pub fn sum(&mut self, sum: &Linear) -> Vec<f64> {
+        if !self.modes.is_nodal() {
+            let spectrum = self.spectrum(sum);
+            return fourier::synthesise(&self.modes, &spectrum);
+        }
+        let (grid, mut total) = (self.modes.grid.clone(), vec![0.0; self.modes.len()]);
+        for (atom, symbol) in sum.iter() {
+            let values = match (atom, self.state) {
+                (Atom::One, _) => vec![1.0; total.len()],
+                (Atom::Field(field), Some(state)) => fourier::synthesise(state.modes, &state.spectra[field]),
+                (Atom::Field(_), None) => continue,
+                (Atom::Node(node), _) => self.values(node),
+            };
+            for (orders, factor) in symbol.derivatives(grid.axes.len()).0 {
+                total
+                    .iter_mut()
+                    .zip(grid.differentiate(orders, values.clone()))
+                    .for_each(|(total, value)| *total += factor * value);
+            }
+        }
+        total
     }
 
     /// The spectrum of `sum` on `self.modes`.

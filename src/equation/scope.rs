@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::advection::Advection;
 use super::complex::Complex;
 use super::fields::{Fields, Kind};
 use super::graph::{Graph, Node, NodeId};
@@ -43,6 +44,8 @@ pub(crate) struct Scope {
     pub fields: Fields,
     /// Every mode of the grid, once that is known. Multipliers are examined on them.
     pub modes: Option<Modes>,
+    /// The terms in `advect`, if the scheme takes them implicitly.
+    pub advections: Option<HashMap<NodeId, Advection>>,
     pub(super) multipliers: Vec<Arc<Formula>>,
     pub(super) bindings: Vec<Binding>,
     by_name: HashMap<String, usize>,
@@ -61,6 +64,7 @@ impl Scope {
             graph: Graph::new(dimensions),
             fields: Fields::default(),
             modes: None,
+            advections: None,
             multipliers: Vec::new(),
             bindings: Vec::new(),
             by_name: HashMap::new(),
@@ -70,6 +74,10 @@ impl Scope {
             copied_terms: 0,
             wavenumbers: &[],
         }
+    }
+
+    pub(super) fn has_walls(&self) -> bool {
+        self.modes.as_ref().is_some_and(Modes::is_nodal)
     }
 
     pub(super) fn coordinates(&self) -> &'static [&'static str] {

@@ -49,6 +49,9 @@ impl Tally {
     }
 }
 
+/// The order of a derivative along each axis.
+pub(crate) type Orders = [u32; MAX_AXES];
+
 /// A monomial away from k = 0, or `None` for the value there.
 pub(super) type Coordinate = Option<Monomial>;
 /// Higher derivatives along the last axis would expand to many terms, and seldom cancel.
@@ -58,7 +61,7 @@ const HIGHEST_REDUCED: u32 = 7;
 pub(super) struct Monomial {
     /// Negative for `invlap`.
     laplacians: i32,
-    derivatives: [u32; MAX_AXES],
+    derivatives: Orders,
     /// Set only on `lap(invlap(·))`, which is the identity but for the mean.
     removes_mean: bool,
     /// Sorted.
@@ -193,6 +196,21 @@ impl Symbol {
         }
         coordinates.retain(|_, tally| !tally.is_zero());
         coordinates
+    }
+
+    /// The terms that are plain derivatives once `lap` is written out, each with its factor, and the others.
+    pub fn derivatives(&self, dimensions: usize) -> (BTreeMap<Orders, f64>, Self) {
+        let is_local =
+            |monomial: &Monomial| monomial.laplacians >= 0 && !monomial.removes_mean && monomial.multipliers.is_empty();
+        let (local, others): (BTreeMap<_, _>, _) =
+            self.0.clone().into_iter().partition(|(monomial, _)| is_local(monomial));
+        let (mut laplacian, mut sum) = (Self::default(), Self::default());
+        (0..dimensions).for_each(|axis| laplacian.add(&Self::derivative(axis, 2)));
+        for (monomial, coefficient) in local {
+            let plain = Self::single(Monomial { laplacians: 0, ..monomial.clone() }, coefficient.0);
+            sum.add(&(0..monomial.laplacians).fold(plain, |all, _| all.times(&laplacian)));
+        }
+        (sum.0.into_iter().map(|(monomial, coefficient)| (monomial.derivatives, coefficient.0)).collect(), Self(others))
     }
 
     /// The first coefficient. Dividing by it gives all multiples of a symbol one form.

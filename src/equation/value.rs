@@ -50,7 +50,7 @@ impl Value {
     }
 
     /// Whatever is made from an explicit term is explicit.
-    fn marked_like(self, operand: &Self) -> Self {
+    pub(super) fn marked_like(self, operand: &Self) -> Self {
         if operand.explicit.is_zero() { self } else { self.made_explicit() }
     }
 }

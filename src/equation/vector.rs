@@ -78,7 +78,7 @@ impl Graph {
 
     /// Leaves out what is known to cancel, so that the L of `nu*lap(u)` stays diagonal, and
     /// projecting twice costs no more than once.
-    fn divergence(&self, mut vector: Vec<Linear>, solenoidal: &[Vec<usize>]) -> Linear {
+    pub(super) fn divergence(&self, mut vector: Vec<Linear>, solenoidal: &[Vec<usize>]) -> Linear {
         for parts in solenoidal {
             let diagonal = vector.iter().zip(parts).map(|(sum, &part)| sum.symbol_of(Atom::Field(part)));
             let opposite = diagonal.reduce(|a, b| a.shared_with(&b)).unwrap_or_default().divided_by(-1.0);

@@ -1,5 +1,6 @@
 //! The checkpoint file, which lies beside the output. `docs/output.md` describes it.
 
+use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
 use hdf5::{File, H5Type};
@@ -20,6 +21,7 @@ use crate::text::Place;
 
 /// Every version released must stay readable.
 const VERSION: i64 = 1;
+const SEALED: &[u8; 8] = b"DUHAMELC";
 const REALS: [&str; 7] = ["time", "marked_at", "origin", "unit", "step", "longest_step", "barrier"];
 const COUNTS: [&str; 8] = ["units", "ticks", "rung", "steps", "levels", "spare", "crawled", "setbacks"];
 const OF_MEMBERS: [&str; 4] = ["failed_at", "iterations", "iteration_peak", "peak"];
@@ -36,7 +38,8 @@ pub(crate) fn write(path: &Path, case: &Case, checkpoint: &Checkpoint) -> Result
     let destination = Destination::reserve_locked(path, true, &Place::new("checkpoint")).map_err(as_run)?;
     let written = Store::create(destination.draft()).and_then(|store| {
         store.check(fill(&store.file, case, checkpoint))?;
-        store.close()
+        store.close()?;
+        add_seal(destination.draft()).map_err(|error| error.to_string().into())
     });
     written.map_err(|error| destination.error(cause(&error))).and_then(|()| destination.commit()).map_err(as_run)
 }
@@ -46,23 +49,37 @@ fn set<T: H5Type>(file: &File, name: &str, value: T) -> hdf5::Result<()> {
 }
 
 fn shape(case: &Case, arrays: usize) -> [usize; 3] {
-    [case.members(), arrays, case.forms().map(|form| form.0.problem.kept.len()).max().unwrap_or(0)]
+    [case.members(), arrays, case.forms().map(|form| form.0.problem.carried().len()).max().unwrap_or(0)]
 }
 
-/// Of the arrays as the file holds them. HDF5 itself would not notice a changed value.
-fn checksum(members: &[Saved]) -> u32 {
-    let mut hasher = crc32fast::Hasher::new();
-    for values in members.iter().flat_map(|saved| &saved.arrays).flat_map(|array| array.chunks(1024)) {
-        let bytes: Vec<[u8; 8]> = bytemuck::cast_slice(values).iter().map(|value: &f64| value.to_le_bytes()).collect();
-        hasher.update(bytes.as_flattened());
+/// What follows the first `len` bytes of a checkpoint. HDF5 would not notice a changed value, and may crash on a changed structure.
+fn seal(file: &mut std::fs::File, len: u64) -> std::io::Result<Vec<u8>> {
+    let (mut reader, mut hasher) = (BufReader::with_capacity(1 << 20, file.take(len)), crc32fast::Hasher::new());
+    while let bytes @ [_, ..] = reader.fill_buf()? {
+        let count = bytes.len();
+        hasher.update(bytes);
+        reader.consume(count);
     }
-    hasher.finalize()
+    Ok([&u64::from(hasher.finalize()).to_le_bytes()[..], SEALED].concat())
+}
+
+fn add_seal(path: &Path) -> std::io::Result<()> {
+    let mut file = std::fs::File::options().read(true).write(true).open(path)?;
+    let len = file.metadata()?.len();
+    let seal = seal(&mut file, len)?;
+    file.write_all(&seal).and_then(|()| file.sync_all())
+}
+
+fn is_sealed(path: &Path) -> std::io::Result<bool> {
+    let (mut file, mut found) = (std::fs::File::open(path)?, Vec::new());
+    let len = file.metadata()?.len().saturating_sub(2 * SEALED.len() as u64);
+    let expected = seal(&mut file, len)?;
+    file.read_to_end(&mut found).map(|_| found == expected)
 }
 
 fn fill(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Result<()> {
     let Checkpoint { time, marked_at, clock, count, memory, members } = checkpoint;
     set(file, "checkpoint_version", VERSION)?;
-    set(file, "checksum", checksum(members))?;
     set_text(file, "program_version", env!("CARGO_PKG_VERSION"))?;
     set_text(file, "case", &case.to_string())?;
     let reals = [*time, *marked_at, clock.origin, clock.unit, count.step, memory.longest, memory.barrier];
@@ -117,7 +134,11 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
     if !path.is_file() {
         return Err(Unusable::Other("is missing".into()));
     }
-    let (file, damaged) = (storage::read(path)?, |what: &str| Unusable::from(hdf5::Error::from(what)));
+    let damaged = |what: &str| Unusable::from(hdf5::Error::from(what));
+    if !is_sealed(path).map_err(|error| Unusable::Other(format!("cannot be read ({error})")))? {
+        return Err(damaged("it does not match its checksum"));
+    }
+    let file = storage::read(path)?;
     match file.attr("checkpoint_version")?.read_scalar()? {
         VERSION => {}
         version => return Err(Unusable::Newer(version)),
@@ -151,15 +172,12 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
     }
     let saved = |member: usize| -> hdf5::Result<Saved> {
         let (failed_at, modes) =
-            (Some(lists[0][member]).filter(|time| !time.is_nan()), case.form_of(member).0.problem.kept.len());
+            (Some(lists[0][member]).filter(|time| !time.is_nan()), case.form_of(member).0.problem.carried().len());
         let array = |number: usize| Ok(dataset.read_slice_1d((member, number, 0..modes))?.into_raw_vec_and_offset().0);
         let arrays = (0..arrays).filter(|_| failed_at.is_none()).map(array).collect::<hdf5::Result<_>>()?;
         Ok(Saved { failed_at, iterations: lists[1][member] as usize, peak: lists[2][member], arrays })
     };
     let members = (0..case.members()).map(saved).collect::<hdf5::Result<Vec<_>>>()?;
-    if checksum(&members) != file.attr("checksum")?.read_scalar::<u32>()? {
-        return Err(damaged("its values do not match their checksum"));
-    }
     let memory = Memory { spare, crawled, longest, barrier, setbacks, peaks: lists.swap_remove(3) };
     Ok(Checkpoint { time, marked_at, clock, count: Count { step, steps, levels }, memory, members })
 }

@@ -3,12 +3,12 @@
 use hdf5::{Dataset, Extent, File, Group, H5Type};
 use num_complex::{Complex32, Complex64};
 
-use super::{FORMAT_VERSION, set_text};
+use super::{FORMAT_VERSION, WALLS, set_text};
 use crate::case::Case;
 use crate::case::ensemble::{FAILED_AT, SEED_OFFSET};
 use crate::case::output::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, MEMBER, SPECTRA};
 use crate::equation::quadratic::shell_wavenumbers;
-use crate::grid::AXIS_NAMES;
+use crate::grid::{AXIS_NAMES, Wall};
 use crate::precision::Precision;
 use crate::simulation::Simulation;
 use crate::storage::scales;
@@ -39,6 +39,10 @@ pub(super) fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {
     let members = case.0.ensemble.as_ref().map(|_| scale(file, MEMBER, &numbers)).transpose()?;
     let axes = AXIS_NAMES.iter().zip(&output.grid.axes).map(|(name, axis)| scale(file, name, &axis.coordinates()));
     let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
+    for (scale, walls) in axes.iter().zip(&output.grid.axes).filter_map(|(scale, axis)| Some((scale, axis.walls?))) {
+        let names = walls.kinds.map(|kind| if kind == Wall::Dirichlet { "dirichlet" } else { "neumann" });
+        set_text(scale, WALLS, &names.join(", "))?;
+    }
     let field = |group: &Group, times: &Dataset, name: &str, is_complex: bool| {
         let create = match (output.precision, is_complex) {
             (Precision::F32, false) => growing::<f32>,
@@ -67,8 +71,8 @@ pub(super) fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {
     output.derived.iter().try_for_each(|own| field(group, own_times, &own.name, own.nodes.len() > 1))?;
 
     let (series, series_times) = with_times(file, DIAGNOSTICS)?;
-    let shells =
-        case.forms().map(|form| shell_wavenumbers(&form.0.problem.kept)).max_by_key(Vec::len).unwrap_or_default();
+    let kept = case.forms().map(|form| &form.0.problem.kept).filter(|kept| !kept.is_nodal());
+    let shells = kept.map(shell_wavenumbers).max_by_key(Vec::len).unwrap_or_default();
     for (number, diagnostic) in case.0.diagnostics.iter().enumerate() {
         if diagnostic.has_series() {
             rows(&series, &diagnostic.name, &[&series_times].into_iter().chain(&members).collect::<Vec<_>>())?;
@@ -108,8 +112,12 @@ pub(super) fn describe(file: &File, simulation: &Simulation) -> hdf5::Result<()>
         ("adapter", simulation.adapter().unwrap_or("none").to_owned()),
         ("precision", problem.precision.to_string()),
     ];
-    let checksum = case.data_checksum().map(|checksum| ("data_checksum", checksum));
-    attributes.into_iter().chain(checksum).try_for_each(|(name, text)| set_text(file, name, &text))
+    let checksums =
+        [("data_checksum", case.data_checksum()), ("initial_checksum", simulation.initial_checksum.clone())];
+    attributes
+        .into_iter()
+        .chain(checksums.into_iter().filter_map(|(name, checksum)| Some((name, checksum?))))
+        .try_for_each(|(name, text)| set_text(file, name, &text))
 }
 
 fn scale<T: H5Type>(group: &Group, name: &str, values: &[T]) -> hdf5::Result<Dataset> {

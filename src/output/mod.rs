@@ -9,19 +9,21 @@ pub(crate) mod reader;
 pub(crate) mod recorder;
 pub(crate) mod writer;
 
-use hdf5::File;
+use hdf5::Location;
 use hdf5::types::VarLenUnicode;
 
 /// The layout that `docs/output.md` describes. Every version released must stay readable.
 const FORMAT_VERSION: i64 = 2;
+/// The attribute of an axis that has them.
+const WALLS: &str = "walls";
 /// The attribute of a run that has had a checkpoint.
 pub(crate) const CHECKPOINTED: &str = "checkpointed";
 
-fn text(file: &File, name: &str) -> hdf5::Result<String> {
-    Ok(file.attr(name)?.read_scalar::<VarLenUnicode>()?.to_string())
+fn text(file: &Location, name: &str) -> hdf5::Result<String> {
+    Ok(String::from_utf8_lossy(file.attr(name)?.read_scalar::<VarLenUnicode>()?.as_bytes()).into_owned())
 }
 
-fn set_text(file: &File, name: &str, text: &str) -> hdf5::Result<()> {
+fn set_text(file: &Location, name: &str, text: &str) -> hdf5::Result<()> {
     let attribute = file.attr(name).or_else(|_| file.new_attr::<VarLenUnicode>().create(name))?;
     attribute.write_scalar(&text.parse::<VarLenUnicode>().map_err(|error| error.to_string())?)
 }

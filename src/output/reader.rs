@@ -26,6 +26,8 @@ pub(crate) struct Run {
     pub times: Vec<f64>,
     /// The grid points on each axis, of which there are at least two.
     pub coordinates: Vec<Vec<f64>>,
+    /// For each axis, one less than its points if it has walls.
+    pub intervals: Vec<usize>,
     pub fields: Vec<String>,
     /// In an ensemble: how many it has, and the one that is read.
     pub members: Option<usize>,
@@ -65,6 +67,10 @@ impl Run {
             group: "",
             times: Vec::new(),
             coordinates: Vec::new(),
+            intervals: axes
+                .iter()
+                .map(|axis| axis.size().saturating_sub(usize::from(axis.attr(super::WALLS).is_ok())))
+                .collect(),
             fields: Vec::new(),
             members,
             member: 0,

@@ -11,7 +11,7 @@ use super::layout::{self, derived_group, shell_group};
 use super::{CHECKPOINTED, set_text};
 use crate::case::Case;
 use crate::case::ensemble::FAILED_AT;
-use crate::case::output::{DIAGNOSTICS, ENSEMBLE};
+use crate::case::output::{DIAGNOSTICS, ENSEMBLE, FLUX, SPECTRA};
 use crate::case::schedule::{Schedule, Stop, is_same_time};
 use crate::error::{Error, Result};
 use crate::simulation::Simulation;
@@ -48,6 +48,8 @@ pub(crate) struct Writer {
     derived: Vec<Dataset>,
     /// For each diagnostic, its series and its shells. A file that an earlier case began may have neither.
     columns: Vec<[Option<Column>; 2]>,
+    /// The same, of those that the file has and the case has given up. They go on as NaN.
+    abandoned: [Vec<Column>; 2],
     failures: usize,
     /// The snapshots that a kill can no longer take.
     pub committed: usize,
@@ -160,7 +162,16 @@ impl Writer {
                 column(shell_group(case, number), &own.name, &snapshots)?,
             ])
         });
+        let abandoned = |groups: &[&str], stream: &Stream| {
+            let datasets =
+                groups.iter().filter_map(|group| file.group(group).and_then(|group| group.datasets()).ok()).flatten();
+            let is_known =
+                |name: &str| ["t", "k"].contains(&name) || case.0.diagnostics.iter().any(|own| own.name == name);
+            let others = datasets.filter(|dataset| !dataset.name().rsplit('/').next().is_some_and(is_known));
+            others.map(|dataset| Column::open(dataset, stream.times.rows())).collect::<hdf5::Result<Vec<_>>>()
+        };
         Ok(Self {
+            abandoned: [abandoned(&[DIAGNOSTICS], &series)?, abandoned(&[SPECTRA, FLUX], &snapshots)?],
             path: path.to_owned(),
             case: case.clone(),
             columns: columns.collect::<hdf5::Result<_>>()?,
@@ -273,7 +284,7 @@ impl Writer {
                         .place
                         .error(format!("the diagnostic `{}` is not finite at the start", diagnostic.name)),
                     _ => Error::run(format!(
-                        "`{DIAGNOSTICS}.{}` is not finite at t = {}. Check its formula; if the solution is blowing up, try a smaller time.step",
+                        "`{DIAGNOSTICS}.{}` is not finite at t = {}. Check its formula, or take it out and --resume; if the solution is blowing up, try a smaller time.step",
                         diagnostic.name,
                         number(stop.time)
                     )),
@@ -312,6 +323,9 @@ impl Writer {
                 column.push(readings.iter().flat_map(|reading| (0..count).map(move |index| shell(reading, index))))?;
             }
         }
+        for column in self.abandoned[..1 + usize::from(stop.has_snapshot)].iter_mut().flatten() {
+            column.push(vec![f64::NAN; column.width()])?;
+        }
         let streams = [
             stop.has_snapshot.then_some(&mut self.snapshots),
             self.apart.as_mut().filter(|_| stop.has_derived),
@@ -338,7 +352,14 @@ impl Writer {
     fn flush(&mut self) -> Result<()> {
         let streams =
             [&mut self.snapshots, &mut self.series].into_iter().chain(&mut self.apart).map(|stream| &mut stream.times);
-        let flushed = self.columns.iter_mut().flatten().flatten().chain(streams).try_for_each(Column::flush);
+        let flushed = self
+            .columns
+            .iter_mut()
+            .flatten()
+            .flatten()
+            .chain(self.abandoned.iter_mut().flatten())
+            .chain(streams)
+            .try_for_each(Column::flush);
         self.checked(flushed.inspect_err(|error| self.store.spoil(error)))
     }
 
@@ -351,8 +372,8 @@ impl Writer {
 
     pub fn close(mut self) -> Result<()> {
         self.flush()?;
-        let Self { path, store, snapshots, series, apart, fields, derived, columns, .. } = self;
-        drop((snapshots, series, apart, fields, derived, columns));
+        let Self { path, store, snapshots, series, apart, fields, derived, columns, abandoned, .. } = self;
+        drop((snapshots, series, apart, fields, derived, columns, abandoned));
         store.close().map_err(|error| failure(&path, &error))
     }
 }

@@ -6,8 +6,8 @@
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
-use super::q::factorial;
 use super::weight::{Factor, Weight};
+use crate::polynomial::factorial;
 
 pub(crate) type Matrix = DMatrix<Complex64>;
 

@@ -1,9 +1,11 @@
 //! Time schemes, as step programs that every back end runs.
 
+pub(crate) mod chains;
 mod elp;
 mod explicit;
 mod exponential_rk;
 mod implicit;
+mod local_implicit;
 mod low_storage;
 pub(crate) mod matrix;
 mod multistep;
@@ -154,6 +156,11 @@ impl Scheme {
 
     pub(crate) fn iterates(&self) -> bool {
         matches!(self.recipe, Recipe::Iterated(_))
+    }
+
+    /// Whether it takes `advect` implicitly, with the velocity at the start of the step.
+    pub(crate) fn lags_velocity(&self) -> bool {
+        self.name == "local-implicit"
     }
 
     pub(crate) fn can_average(&self) -> bool {

@@ -181,11 +181,25 @@ impl Program {
         self.operations.iter().any(|operation| matches!(operation, Operation::Combine { target: STATE, .. }))
     }
 
+    pub fn weights(&self) -> impl Iterator<Item = &Weight> {
+        self.operations
+            .iter()
+            .chain(&self.repeated)
+            .chain(&self.estimate)
+            .flat_map(|operation| match operation {
+                Operation::Combine { terms, .. } => terms.as_slice(),
+                Operation::Evaluate { .. } => &[],
+            })
+            .map(|(weight, _)| weight)
+    }
+
     /// Whether L enters through exponentials alone.
     pub fn is_exact_in_l(&self) -> bool {
-        self.operations.iter().chain(&self.repeated).all(|operation| match operation {
-            Operation::Combine { terms, .. } => terms.iter().all(|(weight, _)| weight.is_exponential()),
-            Operation::Evaluate { .. } => true,
-        })
+        self.weights().all(Weight::is_exponential)
+    }
+
+    /// Whether it solves with L.
+    pub fn solves(&self) -> bool {
+        self.weights().any(Weight::solves)
     }
 }

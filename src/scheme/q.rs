@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 
 use num_complex::Complex64;
 
+use crate::polynomial::factorial;
+
 const COUNT: usize = 8;
 /// Q_0 to Q_7 at one argument.
 pub(crate) type QValues = [Complex64; COUNT];
@@ -26,10 +28,6 @@ static CONTOUR: LazyLock<[(Complex64, QValues); CONTOUR_POINTS]> = LazyLock::new
         (point, recurrence(point))
     })
 });
-
-pub(crate) fn factorial(n: usize) -> f64 {
-    (1..=n).map(|factor| factor as f64).product()
-}
 
 /// Q_j(z) = (e^z − Σ_{k<j} z^k/k!)/z^j, also written φ_j(z), or `None` if `j` is above 7.
 ///

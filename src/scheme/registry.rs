@@ -6,7 +6,7 @@ use super::low_storage::{self, CARPENTER_KENNEDY, WILLIAMSON};
 use super::multistep::Multistep;
 use super::program::Program;
 use super::weight::q;
-use super::{elp, exponential_rk, sm_stable};
+use super::{elp, exponential_rk, local_implicit, sm_stable};
 
 /// How a scheme's program is made. A function's argument is the scheme's parameter, if it has one.
 #[derive(Clone, Copy, Debug)]
@@ -121,7 +121,7 @@ const SM_STABLE: &[Row] = &[
 pub(super) const ELP_FAMILY: &str = "ELP, l = 1";
 pub(super) const RUNGE_KUTTA_FAMILY: &str = "exponential Runge–Kutta";
 
-pub(super) const FAMILIES: [(&str, &[Row]); 8] = [
+pub(super) const FAMILIES: [(&str, &[Row]); 9] = [
     (ELP_FAMILY, ELP),
     ("ELP, l = 2", ELP_OVER_TWO_STEPS),
     (RUNGE_KUTTA_FAMILY, EXPONENTIAL_RUNGE_KUTTA),
@@ -130,4 +130,5 @@ pub(super) const FAMILIES: [(&str, &[Row]); 8] = [
     ("implicit in L and N", IMPLICIT),
     ("implicit L, explicit N", IMPLICIT_EXPLICIT),
     ("SM-stable", SM_STABLE),
+    ("local implicit, nonlocal explicit", &[("local-implicit", 1, Plain(|_| local_implicit::program()))]),
 ];

@@ -13,7 +13,7 @@ pub(super) const THREE_LEVEL_SIGMA: f64 = 0.6123724356957945;
 pub(super) const TWO_STAGE_SIGMA: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
 /// What Q_j(scale·z) becomes when the Padé approximant R_{0,degree} stands for the exponential.
-fn rational_q(degree: usize, j: usize, scale: f64) -> Weight {
+pub(super) fn rational_q(degree: usize, j: usize, scale: f64) -> Weight {
     let denominator = |power: usize| (-1f64).powi(power as i32) / factorial(power);
     // Q_{k+1} = (Q_k − 1/k!)/z, on the coefficients of the numerator.
     let mut numerator = vec![0.0; degree + 1];

@@ -4,8 +4,9 @@ use std::ops::{Add, Mul, Neg, Sub};
 
 use num_complex::Complex64;
 
-pub(super) use super::q::factorial;
 use super::q::{QValues, q_values};
+pub(super) use crate::polynomial::factorial;
+use crate::polynomial::{lagrange, stencil};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Factor {
@@ -76,8 +77,7 @@ pub(crate) fn extrapolation(levels: usize) -> Vec<f64> {
 
 /// The factors that take values at `nodes` to their polynomial's value at `time`.
 pub(crate) fn interpolation(nodes: &[f64], time: f64) -> Vec<f64> {
-    let shifted: Vec<f64> = nodes.iter().map(|node| node - time).collect();
-    (0..nodes.len()).map(|node| lagrange(&shifted, node)[0]).collect()
+    stencil(nodes, time, 0)
 }
 
 /// The weights of N at `nodes` in ∫ exp((length − s)z) N(s) Δt ds from 0 to `length`, with N the
@@ -91,22 +91,8 @@ pub(crate) fn quadrature(nodes: &[f64], length: f64) -> Vec<Weight> {
     (0..nodes.len()).map(weight).collect()
 }
 
-/// The coefficients, lowest power first, of the polynomial that is 1 at one node and 0 at the rest.
-fn lagrange(nodes: &[f64], one_at: usize) -> Vec<f64> {
-    let mut coefficients = vec![1.0];
-    let mut denominator = 1.0;
-    for (_, root) in nodes.iter().enumerate().filter(|&(index, _)| index != one_at) {
-        coefficients.insert(0, 0.0);
-        for power in 1..coefficients.len() {
-            coefficients[power - 1] -= root * coefficients[power];
-        }
-        denominator *= nodes[one_at] - root;
-    }
-    coefficients.iter().map(|coefficient| coefficient / denominator).collect()
-}
-
 impl Weight {
-    fn of(factor: Factor) -> Self {
+    pub(super) fn of(factor: Factor) -> Self {
         Self { products: vec![Product { coefficient: 1.0, factors: vec![factor] }] }
     }
 
@@ -129,6 +115,10 @@ impl Weight {
 
     pub fn is_exponential(&self) -> bool {
         self.factors().all(|factor| matches!(factor, Factor::Step | Factor::Q { .. }))
+    }
+
+    pub fn solves(&self) -> bool {
+        self.factors().any(|factor| matches!(factor, Factor::Resolvent { .. } | Factor::Pade { .. }))
     }
 
     /// Whether this weight carries a state forward: it tends to 1 with the step.

@@ -4,6 +4,7 @@ use super::Simulation;
 use super::clock::Clock;
 use super::control::Memory;
 use super::snapshot::{Delivery, Spectra};
+use crate::backend::problem::Problem;
 use crate::backend::stepper::Count;
 use crate::error::{Error, Result};
 use crate::text::format::number;
@@ -23,7 +24,7 @@ pub(crate) struct Saved {
     /// What an implicit scheme's iteration has learnt.
     pub iterations: usize,
     pub peak: f64,
-    /// The state, its past levels and the ledgers, on the kept modes. A member that has failed has none.
+    /// The state, its past levels and the ledgers, as `Problem::carried` lays them out. A member that has failed has none.
     pub arrays: Spectra,
 }
 
@@ -36,7 +37,7 @@ impl ComingCheckpoint {
         checkpoint
             .members
             .iter_mut()
-            .zip(delivery.wait()?)
+            .zip(delivery.wait(Problem::carried)?)
             .for_each(|(saved, arrays)| saved.arrays = arrays.unwrap_or_default());
         Ok(checkpoint)
     }

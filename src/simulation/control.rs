@@ -21,9 +21,11 @@ const PATIENCE: u64 = 16;
 const MOST_SETBACKS: u64 = 7;
 /// A field below this share of the largest so far has its error measured against that share.
 const FAINT: f64 = 1e-3;
-/// Steps this far below the longest so far, or below what most members could take, may last this long.
+/// Steps this far below the longest so far, or below what another member could take, may last this long.
 const CRAWLING: [f64; 2] = [1e-6, 1e-4];
 const LONGEST_CRAWL: u64 = 1000;
+/// The state is seen just after a kick, so its dissipation is too large by about the share that a step damps a forced mode by.
+const NOISE_DAMPING: f64 = 0.03;
 /// With nothing else to bound the step, a run takes at least this many.
 const FEWEST_STEPS: f64 = 10.0;
 
@@ -66,7 +68,14 @@ impl Controller {
         let default = Some((schedule.end - schedule.start) / FEWEST_STEPS).filter(|&step| step > 0.0);
         let stable =
             case.forms().filter_map(|form| step_limit::longest_stable(&form.0.problem)).map(|step| SAFETY * step);
-        let cap = stable.chain(control.longest.or(schedule.interval()).or(default)).fold(f64::INFINITY, f64::min);
+        let noise = case
+            .forms()
+            .filter(|_| control.longest.is_none())
+            .map(|form| NOISE_DAMPING / step_limit::band_damping(&form.0.problem));
+        let cap = stable
+            .chain(noise)
+            .chain(control.longest.or(schedule.interval()).or(default))
+            .fold(f64::INFINITY, f64::min);
         Self {
             control,
             order: problem.scheme.order() as f64,
@@ -116,9 +125,7 @@ impl Controller {
     }
 
     fn crawling_step(&self, demands: &[Demand]) -> f64 {
-        let mut steps: Vec<f64> = demands.iter().map(|demand| demand.longest.min(self.memory.longest)).collect();
-        let middle = steps.len() / 2;
-        let usual = if middle > 0 { *steps.select_nth_unstable_by(middle, f64::total_cmp).1 } else { 0.0 };
+        let usual = demands.iter().map(|demand| demand.longest.min(self.memory.longest)).fold(0.0, f64::max);
         (CRAWLING[0] * self.memory.longest).max(CRAWLING[1] * usual)
     }
 

@@ -61,6 +61,8 @@ pub struct Simulation {
     pub(crate) failures: Vec<Option<Failure>>,
     /// What spoiled the state of every member. Every later step and reading gives it again.
     failure: Option<Error>,
+    /// Stands for the initial fields that it has read from files.
+    pub(crate) initial_checksum: Option<String>,
     warnings: Vec<String>,
 }
 

@@ -18,7 +18,7 @@ impl Snapshot {
     pub fn resolution_warning(&self) -> Option<String> {
         let problem = &self.case.0.problem;
         // Without products no mode feeds another, and each is right by itself.
-        if problem.equation.degree < 2 {
+        if problem.equation.degree < 2 || problem.kept.is_nodal() {
             return None;
         }
         let edges: Vec<f64> = problem

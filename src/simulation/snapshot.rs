@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use super::field::{Field, largest};
 use crate::backend::device::Parcel;
+use crate::backend::problem::Problem;
 use crate::case::Case;
 use crate::equation::diagnostic::{Derived, Diagnostic, Measure};
 use crate::equation::fields::Unknown;
@@ -12,7 +13,7 @@ use crate::equation::quadratic::shell_sums;
 use crate::equation::sampler::{Sampler, State};
 use crate::error::Result;
 use crate::fourier;
-use crate::grid::Grid;
+use crate::grid::{Grid, Modes};
 
 pub(super) type Spectra = Vec<Vec<Complex64>>;
 
@@ -40,17 +41,17 @@ pub(super) struct Delivery {
 }
 
 impl Delivery {
-    /// On the kept modes. A member that has failed has none.
-    pub fn wait(self) -> Result<Vec<Option<Spectra>>> {
+    /// In the `layout` that each member's problem gives. A member that has failed has none.
+    pub fn wait(self, layout: fn(&Problem) -> Modes) -> Result<Vec<Option<Spectra>>> {
         let mut members = vec![None; self.failed_at.len()];
         for (numbers, parcel) in self.parcels {
             for (member, arrays) in
                 numbers.into_iter().zip(parcel()?).filter(|&(member, _)| self.failed_at[member].is_none())
             {
                 let problem = &self.case.form_of(member).0.problem;
-                let stored = problem.stored();
-                members[member] =
-                    arrays.map(|arrays| arrays.into_iter().map(|array| problem.kept.gather(&stored, array)).collect());
+                let (stored, wanted) = (problem.stored(), layout(problem));
+                members[member] = arrays
+                    .map(|arrays| arrays.into_iter().map(|array| fourier::convert(&stored, &wanted, array)).collect());
             }
         }
         Ok(members)
@@ -76,11 +77,18 @@ impl Coming {
         let whole = delivery.case.clone();
         let snapshot = |member: usize, mut spectra: Spectra| {
             let case = whole.form_of(member).clone();
+            let problem = &case.0.problem;
+            problem.equation.fill_walls(problem.grid(), time, |part, point, value| spectra[part][point] = value.into());
             let mut ledgers = spectra.split_off(case.0.problem.equation.fields.parts());
             let rates = ledgers.split_off(2 * case.0.problem.white().count());
             Snapshot { case, time, step, spectra, ledgers, marked_at, rates }
         };
-        Ok(delivery.wait()?.into_iter().enumerate().map(|(member, spectra)| Some(snapshot(member, spectra?))).collect())
+        Ok(delivery
+            .wait(|problem| problem.kept.clone())?
+            .into_iter()
+            .enumerate()
+            .map(|(member, spectra)| Some(snapshot(member, spectra?)))
+            .collect())
     }
 }
 
@@ -100,6 +108,7 @@ impl Snapshot {
         let (kept, coarse) = (&self.case.0.problem.kept, grid.modes(1));
         let part = |spectrum: &Vec<Complex64>| match *grid == kept.grid {
             true => fourier::synthesise(kept, spectrum),
+            false if kept.is_nodal() => fourier::resample(&kept.grid, grid, fourier::synthesise(kept, spectrum)),
             false => fourier::synthesise(&coarse, &coarse.gather(kept, spectrum.clone())),
         };
         Field::new(grid.shape(), self.spectra[scalar.parts.clone()].iter().map(part).collect())
@@ -129,6 +138,9 @@ impl Snapshot {
         let summed = |shells: Vec<f64>| Reading { value: shells.iter().sum(), shells };
         match &diagnostic.measure {
             Measure::Step => single(self.step),
+            Measure::Mean(node) if kept.is_nodal() => {
+                single(values(*node).zip(kept.grid.shares()).map(|(value, share)| value * share).sum())
+            }
             Measure::Mean(node) => single(values(*node).sum::<f64>() / kept.grid.points() as f64),
             Measure::Extreme(operation, node) => {
                 single(values(*node).reduce(|a, b| operation.apply(a, b)).unwrap_or(f64::NAN))

@@ -1,6 +1,6 @@
 //! Sets a simulation up: its back end, and its members' initial fields.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 use super::clock::Clock;
@@ -10,8 +10,11 @@ use crate::backend::blueprint::Blueprint;
 use crate::backend::problem::Problem;
 use crate::backend::select::{Options, Selection};
 use crate::case::Case;
+use crate::case::formula::finite;
 use crate::case::initial::Starting;
+use crate::equation::sampler::Sampler;
 use crate::error::{Error, Result};
+use crate::text::format::number;
 
 /// At constant power, a band must start with at least this share of what one step puts in.
 const LEAST_IN_BAND: f64 = 1e-3;
@@ -40,12 +43,21 @@ impl Case {
         let (problem, schedule) = (&*self.0.problem, self.0.schedule);
         let mut warnings = self.0.warnings.clone();
         warnings.extend(step_limit::warning(self));
+        warnings.extend(step_limit::indefinite(problem));
         problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().modes(1)))?;
         for forcing in &self.0.forcing {
             // A forcing may well be zero at the start, so a later time is tried too.
-            let later = schedule.start + std::f64::consts::FRAC_1_PI * (schedule.end - schedule.start);
             let (_, warning) = forcing.spectra(problem, schedule.start)?;
-            warnings.extend(warning.or_else(|| forcing.spectra(problem, later).ok()?.1));
+            warnings.extend(warning.or_else(|| forcing.spectra(problem, schedule.later()).ok()?.1));
+        }
+        for wall in problem.equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls) {
+            let (grid, own) = (problem.grid(), [wall.axis, wall.side]);
+            let is_used = |point: usize| {
+                grid.holder(point)
+                    .map_or(grid.walls_at(point).any(|(axis, side, _)| [axis, side] == own), |holder| holder == own)
+            };
+            let values = Sampler::new(&problem.equation.graph, grid, schedule.start, None).values(wall.node);
+            finite(grid, values, is_used, schedule.start, &wall.key, &wall.place)?;
         }
         self.0.exact.iter().try_for_each(|exact| exact.values(problem, schedule.end).map(drop))?;
         Ok(warnings)
@@ -84,8 +96,9 @@ impl Simulation {
         let clock =
             controller.as_ref().map_or(Clock::new(start, step, step), |controller| controller.clock(case, start, step));
         let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
-        let (steppers, mut places) = (selection.open(clock.step())?, vec![(0, 0); case.members()]);
-        for (batch, stepper) in steppers.iter().enumerate() {
+        let (mut steppers, mut places) = (selection.open(clock.step())?, vec![(0, 0); case.members()]);
+        for (batch, stepper) in steppers.iter_mut().enumerate() {
+            add_new(&mut warnings, stepper.device.warnings());
             stepper.blueprint.members().enumerate().for_each(|(own, member)| places[member] = (batch, own));
         }
         Ok(Self {
@@ -106,13 +119,14 @@ impl Simulation {
             snapshots: None,
             last_watched: Instant::now(),
             failure: None,
+            initial_checksum: None,
             warnings,
         })
     }
 
     /// Gives each member its initial fields.
     pub(crate) fn start(&mut self) -> Result<()> {
-        let mut starting = Starting { members: self.places.len(), seeds: self.case.seeds(), arrays: HashMap::new() };
+        let mut starting = Starting { members: self.places.len(), seeds: self.case.seeds(), arrays: BTreeMap::new() };
         for (member, &(batch, own)) in self.places.iter().enumerate() {
             let (form, mut warnings) = (&self.case.form_of(member).0, Vec::new());
             let spectra = form.initial.spectra(&form.problem, member, &mut starting, &mut warnings);
@@ -127,12 +141,21 @@ impl Simulation {
                         stirring.field.name
                     )));
                 }
+                let weak = format!(
+                    "{}: the first step puts more into the band than the initial `{}` has there, and so will put in more than `rate` \
+                     says; start from a stronger field, or with a time.step below {}",
+                    stirring.place,
+                    stirring.field.name,
+                    number(0.5 / gain)
+                );
+                add_new(&mut self.warnings, Vec::from_iter((2.0 * gain * self.clock.step() > 1.0).then_some(weak)));
             }
             spectra
                 .into_iter()
                 .enumerate()
                 .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
         }
+        self.initial_checksum = starting.checksum();
         Ok(())
     }
 }

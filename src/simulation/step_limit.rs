@@ -8,11 +8,13 @@ use num_complex::Complex64;
 use super::field::largest;
 use crate::backend::problem::Problem;
 use crate::case::Case;
+use crate::equation::linear::Atom;
 use crate::grid::Run;
 use crate::scheme::matrix::Matrix;
 use crate::scheme::program::Program;
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::ray::linear_limit;
+use crate::sparse::definite;
 use crate::text::format::number;
 
 /// The quarter plane of damped waves is cut into this many sectors, and the imaginary axis is one more.
@@ -82,10 +84,30 @@ pub(super) fn longest_stable(problem: &Problem) -> Option<f64> {
     limit(&program, extremes(problem)).filter(|limit| limit.is_normal())
 }
 
+/// The fastest rate at which the linear terms damp a mode that white noise forces.
+pub(super) fn band_damping(problem: &Problem) -> f64 {
+    let mut fastest = 0f64;
+    for (stirring, part) in problem.white().flat_map(|own| own.field.parts.clone().map(move |part| (own, part))) {
+        let symbol = problem.equation.damping[part].symbol_of(Atom::Field(part));
+        let rates = problem.kept.runs_of(stirring.band.iter().map(|own| own.mode)).flat_map(|run| symbol.over(&run));
+        fastest = rates.map(|rate| -rate.re).filter(|&rate| rate > 0.0).fold(fastest, f64::max);
+    }
+    fastest
+}
+
 /// A step to try after a blow-up.
 pub(super) fn smaller_step(problem: &Problem) -> f64 {
     let limit = instability(problem).map(|(limit, _)| limit / 2.0).filter(|&limit| limit > 0.0);
     limit.unwrap_or(f64::INFINITY).min(problem.step / 4.0)
+}
+
+/// Under `local-implicit`, whether A − C is negative on some mode of one part. A sparse L is examined by its device.
+pub(super) fn indefinite(problem: &Problem) -> Option<String> {
+    let equation = Some(&problem.equation).filter(|own| problem.scheme.lags_velocity() && own.discrete.is_none())?;
+    let diagonal = equation.damping.iter().enumerate().map(|(part, sum)| sum.symbol_of(Atom::Field(part)));
+    let rates = diagonal.flat_map(|symbol| problem.kept.runs().flat_map(move |run| symbol.over(&run)));
+    let [growth, size] = rates.fold([0f64; 2], |[growth, size], rate| [growth.max(rate.re), size.max(rate.re.abs())]);
+    (growth > ROUNDING * size).then(|| format!("{}: {}", equation.place, definite::warning(-growth)))
 }
 
 pub(crate) fn warning(case: &Case) -> Option<String> {

@@ -56,17 +56,22 @@ impl Text {
         Self { content: content.into(), place, spans_lines: true }
     }
 
+    /// The line that holds byte `offset`.
+    pub fn place_of(&self, offset: usize) -> Place {
+        let before = &self.content[..self.content.floor_char_boundary(offset)];
+        let breaks = if self.spans_lines { before.matches('\n').count() } else { 0 };
+        Place { line: self.place.line.map(|line| line + breaks), ..self.place.clone() }
+    }
+
     /// An error that quotes the line holding byte `offset` and marks that byte.
     pub fn error(&self, offset: usize, message: impl fmt::Display) -> Error {
         let (before, after) = self.content.split_at(self.content.floor_char_boundary(offset));
-        let breaks = if self.spans_lines { before.matches('\n').count() } else { 0 };
-        let place = Place { line: self.place.line.map(|line| line + breaks), ..self.place.clone() };
         let printable = |c: char| if c.is_control() { ' ' } else { c };
         let on_line = |c: &char| *c != '\n';
         let left: Vec<char> = before.chars().rev().take_while(on_line).take(CONTEXT).collect();
         let right = after.chars().take_while(on_line).take(CONTEXT);
         let quoted: String = left.iter().rev().copied().chain(right).map(printable).collect();
         let indent = " ".repeat(left.len());
-        place.error(format!("{message}\n    {}\n    {indent}^", quoted.trim_end()))
+        self.place_of(offset).error(format!("{message}\n    {}\n    {indent}^", quoted.trim_end()))
     }
 }

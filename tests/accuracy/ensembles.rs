@@ -112,3 +112,17 @@ fn hundreds_of_forms_of_a_large_system_run_on_the_gpu() {
     let errors = [0, 345, 699].map(|member| ensemble.member(member).unwrap().errors().unwrap()["u59"]);
     assert_below(largest(errors), 1e-15, "a steady state");
 }
+
+#[test]
+fn members_that_run_away_do_not_hold_up_a_minority() {
+    let case = Case::builder()
+        .system("dt(u) = lap(u)/10 - dx(u^2)/2 + r*u")
+        .size(&[64])
+        .initial("u", "sin(x)")
+        .step(0.01)
+        .end(3.0);
+    let case = case.set("time.cfl", "0.5").set("equation.velocity", "u").set("ensemble.parameters.r", "[0, 20, 20]");
+    let mut simulation = run(case, duhamel::Backend::Cpu);
+    assert_eq!([0, 1, 2].map(|member| simulation.member(member).unwrap().failed_at().is_some()), [false, true, true]);
+    assert!(simulation.steps() < 80_000, "{}", simulation.steps());
+}

@@ -153,3 +153,16 @@ fn the_filter_damps_each_mode_by_its_formula_once_a_step() {
         );
     }
 }
+
+#[test]
+fn a_step_too_long_for_the_forcing_is_shortened_or_named() {
+    let case = Case::builder().system("dt(u) = lap(u)/10").size(&[32]).initial("u", "sin(x)/100").step(0.01).end(1.0);
+    let weak =
+        start(case.clone().set("forcing.u", "{ constant_power = { band = [1, 2], rate = 1 } }"), duhamel::Backend::Cpu);
+    assert!(weak.warnings()[0].contains("time.step below 2.5e-5"), "{:?}", weak.warnings());
+    let noisy = case
+        .set("forcing.u", "{ random = { band = [4, 8], rate = 0.1 } }")
+        .set("equation.velocity", "u")
+        .set("time.cfl", "1");
+    assert!((0.02..=0.03).contains(&(6.4 * run(noisy, duhamel::Backend::Cpu).step_size())));
+}

@@ -7,6 +7,7 @@ mod exact_solutions;
 mod forcing;
 mod iteration;
 mod language;
+mod local_implicit;
 mod oracle;
 mod order;
 mod presets;
@@ -17,6 +18,8 @@ mod solenoidal;
 mod stable_steps;
 mod step_control;
 mod stepping;
+mod walls;
+mod wavelets;
 
 use duhamel::{Backend, CaseBuilder, Options, Scheme, Simulation};
 

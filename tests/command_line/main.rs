@@ -11,6 +11,7 @@ mod own_fields;
 mod pictures;
 mod refused_runs;
 mod restart;
+mod sparse;
 mod studies;
 mod warnings;
 

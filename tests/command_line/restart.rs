@@ -63,7 +63,10 @@ fn fifty_kills_at_random_moments_change_no_value() {
             Some(code) => {
                 assert_eq!(code, 0);
                 folder.assert_same_values("case.h5", "whole.h5");
-                most = std::fs::remove_file(folder.path("case.h5")).map(|()| 0).unwrap();
+                ["case.h5", "case.h5.checkpoint"]
+                    .iter()
+                    .for_each(|name| std::fs::remove_file(folder.path(name)).unwrap());
+                most = 0;
             }
         }
         // Unless the kill fell within a commit, plain HDF5 reads the file as it is.
@@ -184,6 +187,46 @@ fn a_lost_or_damaged_checkpoint_is_named_and_the_run_still_goes_on() {
     }
 }
 
+#[test]
+fn any_changed_bit_of_a_checkpoint_is_noticed() {
+    let folder = stirred();
+    folder.duhamel("run case.toml --set time.end=0.1").succeeds();
+    let files = ["case.h5", "case.h5.checkpoint"].map(|name| folder.read(name));
+    for place in (850..2400).step_by(97) {
+        let mut damaged = files[1].clone();
+        damaged[place] ^= 1 << (place % 8);
+        folder.write("case.h5", &files[0]);
+        folder.write("case.h5.checkpoint", damaged);
+        folder.duhamel("run case.toml --set time.end=0.15 --resume").says(0, &["does not match its checksum"]);
+    }
+}
+
+#[test]
+fn the_checkpoint_of_a_moved_output_is_kept() {
+    let folder = stirred();
+    folder.duhamel("run case.toml --set time.end=0.1").succeeds();
+    let checkpoint = folder.read("case.h5.checkpoint");
+    std::fs::rename(folder.path("case.h5"), folder.path("moved.h5")).unwrap();
+    folder.duhamel("run case.toml --resume --max-wall-time 0").says(0, &["starts afresh", "case.h5.checkpoint.old"]);
+    assert_eq!(folder.read("case.h5.checkpoint.old"), checkpoint);
+}
+
+#[test]
+fn a_diagnostic_that_stops_a_run_can_be_given_up() {
+    let folder = Folder::new();
+    folder
+        .duhamel("run case.toml --set diagnostics.root=mean(sqrt(0.15-t)) --set diagnostics.square=mean(u^2)")
+        .says(1, &["take it out"]);
+    folder.duhamel("run case.toml --resume").succeeds();
+    let finite =
+        |name: &str| folder.dataset("case.h5", name).1.iter().map(|value| value.is_finite()).collect::<Vec<_>>();
+    assert_eq!(
+        (finite("diagnostics/root"), finite("diagnostics/energy")),
+        (vec![true, true, false, false], vec![true; 4])
+    );
+    assert_eq!(finite("spectra/square").len(), finite("spectra/energy").len());
+}
+
 #[cfg(unix)]
 #[test]
 fn a_signal_leaves_a_checkpoint_of_where_the_run_was() {
@@ -259,20 +302,23 @@ fn a_full_disk_loses_no_snapshot_that_was_reported() {
 
 /// Version 0.1.0 wrote the fixtures, to t = 0.3. They must never be written again.
 #[test]
-fn an_ensemble_of_format_2_is_drawn_and_goes_on_from_its_checkpoint_of_format_1() {
-    let folder = Folder::new();
-    folder.write("case.toml", include_str!("../data/format-2.toml"));
-    folder.write("case.h5", include_bytes!("../data/format-2.h5"));
-    folder.write("case.h5.checkpoint", include_bytes!("../data/format-2.h5.checkpoint"));
-    folder.duhamel("plot case.h5 --member 1 --time 0.2").succeeds();
-    let resumed = folder.duhamel("run case.toml --resume --set time.end=0.6").succeeds();
-    assert!(resumed.err.contains("t = 0.3 to 0.6") && !resumed.err.contains("checkpoint"), "{resumed:?}");
-    folder.duhamel("run case.toml --output whole.h5 --set time.end=0.6").succeeds();
-    let (found, whole) = (folder.contents("case.h5"), folder.contents("whole.h5"));
-    for (path, bits) in found.iter().filter(|(path, _)| !path.ends_with("failed_at")) {
-        let [found, expected] =
-            [bits, &whole[path]].map(|bits| bits.iter().copied().map(f64::from_bits).collect::<Vec<_>>());
-        // The fields are stored in f32, and the machine that wrote them may round otherwise.
-        assert!(largest_difference(&found, &expected) < 1e-6, "{path}");
+fn runs_of_format_2_are_drawn_and_go_on_from_their_checkpoints_of_format_1() {
+    for (stem, flags) in [("format-2", " --member 1 --time 0.2"), ("format-2-walls", "")] {
+        let folder = Folder::new();
+        for ending in ["toml", "h5", "h5.checkpoint"] {
+            let fixture = format!("{}/tests/data/{stem}.{ending}", env!("CARGO_MANIFEST_DIR"));
+            folder.write(&format!("case.{ending}"), std::fs::read(fixture).unwrap());
+        }
+        folder.duhamel(&format!("plot case.h5{flags}")).succeeds();
+        let resumed = folder.duhamel("run case.toml --resume --set time.end=0.6").succeeds();
+        assert!(resumed.err.contains("t = 0.3 to 0.6") && !resumed.err.contains("checkpoint"), "{resumed:?}");
+        folder.duhamel("run case.toml --output whole.h5 --set time.end=0.6").succeeds();
+        let (found, whole) = (folder.contents("case.h5"), folder.contents("whole.h5"));
+        for (path, bits) in found.iter().filter(|(path, _)| !path.ends_with("failed_at")) {
+            let [found, expected] =
+                [bits, &whole[path]].map(|bits| bits.iter().copied().map(f64::from_bits).collect::<Vec<_>>());
+            // Some fields are stored in f32, and the machine that wrote them may round otherwise.
+            assert!(largest_difference(&found, &expected) < 1e-6, "{stem}: {path}");
+        }
     }
 }

@@ -149,3 +149,60 @@ def test_a_truncated_or_foreign_file_is_named(folder):
     with open(folder / "u.npy", "wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (2**40, 2**40)})
     assert "u.npy" in refusal(folder, '{file = "u.npy"}')
+
+
+@pytest.mark.parametrize("dtype", ["i2", "i4", "u2", "f4"])
+def test_a_value_that_netcdf_masks_by_default_is_missing(folder, dtype):
+    with netCDF4.Dataset(folder / "a.nc", "w") as file:
+        axes = [file.createDimension(*axis) for axis in [("x", 12), ("y", 8)]]
+        file.createVariable("w", dtype, axes)[:] = np.ma.masked_where(X + Y == 0, WHOLE)
+    assert "has NaN at the point [0, 0]" in refusal(folder, '{file = "a.nc"}')
+
+
+@pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
+def test_bytes_that_are_marked_unsigned(folder, engine):
+    stored = (30 * WHOLE).astype("u1").view("i1")
+    xarray.DataArray(stored, dims=("x", "y"), name="w", attrs={"_Unsigned": "true"}).to_netcdf(folder / "a.nc", engine=engine)
+    np.testing.assert_allclose(last(folder, '{file = "a.nc"}'), 30 * WHOLE, atol=1e-12)
+
+
+def test_other_ways_to_name_axes_show_it_too(folder):
+    for values, dims, group in [(WAVE[:8], ("Y", "X"), None), (WAVE[:8], ("y", "x"), "a/b"), (WAVE[:8, :, None], ("y", "x", "z"), None)]:
+        xarray.DataArray(values, dims=dims, name="w").to_netcdf(folder / "a.nc", group=group)
+        assert "names its last axis x" in refusal(folder, '{file = "a.nc"}', size="[8, 8]")
+    with h5py.File(folder / "a.h5", "w") as file:
+        file["w"] = WAVE[:8]
+        file["w"].dims[1].label = "x"
+    assert "names its last axis x" in refusal(folder, '{file = "a.h5"}', size="[8, 8]")
+
+
+def test_the_default_dataset_is_found_among_many_and_never_guessed(folder):
+    with h5py.File(folder / "a.h5", "w") as file:
+        file["a/b/c/u"], file["mask"], file["a/b/loop"] = WAVE, WHOLE, h5py.SoftLink("/a")
+    assert "needs a `dataset`" in refusal(folder, '{file = "a.h5"}')
+    with h5py.File(folder / "a.h5", "w") as file:
+        file.update({f"a{number}": WHOLE for number in range(50)} | {"u": WAVE})
+    np.testing.assert_allclose(last(folder, '{file = "a.h5"}'), WAVE, atol=1e-14)
+
+
+def test_a_run_is_read_by_its_times_or_as_xarray_saved_it_again(folder):
+    times = ("--overwrite", "--set=time.start=-0.3", "--set=output.every=0.1")
+    last(folder, '"sin(x) + 2*cos(y)"', *times, size="[8, 8]", system="dt(u) = 1")
+    (folder.parent / "case.h5").rename(folder / "run.h5")
+    with xarray.open_dataset(folder / "run.h5", engine="h5netcdf") as run:
+        expected = run.u.values[3]
+        run.isel(t=3).drop_encoding().to_netcdf(folder / "one.nc")
+        run.transpose("t", "y", "x").to_netcdf(folder / "turned.nc")
+    for source in ['"run.h5", time = 0', '"one.nc"', '"turned.nc", index = 3, transpose = true']:
+        np.testing.assert_allclose(last(folder, f"{{file = {source}}}", size="[8, 8]"), expected, atol=1e-14)
+    assert "names its last axis x" in refusal(folder, '{file = "turned.nc", index = 3}', size="[8, 8]")
+
+
+def test_a_run_is_not_taken_again_from_a_changed_start(folder):
+    np.save(folder / "u.npy", WAVE)
+    last(folder, '{file = "u.npy"}', more="ensemble.members = 2")
+    np.save(folder / "u.npy", 2 * WAVE)
+    again = ('{file = "u.npy"}', "--resume")
+    np.testing.assert_allclose(last(folder, *again, "--set=time.end=2", more="ensemble.members = 2")[1], WAVE, atol=1e-14)
+    (folder.parent / "case.h5.checkpoint").unlink()
+    assert "initial fields has changed" in refusal(folder, *again, "--set=time.end=3", more="ensemble.members = 2")

@@ -72,6 +72,24 @@ impl Context {
         })
     }
 
+    /// The first of the `buffers` holds headers of this `pitch`, and a dispatch picks its own.
+    pub fn bind<'a>(
+        &self,
+        layout: &wgpu::BindGroupLayout,
+        pitch: usize,
+        buffers: impl Iterator<Item = &'a wgpu::Buffer>,
+    ) -> wgpu::BindGroup {
+        let entry = |(binding, buffer)| {
+            let size = wgpu::BufferSize::new(pitch as u64).filter(|_| binding == 0);
+            wgpu::BindGroupEntry {
+                binding,
+                resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size }),
+            }
+        };
+        let entries: Vec<_> = (0..).zip(buffers).map(entry).collect();
+        self.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &entries })
+    }
+
     /// Copies `bytes` from `offset` in `source` to the host, through `staging`.
     pub fn read<R>(
         &self,

@@ -9,6 +9,8 @@ mod kernel;
 mod pipelines;
 mod products;
 mod route;
+pub(crate) mod sparse;
+mod status;
 #[cfg(test)]
 mod tests;
 mod timer;
@@ -17,10 +19,9 @@ mod wgsl;
 
 use std::sync::Arc;
 
-use bytemuck::pod_read_unaligned;
 use num_complex::Complex64;
 
-use super::device::{Change, Device, KernelTime, Parcel, Passes, Report, Term, Traffic, larger};
+use super::device::{Device, KernelTime, Parcel, Passes, Report, Term, Traffic};
 use super::stirring::{BandMode, halves};
 use crate::error::Result;
 use crate::fourier::packing_factors;
@@ -44,8 +45,6 @@ pub(super) struct Gpu {
     /// The complex numbers written since the last wait.
     staged: usize,
     running: Option<wgpu::SubmissionIndex>,
-    /// The step that the device's flag counts from, while there are steps that it has not been read for.
-    first_unchecked_step: Option<u64>,
     traffic: Traffic,
     timer: Option<Timer>,
 }
@@ -62,7 +61,6 @@ impl Gpu {
             commands,
             staged: 0,
             running: None,
-            first_unchecked_step: None,
             traffic: Traffic::default(),
             timer: None,
         };
@@ -145,7 +143,7 @@ impl Device for Gpu {
     }
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
-        let step = (step - *self.first_unchecked_step.get_or_insert(step)).min(u64::from(u32::MAX - 1)) as u32;
+        let step = self.pipelines.status.count(step);
         for (index, pass) in passes(0).iter().enumerate() {
             for stir in &pass.stirs {
                 self.commands.iter_mut().for_each(|commands| commands.record_stir(&self.design, stir));
@@ -169,23 +167,9 @@ impl Device for Gpu {
 
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
         self.submit()?;
-        let Some(first_step) = self.first_unchecked_step.take() else { return Ok(()) };
-        let (Pipelines { status, staging, .. }, members) = (&self.pipelines, reports.len());
-        let bytes = 2 * WORD * members * (1 + measures);
-        self.context.read(status, 0, bytes as u64, staging, |words| {
-            let word = |index: usize| pod_read_unaligned::<u32>(&words[WORD * index..][..WORD]);
-            let size = |index: usize| f64::from(f32::from_bits(word(index))).powi(4);
-            for (member, report) in reports.iter_mut().enumerate() {
-                report.blow_up = (word(member) != 0).then(|| first_step + u64::from(!word(member)));
-                report.speed = larger(report.speed, size(members + member));
-                let firsts = (1..=measures).map(|entry| 2 * (members * entry + member));
-                report.changes.clear();
-                report.changes.extend(firsts.map(|first| Change { moved: size(first), size: size(first + 1) }));
-            }
-        })?;
-        self.context.queue.write_buffer(status, 0, &vec![0; bytes]);
+        let has_waited = self.pipelines.status.read(&self.context, measures, reports)?;
         let is_gauged = self.design.layout.stages.iter().any(|stage| stage.plan.gauge.is_some());
-        self.traffic.read_backs += u64::from(measures > 0 || is_gauged);
+        self.traffic.read_backs += u64::from(has_waited && (measures > 0 || is_gauged));
         Ok(())
     }
 

@@ -5,6 +5,7 @@ use wgpu::BufferUsages;
 use super::commands::{Commands, Dispatch, Header};
 use super::context::Context;
 use super::design::Design;
+use super::status::Status;
 use super::timer::Timer;
 use crate::backend::device::subject;
 use crate::error::{Error, Result};
@@ -18,8 +19,7 @@ pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
 
 pub(super) struct Pipelines {
     pub banks: Vec<wgpu::Buffer>,
-    pub status: wgpu::Buffer,
-    pub staging: wgpu::Buffer,
+    pub status: Status,
     headers: wgpu::Buffer,
     words: wgpu::Buffer,
     scalars: wgpu::Buffer,
@@ -62,18 +62,15 @@ impl Pipelines {
         let headers = context.buffer(2 * SUBMIT_DISPATCHES * header_pitch, BufferUsages::UNIFORM);
         let words = context.buffer(2 * SUBMIT_SCALARS * size_of::<[u32; 4]>(), BufferUsages::STORAGE);
         let scalars = context.buffer(2 * SUBMIT_SCALARS * design.layout.precision.bytes(), BufferUsages::STORAGE);
-        let status_bytes = size_of::<u32>() * 2 * design.layout.members() * (1 + design.layout.measures);
-        let status = context.buffer(status_bytes, shared);
-        let staging = context.buffer(status_bytes, BufferUsages::MAP_READ);
+        let status = Status::new(context, design.layout.members(), design.layout.measures);
 
-        let (bind_layout, layout) = layouts(device, banks.len());
+        let (bind_layout, layout) = layouts(device, 2, 1 + banks.len());
         let pipelines = design.sources().map(|(name, source)| compile(device, &layout, &name, &source));
         let pipelines = pipelines.collect::<Result<_>>()?;
         context.check()?;
         Ok(Self {
             banks,
             status,
-            staging,
             headers,
             words,
             scalars,
@@ -102,7 +99,7 @@ impl Pipelines {
             (self.scalars, self.bind_group) = (context.buffer(self.bytes.len(), BufferUsages::STORAGE), None);
         }
         context.queue.write_buffer(&self.scalars, 0, &self.bytes);
-        let bind_group = self.bind_group.take().unwrap_or_else(|| self.bind(&context.device));
+        let bind_group = self.bind_group.take().unwrap_or_else(|| self.bind(context));
         let bind_group = &*self.bind_group.insert(bind_group);
 
         self.bytes.clear();
@@ -129,33 +126,24 @@ impl Pipelines {
         context.queue.submit([encoder.finish()]).ok_or_else(|| context.fail("it refused its work"))
     }
 
-    fn bind(&self, device: &wgpu::Device) -> wgpu::BindGroup {
-        let buffers = [&self.headers, &self.words, &self.scalars, &self.status].into_iter().chain(&self.banks);
-        let entry = |(binding, buffer)| {
-            let size = wgpu::BufferSize::new(self.header_pitch as u64).filter(|_| binding == 0);
-            wgpu::BindGroupEntry {
-                binding,
-                resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size }),
-            }
-        };
-        let entries: Vec<_> = (0..).zip(buffers).map(entry).collect();
-        device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: None,
-            layout: &self.bind_layout,
-            entries: &entries,
-        })
+    fn bind(&self, context: &Context) -> wgpu::BindGroup {
+        let buffers = [&self.headers, &self.words, &self.scalars, &self.status.words].into_iter().chain(&self.banks);
+        context.bind(&self.bind_layout, self.header_pitch, buffers)
     }
 }
 
-/// For the header, the commands, the scalars, the status and so many `banks`.
-fn layouts(device: &wgpu::Device, banks: usize) -> (wgpu::BindGroupLayout, wgpu::PipelineLayout) {
-    let storage = |read_only: bool| wgpu::BufferBindingType::Storage { read_only };
-    let kinds = [wgpu::BufferBindingType::Uniform, storage(true), storage(true)];
+/// For a header, and then so many buffers that are only `read` and that are `written`.
+pub(super) fn layouts(
+    device: &wgpu::Device,
+    read: usize,
+    written: usize,
+) -> (wgpu::BindGroupLayout, wgpu::PipelineLayout) {
+    let storage = (0..read + written).map(|index| wgpu::BufferBindingType::Storage { read_only: index < read });
     let entry = |(binding, ty)| {
         let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: binding == 0, min_binding_size: None };
         wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
     };
-    let entries: Vec<_> = (0..).zip(kinds.into_iter().chain(vec![storage(false); 1 + banks])).map(entry).collect();
+    let entries: Vec<_> = (0..).zip([wgpu::BufferBindingType::Uniform].into_iter().chain(storage)).map(entry).collect();
     let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
     let descriptor =
         wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts: &[Some(&layout)], immediate_size: 0 };
@@ -163,7 +151,7 @@ fn layouts(device: &wgpu::Device, banks: usize) -> (wgpu::BindGroupLayout, wgpu:
     (layout, pipelines)
 }
 
-fn compile(
+pub(super) fn compile(
     device: &wgpu::Device,
     layout: &wgpu::PipelineLayout,
     name: &str,

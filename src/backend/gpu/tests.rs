@@ -36,6 +36,10 @@ fn every_kernel_translates_to_spirv_hlsl_and_msl() {
         max_storage_buffer_binding_size: 32 << 20,
         ..Default::default()
     };
+    for precision in [Precision::F32, Precision::F64] {
+        let case = typed.clone().size(&[64]).set("operator.basis", "wavelet").precision(precision).build().unwrap();
+        translate("sparse", &super::sparse::source(&case.blueprints()[0].layout), precision);
+    }
     for case in presets.chain(sizes.map(|size| typed.clone().size(size))) {
         for precision in [Precision::F32, Precision::F64] {
             let layout = case.clone().precision(precision).build().unwrap().blueprints().remove(0).layout;

@@ -61,7 +61,7 @@ impl Gpu {
         let (context, heap, precision) = (self.context.clone(), &self.design.heap, self.design.layout.precision);
         let mut encoder = context.device.create_command_encoder(&Default::default());
         let flags = context.buffer(WORD * members, wgpu::BufferUsages::MAP_READ);
-        encoder.copy_buffer_to_buffer(&self.pipelines.status, 0, &flags, 0, flags.size());
+        encoder.copy_buffer_to_buffer(&self.pipelines.status.words, 0, &flags, 0, flags.size());
         let mut copy = |(bank, bytes): (usize, Range<u64>)| {
             let staging = context.buffer((bytes.end - bytes.start) as usize, wgpu::BufferUsages::MAP_READ);
             encoder.copy_buffer_to_buffer(&self.pipelines.banks[bank], bytes.start, &staging, 0, staging.size());

@@ -18,6 +18,18 @@ macro_rules! shaders {
     };
 }
 
+pub(super) fn in_precision(precision: Precision, source: String) -> String {
+    match precision {
+        Precision::F64 => format!("enable wgpu_f64;\n{source}"),
+        // The files mark their literals as f64, because an unmarked one may be rounded to f32.
+        Precision::F32 => {
+            ('0'..='9').fold(source, |source, digit| source.replace(&format!("{digit}lf"), &format!("{digit}f")))
+        }
+    }
+}
+
+pub(super) use shaders;
+
 impl Design {
     /// The name and the WGSL of each kernel.
     pub fn sources(&self) -> impl Iterator<Item = (String, String)> {
@@ -46,7 +58,7 @@ impl Design {
         let precision = self.layout.precision;
         let mut parts = vec![format!("alias Real = {precision};"), self.constants(kernel), self.heap_access()];
         parts.push(format!("struct Header {{ {} }}\n", HEADER_FIELDS.map(|field| format!("{field}: u32")).join(", ")));
-        parts.push(shaders!("common").to_owned());
+        parts.push(shaders!("pairs", "common").to_owned());
         match &kernel.job {
             Job::Update => parts.push(shaders!("terms", "update").to_owned()),
             Job::Reduce => parts.push(shaders!("terms", "total", "reduce").to_owned()),
@@ -71,14 +83,7 @@ impl Design {
                 parts.push(self.main(tile, actions));
             }
         }
-        let source = parts.join("\n");
-        match precision {
-            Precision::F64 => format!("enable wgpu_f64;\n{source}"),
-            // The files mark their literals as f64, because an unmarked one may be rounded to f32.
-            Precision::F32 => {
-                ('0'..='9').fold(source, |source, digit| source.replace(&format!("{digit}lf"), &format!("{digit}f")))
-            }
-        }
+        in_precision(precision, parts.join("\n"))
     }
 
     fn main(&self, tile: &Tile, actions: &[(Direction, Action)]) -> String {

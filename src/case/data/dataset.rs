@@ -1,47 +1,46 @@
 //! A dataset of an HDF5 or NetCDF-4 file.
 
-use hdf5::{Dataset, File, Group};
+use hdf5::types::{FixedAscii, IntSize, TypeDescriptor, VarLenAscii, VarLenUnicode};
+use hdf5::{Dataset, File};
 use ndarray::{ArrayView, IxDyn};
 
 use super::shape::Wanted;
 use super::{Fault, Parts, Source};
-use crate::grid::AXIS_NAMES;
 use crate::storage::{self, scales, values};
 use crate::text::names;
 
-/// What netCDF leaves where no value was written, unless the variable names another.
+/// What netCDF leaves where no float was written, unless the variable names another.
 const DEFAULT_FILL: f64 = 9.969209968386869e36;
-/// The most names in a message.
+/// The most names in a message, and the most that are looked at to find them.
 const LISTED: usize = 40;
+const SEARCHED: usize = 1000;
 
 pub(super) fn describe(error: hdf5::Error) -> String {
     format!("cannot be read: {}", storage::cause(&error))
 }
 
-/// The paths of those that are no coordinates, in `group` and in groups `depth` deep in it.
-fn candidates(group: &Group, depth: usize) -> Vec<String> {
-    let within = |name: String| match (group.dataset(&name), group.group(&name)) {
-        (Ok(dataset), _) if dataset.attr("CLASS").is_err() => vec![name],
-        (_, Ok(inner)) if depth > 0 => {
-            candidates(&inner, depth - 1).iter().map(|own| format!("{name}/{own}")).collect()
-        }
-        _ => Vec::new(),
-    };
-    group.member_names().unwrap_or_default().into_iter().take(LISTED).flat_map(within).take(LISTED).collect()
+/// The paths of those that are no coordinates, nearest to the root first. Links may go round in a circle.
+fn candidates(file: &File) -> Vec<String> {
+    let (mut paths, mut found, mut next) = (file.member_names().unwrap_or_default(), Vec::new(), 0);
+    while let Some(path) = paths.get(next).filter(|_| next < SEARCHED && found.len() < LISTED).cloned() {
+        let inner = file.group(&path).and_then(|group| group.member_names()).unwrap_or_default();
+        paths.extend(inner.iter().take(SEARCHED).map(|name| format!("{path}/{name}")));
+        found.extend(file.dataset(&path).is_ok_and(|dataset| dataset.attr("CLASS").is_err()).then_some(path));
+        next += 1;
+    }
+    found
 }
 
 pub(super) fn find(file: &File, name: &str) -> Fault<Dataset> {
-    let unknown = || names::unknown("dataset", name, candidates(file, 2).iter().map(String::as_str));
+    let unknown = || names::unknown("dataset", name, candidates(file).iter().map(String::as_str));
     file.dataset(name).map_err(|_| unknown().replacen("unknown", "has no", 1))
 }
 
 pub(super) fn read(file: &File, source: &Source, wanted: &Wanted<'_>) -> Fault<Parts> {
-    let dataset = match (&source.dataset, &candidates(file, 2)[..]) {
-        (Some(name), _) | (None, [name]) => find(file, name)?,
-        (None, all) => match wanted.names {
-            [name] if all.contains(name) => find(file, name)?,
-            _ => return Err(format!("needs a `dataset`; it has: {}", all.join(", "))),
-        },
+    let dataset = match (&source.dataset, wanted.names, &candidates(file)[..]) {
+        (Some(name), ..) | (None, _, [name]) => find(file, name)?,
+        (None, [name], _) if let Ok(dataset) = file.dataset(name) => dataset,
+        (None, _, all) => return Err(format!("needs a `dataset`; it has: {}", all.join(", "))),
     };
     let shape = wanted.fit(&dataset.shape())?;
     if source.transposes.is_none() && is_reversed(file, &dataset, wanted.grid.axes.len()) {
@@ -58,21 +57,42 @@ pub(super) fn read(file: &File, source: &Source, wanted: &Wanted<'_>) -> Fault<P
     parts.into_iter().map(order).collect()
 }
 
-/// On a square grid the shape cannot tell.
+/// On a square grid the shape cannot tell. The name of an axis is its label, or that of a scale in a group above.
 fn is_reversed(file: &File, dataset: &Dataset, axes: usize) -> bool {
-    let scale = file.dataset(AXIS_NAMES[0]).ok().filter(|scale| axes > 1 && scale.attr("CLASS").is_ok());
-    scale.is_some_and(|scale| scales::is_attached(dataset, &scale, dataset.ndim() - 1))
+    let Some(last) = dataset.shape().iter().rposition(|&size| size > 1).filter(|_| axes > 1) else { return false };
+    let labels =
+        dataset.attr("DIMENSION_LABELS").and_then(|labels| labels.read_raw::<VarLenAscii>()).unwrap_or_default();
+    let path = dataset.name();
+    let paths = path.match_indices('/').flat_map(|(end, _)| ["x", "X"].map(|name| format!("{}/{name}", &path[..end])));
+    let mut scales = paths.filter_map(|path| file.dataset(&path).ok()).filter(|scale| scale.attr("CLASS").is_ok());
+    labels.get(last).is_some_and(|label| label.as_bytes().eq_ignore_ascii_case(b"x"))
+        || scales.any(|scale| scales::is_attached(dataset, &scale, last))
 }
 
-/// Follows the CF conventions for missing and for packed values.
+/// Follows the conventions of CF and of netCDF for missing, unsigned and packed values.
 fn unpack(dataset: &Dataset, parts: &mut Parts) {
     let number =
         |name: &str| dataset.attr(name).and_then(|attribute| attribute.read_raw::<f64>()).ok()?.first().copied();
-    let missing = [number("_FillValue").or(Some(DEFAULT_FILL)), number("missing_value")];
+    let is_netcdf = dataset.file().is_ok_and(|file| file.attr("_NCProperties").is_ok());
+    let unsigned = dataset.attr("_Unsigned").and_then(|flag| {
+        let text = flag.read_raw::<FixedAscii<8>>().map(|text| text.iter().any(|text| text.as_bytes() == b"true"));
+        text.or_else(|_| {
+            flag.read_raw::<VarLenUnicode>().map(|text| text.iter().any(|text| text.as_bytes() == b"true"))
+        })
+    });
+    let range = |size: IntSize| 256f64.powi(size as i32);
+    let (unwritten, wrap) = match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
+        Ok(TypeDescriptor::Integer(size)) if unsigned.unwrap_or(false) => (None, range(size)),
+        Ok(TypeDescriptor::Integer(size)) if is_netcdf && size != IntSize::U1 => (Some(1.0 - range(size) / 2.0), 0.0),
+        Ok(TypeDescriptor::Unsigned(size)) if is_netcdf && size != IntSize::U1 => (Some(range(size) - 1.0), 0.0),
+        _ => (Some(DEFAULT_FILL), 0.0),
+    };
+    let missing = [number("_FillValue").or(unwritten), number("missing_value")];
     let (scale, offset) = (number("scale_factor").unwrap_or(1.0), number("add_offset").unwrap_or(0.0));
     if let [values] = &mut parts[..] {
-        values.iter_mut().for_each(|value| {
-            *value = if missing.contains(&Some(*value)) { f64::NAN } else { *value * scale + offset }
-        });
+        for value in values {
+            let whole = if *value < 0.0 { *value + wrap } else { *value };
+            *value = if missing.contains(&Some(*value)) { f64::NAN } else { whole * scale + offset };
+        }
     }
 }

@@ -39,7 +39,7 @@ pub(crate) struct Source {
 
 /// Values on the grid, for each component, and perhaps for each member.
 pub(crate) struct Array {
-    parts: Parts,
+    pub parts: Parts,
     points: usize,
     components: usize,
 }

@@ -75,6 +75,7 @@ impl Wanted<'_> {
             "It seems to repeat the periodic end point: leave that out, as numpy.linspace(…, endpoint=False) does";
         let hint = match () {
             () if is_turned(0) => format!(". {turn}"),
+            () if self.grid.has_walls() => ". An axis with walls has domain.size + 1 points".into(),
             () if repeats => format!(". {repeat}"),
             () if is_turned(1) => format!(". {turn}. {repeat}"),
             () if self.names.len() > 1 && own == [&grid[..], &[self.names.len()]].concat() => {

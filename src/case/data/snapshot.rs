@@ -10,8 +10,11 @@ use crate::grid::{AXIS_NAMES, Axis, Grid};
 use crate::storage::values;
 use crate::text::format::number;
 
+/// xarray keeps the attributes of a run that it saves again, in whatever shape, and netCDF then adds its own.
 pub(super) fn is_run(file: &File) -> bool {
-    ["format_version", "case"].iter().all(|name| file.attr(name).is_ok()) && file.link_exists("t")
+    file.attr("_NCProperties").is_err()
+        && ["format_version", "case"].iter().all(|name| file.attr(name).is_ok())
+        && file.link_exists("t")
 }
 
 fn line(file: &File, name: &str) -> Fault<Vec<f64>> {
@@ -29,7 +32,8 @@ fn grid(file: &File, own: &Grid) -> Fault<Grid> {
     let axis = |(name, own): (&&str, &Axis)| {
         let points = line(file, name)?;
         let [first, .., last] = points[..] else { return Err(format!("is damaged: `{name}` has no two points")) };
-        let length = (last - first) * points.len() as f64 / (points.len() - 1) as f64;
+        let length =
+            (last - first) * Axis { size: points.len(), ..*own }.intervals() as f64 / (points.len() - 1) as f64;
         if !(length - own.length).abs().max((first - own.origin).abs()).lt(&(1e-6 * own.length)) {
             let [there, here] = [[length, first], [own.length, own.origin]].map(|pair| pair.map(number).join(" from "));
             return Err(format!("has another box: along {name} its length is {there}, and this case's is {here}"));
@@ -46,7 +50,11 @@ fn row(times: &[f64], source: &Source) -> Fault<usize> {
     let row = match (source.time, source.index) {
         (Some(_), Some(_)) => return Err("is given both a `time` and an `index`; keep one".into()),
         // A time copied from a message has six digits.
-        (Some(wanted), _) => nearest(wanted).filter(|&row| (times[row] - wanted).abs() <= 1e-5 * wanted.abs()),
+        (Some(wanted), _) => nearest(wanted).filter(|&row| {
+            let gap = times.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
+            let rounding = 1e-12 * (times[0].abs() + wanted.abs());
+            (times[row] - wanted).abs() <= (1e-5 * wanted.abs()).min(gap / 4.0).max(rounding)
+        }),
         (_, Some(index)) => Some(index).filter(|&index| index < times.len()),
         _ => times.len().checked_sub(1),
     };

@@ -88,7 +88,18 @@ impl Run {
             let destination = Destination::reserve_locked(&path, self.overwrite, &place)?;
             let mut simulation = Simulation::open(&case, selection)?;
             signals.catch();
-            let writer = Writer::create(destination, &mut simulation, || _ = std::fs::remove_file(&beside))?;
+            // Its output may only have been moved, and then it is the one way to go on with that.
+            let (is_orphan, kept) = (!self.overwrite && beside.exists(), beside.with_added_extension("old"));
+            let make_way =
+                || _ = if is_orphan { std::fs::rename(&beside, &kept) } else { std::fs::remove_file(&beside) };
+            let writer = Writer::create(destination, &mut simulation, make_way)?;
+            warnings.extend(is_orphan.then(|| {
+                format!(
+                    "{} was not there, so the run starts afresh; its checkpoint is kept as {}",
+                    path.display(),
+                    kept.display()
+                )
+            }));
             (simulation, Some(writer))
         };
         console::warn(simulation.warnings());

@@ -73,6 +73,11 @@ pub(super) fn resume(
             simulation.restore(snapshot, &fields).map_err(|error| refuse(error.to_string()))?;
         } else {
             simulation.start()?;
+            if run.attribute("initial_checksum").ok() != simulation.initial_checksum {
+                return Err(refuse(format!(
+                    "its checkpoint {fault}, and a file of initial fields has changed since it began"
+                )));
+            }
         }
         if !is_young && schedule.is_before(simulation.time(), schedule.end) {
             let instead = if from_snapshot {

@@ -5,6 +5,7 @@ use plotters::prelude::*;
 use super::axes::{Axes, MARGINS, Scale};
 use super::canvas::Area;
 use super::surface::{Drawn, Lettering, Pen, Surface, rectangle};
+use crate::output::reader::Run;
 
 /// The room on the right of a map for its colour bar.
 pub(super) const BAR_ROOM: u32 = 110;
@@ -34,9 +35,9 @@ impl Colours {
     }
 }
 
-/// The two points of a periodic axis of `size` on either side of `share`, each with its weight.
-pub(super) fn neighbours(share: f64, size: usize) -> [(usize, f64); 2] {
-    let position = share * size as f64;
+/// The two points of an axis on either side of `share`, each with its weight. A periodic axis wraps round.
+pub(super) fn neighbours(run: &Run, axis: usize, share: f64) -> [(usize, f64); 2] {
+    let (position, size) = (share * run.intervals[axis] as f64, run.coordinates[axis].len());
     [(position as usize % size, 1.0 - position.fract()), ((position as usize + 1) % size, position.fract())]
 }
 

@@ -78,14 +78,14 @@ fn chart(surface: &Area<'_>, title: &str, across: &Scale, up: &Scale, lines: &[L
     lines::draw(&Axes { surface, across, up }, title, lines, Style::Ordered, Corner::TopRight)
 }
 
-/// One period of an axis.
+/// One period of an axis, or the stretch between its walls.
 fn period(run: &Run, axis: usize) -> Scale {
     let points = &run.coordinates[axis];
-    Scale::around(AXIS_NAMES[axis], [points[0], points[points.len() - 1] + points[1] - points[0]])
+    Scale::around(AXIS_NAMES[axis], [points[0], points[run.intervals[axis] - 1] + points[1] - points[0]])
 }
 
 fn profile(run: &Run, values: &[f64], label: String) -> Line {
-    let positions = run.coordinates[0].iter().copied().chain([period(run, 0).range.end]);
+    let positions = run.coordinates[0][..run.intervals[0]].iter().copied().chain([period(run, 0).range.end]);
     Line { label, points: positions.zip(values.iter().copied().cycle()).collect() }
 }
 
@@ -109,15 +109,15 @@ fn snapshot(run: &Run, view: &View<'_>, index: usize, shared: Option<&Scale>) ->
     Canvas::draw(size, |area| {
         let mut left = 0;
         for (Plane { axes, scales, size, note }, values) in planes.iter().zip(&panels) {
-            let [rows, columns] = axes.map(|axis| run.coordinates[axis].len());
+            let columns = run.coordinates[axes[1]].len();
             let value = |x: f64, y: f64| {
                 let in_row = |row: usize| {
-                    neighbours(y, columns)
+                    neighbours(run, axes[1], y)
                         .iter()
                         .map(|(column, weight)| weight * values[row * columns + column])
                         .sum::<f64>()
                 };
-                neighbours(x, rows).iter().map(|&(row, weight)| weight * in_row(row)).sum()
+                neighbours(run, axes[0], x).iter().map(|&(row, weight)| weight * in_row(row)).sum()
             };
             map::draw(
                 &area.clone().shrink((left, 0), *size),
@@ -172,7 +172,7 @@ fn history(run: &Run, view: &View<'_>) -> Drawn<Canvas> {
     for index in shown {
         let values = view.panels(run, index)?.remove(0);
         let at = |pixel: u32| {
-            neighbours(f64::from(pixel) / f64::from(PANEL.0), values.len())
+            neighbours(run, 0, f64::from(pixel) / f64::from(PANEL.0))
                 .iter()
                 .map(|&(point, weight)| weight * values[point])
                 .sum()

@@ -1,0 +1,142 @@
+//! The few operations on whole vectors that the sparse back end needs, and their CPU form.
+
+use std::sync::Arc;
+
+use crate::backend::device::{Change, Report, Traffic, larger};
+use crate::equation::discrete::steps::pairwise;
+use crate::equation::function::{Binary, Unary};
+use crate::error::Result;
+use crate::precision::Precision;
+use crate::sparse::SparseMatrix;
+
+/// What a member's report should learn from a vector.
+#[derive(Clone, Copy)]
+pub(crate) enum Watch<'a, V> {
+    /// Whether it has blown up in the step of this number.
+    BlowUp(u64),
+    Speed,
+    /// How far each of so many parts is from the one `before`, for the changes from this `entry` on.
+    Change {
+        before: &'a V,
+        entry: usize,
+        parts: usize,
+    },
+}
+
+/// A vector never changes, so a copy of one costs nothing. Work may be queued until something is read.
+pub(crate) trait Engine: Send {
+    type Vector: Clone + Send;
+
+    fn upload(&mut self, values: Vec<f64>) -> Result<Self::Vector>;
+    /// For values that come again and again.
+    fn fixed(&mut self, values: &Arc<Vec<f64>>) -> Result<Self::Vector>;
+    fn download(&mut self, vector: &Self::Vector) -> Result<Arc<Vec<f64>>>;
+    fn unary(&mut self, function: Unary, operand: &Self::Vector) -> Result<Self::Vector>;
+    fn binary(&mut self, operation: Binary, left: &Self::Vector, right: &Self::Vector) -> Result<Self::Vector>;
+    fn product(&mut self, matrix: &Arc<SparseMatrix>, operand: &Self::Vector) -> Result<Self::Vector>;
+    /// Of `len` entries, added in order.
+    fn sum(&mut self, len: usize, terms: &[(f64, Self::Vector)]) -> Result<Self::Vector>;
+    fn watch(&mut self, member: usize, vector: &Self::Vector, watch: Watch<'_, Self::Vector>) -> Result<()>;
+    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()>;
+
+    /// As a register holds it.
+    fn stored(&self, vector: Self::Vector) -> Self::Vector {
+        vector
+    }
+
+    fn traffic(&self) -> Option<Traffic> {
+        None
+    }
+
+    fn on_host(&mut self, vector: &Self::Vector, work: impl FnOnce(&[f64]) -> Vec<f64>) -> Result<Self::Vector> {
+        let values = self.download(vector)?;
+        self.upload(work(&values))
+    }
+}
+
+/// It works in f64, and rounds what it stores to the precision of the case.
+pub(crate) struct Host {
+    precision: Precision,
+    reports: Vec<Report>,
+}
+
+impl Host {
+    pub fn new(precision: Precision, members: usize) -> Self {
+        Self { precision, reports: vec![Report::default(); members] }
+    }
+}
+
+impl Engine for Host {
+    type Vector = Arc<Vec<f64>>;
+
+    fn upload(&mut self, values: Vec<f64>) -> Result<Self::Vector> {
+        Ok(Arc::new(values))
+    }
+
+    fn fixed(&mut self, values: &Arc<Vec<f64>>) -> Result<Self::Vector> {
+        Ok(values.clone())
+    }
+
+    fn download(&mut self, vector: &Self::Vector) -> Result<Arc<Vec<f64>>> {
+        Ok(vector.clone())
+    }
+
+    fn unary(&mut self, function: Unary, operand: &Self::Vector) -> Result<Self::Vector> {
+        self.upload(operand.iter().map(|&value| function.apply(value)).collect())
+    }
+
+    fn binary(&mut self, operation: Binary, left: &Self::Vector, right: &Self::Vector) -> Result<Self::Vector> {
+        self.upload(pairwise(operation, left, right))
+    }
+
+    fn product(&mut self, matrix: &Arc<SparseMatrix>, operand: &Self::Vector) -> Result<Self::Vector> {
+        self.upload(matrix.apply(operand))
+    }
+
+    fn sum(&mut self, len: usize, terms: &[(f64, Self::Vector)]) -> Result<Self::Vector> {
+        let mut sum = vec![0.0; len];
+        for (scale, term) in terms {
+            sum.iter_mut().zip(term.iter()).for_each(|(sum, value)| *sum += scale * value);
+        }
+        self.upload(sum)
+    }
+
+    fn watch(&mut self, member: usize, vector: &Self::Vector, watch: Watch<'_, Self::Vector>) -> Result<()> {
+        let (report, bound) = (&mut self.reports[member], self.precision.blow_up_bound());
+        match watch {
+            Watch::BlowUp(step) if !vector.iter().all(|value| value.abs() <= bound) => {
+                _ = report.blow_up.get_or_insert(step)
+            }
+            Watch::BlowUp(_) => {}
+            Watch::Speed => report.speed = vector.iter().copied().fold(report.speed, larger),
+            Watch::Change { before, entry, parts } => {
+                report.changes.resize(report.changes.len().max(entry + parts), Change::default());
+                let pairs = vector.chunks(vector.len() / parts).zip(before.chunks(vector.len() / parts));
+                for (change, (new, old)) in report.changes[entry..].iter_mut().zip(pairs) {
+                    *change = new
+                        .iter()
+                        .zip(old)
+                        .map(|(&size, old)| Change { moved: size - old, size })
+                        .fold(*change, Change::max);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
+        for (report, own) in reports.iter_mut().zip(&mut self.reports) {
+            let speed = larger(report.speed, own.speed);
+            *report = Report { speed, ..std::mem::take(own) };
+            report.changes.resize(measures, Change::default());
+        }
+        Ok(())
+    }
+
+    fn stored(&self, vector: Self::Vector) -> Self::Vector {
+        match self.precision {
+            Precision::F32 => Arc::new(vector.iter().map(|&value| f64::from(value as f32)).collect()),
+            Precision::F64 => vector,
+        }
+    }
+}

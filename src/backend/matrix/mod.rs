@@ -1,0 +1,178 @@
+//! The sparse back end. It runs the same step programs, with matrices as weights and grid values as the state.
+//!
+//! A register is one vector that holds every part, so passes and exchanges always take a register's arrays together.
+
+pub(crate) mod engine;
+mod system;
+#[cfg(test)]
+mod tests;
+pub(crate) mod weights;
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::blueprint::Blueprint;
+use super::device::{Action, Device, Layout, Parcel, Pass, Passes, Report, Source, Traffic};
+use super::problem::Problem;
+use super::stirring::BandMode;
+use crate::error::{Error, Result};
+use engine::{Engine, Watch};
+use system::System;
+
+/// What the stencils, N and a factorisation take for each row, in 1D and in 2D. These are upper estimates.
+const ROW_BYTES: [f64; 2] = [2e3, 12e3];
+
+/// An upper estimate of the memory of a batch.
+pub(super) fn bytes(layout: &Layout, problem: &Problem) -> f64 {
+    let rows = (problem.equation.fields.parts() * problem.grid().points()) as f64;
+    let discrete = problem.equation.discrete.as_ref().filter(|_| problem.has_exponentials());
+    let fill = discrete.map_or(0.0, |discrete| discrete.operator.accuracy.most_fill.min(rows));
+    let of_row = ROW_BYTES[problem.grid().axes.len() - 1] + 12.0 * fill * (2 * problem.highest_q() + 3) as f64;
+    layout.forms as f64 * rows * of_row
+        + 8.0 * (layout.members() * layout.arrays) as f64 * problem.grid().points() as f64
+}
+
+/// Refuses what no GPU is offered for.
+pub(super) fn check_for_gpu(problem: &Problem) -> Result<()> {
+    let equation = &problem.equation;
+    let what = match &equation.discrete {
+        _ if problem.grid().has_walls() => "walls".to_owned(),
+        _ if problem.scheme.program().solves() => format!("the sparse solves of {}", problem.scheme.name()),
+        Some(discrete) if equation.takes_transforms(discrete) => {
+            "Fourier operators, such as `invlap`, beside sparse matrices".to_owned()
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::input(format!("the GPU back end does not offer {what}; use --backend cpu")))
+}
+
+struct Matrices<E: Engine> {
+    engine: E,
+    /// One for each form.
+    systems: Vec<System>,
+    /// Each member's.
+    registers: Vec<Vec<E::Vector>>,
+    seeds: usize,
+    parts: usize,
+    points: usize,
+    bound: f64,
+}
+
+pub(super) fn open<E: Engine + 'static>(
+    Blueprint { layout, forms, .. }: &Blueprint,
+    mut engine: E,
+) -> Result<Box<dyn Device>> {
+    let systems =
+        forms.iter().filter_map(|form| Some(System::new(&form.problem, form.problem.equation.discrete.as_ref()?)));
+    let (parts, points) = (forms[0].problem.equation.fields.parts(), layout.modes.len());
+    let registers = vec![vec![engine.upload(vec![0.0; parts * points])?; layout.arrays / parts]; layout.members()];
+    let (seeds, bound) = (layout.seeds, layout.precision.blow_up_bound());
+    Ok(Box::new(Matrices { engine, systems: systems.collect::<Result<_>>()?, registers, seeds, parts, points, bound }))
+}
+
+impl<E: Engine> Matrices<E> {
+    fn run_pass(&mut self, member: usize, pass: &Pass, step: u64) -> Result<()> {
+        let Self { engine, parts, points, .. } = self;
+        let (system, registers) = (&mut self.systems[member / self.seeds], &mut self.registers[member]);
+        let result = match &pass.action {
+            Some(Action::Evaluate { part, source, time, is_gauged, .. }) => {
+                let [rate, speed] = system.rate(engine, *part, &registers[source.0], *time)?;
+                if *is_gauged {
+                    engine.watch(member, &speed, Watch::Speed)?;
+                }
+                Some(rate)
+            }
+            Some(Action::Combine(chain)) => Some(system.weights.apply(engine, chain, registers)?),
+            None => None,
+        };
+        // Each of these is a copy, of the result or of a register.
+        for sum in pass.sums.iter().step_by(*parts) {
+            let value = match (sum.terms[0].source, &result) {
+                (Source::Array(array), _) => registers[array / *parts].clone(),
+                (Source::Product(_), Some(result)) => engine.stored(result.clone()),
+                (Source::Product(_), None) => engine.sum(*parts * *points, &[])?,
+            };
+            let before = &std::mem::replace(&mut registers[sum.target / *parts], value.clone());
+            let changes = sum.measured.map(|entry| Watch::Change { before, entry, parts: *parts });
+            changes
+                .into_iter()
+                .chain(sum.watched.then_some(Watch::BlowUp(step)))
+                .try_for_each(|watch| engine.watch(member, &value, watch))?;
+        }
+        Ok(())
+    }
+}
+
+impl<E: Engine> Device for Matrices<E> {
+    fn write(&mut self, member: usize, array: usize, values: &[Complex64]) -> Result<()> {
+        let (register, first) = (&mut self.registers[member][array / self.parts], array % self.parts * self.points);
+        let mut all = self.engine.download(register)?.to_vec();
+        all[first..].iter_mut().zip(values).for_each(|(own, value)| *own = value.re);
+        *register = self.engine.upload(all).map(|all| self.engine.stored(all))?;
+        Ok(())
+    }
+
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel> {
+        let mut members = Vec::new();
+        for registers in &self.registers {
+            let mut copies: Vec<Vec<Complex64>> = Vec::new();
+            for array in arrays.iter().step_by(self.parts) {
+                let values = self.engine.download(&registers[array / self.parts])?;
+                copies.extend(values.chunks(self.points).map(|part| part.iter().map(Into::into).collect()));
+            }
+            let is_sound = copies[..self.parts].iter().flatten().all(|value| value.re.abs() <= self.bound);
+            members.push(is_sound.then_some(copies));
+        }
+        Ok(Box::new(|| Ok(members)))
+    }
+
+    fn swap(&mut self, first: usize, second: usize) {
+        if first.is_multiple_of(self.parts) {
+            self.registers.iter_mut().for_each(|registers| registers.swap(first / self.parts, second / self.parts));
+        }
+    }
+
+    fn set_table(&mut self, _: usize, _: usize, _: &[f64]) -> Result<()> {
+        Err(Error::run("the sparse back end has no tables"))
+    }
+
+    fn set_coefficient(&mut self, _: usize, _: usize, _: usize, _: &[f64]) -> Result<()> {
+        Err(Error::run("the sparse back end has no stages of transforms"))
+    }
+
+    fn set_band(&mut self, _: usize, _: usize, _: &Arc<Vec<BandMode>>, _: u64) -> Result<()> {
+        Err(Error::run("the sparse back end has no forcing in a band"))
+    }
+
+    fn prepare(&mut self, form: usize, passes: &[&Pass]) -> Result<()> {
+        let system = &mut self.systems[form];
+        let chains = passes
+            .iter()
+            .filter_map(|pass| if let Some(Action::Combine(chain)) = &pass.action { Some(chain) } else { None });
+        if system.is_lagged() { Ok(()) } else { system.weights.prepare(chains).map_err(|error| system.placed(error)) }
+    }
+
+    fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
+        for member in 0..self.registers.len() {
+            passes(member / self.seeds).iter().try_for_each(|pass| self.run_pass(member, pass, step))?;
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
+        self.engine.report(measures, reports)
+    }
+
+    fn traffic(&self) -> Option<Traffic> {
+        self.engine.traffic()
+    }
+
+    fn warnings(&mut self) -> Vec<String> {
+        self.systems.iter_mut().find_map(System::warning).into_iter().collect()
+    }
+
+    fn matrices(&self) -> Option<(Vec<String>, usize)> {
+        Some((self.systems[0].weights.describe(), self.systems.iter().map(|system| system.weights.bytes()).sum()))
+    }
+}

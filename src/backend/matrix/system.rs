@@ -1,0 +1,138 @@
+//! One form of a case on the sparse back end: its N, and its L with the weights made of it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::engine::{Engine, Host};
+use super::weights::Weights;
+use crate::backend::problem::Problem;
+use crate::equation::discrete::steps::{Routine, Step, Steps};
+use crate::equation::discrete::{Discrete, Discretised};
+use crate::equation::sampler::Functions;
+use crate::error::{Error, Result};
+use crate::fourier;
+use crate::grid::Modes;
+use crate::precision::Precision;
+use crate::scheme::program::Part;
+use crate::sparse::wavelet::Basis;
+use crate::sparse::{SparseMatrix, definite};
+
+/// Runs routines.
+struct Evaluator {
+    modes: Modes,
+    of_time: Functions,
+}
+
+impl Evaluator {
+    fn run<E: Engine>(
+        &mut self,
+        engine: &mut E,
+        steps: &Steps,
+        routine: &Routine,
+        state: &E::Vector,
+        time: f64,
+    ) -> Result<Vec<E::Vector>> {
+        let (scalars, modes, mut known) = (self.of_time.at(time), &self.modes, HashMap::new());
+        for (id, spent) in &routine.order {
+            let value = match steps.get(*id) {
+                Step::State => state.clone(),
+                Step::Fixed(values) => engine.fixed(values)?,
+                Step::Time(number) => engine.upload(vec![scalars[*number]])?,
+                Step::Lagged(own) => E::Vector::clone(&known[own]),
+                Step::Unary(function, own) => engine.unary(*function, &known[own])?,
+                Step::Binary(operation, left, right) => engine.binary(*operation, &known[left], &known[right])?,
+                Step::Product(matrix, own) => engine.product(matrix, &known[own])?,
+                Step::Fourier(table, own) => engine.on_host(&known[own], |values| {
+                    let mut spectrum = fourier::analyse(modes, values);
+                    spectrum.iter_mut().zip(table.iter()).for_each(|(amplitude, factor)| *amplitude *= factor);
+                    fourier::synthesise(modes, &spectrum)
+                })?,
+            };
+            known.insert(*id, value);
+            spent.iter().for_each(|id| _ = known.remove(id));
+        }
+        Ok(routine.results.iter().map(|id| known[id].clone()).collect())
+    }
+}
+
+pub(super) struct System {
+    problem: Arc<Problem>,
+    discretised: Discretised,
+    evaluator: Evaluator,
+    pub weights: Weights,
+}
+
+impl System {
+    pub fn new(problem: &Arc<Problem>, discrete: &Discrete) -> Result<Self> {
+        let (equation, grid, operator) = (&problem.equation, problem.grid(), &discrete.operator);
+        let discretised = equation.discretise(discrete, grid);
+        // On a line they cost little to try, and they are used only where they make Q_j sparser.
+        let is_tried = problem.has_exponentials() && (operator.has_wavelets || grid.axes.len() == 1);
+        let basis = is_tried.then(|| Basis::new(&grid.shape(), equation.fields.parts(), operator.accuracy.tolerance));
+        let linear = discretised.steps.matrix(discretised.linear, &HashMap::new());
+        let mut system = Self {
+            weights: Weights::new(linear, basis, operator.accuracy, problem.highest_q()),
+            evaluator: Evaluator {
+                modes: grid.modes(1),
+                of_time: Functions::new(&equation.graph, &discretised.steps.of_time),
+            },
+            problem: problem.clone(),
+            discretised,
+        };
+        // This also gives L the coefficients that vary in time.
+        let zero = Arc::new(vec![0.0; system.discretised.steps.unknowns]);
+        system.rate(&mut Host::new(Precision::F64, 0), Part::Whole, &zero, problem.start)?;
+        let is_faulty = |&(.., value): &(usize, usize, f64)| !(..=problem.precision.largest()).contains(&value.abs());
+        let fault = system.weights.linear.entries().find(is_faulty);
+        match fault.filter(|_| !system.is_lagged()) {
+            None => Ok(system),
+            Some((row, ..)) => Err(equation.place.error(format!(
+                "the L of `{}` is not finite in {} at {}; check its coefficients there and nearby",
+                equation.fields.part_names[row / grid.points()],
+                problem.precision,
+                grid.position(row % grid.points()),
+            ))),
+        }
+    }
+
+    /// Whether L is made anew at each evaluation.
+    pub fn is_lagged(&self) -> bool {
+        !self.discretised.lagged.is_empty()
+    }
+
+    /// N or one side of it, and the speed.
+    pub fn rate<E: Engine>(
+        &mut self,
+        engine: &mut E,
+        part: Part,
+        state: &E::Vector,
+        time: f64,
+    ) -> Result<[E::Vector; 2]> {
+        let Discretised { steps, linear, rates, lagged, .. } = &self.discretised;
+        let results = self.evaluator.run(engine, steps, &rates[part as usize], state, time)?;
+        if !lagged.is_empty() {
+            let values =
+                lagged.iter().zip(&results[2..]).map(|(&id, vector)| Ok((id, engine.download(vector)?.to_vec())));
+            self.weights.replace(steps.matrix(*linear, &values.collect::<Result<_>>()?));
+        }
+        Ok([0, 1].map(|index| results[index].clone()))
+    }
+
+    /// Adds the equation's place to a fault in its weights.
+    pub fn placed(&self, error: Error) -> Error {
+        self.problem.equation.place.error(error)
+    }
+
+    pub fn warning(&mut self) -> Option<String> {
+        let Self { problem, discretised: Discretised { steps, nonlocal, .. }, evaluator, weights } = self;
+        let (grid, mut host) = (problem.grid(), Host::new(Precision::F64, 0));
+        let shares = grid.shares().enumerate().map(|(point, share)| share * f64::from(grid.holder(point).is_none()));
+        let shares = shares.collect::<Vec<_>>().repeat(problem.equation.fields.parts());
+        let apply = |values: &[f64]| {
+            Some(evaluator.run(&mut host, steps, nonlocal, &Arc::new(values.to_vec()), problem.start).ok()?[0].to_vec())
+        };
+        let linear: &SparseMatrix = Some(&weights.linear).filter(|_| problem.scheme.lags_velocity())?;
+        definite::negative_quotient(linear, &shares, apply)
+            .map(|quotient| format!("{}: {}", problem.equation.place, definite::warning(quotient)))
+    }
+}

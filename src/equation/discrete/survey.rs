@@ -1,0 +1,151 @@
+//! What can be told of an equation for sparse matrices before any of them exists.
+
+use std::collections::HashMap;
+
+use super::{Discrete, Joining};
+use crate::equation::Equation;
+use crate::equation::function::Binary;
+use crate::equation::graph::{Node, NodeId};
+use crate::equation::linear::{Atom, Linear};
+use crate::equation::symbol::{Orders, Symbol};
+use crate::error::Result;
+use crate::grid::{AXIS_NAMES, Grid};
+
+/// How a value depends on the fields.
+#[derive(Clone, Copy, Default)]
+struct Kind {
+    /// Whether some of it belongs to L, and whether some belongs to N.
+    has_linear: bool,
+    has_rest: bool,
+    /// Its highest derivative of a field.
+    orders: Orders,
+    /// Whether it takes a transform at each evaluation.
+    is_spectral: bool,
+}
+
+impl Kind {
+    fn plus(self, other: Self) -> Self {
+        Self {
+            has_linear: self.has_linear || other.has_linear,
+            has_rest: self.has_rest || other.has_rest,
+            orders: std::array::from_fn(|axis| self.orders[axis].max(other.orders[axis])),
+            is_spectral: self.is_spectral || other.is_spectral,
+        }
+    }
+
+    fn opaque(self) -> Self {
+        Self { has_linear: false, has_rest: true, ..self }
+    }
+}
+
+struct Survey<'a> {
+    equation: &'a Equation,
+    nodes: HashMap<NodeId, Kind>,
+}
+
+impl<'a> Survey<'a> {
+    fn new(equation: &'a Equation, discrete: &Discrete) -> Self {
+        let (graph, joining, mut survey) =
+            (&equation.graph, discrete.operator.joining, Self { equation, nodes: HashMap::new() });
+        let roots: Vec<NodeId> =
+            discrete.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes())).collect();
+        let is_coefficient = |id: NodeId| match (joining, graph.traits(id)) {
+            (Joining::Constant, traits) => traits.is_fixed() && traits.is_uniform(),
+            (Joining::Lagged, traits) => !traits.on_fields,
+            (_, traits) => traits.is_fixed(),
+        };
+        for id in graph.reachable(roots.into_iter().chain(discrete.speed), |_| false) {
+            let of = |id: NodeId| survey.nodes[&id];
+            let all = graph.node(id).operands().into_iter().map(of).fold(Kind::default(), Kind::plus);
+            let kind = match *graph.node(id) {
+                _ if discrete.advections.contains_key(&id) => Kind { has_linear: true, has_rest: false, ..all },
+                Node::Spectral(ref sum) => survey.sum(sum),
+                Node::Smoothed(..) | Node::Binary(Binary::Add | Binary::Subtract, ..) => all,
+                Node::Binary(Binary::Multiply | Binary::Divide, own, by) | Node::Binary(Binary::Multiply, by, own)
+                    if is_coefficient(by) =>
+                {
+                    Kind { is_spectral: all.is_spectral, ..of(own) }
+                }
+                _ => all.opaque(),
+            };
+            survey.nodes.insert(id, if graph.traits(id).is_fixed() { Kind::default().opaque() } else { kind });
+        }
+        survey
+    }
+
+    fn term(&self, atom: Atom, symbol: &Symbol) -> Kind {
+        let own = match atom {
+            Atom::Field(_) => Kind { has_linear: true, ..Kind::default() },
+            Atom::Node(node) => self.nodes[&node],
+            Atom::One => Kind::default().opaque(),
+        };
+        let (derivatives, nonlocal) = symbol.derivatives(self.equation.graph.dimensions());
+        let on_fields = u32::from(self.equation.graph.atom_traits(atom).on_fields);
+        let raised = |orders: &Orders| Kind {
+            orders: std::array::from_fn(|axis| on_fields * (own.orders[axis] + orders[axis])),
+            ..own
+        };
+        let spectral = (!nonlocal.is_zero()).then_some(Kind { is_spectral: true, ..own.opaque() });
+        derivatives.keys().map(raised).chain(spectral).fold(Kind::default(), Kind::plus)
+    }
+
+    fn sum(&self, sum: &Linear) -> Kind {
+        sum.iter().map(|(atom, symbol)| self.term(atom, symbol)).fold(Kind::default(), Kind::plus)
+    }
+}
+
+impl Equation {
+    /// Refuses what walls cannot take, and gives what is worth a warning.
+    pub fn check_discrete(&self, grid: &Grid) -> Result<Vec<String>> {
+        let Some(discrete) = &self.discrete else { return Ok(Vec::new()) };
+        let (survey, mut warnings) = (Survey::new(self, discrete), Vec::new());
+        for (side, name) in discrete.sides.iter().zip(&self.fields.part_names) {
+            let orders = survey.sum(&side.plain).plus(survey.sum(&side.explicit)).orders;
+            if let Some(axis) = (0..grid.axes.len()).find(|&axis| grid.axes[axis].walls.is_some() && orders[axis] > 2) {
+                return Err(self.place.error(format!(
+                    "the equation of `{name}` has a derivative of order {} along {}, and across walls the limit is 2: \
+                     a wall has one condition for each field",
+                    orders[axis], AXIS_NAMES[axis]
+                )));
+            }
+            if side
+                .plain
+                .iter()
+                .any(|(atom, symbol)| matches!(atom, Atom::Field(_)) && survey.term(atom, symbol).is_spectral)
+            {
+                warnings.push(format!(
+                    "{}: a sparse L cannot hold `invlap`, `project` or `multiplier`, so that term of `{name}` is in N, and may limit the step",
+                    self.place
+                ));
+            }
+        }
+        Ok(warnings)
+    }
+
+    pub fn takes_transforms(&self, discrete: &Discrete) -> bool {
+        let survey = Survey::new(self, discrete);
+        let sums = discrete.sides.iter().flat_map(|side| [&side.plain, &side.explicit]);
+        sums.map(|sum| survey.sum(sum))
+            .chain(discrete.speed.map(|speed| survey.nodes[&speed]))
+            .any(|kind| kind.is_spectral)
+    }
+
+    pub(in crate::equation) fn describe_discrete(&self, discrete: &Discrete) -> Vec<String> {
+        let survey = Survey::new(self, discrete);
+        let write = |sum: &Linear| self.write_sum(sum, |node| format!("({})", self.formula(node, &HashMap::new())));
+        let (mut linear, mut rest) = (vec!["L, as a sparse matrix".to_owned()], vec!["N, on the grid".to_owned()]);
+        for (side, name) in discrete.sides.iter().zip(&self.fields.part_names) {
+            let (own, mut others) = side.plain.partition(|atom, symbol| survey.term(atom, symbol).has_linear);
+            let (mixed, own) = own.partition(|atom, symbol| survey.term(atom, symbol).has_rest);
+            let share =
+                |what: &str| if mixed.is_zero() { String::new() } else { format!(", and {what} {}", write(&mixed)) };
+            others.add(&side.explicit);
+            linear.push(format!("  L({name}) = {}{}", write(&own), share("what a matrix can hold of")));
+            rest.push(format!("  N({name}) = {}{}", write(&others), share("the rest of")));
+        }
+        rest.extend(
+            (!discrete.operator.walls.is_empty()).then(|| "  and what the values on the walls add to L".to_owned()),
+        );
+        [linear, rest].concat()
+    }
+}

@@ -1,0 +1,234 @@
+//! A matrix in compressed rows, and its algebra. Every result drops what is below a threshold.
+
+use faer::Mat;
+
+use crate::error::{Error, Result};
+
+/// Columns are looked over in blocks of this many, to find those that a row has touched.
+const BLOCK: usize = 32;
+/// A dense product does this many operations in the time of a sparse one's one, up to this size.
+const DENSE_GAIN: f64 = 25.0;
+const DENSE_SIZES: std::ops::RangeInclusive<usize> = 300..=4500;
+
+/// A real sparse matrix.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SparseMatrix {
+    columns: usize,
+    /// Where each row begins among the entries, and where the last ends.
+    pub(crate) starts: Vec<usize>,
+    pub(crate) indices: Vec<u32>,
+    pub(crate) values: Vec<f64>,
+}
+
+/// A row while it is being added up.
+pub(crate) struct Row {
+    values: Vec<f64>,
+    touched: Vec<bool>,
+    /// The blocks that are, in no order.
+    blocks: Vec<usize>,
+}
+
+impl Row {
+    pub fn add(&mut self, column: usize, value: f64) {
+        self.values[column] += value;
+        if !std::mem::replace(&mut self.touched[column / BLOCK], true) {
+            self.blocks.push(column / BLOCK);
+        }
+    }
+
+    pub fn add_row(&mut self, scale: f64, matrix: &SparseMatrix, row: usize) {
+        matrix.row(row).for_each(|(column, value)| self.add(column, scale * value));
+    }
+}
+
+impl SparseMatrix {
+    /// A square matrix of this size, from its entries as (row, column, value). Entries at one place add up.
+    ///
+    /// # Errors
+    /// If an entry lies outside the matrix or is not finite, or the size is 0 or above 2³⁰.
+    pub fn new(size: usize, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
+        if !(1..=crate::limits::AXIS_POINTS).contains(&size) {
+            return Err(Error::input(format!(
+                "a matrix has from 1 row to the limit of {}, not {size}",
+                crate::limits::AXIS_POINTS
+            )));
+        }
+        let entries: Vec<_> = entries.into_iter().collect();
+        match entries.iter().find(|&&(row, column, value)| row.max(column) >= size || !value.is_finite()) {
+            Some(entry) => {
+                Err(Error::input(format!("the entry {entry:?} is not finite, or lies outside a matrix of size {size}")))
+            }
+            None => Ok(Self::of_entries([size; 2], entries)),
+        }
+    }
+
+    /// The number of rows.
+    pub fn size(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub(crate) fn of_entries(shape: [usize; 2], mut entries: Vec<(usize, usize, f64)>) -> Self {
+        entries.sort_by_key(|entry| entry.0);
+        let mut entries = entries.into_iter().peekable();
+        Self::build(shape, 0.0, |row, sum| {
+            std::iter::from_fn(|| entries.next_if(|entry| entry.0 == row))
+                .for_each(|(_, column, value)| sum.add(column, value));
+        })
+    }
+
+    /// `fill` adds up each row in turn.
+    pub(crate) fn build([rows, columns]: [usize; 2], threshold: f64, mut fill: impl FnMut(usize, &mut Row)) -> Self {
+        let mut matrix = Self { columns, starts: vec![0], indices: Vec::new(), values: Vec::new() };
+        let blocks = columns.div_ceil(BLOCK);
+        let mut sum = Row { values: vec![0.0; blocks * BLOCK], touched: vec![false; blocks], blocks: Vec::new() };
+        for row in 0..rows {
+            fill(row, &mut sum);
+            sum.blocks.sort_unstable();
+            for block in sum.blocks.drain(..) {
+                sum.touched[block] = false;
+                for (column, value) in (block * BLOCK..).zip(&mut sum.values[block * BLOCK..][..BLOCK]) {
+                    let value = std::mem::take(value);
+                    if value.abs() > threshold || value.is_nan() {
+                        matrix.indices.push(column as u32);
+                        matrix.values.push(value);
+                    }
+                }
+            }
+            matrix.starts.push(matrix.values.len());
+        }
+        matrix.indices.shrink_to_fit();
+        matrix.values.shrink_to_fit();
+        matrix
+    }
+
+    pub(crate) fn diagonal(values: &[f64]) -> Self {
+        Self::build([values.len(); 2], 0.0, |row, sum| sum.add(row, values[row]))
+    }
+
+    pub(crate) fn identity(size: usize) -> Self {
+        Self::diagonal(&vec![1.0; size])
+    }
+
+    pub(crate) fn is_identity(&self) -> bool {
+        self.shape() == [self.values.len(); 2] && self.entries().zip(0..).all(|(entry, at)| entry == (at, at, 1.0))
+    }
+
+    /// Whether each row adds up to 1.
+    pub(crate) fn keeps_constants(&self) -> bool {
+        self.apply(&vec![1.0; self.columns]).iter().all(|&sum| sum == 1.0)
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        size_of_val(&self.starts[..]) + size_of_val(&self.indices[..]) + size_of_val(&self.values[..])
+    }
+
+    /// One factor serves every row.
+    pub(crate) fn scaled_by_row(&self, factors: &[f64]) -> Self {
+        Self::build(self.shape(), 0.0, |row, sum| sum.add_row(factors[row.min(factors.len() - 1)], self, row))
+    }
+
+    pub(crate) fn shape(&self) -> [usize; 2] {
+        [self.size(), self.columns]
+    }
+
+    pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let range = self.starts[row]..self.starts[row + 1];
+        self.indices[range.clone()].iter().zip(&self.values[range]).map(|(&column, &value)| (column as usize, value))
+    }
+
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        (0..self.size()).flat_map(|row| self.row(row).map(move |(column, value)| (row, column, value)))
+    }
+
+    /// The mean number of entries in a row.
+    pub(crate) fn fill(&self) -> f64 {
+        self.values.len() as f64 / self.size() as f64
+    }
+
+    /// The largest sum of magnitudes along a row, or NaN if there is one.
+    pub(crate) fn norm(&self) -> f64 {
+        (0..self.size())
+            .map(|row| self.row(row).map(|(_, value)| value.abs()).sum::<f64>().abs())
+            .max_by(f64::total_cmp)
+            .unwrap_or(0.0)
+    }
+
+    pub(crate) fn row_times(&self, row: usize, vector: &[f64]) -> f64 {
+        let range = self.starts[row]..self.starts[row + 1];
+        let ((indices, last_indices), (values, last_values)) =
+            (self.indices[range.clone()].as_chunks::<4>(), self.values[range].as_chunks::<4>());
+        // Four sums side by side do not wait for each other.
+        let mut sums = [0.0; 4];
+        for (indices, values) in indices.iter().zip(values) {
+            (0..4).for_each(|lane| sums[lane] += values[lane] * vector[indices[lane] as usize]);
+        }
+        let last = last_indices.iter().zip(last_values).map(|(&column, value)| value * vector[column as usize]);
+        last.chain(sums).sum()
+    }
+
+    pub(crate) fn apply(&self, vector: &[f64]) -> Vec<f64> {
+        (0..self.size()).map(|row| self.row_times(row, vector)).collect()
+    }
+
+    /// Σ scale·matrix, plus `diagonal` times the identity. There is at least one term.
+    pub(crate) fn sum(terms: &[(f64, &Self)], diagonal: f64, threshold: f64) -> Self {
+        Self::build(terms[0].1.shape(), threshold, |row, sum| {
+            terms.iter().for_each(|(scale, matrix)| sum.add_row(*scale, matrix, row));
+            if diagonal != 0.0 {
+                sum.add(row, diagonal);
+            }
+        })
+    }
+
+    pub(crate) fn times(&self, other: &Self, threshold: f64) -> Self {
+        let (shape, size) = ([self.size(), other.columns], self.size().max(self.columns).max(other.columns));
+        let work: usize =
+            self.indices.iter().map(|&row| other.starts[row as usize + 1] - other.starts[row as usize]).sum();
+        if !DENSE_SIZES.contains(&size) || DENSE_GAIN * (work as f64) < (size as f64).powi(3) {
+            return Self::build(shape, threshold, |row, sum| {
+                self.row(row).for_each(|(inner, scale)| sum.add_row(scale, other, inner))
+            });
+        }
+        // faer stores by columns, so these are the transposes.
+        let product = other.dense_transpose() * self.dense_transpose();
+        Self::build(shape, threshold, |row, sum| {
+            product.col_as_slice(row).iter().enumerate().for_each(|(column, &value)| sum.add(column, value))
+        })
+    }
+
+    fn dense_transpose(&self) -> Mat<f64> {
+        let mut dense = Mat::zeros(self.columns, self.size());
+        self.entries().for_each(|(row, column, value)| dense[(column, row)] = value);
+        dense
+    }
+
+    pub(crate) fn transposed(&self) -> Self {
+        Self::of_entries(
+            [self.columns, self.size()],
+            self.entries().map(|(row, column, value)| (column, row, value)).collect(),
+        )
+    }
+
+    /// The Kronecker product: this acts along the slower axis of an array, and `other` along the faster.
+    pub(crate) fn beside(&self, other: &Self) -> Self {
+        Self::build([self.size() * other.size(), self.columns * other.columns], 0.0, |row, sum| {
+            for (outer, scale) in self.row(row / other.size()) {
+                other
+                    .row(row % other.size())
+                    .for_each(|(inner, value)| sum.add(outer * other.columns + inner, scale * value));
+            }
+        })
+    }
+
+    /// What acts as each of `axes` does, along its own axis of an array.
+    pub(crate) fn across(axes: impl IntoIterator<Item = Self>) -> Self {
+        axes.into_iter().fold(Self::identity(1), |all, own| all.beside(&own))
+    }
+
+    /// What acts as this does along `axis` of an array of this `shape`, and leaves the others alone.
+    pub(crate) fn along(&self, axis: usize, shape: &[usize]) -> Self {
+        Self::across(
+            shape.iter().enumerate().map(|(own, &size)| if own == axis { self.clone() } else { Self::identity(size) }),
+        )
+    }
+}

@@ -1,0 +1,217 @@
+//! The theorems and the experiments of Anitescu, Pahlevani and Layton.
+
+use approx::assert_abs_diff_eq;
+use duhamel::{Backend::Cpu, Case, CaseBuilder, MatrixRun, MatrixSystem, Simulation, SparseMatrix};
+use nalgebra::{DMatrix, DVector};
+use proptest::prelude::*;
+
+use crate::{assert_below, error, largest, noise, relative_difference, run, seeded, start, values};
+
+fn sparse(matrix: &DMatrix<f64>) -> duhamel::Result<SparseMatrix> {
+    let size = matrix.nrows();
+    SparseMatrix::new(size, (0..size * size).map(|at| (at / size, at % size, matrix[(at / size, at % size)])))
+}
+
+/// A, C and a B(u) that satisfy (1.2). C and A − C are singular, and so on the edge of it.
+struct Random {
+    a: DMatrix<f64>,
+    c: DMatrix<f64>,
+    turns: DMatrix<f64>,
+}
+
+impl Random {
+    fn new(seed: u64, size: usize) -> Self {
+        let matrix = |own: u64, columns: usize| DMatrix::from_vec(size, columns, noise(seed + own, size * columns));
+        let [c, gap] = [matrix(1, size - 1), matrix(2, size / 2) / 8.0].map(|root| &root * root.transpose());
+        Self { a: &c + gap, c, turns: 5.0 * matrix(3, size) }
+    }
+
+    fn start(&self, step: f64, forcing: f64) -> MatrixRun<'_> {
+        let advection = |u: &[f64]| {
+            let half = &self.turns * DMatrix::from_diagonal(&DVector::from_column_slice(u));
+            sparse(&(&half - half.transpose()))
+        };
+        let nonlocal =
+            |u: &[f64], cu: &mut [f64]| cu.copy_from_slice((&self.c * DVector::from_column_slice(u)).as_slice());
+        let system = MatrixSystem::new(sparse(&self.a).unwrap()).advection(advection).nonlocal(nonlocal);
+        system
+            .forcing(move |t, _, f| f.fill(forcing * t.cos()))
+            .start("local-implicit", step, &noise(9, self.a.nrows()))
+            .unwrap()
+    }
+
+    fn energy_norm(&self, u: &[f64], step: f64) -> f64 {
+        let u = DVector::from_column_slice(u);
+        (u.dot(&u) + step * u.dot(&(&self.c * &u))).sqrt()
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    /// Theorems 2.4 and 2.6, with the least eigenvalue of C zero.
+    #[test]
+    fn the_energy_grows_by_no_more_than_the_forcing(seed in 0..1u64 << 32, size in 2..12usize, decade in -3.0..3f64, is_forced: bool) {
+        let (system, step, forcing) = (Random::new(seed, size), 10f64.powf(decade), f64::from(is_forced));
+        let mut run = system.start(step, forcing);
+        prop_assert!(run.warnings().is_empty());
+        for _ in 0..20 {
+            let before = system.energy_norm(run.state(), step);
+            run.step().unwrap();
+            let added = step * system.energy_norm(&vec![forcing * run.time().cos(); size], step);
+            prop_assert!(system.energy_norm(run.state(), step) <= (before + added) * (1.0 + 1e-12));
+        }
+    }
+
+    #[test]
+    fn a_step_solves_the_system_of_the_paper(seed in 0..1u64 << 32, size in 2..12usize, decade in -3.0..3f64) {
+        let (system, step) = (Random::new(seed, size), 10f64.powf(decade));
+        let mut run = system.start(step, 1.0);
+        let old = DVector::from_column_slice(run.state());
+        run.step().unwrap();
+        let (new, half) = (DVector::from_column_slice(run.state()), &system.turns * DMatrix::from_diagonal(&old));
+        let residual = (&new - &old) / step + (&system.a + &half - half.transpose()) * &new - &system.c * &old;
+        prop_assert!(residual.add_scalar(-step.cos()).amax() < 1e-11 * (1.0 + new.amax()));
+    }
+
+    #[test]
+    fn a_larger_c_gets_a_warning(seed in 0..1u64 << 32, size in 2..12usize) {
+        let mut system = Random::new(seed, size);
+        system.c = &system.a + DMatrix::from_fn(size, size, |row, column| 0.01 * f64::from(row + column == 0));
+        prop_assert!(system.start(1.0, 0.0).warnings()[0].contains("not positive semidefinite"));
+    }
+}
+
+fn skew_step() -> CaseBuilder {
+    Case::from_toml(include_str!("../../examples/skew-step.toml")).unwrap().edit()
+}
+
+fn interior(simulation: &mut Simulation) -> Vec<f64> {
+    values(simulation, "u").chunks(33).skip(1).take(31).flat_map(|row| row[1..32].to_vec()).collect()
+}
+
+fn norm(values: &[f64]) -> f64 {
+    values.iter().map(|value| value * value).sum::<f64>().sqrt()
+}
+
+#[test]
+fn the_steady_states_of_the_skew_step() {
+    let rows = [
+        (0.1, [20.6339, -0.0564, 1.0414]),
+        (5e-3, [21.2457, -0.1261, 1.0280]),
+        (1e-3, [21.4197, -0.2988, 1.1016]),
+        (1e-4, [21.6302, -0.5077, 1.2787]),
+    ];
+    for (viscosity, expected) in rows {
+        let mut simulation = run(skew_step().parameter("eps0", viscosity), Cpu);
+        let u = interior(&mut simulation);
+        let found = [norm(&u), u.iter().copied().fold(0.0, f64::min), largest(u)];
+        assert_abs_diff_eq!(&found[..], &expected[..], epsilon = 5.1e-5);
+        assert_eq!(simulation.warnings(), [""; 0]);
+    }
+}
+
+#[test]
+fn with_advection_explicit_the_skew_step_blows_up() {
+    let system =
+        "dt(u) = (eps + eps0)*lap(u) - explicit(advect([cos(theta), sin(theta)], u) + eps0*lap(average(average(u))))";
+    let found = norm(&interior(&mut run(skew_step().system(system).step(0.1).end(10.0), Cpu)));
+    approx::assert_relative_eq!(found, 4.8e29, max_relative = 0.011);
+}
+
+/// (1.5) changes the way there, and not the steady state.
+#[test]
+fn the_variant_without_averaging_settles_on_the_solution_without_artificial_viscosity() {
+    let case = skew_step()
+        .system("dt(u) = (eps + eps0)*lap(u) - advect([cos(theta), sin(theta)], u) - explicit(eps0*lap(u))")
+        .parameter("eps", 1e-3);
+    let [with, without] =
+        [5e-3, 0.0].map(|viscosity| interior(&mut run(case.clone().parameter("eps0", viscosity), Cpu)));
+    assert_below(relative_difference(&with, &without), 1e-13, "steady");
+}
+
+#[test]
+fn a_case_is_first_order_with_each_smoothing() {
+    // Each keeps this solution as it is, and the differences are exact on it.
+    let walls =
+        Case::builder().size(&[8, 8]).length(&[1.0, 1.0]).set("domain.boundary", "dirichlet").set("boundary.u", "s");
+    let plane = "s = (x + 2*y)*cos(t)\nf = -(x + 2*y)*sin(t) + 3*s*cos(t)";
+    let wave = "s = sin(x + y)*cos(t)\nf = sin(x + y)*(cos(t) - sin(t)) + 2*s*cos(x + y)*cos(t)";
+    let cases = [
+        (&walls, plane, "average(u)"),
+        (&walls, plane, "coarsen(u, 2)"),
+        (&Case::builder().size(&[24, 24]), wave, "lowpass(u, 2)"),
+    ];
+    for (case, solution, smoothed) in cases {
+        let system = format!("dt(u) = lap(u) - advect([u, u], u) - explicit(lap({smoothed}))/2 + f\n{solution}");
+        let case = case.clone().system(&system).initial("u", "s").exact("u", "s").scheme("local-implicit").end(0.25);
+        let [coarse, fine] = [1.0 / 128.0, 1.0 / 256.0].map(|step| error(case.clone().step(step), Cpu));
+        assert_abs_diff_eq!((coarse / fine).log2(), 1.0, epsilon = 0.05);
+        assert!(start(case.step(0.1), Cpu).warnings()[0].contains("kept as typed"));
+    }
+}
+
+#[test]
+fn advection_by_a_divergence_free_velocity_adds_no_energy_at_any_step() {
+    let walls = Case::builder().set("domain.boundary", "dirichlet");
+    let cases = [
+        (&walls, "[sin(x)*cos(2*y)*2, -cos(x)*sin(2*y)]*cos(t)"),
+        (&walls, "curl(u^2)"),
+        (&Case::builder(), "curl(invlap(u))"),
+    ];
+    for ((case, velocity), step) in cases.into_iter().flat_map(|own| [(own, 1e-2), (own, 1e3)]) {
+        let case = case
+            .clone()
+            .system(&format!("dt(u) = -advect({velocity}, u)"))
+            .size(&[14, 11])
+            .set("initial.u", "{ random = {} }");
+        let mut simulation = start(case.scheme("local-implicit").step(step).end(10.0 * step), Cpu);
+        assert_eq!(simulation.warnings(), [""; 0]);
+        let mut before = values(&mut simulation, "u");
+        for _ in 0..10 {
+            simulation.step().unwrap();
+            let after = values(&mut simulation, "u");
+            // With B skew, u_{n+1} is at right angles to the change. A periodic field is shown without its Nyquist modes.
+            let along: f64 = after.iter().zip(&before).map(|(new, old)| new * (new - old)).sum();
+            assert!(
+                velocity.contains("invlap") || along.abs() < 1e-11 * norm(&before).powi(2),
+                "{velocity}: {along:e}"
+            );
+            assert!(norm(&after) < norm(&before) * (1.0 + 1e-9), "{velocity} at {step}");
+            before = after;
+        }
+    }
+}
+
+#[test]
+fn coarsening_is_a_projection_on_hats() {
+    let case = Case::builder()
+        .size(&[12])
+        .length(&[1.0])
+        .set("domain.boundary", "dirichlet")
+        .initial("u", "coarsen(f, 3)")
+        .step(1.0)
+        .end(1.0);
+    let case = case.system("dt(u) = 0\nf = sin(pi*x)*exp(3*x)");
+    let (smooth, rough) =
+        (values(&mut start(case.clone(), Cpu), "u"), values(&mut start(case.initial("u", "f"), Cpu), "u"));
+    for node in [3, 6, 9] {
+        let hat = |at: usize| (1.0 - at.abs_diff(node) as f64 / 3.0).max(0.0);
+        assert_abs_diff_eq!((0..13).map(|at| hat(at) * (rough[at] - smooth[at])).sum::<f64>(), 0.0, epsilon = 1e-13);
+        assert_abs_diff_eq!(smooth[node + 1], (2.0 * smooth[node] + smooth[node + 3]) / 3.0, epsilon = 1e-13);
+    }
+}
+
+#[test]
+fn a_case_whose_c_outweighs_its_a_gets_a_warning() {
+    let periodic = Case::builder().size(&[32]).initial("u", "sin(x)").scheme("local-implicit").step(0.1).end(1.0);
+    let cases = [(skew_step(), "average(average(u))"), (periodic, "lowpass(u, 3)")];
+    for ((case, smoothed), share) in cases.iter().flat_map(|own| [(own, 1.0), (own, 1.1)]) {
+        let case = case.clone().system(&format!("dt(u) = lap(u) - explicit({share}*lap({smoothed}))"));
+        assert_eq!(
+            start(case, Cpu).warnings().concat().contains("not positive semidefinite"),
+            share > 1.0,
+            "{smoothed} {share}"
+        );
+    }
+}
