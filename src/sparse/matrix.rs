@@ -1,14 +1,19 @@
 //! A matrix in compressed rows, and its algebra. Every result drops what is below a threshold.
 
 use faer::Mat;
+use multiversion::multiversion;
 
 use crate::error::{Error, Result};
 
 /// Columns are looked over in blocks of this many, to find those that a row has touched.
 const BLOCK: usize = 32;
 /// A dense product does this many operations in the time of a sparse one's one, up to this size.
-const DENSE_GAIN: f64 = 25.0;
+const DENSE_GAIN: f64 = 4.0;
 const DENSE_SIZES: std::ops::RangeInclusive<usize> = 300..=4500;
+
+/// Rows from this long are added in stretches, and a stretch is skipped if it adds less than this share of the threshold.
+const LONG_ROW: f64 = 40.0;
+const SKIPPED: f64 = 1.0 / 256.0;
 
 /// A real sparse matrix.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,13 +36,38 @@ pub(crate) struct Row {
 impl Row {
     pub fn add(&mut self, column: usize, value: f64) {
         self.values[column] += value;
-        if !std::mem::replace(&mut self.touched[column / BLOCK], true) {
-            self.blocks.push(column / BLOCK);
+        self.touch(column / BLOCK);
+    }
+
+    #[inline(always)]
+    fn touch(&mut self, block: usize) {
+        if !std::mem::replace(&mut self.touched[block], true) {
+            self.blocks.push(block);
         }
     }
 
     pub fn add_row(&mut self, scale: f64, matrix: &SparseMatrix, row: usize) {
         matrix.row(row).for_each(|(column, value)| self.add(column, scale * value));
+    }
+}
+
+struct Stretch<'a> {
+    first: usize,
+    values: &'a [f64],
+    /// That of the largest.
+    size: f64,
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn add_stretches(row: &mut Row, scale: f64, stretches: &[Stretch<'_>], negligible: f64) {
+    for &Stretch { first, values, size } in stretches {
+        if scale.abs() * size < negligible {
+            continue;
+        }
+        row.values[first..].iter_mut().zip(values).for_each(|(sum, value)| *sum += scale * value);
+        for block in first / BLOCK..(first + values.len()).div_ceil(BLOCK) {
+            row.touch(block);
+        }
     }
 }
 
@@ -180,13 +210,33 @@ impl SparseMatrix {
         })
     }
 
+    /// Each row's stretches of neighbouring columns.
+    fn stretches(&self) -> Vec<Vec<Stretch<'_>>> {
+        let of_row = |range: &[usize]| {
+            let mut values = &self.values[range[0]..range[1]];
+            let stretch = |columns: &[u32]| {
+                let values = values.split_off(..columns.len()).unwrap_or_default();
+                let size = values.iter().map(|value| value.abs()).max_by(f64::total_cmp).unwrap_or(0.0);
+                Stretch { first: columns[0] as usize, values, size }
+            };
+            self.indices[range[0]..range[1]].chunk_by(|a, b| a + 1 == *b).map(stretch).collect()
+        };
+        self.starts.windows(2).map(of_row).collect()
+    }
+
     pub(crate) fn times(&self, other: &Self, threshold: f64) -> Self {
         let (shape, size) = ([self.size(), other.columns], self.size().max(self.columns).max(other.columns));
         let work: usize =
             self.indices.iter().map(|&row| other.starts[row as usize + 1] - other.starts[row as usize]).sum();
         if !DENSE_SIZES.contains(&size) || DENSE_GAIN * (work as f64) < (size as f64).powi(3) {
+            if other.fill() < LONG_ROW {
+                return Self::build(shape, threshold, |row, sum| {
+                    self.row(row).for_each(|(inner, scale)| sum.add_row(scale, other, inner))
+                });
+            }
+            let stretches = other.stretches();
             return Self::build(shape, threshold, |row, sum| {
-                self.row(row).for_each(|(inner, scale)| sum.add_row(scale, other, inner))
+                self.row(row).for_each(|(inner, scale)| add_stretches(sum, scale, &stretches[inner], SKIPPED * threshold))
             });
         }
         // faer stores by columns, so these are the transposes.
