@@ -1,6 +1,6 @@
 DUHAMEL = cargo run --release --locked --quiet --
 
-.PHONY: run test figures gallery packages
+.PHONY: run test test-mpi figures gallery packages
 
 # 2D turbulence. Each `make run` replaces the files of the last.
 run: packages
@@ -10,6 +10,10 @@ run: packages
 
 test: packages
 	cargo test --locked
+
+test-mpi:
+	@sh scripts/system-packages.sh libopenmpi-dev openmpi-bin libclang-dev
+	cargo test --locked --features mpi --test command_line ranks::
 
 # Redraws the figures of docs/schemes.md and prints its table, or writes docs/gallery.md.
 figures gallery:

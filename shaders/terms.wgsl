@@ -11,7 +11,7 @@ fn term_value(term: vec4<u32>, mode: u32, cell: u32) -> Pair {
     } else if (flags & FROM_PRODUCT) != 0u {
         value = peek(term[TERM_SOURCE] * SLOT_CELLS + cell);
         // Bluestein leaves rounding in the mean's imaginary part, which an unstable L would grow.
-        value.y = select(value.y, 0.0lf, mode == 0u);
+        value.y = select(value.y, 0.0lf, HAS_MEAN && mode == 0u);
     }
     if (flags & COMPLEX_TABLE) != 0u {
         value = times(value, load_spectrum(term[TERM_TABLE] + form() * ARRAY_PITCH + mode));

@@ -94,7 +94,7 @@ impl<T: Real> Lines<T> {
             along_y: across.get(1).map(|axis| FftPair::new(&mut planner, axis.size)),
             packing: if packed { packing_factors(size).map(narrow).collect() } else { Vec::new() },
             row_size: size,
-            columns: modes.columns(),
+            columns: modes.all_columns(),
             kept: [0, 1].map(|axis| if axis < across.len() { 2 * modes.highest[axis] + 1 } else { 1 }),
         }
     }
@@ -224,6 +224,11 @@ fn mix_mirrored_modes<T: Real>(row: &mut [Complex<T>], factors: &[Complex<T>], s
 /// The rows that are taken together, so that their part of a column is whole cache lines.
 const BATCH: usize = 8;
 
+/// The columns, the planes, and the rows in a plane, of what passes between ranks.
+fn transposed(modes: &Modes) -> [usize; 3] {
+    [modes.all_columns(), modes.grid.axes[0].size, modes.grid.rows() / modes.grid.axes[0].size]
+}
+
 /// The grid values of a spectrum.
 pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
     if modes.is_nodal() {
@@ -237,6 +242,7 @@ pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
         column[..amplitudes.len()].copy_from_slice(amplitudes);
         lines.column_to_grid(column, &mut scratch);
     }
+    let (columns, rows) = (modes.grid.slab.to_planes(columns, transposed(modes)), modes.grid.own_points() / size);
     let (mut batch, mut values) =
         (vec![Complex64::ZERO; BATCH.min(rows) * lines.row_room()], Vec::with_capacity(rows * size));
     for first in (0..rows).step_by(BATCH) {
@@ -276,9 +282,9 @@ pub(crate) fn analyse(modes: &Modes, values: &[f64]) -> Vec<Complex64> {
         return values.iter().map(Into::into).collect();
     }
     let lines = Lines::new(modes);
-    let (rows, size) = (modes.grid.rows(), modes.grid.row_size());
-    let mut scratch = lines.scratch();
-    let mut columns = vec![Complex64::ZERO; modes.columns() * rows];
+    let size = modes.grid.row_size();
+    let (rows, mut scratch) = (modes.grid.own_points() / size, lines.scratch());
+    let mut columns = vec![Complex64::ZERO; modes.all_columns() * rows];
     let mut batch = vec![Complex64::ZERO; BATCH.min(rows) * lines.row_room()];
     for (first, values) in (0..).step_by(BATCH).zip(values.chunks(BATCH * size)) {
         for (row, values) in batch.chunks_mut(lines.row_room()).zip(values.chunks(size)) {
@@ -289,9 +295,10 @@ pub(crate) fn analyse(modes: &Modes, values: &[f64]) -> Vec<Complex64> {
             column[first..].iter_mut().zip(batch.chunks(lines.row_room())).for_each(|(value, row)| *value = row[m]);
         }
     }
-    let mut spectrum = Vec::with_capacity(modes.len());
-    for (index, column) in columns.chunks_mut(rows).enumerate() {
-        lines.column_to_modes(index, column, &mut scratch);
+    let (mut columns, mut spectrum) =
+        (modes.grid.slab.to_columns(columns, transposed(modes)), Vec::with_capacity(modes.len()));
+    for (index, column) in columns.chunks_mut(modes.grid.rows()).enumerate() {
+        lines.column_to_modes(modes.grid.slab.column(index), column, &mut scratch);
         spectrum.extend_from_slice(&column[..modes.column_len()]);
     }
     spectrum.iter_mut().zip(modes.iter().map(modes.dft_scale())).for_each(|(sum, scale)| *sum *= scale);

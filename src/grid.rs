@@ -2,9 +2,11 @@
 
 use std::f64::consts::TAU;
 use std::fmt;
+use std::ops::Range;
 
 use num_complex::Complex64;
 
+use crate::ranks::slab::Slab;
 use crate::text::format::number;
 
 pub(crate) const MAX_AXES: usize = 3;
@@ -65,9 +67,29 @@ impl Axis {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Grid {
     pub axes: Vec<Axis>,
+    /// The part of it that arrays on this rank hold.
+    pub slab: Slab,
 }
 
 impl Grid {
+    /// An axis of one point, as a coefficient's grid may have, is on every rank.
+    pub fn own_planes(&self) -> Range<usize> {
+        if self.axes[0].size == 1 { 0..1 } else { self.slab.share(self.axes[0].size) }
+    }
+
+    pub fn own_points(&self) -> usize {
+        self.own_shape().iter().product()
+    }
+
+    pub fn own_shape(&self) -> Vec<usize> {
+        [self.own_planes().len()].into_iter().chain(self.axes[1..].iter().map(|axis| axis.size)).collect()
+    }
+
+    /// The number among all points of this rank's first.
+    pub fn first_point(&self) -> usize {
+        self.own_planes().start * (self.points() / self.axes[0].size)
+    }
+
     pub fn shape(&self) -> Vec<usize> {
         self.axes.iter().map(|axis| axis.size).collect()
     }
@@ -109,7 +131,7 @@ impl Grid {
             length: axis.length * (axis.size as f64 / axis.intervals() as f64),
             ..*axis
         };
-        Self { axes: self.axes.iter().map(axis).collect() }
+        Self { axes: self.axes.iter().map(axis).collect(), ..*self }
     }
 
     /// The layout of the values at the points themselves.
@@ -197,7 +219,22 @@ impl Modes {
         if self.is_nodal() { self.grid.points() } else { self.columns() * self.column_len() }
     }
 
+    /// The same with every rank's columns.
+    pub fn whole(&self) -> Self {
+        Self { grid: Grid { slab: Slab::WHOLE, ..self.grid.clone() }, ..self.clone() }
+    }
+
+    /// Whether its first entry is the mean.
+    pub fn has_mean(&self) -> bool {
+        self.grid.slab.rank == 0
+    }
+
+    /// Those on this rank, which are all that an array holds.
     pub fn columns(&self) -> usize {
+        self.grid.slab.columns(self.all_columns())
+    }
+
+    pub fn all_columns(&self) -> usize {
         self.highest[self.highest.len() - 1] + 1
     }
 
@@ -214,7 +251,7 @@ impl Modes {
             *number = position as i64 - if position > highest { count as i64 } else { 0 };
             index /= count;
         }
-        mode[last] = index as i64;
+        mode[last] = self.grid.slab.column(index) as i64;
         mode
     }
 
@@ -224,9 +261,13 @@ impl Modes {
         in_range && mode.iter().rev().find(|&&m| m != 0).is_none_or(|&m| m > 0)
     }
 
+    /// `None` if it is not held, or another rank has it.
     pub fn index(&self, mode: Mode) -> Option<usize> {
-        self.holds(mode).then(|| {
-            mode.iter().zip(&self.highest).rev().fold(0, |index, (&m, highest)| {
+        let (last, slab) = (self.highest.len() - 1, self.grid.slab);
+        let column = mode[last].unsigned_abs() as usize;
+        let [rank, column] = if slab.is_whole() { [0, column] } else { slab.owner(column) };
+        (rank == slab.rank && self.holds(mode)).then(|| {
+            mode.iter().zip(&self.highest[..last]).rev().fold(column, |index, (&m, highest)| {
                 let count = 2 * highest + 1;
                 index * count + if m < 0 { count - m.unsigned_abs() as usize } else { m as usize }
             })
@@ -235,13 +276,13 @@ impl Modes {
 
     /// Every entry in storage order.
     pub fn iter(&self) -> impl Iterator<Item = Mode> + '_ {
-        let mut next = Mode::default();
-        let last = self.highest.len() - 1;
+        let (mut next, last) = (self.mode(0), self.highest.len() - 1);
         // Counted like an odometer, as a division for each mode would outweigh most work on it.
         (0..self.len()).map(move |_| {
             let mode = next;
             for (axis, (number, &highest)) in next.iter_mut().zip(&self.highest).enumerate() {
-                *number = if axis < last && *number == highest as i64 { -*number } else { *number + 1 };
+                let stride = if axis == last { self.grid.slab.count as i64 } else { 1 };
+                *number = if axis < last && *number == highest as i64 { -*number } else { *number + stride };
                 if *number != 0 {
                     break;
                 }
@@ -290,20 +331,20 @@ impl Modes {
         let at = |(index, mode): (usize, Mode)| {
             mean_square(mode) * spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>()
         };
-        self.iter().enumerate().map(at).sum()
+        self.grid.slab.total(self.iter().enumerate().map(at).sum())
     }
 
     /// Takes the divergence out of the vector that has these parts, and gives the mean square of what went.
     pub fn project(&self, spectra: &mut [Vec<Complex64>]) -> f64 {
         let (width, mut removed) = (spectra.len() / self.highest.len(), 0.0);
         let mut own = vec![Complex64::ZERO; spectra.len()];
-        for (index, mode) in self.iter().enumerate().skip(1) {
+        for (index, mode) in self.iter().enumerate().skip(self.has_mean().into()) {
             let k = self.wavenumber(mode);
             own.iter_mut().zip(&*spectra).for_each(|(own, part)| *own = part[index]);
             removed += mean_square(mode) * project(self.wavevector(mode).map(|along| along / k), width, &mut own);
             spectra.iter_mut().zip(&own).for_each(|(part, own)| part[index] = *own);
         }
-        removed
+        self.grid.slab.total(removed)
     }
 
     /// A spectrum in the layout `from`, cut or padded to this one.
@@ -332,7 +373,10 @@ mod tests {
     use super::*;
 
     fn grid(sizes: &[usize]) -> Grid {
-        Grid { axes: sizes.iter().map(|&size| Axis { size, length: 1.0, origin: 0.0, walls: None }).collect() }
+        Grid {
+            axes: sizes.iter().map(|&size| Axis { size, length: 1.0, origin: 0.0, walls: None }).collect(),
+            slab: Slab::WHOLE,
+        }
     }
 
     #[test]

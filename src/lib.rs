@@ -36,6 +36,7 @@ mod limits;
 mod output;
 mod polynomial;
 mod precision;
+mod ranks;
 mod scheme;
 mod simulation;
 mod sparse;

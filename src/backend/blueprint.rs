@@ -1,5 +1,6 @@
 //! The programs of a batch of members and the room they need, before anything the size of the grid exists.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::compile::{Compiled, Compiler, Quadratics};
@@ -11,8 +12,9 @@ use crate::scheme::program::{Program, Register};
 
 /// A problem, compiled. Members that differ only by seed share one.
 pub(super) struct Form {
-    /// Its place among the problems of the ensemble.
-    pub number: usize,
+    /// The number in the ensemble of its first member here, and what that adds to the seeds.
+    pub first_member: usize,
+    pub first_seed: u64,
     pub problem: Arc<Problem>,
     pub compiler: Compiler,
     pub main: Compiled,
@@ -38,11 +40,15 @@ pub(crate) struct Blueprint {
 }
 
 impl Blueprint {
-    /// As few batches as can hold `seeds` members of each of `problems`.
-    pub fn batches(problems: impl IntoIterator<Item = Arc<Problem>>, seeds: usize) -> Vec<Self> {
+    /// As few batches as can hold these `members` of an ensemble that has `seeds` of each of `problems`.
+    pub fn batches(problems: impl IntoIterator<Item = Arc<Problem>>, seeds: usize, members: Range<usize>) -> Vec<Self> {
         let mut batches: Vec<Self> = Vec::new();
         for (number, problem) in problems.into_iter().enumerate() {
-            let own = Self::new(number, problem, seeds);
+            let own = members.start.max(number * seeds)..members.end.min((number + 1) * seeds);
+            if own.is_empty() {
+                continue;
+            }
+            let own = Self::new(problem, own.len(), [own.start, own.start % seeds]);
             match batches.iter_mut().find(|batch| batch.is_like(&own)) {
                 Some(batch) => batch.forms.extend(own.forms),
                 None => batches.push(own),
@@ -56,7 +62,7 @@ impl Blueprint {
         batches
     }
 
-    fn new(number: usize, problem: Arc<Problem>, seeds: usize) -> Self {
+    fn new(problem: Arc<Problem>, seeds: usize, [first_member, first_seed]: [usize; 2]) -> Self {
         let mut compiler = Compiler::new(&problem);
         let plain = problem.scheme.program();
         let (program, rate) = (problem.whole_step(plain.clone()), problem.scheme.rate());
@@ -77,7 +83,8 @@ impl Blueprint {
         let quadratics = compiler.quadratics(&problem, layout.tables.len());
         layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
         let form = Form {
-            number,
+            first_member,
+            first_seed: first_seed as u64,
             rate: compiler.compile(&problem, &rate, problem.step, 0),
             problem,
             compiler,
@@ -94,6 +101,7 @@ impl Blueprint {
             [passes, repeated, estimate, &form.rate.passes].into_iter().flatten().map(Pass::shape).collect()
         };
         self.layout.is_like(&other.layout)
+            && self.layout.seeds == other.layout.seeds
             && self.filter_table == other.filter_table
             && shapes(&self.forms[0]) == shapes(&other.forms[0])
     }
@@ -101,7 +109,7 @@ impl Blueprint {
     /// The place of each of its members in the ensemble.
     pub fn members(&self) -> impl Iterator<Item = usize> {
         let seeds = self.layout.seeds;
-        self.forms.iter().flat_map(move |form| form.number * seeds..(form.number + 1) * seeds)
+        self.forms.iter().flat_map(move |form| form.first_member..form.first_member + seeds)
     }
 
     /// The most bytes that the host holds for the weights, if no two modes have the same L.

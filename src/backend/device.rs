@@ -13,6 +13,7 @@ use crate::equation::plan::Stage;
 use crate::error::Result;
 use crate::grid::{Grid, MAX_AXES, Modes};
 use crate::precision::Precision;
+use crate::ranks::slab::Slab;
 use crate::scheme::chains::Chain;
 use crate::scheme::program::{Part, Register};
 
@@ -101,6 +102,22 @@ pub(crate) fn larger(a: f64, b: f64) -> f64 {
     std::cmp::max_by(a.abs(), b.abs(), f64::total_cmp)
 }
 
+impl Report {
+    /// Takes in what the other ranks' parts of the grid have shown.
+    pub fn merge_slabs(&mut self) {
+        let sizes = self.changes.iter().flat_map(|change| [change.moved, change.size]).chain([self.speed]);
+        let mut words: Vec<u64> =
+            [self.blow_up.map_or(0, |step| !step)].into_iter().chain(sizes.map(|size| size.abs().to_bits())).collect();
+        crate::ranks::raise(&mut words);
+        let size = |index: usize| f64::from_bits(words[index]);
+        (self.blow_up, self.speed) = ((words[0] != 0).then(|| !words[0]), size(words.len() - 1));
+        (1..)
+            .step_by(2)
+            .zip(&mut self.changes)
+            .for_each(|(index, change)| *change = Change { moved: size(index), size: size(index + 1) });
+    }
+}
+
 impl Change {
     pub fn max(self, other: Self) -> Self {
         Self { moved: larger(self.moved, other.moved), size: larger(self.size, other.size) }
@@ -180,6 +197,7 @@ pub(crate) struct BandLayout {
     pub parts: usize,
     pub width: usize,
     pub is_white: bool,
+    pub slab: Slab,
 }
 
 /// A coefficient's points along each axis: the grid's, or 1 where it does not vary. A grid of fewer

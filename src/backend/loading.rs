@@ -50,7 +50,7 @@ impl Blueprint {
             device.set_table(form, self.filter_table, &filter.values(&layout.modes, &problem.kept))?;
         }
         for (number, stirring) in problem.stirrings.iter().enumerate() {
-            device.set_band(form, number, &stirring.band, stirring.seed.unwrap_or(0))?;
+            device.set_band(form, number, &stirring.band, stirring.seed.unwrap_or(0) + self.forms[form].first_seed)?;
         }
         Ok(())
     }

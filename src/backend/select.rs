@@ -8,12 +8,14 @@ use super::device::{Device, subject};
 use super::gpu::Gpu;
 use super::gpu::adapter::Adapter;
 use super::gpu::design::Design;
+use super::gpu::slabs::{self, Slabs};
 use super::gpu::sparse::{self, Sparse};
 use super::matrix::{self, engine::Host};
 use super::stepper::Stepper;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::precision::Precision;
+use crate::ranks;
 use crate::text::{Place, format};
 
 /// Where a simulation runs.
@@ -73,6 +75,8 @@ enum Target {
         vectors: Vectors,
     },
     Gpu(Box<(Adapter, Design)>),
+    /// A rank's part of a grid, on a GPU.
+    Slabs(Box<(Adapter, [Design; 2])>),
     /// Sparse matrices, on a GPU or else on the CPU.
     Sparse(Option<Box<Adapter>>),
 }
@@ -88,9 +92,7 @@ pub(crate) struct Selection {
 impl Selection {
     /// `size` is where the case gives its grid.
     pub fn new(blueprints: Vec<Blueprint>, options: &Options, size: &Place) -> Result<Self> {
-        let allowed = options
-            .threads
-            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from).min(limits::THREADS));
+        let allowed = options.threads.unwrap_or_else(default_threads);
         if !(1..=limits::THREADS).contains(&allowed) {
             return Err(Error::input(format!(
                 "the number of threads must be from 1 to {}, not {allowed}",
@@ -105,9 +107,10 @@ impl Selection {
         let name = options.adapter.as_deref();
         let (targets, reason) = match (options.backend, name) {
             (Backend::Cpu, _) => (cpu, None),
-            (Backend::Gpu, _) | (Backend::Auto, Some(_)) => {
-                (first_able(&blueprints, Adapter::matching(name)?, size)?, None)
-            }
+            (Backend::Gpu, _) | (Backend::Auto, Some(_)) => (
+                ranks::agree(Adapter::matching(name).and_then(|adapters| first_able(&blueprints, adapters, size)))?,
+                None,
+            ),
             (Backend::Auto, None) => {
                 let hardware: Vec<Adapter> =
                     Adapter::all().into_iter().filter(|adapter| !adapter.is_software()).collect();
@@ -117,7 +120,24 @@ impl Selection {
                 }
             }
         };
-        Ok(Self { batches: blueprints.into_iter().zip(targets).collect(), reason })
+        let selection = Self { batches: blueprints.into_iter().zip(targets).collect(), reason };
+        if ranks::gather_texts([selection.manner()]).windows(2).any(|pair| pair[0] != pair[1]) {
+            return Err(Error::input(
+                "the ranks differ in their back end, or in their kind of processor or GPU; use machines of one kind",
+            ));
+        }
+        Ok(selection)
+    }
+
+    /// What sets the layout of the values that ranks exchange.
+    fn manner(&self) -> String {
+        match &self.batches[0] {
+            (Blueprint { layout, .. }, Target::Cpu { vectors, .. }) if !layout.modes.grid.slab.is_whole() => {
+                format!("{vectors:?}")
+            }
+            (_, Target::Slabs(gpu)) => gpu.0.limits.max_compute_workgroup_storage_size.to_string(),
+            _ => self.backend().to_string(),
+        }
     }
 
     #[cfg(test)]
@@ -142,6 +162,7 @@ impl Selection {
         match &self.batches[0].1 {
             Target::Cpu { .. } => None,
             Target::Gpu(gpu) => Some(&gpu.0),
+            Target::Slabs(gpu) => Some(&gpu.0),
             Target::Sparse(adapter) => adapter.as_deref(),
         }
     }
@@ -155,6 +176,7 @@ impl Selection {
         let bytes = |(blueprint, target): &(Blueprint, Target)| match target {
             Target::Cpu { threads, vectors } => cpu::bytes(&blueprint.layout, *threads, *vectors),
             Target::Gpu(gpu) => gpu.1.bytes(),
+            Target::Slabs(gpu) => gpu.1.iter().map(Design::bytes).sum(),
             Target::Sparse(_) => matrix::bytes(&blueprint.layout, &blueprint.forms[0].problem),
         };
         self.batches.iter().map(bytes).sum()
@@ -163,13 +185,13 @@ impl Selection {
     /// An upper estimate of the main memory needed, with the grids of set-up and output.
     pub fn host_bytes(&self, grids: usize) -> f64 {
         let tables: f64 = self.batches.iter().map(|(blueprint, _)| blueprint.host_table_bytes()).sum();
-        let passing = (8.0 * self.batches[0].0.layout.modes.grid.points() as f64 * grids as f64).max(tables);
+        let passing = (8.0 * self.batches[0].0.layout.modes.grid.own_points() as f64 * grids as f64).max(tables);
         let is_sparse = matches!(self.batches[0].1, Target::Sparse(_));
         passing + if is_sparse || self.adapter().is_none_or(Adapter::is_software) { self.stepping_bytes() } else { 0.0 }
     }
 
     pub fn check_memory(&self, grids: usize, size: &Place) -> Result<()> {
-        let needed = self.host_bytes(grids);
+        let needed = self.host_bytes(grids) * ranks::on_machine()[1] as f64;
         match available_memory() {
             available if needed <= available => Ok(()),
             available => Err(size.error(format!(
@@ -190,6 +212,7 @@ impl Selection {
             let device: Box<dyn Device> = match target {
                 Target::Cpu { threads, vectors } => cpu::open(&blueprint.layout, threads, vectors)?,
                 Target::Gpu(gpu) => Box::new(Gpu::open(&gpu.0, gpu.1)?),
+                Target::Slabs(gpu) => Box::new(Slabs::open(&gpu.0, &blueprint.layout, gpu.1)?),
                 Target::Sparse(Some(adapter)) => matrix::open(&blueprint, Sparse::open(&adapter, &blueprint.layout)?)?,
                 Target::Sparse(None) => {
                     matrix::open(&blueprint, Host::new(blueprint.layout.precision, blueprint.layout.members()))?
@@ -219,11 +242,23 @@ impl fmt::Display for Selection {
             Target::Cpu { threads: 1, .. } => write!(formatter, "cpu, 1 thread")?,
             Target::Cpu { threads, .. } => write!(formatter, "cpu, {threads} threads")?,
             Target::Gpu(gpu) => write!(formatter, "gpu, {}", gpu.0)?,
+            Target::Slabs(gpu) => write!(formatter, "gpu, {}", gpu.0)?,
             Target::Sparse(None) => write!(formatter, "cpu, 1 thread, with sparse matrices")?,
             Target::Sparse(Some(adapter)) => write!(formatter, "gpu, {adapter}, with sparse matrices")?,
         }
+        if ranks::count() > 1 {
+            write!(formatter, ", on each of {} ranks", ranks::count())?;
+        }
         self.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))
     }
+}
+
+/// One a core. Ranks that are not bound to cores of their own share those of their machine.
+fn default_threads() -> usize {
+    let (allowed, ranks) = (std::thread::available_parallelism().map_or(1, usize::from), ranks::on_machine()[1]);
+    let share =
+        (ranks > 1).then(sysinfo::System::physical_core_count).and_then(|cores| cores.ok().map(|cores| cores / ranks));
+    allowed.min(share.unwrap_or(allowed)).clamp(1, limits::THREADS)
 }
 
 /// The first adapter that can take the problem, or why the best one cannot.
@@ -232,7 +267,7 @@ fn first_able(blueprints: &[Blueprint], adapters: Vec<Adapter>, size: &Place) ->
     problems
         .try_for_each(|problem| problem.equation.discrete.iter().try_for_each(|_| matrix::check_for_gpu(problem)))?;
     let mut refusal = None;
-    for adapter in adapters {
+    for adapter in Adapter::dealt(adapters, ranks::on_machine()[0]) {
         let target = |Blueprint { layout, .. }: &Blueprint| {
             if layout.precision == Precision::F64 && !adapter.has_f64 {
                 let advice = "use --precision f32, or --backend cpu to stay in f64";
@@ -240,6 +275,10 @@ fn first_able(blueprints: &[Blueprint], adapters: Vec<Adapter>, size: &Place) ->
             }
             if layout.modes.is_nodal() {
                 return Ok(Target::Sparse(Some(Box::new(adapter.clone()))));
+            }
+            if !layout.modes.grid.slab.is_whole() {
+                let designs = slabs::designs(layout, &adapter.limits).map_err(|error| size.error(error))?;
+                return Ok(Target::Slabs(Box::new((adapter.clone(), designs))));
             }
             let design = Design::new(layout, &adapter.limits).map_err(|error| size.error(error))?;
             Ok(Target::Gpu(Box::new((adapter.clone(), design))))

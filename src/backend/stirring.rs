@@ -10,6 +10,7 @@ use num_complex::Complex64;
 use super::device::{BandLayout, Kick, Stir};
 use crate::equation::fields::Unknown;
 use crate::grid::{MAX_AXES, Mode, Modes, project};
+use crate::ranks::slab::Slab;
 use crate::text::Place;
 
 #[derive(Clone, Copy, Debug)]
@@ -28,7 +29,9 @@ pub(crate) struct Stirring {
     pub field: Unknown,
     /// Only white noise has one.
     pub seed: Option<u64>,
+    /// Those of its modes that the `slab` has.
     pub band: Arc<Vec<BandMode>>,
+    pub slab: Slab,
     pub place: Place,
 }
 
@@ -70,7 +73,7 @@ fn gaussian(bits: [u32; 2]) -> Complex64 {
 impl Stirring {
     pub fn layout(&self) -> BandLayout {
         let (parts, width) = (self.field.parts.len(), self.field.width());
-        BandLayout { modes: self.band.len(), parts, width, is_white: self.seed.is_some() }
+        BandLayout { modes: self.band.len(), parts, width, is_white: self.seed.is_some(), slab: self.slab }
     }
 
     /// The mean square of a mode's kick over unit time, over the square of its `factor`.
@@ -86,13 +89,13 @@ impl Stirring {
     /// The `gain` for a state on the host.
     pub fn gain_at(&self, kept: &Modes, spectra: &[Vec<Complex64>]) -> f64 {
         let square = |index: usize| spectra[self.field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum();
-        gain(&self.band, self.indices(kept).map(square))
+        gain(self.slab, &self.band, self.indices(kept).map(square))
     }
 }
 
 /// What the state on the band, whose modes have these `squares`, is multiplied by to give the force at constant power.
-fn gain(band: &[BandMode], squares: impl Iterator<Item = f64>) -> f64 {
-    let sum: f64 = band.iter().zip(squares).map(|(mode, square)| mode.factor * square).sum();
+fn gain(slab: Slab, band: &[BandMode], squares: impl Iterator<Item = f64>) -> f64 {
+    let sum = slab.total(band.iter().zip(squares).map(|(mode, square)| mode.factor * square).sum());
     if sum > 0.0 { 1.0 / sum } else { 0.0 }
 }
 
@@ -101,7 +104,7 @@ pub(super) fn apply(stir: &Stir, layout: BandLayout, band: &[BandMode], seed: u6
     let Some(kick) = &stir.kick else {
         let (sources, targets) = stir.arrays.split_at(layout.parts);
         let square = |entry: usize| sources.iter().map(|&array| arrays.at(array, entry).norm_sqr()).sum();
-        let gain = gain(band, (0..band.len()).map(square));
+        let gain = gain(layout.slab, band, (0..band.len()).map(square));
         for (&source, &target) in sources.iter().zip(targets) {
             (0..band.len()).for_each(|entry| arrays.set(target, entry, gain * arrays.at(source, entry)));
         }

@@ -104,7 +104,7 @@ impl Evaluator {
 
 /// The values that a group's L takes. Most L depend on |k| alone, so there are far fewer than modes.
 struct Distinct {
-    /// The entries of each, row by row. The first is that of the mean.
+    /// The entries of each, row by row. The first is that of the first mode alone, which may be the mean.
     matrices: Vec<Complex64>,
     /// Which one each stored mode has.
     of_mode: Vec<u32>,
@@ -221,7 +221,7 @@ impl Weights {
                 }
                 for (weight, entries) in &own {
                     evaluator.each(&weight.weight, &entries[..weight.count], |entry, mut value| {
-                        if index == 0 {
+                        if index == 0 && problem.kept.has_mean() {
                             // N never sees the imaginary part of a mean, so an unstable L would grow rounding there.
                             value.im = 0.0;
                         }

@@ -17,7 +17,7 @@ use super::schedule::Schedule;
 use super::section::Section;
 use super::stepping::Stepping;
 use super::tree::{Item, Table, Value};
-use super::{Case, Checked, domain, operator, presets};
+use super::{Case, Checked, domain, operator, presets, split};
 use crate::backend::problem::Problem;
 use crate::equation::Equation;
 use crate::equation::graph::NodeId;
@@ -101,8 +101,9 @@ impl Common<'_> {
 
         let mut equation = Equation::new(scope, [system, terms], scheme.iterates(), speed, operator, system_place)?;
         warnings.extend(equation.check_discrete(&grid)?);
-        warnings.extend(equation.examine_advection(&grid, [schedule.start, schedule.later()]));
+        warnings.extend(equation.examine_advection(&grid, [schedule.start, schedule.end]));
         let kept = domain::kept_modes(&domain, &grid, &equation)?;
+        split::check(&root, &kept, ensemble.as_ref().map(|ensemble| ensemble.seeds * lists.forms()))?;
         let stirrings = bands.into_iter().map(|band| band.on(&kept, equation.fields.parts(), &mut warnings));
         let stirrings = stirrings.collect::<Result<Vec<_>>>()?;
         if ensemble.as_ref().is_some_and(|ensemble| ensemble.seeds > 1)
@@ -175,6 +176,7 @@ fn scope(root: &Section<'_>, lists: &Lists<'_>, form: usize, files: &mut Files) 
     scope.add_system(system.text()?, |fields| kinds.of(fields))?;
     files.grid = domain::grid(&domain, &root.section("operator")?, &mut scope)?;
     scope.modes = Some(files.grid.modes(1));
+    files.grid.slab = split::slab(root, &files.grid)?;
     for (name, entry) in coefficients {
         let source = Source::read(&entry, &entry.section()?, &files.folder, &mut scope)?;
         scope.add_coefficient(name, entry.place(), &files.coefficient(name, &source)?)?;

@@ -1,8 +1,11 @@
 //! Whether a case can go on with the run that another began.
 
+use crc32fast::Hasher;
+
 use super::Case;
 use super::tree::{Item, Table};
 use crate::error::Result;
+use crate::grid::Grid;
 use crate::text::Place;
 
 /// These change neither the solution nor the layout of the file.
@@ -49,14 +52,20 @@ impl Case {
 
     /// Stands for the coefficients and forcings that came from files, if any did.
     pub(crate) fn data_checksum(&self) -> Option<String> {
-        checksum(self.0.problem.equation.graph.data.iter().map(|(_, values)| &**values))
+        checksum(self.0.problem.grid(), self.0.problem.equation.graph.data.iter().map(|(_, values)| &**values))
     }
 }
 
-/// `None` if there are no arrays.
-pub(super) fn checksum<'a>(arrays: impl Iterator<Item = &'a Vec<f64>>) -> Option<String> {
-    let (mut arrays, mut hasher) = (arrays.peekable(), crc32fast::Hasher::new());
+/// Of arrays that each hold whole fields on `grid`, if there are any. It does not depend on how the grid is split.
+pub(super) fn checksum<'a>(grid: &Grid, arrays: impl Iterator<Item = &'a Vec<f64>>) -> Option<String> {
+    let (mut arrays, mut all) = (arrays.peekable(), Hasher::new());
     arrays.peek()?;
-    arrays.flatten().for_each(|value| hasher.update(&value.to_le_bytes()));
-    Some(format!("{:08x}", hasher.finalize()))
+    for values in arrays.flat_map(|array| array.chunks(grid.own_points())) {
+        let mut own = Hasher::new();
+        values.iter().for_each(|value| own.update(&value.to_le_bytes()));
+        for [sum, bytes] in grid.slab.gather(&[[own.finalize().into(), size_of_val(values) as u64]]) {
+            all.combine(&Hasher::new_with_initial_len(sum as u32, bytes));
+        }
+    }
+    Some(format!("{:08x}", all.finalize()))
 }

@@ -8,6 +8,7 @@ use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::grid::{Axis, Grid, MAX_AXES, Modes, Wall, Walls};
 use crate::limits;
+use crate::ranks::slab::Slab;
 
 /// Wavenumbers, and their squares, stay far inside the range of f64 between these lengths.
 const LENGTHS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
@@ -63,7 +64,7 @@ pub(super) fn grid(domain: &Section<'_>, operator: &Section<'_>, scope: &mut Sco
             return Err(entry.error("asks for walls, which are offered in 1D and 2D, and not in 3D"));
         }
     }
-    Ok(Grid { axes })
+    Ok(Grid { axes, slab: Slab::WHOLE })
 }
 
 /// Those at the two ends of an axis, unless it is periodic.
@@ -83,7 +84,7 @@ pub(super) fn kept_modes(domain: &Section<'_>, grid: &Grid, equation: &Equation)
     let degree = domain.get("dealias").map_or(Ok(automatic), |entry| entry.choice("dealiasing rule", &rules))?;
     let degree = if equation.discrete.is_some() { 1 } else { degree };
     let kept = grid.modes(degree);
-    if kept.len() == 1 && degree > 1 {
+    if kept.whole().len() == 1 && degree > 1 {
         return Err(domain.require("size", "")?.error(format!(
             "is too small: dealiasing products of degree {degree} leaves only the mean. Use more than {} points, or set domain.dealias",
             u64::from(degree) + 1

@@ -8,6 +8,7 @@ use super::data::{Array, Source};
 use crate::equation::fields::Unknown;
 use crate::error::Result;
 use crate::grid::Grid;
+use crate::ranks::slab::Slab;
 
 type Parts = Vec<Arc<Vec<f64>>>;
 
@@ -43,7 +44,7 @@ pub(super) fn complex_for_real(source: &Source, field: &Unknown) -> crate::Error
 
 impl Files {
     pub fn new(folder: PathBuf) -> Self {
-        Self { folder, grid: Grid { axes: Vec::new() }, read: HashMap::new() }
+        Self { folder, grid: Grid { axes: Vec::new(), slab: Slab::WHOLE }, read: HashMap::new() }
     }
 
     fn once(&mut self, key: &str, load: impl FnOnce(&Grid) -> Result<Vec<Vec<f64>>>) -> Result<Parts> {

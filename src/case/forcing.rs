@@ -121,7 +121,7 @@ impl Band {
         let reach = |axis: usize| (high * (1.0 + SLACK) / kept.grid.axes[axis].fundamental()) as usize;
         let around = Modes {
             highest: kept.highest.iter().enumerate().map(|(axis, &own)| own.min(reach(axis))).collect(),
-            ..kept.clone()
+            ..kept.whole()
         };
         if around.len() > limits::BAND_BOX {
             return refuse(format!("has a band that reaches past the limit of {} modes", limits::BAND_BOX));
@@ -167,7 +167,8 @@ impl Band {
                 });
             }
         }
-        Ok(Stirring { field, seed, band: Arc::new(forced), place })
+        forced.retain(|own| kept.index(own.mode).is_some());
+        Ok(Stirring { field, seed, band: Arc::new(forced), slab: kept.grid.slab, place })
     }
 }
 

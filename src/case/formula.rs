@@ -37,7 +37,8 @@ pub(super) fn kept_modes(
     if problem.kept.is_nodal() {
         return (spectra, None);
     }
-    let whole = values.iter().flatten().map(|value| value * value).sum::<f64>() / problem.grid().points() as f64;
+    let whole = problem.grid().slab.total(values.iter().flatten().map(|value| value * value).sum())
+        / problem.grid().points() as f64;
     let lost = (1.0 - problem.kept.mean_square(&spectra) / whole).max(0.0).sqrt();
     let warning = format!(
         "{place}: {:.1}% of `{key}` (rms) is dropped, because the grid and its dealiasing keep only {}. \
@@ -67,7 +68,16 @@ impl Formula {
         let mut sampler = Sampler::new(&problem.equation.graph, problem.grid(), time, None);
         // A Dirichlet wall has its own value.
         let is_used = |point: usize| self.key.starts_with("exact") || problem.grid().holder(point).is_none();
-        let part = |&node: &NodeId| finite(problem.grid(), sampler.values(node), is_used, time, &self.key, &self.place);
+        let part = |&node: &NodeId| {
+            problem.grid().slab.agree(finite(
+                problem.grid(),
+                sampler.values(node),
+                is_used,
+                time,
+                &self.key,
+                &self.place,
+            ))
+        };
         self.nodes.iter().map(part).collect()
     }
 }
@@ -81,7 +91,7 @@ pub(crate) fn finite(
     key: &str,
     place: &Place,
 ) -> Result<Vec<f64>> {
-    for (point, value) in values.iter_mut().enumerate().filter(|(_, value)| !value.is_finite()) {
+    for (point, value) in (grid.first_point()..).zip(&mut values).filter(|(_, value)| !value.is_finite()) {
         if is_used(point) {
             return Err(place.error(format!(
                 "`{key}` is not finite: it is {value} at {}, t = {}",

@@ -18,6 +18,7 @@ use crate::backend::problem::Problem;
 use crate::equation::fields::Unknown;
 use crate::equation::scope::Scope;
 use crate::error::Result;
+use crate::grid::Grid;
 use crate::text::{Place, format::number};
 
 /// A projection that removes less than this share of the rms has removed rounding.
@@ -52,8 +53,8 @@ pub(crate) struct Starting {
 }
 
 impl Starting {
-    pub fn checksum(&self) -> Option<String> {
-        checksum(self.arrays.values().flat_map(|array| &array.parts))
+    pub fn checksum(&self, grid: &Grid) -> Option<String> {
+        checksum(grid, self.arrays.values().flat_map(|array| &array.parts))
     }
 }
 

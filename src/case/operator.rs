@@ -9,6 +9,7 @@ use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid};
 use crate::limits;
+use crate::ranks;
 use crate::sparse::exponential::Accuracy;
 
 /// The first and the last wall along each axis.
@@ -51,6 +52,9 @@ pub(super) fn read(
     let refuse = |entry: &Entry<'_>, what: &str| {
         Err(entry.place().error(format!("{what} is not offered with {cause}, where L is a sparse matrix")))
     };
+    if ranks::count() > 1 {
+        return refuse(&asking, "a run on several ranks");
+    }
     if grid.axes.len() > 2 {
         return refuse(&asking, "3D");
     }

@@ -106,7 +106,7 @@ impl Random {
             modes.project(&mut spectra);
         }
         for (index, mode) in modes.iter().enumerate() {
-            let (k, is_wave) = (modes.wavenumber(mode), index > 0 && modes.holds(mode));
+            let (k, is_wave) = (modes.wavenumber(mode), mode != Mode::default() && modes.holds(mode));
             let value = if is_wave { density(k) } else { 0.0 };
             if !(value.is_finite() && value >= 0.0) {
                 return Err(self.place.error(format!(
@@ -128,7 +128,7 @@ impl Random {
                 .error("this spectrum is zero, or overflows, on the wavenumbers that the grid keeps"));
         }
         spectra.iter_mut().flatten().for_each(|amplitude| *amplitude *= scale);
-        spectra.iter_mut().zip(&self.means).for_each(|(part, mean)| part[0] = mean.into());
+        spectra.iter_mut().zip(&self.means).filter(|_| modes.has_mean()).for_each(|(part, mean)| part[0] = mean.into());
         Ok(spectra)
     }
 }

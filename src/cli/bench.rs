@@ -11,6 +11,8 @@ use crate::backend::select::{Backend, Selection};
 use crate::case::Case;
 use crate::error::Result;
 use crate::limits;
+use crate::ranks;
+use crate::ranks::slab::{Slab, bytes_sent};
 use crate::simulation::Simulation;
 use crate::text::{Place, format};
 
@@ -55,9 +57,10 @@ impl Bench {
         for (case, &backend) in cases.iter().flat_map(|case| backends.iter().map(move |backend| (case, backend))) {
             let is_optional = backend == Backend::Gpu && self.case.backend.is_none() && self.case.adapter.is_none();
             let selection = case.select(&self.case.options(backend));
-            match selection
-                .and_then(|selection| selection.check_memory(case.host_grids(), &case.0.size_place).map(|()| selection))
-            {
+            let fits = |selection: Selection| {
+                selection.check_memory(case.host_grids(), &case.0.size_place).map(|()| selection)
+            };
+            match ranks::agree(selection.and_then(fits)) {
                 Err(error) if is_optional => console::warn(&[format!("the GPU is left out: {error}")]),
                 selection => planned.push((case, selection?)),
             }
@@ -85,9 +88,9 @@ impl Bench {
         let back_end = selection.to_string();
         self.report.note(format!("timing {} on {back_end}", outline(case)));
         let mut simulation = Simulation::open(case, selection)?;
-        let (start, initial) = (simulation.time(), simulation.all_values()?);
+        let start = simulation.time();
         let mut measure = |steps: u64| {
-            simulation.restore(start, &initial)?;
+            simulation.rewind()?;
             measure(&mut simulation, steps)
         };
         let steps = match self.steps {
@@ -99,7 +102,7 @@ impl Bench {
             }
         };
         let runs = (0..REPEATS).map(|_| measure(steps)).collect::<Result<Vec<_>>>()?;
-        let [_, evaluations, dispatches, bytes, read_backs] = runs[0];
+        let [_, evaluations, dispatches, bytes, read_backs, exchanged] = runs[0];
         let seconds = runs.iter().map(|run| run[0]).fold(f64::INFINITY, f64::min);
 
         let problem = &case.0.problem;
@@ -116,13 +119,16 @@ impl Bench {
             "evaluations_per_step": count(evaluations),
             "transforms_per_evaluation": to_grid + to_modes,
         });
+        if ranks::count() > 1 {
+            (json["ranks"], json["exchanged_bytes_per_step"]) = (json!(ranks::count()), count(exchanged));
+        }
         let (mut traffic, mut kernels) = (["-".to_owned(), "-".to_owned()], Vec::new());
         if simulation.backend() == Backend::Gpu {
             json["dispatches_per_step"] = count(dispatches);
             json["bytes_per_step"] = count(bytes);
             json["read_backs_per_step"] = count(read_backs);
             traffic = [format::number(dispatches), format::bytes(bytes)];
-            simulation.restore(start, &initial)?;
+            simulation.rewind()?;
             (kernels, json["kernels"]) = time_kernels(&mut simulation, steps)?;
         }
         let [dispatches, bytes] = traffic;
@@ -189,8 +195,8 @@ fn time_kernels(simulation: &mut Simulation, steps: u64) -> Result<(Vec<[String;
     Ok((rows, records.into()))
 }
 
-/// The seconds, evaluations, dispatches, bytes and read-backs of one step, as the mean of `steps` after the starting ones.
-fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 5]> {
+/// The seconds, evaluations, dispatches, bytes, read-backs and bytes between ranks of one step, as the mean of `steps` after the starting ones.
+fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 6]> {
     warm_up(simulation)?;
     let clock = Instant::now();
     let totals = |simulation: &mut Simulation| {
@@ -199,11 +205,12 @@ fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 5]> {
             simulation.steppers.iter().filter_map(|stepper| stepper.device.traffic()).map(count).sum::<u64>() as f64
         };
         Ok([
-            clock.elapsed().as_secs_f64(),
+            ranks::largest(clock.elapsed().as_secs_f64()),
             simulation.evaluations() as f64,
             traffic(|own| own.dispatches),
             traffic(|own| own.bytes),
             traffic(|own| own.read_backs),
+            Slab::own().total(bytes_sent() as f64),
         ])
     };
     let before = totals(simulation)?;

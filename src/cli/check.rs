@@ -38,7 +38,10 @@ impl Check {
             options.backend = Backend::Gpu;
         }
         if options.backend == Backend::Cpu && precision == Precision::F64 {
-            console::warn(&["the CPU in f64 is the reference, and is checked against itself".to_owned()]);
+            console::warn(&[
+                "the CPU in f64 is the reference, and is checked against itself; --precision f32 checks that precision"
+                    .to_owned(),
+            ]);
         }
         let selection = case.select(&options)?;
         let back_end = selection.to_string();

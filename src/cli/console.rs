@@ -1,12 +1,16 @@
-//! Printing that does not panic when a pipe closes.
+//! Printing that does not panic when a pipe closes. Of several ranks only the first prints.
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
 use crate::error::{Error, Result};
+use crate::ranks::launch::speaks;
 
 /// A line of the command's result, on standard output.
 pub(super) fn print(line: impl Display) -> Result<()> {
+    if !speaks() {
+        return Ok(());
+    }
     match writeln!(std::io::stdout(), "{line}") {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Error::run(format!("cannot write to standard output: {error}")))
@@ -17,7 +21,9 @@ pub(super) fn print(line: impl Display) -> Result<()> {
 
 /// A line on standard error. A log that cannot be written is no reason to stop a run.
 pub(super) fn log(line: impl Display) {
-    _ = writeln!(std::io::stderr(), "{line}");
+    if speaks() {
+        _ = writeln!(std::io::stderr(), "{line}");
+    }
 }
 
 pub(super) fn warn(warnings: &[String]) {

@@ -20,6 +20,7 @@ use clap::{Parser, Subcommand};
 use crate::backend::gpu::context::LOST_DEVICE_PANIC;
 use crate::case::presets::Preset;
 use crate::error::ErrorKind;
+use crate::ranks::launch;
 
 /// A spectral solver for u_t = Lu + N(u), on any GPU and on the CPU.
 #[derive(Parser)]
@@ -70,10 +71,20 @@ pub fn main() -> ExitCode {
             report_panic(panic);
         }
     }));
-    let outcome = match Arguments::parse().command {
+    let command = match Arguments::try_parse() {
+        Ok(arguments) => arguments.command,
+        Err(error) if launch::speaks() => error.exit(),
+        Err(error) => {
+            launch::wait_for_the_first();
+            return ExitCode::from(error.exit_code() as u8);
+        }
+    };
+    let outcome = match command {
         Command::Run(command) => command.execute(),
+        Command::Bench(command) => launch::together(|| command.execute()),
+        // The other commands are the work of one process.
+        _ if !launch::speaks() => Ok(()),
         Command::Check(command) => command.execute(),
-        Command::Bench(command) => command.execute(),
         Command::Explain(command) => command.execute(),
         Command::New { preset } => Preset::named(&preset).and_then(|preset| console::print(preset.text.trim_end())),
         Command::List { what } => what.execute(),
@@ -83,5 +94,6 @@ pub fn main() -> ExitCode {
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     console::log(format!("error: {error}"));
+    launch::wait_for_the_first();
     ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
 }

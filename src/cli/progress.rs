@@ -6,6 +6,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console;
 use super::flags::ReportFlags;
+use crate::ranks::launch::speaks;
 use crate::text::format::{number, seconds};
 
 const BAR_LENGTH: u64 = 1000;
@@ -26,7 +27,7 @@ pub(super) struct Progress {
 impl Progress {
     pub fn new(flags: &ReportFlags, start: f64, end: f64) -> Self {
         // The bar hides itself where standard error is no terminal.
-        let bar = if flags.quiet { ProgressBar::hidden() } else { ProgressBar::new(BAR_LENGTH) };
+        let bar = if flags.quiet || !speaks() { ProgressBar::hidden() } else { ProgressBar::new(BAR_LENGTH) };
         if let Ok(style) = ProgressStyle::with_template("{bar:30} {wide_msg}") {
             bar.set_style(style);
         }

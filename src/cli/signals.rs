@@ -38,6 +38,11 @@ impl Signals {
         Some(self.0.load(Ordering::Relaxed) as i32).filter(|&signal| signal != 0)
     }
 
+    /// Notes a signal that another rank has had, unless it is 0.
+    pub fn adopt(&self, signal: i32) {
+        self.0.fetch_max(signal as usize, Ordering::Relaxed);
+    }
+
     /// Ends the process as a pending signal would have, so that a shell or a queue sees why.
     pub fn obey(&self) {
         self.pending().into_iter().for_each(|signal| _ = low_level::emulate_default_handler(signal));

@@ -11,13 +11,16 @@ use super::sampler::Sampler;
 use super::scope::Scope;
 use super::symbol::Symbol;
 use super::value::Value;
-use crate::grid::Grid;
+use crate::grid::{Axis, Grid};
 use crate::text::Place;
 
 /// A formula is differentiated over this share of its axis, which leaves an error of some 1e-9.
 const SHIFT: f64 = 1e-6;
 /// A divergence this far below the velocity's slopes, or its size over the domain's, is none.
 const NEGLIGIBLE: f64 = 1e-7;
+/// Differences on the grid find a divergence of their own, but only a jump between its points makes it this large.
+const JUMP: f64 = 0.25;
+const TIMES: u32 = 64;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Advection {
@@ -29,10 +32,15 @@ pub(crate) struct Advection {
 }
 
 impl Advection {
-    /// For a velocity that does not depend on the fields, looks at its divergence at these `times`.
+    /// For a velocity that does not depend on the fields, looks at its divergence between these `times`.
     fn examine(&mut self, graph: &Graph, grid: &Grid, times: [f64; 2]) {
         if !self.is_skew && self.velocity.iter().all(|&node| !graph.traits(node).on_fields) {
-            self.is_skew = times.into_iter().all(|time| self.is_solenoidal_at(graph, grid, time));
+            let count = if self.velocity.iter().any(|&node| graph.traits(node).on_time) { TIMES } else { 1 };
+            // The golden ratio spreads them, and falls in step with no period.
+            let shares = (1..count).map(|index| (f64::from(index) * 0.618_033_988_749_895).fract()).chain([1.0]);
+            self.is_skew = shares
+                .map(|share| times[0] + share * (times[1] - times[0]))
+                .all(|time| self.is_solenoidal_at(graph, grid, time));
         }
     }
 
@@ -41,29 +49,41 @@ impl Advection {
         let is_formula = nodes
             .into_iter()
             .all(|id| !matches!(graph.node(id), Node::Data(_) | Node::Spectral(_) | Node::Smoothed(..)));
-        let (mut divergence, mut scale) = (vec![0.0; grid.points()], 0f64);
-        for (index, (axis, &node)) in grid.axes.iter().zip(&self.velocity).enumerate() {
-            let shifted = |shift: f64| {
-                let mut grid = grid.clone();
-                grid.axes[index].origin += shift * axis.length;
-                Sampler::new(graph, &grid, time, None).values(node)
-            };
-            // Differences on the grid itself would find a divergence of their own.
-            let slopes: Vec<f64> = match is_formula {
-                true => shifted(SHIFT)
+        let inside: Vec<usize> = (0..grid.points()).filter(|&point| grid.walls_at(point).next().is_none()).collect();
+        let shifted = |node: NodeId, axis: usize, shift: f64| {
+            let mut grid = grid.clone();
+            grid.axes[axis].origin += shift;
+            Sampler::new(graph, &grid, time, None).values(node)
+        };
+        // Without a `shift`, the slopes are the grid's own.
+        let is_small = |shift: Option<fn(&Axis) -> f64>, bound: f64| {
+            let (mut divergence, mut scale) = (vec![0.0; grid.points()], 0f64);
+            for (index, (axis, &node)) in grid.axes.iter().zip(&self.velocity).enumerate() {
+                let slopes: Vec<f64> = match shift.map(|shift| shift(axis)) {
+                    Some(by) => shifted(node, index, by)
+                        .iter()
+                        .zip(shifted(node, index, -by))
+                        .map(|(a, b)| (a - b) / (2.0 * by))
+                        .collect(),
+                    None => Sampler::new(graph, grid, time, None)
+                        .sum(&[(Atom::Node(node), Symbol::derivative(index, 1))].into_iter().collect()),
+                };
+                let values = shifted(node, index, 0.0);
+                scale = inside
                     .iter()
-                    .zip(shifted(-SHIFT))
-                    .map(|(a, b)| (a - b) / (2.0 * SHIFT * axis.length))
-                    .collect(),
-                false => Sampler::new(graph, grid, time, None)
-                    .sum(&[(Atom::Node(node), Symbol::derivative(index, 1))].into_iter().collect()),
-            };
-            let sizes = shifted(0.0).into_iter().map(|value| value / axis.length);
-            scale = sizes.chain(slopes.iter().copied()).map(f64::abs).fold(scale, f64::max);
-            divergence.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope);
+                    .map(|&point| slopes[point].abs().max(values[point].abs() / axis.length))
+                    .fold(scale, f64::max);
+                divergence.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope);
+            }
+            scale.is_finite() && inside.iter().all(|&point| divergence[point].abs() <= bound * scale)
+        };
+        match is_formula {
+            true => {
+                is_small(Some(|axis| SHIFT * axis.length), NEGLIGIBLE)
+                    && is_small(Some(|axis| 0.501 * axis.spacing()), JUMP)
+            }
+            false => is_small(None, NEGLIGIBLE),
         }
-        let mut inside = divergence.iter().enumerate().filter(|&(point, _)| grid.walls_at(point).next().is_none());
-        inside.all(|(_, value)| value.abs() <= NEGLIGIBLE * scale)
     }
 }
 

@@ -45,6 +45,7 @@ pub(crate) fn shell_sums(
             .zip(&run.squared)
             .for_each(|(own, squared)| sums[shell(squared.sqrt(), width)] += own);
     }
+    modes.grid.slab.add_up(&mut sums);
     sums
 }
 

@@ -49,8 +49,8 @@ impl<'a> Sampler<'a> {
             self.transformed.insert(leaf, values);
         }
         let coordinates: Vec<Vec<f64>> = grid.axes.iter().map(|axis| axis.coordinates()).collect();
-        let mut values = vec![0.0; grid.points()];
-        let mut temporaries = Vec::new();
+        let mut values = vec![0.0; grid.own_points()];
+        let (mut temporaries, first) = (Vec::new(), grid.first_point());
         for (row, values) in values.chunks_mut(grid.row_size()).enumerate() {
             for (block, values) in values.chunks_mut(BLOCK).enumerate() {
                 let point = row * grid.row_size() + block * BLOCK;
@@ -61,7 +61,7 @@ impl<'a> Sampler<'a> {
                     Node::Coordinate(axis) if axis + 1 == coordinates.len() => {
                         Values::Each(&coordinates[axis][block * BLOCK..])
                     }
-                    Node::Coordinate(axis) => Values::Same(coordinates[axis][grid.index_along(axis, point)]),
+                    Node::Coordinate(axis) => Values::Same(coordinates[axis][grid.index_along(axis, first + point)]),
                     _ => Values::Each(&self.transformed[&program.leaves[index]][point..]),
                 };
                 program.run(values.len(), &mut temporaries, leaf, |_, result| result.copy_to(values));
@@ -99,7 +99,7 @@ impl<'a> Sampler<'a> {
         let mut total = vec![Complex64::ZERO; self.modes.len()];
         for (atom, symbol) in sum.iter() {
             let spectrum = match (atom, self.state) {
-                (Atom::One, _) => vec![Complex64::ONE],
+                (Atom::One, _) => Vec::from_iter(self.modes.has_mean().then_some(Complex64::ONE)),
                 (Atom::Field(field), Some(state)) => self.modes.gather(state.modes, state.spectra[field].clone()),
                 (Atom::Field(_), None) => Vec::new(),
                 (Atom::Node(node), _) => {

@@ -1,6 +1,7 @@
 //! The checkpoint file, which lies beside the output. `docs/output.md` describes it.
 
 use std::io::{BufRead, BufReader, Read, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use hdf5::{File, H5Type};
@@ -12,7 +13,10 @@ use super::{set_text, text};
 use crate::backend::stepper::Count;
 use crate::case::Case;
 use crate::error::{Error, Result};
+use crate::grid::Modes;
 use crate::precision::Precision;
+use crate::ranks::slab::Slab;
+use crate::ranks::{self, Block};
 use crate::simulation::checkpoint::{Checkpoint, Saved};
 use crate::simulation::clock::Clock;
 use crate::simulation::control::Memory;
@@ -34,6 +38,9 @@ pub(crate) fn path_beside(output: &Path) -> PathBuf {
 
 /// Replaces the file at `path` in one move.
 pub(crate) fn write(path: &Path, case: &Case, checkpoint: &Checkpoint) -> Result<()> {
+    if !ranks::is_first() {
+        return ranks::funnel(blocks(checkpoint), |_| Ok(())).or_else(|_| ranks::status());
+    }
     let as_run = |error: Error| Error::run(error.to_string());
     let destination = Destination::reserve_locked(path, true, &Place::new("checkpoint")).map_err(as_run)?;
     let written = Store::create(destination.draft()).and_then(|store| {
@@ -41,7 +48,31 @@ pub(crate) fn write(path: &Path, case: &Case, checkpoint: &Checkpoint) -> Result
         store.close()?;
         add_seal(destination.draft()).map_err(|error| error.to_string().into())
     });
-    written.map_err(|error| destination.error(cause(&error))).and_then(|()| destination.commit()).map_err(as_run)
+    written
+        .map_err(|error| destination.error(cause(&error)))
+        .and_then(|()| destination.commit())
+        .map_err(|error| ranks::status().err().unwrap_or(as_run(error)))
+}
+
+/// This rank's part of each array, with its member, its number and the rank.
+fn blocks(checkpoint: &Checkpoint) -> impl Iterator<Item = Block> {
+    checkpoint.members.iter().enumerate().flat_map(|(member, saved)| {
+        let block = move |(number, array): (usize, &Vec<Complex64>)| Block {
+            place: [member, number, ranks::rank(), 0],
+            values: bytemuck::cast_slice(array).to_vec(),
+        };
+        saved.arrays.iter().enumerate().map(block)
+    })
+}
+
+/// The stretches of a whole array that make up the part of one `rank`.
+fn stretches(modes: &Modes, rank: usize) -> Vec<Range<usize>> {
+    let slab = Slab { rank, ..modes.grid.slab };
+    if slab.is_whole() {
+        return Vec::from([Range { start: 0, end: modes.len() }]);
+    }
+    let starts = (0..slab.columns(modes.all_columns())).map(|own| slab.column(own) * modes.column_len());
+    starts.map(|start| start..start + modes.column_len()).collect()
 }
 
 fn set<T: H5Type>(file: &File, name: &str, value: T) -> hdf5::Result<()> {
@@ -49,7 +80,7 @@ fn set<T: H5Type>(file: &File, name: &str, value: T) -> hdf5::Result<()> {
 }
 
 fn shape(case: &Case, arrays: usize) -> [usize; 3] {
-    [case.members(), arrays, case.forms().map(|form| form.0.problem.carried().len()).max().unwrap_or(0)]
+    [case.members(), arrays, case.forms().map(|form| form.0.problem.carried().whole().len()).max().unwrap_or(0)]
 }
 
 /// What follows the first `len` bytes of a checkpoint. HDF5 would not notice a changed value, and may crash on a changed structure.
@@ -78,7 +109,7 @@ fn is_sealed(path: &Path) -> std::io::Result<bool> {
 }
 
 fn fill(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Result<()> {
-    let Checkpoint { time, marked_at, clock, count, memory, members } = checkpoint;
+    let Checkpoint { time, marked_at, clock, count, memory, arrays, members } = checkpoint;
     set(file, "checkpoint_version", VERSION)?;
     set_text(file, "program_version", env!("CARGO_PKG_VERSION"))?;
     set_text(file, "case", &case.to_string())?;
@@ -103,17 +134,20 @@ fn fill(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Result<()> {
             .with_data(&members.iter().zip(&memory.peaks).map(of).collect::<Vec<_>>())
             .create(name)?;
     }
-    let shape = shape(case, members.iter().map(|saved| saved.arrays.len()).max().unwrap_or(0));
+    let shape = shape(case, *arrays);
     let dataset = match case.0.problem.precision {
         Precision::F32 => file.new_dataset::<Complex32>().shape(shape).create("arrays"),
         Precision::F64 => file.new_dataset::<Complex64>().shape(shape).create("arrays"),
     }?;
-    for (member, saved) in members.iter().enumerate() {
-        for (number, array) in saved.arrays.iter().enumerate() {
-            dataset.write_slice(ArrayView1::from(array), (member, number, 0..array.len()))?;
-        }
-    }
-    Ok(())
+    ranks::funnel(blocks(checkpoint), |Block { place: [member, number, rank, _], values }| {
+        let mut rest: &[Complex64] = bytemuck::cast_slice(&values);
+        stretches(&case.form_of(member).0.problem.carried(), rank).into_iter().try_for_each(|stretch| {
+            dataset.write_slice(
+                ArrayView1::from(rest.split_off(..stretch.len()).unwrap_or_default()),
+                (member, number, stretch),
+            )
+        })
+    })
 }
 
 /// Why a checkpoint cannot be used.
@@ -135,7 +169,9 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
         return Err(Unusable::Other("is missing".into()));
     }
     let damaged = |what: &str| Unusable::from(hdf5::Error::from(what));
-    if !is_sealed(path).map_err(|error| Unusable::Other(format!("cannot be read ({error})")))? {
+    let is_sound = if ranks::is_first() { is_sealed(path) } else { Ok(true) };
+    let is_sound_there = ranks::from_first(&[u32::from(matches!(is_sound, Ok(true)))]) == [1];
+    if !(is_sound.map_err(|error| Unusable::Other(format!("cannot be read ({error})")))? && is_sound_there) {
         return Err(damaged("it does not match its checksum"));
     }
     let file = storage::read(path)?;
@@ -171,13 +207,19 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
         lists.push(list.ok_or_else(|| damaged("its shapes are not those of the case"))?.read_raw::<f64>()?);
     }
     let saved = |member: usize| -> hdf5::Result<Saved> {
-        let (failed_at, modes) =
-            (Some(lists[0][member]).filter(|time| !time.is_nan()), case.form_of(member).0.problem.carried().len());
-        let array = |number: usize| Ok(dataset.read_slice_1d((member, number, 0..modes))?.into_raw_vec_and_offset().0);
-        let arrays = (0..arrays).filter(|_| failed_at.is_none()).map(array).collect::<hdf5::Result<_>>()?;
+        let failed_at = Some(lists[0][member]).filter(|time| !time.is_nan());
+        let own = stretches(&case.form_of(member).0.problem.carried(), ranks::rank());
+        let array = |number: usize| {
+            let read = |stretch: &Range<usize>| {
+                Ok(dataset.read_slice_1d((member, number, stretch.clone()))?.into_raw_vec_and_offset().0)
+            };
+            own.iter().map(read).collect::<hdf5::Result<Vec<Vec<Complex64>>>>().map(|pieces| pieces.concat())
+        };
+        let is_wanted = failed_at.is_none() && case.own_members().contains(&member);
+        let arrays = (0..arrays).filter(|_| is_wanted).map(array).collect::<hdf5::Result<_>>()?;
         Ok(Saved { failed_at, iterations: lists[1][member] as usize, peak: lists[2][member], arrays })
     };
     let members = (0..case.members()).map(saved).collect::<hdf5::Result<Vec<_>>>()?;
     let memory = Memory { spare, crawled, longest, barrier, setbacks, peaks: lists.swap_remove(3) };
-    Ok(Checkpoint { time, marked_at, clock, count: Count { step, steps, levels }, memory, members })
+    Ok(Checkpoint { time, marked_at, clock, count: Count { step, steps, levels }, memory, arrays, members })
 }

@@ -112,8 +112,10 @@ pub(super) fn describe(file: &File, simulation: &Simulation) -> hdf5::Result<()>
         ("adapter", simulation.adapter().unwrap_or("none").to_owned()),
         ("precision", problem.precision.to_string()),
     ];
-    let checksums =
-        [("data_checksum", case.data_checksum()), ("initial_checksum", simulation.initial_checksum.clone())];
+    let checksums = [
+        ("data_checksum", simulation.data_checksum.clone()),
+        ("initial_checksum", simulation.initial_checksum.clone()),
+    ];
     attributes
         .into_iter()
         .chain(checksums.into_iter().filter_map(|(name, checksum)| Some((name, checksum?))))
@@ -144,10 +146,16 @@ fn chunk_within(shape: &[usize], most: usize) -> impl Iterator<Item = usize> {
     })
 }
 
+pub(super) fn members_a_chunk(members: usize, grid: &[usize]) -> usize {
+    chunk_within(&[members, grid.iter().product()], SHARED_VALUES).next().unwrap_or(1)
+}
+
 /// It never spans two times, so what has been committed is never written again.
 fn field_chunk(members: Option<usize>, grid: &[usize]) -> Vec<usize> {
-    let together = members.and_then(|members| chunk_within(&[members, grid.iter().product()], SHARED_VALUES).next());
-    [1].into_iter().chain(together).chain(chunk_within(grid, CHUNK_VALUES)).collect()
+    [1].into_iter()
+        .chain(members.map(|members| members_a_chunk(members, grid)))
+        .chain(chunk_within(grid, CHUNK_VALUES))
+        .collect()
 }
 
 fn rows(group: &Group, name: &str, scales: &[&Dataset]) -> hdf5::Result<()> {

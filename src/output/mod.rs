@@ -2,6 +2,7 @@
 
 pub(crate) mod checkpoint;
 pub(crate) mod destination;
+mod file;
 mod layout;
 pub(crate) mod lock;
 pub(crate) mod plot;

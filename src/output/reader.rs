@@ -7,7 +7,7 @@ use hdf5::{Dataset, File};
 use super::{FORMAT_VERSION, text};
 use crate::case::output::{DIAGNOSTICS, FIELDS, MEMBER};
 use crate::error::Result;
-use crate::grid::AXIS_NAMES;
+use crate::grid::{AXIS_NAMES, Grid};
 use crate::limits;
 use crate::simulation::field::Field;
 use crate::storage::values::{self, Cut};
@@ -135,6 +135,12 @@ impl Run {
     /// One snapshot of a field, or of a plane in it.
     pub fn field(&self, name: &str, snapshot: usize, cut: Option<Cut>) -> Result<Field> {
         Ok(Field::new(Vec::new(), self.attempt(|_| self.row(&self.dataset(name)?, snapshot, cut))?))
+    }
+
+    /// This rank's part of one.
+    pub fn own_field(&self, name: &str, snapshot: usize, grid: &Grid) -> Result<Field> {
+        let read = |_: &File| values::read_planes(&self.dataset(name)?, &[snapshot], grid.own_planes());
+        self.attempt(read).map(|parts| Field::new(grid.own_shape(), parts))
     }
 
     fn row(&self, dataset: &Dataset, snapshot: usize, cut: Option<Cut>) -> hdf5::Result<Vec<Vec<f64>>> {

@@ -1,4 +1,4 @@
-//! The work of the thread that writes a run's files while the steps go on.
+//! Writes a run's files. It has a thread of its own while the steps go on, unless the ranks must do it together.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -10,6 +10,7 @@ use super::writer::Writer;
 use crate::case::Case;
 use crate::case::schedule::Stop;
 use crate::error::Result;
+use crate::ranks;
 use crate::simulation::checkpoint::ComingCheckpoint;
 use crate::simulation::snapshot::{Coming, Snapshot};
 
@@ -38,56 +39,87 @@ impl Status {
     }
 }
 
-/// Does each job until there are no more, one fails, or the run has blown up. It then commits what is whole.
-pub(crate) fn record(
-    writer: &mut Writer,
-    jobs: Receiver<Job>,
-    checkpoint: &Path,
-    case: &Case,
-    status: &Status,
-    warn: &dyn Fn(String),
-) -> Result<()> {
-    let (mut due, mut has_warned) = (Instant::now() + LEAST_PAUSE, false);
-    let mut inspect = |members: &[Option<Snapshot>]| {
-        let warning =
-            |(member, snapshot): (usize, &Option<Snapshot>)| Some((member, snapshot.as_ref()?.resolution_warning()?));
-        if let Some((member, warning)) = members.iter().enumerate().take_while(|_| !has_warned).find_map(warning) {
-            has_warned = true;
-            warn(if members.len() > 1 { format!("in {}, {warning}", case.describe_member(member)) } else { warning });
+pub(crate) struct Recorder<'a> {
+    writer: &'a mut Writer,
+    checkpoint: &'a Path,
+    case: &'a Case,
+    status: &'a Status,
+    warn: &'a (dyn Fn(String) + Sync),
+    /// When the next commit is.
+    due: Instant,
+    has_warned: bool,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(
+        writer: &'a mut Writer,
+        checkpoint: &'a Path,
+        case: &'a Case,
+        status: &'a Status,
+        warn: &'a (dyn Fn(String) + Sync),
+    ) -> Self {
+        Self { writer, checkpoint, case, status, warn, due: Instant::now() + LEAST_PAUSE, has_warned: false }
+    }
+
+    /// Does each job until there are no more, one fails, or the run has blown up. It then commits what is whole.
+    pub fn serve(mut self, jobs: Receiver<Job>) -> Result<()> {
+        let mut outcome = Ok(true);
+        while let Ok(true) = outcome {
+            let pause =
+                if self.writer.is_dirty { self.due.saturating_duration_since(Instant::now()) } else { Duration::MAX };
+            outcome = match jobs.recv_timeout(pause) {
+                Err(RecvTimeoutError::Disconnected) => Ok(false),
+                job => self.take(job.unwrap_or(Job::Nothing)),
+            };
         }
-    };
-    let mut work = || loop {
-        let job = if writer.is_dirty {
-            jobs.recv_timeout(due.saturating_duration_since(Instant::now()))
-        } else {
-            jobs.recv().map_err(Into::into)
+        drop(jobs);
+        outcome.and(self.finish())
+    }
+
+    /// Does a job, and any commit that is due. False if the run has blown up.
+    pub fn take(&mut self, job: Job) -> Result<bool> {
+        let (began, Self { writer, checkpoint: beside, case, status, warn, due, has_warned }) = (Instant::now(), self);
+        let mut inspect = |members: &[Option<Snapshot>]| {
+            let warning = |(member, snapshot): (usize, &Option<Snapshot>)| {
+                let warning = snapshot.as_ref()?.resolution_warning()?;
+                Some(if members.len() > 1 {
+                    format!("in {}, {warning}", case.describe_member(member))
+                } else {
+                    warning
+                })
+            };
+            let own = members.iter().enumerate().take_while(|_| !*has_warned).find_map(warning);
+            if let Some(warning) = ranks::gather_texts(own).into_iter().next() {
+                *has_warned = true;
+                warn(warning);
+            }
         };
-        let began = Instant::now();
         match job {
-            Err(RecvTimeoutError::Disconnected) => return Ok(()),
-            Err(RecvTimeoutError::Timeout) | Ok(Job::Nothing) => {}
-            Ok(Job::Stop(stop, coming)) => {
+            Job::Nothing => {}
+            Job::Stop(stop, coming) => {
                 if !writer.append(stop, coming, &mut inspect)? {
-                    return Ok(());
+                    return Ok(false);
                 }
             }
-            Ok(Job::Checkpoint(coming)) => {
+            Job::Checkpoint(coming) => {
                 // A checkpoint must never be ahead of the output.
                 writer.commit()?;
-                checkpoint::write(checkpoint, case, &coming.wait()?)?;
+                checkpoint::write(beside, case, &coming.wait()?)?;
                 writer.note_checkpoint()?;
             }
         }
         // However fast snapshots come, a full disk then costs at most a third of them.
-        if writer.is_dirty && (Instant::now() >= due || 2 * writer.snapshots() > 3 * writer.committed) {
+        if writer.is_dirty && (Instant::now() >= *due || 2 * writer.snapshots > 3 * writer.committed) {
             let began = Instant::now();
             writer.commit()?;
-            due = Instant::now() + (PAUSE * began.elapsed()).max(LEAST_PAUSE);
+            *due = Instant::now() + (PAUSE * began.elapsed()).max(LEAST_PAUSE);
         }
         status.committed.store(writer.committed, Ordering::Relaxed);
         status.longest.fetch_max(began.elapsed().as_micros() as u64, Ordering::Relaxed);
-    };
-    let outcome = work();
-    drop(jobs);
-    outcome.and(writer.commit())
+        Ok(true)
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.writer.commit()
+    }
 }

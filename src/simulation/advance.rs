@@ -10,10 +10,12 @@ use crate::backend::stepper::Fault;
 use crate::case::schedule::is_same_time;
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::ranks;
 use crate::text::format::number;
 
 /// A GPU is asked for a blow-up this seldom, because asking makes it wait.
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
+const WATCH_STEPS: u64 = 32;
 
 /// What ended a member, in the step from `time`.
 #[derive(Clone, Debug)]
@@ -41,7 +43,13 @@ impl Simulation {
                 _ => Ok(()),
             }
         })?;
-        let is_due = self.backend == Backend::Cpu || self.last_watched.elapsed() >= WATCH_INTERVAL;
+        // Ranks must all ask at the same step.
+        let has_waited = if ranks::count() > 1 {
+            self.steps.is_multiple_of(WATCH_STEPS)
+        } else {
+            self.last_watched.elapsed() >= WATCH_INTERVAL
+        };
+        let is_due = self.backend == Backend::Cpu || has_waited;
         if is_due { self.watch() } else { self.note_faults() }
     }
 
@@ -113,10 +121,17 @@ impl Simulation {
                     causes.push(stepper.faults[own].take().and_then(|fault| fault.cause));
                 }
             }
-            let shortest = controller.shortest(&demands, &clock);
-            for (demand, cause) in demands.iter().zip(causes).filter(|(demand, _)| demand.longest < shortest) {
-                self.retire(demand.member, clock.now(), cause.unwrap_or_else(|| collapsed(clock.now(), shortest)))?;
+            let own = demands.clone();
+            if self.case.is_split_by_member() {
+                demands = ranks::gather(&own).concat();
             }
+            let shortest = controller.shortest(&demands, &clock);
+            let failed = own.iter().zip(causes).filter(|(demand, _)| demand.longest < shortest);
+            let failure = |cause: Option<Error>| Failure {
+                time: clock.now(),
+                error: cause.unwrap_or_else(|| collapsed(clock.now(), shortest)),
+            };
+            self.retire_all(failed.map(|(demand, cause)| (demand.member, failure(cause))).collect())?;
             demands.retain(|demand| demand.longest >= shortest);
             let Some(shorter) = self.controller.as_mut().and_then(|controller| controller.reject(&demands, &clock))
             else {
@@ -154,25 +169,46 @@ impl Simulation {
                 own.filter_map(|((member, fault), retired)| Some((member, fault.take().filter(|_| !retired)?))),
             );
         }
-        for (member, Fault { step, cause }) in faults {
+        let failure = |(member, Fault { step, cause })| {
             // Under control a fault is known at once. Else the step is the clock's unit.
             let back = if self.controller.is_some() { 0 } else { self.steppers[0].count.steps - step };
             let time = Clock { units: self.clock.units.saturating_sub(back), ..self.clock }.now();
-            self.retire(member, time, cause.unwrap_or_else(|| self.blown_up(member, time)))?;
-        }
+            (member, Failure { time, error: cause.unwrap_or_else(|| self.blown_up(member, time)) })
+        };
+        self.retire_all(faults.into_iter().map(failure).collect())?;
         self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    /// Gives up these members of its own, and those that the other ranks give up.
+    fn retire_all(&mut self, mut failed: Vec<(usize, Failure)>) -> Result<()> {
+        if self.case.is_split_by_member() {
+            let whens: Vec<[f64; 2]> = failed.iter().map(|(member, failure)| [*member as f64, failure.time]).collect();
+            let whens = ranks::gather(&whens).concat();
+            let causes = if whens.is_empty() {
+                Vec::new()
+            } else {
+                ranks::gather_texts(failed.iter().map(|(_, failure)| failure.error.to_string()))
+            };
+            let failure = |([member, time], cause): ([f64; 2], String)| {
+                (member as usize, Failure { time, error: Error::run(cause) })
+            };
+            failed = whens.into_iter().zip(causes).map(failure).collect();
+            ranks::status()?;
+        }
+        failed.into_iter().try_for_each(|(member, Failure { time, error })| self.retire(member, time, error))
     }
 
     /// Gives a member up. It is an error only if no other is left.
     pub(super) fn retire(&mut self, member: usize, time: f64, error: Error) -> Result<()> {
-        let (batch, own) = self.places[member];
-        self.steppers[batch].retired[own] = true;
+        if let Some(&(batch, own)) = self.places.get(&member) {
+            self.steppers[batch].retired[own] = true;
+        }
         self.failures[member] = Some(Failure { time, error: error.clone() });
-        if self.steppers.iter().any(|stepper| stepper.retired.contains(&false)) {
+        if self.failures.iter().any(Option::is_none) {
             return Ok(());
         }
         let last = || Error::run(format!("every member has failed. In {}, {error}", self.case.describe_member(member)));
-        Err(self.failure.get_or_insert(if self.places.len() > 1 { last() } else { error.clone() }).clone())
+        Err(self.failure.get_or_insert(if self.failures.len() > 1 { last() } else { error.clone() }).clone())
     }
 
     fn blown_up(&self, member: usize, time: f64) -> Error {

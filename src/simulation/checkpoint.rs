@@ -16,6 +16,8 @@ pub(crate) struct Checkpoint {
     pub clock: Clock,
     pub count: Count,
     pub memory: Memory,
+    /// Those of each member.
+    pub arrays: usize,
     pub members: Vec<Saved>,
 }
 
@@ -24,7 +26,7 @@ pub(crate) struct Saved {
     /// What an implicit scheme's iteration has learnt.
     pub iterations: usize,
     pub peak: f64,
-    /// The state, its past levels and the ledgers, as `Problem::carried` lays them out. A member that has failed has none.
+    /// The state, its past levels and the ledgers, as `Problem::carried` lays them out. A member that has failed has none, nor has one of another rank.
     pub arrays: Spectra,
 }
 
@@ -47,18 +49,26 @@ impl Simulation {
     pub(crate) fn send_checkpoint(&mut self) -> Result<ComingCheckpoint> {
         self.watch()?;
         let delivery = self.delivery(|stepper| stepper.copy_carried())?;
-        let saved = |(&(batch, own), &failed_at): (&(usize, usize), _)| {
-            let habit = &self.steppers[batch].habit;
-            Saved { failed_at, iterations: habit.iterations, peak: habit.peaks[own], arrays: Vec::new() }
+        let mut habits = vec![[0.0; 2]; self.failures.len()];
+        for (&member, &(batch, own)) in &self.places {
+            habits[member] = [self.steppers[batch].habit.iterations as f64, self.steppers[batch].habit.peaks[own]];
+        }
+        self.case.pool(habits.as_flattened_mut());
+        let saved = |([iterations, peak], &failed_at): ([f64; 2], _)| Saved {
+            failed_at,
+            iterations: iterations as usize,
+            peak,
+            arrays: Vec::new(),
         };
-        let idle = || Memory { peaks: vec![0.0; self.places.len()], ..Memory::default() };
+        let idle = || Memory { peaks: vec![0.0; self.failures.len()], ..Memory::default() };
         let checkpoint = Checkpoint {
             time: self.time,
             marked_at: self.marked_at,
             clock: self.clock,
             count: self.steppers[0].count,
             memory: self.controller.as_ref().map_or_else(idle, |controller| controller.memory.clone()),
-            members: self.places.iter().zip(&delivery.failed_at).map(saved).collect(),
+            arrays: self.carried_arrays(),
+            members: habits.into_iter().zip(&delivery.failed_at).map(saved).collect(),
         };
         Ok(ComingCheckpoint(checkpoint, delivery))
     }
@@ -70,18 +80,17 @@ impl Simulation {
 
     /// Takes up a checkpoint of the same case, in a simulation that has not been started.
     pub(crate) fn resume(&mut self, checkpoint: Checkpoint) -> Result<()> {
-        let Checkpoint { time, marked_at, clock, count, memory, members } = checkpoint;
+        let Checkpoint { time, marked_at, clock, count, memory, members, .. } = checkpoint;
         (self.clock, self.time, self.marked_at) = (clock, clock.now(), marked_at);
         self.steppers.iter_mut().try_for_each(|stepper| stepper.set_count(count))?;
         for (member, Saved { failed_at, iterations, peak, arrays }) in members.into_iter().enumerate() {
-            let (batch, own) = self.places[member];
-            let stepper = &mut self.steppers[batch];
-            (stepper.habit.iterations, stepper.habit.peaks[own]) = (iterations, peak);
-            match failed_at {
-                None => stepper.write_carried(own, arrays)?,
-                Some(time) => {
-                    self.retire(member, time, Error::run(format!("it failed in the step from t = {}", number(time))))?
-                }
+            if let Some(&(batch, own)) = self.places.get(&member) {
+                let stepper = &mut self.steppers[batch];
+                (stepper.habit.iterations, stepper.habit.peaks[own]) = (iterations, peak);
+                stepper.write_carried(own, arrays)?;
+            }
+            if let Some(time) = failed_at {
+                self.retire(member, time, Error::run(format!("it failed in the step from t = {}", number(time))))?;
             }
         }
         if let Some(controller) = &mut self.controller {

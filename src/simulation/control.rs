@@ -44,7 +44,8 @@ pub(crate) struct Memory {
 }
 
 /// What an attempt showed of one member.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub(super) struct Demand {
     pub member: usize,
     /// The longest step that would have passed.

@@ -16,6 +16,7 @@ pub(crate) mod step_limit;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Instant;
 
@@ -41,8 +42,8 @@ pub struct Simulation {
     case: Case,
     /// One for each batch.
     pub(crate) steppers: Vec<Stepper>,
-    /// For each member, its batch and its place there.
-    places: Vec<(usize, usize)>,
+    /// For each member that this rank has, its batch and its place there.
+    places: BTreeMap<usize, (usize, usize)>,
     backend: Backend,
     adapter: Option<String>,
     clock: Clock,
@@ -61,7 +62,8 @@ pub struct Simulation {
     pub(crate) failures: Vec<Option<Failure>>,
     /// What spoiled the state of every member. Every later step and reading gives it again.
     failure: Option<Error>,
-    /// Stands for the initial fields that it has read from files.
+    /// They stand for the coefficients and forcings, and for the initial fields, that it has read from files.
+    pub(crate) data_checksum: Option<String>,
     pub(crate) initial_checksum: Option<String>,
     warnings: Vec<String>,
 }
@@ -134,13 +136,13 @@ impl Simulation {
         self.watch()?;
         let (field, place, problem) = (self.scalar_named(name)?, Place::new("set_field"), &self.case.0.problem);
         let (grid, given) = (problem.grid(), parts[0].as_ref().len());
-        if given != grid.points() {
+        if given != grid.own_points() {
             return Err(place.error(format!("a {grid} grid takes {} values, not {given}", grid.points())));
         }
         if parts.len() > field.width() {
             return Err(place.error(format!("`{name}` is real, and these values are complex")));
         }
-        for (member, &(batch, own)) in self.places.iter().enumerate() {
+        for (&member, &(batch, own)) in &self.places {
             let problem = &self.case.form_of(member).0.problem;
             let mut spectra: Vec<_> =
                 parts.iter().map(|values| fourier::analyse(&problem.kept, values.as_ref())).collect();
@@ -152,10 +154,22 @@ impl Simulation {
                 .zip(spectra)
                 .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
         }
+        self.begin_afresh();
+        Ok(())
+    }
+
+    /// Goes back to the initial fields.
+    pub(crate) fn rewind(&mut self) -> Result<()> {
+        self.watch()?;
+        self.time = self.case.0.schedule.start;
+        self.begin_afresh();
+        self.start()
+    }
+
+    fn begin_afresh(&mut self) {
         (self.snapshots, self.is_verified) = (None, false);
         self.clock = Clock { origin: self.time, units: 0, ticks: 0, ..self.clock };
         self.controller.iter_mut().for_each(|controller| controller.memory.peaks.fill(0.0));
-        Ok(())
     }
 
     /// Goes to a state that was reached before.

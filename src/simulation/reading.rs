@@ -29,7 +29,7 @@ impl Simulation {
 
     /// Starts a copy of the state, and of N if `with_rates`. It waits only to learn which members have failed.
     pub(crate) fn send_snapshots(&mut self, with_rates: bool) -> Result<Coming> {
-        if self.places.len() > 1 {
+        if self.failures.len() > 1 {
             self.watch()?;
         }
         let (time, step, marked_at) = (self.time, self.clock.step(), self.marked_at);
@@ -49,7 +49,7 @@ impl Simulation {
 
     /// One for each member that has not failed.
     pub(crate) fn snapshots(&mut self) -> Result<&[Option<Snapshot>]> {
-        self.watch()?;
+        self.watch_before_reading()?;
         let snapshots = match self.snapshots.take() {
             Some(snapshots) => snapshots,
             None => self.send_snapshots(false)?.wait()?,
@@ -57,12 +57,17 @@ impl Simulation {
         Ok(self.snapshots.insert(snapshots))
     }
 
+    /// Once the state is on the host, each rank may read its own members without the others.
+    fn watch_before_reading(&mut self) -> Result<()> {
+        if self.snapshots.is_some() && self.case.is_split_by_member() { Ok(()) } else { self.watch() }
+    }
+
     /// The member of an ensemble with this number, from 0. A case with no ensemble has one member.
     ///
     /// # Errors
     /// If there is no such member.
     pub fn member(&mut self, number: usize) -> Result<Member<'_>> {
-        match self.places.len() {
+        match self.failures.len() {
             members if number < members => Ok(Member { simulation: self, number }),
             members => {
                 Err(Error::input(format!("there is no member {number}: the case has {members}, counted from 0")))
@@ -106,7 +111,7 @@ impl Simulation {
 
 impl Member<'_> {
     fn snapshot(&mut self) -> Result<&Snapshot> {
-        self.simulation.watch()?;
+        self.simulation.watch_before_reading()?;
         self.simulation.failures[self.number].as_ref().map_or(Ok(()), |failure| Err(failure.error.clone()))?;
         self.simulation.snapshots()?[self.number].as_ref().ok_or_else(|| Error::run("the solution blew up"))
     }
@@ -142,12 +147,12 @@ impl Member<'_> {
 
     /// As [`Simulation::diagnostics`].
     pub fn diagnostics(&mut self) -> Result<BTreeMap<String, f64>> {
-        self.simulation.watch()?;
+        self.simulation.watch_before_reading()?;
         let (case, mut values) = (self.simulation.case.form_of(self.number).clone(), BTreeMap::new());
         for (number, diagnostic) in
             case.0.diagnostics.iter().enumerate().filter(|(_, diagnostic)| diagnostic.has_series())
         {
-            let is_worth_it = self.simulation.snapshots.is_none() && self.simulation.places.len() == 1;
+            let is_worth_it = self.simulation.snapshots.is_none() && self.simulation.failures.len() == 1;
             let reduced = if is_worth_it { self.simulation.steppers[0].reduce(number)? } else { None };
             let value =
                 reduced.map_or_else(|| self.snapshot().map(|snapshot| snapshot.reading(diagnostic).value), Ok)?;
@@ -165,6 +170,7 @@ impl Member<'_> {
             for scalar in exact.field.components() {
                 let found = self.values(&scalar)?;
                 let error = found.distance(&Field::new(Vec::new(), parts.by_ref().take(scalar.width()).collect()));
+                let error = case.0.problem.grid().slab.largest(error);
                 worst = largest([worst, error]);
                 errors.insert(scalar.name, error);
             }

@@ -35,10 +35,11 @@ impl Snapshot {
             let is_in_tail = is_in_tail(mode);
             for (sums, field) in sums.iter_mut().zip(fields) {
                 let square: f64 = self.spectra[field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum();
-                sums[usize::from(index > 0)] += square;
+                sums[usize::from(mode != Mode::default())] += square;
                 sums[2] += if is_in_tail { square } else { 0.0 };
             }
         }
+        problem.grid().slab.add_up(sums.as_flattened_mut());
         let floor = NEGLIGIBLE * sums.iter().map(|[mean, waves, _]| mean + waves).fold(0.0, f64::max);
         let (field, [_, waves, tail]) = fields
             .iter()

@@ -41,7 +41,7 @@ pub(super) struct Delivery {
 }
 
 impl Delivery {
-    /// In the `layout` that each member's problem gives. A member that has failed has none.
+    /// In the `layout` that each member's problem gives. A member that has failed has none, nor has one of another rank.
     pub fn wait(self, layout: fn(&Problem) -> Modes) -> Result<Vec<Option<Spectra>>> {
         let mut members = vec![None; self.failed_at.len()];
         for (numbers, parcel) in self.parcels {
@@ -50,7 +50,9 @@ impl Delivery {
             {
                 let problem = &self.case.form_of(member).0.problem;
                 let (stored, wanted) = (problem.stored(), layout(problem));
+                let is_sound = problem.grid().slab.largest(f64::from(arrays.is_none())) == 0.0;
                 members[member] = arrays
+                    .filter(|_| is_sound)
                     .map(|arrays| arrays.into_iter().map(|array| fourier::convert(&stored, &wanted, array)).collect());
             }
         }
@@ -141,9 +143,17 @@ impl Snapshot {
             Measure::Mean(node) if kept.is_nodal() => {
                 single(values(*node).zip(kept.grid.shares()).map(|(value, share)| value * share).sum())
             }
-            Measure::Mean(node) => single(values(*node).sum::<f64>() / kept.grid.points() as f64),
+            Measure::Mean(node) => single(kept.grid.slab.total(values(*node).sum()) / kept.grid.points() as f64),
             Measure::Extreme(operation, node) => {
-                single(values(*node).reduce(|a, b| operation.apply(a, b)).unwrap_or(f64::NAN))
+                let own = values(*node).reduce(|a, b| operation.apply(a, b));
+                single(
+                    kept.grid
+                        .slab
+                        .gather(own.as_slice())
+                        .into_iter()
+                        .reduce(|a, b| operation.apply(a, b))
+                        .unwrap_or(f64::NAN),
+                )
             }
             Measure::Quadratic(own) => {
                 summed(shell_sums(kept, kept.runs(), |run| own.density(run, &run.cut(&self.spectra))))

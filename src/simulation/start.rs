@@ -14,6 +14,7 @@ use crate::case::formula::finite;
 use crate::case::initial::Starting;
 use crate::equation::sampler::Sampler;
 use crate::error::{Error, Result};
+use crate::ranks;
 use crate::text::format::number;
 
 /// At constant power, a band must start with at least this share of what one step puts in.
@@ -21,7 +22,7 @@ const LEAST_IN_BAND: f64 = 1e-3;
 
 impl Case {
     pub(crate) fn blueprints(&self) -> Vec<Blueprint> {
-        Blueprint::batches(self.forms().map(|form| form.0.problem.clone()), self.seeds())
+        Blueprint::batches(self.forms().map(|form| form.0.problem.clone()), self.seeds(), self.own_members())
     }
 
     /// The back end that `options` ask for, if it can take this case.
@@ -33,8 +34,9 @@ impl Case {
     pub(crate) fn host_grids(&self) -> usize {
         let problem = &self.0.problem;
         let copies = 2.max(1 + problem.scheme.program().past().count()) as f64;
-        let share = 2.0 * problem.kept.len() as f64 / problem.grid().points() as f64;
-        let spectra = (copies * share * (self.members() * problem.equation.fields.parts()) as f64).ceil() as usize;
+        let share = 2.0 * problem.kept.len() as f64 / problem.grid().own_points() as f64;
+        let spectra =
+            (copies * share * (self.own_members().len() * problem.equation.fields.parts()) as f64).ceil() as usize;
         4 + spectra.max(2 * problem.equation.fields.parts()) + problem.equation.graph.transformed_nodes()
     }
 
@@ -96,15 +98,15 @@ impl Simulation {
         let clock =
             controller.as_ref().map_or(Clock::new(start, step, step), |controller| controller.clock(case, start, step));
         let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
-        let (mut steppers, mut places) = (selection.open(clock.step())?, vec![(0, 0); case.members()]);
+        let (mut steppers, mut places) = (selection.open(clock.step())?, BTreeMap::new());
         for (batch, stepper) in steppers.iter_mut().enumerate() {
             add_new(&mut warnings, stepper.device.warnings());
-            stepper.blueprint.members().enumerate().for_each(|(own, member)| places[member] = (batch, own));
+            places.extend(stepper.blueprint.members().enumerate().map(|(own, member)| (member, (batch, own))));
         }
         Ok(Self {
             case: case.clone(),
             steppers,
-            failures: vec![None; places.len()],
+            failures: vec![None; case.members()],
             places,
             backend,
             adapter,
@@ -119,6 +121,7 @@ impl Simulation {
             snapshots: None,
             last_watched: Instant::now(),
             failure: None,
+            data_checksum: case.data_checksum(),
             initial_checksum: None,
             warnings,
         })
@@ -126,8 +129,8 @@ impl Simulation {
 
     /// Gives each member its initial fields.
     pub(crate) fn start(&mut self) -> Result<()> {
-        let mut starting = Starting { members: self.places.len(), seeds: self.case.seeds(), arrays: BTreeMap::new() };
-        for (member, &(batch, own)) in self.places.iter().enumerate() {
+        let mut starting = Starting { members: self.case.members(), seeds: self.case.seeds(), arrays: BTreeMap::new() };
+        for (&member, &(batch, own)) in &self.places {
             let (form, mut warnings) = (&self.case.form_of(member).0, Vec::new());
             let spectra = form.initial.spectra(&form.problem, member, &mut starting, &mut warnings);
             let spectra = spectra.map_err(|error| self.case.blame(member, error))?;
@@ -155,7 +158,9 @@ impl Simulation {
                 .enumerate()
                 .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
         }
-        self.initial_checksum = starting.checksum();
+        self.initial_checksum = starting.checksum(self.case.0.problem.grid());
+        let everyones = ranks::gather_texts(self.warnings.clone());
+        everyones.into_iter().for_each(|warning| add_new(&mut self.warnings, vec![warning]));
         Ok(())
     }
 }

@@ -46,7 +46,7 @@ fn extremes(problem: &Problem) -> BTreeMap<(usize, i64), Complex64> {
                 .flat_map(|index| eigenvalues(group.size(), entries.iter().map(|entry| entry[index])))
                 .collect(),
         };
-        for value in problem.kept.runs().flat_map(over) {
+        for value in problem.kept.whole().runs().flat_map(over) {
             let value = Complex64::new(value.re.min(0.0), value.im.abs());
             let (sector, size) = ((value.re.abs().atan2(value.im) / FRAC_PI_2 * SECTORS as f64).ceil(), value.norm());
             if size.is_normal() {
@@ -92,7 +92,7 @@ pub(super) fn band_damping(problem: &Problem) -> f64 {
         let rates = problem.kept.runs_of(stirring.band.iter().map(|own| own.mode)).flat_map(|run| symbol.over(&run));
         fastest = rates.map(|rate| -rate.re).filter(|&rate| rate > 0.0).fold(fastest, f64::max);
     }
-    fastest
+    problem.grid().slab.largest(fastest)
 }
 
 /// A step to try after a blow-up.
@@ -105,7 +105,8 @@ pub(super) fn smaller_step(problem: &Problem) -> f64 {
 pub(super) fn indefinite(problem: &Problem) -> Option<String> {
     let equation = Some(&problem.equation).filter(|own| problem.scheme.lags_velocity() && own.discrete.is_none())?;
     let diagonal = equation.damping.iter().enumerate().map(|(part, sum)| sum.symbol_of(Atom::Field(part)));
-    let rates = diagonal.flat_map(|symbol| problem.kept.runs().flat_map(move |run| symbol.over(&run)));
+    let kept = problem.kept.whole();
+    let rates = diagonal.flat_map(|symbol| kept.runs().flat_map(move |run| symbol.over(&run)));
     let [growth, size] = rates.fold([0f64; 2], |[growth, size], rate| [growth.max(rate.re), size.max(rate.re.abs())]);
     (growth > ROUNDING * size).then(|| format!("{}: {}", equation.place, definite::warning(-growth)))
 }

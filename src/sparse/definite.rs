@@ -6,6 +6,7 @@ use super::SparseMatrix;
 use super::lu::Resolvent;
 
 const DIRECTIONS: usize = 40;
+const SWEEPS: usize = 10_000;
 /// The step of the scheme that makes them, in units of one over the norm of A.
 const STIFFNESS: f64 = 1e3;
 /// A quotient this far below the norm of A is rounding.
@@ -13,8 +14,8 @@ const ROUNDING: f64 = 1e-10;
 
 /// A negative vᵀ(A − C)v/vᵀv, if one is found. `linear` is −A, and each entry of v counts by its share.
 ///
-/// Only the modes on which C outweighs A grow under (1 + kA)⁻¹(1 + kC), so its powers find them. The quotient is
-/// that of a real vector, so there is no false alarm, whether or not the matrices are symmetric.
+/// Only the modes on which C outweighs A grow under (1 + kA)⁻¹(1 + kC), so its powers find them. The quotient is an
+/// eigenvalue within their span. The symmetric part alone would raise false alarms at walls whose stencils are lopsided.
 pub(crate) fn negative_quotient(
     linear: &SparseMatrix,
     shares: &[f64],
@@ -44,9 +45,9 @@ pub(crate) fn negative_quotient(
         directions.push(own);
     }
     let form = DMatrix::from_fn(images.len(), images.len(), |row, column| dot(&directions[row], &images[column]));
-    let symmetric = Some((&form + form.transpose()) / 2.0)
-        .filter(|form| !form.is_empty() && form.iter().all(|entry| entry.is_finite()))?;
-    let largest = symmetric.symmetric_eigenvalues().max();
+    let finite = Some(form.clone()).filter(|form| !form.is_empty() && form.iter().all(|entry| entry.is_finite()))?;
+    let largest =
+        finite.try_schur(f64::EPSILON, SWEEPS)?.complex_eigenvalues().iter().map(|value| value.re).fold(0.0, f64::max);
     (largest > ROUNDING * norm.max(form.amax())).then_some(-largest)
 }
 

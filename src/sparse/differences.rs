@@ -81,7 +81,15 @@ impl Axis {
         factors[reach] -= factors.iter().sum::<f64>();
         let scale = self.spacing().powi(-(order as i32));
         let central = SparseMatrix::build([size; 2], 0.0, |row, sum| {
-            if (self.ghosts()..size - self.ghosts()).contains(&row) {
+            // Reaching a ghost of the fifth degree, the first derivative would let undamped waves grow.
+            let beside =
+                [0, 1].into_iter().find(|&side| order == 1 && self.ghosts() > 1 && row == self.within(side, 1));
+            if let Some(side) = beside {
+                let factors = stencil(&counted(self.size.min(2 * reach + 1)), 1.0, 1);
+                (0..)
+                    .zip(factors)
+                    .for_each(|(node, factor)| sum.add(self.within(side, node), [scale, -scale][side] * factor));
+            } else if (self.ghosts()..size - self.ghosts()).contains(&row) {
                 factors
                     .iter()
                     .enumerate()

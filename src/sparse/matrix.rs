@@ -236,7 +236,8 @@ impl SparseMatrix {
             }
             let stretches = other.stretches();
             return Self::build(shape, threshold, |row, sum| {
-                self.row(row).for_each(|(inner, scale)| add_stretches(sum, scale, &stretches[inner], SKIPPED * threshold))
+                self.row(row)
+                    .for_each(|(inner, scale)| add_stretches(sum, scale, &stretches[inner], SKIPPED * threshold))
             });
         }
         // faer stores by columns, so these are the transposes.

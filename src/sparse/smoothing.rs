@@ -1,7 +1,7 @@
-//! Smoothing on a grid with walls, whose own points it leaves as they are.
+//! Smoothing on a grid with walls. It leaves the values on a Dirichlet wall as they are, and the slope at a Neumann one.
 
 use super::SparseMatrix;
-use crate::grid::{Axis, Grid};
+use crate::grid::{Axis, Grid, Wall};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Smoothing {
@@ -11,58 +11,69 @@ pub(crate) enum Smoothing {
     Coarsen(usize),
 }
 
-/// Each doubles the digits of an inverse, from about a third of one.
-const NEWTON_STEPS: usize = 7;
+/// Each doubles the digits of an inverse, from about a tenth of one.
+const NEWTON_STEPS: usize = 9;
 const NEGLIGIBLE: f64 = 1e-17;
 
+fn wall_at(axis: &Axis, point: usize) -> Option<Wall> {
+    axis.wall([0, axis.size - 1].iter().position(|&end| end == point)?)
+}
+
+fn projection(axis: &Axis, factor: usize) -> SparseMatrix {
+    let (size, coarse) = (axis.size, axis.size.div_ceil(factor));
+    let hats = SparseMatrix::build([size, coarse], 0.0, |row, sum| {
+        let share = (row % factor) as f64 / factor as f64;
+        sum.add(row / factor, 1.0 - share);
+        sum.add((row / factor + 1) % coarse, share);
+    });
+    let injection = SparseMatrix::build([coarse, size], 0.0, |row, sum| sum.add(row * factor, 1.0));
+    let free: Vec<f64> =
+        (0..coarse).map(|node| f64::from(wall_at(axis, node * factor) != Some(Wall::Dirichlet))).collect();
+    let shares: Vec<f64> = (0..size).map(|point| wall_at(axis, point).map_or(1.0, |_| 0.5)).collect();
+    let inner = hats.times(&SparseMatrix::diagonal(&free), 0.0);
+    let weighed = inner.scaled_by_row(&shares).transposed();
+    let mass = weighed.times(&inner, 0.0);
+    let mut inverse = SparseMatrix::diagonal(&free).scaled_by_row(&[1.0 / mass.norm().max(1.0)]);
+    for _ in 0..NEWTON_STEPS {
+        let twice = SparseMatrix::sum(&[(-1.0, &mass.times(&inverse, NEGLIGIBLE))], 2.0, 0.0);
+        inverse = inverse.times(&twice, NEGLIGIBLE / factor as f64);
+    }
+    // The values at the coarse points, corrected by the projection of what they leave.
+    let through = hats.times(&injection, 0.0);
+    let left = weighed.times(&SparseMatrix::sum(&[(-1.0, &through)], 1.0, 0.0), 0.0);
+    SparseMatrix::sum(&[(1.0, &through), (1.0, &inner.times(&inverse.times(&left, NEGLIGIBLE), NEGLIGIBLE))], 0.0, 0.0)
+}
+
 impl Smoothing {
+    /// From the extended points to the axis's own.
     fn along(self, axis: &Axis) -> SparseMatrix {
-        let (size, is_end) = (axis.size, |at: usize| axis.walls.is_some() && (at == 0 || at == axis.size - 1));
-        let Self::Coarsen(factor) = self else {
-            return SparseMatrix::build([size; 2], 0.0, |row, sum| match is_end(row) {
-                true => sum.add(row, 1.0),
-                false => [(size - 1, 0.25), (0, 0.5), (1, 0.25)]
+        let (size, ghosts) = (axis.extended(), axis.ghosts());
+        match self {
+            Self::Coarsen(factor) => projection(axis, factor).times(&axis.embedding().transposed(), 0.0),
+            Self::Average => SparseMatrix::build([axis.size, size], 0.0, |row, sum| match wall_at(axis, row) {
+                Some(Wall::Dirichlet) => sum.add(row + ghosts, 1.0),
+                _ => [(size - 1, 0.25), (0, 0.5), (1, 0.25)]
                     .into_iter()
-                    .for_each(|(offset, weight)| sum.add((row + offset) % size, weight)),
-            });
-        };
-        let coarse = size.div_ceil(factor);
-        let hats = SparseMatrix::build([size, coarse], 0.0, |row, sum| {
-            let share = (row % factor) as f64 / factor as f64;
-            sum.add(row / factor, 1.0 - share);
-            sum.add((row / factor + 1) % coarse, share);
-        });
-        let injection = SparseMatrix::build([coarse, size], 0.0, |row, sum| sum.add(row * factor, 1.0));
-        let free: Vec<f64> = (0..coarse).map(|node| f64::from(!is_end(node * factor))).collect();
-        let inner = hats.times(&SparseMatrix::diagonal(&free), 0.0);
-        let mass = inner.transposed().times(&inner, 0.0);
-        let mut inverse = SparseMatrix::sum(&[(1.0 / mass.norm().max(1.0), &SparseMatrix::diagonal(&free))], 0.0, 0.0);
-        for _ in 0..NEWTON_STEPS {
-            let twice = SparseMatrix::sum(&[(-1.0, &mass.times(&inverse, NEGLIGIBLE))], 2.0, 0.0);
-            inverse = inverse.times(&twice, NEGLIGIBLE / factor as f64);
+                    .for_each(|(by, weight)| sum.add((row + ghosts + by) % size, weight)),
+            }),
         }
-        // The values at the coarse points, corrected by the projection of what they leave.
-        let through = hats.times(&injection, 0.0);
-        let left = inner.transposed().times(&SparseMatrix::sum(&[(-1.0, &through)], 1.0, 0.0), 0.0);
-        SparseMatrix::sum(
-            &[(1.0, &through), (1.0, &inner.times(&inverse.times(&left, NEGLIGIBLE), NEGLIGIBLE))],
-            0.0,
-            0.0,
-        )
     }
 
-    /// The result is that of these matrices in turn, plus that of the one that keeps the walls' points.
-    pub fn matrices(self, grid: &Grid) -> (Vec<SparseMatrix>, SparseMatrix) {
-        let on_walls: Vec<f64> =
-            (0..grid.points()).map(|point| f64::from(grid.walls_at(point).next().is_some())).collect();
-        let walls = SparseMatrix::diagonal(&on_walls);
-        let passes = grid.axes.iter().enumerate().map(|(index, axis)| self.along(axis).along(index, &grid.shape()));
-        (passes.chain([SparseMatrix::sum(&[(-1.0, &walls)], 1.0, 0.0)]).collect(), walls)
+    /// In turn they take values on the extended grid to the smoothed ones, which hold but on Dirichlet walls.
+    pub fn passes(self, grid: &Grid) -> impl Iterator<Item = SparseMatrix> {
+        let mut shape: Vec<usize> = grid.axes.iter().map(Axis::extended).collect();
+        grid.axes.iter().enumerate().map(move |(index, axis)| {
+            shape[index] = axis.size;
+            self.along(axis).along(index, &shape)
+        })
     }
 
     pub fn apply(self, grid: &Grid, values: &[f64]) -> Vec<f64> {
-        let (passes, walls) = self.matrices(grid);
-        let inside = passes.iter().fold(values.to_vec(), |values, pass| pass.apply(&values));
-        inside.iter().zip(walls.apply(values)).map(|(inside, on_wall)| inside + on_wall).collect()
+        let smoothed = self
+            .passes(grid)
+            .fold(grid.on_each_axis(Axis::extrapolation).apply(values), |values, pass| pass.apply(&values));
+        (0..values.len())
+            .map(|point| if grid.holder(point).is_some() { values[point] } else { smoothed[point] })
+            .collect()
     }
 }

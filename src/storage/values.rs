@@ -1,5 +1,7 @@
 //! Reads the numbers of a dataset as f64, whatever their type.
 
+use std::ops::Range;
+
 use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, H5Type, Hyperslab, SliceOrIndex};
 use ndarray::IxDyn;
@@ -26,6 +28,19 @@ pub(crate) fn read(dataset: &Dataset, leading: &[usize], cut: Option<Cut>) -> hd
     for (axis, index) in picked {
         *selection.get_mut(axis).ok_or("a dataset has too few axes")? = index.into();
     }
+    read_within(dataset, selection)
+}
+
+/// The same, on these `planes` of the axis after the `leading` ones.
+pub(crate) fn read_planes(dataset: &Dataset, leading: &[usize], planes: Range<usize>) -> hdf5::Result<Vec<Vec<f64>>> {
+    if planes.is_empty() {
+        return Ok(vec![Vec::new(); 1 + usize::from(is_complex(dataset))]);
+    }
+    let picked = leading.iter().map(|&index| index.into()).chain([planes.into()]);
+    read_within(dataset, picked.chain(std::iter::repeat(SliceOrIndex::from(..))).take(dataset.ndim()).collect())
+}
+
+pub(crate) fn read_within(dataset: &Dataset, selection: Vec<SliceOrIndex>) -> hdf5::Result<Vec<Vec<f64>>> {
     if !is_complex(dataset) {
         return Ok(vec![selected(dataset, selection)?]);
     }

@@ -215,3 +215,41 @@ fn a_case_whose_c_outweighs_its_a_gets_a_warning() {
         );
     }
 }
+
+/// The skew form would add half of the divergence times u.
+#[test]
+fn a_divergence_in_a_jump_at_a_late_time_or_beside_a_pole_is_seen() {
+    let case = Case::builder()
+        .size(&[20])
+        .length(&[1.0])
+        .set("domain.boundary", "dirichlet")
+        .set("boundary.u", "1")
+        .initial("u", "1");
+    for velocity in ["2 + sign(x - 0.51)", "1 + max(t - 0.7, 0)*sin(x)", "0.1/x"] {
+        let case = case.clone().system(&format!("dt(u) = lap(u) - advect([{velocity}], u)")).exact("u", "1");
+        let mut simulation = run(case.scheme("local-implicit").step(0.1).end(1.0), Cpu);
+        assert!(
+            simulation.warnings().len() == 1 && simulation.warnings()[0].contains("kept as typed"),
+            "{:?}",
+            simulation.warnings()
+        );
+        assert_below(simulation.errors().unwrap()["u"], 1e-13, velocity);
+    }
+}
+
+#[test]
+fn smoothing_lets_nothing_through_a_neumann_wall_and_sound_cases_get_no_warning() {
+    let case = Case::builder().size(&[32]).length(&[1.0]).set("domain.boundary", "neumann").initial("u", "cos(2*pi*x)");
+    let case = case.scheme("local-implicit").step(0.01).end(1.0).set("diagnostics.heat", "mean(u)");
+    for terms in ["explicit(lap(average(average(u))))", "explicit(coarsen(lap(coarsen(u, 4)), 4))/2"] {
+        let mut simulation = run(case.clone().system(&format!("dt(u) = 1.001*lap(u) - {terms}")), Cpu);
+        assert_below(simulation.diagnostics().unwrap()["heat"].abs(), 1e-13, terms);
+        assert_eq!(simulation.warnings(), [""; 0]);
+    }
+    for (terms, order) in [("lap(u)/100 - advect([1], u)", "2"), ("lap(u)", "4")] {
+        assert_eq!(
+            start(case.clone().system(&format!("dt(u) = {terms}")).set("operator.order", order), Cpu).warnings(),
+            [""; 0]
+        );
+    }
+}

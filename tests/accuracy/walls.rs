@@ -213,3 +213,33 @@ fn step_control_and_ensembles_work_between_walls() {
     let alone = values(&mut run(case.parameter("c", 5.0).set("initial.u.seed", "4"), Cpu), "u");
     assert_eq!(relative_difference(together.member(3).unwrap().field("u").unwrap().values(), &alone), 0.0);
 }
+
+#[test]
+fn a_function_need_not_be_defined_beyond_a_wall() {
+    let case = Case::builder().size(&[32]).length(&[1.0]).initial("u", "sin(pi*x)").scheme("rk3").step(1e-4).end(0.01);
+    for (terms, boundary) in [("lap(u) - dx(sqrt(x + t)*u)", "neumann"), ("lap(abs(u)*0.001 + u^1.5)", "dirichlet")] {
+        let case = case.clone().system(&format!("dt(u) = {terms}")).set("domain.boundary", boundary);
+        let [second, fourth] =
+            ["2", "4"].map(|order| values(&mut run(case.clone().set("operator.order", order), Cpu), "u"));
+        assert_below(relative_difference(&second, &fourth), 1e-2, terms);
+    }
+}
+
+#[test]
+fn advection_and_waves_stay_bounded_at_either_order() {
+    let case = Case::builder()
+        .size(&[32])
+        .length(&[1.0])
+        .scheme("etdrk4")
+        .step(0.02)
+        .end(100.0)
+        .set("domain.boundary", "dirichlet");
+    let carried = case.clone().system("dt(u) = -dx(u)\ns = sin(2*(x - t))\nsx = 2*cos(2*(x - t))");
+    let waves = case.clone().system("dt(u) = -dx(h)\ndt(h) = -dx(u)").initial("u", "sin(pi*x)^4").initial("h", "0");
+    for order in ["2", "4"] {
+        assert_below(error(walled(carried.clone(), &[KINDS[2]]).set("operator.order", order), Cpu), 1e-2, order);
+        for case in [waves.clone(), case.clone().system("dt(u) = 1e-4*lap(u) - dx(u)").initial("u", "sin(pi*x)")] {
+            assert_below(crate::largest(values(&mut run(case.set("operator.order", order), Cpu), "u")), 3.0, order);
+        }
+    }
+}

@@ -9,6 +9,8 @@ mod fields;
 mod files;
 mod own_fields;
 mod pictures;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod refused_runs;
 mod restart;
 mod sparse;
@@ -109,8 +111,13 @@ impl Folder {
     fn contents(&self, name: &str) -> BTreeMap<String, Vec<u64>> {
         self.with_file(name, |file| {
             let groups = file.groups().unwrap().into_iter().chain([file.as_group().unwrap()]);
-            let bits =
-                |own: hdf5::Dataset| (own.name(), own.read_raw().unwrap().into_iter().map(f64::to_bits).collect());
+            let bits = |own: hdf5::Dataset| {
+                let pairs = || {
+                    own.read_raw::<duhamel::Complex64>()
+                        .map(|values| values.iter().flat_map(|z| [z.re, z.im]).collect())
+                };
+                (own.name(), own.read_raw().or_else(|_| pairs()).unwrap().into_iter().map(f64::to_bits).collect())
+            };
             groups.flat_map(|group| group.datasets().unwrap()).map(bits).collect()
         })
     }

@@ -60,3 +60,18 @@ fn each_is_refused_with_its_cause_and_its_place_and_nothing_is_written() {
         .says(2, &["an ensemble of 60000", "memory"]);
     assert_eq!(folder.names(), ["case.toml"]);
 }
+
+#[cfg(not(feature = "mpi"))]
+#[test]
+fn a_build_without_mpi_refuses_to_be_one_of_several_ranks() {
+    let folder = Folder::new();
+    let launched = |count: &str, rank: &str| {
+        crate::Outcome::of(
+            folder.command("run case.toml").env("OMPI_COMM_WORLD_SIZE", count).env("OMPI_COMM_WORLD_RANK", rank),
+        )
+    };
+    launched("4", "0").says(2, &["launched as 4 ranks", "--features mpi"]);
+    assert_eq!(launched("4", "3").says(2, &[]).err, "");
+    assert_eq!(folder.names(), ["case.toml"]);
+    launched("1", "0").succeeds();
+}

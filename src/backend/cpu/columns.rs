@@ -32,6 +32,9 @@ pub(super) struct Columns<L: Lanes> {
     pub along_y: Option<Axis<L>>,
     /// The highest mode along x and along y.
     highest: [usize; 2],
+    /// The lines along x in a unit of a 3D grid, or in all of a 2D one that this rank has.
+    lines: usize,
+    has_mean: bool,
 }
 
 impl<L: Lanes> Columns<L> {
@@ -43,16 +46,13 @@ impl<L: Lanes> Columns<L> {
             along_x: Axis::new(lanes, axes[0].size),
             along_y: (axes.len() == 3).then(|| Axis::new(lanes, axes[1].size)),
             highest: [highest[0], highest[1]],
+            lines: if axes.len() == 3 { 2 * highest[1] + 1 } else { layout.modes.columns() },
+            has_mean: layout.modes.has_mean(),
         }
     }
 
-    /// The lines along x in a unit of a 3D grid, or in a whole 2D one.
-    fn lines(&self) -> usize {
-        1 + self.highest[1] * if self.along_y.is_some() { 2 } else { 1 }
-    }
-
     pub fn blocks_a_unit(&self) -> usize {
-        if self.along_y.is_some() { self.lines().div_ceil(L::COUNT) } else { 1 }
+        if self.along_y.is_some() { self.lines.div_ceil(L::COUNT) } else { 1 }
     }
 
     /// The tiles of work space that a batch has in each unit.
@@ -62,7 +62,7 @@ impl<L: Lanes> Columns<L> {
 
     pub fn shares(&self, modes: usize) -> impl Iterator<Item = Share> {
         let vectors = 2 * self.highest[0] + 1;
-        let (plane, block) = (self.lines() * vectors, L::COUNT * vectors);
+        let (plane, block) = (self.lines * vectors, L::COUNT * vectors);
         let in_plane = move |start: usize| {
             (start..start + plane).step_by(block).map(move |first| first..(first + block).min(start + plane))
         };
@@ -99,7 +99,7 @@ impl<L: Lanes> Columns<L> {
         let in_plane = |batch: usize, slot: usize, mode: usize| {
             mode / L::COUNT * room + batch * sheet.tile + slot * sheet.piece + mode % L::COUNT * 2
         };
-        let (kept, gap) = (self.lines(), self.highest[1] + 1..size - self.highest[1]);
+        let (kept, gap) = (self.lines, self.highest[1] + 1..size - self.highest[1]);
         let position = |mode: usize| if mode < gap.start { mode } else { mode + gap.len() };
         let expect_next = |batch: &[Pair<L>], slot: usize, slots: usize, aside: &mut Aside<L>| {
             let first = if slot + 1 < slots { (slot + 1) * sheet.piece } else { batch_len };
@@ -184,7 +184,7 @@ impl<L: Lanes> Columns<L> {
         for (slot, line) in lines.chunks_mut(pitch).take(turn.products).enumerate() {
             self.sheet.read(self.lanes, &mut line[..positions], slot, sheet);
             self.along_x.transform::<true>(&mut line[..size], aside);
-            if block.share.modes.start == 0 {
+            if block.share.modes.start == 0 && self.has_mean {
                 make_mean_real::<L>(&mut line[0]);
             }
         }

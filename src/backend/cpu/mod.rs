@@ -13,6 +13,7 @@ mod line;
 mod member;
 mod plane;
 mod products;
+mod relay;
 mod rows;
 mod sheet;
 mod vectors;
@@ -37,12 +38,12 @@ const PADDING: usize = 5;
 /// The most threads that one member can use.
 fn threads_within(layout: &Layout) -> usize {
     let grid = &layout.modes.grid;
-    if grid.rows() == 1 { 1 } else { (grid.points() / POINTS_PER_THREAD).max(1) }
+    if grid.rows() == 1 { 1 } else { (grid.own_points() / POINTS_PER_THREAD).max(1) }
 }
 
 /// The threads that will work on this layout, of the `allowed` number.
 pub(super) fn threads(layout: &Layout, allowed: usize) -> usize {
-    let worth_having = layout.modes.grid.points().saturating_mul(layout.members()) / POINTS_PER_THREAD;
+    let worth_having = layout.modes.grid.own_points().saturating_mul(layout.members()) / POINTS_PER_THREAD;
     worth_having.min(threads_within(layout).saturating_mul(layout.members())).clamp(1, allowed)
 }
 
@@ -52,12 +53,12 @@ pub(super) fn bytes(layout: &Layout, threads: usize, vectors: Vectors) -> f64 {
     let padded = |count: usize, multiple: usize| count.next_multiple_of(multiple) as f64;
     let (slots, row) = (layout.slots().max(1) as f64, modes.grid.row_size() as f64);
     let (spectrum, work, scratch) = match (&modes.grid.shape()[..], &modes.highest[..]) {
-        (&[nx, _], &[hx, hy]) => {
-            let (along_x, columns) = (padded(nx, 2 * lanes), padded(hy + 1, lanes));
+        (&[nx, _], &[hx, _]) => {
+            let (along_x, columns) = (padded(nx, 2 * lanes), padded(modes.columns(), lanes));
             ((2 * hx + 1) as f64 * columns, along_x * columns, (along_x + 2.0 * row) * lanes as f64)
         }
-        (&[nx, ny, _], &[hx, hy, hz]) => {
-            let (along_x, columns, planes) = (padded(nx, 2 * lanes), padded(2 * hy + 1, lanes), (hz + 1) as f64);
+        (&[nx, ny, _], &[hx, hy, _]) => {
+            let (along_x, columns, planes) = (padded(nx, 2 * lanes), padded(2 * hy + 1, lanes), modes.columns() as f64);
             let lines = (along_x + 2.0 * (ny as f64 + row)) * lanes as f64;
             ((2 * hx + 1) as f64 * columns * planes, along_x * padded(ny, lanes) * planes, along_x * columns + lines)
         }
@@ -68,7 +69,8 @@ pub(super) fn bytes(layout: &Layout, threads: usize, vectors: Vectors) -> f64 {
     let stored = |&Extent(sizes): &Extent| {
         (sizes.iter().product::<usize>() / sizes[along_x]) as f64 * padded(sizes[along_x], 2 * lanes)
     };
-    let coefficients: f64 = layout.stages.iter().flat_map(|stage| &stage.coefficients).map(stored).sum();
+    let coefficients: f64 = layout.stages.iter().flat_map(|stage| &stage.coefficients).map(stored).sum::<f64>()
+        / modes.grid.slab.count as f64;
     let threads = if threads_within(layout) > 1 { threads } else { 1 };
     (per_mode as f64 * spectrum + coefficients + 2.0 * slots * (work + threads as f64 * scratch))
         * (layout.precision.bytes() * layout.members()) as f64

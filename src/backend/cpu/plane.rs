@@ -8,12 +8,15 @@ use super::band::{self, Band};
 use super::block::{Block, Share};
 use super::columns::{ColumnScratch, Columns, Turn};
 use super::lanes::{Lanes, Pair, zero};
+use super::relay::Relay;
 use super::rows::{Coefficient, RowScratch, RowStage, Rows};
 use crate::backend::device::{Extent, Layout, Pass, larger};
 
 pub(super) struct Plane<L: Lanes> {
     columns: Columns<L>,
     rows: Rows<L>,
+    /// If other ranks have some of the grid.
+    relay: Option<Relay<L>>,
     /// One part for each unit of the column sweep.
     work: Vec<Pair<L>>,
     /// The room for a list of its tiles, kept so that a step allocates nothing.
@@ -39,14 +42,17 @@ impl<L: Lanes> Plane<L> {
         pool: Option<Arc<rayon::ThreadPool>>,
     ) -> (Self, Vec<Share>) {
         let columns = Columns::new(lanes, layout);
+        let (slab, tiles) = (layout.modes.grid.slab, columns.sheet.batches * columns.tiles_a_batch());
+        let together = if columns.along_y.is_some() { 1 } else { L::COUNT };
+        let relay = Relay::new(slab, columns.sheet, tiles, layout.modes.all_columns(), together);
         let (rows, shares): (_, Vec<Share>) =
-            (Rows::new(lanes, layout, &columns), columns.shares(layout.modes.len()).collect());
+            (Rows::new(lanes, layout, &columns, &relay), columns.shares(layout.modes.len()).collect());
         let threads = pool.as_ref().map_or(1, |pool| pool.current_num_threads());
         let scratch =
             (0..threads).map(|_| Mutex::new((columns.scratch(layout.transforms()[1]), rows.scratch(stages)))).collect();
-        let room = shares.len() / columns.blocks_a_unit()
-            * columns.sheet.room(columns.sheet.batches * columns.tiles_a_batch());
-        (Self { columns, rows, work: vec![zero(); room], tiles: Vec::new(), scratch, pool }, shares)
+        let room = shares.len() / columns.blocks_a_unit() * columns.sheet.room(tiles);
+        let relay = (!slab.is_whole()).then_some(relay);
+        (Self { columns, rows, relay, work: vec![zero(); room], tiles: Vec::new(), scratch, pool }, shares)
     }
 
     pub fn coefficient(&self, extent: Extent, values: &[f64]) -> Coefficient<Pair<L>> {
@@ -55,7 +61,7 @@ impl<L: Lanes> Plane<L> {
 
     /// Gives the largest value of a gauge.
     pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
-        let Self { columns, rows, work, tiles: spare, scratch, pool } = self;
+        let Self { columns, rows, relay, work, tiles: spare, scratch, pool } = self;
         let (threaded, sheet, per_unit) = (pool.is_some(), columns.sheet, columns.blocks_a_unit());
         let (units, tile_count) = (blocks.len() / per_unit, sheet.batches * columns.tiles_a_batch());
         let mut sweeps = || {
@@ -83,6 +89,22 @@ impl<L: Lanes> Plane<L> {
                 }
                 passes.get(index).into_iter().for_each(|pass| band::stir(blocks, bands, &pass.stirs));
                 let Some(transform) = beginning else { continue };
+                let stage = &stages[transform.stage];
+                let sweep = |first: usize, tiles: &mut [&mut [Pair<L>]]| {
+                    let unit = |(number, tiles): (usize, &mut [&mut [Pair<L>]])| {
+                        rows.sweep(stage, transform, first + number, tiles, &mut own(scratch).1)
+                    };
+                    if threaded {
+                        tiles.par_chunks_mut(rows.lookup.listed).enumerate().with_max_len(1).for_each(unit);
+                    } else {
+                        tiles.chunks_mut(rows.lookup.listed).enumerate().for_each(unit);
+                    }
+                };
+                if let Some(relay) = relay {
+                    let slots = [stage.program.inputs, stage.program.products];
+                    (0..relay.rounds()).for_each(|round| relay.round(round, slots, work, sweep));
+                    continue;
+                }
                 let mut tiles = emptied(std::mem::take(spare));
                 tiles.resize_with(tile_count * units, Default::default);
                 for (unit, part) in work.chunks_mut(sheet.room(tile_count)).enumerate() {
@@ -92,14 +114,7 @@ impl<L: Lanes> Plane<L> {
                         .zip(part.chunks_exact_mut(sheet.tile))
                         .for_each(|(listed, tile)| *listed = tile);
                 }
-                let unit = |(number, tiles): (usize, &mut [&mut [Pair<L>]])| {
-                    rows.sweep(&stages[transform.stage], transform, number, tiles, &mut own(scratch).1)
-                };
-                if threaded {
-                    tiles.par_chunks_mut(units).enumerate().with_max_len(1).for_each(unit);
-                } else {
-                    tiles.chunks_mut(units).enumerate().for_each(unit);
-                }
+                sweep(0, &mut tiles);
                 *spare = emptied(tiles);
             }
         };

@@ -2,15 +2,19 @@
 //!
 //! Each lane takes two real rows, as the real and the imaginary part of one complex transform.
 
+use std::ops::Range;
+
 use super::PADDING;
 use super::ahead::Ahead;
 use super::axis::{Aside, Axis, Slots};
 use super::columns::Columns;
 use super::lanes::{Lanes, Pair, zero};
 use super::products::Program;
+use super::relay::Relay;
 use super::sheet::Sheet;
 use crate::backend::device::{Extent, Layout, Transform, larger};
 use crate::precision::Real;
+use crate::ranks::slab::Slab;
 
 /// Indexed [batch][position along y][position along the row], with one entry where it does not vary.
 pub(super) struct Coefficient<P> {
@@ -30,21 +34,43 @@ pub(super) struct RowScratch<L: Lanes> {
     pub speed: f64,
 }
 
+/// Where a mode of the rows is in a tile's list: in which entry, how far after its first, and how far apart its slots are.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    pub tile: usize,
+    pub offset: usize,
+    pub piece: usize,
+}
+
+/// Each mode's place, and the entries in a list.
+pub(super) struct Lookup {
+    pub inputs: Vec<Place>,
+    pub products: Vec<Place>,
+    pub listed: usize,
+    /// The first so many are in this rank's work space.
+    pub own: usize,
+}
+
 /// A unit of work is the same tile of every unit of the column sweep.
 pub(super) struct Rows<L: Lanes> {
     lanes: L,
     sheet: Sheet,
     along: Axis<L>,
-    columns: usize,
+    pub lookup: Lookup,
+    slab: Slab,
+    /// The batches that this rank has tiles of.
+    batches: Range<usize>,
     /// The points along y, if the grid is 3D.
     middle: Option<usize>,
 }
 
 impl<L: Lanes> Rows<L> {
-    pub fn new(lanes: L, layout: &Layout, columns: &Columns<L>) -> Self {
+    pub fn new(lanes: L, layout: &Layout, columns: &Columns<L>, relay: &Relay<L>) -> Self {
         let (along, middle) =
             (Axis::new(lanes, layout.modes.grid.row_size()), columns.along_y.as_ref().map(|axis| axis.size));
-        Self { lanes, sheet: columns.sheet, along, columns: layout.modes.columns(), middle }
+        let (tiles, slab) = (relay.own_tiles(), layout.modes.grid.slab);
+        let batches = tiles.start / columns.tiles_a_batch()..tiles.end.div_ceil(columns.tiles_a_batch());
+        Self { lanes, sheet: columns.sheet, along, lookup: relay.lookup(), slab, batches, middle }
     }
 
     fn pitch(&self) -> usize {
@@ -66,6 +92,12 @@ impl<L: Lanes> Rows<L> {
             points(Some(&self.along), size_z),
         );
         along_x.resize(along_x.len().next_multiple_of(self.sheet.piece), along_x[0]);
+        let fetched = (size_x > 1 && !self.slab.is_whole()).then(|| {
+            let wanted = along_x[self.batches.start * self.sheet.piece..self.batches.end * self.sheet.piece].to_vec();
+            along_x = (0..wanted.len()).collect();
+            self.slab.fetch(values, [size_x, size_y * size_z], &wanted)
+        });
+        let values = fetched.as_deref().unwrap_or(values);
         let counts = [along_x.len() / self.sheet.piece, size_y, size_z];
         let mut ordered = vec![zero::<Pair<L>>(); counts.iter().product()];
         let places = along_x.chunks(self.sheet.piece).flat_map(|batch| along_y.iter().map(move |y| (batch, y)));
@@ -91,15 +123,12 @@ impl<L: Lanes> Rows<L> {
     ) {
         let (program, pitch, whole) = (&stage.program, self.pitch(), 0..self.along.size);
         let (size_y, tiles_a_batch) = self.middle.map_or((1, 1), |size| (size, size.div_ceil(L::COUNT)));
-        let (batch, first_y) = (number / tiles_a_batch, number % tiles_a_batch * L::COUNT);
+        let (batch, first_y) = (number / tiles_a_batch - self.batches.start, number % tiles_a_batch * L::COUNT);
         program.set_scalars::<L>(&mut scratch.lines, pitch, &transform.scalars);
         let mut slots =
             Slots { values: &mut scratch.lines[..], pitch, inputs: program.inputs, products: program.products };
         for (item, y) in (first_y..size_y.min(first_y + L::COUNT)).enumerate() {
-            slots
-                .inputs(&whole)
-                .enumerate()
-                .for_each(|(slot, line)| self.join(tiles, slot * self.sheet.piece + 2 * item, line));
+            slots.inputs(&whole).enumerate().for_each(|(slot, line)| self.join(tiles, slot, item, line));
             self.expect_next(tiles, item, program.inputs.max(program.products), &mut scratch.aside.ahead);
             let coefficient = |index: usize| {
                 let Coefficient { counts, values } = &stage.coefficients[index];
@@ -112,10 +141,7 @@ impl<L: Lanes> Rows<L> {
                 let own = program.gauge(self.lanes, slots.values, pitch, 2 * L::COUNT * self.along.size);
                 scratch.speed = larger(scratch.speed, own);
             }
-            slots
-                .products(&whole)
-                .enumerate()
-                .for_each(|(slot, line)| self.part(tiles, slot * self.sheet.piece + 2 * item, line));
+            slots.products(&whole).enumerate().for_each(|(slot, line)| self.part(tiles, slot, item, line));
         }
     }
 
@@ -127,7 +153,8 @@ impl<L: Lanes> Rows<L> {
         };
         ahead.clear();
         for slot in 0..slots {
-            for tile in tiles {
+            // What has come from other ranks is in cache.
+            for tile in &tiles[..self.lookup.own] {
                 ahead.add_bytes(
                     tile.as_ptr().wrapping_add(first + slot * self.sheet.piece).addr(),
                     pairs * size_of::<Pair<L>>(),
@@ -136,40 +163,33 @@ impl<L: Lanes> Rows<L> {
         }
     }
 
-    /// The tile that holds mode `m` of the row, and its place after that of the tile's first mode.
-    #[inline(always)]
-    fn place(&self, m: usize) -> (usize, usize) {
-        if self.middle.is_some() { (m, 0) } else { (m / L::COUNT, m % L::COUNT * 2) }
-    }
-
     /// Makes the whole spectrum of a + ib from the amplitudes of the rows a and b.
-    fn join(&self, tiles: &[&mut [Pair<L>]], first: usize, line: &mut [Pair<L>]) {
-        let (lanes, size) = (self.lanes, line.len());
+    fn join(&self, tiles: &[&mut [Pair<L>]], slot: usize, item: usize, line: &mut [Pair<L>]) {
+        let (lanes, size, places) = (self.lanes, line.len(), &self.lookup.inputs);
         lanes.run(
             #[inline(always)]
             move || {
-                line[0] = [tiles[0][first][0], tiles[0][first + 1][0]];
-                for m in 1..self.columns {
-                    let (tile, offset) = self.place(m);
-                    let halves = &tiles[tile][first + offset..][..2];
+                let mean = &tiles[places[0].tile][slot * places[0].piece + 2 * item..];
+                line[0] = [mean[0][0], mean[1][0]];
+                for (m, &Place { tile, offset, piece }) in places.iter().enumerate().skip(1) {
+                    let halves = &tiles[tile][slot * piece + 2 * item + offset..][..2];
                     let (a, b) = (lanes.wave(halves[0]).scaled(0.5), lanes.wave(halves[1]).scaled(0.5));
                     line[m] = [lanes.sub(a.re, b.im), lanes.add(b.re, a.im)];
                     line[size - m] = [lanes.add(a.re, b.im), lanes.sub(b.re, a.im)];
                 }
-                line[self.columns..=size - self.columns].fill(zero());
+                line[places.len()..=size - places.len()].fill(zero());
             },
         )
     }
 
     /// Takes the DFT sums of a and of b from those of a + ib.
-    fn part(&self, tiles: &mut [&mut [Pair<L>]], first: usize, line: &[Pair<L>]) {
+    fn part(&self, tiles: &mut [&mut [Pair<L>]], slot: usize, item: usize, line: &[Pair<L>]) {
         let (lanes, size) = (self.lanes, line.len());
         lanes.run(
             #[inline(always)]
             move || {
-                for m in 0..self.columns {
-                    let (tile, offset) = self.place(m);
-                    let halves = &mut tiles[tile][first + offset..][..2];
+                for (m, &Place { tile, offset, piece }) in self.lookup.products.iter().enumerate() {
+                    let halves = &mut tiles[tile][slot * piece + 2 * item + offset..][..2];
                     let (own, mirror) = (
                         lanes.wave(line[m]).scaled(0.5),
                         lanes.wave(line[if m == 0 { 0 } else { size - m }]).scaled(0.5),

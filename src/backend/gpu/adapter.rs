@@ -59,6 +59,16 @@ impl Adapter {
         Ok(found)
     }
 
+    /// Turns those that are like the first, so that the rank at each `place` on a machine begins with its own.
+    pub fn dealt(mut adapters: Vec<Self>, place: usize) -> Vec<Self> {
+        let kind = |adapter: &Self| (adapter.info.device_type, adapter.info.backend);
+        let first = adapters.first().map(kind);
+        let mut alike: Vec<Self> = adapters.extract_if(.., |adapter| Some(kind(adapter)) == first).collect();
+        let turn = place % alike.len().max(1);
+        alike.rotate_left(turn);
+        [alike, adapters].concat()
+    }
+
     pub fn is_software(&self) -> bool {
         self.info.device_type == wgpu::DeviceType::Cpu
     }

@@ -70,7 +70,9 @@ pub(crate) struct Design {
     /// The first is the update; then come those of each band; those of each stage, in the order they run; and last any reduction.
     pub(super) kernels: Vec<Kernel>,
     pub(super) groups_per_axis: usize,
-    most_threads: usize,
+    /// Whether the first mode is the mean, and not one of another rank's columns.
+    pub(super) has_mean: bool,
+    pub(super) most_threads: usize,
 }
 
 impl Design {
@@ -106,6 +108,7 @@ impl Design {
             addresses,
             kernels: Vec::new(),
             groups_per_axis,
+            has_mean: true,
             most_threads: MOST_THREADS
                 .min(limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x) as usize),
         };

@@ -9,6 +9,7 @@ mod kernel;
 mod pipelines;
 mod products;
 mod route;
+pub(crate) mod slabs;
 pub(crate) mod sparse;
 mod status;
 #[cfg(test)]
@@ -81,6 +82,7 @@ impl Gpu {
         self.context.check()?;
         let (first, members) = (&self.commands[0], self.design.layout.members() as u64);
         if first.dispatches.is_empty() {
+            self.commands.iter_mut().for_each(Commands::clear);
             return Ok(());
         }
         let submission = self.pipelines.submit(&self.context, &self.design, &self.commands, self.timer.as_ref())?;

@@ -50,3 +50,17 @@ fn every_kernel_translates_to_spirv_hlsl_and_msl() {
         }
     }
 }
+
+#[test]
+fn ranks_on_a_machine_take_its_best_adapters_in_turn() {
+    use super::adapter::Adapter;
+    let named = |(name, device_type): (&str, wgpu::DeviceType)| {
+        let mut adapter = Adapter::matching(None).unwrap().remove(0);
+        (adapter.info.name, adapter.info.device_type) = (name.to_owned(), device_type);
+        adapter
+    };
+    let all =
+        [("a", wgpu::DeviceType::DiscreteGpu), ("b", wgpu::DeviceType::DiscreteGpu), ("c", wgpu::DeviceType::Cpu)]
+            .map(named);
+    assert_eq!([0, 1, 2].map(|place| Adapter::dealt(all.to_vec(), place)[0].info.name.clone()), ["a", "b", "a"]);
+}

@@ -182,6 +182,7 @@ impl Design {
             ("ROWS_FIT", self.routes[ROW_AXIS].levels.len() == 1),
             ("PACKED", self.routes[ROW_AXIS].is_packed),
             ("HAS_GAUGE", stage.is_some_and(|stage| stage.plan.gauge.is_some())),
+            ("HAS_MEAN", self.has_mean),
             ("DOUBLE", precision == Precision::F64),
         ];
         let mut text: String = numbers.iter().map(|(name, value)| format!("const {name} = {value}u;\n")).collect();

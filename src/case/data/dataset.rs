@@ -2,7 +2,6 @@
 
 use hdf5::types::{FixedAscii, IntSize, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Dataset, File};
-use ndarray::{ArrayView, IxDyn};
 
 use super::shape::Wanted;
 use super::{Fault, Parts, Source};
@@ -42,19 +41,17 @@ pub(super) fn read(file: &File, source: &Source, wanted: &Wanted<'_>) -> Fault<P
         (None, [name], _) if let Ok(dataset) = file.dataset(name) => dataset,
         (None, _, all) => return Err(format!("needs a `dataset`; it has: {}", all.join(", "))),
     };
-    let shape = wanted.fit(&dataset.shape())?;
+    let shape = dataset.shape();
+    let taken = wanted.fit(&shape)?;
     if source.transposes.is_none() && is_reversed(file, &dataset, wanted.grid.axes.len()) {
         return Err(
             "names its last axis x, and a field's first is x; add `transpose = true`, or `false` to take it as it is"
                 .into(),
         );
     }
-    let mut parts = values::read(&dataset, wanted.index.as_slice(), None).map_err(describe)?;
+    let mut parts = values::read_within(&dataset, taken.iter().cloned().map(Into::into).collect()).map_err(describe)?;
     unpack(&dataset, &mut parts);
-    let order = |values: Vec<f64>| {
-        Ok(wanted.ordered(ArrayView::from_shape(IxDyn(&shape), &values).map_err(|error| error.to_string())?))
-    };
-    parts.into_iter().map(order).collect()
+    parts.into_iter().map(|values| wanted.ordered(values, &shape, &taken, false)).collect()
 }
 
 /// On a square grid the shape cannot tell. The name of an axis is its label, or that of a scale in a group above.

@@ -79,7 +79,11 @@ impl Source {
     pub fn load(&self, grid: &Grid, names: &[String], members: usize) -> Result<Array> {
         let wanted = Wanted { grid, names, members, index: self.index, transposes: self.transposes.unwrap_or(false) };
         let parts = self.parts(&wanted).and_then(|parts| wanted.require_finite(&parts).map(|()| parts));
-        Ok(Array { parts: parts.map_err(|cause| self.error(cause))?, points: grid.points(), components: names.len() })
+        Ok(Array {
+            parts: parts.map_err(|cause| self.error(cause))?,
+            points: grid.own_points(),
+            components: names.len(),
+        })
     }
 
     fn parts(&self, wanted: &Wanted<'_>) -> Fault<Parts> {

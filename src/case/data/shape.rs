@@ -1,6 +1,8 @@
 //! Fits the shape of an array in a file to the grid, or says how it misses.
 
-use ndarray::{ArrayViewD, IxDyn};
+use std::ops::Range;
+
+use ndarray::{ArrayView, IxDyn, ShapeBuilder};
 
 use super::{Fault, Parts};
 use crate::backend::select::available_memory;
@@ -43,8 +45,8 @@ impl Wanted<'_> {
         })
     }
 
-    /// The shape of what is taken from an array of this `shape`.
-    pub fn fit(&self, shape: &[usize]) -> Fault<Vec<usize>> {
+    /// What this rank takes along each axis of an array of this `shape`.
+    pub fn fit(&self, shape: &[usize]) -> Fault<Vec<Range<usize>>> {
         let taken = match self.index {
             Some(index) if shape.first().is_none_or(|&count| index >= count) => {
                 return Err(format!("has shape {}, and so no `index` {index} along its first axis", written(shape)));
@@ -59,7 +61,15 @@ impl Wanted<'_> {
         }
         let [lone, each] = self.fitting(grid.iter().copied());
         if own == lone || own == each {
-            return require_room(own.iter().map(|&size| size as f64).product()).map(|()| own);
+            let mut ranges: Vec<Range<usize>> = shape.iter().map(|&size| 0..size).collect();
+            self.index.into_iter().for_each(|index| ranges[0] = index..index + 1);
+            let along_x = ranges.iter_mut().rev().filter(|range| range.len() > 1).nth(if self.transposes {
+                0
+            } else {
+                grid.len() - 1
+            });
+            along_x.into_iter().for_each(|range| *range = self.grid.own_planes());
+            return require_room(ranges.iter().map(|range| range.len() as f64).product()).map(|()| ranges);
         }
         let is_turned = |extra: usize| self.fitting(grid.iter().rev().map(|size| size + extra)).contains(&own);
         let last = &own[own.len().saturating_sub(grid.len())..];
@@ -91,22 +101,35 @@ impl Wanted<'_> {
         Err(format!("has shape {}, and the grid needs {}{other}{hint}", written(shape), written(&lone)))
     }
 
-    /// The values of `taken`, whose shape has passed `fit`, in the order of the grid.
-    pub fn ordered<T: Copy>(&self, taken: ArrayViewD<'_, T>) -> Vec<T> {
-        let mut axes: Vec<usize> = (0..taken.ndim()).collect();
-        axes.sort_by_key(|&axis| taken.shape()[axis] != 1);
+    /// The `values` that `fit` has taken from an array of this `shape`, in the order of the grid.
+    pub fn ordered(
+        &self,
+        values: Vec<f64>,
+        shape: &[usize],
+        taken: &[Range<usize>],
+        is_fortran: bool,
+    ) -> Fault<Vec<f64>> {
+        let first = usize::from(self.index.is_some());
+        let sizes: Vec<usize> =
+            (first..shape.len()).filter(|&axis| shape[axis] != 1).map(|axis| taken[axis].len()).collect();
+        let mut axes: Vec<usize> = (0..sizes.len()).collect();
         if self.transposes {
-            axes[taken.ndim() - self.grid.axes.len()..].reverse();
+            axes[sizes.len() - self.grid.axes.len()..].reverse();
+        } else if !is_fortran {
+            return Ok(values);
         }
-        taken.permuted_axes(IxDyn(&axes)).iter().copied().collect()
+        let view =
+            ArrayView::from_shape(IxDyn(&sizes).set_f(is_fortran), &values).map_err(|error| error.to_string())?;
+        Ok(view.permuted_axes(IxDyn(&axes)).iter().copied().collect())
     }
 
     pub fn require_finite(&self, parts: &Parts) -> Fault<()> {
         let fault = parts.iter().find_map(|part| part.iter().enumerate().find(|(_, value)| !value.is_finite()));
         let Some((position, value)) = fault else { return Ok(()) };
-        let (points, count) = (self.grid.points(), self.names.len());
-        let indices: Vec<usize> =
-            (0..self.grid.axes.len()).map(|axis| self.grid.index_along(axis, position % points)).collect();
+        let (points, count) = (self.grid.own_points(), self.names.len());
+        let indices: Vec<usize> = (0..self.grid.axes.len())
+            .map(|axis| self.grid.index_along(axis, self.grid.first_point() + position % points))
+            .collect();
         let component =
             if count > 1 { format!(" of {}", self.names[position / points % count]) } else { String::new() };
         let member = if parts[0].len() > count * points {

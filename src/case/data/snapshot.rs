@@ -31,6 +31,11 @@ fn grid(file: &File, own: &Grid) -> Fault<Grid> {
     }
     let axis = |(name, own): (&&str, &Axis)| {
         let points = line(file, name)?;
+        if find(file, name)?.attr("walls").is_ok() != own.walls.is_some() {
+            let [there, here] =
+                if own.walls.is_some() { ["is periodic", "has walls"] } else { ["has walls", "is periodic"] };
+            return Err(format!("{there} along {name}, and this case {here} there"));
+        }
         let [first, .., last] = points[..] else { return Err(format!("is damaged: `{name}` has no two points")) };
         let length =
             (last - first) * Axis { size: points.len(), ..*own }.intervals() as f64 / (points.len() - 1) as f64;
@@ -40,7 +45,7 @@ fn grid(file: &File, own: &Grid) -> Fault<Grid> {
         }
         Ok(Axis { size: points.len(), ..*own })
     };
-    Ok(Grid { axes: AXIS_NAMES.iter().zip(&own.axes).map(axis).collect::<Fault<_>>()? })
+    Ok(Grid { axes: AXIS_NAMES.iter().zip(&own.axes).map(axis).collect::<Fault<_>>()?, ..*own })
 }
 
 fn row(times: &[f64], source: &Source) -> Fault<usize> {
@@ -83,13 +88,14 @@ pub(super) fn read(file: &File, source: &Source, wanted: &Wanted<'_>) -> Fault<P
         }
         _ => return Err(format!("has no field `{}`", names[0])),
     };
-    require_room((members.len() * names.len()) as f64 * from.points().max(wanted.grid.points()) as f64)?;
+    require_room((members.len() * names.len()) as f64 * from.own_points().max(wanted.grid.own_points()) as f64)?;
     // Fields with a cadence of their own have their times beside them.
     let group = names[0].rsplit_once('/').map_or("", |(group, _)| group);
     let row = row(&line(file, &format!("{group}/t"))?, source)?;
     for (member, dataset) in members.iter().flat_map(|member| datasets.iter().map(move |dataset| (member, dataset))) {
-        let own = values::read(dataset, &[&[row], member.as_slice()].concat(), None).map_err(describe)?;
-        if own[0].len() != from.points() || !(parts.is_empty() || parts.len() == own.len()) {
+        let own =
+            values::read_planes(dataset, &[&[row], member.as_slice()].concat(), from.own_planes()).map_err(describe)?;
+        if own[0].len() != from.own_points() || !(parts.is_empty() || parts.len() == own.len()) {
             return Err("has components that do not match each other".into());
         }
         parts.resize(own.len(), Vec::new());

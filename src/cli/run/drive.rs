@@ -1,15 +1,17 @@
 //! Steps from stop to stop, while another thread writes. It also minds the wall clock and signals.
 
+use std::cell::{Cell, RefCell};
 use std::path::Path;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::{self, SyncSender};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use crate::cli::progress::Progress;
 use crate::cli::signals::Signals;
 use crate::error::{Error, Result};
-use crate::output::recorder::{Job, Status, record};
+use crate::output::recorder::{Job, Recorder, Status};
 use crate::output::writer::Writer;
+use crate::ranks;
 use crate::simulation::Simulation;
 
 /// By default checkpoints are a quarter of the run's age apart, within these bounds, and cost at most 2% of it.
@@ -46,11 +48,16 @@ impl Driver<'_> {
         self.progress.show(time, Some(self.status.committed.load(Ordering::Relaxed)));
         // Stopping takes a step, the job in hand and a checkpoint, which may be several snapshots large.
         let (age, margin) = (now - self.pace.began, 2 * self.longest_step + 4 * job);
-        self.must_stop =
-            self.pace.signals.pending().is_some() || self.pace.limit.is_some_and(|limit| age + margin >= limit);
         let interval =
             self.pace.interval.unwrap_or_else(|| (age / 4).max(PAUSE * job).clamp(INTERVALS[0], INTERVALS[1]));
-        !self.must_stop && now - self.last_checkpoint < interval
+        let (is_late, is_due) =
+            (self.pace.limit.is_some_and(|limit| age + margin >= limit), now - self.last_checkpoint >= interval);
+        // What one rank finds, all do.
+        let mut causes = [self.pace.signals.pending().unwrap_or(0) as u64, is_late.into(), is_due.into()];
+        ranks::raise(&mut causes);
+        self.pace.signals.adopt(causes[0] as i32);
+        self.must_stop = causes[..2] != [0; 2];
+        causes == [0; 3]
     }
 
     fn report_failures(&mut self, simulation: &Simulation) {
@@ -65,19 +72,18 @@ impl Driver<'_> {
         }
     }
 
-    /// `is_writing` tells whether the other thread is still there.
+    /// `is_writing` tells whether the recorder is still at work.
     fn run(
         &mut self,
         simulation: &mut Simulation,
-        jobs: SyncSender<Job>,
+        hand_over: &dyn Fn(Job) -> Result<()>,
         [needs_rates, was_at_stop]: [bool; 2],
         is_writing: &dyn Fn() -> bool,
     ) -> Result<()> {
         let send = |simulation: &mut Simulation, job: &dyn Fn(&mut Simulation) -> Result<Job>| {
-            let stopped = |_| Error::run("the solution blew up");
             // Waiting for the writer first keeps a second copy of the state out of memory.
-            jobs.send(Job::Nothing).map_err(stopped)?;
-            jobs.send(job(simulation)?).map_err(stopped)
+            hand_over(Job::Nothing)?;
+            hand_over(job(simulation)?)
         };
         let checkpoint =
             |simulation: &mut Simulation| send(simulation, &|own| own.send_checkpoint().map(Job::Checkpoint));
@@ -136,12 +142,30 @@ pub(super) fn drive(
         must_stop: false,
         failed: simulation.failures.iter().map(Option::is_some).collect(),
     };
+    let (recorder, stopped) =
+        (Recorder::new(writer, checkpoint, &case, &status, &warn), || Error::run("the solution blew up"));
+    if ranks::count() > 1 {
+        // A fault in a commit between jobs shows again in the next.
+        let (recorder, has_blown_up) = (RefCell::new(recorder), Cell::new(false));
+        let hand_over = |job: Job| {
+            recorder.borrow_mut().take(job).and_then(|goes_on| {
+                has_blown_up.set(!goes_on);
+                goes_on.then_some(()).ok_or_else(stopped)
+            })
+        };
+        let stepped =
+            driver.run(simulation, &hand_over, [needs_rates, was_at_stop], &|| hand_over(Job::Nothing).is_ok());
+        let watched = if stepped.is_ok() || has_blown_up.get() { simulation.watch() } else { Ok(()) };
+        return watched.and(stepped).and(recorder.into_inner().finish());
+    }
     std::thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel(0);
         let writing = std::thread::Builder::new()
-            .spawn_scoped(scope, || record(writer, receiver, checkpoint, &case, &status, &warn))
+            .spawn_scoped(scope, || recorder.serve(receiver))
             .map_err(|error| Error::run(format!("cannot start a thread: {error}")))?;
-        let stepped = driver.run(simulation, sender, [needs_rates, was_at_stop], &|| !writing.is_finished());
+        let hand_over = move |job: Job| sender.send(job).map_err(|_| stopped());
+        let stepped = driver.run(simulation, &hand_over, [needs_rates, was_at_stop], &|| !writing.is_finished());
+        drop(hand_over);
         // The first cause is told: a fault in writing, or else a blow-up with its time.
         let written = writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         written.and_then(|()| simulation.watch()).and(stepped)

@@ -20,6 +20,7 @@ use crate::output::checkpoint;
 use crate::output::destination::Destination;
 use crate::output::lock::Lock;
 use crate::output::writer::Writer;
+use crate::ranks::{self, launch::together};
 use crate::simulation::Simulation;
 use crate::simulation::field::largest;
 use crate::simulation::reading::Member;
@@ -27,6 +28,7 @@ use crate::text::Place;
 use crate::text::format::{number, seconds};
 use drive::{Pace, drive};
 
+const SLOW_POINTS: usize = 2500;
 /// A run that ends this much larger than it began, and than 1, gets a warning.
 const SUSPECT_GROWTH: f64 = 1e8;
 
@@ -72,7 +74,7 @@ fn duration(typed: &str) -> std::result::Result<Duration, String> {
 impl Run {
     pub fn execute(self) -> Result<()> {
         let signals = Signals::default();
-        self.run(&signals).inspect(|()| signals.obey())
+        together(|| self.run(&signals)).inspect(|()| signals.obey())
     }
 
     fn run(&self, signals: &Signals) -> Result<()> {
@@ -81,18 +83,27 @@ impl Run {
         let (path, place) = self.output_path(&case)?;
         let selection = case.select(&self.case.options(Backend::Auto))?;
         let (back_end, beside, mut warnings) = (selection.to_string(), checkpoint::path_beside(&path), Vec::new());
-        let _lock = Lock::take(&path, &place)?;
-        let (mut simulation, writer) = if self.resume && path.exists() {
+        let problem = &case.0.problem;
+        if problem.equation.discrete.is_some()
+            && problem.grid().axes.len() > 1
+            && problem.grid().points() > SLOW_POINTS
+            && problem.has_exponentials()
+        {
+            self.report.note("making exp(LΔt), which is slow on a large 2D grid; a scheme that solves with L, such as sbdf3, starts at once");
+        }
+        let _lock = ranks::is_first().then(|| Lock::take(&path, &place)).transpose()?;
+        let (mut simulation, writer) = if self.resume && ranks::from_first(&[u32::from(path.exists())]) == [1] {
             resume::resume(&case, selection, &path, &mut warnings).inspect(|_| signals.catch())?
         } else {
-            let destination = Destination::reserve_locked(&path, self.overwrite, &place)?;
+            let destination = ranks::is_first().then(|| Destination::reserve_locked(&path, self.overwrite, &place));
+            let destination = ranks::agree(destination.transpose())?;
             let mut simulation = Simulation::open(&case, selection)?;
             signals.catch();
             // Its output may only have been moved, and then it is the one way to go on with that.
             let (is_orphan, kept) = (!self.overwrite && beside.exists(), beside.with_added_extension("old"));
             let make_way =
                 || _ = if is_orphan { std::fs::rename(&beside, &kept) } else { std::fs::remove_file(&beside) };
-            let writer = Writer::create(destination, &mut simulation, make_way)?;
+            let writer = Writer::create(&path, destination, &mut simulation, make_way)?;
             warnings.extend(is_orphan.then(|| {
                 format!(
                     "{} was not there, so the run starts afresh; its checkpoint is kept as {}",
@@ -142,6 +153,8 @@ impl Run {
         let (errors, diagnostics) =
             (by_member(simulation, |own| own.errors())?, by_member(simulation, |own| own.diagnostics())?);
         let (case, time) = (simulation.case(), simulation.time());
+        let evaluations = ranks::largest(simulation.evaluations() as f64) as u64;
+        ranks::status()?;
         let (is_finished, is_ensemble) = (!case.0.schedule.is_before(time, case.end()), case.0.ensemble.is_some());
         let failed: Vec<usize> = (0..case.members()).filter(|&member| simulation.failures[member].is_some()).collect();
         let largest_errors: BTreeMap<_, _> =
@@ -156,7 +169,8 @@ impl Run {
                 "precision": case.0.problem.precision.to_string(),
                 "scheme": case.0.problem.scheme.name(),
                 "steps": simulation.steps(),
-                "evaluations": simulation.evaluations(),
+                "evaluations": evaluations,
+                "ranks": ranks::count(),
                 "rejected_steps": simulation.rejections,
                 "step_changes": simulation.step_changes,
                 "weight_seconds": simulation.steppers.iter().map(|stepper| stepper.rebuilding.as_secs_f64()).sum::<f64>(),
@@ -182,7 +196,7 @@ impl Run {
             number(time),
             simulation.steps(),
             rejected.unwrap_or_default(),
-            simulation.evaluations(),
+            evaluations,
             seconds(elapsed),
             if is_finished { "" } else { "; --resume goes on from there" },
         ))?;
@@ -209,7 +223,9 @@ impl Run {
 
 /// The largest mode of any member. The copy of the state is not kept.
 fn amplitude(simulation: &mut Simulation) -> Result<f64> {
-    Ok(largest(simulation.send_snapshots(false)?.wait()?.iter().flatten().map(|snapshot| snapshot.amplitude())))
+    Ok(ranks::largest(largest(
+        simulation.send_snapshots(false)?.wait()?.iter().flatten().map(|snapshot| snapshot.amplitude()),
+    )))
 }
 
 /// By name, the value of each member that has not failed.
@@ -218,12 +234,19 @@ fn by_member(
     read: fn(&mut Member<'_>) -> Result<BTreeMap<String, f64>>,
 ) -> Result<BTreeMap<String, Vec<Option<f64>>>> {
     // With the state on the host, the values are those in the file.
-    let (members, mut values) = (simulation.snapshots()?.len(), BTreeMap::new());
-    for number in 0..members {
+    let (members, case, mut own) = (simulation.snapshots()?.len(), simulation.case().clone(), Vec::new());
+    for number in case.own_members() {
         let mut member = simulation.member(number)?;
-        for (name, value) in if member.failed_at().is_none() { read(&mut member)? } else { BTreeMap::new() } {
-            values.entry(name).or_insert_with(|| vec![None; members])[number] = Some(value);
-        }
+        let values = if member.failed_at().is_none() { read(&mut member)? } else { BTreeMap::new() };
+        own.extend(values.into_iter().map(|(name, value)| (name, [number as f64, value])));
+    }
+    let (mut names, mut found): (Vec<String>, Vec<[f64; 2]>) = own.into_iter().unzip();
+    if case.is_split_by_member() {
+        (names, found) = (ranks::gather_texts(names), ranks::gather(&found).concat());
+    }
+    let mut values = BTreeMap::new();
+    for (name, [number, value]) in names.into_iter().zip(found) {
+        values.entry(name).or_insert_with(|| vec![None; members])[number as usize] = Some(value);
     }
     Ok(values)
 }

@@ -10,6 +10,7 @@ use crate::output::CHECKPOINTED;
 use crate::output::checkpoint::{self, Unusable};
 use crate::output::reader::Run;
 use crate::output::writer::Writer;
+use crate::ranks;
 use crate::simulation::Simulation;
 use crate::storage;
 use crate::text::format::number;
@@ -68,7 +69,7 @@ pub(super) fn resume(
             let fields = case
                 .fields()
                 .iter()
-                .map(|name| run.field(name, run.times.len() - 1, None))
+                .map(|name| run.own_field(name, run.times.len() - 1, problem.grid()))
                 .collect::<Result<Vec<_>>>()?;
             simulation.restore(snapshot, &fields).map_err(|error| refuse(error.to_string()))?;
         } else {
@@ -98,10 +99,14 @@ pub(super) fn resume(
         ));
     }
     if !schedule.is_before(snapshot, schedule.end) && !schedule.is_before(simulation.time(), schedule.end) {
-        storage::mend(path).map_err(|error| run.place.error(format!("cannot finish its last commit: {error}")))?;
+        ranks::agree(Ok(()))?;
+        ranks::is_first()
+            .then(|| storage::mend(path))
+            .transpose()
+            .map_err(|error| run.place.error(format!("cannot finish its last commit: {error}")))?;
         return Ok((simulation, None));
     }
-    let writer = Writer::reopen(path, case)?;
+    let mut writer = Writer::reopen(path, case)?;
     writer.describe(&simulation)?;
     if let left_out @ [_, ..] = &writer.left_out()[..] {
         warnings.push(format!(

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use super::Discrete;
 use super::steps::{Step, Steps};
 use crate::equation::advection::Advection;
-use crate::equation::function::Binary;
+use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Graph, Node, NodeId};
 use crate::equation::linear::{Atom, Linear};
 use crate::equation::sampler::Sampler;
 use crate::equation::symbol::Orders;
 use crate::grid::{Axis, Grid, Wall};
 use crate::sparse::SparseMatrix;
+use crate::sparse::smoothing::Smoothing;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Stencil {
@@ -161,17 +162,17 @@ impl<'a> Lowering<'a> {
                     self.steps.push(Step::Time(self.steps.of_time.len() - 1))
                 }
                 _ if let Some(advection) = self.discrete.advections.get(&id) => self.advection(advection),
+                Node::Unary(function @ (Unary::Sqrt | Unary::Log), operand) => {
+                    let operand = self.positive_on_ghosts(of(operand));
+                    self.steps.push(Step::Unary(*function, operand))
+                }
+                Node::Binary(Binary::Power, base, exponent) => {
+                    let (exponent, base) = (of(exponent), self.positive_on_ghosts(of(base)));
+                    self.steps.push(Step::Binary(Binary::Power, base, exponent))
+                }
                 Node::Unary(function, operand) => self.steps.push(Step::Unary(*function, of(operand))),
                 Node::Binary(operation, left, right) => self.steps.push(Step::Binary(*operation, of(left), of(right))),
-                Node::Smoothed(smoothing, operand) => {
-                    let values = self.stencil(Stencil::Restriction, of(operand));
-                    let (passes, walls) = smoothing.matrices(self.grid);
-                    let inside =
-                        passes.into_iter().fold(values, |values, pass| self.steps.product(&Arc::new(pass), values));
-                    let on_walls = self.steps.product(&Arc::new(walls), values);
-                    let smoothed = self.steps.push(Step::Binary(Binary::Add, inside, on_walls));
-                    self.stencil(Stencil::Extrapolation, smoothed)
-                }
+                Node::Smoothed(smoothing, operand) => self.smoothed(*smoothing, of(operand)),
                 Node::Spectral(sum) => self.sum(sum).unwrap_or_else(|| self.steps.fixed(vec![0.0])),
                 Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Data(_) => {
                     unreachable!("these are fixed or uniform")
@@ -180,6 +181,30 @@ impl<'a> Lowering<'a> {
             self.nodes.insert(id, step);
         }
         self.nodes[&root]
+    }
+
+    /// A function's domain may end at a wall.
+    fn positive_on_ghosts(&mut self, id: usize) -> usize {
+        if !self.grid.has_walls() {
+            return id;
+        }
+        let inside = self.grid.on_each_axis(Axis::embedding).apply(&vec![1.0; self.grid.points()]);
+        let floor = self
+            .steps
+            .fixed(inside.into_iter().map(|inside| if inside > 0.0 { f64::MIN } else { f64::MIN_POSITIVE }).collect());
+        self.steps.push(Step::Binary(Binary::Max, id, floor))
+    }
+
+    /// What smoothing changes is zero on a Dirichlet wall, and has no slope at a Neumann one.
+    fn smoothed(&mut self, smoothing: Smoothing, id: usize) -> usize {
+        let smoothed = smoothing.passes(self.grid).fold(id, |values, pass| self.steps.product(&Arc::new(pass), values));
+        let before = self.stencil(Stencil::Restriction, id);
+        let change = self.steps.push(Step::Binary(Binary::Subtract, smoothed, before));
+        let free: Vec<f64> =
+            (0..self.grid.points()).map(|point| f64::from(self.grid.holder(point).is_none())).collect();
+        let extension = self.grid.on_each_axis(|axis| axis.extension(true)[0].times(&axis.embedding(), 0.0));
+        let change = self.steps.product(&Arc::new(extension.times(&SparseMatrix::diagonal(&free), 0.0)), change);
+        self.steps.push(Step::Binary(Binary::Add, id, change))
     }
 
     /// Half of b·∇f + ∇·(bf) is skew-symmetric in differences too, and the same as b·∇f if ∇·b is zero.

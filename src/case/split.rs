@@ -1,0 +1,74 @@
+//! How a case is shared out among the ranks: an ensemble by its members, and any other by slabs of its grid.
+
+use std::ops::Range;
+
+use super::Case;
+use super::section::Section;
+use crate::error::Result;
+use crate::grid::{Grid, Modes};
+use crate::ranks;
+use crate::ranks::slab::Slab;
+
+/// MPI counts the words of a message in 31 bits, and one may be a slab of a few fields.
+const MOST_POINTS: usize = 1 << 27;
+
+fn too_many(root: &Section<'_>, most: usize, cause: &str) -> Result<()> {
+    let cause = format!(
+        "can use at most {most} rank{}, and there are {}: {cause}",
+        if most == 1 { "" } else { "s" },
+        ranks::count()
+    );
+    if ranks::count() > most { Err(root.section("domain")?.require("size", "")?.error(cause)) } else { Ok(()) }
+}
+
+/// Walls are refused later, with all that needs sparse matrices.
+pub(super) fn slab(root: &Section<'_>, grid: &Grid) -> Result<Slab> {
+    if root.get("ensemble").is_some() || grid.has_walls() || ranks::count() == 1 {
+        return Ok(Slab::WHOLE);
+    }
+    if grid.axes.len() == 1 {
+        too_many(root, 1, "a 1D grid is not split, unless into the members of an ensemble")?;
+    }
+    too_many(root, grid.axes[0].size, "each needs a plane across x")?;
+    if grid.points() / ranks::count() > MOST_POINTS {
+        let cause = format!(
+            "gives a rank more than the limit of {MOST_POINTS} points; use {} ranks or more",
+            grid.points().div_ceil(MOST_POINTS)
+        );
+        return Err(root.section("domain")?.require("size", "")?.error(cause));
+    }
+    Ok(Slab::own())
+}
+
+/// Refuses more ranks than there are `members`, or else columns of the `kept` modes.
+pub(super) fn check(root: &Section<'_>, kept: &Modes, members: Option<usize>) -> Result<()> {
+    match members {
+        Some(members) if members < ranks::count() => Err(root.section("ensemble")?.place.error(format!(
+            "an ensemble is split by member, so this one can use at most {members} of the {} ranks",
+            ranks::count()
+        ))),
+        None if !kept.grid.slab.is_whole() => {
+            too_many(root, kept.all_columns(), "each needs one of the kept modes of the last axis")
+        }
+        _ => Ok(()),
+    }
+}
+
+impl Case {
+    /// Whether other ranks have some of the members.
+    pub(crate) fn is_split_by_member(&self) -> bool {
+        ranks::count() > 1 && self.0.ensemble.is_some()
+    }
+
+    /// Those that this rank steps, in whole or in part.
+    pub(crate) fn own_members(&self) -> Range<usize> {
+        if self.is_split_by_member() { Slab::own().share(self.members()) } else { 0..self.members() }
+    }
+
+    /// Gives every rank all the `values`, of which each has filled in its own members' and left the rest zero.
+    pub(crate) fn pool(&self, values: &mut [f64]) {
+        if self.is_split_by_member() {
+            ranks::raise(bytemuck::cast_slice_mut(values));
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Notices that a launcher has started this process as one of several.
+
+use std::time::Duration;
+
+use crate::error::{Error, Result};
+
+/// The variables in which Open MPI, launchers that speak PMI, and Slurm with PMIx give the number of ranks and this one's.
+const VARIABLES: [[&str; 2]; 3] =
+    [["OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"], ["PMI_SIZE", "PMI_RANK"], ["SLURM_STEP_NUM_TASKS", "PMIX_RANK"]];
+/// A launcher ends every rank as soon as one fails, so the others leave the first this long to say why.
+const COURTESY: Duration = Duration::from_millis(300);
+
+/// The number of ranks, and this one's, if there are several.
+fn launched() -> Option<[usize; 2]> {
+    let read = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
+    VARIABLES.into_iter().find_map(|[count, rank]| Some([read(count)?, read(rank)?])).filter(|&[count, _]| count > 1)
+}
+
+/// Whether this process is the one that prints.
+pub(crate) fn speaks() -> bool {
+    static SPEAKS: std::sync::LazyLock<bool> =
+        std::sync::LazyLock::new(|| launched().is_none_or(|[_, rank]| rank == 0));
+    *SPEAKS
+}
+
+/// Before this process fails with no word of its own.
+pub(crate) fn wait_for_the_first() {
+    if !speaks() {
+        std::thread::sleep(COURTESY);
+    }
+}
+
+/// Runs `work` on all ranks together, and gives each the same outcome.
+pub(crate) fn together<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    match launched() {
+        None => work(),
+        #[cfg(feature = "mpi")]
+        Some([count, _]) => super::mpi::run(count, work),
+        #[cfg(not(feature = "mpi"))]
+        Some([count, _]) => Err(refusal(
+            count,
+            "this duhamel was built without MPI. Build it with `--features mpi`, or start one process",
+        )),
+    }
+}
+
+pub(super) fn refusal(count: usize, cause: &str) -> Error {
+    Error::input(format!("it was launched as {count} ranks, and {cause}"))
+}

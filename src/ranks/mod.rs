@@ -1,0 +1,233 @@
+//! The processes of one run, and all that passes between them. A process that runs alone is a run of one rank.
+//!
+//! Every rank makes the same calls here, in the same order, and each call begins with a check-in. A rank that has
+//! failed checks in with its error instead, so the others learn of it and none waits for ever. From then on calls return
+//! at once with what means nothing, and `status` must be asked before anything is kept.
+
+pub(crate) mod launch;
+#[cfg(feature = "mpi")]
+mod mpi;
+pub(crate) mod slab;
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
+
+use crate::error::{Error, ErrorKind, Result};
+
+/// Counts are in words of four bytes, for each rank.
+trait Transport: Send + Sync {
+    fn gather(&self, own: &[u32], counts: &[usize]) -> Vec<u32>;
+    fn exchange(&self, sent: (&[u32], &[usize]), received: (&mut [u32], &[usize]));
+    fn send_to_first(&self, words: &[u32]);
+    fn receive(&self, from: usize) -> Vec<u32>;
+}
+
+struct World {
+    transport: Box<dyn Transport>,
+    rank: usize,
+    count: usize,
+    /// This rank's place among those on its machine, and how many they are.
+    on_machine: [usize; 2],
+    failure: OnceLock<Error>,
+}
+
+static WORLD: OnceLock<World> = OnceLock::new();
+
+#[derive(Clone, Copy)]
+enum Call {
+    Gather,
+    Exchange,
+    Funnel,
+    End,
+    Failure,
+}
+
+pub(crate) fn rank() -> usize {
+    WORLD.get().map_or(0, |world| world.rank)
+}
+
+pub(crate) fn count() -> usize {
+    WORLD.get().map_or(1, |world| world.count)
+}
+
+pub(crate) fn is_first() -> bool {
+    rank() == 0
+}
+
+/// This rank's place among those on its machine, and how many they are.
+pub(crate) fn on_machine() -> [usize; 2] {
+    WORLD.get().map_or([0, 1], |world| world.on_machine)
+}
+
+/// The share of so many `items` that one `rank` of `count` takes.
+pub(crate) fn share(items: usize, rank: usize, count: usize) -> Range<usize> {
+    (items * rank).div_ceil(count)..(items * (rank + 1)).div_ceil(count)
+}
+
+/// Fails once any rank is known to have.
+pub(crate) fn status() -> Result<()> {
+    WORLD.get().and_then(|world| world.failure.get()).cloned().map_or(Ok(()), Err)
+}
+
+fn text_words(text: &str) -> Vec<u32> {
+    text.chars().map(u32::from).collect()
+}
+
+fn text_of(words: &[u32]) -> String {
+    words.iter().copied().filter_map(char::from_u32).collect()
+}
+
+fn error_words(error: &Error) -> Vec<u32> {
+    [vec![u32::from(error.kind() == ErrorKind::Input)], text_words(&error.to_string())].concat()
+}
+
+fn error_of(words: &[u32]) -> Option<Error> {
+    words
+        .split_first()
+        .map(|(&is_input, text)| if is_input == 1 { Error::input(text_of(text)) } else { Error::run(text_of(text)) })
+}
+
+impl World {
+    /// The length of each rank's `words`, unless one has failed.
+    fn check_in(&self, call: Call, words: &[u32]) -> Option<Vec<usize>> {
+        if self.failure.get().is_some() {
+            return None;
+        }
+        let all = self.transport.gather(&[call as u32, words.len() as u32], &vec![2; self.count]);
+        let calls = all.as_chunks::<2>().0;
+        let failure = match calls.iter().position(|own| own[0] == Call::Failure as u32) {
+            Some(failed) => {
+                let counts: Vec<usize> =
+                    (0..self.count).map(|rank| if rank == failed { calls[rank][1] as usize } else { 0 }).collect();
+                error_of(&self.transport.gather(&words[..counts[self.rank]], &counts))?
+            }
+            None if calls.iter().all(|own| own[0] == call as u32) => {
+                return Some(calls.iter().map(|own| own[1] as usize).collect());
+            }
+            None => Error::run("the ranks have fallen out of step; check that they all see the same files"),
+        };
+        self.failure.get_or_init(|| failure);
+        None
+    }
+
+    /// Tells the others how this rank's work has ended, and gives how the run's has. It is the last call.
+    #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
+    fn conclude<T>(&self, outcome: Result<T>) -> Result<T> {
+        match &outcome {
+            Ok(_) => self.check_in(Call::End, &[]),
+            Err(error) => self.check_in(Call::Failure, &error_words(error)),
+        };
+        let Some(failure) = self.failure.get() else { return outcome };
+        // The first rank may have added what became of the output.
+        let own = outcome
+            .err()
+            .filter(|own| own.to_string().contains(&failure.to_string()))
+            .unwrap_or_else(|| failure.clone());
+        let is_input =
+            self.transport.gather(&[u32::from(own.kind() == ErrorKind::Input)], &vec![1; self.count])[0] == 1;
+        Err(if is_input { Error::input(own.to_string()) } else { Error::run(own.to_string()) })
+    }
+}
+
+/// Every rank's values, in order. Their size is a multiple of four bytes.
+pub(crate) fn gather<T: Pod>(own: &[T]) -> Vec<Vec<T>> {
+    let checked = WORLD.get().and_then(|world| Some((world, world.check_in(Call::Gather, cast_slice(own))?)));
+    let Some((world, counts)) = checked else { return vec![own.to_vec(); count()] };
+    let all = if counts.iter().any(|&count| count > 0) {
+        world.transport.gather(cast_slice(own), &counts)
+    } else {
+        Vec::new()
+    };
+    let mut rest = &all[..];
+    counts.into_iter().map(|count| pod_collect_to_vec(rest.split_off(..count).unwrap_or_default())).collect()
+}
+
+/// The first rank's.
+pub(crate) fn from_first<T: Pod>(own: &[T]) -> Vec<T> {
+    gather(own).swap_remove(0)
+}
+
+/// Every rank's, in order.
+pub(crate) fn gather_texts(own: impl IntoIterator<Item = String>) -> Vec<String> {
+    let words: Vec<u32> = own.into_iter().flat_map(|text| [text_words(&text), vec![u32::MAX]].concat()).collect();
+    gather(&words).concat().split_inclusive(|&word| word == u32::MAX).map(text_of).collect()
+}
+
+/// Adds up each value over the ranks, in their order, so that all get the same bits.
+pub(crate) fn add_up(values: &mut [f64]) {
+    combine(values, |sum, own| sum + own);
+}
+
+/// Replaces each value by the largest that any rank has.
+pub(crate) fn raise(values: &mut [u64]) {
+    combine(values, u64::max);
+}
+
+/// The largest magnitude on any rank. A NaN counts as larger than any number.
+pub(crate) fn largest(value: f64) -> f64 {
+    let mut bits = [value.abs().to_bits()];
+    raise(&mut bits);
+    f64::from_bits(bits[0])
+}
+
+fn combine<T: Pod>(values: &mut [T], with: impl Fn(T, T) -> T) {
+    if count() > 1 {
+        let all = gather(values);
+        for (index, value) in values.iter_mut().enumerate() {
+            *value = all.iter().filter_map(|own| own.get(index).copied()).reduce(&with).unwrap_or(*value);
+        }
+    }
+}
+
+/// Fails on every rank, with the first one's error, if it has on any. The ranks may then go on together.
+pub(crate) fn agree<T>(outcome: Result<T>) -> Result<T> {
+    let errors = gather(&outcome.as_ref().err().map_or(Vec::new(), error_words));
+    errors.iter().find_map(|words| error_of(words)).map_or_else(status, Err).and(outcome)
+}
+
+/// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each rank.
+fn exchange<T: Pod>(sent: (&[T], &[usize]), received: (&mut [T], &[usize])) {
+    let Some(world) = WORLD.get().filter(|world| world.check_in(Call::Exchange, &[]).is_some()) else { return };
+    let [sending, receiving] =
+        [sent.1, received.1].map(|counts| counts.iter().map(|count| count * size_of::<T>() / 4).collect::<Vec<_>>());
+    world.transport.exchange((cast_slice(sent.0), &sending), (bytemuck::cast_slice_mut(received.0), &receiving));
+}
+
+/// Some values on their way to a file, with numbers that say where they belong.
+pub(crate) struct Block {
+    pub place: [usize; 4],
+    pub values: Vec<f64>,
+}
+
+/// The first rank takes every rank's `blocks`, and holds one at a time. Making the first may involve the other ranks.
+pub(crate) fn funnel(
+    blocks: impl Iterator<Item = Block>,
+    mut take: impl FnMut(Block) -> hdf5::Result<()>,
+) -> hdf5::Result<()> {
+    let mut blocks = blocks.peekable();
+    blocks.peek();
+    let Some(world) = WORLD.get() else { return blocks.try_for_each(take) };
+    world.check_in(Call::Funnel, &[]).ok_or("another rank has failed")?;
+    if world.rank > 0 {
+        for Block { place, values } in blocks {
+            world.transport.send_to_first(&place.map(|own| own as u32));
+            world.transport.send_to_first(cast_slice(&values));
+        }
+        world.transport.send_to_first(&[]);
+        return Ok(());
+    }
+    let mut outcome = blocks.try_for_each(&mut take);
+    // What the others send is received even after a fault, or they would wait for ever.
+    for rank in 1..world.count {
+        while let Ok(place) = <[u32; 4]>::try_from(world.transport.receive(rank)) {
+            let block = Block {
+                place: place.map(|own| own as usize),
+                values: pod_collect_to_vec(&world.transport.receive(rank)),
+            };
+            outcome = outcome.and_then(|()| take(block));
+        }
+    }
+    outcome
+}
