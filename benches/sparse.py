@@ -2,11 +2,14 @@
 """Measure wavelet ELP on variable diffusion: its growth with the grid, beside dense matrices, and its time to an error."""
 
 import math
+import multiprocessing
+import os
 import re
 import statistics
 import subprocess
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from runner import DUHAMEL, HERE, Record, header, ratio, report, row
@@ -55,7 +58,7 @@ def dense(size: int) -> tuple[float, float]:
     return made - began, (time.perf_counter() - made) / 20
 
 
-def growth() -> None:
+def growth(pool: ProcessPoolExecutor) -> None:
     header("Points", "Entries a row", "Set-up, s", "Step, ms", "Peak MiB", "Dense set-up, s", "Dense step, ms", "Dense MiB")
     for size in SIZES:
         settings = (f"domain.size={size}", "operator.tolerance=1e-8", "time.scheme=elp3", f"time.step={STEP}")
@@ -64,21 +67,25 @@ def growth() -> None:
         rounds = []
         for _ in range(ROUNDS):
             start, step = run(*settings, "time.end=0"), report(*command("bench", *settings), "--json")
-            whole = dense(size) if size <= LARGEST_DENSE else (math.nan, math.nan)
+            whole = pool.submit(dense, size).result() if size <= LARGEST_DENSE else (math.nan, math.nan)
             rounds.append((start["seconds"], 1e3 * step["seconds_per_step"], step["peak_mib"], whole[0], 1e3 * whole[1]))
         medians = (f"{statistics.median(own):.3g}" for own in zip(*rounds, strict=True))
         row(size, f"{min(fills):.0f} to {max(fills):.0f}", *medians, 32 * size**2 // 2**20)
 
 
+def is_enough(settings: tuple[str, ...], steps: int) -> bool:
+    try:
+        return bool(run(*settings, f"time.step=2/{steps}")["errors"]["u"] <= ERROR)
+    except SystemExit:
+        return False
+
+
 def fewest_steps(settings: tuple[str, ...]) -> int:
     """Within a factor of 2^(1/4)."""
-    for steps in (round(4 * 2 ** (quarter / 4)) for quarter in range(80)):
-        try:
-            if run(*settings, f"time.step=2/{steps}")["errors"]["u"] <= ERROR:
-                return steps
-        except SystemExit:
-            continue
-    raise SystemExit(f"no step reaches {ERROR}")
+    enough = next(2**power for power in range(4, 20) if is_enough(settings, 2**power))
+    for factor in (2**-0.5, 2**-0.25):
+        enough = round(factor * enough) if is_enough(settings, round(factor * enough)) else enough
+    return int(enough)
 
 
 def time_to_error(size: int) -> None:
@@ -95,7 +102,10 @@ def time_to_error(size: int) -> None:
 
 
 if __name__ == "__main__":
-    growth()
-    for points in (512, 2048):
+    # A child's peak memory would count this process's, so the dense matrices are made in another.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        growth(executor)
+    for points in (512, 1024):
         print()
         time_to_error(points)

@@ -124,7 +124,8 @@ impl<'a> MatrixSystem<'a> {
         };
         let chains = [&starter, &main].map(|program| [compiled(&program.operations), compiled(&program.repeated)]);
         weights.prepare(chains[1].iter().flatten())?;
-        let mut registers = vec![Arc::new(vec![0.0; size]); main.registers.max(starter.registers)];
+        let zero = Arc::new(vec![0.0; size]);
+        let mut registers = vec![zero; main.registers.max(starter.registers)];
         registers[STATE.0] = Arc::new(state.to_vec());
         let warnings = scheme.lags_velocity().then(|| self.warning()).flatten().into_iter().collect();
         let work = Work { system: self, weights, registers, lags: scheme.lags_velocity() };

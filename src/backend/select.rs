@@ -121,11 +121,10 @@ impl Selection {
             }
         };
         let selection = Self { batches: blueprints.into_iter().zip(targets).collect(), reason };
-        if ranks::gather_texts([selection.manner()]).windows(2).any(|pair| pair[0] != pair[1]) {
-            return Err(Error::input(
-                "the ranks differ in their back end, or in their kind of processor or GPU; use machines of one kind",
-            ));
-        }
+        ranks::require_same(
+            &selection.manner(),
+            "their back end, or their kind of processor or GPU; use machines of one kind",
+        )?;
         Ok(selection)
     }
 

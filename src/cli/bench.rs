@@ -52,6 +52,7 @@ impl Bench {
         } else {
             self.sizes.iter().map(resized).collect::<Result<_>>()?
         };
+        ranks::require_same(&format!("{cases:?}{:?}{:?}", self.steps, self.case.backend), "their case or their flags")?;
         let backends = self.case.backend.map_or(vec![Backend::Cpu, Backend::Gpu], |backend| vec![backend]);
         let mut planned = Vec::new();
         for (case, &backend) in cases.iter().flat_map(|case| backends.iter().map(move |backend| (case, backend))) {

@@ -165,12 +165,13 @@ impl From<hdf5::Error> for Unusable {
 
 /// Each member of `case` has so many `arrays`.
 pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Result<Checkpoint, Unusable> {
+    // Only the first rank reads all of it.
+    let is_sound = if ranks::is_first() && path.is_file() { is_sealed(path) } else { Ok(true) };
+    let is_sound_there = ranks::from_first(&[u32::from(matches!(is_sound, Ok(true)))]) == [1];
     if !path.is_file() {
         return Err(Unusable::Other("is missing".into()));
     }
     let damaged = |what: &str| Unusable::from(hdf5::Error::from(what));
-    let is_sound = if ranks::is_first() { is_sealed(path) } else { Ok(true) };
-    let is_sound_there = ranks::from_first(&[u32::from(matches!(is_sound, Ok(true)))]) == [1];
     if !(is_sound.map_err(|error| Unusable::Other(format!("cannot be read ({error})")))? && is_sound_there) {
         return Err(damaged("it does not match its checksum"));
     }

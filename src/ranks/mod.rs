@@ -7,6 +7,7 @@
 pub(crate) mod launch;
 #[cfg(feature = "mpi")]
 mod mpi;
+pub(crate) mod nearby;
 pub(crate) mod slab;
 
 use std::ops::Range;
@@ -185,6 +186,15 @@ fn combine<T: Pod>(values: &mut [T], with: impl Fn(T, T) -> T) {
 pub(crate) fn agree<T>(outcome: Result<T>) -> Result<T> {
     let errors = gather(&outcome.as_ref().err().map_or(Vec::new(), error_words));
     errors.iter().find_map(|words| error_of(words)).map_or_else(status, Err).and(outcome)
+}
+
+/// Refuses to go on unless every rank has the same `text`. It says `what` differs.
+pub(crate) fn require_same(text: &str, what: &str) -> Result<()> {
+    let sums = gather(&[crc32fast::hash(text.as_bytes())]);
+    match sums.iter().position(|sum| *sum != sums[0]) {
+        Some(rank) => Err(Error::input(format!("ranks 0 and {rank} differ in {what}"))),
+        None => status(),
+    }
 }
 
 /// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each rank.

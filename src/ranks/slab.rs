@@ -8,11 +8,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytemuck::Pod;
 
+use super::nearby::{self, Reach};
 use crate::error::Result;
 
 static SENT: AtomicU64 = AtomicU64::new(0);
 
-/// The bytes of fields that this rank has sent to others.
+/// The bytes of fields that this rank has given to others.
 pub(crate) fn bytes_sent() -> u64 {
     SENT.load(Ordering::Relaxed)
 }
@@ -86,6 +87,16 @@ impl Slab {
     pub fn exchange<T: Pod>(self, sent: (&[T], &[usize]), received: (&mut [T], &[usize])) {
         SENT.fetch_add(((sent.1.iter().sum::<usize>() - sent.1[self.rank]) * size_of::<T>()) as u64, Ordering::Relaxed);
         super::exchange(sent, received);
+    }
+
+    /// Work space of so many `bytes`, with that of the ranks on the same machine.
+    pub fn share_memory(self, bytes: usize) -> Reach {
+        if self.is_whole() { Reach { memories: vec![None], is_complete: true } } else { nearby::share(bytes) }
+    }
+
+    /// Counts what another rank takes from that memory, or gets in it.
+    pub fn count_shared(self, bytes: usize) {
+        SENT.fetch_add(bytes as u64, Ordering::Relaxed);
     }
 
     fn exchanged<T: Pod>(self, sent: Vec<T>, counts: [&dyn Fn(Self) -> usize; 2]) -> Vec<T> {

@@ -102,7 +102,7 @@ impl Axis {
     /// The orders of the `derivative`s that in turn make one of this order.
     pub fn passes(&self, order: u32) -> impl Iterator<Item = u32> + use<> {
         let most = if self.walls.is_some() { 2 } else { order.max(1) };
-        std::iter::repeat_n(most, (order / most) as usize).chain((order % most > 0).then_some(1))
+        std::iter::repeat_n(most, (order / most) as usize).chain((!order.is_multiple_of(most)).then_some(1))
     }
 
     /// ∂(a ∂v) on the extended points is the sum over these of outer·((middle·a)(inner·v)). It is symmetric between

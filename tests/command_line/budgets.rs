@@ -155,7 +155,8 @@ fn series_and_further_fields_come_at_their_own_cadence_and_exactly_on_time() {
                 &rows.iter().map(|t| -(-0.2 * t).exp()).collect::<Vec<_>>()
             ) < 1e-14
         );
-        let exact: [(&str, fn(f64, f64, f64) -> f64); 2] = [
+        type Solution = fn(f64, f64, f64) -> f64;
+        let exact: [(&str, Solution); 2] = [
             ("wy", |x, y, t| -x.cos() * y.sin() * (-0.2 * t).exp()),
             ("p", |x, y, t| ((2.0 * x).cos() + (2.0 * y).cos()) * (-0.4 * t).exp() / 4.0),
         ];

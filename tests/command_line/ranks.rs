@@ -65,8 +65,10 @@ impl Folder {
     }
 
     fn launch(&self, ranks: usize, arguments: &str) -> Command {
+        // These ranks act as if they had a machine each: all of two, and one of three. Four share their memory.
+        let apart = "case $OMPI_COMM_WORLD_SIZE.$OMPI_COMM_WORLD_RANK in 2.*|3.1) export DUHAMEL_MESSAGES_ONLY=1; esac; exec \"$0\" \"$@\"";
         let mut command = self.launcher(ranks);
-        command.arg(env!("CARGO_BIN_EXE_duhamel")).args(arguments.split(' '));
+        command.args(["sh", "-c", apart, env!("CARGO_BIN_EXE_duhamel")]).args(arguments.split(' '));
         command
     }
 
@@ -278,6 +280,24 @@ fn an_error_on_any_rank_ends_all_with_one_message() {
         assert_eq!(folder.path("case.h5").exists(), code == 1);
     }
     Folder::new().on_ranks(2, "run case.toml").says(2, &["a 1D grid is not split"]);
+}
+
+#[test]
+fn ranks_must_have_the_same_case_and_files_and_the_output_to_themselves() {
+    let (folder, other) = (Folder::with(CUBE), Folder::with(CUBE));
+    let run = "run case.toml --resume --set time.end=0.033";
+    let apart = |flags: &str| {
+        let mut command = folder.launch(1, run);
+        command.args([":", "-np", "1", "-wdir"]).arg(other.path("")).arg(env!("CARGO_BIN_EXE_duhamel"));
+        Outcome::of(command.args(format!("{run}{flags}").split(' ')))
+    };
+    apart(" --set parameters.nu=1").says(2, &["ranks 0 and 1 differ in their case"]);
+    apart("").succeeds();
+    other.write("case.h5", folder.read("case.h5"));
+    apart("").says(2, &["all must see the same files"]);
+    let lock = std::fs::File::create(folder.path(".case.h5.lock")).unwrap();
+    lock.lock().unwrap();
+    folder.on_ranks(4, run).says(2, &["another run is writing it"]);
 }
 
 /// A limit on the size of files stands for it. MPI's own shared memory is made small enough to pass.

@@ -15,7 +15,7 @@ use crate::grid::Modes;
 
 enum Sweeps<L: Lanes> {
     Line(Line<L>),
-    Plane(Plane<L>),
+    Plane(Box<Plane<L>>),
 }
 
 pub(super) struct Member<L: Lanes> {
@@ -43,7 +43,7 @@ impl<L: Lanes> Member<L> {
             (Sweeps::Line(line), vec![share])
         } else {
             let (plane, shares) = Plane::new(lanes, layout, &stages, pool);
-            (Sweeps::Plane(plane), shares)
+            (Sweeps::Plane(Box::new(plane)), shares)
         };
         let blocks = shares.into_iter().map(|share| Block::new(lanes, layout, share)).collect();
         Self { blocks, stages, bands: Vec::new(), sweeps, first_blow_up: None, speed: 0.0 }

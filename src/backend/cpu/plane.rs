@@ -11,6 +11,7 @@ use super::lanes::{Lanes, Pair, zero};
 use super::relay::Relay;
 use super::rows::{Coefficient, RowScratch, RowStage, Rows};
 use crate::backend::device::{Extent, Layout, Pass, larger};
+use crate::ranks::nearby::Memory;
 
 pub(super) struct Plane<L: Lanes> {
     columns: Columns<L>,
@@ -19,6 +20,8 @@ pub(super) struct Plane<L: Lanes> {
     relay: Option<Relay<L>>,
     /// One part for each unit of the column sweep.
     work: Vec<Pair<L>>,
+    /// Takes its place where ranks share memory.
+    shared: Option<Memory>,
     /// The room for a list of its tiles, kept so that a step allocates nothing.
     tiles: Vec<&'static mut [Pair<L>]>,
     scratch: Vec<Mutex<(ColumnScratch<L>, RowScratch<L>)>>,
@@ -44,7 +47,7 @@ impl<L: Lanes> Plane<L> {
         let columns = Columns::new(lanes, layout);
         let (slab, tiles) = (layout.modes.grid.slab, columns.sheet.batches * columns.tiles_a_batch());
         let together = if columns.along_y.is_some() { 1 } else { L::COUNT };
-        let relay = Relay::new(slab, columns.sheet, tiles, layout.modes.all_columns(), together);
+        let (relay, shared) = Relay::new(slab, columns.sheet, tiles, layout.modes.all_columns(), together);
         let (rows, shares): (_, Vec<Share>) =
             (Rows::new(lanes, layout, &columns, &relay), columns.shares(layout.modes.len()).collect());
         let threads = pool.as_ref().map_or(1, |pool| pool.current_num_threads());
@@ -52,7 +55,19 @@ impl<L: Lanes> Plane<L> {
             (0..threads).map(|_| Mutex::new((columns.scratch(layout.transforms()[1]), rows.scratch(stages)))).collect();
         let room = shares.len() / columns.blocks_a_unit() * columns.sheet.room(tiles);
         let relay = (!slab.is_whole()).then_some(relay);
-        (Self { columns, rows, relay, work: vec![zero(); room], tiles: Vec::new(), scratch, pool }, shares)
+        (
+            Self {
+                columns,
+                rows,
+                relay,
+                work: vec![zero(); if shared.is_some() { 0 } else { room }],
+                shared,
+                tiles: Vec::new(),
+                scratch,
+                pool,
+            },
+            shares,
+        )
     }
 
     pub fn coefficient(&self, extent: Extent, values: &[f64]) -> Coefficient<Pair<L>> {
@@ -61,7 +76,8 @@ impl<L: Lanes> Plane<L> {
 
     /// Gives the largest value of a gauge.
     pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
-        let Self { columns, rows, relay, work, tiles: spare, scratch, pool } = self;
+        let Self { columns, rows, relay, work, shared, tiles: spare, scratch, pool } = self;
+        let work: &mut [Pair<L>] = shared.as_mut().map_or(work, |memory| bytemuck::cast_slice_mut(memory));
         let (threaded, sheet, per_unit) = (pool.is_some(), columns.sheet, columns.blocks_a_unit());
         let (units, tile_count) = (blocks.len() / per_unit, sheet.batches * columns.tiles_a_batch());
         let mut sweeps = || {

@@ -1,18 +1,19 @@
 //! Brings the sweep over rows its tiles when a grid is split over ranks.
 //!
 //! Each rank has a run of the tiles. They are taken a few at a time, so the other ranks' columns of them stay in cache, and take
-//! next to no memory. A rank's own columns are not moved.
+//! next to no memory. A rank's own columns are not moved, nor are those of ranks that share its memory.
 
 use std::ops::Range;
 
 use super::lanes::{Lanes, Pair, zero};
 use super::rows::{Lookup, Place};
 use super::sheet::Sheet;
+use crate::ranks::nearby::{Memory, Reach};
 use crate::ranks::slab::Slab;
 
 /// A round has as many tiles as make this many bytes, and enough for some threads.
 const ROUND_BYTES: usize = 1 << 20;
-const LEAST_TILES: usize = 4;
+const LEAST_TILES: usize = 8;
 
 pub(super) struct Relay<L: Lanes> {
     slab: Slab,
@@ -25,6 +26,8 @@ pub(super) struct Relay<L: Lanes> {
     /// The columns in a unit.
     together: usize,
     columns: usize,
+    /// The work space of each rank that is within reach, this one's apart.
+    near: Vec<Option<Memory>>,
     /// This rank's columns of others' tiles, and others' columns of its own: their inputs, and their products.
     lent: Vec<Pair<L>>,
     inputs: Vec<Pair<L>>,
@@ -32,40 +35,53 @@ pub(super) struct Relay<L: Lanes> {
 }
 
 impl<L: Lanes> Relay<L> {
-    pub fn new(slab: Slab, sheet: Sheet, tiles: usize, columns: usize, together: usize) -> Self {
+    /// It comes with this rank's work space, if other ranks can reach that.
+    pub fn new(slab: Slab, sheet: Sheet, tiles: usize, columns: usize, together: usize) -> (Self, Option<Memory>) {
+        let units = slab.columns(columns).div_ceil(together);
+        let Reach { memories: mut near, is_complete } =
+            slab.share_memory(units * sheet.room(tiles) * size_of::<Pair<L>>());
         let of_rank = |rank: Slab| {
             let (own, width) = (rank.columns(columns), sheet.piece / together);
             (0..own).step_by(together).map(|first| width * together.min(own - first)).collect()
         };
         let round = (ROUND_BYTES / (size_of::<Pair<L>>() * sheet.tile * columns.div_ceil(together))).max(LEAST_TILES);
         let (widths, [lent, inputs, products]) = (slab.all().map(of_rank).collect(), Default::default());
-        Self { slab, sheet, tiles, round, widths, together, columns, lent, inputs, products }
+        let (round, own) = (if is_complete { tiles } else { round }, near[slab.rank].take());
+        (Self { slab, sheet, tiles, round, widths, together, columns, near, lent, inputs, products }, own)
     }
 
     pub fn own_tiles(&self) -> Range<usize> {
         self.slab.share(self.tiles)
     }
 
-    /// In the list of a tile come the rank's own units, and then the inputs and the products of each other rank's.
+    /// In the list of a tile come the rank's own units, those within its reach, and then the inputs and the products of the others'.
     pub fn lookup(&self) -> Lookup {
-        let own = self.widths[self.slab.rank].len();
+        let near = (0..self.slab.count).filter(|&rank| self.near[rank].is_some());
+        let (mut firsts, mut listed, mut in_place) = (vec![0; self.slab.count], 0, 0);
+        for rank in [self.slab.rank].into_iter().chain(near).chain(self.others()) {
+            firsts[rank] = listed;
+            listed += self.widths[rank].len() * (1 + usize::from(self.is_far(rank)));
+            in_place = if self.is_far(rank) { in_place } else { listed };
+        }
         let place = |column: usize, side: usize| {
             let [rank, number] = self.slab.owner(column);
             let (unit, offset) = (number / self.together, number % self.together * 2);
-            let before: usize =
-                self.others().take_while(|&other| other < rank).map(|other| self.widths[other].len()).sum();
-            match rank == self.slab.rank {
-                true => Place { tile: unit, offset, piece: self.sheet.piece },
-                false => Place { tile: own + 2 * (before + unit) + side, offset, piece: self.widths[rank][unit] },
+            match self.is_far(rank) {
+                false => Place { tile: firsts[rank] + unit, offset, piece: self.sheet.piece },
+                true => Place { tile: firsts[rank] + 2 * unit + side, offset, piece: self.widths[rank][unit] },
             }
         };
         let [inputs, products] = [0, 1].map(|side| (0..self.columns).map(|column| place(column, side)).collect());
-        Lookup { inputs, products, listed: 2 * self.widths.iter().map(Vec::len).sum::<usize>() - own, own }
+        Lookup { inputs, products, listed, in_place }
     }
 
-    fn others(&self) -> impl Iterator<Item = usize> + use<L> {
-        let own = self.slab.rank;
-        (0..self.slab.count).filter(move |&rank| rank != own)
+    fn is_far(&self, rank: usize) -> bool {
+        rank != self.slab.rank && self.near[rank].is_none()
+    }
+
+    /// The ranks that take messages.
+    fn others(&self) -> Vec<usize> {
+        (0..self.slab.count).filter(|&rank| self.is_far(rank)).collect()
     }
 
     pub fn rounds(&self) -> usize {
@@ -77,13 +93,18 @@ impl<L: Lanes> Relay<L> {
         (start + round * self.round).min(end)..(start + (round + 1) * self.round).min(end)
     }
 
-    /// For each rank, the pairs that it has of this one's columns, and that this one has of its.
+    /// The pairs in one rank's columns of another's tiles.
+    fn pairs(&self, round: usize, slots: usize, [of, at]: [usize; 2]) -> usize {
+        self.tiles_of(at, round).len() * slots * self.widths[of].iter().sum::<usize>()
+    }
+
+    /// For each rank, the pairs that messages bring it of this one's columns, and this one of its.
     fn counts(&self, round: usize, slots: usize) -> [Vec<usize>; 2] {
-        let count = |of: usize, at: usize| {
-            usize::from(of != at) * self.tiles_of(at, round).len() * slots * self.widths[of].iter().sum::<usize>()
+        let count = |other: usize, side: usize| {
+            let pair = [[self.slab.rank, other], [other, self.slab.rank]][side];
+            if self.is_far(other) { self.pairs(round, slots, pair) } else { 0 }
         };
-        let (own, ranks) = (self.slab.rank, 0..self.slab.count);
-        [ranks.clone().map(|other| count(own, other)).collect(), ranks.map(|other| count(other, own)).collect()]
+        [0, 1].map(|side| (0..self.slab.count).map(|other| count(other, side)).collect())
     }
 
     /// Calls `copy` with each stretch of `work` that other ranks take in this round, and its place in `lent`.
@@ -94,11 +115,14 @@ impl<L: Lanes> Relay<L> {
         work: &mut [Pair<L>],
         copy: fn(&mut [Pair<L>], &mut [Pair<L>]),
     ) {
-        let (sheet, tiles) = (self.sheet, self.others().map(|other| self.tiles_of(other, round)).collect::<Vec<_>>());
+        let (sheet, tiles) =
+            (self.sheet, self.others().into_iter().map(|other| self.tiles_of(other, round)).collect::<Vec<_>>());
         let mut rest = &mut self.lent[..];
         for tile in tiles.into_iter().flatten() {
             for (unit, &width) in work.chunks_mut(sheet.room(self.tiles)).zip(&self.widths[self.slab.rank]) {
-                for piece in unit[tile * sheet.tile..].chunks_mut(sheet.piece).take(slots) {
+                // Full slots lie side by side, and move as one.
+                let (width, count) = if width == sheet.piece { (slots * width, slots.min(1)) } else { (width, slots) };
+                for piece in unit[tile * sheet.tile..].chunks_mut(sheet.piece.max(width)).take(count) {
                     copy(&mut piece[..width], rest.split_off_mut(..width).unwrap_or_default());
                 }
             }
@@ -119,18 +143,23 @@ impl<L: Lanes> Relay<L> {
         }
         self.lent.resize(self.lent.len().max(lending.iter().sum()).max(taking.iter().sum()), zero());
         self.each_lent(round, inputs, work, |own, lent| lent.copy_from_slice(own));
+        let near = (0..self.slab.count).filter(|&other| self.near[other].is_some());
+        let shared: usize = near.map(|other| self.pairs(round, inputs + products, [other, self.slab.rank])).sum();
+        self.slab.count_shared(shared * size_of::<Pair<L>>());
+        // Even with nothing to send, each exchange waits for every rank's sweep.
         self.slab.exchange((&self.lent, &lending), (&mut self.inputs, &borrowing));
 
         let (own, sheet, others) = (self.tiles_of(self.slab.rank, round), self.sheet, self.others());
         let mut lists: Vec<Vec<&mut [Pair<L>]>> = own.clone().map(|_| Vec::new()).collect();
-        for unit in work.chunks_mut(sheet.room(self.tiles)) {
+        let near = self.near.iter_mut().flatten().map(|memory| bytemuck::cast_slice_mut(memory));
+        for unit in [&mut *work].into_iter().chain(near).flat_map(|work| work.chunks_mut(sheet.room(self.tiles))) {
             lists
                 .iter_mut()
                 .zip(unit[own.start * sheet.tile..].chunks_mut(sheet.tile))
                 .for_each(|(list, tile)| list.push(tile));
         }
         let mut sides = [(&mut self.inputs[..], inputs), (&mut self.products[..], products)];
-        for widths in others.map(|other| &self.widths[other]) {
+        for widths in others.into_iter().map(|other| &self.widths[other]) {
             for list in &mut lists {
                 for width in widths {
                     list.extend(

@@ -47,8 +47,8 @@ pub(super) struct Lookup {
     pub inputs: Vec<Place>,
     pub products: Vec<Place>,
     pub listed: usize,
-    /// The first so many are in this rank's work space.
-    pub own: usize,
+    /// The first so many are in work space, and not in messages.
+    pub in_place: usize,
 }
 
 /// A unit of work is the same tile of every unit of the column sweep.
@@ -153,8 +153,8 @@ impl<L: Lanes> Rows<L> {
         };
         ahead.clear();
         for slot in 0..slots {
-            // What has come from other ranks is in cache.
-            for tile in &tiles[..self.lookup.own] {
+            // What has come in a message is in cache.
+            for tile in &tiles[..self.lookup.in_place] {
                 ahead.add_bytes(
                     tile.as_ptr().wrapping_add(first + slot * self.sheet.piece).addr(),
                     pairs * size_of::<Pair<L>>(),

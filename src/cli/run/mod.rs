@@ -81,6 +81,7 @@ impl Run {
         let pace = Pace { began: Instant::now(), interval: self.checkpoint_every, limit: self.max_wall_time, signals };
         let case = self.case.load()?;
         let (path, place) = self.output_path(&case)?;
+        ranks::require_same(&format!("{case}{}{}", path.display(), self.resume), "their case or their flags")?;
         let selection = case.select(&self.case.options(Backend::Auto))?;
         let (back_end, beside, mut warnings) = (selection.to_string(), checkpoint::path_beside(&path), Vec::new());
         let problem = &case.0.problem;
@@ -91,7 +92,7 @@ impl Run {
         {
             self.report.note("making exp(LΔt), which is slow on a large 2D grid; a scheme that solves with L, such as sbdf3, starts at once");
         }
-        let _lock = ranks::is_first().then(|| Lock::take(&path, &place)).transpose()?;
+        let _lock = ranks::agree(ranks::is_first().then(|| Lock::take(&path, &place)).transpose())?;
         let (mut simulation, writer) = if self.resume && ranks::from_first(&[u32::from(path.exists())]) == [1] {
             resume::resume(&case, selection, &path, &mut warnings).inspect(|_| signals.catch())?
         } else {

@@ -45,7 +45,10 @@ pub(super) fn resume(
     }
     let mut simulation = Simulation::blank(case, selection)?;
     let beside = checkpoint::path_beside(path);
-    let fault = match checkpoint::read(&beside, case, simulation.carried_arrays()) {
+    let found = checkpoint::read(&beside, case, simulation.carried_arrays());
+    let seen = format!("{snapshot} {reached} {:?}", found.as_ref().ok().map(|found| found.time));
+    ranks::require_same(&seen, "the output or the checkpoint that they find; all must see the same files")?;
+    let fault = match found {
         Ok(found) if schedule.is_before(schedule.end, found.time) => {
             return Err(refuse(format!("the run has reached t = {}, past time.end", number(found.time))));
         }
