@@ -106,6 +106,5 @@ if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
         growth(executor)
-    for points in (512, 1024):
-        print()
-        time_to_error(points)
+    print()
+    time_to_error(512)
