@@ -14,7 +14,7 @@ use crate::backend::stirring::BandMode;
 use crate::grid::Modes;
 
 enum Sweeps<L: Lanes> {
-    Line(Line<L>),
+    Line(Box<Line<L>>),
     Plane(Box<Plane<L>>),
 }
 
@@ -40,7 +40,7 @@ impl<L: Lanes> Member<L> {
         let stages: Vec<RowStage<L>> = layout.stages.iter().map(stage).collect();
         let (sweeps, shares) = if layout.modes.grid.axes.len() == 1 {
             let (line, share) = Line::new(lanes, layout, &stages);
-            (Sweeps::Line(line), vec![share])
+            (Sweeps::Line(Box::new(line)), vec![share])
         } else {
             let (plane, shares) = Plane::new(lanes, layout, &stages, pool);
             (Sweeps::Plane(Box::new(plane)), shares)
