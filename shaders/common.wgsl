@@ -11,6 +11,13 @@
 // The third axis of a dispatch runs over the members of a batch.
 var<private> member: u32;
 
+// Set by a function whose argument is outside its domain.
+var<private> has_left_domain: bool;
+
+fn unknown_zero() -> u32 {
+    return header.end >> 31u;
+}
+
 // Members that differ only by seed share their tables and scalars.
 fn form() -> u32 {
     return member / SEEDS;

@@ -2,8 +2,15 @@
 // f32 its sin and cos may be wrong by 2^-11. There are no loops here: Mesa's software adapter stops a
 // shader's loops after 65,535 turns in all.
 
+// Fast math, which Metal has by default, may fold a constant NaN or infinity away. So these are made at run time.
 fn from_bits(bits: u32) -> Real {
-    return Real(bitcast<f32>(bits));
+    return Real(bitcast<f32>(bits | unknown_zero()));
+}
+
+// Nor can a NaN be trusted to reach the test for a blow-up, so the kernel is told directly.
+fn within_domain(value: Real, is_outside: bool) -> Real {
+    has_left_domain = has_left_domain || is_outside;
+    return select(value, not_a_number(), is_outside);
 }
 
 fn not_a_number() -> Real {
@@ -77,7 +84,7 @@ fn real_log(x: Real) -> Real {
     p = 1.0lf + q * (1.0lf / 3.0lf + q * (0.2lf + q * (1.0lf / 7.0lf + q * p)));
     let value = n * LN2_HIGH + (2.0lf * s * p + n * LN2_LOW);
     let at_ends = select(select(value, x, exponent == 128), -infinity(), x == 0.0lf);
-    return select(at_ends, not_a_number(), x < 0.0lf || is_nan(x));
+    return within_domain(at_ends, x < 0.0lf || is_nan(x));
 }
 
 // (cos x, sin x)
@@ -133,7 +140,7 @@ fn real_sech(x: Real) -> Real {
 }
 
 fn real_sqrt(x: Real) -> Real {
-    return select(sqrt(x), not_a_number(), x < 0.0lf);
+    return within_domain(sqrt(x), x < 0.0lf);
 }
 
 fn real_abs(x: Real) -> Real {
@@ -155,8 +162,7 @@ fn real_max(a: Real, b: Real) -> Real {
 fn real_power(base: Real, exponent: Real) -> Real {
     let size = select(real_exp(exponent * real_log(abs(base))), 1.0lf, exponent == 0.0lf);
     let is_odd = 2.0lf * floor(0.5lf * exponent) != exponent;
-    let of_negative = select(not_a_number(), select(size, -size, is_odd), floor(exponent) == exponent);
-    return select(size, of_negative, base < 0.0lf);
+    return within_domain(select(size, -size, base < 0.0lf && is_odd), base < 0.0lf && floor(exponent) != exponent);
 }
 
 // WGSL's f32 atan2 is good to 5e-4. The point is turned back by it, and a series finds the angle left.

@@ -26,8 +26,13 @@ fn multiply_rows(thread: u32, first_line: u32) {
     for (var cell = thread; cell < SLOT_CELLS; cell += THREADS) {
         let line = first_line + cell / LENGTH;
         let position = position_of(line, cell % LENGTH);
+        let is_point = line < TOTAL_LINES && position < POINTS;
+        has_left_domain = false;
         let gauge = products(cell, outer_of(line), position);
-        if HAS_GAUGE && header.switched != 0u && line < TOTAL_LINES && position < POINTS {
+        if has_left_domain && is_point {
+            atomicMax(&status[member], ~header.step);
+        }
+        if HAS_GAUGE && header.switched != 0u && is_point {
             raise(MEMBERS + member, gauge);
         }
     }

@@ -14,6 +14,8 @@ struct Command {
     // Where the two factors of a SUM are.
     first_scalar: u32,
     groups_per_axis: u32,
+    member: u32,
+    step: u32,
 }
 
 @group(0) @binding(0) var<uniform> command: Command;
@@ -26,6 +28,13 @@ struct Command {
 @group(0) @binding(5) var<storage, read_write> result: array<Real>;
 // Laid out as for the Fourier kernels.
 @group(0) @binding(6) var<storage, read_write> status: array<atomic<u32>>;
+
+// Set by a function whose argument is outside its domain.
+var<private> has_left_domain: bool;
+
+fn unknown_zero() -> u32 {
+    return command.operation >> 31u;
+}
 
 // Keeps the largest magnitude in a word of the status, as the bits of its fourth root, which fits an f32.
 fn raise(word: u32, value: Real) {
@@ -58,7 +67,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         case BLOW_UP: {
             // Compares bits, because a compiler may assume that a float is never NaN.
             if (bitcast<u32>(f32(a * INVERSE_BOUND)) & 0x7fffffffu) > 0x3f800000u {
-                atomicMax(&status[command.word], ~command.detail);
+                atomicMax(&status[command.member], ~command.step);
             }
         }
         case SPEED: {
@@ -72,6 +81,9 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         }
         default: {
             result[at] = pointwise(command.detail, a, b);
+            if has_left_domain {
+                atomicMax(&status[command.member], ~command.step);
+            }
         }
     }
 }

@@ -124,6 +124,13 @@ impl Grid {
         self.axes.iter().any(|axis| axis.walls.is_some())
     }
 
+    /// With one point on each axis whose bit is not among these `axes`.
+    pub fn along(&self, axes: u8) -> Self {
+        let axis =
+            |(index, axis): (usize, &Axis)| Axis { size: if axes >> index & 1 == 1 { axis.size } else { 1 }, ..*axis };
+        Self { axes: self.axes.iter().enumerate().map(axis).collect(), ..*self }
+    }
+
     /// With the same points, and no walls.
     pub fn periodic(&self) -> Self {
         let axis = |axis: &Axis| Axis {
@@ -291,7 +298,23 @@ impl Modes {
         })
     }
 
-    /// The same, some hundreds at a time.
+    /// At most `count` of them, with the mean first and nowhere else.
+    pub fn sample(&self, count: usize) -> impl Iterator<Item = Mode> + '_ {
+        // Every other sample is a low mode, and a large prime scatters the rest.
+        let index = move |sample: usize| match sample {
+            _ if count >= self.len() => sample,
+            _ if sample.is_multiple_of(2) => sample / 2,
+            _ => (sample as u128 * ((1 << 61) - 1) % self.len() as u128).max(1) as usize,
+        };
+        (0..count.min(self.len())).map(move |sample| self.mode(index(sample)))
+    }
+
+    /// How far a mode lies towards the highest, along the axis on which it lies furthest.
+    pub fn reach(&self, mode: Mode) -> f64 {
+        mode.iter().zip(&self.highest).map(|(m, &highest)| m.abs() as f64 / highest as f64).fold(0.0, f64::max)
+    }
+
+    /// Every entry, some hundreds at a time.
     pub fn runs(&self) -> impl Iterator<Item = Run> + '_ {
         self.runs_of(self.iter())
     }

@@ -23,6 +23,8 @@ pub(crate) const AXIS_POINTS: usize = 1 << 30;
 pub(crate) const POINTS: f64 = (1u64 << 52) as f64;
 pub(crate) const STEPS: f64 = 1e12;
 pub(crate) const SNAPSHOTS: f64 = 1e7;
+/// Shells of a spectrum whose width the case gives.
+pub(crate) const SHELLS: f64 = 1e6;
 pub(crate) const ITERATIONS: u64 = 10_000;
 /// Members of an ensemble, which is as many as one dispatch can have, and values in its lists.
 pub(crate) const MEMBERS: u64 = 65_535;

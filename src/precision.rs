@@ -20,6 +20,13 @@ impl Precision {
         }
     }
 
+    pub(crate) fn epsilon(self) -> f64 {
+        match self {
+            Self::F32 => f32::EPSILON.into(),
+            Self::F64 => f64::EPSILON,
+        }
+    }
+
     pub(crate) fn largest(self) -> f64 {
         match self {
             Self::F32 => f32::MAX.into(),

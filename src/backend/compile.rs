@@ -397,8 +397,5 @@ fn append(passes: &mut Vec<Pass>, sum: Sum) {
 
 /// The problem's grid, shrunk to one point along each axis that `node` ignores.
 pub(super) fn coefficient_grid(problem: &Problem, node: NodeId) -> Grid {
-    let used = problem.equation.graph.traits(node).axes;
-    let mut grid = problem.grid().clone();
-    grid.axes.iter_mut().enumerate().filter(|(index, _)| used >> index & 1 == 0).for_each(|(_, axis)| axis.size = 1);
-    grid
+    problem.grid().along(problem.equation.graph.traits(node).axes)
 }

@@ -334,8 +334,8 @@ pub(crate) trait Device: Send {
         Vec::new()
     }
 
-    /// The first form's matrices, line by line, and the bytes of all.
-    fn matrices(&self) -> Option<(Vec<String>, usize)> {
+    /// The first form's matrices, line by line.
+    fn matrices(&self) -> Option<Vec<String>> {
         None
     }
 
@@ -358,7 +358,7 @@ pub(crate) trait Device: Send {
         Ok(None)
     }
 
-    /// Takes the device away, as a driver's reset would.
+    /// Takes the device away, as a driver's reset would. If it `is_silent`, one submit is lost and nothing is reported.
     #[cfg(test)]
-    fn lose(&self) {}
+    fn lose(&self, _is_silent: bool) {}
 }

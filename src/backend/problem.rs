@@ -24,6 +24,14 @@ pub(crate) struct Control {
     pub shortest: Option<f64>,
 }
 
+impl Control {
+    /// Without an error estimate: the most that Δt times the rate of a forcing or a reaction may be.
+    /// It keeps their error near 1e-3, or 1e-2 at first order.
+    pub fn angle(self, scheme: Scheme) -> Option<f64> {
+        self.tolerance.is_none().then(|| [0.03, 0.07, 0.07, 0.2][scheme.order().clamp(1, 4) - 1])
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
     pub equation: Equation,

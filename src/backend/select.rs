@@ -22,7 +22,7 @@ use crate::text::{Place, format};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
-    /// A hardware GPU that supports the case, or else the CPU.
+    /// A hardware GPU that can take the case and is likely to be faster, or else the CPU.
     #[default]
     Auto,
     /// A GPU, even a software one.
@@ -69,22 +69,37 @@ impl Options {
     }
 }
 
+/// With fewer grid points than this in all, a GPU's dispatches take longer than the CPU's whole step. It is an estimate.
+const LEAST_GPU_POINTS: usize = 1 << 14;
+/// The main memory of the program itself, of a GPU's driver as Mesa's software one has it, and of copies on their way to a GPU.
+const PROGRAM_BYTES: f64 = (22 << 20) as f64;
+const DRIVER_BYTES: f64 = (110 << 20) as f64;
+const STAGING_BYTES: f64 = (32 << 20) as f64;
+
+/// How one batch runs.
 enum Target {
     Cpu {
         threads: usize,
         vectors: Vectors,
     },
-    Gpu(Box<(Adapter, Design)>),
+    Gpu(Box<Design>),
     /// A rank's part of a grid, on a GPU.
-    Slabs(Box<(Adapter, [Design; 2])>),
-    /// Sparse matrices, on a GPU or else on the CPU.
-    Sparse(Option<Box<Adapter>>),
+    Slabs(Box<[Design; 2]>),
+    Sparse,
+}
+
+/// The CPU or one GPU, with a target of one kind for each batch.
+struct Candidate {
+    adapter: Option<Adapter>,
+    targets: Vec<Target>,
 }
 
 /// A back end that can take a problem. Nothing the size of the grid exists yet.
 pub(crate) struct Selection {
-    /// The targets are all of one kind.
-    batches: Vec<(Blueprint, Target)>,
+    blueprints: Vec<Blueprint>,
+    chosen: Candidate,
+    /// What `auto` goes on to if that cannot be opened. The CPU is last.
+    fallbacks: Vec<Candidate>,
     /// Why `auto` took this one.
     reason: Option<String>,
 }
@@ -92,6 +107,20 @@ pub(crate) struct Selection {
 impl Selection {
     /// `size` is where the case gives its grid.
     pub fn new(blueprints: Vec<Blueprint>, options: &Options, size: &Place) -> Result<Self> {
+        let adapters = match (options.backend, options.adapter.as_deref()) {
+            (Backend::Cpu, _) => Vec::new(),
+            (Backend::Auto, None) => Adapter::all(),
+            (_, name) => ranks::agree(Adapter::matching(name))?,
+        };
+        Self::among(adapters, blueprints, options, size)
+    }
+
+    pub fn among(
+        mut adapters: Vec<Adapter>,
+        blueprints: Vec<Blueprint>,
+        options: &Options,
+        size: &Place,
+    ) -> Result<Self> {
         let allowed = options.threads.unwrap_or_else(default_threads);
         if !(1..=limits::THREADS).contains(&allowed) {
             return Err(Error::input(format!(
@@ -100,57 +129,44 @@ impl Selection {
             )));
         }
         let on_cpu = |Blueprint { layout, .. }: &Blueprint| match layout.modes.is_nodal() {
-            true => Target::Sparse(None),
+            true => Target::Sparse,
             false => Target::Cpu { threads: cpu::threads(layout, allowed), vectors: Vectors::best(layout) },
         };
-        let cpu = blueprints.iter().map(on_cpu).collect();
-        let name = options.adapter.as_deref();
-        let (targets, reason) = match (options.backend, name) {
-            (Backend::Cpu, _) => (cpu, None),
-            (Backend::Gpu, _) | (Backend::Auto, Some(_)) => (
-                ranks::agree(Adapter::matching(name).and_then(|adapters| first_able(&blueprints, adapters, size)))?,
-                None,
-            ),
+        let cpu = Candidate { adapter: None, targets: blueprints.iter().map(on_cpu).collect() };
+        let (chosen, fallbacks, reason) = match (options.backend, &options.adapter) {
+            (Backend::Cpu, _) => (cpu, Vec::new(), None),
             (Backend::Auto, None) => {
-                let hardware: Vec<Adapter> =
-                    Adapter::all().into_iter().filter(|adapter| !adapter.is_software()).collect();
-                match first_able(&blueprints, hardware, size) {
-                    Ok(gpu) => (gpu, Some("it is a hardware GPU that supports the case".to_owned())),
-                    Err(error) => (cpu, Some(error.to_string())),
+                adapters.retain(|adapter| !adapter.is_software());
+                match ranks::agree(able(&blueprints, adapters, size, true)) {
+                    Ok(mut gpus) => {
+                        let reason = "it is a hardware GPU that supports the case".to_owned();
+                        (gpus.remove(0), gpus.into_iter().chain([cpu]).collect(), Some(reason))
+                    }
+                    Err(error) => (cpu, Vec::new(), Some(without_advice(&error))),
                 }
             }
+            _ => (ranks::agree(able(&blueprints, adapters, size, false))?.remove(0), Vec::new(), None),
         };
-        let selection = Self { batches: blueprints.into_iter().zip(targets).collect(), reason };
-        ranks::require_same(
-            &selection.manner(),
-            "their back end, or their kind of processor or GPU; use machines of one kind",
-        )?;
-        Ok(selection)
+        let selection = Self { blueprints, chosen, fallbacks, reason };
+        selection.require_same().map(|()| selection)
     }
 
-    /// What sets the layout of the values that ranks exchange.
-    fn manner(&self) -> String {
-        match &self.batches[0] {
-            (Blueprint { layout, .. }, Target::Cpu { vectors, .. }) if !layout.modes.grid.slab.is_whole() => {
+    /// Ranks must agree on what sets the layout of the values that they exchange.
+    fn require_same(&self) -> Result<()> {
+        let manner = match (&self.chosen.targets[0], self.adapter()) {
+            (Target::Cpu { vectors, .. }, _) if !self.blueprints[0].layout.modes.grid.slab.is_whole() => {
                 format!("{vectors:?}")
             }
-            (_, Target::Slabs(gpu)) => gpu.0.limits.max_compute_workgroup_storage_size.to_string(),
+            (Target::Slabs(_), Some(adapter)) => adapter.limits.max_compute_workgroup_storage_size.to_string(),
             _ => self.backend().to_string(),
-        }
-    }
-
-    #[cfg(test)]
-    pub fn on_adapter(blueprints: Vec<Blueprint>, adapter: Adapter) -> Result<Self> {
-        let targets = first_able(&blueprints, vec![adapter], &Place::new("size"))?;
-        Ok(Self { batches: blueprints.into_iter().zip(targets).collect(), reason: None })
+        };
+        ranks::require_same(&manner, "their back end, or their kind of processor or GPU; use machines of one kind")
     }
 
     #[cfg(test)]
     pub fn on_vectors(blueprints: Vec<Blueprint>, vectors: Vectors) -> Self {
-        Self {
-            batches: blueprints.into_iter().map(|own| (own, Target::Cpu { threads: 1, vectors })).collect(),
-            reason: None,
-        }
+        let targets = blueprints.iter().map(|_| Target::Cpu { threads: 1, vectors }).collect();
+        Self { blueprints, chosen: Candidate { adapter: None, targets }, fallbacks: Vec::new(), reason: None }
     }
 
     pub fn backend(&self) -> Backend {
@@ -158,46 +174,52 @@ impl Selection {
     }
 
     pub fn adapter(&self) -> Option<&Adapter> {
-        match &self.batches[0].1 {
-            Target::Cpu { .. } => None,
-            Target::Gpu(gpu) => Some(&gpu.0),
-            Target::Slabs(gpu) => Some(&gpu.0),
-            Target::Sparse(adapter) => adapter.as_deref(),
-        }
+        self.chosen.adapter.as_ref()
     }
 
     pub fn batches(&self) -> usize {
-        self.batches.len()
+        self.chosen.targets.len()
     }
 
     /// The bytes that stepping holds, in the memory of the back end.
     pub fn stepping_bytes(&self) -> f64 {
-        let bytes = |(blueprint, target): &(Blueprint, Target)| match target {
+        let bytes = |(blueprint, target): (&Blueprint, &Target)| match target {
             Target::Cpu { threads, vectors } => cpu::bytes(&blueprint.layout, *threads, *vectors),
-            Target::Gpu(gpu) => gpu.1.bytes(),
-            Target::Slabs(gpu) => gpu.1.iter().map(Design::bytes).sum(),
-            Target::Sparse(_) => matrix::bytes(&blueprint.layout, &blueprint.forms[0].problem),
+            Target::Gpu(design) => design.bytes(),
+            Target::Slabs(designs) => designs.iter().map(Design::bytes).sum(),
+            Target::Sparse => matrix::bytes(&blueprint.layout, &blueprint.forms[0].problem),
         };
-        self.batches.iter().map(bytes).sum()
+        self.blueprints.iter().zip(&self.chosen.targets).map(bytes).sum()
     }
 
-    /// An upper estimate of the main memory needed, with the grids of set-up and output.
-    pub fn host_bytes(&self, grids: usize) -> f64 {
-        let tables: f64 = self.batches.iter().map(|(blueprint, _)| blueprint.host_table_bytes()).sum();
-        let passing = (8.0 * self.batches[0].0.layout.modes.grid.own_points() as f64 * grids as f64).max(tables);
-        let is_sparse = matches!(self.batches[0].1, Target::Sparse(_));
-        passing + if is_sparse || self.adapter().is_none_or(Adapter::is_software) { self.stepping_bytes() } else { 0.0 }
+    /// About the main memory that a run takes at its peak, with so many `grids` for output.
+    pub fn host_bytes(&self, grids: f64) -> f64 {
+        let tables: f64 = self.blueprints.iter().map(Blueprint::host_table_bytes).sum();
+        let (output, stepping) =
+            (8.0 * self.blueprints[0].layout.modes.grid.own_points() as f64 * grids, self.stepping_bytes());
+        PROGRAM_BYTES
+            + match self.adapter() {
+                // The CPU makes its arrays after the weights, in the memory that those have freed.
+                None => (stepping + output).max(stepping / 2.0 + tables),
+                Some(adapter) => {
+                    let is_held = adapter.shares_memory() || matches!(self.chosen.targets[0], Target::Sparse);
+                    DRIVER_BYTES
+                        + stepping.min(STAGING_BYTES)
+                        + output.max(tables)
+                        + if is_held { stepping } else { 0.0 }
+                }
+            }
     }
 
-    pub fn check_memory(&self, grids: usize, size: &Place) -> Result<()> {
+    pub fn check_memory(&self, grids: f64, size: &Place) -> Result<()> {
         let needed = self.host_bytes(grids) * ranks::on_machine()[1] as f64;
         match available_memory() {
             available if needed <= available => Ok(()),
             available => Err(size.error(format!(
                 "{} needs about {} of memory, and {} is available",
                 subject(
-                    &self.batches[0].0.layout.modes.grid,
-                    self.batches.iter().map(|batch| batch.0.layout.members()).sum()
+                    &self.blueprints[0].layout.modes.grid,
+                    self.blueprints.iter().map(|own| own.layout.members()).sum()
                 ),
                 format::bytes(needed),
                 format::bytes(available)
@@ -205,28 +227,49 @@ impl Selection {
         }
     }
 
-    /// A stepper for each batch, whose steps are of size `step`.
-    pub fn open(self, step: f64) -> Result<Vec<Stepper>> {
-        let open = |(blueprint, target): (Blueprint, Target)| {
-            let device: Box<dyn Device> = match target {
-                Target::Cpu { threads, vectors } => cpu::open(&blueprint.layout, threads, vectors)?,
-                Target::Gpu(gpu) => Box::new(Gpu::open(&gpu.0, gpu.1)?),
-                Target::Slabs(gpu) => Box::new(Slabs::open(&gpu.0, &blueprint.layout, gpu.1)?),
-                Target::Sparse(Some(adapter)) => matrix::open(&blueprint, Sparse::open(&adapter, &blueprint.layout)?)?,
-                Target::Sparse(None) => {
-                    matrix::open(&blueprint, Host::new(blueprint.layout.precision, blueprint.layout.members()))?
+    fn devices(&self) -> Result<Vec<Box<dyn Device>>> {
+        let open = |(blueprint, target): (&Blueprint, &Target)| -> Result<Box<dyn Device>> {
+            let layout = &blueprint.layout;
+            match (target, self.adapter()) {
+                (Target::Cpu { threads, vectors }, _) => cpu::open(layout, *threads, *vectors),
+                (Target::Gpu(design), Some(adapter)) => Ok(Box::new(Gpu::open(adapter, Design::clone(design))?)),
+                (Target::Slabs(designs), Some(adapter)) => {
+                    Ok(Box::new(Slabs::open(adapter, layout, *designs.clone())?))
                 }
-            };
-            Stepper::new(blueprint, device, step)
+                (_, Some(adapter)) => matrix::open(blueprint, Sparse::open(adapter, layout)?),
+                (_, None) => matrix::open(blueprint, Host::new(layout.precision, layout.members())),
+            }
         };
-        self.batches.into_iter().map(open).collect()
+        self.blueprints.iter().zip(&self.chosen.targets).map(open).collect()
+    }
+
+    /// A stepper for each batch, whose steps are of size `step`. Afterwards the selection only tells which back end
+    /// they are on. `grids` and `size` are those of `check_memory`.
+    pub fn open(&mut self, step: f64, grids: f64, size: &Place) -> Result<Vec<Stepper>> {
+        let mut devices = self.devices();
+        if let Some(cpu) = self.fallbacks.pop() {
+            while let (Err(error), false) = (&devices, self.fallbacks.is_empty()) {
+                (self.reason, self.chosen) = (Some(without_advice(error)), self.fallbacks.remove(0));
+                devices = self.devices();
+            }
+            devices = ranks::agree(devices).or_else(|error| {
+                (self.reason, self.chosen) = (Some(without_advice(&error)), cpu);
+                ranks::agree(self.check_memory(grids, size)).and_then(|()| self.devices())
+            });
+            self.require_same()?;
+        }
+        self.blueprints
+            .drain(..)
+            .zip(devices?)
+            .map(|(blueprint, device)| Stepper::new(blueprint, device, step))
+            .collect()
     }
 
     /// The name and WGSL of each kernel of the first batch, for this GPU or else for one with WebGPU's default limits.
     pub fn kernels(&self) -> Result<Vec<(String, String)>> {
-        Ok(match &self.batches[0] {
-            (_, Target::Gpu(gpu)) => gpu.1.sources().collect(),
-            (blueprint, Target::Sparse(_)) => {
+        Ok(match (&self.blueprints[0], &self.chosen.targets[0]) {
+            (_, Target::Gpu(design)) => design.sources().collect(),
+            (blueprint, Target::Sparse) => {
                 matrix::check_for_gpu(&blueprint.forms[0].problem)?;
                 vec![("sparse".to_owned(), sparse::source(&blueprint.layout))]
             }
@@ -237,19 +280,24 @@ impl Selection {
 
 impl fmt::Display for Selection {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.batches[0].1 {
-            Target::Cpu { threads: 1, .. } => write!(formatter, "cpu, 1 thread")?,
-            Target::Cpu { threads, .. } => write!(formatter, "cpu, {threads} threads")?,
-            Target::Gpu(gpu) => write!(formatter, "gpu, {}", gpu.0)?,
-            Target::Slabs(gpu) => write!(formatter, "gpu, {}", gpu.0)?,
-            Target::Sparse(None) => write!(formatter, "cpu, 1 thread, with sparse matrices")?,
-            Target::Sparse(Some(adapter)) => write!(formatter, "gpu, {adapter}, with sparse matrices")?,
+        match (self.adapter(), &self.chosen.targets[0]) {
+            (Some(adapter), _) => write!(formatter, "gpu, {adapter}")?,
+            (None, Target::Cpu { threads: threads @ 2.., .. }) => write!(formatter, "cpu, {threads} threads")?,
+            (None, _) => write!(formatter, "cpu, 1 thread")?,
+        }
+        if matches!(self.chosen.targets[0], Target::Sparse) {
+            write!(formatter, ", with sparse matrices")?;
         }
         if ranks::count() > 1 {
             write!(formatter, ", on each of {} ranks", ranks::count())?;
         }
         self.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))
     }
+}
+
+/// The advice after a refusal is to take the CPU, which `auto` does by itself.
+fn without_advice(error: &Error) -> String {
+    error.to_string().split([';', '\n']).next().unwrap_or_default().to_owned()
 }
 
 /// One a core. Ranks that are not bound to cores of their own share those of their machine.
@@ -260,34 +308,51 @@ fn default_threads() -> usize {
     allowed.min(share.unwrap_or(allowed)).clamp(1, limits::THREADS)
 }
 
-/// The first adapter that can take the problem, or why the best one cannot.
-fn first_able(blueprints: &[Blueprint], adapters: Vec<Adapter>, size: &Place) -> Result<Vec<Target>> {
+/// Why the CPU is likely to be faster than this adapter, if it is.
+fn slowness(blueprints: &[Blueprint], adapter: &Adapter) -> Option<String> {
+    let (layout, members) = (&blueprints[0].layout, blueprints.iter().map(|own| own.layout.members()).max()?);
+    match () {
+        () if layout.modes.is_nodal() => Some("the CPU is faster on sparse matrices".to_owned()),
+        () if layout.modes.grid.own_points().saturating_mul(members) < LEAST_GPU_POINTS => {
+            Some("the CPU is faster on a grid this small".to_owned())
+        }
+        () => (layout.precision == Precision::F64 && adapter.shares_memory())
+            .then(|| format!("in f64 the CPU is faster than {adapter}")),
+    }
+}
+
+/// The adapters that can take the problem, best first, or else why the best one cannot. If the choice `is_automatic`,
+/// they must also open, and be worth having.
+fn able(blueprints: &[Blueprint], adapters: Vec<Adapter>, size: &Place, is_automatic: bool) -> Result<Vec<Candidate>> {
     let mut problems = blueprints.iter().flat_map(|blueprint| &blueprint.forms).map(|form| &form.problem);
     problems
         .try_for_each(|problem| problem.equation.discrete.iter().try_for_each(|_| matrix::check_for_gpu(problem)))?;
-    let mut refusal = None;
-    for adapter in Adapter::dealt(adapters, ranks::on_machine()[0]) {
-        let target = |Blueprint { layout, .. }: &Blueprint| {
-            if layout.precision == Precision::F64 && !adapter.has_f64 {
-                let advice = "use --precision f32, or --backend cpu to stay in f64";
-                return Err(Error::input(format!("{adapter} has no f64; {advice}")));
-            }
-            if layout.modes.is_nodal() {
-                return Ok(Target::Sparse(Some(Box::new(adapter.clone()))));
-            }
-            if !layout.modes.grid.slab.is_whole() {
-                let designs = slabs::designs(layout, &adapter.limits).map_err(|error| size.error(error))?;
-                return Ok(Target::Slabs(Box::new((adapter.clone(), designs))));
-            }
-            let design = Design::new(layout, &adapter.limits).map_err(|error| size.error(error))?;
-            Ok(Target::Gpu(Box::new((adapter.clone(), design))))
-        };
-        match blueprints.iter().map(target).collect() {
-            Ok(targets) => return Ok(targets),
-            Err(error) => _ = refusal.get_or_insert(error),
+    let precision = blueprints[0].layout.precision;
+    let candidate = |adapter: Adapter| {
+        if precision == Precision::F64 && !adapter.has_f64 {
+            let advice = "use --precision f32, or --backend cpu to stay in f64";
+            return Err(Error::input(format!("{adapter} has no f64; {advice}")));
         }
+        if is_automatic {
+            slowness(blueprints, &adapter)
+                .map_or_else(|| adapter.probe(precision), |cause| Err(Error::input(cause)))?;
+        }
+        let target = |Blueprint { layout, .. }: &Blueprint| match () {
+            () if layout.modes.is_nodal() => Ok(Target::Sparse),
+            () if layout.modes.grid.slab.is_whole() => {
+                Design::new(layout, &adapter.limits).map(|design| Target::Gpu(design.into()))
+            }
+            () => slabs::designs(layout, &adapter.limits).map(|designs| Target::Slabs(designs.into())),
+        };
+        let targets = blueprints.iter().map(target).collect::<Result<_>>().map_err(|error| size.error(error))?;
+        Ok(Candidate { adapter: Some(adapter), targets })
+    };
+    let (able, refusals): (Vec<_>, Vec<_>) =
+        Adapter::dealt(adapters, ranks::on_machine()[0]).into_iter().map(candidate).partition(Result::is_ok);
+    match (able.is_empty(), refusals.into_iter().find_map(Result::err)) {
+        (true, refusal) => Err(refusal.unwrap_or_else(|| Error::input("there is no hardware GPU"))),
+        _ => able.into_iter().collect(),
     }
-    Err(refusal.unwrap_or_else(|| Error::input("there is no hardware GPU")))
 }
 
 pub(crate) fn available_memory() -> f64 {

@@ -66,6 +66,8 @@ pub(crate) struct Stepper {
     pub(super) learnt: Habit,
     pub habit: Habit,
     pub count: Count,
+    /// The counter of the noise at the first step.
+    pub first_draw: u64,
     /// What ends a whole step and a side step: the filter, and kicks.
     closing: [Vec<Pass>; 2],
     pub(super) is_aside: bool,
@@ -118,6 +120,7 @@ impl Stepper {
             learnt: habit.clone(),
             habit,
             count: Count { step, steps: 0, levels: 0 },
+            first_draw: 0,
             is_aside: false,
             has_rate: false,
             needs_projection: false,
@@ -351,7 +354,7 @@ impl Stepper {
         let Count { step, steps, .. } = self.count;
         let passes = &mut self.closing[usize::from(fraction.is_some())];
         for stir in passes.iter_mut().flat_map(|pass| &mut pass.stirs) {
-            stir.kick = Some(Kick { scale: (fraction.unwrap_or(1.0) * step).sqrt(), step: steps });
+            stir.kick = Some(Kick { scale: (fraction.unwrap_or(1.0) * step).sqrt(), step: self.first_draw + steps });
         }
         if passes.is_empty() { Ok(()) } else { self.device.run(&|_| passes, steps) }
     }

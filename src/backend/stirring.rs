@@ -32,6 +32,9 @@ pub(crate) struct Stirring {
     /// Those of its modes that the `slab` has.
     pub band: Arc<Vec<BandMode>>,
     pub slab: Slab,
+    /// What it gives in a unit of time, and to what.
+    pub rate: f64,
+    pub quantity: String,
     pub place: Place,
 }
 

@@ -19,6 +19,8 @@ pub struct CaseBuilder {
     pub(super) place: Place,
     /// The parameters that `set` made and did not replace.
     pub(super) added_parameters: Vec<String>,
+    /// All that it gave a value, and where.
+    pub(super) set_parameters: Vec<(String, Place)>,
     /// What the paths of users' fields are relative to.
     pub(super) folder: PathBuf,
     fault: Option<Error>,
@@ -26,7 +28,14 @@ pub struct CaseBuilder {
 
 impl CaseBuilder {
     pub(super) fn new(tree: Table, place: Place) -> Self {
-        Self { tree, place, added_parameters: Vec::new(), folder: PathBuf::new(), fault: None }
+        Self {
+            tree,
+            place,
+            added_parameters: Vec::new(),
+            set_parameters: Vec::new(),
+            folder: PathBuf::new(),
+            fault: None,
+        }
     }
 
     pub(crate) fn from_toml(text: &str, place: Place) -> Result<Self> {
@@ -176,6 +185,9 @@ impl CaseBuilder {
             return Err(place.error("the key must be names joined by dots, such as `time.step`"));
         }
         let mut item = Item::from_flag(value, place);
+        if let ["parameters", name] = path[..] {
+            self.set_parameters.push((name.to_owned(), place.clone()));
+        }
         match (path.as_slice(), self.tree.get(&path).map(|old| &old.value)) {
             (["parameters", name], None) => self.added_parameters.push((*name).to_owned()),
             ([name], None) if !matches!(item.value, Value::Table(_) | Value::Text(_)) && !section::is_key(name) => {

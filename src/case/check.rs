@@ -17,12 +17,11 @@ use super::schedule::Schedule;
 use super::section::Section;
 use super::stepping::Stepping;
 use super::tree::{Item, Table, Value};
-use super::{Case, Checked, domain, operator, presets, split};
-use crate::backend::problem::Problem;
-use crate::equation::Equation;
-use crate::equation::graph::NodeId;
+use super::{Case, Checked, domain, operator, presets, seeds, split};
+use crate::backend::problem::{Control, Problem};
 use crate::equation::quadratic::Quadratic;
 use crate::equation::scope::Scope;
+use crate::equation::{Equation, Speed};
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::scheme::Scheme;
@@ -42,7 +41,8 @@ struct Common<'a> {
 
 pub(super) fn check(source: CaseBuilder) -> Result<Case> {
     let (mut tree, place) = (source.tree.clone(), source.place.clone());
-    let defaulted = presets::expand(&mut tree, &place)?;
+    let mut warnings = Vec::new();
+    let defaulted = presets::expand(&mut tree, &place, &mut warnings)?;
     Section::root(&tree.0, &place)?.section("time")?;
     for (path, value) in DEFAULTS {
         if tree.get(path).is_none() {
@@ -51,8 +51,10 @@ pub(super) fn check(source: CaseBuilder) -> Result<Case> {
     }
     let tree = &Arc::new(tree);
     let (lists, files) = (Lists::read(&Section::root(&tree.0, &place)?)?, Files::new(source.folder.clone()));
+    warnings.extend(source.set_parameters.iter().filter_map(|(name, place)| lists.overriding(name, place)));
     let mut common = Common { source: Arc::new(source), tree, lists, defaulted, files };
     let mut first = common.form(0)?;
+    first.warnings.extend(warnings);
     for number in 1..common.lists.forms() {
         let other = common.form(number)?;
         if let Some(what) = ensemble::difference(&first, &other) {
@@ -83,7 +85,8 @@ impl Common<'_> {
         let schedule = Schedule::read(&time, &root.section("output")?, &mut scope)?;
         let Stepping { scheme, convergence, average_every, control, mut warnings } =
             Stepping::read(&time, precision, &mut scope)?;
-        let speed = speed(&root, &grid, &mut scope)?;
+        let reaction = control.and_then(|control| reaction_speed(control, scheme, schedule.step));
+        let speed = speed(&root, &grid, &mut scope, reaction)?;
         let listed = root.section("diagnostics")?;
         let others = |name: &str| listed.get(name)?.text().ok().cloned();
         let mut diagnostics = output::diagnostics(&root, &mut scope, &others, control.is_some())?;
@@ -97,7 +100,10 @@ impl Common<'_> {
         warnings.extend(operator.as_ref().and_then(|_| output::drop_budgets(&mut diagnostics, &grid)));
         let output = Output::read(&root, &mut scope, (&grid, precision), &diagnostics, &system_place)?;
         let ensemble = lists.ensemble(number, &root, &mut scope)?;
+        warnings.extend(seeds::warning(&root, &mut scope, ensemble.as_ref().map_or(1, |ensemble| ensemble.seeds))?);
+        warnings.extend(output::shell_warning(&root, &grid, &diagnostics)?);
         warnings.extend(unused_parameters(&root.section("parameters")?, &scope, defaulted, &source.added_parameters)?);
+        warnings.extend(scope.mean_warnings(&[&system, &terms]));
 
         let mut equation = Equation::new(scope, [system, terms], scheme.iterates(), speed, operator, system_place)?;
         warnings.extend(equation.check_discrete(&grid)?);
@@ -175,7 +181,7 @@ fn scope(root: &Section<'_>, lists: &Lists<'_>, form: usize, files: &mut Files) 
     let kinds = Kinds::read(&equation)?;
     scope.add_system(system.text()?, |fields| kinds.of(fields))?;
     files.grid = domain::grid(&domain, &root.section("operator")?, &mut scope)?;
-    scope.modes = Some(files.grid.modes(1));
+    scope.set_grid(&files.grid);
     files.grid.slab = split::slab(root, &files.grid)?;
     for (name, entry) in coefficients {
         let source = Source::read(&entry, &entry.section()?, &files.folder, &mut scope)?;
@@ -184,14 +190,19 @@ fn scope(root: &Section<'_>, lists: &Lists<'_>, form: usize, files: &mut Files) 
     Ok((scope, system.place().clone()))
 }
 
-/// What `time.cfl` bounds, over Δt.
-fn speed(root: &Section<'_>, grid: &Grid, scope: &mut Scope) -> Result<Option<NodeId>> {
+/// As `Speed::reaction`. A rate may be infinite, as that of a root is at 0, so it can cut the first step only so far.
+fn reaction_speed(control: Control, scheme: Scheme, first_step: f64) -> Option<[f64; 2]> {
+    const DEEPEST_CUT: f64 = 64.0;
+    Some([control.cfl? / control.angle(scheme)?, control.cfl? * DEEPEST_CUT / first_step])
+}
+
+fn speed(root: &Section<'_>, grid: &Grid, scope: &mut Scope, reaction: Option<[f64; 2]>) -> Result<Option<Speed>> {
     let Some(cfl) = root.section("time")?.get("cfl") else { return Ok(None) };
     let example = if grid.axes.len() == 1 { "u" } else { "[u, v]" };
     let missing = || cfl.error(format!("needs a velocity; name it under [equation], as in `velocity = \"{example}\"`"));
     let velocity = root.section("equation")?.get("velocity").ok_or_else(missing)?;
     let formulas = velocity.items().iter().map(|item| item.formula()).collect::<Result<Vec<_>>>()?;
-    scope.speed(&formulas, grid, velocity.place()).map(Some)
+    scope.speed(&formulas, grid, velocity.place()).map(|advection| Some(Speed { advection, reaction }))
 }
 
 /// A parameter that nothing uses is most often a slip for another. Where that is all but sure it is

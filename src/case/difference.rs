@@ -3,7 +3,7 @@
 use crc32fast::Hasher;
 
 use super::Case;
-use super::tree::{Item, Table};
+use super::tree::{Item, Table, Value};
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::text::Place;
@@ -31,6 +31,18 @@ impl Case {
         }
         for tree in &mut trees {
             FREE.iter().for_each(|path| _ = tree.remove(path));
+            // These spell out a default.
+            if matches!(tree.get(&["seed"]), Some(Item { value: Value::Integer(0), .. })) {
+                tree.remove(&["seed"]);
+            }
+            for (field, _) in tree.entries("forcing").to_vec() {
+                for path in ["random", "constant_power"].map(|kind| ["forcing", &field, kind, "of"]) {
+                    if matches!(tree.get(&path), Some(Item { value: Value::Text(text), .. }) if text.content.trim() == "energy")
+                    {
+                        tree.remove(&path);
+                    }
+                }
+            }
             if tree.get(&["time", "cfl"]).is_none() {
                 tree.remove(&["equation", "velocity"]);
             }
@@ -48,6 +60,12 @@ impl Case {
             let values = if is_short { format!(": it is {here} here and {there} there") } else { String::new() };
             format!("`{key}` differs from the case that wrote this file{values}")
         }))
+    }
+
+    /// Whether the key at `path` has another value than in the case `written` in a file.
+    pub(crate) fn differs_at(&self, path: &[&str], written: &str, place: &Place) -> Result<bool> {
+        let shown = |tree: &Table| tree.get(path).map(|item| item.to_toml().to_string());
+        Ok(shown(&self.0.as_run) != shown(&Table::parse(written, place)?))
     }
 
     /// Stands for the coefficients and forcings that came from files, if any did.

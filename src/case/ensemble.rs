@@ -6,6 +6,7 @@ use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::limits;
 use crate::text::format::number;
+use crate::text::{Place, names};
 
 /// Datasets that the output file has beside the listed parameters.
 pub(crate) const FAILED_AT: &str = "failed_at";
@@ -46,6 +47,17 @@ impl<'a> Lists<'a> {
         Ok(Self(lists))
     }
 
+    /// A warning, if the parameter that is set at `place` is among them.
+    pub fn overriding(&self, name: &str, place: &Place) -> Option<String> {
+        let listed: Vec<&str> = self.0.iter().map(|(name, _)| *name).collect();
+        names::position(&listed, name).map(|index| {
+            format!(
+                "{place}: this does nothing, as the ensemble lists the values; set `ensemble.parameters.{}`",
+                listed[index]
+            )
+        })
+    }
+
     pub fn forms(&self) -> usize {
         self.0.first().map_or(1, |(_, values)| values.len())
     }
@@ -81,7 +93,13 @@ pub(super) fn difference(first: &Checked, other: &Checked) -> Option<&'static st
     };
     let output = |own: &Checked| {
         let derived: Vec<_> = own.output.derived.iter().map(|field| (field.name.clone(), field.nodes.len())).collect();
-        (own.output.grid.clone(), own.output.compression, own.ensemble.as_ref().map(|ensemble| ensemble.seeds), derived)
+        (
+            own.output.grid.clone(),
+            own.output.shells,
+            own.output.compression,
+            own.ensemble.as_ref().map(|ensemble| ensemble.seeds),
+            derived,
+        )
     };
     let kinds = [
         (first.problem.grid() == other.problem.grid(), "the grid"),

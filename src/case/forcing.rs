@@ -42,6 +42,10 @@ pub(super) struct Band {
     edges: [f64; 2],
     rate: f64,
     quantity: Quadratic,
+    /// How the case names or writes it.
+    quantity_text: String,
+    /// Where the case has a diagnostic `energy` that became the quantity without being asked for.
+    implied: Option<Place>,
     key: String,
     place: Place,
 }
@@ -53,7 +57,7 @@ impl Forcing {
         for (field, entry) in per_field(root, "forcing", &scope.fields)? {
             let terms = match &entry.item.value {
                 Value::Table(table) if table.get(&["file"]).is_none() => {
-                    forcing.bands.push(Band::read(&entry, field, scope, others)?);
+                    forcing.bands.push(Band::read(root, &entry, field, scope, others)?);
                     continue;
                 }
                 Value::Table(_) => {
@@ -73,7 +77,13 @@ impl Forcing {
 }
 
 impl Band {
-    fn read(entry: &Entry<'_>, field: Unknown, scope: &mut Scope, others: Others<'_>) -> Result<Self> {
+    fn read(
+        root: &Section<'_>,
+        entry: &Entry<'_>,
+        field: Unknown,
+        scope: &mut Scope,
+        others: Others<'_>,
+    ) -> Result<Self> {
         let table = entry.section()?;
         let is_white = table.get("constant_power").is_none();
         table.allow(if is_white { &["random", "constant_power", "file", "seed"] } else { &["constant_power"] })?;
@@ -101,7 +111,12 @@ impl Band {
             })?,
             (None, None) => Quadratic::half_square(&field),
         };
-        let seed = table.get("seed").map_or(Ok(0), |seed| seed.whole(scope, 0..=i64::MAX as u64))?;
+        let named = own.get("of").map(|of| of.text().map(|text| text.content.trim().to_owned())).transpose()?;
+        let implied = others("energy").filter(|_| named.is_none()).map(|text| text.place);
+        let name = named.or(implied.as_ref().map(|_| "energy".to_owned())).unwrap_or_else(|| half_square(&field));
+        let quantity_text =
+            others(&name).map_or_else(|| name.clone(), |text| format!("{name} = {}", text.content.trim()));
+        let seed = super::seeds::read(root, &table, scope)?;
         let rate = own.require("rate", "0.1")?.positive(scope)?;
         Ok(Self {
             field,
@@ -109,6 +124,8 @@ impl Band {
             edges,
             rate,
             quantity,
+            quantity_text,
+            implied: implied.filter(|place| !place.is_in_preset()),
             key: entry.key.clone(),
             place: entry.place().clone(),
         })
@@ -116,7 +133,7 @@ impl Band {
 
     /// The state has `parts` in all.
     pub fn on(self, kept: &Modes, parts: usize, warnings: &mut Vec<String>) -> Result<Stirring> {
-        let Self { field, seed, edges: [low, high], rate, quantity, key, place } = self;
+        let Self { field, seed, edges: [low, high], rate, quantity, quantity_text, mut implied, key, place } = self;
         let refuse = |cause: String| Err(place.error(format!("`{key}` {cause}")));
         let reach = |axis: usize| (high * (1.0 + SLACK) / kept.grid.axes[axis].fundamental()) as usize;
         let around = Modes {
@@ -154,7 +171,17 @@ impl Band {
                     advice(&field)
                 ));
             }
-            for (index, weight) in quantity.weights(&run, &field, parts).into_iter().enumerate() {
+            let [weights, plain] =
+                [&quantity, &Quadratic::half_square(&field)].map(|own| own.weights(&run, &field, parts));
+            let differs = weights.iter().zip(plain).any(|(own, plain)| (own / plain - 1.0).abs() > 1e-9);
+            warnings.extend(implied.take_if(|_| differs).map(|diagnostic| {
+                format!(
+                    "{place}: `rate` is that of the diagnostic `energy` ({diagnostic}), and without that it would be that of {0}. \
+                     Say which beside it: `of = \"energy\"` or `of = \"{0}\"`",
+                    half_square(&field)
+                )
+            }));
+            for (index, weight) in weights.into_iter().enumerate() {
                 forced.push(BandMode {
                     mode: run.modes[index],
                     code: halves(hash(0, field.parts.start, run.modes[index])),
@@ -168,13 +195,20 @@ impl Band {
             }
         }
         forced.retain(|own| kept.index(own.mode).is_some());
-        Ok(Stirring { field, seed, band: Arc::new(forced), slab: kept.grid.slab, place })
+        Ok(Stirring { field, seed, band: Arc::new(forced), slab: kept.grid.slab, rate, quantity: quantity_text, place })
     }
 }
 
-fn advice(Unknown { name, kind, .. }: &Unknown) -> String {
-    let square = if kind.is_vector { format!("dot({name}, {name})") } else { format!("abs2({name})") };
-    format!("name one beside `rate`, such as `of = \"{square}/2\"`")
+fn half_square(Unknown { name, kind, .. }: &Unknown) -> String {
+    match (kind.is_vector, kind.is_complex) {
+        (true, true) => format!("re(dot({name}, conj({name})))/2"),
+        (true, false) => format!("dot({name}, {name})/2"),
+        (false, _) => format!("abs2({name})/2"),
+    }
+}
+
+fn advice(field: &Unknown) -> String {
+    format!("name one beside `rate`, such as `of = \"{}\"`", half_square(field))
 }
 
 pub(super) fn filter(root: &Section<'_>, scope: &mut Scope) -> Result<Option<Filter>> {

@@ -7,15 +7,24 @@ use super::section::Entry;
 use crate::backend::problem::Problem;
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
-use crate::equation::sampler::Sampler;
+use crate::equation::sampler::{Functions, Sampler, scattered_point};
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::fourier;
-use crate::grid::Grid;
+use crate::grid::{Axis, Grid, mean_square};
+use crate::ranks::slab::Slab;
 use crate::text::{Place, format::number};
 
 /// A formula that has more than this share of its rms in dropped modes gets a warning.
 const NOTABLE_LOSS: f64 = 1e-3;
+/// A coefficient may have a jump, which loses less than this, and whose effect shows in the solution's own tail.
+const NOTABLE_COEFFICIENT_LOSS: f64 = 0.3;
+const NOTABLE_ALIASING: f64 = 0.3;
+const NOTABLE_INTEGRAL_ERROR: f64 = 0.02;
+const MOST_COEFFICIENTS: usize = 16;
+/// Aliasing is looked for on so many lines along each axis, this share of a cell beside the points.
+const LINES: usize = 8;
+const SHIFT: f64 = 0.381_966;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Formula {
@@ -26,20 +35,26 @@ pub(crate) struct Formula {
     pub place: Place,
 }
 
-/// Those of each of `values`, which `key` gives, and a warning if much lay in the others.
+/// The kept modes of each of `values`, and the share of their rms that lies in the others.
+fn dropped_share(problem: &Problem, values: &[Vec<f64>]) -> (Vec<Vec<Complex64>>, f64) {
+    let spectra: Vec<_> = values.iter().map(|values| fourier::analyse(&problem.kept, values)).collect();
+    if problem.kept.is_nodal() {
+        return (spectra, 0.0);
+    }
+    let whole = problem.grid().slab.total(values.iter().flatten().map(|value| value * value).sum())
+        / problem.grid().points() as f64;
+    let lost = (1.0 - problem.kept.mean_square(&spectra) / whole).max(0.0).sqrt();
+    (spectra, lost)
+}
+
+/// The kept modes of each of `values`, which `key` gives, and a warning if much lay in the others.
 pub(super) fn kept_modes(
     problem: &Problem,
     values: &[Vec<f64>],
     key: &str,
     place: &Place,
 ) -> (Vec<Vec<Complex64>>, Option<String>) {
-    let spectra: Vec<_> = values.iter().map(|values| fourier::analyse(&problem.kept, values)).collect();
-    if problem.kept.is_nodal() {
-        return (spectra, None);
-    }
-    let whole = problem.grid().slab.total(values.iter().flatten().map(|value| value * value).sum())
-        / problem.grid().points() as f64;
-    let lost = (1.0 - problem.kept.mean_square(&spectra) / whole).max(0.0).sqrt();
+    let (spectra, lost) = dropped_share(problem, values);
     let warning = format!(
         "{place}: {:.1}% of `{key}` (rms) is dropped, because the grid and its dealiasing keep only {}. \
          It is not periodic, or it needs a larger domain.size",
@@ -47,6 +62,86 @@ pub(super) fn kept_modes(
         problem.kept,
     );
     (spectra, (lost > NOTABLE_LOSS).then_some(warning))
+}
+
+/// A warning if the grid cannot show a formula: its values between the points are then not those of its series.
+fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &Place) -> Option<String> {
+    let (graph, mut sums) = (&problem.equation.graph, [0.0; 2]);
+    for &node in nodes.iter().filter(|&&node| graph.is_formula(node) && !graph.traits(node).is_uniform()) {
+        let mut function = Functions::of_position_and_time(graph, &[node]);
+        let periodic = problem.grid().axes.iter().enumerate().filter(|(_, axis)| axis.walls.is_none());
+        for (index, axis) in periodic.filter(|(index, _)| graph.traits(node).axes >> index & 1 == 1) {
+            let line = Grid { axes: vec![*axis], slab: Slab::WHOLE }.modes(1);
+            for mut point in (0..if graph.dimensions() == 1 { 1 } else { LINES })
+                .map(|number| scattered_point(problem.grid(), number))
+            {
+                let [on_points, between] = [0.0, SHIFT * axis.spacing()].map(|shift| {
+                    let at = |coordinate: f64| {
+                        point[index] = coordinate + shift;
+                        function.at_point(point, time)[0]
+                    };
+                    fourier::analyse(&line, &axis.coordinates().into_iter().map(at).collect::<Vec<_>>())
+                });
+                for ((mode, own), other) in line.iter().zip(on_points).zip(between) {
+                    let turned = own * Complex64::cis(line.wavenumber(mode) * SHIFT * axis.spacing());
+                    sums[0] += mean_square(mode) * (turned - other).norm_sqr();
+                    sums[1] += mean_square(mode) * own.norm_sqr().max(other.norm_sqr());
+                }
+            }
+        }
+    }
+    let share = Some((sums[0] / sums[1]).sqrt()).filter(|&share| share > NOTABLE_ALIASING)?;
+    Some(format!(
+        "{place}: {name} varies too fast for the grid, and is aliased: between the points it differs from its series by {:.0}% (rms). \
+         It needs a larger domain.size",
+        100.0 * share
+    ))
+}
+
+/// A warning if a formula has features that fall between the points of a grid with walls, and so a wrong integral.
+fn missed_integral(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &Place) -> Option<String> {
+    let (graph, grid) = (&problem.equation.graph, Some(problem.grid()).filter(|grid| grid.has_walls())?);
+    let mut middles = grid.periodic();
+    for (middle, axis) in middles.axes.iter_mut().zip(&grid.axes) {
+        *middle =
+            Axis { size: axis.intervals(), length: axis.length, origin: axis.origin + axis.spacing() / 2.0, ..*middle };
+    }
+    let share = nodes.iter().filter(|&&node| graph.is_formula(node)).find_map(|&node| {
+        let [trapezoid, midpoint] = [grid, &middles].map(|own| {
+            let values = Sampler::new(graph, own, time, None).values(node);
+            values.iter().zip(own.shares()).map(|(value, share)| share * value.abs()).sum::<f64>()
+        });
+        Some((trapezoid - midpoint).abs() / (trapezoid + midpoint)).filter(|&share| share > NOTABLE_INTEGRAL_ERROR)
+    })?;
+    Some(format!(
+        "{place}: {name} varies too fast for the grid, whose points miss its integral by about {:.0}%. It needs a larger domain.size",
+        100.0 * share
+    ))
+}
+
+/// For the functions of position within the right-hand sides, but for the `forcing` that has warnings of its own.
+pub(crate) fn coefficient_warning(problem: &Problem, forcing: &[Formula], time: f64) -> Option<String> {
+    let (equation, graph) = (&problem.equation, &problem.equation.graph);
+    let own = graph.reachable(forcing.iter().flat_map(|formula| formula.nodes.clone()), |_| false);
+    let roots = equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
+    let formulas = graph.reachable(roots, |id| graph.is_formula(id)).into_iter().filter(|id| !own.contains(id));
+    // One that is not periodic is judged by what its term does at the edge.
+    let periodic = formulas.filter(|&id| {
+        graph.is_formula(id) && graph.traits(id).axes != 0 && graph.aperiodic_axes(id, problem.grid()).is_empty()
+    });
+    periodic.take(MOST_COEFFICIENTS).find_map(|id| {
+        let name = format!("`{}`", equation.formula(id, &Default::default()));
+        aliasing(problem, &[id], time, &name, &equation.place).or_else(|| {
+            let values = Sampler::new(graph, problem.grid(), time, None).values(id);
+            let lost = Some(dropped_share(problem, &[values]).1).filter(|&lost| lost > NOTABLE_COEFFICIENT_LOSS)?;
+            Some(format!(
+                "{}: {:.0}% of {name} (rms) lies beyond the kept modes, {}. It needs a larger domain.size",
+                equation.place,
+                100.0 * lost,
+                problem.kept
+            ))
+        })
+    })
 }
 
 impl Formula {
@@ -60,7 +155,12 @@ impl Formula {
 
     /// The kept modes of each part, and a warning if much lay in the others.
     pub fn spectra(&self, problem: &Problem, time: f64) -> Result<(Vec<Vec<Complex64>>, Option<String>)> {
-        Ok(kept_modes(problem, &self.values(problem, time)?, &self.key, &self.place))
+        let (spectra, warning) = kept_modes(problem, &self.values(problem, time)?, &self.key, &self.place);
+        let name = format!("`{}`", self.key);
+        let warning = warning
+            .or_else(|| aliasing(problem, &self.nodes, time, &name, &self.place))
+            .or_else(|| missed_integral(problem, &self.nodes, time, &name, &self.place));
+        Ok((spectra, warning))
     }
 
     /// The values of each part on the grid, which are all finite.

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use num_complex::Complex64;
 
+use super::Case;
 use super::data::{Array, Source};
 use super::difference::checksum;
 use super::fields::per_field;
@@ -46,13 +47,26 @@ pub(crate) struct Initial(Vec<Given>);
 
 /// What the members of an ensemble share while they get their initial fields.
 pub(crate) struct Starting {
-    pub members: usize,
-    pub seeds: usize,
+    members: usize,
+    seeds: usize,
     /// The files read so far, by the first part of their field.
-    pub arrays: BTreeMap<usize, Array>,
+    arrays: BTreeMap<usize, Array>,
 }
 
 impl Starting {
+    pub fn new(case: &Case) -> Self {
+        Self { members: case.members(), seeds: case.seeds(), arrays: BTreeMap::new() }
+    }
+
+    /// The values of each part of `field`.
+    fn values(&mut self, field: &Unknown, source: &Source, grid: &Grid, member: usize) -> Result<Vec<Vec<f64>>> {
+        let array = match self.arrays.entry(field.parts.start) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => entry.insert(source.load(grid, &names_of(field), self.members)?),
+        };
+        parts_of(array, field, member).ok_or_else(|| complex_for_real(source, field))
+    }
+
     pub fn checksum(&self, grid: &Grid) -> Option<String> {
         checksum(grid, self.arrays.values().flat_map(|array| &array.parts))
     }
@@ -84,7 +98,7 @@ impl Initial {
                     Value::Table(table) if table.get(&["file"]).is_some() => {
                         Given::File(field, Source::read(&entry, &entry.section()?, folder, scope)?)
                     }
-                    Value::Table(_) => Given::Random(Random::read(&entry, &field, scope)?),
+                    Value::Table(_) => Given::Random(Random::read(root, &entry, &field, scope)?),
                     _ => Given::Formula(Formula::read(&entry, &field, scope)?),
                 });
             }
@@ -95,6 +109,30 @@ impl Initial {
     /// Whether members can start differently with the same parameters.
     pub fn may_vary(&self) -> bool {
         self.0.iter().any(|given| !matches!(given, Given::Formula(_)))
+    }
+
+    /// The stretch of the noise's stream that the `case` takes, if it starts from snapshots of runs with noise.
+    pub fn noise_generation(&self, case: &Case) -> Option<u64> {
+        let firsts = case.forms().flat_map(|form| form.0.problem.white()).filter_map(|stirring| stirring.seed);
+        let seeds: Vec<_> = firsts.map(|first| first..first + case.seeds() as u64).collect();
+        let of = |given: &Given| match given {
+            Given::File(_, source) => source.earlier_noise()?.next_generation(&seeds),
+            _ => None,
+        };
+        self.0.iter().filter_map(of).max()
+    }
+
+    /// Each part on the grid as it was given, unless a field is random.
+    pub fn values(&self, problem: &Problem, member: usize, starting: &mut Starting) -> Result<Option<Vec<Vec<f64>>>> {
+        let mut parts = Vec::new();
+        for given in &self.0 {
+            parts.extend(match given {
+                Given::Random(_) => return Ok(None),
+                Given::Formula(formula) => formula.values(problem, problem.start)?,
+                Given::File(field, source) => starting.values(field, source, problem.grid(), member)?,
+            });
+        }
+        Ok(Some(parts))
     }
 
     /// The kept modes of each part. A warning is added where that is not the field that was given.
@@ -108,16 +146,12 @@ impl Initial {
         let (mut spectra, mut places) = (Vec::new(), Vec::new());
         for given in &self.0 {
             let (own, warning) = match given {
-                Given::Random(random) => (random.spectra(problem, (member % starting.seeds) as u64)?, None),
+                Given::Random(random) => {
+                    (random.spectra(problem, (member % starting.seeds) as u64)?, random.warning(problem))
+                }
                 Given::Formula(formula) => formula.spectra(problem, problem.start)?,
                 Given::File(field, source) => {
-                    let array = match starting.arrays.entry(field.parts.start) {
-                        Entry::Occupied(entry) => entry.into_mut(),
-                        Entry::Vacant(entry) => {
-                            entry.insert(source.load(problem.grid(), &names_of(field), starting.members)?)
-                        }
-                    };
-                    let values = parts_of(array, field, member).ok_or_else(|| complex_for_real(source, field))?;
+                    let values = starting.values(field, source, problem.grid(), member)?;
                     kept_modes(problem, &values, &format!("initial.{}", field.name), &source.place)
                 }
             };

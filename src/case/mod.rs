@@ -18,6 +18,7 @@ pub(crate) mod presets;
 mod random;
 pub(crate) mod schedule;
 mod section;
+pub(crate) mod seeds;
 mod split;
 mod stepping;
 mod tree;

@@ -114,7 +114,14 @@ fn wall_values(root: &Section<'_>, grid: &Grid, scope: &mut Scope) -> Result<Vec
 
 fn on_wall(entry: &Entry<'_>, field: &Unknown, [axis, side]: [usize; 2], scope: &mut Scope) -> Result<Vec<WallValue>> {
     let nodes = formulas(entry, field)?.into_iter().map(|(text, own)| scope.known_functions(&text, &own));
-    let value =
-        |(part, node)| WallValue { part, axis, side, node, key: entry.key.clone(), place: entry.place().clone() };
+    let value = |(part, node)| WallValue {
+        part,
+        axis,
+        side,
+        node,
+        rate: None,
+        key: entry.key.clone(),
+        place: entry.place().clone(),
+    };
     Ok(field.parts.clone().zip(nodes.collect::<Result<Vec<_>>>()?.concat()).map(value).collect())
 }

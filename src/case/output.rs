@@ -4,10 +4,14 @@ use std::path::PathBuf;
 
 use super::section::{Entry, Section};
 use crate::equation::diagnostic::{Derived, Diagnostic, Measure, Others};
+use crate::equation::interval::Interval;
+use crate::equation::quadratic::Shells;
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid};
+use crate::limits;
 use crate::precision::Precision;
+use crate::text::format::number;
 use crate::text::{Place, names};
 
 /// The names of the output file's groups and of its axis over members.
@@ -17,8 +21,13 @@ pub(crate) const FLUX: &str = "flux";
 pub(crate) const FIELDS: &str = "fields";
 pub(crate) const ENSEMBLE: &str = "ensemble";
 pub(crate) const MEMBER: &str = "member";
+/// The attribute of a run that descends from one with white noise.
+pub(crate) const NOISE_GENERATION: &str = "noise_generation";
 
 pub(super) const PRECISIONS: [(&str, Precision); 2] = [("f32", Precision::F32), ("f64", Precision::F64)];
+
+/// In a box this much longer than wide, the default shells hide the large scales.
+const ELONGATED: f64 = 4.0;
 
 pub(crate) struct Output {
     pub path: Option<(PathBuf, Place)>,
@@ -28,6 +37,7 @@ pub(crate) struct Output {
     /// The level of deflate.
     pub compression: Option<u8>,
     pub derived: Vec<Derived>,
+    pub shells: Shells,
 }
 
 /// Under step control, Δt is one of them.
@@ -123,8 +133,43 @@ impl Output {
             grid: own,
             compression,
             derived,
+            shells: shells(&table, grid, scope)?,
         })
     }
+}
+
+/// The spacings of the wavenumbers along the axes.
+fn spacings(grid: &Grid) -> Interval {
+    Interval::around(grid.axes.iter().map(|axis| axis.fundamental()))
+}
+
+/// By default they are as wide as the largest spacing, so that none is empty.
+fn shells(table: &Section<'_>, grid: &Grid, scope: &mut Scope) -> Result<Shells> {
+    let Some(entry) = table.get("shell_width") else { return Ok(Shells { width: spacings(grid).high }) };
+    match (Shells { width: entry.positive(scope)? }, grid.modes(1)) {
+        (_, modes) if modes.is_nodal() => Err(entry.error("is that of the spectra, and a run with walls has none")),
+        (shells, modes) if shells.count(&modes) as f64 > limits::SHELLS => {
+            Err(entry.error(format!("makes more shells than the limit of {}", number(limits::SHELLS))))
+        }
+        (shells, _) => Ok(shells),
+    }
+}
+
+pub(super) fn shell_warning(root: &Section<'_>, grid: &Grid, diagnostics: &[Diagnostic]) -> Result<Option<String>> {
+    let (Interval { low, high }, domain) = (spacings(grid), root.section("domain")?);
+    let has_shells = diagnostics.iter().any(|own| own.has_spectrum() || !own.has_series());
+    let is_needed =
+        has_shells && high > ELONGATED * (1.0 + 1e-9) * low && root.section("output")?.get("shell_width").is_none();
+    Ok(domain.get("length").filter(|_| is_needed).map(|entry| {
+        format!(
+            "{}: the shells of the spectra are {} wide, so the {} longest waves of this long box fall in one with the mean. \
+             Set output.shell_width = {} to tell them apart",
+            entry.place(),
+            number(high),
+            (high / low / 2.0 - 1e-9).floor(),
+            number(low)
+        )
+    }))
 }
 
 fn path(entry: &Entry<'_>) -> Result<(PathBuf, Place)> {

@@ -60,13 +60,13 @@ impl Preset {
     }
 
     pub fn place(&self) -> Place {
-        Place::new(&format!("preset {}", self.name))
+        Place::of_preset(self.name)
     }
 }
 
 /// Puts the preset's system, parameters and diagnostics in place of `equation.preset`, so that the
 /// tree stands alone. Gives the names of the parameters that kept the preset's value.
-pub(super) fn expand(tree: &mut Table, place: &Place) -> Result<Vec<String>> {
+pub(super) fn expand(tree: &mut Table, place: &Place, warnings: &mut Vec<String>) -> Result<Vec<String>> {
     let root = Section::root(&tree.0, place)?;
     let equation = root.section("equation")?;
     let Some(entry) = equation.get("preset") else { return Ok(Vec::new()) };
@@ -79,6 +79,14 @@ pub(super) fn expand(tree: &mut Table, place: &Place) -> Result<Vec<String>> {
     let own = Table::parse(preset.text, &preset.place())?;
     let axes = Section::root(&own.0, place)?.section("domain")?.require("size", "")?.items().len();
     let size = root.section("domain")?.require("size", &format!("{:?}", vec![256; axes]))?;
+    if let Some((field, item)) = own.entries("forcing").first().filter(|_| root.get("forcing").is_none()) {
+        warnings.push(format!(
+            "{}: a preset brings its equation and not its forcing, so this run is unforced. Add `{field} = {}` under [forcing], \
+             or an empty [forcing] if none is wanted",
+            entry.place(),
+            item.to_toml()
+        ));
+    }
     root.section("parameters")?;
     root.section("diagnostics")?;
     match &size.item.value {

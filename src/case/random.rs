@@ -9,6 +9,7 @@ use super::section::{Entry, Section};
 use crate::backend::problem::Problem;
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
+use crate::equation::interval::Interval;
 use crate::equation::sampler::Functions;
 use crate::equation::scope::Scope;
 use crate::error::Result;
@@ -18,6 +19,8 @@ use crate::text::{Place, format::number};
 
 /// The default peak, in units of the lowest wavenumber of the longest axis.
 const DEFAULT_PEAK: f64 = 4.0;
+/// A quarter of the variance lies above this multiple of the peak, and it must be among the kept wavenumbers.
+const PEAK_MARGIN: f64 = 1.25;
 
 #[derive(Clone, Debug)]
 enum Shape {
@@ -44,7 +47,7 @@ pub(super) fn refuse_seed(random: &Section<'_>, example: &str) -> Result<()> {
 }
 
 impl Random {
-    pub(super) fn read(entry: &Entry<'_>, field: &Unknown, scope: &mut Scope) -> Result<Self> {
+    pub(super) fn read(root: &Section<'_>, entry: &Entry<'_>, field: &Unknown, scope: &mut Scope) -> Result<Self> {
         let table = entry.section()?;
         table.allow(&["random", "seed", "file"])?;
         let random = table.require("random", "{ peak = 4, rms = 1 }")?.section()?;
@@ -66,8 +69,29 @@ impl Random {
             shape,
             rms: random.get("rms").map_or(Ok(1.0), |rms| rms.positive(scope))?,
             means,
-            seed: table.get("seed").map_or(Ok(0), |seed| seed.whole(scope, 0..=i64::MAX as u64))?,
+            seed: super::seeds::read(root, &table, scope)?,
             place: entry.place().clone(),
+        })
+    }
+
+    /// For a peak that the grid has no modes around.
+    pub fn warning(&self, problem: &Problem) -> Option<String> {
+        let Shape::Peak(Some(peak)) = self.shape else { return None };
+        let modes = if problem.kept.is_nodal() { problem.grid().periodic().modes(1) } else { problem.kept.clone() };
+        let along = modes.grid.axes.iter().zip(&modes.highest);
+        let held = Interval::around(
+            along.flat_map(|(axis, &highest)| [1, highest.max(1)].map(|m| m as f64 * axis.fundamental())),
+        );
+        Interval::from(peak * PEAK_MARGIN).leaves(held).then(|| {
+            format!(
+                "{}: `random.peak` is {}, and the grid keeps the wavenumbers from {} to {}, so `{}` does not get that spectrum. \
+                 The peak is a wavenumber: 2π/length times a mode's number",
+                self.place,
+                number(peak),
+                number(held.low),
+                number(held.high),
+                self.field.name
+            )
         })
     }
 

@@ -9,9 +9,6 @@ use crate::grid::{Grid, Modes};
 use crate::ranks;
 use crate::ranks::slab::Slab;
 
-/// MPI counts the words of a message in 31 bits, and one may be a slab of a few fields.
-const MOST_POINTS: usize = 1 << 27;
-
 fn too_many(root: &Section<'_>, most: usize, cause: &str) -> Result<()> {
     let cause = format!(
         "can use at most {most} rank{}, and there are {}: {cause}",
@@ -30,13 +27,6 @@ pub(super) fn slab(root: &Section<'_>, grid: &Grid) -> Result<Slab> {
         too_many(root, 1, "a 1D grid is not split, unless into the members of an ensemble")?;
     }
     too_many(root, grid.axes[0].size, "each needs a plane across x")?;
-    if grid.points() / ranks::count() > MOST_POINTS {
-        let cause = format!(
-            "gives a rank more than the limit of {MOST_POINTS} points; use {} ranks or more",
-            grid.points().div_ceil(MOST_POINTS)
-        );
-        return Err(root.section("domain")?.require("size", "")?.error(cause));
-    }
     Ok(Slab::own())
 }
 

@@ -86,9 +86,8 @@ impl Bench {
     }
 
     fn time(&self, case: &Case, selection: Selection) -> Result<Timing> {
-        let back_end = selection.to_string();
-        self.report.note(format!("timing {} on {back_end}", outline(case)));
         let mut simulation = Simulation::open(case, selection)?;
+        self.report.note(format!("timing {} on {}", outline(case), simulation.back_end));
         let start = simulation.time();
         let mut measure = |steps: u64| {
             simulation.rewind()?;
@@ -140,7 +139,7 @@ impl Bench {
                 format::number(evaluations),
                 dispatches,
                 bytes,
-                back_end,
+                simulation.back_end.clone(),
             ],
             kernels,
             json,

@@ -43,13 +43,11 @@ impl Check {
                     .to_owned(),
             ]);
         }
-        let selection = case.select(&options)?;
-        let back_end = selection.to_string();
-        let mut tested = Simulation::open(&case, selection)?;
+        let mut tested = Simulation::new(&case, &options)?;
         let mut reference =
             Simulation::new(&case.edit().precision(Precision::F64).build()?, &options.backend(Backend::Cpu))?;
         console::warn(tested.warnings());
-        self.report.note(format!("{}\nchecking: {back_end}\nreference: cpu, f64", outline(&case)));
+        self.report.note(format!("{}\nchecking: {}\nreference: cpu, f64", outline(&case), tested.back_end));
 
         let mut progress = Progress::new(&self.report, tested.time(), case.end());
         let differences = compare::differences(&mut tested, &mut reference, &mut |time| progress.show(time, None))?;

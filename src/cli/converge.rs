@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::console;
 use super::flags::{CaseFlags, ReportFlags, schemes_named};
+use super::{console, converge_grid};
 use crate::backend::select::{Backend, Options};
 use crate::case::Case;
 use crate::error::{Error, Result};
@@ -23,9 +23,12 @@ pub(super) struct Converge {
     /// The schemes to compare [default: the case's]
     #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
     schemes: Vec<String>,
-    /// How many times to halve the case's step
-    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u32).range(1..=i64::from(limits::HALVINGS)))]
-    halvings: u32,
+    /// Refine the grid, and not the step
+    #[arg(long, conflicts_with_all = ["schemes", "output"])]
+    grid: bool,
+    /// How many times to halve the case's step [default: 4], or with --grid its grid spacing
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(limits::HALVINGS)))]
+    halvings: Option<u32>,
     /// Draw to this .png or .svg file, or write the table to this .csv file [default: CASE-convergence.png]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -38,8 +41,23 @@ type Study = (Scheme, Vec<Trial>);
 impl Converge {
     pub fn execute(self) -> Result<()> {
         let (case, options) = (self.case.load()?, self.case.options(Backend::Auto));
+        if case.members() > 1 {
+            return Err(Error::input("converge studies one run; take [ensemble] out of the case"));
+        }
+        let noise = case.0.problem.white().next();
+        if self.grid {
+            // Every grid gets the same kicks, if it takes the same steps.
+            let case = if noise.is_some() { self.at_fixed_steps(&case)? } else { case };
+            return converge_grid::study(&case, self.halvings, &options, &self.report);
+        }
+        if let Some(stirring) = noise {
+            return Err(stirring
+                .place
+                .error("each step size would draw other noise, so there is nothing to converge to"));
+        }
         let case = self.at_fixed_steps(&case)?;
-        let steps: Vec<f64> = (0..=self.halvings).map(|count| case.0.schedule.step / f64::from(1 << count)).collect();
+        let steps: Vec<f64> =
+            (0..=self.halvings.unwrap_or(4)).map(|count| case.0.schedule.step / f64::from(1 << count)).collect();
         let planned = self.plan(&case, &steps)?;
         let path = self.output.clone().unwrap_or_else(|| {
             let mut name = Path::file_stem(&self.case.case).unwrap_or_default().to_owned();
@@ -47,8 +65,8 @@ impl Converge {
             name.into()
         });
         let sheet = Sheet::reserve(&path)?;
-        let back_end = case.select(&options)?.to_string();
-        let mut warnings = Simulation::new(&planned[0][0], &options)?.warnings().to_vec();
+        let (back_end, mut warnings) =
+            Simulation::new(&planned[0][0], &options).map(|own| (own.back_end.clone(), own.warnings().to_vec()))?;
         for warning in planned.iter().flat_map(|cases| &cases[0].0.warnings) {
             warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
         }
@@ -69,16 +87,8 @@ impl Converge {
     }
 
     fn at_fixed_steps(&self, case: &Case) -> Result<Case> {
-        if let Some(stirring) = case.0.problem.white().next() {
-            return Err(stirring
-                .place
-                .error("each step size would draw other noise, so there is nothing to converge to"));
-        }
-        if case.members() > 1 {
-            return Err(Error::input("converge studies one run; take [ensemble] out of the case"));
-        }
         if case.0.problem.control.is_some() {
-            self.report.note("step control is left out: the study halves time.step");
+            self.report.note("step control is left out: the study starts from time.step");
         }
         ["cfl", "tolerance", "max_step", "min_step"]
             .iter()

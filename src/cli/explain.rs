@@ -5,7 +5,7 @@ use super::flags::{CaseFlags, outline};
 use crate::backend::select::Backend;
 use crate::backend::stirring::Stirring;
 use crate::error::Result;
-use crate::simulation::step_limit;
+use crate::simulation::{Simulation, step_limit};
 use crate::text::format;
 
 #[derive(clap::Args)]
@@ -33,9 +33,14 @@ impl Explain {
         let whole = problem.whole_step(problem.scheme.program());
         let mut lines = vec![outline(&case), String::new()];
         lines.extend(problem.equation.describe());
-        lines.extend(problem.stirrings.iter().map(|Stirring { field, seed, band, .. }| {
+        lines.extend(problem.stirrings.iter().map(|Stirring { field, seed, band, rate, quantity, .. }| {
             let kind = if seed.is_some() { "white noise, after each step" } else { "constant power, in N" };
-            format!("forcing of {}: {kind}, on {} modes", field.name, band.len())
+            format!(
+                "forcing of {}: {kind}, on {} modes; it feeds {quantity} at a rate of {}",
+                field.name,
+                band.len(),
+                format::number(*rate)
+            )
         }));
         lines.extend((selection.batches() > 1).then(|| {
             format!(
@@ -48,11 +53,16 @@ impl Explain {
             (format!("back end: {selection}"), selection.check_memory(case.host_grids(), &case.0.size_place));
         if problem.equation.discrete.is_some() {
             console::print(lines.join("\n"))?;
-            let mut stepper = fits.and_then(|()| selection.open(problem.step))?.remove(0);
-            let (matrices, bytes) = stepper.device.matrices().unwrap_or_default();
-            let memory = format!("memory: about {} for the matrices", format::bytes(bytes as f64));
-            console::print(format!("\n{}\n{evaluations}\n{back_end}\n{memory}", matrices.join("\n")))?;
-            console::warn(&stepper.device.warnings());
+            let estimate = selection.host_bytes(case.host_grids());
+            let mut simulation = Simulation::blank(&case, selection)?;
+            let matrices = simulation.steppers[0].device.matrices().unwrap_or_default();
+            let memory = match simulation.measure_peak_bytes() {
+                Some(peak) => format!("about {} of main memory, measured over the first steps", format::bytes(peak)),
+                None => format!("up to {} of main memory", format::bytes(estimate)),
+            };
+            console::print(format!("\n{}\n{evaluations}\n{back_end}\nmemory: {memory}", matrices.join("\n")))?;
+            let further = simulation.warnings().iter().filter(|warning| !case.0.warnings.contains(warning));
+            console::warn(&further.cloned().collect::<Vec<_>>());
             return Ok(());
         }
         lines.extend([
@@ -62,7 +72,7 @@ impl Explain {
             format!("kept modes: {}", problem.kept),
             back_end,
             format!(
-                "memory: {} for stepping; at most {} of main memory, with set-up and output",
+                "memory: {} for stepping; about {} of main memory in all",
                 format::bytes(selection.stepping_bytes()),
                 format::bytes(selection.host_bytes(case.host_grids())),
             ),

@@ -95,6 +95,17 @@ impl ReportFlags {
             console::log(line);
         }
     }
+
+    pub fn note_slow_start(&self, case: &Case) {
+        const SLOW_POINTS: usize = 2500;
+        let (problem, grid) = (&case.0.problem, case.0.problem.grid());
+        let is_large = grid.axes.len() > 1 && grid.points() > SLOW_POINTS;
+        if is_large && problem.equation.discrete.is_some() && problem.has_exponentials() {
+            self.note(
+                "making exp(LΔt), which is slow on a large 2D grid; a scheme that solves with L, such as sbdf3, starts at once",
+            );
+        }
+    }
 }
 
 /// The schemes of these names, each once.

@@ -4,6 +4,7 @@ mod bench;
 mod check;
 mod console;
 mod converge;
+mod converge_grid;
 mod explain;
 mod flags;
 mod list;
@@ -56,7 +57,7 @@ enum Command {
     },
     /// Show where schemes are stable, and how they damp L
     Stability(stability::Stability),
-    /// Measure schemes' error and cost on a case as the step is halved
+    /// Measure schemes' error and cost on a case as the step is halved, or its error as the grid is doubled
     Converge(converge::Converge),
     /// Draw a run's fields, animation, time series and spectra
     Plot(plot::Plot),

@@ -17,8 +17,20 @@ use crate::text::{Text, names};
 
 const DERIVATIVES: [&str; 3] = ["dx", "dy", "dz"];
 /// These, and the derivatives, look beyond a point.
-const OPERATORS: [&str; 11] =
-    ["lap", "invlap", "multiplier", "grad", "div", "curl", "advect", "project", "average", "coarsen", "lowpass"];
+const OPERATORS: [&str; 12] = [
+    "lap",
+    "invlap",
+    "multiplier",
+    "grad",
+    "div",
+    "curl",
+    "advect",
+    "project",
+    "smooth",
+    "average",
+    "coarsen",
+    "lowpass",
+];
 const OTHER_FUNCTIONS: [&str; 9] = ["explicit", "min", "max", "conj", "re", "im", "abs2", "dot", "cross"];
 
 pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
@@ -69,7 +81,7 @@ impl Scope {
                     "grad" | "div" | "curl" | "dot" | "cross" | "advect" | "project" => {
                         self.vector_call(text, name, arguments)
                     }
-                    "average" | "coarsen" | "lowpass" => self.smoothing_call(text, offset, name, arguments),
+                    "smooth" | "average" | "coarsen" | "lowpass" => self.smoothing_call(text, offset, name, arguments),
                     _ => self.pointwise_call(text, name, arguments),
                 }?;
                 return value.map_or_else(|| fault(self.bad_call(name, arguments.len())), Ok);

@@ -52,7 +52,7 @@ impl Graph {
         value.is_real() || self.cancels(&value.im.whole())
     }
 
-    pub(super) fn complex_operator(&self, operator: &Symbol, operand: &Complex) -> Complex {
+    pub(super) fn complex_operator(&mut self, operator: &Symbol, operand: &Complex) -> Complex {
         operand.map(|part| self.operator_value(operator, part))
     }
 

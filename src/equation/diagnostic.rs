@@ -59,7 +59,7 @@ impl Scope {
             "flux" => Measure::Flux(self.quadratic_in(text, argument, others)?),
             "mean" | "max" | "min" => {
                 let sum = self.real(text, argument, "a diagnostic")?.whole();
-                let node = self.graph.on_grid(&sum);
+                let node = self.output_node(&sum);
                 match reduction.as_str() {
                     "max" => Measure::Extreme(Binary::Max, node),
                     "min" => Measure::Extreme(Binary::Min, node),
@@ -100,7 +100,7 @@ impl Scope {
             let parts = [&scalar.re, &scalar.im].into_iter().take(if self.graph.proves_real(scalar) { 1 } else { 2 });
             derived.push(Derived {
                 name: format!("{name}{}", if quantity.is_vector() { axis } else { "" }),
-                nodes: parts.map(|part| self.graph.on_grid(&part.whole())).collect(),
+                nodes: parts.map(|part| self.output_node(&part.whole())).collect(),
             });
         }
         Ok(derived)
@@ -141,6 +141,11 @@ impl Diagnostic {
     /// Whether it has sums over shells that add up to its value.
     pub fn has_spectrum(&self) -> bool {
         matches!(self.measure, Measure::Quadratic(_) | Measure::Dissipation(_) | Measure::Injection(_))
+    }
+
+    /// What it takes the mean or an extreme of on the grid.
+    pub fn node(&self) -> Option<NodeId> {
+        if let Measure::Mean(node) | Measure::Extreme(_, node) = self.measure { Some(node) } else { None }
     }
 
     pub fn as_quadratic(&self) -> Option<&Quadratic> {

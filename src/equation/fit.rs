@@ -33,6 +33,7 @@ impl Scope {
                 _ => sum.add(sign, &value),
             }
         }
+        let sum = self.expand_fluxes(&sum);
         self.check(text, expression.offset, &sum)?;
         if !field.kind.is_complex && !self.proves_real(&sum) {
             return Err(self.complex_for_real(text, expression, &field.name));
@@ -72,6 +73,6 @@ impl Scope {
         if sums.iter().any(|sum| self.graph.sum_traits(sum).on_fields) {
             return Err(text.error(0, "this formula cannot depend on the fields"));
         }
-        Ok(sums.iter().map(|sum| self.graph.on_grid(sum)).collect())
+        Ok(sums.iter().map(|sum| self.output_node(sum)).collect())
     }
 }

@@ -7,6 +7,7 @@ use super::function::{Binary, Unary};
 use super::linear::{Atom, Linear};
 use super::symbol::{Number, Symbol};
 use super::traits::Traits;
+use crate::grid::Grid;
 use crate::sparse::smoothing::Smoothing;
 
 /// A node's operands have smaller numbers than it has.
@@ -46,11 +47,21 @@ pub(crate) struct Graph {
     ids: HashMap<Node, NodeId>,
     /// The name and the values of each `Node::Data`.
     pub data: Vec<(String, Arc<Vec<f64>>)>,
+    /// The whole grid, once that is known, and which formulas have been found not to be periodic on it.
+    pub grid: Option<Grid>,
+    pub(super) aperiodic: HashMap<NodeId, bool>,
 }
 
 impl Graph {
     pub fn new(dimensions: usize) -> Self {
-        Self { dimensions, nodes: Vec::new(), ids: HashMap::new(), data: Vec::new() }
+        Self {
+            dimensions,
+            nodes: Vec::new(),
+            ids: HashMap::new(),
+            data: Vec::new(),
+            grid: None,
+            aperiodic: HashMap::new(),
+        }
     }
 
     pub fn dimensions(&self) -> usize {
@@ -59,11 +70,6 @@ impl Graph {
 
     pub fn len(&self) -> usize {
         self.nodes.len()
-    }
-
-    /// The nodes whose grid values come from a transform, and so are held whole when sampled.
-    pub fn transformed_nodes(&self) -> usize {
-        self.nodes.iter().filter(|(node, _)| matches!(node, Node::Spectral(_) | Node::Smoothed(..))).count()
     }
 
     pub fn node(&self, id: NodeId) -> &Node {
@@ -94,7 +100,7 @@ impl Graph {
             Node::Constant(_) => Traits::constant(),
             Node::Coordinate(axis) => Traits::coordinate(*axis),
             Node::Time => Traits::time(),
-            Node::Data(_) => (0..self.dimensions).map(Traits::coordinate).fold(Traits::default(), Traits::plus),
+            Node::Data(_) => Traits::data(self.dimensions),
             Node::Spectral(sum) => {
                 let mut traits = self.sum_traits(sum);
                 if sum.nodes().next().is_some() {
@@ -145,9 +151,9 @@ impl Graph {
     }
 
     /// `operator` applied to `sum`. On what is the same everywhere only its value at k = 0 acts.
-    pub fn apply(&self, operator: &Symbol, sum: &Linear) -> Linear {
+    pub fn apply(&mut self, operator: &Symbol, sum: &Linear) -> Linear {
         let (uniform, varying) = sum.partition(|atom, _| self.atom_traits(atom).is_uniform());
-        let mut result = varying.times(operator);
+        let mut result = self.differentiate_aperiodic(varying.times(operator));
         result.add(&uniform.scaled(operator.at_mean()));
         result
     }

@@ -38,6 +38,8 @@ impl Scope {
             Form::Power(base, exponent) => self.power(text, base, exponent),
         };
         self.depth -= 1;
+        let may_be_divergence = matches!(expression.form, Form::Sum(_) | Form::Call(..));
+        let value = value.map(|value| if may_be_divergence { self.expand_fluxes(&value) } else { value });
         value.and_then(|value| self.check(text, offset, &value).map(|()| value))
     }
 

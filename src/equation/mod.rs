@@ -1,20 +1,26 @@
 //! Equations as text: parse, split L from N, and plan the transforms.
 
 mod advection;
+mod aperiodic;
 mod call;
+mod chain_rule;
 mod complex;
 mod dependence;
 mod describe;
 pub(crate) mod diagnostic;
 pub(crate) mod discrete;
+pub(crate) mod edges;
 mod expansion;
 pub(crate) mod fields;
 mod fit;
 pub(crate) mod function;
 pub(crate) mod graph;
+pub(crate) mod interval;
 mod lexer;
 pub(crate) mod linear;
+pub(crate) mod linearisation;
 mod lower;
+mod means;
 mod multiplier;
 mod parser;
 pub(crate) mod plan;
@@ -38,12 +44,22 @@ use crate::limits;
 use crate::text::Place;
 use discrete::{Discrete, Operator};
 use fields::Fields;
+use function::Binary;
 use graph::{Graph, Node, NodeId};
 use linear::{Atom, Linear};
+use linearisation::Linearisation;
 use plan::Plan;
 use scope::Scope;
 use split::Group;
 use value::Value;
+
+/// What `time.cfl` bounds, over Δt.
+pub(crate) struct Speed {
+    /// Σ|u_i|/Δx_i.
+    pub advection: NodeId,
+    /// If reaction terms count too: the factor of their rate, and the most that they count as.
+    pub reaction: Option<[f64; 2]>,
+}
 
 /// u_t = Lu + N(u), in real scalar parts.
 #[derive(Clone, Debug)]
@@ -51,6 +67,8 @@ pub(crate) struct Equation {
     /// Holds every formula of the case, and not only N.
     pub graph: Graph,
     pub fields: Fields,
+    /// Each part's whole right-hand side.
+    pub sides: Vec<Value>,
     pub linear: Vec<Group>,
     /// If L is a sparse matrix. There are then no groups, and the plan is empty.
     pub discrete: Option<Discrete>,
@@ -72,13 +90,13 @@ impl Equation {
         scope: Scope,
         sides: [Vec<Value>; 2],
         may_split: bool,
-        speed: Option<NodeId>,
-        operator: Option<Operator>,
+        speed: Option<Speed>,
+        mut operator: Option<Operator>,
         place: Place,
     ) -> Result<Self> {
         let Scope { mut graph, fields, multipliers, advections, .. } = scope;
         let solenoidal = fields.solenoidal();
-        let projected = |mut values: Vec<Value>| {
+        let mut projected = |mut values: Vec<Value>| {
             for parts in &solenoidal {
                 let vector: Vec<Value> = parts.iter().map(|&part| values[part].clone()).collect();
                 parts.iter().zip(graph.project(&vector, &solenoidal)).for_each(|(&part, value)| values[part] = value);
@@ -87,7 +105,9 @@ impl Equation {
         };
         let mut right_hand_sides = sides[0].clone();
         right_hand_sides.iter_mut().zip(&sides[1]).for_each(|(sum, term)| sum.add(term));
-        let (right_hand_sides, [system, added]) = (projected(right_hand_sides), sides.map(projected));
+        let (sides, [system, added]) = (projected(right_hand_sides), sides.map(projected));
+        let speed = speed.map(|speed| speed.node(&mut graph, &sides, operator.as_ref()));
+        operator.iter_mut().for_each(|operator| operator.differentiate_walls(&mut graph));
         let apart = |(system, added): (&Value, &Value)| {
             let (damping, rest) = system.whole().partition(|atom, _| matches!(atom, Atom::Field(_)));
             let mut forcing = rest.partition(|atom, _| !graph.atom_traits(atom).on_fields).0;
@@ -95,17 +115,18 @@ impl Equation {
             (damping, forcing)
         };
         let (damping, forcing) = system.iter().zip(&added).map(apart).unzip();
-        let (linear, rests) = split::split(&right_hand_sides);
+        let (linear, rests) = split::split(&sides);
         let rates: Vec<_> = rests.iter().map(Value::whole).collect();
         let degree = rates.iter().map(|rate| graph.sum_traits(rate).dealiasing_degree()).max().unwrap_or(1);
         let (mut plan, is_split) = (Plan::default(), may_split && rests.iter().any(|rest| !rest.explicit.is_zero()));
         if let Some(operator) = operator {
             let advections = advections.unwrap_or_default();
-            let discrete = Some(Discrete { operator, sides: right_hand_sides, speed, advections, is_split });
+            let discrete = Some(Discrete { operator, speed, advections, is_split });
             plan.add_chain(&mut graph, &[], None);
             return Ok(Self {
                 graph,
                 fields,
+                sides,
                 linear: Vec::new(),
                 discrete,
                 multipliers,
@@ -130,7 +151,7 @@ impl Equation {
             plan.add_chain(&mut graph, &sides.0, speed);
             plan.add_chain(&mut graph, &sides.1, None);
         }
-        Ok(Self { graph, fields, linear, discrete: None, multipliers, plan, damping, forcing, degree, place })
+        Ok(Self { graph, fields, sides, linear, discrete: None, multipliers, plan, damping, forcing, degree, place })
     }
 
     /// The numbers that N multiplies by or adds, on the grid and off it.
@@ -165,7 +186,36 @@ impl Equation {
         sum
     }
 
+    /// `None` if it would be too long.
+    pub fn linearised(&self) -> Option<Linearisation> {
+        let joining = self.discrete.as_ref().map(|discrete| discrete.operator.joining);
+        Linearisation::new(self.graph.clone(), &self.sides, joining)
+    }
+
+    /// Whether the fields enter other than by the plain terms with constant coefficients.
+    pub fn has_further_field_terms(&self) -> bool {
+        let depends = |side: &Value| {
+            side.plain.nodes().any(|id| self.graph.traits(id).on_fields)
+                || self.graph.sum_traits(&side.explicit).on_fields
+        };
+        self.sides.iter().any(depends)
+    }
+
     pub fn is_split(&self) -> bool {
         self.discrete.as_ref().map_or(self.plan.chains.len() > 1, |discrete| discrete.is_split)
+    }
+}
+
+impl Speed {
+    fn node(&self, graph: &mut Graph, sides: &[Value], operator: Option<&Operator>) -> NodeId {
+        let with_reactions = |[factor, most]: [f64; 2]| {
+            let mut linearised = Linearisation::new(graph.clone(), sides, operator.map(|operator| operator.joining))?;
+            let rate = linearised.reaction_rate(sides.len())?.scaled(factor);
+            *graph = linearised.graph;
+            let rate = graph.binary_sum(Binary::Min, &rate, &Linear::of(Atom::One, most));
+            let both = graph.binary_sum(Binary::Max, &rate, &graph.as_sum(self.advection));
+            Some(graph.on_grid(&both))
+        };
+        self.reaction.and_then(with_reactions).unwrap_or(self.advection)
     }
 }

@@ -14,9 +14,9 @@ use super::graph::{Graph, NodeId};
 use super::sampler::Functions;
 use super::symbol::Symbol;
 use crate::error::Result;
-use crate::grid::{MAX_AXES, Mode, Modes};
-use crate::text::Text;
+use crate::grid::{Grid, MAX_AXES, Mode, Modes};
 use crate::text::format::number;
+use crate::text::{Place, Text};
 
 /// A formula reads these as its coordinates.
 pub(super) const WAVENUMBERS: [&str; 1 + MAX_AXES] = ["k", "kx", "ky", "kz"];
@@ -24,6 +24,8 @@ pub(super) const WAVENUMBERS: [&str; 1 + MAX_AXES] = ["k", "kx", "ky", "kz"];
 const NEGLIGIBLE: f64 = 1e-13;
 /// The operations that may go into finding a symbol's pieces, whatever the size of the grid.
 const SCAN_OPERATIONS: usize = 1 << 20;
+/// Values this close to each other have reached their limit.
+const SETTLED: f64 = 1e-3;
 const PIECE_NAMES: [&str; 4] = ["even(re", "i odd(re", "even(im", "i odd(im"];
 
 #[derive(Debug)]
@@ -48,15 +50,9 @@ impl Formula {
         (text, offset): (&Text, usize),
     ) -> Result<Self> {
         let functions = Functions::new(graph, &nodes);
-        let samples = (SCAN_OPERATIONS / (1 + functions.operations())).min(modes.len());
+        let samples = SCAN_OPERATIONS / (1 + functions.operations());
         let mut formula = Self { number, nodes, functions, has: [false; 4], text: text.clone(), offset };
-        // Every other sample is a low mode, and a large prime scatters the rest.
-        let index = |sample: usize| match sample {
-            _ if samples == modes.len() => sample,
-            _ if sample.is_multiple_of(2) => sample / 2,
-            _ => (sample as u128 * ((1 << 61) - 1) % modes.len() as u128) as usize,
-        };
-        formula.has = formula.find_pieces(modes, (0..samples).map(|sample| modes.mode(index(sample))))?;
+        formula.has = formula.find_pieces(modes, modes.sample(samples))?;
         Ok(formula)
     }
 
@@ -90,13 +86,43 @@ impl Formula {
         Ok(has)
     }
 
+    fn as_typed(&self, [kx, ky, kz]: [f64; MAX_AXES]) -> Complex64 {
+        let (k, mut parts) = ((kx * kx + ky * ky + kz * kz).sqrt(), [0.0; 2]);
+        self.functions.evaluate(&[k, kx, ky, kz], &mut Vec::new(), &mut parts);
+        Complex64::new(parts[0], parts[1])
+    }
+
     /// Where it is infinite or NaN at k = 0 it counts as zero, as `invlap` does.
     fn at(&self, wavevector: [f64; MAX_AXES]) -> Complex64 {
-        let ([kx, ky, kz], mut parts) = (wavevector, [0.0; 2]);
-        let k = (kx * kx + ky * ky + kz * kz).sqrt();
-        self.functions.evaluate(&[k, kx, ky, kz], &mut Vec::new(), &mut parts);
-        let value = Complex64::new(parts[0], parts[1]);
-        if k == 0.0 && !value.is_finite() { Complex64::ZERO } else { value }
+        let value = self.as_typed(wavevector);
+        if wavevector == [0.0; MAX_AXES] && !value.is_finite() { Complex64::ZERO } else { value }
+    }
+
+    /// Its limit at k = 0, if it is not defined there, and tends to one value other than 0 from every side.
+    pub(super) fn limit_at_zero(&self, grid: &Grid) -> Option<Complex64> {
+        (!self.as_typed([0.0; MAX_AXES]).is_finite()).then_some(())?;
+        let lowest = grid.axes.iter().map(|axis| axis.fundamental()).fold(f64::INFINITY, f64::min);
+        let at = |k: f64| {
+            let along = |direction: [f64; MAX_AXES]| {
+                self.as_typed(std::array::from_fn(
+                    |axis| if axis < grid.axes.len() { k * direction[axis] } else { 0.0 },
+                ))
+            };
+            [[1.0, 0.1, 0.2], [-1.0, -0.1, -0.2], [0.1, -1.0, 0.2], [-0.1, 0.2, 1.0]].map(along)
+        };
+        // Nearer 0 the formula may lose its digits, so the distance at which it has settled best is taken.
+        let spread = |power: i32| {
+            let [far, near] = [power, power + 1].map(|power| at(lowest * 0.1f64.powi(power)));
+            let limit = (near[0] + near[1]) / 2.0;
+            (far.iter().chain(&near).map(|value| (value / limit - 1.0).norm()).sum::<f64>(), limit)
+        };
+        let (_, limit) = (0..8).map(spread).filter(|own| own.0 < SETTLED).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let [re, im] = [limit.re, limit.im].map(|part| if part.abs() < SETTLED * limit.norm() { 0.0 } else { part });
+        Some(Complex64::new(re, im))
+    }
+
+    pub(super) fn place(&self) -> Place {
+        self.text.place_of(self.offset)
     }
 
     pub fn name(&self) -> String {

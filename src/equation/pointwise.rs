@@ -6,6 +6,7 @@ use multiversion::multiversion;
 
 use super::function::{Binary, Unary};
 use super::graph::{Graph, Node, NodeId};
+use super::interval::Interval;
 
 /// The most points that one run takes: few enough for its temporaries to stay in the first cache.
 pub(crate) const BLOCK: usize = 512;
@@ -104,6 +105,27 @@ impl Pointwise {
             };
         }
         results.iter_mut().zip(&self.results).for_each(|(result, &operand)| *result = value(operand, temporaries));
+    }
+
+    /// Bounds each result, given bounds on the leaves.
+    pub fn enclose(&self, leaf: impl Fn(usize) -> Interval) -> Vec<Interval> {
+        let mut temporaries = vec![Interval::default(); self.temporaries];
+        let range = |operand: Operand, temporaries: &[Interval]| match operand {
+            Operand::Leaf(index) => leaf(index),
+            Operand::Temporary(index) => temporaries[index],
+        };
+        for &(target, instruction) in &self.instructions {
+            temporaries[target] = match instruction {
+                Instruction::Unary(function, operand) => range(operand, &temporaries).unary(function),
+                Instruction::Binary(Binary::Multiply, left, right) if left == right => {
+                    range(left, &temporaries).map(|value| value * value)
+                }
+                Instruction::Binary(operation, left, right) => {
+                    range(left, &temporaries).binary(operation, range(right, &temporaries))
+                }
+            };
+        }
+        self.results.iter().map(|&operand| range(operand, &temporaries)).collect()
     }
 
     /// Runs on `len` points, at most `BLOCK`, and hands over each result with its number.

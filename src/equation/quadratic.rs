@@ -17,36 +17,39 @@ pub(crate) type Amplitudes = Vec<Vec<Complex64>>;
 #[derive(Clone, Debug)]
 pub(crate) struct Quadratic(Vec<(f64, [Linear; 2])>);
 
-/// The middle of each shell. Shells are as wide as the largest spacing of wavenumbers on any axis.
-pub(crate) fn shell_wavenumbers(modes: &Modes) -> Vec<f64> {
-    let mut corner = Mode::default();
-    corner.iter_mut().zip(&modes.highest).for_each(|(m, &highest)| *m = highest as i64);
-    (0..=shell(modes.wavenumber(corner), shell_width(modes))).map(|index| index as f64 * shell_width(modes)).collect()
+/// The shells of wavenumber that spectra are summed over. Their middles are the multiples of their width.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Shells {
+    pub width: f64,
 }
 
-fn shell_width(modes: &Modes) -> f64 {
-    modes.grid.axes.iter().map(|axis| axis.fundamental()).fold(0.0, f64::max)
-}
-
-fn shell(wavenumber: f64, width: f64) -> usize {
-    (wavenumber / width + 0.5) as usize
-}
-
-/// Adds up, shell by shell, what `density` gives for each mode of `runs`.
-pub(crate) fn shell_sums(
-    modes: &Modes,
-    runs: impl Iterator<Item = Run>,
-    density: impl Fn(&Run) -> Vec<f64>,
-) -> Vec<f64> {
-    let (mut sums, width) = (vec![0.0; shell_wavenumbers(modes).len()], shell_width(modes));
-    for run in runs {
-        density(&run)
-            .into_iter()
-            .zip(&run.squared)
-            .for_each(|(own, squared)| sums[shell(squared.sqrt(), width)] += own);
+impl Shells {
+    fn index(self, wavenumber: f64) -> usize {
+        (wavenumber / self.width + 0.5) as usize
     }
-    modes.grid.slab.add_up(&mut sums);
-    sums
+
+    pub fn count(self, modes: &Modes) -> usize {
+        let mut corner = Mode::default();
+        corner.iter_mut().zip(&modes.highest).for_each(|(m, &highest)| *m = highest as i64);
+        self.index(modes.wavenumber(corner)).saturating_add(1)
+    }
+
+    pub fn middles(self, modes: &Modes) -> Vec<f64> {
+        (0..self.count(modes)).map(|index| index as f64 * self.width).collect()
+    }
+
+    /// Adds up, shell by shell, what `density` gives for each mode of `runs`.
+    pub fn sums(self, modes: &Modes, runs: impl Iterator<Item = Run>, density: impl Fn(&Run) -> Vec<f64>) -> Vec<f64> {
+        let mut sums = vec![0.0; self.count(modes)];
+        for run in runs {
+            density(&run)
+                .into_iter()
+                .zip(&run.squared)
+                .for_each(|(own, squared)| sums[self.index(squared.sqrt())] += own);
+        }
+        modes.grid.slab.add_up(&mut sums);
+        sums
+    }
 }
 
 impl Linear {

@@ -5,10 +5,11 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 
 use super::graph::{Graph, Node, NodeId};
+use super::interval::Interval;
 use super::linear::{Atom, Linear};
 use super::pointwise::{BLOCK, Pointwise, Values};
 use crate::fourier;
-use crate::grid::{Grid, Modes};
+use crate::grid::{Grid, MAX_AXES, Modes};
 
 /// One spectrum for each part of the fields.
 #[derive(Clone, Copy)]
@@ -118,13 +119,22 @@ impl<'a> Sampler<'a> {
     }
 }
 
+/// The points of a sequence that fills the box evenly, and falls in step with no period.
+pub(crate) fn scattered_point(grid: &Grid, number: usize) -> [f64; MAX_AXES] {
+    // The powers of the inverse of the root of x⁴ = x + 1, which is to three axes what the golden ratio is to one.
+    const STRIDES: [f64; MAX_AXES] = [0.819_172_513_396_164, 0.671_043_606_703_789, 0.549_700_477_901_970];
+    let along =
+        |axis: &crate::grid::Axis, stride: f64| axis.origin + (0.5 + number as f64 * stride).fract() * axis.length;
+    std::array::from_fn(|index| grid.axes.get(index).map_or(0.0, |axis| along(axis, STRIDES[index])))
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Given {
     Constant(f64),
     Variable(usize),
 }
 
-/// Nodes that depend on the time or on wavenumbers alone, ready to evaluate again and again.
+/// Nodes that depend on no field, ready to evaluate again and again.
 #[derive(Debug)]
 pub(crate) struct Functions {
     program: Pointwise,
@@ -134,12 +144,23 @@ pub(crate) struct Functions {
 }
 
 impl Functions {
+    /// Of the time alone, or of wavenumbers.
     pub fn new(graph: &Graph, nodes: &[NodeId]) -> Self {
+        Self::with_time_as(0, graph, nodes)
+    }
+
+    /// For `at_point` and `over_times`. What comes from a file or a transform counts as 1.
+    pub fn of_position_and_time(graph: &Graph, nodes: &[NodeId]) -> Self {
+        Self::with_time_as(MAX_AXES, graph, nodes)
+    }
+
+    fn with_time_as(variable: usize, graph: &Graph, nodes: &[NodeId]) -> Self {
         let program = Pointwise::compile(graph, nodes, |_| false);
         let given = |&id: &NodeId| match *graph.node(id) {
             Node::Constant(value) => Given::Constant(value.0),
             Node::Coordinate(index) => Given::Variable(index),
-            _ => Given::Variable(0),
+            Node::Time => Given::Variable(variable),
+            _ => Given::Constant(1.0),
         };
         Self {
             leaves: program.leaves.iter().map(given).collect(),
@@ -163,8 +184,24 @@ impl Functions {
 
     /// The values, if there is one variable. It allocates nothing after the first call.
     pub fn at(&mut self, variable: f64) -> &[f64] {
+        self.at_variables(&[variable])
+    }
+
+    pub fn at_point(&mut self, [x, y, z]: [f64; MAX_AXES], time: f64) -> &[f64] {
+        self.at_variables(&[x, y, z, time])
+    }
+
+    /// Bounds on the values at a point, over a range of times.
+    pub fn over_times(&self, point: [f64; MAX_AXES], times: Interval) -> Vec<Interval> {
+        self.program.enclose(|index| match self.leaves[index] {
+            Given::Constant(value) => value.into(),
+            Given::Variable(number) => point.get(number).map_or(times, |&coordinate| coordinate.into()),
+        })
+    }
+
+    fn at_variables(&mut self, variables: &[f64]) -> &[f64] {
         let (mut temporaries, mut values) = (std::mem::take(&mut self.temporaries), std::mem::take(&mut self.values));
-        self.evaluate(&[variable], &mut temporaries, &mut values);
+        self.evaluate(variables, &mut temporaries, &mut values);
         (self.temporaries, self.values) = (temporaries, values);
         &self.values
     }

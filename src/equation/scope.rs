@@ -8,12 +8,14 @@ use super::advection::Advection;
 use super::complex::Complex;
 use super::fields::{Fields, Kind};
 use super::graph::{Graph, Node, NodeId};
+use super::linear::Linear;
+use super::means::Average;
 use super::multiplier::{Formula, WAVENUMBERS};
 use super::parser::{self, Expression};
 use super::quantity::Quantity;
 use super::value::Value;
 use crate::error::{Error, Result};
-use crate::grid::{AXIS_NAMES, Modes};
+use crate::grid::{AXIS_NAMES, Grid, Modes};
 use crate::limits;
 use crate::text::{Place, Text, names};
 
@@ -43,10 +45,13 @@ pub(crate) struct Scope {
     pub graph: Graph,
     pub fields: Fields,
     /// Every mode of the grid, once that is known. Multipliers are examined on them.
-    pub modes: Option<Modes>,
+    pub(super) modes: Option<Modes>,
     /// The terms in `advect`, if the scheme takes them implicitly.
     pub advections: Option<HashMap<NodeId, Advection>>,
     pub(super) multipliers: Vec<Arc<Formula>>,
+    /// The calls of `average`, and the formulas of all but the right-hand sides, for `mean_warnings`.
+    pub(super) averages: Vec<(Average, Place)>,
+    pub(super) outputs: Vec<Linear>,
     pub(super) bindings: Vec<Binding>,
     by_name: HashMap<String, usize>,
     by_spelling: HashMap<String, usize>,
@@ -66,6 +71,8 @@ impl Scope {
             modes: None,
             advections: None,
             multipliers: Vec::new(),
+            averages: Vec::new(),
+            outputs: Vec::new(),
             bindings: Vec::new(),
             by_name: HashMap::new(),
             by_spelling: HashMap::new(),
@@ -74,6 +81,16 @@ impl Scope {
             copied_terms: 0,
             wavenumbers: &[],
         }
+    }
+
+    pub fn set_grid(&mut self, grid: &Grid) {
+        (self.modes, self.graph.grid) = (Some(grid.modes(1)), Some(grid.clone()));
+    }
+
+    /// The node of a formula that is no right-hand side.
+    pub(super) fn output_node(&mut self, sum: &Linear) -> NodeId {
+        self.outputs.push(sum.clone());
+        self.graph.on_grid(sum)
     }
 
     pub(super) fn has_walls(&self) -> bool {

@@ -1,6 +1,7 @@
-//! The functions that keep the large scales: `average`, `coarsen` and `lowpass`.
+//! The functions that keep the large scales: `smooth` (or `average`), `coarsen` and `lowpass`.
 
 use super::graph::Node;
+use super::means::Average;
 use super::multiplier::WAVENUMBERS;
 use super::parser::{self, Expression};
 use super::quantity::Quantity;
@@ -32,7 +33,12 @@ impl Scope {
             value.ok_or_else(|| text.error(argument.start(), "this must be a constant, and not negative"))
         };
         let symbol = match (name, arguments, grid.has_walls()) {
-            ("average", [operand], true) => return self.smoothed(text, Smoothing::Average, operand).map(Some),
+            ("smooth" | "average", [operand], true) => {
+                let smoothed = self.smoothed(text, Smoothing::Average, operand)?;
+                let nodes = Average::Nodes(smoothed.sums().flat_map(|sum| sum.nodes()).collect());
+                self.averages.extend((name == "average").then(|| (nodes, text.place_of(offset))));
+                return Ok(Some(smoothed));
+            }
             ("coarsen", [operand, factor], true) => {
                 let factor = coarsening(number(factor)?, &grid).map_err(|cause| text.error(factor.start(), cause))?;
                 return self.smoothed(text, Smoothing::Coarsen(factor), operand).map(Some);
@@ -41,9 +47,9 @@ impl Scope {
                 return fault("`coarsen` is for a domain with walls; on a periodic one, use `lowpass(f, k)`");
             }
             ("lowpass", [_, _], true) => {
-                return fault("`lowpass` needs a periodic domain; with walls, use `average(f)` or `coarsen(f, 2)`");
+                return fault("`lowpass` needs a periodic domain; with walls, use `smooth(f)` or `coarsen(f, 2)`");
             }
-            ("average", [_], false) => {
+            ("smooth" | "average", [_], false) => {
                 let along = grid
                     .axes
                     .iter()
@@ -58,6 +64,8 @@ impl Scope {
         };
         let symbol = Text::new(&symbol, text.place.clone());
         let operators = self.symbol(&symbol, &parser::formula(&symbol)?)?;
+        self.averages
+            .extend((name == "average").then(|| (Average::Multiplier(operators[0].clone()), text.place_of(offset))));
         self.multiplied(text, operators, &arguments[0]).map(Some)
     }
 

@@ -153,6 +153,10 @@ impl Symbol {
         product
     }
 
+    pub fn scaled(&self, factor: f64) -> Self {
+        self.times(&Self::constant(factor))
+    }
+
     pub fn divided_by(&self, divisor: f64) -> Self {
         let mut quotient = Self::default();
         self.0
@@ -211,6 +215,26 @@ impl Symbol {
             sum.add(&(0..monomial.laplacians).fold(plain, |all, _| all.times(&laplacian)));
         }
         (sum.0.into_iter().map(|(monomial, coefficient)| (monomial.derivatives, coefficient.0)).collect(), Self(others))
+    }
+
+    /// The factor of the first derivative along each axis, if it is a sum of those.
+    pub(super) fn as_gradient(&self, dimensions: usize) -> Option<Vec<f64>> {
+        let along = |axis: usize| {
+            let derivatives = std::array::from_fn(|own| u32::from(own == axis));
+            self.0.get(&Monomial { derivatives, ..Monomial::default() }).map_or(0.0, |factor| factor.0)
+        };
+        let factors: Vec<f64> = (0..dimensions).map(along).collect();
+        (factors.iter().filter(|&&factor| factor != 0.0).count() == self.terms()).then_some(factors)
+    }
+
+    /// The terms that have no derivative or `invlap` to take the mean away.
+    pub(super) fn on_mean(&self) -> Self {
+        Self(self.0.clone().into_iter().filter(|(monomial, _)| monomial.keeps_mean()).collect())
+    }
+
+    pub(super) fn shares_multiplier(&self, other: &Self) -> bool {
+        let mut own = self.0.keys().flat_map(|monomial| &monomial.multipliers);
+        own.any(|own| other.0.keys().any(|monomial| monomial.multipliers.contains(own)))
     }
 
     /// The first coefficient. Dividing by it gives all multiples of a symbol one form.

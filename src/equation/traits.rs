@@ -16,6 +16,8 @@ struct Degrees {
 pub(crate) struct Traits {
     pub on_fields: bool,
     pub on_time: bool,
+    /// On values from a file.
+    pub on_data: bool,
     /// One bit for each coordinate that appears.
     pub axes: u8,
     /// How many returns to Fourier space lie one inside another in this value.
@@ -36,6 +38,10 @@ impl Traits {
 
     pub fn coordinate(axis: usize) -> Self {
         Self { axes: 1 << axis, ..Self::default() }.opaque()
+    }
+
+    pub fn data(dimensions: usize) -> Self {
+        Self { on_data: true, axes: (1 << dimensions) - 1, ..Self::default() }.opaque()
     }
 
     pub fn time() -> Self {
@@ -66,6 +72,7 @@ impl Traits {
         Self {
             on_fields: self.on_fields || other.on_fields,
             on_time: self.on_time || other.on_time,
+            on_data: self.on_data || other.on_data,
             axes: self.axes | other.axes,
             round_trips: self.round_trips.max(other.round_trips),
             stage: self.stage.max(other.stage),

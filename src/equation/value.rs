@@ -146,7 +146,7 @@ impl Graph {
         Linear::of(Atom::Node(power), scale.powi(exponent))
     }
 
-    pub(super) fn operator_value(&self, operator: &Symbol, operand: &Value) -> Value {
+    pub(super) fn operator_value(&mut self, operator: &Symbol, operand: &Value) -> Value {
         operand.map(|sum| self.apply(operator, sum))
     }
 }

@@ -31,19 +31,19 @@ fn total(terms: impl Iterator<Item = Complex>) -> Complex {
 }
 
 impl Graph {
-    fn partial(&self, axis: usize, scalar: &Complex) -> Complex {
+    fn partial(&mut self, axis: usize, scalar: &Complex) -> Complex {
         self.complex_operator(&Symbol::derivative(axis, 1), scalar)
     }
 
-    pub(super) fn grad(&self, scalar: &Complex) -> Vec<Complex> {
+    pub(super) fn grad(&mut self, scalar: &Complex) -> Vec<Complex> {
         (0..self.dimensions()).map(|axis| self.partial(axis, scalar)).collect()
     }
 
-    pub(super) fn div(&self, vector: &[Complex]) -> Complex {
+    pub(super) fn div(&mut self, vector: &[Complex]) -> Complex {
         total(vector.iter().enumerate().map(|(axis, component)| self.partial(axis, component)))
     }
 
-    pub(super) fn curl(&self, operand: &Quantity) -> Quantity {
+    pub(super) fn curl(&mut self, operand: &Quantity) -> Quantity {
         crossed(operand, |axis, scalar| self.partial(axis, scalar))
     }
 
@@ -64,8 +64,9 @@ impl Graph {
 
     /// The divergence-free part of a real vector, mean included. `solenoidal` has the parts of the
     /// fields that are so already.
-    pub(super) fn project(&self, vector: &[Value], solenoidal: &[Vec<usize>]) -> Vec<Value> {
-        let side = |of: fn(&Value) -> &Linear| self.divergence(vector.iter().map(of).cloned().collect(), solenoidal);
+    pub(super) fn project(&mut self, vector: &[Value], solenoidal: &[Vec<usize>]) -> Vec<Value> {
+        let mut side =
+            |of: fn(&Value) -> &Linear| self.divergence(vector.iter().map(of).cloned().collect(), solenoidal);
         let divergence = Value { plain: side(|value| &value.plain), explicit: side(|value| &value.explicit) };
         let project = |(axis, component): (usize, &Value)| {
             let operator = Symbol::derivative(axis, 1).times(&Symbol::laplacian(-1));
@@ -78,7 +79,7 @@ impl Graph {
 
     /// Leaves out what is known to cancel, so that the L of `nu*lap(u)` stays diagonal, and
     /// projecting twice costs no more than once.
-    pub(super) fn divergence(&self, mut vector: Vec<Linear>, solenoidal: &[Vec<usize>]) -> Linear {
+    pub(super) fn divergence(&mut self, mut vector: Vec<Linear>, solenoidal: &[Vec<usize>]) -> Linear {
         for parts in solenoidal {
             let diagonal = vector.iter().zip(parts).map(|(sum, &part)| sum.symbol_of(Atom::Field(part)));
             let opposite = diagonal.reduce(|a, b| a.shared_with(&b)).unwrap_or_default().divided_by(-1.0);

@@ -98,7 +98,7 @@ fn add_seal(path: &Path) -> std::io::Result<()> {
     let mut file = std::fs::File::options().read(true).write(true).open(path)?;
     let len = file.metadata()?.len();
     let seal = seal(&mut file, len)?;
-    file.write_all(&seal).and_then(|()| file.sync_all())
+    file.write_all(&seal).and_then(|()| storage::durability::sync(&file))
 }
 
 fn is_sealed(path: &Path) -> std::io::Result<bool> {

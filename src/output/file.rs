@@ -75,9 +75,23 @@ impl Column {
         Ok(if rows == 0 { f64::NEG_INFINITY } else { self.dataset.read_slice_1d(rows - 1..rows)?[0] })
     }
 
-    pub fn push(&mut self, row: impl IntoIterator<Item = f64>) -> hdf5::Result<()> {
+    fn push(&mut self, row: impl IntoIterator<Item = f64>) -> hdf5::Result<()> {
         self.waiting.extend(row);
         if self.waiting.len() >= WAITING_VALUES { self.flush() } else { Ok(()) }
+    }
+
+    /// Adds the `values` of so many `members` to a row, which the members come to in order.
+    pub fn push_members(&mut self, [first, members]: [usize; 2], values: Vec<f64>) -> hdf5::Result<()> {
+        if values.len() == self.width() {
+            return self.push(values);
+        }
+        if self.width() < WAITING_VALUES {
+            self.waiting.extend(values);
+            return if first + members == self.shape[1] { self.push([]) } else { Ok(()) };
+        }
+        self.shape[0] += usize::from(first == 0);
+        self.dataset.resize(self.shape.clone())?;
+        write_block(&self.dataset, &[&[1, members], &self.shape[2..]].concat(), &[self.shape[0] - 1, first], &values)
     }
 
     fn flush(&mut self) -> hdf5::Result<()> {

@@ -6,8 +6,7 @@ use num_complex::{Complex32, Complex64};
 use super::{FORMAT_VERSION, WALLS, set_text};
 use crate::case::Case;
 use crate::case::ensemble::{FAILED_AT, SEED_OFFSET};
-use crate::case::output::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, MEMBER, SPECTRA};
-use crate::equation::quadratic::shell_wavenumbers;
+use crate::case::output::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, MEMBER, NOISE_GENERATION, SPECTRA};
 use crate::grid::{AXIS_NAMES, Wall};
 use crate::precision::Precision;
 use crate::simulation::Simulation;
@@ -72,7 +71,7 @@ pub(super) fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {
 
     let (series, series_times) = with_times(file, DIAGNOSTICS)?;
     let kept = case.forms().map(|form| &form.0.problem.kept).filter(|kept| !kept.is_nodal());
-    let shells = kept.map(shell_wavenumbers).max_by_key(Vec::len).unwrap_or_default();
+    let shells = kept.map(|kept| output.shells.middles(kept)).max_by_key(Vec::len).unwrap_or_default();
     for (number, diagnostic) in case.0.diagnostics.iter().enumerate() {
         if diagnostic.has_series() {
             rows(&series, &diagnostic.name, &[&series_times].into_iter().chain(&members).collect::<Vec<_>>())?;
@@ -112,13 +111,14 @@ pub(super) fn describe(file: &File, simulation: &Simulation) -> hdf5::Result<()>
         ("adapter", simulation.adapter().unwrap_or("none").to_owned()),
         ("precision", problem.precision.to_string()),
     ];
-    let checksums = [
+    let optional = [
         ("data_checksum", simulation.data_checksum.clone()),
         ("initial_checksum", simulation.initial_checksum.clone()),
+        (NOISE_GENERATION, simulation.noise_generation.map(|generation| generation.to_string())),
     ];
     attributes
         .into_iter()
-        .chain(checksums.into_iter().filter_map(|(name, checksum)| Some((name, checksum?))))
+        .chain(optional.into_iter().filter_map(|(name, text)| Some((name, text?))))
         .try_for_each(|(name, text)| set_text(file, name, &text))
 }
 

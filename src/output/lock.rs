@@ -19,7 +19,14 @@ impl Lock {
     pub fn take(output: &Path, place: &Place) -> Result<Self> {
         let path = hidden_beside(&resolved(output), "lock");
         loop {
-            let opened = File::options().create(true).append(true).open(&path).and_then(Handle::from_file);
+            // Windows cannot lock a file that is open for appending only.
+            let opened = File::options()
+                .create(true)
+                .truncate(false)
+                .read(true)
+                .write(true)
+                .open(&path)
+                .and_then(Handle::from_file);
             let Ok(handle) = opened else { return Ok(Self(None)) };
             if let Err(TryLockError::WouldBlock) = handle.as_file().try_lock() {
                 return Err(cannot_write(output, place, &"another run is writing it"));

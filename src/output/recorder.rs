@@ -10,8 +10,8 @@ use super::writer::Writer;
 use crate::case::Case;
 use crate::case::schedule::Stop;
 use crate::error::Result;
-use crate::ranks;
 use crate::simulation::checkpoint::ComingCheckpoint;
+use crate::simulation::inspection::{Inspector, Occasion};
 use crate::simulation::snapshot::{Coming, Snapshot};
 
 /// A commit waits for the disk. The next is this many times its length later, and at least `LEAST_PAUSE`.
@@ -22,6 +22,8 @@ pub(crate) enum Job {
     /// Sending it waits until the last job is done.
     Nothing,
     Stop(Stop, Coming),
+    /// A state that is looked at and not written.
+    Inspection(Occasion, Coming),
     Checkpoint(ComingCheckpoint),
 }
 
@@ -47,7 +49,7 @@ pub(crate) struct Recorder<'a> {
     warn: &'a (dyn Fn(String) + Sync),
     /// When the next commit is.
     due: Instant,
-    has_warned: bool,
+    inspector: Inspector,
 }
 
 impl<'a> Recorder<'a> {
@@ -56,9 +58,10 @@ impl<'a> Recorder<'a> {
         checkpoint: &'a Path,
         case: &'a Case,
         status: &'a Status,
+        inspector: Inspector,
         warn: &'a (dyn Fn(String) + Sync),
     ) -> Self {
-        Self { writer, checkpoint, case, status, warn, due: Instant::now() + LEAST_PAUSE, has_warned: false }
+        Self { writer, checkpoint, case, status, warn, due: Instant::now() + LEAST_PAUSE, inspector }
     }
 
     /// Does each job until there are no more, one fails, or the run has blown up. It then commits what is whole.
@@ -78,28 +81,20 @@ impl<'a> Recorder<'a> {
 
     /// Does a job, and any commit that is due. False if the run has blown up.
     pub fn take(&mut self, job: Job) -> Result<bool> {
-        let (began, Self { writer, checkpoint: beside, case, status, warn, due, has_warned }) = (Instant::now(), self);
-        let mut inspect = |members: &[Option<Snapshot>]| {
-            let warning = |(member, snapshot): (usize, &Option<Snapshot>)| {
-                let warning = snapshot.as_ref()?.resolution_warning()?;
-                Some(if members.len() > 1 {
-                    format!("in {}, {warning}", case.describe_member(member))
-                } else {
-                    warning
-                })
-            };
-            let own = members.iter().enumerate().take_while(|_| !*has_warned).find_map(warning);
-            if let Some(warning) = ranks::gather_texts(own).into_iter().next() {
-                *has_warned = true;
-                warn(warning);
-            }
-        };
+        let (began, Self { writer, checkpoint: beside, case, status, warn, due, inspector }) = (Instant::now(), self);
+        let mut inspect =
+            |members: &[Option<Snapshot>], occasion| inspector.inspect(members, occasion).into_iter().for_each(&**warn);
         match job {
             Job::Nothing => {}
             Job::Stop(stop, coming) => {
-                if !writer.append(stop, coming, &mut inspect)? {
+                if !writer.append(stop, coming, &mut |members| inspect(members, Occasion::Snapshot))? {
                     return Ok(false);
                 }
+                writer.take_warnings().into_iter().for_each(&**warn);
+            }
+            Job::Inspection(occasion, coming) => {
+                inspect(&coming.wait()?, occasion);
+                writer.take_warnings().into_iter().for_each(&**warn);
             }
             Job::Checkpoint(coming) => {
                 // A checkpoint must never be ahead of the output.

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::destination::Destination;
+use super::faults::Faults;
 use super::file::{APART, RunFile, SERIES, SNAPSHOTS};
 use super::{CHECKPOINTED, layout, set_text};
 use crate::case::Case;
@@ -28,6 +29,7 @@ pub(crate) struct Writer {
     pub committed: usize,
     pub is_dirty: bool,
     file: Option<RunFile>,
+    faults: Faults,
 }
 
 impl Writer {
@@ -52,15 +54,15 @@ impl Writer {
         let mut writer = Self::on(destination.as_ref().map(create).transpose()?, path, &case)?;
         let stop = Stop { time: simulation.time(), has_snapshot: true, has_derived: true };
         let coming = simulation.send_snapshots(writer.needs_rates())?;
-        writer
-            .append(stop, coming, &mut |_| {})
-            .and_then(|_| writer.close())
+        let faults = writer.append(stop, coming, &mut |_| {}).map(|_| std::mem::take(&mut writer.faults));
+        let faults = faults
+            .and_then(|faults| writer.close().map(|()| faults))
             .map_err(|error| Error::input(error.to_string()))?;
         if let Some(destination) = destination {
             make_way();
             destination.commit()?;
         }
-        Self::reopen(path, &case)
+        Ok(Self { faults, ..Self::reopen(path, &case)? })
     }
 
     /// Opens a file that was made for this case, to write after its last rows.
@@ -89,6 +91,7 @@ impl Writer {
             snapshots,
             committed: snapshots,
             is_dirty: false,
+            faults: Faults::default(),
             file,
         })
     }
@@ -97,6 +100,11 @@ impl Writer {
     pub fn left_out(&self) -> Vec<&str> {
         let own = self.case.0.diagnostics.iter().zip(&self.widths);
         own.filter(|(_, widths)| **widths == [0; 2]).map(|(diagnostic, _)| &diagnostic.name[..]).collect()
+    }
+
+    /// Of the values that have been written since the last call. Every rank calls it.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        self.faults.take_warnings()
     }
 
     /// Whether a snapshot needs N.
@@ -163,12 +171,9 @@ impl Writer {
         let axes = [(SNAPSHOTS, stop.has_snapshot), (APART, is_apart && stop.has_derived), (SERIES, true)];
         let axes = axes.into_iter().filter_map(|(axis, is_due)| is_due.then_some(axis));
         let fields = self.write_fields(stop, &members);
+        let columns = self.write_rows(stop, rows);
         let written = self.in_file(|file| {
-            let written = fields.and_then(|()| {
-                let columns = file.columns.iter_mut().flatten().zip(rows.into_iter().flatten());
-                columns
-                    .filter_map(|(column, row)| Some((column.as_mut()?, row)))
-                    .try_for_each(|(column, row)| column.push(row))?;
+            let written = fields.and(columns).and_then(|()| {
                 axes.clone().try_for_each(|axis| file.end_row(axis, stop.time))?;
                 file.write_failures(&failed_at)
             });
@@ -181,75 +186,114 @@ impl Writer {
         Ok(true)
     }
 
-    /// What is due of the shells and of the series of one diagnostic. A member that has failed is NaN.
-    fn rows(&self, index: usize, stop: Stop, members: &[Option<Snapshot>]) -> Result<[Vec<f64>; 2]> {
+    /// The values that a row of one diagnostic's shells and of its series has at this stop.
+    fn due_widths(&self, index: usize, stop: Stop) -> [usize; 2] {
         let [shells, series] = self.widths[index];
-        let mut rows = [if stop.has_snapshot { shells } else { 0 }, series].map(|width| vec![0.0; width]);
-        if rows.iter().all(Vec::is_empty) {
-            return Ok(rows);
-        }
-        for member in self.case.own_members() {
+        [if stop.has_snapshot { shells } else { 0 }, series]
+    }
+
+    /// This rank's members' part of those rows. A member that has failed is NaN.
+    fn rows(&mut self, index: usize, stop: Stop, members: &[Option<Snapshot>]) -> Result<[Vec<f64>; 2]> {
+        let (counts, mut rows) =
+            (self.due_widths(index, stop).map(|width| width / members.len()), [Vec::new(), Vec::new()]);
+        let diagnostic = &self.case.0.diagnostics[index];
+        for member in self.case.own_members().filter(|_| counts != [0; 2]) {
             let reading = members[member].as_ref().map(|own| own.reading(&own.case.0.diagnostics[index]));
             let values = reading.as_ref().map(|own| [&own.shells[..], std::slice::from_ref(&own.value)]);
             for (axis, row) in rows.iter_mut().enumerate() {
-                let count = row.len() / members.len();
                 let value = |at: usize| values.map_or(f64::NAN, |values| values[axis].get(at).copied().unwrap_or(0.0));
-                row[member * count..][..count].iter_mut().enumerate().for_each(|(at, own)| *own = value(at));
+                row.extend((0..counts[axis]).map(value));
             }
-            // In an ensemble it is one member's trouble, which must not stop the rest.
-            if members.len() == 1 && reading.is_some_and(|own| !own.value.is_finite()) {
-                let diagnostic = &self.case.0.diagnostics[index];
-                return Err(match self.last[SERIES] {
-                    f64::NEG_INFINITY => diagnostic
+            let Some(value) = reading.map(|own| own.value).filter(|value| !value.is_finite()) else { continue };
+            let (name, time) = (format!("`{DIAGNOSTICS}.{}`", diagnostic.name), number(stop.time));
+            match self.last[SERIES] {
+                // In an ensemble it is one member's trouble, which must not stop the rest.
+                _ if members.len() > 1 => self.faults.note(&name, || {
+                    format!(
+                        "in {}, {name} is {value} at t = {time}, and is written so. Check its formula",
+                        self.case.describe_member(member)
+                    )
+                }),
+                f64::NEG_INFINITY => {
+                    return Err(diagnostic
                         .place
-                        .error(format!("the diagnostic `{}` is not finite at the start", diagnostic.name)),
-                    _ => Error::run(format!(
-                        "`{DIAGNOSTICS}.{}` is not finite at t = {}. Check its formula, or take it out and --resume; \
-                         if the solution is blowing up, try a smaller time.step",
-                        diagnostic.name,
-                        number(stop.time)
-                    )),
-                });
+                        .error(format!("the diagnostic `{}` is not finite at the start", diagnostic.name)));
+                }
+                _ => {
+                    return Err(Error::run(format!(
+                        "{name} is not finite at t = {time}. Unless the solution is blowing up, check its formula, or take it out \
+                         and --resume"
+                    )));
+                }
             }
         }
-        rows.iter_mut().for_each(|row| self.case.pool(row));
         Ok(rows)
     }
 
-    fn write_fields(&self, stop: Stop, members: &[Option<Snapshot>]) -> hdf5::Result<()> {
-        let (scalars, output) = (&self.case.0.problem.equation.fields.scalars, &self.case.0.output);
+    /// The first rank takes one rank's members at a time, and so never holds a whole row of a large ensemble.
+    fn write_rows(&mut self, stop: Stop, rows: Vec<[Vec<f64>; 2]>) -> hdf5::Result<()> {
+        let (first, mut outcome) = (self.case.own_members().start, Ok(()));
+        for (index, axis, values) in
+            (0..).zip(rows).flat_map(|(index, [shells, series])| [(index, 0, shells), (index, 1, series)])
+        {
+            if self.due_widths(index, stop)[axis] == 0 {
+                continue;
+            }
+            let mut column = self.file.as_mut().and_then(|file| file.columns[index][axis].as_mut());
+            let mut write = |Block { place: [first, members, ..], values }| {
+                column.as_mut().map_or(Ok(()), |own| own.push_members([first, members], values))
+            };
+            let block = Block { place: [first, self.case.own_members().len(), 0, 0], values };
+            outcome = outcome.and(if self.case.is_split_by_member() {
+                ranks::funnel([block].into_iter(), write)
+            } else {
+                write(block)
+            });
+        }
+        outcome
+    }
+
+    fn write_fields(&mut self, stop: Stop, members: &[Option<Snapshot>]) -> hdf5::Result<()> {
+        let case = self.case.clone();
+        let (scalars, output) = (&case.0.problem.equation.fields.scalars, &case.0.output);
         for (index, derived) in output.derived.iter().enumerate().filter(|_| stop.has_derived) {
             let values = |own: &Snapshot| own.derived(&own.case.0.output.derived[index], &output.grid);
-            self.write_field([scalars.len() + index, derived.nodes.len()], members, values)?;
+            self.write_field(&derived.name, [scalars.len() + index, derived.nodes.len()], members, values)?;
         }
         let mut due = scalars.iter().enumerate().filter(|_| stop.has_snapshot);
         due.try_for_each(|(number, scalar)| {
-            self.write_field([number, scalar.width()], members, |own| own.values_on(scalar, &output.grid))
+            self.write_field(&scalar.name, [number, scalar.width()], members, |own| own.values_on(scalar, &output.grid))
         })
     }
 
     /// Members go a chunk at a time, so that little is on the grid at once. One that has failed is NaN.
     fn write_field(
-        &self,
+        &mut self,
+        name: &str,
         [number, width]: [usize; 2],
         members: &[Option<Snapshot>],
         values: impl Fn(&Snapshot) -> Field,
     ) -> hdf5::Result<()> {
-        let (grid, own) = (&self.case.0.output.grid, self.case.own_members());
+        let Self { case, faults, file, .. } = self;
+        let (grid, own) = (&case.0.output.grid, case.own_members());
         let together = layout::members_a_chunk(members.len(), &grid.shape());
-        let of = |member: &Option<Snapshot>| {
-            member.as_ref().map_or_else(|| vec![vec![f64::NAN; grid.own_points()]; width], |own| values(own).parts)
+        let mut of = |member: usize| match &members[member] {
+            Some(snapshot) => Some(values(snapshot))
+                .inspect(|field| faults.examine(case, name, (member, snapshot.time), field))
+                .map(|field| field.parts),
+            None => None,
         };
-        let block = |(first, members): (usize, &[Option<Snapshot>])| {
-            let mut each = members.iter().map(of);
+        let block = |first: usize| {
+            let count = together.min(own.end - first);
+            let mut each = (first..first + count)
+                .map(|member| of(member).unwrap_or_else(|| vec![vec![f64::NAN; grid.own_points()]; width]));
             let mut parts = each.next().unwrap_or_default();
             each.for_each(|own| parts.iter_mut().zip(own).for_each(|(all, own)| all.extend(own)));
             let values = if width == 1 { parts.swap_remove(0) } else { parts.concat() };
-            Block { place: [first, members.len(), grid.own_planes().start, grid.own_planes().len()], values }
+            Block { place: [first, count, grid.own_planes().start, grid.own_planes().len()], values }
         };
-        let blocks = own.clone().step_by(together).zip(members[own].chunks(together)).map(block);
-        ranks::funnel(blocks, |block| {
-            self.file.as_ref().map_or(Ok(()), |file| file.write_field(&self.case, number, block))
+        ranks::funnel(own.clone().step_by(together).map(block), |block| {
+            file.as_ref().map_or(Ok(()), |file| file.write_field(case, number, block))
         })
     }
 

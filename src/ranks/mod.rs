@@ -12,6 +12,7 @@ pub(crate) mod slab;
 
 use std::ops::Range;
 use std::sync::OnceLock;
+use std::sync::atomic::{Ordering, fence};
 
 use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
 
@@ -20,6 +21,7 @@ use crate::error::{Error, ErrorKind, Result};
 /// Counts are in words of four bytes, for each rank.
 trait Transport: Send + Sync {
     fn gather(&self, own: &[u32], counts: &[usize]) -> Vec<u32>;
+    fn largest(&self, values: &mut [u64]);
     fn exchange(&self, sent: (&[u32], &[usize]), received: (&mut [u32], &[usize]));
     fn send_to_first(&self, words: &[u32]);
     fn receive(&self, from: usize) -> Vec<u32>;
@@ -34,11 +36,15 @@ struct World {
     failure: OnceLock<Error>,
 }
 
+/// Each rank holds every rank's share of so many values while it adds them up.
+const SUMMED: usize = 1 << 12;
+
 static WORLD: OnceLock<World> = OnceLock::new();
 
 #[derive(Clone, Copy)]
 enum Call {
     Gather,
+    Largest,
     Exchange,
     Funnel,
     End,
@@ -90,6 +96,10 @@ fn error_of(words: &[u32]) -> Option<Error> {
         .map(|(&is_input, text)| if is_input == 1 { Error::input(text_of(text)) } else { Error::run(text_of(text)) })
 }
 
+fn out_of_step() -> Error {
+    Error::run("the ranks have fallen out of step; check that they all see the same files")
+}
+
 impl World {
     /// The length of each rank's `words`, unless one has failed.
     fn check_in(&self, call: Call, words: &[u32]) -> Option<Vec<usize>> {
@@ -107,7 +117,7 @@ impl World {
             None if calls.iter().all(|own| own[0] == call as u32) => {
                 return Some(calls.iter().map(|own| own[1] as usize).collect());
             }
-            None => Error::run("the ranks have fallen out of step; check that they all see the same files"),
+            None => out_of_step(),
         };
         self.failure.get_or_init(|| failure);
         None
@@ -158,12 +168,26 @@ pub(crate) fn gather_texts(own: impl IntoIterator<Item = String>) -> Vec<String>
 
 /// Adds up each value over the ranks, in their order, so that all get the same bits.
 pub(crate) fn add_up(values: &mut [f64]) {
-    combine(values, |sum, own| sum + own);
+    for piece in values.chunks_mut(SUMMED).filter(|_| count() > 1) {
+        let all = gather(piece);
+        for (index, value) in piece.iter_mut().enumerate() {
+            *value =
+                all.iter().filter_map(|own| own.get(index).copied()).reduce(|sum, own| sum + own).unwrap_or(*value);
+        }
+    }
 }
 
 /// Replaces each value by the largest that any rank has.
 pub(crate) fn raise(values: &mut [u64]) {
-    combine(values, u64::max);
+    let Some(world) = WORLD.get() else { return };
+    if world
+        .check_in(Call::Largest, cast_slice(values))
+        .is_some_and(|counts| counts.iter().all(|&count| count == counts[0]))
+    {
+        world.transport.largest(values);
+    } else {
+        world.failure.get_or_init(out_of_step);
+    }
 }
 
 /// The largest magnitude on any rank. A NaN counts as larger than any number.
@@ -171,15 +195,6 @@ pub(crate) fn largest(value: f64) -> f64 {
     let mut bits = [value.abs().to_bits()];
     raise(&mut bits);
     f64::from_bits(bits[0])
-}
-
-fn combine<T: Pod>(values: &mut [T], with: impl Fn(T, T) -> T) {
-    if count() > 1 {
-        let all = gather(values);
-        for (index, value) in values.iter_mut().enumerate() {
-            *value = all.iter().filter_map(|own| own.get(index).copied()).reduce(&with).unwrap_or(*value);
-        }
-    }
 }
 
 /// Fails on every rank, with the first one's error, if it has on any. The ranks may then go on together.
@@ -199,7 +214,11 @@ pub(crate) fn require_same(text: &str, what: &str) -> Result<()> {
 
 /// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each rank.
 fn exchange<T: Pod>(sent: (&[T], &[usize]), received: (&mut [T], &[usize])) {
-    let Some(world) = WORLD.get().filter(|world| world.check_in(Call::Exchange, &[]).is_some()) else { return };
+    // The check-in is also the barrier at which ranks that share memory hand its parts over.
+    fence(Ordering::SeqCst);
+    let world = WORLD.get().filter(|world| world.check_in(Call::Exchange, &[]).is_some());
+    fence(Ordering::SeqCst);
+    let Some(world) = world else { return };
     let [sending, receiving] =
         [sent.1, received.1].map(|counts| counts.iter().map(|count| count * size_of::<T>() / 4).collect::<Vec<_>>());
     world.transport.exchange((cast_slice(sent.0), &sending), (bytemuck::cast_slice_mut(received.0), &receiving));

@@ -2,9 +2,10 @@
 
 use std::mem::ManuallyDrop;
 
-use mpi::datatype::{Partition, PartitionMut};
+use mpi::collective::SystemOperation;
+use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
+use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 use mpi::{Count, Threading};
 
 use super::launch::refusal;
@@ -13,32 +14,71 @@ use crate::error::Result;
 
 struct Mpi;
 
-/// The counts, and where each rank's stretch begins.
-fn stretches(counts: &[usize]) -> [Vec<Count>; 2] {
-    let starts = counts.iter().scan(0, |sum, &count| Some(std::mem::replace(sum, *sum + count) as Count));
-    [counts.iter().map(|&count| count as Count).collect(), starts.collect()]
-}
+/// MPI counts in an i32, so anything longer goes in pieces. A debug build has short ones, so that the tests cross them.
+const PIECE: usize = if cfg!(debug_assertions) { 1000 } else { 1 << 28 };
 
 impl Transport for Mpi {
     fn gather(&self, own: &[u32], counts: &[usize]) -> Vec<u32> {
-        let (mut all, [counts, starts]) = (vec![0; counts.iter().sum()], stretches(counts));
-        SimpleCommunicator::world().all_gather_varcount_into(own, &mut PartitionMut::new(&mut all[..], counts, starts));
+        let (mut all, world) = (vec![0; counts.iter().sum()], SimpleCommunicator::world());
+        if all.len() <= PIECE {
+            let starts: Vec<Count> =
+                counts.iter().scan(0, |sum, &count| Some(std::mem::replace(sum, *sum + count) as Count)).collect();
+            let counts: Vec<Count> = counts.iter().map(|&count| count as Count).collect();
+            world.all_gather_varcount_into(own, &mut PartitionMut::new(&mut all[..], counts, starts));
+            return all;
+        }
+        let mut rest = &mut all[..];
+        for (rank, &count) in (0..).zip(counts) {
+            let stretch = rest.split_off_mut(..count).unwrap_or_default();
+            if rank == world.rank() {
+                stretch.copy_from_slice(own);
+            }
+            stretch.chunks_mut(PIECE).for_each(|piece| world.process_at_rank(rank).broadcast_into(piece));
+        }
         all
     }
 
-    fn exchange(&self, sent: (&[u32], &[usize]), received: (&mut [u32], &[usize])) {
-        let ([counts, starts], [own_counts, own_starts]) = (stretches(sent.1), stretches(received.1));
-        let mut room = PartitionMut::new(received.0, own_counts, own_starts);
-        SimpleCommunicator::world().all_to_all_varcount_into(&Partition::new(sent.0, counts, starts), &mut room);
+    fn largest(&self, values: &mut [u64]) {
+        for piece in values.chunks_mut(PIECE) {
+            SimpleCommunicator::world().all_reduce_into(&piece.to_vec()[..], piece, SystemOperation::max());
+        }
     }
 
+    fn exchange(&self, (mut sent, sending): (&[u32], &[usize]), (mut room, receiving): (&mut [u32], &[usize])) {
+        let world = SimpleCommunicator::world();
+        // Pieces between two ranks arrive in the order in which they were sent.
+        mpi::request::scope(|scope| {
+            let mut requests = Vec::new();
+            for (rank, &count) in (0..).zip(receiving) {
+                let pieces = room.split_off_mut(..count).unwrap_or_default().chunks_mut(PIECE);
+                requests.extend(pieces.map(|piece| world.process_at_rank(rank).immediate_receive_into(scope, piece)));
+            }
+            for (rank, &count) in (0..).zip(sending) {
+                let pieces = sent.split_off(..count).unwrap_or_default().chunks(PIECE);
+                requests.extend(pieces.map(|piece| world.process_at_rank(rank).immediate_send(scope, piece)));
+            }
+            requests.into_iter().for_each(|request| request.wait_without_status());
+        });
+    }
+
+    /// A piece that is not full is the last.
     fn send_to_first(&self, words: &[u32]) {
-        // It waits to be received, or short messages could pile up on the first rank.
-        SimpleCommunicator::world().process_at_rank(0).synchronous_send(words);
+        for piece in words.chunks(PIECE).chain(words.len().is_multiple_of(PIECE).then_some(&[][..])) {
+            // It waits to be received, or short messages could pile up on the first rank.
+            SimpleCommunicator::world().process_at_rank(0).synchronous_send(piece);
+        }
     }
 
     fn receive(&self, from: usize) -> Vec<u32> {
-        SimpleCommunicator::world().process_at_rank(from as i32).receive_vec().0
+        let next = || SimpleCommunicator::world().process_at_rank(from as i32).receive_vec::<u32>().0;
+        let mut words = next();
+        let mut last = words.len();
+        while last == PIECE {
+            let piece = next();
+            last = piece.len();
+            words.extend(piece);
+        }
+        words
     }
 }
 

@@ -1,8 +1,31 @@
 //! Work space that the ranks on one machine can all reach, so that they need not copy it to each other.
 
-use std::ops::DerefMut;
+use std::ops::Range;
 
-pub(crate) type Memory = Box<dyn DerefMut<Target = [u8]> + Send + Sync>;
+use bytemuck::Pod;
+
+/// Memory that other processes have mapped too. No reference to all of it may live while they work in it.
+pub(crate) struct Memory(system::Mapping);
+
+impl Memory {
+    pub fn len<T>(&self) -> usize {
+        self.0.len() / size_of::<T>()
+    }
+
+    /// The `stretch` of each of its units, which are `pitch` values apart.
+    ///
+    /// # Safety
+    /// While the slices live, no other rank may touch those values, and a barrier must lie between its last touch and this call.
+    pub unsafe fn stretches<T: Pod>(&mut self, pitch: usize, stretch: Range<usize>) -> impl Iterator<Item = &mut [T]> {
+        let first = self.0.as_mut_ptr().cast::<T>();
+        assert!(first.is_aligned() && stretch.start <= stretch.end && stretch.end <= pitch);
+        // SAFETY: each slice lies within its own unit of the mapping, which `self` keeps alive, and any bits are a valid `T`.
+        let slice = move |unit: usize| unsafe {
+            std::slice::from_raw_parts_mut(first.add(unit * pitch + stretch.start), stretch.len())
+        };
+        (0..self.len::<T>() / pitch).map(slice)
+    }
+}
 
 /// What one rank can reach.
 pub(crate) struct Reach {
@@ -39,6 +62,8 @@ mod system {
     use rustix::fs::{MemfdFlags, memfd_create};
     use rustix::process::{Resource, getrlimit};
 
+    pub type Mapping = memmap2::MmapRaw;
+
     /// The memory, and its address: the process, the descriptor, and a number in its name.
     pub fn create(bytes: usize) -> Option<(File, [u64; 3])> {
         let number = RandomState::new().hash_one(std::process::id());
@@ -57,14 +82,14 @@ mod system {
         let path = format!("/proc/{process}/fd/{descriptor}");
         let is_it = std::fs::read_link(&path).ok()?.to_string_lossy().starts_with(&format!("/memfd:duhamel-{number} "));
         let file = is_it.then(|| File::options().read(true).write(true).open(path))?.ok()?;
-        // SAFETY: only the ranks of this run have it. Between two of their calls together each touches its own tiles
-        // alone, and any bits are a valid number. The gain is in docs/clusters.md.
-        Some(Box::new(unsafe { memmap2::MmapMut::map_mut(&file) }.ok()?))
+        memmap2::MmapRaw::map_raw(&file).ok().map(super::Memory)
     }
 }
 
 #[cfg(not(all(feature = "mpi", target_os = "linux")))]
 mod system {
+    pub type Mapping = Vec<u8>;
+
     pub fn create(_: usize) -> Option<((), [u64; 3])> {
         None
     }

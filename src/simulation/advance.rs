@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use super::Simulation;
 use super::clock::Clock;
 use super::control::Demand;
-use super::{Simulation, step_limit};
 use crate::backend::select::Backend;
 use crate::backend::stepper::Fault;
 use crate::case::schedule::is_same_time;
@@ -16,6 +16,8 @@ use crate::text::format::number;
 /// A GPU is asked for a blow-up this seldom, because asking makes it wait.
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
 const WATCH_STEPS: u64 = 32;
+/// The members whose failure is looked into and told, beside the last.
+pub(crate) const MOST_EXPLAINED: usize = 5;
 
 /// What ended a member, in the step from `time`.
 #[derive(Clone, Debug)]
@@ -108,6 +110,8 @@ impl Simulation {
 
     /// Takes the next step, again and shorter until it passes, and gives what the members then ask for.
     fn attempt(&mut self) -> Result<Vec<Demand>> {
+        let foreseen = self.controller.as_mut().map(|controller| controller.foresee(self.clock, 1.0));
+        foreseen.filter(|clock| clock.rung != self.clock.rung).map_or(Ok(()), |clock| self.change_step(clock))?;
         loop {
             let clock = self.clock;
             self.steppers.iter_mut().try_for_each(|stepper| stepper.attempt([clock.now(), clock.next().now()]))?;
@@ -127,11 +131,8 @@ impl Simulation {
             }
             let shortest = controller.shortest(&demands, &clock);
             let failed = own.iter().zip(causes).filter(|(demand, _)| demand.longest < shortest);
-            let failure = |cause: Option<Error>| Failure {
-                time: clock.now(),
-                error: cause.unwrap_or_else(|| collapsed(clock.now(), shortest)),
-            };
-            self.retire_all(failed.map(|(demand, cause)| (demand.member, failure(cause))).collect())?;
+            let failed = failed.map(|(demand, cause)| (demand.member, clock.now(), cause)).collect();
+            self.retire_all(self.explained(failed, Some(shortest)))?;
             demands.retain(|demand| demand.longest >= shortest);
             let Some(shorter) = self.controller.as_mut().and_then(|controller| controller.reject(&demands, &clock))
             else {
@@ -173,10 +174,21 @@ impl Simulation {
             // Under control a fault is known at once. Else the step is the clock's unit.
             let back = if self.controller.is_some() { 0 } else { self.steppers[0].count.steps - step };
             let time = Clock { units: self.clock.units.saturating_sub(back), ..self.clock }.now();
-            (member, Failure { time, error: cause.unwrap_or_else(|| self.blown_up(member, time)) })
+            (member, time, cause)
         };
-        self.retire_all(faults.into_iter().map(failure).collect())?;
+        self.retire_all(self.explained(faults.into_iter().map(failure).collect(), None))?;
         self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    /// Gives a cause to each of these members and times that has none. Only the first few are looked into.
+    fn explained(&self, failed: Vec<(usize, f64, Option<Error>)>, shortest: Option<f64>) -> Vec<(usize, Failure)> {
+        let earlier = if failed.is_empty() { 0 } else { self.failures.iter().flatten().count() };
+        let explain = |(count, (member, time, cause)): (usize, (usize, f64, Option<Error>))| {
+            let is_told = count < MOST_EXPLAINED || count + 1 == self.failures.len();
+            let advice = || is_told.then(|| self.blow_up_cause(member, time)).flatten();
+            (member, Failure { time, error: cause.unwrap_or_else(|| self.blown_up(time, shortest, advice())) })
+        };
+        (earlier..).zip(failed).map(explain).collect()
     }
 
     /// Gives up these members of its own, and those that the other ranks give up.
@@ -211,21 +223,23 @@ impl Simulation {
         Err(self.failure.get_or_insert(if self.failures.len() > 1 { last() } else { error.clone() }).clone())
     }
 
-    fn blown_up(&self, member: usize, time: f64) -> Error {
+    /// Under step control, it needed steps below the `shortest`.
+    fn blown_up(&self, time: f64, shortest: Option<f64>, advice: Option<String>) -> Error {
+        const UNKNOWN: &str =
+            "refine the grid, and check the equation's signs and that each function stays in its domain";
+        let advice = advice.unwrap_or_else(|| match shortest {
+            Some(_) => format!("If such steps are right, set a smaller time.min_step; else {UNKNOWN}"),
+            None => {
+                let step = number(self.clock.step() / 4.0);
+                format!("Try a smaller time.step, such as {step}; if it fails at the same time again, {UNKNOWN}")
+            }
+        });
+        let collapse =
+            shortest.map(|step| format!(", where step control needs steps below {} (time.min_step)", number(step)));
         Error::run(format!(
-            "the solution blew up in the step from t = {}. Try a smaller time.step, such as {}; if it fails at the same time again, \
-             refine the grid, and check the equation's signs and that each function stays in its domain",
+            "the solution blew up in the step from t = {}{}. {advice}",
             number(time),
-            number(step_limit::smaller_step(&self.case.form_of(member).0.problem)),
+            collapse.unwrap_or_default()
         ))
     }
-}
-
-fn collapsed(time: f64, shortest: f64) -> Error {
-    Error::run(format!(
-        "the solution blew up in the step from t = {}, where step control needs steps below {}. Refine the grid, and check the \
-         equation's signs and that each function stays in its domain; if such steps are right, set a smaller time.min_step",
-        number(time),
-        number(shortest),
-    ))
 }

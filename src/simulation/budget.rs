@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use super::snapshot::{Snapshot, Spectra};
 use crate::backend::stirring::Stirring;
 use crate::equation::linear::{Atom, Linear};
-use crate::equation::quadratic::{Amplitudes, Quadratic, shell_sums};
+use crate::equation::quadratic::{Amplitudes, Quadratic};
 use crate::grid::Run;
 
 impl Snapshot {
@@ -28,7 +28,7 @@ impl Snapshot {
             }
             quadratic.change(run, &state, &rates)
         };
-        shell_sums(kept, kept.runs().take_while(|_| !is_still), density)
+        self.case.0.output.shells.sums(kept, kept.runs().take_while(|_| !is_still), density)
     }
 
     /// The forcing of each part, but for its terms that are linear in the fields, and for white noise.
@@ -74,8 +74,11 @@ impl Snapshot {
                 let weights = quadratic.weights(run, &stirring.field, self.spectra.len());
                 weights.iter().zip(&rates[run.first..]).map(|(weight, rate)| weight * rate).collect()
             };
-            let own =
-                shell_sums(&problem.kept, problem.kept.runs_of(stirring.band.iter().map(|own| own.mode)), density);
+            let own = self.case.0.output.shells.sums(
+                &problem.kept,
+                problem.kept.runs_of(stirring.band.iter().map(|own| own.mode)),
+                density,
+            );
             shells.iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
         }
         shells

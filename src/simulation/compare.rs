@@ -45,7 +45,7 @@ pub(crate) fn differences(
 }
 
 /// What each field's difference is relative to. `peaks` are their largest sizes so far.
-fn scales(unknowns: &Fields, expected: &[Field], peaks: &mut [f64]) -> Vec<f64> {
+pub(super) fn scales(unknowns: &Fields, expected: &[Field], peaks: &mut [f64]) -> Vec<f64> {
     let mut sizes: Vec<f64> = expected.iter().map(Field::size).collect();
     // The components of a vector share their rounding, and so their scale.
     let mut rest = &mut sizes[..];

@@ -4,11 +4,14 @@ use std::cmp::Ordering;
 
 use super::clock::Clock;
 use super::field::largest;
+use super::growth::SymbolMatrix;
 use super::step_limit;
+use super::time_terms::TimeTerms;
 use crate::backend::device::Report;
 use crate::backend::problem::Control;
 use crate::case::Case;
 use crate::equation::fields::Fields;
+use crate::equation::interval::Interval;
 
 /// A new step is at most this share of the longest that would pass, and one above `CLOSE` is shortened.
 const SAFETY: f64 = 0.85;
@@ -28,6 +31,8 @@ const LONGEST_CRAWL: u64 = 1000;
 const NOISE_DAMPING: f64 = 0.03;
 /// With nothing else to bound the step, a run takes at least this many.
 const FEWEST_STEPS: f64 = 10.0;
+/// No step follows a jump in time, so terms in `t` cut it to this share of the cap at most.
+const SHARPEST: f64 = 2e-6;
 
 /// What the controller carries from step to step.
 #[derive(Clone, Debug, Default)]
@@ -60,6 +65,11 @@ pub(super) struct Controller {
     levels: u64,
     first: f64,
     cap: f64,
+    /// As `Control::angle`.
+    angle: Option<f64>,
+    start: f64,
+    /// Those of each form that has any.
+    time_terms: Vec<TimeTerms>,
     pub memory: Memory,
 }
 
@@ -73,8 +83,13 @@ impl Controller {
             .forms()
             .filter(|_| control.longest.is_none())
             .map(|form| NOISE_DAMPING / step_limit::band_damping(&form.0.problem));
+        // L is exact, but N follows what L makes grow.
+        let angle = control.angle(problem.scheme);
+        let growing = case.forms().map(|form| &form.0.problem).filter(|own| own.equation.has_further_field_terms());
+        let growth = growing.filter_map(|own| Some(angle? / SymbolMatrix::of_l(own).growth(own).rate));
         let cap = stable
             .chain(noise)
+            .chain(growth)
             .chain(control.longest.or(schedule.interval()).or(default))
             .fold(f64::INFINITY, f64::min);
         Self {
@@ -83,6 +98,9 @@ impl Controller {
             levels: problem.scheme.program().starting_steps() as u64,
             first: problem.step.min(cap),
             cap,
+            angle,
+            start: schedule.start,
+            time_terms: case.forms().filter_map(|form| TimeTerms::of(&form.0.problem)).collect(),
             memory: Memory { peaks: vec![0.0; case.members()], ..Memory::default() },
         }
     }
@@ -96,6 +114,26 @@ impl Controller {
             units.find(|&unit| unit >= self.cap).filter(is_within_reach).unwrap_or(self.cap).min(f64::MAX)
         });
         Clock::new(origin, unit, step.min(self.cap))
+    }
+
+    /// The clock with the longest step up to its own that follows the terms in `t`, even if stretched by this `margin`.
+    pub fn foresee(&mut self, mut clock: Clock, margin: f64) -> Clock {
+        // It doubles with the run's age, so it does not depend on `time.end` or on where the run was resumed.
+        let reach = self.cap * ((clock.now() - self.start) / self.cap + 2.0).log2().ceil().exp2();
+        let window = Interval { low: self.start, high: self.start + reach };
+        let sharpest = (SHARPEST * self.cap).max(1e-12 * clock.now().abs()).max(1024.0 * clock.shortest_step());
+        while clock.step() > sharpest {
+            let (time, step) = (clock.now(), margin * clock.step());
+            let follows = |terms: &mut TimeTerms| {
+                !terms.hides_a_feature(time, step)
+                    && self.angle.is_none_or(|angle| terms.turns_within(time, step, angle, window))
+            };
+            if self.time_terms.iter_mut().all(follows) {
+                break;
+            }
+            clock = clock.within(SAFETY * clock.step());
+        }
+        clock
     }
 
     /// `report` is that of an attempt at `step`, if nothing went wrong in it.
@@ -163,7 +201,12 @@ impl Controller {
             }
             () => step,
         };
-        self.memory.change(&clock, if wanted == step { clock } else { clock.just_within(wanted).unwrap_or(clock) })
+        let mut next = if wanted == step { clock } else { clock.just_within(wanted).unwrap_or(clock) };
+        if next.rung < clock.rung {
+            self.memory.spare = 0;
+            next = Some(self.foresee(next, SAFETY.recip())).filter(|own| own.rung < clock.rung).unwrap_or(clock);
+        }
+        self.memory.change(&clock, next)
     }
 }
 

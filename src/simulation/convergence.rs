@@ -76,12 +76,15 @@ impl Truth {
             simulation.all_values()
         };
         let (fields, step) = (run(finest / 4.0)?, finest / 4.0);
-        // At fourth order, twice the step has 16 times the error.
-        let error = run(2.0 * step).map_or(f64::INFINITY, |coarser| distance(&coarser, &fields) / 15.0);
-        Ok(Self {
-            ceiling: ceiling(largest(fields.iter().map(Field::size))),
-            reference: Some(Reference { fields, step, error, rounding: rounding(case, Precision::F64, step) }),
-        })
+        let (size, rounding) = (largest(fields.iter().map(Field::size)), rounding(case, Precision::F64, step));
+        // Halving the step gains 16 at best. Stiffness and rounding leave less, so the gain is measured.
+        let estimate = |coarser: Vec<Field>| {
+            let change = distance(&coarser, &fields);
+            let gain = run(4.0 * step).map_or(2.0, |coarsest| distance(&coarsest, &coarser) / change);
+            change / (if gain >= 2.0 { gain.min(16.0) } else { 2.0 } - 1.0)
+        };
+        let error = run(2.0 * step).map_or(f64::INFINITY, estimate).max(size * rounding);
+        Ok(Self { ceiling: ceiling(size), reference: Some(Reference { fields, step, error, rounding }) })
     }
 
     /// An error of `trial` below this says more of the reference, or of rounding, than of the scheme.

@@ -1,20 +1,30 @@
 //! The clock and the state of a run: the loop that users call.
 
-mod advance;
+pub(crate) mod advance;
+mod blow_up;
 mod budget;
 pub(crate) mod checkpoint;
 pub(crate) mod clock;
 pub(crate) mod compare;
 pub(crate) mod control;
 pub(crate) mod convergence;
+mod drift;
 pub(crate) mod field;
+mod front;
+mod growth;
+pub(crate) mod inspection;
+mod memory;
 pub(crate) mod reading;
+pub(crate) mod refinement;
 mod resolution;
+mod roughness;
 pub(crate) mod snapshot;
 mod start;
 pub(crate) mod step_limit;
+mod stiffness;
 #[cfg(test)]
 mod tests;
+mod time_terms;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -65,6 +75,12 @@ pub struct Simulation {
     /// They stand for the coefficients and forcings, and for the initial fields, that it has read from files.
     pub(crate) data_checksum: Option<String>,
     pub(crate) initial_checksum: Option<String>,
+    /// The stretch of the noise's stream that it takes, if it descends from a run with noise.
+    pub(crate) noise_generation: Option<u64>,
+    /// Whether running the case again would lead to the same state.
+    can_replay: bool,
+    /// The back end, and why it was taken.
+    pub(crate) back_end: String,
     warnings: Vec<String>,
 }
 
@@ -154,8 +170,16 @@ impl Simulation {
                 .zip(spectra)
                 .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
         }
+        self.can_replay = false;
         self.begin_afresh();
         Ok(())
+    }
+
+    pub(crate) fn set_noise_generation(&mut self, generation: Option<u64>) {
+        // A stretch is longer than the limit on steps.
+        let first_draw = (generation.unwrap_or(0) % (1 << 22)) << 40;
+        self.steppers.iter_mut().for_each(|stepper| stepper.first_draw = first_draw);
+        self.noise_generation = generation;
     }
 
     /// Goes back to the initial fields.
@@ -174,7 +198,7 @@ impl Simulation {
 
     /// Goes to a state that was reached before.
     pub(crate) fn restore(&mut self, time: f64, fields: &[Field]) -> Result<()> {
-        self.time = time;
+        (self.time, self.marked_at) = (time, time);
         self.case.clone().fields().iter().zip(fields).try_for_each(|(name, field)| self.set_parts(name, &field.parts))
     }
 

@@ -1,56 +1,88 @@
-//! Sees from the tail of a spectrum that the grid is too coarse.
+//! Sees from the tail of a spectrum that the grid is too coarse. `docs/checks.md` tells how the bounds were set.
 
+use num_complex::Complex64;
+
+use super::field::largest;
 use super::snapshot::Snapshot;
+use crate::equation::fields::Unknown;
+use crate::fourier;
 use crate::grid::Mode;
 use crate::text::format::number;
 
 /// The tail is the modes past this share of the highest, along any axis.
 const TAIL: f64 = 0.9;
-/// A tail with more than this share of a field's variance is too heavy: in 1D, where it is a front's
-/// ringing, and on more axes, where a vorticity's spectrum is broad by nature.
-const HEAVY: [f64; 2] = [1e-4, 2e-3];
-/// A variance this far below the largest field's mean square is rounding.
-const NEGLIGIBLE: f64 = 1e-10;
+/// A tail is too heavy above this share of a field's rms, or of its largest departure from the mean.
+const HEAVY_RMS: f64 = 5e-3;
+const HEAVY_PEAK: f64 = 1e-2;
+/// With less of the rms than this, its peak is not worth a transform.
+const LIGHT_RMS: f64 = 1e-3;
 /// An axis with fewer modes has no tail to speak of.
 const FEWEST_MODES: usize = 4;
 
 impl Snapshot {
-    pub fn resolution_warning(&self) -> Option<String> {
+    /// What is wrong with the grid, if a field passes its bound times `leniency`. `peaks` remembers each field's largest size.
+    pub(super) fn coarseness(&self, leniency: f64, peaks: &mut [f64]) -> Option<String> {
         let problem = &self.case.0.problem;
+        let fault = if problem.equation.discrete.is_some() {
+            self.roughness(leniency, peaks)
+        } else {
+            self.heavy_tail(leniency)
+        };
+        fault.map(|fault| format!("the grid looks too coarse: at t = {}, {fault}", number(self.time)))
+    }
+
+    /// A size this far below that of the largest field is rounding.
+    pub(super) fn negligible(&self) -> f64 {
+        (1e6 * self.case.0.problem.precision.epsilon()).min(1e-5)
+    }
+
+    fn heavy_tail(&self, leniency: f64) -> Option<String> {
+        let (problem, kept) = (&self.case.0.problem, &self.case.0.problem.kept);
         // Without products no mode feeds another, and each is right by itself.
-        if problem.equation.degree < 2 || problem.kept.is_nodal() {
-            return None;
-        }
-        let edges: Vec<f64> = problem
-            .kept
+        (problem.equation.degree >= 2).then_some(())?;
+        let edges: Vec<f64> = kept
             .highest
             .iter()
             .map(|&own| if own < FEWEST_MODES { f64::INFINITY } else { TAIL * own as f64 })
             .collect();
-        let is_in_tail = |mode: Mode| mode.iter().zip(&edges).any(|(m, &edge)| m.abs() as f64 > edge);
+        // 0 is the mean, and 2 the tail.
+        let class = |mode: Mode| {
+            usize::from(mode != Mode::default())
+                + usize::from(mode.iter().zip(&edges).any(|(m, &edge)| m.abs() as f64 > edge))
+        };
         let fields = &problem.equation.fields.declared;
-        // For each field: its mean, its waves, and its tail.
         let mut sums = vec![[0.0; 3]; fields.len()];
-        for (index, mode) in problem.kept.iter().enumerate() {
-            let is_in_tail = is_in_tail(mode);
+        for (index, class) in kept.iter().map(class).enumerate() {
             for (sums, field) in sums.iter_mut().zip(fields) {
-                let square: f64 = self.spectra[field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum();
-                sums[usize::from(mode != Mode::default())] += square;
-                sums[2] += if is_in_tail { square } else { 0.0 };
+                sums[class] += self.spectra[field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum::<f64>();
             }
         }
-        problem.grid().slab.add_up(sums.as_flattened_mut());
-        let floor = NEGLIGIBLE * sums.iter().map(|[mean, waves, _]| mean + waves).fold(0.0, f64::max);
-        let (field, [_, waves, tail]) = fields
-            .iter()
-            .zip(sums)
-            .find(|(_, [_, waves, tail])| *waves > floor && *tail > HEAVY[usize::from(edges.len() > 1)] * waves)?;
-        Some(format!(
-            "the grid looks too coarse: at t = {}, the tail of the spectrum of `{}` holds {:.2}% of its variance, and should have \
-             fallen off. Raise domain.size, or the dissipation",
-            number(self.time),
-            field.name,
-            100.0 * tail / waves,
-        ))
+        kept.grid.slab.add_up(sums.as_flattened_mut());
+        let floor = self.negligible().powi(2) * largest(sums.iter().map(|sums| sums.iter().sum()));
+        let peak = |field: &Unknown, least_class: usize| {
+            let of_part = |part: &Vec<Complex64>| {
+                let own = kept
+                    .iter()
+                    .zip(part)
+                    .map(|(mode, own)| if class(mode) < least_class { Complex64::ZERO } else { *own });
+                largest(fourier::synthesise(kept, &own.collect::<Vec<_>>()))
+            };
+            kept.grid.slab.largest(largest(self.spectra[field.parts.clone()].iter().map(of_part)))
+        };
+        fields.iter().zip(sums).filter(|(_, [_, body, tail])| body + tail > floor).find_map(|(field, [_, body, tail])| {
+            let (share, of) = match (tail / (body + tail)).sqrt() {
+                rms if rms > leniency * HEAVY_RMS => (rms, "rms"),
+                rms if rms > leniency * LIGHT_RMS => {
+                    (Some(peak(field, 2) / peak(field, 1)).filter(|&share| share > leniency * HEAVY_PEAK)?, "peak")
+                }
+                _ => return None,
+            };
+            Some(format!(
+                "the tail of the spectrum of `{}` is {:.1}% of its {of}, and the error is seldom less. Raise domain.size, or \
+                 the dissipation; `duhamel converge --grid` measures the error",
+                field.name,
+                100.0 * share,
+            ))
+        })
     }
 }

@@ -9,7 +9,6 @@ use crate::case::Case;
 use crate::equation::diagnostic::{Derived, Diagnostic, Measure};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
-use crate::equation::quadratic::shell_sums;
 use crate::equation::sampler::{Sampler, State};
 use crate::error::Result;
 use crate::fourier;
@@ -22,7 +21,7 @@ pub(crate) struct Snapshot {
     /// The member's form of the case.
     pub case: Case,
     pub time: f64,
-    step: f64,
+    pub(super) step: f64,
     /// The kept modes of each part.
     pub(super) spectra: Spectra,
     /// For each white forcing, its ledger now and at the time `marked_at`.
@@ -155,9 +154,9 @@ impl Snapshot {
                         .unwrap_or(f64::NAN),
                 )
             }
-            Measure::Quadratic(own) => {
-                summed(shell_sums(kept, kept.runs(), |run| own.density(run, &run.cut(&self.spectra))))
-            }
+            Measure::Quadratic(own) => summed(
+                self.case.0.output.shells.sums(kept, kept.runs(), |run| own.density(run, &run.cut(&self.spectra))),
+            ),
             Measure::Dissipation(own) => summed(self.dissipation(own)),
             Measure::Injection(own) => summed(self.injection(own)),
             Measure::Flux(own) => summed(self.flux(own)),

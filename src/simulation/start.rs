@@ -5,12 +5,12 @@ use std::time::Instant;
 
 use super::clock::Clock;
 use super::control::Controller;
-use super::{Simulation, step_limit};
+use super::{Simulation, growth, step_limit};
 use crate::backend::blueprint::Blueprint;
 use crate::backend::problem::Problem;
 use crate::backend::select::{Options, Selection};
 use crate::case::Case;
-use crate::case::formula::finite;
+use crate::case::formula::{coefficient_warning, finite};
 use crate::case::initial::Starting;
 use crate::equation::sampler::Sampler;
 use crate::error::{Error, Result};
@@ -30,28 +30,20 @@ impl Case {
         Selection::new(self.blueprints(), options, &self.0.size_place)
     }
 
-    /// An upper estimate of the f64 grids that the host holds at once for set-up and output.
-    pub(crate) fn host_grids(&self) -> usize {
-        let problem = &self.0.problem;
-        let copies = 2.max(1 + problem.scheme.program().past().count()) as f64;
-        let share = 2.0 * problem.kept.len() as f64 / problem.grid().own_points() as f64;
-        let spectra =
-            (copies * share * (self.own_members().len() * problem.equation.fields.parts()) as f64).ceil() as usize;
-        4 + spectra.max(2 * problem.equation.fields.parts()) + problem.equation.graph.transformed_nodes()
-    }
-
     /// Tries the formulas that the run will need, and gives what is worth a warning.
     fn try_formulas(&self) -> Result<Vec<String>> {
         let (problem, schedule) = (&*self.0.problem, self.0.schedule);
         let mut warnings = self.0.warnings.clone();
         warnings.extend(step_limit::warning(self));
         warnings.extend(step_limit::indefinite(problem));
+        warnings.extend(step_limit::noise_warning(problem));
         problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().modes(1)))?;
         for forcing in &self.0.forcing {
             // A forcing may well be zero at the start, so a later time is tried too.
             let (_, warning) = forcing.spectra(problem, schedule.start)?;
             warnings.extend(warning.or_else(|| forcing.spectra(problem, schedule.later()).ok()?.1));
         }
+        warnings.extend(coefficient_warning(problem, &self.0.forcing, schedule.later()));
         for wall in problem.equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls) {
             let (grid, own) = (problem.grid(), [wall.axis, wall.side]);
             let is_used = |point: usize| {
@@ -87,7 +79,7 @@ impl Simulation {
     }
 
     /// With every field zero.
-    pub(crate) fn blank(case: &Case, selection: Selection) -> Result<Self> {
+    pub(crate) fn blank(case: &Case, mut selection: Selection) -> Result<Self> {
         selection.check_memory(case.host_grids(), &case.0.size_place)?;
         let mut warnings = Vec::new();
         for (number, form) in case.forms().enumerate() {
@@ -97,8 +89,9 @@ impl Simulation {
         let controller = control.map(|control| Controller::new(case, control));
         let clock =
             controller.as_ref().map_or(Clock::new(start, step, step), |controller| controller.clock(case, start, step));
+        let (mut steppers, mut places) =
+            (selection.open(clock.step(), case.host_grids(), &case.0.size_place)?, BTreeMap::new());
         let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
-        let (mut steppers, mut places) = (selection.open(clock.step())?, BTreeMap::new());
         for (batch, stepper) in steppers.iter_mut().enumerate() {
             add_new(&mut warnings, stepper.device.warnings());
             places.extend(stepper.blueprint.members().enumerate().map(|(own, member)| (member, (batch, own))));
@@ -123,17 +116,27 @@ impl Simulation {
             failure: None,
             data_checksum: case.data_checksum(),
             initial_checksum: None,
+            noise_generation: None,
+            can_replay: true,
+            back_end: selection.to_string(),
             warnings,
         })
     }
 
     /// Gives each member its initial fields.
     pub(crate) fn start(&mut self) -> Result<()> {
-        let mut starting = Starting { members: self.case.members(), seeds: self.case.seeds(), arrays: BTreeMap::new() };
+        let mut starting = Starting::new(&self.case);
         for (&member, &(batch, own)) in &self.places {
             let (form, mut warnings) = (&self.case.form_of(member).0, Vec::new());
             let spectra = form.initial.spectra(&form.problem, member, &mut starting, &mut warnings);
             let spectra = spectra.map_err(|error| self.case.blame(member, error))?;
+            if member.is_multiple_of(self.case.seeds()) {
+                warnings.extend(growth::rounding_warning(
+                    &form.problem,
+                    &spectra,
+                    form.schedule.end - form.schedule.start,
+                ));
+            }
             add_new(&mut self.warnings, warnings);
             for stirring in form.problem.stirrings.iter().filter(|stirring| stirring.seed.is_none()) {
                 let gain = stirring.gain_at(&form.problem.kept, &spectra);
@@ -159,6 +162,7 @@ impl Simulation {
                 .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
         }
         self.initial_checksum = starting.checksum(self.case.0.problem.grid());
+        self.set_noise_generation(self.case.0.initial.noise_generation(&self.case));
         let everyones = ranks::gather_texts(self.warnings.clone());
         everyones.into_iter().for_each(|warning| add_new(&mut self.warnings, vec![warning]));
         Ok(())

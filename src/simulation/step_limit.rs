@@ -5,35 +5,22 @@ use std::f64::consts::FRAC_PI_2;
 
 use num_complex::Complex64;
 
-use super::field::largest;
+use super::growth::{ROUNDING, eigenvalues};
 use crate::backend::problem::Problem;
 use crate::case::Case;
 use crate::equation::linear::Atom;
 use crate::grid::Run;
-use crate::scheme::matrix::Matrix;
 use crate::scheme::program::Program;
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::ray::linear_limit;
 use crate::sparse::definite;
-use crate::text::format::number;
+use crate::text::format::{number, rough};
 
 /// The quarter plane of damped waves is cut into this many sectors, and the imaginary axis is one more.
 const SECTORS: usize = 64;
 const RINGS_AN_OCTAVE: f64 = 4.0;
 /// Where no step is stable, growth over the whole run below this factor is not worth a word.
 const HARMLESS_GROWTH: f64 = 1.01;
-/// Real parts this far below the largest eigenvalue are the rounding of an undamped wave's.
-const ROUNDING: f64 = 1e-10;
-const SCHUR_SWEEPS: usize = 200;
-
-/// None if they cannot be found, which costs only the warning.
-fn eigenvalues(size: usize, entries: impl Iterator<Item = Complex64>) -> Vec<Complex64> {
-    let schur = Matrix::from_row_iterator(size, size, entries).try_schur(f64::EPSILON, SCHUR_SWEEPS);
-    let mut values: Vec<Complex64> = schur.and_then(|schur| schur.eigenvalues()).iter().flatten().copied().collect();
-    let floor = ROUNDING * largest(values.iter().map(|value| value.norm()));
-    values.iter_mut().filter(|value| value.re.abs() < floor).for_each(|value| value.re = 0.0);
-    values
-}
 
 /// The largest eigenvalue of L in each sector and ring, sector by sector and from the inside out.
 /// Growth that the equation itself has is left out.
@@ -95,10 +82,36 @@ pub(super) fn band_damping(problem: &Problem) -> f64 {
     problem.grid().slab.largest(fastest)
 }
 
-/// A step to try after a blow-up.
-pub(super) fn smaller_step(problem: &Problem) -> f64 {
-    let limit = instability(problem).map(|(limit, _)| limit / 2.0).filter(|&limit| limit > 0.0);
-    limit.unwrap_or(f64::INFINITY).min(problem.step / 4.0)
+/// A state is seen just after a kick, so its variance is too large by about Δt times that rate.
+pub(super) fn noise_warning(problem: &Problem) -> Option<String> {
+    const NOTABLE_BIAS: f64 = 0.05;
+    let step = problem.control.map_or(Some(problem.step), |control| control.longest)?;
+    let (stirring, rate) = (problem.white().next()?, band_damping(problem));
+    let bias = 2.0 * rate * step / -(-2.0 * rate * step).exp_m1() - 1.0;
+    (bias > NOTABLE_BIAS).then(|| {
+        format!(
+            "{}: L damps the forced modes at rates up to {}, so at a step of {} their variance is too large by up to {:.0}%. \
+             A step of {} keeps that to 1%",
+            stirring.place,
+            number(rate),
+            number(step),
+            100.0 * bias,
+            rough(0.01 / rate)
+        )
+    })
+}
+
+/// What to do after a blow-up, if a fixed step is unstable on L.
+pub(super) fn advice(problem: &Problem) -> Option<String> {
+    let ((limit, _), name) = (instability(problem).filter(|_| problem.control.is_none())?, problem.scheme.name());
+    let exact = "a scheme such as etdrk4, which is exact on L";
+    Some(match limit > 0.0 {
+        true => format!(
+            "{name} is unstable on L at this step. Try a smaller time.step, such as {}, or {exact}",
+            number(limit / 2.0)
+        ),
+        false => format!("{name} is unstable on this L at any step. Use {exact}"),
+    })
 }
 
 /// Under `local-implicit`, whether A − C is negative on some mode of one part. A sparse L is examined by its device.

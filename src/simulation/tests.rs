@@ -18,7 +18,8 @@ fn on_cpu(case: &Case) -> Simulation {
 fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> {
     let mut adapter = Adapter::matching(None).unwrap().remove(0);
     change(&mut adapter);
-    Simulation::open(case, Selection::on_adapter(case.blueprints(), adapter)?)
+    let options = Options::default().backend(Backend::Gpu);
+    Simulation::open(case, Selection::among(vec![adapter], case.blueprints(), &options, &case.0.size_place)?)
 }
 
 fn difference(tested: &mut Simulation, case: &Case) -> f64 {
@@ -114,10 +115,10 @@ fn an_adapter_without_f64_refuses_it_and_runs_f32() {
 
 #[test]
 fn a_lost_device_is_an_error() {
-    for is_read_first in [false, true] {
+    for (is_read_first, is_silent) in [(false, false), (true, false), (false, true), (true, true)] {
         let mut simulation = on_gpu(&flow([16, 16]).build().unwrap(), |_| {}).unwrap();
         simulation.step().unwrap();
-        simulation.steppers[0].device.lose();
+        simulation.steppers[0].device.lose(is_silent);
         let first = if is_read_first { simulation.field("omega").map(drop) } else { simulation.advance_to(1.0) };
         for error in [first.unwrap_err(), simulation.advance_to(2.0).unwrap_err()] {
             assert_eq!(error.kind(), ErrorKind::Run);
@@ -133,5 +134,38 @@ fn a_comparison_sees_a_wrong_term_on_either_side() {
     for (tested, reference) in [(&right, &wrong), (&wrong, &right)] {
         let found = difference(&mut on_gpu(tested, |_| {}).unwrap(), reference);
         assert!((1e-7..4e-7).contains(&found), "{found:e}");
+    }
+}
+
+#[test]
+fn auto_takes_the_first_gpu_that_is_able_and_worth_having() {
+    use wgpu::DeviceType::{DiscreteGpu, IntegratedGpu};
+    let posing = |name: &str, kind, change: fn(&mut Adapter)| {
+        let mut adapter = Adapter::matching(None).unwrap().remove(0);
+        (adapter.info.name, adapter.info.device_type) = (name.to_owned(), kind);
+        change(&mut adapter);
+        adapter
+    };
+    let sound = posing("sound", DiscreteGpu, |_| {});
+    let integrated = posing("integrated", IntegratedGpu, |_| {});
+    let unopenable = posing("unopenable", DiscreteGpu, |own| own.limits.max_bind_groups = 1000);
+    let small = posing("small", DiscreteGpu, |own| own.limits.max_storage_buffer_binding_size = 1 << 12);
+    let (large, single) = (flow([128, 128]), flow([128, 128]).precision(Precision::F32));
+    let sparse = Case::preset("fisher-kpp").unwrap().edit().set("operator.basis", "wavelet");
+    let choices = [
+        (vec![&unopenable, &small, &sound], &large, "gpu, sound"),
+        (vec![&unopenable], &large, "cpu"),
+        (vec![&small], &large, "cpu"),
+        (vec![&sound], &flow([64, 64]), "faster on a grid this small"),
+        (vec![&sound], &sparse, "faster on sparse matrices"),
+        (vec![&integrated], &large, "in f64 the CPU is faster"),
+        (vec![&integrated], &single, "gpu, integrated"),
+    ];
+    for (adapters, case, expected) in choices {
+        let (case, adapters) = (case.clone().build().unwrap(), adapters.into_iter().cloned().collect());
+        let selection = Selection::among(adapters, case.blueprints(), &Options::default(), &case.0.size_place);
+        let mut simulation = Simulation::open(&case, selection.unwrap()).unwrap();
+        assert!(simulation.back_end.contains(expected), "{expected}: {}", simulation.back_end);
+        simulation.step().unwrap();
     }
 }

@@ -29,7 +29,7 @@ impl Axis {
     }
 
     /// Among the extended points, the one so many `inward` from the wall on this side.
-    fn within(&self, side: usize, inward: isize) -> usize {
+    pub fn within(&self, side: usize, inward: isize) -> usize {
         if side == 0 {
             self.ghosts().wrapping_add_signed(inward)
         } else {
@@ -97,6 +97,22 @@ impl Axis {
             }
         });
         self.extension(false)[0].times(&central, 0.0)
+    }
+
+    /// The share of the highest wavenumber that the second difference takes the shortest wave to have.
+    pub fn highest_wavenumber_share(&self) -> f64 {
+        let reach = if self.walls.is_some() { self.ghosts() } else { PERIODIC_ORDER / 2 };
+        stencil(&counted(2 * reach + 1), reach as f64, 2).iter().map(|factor| factor.abs()).sum::<f64>().sqrt() / PI
+    }
+
+    /// On the points, the difference of this even order, scaled to keep a sawtooth whole. It is zero where it would pass a wall.
+    fn high_pass(&self, order: usize) -> SparseMatrix {
+        let factors = stencil(&counted(order + 1), 0.0, order);
+        SparseMatrix::build([self.size; 2], 0.0, |row, sum| {
+            if self.size > order && (self.walls.is_none() || row + order < self.size) {
+                (row..).zip(&factors).for_each(|(at, factor)| sum.add(at % self.size, factor / (1 << order) as f64));
+            }
+        })
     }
 
     /// The orders of the `derivative`s that in turn make one of this order.
@@ -168,6 +184,11 @@ impl Axis {
 }
 
 impl Grid {
+    /// The short waves of `values` along an `axis`, by the difference of this even `order`.
+    pub fn high_passed(&self, values: &[f64], axis: usize, order: usize) -> Vec<f64> {
+        self.axes[axis].high_pass(order).along(axis, &self.shape()).apply(values)
+    }
+
     /// Each axis's own matrix, along that axis.
     pub fn on_each_axis(&self, matrix: impl Fn(&Axis) -> SparseMatrix) -> SparseMatrix {
         SparseMatrix::across(self.axes.iter().map(matrix))

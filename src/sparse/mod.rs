@@ -1,5 +1,6 @@
 //! Sparse matrices: differences on a grid, wavelets, factorisations, and the Q_j of a matrix.
 
+mod closure;
 pub(crate) mod definite;
 pub(crate) mod differences;
 pub(crate) mod exponential;

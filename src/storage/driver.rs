@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_int, c_uint, c_ulong, c_void};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
-use hdf5::plist::file_access::{FileAccess, MetadataCacheConfig};
+use hdf5::plist::file_access::{FileAccess, LibraryVersion, MetadataCacheConfig};
 use hdf5_sys::h5::{HADDR_UNDEF, haddr_t, herr_t};
 use hdf5_sys::h5f::{H5F_ACC_RDONLY, H5F_ACC_RDWR, H5F_ACC_TRUNC, H5Fcreate, H5Fopen};
 use hdf5_sys::h5fd::{H5FD_FEAT_AGGREGATE_METADATA, H5FD_FEAT_AGGREGATE_SMALLDATA, H5FDregister};
@@ -153,7 +153,7 @@ static DRIVER: LazyLock<hid_t> = LazyLock::new(|| {
         write,
         after_write: [0; 32],
     };
-    let skipped = if hdf5::library_version() < (1, 13, 2) { std::mem::offset_of!(Class, name) } else { 0 };
+    let skipped = if hdf5::library_version() < (1, 14, 0) { std::mem::offset_of!(Class, name) } else { 0 };
     // SAFETY: the table has the library's layout from there on. The library copies it, and the name is static.
     unsafe { H5FDregister((&raw const class).byte_add(skipped).cast()) }
 });
@@ -165,7 +165,16 @@ pub(super) enum Mode {
     Read,
 }
 
+/// With any other version the table may differ, and a call through it would corrupt memory. 1.13 was a series of drafts.
+fn require_known((major, minor, patch): (u8, u8, u8)) -> hdf5::Result<()> {
+    match (major, minor) {
+        (1, 10 | 12 | 14) | (2, _) => Ok(()),
+        _ => Err(format!("this is HDF5 {major}.{minor}.{patch}, and duhamel works with 1.10, 1.12, 1.14 and 2").into()),
+    }
+}
+
 pub(super) fn attach(journal: &Shared, mode: Mode) -> hdf5::Result<hdf5::File> {
+    require_known(hdf5::library_version())?;
     let cache = MetadataCacheConfig {
         set_initial_size: true,
         initial_size: CACHE_BYTES,
@@ -175,7 +184,11 @@ pub(super) fn attach(journal: &Shared, mode: Mode) -> hdf5::Result<hdf5::File> {
     };
     let mut access = FileAccess::build();
     if !matches!(mode, Mode::Read) {
-        access.mdc_config(&cache).chunk_cache(2, CACHE_BYTES, 1.0);
+        // HDF5 2 would else write newer structures, and the format would depend on the library at hand.
+        access
+            .mdc_config(&cache)
+            .chunk_cache(2, CACHE_BYTES, 1.0)
+            .libver_bounds(LibraryVersion::Earliest, LibraryVersion::V18);
     }
     let access = access.finish()?;
     hdf5::sync::sync(|| {
@@ -196,4 +209,16 @@ pub(super) fn attach(journal: &Shared, mode: Mode) -> hdf5::Result<hdf5::File> {
         // SAFETY: the identifier is that of a file, and nothing else owns it.
         unsafe { hdf5::from_id(id) }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_library_with_an_unknown_table_is_refused() {
+        let is_known = [(1, 8, 23), (1, 10, 8), (1, 13, 1), (1, 14, 6), (2, 0, 0), (3, 0, 0)]
+            .map(|own| require_known(own).is_ok());
+        assert_eq!(is_known, [false, true, false, true, true, false]);
+    }
 }

@@ -8,6 +8,8 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
+use super::durability::sync;
+
 const PAGE: u64 = 4096;
 const WORD: usize = size_of::<u64>();
 const RECORD: usize = WORD + PAGE as usize;
@@ -98,7 +100,7 @@ impl Trailer {
 
     fn apply(&self, file: &File) -> io::Result<()> {
         self.pages.iter().try_for_each(|(number, page)| write_at(file, number * PAGE, page))?;
-        file.sync_data()?;
+        sync(file)?;
         file.set_len(self.length)
     }
 }
@@ -206,7 +208,7 @@ impl Journal {
         let trailer = Trailer { pages: std::mem::take(&mut self.pages), length: self.length };
         if trailer.pages.is_empty() {
             self.trim()?;
-            return self.file.sync_data();
+            return sync(&self.file);
         }
         self.append(&trailer)?;
         trailer.apply(&self.file)?;
@@ -222,9 +224,9 @@ impl Journal {
         }
         let start = self.length.next_multiple_of(PAGE).max(self.protected);
         self.file.set_len(start)?;
-        self.file.sync_data()?;
+        sync(&self.file)?;
         write_at(&self.file, start, &trailer.encode())?;
-        self.file.sync_data()
+        sync(&self.file)
     }
 }
 

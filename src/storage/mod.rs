@@ -1,6 +1,7 @@
 //! HDF5 files that survive a kill or a full disk, and that can be read while they are written.
 
 mod driver;
+pub(crate) mod durability;
 mod journal;
 pub(crate) mod scales;
 pub(crate) mod values;
@@ -101,6 +102,12 @@ fn visit(group: &hdf5::Group, depth: usize) {
             visit(&inner, depth - 1);
         }
     }
+}
+
+/// The attribute of this name.
+pub(crate) fn text(location: &hdf5::Location, name: &str) -> hdf5::Result<String> {
+    Ok(String::from_utf8_lossy(location.attr(name)?.read_scalar::<hdf5::types::VarLenUnicode>()?.as_bytes())
+        .into_owned())
 }
 
 /// The cause in one of HDF5's messages, without its list of internal values.

@@ -6,6 +6,11 @@ pub(crate) fn number(value: f64) -> String {
     if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
 }
 
+/// Two significant digits, for a value that is only an estimate.
+pub(crate) fn rough(value: f64) -> String {
+    number(format!("{value:.1e}").parse().unwrap_or(value))
+}
+
 pub(crate) fn bytes(count: f64) -> String {
     const UNITS: [&str; 7] = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
     let power = ((count.max(1.0).log2() / 10.0) as usize).min(UNITS.len() - 1);

@@ -8,6 +8,8 @@ use std::sync::Arc;
 
 use crate::error::Error;
 
+const PRESET: &str = "preset ";
+
 /// A file and a line in it, or a flag or builder call, which has no line.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Place {
@@ -18,6 +20,14 @@ pub(crate) struct Place {
 impl Place {
     pub fn new(origin: &str) -> Self {
         Self { origin: origin.into(), line: None }
+    }
+
+    pub fn of_preset(name: &str) -> Self {
+        Self::new(&format!("{PRESET}{name}"))
+    }
+
+    pub fn is_in_preset(&self) -> bool {
+        self.origin.starts_with(PRESET)
     }
 
     pub fn on_line(&self, line: usize) -> Self {

@@ -204,3 +204,15 @@ fn diagnostics_reduced_on_the_gpu_equal_those_of_the_host() {
         assert!(precision == Precision::F64 || reduced != read, "the host worked out both");
     }
 }
+
+/// `max` and `sign` may drop a NaN, so only the kernel's own flag can stop these.
+#[test]
+fn a_function_outside_its_domain_stops_a_gpu_run() {
+    for (term, basis) in ["sqrt(u)", "log(u)", "u^0.3"].into_iter().flat_map(|own| [(own, "fourier"), (own, "wavelet")])
+    {
+        let case = Case::builder().size(&[32]).system(&format!("dt(u) = -1 + 1e-9*sign({term})")).initial("u", "0.55");
+        let mut simulation = start(case.set("operator.basis", basis).scheme("elp1").step(0.1).end(1.0), Backend::Gpu);
+        let failure = simulation.advance_to(1.0).unwrap_err().to_string();
+        assert!(failure.contains("from t = 0.6"), "{term}, {basis}: {failure}");
+    }
+}

@@ -1,6 +1,8 @@
 //! Holds the library's results to truth from outside it.
 
+mod aperiodic;
 mod backends;
+mod conservation;
 mod coupled;
 mod ensembles;
 mod exact_solutions;
@@ -14,6 +16,7 @@ mod presets;
 mod published;
 mod q_functions;
 mod random_equations;
+mod seeds;
 mod solenoidal;
 mod stable_steps;
 mod step_control;

@@ -99,11 +99,12 @@ impl Plain {
     fn leaf(&mut self) -> Term {
         let axis = self.roll(self.size.len());
         let position = |point: usize| 0.3 + self.length[axis] * self.index(axis, point) as f64 / self.size[axis] as f64;
-        let wave = (0..self.points()).map(|point| (0.7 * position(point)).cos().into()).collect();
+        let wavenumber = std::f64::consts::TAU / self.length[axis];
+        let wave = (0..self.points()).map(|point| (wavenumber * position(point)).cos().into()).collect();
         let constant =
             |text: &str, value: Complex64| Term { text: text.into(), values: vec![vec![value; self.points()]] };
         let leaves = [
-            Term { text: format!("cos(0.7*{})", AXES[axis]), values: vec![wave] },
+            Term { text: format!("cos({wavenumber}*{})", AXES[axis]), values: vec![wave] },
             Term { text: format!("v{}", AXES[axis]), values: vec![self.fields[2].values[axis].clone()] },
             constant("(0.5 - 0.8*i)", Complex64::new(0.5, -0.8)),
             constant("t", TIME.into()),

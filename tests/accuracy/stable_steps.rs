@@ -8,7 +8,11 @@ use crate::{largest, start, values};
 fn is_stable(case: &CaseBuilder, step: f64) -> bool {
     let mut simulation = start(case.clone().step(step), Backend::Cpu);
     let size = largest(values(&mut simulation, "u"));
-    simulation.advance_to(simulation.case().end()).is_ok() && largest(values(&mut simulation, "u")) < 1.1 * size
+    match simulation.advance_to(simulation.case().end()) {
+        Ok(()) => largest(values(&mut simulation, "u")) < 1.1 * size,
+        Err(error) if error.to_string().contains("blew up") => false,
+        Err(error) => panic!("{error}"),
+    }
 }
 
 /// Steps fall by 2^(1/8) until four in a row are stable, because a lone one can be so by luck.

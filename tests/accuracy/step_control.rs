@@ -187,3 +187,37 @@ fn a_step_that_collapses_or_crawls_ends_the_run() {
         assert!([when, "blew up", "time.min_step"].iter().all(|part| failure.to_string().contains(part)), "{failure}");
     }
 }
+
+#[test]
+fn no_pulse_in_time_falls_between_the_stages() {
+    let pulses = [
+        ("exp(-((t - 4.2)/0.02)^2)*sin(x)", "0.02*sqrt(pi)"),
+        ("sech((t - 7.77)/1e-3)^2*sin(x)", "2e-3"),
+        ("max(0, 1 - abs(t - 2.345)/0.01)*sin(x)", "0.01"),
+        ("exp(-((t - 4.2)/0.02)^2)*u", "(exp(0.02*sqrt(pi)) - 1)"),
+    ];
+    let case = Case::builder().size(&[16]).initial("u", "sin(x)").step(0.1).end(10.0);
+    for ((pulse, gain), scheme) in pulses.into_iter().flat_map(|pulse| [(pulse, "etdrk4"), (pulse, "elp3")]) {
+        let case = case.clone().system(&format!("dt(u) = {pulse}")).exact("u", &format!("(1 + {gain})*sin(x)"));
+        assert_below(error(with_tolerance(case.clone().scheme(scheme), 1e-8), Backend::Cpu), 3e-8, (pulse, scheme));
+        let slow = case.scheme(scheme).set("equation.velocity", "u").set("time.cfl", "0.5");
+        assert_below(error(slow, Backend::Cpu), 1e-4, (pulse, scheme, "cfl"));
+    }
+}
+
+#[test]
+fn a_slow_flow_does_not_let_the_step_outgrow_the_forcing_or_the_reactions() {
+    let slow = |system: &str| {
+        Case::builder().size(&[64]).system(system).set("equation.velocity", "u").set("time.cfl", "0.5").step(0.01)
+    };
+    for backend in BACKENDS {
+        let forced = slow("dt(u) = 0.1*lap(u) - u*dx(u) + 0.1*cos(2*pi*t)*sin(x)").initial("u", "0").end(20.0);
+        let peak = largest(values(&mut run(forced, backend), "u"));
+        assert_below((peak / 0.000328 - 1.0).abs(), 0.01, (backend, peak));
+        // The logistic equation, with its growth in N and in L.
+        for reaction in ["u*(1 - 1000*u)", "u - 1000*u^2"] {
+            let case = solving(slow(&format!("dt(u) = {reaction} - u*dx(u)")), "1e-3/(1 + 999*exp(-t))").end(8.0);
+            assert_below(error(case, backend), 1e-7, (backend, reaction));
+        }
+    }
+}

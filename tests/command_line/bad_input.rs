@@ -134,15 +134,25 @@ fn bad_flags_and_paths_are_refused() {
 }
 
 /// Runs a case if it is sound. A panic fails the test.
-fn try_case(text: &str) -> Result<(), TestCaseError> {
+fn try_case(text: &str, may_blow_up: bool) -> Result<(), TestCaseError> {
     let options = duhamel::Options::default().backend(duhamel::Backend::Cpu);
     match Case::from_toml(text).and_then(|case| duhamel::Simulation::new(&case, &options)) {
         Err(error) => {
             prop_assert!(error.kind() == ErrorKind::Input && error.to_string().starts_with("case"), "{error}")
         }
         Ok(mut simulation) => {
-            let field = simulation.step().and_then(|()| simulation.field("u"));
-            prop_assert!(field.iter().flat_map(|field| field.values()).all(|value| value.is_finite()));
+            let names = simulation.case().fields().to_vec();
+            match simulation.step() {
+                Ok(()) => {
+                    for name in names {
+                        prop_assert!(simulation.field(&name).unwrap().values().iter().all(|value| value.is_finite()));
+                    }
+                }
+                Err(error) => {
+                    let has_blown_up = error.kind() == ErrorKind::Run && error.to_string().contains("blew up");
+                    prop_assert!(has_blown_up && may_blow_up, "{error}");
+                }
+            }
         }
     }
     Ok(())
@@ -177,11 +187,13 @@ proptest! {
 
     #[test]
     fn no_edit_of_a_case_panics(at in 0..CASE.len(), cut in 0usize..4, put in r#"[-+*/^=(),.#"'\[\]{}\\ \nuxe01ν−“\x00]{0,3}"#) {
-        try_case(&format!("{}{put}{}", &CASE[..at], &CASE[(at + cut).min(CASE.len())..]))?;
+        try_case(&format!("{}{put}{}", &CASE[..at], &CASE[(at + cut).min(CASE.len())..]), false)?;
     }
 
     #[test]
     fn no_formula_panics(formula in formula()) {
-        try_case(&case_with("u^2/2", &formula))?;
+        // Only a huge number, or a function with a pole or a restricted domain, can ruin the first step.
+        let is_risky = ["1e300", "log", "sqrt", "^", "/"].iter().any(|part| formula.contains(part));
+        try_case(&case_with("u^2/2", &formula), is_risky)?;
     }
 }

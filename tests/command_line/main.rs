@@ -1,6 +1,7 @@
 //! Runs the binary as a user would.
 
 mod bad_input;
+mod blow_ups;
 mod budgets;
 mod commands;
 mod encodings;
@@ -12,9 +13,11 @@ mod pictures;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod refused_runs;
+mod resolution;
 mod restart;
 mod sparse;
 mod studies;
+mod traps;
 mod warnings;
 
 use std::collections::BTreeMap;
@@ -60,8 +63,12 @@ struct Outcome {
 
 impl Folder {
     fn new() -> Self {
+        Self::with(CASE)
+    }
+
+    fn with(case: &str) -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
-        folder.write("case.toml", CASE);
+        folder.write("case.toml", case);
         folder
     }
 
@@ -171,4 +178,35 @@ fn largest_difference(found: &[f64], expected: &[f64]) -> f64 {
 fn case_with(old: &str, new: &str) -> String {
     assert!(CASE.contains(old), "{old}");
     CASE.replacen(old, new, 1)
+}
+
+/// A case with this `system`. Its other keys are dotted, and separated by semicolons.
+fn typed(system: &str, keys: &str) -> String {
+    format!("equation.system = \"\"\"{system}\"\"\"\n{}\n", keys.replace("; ", "\n"))
+}
+
+/// What a run of it says on standard error, if it exits with `code`.
+#[track_caller]
+fn said(case: &str, code: i32, parts: &[&str]) -> String {
+    Folder::with(case).duhamel("run case.toml --quiet").says(code, parts).err
+}
+
+/// The summary of a run that gets no warning.
+#[track_caller]
+fn silent(case: &str) -> serde_json::Value {
+    let outcome = Folder::with(case).duhamel("run case.toml --quiet --json").succeeds();
+    assert_eq!(outcome.err, "", "{case}");
+    serde_json::from_str(&outcome.out).unwrap()
+}
+
+/// The text of a `message` from `before` to the next `after`.
+#[track_caller]
+fn between<'a>(message: &'a str, before: &str, after: &str) -> &'a str {
+    let rest = message.split_once(before).unwrap_or_else(|| panic!("no {before:?} in {message}")).1;
+    rest.split_once(after).unwrap_or_else(|| panic!("no {after:?} in {rest}")).0
+}
+
+#[track_caller]
+fn assert_near(found: &serde_json::Value, expected: f64, bound: f64) {
+    assert!((found.as_f64().unwrap() - expected).abs() <= bound, "{found} is not within {bound:e} of {expected}");
 }

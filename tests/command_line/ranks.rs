@@ -3,7 +3,7 @@
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use crate::{Folder, Outcome};
+use crate::{Folder, Outcome, assert_near};
 
 /// Random data and forcing, CFL control, every kind of diagnostic, and a coarser output.
 const FLOW: &str = r#"
@@ -41,12 +41,6 @@ exact.b = "x*y"
 "#;
 
 impl Folder {
-    fn with(case: &str) -> Self {
-        let folder = Self::new();
-        folder.write("case.toml", case);
-        folder
-    }
-
     fn launcher(&self, ranks: usize) -> Command {
         let mut command = Command::new("mpirun");
         command.args(
@@ -97,6 +91,7 @@ impl Folder {
     fn compare(&self, flags: &str, counts: impl IntoIterator<Item = usize>) {
         let run = format!("run case.toml --overwrite --json {flags}");
         let alone = self.duhamel(&format!("{run} -o alone.h5")).succeeds();
+        let has_exact = String::from_utf8(self.read("case.toml")).unwrap().contains("exact.b");
         for ranks in counts {
             let together = self.on_ranks(ranks, &run).succeeds();
             self.assert_close("case.h5", "alone.h5", &format!("{ranks} ranks, {flags}"));
@@ -106,8 +101,10 @@ impl Folder {
             ["steps", "rejected_steps", "failed_members"]
                 .iter()
                 .for_each(|key| assert_eq!(found[key], expected[key], "{key}"));
-            let errors = [found, expected].map(|own| own["errors"]["b"].as_f64().unwrap_or(0.0));
-            assert!((errors[0] - errors[1]).abs() < 1e-12);
+            assert_eq!(found["errors"].is_null(), !has_exact);
+            if has_exact {
+                assert_near(&found["errors"]["b"], expected["errors"]["b"].as_f64().unwrap(), 1e-12);
+            }
             assert_eq!(
                 together.err.matches("warning:").count(),
                 alone.err.matches("warning:").count(),
@@ -159,6 +156,15 @@ fn an_ensemble_is_split_by_member_and_a_failure_is_shared() {
     let bench =
         folder.on_ranks(2, "bench case.toml --backend cpu --steps 3 --json --set ensemble.members=2").succeeds();
     assert!(bench.out.contains("\"exchanged_bytes_per_step\":0,"), "{bench:?}");
+}
+
+/// Rows and messages are longer than one piece here.
+#[test]
+fn a_wide_ensemble_is_written_a_rank_at_a_time() {
+    let folder = Folder::with(&crate::case_with("\"sin(x) - 0.5\"", "{ random = { peak = 1, rms = 0.1 } }"));
+    for members in [30, 3001] {
+        folder.compare(&format!("--backend cpu --set ensemble.members={members} --set domain.size=128"), [3]);
+    }
 }
 
 #[test]
@@ -241,6 +247,7 @@ fn a_killed_rank_loses_no_snapshot_and_a_signal_to_one_checkpoints_all() {
         let reached: f64 =
             folder.with_file("case.h5.checkpoint", |file| file.attr("time").unwrap().read_scalar().unwrap());
         let written = (!folder.read("case.h5").ends_with(b"DUHAMEL1")).then(|| folder.contents("case.h5"));
+        assert!(written.is_some() || signal == "KILL");
         let last = written
             .as_ref()
             .map_or(reached + 100.0, |written| f64::from_bits(*written["/diagnostics/t"].last().unwrap()));

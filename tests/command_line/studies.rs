@@ -158,3 +158,16 @@ fn the_gpu_is_read_about_once_a_step_and_not_each_iteration() {
     assert!(implicit["read_backs_per_step"].as_f64().unwrap() <= 1.2, "{implicit}");
     assert_eq!(bench("rk4")["read_backs_per_step"], 0);
 }
+
+/// Stiffness lowers the reference's order here, so that halving its step gains less than 16.
+#[test]
+fn converge_does_not_flatter_its_reference() {
+    let solution = "sin(x)*cos(5*t)";
+    let keys = format!("domain.size = 16; initial.u = '{solution}'; time = {{ step = 0.2, end = 1 }}");
+    let case =
+        crate::typed("dt(u) = 1e4*lap(u) + u^2 + sin(x)*(1e4*cos(5*t) - 5*sin(5*t)) - (sin(x)*cos(5*t))^2", &keys);
+    let reference = Folder::with(&case).json("converge case.toml --halvings 1")["reference"].take();
+    let same = format!("run case.toml --set time.step={} --set exact.u={solution}", reference["step"]);
+    let ratio = reference["error"].as_f64().unwrap() / Folder::with(&case).json(&same)["errors"]["u"].as_f64().unwrap();
+    assert!((0.7..3.0).contains(&ratio), "{ratio}");
+}

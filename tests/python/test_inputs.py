@@ -206,3 +206,23 @@ def test_a_run_is_not_taken_again_from_a_changed_start(folder):
     np.testing.assert_allclose(last(folder, *again, "--set=time.end=2", more="ensemble.members = 2")[1], WAVE, atol=1e-14)
     (folder.parent / "case.h5.checkpoint").unlink()
     assert "initial fields has changed" in refusal(folder, *again, "--set=time.end=3", more="ensemble.members = 2")
+
+
+@pytest.mark.parametrize("fill", [0, -7])
+def test_a_virtual_dataset_must_be_whole(folder, fill):
+    def stitch(halves):
+        layout = h5py.VirtualLayout(WAVE.shape, "f8")
+        for half in halves:
+            layout[6 * half : 6 * half + 6] = h5py.VirtualSource(f"half{half}.h5", "u", (6, 8))
+        with h5py.File(folder / "u.h5", "w") as file:
+            file.create_virtual_dataset("u", layout, fillvalue=fill)
+
+    for half in range(2):
+        with h5py.File(folder / f"half{half}.h5", "w") as file:
+            file["u"] = WAVE[6 * half : 6 * half + 6]
+    stitch([0])
+    assert "only 48 of its 96 values have a source" in refusal(folder, '{file = "u.h5"}')
+    stitch([0, 1])
+    np.testing.assert_allclose(last(folder, '{file = "u.h5"}'), WAVE, atol=1e-14)
+    (folder / "half1.h5").unlink()
+    assert "`u` in half1.h5 is missing" in refusal(folder, '{file = "u.h5"}')

@@ -8,10 +8,9 @@ use super::band::{self, Band};
 use super::block::{Block, Share};
 use super::columns::{ColumnScratch, Columns, Turn};
 use super::lanes::{Lanes, Pair, zero};
-use super::relay::Relay;
+use super::relay::{Relay, Work};
 use super::rows::{Coefficient, RowScratch, RowStage, Rows};
 use crate::backend::device::{Extent, Layout, Pass, larger};
-use crate::ranks::nearby::Memory;
 
 pub(super) struct Plane<L: Lanes> {
     columns: Columns<L>,
@@ -19,9 +18,7 @@ pub(super) struct Plane<L: Lanes> {
     /// If other ranks have some of the grid.
     relay: Option<Relay<L>>,
     /// One part for each unit of the column sweep.
-    work: Vec<Pair<L>>,
-    /// Takes its place where ranks share memory.
-    shared: Option<Memory>,
+    work: Work<L>,
     /// The room for a list of its tiles, kept so that a step allocates nothing.
     tiles: Vec<&'static mut [Pair<L>]>,
     scratch: Vec<Mutex<(ColumnScratch<L>, RowScratch<L>)>>,
@@ -60,8 +57,7 @@ impl<L: Lanes> Plane<L> {
                 columns,
                 rows,
                 relay,
-                work: vec![zero(); if shared.is_some() { 0 } else { room }],
-                shared,
+                work: shared.map_or_else(|| Work::Private(vec![zero(); room]), Work::Shared),
                 tiles: Vec::new(),
                 scratch,
                 pool,
@@ -76,8 +72,7 @@ impl<L: Lanes> Plane<L> {
 
     /// Gives the largest value of a gauge.
     pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
-        let Self { columns, rows, relay, work, shared, tiles: spare, scratch, pool } = self;
-        let work: &mut [Pair<L>] = shared.as_mut().map_or(work, |memory| bytemuck::cast_slice_mut(memory));
+        let Self { columns, rows, relay, work, tiles: spare, scratch, pool } = self;
         let (threaded, sheet, per_unit) = (pool.is_some(), columns.sheet, columns.blocks_a_unit());
         let (units, tile_count) = (blocks.len() / per_unit, sheet.batches * columns.tiles_a_batch());
         let mut sweeps = || {
@@ -97,11 +92,11 @@ impl<L: Lanes> Plane<L> {
                 if threaded {
                     blocks
                         .par_chunks_mut(per_unit)
-                        .zip(work.par_chunks_mut(sheet.room(tile_count)))
+                        .zip(work.whole().par_chunks_mut(sheet.room(tile_count)))
                         .with_max_len(1)
                         .for_each(unit);
                 } else {
-                    blocks.chunks_mut(per_unit).zip(work.chunks_mut(sheet.room(tile_count))).for_each(unit);
+                    blocks.chunks_mut(per_unit).zip(work.whole().chunks_mut(sheet.room(tile_count))).for_each(unit);
                 }
                 passes.get(index).into_iter().for_each(|pass| band::stir(blocks, bands, &pass.stirs));
                 let Some(transform) = beginning else { continue };
@@ -123,7 +118,7 @@ impl<L: Lanes> Plane<L> {
                 }
                 let mut tiles = emptied(std::mem::take(spare));
                 tiles.resize_with(tile_count * units, Default::default);
-                for (unit, part) in work.chunks_mut(sheet.room(tile_count)).enumerate() {
+                for (unit, part) in work.whole().chunks_mut(sheet.room(tile_count)).enumerate() {
                     tiles[unit..]
                         .iter_mut()
                         .step_by(units)

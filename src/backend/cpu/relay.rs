@@ -26,12 +26,33 @@ pub(super) struct Relay<L: Lanes> {
     /// The columns in a unit.
     together: usize,
     columns: usize,
-    /// The work space of each rank that is within reach, this one's apart.
+    /// The work space of each rank that is within reach, this one's apart. The gain is in `docs/clusters.md`.
     near: Vec<Option<Memory>>,
     /// This rank's columns of others' tiles, and others' columns of its own: their inputs, and their products.
     lent: Vec<Pair<L>>,
     inputs: Vec<Pair<L>>,
     products: Vec<Pair<L>>,
+}
+
+/// A rank's work space, in units of the column sweep.
+pub(super) enum Work<L: Lanes> {
+    Private(Vec<Pair<L>>),
+    /// Within a round each rank works in its own tiles of it, and at all other times only its owner does.
+    Shared(Memory),
+}
+
+impl<L: Lanes> Work<L> {
+    /// All of it. A round needs it mutably too, so this cannot outlast the start of one.
+    pub fn whole(&mut self) -> &mut [Pair<L>] {
+        match self {
+            Self::Private(values) => values,
+            Self::Shared(memory) => {
+                let len = memory.len::<Pair<L>>();
+                // SAFETY: other ranks touch it only between the two exchanges of a round, where this is not called.
+                unsafe { memory.stretches(len, 0..len) }.next().unwrap_or_default()
+            }
+        }
+    }
 }
 
 impl<L: Lanes> Relay<L> {
@@ -134,7 +155,7 @@ impl<L: Lanes> Relay<L> {
         &mut self,
         round: usize,
         [inputs, products]: [usize; 2],
-        work: &mut [Pair<L>],
+        work: &mut Work<L>,
         sweep: impl FnOnce(usize, &mut [&mut [Pair<L>]]),
     ) {
         let ([lending, borrowing], [taking, giving]) = (self.counts(round, inputs), self.counts(round, products));
@@ -142,21 +163,28 @@ impl<L: Lanes> Relay<L> {
             buffer.resize(buffer.len().max(counts.iter().sum()), zero());
         }
         self.lent.resize(self.lent.len().max(lending.iter().sum()).max(taking.iter().sum()), zero());
-        self.each_lent(round, inputs, work, |own, lent| lent.copy_from_slice(own));
+        self.each_lent(round, inputs, work.whole(), |own, lent| lent.copy_from_slice(own));
         let near = (0..self.slab.count).filter(|&other| self.near[other].is_some());
         let shared: usize = near.map(|other| self.pairs(round, inputs + products, [other, self.slab.rank])).sum();
         self.slab.count_shared(shared * size_of::<Pair<L>>());
-        // Even with nothing to send, each exchange waits for every rank's sweep.
+        // Even with nothing to send, each exchange waits for every rank's sweep. Once a rank has failed, none does.
         self.slab.exchange((&self.lent, &lending), (&mut self.inputs, &borrowing));
+        if crate::ranks::status().is_err() {
+            return;
+        }
 
         let (own, sheet, others) = (self.tiles_of(self.slab.rank, round), self.sheet, self.others());
         let mut lists: Vec<Vec<&mut [Pair<L>]>> = own.clone().map(|_| Vec::new()).collect();
-        let near = self.near.iter_mut().flatten().map(|memory| bytemuck::cast_slice_mut(memory));
-        for unit in [&mut *work].into_iter().chain(near).flat_map(|work| work.chunks_mut(sheet.room(self.tiles))) {
-            lists
-                .iter_mut()
-                .zip(unit[own.start * sheet.tile..].chunks_mut(sheet.tile))
-                .for_each(|(list, tile)| list.push(tile));
+        let (pitch, stretch) = (sheet.room(self.tiles), own.start * sheet.tile..own.end * sheet.tile);
+        let (private, shared) = match work {
+            Work::Private(values) => (&mut values[..], None),
+            Work::Shared(memory) => (&mut [][..], Some(memory)),
+        };
+        let shared = shared.into_iter().chain(self.near.iter_mut().flatten());
+        // SAFETY: between the exchanges before and after, these tiles are this rank's alone, in every work space.
+        let shared = shared.flat_map(|memory| unsafe { memory.stretches(pitch, stretch.clone()) });
+        for unit in private.chunks_mut(pitch).map(|unit| &mut unit[stretch.clone()]).chain(shared) {
+            lists.iter_mut().zip(unit.chunks_mut(sheet.tile)).for_each(|(list, tile)| list.push(tile));
         }
         let mut sides = [(&mut self.inputs[..], inputs), (&mut self.products[..], products)];
         for widths in others.into_iter().map(|other| &self.widths[other]) {
@@ -171,6 +199,6 @@ impl<L: Lanes> Relay<L> {
         sweep(own.start, &mut lists.into_iter().flatten().collect::<Vec<_>>());
 
         self.slab.exchange((&self.products, &giving), (&mut self.lent, &taking));
-        self.each_lent(round, products, work, |own, lent| own.copy_from_slice(lent));
+        self.each_lent(round, products, work.whole(), |own, lent| own.copy_from_slice(lent));
     }
 }

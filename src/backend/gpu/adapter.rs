@@ -2,7 +2,9 @@
 
 use std::fmt;
 
+use super::context::Context;
 use crate::error::{Error, Result};
+use crate::precision::Precision;
 use crate::text::names;
 
 #[derive(Clone)]
@@ -19,6 +21,11 @@ impl Adapter {
     pub fn all() -> Vec<Self> {
         let descriptor = wgpu::InstanceDescriptor {
             flags: wgpu::InstanceFlags::empty(),
+            // Without this, Vulkan and DirectX drivers page a case that is too large, or reset the device.
+            memory_budget_thresholds: wgpu::MemoryBudgetThresholds {
+                for_resource_creation: Some(95),
+                for_device_loss: None,
+            },
             ..wgpu::InstanceDescriptor::new_without_display_handle()
         };
         let instance = wgpu::Instance::new(descriptor.with_env());
@@ -71,6 +78,16 @@ impl Adapter {
 
     pub fn is_software(&self) -> bool {
         self.info.device_type == wgpu::DeviceType::Cpu
+    }
+
+    /// Whether its memory is the machine's main memory.
+    pub fn shares_memory(&self) -> bool {
+        matches!(self.info.device_type, wgpu::DeviceType::Cpu | wgpu::DeviceType::IntegratedGpu)
+    }
+
+    /// Opens it and closes it again.
+    pub fn probe(&self, precision: Precision) -> Result<()> {
+        Context::open(self, precision).map(drop)
     }
 
     pub fn kind(&self) -> &'static str {

@@ -5,7 +5,9 @@ use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use super::WORD;
 use super::adapter::Adapter;
+use super::receipt::{Counter, Receipt};
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 
@@ -16,6 +18,7 @@ pub(crate) const LOST_DEVICE_PANIC: &str = "Error in Device::poll";
 pub(super) struct Context {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
+    counter: Counter,
     first_failure: Arc<OnceLock<String>>,
 }
 
@@ -39,7 +42,8 @@ impl Context {
         device.set_device_lost_callback(move |reason, message| {
             _ = on_loss.set(lost(format!("{reason:?} {message}").trim()))
         });
-        Ok(Self { device, queue, first_failure })
+        let context = Self { counter: Counter::new(&device), device, queue, first_failure };
+        context.check().map(|()| context)
     }
 
     pub fn check(&self) -> Result<()> {
@@ -48,6 +52,40 @@ impl Context {
 
     pub fn fail(&self, cause: impl std::fmt::Display) -> Error {
         Error::run(self.first_failure.get_or_init(|| lost(&cause.to_string())))
+    }
+
+    pub fn submit(&self, mut encoder: wgpu::CommandEncoder) -> Result<wgpu::SubmissionIndex> {
+        self.counter.count(&mut encoder, None);
+        self.send(encoder)
+    }
+
+    /// For work whose results the host will read.
+    pub fn submit_with_receipt(&self, mut encoder: wgpu::CommandEncoder) -> Result<Receipt> {
+        let staging = self.buffer(WORD, wgpu::BufferUsages::MAP_READ);
+        let expected = self.counter.count(&mut encoder, Some(&staging));
+        Ok(Receipt { index: self.send(encoder)?, staging, expected })
+    }
+
+    fn send(&self, encoder: wgpu::CommandEncoder) -> Result<wgpu::SubmissionIndex> {
+        self.queue.submit([encoder.finish()]).ok_or_else(|| self.fail("it refused its work"))
+    }
+
+    /// Waits for a submit, and fails unless it and all before it have run to their end.
+    pub fn verify(&self, receipt: &Receipt) -> Result<()> {
+        let completed = self.map(&receipt.staging, WORD as u64, &receipt.index, bytemuck::pod_read_unaligned::<u32>)?;
+        if completed == receipt.expected { Ok(()) } else { Err(self.fail("it did not run all of its work")) }
+    }
+
+    /// Counts a submit that never runs.
+    #[cfg(test)]
+    pub fn drop_a_submit(&self) {
+        self.counter.count(&mut self.device.create_command_encoder(&Default::default()), None);
+    }
+
+    /// `None` if the device has no memory for what `create` asks of it.
+    pub fn allocate<T>(&self, create: impl FnOnce() -> T) -> Option<T> {
+        let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
+        Some(create()).filter(|_| pollster::block_on(scope.pop()).is_none())
     }
 
     /// Waits for one submission, or else for all.
@@ -101,7 +139,9 @@ impl Context {
     ) -> Result<R> {
         let mut encoder = self.device.create_command_encoder(&Default::default());
         encoder.copy_buffer_to_buffer(source, offset, staging, 0, bytes);
-        self.map(staging, bytes, self.queue.submit([encoder.finish()]), take)
+        let receipt = self.submit_with_receipt(encoder)?;
+        self.verify(&receipt)?;
+        self.map(staging, bytes, &receipt.index, take)
     }
 
     /// Waits for the submission that fills `staging`, and hands over its first `bytes`.
@@ -109,16 +149,16 @@ impl Context {
         &self,
         staging: &wgpu::Buffer,
         bytes: u64,
-        submission: Option<wgpu::SubmissionIndex>,
+        submission: &wgpu::SubmissionIndex,
         take: impl FnOnce(&[u8]) -> R,
     ) -> Result<R> {
         self.check()?;
         let (sender, receiver) = std::sync::mpsc::channel();
         staging.map_async(wgpu::MapMode::Read, ..bytes, move |_| _ = sender.send(()));
         // Another thread's wait may be the one that maps it. A failed mapping shows when the range is asked for.
-        self.wait(submission.clone())?;
+        self.wait(Some(submission.clone()))?;
         while receiver.recv_timeout(Duration::from_millis(10)) == Err(RecvTimeoutError::Timeout) {
-            self.wait(submission.clone())?;
+            self.wait(Some(submission.clone()))?;
         }
         let result = take(&staging.get_mapped_range(..bytes).map_err(|error| self.fail(error))?);
         staging.unmap();

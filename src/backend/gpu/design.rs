@@ -43,6 +43,7 @@ pub(super) struct AxisTables {
 }
 
 /// Each is that of the first member or form, and the others follow.
+#[derive(Clone)]
 pub(super) struct Addresses {
     pub axes: [AxisTables; MAX_AXES],
     pub packing: u32,
@@ -60,6 +61,7 @@ pub(super) struct Addresses {
     pub regions: [Range<usize>; 3],
 }
 
+#[derive(Clone)]
 pub(crate) struct Design {
     pub(super) layout: Layout,
     pub(super) routes: [Route; MAX_AXES],

@@ -15,6 +15,7 @@ const MOST_BANKS: u32 = 64;
 pub(super) const ALIGNMENT: usize = 16;
 
 /// Addresses and sizes count complex numbers.
+#[derive(Clone)]
 pub(super) struct Heap {
     pub pair_bytes: usize,
     pub bank_room: usize,

@@ -8,6 +8,7 @@ mod heap;
 mod kernel;
 mod pipelines;
 mod products;
+mod receipt;
 mod route;
 pub(crate) mod slabs;
 pub(crate) mod sparse;
@@ -30,11 +31,9 @@ use adapter::Adapter;
 use commands::Commands;
 use context::Context;
 use design::{Design, band_pairs};
-use pipelines::{Pipelines, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
+use pipelines::{Pipelines, SUBMIT_BYTES, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
 use timer::Timer;
 
-/// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's watchdog.
-const SUBMIT_BYTES: u64 = 1 << 29;
 const WORD: usize = size_of::<u32>();
 
 pub(super) struct Gpu {
@@ -200,7 +199,7 @@ impl Device for Gpu {
     }
 
     #[cfg(test)]
-    fn lose(&self) {
-        self.context.device.destroy();
+    fn lose(&self, is_silent: bool) {
+        if is_silent { self.context.drop_a_submit() } else { self.context.device.destroy() }
     }
 }

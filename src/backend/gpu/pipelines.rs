@@ -16,6 +16,8 @@ use crate::text::format;
 /// which leaves room for the pass that takes it over the mark.
 pub(super) const SUBMIT_DISPATCHES: usize = 512;
 pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
+/// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's watchdog.
+pub(super) const SUBMIT_BYTES: u64 = 1 << 29;
 
 pub(super) struct Pipelines {
     pub banks: Vec<wgpu::Buffer>,
@@ -46,19 +48,15 @@ impl Pipelines {
         let header_pitch =
             size_of::<Header>().next_multiple_of(device.limits().min_uniform_buffer_offset_alignment as usize);
         let shared = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
-        let allocation = device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
-        let banks: Vec<_> = design
-            .heap
-            .pieces(0..design.heap.used)
-            .map(|(_, bytes)| context.buffer(bytes.end as usize, shared))
-            .collect();
-        if pollster::block_on(allocation.pop()).is_some() {
+        let bank = |(_, bytes): (usize, std::ops::Range<u64>)| context.buffer(bytes.end as usize, shared);
+        let Some(banks) = context.allocate(|| design.heap.pieces(0..design.heap.used).map(bank).collect::<Vec<_>>())
+        else {
             let (subject, needed) =
                 (subject(&design.layout.modes.grid, design.layout.members()), format::bytes(design.bytes()));
             return Err(Error::input(format!(
                 "{subject} needs {needed} on the GPU, more than it has free; use a smaller grid or --backend cpu"
             )));
-        }
+        };
         let headers = context.buffer(2 * SUBMIT_DISPATCHES * header_pitch, BufferUsages::UNIFORM);
         let words = context.buffer(2 * SUBMIT_SCALARS * size_of::<[u32; 4]>(), BufferUsages::STORAGE);
         let scalars = context.buffer(2 * SUBMIT_SCALARS * design.layout.precision.bytes(), BufferUsages::STORAGE);
@@ -123,7 +121,7 @@ impl Pipelines {
             }
         }
         context.queue.write_buffer(&self.headers, 0, &self.bytes);
-        context.queue.submit([encoder.finish()]).ok_or_else(|| context.fail("it refused its work"))
+        context.submit(encoder)
     }
 
     fn bind(&self, context: &Context) -> wgpu::BindGroup {

@@ -63,12 +63,12 @@ impl Gpu {
         start * layout.slots() + column * if routes[ROW_AXIS].levels.len() == 1 { slots } else { layout.slots() }
     }
 
-    /// So many `slots` of the first `rows`, column by column. They are zero once the state has blown up.
+    /// So many `slots` of the first `rows`, column by column. They are NaN once the state has blown up.
     fn read_work(&mut self, rows: usize, slots: usize) -> Result<Vec<Complex64>> {
         let (address, len) = (self.design.addresses.work, self.design.addresses.work_pitch);
         let work = self.download(&[address], len)?()?
             .remove(0)
-            .map_or_else(|| vec![Complex64::ZERO; len], |mut own| own.remove(0));
+            .map_or_else(|| vec![f64::NAN.into(); len], |mut own| own.remove(0));
         let places = (0..self.design.layout.modes.columns()).flat_map(|column| (0..rows).map(move |row| (row, column)));
         Ok(places.flat_map(|(row, column)| &work[self.work_address(row, column, slots)..][..slots]).copied().collect())
     }

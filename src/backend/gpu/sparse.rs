@@ -7,7 +7,7 @@ use wgpu::{Buffer, BufferUsages};
 
 use super::adapter::Adapter;
 use super::context::Context;
-use super::pipelines::{SUBMIT_DISPATCHES, compile, encode, layouts};
+use super::pipelines::{SUBMIT_BYTES, SUBMIT_DISPATCHES, compile, encode, layouts};
 use super::status::Status;
 use super::wgsl::{in_precision, shaders};
 use crate::backend::device::{Layout, Report, Traffic};
@@ -62,8 +62,8 @@ pub(crate) fn source(layout: &Layout) -> String {
 type Vector = Arc<Buffer>;
 
 struct Dispatch {
-    /// The fields of the kernel's `Command`.
-    command: [u32; 8],
+    /// The fields of the kernel's `Command`, padded to 16 bytes.
+    command: [u32; 12],
     /// The left operand, the right one, the pattern and the result.
     buffers: [Buffer; 4],
 }
@@ -83,6 +83,10 @@ pub(crate) struct Sparse {
     matrices: HashMap<usize, (Arc<SparseMatrix>, [Buffer; 2])>,
     fixed: HashMap<usize, (Arc<Vec<f64>>, Vector)>,
     dispatches: Vec<Dispatch>,
+    /// What they read and write.
+    recorded_bytes: u64,
+    /// The member and the step that they belong to.
+    turn: [usize; 2],
     scalars: Vec<f64>,
     running: Option<wgpu::SubmissionIndex>,
     traffic: Traffic,
@@ -103,6 +107,8 @@ impl Sparse {
             matrices: HashMap::new(),
             fixed: HashMap::new(),
             dispatches: Vec::new(),
+            recorded_bytes: 0,
+            turn: [0; 2],
             scalars: Vec::new(),
             running: None,
             traffic: Traffic::default(),
@@ -114,7 +120,10 @@ impl Sparse {
         let limits = self.context.device.limits();
         match limits.max_buffer_size.min(limits.max_storage_buffer_binding_size) {
             most if bytes as u64 <= most => {
-                Ok(self.context.buffer(bytes.max(self.precision.bytes()), usage | BufferUsages::COPY_SRC))
+                let create = || self.context.buffer(bytes.max(self.precision.bytes()), usage | BufferUsages::COPY_SRC);
+                self.context.allocate(create).ok_or_else(|| {
+                    Error::input("the sparse matrices need more memory than the GPU has free; use --backend cpu")
+                })
             }
             most => Err(Error::input(format!(
                 "a sparse matrix needs a buffer of {}, and this GPU binds at most {}; use --backend cpu",
@@ -155,7 +164,7 @@ impl Sparse {
         [len, word, detail]: [usize; 3],
         buffers: [Option<&Buffer>; 4],
     ) -> Result<()> {
-        self.traffic.bytes += buffers.iter().flatten().map(|buffer| buffer.size()).sum::<u64>();
+        self.recorded_bytes += buffers.iter().flatten().map(|buffer| buffer.size()).sum::<u64>();
         let buffers = std::array::from_fn(|index| buffers[index].unwrap_or(&self.unused[index / 3]).clone());
         let (groups, first_scalar) =
             (self.context.device.limits().max_compute_workgroups_per_dimension, self.scalars.len().saturating_sub(2));
@@ -168,9 +177,17 @@ impl Sparse {
             detail,
             first_scalar,
             groups as usize,
+            self.turn[0],
+            self.turn[1],
+            0,
+            0,
         ];
         self.dispatches.push(Dispatch { command: command.map(|field| field as u32), buffers });
-        if self.dispatches.len() < SUBMIT_DISPATCHES { Ok(()) } else { self.submit() }
+        if self.dispatches.len() < SUBMIT_DISPATCHES && self.recorded_bytes < SUBMIT_BYTES {
+            Ok(())
+        } else {
+            self.submit()
+        }
     }
 
     fn pointwise(&mut self, operation: Operation, detail: usize, left: &Buffer, right: &Buffer) -> Result<Vector> {
@@ -186,7 +203,7 @@ impl Sparse {
             return self.context.check();
         }
         let pitch =
-            size_of::<[u32; 8]>().next_multiple_of(device.limits().min_uniform_buffer_offset_alignment as usize);
+            size_of::<[u32; 12]>().next_multiple_of(device.limits().min_uniform_buffer_offset_alignment as usize);
         let mut bytes = vec![0; pitch * dispatches.len()];
         for (room, Dispatch { command, .. }) in bytes.chunks_mut(pitch).zip(&dispatches) {
             room[..size_of_val(command)].copy_from_slice(bytemuck::bytes_of(command));
@@ -195,15 +212,17 @@ impl Sparse {
         let mut encoder = device.create_command_encoder(&Default::default());
         let mut pass = encoder.begin_compute_pass(&Default::default());
         pass.set_pipeline(&self.pipeline);
-        for (Dispatch { command: [_, len, .., most], buffers }, offset) in dispatches.iter().zip((0..).step_by(pitch)) {
+        for (Dispatch { command: [_, len, _, _, _, _, _, most, ..], buffers }, offset) in
+            dispatches.iter().zip((0..).step_by(pitch))
+        {
             let all = [&commands, &scalars].into_iter().chain(buffers).chain([&self.status.words]);
             pass.set_bind_group(0, &self.context.bind(&self.layout, pitch, all), &[offset]);
             let groups = len.div_ceil(THREADS as u32);
             pass.dispatch_workgroups(groups.min(*most), groups.div_ceil(*most), 1);
         }
         drop(pass);
-        let submission =
-            self.context.queue.submit([encoder.finish()]).ok_or_else(|| self.context.fail("it refused its work"))?;
+        let submission = self.context.submit(encoder)?;
+        self.traffic.bytes += std::mem::take(&mut self.recorded_bytes);
         self.traffic.dispatches += dispatches.len() as u64;
         self.scalars.clear();
         self.matrices.retain(|_, (matrix, _)| Arc::strong_count(matrix) > 1);
@@ -215,6 +234,10 @@ impl Sparse {
 
 impl Engine for Sparse {
     type Vector = Vector;
+
+    fn begin(&mut self, member: usize, step: u64) {
+        self.turn = [member, self.status.count(step) as usize];
+    }
 
     fn upload(&mut self, values: Vec<f64>) -> Result<Vector> {
         self.of_reals(&values).map(Arc::new)
@@ -279,7 +302,7 @@ impl Engine for Sparse {
     fn watch(&mut self, member: usize, vector: &Vector, watch: Watch<'_, Vector>) -> Result<()> {
         let (len, members) = (self.len(vector), self.members);
         let (operation, word, detail, before) = match watch {
-            Watch::BlowUp(step) => (Operation::BlowUp, member, self.status.count(step) as usize, None),
+            Watch::BlowUp(_) => (Operation::BlowUp, 0, 0, None),
             Watch::Speed => (Operation::Speed, members + member, 0, None),
             Watch::Change { before, entry, parts } => {
                 (Operation::Change, 2 * (members * (1 + entry) + member), len / parts, Some(&**before))
@@ -296,5 +319,23 @@ impl Engine for Sparse {
 
     fn traffic(&self) -> Option<Traffic> {
         Some(self.traffic)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Case;
+
+    #[test]
+    fn a_few_large_dispatches_fill_a_submit() {
+        let case = Case::preset("fisher-kpp").unwrap().edit().set("operator.basis", "wavelet").build().unwrap();
+        let adapter = Adapter::matching(None).unwrap().remove(0);
+        let mut engine = Sparse::open(&adapter, &case.blueprints()[0].layout).unwrap();
+        let vector = engine.upload(vec![1.0; 1 << 22]).unwrap();
+        // Each moves 96 MiB.
+        let sent =
+            (0..6).map(|_| engine.binary(Binary::Add, &vector, &vector).map(|_| engine.traffic.dispatches).unwrap());
+        assert_eq!(sent.collect::<Vec<_>>(), [0, 0, 0, 0, 0, 6]);
     }
 }

@@ -72,16 +72,17 @@ impl Gpu {
             (0..len).step_by(TRANSFER_PAIRS).flat_map(|first| heap.pieces(part(first))).map(&mut copy).collect()
         };
         let staged: Vec<Vec<wgpu::Buffer>> = addresses.iter().map(&mut stage).collect();
-        let (submission, pair_bytes) = (context.queue.submit([encoder.finish()]), heap.pair_bytes);
+        let (receipt, pair_bytes) = (context.submit_with_receipt(encoder)?, heap.pair_bytes);
         Ok(Box::new(move || {
+            context.verify(&receipt)?;
             let sound = |flags: &[u8]| flags.chunks(WORD).map(|flag| (flag == [0; WORD]).then(Vec::new)).collect();
-            let mut spectra: Vec<Option<Vec<_>>> = context.map(&flags, flags.size(), submission.clone(), sound)?;
+            let mut spectra: Vec<Option<Vec<_>>> = context.map(&flags, flags.size(), &receipt.index, sound)?;
             for pieces in staged {
                 let mut values = Vec::with_capacity(len);
                 for piece in pieces {
                     let take =
                         |bytes: &[u8]| values.extend(bytes.chunks(pair_bytes).map(|pair| decode(precision, pair)));
-                    context.map(&piece, piece.size(), submission.clone(), take)?;
+                    context.map(&piece, piece.size(), &receipt.index, take)?;
                 }
                 for (member, spectra) in spectra.iter_mut().enumerate() {
                     let own = if members == 1 {

@@ -39,6 +39,9 @@ pub(crate) trait Engine: Send {
     fn watch(&mut self, member: usize, vector: &Self::Vector, watch: Watch<'_, Self::Vector>) -> Result<()>;
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()>;
 
+    /// What follows is the work of this member in the step of this number.
+    fn begin(&mut self, _member: usize, _step: u64) {}
+
     /// As a register holds it.
     fn stored(&self, vector: Self::Vector) -> Self::Vector {
         vector

@@ -155,6 +155,7 @@ impl<E: Engine> Device for Matrices<E> {
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
         for member in 0..self.registers.len() {
+            self.engine.begin(member, step);
             passes(member / self.seeds).iter().try_for_each(|pass| self.run_pass(member, pass, step))?;
         }
         Ok(())
@@ -172,7 +173,7 @@ impl<E: Engine> Device for Matrices<E> {
         self.systems.iter_mut().find_map(System::warning).into_iter().collect()
     }
 
-    fn matrices(&self) -> Option<(Vec<String>, usize)> {
-        Some((self.systems[0].weights.describe(), self.systems.iter().map(|system| system.weights.bytes()).sum()))
+    fn matrices(&self) -> Option<Vec<String>> {
+        Some(self.systems[0].weights.describe())
     }
 }

@@ -178,11 +178,6 @@ impl Weights {
         }));
         lines
     }
-
-    pub fn bytes(&self) -> usize {
-        let exponentials = self.exponentials.0.iter().map(|entry| entry.bytes);
-        self.linear.bytes() + exponentials.chain(self.resolvents.0.iter().map(|entry| entry.bytes)).sum::<usize>()
-    }
 }
 
 fn sum<E: Engine>(engine: &mut E, len: usize, terms: Vec<(f64, E::Vector)>) -> Result<E::Vector> {

@@ -50,6 +50,7 @@ pub(super) fn read(file: &File, source: &Source, wanted: &Wanted<'_>) -> Fault<P
         );
     }
     let mut parts = values::read_within(&dataset, taken.iter().cloned().map(Into::into).collect()).map_err(describe)?;
+    super::virtual_dataset::require_whole(&dataset, &parts[0])?;
     unpack(&dataset, &mut parts);
     parts.into_iter().map(|values| wanted.ordered(values, &shape, &taken, false)).collect()
 }

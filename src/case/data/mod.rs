@@ -4,12 +4,14 @@ mod dataset;
 mod npy;
 mod shape;
 mod snapshot;
+mod virtual_dataset;
 
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::section::{Entry, Section};
+use super::seeds::EarlierNoise;
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::grid::Grid;
@@ -84,6 +86,11 @@ impl Source {
             points: grid.own_points(),
             components: names.len(),
         })
+    }
+
+    /// If it is a snapshot of a run.
+    pub fn earlier_noise(&self) -> Option<EarlierNoise> {
+        snapshot::noise(&storage::read(&self.path).ok().filter(snapshot::is_run)?, self)
     }
 
     fn parts(&self, wanted: &Wanted<'_>) -> Fault<Parts> {

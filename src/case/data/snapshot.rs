@@ -5,9 +5,11 @@ use hdf5::File;
 use super::dataset::{describe, find};
 use super::shape::{Wanted, require_room};
 use super::{Fault, Parts, Source};
+use crate::case::output::{MEMBER, NOISE_GENERATION};
+use crate::case::seeds::EarlierNoise;
 use crate::fourier;
 use crate::grid::{AXIS_NAMES, Axis, Grid};
-use crate::storage::values;
+use crate::storage::{text, values};
 use crate::text::format::number;
 
 /// xarray keeps the attributes of a run that it saves again, in whatever shape, and netCDF then adds its own.
@@ -64,6 +66,15 @@ fn row(times: &[f64], source: &Source) -> Fault<usize> {
         _ => times.len().checked_sub(1),
     };
     row.ok_or_else(|| format!("has no such snapshot: it has {}, from t = {first} to {last}", times.len()))
+}
+
+pub(super) fn noise(file: &File, source: &Source) -> Option<EarlierNoise> {
+    let is_first = line(file, "t").and_then(|times| row(&times, source)) == Ok(0);
+    Some(EarlierNoise {
+        generation: text(file, NOISE_GENERATION).ok().and_then(|text| text.parse().ok()),
+        case: Some(text(file, "case").ok()?).filter(|_| !is_first),
+        members: file.dataset(MEMBER).map_or(1, |members| members.size().min(crate::limits::MEMBERS as usize)),
+    })
 }
 
 pub(super) fn read(file: &File, source: &Source, wanted: &Wanted<'_>) -> Fault<Parts> {

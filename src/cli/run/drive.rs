@@ -13,12 +13,12 @@ use crate::output::recorder::{Job, Recorder, Status};
 use crate::output::writer::Writer;
 use crate::ranks;
 use crate::simulation::Simulation;
+use crate::simulation::advance::MOST_EXPLAINED;
+use crate::simulation::inspection::{Cadence, Inspector, Occasion};
 
 /// By default checkpoints are a quarter of the run's age apart, within these bounds, and cost at most 2% of it.
 const INTERVALS: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(600)];
 const PAUSE: u32 = 50;
-/// The members whose failure gets a warning of its own.
-const MOST_NAMED: usize = 5;
 
 /// When to write a checkpoint, and when to stop.
 pub(super) struct Pace<'a> {
@@ -32,6 +32,7 @@ struct Driver<'a> {
     pace: &'a Pace<'a>,
     status: &'a Status,
     progress: Progress,
+    inspections: Cadence,
     last_checkpoint: Instant,
     last_look: Instant,
     longest_step: Duration,
@@ -65,7 +66,7 @@ impl Driver<'_> {
             let Some(failure) = failure.as_ref().filter(|_| !std::mem::replace(&mut self.failed[member], true)) else {
                 continue;
             };
-            if self.failed.iter().filter(|&&failed| failed).count() <= MOST_NAMED {
+            if self.failed.iter().filter(|&&failed| failed).count() <= MOST_EXPLAINED {
                 let member = simulation.case().describe_member(member);
                 self.progress.warner()(format!("{member} is marked as failed, and the rest go on: {}", failure.error));
             }
@@ -92,15 +93,29 @@ impl Driver<'_> {
         if was_at_stop {
             simulation.mark()?;
         }
+        let inspect = |simulation: &mut Simulation, occasion: Occasion| {
+            send(simulation, &|own| Ok(Job::Inspection(occasion, own.send_snapshots(false)?)))
+        };
+        inspect(simulation, Occasion::Start)?;
+        let mut next_inspection = self.inspections.after(reached, simulation.step_size());
         for stop in schedule.stops().filter(|stop| schedule.is_before(reached, stop.time)) {
             let mut has_arrived = false;
             while !has_arrived {
-                has_arrived = simulation.advance_with(stop.time, &mut |time| self.look(time) && is_writing())?;
+                let mut may_go_on = true;
+                has_arrived = simulation.advance_with(stop.time, &mut |time| {
+                    may_go_on = self.look(time) && is_writing();
+                    may_go_on && time < next_inspection
+                })?;
                 if has_arrived {
                     send(simulation, &|own| {
                         Ok(Job::Stop(stop, own.send_snapshots(needs_rates && stop.has_snapshot)?))
                     })?;
                     self.report_failures(simulation);
+                }
+                let has_snapshot = has_arrived && stop.has_snapshot;
+                if has_snapshot || simulation.time() >= next_inspection {
+                    (!has_snapshot).then(|| inspect(simulation, Occasion::Between)).transpose()?;
+                    next_inspection = self.inspections.after(simulation.time(), simulation.step_size());
                 }
                 if stop.time == schedule.end && has_arrived {
                     break;
@@ -108,7 +123,7 @@ impl Driver<'_> {
                 if has_arrived {
                     simulation.mark()?;
                 }
-                if !has_arrived || !self.look(stop.time) {
+                if !may_go_on || (has_arrived && !self.look(stop.time)) {
                     checkpoint(simulation)?;
                     self.last_checkpoint = Instant::now();
                     if self.must_stop {
@@ -132,7 +147,9 @@ pub(super) fn drive(
     let (case, status, needs_rates) = (simulation.case().clone(), Status::default(), writer.needs_rates());
     status.committed.store(writer.committed, Ordering::Relaxed);
     let (warn, was_at_stop) = (progress.warner(), writer.has_row_at(simulation.time()));
+    let inspector = Inspector::new(&case);
     let mut driver = Driver {
+        inspections: inspector.cadence,
         pace,
         status: &status,
         progress,
@@ -143,7 +160,7 @@ pub(super) fn drive(
         failed: simulation.failures.iter().map(Option::is_some).collect(),
     };
     let (recorder, stopped) =
-        (Recorder::new(writer, checkpoint, &case, &status, &warn), || Error::run("the solution blew up"));
+        (Recorder::new(writer, checkpoint, &case, &status, inspector, &warn), || Error::run("the solution blew up"));
     if ranks::count() > 1 {
         // A fault in a commit between jobs shows again in the next.
         let (recorder, has_blown_up) = (RefCell::new(recorder), Cell::new(false));

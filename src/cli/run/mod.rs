@@ -28,7 +28,6 @@ use crate::text::Place;
 use crate::text::format::{number, seconds};
 use drive::{Pace, drive};
 
-const SLOW_POINTS: usize = 2500;
 /// A run that ends this much larger than it began, and than 1, gets a warning.
 const SUSPECT_GROWTH: f64 = 1e8;
 
@@ -83,18 +82,12 @@ impl Run {
         let (path, place) = self.output_path(&case)?;
         ranks::require_same(&format!("{case}{}{}", path.display(), self.resume), "their case or their flags")?;
         let selection = case.select(&self.case.options(Backend::Auto))?;
-        let (back_end, beside, mut warnings) = (selection.to_string(), checkpoint::path_beside(&path), Vec::new());
-        let problem = &case.0.problem;
-        if problem.equation.discrete.is_some()
-            && problem.grid().axes.len() > 1
-            && problem.grid().points() > SLOW_POINTS
-            && problem.has_exponentials()
-        {
-            self.report.note("making exp(LΔt), which is slow on a large 2D grid; a scheme that solves with L, such as sbdf3, starts at once");
-        }
+        let (beside, mut warnings) = (checkpoint::path_beside(&path), Vec::new());
+        self.report.note_slow_start(&case);
         let _lock = ranks::agree(ranks::is_first().then(|| Lock::take(&path, &place)).transpose())?;
+        let mut recorded = BTreeMap::new();
         let (mut simulation, writer) = if self.resume && ranks::from_first(&[u32::from(path.exists())]) == [1] {
-            resume::resume(&case, selection, &path, &mut warnings).inspect(|_| signals.catch())?
+            resume::resume(&case, selection, &path, &mut warnings, &mut recorded).inspect(|_| signals.catch())?
         } else {
             let destination = ranks::is_first().then(|| Destination::reserve_locked(&path, self.overwrite, &place));
             let destination = ranks::agree(destination.transpose())?;
@@ -117,7 +110,13 @@ impl Run {
         console::warn(simulation.warnings());
         console::warn(&warnings);
         let (start, end) = (simulation.time(), case.end());
-        self.report.note(format!("{}, t = {} to {}\nback end: {back_end}", outline(&case), number(start), number(end)));
+        self.report.note(format!(
+            "{}, t = {} to {}\nback end: {}",
+            outline(&case),
+            number(start),
+            number(end),
+            simulation.back_end
+        ));
         if let Some(mut writer) = writer {
             let initial = amplitude(&mut simulation)?;
             let driven = drive(&mut simulation, &mut writer, &beside, &pace, Progress::new(&self.report, start, end));
@@ -129,12 +128,13 @@ impl Run {
             })?;
             let last = amplitude(&mut simulation)?;
             if last > SUSPECT_GROWTH * initial.max(1.0) {
-                console::warn(&[format!(
-                    "the solution has grown to {last:.0e}. Unless the equation does that, it is blowing up: try a smaller time.step"
-                )]);
+                let advice = simulation.growth_cause().unwrap_or_else(|| {
+                    "Unless the equation does that, it is blowing up: try a smaller time.step".into()
+                });
+                console::warn(&[format!("the solution has grown to {last:.0e}. {advice}")]);
             }
         }
-        self.summarise(&mut simulation, &path, pace.began.elapsed().as_secs_f64())
+        self.summarise(&mut simulation, &path, recorded, pace.began.elapsed().as_secs_f64())
     }
 
     fn output_path(&self, case: &Case) -> Result<(PathBuf, Place)> {
@@ -150,9 +150,17 @@ impl Run {
         Ok((path, place))
     }
 
-    fn summarise(&self, simulation: &mut Simulation, path: &Path, elapsed: f64) -> Result<()> {
-        let (errors, diagnostics) =
+    /// The `recorded` values of diagnostics stand in place of those of the state.
+    fn summarise(
+        &self,
+        simulation: &mut Simulation,
+        path: &Path,
+        recorded: BTreeMap<String, f64>,
+        elapsed: f64,
+    ) -> Result<()> {
+        let (errors, mut diagnostics) =
             (by_member(simulation, |own| own.errors())?, by_member(simulation, |own| own.diagnostics())?);
+        diagnostics.extend(recorded.into_iter().map(|(name, value)| (name, vec![Some(value)])));
         let (case, time) = (simulation.case(), simulation.time());
         let evaluations = ranks::largest(simulation.evaluations() as f64) as u64;
         ranks::status()?;

@@ -1,10 +1,13 @@
 //! Takes up the run in an output file.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use crate::backend::select::Selection;
 use crate::case::Case;
+use crate::case::output::NOISE_GENERATION;
 use crate::case::schedule::is_same_time;
+use crate::equation::diagnostic::Measure;
 use crate::error::Result;
 use crate::output::CHECKPOINTED;
 use crate::output::checkpoint::{self, Unusable};
@@ -16,11 +19,13 @@ use crate::storage;
 use crate::text::format::number;
 
 /// The simulation at the latest state that it can go on from, and a writer unless the run is finished.
+/// `recorded` gets the last values in the file of the diagnostics that this state cannot give.
 pub(super) fn resume(
     case: &Case,
     selection: Selection,
     path: &Path,
     warnings: &mut Vec<String>,
+    recorded: &mut BTreeMap<String, f64>,
 ) -> Result<(Simulation, Option<Writer>)> {
     let (run, schedule) = (Run::open(path)?, case.0.schedule);
     let refuse = |cause: String| {
@@ -44,6 +49,10 @@ pub(super) fn resume(
         )));
     }
     let mut simulation = Simulation::blank(case, selection)?;
+    // The file that the run began from may have changed or gone since.
+    let generation = run.attribute(NOISE_GENERATION).ok().and_then(|text| text.parse().ok());
+    simulation.set_noise_generation(generation);
+    warnings.extend(skipped_times(case, &run, reached)?);
     let beside = checkpoint::path_beside(path);
     let found = checkpoint::read(&beside, case, simulation.carried_arrays());
     let seen = format!("{snapshot} {reached} {:?}", found.as_ref().ok().map(|found| found.time));
@@ -75,8 +84,20 @@ pub(super) fn resume(
                 .map(|name| run.own_field(name, run.times.len() - 1, problem.grid()))
                 .collect::<Result<Vec<_>>>()?;
             simulation.restore(snapshot, &fields).map_err(|error| refuse(error.to_string()))?;
+            // The work of white noise is summed beside the state, and no snapshot has that sum.
+            let is_lost = |name: &String| {
+                problem.white().count() > 0
+                    && case
+                        .0
+                        .diagnostics
+                        .iter()
+                        .any(|own| own.name == *name && matches!(own.measure, Measure::Injection(_)))
+            };
+            let series = run.series()?.curves.into_iter().filter(|(name, _)| is_lost(name));
+            recorded.extend(series.filter_map(|(name, values)| Some((name, *values.last()?))));
         } else {
             simulation.start()?;
+            simulation.set_noise_generation(generation);
             if run.attribute("initial_checksum").ok() != simulation.initial_checksum {
                 return Err(refuse(format!(
                     "its checkpoint {fault}, and a file of initial fields has changed since it began"
@@ -119,4 +140,35 @@ pub(super) fn resume(
         ));
     }
     Ok((simulation, Some(writer)))
+}
+
+/// A warning if a changed cadence has times that the file has passed without them. Rows can only be added at its end.
+fn skipped_times(case: &Case, run: &Run, reached: f64) -> Result<Option<String>> {
+    let (schedule, written) = (case.0.schedule, run.attribute("case")?);
+    for (key, is_of_snapshots) in [("every", true), ("diagnostics_every", false)] {
+        if !case.differs_at(&["output", key], &written, &run.place)? {
+            continue;
+        }
+        let held = if is_of_snapshots { run.times.clone() } else { run.series()?.axis };
+        let is_held = |time: f64| {
+            let next = held.partition_point(|&own| schedule.is_before(own, time));
+            held.get(next).is_some_and(|&own| !schedule.is_before(time, own))
+        };
+        let due = schedule.stops().take_while(|stop| !schedule.is_before(reached, stop.time));
+        let skipped: Vec<f64> = due
+            .filter(|stop| stop.has_snapshot == is_of_snapshots && !is_held(stop.time))
+            .map(|stop| stop.time)
+            .collect();
+        if let (Some(&first), Some(&last)) = (skipped.first(), skipped.last()) {
+            return Ok(Some(format!(
+                "the new output.{key} holds after t = {}, where the file ends. It skips {} earlier times, from {} to {}; \
+                 --overwrite runs again with all of them",
+                number(reached),
+                skipped.len(),
+                number(first),
+                number(last)
+            )));
+        }
+    }
+    Ok(None)
 }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::Discrete;
+use super::conservation::{Closed, Conservation};
 use super::steps::{Step, Steps};
 use crate::equation::advection::Advection;
 use crate::equation::function::{Binary, Unary};
@@ -11,7 +12,7 @@ use crate::equation::graph::{Graph, Node, NodeId};
 use crate::equation::linear::{Atom, Linear};
 use crate::equation::sampler::Sampler;
 use crate::equation::symbol::Orders;
-use crate::grid::{Axis, Grid, Wall};
+use crate::grid::{Axis, Grid, MAX_AXES, Wall};
 use crate::sparse::SparseMatrix;
 use crate::sparse::smoothing::Smoothing;
 
@@ -20,8 +21,8 @@ enum Stencil {
     /// From the points to the extended grid, and back.
     Extrapolation,
     Restriction,
-    /// Along an axis, of order 1 or 2.
-    Derivative(usize, u32),
+    /// Along an axis, of order 1 or 2, and whether it is closed at Neumann walls.
+    Derivative(usize, u32, bool),
 }
 
 /// A value as Σ a·∂v along one axis, with each a under its v, and what is left over.
@@ -34,15 +35,19 @@ struct Fluxes {
 pub(super) struct Lowering<'a> {
     pub steps: Steps,
     graph: &'a Graph,
-    grid: &'a Grid,
-    discrete: &'a Discrete,
+    pub grid: &'a Grid,
+    pub discrete: &'a Discrete,
+    /// For each part.
+    pub conservation: Vec<Conservation>,
     sampler: Sampler<'a>,
     nodes: HashMap<NodeId, usize>,
     fields: Vec<usize>,
-    derivatives: HashMap<(usize, Orders), usize>,
+    derivatives: HashMap<(usize, Orders, Closed), usize>,
     stencils: HashMap<Stencil, Arc<SparseMatrix>>,
-    flux_forms: Vec<Vec<[Arc<SparseMatrix>; 3]>>,
+    flux_forms: HashMap<(usize, bool), Vec<[Arc<SparseMatrix>; 3]>>,
 }
+
+const OPEN: Closed = [false; MAX_AXES];
 
 fn unit(axis: usize) -> Orders {
     std::array::from_fn(|own| u32::from(own == axis))
@@ -54,20 +59,22 @@ fn lowered(mut orders: Orders, axis: usize) -> Orders {
 }
 
 impl<'a> Lowering<'a> {
-    pub fn new(graph: &'a Graph, grid: &'a Grid, discrete: &'a Discrete) -> Self {
+    pub fn new(graph: &'a Graph, grid: &'a Grid, discrete: &'a Discrete, conservation: Vec<Conservation>) -> Self {
+        let parts = conservation.len();
         let mut lowering = Self {
-            steps: Steps::new(discrete.sides.len() * grid.points()),
+            steps: Steps::new(parts * grid.points()),
             graph,
             grid,
             discrete,
+            conservation,
             sampler: Sampler::new(graph, grid, 0.0, None),
             nodes: HashMap::new(),
             fields: Vec::new(),
             derivatives: HashMap::new(),
             stencils: HashMap::new(),
-            flux_forms: vec![Vec::new(); grid.axes.len()],
+            flux_forms: HashMap::new(),
         };
-        lowering.fields = (0..discrete.sides.len()).map(|part| lowering.field(part)).collect();
+        lowering.fields = (0..parts).map(|part| lowering.field(part)).collect();
         lowering
     }
 
@@ -76,10 +83,16 @@ impl<'a> Lowering<'a> {
         let mut total = None;
         for (part, sum) in sums.enumerate() {
             sum.nodes().for_each(|node| _ = self.node(node));
-            let placed = self.sum(sum).map(|sum| self.steps.product(&Arc::new(self.selection(part).transposed()), sum));
+            let value = if self.conservation[part].is_needed() { self.conserved_sum(part, sum) } else { self.sum(sum) };
+            let placed = value.map(|value| self.placed(part, value));
             total = self.steps.add(total, placed);
         }
         total
+    }
+
+    /// A vector like the state, with these values in one part.
+    pub fn placed(&mut self, part: usize, id: usize) -> usize {
+        self.steps.product(&Arc::new(self.selection(part).transposed()), id)
     }
 
     pub fn on_points(&mut self, node: NodeId) -> usize {
@@ -98,7 +111,7 @@ impl<'a> Lowering<'a> {
         self.grid.on_each_axis(Axis::embedding).times(&own, 0.0)
     }
 
-    fn along(&self, axis: usize, matrix: &SparseMatrix) -> Arc<SparseMatrix> {
+    pub fn along(&self, axis: usize, matrix: &SparseMatrix) -> Arc<SparseMatrix> {
         Arc::new(matrix.along(axis, &self.grid.axes.iter().map(Axis::extended).collect::<Vec<_>>()))
     }
 
@@ -133,14 +146,17 @@ impl<'a> Lowering<'a> {
             let matrix = match stencil {
                 Stencil::Extrapolation => Arc::new(self.grid.on_each_axis(Axis::extrapolation)),
                 Stencil::Restriction => Arc::new(self.grid.on_each_axis(Axis::embedding).transposed()),
-                Stencil::Derivative(axis, order) => self.along(axis, &self.grid.axes[axis].derivative(order)),
+                Stencil::Derivative(axis, order, true) => {
+                    self.along(axis, &self.grid.axes[axis].closed_derivative(order))
+                }
+                Stencil::Derivative(axis, order, false) => self.along(axis, &self.grid.axes[axis].derivative(order)),
             };
             self.stencils.insert(stencil, matrix);
         }
         self.steps.product(&self.stencils[&stencil], id)
     }
 
-    fn node(&mut self, root: NodeId) -> usize {
+    pub fn node(&mut self, root: NodeId) -> usize {
         let graph = self.graph;
         let is_given = |id: NodeId| graph.traits(id).is_fixed() || graph.traits(id).is_uniform();
         let mut needed = graph.reachable([root], |id| is_given(id) || self.nodes.contains_key(&id));
@@ -212,11 +228,11 @@ impl<'a> Lowering<'a> {
         let (carried, mut total) = (self.node(advection.carried), None);
         for (axis, &along) in advection.velocity.iter().enumerate() {
             let along = self.node(along);
-            let (along, slope) = (self.steps.push(Step::Lagged(along)), self.derivative(carried, unit(axis)));
+            let (along, slope) = (self.steps.push(Step::Lagged(along)), self.derivative(carried, unit(axis), OPEN));
             let mut term = self.steps.times(along, slope);
             if advection.is_skew {
                 let flux = self.steps.times(along, carried);
-                let flux = self.derivative(flux, unit(axis));
+                let flux = self.derivative(flux, unit(axis), OPEN);
                 let both = self.steps.push(Step::Binary(Binary::Add, term, flux));
                 term = self.steps.scaled(0.5, both);
             }
@@ -233,7 +249,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn sum(&mut self, sum: &Linear) -> Option<usize> {
+    pub fn sum(&mut self, sum: &Linear) -> Option<usize> {
         self.sum_as_fluxes(sum, None).rest
     }
 
@@ -245,10 +261,10 @@ impl<'a> Lowering<'a> {
             for (orders, factor) in derivatives {
                 if let Some(axis) = axis.filter(|&axis| orders[axis] % 2 == 1) {
                     let (under, factor) =
-                        (self.derivative_of(atom, lowered(orders, axis)), self.steps.fixed(vec![factor]));
+                        (self.derivative_of(atom, lowered(orders, axis), OPEN), self.steps.fixed(vec![factor]));
                     self.add_flux(&mut fluxes, under, factor);
                 } else {
-                    let term = self.derivative_of(atom, orders);
+                    let term = self.derivative_of(atom, orders, OPEN);
                     let term = self.steps.scaled(factor, term);
                     fluxes.rest = self.steps.add(fluxes.rest, Some(term));
                 }
@@ -269,20 +285,21 @@ impl<'a> Lowering<'a> {
         fluxes.terms.extend(sum.map(|sum| (under, sum)));
     }
 
-    fn derivative(&mut self, id: usize, orders: Orders) -> usize {
-        if let Some(&known) = self.derivatives.get(&(id, orders)) {
+    fn derivative(&mut self, id: usize, orders: Orders, closed: Closed) -> usize {
+        if let Some(&known) = self.derivatives.get(&(id, orders, closed)) {
             return known;
         }
         let mut value = id;
         for (index, (axis, order)) in self.grid.axes.iter().zip(orders).enumerate() {
-            value =
-                axis.passes(order).fold(value, |value, order| self.stencil(Stencil::Derivative(index, order), value));
+            value = axis
+                .passes(order)
+                .fold(value, |value, order| self.stencil(Stencil::Derivative(index, order, closed[index]), value));
         }
-        *self.derivatives.entry((id, orders)).or_insert(value)
+        *self.derivatives.entry((id, orders, closed)).or_insert(value)
     }
 
     /// Two central first differences in a row would not damp the shortest waves, so ∂(a ∂v) has a stencil of its own.
-    fn derivative_of(&mut self, atom: Atom, orders: Orders) -> usize {
+    pub fn derivative_of(&mut self, atom: Atom, orders: Orders, closed: Closed) -> usize {
         let whole = self.atom(atom);
         for axis in (0..self.grid.axes.len()).filter(|&axis| orders[axis] % 2 == 1) {
             let Atom::Node(node) = atom else { break };
@@ -290,13 +307,15 @@ impl<'a> Lowering<'a> {
             if terms.is_empty() {
                 continue;
             }
-            if self.flux_forms[axis].is_empty() {
-                let form = self.grid.axes[axis].flux_form().into_iter();
-                self.flux_forms[axis] = form.map(|matrices| matrices.map(|own| self.along(axis, &own))).collect();
+            let key = (axis, closed[axis]);
+            if !self.flux_forms.contains_key(&key) {
+                let own = &self.grid.axes[axis];
+                let form = if closed[axis] { own.closed_flux_form() } else { own.flux_form() }.into_iter();
+                self.flux_forms.insert(key, form.map(|matrices| matrices.map(|own| self.along(axis, &own))).collect());
             }
-            let mut total = rest.map(|rest| self.derivative(rest, unit(axis)));
+            let mut total = rest.map(|rest| self.derivative(rest, unit(axis), closed));
             for (under, factor) in terms {
-                for [outer, of_factor, inner] in &self.flux_forms[axis] {
+                for [outer, of_factor, inner] in &self.flux_forms[&key] {
                     let is_uniform = self.steps.values(factor).is_some_and(|values| values.len() == 1);
                     let factor = if is_uniform && of_factor.keeps_constants() {
                         factor
@@ -309,9 +328,9 @@ impl<'a> Lowering<'a> {
                     total = self.steps.add(total, Some(term));
                 }
             }
-            return self.derivative(total.unwrap_or(whole), lowered(orders, axis));
+            return self.derivative(total.unwrap_or(whole), lowered(orders, axis), closed);
         }
-        self.derivative(whole, orders)
+        self.derivative(whole, orders, closed)
     }
 
     fn fluxes(&mut self, root: NodeId, axis: usize) -> Fluxes {

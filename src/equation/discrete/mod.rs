@@ -2,6 +2,7 @@
 //!
 //! Its formulas become steps on vectors of grid values (`lower`), and those are parted into L and N (`linear`).
 
+mod conservation;
 mod linear;
 mod lower;
 pub(crate) mod steps;
@@ -11,9 +12,8 @@ use std::collections::HashMap;
 
 use super::Equation;
 use super::advection::Advection;
-use super::graph::NodeId;
+use super::graph::{Graph, Node, NodeId};
 use super::sampler::Sampler;
-use super::value::Value;
 use crate::grid::Grid;
 use crate::sparse::exponential::Accuracy;
 use crate::text::Place;
@@ -28,6 +28,8 @@ pub(crate) struct WallValue {
     pub axis: usize,
     pub side: usize,
     pub node: NodeId,
+    /// Its derivative in time, if that is not zero.
+    pub rate: Option<NodeId>,
     pub key: String,
     pub place: Place,
 }
@@ -42,11 +44,18 @@ pub(crate) struct Operator {
     pub walls: Vec<WallValue>,
 }
 
+impl Operator {
+    pub(super) fn differentiate_walls(&mut self, graph: &mut Graph) {
+        for wall in &mut self.walls {
+            let rate = graph.differentiate(&graph.as_sum(wall.node), &Node::Time);
+            wall.rate = rate.filter(|rate| !rate.is_zero()).map(|rate| graph.on_grid(&rate));
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Discrete {
     pub operator: Operator,
-    /// Each part's right-hand side.
-    pub(super) sides: Vec<Value>,
     pub(super) speed: Option<NodeId>,
     pub(super) advections: HashMap<NodeId, Advection>,
     pub(super) is_split: bool,
@@ -66,9 +75,11 @@ pub(crate) struct Discretised {
 
 impl Equation {
     pub fn discretise(&self, discrete: &Discrete, grid: &Grid) -> Discretised {
-        let mut lowering = Lowering::new(&self.graph, grid, discrete);
-        let plain = lowering.rate(discrete.sides.iter().map(|side| &side.plain));
-        let explicit = lowering.rate(discrete.sides.iter().map(|side| &side.explicit));
+        let mut lowering = Lowering::new(&self.graph, grid, discrete, self.conservation(discrete, grid));
+        let plain = lowering.rate(self.sides.iter().map(|side| &side.plain));
+        let slopes = lowering.changing_slopes();
+        let plain = lowering.steps.add(plain, slopes);
+        let explicit = lowering.rate(self.sides.iter().map(|side| &side.explicit));
         let speed = discrete.speed.map(|speed| lowering.on_points(speed));
         let mut steps = lowering.steps;
         let [linear, rest] = steps.apart(plain, discrete.operator.joining);

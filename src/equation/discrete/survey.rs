@@ -38,17 +38,17 @@ impl Kind {
     }
 }
 
-struct Survey<'a> {
+pub(super) struct Survey<'a> {
     equation: &'a Equation,
     nodes: HashMap<NodeId, Kind>,
 }
 
 impl<'a> Survey<'a> {
-    fn new(equation: &'a Equation, discrete: &Discrete) -> Self {
+    pub fn new(equation: &'a Equation, discrete: &Discrete) -> Self {
         let (graph, joining, mut survey) =
             (&equation.graph, discrete.operator.joining, Self { equation, nodes: HashMap::new() });
         let roots: Vec<NodeId> =
-            discrete.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes())).collect();
+            equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes())).collect();
         let is_coefficient = |id: NodeId| match (joining, graph.traits(id)) {
             (Joining::Constant, traits) => traits.is_fixed() && traits.is_uniform(),
             (Joining::Lagged, traits) => !traits.on_fields,
@@ -89,6 +89,11 @@ impl<'a> Survey<'a> {
         derivatives.keys().map(raised).chain(spectral).fold(Kind::default(), Kind::plus)
     }
 
+    /// The highest derivative of a field in a term, along each axis.
+    pub fn orders(&self, atom: Atom) -> Orders {
+        self.term(atom, &Symbol::constant(1.0)).orders
+    }
+
     fn sum(&self, sum: &Linear) -> Kind {
         sum.iter().map(|(atom, symbol)| self.term(atom, symbol)).fold(Kind::default(), Kind::plus)
     }
@@ -99,7 +104,7 @@ impl Equation {
     pub fn check_discrete(&self, grid: &Grid) -> Result<Vec<String>> {
         let Some(discrete) = &self.discrete else { return Ok(Vec::new()) };
         let (survey, mut warnings) = (Survey::new(self, discrete), Vec::new());
-        for (side, name) in discrete.sides.iter().zip(&self.fields.part_names) {
+        for (side, name) in self.sides.iter().zip(&self.fields.part_names) {
             let orders = survey.sum(&side.plain).plus(survey.sum(&side.explicit)).orders;
             if let Some(axis) = (0..grid.axes.len()).find(|&axis| grid.axes[axis].walls.is_some() && orders[axis] > 2) {
                 return Err(self.place.error(format!(
@@ -124,7 +129,7 @@ impl Equation {
 
     pub fn takes_transforms(&self, discrete: &Discrete) -> bool {
         let survey = Survey::new(self, discrete);
-        let sums = discrete.sides.iter().flat_map(|side| [&side.plain, &side.explicit]);
+        let sums = self.sides.iter().flat_map(|side| [&side.plain, &side.explicit]);
         sums.map(|sum| survey.sum(sum))
             .chain(discrete.speed.map(|speed| survey.nodes[&speed]))
             .any(|kind| kind.is_spectral)
@@ -134,7 +139,7 @@ impl Equation {
         let survey = Survey::new(self, discrete);
         let write = |sum: &Linear| self.write_sum(sum, |node| format!("({})", self.formula(node, &HashMap::new())));
         let (mut linear, mut rest) = (vec!["L, as a sparse matrix".to_owned()], vec!["N, on the grid".to_owned()]);
-        for (side, name) in discrete.sides.iter().zip(&self.fields.part_names) {
+        for (side, name) in self.sides.iter().zip(&self.fields.part_names) {
             let (own, mut others) = side.plain.partition(|atom, symbol| survey.term(atom, symbol).has_linear);
             let (mixed, own) = own.partition(|atom, symbol| survey.term(atom, symbol).has_rest);
             let share =

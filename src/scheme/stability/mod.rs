@@ -47,7 +47,7 @@ impl TestProblem {
 
 impl Characteristic {
     /// Whether every root is smaller than `radius`, by the test of Schur and Cohn.
-    fn is_within(&self, radius: f64) -> bool {
+    pub fn is_within(&self, radius: f64) -> bool {
         let mut scaled: Vec<Complex64> = self.0.iter().zip(0..).map(|(term, k)| term / radius.powi(k)).collect();
         while let [first, .., last] = scaled[..] {
             let reflection = last / first.conj();

@@ -1,0 +1,79 @@
+//! Terms that go through a transform although a coefficient in them is not periodic.
+//!
+//! Such a term is right while its other factors vanish at the edge of the box, as a wave function does in a trap.
+
+use std::collections::HashMap;
+
+use super::Equation;
+use super::graph::{Node, NodeId};
+use super::linear::{Atom, Linear};
+use super::sampler::Sampler;
+use super::symbol::Symbol;
+use crate::grid::Grid;
+
+pub(crate) struct EdgeTerm {
+    /// All that one operator acts on, as their jumps may cancel.
+    nodes: Vec<(f64, NodeId)>,
+    pub axis: usize,
+    /// The coefficient that is not periodic along it.
+    pub coefficient: NodeId,
+}
+
+impl Equation {
+    /// Those of the right-hand sides, and those inside `others`.
+    pub fn edge_terms(&self, grid: &Grid, others: impl Iterator<Item = NodeId>) -> Vec<EdgeTerm> {
+        let graph = &self.graph;
+        let mut sums: Vec<Linear> = self.sides.iter().map(|side| side.whole()).collect();
+        let reached = graph.reachable(sums.iter().flat_map(Linear::nodes).chain(others), |_| false);
+        sums.extend(reached.into_iter().filter_map(|id| match graph.node(id) {
+            Node::Spectral(sum) => Some(sum.clone()),
+            _ => None,
+        }));
+        let (mut terms, mut known) = (Vec::new(), HashMap::new());
+        for nodes in sums.iter().flat_map(by_operator) {
+            let is_leaf = |id: NodeId| graph.is_formula(id) || matches!(graph.node(id), Node::Spectral(_));
+            let mut coefficients = vec![None; grid.axes.len()];
+            for id in graph.reachable(nodes.iter().map(|&(_, id)| id), is_leaf) {
+                let axes = known.entry(id).or_insert_with(|| graph.aperiodic_axes(id, grid));
+                axes.iter().for_each(|&axis| coefficients[axis] = Some(id));
+            }
+            let term =
+                |(axis, id): (usize, Option<NodeId>)| Some(EdgeTerm { nodes: nodes.clone(), axis, coefficient: id? });
+            terms.extend(coefficients.into_iter().enumerate().filter_map(term));
+        }
+        terms
+    }
+}
+
+fn by_operator(sum: &Linear) -> Vec<Vec<(f64, NodeId)>> {
+    let mut groups: Vec<(Symbol, Vec<(f64, NodeId)>)> = Vec::new();
+    for (id, symbol) in sum.nodes().map(|id| (id, sum.symbol_of(Atom::Node(id)))) {
+        let (operator, term) = (symbol.divided_by(symbol.leading()), (symbol.leading(), id));
+        match groups.iter_mut().find(|group| group.0 == operator) {
+            Some(group) => group.1.push(term),
+            None => groups.push((operator, vec![term])),
+        }
+    }
+    groups.into_iter().map(|group| group.1).collect()
+}
+
+impl EdgeTerm {
+    /// How far the term one period on is from itself, as a share of its size. The first plane of the grid shows a
+    /// jump, and the second a kink.
+    pub fn mismatch(&self, sampler: &mut Sampler<'_>) -> f64 {
+        let grid = sampler.modes.grid.clone();
+        let mut shifted = grid.clone();
+        shifted.axes[self.axis].origin += grid.axes[self.axis].length;
+        let edge: Vec<usize> = (0..grid.own_points())
+            .filter(|point| grid.index_along(self.axis, grid.first_point() + point) < 2)
+            .collect();
+        let (mut gaps, mut size) = (vec![0.0; edge.len()], 0f64);
+        for &(factor, node) in &self.nodes {
+            let (here, there) = (sampler.values(node), sampler.values_on(node, &shifted));
+            gaps.iter_mut().zip(&edge).for_each(|(gap, &point)| *gap += factor * (there[point] - here[point]));
+            size = here.iter().fold(size, |size, value| size.max((factor * value).abs()));
+        }
+        let gap = gaps.into_iter().fold(0f64, |largest, gap| largest.max(gap.abs()));
+        grid.slab.largest(gap) / grid.slab.largest(size)
+    }
+}

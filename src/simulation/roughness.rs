@@ -1,0 +1,155 @@
+//! Sees from the shortest waves of a state that finite differences have failed it, and tells why.
+
+use num_complex::Complex64;
+
+use super::field::largest;
+use super::snapshot::Snapshot;
+use crate::equation::graph::Node;
+use crate::equation::linearisation::Linearisation;
+use crate::equation::sampler::{Sampler, State};
+use crate::fourier;
+use crate::grid::{AXIS_NAMES, Wall};
+use crate::scheme::stability::TestProblem;
+use crate::sparse::differences::PERIODIC_ORDER;
+use crate::sparse::smoothing::Smoothing;
+use crate::text::format::{number, rough};
+
+/// For differences of each order, the share of a field that its shortest waves may have.
+const ROUGH: [(usize, f64); 3] = [(2, 2e-3), (4, 5e-3), (PERIODIC_ORDER, 1e-2)];
+/// A scheme rings if it keeps this share of a wave that diffusion would damp by so many e-foldings in a step.
+const RINGING: [f64; 2] = [0.6, 5.0];
+
+/// The largest distance of any value from their mean, and that mean.
+pub(super) fn departure(values: &[f64]) -> [f64; 2] {
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    [largest(values.iter().map(|value| value - mean)), mean]
+}
+
+/// A derivative along one axis in the linearised equation, or a term with none.
+pub(super) struct AxialTerm {
+    pub row: usize,
+    pub column: usize,
+    pub order: u32,
+    /// At each point.
+    pub coefficient: Vec<f64>,
+}
+
+impl Snapshot {
+    pub(super) fn grid_values(&self) -> Vec<Vec<f64>> {
+        self.spectra.iter().map(|part| fourier::synthesise(&self.case.0.problem.kept, part)).collect()
+    }
+
+    /// The terms that act on a wave along this `axis`.
+    pub(super) fn terms_along(&self, linearised: &Linearisation, axis: usize) -> Vec<AxialTerm> {
+        let (problem, grid) = (&self.case.0.problem, self.case.0.problem.grid());
+        let state = State { modes: &problem.kept, spectra: &self.spectra };
+        let (mut sampler, mut terms) = (Sampler::new(&linearised.graph, grid, self.time, Some(state)), Vec::new());
+        for term in &linearised.terms {
+            for (orders, factor) in term.symbol.derivatives(grid.axes.len()).0 {
+                if orders[axis] == orders.iter().sum::<u32>() {
+                    let coefficient = sampler.values(term.coefficient).iter().map(|value| factor * value).collect();
+                    terms.push(AxialTerm { row: term.row, column: term.column, order: orders[axis], coefficient });
+                }
+            }
+        }
+        terms
+    }
+
+    /// Differences do not keep modes apart, so linear equations are examined too.
+    pub(super) fn roughness(&self, leniency: f64, peaks: &mut [f64]) -> Option<String> {
+        let (problem, grid) = (&self.case.0.problem, self.case.0.problem.grid());
+        // An equation that smooths has a model of what its grid lacks.
+        let roots = problem.equation.sides.iter().flat_map(|side| side.explicit.nodes());
+        let smooths = |id| {
+            matches!(problem.equation.graph.node(id), Node::Smoothed(Smoothing::Average | Smoothing::Coarsen(_), _))
+        };
+        (!problem.equation.graph.reachable(roots, |_| false).into_iter().any(smooths)).then_some(())?;
+        let values = self.grid_values();
+        let (floor, mut found) = (self.negligible() * largest(values.iter().flatten().copied()), None);
+        for (number, field) in problem.equation.fields.declared.iter().enumerate() {
+            let mut size = largest(values[field.parts.clone()].iter().map(|values| departure(values)[0]));
+            if let Some(peak) = peaks.get_mut(number) {
+                size = size.max(*peak);
+                *peak = size;
+            }
+            for (part, axis) in field.parts.clone().flat_map(|part| (0..grid.axes.len()).map(move |axis| (part, axis)))
+            {
+                let order = grid.axes[axis].walls.map_or(PERIODIC_ORDER, |walls| walls.order);
+                let bound = ROUGH.iter().find(|own| own.0 == order).map_or(1.0, |own| own.1);
+                let share = largest(grid.high_passed(&values[part], axis, order + 2)) / size;
+                // A sharp start is rough for a while, and harmless.
+                if found.is_none() && size > floor && share > leniency.powi(3) * bound {
+                    found = Some((field, part, axis, share));
+                }
+            }
+        }
+        let (field, part, axis, share) = found?;
+        let cause = problem.equation.linearised().and_then(|linearised| {
+            let terms = self.terms_along(&linearised, axis);
+            let [advection, diffusion] = [1, 2].map(|order| {
+                let own = terms.iter().filter(|term| (term.row, term.column, term.order) == (part, part, order));
+                (0..grid.points())
+                    .map(|point| own.clone().map(|term| term.coefficient[point]).sum())
+                    .collect::<Vec<_>>()
+            });
+            None.or_else(|| self.outflow(part, axis, &advection, &diffusion))
+                .or_else(|| self.ringing(axis, &diffusion))
+                .or_else(|| self.too_many_conditions(part, axis, &terms))
+        });
+        Some(format!(
+            "the shortest waves of `{}` along {} are {:.1}% of its size. {}",
+            field.name,
+            AXIS_NAMES[axis],
+            100.0 * share,
+            cause.as_deref().unwrap_or("Raise domain.size; `duhamel converge --grid` measures the error")
+        ))
+    }
+
+    /// If the part is carried into a wall faster than it diffuses over a cell.
+    fn outflow(&self, part: usize, axis: usize, advection: &[f64], diffusion: &[f64]) -> Option<String> {
+        let (problem, grid) = (&self.case.0.problem, self.case.0.problem.grid());
+        let own = &grid.axes[axis];
+        let on_walls = (0..grid.points()).flat_map(|point| grid.walls_at(point).map(move |wall| (point, wall)));
+        let needed = on_walls.filter(|(_, wall)| wall.0 == axis).filter_map(|(point, (_, side, kind))| {
+            let diffusivity = [1.0, -1.0][side] * advection[point] * own.spacing() / 2.0;
+            let margin = if kind == Wall::Dirichlet { 1.0 } else { 10.0 };
+            (diffusivity > margin * diffusion[point].max(0.0)).then_some((diffusivity, side))
+        });
+        let (diffusivity, side) = needed.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let name = &problem.equation.fields.part_names[part];
+        let (coordinate, wall) = (AXIS_NAMES[axis], number(own.origin + side as f64 * own.length));
+        Some(format!(
+            "The wall at {coordinate} = {wall} is an outflow, and its condition reflects what arrives as a sawtooth. Absorb that \
+             first, with a term such as `- {}*exp(-(({coordinate} - {wall})/{})^2)*{name}`, or give it a diffusivity of {} or more",
+            rough(2.0 * diffusivity / own.spacing().powi(2)),
+            rough(8.0 * own.spacing()),
+            rough(diffusivity),
+        ))
+    }
+
+    /// If the scheme keeps a sawtooth that diffusion would damp at once, as Crank–Nicolson does.
+    fn ringing(&self, axis: usize, diffusion: &[f64]) -> Option<String> {
+        let (problem, [kept, e_foldings]) = (&self.case.0.problem, RINGING);
+        let exponent =
+            4.0 * largest(diffusion.iter().copied()) * self.step / problem.grid().axes[axis].spacing().powi(2);
+        let factor = TestProblem::new(&problem.scheme.program(), (-exponent).into()).characteristic(Complex64::ZERO);
+        (exponent > e_foldings && !factor.is_within(kept)).then(|| {
+            format!(
+                "A finer grid will not help: at this step {} hardly damps them, so a sharp start rings. Use time.scheme = \"sbdf3\", \
+                 or a time.step of {} or less",
+                problem.scheme.name(),
+                rough(self.step * e_foldings / exponent)
+            )
+        })
+    }
+
+    /// If fields carry each other by first derivatives alone, as in acoustics. Only half of them may then be given at a wall.
+    fn too_many_conditions(&self, part: usize, axis: usize, terms: &[AxialTerm]) -> Option<String> {
+        let couples = terms.iter().any(|term| term.order == 1 && term.row == part && term.column != part);
+        (self.case.0.problem.grid().axes[axis].walls.is_some() && couples && terms.iter().all(|term| term.order < 2)).then(|| {
+            "A finer grid may not help: every field has a condition at each wall, which is too many for waves in first \
+             derivatives. Write them in second derivatives, as in `dt(p) = q`, `dt(q) = lap(p)`"
+                .to_owned()
+        })
+    }
+}

@@ -1,0 +1,37 @@
+//! Gets a file's data to the disk, as far as its file system can promise.
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+
+/// On macOS `sync_data` is F_FULLFSYNC, which network shares refuse, each with its own error. A plain fsync serves there.
+pub(crate) fn sync(file: &File) -> io::Result<()> {
+    let plain = |error: io::Error| {
+        #[cfg(unix)]
+        if is_unsupported(&error) {
+            return rustix::fs::fsync(file).map_err(io::Error::from);
+        }
+        Err(error)
+    };
+    // Where there is no sync at all, commits still survive a kill.
+    file.sync_data().or_else(plain).or_else(|error| if is_unsupported(&error) { Ok(()) } else { Err(error) })
+}
+
+fn is_unsupported(error: &io::Error) -> bool {
+    #[cfg(unix)]
+    if matches!(rustix::io::Errno::from_io_error(error), Some(rustix::io::Errno::NOTSUP | rustix::io::Errno::NOTTY)) {
+        return true;
+    }
+    matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_cannot_be_synced_is_no_fault_and_a_full_disk_is() {
+        let file = File::options().write(true).open("/dev/null").unwrap();
+        assert!(file.sync_data().is_err() && sync(&file).is_ok());
+        assert!(!is_unsupported(&rustix::io::Errno::NOSPC.into()) && !is_unsupported(&rustix::io::Errno::IO.into()));
+    }
+}
