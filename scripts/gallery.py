@@ -1,4 +1,4 @@
-"""Run every preset, and write docs/gallery.md with its pictures."""
+"""Run every preset, and write docs/gallery.md with its pictures. A preset that warns is a failure."""
 
 import re
 import sys
@@ -39,7 +39,7 @@ def section(preset: Path) -> str:
     system = case["equation"]["system"].strip()
     field = SHOWN.get(preset.stem) or re.findall(r"dt\((\w+)\)", system)[0]
     began = time.perf_counter()
-    (values,) = datasets(preset, (), field)
+    (values,) = datasets(preset, (), field, is_clean=True)
     print(f"{preset.stem}: {time.perf_counter() - began:.1f} s", file=sys.stderr)
     if np.iscomplexobj(values):
         values, field = (abs(values), f"abs({field})") if values.ndim == 2 else (values.real, f"re({field})")
