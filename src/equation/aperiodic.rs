@@ -77,9 +77,23 @@ impl Graph {
 
     /// `sum`, with its derivatives of formulas that are not periodic worked out where they can be.
     pub(super) fn differentiate_aperiodic(&mut self, sum: Linear) -> Linear {
+        self.differentiate_formulas(&sum, |graph, atom, _| graph.is_aperiodic(atom))
+    }
+
+    /// The same for the slopes of formulas between Neumann walls. A difference is not zero where the true slope is, so
+    /// a drift down a potential would leak through the wall.
+    pub(super) fn differentiate_between_walls(&mut self, sum: &Linear) -> Linear {
+        let is_closed = self.grid.iter().flat_map(|grid| &grid.axes).any(|axis| axis.closed_sides().next().is_some());
+        self.differentiate_formulas(sum, |graph, atom, symbol| {
+            let is_slope = is_closed && symbol.as_gradient(graph.dimensions()).is_some();
+            is_slope && matches!(atom, Atom::Node(id) if graph.is_formula(id))
+        })
+    }
+
+    fn differentiate_formulas(&mut self, sum: &Linear, is_wanted: impl Fn(&mut Self, Atom, &Symbol) -> bool) -> Linear {
         let mut result = sum.clone();
         for (atom, symbol) in sum.iter().filter(|(_, symbol)| symbol.as_constant().is_none()) {
-            if self.is_aperiodic(atom)
+            if is_wanted(self, atom, symbol)
                 && let Some(derivative) = self.apply_to_formula(symbol, atom)
             {
                 result.add_term(atom, &symbol.scaled(-1.0));

@@ -183,6 +183,7 @@ impl Graph {
     }
 
     fn grid_terms(&mut self, sum: &Linear) -> Vec<(f64, NodeId)> {
+        let sum = self.differentiate_between_walls(sum);
         let (pointwise, spectral) =
             sum.partition(|atom, symbol| !matches!(atom, Atom::Field(_)) && symbol.as_constant().is_some());
         let (fixed, changing) = spectral.partition(|atom, _| self.atom_traits(atom).is_fixed());

@@ -122,11 +122,18 @@ impl Controller {
         let reach = self.cap * ((clock.now() - self.start) / self.cap + 2.0).log2().ceil().exp2();
         let window = Interval { low: self.start, high: self.start + reach };
         let sharpest = (SHARPEST * self.cap).max(1e-12 * clock.now().abs()).max(1024.0 * clock.shortest_step());
+        // The estimate is blind to a corner at one place in the step. At this angle, a corner's error is within the tolerance.
+        let at_corners = self.control.tolerance.map(|tolerance| 3.0 * tolerance.powf(1.0 / 6.0));
         while clock.step() > sharpest {
             let (time, step) = (clock.now(), margin * clock.step());
+            // A multistep scheme extrapolates from its past levels, so a corner among those counts too.
+            let past = (self.levels as f64 * clock.step()).min(time - self.start);
             let follows = |terms: &mut TimeTerms| {
+                let angle = self.angle.or(at_corners.filter(|_| terms.has_corners));
                 !terms.hides_a_feature(time, step)
-                    && self.angle.is_none_or(|angle| terms.turns_within(time, step, angle, window))
+                    && angle.is_none_or(|angle| {
+                        terms.turns_within(time - past, past + step, angle * (1.0 + past / step), window)
+                    })
             };
             if self.time_terms.iter_mut().all(follows) {
                 break;

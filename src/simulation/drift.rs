@@ -2,8 +2,9 @@
 
 use num_complex::Complex64;
 
+use super::field::largest;
 use super::growth::eigenvalues;
-use super::roughness::{AxialTerm, departure};
+use super::roughness::{AxialTerm, departure, has_subgrid_model};
 use super::snapshot::Snapshot;
 use crate::backend::problem::Problem;
 use crate::equation::linearisation::Linearisation;
@@ -22,6 +23,8 @@ pub(super) struct Dispersion {
     /// The time of the last look, and the error along each axis by then.
     time: f64,
     errors: [f64; MAX_AXES],
+    /// The largest variation of any field so far.
+    peak: f64,
 }
 
 /// The factors of the derivatives of order 0, 1 and 2 on a wave of this `angle` a cell, in units of the cell:
@@ -41,8 +44,9 @@ fn norm(values: impl IntoIterator<Item = f64>) -> f64 {
 
 impl Dispersion {
     pub fn of(problem: &Problem) -> Option<Self> {
-        let linearised = problem.grid().has_walls().then(|| problem.equation.linearised())??;
-        Some(Self { linearised, time: f64::NAN, errors: [0.0; MAX_AXES] })
+        let is_watched = problem.grid().has_walls() && !has_subgrid_model(&problem.equation);
+        let linearised = is_watched.then(|| problem.equation.linearised())??;
+        Some(Self { linearised, time: f64::NAN, errors: [0.0; MAX_AXES], peak: 0.0 })
     }
 
     /// The rate at which the error along an axis grows, and that at which it is damped or carried out.
@@ -79,10 +83,13 @@ impl Dispersion {
         let interval =
             Some(snapshot.time - std::mem::replace(&mut self.time, snapshot.time)).filter(|&own| own > 0.0)?;
         let (grid, values) = (snapshot.case.0.problem.grid(), snapshot.grid_values());
+        let size = largest(values.iter().map(|values| departure(values)[0]));
+        self.peak = self.peak.max(size);
         (0..grid.axes.len()).find_map(|axis| {
             let [gain, loss] = self.rates(snapshot, &values, axis).filter(|rates| rates.iter().all(|own| own.is_finite()))?;
             self.errors[axis] = (self.errors[axis] + gain * interval) / (1.0 + loss * interval);
-            (self.errors[axis] > NOTABLE).then(|| {
+            // The error of what is left of an absorbed wave does not matter.
+            (self.errors[axis] * size / self.peak > NOTABLE).then(|| {
                 format!(
                     "the grid looks too coarse: its differences carry the waves along {} too slowly, which by t = {} has made an \
                      error of about {:.0}%. Raise domain.size{}; `duhamel converge --grid` measures the error",

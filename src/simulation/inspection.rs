@@ -129,8 +129,8 @@ impl Inspector {
             });
             if let Some(warning) = ranks::gather_texts(own).into_iter().next() {
                 self.settled.insert(sign);
-                // One word on the grid is enough, and a jump at the edge makes a heavy tail that no grid would cure.
-                if matches!(sign, Sign::Edge | Sign::Coarseness | Sign::Dispersion) {
+                // A jump at the edge makes a heavy tail that no grid would cure, and a rough field has no phase to speak of.
+                if matches!(sign, Sign::Edge | Sign::Coarseness) {
                     self.settled.extend([Sign::Coarseness, Sign::Dispersion]);
                 }
                 warnings.push(warning);

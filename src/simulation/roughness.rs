@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use super::field::largest;
 use super::snapshot::Snapshot;
+use crate::equation::Equation;
 use crate::equation::graph::Node;
 use crate::equation::linearisation::Linearisation;
 use crate::equation::sampler::{Sampler, State};
@@ -23,6 +24,13 @@ const RINGING: [f64; 2] = [0.6, 5.0];
 pub(super) fn departure(values: &[f64]) -> [f64; 2] {
     let mean = values.iter().sum::<f64>() / values.len() as f64;
     [largest(values.iter().map(|value| value - mean)), mean]
+}
+
+/// Whether it smooths a field, and so has its own model of what the grid lacks.
+pub(super) fn has_subgrid_model(equation: &Equation) -> bool {
+    let roots = equation.sides.iter().flat_map(|side| side.explicit.nodes());
+    let smooths = |id| matches!(equation.graph.node(id), Node::Smoothed(Smoothing::Average | Smoothing::Coarsen(_), _));
+    equation.graph.reachable(roots, |_| false).into_iter().any(smooths)
 }
 
 /// A derivative along one axis in the linearised equation, or a term with none.
@@ -58,12 +66,7 @@ impl Snapshot {
     /// Differences do not keep modes apart, so linear equations are examined too.
     pub(super) fn roughness(&self, leniency: f64, peaks: &mut [f64]) -> Option<String> {
         let (problem, grid) = (&self.case.0.problem, self.case.0.problem.grid());
-        // An equation that smooths has a model of what its grid lacks.
-        let roots = problem.equation.sides.iter().flat_map(|side| side.explicit.nodes());
-        let smooths = |id| {
-            matches!(problem.equation.graph.node(id), Node::Smoothed(Smoothing::Average | Smoothing::Coarsen(_), _))
-        };
-        (!problem.equation.graph.reachable(roots, |_| false).into_iter().any(smooths)).then_some(())?;
+        (!has_subgrid_model(&problem.equation)).then_some(())?;
         let values = self.grid_values();
         let (floor, mut found) = (self.negligible() * largest(values.iter().flatten().copied()), None);
         for (number, field) in problem.equation.fields.declared.iter().enumerate() {

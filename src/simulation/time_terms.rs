@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 
 use crate::backend::problem::Problem;
 use crate::case::schedule::Schedule;
-use crate::equation::function::Binary;
+use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Graph, Node, NodeId};
 use crate::equation::interval::Interval;
 use crate::equation::sampler::{Functions, scattered_point};
@@ -28,6 +28,8 @@ pub(super) struct TimeTerms {
     points: Vec<[f64; MAX_AXES]>,
     /// Half the range of each term, and the times that it was taken over.
     amplitudes: (Vec<f64>, Interval),
+    /// Whether any has a corner in time, from `abs`, `min` or `max`.
+    pub has_corners: bool,
 }
 
 /// Takes sums and factors that do not change in time apart, and gives what is left.
@@ -63,7 +65,11 @@ impl TimeTerms {
         let functions: Vec<NodeId> =
             graph.reachable(terms.clone(), |_| false).into_iter().filter(is_function).collect();
         let points = if terms.iter().all(|&id| graph.traits(id).is_uniform()) { 1 } else { POINTS };
+        let is_corner = |&id: &NodeId| {
+            matches!(graph.node(id), Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..))
+        };
         (!terms.is_empty()).then(|| Self {
+            has_corners: functions.iter().any(is_corner),
             functions: Functions::of_position_and_time(graph, &functions),
             terms: Functions::of_position_and_time(graph, &terms),
             points: (0..points).map(|number| scattered_point(problem.grid(), number)).collect(),

@@ -60,7 +60,7 @@ proptest! {
     fn symbolic_derivatives_match_central_differences(
         calls in prop::collection::vec(prop::sample::select(&[
             "sin(@)", "cos(@)", "tan((@)/9)", "exp((@)/4)", "log(3 + (@)^2)", "sqrt(2 + (@)^2)", "sinh((@)/3)", "cosh((@)/3)",
-            "tanh(@)", "sech(@)", "1/(2 + (@)^2)", "(2 + (@)^2)^0.3", "1.3^(@)", "x*(@)", "abs(40 + @)", "max(@, -99)",
+            "tanh(@)", "sech(@)", "1/(2 + (@)^2)", "(2 + (@)^2)^0.3", "1.3^(@)", "x*(@)", "abs(4 + (@)/9)", "max(@, -99)",
         ][..]), 1..4),
     ) {
         let formula = calls.iter().fold("x".to_owned(), |inner, call| call.replace('@', &inner)) + " + x";

@@ -6,7 +6,8 @@ use proptest::prelude::*;
 use crate::{assert_below, error, run, seeded, start};
 
 fn closed(size: &[usize], order: usize, system: &str) -> CaseBuilder {
-    let case = Case::builder().size(size).length(&[1.0]).set("domain.boundary", "neumann").system(system);
+    let case =
+        Case::builder().size(size).length(&vec![1.0; size.len()]).set("domain.boundary", "neumann").system(system);
     case.set("operator.order", &order.to_string()).set("diagnostics.mass", "mean(n)").scheme("sbdf3")
 }
 

@@ -187,7 +187,7 @@ proptest! {
 
     #[test]
     fn no_edit_of_a_case_panics(at in 0..CASE.len(), cut in 0usize..4, put in r#"[-+*/^=(),.#"'\[\]{}\\ \nuxe01ν−“\x00]{0,3}"#) {
-        try_case(&format!("{}{put}{}", &CASE[..at], &CASE[(at + cut).min(CASE.len())..]), false)?;
+        try_case(&format!("{}{put}{}", &CASE[..at], &CASE[(at + cut).min(CASE.len())..]), put.contains(['^', '/']))?;
     }
 
     #[test]

@@ -68,7 +68,9 @@ fn an_outflow_is_named_and_its_sponge_absorbs_the_pulse() {
         "initial.u = 'exp(-((x - 0.4)/0.1)^2)'; time = { step = 0.002, end = 1.2 }; diagnostics.rest = 'max(abs(u))'";
     let case = |terms: &str| on_unit_line("dirichlet", 100, &format!("dt(u) = -dx(u) {terms}"), keys);
     let warning = said(&case(""), 0, &["too coarse", "The wall at x = 1 is an outflow"]);
-    assert_near(&silent(&case(between(&warning, "such as `", "`")))["diagnostics"]["rest"], 0.0, 5e-3);
+    // At order 2 the pulse is also carried too slowly.
+    let remedied = format!("operator.order = 4\n{}", case(between(&warning, "such as `", "`")));
+    assert_near(&silent(&remedied)["diagnostics"]["rest"], 0.0, 5e-3);
 }
 
 #[test]
