@@ -158,6 +158,10 @@ impl Scheme {
         matches!(self.recipe, Recipe::Iterated(_))
     }
 
+    pub(crate) fn has_integrating_factor(&self) -> bool {
+        matches!(self.recipe, Recipe::IntegratingFactor(_))
+    }
+
     /// Whether it takes `advect` implicitly, with the velocity at the start of the step.
     pub(crate) fn lags_velocity(&self) -> bool {
         self.name == "local-implicit"

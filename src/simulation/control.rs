@@ -23,7 +23,7 @@ const PATIENCE: u64 = 16;
 /// An instability shows only after a while, so the wait before a step that has failed doubles, up to this often.
 const MOST_SETBACKS: u64 = 7;
 /// A field below this share of the largest so far has its error measured against that share.
-const FAINT: f64 = 1e-3;
+pub(super) const FAINT: f64 = 1e-3;
 /// Steps this far below the longest so far, or below what another member could take, may last this long.
 const CRAWLING: [f64; 2] = [1e-6, 1e-4];
 const LONGEST_CRAWL: u64 = 1000;

@@ -1,23 +1,20 @@
-//! Errors of a run on grid values that leave its state smooth, and show only as they add up.
+//! The error that central differences make in smooth waves, which shows only as it adds up.
 
 use num_complex::Complex64;
 
 use super::field::largest;
 use super::growth::eigenvalues;
-use super::roughness::{AxialTerm, departure, has_subgrid_model};
+use super::roughness::{AxialTerm, departure, has_subgrid_model, is_differentiated};
 use super::snapshot::Snapshot;
 use crate::backend::problem::Problem;
 use crate::equation::linearisation::Linearisation;
 use crate::grid::{AXIS_NAMES, MAX_AXES};
-use crate::precision::Precision;
-use crate::text::format::{number, rough};
+use crate::text::format::number;
 
 /// An error of this share of a field is worth a warning.
 const NOTABLE: f64 = 0.02;
-/// Rounding is blamed only on a mean that is this much larger than the field's variation.
-const LARGE_MEAN: f64 = 30.0;
 
-/// Adds up the phase error of the differences across walls, which carry short waves too slowly.
+/// Adds up the error of the differences across walls, which carry short waves too slowly, and damp them too little.
 pub(super) struct Dispersion {
     linearised: Linearisation,
     /// The time of the last look, and the error along each axis by then.
@@ -61,9 +58,11 @@ impl Dispersion {
                 norm(short.iter().copied()) / sine.powi(order as i32) / norm(values.iter().map(|own| own - mean));
             (size, 2.0 * sine.asin(), share.min(1.0), short)
         };
-        let (size, angle, share, short) = values.iter().map(wave).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let terms = snapshot.terms_along(&self.linearised, index);
+        let differentiated = (0..parts).filter(|&part| is_differentiated(&terms, part)).map(|part| &values[part]);
+        let (size, angle, share, short) = differentiated.map(wave).max_by(|a, b| a.0.total_cmp(&b.0))?;
         (size > snapshot.negligible() * values.iter().map(|own| departure(own)[1].abs()).sum::<f64>()).then_some(())?;
-        let (terms, weight) = (snapshot.terms_along(&self.linearised, index), norm(short.iter().copied()).powi(2));
+        let weight = norm(short.iter().copied()).powi(2);
         let [exact, discrete] = symbols(angle, order).map(|symbols| {
             let mut entries = vec![Complex64::ZERO; parts * parts];
             for AxialTerm { row, column, order, coefficient } in terms.iter().filter(|term| term.order <= 2) {
@@ -72,11 +71,16 @@ impl Dispersion {
             }
             eigenvalues(parts, entries.into_iter())
         });
-        let fastest = |values: &[Complex64]| values.iter().copied().max_by(|a, b| a.im.abs().total_cmp(&b.im.abs()));
+        let fastest = |values: &[Complex64]| {
+            values.iter().copied().max_by(|a, b| a.im.abs().total_cmp(&b.im.abs()).then(a.re.total_cmp(&b.re)))
+        };
         // Waves that come in opposite pairs are reflected, and others leave the box.
         let speed = exact.iter().map(|value| value.im).sum::<f64>().abs() * axis.spacing() / angle;
         let [exact, discrete] = [fastest(&exact)?, fastest(&discrete)?];
-        Some([share * (exact.im.abs() - discrete.im.abs()).abs(), (-exact.re).max(0.0) + speed / axis.length])
+        // Products may saturate a wave that grows, and then its rate of growth does not matter.
+        let of_growth = if snapshot.case.0.problem.equation.degree < 2 { exact.re - discrete.re } else { 0.0 };
+        let of_phase = exact.im.abs() - discrete.im.abs();
+        Some([share * of_growth.hypot(of_phase), (-exact.re).max(0.0) + speed / axis.length])
     }
 
     pub fn warning(&mut self, snapshot: &Snapshot) -> Option<String> {
@@ -91,34 +95,12 @@ impl Dispersion {
             // The error of what is left of an absorbed wave does not matter.
             (self.errors[axis] * size / self.peak > NOTABLE).then(|| {
                 format!(
-                    "the grid looks too coarse: its differences carry the waves along {} too slowly, which by t = {} has made an \
+                    "the grid looks too coarse: its differences along {} make waves move or decay too slowly, which by t = {} has made an \
                      error of about {:.0}%. Raise domain.size{}; `duhamel converge --grid` measures the error",
                     AXIS_NAMES[axis],
                     number(snapshot.time),
                     100.0 * self.errors[axis],
                     if grid.axes[axis].ghosts() == 1 { ", or set operator.order = 4" } else { "" },
-                )
-            })
-        })
-    }
-}
-
-impl Snapshot {
-    /// A grid value holds the mean too, so a step's change to it may be rounded away. `peaks` are the fields' largest variations.
-    pub(super) fn lost_increments(&self, peaks: &[f64]) -> Option<String> {
-        let problem = Some(&self.case.0.problem)
-            .filter(|problem| problem.kept.is_nodal() && problem.precision == Precision::F32)?;
-        let (steps, values) = ((self.time - problem.start) / self.step, self.grid_values());
-        problem.equation.fields.declared.iter().zip(peaks).find_map(|(field, &peak)| {
-            let mean = departure(&values[field.parts.start])[1];
-            let rounding = problem.precision.epsilon() * mean.abs() / 2.0;
-            (peak > 8.0 * rounding && mean.abs() > LARGE_MEAN * peak && steps * rounding > 5.0 * NOTABLE * peak).then(|| {
-                format!(
-                    "`{}` varies by {} about a mean of {}, so in f32 much of what a step changes may be rounded away. \
-                     Solve for its departure from that mean, or in f64",
-                    field.name,
-                    rough(peak),
-                    number(mean),
                 )
             })
         })

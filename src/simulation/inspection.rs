@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::drift::Dispersion;
 use super::front::{Front, LONGEST_WATCH};
+use super::scales::Scales;
 use super::snapshot::Snapshot;
 use super::stiffness::Frozen;
 use super::{growth, time_terms};
@@ -40,7 +41,7 @@ enum Sign {
     Front,
     Coarseness,
     Dispersion,
-    Rounding,
+    Scales,
 }
 
 /// When a look is due.
@@ -70,6 +71,7 @@ pub(crate) struct Inspector {
     /// By member. Of each form, only the first member here is watched.
     fronts: BTreeMap<usize, Front>,
     dispersions: BTreeMap<usize, Dispersion>,
+    scales: Vec<Scales>,
     /// Each member's largest size of each field.
     peaks: Vec<Vec<f64>>,
     /// Those that have been told, or that follow from one that has.
@@ -97,6 +99,7 @@ impl Inspector {
             dispersions: firsts
                 .filter_map(|member| Some((member, Dispersion::of(&case.form_of(member).0.problem)?)))
                 .collect(),
+            scales: vec![Scales::default(); case.members()],
             peaks: vec![vec![0.0; case.fields().len()]; case.members()],
             settled: BTreeSet::new(),
         }
@@ -108,7 +111,7 @@ impl Inspector {
         let mut warnings =
             Vec::from_iter(forms.find_map(|Case(form)| time_terms::warning(&form.problem, form.schedule)));
         drop(forms);
-        for sign in [Sign::Edge, Sign::Front, Sign::Coarseness, Sign::Dispersion, Sign::Rounding] {
+        for sign in [Sign::Edge, Sign::Front, Sign::Coarseness, Sign::Dispersion, Sign::Scales] {
             if self.settled.contains(&sign) {
                 continue;
             }
@@ -119,7 +122,7 @@ impl Inspector {
                     Sign::Front => self.fronts.get_mut(&member)?.warning(snapshot),
                     Sign::Coarseness => self.resolution_warning(member, snapshot, occasion),
                     Sign::Dispersion => self.dispersions.get_mut(&member)?.warning(snapshot),
-                    Sign::Rounding => snapshot.lost_increments(&self.peaks[member]),
+                    Sign::Scales => self.scales[member].warning(snapshot),
                 }?;
                 Some(if members.len() > 1 {
                     format!("in {}, {warning}", self.case.describe_member(member))

@@ -18,6 +18,7 @@ pub(crate) mod reading;
 pub(crate) mod refinement;
 mod resolution;
 mod roughness;
+mod scales;
 pub(crate) mod snapshot;
 mod start;
 pub(crate) mod step_limit;

@@ -9,7 +9,7 @@ use crate::equation::graph::Node;
 use crate::equation::linearisation::Linearisation;
 use crate::equation::sampler::{Sampler, State};
 use crate::fourier;
-use crate::grid::{AXIS_NAMES, Wall};
+use crate::grid::{AXIS_NAMES, Axis, Grid, Wall};
 use crate::scheme::stability::TestProblem;
 use crate::sparse::differences::PERIODIC_ORDER;
 use crate::sparse::smoothing::Smoothing;
@@ -17,6 +17,8 @@ use crate::text::format::{number, rough};
 
 /// For differences of each order, the share of a field that its shortest waves may have.
 const ROUGH: [(usize, f64); 3] = [(2, 2e-3), (4, 5e-3), (PERIODIC_ORDER, 1e-2)];
+/// The cells round a corner that are not examined.
+const CORNER: usize = 4;
 /// A scheme rings if it keeps this share of a wave that diffusion would damp by so many e-foldings in a step.
 const RINGING: [f64; 2] = [0.6, 5.0];
 
@@ -40,6 +42,23 @@ pub(super) struct AxialTerm {
     pub order: u32,
     /// At each point.
     pub coefficient: Vec<f64>,
+}
+
+pub(super) fn is_differentiated(terms: &[AxialTerm], part: usize) -> bool {
+    terms.iter().any(|term| term.column == part && term.order > 0)
+}
+
+/// The size of the shortest waves along an `axis`, and the first point of the difference that has it. Corners are left
+/// out: where two walls' values disagree no grid is smooth, and the error stays within a few cells.
+fn roughest(grid: &Grid, values: &[f64], axis: usize, order: usize) -> (f64, usize) {
+    let is_near_wall = |point: usize, own: usize| {
+        let (index, Axis { size, walls, .. }) = (grid.index_along(own, point), grid.axes[own]);
+        let reach = if own == axis { order } else { 0 };
+        walls.is_some() && size > 6 * CORNER && (index < CORNER || index + reach + CORNER >= size)
+    };
+    let is_in_corner = |point: usize| grid.axes.len() > 1 && (0..grid.axes.len()).all(|own| is_near_wall(point, own));
+    let sizes = grid.high_passed(values, axis, order).into_iter().map(f64::abs).zip(0..);
+    sizes.filter(|&(_, point)| !is_in_corner(point)).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
 }
 
 impl Snapshot {
@@ -79,14 +98,16 @@ impl Snapshot {
             {
                 let order = grid.axes[axis].walls.map_or(PERIODIC_ORDER, |walls| walls.order);
                 let bound = ROUGH.iter().find(|own| own.0 == order).map_or(1.0, |own| own.1);
-                let share = largest(grid.high_passed(&values[part], axis, order + 2)) / size;
+                let (short, point) = roughest(grid, &values[part], axis, order + 2);
+                let (share, index) = (short / size, grid.index_along(axis, point));
+                let is_at_wall = index == 0 || index + order + 3 == grid.axes[axis].size;
                 // A sharp start is rough for a while, and harmless.
                 if found.is_none() && size > floor && share > leniency.powi(3) * bound {
-                    found = Some((field, part, axis, share));
+                    found = Some((field, part, axis, share, is_at_wall));
                 }
             }
         }
-        let (field, part, axis, share) = found?;
+        let (field, part, axis, share, is_at_wall) = found?;
         let cause = problem.equation.linearised().and_then(|linearised| {
             let terms = self.terms_along(&linearised, axis);
             let [advection, diffusion] = [1, 2].map(|order| {
@@ -96,6 +117,8 @@ impl Snapshot {
                     .collect::<Vec<_>>()
             });
             None.or_else(|| self.outflow(part, axis, &advection, &diffusion))
+                .or_else(|| self.unused_wall_value(part, axis, &terms).filter(|_| is_at_wall))
+                .or_else(|| self.stiff_wall_value(axis, &diffusion).filter(|_| is_at_wall))
                 .or_else(|| self.ringing(axis, &diffusion))
                 .or_else(|| self.too_many_conditions(part, axis, &terms))
         });
@@ -130,11 +153,37 @@ impl Snapshot {
         ))
     }
 
+    /// If no equation reads the part's values on the walls, which may then be anything.
+    fn unused_wall_value(&self, part: usize, axis: usize, terms: &[AxialTerm]) -> Option<String> {
+        let problem = &self.case.0.problem;
+        (problem.grid().axes[axis].walls.is_some() && !is_differentiated(terms, part)).then(|| {
+            format!(
+                "Its value on a wall does not join those inside. No equation uses that value, so only the output has it \
+                 wrong; give the right one in `boundary.{}`",
+                problem.equation.fields.part_names[part]
+            )
+        })
+    }
+
+    /// The e-foldings by which diffusion would damp a sawtooth in one step.
+    fn damping(&self, axis: usize, diffusion: &[f64]) -> f64 {
+        4.0 * largest(diffusion.iter().copied()) * self.step / self.case.0.problem.grid().axes[axis].spacing().powi(2)
+    }
+
+    /// A wall's value is a stiff forcing, with which an integrating factor does not keep a steady state.
+    fn stiff_wall_value(&self, axis: usize, diffusion: &[f64]) -> Option<String> {
+        let problem = &self.case.0.problem;
+        let is_stiff = problem.grid().axes[axis].walls.is_some() && self.damping(axis, diffusion) > 1.0;
+        (is_stiff && problem.scheme.has_integrating_factor()).then(|| {
+            "A finer grid would make it worse: at this step an integrating factor is wrong beside a wall whose value is not \
+             zero. Use time.scheme = \"etdrk4\""
+                .to_owned()
+        })
+    }
+
     /// If the scheme keeps a sawtooth that diffusion would damp at once, as Crank–Nicolson does.
     fn ringing(&self, axis: usize, diffusion: &[f64]) -> Option<String> {
-        let (problem, [kept, e_foldings]) = (&self.case.0.problem, RINGING);
-        let exponent =
-            4.0 * largest(diffusion.iter().copied()) * self.step / problem.grid().axes[axis].spacing().powi(2);
+        let (problem, [kept, e_foldings], exponent) = (&self.case.0.problem, RINGING, self.damping(axis, diffusion));
         let factor = TestProblem::new(&problem.scheme.program(), (-exponent).into()).characteristic(Complex64::ZERO);
         (exponent > e_foldings && !factor.is_within(kept)).then(|| {
             format!(

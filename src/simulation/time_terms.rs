@@ -143,6 +143,20 @@ impl TimeTerms {
 /// For a fixed step that would pass over a pulse or a fast wave.
 pub(super) fn warning(problem: &Problem, Schedule { start, step, end, .. }: Schedule) -> Option<String> {
     let mut terms = TimeTerms::of(problem).filter(|_| problem.control.is_none())?;
+    // A pulse at the very end of a step looks like a plain rise, so steps that are shifted by half are tried too.
+    let time =
+        [start, start + step / 2.0].into_iter().find_map(|from| first_hidden_feature(&mut terms, from, step, end))?;
+    Some(format!(
+        "{}: a term in `t` changes faster than time.step = {} can follow, in the step from t = {}. \
+         Use a shorter step, or let time.tolerance choose it",
+        problem.equation.place,
+        number(step),
+        number(time)
+    ))
+}
+
+/// The start of the first step that hides one, found by bisection.
+fn first_hidden_feature(terms: &mut TimeTerms, start: f64, step: f64, end: f64) -> Option<f64> {
     let steps = ((end - start) / step).ceil() as u64;
     let stride = steps.div_ceil(PIECES as u64).max(1);
     let mut pending: Vec<[u64; 2]> =
@@ -152,15 +166,7 @@ pub(super) fn warning(problem: &Problem, Schedule { start, step, end, .. }: Sche
         let time = start + first as f64 * step;
         match last - first {
             count if !terms.hides_a_feature(time, (count as f64 * step).min(end - time)) => {}
-            1 => {
-                return Some(format!(
-                    "{}: a term in `t` changes faster than time.step = {} can follow, in the step from t = {}. \
-                     Use a shorter step, or let time.tolerance choose it",
-                    problem.equation.place,
-                    number(step),
-                    number(time)
-                ));
-            }
+            1 => return Some(time),
             count => pending.extend([[first + count / 2, last], [first, first + count / 2]]),
         }
     }

@@ -114,3 +114,69 @@ fn a_coefficient_that_is_not_periodic_is_warned_of_where_it_matters() {
         typed("dt(u) = -y*dx(u)", "domain.size = [16, 16]; initial.u = 'sin(x)'; time = { step = 0.01, end = 1 }");
     said(&shear, 0, &["case.toml:1: `y` is not periodic along y"]);
 }
+
+#[test]
+fn faults_at_a_wall_are_not_blamed_on_the_grid() {
+    let driven = |of_v: &str| {
+        let keys = format!("initial = {{ u = 'sin(6*x)/sin(6)', v = 0 }}; boundary.u.right = 'cos(6*t)'; {of_v}");
+        on_unit_line(
+            "dirichlet",
+            200,
+            "dt(u) = v\ndt(v) = lap(u)",
+            &format!("{keys}time = {{ step = 0.005, end = 2 }}"),
+        )
+    };
+    said(&driven(""), 0, &["only the output has it wrong", "`boundary.v`"]);
+    silent(&driven("boundary.v.right = '-6*sin(6*t)'; "));
+
+    let couette = |scheme: &str| {
+        let keys =
+            format!("initial.u = 0; boundary.u.left = 1; time = {{ scheme = '{scheme}', step = 1e-3, end = 0.1 }}");
+        on_unit_line("dirichlet", 50, "dt(u) = lap(u)", &keys)
+    };
+    said(&couette("if-rk4"), 0, &["integrating factor", "etdrk4"]);
+    silent(&couette("etdrk4"));
+
+    let keys = "initial.u = 0; boundary.u.top = 1; time = { scheme = 'sbdf3', step = 0.01, end = 1 }";
+    silent(&typed(
+        "dt(u) = lap(u)",
+        &format!("domain = {{ size = [48, 48], length = 1, boundary = 'dirichlet' }}; {keys}"),
+    ));
+}
+
+#[test]
+fn a_wrong_rate_of_growth_between_walls_is_warned_of() {
+    let keys = "initial.u = 'sin(pi*x)'; exact.u = 'sin(pi*x)*exp((10 - pi^2)*t)'; time = { step = 0.01, end = 10 }";
+    let case = |more: &str| on_unit_line("dirichlet", 20, "dt(u) = lap(u) + 10*u", &format!("{keys}{more}"));
+    said(&case(""), 0, &["too slowly", "operator.order = 4"]);
+    assert_near(&silent(&case("; operator.order = 4"))["errors"]["u"], 0.0, 3e-3);
+}
+
+#[test]
+fn a_pulse_on_the_end_of_a_fixed_step_is_warned_of() {
+    let pulse = |width: f64| {
+        let keys = "domain.size = 8; initial.u = 0; exact.u = 1; time = { step = 0.01, end = 5 }";
+        typed(&format!("dt(u) = exp(-((t - 1.37)/{width})^2)/({width}*sqrt(pi))"), keys)
+    };
+    [0.001, 0.005].into_iter().for_each(|width| _ = said(&pulse(width), 0, &["faster than time.step"]));
+    assert_near(&silent(&pulse(0.02))["errors"]["u"], 0.0, 1e-9);
+}
+
+#[test]
+fn a_decay_that_f32_rounds_away_is_warned_of() {
+    let keys = "precision = 'f32'; domain.size = 8; initial.u = 'sin(x)'; exact.u = 'exp(-1e-3*t)*sin(x)'";
+    let case = |step: f64| typed("dt(u) = 1e-3*lap(u)", &format!("{keys}; time = {{ step = {step}, end = 15 }}"));
+    said(&case(2e-5), 0, &["rounded away", "longer time.step"]);
+    assert_near(&silent(&case(0.1))["errors"]["u"], 0.0, 1e-5);
+}
+
+#[test]
+fn a_tolerance_that_is_relative_to_a_large_mean_is_warned_of() {
+    let keys = "domain.size = 64; initial.T = '300 + sin(5*x)'; exact.T = '300 + sin(5*(x - t - 0.5 + 0.5*cos(t)))'";
+    let case = |tolerance: &str| {
+        let time = format!("time = {{ step = 0.01, end = 20, tolerance = {tolerance} }}");
+        typed("dt(T) = -(1 + 0.5*sin(t))*dx(T)", &format!("{keys}; {time}"))
+    };
+    let warning = said(&case("1e-4"), 0, &["time.tolerance holds `T`"]);
+    assert_near(&silent(&case(between(&warning, "Set time.tolerance = ", ",")))["errors"]["T"], 0.0, 4e-3);
+}
