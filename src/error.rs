@@ -1,6 +1,7 @@
 //! The one error type.
 
 use std::fmt;
+use std::sync::Arc;
 
 /// Whether the input or the run was at fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,6 +18,8 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    /// The origin and the line of the input that is at fault.
+    place: Option<(Arc<str>, Option<usize>)>,
 }
 
 /// The result of anything here that can fail.
@@ -24,11 +27,24 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn input(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Input, message: message.into() }
+        Self { kind: ErrorKind::Input, message: message.into(), place: None }
     }
 
     pub(crate) fn run(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Run, message: message.into() }
+        Self { kind: ErrorKind::Run, message: message.into(), place: None }
+    }
+
+    pub(crate) fn at(self, origin: Arc<str>, line: Option<usize>) -> Self {
+        Self { place: Some((origin, line)), ..self }
+    }
+
+    pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
+    }
+
+    /// Adds a line to the message.
+    pub(crate) fn noting(self, note: &str) -> Self {
+        Self { message: format!("{}\n{note}", self.message), ..self }
     }
 
     pub(crate) fn within(self, context: &str) -> Self {
@@ -38,6 +54,16 @@ impl Error {
     /// Whether the input or the run was at fault.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// Where the input at fault was given: a file's path, `case` for the text of one, or the key that a builder set.
+    pub fn origin(&self) -> Option<&str> {
+        Some(&self.place.as_ref()?.0)
+    }
+
+    /// The line of that file or text, counted from 1.
+    pub fn line(&self) -> Option<usize> {
+        self.place.as_ref()?.1
     }
 }
 

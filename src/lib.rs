@@ -21,22 +21,29 @@
 //! # Ok::<(), duhamel::Error>(())
 //! ```
 //!
-//! `docs/case-files.md` describes every key and the equation language.
+//! `docs/case-files.md` describes every key, and `docs/equations.md` the equation language.
 
 #![warn(missing_docs)]
+// The studies, such as those of stability and convergence, are reached only from the command line.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
 mod backend;
 mod case;
+#[cfg(feature = "cli")]
 mod cli;
+mod dense;
 mod equation;
 mod error;
+mod field;
 mod fourier;
 mod grid;
 mod limits;
-mod output;
+#[cfg(feature = "cli")]
+mod plot;
 mod polynomial;
 mod precision;
 mod ranks;
+mod run;
 mod scheme;
 mod simulation;
 mod sparse;
@@ -48,14 +55,19 @@ pub use backend::select::{Backend, Options};
 pub use case::Case;
 pub use case::builder::CaseBuilder;
 pub use error::{Error, ErrorKind, Result};
+pub use field::Field;
 pub use num_complex::Complex64;
 pub use precision::Precision;
+pub use run::Run;
+pub use run::explain::Explanation;
+pub use run::observer::{Observer, Progress};
+pub use run::summary::Summary;
 pub use scheme::Scheme;
 pub use scheme::q::q_function;
 pub use simulation::Simulation;
-pub use simulation::field::Field;
 pub use simulation::reading::Member;
 pub use sparse::SparseMatrix;
+pub use storage::reader::{Curves, Recording};
 pub use system::{MatrixRun, MatrixSystem};
 
 /// For property tests: the same cases on every run, and no files left behind.
@@ -66,5 +78,6 @@ fn seeded(cases: u32) -> proptest::test_runner::Config {
 }
 
 /// The entry point of the `duhamel` binary. It is no part of the library's interface.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as command_line;

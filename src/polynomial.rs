@@ -1,7 +1,8 @@
 //! Polynomials, as their coefficients with the lowest power first.
 
-use nalgebra::DMatrix;
 use num_complex::Complex64;
+
+use crate::dense;
 
 /// The one that is 1 at one node and 0 at the rest.
 pub(crate) fn lagrange(nodes: &[f64], one_at: usize) -> Vec<f64> {
@@ -44,9 +45,8 @@ pub(crate) fn roots(coefficients: &[f64]) -> Vec<Complex64> {
         let [value, slope] = evaluate(coefficients, root);
         root - value / slope
     };
-    DMatrix::from_fn(degree, degree, entry)
-        .complex_eigenvalues()
-        .iter()
-        .map(|&root| (0..3).fold(root, polish))
-        .collect()
+    let roots = dense::eigenvalues(degree, &|row, column| entry(row, column).into()).unwrap_or_default();
+    // The complex iteration leaves a real root with rounding in its imaginary part.
+    let tidy = |root: Complex64| if root.im.abs() < 1e-12 * root.re.abs() { root.re.into() } else { root };
+    roots.into_iter().map(|root| (0..3).fold(tidy(root), polish)).collect()
 }

@@ -7,6 +7,7 @@ use super::compile::{Compiled, Compiler, Quadratics};
 use super::device::{Layout, MEASURES, Pass, TableKind};
 use super::problem::Problem;
 use super::symbols::SymbolTable;
+use crate::ranks::Ranks;
 use crate::scheme::Variant;
 use crate::scheme::program::{Program, Register};
 
@@ -104,6 +105,10 @@ impl Blueprint {
             && self.layout.seeds == other.layout.seeds
             && self.filter_table == other.filter_table
             && shapes(&self.forms[0]) == shapes(&other.forms[0])
+    }
+
+    pub fn ranks(&self) -> Ranks {
+        self.forms[0].problem.ranks
     }
 
     /// The place of each of its members in the ensemble.

@@ -104,11 +104,11 @@ pub(crate) fn larger(a: f64, b: f64) -> f64 {
 
 impl Report {
     /// Takes in what the other ranks' parts of the grid have shown.
-    pub fn merge_slabs(&mut self) {
+    pub fn merge_slabs(&mut self, slab: Slab) {
         let sizes = self.changes.iter().flat_map(|change| [change.moved, change.size]).chain([self.speed]);
         let mut words: Vec<u64> =
             [self.blow_up.map_or(0, |step| !step)].into_iter().chain(sizes.map(|size| size.abs().to_bits())).collect();
-        crate::ranks::raise(&mut words);
+        slab.ranks.raise(&mut words);
         let size = |index: usize| f64::from_bits(words[index]);
         (self.blow_up, self.speed) = ((words[0] != 0).then(|| !words[0]), size(words.len() - 1));
         (1..)

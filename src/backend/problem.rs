@@ -10,6 +10,7 @@ use crate::equation::plan::Terms;
 use crate::error::Result;
 use crate::grid::{Grid, Modes};
 use crate::precision::Precision;
+use crate::ranks::Ranks;
 use crate::scheme::program::Program;
 use crate::scheme::weight::Weight;
 use crate::scheme::{Scheme, Stride, Variant};
@@ -50,6 +51,8 @@ pub(crate) struct Problem {
     pub start: f64,
     /// Δt, or under control the first.
     pub step: f64,
+    /// Those that share its grid, or the members of its ensemble.
+    pub ranks: Ranks,
 }
 
 impl Problem {

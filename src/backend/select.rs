@@ -15,7 +15,7 @@ use super::stepper::Stepper;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::precision::Precision;
-use crate::ranks;
+use crate::ranks::Ranks;
 use crate::text::{Place, format};
 
 /// Where a simulation runs.
@@ -97,6 +97,8 @@ struct Candidate {
 /// A back end that can take a problem. Nothing the size of the grid exists yet.
 pub(crate) struct Selection {
     blueprints: Vec<Blueprint>,
+    ranks: Ranks,
+    pub options: Options,
     chosen: Candidate,
     /// What `auto` goes on to if that cannot be opened. The CPU is last.
     fallbacks: Vec<Candidate>,
@@ -110,7 +112,7 @@ impl Selection {
         let adapters = match (options.backend, options.adapter.as_deref()) {
             (Backend::Cpu, _) => Vec::new(),
             (Backend::Auto, None) => Adapter::all(),
-            (_, name) => ranks::agree(Adapter::matching(name))?,
+            (_, name) => blueprints[0].ranks().agree(Adapter::matching(name))?,
         };
         Self::among(adapters, blueprints, options, size)
     }
@@ -121,7 +123,8 @@ impl Selection {
         options: &Options,
         size: &Place,
     ) -> Result<Self> {
-        let allowed = options.threads.unwrap_or_else(default_threads);
+        let ranks = blueprints[0].ranks();
+        let allowed = options.threads.unwrap_or_else(|| default_threads(ranks));
         if !(1..=limits::THREADS).contains(&allowed) {
             return Err(Error::input(format!(
                 "the number of threads must be from 1 to {}, not {allowed}",
@@ -137,7 +140,7 @@ impl Selection {
             (Backend::Cpu, _) => (cpu, Vec::new(), None),
             (Backend::Auto, None) => {
                 adapters.retain(|adapter| !adapter.is_software());
-                match ranks::agree(able(&blueprints, adapters, size, true)) {
+                match ranks.agree(able(&blueprints, adapters, size, true)) {
                     Ok(mut gpus) => {
                         let reason = "it is a hardware GPU that supports the case".to_owned();
                         (gpus.remove(0), gpus.into_iter().chain([cpu]).collect(), Some(reason))
@@ -145,9 +148,9 @@ impl Selection {
                     Err(error) => (cpu, Vec::new(), Some(without_advice(&error))),
                 }
             }
-            _ => (ranks::agree(able(&blueprints, adapters, size, false))?.remove(0), Vec::new(), None),
+            _ => (ranks.agree(able(&blueprints, adapters, size, false))?.remove(0), Vec::new(), None),
         };
-        let selection = Self { blueprints, chosen, fallbacks, reason };
+        let selection = Self { blueprints, ranks, options: options.clone(), chosen, fallbacks, reason };
         selection.require_same().map(|()| selection)
     }
 
@@ -160,13 +163,20 @@ impl Selection {
             (Target::Slabs(_), Some(adapter)) => adapter.limits.max_compute_workgroup_storage_size.to_string(),
             _ => self.backend().to_string(),
         };
-        ranks::require_same(&manner, "their back end, or their kind of processor or GPU; use machines of one kind")
+        self.ranks.require_same(&manner, "their back end, or their kind of processor or GPU; use machines of one kind")
     }
 
     #[cfg(test)]
     pub fn on_vectors(blueprints: Vec<Blueprint>, vectors: Vectors) -> Self {
         let targets = blueprints.iter().map(|_| Target::Cpu { threads: 1, vectors }).collect();
-        Self { blueprints, chosen: Candidate { adapter: None, targets }, fallbacks: Vec::new(), reason: None }
+        Self {
+            blueprints,
+            ranks: Ranks::ALONE,
+            options: Options::default(),
+            chosen: Candidate { adapter: None, targets },
+            fallbacks: Vec::new(),
+            reason: None,
+        }
     }
 
     pub fn backend(&self) -> Backend {
@@ -212,7 +222,7 @@ impl Selection {
     }
 
     pub fn check_memory(&self, grids: f64, size: &Place) -> Result<()> {
-        let needed = self.host_bytes(grids) * ranks::on_machine()[1] as f64;
+        let needed = self.host_bytes(grids) * self.ranks.on_machine()[1] as f64;
         match available_memory() {
             available if needed <= available => Ok(()),
             available => Err(size.error(format!(
@@ -252,9 +262,9 @@ impl Selection {
                 (self.reason, self.chosen) = (Some(without_advice(error)), self.fallbacks.remove(0));
                 devices = self.devices();
             }
-            devices = ranks::agree(devices).or_else(|error| {
+            devices = self.ranks.agree(devices).or_else(|error| {
                 (self.reason, self.chosen) = (Some(without_advice(&error)), cpu);
-                ranks::agree(self.check_memory(grids, size)).and_then(|()| self.devices())
+                self.ranks.agree(self.check_memory(grids, size)).and_then(|()| self.devices())
             });
             self.require_same()?;
         }
@@ -288,8 +298,8 @@ impl fmt::Display for Selection {
         if matches!(self.chosen.targets[0], Target::Sparse) {
             write!(formatter, ", with sparse matrices")?;
         }
-        if ranks::count() > 1 {
-            write!(formatter, ", on each of {} ranks", ranks::count())?;
+        if self.ranks.count() > 1 {
+            write!(formatter, ", on each of {} ranks", self.ranks.count())?;
         }
         self.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))
     }
@@ -301,8 +311,8 @@ fn without_advice(error: &Error) -> String {
 }
 
 /// One a core. Ranks that are not bound to cores of their own share those of their machine.
-fn default_threads() -> usize {
-    let (allowed, ranks) = (std::thread::available_parallelism().map_or(1, usize::from), ranks::on_machine()[1]);
+fn default_threads(ranks: Ranks) -> usize {
+    let (allowed, ranks) = (std::thread::available_parallelism().map_or(1, usize::from), ranks.on_machine()[1]);
     let share =
         (ranks > 1).then(sysinfo::System::physical_core_count).and_then(|cores| cores.ok().map(|cores| cores / ranks));
     allowed.min(share.unwrap_or(allowed)).clamp(1, limits::THREADS)
@@ -347,8 +357,10 @@ fn able(blueprints: &[Blueprint], adapters: Vec<Adapter>, size: &Place, is_autom
         let targets = blueprints.iter().map(target).collect::<Result<_>>().map_err(|error| size.error(error))?;
         Ok(Candidate { adapter: Some(adapter), targets })
     };
-    let (able, refusals): (Vec<_>, Vec<_>) =
-        Adapter::dealt(adapters, ranks::on_machine()[0]).into_iter().map(candidate).partition(Result::is_ok);
+    let (able, refusals): (Vec<_>, Vec<_>) = Adapter::dealt(adapters, blueprints[0].ranks().on_machine()[0])
+        .into_iter()
+        .map(candidate)
+        .partition(Result::is_ok);
     match (able.is_empty(), refusals.into_iter().find_map(Result::err)) {
         (true, refusal) => Err(refusal.unwrap_or_else(|| Error::input("there is no hardware GPU"))),
         _ => able.into_iter().collect(),

@@ -9,7 +9,6 @@ use super::problem::Problem;
 use super::weights::Weights;
 use crate::equation::sampler::Functions;
 use crate::error::{Error, Result};
-use crate::ranks;
 use crate::scheme::Variant;
 use crate::scheme::program::{Held, Register, STATE};
 
@@ -236,10 +235,11 @@ impl Stepper {
     /// Waits for the device, and notes any fault. The reports get the first `measures` changes.
     pub fn listen(&mut self, measures: usize) -> Result<()> {
         self.device.report(measures, &mut self.reports)?;
-        if !self.problem().grid().slab.is_whole() {
-            self.reports.iter_mut().for_each(Report::merge_slabs);
+        let slab = self.problem().grid().slab;
+        if !slab.is_whole() {
+            self.reports.iter_mut().for_each(|report| report.merge_slabs(slab));
         }
-        ranks::status()?;
+        self.problem().ranks.status()?;
         for (fault, report) in self.faults.iter_mut().zip(&mut self.reports) {
             if let Some(step) = report.blow_up.take() {
                 fault.get_or_insert(Fault { step, cause: None });

@@ -76,8 +76,8 @@ impl Evaluator {
             1 => [z(0), Complex64::ZERO],
             _ if self.is_complex => [1.0, -1.0].map(|sign| z(0) + sign * Complex64::I * z(2)),
             size => {
-                let z = Matrix::from_row_iterator(size, size, (0..size * size).map(z));
-                let is_finite = z.iter().all(|entry| entry.is_finite());
+                let z = Matrix::from_fn(size, size, |row, column| z(row * size + column));
+                let is_finite = z.is_all_finite();
                 self.matrix = Some(MatrixArgument::new(z, self.step, self.highest_order));
                 return is_finite;
             }

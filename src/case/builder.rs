@@ -1,13 +1,18 @@
 //! Sets a case's keys one by one, from code or from the command line.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
+use num_complex::Complex64;
+
+use super::data::{GivenArray, Inputs};
 use super::presets::{self, Preset};
 use super::tree::{Item, Table, Value};
 use super::{Case, check, decode, section};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::precision::Precision;
+use crate::ranks::Ranks;
 use crate::text::Place;
 
 /// A case under construction. Each method sets the key of a case file that it names, and
@@ -21,8 +26,8 @@ pub struct CaseBuilder {
     pub(super) added_parameters: Vec<String>,
     /// All that it gave a value, and where.
     pub(super) set_parameters: Vec<(String, Place)>,
-    /// What the paths of users' fields are relative to.
-    pub(super) folder: PathBuf,
+    pub(super) inputs: Inputs,
+    pub(super) ranks: Ranks,
     fault: Option<Error>,
 }
 
@@ -33,7 +38,8 @@ impl CaseBuilder {
             place,
             added_parameters: Vec::new(),
             set_parameters: Vec::new(),
-            folder: PathBuf::new(),
+            inputs: Inputs::default(),
+            ranks: Ranks::ALONE,
             fault: None,
         }
     }
@@ -45,7 +51,10 @@ impl CaseBuilder {
     pub(crate) fn from_file(path: &Path) -> Result<Self> {
         let place = Place::new(&path.display().to_string());
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        Ok(Self { folder, ..Self::from_toml(&decode::read(path, &place)?, place)? })
+        Ok(Self {
+            inputs: Inputs { folder, arrays: Vec::new() },
+            ..Self::from_toml(&decode::read(path, &place)?, place)?
+        })
     }
 
     pub(crate) fn from_preset(name: &str) -> Result<Self> {
@@ -132,6 +141,35 @@ impl CaseBuilder {
         self.put_text(&["initial", field], formula)
     }
 
+    /// Gives values on the grid to a `key` that could name a file: `initial.FIELD`, `forcing.FIELD`, or `parameters.NAME`
+    /// for a coefficient. The last axis runs fastest. The `shape` is the grid's, after an axis over a vector's components.
+    /// For initial fields, an axis over members may come first.
+    ///
+    /// The text of the case only labels the array, so it does not stand alone.
+    pub fn array(self, key: &str, shape: &[usize], values: &[f64]) -> Self {
+        self.put_array(key, shape, vec![values.to_vec()])
+    }
+
+    /// As [`array`](Self::array), with complex values.
+    pub fn complex_array(self, key: &str, shape: &[usize], values: &[Complex64]) -> Self {
+        let (re, im) = values.iter().map(|value| (value.re, value.im)).unzip();
+        self.put_array(key, shape, vec![re, im])
+    }
+
+    fn put_array(mut self, key: &str, shape: &[usize], parts: Vec<Vec<f64>>) -> Self {
+        let (path, label): (Vec<&str>, _) = (key.split('.').collect(), format!("(the array given for {key})"));
+        if !matches!(path[..], ["initial" | "forcing" | "parameters", _]) {
+            let refusal = "an array is for `initial.FIELD`, `forcing.FIELD` or `parameters.NAME`";
+            return Self { fault: self.fault.take().or(Some(Place::new(key).error(refusal))), ..self };
+        }
+        self.inputs.arrays.retain(|array| array.label != label);
+        self.inputs.arrays.push(Arc::new(GivenArray { label: label.clone(), shape: shape.to_vec(), parts }));
+        self.put(&path, |place| Item {
+            value: Value::Table(Table(vec![("file".into(), Item::text(&label, place.clone()))])),
+            place,
+        })
+    }
+
     /// `forcing.FIELD`: a formula added to the field's right-hand side.
     pub fn forcing(self, field: &str, formula: &str) -> Self {
         self.put_text(&["forcing", field], formula)
@@ -165,6 +203,10 @@ impl CaseBuilder {
     /// Any dotted key, as `--set` takes it: `value` is TOML, and bare words are text.
     pub fn set(self, key: &str, value: &str) -> Self {
         self.set_from(key, value, &Place::new(key))
+    }
+
+    pub(crate) fn on_ranks(self, ranks: Ranks) -> Self {
+        Self { ranks, ..self }
     }
 
     pub(crate) fn without(mut self, path: &[&str]) -> Self {

@@ -24,6 +24,7 @@ use crate::equation::scope::Scope;
 use crate::equation::{Equation, Speed};
 use crate::error::Result;
 use crate::grid::Grid;
+use crate::ranks::Ranks;
 use crate::scheme::Scheme;
 use crate::text::{Place, names};
 
@@ -50,7 +51,7 @@ pub(super) fn check(source: CaseBuilder) -> Result<Case> {
         }
     }
     let tree = &Arc::new(tree);
-    let (lists, files) = (Lists::read(&Section::root(&tree.0, &place)?)?, Files::new(source.folder.clone()));
+    let (lists, files) = (Lists::read(&Section::root(&tree.0, &place)?)?, Files::new(source.inputs.clone()));
     warnings.extend(source.set_parameters.iter().filter_map(|(name, place)| lists.overriding(name, place)));
     let mut common = Common { source: Arc::new(source), tree, lists, defaulted, files };
     let mut first = common.form(0)?;
@@ -73,10 +74,10 @@ impl Common<'_> {
     /// The case with the values at this place in the ensemble's lists.
     fn form(&mut self, number: usize) -> Result<Checked> {
         let Self { source, tree, lists, defaulted, files } = self;
-        let root = Section::root(&tree.0, &source.place)?;
+        let (root, ranks) = (Section::root(&tree.0, &source.place)?, source.ranks);
         let (domain, time) = (root.section("domain")?, root.section("time")?);
         let precision = root.require("precision", "")?.choice("precision", &PRECISIONS)?;
-        let (mut scope, system_place) = scope(&root, lists, number, files)?;
+        let (mut scope, system_place) = scope(&root, ranks, lists, number, files)?;
         let grid = files.grid.clone();
         let lags =
             Scheme::named(&time.require("scheme", "")?.text()?.content).is_ok_and(|scheme| scheme.lags_velocity());
@@ -92,11 +93,11 @@ impl Common<'_> {
         let mut diagnostics = output::diagnostics(&root, &mut scope, &others, control.is_some())?;
         let Forcing { terms, formulas, bands } = Forcing::read(&root, &mut scope, files, &others)?;
         let filter = forcing::filter(&root, &mut scope)?;
-        let initial = Initial::read(&root, &mut scope, &system_place, &files.folder)?;
+        let initial = Initial::read(&root, &mut scope, &system_place, &files.inputs)?;
         let exact = per_field(&root, "exact", &scope.fields)?.into_iter();
         let exact = exact.map(|(field, entry)| Formula::read(&entry, &field, &mut scope)).collect::<Result<_>>()?;
         let is_advected = scope.keep_implicit_advection(&[&system, &terms]);
-        let operator = operator::read(&root, &grid, &mut scope, [lags, is_advected], &mut warnings)?;
+        let operator = operator::read(&root, ranks, &grid, &mut scope, [lags, is_advected], &mut warnings)?;
         warnings.extend(operator.as_ref().and_then(|_| output::drop_budgets(&mut diagnostics, &grid)));
         let output = Output::read(&root, &mut scope, (&grid, precision), &diagnostics, &system_place)?;
         let ensemble = lists.ensemble(number, &root, &mut scope)?;
@@ -109,7 +110,7 @@ impl Common<'_> {
         warnings.extend(equation.check_discrete(&grid)?);
         warnings.extend(equation.examine_advection(&grid, [schedule.start, schedule.end]));
         let kept = domain::kept_modes(&domain, &grid, &equation)?;
-        split::check(&root, &kept, ensemble.as_ref().map(|ensemble| ensemble.seeds * lists.forms()))?;
+        split::check(&root, ranks, &kept, ensemble.as_ref().map(|ensemble| ensemble.seeds * lists.forms()))?;
         let stirrings = bands.into_iter().map(|band| band.on(&kept, equation.fields.parts(), &mut warnings));
         let stirrings = stirrings.collect::<Result<Vec<_>>>()?;
         if ensemble.as_ref().is_some_and(|ensemble| ensemble.seeds > 1)
@@ -139,6 +140,7 @@ impl Common<'_> {
             filter,
             start,
             step,
+            ranks,
         };
         Ok(Checked {
             problem: Arc::new(problem),
@@ -158,7 +160,13 @@ impl Common<'_> {
 }
 
 /// Every name of a form, and where its system stands. `files` learns the grid.
-fn scope(root: &Section<'_>, lists: &Lists<'_>, form: usize, files: &mut Files) -> Result<(Scope, Place)> {
+fn scope(
+    root: &Section<'_>,
+    ranks: Ranks,
+    lists: &Lists<'_>,
+    form: usize,
+    files: &mut Files,
+) -> Result<(Scope, Place)> {
     let (domain, equation, parameters) =
         (root.section("domain")?, root.section("equation")?, root.section("parameters")?);
     let mut scope = Scope::new(domain::dimensions(&domain)?);
@@ -182,9 +190,9 @@ fn scope(root: &Section<'_>, lists: &Lists<'_>, form: usize, files: &mut Files) 
     scope.add_system(system.text()?, |fields| kinds.of(fields))?;
     files.grid = domain::grid(&domain, &root.section("operator")?, &mut scope)?;
     scope.set_grid(&files.grid);
-    files.grid.slab = split::slab(root, &files.grid)?;
+    files.grid.slab = split::slab(root, ranks, &files.grid)?;
     for (name, entry) in coefficients {
-        let source = Source::read(&entry, &entry.section()?, &files.folder, &mut scope)?;
+        let source = Source::read(&entry, &entry.section()?, &files.inputs, &mut scope)?;
         scope.add_coefficient(name, entry.place(), &files.coefficient(name, &source)?)?;
     }
     Ok((scope, system.place().clone()))

@@ -70,7 +70,7 @@ impl Case {
 
     /// Stands for the coefficients and forcings that came from files, if any did.
     pub(crate) fn data_checksum(&self) -> Option<String> {
-        checksum(self.0.problem.grid(), self.0.problem.equation.graph.data.iter().map(|(_, values)| &**values))
+        checksum(self.grid(), self.problem().equation.graph.data.iter().map(|(_, values)| &**values))
     }
 }
 

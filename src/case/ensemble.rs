@@ -116,11 +116,11 @@ impl Case {
     }
 
     pub(crate) fn seeds(&self) -> usize {
-        self.0.ensemble.as_ref().map_or(1, |ensemble| ensemble.seeds)
+        self.ensemble().map_or(1, |ensemble| ensemble.seeds)
     }
 
     pub(crate) fn forms(&self) -> impl Iterator<Item = &Case> {
-        [self].into_iter().chain(self.0.ensemble.as_ref().map_or(&[][..], |ensemble| &ensemble.others))
+        [self].into_iter().chain(self.ensemble().map_or(&[][..], |ensemble| &ensemble.others))
     }
 
     pub(crate) fn form_of(&self, member: usize) -> &Case {
@@ -129,7 +129,7 @@ impl Case {
 
     /// Such as "member 3 (nu = 0.1)".
     pub(crate) fn describe_member(&self, member: usize) -> String {
-        let values = self.form_of(member).0.ensemble.iter().flat_map(|ensemble| &ensemble.values);
+        let values = self.form_of(member).ensemble().into_iter().flat_map(|ensemble| &ensemble.values);
         let values: Vec<String> = values.map(|(name, value)| format!("{name} = {}", number(*value))).collect();
         if values.is_empty() { format!("member {member}") } else { format!("member {member} ({})", values.join(", ")) }
     }

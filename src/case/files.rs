@@ -1,10 +1,9 @@
 //! The coefficients and forcings that a case reads from files. The members of an ensemble share them.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::data::{Array, Source};
+use super::data::{Array, Inputs, Source};
 use crate::equation::fields::Unknown;
 use crate::error::Result;
 use crate::grid::Grid;
@@ -13,8 +12,7 @@ use crate::ranks::slab::Slab;
 type Parts = Vec<Arc<Vec<f64>>>;
 
 pub(super) struct Files {
-    /// What their paths are relative to.
-    pub folder: PathBuf,
+    pub inputs: Inputs,
     pub grid: Grid,
     /// By key.
     read: HashMap<String, Parts>,
@@ -43,8 +41,8 @@ pub(super) fn complex_for_real(source: &Source, field: &Unknown) -> crate::Error
 }
 
 impl Files {
-    pub fn new(folder: PathBuf) -> Self {
-        Self { folder, grid: Grid { axes: Vec::new(), slab: Slab::WHOLE }, read: HashMap::new() }
+    pub fn new(inputs: Inputs) -> Self {
+        Self { inputs, grid: Grid { axes: Vec::new(), slab: Slab::WHOLE }, read: HashMap::new() }
     }
 
     fn once(&mut self, key: &str, load: impl FnOnce(&Grid) -> Result<Vec<Vec<f64>>>) -> Result<Parts> {

@@ -61,7 +61,7 @@ impl Forcing {
                     continue;
                 }
                 Value::Table(_) => {
-                    let source = Source::read(&entry, &entry.section()?, &files.folder, scope)?;
+                    let source = Source::read(&entry, &entry.section()?, &files.inputs, scope)?;
                     scope.data(&entry.key, &files.field(&entry.key, &source, &field)?)
                 }
                 _ => {

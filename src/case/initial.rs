@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
-use std::path::Path;
 
 use num_complex::Complex64;
 
 use super::Case;
-use super::data::{Array, Source};
+use super::data::{Array, Inputs, Source};
 use super::difference::checksum;
 use super::fields::per_field;
 use super::files::{complex_for_real, names_of, parts_of};
@@ -73,7 +72,7 @@ impl Starting {
 }
 
 impl Initial {
-    pub(super) fn read(root: &Section<'_>, scope: &mut Scope, system_place: &Place, folder: &Path) -> Result<Self> {
+    pub(super) fn read(root: &Section<'_>, scope: &mut Scope, system_place: &Place, inputs: &Inputs) -> Result<Self> {
         let entries = per_field(root, "initial", &scope.fields)?;
         let is_missing = |field: &&Unknown| {
             field.parts.clone().all(|part| entries.iter().all(|(given, _)| !given.parts.contains(&part)))
@@ -96,7 +95,7 @@ impl Initial {
             {
                 given.push(match &entry.item.value {
                     Value::Table(table) if table.get(&["file"]).is_some() => {
-                        Given::File(field, Source::read(&entry, &entry.section()?, folder, scope)?)
+                        Given::File(field, Source::read(&entry, &entry.section()?, inputs, scope)?)
                     }
                     Value::Table(_) => Given::Random(Random::read(root, &entry, &field, scope)?),
                     _ => Given::Formula(Formula::read(&entry, &field, scope)?),
@@ -113,7 +112,7 @@ impl Initial {
 
     /// The stretch of the noise's stream that the `case` takes, if it starts from snapshots of runs with noise.
     pub fn noise_generation(&self, case: &Case) -> Option<u64> {
-        let firsts = case.forms().flat_map(|form| form.0.problem.white()).filter_map(|stirring| stirring.seed);
+        let firsts = case.forms().flat_map(|form| form.problem().white()).filter_map(|stirring| stirring.seed);
         let seeds: Vec<_> = firsts.map(|first| first..first + case.seeds() as u64).collect();
         let of = |given: &Given| match given {
             Given::File(_, source) => source.earlier_noise()?.next_generation(&seeds),

@@ -30,6 +30,8 @@ use std::sync::Arc;
 use crate::backend::problem::Problem;
 use crate::equation::diagnostic::Diagnostic;
 use crate::error::Result;
+use crate::grid::Grid;
+use crate::ranks::Ranks;
 use crate::text::Place;
 use builder::CaseBuilder;
 use ensemble::Ensemble;
@@ -43,20 +45,20 @@ use tree::Table;
 ///
 /// It displays as a case file that stands alone, with any preset written out.
 #[derive(Clone)]
-pub struct Case(pub(crate) Arc<Checked>);
+pub struct Case(Arc<Checked>);
 
-pub(crate) struct Checked {
-    pub problem: Arc<Problem>,
-    pub schedule: Schedule,
-    pub initial: Initial,
+struct Checked {
+    problem: Arc<Problem>,
+    schedule: Schedule,
+    initial: Initial,
     /// The forcing terms that do not depend on the fields, so that a fault in one can be placed.
-    pub forcing: Vec<Formula>,
-    pub exact: Vec<Formula>,
-    pub diagnostics: Vec<Diagnostic>,
-    pub output: Output,
-    pub ensemble: Option<Ensemble>,
-    pub warnings: Vec<String>,
-    pub size_place: Place,
+    forcing: Vec<Formula>,
+    exact: Vec<Formula>,
+    diagnostics: Vec<Diagnostic>,
+    output: Output,
+    ensemble: Option<Ensemble>,
+    warnings: Vec<String>,
+    size_place: Place,
     source: Arc<CaseBuilder>,
     as_run: Arc<Table>,
 }
@@ -110,6 +112,56 @@ impl Case {
     /// `time.end`.
     pub fn end(&self) -> f64 {
         self.0.schedule.end
+    }
+
+    /// What looks wrong in the case, but not wrong enough to refuse it. A [`Simulation`](crate::Simulation) may find more.
+    pub fn warnings(&self) -> &[String] {
+        &self.0.warnings
+    }
+
+    pub(crate) fn problem(&self) -> &Arc<Problem> {
+        &self.0.problem
+    }
+
+    pub(crate) fn grid(&self) -> &Grid {
+        self.0.problem.grid()
+    }
+
+    pub(crate) fn ranks(&self) -> Ranks {
+        self.0.problem.ranks
+    }
+
+    pub(crate) fn schedule(&self) -> Schedule {
+        self.0.schedule
+    }
+
+    pub(crate) fn initial(&self) -> &Initial {
+        &self.0.initial
+    }
+
+    pub(crate) fn forcing(&self) -> &[Formula] {
+        &self.0.forcing
+    }
+
+    pub(crate) fn exact(&self) -> &[Formula] {
+        &self.0.exact
+    }
+
+    pub(crate) fn diagnostics(&self) -> &[Diagnostic] {
+        &self.0.diagnostics
+    }
+
+    pub(crate) fn output(&self) -> &Output {
+        &self.0.output
+    }
+
+    pub(crate) fn ensemble(&self) -> Option<&Ensemble> {
+        self.0.ensemble.as_ref()
+    }
+
+    /// Where the case gives `domain.size`, which a lack of memory is blamed on.
+    pub(crate) fn size_place(&self) -> &Place {
+        &self.0.size_place
     }
 }
 

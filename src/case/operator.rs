@@ -9,7 +9,7 @@ use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid};
 use crate::limits;
-use crate::ranks;
+use crate::ranks::Ranks;
 use crate::sparse::exponential::Accuracy;
 
 /// The first and the last wall along each axis.
@@ -18,6 +18,7 @@ const SIDES: [[&str; 2]; 2] = [["left", "right"], ["bottom", "top"]];
 /// `None` if the FFT can diagonalise L. If the scheme `lags` its velocity, `is_advected` tells whether it has one to lag.
 pub(super) fn read(
     root: &Section<'_>,
+    ranks: Ranks,
     grid: &Grid,
     scope: &mut Scope,
     [lags, is_advected]: [bool; 2],
@@ -52,7 +53,7 @@ pub(super) fn read(
     let refuse = |entry: &Entry<'_>, what: &str| {
         Err(entry.place().error(format!("{what} is not offered with {cause}, where L is a sparse matrix")))
     };
-    if ranks::count() > 1 {
+    if ranks.count() > 1 {
         return refuse(&asking, "a run on several ranks");
     }
     if grid.axes.len() > 2 {

@@ -11,18 +11,9 @@ use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid};
 use crate::limits;
 use crate::precision::Precision;
+use crate::storage::format::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, MEMBER, SPECTRA};
 use crate::text::format::number;
 use crate::text::{Place, names};
-
-/// The names of the output file's groups and of its axis over members.
-pub(crate) const DIAGNOSTICS: &str = "diagnostics";
-pub(crate) const SPECTRA: &str = "spectra";
-pub(crate) const FLUX: &str = "flux";
-pub(crate) const FIELDS: &str = "fields";
-pub(crate) const ENSEMBLE: &str = "ensemble";
-pub(crate) const MEMBER: &str = "member";
-/// The attribute of a run that descends from one with white noise.
-pub(crate) const NOISE_GENERATION: &str = "noise_generation";
 
 pub(super) const PRECISIONS: [(&str, Precision); 2] = [("f32", Precision::F32), ("f64", Precision::F64)];
 

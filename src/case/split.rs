@@ -6,39 +6,39 @@ use super::Case;
 use super::section::Section;
 use crate::error::Result;
 use crate::grid::{Grid, Modes};
-use crate::ranks;
+use crate::ranks::Ranks;
 use crate::ranks::slab::Slab;
 
-fn too_many(root: &Section<'_>, most: usize, cause: &str) -> Result<()> {
+fn too_many(root: &Section<'_>, ranks: Ranks, most: usize, cause: &str) -> Result<()> {
     let cause = format!(
         "can use at most {most} rank{}, and there are {}: {cause}",
         if most == 1 { "" } else { "s" },
-        ranks::count()
+        ranks.count()
     );
-    if ranks::count() > most { Err(root.section("domain")?.require("size", "")?.error(cause)) } else { Ok(()) }
+    if ranks.count() > most { Err(root.section("domain")?.require("size", "")?.error(cause)) } else { Ok(()) }
 }
 
 /// Walls are refused later, with all that needs sparse matrices.
-pub(super) fn slab(root: &Section<'_>, grid: &Grid) -> Result<Slab> {
-    if root.get("ensemble").is_some() || grid.has_walls() || ranks::count() == 1 {
+pub(super) fn slab(root: &Section<'_>, ranks: Ranks, grid: &Grid) -> Result<Slab> {
+    if root.get("ensemble").is_some() || grid.has_walls() || ranks.count() == 1 {
         return Ok(Slab::WHOLE);
     }
     if grid.axes.len() == 1 {
-        too_many(root, 1, "a 1D grid is not split, unless into the members of an ensemble")?;
+        too_many(root, ranks, 1, "a 1D grid is not split, unless into the members of an ensemble")?;
     }
-    too_many(root, grid.axes[0].size, "each needs a plane across x")?;
-    Ok(Slab::own())
+    too_many(root, ranks, grid.axes[0].size, "each needs a plane across x")?;
+    Ok(Slab::of(ranks))
 }
 
 /// Refuses more ranks than there are `members`, or else columns of the `kept` modes.
-pub(super) fn check(root: &Section<'_>, kept: &Modes, members: Option<usize>) -> Result<()> {
+pub(super) fn check(root: &Section<'_>, ranks: Ranks, kept: &Modes, members: Option<usize>) -> Result<()> {
     match members {
-        Some(members) if members < ranks::count() => Err(root.section("ensemble")?.place.error(format!(
+        Some(members) if members < ranks.count() => Err(root.section("ensemble")?.place.error(format!(
             "an ensemble is split by member, so this one can use at most {members} of the {} ranks",
-            ranks::count()
+            ranks.count()
         ))),
         None if !kept.grid.slab.is_whole() => {
-            too_many(root, kept.all_columns(), "each needs one of the kept modes of the last axis")
+            too_many(root, ranks, kept.all_columns(), "each needs one of the kept modes of the last axis")
         }
         _ => Ok(()),
     }
@@ -47,18 +47,18 @@ pub(super) fn check(root: &Section<'_>, kept: &Modes, members: Option<usize>) ->
 impl Case {
     /// Whether other ranks have some of the members.
     pub(crate) fn is_split_by_member(&self) -> bool {
-        ranks::count() > 1 && self.0.ensemble.is_some()
+        self.ranks().count() > 1 && self.ensemble().is_some()
     }
 
     /// Those that this rank steps, in whole or in part.
     pub(crate) fn own_members(&self) -> Range<usize> {
-        if self.is_split_by_member() { Slab::own().share(self.members()) } else { 0..self.members() }
+        if self.is_split_by_member() { Slab::of(self.ranks()).share(self.members()) } else { 0..self.members() }
     }
 
     /// Gives every rank all the `values`, of which each has filled in its own members' and left the rest zero.
     pub(crate) fn pool(&self, values: &mut [f64]) {
         if self.is_split_by_member() {
-            ranks::raise(bytemuck::cast_slice_mut(values));
+            self.ranks().raise(bytemuck::cast_slice_mut(values));
         }
     }
 }

@@ -5,14 +5,14 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::console;
-use super::flags::{CaseFlags, ReportFlags, outline};
+use super::flags::{CaseFlags, ReportFlags};
 use crate::backend::device::{KernelTime, Traffic};
 use crate::backend::select::{Backend, Selection};
 use crate::case::Case;
 use crate::error::Result;
 use crate::limits;
-use crate::ranks;
-use crate::ranks::slab::{Slab, bytes_sent};
+use crate::ranks::Ranks;
+use crate::ranks::slab::Slab;
 use crate::simulation::Simulation;
 use crate::text::{Place, format};
 
@@ -43,8 +43,8 @@ struct Timing {
 }
 
 impl Bench {
-    pub fn execute(self) -> Result<()> {
-        let builder = self.case.builder()?;
+    pub fn execute(self, ranks: Ranks) -> Result<()> {
+        let builder = self.case.builder()?.on_ranks(ranks);
         let resized =
             |size: &u64| builder.clone().set_from("domain.size", &size.to_string(), &Place::new("--sizes")).build();
         let cases = if self.sizes.is_empty() {
@@ -52,21 +52,21 @@ impl Bench {
         } else {
             self.sizes.iter().map(resized).collect::<Result<_>>()?
         };
-        ranks::require_same(&format!("{cases:?}{:?}{:?}", self.steps, self.case.backend), "their case or their flags")?;
+        ranks
+            .require_same(&format!("{cases:?}{:?}{:?}", self.steps, self.case.backend), "their case or their flags")?;
         let backends = self.case.backend.map_or(vec![Backend::Cpu, Backend::Gpu], |backend| vec![backend]);
         let mut planned = Vec::new();
         for (case, &backend) in cases.iter().flat_map(|case| backends.iter().map(move |backend| (case, backend))) {
             let is_optional = backend == Backend::Gpu && self.case.backend.is_none() && self.case.adapter.is_none();
             let selection = case.select(&self.case.options(backend));
-            let fits = |selection: Selection| {
-                selection.check_memory(case.host_grids(), &case.0.size_place).map(|()| selection)
-            };
-            match ranks::agree(selection.and_then(fits)) {
+            let fits =
+                |selection: Selection| selection.check_memory(case.host_grids(), case.size_place()).map(|()| selection);
+            match ranks.agree(selection.and_then(fits)) {
                 Err(error) if is_optional => console::warn(&[format!("the GPU is left out: {error}")]),
                 selection => planned.push((case, selection?)),
             }
         }
-        console::warn(&cases[0].0.warnings);
+        console::warn(&cases[0].warnings());
         let mut timings =
             planned.into_iter().map(|(case, selection)| self.time(case, selection)).collect::<Result<Vec<_>>>()?;
         if !self.report.json {
@@ -87,8 +87,8 @@ impl Bench {
 
     fn time(&self, case: &Case, selection: Selection) -> Result<Timing> {
         let mut simulation = Simulation::open(case, selection)?;
-        self.report.note(format!("timing {} on {}", outline(case), simulation.back_end));
-        let start = simulation.time();
+        self.report.note(format!("timing {} on {}", case.outline(), simulation.back_end));
+        let (start, ranks) = (simulation.time(), case.ranks());
         let mut measure = |steps: u64| {
             simulation.rewind()?;
             measure(&mut simulation, steps)
@@ -97,7 +97,7 @@ impl Bench {
             Some(steps) => steps,
             None => {
                 // Past its end the case might blow up.
-                let most = ((case.end() - start) / case.0.schedule.step).max(1.0);
+                let most = ((case.end() - start) / case.schedule().step).max(1.0);
                 (RUN_SECONDS / measure(2)?[0]).clamp(1.0, most) as u64
             }
         };
@@ -105,7 +105,7 @@ impl Bench {
         let [_, evaluations, dispatches, bytes, read_backs, exchanged] = runs[0];
         let seconds = runs.iter().map(|run| run[0]).fold(f64::INFINITY, f64::min);
 
-        let problem = &case.0.problem;
+        let problem = case.problem();
         let (to_grid, to_modes) = problem.equation.plan.transforms();
         let mut json = json!({
             "backend": simulation.backend().to_string(),
@@ -119,8 +119,8 @@ impl Bench {
             "evaluations_per_step": count(evaluations),
             "transforms_per_evaluation": to_grid + to_modes,
         });
-        if ranks::count() > 1 {
-            (json["ranks"], json["exchanged_bytes_per_step"]) = (json!(ranks::count()), count(exchanged));
+        if ranks.count() > 1 {
+            (json["ranks"], json["exchanged_bytes_per_step"]) = (json!(ranks.count()), count(exchanged));
         }
         let (mut traffic, mut kernels) = (["-".to_owned(), "-".to_owned()], Vec::new());
         if simulation.backend() == Backend::Gpu {
@@ -198,19 +198,19 @@ fn time_kernels(simulation: &mut Simulation, steps: u64) -> Result<(Vec<[String;
 /// The seconds, evaluations, dispatches, bytes, read-backs and bytes between ranks of one step, as the mean of `steps` after the starting ones.
 fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 6]> {
     warm_up(simulation)?;
-    let clock = Instant::now();
+    let (clock, ranks) = (Instant::now(), simulation.case().ranks());
     let totals = |simulation: &mut Simulation| {
         simulation.watch()?;
         let traffic = |count: fn(Traffic) -> u64| {
             simulation.steppers.iter().filter_map(|stepper| stepper.device.traffic()).map(count).sum::<u64>() as f64
         };
         Ok([
-            ranks::largest(clock.elapsed().as_secs_f64()),
+            ranks.largest(clock.elapsed().as_secs_f64()),
             simulation.evaluations() as f64,
             traffic(|own| own.dispatches),
             traffic(|own| own.bytes),
             traffic(|own| own.read_backs),
-            Slab::own().total(bytes_sent() as f64),
+            Slab::of(ranks).total(ranks.bytes_sent() as f64),
         ])
     };
     let before = totals(simulation)?;

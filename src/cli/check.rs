@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use serde_json::json;
 
 use super::console;
-use super::flags::{CaseFlags, ReportFlags, outline};
-use super::progress::Progress;
+use super::flags::{CaseFlags, ReportFlags};
+use super::progress::ProgressDisplay;
 use crate::backend::select::Backend;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
-use crate::simulation::{Simulation, compare};
+use crate::run::studies::compare;
+use crate::simulation::Simulation;
 
 #[derive(clap::Args)]
 #[command(mut_arg("backend", |flag| flag.help("The back end to check against the reference [default: gpu]")))]
@@ -27,7 +28,7 @@ pub(super) struct Check {
 impl Check {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load()?;
-        let precision = case.0.problem.precision;
+        let precision = case.problem().precision;
         let tolerance = self.tolerance.unwrap_or(if precision == Precision::F32 { 1e-4 } else { 1e-10 });
         if !(tolerance >= 0.0 && tolerance.is_finite()) {
             return Err(Error::input(format!("--tolerance must be finite and not negative, not {tolerance}")));
@@ -47,9 +48,10 @@ impl Check {
         let mut reference =
             Simulation::new(&case.edit().precision(Precision::F64).build()?, &options.backend(Backend::Cpu))?;
         console::warn(tested.warnings());
-        self.report.note(format!("{}\nchecking: {}\nreference: cpu, f64", outline(&case), tested.back_end));
+        self.report.note(format!("{}\nchecking: {}\nreference: cpu, f64", case.outline(), tested.back_end));
 
-        let mut progress = Progress::new(&self.report, tested.time(), case.end());
+        let progress = ProgressDisplay::new(&self.report);
+        progress.begin(tested.time(), case.end());
         let differences = compare::differences(&mut tested, &mut reference, &mut |time| progress.show(time, None))?;
         drop(progress);
         let passed = differences.iter().all(|&difference| difference <= tolerance);

@@ -10,10 +10,10 @@ use crate::backend::select::{Backend, Options};
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::output::plot::study::Sheet;
+use crate::plot::study::Sheet;
+use crate::run::studies::convergence::{REFERENCE_SCHEME, Trial, Truth, order};
 use crate::scheme::Scheme;
 use crate::simulation::Simulation;
-use crate::simulation::convergence::{REFERENCE_SCHEME, Trial, Truth, order};
 use crate::text::{Place, format};
 
 #[derive(clap::Args)]
@@ -44,7 +44,7 @@ impl Converge {
         if case.members() > 1 {
             return Err(Error::input("converge studies one run; take [ensemble] out of the case"));
         }
-        let noise = case.0.problem.white().next();
+        let noise = case.problem().white().next();
         if self.grid {
             // Every grid gets the same kicks, if it takes the same steps.
             let case = if noise.is_some() { self.at_fixed_steps(&case)? } else { case };
@@ -57,7 +57,7 @@ impl Converge {
         }
         let case = self.at_fixed_steps(&case)?;
         let steps: Vec<f64> =
-            (0..=self.halvings.unwrap_or(4)).map(|count| case.0.schedule.step / f64::from(1 << count)).collect();
+            (0..=self.halvings.unwrap_or(4)).map(|count| case.schedule().step / f64::from(1 << count)).collect();
         let planned = self.plan(&case, &steps)?;
         let path = self.output.clone().unwrap_or_else(|| {
             let mut name = Path::file_stem(&self.case.case).unwrap_or_default().to_owned();
@@ -67,7 +67,7 @@ impl Converge {
         let sheet = Sheet::reserve(&path)?;
         let (back_end, mut warnings) =
             Simulation::new(&planned[0][0], &options).map(|own| (own.back_end.clone(), own.warnings().to_vec()))?;
-        for warning in planned.iter().flat_map(|cases| &cases[0].0.warnings) {
+        for warning in planned.iter().flat_map(|cases| cases[0].warnings()) {
             warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
         }
         console::warn(&warnings);
@@ -76,7 +76,7 @@ impl Converge {
         let truth = self.truth(&case, steps[steps.len() - 1], &options)?;
         let mut studies: Vec<Study> = Vec::new();
         for cases in planned {
-            let scheme = cases[0].0.problem.scheme;
+            let scheme = cases[0].problem().scheme;
             self.report.note(format!("running {}", scheme.title()));
             studies.push((scheme, cases.iter().map(|case| truth.trial(case, &options)).collect::<Result<_>>()?));
         }
@@ -87,7 +87,7 @@ impl Converge {
     }
 
     fn at_fixed_steps(&self, case: &Case) -> Result<Case> {
-        if case.0.problem.control.is_some() {
+        if case.problem().control.is_some() {
             self.report.note("step control is left out: the study starts from time.step");
         }
         ["cfl", "tolerance", "max_step", "min_step"]
@@ -98,7 +98,7 @@ impl Converge {
 
     /// Every case of the study, so that a fault in any is found before the first runs.
     fn plan(&self, case: &Case, steps: &[f64]) -> Result<Vec<Vec<Case>>> {
-        let schemes = if self.schemes.is_empty() { vec![case.0.problem.scheme] } else { schemes_named(&self.schemes)? };
+        let schemes = if self.schemes.is_empty() { vec![case.problem().scheme] } else { schemes_named(&self.schemes)? };
         let place = Place::new("--halvings");
         let at = |scheme: &Scheme, step: &f64| {
             case.edit().scheme(scheme.name()).set_from("time.step", &format!("{step:e}"), &place).build()

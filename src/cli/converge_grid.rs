@@ -7,8 +7,8 @@ use super::flags::ReportFlags;
 use crate::backend::select::Options;
 use crate::case::Case;
 use crate::error::Result;
+use crate::run::studies::refinement::{Level, Refinement};
 use crate::simulation::Simulation;
-use crate::simulation::refinement::{Level, Refinement};
 use crate::text::format::number;
 
 /// By default the grid is doubled as long as the reference has at most this many points, and at most this often in 1D, 2D and 3D.
@@ -16,7 +16,7 @@ const REFERENCE_POINTS: f64 = (1 << 21) as f64;
 const DOUBLINGS: [u32; 3] = [3, 2, 1];
 
 fn default_doublings(case: &Case) -> u32 {
-    let grid = case.0.problem.grid();
+    let grid = case.grid();
     let room = (REFERENCE_POINTS / grid.points() as f64).log2() / grid.axes.len() as f64;
     (room as u32).saturating_sub(1).min(DOUBLINGS[grid.axes.len() - 1])
 }
@@ -28,7 +28,7 @@ fn shape(size: &[usize]) -> String {
 pub(super) fn study(case: &Case, doublings: Option<u32>, options: &Options, report: &ReportFlags) -> Result<()> {
     console::warn(Simulation::new(case, options)?.warnings());
     let announce = |case: &Case| {
-        report.note(format!("running {} points, time.step = {}", case.0.problem.grid(), number(case.0.schedule.step)));
+        report.note(format!("running {} points, time.step = {}", case.grid(), number(case.schedule().step)));
         report.note_slow_start(case);
     };
     let Refinement { levels, reference, step } =

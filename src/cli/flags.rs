@@ -98,7 +98,7 @@ impl ReportFlags {
 
     pub fn note_slow_start(&self, case: &Case) {
         const SLOW_POINTS: usize = 2500;
-        let (problem, grid) = (&case.0.problem, case.0.problem.grid());
+        let (problem, grid) = (case.problem(), case.grid());
         let is_large = grid.axes.len() > 1 && grid.points() > SLOW_POINTS;
         if is_large && problem.equation.discrete.is_some() && problem.has_exponentials() {
             self.note(
@@ -118,17 +118,4 @@ pub(super) fn schemes_named(names: &[String]) -> Result<Vec<Scheme>> {
         }
     }
     Ok(schemes)
-}
-
-/// The case's equation, grid and scheme in a line.
-pub(super) fn outline(case: &Case) -> String {
-    let problem = &case.0.problem;
-    let members = case.0.ensemble.as_ref().map(|_| format!(", {} members", case.members())).unwrap_or_default();
-    format!(
-        "{} on {} points{members}, {}, {}",
-        case.fields().join(", "),
-        problem.grid(),
-        problem.scheme.title(),
-        problem.precision
-    )
 }

@@ -53,12 +53,7 @@ fn scheme(scheme: Scheme) -> [String; 7] {
 
 fn preset(preset: &Preset) -> Result<[String; 4]> {
     let case = Case::preset(preset.name)?;
-    Ok([
-        preset.name.to_owned(),
-        case.0.problem.grid().to_string(),
-        case.fields().join(", "),
-        preset.summary().to_owned(),
-    ])
+    Ok([preset.name.to_owned(), case.grid().to_string(), case.fields().join(", "), preset.summary().to_owned()])
 }
 
 fn adapter(adapter: &Adapter) -> [String; 6] {

@@ -38,7 +38,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run a case and write an HDF5 file
-    Run(run::Run),
+    Run(run::RunCommand),
     /// Run a case on the GPU and on the f64 CPU reference, and compare the fields
     Check(check::Check),
     /// Time a case's steps on each back end
@@ -82,7 +82,7 @@ pub fn main() -> ExitCode {
     };
     let outcome = match command {
         Command::Run(command) => command.execute(),
-        Command::Bench(command) => launch::together(|| command.execute()),
+        Command::Bench(command) => launch::together(|ranks| command.execute(ranks)),
         // The other commands are the work of one process.
         _ if !launch::speaks() => Ok(()),
         Command::Check(command) => command.execute(),

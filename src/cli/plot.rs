@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use super::console;
-use crate::case::output::{FLUX, SPECTRA};
 use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, MAX_AXES};
-use crate::output::destination::Destination;
-use crate::output::plot::view::{Part, View};
-use crate::output::plot::{self, Picture};
-use crate::output::reader::Run;
+use crate::plot::view::{Part, View};
+use crate::plot::{self, Picture};
+use crate::storage::destination::Destination;
+use crate::storage::format::{FLUX, SPECTRA};
+use crate::storage::reader::Recording;
 use crate::storage::values::Cut;
 use crate::text::format::number;
 use crate::text::{Place, names};
@@ -57,15 +57,8 @@ pub(super) struct Plot {
 
 impl Plot {
     pub fn execute(self) -> Result<()> {
-        let mut run = Run::open(&self.run)?;
-        run.member = self.member;
-        let members = run.members.unwrap_or(1);
-        if self.member >= members {
-            return Err(run
-                .place
-                .error(format!("there is no member {}: it has {members}, counted from 0", self.member)));
-        }
-        let apart = run.apart()?;
+        let run = Recording::open(&self.run)?.member(self.member)?;
+        let apart = run.further_fields()?;
         let runs = || [&run].into_iter().chain(&apart);
         if let Some(name) = self.field.as_ref().filter(|_| runs().all(|run| self.fields(run).is_empty())) {
             return Err(run.place.error(names::unknown(
@@ -100,7 +93,7 @@ impl Plot {
         Ok(())
     }
 
-    fn kinds(&self, run: &Run) -> Result<Vec<Kind>> {
+    fn kinds(&self, run: &Recording) -> Result<Vec<Kind>> {
         let extension = self
             .output
             .as_deref()
@@ -121,7 +114,7 @@ impl Plot {
         })
     }
 
-    fn fields<'a>(&self, run: &'a Run) -> Vec<&'a String> {
+    fn fields<'a>(&self, run: &'a Recording) -> Vec<&'a String> {
         let Some(name) = &self.field else { return run.fields.iter().collect() };
         let find = |name: &str| names::position(&run.fields, name).map(|index| &run.fields[index]);
         let components =
@@ -130,7 +123,7 @@ impl Plot {
     }
 
     /// Each with the end of its default file name.
-    fn pictures<'a>(&self, run: &'a Run, kind: Kind) -> Result<Vec<(String, Picture<'a>)>> {
+    fn pictures<'a>(&self, run: &'a Recording, kind: Kind) -> Result<Vec<(String, Picture<'a>)>> {
         let snapshot = self.snapshot(run)?;
         let is_history = run.coordinates.len() == 1 && run.times.len() > 1 && self.time.is_none();
         let view = |field: &'a String| {
@@ -164,7 +157,7 @@ impl Plot {
         })
     }
 
-    fn cuts(&self, run: &Run, field: &str, snapshot: usize) -> Result<Vec<Option<Cut>>> {
+    fn cuts(&self, run: &Recording, field: &str, snapshot: usize) -> Result<Vec<Option<Cut>>> {
         let typed = match (&self.slice, run.coordinates.len()) {
             (None, MAX_AXES) => return Ok(through_peak(run, field, snapshot)?.into_iter().rev().collect()),
             (None, _) => return Ok(vec![None]),
@@ -187,7 +180,7 @@ impl Plot {
         Ok(vec![Some(Cut { axis, index: index as usize % points.len() })])
     }
 
-    fn snapshot(&self, run: &Run) -> Result<usize> {
+    fn snapshot(&self, run: &Recording) -> Result<usize> {
         let (first, last) = (run.times[0], run.times[run.times.len() - 1]);
         let wanted = self.time.unwrap_or(last);
         // A time copied from a title has six digits.
@@ -204,8 +197,8 @@ impl Plot {
 }
 
 /// A cut across each axis. The middle of a box is often a plane of symmetry, on which a field is zero.
-fn through_peak(run: &Run, field: &str, snapshot: usize) -> Result<[Option<Cut>; MAX_AXES]> {
-    let field = run.field(field, snapshot, None)?;
+fn through_peak(run: &Recording, field: &str, snapshot: usize) -> Result<[Option<Cut>; MAX_AXES]> {
+    let field = run.slice(field, snapshot, None)?;
     let size = |point: &usize| field.parts.iter().map(|part| part[*point].abs()).sum::<f64>();
     let peak = (0..field.values().len()).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(0);
     let stride = |axis: usize| run.coordinates[axis + 1..].iter().map(Vec::len).product::<usize>();

@@ -1,5 +1,6 @@
 //! How far a run has come: a bar on a terminal, and plain lines in a log.
 
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -15,54 +16,64 @@ const BAR_INTERVAL: Duration = Duration::from_millis(100);
 const LINE_INTERVAL: Duration = Duration::from_secs(2);
 const LONGEST_LINE_INTERVAL: Duration = Duration::from_secs(300);
 
-pub(super) struct Progress {
+pub(super) struct ProgressDisplay {
     bar: ProgressBar,
     quiet: bool,
+    span: Mutex<Option<Span>>,
+}
+
+/// The times of the run, when it began by the wall clock, and how long after that the next line is due.
+struct Span {
     start: f64,
     end: f64,
     began: Instant,
     due: Duration,
 }
 
-impl Progress {
-    pub fn new(flags: &ReportFlags, start: f64, end: f64) -> Self {
+impl ProgressDisplay {
+    pub fn new(flags: &ReportFlags) -> Self {
         // The bar hides itself where standard error is no terminal.
         let bar = if flags.quiet || !speaks() { ProgressBar::hidden() } else { ProgressBar::new(BAR_LENGTH) };
         if let Ok(style) = ProgressStyle::with_template("{bar:30} {wide_msg}") {
             bar.set_style(style);
         }
-        let due = if bar.is_hidden() { LINE_INTERVAL } else { BAR_INTERVAL };
-        Self { bar, quiet: flags.quiet, start, end, began: Instant::now(), due }
+        Self { bar, quiet: flags.quiet, span: Mutex::new(None) }
+    }
+
+    pub fn begin(&self, start: f64, end: f64) {
+        let due = if self.bar.is_hidden() { LINE_INTERVAL } else { BAR_INTERVAL };
+        *self.span.lock().unwrap_or_else(PoisonError::into_inner) =
+            Some(Span { start, end, began: Instant::now(), due });
     }
 
     /// Prints a warning from any thread, without tearing the bar.
-    pub fn warner(&self) -> impl Fn(String) + Sync + use<> {
-        let bar = self.bar.clone();
-        move |warning| bar.suspend(|| console::warn(&[warning]))
+    pub fn warn(&self, warning: &str) {
+        self.bar.suspend(|| console::warn(&[warning.to_owned()]));
     }
 
-    pub fn show(&mut self, time: f64, snapshots: Option<usize>) {
-        let elapsed = self.began.elapsed();
-        if self.quiet || elapsed < self.due || time <= self.start {
+    pub fn show(&self, time: f64, snapshots: Option<usize>) {
+        let Some(span) = &mut *self.span.lock().unwrap_or_else(PoisonError::into_inner) else { return };
+        let elapsed = span.began.elapsed();
+        if self.quiet || elapsed < span.due || time <= span.start {
             return;
         }
-        let share = (time - self.start) / (self.end - self.start);
+        let share = (time - span.start) / (span.end - span.start);
         let left = seconds(elapsed.as_secs_f64() * (1.0 / share - 1.0).max(0.0));
         let written = snapshots.map(|count| format!("; snapshots written: {count}")).unwrap_or_default();
         let line =
-            format!("{:3.0}%  t = {} of {}, {left} left{written}", 100.0 * share, number(time), number(self.end));
+            format!("{:3.0}%  t = {} of {}, {left} left{written}", 100.0 * share, number(time), number(span.end));
         if self.bar.is_hidden() {
             console::log(line);
-            self.due = elapsed + (elapsed / 4).clamp(LINE_INTERVAL, LONGEST_LINE_INTERVAL);
+            span.due = elapsed + (elapsed / 4).clamp(LINE_INTERVAL, LONGEST_LINE_INTERVAL);
         } else {
             self.bar.set_position((share * BAR_LENGTH as f64) as u64);
             self.bar.set_message(line);
-            self.due = elapsed + BAR_INTERVAL;
+            span.due = elapsed + BAR_INTERVAL;
         }
     }
 }
 
-impl Drop for Progress {
+impl Drop for ProgressDisplay {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }

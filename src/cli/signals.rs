@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::{flag, low_level};
 
+use crate::ranks::Ranks;
+
 #[cfg(unix)]
 const SIGNALS: [i32; 3] = [SIGINT, SIGTERM, signal_hook::consts::SIGHUP];
 #[cfg(not(unix))]
@@ -38,9 +40,11 @@ impl Signals {
         Some(self.0.load(Ordering::Relaxed) as i32).filter(|&signal| signal != 0)
     }
 
-    /// Notes a signal that another rank has had, unless it is 0.
-    pub fn adopt(&self, signal: i32) {
-        self.0.fetch_max(signal as usize, Ordering::Relaxed);
+    /// Gives every rank the signal that any has had.
+    pub fn share(&self, ranks: Ranks) {
+        let mut signal = [self.0.load(Ordering::Relaxed) as u64];
+        ranks.raise(&mut signal);
+        self.0.store(signal[0] as usize, Ordering::Relaxed);
     }
 
     /// Ends the process as a pending signal would have, so that a shell or a queue sees why.

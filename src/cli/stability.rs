@@ -9,7 +9,7 @@ use super::console;
 use super::flags::{ReportFlags, schemes_named};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::output::plot::study::{Region, Sheet};
+use crate::plot::study::{Region, Sheet};
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::damping::sm_fault;
 use crate::scheme::stability::ray::stable_stretches;

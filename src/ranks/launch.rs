@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use crate::error::{Error, Result};
+use super::Ranks;
+use crate::error::Result;
 
 /// The variables in which Open MPI, launchers that speak PMI, and Slurm with PMIx give the number of ranks and this one's.
 const VARIABLES: [[&str; 2]; 3] =
@@ -31,19 +32,15 @@ pub(crate) fn wait_for_the_first() {
 }
 
 /// Runs `work` on all ranks together, and gives each the same outcome.
-pub(crate) fn together<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(crate) fn together<T>(work: impl FnOnce(Ranks) -> Result<T>) -> Result<T> {
     match launched() {
-        None => work(),
+        None => work(Ranks::ALONE),
         #[cfg(feature = "mpi")]
         Some([count, _]) => super::mpi::run(count, work),
         #[cfg(not(feature = "mpi"))]
-        Some([count, _]) => Err(refusal(
+        Some([count, _]) => Err(super::refusal(
             count,
             "this duhamel was built without MPI. Build it with `--features mpi`, or start one process",
         )),
     }
-}
-
-pub(super) fn refusal(count: usize, cause: &str) -> Error {
-    Error::input(format!("it was launched as {count} ranks, and {cause}"))
 }

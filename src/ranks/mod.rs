@@ -12,7 +12,7 @@ pub(crate) mod slab;
 
 use std::ops::Range;
 use std::sync::OnceLock;
-use std::sync::atomic::{Ordering, fence};
+use std::sync::atomic::{AtomicU64, Ordering, fence};
 
 use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
 
@@ -34,12 +34,28 @@ struct World {
     /// This rank's place among those on its machine, and how many they are.
     on_machine: [usize; 2],
     failure: OnceLock<Error>,
+    /// The bytes of fields that this rank has given to others.
+    sent: AtomicU64,
 }
 
 /// Each rank holds every rank's share of so many values while it adds them up.
 const SUMMED: usize = 1 << 12;
 
-static WORLD: OnceLock<World> = OnceLock::new();
+/// The ranks that share a case: MPI's communicator, or this process alone. A case carries it to all that runs it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Ranks(Option<&'static World>);
+
+impl PartialEq for Ranks {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.map(std::ptr::from_ref) == other.0.map(std::ptr::from_ref)
+    }
+}
+
+impl std::fmt::Debug for Ranks {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "rank {} of {}", self.rank(), self.count())
+    }
+}
 
 #[derive(Clone, Copy)]
 enum Call {
@@ -49,33 +65,6 @@ enum Call {
     Funnel,
     End,
     Failure,
-}
-
-pub(crate) fn rank() -> usize {
-    WORLD.get().map_or(0, |world| world.rank)
-}
-
-pub(crate) fn count() -> usize {
-    WORLD.get().map_or(1, |world| world.count)
-}
-
-pub(crate) fn is_first() -> bool {
-    rank() == 0
-}
-
-/// This rank's place among those on its machine, and how many they are.
-pub(crate) fn on_machine() -> [usize; 2] {
-    WORLD.get().map_or([0, 1], |world| world.on_machine)
-}
-
-/// The share of so many `items` that one `rank` of `count` takes.
-pub(crate) fn share(items: usize, rank: usize, count: usize) -> Range<usize> {
-    (items * rank).div_ceil(count)..(items * (rank + 1)).div_ceil(count)
-}
-
-/// Fails once any rank is known to have.
-pub(crate) fn status() -> Result<()> {
-    WORLD.get().and_then(|world| world.failure.get()).cloned().map_or(Ok(()), Err)
 }
 
 fn text_words(text: &str) -> Vec<u32> {
@@ -94,6 +83,10 @@ fn error_of(words: &[u32]) -> Option<Error> {
     words
         .split_first()
         .map(|(&is_input, text)| if is_input == 1 { Error::input(text_of(text)) } else { Error::run(text_of(text)) })
+}
+
+fn refusal(count: usize, cause: &str) -> Error {
+    Error::input(format!("it was launched as {count} ranks, and {cause}"))
 }
 
 fn out_of_step() -> Error {
@@ -142,86 +135,9 @@ impl World {
     }
 }
 
-/// Every rank's values, in order. Their size is a multiple of four bytes.
-pub(crate) fn gather<T: Pod>(own: &[T]) -> Vec<Vec<T>> {
-    let checked = WORLD.get().and_then(|world| Some((world, world.check_in(Call::Gather, cast_slice(own))?)));
-    let Some((world, counts)) = checked else { return vec![own.to_vec(); count()] };
-    let all = if counts.iter().any(|&count| count > 0) {
-        world.transport.gather(cast_slice(own), &counts)
-    } else {
-        Vec::new()
-    };
-    let mut rest = &all[..];
-    counts.into_iter().map(|count| pod_collect_to_vec(rest.split_off(..count).unwrap_or_default())).collect()
-}
-
-/// The first rank's.
-pub(crate) fn from_first<T: Pod>(own: &[T]) -> Vec<T> {
-    gather(own).swap_remove(0)
-}
-
-/// Every rank's, in order.
-pub(crate) fn gather_texts(own: impl IntoIterator<Item = String>) -> Vec<String> {
-    let words: Vec<u32> = own.into_iter().flat_map(|text| [text_words(&text), vec![u32::MAX]].concat()).collect();
-    gather(&words).concat().split_inclusive(|&word| word == u32::MAX).map(text_of).collect()
-}
-
-/// Adds up each value over the ranks, in their order, so that all get the same bits.
-pub(crate) fn add_up(values: &mut [f64]) {
-    for piece in values.chunks_mut(SUMMED).filter(|_| count() > 1) {
-        let all = gather(piece);
-        for (index, value) in piece.iter_mut().enumerate() {
-            *value =
-                all.iter().filter_map(|own| own.get(index).copied()).reduce(|sum, own| sum + own).unwrap_or(*value);
-        }
-    }
-}
-
-/// Replaces each value by the largest that any rank has.
-pub(crate) fn raise(values: &mut [u64]) {
-    let Some(world) = WORLD.get() else { return };
-    if world
-        .check_in(Call::Largest, cast_slice(values))
-        .is_some_and(|counts| counts.iter().all(|&count| count == counts[0]))
-    {
-        world.transport.largest(values);
-    } else {
-        world.failure.get_or_init(out_of_step);
-    }
-}
-
-/// The largest magnitude on any rank. A NaN counts as larger than any number.
-pub(crate) fn largest(value: f64) -> f64 {
-    let mut bits = [value.abs().to_bits()];
-    raise(&mut bits);
-    f64::from_bits(bits[0])
-}
-
-/// Fails on every rank, with the first one's error, if it has on any. The ranks may then go on together.
-pub(crate) fn agree<T>(outcome: Result<T>) -> Result<T> {
-    let errors = gather(&outcome.as_ref().err().map_or(Vec::new(), error_words));
-    errors.iter().find_map(|words| error_of(words)).map_or_else(status, Err).and(outcome)
-}
-
-/// Refuses to go on unless every rank has the same `text`. It says `what` differs.
-pub(crate) fn require_same(text: &str, what: &str) -> Result<()> {
-    let sums = gather(&[crc32fast::hash(text.as_bytes())]);
-    match sums.iter().position(|sum| *sum != sums[0]) {
-        Some(rank) => Err(Error::input(format!("ranks 0 and {rank} differ in {what}"))),
-        None => status(),
-    }
-}
-
-/// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each rank.
-fn exchange<T: Pod>(sent: (&[T], &[usize]), received: (&mut [T], &[usize])) {
-    // The check-in is also the barrier at which ranks that share memory hand its parts over.
-    fence(Ordering::SeqCst);
-    let world = WORLD.get().filter(|world| world.check_in(Call::Exchange, &[]).is_some());
-    fence(Ordering::SeqCst);
-    let Some(world) = world else { return };
-    let [sending, receiving] =
-        [sent.1, received.1].map(|counts| counts.iter().map(|count| count * size_of::<T>() / 4).collect::<Vec<_>>());
-    world.transport.exchange((cast_slice(sent.0), &sending), (bytemuck::cast_slice_mut(received.0), &receiving));
+/// The share of so many `items` that one `rank` of `count` takes.
+pub(crate) fn share(items: usize, rank: usize, count: usize) -> Range<usize> {
+    (items * rank).div_ceil(count)..(items * (rank + 1)).div_ceil(count)
 }
 
 /// Some values on their way to a file, with numbers that say where they belong.
@@ -230,33 +146,150 @@ pub(crate) struct Block {
     pub values: Vec<f64>,
 }
 
-/// The first rank takes every rank's `blocks`, and holds one at a time. Making the first may involve the other ranks.
-pub(crate) fn funnel(
-    blocks: impl Iterator<Item = Block>,
-    mut take: impl FnMut(Block) -> hdf5::Result<()>,
-) -> hdf5::Result<()> {
-    let mut blocks = blocks.peekable();
-    blocks.peek();
-    let Some(world) = WORLD.get() else { return blocks.try_for_each(take) };
-    world.check_in(Call::Funnel, &[]).ok_or("another rank has failed")?;
-    if world.rank > 0 {
-        for Block { place, values } in blocks {
-            world.transport.send_to_first(&place.map(|own| own as u32));
-            world.transport.send_to_first(cast_slice(&values));
-        }
-        world.transport.send_to_first(&[]);
-        return Ok(());
+impl Ranks {
+    pub const ALONE: Self = Self(None);
+
+    pub fn rank(self) -> usize {
+        self.0.map_or(0, |world| world.rank)
     }
-    let mut outcome = blocks.try_for_each(&mut take);
-    // What the others send is received even after a fault, or they would wait for ever.
-    for rank in 1..world.count {
-        while let Ok(place) = <[u32; 4]>::try_from(world.transport.receive(rank)) {
-            let block = Block {
-                place: place.map(|own| own as usize),
-                values: pod_collect_to_vec(&world.transport.receive(rank)),
-            };
-            outcome = outcome.and_then(|()| take(block));
+
+    pub fn count(self) -> usize {
+        self.0.map_or(1, |world| world.count)
+    }
+
+    pub fn is_first(self) -> bool {
+        self.rank() == 0
+    }
+
+    /// This rank's place among those on its machine, and how many they are.
+    pub fn on_machine(self) -> [usize; 2] {
+        self.0.map_or([0, 1], |world| world.on_machine)
+    }
+
+    /// Fails once any rank is known to have.
+    pub fn status(self) -> Result<()> {
+        self.0.and_then(|world| world.failure.get()).cloned().map_or(Ok(()), Err)
+    }
+
+    /// Every rank's values, in order. Their size is a multiple of four bytes.
+    pub fn gather<T: Pod>(self, own: &[T]) -> Vec<Vec<T>> {
+        let checked = self.0.and_then(|world| Some((world, world.check_in(Call::Gather, cast_slice(own))?)));
+        let Some((world, counts)) = checked else { return vec![own.to_vec(); self.count()] };
+        let all = if counts.iter().any(|&count| count > 0) {
+            world.transport.gather(cast_slice(own), &counts)
+        } else {
+            Vec::new()
+        };
+        let mut rest = &all[..];
+        counts.into_iter().map(|count| pod_collect_to_vec(rest.split_off(..count).unwrap_or_default())).collect()
+    }
+
+    /// The first rank's.
+    pub fn from_first<T: Pod>(self, own: &[T]) -> Vec<T> {
+        self.gather(own).swap_remove(0)
+    }
+
+    /// Every rank's, in order.
+    pub fn gather_texts(self, own: impl IntoIterator<Item = String>) -> Vec<String> {
+        let words: Vec<u32> = own.into_iter().flat_map(|text| [text_words(&text), vec![u32::MAX]].concat()).collect();
+        self.gather(&words).concat().split_inclusive(|&word| word == u32::MAX).map(text_of).collect()
+    }
+
+    /// Adds up each value over the ranks, in their order, so that all get the same bits.
+    pub fn add_up(self, values: &mut [f64]) {
+        for piece in values.chunks_mut(SUMMED).filter(|_| self.count() > 1) {
+            let all = self.gather(piece);
+            for (index, value) in piece.iter_mut().enumerate() {
+                *value =
+                    all.iter().filter_map(|own| own.get(index).copied()).reduce(|sum, own| sum + own).unwrap_or(*value);
+            }
         }
     }
-    outcome
+
+    /// Replaces each value by the largest that any rank has.
+    pub fn raise(self, values: &mut [u64]) {
+        let Some(world) = self.0 else { return };
+        if world
+            .check_in(Call::Largest, cast_slice(values))
+            .is_some_and(|counts| counts.iter().all(|&count| count == counts[0]))
+        {
+            world.transport.largest(values);
+        } else {
+            world.failure.get_or_init(out_of_step);
+        }
+    }
+
+    /// The largest magnitude on any rank. A NaN counts as larger than any number.
+    pub fn largest(self, value: f64) -> f64 {
+        let mut bits = [value.abs().to_bits()];
+        self.raise(&mut bits);
+        f64::from_bits(bits[0])
+    }
+
+    /// Fails on every rank, with the first one's error, if it has on any. The ranks may then go on together.
+    pub fn agree<T>(self, outcome: Result<T>) -> Result<T> {
+        let errors = self.gather(&outcome.as_ref().err().map_or(Vec::new(), error_words));
+        errors.iter().find_map(|words| error_of(words)).map_or_else(|| self.status(), Err).and(outcome)
+    }
+
+    /// Refuses to go on unless every rank has the same `text`. It says `what` differs.
+    pub fn require_same(self, text: &str, what: &str) -> Result<()> {
+        let sums = self.gather(&[crc32fast::hash(text.as_bytes())]);
+        match sums.iter().position(|sum| *sum != sums[0]) {
+            Some(rank) => Err(Error::input(format!("ranks 0 and {rank} differ in {what}"))),
+            None => self.status(),
+        }
+    }
+
+    /// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each rank.
+    fn exchange<T: Pod>(self, sent: (&[T], &[usize]), received: (&mut [T], &[usize])) {
+        // The check-in is also the barrier at which ranks that share memory hand its parts over.
+        fence(Ordering::SeqCst);
+        let world = self.0.filter(|world| world.check_in(Call::Exchange, &[]).is_some());
+        fence(Ordering::SeqCst);
+        let Some(world) = world else { return };
+        let [sending, receiving] = [sent.1, received.1]
+            .map(|counts| counts.iter().map(|count| count * size_of::<T>() / 4).collect::<Vec<_>>());
+        world.transport.exchange((cast_slice(sent.0), &sending), (bytemuck::cast_slice_mut(received.0), &receiving));
+    }
+
+    /// The first rank takes every rank's `blocks`, and holds one at a time. Making the first may involve the other ranks.
+    pub fn funnel(
+        self,
+        blocks: impl Iterator<Item = Block>,
+        mut take: impl FnMut(Block) -> hdf5::Result<()>,
+    ) -> hdf5::Result<()> {
+        let mut blocks = blocks.peekable();
+        blocks.peek();
+        let Some(world) = self.0 else { return blocks.try_for_each(take) };
+        world.check_in(Call::Funnel, &[]).ok_or("another rank has failed")?;
+        if world.rank > 0 {
+            for Block { place, values } in blocks {
+                world.transport.send_to_first(&place.map(|own| own as u32));
+                world.transport.send_to_first(cast_slice(&values));
+            }
+            world.transport.send_to_first(&[]);
+            return Ok(());
+        }
+        let mut outcome = blocks.try_for_each(&mut take);
+        // What the others send is received even after a fault, or they would wait for ever.
+        for rank in 1..world.count {
+            while let Ok(place) = <[u32; 4]>::try_from(world.transport.receive(rank)) {
+                let block = Block {
+                    place: place.map(|own| own as usize),
+                    values: pod_collect_to_vec(&world.transport.receive(rank)),
+                };
+                outcome = outcome.and_then(|()| take(block));
+            }
+        }
+        outcome
+    }
+
+    pub fn bytes_sent(self) -> u64 {
+        self.0.map_or(0, |world| world.sent.load(Ordering::Relaxed))
+    }
+
+    fn count_sent(self, bytes: usize) {
+        self.0.iter().for_each(|world| _ = world.sent.fetch_add(bytes as u64, Ordering::Relaxed));
+    }
 }

@@ -8,8 +8,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 use mpi::{Count, Threading};
 
-use super::launch::refusal;
-use super::{Transport, WORLD, World};
+use super::{Ranks, Transport, World, refusal};
 use crate::error::Result;
 
 struct Mpi;
@@ -83,7 +82,7 @@ impl Transport for Mpi {
 }
 
 /// Runs `work` as one of the `launched` ranks.
-pub(super) fn run<T>(launched: usize, work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(super) fn run<T>(launched: usize, work: impl FnOnce(Ranks) -> Result<T>) -> Result<T> {
     // A sweep calls from a thread of its pool, while the main one waits.
     let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
         .ok_or_else(|| refusal(launched, "MPI has been started already"))?;
@@ -97,14 +96,16 @@ pub(super) fn run<T>(launched: usize, work: impl FnOnce() -> Result<T>) -> Resul
     } else {
         let machine = all.split_shared(all.rank());
         let (rank, on_machine) = (all.rank() as usize, [machine.rank(), machine.size()].map(|own| own as usize));
-        let world = WORLD.get_or_init(|| World {
+        // MPI starts only once in a process, so this lives as long.
+        let world: &World = Box::leak(Box::new(World {
             transport: Box::new(Mpi),
             rank,
             count: launched,
             on_machine,
             failure: Default::default(),
-        });
-        world.conclude(work())
+            sent: Default::default(),
+        }));
+        world.conclude(work(Ranks(Some(world))))
     };
     drop(ManuallyDrop::into_inner(universe));
     outcome

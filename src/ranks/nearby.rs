@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use bytemuck::Pod;
 
+use super::Ranks;
+
 /// Memory that other processes have mapped too. No reference to all of it may live while they work in it.
 pub(crate) struct Memory(system::Mapping);
 
@@ -36,17 +38,17 @@ pub(crate) struct Reach {
 }
 
 /// Involves every rank. Its own `bytes` start as zero, and where they cannot be shared it gets none.
-pub(super) fn share(bytes: usize) -> Reach {
+pub(super) fn share(ranks: Ranks, bytes: usize) -> Reach {
     let own = std::env::var_os("DUHAMEL_MESSAGES_ONLY").is_none().then(|| system::create(bytes)).flatten();
-    let addresses = super::gather(own.as_ref().map_or(&[][..], |(_, address)| address));
+    let addresses = ranks.gather(own.as_ref().map_or(&[][..], |(_, address)| address));
     let mut memories: Vec<_> =
         addresses.iter().map(|address| system::map(own.as_ref().and(address[..].try_into().ok())?)).collect();
     let mapped: Vec<usize> = (0..memories.len()).filter(|&rank| memories[rank].is_some()).collect();
     // Once this has returned, no rank needs the name of another's memory.
-    let lists = super::gather(&mapped);
+    let lists = ranks.gather(&mapped);
     let is_mutual = |rank: usize| {
-        super::status().is_ok()
-            && [rank, super::rank()].iter().all(|own| lists[rank].contains(own) && mapped.contains(own))
+        ranks.status().is_ok()
+            && [rank, ranks.rank()].iter().all(|own| lists[rank].contains(own) && mapped.contains(own))
     };
     memories.iter_mut().enumerate().filter(|(rank, _)| !is_mutual(*rank)).for_each(|(_, memory)| *memory = None);
     Reach { is_complete: lists.iter().all(|list| list.len() == lists.len()), memories }

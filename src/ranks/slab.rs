@@ -4,32 +4,27 @@
 //! mode of the last axis. Dealt out in turn, the columns are even however many are kept, and a mode has one owner in every layout.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytemuck::Pod;
 
+use super::Ranks;
 use super::nearby::{self, Reach};
 use crate::error::Result;
-
-static SENT: AtomicU64 = AtomicU64::new(0);
-
-/// The bytes of fields that this rank has given to others.
-pub(crate) fn bytes_sent() -> u64 {
-    SENT.load(Ordering::Relaxed)
-}
 
 /// One rank's part of a grid. The methods that take values involve every rank.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Slab {
     pub rank: usize,
     pub count: usize,
+    /// Those that hold the parts.
+    pub ranks: Ranks,
 }
 
 impl Slab {
-    pub const WHOLE: Self = Self { rank: 0, count: 1 };
+    pub const WHOLE: Self = Self { rank: 0, count: 1, ranks: Ranks::ALONE };
 
-    pub fn own() -> Self {
-        Self { rank: super::rank(), count: super::count() }
+    pub fn of(ranks: Ranks) -> Self {
+        Self { rank: ranks.rank(), count: ranks.count(), ranks }
     }
 
     pub fn is_whole(self) -> bool {
@@ -61,9 +56,7 @@ impl Slab {
     }
 
     pub fn add_up(self, values: &mut [f64]) {
-        if !self.is_whole() {
-            super::add_up(values);
-        }
+        self.ranks.add_up(values);
     }
 
     pub fn total(self, mut value: f64) -> f64 {
@@ -72,31 +65,35 @@ impl Slab {
     }
 
     pub fn largest(self, value: f64) -> f64 {
-        if self.is_whole() { value } else { super::largest(value) }
+        if self.is_whole() { value } else { self.ranks.largest(value) }
     }
 
     pub fn gather<T: Pod>(self, own: &[T]) -> Vec<T> {
-        if self.is_whole() { own.to_vec() } else { super::gather(own).concat() }
+        self.ranks.gather(own).concat()
     }
 
     pub fn agree<T>(self, outcome: Result<T>) -> Result<T> {
-        if self.is_whole() { outcome } else { super::agree(outcome) }
+        self.ranks.agree(outcome)
     }
 
     /// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each rank.
     pub fn exchange<T: Pod>(self, sent: (&[T], &[usize]), received: (&mut [T], &[usize])) {
-        SENT.fetch_add(((sent.1.iter().sum::<usize>() - sent.1[self.rank]) * size_of::<T>()) as u64, Ordering::Relaxed);
-        super::exchange(sent, received);
+        self.ranks.count_sent((sent.1.iter().sum::<usize>() - sent.1[self.rank]) * size_of::<T>());
+        self.ranks.exchange(sent, received);
     }
 
     /// Work space of so many `bytes`, with that of the ranks on the same machine.
     pub fn share_memory(self, bytes: usize) -> Reach {
-        if self.is_whole() { Reach { memories: vec![None], is_complete: true } } else { nearby::share(bytes) }
+        if self.is_whole() {
+            Reach { memories: vec![None], is_complete: true }
+        } else {
+            nearby::share(self.ranks, bytes)
+        }
     }
 
     /// Counts what another rank takes from that memory, or gets in it.
     pub fn count_shared(self, bytes: usize) {
-        SENT.fetch_add(bytes as u64, Ordering::Relaxed);
+        self.ranks.count_sent(bytes);
     }
 
     fn exchanged<T: Pod>(self, sent: Vec<T>, counts: [&dyn Fn(Self) -> usize; 2]) -> Vec<T> {
@@ -158,7 +155,7 @@ impl Slab {
 
     /// The `wanted` ones of so many `planes`, each of `width` values, of which it has its `own`.
     pub fn fetch(self, own: &[f64], [planes, width]: [usize; 2], wanted: &[usize]) -> Vec<f64> {
-        let (asked, first) = (super::gather(wanted), self.share(planes).start);
+        let (asked, first) = (self.ranks.gather(wanted), self.share(planes).start);
         let held = |by: Self, plane: usize| by.share(planes).contains(&plane);
         let given = asked.iter().flatten().filter(|&&plane| held(self, plane));
         let sent = given.flat_map(|plane| &own[(plane - first) * width..][..width]).copied().collect();

@@ -3,13 +3,15 @@
 //! Q_j comes from its series at z/2^s, doubled s times: Beylkin, Keiser and Vozovoi (1998), Section 3.
 //! That needs no inverse and no eigenvectors, so z may be singular or defective.
 
-use nalgebra::DMatrix;
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, Par};
 use num_complex::Complex64;
 
 use super::weight::{Factor, Weight};
+use crate::dense;
 use crate::polynomial::factorial;
 
-pub(crate) type Matrix = DMatrix<Complex64>;
+pub(crate) type Matrix = Mat<Complex64>;
 
 /// The series stops where its terms fall below this share of the first.
 const SERIES_TAIL: f64 = 1e-18;
@@ -53,11 +55,11 @@ impl MatrixArgument {
         if position(&self.known).is_none() {
             let found = match factor {
                 Factor::Step => unreachable!("Δt is a number"),
-                Factor::Linear => vec![(factor, self.z.unscale(self.step))],
-                Factor::Resolvent { sigma } => vec![(factor, pade(&self.z.scale(sigma), 1))],
-                Factor::Pade { degree, scale } => vec![(factor, pade(&self.z.scale(scale), degree))],
+                Factor::Linear => vec![(factor, scaled(&self.z, self.step.recip()))],
+                Factor::Resolvent { sigma } => vec![(factor, pade(&scaled(&self.z, sigma), 1))],
+                Factor::Pade { degree, scale } => vec![(factor, pade(&scaled(&self.z, scale), degree))],
                 Factor::Q { scale, .. } => {
-                    let values = q_matrices(&self.z.scale(scale), self.highest_order).into_iter().enumerate();
+                    let values = q_matrices(&scaled(&self.z, scale), self.highest_order).into_iter().enumerate();
                     values.map(|(order, value)| (Factor::Q { order, scale }, value)).collect()
                 }
             };
@@ -67,37 +69,52 @@ impl MatrixArgument {
     }
 }
 
+/// Calls `change` with each entry, its row and its column.
+fn for_each_entry(matrix: &mut Matrix, change: impl Fn(&mut Complex64, usize, usize)) {
+    for column in 0..matrix.ncols() {
+        matrix.col_as_slice_mut(column).iter_mut().enumerate().for_each(|(row, entry)| change(entry, row, column));
+    }
+}
+
+fn scaled(matrix: &Matrix, scale: f64) -> Matrix {
+    Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] * scale)
+}
+
 fn add_scaled(sum: &mut Matrix, scale: f64, term: &Matrix) {
-    sum.iter_mut().zip(term.as_slice()).for_each(|(sum, term)| *sum += term * scale);
+    for_each_entry(sum, |sum, row, column| *sum += term[(row, column)] * scale);
+}
+
+fn multiply_into(product: &mut Matrix, left: &Matrix, right: &Matrix) {
+    matmul(product.as_mut(), Accum::Replace, left.as_ref(), right.as_ref(), Complex64::ONE, Par::Seq);
 }
 
 fn add_to_diagonal(matrix: &mut Matrix, value: f64) {
     (0..matrix.nrows()).for_each(|index| matrix[(index, index)] += value);
 }
 
-/// The inverse of the series of e^−z, cut short after `degree`. At a pole it is NaN, and the run stops.
+/// The inverse of the series of e^−z, cut short after `degree`. At a pole it is not finite, and the run stops.
 fn pade(z: &Matrix, degree: usize) -> Matrix {
     let mut series = Matrix::identity(z.nrows(), z.ncols());
     for power in (1..=degree).rev() {
-        series = (z * series).unscale(-(power as f64));
+        series = scaled(&(z * series), -(power as f64).recip());
         add_to_diagonal(&mut series, 1.0);
     }
-    series.lu().try_inverse().unwrap_or_else(|| z.scale(f64::NAN))
+    dense::inverse(&series)
 }
 
 /// Q_0 to Q_highest, with `highest` at least 1.
 fn q_matrices(z: &Matrix, highest: usize) -> Vec<Matrix> {
     let size = z.nrows();
-    let norm = z.column_iter().map(|column| column.iter().map(|entry| entry.l1_norm()).sum()).fold(0.0, f64::max);
+    let norm = z.col_iter().map(|column| column.iter().map(|entry| entry.l1_norm()).sum()).fold(0.0, f64::max);
     let doublings = norm.log2().ceil().clamp(0.0, f64::MAX_EXP.into()) as i32;
     let shrink = 0.5f64.powi(doublings);
-    let (small, radius) = (z.scale(shrink), (norm * shrink).min(1.0));
+    let (small, radius) = (scaled(z, shrink), (norm * shrink).min(1.0));
     let terms = (1..).find(|&power| radius.powi(power as i32) / factorial(power) < SERIES_TAIL).unwrap_or(1);
     // Horner's rule passes through every Q_j on its way down to e^z − 1.
     let mut q = vec![Matrix::zeros(size, size); highest + 1];
     let (mut value, mut spare) = (q[0].clone(), q[0].clone());
     for j in (0..=highest + terms).rev() {
-        small.mul_to(&value, &mut spare);
+        multiply_into(&mut spare, &small, &value);
         std::mem::swap(&mut value, &mut spare);
         if j > 0 {
             add_to_diagonal(&mut value, 1.0 / factorial(j));
@@ -117,12 +134,12 @@ fn q_matrices(z: &Matrix, highest: usize) -> Vec<Matrix> {
         }
         // (3.5): 2^j Q_j(2z) = e^z Q_j(z) + Σ Q_k(z)/(j − k)! for k from 1 to j.
         for j in (0..=highest).rev() {
-            q[0].mul_to(&q[j], &mut spare);
-            for (index, (entry, own)) in spare.iter_mut().zip(q[j].as_slice()).enumerate() {
-                *entry += own * (ones[index % size] + if j == 0 { ones[index / size] } else { 0.0 });
-            }
+            multiply_into(&mut spare, &q[0], &q[j]);
+            for_each_entry(&mut spare, |entry, row, column| {
+                *entry += q[j][(row, column)] * (ones[row] + if j == 0 { ones[column] } else { 0.0 });
+            });
             (1..=j).for_each(|k| add_scaled(&mut spare, 1.0 / factorial(j - k), &q[k]));
-            spare.scale_mut(0.5f64.powi(j as i32));
+            for_each_entry(&mut spare, |entry, _, _| *entry /= f64::from(1 << j));
             std::mem::swap(&mut q[j], &mut spare);
         }
     }
@@ -147,7 +164,7 @@ mod tests {
     #[test]
     fn a_jordan_block_has_the_derivative_above_its_diagonal() {
         for z in POINTS[..6].iter().map(|&(re, im)| Complex64::new(re, im)) {
-            let found = q_matrices(&Matrix::from_row_slice(2, 2, &[z, 1e6.into(), 0.0.into(), z]), 6);
+            let found = q_matrices(&faer::mat![[z, 1e6.into()], [0.0.into(), z]], 6);
             let q = q_values(z);
             for (j, found) in found.iter().enumerate() {
                 assert_close(found[(0, 0)], q[j]);
@@ -160,7 +177,7 @@ mod tests {
     #[test]
     fn slow_entries_keep_their_digits_beside_a_stiff_one() {
         let points = POINTS.map(|(re, im)| Complex64::new(re, im));
-        let found = q_matrices(&Matrix::from_diagonal(&points.to_vec().into()), 7);
+        let found = q_matrices(&Matrix::from_fn(7, 7, |row, column| points[row] * f64::from(row == column)), 7);
         for (index, &z) in points.iter().enumerate() {
             found.iter().zip(q_values(z)).for_each(|(found, expected)| assert_close(found[(index, index)], expected));
         }

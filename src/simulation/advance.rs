@@ -10,7 +10,6 @@ use crate::backend::stepper::Fault;
 use crate::case::schedule::is_same_time;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::ranks;
 use crate::text::format::number;
 
 /// A GPU is asked for a blow-up this seldom, because asking makes it wait.
@@ -46,7 +45,7 @@ impl Simulation {
             }
         })?;
         // Ranks must all ask at the same step.
-        let has_waited = if ranks::count() > 1 {
+        let has_waited = if self.case.ranks().count() > 1 {
             self.steps.is_multiple_of(WATCH_STEPS)
         } else {
             self.last_watched.elapsed() >= WATCH_INTERVAL
@@ -127,7 +126,7 @@ impl Simulation {
             }
             let own = demands.clone();
             if self.case.is_split_by_member() {
-                demands = ranks::gather(&own).concat();
+                demands = self.case.ranks().gather(&own).concat();
             }
             let shortest = controller.shortest(&demands, &clock);
             let failed = own.iter().zip(causes).filter(|(demand, _)| demand.longest < shortest);
@@ -195,17 +194,17 @@ impl Simulation {
     fn retire_all(&mut self, mut failed: Vec<(usize, Failure)>) -> Result<()> {
         if self.case.is_split_by_member() {
             let whens: Vec<[f64; 2]> = failed.iter().map(|(member, failure)| [*member as f64, failure.time]).collect();
-            let whens = ranks::gather(&whens).concat();
+            let whens = self.case.ranks().gather(&whens).concat();
             let causes = if whens.is_empty() {
                 Vec::new()
             } else {
-                ranks::gather_texts(failed.iter().map(|(_, failure)| failure.error.to_string()))
+                self.case.ranks().gather_texts(failed.iter().map(|(_, failure)| failure.error.to_string()))
             };
             let failure = |([member, time], cause): ([f64; 2], String)| {
                 (member as usize, Failure { time, error: Error::run(cause) })
             };
             failed = whens.into_iter().zip(causes).map(failure).collect();
-            ranks::status()?;
+            self.case.ranks().status()?;
         }
         failed.into_iter().try_for_each(|(member, Failure { time, error })| self.retire(member, time, error))
     }

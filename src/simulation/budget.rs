@@ -13,7 +13,7 @@ impl Snapshot {
     /// The rate of change of `quadratic` when each part changes at its `linear` terms in the fields, plus
     /// each of `others`. An empty spectrum is zero.
     fn change(&self, quadratic: &Quadratic, linear: &[Linear], others: &[(f64, &Spectra)]) -> Vec<f64> {
-        let kept = &self.case.0.problem.kept;
+        let kept = &self.case.problem().kept;
         let is_still =
             linear.iter().all(Linear::is_zero) && others.iter().all(|(_, spectra)| spectra.iter().all(Vec::is_empty));
         let density = |run: &Run| {
@@ -28,12 +28,12 @@ impl Snapshot {
             }
             quadratic.change(run, &state, &rates)
         };
-        self.case.0.output.shells.sums(kept, kept.runs().take_while(|_| !is_still), density)
+        self.case.output().shells.sums(kept, kept.runs().take_while(|_| !is_still), density)
     }
 
     /// The forcing of each part, but for its terms that are linear in the fields, and for white noise.
     fn forces(&self) -> Spectra {
-        let (problem, mut sampler) = (&self.case.0.problem, self.sampler());
+        let (problem, mut sampler) = (self.case.problem(), self.sampler());
         let sample = |sum: &Linear| match sum.partition(|atom, _| matches!(atom, Atom::Field(_))).1 {
             rest if rest.is_zero() => Vec::new(),
             rest => problem.kept.gather(&problem.grid().modes(1), sampler.spectrum(&rest)),
@@ -52,13 +52,13 @@ impl Snapshot {
     }
 
     pub(super) fn dissipation(&self, quadratic: &Quadratic) -> Vec<f64> {
-        let losses: Vec<Linear> = self.case.0.problem.equation.damping.iter().map(|sum| sum.scaled(-1.0)).collect();
+        let losses: Vec<Linear> = self.case.problem().equation.damping.iter().map(|sum| sum.scaled(-1.0)).collect();
         self.change(quadratic, &losses, &[])
     }
 
     /// White noise has no rate at an instant. It counts with its mean since the mark, or at the mark with the expected one.
     pub(super) fn injection(&self, quadratic: &Quadratic) -> Vec<f64> {
-        let problem = &self.case.0.problem;
+        let problem = self.case.problem();
         let mut shells = self.change(quadratic, &problem.equation.forcing, &[(1.0, &self.forces())]);
         for (stirring, ledgers) in problem.white().zip(self.ledgers.chunks(2)) {
             let rate = |(index, factor): (usize, f64)| match (
@@ -74,7 +74,7 @@ impl Snapshot {
                 let weights = quadratic.weights(run, &stirring.field, self.spectra.len());
                 weights.iter().zip(&rates[run.first..]).map(|(weight, rate)| weight * rate).collect()
             };
-            let own = self.case.0.output.shells.sums(
+            let own = self.case.output().shells.sums(
                 &problem.kept,
                 problem.kept.runs_of(stirring.band.iter().map(|own| own.mode)),
                 density,
@@ -85,7 +85,7 @@ impl Snapshot {
     }
 
     pub(super) fn flux(&self, quadratic: &Quadratic) -> Vec<f64> {
-        let equation = &self.case.0.problem.equation;
+        let equation = &self.case.problem().equation;
         let linear: Vec<Linear> = (0..self.spectra.len()).map(|part| equation.beside_n(part)).collect();
         let transfers = self.change(quadratic, &linear, &[(1.0, &self.rates), (-1.0, &self.forces())]);
         let lose = |flux: &mut f64, transfer: f64| {

@@ -2,16 +2,16 @@
 
 use std::cmp::Ordering;
 
+use super::checks::growth::SymbolMatrix;
+use super::checks::step_limit;
+use super::checks::time_terms::TimeTerms;
 use super::clock::Clock;
-use super::field::largest;
-use super::growth::SymbolMatrix;
-use super::step_limit;
-use super::time_terms::TimeTerms;
 use crate::backend::device::Report;
 use crate::backend::problem::Control;
 use crate::case::Case;
 use crate::equation::fields::Fields;
 use crate::equation::interval::Interval;
+use crate::field::largest;
 
 /// A new step is at most this share of the longest that would pass, and one above `CLOSE` is shortened.
 const SAFETY: f64 = 0.85;
@@ -23,7 +23,7 @@ const PATIENCE: u64 = 16;
 /// An instability shows only after a while, so the wait before a step that has failed doubles, up to this often.
 const MOST_SETBACKS: u64 = 7;
 /// A field below this share of the largest so far has its error measured against that share.
-pub(super) const FAINT: f64 = 1e-3;
+pub(crate) const FAINT: f64 = 1e-3;
 /// Steps this far below the longest so far, or below what another member could take, may last this long.
 const CRAWLING: [f64; 2] = [1e-6, 1e-4];
 const LONGEST_CRAWL: u64 = 1000;
@@ -75,17 +75,17 @@ pub(super) struct Controller {
 
 impl Controller {
     pub fn new(case: &Case, control: Control) -> Self {
-        let (problem, schedule) = (&case.0.problem, case.0.schedule);
+        let (problem, schedule) = (case.problem(), case.schedule());
         let default = Some((schedule.end - schedule.start) / FEWEST_STEPS).filter(|&step| step > 0.0);
         let stable =
-            case.forms().filter_map(|form| step_limit::longest_stable(&form.0.problem)).map(|step| SAFETY * step);
+            case.forms().filter_map(|form| step_limit::longest_stable(form.problem())).map(|step| SAFETY * step);
         let noise = case
             .forms()
             .filter(|_| control.longest.is_none())
-            .map(|form| NOISE_DAMPING / step_limit::band_damping(&form.0.problem));
+            .map(|form| NOISE_DAMPING / step_limit::band_damping(form.problem()));
         // L is exact, but N follows what L makes grow.
         let angle = control.angle(problem.scheme);
-        let growing = case.forms().map(|form| &form.0.problem).filter(|own| own.equation.has_further_field_terms());
+        let growing = case.forms().map(|form| form.problem()).filter(|own| own.equation.has_further_field_terms());
         let growth = growing.filter_map(|own| Some(angle? / SymbolMatrix::of_l(own).growth(own).rate));
         let cap = stable
             .chain(noise)
@@ -100,7 +100,7 @@ impl Controller {
             cap,
             angle,
             start: schedule.start,
-            time_terms: case.forms().filter_map(|form| TimeTerms::of(&form.0.problem)).collect(),
+            time_terms: case.forms().filter_map(|form| TimeTerms::of(form.problem())).collect(),
             memory: Memory { peaks: vec![0.0; case.members()], ..Memory::default() },
         }
     }
@@ -109,8 +109,8 @@ impl Controller {
     pub fn clock(&self, case: &Case, origin: f64, step: f64) -> Clock {
         const LEAP: f64 = (1 << 20) as f64;
         let is_within_reach = |unit: &f64| *unit <= LEAP * LEAP * self.cap;
-        let unit = case.0.schedule.interval().or(self.control.longest).filter(is_within_reach).unwrap_or_else(|| {
-            let mut units = std::iter::successors(Some(LEAP * case.0.problem.step), |unit| Some(LEAP * unit));
+        let unit = case.schedule().interval().or(self.control.longest).filter(is_within_reach).unwrap_or_else(|| {
+            let mut units = std::iter::successors(Some(LEAP * case.problem().step), |unit| Some(LEAP * unit));
             units.find(|&unit| unit >= self.cap).filter(is_within_reach).unwrap_or(self.cap).min(f64::MAX)
         });
         Clock::new(origin, unit, step.min(self.cap))

@@ -10,7 +10,7 @@ const SEARCHED_STOPS: usize = 100;
 impl Case {
     /// About how many f64 grids the host holds at once for output, beside the back end's own.
     pub(crate) fn host_grids(&self) -> f64 {
-        let (problem, equation) = (&self.0.problem, &self.0.problem.equation);
+        let (problem, equation) = (self.problem(), &self.problem().equation);
         let copies = 2.max(1 + problem.scheme.program().past().count()) as f64;
         let state = copies * (problem.kept.len() * self.own_members().len() * equation.fields.parts()) as f64;
         let sampled = |roots: Vec<NodeId>| {
@@ -18,11 +18,10 @@ impl Case {
             2 + nodes.filter(|&id| matches!(equation.graph.node(id), Node::Spectral(_) | Node::Smoothed(..))).count()
         };
         let formulas = self
-            .0
-            .diagnostics
+            .diagnostics()
             .iter()
             .map(|own| Vec::from_iter(own.node()))
-            .chain(self.0.output.derived.iter().map(|own| own.nodes.clone()));
+            .chain(self.output().derived.iter().map(|own| own.nodes.clone()));
         // A complex field is copied twice on its way to the file, and a line's transform has tables of its own size.
         let written = if equation.fields.scalars.iter().any(|field| field.kind.is_complex) { 6 } else { 2 };
         let tables = if problem.grid().axes.len() == 1 { 4 } else { 0 };
@@ -34,7 +33,7 @@ impl Simulation {
     /// Takes each kind of step that the run will, and gives the process's peak, where the system tells it.
     /// That is the only way to know what sparse factors take, as their fill depends on the pivots.
     pub(crate) fn measure_peak_bytes(&mut self) -> Option<f64> {
-        let (schedule, steps) = (self.case.0.schedule, self.case.0.problem.scheme.program().starting_steps() + 1);
+        let (schedule, steps) = (self.case.schedule(), self.case.problem().scheme.program().starting_steps() + 1);
         let is_between = |time: f64| ((time - schedule.start) / schedule.step + 1e-6).fract() > 2e-6;
         let has_part_steps =
             self.controller.is_none() && schedule.stops().take(SEARCHED_STOPS).any(|stop| is_between(stop.time));

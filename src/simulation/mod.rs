@@ -1,31 +1,18 @@
 //! The clock and the state of a run: the loop that users call.
 
 pub(crate) mod advance;
-mod blow_up;
 mod budget;
 pub(crate) mod checkpoint;
+pub(crate) mod checks;
 pub(crate) mod clock;
-pub(crate) mod compare;
 pub(crate) mod control;
-pub(crate) mod convergence;
-mod drift;
-pub(crate) mod field;
-mod front;
-mod growth;
-pub(crate) mod inspection;
 mod memory;
+mod parameters;
 pub(crate) mod reading;
-pub(crate) mod refinement;
-mod resolution;
-mod roughness;
-mod scales;
 pub(crate) mod snapshot;
 mod start;
-pub(crate) mod step_limit;
-mod stiffness;
 #[cfg(test)]
 mod tests;
-mod time_terms;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -33,17 +20,17 @@ use std::time::Instant;
 
 use num_complex::Complex64;
 
-use crate::backend::select::Backend;
+use crate::backend::select::{Backend, Options};
 use crate::backend::stepper::Stepper;
 use crate::case::Case;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
+use crate::field::Field;
 use crate::fourier;
 use crate::text::Place;
 use advance::Failure;
 use clock::Clock;
 use control::Controller;
-use field::Field;
 use snapshot::Snapshot;
 
 /// A case on a back end, at one moment of its run.
@@ -55,6 +42,7 @@ pub struct Simulation {
     pub(crate) steppers: Vec<Stepper>,
     /// For each member that this rank has, its batch and its place there.
     places: BTreeMap<usize, (usize, usize)>,
+    options: Options,
     backend: Backend,
     adapter: Option<String>,
     clock: Clock,
@@ -151,7 +139,7 @@ impl Simulation {
 
     fn set_parts(&mut self, name: &str, parts: &[impl AsRef<[f64]>]) -> Result<()> {
         self.watch()?;
-        let (field, place, problem) = (self.scalar_named(name)?, Place::new("set_field"), &self.case.0.problem);
+        let (field, place, problem) = (self.scalar_named(name)?, Place::new("set_field"), self.case.problem());
         let (grid, given) = (problem.grid(), parts[0].as_ref().len());
         if given != grid.own_points() {
             return Err(place.error(format!("a {grid} grid takes {} values, not {given}", grid.points())));
@@ -160,7 +148,7 @@ impl Simulation {
             return Err(place.error(format!("`{name}` is real, and these values are complex")));
         }
         for (&member, &(batch, own)) in &self.places {
-            let problem = &self.case.form_of(member).0.problem;
+            let problem = self.case.form_of(member).problem();
             let mut spectra: Vec<_> =
                 parts.iter().map(|values| fourier::analyse(&problem.kept, values.as_ref())).collect();
             problem.check_range(name, &spectra, &place)?;
@@ -186,7 +174,7 @@ impl Simulation {
     /// Goes back to the initial fields.
     pub(crate) fn rewind(&mut self) -> Result<()> {
         self.watch()?;
-        self.time = self.case.0.schedule.start;
+        self.time = self.case.schedule().start;
         self.begin_afresh();
         self.start()
     }
@@ -204,7 +192,7 @@ impl Simulation {
     }
 
     fn scalar_named(&self, name: &str) -> Result<Unknown> {
-        let field = self.case.0.problem.equation.fields.find("field", name).map_err(Error::input)?;
+        let field = self.case.problem().equation.fields.find("field", name).map_err(Error::input)?;
         if field.kind.is_vector {
             let components: Vec<String> = field.components().into_iter().map(|component| component.name).collect();
             return Err(Error::input(format!(

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::Simulation;
-use super::field::{Field, largest};
 use super::snapshot::{Coming, Delivery, Snapshot};
 use crate::backend::device::Parcel;
 use crate::backend::stepper::Stepper;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
+use crate::field::{Field, largest};
 
 /// One member of an ensemble, to read from. Its methods fail as those of [`Simulation`] do, and if it has failed.
 #[derive(Debug)]
@@ -124,8 +124,7 @@ impl Member<'_> {
         self.simulation
             .case
             .clone()
-            .0
-            .problem
+            .problem()
             .equation
             .fields
             .scalars
@@ -150,7 +149,7 @@ impl Member<'_> {
         self.simulation.watch_before_reading()?;
         let (case, mut values) = (self.simulation.case.form_of(self.number).clone(), BTreeMap::new());
         for (number, diagnostic) in
-            case.0.diagnostics.iter().enumerate().filter(|(_, diagnostic)| diagnostic.has_series())
+            case.diagnostics().iter().enumerate().filter(|(_, diagnostic)| diagnostic.has_series())
         {
             let is_worth_it = self.simulation.snapshots.is_none() && self.simulation.failures.len() == 1;
             let reduced = if is_worth_it { self.simulation.steppers[0].reduce(number)? } else { None };
@@ -164,13 +163,13 @@ impl Member<'_> {
     /// As [`Simulation::errors`].
     pub fn errors(&mut self) -> Result<BTreeMap<String, f64>> {
         let (case, mut errors) = (self.simulation.case.form_of(self.number).clone(), BTreeMap::new());
-        for exact in &case.0.exact {
-            let mut parts = exact.values(&case.0.problem, self.simulation.time)?.into_iter();
+        for exact in case.exact() {
+            let mut parts = exact.values(case.problem(), self.simulation.time)?.into_iter();
             let mut worst = 0.0;
             for scalar in exact.field.components() {
                 let found = self.values(&scalar)?;
                 let error = found.distance(&Field::new(Vec::new(), parts.by_ref().take(scalar.width()).collect()));
-                let error = case.0.problem.grid().slab.largest(error);
+                let error = case.grid().slab.largest(error);
                 worst = largest([worst, error]);
                 errors.insert(scalar.name, error);
             }

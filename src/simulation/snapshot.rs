@@ -2,7 +2,6 @@
 
 use num_complex::Complex64;
 
-use super::field::{Field, largest};
 use crate::backend::device::Parcel;
 use crate::backend::problem::Problem;
 use crate::case::Case;
@@ -11,19 +10,20 @@ use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
 use crate::equation::sampler::{Sampler, State};
 use crate::error::Result;
+use crate::field::{Field, largest};
 use crate::fourier;
 use crate::grid::{Grid, Modes};
 
-pub(super) type Spectra = Vec<Vec<Complex64>>;
+pub(crate) type Spectra = Vec<Vec<Complex64>>;
 
 /// That of one member.
 pub(crate) struct Snapshot {
     /// The member's form of the case.
     pub case: Case,
     pub time: f64,
-    pub(super) step: f64,
+    pub(crate) step: f64,
     /// The kept modes of each part.
-    pub(super) spectra: Spectra,
+    pub(crate) spectra: Spectra,
     /// For each white forcing, its ledger now and at the time `marked_at`.
     pub(super) ledgers: Spectra,
     pub(super) marked_at: f64,
@@ -47,7 +47,7 @@ impl Delivery {
             for (member, arrays) in
                 numbers.into_iter().zip(parcel()?).filter(|&(member, _)| self.failed_at[member].is_none())
             {
-                let problem = &self.case.form_of(member).0.problem;
+                let problem = self.case.form_of(member).problem();
                 let (stored, wanted) = (problem.stored(), layout(problem));
                 let is_sound = problem.grid().slab.largest(f64::from(arrays.is_none())) == 0.0;
                 members[member] = arrays
@@ -63,7 +63,7 @@ impl Delivery {
 pub(crate) struct Coming {
     pub(super) delivery: Delivery,
     pub(super) time: f64,
-    pub(super) step: f64,
+    pub(crate) step: f64,
     pub(super) marked_at: f64,
 }
 
@@ -78,10 +78,10 @@ impl Coming {
         let whole = delivery.case.clone();
         let snapshot = |member: usize, mut spectra: Spectra| {
             let case = whole.form_of(member).clone();
-            let problem = &case.0.problem;
+            let problem = case.problem();
             problem.equation.fill_walls(problem.grid(), time, |part, point, value| spectra[part][point] = value.into());
-            let mut ledgers = spectra.split_off(case.0.problem.equation.fields.parts());
-            let rates = ledgers.split_off(2 * case.0.problem.white().count());
+            let mut ledgers = spectra.split_off(case.problem().equation.fields.parts());
+            let rates = ledgers.split_off(2 * case.problem().white().count());
             Snapshot { case, time, step, spectra, ledgers, marked_at, rates }
         };
         Ok(delivery
@@ -101,12 +101,12 @@ pub(crate) struct Reading {
 
 impl Snapshot {
     pub fn values(&self, scalar: &Unknown) -> Field {
-        self.values_on(scalar, self.case.0.problem.grid())
+        self.values_on(scalar, self.case.grid())
     }
 
     /// With the modes that `grid` has.
     pub fn values_on(&self, scalar: &Unknown, grid: &Grid) -> Field {
-        let (kept, coarse) = (&self.case.0.problem.kept, grid.modes(1));
+        let (kept, coarse) = (&self.case.problem().kept, grid.modes(1));
         let part = |spectrum: &Vec<Complex64>| match *grid == kept.grid {
             true => fourier::synthesise(kept, spectrum),
             false if kept.is_nodal() => fourier::resample(&kept.grid, grid, fourier::synthesise(kept, spectrum)),
@@ -117,12 +117,12 @@ impl Snapshot {
 
     pub fn derived(&self, derived: &Derived, grid: &Grid) -> Field {
         let mut sampler = self.sampler();
-        let part = |&node: &NodeId| fourier::resample(self.case.0.problem.grid(), grid, sampler.values(node));
+        let part = |&node: &NodeId| fourier::resample(self.case.grid(), grid, sampler.values(node));
         Field::new(grid.shape(), derived.nodes.iter().map(part).collect())
     }
 
-    pub(super) fn sampler(&self) -> Sampler<'_> {
-        let problem = &self.case.0.problem;
+    pub(crate) fn sampler(&self) -> Sampler<'_> {
+        let problem = self.case.problem();
         let state = State { modes: &problem.kept, spectra: &self.spectra };
         Sampler::new(&problem.equation.graph, problem.grid(), self.time, Some(state))
     }
@@ -134,7 +134,7 @@ impl Snapshot {
 
     /// A flux needs the `rates`.
     pub fn reading(&self, diagnostic: &Diagnostic) -> Reading {
-        let (kept, values) = (&self.case.0.problem.kept, |node: NodeId| self.sampler().values(node).into_iter());
+        let (kept, values) = (&self.case.problem().kept, |node: NodeId| self.sampler().values(node).into_iter());
         let single = |value: f64| Reading { value, shells: Vec::new() };
         let summed = |shells: Vec<f64>| Reading { value: shells.iter().sum(), shells };
         match &diagnostic.measure {
@@ -155,7 +155,7 @@ impl Snapshot {
                 )
             }
             Measure::Quadratic(own) => summed(
-                self.case.0.output.shells.sums(kept, kept.runs(), |run| own.density(run, &run.cut(&self.spectra))),
+                self.case.output().shells.sums(kept, kept.runs(), |run| own.density(run, &run.cut(&self.spectra))),
             ),
             Measure::Dissipation(own) => summed(self.dissipation(own)),
             Measure::Injection(own) => summed(self.injection(own)),

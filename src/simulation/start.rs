@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use super::Simulation;
+use super::checks::{growth, step_limit};
 use super::clock::Clock;
 use super::control::Controller;
-use super::{Simulation, growth, step_limit};
 use crate::backend::blueprint::Blueprint;
 use crate::backend::problem::Problem;
 use crate::backend::select::{Options, Selection};
@@ -14,7 +15,6 @@ use crate::case::formula::{coefficient_warning, finite};
 use crate::case::initial::Starting;
 use crate::equation::sampler::Sampler;
 use crate::error::{Error, Result};
-use crate::ranks;
 use crate::text::format::number;
 
 /// At constant power, a band must start with at least this share of what one step puts in.
@@ -22,28 +22,28 @@ const LEAST_IN_BAND: f64 = 1e-3;
 
 impl Case {
     pub(crate) fn blueprints(&self) -> Vec<Blueprint> {
-        Blueprint::batches(self.forms().map(|form| form.0.problem.clone()), self.seeds(), self.own_members())
+        Blueprint::batches(self.forms().map(|form| form.problem().clone()), self.seeds(), self.own_members())
     }
 
     /// The back end that `options` ask for, if it can take this case.
     pub(crate) fn select(&self, options: &Options) -> Result<Selection> {
-        Selection::new(self.blueprints(), options, &self.0.size_place)
+        Selection::new(self.blueprints(), options, self.size_place())
     }
 
     /// Tries the formulas that the run will need, and gives what is worth a warning.
     fn try_formulas(&self) -> Result<Vec<String>> {
-        let (problem, schedule) = (&*self.0.problem, self.0.schedule);
-        let mut warnings = self.0.warnings.clone();
+        let (problem, schedule) = (self.problem(), self.schedule());
+        let mut warnings = self.warnings().to_vec();
         warnings.extend(step_limit::warning(self));
         warnings.extend(step_limit::indefinite(problem));
         warnings.extend(step_limit::noise_warning(problem));
         problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().modes(1)))?;
-        for forcing in &self.0.forcing {
+        for forcing in self.forcing() {
             // A forcing may well be zero at the start, so a later time is tried too.
             let (_, warning) = forcing.spectra(problem, schedule.start)?;
             warnings.extend(warning.or_else(|| forcing.spectra(problem, schedule.later()).ok()?.1));
         }
-        warnings.extend(coefficient_warning(problem, &self.0.forcing, schedule.later()));
+        warnings.extend(coefficient_warning(problem, self.forcing(), schedule.later()));
         for wall in problem.equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls) {
             let (grid, own) = (problem.grid(), [wall.axis, wall.side]);
             let is_used = |point: usize| {
@@ -53,7 +53,7 @@ impl Case {
             let values = Sampler::new(&problem.equation.graph, grid, schedule.start, None).values(wall.node);
             finite(grid, values, is_used, schedule.start, &wall.key, &wall.place)?;
         }
-        self.0.exact.iter().try_for_each(|exact| exact.values(problem, schedule.end).map(drop))?;
+        self.exact().iter().try_for_each(|exact| exact.values(problem, schedule.end).map(drop))?;
         Ok(warnings)
     }
 
@@ -80,17 +80,17 @@ impl Simulation {
 
     /// With every field zero.
     pub(crate) fn blank(case: &Case, mut selection: Selection) -> Result<Self> {
-        selection.check_memory(case.host_grids(), &case.0.size_place)?;
+        selection.check_memory(case.host_grids(), case.size_place())?;
         let mut warnings = Vec::new();
         for (number, form) in case.forms().enumerate() {
             add_new(&mut warnings, form.try_formulas().map_err(|error| case.blame(number * case.seeds(), error))?);
         }
-        let Problem { start, step, control, .. } = *case.0.problem;
+        let Problem { start, step, control, .. } = **case.problem();
         let controller = control.map(|control| Controller::new(case, control));
         let clock =
             controller.as_ref().map_or(Clock::new(start, step, step), |controller| controller.clock(case, start, step));
         let (mut steppers, mut places) =
-            (selection.open(clock.step(), case.host_grids(), &case.0.size_place)?, BTreeMap::new());
+            (selection.open(clock.step(), case.host_grids(), case.size_place())?, BTreeMap::new());
         let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
         for (batch, stepper) in steppers.iter_mut().enumerate() {
             add_new(&mut warnings, stepper.device.warnings());
@@ -101,6 +101,7 @@ impl Simulation {
             steppers,
             failures: vec![None; case.members()],
             places,
+            options: selection.options.clone(),
             backend,
             adapter,
             clock,
@@ -127,19 +128,19 @@ impl Simulation {
     pub(crate) fn start(&mut self) -> Result<()> {
         let mut starting = Starting::new(&self.case);
         for (&member, &(batch, own)) in &self.places {
-            let (form, mut warnings) = (&self.case.form_of(member).0, Vec::new());
-            let spectra = form.initial.spectra(&form.problem, member, &mut starting, &mut warnings);
+            let (form, mut warnings) = (self.case.form_of(member), Vec::new());
+            let spectra = form.initial().spectra(form.problem(), member, &mut starting, &mut warnings);
             let spectra = spectra.map_err(|error| self.case.blame(member, error))?;
             if member.is_multiple_of(self.case.seeds()) {
                 warnings.extend(growth::rounding_warning(
-                    &form.problem,
+                    form.problem(),
                     &spectra,
-                    form.schedule.end - form.schedule.start,
+                    form.schedule().end - form.schedule().start,
                 ));
             }
             add_new(&mut self.warnings, warnings);
-            for stirring in form.problem.stirrings.iter().filter(|stirring| stirring.seed.is_none()) {
-                let gain = stirring.gain_at(&form.problem.kept, &spectra);
+            for stirring in form.problem().stirrings.iter().filter(|stirring| stirring.seed.is_none()) {
+                let gain = stirring.gain_at(&form.problem().kept, &spectra);
                 if gain == 0.0 || 2.0 * gain * self.clock.step() * LEAST_IN_BAND > 1.0 {
                     return Err(stirring.place.error(format!(
                         "forcing at constant power amplifies what is in its band, and the initial `{}` has next to nothing there; \
@@ -161,9 +162,9 @@ impl Simulation {
                 .enumerate()
                 .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
         }
-        self.initial_checksum = starting.checksum(self.case.0.problem.grid());
-        self.set_noise_generation(self.case.0.initial.noise_generation(&self.case));
-        let everyones = ranks::gather_texts(self.warnings.clone());
+        self.initial_checksum = starting.checksum(self.case.grid());
+        self.set_noise_generation(self.case.initial().noise_generation(&self.case));
+        let everyones = self.case.ranks().gather_texts(self.warnings.clone());
         everyones.into_iter().for_each(|warning| add_new(&mut self.warnings, vec![warning]));
         Ok(())
     }

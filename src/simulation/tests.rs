@@ -3,7 +3,9 @@
 use super::*;
 use crate::backend::cpu::Vectors;
 use crate::backend::gpu::adapter::Adapter;
-use crate::backend::select::{Options, Selection};
+use crate::backend::select::Selection;
+use crate::field;
+use crate::run::studies::compare;
 use crate::{CaseBuilder, ErrorKind, Precision};
 
 fn flow(size: [usize; 2]) -> CaseBuilder {
@@ -19,7 +21,7 @@ fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> 
     let mut adapter = Adapter::matching(None).unwrap().remove(0);
     change(&mut adapter);
     let options = Options::default().backend(Backend::Gpu);
-    Simulation::open(case, Selection::among(vec![adapter], case.blueprints(), &options, &case.0.size_place)?)
+    Simulation::open(case, Selection::among(vec![adapter], case.blueprints(), &options, case.size_place())?)
 }
 
 fn difference(tested: &mut Simulation, case: &Case) -> f64 {
@@ -83,7 +85,7 @@ fn they_are_enough_for_more_fields_than_bindings() {
 fn an_array_may_be_larger_than_a_binding() {
     let case = flow([1000, 1000]).set("domain.dealias", "none").scheme("elp1").end(1e-3).build().unwrap();
     let lower = |adapter: &mut Adapter| adapter.limits.max_storage_buffer_binding_size = 7_000_000;
-    assert!(16 * case.0.problem.kept.len() > 7_000_000);
+    assert!(16 * case.problem().kept.len() > 7_000_000);
     assert!(difference(&mut on_gpu(&case, lower).unwrap(), &case) < 1e-13);
 }
 
@@ -163,7 +165,7 @@ fn auto_takes_the_first_gpu_that_is_able_and_worth_having() {
     ];
     for (adapters, case, expected) in choices {
         let (case, adapters) = (case.clone().build().unwrap(), adapters.into_iter().cloned().collect());
-        let selection = Selection::among(adapters, case.blueprints(), &Options::default(), &case.0.size_place);
+        let selection = Selection::among(adapters, case.blueprints(), &Options::default(), case.size_place());
         let mut simulation = Simulation::open(&case, selection.unwrap()).unwrap();
         assert!(simulation.back_end.contains(expected), "{expected}: {}", simulation.back_end);
         simulation.step().unwrap();

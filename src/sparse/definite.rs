@@ -1,12 +1,10 @@
 //! Looks for a vector on which A − C is negative.
 
-use nalgebra::{DMatrix, DVector};
-
 use super::SparseMatrix;
 use super::lu::Resolvent;
+use crate::dense;
 
 const DIRECTIONS: usize = 40;
-const SWEEPS: usize = 10_000;
 /// The step of the scheme that makes them, in units of one over the norm of A.
 const STIFFNESS: f64 = 1e3;
 /// A quotient this far below the norm of A is rounding.
@@ -23,32 +21,31 @@ pub(crate) fn negative_quotient(
 ) -> Option<f64> {
     let (size, norm) = (linear.size(), linear.norm());
     let step = if norm > 0.0 { STIFFNESS / norm } else { 1.0 };
-    let (resolvent, shares) = (Resolvent::new(linear, step.into()).ok()?, DVector::from_column_slice(shares));
-    let dot = |a: &DVector<f64>, b: &DVector<f64>| a.component_mul(&shares).dot(b);
+    let resolvent = Resolvent::new(linear, step.into()).ok()?;
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).zip(shares).map(|((a, b), share)| a * b * share).sum::<f64>();
+    let plus = |a: &[f64], scale: f64, b: &[f64]| a.iter().zip(b).map(|(a, b)| a + scale * b).collect::<Vec<_>>();
     // A chirp has some of every mode.
-    let mut next = DVector::from_fn(size, |at, _| ((at * at) as f64).cos() + 0.5);
-    let (mut directions, mut images) = (Vec::<DVector<f64>>::new(), Vec::new());
+    let mut next: Vec<f64> = (0..size).map(|at| ((at * at) as f64).cos() + 0.5).collect();
+    let (mut directions, mut images) = (Vec::<Vec<f64>>::new(), Vec::new());
     while directions.len() < DIRECTIONS.min(size) {
-        next.zip_apply(&shares, |value, share| *value *= f64::from(share > 0.0));
+        next.iter_mut().zip(shares).for_each(|(value, &share)| *value *= f64::from(share > 0.0));
         let whole = dot(&next, &next);
         for known in directions.iter().chain(&directions) {
-            next -= dot(known, &next) * known;
+            next = plus(&next, -dot(known, &next), known);
         }
         let left = dot(&next, &next);
         if !(left.is_normal() && left > 1e-20 * whole) {
             break;
         }
-        let own = next / left.sqrt();
-        let added = DVector::from_vec(nonlocal(own.as_slice())?);
-        images.push(DVector::from_vec(linear.apply(own.as_slice())) + &added);
-        next = resolvent.apply(1.0.into(), (&own + step * added).as_slice()).into();
+        let own: Vec<f64> = next.iter().map(|value| value / left.sqrt()).collect();
+        let added = nonlocal(&own)?;
+        images.push(plus(&linear.apply(&own), 1.0, &added));
+        next = resolvent.apply(1.0.into(), &plus(&own, step, &added));
         directions.push(own);
     }
-    let form = DMatrix::from_fn(images.len(), images.len(), |row, column| dot(&directions[row], &images[column]));
-    let finite = Some(form.clone()).filter(|form| !form.is_empty() && form.iter().all(|entry| entry.is_finite()))?;
-    let largest =
-        finite.try_schur(f64::EPSILON, SWEEPS)?.complex_eigenvalues().iter().map(|value| value.re).fold(0.0, f64::max);
-    (largest > ROUNDING * norm.max(form.amax())).then_some(-largest)
+    let values = dense::eigenvalues(images.len(), &|row, column| dot(&directions[row], &images[column]).into())?;
+    let largest = values.iter().map(|value| value.re).fold(0.0, f64::max);
+    (largest > ROUNDING * values.iter().map(|value| value.norm()).fold(norm, f64::max)).then_some(-largest)
 }
 
 pub(crate) fn warning(quotient: f64) -> String {

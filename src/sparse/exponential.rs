@@ -106,7 +106,7 @@ pub(crate) fn exponentials(
                     .fold(matrix.clone(), |matrix, [forth, back]| forth.times(&matrix, own / 4.0).times(back, own))
             };
             let tried = deeper(0, &q[0]);
-            if tried.values.len() < q[0].values.len() {
+            if tried.values().len() < q[0].values().len() {
                 q = [tried]
                     .into_iter()
                     .chain(q.iter().enumerate().skip(1).map(|(j, matrix)| deeper(j, matrix)))

@@ -1,6 +1,9 @@
-//! A matrix in compressed rows, and its algebra. Every result drops what is below a threshold.
+//! The algebra of sparse matrices, which faer holds in compressed rows.
+//!
+//! The products and sums are written here because they drop small entries as they go. faer's keep all, and Q_j would fill.
 
 use faer::Mat;
+use faer::sparse::{SparseRowMat, SymbolicSparseRowMat};
 use multiversion::multiversion;
 
 use crate::error::{Error, Result};
@@ -16,13 +19,13 @@ const LONG_ROW: f64 = 40.0;
 const SKIPPED: f64 = 1.0 / 256.0;
 
 /// A real sparse matrix.
-#[derive(Clone, Debug, PartialEq)]
-pub struct SparseMatrix {
-    columns: usize,
-    /// Where each row begins among the entries, and where the last ends.
-    pub(crate) starts: Vec<usize>,
-    pub(crate) indices: Vec<u32>,
-    pub(crate) values: Vec<f64>,
+#[derive(Clone, Debug)]
+pub struct SparseMatrix(SparseRowMat<u32, f64>);
+
+impl PartialEq for SparseMatrix {
+    fn eq(&self, other: &Self) -> bool {
+        self.shape() == other.shape() && self.entries().eq(other.entries())
+    }
 }
 
 /// A row while it is being added up.
@@ -94,7 +97,25 @@ impl SparseMatrix {
 
     /// The number of rows.
     pub fn size(&self) -> usize {
-        self.starts.len() - 1
+        self.0.nrows()
+    }
+
+    /// Where each row begins among the entries, and where the last ends.
+    pub(crate) fn starts(&self) -> &[u32] {
+        self.0.symbolic().row_ptr()
+    }
+
+    /// The column of each entry.
+    pub(crate) fn indices(&self) -> &[u32] {
+        self.0.symbolic().col_idx()
+    }
+
+    pub(crate) fn values(&self) -> &[f64] {
+        self.0.val()
+    }
+
+    fn range(&self, row: usize) -> std::ops::Range<usize> {
+        self.starts()[row] as usize..self.starts()[row + 1] as usize
     }
 
     pub(crate) fn of_entries(shape: [usize; 2], mut entries: Vec<(usize, usize, f64)>) -> Self {
@@ -108,7 +129,7 @@ impl SparseMatrix {
 
     /// `fill` adds up each row in turn.
     pub(crate) fn build([rows, columns]: [usize; 2], threshold: f64, mut fill: impl FnMut(usize, &mut Row)) -> Self {
-        let mut matrix = Self { columns, starts: vec![0], indices: Vec::new(), values: Vec::new() };
+        let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
         let blocks = columns.div_ceil(BLOCK);
         let mut sum = Row { values: vec![0.0; blocks * BLOCK], touched: vec![false; blocks], blocks: Vec::new() };
         for row in 0..rows {
@@ -119,16 +140,16 @@ impl SparseMatrix {
                 for (column, value) in (block * BLOCK..).zip(&mut sum.values[block * BLOCK..][..BLOCK]) {
                     let value = std::mem::take(value);
                     if value.abs() > threshold || value.is_nan() {
-                        matrix.indices.push(column as u32);
-                        matrix.values.push(value);
+                        indices.push(column as u32);
+                        values.push(value);
                     }
                 }
             }
-            matrix.starts.push(matrix.values.len());
+            starts.push(values.len() as u32);
         }
-        matrix.indices.shrink_to_fit();
-        matrix.values.shrink_to_fit();
-        matrix
+        indices.shrink_to_fit();
+        values.shrink_to_fit();
+        Self(SparseRowMat::new(SymbolicSparseRowMat::new_checked(rows, columns, starts, None, indices), values))
     }
 
     pub(crate) fn diagonal(values: &[f64]) -> Self {
@@ -140,16 +161,16 @@ impl SparseMatrix {
     }
 
     pub(crate) fn is_identity(&self) -> bool {
-        self.shape() == [self.values.len(); 2] && self.entries().zip(0..).all(|(entry, at)| entry == (at, at, 1.0))
+        self.shape() == [self.values().len(); 2] && self.entries().zip(0..).all(|(entry, at)| entry == (at, at, 1.0))
     }
 
     /// Whether each row adds up to 1.
     pub(crate) fn keeps_constants(&self) -> bool {
-        self.apply(&vec![1.0; self.columns]).iter().all(|&sum| sum == 1.0)
+        self.apply(&vec![1.0; self.0.ncols()]).iter().all(|&sum| sum == 1.0)
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        size_of_val(&self.starts[..]) + size_of_val(&self.indices[..]) + size_of_val(&self.values[..])
+        size_of_val(self.starts()) + size_of_val(self.indices()) + size_of_val(self.values())
     }
 
     /// One factor serves every row.
@@ -158,12 +179,15 @@ impl SparseMatrix {
     }
 
     pub(crate) fn shape(&self) -> [usize; 2] {
-        [self.size(), self.columns]
+        [self.size(), self.0.ncols()]
     }
 
     pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        let range = self.starts[row]..self.starts[row + 1];
-        self.indices[range.clone()].iter().zip(&self.values[range]).map(|(&column, &value)| (column as usize, value))
+        let range = self.range(row);
+        self.indices()[range.clone()]
+            .iter()
+            .zip(&self.values()[range])
+            .map(|(&column, &value)| (column as usize, value))
     }
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
@@ -172,7 +196,7 @@ impl SparseMatrix {
 
     /// The mean number of entries in a row.
     pub(crate) fn fill(&self) -> f64 {
-        self.values.len() as f64 / self.size() as f64
+        self.values().len() as f64 / self.size() as f64
     }
 
     /// The largest sum of magnitudes along a row, or NaN if there is one.
@@ -184,9 +208,9 @@ impl SparseMatrix {
     }
 
     pub(crate) fn row_times(&self, row: usize, vector: &[f64]) -> f64 {
-        let range = self.starts[row]..self.starts[row + 1];
+        let range = self.range(row);
         let ((indices, last_indices), (values, last_values)) =
-            (self.indices[range.clone()].as_chunks::<4>(), self.values[range].as_chunks::<4>());
+            (self.indices()[range.clone()].as_chunks::<4>(), self.values()[range].as_chunks::<4>());
         // Four sums side by side do not wait for each other.
         let mut sums = [0.0; 4];
         for (indices, values) in indices.iter().zip(values) {
@@ -212,22 +236,21 @@ impl SparseMatrix {
 
     /// Each row's stretches of neighbouring columns.
     fn stretches(&self) -> Vec<Vec<Stretch<'_>>> {
-        let of_row = |range: &[usize]| {
-            let mut values = &self.values[range[0]..range[1]];
+        let of_row = |row: usize| {
+            let mut values = &self.values()[self.range(row)];
             let stretch = |columns: &[u32]| {
                 let values = values.split_off(..columns.len()).unwrap_or_default();
                 let size = values.iter().map(|value| value.abs()).max_by(f64::total_cmp).unwrap_or(0.0);
                 Stretch { first: columns[0] as usize, values, size }
             };
-            self.indices[range[0]..range[1]].chunk_by(|a, b| a + 1 == *b).map(stretch).collect()
+            self.indices()[self.range(row)].chunk_by(|a, b| a + 1 == *b).map(stretch).collect()
         };
-        self.starts.windows(2).map(of_row).collect()
+        (0..self.size()).map(of_row).collect()
     }
 
     pub(crate) fn times(&self, other: &Self, threshold: f64) -> Self {
-        let (shape, size) = ([self.size(), other.columns], self.size().max(self.columns).max(other.columns));
-        let work: usize =
-            self.indices.iter().map(|&row| other.starts[row as usize + 1] - other.starts[row as usize]).sum();
+        let (shape, size) = ([self.size(), other.0.ncols()], self.size().max(self.0.ncols()).max(other.0.ncols()));
+        let work: usize = self.indices().iter().map(|&row| other.range(row as usize).len()).sum();
         if !DENSE_SIZES.contains(&size) || DENSE_GAIN * (work as f64) < (size as f64).powi(3) {
             if other.fill() < LONG_ROW {
                 return Self::build(shape, threshold, |row, sum| {
@@ -248,25 +271,25 @@ impl SparseMatrix {
     }
 
     fn dense_transpose(&self) -> Mat<f64> {
-        let mut dense = Mat::zeros(self.columns, self.size());
+        let mut dense = Mat::zeros(self.0.ncols(), self.size());
         self.entries().for_each(|(row, column, value)| dense[(column, row)] = value);
         dense
     }
 
     pub(crate) fn transposed(&self) -> Self {
         Self::of_entries(
-            [self.columns, self.size()],
+            [self.0.ncols(), self.size()],
             self.entries().map(|(row, column, value)| (column, row, value)).collect(),
         )
     }
 
     /// The Kronecker product: this acts along the slower axis of an array, and `other` along the faster.
     pub(crate) fn beside(&self, other: &Self) -> Self {
-        Self::build([self.size() * other.size(), self.columns * other.columns], 0.0, |row, sum| {
+        Self::build([self.size() * other.size(), self.0.ncols() * other.0.ncols()], 0.0, |row, sum| {
             for (outer, scale) in self.row(row / other.size()) {
                 other
                     .row(row % other.size())
-                    .for_each(|(inner, value)| sum.add(outer * other.columns + inner, scale * value));
+                    .for_each(|(inner, value)| sum.add(outer * other.0.ncols() + inner, scale * value));
             }
         })
     }

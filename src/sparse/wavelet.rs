@@ -5,10 +5,11 @@
 
 use std::sync::Arc;
 
-use nalgebra::{DMatrix, DVector};
+use faer::Mat;
 use num_complex::Complex64;
 
 use super::SparseMatrix;
+use crate::dense;
 use crate::polynomial::roots;
 
 /// The low-pass filter with this many vanishing moments, by Daubechies' (1988) spectral factorisation.
@@ -28,16 +29,19 @@ fn filter(moments: usize) -> Vec<f64> {
         (1..taps.len()).rev().for_each(|index| taps[index] = taps[index] - zero * taps[index - 1]);
     }
     let scale = std::f64::consts::SQRT_2 / taps.iter().sum::<Complex64>().re;
-    let taps = DVector::from_iterator(taps.len(), taps.iter().map(|tap| scale * tap.re));
+    let taps: Vec<f64> = taps.iter().map(|tap| scale * tap.re).collect();
     // The roots have lost some digits, and what the transform lacks of orthogonality every step would lose.
     let tap = |index: Option<usize>| index.and_then(|index| taps.get(index)).copied().unwrap_or(0.0);
     let overlap = |shift: usize| (0..taps.len()).map(|index| taps[index] * tap(Some(index + 2 * shift))).sum::<f64>();
-    let misfit = DVector::from_fn(moments, |shift, _| overlap(shift) - f64::from(shift == 0));
-    let slopes = DMatrix::from_fn(moments, taps.len(), |shift, index| {
+    let misfit = Mat::from_fn(moments, 1, |shift, _| overlap(shift) - f64::from(shift == 0));
+    let slopes = Mat::from_fn(moments, taps.len(), |shift, index| {
         tap(Some(index + 2 * shift)) + tap(index.checked_sub(2 * shift))
     });
-    let correction = slopes.svd(true, true).solve(&misfit, 1e-3).unwrap_or_else(|_| 0.0 * &taps);
-    (taps - correction).data.into()
+    // One Gauss–Newton step, damped so that it leaves alone what hardly changes the misfit.
+    let mut normal = &slopes * slopes.transpose();
+    (0..moments).for_each(|shift| normal[(shift, shift)] += 1e-6);
+    let correction = slopes.transpose() * dense::solve(&normal, misfit);
+    taps.iter().zip(correction.col_as_slice(0)).map(|(tap, correction)| tap - correction).collect()
 }
 
 /// One step of the transform, and its transpose, which undoes it.
@@ -132,7 +136,7 @@ mod tests {
             let start = SparseMatrix::identity(2 * shape.iter().product::<usize>());
             let forth = basis.factors(basis.levels.len()).fold(start, |all, [forth, _]| forth.times(&all, 0.0));
             let misfit = SparseMatrix::sum(&[(1.0, &forth.transposed().times(&forth, 0.0))], -1.0, 0.0);
-            assert!(misfit.values.iter().all(|value| value.abs() < 4e-15), "{shape:?}: {:e}", misfit.norm());
+            assert!(misfit.values().iter().all(|value| value.abs() < 4e-15), "{shape:?}: {:e}", misfit.norm());
             let moment = |(index, tap): (usize, &f64)| {
                 tap * (-1f64).powi(index as i32) * (index as f64 / f64::from(2 * digits)).powi(digits - 1)
             };

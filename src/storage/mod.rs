@@ -1,14 +1,21 @@
 //! HDF5 files that survive a kill or a full disk, and that can be read while they are written.
 
+pub(crate) mod destination;
 mod driver;
 pub(crate) mod durability;
+pub(crate) mod format;
 mod journal;
+pub(crate) mod lock;
+pub(crate) mod reader;
 pub(crate) mod scales;
 pub(crate) mod values;
 
 use std::fs::File;
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
+
+use hdf5::types::VarLenUnicode;
 
 use driver::{Mode, Shared};
 use journal::Journal;
@@ -23,7 +30,8 @@ fn system(error: std::io::Error) -> hdf5::Error {
 /// A file that is being written. Nothing shows in it until `commit`.
 pub(crate) struct Store {
     pub file: hdf5::File,
-    journal: Shared,
+    /// A file in memory has none.
+    journal: Option<Shared>,
 }
 
 impl Store {
@@ -31,9 +39,21 @@ impl Store {
         Self::on(File::options().read(true).write(true).create(true).truncate(true).open(path), Mode::Create)
     }
 
+    pub fn in_memory() -> hdf5::Result<Self> {
+        // HDF5 tells such files apart by their names alone.
+        static CREATED: AtomicU64 = AtomicU64::new(0);
+        let name = format!("duhamel-in-memory-{}", CREATED.fetch_add(1, Ordering::Relaxed));
+        let file = hdf5::File::with_options().with_fapl(|access| access.core_filebacked(false)).create(name)?;
+        Ok(Self { file, journal: None })
+    }
+
+    fn in_journal(&self, work: impl FnOnce(&mut Journal) -> std::io::Result<()>) -> hdf5::Result<()> {
+        self.journal.as_ref().map_or(Ok(()), |journal| work(&mut journal.lock()).map_err(system))
+    }
+
     pub fn reopen(path: &Path) -> hdf5::Result<Self> {
         let store = Self::on(File::options().read(true).write(true).open(path), Mode::Append)?;
-        store.journal.lock().trim().map_err(system)?;
+        store.in_journal(|journal| journal.trim())?;
         Ok(store)
     }
 
@@ -44,29 +64,31 @@ impl Store {
             return Err("another program is writing it".into());
         }
         let journal = Shared::new(Journal::writer(file).map_err(system)?);
-        Ok(Self { file: driver::attach(&journal, mode)?, journal })
+        Ok(Self { file: driver::attach(&journal, mode)?, journal: Some(journal) })
     }
 
     /// Fails if a write has. That is then the cause of any error that the library gave.
     pub fn check<T>(&self, outcome: hdf5::Result<T>) -> hdf5::Result<T> {
-        self.journal.lock().check().map_err(system).and(outcome)
+        self.in_journal(|journal| journal.check()).and(outcome)
     }
 
     /// No commit will follow, as what has been written is not whole.
     pub fn spoil(&self, error: &hdf5::Error) {
-        self.journal.lock().fail(std::io::Error::other(cause(error)));
+        self.journal.iter().for_each(|journal| journal.lock().fail(std::io::Error::other(cause(error))));
     }
 
     pub fn commit(&self) -> hdf5::Result<()> {
         self.check(self.file.flush())?;
-        self.journal.lock().commit().map_err(system)
+        self.in_journal(|journal| journal.commit())
     }
 
     /// Commits. Every object of the file must have been dropped.
     pub fn close(self) -> hdf5::Result<()> {
+        // A file in memory lasts as long as any handle to it.
+        let Some(journal) = self.journal else { return self.file.flush() };
         let closed = self.file.close();
-        self.journal.lock().check().map_err(system).and(closed)?;
-        self.journal.lock().commit().map_err(system)
+        journal.lock().check().map_err(system).and(closed)?;
+        journal.lock().commit().map_err(system)
     }
 }
 
@@ -106,8 +128,12 @@ fn visit(group: &hdf5::Group, depth: usize) {
 
 /// The attribute of this name.
 pub(crate) fn text(location: &hdf5::Location, name: &str) -> hdf5::Result<String> {
-    Ok(String::from_utf8_lossy(location.attr(name)?.read_scalar::<hdf5::types::VarLenUnicode>()?.as_bytes())
-        .into_owned())
+    Ok(String::from_utf8_lossy(location.attr(name)?.read_scalar::<VarLenUnicode>()?.as_bytes()).into_owned())
+}
+
+pub(crate) fn set_text(file: &hdf5::Location, name: &str, text: &str) -> hdf5::Result<()> {
+    let attribute = file.attr(name).or_else(|_| file.new_attr::<VarLenUnicode>().create(name))?;
+    attribute.write_scalar(&text.parse::<VarLenUnicode>().map_err(|error| error.to_string())?)
 }
 
 /// The cause in one of HDF5's messages, without its list of internal values.

@@ -35,7 +35,7 @@ impl Place {
     }
 
     pub fn error(&self, message: impl fmt::Display) -> Error {
-        Error::input(format!("{self}: {message}"))
+        Error::input(format!("{self}: {message}")).at(self.origin.clone(), self.line)
     }
 }
 

@@ -2,37 +2,37 @@
 
 use approx::assert_abs_diff_eq;
 use duhamel::{Backend::Cpu, Case, CaseBuilder, MatrixRun, MatrixSystem, Simulation, SparseMatrix};
-use nalgebra::{DMatrix, DVector};
+use ndarray::{Array1, Array2, ShapeBuilder};
 use proptest::prelude::*;
 
 use crate::{assert_below, error, largest, noise, relative_difference, run, seeded, start, values};
 
-fn sparse(matrix: &DMatrix<f64>) -> duhamel::Result<SparseMatrix> {
+fn sparse(matrix: &Array2<f64>) -> duhamel::Result<SparseMatrix> {
     let size = matrix.nrows();
     SparseMatrix::new(size, (0..size * size).map(|at| (at / size, at % size, matrix[(at / size, at % size)])))
 }
 
 /// A, C and a B(u) that satisfy (1.2). C and A − C are singular, and so on the edge of it.
 struct Random {
-    a: DMatrix<f64>,
-    c: DMatrix<f64>,
-    turns: DMatrix<f64>,
+    a: Array2<f64>,
+    c: Array2<f64>,
+    turns: Array2<f64>,
 }
 
 impl Random {
     fn new(seed: u64, size: usize) -> Self {
-        let matrix = |own: u64, columns: usize| DMatrix::from_vec(size, columns, noise(seed + own, size * columns));
-        let [c, gap] = [matrix(1, size - 1), matrix(2, size / 2) / 8.0].map(|root| &root * root.transpose());
+        let matrix = |own: u64, columns: usize| Array2::from_shape_vec((size, columns).f(), noise(seed + own, size * columns)).unwrap();
+        let [c, gap] = [matrix(1, size - 1), matrix(2, size / 2) / 8.0].map(|root| root.dot(&root.t()));
         Self { a: &c + gap, c, turns: 5.0 * matrix(3, size) }
     }
 
     fn start(&self, step: f64, forcing: f64) -> MatrixRun<'_> {
         let advection = |u: &[f64]| {
-            let half = &self.turns * DMatrix::from_diagonal(&DVector::from_column_slice(u));
-            sparse(&(&half - half.transpose()))
+            let half = &self.turns * &Array1::from(u.to_vec());
+            sparse(&(&half - &half.t()))
         };
         let nonlocal =
-            |u: &[f64], cu: &mut [f64]| cu.copy_from_slice((&self.c * DVector::from_column_slice(u)).as_slice());
+            |u: &[f64], cu: &mut [f64]| cu.copy_from_slice(&self.c.dot(&Array1::from(u.to_vec())).to_vec());
         let system = MatrixSystem::new(sparse(&self.a).unwrap()).advection(advection).nonlocal(nonlocal);
         system
             .forcing(move |t, _, f| f.fill(forcing * t.cos()))
@@ -41,8 +41,8 @@ impl Random {
     }
 
     fn energy_norm(&self, u: &[f64], step: f64) -> f64 {
-        let u = DVector::from_column_slice(u);
-        (u.dot(&u) + step * u.dot(&(&self.c * &u))).sqrt()
+        let u = Array1::from(u.to_vec());
+        (u.dot(&u) + step * u.dot(&self.c.dot(&u))).sqrt()
     }
 }
 
@@ -67,17 +67,17 @@ proptest! {
     fn a_step_solves_the_system_of_the_paper(seed in 0..1u64 << 32, size in 2..12usize, decade in -3.0..3f64) {
         let (system, step) = (Random::new(seed, size), 10f64.powf(decade));
         let mut run = system.start(step, 1.0);
-        let old = DVector::from_column_slice(run.state());
+        let old = Array1::from(run.state().to_vec());
         run.step().unwrap();
-        let (new, half) = (DVector::from_column_slice(run.state()), &system.turns * DMatrix::from_diagonal(&old));
-        let residual = (&new - &old) / step + (&system.a + &half - half.transpose()) * &new - &system.c * &old;
-        prop_assert!(residual.add_scalar(-step.cos()).amax() < 1e-11 * (1.0 + new.amax()));
+        let (new, half) = (Array1::from(run.state().to_vec()), &system.turns * &old);
+        let residual = (&new - &old) / step + (&system.a + &half - half.t()).dot(&new) - system.c.dot(&old);
+        prop_assert!(largest(residual - step.cos()) < 1e-11 * (1.0 + largest(new)));
     }
 
     #[test]
     fn a_larger_c_gets_a_warning(seed in 0..1u64 << 32, size in 2..12usize) {
         let mut system = Random::new(seed, size);
-        system.c = &system.a + DMatrix::from_fn(size, size, |row, column| 0.01 * f64::from(row + column == 0));
+        system.c = &system.a + Array2::from_shape_fn((size, size), |(row, column)| 0.01 * f64::from(row + column == 0));
         prop_assert!(system.start(1.0, 0.0).warnings()[0].contains("not positive semidefinite"));
     }
 }

@@ -169,7 +169,7 @@ impl<L: Lanes> Relay<L> {
         self.slab.count_shared(shared * size_of::<Pair<L>>());
         // Even with nothing to send, each exchange waits for every rank's sweep. Once a rank has failed, none does.
         self.slab.exchange((&self.lent, &lending), (&mut self.inputs, &borrowing));
-        if crate::ranks::status().is_err() {
+        if self.slab.ranks.status().is_err() {
             return;
         }
 

@@ -273,15 +273,14 @@ impl Engine for Sparse {
     fn product(&mut self, matrix: &Arc<SparseMatrix>, operand: &Vector) -> Result<Vector> {
         let address = Arc::as_ptr(matrix).addr();
         if !self.matrices.contains_key(&address) {
-            if matrix.starts.windows(2).any(|row| row[1] - row[0] > LONGEST_ROW) {
+            if matrix.starts().windows(2).any(|row| (row[1] - row[0]) as usize > LONGEST_ROW) {
                 return Err(Error::input(format!(
                     "a row of a sparse matrix is past the GPU's limit of {LONGEST_ROW} entries; use --backend cpu"
                 )));
             }
-            let pattern: Vec<u32> =
-                matrix.starts.iter().map(|&start| start as u32).chain(matrix.indices.iter().copied()).collect();
+            let pattern: Vec<u32> = [matrix.starts(), matrix.indices()].concat();
             let buffers =
-                [self.of_reals(&matrix.values)?, self.filled(bytemuck::cast_slice(&pattern), BufferUsages::STORAGE)?];
+                [self.of_reals(matrix.values())?, self.filled(bytemuck::cast_slice(&pattern), BufferUsages::STORAGE)?];
             self.matrices.insert(address, (matrix.clone(), buffers));
         }
         let ([values, pattern], result) = (self.matrices[&address].1.clone(), self.result(matrix.size())?);

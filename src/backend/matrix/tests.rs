@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
+use faer::Mat;
 use num_complex::Complex64;
 
 use super::engine::Host;
@@ -22,9 +22,22 @@ const DIFFUSION: &str = "dx((0.505 + 0.495*sin(x))*dx(u))";
 fn linear(terms: &str, size: usize) -> SparseMatrix {
     let case = Case::builder().size(&[size]).system(&format!("dt(u) = {terms}")).initial("u", "0").step(1.0).end(1.0);
     let case = case.set("operator.basis", "wavelet").build().unwrap();
-    let (equation, grid) = (&case.0.problem.equation, case.0.problem.grid());
+    let (equation, grid) = (&case.problem().equation, case.grid());
     let discretised = equation.discretise(equation.discrete.as_ref().unwrap(), grid);
     discretised.steps.matrix(discretised.linear, &HashMap::new())
+}
+
+/// By the series of e^A − 1 at a small share of A, doubled.
+fn exponential(matrix: &Mat<f64>) -> Mat<f64> {
+    let small = matrix / 2f64.powi(18);
+    let series = (2..=8).rev().fold(small.clone(), |inner, power| &small + &small * inner / f64::from(power));
+    (0..18).fold(series, |own, _| &own * &own + own * 2.0) + Mat::<f64>::identity(matrix.nrows(), matrix.nrows())
+}
+
+/// An upper bound that is within a tenth, from a high power of AᵀA.
+fn spectral_norm(matrix: &Mat<f64>) -> f64 {
+    let unit = matrix / matrix.norm_l2();
+    matrix.norm_l2() * (0..6).fold(unit.transpose() * &unit, |own, _| &own * &own).norm_l1().powf(1.0 / 128.0)
 }
 
 /// The exponential of a matrix with z in its corner and ones above its diagonal has each Q_j in its first rows.
@@ -33,23 +46,27 @@ fn wavelet_weights_are_within_their_tolerance_of_dense_ones() {
     let (size, highest, step) = (256, 3, 0.05);
     for terms in [DIFFUSION, "0.2*lap(u) - (2 + cos(x))*dx(u)"] {
         let (linear, whole) = (linear(terms, size), size * (highest + 1));
-        let mut augmented = DMatrix::from_fn(whole, whole, |row, column| f64::from(column == row + size));
+        let mut augmented = Mat::from_fn(whole, whole, |row, column| f64::from(column == row + size));
         linear.entries().for_each(|(row, column, value)| augmented[(row, column)] = step * value);
-        let dense = augmented.exp();
+        let dense = exponential(&augmented);
         for tolerance in [1e-4, 1e-8, 1e-11] {
             let (basis, accuracy) = (Basis::new(&[size], 1, tolerance), Accuracy { tolerance, most_fill: 1e9 });
             let mut weights = Weights::new(linear.clone(), Some(basis), accuracy, highest);
             for j in 0..=highest {
                 let (chain, mut errors) = (
                     Chain::new(&[(q(j, 1.0), STATE)], step, false),
-                    dense.view((0, j * size), (size, size)).into_owned(),
+                    dense.submatrix(0, j * size, size, size).to_owned(),
                 );
-                for (column, mut errors) in errors.column_iter_mut().enumerate() {
+                for column in 0..size {
                     let unit = Arc::new((0..size).map(|row| f64::from(row == column)).collect());
                     let found = weights.apply(&mut Host::new(Precision::F64, 0), &chain, &[unit]).unwrap();
-                    errors.iter_mut().zip(found.iter()).for_each(|(error, found)| *error -= found);
+                    errors
+                        .col_as_slice_mut(column)
+                        .iter_mut()
+                        .zip(found.iter())
+                        .for_each(|(error, found)| *error -= found);
                 }
-                let error = errors.singular_values().max();
+                let error = spectral_norm(&errors);
                 println!("{terms}, Q_{j}: {error:.1e} of {tolerance:e}");
                 assert!(error <= tolerance, "{terms}, Q_{j}: {error:e} is past {tolerance:e}");
             }

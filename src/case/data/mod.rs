@@ -1,4 +1,4 @@
-//! Users' own fields, from `.npy` files, HDF5 and NetCDF-4 datasets, and earlier runs.
+//! Users' own fields, from `.npy` files, HDF5 and NetCDF-4 datasets, earlier runs, and a program's arrays.
 
 mod dataset;
 mod npy;
@@ -8,7 +8,8 @@ mod virtual_dataset;
 
 use std::fs::File;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::section::{Entry, Section};
 use super::seeds::EarlierNoise;
@@ -25,9 +26,27 @@ type Fault<T> = std::result::Result<T, String>;
 /// The real parts, and the imaginary ones if there are any, with the last axis running fastest.
 type Parts = Vec<Vec<f64>>;
 
+/// An array that a program has given in place of a file.
+#[derive(Debug)]
+pub(super) struct GivenArray {
+    /// What stands for it as the `file` of its key.
+    pub label: String,
+    pub shape: Vec<usize>,
+    pub parts: Parts,
+}
+
+/// Where a case finds the values that its keys `file` name.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Inputs {
+    /// What paths are relative to.
+    pub folder: PathBuf,
+    pub arrays: Vec<Arc<GivenArray>>,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Source {
     path: PathBuf,
+    array: Option<Arc<GivenArray>>,
     dataset: Option<String>,
     /// Along the first axis.
     index: Option<usize>,
@@ -55,13 +74,16 @@ impl Array {
 }
 
 impl Source {
-    /// `table` has the key `file`, which is relative to `folder`.
-    pub(super) fn read(entry: &Entry<'_>, table: &Section<'_>, folder: &Path, scope: &mut Scope) -> Result<Self> {
+    /// `table` has the key `file`.
+    pub(super) fn read(entry: &Entry<'_>, table: &Section<'_>, inputs: &Inputs, scope: &mut Scope) -> Result<Self> {
         table.allow(&["file", "dataset", "index", "time", "member", "transpose"])?;
         let mut whole =
             |key: &str| table.get(key).map(|entry| Ok(entry.whole(scope, 0..=u32::MAX.into())? as usize)).transpose();
+        let file = &*table.require("file", "\"field.npy\"")?.text()?.content;
+        let array = inputs.arrays.iter().find(|array| array.label == file).cloned();
         Ok(Self {
-            path: folder.join(&*table.require("file", "\"field.npy\"")?.text()?.content),
+            path: if array.is_some() { file.into() } else { inputs.folder.join(file) },
+            array,
             dataset: table.get("dataset").map(|entry| Ok(entry.text()?.content.to_string())).transpose()?,
             index: whole("index")?,
             member: whole("member")?,
@@ -90,10 +112,14 @@ impl Source {
 
     /// If it is a snapshot of a run.
     pub fn earlier_noise(&self) -> Option<EarlierNoise> {
-        snapshot::noise(&storage::read(&self.path).ok().filter(snapshot::is_run)?, self)
+        self.array.is_none().then_some(())?;
+        snapshot::noise(storage::read(&self.path).ok().filter(snapshot::is_run)?, self)
     }
 
     fn parts(&self, wanted: &Wanted<'_>) -> Fault<Parts> {
+        if let Some(array) = &self.array {
+            return array.parts.iter().map(|values| wanted.taken_from(values, &array.shape)).collect();
+        }
         let unreadable = |error: std::io::Error| format!("cannot be read: {error}");
         if !self.path.metadata().map_err(unreadable)?.is_file() {
             return Err("is not a regular file".into());
@@ -120,7 +146,7 @@ impl Source {
                 };
                 // Only the library's own driver follows links to other files.
                 match storage::read(&self.path).ok().filter(snapshot::is_run) {
-                    Some(file) => snapshot::read(&file, self, wanted),
+                    Some(file) => snapshot::read(file, self, wanted),
                     None if is_run_key => Err(not_a_run()),
                     None => dataset::read(&hdf5::File::open(&self.path).map_err(unknown)?, self, wanted),
                 }

@@ -101,6 +101,15 @@ impl Wanted<'_> {
         Err(format!("has shape {}, and the grid needs {}{other}{hint}", written(shape), written(&lone)))
     }
 
+    /// This rank's part of a whole array of this `shape`.
+    pub fn taken_from(&self, values: &[f64], shape: &[usize]) -> Fault<Vec<f64>> {
+        let mismatch = |_| format!("has {} values, which do not fill its shape {}", values.len(), written(shape));
+        let whole = ArrayView::from_shape(IxDyn(shape), values).ok().filter(|whole| whole.len() == values.len());
+        let (whole, taken) = (whole.ok_or(()).map_err(mismatch)?, self.fit(shape)?);
+        let own = whole.slice_each_axis(|axis| taken[axis.axis.0].clone().into());
+        self.ordered(own.iter().copied().collect(), shape, &taken, false)
+    }
+
     /// The `values` that `fit` has taken from an array of this `shape`, in the order of the grid.
     pub fn ordered(
         &self,

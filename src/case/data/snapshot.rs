@@ -2,15 +2,16 @@
 
 use hdf5::File;
 
-use super::dataset::{describe, find};
 use super::shape::{Wanted, require_room};
 use super::{Fault, Parts, Source};
-use crate::case::output::{MEMBER, NOISE_GENERATION};
 use crate::case::seeds::EarlierNoise;
+use crate::error::Error;
 use crate::fourier;
 use crate::grid::{AXIS_NAMES, Axis, Grid};
-use crate::storage::{text, values};
+use crate::storage::format::{FIELDS, NOISE_GENERATION};
+use crate::storage::reader::Recording;
 use crate::text::format::number;
+use crate::text::{Place, names};
 
 /// xarray keeps the attributes of a run that it saves again, in whatever shape, and netCDF then adds its own.
 pub(super) fn is_run(file: &File) -> bool {
@@ -19,26 +20,28 @@ pub(super) fn is_run(file: &File) -> bool {
         && file.link_exists("t")
 }
 
-fn line(file: &File, name: &str) -> Fault<Vec<f64>> {
-    let dataset = find(file, name)?;
-    require_room(dataset.size() as f64)?;
-    dataset.read_raw().map_err(describe)
+/// The messages of its errors go on from the file's name.
+fn open(file: File) -> Fault<Recording> {
+    Recording::of(file, Place::new("cannot be used")).map_err(describe)
+}
+
+fn describe(error: Error) -> String {
+    error.to_string()
 }
 
 /// The run's grid, if it covers the same box as `own`.
-fn grid(file: &File, own: &Grid) -> Fault<Grid> {
-    let count = AXIS_NAMES.iter().take_while(|name| file.dataset(name).is_ok_and(|axis| axis.ndim() == 1)).count();
-    if count != own.axes.len() {
-        return Err(format!("is a run in {count}D, and this case is in {}D", own.axes.len()));
+fn grid(run: &Recording, own: &Grid) -> Fault<Grid> {
+    if run.coordinates.len() != own.axes.len() {
+        return Err(format!("is a run in {}D, and this case is in {}D", run.coordinates.len(), own.axes.len()));
     }
-    let axis = |(name, own): (&&str, &Axis)| {
-        let points = line(file, name)?;
-        if find(file, name)?.attr("walls").is_ok() != own.walls.is_some() {
+    let axis = |(index, own): (usize, &Axis)| {
+        let (name, points) = (AXIS_NAMES[index], &run.coordinates[index]);
+        if (run.intervals[index] < points.len()) != own.walls.is_some() {
             let [there, here] =
                 if own.walls.is_some() { ["is periodic", "has walls"] } else { ["has walls", "is periodic"] };
             return Err(format!("{there} along {name}, and this case {here} there"));
         }
-        let [first, .., last] = points[..] else { return Err(format!("is damaged: `{name}` has no two points")) };
+        let (first, last) = (points[0], points[points.len() - 1]);
         let length =
             (last - first) * Axis { size: points.len(), ..*own }.intervals() as f64 / (points.len() - 1) as f64;
         if !(length - own.length).abs().max((first - own.origin).abs()).lt(&(1e-6 * own.length)) {
@@ -47,7 +50,7 @@ fn grid(file: &File, own: &Grid) -> Fault<Grid> {
         }
         Ok(Axis { size: points.len(), ..*own })
     };
-    Ok(Grid { axes: AXIS_NAMES.iter().zip(&own.axes).map(axis).collect::<Fault<_>>()?, ..*own })
+    Ok(Grid { axes: own.axes.iter().enumerate().map(axis).collect::<Fault<_>>()?, ..*own })
 }
 
 fn row(times: &[f64], source: &Source) -> Fault<usize> {
@@ -68,45 +71,44 @@ fn row(times: &[f64], source: &Source) -> Fault<usize> {
     row.ok_or_else(|| format!("has no such snapshot: it has {}, from t = {first} to {last}", times.len()))
 }
 
-pub(super) fn noise(file: &File, source: &Source) -> Option<EarlierNoise> {
-    let is_first = line(file, "t").and_then(|times| row(&times, source)) == Ok(0);
+pub(super) fn noise(file: File, source: &Source) -> Option<EarlierNoise> {
+    let run = open(file).ok()?;
     Some(EarlierNoise {
-        generation: text(file, NOISE_GENERATION).ok().and_then(|text| text.parse().ok()),
-        case: Some(text(file, "case").ok()?).filter(|_| !is_first),
-        members: file.dataset(MEMBER).map_or(1, |members| members.size().min(crate::limits::MEMBERS as usize)),
+        generation: run.attribute(NOISE_GENERATION).ok().and_then(|text| text.parse().ok()),
+        case: Some(run.attribute("case").ok()?).filter(|_| row(&run.times, source) != Ok(0)),
+        members: run.members.unwrap_or(1).min(crate::limits::MEMBERS as usize),
     })
 }
 
-pub(super) fn read(file: &File, source: &Source, wanted: &Wanted<'_>) -> Fault<Parts> {
+pub(super) fn read(file: File, source: &Source, wanted: &Wanted<'_>) -> Fault<Parts> {
     if wanted.transposes {
         return Err("is a run of duhamel, whose axes are in order already; leave `transpose` out".into());
     }
-    let (from, mut parts) = (grid(file, wanted.grid)?, Parts::new());
-    let name = |(own, axis): (&String, &str)| match &source.dataset {
-        Some(name) if wanted.names.len() > 1 => format!("{name}{axis}"),
-        name => name.as_ref().unwrap_or(own).clone(),
+    let (mut run, mut dataset) = (open(file)?, source.dataset.as_deref().map(|name| name.trim_start_matches('/')));
+    if let Some(name) = dataset.and_then(|name| name.strip_prefix(FIELDS)?.strip_prefix('/')) {
+        (run, dataset) =
+            (run.further_fields().map_err(describe)?.ok_or(format!("has no group `{FIELDS}`"))?, Some(name));
+    }
+    let (from, mut parts) = (grid(&run, wanted.grid)?, Parts::new());
+    let find = |(own, axis): (&String, &str)| {
+        let name =
+            dataset.map_or(own.clone(), |name| format!("{name}{}", if wanted.names.len() > 1 { axis } else { "" }));
+        let unknown = || format!("has no field `{}`; it has {}", name.escape_debug(), run.fields.join(", "));
+        names::position(&run.fields, &name).map(|index| &run.fields[index]).ok_or_else(unknown)
     };
-    let names: Vec<String> = wanted.names.iter().zip(AXIS_NAMES).map(name).collect();
-    let datasets = names.iter().map(|name| find(file, name)).collect::<Fault<Vec<_>>>()?;
-    let shape = datasets[0].shape();
-    let members: Vec<Option<usize>> = match (shape.strip_suffix(&from.shape()[..]), source.member) {
-        (Some([_]), None | Some(0)) => vec![None],
-        (Some(&[_, count]), Some(member)) if member < count => vec![Some(member)],
-        (Some(&[_, count]), None) if count == 1 || count == wanted.members => (0..count).map(Some).collect(),
-        (Some([_]), _) => return Err("is no ensemble, so it has no `member`".into()),
-        (Some(&[_, count]), _) => {
-            return Err(format!("is an ensemble; pick a `member` from 0 to {}", count.saturating_sub(1)));
-        }
-        _ => return Err(format!("has no field `{}`", names[0])),
+    let names = wanted.names.iter().zip(AXIS_NAMES).map(find).collect::<Fault<Vec<_>>>()?;
+    let members = match (run.members, source.member) {
+        (None, None | Some(0)) => 0..1,
+        (Some(count), Some(member)) if member < count => member..member + 1,
+        (Some(count), None) if count == 1 || count == wanted.members => 0..count,
+        (None, _) => return Err("is no ensemble, so it has no `member`".into()),
+        (Some(count), _) => return Err(format!("is an ensemble; pick a `member` from 0 to {}", count - 1)),
     };
     require_room((members.len() * names.len()) as f64 * from.own_points().max(wanted.grid.own_points()) as f64)?;
-    // Fields with a cadence of their own have their times beside them.
-    let group = names[0].rsplit_once('/').map_or("", |(group, _)| group);
-    let row = row(&line(file, &format!("{group}/t"))?, source)?;
-    for (member, dataset) in members.iter().flat_map(|member| datasets.iter().map(move |dataset| (member, dataset))) {
-        let own =
-            values::read_planes(dataset, &[&[row], member.as_slice()].concat(), from.own_planes()).map_err(describe)?;
-        if own[0].len() != from.own_points() || !(parts.is_empty() || parts.len() == own.len()) {
+    let row = row(&run.times, source)?;
+    for (member, name) in members.flat_map(|member| names.iter().map(move |name| (member, name))) {
+        let own = run.member(member).and_then(|run| run.own_field(name, row, &from)).map_err(describe)?.parts;
+        if !(parts.is_empty() || parts.len() == own.len()) {
             return Err("has components that do not match each other".into());
         }
         parts.resize(own.len(), Vec::new());

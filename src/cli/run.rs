@@ -1,0 +1,173 @@
+//! `duhamel run`.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde_json::json;
+
+use super::console;
+use super::flags::{CaseFlags, ReportFlags};
+use super::progress::ProgressDisplay;
+use super::signals::Signals;
+use crate::ranks::{Ranks, launch::together};
+use crate::text::Place;
+use crate::text::format::{number, seconds};
+use crate::{Backend, Case, Observer, Progress, Result, Run, Simulation, Summary};
+
+#[derive(clap::Args)]
+pub(super) struct RunCommand {
+    #[command(flatten)]
+    case: CaseFlags,
+    /// The HDF5 file to write [default: the case's output.path, else CASE.h5 in this folder]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Replace the output file if it exists
+    #[arg(long)]
+    overwrite: bool,
+    /// Go on with the run in the output file, if there is one
+    #[arg(long, conflicts_with = "overwrite")]
+    resume: bool,
+    /// The wall-clock time between checkpoints [default: a quarter of the run so far, from 1s to 10m]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    checkpoint_every: Option<Duration>,
+    /// Stop with a checkpoint before this much wall-clock time has passed: seconds, 90m, 2h or 1-12:00:00
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    max_wall_time: Option<Duration>,
+    #[command(flatten)]
+    report: ReportFlags,
+}
+
+/// Seconds, units such as `1h 30m`, or a queue's `[DAYS-]HOURS:MINUTES:SECONDS`.
+fn duration(typed: &str) -> std::result::Result<Duration, String> {
+    let clock = || {
+        let (days, rest) = typed.split_once('-').unwrap_or(("0", typed));
+        let parts: Vec<u32> =
+            [days].into_iter().chain(rest.split(':')).map(|part| part.parse().ok()).collect::<Option<_>>()?;
+        let units = [86_400.0, 3600.0, 60.0, 1.0];
+        (parts.len() == units.len())
+            .then(|| parts.into_iter().zip(units).map(|(count, unit)| f64::from(count) * unit).sum())
+    };
+    let plain = typed.parse().ok().or_else(clock).and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    plain
+        .or_else(|| humantime::parse_duration(typed).ok())
+        .ok_or("write seconds, or such as 90m, 2h or 1-12:00:00".into())
+}
+
+/// Prints what a run tells, and cancels it at a signal.
+struct Terminal<'a> {
+    report: &'a ReportFlags,
+    signals: &'a Signals,
+    display: ProgressDisplay,
+}
+
+impl Observer for Terminal<'_> {
+    fn started(&self, simulation: &Simulation) {
+        self.signals.catch();
+        let (case, start) = (simulation.case(), simulation.time());
+        let times = format!("t = {} to {}", number(start), number(case.end()));
+        self.report.note(format!("{}, {times}\nback end: {}", case.outline(), simulation.back_end));
+        self.display.begin(start, case.end());
+    }
+
+    fn progress(&self, progress: Progress) {
+        self.display.show(progress.time, Some(progress.snapshots));
+    }
+
+    fn warning(&self, warning: &str) {
+        self.display.warn(warning);
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.signals.pending().is_some()
+    }
+}
+
+impl RunCommand {
+    pub fn execute(self) -> Result<()> {
+        let signals = Signals::default();
+        together(|ranks| self.run(ranks, &signals)).inspect(|()| signals.obey())
+    }
+
+    fn run(&self, ranks: Ranks, signals: &Signals) -> Result<()> {
+        let case = self.case.builder()?.on_ranks(ranks).build()?;
+        let (path, place) = self.output_path(&case)?;
+        self.report.note_slow_start(&case);
+        let summary = Run::new(&case)
+            .options(self.case.options(Backend::Auto))
+            .output_named_at(path.clone(), place)
+            .overwrite(self.overwrite)
+            .resume(self.resume)
+            .checkpoint_every(self.checkpoint_every)
+            .max_wall_time(self.max_wall_time)
+            .execute(&Terminal { report: &self.report, signals, display: ProgressDisplay::new(&self.report) })?;
+        signals.share(ranks);
+        if self.report.json { console::print(record(&summary, &case, &path)) } else { print(&summary, &case, &path) }
+    }
+
+    fn output_path(&self, case: &Case) -> Result<(PathBuf, Place)> {
+        let named =
+            self.output.clone().map(|path| (path, Place::new("--output"))).or_else(|| case.output().path.clone());
+        let (path, place) = named.unwrap_or_else(|| {
+            let name = Path::new(self.case.case.file_name().unwrap_or_default()).with_extension("h5");
+            (name, Place::new(&self.case.case.display().to_string()))
+        });
+        if path.canonicalize().is_ok_and(|path| self.case.case.canonicalize().is_ok_and(|case| case == path)) {
+            return Err(place.error(format!("cannot write {}: it is the case file", path.display())));
+        }
+        Ok((path, place))
+    }
+}
+
+fn record(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
+    let is_ensemble = case.ensemble().is_some();
+    let each = |values: &Vec<Option<f64>>| if is_ensemble { json!(values) } else { json!(values[0]) };
+    let mut record = json!({
+        "backend": summary.backend.to_string(),
+        "adapter": summary.adapter,
+        "precision": case.problem().precision.to_string(),
+        "scheme": case.problem().scheme.name(),
+        "steps": summary.steps,
+        "evaluations": summary.evaluations,
+        "ranks": case.ranks().count(),
+        "rejected_steps": summary.rejected_steps,
+        "step_changes": summary.step_changes,
+        "weight_seconds": summary.weight_seconds,
+        "time": summary.time,
+        "finished": summary.is_finished,
+        "seconds": summary.seconds,
+        "output": path.to_string_lossy(),
+        "diagnostics": summary.diagnostics.iter().map(|(name, values)| (name, each(values))).collect::<BTreeMap<_, _>>(),
+    });
+    if is_ensemble {
+        (record["members"], record["failed_members"]) = (json!(case.members()), json!(summary.failed_members));
+    }
+    if !summary.errors.is_empty() {
+        record["errors"] = json!(summary.errors);
+    }
+    record
+}
+
+fn print(summary: &Summary, case: &Case, path: &Path) -> Result<()> {
+    let rejected = case.problem().control.map(|_| format!(" ({} more were rejected)", summary.rejected_steps));
+    console::print(format!(
+        "{} {} t = {}: {} steps{} and {} evaluations of N in {}{}",
+        path.display(),
+        if summary.is_finished { "is complete to" } else { "has stopped at" },
+        number(summary.time),
+        summary.steps,
+        rejected.unwrap_or_default(),
+        summary.evaluations,
+        seconds(summary.seconds),
+        if summary.is_finished { "" } else { "; --resume goes on from there" },
+    ))?;
+    if let failed @ 1.. = summary.failed_members.len() {
+        console::print(format!("  {failed} of {} members failed; /ensemble/failed_at has when", case.members()))?;
+    }
+    let of_members = if case.ensemble().is_some() { " (mean of the members)" } else { "" };
+    for (name, values) in &summary.diagnostics {
+        let mean = values.iter().flatten().sum::<f64>() / values.iter().flatten().count() as f64;
+        console::print(format!("  {name} = {}{of_members}", number(mean)))?;
+    }
+    summary.errors.iter().try_for_each(|(name, error)| console::print(format!("  max error of {name} = {error:.3e}")))
+}

@@ -1,0 +1,197 @@
+//! Steps from stop to stop, while another thread writes. It also times the checkpoints, and stops when it is told to.
+
+use std::cell::{Cell, RefCell};
+use std::path::Path;
+use std::sync::atomic::Ordering;
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+use super::observer::{Observer, Progress};
+use super::output::recorder::{Job, Recorder, Status};
+use super::output::writer::Writer;
+use crate::error::{Error, Result};
+use crate::ranks::Ranks;
+use crate::simulation::Simulation;
+use crate::simulation::advance::MOST_EXPLAINED;
+use crate::simulation::checks::inspection::{Cadence, Inspector, Occasion};
+
+/// By default checkpoints are a quarter of the run's age apart, within these bounds, and cost at most 2% of it.
+const INTERVALS: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(600)];
+const PAUSE: u32 = 50;
+
+/// When to write a checkpoint, and when to stop.
+pub(super) struct Pace {
+    pub began: Instant,
+    pub interval: Option<Duration>,
+    pub limit: Option<Duration>,
+}
+
+struct Driver<'a> {
+    pace: Pace,
+    ranks: Ranks,
+    has_checkpoints: bool,
+    status: &'a Status,
+    observer: &'a dyn Observer,
+    warn: &'a (dyn Fn(String) + Sync),
+    inspections: Cadence,
+    last_checkpoint: Instant,
+    last_look: Instant,
+    longest_step: Duration,
+    must_stop: bool,
+    /// Which members are known to have failed.
+    failed: Vec<bool>,
+}
+
+impl Driver<'_> {
+    /// Whether stepping may go on without a checkpoint first.
+    fn look(&mut self, time: f64) -> bool {
+        let (now, job) = (Instant::now(), self.status.longest_job());
+        self.longest_step = self.longest_step.max(now - std::mem::replace(&mut self.last_look, now));
+        self.observer.progress(Progress { time, snapshots: self.status.committed.load(Ordering::Relaxed) });
+        // Stopping takes a step, the job in hand and a checkpoint, which may be several snapshots large.
+        let (age, margin) = (now - self.pace.began, 2 * self.longest_step + 4 * job);
+        let interval =
+            self.pace.interval.unwrap_or_else(|| (age / 4).max(PAUSE * job).clamp(INTERVALS[0], INTERVALS[1]));
+        let (is_late, is_due) =
+            (self.pace.limit.is_some_and(|limit| age + margin >= limit), now - self.last_checkpoint >= interval);
+        // What one rank finds, all do.
+        let mut causes = [self.observer.is_cancelled(), is_late, is_due].map(u64::from);
+        self.ranks.raise(&mut causes);
+        self.must_stop = causes[..2] != [0; 2];
+        causes == [0; 3]
+    }
+
+    fn report_failures(&mut self, simulation: &Simulation) {
+        for (member, failure) in simulation.failures.iter().enumerate() {
+            let Some(failure) = failure.as_ref().filter(|_| !std::mem::replace(&mut self.failed[member], true)) else {
+                continue;
+            };
+            if self.failed.iter().filter(|&&failed| failed).count() <= MOST_EXPLAINED {
+                let member = simulation.case().describe_member(member);
+                (self.warn)(format!("{member} is marked as failed, and the rest go on: {}", failure.error));
+            }
+        }
+    }
+
+    /// `is_writing` tells whether the recorder is still at work.
+    fn run(
+        &mut self,
+        simulation: &mut Simulation,
+        hand_over: &dyn Fn(Job) -> Result<()>,
+        [needs_rates, was_at_stop]: [bool; 2],
+        is_writing: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        let send = |simulation: &mut Simulation, job: &dyn Fn(&mut Simulation) -> Result<Job>| {
+            // Waiting for the writer first keeps a second copy of the state out of memory.
+            hand_over(Job::Nothing)?;
+            hand_over(job(simulation)?)
+        };
+        let has_checkpoints = self.has_checkpoints;
+        let checkpoint = |simulation: &mut Simulation| match has_checkpoints {
+            true => send(simulation, &|own| own.send_checkpoint().map(Job::Checkpoint)),
+            false => Ok(()),
+        };
+        let (schedule, reached) = (simulation.case().schedule(), simulation.time());
+        // An extended run goes on from a stop whose mark was left, so that its summary had the last mean.
+        if was_at_stop {
+            simulation.mark()?;
+        }
+        let inspect = |simulation: &mut Simulation, occasion: Occasion| {
+            send(simulation, &|own| Ok(Job::Inspection(occasion, own.send_snapshots(false)?)))
+        };
+        inspect(simulation, Occasion::Start)?;
+        let mut next_inspection = self.inspections.after(reached, simulation.step_size());
+        for stop in schedule.stops().filter(|stop| schedule.is_before(reached, stop.time)) {
+            let mut has_arrived = false;
+            while !has_arrived {
+                let mut may_go_on = true;
+                has_arrived = simulation.advance_with(stop.time, &mut |time| {
+                    may_go_on = self.look(time) && is_writing();
+                    may_go_on && time < next_inspection
+                })?;
+                if has_arrived {
+                    send(simulation, &|own| {
+                        Ok(Job::Stop(stop, own.send_snapshots(needs_rates && stop.has_snapshot)?))
+                    })?;
+                    self.report_failures(simulation);
+                }
+                let has_snapshot = has_arrived && stop.has_snapshot;
+                if has_snapshot || simulation.time() >= next_inspection {
+                    (!has_snapshot).then(|| inspect(simulation, Occasion::Between)).transpose()?;
+                    next_inspection = self.inspections.after(simulation.time(), simulation.step_size());
+                }
+                if stop.time == schedule.end && has_arrived {
+                    break;
+                }
+                if has_arrived {
+                    simulation.mark()?;
+                }
+                if !may_go_on || (has_arrived && !self.look(stop.time)) {
+                    checkpoint(simulation)?;
+                    self.last_checkpoint = Instant::now();
+                    if self.must_stop {
+                        return Ok(());
+                    }
+                }
+            }
+        }
+        checkpoint(simulation)
+    }
+}
+
+/// Goes on to the end, or until `pace` or the `observer` says to stop. Either way it leaves a `checkpoint`, if it has a place for one.
+pub(super) fn drive(
+    simulation: &mut Simulation,
+    writer: &mut Writer,
+    checkpoint: Option<&Path>,
+    pace: Pace,
+    observer: &dyn Observer,
+    warn: &(dyn Fn(String) + Sync),
+) -> Result<()> {
+    let (case, status, needs_rates) = (simulation.case().clone(), Status::default(), writer.needs_rates());
+    status.committed.store(writer.committed, Ordering::Relaxed);
+    let was_at_stop = writer.has_row_at(simulation.time());
+    let inspector = Inspector::new(&case);
+    let mut driver = Driver {
+        inspections: inspector.cadence,
+        pace,
+        status: &status,
+        ranks: case.ranks(),
+        has_checkpoints: checkpoint.is_some(),
+        observer,
+        warn,
+        last_checkpoint: Instant::now(),
+        last_look: Instant::now(),
+        longest_step: Duration::ZERO,
+        must_stop: false,
+        failed: simulation.failures.iter().map(Option::is_some).collect(),
+    };
+    let (recorder, stopped) =
+        (Recorder::new(writer, checkpoint, &case, &status, inspector, warn), || Error::run("the solution blew up"));
+    if case.ranks().count() > 1 {
+        // A fault in a commit between jobs shows again in the next.
+        let (recorder, has_blown_up) = (RefCell::new(recorder), Cell::new(false));
+        let hand_over = |job: Job| {
+            recorder.borrow_mut().take(job).and_then(|goes_on| {
+                has_blown_up.set(!goes_on);
+                goes_on.then_some(()).ok_or_else(stopped)
+            })
+        };
+        let stepped =
+            driver.run(simulation, &hand_over, [needs_rates, was_at_stop], &|| hand_over(Job::Nothing).is_ok());
+        let watched = if stepped.is_ok() || has_blown_up.get() { simulation.watch() } else { Ok(()) };
+        return watched.and(stepped).and(recorder.into_inner().finish());
+    }
+    std::thread::scope(|scope| {
+        let (sender, receiver) = mpsc::sync_channel(0);
+        let writing = std::thread::Builder::new()
+            .spawn_scoped(scope, || recorder.serve(receiver))
+            .map_err(|error| Error::run(format!("cannot start a thread: {error}")))?;
+        let hand_over = move |job: Job| sender.send(job).map_err(|_| stopped());
+        let stepped = driver.run(simulation, &hand_over, [needs_rates, was_at_stop], &|| !writing.is_finished());
+        drop(hand_over);
+        // The first cause is told: a fault in writing, or else a blow-up with its time.
+        let written = writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        written.and_then(|()| simulation.watch()).and(stepped)
+    })
+}

@@ -1,0 +1,226 @@
+//! A whole run of a case: its steps, its output and checkpoints, and its warnings. The command line only calls this.
+
+mod driver;
+pub(crate) mod explain;
+pub(crate) mod observer;
+mod output;
+mod resume;
+pub(crate) mod studies;
+pub(crate) mod summary;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use crate::backend::select::{Options, Selection};
+use crate::case::Case;
+use crate::error::{ErrorKind, Result};
+use crate::field::largest;
+use crate::simulation::Simulation;
+use crate::storage::destination::Destination;
+use crate::storage::lock::Lock;
+use crate::text::Place;
+use driver::{Pace, drive};
+use observer::Observer;
+use output::checkpoint;
+use output::writer::Writer;
+use summary::{Kept, Summary};
+
+/// A run that ends this much larger than it began, and than 1, gets a warning.
+const SUSPECT_GROWTH: f64 = 1e8;
+
+/// Runs a case to its end, as `duhamel run` does: with its snapshots, its diagnostics and every check of the result.
+///
+/// ```
+/// use duhamel::{Case, Run};
+///
+/// let case = Case::preset("burgers")?.edit().end(0.1).build()?;
+/// let summary = Run::new(&case).execute(&())?;
+/// assert!(summary.is_finished && summary.warnings.is_empty());
+/// let recording = summary.recording()?;
+/// let u = recording.field("u", recording.times().len() - 1)?;
+/// assert_eq!(u.shape(), [1024]);
+/// # Ok::<(), duhamel::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Run {
+    case: Case,
+    options: Options,
+    /// With where it was named.
+    output: Option<(PathBuf, Place)>,
+    overwrite: bool,
+    resume: bool,
+    checkpoint_every: Option<Duration>,
+    max_wall_time: Option<Duration>,
+}
+
+impl Run {
+    /// Its output stays in memory unless [`output`](Self::output) is set, whatever the case's `output.path` says.
+    pub fn new(case: &Case) -> Self {
+        Self {
+            case: case.clone(),
+            options: Options::default(),
+            output: None,
+            overwrite: false,
+            resume: false,
+            checkpoint_every: None,
+            max_wall_time: None,
+        }
+    }
+
+    /// Chooses the back end and its threads.
+    pub fn options(self, options: Options) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Writes to this HDF5 file, with a checkpoint beside it.
+    pub fn output(self, path: impl Into<PathBuf>) -> Self {
+        self.output_named_at(path.into(), Place::new("output"))
+    }
+
+    pub(crate) fn output_named_at(self, path: PathBuf, place: Place) -> Self {
+        Self { output: Some((path, place)), ..self }
+    }
+
+    /// Whether the file may be replaced if it exists.
+    pub fn overwrite(self, overwrite: bool) -> Self {
+        Self { overwrite, ..self }
+    }
+
+    /// Whether to go on with the run in the file, if there is one.
+    pub fn resume(self, resume: bool) -> Self {
+        Self { resume, ..self }
+    }
+
+    /// The wall-clock time between checkpoints. By default it is a quarter of the run so far, from 1 s to 10 min.
+    pub fn checkpoint_every(self, interval: impl Into<Option<Duration>>) -> Self {
+        Self { checkpoint_every: interval.into(), ..self }
+    }
+
+    /// Stops the run before this much wall-clock time has passed.
+    pub fn max_wall_time(self, limit: impl Into<Option<Duration>>) -> Self {
+        Self { max_wall_time: limit.into(), ..self }
+    }
+
+    /// Runs until the case's end, the limit on wall-clock time, or the `observer` cancels.
+    ///
+    /// # Errors
+    /// If the back end cannot take the case, the file cannot be written or resumed, or the solution blows up.
+    /// A file keeps what was written before that.
+    pub fn execute(&self, observer: &dyn Observer) -> Result<Summary> {
+        let (began, case, ranks) = (Instant::now(), &self.case, self.case.ranks());
+        self.require_consistent()?;
+        let (selection, given) = (case.select(&self.options)?, Mutex::new(Vec::new()));
+        let warn = |warning: String| {
+            observer.warning(&warning);
+            given.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
+        };
+        let announce = |simulation: &Simulation| {
+            simulation.warnings().iter().cloned().for_each(warn);
+            observer.started(simulation);
+        };
+        let lock = self.output.as_ref().filter(|_| ranks.is_first()).map(|(path, place)| Lock::take(path, place));
+        let _lock = ranks.agree(lock.transpose())?;
+        let (mut warnings, mut recorded) = (Vec::new(), BTreeMap::new());
+        let (mut simulation, writer) = match &self.output {
+            Some((path, _)) if self.resume && ranks.from_first(&[u32::from(path.exists())]) == [1] => {
+                resume::resume(case, selection, path, &mut warnings, &mut recorded).inspect(|own| announce(&own.0))?
+            }
+            _ => self
+                .begin(selection, &announce, &mut warnings)
+                .map(|(simulation, writer)| (simulation, Some(writer)))?,
+        };
+        warnings.into_iter().for_each(warn);
+        let mut in_memory = None;
+        if let Some(mut writer) = writer {
+            let initial = amplitude(&mut simulation)?;
+            let checkpoint = self.path().map(checkpoint::path_beside);
+            let pace = Pace { began, interval: self.checkpoint_every, limit: self.max_wall_time };
+            let driven = drive(&mut simulation, &mut writer, checkpoint.as_deref(), pace, observer, &warn);
+            if self.output.is_none() {
+                in_memory =
+                    driven.and_then(|()| writer.note_failures(&simulation)).and_then(|()| writer.recording())?;
+            } else {
+                self.close(writer, &simulation, driven)?;
+            }
+            growth_warning(&mut simulation, initial)?.into_iter().for_each(warn);
+        }
+        let warnings = given.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Summary::of(
+            &mut simulation,
+            recorded,
+            warnings,
+            began,
+            in_memory.map_or_else(|| Kept::File(self.path().unwrap_or(Path::new("")).into()), Kept::Memory),
+        )
+    }
+
+    fn path(&self) -> Option<&Path> {
+        self.output.as_ref().map(|(path, _)| path.as_path())
+    }
+
+    fn require_consistent(&self) -> Result<()> {
+        if self.resume && (self.overwrite || self.output.is_none()) {
+            return Err(
+                Place::new("resume").error("a run can be resumed only from an output file that it may not overwrite")
+            );
+        }
+        let described = format!("{}{:?}{}", self.case, self.path(), self.resume);
+        self.case.ranks().require_same(&described, "their case or their flags")
+    }
+
+    /// Starts from the initial fields. `announce` comes before the file is made.
+    fn begin(
+        &self,
+        selection: Selection,
+        announce: &dyn Fn(&Simulation),
+        warnings: &mut Vec<String>,
+    ) -> Result<(Simulation, Writer)> {
+        let ranks = self.case.ranks();
+        let reserve = |(path, place): &(PathBuf, Place)| Destination::reserve_locked(path, self.overwrite, place);
+        let destination = ranks.agree(self.output.as_ref().filter(|_| ranks.is_first()).map(reserve).transpose())?;
+        let mut simulation = Simulation::open(&self.case, selection)?;
+        announce(&simulation);
+        let Some(path) = self.path() else {
+            return Writer::in_memory(&mut simulation).map(|writer| (simulation, writer));
+        };
+        // Its output may only have been moved, and then the checkpoint is the one way to go on with that.
+        let beside = checkpoint::path_beside(path);
+        let (is_orphan, kept) = (!self.overwrite && beside.exists(), beside.with_added_extension("old"));
+        let make_way = || _ = if is_orphan { std::fs::rename(&beside, &kept) } else { std::fs::remove_file(&beside) };
+        let writer = Writer::create(path, destination, &mut simulation, make_way)?;
+        warnings.extend(is_orphan.then(|| {
+            format!(
+                "{} was not there, so the run starts afresh; its checkpoint is kept as {}",
+                path.display(),
+                kept.display()
+            )
+        }));
+        Ok((simulation, writer))
+    }
+
+    /// Closes the file however the steps have ended. An error then says what the file holds.
+    fn close(&self, mut writer: Writer, simulation: &Simulation, driven: Result<()>) -> Result<()> {
+        let (written, marked) = (writer.committed, writer.note_failures(simulation));
+        driven.and(marked.and_then(|()| writer.close())).map_err(|error| {
+            let path = self.path().unwrap_or(Path::new("")).display();
+            error.of_kind(ErrorKind::Run).noting(&format!("Snapshots written to {path} before that: {written}"))
+        })
+    }
+}
+
+/// The largest mode of any member. The copy of the state is not kept.
+fn amplitude(simulation: &mut Simulation) -> Result<f64> {
+    let snapshots = simulation.send_snapshots(false)?.wait()?;
+    Ok(simulation.case().ranks().largest(largest(snapshots.iter().flatten().map(|snapshot| snapshot.amplitude()))))
+}
+
+fn growth_warning(simulation: &mut Simulation, initial: f64) -> Result<Option<String>> {
+    let last = amplitude(simulation)?;
+    Ok((last > SUSPECT_GROWTH * initial.max(1.0)).then(|| {
+        let otherwise = || "Unless the equation does that, it is blowing up: try a smaller time.step".into();
+        format!("the solution has grown to {last:.0e}. {}", simulation.growth_cause().unwrap_or_else(otherwise))
+    }))
+}

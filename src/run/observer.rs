@@ -1,0 +1,32 @@
+//! How a caller follows a run, and stops it.
+
+use crate::simulation::Simulation;
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The time that the steps have reached.
+    pub time: f64,
+    /// The snapshots that are safely written.
+    pub snapshots: usize,
+}
+
+/// Is told of a [`Run`](crate::Run) as it goes. `()` is one that does nothing.
+pub trait Observer: Sync {
+    /// The back end is set up, and the steps are about to begin.
+    fn started(&self, _simulation: &Simulation) {}
+
+    /// After each step, so it should be quick.
+    fn progress(&self, _progress: Progress) {}
+
+    /// The result may be wrong, for this reason. It may come from another thread.
+    fn warning(&self, _warning: &str) {}
+
+    /// Asked after each step. If so, the run stops there, and one that writes a file leaves a checkpoint.
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+}
+
+impl Observer for () {}

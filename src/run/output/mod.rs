@@ -1,0 +1,8 @@
+//! Writes a run's HDF5 file and its checkpoint.
+
+pub(super) mod checkpoint;
+mod faults;
+mod file;
+mod layout;
+pub(super) mod recorder;
+pub(super) mod writer;

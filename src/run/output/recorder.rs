@@ -1,0 +1,122 @@
+//! Writes a run's files. It has a thread of its own while the steps go on, unless the ranks must do it together.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use super::checkpoint;
+use super::writer::Writer;
+use crate::case::Case;
+use crate::case::schedule::Stop;
+use crate::error::Result;
+use crate::simulation::checkpoint::ComingCheckpoint;
+use crate::simulation::checks::inspection::{Inspector, Occasion};
+use crate::simulation::snapshot::{Coming, Snapshot};
+
+/// A commit waits for the disk. The next is this many times its length later, and at least `LEAST_PAUSE`.
+const PAUSE: u32 = 20;
+const LEAST_PAUSE: Duration = Duration::from_millis(100);
+
+pub(crate) enum Job {
+    /// Sending it waits until the last job is done.
+    Nothing,
+    Stop(Stop, Coming),
+    /// A state that is looked at and not written.
+    Inspection(Occasion, Coming),
+    Checkpoint(ComingCheckpoint),
+}
+
+/// What the stepping thread may look at.
+#[derive(Default)]
+pub(crate) struct Status {
+    pub committed: AtomicUsize,
+    /// The microseconds of the longest job.
+    longest: AtomicU64,
+}
+
+impl Status {
+    pub fn longest_job(&self) -> Duration {
+        Duration::from_micros(self.longest.load(Ordering::Relaxed))
+    }
+}
+
+pub(crate) struct Recorder<'a> {
+    writer: &'a mut Writer,
+    checkpoint: Option<&'a Path>,
+    case: &'a Case,
+    status: &'a Status,
+    warn: &'a (dyn Fn(String) + Sync),
+    /// When the next commit is.
+    due: Instant,
+    inspector: Inspector,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(
+        writer: &'a mut Writer,
+        checkpoint: Option<&'a Path>,
+        case: &'a Case,
+        status: &'a Status,
+        inspector: Inspector,
+        warn: &'a (dyn Fn(String) + Sync),
+    ) -> Self {
+        Self { writer, checkpoint, case, status, warn, due: Instant::now() + LEAST_PAUSE, inspector }
+    }
+
+    /// Does each job until there are no more, one fails, or the run has blown up. It then commits what is whole.
+    pub fn serve(mut self, jobs: Receiver<Job>) -> Result<()> {
+        let mut outcome = Ok(true);
+        while let Ok(true) = outcome {
+            let pause =
+                if self.writer.is_dirty { self.due.saturating_duration_since(Instant::now()) } else { Duration::MAX };
+            outcome = match jobs.recv_timeout(pause) {
+                Err(RecvTimeoutError::Disconnected) => Ok(false),
+                job => self.take(job.unwrap_or(Job::Nothing)),
+            };
+        }
+        drop(jobs);
+        outcome.and(self.finish())
+    }
+
+    /// Does a job, and any commit that is due. False if the run has blown up.
+    pub fn take(&mut self, job: Job) -> Result<bool> {
+        let (began, Self { writer, checkpoint: beside, case, status, warn, due, inspector }) = (Instant::now(), self);
+        let mut inspect =
+            |members: &[Option<Snapshot>], occasion| inspector.inspect(members, occasion).into_iter().for_each(&**warn);
+        match job {
+            Job::Nothing => {}
+            Job::Stop(stop, coming) => {
+                if !writer.append(stop, coming, &mut |members| inspect(members, Occasion::Snapshot))? {
+                    return Ok(false);
+                }
+                writer.take_warnings().into_iter().for_each(&**warn);
+            }
+            Job::Inspection(occasion, coming) => {
+                inspect(&coming.wait()?, occasion);
+                writer.take_warnings().into_iter().for_each(&**warn);
+            }
+            Job::Checkpoint(coming) => {
+                // A checkpoint must never be ahead of the output.
+                writer.commit()?;
+                if let Some(path) = beside {
+                    checkpoint::write(path, case, &coming.wait()?)?;
+                    writer.note_checkpoint()?;
+                }
+            }
+        }
+        // However fast snapshots come, a full disk then costs at most a third of them.
+        if writer.is_dirty && (Instant::now() >= *due || 2 * writer.snapshots > 3 * writer.committed) {
+            let began = Instant::now();
+            writer.commit()?;
+            *due = Instant::now() + (PAUSE * began.elapsed()).max(LEAST_PAUSE);
+        }
+        status.committed.store(writer.committed, Ordering::Relaxed);
+        status.longest.fetch_max(began.elapsed().as_micros() as u64, Ordering::Relaxed);
+        Ok(true)
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.writer.commit()
+    }
+}

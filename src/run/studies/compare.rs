@@ -1,0 +1,61 @@
+//! Runs two simulations side by side and measures how far they part.
+
+use crate::equation::fields::Fields;
+use crate::error::{Error, Result};
+use crate::field::{Field, largest};
+use crate::simulation::Simulation;
+
+/// Rounding made while a field was large outlives its decay, so its scale stops at this share of its peak.
+const DECAYED: f64 = 0.01;
+/// A field this far below the largest one is rounding itself, and takes that one's scale.
+const NEGLIGIBLE: f64 = 1e-12;
+
+/// For each field, the largest difference at any snapshot and in any member, relative to the reference's largest
+/// value there. A member that fails in both is left out from then on.
+pub(crate) fn differences(
+    tested: &mut Simulation,
+    reference: &mut Simulation,
+    report: &mut dyn FnMut(f64),
+) -> Result<Vec<f64>> {
+    let unknowns = reference.case().problem().equation.fields.clone();
+    let mut worst = vec![0.0; unknowns.scalars.len()];
+    let mut peaks = vec![worst.clone(); reference.case().members()];
+    let (own, other) = (format!("on the {} back end", tested.backend()), "in the reference");
+    let failed = |side: &str, error: Error| Error::run(format!("{side}, {error}"));
+    for time in reference.case().schedule().snapshots() {
+        reference.advance_to(time).map_err(|error| failed(other, error))?;
+        let mut go_on = |time: f64| {
+            report(time);
+            true
+        };
+        tested.advance_with(time, &mut go_on).and_then(|_| tested.watch()).map_err(|error| failed(&own, error))?;
+        for (member, peaks) in peaks.iter_mut().enumerate() {
+            let (mut tested, mut reference) = (tested.member(member)?, reference.member(member)?);
+            if tested.failed_at().is_some() && reference.failed_at().is_some() {
+                continue;
+            }
+            let expected = reference.all_values().map_err(|error| failed(other, error))?;
+            for (field, scale) in scales(&unknowns, &expected, peaks).into_iter().enumerate() {
+                let found = tested.values(&unknowns.scalars[field]).map_err(|error| failed(&own, error))?;
+                worst[field] = largest([worst[field], found.distance(&expected[field]) / scale]);
+            }
+        }
+    }
+    Ok(worst)
+}
+
+/// What each field's difference is relative to. `peaks` are their largest sizes so far.
+pub(super) fn scales(unknowns: &Fields, expected: &[Field], peaks: &mut [f64]) -> Vec<f64> {
+    let mut sizes: Vec<f64> = expected.iter().map(Field::size).collect();
+    // The components of a vector share their rounding, and so their scale.
+    let mut rest = &mut sizes[..];
+    for count in unknowns.declared.iter().map(|field| field.components().len()) {
+        let own = rest.split_off_mut(..count).unwrap_or_default();
+        own.fill(largest(own.iter().copied()));
+    }
+    peaks.iter_mut().zip(&sizes).for_each(|(peak, size)| *peak = size.max(*peak));
+    let overall = largest(peaks.iter().copied());
+    let scale =
+        |(size, &peak): (f64, &f64)| if peak < NEGLIGIBLE * overall { overall } else { size.max(DECAYED * peak) };
+    sizes.into_iter().zip(&*peaks).map(scale).map(|scale| if scale > 0.0 { scale } else { 1.0 }).collect()
+}

@@ -1,0 +1,162 @@
+//! Finds out why a member blew up, so that the advice fits the cause.
+//!
+//! The state is lost by then. So the member is run again on the CPU, if that is cheap, and examined on its way there.
+
+use std::collections::HashMap;
+
+use num_complex::Complex64;
+
+use super::front::{self, Front};
+use super::growth::SymbolMatrix;
+use super::step_limit;
+use super::stiffness::Frozen;
+use crate::backend::blueprint::Blueprint;
+use crate::backend::problem::Problem;
+use crate::backend::select::{Backend, Options, Selection};
+use crate::case::initial::Starting;
+use crate::equation::function::{Binary, Unary};
+use crate::equation::graph::{Node, NodeId};
+use crate::equation::sampler::{Sampler, State};
+use crate::simulation::Simulation;
+use crate::simulation::snapshot::Snapshot;
+use crate::text::format::number;
+
+/// The steps times the grid values that are run again, which takes some ten seconds.
+const REPLAYED_WORK: f64 = 3e8;
+/// The grid values that its states may hold in all.
+const KEPT_VALUES: usize = 1 << 25;
+/// A state this much larger than any in the first half of the run is blowing up already.
+const RUNAWAY: f64 = 10.0;
+/// Growth by so many e-foldings can be the cause.
+const E_FOLDINGS: f64 = 15.0;
+
+/// If the terms with constant coefficients are what grows, in a run of this `duration`.
+fn growth_in_l(problem: &Problem, duration: f64) -> Option<String> {
+    let growth = Some(SymbolMatrix::of_l(problem).growth(problem)).filter(|own| own.rate * duration > E_FOLDINGS)?;
+    let rate = number(growth.rate);
+    match (growth.is_at_cutoff, problem.equation.has_further_field_terms()) {
+        (true, _) => Some(format!(
+            "L itself grows, fastest at the highest modes, at a rate of {rate}, so no step helps. Check the sign of the highest \
+             derivative; if that does damp, raise domain.size until the grid holds the modes that it damps"
+        )),
+        (false, false) => Some(format!(
+            "L itself grows, at a rate of {rate}, and no term saturates it, so no step helps. Check the equation's signs, or end sooner"
+        )),
+        (false, true) => None,
+    }
+}
+
+impl Simulation {
+    /// Why a run that has not failed has grown huge, if that can be told.
+    pub(crate) fn growth_cause(&self) -> Option<String> {
+        (self.failures.len() == 1).then(|| self.blow_up_cause(0, self.clock.now()))?
+    }
+
+    /// Why this member failed in the step from `time`, and what to do, if that can be told.
+    pub(crate) fn blow_up_cause(&self, member: usize, time: f64) -> Option<String> {
+        let problem = self.case.form_of(member).problem();
+        let duration = time + self.clock.step() - problem.start;
+        if let Some(advice) = growth_in_l(problem, duration).or_else(|| step_limit::advice(problem)) {
+            return Some(advice);
+        }
+        let states = self.replay(member, time)?;
+        if let Some(cause) = left_domain(states.get(..1)?) {
+            return Some(cause);
+        }
+        let usual = states.iter().take(2).map(Snapshot::amplitude).fold(0.0, f64::max);
+        let sound = &states[..states.iter().take_while(|state| state.amplitude() <= RUNAWAY * usual).count()];
+        let front = Front::of(&self.case, member, &mut Starting::new(&self.case))
+            .filter(|own| own.rate * duration > E_FOLDINGS);
+        let mut of_reactions = None;
+        for state in sound {
+            let frozen = Frozen::at(state);
+            match frozen.as_ref().and_then(Frozen::stiffness) {
+                Some(stiffness) if stiffness.is_of_derivatives || state.time == problem.start => {
+                    return Some(stiffness.advice);
+                }
+                stiffness => of_reactions = of_reactions.or(stiffness),
+            }
+            if let Some(cause) = frozen.and_then(|frozen| frozen.ill_posedness(time + state.step - state.time)) {
+                return Some(cause);
+            }
+            if let Some(coarse) =
+                state.coarseness(1.0, &mut []).filter(|_| front.is_none() && state.time > problem.start)
+            {
+                return Some(format!(
+                    "Before that, {coarse}. If a finer grid fails at the same time, the solution itself is singular"
+                ));
+            }
+        }
+        let (last, has_run_away) = (sound.last()?, sound.len() < states.len());
+        None.or_else(|| left_domain(sound).filter(|_| !has_run_away))
+            .or_else(|| front.map(|front| format!("It has a front, and {}. {}", front.cause(), front::REMEDY)))
+            .or_else(|| of_reactions.map(|stiffness| stiffness.advice))
+            .or_else(|| {
+                (has_run_away && sound.len() > 2).then(|| {
+                    format!(
+                        "Up to t = {} the step was stable and the grid fine enough, so the solution itself seems to grow without \
+                         bound. It does if a smaller time.step fails at the same time; then check the equation's signs",
+                        number(last.time)
+                    )
+                })
+            })
+    }
+
+    /// The member's state at the start, and then after each half of the time that is left before `time`.
+    fn replay(&self, member: usize, time: f64) -> Option<Vec<Snapshot>> {
+        let problem = self.case.form_of(member).problem();
+        (self.can_replay && self.case.ranks().count() == 1).then_some(())?;
+        let problems = self.case.forms().map(|form| form.problem().clone());
+        let blueprints = Blueprint::batches(problems, self.case.seeds(), member..member + 1);
+        let selection = Selection::new(blueprints, &Options::default().backend(Backend::Cpu), self.case.size_place());
+        let mut again = Self { can_replay: false, ..Self::open(&self.case, selection.ok()?).ok()? };
+        again.set_noise_generation(self.noise_generation);
+        let values = problem.grid().points() * problem.equation.fields.parts();
+        let is_cheap = self.steppers[0].count.steps as f64 * values as f64 <= REPLAYED_WORK;
+        let (mut states, mut left) = (Vec::new(), time - problem.start);
+        while states.len() < (KEPT_VALUES / values).clamp(1, 40) {
+            let whole_steps =
+                if problem.control.is_some() { left } else { (left / problem.step).round() * problem.step };
+            let arrived = again
+                .advance_to((time - whole_steps).max(again.time))
+                .and_then(|()| again.send_snapshots(false)?.wait());
+            let Some(state) = arrived.ok().and_then(|mut members| members.swap_remove(member)) else { break };
+            states.push(state);
+            if whole_steps == 0.0 || !is_cheap {
+                break;
+            }
+            left = if problem.control.is_none() && left < 1.5 * problem.step { 0.0 } else { left / 2.0 };
+        }
+        Some(states)
+    }
+}
+
+/// If an argument of `sqrt`, `log` or a power is negative in the last of the `states`, or is about to be.
+fn left_domain(states: &[Snapshot]) -> Option<String> {
+    let (last, before) = (states.last()?, &states[states.len().saturating_sub(2)]);
+    let (problem, graph) = (last.case.problem(), &last.case.problem().equation.graph);
+    let restricted = |id: NodeId| match *graph.node(id) {
+        Node::Unary(Unary::Sqrt | Unary::Log, argument) | Node::Binary(Binary::Power, argument, _) => {
+            Some((id, argument))
+        }
+        _ => None,
+    };
+    let roots = problem.equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
+    let functions: Vec<_> = graph.reachable(roots, |_| false).into_iter().filter_map(restricted).collect();
+    [0.0, 1.0, 2.0].into_iter().find_map(|ahead: f64| {
+        let extrapolated = |(now, then): (&Vec<Complex64>, &Vec<Complex64>)| now.iter().zip(then).map(|(a, b)| a + ahead * (a - b)).collect();
+        let spectra: Vec<_> = last.spectra.iter().zip(&before.spectra).map(extrapolated).collect();
+        let state = State { modes: &problem.kept, spectra: &spectra };
+        let mut sampler = Sampler::new(graph, problem.grid(), last.time + ahead * last.step, Some(state));
+        functions.iter().find_map(|&(function, argument)| {
+            let values = sampler.values(function).into_iter().zip(sampler.values(argument));
+            let point = values.into_iter().position(|(value, argument)| !value.is_finite() && argument <= 0.0)?;
+            let [function, argument] = [function, argument].map(|node| problem.equation.formula(node, &HashMap::new()));
+            Some(format!(
+                "`{function}` is outside its domain: its argument reaches 0 or less near {}. If it should only touch 0, \
+                 guard it, as in `max({argument}, 1e-30)`",
+                problem.grid().position(point)
+            ))
+        })
+    })
+}

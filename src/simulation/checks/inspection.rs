@@ -1,0 +1,174 @@
+//! Looks at a run's states for signs that it is going wrong, at its snapshots and between them. Each sign is told once.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use super::drift::Dispersion;
+use super::front::{Front, LONGEST_WATCH};
+use super::scales::Scales;
+use super::stiffness::Frozen;
+use super::{growth, time_terms};
+use crate::case::Case;
+use crate::case::initial::Starting;
+use crate::equation::edges::EdgeTerm;
+use crate::grid::AXIS_NAMES;
+use crate::simulation::snapshot::Snapshot;
+use crate::text::format::number;
+
+/// A run is looked at this often, unless that would be within this many steps.
+const LOOKS: f64 = 128.0;
+const FEWEST_STEPS: f64 = 16.0;
+/// A state that is not written matters only by what it does to later ones, so with damping its bounds are this much wider.
+const LENIENCY: f64 = 3.0;
+/// A term that jumps at the edge by more than this share of its size is wrong there.
+const NOTABLE_JUMP: f64 = 1e-2;
+/// Frozen coefficients make a step look less stable than it is, so it is blamed only if it is this far off.
+const UNSTABLE_SHARE: f64 = 0.7;
+
+/// Why a state is being looked at.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Occasion {
+    /// The run starts or resumes from it.
+    Start,
+    Snapshot,
+    Between,
+}
+
+/// What is looked for, in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Sign {
+    Edge,
+    Front,
+    Coarseness,
+    Dispersion,
+    Scales,
+}
+
+/// When a look is due.
+#[derive(Clone, Copy)]
+pub(crate) struct Cadence {
+    start: f64,
+    interval: f64,
+    /// The fastest growth ahead of a front, or 0.
+    rate: f64,
+}
+
+impl Cadence {
+    /// The time of the next look after one at `time`.
+    pub fn after(self, time: f64, step: f64) -> f64 {
+        let is_watching = self.rate * (time - self.start) < LONGEST_WATCH;
+        time + self.interval.max(FEWEST_STEPS * step).min(if is_watching { self.rate.recip() } else { f64::INFINITY })
+    }
+}
+
+pub(crate) struct Inspector {
+    case: Case,
+    pub cadence: Cadence,
+    /// For each form.
+    edges: Vec<Vec<EdgeTerm>>,
+    /// For each form, whether its errors in short waves die out.
+    is_damped: Vec<bool>,
+    /// By member. Of each form, only the first member here is watched.
+    fronts: BTreeMap<usize, Front>,
+    dispersions: BTreeMap<usize, Dispersion>,
+    scales: Vec<Scales>,
+    /// Each member's largest size of each field.
+    peaks: Vec<Vec<f64>>,
+    /// Those that have been told, or that follow from one that has.
+    settled: BTreeSet<Sign>,
+}
+
+impl Inspector {
+    pub fn new(case: &Case) -> Self {
+        let (own, mut starting, schedule) = (case.own_members(), Starting::new(case), case.schedule());
+        let firsts = own.clone().filter(|&member| member == own.start || member.is_multiple_of(case.seeds()));
+        let fronts: BTreeMap<_, _> =
+            firsts.clone().filter_map(|member| Some((member, Front::of(case, member, &mut starting)?))).collect();
+        let rate = case.ranks().largest(fronts.values().map(|front| front.rate).fold(0.0, f64::max));
+        let edges = |form: &Case| {
+            let measured = form.diagnostics().iter().filter_map(|diagnostic| diagnostic.node());
+            let derived = form.output().derived.iter().flat_map(|field| field.nodes.clone());
+            form.problem().equation.edge_terms(form.problem().grid(), measured.chain(derived))
+        };
+        Self {
+            case: case.clone(),
+            cadence: Cadence { start: schedule.start, interval: (schedule.end - schedule.start) / LOOKS, rate },
+            edges: case.forms().map(edges).collect(),
+            is_damped: case.forms().map(|form| growth::damps_short_waves(form.problem())).collect(),
+            fronts,
+            dispersions: firsts
+                .filter_map(|member| Some((member, Dispersion::of(case.form_of(member).problem())?)))
+                .collect(),
+            scales: vec![Scales::default(); case.members()],
+            peaks: vec![vec![0.0; case.fields().len()]; case.members()],
+            settled: BTreeSet::new(),
+        }
+    }
+
+    /// Every rank calls it, and gets the same warnings.
+    pub fn inspect(&mut self, members: &[Option<Snapshot>], occasion: Occasion) -> Vec<String> {
+        let mut forms = self.case.forms().filter(|_| occasion == Occasion::Start);
+        let mut warnings = Vec::from_iter(forms.find_map(|form| time_terms::warning(form.problem(), form.schedule())));
+        drop(forms);
+        for sign in [Sign::Edge, Sign::Front, Sign::Coarseness, Sign::Dispersion, Sign::Scales] {
+            if self.settled.contains(&sign) {
+                continue;
+            }
+            let own = members.iter().enumerate().find_map(|(member, snapshot)| {
+                let snapshot = snapshot.as_ref()?;
+                let warning = match sign {
+                    Sign::Edge => self.edge_warning(member, snapshot),
+                    Sign::Front => self.fronts.get_mut(&member)?.warning(snapshot),
+                    Sign::Coarseness => self.resolution_warning(member, snapshot, occasion),
+                    Sign::Dispersion => self.dispersions.get_mut(&member)?.warning(snapshot),
+                    Sign::Scales => self.scales[member].warning(snapshot),
+                }?;
+                Some(if members.len() > 1 {
+                    format!("in {}, {warning}", self.case.describe_member(member))
+                } else {
+                    warning
+                })
+            });
+            if let Some(warning) = self.case.ranks().gather_texts(own).into_iter().next() {
+                self.settled.insert(sign);
+                // A jump at the edge makes a heavy tail that no grid would cure, and a rough field has no phase to speak of.
+                if matches!(sign, Sign::Edge | Sign::Coarseness) {
+                    self.settled.extend([Sign::Coarseness, Sign::Dispersion]);
+                }
+                warnings.push(warning);
+            }
+        }
+        warnings
+    }
+
+    fn edge_warning(&self, member: usize, snapshot: &Snapshot) -> Option<String> {
+        let (equation, mut sampler) = (&snapshot.case.problem().equation, snapshot.sampler());
+        self.edges[member / self.case.seeds()].iter().find_map(|term| {
+            let mismatch = Some(term.mismatch(&mut sampler)).filter(|&mismatch| mismatch > NOTABLE_JUMP)?;
+            Some(format!(
+                "{}: `{}` is not periodic along {}, and at t = {} its term differs across the edge of the box by {:.1}% of its \
+                 size. Use a periodic formula, a box at whose edge the term vanishes, or walls (domain.boundary). If \
+                 the field should vanish there already, it rings: raise domain.size",
+                equation.place,
+                equation.formula(term.coefficient, &HashMap::new()),
+                AXIS_NAMES[term.axis],
+                number(snapshot.time),
+                100.0 * mismatch,
+            ))
+        })
+    }
+
+    fn resolution_warning(&mut self, member: usize, snapshot: &Snapshot, occasion: Occasion) -> Option<String> {
+        let leniency = match occasion {
+            Occasion::Start => f64::INFINITY,
+            Occasion::Between if self.is_damped[member / self.case.seeds()] => LENIENCY,
+            Occasion::Snapshot | Occasion::Between => 1.0,
+        };
+        let coarseness = snapshot.coarseness(leniency, &mut self.peaks[member])?;
+        let stiffness = Frozen::at(snapshot)
+            .and_then(|frozen| frozen.stiffness())
+            .filter(|own| own.is_of_derivatives && own.share < UNSTABLE_SHARE);
+        Some(stiffness.map_or(coarseness, |stiffness| {
+            format!("the shortest waves are growing, as the step is unstable. {}", stiffness.advice)
+        }))
+    }
+}

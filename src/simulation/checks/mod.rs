@@ -1,0 +1,15 @@
+//! Checks that a run is right: of the case before it starts, of its states as it goes, and of the cause when it blows up.
+//!
+//! Each gives the text of a warning. `docs/checks.md` lists them, with their bounds.
+
+mod blow_up;
+mod drift;
+mod front;
+pub(crate) mod growth;
+pub(crate) mod inspection;
+mod resolution;
+mod roughness;
+mod scales;
+pub(crate) mod step_limit;
+mod stiffness;
+pub(crate) mod time_terms;

@@ -1,0 +1,88 @@
+//! Sees from the tail of a spectrum that the grid is too coarse. `docs/checks.md` tells how the bounds were set.
+
+use num_complex::Complex64;
+
+use crate::equation::fields::Unknown;
+use crate::field::largest;
+use crate::fourier;
+use crate::grid::Mode;
+use crate::simulation::snapshot::Snapshot;
+use crate::text::format::number;
+
+/// The tail is the modes past this share of the highest, along any axis.
+const TAIL: f64 = 0.9;
+/// A tail is too heavy above this share of a field's rms, or of its largest departure from the mean.
+const HEAVY_RMS: f64 = 5e-3;
+const HEAVY_PEAK: f64 = 1e-2;
+/// With less of the rms than this, its peak is not worth a transform.
+const LIGHT_RMS: f64 = 1e-3;
+/// An axis with fewer modes has no tail to speak of.
+const FEWEST_MODES: usize = 4;
+
+impl Snapshot {
+    /// What is wrong with the grid, if a field passes its bound times `leniency`. `peaks` remembers each field's largest size.
+    pub(crate) fn coarseness(&self, leniency: f64, peaks: &mut [f64]) -> Option<String> {
+        let problem = self.case.problem();
+        let fault = if problem.equation.discrete.is_some() {
+            self.roughness(leniency, peaks)
+        } else {
+            self.heavy_tail(leniency)
+        };
+        fault.map(|fault| format!("the grid looks too coarse: at t = {}, {fault}", number(self.time)))
+    }
+
+    /// A size this far below that of the largest field is rounding.
+    pub(crate) fn negligible(&self) -> f64 {
+        (1e6 * self.case.problem().precision.epsilon()).min(1e-5)
+    }
+
+    fn heavy_tail(&self, leniency: f64) -> Option<String> {
+        let (problem, kept) = (self.case.problem(), &self.case.problem().kept);
+        // Without products no mode feeds another, and each is right by itself.
+        (problem.equation.degree >= 2).then_some(())?;
+        let edges: Vec<f64> = kept
+            .highest
+            .iter()
+            .map(|&own| if own < FEWEST_MODES { f64::INFINITY } else { TAIL * own as f64 })
+            .collect();
+        // 0 is the mean, and 2 the tail.
+        let class = |mode: Mode| {
+            usize::from(mode != Mode::default())
+                + usize::from(mode.iter().zip(&edges).any(|(m, &edge)| m.abs() as f64 > edge))
+        };
+        let fields = &problem.equation.fields.declared;
+        let mut sums = vec![[0.0; 3]; fields.len()];
+        for (index, class) in kept.iter().map(class).enumerate() {
+            for (sums, field) in sums.iter_mut().zip(fields) {
+                sums[class] += self.spectra[field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum::<f64>();
+            }
+        }
+        kept.grid.slab.add_up(sums.as_flattened_mut());
+        let floor = self.negligible().powi(2) * largest(sums.iter().map(|sums| sums.iter().sum()));
+        let peak = |field: &Unknown, least_class: usize| {
+            let of_part = |part: &Vec<Complex64>| {
+                let own = kept
+                    .iter()
+                    .zip(part)
+                    .map(|(mode, own)| if class(mode) < least_class { Complex64::ZERO } else { *own });
+                largest(fourier::synthesise(kept, &own.collect::<Vec<_>>()))
+            };
+            kept.grid.slab.largest(largest(self.spectra[field.parts.clone()].iter().map(of_part)))
+        };
+        fields.iter().zip(sums).filter(|(_, [_, body, tail])| body + tail > floor).find_map(|(field, [_, body, tail])| {
+            let (share, of) = match (tail / (body + tail)).sqrt() {
+                rms if rms > leniency * HEAVY_RMS => (rms, "rms"),
+                rms if rms > leniency * LIGHT_RMS => {
+                    (Some(peak(field, 2) / peak(field, 1)).filter(|&share| share > leniency * HEAVY_PEAK)?, "peak")
+                }
+                _ => return None,
+            };
+            Some(format!(
+                "the tail of the spectrum of `{}` is {:.1}% of its {of}, and the error is seldom less. Raise domain.size, or \
+                 the dissipation; `duhamel converge --grid` measures the error",
+                field.name,
+                100.0 * share,
+            ))
+        })
+    }
+}

@@ -1,0 +1,148 @@
+//! Warns of a step at which the scheme cannot hold L.
+
+use std::collections::BTreeMap;
+use std::f64::consts::FRAC_PI_2;
+
+use num_complex::Complex64;
+
+use super::growth::{ROUNDING, eigenvalues};
+use crate::backend::problem::Problem;
+use crate::case::Case;
+use crate::equation::linear::Atom;
+use crate::grid::Run;
+use crate::scheme::program::Program;
+use crate::scheme::stability::TestProblem;
+use crate::scheme::stability::ray::linear_limit;
+use crate::sparse::definite;
+use crate::text::format::{number, rough};
+
+/// The quarter plane of damped waves is cut into this many sectors, and the imaginary axis is one more.
+const SECTORS: usize = 64;
+const RINGS_AN_OCTAVE: f64 = 4.0;
+/// Where no step is stable, growth over the whole run below this factor is not worth a word.
+const HARMLESS_GROWTH: f64 = 1.01;
+
+/// The largest eigenvalue of L in each sector and ring, sector by sector and from the inside out.
+/// Growth that the equation itself has is left out.
+fn extremes(problem: &Problem) -> BTreeMap<(usize, i64), Complex64> {
+    let mut largest = BTreeMap::new();
+    for group in &problem.equation.linear {
+        let over = |run: Run| match group.over(&run) {
+            scalar if scalar.len() == 1 => scalar.concat(),
+            entries => (0..run.modes.len())
+                .flat_map(|index| eigenvalues(group.size(), entries.iter().map(|entry| entry[index])))
+                .collect(),
+        };
+        for value in problem.kept.whole().runs().flat_map(over) {
+            let value = Complex64::new(value.re.min(0.0), value.im.abs());
+            let (sector, size) = ((value.re.abs().atan2(value.im) / FRAC_PI_2 * SECTORS as f64).ceil(), value.norm());
+            if size.is_normal() {
+                let known = largest.entry((sector as usize, (size.log2() * RINGS_AN_OCTAVE) as i64)).or_insert(value);
+                *known = if value.norm_sqr() > known.norm_sqr() { value } else { *known };
+            }
+        }
+    }
+    largest
+}
+
+/// The largest stable step, and the eigenvalues that the case's step is unstable on, if there are any.
+/// Some schemes are stable on the highest modes and not on lower ones.
+fn instability(problem: &Problem) -> Option<(f64, Vec<Complex64>)> {
+    let program = problem.scheme.program();
+    if program.is_exact_in_l() {
+        return None;
+    }
+    let extremes = extremes(problem);
+    let is_unstable = |value: &Complex64| !TestProblem::new(&program, value * problem.step).is_stable(Complex64::ZERO);
+    let unstable: Vec<Complex64> = extremes.values().copied().filter(is_unstable).collect();
+    unstable.first()?;
+    Some((limit(&program, extremes)?, unstable))
+}
+
+fn limit(program: &Program, extremes: BTreeMap<(usize, i64), Complex64>) -> Option<f64> {
+    let outermost: BTreeMap<usize, Complex64> =
+        extremes.into_iter().map(|((sector, _), value)| (sector, value)).collect();
+    outermost.values().map(|value| linear_limit(program, value / value.norm()) / value.norm()).reduce(f64::min)
+}
+
+/// The largest step that is stable on L, if some are and some are not. Step control stays below it.
+pub(crate) fn longest_stable(problem: &Problem) -> Option<f64> {
+    let program = Some(problem.scheme.program()).filter(|program| !program.is_exact_in_l())?;
+    limit(&program, extremes(problem)).filter(|limit| limit.is_normal())
+}
+
+/// The fastest rate at which the linear terms damp a mode that white noise forces.
+pub(crate) fn band_damping(problem: &Problem) -> f64 {
+    let mut fastest = 0f64;
+    for (stirring, part) in problem.white().flat_map(|own| own.field.parts.clone().map(move |part| (own, part))) {
+        let symbol = problem.equation.damping[part].symbol_of(Atom::Field(part));
+        let rates = problem.kept.runs_of(stirring.band.iter().map(|own| own.mode)).flat_map(|run| symbol.over(&run));
+        fastest = rates.map(|rate| -rate.re).filter(|&rate| rate > 0.0).fold(fastest, f64::max);
+    }
+    problem.grid().slab.largest(fastest)
+}
+
+/// A state is seen just after a kick, so its variance is too large by about Δt times that rate.
+pub(crate) fn noise_warning(problem: &Problem) -> Option<String> {
+    const NOTABLE_BIAS: f64 = 0.05;
+    let step = problem.control.map_or(Some(problem.step), |control| control.longest)?;
+    let (stirring, rate) = (problem.white().next()?, band_damping(problem));
+    let bias = 2.0 * rate * step / -(-2.0 * rate * step).exp_m1() - 1.0;
+    (bias > NOTABLE_BIAS).then(|| {
+        format!(
+            "{}: L damps the forced modes at rates up to {}, so at a step of {} their variance is too large by up to {:.0}%. \
+             A step of {} keeps that to 1%",
+            stirring.place,
+            number(rate),
+            number(step),
+            100.0 * bias,
+            rough(0.01 / rate)
+        )
+    })
+}
+
+/// What to do after a blow-up, if a fixed step is unstable on L.
+pub(crate) fn advice(problem: &Problem) -> Option<String> {
+    let ((limit, _), name) = (instability(problem).filter(|_| problem.control.is_none())?, problem.scheme.name());
+    let exact = "a scheme such as etdrk4, which is exact on L";
+    Some(match limit > 0.0 {
+        true => format!(
+            "{name} is unstable on L at this step. Try a smaller time.step, such as {}, or {exact}",
+            number(limit / 2.0)
+        ),
+        false => format!("{name} is unstable on this L at any step. Use {exact}"),
+    })
+}
+
+/// Under `local-implicit`, whether A − C is negative on some mode of one part. A sparse L is examined by its device.
+pub(crate) fn indefinite(problem: &Problem) -> Option<String> {
+    let equation = Some(&problem.equation).filter(|own| problem.scheme.lags_velocity() && own.discrete.is_none())?;
+    let diagonal = equation.damping.iter().enumerate().map(|(part, sum)| sum.symbol_of(Atom::Field(part)));
+    let kept = problem.kept.whole();
+    let rates = diagonal.flat_map(|symbol| kept.runs().flat_map(move |run| symbol.over(&run)));
+    let [growth, size] = rates.fold([0f64; 2], |[growth, size], rate| [growth.max(rate.re), size.max(rate.re.abs())]);
+    (growth > ROUNDING * size).then(|| format!("{}: {}", equation.place, definite::warning(-growth)))
+}
+
+pub(crate) fn warning(case: &Case) -> Option<String> {
+    let (problem, schedule) = (case.problem(), case.schedule());
+    let (program, name, step) = (problem.scheme.program(), problem.scheme.name(), problem.step);
+    let (largest, unstable) = instability(problem)?;
+    let at = |value: Complex64| TestProblem::new(&program, value * step);
+    if largest > 0.0 {
+        // Rounded down, so that the step shown is itself stable.
+        let shown = number(largest * (1.0 - 5e-6));
+        return problem.control.is_none().then(|| {
+            format!("{name} is unstable on L at time.step = {}; the largest stable step is {shown}", number(step))
+        });
+    }
+    let factor = unstable.iter().map(|&value| at(value).characteristic(Complex64::ZERO).radius()).fold(1.0, f64::max);
+    (factor.powf((schedule.end - schedule.start) / step) > HARMLESS_GROWTH).then(|| {
+        format!(
+            "{name} is unstable on this L at any step: the largest stable step is 0. At time.step = {} a mode grows by {}% a step. \
+             An exponential scheme, such as etdrk4, is exact on L",
+            number(step),
+            number(100.0 * (factor - 1.0)),
+        )
+    })
+}

@@ -1,0 +1,62 @@
+//! Changes a parameter in the middle of a run. The case is compiled again, and the state is carried over.
+
+use super::Simulation;
+use super::clock::Clock;
+use crate::backend::stepper::Count;
+use crate::error::Result;
+use crate::text::{Place, names};
+
+impl Simulation {
+    /// Gives a parameter another value from the present time on. As after [`set_field`](Self::set_field), steps are
+    /// then counted from that time, and a multistep scheme starts afresh. It costs as much as [`new`](Self::new).
+    ///
+    /// # Errors
+    /// If there is no such parameter, the ensemble lists it, or it changes the grid, the times or the number of members.
+    /// The simulation is then as it was.
+    pub fn set_parameter(&mut self, name: &str, value: f64) -> Result<()> {
+        let place = Place::new("set_parameter");
+        let listed: Vec<&str> =
+            self.case.ensemble().into_iter().flat_map(|own| &own.values).map(|(name, _)| &name[..]).collect();
+        if names::position(&listed, name).is_some() {
+            return Err(
+                place.error(format!("the ensemble lists the values of `{name}`, so it has no one value to set"))
+            );
+        }
+        if !value.is_finite() {
+            return Err(place.error(format!("`{name}` must be finite, not {value}")));
+        }
+        let case = self.case.edit().set_from(&format!("parameters.{name}"), &format!("{value:e}"), &place).build()?;
+        if (case.grid(), case.schedule(), case.members())
+            != (self.case.grid(), self.case.schedule(), self.case.members())
+        {
+            return Err(
+                place.error(format!("`{name}` sets the grid, the times or the members, which cannot change in a run"))
+            );
+        }
+        let mut next = Self::blank(&case, case.select(&self.options)?)?;
+        self.watch()?;
+        for (member, snapshot) in self.send_snapshots(false)?.wait()?.into_iter().enumerate() {
+            let (Some(snapshot), Some(&(batch, own))) = (snapshot, next.places.get(&member)) else { continue };
+            // A term that has come or gone may change the dealiasing.
+            let [from, to] = [&snapshot.case, case.form_of(member)].map(|own| own.problem().kept.clone());
+            for (part, spectrum) in snapshot.spectra.into_iter().enumerate() {
+                next.steppers[batch].write(own, part, to.gather(&from, spectrum))?;
+            }
+        }
+        for (member, failure) in self.failures.iter().enumerate() {
+            failure.iter().try_for_each(|failure| next.retire(member, failure.time, failure.error.clone()))?;
+        }
+        let (time, step) = (self.time, self.clock.step());
+        next.clock = next.controller.as_ref().map_or(Clock::new(time, step, step), |own| own.clock(&case, time, step));
+        // A part step has used the noise of the step that it lies in.
+        let steps = self.steppers[0].count.steps + u64::from(time != self.clock.now());
+        for stepper in &mut next.steppers {
+            stepper.set_count(Count { step: next.clock.step(), steps, levels: 0 })?;
+            stepper.evaluations = self.evaluations();
+        }
+        next.set_noise_generation(self.noise_generation);
+        let Self { steps, rejections, step_changes, .. } = *self;
+        *self = Self { time, marked_at: time, steps, rejections, step_changes, can_replay: false, ..next };
+        Ok(())
+    }
+}

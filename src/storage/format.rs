@@ -1,0 +1,17 @@
+//! The version of a run's file, and the names in it that its writer and its reader share.
+
+/// The layout that `docs/output.md` describes. Every version released must stay readable.
+pub(crate) const FORMAT_VERSION: i64 = 2;
+/// The attribute of an axis that has them.
+pub(crate) const WALLS: &str = "walls";
+/// The attribute of a run that has had a checkpoint.
+pub(crate) const CHECKPOINTED: &str = "checkpointed";
+/// The names of the output file's groups and of its axis over members.
+pub(crate) const DIAGNOSTICS: &str = "diagnostics";
+pub(crate) const SPECTRA: &str = "spectra";
+pub(crate) const FLUX: &str = "flux";
+pub(crate) const FIELDS: &str = "fields";
+pub(crate) const ENSEMBLE: &str = "ensemble";
+pub(crate) const MEMBER: &str = "member";
+/// The attribute of a run that descends from one with white noise.
+pub(crate) const NOISE_GENERATION: &str = "noise_generation";
