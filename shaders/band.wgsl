@@ -1,4 +1,4 @@
-// A forced band: a record for each of its modes, and then a seed for each member of the form.
+// A forced band: a record for each of its modes, and then a seed for each member of the parameter set.
 
 struct BandMode {
     index: u32,
@@ -9,13 +9,13 @@ struct BandMode {
 
 // The heap holds only reals, so a word is kept as its two halves.
 fn band_word(offset: u32) -> u32 {
-    let halves = vec2<u32>(vec2<f32>(load_fixed(BAND + form() * BAND_PITCH + offset)));
+    let halves = vec2<u32>(vec2<f32>(load_fixed(BAND + parameter_set() * BAND_PITCH + offset)));
     return halves.x | (halves.y << 16u);
 }
 
 fn band_mode(entry: u32) -> BandMode {
     let offset = BAND_RECORD * entry;
-    let reals = BAND + form() * BAND_PITCH + offset + 3u;
+    let reals = BAND + parameter_set() * BAND_PITCH + offset + 3u;
     let last = load_fixed(reals + 1u);
     let code = vec2(band_word(offset + 1u), band_word(offset + 2u));
     return BandMode(band_word(offset), code, vec3(load_fixed(reals), last.x), last.y);

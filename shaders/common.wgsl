@@ -4,7 +4,7 @@
 @group(0) @binding(0) var<uniform> header: Header;
 @group(0) @binding(1) var<storage, read> commands: array<vec4<u32>>;
 @group(0) @binding(2) var<storage, read> scalars: array<Real>;
-// For each member, the complement of the first step that blew up; then each one's gauge; and then for
+// For each member, the complement of the first step that blew up; then each one's CFL speed; and then for
 // each measured sum, two words a member. All start as zero.
 @group(0) @binding(3) var<storage, read_write> status: array<atomic<u32>>;
 
@@ -19,12 +19,12 @@ fn unknown_zero() -> u32 {
 }
 
 // Members that differ only by seed share their tables and scalars.
-fn form() -> u32 {
+fn parameter_set() -> u32 {
     return member / SEEDS;
 }
 
 fn scalar(number: u32) -> Real {
-    return scalars[number * FORMS + form()];
+    return scalars[number * PARAMETER_SETS + parameter_set()];
 }
 
 fn in_array(start: u32, mode: u32) -> u32 {
@@ -32,7 +32,7 @@ fn in_array(start: u32, mode: u32) -> u32 {
 }
 
 // Keeps the largest part in a word of the status, as the bits of its fourth root, which fits an f32.
-fn raise(word: u32, value: Pair) {
+fn all_reduce_max(word: u32, value: Pair) {
     let roots = bitcast<vec2<u32>>(vec2<f32>(sqrt(sqrt(abs(value))))) & vec2(0x7fffffffu);
     let bits = max(roots.x, roots.y);
     // Most modes are small, and need not queue for the atomic.

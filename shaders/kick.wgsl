@@ -1,4 +1,4 @@
-// White forcing: a Gaussian kick to each mode of a band. Its twin is in src/backend/stirring.rs.
+// White forcing: a Gaussian kick to each mode of a band. Its twin is in src/backend/band_forcing.rs.
 
 fn threefry_round(state: vec2<u32>, turn: u32) -> vec2<u32> {
     let sum = state.x + state.y;
@@ -37,7 +37,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         kicks[part] = scalar(header.first_scalar) * own.factor * gaussian(threefry(key, own.code + vec2(0u, part)));
         along[part % WIDTH] += own.direction[part / WIDTH] * kicks[part];
     }
-    var ledger = load_spectrum(listed(0u, own.index));
+    var injection_sum = load_spectrum(listed(0u, own.index));
     for (var number = 0u; number + 1u < header.end - header.first_input; number++) {
         let part = number % PARTS;
         let kick = kicks[part] - own.direction[part / WIDTH] * along[part % WIDTH];
@@ -45,7 +45,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         let before = load_spectrum(address);
         store_spectrum(address, before + kick);
         let gained = (2.0lf * before + kick) * kick;
-        ledger.x += select(0.0lf, gained.x + gained.y, number < PARTS);
+        injection_sum.x += select(0.0lf, gained.x + gained.y, number < PARTS);
     }
-    store_spectrum(listed(0u, own.index), select(ledger, Pair(0.0lf, ledger.x + ledger.y), header.switched != 0u));
+    store_spectrum(listed(0u, own.index), select(injection_sum, Pair(0.0lf, injection_sum.x + injection_sum.y), header.switched != 0u));
 }

@@ -1,5 +1,5 @@
 // The middle of a stage: rows go through the products, and their grid values never leave the tile.
-// The host writes products() from the equation. It gives the gauge, if the stage has one.
+// The host writes products() from the equation. It gives the CFL speed, if the stage has one.
 
 fn mix_rows(packs: bool, slots: u32, thread: u32) {
     for (var index = thread; index < slots * LINES * MIRRORS; index += THREADS) {
@@ -28,12 +28,12 @@ fn multiply_rows(thread: u32, first_line: u32) {
         let position = position_of(line, cell % LENGTH);
         let is_point = line < TOTAL_LINES && position < POINTS;
         has_left_domain = false;
-        let gauge = products(cell, outer_of(line), position);
+        let cfl_speed = products(cell, outer_of(line), position);
         if has_left_domain && is_point {
             atomicMax(&status[member], ~header.step);
         }
-        if HAS_GAUGE && header.switched != 0u && is_point {
-            raise(MEMBERS + member, gauge);
+        if HAS_CFL_SPEED && header.switched != 0u && is_point {
+            all_reduce_max(MEMBERS + member, cfl_speed);
         }
     }
 }

@@ -37,7 +37,7 @@ fn unknown_zero() -> u32 {
 }
 
 // Keeps the largest magnitude in a word of the status, as the bits of its fourth root, which fits an f32.
-fn raise(word: u32, value: Real) {
+fn all_reduce_max(word: u32, value: Real) {
     let bits = bitcast<u32>(f32(sqrt(sqrt(abs(value))))) & 0x7fffffffu;
     if bits > atomicLoad(&status[word]) {
         atomicMax(&status[word], bits);
@@ -71,13 +71,13 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
             }
         }
         case SPEED: {
-            raise(command.word, a);
+            all_reduce_max(command.word, a);
         }
         case CHANGE: {
             // Each part has `detail` entries.
             let word = command.word + at / command.detail * 2u * MEMBERS;
-            raise(word, a - b);
-            raise(word + 1u, a);
+            all_reduce_max(word, a - b);
+            all_reduce_max(word + 1u, a);
         }
         default: {
             result[at] = pointwise(command.detail, a, b);

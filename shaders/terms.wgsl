@@ -14,9 +14,9 @@ fn term_value(term: vec4<u32>, mode: u32, cell: u32) -> Pair {
         value.y = select(value.y, 0.0lf, HAS_MEAN && mode == 0u);
     }
     if (flags & COMPLEX_TABLE) != 0u {
-        value = times(value, load_spectrum(term[TERM_TABLE] + form() * ARRAY_PITCH + mode));
+        value = times(value, load_spectrum(term[TERM_TABLE] + parameter_set() * ARRAY_PITCH + mode));
     } else if (flags & REAL_TABLE) != 0u {
-        let factors = load_spectrum(term[TERM_TABLE] + form() * (ARRAY_PITCH / 2u) + mode / 2u);
+        let factors = load_spectrum(term[TERM_TABLE] + parameter_set() * (ARRAY_PITCH / 2u) + mode / 2u);
         value *= select(factors.x, factors.y, (mode & 1u) == 1u);
     }
     if (flags & TIMES_I) != 0u {
@@ -53,8 +53,8 @@ fn form_sums(mode: u32, cell: u32) {
         sum += term_value(term, mode, cell);
         if (term[TERM_FLAGS] & ENDS_SUM) != 0u {
             if (term[TERM_FLAGS] & MEASURED) != 0u {
-                raise(word, sum - load_spectrum(in_array(term[TERM_TARGET], mode)));
-                raise(word + 1u, sum);
+                all_reduce_max(word, sum - load_spectrum(in_array(term[TERM_TARGET], mode)));
+                all_reduce_max(word + 1u, sum);
                 word += 2u * MEMBERS;
             }
             store_spectrum(in_array(term[TERM_TARGET], mode), sum);

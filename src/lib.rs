@@ -28,6 +28,7 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
 mod backend;
+mod basis;
 mod case;
 #[cfg(feature = "cli")]
 mod cli;
@@ -35,9 +36,8 @@ mod dense;
 mod equation;
 mod error;
 mod field;
-mod fourier;
-mod grid;
 mod limits;
+mod matrix_system;
 #[cfg(feature = "cli")]
 mod plot;
 mod polynomial;
@@ -48,7 +48,6 @@ mod scheme;
 mod simulation;
 mod sparse;
 mod storage;
-mod system;
 mod text;
 
 pub use backend::select::{Backend, Options};
@@ -56,6 +55,7 @@ pub use case::Case;
 pub use case::builder::CaseBuilder;
 pub use error::{Error, ErrorKind, Result};
 pub use field::Field;
+pub use matrix_system::{MatrixRun, MatrixSystem};
 pub use num_complex::Complex64;
 pub use precision::Precision;
 pub use run::Run;
@@ -68,7 +68,6 @@ pub use simulation::Simulation;
 pub use simulation::reading::Member;
 pub use sparse::SparseMatrix;
 pub use storage::reader::{Curves, Recording};
-pub use system::{MatrixRun, MatrixSystem};
 
 /// For property tests: the same cases on every run, and no files left behind.
 #[cfg(test)]

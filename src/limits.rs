@@ -28,7 +28,7 @@ pub(crate) const SHELLS: f64 = 1e6;
 pub(crate) const ITERATIONS: u64 = 10_000;
 /// Members of an ensemble, which is as many as one dispatch can have, and values in its lists.
 pub(crate) const MEMBERS: u64 = 65_535;
-pub(crate) const FORMS: usize = 4_096;
+pub(crate) const PARAMETER_SETS: usize = 4_096;
 /// Modes in the box around a forced band, and in a band at constant power, which one workgroup sums.
 pub(crate) const BAND_BOX: usize = 4_000_000;
 pub(crate) const POWER_MODES: usize = 100_000;

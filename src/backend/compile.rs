@@ -4,16 +4,16 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::device::{Action, Extent, Layout, MEASURES, Pass, Source, StageLayout, Stir, Sum, Term, Transform};
+use super::band_forcing::BandForcing;
+use super::device::{Action, BandUpdate, Extent, Layout, MEASURES, Pass, Source, StageLayout, Sum, Term, Transform};
 use super::problem::Problem;
-use super::stirring::Stirring;
 use super::symbols::SymbolTable;
-use super::weights::{Entry, Share, WeightTables, entries, weight_kind};
+use super::weight_tables::{Entry, Share, WeightTables, entries, weight_kind};
+use crate::basis::Grid;
 use crate::equation::graph::NodeId;
 use crate::equation::plan::{Spectrum, Stage, Terms, number_in};
 use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
-use crate::grid::Grid;
 use crate::precision::Precision;
 use crate::scheme::chains::Chain;
 use crate::scheme::program::{Operation, Part, Program, Register, STATE};
@@ -67,9 +67,9 @@ struct Coupling {
 }
 
 /// The arrays of white forcing. `sums` adds up what its kicks give to |u|², and the others are copies of it:
-/// from when the diagnostics were last taken, and from before a side step.
+/// from when the diagnostics were last taken, and from before a partial step.
 #[derive(Clone, Copy)]
-pub(super) struct Ledger {
+pub(super) struct InjectionSum {
     pub band: usize,
     pub sums: usize,
     pub mark: usize,
@@ -81,7 +81,7 @@ pub(super) struct Compiler {
     pub symbols: Vec<SymbolTable>,
     /// Takes the divergence out of the state's solenoidal fields.
     pub projection: Vec<Pass>,
-    ledgers: Vec<Ledger>,
+    injection_sums: Vec<InjectionSum>,
     /// The band and the first array of each force at constant power.
     forces: Vec<(usize, usize)>,
     couplings: Vec<Coupling>,
@@ -106,7 +106,7 @@ impl Compiler {
         let mut compiler = Self {
             symbols: Vec::new(),
             projection: Vec::new(),
-            ledgers: Vec::new(),
+            injection_sums: Vec::new(),
             forces: Vec::new(),
             couplings: groups.iter().map(coupling).collect(),
             solves: problem.scheme.program().solves(),
@@ -115,10 +115,12 @@ impl Compiler {
             first_spare: plan.sources.len() + plan.intermediates,
             first_register: plan.sources.len() + plan.intermediates + spares,
         };
-        for (band, Stirring { seed, field, .. }) in problem.stirrings.iter().enumerate() {
+        for (band, BandForcing { seed, field, .. }) in problem.band_forcings.iter().enumerate() {
             let first = compiler.first_register;
             match seed {
-                Some(_) => compiler.ledgers.push(Ledger { band, sums: first, mark: first + 1, saved: first + 2 }),
+                Some(_) => {
+                    compiler.injection_sums.push(InjectionSum { band, sums: first, mark: first + 1, saved: first + 2 })
+                }
                 None => compiler.forces.push((band, first)),
             }
             compiler.first_register += if seed.is_some() { 3 } else { field.parts.len() };
@@ -156,8 +158,8 @@ impl Compiler {
         self.array(register, 0)..self.array(register, self.parts)
     }
 
-    pub fn ledgers(&self) -> impl Iterator<Item = Ledger> {
-        self.ledgers.iter().copied()
+    pub fn injection_sums(&self) -> impl Iterator<Item = InjectionSum> {
+        self.injection_sums.iter().copied()
     }
 
     /// For one member.
@@ -175,8 +177,8 @@ impl Compiler {
             tables: kinds,
             stages: problem.equation.plan.stages.iter().map(stage).collect(),
             reduces: problem.quadratics.iter().any(Option::is_some),
-            bands: problem.stirrings.iter().map(Stirring::layout).collect(),
-            forms: 1,
+            bands: problem.band_forcings.iter().map(BandForcing::layout).collect(),
+            parameter_sets: 1,
             seeds: 1,
             measures: MEASURES,
         }
@@ -228,10 +230,10 @@ impl Compiler {
         }
         let transforms =
             compiled.passes.iter_mut().chain(&mut compiled.repeated).filter_map(|pass| pass.transform.as_mut());
-        transforms.for_each(|transform| transform.is_gauged = program.before.is_some());
+        transforms.for_each(|transform| transform.measures_speed = program.before.is_some());
         for pass in compiled.passes.iter_mut().chain(&mut compiled.repeated) {
-            if let Some(Action::Evaluate { is_gauged, .. }) = &mut pass.action {
-                *is_gauged = program.before.is_some();
+            if let Some(Action::Evaluate { measures_speed, .. }) = &mut pass.action {
+                *measures_speed = program.before.is_some();
             }
         }
         compiled
@@ -241,12 +243,12 @@ impl Compiler {
     fn whole_pass(&self, operation: &Operation, step: f64) -> Pass {
         let (target, action) = match *operation {
             Operation::Evaluate { part, target, source, time } => {
-                (target, Action::Evaluate { part, source, within: time, time: 0.0, is_gauged: false })
+                (target, Action::Evaluate { part, source, within: time, time: 0.0, measures_speed: false })
             }
             Operation::Combine { target, ref terms } => (target, Action::Combine(Chain::new(terms, step, self.solves))),
         };
         let store = |(part, array)| Sum {
-            watched: target == STATE,
+            checks_blow_up: target == STATE,
             ..Sum::new(array, vec![Term { source: Source::Product(part), ..Term::copy_of(0) }])
         };
         Pass { action: Some(action), sums: self.arrays(target).enumerate().map(store).collect(), ..Pass::default() }
@@ -276,31 +278,36 @@ impl Compiler {
         time: f64,
         passes: &mut Vec<Pass>,
     ) {
-        let (chain, mut stirs) = (&problem.equation.plan.chains[part as usize], Vec::new());
+        let (chain, mut band_updates) = (&problem.equation.plan.chains[part as usize], Vec::new());
         let mut forces = vec![None; self.parts];
         for &(band, first) in self.forces.iter().filter(|_| part != Part::Explicit) {
-            let parts = problem.stirrings[band].field.parts.clone();
+            let parts = problem.band_forcings[band].field.parts.clone();
             parts.clone().zip(first..).for_each(|(own, array)| forces[own] = Some(Term::copy_of(array)));
             let arrays = parts.clone().map(|own| self.array(source, own)).chain(first..first + parts.len());
-            stirs.push(Stir { band, arrays: arrays.collect(), kick: None });
+            band_updates.push(BandUpdate { band, arrays: arrays.collect(), kick: None });
         }
         for index in chain.stages.clone() {
             let stage = &problem.equation.plan.stages[index];
             let inputs = stage.inputs.iter().map(|terms| self.plan_terms(terms, source, false)).collect();
-            let transform =
-                Transform { stage: index, inputs, scalars: vec![0.0; stage.scalars.len()], time, is_gauged: false };
+            let transform = Transform {
+                stage: index,
+                inputs,
+                scalars: vec![0.0; stage.scalars.len()],
+                time,
+                measures_speed: false,
+            };
             let sums = stage
                 .intermediates
                 .iter()
                 .map(|(number, terms)| Sum::new(self.sources + number, self.plan_terms(terms, source, false)));
             passes.push(Pass {
-                stirs: std::mem::take(&mut stirs),
+                band_updates: std::mem::take(&mut band_updates),
                 transform: Some(transform),
                 action: None,
                 sums: sums.collect(),
             });
         }
-        passes.extend((!stirs.is_empty()).then(|| Pass { stirs, ..Pass::default() }));
+        passes.extend((!band_updates.is_empty()).then(|| Pass { band_updates, ..Pass::default() }));
         for (field, (terms, force)) in chain.rates.iter().zip(forces).enumerate() {
             let terms = self.plan_terms(terms, source, true).into_iter().chain(force);
             append(passes, Sum::new(self.array(target, field), terms.collect()));
@@ -373,7 +380,7 @@ impl Compiler {
         // Every row reads the old values, so all but the last wait in spare arrays.
         let waiting = if overwrites_its_terms { parts.len() - 1 } else { 0 };
         let store = |row: usize, terms: Vec<Term>| Sum {
-            watched: target == STATE,
+            checks_blow_up: target == STATE,
             ..Sum::new(self.array(target, parts[row]), terms)
         };
         for (row, terms) in rows.into_iter().map(|sums| sums.concat()).enumerate() {

@@ -1,17 +1,16 @@
 //! What a back end does: sums of spectra times tables, with a stage of transforms between them.
 //!
 //! It knows no scheme, symbol or field. An array is one spectrum, and a table one factor a mode.
-//! Each member of a batch has its own arrays. Tables and numbers belong to a form, which has a member for each seed.
+//! Each member of a batch has its own arrays. Tables and numbers belong to a parameter set, which has a member for each seed.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::stirring::BandMode;
+use crate::basis::{Grid, MAX_AXES, Mode, Modes};
 use crate::equation::plan::Stage;
 use crate::error::Result;
-use crate::grid::{Grid, MAX_AXES, Modes};
 use crate::precision::Precision;
 use crate::ranks::slab::Slab;
 use crate::scheme::chains::Chain;
@@ -66,14 +65,14 @@ pub(crate) struct Sum {
     pub target: usize,
     pub terms: Vec<Term>,
     /// Whether the result is tested for a blow-up as it is stored.
-    pub watched: bool,
+    pub checks_blow_up: bool,
     /// The entry of `Report::changes` that tells how far it moves its target. In a pass these count up.
     pub measured: Option<usize>,
 }
 
 impl Sum {
     pub fn new(target: usize, terms: Vec<Term>) -> Self {
-        Self { target, terms, watched: false, measured: None }
+        Self { target, terms, checks_blow_up: false, measured: None }
     }
 }
 
@@ -92,7 +91,7 @@ pub(crate) struct Change {
 pub(crate) struct Report {
     /// The first step since the last report in which a watched sum blew up.
     pub blow_up: Option<u64>,
-    /// The largest value of a gauge. Reports only raise it.
+    /// The largest value of a CFL speed. Reports only raise it.
     pub speed: f64,
     pub changes: Vec<Change>,
 }
@@ -108,7 +107,7 @@ impl Report {
         let sizes = self.changes.iter().flat_map(|change| [change.moved, change.size]).chain([self.speed]);
         let mut words: Vec<u64> =
             [self.blow_up.map_or(0, |step| !step)].into_iter().chain(sizes.map(|size| size.abs().to_bits())).collect();
-        slab.ranks.raise(&mut words);
+        slab.ranks.all_reduce_max(&mut words);
         let size = |index: usize| f64::from_bits(words[index]);
         (self.blow_up, self.speed) = ((words[0] != 0).then(|| !words[0]), size(words.len() - 1));
         (1..)
@@ -133,8 +132,8 @@ pub(crate) struct Transform {
     pub scalars: Vec<f64>,
     /// When this evaluation is, in steps from the start of the step.
     pub time: f64,
-    /// Whether the stage's gauge, if it has one, goes into the report.
-    pub is_gauged: bool,
+    /// Whether the stage's CFL speed, if it has one, goes into the report.
+    pub measures_speed: bool,
 }
 
 /// White noise of `scale` times the band's factors, drawn for the step of this number.
@@ -146,9 +145,9 @@ pub(crate) struct Kick {
 
 /// Forcing on the modes of one band.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Stir {
+pub(crate) struct BandUpdate {
     pub band: usize,
-    /// With a kick: the ledger, which adds up what kicks give to |u|², and then the parts of each state
+    /// With a kick: the sum of injected work, which adds up what kicks give to |u|², and then the parts of each state
     /// that gets it. Else the parts of a state, and then those of its force at constant power.
     pub arrays: Vec<usize>,
     pub kick: Option<Kick>,
@@ -163,7 +162,7 @@ pub(crate) enum Action {
         source: Register,
         within: f64,
         time: f64,
-        is_gauged: bool,
+        measures_speed: bool,
     },
     Combine(Chain),
 }
@@ -171,7 +170,7 @@ pub(crate) enum Action {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Pass {
     /// They come before the sums, and change nothing that the transform reads.
-    pub stirs: Vec<Stir>,
+    pub band_updates: Vec<BandUpdate>,
     pub transform: Option<Transform>,
     pub action: Option<Action>,
     pub sums: Vec<Sum>,
@@ -187,8 +186,20 @@ impl Pass {
     }
 }
 
-/// The passes of each form, by its number. All have the same shapes.
+/// The passes of each parameter set, by its number. All have the same shapes.
 pub(crate) type Passes<'a, 'b> = &'a (dyn Fn(usize) -> &'b [Pass] + Sync);
+
+/// A mode that is forced.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BandMode {
+    pub mode: Mode,
+    /// Its counter in the random generator, which is the same on every grid.
+    pub code: [u32; 2],
+    /// What a kick is projected across, or zero.
+    pub direction: [f64; MAX_AXES],
+    /// White: the rms of a part's kick over unit time. Else the force is u/Σ factor·|u|².
+    pub factor: f64,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct BandLayout {
@@ -245,7 +256,7 @@ pub(crate) struct Layout {
     /// Whether `mean_of_products` may be called.
     pub reduces: bool,
     pub bands: Vec<BandLayout>,
-    pub forms: usize,
+    pub parameter_sets: usize,
     pub seeds: usize,
     /// The most sums of a member that may be measured between two reports.
     pub measures: usize,
@@ -253,11 +264,11 @@ pub(crate) struct Layout {
 
 impl Layout {
     pub fn members(&self) -> usize {
-        self.forms * self.seeds
+        self.parameter_sets * self.seeds
     }
 
-    pub fn members_of(&self, form: usize) -> Range<usize> {
-        form * self.seeds..(form + 1) * self.seeds
+    pub fn members_of(&self, parameter_set: usize) -> Range<usize> {
+        parameter_set * self.seeds..(parameter_set + 1) * self.seeds
     }
 
     /// Whether a member of either would fit the other.
@@ -306,25 +317,33 @@ pub(crate) struct KernelTime {
 }
 
 /// Waits for some spectra of each member, on any thread. One that has blown up since the last report has none.
-pub(crate) type Parcel = Box<dyn FnOnce() -> Result<Vec<Option<Vec<Vec<Complex64>>>>> + Send>;
+pub(crate) type PendingArrays = Box<dyn FnOnce() -> Result<Vec<Option<Vec<Vec<Complex64>>>>> + Send>;
+
+/// What a device whose arrays are spectra holds beside them. One with sparse matrices has none of these.
+pub(crate) trait SpectralDevice {
+    fn set_table(&mut self, parameter_set: usize, table: usize, values: &[f64]) -> Result<()>;
+    fn set_coefficient(&mut self, parameter_set: usize, stage: usize, index: usize, values: &[f64]) -> Result<()>;
+    /// Bands are set in order. The parameter set's members have the seeds from `seed` on.
+    fn set_band(&mut self, parameter_set: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()>;
+}
 
 /// Arrays start as zero. Work may be queued until `report`.
 pub(crate) trait Device: Send {
     fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()>;
     /// The arrays as they are after the work so far. Later work need not wait for the copy.
-    fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel>;
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays>;
     /// Exchanges two arrays without moving their data.
     fn swap(&mut self, first: usize, second: usize);
-    fn set_table(&mut self, form: usize, table: usize, values: &[f64]) -> Result<()>;
-    fn set_coefficient(&mut self, form: usize, stage: usize, index: usize, values: &[f64]) -> Result<()>;
-    /// Bands are set in order. The form's members have the seeds from `seed` on.
-    fn set_band(&mut self, form: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()>;
     /// Runs the passes of step number `step`.
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()>;
     /// Waits for queued work, and fills in each member's report, with its first `measures` changes.
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()>;
 
-    /// Makes the matrices that a form's usual passes need.
+    fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        None
+    }
+
+    /// Makes the matrices that a parameter set's usual passes need.
     fn prepare(&mut self, _form: usize, _passes: &[&Pass]) -> Result<()> {
         Ok(())
     }
@@ -334,7 +353,7 @@ pub(crate) trait Device: Send {
         Vec::new()
     }
 
-    /// The first form's matrices, line by line.
+    /// The first parameter set's matrices, line by line.
     fn matrices(&self) -> Option<Vec<String>> {
         None
     }

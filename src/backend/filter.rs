@@ -1,6 +1,6 @@
 //! An exponential filter, which damps the highest modes after each step.
 
-use crate::grid::Modes;
+use crate::basis::Modes;
 
 /// On each axis a mode is multiplied by exp(−strength·s^order). s runs from 0, at `cutoff` times the
 /// highest kept mode, to 1 at that mode.

@@ -4,17 +4,10 @@
 //! moves the state. So a GPU is read about once a step, and every back end takes the same iterations.
 
 use super::device::{Change, larger};
-use super::problem::Problem;
-use super::stepper::{Fault, Stepper, Which};
+use super::problem::{Convergence, Problem};
+use super::stepper::{Fault, ProgramKind, Stepper};
 use crate::error::{Error, Result};
 use crate::text::format::number;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Convergence {
-    /// The change in an iteration that counts as none, relative to a field's largest mode.
-    pub tolerance: f64,
-    pub most_iterations: usize,
-}
 
 /// The iterations added when a round falls short.
 const FURTHER: usize = 2;
@@ -60,30 +53,31 @@ fn needed(residuals: &[Residual], tolerance: f64, peak: f64) -> Option<usize> {
 
 impl Stepper {
     /// Iterates the step from `time` until each member has converged or failed, and gives the iterations taken.
-    pub(super) fn iterate(&mut self, which: Which, time: f64) -> Result<usize> {
+    pub(super) fn iterate(&mut self, which: ProgramKind, time: f64) -> Result<usize> {
         let (fields, Convergence { tolerance, most_iterations }) =
             (self.problem().equation.fields.parts(), self.problem().convergence);
-        let live = (0..self.retired.len()).filter(|&member| !self.retired[member]);
+        let live = (0..self.has_failed.len()).filter(|&member| !self.has_failed[member]);
         let mut pending: Vec<(usize, Vec<Residual>)> = live.map(|member| (member, Vec::new())).collect();
-        let (usual, mut done) = (std::mem::replace(&mut self.learnt.iterations, 1), 0);
+        let (usual, mut done) = (std::mem::replace(&mut self.attempted_history.iterations, 1), 0);
         while !pending.is_empty() {
             let round = usual.saturating_sub(done).max(if done == 0 { 1 } else { FURTHER });
-            let round = round.min(most_iterations - done).min(self.blueprint.layout.measures / fields);
+            let round = round.min(most_iterations - done).min(self.batch_plan.layout.measures / fields);
             for iteration in 0..round {
                 for (compiled, _) in self.each(which) {
                     let updates =
-                        compiled.repeated.iter_mut().flat_map(|pass| &mut pass.sums).filter(|sum| sum.watched);
+                        compiled.repeated.iter_mut().flat_map(|pass| &mut pass.sums).filter(|sum| sum.checks_blow_up);
                     updates.zip(iteration * fields..).for_each(|(sum, entry)| sum.measured = Some(entry));
                 }
                 self.run(which, |compiled| &compiled.repeated)?;
             }
-            self.listen(round * fields)?;
+            self.synchronise(round * fields)?;
             done += round;
             pending.retain_mut(|(member, residuals)| {
                 residuals.extend(self.reports[*member].changes.chunks(fields).map(Residual::new));
-                let (size, peak) = (residuals[done - 1].all.size, &mut self.learnt.peaks[*member]);
+                let (size, peak) = (residuals[done - 1].all.size, &mut self.attempted_history.peaks[*member]);
                 if let Some(count) = needed(residuals, tolerance, *peak) {
-                    (*peak, self.learnt.iterations) = (size.max(*peak), count.max(self.learnt.iterations));
+                    (*peak, self.attempted_history.iterations) =
+                        (size.max(*peak), count.max(self.attempted_history.iterations));
                     return false;
                 }
                 let has_failed = done == most_iterations || !size.is_finite();

@@ -1,16 +1,16 @@
-//! Gives a device all of a form that stays as it is for the whole run.
+//! Gives a device all of a parameter set that stays as it is for the whole run.
 
 use std::collections::HashMap;
 
-use super::blueprint::Blueprint;
+use super::batch_plan::BatchPlan;
 use super::compile::coefficient_grid;
 use super::device::Device;
 use crate::equation::sampler::{Functions, Sampler};
 use crate::error::Result;
 
-impl Blueprint {
-    pub(super) fn load(&self, form: usize, device: &mut dyn Device) -> Result<()> {
-        let (problem, layout) = (&*self.forms[form].problem, &self.layout);
+impl BatchPlan {
+    pub(super) fn load(&self, parameter_set: usize, device: &mut dyn Device) -> Result<()> {
+        let (problem, layout) = (&*self.parameter_sets[parameter_set].problem, &self.layout);
         let (equation, precision) = (&problem.equation, problem.precision);
         let require_finite = |values: &[f64], name: &dyn Fn() -> String| {
             let finite = values.iter().all(|value| value.abs() <= precision.largest());
@@ -25,13 +25,14 @@ impl Blueprint {
             let kept = problem.kept.gather(&sampler.modes, whole);
             require_finite(bytemuck::cast_slice(&kept), &|| "a term that depends on position alone".into())?;
             let stored = layout.modes.gather(&problem.kept, kept);
-            layout.members_of(form).try_for_each(|member| device.write(member, index, &stored))?;
+            layout.members_of(parameter_set).try_for_each(|member| device.write(member, index, &stored))?;
         }
+        let Some(device) = device.spectral() else { return Ok(()) };
         for (number, stage) in equation.plan.stages.iter().enumerate() {
             for (index, &node) in stage.coefficients.iter().enumerate() {
                 let values = sampler.values_on(node, &coefficient_grid(problem, node));
                 require_finite(&values, &|| formula(node))?;
-                device.set_coefficient(form, number, index, &values)?;
+                device.set_coefficient(parameter_set, number, index, &values)?;
             }
             let mut scalars = Functions::new(&equation.graph, &stage.scalars);
             for (&value, &node) in scalars.at(problem.start).iter().zip(&stage.scalars) {
@@ -43,14 +44,19 @@ impl Blueprint {
                 "N has a constant of {constant:.1e}, outside the range of {precision}; rescale the units, or use f64"
             )));
         }
-        for (index, table) in self.forms[form].compiler.symbols.iter().enumerate() {
-            device.set_table(form, index, &table.values(problem)?)?;
+        for (index, table) in self.parameter_sets[parameter_set].compiler.symbols.iter().enumerate() {
+            device.set_table(parameter_set, index, &table.values(problem)?)?;
         }
         if let Some(filter) = problem.filter {
-            device.set_table(form, self.filter_table, &filter.values(&layout.modes, &problem.kept))?;
+            device.set_table(parameter_set, self.filter_table, &filter.values(&layout.modes, &problem.kept))?;
         }
-        for (number, stirring) in problem.stirrings.iter().enumerate() {
-            device.set_band(form, number, &stirring.band, stirring.seed.unwrap_or(0) + self.forms[form].first_seed)?;
+        for (number, band_forcing) in problem.band_forcings.iter().enumerate() {
+            device.set_band(
+                parameter_set,
+                number,
+                &band_forcing.band,
+                band_forcing.seed.unwrap_or(0) + self.parameter_sets[parameter_set].first_seed,
+            )?;
         }
         Ok(())
     }

@@ -2,18 +2,17 @@
 
 use num_complex::Complex64;
 
+use super::band_forcing::BandForcing;
 use super::filter::Filter;
-use super::iteration::Convergence;
-use super::stirring::Stirring;
+use crate::basis::{Grid, Modes};
 use crate::equation::Equation;
 use crate::equation::plan::Terms;
 use crate::error::Result;
-use crate::grid::{Grid, Modes};
 use crate::precision::Precision;
 use crate::ranks::Ranks;
 use crate::scheme::program::Program;
 use crate::scheme::weight::Weight;
-use crate::scheme::{Scheme, Stride, Variant};
+use crate::scheme::{ScaledProgram, Scheme, Variant};
 use crate::text::Place;
 
 /// What makes the step vary. It has a `cfl`, a `tolerance` or both.
@@ -33,6 +32,14 @@ impl Control {
     }
 }
 
+/// When the iteration of an implicit scheme stops.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Convergence {
+    /// The change in an iteration that counts as none, relative to a field's largest mode.
+    pub tolerance: f64,
+    pub most_iterations: usize,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
     pub equation: Equation,
@@ -46,7 +53,7 @@ pub(crate) struct Problem {
     /// For each diagnostic that is quadratic, the pairs of sums whose products it is the mean of.
     pub quadratics: Vec<Option<Vec<[Terms; 2]>>>,
     pub control: Option<Control>,
-    pub stirrings: Vec<Stirring>,
+    pub band_forcings: Vec<BandForcing>,
     pub filter: Option<Filter>,
     pub start: f64,
     /// Δt, or under control the first.
@@ -61,8 +68,8 @@ impl Problem {
     }
 
     /// The forcings that are white in time.
-    pub fn white(&self) -> impl Iterator<Item = &Stirring> {
-        self.stirrings.iter().filter(|stirring| stirring.seed.is_some())
+    pub fn white(&self) -> impl Iterator<Item = &BandForcing> {
+        self.band_forcings.iter().filter(|band_forcing| band_forcing.seed.is_some())
     }
 
     /// Under control, a whole step is on trial.
@@ -80,9 +87,12 @@ impl Problem {
         whole.ahead.filter(|_| is_kept).map(|_| whole.without_first_evaluation())
     }
 
-    pub fn stride(&self, main: &Program, variant: Variant) -> Stride {
-        let Stride { program, stretch } = self.scheme.stride(main, variant);
-        Stride { program: if variant == Variant::Starting(1.0) { self.whole_step(program) } else { program }, stretch }
+    pub fn stride(&self, main: &Program, variant: Variant) -> ScaledProgram {
+        let ScaledProgram { program, stretch } = self.scheme.stride(main, variant);
+        ScaledProgram {
+            program: if variant == Variant::Starting(1.0) { self.whole_step(program) } else { program },
+            stretch,
+        }
     }
 
     /// Refuses spectra, given at `place` for the field `name`, that count as blown up already.

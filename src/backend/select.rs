@@ -2,15 +2,15 @@
 
 use std::fmt;
 
-use super::blueprint::Blueprint;
+use super::batch_plan::BatchPlan;
 use super::cpu::{self, Vectors};
 use super::device::{Device, subject};
 use super::gpu::Gpu;
 use super::gpu::adapter::Adapter;
-use super::gpu::design::Design;
+use super::gpu::kernel_plan::KernelPlan;
 use super::gpu::slabs::{self, Slabs};
-use super::gpu::sparse::{self, Sparse};
-use super::matrix::{self, engine::Host};
+use super::gpu::sparse::{Sparse, source};
+use super::sparse::{self, engine::Host};
 use super::stepper::Stepper;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -82,9 +82,9 @@ enum Target {
         threads: usize,
         vectors: Vectors,
     },
-    Gpu(Box<Design>),
+    Gpu(Box<KernelPlan>),
     /// A rank's part of a grid, on a GPU.
-    Slabs(Box<[Design; 2]>),
+    Slabs(Box<[KernelPlan; 2]>),
     Sparse,
 }
 
@@ -96,7 +96,7 @@ struct Candidate {
 
 /// A back end that can take a problem. Nothing the size of the grid exists yet.
 pub(crate) struct Selection {
-    blueprints: Vec<Blueprint>,
+    batch_plans: Vec<BatchPlan>,
     ranks: Ranks,
     pub options: Options,
     chosen: Candidate,
@@ -108,22 +108,22 @@ pub(crate) struct Selection {
 
 impl Selection {
     /// `size` is where the case gives its grid.
-    pub fn new(blueprints: Vec<Blueprint>, options: &Options, size: &Place) -> Result<Self> {
+    pub fn new(batch_plans: Vec<BatchPlan>, options: &Options, size: &Place) -> Result<Self> {
         let adapters = match (options.backend, options.adapter.as_deref()) {
             (Backend::Cpu, _) => Vec::new(),
             (Backend::Auto, None) => Adapter::all(),
-            (_, name) => blueprints[0].ranks().agree(Adapter::matching(name))?,
+            (_, name) => batch_plans[0].ranks().agree(Adapter::matching(name))?,
         };
-        Self::among(adapters, blueprints, options, size)
+        Self::among(adapters, batch_plans, options, size)
     }
 
     pub fn among(
         mut adapters: Vec<Adapter>,
-        blueprints: Vec<Blueprint>,
+        batch_plans: Vec<BatchPlan>,
         options: &Options,
         size: &Place,
     ) -> Result<Self> {
-        let ranks = blueprints[0].ranks();
+        let ranks = batch_plans[0].ranks();
         let allowed = options.threads.unwrap_or_else(|| default_threads(ranks));
         if !(1..=limits::THREADS).contains(&allowed) {
             return Err(Error::input(format!(
@@ -131,16 +131,16 @@ impl Selection {
                 limits::THREADS
             )));
         }
-        let on_cpu = |Blueprint { layout, .. }: &Blueprint| match layout.modes.is_nodal() {
+        let on_cpu = |BatchPlan { layout, .. }: &BatchPlan| match layout.modes.is_nodal() {
             true => Target::Sparse,
             false => Target::Cpu { threads: cpu::threads(layout, allowed), vectors: Vectors::best(layout) },
         };
-        let cpu = Candidate { adapter: None, targets: blueprints.iter().map(on_cpu).collect() };
+        let cpu = Candidate { adapter: None, targets: batch_plans.iter().map(on_cpu).collect() };
         let (chosen, fallbacks, reason) = match (options.backend, &options.adapter) {
             (Backend::Cpu, _) => (cpu, Vec::new(), None),
             (Backend::Auto, None) => {
                 adapters.retain(|adapter| !adapter.is_software());
-                match ranks.agree(able(&blueprints, adapters, size, true)) {
+                match ranks.agree(able(&batch_plans, adapters, size, true)) {
                     Ok(mut gpus) => {
                         let reason = "it is a hardware GPU that supports the case".to_owned();
                         (gpus.remove(0), gpus.into_iter().chain([cpu]).collect(), Some(reason))
@@ -148,16 +148,16 @@ impl Selection {
                     Err(error) => (cpu, Vec::new(), Some(without_advice(&error))),
                 }
             }
-            _ => (ranks.agree(able(&blueprints, adapters, size, false))?.remove(0), Vec::new(), None),
+            _ => (ranks.agree(able(&batch_plans, adapters, size, false))?.remove(0), Vec::new(), None),
         };
-        let selection = Self { blueprints, ranks, options: options.clone(), chosen, fallbacks, reason };
+        let selection = Self { batch_plans, ranks, options: options.clone(), chosen, fallbacks, reason };
         selection.require_same().map(|()| selection)
     }
 
     /// Ranks must agree on what sets the layout of the values that they exchange.
     fn require_same(&self) -> Result<()> {
         let manner = match (&self.chosen.targets[0], self.adapter()) {
-            (Target::Cpu { vectors, .. }, _) if !self.blueprints[0].layout.modes.grid.slab.is_whole() => {
+            (Target::Cpu { vectors, .. }, _) if !self.batch_plans[0].layout.modes.grid.slab.is_whole() => {
                 format!("{vectors:?}")
             }
             (Target::Slabs(_), Some(adapter)) => adapter.limits.max_compute_workgroup_storage_size.to_string(),
@@ -167,10 +167,10 @@ impl Selection {
     }
 
     #[cfg(test)]
-    pub fn on_vectors(blueprints: Vec<Blueprint>, vectors: Vectors) -> Self {
-        let targets = blueprints.iter().map(|_| Target::Cpu { threads: 1, vectors }).collect();
+    pub fn on_vectors(batch_plans: Vec<BatchPlan>, vectors: Vectors) -> Self {
+        let targets = batch_plans.iter().map(|_| Target::Cpu { threads: 1, vectors }).collect();
         Self {
-            blueprints,
+            batch_plans,
             ranks: Ranks::ALONE,
             options: Options::default(),
             chosen: Candidate { adapter: None, targets },
@@ -193,20 +193,20 @@ impl Selection {
 
     /// The bytes that stepping holds, in the memory of the back end.
     pub fn stepping_bytes(&self) -> f64 {
-        let bytes = |(blueprint, target): (&Blueprint, &Target)| match target {
-            Target::Cpu { threads, vectors } => cpu::bytes(&blueprint.layout, *threads, *vectors),
-            Target::Gpu(design) => design.bytes(),
-            Target::Slabs(designs) => designs.iter().map(Design::bytes).sum(),
-            Target::Sparse => matrix::bytes(&blueprint.layout, &blueprint.forms[0].problem),
+        let bytes = |(batch_plan, target): (&BatchPlan, &Target)| match target {
+            Target::Cpu { threads, vectors } => cpu::bytes(&batch_plan.layout, *threads, *vectors),
+            Target::Gpu(kernel_plan) => kernel_plan.bytes(),
+            Target::Slabs(kernel_plans) => kernel_plans.iter().map(KernelPlan::bytes).sum(),
+            Target::Sparse => sparse::bytes(&batch_plan.layout, &batch_plan.parameter_sets[0].problem),
         };
-        self.blueprints.iter().zip(&self.chosen.targets).map(bytes).sum()
+        self.batch_plans.iter().zip(&self.chosen.targets).map(bytes).sum()
     }
 
     /// About the main memory that a run takes at its peak, with so many `grids` for output.
     pub fn host_bytes(&self, grids: f64) -> f64 {
-        let tables: f64 = self.blueprints.iter().map(Blueprint::host_table_bytes).sum();
+        let tables: f64 = self.batch_plans.iter().map(BatchPlan::host_table_bytes).sum();
         let (output, stepping) =
-            (8.0 * self.blueprints[0].layout.modes.grid.own_points() as f64 * grids, self.stepping_bytes());
+            (8.0 * self.batch_plans[0].layout.modes.grid.own_points() as f64 * grids, self.stepping_bytes());
         PROGRAM_BYTES
             + match self.adapter() {
                 // The CPU makes its arrays after the weights, in the memory that those have freed.
@@ -228,8 +228,8 @@ impl Selection {
             available => Err(size.error(format!(
                 "{} needs about {} of memory, and {} is available",
                 subject(
-                    &self.blueprints[0].layout.modes.grid,
-                    self.blueprints.iter().map(|own| own.layout.members()).sum()
+                    &self.batch_plans[0].layout.modes.grid,
+                    self.batch_plans.iter().map(|own| own.layout.members()).sum()
                 ),
                 format::bytes(needed),
                 format::bytes(available)
@@ -238,19 +238,21 @@ impl Selection {
     }
 
     fn devices(&self) -> Result<Vec<Box<dyn Device>>> {
-        let open = |(blueprint, target): (&Blueprint, &Target)| -> Result<Box<dyn Device>> {
-            let layout = &blueprint.layout;
+        let open = |(batch_plan, target): (&BatchPlan, &Target)| -> Result<Box<dyn Device>> {
+            let layout = &batch_plan.layout;
             match (target, self.adapter()) {
                 (Target::Cpu { threads, vectors }, _) => cpu::open(layout, *threads, *vectors),
-                (Target::Gpu(design), Some(adapter)) => Ok(Box::new(Gpu::open(adapter, Design::clone(design))?)),
-                (Target::Slabs(designs), Some(adapter)) => {
-                    Ok(Box::new(Slabs::open(adapter, layout, *designs.clone())?))
+                (Target::Gpu(kernel_plan), Some(adapter)) => {
+                    Ok(Box::new(Gpu::open(adapter, KernelPlan::clone(kernel_plan))?))
                 }
-                (_, Some(adapter)) => matrix::open(blueprint, Sparse::open(adapter, layout)?),
-                (_, None) => matrix::open(blueprint, Host::new(layout.precision, layout.members())),
+                (Target::Slabs(kernel_plans), Some(adapter)) => {
+                    Ok(Box::new(Slabs::open(adapter, layout, *kernel_plans.clone())?))
+                }
+                (_, Some(adapter)) => sparse::open(batch_plan, Sparse::open(adapter, layout)?),
+                (_, None) => sparse::open(batch_plan, Host::new(layout.precision, layout.members())),
             }
         };
-        self.blueprints.iter().zip(&self.chosen.targets).map(open).collect()
+        self.batch_plans.iter().zip(&self.chosen.targets).map(open).collect()
     }
 
     /// A stepper for each batch, whose steps are of size `step`. Afterwards the selection only tells which back end
@@ -268,22 +270,22 @@ impl Selection {
             });
             self.require_same()?;
         }
-        self.blueprints
+        self.batch_plans
             .drain(..)
             .zip(devices?)
-            .map(|(blueprint, device)| Stepper::new(blueprint, device, step))
+            .map(|(batch_plan, device)| Stepper::new(batch_plan, device, step))
             .collect()
     }
 
     /// The name and WGSL of each kernel of the first batch, for this GPU or else for one with WebGPU's default limits.
     pub fn kernels(&self) -> Result<Vec<(String, String)>> {
-        Ok(match (&self.blueprints[0], &self.chosen.targets[0]) {
-            (_, Target::Gpu(design)) => design.sources().collect(),
-            (blueprint, Target::Sparse) => {
-                matrix::check_for_gpu(&blueprint.forms[0].problem)?;
-                vec![("sparse".to_owned(), sparse::source(&blueprint.layout))]
+        Ok(match (&self.batch_plans[0], &self.chosen.targets[0]) {
+            (_, Target::Gpu(kernel_plan)) => kernel_plan.sources().collect(),
+            (batch_plan, Target::Sparse) => {
+                sparse::check_for_gpu(&batch_plan.parameter_sets[0].problem)?;
+                vec![("sparse".to_owned(), source(&batch_plan.layout))]
             }
-            (blueprint, _) => Design::new(&blueprint.layout, &wgpu::Limits::default())?.sources().collect(),
+            (batch_plan, _) => KernelPlan::new(&batch_plan.layout, &wgpu::Limits::default())?.sources().collect(),
         })
     }
 }
@@ -319,8 +321,8 @@ fn default_threads(ranks: Ranks) -> usize {
 }
 
 /// Why the CPU is likely to be faster than this adapter, if it is.
-fn slowness(blueprints: &[Blueprint], adapter: &Adapter) -> Option<String> {
-    let (layout, members) = (&blueprints[0].layout, blueprints.iter().map(|own| own.layout.members()).max()?);
+fn slowness(batch_plans: &[BatchPlan], adapter: &Adapter) -> Option<String> {
+    let (layout, members) = (&batch_plans[0].layout, batch_plans.iter().map(|own| own.layout.members()).max()?);
     match () {
         () if layout.modes.is_nodal() => Some("the CPU is faster on sparse matrices".to_owned()),
         () if layout.modes.grid.own_points().saturating_mul(members) < LEAST_GPU_POINTS => {
@@ -333,31 +335,34 @@ fn slowness(blueprints: &[Blueprint], adapter: &Adapter) -> Option<String> {
 
 /// The adapters that can take the problem, best first, or else why the best one cannot. If the choice `is_automatic`,
 /// they must also open, and be worth having.
-fn able(blueprints: &[Blueprint], adapters: Vec<Adapter>, size: &Place, is_automatic: bool) -> Result<Vec<Candidate>> {
-    let mut problems = blueprints.iter().flat_map(|blueprint| &blueprint.forms).map(|form| &form.problem);
+fn able(batch_plans: &[BatchPlan], adapters: Vec<Adapter>, size: &Place, is_automatic: bool) -> Result<Vec<Candidate>> {
+    let mut problems = batch_plans
+        .iter()
+        .flat_map(|batch_plan| &batch_plan.parameter_sets)
+        .map(|parameter_set| &parameter_set.problem);
     problems
-        .try_for_each(|problem| problem.equation.discrete.iter().try_for_each(|_| matrix::check_for_gpu(problem)))?;
-    let precision = blueprints[0].layout.precision;
+        .try_for_each(|problem| problem.equation.discrete.iter().try_for_each(|_| sparse::check_for_gpu(problem)))?;
+    let precision = batch_plans[0].layout.precision;
     let candidate = |adapter: Adapter| {
         if precision == Precision::F64 && !adapter.has_f64 {
             let advice = "use --precision f32, or --backend cpu to stay in f64";
             return Err(Error::input(format!("{adapter} has no f64; {advice}")));
         }
         if is_automatic {
-            slowness(blueprints, &adapter)
+            slowness(batch_plans, &adapter)
                 .map_or_else(|| adapter.probe(precision), |cause| Err(Error::input(cause)))?;
         }
-        let target = |Blueprint { layout, .. }: &Blueprint| match () {
+        let target = |BatchPlan { layout, .. }: &BatchPlan| match () {
             () if layout.modes.is_nodal() => Ok(Target::Sparse),
             () if layout.modes.grid.slab.is_whole() => {
-                Design::new(layout, &adapter.limits).map(|design| Target::Gpu(design.into()))
+                KernelPlan::new(layout, &adapter.limits).map(|kernel_plan| Target::Gpu(kernel_plan.into()))
             }
-            () => slabs::designs(layout, &adapter.limits).map(|designs| Target::Slabs(designs.into())),
+            () => slabs::kernel_plans(layout, &adapter.limits).map(|kernel_plans| Target::Slabs(kernel_plans.into())),
         };
-        let targets = blueprints.iter().map(target).collect::<Result<_>>().map_err(|error| size.error(error))?;
+        let targets = batch_plans.iter().map(target).collect::<Result<_>>().map_err(|error| size.error(error))?;
         Ok(Candidate { adapter: Some(adapter), targets })
     };
-    let (able, refusals): (Vec<_>, Vec<_>) = Adapter::dealt(adapters, blueprints[0].ranks().on_machine()[0])
+    let (able, refusals): (Vec<_>, Vec<_>) = Adapter::round_robin(adapters, batch_plans[0].ranks().on_machine()[0])
         .into_iter()
         .map(candidate)
         .partition(Result::is_ok);

@@ -1,10 +1,10 @@
-//! Takes steps for a batch on a device: starting steps, whole steps, and side steps to times in between.
+//! Takes steps for a batch on a device: starting steps, whole steps, and partial steps to times in between.
 
 use std::time::{Duration, Instant};
 
-use super::blueprint::{Blueprint, Form};
+use super::batch_plan::{BatchPlan, ParameterSet};
 use super::compile::Compiled;
-use super::device::{Action, Device, Kick, Pass, Report, Stir, Sum, Term};
+use super::device::{Action, BandUpdate, Device, Kick, Pass, Report, Sum, Term};
 use super::problem::Problem;
 use super::weights::Weights;
 use crate::equation::sampler::Functions;
@@ -22,7 +22,7 @@ pub(crate) struct Fault {
 
 /// What an implicit scheme's iteration has learnt.
 #[derive(Clone, Debug)]
-pub(crate) struct Habit {
+pub(crate) struct IterationHistory {
     /// How many the last step needed.
     pub iterations: usize,
     /// For each member, the largest mode that one has settled on.
@@ -31,7 +31,7 @@ pub(crate) struct Habit {
 
 /// How far a run has come. It is the same for every batch.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Count {
+pub(crate) struct StepCount {
     /// Δt.
     pub step: f64,
     /// Whole steps in all, and since the history began.
@@ -40,15 +40,15 @@ pub(crate) struct Count {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Which {
+pub(super) enum ProgramKind {
     Main,
     Lean,
     Side,
     Rate,
 }
 
-/// What a form needs while it runs.
-pub(super) struct Running {
+/// What a parameter set needs while it runs.
+pub(super) struct SetState {
     scalars: Vec<Functions>,
     weights: Weights,
     /// The last step that was not the scheme's usual one.
@@ -56,20 +56,20 @@ pub(super) struct Running {
 }
 
 pub(crate) struct Stepper {
-    pub blueprint: Blueprint,
+    pub batch_plan: BatchPlan,
     pub device: Box<dyn Device>,
-    running: Vec<Running>,
+    running: Vec<SetState>,
     side: Option<Variant>,
     /// The program of the last attempt, and what its iteration learnt.
-    attempted: Which,
-    pub(super) learnt: Habit,
-    pub habit: Habit,
-    pub count: Count,
+    attempted: ProgramKind,
+    pub(super) attempted_history: IterationHistory,
+    pub iteration_history: IterationHistory,
+    pub count: StepCount,
     /// The counter of the noise at the first step.
     pub first_draw: u64,
-    /// What ends a whole step and a side step: the filter, and kicks.
+    /// What ends a whole step and a partial step: the filter, and kicks.
     closing: [Vec<Pass>; 2],
-    pub(super) is_aside: bool,
+    pub(super) shows_partial_step: bool,
     /// Whether the newest level of the history holds N already.
     pub(super) has_rate: bool,
     /// The components of a solenoidal field may have been written one by one.
@@ -78,54 +78,54 @@ pub(crate) struct Stepper {
     pub reports: Vec<Report>,
     pub faults: Vec<Option<Fault>>,
     /// Nothing waits for a member that has failed.
-    pub retired: Vec<bool>,
+    pub has_failed: Vec<bool>,
     pub evaluations: u64,
     /// Spent on weights since the first were made.
     pub rebuilding: Duration,
 }
 
-fn pick<'a>(form: &'a Form, running: &'a Running, which: Which) -> &'a Compiled {
+fn pick<'a>(parameter_set: &'a ParameterSet, running: &'a SetState, which: ProgramKind) -> &'a Compiled {
     match (which, &running.side) {
-        (Which::Side, Some(side)) => side,
-        (Which::Rate, _) => &form.rate,
-        (Which::Lean, _) if let Some(lean) = &form.lean => lean,
-        _ => &form.main,
+        (ProgramKind::Side, Some(side)) => side,
+        (ProgramKind::Rate, _) => &parameter_set.rate,
+        (ProgramKind::Lean, _) if let Some(lean) = &parameter_set.lean => lean,
+        _ => &parameter_set.main,
     }
 }
 
 impl Stepper {
     /// Its steps are of size `step`.
-    pub fn new(blueprint: Blueprint, mut device: Box<dyn Device>, step: f64) -> Result<Self> {
+    pub fn new(batch_plan: BatchPlan, mut device: Box<dyn Device>, step: f64) -> Result<Self> {
         let mut running = Vec::new();
-        for (index, Form { problem, .. }) in blueprint.forms.iter().enumerate() {
-            blueprint.load(index, device.as_mut())?;
+        for (index, ParameterSet { problem, .. }) in batch_plan.parameter_sets.iter().enumerate() {
+            batch_plan.load(index, device.as_mut())?;
             let equation = &problem.equation;
             let scalars = equation.plan.stages.iter().map(|stage| Functions::new(&equation.graph, &stage.scalars));
-            running.push(Running {
+            running.push(SetState {
                 scalars: scalars.collect(),
-                weights: Weights::new(problem, blueprint.forms.len()),
+                weights: Weights::new(problem, batch_plan.parameter_sets.len()),
                 side: None,
             });
         }
-        let members = blueprint.layout.members();
-        let habit = Habit { iterations: 2, peaks: vec![0.0; members] };
+        let members = batch_plan.layout.members();
+        let iteration_history = IterationHistory { iterations: 2, peaks: vec![0.0; members] };
         let mut stepper = Self {
-            closing: [true, false].map(|is_whole| closing(&blueprint, is_whole)),
-            blueprint,
+            closing: [true, false].map(|is_whole| closing(&batch_plan, is_whole)),
+            batch_plan,
             device,
             running,
             side: None,
-            attempted: Which::Main,
-            learnt: habit.clone(),
-            habit,
-            count: Count { step, steps: 0, levels: 0 },
+            attempted: ProgramKind::Main,
+            attempted_history: iteration_history.clone(),
+            iteration_history,
+            count: StepCount { step, steps: 0, levels: 0 },
             first_draw: 0,
-            is_aside: false,
+            shows_partial_step: false,
             has_rate: false,
             needs_projection: false,
             reports: vec![Report::default(); members],
             faults: vec![None; members],
-            retired: vec![false; members],
+            has_failed: vec![false; members],
             evaluations: 0,
             rebuilding: Duration::ZERO,
         };
@@ -134,24 +134,24 @@ impl Stepper {
         Ok(stepper)
     }
 
-    /// That of the first form, for what all have in common.
+    /// That of the first parameter set, for what all have in common.
     pub fn problem(&self) -> &Problem {
-        &self.blueprint.forms[0].problem
+        &self.batch_plan.parameter_sets[0].problem
     }
 
     /// The array of each part.
     pub(super) fn arrays(&self, register: Register) -> impl Iterator<Item = usize> + use<> {
-        self.blueprint.forms[0].compiler.arrays(register)
+        self.batch_plan.parameter_sets[0].compiler.arrays(register)
     }
 
     /// Whether the history is full, so that whole steps are the scheme's own.
     pub fn is_started(&self) -> bool {
-        self.count.levels >= self.blueprint.program.starting_steps() as u64
+        self.count.levels >= self.batch_plan.program.starting_steps() as u64
     }
 
-    /// Takes the step between these `times`, for `accept` or `retreat` to follow.
+    /// Takes the step between these `times`, for `accept` or `reject_step` to follow.
     pub fn attempt(&mut self, times: [f64; 2]) -> Result<()> {
-        self.settle()?;
+        self.restore_whole_step()?;
         let averages = self.problem().average_every.is_some_and(|every| self.count.levels.is_multiple_of(every));
         let variant =
             if self.is_started() { averages.then_some(Variant::Averaging) } else { Some(Variant::Starting(1.0)) };
@@ -162,26 +162,26 @@ impl Stepper {
     /// Waits for an attempt under step control. Each report then has the member's speed, and with a
     /// tolerance three sizes for each part: of its error, of its new value and of its old one.
     pub fn examine(&mut self) -> Result<()> {
-        let is_estimated = self.blueprint.program.error.is_some();
-        self.listen(if is_estimated { 3 * self.problem().equation.fields.parts() } else { 0 })
+        let is_estimated = self.batch_plan.program.error.is_some();
+        self.synchronise(if is_estimated { 3 * self.problem().equation.fields.parts() } else { 0 })
     }
 
     pub fn accept(&mut self) -> Result<()> {
-        let Blueprint { forms, program, .. } = &self.blueprint;
-        self.has_rate = forms[0].lean.is_some() && self.attempted != Which::Side;
+        let BatchPlan { parameter_sets, program, .. } = &self.batch_plan;
+        self.has_rate = parameter_sets[0].lean.is_some() && self.attempted != ProgramKind::Side;
         let reused = program.ahead.filter(|_| self.has_rate).map(|ahead| (ahead, program.histories[0].registers[0]));
         for (first, second) in program.shifts().chain(reused) {
-            let [first, second] = [first, second].map(|register| forms[0].compiler.arrays(register));
+            let [first, second] = [first, second].map(|register| parameter_sets[0].compiler.arrays(register));
             first.zip(second).for_each(|(first, second)| self.device.swap(first, second));
         }
-        std::mem::swap(&mut self.habit, &mut self.learnt);
+        std::mem::swap(&mut self.iteration_history, &mut self.attempted_history);
         self.close(None)?;
-        self.count = Count { steps: self.count.steps + 1, levels: self.count.levels + 1, ..self.count };
+        self.count = StepCount { steps: self.count.steps + 1, levels: self.count.levels + 1, ..self.count };
         Ok(())
     }
 
     /// Takes an attempt back, and forgets what went wrong in it.
-    pub fn retreat(&mut self) {
+    pub fn reject_step(&mut self) {
         if let Some(before) = self.compiled(self.attempted).before {
             self.arrays(STATE).zip(self.arrays(before)).for_each(|(first, second)| self.device.swap(first, second));
         }
@@ -190,10 +190,10 @@ impl Stepper {
 
     /// Makes the steps from `time` on of another size.
     pub fn set_step(&mut self, step: f64, time: f64) -> Result<()> {
-        self.settle()?;
+        self.restore_whole_step()?;
         if !self.is_started() {
             self.count.levels = 0;
-        } else if self.blueprint.program.starting_steps() > 0 {
+        } else if self.batch_plan.program.starting_steps() > 0 {
             self.take(Some(Variant::Respacing(step / self.count.step)), [time; 2])?;
         }
         self.count.step = step;
@@ -202,14 +202,14 @@ impl Stepper {
 
     /// Shows the state at `fraction` of the step from `time`. Later steps go on from the last whole one,
     /// so asking for a time in between changes neither their order nor their result.
-    pub fn step_aside(&mut self, fraction: f64, time: f64) -> Result<()> {
+    pub fn partial_step(&mut self, fraction: f64, time: f64) -> Result<()> {
         // Fractions that differ by the rounding of the time can then share their matrices.
         let is_sparse = self.problem().equation.discrete.is_some();
         let grain = (16.0 * f64::EPSILON * (1.0 + (time / self.count.step).abs())).log2().ceil().exp2().min(1e-9);
         let fraction = if is_sparse { (fraction / grain).round().max(1.0) * grain } else { fraction };
-        self.settle()?;
-        self.run_sums(self.set_aside().map(|[shown, saved]| Sum::new(saved, vec![Term::copy_of(shown)])).collect())?;
-        self.is_aside = true;
+        self.restore_whole_step()?;
+        self.run_sums(self.saved_arrays().map(|[shown, saved]| Sum::new(saved, vec![Term::copy_of(shown)])).collect())?;
+        self.shows_partial_step = true;
         self.take(
             Some(if self.is_started() { Variant::Partial(fraction) } else { Variant::Starting(fraction) }),
             [time; 2],
@@ -217,23 +217,26 @@ impl Stepper {
         self.close(Some(fraction))
     }
 
-    /// Each array that a side step changes, with the one that holds its value meanwhile.
-    pub(super) fn set_aside(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
-        let ledgers: Vec<_> =
-            self.blueprint.forms[0].compiler.ledgers().map(|ledger| [ledger.sums, ledger.saved]).collect();
-        self.arrays(STATE).zip(self.arrays(self.blueprint.saved)).map(Into::into).chain(ledgers)
+    /// Each array that a partial step changes, with the one that holds its value meanwhile.
+    pub(super) fn saved_arrays(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
+        let injection_sums: Vec<_> = self.batch_plan.parameter_sets[0]
+            .compiler
+            .injection_sums()
+            .map(|injection_sum| [injection_sum.sums, injection_sum.saved])
+            .collect();
+        self.arrays(STATE).zip(self.arrays(self.batch_plan.saved)).map(Into::into).chain(injection_sums)
     }
 
     /// Goes back to the last whole step.
-    pub(super) fn settle(&mut self) -> Result<()> {
-        if std::mem::take(&mut self.is_aside) {
-            self.set_aside().for_each(|[shown, saved]| self.device.swap(shown, saved));
+    pub(super) fn restore_whole_step(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.shows_partial_step) {
+            self.saved_arrays().for_each(|[shown, saved]| self.device.swap(shown, saved));
         }
         if std::mem::take(&mut self.needs_projection) { self.project() } else { Ok(()) }
     }
 
     /// Waits for the device, and notes any fault. The reports get the first `measures` changes.
-    pub fn listen(&mut self, measures: usize) -> Result<()> {
+    pub fn synchronise(&mut self, measures: usize) -> Result<()> {
         self.device.report(measures, &mut self.reports)?;
         let slab = self.problem().grid().slab;
         if !slab.is_whole() {
@@ -249,16 +252,29 @@ impl Stepper {
     }
 
     pub(super) fn load_main(&mut self) -> Result<()> {
-        let (began, Blueprint { forms, program, .. }) = (Instant::now(), &mut self.blueprint);
-        for (index, (form, running)) in forms.iter_mut().zip(&mut self.running).enumerate() {
-            form.main = form.compiler.compile(&form.problem, program, self.count.step, form.main.first_table);
-            let lean = form.problem.lean_step(program);
-            form.lean =
-                lean.map(|lean| form.compiler.compile(&form.problem, &lean, self.count.step, form.main.first_table));
-            running
-                .weights
-                .load(&form.problem, &form.main, &mut |table, values| self.device.set_table(index, table, values))?;
-            let Compiled { passes, repeated, estimate, .. } = &form.main;
+        let (began, BatchPlan { parameter_sets, program, .. }) = (Instant::now(), &mut self.batch_plan);
+        for (index, (parameter_set, running)) in parameter_sets.iter_mut().zip(&mut self.running).enumerate() {
+            parameter_set.main = parameter_set.compiler.compile(
+                &parameter_set.problem,
+                program,
+                self.count.step,
+                parameter_set.main.first_table,
+            );
+            let lean = parameter_set.problem.lean_step(program);
+            parameter_set.lean = lean.map(|lean| {
+                parameter_set.compiler.compile(
+                    &parameter_set.problem,
+                    &lean,
+                    self.count.step,
+                    parameter_set.main.first_table,
+                )
+            });
+            if let Some(device) = self.device.spectral() {
+                running.weights.load(&parameter_set.problem, &parameter_set.main, &mut |table, values| {
+                    device.set_table(index, table, values)
+                })?;
+            }
+            let Compiled { passes, repeated, estimate, .. } = &parameter_set.main;
             self.device.prepare(index, &[passes, repeated, estimate].into_iter().flatten().collect::<Vec<_>>())?;
         }
         self.side = None;
@@ -267,41 +283,61 @@ impl Stepper {
     }
 
     fn load_side(&mut self, variant: Variant) -> Result<()> {
-        let (began, stride) = (Instant::now(), self.problem().stride(&self.blueprint.plain, variant));
-        for (index, (form, running)) in self.blueprint.forms.iter_mut().zip(&mut self.running).enumerate() {
-            let (step, first_table) = (stride.stretch * self.count.step, form.main.first_table + form.main.tables());
-            let side = running.side.insert(form.compiler.compile(&form.problem, &stride.program, step, first_table));
-            running
-                .weights
-                .load(&form.problem, side, &mut |table, values| self.device.set_table(index, table, values))?;
+        let (began, stride) = (Instant::now(), self.problem().stride(&self.batch_plan.plain, variant));
+        for (index, (parameter_set, running)) in
+            self.batch_plan.parameter_sets.iter_mut().zip(&mut self.running).enumerate()
+        {
+            let (step, first_table) =
+                (stride.stretch * self.count.step, parameter_set.main.first_table + parameter_set.main.tables());
+            let side = running.side.insert(parameter_set.compiler.compile(
+                &parameter_set.problem,
+                &stride.program,
+                step,
+                first_table,
+            ));
+            if let Some(device) = self.device.spectral() {
+                running
+                    .weights
+                    .load(&parameter_set.problem, side, &mut |table, values| device.set_table(index, table, values))?;
+            }
         }
         self.side = Some(variant);
         self.rebuilding += began.elapsed();
         Ok(())
     }
 
-    pub(super) fn compiled(&self, which: Which) -> &Compiled {
-        pick(&self.blueprint.forms[0], &self.running[0], which)
+    pub(super) fn compiled(&self, which: ProgramKind) -> &Compiled {
+        pick(&self.batch_plan.parameter_sets[0], &self.running[0], which)
     }
 
-    /// Each form's program of this kind, with what works out its scalars.
-    pub(super) fn each(&mut self, which: Which) -> impl Iterator<Item = (&mut Compiled, &mut Vec<Functions>)> {
-        self.blueprint.forms.iter_mut().zip(&mut self.running).map(move |(form, Running { scalars, side, .. })| match (
-            which, side,
-        ) {
-            (Which::Side, Some(side)) => (side, scalars),
-            (Which::Rate, _) => (&mut form.rate, scalars),
-            _ => (form.lean.as_mut().filter(|_| which == Which::Lean).unwrap_or(&mut form.main), scalars),
-        })
+    /// Each parameter set's program of this kind, with what works out its scalars.
+    pub(super) fn each(&mut self, which: ProgramKind) -> impl Iterator<Item = (&mut Compiled, &mut Vec<Functions>)> {
+        self.batch_plan.parameter_sets.iter_mut().zip(&mut self.running).map(
+            move |(parameter_set, SetState { scalars, side, .. })| match (which, side) {
+                (ProgramKind::Side, Some(side)) => (side, scalars),
+                (ProgramKind::Rate, _) => (&mut parameter_set.rate, scalars),
+                _ => (
+                    parameter_set
+                        .lean
+                        .as_mut()
+                        .filter(|_| which == ProgramKind::Lean)
+                        .unwrap_or(&mut parameter_set.main),
+                    scalars,
+                ),
+            },
+        )
     }
 
-    /// Runs one of the lists of passes that each form has.
-    pub(super) fn run(&mut self, which: Which, list: fn(&Compiled) -> &[Pass]) -> Result<()> {
+    /// Runs one of the lists of passes that each parameter set has.
+    pub(super) fn run(&mut self, which: ProgramKind, list: fn(&Compiled) -> &[Pass]) -> Result<()> {
         if list(self.compiled(which)).is_empty() {
             return Ok(());
         }
-        let (forms, running) = (&self.blueprint.forms, &self.running);
-        self.device.run(&|form| list(pick(&forms[form], &running[form], which)), self.count.steps)
+        let (parameter_sets, running) = (&self.batch_plan.parameter_sets, &self.running);
+        self.device.run(
+            &|parameter_set| list(pick(&parameter_sets[parameter_set], &running[parameter_set], which)),
+            self.count.steps,
+        )
     }
 
     pub(super) fn run_sums(&mut self, sums: Vec<Sum>) -> Result<()> {
@@ -310,7 +346,7 @@ impl Stepper {
     }
 
     /// Works out the functions of time. An estimate's N at the `end` must be the very one that a restart would find.
-    pub(super) fn stamp(&mut self, which: Which, [time, end]: [f64; 2]) {
+    pub(super) fn set_times(&mut self, which: ProgramKind, [time, end]: [f64; 2]) {
         for (Compiled { passes, repeated, estimate, step, .. }, scalars) in self.each(which) {
             for (list, last) in [(passes, time + *step), (repeated, time + *step), (estimate, end)] {
                 let time_at = |within: f64| if within == 1.0 { last } else { time + within * *step };
@@ -325,20 +361,20 @@ impl Stepper {
         }
     }
 
-    fn take(&mut self, variant: Option<Variant>, [time, end]: [f64; 2]) -> Result<Which> {
+    fn take(&mut self, variant: Option<Variant>, [time, end]: [f64; 2]) -> Result<ProgramKind> {
         if let Some(variant) = variant.filter(|&variant| self.side != Some(variant)) {
             self.load_side(variant)?;
         }
         let which = if variant.is_some() {
-            Which::Side
+            ProgramKind::Side
         } else if self.has_rate {
-            Which::Lean
+            ProgramKind::Lean
         } else {
-            Which::Main
+            ProgramKind::Main
         };
-        self.stamp(which, [time, end]);
-        self.learnt.iterations = self.habit.iterations;
-        self.learnt.peaks.copy_from_slice(&self.habit.peaks);
+        self.set_times(which, [time, end]);
+        self.attempted_history.iterations = self.iteration_history.iterations;
+        self.attempted_history.peaks.copy_from_slice(&self.iteration_history.peaks);
         self.reports.iter_mut().for_each(|report| report.speed = 0.0);
         self.evaluations += self.compiled(which).evaluations as u64;
         self.run(which, |compiled| &compiled.passes)?;
@@ -349,34 +385,39 @@ impl Stepper {
         self.run(which, |compiled| &compiled.estimate).map(|()| which)
     }
 
-    /// Ends a whole step, or a side step over this `fraction` of one.
+    /// Ends a whole step, or a partial step over this `fraction` of one.
     fn close(&mut self, fraction: Option<f64>) -> Result<()> {
-        let Count { step, steps, .. } = self.count;
+        let StepCount { step, steps, .. } = self.count;
         let passes = &mut self.closing[usize::from(fraction.is_some())];
-        for stir in passes.iter_mut().flat_map(|pass| &mut pass.stirs) {
-            stir.kick = Some(Kick { scale: (fraction.unwrap_or(1.0) * step).sqrt(), step: self.first_draw + steps });
+        for band_update in passes.iter_mut().flat_map(|pass| &mut pass.band_updates) {
+            band_update.kick =
+                Some(Kick { scale: (fraction.unwrap_or(1.0) * step).sqrt(), step: self.first_draw + steps });
         }
         if passes.is_empty() { Ok(()) } else { self.device.run(&|_| passes, steps) }
     }
 
     fn project(&mut self) -> Result<()> {
-        let passes = &self.blueprint.forms[0].compiler.projection;
+        let passes = &self.batch_plan.parameter_sets[0].compiler.projection;
         if passes.is_empty() { Ok(()) } else { self.device.run(&|_| passes, self.count.steps) }
     }
 }
 
-fn closing(Blueprint { forms, program, filter_table, .. }: &Blueprint, is_whole: bool) -> Vec<Pass> {
-    let Form { problem, compiler, .. } = &forms[0];
+fn closing(BatchPlan { parameter_sets, program, filter_table, .. }: &BatchPlan, is_whole: bool) -> Vec<Pass> {
+    let ParameterSet { problem, compiler, .. } = &parameter_sets[0];
     let filtered = |array: usize| Sum::new(array, vec![Term { table: Some(*filter_table), ..Term::copy_of(array) }]);
     let sums = compiler.arrays(STATE).filter(|_| is_whole && problem.filter.is_some()).map(filtered).collect();
     // Past states get the kick too. Else a scheme would take it for a slope, and carry it on.
     let past = program.past().filter(|&(held, _)| is_whole && held == Held::State).map(|(_, register)| register);
     let states: Vec<Register> = [STATE].into_iter().chain(past).collect();
-    let stirs = compiler.ledgers().map(|ledger| {
-        let parts = &problem.stirrings[ledger.band].field.parts;
+    let band_updates = compiler.injection_sums().map(|injection_sum| {
+        let parts = &problem.band_forcings[injection_sum.band].field.parts;
         let kicked = states.iter().flat_map(|&state| parts.clone().map(move |part| compiler.array(state, part)));
-        Stir { band: ledger.band, arrays: [ledger.sums].into_iter().chain(kicked).collect(), kick: None }
+        BandUpdate {
+            band: injection_sum.band,
+            arrays: [injection_sum.sums].into_iter().chain(kicked).collect(),
+            kick: None,
+        }
     });
-    let passes = [Pass { sums, ..Pass::default() }, Pass { stirs: stirs.collect(), ..Pass::default() }];
+    let passes = [Pass { sums, ..Pass::default() }, Pass { band_updates: band_updates.collect(), ..Pass::default() }];
     passes.into_iter().filter(|pass| *pass != Pass::default()).collect()
 }

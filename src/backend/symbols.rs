@@ -30,8 +30,8 @@ impl SymbolTable {
         let (modes, kind) = (problem.stored(), self.kind());
         let mut values = Vec::with_capacity(modes.len() * kind.reals_per_mode());
         let dft_scale = modes.dft_scale();
-        for run in modes.runs() {
-            for (&mode, value) in run.modes.iter().zip(self.symbol.over(&run)) {
+        for chunk in modes.chunks() {
+            for (&mode, value) in chunk.modes.iter().zip(self.symbol.over(&chunk)) {
                 let is_dropped = self.dealiased && !problem.kept.holds(mode);
                 let scale = if self.on_product { dft_scale(mode) } else { 1.0 };
                 kind.push(&mut values, if is_dropped { Complex64::ZERO } else { value * scale });

@@ -8,56 +8,11 @@ use num_complex::Complex64;
 use super::compile::Compiled;
 use super::device::TableKind;
 use super::problem::Problem;
+use super::weight_tables::{Entry, Share, WeightTables, entries, weight_kind};
 use crate::equation::split::Group;
-use crate::equation::symbol::Symbol;
 use crate::error::Result;
 use crate::scheme::matrix::{Matrix, MatrixArgument};
 use crate::scheme::weight::{Argument, Weight};
-
-/// In f32 a weight near 1 rounds weak damping away. It is applied as w = whole + rest instead, with
-/// whole = 1 on such modes and 0 on the others, where 1 + (w − 1) would lose a small w.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Share {
-    All,
-    Whole,
-    Rest,
-}
-
-/// Where one of a weight's tables stands in its matrix.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Entry {
-    pub row: usize,
-    pub column: usize,
-    pub table: usize,
-    pub sign: f64,
-}
-
-/// The entries that a weight has at the L of `group`. Those of a complex field share two tables.
-pub(super) fn entries(group: &Group, share: Share) -> Vec<Entry> {
-    let entry = |[row, column]: [usize; 2], table: usize, sign: f64| Entry { row, column, table, sign };
-    let is_wanted = |[row, column]: &[usize; 2]| row == column || share != Share::Whole;
-    if group.as_complex().is_some() {
-        let all = [entry([0, 0], 0, 1.0), entry([1, 0], 1, 1.0), entry([0, 1], 1, -1.0), entry([1, 1], 0, 1.0)];
-        return all.into_iter().filter(|entry| is_wanted(&[entry.row, entry.column])).collect();
-    }
-    group.filled().into_iter().filter(is_wanted).zip(0..).map(|(place, table)| entry(place, table, 1.0)).collect()
-}
-
-/// A weight at z = LΔt, for the L of one group.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct WeightTables {
-    pub weight: Weight,
-    pub group: usize,
-    pub share: Share,
-    /// The number of its first table among a program's, and how many it has.
-    pub first: usize,
-    pub count: usize,
-}
-
-pub(super) fn weight_kind(problem: &Problem) -> TableKind {
-    let is_real = problem.equation.linear.iter().flat_map(|group| &group.matrix).all(Symbol::is_real);
-    if is_real { TableKind::Real } else { TableKind::Complex }
-}
 
 /// Evaluates the weights of one group, mode by mode.
 struct Evaluator {
@@ -115,9 +70,9 @@ impl Distinct {
         let (modes, entries) = (problem.stored(), group.matrix.len());
         let (mut matrices, mut of_mode) = (Vec::new(), Vec::with_capacity(modes.len()));
         let mut known: HashMap<u64, usize> = HashMap::new();
-        for run in modes.runs() {
-            let linear = group.over(&run);
-            for (index, &mode) in run.modes.iter().enumerate() {
+        for chunk in modes.chunks() {
+            let linear = group.over(&chunk);
+            for (index, &mode) in chunk.modes.iter().enumerate() {
                 let (first, is_kept) = (matrices.len(), problem.kept.holds(mode));
                 matrices.extend(linear.iter().map(|entry| if is_kept { entry[index] } else { Complex64::ZERO }));
                 let key = known.hasher().hash_one(bytemuck::cast_slice::<_, u8>(&matrices[first..]));
@@ -132,7 +87,7 @@ impl Distinct {
 }
 
 /// The tables of a program, with one entry for each distinct L.
-struct Made {
+struct MadeTables {
     weights: Vec<WeightTables>,
     step: f64,
     tables: Vec<Vec<f64>>,
@@ -147,14 +102,14 @@ pub(super) struct Weights {
     /// For each group, once it is needed.
     distinct: Vec<Option<Distinct>>,
     /// The most recently used is last.
-    kept: Vec<Made>,
+    kept: Vec<MadeTables>,
     room: usize,
 }
 
 impl Weights {
-    /// The problem is one of so many `forms` in its batch.
-    pub fn new(problem: &Problem, forms: usize) -> Self {
-        let room = if problem.control.is_some() { KEPT_BYTES / forms } else { 0 };
+    /// The problem is one of so many `parameter_sets` in its batch.
+    pub fn new(problem: &Problem, parameter_sets: usize) -> Self {
+        let room = if problem.control.is_some() { KEPT_BYTES / parameter_sets } else { 0 };
         Self { distinct: problem.equation.linear.iter().map(|_| None).collect(), kept: Vec::new(), room }
     }
 
@@ -187,7 +142,7 @@ impl Weights {
             }
         }
         self.kept.push(made);
-        let bytes = |kept: &[Made]| {
+        let bytes = |kept: &[MadeTables]| {
             kept.iter().flat_map(|made| &made.tables).map(|table| size_of_val(&table[..])).sum::<usize>()
         };
         while self.kept.len() > KEPT_STEPS || bytes(&self.kept) > self.room {
@@ -197,7 +152,7 @@ impl Weights {
     }
 
     /// All tables are made together, because they share their Q_j.
-    fn make(&mut self, problem: &Problem, compiled: &Compiled) -> Result<Made> {
+    fn make(&mut self, problem: &Problem, compiled: &Compiled) -> Result<MadeTables> {
         let (kind, step, mut tables) = (weight_kind(problem), compiled.step, vec![Vec::new(); compiled.tables()]);
         for (number, group) in problem.equation.linear.iter().enumerate() {
             let own = compiled.weights.iter().filter(|weight| weight.group == number);
@@ -236,6 +191,6 @@ impl Weights {
                 }
             }
         }
-        Ok(Made { weights: compiled.weights.clone(), step, tables })
+        Ok(MadeTables { weights: compiled.weights.clone(), step, tables })
     }
 }

@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::data::{GivenArray, Inputs};
 use super::presets::{self, Preset};
 use super::tree::{Item, Table, Value};
-use super::{Case, check, decode, section};
+use super::{decode, section};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::precision::Precision;
@@ -28,7 +28,7 @@ pub struct CaseBuilder {
     pub(super) set_parameters: Vec<(String, Place)>,
     pub(super) inputs: Inputs,
     pub(super) ranks: Ranks,
-    fault: Option<Error>,
+    pub(super) fault: Option<Error>,
 }
 
 impl CaseBuilder {
@@ -242,13 +242,5 @@ impl CaseBuilder {
             _ => {}
         }
         self.tree.set(&path, item)
-    }
-
-    /// Checks the case.
-    ///
-    /// # Errors
-    /// If a key is missing, unknown or out of range, or a formula is at fault.
-    pub fn build(mut self) -> Result<Case> {
-        self.fault.take().map_or_else(|| check::check(self), Err)
     }
 }

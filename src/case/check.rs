@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::builder::CaseBuilder;
 use super::data::Source;
-use super::ensemble::{self, Lists};
+use super::ensemble::Lists;
 use super::fields::{Kinds, per_field};
 use super::files::Files;
 use super::forcing::{self, Forcing};
@@ -17,20 +17,20 @@ use super::schedule::Schedule;
 use super::section::Section;
 use super::stepping::Stepping;
 use super::tree::{Item, Table, Value};
-use super::{Case, Checked, domain, operator, presets, seeds, split};
+use super::{Case, Checked, domain, members, operator, presets, seeds, split};
 use crate::backend::problem::{Control, Problem};
+use crate::basis::Grid;
 use crate::equation::quadratic::Quadratic;
 use crate::equation::scope::Scope;
 use crate::equation::{Equation, Speed};
 use crate::error::Result;
-use crate::grid::Grid;
 use crate::ranks::Ranks;
 use crate::scheme::Scheme;
 use crate::text::{Place, names};
 
 const DEFAULTS: [(&[&str], &str); 2] = [(&["precision"], "f64"), (&["time", "scheme"], "etdrk4")];
 
-/// What the forms of a case have in common.
+/// What the parameter sets of a case have in common.
 struct Common<'a> {
     source: Arc<CaseBuilder>,
     tree: &'a Arc<Table>,
@@ -40,7 +40,17 @@ struct Common<'a> {
     files: Files,
 }
 
-pub(super) fn check(source: CaseBuilder) -> Result<Case> {
+impl CaseBuilder {
+    /// Checks the case.
+    ///
+    /// # Errors
+    /// If a key is missing, unknown or out of range, or a formula is at fault.
+    pub fn build(mut self) -> Result<Case> {
+        self.fault.take().map_or_else(|| check(self), Err)
+    }
+}
+
+fn check(source: CaseBuilder) -> Result<Case> {
     let (mut tree, place) = (source.tree.clone(), source.place.clone());
     let mut warnings = Vec::new();
     let defaulted = presets::expand(&mut tree, &place, &mut warnings)?;
@@ -54,25 +64,23 @@ pub(super) fn check(source: CaseBuilder) -> Result<Case> {
     let (lists, files) = (Lists::read(&Section::root(&tree.0, &place)?)?, Files::new(source.inputs.clone()));
     warnings.extend(source.set_parameters.iter().filter_map(|(name, place)| lists.overriding(name, place)));
     let mut common = Common { source: Arc::new(source), tree, lists, defaulted, files };
-    let mut first = common.form(0)?;
+    let mut first = common.parameter_set(0)?;
     first.warnings.extend(warnings);
-    for number in 1..common.lists.forms() {
-        let other = common.form(number)?;
-        if let Some(what) = ensemble::difference(&first, &other) {
+    for number in 1..common.lists.parameter_sets() {
+        let other = common.parameter_set(number)?;
+        if let Some(what) = members::difference(&first, &other) {
             return Err(
                 common.lists.0[0].1[number].error(format!("or a list beside it changes {what}, which members share"))
             );
         }
-        if let Some(ensemble) = &mut first.ensemble {
-            ensemble.others.push(Case(Arc::new(other)));
-        }
+        first.others.push(Case(Arc::new(other)));
     }
     Ok(Case(Arc::new(first)))
 }
 
 impl Common<'_> {
     /// The case with the values at this place in the ensemble's lists.
-    fn form(&mut self, number: usize) -> Result<Checked> {
+    fn parameter_set(&mut self, number: usize) -> Result<Checked> {
         let Self { source, tree, lists, defaulted, files } = self;
         let (root, ranks) = (Section::root(&tree.0, &source.place)?, source.ranks);
         let (domain, time) = (root.section("domain")?, root.section("time")?);
@@ -110,12 +118,12 @@ impl Common<'_> {
         warnings.extend(equation.check_discrete(&grid)?);
         warnings.extend(equation.examine_advection(&grid, [schedule.start, schedule.end]));
         let kept = domain::kept_modes(&domain, &grid, &equation)?;
-        split::check(&root, ranks, &kept, ensemble.as_ref().map(|ensemble| ensemble.seeds * lists.forms()))?;
-        let stirrings = bands.into_iter().map(|band| band.on(&kept, equation.fields.parts(), &mut warnings));
-        let stirrings = stirrings.collect::<Result<Vec<_>>>()?;
+        split::check(&root, ranks, &kept, ensemble.as_ref().map(|ensemble| ensemble.seeds * lists.parameter_sets()))?;
+        let band_forcings = bands.into_iter().map(|band| band.on(&kept, equation.fields.parts(), &mut warnings));
+        let band_forcings = band_forcings.collect::<Result<Vec<_>>>()?;
         if ensemble.as_ref().is_some_and(|ensemble| ensemble.seeds > 1)
             && !initial.may_vary()
-            && stirrings.iter().all(|stirring| stirring.seed.is_none())
+            && band_forcings.iter().all(|band_forcing| band_forcing.seed.is_none())
         {
             let place = root.section("ensemble")?.place;
             warnings.push(format!(
@@ -136,7 +144,7 @@ impl Common<'_> {
             average_every,
             quadratics,
             control,
-            stirrings,
+            band_forcings,
             filter,
             start,
             step,
@@ -151,6 +159,7 @@ impl Common<'_> {
             diagnostics,
             output,
             ensemble,
+            others: Vec::new(),
             warnings,
             size_place: domain.require("size", "")?.place().clone(),
             source: source.clone(),
@@ -159,12 +168,12 @@ impl Common<'_> {
     }
 }
 
-/// Every name of a form, and where its system stands. `files` learns the grid.
+/// Every name of a parameter set, and where its system stands. `files` learns the grid.
 fn scope(
     root: &Section<'_>,
     ranks: Ranks,
     lists: &Lists<'_>,
-    form: usize,
+    parameter_set: usize,
     files: &mut Files,
 ) -> Result<(Scope, Place)> {
     let (domain, equation, parameters) =
@@ -177,7 +186,8 @@ fn scope(
     let own = parameters.iter().filter(|(name, _)| names::position(&listed, name).is_none());
     let (coefficients, constants): (Vec<_>, Vec<_>) =
         own.partition(|(_, entry)| matches!(entry.item.value, Value::Table(_)));
-    for (name, entry) in constants.into_iter().chain(lists.0.iter().map(|(name, values)| (*name, values[form].clone())))
+    for (name, entry) in
+        constants.into_iter().chain(lists.0.iter().map(|(name, values)| (*name, values[parameter_set].clone())))
     {
         if matches!(entry.item.value, Value::List(_)) {
             return Err(entry.error(

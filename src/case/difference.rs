@@ -1,11 +1,9 @@
 //! Whether a case can go on with the run that another began.
 
-use crc32fast::Hasher;
-
 use super::Case;
+use super::files::checksum;
 use super::tree::{Item, Table, Value};
 use crate::error::Result;
-use crate::grid::Grid;
 use crate::text::Place;
 
 /// These change neither the solution nor the layout of the file.
@@ -72,18 +70,4 @@ impl Case {
     pub(crate) fn data_checksum(&self) -> Option<String> {
         checksum(self.grid(), self.problem().equation.graph.data.iter().map(|(_, values)| &**values))
     }
-}
-
-/// Of arrays that each hold whole fields on `grid`, if there are any. It does not depend on how the grid is split.
-pub(super) fn checksum<'a>(grid: &Grid, arrays: impl Iterator<Item = &'a Vec<f64>>) -> Option<String> {
-    let (mut arrays, mut all) = (arrays.peekable(), Hasher::new());
-    arrays.peek()?;
-    for values in arrays.flat_map(|array| array.chunks(grid.own_points())) {
-        let mut own = Hasher::new();
-        values.iter().for_each(|value| own.update(&value.to_le_bytes()));
-        for [sum, bytes] in grid.slab.gather(&[[own.finalize().into(), size_of_val(values) as u64]]) {
-            all.combine(&Hasher::new_with_initial_len(sum as u32, bytes));
-        }
-    }
-    Some(format!("{:08x}", all.finalize()))
 }

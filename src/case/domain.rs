@@ -3,10 +3,10 @@
 use std::f64::consts::TAU;
 
 use super::section::{Entry, Section};
+use crate::basis::{Axis, Basis, Grid, MAX_AXES, Modes, Wall, Walls};
 use crate::equation::Equation;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::grid::{Axis, Grid, MAX_AXES, Modes, Wall, Walls};
 use crate::limits;
 use crate::ranks::slab::Slab;
 
@@ -28,7 +28,7 @@ pub(super) fn grid(domain: &Section<'_>, operator: &Section<'_>, scope: &mut Sco
         Some(entry) if key == "boundary" && count == 1 && entry.items().len() == 2 => Ok(vec![entry]),
         entry => entry.map_or(Ok(Vec::new()), |entry| entry.per_axis(count)),
     };
-    let mut axes = vec![Axis { size: 0, length: TAU, origin: 0.0, walls: None }; count];
+    let mut axes = vec![Axis { size: 0, length: TAU, origin: 0.0, basis: Basis::Fourier }; count];
     for (axis, entry) in axes.iter_mut().zip(per_axis("size")?) {
         axis.size = entry.whole(scope, 2..=limits::AXIS_POINTS as u64)? as usize;
     }
@@ -58,9 +58,9 @@ pub(super) fn grid(domain: &Section<'_>, operator: &Section<'_>, scope: &mut Sco
         _ => Err(entry.error("is that of the differences across walls, and must be 2 or 4")),
     })?;
     for (axis, entry) in axes.iter_mut().zip(per_axis("boundary")?) {
-        axis.walls = wall_kinds(&entry)?.map(|kinds| Walls { kinds, order });
-        axis.size += usize::from(axis.walls.is_some());
-        if axis.walls.is_some() && count > 2 {
+        axis.basis = wall_kinds(&entry)?.map_or(Basis::Fourier, |kinds| Basis::Differences(Walls { kinds, order }));
+        axis.size += usize::from(axis.walls().is_some());
+        if axis.walls().is_some() && count > 2 {
             return Err(entry.error("asks for walls, which are offered in 1D and 2D, and not in 3D"));
         }
     }

@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use crc32fast::Hasher;
+
 use super::data::{Array, Inputs, Source};
+use crate::basis::Grid;
 use crate::equation::fields::Unknown;
 use crate::error::Result;
-use crate::grid::Grid;
 use crate::ranks::slab::Slab;
 
 type Parts = Vec<Arc<Vec<f64>>>;
@@ -62,4 +64,18 @@ impl Files {
             parts_of(&source.load(grid, &names_of(field), 1)?, field, 0).ok_or_else(|| complex_for_real(source, field))
         })
     }
+}
+
+/// Of arrays that each hold whole fields on `grid`, if there are any. It does not depend on how the grid is split.
+pub(super) fn checksum<'a>(grid: &Grid, arrays: impl Iterator<Item = &'a Vec<f64>>) -> Option<String> {
+    let (mut arrays, mut all) = (arrays.peekable(), Hasher::new());
+    arrays.peek()?;
+    for values in arrays.flat_map(|array| array.chunks(grid.own_points())) {
+        let mut own = Hasher::new();
+        values.iter().for_each(|value| own.update(&value.to_le_bytes()));
+        for [sum, bytes] in grid.slab.gather(&[[own.finalize().into(), size_of_val(values) as u64]]) {
+            all.combine(&Hasher::new_with_initial_len(sum as u32, bytes));
+        }
+    }
+    Some(format!("{:08x}", all.finalize()))
 }

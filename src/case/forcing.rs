@@ -6,18 +6,19 @@ use super::data::Source;
 use super::fields::{per_field, values};
 use super::files::Files;
 use super::formula::Formula;
-use super::random::hash;
 use super::section::{Entry, Section};
+use super::seeds::hash;
 use super::tree::Value;
+use crate::backend::band_forcing::{BandForcing, halves};
+use crate::backend::device::BandMode;
 use crate::backend::filter::Filter;
-use crate::backend::stirring::{BandMode, Stirring, halves};
+use crate::basis::{MAX_AXES, Mode, Modes};
 use crate::equation::diagnostic::Others;
 use crate::equation::fields::Unknown;
 use crate::equation::quadratic::Quadratic;
 use crate::equation::scope::Scope;
 use crate::equation::value::Value as Sum;
 use crate::error::Result;
-use crate::grid::{MAX_AXES, Mode, Modes};
 use crate::limits;
 use crate::text::format::number;
 use crate::text::{Place, Text};
@@ -132,7 +133,7 @@ impl Band {
     }
 
     /// The state has `parts` in all.
-    pub fn on(self, kept: &Modes, parts: usize, warnings: &mut Vec<String>) -> Result<Stirring> {
+    pub fn on(self, kept: &Modes, parts: usize, warnings: &mut Vec<String>) -> Result<BandForcing> {
         let Self { field, seed, edges: [low, high], rate, quantity, quantity_text, mut implied, key, place } = self;
         let refuse = |cause: String| Err(place.error(format!("`{key}` {cause}")));
         let reach = |axis: usize| (high * (1.0 + SLACK) / kept.grid.axes[axis].fundamental()) as usize;
@@ -148,7 +149,7 @@ impl Band {
         };
         let modes: Vec<Mode> = around.iter().skip(1).filter(is_within).collect();
         let band = format!("the band from k = {} to {}", number(low), number(high));
-        let freedoms = Stirring::freedoms(&field);
+        let freedoms = BandForcing::freedoms(&field);
         if modes.is_empty() || freedoms == 0.0 {
             let spacing: Vec<String> = kept.grid.axes.iter().map(|axis| number(axis.fundamental())).collect();
             return refuse(format!(
@@ -163,8 +164,8 @@ impl Band {
             warnings.push(format!("{place}: {band} reaches past the kept modes, {kept}; only those are forced"));
         }
         let mut forced = Vec::with_capacity(modes.len());
-        for run in kept.runs_of(modes.iter().copied()) {
-            if !quantity.is_square_of(&run, &field, parts) {
+        for chunk in kept.chunks_of(modes.iter().copied()) {
+            if !quantity.is_square_of(&chunk, &field, parts) {
                 let name = &field.name;
                 return refuse(format!(
                     "cannot set the rate of a quantity that is no plain sum of the squares of `{name}`; {}",
@@ -172,7 +173,7 @@ impl Band {
                 ));
             }
             let [weights, plain] =
-                [&quantity, &Quadratic::half_square(&field)].map(|own| own.weights(&run, &field, parts));
+                [&quantity, &Quadratic::half_square(&field)].map(|own| own.weights(&chunk, &field, parts));
             let differs = weights.iter().zip(plain).any(|(own, plain)| (own / plain - 1.0).abs() > 1e-9);
             warnings.extend(implied.take_if(|_| differs).map(|diagnostic| {
                 format!(
@@ -183,9 +184,9 @@ impl Band {
             }));
             for (index, weight) in weights.into_iter().enumerate() {
                 forced.push(BandMode {
-                    mode: run.modes[index],
-                    code: halves(hash(0, field.parts.start, run.modes[index])),
-                    direction: if field.kind.is_solenoidal { run.direction(index) } else { [0.0; MAX_AXES] },
+                    mode: chunk.modes[index],
+                    code: halves(hash(0, field.parts.start, chunk.modes[index])),
+                    direction: if field.kind.is_solenoidal { chunk.direction(index) } else { [0.0; MAX_AXES] },
                     factor: if seed.is_some() {
                         (rate / (modes.len() as f64 * weight * freedoms)).sqrt()
                     } else {
@@ -195,7 +196,15 @@ impl Band {
             }
         }
         forced.retain(|own| kept.index(own.mode).is_some());
-        Ok(Stirring { field, seed, band: Arc::new(forced), slab: kept.grid.slab, rate, quantity: quantity_text, place })
+        Ok(BandForcing {
+            field,
+            seed,
+            band: Arc::new(forced),
+            slab: kept.grid.slab,
+            rate,
+            quantity: quantity_text,
+            place,
+        })
     }
 }
 

@@ -5,13 +5,12 @@ use num_complex::Complex64;
 use super::fields::formulas;
 use super::section::Entry;
 use crate::backend::problem::Problem;
+use crate::basis::{Axis, Grid, fourier, mean_square};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
 use crate::equation::sampler::{Functions, Sampler, scattered_point};
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::fourier;
-use crate::grid::{Axis, Grid, mean_square};
 use crate::ranks::slab::Slab;
 use crate::text::{Place, format::number};
 
@@ -69,7 +68,7 @@ fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &
     let (graph, mut sums) = (&problem.equation.graph, [0.0; 2]);
     for &node in nodes.iter().filter(|&&node| graph.is_formula(node) && !graph.traits(node).is_uniform()) {
         let mut function = Functions::of_position_and_time(graph, &[node]);
-        let periodic = problem.grid().axes.iter().enumerate().filter(|(_, axis)| axis.walls.is_none());
+        let periodic = problem.grid().axes.iter().enumerate().filter(|(_, axis)| axis.walls().is_none());
         for (index, axis) in periodic.filter(|(index, _)| graph.traits(node).axes >> index & 1 == 1) {
             let line = Grid { axes: vec![*axis], slab: Slab::WHOLE }.modes(1);
             for mut point in (0..if graph.dimensions() == 1 { 1 } else { LINES })
@@ -109,7 +108,7 @@ fn missed_integral(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, p
     let share = nodes.iter().filter(|&&node| graph.is_formula(node)).find_map(|&node| {
         let [trapezoid, midpoint] = [grid, &middles].map(|own| {
             let values = Sampler::new(graph, own, time, None).values(node);
-            values.iter().zip(own.shares()).map(|(value, share)| share * value.abs()).sum::<f64>()
+            values.iter().zip(own.quadrature_weights()).map(|(value, share)| share * value.abs()).sum::<f64>()
         });
         Some((trapezoid - midpoint).abs() / (trapezoid + midpoint)).filter(|&share| share > NOTABLE_INTEGRAL_ERROR)
     })?;
@@ -167,7 +166,7 @@ impl Formula {
     pub fn values(&self, problem: &Problem, time: f64) -> Result<Vec<Vec<f64>>> {
         let mut sampler = Sampler::new(&problem.equation.graph, problem.grid(), time, None);
         // A Dirichlet wall has its own value.
-        let is_used = |point: usize| self.key.starts_with("exact") || problem.grid().holder(point).is_none();
+        let is_used = |point: usize| self.key.starts_with("exact") || problem.grid().dirichlet_wall_at(point).is_none();
         let part = |&node: &NodeId| {
             problem.grid().slab.agree(finite(
                 problem.grid(),

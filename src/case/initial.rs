@@ -5,20 +5,18 @@ use std::collections::btree_map::Entry;
 
 use num_complex::Complex64;
 
-use super::Case;
 use super::data::{Array, Inputs, Source};
-use super::difference::checksum;
 use super::fields::per_field;
-use super::files::{complex_for_real, names_of, parts_of};
+use super::files::{checksum, complex_for_real, names_of, parts_of};
 use super::formula::{Formula, kept_modes};
 use super::random::Random;
 use super::section::Section;
 use super::tree::Value;
 use crate::backend::problem::Problem;
+use crate::basis::Grid;
 use crate::equation::fields::Unknown;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::grid::Grid;
 use crate::text::{Place, format::number};
 
 /// A projection that removes less than this share of the rms has removed rounding.
@@ -45,16 +43,16 @@ impl Given {
 pub(crate) struct Initial(Vec<Given>);
 
 /// What the members of an ensemble share while they get their initial fields.
-pub(crate) struct Starting {
+pub(crate) struct InitialData {
     members: usize,
     seeds: usize,
     /// The files read so far, by the first part of their field.
     arrays: BTreeMap<usize, Array>,
 }
 
-impl Starting {
-    pub fn new(case: &Case) -> Self {
-        Self { members: case.members(), seeds: case.seeds(), arrays: BTreeMap::new() }
+impl InitialData {
+    pub(super) fn new(members: usize, seeds: usize) -> Self {
+        Self { members, seeds, arrays: BTreeMap::new() }
     }
 
     /// The values of each part of `field`.
@@ -110,25 +108,28 @@ impl Initial {
         self.0.iter().any(|given| !matches!(given, Given::Formula(_)))
     }
 
-    /// The stretch of the noise's stream that the `case` takes, if it starts from snapshots of runs with noise.
-    pub fn noise_generation(&self, case: &Case) -> Option<u64> {
-        let firsts = case.forms().flat_map(|form| form.problem().white()).filter_map(|stirring| stirring.seed);
-        let seeds: Vec<_> = firsts.map(|first| first..first + case.seeds() as u64).collect();
+    /// As `Case::noise_generation`, for kicks with these `seeds`.
+    pub(super) fn noise_generation(&self, seeds: &[std::ops::Range<u64>]) -> Option<u64> {
         let of = |given: &Given| match given {
-            Given::File(_, source) => source.earlier_noise()?.next_generation(&seeds),
+            Given::File(_, source) => source.earlier_noise()?.next_generation(seeds),
             _ => None,
         };
         self.0.iter().filter_map(of).max()
     }
 
     /// Each part on the grid as it was given, unless a field is random.
-    pub fn values(&self, problem: &Problem, member: usize, starting: &mut Starting) -> Result<Option<Vec<Vec<f64>>>> {
+    pub fn values(
+        &self,
+        problem: &Problem,
+        member: usize,
+        initial_data: &mut InitialData,
+    ) -> Result<Option<Vec<Vec<f64>>>> {
         let mut parts = Vec::new();
         for given in &self.0 {
             parts.extend(match given {
                 Given::Random(_) => return Ok(None),
                 Given::Formula(formula) => formula.values(problem, problem.start)?,
-                Given::File(field, source) => starting.values(field, source, problem.grid(), member)?,
+                Given::File(field, source) => initial_data.values(field, source, problem.grid(), member)?,
             });
         }
         Ok(Some(parts))
@@ -139,18 +140,18 @@ impl Initial {
         &self,
         problem: &Problem,
         member: usize,
-        starting: &mut Starting,
+        initial_data: &mut InitialData,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Vec<Complex64>>> {
         let (mut spectra, mut places) = (Vec::new(), Vec::new());
         for given in &self.0 {
             let (own, warning) = match given {
                 Given::Random(random) => {
-                    (random.spectra(problem, (member % starting.seeds) as u64)?, random.warning(problem))
+                    (random.spectra(problem, (member % initial_data.seeds) as u64)?, random.warning(problem))
                 }
                 Given::Formula(formula) => formula.spectra(problem, problem.start)?,
                 Given::File(field, source) => {
-                    let values = starting.values(field, source, problem.grid(), member)?;
+                    let values = initial_data.values(field, source, problem.grid(), member)?;
                     kept_modes(problem, &values, &format!("initial.{}", field.name), &source.place)
                 }
             };

@@ -12,6 +12,7 @@ mod files;
 mod forcing;
 pub(crate) mod formula;
 pub(crate) mod initial;
+mod members;
 mod operator;
 pub(crate) mod output;
 pub(crate) mod presets;
@@ -28,9 +29,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::backend::problem::Problem;
+use crate::basis::Grid;
 use crate::equation::diagnostic::Diagnostic;
 use crate::error::Result;
-use crate::grid::Grid;
 use crate::ranks::Ranks;
 use crate::text::Place;
 use builder::CaseBuilder;
@@ -57,6 +58,8 @@ struct Checked {
     diagnostics: Vec<Diagnostic>,
     output: Output,
     ensemble: Option<Ensemble>,
+    /// In the first parameter set, all the others.
+    others: Vec<Case>,
     warnings: Vec<String>,
     size_place: Place,
     source: Arc<CaseBuilder>,

@@ -3,11 +3,11 @@
 use super::fields::{formulas, per_field};
 use super::section::{Entry, Section};
 use super::tree::Value;
-use crate::equation::discrete::{Joining, Operator, WallValue};
+use crate::basis::{AXIS_NAMES, Grid};
 use crate::equation::fields::Unknown;
+use crate::equation::operator::{LinearCoefficients, Operator, WallValue};
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Grid};
 use crate::limits;
 use crate::ranks::Ranks;
 use crate::sparse::exponential::Accuracy;
@@ -81,18 +81,18 @@ pub(super) fn read(
     if let Some((entry, what)) = others.into_iter().find_map(|(entry, what)| Some((entry?, what))) {
         return refuse(&entry, what);
     }
-    let joining = match basis {
-        _ if lags => Joining::Lagged,
-        Some(false) => Joining::Constant,
-        _ => Joining::Fixed,
+    let linear_coefficients = match basis {
+        _ if lags => LinearCoefficients::Lagged,
+        Some(false) => LinearCoefficients::Constant,
+        _ => LinearCoefficients::Fixed,
     };
-    Ok(Some(Operator { has_wavelets, joining, accuracy, walls }))
+    Ok(Some(Operator { has_wavelets, linear_coefficients, accuracy, walls }))
 }
 
 /// A field's value serves all its walls, unless it is a table with one for an axis or for a side.
 fn wall_values(root: &Section<'_>, grid: &Grid, scope: &mut Scope) -> Result<Vec<WallValue>> {
     let (mut values, has_walls) =
-        (Vec::new(), |axis: &usize| grid.axes.get(*axis).is_some_and(|axis| axis.walls.is_some()));
+        (Vec::new(), |axis: &usize| grid.axes.get(*axis).is_some_and(|axis| axis.walls().is_some()));
     let axes: Vec<usize> = (0..SIDES.len()).filter(has_walls).collect();
     for (field, entry) in per_field(root, "boundary", &scope.fields)? {
         if !grid.has_walls() {

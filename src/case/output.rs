@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use super::section::{Entry, Section};
+use crate::basis::{AXIS_NAMES, Grid};
 use crate::equation::diagnostic::{Derived, Diagnostic, Measure, Others};
 use crate::equation::interval::Interval;
 use crate::equation::quadratic::Shells;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Grid};
 use crate::limits;
 use crate::precision::Precision;
 use crate::storage::format::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, MEMBER, SPECTRA};

@@ -6,15 +6,15 @@ use num_complex::Complex64;
 
 use super::fields::values;
 use super::section::{Entry, Section};
+use super::seeds::hash;
 use crate::backend::problem::Problem;
+use crate::basis::{Mode, Modes, fourier};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
 use crate::equation::interval::Interval;
 use crate::equation::sampler::Functions;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::fourier;
-use crate::grid::{Mode, Modes};
 use crate::text::{Place, format::number};
 
 /// The default peak, in units of the lowest wavenumber of the longest axis.
@@ -160,16 +160,4 @@ impl Random {
 /// A number in [0, 1) that depends on its arguments alone, so a mode has one phase on every grid.
 fn uniform(seed: u64, part: usize, mode: Mode) -> f64 {
     (hash(seed, part, mode) >> 11) as f64 / (1u64 << 53) as f64
-}
-
-/// The mixer is that of SplitMix64 (Steele, Lea and Flood, 2014), with Stafford's constants.
-pub(super) fn hash(seed: u64, part: usize, mode: Mode) -> u64 {
-    let absorb = |state: u64, word: u64| {
-        let mut bits = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
-        for (shift, factor) in [(30, 0xbf58_476d_1ce4_e5b9), (27, 0x94d0_49bb_1331_11eb), (31, 1)] {
-            bits = (bits ^ (bits >> shift)).wrapping_mul(factor);
-        }
-        bits
-    };
-    [seed, part as u64].into_iter().chain(mode.map(i64::cast_unsigned)).fold(0, absorb)
 }

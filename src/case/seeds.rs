@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use super::random::hash;
 use super::section::{Entry, Section};
 use super::tree::{Item, Table, Value};
+use crate::basis::Mode;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::grid::Mode;
 use crate::text::Place;
 
 fn whole(entry: Option<Entry<'_>>, scope: &mut Scope) -> Result<u64> {
@@ -82,4 +81,16 @@ impl EarlierNoise {
             None => Some(firsts.iter().any(may_repeat).into()),
         }
     }
+}
+
+/// The mixer is that of SplitMix64 (Steele, Lea and Flood, 2014), with Stafford's constants.
+pub(super) fn hash(seed: u64, part: usize, mode: Mode) -> u64 {
+    let absorb = |state: u64, word: u64| {
+        let mut bits = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
+        for (shift, factor) in [(30, 0xbf58_476d_1ce4_e5b9), (27, 0x94d0_49bb_1331_11eb), (31, 1)] {
+            bits = (bits ^ (bits >> shift)).wrapping_mul(factor);
+        }
+        bits
+    };
+    [seed, part as u64].into_iter().chain(mode.map(i64::cast_unsigned)).fold(0, absorb)
 }

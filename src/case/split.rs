@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::Case;
 use super::section::Section;
+use crate::basis::{Grid, Modes};
 use crate::error::Result;
-use crate::grid::{Grid, Modes};
 use crate::ranks::Ranks;
 use crate::ranks::slab::Slab;
 
@@ -56,9 +56,9 @@ impl Case {
     }
 
     /// Gives every rank all the `values`, of which each has filled in its own members' and left the rest zero.
-    pub(crate) fn pool(&self, values: &mut [f64]) {
+    pub(crate) fn share_member_values(&self, values: &mut [f64]) {
         if self.is_split_by_member() {
-            self.ranks().raise(bytemuck::cast_slice_mut(values));
+            self.ranks().all_reduce_max(bytemuck::cast_slice_mut(values));
         }
     }
 }

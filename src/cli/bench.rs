@@ -200,7 +200,7 @@ fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 6]> {
     warm_up(simulation)?;
     let (clock, ranks) = (Instant::now(), simulation.case().ranks());
     let totals = |simulation: &mut Simulation| {
-        simulation.watch()?;
+        simulation.check_for_faults()?;
         let traffic = |count: fn(Traffic) -> u64| {
             simulation.steppers.iter().filter_map(|stepper| stepper.device.traffic()).map(count).sum::<u64>() as f64
         };

@@ -4,11 +4,11 @@ use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
 use crate::error::{Error, Result};
-use crate::ranks::launch::speaks;
+use crate::ranks::launch::is_printing_rank;
 
 /// A line of the command's result, on standard output.
 pub(super) fn print(line: impl Display) -> Result<()> {
-    if !speaks() {
+    if !is_printing_rank() {
         return Ok(());
     }
     match writeln!(std::io::stdout(), "{line}") {
@@ -21,7 +21,7 @@ pub(super) fn print(line: impl Display) -> Result<()> {
 
 /// A line on standard error. A log that cannot be written is no reason to stop a run.
 pub(super) fn log(line: impl Display) {
-    if speaks() {
+    if is_printing_rank() {
         _ = writeln!(std::io::stderr(), "{line}");
     }
 }

@@ -10,8 +10,8 @@ use crate::backend::select::{Backend, Options};
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::plot::study::Sheet;
-use crate::run::studies::convergence::{REFERENCE_SCHEME, Trial, Truth, order};
+use crate::plot::study::Figure;
+use crate::run::studies::convergence::{REFERENCE_SCHEME, Trial, TrueSolution, order};
 use crate::scheme::Scheme;
 use crate::simulation::Simulation;
 use crate::text::{Place, format};
@@ -50,8 +50,8 @@ impl Converge {
             let case = if noise.is_some() { self.at_fixed_steps(&case)? } else { case };
             return converge_grid::study(&case, self.halvings, &options, &self.report);
         }
-        if let Some(stirring) = noise {
-            return Err(stirring
+        if let Some(band_forcing) = noise {
+            return Err(band_forcing
                 .place
                 .error("each step size would draw other noise, so there is nothing to converge to"));
         }
@@ -64,7 +64,7 @@ impl Converge {
             name.push("-convergence.png");
             name.into()
         });
-        let sheet = Sheet::reserve(&path)?;
+        let figure = Figure::reserve(&path)?;
         let (back_end, mut warnings) =
             Simulation::new(&planned[0][0], &options).map(|own| (own.back_end.clone(), own.warnings().to_vec()))?;
         for warning in planned.iter().flat_map(|cases| cases[0].warnings()) {
@@ -81,7 +81,7 @@ impl Converge {
             studies.push((scheme, cases.iter().map(|case| truth.trial(case, &options)).collect::<Result<_>>()?));
         }
         if self.report.json { console::print(record(&studies, &truth, &path)) } else { table(&studies, &truth) }?;
-        sheet.convergence(&studies, truth.ceiling)?;
+        figure.convergence(&studies, truth.ceiling)?;
         self.report.note(format!("wrote {}", path.display()));
         Ok(())
     }
@@ -106,9 +106,9 @@ impl Converge {
         schemes.iter().map(|scheme| steps.iter().map(|step| at(scheme, step)).collect()).collect()
     }
 
-    fn truth(&self, case: &Case, finest: f64, options: &Options) -> Result<Truth> {
+    fn truth(&self, case: &Case, finest: f64, options: &Options) -> Result<TrueSolution> {
         // The reference is in f64, which a GPU may lack.
-        let truth = Truth::new(case, finest, &options.clone().backend(Backend::Cpu))?;
+        let truth = TrueSolution::new(case, finest, &options.clone().backend(Backend::Cpu))?;
         self.report.note(match &truth.reference {
             None => "errors are against [exact], at the end".to_owned(),
             Some(reference) => format!(
@@ -122,14 +122,17 @@ impl Converge {
 }
 
 /// Each trial with its scheme and the order observed since the trial before.
-fn rows<'a>(studies: &'a [Study], truth: &'a Truth) -> impl Iterator<Item = (&'a Scheme, &'a Trial, Option<f64>)> {
+fn rows<'a>(
+    studies: &'a [Study],
+    truth: &'a TrueSolution,
+) -> impl Iterator<Item = (&'a Scheme, &'a Trial, Option<f64>)> {
     studies.iter().flat_map(move |(scheme, trials)| {
         let observed = move |index: usize| order(trials[..index].last()?, &trials[index], truth);
         trials.iter().enumerate().map(move |(index, trial)| (scheme, trial, observed(index)))
     })
 }
 
-fn table(studies: &[Study], truth: &Truth) -> Result<()> {
+fn table(studies: &[Study], truth: &TrueSolution) -> Result<()> {
     let row = |(scheme, trial, order): (&Scheme, &Trial, Option<f64>)| {
         let note = match &trial.error {
             Err(error) => error.to_string().split(". ").next().unwrap_or_default().to_owned(),
@@ -150,7 +153,7 @@ fn table(studies: &[Study], truth: &Truth) -> Result<()> {
     console::table(["scheme", "step", "error", "order", "evaluations", "seconds", ""], rows(studies, truth).map(row))
 }
 
-fn record(studies: &[Study], truth: &Truth, path: &Path) -> serde_json::Value {
+fn record(studies: &[Study], truth: &TrueSolution, path: &Path) -> serde_json::Value {
     let run = |(scheme, trial, order): (&Scheme, &Trial, Option<f64>)| {
         json!({
             "scheme": scheme.name(),

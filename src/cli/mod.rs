@@ -74,7 +74,7 @@ pub fn main() -> ExitCode {
     }));
     let command = match Arguments::try_parse() {
         Ok(arguments) => arguments.command,
-        Err(error) if launch::speaks() => error.exit(),
+        Err(error) if launch::is_printing_rank() => error.exit(),
         Err(error) => {
             launch::wait_for_the_first();
             return ExitCode::from(error.exit_code() as u8);
@@ -82,9 +82,9 @@ pub fn main() -> ExitCode {
     };
     let outcome = match command {
         Command::Run(command) => command.execute(),
-        Command::Bench(command) => launch::together(|ranks| command.execute(ranks)),
+        Command::Bench(command) => launch::run_on_ranks(|ranks| command.execute(ranks)),
         // The other commands are the work of one process.
-        _ if !launch::speaks() => Ok(()),
+        _ if !launch::is_printing_rank() => Ok(()),
         Command::Check(command) => command.execute(),
         Command::Explain(command) => command.execute(),
         Command::New { preset } => Preset::named(&preset).and_then(|preset| console::print(preset.text.trim_end())),

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::console;
+use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::error::{Error, Result};
-use crate::grid::{AXIS_NAMES, MAX_AXES};
 use crate::plot::view::{Part, View};
 use crate::plot::{self, Picture};
 use crate::storage::destination::Destination;

@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console;
 use super::flags::ReportFlags;
-use crate::ranks::launch::speaks;
+use crate::ranks::launch::is_printing_rank;
 use crate::text::format::{number, seconds};
 
 const BAR_LENGTH: u64 = 1000;
@@ -33,7 +33,7 @@ struct Span {
 impl ProgressDisplay {
     pub fn new(flags: &ReportFlags) -> Self {
         // The bar hides itself where standard error is no terminal.
-        let bar = if flags.quiet || !speaks() { ProgressBar::hidden() } else { ProgressBar::new(BAR_LENGTH) };
+        let bar = if flags.quiet || !is_printing_rank() { ProgressBar::hidden() } else { ProgressBar::new(BAR_LENGTH) };
         if let Ok(style) = ProgressStyle::with_template("{bar:30} {wide_msg}") {
             bar.set_style(style);
         }

@@ -10,7 +10,7 @@ use super::console;
 use super::flags::{CaseFlags, ReportFlags};
 use super::progress::ProgressDisplay;
 use super::signals::Signals;
-use crate::ranks::{Ranks, launch::together};
+use crate::ranks::{Ranks, launch::run_on_ranks};
 use crate::text::Place;
 use crate::text::format::{number, seconds};
 use crate::{Backend, Case, Observer, Progress, Result, Run, Simulation, Summary};
@@ -86,7 +86,7 @@ impl Observer for Terminal<'_> {
 impl RunCommand {
     pub fn execute(self) -> Result<()> {
         let signals = Signals::default();
-        together(|ranks| self.run(ranks, &signals)).inspect(|()| signals.obey())
+        run_on_ranks(|ranks| self.run(ranks, &signals)).inspect(|()| signals.obey())
     }
 
     fn run(&self, ranks: Ranks, signals: &Signals) -> Result<()> {

@@ -43,7 +43,7 @@ impl Signals {
     /// Gives every rank the signal that any has had.
     pub fn share(&self, ranks: Ranks) {
         let mut signal = [self.0.load(Ordering::Relaxed) as u64];
-        ranks.raise(&mut signal);
+        ranks.all_reduce_max(&mut signal);
         self.0.store(signal[0] as usize, Ordering::Relaxed);
     }
 

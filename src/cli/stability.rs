@@ -9,7 +9,7 @@ use super::console;
 use super::flags::{ReportFlags, schemes_named};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::plot::study::{Region, Sheet};
+use crate::plot::study::{Figure, Region};
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::damping::sm_fault;
 use crate::scheme::stability::ray::stable_stretches;
@@ -68,7 +68,7 @@ impl Stability {
             )));
         }
         if let Some(path) = &self.output {
-            self.draw(Sheet::reserve(path)?, &schemes, window)?;
+            self.draw(Figure::reserve(path)?, &schemes, window)?;
             self.report.note(format!("wrote {}", path.display()));
         }
         if !self.report.json {
@@ -112,18 +112,18 @@ impl Stability {
         }
     }
 
-    fn draw(&self, sheet: Sheet, schemes: &[Scheme], window: Option<Window>) -> Result<()> {
+    fn draw(&self, figure: Figure, schemes: &[Scheme], window: Option<Window>) -> Result<()> {
         let pairs = schemes.iter().flat_map(|&scheme| self.q.iter().map(move |&q| (scheme, q)));
         let problems: Vec<_> =
             pairs.map(|(scheme, q)| (scheme, q, TestProblem::new(&scheme.program(), (-q).into()))).collect();
         // Curves that share no picture each get a window that resolves them.
-        let is_separate = window.is_none() && sheet.is_table();
+        let is_separate = window.is_none() && figure.is_table();
         let window = window.unwrap_or_else(|| Window::around(problems.iter().map(|(_, q, problem)| (*q, problem))));
         let region = |(scheme, q, problem)| {
             let own = if is_separate { Window::around([(q, &problem)]) } else { window };
             Region { scheme, q, outlines: region::outlines(&problem, own) }
         };
-        sheet.stability(schemes, &problems.into_iter().map(region).collect::<Vec<_>>(), window)
+        figure.stability(schemes, &problems.into_iter().map(region).collect::<Vec<_>>(), window)
     }
 }
 

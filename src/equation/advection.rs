@@ -6,12 +6,13 @@ use super::Equation;
 use super::complex::Complex;
 use super::graph::{Graph, Node, NodeId};
 use super::linear::{Atom, Linear};
+use super::operator::Advection;
 use super::quantity::Quantity;
 use super::sampler::Sampler;
 use super::scope::Scope;
 use super::symbol::Symbol;
 use super::value::Value;
-use crate::grid::{Axis, Grid};
+use crate::basis::{Axis, Grid};
 use crate::text::Place;
 
 /// A formula is differentiated over this share of its axis, which leaves an error of some 1e-9.
@@ -21,15 +22,6 @@ const NEGLIGIBLE: f64 = 1e-7;
 /// Differences on the grid find a divergence of their own, but only a jump between its points makes it this large.
 const JUMP: f64 = 0.25;
 const TIMES: u32 = 64;
-
-#[derive(Clone, Debug)]
-pub(crate) struct Advection {
-    pub velocity: Vec<NodeId>,
-    pub carried: NodeId,
-    /// Whether the velocity is known to be free of divergence.
-    pub is_skew: bool,
-    pub place: Place,
-}
 
 impl Advection {
     /// For a velocity that does not depend on the fields, looks at its divergence between these `times`.

@@ -11,7 +11,7 @@ use super::quantity::Quantity;
 use super::sampler::{Functions, Sampler, scattered_point};
 use super::scope::Scope;
 use super::symbol::Symbol;
-use crate::grid::{Grid, MAX_AXES};
+use crate::basis::{Grid, MAX_AXES};
 
 /// A mismatch between the two edges this far below the formula's size is rounding.
 const ROUNDING: f64 = 1e-10;
@@ -40,7 +40,7 @@ impl Graph {
     pub fn aperiodic_axes(&self, id: NodeId, grid: &Grid) -> Vec<usize> {
         let traits = self.traits(id);
         let mut axes: Vec<usize> = (0..grid.axes.len())
-            .filter(|&axis| self.is_formula(id) && traits.axes >> axis & 1 == 1 && grid.axes[axis].walls.is_none())
+            .filter(|&axis| self.is_formula(id) && traits.axes >> axis & 1 == 1 && grid.axes[axis].walls().is_none())
             .collect();
         if axes.is_empty() {
             return axes;

@@ -10,8 +10,8 @@ use super::quantity::Quantity;
 use super::scope::Scope;
 use super::symbol::Symbol;
 use super::value::Value;
+use crate::basis::AXIS_NAMES;
 use crate::error::Result;
-use crate::grid::AXIS_NAMES;
 use crate::limits;
 use crate::text::{Text, names};
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::symbol::{Coordinate, Symbol, Tally};
+use super::symbol::{CancellingSum, Coordinate, Symbol};
 
 /// Elimination is cubic, and a plan with more columns than this is past the limit on transforms anyway.
 const MOST_COLUMNS: usize = 512;
@@ -12,7 +12,7 @@ const MOST_CANCELLATION: f64 = 16.0;
 /// Factors, each with the number of its column.
 pub(super) type Combination = Vec<(f64, usize)>;
 
-type Entries<K> = BTreeMap<K, Tally>;
+type Entries<K> = BTreeMap<K, CancellingSum>;
 
 fn subtract<K: Ord + Clone>(entries: &mut Entries<K>, factor: f64, other: &Entries<K>) {
     other.iter().for_each(|(key, tally)| entries.entry(key.clone()).or_default().add(-factor * tally.sum));
@@ -38,7 +38,7 @@ pub(super) fn combinations<R: Ord + Copy>(columns: &[Vec<(R, Symbol)>], dimensio
     let mut echelon: Vec<(Entries<_>, Entries<usize>)> = Vec::new();
     let mut found = Vec::new();
     for (number, column) in columns.iter().enumerate() {
-        let (mut rest, mut recipe) = (column.clone(), Entries::from([(number, Tally::of(1.0))]));
+        let (mut rest, mut recipe) = (column.clone(), Entries::from([(number, CancellingSum::of(1.0))]));
         for (reduced, made_of) in &echelon {
             if let Some((pivot, own)) = reduced.first_key_value()
                 && let Some(factor) = rest.get(pivot).map(|tally| tally.sum / own.sum)
@@ -65,7 +65,7 @@ fn is_sound<R: Ord + Copy>(
     let rows: BTreeSet<R> = column.keys().map(|key| key.0).collect();
     let is_moderate = |factor: f64| combination.len() == 1 || factor.abs() <= MOST_CANCELLATION;
     combination.iter().all(|&(factor, other)| {
-        let fits = |(key, tally): (&(R, Coordinate), &Tally)| match column.get(key) {
+        let fits = |(key, tally): (&(R, Coordinate), &CancellingSum)| match column.get(key) {
             Some(own) => (factor * tally.sum).abs() <= MOST_CANCELLATION * own.sum.abs(),
             None => rows.contains(&key.0) && is_moderate(factor),
         };

@@ -10,8 +10,8 @@ use super::multiplier::WAVENUMBERS;
 use super::plan::{Chain, Leaf, Spectrum, Terms};
 use super::split::Group;
 use super::symbol::{Symbol, join_terms};
-use crate::grid::AXIS_NAMES;
-use crate::sparse::smoothing::Smoothing;
+use crate::basis::AXIS_NAMES;
+use crate::basis::smoothing::Smoothing;
 use crate::text::format;
 
 /// Shared nodes written out in full could double a formula's length at every level.
@@ -172,7 +172,9 @@ impl Equation {
             for (index, &product) in stage.products.iter().enumerate() {
                 lines.push(format!("  to modes  [p{}] = {}", index + 1, self.formula(product, &labels)));
             }
-            lines.extend(stage.gauge.map(|gauge| format!("  for cfl   max({})", self.formula(gauge, &labels))));
+            lines.extend(
+                stage.cfl_speed.map(|cfl_speed| format!("  for cfl   max({})", self.formula(cfl_speed, &labels))),
+            );
             for (index, terms) in &stage.intermediates {
                 lines.push(format!("  keep      [w{}] = {}", index + 1, self.write_terms(terms)));
             }

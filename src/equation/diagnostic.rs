@@ -3,12 +3,12 @@
 use super::function::{Binary, Unary};
 use super::graph::NodeId;
 use super::linear::Linear;
-use super::parser::{self, Expression, Form};
+use super::parser::{self, Expression, Syntax};
 use super::quadratic::Quadratic;
 use super::scope::Scope;
 use super::value::Value;
+use crate::basis::{AXIS_NAMES, Grid};
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Grid};
 use crate::text::{Place, Text};
 
 #[derive(Clone, Debug)]
@@ -51,7 +51,7 @@ impl Scope {
             let budgets = "`dissipation(…)`, `injection(…)` or `flux(…)` of a quadratic one";
             text.error(0, format!("a diagnostic is `mean(…)`, `max(…)` or `min(…)` of one expression, or {budgets}"))
         };
-        let Form::Call(reduction, arguments) = parser::formula(text)?.form else { return Err(shape()) };
+        let Syntax::Call(reduction, arguments) = parser::formula(text)?.syntax else { return Err(shape()) };
         let [argument] = arguments.as_slice() else { return Err(shape()) };
         let measure = match reduction.as_str() {
             "dissipation" => Measure::Dissipation(self.quadratic_in(text, argument, others)?),
@@ -81,11 +81,11 @@ impl Scope {
         let refusal = || {
             text.error(expression.start(), "this must be the mean of a quadratic in the fields, such as `mean(u^2/2)`")
         };
-        let inner = match &expression.form {
-            Form::Name(name) if let Some(other) = others(name) => {
+        let inner = match &expression.syntax {
+            Syntax::Name(name) if let Some(other) = others(name) => {
                 return self.quadratic(&other, &|_| None).map_err(|_| refusal());
             }
-            Form::Call(name, arguments) if name == "mean" && arguments.len() == 1 => &arguments[0],
+            Syntax::Call(name, arguments) if name == "mean" && arguments.len() == 1 => &arguments[0],
             _ => expression,
         };
         let sum = self.real(text, inner, "a quadratic")?.whole();

@@ -9,7 +9,7 @@ use super::graph::{Node, NodeId};
 use super::linear::{Atom, Linear};
 use super::sampler::Sampler;
 use super::symbol::Symbol;
-use crate::grid::Grid;
+use crate::basis::Grid;
 
 pub(crate) struct EdgeTerm {
     /// All that one operator acts on, as their jumps may cancel.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use super::function::Binary;
 use super::graph::{Graph, Node, NodeId};
 use super::linear::{Atom, Linear};
-use super::symbol::{Coordinate, Symbol, Tally};
+use super::symbol::{CancellingSum, Coordinate, Symbol};
 
 /// The factors that may be written in all, before the search gives up.
 const BUDGET: usize = 1 << 20;
@@ -21,10 +21,10 @@ enum Factor {
 }
 
 /// Each product has its factors sorted.
-type Polynomial = BTreeMap<Vec<Factor>, Tally>;
+type Polynomial = BTreeMap<Vec<Factor>, CancellingSum>;
 
 fn single(factors: Vec<Factor>, coefficient: f64) -> Polynomial {
-    Polynomial::from([(factors, Tally::of(coefficient))])
+    Polynomial::from([(factors, CancellingSum::of(coefficient))])
 }
 
 /// Adds `left`·`right` to `sum`, unless that would pass the budget.

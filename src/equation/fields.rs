@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::grid::AXIS_NAMES;
+use crate::basis::AXIS_NAMES;
 use crate::text::names;
 
 #[derive(Clone, Copy, Debug, Default)]

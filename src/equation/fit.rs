@@ -3,7 +3,7 @@
 use super::complex::Complex;
 use super::fields::Unknown;
 use super::graph::NodeId;
-use super::parser::{self, Expression, Form};
+use super::parser::{self, Expression, Syntax};
 use super::quantity::Quantity;
 use super::scope::Scope;
 use super::value::Value;
@@ -14,9 +14,9 @@ impl Scope {
     /// One value for each part of `field`. A plain 0 serves a vector too.
     pub(super) fn fit(&mut self, text: &Text, expression: &Expression, field: &Unknown) -> Result<Vec<Value>> {
         let mut sum = Quantity::of(field).map(|_| Complex::default());
-        let terms = match &expression.form {
-            Form::Number(0.0) => Vec::new(),
-            Form::Sum(terms) => terms.iter().map(|(sign, term)| (*sign, term)).collect(),
+        let terms = match &expression.syntax {
+            Syntax::Number(0.0) => Vec::new(),
+            Syntax::Sum(terms) => terms.iter().map(|(sign, term)| (*sign, term)).collect(),
             _ => vec![(1.0, expression)],
         };
         for (sign, term) in terms {
@@ -47,8 +47,8 @@ impl Scope {
 
     fn complex_for_real(&mut self, text: &Text, expression: &Expression, name: &str) -> Error {
         let term = self.complex_term(text, expression);
-        let cause = match &term.form {
-            Form::Call(function, arguments)
+        let cause = match &term.syntax {
+            Syntax::Call(function, arguments)
                 if function == "multiplier"
                     && self.lower(text, &arguments[1]).is_ok_and(|operand| operand.is_real()) =>
             {

@@ -4,15 +4,12 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::function::{Binary, Unary};
+pub(crate) use super::linear::NodeId;
 use super::linear::{Atom, Linear};
 use super::symbol::{Number, Symbol};
 use super::traits::Traits;
-use crate::grid::Grid;
-use crate::sparse::smoothing::Smoothing;
-
-/// A node's operands have smaller numbers than it has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct NodeId(usize);
+use crate::basis::Grid;
+use crate::basis::smoothing::Smoothing;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Node {

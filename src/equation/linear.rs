@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::graph::NodeId;
 use super::symbol::Symbol;
+
+/// A node's operands have smaller numbers than it has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct NodeId(pub(super) usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Atom {

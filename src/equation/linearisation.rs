@@ -5,13 +5,13 @@
 use std::collections::HashMap;
 
 use super::chain_rule::NODE_BUDGET;
-use super::discrete::Joining;
 use super::function::{Binary, Unary};
 use super::graph::{Graph, Node, NodeId};
 use super::linear::{Atom, Linear};
+use super::operator::LinearCoefficients;
 use super::symbol::Symbol;
 use super::value::Value;
-use crate::grid::MAX_AXES;
+use crate::basis::MAX_AXES;
 
 /// Keeps the slope of a root finite. It and its inverse square are within the range of f32.
 const ROOT_FLOOR: f64 = 1e-18;
@@ -57,8 +57,12 @@ fn of_sum(sum: &Linear, known: &HashMap<NodeId, Tangent>) -> Tangent {
 }
 
 impl Linearisation {
-    /// `joining` is that of a sparse L. `None` if the result would be too long.
-    pub(super) fn new(mut graph: Graph, sides: &[Value], joining: Option<Joining>) -> Option<Self> {
+    /// `linear_coefficients` is that of a sparse L. `None` if the result would be too long.
+    pub(super) fn new(
+        mut graph: Graph,
+        sides: &[Value],
+        linear_coefficients: Option<LinearCoefficients>,
+    ) -> Option<Self> {
         let (most_nodes, mut known) = (graph.len() + NODE_BUDGET, HashMap::<NodeId, Tangent>::new());
         let roots = sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
         for id in graph.reachable(roots, |id| !graph.traits(id).on_fields) {
@@ -90,9 +94,9 @@ impl Linearisation {
                 for ((column, symbol), coefficient) in of_sum(sum, &known) {
                     for (atom, factor) in coefficient.iter() {
                         let traits = graph.atom_traits(atom);
-                        let joins = match joining {
-                            Some(Joining::Fixed) => traits.is_fixed(),
-                            Some(Joining::Lagged) => !traits.on_fields,
+                        let joins = match linear_coefficients {
+                            Some(LinearCoefficients::Fixed) => traits.is_fixed(),
+                            Some(LinearCoefficients::Lagged) => !traits.on_fields,
                             _ => false,
                         };
                         let (symbol, coefficient) = (symbol.times(factor), graph.on_grid(&Linear::of(atom, 1.0)));

@@ -6,12 +6,12 @@ use super::call::{derivative, function_names};
 use super::complex::Complex;
 use super::graph::Node;
 use super::multiplier::WAVENUMBERS;
-use super::parser::{Expression, Form};
+use super::parser::{Expression, Syntax};
 use super::quantity::Quantity;
 use super::scope::{Meaning, Scope};
 use super::value::Value;
+use crate::basis::AXIS_NAMES;
 use crate::error::Result;
-use crate::grid::AXIS_NAMES;
 use crate::limits;
 use crate::text::{Text, names};
 
@@ -28,17 +28,17 @@ impl Scope {
             ));
         }
         self.depth += 1;
-        let value = match &expression.form {
-            Form::Number(value) => Ok(Value::constant(*value).into()),
-            Form::Name(name) => self.name(text, offset, name),
-            Form::Call(name, arguments) => self.call(text, offset, name, arguments),
-            Form::Vector(components) => self.vector_of(text, offset, components),
-            Form::Sum(terms) => self.sum(text, terms),
-            Form::Product(factors) => self.product(text, factors),
-            Form::Power(base, exponent) => self.power(text, base, exponent),
+        let value = match &expression.syntax {
+            Syntax::Number(value) => Ok(Value::constant(*value).into()),
+            Syntax::Name(name) => self.name(text, offset, name),
+            Syntax::Call(name, arguments) => self.call(text, offset, name, arguments),
+            Syntax::Vector(components) => self.vector_of(text, offset, components),
+            Syntax::Sum(terms) => self.sum(text, terms),
+            Syntax::Product(factors) => self.product(text, factors),
+            Syntax::Power(base, exponent) => self.power(text, base, exponent),
         };
         self.depth -= 1;
-        let may_be_divergence = matches!(expression.form, Form::Sum(_) | Form::Call(..));
+        let may_be_divergence = matches!(expression.syntax, Syntax::Sum(_) | Syntax::Call(..));
         let value = value.map(|value| if may_be_divergence { self.expand_fluxes(&value) } else { value });
         value.and_then(|value| self.check(text, offset, &value).map(|()| value))
     }
@@ -73,10 +73,10 @@ impl Scope {
 
     /// The innermost term or factor that makes `expression` complex.
     pub(super) fn complex_term<'a>(&mut self, text: &Text, expression: &'a Expression) -> &'a Expression {
-        let inner: Vec<&Expression> = match &expression.form {
-            Form::Sum(terms) => terms.iter().map(|term| &term.1).collect(),
-            Form::Product(factors) => factors.iter().map(|factor| &factor.1).collect(),
-            Form::Vector(components) => components.iter().collect(),
+        let inner: Vec<&Expression> = match &expression.syntax {
+            Syntax::Sum(terms) => terms.iter().map(|term| &term.1).collect(),
+            Syntax::Product(factors) => factors.iter().map(|factor| &factor.1).collect(),
+            Syntax::Vector(components) => components.iter().collect(),
             _ => Vec::new(),
         };
         let found =
@@ -160,15 +160,15 @@ impl Scope {
     fn power(&mut self, text: &Text, base: &Expression, exponent: &Expression) -> Result<Quantity> {
         let mut exponent = self.scalar(text, exponent, "an exponent")?;
         let is_even = exponent.as_real_constant().is_some_and(|value| value % 2.0 == 0.0);
-        let base = match &base.form {
+        let base = match &base.syntax {
             // Without its root, this is a product that dealiasing can allow for.
-            Form::Call(name, arguments) if is_even && name == "abs" && arguments.len() == 1 => {
+            Syntax::Call(name, arguments) if is_even && name == "abs" && arguments.len() == 1 => {
                 exponent.re = exponent.re.scaled(0.5);
                 let operand = self.scalar(text, &arguments[0], "the argument of `abs`")?;
                 self.graph.abs2(&operand).into()
             }
             // Nor does this one round, which would hide a pole of 1/(k^2 - 2).
-            Form::Name(name) if is_even && name == "k" && self.wavenumbers.len() > 1 => {
+            Syntax::Name(name) if is_even && name == "k" && self.wavenumbers.len() > 1 => {
                 exponent.re = exponent.re.scaled(0.5);
                 let along = |index: usize| self.graph.leaf_value(Node::Coordinate(index)).into();
                 let wavevector: Vec<Complex> = (1..self.wavenumbers.len()).map(along).collect();

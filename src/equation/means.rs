@@ -1,8 +1,8 @@
 //! Warns of two operators that do to a field's mean what their user may not expect.
 
-use super::graph::{Graph, Node, NodeId};
+use super::graph::{Graph, Node};
 use super::linear::{Atom, Linear};
-use super::scope::Scope;
+use super::scope::{Average, Scope};
 use super::symbol::Symbol;
 use super::value::Value;
 use crate::text::format::number;
@@ -29,12 +29,6 @@ impl Graph {
         }
         terms
     }
-}
-
-/// What a call of `average` has made: a multiplier on a periodic domain, and nodes between walls.
-pub(super) enum Average {
-    Multiplier(Symbol),
-    Nodes(Vec<NodeId>),
 }
 
 impl Scope {

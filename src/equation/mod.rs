@@ -22,6 +22,8 @@ pub(crate) mod linearisation;
 mod lower;
 mod means;
 mod multiplier;
+mod multiplier_piece;
+pub(crate) mod operator;
 mod parser;
 pub(crate) mod plan;
 pub(crate) mod pointwise;
@@ -42,12 +44,12 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::limits;
 use crate::text::Place;
-use discrete::{Discrete, Operator};
 use fields::Fields;
 use function::Binary;
 use graph::{Graph, Node, NodeId};
 use linear::{Atom, Linear};
 use linearisation::Linearisation;
+use operator::{Discrete, Operator};
 use plan::Plan;
 use scope::Scope;
 use split::Group;
@@ -188,8 +190,8 @@ impl Equation {
 
     /// `None` if it would be too long.
     pub fn linearised(&self) -> Option<Linearisation> {
-        let joining = self.discrete.as_ref().map(|discrete| discrete.operator.joining);
-        Linearisation::new(self.graph.clone(), &self.sides, joining)
+        let linear_coefficients = self.discrete.as_ref().map(|discrete| discrete.operator.linear_coefficients);
+        Linearisation::new(self.graph.clone(), &self.sides, linear_coefficients)
     }
 
     /// Whether the fields enter other than by the plain terms with constant coefficients.
@@ -209,7 +211,8 @@ impl Equation {
 impl Speed {
     fn node(&self, graph: &mut Graph, sides: &[Value], operator: Option<&Operator>) -> NodeId {
         let with_reactions = |[factor, most]: [f64; 2]| {
-            let mut linearised = Linearisation::new(graph.clone(), sides, operator.map(|operator| operator.joining))?;
+            let mut linearised =
+                Linearisation::new(graph.clone(), sides, operator.map(|operator| operator.linear_coefficients))?;
             let rate = linearised.reaction_rate(sides.len())?.scaled(factor);
             *graph = linearised.graph;
             let rate = graph.binary_sum(Binary::Min, &rate, &Linear::of(Atom::One, most));

@@ -3,18 +3,16 @@
 //! The real and the imaginary part of a symbol each have a piece that is even in k and one that is
 //! odd. An even piece, and i times an odd one, turn real fields into real fields.
 
-use std::cmp::Ordering;
-use std::fmt;
-use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use num_complex::Complex64;
 
 use super::graph::{Graph, NodeId};
+use super::multiplier_piece::Multiplier;
 use super::sampler::Functions;
 use super::symbol::Symbol;
+use crate::basis::{Grid, MAX_AXES, Mode, Modes};
 use crate::error::Result;
-use crate::grid::{Grid, MAX_AXES, Mode, Modes};
 use crate::text::format::number;
 use crate::text::{Place, Text};
 
@@ -129,79 +127,35 @@ impl Formula {
         format!("m{}", self.number + 1)
     }
 
+    fn piece(self: &Arc<Self>, piece: usize) -> Multiplier {
+        let name = match self.has {
+            [true, false, false, false] | [false, false, false, true] => self.name(),
+            _ => format!("{} {})", PIECE_NAMES[piece], self.name()),
+        };
+        let formula = self.clone();
+        Multiplier::new([self.number, piece], &name, move |wavevector| formula.piece_at(piece, wavevector))
+    }
+
+    fn piece_at(&self, piece: usize, wavevector: [f64; MAX_AXES]) -> f64 {
+        let part = |wavevector: [f64; MAX_AXES]| {
+            let value = self.at(wavevector);
+            if piece < 2 { value.re } else { value.im }
+        };
+        if !self.has[piece ^ 1] {
+            return part(wavevector);
+        }
+        let sign = if piece % 2 == 1 { -1.0 } else { 1.0 };
+        part(wavevector) / 2.0 + sign * part(wavevector.map(|k| 0.0 - k)) / 2.0
+    }
+
     /// The operators a and b, each of which keeps a real field real, for which this symbol is a + ib.
     pub(super) fn operators(self: &Arc<Self>) -> [Symbol; 2] {
         [[(0, 1.0), (3, 1.0)], [(2, 1.0), (1, -1.0)]].map(|pieces| {
             let mut operator = Symbol::default();
             for (piece, sign) in pieces.into_iter().filter(|&(piece, _)| self.has[piece]) {
-                operator.add(&Symbol::multiplier(Multiplier { formula: self.clone(), piece }).divided_by(sign));
+                operator.add(&Symbol::multiplier(self.piece(piece)).divided_by(sign));
             }
             operator
         })
-    }
-}
-
-/// One piece of a formula, times i if it is odd.
-#[derive(Clone, Debug)]
-pub(super) struct Multiplier {
-    formula: Arc<Formula>,
-    piece: usize,
-}
-
-impl Multiplier {
-    pub fn is_odd(&self) -> bool {
-        self.piece % 2 == 1
-    }
-
-    /// Without the factor i of an odd piece.
-    pub fn at(&self, wavevector: [f64; MAX_AXES]) -> f64 {
-        let part = |wavevector: [f64; MAX_AXES]| {
-            let value = self.formula.at(wavevector);
-            if self.piece < 2 { value.re } else { value.im }
-        };
-        if !self.formula.has[self.piece ^ 1] {
-            return part(wavevector);
-        }
-        let sign = if self.is_odd() { -1.0 } else { 1.0 };
-        part(wavevector) / 2.0 + sign * part(wavevector.map(|k| 0.0 - k)) / 2.0
-    }
-
-    fn key(&self) -> (usize, usize) {
-        (self.formula.number, self.piece)
-    }
-}
-
-impl fmt::Display for Multiplier {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.formula.has {
-            [true, false, false, false] | [false, false, false, true] => formatter.write_str(&self.formula.name()),
-            _ => write!(formatter, "{} {})", PIECE_NAMES[self.piece], self.formula.name()),
-        }
-    }
-}
-
-impl PartialEq for Multiplier {
-    fn eq(&self, other: &Self) -> bool {
-        self.key() == other.key()
-    }
-}
-
-impl Eq for Multiplier {}
-
-impl Ord for Multiplier {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.key().cmp(&other.key())
-    }
-}
-
-impl PartialOrd for Multiplier {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl Hash for Multiplier {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.key().hash(state);
     }
 }

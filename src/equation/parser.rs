@@ -7,7 +7,7 @@ use crate::text::Text;
 
 #[derive(Clone, Debug)]
 pub(super) struct Expression {
-    pub form: Form,
+    pub syntax: Syntax,
     /// The byte that an error points at.
     pub offset: usize,
 }
@@ -15,12 +15,12 @@ pub(super) struct Expression {
 impl Expression {
     /// The byte at which its text begins. A power's offset is that of its sign.
     pub fn start(&self) -> usize {
-        if let Form::Power(base, _) = &self.form { base.start() } else { self.offset }
+        if let Syntax::Power(base, _) = &self.syntax { base.start() } else { self.offset }
     }
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Form {
+pub(super) enum Syntax {
     Number(f64),
     Name(String),
     Call(String, Vec<Expression>),
@@ -159,7 +159,7 @@ impl<'a> Parser<'a> {
         while let Some(sign) = self.sign() {
             terms.push((sign, self.product()?));
         }
-        Ok(if terms.len() == 1 { terms.remove(0).1 } else { Expression { form: Form::Sum(terms), offset } })
+        Ok(if terms.len() == 1 { terms.remove(0).1 } else { Expression { syntax: Syntax::Sum(terms), offset } })
     }
 
     fn sign(&mut self) -> Option<f64> {
@@ -176,7 +176,11 @@ impl<'a> Parser<'a> {
             }
             factors.push((divides, self.signed()?));
         }
-        Ok(if factors.len() == 1 { factors.remove(0).1 } else { Expression { form: Form::Product(factors), offset } })
+        Ok(if factors.len() == 1 {
+            factors.remove(0).1
+        } else {
+            Expression { syntax: Syntax::Product(factors), offset }
+        })
     }
 
     /// Every recursion passes through here, so this is where depth is bounded.
@@ -187,7 +191,7 @@ impl<'a> Parser<'a> {
         }
         self.depth += 1;
         let expression = match self.sign() {
-            Some(sign) => Expression { form: Form::Sum(vec![(sign, self.signed()?)]), offset },
+            Some(sign) => Expression { syntax: Syntax::Sum(vec![(sign, self.signed()?)]), offset },
             None => self.power()?,
         };
         self.depth -= 1;
@@ -200,27 +204,27 @@ impl<'a> Parser<'a> {
         if !self.take('^') {
             return Ok(base);
         }
-        Ok(Expression { form: Form::Power(base.into(), self.signed()?.into()), offset })
+        Ok(Expression { syntax: Syntax::Power(base.into(), self.signed()?.into()), offset })
     }
 
     fn operand(&mut self) -> Result<Expression> {
         let offset = self.offset();
         if let Token::Number(value) = *self.peek() {
             self.position += 1;
-            return Ok(Expression { form: Form::Number(value), offset });
+            return Ok(Expression { syntax: Syntax::Number(value), offset });
         }
         if self.take('[') {
-            return Ok(Expression { form: Form::Vector(self.list(offset, ['[', ']'], true)?), offset });
+            return Ok(Expression { syntax: Syntax::Vector(self.list(offset, ['[', ']'], true)?), offset });
         }
         let name = self.take_name();
         let opening = self.offset();
         if !self.take('(') {
             let name = name.ok_or_else(|| self.expected("a number, a name or `(`"))?;
-            return Ok(Expression { form: Form::Name(name), offset });
+            return Ok(Expression { syntax: Syntax::Name(name), offset });
         }
         let mut arguments = self.list(opening, ['(', ')'], name.is_some())?;
         Ok(match name {
-            Some(name) => Expression { form: Form::Call(name, arguments), offset },
+            Some(name) => Expression { syntax: Syntax::Call(name, arguments), offset },
             None => arguments.remove(0),
         })
     }

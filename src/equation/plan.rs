@@ -43,7 +43,7 @@ pub(crate) struct Stage {
     /// The nodes that the pointwise program works out, to be transformed back.
     pub products: Vec<NodeId>,
     /// A last result, which is not transformed: only its maximum is wanted.
-    pub gauge: Option<NodeId>,
+    pub cfl_speed: Option<NodeId>,
     /// The intermediates that this stage makes, by number.
     pub intermediates: Vec<(usize, Terms)>,
 }
@@ -54,7 +54,7 @@ impl Stage {
         self.leaves == other.leaves
             && self.pointwise.instructions == other.pointwise.instructions
             && self.pointwise.results == other.pointwise.results
-            && self.gauge.is_some() == other.gauge.is_some()
+            && self.cfl_speed.is_some() == other.cfl_speed.is_some()
     }
 }
 
@@ -77,8 +77,8 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    /// The `gauge` shares the last stage's transforms.
-    pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear], mut gauge: Option<NodeId>) {
+    /// The `cfl_speed` shares the last stage's transforms.
+    pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear], mut cfl_speed: Option<NodeId>) {
         let first = self.stages.len();
         let mut planner = Planner { graph, plan: self, wanted: Vec::new(), numbers: HashMap::new() };
         let apart = |rate: &Linear| rate.partition(|atom, _| planner.graph.atom_traits(atom).is_fixed());
@@ -90,9 +90,10 @@ impl Plan {
             planner.plan.sources.push(group(planner.graph, fixed));
         }
         // A stage says which intermediates it needs, so the chain is built from its end.
-        let stages = products.iter().chain(&gauge).map(|&node| planner.graph.traits(node).stage + 1).max().unwrap_or(0);
+        let stages =
+            products.iter().chain(&cfl_speed).map(|&node| planner.graph.traits(node).stage + 1).max().unwrap_or(0);
         for stage in (0..stages).rev() {
-            planner.add_stage(stage, std::mem::take(&mut products), gauge.take());
+            planner.add_stage(stage, std::mem::take(&mut products), cfl_speed.take());
         }
         // A stage whose products all cancelled has nothing to do.
         let planned = self.stages.split_off(first).into_iter().rev();
@@ -148,11 +149,11 @@ impl Planner<'_> {
         terms
     }
 
-    fn add_stage(&mut self, index: usize, mut products: Vec<NodeId>, gauge: Option<NodeId>) {
+    fn add_stage(&mut self, index: usize, mut products: Vec<NodeId>, cfl_speed: Option<NodeId>) {
         let due = self.wanted.iter().enumerate().filter(|(_, wanted)| wanted.0 == index);
         let (numbers, sums): (Vec<usize>, Vec<Linear>) = due.map(|(number, wanted)| (number, wanted.1.clone())).unzip();
         let intermediates = numbers.into_iter().zip(self.terms(&sums, &mut products)).collect();
-        products.extend(gauge);
+        products.extend(cfl_speed);
         let mut products = fewest_inputs(self.graph, &products);
         let graph = &*self.graph;
         let pointwise =
@@ -170,7 +171,7 @@ impl Planner<'_> {
                 _ => Leaf::Coefficient(number_in(&mut coefficients, id)),
             });
         }
-        let gauge = gauge.and_then(|_| products.pop());
+        let cfl_speed = cfl_speed.and_then(|_| products.pop());
         self.plan.stages.push(Stage {
             inputs,
             coefficients,
@@ -178,7 +179,7 @@ impl Planner<'_> {
             leaves,
             pointwise,
             products,
-            gauge,
+            cfl_speed,
             intermediates,
         });
     }

@@ -8,9 +8,9 @@ use super::graph::{Graph, Node, NodeId};
 use super::linear::{Atom, Linear};
 use super::plan::{Spectrum, Terms};
 use super::symbol::Symbol;
-use crate::grid::{Mode, Modes, Run, mean_square};
+use crate::basis::{Mode, ModeChunk, Modes, mean_square};
 
-/// For each part of the fields, its amplitudes over a run of modes.
+/// For each part of the fields, its amplitudes over a chunk of modes.
 pub(crate) type Amplitudes = Vec<Vec<Complex64>>;
 
 /// The mean of Σ c·a·b, with a and b linear in the fields.
@@ -38,16 +38,21 @@ impl Shells {
         (0..self.count(modes)).map(|index| index as f64 * self.width).collect()
     }
 
-    /// Adds up, shell by shell, what `density` gives for each mode of `runs`.
-    pub fn sums(self, modes: &Modes, runs: impl Iterator<Item = Run>, density: impl Fn(&Run) -> Vec<f64>) -> Vec<f64> {
+    /// Adds up, shell by shell, what `density` gives for each mode of `chunks`.
+    pub fn sums(
+        self,
+        modes: &Modes,
+        chunks: impl Iterator<Item = ModeChunk>,
+        density: impl Fn(&ModeChunk) -> Vec<f64>,
+    ) -> Vec<f64> {
         let mut sums = vec![0.0; self.count(modes)];
-        for run in runs {
-            density(&run)
+        for chunk in chunks {
+            density(&chunk)
                 .into_iter()
-                .zip(&run.squared)
+                .zip(&chunk.squared)
                 .for_each(|(own, squared)| sums[self.index(squared.sqrt())] += own);
         }
-        modes.grid.slab.add_up(&mut sums);
+        modes.grid.slab.all_reduce_sum(&mut sums);
         sums
     }
 }
@@ -58,11 +63,11 @@ impl Linear {
         self.iter().filter_map(|(atom, symbol)| if let Atom::Field(part) = atom { Some((symbol, part)) } else { None })
     }
 
-    /// The sum of those terms over `run`, for each of `fields`.
-    pub fn over<const COUNT: usize>(&self, run: &Run, fields: [&Amplitudes; COUNT]) -> [Vec<Complex64>; COUNT] {
-        let mut totals = fields.map(|_| vec![Complex64::ZERO; run.modes.len()]);
+    /// The sum of those terms over `chunk`, for each of `fields`.
+    pub fn over<const COUNT: usize>(&self, chunk: &ModeChunk, fields: [&Amplitudes; COUNT]) -> [Vec<Complex64>; COUNT] {
+        let mut totals = fields.map(|_| vec![Complex64::ZERO; chunk.modes.len()]);
         for (symbol, part) in self.parts() {
-            let factors = symbol.over(run);
+            let factors = symbol.over(chunk);
             for (total, fields) in totals.iter_mut().zip(fields) {
                 let terms = factors.iter().zip(&fields[part]);
                 total.iter_mut().zip(terms).for_each(|(total, (factor, amplitude))| *total += factor * amplitude);
@@ -98,51 +103,51 @@ impl Quadratic {
     }
 
     /// Each mode's share of its value.
-    pub fn density(&self, run: &Run, state: &Amplitudes) -> Vec<f64> {
-        self.add_up(run, [state], |[a], [b], index| (a[index] * b[index].conj()).re)
+    pub fn density(&self, chunk: &ModeChunk, state: &Amplitudes) -> Vec<f64> {
+        self.add_up(chunk, [state], |[a], [b], index| (a[index] * b[index].conj()).re)
     }
 
     /// Each mode's share of its rate of change, when the state changes at `rate`.
-    pub fn change(&self, run: &Run, state: &Amplitudes, rate: &Amplitudes) -> Vec<f64> {
-        self.add_up(run, [state, rate], |[a, da], [b, db], index| {
+    pub fn change(&self, chunk: &ModeChunk, state: &Amplitudes, rate: &Amplitudes) -> Vec<f64> {
+        self.add_up(chunk, [state, rate], |[a, da], [b, db], index| {
             (a[index] * db[index].conj() + da[index] * b[index].conj()).re
         })
     }
 
     fn add_up<const COUNT: usize>(
         &self,
-        run: &Run,
+        chunk: &ModeChunk,
         fields: [&Amplitudes; COUNT],
         product: impl Fn(&[Vec<Complex64>; COUNT], &[Vec<Complex64>; COUNT], usize) -> f64,
     ) -> Vec<f64> {
-        let mut totals = vec![0.0; run.modes.len()];
+        let mut totals = vec![0.0; chunk.modes.len()];
         for (scale, [left, right]) in &self.0 {
-            let (a, b) = (left.over(run, fields), (left != right).then(|| right.over(run, fields)));
+            let (a, b) = (left.over(chunk, fields), (left != right).then(|| right.over(chunk, fields)));
             let b = b.as_ref().unwrap_or(&a);
             totals.iter_mut().enumerate().for_each(|(index, total)| *total += scale * product(&a, b, index));
         }
-        totals.iter_mut().zip(&run.modes).for_each(|(total, &mode)| *total *= mean_square(mode));
+        totals.iter_mut().zip(&chunk.modes).for_each(|(total, &mode)| *total *= mean_square(mode));
         totals
     }
 
     /// At each mode, its value for a unit amplitude of `field`, as the mean over the directions that the
     /// field may take. The state has `parts` in all.
-    pub fn weights(&self, run: &Run, field: &Unknown, parts: usize) -> Vec<f64> {
-        let (mut values, mut squares) = (vec![0.0; run.modes.len()], vec![0.0; run.modes.len()]);
+    pub fn weights(&self, chunk: &ModeChunk, field: &Unknown, parts: usize) -> Vec<f64> {
+        let (mut values, mut squares) = (vec![0.0; chunk.modes.len()], vec![0.0; chunk.modes.len()]);
         for own in field.parts.clone() {
-            let probe = probe(run, field, parts, |part| f64::from(part == own).into());
-            values.iter_mut().zip(self.density(run, &probe)).for_each(|(sum, value)| *sum += value);
+            let probe = probe(chunk, field, parts, |part| f64::from(part == own).into());
+            values.iter_mut().zip(self.density(chunk, &probe)).for_each(|(sum, value)| *sum += value);
             squares.iter_mut().enumerate().for_each(|(index, sum)| *sum += square(&probe, field, index));
         }
         values.iter().zip(squares).map(|(value, square)| value / square).collect()
     }
 
     /// Whether `field` adds just its weight times its square to the value, whatever the other fields are.
-    pub fn is_square_of(&self, run: &Run, field: &Unknown, parts: usize) -> bool {
+    pub fn is_square_of(&self, chunk: &ModeChunk, field: &Unknown, parts: usize) -> bool {
         let generic = |part: usize| Complex64::from_polar(1.0 + (part as f64 + 2.0).sqrt(), (part * part + 1) as f64);
-        let all = probe(run, field, parts, generic);
-        let own = probe(run, field, parts, |part| generic(part) * f64::from(field.parts.contains(&part)));
-        let changes = self.change(run, &all, &own).into_iter().zip(self.weights(run, field, parts));
+        let all = probe(chunk, field, parts, generic);
+        let own = probe(chunk, field, parts, |part| generic(part) * f64::from(field.parts.contains(&part)));
+        let changes = self.change(chunk, &all, &own).into_iter().zip(self.weights(chunk, field, parts));
         changes.enumerate().all(|(index, (change, weight))| {
             weight > 0.0 && (change / (2.0 * weight * square(&own, field, index)) - 1.0).abs() < 1e-9
         })
@@ -154,11 +159,11 @@ fn square(amplitudes: &Amplitudes, field: &Unknown, index: usize) -> f64 {
 }
 
 /// The same amplitudes at each mode, less any divergence that `field` may not have.
-fn probe(run: &Run, field: &Unknown, parts: usize, amplitude: impl Fn(usize) -> Complex64) -> Amplitudes {
-    let mut probe: Amplitudes = (0..parts).map(|part| vec![amplitude(part); run.modes.len()]).collect();
-    for index in (0..run.modes.len()).filter(|_| field.kind.is_solenoidal) {
+fn probe(chunk: &ModeChunk, field: &Unknown, parts: usize, amplitude: impl Fn(usize) -> Complex64) -> Amplitudes {
+    let mut probe: Amplitudes = (0..parts).map(|part| vec![amplitude(part); chunk.modes.len()]).collect();
+    for index in (0..chunk.modes.len()).filter(|_| field.kind.is_solenoidal) {
         let mut own: Vec<Complex64> = probe[field.parts.clone()].iter().map(|part| part[index]).collect();
-        crate::grid::project(run.direction(index), field.width(), &mut own);
+        crate::basis::project(chunk.direction(index), field.width(), &mut own);
         probe[field.parts.clone()].iter_mut().zip(own).for_each(|(part, own)| part[index] = own);
     }
     probe

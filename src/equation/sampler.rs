@@ -8,8 +8,7 @@ use super::graph::{Graph, Node, NodeId};
 use super::interval::Interval;
 use super::linear::{Atom, Linear};
 use super::pointwise::{BLOCK, Pointwise, Values};
-use crate::fourier;
-use crate::grid::{Grid, MAX_AXES, Modes};
+use crate::basis::{Grid, MAX_AXES, Modes, fourier};
 
 /// One spectrum for each part of the fields.
 #[derive(Clone, Copy)]
@@ -108,7 +107,7 @@ impl<'a> Sampler<'a> {
                     fourier::analyse(&self.modes, &values)
                 }
             };
-            let factors = self.modes.runs().flat_map(|run| symbol.over(&run));
+            let factors = self.modes.chunks().flat_map(|run| symbol.over(&run));
             total
                 .iter_mut()
                 .zip(spectrum)
@@ -124,7 +123,7 @@ pub(crate) fn scattered_point(grid: &Grid, number: usize) -> [f64; MAX_AXES] {
     // The powers of the inverse of the root of x⁴ = x + 1, which is to three axes what the golden ratio is to one.
     const STRIDES: [f64; MAX_AXES] = [0.819_172_513_396_164, 0.671_043_606_703_789, 0.549_700_477_901_970];
     let along =
-        |axis: &crate::grid::Axis, stride: f64| axis.origin + (0.5 + number as f64 * stride).fract() * axis.length;
+        |axis: &crate::basis::Axis, stride: f64| axis.origin + (0.5 + number as f64 * stride).fract() * axis.length;
     std::array::from_fn(|index| grid.axes.get(index).map_or(0.0, |axis| along(axis, STRIDES[index])))
 }
 

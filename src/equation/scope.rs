@@ -4,18 +4,18 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::advection::Advection;
 use super::complex::Complex;
 use super::fields::{Fields, Kind};
 use super::graph::{Graph, Node, NodeId};
 use super::linear::Linear;
-use super::means::Average;
 use super::multiplier::{Formula, WAVENUMBERS};
+use super::operator::Advection;
 use super::parser::{self, Expression};
 use super::quantity::Quantity;
+use super::symbol::Symbol;
 use super::value::Value;
+use crate::basis::{AXIS_NAMES, Grid, Modes};
 use crate::error::{Error, Result};
-use crate::grid::{AXIS_NAMES, Grid, Modes};
 use crate::limits;
 use crate::text::{Place, Text, names};
 
@@ -38,6 +38,12 @@ pub(super) struct Binding {
     pub used: bool,
     kind: &'static str,
     place: Place,
+}
+
+/// What a call of `average` has made: a multiplier on a periodic domain, and nodes between walls.
+pub(super) enum Average {
+    Multiplier(Symbol),
+    Nodes(Vec<NodeId>),
 }
 
 /// Turns formulas into values, all in one graph.

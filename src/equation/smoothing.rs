@@ -1,15 +1,14 @@
 //! The functions that keep the large scales: `smooth` (or `average`), `coarsen` and `lowpass`.
 
 use super::graph::Node;
-use super::means::Average;
 use super::multiplier::WAVENUMBERS;
 use super::parser::{self, Expression};
 use super::quantity::Quantity;
-use super::scope::Scope;
+use super::scope::{Average, Scope};
 use super::value::Value;
+use crate::basis::Grid;
+use crate::basis::smoothing::Smoothing;
 use crate::error::Result;
-use crate::grid::Grid;
-use crate::sparse::smoothing::Smoothing;
 use crate::text::Text;
 
 /// A wavenumber on the cut-off is kept, however it rounds.

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::linear::{Atom, Linear};
 use super::symbol::Symbol;
 use super::value::Value;
-use crate::grid::Run;
+use crate::basis::ModeChunk;
 
 /// Parts that L couples to each other and to no others. Most groups have one.
 #[derive(Clone, Debug)]
@@ -24,9 +24,9 @@ impl Group {
         &self.matrix[row * self.size() + column]
     }
 
-    /// Each entry of L, row by row, over a run of modes.
-    pub fn over(&self, run: &Run) -> Vec<Vec<Complex64>> {
-        self.matrix.iter().map(|symbol| symbol.over(run)).collect()
+    /// Each entry of L, row by row, over a chunk of modes.
+    pub fn over(&self, chunk: &ModeChunk) -> Vec<Vec<Complex64>> {
+        self.matrix.iter().map(|symbol| symbol.over(chunk)).collect()
     }
 
     /// p and q, if L is p + iq on the complex field that the two parts make.

@@ -6,8 +6,8 @@ use std::hash::{Hash, Hasher};
 
 use num_complex::Complex64;
 
-use super::multiplier::Multiplier;
-use crate::grid::{AXIS_NAMES, MAX_AXES, Run};
+use super::multiplier_piece::Multiplier;
+use crate::basis::{AXIS_NAMES, MAX_AXES, ModeChunk};
 use crate::text::format;
 
 /// An `f64` that compares and hashes by its bits.
@@ -30,12 +30,12 @@ impl Hash for Number {
 
 /// A sum that knows how large its terms were, and so whether what is left of them is rounding.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Tally {
+pub(super) struct CancellingSum {
     pub sum: f64,
     size: f64,
 }
 
-impl Tally {
+impl CancellingSum {
     pub fn of(term: f64) -> Self {
         Self { sum: term, size: term.abs() }
     }
@@ -178,8 +178,8 @@ impl Symbol {
 
     /// A form in which equal operators are equal: the last axis's second derivative is written as
     /// `lap` less the others. It is for comparing only, as evaluating it would lose digits.
-    pub(super) fn coordinates(&self, dimensions: usize) -> BTreeMap<Coordinate, Tally> {
-        let mut coordinates = BTreeMap::from([(None, Tally::of(self.at_mean()))]);
+    pub(super) fn coordinates(&self, dimensions: usize) -> BTreeMap<Coordinate, CancellingSum> {
+        let mut coordinates = BTreeMap::from([(None, CancellingSum::of(self.at_mean()))]);
         let whole = |(monomial, coefficient): (&Monomial, &Number)| {
             (Monomial { removes_mean: false, ..monomial.clone() }, coefficient.0)
         };
@@ -278,27 +278,28 @@ impl Symbol {
         self.0.iter().fold(0.0, |sum, (monomial, coefficient)| sum + monomial.at_mean() * coefficient.0)
     }
 
-    /// Its values over a run of modes, in loops that vectorise.
-    pub fn over(&self, run: &Run) -> Vec<Complex64> {
-        let (mut values, mut sizes) = (vec![Complex64::ZERO; run.modes.len()], vec![0.0; run.modes.len()]);
+    /// Its values over a chunk of modes, in loops that vectorise.
+    pub fn over(&self, chunk: &ModeChunk) -> Vec<Complex64> {
+        let (mut values, mut sizes) = (vec![Complex64::ZERO; chunk.modes.len()], vec![0.0; chunk.modes.len()]);
         for (monomial, coefficient) in &self.0 {
             let (turns, laplacians) = (monomial.quarter_turns() % 4, monomial.laplacians);
             sizes.fill(1.0);
-            let powers = run.along.iter().zip(monomial.derivatives).chain([(&run.squared, laplacians.max(0) as u32)]);
+            let powers =
+                chunk.along.iter().zip(monomial.derivatives).chain([(&chunk.squared, laplacians.max(0) as u32)]);
             for factors in powers.flat_map(|(factors, power)| std::iter::repeat_n(factors, power as usize)) {
                 sizes.iter_mut().zip(factors).for_each(|(size, factor)| *size *= factor);
             }
             for _ in laplacians..0 {
-                sizes.iter_mut().zip(&run.squared).for_each(|(size, squared)| *size /= squared);
+                sizes.iter_mut().zip(&chunk.squared).for_each(|(size, squared)| *size /= squared);
             }
             for multiplier in &monomial.multipliers {
-                sizes.iter_mut().enumerate().for_each(|(index, size)| *size *= multiplier.at(run.wavevector(index)));
+                sizes.iter_mut().enumerate().for_each(|(index, size)| *size *= multiplier.at(chunk.wavevector(index)));
             }
             let scale = if (turns >= 2) != (laplacians % 2 != 0) { -coefficient.0 } else { coefficient.0 };
             let parts: &mut [[f64; 2]] = bytemuck::cast_slice_mut(&mut values);
             parts.iter_mut().zip(&sizes).for_each(|(parts, size)| parts[turns as usize % 2] += scale * size);
         }
-        if run.modes[0] == [0; MAX_AXES] {
+        if chunk.modes[0] == [0; MAX_AXES] {
             values[0] = self.at_mean().into();
         }
         values

@@ -11,8 +11,8 @@ pub(crate) mod view;
 
 use std::fs::File;
 
+use crate::basis::AXIS_NAMES;
 use crate::error::{Error, Result};
-use crate::grid::AXIS_NAMES;
 use crate::storage::destination::Destination;
 use crate::storage::format::{FLUX, SPECTRA};
 use crate::storage::reader::{Curves, Recording};

@@ -33,7 +33,7 @@ enum Format {
 }
 
 /// A file that a figure or its numbers will go to.
-pub(crate) struct Sheet {
+pub(crate) struct Figure {
     destination: Destination,
     format: Format,
 }
@@ -45,7 +45,7 @@ pub(crate) struct Region {
     pub outlines: Vec<Vec<region::Corner>>,
 }
 
-impl Sheet {
+impl Figure {
     pub fn reserve(path: &Path) -> Result<Self> {
         let place = Place::new("--output");
         let format = match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {

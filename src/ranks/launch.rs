@@ -18,21 +18,21 @@ fn launched() -> Option<[usize; 2]> {
 }
 
 /// Whether this process is the one that prints.
-pub(crate) fn speaks() -> bool {
-    static SPEAKS: std::sync::LazyLock<bool> =
+pub(crate) fn is_printing_rank() -> bool {
+    static IS_PRINTING: std::sync::LazyLock<bool> =
         std::sync::LazyLock::new(|| launched().is_none_or(|[_, rank]| rank == 0));
-    *SPEAKS
+    *IS_PRINTING
 }
 
 /// Before this process fails with no word of its own.
 pub(crate) fn wait_for_the_first() {
-    if !speaks() {
+    if !is_printing_rank() {
         std::thread::sleep(COURTESY);
     }
 }
 
 /// Runs `work` on all ranks together, and gives each the same outcome.
-pub(crate) fn together<T>(work: impl FnOnce(Ranks) -> Result<T>) -> Result<T> {
+pub(crate) fn run_on_ranks<T>(work: impl FnOnce(Ranks) -> Result<T>) -> Result<T> {
     match launched() {
         None => work(Ranks::ALONE),
         #[cfg(feature = "mpi")]

@@ -7,7 +7,7 @@
 pub(crate) mod launch;
 #[cfg(feature = "mpi")]
 mod mpi;
-pub(crate) mod nearby;
+pub(crate) mod shared_memory;
 pub(crate) mod slab;
 
 use std::ops::Range;
@@ -185,7 +185,7 @@ impl Ranks {
     }
 
     /// The first rank's.
-    pub fn from_first<T: Pod>(self, own: &[T]) -> Vec<T> {
+    pub fn broadcast<T: Pod>(self, own: &[T]) -> Vec<T> {
         self.gather(own).swap_remove(0)
     }
 
@@ -196,7 +196,7 @@ impl Ranks {
     }
 
     /// Adds up each value over the ranks, in their order, so that all get the same bits.
-    pub fn add_up(self, values: &mut [f64]) {
+    pub fn all_reduce_sum(self, values: &mut [f64]) {
         for piece in values.chunks_mut(SUMMED).filter(|_| self.count() > 1) {
             let all = self.gather(piece);
             for (index, value) in piece.iter_mut().enumerate() {
@@ -207,7 +207,7 @@ impl Ranks {
     }
 
     /// Replaces each value by the largest that any rank has.
-    pub fn raise(self, values: &mut [u64]) {
+    pub fn all_reduce_max(self, values: &mut [u64]) {
         let Some(world) = self.0 else { return };
         if world
             .check_in(Call::Largest, cast_slice(values))
@@ -222,7 +222,7 @@ impl Ranks {
     /// The largest magnitude on any rank. A NaN counts as larger than any number.
     pub fn largest(self, value: f64) -> f64 {
         let mut bits = [value.abs().to_bits()];
-        self.raise(&mut bits);
+        self.all_reduce_max(&mut bits);
         f64::from_bits(bits[0])
     }
 
@@ -254,7 +254,7 @@ impl Ranks {
     }
 
     /// The first rank takes every rank's `blocks`, and holds one at a time. Making the first may involve the other ranks.
-    pub fn funnel(
+    pub fn gather_blocks(
         self,
         blocks: impl Iterator<Item = Block>,
         mut take: impl FnMut(Block) -> hdf5::Result<()>,

@@ -8,7 +8,7 @@ use std::ops::Range;
 use bytemuck::Pod;
 
 use super::Ranks;
-use super::nearby::{self, Reach};
+use super::shared_memory::{self, ReachableMemory};
 use crate::error::Result;
 
 /// One rank's part of a grid. The methods that take values involve every rank.
@@ -55,12 +55,12 @@ impl Slab {
         [column % self.count, column / self.count]
     }
 
-    pub fn add_up(self, values: &mut [f64]) {
-        self.ranks.add_up(values);
+    pub fn all_reduce_sum(self, values: &mut [f64]) {
+        self.ranks.all_reduce_sum(values);
     }
 
     pub fn total(self, mut value: f64) -> f64 {
-        self.add_up(std::slice::from_mut(&mut value));
+        self.all_reduce_sum(std::slice::from_mut(&mut value));
         value
     }
 
@@ -83,11 +83,11 @@ impl Slab {
     }
 
     /// Work space of so many `bytes`, with that of the ranks on the same machine.
-    pub fn share_memory(self, bytes: usize) -> Reach {
+    pub fn share_memory(self, bytes: usize) -> ReachableMemory {
         if self.is_whole() {
-            Reach { memories: vec![None], is_complete: true }
+            ReachableMemory { memories: vec![None], is_complete: true }
         } else {
-            nearby::share(self.ranks, bytes)
+            shared_memory::share(self.ranks, bytes)
         }
     }
 
@@ -120,7 +120,7 @@ impl Slab {
             [&|other| self.columns(all) * other.share(planes).len() * width, &|other| other.columns(all) * own],
         );
         let mut ordered = vec![T::zeroed(); received.len()];
-        self.dealt(all)
+        self.round_robin(all)
             .zip(received.chunks(own.max(1)))
             .for_each(|(column, values)| ordered[column * own..][..own].copy_from_slice(values));
         ordered
@@ -132,7 +132,7 @@ impl Slab {
             return columns;
         }
         let (own, mut sent) = (self.share(planes).len() * width, Vec::with_capacity(columns.len()));
-        self.dealt(all).for_each(|column| sent.extend_from_slice(&columns[column * own..][..own]));
+        self.round_robin(all).for_each(|column| sent.extend_from_slice(&columns[column * own..][..own]));
         drop(columns);
         let received = self.exchanged(
             sent,
@@ -149,7 +149,7 @@ impl Slab {
     }
 
     /// The modes of `all` the columns, rank by rank.
-    fn dealt(self, all: usize) -> impl Iterator<Item = usize> {
+    fn round_robin(self, all: usize) -> impl Iterator<Item = usize> {
         self.all().flat_map(move |other| (other.rank..all).step_by(self.count))
     }
 

@@ -20,14 +20,14 @@ const INTERVALS: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(60
 const PAUSE: u32 = 50;
 
 /// When to write a checkpoint, and when to stop.
-pub(super) struct Pace {
+pub(super) struct WallClockLimits {
     pub began: Instant,
     pub interval: Option<Duration>,
     pub limit: Option<Duration>,
 }
 
 struct Driver<'a> {
-    pace: Pace,
+    wall_clock: WallClockLimits,
     ranks: Ranks,
     has_checkpoints: bool,
     status: &'a Status,
@@ -49,14 +49,14 @@ impl Driver<'_> {
         self.longest_step = self.longest_step.max(now - std::mem::replace(&mut self.last_look, now));
         self.observer.progress(Progress { time, snapshots: self.status.committed.load(Ordering::Relaxed) });
         // Stopping takes a step, the job in hand and a checkpoint, which may be several snapshots large.
-        let (age, margin) = (now - self.pace.began, 2 * self.longest_step + 4 * job);
+        let (age, margin) = (now - self.wall_clock.began, 2 * self.longest_step + 4 * job);
         let interval =
-            self.pace.interval.unwrap_or_else(|| (age / 4).max(PAUSE * job).clamp(INTERVALS[0], INTERVALS[1]));
+            self.wall_clock.interval.unwrap_or_else(|| (age / 4).max(PAUSE * job).clamp(INTERVALS[0], INTERVALS[1]));
         let (is_late, is_due) =
-            (self.pace.limit.is_some_and(|limit| age + margin >= limit), now - self.last_checkpoint >= interval);
+            (self.wall_clock.limit.is_some_and(|limit| age + margin >= limit), now - self.last_checkpoint >= interval);
         // What one rank finds, all do.
         let mut causes = [self.observer.is_cancelled(), is_late, is_due].map(u64::from);
-        self.ranks.raise(&mut causes);
+        self.ranks.all_reduce_max(&mut causes);
         self.must_stop = causes[..2] != [0; 2];
         causes == [0; 3]
     }
@@ -139,12 +139,12 @@ impl Driver<'_> {
     }
 }
 
-/// Goes on to the end, or until `pace` or the `observer` says to stop. Either way it leaves a `checkpoint`, if it has a place for one.
+/// Goes on to the end, or until `wall_clock` or the `observer` says to stop. Either way it leaves a `checkpoint`, if it has a place for one.
 pub(super) fn drive(
     simulation: &mut Simulation,
     writer: &mut Writer,
     checkpoint: Option<&Path>,
-    pace: Pace,
+    wall_clock: WallClockLimits,
     observer: &dyn Observer,
     warn: &(dyn Fn(String) + Sync),
 ) -> Result<()> {
@@ -154,7 +154,7 @@ pub(super) fn drive(
     let inspector = Inspector::new(&case);
     let mut driver = Driver {
         inspections: inspector.cadence,
-        pace,
+        wall_clock,
         status: &status,
         ranks: case.ranks(),
         has_checkpoints: checkpoint.is_some(),
@@ -179,8 +179,8 @@ pub(super) fn drive(
         };
         let stepped =
             driver.run(simulation, &hand_over, [needs_rates, was_at_stop], &|| hand_over(Job::Nothing).is_ok());
-        let watched = if stepped.is_ok() || has_blown_up.get() { simulation.watch() } else { Ok(()) };
-        return watched.and(stepped).and(recorder.into_inner().finish());
+        let checks_blow_up = if stepped.is_ok() || has_blown_up.get() { simulation.check_for_faults() } else { Ok(()) };
+        return checks_blow_up.and(stepped).and(recorder.into_inner().finish());
     }
     std::thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel(0);
@@ -192,6 +192,6 @@ pub(super) fn drive(
         drop(hand_over);
         // The first cause is told: a fault in writing, or else a blow-up with its time.
         let written = writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        written.and_then(|()| simulation.watch()).and(stepped)
+        written.and_then(|()| simulation.check_for_faults()).and(stepped)
     })
 }

@@ -1,7 +1,7 @@
 //! Says what a run of a case would do, without making it.
 
+use crate::backend::band_forcing::BandForcing;
 use crate::backend::select::Options;
-use crate::backend::stirring::Stirring;
 use crate::case::Case;
 use crate::error::Result;
 use crate::simulation::Simulation;
@@ -43,7 +43,7 @@ impl Case {
         let whole = problem.whole_step(problem.scheme.program());
         let mut lines = vec![self.outline(), String::new()];
         lines.extend(problem.equation.describe());
-        lines.extend(problem.stirrings.iter().map(|Stirring { field, seed, band, rate, quantity, .. }| {
+        lines.extend(problem.band_forcings.iter().map(|BandForcing { field, seed, band, rate, quantity, .. }| {
             let kind = if seed.is_some() { "white noise, after each step" } else { "constant power, in N" };
             format!(
                 "forcing of {}: {kind}, on {} modes; it feeds {quantity} at a rate of {}",
@@ -63,7 +63,7 @@ impl Case {
             (format!("back end: {selection}"), selection.check_memory(self.host_grids(), self.size_place()));
         if problem.equation.discrete.is_some() {
             let estimate = selection.host_bytes(self.host_grids());
-            let mut simulation = Simulation::blank(self, selection)?;
+            let mut simulation = Simulation::with_zero_fields(self, selection)?;
             let matrices = simulation.steppers[0].device.matrices().unwrap_or_default();
             let memory = match simulation.measure_peak_bytes() {
                 Some(peak) => format!("about {} of main memory, measured over the first steps", format::bytes(peak)),

@@ -21,7 +21,7 @@ use crate::simulation::Simulation;
 use crate::storage::destination::Destination;
 use crate::storage::lock::Lock;
 use crate::text::Place;
-use driver::{Pace, drive};
+use driver::{WallClockLimits, drive};
 use observer::Observer;
 use output::checkpoint;
 use output::writer::Writer;
@@ -125,7 +125,7 @@ impl Run {
         let _lock = ranks.agree(lock.transpose())?;
         let (mut warnings, mut recorded) = (Vec::new(), BTreeMap::new());
         let (mut simulation, writer) = match &self.output {
-            Some((path, _)) if self.resume && ranks.from_first(&[u32::from(path.exists())]) == [1] => {
+            Some((path, _)) if self.resume && ranks.broadcast(&[u32::from(path.exists())]) == [1] => {
                 resume::resume(case, selection, path, &mut warnings, &mut recorded).inspect(|own| announce(&own.0))?
             }
             _ => self
@@ -137,8 +137,8 @@ impl Run {
         if let Some(mut writer) = writer {
             let initial = amplitude(&mut simulation)?;
             let checkpoint = self.path().map(checkpoint::path_beside);
-            let pace = Pace { began, interval: self.checkpoint_every, limit: self.max_wall_time };
-            let driven = drive(&mut simulation, &mut writer, checkpoint.as_deref(), pace, observer, &warn);
+            let wall_clock = WallClockLimits { began, interval: self.checkpoint_every, limit: self.max_wall_time };
+            let driven = drive(&mut simulation, &mut writer, checkpoint.as_deref(), wall_clock, observer, &warn);
             if self.output.is_none() {
                 in_memory =
                     driven.and_then(|()| writer.note_failures(&simulation)).and_then(|()| writer.recording())?;
@@ -153,7 +153,7 @@ impl Run {
             recorded,
             warnings,
             began,
-            in_memory.map_or_else(|| Kept::File(self.path().unwrap_or(Path::new("")).into()), Kept::Memory),
+            in_memory.map_or_else(|| Kept::File(self.path().unwrap_or(Path::new("")).into()), Kept::ControllerState),
         )
     }
 

@@ -46,7 +46,7 @@ pub(super) fn resume(
             number(reached)
         )));
     }
-    let mut simulation = Simulation::blank(case, selection)?;
+    let mut simulation = Simulation::with_zero_fields(case, selection)?;
     // The file that the run began from may have changed or gone since.
     let generation = run.attribute(NOISE_GENERATION).ok().and_then(|text| text.parse().ok());
     simulation.set_noise_generation(generation);
@@ -123,7 +123,7 @@ pub(super) fn resume(
         case.ranks().agree(Ok(()))?;
         case.ranks()
             .is_first()
-            .then(|| storage::mend(path))
+            .then(|| storage::recover(path))
             .transpose()
             .map_err(|error| run.place.error(format!("cannot finish its last commit: {error}")))?;
         return Ok((simulation, None));

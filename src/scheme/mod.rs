@@ -23,46 +23,25 @@ mod varying;
 pub(crate) mod weight;
 
 use program::{Program, STATE};
-use registry::{FAMILIES, Recipe};
+pub(crate) use registry::Parameter;
+use registry::{FAMILIES, Family, Recipe, Row};
 
 use crate::text::format::number;
 use crate::text::names;
 
-/// A σ past this makes the factorized schemes' weights cancel to nothing.
-const LARGEST_SIGMA: f64 = 1e3;
-
 /// A time scheme that a case can name in `time.scheme`.
 #[derive(Clone, Copy, Debug)]
 pub struct Scheme {
-    name: &'static str,
-    family: &'static str,
+    row: &'static Row,
+    family: &'static Family,
+    /// That of its row, unless its parameter lowers it.
     order: usize,
-    recipe: Recipe,
     /// θ or σ, in a scheme that takes one.
     parameter: f64,
     /// Whether N has a side that stays explicit.
     is_split: bool,
     /// Whether its step will vary.
     is_varied: bool,
-}
-
-/// A number that some schemes take.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Parameter {
-    Theta,
-    Sigma,
-}
-
-impl Parameter {
-    pub fn name(self) -> &'static str {
-        if self == Self::Theta { "theta" } else { "sigma" }
-    }
-
-    /// Says what is wrong with `value`, if anything is.
-    pub fn fault(self, value: f64) -> Option<String> {
-        let most = if self == Self::Theta { 1.0 } else { LARGEST_SIGMA };
-        (!(0.0..=most).contains(&value)).then(|| format!("must be from 0 to {most}, not {value}"))
-    }
 }
 
 /// A step that is not the scheme's usual one.
@@ -79,7 +58,7 @@ pub(crate) enum Variant {
 }
 
 /// A program and the multiple of the case's step that it is run with.
-pub(crate) struct Stride {
+pub(crate) struct ScaledProgram {
     pub program: Program,
     pub stretch: f64,
 }
@@ -87,10 +66,10 @@ pub(crate) struct Stride {
 impl Scheme {
     /// Every scheme.
     pub fn all() -> impl Iterator<Item = Scheme> {
-        FAMILIES.into_iter().flat_map(|(family, rows)| {
-            rows.iter().map(move |&(name, order, recipe)| {
-                let scheme = Self { name, family, order, recipe, parameter: 0.0, is_split: false, is_varied: false };
-                Self { parameter: scheme.takes().map_or(0.0, |(_, default)| default), ..scheme }
+        FAMILIES.iter().flat_map(|family| {
+            family.rows.iter().map(move |row| {
+                let parameter = row.parameter.map_or(0.0, |(_, default)| default);
+                Self { row, family, order: row.order, parameter, is_split: false, is_varied: false }
             })
         })
     }
@@ -98,9 +77,9 @@ impl Scheme {
     /// The scheme of that name, in either case, or what to say of a name that is none.
     pub(crate) fn named(typed: &str) -> Result<Self, String> {
         let typed = typed.trim().replace(names::MINUS_SIGNS, "-");
-        let found = Self::all().find(|scheme| scheme.name.eq_ignore_ascii_case(&typed));
+        let found = Self::all().find(|scheme| scheme.row.name.eq_ignore_ascii_case(&typed));
         found.ok_or_else(|| {
-            let guess = names::nearest(&typed, Self::all().map(|scheme| scheme.name));
+            let guess = names::nearest(&typed, Self::all().map(|scheme| scheme.row.name));
             let shown: String = typed.escape_debug().take(60).collect();
             let guess = guess.map(|name| format!("did you mean `{name}`? ")).unwrap_or_default();
             format!("unknown scheme `{shown}`; {guess}`duhamel list schemes` has them all")
@@ -109,7 +88,7 @@ impl Scheme {
 
     /// The name that case files use.
     pub fn name(&self) -> &str {
-        self.name
+        self.row.name
     }
 
     /// The order of accuracy on a nonlinear equation. Some schemes do better if L or N is zero.
@@ -118,17 +97,12 @@ impl Scheme {
     }
 
     pub(crate) fn family(&self) -> &'static str {
-        self.family
+        self.family.name
     }
 
-    /// The parameter that this scheme takes, and its default. That of σ is the least that is proved stable.
+    /// The parameter that this scheme takes, and its default.
     pub(crate) fn takes(&self) -> Option<(Parameter, f64)> {
-        match self.name {
-            "theta" => Some((Parameter::Theta, 0.5)),
-            "factorized-three-level" => Some((Parameter::Sigma, sm_stable::THREE_LEVEL_SIGMA)),
-            "factorized-sm" => Some((Parameter::Sigma, sm_stable::TWO_STAGE_SIGMA)),
-            _ => None,
-        }
+        self.row.parameter
     }
 
     /// This scheme with `parameter` set, or `None` if it takes no such one.
@@ -142,7 +116,7 @@ impl Scheme {
         let (Parameter::Sigma, bound) = self.takes()? else { return None };
         let property = if self.program().starting_steps() == 0 { "SM-stable" } else { "stable" };
         (self.parameter < bound * (1.0 - 1e-14)).then(|| {
-            let (name, sigma) = (self.name, self.parameter);
+            let (name, sigma) = (self.row.name, self.parameter);
             format!("{name} is proved {property} only for sigma ≥ {}, and sigma is {sigma}", number(bound))
         })
     }
@@ -151,38 +125,37 @@ impl Scheme {
     pub(crate) fn title(&self) -> String {
         let parameter =
             self.takes().map(|(parameter, _)| format!(" ({} = {})", parameter.name(), number(self.parameter)));
-        format!("{}{}", self.name, parameter.unwrap_or_default())
+        format!("{}{}", self.row.name, parameter.unwrap_or_default())
     }
 
     pub(crate) fn iterates(&self) -> bool {
-        matches!(self.recipe, Recipe::Iterated(_))
+        matches!(self.row.recipe, Recipe::Iterated(_))
     }
 
     pub(crate) fn has_integrating_factor(&self) -> bool {
-        matches!(self.recipe, Recipe::IntegratingFactor(_))
+        matches!(self.row.recipe, Recipe::IntegratingFactor(_))
     }
 
     /// Whether it takes `advect` implicitly, with the velocity at the start of the step.
     pub(crate) fn lags_velocity(&self) -> bool {
-        self.name == "local-implicit"
+        self.row.lags_velocity
     }
 
+    /// Whether it is the plain leapfrog, whose two levels may be averaged.
     pub(crate) fn can_average(&self) -> bool {
-        self.name == "leapfrog"
+        self.row.leaps && matches!(self.row.recipe, Recipe::Explicit(_))
     }
 
     pub(crate) fn split(self, is_split: bool) -> Self {
         Self { is_split, ..self }
     }
 
-    /// A scheme that leaps over t_n has a second solution, which respacing its history would feed.
     pub(crate) fn can_vary(&self) -> bool {
-        !["frog", "-l2-", "cnlf", "three-level"].iter().any(|part| self.name.contains(part))
+        !self.row.leaps
     }
 
-    /// Only where L is exact does the estimate, which looks at N, see the whole error.
     pub(crate) fn can_estimate(&self) -> bool {
-        self.order > 1 && [registry::ELP_FAMILY, registry::RUNGE_KUTTA_FAMILY].contains(&self.family)
+        self.order > 1 && self.family.has_estimate
     }
 
     pub(crate) fn varied(self, is_varied: bool) -> Self {
@@ -197,7 +170,7 @@ impl Scheme {
     }
 
     pub(crate) fn program(&self) -> Program {
-        let program = match self.recipe {
+        let program = match self.row.recipe {
             Recipe::Elp => elp::explicit(1, self.order).explicit(),
             Recipe::Plain(build) => build(self.parameter),
             Recipe::Iterated(formula) => formula(self.parameter).iterated(self.order, self.is_split),
@@ -209,8 +182,8 @@ impl Scheme {
 
     /// Each variant keeps the scheme's order. One over a fraction of Δt leaves the past levels alone.
     /// `main` is the scheme's `program`, which takes longer to make than most steps to take.
-    pub(crate) fn stride(&self, main: &Program, variant: Variant) -> Stride {
-        let (program, stretch) = match (variant, self.recipe) {
+    pub(crate) fn stride(&self, main: &Program, variant: Variant) -> ScaledProgram {
+        let (program, stretch) = match (variant, self.row.recipe) {
             (Variant::Respacing(ratio), _) => (varying::respacing(main, ratio), 1.0),
             (Variant::Averaging, _) => (explicit::averaging(main), 1.0),
             (Variant::Partial(fraction), Recipe::Elp) => (elp::part_step(self.order, fraction).explicit(), 1.0),
@@ -218,6 +191,6 @@ impl Scheme {
                 (if main.starting_steps() == 0 { main.clone() } else { starter::starter(main, self.order) }, fraction)
             }
         };
-        Stride { program, stretch }
+        ScaledProgram { program, stretch }
     }
 }

@@ -1,4 +1,4 @@
-//! Every scheme, by name.
+//! Every scheme, by name, with its order and its properties. A new scheme is one row here.
 
 use super::explicit::{self, adams_bashforth, jameson_schmidt_turkel, runge_kutta};
 use super::implicit::{self, adams_moulton, backward_differences};
@@ -22,59 +22,115 @@ pub(super) enum Recipe {
     IntegratingFactor(fn() -> Program),
 }
 
-/// A name, the order on a nonlinear equation with L ≠ 0, and a recipe.
-pub(super) type Row = (&'static str, usize, Recipe);
+/// A σ past this makes the factorized schemes' weights cancel to nothing.
+const LARGEST_SIGMA: f64 = 1e3;
+
+/// A number that some schemes take.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Parameter {
+    Theta,
+    Sigma,
+}
+
+impl Parameter {
+    pub fn name(self) -> &'static str {
+        if self == Self::Theta { "theta" } else { "sigma" }
+    }
+
+    /// Says what is wrong with `value`, if anything is.
+    pub fn fault(self, value: f64) -> Option<String> {
+        let most = if self == Self::Theta { 1.0 } else { LARGEST_SIGMA };
+        (!(0.0..=most).contains(&value)).then(|| format!("must be from 0 to {most}, not {value}"))
+    }
+}
+
+/// A scheme, with all that the rest of the program may ask of it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Row {
+    pub name: &'static str,
+    /// On a nonlinear equation with L ≠ 0.
+    pub order: usize,
+    pub recipe: Recipe,
+    /// The parameter that it takes, and its default. That of σ is the least that is proved stable.
+    pub parameter: Option<(Parameter, f64)>,
+    /// Whether it leaps over t_n. It then has a second solution, which a change of step would feed.
+    pub leaps: bool,
+    /// Whether it takes `advect` implicitly, with the velocity at the start of the step.
+    pub lags_velocity: bool,
+}
+
+const fn row(name: &'static str, order: usize, recipe: Recipe) -> Row {
+    Row { name, order, recipe, parameter: None, leaps: false, lags_velocity: false }
+}
+
+impl Row {
+    const fn leaping(self) -> Self {
+        Self { leaps: true, ..self }
+    }
+
+    const fn taking(self, parameter: Parameter, default: f64) -> Self {
+        Self { parameter: Some((parameter, default)), ..self }
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Family {
+    pub name: &'static str,
+    pub rows: &'static [Row],
+    /// Whether step control can estimate their error. It looks at N, and so sees all of it only where L is exact.
+    pub has_estimate: bool,
+}
 
 use Recipe::{Elp, Explicit, IntegratingFactor, Iterated, Plain};
 
 const ELP: &[Row] = &[
-    ("elp1", 1, Elp),
-    ("elp2", 2, Elp),
-    ("elp3", 3, Elp),
-    ("elp4", 4, Elp),
-    ("elp5", 5, Elp),
-    ("elp6", 6, Elp),
-    ("elp2-implicit", 2, Iterated(|_| elp::implicit(1, 1))),
-    ("elp3-implicit", 3, Iterated(|_| elp::implicit(1, 2))),
-    ("elp4-implicit", 4, Iterated(|_| elp::implicit(1, 3))),
-    ("elp5-implicit", 5, Iterated(|_| elp::implicit(1, 4))),
-    ("elp6-implicit", 6, Iterated(|_| elp::implicit(1, 5))),
-    ("elp2-modified", 2, Iterated(|_| elp::modified())),
+    row("elp1", 1, Elp),
+    row("elp2", 2, Elp),
+    row("elp3", 3, Elp),
+    row("elp4", 4, Elp),
+    row("elp5", 5, Elp),
+    row("elp6", 6, Elp),
+    row("elp2-implicit", 2, Iterated(|_| elp::implicit(1, 1))),
+    row("elp3-implicit", 3, Iterated(|_| elp::implicit(1, 2))),
+    row("elp4-implicit", 4, Iterated(|_| elp::implicit(1, 3))),
+    row("elp5-implicit", 5, Iterated(|_| elp::implicit(1, 4))),
+    row("elp6-implicit", 6, Iterated(|_| elp::implicit(1, 5))),
+    row("elp2-modified", 2, Iterated(|_| elp::modified())),
 ];
 
 const ELP_OVER_TWO_STEPS: &[Row] = &[
-    ("elp-l2-m1", 2, Plain(|_| elp::explicit(2, 1).explicit())),
-    ("slave-frog", 2, Plain(|_| elp::explicit(2, 1).explicit())),
-    ("elp-l2-m2", 2, Plain(|_| elp::explicit(2, 2).explicit())),
-    ("elp-l2-m3", 3, Plain(|_| elp::explicit(2, 3).explicit())),
-    ("elp-l2-m1-implicit", 2, Iterated(|_| elp::implicit(2, 1))),
-    ("elp-l2-m2-implicit", 3, Iterated(|_| elp::implicit(2, 2))),
-    ("elp-l2-m3-implicit", 4, Iterated(|_| elp::implicit(2, 3))),
+    row("elp-l2-m1", 2, Plain(|_| elp::explicit(2, 1).explicit())).leaping(),
+    row("slave-frog", 2, Plain(|_| elp::explicit(2, 1).explicit())).leaping(),
+    row("elp-l2-m2", 2, Plain(|_| elp::explicit(2, 2).explicit())).leaping(),
+    row("elp-l2-m3", 3, Plain(|_| elp::explicit(2, 3).explicit())).leaping(),
+    row("elp-l2-m1-implicit", 2, Iterated(|_| elp::implicit(2, 1))).leaping(),
+    row("elp-l2-m2-implicit", 3, Iterated(|_| elp::implicit(2, 2))).leaping(),
+    row("elp-l2-m3-implicit", 4, Iterated(|_| elp::implicit(2, 3))).leaping(),
 ];
 
 const EXPONENTIAL_RUNGE_KUTTA: &[Row] = &[
-    ("etdrk2", 2, Plain(|_| exponential_rk::etdrk2())),
-    ("etdrk3", 3, Plain(|_| exponential_rk::etdrk3(q))),
-    ("etdrk4", 4, Plain(|_| exponential_rk::etdrk4())),
-    ("krogstad", 4, Plain(|_| exponential_rk::krogstad())),
-    ("hochbruck-ostermann", 4, Plain(|_| exponential_rk::hochbruck_ostermann())),
+    row("etdrk2", 2, Plain(|_| exponential_rk::etdrk2())),
+    row("etdrk3", 3, Plain(|_| exponential_rk::etdrk3(q))),
+    row("etdrk4", 4, Plain(|_| exponential_rk::etdrk4())),
+    row("krogstad", 4, Plain(|_| exponential_rk::krogstad())),
+    row("hochbruck-ostermann", 4, Plain(|_| exponential_rk::hochbruck_ostermann())),
 ];
 
 /// Lists each explicit scheme as it is, and under an integrating factor.
 macro_rules! explicit_schemes {
-    ($(($name:literal, $order:literal, $program:expr)),+ $(,)?) => {
-        const EXPLICIT: &[Row] = &[$(($name, $order, Explicit(|| $program))),+];
+    ($(($name:literal, $order:literal, $program:expr)$(.$property:ident())*),+ $(,)?) => {
+        const EXPLICIT: &[Row] = &[$(row($name, $order, Explicit(|| $program))$(.$property())*),+];
         const INTEGRATING_FACTOR: &[Row] = &[
-            $((concat!("if-", $name), $order, IntegratingFactor(|| $program)),)+
-            ("if-williamson3", 3, IntegratingFactor(|| low_storage::explicit(WILLIAMSON))),
-            ("if-carpenter-kennedy4", 4, IntegratingFactor(|| low_storage::explicit(CARPENTER_KENNEDY))),
+            $(row(concat!("if-", $name), $order, IntegratingFactor(|| $program))$(.$property())*,)+
+            row("if-williamson3", 3, IntegratingFactor(|| low_storage::explicit(WILLIAMSON))),
+            row("if-carpenter-kennedy4", 4, IntegratingFactor(|| low_storage::explicit(CARPENTER_KENNEDY))),
         ];
     };
 }
 
 explicit_schemes![
     ("euler", 1, adams_bashforth(1)),
-    ("leapfrog", 2, explicit::leapfrog()),
+    ("leapfrog", 2, explicit::leapfrog()).leaping(),
     ("ab2", 2, adams_bashforth(2)),
     ("ab3", 3, adams_bashforth(3)),
     ("ab4", 4, adams_bashforth(4)),
@@ -87,48 +143,50 @@ explicit_schemes![
 ];
 
 const IMPLICIT: &[Row] = &[
-    ("backward-euler", 1, Iterated(|_| backward_differences(1))),
-    ("crank-nicolson", 2, Iterated(|_| implicit::theta(0.5))),
-    ("theta", 2, Iterated(implicit::theta)),
-    ("am3", 3, Iterated(|_| adams_moulton(3))),
-    ("am4", 4, Iterated(|_| adams_moulton(4))),
-    ("bdf2", 2, Iterated(|_| backward_differences(2))),
-    ("bdf3", 3, Iterated(|_| backward_differences(3))),
-    ("bdf4", 4, Iterated(|_| backward_differences(4))),
+    row("backward-euler", 1, Iterated(|_| backward_differences(1))),
+    row("crank-nicolson", 2, Iterated(|_| implicit::theta(0.5))),
+    row("theta", 2, Iterated(implicit::theta)).taking(Parameter::Theta, 0.5),
+    row("am3", 3, Iterated(|_| adams_moulton(3))),
+    row("am4", 4, Iterated(|_| adams_moulton(4))),
+    row("bdf2", 2, Iterated(|_| backward_differences(2))),
+    row("bdf3", 3, Iterated(|_| backward_differences(3))),
+    row("bdf4", 4, Iterated(|_| backward_differences(4))),
 ];
 
 /// Extrapolating N in Crank–Nicolson or Adams–Moulton gives Adams–Bashforth's weights.
 const IMPLICIT_EXPLICIT: &[Row] = &[
-    ("cnab2", 2, Plain(|_| implicit::theta(0.5).extrapolated(2).explicit())),
-    ("cnlf2", 2, Plain(|_| implicit::crank_nicolson_leapfrog().explicit())),
-    ("am3-ab3", 3, Plain(|_| adams_moulton(3).extrapolated(3).explicit())),
-    ("sbdf1", 1, Plain(|_| backward_differences(1).extrapolated(1).explicit())),
-    ("sbdf2", 2, Plain(|_| backward_differences(2).extrapolated(2).explicit())),
-    ("sbdf3", 3, Plain(|_| backward_differences(3).extrapolated(3).explicit())),
-    ("sbdf4", 4, Plain(|_| backward_differences(4).extrapolated(4).explicit())),
-    ("williamson3", 2, Plain(|_| low_storage::crank_nicolson(WILLIAMSON))),
-    ("carpenter-kennedy4", 2, Plain(|_| low_storage::crank_nicolson(CARPENTER_KENNEDY))),
+    row("cnab2", 2, Plain(|_| implicit::theta(0.5).extrapolated(2).explicit())),
+    row("cnlf2", 2, Plain(|_| implicit::crank_nicolson_leapfrog().explicit())).leaping(),
+    row("am3-ab3", 3, Plain(|_| adams_moulton(3).extrapolated(3).explicit())),
+    row("sbdf1", 1, Plain(|_| backward_differences(1).extrapolated(1).explicit())),
+    row("sbdf2", 2, Plain(|_| backward_differences(2).extrapolated(2).explicit())),
+    row("sbdf3", 3, Plain(|_| backward_differences(3).extrapolated(3).explicit())),
+    row("sbdf4", 4, Plain(|_| backward_differences(4).extrapolated(4).explicit())),
+    row("williamson3", 2, Plain(|_| low_storage::crank_nicolson(WILLIAMSON))),
+    row("carpenter-kennedy4", 2, Plain(|_| low_storage::crank_nicolson(CARPENTER_KENNEDY))),
 ];
 
 const SM_STABLE: &[Row] = &[
-    ("pade1", 1, Plain(|_| sm_stable::pade1())),
-    ("pade2", 2, Plain(|_| sm_stable::pade2())),
-    ("pade3", 3, Plain(|_| sm_stable::pade3())),
-    ("factorized-three-level", 2, Plain(sm_stable::three_level)),
-    ("factorized-sm", 2, Plain(sm_stable::two_stage)),
+    row("pade1", 1, Plain(|_| sm_stable::pade1())),
+    row("pade2", 2, Plain(|_| sm_stable::pade2())),
+    row("pade3", 3, Plain(|_| sm_stable::pade3())),
+    row("factorized-three-level", 2, Plain(sm_stable::three_level))
+        .leaping()
+        .taking(Parameter::Sigma, sm_stable::THREE_LEVEL_SIGMA),
+    row("factorized-sm", 2, Plain(sm_stable::two_stage)).taking(Parameter::Sigma, sm_stable::TWO_STAGE_SIGMA),
 ];
 
-pub(super) const ELP_FAMILY: &str = "ELP, l = 1";
-pub(super) const RUNGE_KUTTA_FAMILY: &str = "exponential Runge–Kutta";
+const LOCAL_IMPLICIT: &[Row] =
+    &[Row { lags_velocity: true, ..row("local-implicit", 1, Plain(|_| local_implicit::program())) }];
 
-pub(super) const FAMILIES: [(&str, &[Row]); 9] = [
-    (ELP_FAMILY, ELP),
-    ("ELP, l = 2", ELP_OVER_TWO_STEPS),
-    (RUNGE_KUTTA_FAMILY, EXPONENTIAL_RUNGE_KUTTA),
-    ("explicit in L and N", EXPLICIT),
-    ("integrating factor", INTEGRATING_FACTOR),
-    ("implicit in L and N", IMPLICIT),
-    ("implicit L, explicit N", IMPLICIT_EXPLICIT),
-    ("SM-stable", SM_STABLE),
-    ("local implicit, nonlocal explicit", &[("local-implicit", 1, Plain(|_| local_implicit::program()))]),
+pub(super) const FAMILIES: &[Family] = &[
+    Family { name: "ELP, l = 1", rows: ELP, has_estimate: true },
+    Family { name: "ELP, l = 2", rows: ELP_OVER_TWO_STEPS, has_estimate: false },
+    Family { name: "exponential Runge–Kutta", rows: EXPONENTIAL_RUNGE_KUTTA, has_estimate: true },
+    Family { name: "explicit in L and N", rows: EXPLICIT, has_estimate: false },
+    Family { name: "integrating factor", rows: INTEGRATING_FACTOR, has_estimate: false },
+    Family { name: "implicit in L and N", rows: IMPLICIT, has_estimate: false },
+    Family { name: "implicit L, explicit N", rows: IMPLICIT_EXPLICIT, has_estimate: false },
+    Family { name: "SM-stable", rows: SM_STABLE, has_estimate: false },
+    Family { name: "local implicit, nonlocal explicit", rows: LOCAL_IMPLICIT, has_estimate: false },
 ];

@@ -5,15 +5,15 @@ use num_complex::Complex64;
 use super::program::{Operation, Program, Register, STATE};
 use super::weight::Argument;
 
-enum Step {
+enum ScalarOperation {
     Evaluate { target: usize, source: usize, time: f64 },
     Combine { target: usize, terms: Vec<(Complex64, usize)> },
 }
 
 /// A program at one z and Δt, with its weights worked out.
 pub(super) struct Scalar {
-    once: Vec<Step>,
-    repeated: Vec<Step>,
+    once: Vec<ScalarOperation>,
+    repeated: Vec<ScalarOperation>,
     shifts: Vec<(Register, Register)>,
     pub registers: usize,
     /// The registers that one step leaves for the next: the state, and then the past levels.
@@ -25,9 +25,9 @@ impl Scalar {
         let mut argument = Argument::new(z, step);
         let mut bind = |operation: &Operation| match operation {
             &Operation::Evaluate { target, source, time, .. } => {
-                Step::Evaluate { target: target.0, source: source.0, time }
+                ScalarOperation::Evaluate { target: target.0, source: source.0, time }
             }
-            Operation::Combine { target, terms } => Step::Combine {
+            Operation::Combine { target, terms } => ScalarOperation::Combine {
                 target: target.0,
                 terms: terms.iter().map(|(weight, register)| (weight.at(&mut argument), register.0)).collect(),
             },
@@ -44,11 +44,13 @@ impl Scalar {
     /// Takes a step. `rate` is N of a state and of a time in steps, and must be affine in the state:
     /// the fixed point of an implicit scheme is solved for, whether or not iterating would reach it.
     pub fn step(&self, values: &mut [Complex64], rate: impl Fn(Complex64, f64) -> Complex64) {
-        let run = |steps: &[Step], values: &mut [Complex64]| {
+        let run = |steps: &[ScalarOperation], values: &mut [Complex64]| {
             for step in steps {
                 match step {
-                    Step::Evaluate { target, source, time } => values[*target] = rate(values[*source], *time),
-                    Step::Combine { target, terms } => {
+                    ScalarOperation::Evaluate { target, source, time } => {
+                        values[*target] = rate(values[*source], *time)
+                    }
+                    ScalarOperation::Combine { target, terms } => {
                         values[*target] = terms.iter().map(|&(weight, register)| weight * values[register]).sum();
                     }
                 }

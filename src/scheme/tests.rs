@@ -38,7 +38,7 @@ fn no_weight_of_an_exponential_scheme_grows_where_l_damps() {
         for operation in scheme.program().operations {
             let Operation::Combine { terms, .. } = operation else { continue };
             let argument = &mut Argument::new((-1e6).into(), 1.0);
-            assert!(terms.iter().all(|(weight, _)| weight.at(argument).norm() <= 1.0), "{}", scheme.name);
+            assert!(terms.iter().all(|(weight, _)| weight.at(argument).norm() <= 1.0), "{}", scheme.name());
         }
     }
 }

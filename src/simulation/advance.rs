@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use super::Simulation;
 use super::clock::Clock;
-use super::control::Demand;
+use super::control::StepRequest;
+use super::{Failure, Simulation};
 use crate::backend::select::Backend;
 use crate::backend::stepper::Fault;
 use crate::case::schedule::is_same_time;
@@ -13,17 +13,10 @@ use crate::limits;
 use crate::text::format::number;
 
 /// A GPU is asked for a blow-up this seldom, because asking makes it wait.
-const WATCH_INTERVAL: Duration = Duration::from_millis(250);
-const WATCH_STEPS: u64 = 32;
+const CHECK_INTERVAL: Duration = Duration::from_millis(250);
+const CHECK_STEPS: u64 = 32;
 /// The members whose failure is looked into and told, beside the last.
 pub(crate) const MOST_EXPLAINED: usize = 5;
-
-/// What ended a member, in the step from `time`.
-#[derive(Clone, Debug)]
-pub(crate) struct Failure {
-    pub time: f64,
-    pub error: Error,
-}
 
 impl Simulation {
     /// Goes on to the next whole step. Under step control that is the first attempt to pass.
@@ -33,25 +26,25 @@ impl Simulation {
     /// this may show a little later, and always before anything is read. An ensemble goes on while any
     /// member does.
     pub fn step(&mut self) -> Result<()> {
-        self.guarded(|simulation| {
-            let demands = simulation.attempt()?;
+        self.keeping_failure(|simulation| {
+            let step_requests = simulation.attempt()?;
             simulation.steppers.iter_mut().try_for_each(|stepper| stepper.accept())?;
             simulation.clock = simulation.clock.next();
             simulation.is_verified = false;
             simulation.arrive(simulation.clock.now());
-            match simulation.controller.as_mut().map(|controller| controller.accept(&demands, simulation.clock)) {
-                Some(clock) if clock.rung != simulation.clock.rung => simulation.change_step(clock),
+            match simulation.controller.as_mut().map(|controller| controller.accept(&step_requests, simulation.clock)) {
+                Some(clock) if clock.divisor_index != simulation.clock.divisor_index => simulation.change_step(clock),
                 _ => Ok(()),
             }
         })?;
         // Ranks must all ask at the same step.
         let has_waited = if self.case.ranks().count() > 1 {
-            self.steps.is_multiple_of(WATCH_STEPS)
+            self.steps.is_multiple_of(CHECK_STEPS)
         } else {
-            self.last_watched.elapsed() >= WATCH_INTERVAL
+            self.last_checked.elapsed() >= CHECK_INTERVAL
         };
         let is_due = self.backend == Backend::Cpu || has_waited;
-        if is_due { self.watch() } else { self.note_faults() }
+        if is_due { self.check_for_faults() } else { self.note_faults() }
     }
 
     /// Steps to exactly `time`, at the scheme's full order even if that falls between two steps.
@@ -61,7 +54,7 @@ impl Simulation {
     /// If `time` is in the past, the solution blows up, or the device is lost.
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
         self.advance_with(time, &mut |_| true)?;
-        self.watch()
+        self.check_for_faults()
     }
 
     /// As `advance_to`, but it does not wait for the back end. After each whole step on the way it asks
@@ -84,16 +77,19 @@ impl Simulation {
                 }
             } else if self.controller.is_some() && !self.is_verified {
                 // A part of a step is as good as the whole, so that is tried first.
-                self.guarded(Self::attempt)?;
-                self.steppers.iter_mut().for_each(|stepper| stepper.retreat());
+                self.keeping_failure(Self::attempt)?;
+                self.steppers.iter_mut().for_each(|stepper| stepper.reject_step());
                 self.is_verified = true;
             } else {
                 let (now, step) = (self.clock.now(), self.clock.step());
-                self.guarded(|simulation| {
-                    simulation.steppers.iter_mut().try_for_each(|stepper| stepper.step_aside((time - now) / step, now))
+                self.keeping_failure(|simulation| {
+                    simulation
+                        .steppers
+                        .iter_mut()
+                        .try_for_each(|stepper| stepper.partial_step((time - now) / step, now))
                 })?;
                 self.arrive(time);
-                if self.controller.is_some() { self.watch() } else { self.note_faults() }?;
+                if self.controller.is_some() { self.check_for_faults() } else { self.note_faults() }?;
             }
         }
         self.time = time;
@@ -102,43 +98,53 @@ impl Simulation {
     }
 
     /// An error in `work` spoils the state.
-    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    fn keeping_failure<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.failure.clone().map_or(Ok(()), Err)?;
         work(self).inspect_err(|error| self.failure = Some(error.clone()))
     }
 
     /// Takes the next step, again and shorter until it passes, and gives what the members then ask for.
-    fn attempt(&mut self) -> Result<Vec<Demand>> {
-        let foreseen = self.controller.as_mut().map(|controller| controller.foresee(self.clock, 1.0));
-        foreseen.filter(|clock| clock.rung != self.clock.rung).map_or(Ok(()), |clock| self.change_step(clock))?;
+    fn attempt(&mut self) -> Result<Vec<StepRequest>> {
+        let foreseen = self.controller.as_mut().map(|controller| controller.limit_by_time_terms(self.clock, 1.0));
+        foreseen
+            .filter(|clock| clock.divisor_index != self.clock.divisor_index)
+            .map_or(Ok(()), |clock| self.change_step(clock))?;
         loop {
             let clock = self.clock;
             self.steppers.iter_mut().try_for_each(|stepper| stepper.attempt([clock.now(), clock.next().now()]))?;
             let Some(controller) = &self.controller else { return Ok(Vec::new()) };
-            let (mut demands, mut causes) = (Vec::new(), Vec::new());
+            let (mut step_requests, mut causes) = (Vec::new(), Vec::new());
             for stepper in &mut self.steppers {
                 stepper.examine()?;
-                for (own, member) in stepper.blueprint.members().enumerate().filter(|&(own, _)| !stepper.retired[own]) {
+                for (own, member) in
+                    stepper.batch_plan.members().enumerate().filter(|&(own, _)| !stepper.has_failed[own])
+                {
                     let report = stepper.faults[own].is_none().then_some(&stepper.reports[own]);
-                    demands.push(controller.demand(member, report, &stepper.problem().equation.fields, clock.step()));
+                    step_requests.push(controller.step_request(
+                        member,
+                        report,
+                        &stepper.problem().equation.fields,
+                        clock.step(),
+                    ));
                     causes.push(stepper.faults[own].take().and_then(|fault| fault.cause));
                 }
             }
-            let own = demands.clone();
+            let own = step_requests.clone();
             if self.case.is_split_by_member() {
-                demands = self.case.ranks().gather(&own).concat();
+                step_requests = self.case.ranks().gather(&own).concat();
             }
-            let shortest = controller.shortest(&demands, &clock);
-            let failed = own.iter().zip(causes).filter(|(demand, _)| demand.longest < shortest);
-            let failed = failed.map(|(demand, cause)| (demand.member, clock.now(), cause)).collect();
-            self.retire_all(self.explained(failed, Some(shortest)))?;
-            demands.retain(|demand| demand.longest >= shortest);
-            let Some(shorter) = self.controller.as_mut().and_then(|controller| controller.reject(&demands, &clock))
+            let shortest = controller.shortest(&step_requests, &clock);
+            let failed = own.iter().zip(causes).filter(|(step_request, _)| step_request.longest < shortest);
+            let failed = failed.map(|(step_request, cause)| (step_request.member, clock.now(), cause)).collect();
+            self.mark_all_failed(self.explained(failed, Some(shortest)))?;
+            step_requests.retain(|step_request| step_request.longest >= shortest);
+            let Some(shorter) =
+                self.controller.as_mut().and_then(|controller| controller.reject(&step_requests, &clock))
             else {
-                return Ok(demands);
+                return Ok(step_requests);
             };
             self.rejections += 1;
-            self.steppers.iter_mut().for_each(|stepper| stepper.retreat());
+            self.steppers.iter_mut().for_each(|stepper| stepper.reject_step());
             self.change_step(shorter)?;
         }
     }
@@ -155,18 +161,18 @@ impl Simulation {
     }
 
     /// Waits for the back end, and fails from now on if every member has.
-    pub(crate) fn watch(&mut self) -> Result<()> {
-        self.steppers.iter_mut().try_for_each(|stepper| stepper.listen(0))?;
-        self.last_watched = Instant::now();
+    pub(crate) fn check_for_faults(&mut self) -> Result<()> {
+        self.steppers.iter_mut().try_for_each(|stepper| stepper.synchronise(0))?;
+        self.last_checked = Instant::now();
         self.note_faults()
     }
 
     fn note_faults(&mut self) -> Result<()> {
         let mut faults = Vec::new();
         for stepper in &mut self.steppers {
-            let own = stepper.blueprint.members().zip(&mut stepper.faults).zip(&stepper.retired);
+            let own = stepper.batch_plan.members().zip(&mut stepper.faults).zip(&stepper.has_failed);
             faults.extend(
-                own.filter_map(|((member, fault), retired)| Some((member, fault.take().filter(|_| !retired)?))),
+                own.filter_map(|((member, fault), has_failed)| Some((member, fault.take().filter(|_| !has_failed)?))),
             );
         }
         let failure = |(member, Fault { step, cause })| {
@@ -175,7 +181,7 @@ impl Simulation {
             let time = Clock { units: self.clock.units.saturating_sub(back), ..self.clock }.now();
             (member, time, cause)
         };
-        self.retire_all(self.explained(faults.into_iter().map(failure).collect(), None))?;
+        self.mark_all_failed(self.explained(faults.into_iter().map(failure).collect(), None))?;
         self.failure.clone().map_or(Ok(()), Err)
     }
 
@@ -191,7 +197,7 @@ impl Simulation {
     }
 
     /// Gives up these members of its own, and those that the other ranks give up.
-    fn retire_all(&mut self, mut failed: Vec<(usize, Failure)>) -> Result<()> {
+    fn mark_all_failed(&mut self, mut failed: Vec<(usize, Failure)>) -> Result<()> {
         if self.case.is_split_by_member() {
             let whens: Vec<[f64; 2]> = failed.iter().map(|(member, failure)| [*member as f64, failure.time]).collect();
             let whens = self.case.ranks().gather(&whens).concat();
@@ -206,13 +212,13 @@ impl Simulation {
             failed = whens.into_iter().zip(causes).map(failure).collect();
             self.case.ranks().status()?;
         }
-        failed.into_iter().try_for_each(|(member, Failure { time, error })| self.retire(member, time, error))
+        failed.into_iter().try_for_each(|(member, Failure { time, error })| self.mark_failed(member, time, error))
     }
 
     /// Gives a member up. It is an error only if no other is left.
-    pub(super) fn retire(&mut self, member: usize, time: f64, error: Error) -> Result<()> {
+    pub(super) fn mark_failed(&mut self, member: usize, time: f64, error: Error) -> Result<()> {
         if let Some(&(batch, own)) = self.places.get(&member) {
-            self.steppers[batch].retired[own] = true;
+            self.steppers[batch].has_failed[own] = true;
         }
         self.failures[member] = Some(Failure { time, error: error.clone() });
         if self.failures.iter().any(Option::is_none) {

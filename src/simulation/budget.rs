@@ -4,10 +4,10 @@
 use num_complex::Complex64;
 
 use super::snapshot::{Snapshot, Spectra};
-use crate::backend::stirring::Stirring;
+use crate::backend::band_forcing::BandForcing;
+use crate::basis::ModeChunk;
 use crate::equation::linear::{Atom, Linear};
 use crate::equation::quadratic::{Amplitudes, Quadratic};
-use crate::grid::Run;
 
 impl Snapshot {
     /// The rate of change of `quadratic` when each part changes at its `linear` terms in the fields, plus
@@ -16,19 +16,19 @@ impl Snapshot {
         let kept = &self.case.problem().kept;
         let is_still =
             linear.iter().all(Linear::is_zero) && others.iter().all(|(_, spectra)| spectra.iter().all(Vec::is_empty));
-        let density = |run: &Run| {
-            let state = run.cut(&self.spectra);
-            let mut rates: Amplitudes = linear.iter().flat_map(|sum| sum.over(run, [&state])).collect();
+        let density = |chunk: &ModeChunk| {
+            let state = chunk.cut(&self.spectra);
+            let mut rates: Amplitudes = linear.iter().flat_map(|sum| sum.over(chunk, [&state])).collect();
             for &(scale, spectra) in others {
                 for (rate, spectrum) in rates.iter_mut().zip(spectra) {
                     rate.iter_mut()
-                        .zip(spectrum.iter().skip(run.first))
+                        .zip(spectrum.iter().skip(chunk.first))
                         .for_each(|(rate, other)| *rate += scale * other);
                 }
             }
-            quadratic.change(run, &state, &rates)
+            quadratic.change(chunk, &state, &rates)
         };
-        self.case.output().shells.sums(kept, kept.runs().take_while(|_| !is_still), density)
+        self.case.output().shells.sums(kept, kept.chunks().take_while(|_| !is_still), density)
     }
 
     /// The forcing of each part, but for its terms that are linear in the fields, and for white noise.
@@ -39,11 +39,11 @@ impl Snapshot {
             rest => problem.kept.gather(&problem.grid().modes(1), sampler.spectrum(&rest)),
         };
         let mut forces: Spectra = problem.equation.forcing.iter().map(sample).collect();
-        for stirring in problem.stirrings.iter().filter(|stirring| stirring.seed.is_none()) {
-            let gain = stirring.gain_at(&problem.kept, &self.spectra);
-            for part in stirring.field.parts.clone() {
+        for band_forcing in problem.band_forcings.iter().filter(|band_forcing| band_forcing.seed.is_none()) {
+            let gain = band_forcing.gain_at(&problem.kept, &self.spectra);
+            for part in band_forcing.field.parts.clone() {
                 forces[part].resize(problem.kept.len(), Complex64::ZERO);
-                stirring
+                band_forcing
                     .indices(&problem.kept)
                     .for_each(|index| forces[part][index] += gain * self.spectra[part][index]);
             }
@@ -60,23 +60,26 @@ impl Snapshot {
     pub(super) fn injection(&self, quadratic: &Quadratic) -> Vec<f64> {
         let problem = self.case.problem();
         let mut shells = self.change(quadratic, &problem.equation.forcing, &[(1.0, &self.forces())]);
-        for (stirring, ledgers) in problem.white().zip(self.ledgers.chunks(2)) {
+        for (band_forcing, injection_sums) in problem.white().zip(self.injection_sums.chunks(2)) {
             let rate = |(index, factor): (usize, f64)| match (
-                ledgers[0][index] - ledgers[1][index],
+                injection_sums[0][index] - injection_sums[1][index],
                 self.time - self.marked_at,
             ) {
-                (_, 0.0) => factor * factor * Stirring::freedoms(&stirring.field),
+                (_, 0.0) => factor * factor * BandForcing::freedoms(&band_forcing.field),
                 (gain, elapsed) => (gain.re + gain.im) / elapsed,
             };
-            let rates: Vec<f64> =
-                stirring.indices(&problem.kept).zip(stirring.band.iter().map(|own| own.factor)).map(rate).collect();
-            let density = |run: &Run| {
-                let weights = quadratic.weights(run, &stirring.field, self.spectra.len());
-                weights.iter().zip(&rates[run.first..]).map(|(weight, rate)| weight * rate).collect()
+            let rates: Vec<f64> = band_forcing
+                .indices(&problem.kept)
+                .zip(band_forcing.band.iter().map(|own| own.factor))
+                .map(rate)
+                .collect();
+            let density = |chunk: &ModeChunk| {
+                let weights = quadratic.weights(chunk, &band_forcing.field, self.spectra.len());
+                weights.iter().zip(&rates[chunk.first..]).map(|(weight, rate)| weight * rate).collect()
             };
             let own = self.case.output().shells.sums(
                 &problem.kept,
-                problem.kept.runs_of(stirring.band.iter().map(|own| own.mode)),
+                problem.kept.chunks_of(band_forcing.band.iter().map(|own| own.mode)),
                 density,
             );
             shells.iter_mut().zip(own).for_each(|(sum, own)| *sum += own);

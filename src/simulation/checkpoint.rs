@@ -2,10 +2,10 @@
 
 use super::Simulation;
 use super::clock::Clock;
-use super::control::Memory;
-use super::snapshot::{Delivery, Spectra};
+use super::control::ControllerState;
+use super::snapshot::{PendingSpectra, Spectra};
 use crate::backend::problem::Problem;
-use crate::backend::stepper::Count;
+use crate::backend::stepper::StepCount;
 use crate::error::{Error, Result};
 use crate::text::format::number;
 
@@ -14,8 +14,8 @@ pub(crate) struct Checkpoint {
     pub time: f64,
     pub marked_at: f64,
     pub clock: Clock,
-    pub count: Count,
-    pub memory: Memory,
+    pub count: StepCount,
+    pub memory: ControllerState,
     /// Those of each member.
     pub arrays: usize,
     pub members: Vec<Saved>,
@@ -26,41 +26,44 @@ pub(crate) struct Saved {
     /// What an implicit scheme's iteration has learnt.
     pub iterations: usize,
     pub peak: f64,
-    /// The state, its past levels and the ledgers, as `Problem::carried` lays them out. A member that has failed has none, nor has one of another rank.
+    /// The state, its past levels and the sums of injected work, as `Problem::carried` lays them out. A member that has failed has none, nor has one of another rank.
     pub arrays: Spectra,
 }
 
 /// A checkpoint whose arrays are on their way from the back end.
-pub(crate) struct ComingCheckpoint(Checkpoint, Delivery);
+pub(crate) struct PendingCheckpoint(Checkpoint, PendingSpectra);
 
-impl ComingCheckpoint {
+impl PendingCheckpoint {
     pub fn wait(self) -> Result<Checkpoint> {
-        let Self(mut checkpoint, delivery) = self;
+        let Self(mut checkpoint, pending_spectra) = self;
         checkpoint
             .members
             .iter_mut()
-            .zip(delivery.wait(Problem::carried)?)
+            .zip(pending_spectra.wait(Problem::carried)?)
             .for_each(|(saved, arrays)| saved.arrays = arrays.unwrap_or_default());
         Ok(checkpoint)
     }
 }
 
 impl Simulation {
-    pub(crate) fn send_checkpoint(&mut self) -> Result<ComingCheckpoint> {
-        self.watch()?;
-        let delivery = self.delivery(|stepper| stepper.copy_carried())?;
-        let mut habits = vec![[0.0; 2]; self.failures.len()];
+    pub(crate) fn send_checkpoint(&mut self) -> Result<PendingCheckpoint> {
+        self.check_for_faults()?;
+        let pending_spectra = self.pending_spectra(|stepper| stepper.copy_carried())?;
+        let mut iteration_histories = vec![[0.0; 2]; self.failures.len()];
         for (&member, &(batch, own)) in &self.places {
-            habits[member] = [self.steppers[batch].habit.iterations as f64, self.steppers[batch].habit.peaks[own]];
+            iteration_histories[member] = [
+                self.steppers[batch].iteration_history.iterations as f64,
+                self.steppers[batch].iteration_history.peaks[own],
+            ];
         }
-        self.case.pool(habits.as_flattened_mut());
+        self.case.share_member_values(iteration_histories.as_flattened_mut());
         let saved = |([iterations, peak], &failed_at): ([f64; 2], _)| Saved {
             failed_at,
             iterations: iterations as usize,
             peak,
             arrays: Vec::new(),
         };
-        let idle = || Memory { peaks: vec![0.0; self.failures.len()], ..Memory::default() };
+        let idle = || ControllerState { peaks: vec![0.0; self.failures.len()], ..ControllerState::default() };
         let checkpoint = Checkpoint {
             time: self.time,
             marked_at: self.marked_at,
@@ -68,9 +71,9 @@ impl Simulation {
             count: self.steppers[0].count,
             memory: self.controller.as_ref().map_or_else(idle, |controller| controller.memory.clone()),
             arrays: self.carried_arrays(),
-            members: habits.into_iter().zip(&delivery.failed_at).map(saved).collect(),
+            members: iteration_histories.into_iter().zip(&pending_spectra.failed_at).map(saved).collect(),
         };
-        Ok(ComingCheckpoint(checkpoint, delivery))
+        Ok(PendingCheckpoint(checkpoint, pending_spectra))
     }
 
     /// The arrays that a checkpoint holds for each member.
@@ -86,11 +89,11 @@ impl Simulation {
         for (member, Saved { failed_at, iterations, peak, arrays }) in members.into_iter().enumerate() {
             if let Some(&(batch, own)) = self.places.get(&member) {
                 let stepper = &mut self.steppers[batch];
-                (stepper.habit.iterations, stepper.habit.peaks[own]) = (iterations, peak);
+                (stepper.iteration_history.iterations, stepper.iteration_history.peaks[own]) = (iterations, peak);
                 stepper.write_carried(own, arrays)?;
             }
             if let Some(time) = failed_at {
-                self.retire(member, time, Error::run(format!("it failed in the step from t = {}", number(time))))?;
+                self.mark_failed(member, time, Error::run(format!("it failed in the step from t = {}", number(time))))?;
             }
         }
         if let Some(controller) = &mut self.controller {

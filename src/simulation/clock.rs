@@ -1,14 +1,14 @@
 //! The time of the last whole step. It is counted, so rounding does not add up.
 //!
-//! A step is a unit of time over a divisor: 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, …, the rungs. A
-//! rung is taken only where its steps end on the unit's end. So output times need no steps of their own, and
-//! the few sizes of step can keep their weights. A fixed step is the unit itself.
+//! A step is a unit of time over a divisor, which is one of 1 to 8, 10, 12, 14, 16, 20, …. The step changes only where the
+//! new steps end on the unit's end. So output times need no steps of their own, and the few sizes of step can keep their
+//! weights. A fixed step is the unit itself.
 
 const OCTAVES: u32 = 54;
 /// Every divisor divides this many ticks, which make a unit.
 const TICKS: u64 = 420 << OCTAVES;
-const LAST_RUNG: u32 = 6 + 4 * OCTAVES;
-/// A step that is asked for is on its rung, however it rounds.
+const LAST_DIVISOR_INDEX: u32 = 6 + 4 * OCTAVES;
+/// A step that is asked for keeps its divisor, however it rounds.
 const SLACK: f64 = 1.0 + 1e-12;
 
 #[derive(Clone, Copy, Debug)]
@@ -18,25 +18,25 @@ pub(crate) struct Clock {
     /// Since the origin.
     pub units: u64,
     pub ticks: u64,
-    pub rung: u32,
+    pub divisor_index: u32,
 }
 
-fn divisor(rung: u32) -> u64 {
-    rung.checked_sub(3).map_or(u64::from(rung) + 1, |above| (4 + u64::from(above % 4)) << (above / 4))
+fn divisor(divisor_index: u32) -> u64 {
+    divisor_index.checked_sub(3).map_or(u64::from(divisor_index) + 1, |above| (4 + u64::from(above % 4)) << (above / 4))
 }
 
 impl Clock {
     /// With the longest step up to `step`.
     pub fn new(origin: f64, unit: f64, step: f64) -> Self {
-        let clock = Self { origin, unit, units: 0, ticks: 0, rung: 0 };
-        Self { rung: clock.rung_within(step), ..clock }
+        let clock = Self { origin, unit, units: 0, ticks: 0, divisor_index: 0 };
+        Self { divisor_index: clock.divisor_index_within(step), ..clock }
     }
 
     /// Whether it can be a clock's state. One from a file may not.
     pub fn is_sound(&self) -> bool {
-        self.rung <= LAST_RUNG
+        self.divisor_index <= LAST_DIVISOR_INDEX
             && self.ticks < TICKS
-            && self.fits(self.rung)
+            && self.fits(self.divisor_index)
             && self.unit > 0.0
             && self.now().is_finite()
     }
@@ -46,47 +46,51 @@ impl Clock {
     }
 
     pub fn step(&self) -> f64 {
-        self.step_of(self.rung)
+        self.step_of(self.divisor_index)
     }
 
     pub fn shortest_step(&self) -> f64 {
-        self.step_of(LAST_RUNG)
+        self.step_of(LAST_DIVISOR_INDEX)
     }
 
-    fn step_of(&self, rung: u32) -> f64 {
-        self.unit / divisor(rung) as f64
+    fn step_of(&self, divisor_index: u32) -> f64 {
+        self.unit / divisor(divisor_index) as f64
     }
 
     /// One step on.
     pub fn next(&self) -> Self {
-        let ticks = self.ticks + TICKS / divisor(self.rung);
+        let ticks = self.ticks + TICKS / divisor(self.divisor_index);
         Self { units: self.units + ticks / TICKS, ticks: ticks % TICKS, ..*self }
     }
 
-    fn fits(&self, rung: u32) -> bool {
-        self.ticks.is_multiple_of(TICKS / divisor(rung))
+    fn fits(&self, divisor_index: u32) -> bool {
+        self.ticks.is_multiple_of(TICKS / divisor(divisor_index))
     }
 
-    fn rung_within(&self, longest: f64) -> u32 {
-        (0..LAST_RUNG).find(|&rung| self.step_of(rung) <= longest * SLACK).unwrap_or(LAST_RUNG)
+    fn divisor_index_within(&self, longest: f64) -> u32 {
+        (0..LAST_DIVISOR_INDEX)
+            .find(|&divisor_index| self.step_of(divisor_index) <= longest * SLACK)
+            .unwrap_or(LAST_DIVISOR_INDEX)
     }
 
     /// Whether the next longer step is at most `longest`.
     pub fn may_grow_within(&self, longest: f64) -> bool {
-        self.rung > 0 && self.step_of(self.rung - 1) <= longest * SLACK
+        self.divisor_index > 0 && self.step_of(self.divisor_index - 1) <= longest * SLACK
     }
 
     /// With the longest step up to `longest` that can be taken now. Half the present one always can.
     pub fn within(&self, longest: f64) -> Self {
         Self {
-            rung: (self.rung_within(longest)..=LAST_RUNG).find(|&rung| self.fits(rung)).unwrap_or(self.rung),
+            divisor_index: (self.divisor_index_within(longest)..=LAST_DIVISOR_INDEX)
+                .find(|&divisor_index| self.fits(divisor_index))
+                .unwrap_or(self.divisor_index),
             ..*self
         }
     }
 
-    /// The same, if that needs no shorter step than the rungs do anyway.
+    /// The same, if that needs no shorter step than the divisors do anyway.
     pub fn just_within(&self, longest: f64) -> Option<Self> {
-        Some(self.within(longest)).filter(|clock| clock.rung == self.rung_within(longest))
+        Some(self.within(longest)).filter(|clock| clock.divisor_index == self.divisor_index_within(longest))
     }
 }
 

@@ -36,7 +36,7 @@ const SHARPEST: f64 = 2e-6;
 
 /// What the controller carries from step to step.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Memory {
+pub(crate) struct ControllerState {
     /// The steps in a row that had room for a longer one, and that crawled.
     pub spare: u64,
     pub crawled: u64,
@@ -51,7 +51,7 @@ pub(crate) struct Memory {
 /// What an attempt showed of one member.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub(super) struct Demand {
+pub(super) struct StepRequest {
     pub member: usize,
     /// The longest step that would have passed.
     pub longest: f64,
@@ -68,24 +68,29 @@ pub(super) struct Controller {
     /// As `Control::angle`.
     angle: Option<f64>,
     start: f64,
-    /// Those of each form that has any.
+    /// Those of each parameter set that has any.
     time_terms: Vec<TimeTerms>,
-    pub memory: Memory,
+    pub memory: ControllerState,
 }
 
 impl Controller {
     pub fn new(case: &Case, control: Control) -> Self {
         let (problem, schedule) = (case.problem(), case.schedule());
         let default = Some((schedule.end - schedule.start) / FEWEST_STEPS).filter(|&step| step > 0.0);
-        let stable =
-            case.forms().filter_map(|form| step_limit::longest_stable(form.problem())).map(|step| SAFETY * step);
+        let stable = case
+            .parameter_sets()
+            .filter_map(|parameter_set| step_limit::longest_stable(parameter_set.problem()))
+            .map(|step| SAFETY * step);
         let noise = case
-            .forms()
+            .parameter_sets()
             .filter(|_| control.longest.is_none())
-            .map(|form| NOISE_DAMPING / step_limit::band_damping(form.problem()));
+            .map(|parameter_set| NOISE_DAMPING / step_limit::band_damping(parameter_set.problem()));
         // L is exact, but N follows what L makes grow.
         let angle = control.angle(problem.scheme);
-        let growing = case.forms().map(|form| form.problem()).filter(|own| own.equation.has_further_field_terms());
+        let growing = case
+            .parameter_sets()
+            .map(|parameter_set| parameter_set.problem())
+            .filter(|own| own.equation.has_further_field_terms());
         let growth = growing.filter_map(|own| Some(angle? / SymbolMatrix::of_l(own).growth(own).rate));
         let cap = stable
             .chain(noise)
@@ -100,8 +105,11 @@ impl Controller {
             cap,
             angle,
             start: schedule.start,
-            time_terms: case.forms().filter_map(|form| TimeTerms::of(form.problem())).collect(),
-            memory: Memory { peaks: vec![0.0; case.members()], ..Memory::default() },
+            time_terms: case
+                .parameter_sets()
+                .filter_map(|parameter_set| TimeTerms::of(parameter_set.problem()))
+                .collect(),
+            memory: ControllerState { peaks: vec![0.0; case.members()], ..ControllerState::default() },
         }
     }
 
@@ -117,7 +125,7 @@ impl Controller {
     }
 
     /// The clock with the longest step up to its own that follows the terms in `t`, even if stretched by this `margin`.
-    pub fn foresee(&mut self, mut clock: Clock, margin: f64) -> Clock {
+    pub fn limit_by_time_terms(&mut self, mut clock: Clock, margin: f64) -> Clock {
         // It doubles with the run's age, so it does not depend on `time.end` or on where the run was resumed.
         let reach = self.cap * ((clock.now() - self.start) / self.cap + 2.0).log2().ceil().exp2();
         let window = Interval { low: self.start, high: self.start + reach };
@@ -144,8 +152,8 @@ impl Controller {
     }
 
     /// `report` is that of an attempt at `step`, if nothing went wrong in it.
-    pub fn demand(&self, member: usize, report: Option<&Report>, fields: &Fields, step: f64) -> Demand {
-        let Some(report) = report else { return Demand { member, longest: step / 4.0, size: 0.0 } };
+    pub fn step_request(&self, member: usize, report: Option<&Report>, fields: &Fields, step: f64) -> StepRequest {
+        let Some(report) = report else { return StepRequest { member, longest: step / 4.0, size: 0.0 } };
         let (mut longest, mut size) = (self.control.cfl.map_or(f64::INFINITY, |cfl| cfl / report.speed), 0.0);
         if let Some(tolerance) = self.control.tolerance {
             let of = |kind: usize, parts: std::ops::Range<usize>| {
@@ -163,43 +171,46 @@ impl Controller {
             let own = step * (tolerance / relative).powf(self.order.recip());
             longest = if own.is_nan() || longest.is_nan() { f64::NAN } else { longest.min(own.max(harmless)) };
         }
-        Demand { member, longest: longest.max(DEEPEST_CUT * step), size }
+        StepRequest { member, longest: longest.max(DEEPEST_CUT * step), size }
     }
 
     fn reference(&self) -> f64 {
         self.memory.longest.max(self.first)
     }
 
-    fn crawling_step(&self, demands: &[Demand]) -> f64 {
-        let usual = demands.iter().map(|demand| demand.longest.min(self.memory.longest)).fold(0.0, f64::max);
+    fn crawling_step(&self, step_requests: &[StepRequest]) -> f64 {
+        let usual =
+            step_requests.iter().map(|step_request| step_request.longest.min(self.memory.longest)).fold(0.0, f64::max);
         (CRAWLING[0] * self.memory.longest).max(CRAWLING[1] * usual)
     }
 
     /// A member that needs a step below this has failed.
-    pub fn shortest(&self, demands: &[Demand], clock: &Clock) -> f64 {
+    pub fn shortest(&self, step_requests: &[StepRequest], clock: &Clock) -> f64 {
         let resolved = (1e-14 * clock.now().abs().max(self.reference())).max(64.0 * clock.shortest_step());
         let is_stuck = self.memory.crawled >= LONGEST_CRAWL;
-        resolved.max(self.control.shortest.unwrap_or_else(|| if is_stuck { self.crawling_step(demands) } else { 0.0 }))
+        resolved.max(
+            self.control.shortest.unwrap_or_else(|| if is_stuck { self.crawling_step(step_requests) } else { 0.0 }),
+        )
     }
 
     /// The clock to try again with, unless the attempt has passed.
-    pub fn reject(&mut self, demands: &[Demand], clock: &Clock) -> Option<Clock> {
-        let longest = shared(demands);
+    pub fn reject(&mut self, step_requests: &[StepRequest], clock: &Clock) -> Option<Clock> {
+        let longest = shared(step_requests);
         (longest < clock.step()).then(|| self.memory.change(clock, clock.within(SAFETY * longest)))
     }
 
     /// The clock to go on with after a step that has passed, and that `clock` has counted.
-    pub fn accept(&mut self, demands: &[Demand], clock: Clock) -> Clock {
-        let (step, longest) = (clock.step(), shared(demands));
+    pub fn accept(&mut self, step_requests: &[StepRequest], clock: Clock) -> Clock {
+        let (step, longest) = (clock.step(), shared(step_requests));
         let room = (SAFETY * longest).min(self.cap);
-        self.memory.crawled = if step < self.crawling_step(demands) { self.memory.crawled + 1 } else { 0 };
+        self.memory.crawled = if step < self.crawling_step(step_requests) { self.memory.crawled + 1 } else { 0 };
         self.memory.spare = if clock.may_grow_within(room) { self.memory.spare + 1 } else { 0 };
         self.memory.longest = self.memory.longest.max(step);
-        demands.iter().for_each(|demand| self.memory.peaks[demand.member] = demand.size);
+        step_requests.iter().for_each(|step_request| self.memory.peaks[step_request.member] = step_request.size);
         // A history is extrapolated to a longer step, which is sound only so far, and once it has been renewed.
         let growth = if self.levels > 0 { 2.0 } else { 8.0 };
         let patience = if room >= 2.0 * step { self.levels + 2 } else { PATIENCE };
-        let Memory { spare, barrier, setbacks, .. } = self.memory;
+        let ControllerState { spare, barrier, setbacks, .. } = self.memory;
         let is_barred = barrier > 0.0 && spare < PATIENCE << setbacks.min(MOST_SETBACKS);
         let wanted = match () {
             () if step > CLOSE * longest => room,
@@ -209,18 +220,20 @@ impl Controller {
             () => step,
         };
         let mut next = if wanted == step { clock } else { clock.just_within(wanted).unwrap_or(clock) };
-        if next.rung < clock.rung {
+        if next.divisor_index < clock.divisor_index {
             self.memory.spare = 0;
-            next = Some(self.foresee(next, SAFETY.recip())).filter(|own| own.rung < clock.rung).unwrap_or(clock);
+            next = Some(self.limit_by_time_terms(next, SAFETY.recip()))
+                .filter(|own| own.divisor_index < clock.divisor_index)
+                .unwrap_or(clock);
         }
         self.memory.change(&clock, next)
     }
 }
 
-impl Memory {
+impl ControllerState {
     /// Notes a change of step, if it is one.
     fn change(&mut self, from: &Clock, to: Clock) -> Clock {
-        match to.rung.cmp(&from.rung) {
+        match to.divisor_index.cmp(&from.divisor_index) {
             Ordering::Equal => return to,
             Ordering::Greater => {
                 self.setbacks = (self.setbacks + u64::from(self.barrier == 0.0)).min(MOST_SETBACKS);
@@ -235,6 +248,6 @@ impl Memory {
     }
 }
 
-fn shared(demands: &[Demand]) -> f64 {
-    demands.iter().map(|demand| demand.longest).fold(f64::INFINITY, f64::min)
+fn shared(step_requests: &[StepRequest]) -> f64 {
+    step_requests.iter().map(|step_request| step_request.longest).fold(f64::INFINITY, f64::min)
 }

@@ -22,16 +22,22 @@ use num_complex::Complex64;
 
 use crate::backend::select::{Backend, Options};
 use crate::backend::stepper::Stepper;
+use crate::basis::fourier;
 use crate::case::Case;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::field::Field;
-use crate::fourier;
 use crate::text::Place;
-use advance::Failure;
 use clock::Clock;
 use control::Controller;
 use snapshot::Snapshot;
+
+/// What ended a member, in the step from `time`.
+#[derive(Clone, Debug)]
+pub(crate) struct Failure {
+    pub time: f64,
+    pub error: Error,
+}
 
 /// A case on a back end, at one moment of its run.
 ///
@@ -57,7 +63,7 @@ pub struct Simulation {
     pub(crate) step_changes: u64,
     /// The state on the host, once it has been read at this time.
     snapshots: Option<Vec<Option<Snapshot>>>,
-    last_watched: Instant,
+    last_checked: Instant,
     pub(crate) failures: Vec<Option<Failure>>,
     /// What spoiled the state of every member. Every later step and reading gives it again.
     failure: Option<Error>,
@@ -138,7 +144,7 @@ impl Simulation {
     }
 
     fn set_parts(&mut self, name: &str, parts: &[impl AsRef<[f64]>]) -> Result<()> {
-        self.watch()?;
+        self.check_for_faults()?;
         let (field, place, problem) = (self.scalar_named(name)?, Place::new("set_field"), self.case.problem());
         let (grid, given) = (problem.grid(), parts[0].as_ref().len());
         if given != grid.own_points() {
@@ -148,7 +154,7 @@ impl Simulation {
             return Err(place.error(format!("`{name}` is real, and these values are complex")));
         }
         for (&member, &(batch, own)) in &self.places {
-            let problem = self.case.form_of(member).problem();
+            let problem = self.case.parameter_set_of(member).problem();
             let mut spectra: Vec<_> =
                 parts.iter().map(|values| fourier::analyse(&problem.kept, values.as_ref())).collect();
             problem.check_range(name, &spectra, &place)?;
@@ -173,7 +179,7 @@ impl Simulation {
 
     /// Goes back to the initial fields.
     pub(crate) fn rewind(&mut self) -> Result<()> {
-        self.watch()?;
+        self.check_for_faults()?;
         self.time = self.case.schedule().start;
         self.begin_afresh();
         self.start()

@@ -2,7 +2,7 @@
 
 use super::Simulation;
 use super::clock::Clock;
-use crate::backend::stepper::Count;
+use crate::backend::stepper::StepCount;
 use crate::error::Result;
 use crate::text::{Place, names};
 
@@ -33,25 +33,25 @@ impl Simulation {
                 place.error(format!("`{name}` sets the grid, the times or the members, which cannot change in a run"))
             );
         }
-        let mut next = Self::blank(&case, case.select(&self.options)?)?;
-        self.watch()?;
+        let mut next = Self::with_zero_fields(&case, case.select(&self.options)?)?;
+        self.check_for_faults()?;
         for (member, snapshot) in self.send_snapshots(false)?.wait()?.into_iter().enumerate() {
             let (Some(snapshot), Some(&(batch, own))) = (snapshot, next.places.get(&member)) else { continue };
             // A term that has come or gone may change the dealiasing.
-            let [from, to] = [&snapshot.case, case.form_of(member)].map(|own| own.problem().kept.clone());
+            let [from, to] = [&snapshot.case, case.parameter_set_of(member)].map(|own| own.problem().kept.clone());
             for (part, spectrum) in snapshot.spectra.into_iter().enumerate() {
                 next.steppers[batch].write(own, part, to.gather(&from, spectrum))?;
             }
         }
         for (member, failure) in self.failures.iter().enumerate() {
-            failure.iter().try_for_each(|failure| next.retire(member, failure.time, failure.error.clone()))?;
+            failure.iter().try_for_each(|failure| next.mark_failed(member, failure.time, failure.error.clone()))?;
         }
         let (time, step) = (self.time, self.clock.step());
         next.clock = next.controller.as_ref().map_or(Clock::new(time, step, step), |own| own.clock(&case, time, step));
         // A part step has used the noise of the step that it lies in.
         let steps = self.steppers[0].count.steps + u64::from(time != self.clock.now());
         for stepper in &mut next.steppers {
-            stepper.set_count(Count { step: next.clock.step(), steps, levels: 0 })?;
+            stepper.set_count(StepCount { step: next.clock.step(), steps, levels: 0 })?;
             stepper.evaluations = self.evaluations();
         }
         next.set_noise_generation(self.noise_generation);

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::Simulation;
-use super::snapshot::{Coming, Delivery, Snapshot};
-use crate::backend::device::Parcel;
+use super::snapshot::{PendingSnapshots, PendingSpectra, Snapshot};
+use crate::backend::device::PendingArrays;
 use crate::backend::stepper::Stepper;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
@@ -18,23 +18,26 @@ pub struct Member<'a> {
 }
 
 impl Simulation {
-    pub(super) fn delivery(&mut self, mut copy: impl FnMut(&mut Stepper) -> Result<Parcel>) -> Result<Delivery> {
-        let parcel = |stepper: &mut Stepper| Ok((stepper.blueprint.members().collect(), copy(stepper)?));
-        Ok(Delivery {
+    pub(super) fn pending_spectra(
+        &mut self,
+        mut copy: impl FnMut(&mut Stepper) -> Result<PendingArrays>,
+    ) -> Result<PendingSpectra> {
+        let pending_arrays = |stepper: &mut Stepper| Ok((stepper.batch_plan.members().collect(), copy(stepper)?));
+        Ok(PendingSpectra {
             case: self.case.clone(),
-            parcels: self.steppers.iter_mut().map(parcel).collect::<Result<_>>()?,
+            pending_batches: self.steppers.iter_mut().map(pending_arrays).collect::<Result<_>>()?,
             failed_at: self.failures.iter().map(|failure| Some(failure.as_ref()?.time)).collect(),
         })
     }
 
     /// Starts a copy of the state, and of N if `with_rates`. It waits only to learn which members have failed.
-    pub(crate) fn send_snapshots(&mut self, with_rates: bool) -> Result<Coming> {
+    pub(crate) fn send_snapshots(&mut self, with_rates: bool) -> Result<PendingSnapshots> {
         if self.failures.len() > 1 {
-            self.watch()?;
+            self.check_for_faults()?;
         }
         let (time, step, marked_at) = (self.time, self.clock.step(), self.marked_at);
-        Ok(Coming {
-            delivery: self.delivery(|stepper| stepper.copy_out(with_rates.then_some(time)))?,
+        Ok(PendingSnapshots {
+            pending_spectra: self.pending_spectra(|stepper| stepper.copy_out(with_rates.then_some(time)))?,
             time,
             step,
             marked_at,
@@ -49,7 +52,7 @@ impl Simulation {
 
     /// One for each member that has not failed.
     pub(crate) fn snapshots(&mut self) -> Result<&[Option<Snapshot>]> {
-        self.watch_before_reading()?;
+        self.check_before_reading()?;
         let snapshots = match self.snapshots.take() {
             Some(snapshots) => snapshots,
             None => self.send_snapshots(false)?.wait()?,
@@ -58,8 +61,8 @@ impl Simulation {
     }
 
     /// Once the state is on the host, each rank may read its own members without the others.
-    fn watch_before_reading(&mut self) -> Result<()> {
-        if self.snapshots.is_some() && self.case.is_split_by_member() { Ok(()) } else { self.watch() }
+    fn check_before_reading(&mut self) -> Result<()> {
+        if self.snapshots.is_some() && self.case.is_split_by_member() { Ok(()) } else { self.check_for_faults() }
     }
 
     /// The member of an ensemble with this number, from 0. A case with no ensemble has one member.
@@ -111,7 +114,7 @@ impl Simulation {
 
 impl Member<'_> {
     fn snapshot(&mut self) -> Result<&Snapshot> {
-        self.simulation.watch_before_reading()?;
+        self.simulation.check_before_reading()?;
         self.simulation.failures[self.number].as_ref().map_or(Ok(()), |failure| Err(failure.error.clone()))?;
         self.simulation.snapshots()?[self.number].as_ref().ok_or_else(|| Error::run("the solution blew up"))
     }
@@ -146,8 +149,8 @@ impl Member<'_> {
 
     /// As [`Simulation::diagnostics`].
     pub fn diagnostics(&mut self) -> Result<BTreeMap<String, f64>> {
-        self.simulation.watch_before_reading()?;
-        let (case, mut values) = (self.simulation.case.form_of(self.number).clone(), BTreeMap::new());
+        self.simulation.check_before_reading()?;
+        let (case, mut values) = (self.simulation.case.parameter_set_of(self.number).clone(), BTreeMap::new());
         for (number, diagnostic) in
             case.diagnostics().iter().enumerate().filter(|(_, diagnostic)| diagnostic.has_series())
         {
@@ -162,7 +165,7 @@ impl Member<'_> {
 
     /// As [`Simulation::errors`].
     pub fn errors(&mut self) -> Result<BTreeMap<String, f64>> {
-        let (case, mut errors) = (self.simulation.case.form_of(self.number).clone(), BTreeMap::new());
+        let (case, mut errors) = (self.simulation.case.parameter_set_of(self.number).clone(), BTreeMap::new());
         for exact in case.exact() {
             let mut parts = exact.values(case.problem(), self.simulation.time)?.into_iter();
             let mut worst = 0.0;

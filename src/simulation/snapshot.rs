@@ -2,8 +2,9 @@
 
 use num_complex::Complex64;
 
-use crate::backend::device::Parcel;
+use crate::backend::device::PendingArrays;
 use crate::backend::problem::Problem;
+use crate::basis::{Grid, Modes, fourier};
 use crate::case::Case;
 use crate::equation::diagnostic::{Derived, Diagnostic, Measure};
 use crate::equation::fields::Unknown;
@@ -11,43 +12,41 @@ use crate::equation::graph::NodeId;
 use crate::equation::sampler::{Sampler, State};
 use crate::error::Result;
 use crate::field::{Field, largest};
-use crate::fourier;
-use crate::grid::{Grid, Modes};
 
 pub(crate) type Spectra = Vec<Vec<Complex64>>;
 
 /// That of one member.
 pub(crate) struct Snapshot {
-    /// The member's form of the case.
+    /// The case at the member's parameter set.
     pub case: Case,
     pub time: f64,
     pub(crate) step: f64,
     /// The kept modes of each part.
     pub(crate) spectra: Spectra,
-    /// For each white forcing, its ledger now and at the time `marked_at`.
-    pub(super) ledgers: Spectra,
+    /// For each white forcing, its sum of injected work now and at the time `marked_at`.
+    pub(super) injection_sums: Spectra,
     pub(super) marked_at: f64,
     /// Each part of N, if it was asked for.
     pub rates: Spectra,
 }
 
 /// Arrays of each member on their way from the back end, which goes on stepping meanwhile.
-pub(super) struct Delivery {
+pub(super) struct PendingSpectra {
     pub case: Case,
     /// For each batch, with the numbers of its members.
-    pub parcels: Vec<(Vec<usize>, Parcel)>,
+    pub pending_batches: Vec<(Vec<usize>, PendingArrays)>,
     pub failed_at: Vec<Option<f64>>,
 }
 
-impl Delivery {
+impl PendingSpectra {
     /// In the `layout` that each member's problem gives. A member that has failed has none, nor has one of another rank.
     pub fn wait(self, layout: fn(&Problem) -> Modes) -> Result<Vec<Option<Spectra>>> {
         let mut members = vec![None; self.failed_at.len()];
-        for (numbers, parcel) in self.parcels {
+        for (numbers, pending_arrays) in self.pending_batches {
             for (member, arrays) in
-                numbers.into_iter().zip(parcel()?).filter(|&(member, _)| self.failed_at[member].is_none())
+                numbers.into_iter().zip(pending_arrays()?).filter(|&(member, _)| self.failed_at[member].is_none())
             {
-                let problem = self.case.form_of(member).problem();
+                let problem = self.case.parameter_set_of(member).problem();
                 let (stored, wanted) = (problem.stored(), layout(problem));
                 let is_sound = problem.grid().slab.largest(f64::from(arrays.is_none())) == 0.0;
                 members[member] = arrays
@@ -60,31 +59,31 @@ impl Delivery {
 }
 
 /// The snapshots of all members, on their way.
-pub(crate) struct Coming {
-    pub(super) delivery: Delivery,
+pub(crate) struct PendingSnapshots {
+    pub(super) pending_spectra: PendingSpectra,
     pub(super) time: f64,
     pub(crate) step: f64,
     pub(super) marked_at: f64,
 }
 
-impl Coming {
+impl PendingSnapshots {
     pub fn failed_at(&self) -> &[Option<f64>] {
-        &self.delivery.failed_at
+        &self.pending_spectra.failed_at
     }
 
     /// A member that has failed has none.
     pub fn wait(self) -> Result<Vec<Option<Snapshot>>> {
-        let Self { delivery, time, step, marked_at } = self;
-        let whole = delivery.case.clone();
+        let Self { pending_spectra, time, step, marked_at } = self;
+        let whole = pending_spectra.case.clone();
         let snapshot = |member: usize, mut spectra: Spectra| {
-            let case = whole.form_of(member).clone();
+            let case = whole.parameter_set_of(member).clone();
             let problem = case.problem();
             problem.equation.fill_walls(problem.grid(), time, |part, point, value| spectra[part][point] = value.into());
-            let mut ledgers = spectra.split_off(case.problem().equation.fields.parts());
-            let rates = ledgers.split_off(2 * case.problem().white().count());
-            Snapshot { case, time, step, spectra, ledgers, marked_at, rates }
+            let mut injection_sums = spectra.split_off(case.problem().equation.fields.parts());
+            let rates = injection_sums.split_off(2 * case.problem().white().count());
+            Snapshot { case, time, step, spectra, injection_sums, marked_at, rates }
         };
-        Ok(delivery
+        Ok(pending_spectra
             .wait(|problem| problem.kept.clone())?
             .into_iter()
             .enumerate()
@@ -140,7 +139,7 @@ impl Snapshot {
         match &diagnostic.measure {
             Measure::Step => single(self.step),
             Measure::Mean(node) if kept.is_nodal() => {
-                single(values(*node).zip(kept.grid.shares()).map(|(value, share)| value * share).sum())
+                single(values(*node).zip(kept.grid.quadrature_weights()).map(|(value, share)| value * share).sum())
             }
             Measure::Mean(node) => single(kept.grid.slab.total(values(*node).sum()) / kept.grid.points() as f64),
             Measure::Extreme(operation, node) => {
@@ -155,7 +154,10 @@ impl Snapshot {
                 )
             }
             Measure::Quadratic(own) => summed(
-                self.case.output().shells.sums(kept, kept.runs(), |run| own.density(run, &run.cut(&self.spectra))),
+                self.case
+                    .output()
+                    .shells
+                    .sums(kept, kept.chunks(), |chunk| own.density(chunk, &chunk.cut(&self.spectra))),
             ),
             Measure::Dissipation(own) => summed(self.dissipation(own)),
             Measure::Injection(own) => summed(self.injection(own)),

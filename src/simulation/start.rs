@@ -7,12 +7,11 @@ use super::Simulation;
 use super::checks::{growth, step_limit};
 use super::clock::Clock;
 use super::control::Controller;
-use crate::backend::blueprint::Blueprint;
+use crate::backend::batch_plan::BatchPlan;
 use crate::backend::problem::Problem;
 use crate::backend::select::{Options, Selection};
 use crate::case::Case;
 use crate::case::formula::{coefficient_warning, finite};
-use crate::case::initial::Starting;
 use crate::equation::sampler::Sampler;
 use crate::error::{Error, Result};
 use crate::text::format::number;
@@ -21,13 +20,17 @@ use crate::text::format::number;
 const LEAST_IN_BAND: f64 = 1e-3;
 
 impl Case {
-    pub(crate) fn blueprints(&self) -> Vec<Blueprint> {
-        Blueprint::batches(self.forms().map(|form| form.problem().clone()), self.seeds(), self.own_members())
+    pub(crate) fn batch_plans(&self) -> Vec<BatchPlan> {
+        BatchPlan::batches(
+            self.parameter_sets().map(|parameter_set| parameter_set.problem().clone()),
+            self.seeds(),
+            self.own_members(),
+        )
     }
 
     /// The back end that `options` ask for, if it can take this case.
     pub(crate) fn select(&self, options: &Options) -> Result<Selection> {
-        Selection::new(self.blueprints(), options, self.size_place())
+        Selection::new(self.batch_plans(), options, self.size_place())
     }
 
     /// Tries the formulas that the run will need, and gives what is worth a warning.
@@ -47,8 +50,10 @@ impl Case {
         for wall in problem.equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls) {
             let (grid, own) = (problem.grid(), [wall.axis, wall.side]);
             let is_used = |point: usize| {
-                grid.holder(point)
-                    .map_or(grid.walls_at(point).any(|(axis, side, _)| [axis, side] == own), |holder| holder == own)
+                grid.dirichlet_wall_at(point)
+                    .map_or(grid.walls_at(point).any(|(axis, side, _)| [axis, side] == own), |dirichlet_wall_at| {
+                        dirichlet_wall_at == own
+                    })
             };
             let values = Sampler::new(&problem.equation.graph, grid, schedule.start, None).values(wall.node);
             finite(grid, values, is_used, schedule.start, &wall.key, &wall.place)?;
@@ -58,8 +63,8 @@ impl Case {
     }
 
     /// Adds the member to an error's message, where members have different parameters.
-    fn blame(&self, member: usize, error: Error) -> Error {
-        if self.forms().count() == 1 { error } else { error.within(&self.describe_member(member)) }
+    fn naming_member(&self, member: usize, error: Error) -> Error {
+        if self.parameter_sets().count() == 1 { error } else { error.within(&self.describe_member(member)) }
     }
 }
 
@@ -74,16 +79,19 @@ impl Simulation {
     }
 
     pub(crate) fn open(case: &Case, selection: Selection) -> Result<Self> {
-        let mut simulation = Self::blank(case, selection)?;
+        let mut simulation = Self::with_zero_fields(case, selection)?;
         simulation.start().map(|()| simulation)
     }
 
     /// With every field zero.
-    pub(crate) fn blank(case: &Case, mut selection: Selection) -> Result<Self> {
+    pub(crate) fn with_zero_fields(case: &Case, mut selection: Selection) -> Result<Self> {
         selection.check_memory(case.host_grids(), case.size_place())?;
         let mut warnings = Vec::new();
-        for (number, form) in case.forms().enumerate() {
-            add_new(&mut warnings, form.try_formulas().map_err(|error| case.blame(number * case.seeds(), error))?);
+        for (number, parameter_set) in case.parameter_sets().enumerate() {
+            add_new(
+                &mut warnings,
+                parameter_set.try_formulas().map_err(|error| case.naming_member(number * case.seeds(), error))?,
+            );
         }
         let Problem { start, step, control, .. } = **case.problem();
         let controller = control.map(|control| Controller::new(case, control));
@@ -94,7 +102,7 @@ impl Simulation {
         let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
         for (batch, stepper) in steppers.iter_mut().enumerate() {
             add_new(&mut warnings, stepper.device.warnings());
-            places.extend(stepper.blueprint.members().enumerate().map(|(own, member)| (member, (batch, own))));
+            places.extend(stepper.batch_plan.members().enumerate().map(|(own, member)| (member, (batch, own))));
         }
         Ok(Self {
             case: case.clone(),
@@ -113,7 +121,7 @@ impl Simulation {
             rejections: 0,
             step_changes: 0,
             snapshots: None,
-            last_watched: Instant::now(),
+            last_checked: Instant::now(),
             failure: None,
             data_checksum: case.data_checksum(),
             initial_checksum: None,
@@ -126,33 +134,36 @@ impl Simulation {
 
     /// Gives each member its initial fields.
     pub(crate) fn start(&mut self) -> Result<()> {
-        let mut starting = Starting::new(&self.case);
+        let mut initial_data = self.case.initial_data();
         for (&member, &(batch, own)) in &self.places {
-            let (form, mut warnings) = (self.case.form_of(member), Vec::new());
-            let spectra = form.initial().spectra(form.problem(), member, &mut starting, &mut warnings);
-            let spectra = spectra.map_err(|error| self.case.blame(member, error))?;
+            let (parameter_set, mut warnings) = (self.case.parameter_set_of(member), Vec::new());
+            let spectra =
+                parameter_set.initial().spectra(parameter_set.problem(), member, &mut initial_data, &mut warnings);
+            let spectra = spectra.map_err(|error| self.case.naming_member(member, error))?;
             if member.is_multiple_of(self.case.seeds()) {
                 warnings.extend(growth::rounding_warning(
-                    form.problem(),
+                    parameter_set.problem(),
                     &spectra,
-                    form.schedule().end - form.schedule().start,
+                    parameter_set.schedule().end - parameter_set.schedule().start,
                 ));
             }
             add_new(&mut self.warnings, warnings);
-            for stirring in form.problem().stirrings.iter().filter(|stirring| stirring.seed.is_none()) {
-                let gain = stirring.gain_at(&form.problem().kept, &spectra);
+            for band_forcing in
+                parameter_set.problem().band_forcings.iter().filter(|band_forcing| band_forcing.seed.is_none())
+            {
+                let gain = band_forcing.gain_at(&parameter_set.problem().kept, &spectra);
                 if gain == 0.0 || 2.0 * gain * self.clock.step() * LEAST_IN_BAND > 1.0 {
-                    return Err(stirring.place.error(format!(
+                    return Err(band_forcing.place.error(format!(
                         "forcing at constant power amplifies what is in its band, and the initial `{}` has next to nothing there; \
                          start from a field that has, or force with `random`",
-                        stirring.field.name
+                        band_forcing.field.name
                     )));
                 }
                 let weak = format!(
                     "{}: the first step puts more into the band than the initial `{}` has there, and so will put in more than `rate` \
                      says; start from a stronger field, or with a time.step below {}",
-                    stirring.place,
-                    stirring.field.name,
+                    band_forcing.place,
+                    band_forcing.field.name,
                     number(0.5 / gain)
                 );
                 add_new(&mut self.warnings, Vec::from_iter((2.0 * gain * self.clock.step() > 1.0).then_some(weak)));
@@ -162,8 +173,8 @@ impl Simulation {
                 .enumerate()
                 .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
         }
-        self.initial_checksum = starting.checksum(self.case.grid());
-        self.set_noise_generation(self.case.initial().noise_generation(&self.case));
+        self.initial_checksum = initial_data.checksum(self.case.grid());
+        self.set_noise_generation(self.case.noise_generation());
         let everyones = self.case.ranks().gather_texts(self.warnings.clone());
         everyones.into_iter().for_each(|warning| add_new(&mut self.warnings, vec![warning]));
         Ok(())

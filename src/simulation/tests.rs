@@ -4,9 +4,8 @@ use super::*;
 use crate::backend::cpu::Vectors;
 use crate::backend::gpu::adapter::Adapter;
 use crate::backend::select::Selection;
-use crate::field;
 use crate::run::studies::compare;
-use crate::{CaseBuilder, ErrorKind, Precision};
+use crate::{CaseBuilder, ErrorKind, Precision, field};
 
 fn flow(size: [usize; 2]) -> CaseBuilder {
     let case = Case::builder().preset("navier-stokes-2d").size(&size).scheme("elp2").step(1e-3).end(3e-3);
@@ -21,7 +20,7 @@ fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> 
     let mut adapter = Adapter::matching(None).unwrap().remove(0);
     change(&mut adapter);
     let options = Options::default().backend(Backend::Gpu);
-    Simulation::open(case, Selection::among(vec![adapter], case.blueprints(), &options, case.size_place())?)
+    Simulation::open(case, Selection::among(vec![adapter], case.batch_plans(), &options, case.size_place())?)
 }
 
 fn difference(tested: &mut Simulation, case: &Case) -> f64 {
@@ -34,8 +33,8 @@ fn every_width_of_vector_matches_the_gpu() {
     let sizes: [&[usize]; 9] =
         [&[1536], &[11 * 512], &[77], &[40, 36], &[5, 105], &[67, 22], &[35, 19, 10], &[16, 24, 13], &[5, 2, 5]];
     for size in sizes {
-        let [first, last] = ["x", crate::grid::AXIS_NAMES[size.len() - 1]];
-        let middle = crate::grid::AXIS_NAMES[size.len() / 2];
+        let [first, last] = ["x", crate::basis::AXIS_NAMES[size.len() - 1]];
+        let middle = crate::basis::AXIS_NAMES[size.len() / 2];
         let system = format!(
             "dt(u) = d{last}(u - u^2) + sin({first})*log(9 + u) - cos({middle} + {last}*{first})*u*d{first}(u) + t*u"
         );
@@ -50,7 +49,7 @@ fn every_width_of_vector_matches_the_gpu() {
             Vectors::available().into_iter().flat_map(|v| [(v, (Precision::F64, 5e-15)), (v, (Precision::F32, 2e-6))])
         {
             let case = case.clone().precision(precision).build().unwrap();
-            let mut tested = Simulation::open(&case, Selection::on_vectors(case.blueprints(), vectors)).unwrap();
+            let mut tested = Simulation::open(&case, Selection::on_vectors(case.batch_plans(), vectors)).unwrap();
             tested.advance_to(0.1).unwrap();
             let distance = tested.field("u").unwrap().distance(&reference.field("u").unwrap());
             assert!(distance < bound, "{size:?}, {vectors:?}, {precision}: {distance:e}");
@@ -165,7 +164,7 @@ fn auto_takes_the_first_gpu_that_is_able_and_worth_having() {
     ];
     for (adapters, case, expected) in choices {
         let (case, adapters) = (case.clone().build().unwrap(), adapters.into_iter().cloned().collect());
-        let selection = Selection::among(adapters, case.blueprints(), &Options::default(), case.size_place());
+        let selection = Selection::among(adapters, case.batch_plans(), &Options::default(), case.size_place());
         let mut simulation = Simulation::open(&case, selection.unwrap()).unwrap();
         assert!(simulation.back_end.contains(expected), "{expected}: {}", simulation.back_end);
         simulation.step().unwrap();

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::SparseMatrix;
-use super::wavelet::Basis;
+use super::wavelet::WaveletBasis;
 use crate::limits;
 use crate::polynomial::factorial;
 
@@ -62,7 +62,7 @@ pub(crate) fn exponentials(
     linear: &SparseMatrix,
     span: f64,
     highest: usize,
-    basis: Option<&Basis>,
+    basis: Option<&WaveletBasis>,
     Accuracy { tolerance, most_fill }: Accuracy,
 ) -> Result<Exponentials, TooFull> {
     let doublings = (span.abs() * linear.norm()).log2().ceil().max(0.0) as i32;

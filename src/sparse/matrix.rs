@@ -284,7 +284,7 @@ impl SparseMatrix {
     }
 
     /// The Kronecker product: this acts along the slower axis of an array, and `other` along the faster.
-    pub(crate) fn beside(&self, other: &Self) -> Self {
+    pub(crate) fn kronecker(&self, other: &Self) -> Self {
         Self::build([self.size() * other.size(), self.0.ncols() * other.0.ncols()], 0.0, |row, sum| {
             for (outer, scale) in self.row(row / other.size()) {
                 other
@@ -296,7 +296,7 @@ impl SparseMatrix {
 
     /// What acts as each of `axes` does, along its own axis of an array.
     pub(crate) fn across(axes: impl IntoIterator<Item = Self>) -> Self {
-        axes.into_iter().fold(Self::identity(1), |all, own| all.beside(&own))
+        axes.into_iter().fold(Self::identity(1), |all, own| all.kronecker(&own))
     }
 
     /// What acts as this does along `axis` of an array of this `shape`, and leaves the others alone.

@@ -47,13 +47,13 @@ fn filter(moments: usize) -> Vec<f64> {
 /// One step of the transform, and its transpose, which undoes it.
 pub(crate) type Factor = [Arc<SparseMatrix>; 2];
 
-pub(crate) struct Basis {
+pub(crate) struct WaveletBasis {
     pub moments: usize,
     /// Each level's factors. The first of all pads the axes, if the levels do not divide them.
     pub levels: Vec<Vec<Factor>>,
 }
 
-impl Basis {
+impl WaveletBasis {
     /// For `parts` arrays of this `shape`, one after another. It has a moment for each digit of the `tolerance`.
     pub fn new(shape: &[usize], parts: usize, tolerance: f64) -> Self {
         let moments = (-tolerance.log10()).round().clamp(4.0, 12.0) as usize;
@@ -62,7 +62,7 @@ impl Basis {
         let padded: Vec<usize> =
             shape.iter().zip(&depths).map(|(size, depth)| size.next_multiple_of(1 << depth)).collect();
         let factor = |axes: SparseMatrix| {
-            let whole = SparseMatrix::identity(parts).beside(&axes);
+            let whole = SparseMatrix::identity(parts).kronecker(&axes);
             [whole.transposed(), whole].map(Arc::new)
         };
         let padding = |(&padded, &size): (&usize, &usize)| {
@@ -132,7 +132,7 @@ mod tests {
     #[test]
     fn the_transform_is_orthogonal_on_any_shape_and_blind_to_polynomials() {
         for (shape, digits) in [(&[256][..], 4), (&[101], 8), (&[500], 12), (&[40, 21], 5)] {
-            let basis = Basis::new(shape, 2, 10f64.powi(-digits));
+            let basis = WaveletBasis::new(shape, 2, 10f64.powi(-digits));
             let start = SparseMatrix::identity(2 * shape.iter().product::<usize>());
             let forth = basis.factors(basis.levels.len()).fold(start, |all, [forth, _]| forth.times(&all, 0.0));
             let misfit = SparseMatrix::sum(&[(1.0, &forth.transposed().times(&forth, 0.0))], -1.0, 0.0);

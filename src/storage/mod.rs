@@ -73,7 +73,7 @@ impl Store {
     }
 
     /// No commit will follow, as what has been written is not whole.
-    pub fn spoil(&self, error: &hdf5::Error) {
+    pub fn abort(&self, error: &hdf5::Error) {
         self.journal.iter().for_each(|journal| journal.lock().fail(std::io::Error::other(cause(error))));
     }
 
@@ -93,7 +93,7 @@ impl Store {
 }
 
 /// Finishes a commit that was cut short, so that other programs can read the file.
-pub(crate) fn mend(path: &Path) -> std::io::Result<()> {
+pub(crate) fn recover(path: &Path) -> std::io::Result<()> {
     if journal::is_unfinished(&File::open(path)?)? {
         Journal::writer(File::options().read(true).write(true).open(path)?)?;
     }

@@ -6,9 +6,9 @@ use hdf5::{Dataset, File};
 
 use super::format::{DIAGNOSTICS, FIELDS, FLUX, FORMAT_VERSION, MEMBER, SPECTRA, WALLS};
 use super::text;
+use crate::basis::{AXIS_NAMES, Grid};
 use crate::error::Result;
 use crate::field::Field;
-use crate::grid::{AXIS_NAMES, Grid};
 use crate::limits;
 use crate::storage::values::{self, Cut};
 use crate::storage::{self, cause};

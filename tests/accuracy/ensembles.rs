@@ -102,7 +102,7 @@ fn members_share_the_smallest_step_but_not_with_one_that_runs_away() {
 
 /// The scalars of one pass of so many forms are more than a submit has room for at first.
 #[test]
-fn hundreds_of_forms_of_a_large_system_run_on_the_gpu() {
+fn hundreds_of_parameter_sets_of_a_large_system_run_on_the_gpu() {
     let list: Vec<f64> = (0..700).map(|index| 0.11 + 1e-4 * f64::from(index)).collect();
     let system: String =
         (0..60).map(|field| format!("dt(u{field}) = a*lap(u{field}) + explicit(a*u{field})\n")).collect();

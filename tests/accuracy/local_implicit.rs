@@ -21,7 +21,9 @@ struct Random {
 
 impl Random {
     fn new(seed: u64, size: usize) -> Self {
-        let matrix = |own: u64, columns: usize| Array2::from_shape_vec((size, columns).f(), noise(seed + own, size * columns)).unwrap();
+        let matrix = |own: u64, columns: usize| {
+            Array2::from_shape_vec((size, columns).f(), noise(seed + own, size * columns)).unwrap()
+        };
         let [c, gap] = [matrix(1, size - 1), matrix(2, size / 2) / 8.0].map(|root| root.dot(&root.t()));
         Self { a: &c + gap, c, turns: 5.0 * matrix(3, size) }
     }
@@ -31,8 +33,7 @@ impl Random {
             let half = &self.turns * &Array1::from(u.to_vec());
             sparse(&(&half - &half.t()))
         };
-        let nonlocal =
-            |u: &[f64], cu: &mut [f64]| cu.copy_from_slice(&self.c.dot(&Array1::from(u.to_vec())).to_vec());
+        let nonlocal = |u: &[f64], cu: &mut [f64]| cu.copy_from_slice(&self.c.dot(&Array1::from(u.to_vec())).to_vec());
         let system = MatrixSystem::new(sparse(&self.a).unwrap()).advection(advection).nonlocal(nonlocal);
         system
             .forcing(move |t, _, f| f.fill(forcing * t.cos()))

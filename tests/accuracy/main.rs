@@ -23,6 +23,7 @@ mod step_control;
 mod stepping;
 mod walls;
 mod wavelets;
+mod whole_runs;
 
 use duhamel::{Backend, CaseBuilder, Options, Scheme, Simulation};
 

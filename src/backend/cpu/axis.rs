@@ -7,10 +7,10 @@ use std::ops::Range;
 use num_complex::Complex;
 use rustfft::FftPlanner;
 
-use super::ahead::Ahead;
 use super::butterflies::Butterflies;
 use super::lanes::{Lanes, Pair, reals, reals_mut, zero};
-use crate::fourier::{FftPair, digit_reversed, small_factors};
+use super::prefetch::Prefetcher;
+use crate::basis::fourier::{FftPair, digit_reversed, small_factors};
 
 /// Lines are cut into blocks until this many bytes of them are in hand, which the first cache holds.
 const CACHED_BYTES: usize = 24 << 10;
@@ -21,21 +21,21 @@ enum Method<L: Lanes> {
     Plain(FftPair<L::Real>),
 }
 
-pub(super) struct Axis<L: Lanes> {
+pub(super) struct AxisTransform<L: Lanes> {
     lanes: L,
     pub size: usize,
     method: Method<L>,
 }
 
 /// What a thread's transforms use besides their lines.
-pub(super) struct Aside<L: Lanes> {
-    pub ahead: Ahead,
+pub(super) struct TransformScratch<L: Lanes> {
+    pub prefetcher: Prefetcher,
     pub plain: Vec<Complex<L::Real>>,
 }
 
-impl<L: Lanes> Aside<L> {
+impl<L: Lanes> TransformScratch<L> {
     pub fn new() -> Self {
-        Self { ahead: Ahead::default(), plain: Vec::new() }
+        Self { prefetcher: Prefetcher::default(), plain: Vec::new() }
     }
 }
 
@@ -55,7 +55,7 @@ fn radices(size: usize) -> Option<Vec<usize>> {
     Some([small_factors(size >> twos, usize::MAX)?, even.concat()].concat())
 }
 
-impl<L: Lanes> Axis<L> {
+impl<L: Lanes> AxisTransform<L> {
     pub fn new(lanes: L, size: usize) -> Self {
         let mut gap = size;
         let butterflies = |radix: usize| {
@@ -79,11 +79,11 @@ impl<L: Lanes> Axis<L> {
     }
 
     /// To the grid, or with `TO_MODES`, to plain DFT sums.
-    pub fn transform<const TO_MODES: bool>(&self, line: &mut [Pair<L>], aside: &mut Aside<L>) {
+    pub fn transform<const TO_MODES: bool>(&self, line: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
         match &self.method {
-            Method::Butterflies(passes) => self.descend::<TO_MODES>(passes, &mut aside.ahead, line),
+            Method::Butterflies(passes) => self.descend::<TO_MODES>(passes, &mut transform_scratch.prefetcher, line),
             Method::Plain(plain) => {
-                let scratch = &mut aside.plain;
+                let scratch = &mut transform_scratch.plain;
                 scratch.resize(scratch.len().max(self.size + plain.scratch_len()), zero());
                 let (own, rest) = scratch.split_at_mut(self.size);
                 for lane in 0..L::COUNT {
@@ -104,20 +104,25 @@ impl<L: Lanes> Axis<L> {
         let Method::Butterflies(passes) = &self.method else { unreachable!("a power of two has butterflies") };
         lines
             .chunks_mut(self.size * 8)
-            .for_each(|lines| self.descend::<TO_MODES>(passes, &mut Ahead::default(), lines));
+            .for_each(|lines| self.descend::<TO_MODES>(passes, &mut Prefetcher::default(), lines));
     }
 
-    fn descend<const TO_MODES: bool>(&self, passes: &[Butterflies<L>], ahead: &mut Ahead, line: &mut [Pair<L>]) {
+    fn descend<const TO_MODES: bool>(
+        &self,
+        passes: &[Butterflies<L>],
+        prefetcher: &mut Prefetcher,
+        line: &mut [Pair<L>],
+    ) {
         let [first, rest @ ..] = passes else { return };
         if !TO_MODES {
-            first.run::<false>(self.lanes, line, ahead);
+            first.run::<false>(self.lanes, line, prefetcher);
         }
         let block = if size_of_val(line) <= CACHED_BYTES { line.len() } else { first.gap };
         if !rest.is_empty() {
-            line.chunks_exact_mut(block).for_each(|block| self.descend::<TO_MODES>(rest, ahead, block));
+            line.chunks_exact_mut(block).for_each(|block| self.descend::<TO_MODES>(rest, prefetcher, block));
         }
         if TO_MODES {
-            first.run::<true>(self.lanes, line, ahead);
+            first.run::<true>(self.lanes, line, prefetcher);
         }
     }
 
@@ -126,21 +131,21 @@ impl<L: Lanes> Axis<L> {
     pub fn round_trip(
         &self,
         slots: &mut Slots<'_, L>,
-        aside: &mut Aside<L>,
+        transform_scratch: &mut TransformScratch<L>,
         multiply: &mut impl FnMut(&mut [Pair<L>], Range<usize>),
     ) {
         if let Method::Butterflies(passes) = &self.method {
-            return self.visit(passes, &mut aside.ahead, slots, 0..self.size, multiply);
+            return self.visit(passes, &mut transform_scratch.prefetcher, slots, 0..self.size, multiply);
         }
-        slots.inputs(&(0..self.size)).for_each(|line| self.transform::<false>(line, aside));
+        slots.inputs(&(0..self.size)).for_each(|line| self.transform::<false>(line, transform_scratch));
         multiply(slots.values, 0..self.size);
-        slots.products(&(0..self.size)).for_each(|line| self.transform::<true>(line, aside));
+        slots.products(&(0..self.size)).for_each(|line| self.transform::<true>(line, transform_scratch));
     }
 
     fn visit(
         &self,
         passes: &[Butterflies<L>],
-        ahead: &mut Ahead,
+        prefetcher: &mut Prefetcher,
         slots: &mut Slots<'_, L>,
         block: Range<usize>,
         multiply: &mut impl FnMut(&mut [Pair<L>], Range<usize>),
@@ -150,17 +155,17 @@ impl<L: Lanes> Axis<L> {
                 if !rest.is_empty()
                     && block.len() * (slots.inputs + slots.products) * size_of::<Pair<L>>() > CACHED_BYTES =>
             {
-                slots.inputs(&block).for_each(|line| first.run::<false>(self.lanes, line, ahead));
+                slots.inputs(&block).for_each(|line| first.run::<false>(self.lanes, line, prefetcher));
                 block
                     .clone()
                     .step_by(first.gap)
-                    .for_each(|start| self.visit(rest, ahead, slots, start..start + first.gap, multiply));
-                slots.products(&block).for_each(|line| first.run::<true>(self.lanes, line, ahead));
+                    .for_each(|start| self.visit(rest, prefetcher, slots, start..start + first.gap, multiply));
+                slots.products(&block).for_each(|line| first.run::<true>(self.lanes, line, prefetcher));
             }
             _ => {
-                slots.inputs(&block).for_each(|line| self.descend::<false>(passes, ahead, line));
+                slots.inputs(&block).for_each(|line| self.descend::<false>(passes, prefetcher, line));
                 multiply(slots.values, block.clone());
-                slots.products(&block).for_each(|line| self.descend::<true>(passes, ahead, line));
+                slots.products(&block).for_each(|line| self.descend::<true>(passes, prefetcher, line));
             }
         }
     }

@@ -6,9 +6,9 @@ use num_complex::Complex64;
 
 use super::block::Block;
 use super::lanes::{Lanes, reals, reals_mut};
-use crate::backend::device::{BandLayout, Stir};
-use crate::backend::stirring::{self, BandArrays, BandMode};
-use crate::grid::Modes;
+use crate::backend::band_forcing::{self, BandArrays};
+use crate::backend::device::{BandLayout, BandMode, BandUpdate};
+use crate::basis::Modes;
 use crate::precision::Real;
 
 pub(super) struct Band {
@@ -37,10 +37,10 @@ impl Band {
     }
 }
 
-pub(super) fn stir<L: Lanes>(blocks: &mut [Block<L>], bands: &[Band], stirs: &[Stir]) {
-    for stir in stirs {
-        let Band { layout, modes, places, seed } = &bands[stir.band];
-        stirring::apply(stir, *layout, modes, *seed, &mut Scattered { blocks, places });
+pub(super) fn band_update<L: Lanes>(blocks: &mut [Block<L>], bands: &[Band], band_updates: &[BandUpdate]) {
+    for band_update in band_updates {
+        let Band { layout, modes, places, seed } = &bands[band_update.band];
+        band_forcing::apply(band_update, *layout, modes, *seed, &mut Scattered { blocks, places });
     }
 }
 

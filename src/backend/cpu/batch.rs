@@ -7,10 +7,8 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::lanes::Lanes;
-use super::member::Member;
-use super::threads_within;
-use crate::backend::device::{Device, Layout, Parcel, Passes, Report};
-use crate::backend::stirring::BandMode;
+use super::member::{Member, threads_within};
+use crate::backend::device::{BandMode, Device, Layout, Passes, PendingArrays, Report, SpectralDevice};
 use crate::error::Result;
 
 pub(super) struct Batch<L: Lanes> {
@@ -27,13 +25,40 @@ impl<L: Lanes> Batch<L> {
     }
 }
 
+impl<L: Lanes> SpectralDevice for Batch<L> {
+    fn set_table(&mut self, parameter_set: usize, table: usize, values: &[f64]) -> Result<()> {
+        let blocks =
+            self.members[self.layout.members_of(parameter_set)].iter_mut().flat_map(|member| &mut member.blocks);
+        blocks.for_each(|block| block.set_table(table, values));
+        Ok(())
+    }
+
+    fn set_coefficient(&mut self, parameter_set: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
+        for member in &mut self.members[self.layout.members_of(parameter_set)] {
+            member.set_coefficient(stage, index, self.layout.stages[stage].coefficients[index], values);
+        }
+        Ok(())
+    }
+
+    fn set_band(&mut self, parameter_set: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
+        for (member, seed) in self.members[self.layout.members_of(parameter_set)].iter_mut().zip(seed..) {
+            member.add_band(&self.layout.modes, self.layout.bands[number], band, seed);
+        }
+        Ok(())
+    }
+}
+
 impl<L: Lanes> Device for Batch<L> {
+    fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        Some(self)
+    }
+
     fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()> {
         self.members[member].blocks.iter_mut().for_each(|block| block.write(array, bytemuck::cast_slice(spectrum)));
         Ok(())
     }
 
-    fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel> {
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays> {
         let copy = |member: &Member<L>| {
             let read = |&array: &usize| {
                 let mut spectrum = bytemuck::zeroed_vec(self.layout.modes.len());
@@ -51,26 +76,6 @@ impl<L: Lanes> Device for Batch<L> {
             .iter_mut()
             .flat_map(|member| &mut member.blocks)
             .for_each(|block| block.arrays.swap(first, second));
-    }
-
-    fn set_table(&mut self, form: usize, table: usize, values: &[f64]) -> Result<()> {
-        let blocks = self.members[self.layout.members_of(form)].iter_mut().flat_map(|member| &mut member.blocks);
-        blocks.for_each(|block| block.set_table(table, values));
-        Ok(())
-    }
-
-    fn set_coefficient(&mut self, form: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
-        for member in &mut self.members[self.layout.members_of(form)] {
-            member.set_coefficient(stage, index, self.layout.stages[stage].coefficients[index], values);
-        }
-        Ok(())
-    }
-
-    fn set_band(&mut self, form: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
-        for (member, seed) in self.members[self.layout.members_of(form)].iter_mut().zip(seed..) {
-            member.add_band(&self.layout.modes, self.layout.bands[number], band, seed);
-        }
-        Ok(())
     }
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {

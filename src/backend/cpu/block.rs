@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use num_traits::{Float, Zero};
 
-use super::ahead::Ahead;
-use super::lanes::{Lanes, Pair, Wave, reals, reals_mut, zero};
+use super::lanes::{ComplexLanes, Lanes, Pair, reals, reals_mut, zero};
+use super::prefetch::Prefetcher;
 use crate::backend::device::{Change, Layout, Source, Sum, TableKind, Term};
 use crate::precision::Real;
 
@@ -21,14 +21,14 @@ pub(super) struct Products<'a, L: Lanes> {
 
 /// Which modes of a spectrum a block holds. Lanes that have none stay zero.
 #[derive(Clone)]
-pub(super) struct Share {
+pub(super) struct ModeRange {
     pub modes: Range<usize>,
     pub vectors: usize,
     /// The distance in the spectrum from one vector to the next, and from one lane to the next.
     pub strides: [usize; 2],
 }
 
-impl Share {
+impl ModeRange {
     /// Calls `visit` with the vector, the lane and the place in the spectrum of each mode.
     fn each(&self, lanes: usize, mut visit: impl FnMut(usize, usize, usize)) {
         for vector in 0..self.vectors {
@@ -43,7 +43,7 @@ impl Share {
 /// One thread works on a block at a time, so threads share nothing that they write.
 pub(super) struct Block<L: Lanes> {
     lanes: L,
-    pub share: Share,
+    pub share: ModeRange,
     /// Each is empty until it is written, so registers that a run never needs take no memory.
     pub arrays: Vec<Vec<Pair<L>>>,
     tables: Vec<(TableKind, Vec<L::Vector>)>,
@@ -52,14 +52,14 @@ pub(super) struct Block<L: Lanes> {
 }
 
 impl<L: Lanes> Block<L> {
-    pub fn new(lanes: L, layout: &Layout, share: Share) -> Self {
+    pub fn new(lanes: L, layout: &Layout, share: ModeRange) -> Self {
         let tables = layout.tables.iter().map(|&kind| (kind, Vec::new())).collect();
         Self { lanes, share, arrays: vec![Vec::new(); layout.arrays], tables, blew_up: false, changes: Vec::new() }
     }
 
     /// `values` has `width` numbers for each mode of a whole spectrum.
     fn spread(
-        share: &Share,
+        share: &ModeRange,
         values: &[f64],
         width: usize,
         stored: &mut [L::Vector],
@@ -97,7 +97,7 @@ impl<L: Lanes> Block<L> {
     }
 
     /// Queues the arrays and tables of `sums` and of `inputs`, each once, in the order of their use.
-    pub fn expect(&self, sums: &[Sum], inputs: &[Vec<Term>], seen: &mut Vec<bool>, ahead: &mut Ahead) {
+    pub fn expect(&self, sums: &[Sum], inputs: &[Vec<Term>], seen: &mut Vec<bool>, prefetcher: &mut Prefetcher) {
         seen.clear();
         seen.resize(self.arrays.len() + self.tables.len(), false);
         let sums = sums.iter().map(|sum| (&sum.terms, Some(sum.target)));
@@ -105,14 +105,14 @@ impl<L: Lanes> Block<L> {
             let sources =
                 terms.iter().filter_map(|term| if let Source::Array(array) = term.source { Some(array) } else { None });
             for array in sources.chain(target).filter(|&array| !std::mem::replace(&mut seen[array], true)) {
-                ahead.add(&self.arrays[array]);
+                prefetcher.add(&self.arrays[array]);
             }
             for table in terms
                 .iter()
                 .filter_map(|term| term.table)
                 .filter(|table| !std::mem::replace(&mut seen[self.arrays.len() + table], true))
             {
-                ahead.add(&self.tables[table].1);
+                prefetcher.add(&self.tables[table].1);
             }
         }
     }
@@ -171,7 +171,7 @@ impl<L: Lanes> Block<L> {
                     .max(measure::<L::Real>(bytemuck::cast_slice(stored), bytemuck::cast_slice(&new)));
             }
             stored.copy_from_slice(&total);
-            self.blew_up |= sum.watched && !tidy::<L::Real>(bytemuck::cast_slice_mut(stored));
+            self.blew_up |= sum.checks_blow_up && !tidy::<L::Real>(bytemuck::cast_slice_mut(stored));
         }
     }
 
@@ -184,7 +184,7 @@ impl<L: Lanes> Block<L> {
         first_product: usize,
     ) -> [Pair<L>; COUNT] {
         let lanes = self.lanes;
-        let mut total: [Wave<L>; COUNT] = [lanes.wave(zero()); COUNT];
+        let mut total: [ComplexLanes<L>; COUNT] = [lanes.wave(zero()); COUNT];
         for term in terms {
             let source = match term.source {
                 Source::Array(array) => self.arrays[array].get(first..),

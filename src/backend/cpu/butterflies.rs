@@ -4,9 +4,9 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use num_complex::Complex;
 
-use super::ahead::Ahead;
-use super::lanes::{Lanes, Pair, Wave, zero};
-use crate::fourier::{narrow, root_of_unity};
+use super::lanes::{ComplexLanes, Lanes, Pair, zero};
+use super::prefetch::Prefetcher;
+use crate::basis::fourier::{narrow, root_of_unity};
 
 /// The butterflies of one radix, within blocks of `radix`·`gap` entries.
 pub(super) struct Butterflies<L: Lanes> {
@@ -24,22 +24,27 @@ impl<L: Lanes> Butterflies<L> {
     }
 
     /// Decimates in frequency, or if it `GATHERS`, runs the adjoint of that.
-    pub fn run<const GATHERS: bool>(&self, lanes: L, line: &mut [Pair<L>], ahead: &mut Ahead) {
+    pub fn run<const GATHERS: bool>(&self, lanes: L, line: &mut [Pair<L>], prefetcher: &mut Prefetcher) {
         match self.radix {
-            2 => self.of_radix::<2, GATHERS>(lanes, line, ahead),
-            3 => self.of_radix::<3, GATHERS>(lanes, line, ahead),
-            4 => self.of_radix::<4, GATHERS>(lanes, line, ahead),
-            5 => self.of_radix::<5, GATHERS>(lanes, line, ahead),
-            7 => self.of_radix::<7, GATHERS>(lanes, line, ahead),
-            _ => self.of_radix::<8, GATHERS>(lanes, line, ahead),
+            2 => self.of_radix::<2, GATHERS>(lanes, line, prefetcher),
+            3 => self.of_radix::<3, GATHERS>(lanes, line, prefetcher),
+            4 => self.of_radix::<4, GATHERS>(lanes, line, prefetcher),
+            5 => self.of_radix::<5, GATHERS>(lanes, line, prefetcher),
+            7 => self.of_radix::<7, GATHERS>(lanes, line, prefetcher),
+            _ => self.of_radix::<8, GATHERS>(lanes, line, prefetcher),
         }
     }
 
-    fn of_radix<const RADIX: usize, const GATHERS: bool>(&self, lanes: L, line: &mut [Pair<L>], ahead: &mut Ahead) {
+    fn of_radix<const RADIX: usize, const GATHERS: bool>(
+        &self,
+        lanes: L,
+        line: &mut [Pair<L>],
+        prefetcher: &mut Prefetcher,
+    ) {
         lanes.run(
             #[inline(always)]
             move || {
-                ahead.during(
+                prefetcher.during(
                     #[inline(always)]
                     |pending| {
                         let gap = self.gap;
@@ -98,7 +103,12 @@ fn butterfly<L: Lanes, const RADIX: usize, const GATHERS: bool>(
 }
 
 #[inline(always)]
-fn twiddled<L: Lanes>(lanes: L, wave: Wave<L>, leg: usize, twiddles: Option<&[Complex<L::Real>]>) -> Wave<L> {
+fn twiddled<L: Lanes>(
+    lanes: L,
+    wave: ComplexLanes<L>,
+    leg: usize,
+    twiddles: Option<&[Complex<L::Real>]>,
+) -> ComplexLanes<L> {
     match twiddles {
         Some(twiddles) if leg > 0 => wave.times([lanes.splat(twiddles[leg - 1].re), lanes.splat(twiddles[leg - 1].im)]),
         _ => wave,
@@ -119,14 +129,19 @@ const fn circle(radix: usize) -> &'static [[f64; 2]] {
 }
 
 #[inline(always)]
-fn of_four<L: Lanes>(a: Wave<L>, b: Wave<L>, c: Wave<L>, d: Wave<L>) -> [Wave<L>; 4] {
+fn of_four<L: Lanes>(
+    a: ComplexLanes<L>,
+    b: ComplexLanes<L>,
+    c: ComplexLanes<L>,
+    d: ComplexLanes<L>,
+) -> [ComplexLanes<L>; 4] {
     let [first, third] = (a - c).either_way(b - d);
     [(a + c) + (b + d), first, (a + c) - (b + d), third]
 }
 
 /// The first `RADIX` waves become their sums Σ wave[p]·exp(2πi·pq/RADIX).
 #[inline(always)]
-fn transform<L: Lanes, const RADIX: usize>(waves: &mut [Wave<L>; 8]) {
+fn transform<L: Lanes, const RADIX: usize>(waves: &mut [ComplexLanes<L>; 8]) {
     let w = *waves;
     match RADIX {
         2 => [waves[0], waves[1]] = [w[0] + w[1], w[0] - w[1]],

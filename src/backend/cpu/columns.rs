@@ -1,16 +1,15 @@
 //! The sweep over columns. It ends one pass and begins the next while a column is in cache: transform the
 //! products, form the sums, form the next inputs and transform them.
 
-use super::PADDING;
-use super::axis::{Aside, Axis};
-use super::block::{Block, Products, Share, make_mean_real};
+use super::axis::{AxisTransform, TransformScratch};
+use super::block::{Block, ModeRange, Products, make_mean_real};
 use super::lanes::{Lanes, Pair, zero};
-use super::sheet::Sheet;
+use super::work_layout::{PADDING, WorkLayout};
 use crate::backend::device::{Layout, Sum, Term};
 
 /// What a sweep ends and begins.
 #[derive(Clone, Copy)]
-pub(super) struct Turn<'a> {
+pub(super) struct SweepWork<'a> {
     pub products: usize,
     pub sums: &'a [Sum],
     pub inputs: &'a [Vec<Term>],
@@ -18,18 +17,18 @@ pub(super) struct Turn<'a> {
 
 pub(super) struct ColumnScratch<L: Lanes> {
     lines: Vec<Pair<L>>,
-    /// In 3D, a sheet for each block of the plane.
+    /// In 3D, a slice of work space for each block of the plane.
     plane: Vec<Pair<L>>,
-    aside: Aside<L>,
+    transform_scratch: TransformScratch<L>,
     seen: Vec<bool>,
 }
 
 /// A unit of work is a block of columns in 2D, and all blocks in the plane of one k_z in 3D.
 pub(super) struct Columns<L: Lanes> {
     lanes: L,
-    pub sheet: Sheet,
-    pub along_x: Axis<L>,
-    pub along_y: Option<Axis<L>>,
+    pub work_layout: WorkLayout,
+    pub along_x: AxisTransform<L>,
+    pub along_y: Option<AxisTransform<L>>,
     /// The highest mode along x and along y.
     highest: [usize; 2],
     /// The lines along x in a unit of a 3D grid, or in all of a 2D one that this rank has.
@@ -42,9 +41,9 @@ impl<L: Lanes> Columns<L> {
         let (axes, highest) = (&layout.modes.grid.axes, &layout.modes.highest);
         Self {
             lanes,
-            sheet: Sheet::new::<L>(axes[0].size, layout.slots()),
-            along_x: Axis::new(lanes, axes[0].size),
-            along_y: (axes.len() == 3).then(|| Axis::new(lanes, axes[1].size)),
+            work_layout: WorkLayout::new::<L>(axes[0].size, layout.slots()),
+            along_x: AxisTransform::new(lanes, axes[0].size),
+            along_y: (axes.len() == 3).then(|| AxisTransform::new(lanes, axes[1].size)),
             highest: [highest[0], highest[1]],
             lines: if axes.len() == 3 { 2 * highest[1] + 1 } else { layout.modes.columns() },
             has_mean: layout.modes.has_mean(),
@@ -60,60 +59,73 @@ impl<L: Lanes> Columns<L> {
         self.along_y.as_ref().map_or(1, |axis| axis.size.div_ceil(L::COUNT))
     }
 
-    pub fn shares(&self, modes: usize) -> impl Iterator<Item = Share> {
+    pub fn shares(&self, modes: usize) -> impl Iterator<Item = ModeRange> {
         let vectors = 2 * self.highest[0] + 1;
         let (plane, block) = (self.lines * vectors, L::COUNT * vectors);
         let in_plane = move |start: usize| {
             (start..start + plane).step_by(block).map(move |first| first..(first + block).min(start + plane))
         };
-        (0..modes).step_by(plane).flat_map(in_plane).map(move |modes| Share { modes, vectors, strides: [1, vectors] })
+        (0..modes).step_by(plane).flat_map(in_plane).map(move |modes| ModeRange {
+            modes,
+            vectors,
+            strides: [1, vectors],
+        })
     }
 
     fn pitch(&self) -> usize {
-        self.sheet.positions() + PADDING
+        self.work_layout.positions() + PADDING
     }
 
     pub fn scratch(&self, products: usize) -> ColumnScratch<L> {
         let (along_y, plane) = self.along_y.as_ref().map_or((0, 0), |axis| (2 * axis.size, self.blocks_a_unit()));
         ColumnScratch {
             lines: vec![zero(); along_y.max(products.max(1) * self.pitch())],
-            plane: vec![zero(); plane * self.sheet.room(self.sheet.batches)],
-            aside: Aside::new(),
+            plane: vec![zero(); plane * self.work_layout.room(self.work_layout.batches)],
+            transform_scratch: TransformScratch::new(),
             seen: Vec::new(),
         }
     }
 
-    pub fn sweep(&self, turn: Turn<'_>, blocks: &mut [Block<L>], work: &mut [Pair<L>], scratch: &mut ColumnScratch<L>) {
-        let ColumnScratch { lines, plane, aside, seen } = scratch;
+    pub fn sweep(
+        &self,
+        turn: SweepWork<'_>,
+        blocks: &mut [Block<L>],
+        work: &mut [Pair<L>],
+        scratch: &mut ColumnScratch<L>,
+    ) {
+        let ColumnScratch { lines, plane, transform_scratch, seen } = scratch;
         let next_unit = work.as_ptr_range().end.addr();
         let Some(along_y) = &self.along_y else {
-            aside.ahead.clear();
-            blocks[0].expect(turn.sums, turn.inputs, seen, &mut aside.ahead);
-            aside.ahead.add_bytes(next_unit, size_of_val(work));
-            return self.turn(turn, &mut blocks[0], work, lines, aside);
+            transform_scratch.prefetcher.clear();
+            blocks[0].expect(turn.sums, turn.inputs, seen, &mut transform_scratch.prefetcher);
+            transform_scratch.prefetcher.add_bytes(next_unit, size_of_val(work));
+            return self.turn(turn, &mut blocks[0], work, lines, transform_scratch);
         };
-        let (sheet, size, room) = (self.sheet, along_y.size, self.sheet.room(self.sheet.batches));
-        let batch_len = self.tiles_a_batch() * sheet.tile;
+        let (work_layout, size, room) =
+            (self.work_layout, along_y.size, self.work_layout.room(self.work_layout.batches));
+        let batch_len = self.tiles_a_batch() * work_layout.tile;
         // The places of a slot's first half: in work space by position, and in the plane by mode.
-        let in_work = |slot: usize, y: usize| y / L::COUNT * sheet.tile + slot * sheet.piece + y % L::COUNT * 2;
+        let in_work =
+            |slot: usize, y: usize| y / L::COUNT * work_layout.tile + slot * work_layout.piece + y % L::COUNT * 2;
         let in_plane = |batch: usize, slot: usize, mode: usize| {
-            mode / L::COUNT * room + batch * sheet.tile + slot * sheet.piece + mode % L::COUNT * 2
+            mode / L::COUNT * room + batch * work_layout.tile + slot * work_layout.piece + mode % L::COUNT * 2
         };
         let (kept, gap) = (self.lines, self.highest[1] + 1..size - self.highest[1]);
         let position = |mode: usize| if mode < gap.start { mode } else { mode + gap.len() };
-        let expect_next = |batch: &[Pair<L>], slot: usize, slots: usize, aside: &mut Aside<L>| {
-            let first = if slot + 1 < slots { (slot + 1) * sheet.piece } else { batch_len };
-            aside.ahead.clear();
-            for tile in 0..self.tiles_a_batch() {
-                aside.ahead.add_bytes(
-                    batch.as_ptr().wrapping_add(first + tile * sheet.tile).addr(),
-                    sheet.piece * size_of::<Pair<L>>(),
-                );
-            }
-        };
+        let expect_next =
+            |batch: &[Pair<L>], slot: usize, slots: usize, transform_scratch: &mut TransformScratch<L>| {
+                let first = if slot + 1 < slots { (slot + 1) * work_layout.piece } else { batch_len };
+                transform_scratch.prefetcher.clear();
+                for tile in 0..self.tiles_a_batch() {
+                    transform_scratch.prefetcher.add_bytes(
+                        batch.as_ptr().wrapping_add(first + tile * work_layout.tile).addr(),
+                        work_layout.piece * size_of::<Pair<L>>(),
+                    );
+                }
+            };
         for (batch, work) in work.chunks_exact(batch_len).enumerate() {
             for slot in 0..turn.products {
-                expect_next(work, slot, turn.products, aside);
+                expect_next(work, slot, turn.products, transform_scratch);
                 let (first, second) = lines[..2 * size].split_at_mut(size);
                 self.lanes.run(
                     #[inline(always)]
@@ -123,8 +135,8 @@ impl<L: Lanes> Columns<L> {
                         }
                     },
                 );
-                along_y.transform::<true>(first, aside);
-                along_y.transform::<true>(second, aside);
+                along_y.transform::<true>(first, transform_scratch);
+                along_y.transform::<true>(second, transform_scratch);
                 self.lanes.run(
                     #[inline(always)]
                     || {
@@ -136,15 +148,15 @@ impl<L: Lanes> Columns<L> {
                 );
             }
         }
-        for (block, sheet) in blocks.iter_mut().zip(plane.chunks_exact_mut(room)) {
-            aside.ahead.clear();
-            block.expect(turn.sums, turn.inputs, seen, &mut aside.ahead);
-            aside.ahead.add_bytes(sheet.as_ptr_range().end.addr(), size_of_val(sheet));
-            self.turn(turn, block, sheet, lines, aside);
+        for (block, work_layout) in blocks.iter_mut().zip(plane.chunks_exact_mut(room)) {
+            transform_scratch.prefetcher.clear();
+            block.expect(turn.sums, turn.inputs, seen, &mut transform_scratch.prefetcher);
+            transform_scratch.prefetcher.add_bytes(work_layout.as_ptr_range().end.addr(), size_of_val(work_layout));
+            self.turn(turn, block, work_layout, lines, transform_scratch);
         }
         for (batch, work) in work.chunks_exact_mut(batch_len).enumerate() {
             for slot in 0..turn.inputs.len() {
-                expect_next(work, slot, turn.inputs.len(), aside);
+                expect_next(work, slot, turn.inputs.len(), transform_scratch);
                 let (first, second) = lines[..2 * size].split_at_mut(size);
                 self.lanes.run(
                     #[inline(always)]
@@ -157,7 +169,7 @@ impl<L: Lanes> Columns<L> {
                 );
                 for line in [&mut *first, &mut *second] {
                     line[gap.clone()].fill(zero());
-                    along_y.transform::<false>(line, aside);
+                    along_y.transform::<false>(line, transform_scratch);
                 }
                 self.lanes.run(
                     #[inline(always)]
@@ -173,17 +185,17 @@ impl<L: Lanes> Columns<L> {
 
     fn turn(
         &self,
-        turn: Turn<'_>,
+        turn: SweepWork<'_>,
         block: &mut Block<L>,
-        sheet: &mut [Pair<L>],
+        work_layout: &mut [Pair<L>],
         lines: &mut [Pair<L>],
-        aside: &mut Aside<L>,
+        transform_scratch: &mut TransformScratch<L>,
     ) {
         let (size, highest, pitch, positions) =
-            (self.along_x.size, self.highest[0], self.pitch(), self.sheet.positions());
+            (self.along_x.size, self.highest[0], self.pitch(), self.work_layout.positions());
         for (slot, line) in lines.chunks_mut(pitch).take(turn.products).enumerate() {
-            self.sheet.read(self.lanes, &mut line[..positions], slot, sheet);
-            self.along_x.transform::<true>(&mut line[..size], aside);
+            self.work_layout.read(self.lanes, &mut line[..positions], slot, work_layout);
+            self.along_x.transform::<true>(&mut line[..size], transform_scratch);
             if block.share.modes.start == 0 && self.has_mean {
                 make_mean_real::<L>(&mut line[0]);
             }
@@ -195,11 +207,11 @@ impl<L: Lanes> Columns<L> {
             block.form_input(terms, 0, &mut line[..=highest]);
             line[highest + 1..size - highest].fill(zero());
             block.form_input(terms, highest + 1, &mut line[size - highest..size]);
-            self.along_x.transform::<false>(&mut line[..size], aside);
+            self.along_x.transform::<false>(&mut line[..size], transform_scratch);
             // Padding shares its transform with a true row, so it must be as finite under the products.
             let first = line[0];
             line[size..].fill(first);
-            self.sheet.write(self.lanes, line, slot, sheet);
+            self.work_layout.write(self.lanes, line, slot, work_layout);
         }
     }
 }

@@ -5,16 +5,16 @@
 
 use num_complex::Complex64;
 
-use super::axis::{Aside, Axis};
+use super::axis::{AxisTransform, TransformScratch};
 use super::block::make_mean_real;
 use super::lanes::{Lanes, Pair, Square, reals, reals_mut, zero};
-use crate::fourier::{packing_factor, root_of_unity};
+use crate::basis::fourier::{packing_factor, root_of_unity};
 use crate::precision::Real;
 
 pub(super) struct Folded<L: Lanes> {
     lanes: L,
-    down: Axis<L>,
-    across: Axis<L>,
+    down: AxisTransform<L>,
+    across: AxisTransform<L>,
     packing: Vec<Pair<L>>,
     twiddles: Vec<Pair<L>>,
 }
@@ -45,12 +45,12 @@ impl<L: Lanes> Folded<L> {
     /// `None` unless the row is a whole number of squares of lanes.
     pub fn new(lanes: L, size: usize) -> Option<Self> {
         let pairs = size.is_multiple_of(2 * L::COUNT * L::COUNT).then_some(size / 2 / L::COUNT)?;
-        let down = Axis::new(lanes, pairs);
+        let down = AxisTransform::new(lanes, pairs);
         let points = down.points();
         Some(Self {
             packing: table::<L>(pairs, |pair, lane| packing_factor(pair * L::COUNT + lane, size)),
             twiddles: table::<L>(pairs, |pair, lane| root_of_unity(points[pair] * lane, size / 2)),
-            across: Axis::new(lanes, L::COUNT),
+            across: AxisTransform::new(lanes, L::COUNT),
             down,
             lanes,
         })
@@ -67,20 +67,20 @@ impl<L: Lanes> Folded<L> {
     }
 
     /// `modes` is as long as `line`, with zeros after the kept ones.
-    pub fn to_grid(&self, modes: &[Pair<L>], line: &mut [Pair<L>], aside: &mut Aside<L>) {
+    pub fn to_grid(&self, modes: &[Pair<L>], line: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
         self.mix::<false>(modes, line);
         let ([re, im], mean) = (&mut line[0], reals::<L>(&modes[0][0])[0]);
         (reals_mut::<L>(re)[0], reals_mut::<L>(im)[0]) = (mean, mean);
-        self.down.transform::<false>(line, aside);
+        self.down.transform::<false>(line, transform_scratch);
         self.turn::<false>(line);
         self.across.transform_each::<false>(line);
     }
 
     /// Gives the first DFT sums, as many as `modes` holds.
-    pub fn to_modes(&self, line: &mut [Pair<L>], modes: &mut [Pair<L>], aside: &mut Aside<L>) {
+    pub fn to_modes(&self, line: &mut [Pair<L>], modes: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
         self.across.transform_each::<true>(line);
         self.turn::<true>(line);
-        self.down.transform::<true>(line, aside);
+        self.down.transform::<true>(line, transform_scratch);
         self.mix::<true>(line, modes);
         reals_mut::<L>(&mut modes[0][0])[0] = reals::<L>(&line[0][0])[0] + reals::<L>(&line[0][1])[0];
         make_mean_real::<L>(&mut modes[0]);

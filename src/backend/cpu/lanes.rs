@@ -37,8 +37,8 @@ pub(super) trait Lanes: Copy + Send + Sync + 'static {
     fn prefetch(self, _address: usize) {}
 
     #[inline(always)]
-    fn wave(self, [re, im]: Pair<Self>) -> Wave<Self> {
-        Wave { lanes: self, re, im }
+    fn wave(self, [re, im]: Pair<Self>) -> ComplexLanes<Self> {
+        ComplexLanes { lanes: self, re, im }
     }
 
     /// Transposes the first `COUNT` vectors.
@@ -137,13 +137,13 @@ impl<T: Real> Lanes for Set<Portable, T> {
 
 /// One complex number in each lane.
 #[derive(Clone, Copy)]
-pub(super) struct Wave<L: Lanes> {
+pub(super) struct ComplexLanes<L: Lanes> {
     lanes: L,
     pub re: L::Vector,
     pub im: L::Vector,
 }
 
-impl<L: Lanes> Wave<L> {
+impl<L: Lanes> ComplexLanes<L> {
     #[inline(always)]
     pub fn pair(self) -> Pair<L> {
         [self.re, self.im]
@@ -200,7 +200,7 @@ impl<L: Lanes> Wave<L> {
     }
 }
 
-impl<L: Lanes> Add for Wave<L> {
+impl<L: Lanes> Add for ComplexLanes<L> {
     type Output = Self;
 
     #[inline(always)]
@@ -209,7 +209,7 @@ impl<L: Lanes> Add for Wave<L> {
     }
 }
 
-impl<L: Lanes> Sub for Wave<L> {
+impl<L: Lanes> Sub for ComplexLanes<L> {
     type Output = Self;
 
     #[inline(always)]

@@ -2,15 +2,15 @@
 
 use num_complex::Complex;
 
-use super::PADDING;
-use super::axis::Aside;
+use super::axis::TransformScratch;
 use super::band::{self, Band};
-use super::block::{Block, GROUP, Products, Share};
+use super::block::{Block, GROUP, ModeRange, Products};
 use super::folded::Folded;
 use super::lanes::{Lanes, Pair, reals, reals_mut, zero};
 use super::rows::{Coefficient, RowStage};
+use super::work_layout::PADDING;
 use crate::backend::device::{Layout, Pass, larger};
-use crate::fourier::Lines;
+use crate::basis::fourier::Lines;
 use crate::precision::Real;
 
 enum Method<L: Lanes> {
@@ -30,11 +30,11 @@ pub(super) struct Line<L: Lanes> {
     /// One input, with zeros after its kept modes.
     input: Vec<Pair<L>>,
     products: Vec<Pair<L>>,
-    aside: Aside<L>,
+    transform_scratch: TransformScratch<L>,
 }
 
 impl<L: Lanes> Line<L> {
-    pub fn new(lanes: L, layout: &Layout, stages: &[RowStage<L>]) -> (Self, Share) {
+    pub fn new(lanes: L, layout: &Layout, stages: &[RowStage<L>]) -> (Self, ModeRange) {
         let (size, modes) = (layout.modes.grid.row_size(), layout.modes.len());
         let pairs = size.div_ceil(2 * L::COUNT);
         // On a short row, summing a few vectors of zeros costs less than summing the last ones singly.
@@ -57,9 +57,9 @@ impl<L: Lanes> Line<L> {
                 row,
                 input,
                 products,
-                aside: Aside { plain: scratch, ..Aside::new() },
+                transform_scratch: TransformScratch { plain: scratch, ..TransformScratch::new() },
             },
-            Share { modes: 0..modes, vectors: kept, strides: [L::COUNT, 1] },
+            ModeRange { modes: 0..modes, vectors: kept, strides: [L::COUNT, 1] },
         )
     }
 
@@ -73,26 +73,26 @@ impl<L: Lanes> Line<L> {
         Coefficient { counts: [1, 1, self.pairs], values: ordered }
     }
 
-    /// Gives the largest value of a gauge.
+    /// Gives the largest value of a CFL speed.
     pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
         let (pairs, pitch, modes, mut speed) = (self.pairs, self.pairs + PADDING, blocks[0].share.modes.len(), 0.0);
         for pass in passes {
-            band::stir(blocks, bands, &pass.stirs);
+            band::band_update(blocks, bands, &pass.band_updates);
             let block = &mut blocks[0];
             if let Some(transform) = &pass.transform {
                 let RowStage { program, coefficients } = &stages[transform.stage];
                 for (terms, line) in transform.inputs.iter().zip(self.row.chunks_mut(pitch)) {
                     block.form_input(terms, 0, &mut self.input[..self.kept]);
-                    self.method.synthesise(&self.input, modes, &mut line[..pairs], &mut self.aside);
+                    self.method.synthesise(&self.input, modes, &mut line[..pairs], &mut self.transform_scratch);
                 }
                 program.set_scalars::<L>(&mut self.row, pitch, &transform.scalars);
                 program.run(self.lanes, &mut self.row, pitch, 0..pairs, |index| &coefficients[index].values);
-                if transform.is_gauged {
-                    speed = larger(speed, program.gauge(self.lanes, &self.row, pitch, self.points));
+                if transform.measures_speed {
+                    speed = larger(speed, program.cfl_speed(self.lanes, &self.row, pitch, self.points));
                 }
                 let lines = self.row.chunks_mut(pitch).skip(program.inputs).take(program.products);
                 for (line, product) in lines.zip(self.products.chunks_mut(self.kept)) {
-                    self.method.analyse(&mut line[..pairs], modes, product, &mut self.aside);
+                    self.method.analyse(&mut line[..pairs], modes, product, &mut self.transform_scratch);
                 }
             }
             block.store_sums(&pass.sums, 0..self.kept, Products { values: &self.products, pitch: self.kept });
@@ -102,28 +102,40 @@ impl<L: Lanes> Line<L> {
 }
 
 impl<L: Lanes> Method<L> {
-    fn synthesise(&mut self, spectrum: &[Pair<L>], modes: usize, line: &mut [Pair<L>], aside: &mut Aside<L>) {
+    fn synthesise(
+        &mut self,
+        spectrum: &[Pair<L>],
+        modes: usize,
+        line: &mut [Pair<L>],
+        transform_scratch: &mut TransformScratch<L>,
+    ) {
         match self {
-            Self::Folded(folded) => folded.to_grid(spectrum, line, aside),
+            Self::Folded(folded) => folded.to_grid(spectrum, line, transform_scratch),
             Self::Plain(lines, row) => {
                 for (own, [re, im]) in row[..modes].chunks_mut(L::COUNT).zip(spectrum) {
                     let parts = reals::<L>(re).iter().zip(reals::<L>(im));
                     own.iter_mut().zip(parts).for_each(|(own, (&re, &im))| *own = Complex::new(re, im));
                 }
-                lines.row_to_grid(row, &mut aside.plain);
+                lines.row_to_grid(row, &mut transform_scratch.plain);
                 let values: &[L::Real] = &bytemuck::cast_slice(row)[..lines.row_size];
                 bytemuck::cast_slice_mut(line)[..lines.row_size].copy_from_slice(values);
             }
         }
     }
 
-    fn analyse(&mut self, line: &mut [Pair<L>], modes: usize, spectrum: &mut [Pair<L>], aside: &mut Aside<L>) {
+    fn analyse(
+        &mut self,
+        line: &mut [Pair<L>],
+        modes: usize,
+        spectrum: &mut [Pair<L>],
+        transform_scratch: &mut TransformScratch<L>,
+    ) {
         match self {
-            Self::Folded(folded) => folded.to_modes(line, spectrum, aside),
+            Self::Folded(folded) => folded.to_modes(line, spectrum, transform_scratch),
             Self::Plain(lines, row) => {
                 let values: &[L::Real] = &bytemuck::cast_slice(line)[..lines.row_size];
                 bytemuck::cast_slice_mut(row)[..lines.row_size].copy_from_slice(values);
-                lines.row_to_modes(row, &mut aside.plain);
+                lines.row_to_modes(row, &mut transform_scratch.plain);
                 for (own, [re, im]) in row[..modes].chunks(L::COUNT).zip(spectrum) {
                     let parts = reals_mut::<L>(re).iter_mut().zip(reals_mut::<L>(im));
                     own.iter().zip(parts).for_each(|(own, (re, im))| (*re, *im) = (own.re, own.im));

@@ -7,11 +7,19 @@ use super::block::Block;
 use super::lanes::Lanes;
 use super::line::Line;
 use super::plane::Plane;
-use super::products::Program;
+use super::products::RowProgram;
 use super::rows::{Coefficient, RowStage};
-use crate::backend::device::{BandLayout, Change, Extent, Layout, Pass, Report, StageLayout, larger};
-use crate::backend::stirring::BandMode;
-use crate::grid::Modes;
+use crate::backend::device::{BandLayout, BandMode, Change, Extent, Layout, Pass, Report, StageLayout, larger};
+use crate::basis::Modes;
+
+/// A thread with fewer points than this costs more in hand-overs than it saves.
+pub(super) const POINTS_PER_THREAD: usize = 12_000;
+
+/// The most threads that one member can use.
+pub(super) fn threads_within(layout: &Layout) -> usize {
+    let grid = &layout.modes.grid;
+    if grid.rows() == 1 { 1 } else { (grid.own_points() / POINTS_PER_THREAD).max(1) }
+}
 
 enum Sweeps<L: Lanes> {
     Line(Box<Line<L>>),
@@ -30,7 +38,7 @@ pub(super) struct Member<L: Lanes> {
 impl<L: Lanes> Member<L> {
     pub fn new(lanes: L, layout: &Layout, pool: Option<Arc<rayon::ThreadPool>>) -> Self {
         let stage = |stage: &StageLayout| RowStage {
-            program: Program::new(&stage.plan),
+            program: RowProgram::new(&stage.plan),
             coefficients: stage
                 .coefficients
                 .iter()
@@ -63,7 +71,11 @@ impl<L: Lanes> Member<L> {
     pub fn run(&mut self, passes: &[Pass], step: u64) {
         // Made here and not in a sweep, an array can take the memory that set-up has freed.
         for pass in passes {
-            for &array in pass.sums.iter().map(|sum| &sum.target).chain(pass.stirs.iter().flat_map(|stir| &stir.arrays))
+            for &array in pass
+                .sums
+                .iter()
+                .map(|sum| &sum.target)
+                .chain(pass.band_updates.iter().flat_map(|band_update| &band_update.arrays))
             {
                 if self.blocks[0].arrays[array].is_empty() {
                     self.blocks.iter_mut().for_each(|block| block.make_room(array));

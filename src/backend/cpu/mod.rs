@@ -1,6 +1,5 @@
 //! The CPU back end. Each lane of a vector takes its own line of the grid.
 
-mod ahead;
 mod axis;
 mod band;
 mod batch;
@@ -12,34 +11,25 @@ mod lanes;
 mod line;
 mod member;
 mod plane;
+mod prefetch;
 mod products;
-mod relay;
 mod rows;
-mod sheet;
+mod tile_exchange;
 mod vectors;
+mod work_layout;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use std::sync::Arc;
 
 use super::device::{Device, Extent, Layout};
+use crate::basis::MAX_AXES;
 use crate::error::{Error, Result};
-use crate::grid::MAX_AXES;
 use crate::precision::Precision;
 use batch::Batch;
 use lanes::{Lanes, Portable, Set};
+use member::{POINTS_PER_THREAD, threads_within};
 pub(crate) use vectors::Vectors;
-
-/// A thread with fewer points than this costs more in hand-overs than it saves.
-const POINTS_PER_THREAD: usize = 12_000;
-/// Lines side by side are this much further apart than they are long, so that they fall in different cache sets.
-const PADDING: usize = 5;
-
-/// The most threads that one member can use.
-fn threads_within(layout: &Layout) -> usize {
-    let grid = &layout.modes.grid;
-    if grid.rows() == 1 { 1 } else { (grid.own_points() / POINTS_PER_THREAD).max(1) }
-}
 
 /// The threads that will work on this layout, of the `allowed` number.
 pub(super) fn threads(layout: &Layout, allowed: usize) -> usize {

@@ -5,18 +5,18 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rayon::prelude::*;
 
 use super::band::{self, Band};
-use super::block::{Block, Share};
-use super::columns::{ColumnScratch, Columns, Turn};
+use super::block::{Block, ModeRange};
+use super::columns::{ColumnScratch, Columns, SweepWork};
 use super::lanes::{Lanes, Pair, zero};
-use super::relay::{Relay, Work};
 use super::rows::{Coefficient, RowScratch, RowStage, Rows};
+use super::tile_exchange::{TileExchange, Work};
 use crate::backend::device::{Extent, Layout, Pass, larger};
 
 pub(super) struct Plane<L: Lanes> {
     columns: Columns<L>,
     rows: Rows<L>,
     /// If other ranks have some of the grid.
-    relay: Option<Relay<L>>,
+    tile_exchange: Option<TileExchange<L>>,
     /// One part for each unit of the column sweep.
     work: Work<L>,
     /// The room for a list of its tiles, kept so that a step allocates nothing.
@@ -40,23 +40,24 @@ impl<L: Lanes> Plane<L> {
         layout: &Layout,
         stages: &[RowStage<L>],
         pool: Option<Arc<rayon::ThreadPool>>,
-    ) -> (Self, Vec<Share>) {
+    ) -> (Self, Vec<ModeRange>) {
         let columns = Columns::new(lanes, layout);
-        let (slab, tiles) = (layout.modes.grid.slab, columns.sheet.batches * columns.tiles_a_batch());
+        let (slab, tiles) = (layout.modes.grid.slab, columns.work_layout.batches * columns.tiles_a_batch());
         let together = if columns.along_y.is_some() { 1 } else { L::COUNT };
-        let (relay, shared) = Relay::new(slab, columns.sheet, tiles, layout.modes.all_columns(), together);
-        let (rows, shares): (_, Vec<Share>) =
-            (Rows::new(lanes, layout, &columns, &relay), columns.shares(layout.modes.len()).collect());
+        let (tile_exchange, shared) =
+            TileExchange::new(slab, columns.work_layout, tiles, layout.modes.all_columns(), together);
+        let (rows, shares): (_, Vec<ModeRange>) =
+            (Rows::new(lanes, layout, &columns, &tile_exchange), columns.shares(layout.modes.len()).collect());
         let threads = pool.as_ref().map_or(1, |pool| pool.current_num_threads());
         let scratch =
             (0..threads).map(|_| Mutex::new((columns.scratch(layout.transforms()[1]), rows.scratch(stages)))).collect();
-        let room = shares.len() / columns.blocks_a_unit() * columns.sheet.room(tiles);
-        let relay = (!slab.is_whole()).then_some(relay);
+        let room = shares.len() / columns.blocks_a_unit() * columns.work_layout.room(tiles);
+        let tile_exchange = (!slab.is_whole()).then_some(tile_exchange);
         (
             Self {
                 columns,
                 rows,
-                relay,
+                tile_exchange,
                 work: shared.map_or_else(|| Work::Private(vec![zero(); room]), Work::Shared),
                 tiles: Vec::new(),
                 scratch,
@@ -70,16 +71,16 @@ impl<L: Lanes> Plane<L> {
         self.rows.coefficient(&self.columns, extent, values)
     }
 
-    /// Gives the largest value of a gauge.
+    /// Gives the largest value of a CFL speed.
     pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
-        let Self { columns, rows, relay, work, tiles: spare, scratch, pool } = self;
-        let (threaded, sheet, per_unit) = (pool.is_some(), columns.sheet, columns.blocks_a_unit());
-        let (units, tile_count) = (blocks.len() / per_unit, sheet.batches * columns.tiles_a_batch());
+        let Self { columns, rows, tile_exchange, work, tiles: spare, scratch, pool } = self;
+        let (threaded, work_layout, per_unit) = (pool.is_some(), columns.work_layout, columns.blocks_a_unit());
+        let (units, tile_count) = (blocks.len() / per_unit, work_layout.batches * columns.tiles_a_batch());
         let mut sweeps = || {
             for index in 0..=passes.len() {
                 let ending = index.checked_sub(1).map(|index| &passes[index]);
                 let beginning = passes.get(index).and_then(|pass| pass.transform.as_ref());
-                let turn = Turn {
+                let turn = SweepWork {
                     products: ending
                         .and_then(|pass| pass.transform.as_ref())
                         .map_or(0, |ended| stages[ended.stage].program.products),
@@ -92,13 +93,16 @@ impl<L: Lanes> Plane<L> {
                 if threaded {
                     blocks
                         .par_chunks_mut(per_unit)
-                        .zip(work.whole().par_chunks_mut(sheet.room(tile_count)))
+                        .zip(work.whole().par_chunks_mut(work_layout.room(tile_count)))
                         .with_max_len(1)
                         .for_each(unit);
                 } else {
-                    blocks.chunks_mut(per_unit).zip(work.whole().chunks_mut(sheet.room(tile_count))).for_each(unit);
+                    blocks
+                        .chunks_mut(per_unit)
+                        .zip(work.whole().chunks_mut(work_layout.room(tile_count)))
+                        .for_each(unit);
                 }
-                passes.get(index).into_iter().for_each(|pass| band::stir(blocks, bands, &pass.stirs));
+                passes.get(index).into_iter().for_each(|pass| band::band_update(blocks, bands, &pass.band_updates));
                 let Some(transform) = beginning else { continue };
                 let stage = &stages[transform.stage];
                 let sweep = |first: usize, tiles: &mut [&mut [Pair<L>]]| {
@@ -111,18 +115,18 @@ impl<L: Lanes> Plane<L> {
                         tiles.chunks_mut(rows.lookup.listed).enumerate().for_each(unit);
                     }
                 };
-                if let Some(relay) = relay {
+                if let Some(tile_exchange) = tile_exchange {
                     let slots = [stage.program.inputs, stage.program.products];
-                    (0..relay.rounds()).for_each(|round| relay.round(round, slots, work, sweep));
+                    (0..tile_exchange.rounds()).for_each(|round| tile_exchange.round(round, slots, work, sweep));
                     continue;
                 }
                 let mut tiles = emptied(std::mem::take(spare));
                 tiles.resize_with(tile_count * units, Default::default);
-                for (unit, part) in work.whole().chunks_mut(sheet.room(tile_count)).enumerate() {
+                for (unit, part) in work.whole().chunks_mut(work_layout.room(tile_count)).enumerate() {
                     tiles[unit..]
                         .iter_mut()
                         .step_by(units)
-                        .zip(part.chunks_exact_mut(sheet.tile))
+                        .zip(part.chunks_exact_mut(work_layout.tile))
                         .for_each(|(listed, tile)| *listed = tile);
                 }
                 sweep(0, &mut tiles);

@@ -14,30 +14,30 @@ const SHORT: usize = 32;
 
 /// In a row's buffer: one of its lines, or one of the short stretches that follow them.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum Slot {
     Line(usize),
     Short(usize),
 }
 
 #[derive(Clone, Copy)]
-enum Step {
+enum RowInstruction {
     Coefficient(usize),
-    Copy(Place),
-    Unary(Unary, Place),
-    Binary(Binary, [Place; 2]),
+    Copy(Slot),
+    Unary(Unary, Slot),
+    Binary(Binary, [Slot; 2]),
     /// The third plus, or minus, the product of the others.
     MultiplyAdd {
         subtracts: bool,
-        operands: [Place; 3],
+        operands: [Slot; 3],
     },
 }
 
-pub(super) struct Program {
+pub(super) struct RowProgram {
     pub inputs: usize,
     pub products: usize,
-    /// Those of the inputs, of the products, and of any gauge.
+    /// Those of the inputs, of the products, and of any CFL speed.
     lines: usize,
-    steps: Vec<(Place, Step)>,
+    steps: Vec<(Slot, RowInstruction)>,
     /// Scalars come first, then coefficients, then temporaries.
     shorts: usize,
 }
@@ -66,33 +66,33 @@ fn uses(stage: &Stage) -> Vec<(usize, Option<usize>)> {
     uses
 }
 
-impl Program {
+impl RowProgram {
     /// Results go straight to their lines, and a product of leaves is fused with the one sum that reads it.
     pub fn new(stage: &Stage) -> Self {
         let (inputs, scalars, first_temporary) =
             (stage.inputs.len(), stage.scalars.len(), stage.scalars.len() + stage.coefficients.len());
         let mut steps: Vec<_> = (0..stage.coefficients.len())
-            .map(|index| (Place::Short(scalars + index), Step::Coefficient(index)))
+            .map(|index| (Slot::Short(scalars + index), RowInstruction::Coefficient(index)))
             .collect();
         // Where each temporary's value is, and its factors if it has not been worked out.
-        let mut held: Vec<(Place, Option<[Place; 2]>)> = vec![(Place::Short(0), None); stage.pointwise.temporaries];
-        let find = |held: &[(Place, Option<[Place; 2]>)], operand: Operand| match operand {
+        let mut held: Vec<(Slot, Option<[Slot; 2]>)> = vec![(Slot::Short(0), None); stage.pointwise.temporaries];
+        let find = |held: &[(Slot, Option<[Slot; 2]>)], operand: Operand| match operand {
             Operand::Temporary(index) => held[index],
             Operand::Leaf(index) => match stage.leaves[index] {
-                Leaf::Input(slot) => (Place::Line(slot), None),
-                Leaf::Scalar(number) => (Place::Short(number), None),
-                Leaf::Coefficient(number) => (Place::Short(scalars + number), None),
+                Leaf::Input(slot) => (Slot::Line(slot), None),
+                Leaf::Scalar(number) => (Slot::Short(number), None),
+                Leaf::Coefficient(number) => (Slot::Short(scalars + number), None),
             },
         };
         for (&(temporary, instruction), (reads, product)) in stage.pointwise.instructions.iter().zip(uses(stage)) {
             let target =
-                product.map_or(Place::Short(first_temporary + temporary), |product| Place::Line(inputs + product));
-            let mut settled = |(place, factors): (Place, Option<[Place; 2]>)| {
-                steps.extend(factors.map(|factors| (place, Step::Binary(Binary::Multiply, factors))));
+                product.map_or(Slot::Short(first_temporary + temporary), |product| Slot::Line(inputs + product));
+            let mut settled = |(place, factors): (Slot, Option<[Slot; 2]>)| {
+                steps.extend(factors.map(|factors| (place, RowInstruction::Binary(Binary::Multiply, factors))));
                 place
             };
             let step = match instruction {
-                Instruction::Unary(function, operand) => Step::Unary(function, settled(find(&held, operand))),
+                Instruction::Unary(function, operand) => RowInstruction::Unary(function, settled(find(&held, operand))),
                 Instruction::Binary(Binary::Multiply, left @ Operand::Leaf(_), right @ Operand::Leaf(_))
                     if reads == 1 && product.is_none() =>
                 {
@@ -102,10 +102,11 @@ impl Program {
                 Instruction::Binary(operation, left, right) => match (operation, find(&held, left), find(&held, right))
                 {
                     (Binary::Add | Binary::Subtract, other, (_, Some([a, b])))
-                    | (Binary::Add, (_, Some([a, b])), other) => {
-                        Step::MultiplyAdd { subtracts: operation == Binary::Subtract, operands: [a, b, settled(other)] }
-                    }
-                    (_, left, right) => Step::Binary(operation, [left, right].map(settled)),
+                    | (Binary::Add, (_, Some([a, b])), other) => RowInstruction::MultiplyAdd {
+                        subtracts: operation == Binary::Subtract,
+                        operands: [a, b, settled(other)],
+                    },
+                    (_, left, right) => RowInstruction::Binary(operation, [left, right].map(settled)),
                 },
             };
             steps.push((target, step));
@@ -116,8 +117,10 @@ impl Program {
             .results
             .iter()
             .zip(inputs..)
-            .map(|(&result, line)| (Place::Line(line), find(&held, result).0));
-        steps.extend(results.filter(|(line, place)| line != place).map(|(line, place)| (line, Step::Copy(place))));
+            .map(|(&result, line)| (Slot::Line(line), find(&held, result).0));
+        steps.extend(
+            results.filter(|(line, place)| line != place).map(|(line, place)| (line, RowInstruction::Copy(place))),
+        );
         Self {
             inputs,
             products: stage.products.len(),
@@ -138,8 +141,8 @@ impl Program {
         }
     }
 
-    /// The largest of the first `count` values of the gauge, once `run` has made them.
-    pub fn gauge<L: Lanes>(&self, lanes: L, row: &[Pair<L>], pitch: usize, count: usize) -> f64 {
+    /// The largest of the first `count` values of the CFL speed, once `run` has made them.
+    pub fn cfl_speed<L: Lanes>(&self, lanes: L, row: &[Pair<L>], pitch: usize, count: usize) -> f64 {
         if self.lines == self.inputs + self.products {
             return 0.0;
         }
@@ -172,14 +175,14 @@ impl Program {
             || {
                 for first in range.clone().step_by(SHORT) {
                     let len = SHORT.min(range.end - first);
-                    let at = |place: Place| match place {
-                        Place::Line(line) => &row[2 * (line * pitch + first)..][..2 * len],
-                        Place::Short(short) => &row[2 * (first_short + short * SHORT)..][..2 * len],
+                    let at = |place: Slot| match place {
+                        Slot::Line(line) => &row[2 * (line * pitch + first)..][..2 * len],
+                        Slot::Short(short) => &row[2 * (first_short + short * SHORT)..][..2 * len],
                     };
                     for &(target, step) in &self.steps {
                         let target = at(target);
                         match step {
-                            Step::Coefficient(index) => {
+                            RowInstruction::Coefficient(index) => {
                                 let values = coefficient(index);
                                 let (start, stride) = if values.len() == 1 { (0, 0) } else { (first, 1) };
                                 for (index, [re, im]) in target.as_chunks().0.iter().enumerate() {
@@ -187,20 +190,22 @@ impl Program {
                                     im.set(values[start + stride * index][1]);
                                 }
                             }
-                            Step::Copy(from) => each(
+                            RowInstruction::Copy(from) => each(
                                 target,
                                 [at(from)],
                                 #[inline(always)]
                                 |[a]| a,
                             ),
-                            Step::Unary(function, from) => by_lane::<L>(
+                            RowInstruction::Unary(function, from) => by_lane::<L>(
                                 target,
                                 [at(from); 2],
                                 #[inline(always)]
                                 |a, _| function.apply(a),
                             ),
-                            Step::Binary(operation, [a, b]) => binary(lanes, operation, target, [at(a), at(b)]),
-                            Step::MultiplyAdd { subtracts, operands: [a, b, c] } => match subtracts {
+                            RowInstruction::Binary(operation, [a, b]) => {
+                                binary(lanes, operation, target, [at(a), at(b)])
+                            }
+                            RowInstruction::MultiplyAdd { subtracts, operands: [a, b, c] } => match subtracts {
                                 true => each(
                                     target,
                                     [at(a), at(b), at(c)],

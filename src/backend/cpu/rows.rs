@@ -4,14 +4,13 @@
 
 use std::ops::Range;
 
-use super::PADDING;
-use super::ahead::Ahead;
-use super::axis::{Aside, Axis, Slots};
+use super::axis::{AxisTransform, Slots, TransformScratch};
 use super::columns::Columns;
 use super::lanes::{Lanes, Pair, zero};
-use super::products::Program;
-use super::relay::Relay;
-use super::sheet::Sheet;
+use super::prefetch::Prefetcher;
+use super::products::RowProgram;
+use super::tile_exchange::{Lookup, TileAddress, TileExchange};
+use super::work_layout::{PADDING, WorkLayout};
 use crate::backend::device::{Extent, Layout, Transform, larger};
 use crate::precision::Real;
 use crate::ranks::slab::Slab;
@@ -23,39 +22,22 @@ pub(super) struct Coefficient<P> {
 }
 
 pub(super) struct RowStage<L: Lanes> {
-    pub program: Program,
+    pub program: RowProgram,
     pub coefficients: Vec<Coefficient<Pair<L>>>,
 }
 
 pub(super) struct RowScratch<L: Lanes> {
     lines: Vec<Pair<L>>,
-    aside: Aside<L>,
-    /// The largest value of a gauge on this thread's rows.
+    transform_scratch: TransformScratch<L>,
+    /// The largest value of a CFL speed on this thread's rows.
     pub speed: f64,
-}
-
-/// Where a mode of the rows is in a tile's list: in which entry, how far after its first, and how far apart its slots are.
-#[derive(Clone, Copy)]
-pub(super) struct Place {
-    pub tile: usize,
-    pub offset: usize,
-    pub piece: usize,
-}
-
-/// Each mode's place, and the entries in a list.
-pub(super) struct Lookup {
-    pub inputs: Vec<Place>,
-    pub products: Vec<Place>,
-    pub listed: usize,
-    /// The first so many are in work space, and not in messages.
-    pub in_place: usize,
 }
 
 /// A unit of work is the same tile of every unit of the column sweep.
 pub(super) struct Rows<L: Lanes> {
     lanes: L,
-    sheet: Sheet,
-    along: Axis<L>,
+    work_layout: WorkLayout,
+    along: AxisTransform<L>,
     pub lookup: Lookup,
     slab: Slab,
     /// The batches that this rank has tiles of.
@@ -65,12 +47,12 @@ pub(super) struct Rows<L: Lanes> {
 }
 
 impl<L: Lanes> Rows<L> {
-    pub fn new(lanes: L, layout: &Layout, columns: &Columns<L>, relay: &Relay<L>) -> Self {
+    pub fn new(lanes: L, layout: &Layout, columns: &Columns<L>, tile_exchange: &TileExchange<L>) -> Self {
         let (along, middle) =
-            (Axis::new(lanes, layout.modes.grid.row_size()), columns.along_y.as_ref().map(|axis| axis.size));
-        let (tiles, slab) = (relay.own_tiles(), layout.modes.grid.slab);
+            (AxisTransform::new(lanes, layout.modes.grid.row_size()), columns.along_y.as_ref().map(|axis| axis.size));
+        let (tiles, slab) = (tile_exchange.own_tiles(), layout.modes.grid.slab);
         let batches = tiles.start / columns.tiles_a_batch()..tiles.end.div_ceil(columns.tiles_a_batch());
-        Self { lanes, sheet: columns.sheet, along, lookup: relay.lookup(), slab, batches, middle }
+        Self { lanes, work_layout: columns.work_layout, along, lookup: tile_exchange.lookup(), slab, batches, middle }
     }
 
     fn pitch(&self) -> usize {
@@ -79,28 +61,32 @@ impl<L: Lanes> Rows<L> {
 
     pub fn scratch(&self, stages: &[RowStage<L>]) -> RowScratch<L> {
         let room = stages.iter().map(|stage| stage.program.room(self.pitch())).max().unwrap_or(0);
-        RowScratch { lines: vec![zero(); room], aside: Aside::new(), speed: 0.0 }
+        RowScratch { lines: vec![zero(); room], transform_scratch: TransformScratch::new(), speed: 0.0 }
     }
 
     /// `values` in the order in which the transforms leave the grid.
     pub fn coefficient(&self, columns: &Columns<L>, Extent(sizes): Extent, values: &[f64]) -> Coefficient<Pair<L>> {
         let [size_x, size_y, size_z] = if self.middle.is_some() { sizes } else { [sizes[1], 1, sizes[2]] };
-        let points = |axis: Option<&Axis<L>>, size: usize| axis.filter(|_| size > 1).map_or(vec![0], Axis::points);
+        let points = |axis: Option<&AxisTransform<L>>, size: usize| {
+            axis.filter(|_| size > 1).map_or(vec![0], AxisTransform::points)
+        };
         let (mut along_x, along_y, along_z) = (
             points(Some(&columns.along_x), size_x),
             points(columns.along_y.as_ref(), size_y),
             points(Some(&self.along), size_z),
         );
-        along_x.resize(along_x.len().next_multiple_of(self.sheet.piece), along_x[0]);
+        along_x.resize(along_x.len().next_multiple_of(self.work_layout.piece), along_x[0]);
         let fetched = (size_x > 1 && !self.slab.is_whole()).then(|| {
-            let wanted = along_x[self.batches.start * self.sheet.piece..self.batches.end * self.sheet.piece].to_vec();
+            let wanted = along_x
+                [self.batches.start * self.work_layout.piece..self.batches.end * self.work_layout.piece]
+                .to_vec();
             along_x = (0..wanted.len()).collect();
             self.slab.fetch(values, [size_x, size_y * size_z], &wanted)
         });
         let values = fetched.as_deref().unwrap_or(values);
-        let counts = [along_x.len() / self.sheet.piece, size_y, size_z];
+        let counts = [along_x.len() / self.work_layout.piece, size_y, size_z];
         let mut ordered = vec![zero::<Pair<L>>(); counts.iter().product()];
-        let places = along_x.chunks(self.sheet.piece).flat_map(|batch| along_y.iter().map(move |y| (batch, y)));
+        let places = along_x.chunks(self.work_layout.piece).flat_map(|batch| along_y.iter().map(move |y| (batch, y)));
         for (row, (batch, y)) in ordered.chunks_mut(size_z).zip(places) {
             for (pair, z) in row.iter_mut().zip(&along_z) {
                 let own = batch.iter().map(|x| L::Real::narrow(values[(x * size_y + y) * size_z + z]));
@@ -129,16 +115,21 @@ impl<L: Lanes> Rows<L> {
             Slots { values: &mut scratch.lines[..], pitch, inputs: program.inputs, products: program.products };
         for (item, y) in (first_y..size_y.min(first_y + L::COUNT)).enumerate() {
             slots.inputs(&whole).enumerate().for_each(|(slot, line)| self.join(tiles, slot, item, line));
-            self.expect_next(tiles, item, program.inputs.max(program.products), &mut scratch.aside.ahead);
+            self.expect_next(
+                tiles,
+                item,
+                program.inputs.max(program.products),
+                &mut scratch.transform_scratch.prefetcher,
+            );
             let coefficient = |index: usize| {
                 let Coefficient { counts, values } = &stage.coefficients[index];
                 &values[(batch % counts[0] * counts[1] + y % counts[1]) * counts[2]..][..counts[2]]
             };
-            self.along.round_trip(&mut slots, &mut scratch.aside, &mut |row, range| {
+            self.along.round_trip(&mut slots, &mut scratch.transform_scratch, &mut |row, range| {
                 program.run(self.lanes, row, pitch, range, coefficient)
             });
-            if transform.is_gauged {
-                let own = program.gauge(self.lanes, slots.values, pitch, 2 * L::COUNT * self.along.size);
+            if transform.measures_speed {
+                let own = program.cfl_speed(self.lanes, slots.values, pitch, 2 * L::COUNT * self.along.size);
                 scratch.speed = larger(scratch.speed, own);
             }
             slots.products(&whole).enumerate().for_each(|(slot, line)| self.part(tiles, slot, item, line));
@@ -146,17 +137,17 @@ impl<L: Lanes> Rows<L> {
     }
 
     /// Queues the rows after those of `item`. The tiles of the next unit of work follow these in memory.
-    fn expect_next(&self, tiles: &[&mut [Pair<L>]], item: usize, slots: usize, ahead: &mut Ahead) {
+    fn expect_next(&self, tiles: &[&mut [Pair<L>]], item: usize, slots: usize, prefetcher: &mut Prefetcher) {
         let (first, pairs) = match self.middle {
-            Some(_) => (if item + 1 < L::COUNT { 2 * (item + 1) } else { self.sheet.tile }, 2),
-            None => (self.sheet.tile, self.sheet.piece),
+            Some(_) => (if item + 1 < L::COUNT { 2 * (item + 1) } else { self.work_layout.tile }, 2),
+            None => (self.work_layout.tile, self.work_layout.piece),
         };
-        ahead.clear();
+        prefetcher.clear();
         for slot in 0..slots {
             // What has come in a message is in cache.
             for tile in &tiles[..self.lookup.in_place] {
-                ahead.add_bytes(
-                    tile.as_ptr().wrapping_add(first + slot * self.sheet.piece).addr(),
+                prefetcher.add_bytes(
+                    tile.as_ptr().wrapping_add(first + slot * self.work_layout.piece).addr(),
                     pairs * size_of::<Pair<L>>(),
                 );
             }
@@ -171,7 +162,7 @@ impl<L: Lanes> Rows<L> {
             move || {
                 let mean = &tiles[places[0].tile][slot * places[0].piece + 2 * item..];
                 line[0] = [mean[0][0], mean[1][0]];
-                for (m, &Place { tile, offset, piece }) in places.iter().enumerate().skip(1) {
+                for (m, &TileAddress { tile, offset, piece }) in places.iter().enumerate().skip(1) {
                     let halves = &tiles[tile][slot * piece + 2 * item + offset..][..2];
                     let (a, b) = (lanes.wave(halves[0]).scaled(0.5), lanes.wave(halves[1]).scaled(0.5));
                     line[m] = [lanes.sub(a.re, b.im), lanes.add(b.re, a.im)];
@@ -188,7 +179,7 @@ impl<L: Lanes> Rows<L> {
         lanes.run(
             #[inline(always)]
             move || {
-                for (m, &Place { tile, offset, piece }) in self.lookup.products.iter().enumerate() {
+                for (m, &TileAddress { tile, offset, piece }) in self.lookup.products.iter().enumerate() {
                     let halves = &mut tiles[tile][slot * piece + 2 * item + offset..][..2];
                     let (own, mirror) = (
                         lanes.wave(line[m]).scaled(0.5),

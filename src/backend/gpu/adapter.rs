@@ -2,9 +2,7 @@
 
 use std::fmt;
 
-use super::context::Context;
 use crate::error::{Error, Result};
-use crate::precision::Precision;
 use crate::text::names;
 
 #[derive(Clone)]
@@ -67,7 +65,7 @@ impl Adapter {
     }
 
     /// Turns those that are like the first, so that the rank at each `place` on a machine begins with its own.
-    pub fn dealt(mut adapters: Vec<Self>, place: usize) -> Vec<Self> {
+    pub fn round_robin(mut adapters: Vec<Self>, place: usize) -> Vec<Self> {
         let kind = |adapter: &Self| (adapter.info.device_type, adapter.info.backend);
         let first = adapters.first().map(kind);
         let mut alike: Vec<Self> = adapters.extract_if(.., |adapter| Some(kind(adapter)) == first).collect();
@@ -83,11 +81,6 @@ impl Adapter {
     /// Whether its memory is the machine's main memory.
     pub fn shares_memory(&self) -> bool {
         matches!(self.info.device_type, wgpu::DeviceType::Cpu | wgpu::DeviceType::IntegratedGpu)
-    }
-
-    /// Opens it and closes it again.
-    pub fn probe(&self, precision: Precision) -> Result<()> {
-        Context::open(self, precision).map(drop)
     }
 
     pub fn kind(&self) -> &'static str {

@@ -1,9 +1,18 @@
 //! Records passes as plain data: dispatches, and the terms and scalars that their kernels read.
 
-use super::design::{BAND_RECORD, Design};
-use crate::backend::device::{Pass, Source, Stir, Sum, TableKind, Term};
-use crate::backend::stirring::halves;
+use super::kernel_plan::{BAND_RECORD, KernelPlan};
+use crate::backend::band_forcing::halves;
+use crate::backend::device::{BandUpdate, Pass, Source, Sum, TableKind, Term};
 use crate::error::{Error, Result};
+
+/// A submit is sent once it holds this many dispatches or scalars. Twice as many fit its buffers,
+/// which leaves room for the pass that takes it over the mark.
+pub(super) const SUBMIT_DISPATCHES: usize = 512;
+
+pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
+
+/// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's watchdog.
+pub(super) const SUBMIT_BYTES: u64 = 1 << 29;
 
 /// Declares constants here and, through `CONSTANTS`, in every shader.
 macro_rules! shared_constants {
@@ -39,7 +48,7 @@ macro_rules! shared_header {
     };
 }
 
-// `switched` has a transform read its gauge, and a kick carry its ledger.
+// `switched` has a transform read its CFL speed, and a kick carry its sum of injected work.
 shared_header!(first_input, first_sum, end, first_scalar, first_measure, step, switched, draw_low, draw_high);
 
 /// Mesa's software adapter silently ends a shader's loops after 65,535 turns in all. This many may
@@ -53,7 +62,7 @@ pub(super) struct Dispatch {
     pub bytes: u64,
 }
 
-/// What will go in the next submit, for one member of one form.
+/// What will go in the next submit, for one member of one parameter set.
 #[derive(Default)]
 pub(super) struct Commands {
     /// One for each term.
@@ -77,21 +86,22 @@ impl Commands {
     }
 
     /// Records a pass's transform with the sums that can ride on it, and gives back the rest.
-    pub fn record_transform<'a>(&mut self, design: &Design, pass: &'a Pass, step: u32) -> Result<&'a [Sum]> {
+    pub fn record_transform<'a>(&mut self, kernel_plan: &KernelPlan, pass: &'a Pass, step: u32) -> Result<&'a [Sum]> {
         let Some(transform) = &pass.transform else { return Ok(&pass.sums) };
         let (mut header, before) = (self.header(step), self.bytes);
-        let kernels = || design.kernels.iter().enumerate().filter(|(_, kernel)| kernel.stage == Some(transform.stage));
-        header.switched = transform.is_gauged.into();
+        let kernels =
+            || kernel_plan.kernels.iter().enumerate().filter(|(_, kernel)| kernel.stage == Some(transform.stage));
+        header.switched = transform.measures_speed.into();
         self.scalars.extend(&transform.scalars);
         for (slot, terms) in transform.inputs.iter().enumerate() {
-            self.push_terms(design, terms, slot as u32, 0);
+            self.push_terms(kernel_plan, terms, slot as u32, 0);
         }
         let mut of_inputs = self.bytes - before;
         let turns_per_term = kernels()
             .filter_map(|(_, kernel)| Some((kernel.tile()?.lines * kernel.tile()?.length).div_ceil(kernel.threads)));
         let room = (TERM_TURNS / turns_per_term.max().unwrap_or(1))
             .checked_sub(self.words.len() - header.first_input as usize);
-        let rest = self.push_sums(design, &pass.sums, room.unwrap_or(0), &mut header);
+        let rest = self.push_sums(kernel_plan, &pass.sums, room.unwrap_or(0), &mut header);
         if room.is_none()
             || rest.iter().flat_map(|sum| &sum.terms).any(|term| matches!(term.source, Source::Product(_)))
         {
@@ -100,7 +110,7 @@ impl Commands {
         // The first kernel forms the inputs, and the last the sums.
         let of_sums = self.bytes - before - of_inputs;
         for (index, kernel) in kernels() {
-            let work = (kernel.work_traffic * design.heap.pair_bytes) as u64;
+            let work = (kernel.work_traffic * kernel_plan.heap.pair_bytes) as u64;
             self.dispatches.push(Dispatch { kernel: index, header, bytes: work + std::mem::take(&mut of_inputs) });
             self.bytes += work;
         }
@@ -109,61 +119,67 @@ impl Commands {
     }
 
     /// Records one dispatch of sums, and gives back those that did not fit it.
-    pub fn record_update<'a>(&mut self, design: &Design, sums: &'a [Sum], step: u32) -> &'a [Sum] {
+    pub fn record_update<'a>(&mut self, kernel_plan: &KernelPlan, sums: &'a [Sum], step: u32) -> &'a [Sum] {
         let (mut header, before) = (self.header(step), self.bytes);
-        let rest = self.push_sums(design, sums, TERM_TURNS.max(sums[0].terms.len()), &mut header);
+        let rest = self.push_sums(kernel_plan, sums, TERM_TURNS.max(sums[0].terms.len()), &mut header);
         self.dispatches.push(Dispatch { kernel: 0, header, bytes: self.bytes - before });
         rest
     }
 
-    pub fn record_stir(&mut self, design: &Design, stir: &Stir) {
+    pub fn record_band_update(&mut self, kernel_plan: &KernelPlan, band_update: &BandUpdate) {
         let mut header = self.header(0);
-        for &array in &stir.arrays {
+        for &array in &band_update.arrays {
             let mut word = [0; 4];
-            word[TERM_SOURCE as usize] = design.addresses.arrays[array];
+            word[TERM_SOURCE as usize] = kernel_plan.addresses.arrays[array];
             self.words.push(word);
             // There are never fewer scalars than words, so the one count bounds both.
-            self.scalars.push(stir.kick.map_or(0.0, |kick| kick.scale));
+            self.scalars.push(band_update.kick.map_or(0.0, |kick| kick.scale));
         }
         header.end = self.words.len() as u32;
-        if let Some(kick) = stir.kick {
+        if let Some(kick) = band_update.kick {
             ([header.draw_low, header.draw_high], header.switched) = (halves(kick.step), kick.carries().into());
         }
-        let pairs = design.layout.bands[stir.band].modes * (BAND_RECORD + 2 * stir.arrays.len());
-        let bytes = (pairs * design.heap.pair_bytes) as u64;
-        self.dispatches.push(Dispatch { kernel: 1 + stir.band, header, bytes });
+        let pairs = kernel_plan.layout.bands[band_update.band].modes * (BAND_RECORD + 2 * band_update.arrays.len());
+        let bytes = (pairs * kernel_plan.heap.pair_bytes) as u64;
+        self.dispatches.push(Dispatch { kernel: 1 + band_update.band, header, bytes });
         self.bytes += bytes;
     }
 
     /// Records product `number` of a mean.
-    pub fn record_reduction(&mut self, design: &Design, kernel: usize, pair: &[Vec<Term>; 2], number: usize) {
+    pub fn record_reduction(&mut self, kernel_plan: &KernelPlan, kernel: usize, pair: &[Vec<Term>; 2], number: usize) {
         let (header, before) = (self.header(0), self.bytes);
-        (0..).zip(pair).for_each(|(slot, terms)| self.push_terms(design, terms, slot, 0));
+        (0..).zip(pair).for_each(|(slot, terms)| self.push_terms(kernel_plan, terms, slot, 0));
         let header = Header { first_sum: self.words.len() as u32, first_measure: number as u32, ..header };
         self.dispatches.push(Dispatch { kernel, header, bytes: self.bytes - before });
     }
 
     /// Records as many sums as have `room` terms between them, and gives back the rest.
-    fn push_sums<'a>(&mut self, design: &Design, mut sums: &'a [Sum], room: usize, header: &mut Header) -> &'a [Sum] {
+    fn push_sums<'a>(
+        &mut self,
+        kernel_plan: &KernelPlan,
+        mut sums: &'a [Sum],
+        room: usize,
+        header: &mut Header,
+    ) -> &'a [Sum] {
         header.first_sum = self.words.len() as u32;
         header.first_measure = sums.iter().find_map(|sum| sum.measured).unwrap_or(0) as u32;
         while let [sum, rest @ ..] = sums
             && self.words.len() + sum.terms.len() <= header.first_sum as usize + room
         {
             self.push_terms(
-                design,
+                kernel_plan,
                 &sum.terms,
-                design.addresses.arrays[sum.target],
-                if sum.watched { WATCHED } else { 0 } | sum.measured.map_or(0, |_| MEASURED),
+                kernel_plan.addresses.arrays[sum.target],
+                if sum.checks_blow_up { WATCHED } else { 0 } | sum.measured.map_or(0, |_| MEASURED),
             );
-            self.count_reals(design, if sum.measured.is_some() { 4 } else { 2 });
+            self.count_reals(kernel_plan, if sum.measured.is_some() { 4 } else { 2 });
             sums = rest;
         }
         header.end = self.words.len() as u32;
         sums
     }
 
-    fn push_terms(&mut self, design: &Design, terms: &[Term], target: u32, last_flags: u32) {
+    fn push_terms(&mut self, kernel_plan: &KernelPlan, terms: &[Term], target: u32, last_flags: u32) {
         // An empty sum still stores its zero, through a term with no source.
         for index in 0..terms.len().max(1) {
             let mut word = [0; 4];
@@ -171,9 +187,9 @@ impl Commands {
             let term = terms.get(index);
             match term.map(|term| term.source) {
                 Some(Source::Array(array)) => {
-                    word[TERM_SOURCE as usize] = design.addresses.arrays[array];
+                    word[TERM_SOURCE as usize] = kernel_plan.addresses.arrays[array];
                     flags |= FROM_ARRAY;
-                    self.count_reals(design, 2);
+                    self.count_reals(kernel_plan, 2);
                 }
                 Some(Source::Product(slot)) => {
                     word[TERM_SOURCE as usize] = slot as u32;
@@ -182,14 +198,14 @@ impl Commands {
                 None => {}
             }
             if let Some(table) = term.and_then(|term| term.table) {
-                let kind = design.layout.tables[table];
-                word[TERM_TABLE as usize] = design.addresses.tables[table];
+                let kind = kernel_plan.layout.tables[table];
+                word[TERM_TABLE as usize] = kernel_plan.addresses.tables[table];
                 flags |= match kind {
                     TableKind::Real => REAL_TABLE,
                     TableKind::Imaginary => REAL_TABLE | TIMES_I,
                     TableKind::Complex => COMPLEX_TABLE,
                 };
-                self.count_reals(design, kind.reals_per_mode());
+                self.count_reals(kernel_plan, kind.reals_per_mode());
             }
             if index + 1 >= terms.len() {
                 flags |= ENDS_SUM | last_flags;
@@ -201,7 +217,7 @@ impl Commands {
         }
     }
 
-    fn count_reals(&mut self, design: &Design, per_mode: usize) {
-        self.bytes += (per_mode * design.layout.modes.len() * design.layout.precision.bytes()) as u64;
+    fn count_reals(&mut self, kernel_plan: &KernelPlan, per_mode: usize) {
+        self.bytes += (per_mode * kernel_plan.layout.modes.len() * kernel_plan.layout.precision.bytes()) as u64;
     }
 }

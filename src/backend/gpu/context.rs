@@ -5,8 +5,8 @@ use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::WORD;
 use super::adapter::Adapter;
+use super::heap::WORD;
 use super::receipt::{Counter, Receipt};
 use crate::error::{Error, Result};
 use crate::precision::Precision;
@@ -168,4 +168,11 @@ impl Context {
 
 fn lost(cause: &str) -> String {
     format!("the GPU device was lost ({cause}); its driver may have reset it. Run again, or use --backend cpu")
+}
+
+impl Adapter {
+    /// Opens it and closes it again.
+    pub fn probe(&self, precision: Precision) -> Result<()> {
+        Context::open(self, precision).map(drop)
+    }
 }

@@ -7,6 +7,8 @@ use crate::backend::device::{Layout, subject};
 use crate::error::{Error, Result};
 use crate::text::format;
 
+pub(super) const WORD: usize = size_of::<u32>();
+
 /// The uniform header, and the storage buffers of commands, scalars and the status.
 pub(super) const OTHER_BINDINGS: u32 = 4;
 /// Each access to the heap chooses among the banks, so a shader grows with their number.

@@ -3,9 +3,9 @@
 //! A stage is one list of actions on lines: to the grid along each axis in turn, the products, and the
 //! same way back. Neighbouring actions on the same lines share a kernel, and so never leave its tile.
 
-use super::route::{COALESCED_LINES, Live, Route};
+use super::decomposition::{COALESCED_LINES, Decomposition, Live};
 use crate::backend::device::StageLayout;
-use crate::grid::MAX_AXES;
+use crate::basis::MAX_AXES;
 
 /// Short lines are grouped until a slot has this many cells, which gives each invocation a butterfly.
 const FULL_SLOT: usize = 1024;
@@ -61,7 +61,7 @@ pub(super) enum Job {
     /// The mean of a product, for a diagnostic.
     Reduce,
     /// Forcing on the band of this number.
-    Stir(usize),
+    BandUpdate(usize),
     /// Packs or unpacks rows that exceed the tile.
     LongPacking(Direction),
     Lines(Tile, Vec<(Direction, Action)>),
@@ -71,8 +71,8 @@ pub(super) enum Job {
 type Move = (Option<Tile>, Action, [Live; 2]);
 
 /// A grid of fewer than three axes has the last routes, and the others have one point.
-pub(super) fn jobs(routes: &[Route; MAX_AXES], stage: &StageLayout, cells: usize) -> Vec<Job> {
-    let outward = way_to_grid(routes, cells / stage.slots().max(1));
+pub(super) fn jobs(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayout, cells: usize) -> Vec<Job> {
+    let outward = way_to_grid(decompositions, cells / stage.slots().max(1));
     let (middle, _, [_, points]) = outward[outward.len() - 1];
     let mut moves: Vec<(Direction, Move)> = Vec::new();
     if !stage.plan.inputs.is_empty() {
@@ -99,46 +99,46 @@ pub(super) fn jobs(routes: &[Route; MAX_AXES], stage: &StageLayout, cells: usize
     moves.chunk_by(|a, b| a.1.0 == b.1.0).map(job).collect()
 }
 
-fn way_to_grid(routes: &[Route; MAX_AXES], slot_room: usize) -> Vec<Move> {
+fn way_to_grid(decompositions: &[Decomposition; MAX_AXES], slot_room: usize) -> Vec<Move> {
     // A long 1D row is packed in work space, so a transform of one point takes its modes there.
-    let last_first = if routes[ROW_AXIS].levels.len() == 1 { ROW_AXIS } else { ROW_AXIS - 1 };
-    let first_axis = routes[..last_first].iter().take_while(|route| route.points == 1).count();
+    let last_first = if decompositions[ROW_AXIS].levels.len() == 1 { ROW_AXIS } else { ROW_AXIS - 1 };
+    let first_axis = decompositions[..last_first].iter().take_while(|decomposition| decomposition.points == 1).count();
     let mut moves: Vec<Move> = Vec::new();
-    for (axis, route) in routes.iter().enumerate().skip(first_axis) {
-        let tiles = tiles(routes, axis, slot_room);
-        let (widest, narrowest, all) = (Some(tiles[0]), tiles.last().copied(), Live::first(route.size));
-        let mut live = route.kept;
+    for (axis, decomposition) in decompositions.iter().enumerate().skip(first_axis) {
+        let tiles = tiles(decompositions, axis, slot_room);
+        let (widest, narrowest, all) = (Some(tiles[0]), tiles.last().copied(), Live::first(decomposition.size));
+        let mut live = decomposition.kept;
         let mut push = |tile: Option<Tile>, action: Action, after: Live| {
             moves.push((tile, action, [std::mem::replace(&mut live, after), after]));
         };
         if axis == first_axis {
-            push(widest, Action::ReadModes, route.kept);
+            push(widest, Action::ReadModes, decomposition.kept);
         }
-        if route.is_packed {
-            push(widest.filter(|_| tiles.len() == 1), Action::Pack, route.given());
+        if decomposition.is_packed {
+            push(widest.filter(|_| tiles.len() == 1), Action::Pack, decomposition.given());
         }
-        if route.is_bluestein() {
-            push(widest, Action::Chirp, route.given());
+        if decomposition.is_bluestein() {
+            push(widest, Action::Chirp, decomposition.given());
         }
         tiles.iter().for_each(|&tile| push(Some(tile), Action::Spread, all));
-        if route.is_bluestein() {
+        if decomposition.is_bluestein() {
             push(narrowest, Action::Filter, all);
             tiles.iter().rev().for_each(|&tile| push(Some(tile), Action::Gather, all));
-            push(widest, Action::Chirp, Live::first(route.points));
+            push(widest, Action::Chirp, Live::first(decomposition.points));
         }
     }
     moves
 }
 
-fn tiles(routes: &[Route; MAX_AXES], axis: usize, slot_room: usize) -> Vec<Tile> {
-    let outer: usize = routes[..axis].iter().map(|route| route.points).product();
-    let across: usize = routes[axis + 1..].iter().map(|route| route.kept.count()).product();
-    let (size, mut span) = (routes[axis].size, routes[axis].size);
+fn tiles(decompositions: &[Decomposition; MAX_AXES], axis: usize, slot_room: usize) -> Vec<Tile> {
+    let outer: usize = decompositions[..axis].iter().map(|decomposition| decomposition.points).product();
+    let across: usize = decompositions[axis + 1..].iter().map(|decomposition| decomposition.kept.count()).product();
+    let (size, mut span) = (decompositions[axis].size, decompositions[axis].size);
     let tile = |&length: &usize| {
         span /= length;
         let total_lines = outer * across * (size / length);
         let wanted = (FULL_SLOT / length).max(if span == 1 && axis == ROW_AXIS { 1 } else { COALESCED_LINES });
         Tile { axis, length, span, across, lines: wanted.min(slot_room / length).min(total_lines), total_lines }
     };
-    routes[axis].levels.iter().map(tile).collect()
+    decompositions[axis].levels.iter().map(tile).collect()
 }

@@ -3,13 +3,13 @@
 pub(crate) mod adapter;
 mod commands;
 pub(crate) mod context;
-pub(crate) mod design;
+mod decomposition;
 mod heap;
 mod kernel;
+pub(crate) mod kernel_plan;
 mod pipelines;
 mod products;
 mod receipt;
-mod route;
 pub(crate) mod slabs;
 pub(crate) mod sparse;
 mod status;
@@ -23,24 +23,23 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::device::{Device, KernelTime, Parcel, Passes, Report, Term, Traffic};
-use super::stirring::{BandMode, halves};
+use super::band_forcing::halves;
+use super::device::{BandMode, Device, KernelTime, Passes, PendingArrays, Report, Term, Traffic};
+use crate::backend::device::SpectralDevice;
+use crate::basis::fourier::packing_factors;
 use crate::error::Result;
-use crate::fourier::packing_factors;
 use adapter::Adapter;
-use commands::Commands;
+use commands::{Commands, SUBMIT_BYTES, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
 use context::Context;
-use design::{Design, band_pairs};
-use pipelines::{Pipelines, SUBMIT_BYTES, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
+use kernel_plan::{KernelPlan, band_pairs};
+use pipelines::Pipelines;
 use timer::Timer;
-
-const WORD: usize = size_of::<u32>();
 
 pub(super) struct Gpu {
     context: Context,
-    design: Design,
+    kernel_plan: KernelPlan,
     pipelines: Pipelines,
-    /// For each form. They differ only in their scalars.
+    /// For each parameter set. They differ only in their scalars.
     commands: Vec<Commands>,
     /// The complex numbers written since the last wait.
     staged: usize,
@@ -50,13 +49,13 @@ pub(super) struct Gpu {
 }
 
 impl Gpu {
-    pub fn open(adapter: &Adapter, design: Design) -> Result<Self> {
-        let context = Context::open(adapter, design.layout.precision)?;
-        let pipelines = Pipelines::new(&context, &design)?;
-        let commands = (0..design.layout.forms).map(|_| Commands::default()).collect();
+    pub fn open(adapter: &Adapter, kernel_plan: KernelPlan) -> Result<Self> {
+        let context = Context::open(adapter, kernel_plan.layout.precision)?;
+        let pipelines = Pipelines::new(&context, &kernel_plan)?;
+        let commands = (0..kernel_plan.layout.parameter_sets).map(|_| Commands::default()).collect();
         let mut gpu = Self {
             context,
-            design,
+            kernel_plan,
             pipelines,
             commands,
             staged: 0,
@@ -64,27 +63,29 @@ impl Gpu {
             traffic: Traffic::default(),
             timer: None,
         };
-        for (route, tables) in gpu.design.routes.clone().iter().zip(gpu.design.addresses.axes) {
-            gpu.upload(tables.twiddles as usize, bytemuck::cast_slice(&route.twiddles()))?;
-            if route.is_bluestein() {
-                gpu.upload(tables.chirp as usize, bytemuck::cast_slice(&route.chirp()))?;
-                gpu.upload(tables.filter as usize, bytemuck::cast_slice(&route.filter()))?;
+        for (decomposition, tables) in gpu.kernel_plan.decompositions.clone().iter().zip(gpu.kernel_plan.addresses.axes)
+        {
+            gpu.upload(tables.twiddles as usize, bytemuck::cast_slice(&decomposition.twiddles()))?;
+            if decomposition.is_bluestein() {
+                gpu.upload(tables.chirp as usize, bytemuck::cast_slice(&decomposition.chirp()))?;
+                gpu.upload(tables.filter as usize, bytemuck::cast_slice(&decomposition.filter()))?;
             }
         }
-        let packing: Vec<Complex64> = packing_factors(gpu.design.layout.modes.grid.row_size()).collect();
-        gpu.upload(gpu.design.addresses.packing as usize, bytemuck::cast_slice(&packing))?;
+        let packing: Vec<Complex64> = packing_factors(gpu.kernel_plan.layout.modes.grid.row_size()).collect();
+        gpu.upload(gpu.kernel_plan.addresses.packing as usize, bytemuck::cast_slice(&packing))?;
         Ok(gpu)
     }
 
     /// Sends what is recorded. One submit runs while the next is recorded, and no more queue up.
     fn submit(&mut self) -> Result<()> {
         self.context.check()?;
-        let (first, members) = (&self.commands[0], self.design.layout.members() as u64);
+        let (first, members) = (&self.commands[0], self.kernel_plan.layout.members() as u64);
         if first.dispatches.is_empty() {
             self.commands.iter_mut().for_each(Commands::clear);
             return Ok(());
         }
-        let submission = self.pipelines.submit(&self.context, &self.design, &self.commands, self.timer.as_ref())?;
+        let submission =
+            self.pipelines.submit(&self.context, &self.kernel_plan, &self.commands, self.timer.as_ref())?;
         self.timer.iter_mut().try_for_each(|timer| timer.collect(&self.context, &first.dispatches, members))?;
         self.traffic.dispatches += first.dispatches.len() as u64;
         self.traffic.bytes += members * first.bytes;
@@ -99,39 +100,28 @@ impl Gpu {
         let Commands { dispatches, scalars, bytes, .. } = &self.commands[0];
         let is_full = dispatches.len() >= SUBMIT_DISPATCHES
             || scalars.len() * self.commands.len() >= SUBMIT_SCALARS
-            || bytes * self.design.layout.members() as u64 >= SUBMIT_BYTES;
+            || bytes * self.kernel_plan.layout.members() as u64 >= SUBMIT_BYTES;
         if is_full { self.submit() } else { Ok(()) }
     }
 }
 
-impl Device for Gpu {
-    fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()> {
-        let addresses = &self.design.addresses;
-        self.upload(addresses.arrays[array] as usize + member * addresses.array_pitch, bytemuck::cast_slice(spectrum))
-    }
-
-    fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel> {
-        let addresses: Vec<u32> = arrays.iter().map(|&array| self.design.addresses.arrays[array]).collect();
-        self.download(&addresses, self.design.layout.modes.len())
-    }
-
-    fn swap(&mut self, first: usize, second: usize) {
-        self.design.addresses.arrays.swap(first, second);
-    }
-
-    fn set_table(&mut self, form: usize, table: usize, values: &[f64]) -> Result<()> {
-        let Design { addresses, layout, .. } = &self.design;
+impl SpectralDevice for Gpu {
+    fn set_table(&mut self, parameter_set: usize, table: usize, values: &[f64]) -> Result<()> {
+        let KernelPlan { addresses, layout, .. } = &self.kernel_plan;
         let pitch = addresses.array_pitch / 2 * layout.tables[table].reals_per_mode();
-        self.upload(addresses.tables[table] as usize + form * pitch, values)
+        self.upload(addresses.tables[table] as usize + parameter_set * pitch, values)
     }
 
-    fn set_coefficient(&mut self, form: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
-        let ordered = self.design.ordered(self.design.layout.stages[stage].coefficients[index], values);
-        self.upload(self.design.addresses.coefficients[stage][index] as usize + form * ordered.len() / 2, &ordered)
+    fn set_coefficient(&mut self, parameter_set: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
+        let ordered = self.kernel_plan.ordered(self.kernel_plan.layout.stages[stage].coefficients[index], values);
+        self.upload(
+            self.kernel_plan.addresses.coefficients[stage][index] as usize + parameter_set * ordered.len() / 2,
+            &ordered,
+        )
     }
 
-    fn set_band(&mut self, form: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
-        let (layout, mut values) = (&self.design.layout, Vec::new());
+    fn set_band(&mut self, parameter_set: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
+        let (layout, mut values) = (&self.kernel_plan.layout, Vec::new());
         let as_reals = |word: u32| [word & 0xffff, word >> 16].map(f64::from);
         for &BandMode { mode, code, direction, factor } in band.iter() {
             values
@@ -140,25 +130,49 @@ impl Device for Gpu {
         }
         values.extend((seed..).take(layout.seeds).flat_map(halves).flat_map(as_reals));
         let pitch = band_pairs(layout.bands[number], layout.seeds);
-        self.upload(self.design.addresses.bands[number] as usize + form * pitch, &values)
+        self.upload(self.kernel_plan.addresses.bands[number] as usize + parameter_set * pitch, &values)
+    }
+}
+
+impl Device for Gpu {
+    fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        Some(self)
+    }
+
+    fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()> {
+        let addresses = &self.kernel_plan.addresses;
+        self.upload(addresses.arrays[array] as usize + member * addresses.array_pitch, bytemuck::cast_slice(spectrum))
+    }
+
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays> {
+        let addresses: Vec<u32> = arrays.iter().map(|&array| self.kernel_plan.addresses.arrays[array]).collect();
+        self.download(&addresses, self.kernel_plan.layout.modes.len())
+    }
+
+    fn swap(&mut self, first: usize, second: usize) {
+        self.kernel_plan.addresses.arrays.swap(first, second);
     }
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
         let step = self.pipelines.status.count(step);
         for (index, pass) in passes(0).iter().enumerate() {
-            for stir in &pass.stirs {
-                self.commands.iter_mut().for_each(|commands| commands.record_stir(&self.design, stir));
+            for band_update in &pass.band_updates {
+                self.commands
+                    .iter_mut()
+                    .for_each(|commands| commands.record_band_update(&self.kernel_plan, band_update));
                 self.submit_if_full()?;
             }
             let mut left = 0;
-            for (form, commands) in self.commands.iter_mut().enumerate() {
-                left = commands.record_transform(&self.design, &passes(form)[index], step)?.len();
+            for (parameter_set, commands) in self.commands.iter_mut().enumerate() {
+                left = commands.record_transform(&self.kernel_plan, &passes(parameter_set)[index], step)?.len();
             }
             self.submit_if_full()?;
             while left > 0 {
                 let first = pass.sums.len() - left;
-                for (form, commands) in self.commands.iter_mut().enumerate() {
-                    left = commands.record_update(&self.design, &passes(form)[index].sums[first..], step).len();
+                for (parameter_set, commands) in self.commands.iter_mut().enumerate() {
+                    left = commands
+                        .record_update(&self.kernel_plan, &passes(parameter_set)[index].sums[first..], step)
+                        .len();
                 }
                 self.submit_if_full()?;
             }
@@ -169,8 +183,8 @@ impl Device for Gpu {
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
         self.submit()?;
         let has_waited = self.pipelines.status.read(&self.context, measures, reports)?;
-        let is_gauged = self.design.layout.stages.iter().any(|stage| stage.plan.gauge.is_some());
-        self.traffic.read_backs += u64::from(has_waited && (measures > 0 || is_gauged));
+        let measures_speed = self.kernel_plan.layout.stages.iter().any(|stage| stage.plan.cfl_speed.is_some());
+        self.traffic.read_backs += u64::from(has_waited && (measures > 0 || measures_speed));
         Ok(())
     }
 
@@ -180,7 +194,7 @@ impl Device for Gpu {
 
     fn time_kernels(&mut self) -> Result<Vec<KernelTime>> {
         self.submit()?;
-        let earlier = std::mem::replace(&mut self.timer, Timer::new(&self.context, &self.design));
+        let earlier = std::mem::replace(&mut self.timer, Timer::new(&self.context, &self.kernel_plan));
         Ok(earlier.into_iter().flat_map(|timer| timer.kernels).filter(|kernel| kernel.dispatches > 0).collect())
     }
 
@@ -189,12 +203,13 @@ impl Device for Gpu {
     }
 
     fn mean_of_products(&mut self, pairs: &[[Vec<Term>; 2]]) -> Result<Option<f64>> {
-        let kernel = self.design.kernels.len() - 1;
+        let kernel = self.kernel_plan.kernels.len() - 1;
         for (number, pair) in pairs.iter().enumerate() {
-            self.commands[0].record_reduction(&self.design, kernel, pair, number);
+            self.commands[0].record_reduction(&self.kernel_plan, kernel, pair, number);
             self.submit_if_full()?;
         }
-        let shares = self.download(&[self.design.addresses.shares], self.design.kernels[kernel].groups)?()?.remove(0);
+        let shares =
+            self.download(&[self.kernel_plan.addresses.shares], self.kernel_plan.kernels[kernel].groups)?()?.remove(0);
         Ok(shares.filter(|_| !pairs.is_empty()).map(|shares| shares[0].iter().map(|share| share.re + share.im).sum()))
     }
 

@@ -1,23 +1,16 @@
-//! The buffers and pipelines of a design. All are made once, and one bind group serves every kernel.
+//! The buffers and pipelines of a kernel plan. All are made once, and one bind group serves every kernel.
 
 use wgpu::BufferUsages;
 
-use super::commands::{Commands, Dispatch, Header};
+use super::commands::{Commands, Dispatch, Header, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
 use super::context::Context;
-use super::design::Design;
+use super::kernel_plan::KernelPlan;
 use super::status::Status;
 use super::timer::Timer;
 use crate::backend::device::subject;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 use crate::text::format;
-
-/// A submit is sent once it holds this many dispatches or scalars. Twice as many fit its buffers,
-/// which leaves room for the pass that takes it over the mark.
-pub(super) const SUBMIT_DISPATCHES: usize = 512;
-pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
-/// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's watchdog.
-pub(super) const SUBMIT_BYTES: u64 = 1 << 29;
 
 pub(super) struct Pipelines {
     pub banks: Vec<wgpu::Buffer>,
@@ -43,27 +36,30 @@ pub(super) fn encode(precision: Precision, values: impl Iterator<Item = f64>, by
 }
 
 impl Pipelines {
-    pub fn new(context: &Context, design: &Design) -> Result<Self> {
+    pub fn new(context: &Context, kernel_plan: &KernelPlan) -> Result<Self> {
         let device = &context.device;
         let header_pitch =
             size_of::<Header>().next_multiple_of(device.limits().min_uniform_buffer_offset_alignment as usize);
         let shared = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
         let bank = |(_, bytes): (usize, std::ops::Range<u64>)| context.buffer(bytes.end as usize, shared);
-        let Some(banks) = context.allocate(|| design.heap.pieces(0..design.heap.used).map(bank).collect::<Vec<_>>())
+        let Some(banks) =
+            context.allocate(|| kernel_plan.heap.pieces(0..kernel_plan.heap.used).map(bank).collect::<Vec<_>>())
         else {
-            let (subject, needed) =
-                (subject(&design.layout.modes.grid, design.layout.members()), format::bytes(design.bytes()));
+            let (subject, needed) = (
+                subject(&kernel_plan.layout.modes.grid, kernel_plan.layout.members()),
+                format::bytes(kernel_plan.bytes()),
+            );
             return Err(Error::input(format!(
                 "{subject} needs {needed} on the GPU, more than it has free; use a smaller grid or --backend cpu"
             )));
         };
         let headers = context.buffer(2 * SUBMIT_DISPATCHES * header_pitch, BufferUsages::UNIFORM);
         let words = context.buffer(2 * SUBMIT_SCALARS * size_of::<[u32; 4]>(), BufferUsages::STORAGE);
-        let scalars = context.buffer(2 * SUBMIT_SCALARS * design.layout.precision.bytes(), BufferUsages::STORAGE);
-        let status = Status::new(context, design.layout.members(), design.layout.measures);
+        let scalars = context.buffer(2 * SUBMIT_SCALARS * kernel_plan.layout.precision.bytes(), BufferUsages::STORAGE);
+        let status = Status::new(context, kernel_plan.layout.members(), kernel_plan.layout.measures);
 
         let (bind_layout, layout) = layouts(device, 2, 1 + banks.len());
-        let pipelines = design.sources().map(|(name, source)| compile(device, &layout, &name, &source));
+        let pipelines = kernel_plan.sources().map(|(name, source)| compile(device, &layout, &name, &source));
         let pipelines = pipelines.collect::<Result<_>>()?;
         context.check()?;
         Ok(Self {
@@ -83,16 +79,17 @@ impl Pipelines {
     pub fn submit(
         &mut self,
         context: &Context,
-        design: &Design,
-        forms: &[Commands],
+        kernel_plan: &KernelPlan,
+        parameter_sets: &[Commands],
         timer: Option<&Timer>,
     ) -> Result<wgpu::SubmissionIndex> {
-        let commands = &forms[0];
+        let commands = &parameter_sets[0];
         context.queue.write_buffer(&self.words, 0, bytemuck::cast_slice(&commands.words));
         self.bytes.clear();
-        let scalars = (0..commands.scalars.len()).flat_map(|index| forms.iter().map(move |form| form.scalars[index]));
-        encode(design.layout.precision, scalars, &mut self.bytes);
-        // One pass of many forms may have more than any submit of one.
+        let scalars = (0..commands.scalars.len())
+            .flat_map(|index| parameter_sets.iter().map(move |parameter_set| parameter_set.scalars[index]));
+        encode(kernel_plan.layout.precision, scalars, &mut self.bytes);
+        // One pass of many parameter sets may have more than any submit of one.
         if self.bytes.len() as u64 > self.scalars.size() {
             (self.scalars, self.bind_group) = (context.buffer(self.bytes.len(), BufferUsages::STORAGE), None);
         }
@@ -108,15 +105,15 @@ impl Pipelines {
             let timestamp_writes = timer.map(|timer| timer.writes(number));
             let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
             for Dispatch { kernel, header, .. } in dispatches {
-                let (offset, groups) = (self.bytes.len(), design.kernels[*kernel].groups);
+                let (offset, groups) = (self.bytes.len(), kernel_plan.kernels[*kernel].groups);
                 self.bytes.extend_from_slice(bytemuck::bytes_of(header));
                 self.bytes.resize(offset + self.header_pitch, 0);
                 pass.set_pipeline(&self.pipelines[*kernel]);
                 pass.set_bind_group(0, bind_group, &[offset as u32]);
                 pass.dispatch_workgroups(
-                    groups.min(design.groups_per_axis) as u32,
-                    groups.div_ceil(design.groups_per_axis) as u32,
-                    design.layout.members() as u32,
+                    groups.min(kernel_plan.groups_per_axis) as u32,
+                    groups.div_ceil(kernel_plan.groups_per_axis) as u32,
+                    kernel_plan.layout.members() as u32,
                 );
             }
         }

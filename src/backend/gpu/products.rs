@@ -1,7 +1,7 @@
 //! A stage's pointwise program as WGSL. Users' names and constants never enter it.
 
-use super::design::{Design, row_pairs};
 use super::kernel::ROW_AXIS;
+use super::kernel_plan::{KernelPlan, row_pairs};
 use crate::backend::device::Extent;
 use crate::equation::function::Binary;
 use crate::equation::plan::Leaf;
@@ -20,7 +20,7 @@ fn call(function: &str, operands: &[Operand]) -> String {
     format!("Pair(real_{function}({}), real_{function}({}))", arguments("x"), arguments("y"))
 }
 
-impl Design {
+impl KernelPlan {
     /// It works on the two grid values in one cell.
     pub(super) fn products(&self, stage: usize) -> String {
         let layout = &self.layout.stages[stage];
@@ -33,9 +33,10 @@ impl Design {
                 Leaf::Coefficient(number) => {
                     let (extent @ Extent([outer, middle, _]), address) =
                         (layout.coefficients[number], self.addresses.coefficients[stage][number]);
-                    let pairs = row_pairs(&self.routes[ROW_AXIS], extent);
-                    let row =
-                        format!("(form() * {outer}u + row / OUTER_COUNT % {outer}u) * {middle}u + row % {middle}u");
+                    let pairs = row_pairs(&self.decompositions[ROW_AXIS], extent);
+                    let row = format!(
+                        "(parameter_set() * {outer}u + row / OUTER_COUNT % {outer}u) * {middle}u + row % {middle}u"
+                    );
                     format!("load_fixed({address}u + ({row}) * {pairs}u + position % {pairs}u)")
                 }
             };
@@ -59,9 +60,9 @@ impl Design {
         }
         let output =
             |(slot, &result): (usize, &Operand)| format!("output({slot}u, cell, position < POINTS, {});", name(result));
-        let (products, gauge) = program.results.split_at(layout.plan.products.len());
+        let (products, cfl_speed) = program.results.split_at(layout.plan.products.len());
         lines.extend(products.iter().enumerate().map(output));
-        lines.push(format!("return {};", gauge.first().map_or("Pair()".to_owned(), |&gauge| name(gauge))));
+        lines.push(format!("return {};", cfl_speed.first().map_or("Pair()".to_owned(), |&cfl_speed| name(cfl_speed))));
         format!("fn products(cell: u32, row: u32, position: u32) -> Pair {{\n    {}\n}}\n", lines.join("\n    "))
     }
 }

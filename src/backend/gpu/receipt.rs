@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use super::WORD;
+use super::heap::WORD;
 
 #[derive(Clone)]
 pub(super) struct Counter {

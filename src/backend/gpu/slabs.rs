@@ -9,18 +9,19 @@ use num_complex::Complex64;
 
 use super::Gpu;
 use super::adapter::Adapter;
-use super::design::{Design, Kernel};
 use super::kernel::{Job, ROW_AXIS};
+use super::kernel_plan::{Kernel, KernelPlan};
+use crate::backend::band_forcing::{self, BandArrays};
 use crate::backend::device::{
-    BandLayout, Device, Extent, Layout, Parcel, Pass, Passes, Report, Stir, Traffic, Transform,
+    BandLayout, BandMode, BandUpdate, Device, Extent, Layout, Pass, Passes, PendingArrays, Report, SpectralDevice,
+    Traffic, Transform,
 };
-use crate::backend::stirring::{self, BandArrays, BandMode};
+use crate::basis::MAX_AXES;
 use crate::error::Result;
-use crate::grid::MAX_AXES;
 use crate::ranks::slab::Slab;
 
 /// For the columns and for the planes.
-pub(crate) fn designs(layout: &Layout, limits: &wgpu::Limits) -> Result<[Design; 2]> {
+pub(crate) fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[KernelPlan; 2]> {
     let (modes, mut whole) = (&layout.modes, Layout { bands: Vec::new(), reduces: false, ..layout.clone() });
     let (last, first) = (modes.highest.len() - 1, MAX_AXES - modes.highest.len());
     whole.modes = modes.whole();
@@ -39,7 +40,10 @@ pub(crate) fn designs(layout: &Layout, limits: &wgpu::Limits) -> Result<[Design;
     {
         sizes[first] = count;
     }
-    Ok([Design { has_mean: modes.has_mean(), ..Design::new(&columns, limits)? }, Design::new(&planes, limits)?])
+    Ok([
+        KernelPlan { has_mean: modes.has_mean(), ..KernelPlan::new(&columns, limits)? },
+        KernelPlan::new(&planes, limits)?,
+    ])
 }
 
 fn is_on_rows(kernel: &Kernel) -> bool {
@@ -58,46 +62,49 @@ pub(crate) struct Slabs {
 impl Gpu {
     /// Where in work space a value lies between the kernels on rows and the others. Rows are counted along the axes before theirs.
     fn work_address(&self, row: usize, column: usize, slots: usize) -> usize {
-        let Design { routes, pitches, layout, .. } = &self.design;
-        let start = row / routes[1].points * pitches[0] + row % routes[1].points * pitches[1];
-        start * layout.slots() + column * if routes[ROW_AXIS].levels.len() == 1 { slots } else { layout.slots() }
+        let KernelPlan { decompositions, pitches, layout, .. } = &self.kernel_plan;
+        let start = row / decompositions[1].points * pitches[0] + row % decompositions[1].points * pitches[1];
+        start * layout.slots()
+            + column * if decompositions[ROW_AXIS].levels.len() == 1 { slots } else { layout.slots() }
     }
 
     /// So many `slots` of the first `rows`, column by column. They are NaN once the state has blown up.
     fn read_work(&mut self, rows: usize, slots: usize) -> Result<Vec<Complex64>> {
-        let (address, len) = (self.design.addresses.work, self.design.addresses.work_pitch);
+        let (address, len) = (self.kernel_plan.addresses.work, self.kernel_plan.addresses.work_pitch);
         let work = self.download(&[address], len)?()?
             .remove(0)
             .map_or_else(|| vec![f64::NAN.into(); len], |mut own| own.remove(0));
-        let places = (0..self.design.layout.modes.columns()).flat_map(|column| (0..rows).map(move |row| (row, column)));
+        let places =
+            (0..self.kernel_plan.layout.modes.columns()).flat_map(|column| (0..rows).map(move |row| (row, column)));
         Ok(places.flat_map(|(row, column)| &work[self.work_address(row, column, slots)..][..slots]).copied().collect())
     }
 
     /// Any rows beyond those given repeat them.
     fn write_work(&mut self, values: &[Complex64], slots: usize) -> Result<()> {
-        let (modes, mut work) = (&self.design.layout.modes, vec![Complex64::ZERO; self.design.addresses.work_pitch]);
+        let (modes, mut work) =
+            (&self.kernel_plan.layout.modes, vec![Complex64::ZERO; self.kernel_plan.addresses.work_pitch]);
         for (column, values) in values.chunks(values.len() / modes.columns()).enumerate() {
             for (row, values) in (0..modes.grid.rows()).zip(values.chunks(slots).cycle()) {
                 work[self.work_address(row, column, slots)..][..slots].copy_from_slice(values);
             }
         }
-        self.upload(self.design.addresses.work as usize, bytemuck::cast_slice(&work))
+        self.upload(self.kernel_plan.addresses.work as usize, bytemuck::cast_slice(&work))
     }
 
     /// Runs those of a pass's kernels that come before the rows (0), on them (1), or after them (2), and then its other sums.
     fn run_part(&mut self, pass: &Pass, part: usize, step: u64) -> Result<()> {
         let step = self.pipelines.status.count(step);
         self.submit()?;
-        let (design, commands) = (&self.design, &mut self.commands[0]);
-        let mut left = commands.record_transform(design, pass, step)?;
+        let (kernel_plan, commands) = (&self.kernel_plan, &mut self.commands[0]);
+        let mut left = commands.record_transform(kernel_plan, pass, step)?;
         let mut reached = 0;
         commands.dispatches.retain(|dispatch| {
-            reached = if is_on_rows(&design.kernels[dispatch.kernel]) { 1 } else { 2 * reached.min(1) };
+            reached = if is_on_rows(&kernel_plan.kernels[dispatch.kernel]) { 1 } else { 2 * reached.min(1) };
             reached == part
         });
         commands.bytes = commands.dispatches.iter().map(|dispatch| dispatch.bytes).sum();
         while part == 2 && !left.is_empty() {
-            left = self.commands[0].record_update(&self.design, left, step);
+            left = self.commands[0].record_update(&self.kernel_plan, left, step);
             self.submit_if_full()?;
         }
         Ok(())
@@ -129,19 +136,24 @@ impl BandArrays for Copies<'_> {
 }
 
 impl Slabs {
-    pub fn open(adapter: &Adapter, layout: &Layout, [columns, planes]: [Design; 2]) -> Result<Self> {
+    pub fn open(adapter: &Adapter, layout: &Layout, [columns, planes]: [KernelPlan; 2]) -> Result<Self> {
         let (columns, planes) = (Gpu::open(adapter, columns)?, Gpu::open(adapter, planes)?);
         Ok(Self { layout: layout.clone(), slab: layout.modes.grid.slab, columns, planes, bands: Vec::new() })
     }
 
     /// Constant power needs a sum over the ranks, so bands are forced on the host.
-    fn stir(&mut self, stir: &Stir) -> Result<()> {
-        let ((band, places, seed), layout): (_, BandLayout) = (&self.bands[stir.band], self.layout.bands[stir.band]);
-        let zeros = || vec![vec![Complex64::ZERO; self.layout.modes.len()]; stir.arrays.len()];
-        let arrays = self.columns.copy_out(&stir.arrays)?()?.remove(0).unwrap_or_else(zeros);
-        let mut copies = Copies { numbers: &stir.arrays, arrays, places };
-        stirring::apply(stir, layout, band, *seed, &mut copies);
-        stir.arrays.iter().zip(&copies.arrays).try_for_each(|(&array, values)| self.columns.write(0, array, values))
+    fn band_update(&mut self, band_update: &BandUpdate) -> Result<()> {
+        let ((band, places, seed), layout): (_, BandLayout) =
+            (&self.bands[band_update.band], self.layout.bands[band_update.band]);
+        let zeros = || vec![vec![Complex64::ZERO; self.layout.modes.len()]; band_update.arrays.len()];
+        let arrays = self.columns.copy_out(&band_update.arrays)?()?.remove(0).unwrap_or_else(zeros);
+        let mut copies = Copies { numbers: &band_update.arrays, arrays, places };
+        band_forcing::apply(band_update, layout, band, *seed, &mut copies);
+        band_update
+            .arrays
+            .iter()
+            .zip(&copies.arrays)
+            .try_for_each(|(&array, values)| self.columns.write(0, array, values))
     }
 
     fn transform(&mut self, pass: &Pass, transform: &Transform, step: u64) -> Result<()> {
@@ -163,37 +175,25 @@ impl Slabs {
     }
 }
 
-impl Device for Slabs {
-    fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()> {
-        self.columns.write(member, array, spectrum)
-    }
-
-    fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel> {
-        self.columns.copy_out(arrays)
-    }
-
-    fn swap(&mut self, first: usize, second: usize) {
-        self.columns.swap(first, second);
-    }
-
-    fn set_table(&mut self, form: usize, table: usize, values: &[f64]) -> Result<()> {
-        self.columns.set_table(form, table, values)
+impl SpectralDevice for Slabs {
+    fn set_table(&mut self, parameter_set: usize, table: usize, values: &[f64]) -> Result<()> {
+        self.columns.set_table(parameter_set, table, values)
     }
 
     /// A rank has the planes that the transform along x leaves at its positions, and each device reorders its own.
-    fn set_coefficient(&mut self, form: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
+    fn set_coefficient(&mut self, parameter_set: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
         let (Extent(sizes), grid) = (self.layout.stages[stage].coefficients[index], &self.layout.modes.grid);
         let axis = MAX_AXES - grid.axes.len();
         if sizes[axis] == 1 {
-            return self.planes.set_coefficient(form, stage, index, values);
+            return self.planes.set_coefficient(parameter_set, stage, index, values);
         }
-        let [of_all, of_own] = [&self.columns, &self.planes].map(|gpu| gpu.design.routes[axis].clone());
+        let [of_all, of_own] = [&self.columns, &self.planes].map(|gpu| gpu.kernel_plan.decompositions[axis].clone());
         let (mut wanted, plane_at, place_of) = (vec![0; of_own.points], of_all.point_at(), of_own.point_at());
         (0..of_own.points)
             .zip(grid.own_planes().cycle())
             .for_each(|(own, position)| wanted[place_of(own)] = plane_at(position));
         let values = self.slab.fetch(values, [sizes[axis], sizes[axis + 1..].iter().product()], &wanted);
-        self.planes.set_coefficient(form, stage, index, &values)
+        self.planes.set_coefficient(parameter_set, stage, index, &values)
     }
 
     fn set_band(&mut self, _: usize, _: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
@@ -204,10 +204,28 @@ impl Device for Slabs {
         ));
         Ok(())
     }
+}
+
+impl Device for Slabs {
+    fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        Some(self)
+    }
+
+    fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()> {
+        self.columns.write(member, array, spectrum)
+    }
+
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays> {
+        self.columns.copy_out(arrays)
+    }
+
+    fn swap(&mut self, first: usize, second: usize) {
+        self.columns.swap(first, second);
+    }
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
         for pass in passes(0) {
-            pass.stirs.iter().try_for_each(|stir| self.stir(stir))?;
+            pass.band_updates.iter().try_for_each(|band_update| self.band_update(band_update))?;
             match &pass.transform {
                 Some(transform) => self.transform(pass, transform, step)?,
                 None => self.columns.run_part(pass, 2, step)?,

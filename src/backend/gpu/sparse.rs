@@ -6,12 +6,13 @@ use std::sync::Arc;
 use wgpu::{Buffer, BufferUsages};
 
 use super::adapter::Adapter;
+use super::commands::{SUBMIT_BYTES, SUBMIT_DISPATCHES};
 use super::context::Context;
-use super::pipelines::{SUBMIT_BYTES, SUBMIT_DISPATCHES, compile, encode, layouts};
+use super::pipelines::{compile, encode, layouts};
 use super::status::Status;
 use super::wgsl::{in_precision, shaders};
 use crate::backend::device::{Layout, Report, Traffic};
-use crate::backend::matrix::engine::{Engine, Watch};
+use crate::backend::sparse::engine::{Engine, Reduction};
 use crate::equation::function::{Binary, Unary};
 use crate::error::{Error, Result};
 use crate::precision::Precision;
@@ -298,12 +299,12 @@ impl Engine for Sparse {
         Ok(sum)
     }
 
-    fn watch(&mut self, member: usize, vector: &Vector, watch: Watch<'_, Vector>) -> Result<()> {
+    fn reduce(&mut self, member: usize, vector: &Vector, reduce: Reduction<'_, Vector>) -> Result<()> {
         let (len, members) = (self.len(vector), self.members);
-        let (operation, word, detail, before) = match watch {
-            Watch::BlowUp(_) => (Operation::BlowUp, 0, 0, None),
-            Watch::Speed => (Operation::Speed, members + member, 0, None),
-            Watch::Change { before, entry, parts } => {
+        let (operation, word, detail, before) = match reduce {
+            Reduction::BlowUp(_) => (Operation::BlowUp, 0, 0, None),
+            Reduction::Speed => (Operation::Speed, members + member, 0, None),
+            Reduction::Change { before, entry, parts } => {
                 (Operation::Change, 2 * (members * (1 + entry) + member), len / parts, Some(&**before))
             }
         };
@@ -330,7 +331,7 @@ mod tests {
     fn a_few_large_dispatches_fill_a_submit() {
         let case = Case::preset("fisher-kpp").unwrap().edit().set("operator.basis", "wavelet").build().unwrap();
         let adapter = Adapter::matching(None).unwrap().remove(0);
-        let mut engine = Sparse::open(&adapter, &case.blueprints()[0].layout).unwrap();
+        let mut engine = Sparse::open(&adapter, &case.batch_plans()[0].layout).unwrap();
         let vector = engine.upload(vec![1.0; 1 << 22]).unwrap();
         // Each moves 96 MiB.
         let sent =

@@ -2,8 +2,8 @@
 
 use bytemuck::pod_read_unaligned;
 
-use super::WORD;
 use super::context::Context;
+use super::heap::WORD;
 use crate::backend::device::{Change, Report, larger};
 use crate::error::Result;
 

@@ -3,7 +3,7 @@
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
-use super::design::Design;
+use super::kernel_plan::KernelPlan;
 use crate::case::presets::PRESETS;
 use crate::{Case, Precision};
 
@@ -38,12 +38,12 @@ fn every_kernel_translates_to_spirv_hlsl_and_msl() {
     };
     for precision in [Precision::F32, Precision::F64] {
         let case = typed.clone().size(&[64]).set("operator.basis", "wavelet").precision(precision).build().unwrap();
-        translate("sparse", &super::sparse::source(&case.blueprints()[0].layout), precision);
+        translate("sparse", &super::sparse::source(&case.batch_plans()[0].layout), precision);
     }
     for case in presets.chain(sizes.map(|size| typed.clone().size(size))) {
         for precision in [Precision::F32, Precision::F64] {
-            let layout = case.clone().precision(precision).build().unwrap().blueprints().remove(0).layout;
-            Design::new(&layout, &limits)
+            let layout = case.clone().precision(precision).build().unwrap().batch_plans().remove(0).layout;
+            KernelPlan::new(&layout, &limits)
                 .unwrap()
                 .sources()
                 .for_each(|(name, source)| translate(&name, &source, precision));
@@ -62,5 +62,5 @@ fn ranks_on_a_machine_take_its_best_adapters_in_turn() {
     let all =
         [("a", wgpu::DeviceType::DiscreteGpu), ("b", wgpu::DeviceType::DiscreteGpu), ("c", wgpu::DeviceType::Cpu)]
             .map(named);
-    assert_eq!([0, 1, 2].map(|place| Adapter::dealt(all.to_vec(), place)[0].info.name.clone()), ["a", "b", "a"]);
+    assert_eq!([0, 1, 2].map(|place| Adapter::round_robin(all.to_vec(), place)[0].info.name.clone()), ["a", "b", "a"]);
 }

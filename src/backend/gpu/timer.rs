@@ -3,10 +3,9 @@
 use bytemuck::pod_read_unaligned;
 use wgpu::BufferUsages;
 
-use super::commands::Dispatch;
+use super::commands::{Dispatch, SUBMIT_DISPATCHES};
 use super::context::Context;
-use super::design::Design;
-use super::pipelines::SUBMIT_DISPATCHES;
+use super::kernel_plan::KernelPlan;
 use crate::backend::device::KernelTime;
 use crate::error::Result;
 
@@ -23,17 +22,17 @@ pub(super) struct Timer {
 
 impl Timer {
     /// `None` if the adapter has no timestamps.
-    pub fn new(context: &Context, design: &Design) -> Option<Self> {
+    pub fn new(context: &Context, kernel_plan: &KernelPlan) -> Option<Self> {
         let descriptor =
             wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: QUERIES as u32 };
         context.device.features().contains(wgpu::Features::TIMESTAMP_QUERY).then(|| Self {
             queries: context.device.create_query_set(&descriptor),
             resolved: context.buffer(QUERIES * QUERY_BYTES, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC),
             staging: context.buffer(QUERIES * QUERY_BYTES, BufferUsages::MAP_READ),
-            kernels: design
+            kernels: kernel_plan
                 .kernels
                 .iter()
-                .map(|kernel| KernelTime { name: design.name(kernel), ..KernelTime::default() })
+                .map(|kernel| KernelTime { name: kernel_plan.name(kernel), ..KernelTime::default() })
                 .collect(),
         })
     }

@@ -5,9 +5,10 @@ use std::ops::Range;
 use bytemuck::pod_read_unaligned;
 use num_complex::Complex64;
 
+use super::Gpu;
+use super::heap::WORD;
 use super::pipelines::encode;
-use super::{Gpu, WORD};
-use crate::backend::device::Parcel;
+use crate::backend::device::PendingArrays;
 use crate::error::Result;
 use crate::precision::Precision;
 
@@ -34,10 +35,10 @@ impl Gpu {
         for (part, first) in values.chunks(2 * TRANSFER_PAIRS).zip((address..).step_by(TRANSFER_PAIRS)) {
             let pairs = part.len().div_ceil(2);
             bytes.clear();
-            encode(self.design.layout.precision, part.iter().copied(), &mut bytes);
-            bytes.resize(pairs * self.design.heap.pair_bytes, 0);
+            encode(self.kernel_plan.layout.precision, part.iter().copied(), &mut bytes);
+            bytes.resize(pairs * self.kernel_plan.heap.pair_bytes, 0);
             let mut rest = &bytes[..];
-            for (bank, range) in self.design.heap.pieces(first..first + pairs) {
+            for (bank, range) in self.kernel_plan.heap.pieces(first..first + pairs) {
                 let (piece, later) = rest.split_at((range.end - range.start) as usize);
                 self.context.queue.write_buffer(&self.pipelines.banks[bank], range.start, piece);
                 rest = later;
@@ -54,11 +55,12 @@ impl Gpu {
     }
 
     /// Queues a copy of each member's first `own` numbers at each of `addresses`, and does not wait for it.
-    pub(super) fn download(&mut self, addresses: &[u32], own: usize) -> Result<Parcel> {
+    pub(super) fn download(&mut self, addresses: &[u32], own: usize) -> Result<PendingArrays> {
         self.submit()?;
-        let (members, pitch) = (self.design.layout.members(), self.design.addresses.array_pitch);
+        let (members, pitch) = (self.kernel_plan.layout.members(), self.kernel_plan.addresses.array_pitch);
         let len = (members - 1) * pitch + own;
-        let (context, heap, precision) = (self.context.clone(), &self.design.heap, self.design.layout.precision);
+        let (context, heap, precision) =
+            (self.context.clone(), &self.kernel_plan.heap, self.kernel_plan.layout.precision);
         let mut encoder = context.device.create_command_encoder(&Default::default());
         let flags = context.buffer(WORD * members, wgpu::BufferUsages::MAP_READ);
         encoder.copy_buffer_to_buffer(&self.pipelines.status.words, 0, &flags, 0, flags.size());

@@ -5,11 +5,11 @@
 use std::ops::Range;
 
 use super::commands::{CONSTANTS, HEADER_FIELDS};
-use super::design::{BAND_RECORD, Design, Kernel, band_pairs};
+use super::decomposition::{Live, radices};
 use super::heap::OTHER_BINDINGS;
 use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile};
-use super::route::{Live, radices};
-use crate::grid::{AXIS_NAMES, MAX_AXES};
+use super::kernel_plan::{BAND_RECORD, Kernel, KernelPlan, band_pairs};
+use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::precision::Precision;
 
 macro_rules! shaders {
@@ -30,7 +30,7 @@ pub(super) fn in_precision(precision: Precision, source: String) -> String {
 
 pub(super) use shaders;
 
-impl Design {
+impl KernelPlan {
     /// The name and the WGSL of each kernel.
     pub fn sources(&self) -> impl Iterator<Item = (String, String)> {
         self.kernels.iter().map(|kernel| (self.name(kernel), self.source(kernel)))
@@ -41,7 +41,7 @@ impl Design {
         let job = match &kernel.job {
             Job::Update => return "update".to_owned(),
             Job::Reduce => return "reduce".to_owned(),
-            Job::Stir(band) => return format!("forcing {}", band + 1),
+            Job::BandUpdate(band) => return format!("forcing {}", band + 1),
             Job::LongPacking(direction) => format!("packing {}", way(*direction)),
             Job::Lines(_, actions) if actions.iter().any(|(_, action)| matches!(action, Action::Products)) => {
                 "products".to_owned()
@@ -62,10 +62,10 @@ impl Design {
         match &kernel.job {
             Job::Update => parts.push(shaders!("terms", "update").to_owned()),
             Job::Reduce => parts.push(shaders!("terms", "total", "reduce").to_owned()),
-            Job::Stir(band) if self.layout.bands[*band].is_white => {
+            Job::BandUpdate(band) if self.layout.bands[*band].is_white => {
                 parts.push(shaders!("functions", "band", "kick").to_owned())
             }
-            Job::Stir(_) => parts.push(shaders!("total", "band", "power").to_owned()),
+            Job::BandUpdate(_) => parts.push(shaders!("total", "band", "power").to_owned()),
             Job::LongPacking(_) => parts.push(shaders!("packing", "long_packing").to_owned()),
             Job::Lines(tile, actions) => {
                 let has = |is_it: fn(&Action) -> bool| actions.iter().any(|(_, action)| is_it(action));
@@ -73,7 +73,7 @@ impl Design {
                 parts.extend(
                     has(|action| matches!(action, Action::ReadModes)).then(|| shaders!("terms", "modes").to_owned()),
                 );
-                parts.extend(self.routes[tile.axis].is_bluestein().then(|| shaders!("bluestein").to_owned()));
+                parts.extend(self.decompositions[tile.axis].is_bluestein().then(|| shaders!("bluestein").to_owned()));
                 if let Some(stage) = kernel.stage.filter(|_| has(|action| matches!(action, Action::Products))) {
                     let products = self.products(stage);
                     parts.push(shaders!("packing", "rows").to_owned());
@@ -109,7 +109,7 @@ impl Design {
             Action::Store(live) => format!("store_lines({}, {slots}, thread, first_line);", positions(live)),
             Action::ReadModes => {
                 let verb = if to_grid { "read" } else { "write" };
-                format!("{verb}_modes({}, thread, first_line);", positions(self.routes[tile.axis].kept))
+                format!("{verb}_modes({}, thread, first_line);", positions(self.decompositions[tile.axis].kept))
             }
             Action::Pack => format!("mix_rows({to_grid}, {slots}, thread);"),
             Action::Chirp => multiply(tables.chirp),
@@ -121,16 +121,16 @@ impl Design {
     }
 
     fn constants(&self, kernel: &Kernel) -> String {
-        let (modes, precision, middle) = (&self.layout.modes, self.layout.precision, &self.routes[1]);
+        let (modes, precision, middle) = (&self.layout.modes, self.layout.precision, &self.decompositions[1]);
         let stage = kernel.stage.map(|number| &self.layout.stages[number]);
-        let without_tile = if matches!(kernel.job, Job::Reduce | Job::Stir(_)) { kernel.threads } else { 1 };
+        let without_tile = if matches!(kernel.job, Job::Reduce | Job::BandUpdate(_)) { kernel.threads } else { 1 };
         let (slot_cells, axis) =
             kernel.tile().map_or((without_tile, ROW_AXIS), |tile| (tile.lines * tile.length, tile.axis));
         let mut numbers = vec![
             ("THREADS", kernel.threads),
             ("GROUPS_PER_AXIS", self.groups_per_axis),
             ("MEMBERS", self.layout.members()),
-            ("FORMS", self.layout.forms),
+            ("PARAMETER_SETS", self.layout.parameter_sets),
             ("SEEDS", self.layout.seeds),
             ("ARRAY_PITCH", self.addresses.array_pitch),
             ("WORK_PITCH", self.addresses.work_pitch),
@@ -149,11 +149,11 @@ impl Design {
             ("SLOTS", self.layout.slots()),
             ("SHARES", self.addresses.shares as usize),
             ("PACKING", self.addresses.packing as usize),
-            ("POINTS", self.routes[axis].points),
+            ("POINTS", self.decompositions[axis].points),
         ];
         if let Some(tile) = kernel.tile() {
             numbers.extend([
-                ("SIZE", self.routes[axis].size),
+                ("SIZE", self.decompositions[axis].size),
                 ("LENGTH", tile.length),
                 ("SPAN", tile.span),
                 ("ACROSS", tile.across),
@@ -165,7 +165,7 @@ impl Design {
                 ("TWIDDLES", self.addresses.axes[axis].twiddles as usize),
             ]);
         }
-        if let Job::Stir(number) = kernel.job {
+        if let Job::BandUpdate(number) = kernel.job {
             let band = self.layout.bands[number];
             numbers.extend([
                 ("BAND", self.addresses.bands[number] as usize),
@@ -179,9 +179,9 @@ impl Design {
         numbers.extend(CONSTANTS.map(|(name, value)| (name, value as usize)));
         let switches = [
             ("TO_GRID", matches!(kernel.job, Job::LongPacking(Direction::ToGrid))),
-            ("ROWS_FIT", self.routes[ROW_AXIS].levels.len() == 1),
-            ("PACKED", self.routes[ROW_AXIS].is_packed),
-            ("HAS_GAUGE", stage.is_some_and(|stage| stage.plan.gauge.is_some())),
+            ("ROWS_FIT", self.decompositions[ROW_AXIS].levels.len() == 1),
+            ("PACKED", self.decompositions[ROW_AXIS].is_packed),
+            ("HAS_CFL_SPEED", stage.is_some_and(|stage| stage.plan.cfl_speed.is_some())),
             ("HAS_MEAN", self.has_mean),
             ("DOUBLE", precision == Precision::F64),
         ];

@@ -3,8 +3,8 @@
 use hdf5::types::{FixedAscii, IntSize, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Dataset, File};
 
-use super::shape::Wanted;
-use super::{Fault, Parts, Source};
+use super::Source;
+use super::shape::{ExpectedArray, Fault, Parts};
 use crate::storage::{self, scales, values};
 use crate::text::names;
 
@@ -35,7 +35,7 @@ pub(super) fn find(file: &File, name: &str) -> Fault<Dataset> {
     file.dataset(name).map_err(|_| unknown().replacen("unknown", "has no", 1))
 }
 
-pub(super) fn read(file: &File, source: &Source, wanted: &Wanted<'_>) -> Fault<Parts> {
+pub(super) fn read(file: &File, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
     let dataset = match (&source.dataset, wanted.names, &candidates(file)[..]) {
         (Some(name), ..) | (None, _, [name]) => find(file, name)?,
         (None, [name], _) if let Ok(dataset) = file.dataset(name) => dataset,

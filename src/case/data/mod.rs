@@ -13,18 +13,12 @@ use std::sync::Arc;
 
 use super::section::{Entry, Section};
 use super::seeds::EarlierNoise;
+use crate::basis::Grid;
 use crate::equation::scope::Scope;
 use crate::error::Result;
-use crate::grid::Grid;
 use crate::storage;
 use crate::text::Place;
-use shape::Wanted;
-
-/// What went wrong, in words that follow the file's name.
-type Fault<T> = std::result::Result<T, String>;
-
-/// The real parts, and the imaginary ones if there are any, with the last axis running fastest.
-type Parts = Vec<Vec<f64>>;
+use shape::{ExpectedArray, Fault, Parts};
 
 /// An array that a program has given in place of a file.
 #[derive(Debug)]
@@ -101,7 +95,8 @@ impl Source {
 
     /// `names` are those of the components. The file may have an axis over `members`.
     pub fn load(&self, grid: &Grid, names: &[String], members: usize) -> Result<Array> {
-        let wanted = Wanted { grid, names, members, index: self.index, transposes: self.transposes.unwrap_or(false) };
+        let wanted =
+            ExpectedArray { grid, names, members, index: self.index, transposes: self.transposes.unwrap_or(false) };
         let parts = self.parts(&wanted).and_then(|parts| wanted.require_finite(&parts).map(|()| parts));
         Ok(Array {
             parts: parts.map_err(|cause| self.error(cause))?,
@@ -116,7 +111,7 @@ impl Source {
         snapshot::noise(storage::read(&self.path).ok().filter(snapshot::is_run)?, self)
     }
 
-    fn parts(&self, wanted: &Wanted<'_>) -> Fault<Parts> {
+    fn parts(&self, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
         if let Some(array) = &self.array {
             return array.parts.iter().map(|values| wanted.taken_from(values, &array.shape)).collect();
         }

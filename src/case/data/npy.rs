@@ -6,8 +6,7 @@ use std::io::{self, BufReader, ErrorKind, Read, Seek};
 use npyz::{DType, NpyFile, NpyHeader, Order, TypeChar};
 use num_complex::{Complex32, Complex64};
 
-use super::shape::Wanted;
-use super::{Fault, Parts};
+use super::shape::{ExpectedArray, Fault, Parts};
 use crate::limits;
 
 type Npy = NpyFile<BufReader<File>>;
@@ -31,7 +30,7 @@ fn is_shape_absurd(mut file: &File) -> io::Result<bool> {
     file.rewind().map(|()| sizes.map(|size| size.max(1.0)).product::<f64>() > limits::POINTS)
 }
 
-pub(super) fn read(file: File, wanted: &Wanted<'_>) -> Fault<Parts> {
+pub(super) fn read(file: File, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
     if is_shape_absurd(&file).map_err(describe)? {
         return Err(format!("claims more values than the limit of {:.1e}", limits::POINTS));
     }

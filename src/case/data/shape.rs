@@ -4,12 +4,17 @@ use std::ops::Range;
 
 use ndarray::{ArrayView, IxDyn, ShapeBuilder};
 
-use super::{Fault, Parts};
 use crate::backend::select::available_memory;
-use crate::grid::Grid;
+use crate::basis::Grid;
 use crate::text::format;
 
-pub(super) struct Wanted<'a> {
+/// What went wrong, in words that follow the file's name.
+pub(super) type Fault<T> = std::result::Result<T, String>;
+
+/// The real parts, and the imaginary ones if there are any, with the last axis running fastest.
+pub(super) type Parts = Vec<Vec<f64>>;
+
+pub(super) struct ExpectedArray<'a> {
     pub grid: &'a Grid,
     pub names: &'a [String],
     pub members: usize,
@@ -37,7 +42,7 @@ pub(super) fn require_room(values: f64) -> Fault<()> {
     Ok(())
 }
 
-impl Wanted<'_> {
+impl ExpectedArray<'_> {
     /// The shapes that fit, with `grid` for the last axes. Axes of one entry are left out.
     fn fitting(&self, grid: impl Iterator<Item = usize> + Clone) -> [Vec<usize>; 2] {
         [1, self.members].map(|members| {

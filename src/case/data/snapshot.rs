@@ -2,12 +2,11 @@
 
 use hdf5::File;
 
-use super::shape::{Wanted, require_room};
-use super::{Fault, Parts, Source};
+use super::Source;
+use super::shape::{ExpectedArray, Fault, Parts, require_room};
+use crate::basis::{AXIS_NAMES, Axis, Grid, fourier};
 use crate::case::seeds::EarlierNoise;
 use crate::error::Error;
-use crate::fourier;
-use crate::grid::{AXIS_NAMES, Axis, Grid};
 use crate::storage::format::{FIELDS, NOISE_GENERATION};
 use crate::storage::reader::Recording;
 use crate::text::format::number;
@@ -36,9 +35,9 @@ fn grid(run: &Recording, own: &Grid) -> Fault<Grid> {
     }
     let axis = |(index, own): (usize, &Axis)| {
         let (name, points) = (AXIS_NAMES[index], &run.coordinates[index]);
-        if (run.intervals[index] < points.len()) != own.walls.is_some() {
+        if (run.intervals[index] < points.len()) != own.walls().is_some() {
             let [there, here] =
-                if own.walls.is_some() { ["is periodic", "has walls"] } else { ["has walls", "is periodic"] };
+                if own.walls().is_some() { ["is periodic", "has walls"] } else { ["has walls", "is periodic"] };
             return Err(format!("{there} along {name}, and this case {here} there"));
         }
         let (first, last) = (points[0], points[points.len() - 1]);
@@ -80,7 +79,7 @@ pub(super) fn noise(file: File, source: &Source) -> Option<EarlierNoise> {
     })
 }
 
-pub(super) fn read(file: File, source: &Source, wanted: &Wanted<'_>) -> Fault<Parts> {
+pub(super) fn read(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
     if wanted.transposes {
         return Err("is a run of duhamel, whose axes are in order already; leave `transpose` out".into());
     }

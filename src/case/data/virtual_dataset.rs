@@ -6,7 +6,7 @@ use hdf5::dataset::Layout;
 use hdf5::plist::dataset_create::VirtualMapping;
 use hdf5::{Dataset, File};
 
-use super::Fault;
+use super::shape::Fault;
 
 /// Virtual datasets may be made of each other, even in a circle.
 const DEEPEST: usize = 4;

@@ -2,57 +2,47 @@
 
 use std::collections::HashMap;
 
-use super::steps::{Step, Steps};
+use super::steps::{VectorOperation, VectorProgram};
 use crate::equation::function::Binary;
+use crate::equation::operator::LinearCoefficients;
 use crate::sparse::SparseMatrix;
 
-/// The coefficients that a term may have and still count as linear. Each kind takes in those before it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Joining {
-    Constant,
-    /// Functions of position.
-    Fixed,
-    /// Functions of time too, and the velocity of `advect`. L is then made anew in each step.
-    Lagged,
-    /// As `Fixed`, with Fourier operators. These make no matrix.
-    Anything,
-}
-
-impl Steps {
-    fn is_coefficient(&self, id: usize, joining: Joining) -> bool {
-        match (joining, self.values(id)) {
-            (Joining::Constant, values) => values.is_some_and(|values| values.len() == 1),
-            (Joining::Lagged, _) => !self.on_state(id),
+impl VectorProgram {
+    fn is_coefficient(&self, id: usize, linear_coefficients: LinearCoefficients) -> bool {
+        match (linear_coefficients, self.values(id)) {
+            (LinearCoefficients::Constant, values) => values.is_some_and(|values| values.len() == 1),
+            (LinearCoefficients::Lagged, _) => !self.on_state(id),
             (_, values) => values.is_some(),
         }
     }
 
     /// The linear part of `root`, and the rest. The values of walls are in the rest.
-    pub(super) fn apart(&mut self, root: Option<usize>, joining: Joining) -> [Option<usize>; 2] {
+    pub(super) fn apart(&mut self, root: Option<usize>, linear_coefficients: LinearCoefficients) -> [Option<usize>; 2] {
         let mut halves: HashMap<usize, [Option<usize>; 2]> = HashMap::new();
         for id in self.reachable(root, |id| self.on_state(id)) {
             let of = |id: usize| halves.get(&id).copied().unwrap_or([None, Some(id)]);
             let own = match self.get(id).clone() {
-                Step::State => [Some(id), None],
-                Step::Product(matrix, own) => self.each(of(own), |steps, half| steps.product(&matrix, half)),
-                Step::Fourier(table, own) if joining == Joining::Anything => {
-                    self.each(of(own), |steps, half| steps.push(Step::Fourier(table.clone(), half)))
+                VectorOperation::State => [Some(id), None],
+                VectorOperation::Product(matrix, own) => self.each(of(own), |steps, half| steps.product(&matrix, half)),
+                VectorOperation::Fourier(table, own) if linear_coefficients == LinearCoefficients::Anything => {
+                    self.each(of(own), |steps, half| steps.push(VectorOperation::Fourier(table.clone(), half)))
                 }
-                Step::Binary(operation @ (Binary::Add | Binary::Subtract), left, right)
+                VectorOperation::Binary(operation @ (Binary::Add | Binary::Subtract), left, right)
                     if of(left)[0].or(of(right)[0]).is_some() =>
                 {
                     let sign = if operation == Binary::Add { 1.0 } else { -1.0 };
                     let right = of(right).map(|half| half.map(|half| self.scaled(sign, half)));
                     [0, 1].map(|half| self.add(of(left)[half], right[half]))
                 }
-                Step::Binary(Binary::Multiply, by, own) | Step::Binary(Binary::Multiply, own, by)
-                    if self.is_coefficient(by, joining) =>
+                VectorOperation::Binary(Binary::Multiply, by, own)
+                | VectorOperation::Binary(Binary::Multiply, own, by)
+                    if self.is_coefficient(by, linear_coefficients) =>
                 {
                     self.each(of(own), |steps, half| steps.times(by, half))
                 }
-                Step::Binary(Binary::Divide, own, by) if self.is_coefficient(by, joining) => {
+                VectorOperation::Binary(Binary::Divide, own, by) if self.is_coefficient(by, linear_coefficients) => {
                     let one = self.fixed(vec![1.0]);
-                    let reciprocal = self.push(Step::Binary(Binary::Divide, one, by));
+                    let reciprocal = self.push(VectorOperation::Binary(Binary::Divide, one, by));
                     self.each(of(own), |steps, half| steps.times(reciprocal, half))
                 }
                 _ => [None; 2],
@@ -83,13 +73,14 @@ impl Steps {
         for (id, spent) in self.routine(Vec::from_iter(linear)).order {
             let matrix = match *self.get(id) {
                 _ if !self.on_state(id) => None,
-                Step::State => Some(SparseMatrix::identity(self.unknowns)),
-                Step::Product(ref matrix, own) => made.get(&own).map(|own| matrix.times(own, 0.0)),
-                Step::Binary(Binary::Add, left, right) => made
+                VectorOperation::State => Some(SparseMatrix::identity(self.unknowns)),
+                VectorOperation::Product(ref matrix, own) => made.get(&own).map(|own| matrix.times(own, 0.0)),
+                VectorOperation::Binary(Binary::Add, left, right) => made
                     .get(&left)
                     .zip(made.get(&right))
                     .map(|(a, b)| SparseMatrix::sum(&[(1.0, a), (1.0, b)], 0.0, 0.0)),
-                Step::Binary(Binary::Multiply, by, own) | Step::Binary(Binary::Multiply, own, by)
+                VectorOperation::Binary(Binary::Multiply, by, own)
+                | VectorOperation::Binary(Binary::Multiply, own, by)
                     if !self.on_state(by) =>
                 {
                     let factors = self.values(by).or(lagged.get(&by).map(Vec::as_slice));

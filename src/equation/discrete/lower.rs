@@ -3,18 +3,17 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::Discrete;
 use super::conservation::{Closed, Conservation};
-use super::steps::{Step, Steps};
-use crate::equation::advection::Advection;
+use super::steps::{VectorOperation, VectorProgram};
+use crate::basis::smoothing::Smoothing;
+use crate::basis::{Axis, Grid, MAX_AXES, Wall};
 use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Graph, Node, NodeId};
 use crate::equation::linear::{Atom, Linear};
+use crate::equation::operator::{Advection, Discrete};
 use crate::equation::sampler::Sampler;
 use crate::equation::symbol::Orders;
-use crate::grid::{Axis, Grid, MAX_AXES, Wall};
 use crate::sparse::SparseMatrix;
-use crate::sparse::smoothing::Smoothing;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Stencil {
@@ -33,7 +32,7 @@ struct Fluxes {
 }
 
 pub(super) struct Lowering<'a> {
-    pub steps: Steps,
+    pub steps: VectorProgram,
     graph: &'a Graph,
     pub grid: &'a Grid,
     pub discrete: &'a Discrete,
@@ -62,7 +61,7 @@ impl<'a> Lowering<'a> {
     pub fn new(graph: &'a Graph, grid: &'a Grid, discrete: &'a Discrete, conservation: Vec<Conservation>) -> Self {
         let parts = conservation.len();
         let mut lowering = Self {
-            steps: Steps::new(parts * grid.points()),
+            steps: VectorProgram::new(parts * grid.points()),
             graph,
             grid,
             discrete,
@@ -103,7 +102,7 @@ impl<'a> Lowering<'a> {
     /// From the state to one part, with zero on the ghosts and on Dirichlet walls.
     fn selection(&self, part: usize) -> SparseMatrix {
         let points = self.grid.points();
-        let free = (0..points).filter(|&point| self.grid.holder(point).is_none());
+        let free = (0..points).filter(|&point| self.grid.dirichlet_wall_at(point).is_none());
         let own = SparseMatrix::of_entries(
             [points, self.steps.unknowns],
             free.map(|at| (at, part * points + at, 1.0)).collect(),
@@ -119,10 +118,11 @@ impl<'a> Lowering<'a> {
     fn field(&mut self, part: usize) -> usize {
         let (grid, embedding) = (self.grid, self.grid.on_each_axis(Axis::embedding));
         let walls: Vec<_> = self.discrete.operator.walls.iter().filter(|wall| wall.part == part).collect();
-        let mut value = self.steps.product(&Arc::new(self.selection(part)), Steps::STATE);
+        let mut value = self.steps.product(&Arc::new(self.selection(part)), VectorProgram::STATE);
         for wall in walls.iter().filter(|wall| grid.axes[wall.axis].wall(wall.side) == Some(Wall::Dirichlet)) {
-            let own: Vec<f64> =
-                (0..grid.points()).map(|at| f64::from(grid.holder(at) == Some([wall.axis, wall.side]))).collect();
+            let own: Vec<f64> = (0..grid.points())
+                .map(|at| f64::from(grid.dirichlet_wall_at(at) == Some([wall.axis, wall.side])))
+                .collect();
             value = self.add_wall(value, &Arc::new(SparseMatrix::diagonal(&embedding.apply(&own))), wall.node);
         }
         for (index, axis) in grid.axes.iter().enumerate() {
@@ -138,7 +138,7 @@ impl<'a> Lowering<'a> {
     fn add_wall(&mut self, value: usize, matrix: &Arc<SparseMatrix>, given: NodeId) -> usize {
         let given = self.node(given);
         let share = self.steps.product(matrix, given);
-        self.steps.push(Step::Binary(Binary::Add, value, share))
+        self.steps.push(VectorOperation::Binary(Binary::Add, value, share))
     }
 
     fn stencil(&mut self, stencil: Stencil, id: usize) -> usize {
@@ -175,19 +175,21 @@ impl<'a> Lowering<'a> {
                 }
                 _ if traits.is_uniform() => {
                     self.steps.of_time.push(id);
-                    self.steps.push(Step::Time(self.steps.of_time.len() - 1))
+                    self.steps.push(VectorOperation::Time(self.steps.of_time.len() - 1))
                 }
                 _ if let Some(advection) = self.discrete.advections.get(&id) => self.advection(advection),
                 Node::Unary(function @ (Unary::Sqrt | Unary::Log), operand) => {
                     let operand = self.positive_on_ghosts(of(operand));
-                    self.steps.push(Step::Unary(*function, operand))
+                    self.steps.push(VectorOperation::Unary(*function, operand))
                 }
                 Node::Binary(Binary::Power, base, exponent) => {
                     let (exponent, base) = (of(exponent), self.positive_on_ghosts(of(base)));
-                    self.steps.push(Step::Binary(Binary::Power, base, exponent))
+                    self.steps.push(VectorOperation::Binary(Binary::Power, base, exponent))
                 }
-                Node::Unary(function, operand) => self.steps.push(Step::Unary(*function, of(operand))),
-                Node::Binary(operation, left, right) => self.steps.push(Step::Binary(*operation, of(left), of(right))),
+                Node::Unary(function, operand) => self.steps.push(VectorOperation::Unary(*function, of(operand))),
+                Node::Binary(operation, left, right) => {
+                    self.steps.push(VectorOperation::Binary(*operation, of(left), of(right)))
+                }
                 Node::Smoothed(smoothing, operand) => self.smoothed(*smoothing, of(operand)),
                 Node::Spectral(sum) => self.sum(sum).unwrap_or_else(|| self.steps.fixed(vec![0.0])),
                 Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Data(_) => {
@@ -208,19 +210,19 @@ impl<'a> Lowering<'a> {
         let floor = self
             .steps
             .fixed(inside.into_iter().map(|inside| if inside > 0.0 { f64::MIN } else { f64::MIN_POSITIVE }).collect());
-        self.steps.push(Step::Binary(Binary::Max, id, floor))
+        self.steps.push(VectorOperation::Binary(Binary::Max, id, floor))
     }
 
     /// What smoothing changes is zero on a Dirichlet wall, and has no slope at a Neumann one.
     fn smoothed(&mut self, smoothing: Smoothing, id: usize) -> usize {
         let smoothed = smoothing.passes(self.grid).fold(id, |values, pass| self.steps.product(&Arc::new(pass), values));
         let before = self.stencil(Stencil::Restriction, id);
-        let change = self.steps.push(Step::Binary(Binary::Subtract, smoothed, before));
+        let change = self.steps.push(VectorOperation::Binary(Binary::Subtract, smoothed, before));
         let free: Vec<f64> =
-            (0..self.grid.points()).map(|point| f64::from(self.grid.holder(point).is_none())).collect();
+            (0..self.grid.points()).map(|point| f64::from(self.grid.dirichlet_wall_at(point).is_none())).collect();
         let extension = self.grid.on_each_axis(|axis| axis.extension(true)[0].times(&axis.embedding(), 0.0));
         let change = self.steps.product(&Arc::new(extension.times(&SparseMatrix::diagonal(&free), 0.0)), change);
-        self.steps.push(Step::Binary(Binary::Add, id, change))
+        self.steps.push(VectorOperation::Binary(Binary::Add, id, change))
     }
 
     /// Half of b·∇f + ∇·(bf) is skew-symmetric in differences too, and the same as b·∇f if ∇·b is zero.
@@ -228,12 +230,13 @@ impl<'a> Lowering<'a> {
         let (carried, mut total) = (self.node(advection.carried), None);
         for (axis, &along) in advection.velocity.iter().enumerate() {
             let along = self.node(along);
-            let (along, slope) = (self.steps.push(Step::Lagged(along)), self.derivative(carried, unit(axis), OPEN));
+            let (along, slope) =
+                (self.steps.push(VectorOperation::Lagged(along)), self.derivative(carried, unit(axis), OPEN));
             let mut term = self.steps.times(along, slope);
             if advection.is_skew {
                 let flux = self.steps.times(along, carried);
                 let flux = self.derivative(flux, unit(axis), OPEN);
-                let both = self.steps.push(Step::Binary(Binary::Add, term, flux));
+                let both = self.steps.push(VectorOperation::Binary(Binary::Add, term, flux));
                 term = self.steps.scaled(0.5, both);
             }
             total = self.steps.add(total, Some(term));
@@ -270,10 +273,10 @@ impl<'a> Lowering<'a> {
                 }
             }
             if !nonlocal.is_zero() {
-                let table = self.grid.modes(1).runs().flat_map(|run| nonlocal.over(&run)).collect();
+                let table = self.grid.modes(1).chunks().flat_map(|chunk| nonlocal.over(&chunk)).collect();
                 let values = self.atom(atom);
                 let values = self.steps.spread(values, self.grid.points());
-                let term = self.steps.push(Step::Fourier(Arc::new(table), values));
+                let term = self.steps.push(VectorOperation::Fourier(Arc::new(table), values));
                 fluxes.rest = self.steps.add(fluxes.rest, Some(term));
             }
         }
@@ -310,8 +313,9 @@ impl<'a> Lowering<'a> {
             let key = (axis, closed[axis]);
             if !self.flux_forms.contains_key(&key) {
                 let own = &self.grid.axes[axis];
-                let form = if closed[axis] { own.closed_flux_form() } else { own.flux_form() }.into_iter();
-                self.flux_forms.insert(key, form.map(|matrices| matrices.map(|own| self.along(axis, &own))).collect());
+                let syntax = if closed[axis] { own.closed_flux_form() } else { own.flux_form() }.into_iter();
+                self.flux_forms
+                    .insert(key, syntax.map(|matrices| matrices.map(|own| self.along(axis, &own))).collect());
             }
             let mut total = rest.map(|rest| self.derivative(rest, unit(axis), closed));
             for (under, factor) in terms {
@@ -362,7 +366,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn combined(&mut self, operation: Binary, fluxes: &Fluxes, by: usize) -> Fluxes {
-        let mut combine = |own: usize| self.steps.push(Step::Binary(operation, own, by));
+        let mut combine = |own: usize| self.steps.push(VectorOperation::Binary(operation, own, by));
         Fluxes {
             terms: fluxes.terms.iter().map(|(&under, &factor)| (under, combine(factor))).collect(),
             rest: fluxes.rest.map(combine),

@@ -11,10 +11,10 @@ use crate::sparse::SparseMatrix;
 
 /// Beside a longer vector, one of a single entry stands for that number everywhere.
 #[derive(Clone, Debug)]
-pub(crate) enum Step {
+pub(crate) enum VectorOperation {
     State,
     Fixed(Arc<Vec<f64>>),
-    /// One of `Steps::of_time`.
+    /// One of `VectorProgram::of_time`.
     Time(usize),
     /// A value at the start of a time step, which serves as a coefficient throughout it.
     Lagged(usize),
@@ -25,7 +25,7 @@ pub(crate) enum Step {
     Fourier(Arc<Vec<Complex64>>, usize),
 }
 
-impl Step {
+impl VectorOperation {
     pub fn operands(&self) -> Vec<usize> {
         match *self {
             Self::State | Self::Fixed(_) | Self::Time(_) => Vec::new(),
@@ -52,25 +52,29 @@ pub(crate) struct Routine {
 #[derive(Clone, Copy)]
 struct Traits {
     is_uniform: bool,
-    /// Whether it reads the state, and not by way of `Step::Lagged`.
+    /// Whether it reads the state, and not by way of `VectorOperation::Lagged`.
     on_state: bool,
 }
 
-pub(crate) struct Steps {
-    list: Vec<(Step, Traits)>,
+pub(crate) struct VectorProgram {
+    list: Vec<(VectorOperation, Traits)>,
     pub of_time: Vec<NodeId>,
     /// The entries of the state.
     pub unknowns: usize,
 }
 
-impl Steps {
+impl VectorProgram {
     pub const STATE: usize = 0;
 
     pub fn new(unknowns: usize) -> Self {
-        Self { list: vec![(Step::State, Traits { is_uniform: false, on_state: true })], of_time: Vec::new(), unknowns }
+        Self {
+            list: vec![(VectorOperation::State, Traits { is_uniform: false, on_state: true })],
+            of_time: Vec::new(),
+            unknowns,
+        }
     }
 
-    pub fn get(&self, id: usize) -> &Step {
+    pub fn get(&self, id: usize) -> &VectorOperation {
         &self.list[id].0
     }
 
@@ -79,35 +83,35 @@ impl Steps {
     }
 
     pub fn values(&self, id: usize) -> Option<&[f64]> {
-        if let Step::Fixed(values) = self.get(id) { Some(values) } else { None }
+        if let VectorOperation::Fixed(values) = self.get(id) { Some(values) } else { None }
     }
 
     /// What depends on fixed values alone is worked out now.
-    pub fn push(&mut self, step: Step) -> usize {
+    pub fn push(&mut self, step: VectorOperation) -> usize {
         let known = match step {
-            Step::Lagged(own) if self.values(own).is_some() => return own,
-            Step::Unary(function, own) => {
+            VectorOperation::Lagged(own) if self.values(own).is_some() => return own,
+            VectorOperation::Unary(function, own) => {
                 self.values(own).map(|own| own.iter().map(|&value| function.apply(value)).collect())
             }
-            Step::Binary(operation, left, right) => {
+            VectorOperation::Binary(operation, left, right) => {
                 self.values(left).zip(self.values(right)).map(|(a, b)| pairwise(operation, a, b))
             }
-            Step::Product(ref matrix, own) => self.values(own).map(|own| matrix.apply(own)),
+            VectorOperation::Product(ref matrix, own) => self.values(own).map(|own| matrix.apply(own)),
             _ => None,
         };
-        let step = known.map_or(step, |values| Step::Fixed(Arc::new(values)));
+        let step = known.map_or(step, |values| VectorOperation::Fixed(Arc::new(values)));
         let operands: Vec<Traits> = step.operands().into_iter().map(|id| self.list[id].1).collect();
         let is_uniform = match &step {
-            Step::Fixed(values) => values.len() == 1,
+            VectorOperation::Fixed(values) => values.len() == 1,
             _ => operands.iter().all(|own| own.is_uniform),
         };
-        let on_state = !matches!(step, Step::Lagged(_)) && operands.iter().any(|own| own.on_state);
+        let on_state = !matches!(step, VectorOperation::Lagged(_)) && operands.iter().any(|own| own.on_state);
         self.list.push((step, Traits { is_uniform, on_state }));
         self.list.len() - 1
     }
 
     pub fn fixed(&mut self, values: Vec<f64>) -> usize {
-        self.push(Step::Fixed(Arc::new(values)))
+        self.push(VectorOperation::Fixed(Arc::new(values)))
     }
 
     pub fn zero(&mut self) -> usize {
@@ -118,7 +122,7 @@ impl Steps {
         match (self.values(left), self.values(right)) {
             (Some([1.0]), _) => right,
             (_, Some([1.0])) => left,
-            _ => self.push(Step::Binary(Binary::Multiply, left, right)),
+            _ => self.push(VectorOperation::Binary(Binary::Multiply, left, right)),
         }
     }
 
@@ -128,7 +132,10 @@ impl Steps {
     }
 
     pub fn add(&mut self, left: Option<usize>, right: Option<usize>) -> Option<usize> {
-        left.zip(right).map(|(left, right)| self.push(Step::Binary(Binary::Add, left, right))).or(left).or(right)
+        left.zip(right)
+            .map(|(left, right)| self.push(VectorOperation::Binary(Binary::Add, left, right)))
+            .or(left)
+            .or(right)
     }
 
     /// With `len` entries, even if all are the same.
@@ -145,7 +152,7 @@ impl Steps {
             return self.spread(id, matrix.size());
         }
         let id = self.spread(id, matrix.shape()[1]);
-        self.push(Step::Product(matrix.clone(), id))
+        self.push(VectorOperation::Product(matrix.clone(), id))
     }
 
     /// `roots` and what they read, operands first, without looking at what `is_wanted` refuses.

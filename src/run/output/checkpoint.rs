@@ -8,16 +8,16 @@ use hdf5::{File, H5Type};
 use ndarray::ArrayView1;
 use num_complex::{Complex32, Complex64};
 
-use crate::backend::stepper::Count;
+use crate::backend::stepper::StepCount;
+use crate::basis::Modes;
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
-use crate::grid::Modes;
 use crate::precision::Precision;
 use crate::ranks::Block;
 use crate::ranks::slab::Slab;
 use crate::simulation::checkpoint::{Checkpoint, Saved};
 use crate::simulation::clock::Clock;
-use crate::simulation::control::Memory;
+use crate::simulation::control::ControllerState;
 use crate::storage::destination::{Destination, resolved};
 use crate::storage::{self, Store, cause, set_text, text};
 use crate::text::Place;
@@ -40,7 +40,7 @@ pub(crate) fn write(path: &Path, case: &Case, checkpoint: &Checkpoint) -> Result
     if !case.ranks().is_first() {
         return case
             .ranks()
-            .funnel(blocks(checkpoint, case.ranks().rank()), |_| Ok(()))
+            .gather_blocks(blocks(checkpoint, case.ranks().rank()), |_| Ok(()))
             .or_else(|_| case.ranks().status());
     }
     let as_run = |error: Error| error.of_kind(ErrorKind::Run);
@@ -82,7 +82,11 @@ fn set<T: H5Type>(file: &File, name: &str, value: T) -> hdf5::Result<()> {
 }
 
 fn shape(case: &Case, arrays: usize) -> [usize; 3] {
-    [case.members(), arrays, case.forms().map(|form| form.problem().carried().whole().len()).max().unwrap_or(0)]
+    [
+        case.members(),
+        arrays,
+        case.parameter_sets().map(|parameter_set| parameter_set.problem().carried().whole().len()).max().unwrap_or(0),
+    ]
 }
 
 /// What follows the first `len` bytes of a checkpoint. HDF5 would not notice a changed value, and may crash on a changed structure.
@@ -120,7 +124,7 @@ fn fill(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Result<()> {
     let counts = [
         clock.units,
         clock.ticks,
-        clock.rung.into(),
+        clock.divisor_index.into(),
         count.steps,
         count.levels,
         memory.spare,
@@ -141,11 +145,11 @@ fn fill(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Result<()> {
         Precision::F32 => file.new_dataset::<Complex32>().shape(shape).create("arrays"),
         Precision::F64 => file.new_dataset::<Complex64>().shape(shape).create("arrays"),
     }?;
-    case.ranks().funnel(
+    case.ranks().gather_blocks(
         blocks(checkpoint, case.ranks().rank()),
         |Block { place: [member, number, rank, _], values }| {
             let mut rest: &[Complex64] = bytemuck::cast_slice(&values);
-            stretches(&case.form_of(member).problem().carried(), rank).into_iter().try_for_each(|stretch| {
+            stretches(&case.parameter_set_of(member).problem().carried(), rank).into_iter().try_for_each(|stretch| {
                 dataset.write_slice(
                     ArrayView1::from(rest.split_off(..stretch.len()).unwrap_or_default()),
                     (member, number, stretch),
@@ -172,7 +176,7 @@ impl From<hdf5::Error> for Unusable {
 pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Result<Checkpoint, Unusable> {
     // Only the first rank reads all of it.
     let is_sound = if case.ranks().is_first() && path.is_file() { is_sealed(path) } else { Ok(true) };
-    let is_sound_there = case.ranks().from_first(&[u32::from(matches!(is_sound, Ok(true)))]) == [1];
+    let is_sound_there = case.ranks().broadcast(&[u32::from(matches!(is_sound, Ok(true)))]) == [1];
     if !path.is_file() {
         return Err(Unusable::Other("is missing".into()));
     }
@@ -199,9 +203,9 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
         .try_for_each(|(name, value)| file.attr(name)?.read_scalar().map(|own| *value = own))?;
     let (
         [time, marked_at, origin, unit, step, longest, barrier],
-        [units, ticks, rung, steps, levels, spare, crawled, setbacks],
+        [units, ticks, divisor_index, steps, levels, spare, crawled, setbacks],
     ) = (reals, counts);
-    let clock = Clock { origin, unit, units, ticks, rung: rung.try_into().unwrap_or(u32::MAX) };
+    let clock = Clock { origin, unit, units, ticks, divisor_index: divisor_index.try_into().unwrap_or(u32::MAX) };
     let is_counted = [units, steps, levels, spare, crawled, setbacks].iter().all(|&count| count < 1 << 62);
     if !(is_counted && clock.is_sound() && clock.step() == step && (time - clock.now()).abs() <= 2.0 * step) {
         return Err(damaged("its times do not agree"));
@@ -214,7 +218,7 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
     }
     let saved = |member: usize| -> hdf5::Result<Saved> {
         let failed_at = Some(lists[0][member]).filter(|time| !time.is_nan());
-        let own = stretches(&case.form_of(member).problem().carried(), case.ranks().rank());
+        let own = stretches(&case.parameter_set_of(member).problem().carried(), case.ranks().rank());
         let array = |number: usize| {
             let read = |stretch: &Range<usize>| {
                 Ok(dataset.read_slice_1d((member, number, stretch.clone()))?.into_raw_vec_and_offset().0)
@@ -226,6 +230,6 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
         Ok(Saved { failed_at, iterations: lists[1][member] as usize, peak: lists[2][member], arrays })
     };
     let members = (0..case.members()).map(saved).collect::<hdf5::Result<Vec<_>>>()?;
-    let memory = Memory { spare, crawled, longest, barrier, setbacks, peaks: lists.swap_remove(3) };
-    Ok(Checkpoint { time, marked_at, clock, count: Count { step, steps, levels }, memory, arrays, members })
+    let memory = ControllerState { spare, crawled, longest, barrier, setbacks, peaks: lists.swap_remove(3) };
+    Ok(Checkpoint { time, marked_at, clock, count: StepCount { step, steps, levels }, memory, arrays, members })
 }

@@ -204,7 +204,7 @@ impl RunFile {
 
     pub fn flush(&mut self) -> hdf5::Result<()> {
         let columns = self.columns.iter_mut().flatten().flatten().chain(self.abandoned.iter_mut().flatten());
-        columns.chain(&mut self.times).try_for_each(Column::flush).inspect_err(|error| self.store.spoil(error))
+        columns.chain(&mut self.times).try_for_each(Column::flush).inspect_err(|error| self.store.abort(error))
     }
 
     /// Commits what has been flushed.

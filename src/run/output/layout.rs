@@ -3,9 +3,9 @@
 use hdf5::{Dataset, Extent, File, Group, H5Type};
 use num_complex::{Complex32, Complex64};
 
+use crate::basis::{AXIS_NAMES, Wall};
 use crate::case::Case;
 use crate::case::ensemble::{FAILED_AT, SEED_OFFSET};
-use crate::grid::{AXIS_NAMES, Wall};
 use crate::precision::Precision;
 use crate::simulation::Simulation;
 use crate::storage::format::{
@@ -24,7 +24,10 @@ const SERIES_CHUNK: [usize; 2] = [256, 1 << 12];
 pub(super) fn shell_group(case: &Case, number: usize) -> Option<&'static str> {
     match () {
         () if !case.diagnostics()[number].has_series() => Some(FLUX),
-        () => case.forms().all(|form| form.diagnostics()[number].has_spectrum()).then_some(SPECTRA),
+        () => case
+            .parameter_sets()
+            .all(|parameter_set| parameter_set.diagnostics()[number].has_spectrum())
+            .then_some(SPECTRA),
     }
 }
 
@@ -39,7 +42,7 @@ pub(super) fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {
     let members = case.ensemble().map(|_| scale(file, MEMBER, &numbers)).transpose()?;
     let axes = AXIS_NAMES.iter().zip(&output.grid.axes).map(|(name, axis)| scale(file, name, &axis.coordinates()));
     let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
-    for (scale, walls) in axes.iter().zip(&output.grid.axes).filter_map(|(scale, axis)| Some((scale, axis.walls?))) {
+    for (scale, walls) in axes.iter().zip(&output.grid.axes).filter_map(|(scale, axis)| Some((scale, axis.walls()?))) {
         let names = walls.kinds.map(|kind| if kind == Wall::Dirichlet { "dirichlet" } else { "neumann" });
         set_text(scale, WALLS, &names.join(", "))?;
     }
@@ -70,7 +73,7 @@ pub(super) fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {
     output.derived.iter().try_for_each(|own| field(group, own_times, &own.name, own.nodes.len() > 1))?;
 
     let (series, series_times) = with_times(file, DIAGNOSTICS)?;
-    let kept = case.forms().map(|form| &form.problem().kept).filter(|kept| !kept.is_nodal());
+    let kept = case.parameter_sets().map(|parameter_set| &parameter_set.problem().kept).filter(|kept| !kept.is_nodal());
     let shells = kept.map(|kept| output.shells.middles(kept)).max_by_key(Vec::len).unwrap_or_default();
     for (number, diagnostic) in case.diagnostics().iter().enumerate() {
         if diagnostic.has_series() {
@@ -89,7 +92,7 @@ fn list_members(group: &Group, members: &Dataset, case: &Case) -> hdf5::Result<(
     let (all, builder) = (0..case.members(), || group.new_dataset_builder());
     let offsets: Vec<i64> = all.clone().map(|member| (member % case.seeds()) as i64).collect();
     scales::attach(&builder().with_data(&offsets).create(SEED_OFFSET)?, [members])?;
-    let listed = |member: usize| case.form_of(member).ensemble().map_or(&[][..], |ensemble| &ensemble.values);
+    let listed = |member: usize| case.parameter_set_of(member).ensemble().map_or(&[][..], |ensemble| &ensemble.values);
     let parameters = listed(0)
         .iter()
         .enumerate()

@@ -10,9 +10,9 @@ use super::writer::Writer;
 use crate::case::Case;
 use crate::case::schedule::Stop;
 use crate::error::Result;
-use crate::simulation::checkpoint::ComingCheckpoint;
+use crate::simulation::checkpoint::PendingCheckpoint;
 use crate::simulation::checks::inspection::{Inspector, Occasion};
-use crate::simulation::snapshot::{Coming, Snapshot};
+use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
 
 /// A commit waits for the disk. The next is this many times its length later, and at least `LEAST_PAUSE`.
 const PAUSE: u32 = 20;
@@ -21,10 +21,10 @@ const LEAST_PAUSE: Duration = Duration::from_millis(100);
 pub(crate) enum Job {
     /// Sending it waits until the last job is done.
     Nothing,
-    Stop(Stop, Coming),
+    Stop(Stop, PendingSnapshots),
     /// A state that is looked at and not written.
-    Inspection(Occasion, Coming),
-    Checkpoint(ComingCheckpoint),
+    Inspection(Occasion, PendingSnapshots),
+    Checkpoint(PendingCheckpoint),
 }
 
 /// What the stepping thread may look at.
@@ -86,21 +86,21 @@ impl<'a> Recorder<'a> {
             |members: &[Option<Snapshot>], occasion| inspector.inspect(members, occasion).into_iter().for_each(&**warn);
         match job {
             Job::Nothing => {}
-            Job::Stop(stop, coming) => {
-                if !writer.append(stop, coming, &mut |members| inspect(members, Occasion::Snapshot))? {
+            Job::Stop(stop, pending) => {
+                if !writer.append(stop, pending, &mut |members| inspect(members, Occasion::Snapshot))? {
                     return Ok(false);
                 }
                 writer.take_warnings().into_iter().for_each(&**warn);
             }
-            Job::Inspection(occasion, coming) => {
-                inspect(&coming.wait()?, occasion);
+            Job::Inspection(occasion, pending) => {
+                inspect(&pending.wait()?, occasion);
                 writer.take_warnings().into_iter().for_each(&**warn);
             }
-            Job::Checkpoint(coming) => {
+            Job::Checkpoint(pending) => {
                 // A checkpoint must never be ahead of the output.
                 writer.commit()?;
                 if let Some(path) = beside {
-                    checkpoint::write(path, case, &coming.wait()?)?;
+                    checkpoint::write(path, case, &pending.wait()?)?;
                     writer.note_checkpoint()?;
                 }
             }

@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::field::Field;
 use crate::ranks::Block;
 use crate::simulation::Simulation;
-use crate::simulation::snapshot::{Coming, Snapshot};
+use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
 use crate::storage::destination::Destination;
 use crate::storage::format::{CHECKPOINTED, DIAGNOSTICS};
 use crate::storage::reader::Recording;
@@ -71,8 +71,8 @@ impl Writer {
 
     fn append_first(&mut self, simulation: &mut Simulation) -> Result<()> {
         let stop = Stop { time: simulation.time(), has_snapshot: true, has_derived: true };
-        let coming = simulation.send_snapshots(self.needs_rates())?;
-        self.append(stop, coming, &mut |_| {}).map(drop).map_err(|error| error.of_kind(ErrorKind::Input))
+        let pending = simulation.send_snapshots(self.needs_rates())?;
+        self.append(stop, pending, &mut |_| {}).map(drop).map_err(|error| error.of_kind(ErrorKind::Input))
     }
 
     /// What has been written, if it is in memory.
@@ -95,10 +95,8 @@ impl Writer {
         let columns = file.iter().flat_map(|file| &file.columns);
         let widths: Vec<_> =
             columns.map(|pair| pair.each_ref().map(|own| own.as_ref().map_or(0, |own| own.width()))).collect();
-        let (last, widths) = (
-            case.ranks().from_first(&last.map_err(|error| unwritable(path, &error))?),
-            case.ranks().from_first(&widths),
-        );
+        let (last, widths) =
+            (case.ranks().broadcast(&last.map_err(|error| unwritable(path, &error))?), case.ranks().broadcast(&widths));
         let snapshots = file.as_ref().map_or(0, |file| file.times[SNAPSHOTS].rows());
         case.ranks().status()?;
         Ok(Self {
@@ -164,11 +162,11 @@ impl Writer {
     pub fn append(
         &mut self,
         mut stop: Stop,
-        coming: Coming,
+        pending: PendingSnapshots,
         inspect: &mut dyn FnMut(&[Option<Snapshot>]),
     ) -> Result<bool> {
-        let failed_at = coming.failed_at().to_vec();
-        let mut members = coming.wait()?;
+        let failed_at = pending.failed_at().to_vec();
+        let mut members = pending.wait()?;
         if !self.case.is_split_by_member() && members.iter().all(Option::is_none) {
             return Ok(false);
         }
@@ -196,7 +194,7 @@ impl Writer {
                 file.write_failures(&failed_at)
             });
             // Half a stop must never be committed.
-            written.inspect_err(|error| file.store.spoil(error))
+            written.inspect_err(|error| file.store.abort(error))
         });
         self.case.ranks().status().and(written)?;
         axes.for_each(|axis| self.last[axis] = stop.time);
@@ -263,7 +261,7 @@ impl Writer {
             };
             let block = Block { place: [first, self.case.own_members().len(), 0, 0], values };
             outcome = outcome.and(if self.case.is_split_by_member() {
-                self.case.ranks().funnel([block].into_iter(), write)
+                self.case.ranks().gather_blocks([block].into_iter(), write)
             } else {
                 write(block)
             });
@@ -310,7 +308,7 @@ impl Writer {
             let values = if width == 1 { parts.swap_remove(0) } else { parts.concat() };
             Block { place: [first, count, grid.own_planes().start, grid.own_planes().len()], values }
         };
-        case.ranks().funnel(own.clone().step_by(together).map(block), |block| {
+        case.ranks().gather_blocks(own.clone().step_by(together).map(block), |block| {
             file.as_ref().map_or(Ok(()), |file| file.write_field(case, number, block))
         })
     }

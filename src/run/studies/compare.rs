@@ -28,7 +28,10 @@ pub(crate) fn differences(
             report(time);
             true
         };
-        tested.advance_with(time, &mut go_on).and_then(|_| tested.watch()).map_err(|error| failed(&own, error))?;
+        tested
+            .advance_with(time, &mut go_on)
+            .and_then(|_| tested.check_for_faults())
+            .map_err(|error| failed(&own, error))?;
         for (member, peaks) in peaks.iter_mut().enumerate() {
             let (mut tested, mut reference) = (tested.member(member)?, reference.member(member)?);
             if tested.failed_at().is_some() && reference.failed_at().is_some() {

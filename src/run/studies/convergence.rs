@@ -15,7 +15,7 @@ pub(crate) const REFERENCE_SCHEME: &str = "etdrk4";
 const CEILING: f64 = 10.0;
 
 /// What errors are measured against: a reference run, or else the case's `[exact]`.
-pub(crate) struct Truth {
+pub(crate) struct TrueSolution {
     pub reference: Option<Reference>,
     /// An error above this is no error of accuracy: the run is on its way to blowing up.
     pub ceiling: f64,
@@ -54,7 +54,7 @@ fn distance(first: &[Field], second: &[Field]) -> f64 {
     largest(first.iter().zip(second).map(|(a, b)| a.distance(b)))
 }
 
-impl Truth {
+impl TrueSolution {
     /// The case's `[exact]`, or else a run in f64 at a quarter of the `finest` step of the study.
     pub fn new(case: &Case, finest: f64, options: &Options) -> Result<Self> {
         let initial = Simulation::new(case, options)?.all_values()?;
@@ -118,7 +118,7 @@ impl Truth {
 }
 
 /// The observed order from `coarse` to `fine`, if both errors are ones that `truth` can measure.
-pub(crate) fn order(coarse: &Trial, fine: &Trial, truth: &Truth) -> Option<f64> {
+pub(crate) fn order(coarse: &Trial, fine: &Trial, truth: &TrueSolution) -> Option<f64> {
     let error = |trial: &Trial| {
         trial.error.as_ref().ok().copied().filter(|&error| error > truth.floor(trial) && error <= truth.ceiling)
     };

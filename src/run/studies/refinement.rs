@@ -3,10 +3,10 @@
 use std::time::Instant;
 
 use crate::backend::select::Options;
+use crate::basis::Grid;
 use crate::case::Case;
 use crate::error::{ErrorKind, Result};
 use crate::field::{Field, largest};
-use crate::grid::Grid;
 use crate::simulation::Simulation;
 use crate::text::Place;
 

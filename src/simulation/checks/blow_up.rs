@@ -9,11 +9,10 @@ use num_complex::Complex64;
 use super::front::{self, Front};
 use super::growth::SymbolMatrix;
 use super::step_limit;
-use super::stiffness::Frozen;
-use crate::backend::blueprint::Blueprint;
+use super::stiffness::FrozenCoefficients;
+use crate::backend::batch_plan::BatchPlan;
 use crate::backend::problem::Problem;
 use crate::backend::select::{Backend, Options, Selection};
-use crate::case::initial::Starting;
 use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Node, NodeId};
 use crate::equation::sampler::{Sampler, State};
@@ -54,7 +53,7 @@ impl Simulation {
 
     /// Why this member failed in the step from `time`, and what to do, if that can be told.
     pub(crate) fn blow_up_cause(&self, member: usize, time: f64) -> Option<String> {
-        let problem = self.case.form_of(member).problem();
+        let problem = self.case.parameter_set_of(member).problem();
         let duration = time + self.clock.step() - problem.start;
         if let Some(advice) = growth_in_l(problem, duration).or_else(|| step_limit::advice(problem)) {
             return Some(advice);
@@ -65,12 +64,12 @@ impl Simulation {
         }
         let usual = states.iter().take(2).map(Snapshot::amplitude).fold(0.0, f64::max);
         let sound = &states[..states.iter().take_while(|state| state.amplitude() <= RUNAWAY * usual).count()];
-        let front = Front::of(&self.case, member, &mut Starting::new(&self.case))
-            .filter(|own| own.rate * duration > E_FOLDINGS);
+        let front =
+            Front::of(&self.case, member, &mut self.case.initial_data()).filter(|own| own.rate * duration > E_FOLDINGS);
         let mut of_reactions = None;
         for state in sound {
-            let frozen = Frozen::at(state);
-            match frozen.as_ref().and_then(Frozen::stiffness) {
+            let frozen = FrozenCoefficients::at(state);
+            match frozen.as_ref().and_then(FrozenCoefficients::stiffness) {
                 Some(stiffness) if stiffness.is_of_derivatives || state.time == problem.start => {
                     return Some(stiffness.advice);
                 }
@@ -104,11 +103,11 @@ impl Simulation {
 
     /// The member's state at the start, and then after each half of the time that is left before `time`.
     fn replay(&self, member: usize, time: f64) -> Option<Vec<Snapshot>> {
-        let problem = self.case.form_of(member).problem();
+        let problem = self.case.parameter_set_of(member).problem();
         (self.can_replay && self.case.ranks().count() == 1).then_some(())?;
-        let problems = self.case.forms().map(|form| form.problem().clone());
-        let blueprints = Blueprint::batches(problems, self.case.seeds(), member..member + 1);
-        let selection = Selection::new(blueprints, &Options::default().backend(Backend::Cpu), self.case.size_place());
+        let problems = self.case.parameter_sets().map(|parameter_set| parameter_set.problem().clone());
+        let batch_plans = BatchPlan::batches(problems, self.case.seeds(), member..member + 1);
+        let selection = Selection::new(batch_plans, &Options::default().backend(Backend::Cpu), self.case.size_place());
         let mut again = Self { can_replay: false, ..Self::open(&self.case, selection.ok()?).ok()? };
         again.set_noise_generation(self.noise_generation);
         let values = problem.grid().points() * problem.equation.fields.parts();

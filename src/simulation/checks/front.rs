@@ -4,12 +4,11 @@
 //! instability, and there they can overtake the solution, which is smaller still.
 
 use super::growth::{SPOILT, SymbolMatrix};
+use crate::basis::{Grid, fourier};
 use crate::case::Case;
-use crate::case::initial::Starting;
+use crate::case::initial::InitialData;
 use crate::equation::interval::Interval;
 use crate::field::largest;
-use crate::fourier;
-use crate::grid::Grid;
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::{number, rough};
 
@@ -55,13 +54,13 @@ fn ranges(grid: &Grid, values: &[f64]) -> Vec<Interval> {
 
 impl Front {
     /// If some of this member's initial fields is uniform to rounding, and unstable.
-    pub fn of(case: &Case, member: usize, starting: &mut Starting) -> Option<Self> {
-        let form = case.form_of(member);
-        let (problem, grid) = (form.problem(), form.problem().grid());
+    pub fn of(case: &Case, member: usize, initial_data: &mut InitialData) -> Option<Self> {
+        let parameter_set = case.parameter_set_of(member);
+        let (problem, grid) = (parameter_set.problem(), parameter_set.problem().grid());
         let linearised = problem.equation.has_further_field_terms().then(|| problem.equation.linearised())??;
         let may_grow = linearised.reactions().any(|term| !term.is_in_l || term.symbol.at_mean() > 0.0);
         (may_grow || SymbolMatrix::of_l(problem).growth(problem).rate > 0.0).then_some(())?;
-        let values = grid.slab.agree(form.initial().values(problem, member, starting)).ok()??;
+        let values = grid.slab.agree(parameter_set.initial().values(problem, member, initial_data)).ok()??;
         let blocks: Vec<Vec<Interval>> = values.iter().map(|values| ranges(grid, values)).collect();
         let spread =
             |ranges: &Vec<Interval>| Interval::around(ranges.iter().flat_map(|own| [own.low, own.high])).width();

@@ -3,11 +3,11 @@
 use num_complex::Complex64;
 
 use crate::backend::problem::Problem;
+use crate::basis::{Mode, ModeChunk, Modes};
 use crate::dense;
 use crate::equation::linear::Atom;
 use crate::equation::symbol::Symbol;
 use crate::field::largest;
-use crate::grid::{Mode, Modes, Run};
 use crate::text::format::number;
 
 /// Real parts this far below the largest eigenvalue are the rounding of an undamped wave's.
@@ -60,9 +60,9 @@ impl SymbolMatrix {
     }
 
     /// For each mode, its entries.
-    pub fn over(&self, run: &Run) -> Vec<Vec<Complex64>> {
-        let entries: Vec<Vec<Complex64>> = self.entries.iter().map(|symbol| symbol.over(run)).collect();
-        (0..run.modes.len()).map(|index| entries.iter().map(|entry| entry[index]).collect()).collect()
+    pub fn over(&self, chunk: &ModeChunk) -> Vec<Vec<Complex64>> {
+        let entries: Vec<Vec<Complex64>> = self.entries.iter().map(|symbol| symbol.over(chunk)).collect();
+        (0..chunk.modes.len()).map(|index| entries.iter().map(|entry| entry[index]).collect()).collect()
     }
 
     /// The largest real part of an eigenvalue at each of the `modes`.
@@ -70,7 +70,7 @@ impl SymbolMatrix {
         let fastest = |entries: Vec<Complex64>| {
             eigenvalues(self.size, entries.into_iter()).iter().map(|value| value.re).fold(f64::NEG_INFINITY, f64::max)
         };
-        layout.runs_of(modes).flat_map(|run| self.over(&run)).map(fastest)
+        layout.chunks_of(modes).flat_map(|chunk| self.over(&chunk)).map(fastest)
     }
 
     pub fn growth(&self, problem: &Problem) -> Growth {
@@ -101,7 +101,7 @@ pub(crate) fn damps_short_waves(problem: &Problem) -> bool {
     let layout = waves(problem);
     let corner = std::array::from_fn(|axis| layout.highest.get(axis).map_or(0, |&highest| highest as i64));
     let linear = SymbolMatrix::of_l(problem);
-    let entries = layout.runs_of([corner].into_iter()).flat_map(|run| linear.over(&run)).flatten();
+    let entries = layout.chunks_of([corner].into_iter()).flat_map(|chunk| linear.over(&chunk)).flatten();
     let values = eigenvalues(linear.size, entries);
     problem.filter.is_some()
         || problem.equation.discrete.is_some()

@@ -2,15 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::drift::Dispersion;
+use super::dispersion::Dispersion;
 use super::front::{Front, LONGEST_WATCH};
 use super::scales::Scales;
-use super::stiffness::Frozen;
+use super::stiffness::FrozenCoefficients;
 use super::{growth, time_terms};
+use crate::basis::AXIS_NAMES;
 use crate::case::Case;
-use crate::case::initial::Starting;
 use crate::equation::edges::EdgeTerm;
-use crate::grid::AXIS_NAMES;
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::number;
 
@@ -63,11 +62,11 @@ impl Cadence {
 pub(crate) struct Inspector {
     case: Case,
     pub cadence: Cadence,
-    /// For each form.
+    /// For each parameter set.
     edges: Vec<Vec<EdgeTerm>>,
-    /// For each form, whether its errors in short waves die out.
+    /// For each parameter set, whether its errors in short waves die out.
     is_damped: Vec<bool>,
-    /// By member. Of each form, only the first member here is watched.
+    /// By member. Of each parameter set, only the first member here is watched.
     fronts: BTreeMap<usize, Front>,
     dispersions: BTreeMap<usize, Dispersion>,
     scales: Vec<Scales>,
@@ -79,24 +78,27 @@ pub(crate) struct Inspector {
 
 impl Inspector {
     pub fn new(case: &Case) -> Self {
-        let (own, mut starting, schedule) = (case.own_members(), Starting::new(case), case.schedule());
+        let (own, mut initial_data, schedule) = (case.own_members(), case.initial_data(), case.schedule());
         let firsts = own.clone().filter(|&member| member == own.start || member.is_multiple_of(case.seeds()));
         let fronts: BTreeMap<_, _> =
-            firsts.clone().filter_map(|member| Some((member, Front::of(case, member, &mut starting)?))).collect();
+            firsts.clone().filter_map(|member| Some((member, Front::of(case, member, &mut initial_data)?))).collect();
         let rate = case.ranks().largest(fronts.values().map(|front| front.rate).fold(0.0, f64::max));
-        let edges = |form: &Case| {
-            let measured = form.diagnostics().iter().filter_map(|diagnostic| diagnostic.node());
-            let derived = form.output().derived.iter().flat_map(|field| field.nodes.clone());
-            form.problem().equation.edge_terms(form.problem().grid(), measured.chain(derived))
+        let edges = |parameter_set: &Case| {
+            let measured = parameter_set.diagnostics().iter().filter_map(|diagnostic| diagnostic.node());
+            let derived = parameter_set.output().derived.iter().flat_map(|field| field.nodes.clone());
+            parameter_set.problem().equation.edge_terms(parameter_set.problem().grid(), measured.chain(derived))
         };
         Self {
             case: case.clone(),
             cadence: Cadence { start: schedule.start, interval: (schedule.end - schedule.start) / LOOKS, rate },
-            edges: case.forms().map(edges).collect(),
-            is_damped: case.forms().map(|form| growth::damps_short_waves(form.problem())).collect(),
+            edges: case.parameter_sets().map(edges).collect(),
+            is_damped: case
+                .parameter_sets()
+                .map(|parameter_set| growth::damps_short_waves(parameter_set.problem()))
+                .collect(),
             fronts,
             dispersions: firsts
-                .filter_map(|member| Some((member, Dispersion::of(case.form_of(member).problem())?)))
+                .filter_map(|member| Some((member, Dispersion::of(case.parameter_set_of(member).problem())?)))
                 .collect(),
             scales: vec![Scales::default(); case.members()],
             peaks: vec![vec![0.0; case.fields().len()]; case.members()],
@@ -106,9 +108,12 @@ impl Inspector {
 
     /// Every rank calls it, and gets the same warnings.
     pub fn inspect(&mut self, members: &[Option<Snapshot>], occasion: Occasion) -> Vec<String> {
-        let mut forms = self.case.forms().filter(|_| occasion == Occasion::Start);
-        let mut warnings = Vec::from_iter(forms.find_map(|form| time_terms::warning(form.problem(), form.schedule())));
-        drop(forms);
+        let mut parameter_sets = self.case.parameter_sets().filter(|_| occasion == Occasion::Start);
+        let mut warnings = Vec::from_iter(
+            parameter_sets
+                .find_map(|parameter_set| time_terms::warning(parameter_set.problem(), parameter_set.schedule())),
+        );
+        drop(parameter_sets);
         for sign in [Sign::Edge, Sign::Front, Sign::Coarseness, Sign::Dispersion, Sign::Scales] {
             if self.settled.contains(&sign) {
                 continue;
@@ -164,7 +169,7 @@ impl Inspector {
             Occasion::Snapshot | Occasion::Between => 1.0,
         };
         let coarseness = snapshot.coarseness(leniency, &mut self.peaks[member])?;
-        let stiffness = Frozen::at(snapshot)
+        let stiffness = FrozenCoefficients::at(snapshot)
             .and_then(|frozen| frozen.stiffness())
             .filter(|own| own.is_of_derivatives && own.share < UNSTABLE_SHARE);
         Some(stiffness.map_or(coarseness, |stiffness| {

@@ -3,7 +3,7 @@
 //! Each gives the text of a warning. `docs/checks.md` lists them, with their bounds.
 
 mod blow_up;
-mod drift;
+mod dispersion;
 mod front;
 pub(crate) mod growth;
 pub(crate) mod inspection;

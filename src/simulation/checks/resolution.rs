@@ -2,10 +2,9 @@
 
 use num_complex::Complex64;
 
+use crate::basis::{Mode, fourier};
 use crate::equation::fields::Unknown;
 use crate::field::largest;
-use crate::fourier;
-use crate::grid::Mode;
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::number;
 
@@ -57,7 +56,7 @@ impl Snapshot {
                 sums[class] += self.spectra[field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum::<f64>();
             }
         }
-        kept.grid.slab.add_up(sums.as_flattened_mut());
+        kept.grid.slab.all_reduce_sum(sums.as_flattened_mut());
         let floor = self.negligible().powi(2) * largest(sums.iter().map(|sums| sums.iter().sum()));
         let peak = |field: &Unknown, least_class: usize| {
             let of_part = |part: &Vec<Complex64>| {

@@ -2,17 +2,16 @@
 
 use num_complex::Complex64;
 
+use crate::basis::differences::PERIODIC_ORDER;
+use crate::basis::smoothing::Smoothing;
+use crate::basis::{AXIS_NAMES, Grid, Wall, fourier};
 use crate::equation::Equation;
 use crate::equation::graph::Node;
 use crate::equation::linearisation::Linearisation;
 use crate::equation::sampler::{Sampler, State};
 use crate::field::largest;
-use crate::fourier;
-use crate::grid::{AXIS_NAMES, Axis, Grid, Wall};
 use crate::scheme::stability::TestProblem;
 use crate::simulation::snapshot::Snapshot;
-use crate::sparse::differences::PERIODIC_ORDER;
-use crate::sparse::smoothing::Smoothing;
 use crate::text::format::{number, rough};
 
 /// For differences of each order, the share of a field that its shortest waves may have.
@@ -52,7 +51,7 @@ pub(crate) fn is_differentiated(terms: &[AxialTerm], part: usize) -> bool {
 /// out: where two walls' values disagree no grid is smooth, and the error stays within a few cells.
 fn roughest(grid: &Grid, values: &[f64], axis: usize, order: usize) -> (f64, usize) {
     let is_near_wall = |point: usize, own: usize| {
-        let (index, Axis { size, walls, .. }) = (grid.index_along(own, point), grid.axes[own]);
+        let (index, size, walls) = (grid.index_along(own, point), grid.axes[own].size, grid.axes[own].walls());
         let reach = if own == axis { order } else { 0 };
         walls.is_some() && size > 6 * CORNER && (index < CORNER || index + reach + CORNER >= size)
     };
@@ -96,7 +95,7 @@ impl Snapshot {
             }
             for (part, axis) in field.parts.clone().flat_map(|part| (0..grid.axes.len()).map(move |axis| (part, axis)))
             {
-                let order = grid.axes[axis].walls.map_or(PERIODIC_ORDER, |walls| walls.order);
+                let order = grid.axes[axis].walls().map_or(PERIODIC_ORDER, |walls| walls.order);
                 let bound = ROUGH.iter().find(|own| own.0 == order).map_or(1.0, |own| own.1);
                 let (short, point) = roughest(grid, &values[part], axis, order + 2);
                 let (share, index) = (short / size, grid.index_along(axis, point));
@@ -156,7 +155,7 @@ impl Snapshot {
     /// If no equation reads the part's values on the walls, which may then be anything.
     fn unused_wall_value(&self, part: usize, axis: usize, terms: &[AxialTerm]) -> Option<String> {
         let problem = self.case.problem();
-        (problem.grid().axes[axis].walls.is_some() && !is_differentiated(terms, part)).then(|| {
+        (problem.grid().axes[axis].walls().is_some() && !is_differentiated(terms, part)).then(|| {
             format!(
                 "Its value on a wall does not join those inside. No equation uses that value, so only the output has it \
                  wrong; give the right one in `boundary.{}`",
@@ -173,7 +172,7 @@ impl Snapshot {
     /// A wall's value is a stiff forcing, with which an integrating factor does not keep a steady state.
     fn stiff_wall_value(&self, axis: usize, diffusion: &[f64]) -> Option<String> {
         let problem = self.case.problem();
-        let is_stiff = problem.grid().axes[axis].walls.is_some() && self.damping(axis, diffusion) > 1.0;
+        let is_stiff = problem.grid().axes[axis].walls().is_some() && self.damping(axis, diffusion) > 1.0;
         (is_stiff && problem.scheme.has_integrating_factor()).then(|| {
             "A finer grid would make it worse: at this step an integrating factor is wrong beside a wall whose value is not \
              zero. Use time.scheme = \"etdrk4\""
@@ -198,7 +197,7 @@ impl Snapshot {
     /// If fields carry each other by first derivatives alone, as in acoustics. Only half of them may then be given at a wall.
     fn too_many_conditions(&self, part: usize, axis: usize, terms: &[AxialTerm]) -> Option<String> {
         let couples = terms.iter().any(|term| term.order == 1 && term.row == part && term.column != part);
-        (self.case.grid().axes[axis].walls.is_some() && couples && terms.iter().all(|term| term.order < 2)).then(|| {
+        (self.case.grid().axes[axis].walls().is_some() && couples && terms.iter().all(|term| term.order < 2)).then(|| {
             "A finer grid may not help: every field has a condition at each wall, which is too many for waves in first \
              derivatives. Write them in second derivatives, as in `dt(p) = q`, `dt(q) = lap(p)`"
                 .to_owned()

@@ -7,9 +7,9 @@ use num_complex::Complex64;
 
 use super::growth::{ROUNDING, eigenvalues};
 use crate::backend::problem::Problem;
+use crate::basis::ModeChunk;
 use crate::case::Case;
 use crate::equation::linear::Atom;
-use crate::grid::Run;
 use crate::scheme::program::Program;
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::ray::linear_limit;
@@ -27,13 +27,13 @@ const HARMLESS_GROWTH: f64 = 1.01;
 fn extremes(problem: &Problem) -> BTreeMap<(usize, i64), Complex64> {
     let mut largest = BTreeMap::new();
     for group in &problem.equation.linear {
-        let over = |run: Run| match group.over(&run) {
+        let over = |chunk: ModeChunk| match group.over(&chunk) {
             scalar if scalar.len() == 1 => scalar.concat(),
-            entries => (0..run.modes.len())
+            entries => (0..chunk.modes.len())
                 .flat_map(|index| eigenvalues(group.size(), entries.iter().map(|entry| entry[index])))
                 .collect(),
         };
-        for value in problem.kept.whole().runs().flat_map(over) {
+        for value in problem.kept.whole().chunks().flat_map(over) {
             let value = Complex64::new(value.re.min(0.0), value.im.abs());
             let (sector, size) = ((value.re.abs().atan2(value.im) / FRAC_PI_2 * SECTORS as f64).ceil(), value.norm());
             if size.is_normal() {
@@ -74,9 +74,10 @@ pub(crate) fn longest_stable(problem: &Problem) -> Option<f64> {
 /// The fastest rate at which the linear terms damp a mode that white noise forces.
 pub(crate) fn band_damping(problem: &Problem) -> f64 {
     let mut fastest = 0f64;
-    for (stirring, part) in problem.white().flat_map(|own| own.field.parts.clone().map(move |part| (own, part))) {
+    for (band_forcing, part) in problem.white().flat_map(|own| own.field.parts.clone().map(move |part| (own, part))) {
         let symbol = problem.equation.damping[part].symbol_of(Atom::Field(part));
-        let rates = problem.kept.runs_of(stirring.band.iter().map(|own| own.mode)).flat_map(|run| symbol.over(&run));
+        let rates =
+            problem.kept.chunks_of(band_forcing.band.iter().map(|own| own.mode)).flat_map(|chunk| symbol.over(&chunk));
         fastest = rates.map(|rate| -rate.re).filter(|&rate| rate > 0.0).fold(fastest, f64::max);
     }
     problem.grid().slab.largest(fastest)
@@ -86,13 +87,13 @@ pub(crate) fn band_damping(problem: &Problem) -> f64 {
 pub(crate) fn noise_warning(problem: &Problem) -> Option<String> {
     const NOTABLE_BIAS: f64 = 0.05;
     let step = problem.control.map_or(Some(problem.step), |control| control.longest)?;
-    let (stirring, rate) = (problem.white().next()?, band_damping(problem));
+    let (band_forcing, rate) = (problem.white().next()?, band_damping(problem));
     let bias = 2.0 * rate * step / -(-2.0 * rate * step).exp_m1() - 1.0;
     (bias > NOTABLE_BIAS).then(|| {
         format!(
             "{}: L damps the forced modes at rates up to {}, so at a step of {} their variance is too large by up to {:.0}%. \
              A step of {} keeps that to 1%",
-            stirring.place,
+            band_forcing.place,
             number(rate),
             number(step),
             100.0 * bias,
@@ -119,7 +120,7 @@ pub(crate) fn indefinite(problem: &Problem) -> Option<String> {
     let equation = Some(&problem.equation).filter(|own| problem.scheme.lags_velocity() && own.discrete.is_none())?;
     let diagonal = equation.damping.iter().enumerate().map(|(part, sum)| sum.symbol_of(Atom::Field(part)));
     let kept = problem.kept.whole();
-    let rates = diagonal.flat_map(|symbol| kept.runs().flat_map(move |run| symbol.over(&run)));
+    let rates = diagonal.flat_map(|symbol| kept.chunks().flat_map(move |chunk| symbol.over(&chunk)));
     let [growth, size] = rates.fold([0f64; 2], |[growth, size], rate| [growth.max(rate.re), size.max(rate.re.abs())]);
     (growth > ROUNDING * size).then(|| format!("{}: {}", equation.place, definite::warning(-growth)))
 }

@@ -3,10 +3,10 @@
 use num_complex::Complex64;
 
 use super::growth::{SymbolMatrix, eigenvalues, waves};
+use crate::basis::Mode;
 use crate::equation::graph::NodeId;
 use crate::equation::plan::number_in;
 use crate::equation::sampler::{Sampler, State};
-use crate::grid::Mode;
 use crate::scheme::program::Program;
 use crate::scheme::stability::TestProblem;
 use crate::simulation::snapshot::Snapshot;
@@ -31,7 +31,7 @@ struct Wave {
     nonlinear: Complex64,
 }
 
-pub(crate) struct Frozen<'a> {
+pub(crate) struct FrozenCoefficients<'a> {
     snapshot: &'a Snapshot,
     program: Program,
     waves: Vec<Wave>,
@@ -58,7 +58,7 @@ impl Wave {
     }
 }
 
-impl<'a> Frozen<'a> {
+impl<'a> FrozenCoefficients<'a> {
     /// `None` if the grid is split over ranks, or the equation is too large.
     pub fn at(snapshot: &'a Snapshot) -> Option<Self> {
         let problem = snapshot.case.problem();
@@ -72,7 +72,8 @@ impl<'a> Frozen<'a> {
         let values: Vec<Vec<f64>> = nodes.iter().map(|&node| sampler.values(node)).collect();
         let mut points = Vec::new();
         for (values, sign) in values.iter().flat_map(|values| [(values, 1.0), (values, -1.0)]) {
-            let finite = (0..values.len()).filter(|&point| values[point].is_finite() && grid.holder(point).is_none());
+            let finite =
+                (0..values.len()).filter(|&point| values[point].is_finite() && grid.dirichlet_wall_at(point).is_none());
             let extreme = finite.max_by(|&a, &b| (sign * values[a]).total_cmp(&(sign * values[b])));
             extreme.into_iter().for_each(|point| _ = number_in(&mut points, point));
         }
@@ -93,12 +94,12 @@ impl<'a> Frozen<'a> {
                     })
                 };
                 for ring in 0..=RINGS {
-                    let run = layout.runs_of([mode(ring)].into_iter()).next()?;
-                    let [l, n] = [&of_l, &of_n].map(|matrix| matrix.over(&run).remove(0));
+                    let chunk = layout.chunks_of([mode(ring)].into_iter()).next()?;
+                    let [l, n] = [&of_l, &of_n].map(|matrix| matrix.over(&chunk).remove(0));
                     for nonlinear in eigenvalues(parts, n.iter().copied()) {
                         let distance = |part: &usize| (n[part * (parts + 1)] - nonlinear).norm();
                         let part = (0..parts).min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-                        let (linear, wavenumber) = (l[part * (parts + 1)], run.squared[0].sqrt());
+                        let (linear, wavenumber) = (l[part * (parts + 1)], chunk.squared[0].sqrt());
                         found.push(Wave { part, point, direction, ring, wavenumber, linear, nonlinear });
                     }
                 }

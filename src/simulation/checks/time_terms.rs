@@ -3,12 +3,12 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use crate::backend::problem::Problem;
+use crate::basis::MAX_AXES;
 use crate::case::schedule::Schedule;
 use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Graph, Node, NodeId};
 use crate::equation::interval::Interval;
 use crate::equation::sampler::{Functions, scattered_point};
-use crate::grid::MAX_AXES;
 use crate::text::format::number;
 
 /// A term in which position and time are mixed is looked at in this many points.

@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 
-use super::{Discrete, Joining};
+use crate::basis::{AXIS_NAMES, Grid};
 use crate::equation::Equation;
 use crate::equation::function::Binary;
 use crate::equation::graph::{Node, NodeId};
 use crate::equation::linear::{Atom, Linear};
+use crate::equation::operator::{Discrete, LinearCoefficients};
 use crate::equation::symbol::{Orders, Symbol};
 use crate::error::Result;
-use crate::grid::{AXIS_NAMES, Grid};
 
 /// How a value depends on the fields.
 #[derive(Clone, Copy, Default)]
@@ -38,28 +38,28 @@ impl Kind {
     }
 }
 
-pub(super) struct Survey<'a> {
+pub(super) struct TermAnalysis<'a> {
     equation: &'a Equation,
     nodes: HashMap<NodeId, Kind>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> TermAnalysis<'a> {
     pub fn new(equation: &'a Equation, discrete: &Discrete) -> Self {
-        let (graph, joining, mut survey) =
-            (&equation.graph, discrete.operator.joining, Self { equation, nodes: HashMap::new() });
+        let (graph, linear_coefficients, mut analysis) =
+            (&equation.graph, discrete.operator.linear_coefficients, Self { equation, nodes: HashMap::new() });
         let roots: Vec<NodeId> =
             equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes())).collect();
-        let is_coefficient = |id: NodeId| match (joining, graph.traits(id)) {
-            (Joining::Constant, traits) => traits.is_fixed() && traits.is_uniform(),
-            (Joining::Lagged, traits) => !traits.on_fields,
+        let is_coefficient = |id: NodeId| match (linear_coefficients, graph.traits(id)) {
+            (LinearCoefficients::Constant, traits) => traits.is_fixed() && traits.is_uniform(),
+            (LinearCoefficients::Lagged, traits) => !traits.on_fields,
             (_, traits) => traits.is_fixed(),
         };
         for id in graph.reachable(roots.into_iter().chain(discrete.speed), |_| false) {
-            let of = |id: NodeId| survey.nodes[&id];
+            let of = |id: NodeId| analysis.nodes[&id];
             let all = graph.node(id).operands().into_iter().map(of).fold(Kind::default(), Kind::plus);
             let kind = match *graph.node(id) {
                 _ if discrete.advections.contains_key(&id) => Kind { has_linear: true, has_rest: false, ..all },
-                Node::Spectral(ref sum) => survey.sum(sum),
+                Node::Spectral(ref sum) => analysis.sum(sum),
                 Node::Smoothed(..) | Node::Binary(Binary::Add | Binary::Subtract, ..) => all,
                 Node::Binary(Binary::Multiply | Binary::Divide, own, by) | Node::Binary(Binary::Multiply, by, own)
                     if is_coefficient(by) =>
@@ -68,9 +68,9 @@ impl<'a> Survey<'a> {
                 }
                 _ => all.opaque(),
             };
-            survey.nodes.insert(id, if graph.traits(id).is_fixed() { Kind::default().opaque() } else { kind });
+            analysis.nodes.insert(id, if graph.traits(id).is_fixed() { Kind::default().opaque() } else { kind });
         }
-        survey
+        analysis
     }
 
     fn term(&self, atom: Atom, symbol: &Symbol) -> Kind {
@@ -103,10 +103,11 @@ impl Equation {
     /// Refuses what walls cannot take, and gives what is worth a warning.
     pub fn check_discrete(&self, grid: &Grid) -> Result<Vec<String>> {
         let Some(discrete) = &self.discrete else { return Ok(Vec::new()) };
-        let (survey, mut warnings) = (Survey::new(self, discrete), Vec::new());
+        let (analysis, mut warnings) = (TermAnalysis::new(self, discrete), Vec::new());
         for (side, name) in self.sides.iter().zip(&self.fields.part_names) {
-            let orders = survey.sum(&side.plain).plus(survey.sum(&side.explicit)).orders;
-            if let Some(axis) = (0..grid.axes.len()).find(|&axis| grid.axes[axis].walls.is_some() && orders[axis] > 2) {
+            let orders = analysis.sum(&side.plain).plus(analysis.sum(&side.explicit)).orders;
+            if let Some(axis) = (0..grid.axes.len()).find(|&axis| grid.axes[axis].walls().is_some() && orders[axis] > 2)
+            {
                 return Err(self.place.error(format!(
                     "the equation of `{name}` has a derivative of order {} along {}, and across walls the limit is 2: \
                      a wall has one condition for each field",
@@ -116,7 +117,7 @@ impl Equation {
             if side
                 .plain
                 .iter()
-                .any(|(atom, symbol)| matches!(atom, Atom::Field(_)) && survey.term(atom, symbol).is_spectral)
+                .any(|(atom, symbol)| matches!(atom, Atom::Field(_)) && analysis.term(atom, symbol).is_spectral)
             {
                 warnings.push(format!(
                     "{}: a sparse L cannot hold `invlap`, `project` or `multiplier`, so that term of `{name}` is in N, and may limit the step",
@@ -128,20 +129,20 @@ impl Equation {
     }
 
     pub fn takes_transforms(&self, discrete: &Discrete) -> bool {
-        let survey = Survey::new(self, discrete);
+        let analysis = TermAnalysis::new(self, discrete);
         let sums = self.sides.iter().flat_map(|side| [&side.plain, &side.explicit]);
-        sums.map(|sum| survey.sum(sum))
-            .chain(discrete.speed.map(|speed| survey.nodes[&speed]))
+        sums.map(|sum| analysis.sum(sum))
+            .chain(discrete.speed.map(|speed| analysis.nodes[&speed]))
             .any(|kind| kind.is_spectral)
     }
 
     pub(in crate::equation) fn describe_discrete(&self, discrete: &Discrete) -> Vec<String> {
-        let survey = Survey::new(self, discrete);
+        let analysis = TermAnalysis::new(self, discrete);
         let write = |sum: &Linear| self.write_sum(sum, |node| format!("({})", self.formula(node, &HashMap::new())));
         let (mut linear, mut rest) = (vec!["L, as a sparse matrix".to_owned()], vec!["N, on the grid".to_owned()]);
         for (side, name) in self.sides.iter().zip(&self.fields.part_names) {
-            let (own, mut others) = side.plain.partition(|atom, symbol| survey.term(atom, symbol).has_linear);
-            let (mixed, own) = own.partition(|atom, symbol| survey.term(atom, symbol).has_rest);
+            let (own, mut others) = side.plain.partition(|atom, symbol| analysis.term(atom, symbol).has_linear);
+            let (mixed, own) = own.partition(|atom, symbol| analysis.term(atom, symbol).has_rest);
             let share =
                 |what: &str| if mixed.is_zero() { String::new() } else { format!(", and {what} {}", write(&mixed)) };
             others.add(&side.explicit);

@@ -10,10 +10,10 @@ use crate::scheme::chains::{Chain, Link};
 use crate::sparse::SparseMatrix;
 use crate::sparse::exponential::{Accuracy, Exponentials, TooFull, exponentials};
 use crate::sparse::lu::Resolvent;
-use crate::sparse::wavelet::Basis;
+use crate::sparse::wavelet::WaveletBasis;
 use crate::text::format::number;
 
-/// Beside what the usual step needs, these many are kept for side steps and for sizes that control may come back to.
+/// Beside what the usual step needs, these many are kept for partial steps and for sizes that control may come back to.
 const KEPT: std::ops::RangeInclusive<usize> = 2..=32;
 const KEPT_BYTES: usize = 256 << 20;
 
@@ -51,7 +51,7 @@ impl<T> Cache<T> {
 
 pub(crate) struct Weights {
     pub linear: Arc<SparseMatrix>,
-    basis: Option<Basis>,
+    basis: Option<WaveletBasis>,
     accuracy: Accuracy,
     /// The largest j of any Q_j. It is the same for every step, so a restart finds the same matrices.
     highest: usize,
@@ -60,7 +60,7 @@ pub(crate) struct Weights {
 }
 
 impl Weights {
-    pub fn new(linear: SparseMatrix, basis: Option<Basis>, accuracy: Accuracy, highest: usize) -> Self {
+    pub fn new(linear: SparseMatrix, basis: Option<WaveletBasis>, accuracy: Accuracy, highest: usize) -> Self {
         let (exponentials, resolvents) = (Cache(Vec::new()), Cache(Vec::new()));
         Self { linear: Arc::new(linear), basis, accuracy, highest, exponentials, resolvents }
     }

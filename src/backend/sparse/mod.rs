@@ -8,16 +8,13 @@ mod system;
 mod tests;
 pub(crate) mod weights;
 
-use std::sync::Arc;
-
 use num_complex::Complex64;
 
-use super::blueprint::Blueprint;
-use super::device::{Action, Device, Layout, Parcel, Pass, Passes, Report, Source, Traffic};
+use super::batch_plan::BatchPlan;
+use super::device::{Action, Device, Layout, Pass, Passes, PendingArrays, Report, Source, Traffic};
 use super::problem::Problem;
-use super::stirring::BandMode;
 use crate::error::{Error, Result};
-use engine::{Engine, Watch};
+use engine::{Engine, Reduction};
 use system::System;
 
 /// What the stencils, N and a factorisation take for each row, in 1D and in 2D. These are upper estimates.
@@ -29,7 +26,7 @@ pub(super) fn bytes(layout: &Layout, problem: &Problem) -> f64 {
     let discrete = problem.equation.discrete.as_ref().filter(|_| problem.has_exponentials());
     let fill = discrete.map_or(0.0, |discrete| discrete.operator.accuracy.most_fill.min(rows));
     let of_row = ROW_BYTES[problem.grid().axes.len() - 1] + 12.0 * fill * (2 * problem.highest_q() + 3) as f64;
-    layout.forms as f64 * rows * of_row
+    layout.parameter_sets as f64 * rows * of_row
         + 8.0 * (layout.members() * layout.arrays) as f64 * problem.grid().points() as f64
 }
 
@@ -49,7 +46,7 @@ pub(super) fn check_for_gpu(problem: &Problem) -> Result<()> {
 
 struct Matrices<E: Engine> {
     engine: E,
-    /// One for each form.
+    /// One for each parameter set.
     systems: Vec<System>,
     /// Each member's.
     registers: Vec<Vec<E::Vector>>,
@@ -60,12 +57,13 @@ struct Matrices<E: Engine> {
 }
 
 pub(super) fn open<E: Engine + 'static>(
-    Blueprint { layout, forms, .. }: &Blueprint,
+    BatchPlan { layout, parameter_sets, .. }: &BatchPlan,
     mut engine: E,
 ) -> Result<Box<dyn Device>> {
-    let systems =
-        forms.iter().filter_map(|form| Some(System::new(&form.problem, form.problem.equation.discrete.as_ref()?)));
-    let (parts, points) = (forms[0].problem.equation.fields.parts(), layout.modes.len());
+    let systems = parameter_sets.iter().filter_map(|parameter_set| {
+        Some(System::new(&parameter_set.problem, parameter_set.problem.equation.discrete.as_ref()?))
+    });
+    let (parts, points) = (parameter_sets[0].problem.equation.fields.parts(), layout.modes.len());
     let registers = vec![vec![engine.upload(vec![0.0; parts * points])?; layout.arrays / parts]; layout.members()];
     let (seeds, bound) = (layout.seeds, layout.precision.blow_up_bound());
     Ok(Box::new(Matrices { engine, systems: systems.collect::<Result<_>>()?, registers, seeds, parts, points, bound }))
@@ -76,10 +74,10 @@ impl<E: Engine> Matrices<E> {
         let Self { engine, parts, points, .. } = self;
         let (system, registers) = (&mut self.systems[member / self.seeds], &mut self.registers[member]);
         let result = match &pass.action {
-            Some(Action::Evaluate { part, source, time, is_gauged, .. }) => {
+            Some(Action::Evaluate { part, source, time, measures_speed, .. }) => {
                 let [rate, speed] = system.rate(engine, *part, &registers[source.0], *time)?;
-                if *is_gauged {
-                    engine.watch(member, &speed, Watch::Speed)?;
+                if *measures_speed {
+                    engine.reduce(member, &speed, Reduction::Speed)?;
                 }
                 Some(rate)
             }
@@ -94,11 +92,11 @@ impl<E: Engine> Matrices<E> {
                 (Source::Product(_), None) => engine.sum(*parts * *points, &[])?,
             };
             let before = &std::mem::replace(&mut registers[sum.target / *parts], value.clone());
-            let changes = sum.measured.map(|entry| Watch::Change { before, entry, parts: *parts });
+            let changes = sum.measured.map(|entry| Reduction::Change { before, entry, parts: *parts });
             changes
                 .into_iter()
-                .chain(sum.watched.then_some(Watch::BlowUp(step)))
-                .try_for_each(|watch| engine.watch(member, &value, watch))?;
+                .chain(sum.checks_blow_up.then_some(Reduction::BlowUp(step)))
+                .try_for_each(|reduce| engine.reduce(member, &value, reduce))?;
         }
         Ok(())
     }
@@ -113,7 +111,7 @@ impl<E: Engine> Device for Matrices<E> {
         Ok(())
     }
 
-    fn copy_out(&mut self, arrays: &[usize]) -> Result<Parcel> {
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays> {
         let mut members = Vec::new();
         for registers in &self.registers {
             let mut copies: Vec<Vec<Complex64>> = Vec::new();
@@ -133,20 +131,8 @@ impl<E: Engine> Device for Matrices<E> {
         }
     }
 
-    fn set_table(&mut self, _: usize, _: usize, _: &[f64]) -> Result<()> {
-        Err(Error::run("the sparse back end has no tables"))
-    }
-
-    fn set_coefficient(&mut self, _: usize, _: usize, _: usize, _: &[f64]) -> Result<()> {
-        Err(Error::run("the sparse back end has no stages of transforms"))
-    }
-
-    fn set_band(&mut self, _: usize, _: usize, _: &Arc<Vec<BandMode>>, _: u64) -> Result<()> {
-        Err(Error::run("the sparse back end has no forcing in a band"))
-    }
-
-    fn prepare(&mut self, form: usize, passes: &[&Pass]) -> Result<()> {
-        let system = &mut self.systems[form];
+    fn prepare(&mut self, parameter_set: usize, passes: &[&Pass]) -> Result<()> {
+        let system = &mut self.systems[parameter_set];
         let chains = passes
             .iter()
             .filter_map(|pass| if let Some(Action::Combine(chain)) = &pass.action { Some(chain) } else { None });

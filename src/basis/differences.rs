@@ -2,10 +2,11 @@
 
 use std::f64::consts::PI;
 
-use super::SparseMatrix;
-use super::matrix::Row;
-use crate::grid::{Axis, Grid, MAX_AXES, Wall};
+use super::axis::{Axis, MAX_AXES, Wall};
+use super::grid::Grid;
 use crate::polynomial::stencil;
+use crate::sparse::SparseMatrix;
+use crate::sparse::matrix::Row;
 
 /// The order along a periodic axis.
 pub(crate) const PERIODIC_ORDER: usize = 12;
@@ -20,7 +21,7 @@ fn counted(count: usize) -> Vec<f64> {
 impl Axis {
     /// Those beyond each end.
     pub fn ghosts(&self) -> usize {
-        self.walls.map_or(0, |walls| walls.order / 2)
+        self.walls().map_or(0, |walls| walls.order / 2)
     }
 
     /// The points with the ghosts.
@@ -51,7 +52,7 @@ impl Axis {
         let mut entries =
             [(self.ghosts()..self.ghosts() + self.size).map(|at| (at, at, 1.0)).collect(), Vec::new(), Vec::new()];
         for (side, wall, order) in
-            self.walls.iter().flat_map(|walls| [0, 1].map(|side| (side, walls.kinds[side], walls.order)))
+            self.walls().iter().flat_map(|walls| [0, 1].map(|side| (side, walls.kinds[side], walls.order)))
         {
             let has_slope = is_field && wall == Wall::Neumann;
             let nodes = counted(if has_slope { order } else { order + 2 }.min(self.size));
@@ -75,7 +76,7 @@ impl Axis {
         if order == 0 {
             return SparseMatrix::identity(size);
         }
-        let reach = if self.walls.is_some() { self.ghosts() } else { PERIODIC_ORDER / 2 + (order - 1) / 2 };
+        let reach = if self.walls().is_some() { self.ghosts() } else { PERIODIC_ORDER / 2 + (order - 1) / 2 };
         let mut factors = stencil(&counted(2 * reach + 1), reach as f64, order);
         // So that a constant gives zero, to the last bit of the factors.
         factors[reach] -= factors.iter().sum::<f64>();
@@ -101,7 +102,7 @@ impl Axis {
 
     /// The share of the highest wavenumber that the second difference takes the shortest wave to have.
     pub fn highest_wavenumber_share(&self) -> f64 {
-        let reach = if self.walls.is_some() { self.ghosts() } else { PERIODIC_ORDER / 2 };
+        let reach = if self.walls().is_some() { self.ghosts() } else { PERIODIC_ORDER / 2 };
         stencil(&counted(2 * reach + 1), reach as f64, 2).iter().map(|factor| factor.abs()).sum::<f64>().sqrt() / PI
     }
 
@@ -109,7 +110,7 @@ impl Axis {
     fn high_pass(&self, order: usize) -> SparseMatrix {
         let factors = stencil(&counted(order + 1), 0.0, order);
         SparseMatrix::build([self.size; 2], 0.0, |row, sum| {
-            if self.size > order && (self.walls.is_none() || row + order < self.size) {
+            if self.size > order && (self.walls().is_none() || row + order < self.size) {
                 (row..).zip(&factors).for_each(|(at, factor)| sum.add(at % self.size, factor / (1 << order) as f64));
             }
         })
@@ -117,7 +118,7 @@ impl Axis {
 
     /// The orders of the `derivative`s that in turn make one of this order.
     pub fn passes(&self, order: u32) -> impl Iterator<Item = u32> + use<> {
-        let most = if self.walls.is_some() { 2 } else { order.max(1) };
+        let most = if self.walls().is_some() { 2 } else { order.max(1) };
         std::iter::repeat_n(most, (order / most) as usize).chain((!order.is_multiple_of(most)).then_some(1))
     }
 
@@ -127,7 +128,7 @@ impl Axis {
         let (size, spacing) = (self.extended(), self.spacing());
         let scaled = |factor: f64, matrix: &SparseMatrix| SparseMatrix::sum(&[(factor, matrix)], 0.0, 0.0);
         let [same, first, second] = [0, 1, 2].map(|order| self.derivative(order));
-        match self.walls.map(|walls| walls.order) {
+        match self.walls().map(|walls| walls.order) {
             // The second term is of order 22, and gives the shortest wave its true rate.
             None => {
                 let step = |row: usize, sum: &mut Row| {
@@ -170,7 +171,7 @@ impl Axis {
         SparseMatrix::build([self.size, other.size], 0.0, |row, sum| {
             let at = (row * other.intervals()) as f64 / self.intervals() as f64;
             let first = at as isize + 1 - count as isize / 2;
-            let first = if self.walls.is_some() { first.clamp(0, (other.size - count) as isize) } else { first };
+            let first = if self.walls().is_some() { first.clamp(0, (other.size - count) as isize) } else { first };
             for (node, factor) in (first..).zip(stencil(&counted(count), at - first as f64, 0)) {
                 sum.add(node.rem_euclid(other.size as isize) as usize, factor);
             }
@@ -204,24 +205,5 @@ impl Grid {
             }
         }
         values
-    }
-
-    /// For each point, the walls that it lies on, as their axis and their side.
-    pub fn walls_at(&self, point: usize) -> impl Iterator<Item = (usize, usize, Wall)> {
-        self.axes.iter().enumerate().filter_map(move |(index, axis)| {
-            let side = [0, axis.size - 1].iter().position(|&end| end == self.index_along(index, point))?;
-            Some((index, side, axis.walls?.kinds[side]))
-        })
-    }
-
-    /// The axis and the side of the Dirichlet wall that gives a point its value. In a corner it is the first.
-    pub fn holder(&self, point: usize) -> Option<[usize; 2]> {
-        self.walls_at(point).find(|wall| wall.2 == Wall::Dirichlet).map(|(axis, side, _)| [axis, side])
-    }
-
-    /// Each point's share in a mean, by the trapezoid rule.
-    pub fn shares(&self) -> impl Iterator<Item = f64> {
-        let cells: usize = self.axes.iter().map(Axis::intervals).product();
-        (0..self.points()).map(move |point| 0.5f64.powi(self.walls_at(point).count() as i32) / cells as f64)
     }
 }

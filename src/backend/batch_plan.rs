@@ -12,7 +12,7 @@ use crate::scheme::Variant;
 use crate::scheme::program::{Program, Register};
 
 /// A problem, compiled. Members that differ only by seed share one.
-pub(super) struct Form {
+pub(super) struct ParameterSet {
     /// The number in the ensemble of its first member here, and what that adds to the seeds.
     pub first_member: usize,
     pub first_seed: u64,
@@ -26,21 +26,21 @@ pub(super) struct Form {
 }
 
 /// Problems whose passes differ only in their numbers, so that one dispatch can run them all.
-pub(crate) struct Blueprint {
+pub(crate) struct BatchPlan {
     pub layout: Layout,
-    pub(super) forms: Vec<Form>,
+    pub(super) parameter_sets: Vec<ParameterSet>,
     /// The scheme's own, and that of a whole step.
     pub(super) plain: Program,
     pub(super) program: Program,
     pub(super) quadratics: Quadratics,
     pub(super) filter_table: usize,
-    /// Where `Form::rate` leaves N.
+    /// Where `ParameterSet::rate` leaves N.
     pub(super) rate: Register,
-    /// Holds the last whole step while the state shows a side step.
+    /// Holds the last whole step while the state shows a partial step.
     pub(super) saved: Register,
 }
 
-impl Blueprint {
+impl BatchPlan {
     /// As few batches as can hold these `members` of an ensemble that has `seeds` of each of `problems`.
     pub fn batches(problems: impl IntoIterator<Item = Arc<Problem>>, seeds: usize, members: Range<usize>) -> Vec<Self> {
         let mut batches: Vec<Self> = Vec::new();
@@ -51,13 +51,13 @@ impl Blueprint {
             }
             let own = Self::new(problem, own.len(), [own.start, own.start % seeds]);
             match batches.iter_mut().find(|batch| batch.is_like(&own)) {
-                Some(batch) => batch.forms.extend(own.forms),
+                Some(batch) => batch.parameter_sets.extend(own.parameter_sets),
                 None => batches.push(own),
             }
         }
-        for Self { layout, forms, .. } in &mut batches {
-            layout.forms = forms.len();
-            layout.measures = (MEASURES / layout.members()).max(8 * forms[0].problem.equation.fields.parts());
+        for Self { layout, parameter_sets, .. } in &mut batches {
+            layout.parameter_sets = parameter_sets.len();
+            layout.measures = (MEASURES / layout.members()).max(8 * parameter_sets[0].problem.equation.fields.parts());
             layout.reduces &= layout.members() == 1;
         }
         batches
@@ -69,7 +69,7 @@ impl Blueprint {
         let (program, rate) = (problem.whole_step(plain.clone()), problem.scheme.rate());
         let main = compiler.compile(&problem, &program, problem.step, compiler.symbols.len());
         let (mut registers, mut side_tables) = (program.registers.max(rate.registers), 0);
-        // No two weights coincide at an irrational fraction, so no side step needs more tables.
+        // No two weights coincide at an irrational fraction, so no partial step needs more tables.
         let fractional = [Variant::Starting, Variant::Partial].map(|variant| variant(std::f64::consts::FRAC_1_PI));
         let controlled = problem.control.into_iter().flat_map(|_| [Variant::Starting(1.0), Variant::Respacing(0.5)]);
         for variant in fractional.into_iter().chain(problem.average_every.map(|_| Variant::Averaging)).chain(controlled)
@@ -83,7 +83,7 @@ impl Blueprint {
         layout.tables.extend(problem.filter.map(|_| TableKind::Real));
         let quadratics = compiler.quadratics(&problem, layout.tables.len());
         layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
-        let form = Form {
+        let parameter_set = ParameterSet {
             first_member,
             first_seed: first_seed as u64,
             rate: compiler.compile(&problem, &rate, problem.step, 0),
@@ -93,36 +93,38 @@ impl Blueprint {
             lean: None,
         };
         let (rate, saved) = (Register(rate.registers - 1), Register(registers));
-        Self { layout, forms: vec![form], plain, program, quadratics, filter_table, rate, saved }
+        Self { layout, parameter_sets: vec![parameter_set], plain, program, quadratics, filter_table, rate, saved }
     }
 
     fn is_like(&self, other: &Self) -> bool {
-        let shapes = |form: &Form| -> Vec<Pass> {
-            let Compiled { passes, repeated, estimate, .. } = &form.main;
-            [passes, repeated, estimate, &form.rate.passes].into_iter().flatten().map(Pass::shape).collect()
+        let shapes = |parameter_set: &ParameterSet| -> Vec<Pass> {
+            let Compiled { passes, repeated, estimate, .. } = &parameter_set.main;
+            [passes, repeated, estimate, &parameter_set.rate.passes].into_iter().flatten().map(Pass::shape).collect()
         };
         self.layout.is_like(&other.layout)
             && self.layout.seeds == other.layout.seeds
             && self.filter_table == other.filter_table
-            && shapes(&self.forms[0]) == shapes(&other.forms[0])
+            && shapes(&self.parameter_sets[0]) == shapes(&other.parameter_sets[0])
     }
 
     pub fn ranks(&self) -> Ranks {
-        self.forms[0].problem.ranks
+        self.parameter_sets[0].problem.ranks
     }
 
     /// The place of each of its members in the ensemble.
     pub fn members(&self) -> impl Iterator<Item = usize> {
         let seeds = self.layout.seeds;
-        self.forms.iter().flat_map(move |form| form.first_member..form.first_member + seeds)
+        self.parameter_sets
+            .iter()
+            .flat_map(move |parameter_set| parameter_set.first_member..parameter_set.first_member + seeds)
     }
 
     /// The most bytes that the host holds for the weights, if no two modes have the same L.
     pub fn host_table_bytes(&self) -> f64 {
-        let Form { main, problem, .. } = &self.forms[0];
+        let ParameterSet { main, problem, .. } = &self.parameter_sets[0];
         let (own, side) = self.layout.tables[main.first_table..self.filter_table].split_at(main.tables());
         let reals = [own, side].map(|kinds| kinds.iter().map(|kind| kind.reals_per_mode()).sum::<usize>());
         let of_l: usize = problem.equation.linear.iter().map(|group| 2 * group.matrix.len() + 1).sum();
-        8.0 * self.layout.modes.len() as f64 * (reals[0].max(reals[1]) + of_l * self.forms.len()) as f64
+        8.0 * self.layout.modes.len() as f64 * (reals[0].max(reals[1]) + of_l * self.parameter_sets.len()) as f64
     }
 }

@@ -6,18 +6,34 @@
 use std::ops::Range;
 
 use super::lanes::{Lanes, Pair, zero};
-use super::rows::{Lookup, Place};
-use super::sheet::Sheet;
-use crate::ranks::nearby::{Memory, Reach};
+use super::work_layout::WorkLayout;
+use crate::ranks::shared_memory::{ReachableMemory, SharedMemory};
 use crate::ranks::slab::Slab;
 
 /// A round has as many tiles as make this many bytes, and enough for some threads.
 const ROUND_BYTES: usize = 1 << 20;
 const LEAST_TILES: usize = 8;
 
-pub(super) struct Relay<L: Lanes> {
+/// Where a mode of the rows is in a tile's list: in which entry, how far after its first, and how far apart its slots are.
+#[derive(Clone, Copy)]
+pub(super) struct TileAddress {
+    pub tile: usize,
+    pub offset: usize,
+    pub piece: usize,
+}
+
+/// Each mode's place, and the entries in a list.
+pub(super) struct Lookup {
+    pub inputs: Vec<TileAddress>,
+    pub products: Vec<TileAddress>,
+    pub listed: usize,
+    /// The first so many are in work space, and not in messages.
+    pub in_place: usize,
+}
+
+pub(super) struct TileExchange<L: Lanes> {
     slab: Slab,
-    sheet: Sheet,
+    work_layout: WorkLayout,
     /// Those of a unit of the column sweep, and of a round.
     tiles: usize,
     round: usize,
@@ -27,7 +43,7 @@ pub(super) struct Relay<L: Lanes> {
     together: usize,
     columns: usize,
     /// The work space of each rank that is within reach, this one's apart. The gain is in `docs/clusters.md`.
-    near: Vec<Option<Memory>>,
+    near: Vec<Option<SharedMemory>>,
     /// This rank's columns of others' tiles, and others' columns of its own: their inputs, and their products.
     lent: Vec<Pair<L>>,
     inputs: Vec<Pair<L>>,
@@ -38,7 +54,7 @@ pub(super) struct Relay<L: Lanes> {
 pub(super) enum Work<L: Lanes> {
     Private(Vec<Pair<L>>),
     /// Within a round each rank works in its own tiles of it, and at all other times only its owner does.
-    Shared(Memory),
+    Shared(SharedMemory),
 }
 
 impl<L: Lanes> Work<L> {
@@ -55,20 +71,27 @@ impl<L: Lanes> Work<L> {
     }
 }
 
-impl<L: Lanes> Relay<L> {
+impl<L: Lanes> TileExchange<L> {
     /// It comes with this rank's work space, if other ranks can reach that.
-    pub fn new(slab: Slab, sheet: Sheet, tiles: usize, columns: usize, together: usize) -> (Self, Option<Memory>) {
+    pub fn new(
+        slab: Slab,
+        work_layout: WorkLayout,
+        tiles: usize,
+        columns: usize,
+        together: usize,
+    ) -> (Self, Option<SharedMemory>) {
         let units = slab.columns(columns).div_ceil(together);
-        let Reach { memories: mut near, is_complete } =
-            slab.share_memory(units * sheet.room(tiles) * size_of::<Pair<L>>());
+        let ReachableMemory { memories: mut near, is_complete } =
+            slab.share_memory(units * work_layout.room(tiles) * size_of::<Pair<L>>());
         let of_rank = |rank: Slab| {
-            let (own, width) = (rank.columns(columns), sheet.piece / together);
+            let (own, width) = (rank.columns(columns), work_layout.piece / together);
             (0..own).step_by(together).map(|first| width * together.min(own - first)).collect()
         };
-        let round = (ROUND_BYTES / (size_of::<Pair<L>>() * sheet.tile * columns.div_ceil(together))).max(LEAST_TILES);
+        let round =
+            (ROUND_BYTES / (size_of::<Pair<L>>() * work_layout.tile * columns.div_ceil(together))).max(LEAST_TILES);
         let (widths, [lent, inputs, products]) = (slab.all().map(of_rank).collect(), Default::default());
         let (round, own) = (if is_complete { tiles } else { round }, near[slab.rank].take());
-        (Self { slab, sheet, tiles, round, widths, together, columns, near, lent, inputs, products }, own)
+        (Self { slab, work_layout, tiles, round, widths, together, columns, near, lent, inputs, products }, own)
     }
 
     pub fn own_tiles(&self) -> Range<usize> {
@@ -88,8 +111,8 @@ impl<L: Lanes> Relay<L> {
             let [rank, number] = self.slab.owner(column);
             let (unit, offset) = (number / self.together, number % self.together * 2);
             match self.is_far(rank) {
-                false => Place { tile: firsts[rank] + unit, offset, piece: self.sheet.piece },
-                true => Place { tile: firsts[rank] + 2 * unit + side, offset, piece: self.widths[rank][unit] },
+                false => TileAddress { tile: firsts[rank] + unit, offset, piece: self.work_layout.piece },
+                true => TileAddress { tile: firsts[rank] + 2 * unit + side, offset, piece: self.widths[rank][unit] },
             }
         };
         let [inputs, products] = [0, 1].map(|side| (0..self.columns).map(|column| place(column, side)).collect());
@@ -136,14 +159,15 @@ impl<L: Lanes> Relay<L> {
         work: &mut [Pair<L>],
         copy: fn(&mut [Pair<L>], &mut [Pair<L>]),
     ) {
-        let (sheet, tiles) =
-            (self.sheet, self.others().into_iter().map(|other| self.tiles_of(other, round)).collect::<Vec<_>>());
+        let (work_layout, tiles) =
+            (self.work_layout, self.others().into_iter().map(|other| self.tiles_of(other, round)).collect::<Vec<_>>());
         let mut rest = &mut self.lent[..];
         for tile in tiles.into_iter().flatten() {
-            for (unit, &width) in work.chunks_mut(sheet.room(self.tiles)).zip(&self.widths[self.slab.rank]) {
+            for (unit, &width) in work.chunks_mut(work_layout.room(self.tiles)).zip(&self.widths[self.slab.rank]) {
                 // Full slots lie side by side, and move as one.
-                let (width, count) = if width == sheet.piece { (slots * width, slots.min(1)) } else { (width, slots) };
-                for piece in unit[tile * sheet.tile..].chunks_mut(sheet.piece.max(width)).take(count) {
+                let (width, count) =
+                    if width == work_layout.piece { (slots * width, slots.min(1)) } else { (width, slots) };
+                for piece in unit[tile * work_layout.tile..].chunks_mut(work_layout.piece.max(width)).take(count) {
                     copy(&mut piece[..width], rest.split_off_mut(..width).unwrap_or_default());
                 }
             }
@@ -173,9 +197,9 @@ impl<L: Lanes> Relay<L> {
             return;
         }
 
-        let (own, sheet, others) = (self.tiles_of(self.slab.rank, round), self.sheet, self.others());
+        let (own, work_layout, others) = (self.tiles_of(self.slab.rank, round), self.work_layout, self.others());
         let mut lists: Vec<Vec<&mut [Pair<L>]>> = own.clone().map(|_| Vec::new()).collect();
-        let (pitch, stretch) = (sheet.room(self.tiles), own.start * sheet.tile..own.end * sheet.tile);
+        let (pitch, stretch) = (work_layout.room(self.tiles), own.start * work_layout.tile..own.end * work_layout.tile);
         let (private, shared) = match work {
             Work::Private(values) => (&mut values[..], None),
             Work::Shared(memory) => (&mut [][..], Some(memory)),
@@ -184,7 +208,7 @@ impl<L: Lanes> Relay<L> {
         // SAFETY: between the exchanges before and after, these tiles are this rank's alone, in every work space.
         let shared = shared.flat_map(|memory| unsafe { memory.stretches(pitch, stretch.clone()) });
         for unit in private.chunks_mut(pitch).map(|unit| &mut unit[stretch.clone()]).chain(shared) {
-            lists.iter_mut().zip(unit.chunks_mut(sheet.tile)).for_each(|(list, tile)| list.push(tile));
+            lists.iter_mut().zip(unit.chunks_mut(work_layout.tile)).for_each(|(list, tile)| list.push(tile));
         }
         let mut sides = [(&mut self.inputs[..], inputs), (&mut self.products[..], products)];
         for widths in others.into_iter().map(|other| &self.widths[other]) {

@@ -4,15 +4,15 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::backend::device::larger;
-use crate::backend::matrix::engine::Host;
-use crate::backend::matrix::weights::Weights;
+use crate::backend::sparse::engine::Host;
+use crate::backend::sparse::weights::Weights;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 use crate::scheme::chains::Chain;
 use crate::scheme::program::{Operation, Part, Program, STATE};
 use crate::scheme::{Scheme, Variant};
 use crate::sparse::exponential::Accuracy;
-use crate::sparse::wavelet::Basis;
+use crate::sparse::wavelet::WaveletBasis;
 use crate::sparse::{SparseMatrix, definite};
 use crate::text::format::number;
 
@@ -115,7 +115,7 @@ impl<'a> MatrixSystem<'a> {
         let main = scheme.program();
         let starter = scheme.stride(&main, Variant::Starting(1.0)).program;
         let highest = main.weights().chain(starter.weights()).map(|weight| weight.highest_order()).max().unwrap_or(0);
-        let basis = self.tolerance.map(|tolerance| Basis::new(&[size], 1, tolerance));
+        let basis = self.tolerance.map(|tolerance| WaveletBasis::new(&[size], 1, tolerance));
         let mut weights = Weights::new(self.linear.clone(), basis, accuracy, highest);
         let compiled = |operations: &[Operation]| -> Vec<Chain> {
             let terms =

@@ -1,4 +1,4 @@
-//! One form of a case on the sparse back end: its N, and its L with the weights made of it.
+//! One parameter set of a case on the sparse back end: its N, and its L with the weights made of it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -6,15 +6,15 @@ use std::sync::Arc;
 use super::engine::{Engine, Host};
 use super::weights::Weights;
 use crate::backend::problem::Problem;
-use crate::equation::discrete::steps::{Routine, Step, Steps};
-use crate::equation::discrete::{Discrete, Discretised};
+use crate::basis::{Modes, fourier};
+use crate::equation::discrete::Discretised;
+use crate::equation::discrete::steps::{Routine, VectorOperation, VectorProgram};
+use crate::equation::operator::Discrete;
 use crate::equation::sampler::Functions;
 use crate::error::{Error, Result};
-use crate::fourier;
-use crate::grid::Modes;
 use crate::precision::Precision;
 use crate::scheme::program::Part;
-use crate::sparse::wavelet::Basis;
+use crate::sparse::wavelet::WaveletBasis;
 use crate::sparse::{SparseMatrix, definite};
 
 /// Runs routines.
@@ -27,7 +27,7 @@ impl Evaluator {
     fn run<E: Engine>(
         &mut self,
         engine: &mut E,
-        steps: &Steps,
+        steps: &VectorProgram,
         routine: &Routine,
         state: &E::Vector,
         time: f64,
@@ -35,14 +35,16 @@ impl Evaluator {
         let (scalars, modes, mut known) = (self.of_time.at(time), &self.modes, HashMap::new());
         for (id, spent) in &routine.order {
             let value = match steps.get(*id) {
-                Step::State => state.clone(),
-                Step::Fixed(values) => engine.fixed(values)?,
-                Step::Time(number) => engine.upload(vec![scalars[*number]])?,
-                Step::Lagged(own) => E::Vector::clone(&known[own]),
-                Step::Unary(function, own) => engine.unary(*function, &known[own])?,
-                Step::Binary(operation, left, right) => engine.binary(*operation, &known[left], &known[right])?,
-                Step::Product(matrix, own) => engine.product(matrix, &known[own])?,
-                Step::Fourier(table, own) => engine.on_host(&known[own], |values| {
+                VectorOperation::State => state.clone(),
+                VectorOperation::Fixed(values) => engine.fixed(values)?,
+                VectorOperation::Time(number) => engine.upload(vec![scalars[*number]])?,
+                VectorOperation::Lagged(own) => E::Vector::clone(&known[own]),
+                VectorOperation::Unary(function, own) => engine.unary(*function, &known[own])?,
+                VectorOperation::Binary(operation, left, right) => {
+                    engine.binary(*operation, &known[left], &known[right])?
+                }
+                VectorOperation::Product(matrix, own) => engine.product(matrix, &known[own])?,
+                VectorOperation::Fourier(table, own) => engine.on_host(&known[own], |values| {
                     let mut spectrum = fourier::analyse(modes, values);
                     spectrum.iter_mut().zip(table.iter()).for_each(|(amplitude, factor)| *amplitude *= factor);
                     fourier::synthesise(modes, &spectrum)
@@ -68,7 +70,8 @@ impl System {
         let discretised = equation.discretise(discrete, grid);
         // On a line they cost little to try, and they are used only where they make Q_j sparser.
         let is_tried = problem.has_exponentials() && (operator.has_wavelets || grid.axes.len() == 1);
-        let basis = is_tried.then(|| Basis::new(&grid.shape(), equation.fields.parts(), operator.accuracy.tolerance));
+        let basis =
+            is_tried.then(|| WaveletBasis::new(&grid.shape(), equation.fields.parts(), operator.accuracy.tolerance));
         let linear = discretised.steps.matrix(discretised.linear, &HashMap::new());
         let mut system = Self {
             weights: Weights::new(linear, basis, operator.accuracy, problem.highest_q()),
@@ -126,7 +129,10 @@ impl System {
     pub fn warning(&mut self) -> Option<String> {
         let Self { problem, discretised: Discretised { steps, nonlocal, .. }, evaluator, weights } = self;
         let (grid, mut host) = (problem.grid(), Host::new(Precision::F64, 0));
-        let shares = grid.shares().enumerate().map(|(point, share)| share * f64::from(grid.holder(point).is_none()));
+        let shares = grid
+            .quadrature_weights()
+            .enumerate()
+            .map(|(point, share)| share * f64::from(grid.dirichlet_wall_at(point).is_none()));
         let shares = shares.collect::<Vec<_>>().repeat(problem.equation.fields.parts());
         let apply = |values: &[f64]| {
             Some(evaluator.run(&mut host, steps, nonlocal, &Arc::new(values.to_vec()), problem.start).ok()?[0].to_vec())

@@ -8,7 +8,8 @@ use num_complex::{Complex, Complex64};
 use num_traits::Zero;
 use rustfft::{Fft, FftPlanner};
 
-use crate::grid::{Grid, Modes};
+use super::grid::Grid;
+use super::modes::Modes;
 use crate::precision::Real;
 use crate::sparse::SparseMatrix;
 

@@ -1,176 +1,20 @@
-//! Grid points, wavenumbers and the modes that a spectrum holds.
+//! The Fourier modes that a spectrum holds, their order in it, and their wavenumbers.
 
-use std::f64::consts::TAU;
 use std::fmt;
-use std::ops::Range;
 
 use num_complex::Complex64;
 
+use super::axis::{AXIS_NAMES, MAX_AXES};
+use super::grid::Grid;
 use crate::ranks::slab::Slab;
-use crate::text::format::number;
-
-pub(crate) const MAX_AXES: usize = 3;
-pub(crate) const AXIS_NAMES: [&str; MAX_AXES] = ["x", "y", "z"];
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Wall {
-    Dirichlet,
-    Neumann,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Walls {
-    /// At the first point and at the last.
-    pub kinds: [Wall; 2],
-    /// That of the differences across them.
-    pub order: usize,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Axis {
-    /// Its points, with those on its walls.
-    pub size: usize,
-    pub length: f64,
-    pub origin: f64,
-    /// Without them it is periodic.
-    pub walls: Option<Walls>,
-}
-
-impl Axis {
-    pub fn intervals(&self) -> usize {
-        self.size - usize::from(self.walls.is_some())
-    }
-
-    pub fn spacing(&self) -> f64 {
-        self.length / self.intervals() as f64
-    }
-
-    pub fn wall(&self, side: usize) -> Option<Wall> {
-        Some(self.walls?.kinds[side])
-    }
-
-    pub fn coordinate(&self, index: usize) -> f64 {
-        self.origin + index as f64 * self.length / self.intervals() as f64
-    }
-
-    pub fn coordinates(&self) -> Vec<f64> {
-        (0..self.size).map(|index| self.coordinate(index)).collect()
-    }
-
-    /// The wavenumber of mode 1.
-    pub fn fundamental(&self) -> f64 {
-        TAU / self.length
-    }
-}
-
-/// A box. Values on it are stored in rows along the last axis; a 1D grid is one row.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Grid {
-    pub axes: Vec<Axis>,
-    /// The part of it that arrays on this rank hold.
-    pub slab: Slab,
-}
-
-impl Grid {
-    /// An axis of one point, as a coefficient's grid may have, is on every rank.
-    pub fn own_planes(&self) -> Range<usize> {
-        if self.axes[0].size == 1 { 0..1 } else { self.slab.share(self.axes[0].size) }
-    }
-
-    pub fn own_points(&self) -> usize {
-        self.own_shape().iter().product()
-    }
-
-    pub fn own_shape(&self) -> Vec<usize> {
-        [self.own_planes().len()].into_iter().chain(self.axes[1..].iter().map(|axis| axis.size)).collect()
-    }
-
-    /// The number among all points of this rank's first.
-    pub fn first_point(&self) -> usize {
-        self.own_planes().start * (self.points() / self.axes[0].size)
-    }
-
-    pub fn shape(&self) -> Vec<usize> {
-        self.axes.iter().map(|axis| axis.size).collect()
-    }
-
-    pub fn points(&self) -> usize {
-        self.rows() * self.row_size()
-    }
-
-    pub fn rows(&self) -> usize {
-        self.axes[..self.axes.len() - 1].iter().map(|axis| axis.size).product()
-    }
-
-    pub fn row_size(&self) -> usize {
-        self.axes[self.axes.len() - 1].size
-    }
-
-    /// The index along `axis` of a point in storage order.
-    pub fn index_along(&self, axis: usize, point: usize) -> usize {
-        let stride: usize = self.axes[axis + 1..].iter().map(|axis| axis.size).product();
-        point / stride % self.axes[axis].size
-    }
-
-    /// Such as "x = 0.5, y = 1".
-    pub fn position(&self, point: usize) -> String {
-        let along = |(index, axis): (usize, &Axis)| {
-            format!("{} = {}", AXIS_NAMES[index], number(axis.coordinate(self.index_along(index, point))))
-        };
-        self.axes.iter().enumerate().map(along).collect::<Vec<_>>().join(", ")
-    }
-
-    pub fn has_walls(&self) -> bool {
-        self.axes.iter().any(|axis| axis.walls.is_some())
-    }
-
-    /// With one point on each axis whose bit is not among these `axes`.
-    pub fn along(&self, axes: u8) -> Self {
-        let axis =
-            |(index, axis): (usize, &Axis)| Axis { size: if axes >> index & 1 == 1 { axis.size } else { 1 }, ..*axis };
-        Self { axes: self.axes.iter().enumerate().map(axis).collect(), ..*self }
-    }
-
-    /// With the same points, and no walls.
-    pub fn periodic(&self) -> Self {
-        let axis = |axis: &Axis| Axis {
-            walls: None,
-            length: axis.length * (axis.size as f64 / axis.intervals() as f64),
-            ..*axis
-        };
-        Self { axes: self.axes.iter().map(axis).collect(), ..*self }
-    }
-
-    /// The layout of the values at the points themselves.
-    pub fn nodal(&self) -> Modes {
-        Modes { grid: self.clone(), highest: Vec::new() }
-    }
-
-    /// The modes with (degree + 1)|m| < size on each axis, which products of that degree cannot
-    /// alias. Degree 1 gives every mode but the Nyquist one. A grid with walls has no modes, and gives `nodal`.
-    pub fn modes(&self, degree: u32) -> Modes {
-        if self.has_walls() {
-            return self.nodal();
-        }
-        let highest = self.axes.iter().map(|axis| (axis.size - 1) / (degree as usize + 1));
-        Modes { grid: self.clone(), highest: highest.collect() }
-    }
-}
-
-impl fmt::Display for Grid {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let sizes: Vec<String> = self.axes.iter().map(|axis| axis.size.to_string()).collect();
-        formatter.write_str(&sizes.join(" × "))
-    }
-}
 
 /// Mode numbers along x, y and z.
 pub(crate) type Mode = [i64; MAX_AXES];
 
-const RUN: usize = 512;
+const CHUNK: usize = 512;
 
 /// Some modes, with their wavenumbers along each axis and k².
-pub(crate) struct Run {
+pub(crate) struct ModeChunk {
     /// Where they begin in a spectrum, or in their list.
     pub first: usize,
     pub modes: Vec<Mode>,
@@ -178,7 +22,7 @@ pub(crate) struct Run {
     pub squared: Vec<f64>,
 }
 
-impl Run {
+impl ModeChunk {
     pub fn wavevector(&self, index: usize) -> [f64; MAX_AXES] {
         self.along.each_ref().map(|along| along[index])
     }
@@ -215,6 +59,23 @@ pub(crate) struct Modes {
     pub grid: Grid,
     /// The largest |m| on each axis. If there are none, an array holds the values at the points, as real parts.
     pub highest: Vec<usize>,
+}
+
+impl Grid {
+    /// The layout of the values at the points themselves.
+    pub fn nodal(&self) -> Modes {
+        Modes { grid: self.clone(), highest: Vec::new() }
+    }
+
+    /// The modes with (degree + 1)|m| < size on each axis, which products of that degree cannot
+    /// alias. Degree 1 gives every mode but the Nyquist one. A grid with walls has no modes, and gives `nodal`.
+    pub fn modes(&self, degree: u32) -> Modes {
+        if self.has_walls() {
+            return self.nodal();
+        }
+        let highest = self.axes.iter().map(|axis| (axis.size - 1) / (degree as usize + 1));
+        Modes { grid: self.clone(), highest: highest.collect() }
+    }
 }
 
 impl Modes {
@@ -315,19 +176,19 @@ impl Modes {
     }
 
     /// Every entry, some hundreds at a time.
-    pub fn runs(&self) -> impl Iterator<Item = Run> + '_ {
-        self.runs_of(self.iter())
+    pub fn chunks(&self) -> impl Iterator<Item = ModeChunk> + '_ {
+        self.chunks_of(self.iter())
     }
 
-    pub fn runs_of<I: Iterator<Item = Mode>>(&self, mut modes: I) -> impl Iterator<Item = Run> + use<I> {
+    pub fn chunks_of<I: Iterator<Item = Mode>>(&self, mut modes: I) -> impl Iterator<Item = ModeChunk> + use<I> {
         let fundamentals = self.wavevector([1; MAX_AXES]);
-        (0..).step_by(RUN).map_while(move |first| {
-            let modes: Vec<Mode> = modes.by_ref().take(RUN).collect();
+        (0..).step_by(CHUNK).map_while(move |first| {
+            let modes: Vec<Mode> = modes.by_ref().take(CHUNK).collect();
             let along: [Vec<f64>; MAX_AXES] =
                 std::array::from_fn(|axis| modes.iter().map(|mode| mode[axis] as f64 * fundamentals[axis]).collect());
             let squared =
                 along[0].iter().zip(&along[1]).zip(&along[2]).map(|((x, y), z)| x * x + y * y + z * z).collect();
-            (!modes.is_empty()).then_some(Run { first, modes, along, squared })
+            (!modes.is_empty()).then_some(ModeChunk { first, modes, along, squared })
         })
     }
 
@@ -394,10 +255,11 @@ pub(crate) fn mean_square(mode: Mode) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::basis::{Axis, Basis};
 
     fn grid(sizes: &[usize]) -> Grid {
         Grid {
-            axes: sizes.iter().map(|&size| Axis { size, length: 1.0, origin: 0.0, walls: None }).collect(),
+            axes: sizes.iter().map(|&size| Axis { size, length: 1.0, origin: 0.0, basis: Basis::Fourier }).collect(),
             slab: Slab::WHOLE,
         }
     }

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
+use super::decomposition::Decomposition;
 use super::heap::{ALIGNMENT, Heap};
 use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile, jobs};
-use super::route::Route;
 use crate::backend::device::{BandLayout, Extent, Layout, StageLayout};
+use crate::basis::MAX_AXES;
 use crate::error::{Error, Result};
-use crate::grid::MAX_AXES;
 
 /// More cells than this in a tile would leave too few workgroups running side by side.
 const MOST_CELLS: usize = 4096;
@@ -42,7 +42,7 @@ pub(super) struct AxisTables {
     pub filter: u32,
 }
 
-/// Each is that of the first member or form, and the others follow.
+/// Each is that of the first member or parameter set, and the others follow.
 #[derive(Clone)]
 pub(super) struct Addresses {
     pub axes: [AxisTables; MAX_AXES],
@@ -62,9 +62,9 @@ pub(super) struct Addresses {
 }
 
 #[derive(Clone)]
-pub(crate) struct Design {
+pub(crate) struct KernelPlan {
     pub(super) layout: Layout,
-    pub(super) routes: [Route; MAX_AXES],
+    pub(super) decompositions: [Decomposition; MAX_AXES],
     /// The distance in work space between neighbours along each axis.
     pub(super) pitches: [usize; MAX_AXES],
     pub(super) heap: Heap,
@@ -77,7 +77,7 @@ pub(crate) struct Design {
     pub(super) most_threads: usize,
 }
 
-impl Design {
+impl KernelPlan {
     pub fn new(layout: &Layout, limits: &wgpu::Limits) -> Result<Self> {
         let mut heap = Heap::new(layout, limits);
         // A tile's cells are shuffled in sets of 16.
@@ -89,22 +89,22 @@ impl Design {
             ));
         }
         let (Extent(sizes), highest) = (Extent::of(&layout.modes.grid), &layout.modes.highest);
-        let routes: [Route; MAX_AXES] = std::array::from_fn(|axis| {
+        let decompositions: [Decomposition; MAX_AXES] = std::array::from_fn(|axis| {
             let highest = (axis + highest.len()).checked_sub(MAX_AXES).map_or(0, |own| highest[own]);
-            Route::new(sizes[axis], highest, axis == ROW_AXIS, longest_line)
+            Decomposition::new(sizes[axis], highest, axis == ROW_AXIS, longest_line)
         });
-        let row = &routes[ROW_AXIS];
+        let row = &decompositions[ROW_AXIS];
         let row_pitch = if row.levels.len() == 1 { row.kept.count() } else { row.size };
-        let pitches = [routes[1].size * row_pitch, row_pitch, 1];
-        let addresses = allocate(&mut heap, layout, &routes, routes[0].size * pitches[0]);
+        let pitches = [decompositions[1].size * row_pitch, row_pitch, 1];
+        let addresses = allocate(&mut heap, layout, &decompositions, decompositions[0].size * pitches[0]);
         heap.check(layout)?;
         let groups_per_axis = limits.max_compute_workgroups_per_dimension.min(65_535) as usize;
         if layout.members() > groups_per_axis {
             return Err(Error::input(format!("this adapter can take {groups_per_axis} members; use --backend cpu")));
         }
-        let mut design = Self {
+        let mut kernel_plan = Self {
             layout: layout.clone(),
-            routes,
+            decompositions,
             pitches,
             heap,
             addresses,
@@ -114,15 +114,17 @@ impl Design {
             most_threads: MOST_THREADS
                 .min(limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x) as usize),
         };
-        design.add_kernel(None, Job::Update);
-        (0..layout.bands.len()).for_each(|band| design.add_kernel(None, Job::Stir(band)));
+        kernel_plan.add_kernel(None, Job::Update);
+        (0..layout.bands.len()).for_each(|band| kernel_plan.add_kernel(None, Job::BandUpdate(band)));
         for (number, stage) in layout.stages.iter().enumerate() {
-            jobs(&design.routes, stage, cells).into_iter().for_each(|job| design.add_kernel(Some(number), job));
+            jobs(&kernel_plan.decompositions, stage, cells)
+                .into_iter()
+                .for_each(|job| kernel_plan.add_kernel(Some(number), job));
         }
         if layout.reduces {
-            design.add_kernel(None, Job::Reduce);
+            kernel_plan.add_kernel(None, Job::Reduce);
         }
-        Ok(design)
+        Ok(kernel_plan)
     }
 
     /// The bytes of the adapter's memory that the design takes.
@@ -133,10 +135,11 @@ impl Design {
     /// A coefficient's values in the order in which the transforms leave the grid, in pairs.
     pub(super) fn ordered(&self, extent: Extent, values: &[f64]) -> Vec<f64> {
         let points = |axis: usize| -> Vec<usize> {
-            let route = &self.routes[axis];
-            (0..if extent.0[axis] == 1 { 1 } else { route.points }).map(route.point_at()).collect()
+            let decomposition = &self.decompositions[axis];
+            (0..if extent.0[axis] == 1 { 1 } else { decomposition.points }).map(decomposition.point_at()).collect()
         };
-        let ([outer, middle, inner], width) = ([0, 1, 2].map(points), 1 + usize::from(self.routes[ROW_AXIS].is_packed));
+        let ([outer, middle, inner], width) =
+            ([0, 1, 2].map(points), 1 + usize::from(self.decompositions[ROW_AXIS].is_packed));
         let mut ordered = Vec::with_capacity(2 * extent.rows() * inner.len());
         for row in outer.iter().flat_map(|outer| middle.iter().map(move |middle| outer * extent.0[1] + middle)) {
             let row = &values[row * extent.row_size()..][..extent.row_size()];
@@ -148,10 +151,10 @@ impl Design {
     }
 
     fn add_kernel(&mut self, stage: Option<usize>, job: Job) {
-        let (rows, row) = (self.layout.modes.grid.rows(), &self.routes[ROW_AXIS]);
+        let (rows, row) = (self.layout.modes.grid.rows(), &self.decompositions[ROW_AXIS]);
         let (threads, groups) = match &job {
             Job::Reduce => (REDUCING_THREADS, self.layout.modes.len().div_ceil(REDUCING_THREADS)),
-            Job::Stir(band) => match self.layout.bands[*band] {
+            Job::BandUpdate(band) => match self.layout.bands[*band] {
                 BandLayout { is_white: true, modes, .. } => (REDUCING_THREADS, modes.div_ceil(REDUCING_THREADS)),
                 _ => (REDUCING_THREADS, 1),
             },
@@ -170,12 +173,12 @@ impl Design {
     }
 
     fn work_traffic(&self, stage: &StageLayout, job: &Job) -> usize {
-        let (slots, row) = (|direction: Direction| direction.slots(stage), &self.routes[ROW_AXIS]);
+        let (slots, row) = (|direction: Direction| direction.slots(stage), &self.decompositions[ROW_AXIS]);
         match job {
-            Job::Update | Job::Reduce | Job::Stir(_) => 0,
+            Job::Update | Job::Reduce | Job::BandUpdate(_) => 0,
             Job::LongPacking(direction) => slots(*direction) * self.layout.modes.grid.points(),
             Job::Lines(tile, actions) => {
-                let transforms = tile.total_lines * tile.length / self.routes[tile.axis].size;
+                let transforms = tile.total_lines * tile.length / self.decompositions[tile.axis].size;
                 let moved = |&(direction, action): &(Direction, Action)| match action {
                     Action::Load(live) | Action::Store(live) => slots(direction) * transforms * live.count(),
                     Action::Products => {
@@ -190,7 +193,7 @@ impl Design {
 }
 
 /// The complex numbers that one row of a coefficient takes.
-pub(super) fn row_pairs(row: &Route, extent: Extent) -> usize {
+pub(super) fn row_pairs(row: &Decomposition, extent: Extent) -> usize {
     if extent.row_size() == 1 { 1 } else { row.points }
 }
 
@@ -198,22 +201,37 @@ pub(super) fn band_pairs(band: BandLayout, seeds: usize) -> usize {
     BAND_RECORD * band.modes + 2 * seeds
 }
 
-fn allocate(heap: &mut Heap, layout: &Layout, routes: &[Route; MAX_AXES], work_pairs: usize) -> Addresses {
-    let (row, modes) = (&routes[ROW_AXIS], layout.modes.len());
-    let axes = routes.each_ref().map(|route| {
-        let detour = if route.is_bluestein() { route.size } else { 0 };
-        AxisTables { twiddles: heap.allocate(route.size), chirp: heap.allocate(detour), filter: heap.allocate(detour) }
+fn allocate(
+    heap: &mut Heap,
+    layout: &Layout,
+    decompositions: &[Decomposition; MAX_AXES],
+    work_pairs: usize,
+) -> Addresses {
+    let (row, modes) = (&decompositions[ROW_AXIS], layout.modes.len());
+    let axes = decompositions.each_ref().map(|decomposition| {
+        let detour = if decomposition.is_bluestein() { decomposition.size } else { 0 };
+        AxisTables {
+            twiddles: heap.allocate(decomposition.size),
+            chirp: heap.allocate(detour),
+            filter: heap.allocate(detour),
+        }
     });
     let packing = heap.allocate(row.points / 2 + 1);
     let coefficients = |stage: &StageLayout| -> Vec<u32> {
         stage
             .coefficients
             .iter()
-            .map(|&extent| heap.allocate((extent.rows() * row_pairs(row, extent)).saturating_mul(layout.forms)))
+            .map(|&extent| {
+                heap.allocate((extent.rows() * row_pairs(row, extent)).saturating_mul(layout.parameter_sets))
+            })
             .collect()
     };
     let coefficients = layout.stages.iter().map(coefficients).collect();
-    let bands = layout.bands.iter().map(|&band| heap.allocate(band_pairs(band, layout.seeds) * layout.forms)).collect();
+    let bands = layout
+        .bands
+        .iter()
+        .map(|&band| heap.allocate(band_pairs(band, layout.seeds) * layout.parameter_sets))
+        .collect();
     let fixed_end = heap.used;
     let (work_pitch, array_pitch) = (work_pairs.saturating_mul(layout.slots()), modes.next_multiple_of(ALIGNMENT));
     let work = heap.allocate(work_pitch.saturating_mul(layout.members()));
@@ -222,7 +240,7 @@ fn allocate(heap: &mut Heap, layout: &Layout, routes: &[Route; MAX_AXES], work_p
     let tables = layout
         .tables
         .iter()
-        .map(|kind| heap.allocate((array_pitch / 2 * kind.reals_per_mode()).saturating_mul(layout.forms)))
+        .map(|kind| heap.allocate((array_pitch / 2 * kind.reals_per_mode()).saturating_mul(layout.parameter_sets)))
         .collect();
     let shares = heap.allocate(if layout.reduces { modes.div_ceil(REDUCING_THREADS) } else { 0 });
     Addresses {

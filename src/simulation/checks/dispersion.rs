@@ -5,9 +5,9 @@ use num_complex::Complex64;
 use super::growth::eigenvalues;
 use super::roughness::{AxialTerm, departure, has_subgrid_model, is_differentiated};
 use crate::backend::problem::Problem;
+use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::equation::linearisation::Linearisation;
 use crate::field::largest;
-use crate::grid::{AXIS_NAMES, MAX_AXES};
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::number;
 
@@ -49,7 +49,7 @@ impl Dispersion {
     /// The rate at which the error along an axis grows, and that at which it is damped or carried out.
     fn rates(&self, snapshot: &Snapshot, values: &[Vec<f64>], index: usize) -> Option<[f64; 2]> {
         let grid = snapshot.case.grid();
-        let (axis, order, parts) = (&grid.axes[index], grid.axes[index].walls?.order, values.len());
+        let (axis, order, parts) = (&grid.axes[index], grid.axes[index].walls()?.order, values.len());
         // The error lies in the waves that high derivatives pick out, and two of those give their length and their share.
         let wave = |values: &Vec<f64>| {
             let ([size, mean], short) = (departure(values), grid.high_passed(values, index, order));

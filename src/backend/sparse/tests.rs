@@ -14,7 +14,7 @@ use crate::scheme::weight::q;
 use crate::scheme::{Scheme, Variant};
 use crate::sparse::SparseMatrix;
 use crate::sparse::exponential::{Accuracy, exponentials};
-use crate::sparse::wavelet::Basis;
+use crate::sparse::wavelet::WaveletBasis;
 use crate::{Backend, Case, Options, Precision, Simulation};
 
 const DIFFUSION: &str = "dx((0.505 + 0.495*sin(x))*dx(u))";
@@ -50,7 +50,7 @@ fn wavelet_weights_are_within_their_tolerance_of_dense_ones() {
         linear.entries().for_each(|(row, column, value)| augmented[(row, column)] = step * value);
         let dense = exponential(&augmented);
         for tolerance in [1e-4, 1e-8, 1e-11] {
-            let (basis, accuracy) = (Basis::new(&[size], 1, tolerance), Accuracy { tolerance, most_fill: 1e9 });
+            let (basis, accuracy) = (WaveletBasis::new(&[size], 1, tolerance), Accuracy { tolerance, most_fill: 1e9 });
             let mut weights = Weights::new(linear.clone(), Some(basis), accuracy, highest);
             for j in 0..=highest {
                 let (chain, mut errors) = (
@@ -78,7 +78,7 @@ fn wavelet_weights_are_within_their_tolerance_of_dense_ones() {
 #[test]
 fn the_fill_stays_level_as_the_grid_is_refined() {
     for size in [256, 1024, 8192] {
-        let (basis, accuracy) = (Basis::new(&[size], 1, 1e-8), Accuracy { tolerance: 1e-8, most_fill: 500.0 });
+        let (basis, accuracy) = (WaveletBasis::new(&[size], 1, 1e-8), Accuracy { tolerance: 1e-8, most_fill: 500.0 });
         let q = exponentials(&linear(DIFFUSION, size), 0.01, 1, Some(&basis), accuracy).unwrap();
         let fills: Vec<f64> = q.matrices.iter().map(|matrix| matrix.fill()).collect();
         println!("{size}: {fills:?}");

@@ -1,7 +1,8 @@
 //! Smoothing on a grid with walls. It leaves the values on a Dirichlet wall as they are, and the slope at a Neumann one.
 
-use super::SparseMatrix;
-use crate::grid::{Axis, Grid, Wall};
+use super::axis::{Axis, Wall};
+use super::grid::Grid;
+use crate::sparse::SparseMatrix;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Smoothing {
@@ -73,7 +74,7 @@ impl Smoothing {
             .passes(grid)
             .fold(grid.on_each_axis(Axis::extrapolation).apply(values), |values, pass| pass.apply(&values));
         (0..values.len())
-            .map(|point| if grid.holder(point).is_some() { values[point] } else { smoothed[point] })
+            .map(|point| if grid.dirichlet_wall_at(point).is_some() { values[point] } else { smoothed[point] })
             .collect()
     }
 }

@@ -7,9 +7,9 @@ use bytemuck::Pod;
 use super::Ranks;
 
 /// Memory that other processes have mapped too. No reference to all of it may live while they work in it.
-pub(crate) struct Memory(system::Mapping);
+pub(crate) struct SharedMemory(system::Mapping);
 
-impl Memory {
+impl SharedMemory {
     pub fn len<T>(&self) -> usize {
         self.0.len() / size_of::<T>()
     }
@@ -30,15 +30,15 @@ impl Memory {
 }
 
 /// What one rank can reach.
-pub(crate) struct Reach {
+pub(crate) struct ReachableMemory {
     /// By rank, with its own. Two ranks have each other's, or neither has.
-    pub memories: Vec<Option<Memory>>,
+    pub memories: Vec<Option<SharedMemory>>,
     /// Whether every rank reaches every other.
     pub is_complete: bool,
 }
 
 /// Involves every rank. Its own `bytes` start as zero, and where they cannot be shared it gets none.
-pub(super) fn share(ranks: Ranks, bytes: usize) -> Reach {
+pub(super) fn share(ranks: Ranks, bytes: usize) -> ReachableMemory {
     let own = std::env::var_os("DUHAMEL_MESSAGES_ONLY").is_none().then(|| system::create(bytes)).flatten();
     let addresses = ranks.gather(own.as_ref().map_or(&[][..], |(_, address)| address));
     let mut memories: Vec<_> =
@@ -51,7 +51,7 @@ pub(super) fn share(ranks: Ranks, bytes: usize) -> Reach {
             && [rank, ranks.rank()].iter().all(|own| lists[rank].contains(own) && mapped.contains(own))
     };
     memories.iter_mut().enumerate().filter(|(rank, _)| !is_mutual(*rank)).for_each(|(_, memory)| *memory = None);
-    Reach { is_complete: lists.iter().all(|list| list.len() == lists.len()), memories }
+    ReachableMemory { is_complete: lists.iter().all(|list| list.len() == lists.len()), memories }
 }
 
 /// MPI's own shared windows lie in /dev/shm, and end the run where that is small. These have no such limit.
@@ -80,11 +80,11 @@ mod system {
     }
 
     /// On another machine the address leads nowhere, or to what has another name.
-    pub fn map([process, descriptor, number]: [u64; 3]) -> Option<super::Memory> {
+    pub fn map([process, descriptor, number]: [u64; 3]) -> Option<super::SharedMemory> {
         let path = format!("/proc/{process}/fd/{descriptor}");
         let is_it = std::fs::read_link(&path).ok()?.to_string_lossy().starts_with(&format!("/memfd:duhamel-{number} "));
         let file = is_it.then(|| File::options().read(true).write(true).open(path))?.ok()?;
-        memmap2::MmapRaw::map_raw(&file).ok().map(super::Memory)
+        memmap2::MmapRaw::map_raw(&file).ok().map(super::SharedMemory)
     }
 }
 
@@ -96,7 +96,7 @@ mod system {
         None
     }
 
-    pub fn map(_: [u64; 3]) -> Option<super::Memory> {
+    pub fn map(_: [u64; 3]) -> Option<super::SharedMemory> {
         None
     }
 }

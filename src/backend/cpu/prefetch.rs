@@ -8,12 +8,12 @@ const CHUNK: usize = 4 * CACHE_LINE;
 
 /// Addresses are only hints to the cache, and are never followed.
 #[derive(Default)]
-pub(super) struct Ahead {
+pub(super) struct Prefetcher {
     addresses: Vec<usize>,
     next: usize,
 }
 
-impl Ahead {
+impl Prefetcher {
     pub fn clear(&mut self) {
         self.addresses.clear();
         self.next = 0;

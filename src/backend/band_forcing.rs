@@ -7,25 +7,14 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::device::{BandLayout, Kick, Stir};
+use super::device::{BandLayout, BandMode, BandUpdate, Kick};
+use crate::basis::{MAX_AXES, Modes, project};
 use crate::equation::fields::Unknown;
-use crate::grid::{MAX_AXES, Mode, Modes, project};
 use crate::ranks::slab::Slab;
 use crate::text::Place;
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct BandMode {
-    pub mode: Mode,
-    /// Its counter in the random generator, which is the same on every grid.
-    pub code: [u32; 2],
-    /// What a kick is projected across, or zero.
-    pub direction: [f64; MAX_AXES],
-    /// White: the rms of a part's kick over unit time. Else the force is u/Σ factor·|u|².
-    pub factor: f64,
-}
-
 #[derive(Clone, Debug)]
-pub(crate) struct Stirring {
+pub(crate) struct BandForcing {
     pub field: Unknown,
     /// Only white noise has one.
     pub seed: Option<u64>,
@@ -73,7 +62,7 @@ fn gaussian(bits: [u32; 2]) -> Complex64 {
     Complex64::from_polar((-size.ln()).sqrt(), TAU * angle)
 }
 
-impl Stirring {
+impl BandForcing {
     pub fn layout(&self) -> BandLayout {
         let (parts, width) = (self.field.parts.len(), self.field.width());
         BandLayout { modes: self.band.len(), parts, width, is_white: self.seed.is_some(), slab: self.slab }
@@ -102,10 +91,16 @@ fn gain(slab: Slab, band: &[BandMode], squares: impl Iterator<Item = f64>) -> f6
     if sum > 0.0 { 1.0 / sum } else { 0.0 }
 }
 
-/// Runs `stir` on the host, for the member that has this `seed`.
-pub(super) fn apply(stir: &Stir, layout: BandLayout, band: &[BandMode], seed: u64, arrays: &mut dyn BandArrays) {
-    let Some(kick) = &stir.kick else {
-        let (sources, targets) = stir.arrays.split_at(layout.parts);
+/// Runs `band_update` on the host, for the member that has this `seed`.
+pub(super) fn apply(
+    band_update: &BandUpdate,
+    layout: BandLayout,
+    band: &[BandMode],
+    seed: u64,
+    arrays: &mut dyn BandArrays,
+) {
+    let Some(kick) = &band_update.kick else {
+        let (sources, targets) = band_update.arrays.split_at(layout.parts);
         let square = |entry: usize| sources.iter().map(|&array| arrays.at(array, entry).norm_sqr()).sum();
         let gain = gain(layout.slab, band, (0..band.len()).map(square));
         for (&source, &target) in sources.iter().zip(targets) {
@@ -113,7 +108,8 @@ pub(super) fn apply(stir: &Stir, layout: BandLayout, band: &[BandMode], seed: u6
         }
         return;
     };
-    let (key, ledger, states) = (threefry(halves(seed), halves(kick.step)), stir.arrays[0], &stir.arrays[1..]);
+    let (key, injection_sum, states) =
+        (threefry(halves(seed), halves(kick.step)), band_update.arrays[0], &band_update.arrays[1..]);
     for (entry, &BandMode { code, direction, factor, .. }) in band.iter().enumerate() {
         let kicks = &mut [Complex64::ZERO; MOST_PARTS][..layout.parts];
         for (own, part) in kicks.iter_mut().zip(0..) {
@@ -121,8 +117,8 @@ pub(super) fn apply(stir: &Stir, layout: BandLayout, band: &[BandMode], seed: u6
         }
         project(direction, layout.width, kicks);
         let gained = |(&array, own): (&usize, &Complex64)| ((2.0 * arrays.at(array, entry) + own) * own.conj()).re;
-        let sum = arrays.at(ledger, entry) + states.iter().zip(&*kicks).map(gained).sum::<f64>();
-        arrays.set(ledger, entry, if kick.carries() { Complex64::new(0.0, sum.re + sum.im) } else { sum });
+        let sum = arrays.at(injection_sum, entry) + states.iter().zip(&*kicks).map(gained).sum::<f64>();
+        arrays.set(injection_sum, entry, if kick.carries() { Complex64::new(0.0, sum.re + sum.im) } else { sum });
         for (&array, own) in states.iter().zip(kicks.iter().cycle()) {
             arrays.set(array, entry, arrays.at(array, entry) + own);
         }
@@ -130,7 +126,7 @@ pub(super) fn apply(stir: &Stir, layout: BandLayout, band: &[BandMode], seed: u6
 }
 
 impl Kick {
-    /// The ledger is the sum of two numbers. Recent gains go to the first, or f32 would round them away.
+    /// The sum of injected work is the sum of two numbers. Recent gains go to the first, or f32 would round them away.
     pub fn carries(&self) -> bool {
         self.step % 1024 == 1023
     }

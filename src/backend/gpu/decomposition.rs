@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 use rustfft::FftPlanner;
 
-use crate::fourier::{PRIMES, digit_reversed, root_of_unity, small_factors};
+use crate::basis::fourier::{PRIMES, digit_reversed, root_of_unity, small_factors};
 
 /// Strided lines side by side in a tile, so that each access to work space fills a memory transaction.
 pub(super) const COALESCED_LINES: usize = 8;
@@ -26,7 +26,7 @@ impl Live {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Route {
+pub(super) struct Decomposition {
     /// The complex values along the axis. A packed row has two grid points in each.
     pub points: usize,
     pub is_packed: bool,
@@ -72,17 +72,17 @@ fn levels(size: usize, longest: usize) -> Vec<usize> {
     (2..primes.len()).map(split).find(|lengths| lengths.iter().all(|&length| length <= most)).unwrap_or(primes.clone())
 }
 
-impl Route {
+impl Decomposition {
     /// For an axis of `grid_points`, with lines of at most `longest` in a tile.
     pub fn new(grid_points: usize, highest: usize, is_row: bool, longest: usize) -> Self {
         let is_packed = is_row && grid_points.is_multiple_of(2);
         let points = if is_packed { grid_points / 2 } else { grid_points };
         let kept = Live { first: highest + 1, last: if is_row { 0 } else { highest } };
-        let mut route = Self { points, is_packed, kept, size: points, levels: Vec::new() };
+        let mut decomposition = Self { points, is_packed, kept, size: points, levels: Vec::new() };
         if small_factors(points, longest).is_none() {
-            route.size = next_smooth(points + route.given().count() - 1, longest);
+            decomposition.size = next_smooth(points + decomposition.given().count() - 1, longest);
         }
-        Self { levels: levels(route.size, longest), ..route }
+        Self { levels: levels(decomposition.size, longest), ..decomposition }
     }
 
     pub fn is_bluestein(&self) -> bool {

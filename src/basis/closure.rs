@@ -2,8 +2,8 @@
 //!
 //! Inside, central differences telescope. The row of the wall's own point is then set to make up the balance.
 
-use super::SparseMatrix;
-use crate::grid::{Axis, Wall};
+use super::axis::{Axis, Wall};
+use crate::sparse::SparseMatrix;
 
 impl Axis {
     /// The sides that have a Neumann wall, if the stencils of the two walls are clear of each other.

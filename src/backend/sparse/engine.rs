@@ -11,7 +11,7 @@ use crate::sparse::SparseMatrix;
 
 /// What a member's report should learn from a vector.
 #[derive(Clone, Copy)]
-pub(crate) enum Watch<'a, V> {
+pub(crate) enum Reduction<'a, V> {
     /// Whether it has blown up in the step of this number.
     BlowUp(u64),
     Speed,
@@ -36,7 +36,7 @@ pub(crate) trait Engine: Send {
     fn product(&mut self, matrix: &Arc<SparseMatrix>, operand: &Self::Vector) -> Result<Self::Vector>;
     /// Of `len` entries, added in order.
     fn sum(&mut self, len: usize, terms: &[(f64, Self::Vector)]) -> Result<Self::Vector>;
-    fn watch(&mut self, member: usize, vector: &Self::Vector, watch: Watch<'_, Self::Vector>) -> Result<()>;
+    fn reduce(&mut self, member: usize, vector: &Self::Vector, reduce: Reduction<'_, Self::Vector>) -> Result<()>;
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()>;
 
     /// What follows is the work of this member in the step of this number.
@@ -104,15 +104,15 @@ impl Engine for Host {
         self.upload(sum)
     }
 
-    fn watch(&mut self, member: usize, vector: &Self::Vector, watch: Watch<'_, Self::Vector>) -> Result<()> {
+    fn reduce(&mut self, member: usize, vector: &Self::Vector, reduce: Reduction<'_, Self::Vector>) -> Result<()> {
         let (report, bound) = (&mut self.reports[member], self.precision.blow_up_bound());
-        match watch {
-            Watch::BlowUp(step) if !vector.iter().all(|value| value.abs() <= bound) => {
+        match reduce {
+            Reduction::BlowUp(step) if !vector.iter().all(|value| value.abs() <= bound) => {
                 _ = report.blow_up.get_or_insert(step)
             }
-            Watch::BlowUp(_) => {}
-            Watch::Speed => report.speed = vector.iter().copied().fold(report.speed, larger),
-            Watch::Change { before, entry, parts } => {
+            Reduction::BlowUp(_) => {}
+            Reduction::Speed => report.speed = vector.iter().copied().fold(report.speed, larger),
+            Reduction::Change { before, entry, parts } => {
                 report.changes.resize(report.changes.len().max(entry + parts), Change::default());
                 let pairs = vector.chunks(vector.len() / parts).zip(before.chunks(vector.len() / parts));
                 for (change, (new, old)) in report.changes[entry..].iter_mut().zip(pairs) {

@@ -1,0 +1,120 @@
+//! Moves a batch's state between its device and the host.
+
+use num_complex::Complex64;
+
+use super::compile::Quadratics;
+use super::device::{PendingArrays, Sum, Term};
+use super::problem::Problem;
+use super::stepper::{ProgramKind, StepCount, Stepper};
+use crate::basis::{Modes, fourier};
+use crate::error::Result;
+use crate::scheme::program::STATE;
+
+impl Stepper {
+    /// Sets a part of a member's state, on its kept modes. The history then begins afresh.
+    pub fn write(&mut self, member: usize, part: usize, spectrum: Vec<Complex64>) -> Result<()> {
+        (self.count.levels, self.shows_partial_step, self.needs_projection, self.iteration_history.peaks[member]) =
+            (0, false, true, 0.0);
+        self.has_rate = false;
+        self.put(member, self.batch_plan.parameter_sets[0].compiler.array(STATE, part), spectrum, |problem| {
+            problem.kept.clone()
+        })
+    }
+
+    fn put(
+        &mut self,
+        member: usize,
+        array: usize,
+        spectrum: Vec<Complex64>,
+        given: fn(&Problem) -> Modes,
+    ) -> Result<()> {
+        let layout = &self.batch_plan.layout;
+        let stored = fourier::convert(
+            &given(&self.batch_plan.parameter_sets[member / layout.seeds].problem),
+            &layout.modes,
+            spectrum,
+        );
+        self.device.write(member, array, &stored)
+    }
+
+    /// For each member, on the stored modes: each part of the state; each sum of injected work and its mark; and with a
+    /// `time`, each part of N at that time.
+    pub fn copy_out(&mut self, time: Option<f64>) -> Result<PendingArrays> {
+        let injection_sums = self.batch_plan.parameter_sets[0]
+            .compiler
+            .injection_sums()
+            .flat_map(|injection_sum| [injection_sum.sums, injection_sum.mark]);
+        let mut arrays: Vec<usize> = self.arrays(STATE).chain(injection_sums).collect();
+        if let Some(time) = time {
+            self.set_times(ProgramKind::Rate, [time; 2]);
+            self.run(ProgramKind::Rate, |compiled| &compiled.passes)?;
+            arrays.extend(self.arrays(self.batch_plan.rate));
+        }
+        self.device.copy_out(&arrays)
+    }
+
+    /// Notes the sums of injected work as they are now.
+    pub fn mark(&mut self) -> Result<()> {
+        let injection_sums = self.batch_plan.parameter_sets[0].compiler.injection_sums();
+        let sums: Vec<Sum> = injection_sums
+            .map(|injection_sum| Sum::new(injection_sum.mark, vec![Term::copy_of(injection_sum.sums)]))
+            .collect();
+        if sums.is_empty() { Ok(()) } else { self.run_sums(sums) }
+    }
+
+    /// All that the last whole step leaves for the next: the state, its past levels, and the sums of injected work.
+    fn carried(&self) -> impl Iterator<Item = usize> {
+        let past = self.batch_plan.program.past().flat_map(|(_, register)| self.arrays(register));
+        let injection_sums = self.batch_plan.parameter_sets[0]
+            .compiler
+            .injection_sums()
+            .flat_map(|injection_sum| [injection_sum.sums, injection_sum.mark]);
+        self.arrays(STATE).chain(past).chain(injection_sums)
+    }
+
+    pub fn carried_arrays(&self) -> usize {
+        self.carried().count()
+    }
+
+    pub fn copy_carried(&mut self) -> Result<PendingArrays> {
+        if !self.shows_partial_step {
+            self.restore_whole_step()?;
+        }
+        let saved = |array: usize| {
+            self.saved_arrays().find(|pair| self.shows_partial_step && pair[0] == array).map(|pair| pair[1])
+        };
+        let arrays: Vec<usize> = self.carried().map(|array| saved(array).unwrap_or(array)).collect();
+        self.device.copy_out(&arrays)
+    }
+
+    /// Gives a member what `copy_carried` gave, in the layout of a checkpoint.
+    pub fn write_carried(&mut self, member: usize, spectra: Vec<Vec<Complex64>>) -> Result<()> {
+        let arrays: Vec<usize> = self.carried().collect();
+        arrays
+            .into_iter()
+            .zip(spectra)
+            .try_for_each(|(array, spectrum)| self.put(member, array, spectrum, Problem::carried))
+    }
+
+    pub fn set_count(&mut self, count: StepCount) -> Result<()> {
+        let before = std::mem::replace(&mut self.count, count);
+        if before.step == count.step { Ok(()) } else { self.load_main() }
+    }
+
+    /// The value of diagnostic `number`, if the device can spare the host a copy of the state.
+    pub fn reduce(&mut self, number: usize) -> Result<Option<f64>> {
+        let Quadratics { pairs, unloaded, first_table } = &mut self.batch_plan.quadratics;
+        let is_able = self.device.is_remote() && self.batch_plan.layout.reduces;
+        let Some(pairs) = pairs[number].as_ref().filter(|_| is_able) else { return Ok(None) };
+        for (index, table) in unloaded.iter().enumerate() {
+            let Ok(values) = table.values(&self.batch_plan.parameter_sets[0].problem) else { return Ok(None) };
+            self.device
+                .spectral()
+                .into_iter()
+                .try_for_each(|device| device.set_table(0, *first_table + index, &values))?;
+        }
+        unloaded.clear();
+        // Squares leave the range of f32 long before the state does.
+        Ok(self.device.mean_of_products(pairs)?.filter(|mean| mean.is_finite() && mean.abs() > 1e-25))
+    }
+}

@@ -1,0 +1,116 @@
+//! The box that the axes span, and the order in which arrays hold its points.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::axis::{AXIS_NAMES, Axis, Basis, Wall};
+use crate::ranks::slab::Slab;
+use crate::text::format::number;
+
+/// A box. Values on it are stored in rows along the last axis; a 1D grid is one row.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Grid {
+    pub axes: Vec<Axis>,
+    /// The part of it that arrays on this rank hold.
+    pub slab: Slab,
+}
+
+impl Grid {
+    /// An axis of one point, as a coefficient's grid may have, is on every rank.
+    pub fn own_planes(&self) -> Range<usize> {
+        if self.axes[0].size == 1 { 0..1 } else { self.slab.share(self.axes[0].size) }
+    }
+
+    pub fn own_points(&self) -> usize {
+        self.own_shape().iter().product()
+    }
+
+    pub fn own_shape(&self) -> Vec<usize> {
+        [self.own_planes().len()].into_iter().chain(self.axes[1..].iter().map(|axis| axis.size)).collect()
+    }
+
+    /// The number among all points of this rank's first.
+    pub fn first_point(&self) -> usize {
+        self.own_planes().start * (self.points() / self.axes[0].size)
+    }
+
+    pub fn shape(&self) -> Vec<usize> {
+        self.axes.iter().map(|axis| axis.size).collect()
+    }
+
+    pub fn points(&self) -> usize {
+        self.rows() * self.row_size()
+    }
+
+    pub fn rows(&self) -> usize {
+        self.axes[..self.axes.len() - 1].iter().map(|axis| axis.size).product()
+    }
+
+    pub fn row_size(&self) -> usize {
+        self.axes[self.axes.len() - 1].size
+    }
+
+    /// The index along `axis` of a point in storage order.
+    pub fn index_along(&self, axis: usize, point: usize) -> usize {
+        let stride: usize = self.axes[axis + 1..].iter().map(|axis| axis.size).product();
+        point / stride % self.axes[axis].size
+    }
+
+    /// Such as "x = 0.5, y = 1".
+    pub fn position(&self, point: usize) -> String {
+        let along = |(index, axis): (usize, &Axis)| {
+            format!("{} = {}", AXIS_NAMES[index], number(axis.coordinate(self.index_along(index, point))))
+        };
+        self.axes.iter().enumerate().map(along).collect::<Vec<_>>().join(", ")
+    }
+
+    /// For each point, the walls that it lies on, as their axis and their side.
+    pub fn walls_at(&self, point: usize) -> impl Iterator<Item = (usize, usize, Wall)> {
+        self.axes.iter().enumerate().filter_map(move |(index, axis)| {
+            let side = [0, axis.size - 1].iter().position(|&end| end == self.index_along(index, point))?;
+            Some((index, side, axis.walls()?.kinds[side]))
+        })
+    }
+
+    /// The axis and the side of the Dirichlet wall that gives a point its value. In a corner it is the first.
+    pub fn dirichlet_wall_at(&self, point: usize) -> Option<[usize; 2]> {
+        self.walls_at(point).find(|wall| wall.2 == Wall::Dirichlet).map(|(axis, side, _)| [axis, side])
+    }
+
+    /// Each point's share in a mean.
+    pub fn quadrature_weights(&self) -> impl Iterator<Item = f64> {
+        let cells: usize = self.axes.iter().map(Axis::intervals).product();
+        let weight = move |point: usize| {
+            (0..).zip(&self.axes).map(move |(index, axis)| axis.weight(self.index_along(index, point)))
+        };
+        (0..self.points()).map(move |point| weight(point).product::<f64>() / cells as f64)
+    }
+
+    pub fn has_walls(&self) -> bool {
+        self.axes.iter().any(|axis| axis.walls().is_some())
+    }
+
+    /// With one point on each axis whose bit is not among these `axes`.
+    pub fn along(&self, axes: u8) -> Self {
+        let axis =
+            |(index, axis): (usize, &Axis)| Axis { size: if axes >> index & 1 == 1 { axis.size } else { 1 }, ..*axis };
+        Self { axes: self.axes.iter().enumerate().map(axis).collect(), ..*self }
+    }
+
+    /// With the same points, and no walls.
+    pub fn periodic(&self) -> Self {
+        let axis = |axis: &Axis| Axis {
+            basis: Basis::Fourier,
+            length: axis.length * (axis.size as f64 / axis.intervals() as f64),
+            ..*axis
+        };
+        Self { axes: self.axes.iter().map(axis).collect(), ..*self }
+    }
+}
+
+impl fmt::Display for Grid {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sizes: Vec<String> = self.axes.iter().map(|axis| axis.size.to_string()).collect();
+        formatter.write_str(&sizes.join(" × "))
+    }
+}

@@ -1,0 +1,15 @@
+//! What an axis is: its points and weights, the modes or the stencils of its basis, and the transforms between them.
+//!
+//! A new basis is a variant of `axis::Basis`, with a file here for its transforms and its derivatives.
+
+mod axis;
+mod closure;
+pub(crate) mod differences;
+pub(crate) mod fourier;
+mod grid;
+mod modes;
+pub(crate) mod smoothing;
+
+pub(crate) use axis::{AXIS_NAMES, Axis, Basis, MAX_AXES, Wall, Walls};
+pub(crate) use grid::Grid;
+pub(crate) use modes::{Mode, ModeChunk, Modes, mean_square, project};

@@ -1,0 +1,69 @@
+//! What a case asks of an L that is a sparse matrix: which terms join it, its accuracy, and the values on its walls.
+
+use std::collections::HashMap;
+
+use super::graph::{Graph, Node, NodeId};
+use crate::sparse::exponential::Accuracy;
+use crate::text::Place;
+
+/// The coefficients that a term may have and still count as linear. Each kind takes in those before it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum LinearCoefficients {
+    Constant,
+    /// Functions of position.
+    Fixed,
+    /// Functions of time too, and the velocity of `advect`. L is then made anew in each step.
+    Lagged,
+    /// As `Fixed`, with Fourier operators. These make no matrix.
+    Anything,
+}
+
+/// A term `advect(velocity, carried)` that is taken implicitly.
+#[derive(Clone, Debug)]
+pub(crate) struct Advection {
+    pub velocity: Vec<NodeId>,
+    pub carried: NodeId,
+    /// Whether the velocity is known to be free of divergence.
+    pub is_skew: bool,
+    pub place: Place,
+}
+
+/// The value of one part on one wall, or its outward slope there.
+#[derive(Clone, Debug)]
+pub(crate) struct WallValue {
+    pub part: usize,
+    pub axis: usize,
+    pub side: usize,
+    pub node: NodeId,
+    /// Its derivative in time, if that is not zero.
+    pub rate: Option<NodeId>,
+    pub key: String,
+    pub place: Place,
+}
+
+/// What a case asks of its matrices.
+#[derive(Clone, Debug)]
+pub(crate) struct Operator {
+    pub has_wavelets: bool,
+    pub linear_coefficients: LinearCoefficients,
+    pub accuracy: Accuracy,
+    /// A wall that has none has zero.
+    pub walls: Vec<WallValue>,
+}
+
+impl Operator {
+    pub(super) fn differentiate_walls(&mut self, graph: &mut Graph) {
+        for wall in &mut self.walls {
+            let rate = graph.differentiate(&graph.as_sum(wall.node), &Node::Time);
+            wall.rate = rate.filter(|rate| !rate.is_zero()).map(|rate| graph.on_grid(&rate));
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Discrete {
+    pub operator: Operator,
+    pub(super) speed: Option<NodeId>,
+    pub(super) advections: HashMap<NodeId, Advection>,
+    pub(super) is_split: bool,
+}
