@@ -1,6 +1,6 @@
 //! The version of a run's file, and the names in it that its writer and its reader share.
 
-/// The layout that `docs/output.md` describes. Every version released must stay readable.
+/// The layout that `docs/reference/file-formats.md` describes. Every version released must stay readable.
 pub(crate) const FORMAT_VERSION: i64 = 2;
 /// The attribute of an axis that has them.
 pub(crate) const WALLS: &str = "walls";

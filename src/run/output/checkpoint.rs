@@ -1,4 +1,4 @@
-//! The checkpoint file, which lies beside the output. `docs/output.md` describes it.
+//! The checkpoint file, which lies beside the output. `docs/reference/file-formats.md` describes it.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::ops::Range;

@@ -1,0 +1,33 @@
+"""Follows docs/tutorial.md block by block, and checks what it says of the results."""
+
+import re
+import shlex
+from pathlib import Path
+
+import xarray
+from conftest import duhamel
+
+TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
+
+
+def test_every_step_of_the_tutorial_runs_without_a_warning(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, commands = {}, []
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL, re.DOTALL):
+        if language == "toml":
+            with open("flow.toml", "a") as case:
+                case.write(block)
+        elif language == "python":
+            exec(block, names)
+        for line in re.findall(r"^duhamel (.*)", block, re.MULTILINE):
+            done = duhamel(*shlex.split(line))
+            assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+            commands.append(line.split()[0])
+    assert commands == ["explain", "run", "plot", "run", "plot", "converge"]
+    assert all(Path(name).exists() for name in re.findall(r"`([\w-]+\.(?:png|gif|h5))`", TUTORIAL))
+
+    spectrum = names["mean_spectrum"]
+    assert spectrum.sel(k=slice(0, 6.5)).sum() > spectrum.sum() / 2
+    series, flux = (xarray.open_dataset("forced.h5", engine="h5netcdf", group=own) for own in ("diagnostics", "flux"))
+    assert abs(series.dissipation[30:].mean() - 0.1) < 0.01
+    assert (flux.energy_flux[30:].mean("t").sel(k=slice(2, 6.5)) < 0).all()
