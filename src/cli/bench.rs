@@ -66,7 +66,7 @@ impl Bench {
                 selection => planned.push((case, selection?)),
             }
         }
-        console::warn(&cases[0].warnings());
+        console::warn(cases[0].warnings());
         let mut timings =
             planned.into_iter().map(|(case, selection)| self.time(case, selection)).collect::<Result<Vec<_>>>()?;
         if !self.report.json {

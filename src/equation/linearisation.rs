@@ -93,12 +93,7 @@ impl Linearisation {
             for (sum, may_join) in [(&constant, None), (&rest, Some(true)), (&side.explicit, Some(false))] {
                 for ((column, symbol), coefficient) in of_sum(sum, &known) {
                     for (atom, factor) in coefficient.iter() {
-                        let traits = graph.atom_traits(atom);
-                        let joins = match linear_coefficients {
-                            Some(LinearCoefficients::Fixed) => traits.is_fixed(),
-                            Some(LinearCoefficients::Lagged) => !traits.on_fields,
-                            _ => false,
-                        };
+                        let joins = linear_coefficients.is_some_and(|rule| rule.admits(graph.atom_traits(atom).into()));
                         let (symbol, coefficient) = (symbol.times(factor), graph.on_grid(&Linear::of(atom, 1.0)));
                         let is_in_l = may_join.is_none_or(|may_join| may_join && joins);
                         terms.push(Term { row, column, symbol, coefficient, is_in_l });

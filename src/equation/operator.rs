@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::graph::{Graph, Node, NodeId};
+use super::traits::Traits;
 use crate::sparse::exponential::Accuracy;
 use crate::text::Place;
 
@@ -16,6 +17,38 @@ pub(crate) enum LinearCoefficients {
     Lagged,
     /// As `Fixed`, with Fourier operators. These make no matrix.
     Anything,
+}
+
+impl LinearCoefficients {
+    /// Whether a linear term with such a coefficient belongs to L. Every place that sorts terms for a sparse L asks this.
+    pub(super) fn admits(self, dependence: Dependence) -> bool {
+        dependence
+            <= match self {
+                Self::Constant => Dependence::Nothing,
+                Self::Fixed | Self::Anything => Dependence::Position,
+                Self::Lagged => Dependence::Time,
+            }
+    }
+}
+
+/// The most that a coefficient depends on.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) enum Dependence {
+    Nothing,
+    Position,
+    Time,
+    Fields,
+}
+
+impl From<Traits> for Dependence {
+    fn from(traits: Traits) -> Self {
+        match (traits.on_fields, traits.is_fixed(), traits.is_uniform()) {
+            (true, ..) => Self::Fields,
+            (_, false, _) => Self::Time,
+            (_, _, false) => Self::Position,
+            _ => Self::Nothing,
+        }
+    }
 }
 
 /// A term `advect(velocity, carried)` that is taken implicitly.

@@ -58,8 +58,8 @@ fn schemes_keep_their_order_through_changes_of_step() {
             refused.push(scheme.name().to_owned());
             continue;
         }
-        let (coarse, power) = (if scheme.order() < 5 { 0.008 } else { 0.032 }, scheme.order() as i32);
-        let [(coarse, long), (fine, short)] = [coarse, coarse / 4.0].map(|cfl| {
+        let (coarse, power) = ([0.008, 0.032, 0.04][scheme.order().saturating_sub(4)], scheme.order() as i32);
+        let [(coarse, long), (fine, short)] = [coarse, coarse / if power < 6 { 4.0 } else { 3.0 }].map(|cfl| {
             let (mut simulation, mut steps) = (start(at(cfl), Backend::Cpu), Vec::new());
             while simulation.time() + simulation.step_size() < 2.0 {
                 let before = simulation.time();

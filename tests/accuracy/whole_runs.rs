@@ -89,7 +89,10 @@ fn a_cancelled_run_resumes_to_the_same_bits() {
 #[test]
 fn a_warning_reaches_the_observer_and_the_summary() {
     let watcher = Watcher::default();
-    let summary = on(Backend::Cpu, heat().system("dt(u) = nu*lap(u) - u*dx(u)")).execute(&watcher).unwrap();
+    let summary =
+        on(Backend::Cpu, heat().system("dt(u) = nu*lap(u) - dx(u^2)/2").initial("u", "sin(x)").parameter("nu", 0.01))
+            .execute(&watcher)
+            .unwrap();
     assert!(summary.warnings[0].contains("too coarse"), "{summary:?}");
     assert_eq!(summary.warnings, watcher.warnings.into_inner().unwrap());
 }
@@ -170,7 +173,7 @@ fn a_change_of_parameter_keeps_the_noise_and_a_refused_one_keeps_the_state() {
     let [mut changed, mut plain] = [(); 2].map(|()| start(case.clone(), Backend::Cpu));
     changed.advance_to(0.5).and_then(|()| changed.set_parameter("nu", 0.1)).unwrap();
     for (name, value, cause) in
-        [("mu", 1.0, "unknown parameter"), ("side", 1.0, "sets the grid"), ("nu", f64::NAN, "finite")]
+        [("mu", 1.0, "unknown parameter"), ("side", 6.0, "sets the grid"), ("nu", f64::NAN, "finite")]
     {
         assert!(changed.set_parameter(name, value).unwrap_err().to_string().contains(cause), "{name}");
     }

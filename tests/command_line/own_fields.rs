@@ -24,7 +24,7 @@ fn a_new_run_starts_from_an_old_snapshot_on_any_grid() {
     }
     let refusals = [
         ("initial.u.time=0.7", "has no such snapshot: it has 3, from t = 0 to 1"),
-        ("initial.u.dataset=v", "has no dataset `vx`"),
+        ("initial.u.dataset=v", "has no field `vx`; it has ux, uy"),
         ("initial.u.member=1", "is no ensemble"),
         ("domain.length=[6,6]", "has another box: along x its length is 12.5664 from -1"),
     ];
@@ -48,4 +48,16 @@ fn an_ensemble_starts_from_an_ensemble_and_a_run_from_one_member() {
         .says(2, &["pick a `member` from 0 to 1"]);
     folder.duhamel("run case.toml --overwrite --set initial.u={file='old.h5',member=1}").succeeds();
     assert!(largest_difference(&folder.dataset("case.h5", "u").1[..32], &last[32..]) < 1e-15);
+}
+
+#[test]
+fn a_snapshot_of_a_later_format_is_refused() {
+    let folder = Folder::new();
+    folder.duhamel("run case.toml -o old.h5").succeeds();
+    // It is changed in a copy, as another test's child process could inherit the lock on it.
+    let copy = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&copy, folder.read("old.h5")).unwrap();
+    hdf5::File::open_rw(&copy).unwrap().attr("format_version").unwrap().write_scalar(&99i64).unwrap();
+    folder.write("new.h5", std::fs::read(&copy).unwrap());
+    folder.duhamel("run case.toml --set initial.u={file='new.h5'}").says(2, &["new.h5", "version 99", "upgrade"]);
 }

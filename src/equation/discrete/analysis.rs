@@ -7,7 +7,7 @@ use crate::equation::Equation;
 use crate::equation::function::Binary;
 use crate::equation::graph::{Node, NodeId};
 use crate::equation::linear::{Atom, Linear};
-use crate::equation::operator::{Discrete, LinearCoefficients};
+use crate::equation::operator::Discrete;
 use crate::equation::symbol::{Orders, Symbol};
 use crate::error::Result;
 
@@ -49,11 +49,7 @@ impl<'a> TermAnalysis<'a> {
             (&equation.graph, discrete.operator.linear_coefficients, Self { equation, nodes: HashMap::new() });
         let roots: Vec<NodeId> =
             equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes())).collect();
-        let is_coefficient = |id: NodeId| match (linear_coefficients, graph.traits(id)) {
-            (LinearCoefficients::Constant, traits) => traits.is_fixed() && traits.is_uniform(),
-            (LinearCoefficients::Lagged, traits) => !traits.on_fields,
-            (_, traits) => traits.is_fixed(),
-        };
+        let is_coefficient = |id: NodeId| linear_coefficients.admits(graph.traits(id).into());
         for id in graph.reachable(roots.into_iter().chain(discrete.speed), |_| false) {
             let of = |id: NodeId| analysis.nodes[&id];
             let all = graph.node(id).operands().into_iter().map(of).fold(Kind::default(), Kind::plus);

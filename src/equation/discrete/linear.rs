@@ -4,16 +4,17 @@ use std::collections::HashMap;
 
 use super::steps::{VectorOperation, VectorProgram};
 use crate::equation::function::Binary;
-use crate::equation::operator::LinearCoefficients;
+use crate::equation::operator::{Dependence, LinearCoefficients};
 use crate::sparse::SparseMatrix;
 
 impl VectorProgram {
     fn is_coefficient(&self, id: usize, linear_coefficients: LinearCoefficients) -> bool {
-        match (linear_coefficients, self.values(id)) {
-            (LinearCoefficients::Constant, values) => values.is_some_and(|values| values.len() == 1),
-            (LinearCoefficients::Lagged, _) => !self.on_state(id),
-            (_, values) => values.is_some(),
-        }
+        linear_coefficients.admits(match self.values(id) {
+            Some([_]) => Dependence::Nothing,
+            Some(_) => Dependence::Position,
+            None if self.on_state(id) => Dependence::Fields,
+            None => Dependence::Time,
+        })
     }
 
     /// The linear part of `root`, and the rest. The values of walls are in the rest.
