@@ -11,9 +11,10 @@ run: packages
 test: packages
 	cargo test --locked
 
+# With debug assertions, messages go in short pieces, so that the tests cross their ends.
 test-mpi:
 	@sh scripts/system-packages.sh libopenmpi-dev openmpi-bin libclang-dev
-	cargo test --locked --features mpi --test command_line ranks::
+	cargo test --locked --features mpi --config profile.dev.package.duhamel.debug-assertions=true --test command_line ranks::
 
 # Redraws the figures of docs/schemes.md and prints its table, or writes docs/gallery.md.
 figures gallery:

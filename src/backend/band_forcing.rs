@@ -126,7 +126,7 @@ pub(super) fn apply(
 }
 
 impl Kick {
-    /// The sum of injected work is the sum of two numbers. Recent gains go to the first, or f32 would round them away.
+    /// The injected work is kept as two numbers that add up to it. Recent gains go to the first, or f32 would round them away.
     pub fn carries(&self) -> bool {
         self.step % 1024 == 1023
     }

@@ -91,7 +91,7 @@ pub(crate) struct Change {
 pub(crate) struct Report {
     /// The first step since the last report in which a watched sum blew up.
     pub blow_up: Option<u64>,
-    /// The largest value of a CFL speed. Reports only raise it.
+    /// The largest CFL speed. Reports only raise it.
     pub speed: f64,
     pub changes: Vec<Change>,
 }
@@ -147,7 +147,7 @@ pub(crate) struct Kick {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct BandUpdate {
     pub band: usize,
-    /// With a kick: the sum of injected work, which adds up what kicks give to |u|², and then the parts of each state
+    /// With a kick: the injected work, which is what kicks have added to |u|², and then the parts of each state
     /// that gets it. Else the parts of a state, and then those of its force at constant power.
     pub arrays: Vec<usize>,
     pub kick: Option<Kick>,

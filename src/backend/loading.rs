@@ -1,4 +1,4 @@
-//! Gives a device all of a parameter set that stays as it is for the whole run.
+//! Gives a device the data of a parameter set that never change during a run.
 
 use std::collections::HashMap;
 

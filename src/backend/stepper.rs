@@ -43,7 +43,8 @@ pub(crate) struct StepCount {
 pub(super) enum ProgramKind {
     Main,
     Lean,
-    Side,
+    /// Any step that is not the scheme's usual one.
+    Variant,
     Rate,
 }
 
@@ -86,7 +87,7 @@ pub(crate) struct Stepper {
 
 fn pick<'a>(parameter_set: &'a ParameterSet, running: &'a SetState, which: ProgramKind) -> &'a Compiled {
     match (which, &running.side) {
-        (ProgramKind::Side, Some(side)) => side,
+        (ProgramKind::Variant, Some(side)) => side,
         (ProgramKind::Rate, _) => &parameter_set.rate,
         (ProgramKind::Lean, _) if let Some(lean) = &parameter_set.lean => lean,
         _ => &parameter_set.main,
@@ -168,7 +169,7 @@ impl Stepper {
 
     pub fn accept(&mut self) -> Result<()> {
         let BatchPlan { parameter_sets, program, .. } = &self.batch_plan;
-        self.has_rate = parameter_sets[0].lean.is_some() && self.attempted != ProgramKind::Side;
+        self.has_rate = parameter_sets[0].lean.is_some() && self.attempted != ProgramKind::Variant;
         let reused = program.ahead.filter(|_| self.has_rate).map(|ahead| (ahead, program.histories[0].registers[0]));
         for (first, second) in program.shifts().chain(reused) {
             let [first, second] = [first, second].map(|register| parameter_sets[0].compiler.arrays(register));
@@ -282,7 +283,7 @@ impl Stepper {
         Ok(())
     }
 
-    fn load_side(&mut self, variant: Variant) -> Result<()> {
+    fn load_variant(&mut self, variant: Variant) -> Result<()> {
         let (began, stride) = (Instant::now(), self.problem().stride(&self.batch_plan.plain, variant));
         for (index, (parameter_set, running)) in
             self.batch_plan.parameter_sets.iter_mut().zip(&mut self.running).enumerate()
@@ -314,7 +315,7 @@ impl Stepper {
     pub(super) fn each(&mut self, which: ProgramKind) -> impl Iterator<Item = (&mut Compiled, &mut Vec<Functions>)> {
         self.batch_plan.parameter_sets.iter_mut().zip(&mut self.running).map(
             move |(parameter_set, SetState { scalars, side, .. })| match (which, side) {
-                (ProgramKind::Side, Some(side)) => (side, scalars),
+                (ProgramKind::Variant, Some(side)) => (side, scalars),
                 (ProgramKind::Rate, _) => (&mut parameter_set.rate, scalars),
                 _ => (
                     parameter_set
@@ -363,10 +364,10 @@ impl Stepper {
 
     fn take(&mut self, variant: Option<Variant>, [time, end]: [f64; 2]) -> Result<ProgramKind> {
         if let Some(variant) = variant.filter(|&variant| self.side != Some(variant)) {
-            self.load_side(variant)?;
+            self.load_variant(variant)?;
         }
         let which = if variant.is_some() {
-            ProgramKind::Side
+            ProgramKind::Variant
         } else if self.has_rate {
             ProgramKind::Lean
         } else {

@@ -168,7 +168,7 @@ impl Common<'_> {
     }
 }
 
-/// Every name of a parameter set, and where its system stands. `files` learns the grid.
+/// The names defined in one parameter set, and where its system stands. `files` learns the grid.
 fn scope(
     root: &Section<'_>,
     ranks: Ranks,

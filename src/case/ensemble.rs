@@ -58,7 +58,7 @@ impl<'a> Lists<'a> {
         self.0.first().map_or(1, |(_, values)| values.len())
     }
 
-    /// That of one parameter set, if the case has the table. Call it last, when all that uses a parameter has been read.
+    /// The ensemble as one parameter set sees it, if the case has the table. Call it last, when all that uses a parameter has been read.
     pub fn ensemble(&self, parameter_set: usize, root: &Section<'_>, scope: &mut Scope) -> Result<Option<Ensemble>> {
         let Some(table) = root.get("ensemble").map(|entry| entry.section()).transpose()? else { return Ok(None) };
         let members = match table.get("members") {

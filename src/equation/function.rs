@@ -140,3 +140,14 @@ impl Binary {
         }
     }
 }
+
+// The sparse GPU kernel finds an operation by its place in `ALL`, which must therefore follow the order of the enum.
+const _: () = {
+    let mut place = 0;
+    while place < Unary::ALL.len() {
+        assert!(
+            Unary::ALL[place] as usize == place && (place >= Binary::ALL.len() || Binary::ALL[place] as usize == place)
+        );
+        place += 1;
+    }
+};

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use crate::basis::MAX_AXES;
@@ -13,11 +14,15 @@ pub(super) struct Multiplier {
     /// The number of its formula and of the piece, which is odd for an odd one. These alone tell two apart.
     key: [usize; 2],
     name: Arc<str>,
-    function: Arc<dyn Fn([f64; MAX_AXES]) -> f64 + Send + Sync>,
+    function: Arc<dyn Fn([f64; MAX_AXES]) -> f64 + Send + Sync + RefUnwindSafe>,
 }
 
 impl Multiplier {
-    pub fn new(key: [usize; 2], name: &str, function: impl Fn([f64; MAX_AXES]) -> f64 + Send + Sync + 'static) -> Self {
+    pub fn new(
+        key: [usize; 2],
+        name: &str,
+        function: impl Fn([f64; MAX_AXES]) -> f64 + Send + Sync + RefUnwindSafe + 'static,
+    ) -> Self {
         Self { key, name: name.into(), function: Arc::new(function) }
     }
 

@@ -8,7 +8,7 @@ use super::function::{Binary, Unary};
 use super::graph::{Graph, Node, NodeId};
 use super::interval::Interval;
 
-/// The most points that one run takes: few enough for its temporaries to stay in the first cache.
+/// The most points that one call takes: few enough for its temporaries to stay in the first cache.
 pub(crate) const BLOCK: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

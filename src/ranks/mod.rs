@@ -1,4 +1,4 @@
-//! The processes of one run, and all that passes between them. A process that runs alone is a run of one rank.
+//! The processes of one run, and all that passes between them. A process that runs alone is a single rank.
 //!
 //! Every rank makes the same calls here, in the same order, and each call begins with a check-in. A rank that has
 //! failed checks in with its error instead, so the others learn of it and none waits for ever. From then on calls return
@@ -11,6 +11,7 @@ pub(crate) mod shared_memory;
 pub(crate) mod slab;
 
 use std::ops::Range;
+use std::panic::RefUnwindSafe;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering, fence};
 
@@ -19,7 +20,7 @@ use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Counts are in words of four bytes, for each rank.
-trait Transport: Send + Sync {
+trait Transport: Send + Sync + RefUnwindSafe {
     fn gather(&self, own: &[u32], counts: &[usize]) -> Vec<u32>;
     fn largest(&self, values: &mut [u64]);
     fn exchange(&self, sent: (&[u32], &[usize]), received: (&mut [u32], &[usize]));

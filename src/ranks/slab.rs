@@ -1,7 +1,7 @@
 //! The split of a 2D or 3D grid over the ranks.
 //!
-//! On the grid a rank has a run of the planes across x. Of a spectrum it has every so many of the columns, one for each
-//! mode of the last axis. Dealt out in turn, the columns are even however many are kept, and a mode has one owner in every layout.
+//! On the grid a rank has a range of the planes across x. Of a spectrum it has every so many of the columns, one for each
+//! mode of the last axis. Assigned round-robin, the columns are even however many are kept, and a mode has one owner in every layout.
 
 use std::ops::Range;
 
@@ -35,7 +35,7 @@ impl Slab {
         (0..self.count).map(move |rank| Self { rank, ..self })
     }
 
-    /// Its run of so many planes, or of any other things in a row.
+    /// Its range of so many planes, or of any other things in a row.
     pub fn share(self, items: usize) -> Range<usize> {
         super::share(items, self.rank, self.count)
     }

@@ -13,14 +13,14 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::backend::select::{Options, Selection};
+use crate::backend::select::{Options, Selection, available_memory};
 use crate::case::Case;
 use crate::error::{ErrorKind, Result};
 use crate::field::largest;
 use crate::simulation::Simulation;
 use crate::storage::destination::Destination;
 use crate::storage::lock::Lock;
-use crate::text::Place;
+use crate::text::{Place, format};
 use driver::{WallClockLimits, drive};
 use observer::Observer;
 use output::checkpoint;
@@ -167,6 +167,9 @@ impl Run {
                 Place::new("resume").error("a run can be resumed only from an output file that it may not overwrite")
             );
         }
+        if self.output.is_none() {
+            require_room_for_output(&self.case)?;
+        }
         let described = format!("{}{:?}{}", self.case, self.path(), self.resume);
         self.case.ranks().require_same(&described, "their case or their flags")
     }
@@ -209,6 +212,23 @@ impl Run {
             error.of_kind(ErrorKind::Run).noting(&format!("Snapshots written to {path} before that: {written}"))
         })
     }
+}
+
+/// Refuses a run whose snapshots would not fit in memory.
+fn require_room_for_output(case: &Case) -> Result<()> {
+    let (output, snapshots) =
+        (case.output(), case.schedule().stops().filter(|stop| stop.has_snapshot || stop.has_derived).count());
+    let parts =
+        case.problem().equation.fields.parts() + output.derived.iter().map(|field| field.nodes.len()).sum::<usize>();
+    let counts = [snapshots, case.members(), parts, output.grid.points(), output.precision.bytes()];
+    let (needed, available) = (counts.map(|count| count as f64).iter().product::<f64>(), available_memory());
+    (needed <= available).then_some(()).ok_or_else(|| {
+        Place::new("output.every").error(format!(
+            "{snapshots} snapshots need up to {} of memory, and {} is available; write fewer, or write them to a file",
+            format::bytes(needed),
+            format::bytes(available)
+        ))
+    })
 }
 
 /// The largest mode of any member. The copy of the state is not kept.

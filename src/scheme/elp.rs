@@ -24,7 +24,7 @@ pub(super) fn implicit(reach: usize, levels: usize) -> Multistep {
 }
 
 /// The explicit scheme with l = 1, over `fraction` of its step.
-pub(super) fn part_step(levels: usize, fraction: f64) -> Multistep {
+pub(super) fn partial_step(levels: usize, fraction: f64) -> Multistep {
     formula(1, levels, false, fraction)
 }
 

@@ -186,7 +186,7 @@ impl Scheme {
         let (program, stretch) = match (variant, self.row.recipe) {
             (Variant::Respacing(ratio), _) => (varying::respacing(main, ratio), 1.0),
             (Variant::Averaging, _) => (explicit::averaging(main), 1.0),
-            (Variant::Partial(fraction), Recipe::Elp) => (elp::part_step(self.order, fraction).explicit(), 1.0),
+            (Variant::Partial(fraction), Recipe::Elp) => (elp::partial_step(self.order, fraction).explicit(), 1.0),
             (Variant::Partial(fraction) | Variant::Starting(fraction), _) => {
                 (if main.starting_steps() == 0 { main.clone() } else { starter::starter(main, self.order) }, fraction)
             }

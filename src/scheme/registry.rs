@@ -11,7 +11,7 @@ use super::{elp, exponential_rk, local_implicit, sm_stable};
 /// How a scheme's program is made. A function's argument is the scheme's parameter, if it has one.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Recipe {
-    /// Explicit with l = 1, which has part steps of its own.
+    /// Explicit with l = 1, which has partial steps of its own.
     Elp,
     Plain(fn(f64) -> Program),
     /// Implicit in N.
@@ -34,12 +34,18 @@ pub(crate) enum Parameter {
 
 impl Parameter {
     pub fn name(self) -> &'static str {
-        if self == Self::Theta { "theta" } else { "sigma" }
+        match self {
+            Self::Theta => "theta",
+            Self::Sigma => "sigma",
+        }
     }
 
     /// Says what is wrong with `value`, if anything is.
     pub fn fault(self, value: f64) -> Option<String> {
-        let most = if self == Self::Theta { 1.0 } else { LARGEST_SIGMA };
+        let most = match self {
+            Self::Theta => 1.0,
+            Self::Sigma => LARGEST_SIGMA,
+        };
         (!(0.0..=most).contains(&value)).then(|| format!("must be from 0 to {most}, not {value}"))
     }
 }

@@ -4,7 +4,7 @@ use super::Simulation;
 use crate::case::Case;
 use crate::equation::graph::{Node, NodeId};
 
-/// The stops that are looked at for one that needs a part step.
+/// The stops that are looked at for one that needs a partial step.
 const SEARCHED_STOPS: usize = 100;
 
 impl Case {
@@ -35,13 +35,13 @@ impl Simulation {
     pub(crate) fn measure_peak_bytes(&mut self) -> Option<f64> {
         let (schedule, steps) = (self.case.schedule(), self.case.problem().scheme.program().starting_steps() + 1);
         let is_between = |time: f64| ((time - schedule.start) / schedule.step + 1e-6).fract() > 2e-6;
-        let has_part_steps =
+        let has_partial_steps =
             self.controller.is_none() && schedule.stops().take(SEARCHED_STOPS).any(|stop| is_between(stop.time));
         // A step that fails has still made its matrices.
         _ = self.start();
         self.can_replay = false;
         _ = (0..steps).try_for_each(|_| self.step());
-        for share in [0.3, 0.5, 0.7].into_iter().filter(|_| has_part_steps) {
+        for share in [0.3, 0.5, 0.7].into_iter().filter(|_| has_partial_steps) {
             _ = self.advance_to(self.clock.now() + share * schedule.step);
         }
         let status = std::fs::read_to_string("/proc/self/status").ok()?;

@@ -105,7 +105,7 @@ impl Simulation {
         self.time
     }
 
-    /// The steps taken so far, part steps included.
+    /// The steps taken so far, partial steps included.
     pub fn steps(&self) -> u64 {
         self.steps
     }

@@ -48,7 +48,7 @@ impl Simulation {
         }
         let (time, step) = (self.time, self.clock.step());
         next.clock = next.controller.as_ref().map_or(Clock::new(time, step, step), |own| own.clock(&case, time, step));
-        // A part step has used the noise of the step that it lies in.
+        // A partial step has used the noise of the step that it lies in.
         let steps = self.steppers[0].count.steps + u64::from(time != self.clock.now());
         for stepper in &mut next.steppers {
             stepper.set_count(StepCount { step: next.clock.step(), steps, levels: 0 })?;

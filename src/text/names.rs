@@ -44,9 +44,9 @@ pub(crate) fn spell_out(name: &str) -> String {
 
 /// The index of `wanted`, or else of a name that is the same once spelled out.
 pub(crate) fn position<S: AsRef<str>>(names: &[S], wanted: &str) -> Option<usize> {
-    let find = |parameter_set: fn(&str) -> String| {
-        let wanted = parameter_set(wanted);
-        names.iter().position(|name| parameter_set(name.as_ref()) == wanted)
+    let find = |spelling: fn(&str) -> String| {
+        let wanted = spelling(wanted);
+        names.iter().position(|name| spelling(name.as_ref()) == wanted)
     };
     find(normalise).or_else(|| find(spell_out))
 }

@@ -182,3 +182,15 @@ fn a_change_of_parameter_keeps_the_noise_and_a_refused_one_keeps_the_state() {
     assert!(largest(expected.clone()) > 0.1);
     assert_below(relative_difference(&values(&mut changed, "u"), &expected), 1e-14, "noise");
 }
+
+#[test]
+fn an_output_that_memory_cannot_hold_is_refused() {
+    let fault = on(Backend::Cpu, heat().size(&[2048, 2048]).set("output.every", "1e-6")).execute(&()).unwrap_err();
+    assert!(fault.kind() == ErrorKind::Input && fault.to_string().contains("1000001 snapshots"), "{fault}");
+}
+
+/// Released programs may rely on these traits.
+const _: () = {
+    const fn is_shareable<T: Send + Sync + std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+    is_shareable::<(Case, CaseBuilder, duhamel::Error, duhamel::Scheme, duhamel::SparseMatrix)>();
+};

@@ -148,11 +148,11 @@ impl<L: Lanes> Columns<L> {
                 );
             }
         }
-        for (block, work_layout) in blocks.iter_mut().zip(plane.chunks_exact_mut(room)) {
+        for (block, slice) in blocks.iter_mut().zip(plane.chunks_exact_mut(room)) {
             transform_scratch.prefetcher.clear();
             block.expect(turn.sums, turn.inputs, seen, &mut transform_scratch.prefetcher);
-            transform_scratch.prefetcher.add_bytes(work_layout.as_ptr_range().end.addr(), size_of_val(work_layout));
-            self.turn(turn, block, work_layout, lines, transform_scratch);
+            transform_scratch.prefetcher.add_bytes(slice.as_ptr_range().end.addr(), size_of_val(slice));
+            self.turn(turn, block, slice, lines, transform_scratch);
         }
         for (batch, work) in work.chunks_exact_mut(batch_len).enumerate() {
             for slot in 0..turn.inputs.len() {
@@ -187,14 +187,14 @@ impl<L: Lanes> Columns<L> {
         &self,
         turn: SweepWork<'_>,
         block: &mut Block<L>,
-        work_layout: &mut [Pair<L>],
+        work: &mut [Pair<L>],
         lines: &mut [Pair<L>],
         transform_scratch: &mut TransformScratch<L>,
     ) {
         let (size, highest, pitch, positions) =
             (self.along_x.size, self.highest[0], self.pitch(), self.work_layout.positions());
         for (slot, line) in lines.chunks_mut(pitch).take(turn.products).enumerate() {
-            self.work_layout.read(self.lanes, &mut line[..positions], slot, work_layout);
+            self.work_layout.read(self.lanes, &mut line[..positions], slot, work);
             self.along_x.transform::<true>(&mut line[..size], transform_scratch);
             if block.share.modes.start == 0 && self.has_mean {
                 make_mean_real::<L>(&mut line[0]);
@@ -211,7 +211,7 @@ impl<L: Lanes> Columns<L> {
             // Padding shares its transform with a true row, so it must be as finite under the products.
             let first = line[0];
             line[size..].fill(first);
-            self.work_layout.write(self.lanes, line, slot, work_layout);
+            self.work_layout.write(self.lanes, line, slot, work);
         }
     }
 }

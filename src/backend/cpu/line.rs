@@ -73,7 +73,7 @@ impl<L: Lanes> Line<L> {
         Coefficient { counts: [1, 1, self.pairs], values: ordered }
     }
 
-    /// Gives the largest value of a CFL speed.
+    /// Gives the largest CFL speed.
     pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
         let (pairs, pitch, modes, mut speed) = (self.pairs, self.pairs + PADDING, blocks[0].share.modes.len(), 0.0);
         for pass in passes {

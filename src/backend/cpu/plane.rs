@@ -71,7 +71,7 @@ impl<L: Lanes> Plane<L> {
         self.rows.coefficient(&self.columns, extent, values)
     }
 
-    /// Gives the largest value of a CFL speed.
+    /// Gives the largest CFL speed.
     pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
         let Self { columns, rows, tile_exchange, work, tiles: spare, scratch, pool } = self;
         let (threaded, work_layout, per_unit) = (pool.is_some(), columns.work_layout, columns.blocks_a_unit());

@@ -29,7 +29,7 @@ pub(super) struct RowStage<L: Lanes> {
 pub(super) struct RowScratch<L: Lanes> {
     lines: Vec<Pair<L>>,
     transform_scratch: TransformScratch<L>,
-    /// The largest value of a CFL speed on this thread's rows.
+    /// The largest CFL speed on this thread's rows.
     pub speed: f64,
 }
 

@@ -1,6 +1,6 @@
 //! Brings the sweep over rows its tiles when a grid is split over ranks.
 //!
-//! Each rank has a run of the tiles. They are taken a few at a time, so the other ranks' columns of them stay in cache, and take
+//! Each rank has a range of the tiles. They are taken a few at a time, so the other ranks' columns of them stay in cache, and take
 //! next to no memory. A rank's own columns are not moved, nor are those of ranks that share its memory.
 
 use std::ops::Range;

@@ -28,18 +28,17 @@ impl WorkLayout {
         self.batches * self.piece
     }
 
-    /// The pairs in `tiles` tiles, padded so that sheets side by side fall in different cache sets.
+    /// The pairs in `tiles` tiles, padded so that slices of work space side by side fall in different cache sets.
     pub fn room(self, tiles: usize) -> usize {
         (tiles * self.tile) | 2
     }
 
-    pub fn write<L: Lanes>(self, lanes: L, line: &[Pair<L>], slot: usize, work_layout: &mut [Pair<L>]) {
+    pub fn write<L: Lanes>(self, lanes: L, line: &[Pair<L>], slot: usize, work: &mut [Pair<L>]) {
         lanes.run(
             #[inline(always)]
             move || {
                 for (chunk, positions) in line.chunks_exact(L::COUNT).enumerate() {
-                    let piece =
-                        &mut work_layout[chunk / 2 * self.tile + slot * self.piece + chunk % 2..][..2 * L::COUNT - 1];
+                    let piece = &mut work[chunk / 2 * self.tile + slot * self.piece + chunk % 2..][..2 * L::COUNT - 1];
                     for part in 0..2 {
                         let mut square: Square<L> = zero();
                         for position in 0..L::COUNT {
@@ -55,13 +54,12 @@ impl WorkLayout {
         )
     }
 
-    pub fn read<L: Lanes>(self, lanes: L, line: &mut [Pair<L>], slot: usize, work_layout: &[Pair<L>]) {
+    pub fn read<L: Lanes>(self, lanes: L, line: &mut [Pair<L>], slot: usize, work: &[Pair<L>]) {
         lanes.run(
             #[inline(always)]
             move || {
                 for (chunk, positions) in line.chunks_exact_mut(L::COUNT).enumerate() {
-                    let piece =
-                        &work_layout[chunk / 2 * self.tile + slot * self.piece + chunk % 2..][..2 * L::COUNT - 1];
+                    let piece = &work[chunk / 2 * self.tile + slot * self.piece + chunk % 2..][..2 * L::COUNT - 1];
                     for part in 0..2 {
                         let mut square: Square<L> = zero();
                         for item in 0..L::COUNT {

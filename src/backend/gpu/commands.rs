@@ -48,7 +48,7 @@ macro_rules! shared_header {
     };
 }
 
-// `switched` has a transform read its CFL speed, and a kick carry its sum of injected work.
+// `switched` makes a transform report its CFL speed, and a kick add to the injected work.
 shared_header!(first_input, first_sum, end, first_scalar, first_measure, step, switched, draw_low, draw_high);
 
 /// Mesa's software adapter silently ends a shader's loops after 65,535 turns in all. This many may

@@ -127,7 +127,7 @@ impl KernelPlan {
         Ok(kernel_plan)
     }
 
-    /// The bytes of the adapter's memory that the design takes.
+    /// The bytes of the adapter's memory that the kernel plan takes.
     pub fn bytes(&self) -> f64 {
         self.heap.bytes()
     }

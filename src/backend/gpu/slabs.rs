@@ -1,6 +1,6 @@
 //! A GPU's part of a grid that is split over ranks.
 //!
-//! It is two devices, each with an ordinary design for a grid of its own. One has the rank's columns, and runs the kernels
+//! It is two devices, each with an ordinary kernel plan for a grid of its own. One has the rank's columns, and runs the kernels
 //! along the other axes. One has the rank's planes, and runs those along the rows. Work space goes between them through the host.
 
 use std::sync::Arc;
