@@ -3,22 +3,21 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::backend::device::larger;
-use crate::backend::sparse::engine::Host;
+use crate::backend::device::Device;
+use crate::backend::sparse::Matrices;
+use crate::backend::sparse::engine::{Engine, Host};
+use crate::backend::sparse::system::System;
 use crate::backend::sparse::weights::Weights;
+use crate::backend::stepper::Stepper;
+use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
-use crate::scheme::chains::Chain;
-use crate::scheme::program::{Operation, Part, Program, STATE};
-use crate::scheme::{Scheme, Variant};
+use crate::scheme::Scheme;
+use crate::scheme::program::{Part, STATE};
 use crate::sparse::exponential::Accuracy;
 use crate::sparse::wavelet::WaveletBasis;
 use crate::sparse::{SparseMatrix, definite};
 use crate::text::format::number;
-
-/// An implicit scheme iterates until the state moves by less than this share of its size.
-const SETTLED: f64 = 1e-13;
-const MOST_ITERATIONS: usize = 100;
 
 type Advection<'a> = Box<dyn FnMut(&[f64]) -> Result<SparseMatrix> + 'a>;
 type Nonlocal<'a> = Box<dyn FnMut(&[f64], &mut [f64]) + 'a>;
@@ -96,9 +95,9 @@ impl<'a> MatrixSystem<'a> {
     ///
     /// # Errors
     /// If there is no such scheme, a number is out of range, `state` does not fit A, or Q_j is past the fill limit.
-    pub fn start(mut self, scheme: &str, step: f64, state: &[f64]) -> Result<MatrixRun<'a>> {
+    pub fn start(self, scheme: &str, step: f64, state: &[f64]) -> Result<MatrixRun<'a>> {
         let (size, has_wavelets) = (self.linear.size(), self.tolerance.is_some());
-        let scheme = Scheme::named(scheme).map_err(Error::input)?.split(self.nonlocal.is_some());
+        let scheme = Scheme::named(scheme).map_err(Error::input)?;
         let mut accuracy = Accuracy::default_for(size, 1, has_wavelets, true);
         accuracy.tolerance = self.tolerance.unwrap_or(accuracy.tolerance);
         accuracy.most_fill = self.most_fill.map_or(accuracy.most_fill, |entries| entries as f64);
@@ -112,47 +111,36 @@ impl<'a> MatrixSystem<'a> {
                 state.len()
             )));
         }
-        let main = scheme.program();
-        let starter = scheme.stride(&main, Variant::Starting(1.0)).program;
-        let highest = main.weights().chain(starter.weights()).map(|weight| weight.highest_order()).max().unwrap_or(0);
+        let case = self.scalar_case(scheme, step)?;
         let basis = self.tolerance.map(|tolerance| WaveletBasis::new(&[size], 1, tolerance));
-        let mut weights = Weights::new(self.linear.clone(), basis, accuracy, highest);
-        let compiled = |operations: &[Operation]| -> Vec<Chain> {
-            let terms =
-                operations.iter().map(|own| if let Operation::Combine { terms, .. } = own { &terms[..] } else { &[] });
-            terms.map(|terms| Chain::new(terms, step, main.solves())).collect()
-        };
-        let chains = [&starter, &main].map(|program| [compiled(&program.operations), compiled(&program.repeated)]);
-        weights.prepare(chains[1].iter().flatten())?;
-        let zero = Arc::new(vec![0.0; size]);
-        let mut registers = vec![zero; main.registers.max(starter.registers)];
-        registers[STATE.0] = Arc::new(state.to_vec());
-        let warnings = scheme.lags_velocity().then(|| self.warning()).flatten().into_iter().collect();
-        let work = Work { system: self, weights, registers, lags: scheme.lags_velocity() };
-        Ok(MatrixRun { work, programs: [starter, main], chains, step, steps: 0, warnings })
+        let weights = Weights::new(self.linear.clone(), basis, accuracy, case.problem().highest_q());
+        let (given, batch_plan) =
+            (GivenSystem { system: self, weights, is_lagged: scheme.lags_velocity() }, case.batch_plans().remove(0));
+        let mut device = Matrices::new(&batch_plan.layout, Host::new(Precision::F64, 1), vec![given], [1, size])?;
+        device.registers[0][STATE.0] = Arc::new(state.to_vec());
+        Ok(MatrixRun { warnings: device.warnings(), stepper: Stepper::new(batch_plan, Box::new(device), step)? })
     }
 
-    fn warning(&mut self) -> Option<String> {
-        let apply = |state: &[f64]| {
-            let mut product = vec![0.0; state.len()];
-            self.nonlocal.iter_mut().for_each(|c| c(state, &mut product));
-            Some(product)
-        };
-        definite::negative_quotient(&self.linear, &vec![1.0; self.linear.size()], apply).map(definite::warning)
+    /// The passes of a sparse step depend only on the scheme, the step, the number of fields and whether N is split.
+    /// So those of this case serve any such system.
+    fn scalar_case(&self, scheme: Scheme, step: f64) -> Result<Case> {
+        let system = if self.nonlocal.is_some() { "dt(u) = u^2 - u + explicit(u)" } else { "dt(u) = u^2 - u" };
+        let case = Case::builder().size(&[16]).set("operator.basis", "wavelet").system(system).initial("u", "0");
+        case.scheme(scheme.name()).step(step).end(0.0).build()
     }
 }
 
-struct Work<'a> {
+struct GivenSystem<'a> {
     system: MatrixSystem<'a>,
     weights: Weights,
-    registers: Vec<Arc<Vec<f64>>>,
     /// Whether B joins L.
-    lags: bool,
+    is_lagged: bool,
 }
 
-impl Work<'_> {
-    fn rate(&mut self, part: Part, state: &[f64], time: f64) -> Result<Vec<f64>> {
-        let MatrixSystem { linear, advection, nonlocal, forcing, .. } = &mut self.system;
+impl System for GivenSystem<'_> {
+    fn rate<E: Engine>(&mut self, engine: &mut E, part: Part, state: &E::Vector, time: f64) -> Result<[E::Vector; 2]> {
+        let (MatrixSystem { linear, advection, nonlocal, forcing, .. }, state) =
+            (&mut self.system, &engine.download(state)?[..]);
         let [mut rate, mut added] = [(); 2].map(|()| vec![0.0; state.len()]);
         forcing.iter_mut().filter(|_| part != Part::Explicit).for_each(|f| f(time, state, &mut rate));
         nonlocal.iter_mut().filter(|_| part != Part::Implicit).for_each(|c| c(state, &mut added));
@@ -160,39 +148,42 @@ impl Work<'_> {
             Some(b) if b.size() != state.len() => {
                 return Err(Error::input(format!("B has {} rows, and A has {}", b.size(), state.len())));
             }
-            Some(b) if self.lags => self.weights.replace(SparseMatrix::sum(&[(1.0, linear), (-1.0, &b)], 0.0, 0.0)),
+            Some(b) if self.is_lagged => {
+                self.weights.replace(SparseMatrix::sum(&[(1.0, linear), (-1.0, &b)], 0.0, 0.0))
+            }
             Some(b) => rate.iter_mut().zip(b.apply(state)).for_each(|(rate, carried)| *rate -= carried),
             None => {}
         }
-        Ok(rate.iter().zip(added).map(|(rate, added)| rate + added).collect())
+        rate.iter_mut().zip(added).for_each(|(rate, added)| *rate += added);
+        Ok([engine.upload(rate)?, engine.upload(vec![0.0])?])
     }
 
-    /// `time_at` takes the time in steps from the start of this one.
-    fn run(&mut self, operations: &[Operation], chains: &[Chain], time_at: impl Fn(f64) -> f64) -> Result<()> {
-        for (operation, chain) in operations.iter().zip(chains) {
-            match *operation {
-                Operation::Evaluate { part, target, source, time } => {
-                    self.registers[target.0] =
-                        Arc::new(self.rate(part, &self.registers[source.0].clone(), time_at(time))?);
-                }
-                Operation::Combine { target, .. } => {
-                    self.registers[target.0] =
-                        self.weights.apply(&mut Host::new(Precision::F64, 0), chain, &self.registers)?;
-                }
-            }
-        }
-        Ok(())
+    fn weights(&mut self) -> &mut Weights {
+        &mut self.weights
+    }
+
+    fn is_lagged(&self) -> bool {
+        self.is_lagged && self.system.advection.is_some()
+    }
+
+    fn placed(&self, error: Error) -> Error {
+        error
+    }
+
+    fn warning(&mut self) -> Option<String> {
+        let MatrixSystem { linear, nonlocal, .. } = self.is_lagged.then_some(&mut self.system)?;
+        let apply = |state: &[f64]| {
+            let mut product = vec![0.0; state.len()];
+            nonlocal.iter_mut().for_each(|c| c(state, &mut product));
+            Some(product)
+        };
+        definite::negative_quotient(linear, &vec![1.0; linear.size()], apply).map(definite::warning)
     }
 }
 
 /// A [`MatrixSystem`] at one moment of its run.
 pub struct MatrixRun<'a> {
-    work: Work<'a>,
-    /// For the starting steps and for the usual ones, with the chain of each operation and of each repeated one.
-    programs: [Program; 2],
-    chains: [[Vec<Chain>; 2]; 2],
-    step: f64,
-    steps: usize,
+    stepper: Stepper<Matrices<Host, GivenSystem<'a>>>,
     warnings: Vec<String>,
 }
 
@@ -202,43 +193,27 @@ impl MatrixRun<'_> {
     /// # Errors
     /// If B fails, the solution blows up, or an iteration does not converge. The run is then as it was before.
     pub fn step(&mut self) -> Result<()> {
-        let before = self.work.registers.clone();
-        self.attempt().inspect_err(|_| self.work.registers = before)?;
-        self.programs[1].shifts().for_each(|(first, second)| self.work.registers.swap(first.0, second.0));
-        self.steps += 1;
-        Ok(())
+        let before = self.stepper.device.registers.clone();
+        self.attempt().inspect_err(|_| self.stepper.device.registers = before)?;
+        self.stepper.accept()
     }
 
     fn attempt(&mut self) -> Result<()> {
-        let (which, time) = (usize::from(self.steps >= self.programs[1].starting_steps()), self.time());
-        let (program, [once, repeated], work) = (&self.programs[which], &self.chains[which], &mut self.work);
-        let time_at = |within: f64| time + within * self.step;
-        let failure =
-            |what: &str| Err(Error::run(format!("{what} in the step from t = {}; try a smaller step", number(time))));
-        work.run(&program.operations, once, time_at)?;
-        for _ in 0..MOST_ITERATIONS {
-            let guess = work.registers[STATE.0].clone();
-            work.run(&program.repeated, repeated, time_at)?;
-            let state = &work.registers[STATE.0];
-            let size = state.iter().copied().fold(0.0, larger);
-            if !(..=Precision::F64.blow_up_bound()).contains(&size) {
-                return failure("the solution blew up");
-            }
-            if state.iter().zip(guess.iter()).all(|(new, old)| (new - old).abs() <= SETTLED * size) {
-                return Ok(());
-            }
-        }
-        failure("the iteration did not converge")
+        let time = self.time();
+        let attempted = self.stepper.attempt([time, time + self.stepper.count.step]).and(self.stepper.synchronise(0));
+        let blown_up =
+            || Error::run(format!("the solution blew up in the step from t = {}; try a smaller step", number(time)));
+        attempted.and(self.stepper.faults[0].take().map_or(Ok(()), |fault| Err(fault.cause.unwrap_or_else(blown_up))))
     }
 
     /// The time of the state.
     pub fn time(&self) -> f64 {
-        self.steps as f64 * self.step
+        self.stepper.count.steps as f64 * self.stepper.count.step
     }
 
     /// The present u.
     pub fn state(&self) -> &[f64] {
-        &self.work.registers[STATE.0]
+        &self.stepper.device.registers[0][STATE.0]
     }
 
     /// Under `local-implicit`, says so if A − C was found not to be positive semidefinite.

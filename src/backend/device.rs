@@ -327,8 +327,11 @@ pub(crate) trait SpectralDevice {
     fn set_band(&mut self, parameter_set: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()>;
 }
 
+/// The device of a case, on whichever back end.
+pub(crate) type AnyDevice = dyn Device + Send;
+
 /// Arrays start as zero. Work may be queued until `report`.
-pub(crate) trait Device: Send {
+pub(crate) trait Device {
     fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()>;
     /// The arrays as they are after the work so far. Later work need not wait for the copy.
     fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays>;
@@ -344,7 +347,7 @@ pub(crate) trait Device: Send {
     }
 
     /// Makes the matrices that a parameter set's usual passes need.
-    fn prepare(&mut self, _form: usize, _passes: &[&Pass]) -> Result<()> {
+    fn prepare(&mut self, _parameter_set: usize, _passes: &[&Pass]) -> Result<()> {
         Ok(())
     }
 
@@ -354,7 +357,7 @@ pub(crate) trait Device: Send {
     }
 
     /// The first parameter set's matrices, line by line.
-    fn matrices(&self) -> Option<Vec<String>> {
+    fn matrices(&mut self) -> Option<Vec<String>> {
         None
     }
 

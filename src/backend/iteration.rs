@@ -3,7 +3,7 @@
 //! Iterations run in rounds, each as long as the last step needed, and the device notes how far each
 //! moves the state. So a GPU is read about once a step, and every back end takes the same iterations.
 
-use super::device::{Change, larger};
+use super::device::{Change, Device, larger};
 use super::problem::{Convergence, Problem};
 use super::stepper::{Fault, ProgramKind, Stepper};
 use crate::error::{Error, Result};
@@ -51,7 +51,7 @@ fn needed(residuals: &[Residual], tolerance: f64, peak: f64) -> Option<usize> {
     (0..residuals.len()).find(has_converged).filter(|_| is_settled).map(|index| index + 1)
 }
 
-impl Stepper {
+impl<D: Device + ?Sized> Stepper<D> {
     /// Iterates the step from `time` until each member has converged or failed, and gives the iterations taken.
     pub(super) fn iterate(&mut self, which: ProgramKind, time: f64) -> Result<usize> {
         let (fields, Convergence { tolerance, most_iterations }) =

@@ -9,7 +9,7 @@ use crate::equation::sampler::{Functions, Sampler};
 use crate::error::Result;
 
 impl BatchPlan {
-    pub(super) fn load(&self, parameter_set: usize, device: &mut dyn Device) -> Result<()> {
+    pub(super) fn load(&self, parameter_set: usize, device: &mut (impl Device + ?Sized)) -> Result<()> {
         let (problem, layout) = (&*self.parameter_sets[parameter_set].problem, &self.layout);
         let (equation, precision) = (&problem.equation, problem.precision);
         let require_finite = |values: &[f64], name: &dyn Fn() -> String| {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::batch_plan::BatchPlan;
 use super::cpu::{self, Vectors};
-use super::device::{Device, subject};
+use super::device::{AnyDevice, subject};
 use super::gpu::Gpu;
 use super::gpu::adapter::Adapter;
 use super::gpu::kernel_plan::KernelPlan;
@@ -237,8 +237,8 @@ impl Selection {
         }
     }
 
-    fn devices(&self) -> Result<Vec<Box<dyn Device>>> {
-        let open = |(batch_plan, target): (&BatchPlan, &Target)| -> Result<Box<dyn Device>> {
+    fn devices(&self) -> Result<Vec<Box<AnyDevice>>> {
+        let open = |(batch_plan, target): (&BatchPlan, &Target)| -> Result<Box<AnyDevice>> {
             let layout = &batch_plan.layout;
             match (target, self.adapter()) {
                 (Target::Cpu { threads, vectors }, _) => cpu::open(layout, *threads, *vectors),

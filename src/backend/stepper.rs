@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::batch_plan::{BatchPlan, ParameterSet};
 use super::compile::Compiled;
-use super::device::{Action, BandUpdate, Device, Kick, Pass, Report, Sum, Term};
+use super::device::{Action, AnyDevice, BandUpdate, Device, Kick, Pass, Report, Sum, Term};
 use super::problem::Problem;
 use super::weights::Weights;
 use crate::equation::sampler::Functions;
@@ -56,9 +56,9 @@ pub(super) struct SetState {
     side: Option<Compiled>,
 }
 
-pub(crate) struct Stepper {
+pub(crate) struct Stepper<D: ?Sized = AnyDevice> {
     pub batch_plan: BatchPlan,
-    pub device: Box<dyn Device>,
+    pub device: Box<D>,
     running: Vec<SetState>,
     side: Option<Variant>,
     /// The program of the last attempt, and what its iteration learnt.
@@ -94,9 +94,9 @@ fn pick<'a>(parameter_set: &'a ParameterSet, running: &'a SetState, which: Progr
     }
 }
 
-impl Stepper {
+impl<D: Device + ?Sized> Stepper<D> {
     /// Its steps are of size `step`.
-    pub fn new(batch_plan: BatchPlan, mut device: Box<dyn Device>, step: f64) -> Result<Self> {
+    pub fn new(batch_plan: BatchPlan, mut device: Box<D>, step: f64) -> Result<Self> {
         let mut running = Vec::new();
         for (index, ParameterSet { problem, .. }) in batch_plan.parameter_sets.iter().enumerate() {
             batch_plan.load(index, device.as_mut())?;
@@ -141,7 +141,7 @@ impl Stepper {
     }
 
     /// The array of each part.
-    pub(super) fn arrays(&self, register: Register) -> impl Iterator<Item = usize> + use<> {
+    pub(super) fn arrays(&self, register: Register) -> impl Iterator<Item = usize> + use<D> {
         self.batch_plan.parameter_sets[0].compiler.arrays(register)
     }
 
@@ -219,7 +219,7 @@ impl Stepper {
     }
 
     /// Each array that a partial step changes, with the one that holds its value meanwhile.
-    pub(super) fn saved_arrays(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
+    pub(super) fn saved_arrays(&self) -> impl Iterator<Item = [usize; 2]> + use<D> {
         let injection_sums: Vec<_> = self.batch_plan.parameter_sets[0]
             .compiler
             .injection_sums()

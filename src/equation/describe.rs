@@ -10,8 +10,8 @@ use super::multiplier::WAVENUMBERS;
 use super::plan::{Chain, Leaf, Spectrum, Terms};
 use super::split::Group;
 use super::symbol::{Symbol, join_terms};
-use crate::basis::AXIS_NAMES;
 use crate::basis::smoothing::Smoothing;
+use crate::basis::{AXIS_NAMES, Grid};
 use crate::text::format;
 
 /// Shared nodes written out in full could double a formula's length at every level.
@@ -103,10 +103,10 @@ impl Equation {
     }
 
     /// L and the plan for N, line by line.
-    pub fn describe(&self) -> Vec<String> {
+    pub fn describe(&self, grid: &Grid) -> Vec<String> {
         let mut lines = self.describe_multipliers();
         if let Some(discrete) = &self.discrete {
-            return [lines, self.describe_discrete(discrete)].concat();
+            return [lines, self.describe_discrete(discrete, grid)].concat();
         }
         lines.push("L".to_owned());
         lines.extend(self.linear.iter().flat_map(|group| self.describe_group(group)));

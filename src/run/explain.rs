@@ -42,7 +42,7 @@ impl Case {
         let (to_grid, to_modes) = problem.equation.plan.transforms();
         let whole = problem.whole_step(problem.scheme.program());
         let mut lines = vec![self.outline(), String::new()];
-        lines.extend(problem.equation.describe());
+        lines.extend(problem.equation.describe(problem.grid()));
         lines.extend(problem.band_forcings.iter().map(|BandForcing { field, seed, band, rate, quantity, .. }| {
             let kind = if seed.is_some() { "white noise, after each step" } else { "constant power, in N" };
             format!(

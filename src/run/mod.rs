@@ -153,7 +153,7 @@ impl Run {
             recorded,
             warnings,
             began,
-            in_memory.map_or_else(|| Kept::File(self.path().unwrap_or(Path::new("")).into()), Kept::ControllerState),
+            in_memory.map_or_else(|| Kept::File(self.path().unwrap_or(Path::new("")).into()), Kept::Memory),
         )
     }
 

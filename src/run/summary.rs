@@ -15,7 +15,7 @@ use crate::storage::reader::Recording;
 #[derive(Clone, Debug)]
 pub(super) enum Kept {
     File(PathBuf),
-    ControllerState(Recording),
+    Memory(Recording),
 }
 
 /// The outcome of a [`Run`](crate::Run). Counts are those since it was started or resumed.
@@ -95,7 +95,7 @@ impl Summary {
     pub fn recording(&self) -> Result<Recording> {
         match &self.output {
             Kept::File(path) => Recording::open(path),
-            Kept::ControllerState(recording) => Ok(recording.clone()),
+            Kept::Memory(recording) => Ok(recording.clone()),
         }
     }
 }

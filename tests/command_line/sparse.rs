@@ -61,6 +61,21 @@ fn a_restart_after_any_step_is_exact() {
 }
 
 #[test]
+fn explain_tells_which_terms_a_sparse_l_holds() {
+    let folder = Folder::new();
+    folder.write(
+        "rod.toml",
+        "domain = { size = 32, length = 1, boundary = 'dirichlet' }\nboundary.u = 1\ninitial.u = 1\n\
+         time = { step = 1e-3, end = 1 }\nequation.system = 'dt(u) = dx((1 + x)*dx(u)) - u^3'",
+    );
+    let printed = folder.duhamel("explain rod.toml").succeeds().out;
+    let line = |start: &str| printed.lines().find(|line| line.trim().starts_with(start)).unwrap();
+    let (linear, rest) = (line("L(u)"), line("N(u)"));
+    assert!(linear.contains("1 + x") || linear.contains("x + 1"), "{printed}");
+    assert!(!linear.contains("can hold") && rest.contains('u') && !rest.contains('x'), "{printed}");
+}
+
+#[test]
 fn explain_prints_the_fill_and_check_passes() {
     let folder = Folder::new();
     let printed = folder.duhamel(&format!("explain case.toml {WAVELETS} --set time.step=0.1")).succeeds().out;

@@ -22,7 +22,7 @@ mod x86;
 
 use std::sync::Arc;
 
-use super::device::{Device, Extent, Layout};
+use super::device::{AnyDevice, Extent, Layout};
 use crate::basis::MAX_AXES;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
@@ -66,7 +66,7 @@ pub(super) fn bytes(layout: &Layout, threads: usize, vectors: Vectors) -> f64 {
         * (layout.precision.bytes() * layout.members()) as f64
 }
 
-pub(super) fn open(layout: &Layout, threads: usize, vectors: Vectors) -> Result<Box<dyn Device>> {
+pub(super) fn open(layout: &Layout, threads: usize, vectors: Vectors) -> Result<Box<AnyDevice>> {
     let pool = (threads > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build().map(Arc::new));
     let pool = pool.transpose().map_err(|error| Error::input(format!("cannot start {threads} threads: {error}")))?;
     Ok(match vectors {
@@ -78,7 +78,7 @@ pub(super) fn open(layout: &Layout, threads: usize, vectors: Vectors) -> Result<
     })
 }
 
-fn open_on<S>(instructions: S, layout: &Layout, pool: Option<Arc<rayon::ThreadPool>>) -> Box<dyn Device>
+fn open_on<S>(instructions: S, layout: &Layout, pool: Option<Arc<rayon::ThreadPool>>) -> Box<AnyDevice>
 where
     Set<S, f32>: Lanes,
     Set<S, f64>: Lanes,

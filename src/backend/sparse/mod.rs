@@ -3,7 +3,7 @@
 //! A register is one vector that holds every part, so passes and exchanges always take a register's arrays together.
 
 pub(crate) mod engine;
-mod system;
+pub(crate) mod system;
 #[cfg(test)]
 mod tests;
 pub(crate) mod weights;
@@ -11,11 +11,11 @@ pub(crate) mod weights;
 use num_complex::Complex64;
 
 use super::batch_plan::BatchPlan;
-use super::device::{Action, Device, Layout, Pass, Passes, PendingArrays, Report, Source, Traffic};
+use super::device::{Action, AnyDevice, Device, Layout, Pass, Passes, PendingArrays, Report, Source, Traffic};
 use super::problem::Problem;
 use crate::error::{Error, Result};
 use engine::{Engine, Reduction};
-use system::System;
+use system::{DiscretisedSystem, System};
 
 /// What the stencils, N and a factorisation take for each row, in 1D and in 2D. These are upper estimates.
 const ROW_BYTES: [f64; 2] = [2e3, 12e3];
@@ -44,12 +44,13 @@ pub(super) fn check_for_gpu(problem: &Problem) -> Result<()> {
     Err(Error::input(format!("the GPU back end does not offer {what}; use --backend cpu")))
 }
 
-struct Matrices<E: Engine> {
+/// The device that steps sparse systems.
+pub(crate) struct Matrices<E: Engine, S> {
     engine: E,
     /// One for each parameter set.
-    systems: Vec<System>,
+    systems: Vec<S>,
     /// Each member's.
-    registers: Vec<Vec<E::Vector>>,
+    pub registers: Vec<Vec<E::Vector>>,
     seeds: usize,
     parts: usize,
     points: usize,
@@ -58,18 +59,23 @@ struct Matrices<E: Engine> {
 
 pub(super) fn open<E: Engine + 'static>(
     BatchPlan { layout, parameter_sets, .. }: &BatchPlan,
-    mut engine: E,
-) -> Result<Box<dyn Device>> {
+    engine: E,
+) -> Result<Box<AnyDevice>> {
     let systems = parameter_sets.iter().filter_map(|parameter_set| {
-        Some(System::new(&parameter_set.problem, parameter_set.problem.equation.discrete.as_ref()?))
+        Some(DiscretisedSystem::new(&parameter_set.problem, parameter_set.problem.equation.discrete.as_ref()?))
     });
-    let (parts, points) = (parameter_sets[0].problem.equation.fields.parts(), layout.modes.len());
-    let registers = vec![vec![engine.upload(vec![0.0; parts * points])?; layout.arrays / parts]; layout.members()];
-    let (seeds, bound) = (layout.seeds, layout.precision.blow_up_bound());
-    Ok(Box::new(Matrices { engine, systems: systems.collect::<Result<_>>()?, registers, seeds, parts, points, bound }))
+    let shape = [parameter_sets[0].problem.equation.fields.parts(), layout.modes.len()];
+    Ok(Box::new(Matrices::new(layout, engine, systems.collect::<Result<_>>()?, shape)?))
 }
 
-impl<E: Engine> Matrices<E> {
+impl<E: Engine, S: System> Matrices<E, S> {
+    /// A state has so many `parts`, each of so many `points`.
+    pub fn new(layout: &Layout, mut engine: E, systems: Vec<S>, [parts, points]: [usize; 2]) -> Result<Self> {
+        let registers = vec![vec![engine.upload(vec![0.0; parts * points])?; layout.arrays / parts]; layout.members()];
+        let (seeds, bound) = (layout.seeds, layout.precision.blow_up_bound());
+        Ok(Self { engine, systems, registers, seeds, parts, points, bound })
+    }
+
     fn run_pass(&mut self, member: usize, pass: &Pass, step: u64) -> Result<()> {
         let Self { engine, parts, points, .. } = self;
         let (system, registers) = (&mut self.systems[member / self.seeds], &mut self.registers[member]);
@@ -81,7 +87,7 @@ impl<E: Engine> Matrices<E> {
                 }
                 Some(rate)
             }
-            Some(Action::Combine(chain)) => Some(system.weights.apply(engine, chain, registers)?),
+            Some(Action::Combine(chain)) => Some(system.weights().apply(engine, chain, registers)?),
             None => None,
         };
         // Each of these is a copy, of the result or of a register.
@@ -102,7 +108,7 @@ impl<E: Engine> Matrices<E> {
     }
 }
 
-impl<E: Engine> Device for Matrices<E> {
+impl<E: Engine, S: System> Device for Matrices<E, S> {
     fn write(&mut self, member: usize, array: usize, values: &[Complex64]) -> Result<()> {
         let (register, first) = (&mut self.registers[member][array / self.parts], array % self.parts * self.points);
         let mut all = self.engine.download(register)?.to_vec();
@@ -136,7 +142,7 @@ impl<E: Engine> Device for Matrices<E> {
         let chains = passes
             .iter()
             .filter_map(|pass| if let Some(Action::Combine(chain)) = &pass.action { Some(chain) } else { None });
-        if system.is_lagged() { Ok(()) } else { system.weights.prepare(chains).map_err(|error| system.placed(error)) }
+        if system.is_lagged() { Ok(()) } else { system.weights().prepare(chains).map_err(|error| system.placed(error)) }
     }
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
@@ -156,10 +162,10 @@ impl<E: Engine> Device for Matrices<E> {
     }
 
     fn warnings(&mut self) -> Vec<String> {
-        self.systems.iter_mut().find_map(System::warning).into_iter().collect()
+        self.systems.iter_mut().find_map(S::warning).into_iter().collect()
     }
 
-    fn matrices(&self) -> Option<Vec<String>> {
-        Some(self.systems[0].weights.describe())
+    fn matrices(&mut self) -> Option<Vec<String>> {
+        Some(self.systems[0].weights().describe())
     }
 }

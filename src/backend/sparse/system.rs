@@ -1,4 +1,4 @@
-//! One parameter set of a case on the sparse back end: its N, and its L with the weights made of it.
+//! What the sparse back end steps: an N, and an L with the weights made of it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -16,6 +16,17 @@ use crate::precision::Precision;
 use crate::scheme::program::Part;
 use crate::sparse::wavelet::WaveletBasis;
 use crate::sparse::{SparseMatrix, definite};
+
+pub(crate) trait System {
+    /// N or one side of it, and the speed.
+    fn rate<E: Engine>(&mut self, engine: &mut E, part: Part, state: &E::Vector, time: f64) -> Result<[E::Vector; 2]>;
+    fn weights(&mut self) -> &mut Weights;
+    /// Whether L is made anew at each evaluation.
+    fn is_lagged(&self) -> bool;
+    /// Adds the equation's place to a fault in its weights.
+    fn placed(&self, error: Error) -> Error;
+    fn warning(&mut self) -> Option<String>;
+}
 
 /// Runs routines.
 struct Evaluator {
@@ -57,14 +68,15 @@ impl Evaluator {
     }
 }
 
-pub(super) struct System {
+/// One parameter set of a case.
+pub(super) struct DiscretisedSystem {
     problem: Arc<Problem>,
     discretised: Discretised,
     evaluator: Evaluator,
-    pub weights: Weights,
+    weights: Weights,
 }
 
-impl System {
+impl DiscretisedSystem {
     pub fn new(problem: &Arc<Problem>, discrete: &Discrete) -> Result<Self> {
         let (equation, grid, operator) = (&problem.equation, problem.grid(), &discrete.operator);
         let discretised = equation.discretise(discrete, grid);
@@ -97,20 +109,18 @@ impl System {
             ))),
         }
     }
+}
 
-    /// Whether L is made anew at each evaluation.
-    pub fn is_lagged(&self) -> bool {
+impl System for DiscretisedSystem {
+    fn weights(&mut self) -> &mut Weights {
+        &mut self.weights
+    }
+
+    fn is_lagged(&self) -> bool {
         !self.discretised.lagged.is_empty()
     }
 
-    /// N or one side of it, and the speed.
-    pub fn rate<E: Engine>(
-        &mut self,
-        engine: &mut E,
-        part: Part,
-        state: &E::Vector,
-        time: f64,
-    ) -> Result<[E::Vector; 2]> {
+    fn rate<E: Engine>(&mut self, engine: &mut E, part: Part, state: &E::Vector, time: f64) -> Result<[E::Vector; 2]> {
         let Discretised { steps, linear, rates, lagged, .. } = &self.discretised;
         let results = self.evaluator.run(engine, steps, &rates[part as usize], state, time)?;
         if !lagged.is_empty() {
@@ -121,12 +131,11 @@ impl System {
         Ok([0, 1].map(|index| results[index].clone()))
     }
 
-    /// Adds the equation's place to a fault in its weights.
-    pub fn placed(&self, error: Error) -> Error {
+    fn placed(&self, error: Error) -> Error {
         self.problem.equation.place.error(error)
     }
 
-    pub fn warning(&mut self) -> Option<String> {
+    fn warning(&mut self) -> Option<String> {
         let Self { problem, discretised: Discretised { steps, nonlocal, .. }, evaluator, weights } = self;
         let (grid, mut host) = (problem.grid(), Host::new(Precision::F64, 0));
         let shares = grid

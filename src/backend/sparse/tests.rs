@@ -91,7 +91,7 @@ fn the_factorized_schemes_need_one_matrix_of_first_degree_for_each_stage() {
     for (name, expected) in [("factorized-three-level", 1), ("factorized-sm", 2)] {
         let case =
             Case::from_toml(include_str!("../../../examples/heat-between-walls.toml")).unwrap().edit().scheme(name);
-        let simulation = Simulation::new(&case.build().unwrap(), &Options::default()).unwrap();
+        let mut simulation = Simulation::new(&case.build().unwrap(), &Options::default()).unwrap();
         let lines = simulation.steppers[0].device.matrices().unwrap();
         assert_eq!(
             lines[1..].iter().filter(|line| line.starts_with("factorised: 1 − 0.0")).count(),

@@ -4,7 +4,6 @@ use std::collections::HashMap;
 
 use crate::basis::{AXIS_NAMES, Grid};
 use crate::equation::Equation;
-use crate::equation::function::Binary;
 use crate::equation::graph::{Node, NodeId};
 use crate::equation::linear::{Atom, Linear};
 use crate::equation::operator::Discrete;
@@ -14,9 +13,6 @@ use crate::error::Result;
 /// How a value depends on the fields.
 #[derive(Clone, Copy, Default)]
 struct Kind {
-    /// Whether some of it belongs to L, and whether some belongs to N.
-    has_linear: bool,
-    has_rest: bool,
     /// Its highest derivative of a field.
     orders: Orders,
     /// Whether it takes a transform at each evaluation.
@@ -26,15 +22,9 @@ struct Kind {
 impl Kind {
     fn plus(self, other: Self) -> Self {
         Self {
-            has_linear: self.has_linear || other.has_linear,
-            has_rest: self.has_rest || other.has_rest,
             orders: std::array::from_fn(|axis| self.orders[axis].max(other.orders[axis])),
             is_spectral: self.is_spectral || other.is_spectral,
         }
-    }
-
-    fn opaque(self) -> Self {
-        Self { has_linear: false, has_rest: true, ..self }
     }
 }
 
@@ -45,43 +35,29 @@ pub(super) struct TermAnalysis<'a> {
 
 impl<'a> TermAnalysis<'a> {
     pub fn new(equation: &'a Equation, discrete: &Discrete) -> Self {
-        let (graph, linear_coefficients, mut analysis) =
-            (&equation.graph, discrete.operator.linear_coefficients, Self { equation, nodes: HashMap::new() });
+        let (graph, mut analysis) = (&equation.graph, Self { equation, nodes: HashMap::new() });
         let roots: Vec<NodeId> =
             equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes())).collect();
-        let is_coefficient = |id: NodeId| linear_coefficients.admits(graph.traits(id).into());
         for id in graph.reachable(roots.into_iter().chain(discrete.speed), |_| false) {
-            let of = |id: NodeId| analysis.nodes[&id];
-            let all = graph.node(id).operands().into_iter().map(of).fold(Kind::default(), Kind::plus);
-            let kind = match *graph.node(id) {
-                _ if discrete.advections.contains_key(&id) => Kind { has_linear: true, has_rest: false, ..all },
-                Node::Spectral(ref sum) => analysis.sum(sum),
-                Node::Smoothed(..) | Node::Binary(Binary::Add | Binary::Subtract, ..) => all,
-                Node::Binary(Binary::Multiply | Binary::Divide, own, by) | Node::Binary(Binary::Multiply, by, own)
-                    if is_coefficient(by) =>
-                {
-                    Kind { is_spectral: all.is_spectral, ..of(own) }
-                }
-                _ => all.opaque(),
+            let kind = match graph.node(id) {
+                _ if graph.traits(id).is_fixed() => Kind::default(),
+                Node::Spectral(sum) if !discrete.advections.contains_key(&id) => analysis.sum(sum),
+                node => node.operands().iter().map(|id| analysis.nodes[id]).fold(Kind::default(), Kind::plus),
             };
-            analysis.nodes.insert(id, if graph.traits(id).is_fixed() { Kind::default().opaque() } else { kind });
+            analysis.nodes.insert(id, kind);
         }
         analysis
     }
 
     fn term(&self, atom: Atom, symbol: &Symbol) -> Kind {
-        let own = match atom {
-            Atom::Field(_) => Kind { has_linear: true, ..Kind::default() },
-            Atom::Node(node) => self.nodes[&node],
-            Atom::One => Kind::default().opaque(),
-        };
+        let own = if let Atom::Node(node) = atom { self.nodes[&node] } else { Kind::default() };
         let (derivatives, nonlocal) = symbol.derivatives(self.equation.graph.dimensions());
         let on_fields = u32::from(self.equation.graph.atom_traits(atom).on_fields);
         let raised = |orders: &Orders| Kind {
             orders: std::array::from_fn(|axis| on_fields * (own.orders[axis] + orders[axis])),
             ..own
         };
-        let spectral = (!nonlocal.is_zero()).then_some(Kind { is_spectral: true, ..own.opaque() });
+        let spectral = (!nonlocal.is_zero()).then_some(Kind { is_spectral: true, ..own });
         derivatives.keys().map(raised).chain(spectral).fold(Kind::default(), Kind::plus)
     }
 
@@ -130,24 +106,5 @@ impl Equation {
         sums.map(|sum| analysis.sum(sum))
             .chain(discrete.speed.map(|speed| analysis.nodes[&speed]))
             .any(|kind| kind.is_spectral)
-    }
-
-    pub(in crate::equation) fn describe_discrete(&self, discrete: &Discrete) -> Vec<String> {
-        let analysis = TermAnalysis::new(self, discrete);
-        let write = |sum: &Linear| self.write_sum(sum, |node| format!("({})", self.formula(node, &HashMap::new())));
-        let (mut linear, mut rest) = (vec!["L, as a sparse matrix".to_owned()], vec!["N, on the grid".to_owned()]);
-        for (side, name) in self.sides.iter().zip(&self.fields.part_names) {
-            let (own, mut others) = side.plain.partition(|atom, symbol| analysis.term(atom, symbol).has_linear);
-            let (mixed, own) = own.partition(|atom, symbol| analysis.term(atom, symbol).has_rest);
-            let share =
-                |what: &str| if mixed.is_zero() { String::new() } else { format!(", and {what} {}", write(&mixed)) };
-            others.add(&side.explicit);
-            linear.push(format!("  L({name}) = {}{}", write(&own), share("what a matrix can hold of")));
-            rest.push(format!("  N({name}) = {}{}", write(&others), share("the rest of")));
-        }
-        rest.extend(
-            (!discrete.operator.walls.is_empty()).then(|| "  and what the values on the walls add to L".to_owned()),
-        );
-        [linear, rest].concat()
     }
 }

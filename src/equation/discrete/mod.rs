@@ -4,6 +4,7 @@
 
 mod analysis;
 mod conservation;
+mod describe;
 mod linear;
 mod lower;
 pub(crate) mod steps;
