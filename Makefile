@@ -1,6 +1,9 @@
 DUHAMEL = cargo run --release --locked --quiet --
 
-.PHONY: run test test-mpi figures gallery packages
+VENV = $(CURDIR)/target/python
+PIP = $(VENV)/bin/pip install --quiet --disable-pip-version-check
+
+.PHONY: run wheel test test-rust test-python test-mpi figures gallery packages venv
 
 # 2D turbulence. Each `make run` replaces the files of the last.
 run: packages
@@ -8,8 +11,22 @@ run: packages
 	$(DUHAMEL) run navier-stokes-2d --precision f32 --output turbulence.h5 --overwrite
 	$(DUHAMEL) plot turbulence.h5 --output turbulence.png
 
-test: packages
+# Leaves one wheel in target/wheels. It holds HDF5, so it needs no package but a C compiler.
+wheel: venv
+	$(PIP) --requirement python/requirements-build.txt
+	rm -rf target/wheels
+	env -u HDF5_DIR PATH="$(VENV)/bin:$$PATH" maturin build --release --interpreter $(VENV)/bin/python --out target/wheels
+
+test: test-rust test-python
+
+test-rust: packages
 	cargo test --locked
+
+# The tests use the wheel, and the command in it.
+test-python: packages wheel
+	$(PIP) --requirement tests/python/requirements.txt
+	$(PIP) --force-reinstall --no-deps target/wheels/*.whl
+	$(VENV)/bin/pytest --quiet tests/python
 
 # With debug assertions, messages go in short pieces, so that the tests cross their ends.
 test-mpi:
@@ -17,12 +34,14 @@ test-mpi:
 	cargo test --locked --features mpi --config profile.dev.package.duhamel.debug-assertions=true --test command_line ranks::
 
 # Redraws the figures of docs/schemes.md and prints its table, or writes docs/gallery.md.
-figures gallery:
-	@sh scripts/system-packages.sh python3-venv
+figures gallery: packages venv
 	cargo build --release --locked
-	python3 -m venv target/python
-	target/python/bin/pip install --quiet --requirement scripts/requirements.txt
-	target/python/bin/python scripts/$@.py
+	$(PIP) --requirement scripts/requirements.txt
+	$(VENV)/bin/python scripts/$@.py
+
+venv:
+	@python3 -c 'import ensurepip' 2>/dev/null && command -v cc >/dev/null || sh scripts/system-packages.sh python3-venv
+	@[ -x $(VENV)/bin/pip ] || python3 -m venv $(VENV)
 
 packages:
 	@sh scripts/system-packages.sh

@@ -47,18 +47,23 @@ def initial(case: Case) -> Any:
     return np.array([sum(wave() for _ in range(4)) for _ in range(case.members)], dtype=np.float32)
 
 
+def stepper_of(case: Case, order: int) -> Any:
+    """That of exponax."""
+    import exponax as ex
+
+    size, build = case.shape[0], ex.stepper
+    if len(case.shape) == 1:
+        return build.KuramotoSivashinskyConservative(1, case.length, size, case.step, conservative=True, order=order)
+    flow = {"diffusivity": VISCOSITY, "vorticity_convection_scale": -1.0, "order": order}
+    return build.NavierStokesVorticity(2, case.length, size, case.step, **flow)
+
+
 def exponax(case: Case, order: int) -> None:
     """Prints the best time of a step, and each member's mean square at the end. It runs in a process of its own."""
     import exponax as ex
     import jax
 
-    size, build = case.shape[0], ex.stepper
-    stepper: Any
-    if len(case.shape) == 1:
-        stepper = build.KuramotoSivashinskyConservative(1, case.length, size, case.step, conservative=True, order=order)
-    else:
-        flow = {"diffusivity": VISCOSITY, "vorticity_convection_scale": -1.0, "order": order}
-        stepper = build.NavierStokesVorticity(2, case.length, size, case.step, **flow)
+    size, stepper = case.shape[0], stepper_of(case, order)
     start = jax.vmap(ex.fft)(jax.numpy.asarray(initial(case)[:, None]))
     advance = jax.jit(jax.vmap(ex.repeat(stepper.step_fourier, STEPS))).lower(start).compile()
     seconds = []

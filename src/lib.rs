@@ -38,6 +38,7 @@ mod error;
 mod field;
 mod limits;
 mod matrix_system;
+mod memory;
 #[cfg(feature = "cli")]
 mod plot;
 mod polynomial;
@@ -68,6 +69,7 @@ pub use simulation::Simulation;
 pub use simulation::reading::Member;
 pub use sparse::SparseMatrix;
 pub use storage::reader::{Curves, Recording};
+pub use storage::values::Values;
 
 /// For property tests: the same cases on every run, and no files left behind.
 #[cfg(test)]
@@ -76,7 +78,7 @@ fn seeded(cases: u32) -> proptest::test_runner::Config {
     proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
 }
 
-/// The entry point of the `duhamel` binary. It is no part of the library's interface.
+/// The entry points of the `duhamel` command. They are no part of the library's interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::main as command_line;
+pub use cli::{main as command_line, run_command};

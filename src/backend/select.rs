@@ -13,10 +13,10 @@ use super::gpu::sparse::{Sparse, source};
 use super::sparse::{self, engine::Host};
 use super::stepper::Stepper;
 use crate::error::{Error, Result};
-use crate::limits;
 use crate::precision::Precision;
 use crate::ranks::Ranks;
-use crate::text::{Place, format};
+use crate::text::Place;
+use crate::{limits, memory};
 
 /// Where a simulation runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -111,6 +111,8 @@ impl Selection {
     pub fn new(batch_plans: Vec<BatchPlan>, options: &Options, size: &Place) -> Result<Self> {
         let adapters = match (options.backend, options.adapter.as_deref()) {
             (Backend::Cpu, _) => Vec::new(),
+            // Loading the drivers takes far longer than a small run.
+            (Backend::Auto, None) if cpu_advantage(&batch_plans).is_some() => Vec::new(),
             (Backend::Auto, None) => Adapter::all(),
             (_, name) => batch_plans[0].ranks().agree(Adapter::matching(name))?,
         };
@@ -223,18 +225,10 @@ impl Selection {
 
     pub fn check_memory(&self, grids: f64, size: &Place) -> Result<()> {
         let needed = self.host_bytes(grids) * self.ranks.on_machine()[1] as f64;
-        match available_memory() {
-            available if needed <= available => Ok(()),
-            available => Err(size.error(format!(
-                "{} needs about {} of memory, and {} is available",
-                subject(
-                    &self.batch_plans[0].layout.modes.grid,
-                    self.batch_plans.iter().map(|own| own.layout.members()).sum()
-                ),
-                format::bytes(needed),
-                format::bytes(available)
-            ))),
-        }
+        memory::shortage(needed).map_or(Ok(()), |shortage| {
+            let members = self.batch_plans.iter().map(|own| own.layout.members()).sum();
+            Err(size.error(format!("{} {shortage}", subject(&self.batch_plans[0].layout.modes.grid, members))))
+        })
     }
 
     fn devices(&self) -> Result<Vec<Box<AnyDevice>>> {
@@ -320,17 +314,14 @@ fn default_threads(ranks: Ranks) -> usize {
     allowed.min(share.unwrap_or(allowed)).clamp(1, limits::THREADS)
 }
 
-/// Why the CPU is likely to be faster than this adapter, if it is.
-fn slowness(batch_plans: &[BatchPlan], adapter: &Adapter) -> Option<String> {
+/// Why the CPU is likely to be faster than any GPU, if it is.
+fn cpu_advantage(batch_plans: &[BatchPlan]) -> Option<&'static str> {
     let (layout, members) = (&batch_plans[0].layout, batch_plans.iter().map(|own| own.layout.members()).max()?);
-    match () {
-        () if layout.modes.is_nodal() => Some("the CPU is faster on sparse matrices".to_owned()),
-        () if layout.modes.grid.own_points().saturating_mul(members) < LEAST_GPU_POINTS => {
-            Some("the CPU is faster on a grid this small".to_owned())
-        }
-        () => (layout.precision == Precision::F64 && adapter.shares_memory())
-            .then(|| format!("in f64 the CPU is faster than {adapter}")),
+    if layout.modes.is_nodal() {
+        return Some("the CPU is faster on sparse matrices");
     }
+    (layout.modes.grid.own_points().saturating_mul(members) < LEAST_GPU_POINTS)
+        .then_some("the CPU is faster on a grid this small")
 }
 
 /// The adapters that can take the problem, best first, or else why the best one cannot. If the choice `is_automatic`,
@@ -342,6 +333,7 @@ fn able(batch_plans: &[BatchPlan], adapters: Vec<Adapter>, size: &Place, is_auto
         .map(|parameter_set| &parameter_set.problem);
     problems
         .try_for_each(|problem| problem.equation.discrete.iter().try_for_each(|_| sparse::check_for_gpu(problem)))?;
+    cpu_advantage(batch_plans).filter(|_| is_automatic).map_or(Ok(()), |cause| Err(Error::input(cause)))?;
     let precision = batch_plans[0].layout.precision;
     let candidate = |adapter: Adapter| {
         if precision == Precision::F64 && !adapter.has_f64 {
@@ -349,8 +341,10 @@ fn able(batch_plans: &[BatchPlan], adapters: Vec<Adapter>, size: &Place, is_auto
             return Err(Error::input(format!("{adapter} has no f64; {advice}")));
         }
         if is_automatic {
-            slowness(batch_plans, &adapter)
-                .map_or_else(|| adapter.probe(precision), |cause| Err(Error::input(cause)))?;
+            if precision == Precision::F64 && adapter.shares_memory() {
+                return Err(Error::input(format!("in f64 the CPU is faster than {adapter}")));
+            }
+            adapter.probe(precision)?;
         }
         let target = |BatchPlan { layout, .. }: &BatchPlan| match () {
             () if layout.modes.is_nodal() => Ok(Target::Sparse),
@@ -370,15 +364,4 @@ fn able(batch_plans: &[BatchPlan], adapters: Vec<Adapter>, size: &Place, is_auto
         (true, refusal) => Err(refusal.unwrap_or_else(|| Error::input("there is no hardware GPU"))),
         _ => able.into_iter().collect(),
     }
-}
-
-pub(crate) fn available_memory() -> f64 {
-    let reported = sysinfo::System::new().ok().map(|mut system| {
-        system.refresh_memory();
-        let container =
-            system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory.saturating_sub(limits.rss));
-        system.available_memory().min(container)
-    });
-    // Where the system does not say, only the address space is known to be a limit.
-    reported.filter(|&bytes| bytes > 0).unwrap_or(1 << 47) as f64
 }

@@ -5,14 +5,16 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::data::{GivenArray, Inputs};
+use super::data::{Inputs, label};
 use super::presets::{self, Preset};
 use super::tree::{Item, Table, Value};
 use super::{decode, section};
 use crate::error::{Error, Result};
+use crate::field::Field;
 use crate::limits;
 use crate::precision::Precision;
 use crate::ranks::Ranks;
+use crate::storage::reader::Recording;
 use crate::text::Place;
 
 /// A case under construction. Each method sets the key of a case file that it names, and
@@ -51,10 +53,12 @@ impl CaseBuilder {
     pub(crate) fn from_file(path: &Path) -> Result<Self> {
         let place = Place::new(&path.display().to_string());
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        Ok(Self {
-            inputs: Inputs { folder, arrays: Vec::new() },
-            ..Self::from_toml(&decode::read(path, &place)?, place)?
-        })
+        let (text, arrays) = match decode::read(path, &place)? {
+            Some(text) => (text, Vec::new()),
+            None => Recording::open(path).and_then(|run| Ok((run.attribute("case")?, run.inputs()?)))?,
+        };
+        let arrays = arrays.into_iter().map(|(key, array)| (key, Arc::new(array))).collect();
+        Ok(Self { inputs: Inputs { folder, arrays }, ..Self::from_toml(&text, place)? })
     }
 
     pub(crate) fn from_preset(name: &str) -> Result<Self> {
@@ -143,9 +147,9 @@ impl CaseBuilder {
 
     /// Gives values on the grid to a `key` that could name a file: `initial.FIELD`, `forcing.FIELD`, or `parameters.NAME`
     /// for a coefficient. The last axis runs fastest. The `shape` is the grid's, after an axis over a vector's components.
-    /// For initial fields, an axis over members may come first.
+    /// For initial fields, an axis over members may come first, and makes the case an ensemble.
     ///
-    /// The text of the case only labels the array, so it does not stand alone.
+    /// The text of the case only labels the array. A run's file keeps a copy of it.
     pub fn array(self, key: &str, shape: &[usize], values: &[f64]) -> Self {
         self.put_array(key, shape, vec![values.to_vec()])
     }
@@ -157,17 +161,23 @@ impl CaseBuilder {
     }
 
     fn put_array(mut self, key: &str, shape: &[usize], parts: Vec<Vec<f64>>) -> Self {
-        let (path, label): (Vec<&str>, _) = (key.split('.').collect(), format!("(the array given for {key})"));
+        let (path, label): (Vec<&str>, _) = (key.split('.').collect(), label(key));
         if !matches!(path[..], ["initial" | "forcing" | "parameters", _]) {
             let refusal = "an array is for `initial.FIELD`, `forcing.FIELD` or `parameters.NAME`";
             return Self { fault: self.fault.take().or(Some(Place::new(key).error(refusal))), ..self };
         }
-        self.inputs.arrays.retain(|array| array.label != label);
-        self.inputs.arrays.push(Arc::new(GivenArray { label: label.clone(), shape: shape.to_vec(), parts }));
+        self.inputs.arrays.insert(key.to_owned(), Arc::new(Field::new(shape.to_vec(), parts)));
         self.put(&path, |place| Item {
             value: Value::Table(Table(vec![("file".into(), Item::text(&label, place.clone()))])),
             place,
         })
+    }
+
+    pub(super) fn drop_replaced_arrays(&mut self) {
+        self.inputs.arrays.retain(|key, _| {
+            let file = self.tree.get(&key.split('.').chain(["file"]).collect::<Vec<_>>());
+            matches!(file, Some(Item { value: Value::Text(text), .. }) if *text.content == label(key))
+        });
     }
 
     /// `forcing.FIELD`: a formula added to the field's right-hand side.
@@ -205,6 +215,20 @@ impl CaseBuilder {
         self.set_from(key, value, &Place::new(key))
     }
 
+    /// As [`set`](Self::set), but a table adds to the one that is there, at every depth. One that describes another kind of
+    /// field or forcing, as `random` does after `file`, still replaces it.
+    pub fn merge(mut self, key: &str, value: &str) -> Self {
+        let place = Place::new(key);
+        let result = self.parse_assignment(key, value, &place).and_then(|(path, item)| self.tree.merge(&path, item));
+        self.fault = self.fault.or(result.err());
+        self
+    }
+
+    /// Takes a dotted key out, if it is there.
+    pub fn unset(self, key: &str) -> Self {
+        self.without(&key.split('.').collect::<Vec<_>>())
+    }
+
     pub(crate) fn on_ranks(self, ranks: Ranks) -> Self {
         Self { ranks, ..self }
     }
@@ -215,12 +239,13 @@ impl CaseBuilder {
     }
 
     pub(crate) fn set_from(mut self, key: &str, value: &str, place: &Place) -> Self {
-        let result = self.try_set(key, value, place);
+        let result = self.parse_assignment(key, value, place).and_then(|(path, item)| self.tree.set(&path, item));
         self.fault = self.fault.or(result.err());
         self
     }
 
-    fn try_set(&mut self, key: &str, value: &str, place: &Place) -> Result<()> {
+    /// It also notes which parameters are set.
+    fn parse_assignment<'a>(&mut self, key: &'a str, value: &str, place: &Place) -> Result<(Vec<&'a str>, Item)> {
         decode::check_length(value.len(), place)?;
         let path: Vec<&str> = key.split('.').map(|part| part.trim().trim_matches(['"', '\''])).collect();
         if path.contains(&"") || path.len() > limits::NESTING {
@@ -241,6 +266,6 @@ impl CaseBuilder {
             }
             _ => {}
         }
-        self.tree.set(&path, item)
+        Ok((path, item))
     }
 }

@@ -28,6 +28,7 @@ use crate::ranks::Ranks;
 use crate::scheme::Scheme;
 use crate::text::{Place, names};
 
+const MEMBERS: [&str; 2] = ["ensemble", "members"];
 const DEFAULTS: [(&[&str], &str); 2] = [(&["precision"], "f64"), (&["time", "scheme"], "etdrk4")];
 
 /// What the parameter sets of a case have in common.
@@ -46,12 +47,25 @@ impl CaseBuilder {
     /// # Errors
     /// If a key is missing, unknown or out of range, or a formula is at fault.
     pub fn build(mut self) -> Result<Case> {
-        self.fault.take().map_or_else(|| check(self), Err)
+        self.fault.take().map_or(Ok(()), Err)?;
+        self.drop_replaced_arrays();
+        let source = Arc::new(self);
+        let mut case = check(&source, None)?;
+        let is_listed = |members: &usize| *members == 1 && case.ensemble().is_some();
+        let implied = case.initial().members(case.grid()).filter(|members| !is_listed(members));
+        if implied.is_some() && source.tree.get(&MEMBERS).is_none() {
+            case = check(&source, implied)?;
+        }
+        case.initial().check_arrays(case.grid(), case.initial_data()).map(|()| case)
     }
 }
 
-fn check(source: CaseBuilder) -> Result<Case> {
+/// `members` are those that the initial arrays imply.
+fn check(source: &Arc<CaseBuilder>, members: Option<usize>) -> Result<Case> {
     let (mut tree, place) = (source.tree.clone(), source.place.clone());
+    if let Some(members) = members {
+        tree.set(&MEMBERS, Item { place: Place::new("the initial arrays"), value: Value::Integer(members as i64) })?;
+    }
     let mut warnings = Vec::new();
     let defaulted = presets::expand(&mut tree, &place, &mut warnings)?;
     Section::root(&tree.0, &place)?.section("time")?;
@@ -63,7 +77,7 @@ fn check(source: CaseBuilder) -> Result<Case> {
     let tree = &Arc::new(tree);
     let (lists, files) = (Lists::read(&Section::root(&tree.0, &place)?)?, Files::new(source.inputs.clone()));
     warnings.extend(source.set_parameters.iter().filter_map(|(name, place)| lists.overriding(name, place)));
-    let mut common = Common { source: Arc::new(source), tree, lists, defaulted, files };
+    let mut common = Common { source: source.clone(), tree, lists, defaulted, files };
     let mut first = common.parameter_set(0)?;
     first.warnings.extend(warnings);
     for number in 1..common.lists.parameter_sets() {

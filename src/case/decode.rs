@@ -8,19 +8,20 @@ use crate::error::Result;
 use crate::limits;
 use crate::text::{Place, format, names};
 
-pub(super) fn read(path: &Path, place: &Place) -> Result<String> {
+/// `None` if it is an HDF5 file.
+pub(super) fn read(path: &Path, place: &Place) -> Result<Option<String>> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
     read.map_err(|error| place.error(format!("cannot read the case file: {error}")))?;
     if bytes.starts_with(b"\x89HDF") {
-        return Err(place.error("this is an HDF5 file, not a case file"));
+        return Ok(None);
     }
     check_length(bytes.len(), place)?;
     let text = decode(&bytes);
     if text.contains('\0') {
         return Err(place.error("this is not text in UTF-8 or UTF-16, so it cannot be a case file"));
     }
-    Ok(text)
+    Ok(Some(text))
 }
 
 pub(super) fn check_length(bytes: usize, place: &Place) -> Result<()> {

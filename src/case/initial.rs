@@ -17,6 +17,7 @@ use crate::basis::Grid;
 use crate::equation::fields::Unknown;
 use crate::equation::scope::Scope;
 use crate::error::Result;
+use crate::field::Field;
 use crate::text::{Place, format::number};
 
 /// A projection that removes less than this share of the rms has removed rounding.
@@ -64,6 +65,24 @@ impl InitialData {
         parts_of(array, field, member).ok_or_else(|| complex_for_real(source, field))
     }
 
+    /// The kept modes of an `array` for `field`, for each of these members and its problem. Its shape is as under [initial].
+    pub fn assigned<'a>(
+        mut self,
+        field: &Unknown,
+        array: Field,
+        members: impl Iterator<Item = (usize, &'a Problem)>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Vec<Vec<Complex64>>>> {
+        let source = Source::assigned(&field.name, array);
+        let spectra = |(member, problem): (usize, &Problem)| {
+            let values = self.values(field, &source, problem.grid(), member)?;
+            let (spectra, warning) = kept_modes(problem, &values, &field.name, &source.place);
+            warnings.extend(warning.filter(|_| warnings.is_empty()));
+            problem.check_range(&field.name, &spectra, &source.place).map(|()| spectra)
+        };
+        members.map(spectra).collect()
+    }
+
     pub fn checksum(&self, grid: &Grid) -> Option<String> {
         checksum(grid, self.arrays.values().flat_map(|array| &array.parts))
     }
@@ -101,6 +120,23 @@ impl Initial {
             }
         }
         Ok(Self(given))
+    }
+
+    fn given_arrays(&self) -> impl Iterator<Item = (&Unknown, &Source)> {
+        self.0.iter().filter_map(|given| match given {
+            Given::File(field, source) if source.is_array() => Some((field, source)),
+            _ => None,
+        })
+    }
+
+    /// The members that a program's arrays have values for, if any has an axis over them.
+    pub(super) fn members(&self, grid: &Grid) -> Option<usize> {
+        self.given_arrays().filter_map(|(field, source)| source.members(grid, &names_of(field))).max()
+    }
+
+    /// Files are read only when a run begins, as they may be large or not there yet. A program's arrays are at hand.
+    pub(super) fn check_arrays(&self, grid: &Grid, mut initial_data: InitialData) -> Result<()> {
+        self.given_arrays().try_for_each(|(field, source)| initial_data.values(field, source, grid, 0).map(drop))
     }
 
     /// Whether members can start differently with the same parameters.

@@ -20,6 +20,7 @@ mod random;
 pub(crate) mod schedule;
 mod section;
 pub(crate) mod seeds;
+mod serialise;
 mod split;
 mod stepping;
 mod tree;
@@ -32,6 +33,7 @@ use crate::backend::problem::Problem;
 use crate::basis::Grid;
 use crate::equation::diagnostic::Diagnostic;
 use crate::error::Result;
+use crate::field::Field;
 use crate::ranks::Ranks;
 use crate::text::Place;
 use builder::CaseBuilder;
@@ -72,7 +74,7 @@ impl Case {
         CaseBuilder::new(Table::default(), Place::new("case"))
     }
 
-    /// Reads a case file.
+    /// Reads a case file, or the case in a run's file with any arrays that it was given.
     ///
     /// # Errors
     /// If the file cannot be read or is at fault. The message names the line.
@@ -98,7 +100,7 @@ impl Case {
 
     /// A builder that starts from this case.
     pub fn edit(&self) -> CaseBuilder {
-        CaseBuilder::clone(&self.0.source)
+        CaseBuilder { added_parameters: Vec::new(), set_parameters: Vec::new(), ..CaseBuilder::clone(&self.0.source) }
     }
 
     /// The names of the fields, in the order in which the equation evolves them. A vector `u` is
@@ -120,6 +122,24 @@ impl Case {
     /// What looks wrong in the case, but not wrong enough to refuse it. A [`Simulation`](crate::Simulation) may find more.
     pub fn warnings(&self) -> &[String] {
         &self.0.warnings
+    }
+
+    /// The case's equation, grid and scheme in a line.
+    pub fn outline(&self) -> String {
+        let problem = self.problem();
+        let members = self.ensemble().map(|_| format!(", {} members", self.members())).unwrap_or_default();
+        let (fields, scheme) = (self.fields().join(", "), problem.scheme.title());
+        format!("{fields} on {} points{members}, {scheme}, {}", problem.grid(), problem.precision)
+    }
+
+    /// Whether its output has an axis over members, even if there is only one.
+    pub fn is_ensemble(&self) -> bool {
+        self.0.ensemble.is_some()
+    }
+
+    /// Those that a program gave it, each with its key.
+    pub(crate) fn given_arrays(&self) -> impl Iterator<Item = (&str, &Field)> {
+        self.0.source.inputs.arrays.iter().map(|(key, array)| (&key[..], &**array))
     }
 
     pub(crate) fn problem(&self) -> &Arc<Problem> {

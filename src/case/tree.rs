@@ -6,6 +6,9 @@ use super::decode;
 use crate::error::Result;
 use crate::text::{Place, Text, names};
 
+/// The table of an initial field, a forcing or a coefficient has one of these keys.
+const KINDS: [&str; 3] = ["file", "random", "constant_power"];
+
 #[derive(Clone, Debug)]
 pub(super) enum Value {
     Integer(i64),
@@ -127,6 +130,23 @@ impl Table {
             None => table.0.push((key.to_owned(), item)),
         }
         Ok(())
+    }
+
+    /// As `CaseBuilder::merge`. Each value gets its own dotted key as its place.
+    pub fn merge(&mut self, path: &[&str], item: Item) -> Result<()> {
+        let place = Place::new(&path.join("."));
+        let table = match item.value {
+            Value::Table(table) => table,
+            Value::Text(text) => return self.set(path, Item::text(&text.content, place)),
+            value => return self.set(path, Item { place, value }),
+        };
+        let joins = |old: &Self| {
+            path.len() != 2 || KINDS.iter().all(|kind| table.get(&[kind]).is_none() || old.get(&[kind]).is_some())
+        };
+        if !matches!(self.get(path), Some(Item { value: Value::Table(old), .. }) if joins(old)) {
+            self.set(path, Item::table(place))?;
+        }
+        table.0.into_iter().try_for_each(|(key, item)| self.merge(&[path, &[&key]].concat(), item))
     }
 
     pub fn remove(&mut self, path: &[&str]) -> Option<Item> {

@@ -16,7 +16,7 @@ use crate::text::Place;
 
 #[derive(clap::Args)]
 pub(super) struct CaseFlags {
-    /// A case file, or the name of a preset
+    /// A case file, the name of a preset, or a run's file for the case in it
     pub case: PathBuf,
     /// Where to run; `auto` takes a hardware GPU that supports the case, else the CPU
     #[arg(long, value_parser = backend_parser())]

@@ -14,6 +14,7 @@ mod run;
 mod signals;
 mod stability;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -65,6 +66,11 @@ enum Command {
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    run_command(std::env::args_os().collect()).into()
+}
+
+/// Runs the command with these `arguments`, of which the first is its name, and gives its exit status.
+pub fn run_command(arguments: Vec<OsString>) -> u8 {
     let report_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         // That one is caught and reported as an error.
@@ -72,12 +78,12 @@ pub fn main() -> ExitCode {
             report_panic(panic);
         }
     }));
-    let command = match Arguments::try_parse() {
+    let command = match Arguments::try_parse_from(arguments) {
         Ok(arguments) => arguments.command,
         Err(error) if launch::is_printing_rank() => error.exit(),
         Err(error) => {
             launch::wait_for_the_first();
-            return ExitCode::from(error.exit_code() as u8);
+            return error.exit_code() as u8;
         }
     };
     let outcome = match command {
@@ -93,8 +99,8 @@ pub fn main() -> ExitCode {
         Command::Converge(command) => command.execute(),
         Command::Plot(command) => command.execute(),
     };
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let Err(error) = outcome else { return 0 };
     console::log(format!("error: {error}"));
     launch::wait_for_the_first();
-    ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+    if error.kind() == ErrorKind::Input { 2 } else { 1 }
 }

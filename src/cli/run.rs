@@ -13,7 +13,7 @@ use super::signals::Signals;
 use crate::ranks::{Ranks, launch::run_on_ranks};
 use crate::text::Place;
 use crate::text::format::{number, seconds};
-use crate::{Backend, Case, Observer, Progress, Result, Run, Simulation, Summary};
+use crate::{Backend, Case, Observer, Progress, Recording, Result, Run, Simulation, Summary};
 
 #[derive(clap::Args)]
 pub(super) struct RunCommand {
@@ -106,13 +106,18 @@ impl RunCommand {
     }
 
     fn output_path(&self, case: &Case) -> Result<(PathBuf, Place)> {
+        if self.resume && self.output.is_none() && Recording::open(&self.case.case).is_ok() {
+            return Ok((self.case.case.clone(), Place::new("--resume")));
+        }
         let named =
             self.output.clone().map(|path| (path, Place::new("--output"))).or_else(|| case.output().path.clone());
         let (path, place) = named.unwrap_or_else(|| {
             let name = Path::new(self.case.case.file_name().unwrap_or_default()).with_extension("h5");
             (name, Place::new(&self.case.case.display().to_string()))
         });
-        if path.canonicalize().is_ok_and(|path| self.case.case.canonicalize().is_ok_and(|case| case == path)) {
+        let is_case =
+            path.canonicalize().is_ok_and(|path| self.case.case.canonicalize().is_ok_and(|case| case == path));
+        if is_case && !(self.resume && Recording::open(&path).is_ok()) {
             return Err(place.error(format!("cannot write {}: it is the case file", path.display())));
         }
         Ok((path, place))
@@ -120,7 +125,7 @@ impl RunCommand {
 }
 
 fn record(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
-    let is_ensemble = case.ensemble().is_some();
+    let is_ensemble = case.is_ensemble();
     let each = |values: &Vec<Option<f64>>| if is_ensemble { json!(values) } else { json!(values[0]) };
     let mut record = json!({
         "backend": summary.backend.to_string(),
@@ -164,7 +169,7 @@ fn print(summary: &Summary, case: &Case, path: &Path) -> Result<()> {
     if let failed @ 1.. = summary.failed_members.len() {
         console::print(format!("  {failed} of {} members failed; /ensemble/failed_at has when", case.members()))?;
     }
-    let of_members = if case.ensemble().is_some() { " (mean of the members)" } else { "" };
+    let of_members = if case.is_ensemble() { " (mean of the members)" } else { "" };
     for (name, values) in &summary.diagnostics {
         let mean = values.iter().flatten().sum::<f64>() / values.iter().flatten().count() as f64;
         console::print(format!("  {name} = {}{of_members}", number(mean)))?;

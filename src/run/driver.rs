@@ -62,13 +62,12 @@ impl Driver<'_> {
     }
 
     fn report_failures(&mut self, simulation: &Simulation) {
-        for (member, failure) in simulation.failures.iter().enumerate() {
-            let Some(failure) = failure.as_ref().filter(|_| !std::mem::replace(&mut self.failed[member], true)) else {
-                continue;
-            };
-            if self.failed.iter().filter(|&&failed| failed).count() <= MOST_EXPLAINED {
-                let member = simulation.case().describe_member(member);
-                (self.warn)(format!("{member} is marked as failed, and the rest go on: {}", failure.error));
+        for member in 0..self.failed.len() {
+            if simulation.failures[member].is_some()
+                && !std::mem::replace(&mut self.failed[member], true)
+                && self.failed.iter().filter(|&&failed| failed).count() <= MOST_EXPLAINED
+            {
+                simulation.failure_warning(member).into_iter().for_each(self.warn);
             }
         }
     }

@@ -19,19 +19,6 @@ pub struct Explanation {
 }
 
 impl Case {
-    /// The case's equation, grid and scheme in a line.
-    pub(crate) fn outline(&self) -> String {
-        let problem = self.problem();
-        let members = self.ensemble().map(|_| format!(", {} members", self.members())).unwrap_or_default();
-        format!(
-            "{} on {} points{members}, {}, {}",
-            self.fields().join(", "),
-            problem.grid(),
-            problem.scheme.title(),
-            problem.precision
-        )
-    }
-
     /// Tells how the case would run. With sparse matrices it takes a few steps, and gives the peak memory of this process.
     ///
     /// # Errors

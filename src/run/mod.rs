@@ -13,17 +13,19 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::backend::select::{Options, Selection, available_memory};
+use crate::backend::select::{Options, Selection};
 use crate::case::Case;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::field::largest;
+use crate::memory;
 use crate::simulation::Simulation;
 use crate::storage::destination::Destination;
 use crate::storage::lock::Lock;
-use crate::text::{Place, format};
+use crate::text::Place;
 use driver::{WallClockLimits, drive};
 use observer::Observer;
 use output::checkpoint;
+use output::layout::Rows;
 use output::writer::Writer;
 use summary::{Kept, Summary};
 
@@ -108,7 +110,7 @@ impl Run {
     ///
     /// # Errors
     /// If the back end cannot take the case, the file cannot be written or resumed, or the solution blows up.
-    /// A file keeps what was written before that.
+    /// A file keeps what was written before that, and output in memory goes to [`Observer::failed`].
     pub fn execute(&self, observer: &dyn Observer) -> Result<Summary> {
         let (began, case, ranks) = (Instant::now(), &self.case, self.case.ranks());
         self.require_consistent()?;
@@ -129,7 +131,7 @@ impl Run {
                 resume::resume(case, selection, path, &mut warnings, &mut recorded).inspect(|own| announce(&own.0))?
             }
             _ => self
-                .begin(selection, &announce, &mut warnings)
+                .begin(selection, observer, &announce, &mut warnings)
                 .map(|(simulation, writer)| (simulation, Some(writer)))?,
         };
         warnings.into_iter().for_each(warn);
@@ -140,8 +142,8 @@ impl Run {
             let wall_clock = WallClockLimits { began, interval: self.checkpoint_every, limit: self.max_wall_time };
             let driven = drive(&mut simulation, &mut writer, checkpoint.as_deref(), wall_clock, observer, &warn);
             if self.output.is_none() {
-                in_memory =
-                    driven.and_then(|()| writer.note_failures(&simulation)).and_then(|()| writer.recording())?;
+                in_memory = writer.note_failures(&simulation).and_then(|()| writer.recording())?;
+                driven.inspect_err(|_| in_memory.take().into_iter().for_each(|so_far| observer.failed(so_far)))?;
             } else {
                 self.close(writer, &simulation, driven)?;
             }
@@ -167,9 +169,6 @@ impl Run {
                 Place::new("resume").error("a run can be resumed only from an output file that it may not overwrite")
             );
         }
-        if self.output.is_none() {
-            require_room_for_output(&self.case)?;
-        }
         let described = format!("{}{:?}{}", self.case, self.path(), self.resume);
         self.case.ranks().require_same(&described, "their case or their flags")
     }
@@ -178,17 +177,26 @@ impl Run {
     fn begin(
         &self,
         selection: Selection,
+        observer: &dyn Observer,
         announce: &dyn Fn(&Simulation),
         warnings: &mut Vec<String>,
     ) -> Result<(Simulation, Writer)> {
         let ranks = self.case.ranks();
         let reserve = |(path, place): &(PathBuf, Place)| Destination::reserve_locked(path, self.overwrite, place);
         let destination = ranks.agree(self.output.as_ref().filter(|_| ranks.is_first()).map(reserve).transpose())?;
-        let mut simulation = Simulation::open(&self.case, selection)?;
-        announce(&simulation);
         let Some(path) = self.path() else {
-            return Writer::in_memory(&mut simulation).map(|writer| (simulation, writer));
+            let rows = require_room_for_output(&self.case, &selection)?;
+            let mut simulation = Simulation::open(&self.case, selection).inspect(announce)?;
+            return Writer::in_memory(&mut simulation, rows).map(|writer| (simulation, writer));
         };
+        let mut simulation = Simulation::open(&self.case, selection)?;
+        if observer.is_cancelled() {
+            return Err(Error::run(format!(
+                "the run was cancelled as it was set up, so {} is as it was",
+                path.display()
+            )));
+        }
+        announce(&simulation);
         // Its output may only have been moved, and then the checkpoint is the one way to go on with that.
         let beside = checkpoint::path_beside(path);
         let (is_orphan, kept) = (!self.overwrite && beside.exists(), beside.with_added_extension("old"));
@@ -214,20 +222,15 @@ impl Run {
     }
 }
 
-/// Refuses a run whose snapshots would not fit in memory.
-fn require_room_for_output(case: &Case) -> Result<()> {
-    let (output, snapshots) =
-        (case.output(), case.schedule().stops().filter(|stop| stop.has_snapshot || stop.has_derived).count());
-    let parts =
-        case.problem().equation.fields.parts() + output.derived.iter().map(|field| field.nodes.len()).sum::<usize>();
-    let counts = [snapshots, case.members(), parts, output.grid.points(), output.precision.bytes()];
-    let (needed, available) = (counts.map(|count| count as f64).iter().product::<f64>(), available_memory());
-    (needed <= available).then_some(()).ok_or_else(|| {
-        Place::new("output.every").error(format!(
-            "{snapshots} snapshots need up to {} of memory, and {} is available; write fewer, or write them to a file",
-            format::bytes(needed),
-            format::bytes(available)
-        ))
+/// Refuses a run whose output would not fit in memory beside the solver.
+fn require_room_for_output(case: &Case, selection: &Selection) -> Result<Rows> {
+    selection.check_memory(case.host_grids(), case.size_place())?;
+    let rows = Rows::of(case);
+    memory::shortage(rows.bytes(case) + selection.host_bytes(case.host_grids())).map_or(Ok(rows), |shortage| {
+        Err(Place::new("output.every").error(format!(
+            "a run that keeps {} snapshots {shortage}; keep fewer, or write them to a file (`output=` in Python)",
+            rows.snapshots
+        )))
     })
 }
 

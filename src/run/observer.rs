@@ -1,6 +1,7 @@
 //! How a caller follows a run, and stops it.
 
 use crate::simulation::Simulation;
+use crate::storage::reader::Recording;
 
 /// How far a run has come.
 #[derive(Clone, Copy, Debug)]
@@ -23,7 +24,11 @@ pub trait Observer: Sync {
     /// The result may be wrong, for this reason. It may come from another thread.
     fn warning(&self, _warning: &str) {}
 
+    /// A run whose output is in memory is about to end with an error. This is what it had recorded.
+    fn failed(&self, _so_far: Recording) {}
+
     /// Asked after each step. If so, the run stops there, and one that writes a file leaves a checkpoint.
+    /// It is also asked before that file is made, and the run then ends with an error.
     fn is_cancelled(&self) -> bool {
         false
     }

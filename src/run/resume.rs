@@ -33,6 +33,12 @@ pub(super) fn resume(
         ))
     };
     case.difference(&run.attribute("case")?, &run.place)?.map_or(Ok(()), |difference| Err(refuse(difference)))?;
+    let kept = run.inputs()?;
+    if let Some((key, _)) =
+        case.given_arrays().find(|(key, array)| !kept.iter().any(|own| own.0 == *key && own.1 == **array))
+    {
+        return Err(refuse(format!("the array given for `{key}` has changed since this file was written")));
+    }
     if run.attribute("data_checksum").ok() != case.data_checksum() {
         return Err(refuse("a file of coefficients or forcing has changed since this one was written".into()));
     }

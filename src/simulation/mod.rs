@@ -1,6 +1,7 @@
 //! The clock and the state of a run: the loop that users call.
 
 pub(crate) mod advance;
+mod assignment;
 mod budget;
 pub(crate) mod checkpoint;
 pub(crate) mod checks;
@@ -13,21 +14,19 @@ pub(crate) mod snapshot;
 mod start;
 #[cfg(test)]
 mod tests;
+mod watching;
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Instant;
 
-use num_complex::Complex64;
-
 use crate::backend::select::{Backend, Options};
 use crate::backend::stepper::Stepper;
-use crate::basis::fourier;
 use crate::case::Case;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::field::Field;
-use crate::text::Place;
+use checks::inspection::Watch;
 use clock::Clock;
 use control::Controller;
 use snapshot::Snapshot;
@@ -77,6 +76,8 @@ pub struct Simulation {
     /// The back end, and why it was taken.
     pub(crate) back_end: String,
     warnings: Vec<String>,
+    /// What `advance_with_checks` remembers.
+    watch: Option<Watch>,
 }
 
 impl Simulation {
@@ -95,7 +96,8 @@ impl Simulation {
         self.adapter.as_deref()
     }
 
-    /// What looked wrong in the case, but not wrong enough to refuse it.
+    /// What looked wrong in the case, but not wrong enough to refuse it. Assignments and
+    /// [`advance_with_checks`](Self::advance_with_checks) add to the end.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -118,56 +120,6 @@ impl Simulation {
     /// The size of the next step. Under step control it may turn out shorter.
     pub fn step_size(&self) -> f64 {
         self.clock.step()
-    }
-
-    /// Replaces a field by the kept modes of `values`, which are laid out as [`Field::values`] gives
-    /// them. Steps are then counted from the present time, and a multistep scheme starts afresh.
-    /// Every member of an ensemble gets the same values.
-    ///
-    /// A vector is set component by component. A solenoidal one is projected when stepping goes on.
-    ///
-    /// [`Field::values`]: crate::Field::values
-    ///
-    /// # Errors
-    /// If there is no such field, or the values are not finite or not one for each grid point.
-    pub fn set_field(&mut self, name: &str, values: &[f64]) -> Result<()> {
-        self.set_parts(name, &[values])
-    }
-
-    /// As [`set_field`](Self::set_field), for a complex field.
-    ///
-    /// # Errors
-    /// If `set_field` would fail, or the field is real.
-    pub fn set_complex_field(&mut self, name: &str, values: &[Complex64]) -> Result<()> {
-        let (re, im): (Vec<f64>, Vec<f64>) = values.iter().map(|value| (value.re, value.im)).unzip();
-        self.set_parts(name, &[re, im])
-    }
-
-    fn set_parts(&mut self, name: &str, parts: &[impl AsRef<[f64]>]) -> Result<()> {
-        self.check_for_faults()?;
-        let (field, place, problem) = (self.scalar_named(name)?, Place::new("set_field"), self.case.problem());
-        let (grid, given) = (problem.grid(), parts[0].as_ref().len());
-        if given != grid.own_points() {
-            return Err(place.error(format!("a {grid} grid takes {} values, not {given}", grid.points())));
-        }
-        if parts.len() > field.width() {
-            return Err(place.error(format!("`{name}` is real, and these values are complex")));
-        }
-        for (&member, &(batch, own)) in &self.places {
-            let problem = self.case.parameter_set_of(member).problem();
-            let mut spectra: Vec<_> =
-                parts.iter().map(|values| fourier::analyse(&problem.kept, values.as_ref())).collect();
-            problem.check_range(name, &spectra, &place)?;
-            spectra.resize_with(field.width(), || vec![Complex64::ZERO; problem.kept.len()]);
-            field
-                .parts
-                .clone()
-                .zip(spectra)
-                .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
-        }
-        self.can_replay = false;
-        self.begin_afresh();
-        Ok(())
     }
 
     pub(crate) fn set_noise_generation(&mut self, generation: Option<u64>) {

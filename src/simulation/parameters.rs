@@ -1,8 +1,11 @@
 //! Changes a parameter in the middle of a run. The case is compiled again, and the state is carried over.
 
 use super::Simulation;
+use super::checks::inspection::Watch;
 use super::clock::Clock;
+use super::start::add_new;
 use crate::backend::stepper::StepCount;
+use crate::case::Case;
 use crate::error::Result;
 use crate::text::{Place, names};
 
@@ -25,15 +28,30 @@ impl Simulation {
         if !value.is_finite() {
             return Err(place.error(format!("`{name}` must be finite, not {value}")));
         }
-        let case = self.case.edit().set_from(&format!("parameters.{name}"), &format!("{value:e}"), &place).build()?;
-        if (case.grid(), case.schedule(), case.members())
-            != (self.case.grid(), self.case.schedule(), self.case.members())
-        {
-            return Err(
-                place.error(format!("`{name}` sets the grid, the times or the members, which cannot change in a run"))
-            );
+        self.set_case(&self.case.edit().set_from(&format!("parameters.{name}"), &format!("{value:e}"), &place).build()?)
+    }
+
+    /// As [`set_parameter`](Self::set_parameter), for any number of parameters, coefficients and forcings: it goes on from the
+    /// present state under another `case`, which is made by [`Case::edit`].
+    ///
+    /// # Errors
+    /// If that has other fields, grid, times or members, or cannot be set up. The simulation is then as it was.
+    pub fn set_case(&mut self, case: &Case) -> Result<()> {
+        let fixed = |own: &Case| {
+            let problem = own.problem();
+            (
+                own.grid().clone(),
+                own.schedule(),
+                problem.control,
+                own.members(),
+                problem.equation.fields.part_names.clone(),
+            )
+        };
+        if fixed(case) != fixed(&self.case) {
+            return Err(Place::new("set_parameter")
+                .error("this sets the grid, the times, the fields or the members, which cannot change in a run"));
         }
-        let mut next = Self::with_zero_fields(&case, case.select(&self.options)?)?;
+        let mut next = Self::with_zero_fields(case, case.select(&self.options)?)?;
         self.check_for_faults()?;
         for (member, snapshot) in self.send_snapshots(false)?.wait()?.into_iter().enumerate() {
             let (Some(snapshot), Some(&(batch, own))) = (snapshot, next.places.get(&member)) else { continue };
@@ -47,14 +65,16 @@ impl Simulation {
             failure.iter().try_for_each(|failure| next.mark_failed(member, failure.time, failure.error.clone()))?;
         }
         let (time, step) = (self.time, self.clock.step());
-        next.clock = next.controller.as_ref().map_or(Clock::new(time, step, step), |own| own.clock(&case, time, step));
-        // A partial step has used the noise of the step that it lies in.
-        let steps = self.steppers[0].count.steps + u64::from(time != self.clock.now());
+        next.clock = next.controller.as_ref().map_or(Clock::new(time, step, step), |own| own.clock(case, time, step));
+        let steps = self.steps_drawn();
         for stepper in &mut next.steppers {
             stepper.set_count(StepCount { step: next.clock.step(), steps, levels: 0 })?;
             stepper.evaluations = self.evaluations();
         }
         next.set_noise_generation(self.noise_generation);
+        let found = std::mem::replace(&mut next.warnings, std::mem::take(&mut self.warnings));
+        add_new(&mut next.warnings, found);
+        next.watch = self.watch.take().map(|watch| Watch { inspector: watch.inspector.continued(case), ..watch });
         let Self { steps, rejections, step_changes, .. } = *self;
         *self = Self { time, marked_at: time, steps, rejections, step_changes, can_replay: false, ..next };
         Ok(())

@@ -129,6 +129,7 @@ impl Simulation {
             can_replay: true,
             back_end: selection.to_string(),
             warnings,
+            watch: None,
         })
     }
 
@@ -182,7 +183,7 @@ impl Simulation {
 }
 
 /// Members would else repeat a warning, each with its own figures.
-fn add_new(known: &mut Vec<String>, warnings: Vec<String>) {
+pub(super) fn add_new(known: &mut Vec<String>, warnings: Vec<String>) {
     let words = |warning: &String| -> String { warning.chars().filter(|c| c.is_alphabetic() && *c != 'e').collect() };
     let earlier: Vec<String> = known.iter().map(words).collect();
     known.extend(warnings.into_iter().filter(|warning| !earlier.contains(&words(warning))));

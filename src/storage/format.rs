@@ -15,3 +15,5 @@ pub(crate) const ENSEMBLE: &str = "ensemble";
 pub(crate) const MEMBER: &str = "member";
 /// The attribute of a run that descends from one with white noise.
 pub(crate) const NOISE_GENERATION: &str = "noise_generation";
+/// The group of the arrays that a program gave the case, each under its key.
+pub(crate) const INPUTS: &str = "inputs";

@@ -2,11 +2,11 @@
 //!
 //! New bytes go past the end, where nothing points to them yet. Changes to committed bytes wait in
 //! memory. A commit appends those as a trailer, then makes them in place, and then cuts the trailer
-//! off. Whoever finds a whole trailer finishes the job. `docs/output.md` has its layout.
+//! off. Whoever finds a whole trailer finishes the job. `docs/reference/file-formats.md` has its layout.
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Seek, SeekFrom, Write};
 
 use super::durability::sync;
 
@@ -40,13 +40,16 @@ pub(super) struct Journal {
     fault: Option<io::Error>,
 }
 
-/// Bytes past the end read as zero.
-fn read_at(mut file: &File, offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
-    file.seek(SeekFrom::Start(offset))?;
+/// Bytes past the end read as zero. It does not seek, as forked processes share a file's position.
+fn read_at(file: &File, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
     while !buffer.is_empty() {
-        match file.read(buffer) {
+        #[cfg(unix)]
+        let read = std::os::unix::fs::FileExt::read_at(file, buffer, offset);
+        #[cfg(windows)]
+        let read = std::os::windows::fs::FileExt::seek_read(file, buffer, offset);
+        match read {
             Ok(0) => break,
-            Ok(count) => buffer = &mut buffer[count..],
+            Ok(count) => (buffer, offset) = (&mut buffer[count..], offset + count as u64),
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(error),
         }

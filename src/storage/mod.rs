@@ -1,5 +1,7 @@
-//! HDF5 files that survive a kill or a full disk, and that can be read while they are written.
+//! A run's output, in memory or in HDF5 files that survive a kill or a full disk and can be read while they are written.
 
+pub(crate) mod array;
+pub(crate) mod container;
 pub(crate) mod destination;
 mod driver;
 pub(crate) mod durability;
@@ -12,7 +14,6 @@ pub(crate) mod values;
 
 use std::fs::File;
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use hdf5::types::VarLenUnicode;
@@ -30,8 +31,7 @@ fn system(error: std::io::Error) -> hdf5::Error {
 /// A file that is being written. Nothing shows in it until `commit`.
 pub(crate) struct Store {
     pub file: hdf5::File,
-    /// A file in memory has none.
-    journal: Option<Shared>,
+    journal: Shared,
 }
 
 impl Store {
@@ -39,16 +39,8 @@ impl Store {
         Self::on(File::options().read(true).write(true).create(true).truncate(true).open(path), Mode::Create)
     }
 
-    pub fn in_memory() -> hdf5::Result<Self> {
-        // HDF5 tells such files apart by their names alone.
-        static CREATED: AtomicU64 = AtomicU64::new(0);
-        let name = format!("duhamel-in-memory-{}", CREATED.fetch_add(1, Ordering::Relaxed));
-        let file = hdf5::File::with_options().with_fapl(|access| access.core_filebacked(false)).create(name)?;
-        Ok(Self { file, journal: None })
-    }
-
     fn in_journal(&self, work: impl FnOnce(&mut Journal) -> std::io::Result<()>) -> hdf5::Result<()> {
-        self.journal.as_ref().map_or(Ok(()), |journal| work(&mut journal.lock()).map_err(system))
+        work(&mut self.journal.lock()).map_err(system)
     }
 
     pub fn reopen(path: &Path) -> hdf5::Result<Self> {
@@ -64,7 +56,7 @@ impl Store {
             return Err("another program is writing it".into());
         }
         let journal = Shared::new(Journal::writer(file).map_err(system)?);
-        Ok(Self { file: driver::attach(&journal, mode)?, journal: Some(journal) })
+        Ok(Self { file: driver::attach(&journal, mode)?, journal })
     }
 
     /// Fails if a write has. That is then the cause of any error that the library gave.
@@ -74,7 +66,7 @@ impl Store {
 
     /// No commit will follow, as what has been written is not whole.
     pub fn abort(&self, error: &hdf5::Error) {
-        self.journal.iter().for_each(|journal| journal.lock().fail(std::io::Error::other(cause(error))));
+        self.journal.lock().fail(std::io::Error::other(cause(error)));
     }
 
     pub fn commit(&self) -> hdf5::Result<()> {
@@ -84,9 +76,7 @@ impl Store {
 
     /// Commits. Every object of the file must have been dropped.
     pub fn close(self) -> hdf5::Result<()> {
-        // A file in memory lasts as long as any handle to it.
-        let Some(journal) = self.journal else { return self.file.flush() };
-        let closed = self.file.close();
+        let (closed, journal) = (self.file.close(), self.journal);
         journal.lock().check().map_err(system).and(closed)?;
         journal.lock().commit().map_err(system)
     }

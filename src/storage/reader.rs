@@ -1,25 +1,26 @@
-//! Reads a run's HDF5 file, of any released format: for programs, pictures, restarts, and runs that start from one.
+//! Reads a run's output, of any released format: for programs, pictures, restarts, and runs that start from one.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::Path;
 
-use hdf5::{Dataset, File};
-
-use super::format::{DIAGNOSTICS, FIELDS, FLUX, FORMAT_VERSION, MEMBER, SPECTRA, WALLS};
-use super::text;
+use super::array::{Array, Stride};
+use super::container::{Container, path_in};
+use super::format::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, MEMBER, SPECTRA};
 use crate::basis::{AXIS_NAMES, Grid};
 use crate::error::Result;
 use crate::field::Field;
-use crate::limits;
-use crate::storage::values::{self, Cut};
+use crate::storage::values::{Cut, Values};
 use crate::storage::{self, cause};
 use crate::text::{Place, names};
+use crate::{limits, memory};
 
 /// The output of a run, in a file or in memory. Fields are read when they are asked for.
 ///
 /// It shows a file as it was when it was opened, even if the run goes on.
 #[derive(Clone, Debug)]
 pub struct Recording {
-    file: File,
+    container: Container,
     pub(crate) place: Place,
     pub(crate) version: i64,
     /// Where `times` and `fields` are.
@@ -66,32 +67,29 @@ impl Recording {
         }
         let file =
             storage::read(path).map_err(|error| place.error(format!("cannot read it as HDF5: {}", cause(&error))))?;
-        Self::of(file, place)
+        Self::of(Container::File(file), place)
     }
 
-    pub(crate) fn of(file: File, place: Place) -> Result<Self> {
-        let version = file.attr("format_version").and_then(|attribute| attribute.read_scalar::<i64>());
-        let version =
-            version.map_err(|_| place.error("duhamel did not write this file: it has no `format_version`"))?;
+    pub(crate) fn of(container: Container, place: Place) -> Result<Self> {
+        let version = container
+            .version()
+            .ok_or_else(|| place.error("duhamel did not write this file: it has no `format_version`"))?;
         if !(1..=FORMAT_VERSION).contains(&version) {
             return Err(place.error(format!(
                 "its format is version {version}, and this duhamel reads up to {FORMAT_VERSION}; upgrade it"
             )));
         }
-        let axis = |name: &str| file.dataset(name).ok().filter(|dataset| dataset.ndim() == 1);
-        let axes: Vec<Dataset> = AXIS_NAMES.into_iter().map_while(axis).collect();
+        let axis = |name: &str| container.array(name).ok().filter(|array| array.shape().len() == 1);
+        let axes: Vec<Array> = AXIS_NAMES.into_iter().map_while(axis).collect();
         let members = axis(MEMBER).map(|members| members.size());
         let mut run = Self {
-            file,
+            container,
             place,
             version,
             group: "",
             times: Vec::new(),
             coordinates: Vec::new(),
-            intervals: axes
-                .iter()
-                .map(|axis| axis.size().saturating_sub(usize::from(axis.attr(WALLS).is_ok())))
-                .collect(),
+            intervals: axes.iter().map(|axis| axis.size().saturating_sub(usize::from(axis.has_walls()))).collect(),
             fields: Vec::new(),
             members,
             member: 0,
@@ -105,10 +103,9 @@ impl Recording {
         self.group = group;
         self.times = self.attempt(|_| line(&self.dataset("t")?))?;
         let shape: Vec<usize> = self.members.into_iter().chain(self.coordinates.iter().map(Vec::len)).collect();
-        let is_field = |name: &String| self.dataset(name).is_ok_and(|dataset| dataset.shape().get(1..) == Some(&shape));
-        self.fields = self.attempt(|file| {
-            Ok(file.group(&format!("/{group}"))?.member_names()?.into_iter().filter(is_field).collect())
-        })?;
+        let arrays = self.attempt(|container| container.arrays_in(group))?.into_iter();
+        self.fields =
+            arrays.filter(|(_, array)| array.shape().get(1..) == Some(&shape)).map(|(name, _)| name).collect();
         let ascends =
             |values: &Vec<f64>| values.is_sorted_by(|a, b| a < b) && values.iter().all(|value| value.is_finite());
         let has_grid = !self.coordinates.is_empty()
@@ -157,7 +154,7 @@ impl Recording {
     /// # Errors
     /// If the file is damaged.
     pub fn further_fields(&self) -> Result<Option<Self>> {
-        self.file.group(FIELDS).is_ok().then(|| self.clone().within(FIELDS)).transpose()
+        self.container.array(&path_in(FIELDS, "t")).is_ok().then(|| self.clone().within(FIELDS)).transpose()
     }
 
     /// A field in the snapshot of this number.
@@ -193,26 +190,26 @@ impl Recording {
         (snapshot < count).then_some(()).ok_or_else(refusal)
     }
 
-    fn dataset(&self, name: &str) -> hdf5::Result<Dataset> {
-        self.file.dataset(&format!("{}/{name}", self.group))
+    fn dataset(&self, name: &str) -> hdf5::Result<Array> {
+        self.container.array(&path_in(self.group, name))
     }
 
     /// The time of the last row of the series.
     pub(crate) fn reached(&self) -> Result<f64> {
-        let times = self.attempt(|file| line(&file.dataset(&format!("{DIAGNOSTICS}/t"))?))?;
+        let times = self.attempt(|container| line(&container.array(&path_in(DIAGNOSTICS, "t"))?))?;
         Ok(times.into_iter().chain(self.times.last().copied()).fold(f64::NEG_INFINITY, f64::max))
     }
 
-    fn attempt<T>(&self, read: impl FnOnce(&File) -> hdf5::Result<T>) -> Result<T> {
-        read(&self.file).map_err(|error| self.place.error(format!("the file is damaged: {}", cause(&error))))
+    fn attempt<T>(&self, read: impl FnOnce(&Container) -> hdf5::Result<T>) -> Result<T> {
+        read(&self.container).map_err(|error| self.place.error(format!("the file is damaged: {}", cause(&error))))
     }
 
     pub(crate) fn attribute(&self, name: &str) -> Result<String> {
-        self.attempt(|file| text(file, name))
+        self.attempt(|container| container.text(name))
     }
 
     pub(crate) fn is_complex(&self, name: &str) -> Result<bool> {
-        self.attempt(|_| Ok(values::is_complex(&self.dataset(name)?)))
+        self.attempt(|_| Ok(self.dataset(name)?.is_complex()))
     }
 
     /// One snapshot of a field, or of a plane in it.
@@ -222,25 +219,20 @@ impl Recording {
 
     /// This rank's part of one.
     pub(crate) fn own_field(&self, name: &str, snapshot: usize, grid: &Grid) -> Result<Field> {
-        let read = |_: &File| values::read_planes(&self.dataset(name)?, &self.leading(snapshot), grid.own_planes());
-        self.attempt(read).map(|parts| Field::new(grid.own_shape(), parts))
+        let taken = [self.leading(snapshot), vec![(grid.own_planes(), 1)]].concat();
+        Ok(Field::new(grid.own_shape(), self.attempt(|_| self.dataset(name)?.read(&taken))?.into_parts()))
     }
 
     /// The indices that come before those of the grid.
-    fn leading(&self, snapshot: usize) -> Vec<usize> {
-        [snapshot].into_iter().chain(self.members.map(|_| self.member)).collect()
+    fn leading(&self, snapshot: usize) -> Vec<Stride> {
+        [snapshot].into_iter().chain(self.members.map(|_| self.member)).map(single).collect()
     }
 
-    fn row(&self, dataset: &Dataset, snapshot: usize, cut: Option<Cut>) -> hdf5::Result<Vec<Vec<f64>>> {
-        let leading = self.leading(snapshot);
-        let kept = dataset
-            .shape()
-            .into_iter()
-            .skip(leading.len())
-            .enumerate()
-            .filter(|&(axis, _)| cut.is_none_or(|cut| cut.axis != axis));
-        check_size(&kept.map(|(_, size)| size).collect::<Vec<_>>())?;
-        values::read(dataset, &leading, cut)
+    fn row(&self, array: &Array, snapshot: usize, cut: Option<Cut>) -> hdf5::Result<Vec<Vec<f64>>> {
+        let mut taken = self.leading(snapshot);
+        let along = |(axis, size)| cut.filter(|cut| cut.axis == axis).map_or((0..size, 1), |cut| single(cut.index));
+        taken.extend(array.shape().into_iter().skip(taken.len()).enumerate().map(along));
+        parts_at(array, &taken)
     }
 
     /// The diagnostics against time.
@@ -248,9 +240,10 @@ impl Recording {
     /// # Errors
     /// If the file is damaged.
     pub fn series(&self) -> Result<Curves> {
-        self.curves(DIAGNOSTICS, "t", |dataset| {
-            check_size(dataset.shape().get(..1).unwrap_or_default())?;
-            Ok(values::read(dataset, &[], self.members.map(|_| Cut { axis: 1, index: self.member }))?.swap_remove(0))
+        self.curves(DIAGNOSTICS, "t", |array| {
+            let times = (0..array.shape().first().copied().unwrap_or(0), 1);
+            let taken: Vec<Stride> = [times].into_iter().chain(self.members.map(|_| single(self.member))).collect();
+            Ok(parts_at(array, &taken)?.swap_remove(0))
         })
     }
 
@@ -260,27 +253,96 @@ impl Recording {
         self.curves(group, "k", |dataset| Ok(self.row(dataset, snapshot, None)?.swap_remove(0)))
     }
 
-    fn curves(&self, group: &str, axis: &str, read: impl Fn(&Dataset) -> hdf5::Result<Vec<f64>>) -> Result<Curves> {
-        let Ok(group) = self.file.group(group) else { return Ok(Curves::default()) };
-        self.attempt(|_| {
-            let names = group.member_names()?.into_iter().filter(|name| name != axis);
-            let curves = names.map(|name| read(&group.dataset(&name)?).map(|values| (name, values)));
-            Ok(Curves { axis: line(&group.dataset(axis)?)?, curves: curves.collect::<hdf5::Result<_>>()? })
+    fn curves(&self, group: &str, axis: &str, read: impl Fn(&Array) -> hdf5::Result<Vec<f64>>) -> Result<Curves> {
+        self.attempt(|container| {
+            let arrays = container.arrays_in(group)?;
+            if arrays.is_empty() {
+                return Ok(Curves::default());
+            }
+            let curves =
+                arrays.into_iter().filter(|(name, _)| name != axis).map(|(name, array)| Ok((name, read(&array)?)));
+            Ok(Curves {
+                axis: line(&container.array(&path_in(group, axis))?)?,
+                curves: curves.collect::<hdf5::Result<_>>()?,
+            })
         })
     }
+
+    /// The root's attributes that are text, such as `case` and `scheme`.
+    pub fn attributes(&self) -> BTreeMap<String, String> {
+        self.container.texts()
+    }
+
+    fn arrays(&self) -> Result<Vec<(String, Array)>> {
+        let mut all = Vec::new();
+        for group in ["", FIELDS, DIAGNOSTICS, SPECTRA, FLUX, ENSEMBLE] {
+            let arrays = self.attempt(|container| container.arrays_in(group))?;
+            all.extend(arrays.into_iter().map(|(name, array)| (path_in(group, &name), array)));
+        }
+        Ok(all)
+    }
+
+    /// The path and the shape of each dataset of results, such as `u` and `diagnostics/energy`. `docs/output.md` lists them.
+    ///
+    /// # Errors
+    /// If the file is damaged.
+    pub fn datasets(&self) -> Result<Vec<(String, Vec<usize>)>> {
+        Ok(self.arrays()?.into_iter().map(|(path, array)| (path, array.shape())).collect())
+    }
+
+    /// Part of one of the [`datasets`](Self::datasets): along each of its first axes, a range of indices and the step through it.
+    ///
+    /// # Errors
+    /// If there are no such indices, memory is short, or the file is damaged.
+    pub fn read(&self, path: &str, indices: &[(Range<usize>, usize)]) -> Result<Values> {
+        let refusal = |error| self.place.error(format!("cannot read `{path}`: {}", cause(&error)));
+        let array = self.container.array(path).map_err(refusal)?;
+        let counts = indices.iter().map(|(range, step)| range.len().div_ceil(*step.max(&1)));
+        let count: f64 =
+            counts.chain(array.shape().into_iter().skip(indices.len())).map(|count| count as f64).product();
+        let bytes = array.read(&[(0..0, 1)]).map_err(refusal)?.element_bytes() as f64;
+        memory::shortage(count * bytes).map_or(Ok(()), |shortage| Err(refusal(format!("it {shortage}").into())))?;
+        array.read(indices).map_err(refusal)
+    }
+
+    /// The values of all the [`datasets`](Self::datasets), in their order. Those of a run in memory are handed over with no copy,
+    /// unless its `Summary` or a clone still holds them.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read).
+    pub fn into_values(self) -> Result<Vec<Values>> {
+        let (arrays, place) = (self.arrays()?, self.place.clone());
+        if matches!(self.container, Container::File(_)) {
+            return arrays.iter().map(|(path, _)| self.read(path, &[])).collect();
+        }
+        drop(self);
+        arrays.into_iter().map(|(_, array)| array.into_values().map_err(|error| place.error(error))).collect()
+    }
+
+    /// The arrays that a program gave the case, each with its key.
+    pub(crate) fn inputs(&self) -> Result<Vec<(String, Field)>> {
+        let input = |(key, array): (String, Array)| {
+            let parts = self.read(&path_in(INPUTS, &key), &[])?.into_parts();
+            Ok((key, Field::new(array.shape(), parts)))
+        };
+        self.attempt(|container| container.arrays_in(INPUTS))?.into_iter().map(input).collect()
+    }
+}
+
+fn single(index: usize) -> Stride {
+    (index..index + 1, 1)
 }
 
 /// A dataset can claim any size at no cost on disk, so the claim is checked before it is allocated.
-fn check_size(shape: &[usize]) -> hdf5::Result<()> {
-    let values: f64 = shape.iter().map(|&size| size as f64).product();
-    if values > limits::AXIS_POINTS as f64 {
-        Err(format!("a snapshot of shape {shape:?} is too large to read").into())
-    } else {
-        Ok(())
+fn parts_at(array: &Array, taken: &[Stride]) -> hdf5::Result<Vec<Vec<f64>>> {
+    let shape: Vec<usize> =
+        taken.iter().map(|(range, _)| range.len()).chain(array.shape().into_iter().skip(taken.len())).collect();
+    if shape.iter().map(|&size| size as f64).product::<f64>() > limits::AXIS_POINTS as f64 {
+        return Err(format!("a snapshot of shape {shape:?} is too large to read").into());
     }
+    Ok(array.read(taken)?.into_parts())
 }
 
-fn line(dataset: &Dataset) -> hdf5::Result<Vec<f64>> {
-    check_size(&dataset.shape())?;
-    dataset.read_raw()
+fn line(array: &Array) -> hdf5::Result<Vec<f64>> {
+    Ok(parts_at(array, &[])?.swap_remove(0))
 }

@@ -1,11 +1,74 @@
-//! Reads the numbers of a dataset as f64, whatever their type.
+//! The numbers of a dataset: in their own type, or as f64 whatever their type.
 
-use std::ops::Range;
-
-use hdf5::types::TypeDescriptor;
+use hdf5::types::{FloatSize, TypeDescriptor};
 use hdf5::{Dataset, H5Type, Hyperslab, SliceOrIndex};
 use ndarray::IxDyn;
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
+
+/// Numbers in the type that a run's output has them in, with the last axis running fastest.
+#[derive(Clone, Debug, PartialEq)]
+#[allow(missing_docs)]
+pub enum Values {
+    I64(Vec<i64>),
+    F32(Vec<f32>),
+    F64(Vec<f64>),
+    Complex32(Vec<Complex32>),
+    Complex64(Vec<Complex64>),
+}
+
+/// Evaluates `$body` with the vector inside, and `$wrap` as the constructor of its variant.
+macro_rules! for_each_type {
+    ($values:expr, |$own:pat_param, $wrap:pat_param| $body:expr) => {
+        for_each_type!(@ $values, $own, $wrap, $body, I64 F32 F64 Complex32 Complex64)
+    };
+    (@ $values:expr, $own:pat, $wrap:pat, $body:expr, $($variant:ident)+) => {
+        match $values {
+            $(Values::$variant($own) => {
+                let $wrap = Values::$variant;
+                $body
+            })+
+        }
+    };
+}
+pub(super) use for_each_type;
+
+impl Values {
+    /// None, of the type that is nearest to the dataset's.
+    pub(super) fn like(dataset: &Dataset) -> Self {
+        match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
+            Ok(kind) if is_complex(dataset) && kind.size() == size_of::<Complex32>() => Self::Complex32(Vec::new()),
+            _ if is_complex(dataset) => Self::Complex64(Vec::new()),
+            Ok(TypeDescriptor::Float(FloatSize::U4)) => Self::F32(Vec::new()),
+            Ok(TypeDescriptor::Integer(_)) => Self::I64(Vec::new()),
+            _ => Self::F64(Vec::new()),
+        }
+    }
+
+    pub(super) fn element_bytes(&self) -> usize {
+        fn of<T>(_: &[T]) -> usize {
+            size_of::<T>()
+        }
+        for_each_type!(self, |own, _| of(own))
+    }
+
+    /// The real parts, and any imaginary ones.
+    pub(crate) fn into_parts(self) -> Vec<Vec<f64>> {
+        let pair = |(re, im)| vec![re, im];
+        match self {
+            Self::I64(values) => vec![values.into_iter().map(|value| value as f64).collect()],
+            Self::F32(values) => vec![values.into_iter().map(f64::from).collect()],
+            Self::F64(values) => vec![values],
+            Self::Complex32(values) => pair(values.iter().map(|own| (f64::from(own.re), f64::from(own.im))).unzip()),
+            Self::Complex64(values) => pair(values.iter().map(|own| (own.re, own.im)).unzip()),
+        }
+    }
+}
+
+/// The values whose real parts are the first half of `parts`, and whose imaginary parts are the second.
+pub(super) fn paired(parts: &[f64]) -> impl ExactSizeIterator<Item = Complex64> {
+    let (re, im) = parts.split_at(parts.len() / 2);
+    re.iter().zip(im).map(|(&re, &im)| Complex64::new(re, im))
+}
 
 /// The plane of a 3D grid at one point of an axis.
 #[derive(Clone, Copy)]
@@ -20,32 +83,13 @@ pub(crate) fn is_complex(dataset: &Dataset) -> bool {
     matches!(kind, Ok(TypeDescriptor::Compound(pair)) if pair.fields.iter().map(|field| &field.name).eq(["r", "i"]))
 }
 
-/// The real parts, and any imaginary ones, at these indices of the first axes. A `cut` counts the others.
-pub(crate) fn read(dataset: &Dataset, leading: &[usize], cut: Option<Cut>) -> hdf5::Result<Vec<Vec<f64>>> {
-    let mut selection = vec![SliceOrIndex::from(..); dataset.ndim()];
-    let picked =
-        leading.iter().copied().enumerate().chain(cut.map(|Cut { axis, index }| (leading.len() + axis, index)));
-    for (axis, index) in picked {
-        *selection.get_mut(axis).ok_or("a dataset has too few axes")? = index.into();
-    }
-    read_within(dataset, selection)
-}
-
-/// The same, on these `planes` of the axis after the `leading` ones.
-pub(crate) fn read_planes(dataset: &Dataset, leading: &[usize], planes: Range<usize>) -> hdf5::Result<Vec<Vec<f64>>> {
-    if planes.is_empty() {
-        return Ok(vec![Vec::new(); 1 + usize::from(is_complex(dataset))]);
-    }
-    let picked = leading.iter().map(|&index| index.into()).chain([planes.into()]);
-    read_within(dataset, picked.chain(std::iter::repeat(SliceOrIndex::from(..))).take(dataset.ndim()).collect())
-}
-
 pub(crate) fn read_within(dataset: &Dataset, selection: Vec<SliceOrIndex>) -> hdf5::Result<Vec<Vec<f64>>> {
-    if !is_complex(dataset) {
-        return Ok(vec![selected(dataset, selection)?]);
+    Ok(if is_complex(dataset) {
+        Values::Complex64(selected(dataset, selection)?)
+    } else {
+        Values::F64(selected(dataset, selection)?)
     }
-    let (re, im) = selected::<Complex64>(dataset, selection)?.iter().map(|value| (value.re, value.im)).unzip();
-    Ok(vec![re, im])
+    .into_parts())
 }
 
 pub(crate) fn selected<T: H5Type>(dataset: &Dataset, selection: Vec<SliceOrIndex>) -> hdf5::Result<Vec<T>> {

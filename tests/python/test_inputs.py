@@ -40,7 +40,9 @@ def refusal(folder, source, *flags, **options):
 
 
 @pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("dtype", ["<f8", ">f8", "<f4", ">f4", "<f2", "<i8", ">i4", "<i2", "i1", ">u8", "<u4", ">u2", "u1", "<c16"])
+@pytest.mark.parametrize(
+    "dtype", ["<f8", ">f8", "<f4", ">f4", "<f2", "<i8", ">i4", "<i2", "i1", ">u8", "<u4", ">u2", "u1", "<c16"]
+)
 def test_npy_of_any_type_and_order(folder, dtype, order):
     np.save(folder / "u.npy", WHOLE.astype(dtype, order=order))
     np.testing.assert_allclose(last(folder, '{file = "u.npy"}'), WHOLE, atol=1e-14)
@@ -61,7 +63,9 @@ def test_index_and_transpose(folder):
     np.testing.assert_allclose(last(folder, '{file = "u.npy", index = 1, transpose = true}'), WAVE, atol=1e-14)
 
 
-@pytest.mark.parametrize("options", [{}, {"compression": "gzip", "shuffle": True}, {"dtype": ">f4"}, {"compression": "lzf"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"compression": "gzip", "shuffle": True}, {"dtype": ">f4"}, {"compression": "lzf"}]
+)
 def test_an_hdf5_dataset(folder, options):
     with h5py.File(folder / "a.h5", "w") as file:
         file.create_dataset("state/w", data=WHOLE, **options)
@@ -93,10 +97,16 @@ def test_a_coefficient_and_a_forcing(folder, backend):
     np.save(folder / "f.npy", np.cos(X))
     options = {"system": "dt(u) = -dx(a)*u/10 - a*dy(u)/10"}
     formulas = 'forcing.u = "cos(x)"\n'
-    typed = options["system"].replace("(a)", "(3 + cos(2*x - y) + 2*sin(x))").replace(" a*", " (3 + cos(2*x - y) + 2*sin(x))*")
+    typed = (
+        options["system"]
+        .replace("(a)", "(3 + cos(2*x - y) + 2*sin(x))")
+        .replace(" a*", " (3 + cos(2*x - y) + 2*sin(x))*")
+    )
     expected = last(folder, '"sin(y)"', more=formulas, system=typed)
     options["more"] = 'parameters.a = {file = "a.npy"}\nforcing.u = {file = "f.npy"}'
-    np.testing.assert_allclose(last(folder, '"sin(y)"', "--overwrite", f"--backend={backend}", **options), expected, atol=1e-14)
+    np.testing.assert_allclose(
+        last(folder, '"sin(y)"', "--overwrite", f"--backend={backend}", **options), expected, atol=1e-14
+    )
     np.save(folder / "a.npy", WAVE + 1e-9)
     assert "has changed since" in refusal(folder, '"sin(y)"', "--resume", "--set=time.end=2", **options)
 
@@ -162,12 +172,18 @@ def test_a_value_that_netcdf_masks_by_default_is_missing(folder, dtype):
 @pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
 def test_bytes_that_are_marked_unsigned(folder, engine):
     stored = (30 * WHOLE).astype("u1").view("i1")
-    xarray.DataArray(stored, dims=("x", "y"), name="w", attrs={"_Unsigned": "true"}).to_netcdf(folder / "a.nc", engine=engine)
+    xarray.DataArray(stored, dims=("x", "y"), name="w", attrs={"_Unsigned": "true"}).to_netcdf(
+        folder / "a.nc", engine=engine
+    )
     np.testing.assert_allclose(last(folder, '{file = "a.nc"}'), 30 * WHOLE, atol=1e-12)
 
 
 def test_other_ways_to_name_axes_show_it_too(folder):
-    for values, dims, group in [(WAVE[:8], ("Y", "X"), None), (WAVE[:8], ("y", "x"), "a/b"), (WAVE[:8, :, None], ("y", "x", "z"), None)]:
+    for values, dims, group in [
+        (WAVE[:8], ("Y", "X"), None),
+        (WAVE[:8], ("y", "x"), "a/b"),
+        (WAVE[:8, :, None], ("y", "x", "z"), None),
+    ]:
         xarray.DataArray(values, dims=dims, name="w").to_netcdf(folder / "a.nc", group=group)
         assert "names its last axis x" in refusal(folder, '{file = "a.nc"}', size="[8, 8]")
     with h5py.File(folder / "a.h5", "w") as file:
@@ -203,7 +219,9 @@ def test_a_run_is_not_taken_again_from_a_changed_start(folder):
     last(folder, '{file = "u.npy"}', more="ensemble.members = 2")
     np.save(folder / "u.npy", 2 * WAVE)
     again = ('{file = "u.npy"}', "--resume")
-    np.testing.assert_allclose(last(folder, *again, "--set=time.end=2", more="ensemble.members = 2")[1], WAVE, atol=1e-14)
+    np.testing.assert_allclose(
+        last(folder, *again, "--set=time.end=2", more="ensemble.members = 2")[1], WAVE, atol=1e-14
+    )
     (folder.parent / "case.h5.checkpoint").unlink()
     assert "initial fields has changed" in refusal(folder, *again, "--set=time.end=3", more="ensemble.members = 2")
 

@@ -18,7 +18,7 @@ def test_every_step_of_the_tutorial_runs_without_a_warning(tmp_path, monkeypatch
             with open("flow.toml", "a") as case:
                 case.write(block)
         elif language == "python":
-            exec(block, names)
+            exec(block, names)  # noqa: S102
         for line in re.findall(r"^duhamel (.*)", block, re.MULTILINE):
             done = duhamel(*shlex.split(line))
             assert done.returncode == 0 and "warning" not in done.stderr, done.stderr

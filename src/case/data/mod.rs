@@ -6,6 +6,7 @@ mod shape;
 mod snapshot;
 mod virtual_dataset;
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Read;
 use std::path::PathBuf;
@@ -16,17 +17,14 @@ use super::seeds::EarlierNoise;
 use crate::basis::Grid;
 use crate::equation::scope::Scope;
 use crate::error::Result;
+use crate::field::Field;
 use crate::storage;
 use crate::text::Place;
 use shape::{ExpectedArray, Fault, Parts};
 
-/// An array that a program has given in place of a file.
-#[derive(Debug)]
-pub(super) struct GivenArray {
-    /// What stands for it as the `file` of its key.
-    pub label: String,
-    pub shape: Vec<usize>,
-    pub parts: Parts,
+/// What stands as the `file` of a `key` that a program has given an array.
+pub(super) fn label(key: &str) -> String {
+    format!("(the array given for {key})")
 }
 
 /// Where a case finds the values that its keys `file` name.
@@ -34,13 +32,14 @@ pub(super) struct GivenArray {
 pub(super) struct Inputs {
     /// What paths are relative to.
     pub folder: PathBuf,
-    pub arrays: Vec<Arc<GivenArray>>,
+    /// Those that a program has given, by key.
+    pub arrays: BTreeMap<String, Arc<Field>>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Source {
     path: PathBuf,
-    array: Option<Arc<GivenArray>>,
+    array: Option<Arc<Field>>,
     dataset: Option<String>,
     /// Along the first axis.
     index: Option<usize>,
@@ -74,9 +73,19 @@ impl Source {
         let mut whole =
             |key: &str| table.get(key).map(|entry| Ok(entry.whole(scope, 0..=u32::MAX.into())? as usize)).transpose();
         let file = &*table.require("file", "\"field.npy\"")?.text()?.content;
-        let array = inputs.arrays.iter().find(|array| array.label == file).cloned();
+        let array = inputs.arrays.iter().find(|(key, _)| label(key) == file).map(|(_, array)| array.clone());
+        if array.is_none() && file == label(&entry.key) {
+            return Err(entry.error(
+                "was given as an array, which the text of a case does not hold; use the run's file as the case",
+            ));
+        }
+        if let Some(other) =
+            ["dataset", "time", "member"].into_iter().find_map(|key| table.get(key)).filter(|_| array.is_some())
+        {
+            return Err(other.error("is for a file, and this is an array"));
+        }
         Ok(Self {
-            path: if array.is_some() { file.into() } else { inputs.folder.join(file) },
+            path: if array.is_some() { "the array".into() } else { inputs.folder.join(file) },
             array,
             dataset: table.get("dataset").map(|entry| Ok(entry.text()?.content.to_string())).transpose()?,
             index: whole("index")?,
@@ -88,6 +97,34 @@ impl Source {
         })
     }
 
+    /// An `array` that is assigned to the field `name`.
+    pub(super) fn assigned(name: &str, array: Field) -> Self {
+        Self {
+            path: "the array".into(),
+            array: Some(Arc::new(array)),
+            dataset: None,
+            index: None,
+            time: None,
+            member: None,
+            transposes: None,
+            key: name.to_owned(),
+            place: Place::new("assignment"),
+        }
+    }
+
+    pub(super) fn is_array(&self) -> bool {
+        self.array.is_some()
+    }
+
+    fn expected<'a>(&self, grid: &'a Grid, names: &'a [String], members: usize) -> ExpectedArray<'a> {
+        ExpectedArray { grid, names, members, index: self.index, transposes: self.transposes.unwrap_or(false) }
+    }
+
+    /// The members that it has values for, if it is a program's array with an axis over them.
+    pub(super) fn members(&self, grid: &Grid, names: &[String]) -> Option<usize> {
+        self.expected(grid, names, 1).leading_axis(self.array.as_ref()?.shape())
+    }
+
     pub fn error(&self, cause: impl std::fmt::Display) -> crate::Error {
         let path = self.path.to_string_lossy().replace(char::is_control, "?");
         self.place.error(format!("`{}`: {path} {cause}", self.key))
@@ -95,8 +132,7 @@ impl Source {
 
     /// `names` are those of the components. The file may have an axis over `members`.
     pub fn load(&self, grid: &Grid, names: &[String], members: usize) -> Result<Array> {
-        let wanted =
-            ExpectedArray { grid, names, members, index: self.index, transposes: self.transposes.unwrap_or(false) };
+        let wanted = self.expected(grid, names, members);
         let parts = self.parts(&wanted).and_then(|parts| wanted.require_finite(&parts).map(|()| parts));
         Ok(Array {
             parts: parts.map_err(|cause| self.error(cause))?,
@@ -113,7 +149,7 @@ impl Source {
 
     fn parts(&self, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
         if let Some(array) = &self.array {
-            return array.parts.iter().map(|values| wanted.taken_from(values, &array.shape)).collect();
+            return array.parts.iter().map(|values| wanted.taken_from(values, array.shape())).collect();
         }
         let unreadable = |error: std::io::Error| format!("cannot be read: {error}");
         if !self.path.metadata().map_err(unreadable)?.is_file() {

@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use ndarray::{ArrayView, IxDyn, ShapeBuilder};
 
-use crate::backend::select::available_memory;
 use crate::basis::Grid;
-use crate::text::format;
+use crate::memory;
 
 /// What went wrong, in words that follow the file's name.
 pub(super) type Fault<T> = std::result::Result<T, String>;
@@ -31,15 +30,7 @@ fn written(shape: &[usize]) -> String {
 /// Refuses so many `values` before they are allocated.
 pub(super) fn require_room(values: f64) -> Fault<()> {
     // Complex values, and a copy of them.
-    let (needed, available) = (32.0 * values, available_memory());
-    if needed > available {
-        return Err(format!(
-            "needs {} of memory, and {} is available",
-            format::bytes(needed),
-            format::bytes(available)
-        ));
-    }
-    Ok(())
+    memory::shortage(32.0 * values).map_or(Ok(()), Err)
 }
 
 impl ExpectedArray<'_> {
@@ -48,6 +39,16 @@ impl ExpectedArray<'_> {
         [1, self.members].map(|members| {
             [members, self.names.len()].into_iter().filter(|&size| size > 1).chain(grid.clone()).collect()
         })
+    }
+
+    /// The entries of the first axis, if the array has one more axis than the field.
+    pub fn leading_axis(&self, shape: &[usize]) -> Option<usize> {
+        let mut grid = self.grid.shape();
+        if self.transposes {
+            grid.reverse();
+        }
+        let (&first, rest) = shape.split_first().filter(|_| self.index.is_none())?;
+        (rest == self.fitting(grid.into_iter())[0] && first > 0).then_some(first)
     }
 
     /// What this rank takes along each axis of an array of this `shape`.

@@ -7,6 +7,7 @@ use super::shape::{ExpectedArray, Fault, Parts, require_room};
 use crate::basis::{AXIS_NAMES, Axis, Grid, fourier};
 use crate::case::seeds::EarlierNoise;
 use crate::error::Error;
+use crate::storage::container::Container;
 use crate::storage::format::{FIELDS, NOISE_GENERATION};
 use crate::storage::reader::Recording;
 use crate::text::format::number;
@@ -21,7 +22,7 @@ pub(super) fn is_run(file: &File) -> bool {
 
 /// The messages of its errors go on from the file's name.
 fn open(file: File) -> Fault<Recording> {
-    Recording::of(file, Place::new("cannot be used")).map_err(describe)
+    Recording::of(Container::File(file), Place::new("cannot be used")).map_err(describe)
 }
 
 fn describe(error: Error) -> String {

@@ -1,23 +1,20 @@
-//! The open datasets of a run's HDF5 file. Only the first rank has them.
-
-use hdf5::{Dataset, H5Type, Hyperslab, SliceOrIndex};
-use ndarray::ArrayView;
-use num_complex::Complex64;
+//! The open arrays of a run's output, in a file or in memory. Only the first rank has them.
 
 use super::layout::{derived_group, shell_group};
 use crate::case::Case;
 use crate::case::ensemble::FAILED_AT;
 use crate::ranks::Block;
 use crate::storage::Store;
+use crate::storage::array::Array;
+use crate::storage::container::{Container, path_in};
 use crate::storage::format::{DIAGNOSTICS, ENSEMBLE, FLUX, SPECTRA};
-use crate::storage::values::is_complex;
 
 /// Rows are handed to the library once this many values wait.
 const WAITING_VALUES: usize = 1 << 14;
 
 /// A dataset of short rows. They wait in memory, as writing one costs as much as writing hundreds.
 pub(super) struct Column {
-    dataset: Dataset,
+    dataset: Array,
     /// The first entry counts the rows in the file.
     shape: Vec<usize>,
     waiting: Vec<f64>,
@@ -32,28 +29,20 @@ pub(super) const APART: usize = 2;
 pub(super) struct RunFile {
     pub times: Vec<Column>,
     /// The fields, and then those of [output.fields].
-    fields: Vec<Dataset>,
+    fields: Vec<Array>,
     /// For each diagnostic, its shells and its series. A file that an earlier case began may have neither.
     pub columns: Vec<[Option<Column>; 2]>,
     /// The same, of those that the file has and the case has given up. They go on as NaN.
     abandoned: [Vec<Column>; 2],
     failures: usize,
-    pub store: Store,
-}
-
-/// Writes a block of this `shape`, which begins at `starts` along the first axes.
-fn write_block<T: H5Type>(dataset: &Dataset, shape: &[usize], starts: &[usize], values: &[T]) -> hdf5::Result<()> {
-    let range = |(axis, &size): (usize, &usize)| starts.get(axis).map_or(0..size, |&start| start..start + size);
-    let selection: Vec<SliceOrIndex> = shape.iter().enumerate().map(range).map(Into::into).collect();
-    dataset.write_slice(
-        ArrayView::from_shape(shape, values).map_err(|error| error.to_string())?,
-        Hyperslab::from(selection),
-    )
+    pub container: Container,
+    /// Output in memory has none.
+    store: Option<Store>,
 }
 
 impl Column {
-    fn open(dataset: Dataset, rows: usize) -> hdf5::Result<Self> {
-        let mut shape = dataset.get_shape()?;
+    fn open(dataset: Array, rows: usize) -> hdf5::Result<Self> {
+        let mut shape = dataset.shape();
         *shape.first_mut().ok_or("a dataset has no time axis")? = rows;
         if shape[1..].contains(&0) {
             return Err("a dataset has an empty axis".into());
@@ -72,7 +61,7 @@ impl Column {
     /// That of a column of times.
     pub fn last(&self) -> hdf5::Result<f64> {
         let rows = self.shape[0];
-        Ok(if rows == 0 { f64::NEG_INFINITY } else { self.dataset.read_slice_1d(rows - 1..rows)?[0] })
+        Ok(if rows == 0 { f64::NEG_INFINITY } else { self.dataset.read(&[(rows - 1..rows, 1)])?.into_parts()[0][0] })
     }
 
     fn push(&mut self, row: impl IntoIterator<Item = f64>) -> hdf5::Result<()> {
@@ -91,7 +80,7 @@ impl Column {
         }
         self.shape[0] += usize::from(first == 0);
         self.dataset.resize(self.shape.clone())?;
-        write_block(&self.dataset, &[&[1, members], &self.shape[2..]].concat(), &[self.shape[0] - 1, first], &values)
+        self.dataset.write(&[&[1, members], &self.shape[2..]].concat(), &[self.shape[0] - 1, first], &values)
     }
 
     fn flush(&mut self) -> hdf5::Result<()> {
@@ -102,19 +91,19 @@ impl Column {
         self.shape[0] = self.rows();
         block[0] = self.shape[0] - first;
         self.dataset.resize(self.shape.clone())?;
-        write_block(&self.dataset, &block, &[first], &std::mem::take(&mut self.waiting))
+        self.dataset.write(&block, &[first], &std::mem::take(&mut self.waiting))
     }
 }
 
 impl RunFile {
-    pub fn on(store: Store, case: &Case) -> hdf5::Result<Self> {
-        let (file, apart) = (&store.file, derived_group(case));
+    pub fn on(container: Container, store: Option<Store>, case: &Case) -> hdf5::Result<Self> {
+        let apart = derived_group(case);
         let groups = ["", DIAGNOSTICS].into_iter().chain((!apart.is_empty()).then_some(apart));
         let times = groups
-            .map(|group| file.dataset(&format!("{group}/t")).and_then(|own| Column::open(own.clone(), own.size())));
+            .map(|group| container.array(&path_in(group, "t")).and_then(|own| Column::open(own.clone(), own.size())));
         let times = times.collect::<hdf5::Result<Vec<_>>>()?;
         let column = |group: Option<&str>, name: &str, axis: usize| {
-            let dataset = group.and_then(|group| file.dataset(&format!("{group}/{name}")).ok());
+            let dataset = group.and_then(|group| container.array(&path_in(group, name)).ok());
             dataset.map(|dataset| Column::open(dataset, times[axis].rows())).transpose()
         };
         let columns = case.diagnostics().iter().enumerate().map(|(number, own)| {
@@ -124,14 +113,13 @@ impl RunFile {
             ])
         });
         let abandoned = |groups: &[&str], axis: usize| {
-            let datasets =
-                groups.iter().filter_map(|group| file.group(group).and_then(|group| group.datasets()).ok()).flatten();
+            let datasets = groups.iter().filter_map(|group| container.arrays_in(group).ok()).flatten();
             let is_known =
                 |name: &str| ["t", "k"].contains(&name) || case.diagnostics().iter().any(|own| own.name == name);
-            let others = datasets.filter(|dataset| !dataset.name().rsplit('/').next().is_some_and(is_known));
-            others.map(|dataset| Column::open(dataset, times[axis].rows())).collect::<hdf5::Result<Vec<_>>>()
+            let others = datasets.filter(|(name, _)| !is_known(name));
+            others.map(|(_, dataset)| Column::open(dataset, times[axis].rows())).collect::<hdf5::Result<Vec<_>>>()
         };
-        let derived = case.output().derived.iter().map(|own| format!("{apart}/{}", own.name));
+        let derived = case.output().derived.iter().map(|own| path_in(apart, &own.name));
         Ok(Self {
             abandoned: [abandoned(&[SPECTRA, FLUX], SNAPSHOTS)?, abandoned(&[DIAGNOSTICS], SERIES)?],
             columns: columns.collect::<hdf5::Result<_>>()?,
@@ -140,10 +128,11 @@ impl RunFile {
                 .iter()
                 .cloned()
                 .chain(derived)
-                .map(|name| file.dataset(&name))
+                .map(|name| container.array(&name))
                 .collect::<hdf5::Result<_>>()?,
             failures: 0,
             times,
+            container,
             store,
         })
     }
@@ -168,19 +157,7 @@ impl RunFile {
         };
         dataset.resize(shape(row + 1, case.members(), grid[0], &grid[1..]))?;
         let (block, starts) = (shape(1, members, planes, &grid[1..]), shape(row, member, plane, &[]));
-        if values.is_empty() {
-            return Ok(());
-        }
-        if !is_complex(dataset) {
-            return write_block(dataset, &block, &starts, &values);
-        }
-        let (re, im) = values.split_at(values.len() / 2);
-        write_block(
-            dataset,
-            &block,
-            &starts,
-            &re.iter().zip(im).map(|(&re, &im)| Complex64::new(re, im)).collect::<Vec<_>>(),
-        )
+        if values.is_empty() { Ok(()) } else { dataset.write(&block, &starts, &values) }
     }
 
     /// Ends a row along this `axis` of time.
@@ -199,18 +176,33 @@ impl RunFile {
             return Ok(());
         }
         let times: Vec<f64> = failed_at.iter().map(|time| time.unwrap_or(f64::NAN)).collect();
-        self.store.file.dataset(&format!("{ENSEMBLE}/{FAILED_AT}"))?.write_raw(&times)
+        self.container.array(&path_in(ENSEMBLE, FAILED_AT))?.write(&[times.len()], &[], &times)
     }
 
     pub fn flush(&mut self) -> hdf5::Result<()> {
         let columns = self.columns.iter_mut().flatten().flatten().chain(self.abandoned.iter_mut().flatten());
-        columns.chain(&mut self.times).try_for_each(Column::flush).inspect_err(|error| self.store.abort(error))
+        columns.chain(&mut self.times).try_for_each(Column::flush).inspect_err(|error| self.abort(error))
+    }
+
+    /// Fails if a write has. That is then the cause of any error in the `outcome`.
+    pub fn check(&self, outcome: hdf5::Result<()>) -> hdf5::Result<()> {
+        self.store.iter().fold(outcome, |outcome, store| store.check(outcome))
+    }
+
+    /// No commit will follow, as what has been written is not whole.
+    pub fn abort(&self, error: &hdf5::Error) {
+        self.store.iter().for_each(|store| store.abort(error));
+    }
+
+    pub fn commit(&mut self) -> hdf5::Result<()> {
+        self.flush()?;
+        self.store.iter().try_for_each(Store::commit)
     }
 
     /// Commits what has been flushed.
     pub fn close(self) -> hdf5::Result<()> {
-        let Self { store, times, fields, columns, abandoned, .. } = self;
-        drop((times, fields, columns, abandoned));
-        store.close()
+        let Self { store, container, times, fields, columns, abandoned, .. } = self;
+        drop((container, times, fields, columns, abandoned));
+        store.map_or(Ok(()), Store::close)
     }
 }

@@ -1,17 +1,19 @@
-//! Makes the datasets and the attributes of a run's file. `docs/output.md` describes them.
+//! Makes the datasets and the attributes of a run's output. `docs/output.md` describes them.
 
-use hdf5::{Dataset, Extent, File, Group, H5Type};
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex64;
 
 use crate::basis::{AXIS_NAMES, Wall};
 use crate::case::Case;
 use crate::case::ensemble::{FAILED_AT, SEED_OFFSET};
 use crate::precision::Precision;
 use crate::simulation::Simulation;
+use crate::storage::array::Array;
+use crate::storage::container::{Container, Growth, path_in};
 use crate::storage::format::{
-    DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, MEMBER, NOISE_GENERATION, SPECTRA, WALLS,
+    DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, MEMBER, NOISE_GENERATION, SPECTRA,
 };
-use crate::storage::{scales, set_text};
+use crate::storage::scales;
+use crate::storage::values::Values;
 
 /// The most values in a chunk. HDF5 allows 4 GiB, and readers are happier with far less.
 const CHUNK_VALUES: usize = 1 << 20;
@@ -36,75 +38,121 @@ pub(super) fn derived_group(case: &Case) -> &'static str {
     if case.schedule().fields_every.is_some() { FIELDS } else { "" }
 }
 
-pub(super) fn lay_out(file: &File, case: &Case) -> hdf5::Result<()> {
-    let (output, times) = (case.output(), time_scale(file)?);
-    let numbers: Vec<i64> = (0..case.members() as i64).collect();
-    let members = case.ensemble().map(|_| scale(file, MEMBER, &numbers)).transpose()?;
-    let axes = AXIS_NAMES.iter().zip(&output.grid.axes).map(|(name, axis)| scale(file, name, &axis.coordinates()));
-    let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
-    for (scale, walls) in axes.iter().zip(&output.grid.axes).filter_map(|(scale, axis)| Some((scale, axis.walls()?))) {
-        let names = walls.kinds.map(|kind| if kind == Wall::Dirichlet { "dirichlet" } else { "neumann" });
-        set_text(scale, WALLS, &names.join(", "))?;
-    }
-    let field = |group: &Group, times: &Dataset, name: &str, is_complex: bool| {
-        let create = match (output.precision, is_complex) {
-            (Precision::F32, false) => growing::<f32>,
-            (Precision::F64, false) => growing::<f64>,
-            (Precision::F32, true) => growing::<Complex32>,
-            (Precision::F64, true) => growing::<Complex64>,
-        };
-        let scales: Vec<&Dataset> = [times].into_iter().chain(&members).chain(&axes).collect();
-        create(
-            group,
-            name,
-            &scales,
-            field_chunk(members.as_ref().map(|scale| scale.size()), &output.grid.shape()),
-            output.compression,
-        )
-    };
-    case.problem()
-        .equation
-        .fields
-        .scalars
-        .iter()
-        .try_for_each(|own| field(file, &times, &own.name, own.kind.is_complex))?;
-    let apart = case.schedule().fields_every.map(|_| with_times(file, FIELDS)).transpose()?;
-    let (group, own_times) = apart.as_ref().map_or((&**file, &times), |(group, times)| (group, times));
-    output.derived.iter().try_for_each(|own| field(group, own_times, &own.name, own.nodes.len() > 1))?;
-
-    let (series, series_times) = with_times(file, DIAGNOSTICS)?;
+/// The middles of the shells of the spectra.
+fn shells(case: &Case) -> Vec<f64> {
     let kept = case.parameter_sets().map(|parameter_set| &parameter_set.problem().kept).filter(|kept| !kept.is_nodal());
-    let shells = kept.map(|kept| output.shells.middles(kept)).max_by_key(Vec::len).unwrap_or_default();
-    for (number, diagnostic) in case.diagnostics().iter().enumerate() {
-        if diagnostic.has_series() {
-            rows(&series, &diagnostic.name, &[&series_times].into_iter().chain(&members).collect::<Vec<_>>())?;
-        }
-        let Some(name) = shell_group(case, number) else { continue };
-        let group = file.group(name).or_else(|_| file.create_group(name))?;
-        let shells = group.dataset("k").or_else(|_| scale(&group, "k", &shells))?;
-        rows(&group, &diagnostic.name, &[&times].into_iter().chain(&members).chain([&shells]).collect::<Vec<_>>())?;
-    }
-    members.iter().try_for_each(|members| list_members(&file.create_group(ENSEMBLE)?, members, case))?;
-    file.new_attr::<i64>().create("format_version")?.write_scalar(&FORMAT_VERSION)
+    kept.map(|kept| case.output().shells.middles(kept)).max_by_key(Vec::len).unwrap_or_default()
 }
 
-fn list_members(group: &Group, members: &Dataset, case: &Case) -> hdf5::Result<()> {
-    let (all, builder) = (0..case.members(), || group.new_dataset_builder());
-    let offsets: Vec<i64> = all.clone().map(|member| (member % case.seeds()) as i64).collect();
-    scales::attach(&builder().with_data(&offsets).create(SEED_OFFSET)?, [members])?;
-    let listed = |member: usize| case.parameter_set_of(member).ensemble().map_or(&[][..], |ensemble| &ensemble.values);
-    let parameters = listed(0)
-        .iter()
-        .enumerate()
-        .map(|(index, (name, _))| (&name[..], all.clone().map(|member| listed(member)[index].1).collect()));
-    for (name, values) in parameters.chain([(FAILED_AT, vec![f64::NAN; all.len()])]) {
-        scales::attach(&builder().with_data(&values).create(name)?, [members])?;
+/// The rows of a whole run: of its snapshots, of [output.fields], and of its series.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Rows {
+    pub snapshots: usize,
+    derived: usize,
+    series: usize,
+}
+
+impl Rows {
+    pub fn of(case: &Case) -> Self {
+        case.schedule().stops().fold(Self::default(), |rows, stop| Self {
+            snapshots: rows.snapshots + usize::from(stop.has_snapshot),
+            derived: rows.derived + usize::from(stop.has_derived),
+            series: rows.series + 1,
+        })
     }
-    Ok(())
+
+    /// What they take in memory.
+    pub fn bytes(self, case: &Case) -> f64 {
+        let (output, diagnostics) = (case.output(), case.diagnostics().len());
+        let derived: usize = output.derived.iter().map(|field| field.nodes.len()).sum();
+        let grids = (self.snapshots * case.problem().equation.fields.parts() + self.derived * derived) as f64;
+        let spectra = (0..diagnostics).filter(|&number| shell_group(case, number).is_some()).count();
+        let curves = (self.series * diagnostics) as f64 + (self.snapshots * spectra) as f64 * shells(case).len() as f64;
+        case.members() as f64 * (grids * output.grid.points() as f64 * output.precision.bytes() as f64 + 8.0 * curves)
+    }
+}
+
+/// Room is kept for so many `rows` in memory. A file needs none.
+pub(super) fn lay_out(container: &Container, case: &Case, rows: Rows) -> hdf5::Result<()> {
+    let (output, times) = (case.output(), time_scale(container, "", rows.snapshots)?);
+    let numbers = || Values::I64((0..case.members() as i64).collect());
+    let members = case.ensemble().map(|_| scale(container, "", MEMBER, case.members(), numbers())).transpose()?;
+    let axes = AXIS_NAMES.iter().zip(&output.grid.axes).map(|(name, axis)| {
+        let scale = scale(container, "", name, axis.size, Values::F64(axis.coordinates()))?;
+        let name = |kind| if kind == Wall::Dirichlet { "dirichlet" } else { "neumann" };
+        axis.walls().iter().try_for_each(|walls| scale.set_walls(&walls.kinds.map(name).join(", "))).map(|()| scale)
+    });
+    let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
+    let field = |path: &str, times: &Array, rows: usize, is_complex: bool| {
+        let empty = match (output.precision, is_complex) {
+            (Precision::F32, false) => Values::F32(Vec::new()),
+            (Precision::F64, false) => Values::F64(Vec::new()),
+            (Precision::F32, true) => Values::Complex32(Vec::new()),
+            (Precision::F64, true) => Values::Complex64(Vec::new()),
+        };
+        let scales: Vec<&Array> = [times].into_iter().chain(&members).chain(&axes).collect();
+        let chunk = field_chunk(members.as_ref().map(Array::size), &output.grid.shape());
+        container
+            .create_growing(path, empty, &scales, Growth { rows, chunk, compression: output.compression })
+            .map(drop)
+    };
+    let scalars = &case.problem().equation.fields.scalars;
+    scalars.iter().try_for_each(|own| field(&own.name, &times, rows.snapshots, own.kind.is_complex))?;
+    let apart = case.schedule().fields_every.map(|_| time_scale(container, FIELDS, rows.derived)).transpose()?;
+    for own in &output.derived {
+        field(
+            &path_in(derived_group(case), &own.name),
+            apart.as_ref().unwrap_or(&times),
+            rows.derived,
+            own.nodes.len() > 1,
+        )?;
+    }
+
+    let (series_times, shells) = (time_scale(container, DIAGNOSTICS, rows.series)?, shells(case));
+    for (number, diagnostic) in case.diagnostics().iter().enumerate() {
+        if diagnostic.has_series() {
+            let scales: Vec<&Array> = [&series_times].into_iter().chain(&members).collect();
+            curves(container, &path_in(DIAGNOSTICS, &diagnostic.name), &scales, rows.series)?;
+        }
+        let Some(group) = shell_group(case, number) else { continue };
+        let made = container.array(&path_in(group, "k"));
+        let shells = made.or_else(|_| scale(container, group, "k", shells.len(), Values::F64(shells.clone())))?;
+        let scales: Vec<&Array> = [&times].into_iter().chain(&members).chain([&shells]).collect();
+        curves(container, &path_in(group, &diagnostic.name), &scales, rows.snapshots)?;
+    }
+    members.iter().try_for_each(|members| list_members(container, members, case))?;
+    container.set_version(FORMAT_VERSION)
+}
+
+fn list_members(container: &Container, members: &Array, case: &Case) -> hdf5::Result<()> {
+    let all = 0..case.members();
+    let create =
+        |name: &str, values| container.create(&path_in(ENSEMBLE, name), &[all.len()], values, &[members]).map(drop);
+    create(SEED_OFFSET, Values::I64(all.clone().map(|member| (member % case.seeds()) as i64).collect()))?;
+    let listed = |member: usize| case.parameter_set_of(member).ensemble().map_or(&[][..], |ensemble| &ensemble.values);
+    for (index, (name, _)) in listed(0).iter().enumerate() {
+        create(name, Values::F64(all.clone().map(|member| listed(member)[index].1).collect()))?;
+    }
+    create(FAILED_AT, Values::F64(vec![f64::NAN; all.len()]))
+}
+
+/// Keeps the arrays that a program gave the case, so that the file alone is enough to go on with the run.
+pub(super) fn keep_inputs(container: &Container, case: &Case) -> hdf5::Result<()> {
+    case.given_arrays().try_for_each(|(key, array)| {
+        let values = array.imaginary().map_or_else(
+            || Values::F64(array.values().to_vec()),
+            |imaginary| {
+                Values::Complex64(
+                    array.values().iter().zip(imaginary).map(|(&re, &im)| Complex64::new(re, im)).collect(),
+                )
+            },
+        );
+        container.create(&path_in(INPUTS, key), array.shape(), values, &[]).map(drop)
+    })
 }
 
 /// Records how the run goes on from here, which after a restart may be on another back end.
-pub(super) fn describe(file: &File, simulation: &Simulation) -> hdf5::Result<()> {
+pub(super) fn describe(container: &Container, simulation: &Simulation) -> hdf5::Result<()> {
     let (case, problem) = (simulation.case(), simulation.case().problem());
     let attributes = [
         ("program_version", env!("CARGO_PKG_VERSION").to_owned()),
@@ -122,23 +170,24 @@ pub(super) fn describe(file: &File, simulation: &Simulation) -> hdf5::Result<()>
     attributes
         .into_iter()
         .chain(optional.into_iter().filter_map(|(name, text)| Some((name, text?))))
-        .try_for_each(|(name, text)| set_text(file, name, &text))
+        .try_for_each(|(name, text)| container.set_text(name, &text))
 }
 
-fn scale<T: H5Type>(group: &Group, name: &str, values: &[T]) -> hdf5::Result<Dataset> {
-    let dataset = group.new_dataset_builder().with_data(values).create(name)?;
-    scales::make(&dataset, name)?;
-    Ok(dataset)
+/// Makes `array` the coordinates of the axis of this `name`.
+fn as_scale(array: Array, name: &str) -> hdf5::Result<Array> {
+    if let Array::File(dataset) = &array {
+        scales::make(dataset, name)?;
+    }
+    Ok(array)
 }
 
-fn time_scale(group: &Group) -> hdf5::Result<Dataset> {
-    let times = group.new_dataset::<f64>().chunk(SERIES_CHUNK[0]).shape([Extent::resizable(0)]).create("t")?;
-    scales::make(&times, "t").map(|()| times)
+fn scale(container: &Container, group: &str, name: &str, size: usize, values: Values) -> hdf5::Result<Array> {
+    as_scale(container.create(&path_in(group, name), &[size], values, &[])?, name)
 }
 
-fn with_times(file: &File, name: &str) -> hdf5::Result<(Group, Dataset)> {
-    let group = file.create_group(name)?;
-    time_scale(&group).map(|times| (group, times))
+fn time_scale(container: &Container, group: &str, rows: usize) -> hdf5::Result<Array> {
+    let growth = Growth { rows, chunk: vec![SERIES_CHUNK[0]], compression: None };
+    as_scale(container.create_growing(&path_in(group, "t"), Values::F64(Vec::new()), &[], growth)?, "t")
 }
 
 /// Each axis cut evenly, into as few pieces as keep a chunk to `most` values.
@@ -161,26 +210,11 @@ fn field_chunk(members: Option<usize>, grid: &[usize]) -> Vec<usize> {
         .collect()
 }
 
-fn rows(group: &Group, name: &str, scales: &[&Dataset]) -> hdf5::Result<()> {
+/// An empty array for a series or for spectra.
+fn curves(container: &Container, path: &str, scales: &[&Array], rows: usize) -> hdf5::Result<()> {
     let shape: Vec<usize> = scales[1..].iter().map(|scale| scale.size()).collect();
-    let rows = (SERIES_CHUNK[1] / shape.iter().product::<usize>())
+    let together = (SERIES_CHUNK[1] / shape.iter().product::<usize>())
         .clamp(1, SERIES_CHUNK[0] >> (4 * usize::from(!shape.is_empty())));
-    growing::<f64>(group, name, scales, [rows].into_iter().chain(chunk_within(&shape, CHUNK_VALUES)).collect(), None)
-}
-
-/// An empty dataset with an axis for each of `scales`, the first of which grows.
-fn growing<T: H5Type>(
-    group: &Group,
-    name: &str,
-    scales: &[&Dataset],
-    chunk: Vec<usize>,
-    compression: Option<u8>,
-) -> hdf5::Result<()> {
-    let fixed = scales[1..].iter().map(|scale| Extent::fixed(scale.size()));
-    let builder = group
-        .new_dataset::<T>()
-        .chunk(chunk)
-        .shape([Extent::resizable(0)].into_iter().chain(fixed).collect::<Vec<_>>());
-    let builder = if let Some(level) = compression { builder.shuffle().deflate(level) } else { builder };
-    scales::attach(&builder.create(name)?, scales.iter().copied())
+    let chunk = [together].into_iter().chain(chunk_within(&shape, CHUNK_VALUES)).collect();
+    container.create_growing(path, Values::F64(Vec::new()), scales, Growth { rows, chunk, compression: None }).map(drop)
 }

@@ -3,6 +3,6 @@
 pub(super) mod checkpoint;
 mod faults;
 mod file;
-mod layout;
+pub(super) mod layout;
 pub(super) mod recorder;
 pub(super) mod writer;

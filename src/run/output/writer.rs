@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::faults::Faults;
 use super::file::{APART, RunFile, SERIES, SNAPSHOTS};
-use super::layout;
+use super::layout::{self, Rows};
 use crate::case::Case;
 use crate::case::schedule::{Stop, is_same_time};
 use crate::error::{Error, ErrorKind, Result};
@@ -12,14 +12,15 @@ use crate::field::Field;
 use crate::ranks::Block;
 use crate::simulation::Simulation;
 use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
+use crate::storage::container::Container;
 use crate::storage::destination::Destination;
 use crate::storage::format::{CHECKPOINTED, DIAGNOSTICS};
 use crate::storage::reader::Recording;
-use crate::storage::{Store, cause, set_text};
+use crate::storage::{Store, cause};
 use crate::text::Place;
 use crate::text::format::number;
 
-/// What messages call a file in memory.
+/// What messages call output in memory.
 const IN_MEMORY: &str = "the output in memory";
 
 pub(crate) struct Writer {
@@ -48,7 +49,7 @@ impl Writer {
     ) -> Result<Self> {
         let case = simulation.case().clone();
         let create = |destination: &Destination| {
-            let made = Store::create(destination.draft()).and_then(|store| lay_out(store, simulation));
+            let made = Store::create(destination.draft()).and_then(|store| lay_out_file(store, simulation));
             made.map_err(|error| destination.error(cause(&error)))
         };
         let mut writer = Self::on(destination.as_ref().map(create).transpose()?, path, &case)?;
@@ -62,9 +63,10 @@ impl Writer {
         Ok(Self { faults, ..Self::reopen(path, &case)? })
     }
 
-    /// The same in memory.
-    pub fn in_memory(simulation: &mut Simulation) -> Result<Self> {
-        let (path, made) = (Path::new(IN_MEMORY), Store::in_memory().and_then(|store| lay_out(store, simulation)));
+    /// The same in memory, with room for so many `rows`.
+    pub fn in_memory(simulation: &mut Simulation, rows: Rows) -> Result<Self> {
+        let (path, container) = (Path::new(IN_MEMORY), Container::in_memory());
+        let made = lay_out(&container, simulation, rows).and_then(|()| RunFile::on(container, None, simulation.case()));
         let mut writer = Self::on(Some(made.map_err(|error| unwritable(path, &error))?), path, simulation.case())?;
         writer.append_first(simulation).map(|()| writer)
     }
@@ -78,15 +80,21 @@ impl Writer {
     /// What has been written, if it is in memory.
     pub fn recording(&mut self) -> Result<Option<Recording>> {
         self.commit()?;
-        self.file.as_ref().map(|own| Recording::of(own.store.file.clone(), Place::new(IN_MEMORY))).transpose()
+        self.file.as_ref().map(|own| Recording::of(own.container.clone(), Place::new(IN_MEMORY))).transpose()
     }
 
     /// Opens a file that was made for this case, to write after its last rows.
     pub fn reopen(path: &Path, case: &Case) -> Result<Self> {
         // No rank may still be reading it.
         case.ranks().agree(Ok(()))?;
-        let opened =
-            case.ranks().is_first().then(|| Store::reopen(path).and_then(|store| RunFile::on(store, case))).transpose();
+        let opened = case
+            .ranks()
+            .is_first()
+            .then(|| {
+                Store::reopen(path)
+                    .and_then(|store| RunFile::on(Container::File(store.file.clone()), Some(store), case))
+            })
+            .transpose();
         Self::on(opened.map_err(|error| unwritable(path, &error))?, path, case)
     }
 
@@ -137,20 +145,20 @@ impl Writer {
     fn in_file(&mut self, work: impl FnOnce(&mut RunFile) -> hdf5::Result<()>) -> Result<()> {
         let Some(file) = &mut self.file else { return Ok(()) };
         let outcome = work(file);
-        file.store.check(outcome).map_err(|error| failure(&self.path, &error))
+        file.check(outcome).map_err(|error| failure(&self.path, &error))
     }
 
     pub fn describe(&mut self, simulation: &Simulation) -> Result<()> {
-        self.in_file(|file| layout::describe(&file.store.file, simulation))
+        self.in_file(|file| layout::describe(&file.container, simulation))
     }
 
     /// Notes that the run has a checkpoint, so that a restart knows when one has gone missing.
     pub fn note_checkpoint(&mut self) -> Result<()> {
-        if self.file.as_ref().is_none_or(|file| file.store.file.attr(CHECKPOINTED).is_ok()) {
+        if self.file.as_ref().is_none_or(|file| file.container.text(CHECKPOINTED).is_ok()) {
             return Ok(());
         }
         self.is_dirty = true;
-        self.in_file(|file| set_text(&file.store.file, CHECKPOINTED, "yes"))
+        self.in_file(|file| file.container.set_text(CHECKPOINTED, "yes"))
     }
 
     /// A restart passes again through the times that the file has.
@@ -194,7 +202,7 @@ impl Writer {
                 file.write_failures(&failed_at)
             });
             // Half a stop must never be committed.
-            written.inspect_err(|error| file.store.abort(error))
+            written.inspect_err(|error| file.abort(error))
         });
         self.case.ranks().status().and(written)?;
         axes.for_each(|axis| self.last[axis] = stop.time);
@@ -320,7 +328,7 @@ impl Writer {
     }
 
     pub fn commit(&mut self) -> Result<()> {
-        self.in_file(|file| file.flush().and_then(|()| file.store.commit()))?;
+        self.in_file(RunFile::commit)?;
         (self.committed, self.is_dirty) = (self.snapshots, false);
         Ok(())
     }
@@ -331,11 +339,15 @@ impl Writer {
     }
 }
 
-fn lay_out(store: Store, simulation: &Simulation) -> hdf5::Result<RunFile> {
-    store.check(
-        layout::lay_out(&store.file, simulation.case()).and_then(|()| layout::describe(&store.file, simulation)),
-    )?;
-    RunFile::on(store, simulation.case())
+fn lay_out(container: &Container, simulation: &Simulation, rows: Rows) -> hdf5::Result<()> {
+    layout::lay_out(container, simulation.case(), rows).and_then(|()| layout::describe(container, simulation))
+}
+
+fn lay_out_file(store: Store, simulation: &Simulation) -> hdf5::Result<RunFile> {
+    let (container, case) = (Container::File(store.file.clone()), simulation.case());
+    store
+        .check(lay_out(&container, simulation, Rows::default()).and_then(|()| layout::keep_inputs(&container, case)))?;
+    RunFile::on(container, Some(store), case)
 }
 
 fn unwritable(path: &Path, error: &hdf5::Error) -> Error {

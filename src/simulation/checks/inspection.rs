@@ -15,7 +15,7 @@ use crate::text::format::number;
 
 /// A run is looked at this often, unless that would be within this many steps.
 const LOOKS: f64 = 128.0;
-const FEWEST_STEPS: f64 = 16.0;
+pub(crate) const FEWEST_STEPS: f64 = 16.0;
 /// A state that is not written matters only by what it does to later ones, so with damping its bounds are this much wider.
 const LENIENCY: f64 = 3.0;
 /// A term that jumps at the edge by more than this share of its size is wrong there.
@@ -57,6 +57,13 @@ impl Cadence {
         let is_watching = self.rate * (time - self.start) < LONGEST_WATCH;
         time + self.interval.max(FEWEST_STEPS * step).min(if is_watching { self.rate.recip() } else { f64::INFINITY })
     }
+}
+
+/// An inspector, with the time of its next look and the step of its last.
+pub(crate) struct Watch {
+    pub inspector: Inspector,
+    pub next: f64,
+    pub last_step: u64,
 }
 
 pub(crate) struct Inspector {
@@ -104,6 +111,19 @@ impl Inspector {
             peaks: vec![vec![0.0; case.fields().len()]; case.members()],
             settled: BTreeSet::new(),
         }
+    }
+
+    /// The state has been set from outside, so it does not follow from the earlier ones.
+    pub fn forget_history(&mut self) {
+        (self.fronts, self.cadence.rate) = (BTreeMap::new(), 0.0);
+        self.scales.fill(Scales::default());
+    }
+
+    /// The inspector of a run that goes on with another `case`.
+    pub fn continued(self, case: &Case) -> Self {
+        let mut next = Self { peaks: self.peaks, settled: self.settled, ..Self::new(case) };
+        next.forget_history();
+        next
     }
 
     /// Every rank calls it, and gets the same warnings.

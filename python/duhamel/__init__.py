@@ -1,0 +1,18 @@
+"""A spectral solver for u_t = Lu + N(u): type the equation, give arrays, and get an xarray Dataset.
+
+>>> import duhamel
+>>> case = duhamel.Case(
+...     "dt(u) = nu*lap(u) - u*dx(u)", size=256, parameters={"nu": 0.05}, initial={"u": "sin(x)"},
+...     step=1e-3, end=1, every=0.1,
+... )
+>>> duhamel.solve(case).u.shape
+(11, 256)
+"""
+
+from ._case import Case
+from ._errors import InputError, RunError, SolverWarning
+from ._native import VERSION as __version__
+from ._simulation import Simulation
+from ._solve import open, solve
+
+__all__ = ["Case", "InputError", "RunError", "Simulation", "SolverWarning", "__version__", "open", "solve"]

@@ -1,0 +1,91 @@
+"""Takes what users hold their fields in to the plain arrays that the library takes."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeGuard
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import refusal, warn
+
+if TYPE_CHECKING:
+    import xarray
+
+AXES = ("x", "y", "z")
+Array = NDArray[Any]
+Coordinates = Mapping[str, NDArray[np.float64]]
+
+
+def is_labelled(value: object) -> TypeGuard[xarray.DataArray]:
+    # Nothing can be a DataArray until xarray is imported, which is slow.
+    module = sys.modules.get("xarray")
+    return module is not None and isinstance(value, getattr(module, "DataArray", ()))
+
+
+def plain(value: object, key: str) -> Array:
+    """`value` as float64 or complex128, in C's order. What is masked becomes NaN, which the library refuses."""
+    if callable(value):
+        raise refusal(key, "a function cannot be used; type it as a formula, or give its values on `case.coords`")
+    try:
+        array = np.asanyarray(value)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise refusal(key, f"this cannot be made into an array: {error}") from error
+    if array.dtype.kind not in "biufc" and not np.can_cast(array.dtype, np.float64):
+        raise refusal(key, f"an array of real or complex numbers is needed, not one of {array.dtype}")
+    dtype = np.complex128 if array.dtype.kind == "c" else np.float64
+    if type(array) is not np.ndarray and np.ma.is_masked(array):
+        array = np.ma.filled(array.astype(dtype), np.nan)
+    return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"])
+
+
+def on_grid(value: object, coords: Coordinates, key: str) -> Array:
+    """As `plain`, but a DataArray's axes are put in order by their names, and it is repeated along any that it lacks."""
+    if not is_labelled(value):
+        return plain(value, key)
+    if "t" in value.dims:
+        raise refusal(key, "this has an axis `t`; pick a time with `.isel(t=-1)`, or rename that axis to `member`")
+    named = [axis for axis in AXES if axis in value.dims]
+    if not named:
+        return plain(value.transpose("member", ..., missing_dims="ignore"), key)
+    others = sorted((axis for axis in value.dims if axis not in AXES), key=lambda axis: axis != "member")
+    lacking = {axis: len(points) for axis, points in coords.items() if axis not in named}
+    if not set(named) <= set(coords) or (lacking and set(others) - {"member"}):
+        raise refusal(key, f"this has the axes {value.dims}, and the grid has {tuple(coords)}")
+    for axis in named:
+        value = _along(value, axis, coords[axis], key)
+    return plain(value.expand_dims(lacking).transpose(*others, *coords), key)
+
+
+def _along(array: xarray.DataArray, axis: str, points: NDArray[np.float64], key: str) -> xarray.DataArray:
+    """`array` in ascending order along `axis`, with a warning if it then lies on other points than the grid's."""
+    if axis not in array.coords or array.sizes[axis] != len(points) or array[axis].dtype.kind not in "iuf":
+        return array
+    if np.any(np.diff(array[axis].values.astype(float)) < 0):
+        array = array.sortby(axis)
+    own = array[axis].values
+    if not np.allclose(own, points, rtol=1e-6, atol=1e-3 * (points[1] - points[0])):
+        ranges = f"from {own[0]:.6g} to {own[-1]:.6g}, and the grid's from {points[0]:.6g} to {points[-1]:.6g}"
+        warn(
+            [f"{key}: its `{axis}` runs {ranges}. The values are taken to lie on the grid; check `length` and `origin`"]
+        )
+    return array
+
+
+def of_field(value: object, coords: Coordinates, key: str, is_vector: bool) -> Array:
+    """As `on_grid`, and a list may have a vector's components, or else the members."""
+    if not isinstance(value, list | tuple):
+        return on_grid(value, coords, key)
+    if is_vector and len(value) == len(coords):
+        components = [on_grid(item, coords, key) for item in value]
+        shapes = {component.shape for component in components if component.ndim}
+        if len(shapes) > 1:
+            raise refusal(key, f"its components have different shapes: {' and '.join(map(str, sorted(shapes)))}")
+        shape = shapes.pop() if shapes else tuple(map(len, coords.values()))
+        spread = [np.broadcast_to(component, shape) for component in components]
+        return plain(np.stack(spread, axis=max(len(shape) - len(coords), 0)), key)
+    if any(is_labelled(item) or isinstance(item, np.ndarray) for item in value):
+        value = [on_grid(item, coords, key) for item in value]
+    return plain(value, key)

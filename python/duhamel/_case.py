@@ -1,0 +1,138 @@
+"""A case: an equation with its grid, initial fields and times."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native, _settings
+from ._errors import refusal, warn
+from ._options import Backend, PathLike, options, path_of
+
+Number = float | str
+Table = Mapping[str, Any]
+
+
+class Keywords(TypedDict, total=False):
+    """The keys of a case file. None takes one out."""
+
+    preset: str | None
+    size: int | str | Sequence[int | str]
+    length: Number | Sequence[Number] | None
+    origin: Number | Sequence[Number] | None
+    dealias: str | None
+    boundary: str | Sequence[str | Sequence[str]] | None
+    complex: str | Sequence[str] | None
+    vector: str | Sequence[str] | None
+    solenoidal: str | Sequence[str] | None
+    velocity: Number | Sequence[Number] | None
+    scheme: str | None
+    step: Number
+    start: Number | None
+    end: Number
+    cfl: Number | None
+    tolerance: Number | None
+    max_step: Number | None
+    min_step: Number | None
+    theta: Number | None
+    sigma: Number | None
+    average_every: int | None
+    iteration_tolerance: Number | None
+    max_iterations: int | None
+    every: Number | None
+    precision: Literal["f32", "f64"] | None
+    seed: int | None
+    parameters: Table | None
+    initial: Table
+    forcing: Table | None
+    conditions: Table | None
+    exact: Table | None
+    diagnostics: Table | None
+    output: Table | None
+    filter: Table | None
+    ensemble: Table | None
+    operator: Table | None
+
+
+class Case:
+    """An equation with its grid, initial fields and times, checked and ready to run. It never changes, and it pickles.
+
+    `system` is the equation as text, or else `preset` names one. The keys of a case file's [domain], [equation] and
+    [time] are keywords, and so are `every`, `precision` and `seed`. Each other table is a dict under its own name, but
+    [boundary] is `conditions`.
+
+    Under `initial`, `forcing` and `parameters`, an array may stand wherever a file may. Its axes are x, y and z, after
+    one over a vector's components. An initial array with an axis before those makes an ensemble.
+
+    >>> case = Case("dt(u) = lap(u)", size=64, initial={"u": "sin(x)"}, step=0.1, end=1)
+    >>> case.replace(initial={"u": np.cos(case.coords["x"])})
+    <duhamel.Case: u on 64 points, etdrk4, f64, to t = 1>
+
+    It raises InputError if a key is missing, unknown or out of range, or a formula or an array is at fault.
+    """
+
+    __module__ = "duhamel"
+
+    def __init__(self, system: str | None = None, **keywords: Unpack[Keywords]) -> None:
+        self._checked = _settings.build(None, {"system": system, **keywords})
+
+    @classmethod
+    def _of(cls, native: _native.Case) -> Case:
+        case = cls.__new__(cls)
+        case._checked = native
+        return case
+
+    @classmethod
+    def read(cls, path: PathLike) -> Case:
+        """Reads a case file, or the case in a run's file with any arrays that it was given."""
+        return cls._of(_native.Case.read(path_of(path, "path")))
+
+    @classmethod
+    def preset(cls, name: str) -> Case:
+        """A preset's ready case, with its own grid, initial fields and times. `duhamel list presets` names them."""
+        return cls._of(_native.Case.preset(str(name)))
+
+    def replace(self, *, system: str | None = None, **changes: Unpack[Keywords]) -> Case:
+        """A copy with these keywords changed. Dicts are merged with the present ones, and None takes a key out."""
+        # A case has one of the two, so each takes the place of the other.
+        equation = {"system": system, "preset": None} if system is not None or changes.get("preset") else {}
+        return self._of(_settings.build(self._checked, {**equation, **changes}))
+
+    def explain(self, backend: Backend = "auto") -> str:
+        """The L and N that were found, the transforms, the back end and the memory, as `duhamel explain` prints them."""
+        text, warnings = self._checked.explain(options(backend, None, None))
+        warn(warnings)
+        return text
+
+    @property
+    def coords(self) -> dict[str, NDArray[np.float64]]:
+        """The points of the grid along each axis, under "x", "y" and "z"."""
+        return _settings.coordinates(self._checked)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of the evolved fields. A vector `u` is its components `ux`, `uy` and `uz`."""
+        return tuple(self._checked.fields())
+
+    def __repr__(self) -> str:
+        return f"<duhamel.Case: {self._checked.outline()}, to t = {self._checked.end():g}>"
+
+    def __str__(self) -> str:
+        """The case as a case file, in which arrays are only named."""
+        return self._checked.text()
+
+    def __getstate__(self) -> bytes:
+        return self._checked.to_bytes()
+
+    def __setstate__(self, state: bytes) -> None:
+        self._checked = _native.Case.from_bytes(state)
+
+
+def native_of(case: Case) -> _native.Case:
+    if not isinstance(case, Case):
+        advice = "make one with Case(…), Case.read(path) or Case.preset(name)"
+        raise refusal("case", f"this must be a Case, not a {type(case).__name__}; {advice}")
+    return case._checked

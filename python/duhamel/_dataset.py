@@ -1,0 +1,114 @@
+"""Presents a run's output as an xarray Dataset. It is imported late, as xarray takes long to import."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import xarray
+from xarray.backends import BackendArray, BackendEntrypoint, CachingFileManager
+from xarray.core import indexing
+
+from . import _native
+from ._arrays import AXES, Array
+from ._errors import refusal
+
+Shapes = Mapping[str, Sequence[int]]
+
+# For each group of the file: the name of its axis of time, or of shells, and the other name if a field has that one.
+_AXES = {"fields/t": ("t_fields", "_"), "diagnostics/t": ("t_series", "_"), "spectra/k": ("k", "_shell")}
+# What is added to a name in each group: always, and while something else has the name.
+_SUFFIXES = {
+    "diagnostics": ("", "_series"),
+    "spectra": ("_spectrum", "_"),
+    "flux": ("_flux", "_"),
+    "ensemble": ("", "_member"),
+}
+
+
+def _variables(shapes: Shapes) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+    """The path of each dataset, with its name and its axes. Fields have the first claim on a name."""
+    taken = {path.removeprefix("fields/") for path in shapes if path.rpartition("/")[0] in ("", "fields")}
+
+    def claim(name: str, suffix: str) -> str:
+        while name in taken:
+            name += suffix
+        taken.add(name)
+        return name
+
+    # The shells of the fluxes are those of the spectra.
+    shells = "spectra/k" if "spectra/k" in shapes else "flux/k"
+    axes = {path: path for path in ("t", "member", *AXES) if len(shapes.get(path, ())) == 1}
+    members, grid = (tuple(axis for axis in names if axis in axes) for names in (["member"], AXES))
+    for path, (name, suffix) in _AXES.items():
+        if (own := shells if name == "k" else path) in shapes:
+            axes[own] = claim(name, suffix)
+    yield from ((path, name, (name,)) for path, name in axes.items())
+    for path in (path for path in shapes if path not in axes and path != "flux/k"):
+        group, _, name = path.rpartition("/")
+        if group in _SUFFIXES:
+            always, suffix = _SUFFIXES[group]
+            name = claim(name if group == "flux" and name.endswith(always) else name + always, suffix)
+        if group in ("spectra", "flux"):
+            yield path, name, ("t", *members, axes[shells])
+        elif group == "ensemble":
+            yield path, name, members
+        else:
+            yield path, name, (axes.get(f"{group}/t", "t"), *members, *(() if group == "diagnostics" else grid))
+
+
+def _assemble(shapes: Shapes, values: Mapping[str, Any], attributes: Mapping[str, str]) -> xarray.Dataset:
+    coords: dict[str, xarray.Variable] = {}
+    variables: dict[str, xarray.Variable] = {}
+    for path, name, axes in _variables(shapes):
+        is_coordinate = axes == (name,) or path.startswith("ensemble/")
+        (coords if is_coordinate else variables)[name] = xarray.Variable(axes, values[path])
+    # This one is about the file, not the result.
+    return xarray.Dataset(
+        variables, coords, {name: text for name, text in attributes.items() if name != "checkpointed"}
+    )
+
+
+def from_memory(recording: _native.Recording) -> xarray.Dataset:
+    shapes, attributes = dict(recording.datasets()), recording.attributes()
+    values = {path: own.reshape(shape) for (path, shape), own in zip(shapes.items(), recording.take(), strict=True)}
+    return _assemble(shapes, values, attributes)
+
+
+class _LazyArray(BackendArray):
+    def __init__(self, file: CachingFileManager[Any], path: str, shape: Sequence[int]) -> None:
+        self.file, self.path, self.shape = file, path, tuple(shape)
+        self.dtype = file.acquire().read(path, [(0, 0, 1)]).dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+
+    def _read(self, key: tuple[int | slice, ...]) -> Array:
+        picked = [range(size)[index] for index, size in zip(key, self.shape, strict=True)]
+        ranges = [own if isinstance(own, range) else range(own, own + 1) for own in picked]
+        indices = [(own.start, own.stop, own.step) if own else (0, 0, 1) for own in ranges]
+        values: Array = self.file.acquire().read(self.path, indices)
+        return values.reshape([len(own) for own in picked if isinstance(own, range)])
+
+
+def _open_recording(path: str, mode: str) -> _native.Recording:
+    return _native.Recording(path)
+
+
+class _Backend(BackendEntrypoint):
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: object = None) -> xarray.Dataset:
+        file = CachingFileManager(_open_recording, os.path.abspath(filename_or_obj), mode="r")
+        recording = file.acquire()
+        shapes = dict(recording.datasets())
+        values = {path: indexing.LazilyIndexedArray(_LazyArray(file, path, shape)) for path, shape in shapes.items()}
+        try:
+            dataset = _assemble(shapes, values, recording.attributes())
+        except (KeyError, ValueError) as error:
+            raise refusal(filename_or_obj, f"the file is damaged: {error}") from error
+        dataset.set_close(file.close)
+        return dataset
+
+
+def from_file(path: str) -> xarray.Dataset:
+    return xarray.open_dataset(path, engine=_Backend)

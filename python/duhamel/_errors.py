@@ -1,0 +1,56 @@
+"""The package's exceptions and its warning."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class InputError(ValueError):
+    """The input was refused before any work. The `duhamel` command exits with 2 for this.
+
+    `origin` is the key or the file that is at fault, and `line` the line of that file. Either may be None.
+    """
+
+    __module__ = "duhamel"
+
+    def __init__(self, message: str, origin: str | None = None, line: int | None = None) -> None:
+        super().__init__(message)
+        self.origin = origin
+        self.line = line
+
+
+class RunError(RuntimeError):
+    """The run blew up, or lost its device or its file. The `duhamel` command exits with 1 for this.
+
+    `run` is the Dataset of what `solve` had recorded by then, or None.
+    """
+
+    __module__ = "duhamel"
+    run: xarray.Dataset | None = None
+
+
+class SolverWarning(UserWarning):
+    """The result may be wrong. The message says why, and what to change."""
+
+    __module__ = "duhamel"
+
+
+def refusal(key: str, cause: str) -> InputError:
+    return InputError(f"{key}: {cause}", key)
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issues each as if from the first caller outside this package."""
+    for message in messages:
+        frame: FrameType | None = sys._getframe()
+        level = 1
+        while frame is not None and frame.f_globals.get("__package__") == __package__:
+            frame, level = frame.f_back, level + 1
+        warnings.warn(message, SolverWarning, stacklevel=level)

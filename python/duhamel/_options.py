@@ -1,0 +1,34 @@
+"""Checks the arguments that say where and how to run."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import sys
+from typing import Literal
+
+from . import _native
+from ._errors import refusal
+
+Backend = Literal["auto", "cpu", "gpu"]
+PathLike = str | os.PathLike[str]
+
+
+def quieten_mesa() -> None:
+    """Without a desktop session, Mesa's device-selection layer prints errors as it looks for a display."""
+    if sys.platform == "linux" and "XDG_RUNTIME_DIR" not in os.environ:
+        os.environ.setdefault("NODEVICE_SELECT", "1")
+
+
+def options(backend: Backend, threads: int | None, adapter: str | None) -> _native.Options:
+    if threads is not None and not (isinstance(threads, numbers.Integral) and 0 <= threads < 2**31):
+        raise refusal("threads", f"this must be a whole number of at least 1, not {threads!r}")
+    if backend != "cpu":
+        quieten_mesa()
+    return _native.Options(str(backend), threads, None if adapter is None else str(adapter))
+
+
+def path_of(path: PathLike, key: str) -> str:
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise refusal(key, f"this must be a path, not a {type(path).__name__}")
+    return os.path.expanduser(os.fsdecode(path))

@@ -1,0 +1,55 @@
+"""The progress bar of `solve`."""
+
+from __future__ import annotations
+
+import importlib.util
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ._errors import refusal
+
+Progress = bool | Callable[[float], object] | None
+
+# Unless a bar is asked for, a run shorter than this gets none, so that a loop of small runs stays quiet and quick.
+_DELAY = 0.5
+_FORMAT = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
+
+
+def _is_in_notebook() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+class Display:
+    """Shows the time that a run has reached, in the way that `progress` asks for."""
+
+    def __init__(self, progress: Progress, end: float) -> None:
+        if not (progress is None or callable(progress) or progress in (True, False)):
+            raise refusal("progress", f"this must be True, False, None or a function of the time, not {progress!r}")
+        self.progress, self.end = progress, end
+        self.began = time.monotonic()
+        self.bar: Any = None
+
+    def _is_due(self) -> bool:
+        if self.progress is not None:
+            return bool(self.progress)
+        is_terminal = getattr(sys.stderr, "isatty", lambda: False)
+        return time.monotonic() - self.began > _DELAY and (_is_in_notebook() or is_terminal())
+
+    def show(self, start: float, reached: float) -> None:
+        if callable(self.progress):
+            self.progress(reached)
+            return
+        if self.bar is None and self._is_due():
+            has_widgets = _is_in_notebook() and importlib.util.find_spec("ipywidgets") is not None
+            tqdm = importlib.import_module("tqdm.notebook" if has_widgets else "tqdm").tqdm
+            self.bar = tqdm(total=self.end - start, initial=min(reached, self.end) - start, bar_format=_FORMAT)
+        if self.bar is not None:
+            self.bar.n = min(reached, self.end) - start
+            self.bar.set_description_str(f"t = {reached:.4g}")
+
+    def close(self) -> None:
+        if self.bar is not None:
+            self.bar.close()

@@ -1,0 +1,110 @@
+"""A run that the caller steps, reads and changes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _arrays, _native, _settings
+from ._case import Case, native_of
+from ._errors import refusal, warn
+from ._options import Backend, options
+
+
+class Simulation:
+    """A case at one moment of its run, to be stepped and steered from a loop. The arguments are those of `solve`.
+
+    >>> sim = Simulation(Case("dt(u) = -r*u", size=8, parameters={"r": 1}, initial={"u": 1}, step=0.1, end=1))
+    >>> sim.advance_to(1)
+    >>> sim["u"] = 2 * sim["u"]
+    >>> sim.set_parameters(r=-1)
+    >>> sim.advance_to(2)
+    >>> round(float(sim["u"][0]), 12)
+    2.0
+
+    After an assignment, steps are counted from the present time, and a multistep scheme starts afresh at its full order.
+    In an ensemble every value has a first axis over members, and those of a member that has failed are NaN.
+    """
+
+    __module__ = "duhamel"
+
+    def __init__(
+        self, case: Case, backend: Backend = "auto", threads: int | None = None, *, adapter: str | None = None
+    ) -> None:
+        self._state = _native.Simulation(native_of(case), options(backend, threads, adapter))
+        self._case, self._coords = case, case.coords
+        self._told = 0
+        self._tell()
+
+    def _tell(self) -> None:
+        new = self._state.warnings()[self._told :]
+        self._told += len(new)
+        warn(new)
+
+    @property
+    def case(self) -> Case:
+        """The case, with the parameters that it has now."""
+        return self._case
+
+    @property
+    def t(self) -> float:
+        """The time of the state."""
+        return self._state.time()
+
+    def advance_to(self, t: float) -> None:
+        """Steps to exactly `t`, which may lie between two steps, or past the case's end.
+
+        It warns as `solve` does, and raises RunError if the solution blows up. After Ctrl-C it can go on.
+        """
+        try:
+            time = float(t)
+        except (TypeError, ValueError) as error:
+            raise refusal("advance_to", f"the time must be a number, not {t!r}") from error
+        try:
+            self._state.advance_to(time)
+        finally:
+            self._tell()
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """A copy of a field's values on the grid. A vector has an axis over its components before those of the grid."""
+        checked = native_of(self._case)
+        if _settings.is_vector(checked, name):
+            return np.stack([self[name + axis] for axis in self._coords], axis=-1 - len(self._coords))
+        members, shape = self._state.field(str(name)), [len(points) for points in self._coords.values()]
+        sound = next(values for values in members if values is not None)
+        if checked.members() is None:
+            return sound.reshape(shape)
+        return np.stack([np.full_like(sound, np.nan) if own is None else own for own in members]).reshape(-1, *shape)
+
+    def __setitem__(self, name: str, values: ArrayLike) -> None:
+        """Replaces a field by the kept modes of an array, shaped as under `initial`, or by a number."""
+        array = _arrays.of_field(values, self._coords, name, _settings.is_vector(native_of(self._case), name))
+        self._state.set_array(str(name), np.full(self[name].shape, array) if array.ndim == 0 else array)
+        self._tell()
+
+    def set_parameters(self, /, **values: ArrayLike) -> None:
+        """Gives parameters new numbers, formulas or arrays from the present time on. It costs as much as a new Simulation."""
+        case = self._case.replace(parameters=values)
+        self._state.set_case(native_of(case))
+        self._case = case
+        self._tell()
+
+    def diagnostics(self) -> dict[str, Any]:
+        """The present value of each of the case's diagnostics: a float, or in an ensemble an array."""
+        members = self._state.diagnostics()
+        sound = next(values for values in members if values is not None)
+        if native_of(self._case).members() is None:
+            return sound
+        return {name: np.array([np.nan if own is None else own[name] for own in members]) for name in sound}
+
+    def __iter__(self) -> Iterator[str]:
+        """The names of the fields."""
+        return iter(self._case.fields)
+
+    def __repr__(self) -> str:
+        return (
+            f"<duhamel.Simulation at t = {self.t:g}: {native_of(self._case).outline()}, on the {self._state.backend()}>"
+        )

@@ -1,0 +1,32 @@
+//! NumPy arrays, on their way in and out.
+
+use duhamel::{Complex64, Field, Values};
+use numpy::{IntoPyArray, PyReadonlyArrayDyn};
+use pyo3::prelude::*;
+
+/// The package has made it contiguous, in one of these two types.
+#[derive(FromPyObject)]
+pub enum GivenArray<'py> {
+    Real(PyReadonlyArrayDyn<'py, f64>),
+    Complex(PyReadonlyArrayDyn<'py, Complex64>),
+}
+
+/// An array of one axis that takes over the memory of `values`.
+pub fn flat(py: Python<'_>, values: Values) -> Bound<'_, PyAny> {
+    match values {
+        Values::I64(values) => values.into_pyarray(py).into_any(),
+        Values::F32(values) => values.into_pyarray(py).into_any(),
+        Values::F64(values) => values.into_pyarray(py).into_any(),
+        Values::Complex32(values) => values.into_pyarray(py).into_any(),
+        Values::Complex64(values) => values.into_pyarray(py).into_any(),
+    }
+}
+
+pub fn values_of(field: &Field) -> Values {
+    match field.imaginary() {
+        Some(imaginary) => {
+            Values::Complex64(field.values().iter().zip(imaginary).map(|(&re, &im)| Complex64::new(re, im)).collect())
+        }
+        None => Values::F64(field.values().to_vec()),
+    }
+}

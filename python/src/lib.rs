@@ -1,0 +1,27 @@
+//! `duhamel._native`: the library's public API, for the Python package beside it. `duhamel/_native.pyi` has its types.
+
+mod arrays;
+mod case;
+mod errors;
+mod job;
+mod recording;
+mod simulation;
+
+#[pyo3::pymodule]
+mod _native {
+    use std::ffi::OsString;
+
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{case::Case, case::Options, job::Job, recording::Recording, simulation::Simulation};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Runs the `duhamel` command, and gives its exit status.
+    #[pyfunction]
+    fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| duhamel::run_command(arguments))
+    }
+}

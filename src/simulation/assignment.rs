@@ -1,0 +1,119 @@
+//! Gives a simulation's fields new values in the middle of a run.
+
+use num_complex::Complex64;
+
+use super::Simulation;
+use super::start::add_new;
+use crate::basis::fourier;
+use crate::case::schedule::is_same_time;
+use crate::error::{Error, Result};
+use crate::field::Field;
+use crate::text::Place;
+
+impl Simulation {
+    /// Replaces a field by the kept modes of `values`, which are laid out as [`Field::values`] gives
+    /// them. Steps are then counted from the present time, and a multistep scheme starts afresh.
+    /// Every member of an ensemble gets the same values.
+    ///
+    /// A vector is set component by component. A solenoidal one is projected when stepping goes on.
+    ///
+    /// [`Field::values`]: crate::Field::values
+    ///
+    /// # Errors
+    /// If there is no such field, or the values are not finite or not one for each grid point.
+    pub fn set_field(&mut self, name: &str, values: &[f64]) -> Result<()> {
+        self.set_parts(name, &[values])
+    }
+
+    /// As [`set_field`](Self::set_field), for a complex field.
+    ///
+    /// # Errors
+    /// If `set_field` would fail, or the field is real.
+    pub fn set_complex_field(&mut self, name: &str, values: &[Complex64]) -> Result<()> {
+        let (re, im): (Vec<f64>, Vec<f64>) = values.iter().map(|value| (value.re, value.im)).unzip();
+        self.set_parts(name, &[re, im])
+    }
+
+    pub(super) fn set_parts(&mut self, name: &str, parts: &[impl AsRef<[f64]>]) -> Result<()> {
+        self.check_for_faults()?;
+        let (field, place, problem) = (self.scalar_named(name)?, Place::new("set_field"), self.case.problem());
+        let (grid, given) = (problem.grid(), parts[0].as_ref().len());
+        if given != grid.own_points() {
+            return Err(place.error(format!("a {grid} grid takes {} values, not {given}", grid.points())));
+        }
+        if parts.len() > field.width() {
+            return Err(place.error(format!("`{name}` is real, and these values are complex")));
+        }
+        for (&member, &(batch, own)) in &self.places {
+            let problem = self.case.parameter_set_of(member).problem();
+            let mut spectra: Vec<_> =
+                parts.iter().map(|values| fourier::analyse(&problem.kept, values.as_ref())).collect();
+            problem.check_range(name, &spectra, &place)?;
+            spectra.resize_with(field.width(), || vec![Complex64::ZERO; problem.kept.len()]);
+            field
+                .parts
+                .clone()
+                .zip(spectra)
+                .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
+        }
+        self.note_assignment();
+        Ok(())
+    }
+
+    /// As [`set_field`](Self::set_field), with any `shape` that [`CaseBuilder::array`](crate::CaseBuilder::array) takes for
+    /// an initial field. So it can set a whole vector, and give each member its own values. A member that has failed stays so.
+    /// If the grid does not keep much of the array, that is added to the [`warnings`](Self::warnings).
+    ///
+    /// # Errors
+    /// If there is no such field, the shape does not fit, or a value is not finite. The simulation is then as it was.
+    pub fn set_array(&mut self, name: &str, shape: &[usize], values: &[f64]) -> Result<()> {
+        self.assign(name, Field::new(shape.to_vec(), vec![values.to_vec()]))
+    }
+
+    /// As [`set_array`](Self::set_array), with complex values.
+    ///
+    /// # Errors
+    /// If `set_array` would fail, or the field is real.
+    pub fn set_complex_array(&mut self, name: &str, shape: &[usize], values: &[Complex64]) -> Result<()> {
+        let (re, im) = values.iter().map(|value| (value.re, value.im)).unzip();
+        self.assign(name, Field::new(shape.to_vec(), vec![re, im]))
+    }
+
+    fn assign(&mut self, name: &str, mut array: Field) -> Result<()> {
+        self.check_for_faults()?;
+        let (case, mut warnings) = (self.case.clone(), Vec::new());
+        let field = case.problem().equation.fields.find("field", name).map_err(Error::input)?;
+        // A member that has failed reads as NaN, which may well be handed back.
+        let of_member = field.components().len() * case.grid().points();
+        for part in array.parts.iter_mut().filter(|part| part.len() == of_member * case.members()) {
+            let failed = part.chunks_mut(of_member).zip(&self.failures).filter(|(_, failure)| failure.is_some());
+            failed.for_each(|(values, _)| values.fill(0.0));
+        }
+        let members = self.places.keys().map(|&member| (member, &**case.parameter_set_of(member).problem()));
+        let spectra = case.initial_data().assigned(field, array, members, &mut warnings)?;
+        for (&(batch, own), spectra) in self.places.values().zip(spectra) {
+            field
+                .parts
+                .clone()
+                .zip(spectra)
+                .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
+        }
+        add_new(&mut self.warnings, warnings);
+        self.note_assignment();
+        Ok(())
+    }
+
+    /// The whole steps whose noise has been used. A partial step uses that of the step that it lies in.
+    pub(super) fn steps_drawn(&self) -> u64 {
+        self.steppers[0].count.steps
+            + u64::from(self.steps > 0 && !is_same_time(self.time, self.clock.now(), self.clock.origin))
+    }
+
+    fn note_assignment(&mut self) {
+        let steps = self.steps_drawn();
+        self.steppers.iter_mut().for_each(|stepper| stepper.count.steps = steps);
+        self.watch.iter_mut().for_each(|watch| watch.inspector.forget_history());
+        self.can_replay = false;
+        self.begin_afresh();
+    }
+}
