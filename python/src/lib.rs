@@ -4,6 +4,8 @@ mod arrays;
 mod case;
 mod errors;
 mod job;
+#[cfg(old_glibc)]
+mod old_glibc;
 mod recording;
 mod simulation;
 

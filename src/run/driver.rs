@@ -18,6 +18,8 @@ use crate::simulation::checks::inspection::{Cadence, Inspector, Occasion};
 /// By default checkpoints are a quarter of the run's age apart, within these bounds, and cost at most 2% of it.
 const INTERVALS: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(600)];
 const PAUSE: u32 = 50;
+/// Up to this size, keeping a snapshot in memory costs less than handing it to another thread.
+const MOST_POINTS_ON_ONE_THREAD: usize = 1 << 11;
 
 /// When to write a checkpoint, and when to stop.
 pub(super) struct WallClockLimits {
@@ -167,7 +169,9 @@ pub(super) fn drive(
     };
     let (recorder, stopped) =
         (Recorder::new(writer, checkpoint, &case, &status, inspector, warn), || Error::run("the solution blew up"));
-    if case.ranks().count() > 1 {
+    let is_small =
+        checkpoint.is_none() && case.grid().points().saturating_mul(case.members()) <= MOST_POINTS_ON_ONE_THREAD;
+    if is_small || case.ranks().count() > 1 {
         // A fault in a commit between jobs shows again in the next.
         let (recorder, has_blown_up) = (RefCell::new(recorder), Cell::new(false));
         let hand_over = |job: Job| {

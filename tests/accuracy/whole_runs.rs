@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use duhamel::{Backend, Case, CaseBuilder, Complex64, ErrorKind, Observer, Options, Progress, Recording, Run};
+use duhamel::{Backend, Case, CaseBuilder, Complex64, ErrorKind, Observer, Options, Progress, Recording, Run, Values};
 
 use crate::{BACKENDS, assert_below, error, largest, noise, relative_difference, start, values};
 
@@ -84,6 +84,31 @@ fn a_cancelled_run_resumes_to_the_same_bits() {
         whole.field("u", 4).unwrap()
     );
     assert_eq!(on(Backend::Cpu, case).resume(true).execute(&()).unwrap_err().kind(), ErrorKind::Input);
+}
+
+#[test]
+fn a_run_that_is_cancelled_as_it_is_set_up_replaces_no_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.h5");
+    std::fs::write(&path, "earlier").unwrap();
+    let run = on(Backend::Cpu, heat()).output(&path).overwrite(true);
+    let error = run.execute(&Watcher { cancels_after: Some(0), ..Watcher::default() }).unwrap_err();
+    assert!(error.to_string().contains("cancelled"), "{error}");
+    assert_eq!(std::fs::read_to_string(&path).unwrap(), "earlier");
+}
+
+#[test]
+fn memory_and_a_file_give_the_same_datasets_at_any_indices() {
+    let (folder, run) = (tempfile::tempdir().unwrap(), on(Backend::Cpu, heat().set("output.dtype", "f32")));
+    let [memory, file] = [run.clone(), run.output(folder.path().join("run.h5"))]
+        .map(|run| run.execute(&()).unwrap().recording().unwrap());
+    assert_eq!(memory.datasets().unwrap(), file.datasets().unwrap());
+    for recording in [&memory, &file] {
+        let Values::F32(found) = recording.read("u", &[(4..5, 1), (2..16, 8)]).unwrap() else { panic!("not f32") };
+        assert_eq!(found, [(-0.4f64).exp() as f32; 2]);
+        assert!(recording.read("u", &[(0..6, 1)]).is_err() && recording.read("u", &[(0..2, 0)]).is_err());
+    }
+    assert_eq!(memory.into_values().unwrap(), file.into_values().unwrap());
 }
 
 #[test]

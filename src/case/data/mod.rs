@@ -122,7 +122,8 @@ impl Source {
 
     /// The members that it has values for, if it is a program's array with an axis over them.
     pub(super) fn members(&self, grid: &Grid, names: &[String]) -> Option<usize> {
-        self.expected(grid, names, 1).leading_axis(self.array.as_ref()?.shape())
+        let array = self.array.as_ref()?;
+        self.expected(grid, names, 1).leading_axis(array.shape()).filter(|&members| members <= array.values().len())
     }
 
     pub fn error(&self, cause: impl std::fmt::Display) -> crate::Error {

@@ -1,15 +1,50 @@
 //! HDF5 gives the fill value for whatever a virtual dataset cannot find, and reports no error.
 
+use std::ffi::{CStr, c_char};
 use std::path::{Path, PathBuf};
 
 use hdf5::dataset::Layout;
-use hdf5::plist::dataset_create::VirtualMapping;
-use hdf5::{Dataset, File};
+use hdf5::{Dataset, Dataspace, File};
+use hdf5_sys::h5i::hid_t;
+use hdf5_sys::h5p::{H5Pget_virtual_count, H5Pget_virtual_dsetname, H5Pget_virtual_filename, H5Pget_virtual_vspace};
+use hdf5_sys::h5s::H5Sget_select_npoints;
 
 use super::shape::Fault;
 
 /// Virtual datasets may be made of each other, even in a circle.
 const DEEPEST: usize = 4;
+const LONGEST_NAME: usize = 4096;
+
+/// Where some of a virtual dataset's values come from.
+struct Mapping {
+    file: String,
+    dataset: String,
+    /// How many, unless there is no limit.
+    values: Option<usize>,
+}
+
+/// The hdf5 crate's own list fails on the selections that h5py writes, whose blocks are longer than their strides.
+fn mappings(list: hid_t) -> Vec<Mapping> {
+    let mapping = |index: usize| {
+        let name = |get: unsafe extern "C" fn(hid_t, usize, *mut c_char, usize) -> isize| {
+            let mut buffer = [0u8; LONGEST_NAME + 1];
+            // SAFETY: FFI with a live property list, and more room than the library is told of.
+            unsafe { get(list, index, buffer.as_mut_ptr().cast(), LONGEST_NAME) };
+            CStr::from_bytes_until_nul(&buffer).unwrap_or_default().to_string_lossy().into_owned()
+        };
+        // SAFETY: FFI. The identifier is a new one, which nothing else owns.
+        let space = unsafe { hdf5::from_id::<Dataspace>(H5Pget_virtual_vspace(list, index)) };
+        // SAFETY: FFI with a live dataspace.
+        let values = space.ok().and_then(|space| unsafe { H5Sget_select_npoints(space.id()) }.try_into().ok());
+        Mapping { file: name(H5Pget_virtual_filename), dataset: name(H5Pget_virtual_dsetname), values }
+    };
+    hdf5::sync::sync(|| {
+        let mut count = 0;
+        // SAFETY: FFI with a live property list.
+        unsafe { H5Pget_virtual_count(list, &mut count) };
+        (0..count).map(mapping).collect()
+    })
+}
 
 /// Refuses the `values` read from a virtual dataset if some of them may be only its fill value.
 pub(super) fn require_whole(dataset: &Dataset, values: &[f64]) -> Fault<()> {
@@ -23,26 +58,18 @@ pub(super) fn require_whole(dataset: &Dataset, values: &[f64]) -> Fault<()> {
 
 fn gap(dataset: &Dataset, depth: usize) -> Option<String> {
     let list = dataset.dcpl().ok().filter(|list| list.layout() == Layout::Virtual && depth > 0)?;
-    let (mappings, own) = (list.get_virtual_map().ok()?, PathBuf::from(dataset.filename()));
+    let (mappings, own) = (mappings(list.id()), PathBuf::from(dataset.filename()));
     // A name with `%` is a pattern, and the dataset ends where its files do.
-    let named =
-        mappings.iter().filter(|mapping| !(mapping.src_filename.contains('%') || mapping.src_dataset.contains('%')));
-    let of_source =
-        |VirtualMapping { src_filename, src_dataset, .. }: &VirtualMapping| match candidates(&own, src_filename)
-            .find_map(|path| File::open(path).ok())
-            .and_then(|file| file.dataset(src_dataset).ok())
-        {
-            Some(source) => gap(&source, depth - 1),
-            None => Some(format!(
-                "its source `{}` in {} is missing",
-                src_dataset.escape_debug(),
-                src_filename.escape_debug()
-            )),
-        };
-    let size = |mapping: &VirtualMapping| {
-        Some(mapping.vds_selection.out_shape(dataset.shape()).ok()?.iter().product::<usize>())
+    let named = mappings.iter().filter(|mapping| !(mapping.file.contains('%') || mapping.dataset.contains('%')));
+    let of_source = |Mapping { file, dataset, .. }: &Mapping| match candidates(&own, file)
+        .find_map(|path| File::open(path).ok())
+        .and_then(|file| file.dataset(dataset).ok())
+    {
+        Some(source) => gap(&source, depth - 1),
+        None => Some(format!("its source `{}` in {} is missing", dataset.escape_debug(), file.escape_debug())),
     };
-    let mapped = mappings.iter().map(size).sum::<Option<usize>>().filter(|&mapped| mapped < dataset.size());
+    let mapped = mappings.iter().try_fold(0, |sum: usize, mapping| sum.checked_add(mapping.values?));
+    let mapped = mapped.filter(|&mapped| mapped < dataset.size());
     named
         .into_iter()
         .find_map(of_source)

@@ -1,4 +1,4 @@
-//! Writes a run's files. It has a thread of its own while the steps go on, unless the ranks must do it together.
+//! Writes a run's files. It has a thread of its own while the steps go on, unless the run is small, or the ranks must do it together.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
