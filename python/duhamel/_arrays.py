@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import xarray
 
 AXES = ("x", "y", "z")
+_TIMES = ("t", "time", "t_fields")
 Array = NDArray[Any]
 Coordinates = Mapping[str, NDArray[np.float64]]
 
@@ -29,6 +30,8 @@ def plain(value: object, key: str) -> Array:
     """`value` as float64 or complex128, in C's order. What is masked becomes NaN, which the library refuses."""
     if callable(value):
         raise refusal(key, "a function cannot be used; type it as a formula, or give its values on `case.coords`")
+    if isinstance(value, str):
+        raise refusal(key, "a formula cannot be used here; give its values on `case.coords`")
     try:
         array = np.asanyarray(value)
     except (TypeError, ValueError, RuntimeError) as error:
@@ -41,22 +44,38 @@ def plain(value: object, key: str) -> Array:
     return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"])
 
 
-def on_grid(value: object, coords: Coordinates, key: str) -> Array:
+def _on_grid(value: object, coords: Coordinates, key: str, is_vector: bool = False) -> Array:
     """As `plain`, but a DataArray's axes are put in order by their names, and it is repeated along any that it lacks."""
     if not is_labelled(value):
         return plain(value, key)
-    if "t" in value.dims:
-        raise refusal(key, "this has an axis `t`; pick a time with `.isel(t=-1)`, or rename that axis to `member`")
-    named = [axis for axis in AXES if axis in value.dims]
-    if not named:
-        return plain(value.transpose("member", ..., missing_dims="ignore"), key)
+    misfit = f"this has the axes {value.dims}, and the grid has {tuple(coords)}"
+    value = value.rename(
+        {own: own.lower() for own in ("X", "Y", "Z") if own in value.dims and own.lower() not in value.dims}
+    )
+    if time := next((axis for axis in value.dims if str(axis).lower() in _TIMES), None):
+        raise refusal(key, f"this has an axis `{time}`; pick a time with `.isel({time}=-1)`, or rename it to `member`")
+    if "member" in value.dims and key.startswith(("parameters.", "forcing.")):
+        raise refusal(key, "only an initial array can have an axis `member`; list numbers under `ensemble.parameters`")
     others = sorted((axis for axis in value.dims if axis not in AXES), key=lambda axis: axis != "member")
-    lacking = {axis: len(points) for axis, points in coords.items() if axis not in named}
-    if not set(named) <= set(coords) or (lacking and set(others) - {"member"}):
-        raise refusal(key, f"this has the axes {value.dims}, and the grid has {tuple(coords)}")
-    for axis in named:
-        value = _along(value, axis, coords[axis], key)
-    return plain(value.expand_dims(lacking).transpose(*others, *coords), key)
+    for axis in others:
+        if (
+            axis != "member"
+            and is_vector
+            and value[axis].dtype.kind in "UO"
+            and all(str(own).endswith(AXES) for own in value[axis].values)
+        ):
+            value = value.sortby(axis)
+    named = [axis for axis in AXES if axis in value.dims]
+    if named or others == ["member"]:
+        lacking = {axis: len(points) for axis, points in coords.items() if axis not in named}
+        if not set(named) <= set(coords) or (lacking and len(set(others) - {"member"}) > is_vector):
+            raise refusal(key, misfit)
+        for axis in named:
+            value = _along(value, axis, coords[axis], key)
+        value = value.expand_dims(lacking).transpose(*others, *coords)
+    if "member" in others and value.ndim != 1 + is_vector + len(coords):
+        raise refusal(key, misfit + ("; a vector also needs one over its components" if is_vector else ""))
+    return plain(value.transpose("member", ..., missing_dims="ignore"), key)
 
 
 def _along(array: xarray.DataArray, axis: str, points: NDArray[np.float64], key: str) -> xarray.DataArray:
@@ -77,15 +96,17 @@ def _along(array: xarray.DataArray, axis: str, points: NDArray[np.float64], key:
 def of_field(value: object, coords: Coordinates, key: str, is_vector: bool) -> Array:
     """As `on_grid`, and a list may have a vector's components, or else the members."""
     if not isinstance(value, list | tuple):
-        return on_grid(value, coords, key)
+        return _on_grid(value, coords, key, is_vector)
     if is_vector and len(value) == len(coords):
-        components = [on_grid(item, coords, key) for item in value]
+        components = [_on_grid(item, coords, key) for item in value]
         shapes = {component.shape for component in components if component.ndim}
         if len(shapes) > 1:
             raise refusal(key, f"its components have different shapes: {' and '.join(map(str, sorted(shapes)))}")
         shape = shapes.pop() if shapes else tuple(map(len, coords.values()))
+        if len(shape) > len(coords) and shape[0] == len(coords) > 1:
+            raise refusal(key, "this list may be of members or of components; give one array, with the members first")
         spread = [np.broadcast_to(component, shape) for component in components]
         return plain(np.stack(spread, axis=max(len(shape) - len(coords), 0)), key)
     if any(is_labelled(item) or isinstance(item, np.ndarray) for item in value):
-        value = [on_grid(item, coords, key) for item in value]
+        value = [_on_grid(item, coords, key, is_vector) for item in value]
     return plain(value, key)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from . import _native, _settings
 from ._errors import refusal, warn
-from ._options import Backend, PathLike, options, path_of
+from ._files import PathLike, path_of
+from ._options import Backend, options
 
 Number = float | str
 Table = Mapping[str, Any]

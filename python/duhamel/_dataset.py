@@ -10,7 +10,7 @@ import xarray
 from xarray.backends import BackendArray, BackendEntrypoint, CachingFileManager
 from xarray.core import indexing
 
-from . import _native
+from . import _files, _native
 from ._arrays import AXES, Array
 from ._errors import refusal
 
@@ -64,14 +64,16 @@ def _assemble(shapes: Shapes, values: Mapping[str, Any], attributes: Mapping[str
     for path, name, axes in _variables(shapes):
         is_coordinate = axes == (name,) or path.startswith("ensemble/")
         (coords if is_coordinate else variables)[name] = xarray.Variable(axes, values[path])
-    # This one is about the file, not the result.
-    return xarray.Dataset(
-        variables, coords, {name: text for name, text in attributes.items() if name != "checkpointed"}
-    )
+    return xarray.Dataset(variables, coords, attributes)
+
+
+def _attributes(recording: _native.Recording) -> dict[str, str]:
+    # That one is about the file, not the result.
+    return {name: text for name, text in recording.attributes().items() if name != "checkpointed"}
 
 
 def from_memory(recording: _native.Recording) -> xarray.Dataset:
-    shapes, attributes = dict(recording.datasets()), recording.attributes()
+    shapes, attributes = dict(recording.datasets()), _attributes(recording)
     values = {path: own.reshape(shape) for (path, shape), own in zip(shapes.items(), recording.take(), strict=True)}
     return _assemble(shapes, values, attributes)
 
@@ -88,22 +90,29 @@ class _LazyArray(BackendArray):
         picked = [range(size)[index] for index, size in zip(key, self.shape, strict=True)]
         ranges = [own if isinstance(own, range) else range(own, own + 1) for own in picked]
         indices = [(own.start, own.stop, own.step) if own else (0, 0, 1) for own in ranges]
-        values: Array = self.file.acquire().read(self.path, indices)
+        _files.require_hdf5()
+        with _files.reading:
+            values: Array = self.file.acquire().read(self.path, indices)
         return values.reshape([len(own) for own in picked if isinstance(own, range)])
 
 
-def _open_recording(path: str, mode: str) -> _native.Recording:
-    return _native.Recording(path)
+def _open_again(path: str, attributes: tuple[tuple[str, str], ...], mode: str) -> _native.Recording:
+    """xarray closes files that are idle, and by the time that one is needed again it may hold another run."""
+    recording = _native.Recording(path)
+    if tuple(_attributes(recording).items()) != attributes:
+        raise refusal(path, "the file has been overwritten or extended since this Dataset was made; open it again")
+    return recording
 
 
 class _Backend(BackendEntrypoint):
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: object = None) -> xarray.Dataset:
-        file = CachingFileManager(_open_recording, os.path.abspath(filename_or_obj), mode="r")
+        attributes = _attributes(_native.Recording(filename_or_obj))
+        file = CachingFileManager(_open_again, os.path.abspath(filename_or_obj), tuple(attributes.items()), mode="r")
         recording = file.acquire()
         shapes = dict(recording.datasets())
         values = {path: indexing.LazilyIndexedArray(_LazyArray(file, path, shape)) for path, shape in shapes.items()}
         try:
-            dataset = _assemble(shapes, values, recording.attributes())
+            dataset = _assemble(shapes, values, attributes)
         except (KeyError, ValueError) as error:
             raise refusal(filename_or_obj, f"the file is damaged: {error}") from error
         dataset.set_close(file.close)
@@ -111,4 +120,5 @@ class _Backend(BackendEntrypoint):
 
 
 def from_file(path: str) -> xarray.Dataset:
-    return xarray.open_dataset(path, engine=_Backend)
+    with _files.reading:
+        return xarray.open_dataset(path, engine=_Backend)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 VERSION: str
 
 def run_command(arguments: Sequence[str]) -> int: ...
+def is_hdf5_in_use() -> bool: ...
 
 @final
 class Options:

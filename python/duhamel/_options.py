@@ -11,7 +11,6 @@ from . import _native
 from ._errors import refusal
 
 Backend = Literal["auto", "cpu", "gpu"]
-PathLike = str | os.PathLike[str]
 
 
 def quieten_mesa() -> None:
@@ -26,9 +25,3 @@ def options(backend: Backend, threads: int | None, adapter: str | None) -> _nati
     if backend != "cpu":
         quieten_mesa()
     return _native.Options(str(backend), threads, None if adapter is None else str(adapter))
-
-
-def path_of(path: PathLike, key: str) -> str:
-    if not isinstance(path, str | bytes | os.PathLike):
-        raise refusal(key, f"this must be a path, not a {type(path).__name__}")
-    return os.path.expanduser(os.fsdecode(path))

@@ -26,7 +26,7 @@ class Display:
     """Shows the time that a run has reached, in the way that `progress` asks for."""
 
     def __init__(self, progress: Progress, end: float) -> None:
-        if not (progress is None or callable(progress) or progress in (True, False)):
+        if not (progress is None or callable(progress) or isinstance(progress, int)):
             raise refusal("progress", f"this must be True, False, None or a function of the time, not {progress!r}")
         self.progress, self.end = progress, end
         self.began = time.monotonic()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import numbers
 import os
+import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -31,6 +32,8 @@ KEYS = {
 # While the grid is being found, these stand for an array. An initial file is not read until a run begins.
 _PLACEHOLDERS = {"initial": '{ file = "none" }', "forcing": None, "parameters": "0.7390851332"}
 _DEEPEST = 16
+# What other solvers call these.
+_OTHER_NAMES = {"dt": "step", "timestep": "step", "num_points": "size", "domain_extent": "length", "stop_time": "end"}
 
 
 def toml(value: object, key: str, depth: int = 0) -> str:
@@ -51,6 +54,8 @@ def toml(value: object, key: str, depth: int = 0) -> str:
             return "inf"
     if isinstance(value, numbers.Complex):
         return toml(f"({float(value.real)!r} + ({float(value.imag)!r})*i)", key)
+    if hasattr(value, "data_vars"):
+        raise refusal(key, "this is a Dataset; pick one of its variables")
     if isinstance(value, Mapping):
         entries = (
             f"{toml(str(name), key)} = {toml(own, key, depth + 1)}" for name, own in value.items() if own is not None
@@ -86,23 +91,37 @@ def _unsets(key: str, table: Mapping[Any, object], depth: int = 0) -> Iterator[S
 
 
 def _plain_settings(key: str, value: object) -> Iterator[Setting]:
+    if key in ("boundary", "exact") and isinstance(value, Mapping) and any(map(_is_array, value.values())):
+        raise refusal(key.replace("boundary", "conditions"), "this takes numbers and formulas, and no arrays")
+    if key == "domain.dealias" and isinstance(value, float):
+        value = {2 / 3: "2/3", 1 / 2: "1/2", 3 / 2: "3/2"}.get(value, repr(value))
     yield key, None if value is None else toml(value, key)
     if isinstance(value, Mapping):
         yield from _unsets(key, value)
 
 
-def _entries(table: str, entries: Mapping[Any, object]) -> Iterator[tuple[str, object]]:
+def _entries(base: _native.Case | None, table: str, entries: Mapping[Any, object]) -> Iterator[tuple[str, object]]:
     """The entries by dotted key. A vector that mixes formulas and arrays is given component by component."""
     for name, value in entries.items():
         if not isinstance(name, str) or "." in name:
             raise refusal(table, f"{name!r} is not a name")
         key = f"{table}.{name}"
-        is_mixed = (
+        if base is not None and table != "parameters":
+            if is_vector(base, name):
+                yield from ((key + axis, None) for axis in AXES if name + axis not in entries)
+            elif name not in base.fields():
+                if value is None:
+                    raise refusal(key, f"there is no such field; the case has {', '.join(base.fields())}")
+            elif is_vector(base, whole := name[:-1]) and whole not in entries and whole in tables(base).get(table, {}):
+                raise refusal(key, f'the case gives `{whole}` as a whole; replace that, or add `"{whole}": None`')
+        if isinstance(value, os.PathLike):
+            yield key, {"file": value}
+        elif (
             isinstance(value, list | tuple)
+            and len(value) <= len(AXES)
             and _is_array(value)
             and any(isinstance(own, str | Mapping) for own in value)
-        )
-        if is_mixed and isinstance(value, list | tuple) and len(value) <= len(AXES):
+        ):
             yield key, None
             yield from ((key + axis, component) for axis, component in zip(AXES, value, strict=False))
         else:
@@ -114,11 +133,15 @@ def _key_of(keyword: str) -> str:
         return KEYS[keyword]
     import difflib
 
-    near = difflib.get_close_matches(keyword, KEYS, n=1, cutoff=0.75)
+    near = [_OTHER_NAMES[keyword]] if keyword in _OTHER_NAMES else difflib.get_close_matches(keyword, KEYS, 1, 0.75)
     advice = f"did you mean `{near[0]}`?" if near else f'a parameter goes in `parameters={{"{keyword}": …}}`'
     if keyword in ("domain", "equation", "time"):
         advice = f"the keys of [{keyword}] are keywords themselves"
     raise InputError(f"unknown keyword `{keyword}`; {advice}", keyword)
+
+
+def tables(case: _native.Case) -> dict[str, Any]:
+    return tomllib.loads(case.text())
 
 
 def coordinates(case: _native.Case) -> dict[str, Array]:
@@ -141,7 +164,7 @@ def build(base: _native.Case | None, keywords: Mapping[str, object]) -> _native.
             settings.extend(_plain_settings(table, given))
             continue
         settings.append((table, "{}"))
-        for key, value in _entries(table, given):
+        for key, value in _entries(base, table, given):
             beside = dict(value) if isinstance(value, Mapping) and _is_array(value.get("file")) else {}
             if beside or _is_array(value):
                 arrays[len(settings)] = beside.pop("file", value)

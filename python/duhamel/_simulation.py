@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native, _settings
-from ._case import Case, native_of
+from ._case import Case, Keywords, native_of
 from ._errors import refusal, warn
 from ._options import Backend, options
 
@@ -61,7 +61,7 @@ class Simulation:
         """
         try:
             time = float(t)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise refusal("advance_to", f"the time must be a number, not {t!r}") from error
         try:
             self._state.advance_to(time)
@@ -87,7 +87,18 @@ class Simulation:
 
     def set_parameters(self, /, **values: ArrayLike) -> None:
         """Gives parameters new numbers, formulas or arrays from the present time on. It costs as much as a new Simulation."""
-        case = self._case.replace(parameters=values)
+        checked = native_of(self._case)
+        listed = _settings.tables(checked).get("ensemble", {}).get("parameters", {}) if checked.members() else {}
+        # A parameter that the ensemble lists takes a new list, or one value for all its members.
+        lists = {
+            name: [own] * np.size(listed[name]) if np.ndim(own) == 0 else own
+            for name, own in values.items()
+            if name in listed
+        }
+        changes: Keywords = {"parameters": {name: own for name, own in values.items() if name not in listed}}
+        if lists:
+            changes["ensemble"] = {"parameters": lists}
+        case = self._case.replace(**changes)
         self._state.set_case(native_of(case))
         self._case = case
         self._tell()
@@ -100,9 +111,15 @@ class Simulation:
             return sound
         return {name: np.array([np.nan if own is None else own[name] for own in members]) for name in sound}
 
+    def keys(self) -> tuple[str, ...]:
+        """The names of the fields, so that `dict(sim)` is a copy of the state."""
+        return self._case.fields
+
     def __iter__(self) -> Iterator[str]:
-        """The names of the fields."""
-        return iter(self._case.fields)
+        return iter(self.keys())
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Simulation cannot be copied or pickled; make a new one from `sim.case` and `dict(sim)`")
 
     def __repr__(self) -> str:
         return (

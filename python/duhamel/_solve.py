@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from . import _native
 from ._case import Case, native_of
 from ._errors import InputError, RunError, warn
-from ._options import Backend, PathLike, options, path_of
+from ._files import PathLike, path_of
+from ._options import Backend, options
 from ._progress import Display, Progress
 
 if TYPE_CHECKING:

@@ -21,6 +21,12 @@ mod _native {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+    /// Whether any thread holds the lock on that library.
+    #[pyfunction]
+    fn is_hdf5_in_use() -> bool {
+        hdf5_sys::LOCK.is_locked()
+    }
+
     /// Runs the `duhamel` command, and gives its exit status.
     #[pyfunction]
     fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {

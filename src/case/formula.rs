@@ -15,7 +15,7 @@ use crate::ranks::slab::Slab;
 use crate::text::{Place, format::number};
 
 /// A formula that has more than this share of its rms in dropped modes gets a warning.
-const NOTABLE_LOSS: f64 = 1e-3;
+pub(crate) const NOTABLE_LOSS: f64 = 1e-3;
 /// A coefficient may have a jump, which loses less than this, and whose effect shows in the solution's own tail.
 const NOTABLE_COEFFICIENT_LOSS: f64 = 0.3;
 const NOTABLE_ALIASING: f64 = 0.3;

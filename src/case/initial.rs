@@ -76,9 +76,17 @@ impl InitialData {
         let source = Source::assigned(&field.name, array);
         let spectra = |(member, problem): (usize, &Problem)| {
             let values = self.values(field, &source, problem.grid(), member)?;
-            let (spectra, warning) = kept_modes(problem, &values, &field.name, &source.place);
-            warnings.extend(warning.filter(|_| warnings.is_empty()));
-            problem.check_range(&field.name, &spectra, &source.place).map(|()| spectra)
+            let (mut spectra, dropped) = kept_modes(problem, &values, &field.name, &source.place);
+            problem.check_range(&field.name, &spectra, &source.place)?;
+            // A field that was read from the run has the run's rounding.
+            let notable = NOTABLE_DIVERGENCE.max(100.0 * problem.precision.epsilon());
+            let is_solenoidal = field.kind.is_vector && field.kind.is_solenoidal;
+            let divergent =
+                is_solenoidal.then(|| project(problem, &mut spectra, notable, &format!("the new `{}`", field.name)));
+            if warnings.is_empty() {
+                warnings.extend(dropped.into_iter().chain(divergent.flatten()));
+            }
+            Ok(spectra)
         };
         members.map(spectra).collect()
     }
@@ -198,14 +206,21 @@ impl Initial {
             warnings.extend(warning);
         }
         for field in problem.equation.fields.declared.iter().filter(|field| field.kind.is_solenoidal) {
-            let own = &mut spectra[field.parts.clone()];
-            let whole = problem.kept.mean_square(own);
-            let removed = (problem.kept.project(own) / whole).sqrt();
-            warnings.extend((removed > NOTABLE_DIVERGENCE).then(|| {
-                let (place, name, share) = (places[field.parts.start], &field.name, number(100.0 * removed));
-                format!("{place}: the initial `{name}` is not divergence-free, and is projected; that removes {share}% of it (rms)")
-            }));
+            let subject = format!("{}: the initial `{}`", places[field.parts.start], field.name);
+            warnings.extend(project(problem, &mut spectra[field.parts.clone()], NOTABLE_DIVERGENCE, &subject));
         }
         Ok(spectra)
     }
+}
+
+/// Makes a vector divergence-free, with a warning that begins with `subject` if that removes more than a `notable` share of it.
+fn project(problem: &Problem, spectra: &mut [Vec<Complex64>], notable: f64, subject: &str) -> Option<String> {
+    let whole = problem.kept.mean_square(spectra);
+    let removed = (problem.kept.project(spectra) / whole).sqrt();
+    (removed > notable).then(|| {
+        format!(
+            "{subject} is not divergence-free, and is projected; that removes {}% of it (rms)",
+            number(100.0 * removed)
+        )
+    })
 }

@@ -165,9 +165,8 @@ impl Run {
 
     fn require_consistent(&self) -> Result<()> {
         if self.resume && (self.overwrite || self.output.is_none()) {
-            return Err(
-                Place::new("resume").error("a run can be resumed only from an output file that it may not overwrite")
-            );
+            return Err(Place::new("resume")
+                .error("this needs an `output` file to go on with, and cannot be combined with `overwrite`"));
         }
         let described = format!("{}{:?}{}", self.case, self.path(), self.resume);
         self.case.ranks().require_same(&described, "their case or their flags")

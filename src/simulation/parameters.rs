@@ -6,6 +6,7 @@ use super::clock::Clock;
 use super::start::add_new;
 use crate::backend::stepper::StepCount;
 use crate::case::Case;
+use crate::case::formula::NOTABLE_LOSS;
 use crate::error::Result;
 use crate::text::{Place, names};
 
@@ -48,7 +49,7 @@ impl Simulation {
             )
         };
         if fixed(case) != fixed(&self.case) {
-            return Err(Place::new("set_parameter")
+            return Err(Place::new("parameters")
                 .error("this sets the grid, the times, the fields or the members, which cannot change in a run"));
         }
         let mut next = Self::with_zero_fields(case, case.select(&self.options)?)?;
@@ -57,9 +58,21 @@ impl Simulation {
             let (Some(snapshot), Some(&(batch, own))) = (snapshot, next.places.get(&member)) else { continue };
             // A term that has come or gone may change the dealiasing.
             let [from, to] = [&snapshot.case, case.parameter_set_of(member)].map(|own| own.problem().kept.clone());
-            for (part, spectrum) in snapshot.spectra.into_iter().enumerate() {
-                next.steppers[batch].write(own, part, to.gather(&from, spectrum))?;
+            let kept: Vec<_> = snapshot.spectra.iter().map(|spectrum| to.gather(&from, spectrum.clone())).collect();
+            for field in case.problem().equation.fields.declared.iter().filter(|_| from != to) {
+                let parts = field.parts.clone();
+                let lost =
+                    (1.0 - to.mean_square(&kept[parts.clone()]) / from.mean_square(&snapshot.spectra[parts])).sqrt();
+                let warning = format!(
+                    "{:.1}% of `{}` (rms) is dropped, because with the new parameters dealiasing keeps only {to}. Raise domain.size",
+                    100.0 * lost,
+                    field.name
+                );
+                add_new(&mut next.warnings, Vec::from_iter((lost > NOTABLE_LOSS).then_some(warning)));
             }
+            kept.into_iter()
+                .enumerate()
+                .try_for_each(|(part, spectrum)| next.steppers[batch].write(own, part, spectrum))?;
         }
         for (member, failure) in self.failures.iter().enumerate() {
             failure.iter().try_for_each(|failure| next.mark_failed(member, failure.time, failure.error.clone()))?;

@@ -110,9 +110,33 @@ def test_a_vector_takes_an_array_or_a_list_of_components():
     for given in (np.array([ux, uy]), [ux, uy], ["sin(y)", uy], [xarray.DataArray(np.sin(X), dims="y"), uy]):
         run = solve(still([16, 16], vector="u", initial={"u": given}))
         np.testing.assert_allclose([run.ux[0], run.uy[0]], [ux, uy], atol=1e-14)
-    # Two members of two components, which the shape alone would not tell apart.
-    run = solve(still([16, 16], vector="u", initial={"u": [np.array([ux, 2 * ux]), np.array([uy, 3 * uy])]}))
+    run = solve(still([16, 16], vector="u", initial={"u": [np.array([ux, 2 * ux, ux]), np.array([uy, 3 * uy, uy])]}))
     np.testing.assert_allclose([run.ux[0, 1], run.uy[0, 1]], [2 * ux, 3 * uy], atol=1e-14)
+    labelled = xarray.DataArray([uy.T, ux.T], dims=("along", "Y", "X"), coords={"along": ["y", "x"]})
+    np.testing.assert_allclose(solve(still([16, 16], vector="u", initial={"u": labelled})).ux[0], ux, atol=1e-14)
+
+
+def test_members_are_never_taken_for_components_or_points():
+    pair = np.zeros((2, 16, 16))
+    for given, message in [
+        ([pair, pair], "members or of components"),
+        (xarray.DataArray(pair, dims=("member", "x", "y")), "components"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            still([16, 16], vector="u", initial={"u": given})
+    with pytest.raises(InputError, match="has the axes"):
+        still([16, 16], initial={"u": xarray.DataArray(pair[0], dims=("member", "lon"))})
+    run = solve(still(16, initial={"u": xarray.DataArray(X, dims="member")}))
+    np.testing.assert_allclose(run.u[0, :, 5], X, atol=1e-14)
+
+
+def test_a_vector_is_replaced_whole_however_it_was_given():
+    case = still([8, 8], vector="u", initial={"u": [0, 0]}, forcing={"u": ["1", np.ones((8, 8))]}).replace(end=1)
+    for forcing, expected in [(None, [0, 0]), ([2, 3], [2, 3])]:
+        run = solve(case.replace(forcing={"u": forcing}))
+        np.testing.assert_allclose([run.ux[-1, 0, 0], run.uy[-1, 0, 0]], expected)
+    with pytest.raises(InputError, match="as a whole"):
+        case.replace(initial={"ux": 1})
 
 
 def test_complex_arrays_and_numbers():
@@ -148,6 +172,10 @@ def test_a_case_keeps_its_own_copy_of_an_array_and_pickles_with_it(heat):
 
 REFUSED = [
     ({"nu": 1}, "a parameter goes in"),
+    ({"dt": 1}, "did you mean `step`"),
+    ({"forcing": {"uu": None}}, "no such field"),
+    ({"exact": {"u": X}}, "no arrays"),
+    ({"parameters": {"nu": xarray.DataArray(X, dims="member")}}, "only an initial array"),
     ({"sheme": "elp3"}, "did you mean `scheme`"),
     ({"parameters": {"mu": 1}}, "unknown parameter `mu`"),
     ({"parameters": {"nu": np.nan}}, "finite"),

@@ -132,3 +132,28 @@ def test_a_simulation_is_refused_across_a_fork(heat):
     child.start()
     child.join(60)
     assert child.exitcode == 0
+
+
+def test_what_a_change_takes_from_the_state_is_told():
+    sim = Simulation(
+        Case("dt(u) = r*u", size=16, parameters={"r": 1}, initial={"u": "sin(x) + sin(7*x)"}, step=1, end=1)
+    )
+    with pytest.warns(SolverWarning, match="70.7% of `u`"):
+        sim.set_parameters(r=np.ones(16))
+    case = Case(
+        "dt(u) = lap(u)", size=[16, 16], solenoidal="u", initial={"u": {"random": {"peak": 2}}}, step=0.1, end=1
+    )
+    sim = Simulation(case.replace(precision="f32"))
+    sim.advance_to(0.2)
+    sim["u"] = 2 * sim["u"]
+    with pytest.warns(SolverWarning, match="removes 100%"):
+        sim["u"] = [np.outer(np.sin(X), np.ones(16)), 0]
+
+
+def test_a_listed_parameter_takes_a_new_list(heat):
+    sim = Simulation(heat.replace(ensemble={"parameters": {"nu": [1, 2]}}))
+    sim.set_parameters(nu=[3, 4])
+    sim.advance_to(1)
+    sim.set_parameters(nu=0.5)
+    sim.advance_to(2)
+    np.testing.assert_allclose(dict(sim)["u"][:, 4], np.exp([-3.5, -4.5]), rtol=1e-12)

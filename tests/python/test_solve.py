@@ -116,6 +116,15 @@ def test_a_file_is_read_lazily_at_any_indices(flow, tmp_path):
     assert not lazy.variable._in_memory
 
 
+def test_a_lazy_dataset_never_shows_another_run(heat, tmp_path):
+    held, closed = (solve(heat, output=tmp_path / "run.h5", overwrite=True) for _ in range(2))
+    closed.close()
+    solve(heat.replace(parameters={"nu": 3}), output=tmp_path / "run.h5", overwrite=True)
+    assert held.u[-1, 4] == pytest.approx(np.exp(-0.5))
+    with pytest.raises(InputError, match="overwritten"):
+        closed.load()
+
+
 def test_a_run_with_arrays_resumes_from_its_file_alone(heat, tmp_path):
     path, starts = tmp_path / "run.h5", np.array([np.sin(X), np.cos(X)])
     case = heat.replace(
@@ -233,6 +242,33 @@ def test_forked_workers_solve_after_the_parent_has(flow, backend):
     with multiprocessing.get_context("fork").Pool(2) as pool:
         for theirs in pool.starmap_async(final_field, [(case, backend)] * 2).get(timeout=120):
             np.testing.assert_array_equal(theirs, own)
+
+
+@pytest.mark.parametrize(
+    "work", ["duhamel.open('run.h5').load()", "duhamel.solve(case, 'other.h5', overwrite=True)"], ids=["read", "write"]
+)
+def test_a_fork_beside_a_thread_that_uses_files_never_hangs(work, tmp_path):
+    code = f"""
+import duhamel, os, signal, threading, time
+case = duhamel.Case("dt(u) = -u", size=8, initial={{"u": 1}}, step=0.01, end=1, every=0.01)
+run = duhamel.solve(case, "run.h5")
+is_done = threading.Event()
+def keep_busy():
+    while not is_done.is_set():
+        {work}
+threading.Thread(target=keep_busy).start()
+for _ in range(20):
+    time.sleep(0.01)
+    if (child := os.fork()) == 0:
+        signal.alarm(30)
+        try:
+            os._exit(int(duhamel.open("run.h5").u[0, 0] != 1))
+        except duhamel.RunError:
+            os._exit(2)
+    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+is_done.set()
+"""
+    assert set(python(code, cwd=tmp_path).stdout.split()) <= ({"0", "2"} if "solve" in work else {"0"})
 
 
 def test_a_result_is_held_once():
