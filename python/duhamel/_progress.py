@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import shutil
 import sys
 import time
 from collections.abc import Callable
@@ -45,7 +46,9 @@ class Display:
         if self.bar is None and self._is_due():
             has_widgets = _is_in_notebook() and importlib.util.find_spec("ipywidgets") is not None
             tqdm = importlib.import_module("tqdm.notebook" if has_widgets else "tqdm").tqdm
-            self.bar = tqdm(total=self.end - start, initial=min(reached, self.end) - start, bar_format=_FORMAT)
+            # Left to itself, tqdm draws nothing in a terminal that does not tell its size.
+            size = {} if has_widgets else {"ncols": min(shutil.get_terminal_size().columns - 1, 100), "nrows": 20}
+            self.bar = tqdm(total=self.end - start, initial=min(reached, self.end) - start, bar_format=_FORMAT, **size)
         if self.bar is not None:
             self.bar.n = min(reached, self.end) - start
             self.bar.set_description_str(f"t = {reached:.4g}")
