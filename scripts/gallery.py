@@ -37,7 +37,7 @@ def section(preset: Path) -> str:
     text = preset.read_text(encoding="utf-8")
     case = tomllib.loads(text)
     system = case["equation"]["system"].strip()
-    field = SHOWN.get(preset.stem) or re.findall(r"dt\((\w+)\)", system)[0]
+    field = SHOWN.get(preset.stem) or re.findall(r"(?<=dt\()\w+|\w+(?=_t )", system)[0]
     began = time.perf_counter()
     (values,) = datasets(preset, (), field, is_clean=True)
     print(f"{preset.stem}: {time.perf_counter() - began:.1f} s", file=sys.stderr)

@@ -63,6 +63,17 @@ fn rebalance(parts: Pair, bits: i32) -> Pair {
     return Pair(ldexp(parts.x, -shift), parts.y + Real(shift));
 }
 
+// atanh(s)/s for |s| ≤ 0.172. Then log((1 + s)/(1 − s)) is 2s times this.
+fn atanh_over_argument(s: Real) -> Real {
+    let q = s * s;
+    var p = 1.0lf / 9.0lf;
+    if DOUBLE {
+        let tail = 1.0lf / 17.0lf + q * (1.0lf / 19.0lf + q * (1.0lf / 21.0lf));
+        p += q * (1.0lf / 11.0lf + q * (1.0lf / 13.0lf + q * (1.0lf / 15.0lf + q * tail)));
+    }
+    return 1.0lf + q * (1.0lf / 3.0lf + q * (0.2lf + q * (1.0lf / 7.0lf + q * p)));
+}
+
 fn real_log(x: Real) -> Real {
     // naga's frexp needs 64-bit integers in f64, so the exponent is read from an f32.
     var parts = Pair(x, 0.0lf);
@@ -73,15 +84,8 @@ fn real_log(x: Real) -> Real {
     let exponent = i32((bitcast<u32>(f32(parts.x * 1.4142135623730951lf)) >> 23u) & 255u) - 127;
     let m = ldexp(parts.x, -exponent);
     let n = parts.y + Real(exponent);
-    // log(m) = 2·atanh(s)
     let s = (m - 1.0lf) / (m + 1.0lf);
-    let q = s * s;
-    var p = 1.0lf / 9.0lf;
-    if DOUBLE {
-        let tail = 1.0lf / 17.0lf + q * (1.0lf / 19.0lf + q * (1.0lf / 21.0lf));
-        p += q * (1.0lf / 11.0lf + q * (1.0lf / 13.0lf + q * (1.0lf / 15.0lf + q * tail)));
-    }
-    p = 1.0lf + q * (1.0lf / 3.0lf + q * (0.2lf + q * (1.0lf / 7.0lf + q * p)));
+    let p = atanh_over_argument(s);
     let value = n * LN2_HIGH + (2.0lf * s * p + n * LN2_LOW);
     let at_ends = select(select(value, x, exponent == 128), -infinity(), x == 0.0lf);
     return within_domain(at_ends, x < 0.0lf || is_nan(x));
@@ -180,4 +184,107 @@ fn real_hypot(x: Real, y: Real) -> Real {
     let size = real_max(abs(x), abs(y));
     let point = Pair(x, y) / size;
     return select(size * sqrt(point.x * point.x + point.y * point.y), 0.0lf, size == 0.0lf);
+}
+
+fn real_log10(x: Real) -> Real {
+    return 0.4342944819032518lf * real_log(x);
+}
+
+fn real_log1p(x: Real) -> Real {
+    let s = x / (2.0lf + x);
+    return select(real_log(1.0lf + x), 2.0lf * s * atanh_over_argument(s), abs(s) < 0.17lf);
+}
+
+fn real_asin(x: Real) -> Real {
+    return real_atan2(x, real_sqrt((1.0lf - x) * (1.0lf + x)));
+}
+
+fn real_acos(x: Real) -> Real {
+    return real_atan2(real_sqrt((1.0lf - x) * (1.0lf + x)), x);
+}
+
+fn real_atan(x: Real) -> Real {
+    return real_atan2(clamp(x, -1e30lf, 1e30lf), 1.0lf);
+}
+
+fn real_asinh(x: Real) -> Real {
+    let size = abs(x);
+    return real_sign(x) * real_log1p(size + size * (size / (1.0lf + real_hypot(size, 1.0lf))));
+}
+
+fn real_acosh(x: Real) -> Real {
+    let excess = x - 1.0lf;
+    return real_log1p(excess + real_sqrt(excess) * sqrt(x + 1.0lf));
+}
+
+fn real_atanh(x: Real) -> Real {
+    let size = abs(x);
+    return within_domain(0.5lf * real_sign(x) * real_log1p(2.0lf * size / (1.0lf - size)), size > 1.0lf);
+}
+
+// erfc(x) for x ≥ 0. The polynomial interpolates (1 + 2x)·exp(x²)·erfc(x) at Chebyshev points of t, a form that is
+// due to Shepherd and Laframboise (1981).
+fn positive_erfc(size: Real) -> Real {
+    let x = min(size, 30.0lf);
+    let t = (x - 4.0lf) / (x + 4.0lf);
+    var p = 9.655408225482863e-10lf;
+    p = -1.6357383982124768e-08lf + t * (-1.2544825403855518e-08lf + t * (1.5712153638319064e-09lf + t * p));
+    p = -8.218020654813044e-07lf + t * (7.111912428010423e-08lf + t * (1.0683442926744586e-07lf + t * p));
+    p = -1.1225140354449658e-05lf + t * (5.707239573693257e-06lf + t * (2.980596055322769e-07lf + t * p));
+    p = -0.00019925700412184815lf + t * (0.0001506231178516207lf + t * (-2.439811794207995e-05lf + t * p));
+    p = -0.01619773397992426lf + t * (0.005031970032548695lf + t * (-0.0007577737141838885lf + t * p));
+    p = 0.09373283499865172lf + t * (-0.06633036582050367lf + t * (0.0371675155318432lf + t * p));
+    p = 0.015379652102610162lf + t * (0.0680970542546862lf + t * (-0.10103906603585294lf + t * p));
+    p = 1.2329951186255526lf + t * (-0.1396211168405625lf + t * p);
+    // The square of the leading bits is exact, and rounding x² whole would cost x² units in the last place.
+    let high = floor(128.0lf * x) / 128.0lf;
+    return real_exp(-high * high) * real_exp((high - x) * (high + x)) * p / (1.0lf + 2.0lf * x);
+}
+
+fn real_erfc(x: Real) -> Real {
+    let tail = positive_erfc(abs(x));
+    return select(select(tail, 2.0lf - tail, x < 0.0lf), x, is_nan(x));
+}
+
+fn real_erf(x: Real) -> Real {
+    // Its Taylor series.
+    let q = min(x * x, 1.0lf);
+    var p = 9.422759064650411e-11lf;
+    p = -1.6365844691234924e-07lf + q * (1.4807192815879218e-08lf + q * (-1.2290555301717926e-09lf + q * p));
+    p = 0.00012055332981789664lf + q * (-1.492565035840625e-05lf + q * (1.6462114365889246e-06lf + q * p));
+    p = -0.026866170645131252lf + q * (0.005223977625442188lf + q * (-0.0008548327023450852lf + q * p));
+    p = 1.1283791670955126lf + q * (-0.37612638903183754lf + q * (0.11283791670955126lf + q * p));
+    return select(real_sign(x) * (1.0lf - positive_erfc(abs(x))), x * p, abs(x) < 0.5lf);
+}
+
+fn real_floor(x: Real) -> Real {
+    return floor(x);
+}
+
+fn real_sinc(x: Real) -> Real {
+    return select(real_sin(x) / x, 1.0lf, x == 0.0lf);
+}
+
+fn real_mod(a: Real, b: Real) -> Real {
+    // b is split, so that the larger part of the product is exact.
+    let high = Real(bitcast<f32>(bitcast<u32>(f32(b)) & select(0xfffff000u, 0xffffffffu, DOUBLE)));
+    let quotient = floor(a / b);
+    let rest = (a - quotient * high) - quotient * (b - high);
+    return within_domain(select(rest, rest + b, rest * sign(b) < 0.0lf), b == 0.0lf);
+}
+
+fn real_less(a: Real, b: Real) -> Real {
+    return select(select(0.0lf, 1.0lf, a < b), a + b, is_nan(a) || is_nan(b));
+}
+
+fn real_at_most(a: Real, b: Real) -> Real {
+    return select(select(0.0lf, 1.0lf, a <= b), a + b, is_nan(a) || is_nan(b));
+}
+
+fn real_when(condition: Real, value: Real) -> Real {
+    return select(select(value, 0.0lf, condition == 0.0lf), condition, is_nan(condition));
+}
+
+fn real_unless(condition: Real, value: Real) -> Real {
+    return select(select(0.0lf, value, condition == 0.0lf), condition, is_nan(condition));
 }

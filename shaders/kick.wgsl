@@ -35,6 +35,10 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     var along: array<Pair, WIDTH>;
     for (var part = 0u; part < PARTS; part++) {
         kicks[part] = scalar(header.first_scalar) * own.factor * gaussian(threefry(key, own.code + vec2(0u, part)));
+        if all(own.code == vec2(0u)) {
+            // The mean is real.
+            kicks[part].y = 0.0lf;
+        }
         along[part % WIDTH] += own.direction[part / WIDTH] * kicks[part];
     }
     var injection_sum = load_spectrum(listed(0u, own.index));

@@ -43,6 +43,7 @@ mod memory;
 mod plot;
 mod polynomial;
 mod precision;
+mod random;
 mod ranks;
 mod run;
 mod scheme;

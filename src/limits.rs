@@ -14,6 +14,10 @@ pub(crate) const DERIVATIVE_ORDER: u32 = 64;
 pub(crate) const KEYS: usize = 2_000;
 /// Real scalar parts of the fields.
 pub(crate) const FIELDS: usize = 64;
+/// Statements of a system that are no plain definitions.
+pub(crate) const EQUATIONS: usize = 128;
+/// Distinct numbers in `noise(…)`.
+pub(crate) const NOISES: usize = 16;
 /// Distinct symbols in `multiplier(…)`.
 pub(crate) const MULTIPLIERS: usize = 64;
 /// Transforms in one evaluation of N.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import xarray
@@ -27,7 +27,7 @@ _SUFFIXES = {
 }
 
 
-def _variables(shapes: Shapes) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+def _variables(recording: _native.Recording, shapes: Shapes) -> Iterator[tuple[str, str, tuple[str, ...]]]:
     """The path of each dataset, with its name and its axes. Fields have the first claim on a name."""
     taken = {path.removeprefix("fields/") for path in shapes if path.rpartition("/")[0] in ("", "fields")}
 
@@ -55,13 +55,13 @@ def _variables(shapes: Shapes) -> Iterator[tuple[str, str, tuple[str, ...]]]:
         elif group == "ensemble":
             yield path, name, members
         else:
-            yield path, name, (axes.get(f"{group}/t", "t"), *members, *(() if group == "diagnostics" else grid))
+            yield path, name, (axes.get(f"{group}/t", "t"), *members, *(recording.profile_axes(path) if group == "diagnostics" else grid))
 
 
-def _assemble(shapes: Shapes, values: Mapping[str, Any], attributes: Mapping[str, str]) -> xarray.Dataset:
+def _assemble(layout: Iterable[tuple[str, str, tuple[str, ...]]], values: Mapping[str, Any], attributes: Mapping[str, str]) -> xarray.Dataset:
     coords: dict[str, xarray.Variable] = {}
     variables: dict[str, xarray.Variable] = {}
-    for path, name, axes in _variables(shapes):
+    for path, name, axes in layout:
         is_coordinate = axes == (name,) or path.startswith("ensemble/")
         (coords if is_coordinate else variables)[name] = xarray.Variable(axes, values[path])
     return xarray.Dataset(variables, coords, attributes)
@@ -74,8 +74,9 @@ def _attributes(recording: _native.Recording) -> dict[str, str]:
 
 def from_memory(recording: _native.Recording) -> xarray.Dataset:
     shapes, attributes = dict(recording.datasets()), _attributes(recording)
+    layout = list(_variables(recording, shapes))
     values = {path: own.reshape(shape) for (path, shape), own in zip(shapes.items(), recording.take(), strict=True)}
-    return _assemble(shapes, values, attributes)
+    return _assemble(layout, values, attributes)
 
 
 class _LazyArray(BackendArray):
@@ -112,7 +113,7 @@ class _Backend(BackendEntrypoint):
         shapes = dict(recording.datasets())
         values = {path: indexing.LazilyIndexedArray(_LazyArray(file, path, shape)) for path, shape in shapes.items()}
         try:
-            dataset = _assemble(shapes, values, attributes)
+            dataset = _assemble(_variables(recording, shapes), values, attributes)
         except (KeyError, ValueError) as error:
             raise refusal(filename_or_obj, f"the file is damaged: {error}") from error
         dataset.set_close(file.close)

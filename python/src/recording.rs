@@ -49,6 +49,11 @@ impl Recording {
         detached(py, || recording.datasets())
     }
 
+    fn profile_axes(&self, py: Python<'_>, path: &str) -> PyResult<Vec<String>> {
+        let recording = self.shared()?;
+        detached(py, || Ok(recording.profile_axes(path)))
+    }
+
     /// Each of `indices` is a start, a stop and a step.
     fn read<'py>(
         &self,

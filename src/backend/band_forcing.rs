@@ -8,8 +8,9 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::device::{BandLayout, BandMode, BandUpdate, Kick};
-use crate::basis::{MAX_AXES, Modes, project};
+use crate::basis::{MAX_AXES, Mode, Modes, project};
 use crate::equation::fields::Unknown;
+use crate::random::{NOISE_STREAMS, hash};
 use crate::ranks::slab::Slab;
 use crate::text::Place;
 
@@ -33,6 +34,8 @@ pub(crate) trait BandArrays {
     fn set(&mut self, array: usize, entry: usize, value: Complex64);
 }
 
+/// The counter of the mean, whose kick is real.
+const MEAN_CODE: [u32; 2] = [0; 2];
 /// A complex vector has the most.
 const MOST_PARTS: usize = 2 * MAX_AXES;
 
@@ -63,6 +66,31 @@ fn gaussian(bits: [u32; 2]) -> Complex64 {
 }
 
 impl BandForcing {
+    /// The noise of this `number`, with ⟨ξξ′⟩ = δ(x − x′)δ(t − t′) on the `kept` modes.
+    pub fn noise(number: u64, kept: &Modes, seed: u64, place: &Place) -> Self {
+        let volume: f64 = kept.grid.axes.iter().map(|axis| axis.length).product();
+        let own = |mode: Mode| {
+            let is_mean = mode == Mode::default();
+            BandMode {
+                mode,
+                code: if is_mean { MEAN_CODE } else { halves(hash(0, NOISE_STREAMS, mode)) },
+                direction: [0.0; MAX_AXES],
+                // An amplitude is twice a coefficient, and the mean's has no imaginary part.
+                factor: (if is_mean { 2.0 } else { 4.0 } / volume).sqrt(),
+            }
+        };
+        Self {
+            field: Unknown { name: format!("noise({number})"), kind: Default::default(), parts: 0..1 },
+            // Members count up from it, so each noise starts far from the others, and from any forcing.
+            seed: Some(hash(seed, NOISE_STREAMS, [number as i64, 0, 0]) >> 2),
+            band: Arc::new(kept.iter().filter(|&mode| kept.holds(mode)).map(own).collect()),
+            slab: kept.grid.slab,
+            rate: 1.0,
+            quantity: String::new(),
+            place: place.clone(),
+        }
+    }
+
     pub fn layout(&self) -> BandLayout {
         let (parts, width) = (self.field.parts.len(), self.field.width());
         BandLayout { modes: self.band.len(), parts, width, is_white: self.seed.is_some(), slab: self.slab }
@@ -115,6 +143,7 @@ pub(super) fn apply(
         for (own, part) in kicks.iter_mut().zip(0..) {
             *own = kick.scale * factor * gaussian(threefry(key, [code[0], code[1].wrapping_add(part)]));
         }
+        kicks.iter_mut().filter(|_| code == MEAN_CODE).for_each(|own| own.im = 0.0);
         project(direction, layout.width, kicks);
         let gained = |(&array, own): (&usize, &Complex64)| ((2.0 * arrays.at(array, entry) + own) * own.conj()).re;
         let sum = arrays.at(injection_sum, entry) + states.iter().zip(&*kicks).map(gained).sum::<f64>();

@@ -38,6 +38,8 @@ pub(crate) struct BatchPlan {
     pub(super) rate: Register,
     /// Holds the last whole step while the state shows a partial step.
     pub(super) saved: Register,
+    /// The passes that add the noise, without their numbers.
+    noise_shapes: Vec<Pass>,
 }
 
 impl BatchPlan {
@@ -72,11 +74,18 @@ impl BatchPlan {
         // No two weights coincide at an irrational fraction, so no partial step needs more tables.
         let fractional = [Variant::Starting, Variant::Partial].map(|variant| variant(std::f64::consts::FRAC_1_PI));
         let controlled = problem.control.into_iter().flat_map(|_| [Variant::Starting(1.0), Variant::Respacing(0.5)]);
-        for variant in fractional.into_iter().chain(problem.average_every.map(|_| Variant::Averaging)).chain(controlled)
+        let (noise, mut noise_shapes) = (problem.noises.first().map(|_| Variant::Noise(1.0)), Vec::new());
+        for variant in fractional
+            .into_iter()
+            .chain(problem.average_every.map(|_| Variant::Averaging))
+            .chain(controlled)
+            .chain(noise)
         {
             let side = problem.stride(&plain, variant).program;
             registers = registers.max(side.registers);
-            side_tables = side_tables.max(compiler.compile(&problem, &side, problem.step, 0).tables());
+            let compiled = compiler.compile(&problem, &side, problem.step, 0);
+            side_tables = side_tables.max(compiled.tables());
+            noise_shapes.extend(compiled.passes.iter().filter(|_| Some(variant) == noise).map(Pass::shape));
         }
         let filter_table = main.first_table + main.tables() + side_tables;
         let mut layout = Layout { seeds, ..compiler.layout(&problem, registers + 1, filter_table) };
@@ -85,7 +94,7 @@ impl BatchPlan {
         layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
         let parameter_set = ParameterSet {
             first_member,
-            first_seed: first_seed as u64,
+            first_seed: problem.first_seed + first_seed as u64,
             rate: compiler.compile(&problem, &rate, problem.step, 0),
             problem,
             compiler,
@@ -93,7 +102,17 @@ impl BatchPlan {
             lean: None,
         };
         let (rate, saved) = (Register(rate.registers - 1), Register(registers));
-        Self { layout, parameter_sets: vec![parameter_set], plain, program, quadratics, filter_table, rate, saved }
+        Self {
+            layout,
+            parameter_sets: vec![parameter_set],
+            plain,
+            program,
+            quadratics,
+            filter_table,
+            rate,
+            saved,
+            noise_shapes,
+        }
     }
 
     fn is_like(&self, other: &Self) -> bool {
@@ -103,6 +122,7 @@ impl BatchPlan {
         };
         self.layout.is_like(&other.layout)
             && self.layout.seeds == other.layout.seeds
+            && self.noise_shapes == other.noise_shapes
             && self.filter_table == other.filter_table
             && shapes(&self.parameter_sets[0]) == shapes(&other.parameter_sets[0])
     }

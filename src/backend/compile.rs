@@ -11,6 +11,7 @@ use super::symbols::SymbolTable;
 use super::weight_tables::{Entry, Share, WeightTables, entries, weight_kind};
 use crate::basis::Grid;
 use crate::equation::graph::NodeId;
+use crate::equation::linear::FIRST_NOISE;
 use crate::equation::plan::{Spectrum, Stage, Terms, number_in};
 use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
@@ -89,6 +90,8 @@ pub(super) struct Compiler {
     solves: bool,
     parts: usize,
     sources: usize,
+    /// The array of the first noise. One more follows those of the noises, for the sums that a kick keeps.
+    first_noise: usize,
     first_spare: usize,
     first_register: usize,
 }
@@ -112,6 +115,7 @@ impl Compiler {
             solves: problem.scheme.program().solves(),
             parts: problem.equation.fields.parts(),
             sources: plan.sources.len(),
+            first_noise: 0,
             first_spare: plan.sources.len() + plan.intermediates,
             first_register: plan.sources.len() + plan.intermediates + spares,
         };
@@ -125,8 +129,11 @@ impl Compiler {
             }
             compiler.first_register += if seed.is_some() { 3 } else { field.parts.len() };
         }
+        compiler.first_noise = compiler.first_register;
+        compiler.first_register += plan.noise.as_ref().map_or(0, |_| problem.noises.len() + 1);
         // These evaluations meet every symbol, so the weights' numbers are settled from here on.
-        for &part in &[Part::Whole, Part::Implicit, Part::Explicit][..plan.chains.len()] {
+        let parts = [Part::Whole, Part::Implicit, Part::Explicit].into_iter().take(plan.chains.len());
+        for part in parts.chain(plan.noise.as_ref().map(|_| Part::Noise)) {
             compiler.evaluate(problem, part, [STATE, STATE], 0.0, &mut Vec::new());
         }
         solenoidal.iter().for_each(|parts| compiler.add_projection(parts));
@@ -162,6 +169,16 @@ impl Compiler {
         self.injection_sums.iter().copied()
     }
 
+    /// Fills the array of each noise with new values.
+    pub fn noise_draws(&self, problem: &Problem) -> Vec<Pass> {
+        let arrays = self.first_noise..self.first_register;
+        let draw = |(band, array)| BandUpdate { band, arrays: vec![self.first_register - 1, array], kick: None };
+        let band_updates =
+            (problem.band_forcings.len()..).zip(arrays.clone()).take(problem.noises.len()).map(draw).collect();
+        let sums = arrays.map(|array| Sum::new(array, Vec::new())).collect();
+        vec![Pass { sums, ..Pass::default() }, Pass { band_updates, ..Pass::default() }]
+    }
+
     /// For one member.
     pub fn layout(&self, problem: &Problem, registers: usize, tables: usize) -> Layout {
         let stage = |plan: &Stage| {
@@ -177,7 +194,7 @@ impl Compiler {
             tables: kinds,
             stages: problem.equation.plan.stages.iter().map(stage).collect(),
             reduces: problem.quadratics.iter().any(Option::is_some),
-            bands: problem.band_forcings.iter().map(BandForcing::layout).collect(),
+            bands: problem.band_forcings.iter().chain(&problem.noises).map(BandForcing::layout).collect(),
             parameter_sets: 1,
             seeds: 1,
             measures: MEASURES,
@@ -278,9 +295,10 @@ impl Compiler {
         time: f64,
         passes: &mut Vec<Pass>,
     ) {
-        let (chain, mut band_updates) = (&problem.equation.plan.chains[part as usize], Vec::new());
+        let (plan, mut band_updates) = (&problem.equation.plan, Vec::new());
+        let chain = plan.noise.as_ref().filter(|_| part == Part::Noise).unwrap_or_else(|| &plan.chains[part as usize]);
         let mut forces = vec![None; self.parts];
-        for &(band, first) in self.forces.iter().filter(|_| part != Part::Explicit) {
+        for &(band, first) in self.forces.iter().filter(|_| matches!(part, Part::Whole | Part::Implicit)) {
             let parts = problem.band_forcings[band].field.parts.clone();
             parts.clone().zip(first..).for_each(|(own, array)| forces[own] = Some(Term::copy_of(array)));
             let arrays = parts.clone().map(|own| self.array(source, own)).chain(first..first + parts.len());
@@ -317,6 +335,7 @@ impl Compiler {
     fn plan_terms(&mut self, terms: &Terms, state: Register, dealiased: bool) -> Vec<Term> {
         let term = |(symbol, spectrum): &(Symbol, Spectrum)| {
             let source = match *spectrum {
+                Spectrum::Field(part @ FIRST_NOISE..) => Source::Array(self.first_noise + part - FIRST_NOISE),
                 Spectrum::Field(field) => Source::Array(self.array(state, field)),
                 Spectrum::Product(index) => Source::Product(index),
                 Spectrum::Intermediate(index) => Source::Array(self.sources + index),

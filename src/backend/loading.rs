@@ -18,7 +18,11 @@ impl BatchPlan {
                 .then_some(())
                 .ok_or_else(|| equation.place.error(format!("{} is not finite in {precision} at the start", name())))
         };
-        let formula = |node| format!("`{}`", equation.formula(node, &HashMap::new()));
+        let in_branches = equation.nodes_in_branches();
+        let require_node = |values: &[f64], node| match in_branches.contains(&node) {
+            true => Ok(()),
+            false => require_finite(values, &|| format!("`{}`", equation.formula(node, &HashMap::new()))),
+        };
         let mut sampler = Sampler::new(&equation.graph, problem.grid(), problem.start, None);
         for (index, source) in equation.plan.sources.iter().enumerate() {
             let whole = sampler.spectrum(source);
@@ -31,12 +35,12 @@ impl BatchPlan {
         for (number, stage) in equation.plan.stages.iter().enumerate() {
             for (index, &node) in stage.coefficients.iter().enumerate() {
                 let values = sampler.values_on(node, &coefficient_grid(problem, node));
-                require_finite(&values, &|| formula(node))?;
+                require_node(&values, node)?;
                 device.set_coefficient(parameter_set, number, index, &values)?;
             }
             let mut scalars = Functions::new(&equation.graph, &stage.scalars);
             for (&value, &node) in scalars.at(problem.start).iter().zip(&stage.scalars) {
-                require_finite(&[value], &|| formula(node))?;
+                require_node(&[value], node)?;
             }
         }
         if let Some(constant) = equation.constants().find(|&constant| !precision.holds(constant)) {
@@ -50,7 +54,7 @@ impl BatchPlan {
         if let Some(filter) = problem.filter {
             device.set_table(parameter_set, self.filter_table, &filter.values(&layout.modes, &problem.kept))?;
         }
-        for (number, band_forcing) in problem.band_forcings.iter().enumerate() {
+        for (number, band_forcing) in problem.band_forcings.iter().chain(&problem.noises).enumerate() {
             device.set_band(
                 parameter_set,
                 number,

@@ -54,6 +54,10 @@ pub(crate) struct Problem {
     pub quadratics: Vec<Option<Vec<[Terms; 2]>>>,
     pub control: Option<Control>,
     pub band_forcings: Vec<BandForcing>,
+    /// For each noise of the equation, white noise of unit strength on every kept mode.
+    pub noises: Vec<BandForcing>,
+    /// What its first member adds to the seeds.
+    pub first_seed: u64,
     pub filter: Option<Filter>,
     pub start: f64,
     /// Δt, or under control the first.
@@ -72,6 +76,11 @@ impl Problem {
         self.band_forcings.iter().filter(|band_forcing| band_forcing.seed.is_some())
     }
 
+    /// Those, and the noises of the equation.
+    pub fn random_bands(&self) -> impl Iterator<Item = &BandForcing> {
+        self.white().chain(&self.noises)
+    }
+
     /// Under control, a whole step is on trial.
     pub fn whole_step(&self, program: Program) -> Program {
         match self.control {
@@ -83,7 +92,7 @@ impl Problem {
     /// `whole_step` for when N is known from the step before, if that can be. A kick or a filter
     /// changes the state in between, and `cfl` needs the evaluation for its speed.
     pub fn lean_step(&self, whole: &Program) -> Option<Program> {
-        let is_kept = self.filter.is_none() && self.white().count() == 0 && self.control?.cfl.is_none();
+        let is_kept = self.filter.is_none() && self.random_bands().count() == 0 && self.control?.cfl.is_none();
         whole.ahead.filter(|_| is_kept).map(|_| whole.without_first_evaluation())
     }
 

@@ -70,6 +70,9 @@ pub(crate) struct Stepper<D: ?Sized = AnyDevice> {
     pub first_draw: u64,
     /// What ends a whole step and a partial step: the filter, and kicks.
     closing: [Vec<Pass>; 2],
+    /// What draws the noises, and the middle of the last attempt, at which their terms are taken.
+    noise_draws: Vec<Pass>,
+    middle: f64,
     pub(super) shows_partial_step: bool,
     /// Whether the newest level of the history holds N already.
     pub(super) has_rate: bool,
@@ -112,6 +115,8 @@ impl<D: Device + ?Sized> Stepper<D> {
         let iteration_history = IterationHistory { iterations: 2, peaks: vec![0.0; members] };
         let mut stepper = Self {
             closing: [true, false].map(|is_whole| closing(&batch_plan, is_whole)),
+            noise_draws: batch_plan.parameter_sets[0].compiler.noise_draws(&batch_plan.parameter_sets[0].problem),
+            middle: 0.0,
             batch_plan,
             device,
             running,
@@ -156,7 +161,7 @@ impl<D: Device + ?Sized> Stepper<D> {
         let averages = self.problem().average_every.is_some_and(|every| self.count.levels.is_multiple_of(every));
         let variant =
             if self.is_started() { averages.then_some(Variant::Averaging) } else { Some(Variant::Starting(1.0)) };
-        self.attempted = self.take(variant, times)?;
+        (self.attempted, self.middle) = (self.take(variant, times)?, times[0].midpoint(times[1]));
         Ok(())
     }
 
@@ -215,6 +220,7 @@ impl<D: Device + ?Sized> Stepper<D> {
             Some(if self.is_started() { Variant::Partial(fraction) } else { Variant::Starting(fraction) }),
             [time; 2],
         )?;
+        self.middle = time + fraction * self.count.step / 2.0;
         self.close(Some(fraction))
     }
 
@@ -389,6 +395,12 @@ impl<D: Device + ?Sized> Stepper<D> {
     /// Ends a whole step, or a partial step over this `fraction` of one.
     fn close(&mut self, fraction: Option<f64>) -> Result<()> {
         let StepCount { step, steps, .. } = self.count;
+        if !self.problem().noises.is_empty() {
+            let (kick, draws) = (Kick { scale: 1.0, step: self.first_draw + steps }, &mut self.noise_draws);
+            draws.iter_mut().flat_map(|pass| &mut pass.band_updates).for_each(|draw| draw.kick = Some(kick));
+            self.device.run(&|_| draws, steps)?;
+            self.take(Some(Variant::Noise(fraction.unwrap_or(1.0))), [self.middle; 2])?;
+        }
         let passes = &mut self.closing[usize::from(fraction.is_some())];
         for band_update in passes.iter_mut().flat_map(|pass| &mut pass.band_updates) {
             band_update.kick =

@@ -8,6 +8,7 @@ pub(crate) mod differences;
 pub(crate) mod fourier;
 mod grid;
 mod modes;
+mod reduction;
 pub(crate) mod smoothing;
 
 pub(crate) use axis::{AXIS_NAMES, Axis, Basis, MAX_AXES, Wall, Walls};

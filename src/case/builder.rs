@@ -58,7 +58,7 @@ impl CaseBuilder {
             None => Recording::open(path).and_then(|run| Ok((run.attribute("case")?, run.inputs()?)))?,
         };
         let arrays = arrays.into_iter().map(|(key, array)| (key, Arc::new(array))).collect();
-        Ok(Self { inputs: Inputs { folder, arrays }, ..Self::from_toml(&text, place)? })
+        Ok(Self { inputs: Inputs { folder, arrays, ..Inputs::default() }, ..Self::from_toml(&text, place)? })
     }
 
     pub(crate) fn from_preset(name: &str) -> Result<Self> {

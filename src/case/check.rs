@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::builder::CaseBuilder;
-use super::data::Source;
+use super::data::{self, Source};
 use super::ensemble::Lists;
 use super::fields::{Kinds, per_field};
 use super::files::Files;
@@ -18,12 +18,16 @@ use super::section::Section;
 use super::stepping::Stepping;
 use super::tree::{Item, Table, Value};
 use super::{Case, Checked, domain, members, operator, presets, seeds, split};
+use crate::backend::band_forcing::BandForcing;
 use crate::backend::problem::{Control, Problem};
-use crate::basis::Grid;
+use crate::basis::{Grid, Modes};
+use crate::equation::diagnostic::{Diagnostic, Measure};
 use crate::equation::quadratic::Quadratic;
 use crate::equation::scope::Scope;
+use crate::equation::statement::GivenNames;
 use crate::equation::{Equation, Speed};
 use crate::error::Result;
+use crate::limits;
 use crate::ranks::Ranks;
 use crate::scheme::Scheme;
 use crate::text::{Place, names};
@@ -52,7 +56,7 @@ impl CaseBuilder {
         let source = Arc::new(self);
         let mut case = check(&source, None)?;
         let is_listed = |members: &usize| *members == 1 && case.ensemble().is_some();
-        let implied = case.initial().members(case.grid()).filter(|members| !is_listed(members));
+        let implied = case.initial().members().filter(|members| !is_listed(members));
         if implied.is_some() && source.tree.get(&MEMBERS).is_none() {
             case = check(&source, implied)?;
         }
@@ -69,6 +73,7 @@ fn check(source: &Arc<CaseBuilder>, members: Option<usize>) -> Result<Case> {
     let mut warnings = Vec::new();
     let defaulted = presets::expand(&mut tree, &place, &mut warnings)?;
     Section::root(&tree.0, &place)?.section("time")?;
+    data::spell_out_files(&mut tree);
     for (path, value) in DEFAULTS {
         if tree.get(path).is_none() {
             tree.set(path, Item::text(value, place.clone()))?;
@@ -78,14 +83,24 @@ fn check(source: &Arc<CaseBuilder>, members: Option<usize>) -> Result<Case> {
     let (lists, files) = (Lists::read(&Section::root(&tree.0, &place)?)?, Files::new(source.inputs.clone()));
     warnings.extend(source.set_parameters.iter().filter_map(|(name, place)| lists.overriding(name, place)));
     let mut common = Common { source: source.clone(), tree, lists, defaulted, files };
-    let mut first = common.parameter_set(0)?;
+    let mut first = common.parameter_set(0, 0)?;
     first.warnings.extend(warnings);
-    for number in 1..common.lists.parameter_sets() {
-        let other = common.parameter_set(number)?;
+    // A member with its own coefficient or forcing is a parameter set of its own.
+    let (members, seeds) = (common.files.members, common.files.members / common.lists.parameter_sets());
+    if common.files.varies && members > limits::PARAMETER_SETS {
+        return Err(place.error(format!(
+            "members that have their own coefficient or forcing are limited to {}",
+            limits::PARAMETER_SETS
+        )));
+    }
+    for member in (0..members).step_by(if common.files.varies { 1 } else { seeds }).skip(1) {
+        let (number, other) = (member / seeds, common.parameter_set(member / seeds, member)?);
         if let Some(what) = members::difference(&first, &other) {
-            return Err(
-                common.lists.0[0].1[number].error(format!("or a list beside it changes {what}, which members share"))
-            );
+            let cause = format!("changes {what}, which members share");
+            return Err(common.lists.0.first().map_or_else(
+                || place.error(format!("a member's own file {cause}")),
+                |list| list.1[number].error(format!("or a list beside it {cause}")),
+            ));
         }
         first.others.push(Case(Arc::new(other)));
     }
@@ -93,14 +108,15 @@ fn check(source: &Arc<CaseBuilder>, members: Option<usize>) -> Result<Case> {
 }
 
 impl Common<'_> {
-    /// The case with the values at this place in the ensemble's lists.
-    fn parameter_set(&mut self, number: usize) -> Result<Checked> {
+    /// The case with the values at this place in the ensemble's lists, and the files of this `member`.
+    fn parameter_set(&mut self, number: usize, member: usize) -> Result<Checked> {
         let Self { source, tree, lists, defaulted, files } = self;
         let (root, ranks) = (Section::root(&tree.0, &source.place)?, source.ranks);
         let (domain, time) = (root.section("domain")?, root.section("time")?);
         let precision = root.require("precision", "")?.choice("precision", &PRECISIONS)?;
+        files.member = member;
         let (mut scope, system_place) = scope(&root, ranks, lists, number, files)?;
-        let grid = files.grid.clone();
+        let (grid, given_grid) = (files.grid.clone(), files.inputs.grid.clone());
         let lags =
             Scheme::named(&time.require("scheme", "")?.text()?.content).is_ok_and(|scheme| scheme.lags_velocity());
         scope.advections = lags.then(HashMap::new);
@@ -112,31 +128,35 @@ impl Common<'_> {
         let speed = speed(&root, &grid, &mut scope, reaction)?;
         let listed = root.section("diagnostics")?;
         let others = |name: &str| listed.get(name)?.text().ok().cloned();
-        let mut diagnostics = output::diagnostics(&root, &mut scope, &others, control.is_some())?;
+        let mut diagnostics = output::diagnostics(&root, &mut scope, control.is_some())?;
         let Forcing { terms, formulas, bands } = Forcing::read(&root, &mut scope, files, &others)?;
         let filter = forcing::filter(&root, &mut scope)?;
+        scope.graph.given_grid = Some(given_grid.clone());
         let initial = Initial::read(&root, &mut scope, &system_place, &files.inputs)?;
         let exact = per_field(&root, "exact", &scope.fields)?.into_iter();
         let exact = exact.map(|(field, entry)| Formula::read(&entry, &field, &mut scope)).collect::<Result<_>>()?;
         let is_advected = scope.keep_implicit_advection(&[&system, &terms]);
         let operator = operator::read(&root, ranks, &grid, &mut scope, [lags, is_advected], &mut warnings)?;
         warnings.extend(operator.as_ref().and_then(|_| output::drop_budgets(&mut diagnostics, &grid)));
-        let output = Output::read(&root, &mut scope, (&grid, precision), &diagnostics, &system_place)?;
-        let ensemble = lists.ensemble(number, &root, &mut scope)?;
-        warnings.extend(seeds::warning(&root, &mut scope, ensemble.as_ref().map_or(1, |ensemble| ensemble.seeds))?);
+        let output = Output::read(&root, &mut scope, (&given_grid, precision), &diagnostics, &system_place)?;
+        let (seeds, noise_seed) = (files.members / lists.parameter_sets(), seeds::of_formulas(&root, &mut scope)?);
+        let ensemble = lists.ensemble(number, &root, &mut scope, if files.varies { 1 } else { seeds })?;
+        warnings.extend(seeds::warning(&root, &mut scope, seeds)?);
         warnings.extend(output::shell_warning(&root, &grid, &diagnostics)?);
         warnings.extend(unused_parameters(&root.section("parameters")?, &scope, defaulted, &source.added_parameters)?);
         warnings.extend(scope.mean_warnings(&[&system, &terms]));
+        warnings.append(&mut scope.warnings);
 
         let mut equation = Equation::new(scope, [system, terms], scheme.iterates(), speed, operator, system_place)?;
         warnings.extend(equation.check_discrete(&grid)?);
         warnings.extend(equation.examine_advection(&grid, [schedule.start, schedule.end]));
-        let kept = domain::kept_modes(&domain, &grid, &equation)?;
-        split::check(&root, ranks, &kept, ensemble.as_ref().map(|ensemble| ensemble.seeds * lists.parameter_sets()))?;
+        let kept = domain::kept_modes(&domain, [&given_grid, &grid], &equation)?;
+        split::check(&root, ranks, &kept, ensemble.as_ref().map(|_| files.members))?;
         let band_forcings = bands.into_iter().map(|band| band.on(&kept, equation.fields.parts(), &mut warnings));
         let band_forcings = band_forcings.collect::<Result<Vec<_>>>()?;
         if ensemble.as_ref().is_some_and(|ensemble| ensemble.seeds > 1)
             && !initial.may_vary()
+            && !equation.has_noise()
             && band_forcings.iter().all(|band_forcing| band_forcing.seed.is_none())
         {
             let place = root.section("ensemble")?.place;
@@ -144,6 +164,7 @@ impl Common<'_> {
                 "{place}: nothing in this case is random, so members with the same parameters are the same"
             ));
         }
+        let noises = noises(&equation, &kept, noise_seed, &diagnostics, &mut warnings)?;
         let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
         let quadratics = diagnostics
             .iter()
@@ -159,6 +180,8 @@ impl Common<'_> {
             quadratics,
             control,
             band_forcings,
+            noises,
+            first_seed: (member % seeds) as u64,
             filter,
             start,
             step,
@@ -166,6 +189,7 @@ impl Common<'_> {
         };
         Ok(Checked {
             problem: Arc::new(problem),
+            given_grid,
             schedule,
             initial,
             forcing: formulas,
@@ -211,15 +235,43 @@ fn scope(
         scope.add_parameter(name, &entry.formula()?)?;
     }
     let kinds = Kinds::read(&equation)?;
-    scope.add_system(system.text()?, |fields| kinds.of(fields))?;
-    files.grid = domain::grid(&domain, &root.section("operator")?, &mut scope)?;
+    let given = GivenNames {
+        parameters: parameters.iter().map(|(name, _)| name).chain(listed).collect(),
+        initial: root.section("initial")?.iter().map(|(name, _)| name).collect(),
+    };
+    scope.add_system(system.text()?, &given, |fields| kinds.of(fields))?;
+    files.inputs.grid = domain::grid(&domain, &root.section("operator")?, &mut scope)?;
+    files.grid = domain::padded(&domain, &files.inputs.grid)?;
     scope.set_grid(&files.grid);
-    files.grid.slab = split::slab(root, ranks, &files.grid)?;
+    files.grid.slab = split::slab(root, ranks, &files.inputs.grid)?;
+    (files.inputs.grid.slab, files.members) = (files.grid.slab, lists.members(root, &mut scope)?);
     for (name, entry) in coefficients {
         let source = Source::read(&entry, &entry.section()?, &files.inputs, &mut scope)?;
-        scope.add_coefficient(name, entry.place(), &files.coefficient(name, &source)?)?;
+        let parts = files.coefficient(name, &source)?;
+        match source.is_by_mode {
+            true => scope.add_mode_table(name, entry.place(), &files.inputs.grid.shape(), &parts)?,
+            false => scope.add_coefficient(name, entry.place(), &parts)?,
+        }
     }
     Ok((scope, system.place().clone()))
+}
+
+/// White noise on the `kept` modes, for each noise of the equation.
+fn noises(
+    equation: &Equation,
+    kept: &Modes,
+    seed: u64,
+    diagnostics: &[Diagnostic],
+    warnings: &mut Vec<String>,
+) -> Result<Vec<BandForcing>> {
+    if equation.has_noise() && kept.whole().len() > limits::BAND_BOX {
+        return Err(equation.place.error(format!("`noise` is limited to {} kept modes", limits::BAND_BOX)));
+    }
+    let budget = diagnostics
+        .iter()
+        .find(|own| equation.has_noise() && own.has(|measure| matches!(measure, Measure::Injection(_))));
+    warnings.extend(budget.map(|own| format!("{}: `{}` leaves out the work of `noise`", own.place, own.name)));
+    Ok(equation.noises.iter().map(|&number| BandForcing::noise(number, kept, seed, &equation.place)).collect())
 }
 
 /// As `Speed::reaction`. A rate may be infinite, as that of a root is at 0, so it can cut the first step only so far.

@@ -34,7 +34,7 @@ pub(super) fn check_length(bytes: usize, place: &Place) -> Result<()> {
 }
 
 /// What cannot be decoded becomes U+FFFD, which is harmless in a comment and refused elsewhere.
-fn decode(bytes: &[u8]) -> String {
+pub(super) fn decode(bytes: &[u8]) -> String {
     let unit: fn([u8; 2]) -> u16 = match bytes {
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => u16::from_le_bytes,
         [0xfe, 0xff, ..] | [0, 1..=255, ..] => u16::from_be_bytes,

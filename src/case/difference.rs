@@ -1,9 +1,14 @@
 //! Whether a case can go on with the run that another began.
 
+use std::collections::HashSet;
+use std::sync::Arc;
+
 use super::Case;
 use super::files::checksum;
 use super::tree::{Item, Table, Value};
+use crate::basis::Grid;
 use crate::error::Result;
+use crate::ranks::slab::Slab;
 use crate::text::Place;
 
 /// These change neither the solution nor the layout of the file.
@@ -68,6 +73,23 @@ impl Case {
 
     /// Stands for the coefficients and forcings that came from files, if any did.
     pub(crate) fn data_checksum(&self) -> Option<String> {
-        checksum(self.grid(), self.problem().equation.graph.data.iter().map(|(_, values)| &**values))
+        let mut seen = HashSet::new();
+        let equations = self.parameter_sets().map(|parameter_set| &parameter_set.problem().equation);
+        // Members share most arrays, and each counts once.
+        let on_grid = equations
+            .clone()
+            .flat_map(|own| &own.graph.data)
+            .map(|(_, values)| values)
+            .filter(|own| seen.insert(Arc::as_ptr(own)));
+        let on_grid = checksum(self.grid(), on_grid.map(|values| &**values).collect::<Vec<_>>().into_iter());
+        let by_mode = equations
+            .flat_map(|own| &own.mode_tables)
+            .map(|table| &table.values)
+            .filter(|own| seen.insert(Arc::as_ptr(own)));
+        let whole = Grid { slab: Slab::WHOLE, ..self.given_grid().clone() };
+        on_grid
+            .into_iter()
+            .chain(checksum(&whole, by_mode.map(|values| &**values)))
+            .reduce(|first, second| first + &second)
     }
 }

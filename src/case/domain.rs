@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::section::{Entry, Section};
+use super::tree::Value;
 use crate::basis::{Axis, Basis, Grid, MAX_AXES, Modes, Wall, Walls};
 use crate::equation::Equation;
 use crate::equation::scope::Scope;
@@ -77,10 +78,34 @@ fn wall_kinds(entry: &Entry<'_>) -> Result<Option<[Wall; 2]>> {
     }
 }
 
+/// Whether the case asks for the 3/2 rule, which Dedalus users may well type as a number.
+fn pads(domain: &Section<'_>) -> bool {
+    domain
+        .get("dealias")
+        .is_some_and(|entry| matches!(entry.item.value, Value::Float(1.5)) || entry.choice("", &[("3/2", ())]).is_ok())
+}
+
+/// The grid that products are made on, for input and output on the `given` one.
+pub(super) fn padded(domain: &Section<'_>, given: &Grid) -> Result<Grid> {
+    let mut grid = given.clone();
+    if pads(domain) && given.has_walls() {
+        return Err(domain
+            .require("dealias", "")?
+            .error("is 3/2, which is not offered with walls, where nothing is dealiased"));
+    }
+    grid.axes.iter_mut().filter(|_| pads(domain)).for_each(|axis| axis.size = 3 * axis.size.div_ceil(2));
+    Ok(grid)
+}
+
 /// Sparse matrices are not dealiased.
-pub(super) fn kept_modes(domain: &Section<'_>, grid: &Grid, equation: &Equation) -> Result<Modes> {
+pub(super) fn kept_modes(domain: &Section<'_>, [given, grid]: [&Grid; 2], equation: &Equation) -> Result<Modes> {
+    if pads(domain) {
+        let refusal = |entry: Entry<'_>| Err(entry.error("is 3/2, which is not offered where L is a sparse matrix"));
+        let kept = Modes { grid: grid.clone(), highest: given.modes(1).highest };
+        return domain.get("dealias").filter(|_| equation.discrete.is_some()).map_or(Ok(kept), refusal);
+    }
     let automatic = equation.degree;
-    let rules = [("auto", automatic), ("2/3", 2), ("1/2", 3), ("none", 1)];
+    let rules = [("auto", automatic), ("2/3", 2), ("1/2", 3), ("3/2", 2), ("none", 1)];
     let degree = domain.get("dealias").map_or(Ok(automatic), |entry| entry.choice("dealiasing rule", &rules))?;
     let degree = if equation.discrete.is_some() { 1 } else { degree };
     let kept = grid.modes(degree);

@@ -58,27 +58,36 @@ impl<'a> Lists<'a> {
         self.0.first().map_or(1, |(_, values)| values.len())
     }
 
-    /// The ensemble as one parameter set sees it, if the case has the table. Call it last, when all that uses a parameter has been read.
-    pub fn ensemble(&self, parameter_set: usize, root: &Section<'_>, scope: &mut Scope) -> Result<Option<Ensemble>> {
-        let Some(table) = root.get("ensemble").map(|entry| entry.section()).transpose()? else { return Ok(None) };
-        let members = match table.get("members") {
-            None if !self.0.is_empty() => self.parameter_sets(),
-            _ => {
-                let entry = table.require("members", "16")?;
-                let members = entry.whole(scope, 1..=limits::MEMBERS)? as usize;
-                if !members.is_multiple_of(self.parameter_sets()) {
-                    return Err(
-                        entry.error(format!("must be a multiple of the {} values in the lists", self.parameter_sets()))
-                    );
-                }
-                members
-            }
-        };
+    /// 1 if the case has no ensemble.
+    pub fn members(&self, root: &Section<'_>, scope: &mut Scope) -> Result<usize> {
+        let table = root.section("ensemble")?;
+        if root.get("ensemble").is_none() || (table.get("members").is_none() && !self.0.is_empty()) {
+            return Ok(self.parameter_sets());
+        }
+        let entry = table.require("members", "16")?;
+        match entry.whole(scope, 1..=limits::MEMBERS)? as usize {
+            members if members.is_multiple_of(self.parameter_sets()) => Ok(members),
+            _ => Err(entry.error(format!("must be a multiple of the {} values in the lists", self.parameter_sets()))),
+        }
+    }
+
+    /// The ensemble as a parameter set with so many `seeds` sees it, if the case has the table. Call it last, when all that uses a
+    /// parameter has been read.
+    pub fn ensemble(
+        &self,
+        parameter_set: usize,
+        root: &Section<'_>,
+        scope: &mut Scope,
+        seeds: usize,
+    ) -> Result<Option<Ensemble>> {
+        if root.get("ensemble").is_none() {
+            return Ok(None);
+        }
         let value = |(name, values): &(&str, Vec<Entry<'_>>)| match scope.is_used(name) {
             true => Ok(((*name).to_owned(), values[parameter_set].real(scope)?)),
             false => Err(values[parameter_set].error("lists a parameter that nothing uses")),
         };
         let values = self.0.iter().map(value).collect::<Result<_>>()?;
-        Ok(Some(Ensemble { seeds: members / self.parameter_sets(), values }))
+        Ok(Some(Ensemble { seeds, values }))
     }
 }

@@ -1,6 +1,7 @@
 //! The coefficients and forcings that a case reads from files. The members of an ensemble share them.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use crc32fast::Hasher;
@@ -15,9 +16,15 @@ type Parts = Vec<Arc<Vec<f64>>>;
 
 pub(super) struct Files {
     pub inputs: Inputs,
+    /// The solver's.
     pub grid: Grid,
+    /// The members of the ensemble, and the one that is being read.
+    pub members: usize,
+    pub member: usize,
+    /// Whether any file has had an axis over the members.
+    pub varies: bool,
     /// By key.
-    read: HashMap<String, Parts>,
+    read: HashMap<String, (Array, Option<Parts>)>,
 }
 
 /// The values of each part of `field` for one member, or `None` if they are complex and it is not.
@@ -44,24 +51,43 @@ pub(super) fn complex_for_real(source: &Source, field: &Unknown) -> crate::Error
 
 impl Files {
     pub fn new(inputs: Inputs) -> Self {
-        Self { inputs, grid: Grid { axes: Vec::new(), slab: Slab::WHOLE }, read: HashMap::new() }
+        let grid = Grid { axes: Vec::new(), slab: Slab::WHOLE };
+        Self { inputs, grid, members: 1, member: 0, varies: false, read: HashMap::new() }
     }
 
-    fn once(&mut self, key: &str, load: impl FnOnce(&Grid) -> Result<Vec<Vec<f64>>>) -> Result<Parts> {
-        if !self.read.contains_key(key) {
-            self.read.insert(key.to_owned(), load(&self.grid)?.into_iter().map(Arc::new).collect());
+    /// What `take` makes of this member's values. The file is read once, and members with the same values share them.
+    fn parts(
+        &mut self,
+        key: &str,
+        load: impl FnOnce(&Grid, usize) -> Result<Array>,
+        take: impl Fn(&Array, usize) -> Result<Vec<Vec<f64>>>,
+    ) -> Result<Parts> {
+        let (array, shared) = match self.read.entry(key.to_owned()) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => entry.insert((load(&self.grid, self.members)?, None)),
+        };
+        if let Some(parts) = shared {
+            return Ok(parts.clone());
         }
-        Ok(self.read[key].clone())
+        let parts: Parts = take(array, self.member)?.into_iter().map(Arc::new).collect();
+        if array.has_members() {
+            self.varies = true;
+        } else {
+            (array.parts, *shared) = (Vec::new(), Some(parts.clone()));
+        }
+        Ok(parts)
     }
 
     /// A scalar, real or complex as the file has it.
     pub fn coefficient(&mut self, name: &str, source: &Source) -> Result<Parts> {
-        self.once(name, |grid| Ok(source.load(grid, &[name.to_owned()], 1)?.parts(0, 0).map(<[f64]>::to_vec).collect()))
+        let load = |grid: &Grid, members: usize| source.load(grid, &[name.to_owned()], members);
+        self.parts(name, load, |array, member| Ok(array.parts(member, 0).map(<[f64]>::to_vec).collect()))
     }
 
     pub fn field(&mut self, key: &str, source: &Source, field: &Unknown) -> Result<Parts> {
-        self.once(key, |grid| {
-            parts_of(&source.load(grid, &names_of(field), 1)?, field, 0).ok_or_else(|| complex_for_real(source, field))
+        let load = |grid: &Grid, members: usize| source.load(grid, &names_of(field), members);
+        self.parts(key, load, |array, member| {
+            parts_of(array, field, member).ok_or_else(|| complex_for_real(source, field))
         })
     }
 }

@@ -7,7 +7,6 @@ use super::fields::{per_field, values};
 use super::files::Files;
 use super::formula::Formula;
 use super::section::{Entry, Section};
-use super::seeds::hash;
 use super::tree::Value;
 use crate::backend::band_forcing::{BandForcing, halves};
 use crate::backend::device::BandMode;
@@ -16,10 +15,11 @@ use crate::basis::{MAX_AXES, Mode, Modes};
 use crate::equation::diagnostic::Others;
 use crate::equation::fields::Unknown;
 use crate::equation::quadratic::Quadratic;
-use crate::equation::scope::Scope;
+use crate::equation::scope::{Context, Scope};
 use crate::equation::value::Value as Sum;
 use crate::error::Result;
 use crate::limits;
+use crate::random::hash;
 use crate::text::format::number;
 use crate::text::{Place, Text};
 
@@ -66,14 +66,14 @@ impl Forcing {
                     scope.data(&entry.key, &files.field(&entry.key, &source, &field)?)
                 }
                 _ => {
-                    let terms = values(&entry, &field, scope)?;
+                    let terms = scope.within(Context::Equation, |scope| values(&entry, &field, scope))?;
                     forcing.formulas.extend(Formula::read(&entry, &field, scope).ok());
                     terms
                 }
             };
             forcing.terms[field.parts].clone_from_slice(&terms);
         }
-        Ok(forcing)
+        Ok(Self { terms: scope.solved_forcing(forcing.terms), ..forcing })
     }
 }
 
@@ -106,8 +106,8 @@ impl Band {
                 .error(format!("forces one component of `{0}`, which is solenoidal; force `{0}` itself", whole.name)));
         }
         let quantity = match (own.get("of"), others("energy")) {
-            (Some(of), _) => scope.quadratic(of.text()?, others)?,
-            (None, Some(_)) => scope.quadratic(&Text::new("energy", entry.place().clone()), others).map_err(|_| {
+            (Some(of), _) => scope.quadratic(of.text()?)?,
+            (None, Some(_)) => scope.quadratic(&Text::new("energy", entry.place().clone())).map_err(|_| {
                 entry.error(format!("needs a quadratic whose rate it is, and `energy` is none; {}", advice(&field)))
             })?,
             (None, None) => Quadratic::half_square(&field),

@@ -7,7 +7,7 @@ use super::section::Entry;
 use crate::backend::problem::Problem;
 use crate::basis::{Axis, Grid, fourier, mean_square};
 use crate::equation::fields::Unknown;
-use crate::equation::graph::NodeId;
+use crate::equation::graph::{Node, NodeId};
 use crate::equation::sampler::{Functions, Sampler, scattered_point};
 use crate::equation::scope::Scope;
 use crate::error::Result;
@@ -30,6 +30,7 @@ pub(crate) struct Formula {
     pub field: Unknown,
     /// One for each part of the field.
     nodes: Vec<NodeId>,
+    pub is_random: bool,
     key: String,
     pub place: Place,
 }
@@ -124,9 +125,13 @@ pub(crate) fn coefficient_warning(problem: &Problem, forcing: &[Formula], time: 
     let own = graph.reachable(forcing.iter().flat_map(|formula| formula.nodes.clone()), |_| false);
     let roots = equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
     let formulas = graph.reachable(roots, |id| graph.is_formula(id)).into_iter().filter(|id| !own.contains(id));
+    let in_branches = equation.nodes_in_branches();
     // One that is not periodic is judged by what its term does at the edge.
     let periodic = formulas.filter(|&id| {
-        graph.is_formula(id) && graph.traits(id).axes != 0 && graph.aperiodic_axes(id, problem.grid()).is_empty()
+        graph.is_formula(id)
+            && graph.traits(id).axes != 0
+            && !in_branches.contains(&id)
+            && graph.aperiodic_axes(id, problem.grid()).is_empty()
     });
     periodic.take(MOST_COEFFICIENTS).find_map(|id| {
         let name = format!("`{}`", equation.formula(id, &Default::default()));
@@ -149,22 +154,30 @@ impl Formula {
         for (text, own) in formulas(entry, field)? {
             nodes.extend(scope.known_functions(&text, &own)?);
         }
-        Ok(Self { field: field.clone(), nodes, key: entry.key.clone(), place: entry.place().clone() })
+        let is_random = scope
+            .graph
+            .reachable(nodes.clone(), |_| false)
+            .into_iter()
+            .any(|id| matches!(scope.graph.node(id), Node::Random(..)));
+        Ok(Self { field: field.clone(), nodes, is_random, key: entry.key.clone(), place: entry.place().clone() })
     }
 
     /// The kept modes of each part, and a warning if much lay in the others.
-    pub fn spectra(&self, problem: &Problem, time: f64) -> Result<(Vec<Vec<Complex64>>, Option<String>)> {
-        let (spectra, warning) = kept_modes(problem, &self.values(problem, time)?, &self.key, &self.place);
+    pub fn spectra(&self, problem: &Problem, time: f64, seed: u64) -> Result<(Vec<Vec<Complex64>>, Option<String>)> {
+        let (spectra, warning) = kept_modes(problem, &self.values(problem, time, seed)?, &self.key, &self.place);
         let name = format!("`{}`", self.key);
+        // Random values at the points are meant to have every mode.
         let warning = warning
+            .filter(|_| !self.is_random)
             .or_else(|| aliasing(problem, &self.nodes, time, &name, &self.place))
             .or_else(|| missed_integral(problem, &self.nodes, time, &name, &self.place));
         Ok((spectra, warning))
     }
 
-    /// The values of each part on the grid, which are all finite.
-    pub fn values(&self, problem: &Problem, time: f64) -> Result<Vec<Vec<f64>>> {
+    /// The values of each part on the grid, which are all finite. `seed` is that of any random ones.
+    pub fn values(&self, problem: &Problem, time: f64, seed: u64) -> Result<Vec<Vec<f64>>> {
         let mut sampler = Sampler::new(&problem.equation.graph, problem.grid(), time, None);
+        sampler.seed = seed;
         // A Dirichlet wall has its own value.
         let is_used = |point: usize| self.key.starts_with("exact") || problem.grid().dirichlet_wall_at(point).is_none();
         let part = |&node: &NodeId| {

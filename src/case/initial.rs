@@ -15,9 +15,8 @@ use super::tree::Value;
 use crate::backend::problem::Problem;
 use crate::basis::Grid;
 use crate::equation::fields::Unknown;
-use crate::equation::scope::Scope;
+use crate::equation::scope::{Context, Scope};
 use crate::error::Result;
-use crate::field::Field;
 use crate::text::{Place, format::number};
 
 /// A projection that removes less than this share of the rms has removed rounding.
@@ -41,7 +40,11 @@ impl Given {
 
 /// It covers each part of the fields once, in order.
 #[derive(Clone, Debug)]
-pub(crate) struct Initial(Vec<Given>);
+pub(crate) struct Initial {
+    given: Vec<Given>,
+    /// That of the random formulas.
+    seed: u64,
+}
 
 /// What the members of an ensemble share while they get their initial fields.
 pub(crate) struct InitialData {
@@ -65,15 +68,14 @@ impl InitialData {
         parts_of(array, field, member).ok_or_else(|| complex_for_real(source, field))
     }
 
-    /// The kept modes of an `array` for `field`, for each of these members and its problem. Its shape is as under [initial].
+    /// The kept modes of an array for `field`, for each of these members and its problem. Its shape is as under [initial].
     pub fn assigned<'a>(
         mut self,
         field: &Unknown,
-        array: Field,
+        source: Source,
         members: impl Iterator<Item = (usize, &'a Problem)>,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Vec<Vec<Complex64>>>> {
-        let source = Source::assigned(&field.name, array);
         let spectra = |(member, problem): (usize, &Problem)| {
             let values = self.values(field, &source, problem.grid(), member)?;
             let (mut spectra, dropped) = kept_modes(problem, &values, &field.name, &source.place);
@@ -123,23 +125,23 @@ impl Initial {
                         Given::File(field, Source::read(&entry, &entry.section()?, inputs, scope)?)
                     }
                     Value::Table(_) => Given::Random(Random::read(root, &entry, &field, scope)?),
-                    _ => Given::Formula(Formula::read(&entry, &field, scope)?),
+                    _ => Given::Formula(scope.within(Context::Initial, |scope| Formula::read(&entry, &field, scope))?),
                 });
             }
         }
-        Ok(Self(given))
+        Ok(Self { given, seed: super::seeds::of_formulas(root, scope)? })
     }
 
     fn given_arrays(&self) -> impl Iterator<Item = (&Unknown, &Source)> {
-        self.0.iter().filter_map(|given| match given {
+        self.given.iter().filter_map(|given| match given {
             Given::File(field, source) if source.is_array() => Some((field, source)),
             _ => None,
         })
     }
 
     /// The members that a program's arrays have values for, if any has an axis over them.
-    pub(super) fn members(&self, grid: &Grid) -> Option<usize> {
-        self.given_arrays().filter_map(|(field, source)| source.members(grid, &names_of(field))).max()
+    pub(super) fn members(&self) -> Option<usize> {
+        self.given_arrays().filter_map(|(field, source)| source.members(&names_of(field))).max()
     }
 
     /// Files are read only when a run begins, as they may be large or not there yet. A program's arrays are at hand.
@@ -149,7 +151,7 @@ impl Initial {
 
     /// Whether members can start differently with the same parameters.
     pub fn may_vary(&self) -> bool {
-        self.0.iter().any(|given| !matches!(given, Given::Formula(_)))
+        self.given.iter().any(|given| !matches!(given, Given::Formula(Formula { is_random: false, .. })))
     }
 
     /// As `Case::noise_generation`, for kicks with these `seeds`.
@@ -158,7 +160,7 @@ impl Initial {
             Given::File(_, source) => source.earlier_noise()?.next_generation(seeds),
             _ => None,
         };
-        self.0.iter().filter_map(of).max()
+        self.given.iter().filter_map(of).max()
     }
 
     /// Each part on the grid as it was given, unless a field is random.
@@ -169,10 +171,10 @@ impl Initial {
         initial_data: &mut InitialData,
     ) -> Result<Option<Vec<Vec<f64>>>> {
         let mut parts = Vec::new();
-        for given in &self.0 {
+        for given in &self.given {
             parts.extend(match given {
-                Given::Random(_) => return Ok(None),
-                Given::Formula(formula) => formula.values(problem, problem.start)?,
+                Given::Random(_) | Given::Formula(Formula { is_random: true, .. }) => return Ok(None),
+                Given::Formula(formula) => formula.values(problem, problem.start, 0)?,
                 Given::File(field, source) => initial_data.values(field, source, problem.grid(), member)?,
             });
         }
@@ -187,13 +189,12 @@ impl Initial {
         initial_data: &mut InitialData,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Vec<Complex64>>> {
-        let (mut spectra, mut places) = (Vec::new(), Vec::new());
-        for given in &self.0 {
+        let (mut spectra, mut places, offset) =
+            (Vec::new(), Vec::new(), problem.first_seed + (member % initial_data.seeds) as u64);
+        for given in &self.given {
             let (own, warning) = match given {
-                Given::Random(random) => {
-                    (random.spectra(problem, (member % initial_data.seeds) as u64)?, random.warning(problem))
-                }
-                Given::Formula(formula) => formula.spectra(problem, problem.start)?,
+                Given::Random(random) => (random.spectra(problem, offset)?, random.warning(problem)),
+                Given::Formula(formula) => formula.spectra(problem, problem.start, self.seed + offset)?,
                 Given::File(field, source) => {
                     let values = initial_data.values(field, source, problem.grid(), member)?;
                     kept_modes(problem, &values, &format!("initial.{}", field.name), &source.place)

@@ -20,9 +20,11 @@ pub(super) fn difference(first: &Checked, other: &Checked) -> Option<&'static st
             derived,
         )
     };
+    let profiles = |own: &Checked| own.diagnostics.iter().map(|diagnostic| diagnostic.axes()).collect::<Vec<_>>();
     let kinds = [
         (first.problem.grid() == other.problem.grid(), "the grid"),
         (stepping(first) == stepping(other), "the times or the scheme"),
+        (profiles(first) == profiles(other), "the axes of a profile"),
         (output(first) == output(other), "the layout of the output"),
     ];
     kinds.into_iter().find(|(is_same, _)| !is_same).map(|(_, what)| what)
@@ -38,12 +40,12 @@ impl Case {
         self.ensemble().map_or(1, |ensemble| ensemble.seeds)
     }
 
-    pub(crate) fn parameter_sets(&self) -> impl Iterator<Item = &Case> {
+    pub(crate) fn parameter_sets(&self) -> impl Iterator<Item = &Case> + Clone {
         [self].into_iter().chain(&self.0.others)
     }
 
     pub(crate) fn parameter_set_of(&self, member: usize) -> &Case {
-        self.parameter_sets().nth(member / self.seeds()).unwrap_or(self)
+        (member / self.seeds()).checked_sub(1).and_then(|other| self.0.others.get(other)).unwrap_or(self)
     }
 
     /// It has read no file yet.
@@ -55,7 +57,7 @@ impl Case {
     pub(crate) fn noise_generation(&self) -> Option<u64> {
         let firsts = self
             .parameter_sets()
-            .flat_map(|parameter_set| parameter_set.problem().white())
+            .flat_map(|parameter_set| parameter_set.problem().random_bands())
             .filter_map(|band_forcing| band_forcing.seed);
         self.initial().noise_generation(&firsts.map(|first| first..first + self.seeds() as u64).collect::<Vec<_>>())
     }

@@ -2,7 +2,7 @@
 
 pub(crate) mod builder;
 mod check;
-mod data;
+pub(crate) mod data;
 mod decode;
 mod difference;
 mod domain;
@@ -52,6 +52,8 @@ pub struct Case(Arc<Checked>);
 
 struct Checked {
     problem: Arc<Problem>,
+    /// That of `domain.size`, which input and output are on. Under the 3/2 rule the solver's is finer.
+    given_grid: Grid,
     schedule: Schedule,
     initial: Initial,
     /// The forcing terms that do not depend on the fields, so that a fault in one can be placed.
@@ -111,7 +113,7 @@ impl Case {
 
     /// The grid points along each axis.
     pub fn coordinates(&self) -> Vec<Vec<f64>> {
-        self.0.problem.grid().axes.iter().map(|axis| axis.coordinates()).collect()
+        self.0.given_grid.axes.iter().map(|axis| axis.coordinates()).collect()
     }
 
     /// `time.end`.
@@ -129,7 +131,7 @@ impl Case {
         let problem = self.problem();
         let members = self.ensemble().map(|_| format!(", {} members", self.members())).unwrap_or_default();
         let (fields, scheme) = (self.fields().join(", "), problem.scheme.title());
-        format!("{fields} on {} points{members}, {scheme}, {}", problem.grid(), problem.precision)
+        format!("{fields} on {} points{members}, {scheme}, {}", self.given_grid(), problem.precision)
     }
 
     /// Whether its output has an axis over members, even if there is only one.
@@ -148,6 +150,10 @@ impl Case {
 
     pub(crate) fn grid(&self) -> &Grid {
         self.0.problem.grid()
+    }
+
+    pub(crate) fn given_grid(&self) -> &Grid {
+        &self.0.given_grid
     }
 
     pub(crate) fn ranks(&self) -> Ranks {

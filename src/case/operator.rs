@@ -110,7 +110,27 @@ fn wall_values(root: &Section<'_>, grid: &Grid, scope: &mut Scope) -> Result<Vec
                 .try_for_each(|own| on_wall(&own, &field, [axis, side], scope).map(|own| values.extend(own)))?;
         }
     }
+    let rates = rates_on_walls(&values, scope)?;
+    values.extend(rates);
     Ok(values)
+}
+
+/// The wall values of each `u_t` that has none, from those `given` for u.
+fn rates_on_walls(given: &[WallValue], scope: &mut Scope) -> Result<Vec<WallValue>> {
+    let mut rates = Vec::new();
+    for value in given.iter().filter(|own| scope.graph.traits(own.node).on_time).collect::<Vec<_>>() {
+        let is_given =
+            |part: &usize| given.iter().any(|own| (own.part, own.axis, own.side) == (*part, value.axis, value.side));
+        let Some(part) = scope.rate_part(value.part).filter(|part| !is_given(part)) else { continue };
+        let node = scope.graph.rate_of_formula(value.node).ok_or_else(|| {
+            let name = &scope.fields.part_names[part];
+            value
+                .place
+                .error(format!("`{}` may jump in time, so give its rate of change in `boundary.{name}`", value.key))
+        })?;
+        rates.push(WallValue { part, node, ..value.clone() });
+    }
+    Ok(rates)
 }
 
 fn on_wall(entry: &Entry<'_>, field: &Unknown, [axis, side]: [usize; 2], scope: &mut Scope) -> Result<Vec<WallValue>> {

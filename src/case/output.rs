@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::section::{Entry, Section};
 use crate::basis::{AXIS_NAMES, Grid};
-use crate::equation::diagnostic::{Derived, Diagnostic, Measure, Others};
+use crate::equation::diagnostic::{Derived, Diagnostic, Measure};
 use crate::equation::interval::Interval;
 use crate::equation::quadratic::Shells;
 use crate::equation::scope::Scope;
@@ -32,12 +32,7 @@ pub(crate) struct Output {
 }
 
 /// Under step control, Δt is one of them.
-pub(super) fn diagnostics(
-    root: &Section<'_>,
-    scope: &mut Scope,
-    others: Others<'_>,
-    is_controlled: bool,
-) -> Result<Vec<Diagnostic>> {
+pub(super) fn diagnostics(root: &Section<'_>, scope: &mut Scope, is_controlled: bool) -> Result<Vec<Diagnostic>> {
     let (table, mut diagnostics) = (root.section(DIAGNOSTICS)?, Vec::new());
     for (name, entry) in table.iter() {
         if !names::is_name(name) || ["t", "k"].contains(&name) || (name == MEMBER && root.get(ENSEMBLE).is_some()) {
@@ -45,7 +40,10 @@ pub(super) fn diagnostics(
                 entry.error("cannot name a diagnostic; use letters, digits and `_`, and not the name of an axis")
             );
         }
-        diagnostics.push(scope.diagnostic(name, entry.text()?, others)?);
+        scope.add_diagnostic(name, entry.text()?)?;
+    }
+    for (name, entry) in table.iter() {
+        diagnostics.push(scope.diagnostic(name, entry.text()?)?);
     }
     if is_controlled && table.get("step").is_none() {
         diagnostics.push(Diagnostic { name: "step".to_owned(), place: table.place, measure: Measure::Step });
@@ -55,9 +53,10 @@ pub(super) fn diagnostics(
 
 /// Takes out those that sparse matrices cannot give, and says which. A preset may have brought them.
 pub(super) fn drop_budgets(diagnostics: &mut Vec<Diagnostic>, grid: &Grid) -> Option<String> {
-    let is_lost = |diagnostic: &mut Diagnostic| match diagnostic.measure {
-        Measure::Dissipation(_) | Measure::Injection(_) => grid.has_walls(),
-        _ => !diagnostic.has_series(),
+    let is_lost = |diagnostic: &mut Diagnostic| {
+        !diagnostic.has_series()
+            || (grid.has_walls()
+                && diagnostic.has(|own| matches!(own, Measure::Dissipation(_) | Measure::Injection(_))))
     };
     let lost: Vec<Diagnostic> = diagnostics.extract_if(.., is_lost).collect();
     let names: Vec<&str> = lost.iter().map(|diagnostic| diagnostic.name.as_str()).collect();
@@ -87,7 +86,10 @@ impl Output {
         }
         let level = |entry: Entry<'_>| match entry.switch() {
             Ok(is_on) => Ok(4 * u8::from(is_on)),
-            Err(_) => entry.whole(scope, 0..=9).map(|level| level as u8),
+            Err(_) if entry.choice("", &["gzip", "zlib", "deflate"].map(|name| (name, ()))).is_ok() => Ok(4),
+            Err(_) if entry.choice("", &[("none", ())]).is_ok() => Ok(0),
+            Err(_) => (entry.whole(scope, 0..=9).map(|level| level as u8))
+                .map_err(|_| entry.error("must be true, false, \"gzip\", or a level from 0 to 9")),
         };
         let compression = table.get("compression").map(level).transpose()?.filter(|&level| level > 0);
 

@@ -24,6 +24,7 @@ const ANY: [usize; 3] = [1, 2, 3];
 pub(crate) const PRESETS: &[Preset] = presets![
     "advection-diffusion" in [2],
     "allen-cahn" in ANY,
+    "bbm" in [1],
     "beta-plane" in [2],
     "boussinesq" in [2],
     "burgers" in ANY,
@@ -33,8 +34,10 @@ pub(crate) const PRESETS: &[Preset] = presets![
     "forced-turbulence-2d" in [2],
     "forced-turbulence-3d" in [3],
     "gray-scott" in ANY,
+    "gross-pitaevskii" in [2],
     "kdv" in ANY,
     "kolmogorov" in [2],
+    "kpz" in ANY,
     "kuramoto-sivashinsky" in ANY,
     "kuramoto-sivashinsky-2d" in [2],
     "mhd-2d" in [2],

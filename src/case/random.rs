@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::fields::values;
 use super::section::{Entry, Section};
-use super::seeds::hash;
+use crate::backend::band_forcing::BandForcing;
 use crate::backend::problem::Problem;
 use crate::basis::{Mode, Modes, fourier};
 use crate::equation::fields::Unknown;
@@ -15,6 +15,7 @@ use crate::equation::interval::Interval;
 use crate::equation::sampler::Functions;
 use crate::equation::scope::Scope;
 use crate::error::Result;
+use crate::random::{AMPLITUDE_STREAMS, rayleigh, uniform};
 use crate::text::{Place, format::number};
 
 /// The default peak, in units of the lowest wavenumber of the longest axis.
@@ -34,6 +35,8 @@ pub(crate) struct Random {
     pub field: Unknown,
     shape: Shape,
     rms: f64,
+    /// Whether the amplitudes are random too, so that the spectrum and the rms hold only on average.
+    is_gaussian: bool,
     /// One for each part, or none.
     means: Vec<f64>,
     seed: u64,
@@ -52,7 +55,7 @@ impl Random {
         table.allow(&["random", "seed", "file"])?;
         let random = table.require("random", "{ peak = 4, rms = 1 }")?.section()?;
         refuse_seed(&random, "{ peak = 4 }")?;
-        random.allow(&["peak", "spectrum", "rms", "mean"])?;
+        random.allow(&["peak", "spectrum", "rms", "mean", "amplitudes"])?;
         let shape = match (random.get("peak"), random.get("spectrum")) {
             (Some(_), Some(spectrum)) => return Err(spectrum.error("and `peak` are both given; keep one")),
             (_, Some(spectrum)) => Shape::Formula(scope.function_of_wavenumber(&spectrum.formula()?)?),
@@ -68,6 +71,9 @@ impl Random {
             field: field.clone(),
             shape,
             rms: random.get("rms").map_or(Ok(1.0), |rms| rms.positive(scope))?,
+            is_gaussian: random
+                .get("amplitudes")
+                .map_or(Ok(false), |own| own.choice("amplitudes", &[("fixed", false), ("gaussian", true)]))?,
             means,
             seed: super::seeds::read(root, &table, scope)?,
             place: entry.place().clone(),
@@ -120,6 +126,24 @@ impl Random {
         Ok(spectra.into_iter().map(|spectrum| fourier::convert(&modes, &problem.kept, spectrum)).collect())
     }
 
+    /// Draws each mode anew as a Gaussian, with the mean square that it has.
+    fn make_gaussian(&self, modes: &Modes, spectra: &mut [Vec<Complex64>], seed: u64) {
+        for (index, mode) in modes.iter().enumerate() {
+            let rms = (spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>()
+                / BandForcing::freedoms(&self.field).max(1.0))
+            .sqrt();
+            for (spectrum, part) in spectra.iter_mut().zip(self.field.parts.clone()) {
+                spectrum[index] = Complex64::from_polar(
+                    rms * rayleigh(seed, AMPLITUDE_STREAMS + part, mode),
+                    TAU * uniform(seed, part, mode),
+                );
+            }
+        }
+        if self.field.kind.is_solenoidal {
+            modes.project(spectra);
+        }
+    }
+
     fn spectra_on(&self, modes: &Modes, problem: &Problem, seed_offset: u64) -> Result<Vec<Vec<Complex64>>> {
         let mut density = self.density(problem);
         let phases = |part: usize| {
@@ -152,12 +176,10 @@ impl Random {
                 .error("this spectrum is zero, or overflows, on the wavenumbers that the grid keeps"));
         }
         spectra.iter_mut().flatten().for_each(|amplitude| *amplitude *= scale);
+        if self.is_gaussian {
+            self.make_gaussian(modes, &mut spectra, self.seed + seed_offset);
+        }
         spectra.iter_mut().zip(&self.means).filter(|_| modes.has_mean()).for_each(|(part, mean)| part[0] = mean.into());
         Ok(spectra)
     }
-}
-
-/// A number in [0, 1) that depends on its arguments alone, so a mode has one phase on every grid.
-fn uniform(seed: u64, part: usize, mode: Mode) -> f64 {
-    (hash(seed, part, mode) >> 11) as f64 / (1u64 << 53) as f64
 }

@@ -25,6 +25,8 @@ pub(crate) struct Schedule {
     pub start: f64,
     pub step: f64,
     pub end: f64,
+    /// That of the first snapshot, and of the first further fields.
+    pub snapshots_start: f64,
     every: Option<f64>,
     pub fields_every: Option<f64>,
     diagnostics_every: Option<f64>,
@@ -43,6 +45,15 @@ impl Schedule {
         if end < start {
             return Err(end_entry.error(format!("is {}, which is before the start at {}", number(end), number(start))));
         }
+        let snapshots_start = output.get("start").map_or(Ok(start), |entry| match entry.real(scope)? {
+            own if (start..=end).contains(&own) => Ok(own),
+            own => Err(entry.error(format!(
+                "is {}, and the run goes from {} to {}",
+                number(own),
+                number(start),
+                number(end)
+            ))),
+        })?;
         let mut interval = |key: &str| output.get(key).map(|entry| entry.positive(scope)).transpose();
         let (every, fields_every, diagnostics_every) =
             (interval("every")?, interval("fields_every")?, interval("diagnostics_every")?);
@@ -71,14 +82,14 @@ impl Schedule {
                 )));
             }
         }
-        Ok(Self { start, step, end, every, fields_every, diagnostics_every })
+        Ok(Self { start, step, end, snapshots_start, every, fields_every, diagnostics_every })
     }
 
-    /// `start`, `end`, and `every` so often between them.
-    fn times(self, every: Option<f64>) -> impl Iterator<Item = f64> {
+    /// `first`, `end`, and `every` so often between them.
+    fn times(self, first: f64, every: Option<f64>) -> impl Iterator<Item = f64> {
         let times = (0u64..).map_while(move |index| match every {
-            Some(every) => Some(self.start + index as f64 * every),
-            None => (index == 0).then_some(self.start),
+            Some(every) => Some(first + index as f64 * every),
+            None => (index == 0).then_some(first),
         });
         times.take_while(move |&time| self.is_before(time, self.end)).chain([self.end])
     }
@@ -88,12 +99,25 @@ impl Schedule {
     }
 
     pub fn snapshots(self) -> impl Iterator<Item = f64> {
-        self.times(self.every)
+        self.times(self.snapshots_start, self.every)
+    }
+
+    pub fn first_stop(self) -> Stop {
+        let has_snapshot = !self.is_before(self.start, self.snapshots_start);
+        Stop { time: self.start, has_snapshot, has_derived: has_snapshot }
     }
 
     pub fn stops(self) -> impl Iterator<Item = Stop> {
-        let cadences = [self.every, self.fields_every.or(self.every), self.diagnostics_every];
-        let mut times = cadences.map(|every| self.times(every).peekable());
+        // The series has a row at each snapshot, and keeps that cadence before the first.
+        let (late, series) = (self.snapshots_start, self.diagnostics_every.or(self.every));
+        let until = if self.diagnostics_every.is_some() { f64::INFINITY } else { late };
+        let cadences = [
+            (late, self.every, f64::INFINITY),
+            (late, self.fields_every.or(self.every), f64::INFINITY),
+            (self.start, series, until),
+        ];
+        let mut times = cadences
+            .map(|(first, every, until)| self.times(first, every).take_while(move |&time| time <= until).peekable());
         std::iter::from_fn(move || {
             let first = times.iter_mut().filter_map(|times| times.peek().copied()).reduce(f64::min)?;
             let due = times.each_mut().map(|times| times.next_if(|&time| !self.is_before(first, time)));
@@ -117,8 +141,15 @@ impl Schedule {
 mod tests {
     use super::*;
 
-    const PLAIN: Schedule =
-        Schedule { start: 0.0, step: 1e-3, end: 1.0, every: None, fields_every: None, diagnostics_every: None };
+    const PLAIN: Schedule = Schedule {
+        start: 0.0,
+        step: 1e-3,
+        end: 1.0,
+        snapshots_start: 0.0,
+        every: None,
+        fields_every: None,
+        diagnostics_every: None,
+    };
 
     #[test]
     fn cadences_that_meet_make_one_stop_at_the_time_of_the_snapshot() {

@@ -66,6 +66,7 @@ const KEYS: [(&str, &[&str]); 8] = [
         "output",
         &[
             "path",
+            "start",
             "every",
             "diagnostics_every",
             "fields",
@@ -86,6 +87,19 @@ const UNSUPPORTED: [(&[&str], &str); 1] = [(
     &["output.precision"],
     "`precision` belongs above the first table, and `output.dtype` sets that of the file alone",
 )];
+
+/// What other solvers call a key, in small letters, and what we do.
+const OTHER_NAMES: [(&str, &str); 9] = [
+    ("dt timestep time_step deltat", "`time.step`"),
+    ("max_dt max_timestep dt_max", "`time.max_step`"),
+    ("t_end tend tmax t_max t_final stop_time stop_sim_time t_range duration", "`time.end`"),
+    ("t0 t_start", "`time.start`"),
+    ("timestepper stepper integrator method solver", "`time.scheme`"),
+    ("n nx ny nz points num_points resolution shape", "`domain.size`, with one entry for each axis"),
+    ("l lx ly lz extent domain_extent", "`domain.length`, with one entry for each axis"),
+    ("bounds", "`domain.origin` for the lower end, and `domain.length`"),
+    ("sim_dt interval", "`output.every`"),
+];
 
 /// Whether any table has a fixed key of this name.
 pub(super) fn is_key(name: &str) -> bool {
@@ -128,7 +142,11 @@ impl<'a> Section<'a> {
         let dotted = self.dotted(key);
         let unsupported = UNSUPPORTED.iter().find(|(keys, _)| keys.contains(&dotted.as_str()));
         let home = KEYS.iter().find(|(_, keys)| keys.contains(&key.as_str()));
+        let ours = OTHER_NAMES.iter().find(|(theirs, _)| theirs.split(' ').any(|own| own.eq_ignore_ascii_case(key)));
         Err(item.place.error(match (unsupported, home) {
+            _ if let Some((_, ours)) = ours.filter(|_| !self.name.contains('.')) => {
+                format!("unknown key `{dotted}`; write {ours}")
+            }
             (Some((_, instead)), _) => format!("`{dotted}` is not supported: {instead}"),
             (_, Some(("", _))) => {
                 format!("unknown key `{dotted}`; `{key}` belongs at the top level, outside [{}]", self.name)

@@ -7,6 +7,7 @@ use super::tree::{Item, Table, Value};
 use crate::basis::Mode;
 use crate::equation::scope::Scope;
 use crate::error::Result;
+use crate::random::hash;
 use crate::text::Place;
 
 fn whole(entry: Option<Entry<'_>>, scope: &mut Scope) -> Result<u64> {
@@ -23,6 +24,11 @@ pub(super) fn read(root: &Section<'_>, table: &Section<'_>, scope: &mut Scope) -
     Ok(mixed(whole(root.get("seed"), scope)?, whole(table.get("seed"), scope)?))
 }
 
+/// That of `noise()`, `rand()` and `randn()`.
+pub(super) fn of_formulas(root: &Section<'_>, scope: &mut Scope) -> Result<u64> {
+    Ok(mixed(whole(root.get("seed"), scope)?, 0))
+}
+
 /// The case has so many `seeds` for each set of parameters.
 pub(super) fn warning(root: &Section<'_>, scope: &mut Scope, seeds: usize) -> Result<Option<String>> {
     let entries =
@@ -30,7 +36,7 @@ pub(super) fn warning(root: &Section<'_>, scope: &mut Scope, seeds: usize) -> Re
     let tables = entries.iter().flat_map(|(_, entry)| entry.items()).filter_map(|entry| entry.section().ok());
     let random: Vec<Section<'_>> = tables.filter(|table| table.get("random").is_some()).collect();
     if let Some(entry) = root.get("seed") {
-        let is_idle = whole(Some(entry.clone()), scope)? != 0 && random.is_empty();
+        let is_idle = whole(Some(entry.clone()), scope)? != 0 && random.is_empty() && !scope.is_random();
         return Ok(
             is_idle.then(|| format!("{}: `seed` does nothing, as nothing in this case is random", entry.place()))
         );
@@ -68,8 +74,13 @@ impl EarlierNoise {
         };
         let forced =
             tree.entries("forcing").iter().filter(|(name, _)| tree.get(&["forcing", name, "random"]).is_some());
-        let firsts: Vec<Option<u64>> =
+        let mut firsts: Vec<Option<u64>> =
             forced.map(|(name, _)| Some(mixed(number(&["seed"])?, number(&["forcing", name, "seed"])?))).collect();
+        // The seeds of an equation's noises are not worked out again, and so count as ones that may repeat.
+        let has_noise = ["equation", "forcing"]
+            .iter()
+            .any(|key| tree.get(&[key]).is_some_and(|item| item.to_toml().to_string().contains("noise(")));
+        firsts.extend(has_noise.then_some(None));
         let may_repeat = |first: &Option<u64>| {
             first.is_none_or(|first| {
                 seeds.is_empty() || seeds.iter().any(|own| own.start < first + self.members as u64 && first < own.end)
@@ -81,16 +92,4 @@ impl EarlierNoise {
             None => Some(firsts.iter().any(may_repeat).into()),
         }
     }
-}
-
-/// The mixer is that of SplitMix64 (Steele, Lea and Flood, 2014), with Stafford's constants.
-pub(super) fn hash(seed: u64, part: usize, mode: Mode) -> u64 {
-    let absorb = |state: u64, word: u64| {
-        let mut bits = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
-        for (shift, factor) in [(30, 0xbf58_476d_1ce4_e5b9), (27, 0x94d0_49bb_1331_11eb), (31, 1)] {
-            bits = (bits ^ (bits >> shift)).wrapping_mul(factor);
-        }
-        bits
-    };
-    [seed, part as u64].into_iter().chain(mode.map(i64::cast_unsigned)).fold(0, absorb)
 }

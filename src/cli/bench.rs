@@ -112,7 +112,7 @@ impl Bench {
             "adapter": simulation.adapter(),
             "precision": problem.precision.to_string(),
             "scheme": problem.scheme.name(),
-            "size": problem.grid().axes.iter().map(|axis| axis.intervals()).collect::<Vec<_>>(),
+            "size": case.given_grid().axes.iter().map(|axis| axis.intervals()).collect::<Vec<_>>(),
             "members": case.members(),
             "steps": steps,
             "seconds_per_step": seconds,

@@ -44,7 +44,7 @@ impl Converge {
         if case.members() > 1 {
             return Err(Error::input("converge studies one run; take [ensemble] out of the case"));
         }
-        let noise = case.problem().white().next();
+        let noise = case.problem().random_bands().next();
         if self.grid {
             // Every grid gets the same kicks, if it takes the same steps.
             let case = if noise.is_some() { self.at_fixed_steps(&case)? } else { case };

@@ -28,7 +28,7 @@ fn shape(size: &[usize]) -> String {
 pub(super) fn study(case: &Case, doublings: Option<u32>, options: &Options, report: &ReportFlags) -> Result<()> {
     console::warn(Simulation::new(case, options)?.warnings());
     let announce = |case: &Case| {
-        report.note(format!("running {} points, time.step = {}", case.grid(), number(case.schedule().step)));
+        report.note(format!("running {} points, time.step = {}", case.given_grid(), number(case.schedule().step)));
         report.note_slow_start(case);
     };
     let Refinement { levels, reference, step } =

@@ -77,14 +77,18 @@ impl CaseFlags {
     }
 }
 
-/// A file of that name comes before a preset.
+/// A file of that name comes before a preset, and that before a file with `.toml` added.
 fn source(path: &Path) -> Result<CaseBuilder> {
     let is_bare = path.extension().is_none() && path.components().count() == 1;
     match path.to_str() {
         Some(name) if is_bare && (!path.exists() || path.is_dir()) => match Preset::named(name) {
             Ok(_) => CaseBuilder::from_preset(name),
+            Err(_) if path.with_extension("toml").is_file() => CaseBuilder::from_file(&path.with_extension("toml")),
             Err(error) => Err(Error::input(format!("there is no case file of that name, and {error}"))),
         },
+        _ if !path.is_file() && path.with_added_extension("toml").is_file() => {
+            CaseBuilder::from_file(&path.with_added_extension("toml"))
+        }
         _ => CaseBuilder::from_file(path),
     }
 }

@@ -1,10 +1,12 @@
 //! `duhamel plot`.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::console;
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::error::{Error, Result};
+use crate::plot::look::{ColourMap, Look, Members};
 use crate::plot::view::{Part, View};
 use crate::plot::{self, Picture};
 use crate::storage::destination::Destination;
@@ -26,6 +28,8 @@ enum Kind {
     Spectra,
     /// The spectral fluxes against wavenumber
     Flux,
+    /// The diagnostics that vary along an axis
+    Profiles,
 }
 
 #[derive(clap::Args)]
@@ -35,7 +39,7 @@ pub(super) struct Plot {
     /// What to draw [default: everything, or with --output the field]
     #[arg(long, value_enum)]
     kind: Option<Kind>,
-    /// The field to draw [default: each, or with --output the first]
+    /// The field or the profile to draw [default: each, or with --output the first]
     #[arg(long, value_name = "NAME")]
     field: Option<String>,
     /// Draw the snapshot nearest this time [default: the last]
@@ -47,20 +51,83 @@ pub(super) struct Plot {
     /// The member of an ensemble to draw
     #[arg(long, value_name = "N", default_value_t = 0)]
     member: usize,
+    /// Draw a whole ensemble in one picture
+    #[arg(long, value_enum, conflicts_with = "member")]
+    members: Option<Members>,
+    /// The picture's size in pixels, such as 1200x800
+    #[arg(long, value_name = "WIDTHxHEIGHT", value_parser = size)]
+    size: Option<(u32, u32)>,
+    /// The colours of a map [default: blue-red about zero, cyclic for a phase, else viridis]
+    #[arg(long, value_enum, value_name = "NAME", aliases = ["colormap", "colourmap", "color-map", "cmap"])]
+    colour_map: Option<ColourMap>,
+    /// The range of the colours, or of the vertical axis, such as -1,1
+    #[arg(long, value_name = "LOW,HIGH", value_parser = limits, allow_hyphen_values = true)]
+    limits: Option<Range<f64>>,
+    /// Draw a power law beside the spectra, such as -5/3; may be repeated
+    #[arg(long, value_name = "EXPONENT", value_parser = slope, allow_hyphen_values = true)]
+    slope: Vec<(f64, String)>,
+    /// Write each still picture as SVG
+    #[arg(long, conflicts_with = "output")]
+    svg: bool,
     /// What to draw of a complex field [default: abs]
     #[arg(long, value_enum)]
     part: Option<Part>,
-    /// Draw one picture, to this .png or .gif file [default: RUN-NAME.png beside the run]
+    /// Draw one picture, to this .png, .svg or .gif file [default: RUN-NAME.png beside the run]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
+}
+
+const SIDES: std::ops::RangeInclusive<u32> = 150..=8000;
+
+fn size(typed: &str) -> std::result::Result<(u32, u32), String> {
+    let side = |text: &str| text.trim().parse().ok().filter(|side| SIDES.contains(side));
+    let sides = typed.split_once(['x', 'X', '×', ',']).and_then(|(width, height)| side(width).zip(side(height)));
+    sides.ok_or(format!("write such as 1200x800, with each side from {} to {}", SIDES.start(), SIDES.end()))
+}
+
+fn finite(typed: &str) -> Option<f64> {
+    typed.trim().replace(names::MINUS_SIGNS, "-").parse().ok().filter(|value: &f64| value.abs() < 1e300)
+}
+
+fn limits(typed: &str) -> std::result::Result<Range<f64>, String> {
+    let range = typed.split_once([',', ':']).and_then(|(low, high)| Some(finite(low)?..finite(high)?));
+    range
+        .filter(|own| own.end - own.start > 1e-290_f64.max(1e-12 * own.start.abs()))
+        .ok_or("write two numbers, the lower first, such as -1,1".into())
+}
+
+fn slope(typed: &str) -> std::result::Result<(f64, String), String> {
+    let (above, below) = typed.split_once('/').unwrap_or((typed, "1"));
+    let value =
+        finite(above).zip(finite(below)).map(|(above, below)| above / below).filter(|value| value.abs() <= 100.0);
+    value
+        .map(|value| (value, typed.trim().to_owned()))
+        .ok_or("write a number or a fraction from -100 to 100, such as -5/3".into())
 }
 
 impl Plot {
     pub fn execute(self) -> Result<()> {
         let run = Recording::open(&self.run)?.member(self.member)?;
+        if self.members.is_some() && run.members.is_none() {
+            return Err(run.place.error("--members is for an ensemble, and this run is none"));
+        }
+        if self.members == Some(Members::Mean) && self.part == Some(Part::Phase) {
+            return Err(Error::input("phases have no mean; use --members all, or another --part"));
+        }
+        let look = Look {
+            size: self.size,
+            colour_map: self.colour_map,
+            limits: self.limits.clone(),
+            slopes: self.slope.clone(),
+            members: self.members,
+        };
         let apart = run.further_fields()?;
         let runs = || [&run].into_iter().chain(&apart);
-        if let Some(name) = self.field.as_ref().filter(|_| runs().all(|run| self.fields(run).is_empty())) {
+        let profiles = run.profiles()?;
+        let is_unknown = |name: &&String| {
+            runs().all(|run| self.fields(run).is_empty()) && profiles.iter().all(|own| own.0 != **name)
+        };
+        if let Some(name) = self.field.as_ref().filter(is_unknown) {
             return Err(run.place.error(names::unknown(
                 "field",
                 name,
@@ -73,21 +140,32 @@ impl Plot {
                 pictures.extend(self.pictures(run, kind)?.into_iter().map(|(suffix, picture)| (run, suffix, picture)));
             }
         }
+        if !self.slope.is_empty() && !pictures.iter().any(|own| matches!(own.2, Picture::Spectra(_))) {
+            return Err(run.place.error(
+                "--slope is drawn beside spectra, and there are none among these pictures; add --kind spectra",
+            ));
+        }
         if pictures.is_empty() {
             return Err(run
                 .place
-                .error("it holds nothing of that kind; series and spectra come from the case's [diagnostics], such as `energy = \"mean(u^2)\"`"));
+                .error("it holds nothing of that kind; series, profiles and spectra come from the case's [diagnostics], such as `energy = \"mean(u^2)\"`"));
         }
         for (run, suffix, picture) in pictures.into_iter().take(if self.output.is_some() { 1 } else { usize::MAX }) {
             let mut beside = self.run.with_extension("").into_os_string();
-            beside.push(if run.members.is_some() {
-                format!("-{}-{suffix}", self.member)
-            } else {
-                format!("-{suffix}")
-            });
+            let member = match self.members {
+                Some(Members::All) => "-all".to_owned(),
+                Some(Members::Mean) => "-mean".to_owned(),
+                None => run.members.map(|_| format!("-{}", self.member)).unwrap_or_default(),
+            };
+            let still = if self.svg { "svg" } else { "png" };
+            beside.push(format!(
+                "{member}-{suffix}.{}",
+                if matches!(picture, Picture::Animation(_)) { "gif" } else { still }
+            ));
             let (path, place) =
                 self.output.clone().map_or((beside.into(), run.place.clone()), |path| (path, Place::new("--output")));
-            plot::write(run, &picture, Destination::reserve(&path, true, &place)?)?;
+            let is_svg = path.extension().is_some_and(|own| own.eq_ignore_ascii_case("svg"));
+            plot::write(run, &picture, &look, is_svg, Destination::reserve(&path, true, &place)?)?;
             console::print(path.display())?;
         }
         Ok(())
@@ -99,16 +177,23 @@ impl Plot {
             .as_deref()
             .map(|path| Path::extension(path).unwrap_or_default().to_string_lossy().to_lowercase());
         Ok(match (self.kind, extension.as_deref()) {
-            (None, None) if self.time.is_some() || run.times.len() < 3 => {
-                vec![Kind::Field, Kind::Series, Kind::Spectra, Kind::Flux]
+            // Limits suit one quantity, and slopes only spectra.
+            (None, None | Some("png" | "svg")) if !self.slope.is_empty() => vec![Kind::Spectra],
+            (None, None) => {
+                let moves = self.time.is_none() && run.times.len() >= 3 && !self.svg;
+                let others = [Kind::Series, Kind::Spectra, Kind::Flux, Kind::Profiles]
+                    .into_iter()
+                    .filter(|_| self.limits.is_none());
+                [Kind::Field].into_iter().chain(moves.then_some(Kind::Animation)).chain(others).collect()
             }
-            (None, None) => vec![Kind::Field, Kind::Animation, Kind::Series, Kind::Spectra, Kind::Flux],
             (Some(kind), None) => vec![kind],
             (None | Some(Kind::Animation), Some("gif")) => vec![Kind::Animation],
-            (kind, Some("png")) if kind != Some(Kind::Animation) => vec![kind.unwrap_or(Kind::Field)],
+            (kind, Some("png" | "svg")) if kind != Some(Kind::Animation) => {
+                kind.map_or(vec![Kind::Field, Kind::Profiles], |kind| vec![kind])
+            }
             _ => {
                 return Err(Error::input(
-                    "--output must end in .gif for an animation, and in .png for any other picture",
+                    "--output must end in .gif for an animation, and in .png or .svg for any other picture",
                 ));
             }
         })
@@ -124,8 +209,23 @@ impl Plot {
 
     /// Each with the end of its default file name.
     fn pictures<'a>(&self, run: &'a Recording, kind: Kind) -> Result<Vec<(String, Picture<'a>)>> {
+        let profiles = || {
+            let is_wanted = |(name, _): &(String, Vec<usize>)| self.field.as_ref().is_none_or(|field| field == name);
+            let picture = |(name, axes): (String, Vec<usize>)| {
+                (format!("{name}-profile"), Picture::Profile(name, axes, self.time))
+            };
+            Ok(run.profiles()?.into_iter().filter(is_wanted).map(picture).collect())
+        };
+        match kind {
+            Kind::Profiles => return profiles(),
+            // No field can be called as a group is, so these names are free.
+            Kind::Series if !run.series()?.curves.is_empty() => {
+                return Ok(vec![("diagnostics".to_owned(), Picture::Series)]);
+            }
+            _ if run.times.is_empty() => return Ok(Vec::new()),
+            _ => {}
+        }
         let snapshot = self.snapshot(run)?;
-        let is_history = run.coordinates.len() == 1 && run.times.len() > 1 && self.time.is_none();
         let view = |field: &'a String| {
             Ok::<_, Error>(View {
                 field,
@@ -134,26 +234,16 @@ impl Plot {
             })
         };
         let views = || self.fields(run).into_iter().map(view);
-        let still = |view: View<'a>| {
-            (
-                format!("{}.png", view.field),
-                if is_history { Picture::History(view) } else { Picture::Snapshot(view, snapshot) },
-            )
+        let named = |picture: &dyn Fn(View<'a>) -> Picture<'a>| {
+            views().map(|view| view.map(|view| (view.file_stem(), picture(view)))).collect::<Result<_>>()
         };
+        let has = |group: &str| Ok::<_, Error>(!run.shells(group, snapshot)?.curves.is_empty());
         Ok(match kind {
-            Kind::Field => views().map(|view| view.map(still)).collect::<Result<_>>()?,
-            Kind::Animation => views()
-                .map(|view| view.map(|view| (format!("{}.gif", view.field), Picture::Animation(view))))
-                .collect::<Result<_>>()?,
-            // No field can be called as a group is, so these names are free.
-            Kind::Series if !run.series()?.curves.is_empty() => vec![("diagnostics.png".to_owned(), Picture::Series)],
-            Kind::Spectra if !run.shells(SPECTRA, snapshot)?.curves.is_empty() => {
-                vec![("spectra.png".to_owned(), Picture::Spectra(snapshot))]
-            }
-            Kind::Flux if !run.shells(FLUX, snapshot)?.curves.is_empty() => {
-                vec![("flux.png".to_owned(), Picture::Flux(snapshot))]
-            }
-            Kind::Series | Kind::Spectra | Kind::Flux => Vec::new(),
+            Kind::Field => named(&|view| Picture::Field(view, self.time))?,
+            Kind::Animation => named(&Picture::Animation)?,
+            Kind::Spectra if has(SPECTRA)? => vec![("spectra".to_owned(), Picture::Spectra(snapshot))],
+            Kind::Flux if has(FLUX)? => vec![("flux".to_owned(), Picture::Flux(snapshot))],
+            _ => Vec::new(),
         })
     }
 
@@ -192,7 +282,7 @@ impl Plot {
                 number(last)
             )));
         }
-        Ok(run.times.windows(2).take_while(|pair| pair[1] - wanted < wanted - pair[0]).count())
+        Ok(plot::nearest(&run.times, wanted))
     }
 }
 

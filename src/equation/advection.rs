@@ -38,9 +38,9 @@ impl Advection {
 
     fn is_solenoidal_at(&self, graph: &Graph, grid: &Grid, time: f64) -> bool {
         let nodes = graph.reachable(self.velocity.iter().copied(), |_| false);
-        let is_formula = nodes
-            .into_iter()
-            .all(|id| !matches!(graph.node(id), Node::Data(_) | Node::Spectral(_) | Node::Smoothed(..)));
+        let is_formula = nodes.into_iter().all(|id| {
+            !matches!(graph.node(id), Node::Data(_) | Node::Spectral(_) | Node::Smoothed(..) | Node::Reduced(..))
+        });
         let inside: Vec<usize> = (0..grid.points()).filter(|&point| grid.walls_at(point).next().is_none()).collect();
         let shifted = |node: NodeId, axis: usize, shift: f64| {
             let mut grid = grid.clone();

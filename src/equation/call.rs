@@ -1,23 +1,28 @@
 //! Calls of the language's functions.
 
-use std::sync::Arc;
-
 use super::complex::Complex;
-use super::function::{Binary, Unary};
-use super::multiplier::{Formula, WAVENUMBERS};
-use super::parser::Expression;
+use super::function::Unary;
+use super::hints;
+use super::parser::{Expression, Syntax};
 use super::quantity::Quantity;
 use super::scope::Scope;
 use super::symbol::Symbol;
-use super::value::Value;
 use crate::basis::AXIS_NAMES;
 use crate::error::Result;
 use crate::limits;
-use crate::text::{Text, names};
+use crate::text::Text;
 
 const DERIVATIVES: [&str; 3] = ["dx", "dy", "dz"];
 /// These, and the derivatives, look beyond a point.
-const OPERATORS: [&str; 12] = [
+const OPERATORS: [&str; 20] = [
+    "dt",
+    "mean",
+    "integral",
+    "at",
+    "convolve",
+    "noise",
+    "rand",
+    "randn",
     "lap",
     "invlap",
     "multiplier",
@@ -31,7 +36,25 @@ const OPERATORS: [&str; 12] = [
     "coarsen",
     "lowpass",
 ];
-const OTHER_FUNCTIONS: [&str; 9] = ["explicit", "min", "max", "conj", "re", "im", "abs2", "dot", "cross"];
+const OTHER_FUNCTIONS: [&str; 17] = [
+    "explicit",
+    "min",
+    "max",
+    "conj",
+    "re",
+    "im",
+    "abs2",
+    "dot",
+    "cross",
+    "ln",
+    "atan2",
+    "hypot",
+    "mod",
+    "heaviside",
+    "clip",
+    "arg",
+    "where",
+];
 
 pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
     DERIVATIVES.into_iter().chain(OPERATORS).chain(OTHER_FUNCTIONS).chain(Unary::ALL.map(Unary::name))
@@ -60,7 +83,7 @@ impl Scope {
             (_, Some(axis), _) if axis >= dimensions => {
                 return fault(format!("`{name}` needs a {} axis, and this domain is {dimensions}D", AXIS_NAMES[axis]));
             }
-            ("invlap" | "multiplier" | "project", ..) if self.has_walls() => {
+            ("invlap" | "multiplier" | "project" | "convolve", ..) if self.has_walls() => {
                 return fault(format!("`{name}` is a Fourier operator, and is not offered on a domain with walls"));
             }
             ("curl" | "cross", ..) if dimensions == 1 => {
@@ -69,6 +92,26 @@ impl Scope {
             (_, Some(axis), [operand]) => (Symbol::derivative(axis, 1), operand),
             (_, Some(axis), [operand, order]) => {
                 (Symbol::derivative(axis, self.derivative_order(text, order)?), operand)
+            }
+            ("dt", _, [operand, order @ ..]) if order.len() <= 1 => {
+                let order = order.first().map_or(Ok(1), |order| self.derivative_order(text, order))?;
+                let operand = self.lower(text, operand)?;
+                return self.time_derivative(text, offset, operand, order);
+            }
+            ("convolve", _, [kernel, operand]) => {
+                let operators = self.kernel_symbol(text, kernel)?;
+                return self.multiplied(text, operators, operand);
+            }
+            ("dot", _, [velocity, Expression { syntax: Syntax::Call(inner, carried), .. }])
+                if inner == "grad" && carried.len() == 1 =>
+            {
+                let (along, carried) =
+                    (self.vector(text, velocity, "an argument of `dot`")?, self.lower(text, &carried[0])?);
+                return Ok(match carried.is_vector() {
+                    true => self.advect(&along, &carried, text.place_of(velocity.start())),
+                    // Under local-implicit it stays an explicit term, as any other product does.
+                    false => self.graph.advect(&along, &carried),
+                });
             }
             ("lap", _, [operand]) => (Symbol::laplacian(1), operand),
             ("invlap", _, [operand]) => (Symbol::laplacian(-1), operand),
@@ -82,38 +125,16 @@ impl Scope {
                         self.vector_call(text, name, arguments)
                     }
                     "smooth" | "average" | "coarsen" | "lowpass" => self.smoothing_call(text, offset, name, arguments),
+                    "mean" | "integral" | "at" => self.reduction_call(text, offset, name, arguments),
+                    "min" | "max" if arguments.len() == 1 => self.reduction_call(text, offset, name, arguments),
+                    "dissipation" | "injection" | "flux" => self.budget_call(text, offset, name, arguments),
+                    "noise" | "rand" | "randn" => self.random_call(text, offset, name, arguments),
                     _ => self.pointwise_call(text, name, arguments),
                 }?;
                 return value.map_or_else(|| fault(self.bad_call(name, arguments.len())), Ok);
             }
         };
         Ok(self.lower(text, operand)?.map(|scalar| self.graph.complex_operator(&operator, scalar)))
-    }
-
-    /// `None` if there is no such function of that many arguments.
-    fn pointwise_call(&mut self, text: &Text, name: &str, arguments: &[Expression]) -> Result<Option<Quantity>> {
-        let role = format!("an argument of `{name}`");
-        let unary = Unary::ALL.into_iter().find(|function| function.name() == name);
-        let each: fn(&Complex) -> Complex = match (name, arguments) {
-            ("explicit", [_]) => |z| z.map(Value::made_explicit),
-            ("conj", [_]) => Complex::conjugate,
-            ("re", [_]) => |z| z.re.clone().into(),
-            ("im", [_]) => |z| z.im.clone().into(),
-            ("min" | "max", [left, right]) => {
-                let (left, right) = (self.real(text, left, &role)?, self.real(text, right, &role)?);
-                let operation = if name == "min" { Binary::Min } else { Binary::Max };
-                return Ok(Some(self.graph.binary_value(operation, &left, &right).into()));
-            }
-            (_, [operand]) if unary.is_some() || name == "abs2" => {
-                let operand = self.scalar(text, operand, &role)?;
-                return Ok(Some(match unary {
-                    Some(function) => self.graph.function(function, &operand).into(),
-                    None => self.graph.abs2(&operand).into(),
-                }));
-            }
-            _ => return Ok(None),
-        };
-        Ok(Some(self.lower(text, &arguments[0])?.map(each)))
     }
 
     fn vector_call(&mut self, text: &Text, name: &str, arguments: &[Expression]) -> Result<Option<Quantity>> {
@@ -167,35 +188,8 @@ impl Scope {
         }))
     }
 
-    pub(super) fn multiplied(&mut self, text: &Text, [a, b]: [Symbol; 2], operand: &Expression) -> Result<Quantity> {
-        Ok(self.lower(text, operand)?.map(|scalar| {
-            let mut result = self.graph.complex_operator(&a, scalar);
-            result.add(1.0, &self.graph.complex_operator(&b, scalar).turned(1.0));
-            result
-        }))
-    }
-
-    /// The operators a and b, each of which keeps a real field real, for which a symbol is a + ib.
-    pub(super) fn symbol(&mut self, text: &Text, symbol: &Expression) -> Result<[Symbol; 2]> {
-        let fault = |message: String| Err(text.error(symbol.start(), message));
-        let wavenumbers = &WAVENUMBERS[..=self.graph.dimensions()];
-        let value = self.reading(wavenumbers, |scope| scope.scalar(text, symbol, "a symbol"))?;
-        let parts = [value.re.whole(), value.im.whole()];
-        if let [Some(re), Some(im)] = parts.each_ref().map(|part| part.as_constant()) {
-            return Ok([re, im].map(Symbol::constant));
-        }
-        let nodes = parts.map(|part| self.graph.on_grid(&part));
-        if let Some(known) = self.multipliers.iter().find(|known| known.nodes == nodes) {
-            return Ok(known.operators());
-        }
-        if self.multipliers.len() == limits::MULTIPLIERS {
-            return fault(format!("more symbols than the limit of {}", limits::MULTIPLIERS));
-        }
-        let Some(modes) = &self.modes else { return fault("the domain cannot depend on a multiplier".to_owned()) };
-        let formula =
-            Arc::new(Formula::new(&self.graph, nodes, self.multipliers.len(), modes, (text, symbol.start()))?);
-        self.multipliers.push(formula.clone());
-        Ok(formula.operators())
+    pub(super) fn multiplied(&mut self, text: &Text, operators: [Symbol; 2], operand: &Expression) -> Result<Quantity> {
+        Ok(self.lower(text, operand)?.map(|scalar| self.graph.by_operators(&operators, scalar)))
     }
 
     fn derivative_order(&mut self, text: &Text, order: &Expression) -> Result<u32> {
@@ -212,24 +206,24 @@ impl Scope {
     fn bad_call(&self, name: &str, given: usize) -> String {
         let wanted = match name {
             "min" | "max" | "dot" | "cross" | "advect" | "multiplier" | "coarsen" | "lowpass" => "two arguments",
-            _ if DERIVATIVES.contains(&name) => "one argument, or two with an order",
+            "atan2" | "hypot" | "mod" | "convolve" => "two arguments",
+            "clip" | "where" => "three arguments",
+            "rand" | "randn" => "no argument",
+            "noise" => "no argument, or its number",
+            "mean" | "integral" => "an expression, and then any axes",
+            "at" => "an expression, and then one number for each axis",
+            _ if name == "dt" || DERIVATIVES.contains(&name) => "one argument, or two with an order",
             _ if function_names().any(|function| function == name) => "one argument",
-            "dt" => return "`dt(…)` can only stand alone on the left of `=`".to_owned(),
             _ if name == "i" || self.find(name).is_some() => {
                 return format!("`{name}` is not a function; to multiply, write `{name}*(…)`");
             }
             _ if let Some(call) = name.strip_prefix('d').and_then(|axes| derivative(axes, "u")) => {
                 return format!("unknown function `{name}`; for a derivative, write `{call}`");
             }
-            // These are near other functions in spelling only, so a guess would change the mathematics.
-            "mean" | "sum" | "asin" | "acos" | "atan" | "atan2" | "asinh" | "acosh" | "atanh" | "sec" | "log2"
-            | "log10" | "sinc" | "expm1" | "log1p" | "rot" | "cot" | "erf" => {
-                return format!(
-                    "an equation has no function `{name}`; it has {}",
-                    function_names().collect::<Vec<_>>().join(", ")
-                );
+            _ => {
+                let all = || format!("there are {}", function_names().collect::<Vec<_>>().join(", "));
+                return format!("unknown function `{name}`; {}", hints::for_function(name).unwrap_or_else(all));
             }
-            _ => return names::unknown("function", name, function_names()),
         };
         format!("`{name}` takes {wanted}, not {given}")
     }

@@ -26,7 +26,7 @@ impl Graph {
         self.unary_value(function, &operand.clone().into()).whole()
     }
 
-    /// The derivative of a pointwise node by its operand number `which`. That of `sign` is 0.
+    /// The derivative of a pointwise node by its operand number `which`. That of a step is 0.
     /// With a `floor`, a root's argument stays above it, so that its slope is finite.
     pub(super) fn partial_derivative(&mut self, id: NodeId, which: usize, floor: Option<f64>) -> Linear {
         use Binary::{Divide, Multiply, Power, Subtract};
@@ -45,7 +45,34 @@ impl Graph {
                     Unary::Abs => self.unary_sum(Unary::Sign, &a),
                     Unary::Sinh => self.unary_sum(Unary::Cosh, &a),
                     Unary::Cosh => self.unary_sum(Unary::Sinh, &a),
-                    Unary::Sign => Linear::default(),
+                    Unary::Sign | Unary::Floor => Linear::default(),
+                    Unary::Log10 => self.binary_sum(Divide, &one, &a).scaled(std::f64::consts::LOG10_E),
+                    Unary::Asin | Unary::Acos | Unary::Atan | Unary::Asinh | Unary::Acosh | Unary::Atanh => {
+                        // Each is ±(p + q·a²) to the power −1 or −1/2.
+                        let (sign, [p, q], power) = match function {
+                            Unary::Asin => (1.0, [1.0, -1.0], -0.5),
+                            Unary::Acos => (-1.0, [1.0, -1.0], -0.5),
+                            Unary::Atan => (1.0, [1.0, 1.0], -1.0),
+                            Unary::Asinh => (1.0, [1.0, 1.0], -0.5),
+                            Unary::Acosh => (1.0, [-1.0, 1.0], -0.5),
+                            _ => (1.0, [1.0, -1.0], -1.0),
+                        };
+                        let mut base = self.binary_sum(Multiply, &a, &a).scaled(q);
+                        base.add(&one.scaled(p));
+                        let base = floored(self, &base);
+                        self.binary_sum(Power, &base, &one.scaled(power)).scaled(sign)
+                    }
+                    Unary::Erf | Unary::Erfc => {
+                        let square = self.binary_sum(Multiply, &a, &a);
+                        let sign = if function == Unary::Erf { 1.0 } else { -1.0 };
+                        self.unary_sum(Unary::Exp, &square.scaled(-1.0)).scaled(sign * std::f64::consts::FRAC_2_SQRT_PI)
+                    }
+                    Unary::Sinc => {
+                        let cos = self.unary_sum(Unary::Cos, &a);
+                        let above = self.binary_sum(Subtract, &cos, &own);
+                        let quotient = self.binary_sum(Divide, &above, &a);
+                        self.binary_sum(Binary::When, &a, &quotient)
+                    }
                     Unary::Sqrt => {
                         let root = floored(self, &own);
                         self.binary_sum(Divide, &one, &root).scaled(0.5)
@@ -90,6 +117,14 @@ impl Graph {
                         share.add(&one.scaled(0.5));
                         share
                     }
+                    Binary::Less | Binary::AtMost => Linear::default(),
+                    Binary::When | Binary::Unless if which == 0 => Linear::default(),
+                    Binary::When | Binary::Unless => self.binary_sum(operation, &a, &one),
+                    Binary::Remainder if which == 0 => one,
+                    Binary::Remainder => {
+                        let quotient = self.binary_sum(Divide, &a, &b);
+                        self.unary_sum(Unary::Floor, &quotient).scaled(-1.0)
+                    }
                     Binary::Modulus => {
                         let size = floored(self, &own);
                         self.binary_sum(Divide, this, &size)
@@ -106,6 +141,19 @@ impl Graph {
         }
     }
 
+    /// A `partial` derivative of a node, times the derivative of that operand. That of a branch that is not taken may be NaN.
+    pub(super) fn chained(&mut self, id: NodeId, partial: &Linear, inner: &Linear) -> Linear {
+        let is_branch =
+            matches!(self.node(id), Node::Binary(operation, ..) if operation.is_branch()) && !partial.is_zero();
+        self.binary_sum(if is_branch { Binary::When } else { Binary::Multiply }, partial, inner)
+    }
+
+    /// The time derivative of a formula, as for `differentiate`.
+    pub fn rate_of_formula(&mut self, formula: NodeId) -> Option<NodeId> {
+        let rate = self.differentiate(&self.as_sum(formula), &Node::Time)?;
+        Some(self.on_grid(&rate))
+    }
+
     /// The derivative of a sum of formulas by `variable`, which is a coordinate or the time.
     /// `None` if one of them may jump, or the result would be too long.
     pub(super) fn differentiate(&mut self, sum: &Linear, variable: &Node) -> Option<Linear> {
@@ -114,14 +162,11 @@ impl Graph {
             let node = self.node(id).clone();
             let mut slope = Linear::of(Atom::One, f64::from(node == *variable));
             for (which, operand) in node.operands().iter().enumerate().filter(|(_, own)| !slopes[own].is_zero()) {
-                if !matches!(node, Node::Unary(..) | Node::Binary(..))
-                    || matches!(node, Node::Unary(Unary::Sign, _))
-                    || self.len() > most_nodes
-                {
+                if !matches!(node, Node::Unary(..) | Node::Binary(..)) || node.may_jump() || self.len() > most_nodes {
                     return None;
                 }
                 let partial = self.partial_derivative(id, which, None);
-                slope.add(&self.binary_sum(Binary::Multiply, &partial, &slopes[operand]));
+                slope.add(&self.chained(id, &partial, &slopes[operand]));
             }
             slopes.insert(id, slope);
         }

@@ -56,6 +56,13 @@ impl Graph {
         operand.map(|part| self.operator_value(operator, part))
     }
 
+    /// Applies a + ib, for operators a and b that each keep a real field real.
+    pub(super) fn by_operators(&mut self, [a, b]: &[Symbol; 2], operand: &Complex) -> Complex {
+        let mut result = self.complex_operator(a, operand);
+        result.add(1.0, &self.complex_operator(b, operand).turned(1.0));
+        result
+    }
+
     pub(super) fn times(&mut self, left: &Complex, right: &Complex) -> Complex {
         let mut product = self.by_real(Binary::Multiply, left, &right.re);
         if !right.is_real() {
@@ -148,6 +155,7 @@ impl Graph {
                     _ => self.on_ellipse([&size, &size], &angle),
                 }
             }
+            _ => unreachable!("the other functions are given only real values"),
         }
     }
 

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use super::Equation;
 use super::function::Binary;
-use super::graph::{Node, NodeId};
-use super::linear::{Atom, Linear};
-use super::multiplier::WAVENUMBERS;
+use super::graph::{Node, NodeId, Reduction};
+use super::linear::{Atom, FIRST_NOISE, Linear};
+use super::multiplier::{Origin, WAVENUMBERS};
 use super::plan::{Chain, Leaf, Spectrum, Terms};
 use super::split::Group;
 use super::symbol::{Symbol, join_terms};
@@ -66,11 +66,23 @@ impl Equation {
             Node::Smoothed(Smoothing::Coarsen(factor), operand) => {
                 (format!("coarsen({}, {factor})", written[operand].0), ATOM)
             }
+            Node::Reduced(Reduction::Mean(axes), operand) => {
+                (format!("mean({}{})", written[operand].0, self.axes_of(*axes)), ATOM)
+            }
+            Node::Reduced(Reduction::Extreme(operation), operand) => {
+                (format!("{}({})", operation.name(), written[operand].0), ATOM)
+            }
+            Node::Reduced(Reduction::At(_), operand) => (format!("at({}, …)", written[operand].0), ATOM),
+            Node::Budget(_) => ("budget".to_owned(), ATOM),
+            Node::Random(_, is_normal) => (if *is_normal { "randn()" } else { "rand()" }.to_owned(), ATOM),
             Node::Unary(function, operand) => (format!("{}({})", function.name(), written[operand].0), ATOM),
             Node::Binary(operation, left, right) => {
                 let (name, left, right) = (operation.name(), &written[left], &written[right]);
                 let (binding, needed, gap) = match operation {
-                    Binary::Min | Binary::Max | Binary::Angle | Binary::Modulus => {
+                    Binary::When => return (format!("where({}, {}, 0)", left.0, right.0), ATOM),
+                    Binary::Unless => return (format!("where({}, 0, {})", left.0, right.0), ATOM),
+                    Binary::Less | Binary::AtMost => return (format!("({} {name} {})", left.0, right.0), ATOM),
+                    Binary::Min | Binary::Max | Binary::Angle | Binary::Modulus | Binary::Remainder => {
                         return (format!("{name}({}, {})", left.0, right.0), ATOM);
                     }
                     Binary::Add | Binary::Subtract => (SUM, [SUM, PRODUCT], " "),
@@ -82,9 +94,21 @@ impl Equation {
         }
     }
 
+    /// As they follow the first argument of `mean`.
+    fn axes_of(&self, axes: u8) -> String {
+        let named =
+            AXIS_NAMES.iter().enumerate().filter(|(index, _)| axes != self.graph.all_axes() && axes >> index & 1 == 1);
+        named.map(|(_, name)| format!(", {name}")).collect()
+    }
+
+    fn part_name(&self, part: usize) -> String {
+        part.checked_sub(FIRST_NOISE)
+            .map_or_else(|| self.fields.part_names[part].clone(), |index| format!("noise({})", self.noises[index]))
+    }
+
     pub(super) fn write_sum(&self, sum: &Linear, node: impl Fn(NodeId) -> String) -> String {
         join_terms(sum.iter().map(|(atom, symbol)| match atom {
-            Atom::Field(field) => applied(symbol, &self.fields.part_names[field]),
+            Atom::Field(field) => applied(symbol, &self.part_name(field)),
             Atom::Node(id) => applied(symbol, &node(id)),
             Atom::One => symbol.to_string(),
         }))
@@ -93,7 +117,7 @@ impl Equation {
     fn write_terms(&self, terms: &Terms) -> String {
         join_terms(terms.iter().map(|(symbol, spectrum)| {
             let name = match *spectrum {
-                Spectrum::Field(field) => self.fields.part_names[field].clone(),
+                Spectrum::Field(field) => self.part_name(field),
                 Spectrum::Product(index) => format!("[p{}]", index + 1),
                 Spectrum::Intermediate(index) => format!("[w{}]", index + 1),
                 Spectrum::Source(index) => format!("[s{}]", index + 1),
@@ -118,25 +142,45 @@ impl Equation {
         if let [_, implicit, explicit] = &self.plan.chains[..] {
             for (title, chain) in [("N, its implicit side", implicit), ("N, its explicit side", explicit)] {
                 lines.push(title.to_owned());
-                lines.extend(self.describe_chain(chain));
+                lines.extend(self.describe_chain(chain, "N"));
             }
         } else {
-            lines.extend(self.describe_chain(&self.plan.chains[0]));
+            lines.extend(self.describe_chain(&self.plan.chains[0], "N"));
+        }
+        if let Some(chain) = &self.plan.noise {
+            lines.push("G, the terms in the noise, added after each step in Itô's sense".to_owned());
+            lines.extend(self.describe_chain(chain, "G"));
         }
         lines
     }
 
     fn describe_multipliers(&self) -> Vec<String> {
         let wavenumber = |id: NodeId| match *self.graph.node(id) {
-            Node::Coordinate(index) => Some((id, WAVENUMBERS[index].to_owned())),
+            Node::Coordinate(index) => {
+                let table = |number: usize| self.mode_tables[number].name.clone();
+                Some((id, index.checked_sub(WAVENUMBERS.len()).map_or_else(|| WAVENUMBERS[index].to_owned(), table)))
+            }
             _ => None,
         };
         let mut lines = Vec::from_iter((!self.multipliers.is_empty()).then(|| "symbols".to_owned()));
+        let complex = |[re, im]: [String; 2]| {
+            join_terms([(re != "0").then_some(re), (im != "0").then(|| format!("i*({im})"))].into_iter().flatten())
+        };
         for multiplier in &self.multipliers {
-            let labels = self.graph.reachable(multiplier.nodes, |_| false).into_iter().filter_map(wavenumber).collect();
-            let [re, im] = multiplier.nodes.map(|node| self.formula(node, &labels));
-            let terms = [(re != "0").then_some(re), (im != "0").then(|| format!("i*({im})"))];
-            lines.push(format!("  {} = {}", multiplier.name(), join_terms(terms.into_iter().flatten())));
+            let meaning = match &multiplier.origin {
+                Origin::Typed(nodes) => {
+                    let labels = self.graph.reachable(*nodes, |_| false).into_iter().filter_map(wavenumber).collect();
+                    complex(nodes.map(|node| self.formula(node, &labels)))
+                }
+                Origin::Inverse(operators) => {
+                    format!("the inverse of {}", complex(operators.each_ref().map(Symbol::to_string)))
+                }
+                Origin::Mean(axes) => format!("mean(·{})", self.axes_of(*axes)),
+                Origin::Convolution(nodes) => {
+                    format!("convolve({}, ·)", complex(nodes.map(|node| self.formula(node, &HashMap::new()))))
+                }
+            };
+            lines.push(format!("  {} = {meaning}", multiplier.name()));
         }
         lines
     }
@@ -159,7 +203,7 @@ impl Equation {
         [title].into_iter().chain(names.iter().zip(group.matrix.chunks(group.size())).map(row)).collect()
     }
 
-    fn describe_chain(&self, chain: &Chain) -> Vec<String> {
+    fn describe_chain(&self, chain: &Chain, letter: &str) -> Vec<String> {
         let mut lines = Vec::new();
         for stage in &self.plan.stages[chain.stages.clone()] {
             let mut labels = HashMap::new();
@@ -180,7 +224,7 @@ impl Equation {
             }
         }
         let rates = self.fields.part_names.iter().zip(&chain.rates);
-        lines.extend(rates.map(|(field, terms)| format!("  N({field}) = {}", self.write_terms(terms))));
+        lines.extend(rates.map(|(field, terms)| format!("  {letter}({field}) = {}", self.write_terms(terms))));
         lines
     }
 }

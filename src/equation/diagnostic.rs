@@ -1,15 +1,18 @@
 //! What a case asks to know of its state: time series, budgets, further fields, and its speed.
 
+use std::rc::Rc;
+
 use super::function::{Binary, Unary};
-use super::graph::NodeId;
+use super::graph::{Node, NodeId, Reduction};
 use super::linear::Linear;
 use super::parser::{self, Expression, Syntax};
 use super::quadratic::Quadratic;
-use super::scope::Scope;
+use super::quantity::Quantity;
+use super::scope::{Context, Meaning, Scope};
 use super::value::Value;
 use crate::basis::{AXIS_NAMES, Grid};
 use crate::error::Result;
-use crate::text::{Place, Text};
+use crate::text::{Place, Text, names};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Measure {
@@ -25,6 +28,14 @@ pub(crate) enum Measure {
     Flux(Quadratic),
     /// Δt.
     Step,
+    /// Arithmetic on reductions.
+    Formula {
+        node: NodeId,
+        /// One bit for each axis that it still varies along, as a profile does.
+        axes: u8,
+        /// The budgets in it.
+        budgets: Vec<(NodeId, Measure)>,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -46,55 +57,134 @@ pub(crate) struct Derived {
 pub(crate) type Others<'a> = &'a dyn Fn(&str) -> Option<Text>;
 
 impl Scope {
-    pub fn diagnostic(&mut self, name: &str, text: &Text, others: Others<'_>) -> Result<Diagnostic> {
-        let shape = || {
-            let budgets = "`dissipation(…)`, `injection(…)` or `flux(…)` of a quadratic one";
-            text.error(0, format!("a diagnostic is `mean(…)`, `max(…)` or `min(…)` of one expression, or {budgets}"))
+    /// Makes a diagnostic's name known to the formulas of the others.
+    pub fn add_diagnostic(&mut self, name: &str, text: &Text) -> Result<()> {
+        self.diagnostics
+            .insert(names::normalise(name), Meaning::Pending(Rc::new((text.clone(), parser::formula(text)?))));
+        Ok(())
+    }
+
+    /// The value of the diagnostic of this name, unless it is the one that is being read.
+    pub(super) fn other_diagnostic(&mut self, name: &str) -> Result<Option<Quantity>> {
+        let source = match self.diagnostics.get(name).filter(|_| self.context == Context::Output) {
+            Some(Meaning::Known(value)) => return Ok(Some(value.clone())),
+            Some(Meaning::Pending(source)) => source.clone(),
+            _ => return Ok(None),
         };
-        let Syntax::Call(reduction, arguments) = parser::formula(text)?.syntax else { return Err(shape()) };
-        let [argument] = arguments.as_slice() else { return Err(shape()) };
-        let measure = match reduction.as_str() {
-            "dissipation" => Measure::Dissipation(self.quadratic_in(text, argument, others)?),
-            "injection" => Measure::Injection(self.quadratic_in(text, argument, others)?),
-            "flux" => Measure::Flux(self.quadratic_in(text, argument, others)?),
-            "mean" | "max" | "min" => {
-                let sum = self.real(text, argument, "a diagnostic")?.whole();
-                let node = self.output_node(&sum);
-                match reduction.as_str() {
-                    "max" => Measure::Extreme(Binary::Max, node),
-                    "min" => Measure::Extreme(Binary::Min, node),
-                    _ if self.has_walls() => Measure::Mean(node),
-                    _ => Quadratic::of(&self.graph, &sum).map_or(Measure::Mean(node), Measure::Quadratic),
-                }
+        self.diagnostics.insert(name.to_owned(), Meaning::Open);
+        let value = self.lower(&source.0, &source.1);
+        self.diagnostics.insert(name.to_owned(), value.clone().map_or(Meaning::Pending(source), Meaning::Known));
+        value.map(Some)
+    }
+
+    /// `dissipation(Q)` or `injection(Q)` within a formula.
+    pub(super) fn budget_call(
+        &mut self,
+        text: &Text,
+        offset: usize,
+        name: &str,
+        arguments: &[Expression],
+    ) -> Result<Option<Quantity>> {
+        match arguments {
+            [argument] if self.context == Context::Output && name != "flux" => {
+                let budget = self.budget(text, name, argument)?;
+                self.budgets.push(budget);
+                Ok(Some(self.graph.leaf_value(Node::Budget(self.budgets.len() - 1)).into()))
             }
-            _ => return Err(shape()),
+            _ if name == "flux" => {
+                Err(text.error(offset, "`flux(Q)` has no single value, so it can only be a whole diagnostic"))
+            }
+            _ => Err(text.error(offset, format!("`{name}(Q)` takes one quadratic, and is for diagnostics"))),
+        }
+    }
+
+    fn budget(&mut self, text: &Text, name: &str, argument: &Expression) -> Result<Measure> {
+        let quadratic = self.quadratic_in(text, argument)?;
+        Ok(match name {
+            "dissipation" => Measure::Dissipation(quadratic),
+            "injection" => Measure::Injection(quadratic),
+            _ => Measure::Flux(quadratic),
+        })
+    }
+
+    /// Call `add_diagnostic` for each one first.
+    pub fn diagnostic(&mut self, name: &str, text: &Text) -> Result<Diagnostic> {
+        let (expression, key) = (parser::formula(text)?, names::normalise(name));
+        let earlier = self.diagnostics.insert(key.clone(), Meaning::Open);
+        let measure = self.within(Context::Output, |scope| scope.measure(text, &expression));
+        self.diagnostics.extend(earlier.map(|meaning| (key, meaning)));
+        Ok(Diagnostic { name: name.to_owned(), place: text.place.clone(), measure: measure? })
+    }
+
+    fn measure(&mut self, text: &Text, expression: &Expression) -> Result<Measure> {
+        if let Syntax::Call(name, arguments) = &expression.syntax
+            && let ("dissipation" | "injection" | "flux", [argument]) = (&name[..], &arguments[..])
+        {
+            return self.budget(text, name, argument);
+        }
+        let sum = self.real(text, expression, "a diagnostic")?.whole();
+        let node = self.graph.on_grid(&sum);
+        let budget = |id: NodeId| {
+            if let Node::Budget(number) = self.graph.node(id) {
+                Some((id, self.budgets[*number].clone()))
+            } else {
+                None
+            }
         };
-        Ok(Diagnostic { name: name.to_owned(), place: text.place.clone(), measure })
+        let budgets: Vec<_> = self.graph.reachable([node], |_| false).into_iter().filter_map(budget).collect();
+        match (self.as_mean(&sum), self.graph.node(node)) {
+            _ if !budgets.is_empty() => {}
+            (Some(inner), _) => {
+                let quadratic = Quadratic::of(&self.graph, &inner).filter(|_| !self.has_walls());
+                return Ok(quadratic.map_or_else(|| Measure::Mean(self.graph.on_grid(&inner)), Measure::Quadratic));
+            }
+            (_, &Node::Reduced(Reduction::Extreme(operation), operand)) => {
+                return Ok(Measure::Extreme(operation, operand));
+            }
+            _ => {}
+        }
+        match self.graph.varying_axes(node) {
+            axes if axes == self.graph.all_axes() => Err(text.error(
+                0,
+                "a diagnostic is a number or a profile, and this varies along every axis. Take `mean(…)`, `integral(…)`, `max(…)`, \
+                 `min(…)` or `at(…)` of it, or put it under [output.fields]",
+            )),
+            axes => Ok(Measure::Formula { node, axes, budgets }),
+        }
     }
 
     /// A quadratic expression, its mean, or the name of a diagnostic that is that.
-    pub fn quadratic(&mut self, text: &Text, others: Others<'_>) -> Result<Quadratic> {
-        self.quadratic_in(text, &parser::formula(text)?, others)
+    pub fn quadratic(&mut self, text: &Text) -> Result<Quadratic> {
+        self.within(Context::Output, |scope| scope.quadratic_in(text, &parser::formula(text)?))
     }
 
-    fn quadratic_in(&mut self, text: &Text, expression: &Expression, others: Others<'_>) -> Result<Quadratic> {
+    /// Here a diagnostic's name wins over a field's.
+    fn quadratic_in(&mut self, text: &Text, expression: &Expression) -> Result<Quadratic> {
         let refusal = || {
             text.error(expression.start(), "this must be the mean of a quadratic in the fields, such as `mean(u^2/2)`")
         };
-        let inner = match &expression.syntax {
-            Syntax::Name(name) if let Some(other) = others(name) => {
-                return self.quadratic(&other, &|_| None).map_err(|_| refusal());
-            }
-            Syntax::Call(name, arguments) if name == "mean" && arguments.len() == 1 => &arguments[0],
-            _ => expression,
+        let sum = match expression
+            .as_name()
+            .map(|name| self.other_diagnostic(name))
+            .transpose()
+            .map_err(|_| refusal())?
+            .flatten()
+        {
+            Some(Quantity::Scalar(other)) => other.re.whole(),
+            _ => self.real(text, expression, "a quadratic")?.whole(),
         };
-        let sum = self.real(text, inner, "a quadratic")?.whole();
-        Quadratic::of(&self.graph, &sum).ok_or_else(refusal)
+        Quadratic::of(&self.graph, &self.as_mean(&sum).unwrap_or(sum)).ok_or_else(refusal)
     }
 
     /// One for each component of the formula.
     pub fn derived(&mut self, name: &str, text: &Text) -> Result<Vec<Derived>> {
-        let quantity = self.lower(text, &parser::formula(text)?)?;
+        let quantity = self.within(Context::Output, |scope| scope.lower(text, &parser::formula(text)?))?;
+        let nodes = self.graph.reachable(quantity.sums().flat_map(Linear::nodes), |_| false);
+        if nodes.into_iter().any(|id| matches!(self.graph.node(id), Node::Budget(_))) {
+            return Err(
+                text.error(0, "a dissipation or an injection can be used in diagnostics, and not in a further field")
+            );
+        }
         let mut derived = Vec::new();
         for (scalar, axis) in quantity.components().iter().zip(AXIS_NAMES) {
             let parts = [&scalar.re, &scalar.im].into_iter().take(if self.graph.proves_real(scalar) { 1 } else { 2 });
@@ -138,6 +228,18 @@ impl Diagnostic {
         !matches!(self.measure, Measure::Flux(_))
     }
 
+    /// The axes of a profile. Any other diagnostic has none.
+    pub fn axes(&self) -> Vec<usize> {
+        let Measure::Formula { axes, .. } = self.measure else { return Vec::new() };
+        (0..AXIS_NAMES.len()).filter(|axis| axes >> axis & 1 == 1).collect()
+    }
+
+    /// Whether `test` holds for its measure, or for a budget in its formula.
+    pub fn has(&self, test: fn(&Measure) -> bool) -> bool {
+        test(&self.measure)
+            || matches!(&self.measure, Measure::Formula { budgets, .. } if budgets.iter().any(|own| test(&own.1)))
+    }
+
     /// Whether it has sums over shells that add up to its value.
     pub fn has_spectrum(&self) -> bool {
         matches!(self.measure, Measure::Quadratic(_) | Measure::Dissipation(_) | Measure::Injection(_))
@@ -145,7 +247,11 @@ impl Diagnostic {
 
     /// What it takes the mean or an extreme of on the grid.
     pub fn node(&self) -> Option<NodeId> {
-        if let Measure::Mean(node) | Measure::Extreme(_, node) = self.measure { Some(node) } else { None }
+        if let Measure::Mean(node) | Measure::Extreme(_, node) | Measure::Formula { node, .. } = self.measure {
+            Some(node)
+        } else {
+            None
+        }
     }
 
     pub fn as_quadratic(&self) -> Option<&Quadratic> {

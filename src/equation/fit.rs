@@ -11,8 +11,8 @@ use crate::error::{Error, Result};
 use crate::text::Text;
 
 impl Scope {
-    /// One value for each part of `field`. A plain 0 serves a vector too.
-    pub(super) fn fit(&mut self, text: &Text, expression: &Expression, field: &Unknown) -> Result<Vec<Value>> {
+    /// A value of the kind of `field`. A plain 0 serves a vector too.
+    pub(super) fn fit(&mut self, text: &Text, expression: &Expression, field: &Unknown) -> Result<Quantity> {
         let mut sum = Quantity::of(field).map(|_| Complex::default());
         let terms = match &expression.syntax {
             Syntax::Number(0.0) => Vec::new(),
@@ -38,7 +38,7 @@ impl Scope {
         if !field.kind.is_complex && !self.proves_real(&sum) {
             return Err(self.complex_for_real(text, expression, &field.name));
         }
-        Ok(sum.parts(field))
+        Ok(Quantity::of_parts(&sum.parts(field), field))
     }
 
     pub(super) fn proves_real(&self, quantity: &Quantity) -> bool {
@@ -57,14 +57,15 @@ impl Scope {
                 )
             }
             _ => format!(
-                "this is complex, and the field `{name}` is real; take `re(…)`, or list the field in `equation.complex`"
+                "this is complex, and the field `{name}` is real; list the field in `equation.complex`, or take `re(…)`"
             ),
         };
         text.error(term.start(), cause)
     }
 
+    /// One value for each part of `field`.
     pub fn values_for(&mut self, text: &Text, field: &Unknown) -> Result<Vec<Value>> {
-        self.fit(text, &parser::formula(text)?, field)
+        Ok(self.fit(text, &parser::formula(text)?, field)?.parts(field))
     }
 
     /// The same, of a formula in the coordinates and the time.

@@ -16,10 +16,21 @@ pub(crate) enum Unary {
     Tanh,
     Sech,
     Sign,
+    Asin,
+    Acos,
+    Atan,
+    Asinh,
+    Acosh,
+    Atanh,
+    Erf,
+    Erfc,
+    Log10,
+    Floor,
+    Sinc,
 }
 
 impl Unary {
-    pub const ALL: [Unary; 12] = [
+    pub const ALL: [Unary; 23] = [
         Self::Sin,
         Self::Cos,
         Self::Tan,
@@ -32,6 +43,17 @@ impl Unary {
         Self::Tanh,
         Self::Sech,
         Self::Sign,
+        Self::Asin,
+        Self::Acos,
+        Self::Atan,
+        Self::Asinh,
+        Self::Acosh,
+        Self::Atanh,
+        Self::Erf,
+        Self::Erfc,
+        Self::Log10,
+        Self::Floor,
+        Self::Sinc,
     ];
 
     pub fn name(self) -> &'static str {
@@ -48,15 +70,44 @@ impl Unary {
             Self::Tanh => "tanh",
             Self::Sech => "sech",
             Self::Sign => "sign",
+            Self::Asin => "asin",
+            Self::Acos => "acos",
+            Self::Atan => "atan",
+            Self::Asinh => "asinh",
+            Self::Acosh => "acosh",
+            Self::Atanh => "atanh",
+            Self::Erf => "erf",
+            Self::Erfc => "erfc",
+            Self::Log10 => "log10",
+            Self::Floor => "floor",
+            Self::Sinc => "sinc",
+        }
+    }
+
+    /// Whether `Graph::function` has a form of it for complex values.
+    pub fn takes_complex(self) -> bool {
+        self as usize <= Self::Sign as usize
+    }
+
+    /// The values that it is defined for.
+    pub fn domain(self) -> [f64; 2] {
+        match self {
+            Self::Log | Self::Log10 | Self::Sqrt => [0.0, f64::INFINITY],
+            Self::Asin | Self::Acos | Self::Atanh => [-1.0, 1.0],
+            Self::Acosh => [1.0, f64::INFINITY],
+            _ => [f64::NEG_INFINITY, f64::INFINITY],
         }
     }
 
     /// f(−x)/f(x), if that is the same for all x.
     pub fn parity(self) -> Option<f64> {
         match self {
-            Self::Cos | Self::Abs | Self::Cosh | Self::Sech => Some(1.0),
+            Self::Cos | Self::Abs | Self::Cosh | Self::Sech | Self::Sinc => Some(1.0),
             Self::Sin | Self::Tan | Self::Sinh | Self::Tanh | Self::Sign => Some(-1.0),
-            Self::Exp | Self::Log | Self::Sqrt => None,
+            Self::Asin | Self::Atan | Self::Asinh | Self::Atanh | Self::Erf => Some(-1.0),
+            Self::Exp | Self::Log | Self::Sqrt | Self::Acos | Self::Acosh | Self::Erfc | Self::Log10 | Self::Floor => {
+                None
+            }
         }
     }
 
@@ -76,6 +127,28 @@ impl Unary {
             Self::Sech => value.cosh().recip(),
             Self::Sign if value.is_zero() => T::zero(),
             Self::Sign => value.signum(),
+            _ => T::from(self.apply_in_f64(value.to_f64().unwrap_or(f64::NAN))).unwrap_or_else(T::nan),
+        }
+    }
+
+    /// The rarer functions stay out of the kernels' code. Those of `libm` keep their digits near 0 and 1, where the standard ones do not.
+    #[inline(never)]
+    fn apply_in_f64(self, value: f64) -> f64 {
+        match self {
+            Self::Asin => value.asin(),
+            Self::Acos => value.acos(),
+            Self::Atan => value.atan(),
+            Self::Asinh => libm::asinh(value),
+            Self::Acosh if value < 1.0 => f64::NAN,
+            Self::Acosh => libm::acosh(value),
+            Self::Atanh => libm::atanh(value),
+            Self::Erf => libm::erf(value),
+            Self::Erfc => libm::erfc(value),
+            Self::Log10 => value.log10(),
+            Self::Floor => value.floor(),
+            Self::Sinc if value == 0.0 => 1.0,
+            Self::Sinc => value.sin() / value,
+            _ => self.apply(value),
         }
     }
 }
@@ -89,13 +162,21 @@ pub(crate) enum Binary {
     Power,
     Min,
     Max,
-    /// The angle of the point (right, left), and its distance. Only complex functions use these.
+    /// The angle of the point (right, left), and its distance.
     Angle,
     Modulus,
+    /// With the sign of the right.
+    Remainder,
+    /// 1 or 0.
+    Less,
+    AtMost,
+    /// The right where the left is not 0, or where it is; and 0 elsewhere, even if the right is NaN there.
+    When,
+    Unless,
 }
 
 impl Binary {
-    pub const ALL: [Binary; 9] = [
+    pub const ALL: [Binary; 14] = [
         Self::Add,
         Self::Subtract,
         Self::Multiply,
@@ -105,6 +186,11 @@ impl Binary {
         Self::Max,
         Self::Angle,
         Self::Modulus,
+        Self::Remainder,
+        Self::Less,
+        Self::AtMost,
+        Self::When,
+        Self::Unless,
     ];
 
     /// As typed: a sign, or the name of a function.
@@ -119,7 +205,28 @@ impl Binary {
             Self::Max => "max",
             Self::Angle => "atan2",
             Self::Modulus => "hypot",
+            Self::Remainder => "mod",
+            Self::Less => "<",
+            Self::AtMost => "<=",
+            Self::When => "when",
+            Self::Unless => "unless",
         }
+    }
+
+    /// That of its function in `shaders/functions.wgsl`, after `real_`, unless it is one of WGSL's own operators.
+    pub fn shader_name(self) -> Option<&'static str> {
+        match self {
+            Self::Add | Self::Subtract | Self::Multiply | Self::Divide => None,
+            Self::Power => Some("power"),
+            Self::Less => Some("less"),
+            Self::AtMost => Some("at_most"),
+            _ => Some(self.name()),
+        }
+    }
+
+    /// Whether it is one branch of `where`.
+    pub fn is_branch(self) -> bool {
+        matches!(self, Self::When | Self::Unless)
     }
 
     #[inline(always)]
@@ -137,6 +244,16 @@ impl Binary {
             Self::Min | Self::Max if left.is_nan() || right.is_nan() => T::nan(),
             Self::Min => left.min(right),
             Self::Max => left.max(right),
+            Self::Remainder => match left % right {
+                rest if !rest.is_zero() && (rest < T::zero()) != (right < T::zero()) => rest + right,
+                rest => rest,
+            },
+            // A NaN goes through, so that a fault is not hidden in a condition.
+            Self::Less | Self::AtMost if left.is_nan() || right.is_nan() => T::nan(),
+            Self::Less | Self::AtMost if left < right || (self == Self::AtMost && left == right) => T::one(),
+            Self::When | Self::Unless if left.is_nan() => left,
+            Self::When | Self::Unless if left.is_zero() == (self == Self::Unless) => right,
+            Self::Less | Self::AtMost | Self::When | Self::Unless => T::zero(),
         }
     }
 }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::function::{Binary, Unary};
 pub(crate) use super::linear::NodeId;
-use super::linear::{Atom, Linear};
+use super::linear::{Atom, FIRST_NOISE, FIRST_UNKNOWN, Linear};
 use super::symbol::{Number, Symbol};
 use super::traits::Traits;
-use crate::basis::Grid;
 use crate::basis::smoothing::Smoothing;
+use crate::basis::{Grid, MAX_AXES};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Node {
@@ -22,16 +22,44 @@ pub(crate) enum Node {
     Spectral(Linear),
     /// Only with walls. On a periodic grid a smoothing is a symbol.
     Smoothed(Smoothing, NodeId),
+    /// Only the host works these three out. The first is spread over the grid again.
+    Reduced(Reduction, NodeId),
+    /// The value of a dissipation or an injection, by number.
+    Budget(usize),
+    /// Independent values at the points, for the call of this number: standard normal if so marked, and else uniform.
+    Random(usize, bool),
     Unary(Unary, NodeId),
     Binary(Binary, NodeId, NodeId),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Reduction {
+    /// With one bit for each axis that it is taken along.
+    Mean(u8),
+    /// `Binary::Min` or `Binary::Max`.
+    Extreme(Binary),
+    At([Number; MAX_AXES]),
+}
+
 impl Node {
+    pub fn may_jump(&self) -> bool {
+        matches!(
+            self,
+            Self::Unary(Unary::Sign | Unary::Floor, _)
+                | Self::Binary(Binary::Less | Binary::AtMost | Binary::Remainder, ..)
+        )
+    }
+
     pub fn operands(&self) -> Vec<NodeId> {
         match self {
-            Self::Constant(_) | Self::Coordinate(_) | Self::Time | Self::Data(_) => Vec::new(),
+            Self::Constant(_)
+            | Self::Coordinate(_)
+            | Self::Time
+            | Self::Data(_)
+            | Self::Budget(_)
+            | Self::Random(..) => Vec::new(),
             Self::Spectral(sum) => sum.nodes().collect(),
-            Self::Unary(_, operand) | Self::Smoothed(_, operand) => vec![*operand],
+            Self::Unary(_, operand) | Self::Smoothed(_, operand) | Self::Reduced(_, operand) => vec![*operand],
             Self::Binary(_, left, right) => vec![*left, *right],
         }
     }
@@ -47,6 +75,8 @@ pub(crate) struct Graph {
     /// The whole grid, once that is known, and which formulas have been found not to be periodic on it.
     pub grid: Option<Grid>,
     pub(super) aperiodic: HashMap<NodeId, bool>,
+    /// That of input and output, on whose points random values are drawn.
+    pub given_grid: Option<Grid>,
 }
 
 impl Graph {
@@ -57,6 +87,7 @@ impl Graph {
             ids: HashMap::new(),
             data: Vec::new(),
             grid: None,
+            given_grid: None,
             aperiodic: HashMap::new(),
         }
     }
@@ -79,7 +110,12 @@ impl Graph {
 
     pub fn atom_traits(&self, atom: Atom) -> Traits {
         match atom {
-            Atom::Field(_) => Traits::field(),
+            Atom::Field(part) => {
+                let mut traits = Traits::field();
+                (traits.on_unknown, traits.on_noise) =
+                    ((FIRST_UNKNOWN..FIRST_NOISE).contains(&part), part >= FIRST_NOISE);
+                traits
+            }
             Atom::Node(node) => self.traits(node),
             Atom::One => Traits::constant(),
         }
@@ -97,7 +133,8 @@ impl Graph {
             Node::Constant(_) => Traits::constant(),
             Node::Coordinate(axis) => Traits::coordinate(*axis),
             Node::Time => Traits::time(),
-            Node::Data(_) => Traits::data(self.dimensions),
+            Node::Data(_) | Node::Random(..) => Traits::data(self.dimensions),
+            Node::Budget(_) => Traits::field().opaque(),
             Node::Spectral(sum) => {
                 let mut traits = self.sum_traits(sum);
                 if sum.nodes().next().is_some() {
@@ -107,7 +144,7 @@ impl Graph {
                 }
                 traits
             }
-            Node::Smoothed(_, operand) => {
+            Node::Smoothed(_, operand) | Node::Reduced(_, operand) => {
                 let mut traits = self.traits(*operand).opaque();
                 (traits.axes, traits.round_trips) = ((1 << self.dimensions) - 1, traits.round_trips + 1);
                 traits

@@ -57,7 +57,13 @@ impl Interval {
     }
 
     pub(super) fn unary(self, function: Unary) -> Self {
-        let plain = self.map(|value| function.apply(value));
+        let [least, most] = function.domain();
+        let within = if self.high < least || self.low > most {
+            self
+        } else {
+            Self { low: self.low.max(least), high: self.high.min(most) }
+        };
+        let plain = within.map(|value| function.apply(value));
         match function {
             Unary::Sin | Unary::Cos => {
                 let crest = if function == Unary::Sin { FRAC_PI_2 } else { 0.0 };
@@ -67,6 +73,12 @@ impl Interval {
                 }
             }
             Unary::Tan if self.passes(FRAC_PI_2, PI) => Self::ALL,
+            Unary::Sinc if self.leaves(Self { low: -PI, high: PI }) => {
+                match self.unary(Unary::Sin).binary(Binary::Divide, self) {
+                    quotient if self.holds_zero() => Self { low: quotient.low.max(-0.25), high: 1.0 },
+                    quotient => quotient,
+                }
+            }
             _ => plain,
         }
     }
@@ -74,6 +86,9 @@ impl Interval {
     pub(super) fn binary(self, operation: Binary, other: Self) -> Self {
         match operation {
             Binary::Divide if other.holds_zero() => Self::ALL,
+            Binary::Remainder if self.binary(Binary::Divide, other).unary(Unary::Floor).width() != 0.0 => {
+                Self::around([0.0, other.low, other.high])
+            }
             Binary::Angle if self.holds_zero() => Self { low: -PI, high: PI },
             _ => {
                 let [a, b] = [other.low, other.high].map(|right| self.map(|left| operation.apply(left, right)));

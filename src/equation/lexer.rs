@@ -1,5 +1,6 @@
 //! Text to tokens.
 
+use super::hints;
 use crate::error::Result;
 use crate::text::Text;
 use crate::text::names::{MINUS_SIGNS, SUPERSCRIPT_DIGITS, continues_name, normalise, starts_name};
@@ -7,12 +8,19 @@ use crate::text::names::{MINUS_SIGNS, SUPERSCRIPT_DIGITS, continues_name, normal
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Token {
     Number(f64),
+    /// A number with `j` after it.
+    Imaginary(f64),
     Name(String),
     /// One of `+ - * / ^ ( ) [ ] , =`.
     Sign(char),
+    /// One of `< <= > >=`.
+    Comparison(&'static str),
     LineEnd,
     End,
 }
+
+/// As typed, and as named.
+const COMPARISONS: [(&str, &str); 6] = [("<=", "<="), (">=", ">="), ("≤", "<="), ("≥", ">="), ("<", "<"), (">", ">")];
 
 /// Each token with its byte offset. The last is `End`.
 pub(super) fn tokens(text: &Text) -> Result<Vec<(Token, usize)>> {
@@ -30,6 +38,11 @@ pub(super) fn tokens(text: &Text) -> Result<Vec<(Token, usize)>> {
                 push(Token::Sign('^'));
                 length = 2;
             }
+            _ if let Some(advice) = hints::for_sign(rest) => return Err(text.error(offset, advice)),
+            _ if let Some((typed, name)) = COMPARISONS.into_iter().find(|(typed, _)| rest.starts_with(typed)) => {
+                push(Token::Comparison(name));
+                length = typed.len();
+            }
             '+' | '-' | '*' | '/' | '^' | '(' | ')' | '[' | ']' | ',' | '=' => push(Token::Sign(first)),
             '×' | '·' | '⋅' | '∗' => push(Token::Sign('*')),
             '0'..='9' | '.' => {
@@ -37,7 +50,10 @@ pub(super) fn tokens(text: &Text) -> Result<Vec<(Token, usize)>> {
                 let value =
                     rest[..length].replace(MINUS_SIGNS, "-").parse::<f64>().ok().filter(|value| value.is_finite());
                 let fault = || text.error(offset, format!("`{}` is not a finite number", &rest[..length]));
-                push(Token::Number(value.ok_or_else(fault)?));
+                let (value, after) = (value.ok_or_else(fault)?, rest[length..].strip_prefix(['j', 'J']));
+                let is_imaginary = after.is_some_and(|after| !after.starts_with(continues_name));
+                push(if is_imaginary { Token::Imaginary(value) } else { Token::Number(value) });
+                length += usize::from(is_imaginary);
             }
             _ if MINUS_SIGNS.contains(&first) => push(Token::Sign('-')),
             _ if SUPERSCRIPT_DIGITS.contains(&first) => {
@@ -49,6 +65,12 @@ pub(super) fn tokens(text: &Text) -> Result<Vec<(Token, usize)>> {
             }
             _ if starts_name(first) => {
                 let name = run(&continues_name);
+                if let Some(member) =
+                    rest[name.len()..].strip_prefix('.').filter(|member| member.starts_with(starts_name))
+                {
+                    let member = &member[..member.find(|c| !continues_name(c)).unwrap_or(member.len())];
+                    return Err(text.error(offset, hints::for_member(name, member)));
+                }
                 push(Token::Name(normalise(name)));
                 length = name.len();
             }

@@ -8,6 +8,10 @@ use super::symbol::Symbol;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId(pub(super) usize);
 
+/// Parts from these numbers on belong to no field. They stand for what an equation is being solved for, and for each noise.
+pub(super) const FIRST_UNKNOWN: usize = 1 << 10;
+pub(crate) const FIRST_NOISE: usize = 1 << 30;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Atom {
     /// One real scalar part of a field.

@@ -71,14 +71,14 @@ impl Linearisation {
                 _ if !graph.traits(id).on_fields => continue,
                 Node::Spectral(sum) => tangent = of_sum(sum, &known),
                 // Smoothing is no stiffer than what it smooths, and leaves the short waves out.
-                Node::Smoothed(..) => {}
+                Node::Smoothed(..) | Node::Reduced(..) => {}
                 _ => {
                     for (which, operand) in
                         node.operands().iter().enumerate().filter(|(_, own)| known.contains_key(own))
                     {
                         let partial = graph.partial_derivative(id, which, Some(ROOT_FLOOR));
                         for ((column, symbol), inner) in &known[operand] {
-                            add_to(&mut tangent, *column, symbol, &graph.binary_sum(Binary::Multiply, &partial, inner));
+                            add_to(&mut tangent, *column, symbol, &graph.chained(id, &partial, inner));
                         }
                     }
                 }
@@ -157,7 +157,8 @@ impl Linearisation {
                 Node::Time => time,
                 Node::Data(number) => data[*number],
                 Node::Spectral(sum) => sum.iter().map(|(atom, symbol)| symbol.at_mean() * of(atom)).sum(),
-                Node::Smoothed(_, operand) => values[operand],
+                Node::Smoothed(_, operand) | Node::Reduced(_, operand) => values[operand],
+                Node::Budget(_) | Node::Random(..) => f64::NAN,
                 Node::Unary(function, operand) => function.apply(values[operand]),
                 Node::Binary(operation, left, right) => operation.apply(values[left], values[right]),
             };

@@ -56,9 +56,8 @@ impl Scope {
             Average::Nodes(nodes) => nodes.iter().any(|&id| terms.iter().any(|(atom, _)| *atom == Atom::Node(id))),
         };
         warnings.extend(self.averages.iter().find(|(average, _)| is_undifferentiated(average)).map(|(_, place)| {
-            let mean = if self.has_walls() { "" } else { " For the mean, write `lowpass(f, 0)`." };
-            format!(
-                "{place}: `average` smooths over neighbouring grid points, and is not the mean over the domain.{mean} \
+                        format!(
+                "{place}: `average` smooths over neighbouring grid points, and is not the mean over the domain. For that, write `mean(f)`. \
                  If smoothing is meant, write `smooth(f)`, which is the same"
             )
         }));

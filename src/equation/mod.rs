@@ -5,6 +5,7 @@ mod aperiodic;
 mod call;
 mod chain_rule;
 mod complex;
+mod convolution;
 mod dependence;
 mod describe;
 pub(crate) mod diagnostic;
@@ -15,6 +16,7 @@ pub(crate) mod fields;
 mod fit;
 pub(crate) mod function;
 pub(crate) mod graph;
+mod hints;
 pub(crate) mod interval;
 mod lexer;
 pub(crate) mod linear;
@@ -23,22 +25,29 @@ mod lower;
 mod means;
 mod multiplier;
 mod multiplier_piece;
+mod noise;
 pub(crate) mod operator;
 mod parser;
 pub(crate) mod plan;
 pub(crate) mod pointwise;
+mod pointwise_call;
 pub(crate) mod quadratic;
 mod quantity;
+mod reduction;
 pub(crate) mod sampler;
 pub(crate) mod scope;
 mod sharing;
 mod smoothing;
+mod solving;
 pub(crate) mod split;
+pub(crate) mod statement;
 pub(crate) mod symbol;
+mod symbols;
 mod traits;
 pub(crate) mod value;
 mod vector;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::error::Result;
@@ -75,6 +84,10 @@ pub(crate) struct Equation {
     /// If L is a sparse matrix. There are then no groups, and the plan is empty.
     pub discrete: Option<Discrete>,
     pub multipliers: Vec<Arc<multiplier::Formula>>,
+    pub mode_tables: Vec<multiplier::ModeTable>,
+    /// The numbers of the noises, if any term has one, and each part's terms in them. Those are in neither L nor N.
+    pub noises: Vec<u64>,
+    pub noise_terms: Vec<Linear>,
     pub plan: Plan,
     /// For budgets, each part's terms of the system that are linear in the fields, and its forcing. That is
     /// what the case adds, and what in the system does not depend on the fields.
@@ -90,13 +103,20 @@ impl Equation {
     /// `explicit(…)` are planned apart from the rest of N as well. Each evaluation finds the maximum of `speed`.
     pub fn new(
         scope: Scope,
-        sides: [Vec<Value>; 2],
+        mut sides: [Vec<Value>; 2],
         may_split: bool,
         speed: Option<Speed>,
         mut operator: Option<Operator>,
         place: Place,
     ) -> Result<Self> {
-        let Scope { mut graph, fields, multipliers, advections, .. } = scope;
+        let Scope { mut graph, fields, multipliers, advections, mode_tables, mut noises, .. } = scope;
+        let mut noise_terms = vec![Value::default(); fields.parts()];
+        for (part, side) in sides.iter_mut().flat_map(|own| own.iter_mut().enumerate()).filter(|_| !noises.is_empty()) {
+            let refusal = || {
+                place.error(format!("noise must enter the equation of `{}` linearly: it may be multiplied and differentiated, but not squared or put in a function", fields.part_names[part]))
+            };
+            noise_terms[part].plain.add(&graph.take_noise(side).ok_or_else(refusal)?);
+        }
         let solenoidal = fields.solenoidal();
         let mut projected = |mut values: Vec<Value>| {
             for parts in &solenoidal {
@@ -105,6 +125,8 @@ impl Equation {
             }
             values
         };
+        let noise_terms: Vec<Linear> = projected(noise_terms).iter().map(Value::whole).collect();
+        noises.retain(|_| noise_terms.iter().any(|sum| !sum.is_zero()));
         let mut right_hand_sides = sides[0].clone();
         right_hand_sides.iter_mut().zip(&sides[1]).for_each(|(sum, term)| sum.add(term));
         let (sides, [system, added]) = (projected(right_hand_sides), sides.map(projected));
@@ -119,41 +141,71 @@ impl Equation {
         let (damping, forcing) = system.iter().zip(&added).map(apart).unzip();
         let (linear, rests) = split::split(&sides);
         let rates: Vec<_> = rests.iter().map(Value::whole).collect();
-        let degree = rates.iter().map(|rate| graph.sum_traits(rate).dealiasing_degree()).max().unwrap_or(1);
+        let degree =
+            rates.iter().chain(&noise_terms).map(|rate| graph.sum_traits(rate).dealiasing_degree()).max().unwrap_or(1);
         let (mut plan, is_split) = (Plan::default(), may_split && rests.iter().any(|rest| !rest.explicit.is_zero()));
-        if let Some(operator) = operator {
-            let advections = advections.unwrap_or_default();
-            let discrete = Some(Discrete { operator, speed, advections, is_split });
+        if operator.is_some() {
+            if !noises.is_empty() {
+                return Err(place.error(
+                    "`noise` is not offered where L is a sparse matrix: with walls, wavelets or implicit advection",
+                ));
+            }
             plan.add_chain(&mut graph, &[], None);
-            return Ok(Self {
-                graph,
-                fields,
-                sides,
-                linear: Vec::new(),
-                discrete,
-                multipliers,
-                plan,
-                damping,
-                forcing,
-                degree,
-                place,
-            });
+        } else {
+            plan.add_chain(&mut graph, &rates, speed);
+            let (to_grid, to_modes) = plan.transforms();
+            if to_grid + to_modes > limits::TRANSFORMS {
+                return Err(place.error(format!(
+                    "N takes {} transforms, past the limit of {}",
+                    to_grid + to_modes,
+                    limits::TRANSFORMS
+                )));
+            }
+            if is_split {
+                let sides: (Vec<_>, Vec<_>) = rests.into_iter().map(|rest| (rest.plain, rest.explicit)).unzip();
+                plan.add_chain(&mut graph, &sides.0, speed);
+                plan.add_chain(&mut graph, &sides.1, None);
+            }
+            if !noises.is_empty() {
+                plan.add_chain(&mut graph, &noise_terms, None);
+                plan.noise = plan.chains.pop();
+            }
         }
-        plan.add_chain(&mut graph, &rates, speed);
-        let (to_grid, to_modes) = plan.transforms();
-        if to_grid + to_modes > limits::TRANSFORMS {
-            return Err(place.error(format!(
-                "N takes {} transforms, past the limit of {}",
-                to_grid + to_modes,
-                limits::TRANSFORMS
-            )));
-        }
-        if is_split {
-            let sides: (Vec<_>, Vec<_>) = rests.into_iter().map(|rest| (rest.plain, rest.explicit)).unzip();
-            plan.add_chain(&mut graph, &sides.0, speed);
-            plan.add_chain(&mut graph, &sides.1, None);
-        }
-        Ok(Self { graph, fields, sides, linear, discrete: None, multipliers, plan, damping, forcing, degree, place })
+        let linear = if operator.is_some() { Vec::new() } else { linear };
+        let discrete =
+            operator.map(|operator| Discrete { operator, speed, advections: advections.unwrap_or_default(), is_split });
+        Ok(Self {
+            graph,
+            fields,
+            sides,
+            linear,
+            discrete,
+            multipliers,
+            mode_tables,
+            noises,
+            noise_terms,
+            plan,
+            damping,
+            forcing,
+            degree,
+            place,
+        })
+    }
+
+    pub fn has_noise(&self) -> bool {
+        !self.noises.is_empty()
+    }
+
+    /// The nodes of the right-hand sides that stand in a branch of `where`. They need not be finite where it is not taken.
+    pub fn nodes_in_branches(&self) -> BTreeSet<NodeId> {
+        let roots = self.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
+        let nodes =
+            self.graph.reachable(roots.chain(self.noise_terms.iter().flat_map(Linear::nodes)), |_| false).into_iter();
+        let branches = nodes.filter_map(|id| match *self.graph.node(id) {
+            Node::Binary(operation, _, branch) if operation.is_branch() => Some(branch),
+            _ => None,
+        });
+        self.graph.reachable(branches, |_| false)
     }
 
     /// The numbers that N multiplies by or adds, on the grid and off it.

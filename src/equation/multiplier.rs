@@ -1,17 +1,18 @@
-//! Fourier symbols that users write as formulas in the wavenumbers.
+//! Fourier symbols that are given by their values: formulas in the wavenumbers, inverses, means and convolutions.
 //!
 //! The real and the imaginary part of a symbol each have a piece that is even in k and one that is
 //! odd. An even piece, and i times an odd one, turn real fields into real fields.
 
+use std::fmt;
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::graph::{Graph, NodeId};
+use super::graph::NodeId;
 use super::multiplier_piece::Multiplier;
-use super::sampler::Functions;
 use super::symbol::Symbol;
-use crate::basis::{Grid, MAX_AXES, Mode, Modes};
+use crate::basis::{AXIS_NAMES, Grid, MAX_AXES, Mode, Modes};
 use crate::error::Result;
 use crate::text::format::number;
 use crate::text::{Place, Text};
@@ -26,31 +27,55 @@ const SCAN_OPERATIONS: usize = 1 << 20;
 const SETTLED: f64 = 1e-3;
 const PIECE_NAMES: [&str; 4] = ["even(re", "i odd(re", "even(im", "i odd(im"];
 
-#[derive(Debug)]
+/// A real value for each mode of a grid, in the order of a plain DFT.
+#[derive(Clone, Debug)]
+pub(crate) struct ModeTable {
+    pub name: String,
+    pub shape: Vec<usize>,
+    pub values: Arc<Vec<f64>>,
+}
+
+/// What a symbol was made from. Two with the same one are the same.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Origin {
+    /// Its real and its imaginary part.
+    Typed([NodeId; 2]),
+    Inverse([Symbol; 2]),
+    /// With one bit for each axis.
+    Mean(u8),
+    /// The real and the imaginary part of the kernel.
+    Convolution([NodeId; 2]),
+}
+
+pub(super) type Values = Box<dyn Fn([f64; MAX_AXES]) -> Complex64 + Send + Sync + RefUnwindSafe>;
+
 pub(crate) struct Formula {
     number: usize,
-    /// Its real and its imaginary part.
-    pub nodes: [NodeId; 2],
-    functions: Functions,
+    pub(super) origin: Origin,
+    values: Values,
     /// Which pieces are not zero.
     has: [bool; 4],
     text: Text,
     offset: usize,
 }
 
+impl fmt::Debug for Formula {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.origin.fmt(formatter)
+    }
+}
+
 impl Formula {
-    /// `text` has the symbol at `offset`. A large grid is sampled, and left for `verify` to cover.
+    /// `text` has the symbol at `offset`, and a value takes so many `operations`. A large grid is sampled, and left for `verify` to cover.
     pub(super) fn new(
-        graph: &Graph,
-        nodes: [NodeId; 2],
+        origin: Origin,
+        (values, operations): (Values, usize),
         number: usize,
         modes: &Modes,
         (text, offset): (&Text, usize),
     ) -> Result<Self> {
-        let functions = Functions::new(graph, &nodes);
-        let samples = SCAN_OPERATIONS / (1 + functions.operations());
-        let mut formula = Self { number, nodes, functions, has: [false; 4], text: text.clone(), offset };
-        formula.has = formula.find_pieces(modes, modes.sample(samples))?;
+        let mut formula = Self { number, origin, values, has: [false; 4], text: text.clone(), offset };
+        formula.has = formula.find_pieces(modes, modes.sample(SCAN_OPERATIONS / (1 + operations)))?;
         Ok(formula)
     }
 
@@ -70,11 +95,18 @@ impl Formula {
         for wavevector in sampled.map(|mode| modes.wavevector(mode)) {
             let [here, opposite] = [wavevector, wavevector.map(|k| 0.0 - k)].map(|at| (self.at(at), at));
             if let Some((value, at)) = [here, opposite].into_iter().find(|(value, _)| !value.is_finite()) {
+                let axis = AXIS_NAMES[at[..modes.highest.len()].iter().position(|&k| k == 0.0).unwrap_or(0)];
                 let at = WAVENUMBERS[1..=modes.highest.len()].iter().zip(at);
                 let at: Vec<String> = at.map(|(name, k)| format!("{name} = {}", number(k))).collect();
                 let shown = if value.re.is_finite() { value.im } else { value.re };
-                let cause =
-                    format!("a symbol must be finite away from k = 0, and this is {shown} at {}", at.join(", "));
+                let cause = match self.origin {
+                    Origin::Inverse(_) => format!(
+                        "the operator on the unknown is 0 at {}, so it has no inverse. Solve for it with `multiplier`: \
+                         `multiplier(where(abs(k{axis}) > 0, -i/k{axis}, 0), f)` inverts d{axis}, and sets the modes with k{axis} = 0 to zero",
+                        at.join(", ")
+                    ),
+                    _ => format!("a symbol must be finite away from k = 0, and this is {shown} at {}", at.join(", ")),
+                };
                 return Err(self.text.error(self.offset, cause));
             }
             let (even, odd) = (here.0 / 2.0 + opposite.0 / 2.0, here.0 / 2.0 - opposite.0 / 2.0);
@@ -84,10 +116,8 @@ impl Formula {
         Ok(has)
     }
 
-    fn as_typed(&self, [kx, ky, kz]: [f64; MAX_AXES]) -> Complex64 {
-        let (k, mut parts) = ((kx * kx + ky * ky + kz * kz).sqrt(), [0.0; 2]);
-        self.functions.evaluate(&[k, kx, ky, kz], &mut Vec::new(), &mut parts);
-        Complex64::new(parts[0], parts[1])
+    fn as_typed(&self, wavevector: [f64; MAX_AXES]) -> Complex64 {
+        (self.values)(wavevector)
     }
 
     /// Where it is infinite or NaN at k = 0 it counts as zero, as `invlap` does.
@@ -98,7 +128,7 @@ impl Formula {
 
     /// Its limit at k = 0, if it is not defined there, and tends to one value other than 0 from every side.
     pub(super) fn limit_at_zero(&self, grid: &Grid) -> Option<Complex64> {
-        (!self.as_typed([0.0; MAX_AXES]).is_finite()).then_some(())?;
+        (matches!(self.origin, Origin::Typed(_)) && !self.as_typed([0.0; MAX_AXES]).is_finite()).then_some(())?;
         let lowest = grid.axes.iter().map(|axis| axis.fundamental()).fold(f64::INFINITY, f64::min);
         let at = |k: f64| {
             let along = |direction: [f64; MAX_AXES]| {
@@ -132,8 +162,8 @@ impl Formula {
             [true, false, false, false] | [false, false, false, true] => self.name(),
             _ => format!("{} {})", PIECE_NAMES[piece], self.name()),
         };
-        let formula = self.clone();
-        Multiplier::new([self.number, piece], &name, move |wavevector| formula.piece_at(piece, wavevector))
+        let (formula, averaged) = (self.clone(), if let Origin::Mean(axes) = self.origin { axes } else { 0 });
+        Multiplier::new([self.number, piece], &name, averaged, move |wavevector| formula.piece_at(piece, wavevector))
     }
 
     fn piece_at(&self, piece: usize, wavevector: [f64; MAX_AXES]) -> f64 {

@@ -14,6 +14,8 @@ pub(super) struct Multiplier {
     /// The number of its formula and of the piece, which is odd for an odd one. These alone tell two apart.
     key: [usize; 2],
     name: Arc<str>,
+    /// One bit for each axis that it takes the mean along.
+    pub averaged: u8,
     function: Arc<dyn Fn([f64; MAX_AXES]) -> f64 + Send + Sync + RefUnwindSafe>,
 }
 
@@ -21,9 +23,10 @@ impl Multiplier {
     pub fn new(
         key: [usize; 2],
         name: &str,
+        averaged: u8,
         function: impl Fn([f64; MAX_AXES]) -> f64 + Send + Sync + RefUnwindSafe + 'static,
     ) -> Self {
-        Self { key, name: name.into(), function: Arc::new(function) }
+        Self { key, name: name.into(), averaged, function: Arc::new(function) }
     }
 
     pub fn is_odd(&self) -> bool {

@@ -17,11 +17,27 @@ impl Expression {
     pub fn start(&self) -> usize {
         if let Syntax::Power(base, _) = &self.syntax { base.start() } else { self.offset }
     }
+
+    pub fn children(&self) -> Vec<&Expression> {
+        match &self.syntax {
+            Syntax::Number(_) | Syntax::Imaginary(_) | Syntax::Name(_) => Vec::new(),
+            Syntax::Call(_, items) | Syntax::Vector(items) => items.iter().collect(),
+            Syntax::Sum(terms) => terms.iter().map(|term| &term.1).collect(),
+            Syntax::Product(factors) => factors.iter().map(|factor| &factor.1).collect(),
+            Syntax::Power(base, exponent) => vec![base, exponent],
+            Syntax::Comparisons(first, rest) => [&**first].into_iter().chain(rest.iter().map(|own| &own.1)).collect(),
+        }
+    }
+
+    pub fn as_name(&self) -> Option<&str> {
+        if let Syntax::Name(name) = &self.syntax { Some(name) } else { None }
+    }
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum Syntax {
     Number(f64),
+    Imaginary(f64),
     Name(String),
     Call(String, Vec<Expression>),
     Vector(Vec<Expression>),
@@ -30,14 +46,13 @@ pub(super) enum Syntax {
     /// Factors, each marked true if it divides.
     Product(Vec<(bool, Expression)>),
     Power(Box<Expression>, Box<Expression>),
+    /// Such as `0 < x <= 1`, which holds if each of its signs does.
+    Comparisons(Box<Expression>, Vec<(&'static str, Expression)>),
 }
 
-/// `name = value`, or `dt(name) = value` if it `evolves`.
 pub(super) struct Statement {
-    pub name: String,
-    pub evolves: bool,
-    pub offset: usize,
-    pub value: Expression,
+    pub left: Expression,
+    pub right: Expression,
 }
 
 /// One expression, which may run over several lines.
@@ -47,22 +62,26 @@ pub(super) fn formula(text: &Text) -> Result<Expression> {
     parser.whole_expression()
 }
 
-/// Drops the line ends inside a statement. A line with no `=` goes on from the one before if a bracket
-/// is open, or an operator ends that line or starts this one.
+/// Drops the line ends inside a statement. A line goes on from the one before if a bracket is open, or an operator ends
+/// that line or starts this one, unless the statement would then have a second `=`.
 fn join_lines(tokens: Vec<(Token, usize)>) -> Vec<(Token, usize)> {
-    let (mut joined, mut open): (Vec<(Token, usize)>, i64) = (Vec::new(), 0);
+    let (mut joined, mut open, mut equals): (Vec<(Token, usize)>, i64, i64) = (Vec::new(), 0, 0);
     for line in tokens.split_inclusive(|(token, _)| *token == Token::LineEnd) {
-        let is_operator = |token: &Token| matches!(token, Token::Sign('+' | '-' | '*' | '/' | '^' | '='));
+        let is_operator =
+            |token: &Token| matches!(token, Token::Sign('+' | '-' | '*' | '/' | '^' | '=') | Token::Comparison(_));
         let count = |sign: char| line.iter().filter(|(token, _)| *token == Token::Sign(sign)).count() as i64;
         match (&joined[..], &line[0].0) {
             (_, Token::LineEnd) => continue,
             (_, Token::End) => {}
-            ([.., (last, _), _], first) if count('=') == 0 && (open > 0 || is_operator(last) || is_operator(first)) => {
+            ([.., (last, _), _], first)
+                if equals * count('=') == 0 && (open > 0 || is_operator(last) || is_operator(first)) =>
+            {
                 joined.pop();
             }
-            _ => open = 0,
+            _ => (open, equals) = (0, 0),
         }
         open += count('(') + count('[') - count(')') - count(']');
+        equals += count('=');
         joined.extend_from_slice(line);
     }
     joined
@@ -116,7 +135,8 @@ impl<'a> Parser<'a> {
 
     fn expected(&self, what: &str) -> Error {
         let found = match self.peek() {
-            Token::Number(_) => "a number".to_owned(),
+            Token::Number(_) | Token::Imaginary(_) => "a number".to_owned(),
+            Token::Comparison(sign) => format!("`{sign}`"),
             Token::Name(name) => format!("`{name}`"),
             Token::Sign(sign) => format!("`{sign}`"),
             Token::LineEnd | Token::End => "the end of the line".to_owned(),
@@ -125,25 +145,25 @@ impl<'a> Parser<'a> {
     }
 
     fn statement(&mut self) -> Result<Statement> {
-        const SHAPE: &str = "`name = …` or `dt(name) = …`";
-        let mut offset = self.offset();
-        let mut name = self.take_name().ok_or_else(|| self.expected(SHAPE))?;
-        let evolves = name == "dt" && self.take('(');
-        if evolves {
-            offset = self.offset();
-            name = self.take_name().ok_or_else(|| self.expected("the name of a field"))?;
-            if !self.take(')') {
-                return Err(self.expected("`)`"));
-            }
-        }
+        let left = self.comparisons()?;
         if !self.take('=') {
-            return Err(self.expected(&format!("`=`, as in {SHAPE}")));
+            return Err(self.expected("an operator or `=`, as in `dt(name) = …` or `name = …`"));
         }
-        Ok(Statement { name, evolves, offset, value: self.whole_expression()? })
+        Ok(Statement { left, right: self.whole_expression()? })
+    }
+
+    fn comparisons(&mut self) -> Result<Expression> {
+        let (first, mut rest) = (self.sum()?, Vec::new());
+        while let Token::Comparison(sign) = *self.peek() {
+            self.position += 1;
+            rest.push((sign, self.sum()?));
+        }
+        let offset = first.start();
+        Ok(if rest.is_empty() { first } else { Expression { syntax: Syntax::Comparisons(first.into(), rest), offset } })
     }
 
     fn whole_expression(&mut self) -> Result<Expression> {
-        let expression = self.sum()?;
+        let expression = self.comparisons()?;
         match self.peek() {
             Token::LineEnd | Token::End => Ok(expression),
             Token::Sign(sign @ (')' | ']')) => {
@@ -209,9 +229,11 @@ impl<'a> Parser<'a> {
 
     fn operand(&mut self) -> Result<Expression> {
         let offset = self.offset();
-        if let Token::Number(value) = *self.peek() {
+        if let token @ (Token::Number(value) | Token::Imaginary(value)) = self.peek().clone() {
             self.position += 1;
-            return Ok(Expression { syntax: Syntax::Number(value), offset });
+            let syntax =
+                if matches!(token, Token::Number(_)) { Syntax::Number(value) } else { Syntax::Imaginary(value) };
+            return Ok(Expression { syntax, offset });
         }
         if self.take('[') {
             return Ok(Expression { syntax: Syntax::Vector(self.list(offset, ['[', ']'], true)?), offset });
@@ -222,18 +244,34 @@ impl<'a> Parser<'a> {
             let name = name.ok_or_else(|| self.expected("a number, a name or `(`"))?;
             return Ok(Expression { syntax: Syntax::Name(name), offset });
         }
-        let mut arguments = self.list(opening, ['(', ')'], name.is_some())?;
-        Ok(match name {
+        let is_empty = name.is_some() && self.take(')');
+        let mut arguments = if is_empty { Vec::new() } else { self.list(opening, ['(', ')'], name.is_some())? };
+        let expression = match name {
             Some(name) => Expression { syntax: Syntax::Call(name, arguments), offset },
             None => arguments.remove(0),
-        })
+        };
+        Ok(self.subscripted(expression, offset))
+    }
+
+    /// Takes any subscript after a bracket, as in `(u^2)_xx`.
+    fn subscripted(&mut self, mut expression: Expression, offset: usize) -> Expression {
+        let Token::Name(name) = self.peek().clone() else { return expression };
+        let is_subscript =
+            |letters: &&str| !letters.is_empty() && letters.chars().all(|letter| "txyz".contains(letter));
+        let Some(letters) = name.strip_prefix('_').filter(is_subscript) else { return expression };
+        self.position += 1;
+        for letter in "txyz".chars().filter(|&letter| letters.contains(letter)) {
+            let order = Expression { syntax: Syntax::Number(letters.matches(letter).count() as f64), offset };
+            expression = Expression { syntax: Syntax::Call(format!("d{letter}"), vec![expression, order]), offset };
+        }
+        expression
     }
 
     /// What follows the bracket at `opening`, through to the one that closes it.
     fn list(&mut self, opening: usize, [open, close]: [char; 2], may_have_more: bool) -> Result<Vec<Expression>> {
-        let mut items = vec![self.sum()?];
+        let mut items = vec![self.comparisons()?];
         while may_have_more && self.take(',') {
-            items.push(self.sum()?);
+            items.push(self.comparisons()?);
         }
         match self.peek() {
             Token::LineEnd | Token::End => {

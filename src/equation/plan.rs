@@ -71,6 +71,8 @@ pub(crate) struct Plan {
     pub stages: Vec<Stage>,
     /// All of N; then, if it is split, its implicit and its explicit side.
     pub chains: Vec<Chain>,
+    /// The terms in the noises, if there are any.
+    pub noise: Option<Chain>,
     pub sources: Vec<Linear>,
     /// The most that one chain needs.
     pub intermediates: usize,

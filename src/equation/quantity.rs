@@ -38,6 +38,16 @@ impl Quantity {
         }
     }
 
+    /// The inverse of `parts`.
+    pub fn of_parts(parts: &[Value], unknown: &Unknown) -> Self {
+        let scalar = |own: &[Value]| Complex { re: own[0].clone(), im: own.get(1).cloned().unwrap_or_default() };
+        if unknown.kind.is_vector {
+            Self::Vector(parts.chunks(unknown.width()).map(scalar).collect())
+        } else {
+            scalar(parts).into()
+        }
+    }
+
     pub fn is_vector(&self) -> bool {
         matches!(self, Self::Vector(_))
     }

@@ -4,11 +4,12 @@ use std::collections::HashMap;
 
 use num_complex::Complex64;
 
-use super::graph::{Graph, Node, NodeId};
+use super::graph::{Graph, Node, NodeId, Reduction};
 use super::interval::Interval;
 use super::linear::{Atom, Linear};
 use super::pointwise::{BLOCK, Pointwise, Values};
 use crate::basis::{Grid, MAX_AXES, Modes, fourier};
+use crate::random;
 
 /// One spectrum for each part of the fields.
 #[derive(Clone, Copy)]
@@ -23,13 +24,20 @@ pub(crate) struct Sampler<'a> {
     pub modes: Modes,
     time: f64,
     state: Option<State<'a>>,
+    /// That of `rand()` and `randn()`.
+    pub seed: u64,
     transformed: HashMap<NodeId, Vec<f64>>,
 }
 
 impl<'a> Sampler<'a> {
     /// Without a `state`, the fields read as zero.
     pub fn new(graph: &'a Graph, grid: &Grid, time: f64, state: Option<State<'a>>) -> Self {
-        Self { graph, modes: grid.modes(1), time, state, transformed: HashMap::new() }
+        Self { graph, modes: grid.modes(1), time, state, seed: 0, transformed: HashMap::new() }
+    }
+
+    /// Gives a `Node::Budget` its value.
+    pub fn set(&mut self, node: NodeId, value: f64) {
+        self.transformed.insert(node, vec![value; self.modes.grid.own_points()]);
     }
 
     pub fn values(&mut self, node: NodeId) -> Vec<f64> {
@@ -44,6 +52,24 @@ impl<'a> Sampler<'a> {
                 _ if self.transformed.contains_key(&leaf) => continue,
                 Node::Spectral(sum) => self.sum(sum),
                 &Node::Smoothed(smoothing, operand) => smoothing.apply(&self.modes.grid.clone(), &self.values(operand)),
+                &Node::Reduced(reduction, operand) => {
+                    let (values, grid) = (self.values(operand), &self.modes.grid);
+                    match reduction {
+                        Reduction::Mean(axes) => grid.spread(&grid.means_along(axes, &values), axes),
+                        Reduction::Extreme(operation) => {
+                            vec![grid.fold(&values, |a, b| operation.apply(a, b)); values.len()]
+                        }
+                        Reduction::At(point) => vec![grid.interpolate(&values, point.map(|own| own.0)); values.len()],
+                    }
+                }
+                &Node::Random(call, is_normal) => {
+                    let own = &self.modes.grid;
+                    let given = self.graph.given_grid.as_ref().filter(|given| given.slab == own.slab).unwrap_or(own);
+                    let points = (given.first_point()..).take(given.own_points());
+                    let values = points.map(|point| random::at_point(self.seed, call, point, is_normal));
+                    fourier::resample(given, own, values.collect())
+                }
+                Node::Budget(_) => vec![f64::NAN; self.modes.grid.own_points()],
                 _ => continue,
             };
             self.transformed.insert(leaf, values);
@@ -173,10 +199,10 @@ impl Functions {
         self.program.instructions.len()
     }
 
-    pub fn evaluate(&self, variables: &[f64], temporaries: &mut Vec<f64>, values: &mut [f64]) {
+    pub fn evaluate(&self, variable: impl Fn(usize) -> f64, temporaries: &mut Vec<f64>, values: &mut [f64]) {
         let leaf = |index: usize| match self.leaves[index] {
             Given::Constant(value) => value,
-            Given::Variable(number) => variables[number],
+            Given::Variable(number) => variable(number),
         };
         self.program.run_once(temporaries, leaf, values);
     }
@@ -200,7 +226,7 @@ impl Functions {
 
     fn at_variables(&mut self, variables: &[f64]) -> &[f64] {
         let (mut temporaries, mut values) = (std::mem::take(&mut self.temporaries), std::mem::take(&mut self.values));
-        self.evaluate(variables, &mut temporaries, &mut values);
+        self.evaluate(|number| variables[number], &mut temporaries, &mut values);
         (self.temporaries, self.values) = (temporaries, values);
         &self.values
     }

@@ -5,13 +5,16 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::complex::Complex;
-use super::fields::{Fields, Kind};
+use super::diagnostic::Measure;
+use super::fields::{Fields, Kind, Unknown};
 use super::graph::{Graph, Node, NodeId};
 use super::linear::Linear;
-use super::multiplier::{Formula, WAVENUMBERS};
+use super::multiplier::{Formula, ModeTable, WAVENUMBERS};
 use super::operator::Advection;
 use super::parser::{self, Expression};
 use super::quantity::Quantity;
+use super::solving::Inverse;
+use super::statement::{self, Classified, GivenNames, Role};
 use super::symbol::Symbol;
 use super::value::Value;
 use crate::basis::{AXIS_NAMES, Grid, Modes};
@@ -26,9 +29,34 @@ pub(super) type Source = Rc<(Text, Expression)>;
 
 pub(super) enum Meaning {
     Pending(Source),
+    /// The value that makes this expression zero.
+    Implicit(Source),
+    /// One value for each mode, by the number of its first table and how many it has. Only a symbol can use it.
+    Spectral(usize, usize),
     /// Being worked out: to meet it again is to go in a circle.
     Open,
     Known(Quantity),
+}
+
+/// The equation of a field, as an expression that is zero.
+#[derive(Clone)]
+pub(super) struct Evolution {
+    pub source: Source,
+    pub field: Unknown,
+    /// Its time derivative, which is a field too if the equation is of second order.
+    pub rate: Option<Unknown>,
+}
+
+/// What the formulas that are being read are for. That decides which functions they may use.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Context {
+    /// The system and its forcing, which may have noise.
+    Equation,
+    /// Anything else that a back end may have to work out.
+    Coefficient,
+    /// The host works these two out.
+    Initial,
+    Output,
 }
 
 pub(super) struct Binding {
@@ -61,7 +89,24 @@ pub(crate) struct Scope {
     pub(super) bindings: Vec<Binding>,
     by_name: HashMap<String, usize>,
     by_spelling: HashMap<String, usize>,
-    evolutions: Vec<Source>,
+    pub(super) evolutions: Vec<Evolution>,
+    /// For each of those that has been solved.
+    pub(super) inverses: Vec<Inverse>,
+    /// For each part whose time derivative may be taken now, the part that stands for that.
+    pub(super) rate_parts: HashMap<usize, usize>,
+    pub(super) context: Context,
+    /// The numbers in the calls of `noise`, and how many calls of `rand` and `randn` there have been.
+    pub(super) noises: Vec<u64>,
+    pub(super) random_calls: usize,
+    /// The parameters that are given mode by mode.
+    pub(super) mode_tables: Vec<ModeTable>,
+    /// For the diagnostics: each by name, what each mean over the whole domain is taken of, and the budgets in formulas.
+    pub(super) diagnostics: HashMap<String, Meaning>,
+    pub(super) means: HashMap<NodeId, Linear>,
+    pub(super) budgets: Vec<Measure>,
+    /// Whether a branch of `where` is being read that is never taken, and so need not be finite.
+    pub(super) is_untaken: bool,
+    pub warnings: Vec<String>,
     pub(super) depth: usize,
     /// Terms copied out of definitions so far.
     pub(super) copied_terms: usize,
@@ -83,6 +128,17 @@ impl Scope {
             by_name: HashMap::new(),
             by_spelling: HashMap::new(),
             evolutions: Vec::new(),
+            inverses: Vec::new(),
+            rate_parts: HashMap::new(),
+            context: Context::Coefficient,
+            noises: Vec::new(),
+            random_calls: 0,
+            mode_tables: Vec::new(),
+            diagnostics: HashMap::new(),
+            means: HashMap::new(),
+            budgets: Vec::new(),
+            is_untaken: false,
+            warnings: Vec::new(),
             depth: 0,
             copied_terms: 0,
             wavenumbers: &[],
@@ -145,6 +201,39 @@ impl Scope {
         self.bind_parameter(name, place, || Ok(Meaning::Known(Complex { re, im }.into())))
     }
 
+    /// A parameter with a value for each mode of a grid of this `shape`, in the order of a plain DFT.
+    pub fn add_mode_table(
+        &mut self,
+        name: &str,
+        place: &Place,
+        shape: &[usize],
+        parts: &[Arc<Vec<f64>>],
+    ) -> Result<()> {
+        let meaning = Meaning::Spectral(self.mode_tables.len(), parts.len());
+        let names =
+            if parts.len() == 1 { vec![name.to_owned()] } else { vec![format!("re({name})"), format!("im({name})")] };
+        let table = |(name, values): (String, &Arc<Vec<f64>>)| ModeTable {
+            name,
+            shape: shape.to_vec(),
+            values: values.clone(),
+        };
+        self.mode_tables.extend(names.into_iter().zip(parts).map(table));
+        self.bind_parameter(name, place, || Ok(meaning))
+    }
+
+    /// Runs `read` on formulas that are for this.
+    pub fn within<T>(&mut self, context: Context, read: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.context, context);
+        let result = read(self);
+        self.context = outer;
+        result
+    }
+
+    /// Whether any formula has called `noise`, `rand` or `randn`.
+    pub fn is_random(&self) -> bool {
+        !self.noises.is_empty() || self.random_calls > 0
+    }
+
     /// A value for each of `parts`, which are given on the grid.
     pub fn data(&mut self, name: &str, parts: &[Arc<Vec<f64>>]) -> Vec<Value> {
         let value = |(number, values): (usize, &Arc<Vec<f64>>)| {
@@ -173,13 +262,18 @@ impl Scope {
     }
 
     /// `kinds_of` tells the kind of each field that the system evolves.
-    pub fn add_system(&mut self, text: &Text, kinds_of: impl FnOnce(&[String]) -> Result<Vec<Kind>>) -> Result<()> {
-        let statements = parser::system(text)?;
-        let evolved = statements.iter().filter(|statement| statement.evolves).take(limits::FIELDS + 1);
+    pub fn add_system(
+        &mut self,
+        text: &Text,
+        given: &GivenNames<'_>,
+        kinds_of: impl FnOnce(&[String]) -> Result<Vec<Kind>>,
+    ) -> Result<()> {
+        let statements = statement::classify(text, &parser::system(text)?, given)?;
+        let evolved = statements.iter().filter(|statement| matches!(statement.role, Role::Evolution(_)));
         let kinds = kinds_of(&evolved.map(|statement| statement.name.clone()).collect::<Vec<_>>())?;
-        for statement in statements {
-            let fault = |message: String| text.error(statement.offset, message);
-            let source = Rc::new((text.clone(), statement.value));
+        for Classified { name, offset, role, expression } in statements {
+            let fault = |message: String| text.error(offset, message);
+            let source = Rc::new((text.clone(), expression));
             let binding = |name: &str, kind: &'static str, meaning: Meaning| Binding {
                 name: name.to_owned(),
                 meaning,
@@ -188,37 +282,57 @@ impl Scope {
                 kind,
                 place: text.place.clone(),
             };
-            if !statement.evolves {
-                self.bind(binding(&statement.name, "definition", Meaning::Pending(source)), fault)?;
+            let Role::Evolution(order) = role else {
+                let meaning =
+                    if role == Role::Definition { Meaning::Pending(source) } else { Meaning::Implicit(source) };
+                self.bind(binding(&name, "definition", meaning), fault)?;
                 continue;
-            }
-            let field = self.fields.add(&statement.name, kinds[self.evolutions.len()], self.graph.dimensions());
-            if self.fields.parts() > limits::FIELDS {
-                let counted = "counting each component, and a complex one twice";
-                return Err(fault(format!("more fields than the limit of {}, {counted}", limits::FIELDS)));
-            }
-            self.evolutions.push(source);
-            self.bind(binding(&field.name, "field", Meaning::Known(Quantity::of(&field))), fault)?;
-            for component in field.components().iter().filter(|_| field.kind.is_vector) {
-                self.bind(binding(&component.name, COMPONENT, Meaning::Known(Quantity::of(component))), fault)?;
-            }
+            };
+            let kind = kinds[self.evolutions.len()];
+            let mut add = |name: &str| {
+                let field = self.fields.add(name, kind, self.graph.dimensions());
+                if self.fields.parts() > limits::FIELDS {
+                    let counted = "counting each component, and a complex one twice";
+                    return Err(fault(format!("more fields than the limit of {}, {counted}", limits::FIELDS)));
+                }
+                self.bind(binding(&field.name, "field", Meaning::Known(Quantity::of(&field))), fault)?;
+                for component in field.components().iter().filter(|_| field.kind.is_vector) {
+                    self.bind(binding(&component.name, COMPONENT, Meaning::Known(Quantity::of(component))), fault)?;
+                }
+                Ok(field)
+            };
+            let (field, rate) = (add(&name)?, (order == 2).then(|| add(&format!("{name}_t"))).transpose()?);
+            self.rate_parts.extend(rate.iter().flat_map(|rate| field.parts.clone().zip(rate.parts.clone())));
+            self.evolutions.push(Evolution { source, field, rate });
         }
         if self.evolutions.is_empty() {
-            return Err(text.place.error("the system evolves no field; add a line such as `dt(u) = lap(u)`"));
+            let rate = self.bindings.iter().find_map(|own| {
+                Some((&own.name, statement::subscript(&own.name).filter(|own| own.1.contains('t'))?.0))
+            });
+            let advice =
+                rate.map_or("add a line such as `dt(u) = lap(u)`".to_owned(), |(name, stem)| match self.find(stem) {
+                    Some(_) => {
+                        format!("`{name} = …` only defines that name, as `{stem}` is defined. Write `dt({stem}) = …`")
+                    }
+                    None => format!("`{name} = …` evolves `{stem}` once [initial] gives it"),
+                });
+            return Err(text.place.error(format!("the system evolves no field; {advice}")));
         }
         Ok(())
     }
 
     /// Works out every parameter and definition, used or not, and then each part's right-hand side.
     pub fn right_hand_sides(&mut self) -> Result<Vec<Value>> {
-        for index in 0..self.bindings.len() {
-            self.resolve(index)?;
-        }
-        let mut values = Vec::new();
-        for (source, field) in self.evolutions.clone().iter().zip(self.fields.declared.clone()) {
-            values.extend(self.fit(&source.0, &source.1, &field)?);
-        }
-        Ok(values)
+        self.within(Context::Equation, |scope| {
+            // A definition may stand in a constraint and use its unknown, so it must not be under way when that is solved.
+            let all = 0..scope.bindings.len();
+            let constraints: Vec<usize> =
+                all.clone().filter(|&index| matches!(scope.bindings[index].meaning, Meaning::Implicit(_))).collect();
+            constraints.into_iter().chain(all).try_for_each(|index| scope.resolve(index).map(drop))?;
+            let values =
+                scope.evolutions.clone().iter().map(|evolution| scope.evolve(evolution)).collect::<Result<Vec<_>>>()?;
+            Ok(values.concat())
+        })
     }
 
     pub fn constant(&mut self, text: &Text) -> Result<f64> {

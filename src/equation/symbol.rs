@@ -278,6 +278,36 @@ impl Symbol {
         self.0.iter().fold(0.0, |sum, (monomial, coefficient)| sum + monomial.at_mean() * coefficient.0)
     }
 
+    /// The axes along which every term takes the mean, with one bit for each.
+    pub(super) fn averaged_axes(&self) -> u8 {
+        let of = |monomial: &Monomial| monomial.multipliers.iter().fold(0, |axes, own| axes | own.averaged);
+        self.0.keys().map(of).fold(u8::MAX, |all, axes| all & axes)
+    }
+
+    /// c and n, if it is c·lapⁿ.
+    pub(super) fn as_laplacian_power(&self, dimensions: usize) -> Option<(f64, i32)> {
+        let mut coordinates = self.coordinates(dimensions).into_iter();
+        let (Some((Some(monomial), factor)), None) = (coordinates.next(), coordinates.next()) else { return None };
+        (monomial.laplacians != 0 && monomial.derivative_count() == 0 && monomial.multipliers.is_empty())
+            .then_some((factor.sum, monomial.laplacians))
+    }
+
+    /// The value of each of its terms at one wavevector.
+    pub(super) fn terms_at(&self, wavevector: [f64; MAX_AXES]) -> impl Iterator<Item = Complex64> {
+        let squared: f64 = wavevector.iter().map(|k| k * k).sum();
+        self.0.iter().map(move |(monomial, coefficient)| {
+            if squared == 0.0 {
+                return (coefficient.0 * monomial.at_mean()).into();
+            }
+            let derivatives = wavevector.iter().zip(monomial.derivatives).map(|(k, order)| k.powi(order as i32));
+            let size: f64 = derivatives.chain(monomial.multipliers.iter().map(|own| own.at(wavevector))).product();
+            coefficient.0
+                * (-squared).powi(monomial.laplacians)
+                * size
+                * Complex64::I.powu(monomial.quarter_turns() % 4)
+        })
+    }
+
     /// Its values over a chunk of modes, in loops that vectorise.
     pub fn over(&self, chunk: &ModeChunk) -> Vec<Complex64> {
         let (mut values, mut sizes) = (vec![Complex64::ZERO; chunk.modes.len()], vec![0.0; chunk.modes.len()]);

@@ -16,8 +16,11 @@ struct Degrees {
 pub(crate) struct Traits {
     pub on_fields: bool,
     pub on_time: bool,
-    /// On values from a file.
+    /// On values from a file, or on random ones.
     pub on_data: bool,
+    /// On what an equation is being solved for, and on a noise. Both count as fields too.
+    pub on_unknown: bool,
+    pub on_noise: bool,
     /// One bit for each coordinate that appears.
     pub axes: u8,
     /// How many returns to Fourier space lie one inside another in this value.
@@ -37,7 +40,7 @@ impl Traits {
     }
 
     pub fn coordinate(axis: usize) -> Self {
-        Self { axes: 1 << axis, ..Self::default() }.opaque()
+        Self { axes: 1 << axis.min(7), ..Self::default() }.opaque()
     }
 
     pub fn data(dimensions: usize) -> Self {
@@ -73,6 +76,8 @@ impl Traits {
             on_fields: self.on_fields || other.on_fields,
             on_time: self.on_time || other.on_time,
             on_data: self.on_data || other.on_data,
+            on_unknown: self.on_unknown || other.on_unknown,
+            on_noise: self.on_noise || other.on_noise,
             axes: self.axes | other.axes,
             round_trips: self.round_trips.max(other.round_trips),
             stage: self.stage.max(other.stage),
@@ -96,7 +101,7 @@ impl Traits {
                 result.degrees.varying =
                     sum(left.varying, right.varying.max(right.uniform)).max(sum(left.uniform, right.varying));
             }
-            Binary::Power | Binary::Min | Binary::Max | Binary::Angle | Binary::Modulus => result = result.opaque(),
+            _ => result = result.opaque(),
         }
         result
     }

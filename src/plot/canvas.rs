@@ -110,4 +110,15 @@ impl Surface for Area<'_> {
         let style = TextStyle::from((FONT, lettering.size())).pos(Pos::new(across, VPos::Center)).transform(turn);
         Ok(self.draw_text(text, &style, (x as i32, y as i32 + 2))?)
     }
+
+    fn image(&self, (left, top): Point, (width, height): (u32, u32), colour: &dyn Fn(u32, u32) -> Colour) -> Drawn {
+        for (column, row) in (0..height).flat_map(|row| (0..width).map(move |column| (column, row))) {
+            let [red, green, blue] = colour(column, row);
+            self.draw_pixel(
+                (left as i32 + column.cast_signed(), top as i32 + row.cast_signed()),
+                &RGBColor(red, green, blue),
+            )?;
+        }
+        Ok(())
+    }
 }

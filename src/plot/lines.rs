@@ -15,7 +15,7 @@ pub(super) struct Line {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Style {
-    /// Lines that follow one another, as times do: from dark to light.
+    /// Lines that follow one another, as times do: from light to dark, so that the last stands out.
     Ordered,
     /// Lines that stand side by side, each in its own hue.
     Distinct,
@@ -27,7 +27,7 @@ impl Style {
     pub fn pen(self, index: usize, count: usize) -> Pen {
         let colour = match self {
             Self::Ordered if count == 1 => colorous::VIRIDIS.eval_continuous(0.3),
-            Self::Ordered => colorous::VIRIDIS.eval_continuous(0.9 * index as f64 / (count - 1) as f64),
+            Self::Ordered => colorous::VIRIDIS.eval_continuous(0.8 * (1.0 - index as f64 / (count - 1) as f64)),
             _ if count <= colorous::CATEGORY10.len() => colorous::CATEGORY10[index],
             _ => colorous::TURBO.eval_rational(index, count),
         };
@@ -62,11 +62,21 @@ pub(super) fn trace<'a>(axes: &Axes<'_>, lines: &'a [Line], style: Style) -> Dra
     Ok(lines.iter().map(|line| line.label.as_str()).zip(pens).collect())
 }
 
+/// Draws a straight line, with its label beside its middle.
+pub(super) fn trace_guide(axes: &Axes<'_>, guide: &Line, pen: Pen) -> Drawn {
+    let path: Vec<Point> =
+        guide.points.iter().filter(|point| point.1.is_finite()).map(|&point| axes.place(point)).collect();
+    let Some((first, last)) = path.first().zip(path.last()) else { return Ok(()) };
+    axes.surface.stroke(&path, pen)?;
+    axes.surface.text(&guide.label, (first.0.midpoint(last.0) + 8.0, first.1.midpoint(last.1) - 12.0), Lettering::Left)
+}
+
 /// As many of the labelled `entries` as fit.
 pub(super) fn legend(axes: &Axes<'_>, entries: &[(&str, Pen)], corner: Corner) -> Drawn {
     const ROW: f64 = 20.0;
     let ((left, top), (right, bottom)) = axes.corners();
-    let labelled = entries.iter().filter(|(label, _)| !label.is_empty()).take(((bottom - top) / ROW) as usize - 1);
+    let labelled =
+        entries.iter().filter(|(label, _)| !label.is_empty()).take((((bottom - top) / ROW) as usize).saturating_sub(1));
     let Some(letters) = labelled.clone().map(|(label, _)| label.chars().count()).max() else { return Ok(()) };
     let (width, height) = (44.0 + LETTER_WIDTH * letters as f64, ROW * labelled.clone().count() as f64);
     let (x, y) = match corner {

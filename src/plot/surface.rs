@@ -48,6 +48,47 @@ pub(super) trait Surface {
     /// Colours the points that an odd number of `outlines` go round.
     fn fill(&self, outlines: &[Vec<Point>], colour: Colour, opacity: f64) -> Drawn;
     fn text(&self, text: &str, at: Point, lettering: Lettering) -> Drawn;
+    /// Gives each pixel of a rectangle the colour of its column and its row.
+    fn image(&self, top_left: Point, size: (u32, u32), colour: &dyn Fn(u32, u32) -> Colour) -> Drawn;
+}
+
+/// A rectangle within a surface.
+pub(super) struct Region<'a> {
+    pub whole: &'a dyn Surface,
+    pub top_left: Point,
+    pub size: Point,
+}
+
+impl Region<'_> {
+    fn moved(&self, (x, y): Point) -> Point {
+        (x + self.top_left.0, y + self.top_left.1)
+    }
+
+    fn all_moved(&self, path: &[Point]) -> Vec<Point> {
+        path.iter().map(|&point| self.moved(point)).collect()
+    }
+}
+
+impl Surface for Region<'_> {
+    fn size(&self) -> Point {
+        self.size
+    }
+
+    fn stroke(&self, path: &[Point], pen: Pen) -> Drawn {
+        self.whole.stroke(&self.all_moved(path), pen)
+    }
+
+    fn fill(&self, outlines: &[Vec<Point>], colour: Colour, opacity: f64) -> Drawn {
+        self.whole.fill(&outlines.iter().map(|path| self.all_moved(path)).collect::<Vec<_>>(), colour, opacity)
+    }
+
+    fn text(&self, text: &str, at: Point, lettering: Lettering) -> Drawn {
+        self.whole.text(text, self.moved(at), lettering)
+    }
+
+    fn image(&self, top_left: Point, size: (u32, u32), colour: &dyn Fn(u32, u32) -> Colour) -> Drawn {
+        self.whole.image(self.moved(top_left), size, colour)
+    }
 }
 
 pub(super) fn rectangle((left, top): Point, (right, bottom): Point) -> Vec<Point> {

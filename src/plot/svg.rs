@@ -3,6 +3,9 @@
 use std::cell::RefCell;
 use std::fmt::Write;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+use super::canvas::Canvas;
 use super::surface::{Colour, Drawn, Lettering, Pen, Point, Surface, distance};
 
 /// The font's own size is this much of the height that the pixel renderer takes for it.
@@ -78,6 +81,17 @@ impl Surface for Svg {
         Ok(writeln!(self.body.borrow_mut(), "<path d=\"{data}\" {paint}/>")?)
     }
 
+    fn image(&self, (x, y): Point, size @ (width, height): (u32, u32), colour: &dyn Fn(u32, u32) -> Colour) -> Drawn {
+        let mut png = Vec::new();
+        Canvas::draw(size, |area| area.image((0.0, 0.0), size, colour))?.write_png(&mut png)?;
+        let place = format!("x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\"");
+        Ok(writeln!(
+            self.body.borrow_mut(),
+            "<image {place} href=\"data:image/png;base64,{}\"/>",
+            BASE64_STANDARD.encode(png)
+        )?)
+    }
+
     fn text(&self, text: &str, (x, y): Point, lettering: Lettering) -> Drawn {
         let anchor = match lettering {
             Lettering::Left => "start",
@@ -85,7 +99,10 @@ impl Surface for Svg {
             _ => "middle",
         };
         let turn = if lettering == Lettering::Upright { " rotate(-90)" } else { "" };
-        let (size, text) = (FONT_SCALE * lettering.size(), text.replace('&', "&amp;").replace('<', "&lt;"));
+        let (size, text) = (
+            FONT_SCALE * lettering.size(),
+            text.replace(char::is_control, " ").replace('&', "&amp;").replace('<', "&lt;"),
+        );
         if !text.is_empty() {
             let style = format!("dy=\"0.35em\" font-size=\"{size:.0}\" text-anchor=\"{anchor}\"");
             writeln!(

@@ -1,6 +1,5 @@
 //! What a picture shows of a field: a real quantity, on a line or on planes.
 
-use super::axes::Scale;
 use crate::error::Result;
 use crate::storage::reader::Recording;
 use crate::storage::values::Cut;
@@ -35,6 +34,21 @@ impl View<'_> {
         }
     }
 
+    pub(super) fn is_phase(&self) -> bool {
+        self.part == Some(Part::Phase)
+    }
+
+    /// The start of its file's name. The modulus, which is drawn by default, has the field's own.
+    pub fn file_stem(&self) -> String {
+        let part = match self.part {
+            None | Some(Part::Abs) => "",
+            Some(Part::Re) => "-re",
+            Some(Part::Im) => "-im",
+            Some(Part::Phase) => "-phase",
+        };
+        format!("{}{part}", self.field)
+    }
+
     /// The values of each panel at one snapshot.
     pub(super) fn panels(&self, run: &Recording, snapshot: usize) -> Result<Vec<Vec<f64>>> {
         let panel = |&cut: &Option<Cut>| {
@@ -51,15 +65,5 @@ impl View<'_> {
             Ok(field.values().iter().enumerate().map(shown).collect())
         };
         self.cuts.iter().map(panel).collect()
-    }
-
-    /// The range of its values over some snapshots.
-    pub(super) fn range(&self, run: &Recording, snapshots: impl Iterator<Item = usize>) -> Result<Scale> {
-        let mut extremes = Vec::new();
-        for index in snapshots {
-            let values = self.panels(run, index)?.concat();
-            extremes.extend([f64::min, f64::max].map(|extreme| values.iter().copied().fold(f64::NAN, extreme)));
-        }
-        Ok(Scale::around(&self.label(), extremes))
     }
 }

@@ -42,7 +42,7 @@ pub(super) fn resume(
     if run.attribute("data_checksum").ok() != case.data_checksum() {
         return Err(refuse("a file of coefficients or forcing has changed since this one was written".into()));
     }
-    let (snapshot, reached) = (run.times[run.times.len() - 1], run.reached()?);
+    let (snapshot, reached) = (run.times.last().copied().unwrap_or(schedule.start), run.reached()?);
     if schedule.is_before(schedule.end, reached) {
         return Err(refuse(format!("the file goes on to t = {}, past time.end", number(reached))));
     }
@@ -78,14 +78,17 @@ pub(super) fn resume(
         // A run that was killed before its first checkpoint is young, and is taken again exactly.
         let is_young = run.version > 1 && run.attribute(CHECKPOINTED).is_err();
         let (problem, output) = (case.problem(), case.output());
-        let is_whole = output.grid == *problem.grid() && output.precision.bytes() >= problem.precision.bytes();
-        let from_snapshot =
-            !is_young && is_whole && case.members() == 1 && (problem.white().count() == 0 || snapshot == schedule.end);
+        let is_whole = output.grid == *case.given_grid() && output.precision.bytes() >= problem.precision.bytes();
+        let from_snapshot = !is_young
+            && !run.times.is_empty()
+            && is_whole
+            && case.members() == 1
+            && (problem.random_bands().count() == 0 || snapshot == schedule.end);
         if from_snapshot {
             let fields = case
                 .fields()
                 .iter()
-                .map(|name| run.own_field(name, run.times.len() - 1, problem.grid()))
+                .map(|name| run.own_field(name, run.times.len() - 1, case.given_grid()))
                 .collect::<Result<Vec<_>>>()?;
             simulation.restore(snapshot, &fields).map_err(|error| refuse(error.to_string()))?;
             // The work of white noise is summed beside the state, and no snapshot has that sum.
@@ -94,7 +97,7 @@ pub(super) fn resume(
                     && case
                         .diagnostics()
                         .iter()
-                        .any(|own| own.name == *name && matches!(own.measure, Measure::Injection(_)))
+                        .any(|own| own.name == *name && own.has(|measure| matches!(measure, Measure::Injection(_))))
             };
             let series = run.series()?.curves.into_iter().filter(|(name, _)| is_lost(name));
             recorded.extend(series.filter_map(|(name, values)| Some((name, *values.last()?))));
@@ -125,7 +128,10 @@ pub(super) fn resume(
             number(reached)
         ));
     }
-    if !schedule.is_before(snapshot, schedule.end) && !schedule.is_before(simulation.time(), schedule.end) {
+    if !run.times.is_empty()
+        && !schedule.is_before(snapshot, schedule.end)
+        && !schedule.is_before(simulation.time(), schedule.end)
+    {
         case.ranks().agree(Ok(()))?;
         case.ranks()
             .is_first()

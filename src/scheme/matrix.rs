@@ -56,6 +56,7 @@ impl MatrixArgument {
             let found = match factor {
                 Factor::Step => unreachable!("Δt is a number"),
                 Factor::Linear => vec![(factor, scaled(&self.z, self.step.recip()))],
+                Factor::NoiseRms => vec![(factor, scaled(&q_matrices(&scaled(&self.z, 0.5), 0)[0], self.step.sqrt()))],
                 Factor::Resolvent { sigma } => vec![(factor, pade(&scaled(&self.z, sigma), 1))],
                 Factor::Pade { degree, scale } => vec![(factor, pade(&scaled(&self.z, scale), degree))],
                 Factor::Q { scale, .. } => {

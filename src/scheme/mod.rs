@@ -9,6 +9,7 @@ mod local_implicit;
 mod low_storage;
 pub(crate) mod matrix;
 mod multistep;
+mod other_names;
 pub(crate) mod program;
 pub(crate) mod q;
 mod registry;
@@ -55,6 +56,8 @@ pub(crate) enum Variant {
     Averaging,
     /// No step: it readies the histories for one of this many times Δt.
     Respacing(f64),
+    /// No step: it adds the noise of one over this fraction of Δt.
+    Noise(f64),
 }
 
 /// A program and the multiple of the case's step that it is run with.
@@ -79,10 +82,11 @@ impl Scheme {
         let typed = typed.trim().replace(names::MINUS_SIGNS, "-");
         let found = Self::all().find(|scheme| scheme.row.name.eq_ignore_ascii_case(&typed));
         found.ok_or_else(|| {
-            let guess = names::nearest(&typed, Self::all().map(|scheme| scheme.row.name));
             let shown: String = typed.escape_debug().take(60).collect();
-            let guess = guess.map(|name| format!("did you mean `{name}`? ")).unwrap_or_default();
-            format!("unknown scheme `{shown}`; {guess}`duhamel list schemes` has them all")
+            format!(
+                "unknown scheme `{shown}`; {}`duhamel list schemes` has them all",
+                other_names::advice(&typed, Self::all().map(|scheme| scheme.row.name))
+            )
         })
     }
 
@@ -185,6 +189,7 @@ impl Scheme {
     pub(crate) fn stride(&self, main: &Program, variant: Variant) -> ScaledProgram {
         let (program, stretch) = match (variant, self.row.recipe) {
             (Variant::Respacing(ratio), _) => (varying::respacing(main, ratio), 1.0),
+            (Variant::Noise(fraction), _) => (Program::noise(main, fraction == 1.0), fraction),
             (Variant::Averaging, _) => (explicit::averaging(main), 1.0),
             (Variant::Partial(fraction), Recipe::Elp) => (elp::partial_step(self.order, fraction).explicit(), 1.0),
             (Variant::Partial(fraction) | Variant::Starting(fraction), _) => {

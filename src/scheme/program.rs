@@ -1,6 +1,6 @@
 //! Step programs: a scheme as a short list of operations on registers.
 
-use super::weight::{Weight, linear};
+use super::weight::{Weight, linear, noise_rms};
 
 /// Holds one spectrum for each field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +15,8 @@ pub(crate) enum Part {
     Whole,
     Implicit,
     Explicit,
+    /// No part of N, but the terms in the noises, each of unit strength.
+    Noise,
 }
 
 #[derive(Clone, Debug)]
@@ -82,6 +84,19 @@ impl Program {
         let kept = main.histories.iter().flat_map(|history| &history.registers);
         let registers = 1 + kept.map(|register| register.0).max().unwrap_or(0);
         Self { registers, histories: main.histories.clone(), ..Self::new() }
+    }
+
+    /// Adds the noise of a step to the state. After a whole step the past states get it too, or a scheme would take it
+    /// for a slope, and carry it on.
+    pub fn noise(main: &Program, is_whole: bool) -> Self {
+        let mut program = Self::beside(main);
+        let terms = program.register();
+        program.evaluate_part(Part::Noise, terms, STATE, 0.0);
+        let past = main.past().filter(|&(held, _)| is_whole && held == Held::State).map(|(_, register)| register);
+        for state in past.chain([STATE]) {
+            program.combine_into(state, [(noise_rms(), terms), (1.0.into(), state)]);
+        }
+        program
     }
 
     pub fn register(&mut self) -> Register {

@@ -20,6 +20,9 @@ pub(super) enum Factor {
     Resolvent { sigma: f64 },
     /// The Padé approximant R_{0,degree} to exp(scale·z): one over the series of exp(−scale·z), cut short.
     Pade { degree: usize, scale: f64 },
+    /// The rms of what white noise of unit strength adds to a mode over a step: √(Δt·Q_1(2 Re z)), which is exact.
+    /// A matrix has no such function, and takes √Δt·exp(z/2).
+    NoiseRms,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -47,6 +50,10 @@ pub(crate) fn exp(scale: f64) -> Weight {
 /// Δt.
 pub(crate) fn step() -> Weight {
     Weight::of(Factor::Step)
+}
+
+pub(crate) fn noise_rms() -> Weight {
+    Weight::of(Factor::NoiseRms)
 }
 
 /// L.
@@ -171,6 +178,7 @@ impl Argument {
     fn value(&mut self, factor: Factor) -> Complex64 {
         match factor {
             Factor::Step => self.step.into(),
+            Factor::NoiseRms => (self.step * q_values((2.0 * self.z.re).into())[1].re).sqrt().into(),
             Factor::Linear if self.z == Complex64::ZERO => Complex64::ZERO,
             Factor::Linear => self.z / self.step,
             Factor::Resolvent { sigma } => (1.0 - sigma * self.z).finv(),

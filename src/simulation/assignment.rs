@@ -4,7 +4,8 @@ use num_complex::Complex64;
 
 use super::Simulation;
 use super::start::add_new;
-use crate::basis::fourier;
+use crate::basis::{Grid, fourier};
+use crate::case::data::Source;
 use crate::case::schedule::is_same_time;
 use crate::error::{Error, Result};
 use crate::field::Field;
@@ -22,7 +23,7 @@ impl Simulation {
     /// # Errors
     /// If there is no such field, or the values are not finite or not one for each grid point.
     pub fn set_field(&mut self, name: &str, values: &[f64]) -> Result<()> {
-        self.set_parts(name, &[values])
+        self.set_parts(name, &[values], &self.case.given_grid().clone())
     }
 
     /// As [`set_field`](Self::set_field), for a complex field.
@@ -31,13 +32,12 @@ impl Simulation {
     /// If `set_field` would fail, or the field is real.
     pub fn set_complex_field(&mut self, name: &str, values: &[Complex64]) -> Result<()> {
         let (re, im): (Vec<f64>, Vec<f64>) = values.iter().map(|value| (value.re, value.im)).unzip();
-        self.set_parts(name, &[re, im])
+        self.set_parts(name, &[re, im], &self.case.given_grid().clone())
     }
 
-    pub(super) fn set_parts(&mut self, name: &str, parts: &[impl AsRef<[f64]>]) -> Result<()> {
+    pub(super) fn set_parts(&mut self, name: &str, parts: &[impl AsRef<[f64]>], grid: &Grid) -> Result<()> {
         self.check_for_faults()?;
-        let (field, place, problem) = (self.scalar_named(name)?, Place::new("set_field"), self.case.problem());
-        let (grid, given) = (problem.grid(), parts[0].as_ref().len());
+        let (field, place, given) = (self.scalar_named(name)?, Place::new("set_field"), parts[0].as_ref().len());
         if given != grid.own_points() {
             return Err(place.error(format!("a {grid} grid takes {} values, not {given}", grid.points())));
         }
@@ -46,8 +46,12 @@ impl Simulation {
         }
         for (&member, &(batch, own)) in &self.places {
             let problem = self.case.parameter_set_of(member).problem();
-            let mut spectra: Vec<_> =
-                parts.iter().map(|values| fourier::analyse(&problem.kept, values.as_ref())).collect();
+            let mut spectra: Vec<_> = parts
+                .iter()
+                .map(|values| {
+                    fourier::analyse(&problem.kept, &fourier::resample(grid, problem.grid(), values.as_ref().to_vec()))
+                })
+                .collect();
             problem.check_range(name, &spectra, &place)?;
             spectra.resize_with(field.width(), || vec![Complex64::ZERO; problem.kept.len()]);
             field
@@ -84,13 +88,18 @@ impl Simulation {
         let (case, mut warnings) = (self.case.clone(), Vec::new());
         let field = case.problem().equation.fields.find("field", name).map_err(Error::input)?;
         // A member that has failed reads as NaN, which may well be handed back.
-        let of_member = field.components().len() * case.grid().points();
+        let of_member = field.components().len() * case.given_grid().points();
         for part in array.parts.iter_mut().filter(|part| part.len() == of_member * case.members()) {
             let failed = part.chunks_mut(of_member).zip(&self.failures).filter(|(_, failure)| failure.is_some());
             failed.for_each(|(values, _)| values.fill(0.0));
         }
         let members = self.places.keys().map(|&member| (member, &**case.parameter_set_of(member).problem()));
-        let spectra = case.initial_data().assigned(field, array, members, &mut warnings)?;
+        let spectra = case.initial_data().assigned(
+            field,
+            Source::assigned(name, array, case.given_grid()),
+            members,
+            &mut warnings,
+        )?;
         for (&(batch, own), spectra) in self.places.values().zip(spectra) {
             field
                 .parts

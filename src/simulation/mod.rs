@@ -146,7 +146,11 @@ impl Simulation {
     /// Goes to a state that was reached before.
     pub(crate) fn restore(&mut self, time: f64, fields: &[Field]) -> Result<()> {
         (self.time, self.marked_at) = (time, time);
-        self.case.clone().fields().iter().zip(fields).try_for_each(|(name, field)| self.set_parts(name, &field.parts))
+        let case = self.case.clone();
+        case.fields()
+            .iter()
+            .zip(fields)
+            .try_for_each(|(name, field)| self.set_parts(name, &field.parts, case.given_grid()))
     }
 
     fn scalar_named(&self, name: &str) -> Result<Unknown> {

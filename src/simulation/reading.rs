@@ -92,7 +92,7 @@ impl Simulation {
         self.member(0)?.field(name)
     }
 
-    /// The value of each of the case's diagnostics, by name. A GPU works out the means of quadratics
+    /// The value of each of the case's diagnostics but the profiles, by name. A GPU works out the means of quadratics
     /// itself, in the precision of the case, unless the state has been read already. The injection of
     /// white noise is its mean since the start.
     ///
@@ -144,20 +144,24 @@ impl Member<'_> {
 
     /// As [`Simulation::field`].
     pub fn field(&mut self, name: &str) -> Result<Field> {
-        self.values(&self.simulation.scalar_named(name)?)
+        let (scalar, case) = (self.simulation.scalar_named(name)?, self.simulation.case.clone());
+        Ok(self.snapshot()?.values_on(&scalar, case.given_grid()))
     }
 
     /// As [`Simulation::diagnostics`].
     pub fn diagnostics(&mut self) -> Result<BTreeMap<String, f64>> {
         self.simulation.check_before_reading()?;
         let (case, mut values) = (self.simulation.case.parameter_set_of(self.number).clone(), BTreeMap::new());
-        for (number, diagnostic) in
-            case.diagnostics().iter().enumerate().filter(|(_, diagnostic)| diagnostic.has_series())
+        for (number, diagnostic) in case
+            .diagnostics()
+            .iter()
+            .enumerate()
+            .filter(|(_, diagnostic)| diagnostic.has_series() && diagnostic.axes().is_empty())
         {
             let is_worth_it = self.simulation.snapshots.is_none() && self.simulation.failures.len() == 1;
             let reduced = if is_worth_it { self.simulation.steppers[0].reduce(number)? } else { None };
-            let value =
-                reduced.map_or_else(|| self.snapshot().map(|snapshot| snapshot.reading(diagnostic).value), Ok)?;
+            let value = reduced
+                .map_or_else(|| self.snapshot().map(|snapshot| snapshot.reading(&diagnostic.measure).value), Ok)?;
             values.insert(diagnostic.name.clone(), value);
         }
         Ok(values)
@@ -167,7 +171,7 @@ impl Member<'_> {
     pub fn errors(&mut self) -> Result<BTreeMap<String, f64>> {
         let (case, mut errors) = (self.simulation.case.parameter_set_of(self.number).clone(), BTreeMap::new());
         for exact in case.exact() {
-            let mut parts = exact.values(case.problem(), self.simulation.time)?.into_iter();
+            let mut parts = exact.values(case.problem(), self.simulation.time, 0)?.into_iter();
             let mut worst = 0.0;
             for scalar in exact.field.components() {
                 let found = self.values(&scalar)?;

@@ -6,7 +6,7 @@ use crate::backend::device::PendingArrays;
 use crate::backend::problem::Problem;
 use crate::basis::{Grid, Modes, fourier};
 use crate::case::Case;
-use crate::equation::diagnostic::{Derived, Diagnostic, Measure};
+use crate::equation::diagnostic::{Derived, Measure};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
 use crate::equation::sampler::{Sampler, State};
@@ -96,9 +96,19 @@ pub(crate) struct Reading {
     pub value: f64,
     /// One number for each shell of wavenumber, if the diagnostic has them.
     pub shells: Vec<f64>,
+    /// The values of a profile on the output's grid. It has no single `value`.
+    pub profile: Vec<f64>,
+}
+
+impl Reading {
+    /// Its row of the series.
+    pub fn row(&self) -> &[f64] {
+        if self.profile.is_empty() { std::slice::from_ref(&self.value) } else { &self.profile }
+    }
 }
 
 impl Snapshot {
+    /// On the grid that the solver works on.
     pub fn values(&self, scalar: &Unknown) -> Field {
         self.values_on(scalar, self.case.grid())
     }
@@ -132,26 +142,25 @@ impl Snapshot {
     }
 
     /// A flux needs the `rates`.
-    pub fn reading(&self, diagnostic: &Diagnostic) -> Reading {
+    pub fn reading(&self, measure: &Measure) -> Reading {
         let (kept, values) = (&self.case.problem().kept, |node: NodeId| self.sampler().values(node).into_iter());
-        let single = |value: f64| Reading { value, shells: Vec::new() };
-        let summed = |shells: Vec<f64>| Reading { value: shells.iter().sum(), shells };
-        match &diagnostic.measure {
+        let single = |value: f64| Reading { value, shells: Vec::new(), profile: Vec::new() };
+        let summed = |shells: Vec<f64>| Reading { value: shells.iter().sum(), shells, profile: Vec::new() };
+        match measure {
             Measure::Step => single(self.step),
             Measure::Mean(node) if kept.is_nodal() => {
                 single(values(*node).zip(kept.grid.quadrature_weights()).map(|(value, share)| value * share).sum())
             }
             Measure::Mean(node) => single(kept.grid.slab.total(values(*node).sum()) / kept.grid.points() as f64),
             Measure::Extreme(operation, node) => {
-                let own = values(*node).reduce(|a, b| operation.apply(a, b));
-                single(
-                    kept.grid
-                        .slab
-                        .gather(own.as_slice())
-                        .into_iter()
-                        .reduce(|a, b| operation.apply(a, b))
-                        .unwrap_or(f64::NAN),
-                )
+                single(kept.grid.fold(values(*node).as_slice(), |a, b| operation.apply(a, b)))
+            }
+            Measure::Formula { node, axes, budgets } => {
+                let (mut sampler, grid) =
+                    (self.sampler(), if *axes == 0 { &kept.grid } else { &self.case.output().grid });
+                budgets.iter().for_each(|(node, budget)| sampler.set(*node, self.reading(budget).value));
+                let profile = grid.first_along(!axes, &fourier::resample(&kept.grid, grid, sampler.values(*node)));
+                if *axes == 0 { single(profile[0]) } else { Reading { profile, ..single(f64::NAN) } }
             }
             Measure::Quadratic(own) => summed(
                 self.case

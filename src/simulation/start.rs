@@ -40,11 +40,12 @@ impl Case {
         warnings.extend(step_limit::warning(self));
         warnings.extend(step_limit::indefinite(problem));
         warnings.extend(step_limit::noise_warning(problem));
+        warnings.extend(step_limit::coupled_noise_warning(problem));
         problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().modes(1)))?;
         for forcing in self.forcing() {
             // A forcing may well be zero at the start, so a later time is tried too.
-            let (_, warning) = forcing.spectra(problem, schedule.start)?;
-            warnings.extend(warning.or_else(|| forcing.spectra(problem, schedule.later()).ok()?.1));
+            let (_, warning) = forcing.spectra(problem, schedule.start, 0)?;
+            warnings.extend(warning.or_else(|| forcing.spectra(problem, schedule.later(), 0).ok()?.1));
         }
         warnings.extend(coefficient_warning(problem, self.forcing(), schedule.later()));
         for wall in problem.equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls) {
@@ -58,7 +59,7 @@ impl Case {
             let values = Sampler::new(&problem.equation.graph, grid, schedule.start, None).values(wall.node);
             finite(grid, values, is_used, schedule.start, &wall.key, &wall.place)?;
         }
-        self.exact().iter().try_for_each(|exact| exact.values(problem, schedule.end).map(drop))?;
+        self.exact().iter().try_for_each(|exact| exact.values(problem, schedule.end, 0).map(drop))?;
         Ok(warnings)
     }
 
@@ -141,7 +142,7 @@ impl Simulation {
             let spectra =
                 parameter_set.initial().spectra(parameter_set.problem(), member, &mut initial_data, &mut warnings);
             let spectra = spectra.map_err(|error| self.case.naming_member(member, error))?;
-            if member.is_multiple_of(self.case.seeds()) {
+            if member.is_multiple_of(self.case.seeds()) && !parameter_set.problem().equation.has_noise() {
                 warnings.extend(growth::rounding_warning(
                     parameter_set.problem(),
                     &spectra,

@@ -1,5 +1,6 @@
 //! One array of a run's output: a dataset of an HDF5 file, or a vector in memory that a caller can take over.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -16,8 +17,7 @@ pub(crate) type Stride = (Range<usize>, usize);
 pub(crate) struct InMemory {
     pub shape: Vec<usize>,
     pub values: Values,
-    /// Whether it is an axis that ends in walls.
-    pub has_walls: bool,
+    pub attributes: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Debug)]
@@ -61,19 +61,19 @@ impl Array {
         }
     }
 
-    pub fn has_walls(&self) -> bool {
+    /// The attribute of this name.
+    pub fn text(&self, name: &str) -> Option<String> {
         match self {
-            Self::File(dataset) => dataset.attr(super::format::WALLS).is_ok(),
-            Self::Memory(own) => locked(own).has_walls,
+            Self::File(dataset) => super::text(dataset, name).ok(),
+            Self::Memory(own) => locked(own).attributes.get(name).cloned(),
         }
     }
 
-    /// Marks it as an axis that ends in walls of these kinds.
-    pub fn set_walls(&self, kinds: &str) -> hdf5::Result<()> {
+    pub fn set_text(&self, name: &str, value: &str) -> hdf5::Result<()> {
         match self {
-            Self::File(dataset) => return super::set_text(dataset, super::format::WALLS, kinds),
-            Self::Memory(own) => locked(own).has_walls = true,
-        }
+            Self::File(dataset) => return super::set_text(dataset, name, value),
+            Self::Memory(own) => locked(own).attributes.insert(name.to_owned(), value.to_owned()),
+        };
         Ok(())
     }
 

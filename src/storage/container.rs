@@ -94,7 +94,7 @@ impl Container {
     }
 
     fn insert(contents: &Mutex<Contents>, path: &str, shape: Vec<usize>, values: Values) -> Array {
-        let array = Array::Memory(Arc::new(Mutex::new(InMemory { shape, values, has_walls: false })));
+        let array = Array::Memory(Arc::new(Mutex::new(InMemory { shape, values, attributes: BTreeMap::new() })));
         locked(contents).arrays.insert(path.to_owned(), array.clone());
         array
     }

@@ -1,7 +1,11 @@
 //! The version of a run's file, and the names in it that its writer and its reader share.
 
 /// The layout that `docs/reference/file-formats.md` describes. Every version released must stay readable.
-pub(crate) const FORMAT_VERSION: i64 = 2;
+pub(crate) const FORMAT_VERSION: i64 = 3;
+/// A file with neither profiles nor a late first snapshot has this version, so that earlier releases can read it.
+pub(crate) const VERSION_WITHOUT_PROFILES: i64 = 2;
+/// The attribute of a profile that names its axes, as in `y` or `y, z`.
+pub(crate) const PROFILE_AXES: &str = "axes";
 /// The attribute of an axis that has them.
 pub(crate) const WALLS: &str = "walls";
 /// The attribute of a run that has had a checkpoint.

@@ -6,7 +6,9 @@ use std::path::Path;
 
 use super::array::{Array, Stride};
 use super::container::{Container, path_in};
-use super::format::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, MEMBER, SPECTRA};
+use super::format::{
+    DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, MEMBER, PROFILE_AXES, SPECTRA, WALLS,
+};
 use crate::basis::{AXIS_NAMES, Grid};
 use crate::error::Result;
 use crate::field::Field;
@@ -25,7 +27,7 @@ pub struct Recording {
     pub(crate) version: i64,
     /// Where `times` and `fields` are.
     group: &'static str,
-    /// There is at least one.
+    /// A run that has not yet come to `output.start` has none.
     pub(crate) times: Vec<f64>,
     /// The grid points on each axis, of which there are at least two.
     pub(crate) coordinates: Vec<Vec<f64>>,
@@ -89,7 +91,10 @@ impl Recording {
             group: "",
             times: Vec::new(),
             coordinates: Vec::new(),
-            intervals: axes.iter().map(|axis| axis.size().saturating_sub(usize::from(axis.has_walls()))).collect(),
+            intervals: axes
+                .iter()
+                .map(|axis| axis.size().saturating_sub(usize::from(axis.text(WALLS).is_some())))
+                .collect(),
             fields: Vec::new(),
             members,
             member: 0,
@@ -111,7 +116,7 @@ impl Recording {
         let has_grid = !self.coordinates.is_empty()
             && self.coordinates.iter().all(|axis| axis.len() >= 2)
             && self.members != Some(0);
-        if self.times.is_empty()
+        if (self.times.is_empty() && self.version < 3)
             || self.fields.is_empty()
             || !has_grid
             || !self.coordinates.iter().chain([&self.times]).all(ascends)
@@ -259,12 +264,46 @@ impl Recording {
             if arrays.is_empty() {
                 return Ok(Curves::default());
             }
-            let curves =
-                arrays.into_iter().filter(|(name, _)| name != axis).map(|(name, array)| Ok((name, read(&array)?)));
+            let curves = arrays
+                .into_iter()
+                .filter(|(name, array)| name != axis && array.text(PROFILE_AXES).is_none())
+                .map(|(name, array)| Ok((name, read(&array)?)));
             Ok(Curves {
                 axis: line(&container.array(&path_in(group, axis))?)?,
                 curves: curves.collect::<hdf5::Result<_>>()?,
             })
+        })
+    }
+
+    /// The names of the axes that one of the [`datasets`](Self::datasets) has after the time and any members, if it is a profile.
+    pub fn profile_axes(&self, path: &str) -> Vec<String> {
+        let axes = self.container.array(path).ok().and_then(|array| array.text(PROFILE_AXES)).unwrap_or_default();
+        axes.split(", ").filter(|axis| !axis.is_empty()).map(str::to_owned).collect()
+    }
+
+    /// The name and the axes of each profile.
+    pub(crate) fn profiles(&self) -> Result<Vec<(String, Vec<usize>)>> {
+        let axes = |name: &str| {
+            let named = self.profile_axes(&path_in(DIAGNOSTICS, name));
+            (0..self.coordinates.len())
+                .filter(|&axis| named.iter().any(|own| own == AXIS_NAMES[axis]))
+                .collect::<Vec<_>>()
+        };
+        let names = self.attempt(|container| container.arrays_in(DIAGNOSTICS))?.into_iter();
+        Ok(names
+            .map(|(name, _)| (axes(&name), name))
+            .filter(|own| !own.0.is_empty())
+            .map(|(axes, name)| (name, axes))
+            .collect())
+    }
+
+    /// The values of a profile at this `row` of the series, which has these `axes`.
+    pub(crate) fn profile(&self, name: &str, axes: &[usize], row: usize) -> Result<Vec<f64>> {
+        self.attempt(|container| {
+            let values = self.row(&container.array(&path_in(DIAGNOSTICS, name))?, row, None)?.swap_remove(0);
+            let fits = axes.len() <= 2
+                && values.len() == axes.iter().map(|&axis| self.coordinates[axis].len()).product::<usize>();
+            fits.then_some(values).ok_or_else(|| format!("the profile `{name}` does not fit its axes").into())
         })
     }
 

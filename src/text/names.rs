@@ -63,7 +63,11 @@ pub(crate) fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a 
         let is_stem =
             typed.len().min(candidate.len()) >= 3 && (candidate.starts_with(&typed) || typed.starts_with(&candidate));
         let shares_something = edits < typed.chars().count().max(candidate.chars().count());
-        (is_stem || (edits <= allowed && shares_something)).then_some(edits)
+        // `3/2` is no slip for `1/2`, nor is `kdv-burgers` for `kdv`.
+        let digits = |name: &str| name.chars().filter(char::is_ascii_digit).collect::<String>();
+        let is_other = (!digits(&typed).is_empty() && digits(&typed) != digits(&candidate))
+            || typed.starts_with(&format!("{candidate}-"));
+        ((is_stem || (edits <= allowed && shares_something)) && !is_other).then_some(edits)
     };
     let near = candidates.into_iter().filter_map(|candidate| Some((distance(candidate)?, candidate)));
     near.min_by_key(|&(edits, _)| edits).map(|(_, candidate)| candidate)

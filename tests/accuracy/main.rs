@@ -12,6 +12,7 @@ mod language;
 mod local_implicit;
 mod oracle;
 mod order;
+mod paper_forms;
 mod presets;
 mod published;
 mod q_functions;
@@ -23,6 +24,7 @@ mod step_control;
 mod stepping;
 mod walls;
 mod wavelets;
+mod white_noise;
 mod whole_runs;
 
 use duhamel::{Backend, CaseBuilder, Options, Scheme, Simulation};

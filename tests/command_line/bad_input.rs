@@ -46,9 +46,8 @@ fn a_fault_in_a_case_file_is_placed_and_explained() {
         ("u^2/2", "u^2/0", 6, "divides by zero"),
         ("every = 0.1", "path = \"nowhere/run.h5\"", 22, "no folder nowhere"),
         ("every = 0.1", "path = \"case.toml\"", 22, "it is the case file"),
-        ("dx(flux)", "u_xx", 7, "write `dx(u, 2)`"),
         ("dx(flux)", "dxx(u)", 7, "write `dx(u, 2)`"),
-        ("dx(flux)", "atan(u)", 7, "no function `atan`"),
+        ("dx(flux)", "bessel(u)", 7, "unknown function `bessel`"),
         ("dx(flux)", "lap(u)/x", 5, "`1/x` is not finite"),
         ("nu = 1e-1", "nu = 1e-1\nprecision = 'f32'", 12, "above the first table"),
         ("step =", "theta = 1.5\nstep =", 18, "must be from 0 to 1"),
@@ -57,7 +56,7 @@ fn a_fault_in_a_case_file_is_placed_and_explained() {
         ("step =", "iteration_tolerance = 1e-20\nstep =", 18, "at least 1e-16"),
         ("step =", "max_iterations = 0\nstep =", 18, "whole number"),
         ("mean(flux)", "mean(log(u))", 25, "not finite at the start"),
-        ("mean(flux)", "flux", 25, "`mean(…)`"),
+        ("mean(flux)", "flux(u)", 25, "quadratic"),
     ];
     for (old, new, line, cause) in faults {
         assert_refused(&case_with(old, new), &[&format!("case.toml:{line}:"), cause]);
@@ -115,7 +114,7 @@ fn bad_flags_and_paths_are_refused() {
         ("bench case.toml --steps 0", "--steps"),
         ("check case.toml --tolerance -1", "--tolerance"),
         ("run case.toml --set nu=1", "`parameters.nu`"),
-        ("stability rk5", "did you mean"),
+        ("stability rk5", "list schemes"),
         ("stability theta --theta 2", "--theta must be from 0 to 1"),
         ("stability rk4 --sigma 1", "no scheme named"),
         ("stability rk4 --q nan", "--q"),

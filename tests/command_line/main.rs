@@ -8,8 +8,10 @@ mod encodings;
 mod ensembles;
 mod fields;
 mod files;
+mod hints;
 mod own_fields;
 mod pictures;
+mod profiles;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod refused_runs;

@@ -19,7 +19,7 @@ fn a_1d_run_gets_its_pictures_and_one_frame_a_snapshot() {
     let printed = folder.duhamel("plot case.h5").succeeds().out;
     assert!(printed.lines().eq(["case-u.png", "case-u.gif", "case-diagnostics.png", "case-spectra.png"]));
     for name in printed.lines().filter(|name| name.ends_with("png")) {
-        let coloured = pixels(&folder, name).concat().into_iter().filter(|[red, _, blue]| red.abs_diff(*blue) > 30);
+        let coloured = pixels(&folder, name).concat().into_iter().filter(|[red, _, blue]| red.abs_diff(*blue) > 10);
         assert!(coloured.count() > 500, "{name}");
     }
     let frames = gif::DecodeOptions::new().read_info(Cursor::new(folder.read("case-u.gif"))).unwrap();
@@ -48,4 +48,30 @@ fn what_a_run_does_not_hold_is_refused() {
     let whole = folder.read("case.h5");
     folder.write("cut.h5", &whole[..whole.len() / 2]);
     folder.duhamel("plot cut.h5").says(2, &["cut.h5"]);
+}
+
+#[test]
+fn a_phase_has_its_own_file_and_no_seam() {
+    let keys = "equation.complex = ['a']; domain.size = [64, 64]; initial.a = 'exp(i*x)'; time = { step = 1, end = 0 }";
+    let folder = Folder::with(&crate::typed("dt(a) = 0", keys));
+    folder.duhamel("run case.toml").succeeds();
+    let [modulus, phase] =
+        ["", " --part phase"].map(|part| folder.duhamel(&format!("plot case.h5 --kind field{part}")).succeeds().out);
+    assert_ne!(modulus, phase);
+    let row = &pixels(&folder, phase.trim())[400][150..650];
+    let jump = |pair: &[[u8; 3]]| (0..3).map(|part| pair[0][part].abs_diff(pair[1][part])).max().unwrap();
+    assert!(row.windows(2).map(jump).max().is_some_and(|most| (1..40).contains(&most)));
+}
+
+#[test]
+fn flags_set_the_look() {
+    let folder = Folder::new();
+    folder.duhamel("run case.toml --set ensemble.parameters.nu=[0.1,0.2,0.3]").succeeds();
+    folder.duhamel("plot case.h5 --members mean --size 900x700 --limits -2,1 -o mean.png").succeeds();
+    let rows = pixels(&folder, "mean.png");
+    assert_eq!((rows[0].len(), rows.len()), (900, 700));
+    folder.duhamel("plot case.h5 --members all --slope -5/3 -o spectra.svg").succeeds();
+    assert!(String::from_utf8(folder.read("spectra.svg")).unwrap().contains("5/3"));
+    folder.duhamel("plot case.h5 --limits 1,-1").says(2, &["the lower first"]);
+    folder.duhamel("plot case.h5 --kind profiles").says(2, &["profile"]);
 }

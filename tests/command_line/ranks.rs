@@ -40,6 +40,18 @@ time = { scheme = "elp3-implicit", step = 0.01, end = 0.065 }
 exact.b = "x*y"
 "#;
 
+/// An operator on the time derivative, noise, means and a kernel; profiles and a probe, after a spin-up.
+const PAPER: &str = r#"
+equation.system = """
+u_t - u_xxt = lap(u)/10 - mean(u^2, x)*u + convolve(exp(-4*x^2 - 9*y^2), u) + (noise() + u*noise(2))/50
+"""
+domain = { size = [18, 20], dealias = "3/2" }
+initial.u = "sin(x + y) + 0.01*randn() - mean(cos(y)^2)"
+time = { step = 0.01, end = 0.04 }
+output = { start = 0.02, every = 0.01 }
+diagnostics = { zonal = "mean(u^2, x)", across = "integral(u, y)", probe = "at(u, 1, 2)/max(u)" }
+"#;
+
 impl Folder {
     fn launcher(&self, ranks: usize) -> Command {
         let mut command = Command::new("mpirun");
@@ -117,14 +129,14 @@ impl Folder {
 
 #[test]
 fn one_to_four_ranks_agree_with_one_process_on_the_cpu() {
-    for case in [FLOW, CUBE, TYPED] {
+    for case in [FLOW, CUBE, TYPED, PAPER] {
         Folder::with(case).compare("--backend cpu", 1..=4);
     }
 }
 
 #[test]
 fn one_to_four_ranks_agree_with_one_process_on_the_gpu() {
-    for case in [FLOW, CUBE, TYPED] {
+    for case in [FLOW, CUBE, TYPED, PAPER] {
         Folder::with(case).compare("--backend gpu", 1..=4);
     }
 }

@@ -152,8 +152,6 @@ def test_a_truncated_or_foreign_file_is_named(folder):
         for length in [9, 60, 200, len(whole) - 1]:
             (folder / name).write_bytes(whole[:length])
             assert f"{name} is truncated" in refusal(folder, f'{{file = "{name}"}}'), length
-    np.savez(folder / "u.npz", u=WAVE)
-    assert "numpy.save" in refusal(folder, '{file = "u.npz"}')
     netCDF4.Dataset(folder / "u.nc", "w", format="NETCDF3_CLASSIC").close()
     assert "classic NetCDF" in refusal(folder, '{file = "u.nc"}')
     with open(folder / "u.npy", "wb") as file:

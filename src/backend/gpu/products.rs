@@ -14,12 +14,6 @@ fn name(operand: Operand) -> String {
     }
 }
 
-fn call(function: &str, operands: &[Operand]) -> String {
-    let arguments =
-        |part: &str| operands.iter().map(|&operand| format!("{}.{part}", name(operand))).collect::<Vec<_>>().join(", ");
-    format!("Pair(real_{function}({}), real_{function}({}))", arguments("x"), arguments("y"))
-}
-
 impl KernelPlan {
     /// It works on the two grid values in one cell.
     pub(super) fn products(&self, stage: usize) -> String {
@@ -43,21 +37,51 @@ impl KernelPlan {
             lines.push(format!("let leaf{index} = {value};"));
         }
         lines.extend((0..program.temporaries).map(|index| format!("var value{index}: Pair;")));
+        // A function that leaves its domain raises a flag. In a branch that is not taken that is no fault, so with
+        // branches each value has its own flag.
+        let has_branches = program
+            .instructions
+            .iter()
+            .any(|(_, own)| matches!(own, Instruction::Binary(operation, ..) if operation.is_branch()));
+        let flag = |operand: Operand| match operand {
+            Operand::Leaf(_) => "vec2(false)".to_owned(),
+            Operand::Temporary(index) => format!("outside{index}"),
+        };
+        lines.extend(
+            (0..program.temporaries).filter(|_| has_branches).map(|index| format!("var outside{index}: vec2<bool>;")),
+        );
         for &(target, instruction) in &program.instructions {
-            let value = match instruction {
-                Instruction::Unary(function, operand) => call(function.name(), &[operand]),
-                Instruction::Binary(Binary::Power, left, right) => call("power", &[left, right]),
-                Instruction::Binary(
-                    function @ (Binary::Min | Binary::Max | Binary::Angle | Binary::Modulus),
-                    left,
-                    right,
-                ) => call(function.name(), &[left, right]),
-                Instruction::Binary(operation, left, right) => {
-                    format!("{} {} {}", name(left), operation.name(), name(right))
-                }
+            let (function, operands) = match instruction {
+                Instruction::Unary(function, operand) => (Some(function.name()), vec![operand]),
+                Instruction::Binary(operation, left, right) => (operation.shader_name(), vec![left, right]),
             };
-            lines.push(format!("value{target} = {value};"));
+            let mut flags: Vec<String> = operands.iter().map(|&operand| flag(operand)).collect();
+            if let Instruction::Binary(operation, left, right) = instruction {
+                if function.is_none() {
+                    lines.push(format!("value{target} = {} {} {};", name(left), operation.name(), name(right)));
+                }
+                if operation.is_branch() {
+                    flags[1] = format!(
+                        "({} & ({} {} Pair()))",
+                        flags[1],
+                        name(left),
+                        if operation == Binary::When { "!=" } else { "==" }
+                    );
+                }
+            }
+            lines.extend(has_branches.then(|| format!("outside{target} = {};", flags.join(" | "))));
+            for (function, part) in function.into_iter().flat_map(|function| [(function, "x"), (function, "y")]) {
+                let arguments: Vec<String> =
+                    operands.iter().map(|&operand| format!("{}.{part}", name(operand))).collect();
+                lines.push(format!("value{target}.{part} = real_{function}({});", arguments.join(", ")));
+                lines.extend(
+                    has_branches
+                        .then(|| format!("outside{target}.{part} |= has_left_domain; has_left_domain = false;")),
+                );
+            }
         }
+        let results = program.results.iter().filter(|_| has_branches);
+        lines.extend(results.map(|&result| format!("has_left_domain |= any({});", flag(result))));
         let output =
             |(slot, &result): (usize, &Operand)| format!("output({slot}u, cell, position < POINTS, {});", name(result));
         let (products, cfl_speed) = program.results.split_at(layout.plan.products.len());

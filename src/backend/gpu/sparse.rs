@@ -37,10 +37,8 @@ enum Operation {
 
 pub(crate) fn source(layout: &Layout) -> String {
     let call = |function: &str, operands: &str| format!("real_{function}({operands})");
-    let binary = Binary::ALL.map(|operation| match operation {
-        Binary::Power => call("power", "a, b"),
-        Binary::Min | Binary::Max | Binary::Angle | Binary::Modulus => call(operation.name(), "a, b"),
-        _ => format!("a {} b", operation.name()),
+    let binary = Binary::ALL.map(|operation| {
+        operation.shader_name().map_or_else(|| format!("a {} b", operation.name()), |name| call(name, "a, b"))
     });
     let values = Unary::ALL.map(|function| call(function.name(), "a")).into_iter().chain(binary);
     let cases: String =

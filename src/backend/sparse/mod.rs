@@ -39,6 +39,9 @@ pub(super) fn check_for_gpu(problem: &Problem) -> Result<()> {
         Some(discrete) if equation.takes_transforms(discrete) => {
             "Fourier operators, such as `invlap`, beside sparse matrices".to_owned()
         }
+        Some(_) if equation.nodes_in_branches().into_iter().any(|id| !equation.graph.traits(id).is_fixed()) => {
+            "`where` beside sparse matrices".to_owned()
+        }
         _ => return Ok(()),
     };
     Err(Error::input(format!("the GPU back end does not offer {what}; use --backend cpu")))

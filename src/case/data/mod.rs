@@ -1,25 +1,30 @@
-//! Users' own fields, from `.npy` files, HDF5 and NetCDF-4 datasets, earlier runs, and a program's arrays.
+//! Users' own fields, from the files of NumPy and MATLAB, HDF5 and NetCDF-4 datasets, text, earlier runs, and a program's arrays.
 
 mod dataset;
+mod matlab;
 mod npy;
 mod shape;
 mod snapshot;
+mod text_layout;
+mod text_table;
 mod virtual_dataset;
 
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Read;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::section::{Entry, Section};
 use super::seeds::EarlierNoise;
-use crate::basis::Grid;
+use super::tree::{Item, Table, Value};
+use crate::basis::{Grid, fourier};
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::field::Field;
+use crate::ranks::slab::Slab;
 use crate::storage;
-use crate::text::Place;
+use crate::text::{Place, names};
 use shape::{ExpectedArray, Fault, Parts};
 
 /// What stands as the `file` of a `key` that a program has given an array.
@@ -28,21 +33,67 @@ pub(super) fn label(key: &str) -> String {
 }
 
 /// Where a case finds the values that its keys `file` name.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(super) struct Inputs {
     /// What paths are relative to.
     pub folder: PathBuf,
     /// Those that a program has given, by key.
     pub arrays: BTreeMap<String, Arc<Field>>,
+    /// The grid that the values are on, once the domain has been read.
+    pub grid: Grid,
+}
+
+impl Default for Inputs {
+    fn default() -> Self {
+        Self { folder: PathBuf::new(), arrays: BTreeMap::new(), grid: Grid { axes: Vec::new(), slab: Slab::WHOLE } }
+    }
+}
+
+const TEXT_EXTENSIONS: [&str; 4] = ["csv", "tsv", "txt", "dat"];
+const OTHER_EXTENSIONS: [&str; 6] = ["npy", "npz", "mat", "h5", "hdf5", "nc"];
+
+fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|own| extensions.iter().any(|known| own.eq_ignore_ascii_case(known)))
+}
+
+/// Writes `u = "u0.npy"` as `u = { file = "u0.npy" }`. No formula ends so.
+pub(super) fn spell_out_files(tree: &mut Table) {
+    fn spell_out(item: &mut Item) {
+        match &mut item.value {
+            Value::Text(text)
+                if [&TEXT_EXTENSIONS[..], &OTHER_EXTENSIONS]
+                    .iter()
+                    .any(|own| has_extension(Path::new(text.content.trim()), own))
+                    && !text.content.contains('#') =>
+            {
+                item.value =
+                    Value::Table(Table(vec![("file".into(), Item::text(text.content.trim(), item.place.clone()))]));
+            }
+            Value::List(items) => items.iter_mut().for_each(spell_out),
+            _ => {}
+        }
+    }
+    for (_, table) in
+        tree.0.iter_mut().filter(|(name, _)| ["initial", "forcing", "parameters"].contains(&name.as_str()))
+    {
+        if let Value::Table(entries) = &mut table.value {
+            entries.0.iter_mut().for_each(|(_, item)| spell_out(item));
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Source {
+    /// That of the values in it.
+    grid: Grid,
+    /// Whether they are one for each mode. Every rank then has them all.
+    pub(super) is_by_mode: bool,
     path: PathBuf,
     array: Option<Arc<Field>>,
     dataset: Option<String>,
-    /// Along the first axis.
     index: Option<usize>,
+    /// The one that `index` is along.
+    axis: usize,
     /// Of an earlier run.
     time: Option<f64>,
     member: Option<usize>,
@@ -56,9 +107,14 @@ pub(crate) struct Array {
     pub parts: Parts,
     points: usize,
     components: usize,
+    has_members: bool,
 }
 
 impl Array {
+    pub(super) fn has_members(&self) -> bool {
+        self.has_members
+    }
+
     /// Those of one component.
     pub fn parts(&self, member: usize, component: usize) -> impl Iterator<Item = &[f64]> {
         let first = (member * self.components + component) * self.points % self.parts[0].len();
@@ -69,7 +125,18 @@ impl Array {
 impl Source {
     /// `table` has the key `file`.
     pub(super) fn read(entry: &Entry<'_>, table: &Section<'_>, inputs: &Inputs, scope: &mut Scope) -> Result<Self> {
-        table.allow(&["file", "dataset", "index", "time", "member", "transpose"])?;
+        table.allow(&["file", "dataset", "index", "axis", "time", "member", "transpose", "space"])?;
+        if let Some(axis) = table.get("axis").filter(|_| table.get("index").is_none()) {
+            return Err(axis.error("is the axis that `index` takes an entry of, and there is no `index`"));
+        }
+        let is_by_mode = table.get("space").map_or(Ok(false), |space| {
+            match space.choice("space", &[("grid", false), ("fourier", true)])? {
+                true if !entry.key.starts_with("parameters.") => {
+                    Err(space.error("may be \"fourier\" only for a parameter, which `multiplier` then uses"))
+                }
+                is_by_mode => Ok(is_by_mode),
+            }
+        })?;
         let mut whole =
             |key: &str| table.get(key).map(|entry| Ok(entry.whole(scope, 0..=u32::MAX.into())? as usize)).transpose();
         let file = &*table.require("file", "\"field.npy\"")?.text()?.content;
@@ -85,6 +152,9 @@ impl Source {
             return Err(other.error("is for a file, and this is an array"));
         }
         Ok(Self {
+            grid: Grid { slab: if is_by_mode { Slab::WHOLE } else { inputs.grid.slab }, ..inputs.grid.clone() },
+            is_by_mode,
+            axis: whole("axis")?.unwrap_or(0),
             path: if array.is_some() { "the array".into() } else { inputs.folder.join(file) },
             array,
             dataset: table.get("dataset").map(|entry| Ok(entry.text()?.content.to_string())).transpose()?,
@@ -98,8 +168,11 @@ impl Source {
     }
 
     /// An `array` that is assigned to the field `name`.
-    pub(super) fn assigned(name: &str, array: Field) -> Self {
+    pub fn assigned(name: &str, array: Field, grid: &Grid) -> Self {
         Self {
+            grid: grid.clone(),
+            is_by_mode: false,
+            axis: 0,
             path: "the array".into(),
             array: Some(Arc::new(array)),
             dataset: None,
@@ -116,14 +189,21 @@ impl Source {
         self.array.is_some()
     }
 
-    fn expected<'a>(&self, grid: &'a Grid, names: &'a [String], members: usize) -> ExpectedArray<'a> {
-        ExpectedArray { grid, names, members, index: self.index, transposes: self.transposes.unwrap_or(false) }
+    fn expected<'a>(&'a self, names: &'a [String], members: usize) -> ExpectedArray<'a> {
+        ExpectedArray {
+            grid: &self.grid,
+            names,
+            members,
+            index: self.index,
+            axis: self.axis,
+            transposes: self.transposes.unwrap_or(false),
+        }
     }
 
     /// The members that it has values for, if it is a program's array with an axis over them.
-    pub(super) fn members(&self, grid: &Grid, names: &[String]) -> Option<usize> {
+    pub(super) fn members(&self, names: &[String]) -> Option<usize> {
         let array = self.array.as_ref()?;
-        self.expected(grid, names, 1).leading_axis(array.shape()).filter(|&members| members <= array.values().len())
+        self.expected(names, 1).leading_axis(array.shape()).filter(|&members| members <= array.values().len())
     }
 
     pub fn error(&self, cause: impl std::fmt::Display) -> crate::Error {
@@ -131,14 +211,23 @@ impl Source {
         self.place.error(format!("`{}`: {path} {cause}", self.key))
     }
 
-    /// `names` are those of the components. The file may have an axis over `members`.
+    /// Its values on the solver's `grid`. `names` are those of the components. The file may have an axis over `members`.
     pub fn load(&self, grid: &Grid, names: &[String], members: usize) -> Result<Array> {
-        let wanted = self.expected(grid, names, members);
+        let wanted = self.expected(names, members);
         let parts = self.parts(&wanted).and_then(|parts| wanted.require_finite(&parts).map(|()| parts));
+        let (parts, given) = (parts.map_err(|cause| self.error(cause))?, self.grid.own_points());
+        let has_members = parts[0].len() > given * names.len();
+        if self.is_by_mode || *grid == self.grid {
+            return Ok(Array { parts, points: given, components: names.len(), has_members });
+        }
+        let resampled = |part: &Vec<f64>| {
+            part.chunks(given).flat_map(|own| fourier::resample(&self.grid, grid, own.to_vec())).collect()
+        };
         Ok(Array {
-            parts: parts.map_err(|cause| self.error(cause))?,
+            parts: parts.iter().map(resampled).collect(),
             points: grid.own_points(),
             components: names.len(),
+            has_members,
         })
     }
 
@@ -146,6 +235,22 @@ impl Source {
     pub fn earlier_noise(&self) -> Option<EarlierNoise> {
         self.array.is_none().then_some(())?;
         snapshot::noise(storage::read(&self.path).ok().filter(snapshot::is_run)?, self)
+    }
+
+    /// The place among a file's arrays, which have these `names`, of the one that is meant for the components `wanted`.
+    fn choose(&self, names: &[String], wanted: &[String]) -> Fault<usize> {
+        let listed =
+            || names.iter().take(40).map(|name| name.escape_debug().to_string()).collect::<Vec<_>>().join(", ");
+        match (&self.dataset, wanted) {
+            (Some(name), _) => names
+                .iter()
+                .position(|own| own == name)
+                .ok_or_else(|| format!("has no dataset `{}`; it has: {}", name.escape_debug(), listed())),
+            _ if names.len() == 1 => Ok(0),
+            _ if names.is_empty() => Err("holds no array of numbers".into()),
+            (None, [name]) if let Some(place) = names::position(names, name) => Ok(place),
+            _ => Err(format!("needs a `dataset`; it has: {}", listed())),
+        }
     }
 
     fn parts(&self, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
@@ -157,24 +262,33 @@ impl Source {
             return Err("is not a regular file".into());
         }
         let mut start = Vec::new();
-        File::open(&self.path).and_then(|file| file.take(6).read_to_end(&mut start)).map_err(unreadable)?;
+        File::open(&self.path).and_then(|file| file.take(512).read_to_end(&mut start)).map_err(unreadable)?;
         let is_run_key = self.time.is_some() || self.member.is_some();
         let not_a_run =
             || "is no output of duhamel, so it has no `time` or `member`; `index` picks along its first axis".into();
+        let is_hdf5 = start.starts_with(b"\x89HDF");
+        let is_text = !is_hdf5
+            && (has_extension(&self.path, &TEXT_EXTENSIONS)
+                || !(has_extension(&self.path, &OTHER_EXTENSIONS) || start.contains(&0)));
         match &start[..] {
             [] => Err("is empty".into()),
-            [0x93, ..] if is_run_key => Err(not_a_run()),
+            _ if is_run_key && !is_hdf5 => Err(not_a_run()),
             [0x93, ..] if self.dataset.is_some() => Err("is a .npy file, which has no `dataset`".into()),
-            [0x93, ..] => npy::read(File::open(&self.path).map_err(unreadable)?, wanted),
-            [b'P', b'K', ..] => Err("is a zip or .npz archive; save the one array with numpy.save".into()),
-            [b'C', b'D', b'F', ..] => Err("is classic NetCDF; convert it with `nccopy -k nc4`".into()),
+            [0x93, ..] => npy::read_file(File::open(&self.path).map_err(unreadable)?, wanted),
+            [b'P', b'K', 3 | 5, ..] => npy::read_archive(File::open(&self.path).map_err(unreadable)?, self, wanted),
+            _ if start.starts_with(b"MATLAB 7.3") => matlab::read_version_7_3(self, wanted),
+            _ if start.starts_with(b"MATLAB 5.0") => matlab::read_version_5(self, wanted),
+            _ if is_text => text_layout::read(self, wanted),
+            [b'C', b'D', b'F', 1 | 2 | 5, ..] => Err("is classic NetCDF; convert it with `nccopy -k nc4`".into()),
             _ => {
                 let unknown = |error: hdf5::Error| match storage::cause(&error) {
                     cause if cause.contains("truncated") => "is truncated".to_owned(),
-                    cause if start.starts_with(b"\x89HDF") && !cause.contains("program") => {
+                    cause if is_hdf5 && !cause.contains("program") => {
                         format!("is truncated or damaged: {cause}")
                     }
-                    cause => format!("cannot be read as .npy, HDF5 or NetCDF-4: {cause}"),
+                    cause => {
+                        format!("cannot be read as .npy, .npz, .mat (version 5 and later), HDF5 or NetCDF-4: {cause}")
+                    }
                 };
                 // Only the library's own driver follows links to other files.
                 match storage::read(&self.path).ok().filter(snapshot::is_run) {

@@ -1,17 +1,20 @@
-//! NumPy's `.npy` files.
+//! NumPy's `.npy` files, and its `.npz` archives of them.
 
 use std::fs::File;
-use std::io::{self, BufReader, ErrorKind, Read, Seek};
+use std::io::{self, BufReader, ErrorKind, Read};
 
 use npyz::{DType, NpyFile, NpyHeader, Order, TypeChar};
 use num_complex::{Complex32, Complex64};
 
-use super::shape::{ExpectedArray, Fault, Parts};
+use super::Source;
+use super::shape::{ExpectedArray, Fault, Parts, require_room};
 use crate::limits;
 
-type Npy = NpyFile<BufReader<File>>;
+type Npy<'a> = NpyFile<BufReader<&'a mut dyn Read>>;
 /// Takes a value's place in the file.
 type IsTaken<'a> = &'a dyn Fn(usize) -> bool;
+
+const HEADER_BYTES: u64 = 1 << 16;
 
 fn describe(error: io::Error) -> String {
     match error.kind() {
@@ -21,21 +24,50 @@ fn describe(error: io::Error) -> String {
 }
 
 /// The parser multiplies the sizes of the shape together, and does not look for an overflow.
-fn is_shape_absurd(mut file: &File) -> io::Result<bool> {
-    let mut start = Vec::new();
-    file.take(1 << 16).read_to_end(&mut start)?;
-    let text = String::from_utf8_lossy(&start);
+fn is_shape_absurd(start: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(start);
     let sizes = text.split_once("shape").and_then(|(_, rest)| rest.split(')').next()).unwrap_or("");
     let sizes = sizes.split(|c: char| !c.is_ascii_digit()).filter_map(|size| size.parse::<f64>().ok());
-    file.rewind().map(|()| sizes.map(|size| size.max(1.0)).product::<f64>() > limits::POINTS)
+    sizes.map(|size| size.max(1.0)).product::<f64>() > limits::POINTS
 }
 
-pub(super) fn read(file: File, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
-    if is_shape_absurd(&file).map_err(describe)? {
+pub(super) fn read_file(mut file: File, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
+    read(file.metadata().map_err(describe)?.len(), &mut file, wanted)
+}
+
+pub(super) fn read_archive(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
+    let damaged = |error: zip::result::ZipError| format!("is a zip archive that cannot be read as .npz: {error}");
+    let mut archive = zip::ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+    let entry = |index: usize| Some((index, archive.name_for_index(index)?.ok()?.strip_suffix(".npy")?.to_owned()));
+    let (indices, names): (Vec<usize>, Vec<String>) = (0..archive.len()).filter_map(entry).unzip();
+    if names.is_empty() {
+        return Err("is a zip archive with no .npy file in it; save a spreadsheet as .csv".into());
+    }
+    let mut entry = archive.by_index(indices[source.choose(&names, wanted.names)?]).map_err(damaged)?;
+    // Even the part that is not taken must be unpacked, so the whole is held to the limit.
+    require_room(entry.size() as f64 / 32.0)?;
+    let length = entry.size();
+    let mut bounded = (&mut entry).take(length.saturating_add(1));
+    let parts = read(length, &mut bounded, wanted)?;
+    // The checksum is compared at the end.
+    io::copy(&mut bounded, &mut io::sink()).map(|_| parts).map_err(|error| format!("is damaged: {error}"))
+}
+
+/// `reader` has so many bytes.
+fn read(length: u64, reader: &mut dyn Read, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
+    let mut start = Vec::new();
+    reader.take(HEADER_BYTES).read_to_end(&mut start).map_err(describe)?;
+    if is_shape_absurd(&start) {
         return Err(format!("claims more values than the limit of {:.1e}", limits::POINTS));
     }
-    let (length, mut reader) = (file.metadata().map_err(describe)?.len(), BufReader::new(file));
-    let header = NpyHeader::from_reader(&mut reader).map_err(describe)?;
+    if let [_, _, _, _, _, _, 2..=255, _, a, b, c, d, ..] = start[..]
+        && u64::from(u32::from_le_bytes([a, b, c, d])) > HEADER_BYTES
+    {
+        return Err(format!("is not a sound .npy file: its header is past the limit of {HEADER_BYTES} bytes"));
+    }
+    let mut rest = &start[..];
+    let header = NpyHeader::from_reader(&mut rest).map_err(describe)?;
+    let found = length.saturating_sub((start.len() - rest.len()) as u64);
     let unsupported = || {
         format!(
             "holds values of type {}, which are not numbers that can be read; save it as float64",
@@ -45,9 +77,9 @@ pub(super) fn read(file: File, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
     let DType::Plain(kind) = header.dtype() else { return Err(unsupported()) };
     let shape: Vec<usize> = header.shape().iter().map(|&size| size as usize).collect();
     let count: f64 = shape.iter().map(|&size| size as f64).product();
-    let (needed, found) = (count * kind.size_field() as f64, length - reader.stream_position().map_err(describe)?);
-    let file = NpyFile::with_header(header.clone(), reader);
-    let decode: fn(Npy, IsTaken<'_>) -> io::Result<Parts> = match (kind.type_char(), kind.size_field()) {
+    let (needed, mut values) = (count * kind.size_field() as f64, rest.chain(reader));
+    let file = NpyFile::with_header(header.clone(), BufReader::new(&mut values as &mut dyn Read));
+    let decode: fn(Npy<'_>, IsTaken<'_>) -> io::Result<Parts> = match (kind.type_char(), kind.size_field()) {
         (TypeChar::Float, 8) => |file, is_taken| reals(file, is_taken, |value: f64| value),
         (TypeChar::Float, 4) => |file, is_taken| reals(file, is_taken, |value: f32| value.into()),
         (TypeChar::Float, 2) => |file, is_taken| reals(file, is_taken, npyz::half::f16::to_f64),
@@ -82,16 +114,19 @@ pub(super) fn read(file: File, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
         .collect()
 }
 
-fn values<T: npyz::Deserialize>(file: Npy, is_taken: IsTaken<'_>) -> io::Result<impl Iterator<Item = io::Result<T>>> {
+fn values<T: npyz::Deserialize>(
+    file: Npy<'_>,
+    is_taken: IsTaken<'_>,
+) -> io::Result<impl Iterator<Item = io::Result<T>>> {
     let all = file.data::<T>().map_err(io::Error::other)?.enumerate();
     Ok(all.filter(|(place, _)| is_taken(*place)).map(|(_, value)| value))
 }
 
-fn reals<T: npyz::Deserialize>(file: Npy, is_taken: IsTaken<'_>, widen: fn(T) -> f64) -> io::Result<Parts> {
+fn reals<T: npyz::Deserialize>(file: Npy<'_>, is_taken: IsTaken<'_>, widen: fn(T) -> f64) -> io::Result<Parts> {
     Ok(vec![values(file, is_taken)?.map(|value| value.map(widen)).collect::<io::Result<_>>()?])
 }
 
-fn pairs<T: npyz::Deserialize>(file: Npy, is_taken: IsTaken<'_>, widen: fn(T) -> (f64, f64)) -> io::Result<Parts> {
+fn pairs<T: npyz::Deserialize>(file: Npy<'_>, is_taken: IsTaken<'_>, widen: fn(T) -> (f64, f64)) -> io::Result<Parts> {
     let (re, im) = values(file, is_taken)?.map(|value| value.map(widen)).collect::<io::Result<_>>()?;
     Ok(vec![re, im])
 }

@@ -18,6 +18,8 @@ pub(super) struct ExpectedArray<'a> {
     pub names: &'a [String],
     pub members: usize,
     pub index: Option<usize>,
+    /// The one that `index` is along.
+    pub axis: usize,
     /// Whether the file has the axes of the grid in the opposite order.
     pub transposes: bool,
 }
@@ -51,16 +53,18 @@ impl ExpectedArray<'_> {
         (rest == self.fitting(grid.into_iter())[0] && first > 0).then_some(first)
     }
 
+    /// Those of an array that have more than one entry, but for the one that `index` picks along.
+    fn spanned_axes(&self, shape: &[usize]) -> impl Iterator<Item = usize> {
+        (0..shape.len()).filter(move |&axis| shape[axis] != 1 && !(self.index.is_some() && axis == self.axis))
+    }
+
     /// What this rank takes along each axis of an array of this `shape`.
     pub fn fit(&self, shape: &[usize]) -> Fault<Vec<Range<usize>>> {
-        let taken = match self.index {
-            Some(index) if shape.first().is_none_or(|&count| index >= count) => {
-                return Err(format!("has shape {}, and so no `index` {index} along its first axis", written(shape)));
-            }
-            Some(_) => &shape[1..],
-            None => shape,
-        };
-        let own: Vec<usize> = taken.iter().copied().filter(|&size| size != 1).collect();
+        if let Some(index) = self.index.filter(|&index| shape.get(self.axis).is_none_or(|&count| index >= count)) {
+            let axis = if self.axis == 0 { "its first axis".to_owned() } else { format!("`axis` {}", self.axis) };
+            return Err(format!("has shape {}, and so no `index` {index} along {axis}", written(shape)));
+        }
+        let own: Vec<usize> = self.spanned_axes(shape).map(|axis| shape[axis]).collect();
         let mut grid = self.grid.shape();
         if self.transposes {
             grid.reverse();
@@ -68,7 +72,7 @@ impl ExpectedArray<'_> {
         let [lone, each] = self.fitting(grid.iter().copied());
         if own == lone || own == each {
             let mut ranges: Vec<Range<usize>> = shape.iter().map(|&size| 0..size).collect();
-            self.index.into_iter().for_each(|index| ranges[0] = index..index + 1);
+            self.index.into_iter().for_each(|index| ranges[self.axis] = index..index + 1);
             let along_x = ranges.iter_mut().rev().filter(|range| range.len() > 1).nth(if self.transposes {
                 0
             } else {
@@ -100,6 +104,9 @@ impl ExpectedArray<'_> {
             () if self.index.is_none() && own.get(1..) == Some(&lone) => {
                 ". `index = 0` picks one along the first axis".into()
             }
+            () if self.index.is_none() && own.split_last().is_some_and(|(_, rest)| rest == lone) => {
+                format!(". `index = 0, axis = {}` picks one along the last axis", shape.len() - 1)
+            }
             () => String::new(),
         };
         let other =
@@ -124,9 +131,7 @@ impl ExpectedArray<'_> {
         taken: &[Range<usize>],
         is_fortran: bool,
     ) -> Fault<Vec<f64>> {
-        let first = usize::from(self.index.is_some());
-        let sizes: Vec<usize> =
-            (first..shape.len()).filter(|&axis| shape[axis] != 1).map(|axis| taken[axis].len()).collect();
+        let sizes: Vec<usize> = self.spanned_axes(shape).map(|axis| taken[axis].len()).collect();
         let mut axes: Vec<usize> = (0..sizes.len()).collect();
         if self.transposes {
             axes[sizes.len() - self.grid.axes.len()..].reverse();

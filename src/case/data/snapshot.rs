@@ -81,8 +81,8 @@ pub(super) fn noise(file: File, source: &Source) -> Option<EarlierNoise> {
 }
 
 pub(super) fn read(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
-    if wanted.transposes {
-        return Err("is a run of duhamel, whose axes are in order already; leave `transpose` out".into());
+    if wanted.transposes || wanted.axis != 0 {
+        return Err("is a run of duhamel, whose axes are in order already; leave `transpose` and `axis` out".into());
     }
     let (mut run, mut dataset) = (open(file)?, source.dataset.as_deref().map(|name| name.trim_start_matches('/')));
     if let Some(name) = dataset.and_then(|name| name.strip_prefix(FIELDS)?.strip_prefix('/')) {

@@ -75,6 +75,17 @@ impl Equation {
     /// Refuses what walls cannot take, and gives what is worth a warning.
     pub fn check_discrete(&self, grid: &Grid) -> Result<Vec<String>> {
         let Some(discrete) = &self.discrete else { return Ok(Vec::new()) };
+        let roots = self.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
+        let roots = roots.chain(discrete.speed).chain(discrete.operator.walls.iter().map(|wall| wall.node));
+        let is_fixed = |id: NodeId| self.graph.traits(id).is_fixed();
+        if self
+            .graph
+            .reachable(roots, is_fixed)
+            .into_iter()
+            .any(|id| !is_fixed(id) && matches!(self.graph.node(id), Node::Reduced(..)))
+        {
+            return Err(self.place.error("with walls, `mean` and `integral` are offered in diagnostics and initial fields, and not in an equation"));
+        }
         let (analysis, mut warnings) = (TermAnalysis::new(self, discrete), Vec::new());
         for (side, name) in self.sides.iter().zip(&self.fields.part_names) {
             let orders = analysis.sum(&side.plain).plus(analysis.sum(&side.explicit)).orders;
@@ -92,7 +103,7 @@ impl Equation {
                 .any(|(atom, symbol)| matches!(atom, Atom::Field(_)) && analysis.term(atom, symbol).is_spectral)
             {
                 warnings.push(format!(
-                    "{}: a sparse L cannot hold `invlap`, `project` or `multiplier`, so that term of `{name}` is in N, and may limit the step",
+                    "{}: a sparse L cannot hold `invlap`, `project`, `mean` or `multiplier`, so that term of `{name}` is in N, and may limit the step",
                     self.place
                 ));
             }

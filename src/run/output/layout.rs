@@ -5,12 +5,14 @@ use num_complex::Complex64;
 use crate::basis::{AXIS_NAMES, Wall};
 use crate::case::Case;
 use crate::case::ensemble::{FAILED_AT, SEED_OFFSET};
+use crate::equation::diagnostic::Diagnostic;
 use crate::precision::Precision;
 use crate::simulation::Simulation;
 use crate::storage::array::Array;
 use crate::storage::container::{Container, Growth, path_in};
 use crate::storage::format::{
-    DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, MEMBER, NOISE_GENERATION, SPECTRA,
+    DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, MEMBER, NOISE_GENERATION, PROFILE_AXES, SPECTRA,
+    VERSION_WITHOUT_PROFILES, WALLS,
 };
 use crate::storage::scales;
 use crate::storage::values::Values;
@@ -67,7 +69,10 @@ impl Rows {
         let derived: usize = output.derived.iter().map(|field| field.nodes.len()).sum();
         let grids = (self.snapshots * case.problem().equation.fields.parts() + self.derived * derived) as f64;
         let spectra = (0..diagnostics).filter(|&number| shell_group(case, number).is_some()).count();
-        let curves = (self.series * diagnostics) as f64 + (self.snapshots * spectra) as f64 * shells(case).len() as f64;
+        let points =
+            |own: &Diagnostic| own.axes().iter().map(|&axis| output.grid.axes[axis].size as f64).product::<f64>();
+        let curves = self.series as f64 * case.diagnostics().iter().map(points).sum::<f64>()
+            + (self.snapshots * spectra) as f64 * shells(case).len() as f64;
         case.members() as f64 * (grids * output.grid.points() as f64 * output.precision.bytes() as f64 + 8.0 * curves)
     }
 }
@@ -80,7 +85,10 @@ pub(super) fn lay_out(container: &Container, case: &Case, rows: Rows) -> hdf5::R
     let axes = AXIS_NAMES.iter().zip(&output.grid.axes).map(|(name, axis)| {
         let scale = scale(container, "", name, axis.size, Values::F64(axis.coordinates()))?;
         let name = |kind| if kind == Wall::Dirichlet { "dirichlet" } else { "neumann" };
-        axis.walls().iter().try_for_each(|walls| scale.set_walls(&walls.kinds.map(name).join(", "))).map(|()| scale)
+        axis.walls()
+            .iter()
+            .try_for_each(|walls| scale.set_text(WALLS, &walls.kinds.map(name).join(", ")))
+            .map(|()| scale)
     });
     let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
     let field = |path: &str, times: &Array, rows: usize, is_complex: bool| {
@@ -111,8 +119,16 @@ pub(super) fn lay_out(container: &Container, case: &Case, rows: Rows) -> hdf5::R
     let (series_times, shells) = (time_scale(container, DIAGNOSTICS, rows.series)?, shells(case));
     for (number, diagnostic) in case.diagnostics().iter().enumerate() {
         if diagnostic.has_series() {
-            let scales: Vec<&Array> = [&series_times].into_iter().chain(&members).collect();
-            curves(container, &path_in(DIAGNOSTICS, &diagnostic.name), &scales, rows.series)?;
+            let along = diagnostic.axes();
+            let scales: Vec<&Array> =
+                [&series_times].into_iter().chain(&members).chain(along.iter().map(|&axis| &axes[axis])).collect();
+            let series = curves(container, &path_in(DIAGNOSTICS, &diagnostic.name), &scales, rows.series)?;
+            if !along.is_empty() {
+                series.set_text(
+                    PROFILE_AXES,
+                    &along.iter().map(|&axis| AXIS_NAMES[axis]).collect::<Vec<_>>().join(", "),
+                )?;
+            }
         }
         let Some(group) = shell_group(case, number) else { continue };
         let made = container.array(&path_in(group, "k"));
@@ -121,14 +137,28 @@ pub(super) fn lay_out(container: &Container, case: &Case, rows: Rows) -> hdf5::R
         curves(container, &path_in(group, &diagnostic.name), &scales, rows.snapshots)?;
     }
     members.iter().try_for_each(|members| list_members(container, members, case))?;
-    container.set_version(FORMAT_VERSION)
+    let has_profiles = case.diagnostics().iter().any(|own| !own.axes().is_empty());
+    container.set_version(if has_profiles || case.schedule().snapshots_start > case.schedule().start {
+        FORMAT_VERSION
+    } else {
+        VERSION_WITHOUT_PROFILES
+    })
 }
 
 fn list_members(container: &Container, members: &Array, case: &Case) -> hdf5::Result<()> {
     let all = 0..case.members();
     let create =
         |name: &str, values| container.create(&path_in(ENSEMBLE, name), &[all.len()], values, &[members]).map(drop);
-    create(SEED_OFFSET, Values::I64(all.clone().map(|member| (member % case.seeds()) as i64).collect()))?;
+    create(
+        SEED_OFFSET,
+        Values::I64(
+            all.clone()
+                .map(|member| {
+                    (case.parameter_set_of(member).problem().first_seed + (member % case.seeds()) as u64) as i64
+                })
+                .collect(),
+        ),
+    )?;
     let listed = |member: usize| case.parameter_set_of(member).ensemble().map_or(&[][..], |ensemble| &ensemble.values);
     for (index, (name, _)) in listed(0).iter().enumerate() {
         create(name, Values::F64(all.clone().map(|member| listed(member)[index].1).collect()))?;
@@ -211,10 +241,10 @@ fn field_chunk(members: Option<usize>, grid: &[usize]) -> Vec<usize> {
 }
 
 /// An empty array for a series or for spectra.
-fn curves(container: &Container, path: &str, scales: &[&Array], rows: usize) -> hdf5::Result<()> {
+fn curves(container: &Container, path: &str, scales: &[&Array], rows: usize) -> hdf5::Result<Array> {
     let shape: Vec<usize> = scales[1..].iter().map(|scale| scale.size()).collect();
     let together = (SERIES_CHUNK[1] / shape.iter().product::<usize>())
         .clamp(1, SERIES_CHUNK[0] >> (4 * usize::from(!shape.is_empty())));
     let chunk = [together].into_iter().chain(chunk_within(&shape, CHUNK_VALUES)).collect();
-    container.create_growing(path, Values::F64(Vec::new()), scales, Growth { rows, chunk, compression: None }).map(drop)
+    container.create_growing(path, Values::F64(Vec::new()), scales, Growth { rows, chunk, compression: None })
 }

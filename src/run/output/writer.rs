@@ -7,6 +7,7 @@ use super::file::{APART, RunFile, SERIES, SNAPSHOTS};
 use super::layout::{self, Rows};
 use crate::case::Case;
 use crate::case::schedule::{Stop, is_same_time};
+use crate::equation::diagnostic::Measure;
 use crate::error::{Error, ErrorKind, Result};
 use crate::field::Field;
 use crate::ranks::Block;
@@ -72,7 +73,7 @@ impl Writer {
     }
 
     fn append_first(&mut self, simulation: &mut Simulation) -> Result<()> {
-        let stop = Stop { time: simulation.time(), has_snapshot: true, has_derived: true };
+        let stop = self.case.schedule().first_stop();
         let pending = simulation.send_snapshots(self.needs_rates())?;
         self.append(stop, pending, &mut |_| {}).map(drop).map_err(|error| error.of_kind(ErrorKind::Input))
     }
@@ -222,13 +223,15 @@ impl Writer {
             (self.due_widths(index, stop).map(|width| width / members.len()), [Vec::new(), Vec::new()]);
         let diagnostic = &self.case.diagnostics()[index];
         for member in self.case.own_members().filter(|_| counts != [0; 2]) {
-            let reading = members[member].as_ref().map(|own| own.reading(&own.case.diagnostics()[index]));
-            let values = reading.as_ref().map(|own| [&own.shells[..], std::slice::from_ref(&own.value)]);
+            let reading = members[member].as_ref().map(|own| own.reading(&own.case.diagnostics()[index].measure));
+            let values = reading.as_ref().map(|own| [&own.shells[..], own.row()]);
             for (axis, row) in rows.iter_mut().enumerate() {
                 let value = |at: usize| values.map_or(f64::NAN, |values| values[axis].get(at).copied().unwrap_or(0.0));
                 row.extend((0..counts[axis]).map(value));
             }
-            let Some(value) = reading.map(|own| own.value).filter(|value| !value.is_finite()) else { continue };
+            let Some(value) = reading.and_then(|own| own.row().iter().copied().find(|value| !value.is_finite())) else {
+                continue;
+            };
             let (name, time) = (format!("`{DIAGNOSTICS}.{}`", diagnostic.name), number(stop.time));
             match self.last[SERIES] {
                 // In an ensemble it is one member's trouble, which must not stop the rest.
@@ -238,6 +241,10 @@ impl Writer {
                         self.case.describe_member(member)
                     )
                 }),
+                // A ratio may well be 0/0 at the start.
+                _ if matches!(diagnostic.measure, Measure::Formula { .. }) => self
+                    .faults
+                    .note(&name, || format!("{name} is {value} at t = {time}, and is written so. Check its formula")),
                 f64::NEG_INFINITY => {
                     return Err(diagnostic
                         .place

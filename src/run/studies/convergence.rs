@@ -63,7 +63,7 @@ impl TrueSolution {
             size => CEILING * size,
         };
         if !case.exact().is_empty() {
-            let last = case.exact().iter().map(|exact| exact.values(case.problem(), case.end()));
+            let last = case.exact().iter().map(|exact| exact.values(case.problem(), case.end(), 0));
             return Ok(Self {
                 reference: None,
                 ceiling: ceiling(largest(last.collect::<Result<Vec<_>>>()?.into_iter().flatten().flatten())),

@@ -63,7 +63,7 @@ impl Refinement {
     fn at_step(case: &Case, step: f64, doublings: u32, options: &Options, report: &dyn Fn(&Case)) -> Result<Self> {
         let has_exact = !case.exact().is_empty();
         let refined = |count: u32| {
-            let size = format!("{:?}", sizes(case.grid(), count));
+            let size = format!("{:?}", sizes(case.given_grid(), count));
             case.edit().step(step).set_from("domain.size", &size, &Place::new("--grid")).build()
         };
         let mut cases = (0..=doublings + u32::from(!has_exact)).map(refined).collect::<Result<Vec<_>>>()?;
@@ -94,8 +94,11 @@ impl Refinement {
             };
             let scales = super::compare::scales(&case.problem().equation.fields, &fields, &mut vec![0.0; fields.len()]);
             let relative_error = largest(errors.iter().zip(scales).map(|(error, scale)| error / scale));
-            levels.insert(0, Level { size: sizes(grid, 0), error: largest(errors), relative_error, seconds });
+            levels.insert(
+                0,
+                Level { size: sizes(case.given_grid(), 0), error: largest(errors), relative_error, seconds },
+            );
         }
-        Ok(Self { levels, reference: reference.map(|(_, case)| sizes(case.grid(), 0)), step })
+        Ok(Self { levels, reference: reference.map(|(_, case)| sizes(case.given_grid(), 0)), step })
     }
 }

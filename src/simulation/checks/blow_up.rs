@@ -134,8 +134,10 @@ impl Simulation {
 fn left_domain(states: &[Snapshot]) -> Option<String> {
     let (last, before) = (states.last()?, &states[states.len().saturating_sub(2)]);
     let (problem, graph) = (last.case.problem(), &last.case.problem().equation.graph);
+    let in_branches = problem.equation.nodes_in_branches();
     let restricted = |id: NodeId| match *graph.node(id) {
-        Node::Unary(Unary::Sqrt | Unary::Log, argument) | Node::Binary(Binary::Power, argument, _) => {
+        _ if in_branches.contains(&id) => None,
+        Node::Unary(Unary::Sqrt | Unary::Log | Unary::Log10, argument) | Node::Binary(Binary::Power, argument, _) => {
             Some((id, argument))
         }
         _ => None,

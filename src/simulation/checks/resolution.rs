@@ -38,7 +38,8 @@ impl Snapshot {
     fn heavy_tail(&self, leniency: f64) -> Option<String> {
         let (problem, kept) = (self.case.problem(), &self.case.problem().kept);
         // Without products no mode feeds another, and each is right by itself.
-        (problem.equation.degree >= 2).then_some(())?;
+        // White noise reaches every mode, so then a heavy tail is the true one.
+        (problem.equation.degree >= 2 && !problem.equation.has_noise()).then_some(())?;
         let edges: Vec<f64> = kept
             .highest
             .iter()

@@ -102,6 +102,30 @@ pub(crate) fn noise_warning(problem: &Problem) -> Option<String> {
     })
 }
 
+/// Where L couples fields, the noise of a step is damped as if it all came at the middle, which is too much if L is stiff.
+pub(crate) fn coupled_noise_warning(problem: &Problem) -> Option<String> {
+    const NOTABLE_DAMPING: f64 = 0.5;
+    let (equation, step) = (&problem.equation, problem.control.map_or(Some(problem.step), |control| control.longest)?);
+    let coupled = equation.linear.iter().filter(|group| group.size() > 1 && group.as_complex().is_none());
+    let noisy = coupled.flat_map(|group| {
+        (0..group.size())
+            .filter(|&row| !equation.noise_terms[group.parts[row]].is_zero())
+            .map(|row| group.entry(row, row))
+    });
+    let rates =
+        noisy.flat_map(|symbol| problem.kept.chunks().flat_map(|chunk| symbol.over(&chunk))).map(|rate| -rate.re);
+    let rate = problem.grid().slab.largest(rates.fold(0.0, f64::max));
+    (rate * step > NOTABLE_DAMPING).then(|| {
+        format!(
+            "{}: L couples the fields that have noise, and damps their shortest waves at a rate of {}, so those get too little variance. \
+             Use a step of {}, or put the coupling in `explicit(…)`",
+            equation.place,
+            number(rate),
+            rough(NOTABLE_DAMPING / rate)
+        )
+    })
+}
+
 /// What to do after a blow-up, if a fixed step is unstable on L.
 pub(crate) fn advice(problem: &Problem) -> Option<String> {
     let ((limit, _), name) = (instability(problem).filter(|_| problem.control.is_none())?, problem.scheme.name());

@@ -168,8 +168,9 @@ impl<'a> FrozenCoefficients<'a> {
         };
         let term = format!("{}*{operator}", rough(-wave.nonlinear.re / wave.wavenumber.powf(order.round())));
         Some(format!(
-            ". Or put a constant diffusion in L and take it out of N, which is stable at long steps: add `{} {term} {} explicit({term})`",
-            signs[0], signs[1]
+            ". Or put a constant diffusion in L and take it out of N, which is stable at long steps: add `{} {term} {} explicit({term})` \
+             on the right, with the equation in the form `dt({}) = …`",
+            signs[0], signs[1], field.name
         ))
     }
 }
