@@ -9,7 +9,7 @@ from runner import DUHAMEL, HERE, header, report, row
 
 EXAMPLES = HERE.parent / "examples"
 MEBIBYTES = {"KiB": 2**-10, "MiB": 1.0, "GiB": 2**10}
-WALLS = EXAMPLES / "heat-between-walls.toml"
+WALLS = EXAMPLES / "skew-step.toml"
 # Each is a case, its back end, its step, and further settings.
 CASES: list[tuple[Path, str, float, tuple[str, ...]]] = [
     (HERE / "burgers1d.toml", "cpu", 1e-7, ("domain.size=1048576",)),
