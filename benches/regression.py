@@ -34,7 +34,7 @@ def cases() -> Iterator[tuple[Path, list[str]]]:
     for path in sorted([*PRESETS.glob("*.toml"), *EXAMPLES.glob("*.toml")]):
         case = tomllib.loads(path.read_text())
         end = f"{STEPS}*({case['time']['step']})"
-        yield path, [f"time.end={end}", f"domain.size={(0, 128, 24, 12)[np.size(case['domain']['size'])]}"]
+        yield path, [f"time.end={end}", f"domain.size={(0, 128, 64, 24)[np.size(case['domain']['size'])]}"]
     for scheme in SCHEMES:
         yield PRESETS / "burgers.toml", [f"time.scheme={scheme}", "domain.size=64", "time.end=0.01"]
 

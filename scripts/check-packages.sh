@@ -24,7 +24,7 @@ solve_after_installing() {
     python3 -m venv --clear venv
     venv/bin/pip install --quiet "$1"
     venv/bin/python solve.py
-    venv/bin/duhamel plot heat.h5 --overwrite
+    venv/bin/duhamel plot heat.h5
 }
 
 [ $# -gt 0 ] || set -- wheel source git crate
