@@ -154,6 +154,10 @@ impl Initial {
         self.given.iter().any(|given| !matches!(given, Given::Formula(Formula { is_random: false, .. })))
     }
 
+    pub fn has_random_points(&self) -> bool {
+        self.given.iter().any(|given| matches!(given, Given::Formula(Formula { is_random: true, .. })))
+    }
+
     /// As `Case::noise_generation`, for kicks with these `seeds`.
     pub(super) fn noise_generation(&self, seeds: &[std::ops::Range<u64>]) -> Option<u64> {
         let of = |given: &Given| match given {

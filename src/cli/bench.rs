@@ -134,7 +134,7 @@ impl Bench {
         let [dispatches, bytes] = traffic;
         Ok(Timing {
             row: [
-                problem.grid().to_string(),
+                case.given_grid().to_string(),
                 format::seconds(seconds),
                 format::number(evaluations),
                 dispatches,

@@ -45,6 +45,11 @@ impl Converge {
             return Err(Error::input("converge studies one run; take [ensemble] out of the case"));
         }
         let noise = case.problem().random_bands().next();
+        if self.grid && case.initial().has_random_points() {
+            return Err(Error::input(
+                "each grid would draw other values for `rand()` and `randn()`; start from a field such as `{ random = { peak = 4 } }`",
+            ));
+        }
         if self.grid {
             // Every grid gets the same kicks, if it takes the same steps.
             let case = if noise.is_some() { self.at_fixed_steps(&case)? } else { case };

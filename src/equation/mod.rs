@@ -196,6 +196,28 @@ impl Equation {
         !self.noises.is_empty()
     }
 
+    /// For each part, whether noise reaches it, directly or through the parts that it depends on.
+    pub fn noisy_parts(&self) -> Vec<bool> {
+        let mut noisy: Vec<bool> = self.noise_terms.iter().map(|terms| !terms.is_zero()).collect();
+        let reads = |side: &Value| {
+            let whole = side.whole();
+            let sums =
+                self.graph.reachable(whole.nodes(), |_| false).into_iter().filter_map(|id| match self.graph.node(id) {
+                    Node::Spectral(sum) => Some(sum),
+                    _ => None,
+                });
+            let atoms = sums.chain([&whole]).flat_map(Linear::iter);
+            atoms.filter_map(|(atom, _)| if let Atom::Field(part) = atom { Some(part) } else { None }).collect()
+        };
+        let inputs: Vec<BTreeSet<usize>> = self.sides.iter().filter(|_| self.has_noise()).map(reads).collect();
+        while let Some(part) =
+            (0..inputs.len()).find(|&part| !noisy[part] && inputs[part].iter().any(|&own| noisy[own]))
+        {
+            noisy[part] = true;
+        }
+        noisy
+    }
+
     /// The nodes of the right-hand sides that stand in a branch of `where`. They need not be finite where it is not taken.
     pub fn nodes_in_branches(&self) -> BTreeSet<NodeId> {
         let roots = self.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));

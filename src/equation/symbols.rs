@@ -63,9 +63,10 @@ impl Scope {
                         return wavenumbers[number];
                     };
                     let modes = axes.iter().zip(wavevector).map(|(axis, k)| (k / axis.fundamental()).round() as i64);
-                    table.values[modes
-                        .zip(&table.shape)
-                        .fold(0, |index, (m, &size)| index * size + m.rem_euclid(size as i64) as usize)]
+                    // A mode past the table's, as the 3/2 rule has, is never kept. The nearest entry keeps the symmetry.
+                    let entry = |m: i64, size: i64| m.clamp(-(size - 1) / 2, (size - 1) / 2).rem_euclid(size) as usize;
+                    table.values
+                        [modes.zip(&table.shape).fold(0, |index, (m, &size)| index * size + entry(m, size as i64))]
                 };
                 functions.evaluate(variable, &mut Vec::new(), &mut parts);
                 Complex64::new(parts[0], parts[1])

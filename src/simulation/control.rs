@@ -3,8 +3,8 @@
 use std::cmp::Ordering;
 
 use super::checks::growth::SymbolMatrix;
-use super::checks::step_limit;
 use super::checks::time_terms::TimeTerms;
+use super::checks::{step_limit, white_noise};
 use super::clock::Clock;
 use crate::backend::device::Report;
 use crate::backend::problem::Control;
@@ -84,7 +84,15 @@ impl Controller {
         let noise = case
             .parameter_sets()
             .filter(|_| control.longest.is_none())
-            .map(|parameter_set| NOISE_DAMPING / step_limit::band_damping(parameter_set.problem()));
+            .map(|parameter_set| parameter_set.problem())
+            // No estimate sees the error of an equation's noise, so that keeps the step from growing.
+            .map(|own| {
+                (NOISE_DAMPING / white_noise::band_damping(own)).min(if own.equation.has_noise() {
+                    own.step
+                } else {
+                    f64::INFINITY
+                })
+            });
         // L is exact, but N follows what L makes grow.
         let angle = control.angle(problem.scheme);
         let growing = case

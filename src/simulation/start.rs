@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use super::Simulation;
-use super::checks::{growth, step_limit};
+use super::checks::{growth, step_limit, white_noise};
 use super::clock::Clock;
 use super::control::Controller;
 use crate::backend::batch_plan::BatchPlan;
@@ -39,8 +39,8 @@ impl Case {
         let mut warnings = self.warnings().to_vec();
         warnings.extend(step_limit::warning(self));
         warnings.extend(step_limit::indefinite(problem));
-        warnings.extend(step_limit::noise_warning(problem));
-        warnings.extend(step_limit::coupled_noise_warning(problem));
+        warnings.extend(white_noise::band_warning(problem));
+        warnings.extend(white_noise::equation_warning(problem));
         problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().modes(1)))?;
         for forcing in self.forcing() {
             // A forcing may well be zero at the start, so a later time is tried too.

@@ -55,3 +55,40 @@ fn a_sound_case_is_not() {
         assert_eq!(warnings(settings), "", "{settings}");
     }
 }
+
+#[test]
+fn noise_warns_of_a_step_that_spoils_its_variance_and_the_advice_ends_that() {
+    let cases = [
+        ("dt(u) = -u - 20*v + noise()\ndt(v) = 20*u - v", "{ u = 0, v = 0 }", "etdrk2", "turns"),
+        ("dt(u) = lap(u) + v + noise()\ndt(v) = -u", "{ u = 0, v = 0 }", "etdrk2", "couples"),
+        ("dt(u) = lap(u) + noise()", "{ u = 0 }", "cnab2", "cnab2"),
+        ("dt(u) = -u + noise()", "{ u = 0 }", "if-leapfrog", "if-leapfrog"),
+    ];
+    for (system, initial, scheme, cause) in cases {
+        let case = |step: &str| {
+            let keys = format!(
+                "domain.size = [16]; initial = {initial}; time = {{ scheme = '{scheme}', step = {step}, end = 0.3 }}"
+            );
+            crate::typed(system, &keys)
+        };
+        let message = crate::said(&case("0.15"), 0, &[cause, "wrong variance"]).replace('\n', ",");
+        crate::silent(&case(crate::between(&message, "Use a step of ", ",")));
+    }
+}
+
+#[test]
+fn noise_keeps_a_controlled_step_from_growing() {
+    let keys = "domain.size = [8]; initial.u = 0; time = { step = 0.01, tolerance = 0.01, end = 4 }";
+    assert!(crate::silent(&crate::typed("dt(u) = -u^3 + noise()", keys))["steps"].as_u64().unwrap() >= 400);
+}
+
+#[test]
+fn random_values_hide_no_coarse_grid_and_pass_for_none() {
+    let keys = "domain.size = [32]; initial = { u = 0, v = 'sin(x)' }; time = { step = 0.01, end = 1.2 }";
+    crate::said(&crate::typed("dt(u) = lap(u) + noise()\ndt(v) = -dx(v^2)/2", keys), 0, &["too coarse", "`v`"]);
+    crate::silent(&crate::typed("dt(u) = lap(u) + noise()\ndt(v) = u - v^3", keys));
+    let keys = "domain.size = [256]; initial.u = '0.01*randn()'; time = { step = 0.005, end = 10 }";
+    let case = crate::typed("dt(u) = 0.01*lap(u) + u - u^3", keys);
+    crate::silent(&case);
+    crate::Folder::with(&case).duhamel("converge case.toml --grid").says(2, &["randn()"]);
+}

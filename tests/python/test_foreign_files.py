@@ -120,6 +120,13 @@ def test_a_measured_dispersion_and_a_bare_file_name(tmp_path):
     np.testing.assert_allclose(run.u[-1], np.cos(2 * X - 5) + np.cos(3 * X - 7), atol=1e-14)
 
 
+def test_a_table_of_modes_serves_under_the_three_halves_rule(tmp_path):
+    np.save(tmp_path / "w.npy", np.fft.fftfreq(8, 1 / 8))
+    keys = {"parameters": {"w": {"file": str(tmp_path / "w.npy"), "space": "fourier"}}, "step": 1, "end": 1}
+    run = duhamel.solve(duhamel.Case("u_t = multiplier(-i*w, u)", size=8, dealias="3/2", initial={"u": "cos(3*x)"}, **keys))
+    np.testing.assert_allclose(run.u[-1], np.cos(3 * run.x - 3), atol=1e-14)
+
+
 @pytest.mark.parametrize("backend", ["cpu", "gpu"])
 def test_each_member_has_its_own_forcing_and_coefficient(backend):
     scales = np.array([1.0, 2.0, 3.0])[:, None]

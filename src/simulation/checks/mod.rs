@@ -13,3 +13,4 @@ mod scales;
 pub(crate) mod step_limit;
 mod stiffness;
 pub(crate) mod time_terms;
+pub(crate) mod white_noise;

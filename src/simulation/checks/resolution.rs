@@ -22,6 +22,9 @@ impl Snapshot {
     /// What is wrong with the grid, if a field passes its bound times `leniency`. `peaks` remembers each field's largest size.
     pub(crate) fn coarseness(&self, leniency: f64, peaks: &mut [f64]) -> Option<String> {
         let problem = self.case.problem();
+        // Random values at the points are rough on any grid, and get half the run to become smooth.
+        let is_early = self.time - problem.start < self.case.end() - self.time;
+        (!is_early || !self.case.initial().has_random_points()).then_some(())?;
         let fault = if problem.equation.discrete.is_some() {
             self.roughness(leniency, peaks)
         } else {
@@ -38,8 +41,10 @@ impl Snapshot {
     fn heavy_tail(&self, leniency: f64) -> Option<String> {
         let (problem, kept) = (self.case.problem(), &self.case.problem().kept);
         // Without products no mode feeds another, and each is right by itself.
+        (problem.equation.degree >= 2).then_some(())?;
         // White noise reaches every mode, so then a heavy tail is the true one.
-        (problem.equation.degree >= 2 && !problem.equation.has_noise()).then_some(())?;
+        let noisy = problem.equation.noisy_parts();
+        let is_smooth = |field: &Unknown| !field.parts.clone().any(|part| noisy.get(part) == Some(&true));
         let edges: Vec<f64> = kept
             .highest
             .iter()
@@ -69,7 +74,7 @@ impl Snapshot {
             };
             kept.grid.slab.largest(largest(self.spectra[field.parts.clone()].iter().map(of_part)))
         };
-        fields.iter().zip(sums).filter(|(_, [_, body, tail])| body + tail > floor).find_map(|(field, [_, body, tail])| {
+        fields.iter().zip(sums).filter(|(field, [_, body, tail])| body + tail > floor && is_smooth(field)).find_map(|(field, [_, body, tail])| {
             let (share, of) = match (tail / (body + tail)).sqrt() {
                 rms if rms > leniency * HEAVY_RMS => (rms, "rms"),
                 rms if rms > leniency * LIGHT_RMS => {

@@ -14,7 +14,7 @@ use crate::scheme::program::Program;
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::ray::linear_limit;
 use crate::sparse::definite;
-use crate::text::format::{number, rough};
+use crate::text::format::number;
 
 /// The quarter plane of damped waves is cut into this many sectors, and the imaginary axis is one more.
 const SECTORS: usize = 64;
@@ -69,61 +69,6 @@ fn limit(program: &Program, extremes: BTreeMap<(usize, i64), Complex64>) -> Opti
 pub(crate) fn longest_stable(problem: &Problem) -> Option<f64> {
     let program = Some(problem.scheme.program()).filter(|program| !program.is_exact_in_l())?;
     limit(&program, extremes(problem)).filter(|limit| limit.is_normal())
-}
-
-/// The fastest rate at which the linear terms damp a mode that white noise forces.
-pub(crate) fn band_damping(problem: &Problem) -> f64 {
-    let mut fastest = 0f64;
-    for (band_forcing, part) in problem.white().flat_map(|own| own.field.parts.clone().map(move |part| (own, part))) {
-        let symbol = problem.equation.damping[part].symbol_of(Atom::Field(part));
-        let rates =
-            problem.kept.chunks_of(band_forcing.band.iter().map(|own| own.mode)).flat_map(|chunk| symbol.over(&chunk));
-        fastest = rates.map(|rate| -rate.re).filter(|&rate| rate > 0.0).fold(fastest, f64::max);
-    }
-    problem.grid().slab.largest(fastest)
-}
-
-/// A state is seen just after a kick, so its variance is too large by about Δt times that rate.
-pub(crate) fn noise_warning(problem: &Problem) -> Option<String> {
-    const NOTABLE_BIAS: f64 = 0.05;
-    let step = problem.control.map_or(Some(problem.step), |control| control.longest)?;
-    let (band_forcing, rate) = (problem.white().next()?, band_damping(problem));
-    let bias = 2.0 * rate * step / -(-2.0 * rate * step).exp_m1() - 1.0;
-    (bias > NOTABLE_BIAS).then(|| {
-        format!(
-            "{}: L damps the forced modes at rates up to {}, so at a step of {} their variance is too large by up to {:.0}%. \
-             A step of {} keeps that to 1%",
-            band_forcing.place,
-            number(rate),
-            number(step),
-            100.0 * bias,
-            rough(0.01 / rate)
-        )
-    })
-}
-
-/// Where L couples fields, the noise of a step is damped as if it all came at the middle, which is too much if L is stiff.
-pub(crate) fn coupled_noise_warning(problem: &Problem) -> Option<String> {
-    const NOTABLE_DAMPING: f64 = 0.5;
-    let (equation, step) = (&problem.equation, problem.control.map_or(Some(problem.step), |control| control.longest)?);
-    let coupled = equation.linear.iter().filter(|group| group.size() > 1 && group.as_complex().is_none());
-    let noisy = coupled.flat_map(|group| {
-        (0..group.size())
-            .filter(|&row| !equation.noise_terms[group.parts[row]].is_zero())
-            .map(|row| group.entry(row, row))
-    });
-    let rates =
-        noisy.flat_map(|symbol| problem.kept.chunks().flat_map(|chunk| symbol.over(&chunk))).map(|rate| -rate.re);
-    let rate = problem.grid().slab.largest(rates.fold(0.0, f64::max));
-    (rate * step > NOTABLE_DAMPING).then(|| {
-        format!(
-            "{}: L couples the fields that have noise, and damps their shortest waves at a rate of {}, so those get too little variance. \
-             Use a step of {}, or put the coupling in `explicit(…)`",
-            equation.place,
-            number(rate),
-            rough(NOTABLE_DAMPING / rate)
-        )
-    })
 }
 
 /// What to do after a blow-up, if a fixed step is unstable on L.
