@@ -7,7 +7,7 @@ use super::checks::time_terms::TimeTerms;
 use super::checks::{step_limit, white_noise};
 use super::clock::Clock;
 use crate::backend::device::Report;
-use crate::backend::problem::Control;
+use crate::backend::problem::{Control, Problem};
 use crate::case::Case;
 use crate::equation::fields::Fields;
 use crate::equation::interval::Interval;
@@ -65,6 +65,9 @@ pub(super) struct Controller {
     levels: u64,
     first: f64,
     cap: f64,
+    /// For each parameter set whose L grows too fast for the cap, its longest step. That ends when its members fail.
+    growth_limits: Vec<Option<f64>>,
+    seeds: usize,
     /// As `Control::angle`.
     angle: Option<f64>,
     start: f64,
@@ -95,14 +98,15 @@ impl Controller {
             });
         // L is exact, but N follows what L makes grow.
         let angle = control.angle(problem.scheme);
-        let growing = case
-            .parameter_sets()
-            .map(|parameter_set| parameter_set.problem())
-            .filter(|own| own.equation.has_further_field_terms());
-        let growth = growing.filter_map(|own| Some(angle? / SymbolMatrix::of_l(own).growth(own).rate));
+        let growth_limit = |own: &Problem| {
+            let angle = angle.filter(|_| own.equation.has_further_field_terms());
+            angle.map_or(f64::INFINITY, |angle| angle / SymbolMatrix::of_l(own).growth(own).rate)
+        };
+        let growth: Vec<f64> =
+            case.parameter_sets().map(|parameter_set| growth_limit(parameter_set.problem())).collect();
         let cap = stable
             .chain(noise)
-            .chain(growth)
+            .chain(growth.iter().copied().reduce(f64::max))
             .chain(control.longest.or(schedule.interval()).or(default))
             .fold(f64::INFINITY, f64::min);
         Self {
@@ -111,6 +115,8 @@ impl Controller {
             levels: problem.scheme.program().starting_steps() as u64,
             first: problem.step.min(cap),
             cap,
+            growth_limits: growth.into_iter().map(|limit| Some(limit).filter(|&limit| limit < cap)).collect(),
+            seeds: case.seeds(),
             angle,
             start: schedule.start,
             time_terms: case
@@ -179,6 +185,7 @@ impl Controller {
             let own = step * (tolerance / relative).powf(self.order.recip());
             longest = if own.is_nan() || longest.is_nan() { f64::NAN } else { longest.min(own.max(harmless)) };
         }
+        let longest = self.growth_limits[member / self.seeds].filter(|&limit| limit < longest).unwrap_or(longest);
         StepRequest { member, longest: longest.max(DEEPEST_CUT * step), size }
     }
 
@@ -187,8 +194,9 @@ impl Controller {
     }
 
     fn crawling_step(&self, step_requests: &[StepRequest]) -> f64 {
-        let usual =
-            step_requests.iter().map(|step_request| step_request.longest.min(self.memory.longest)).fold(0.0, f64::max);
+        // A member that grows fast holds the step down from the start, so the longest so far tells nothing of the others.
+        let known = if self.growth_limits.iter().any(Option::is_some) { self.reference() } else { self.memory.longest };
+        let usual = step_requests.iter().map(|step_request| step_request.longest.min(known)).fold(0.0, f64::max);
         (CRAWLING[0] * self.memory.longest).max(CRAWLING[1] * usual)
     }
 

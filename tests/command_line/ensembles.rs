@@ -83,3 +83,12 @@ fn output_can_be_single_coarse_and_compressed() {
     folder.assert_same_values("plain.h5", "small.h5");
     assert!(3 * folder.read("small.h5").len() < folder.read("plain.h5").len());
 }
+
+#[test]
+fn a_member_that_grows_without_bound_does_not_hold_the_step_down() {
+    let keys = "domain.size = [16]; initial.u = 'sin(x)/10'; equation.velocity = 'u'; ensemble.parameters.nu = [0.1, -1e4]; \
+                time = { step = 0.01, cfl = 0.3, end = 0.3 }";
+    let summary =
+        Folder::with(&crate::typed("dt(u) = nu*lap(u) - u*dx(u)", keys)).json("run case.toml --max-wall-time 60");
+    assert!(summary["finished"] == true && summary["steps"].as_u64().unwrap() < 3000, "{summary}");
+}
