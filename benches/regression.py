@@ -40,11 +40,11 @@ def cases() -> Iterator[tuple[Path, list[str]]]:
 
 
 def arrays(binary: Path, case: Path, backend: str, settings: list[str]) -> dict[str, np.ndarray] | None:
-    """All that a run writes, or nothing if the back end refuses it."""
+    """All that a run writes, or nothing if it is refused, as a new case is by the old build."""
     with tempfile.TemporaryDirectory() as scratch:
         flags = [f"--backend={backend}", f"--output={scratch}/run.h5", *(f"--set={own}" for own in settings)]
         done = subprocess.run([binary, "run", case, *flags], capture_output=True, text=True, check=False)
-        if "does not offer" in done.stderr:
+        if done.returncode == 2:
             return None
         if done.returncode != 0:
             sys.exit(f"{case}: {done.stderr}")
