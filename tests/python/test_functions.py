@@ -37,7 +37,7 @@ FUNCTIONS = {
 }
 
 
-# The transforms round u and the result by a few ulp each, and the steepest function magnifies that of u some ten times.
+# The transforms round u and the result by a few ulp each, and the steepest function magnifies that of u.
 @pytest.mark.filterwarnings("ignore::duhamel.SolverWarning")
 @pytest.mark.parametrize(("backend", "precision"), [("cpu", "f64"), ("gpu", "f64"), ("cpu", "f32"), ("gpu", "f32")])
 def test_a_step_of_one_from_zero_leaves_the_values(backend, precision):
@@ -51,4 +51,4 @@ def test_a_step_of_one_from_zero_leaves_the_values(backend, precision):
     for name, (text, function) in zip(names, FUNCTIONS.items(), strict=True):
         expected = function(run.u.values.astype(float))
         for found in (run[name], run[f"host_{name}"]):
-            assert abs(found - expected).max() <= 40 * ulp * abs(expected).max(), text
+            assert abs(found - expected).max() <= 16 * ulp * abs(expected).max(), text
