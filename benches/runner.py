@@ -31,7 +31,7 @@ def report(*command: object, threads: int = 1) -> Record:
     return {**json.loads(printed), "wall": time.perf_counter() - began, "peak_mib": usage.ru_maxrss / 1024}
 
 
-def duhamel(command: str, case: str, size: int, *flags: str, threads: int = 1) -> Record:
+def duhamel(command: str, case: str, size: int | list[int], *flags: str, threads: int = 1) -> Record:
     common = (HERE / f"{case}.toml", "--backend=cpu", f"--threads={threads}", f"--set=domain.size={size}", "--json")
     with tempfile.TemporaryDirectory() as scratch:
         output = {"run": [f"--output={scratch}/run.h5"], "converge": [f"--output={scratch}/study.csv"]}.get(command, [])

@@ -15,6 +15,7 @@ from product import ROOT, datasets
 SIDE = 192
 # The field to show, where it is not the first that the system evolves.
 SHOWN = {"boussinesq": "b", "gray-scott": "v", "navier-stokes-3d": "ux", "forced-turbulence-3d": "ux", "shallow-water": "h"}
+SHOWN |= {"channel-flow": "omega", "rayleigh-benard": "T"}
 HEAD = """# Gallery
 
 `duhamel run NAME` makes each of these, and `duhamel new NAME` prints its commented case. A 1D run is shown with time going
@@ -22,13 +23,13 @@ up, and any other at its end. `make gallery` writes this page.
 """
 
 
-def draw(values: Any, path: Path) -> None:
+def draw(values: Any, path: Path, width: int) -> None:
     low, high = np.quantile(values, [0.002, 0.998])
     is_signed = min(high, -low) > 0.05 * max(high, -low)
     if is_signed:
         low, high = -max(high, -low), max(high, -low)
     share = Image.fromarray(((values - low) / (high - low)).T[::-1].astype(np.float32))
-    levels = np.asarray(share.resize((SIDE, SIDE), Image.Resampling.BICUBIC))
+    levels = np.asarray(share.resize((width, SIDE), Image.Resampling.BICUBIC))
     colours = matplotlib.colormaps["RdBu_r" if is_signed else "viridis"](levels, bytes=True)
     Image.fromarray(colours[..., :3]).save(path, quality=88)
 
@@ -39,12 +40,13 @@ def section(preset: Path) -> str:
     system = case["equation"]["system"].strip()
     field = SHOWN.get(preset.stem) or re.findall(r"(?<=dt\()\w+|\w+(?=_t )", system)[0]
     began = time.perf_counter()
-    (values,) = datasets(preset, (), field, is_clean=True)
+    has_walls = "boundary" in case
+    (values,) = datasets(preset, ("output.grid=uniform",) if has_walls else (), field, is_clean=True)
     print(f"{preset.stem}: {time.perf_counter() - began:.1f} s", file=sys.stderr)
     if np.iscomplexobj(values):
         values, field = (abs(values), f"abs({field})") if values.ndim == 2 else (values.real, f"re({field})")
     plane = values.T if values.ndim == 2 else values[-1] if values.ndim == 3 else values[-1, :, :, values.shape[3] // 8]
-    draw(plane, ROOT / f"docs/gallery/{preset.stem}.jpg")
+    draw(plane, ROOT / f"docs/gallery/{preset.stem}.jpg", 3 * SIDE if has_walls else SIDE)
     parameters = ", ".join(f"`{name}` = {value:g}" for name, value in case.get("parameters", {}).items()) or "none"
     diagnostics = ", ".join(f"`{name}`" for name in case["diagnostics"])
     return f"""

@@ -23,6 +23,8 @@ pub(crate) const MULTIPLIERS: usize = 64;
 /// Transforms in one evaluation of N.
 pub(crate) const TRANSFORMS: usize = 256;
 pub(crate) const AXIS_POINTS: usize = 1 << 30;
+/// Intervals between spectral walls. Their matrices grow as its square, and lose digits.
+pub(crate) const WALL_INTERVALS: usize = 2048;
 /// Far past any memory, and small enough that no count of points or bytes overflows.
 pub(crate) const POINTS: f64 = (1u64 << 52) as f64;
 pub(crate) const STEPS: f64 = 1e12;

@@ -52,6 +52,8 @@ def _variables(recording: _native.Recording, shapes: Shapes) -> Iterator[tuple[s
             name = claim(name if group == "flux" and name.endswith(always) else name + always, suffix)
         if group in ("spectra", "flux"):
             yield path, name, ("t", *members, axes[shells])
+        elif not group and len(shapes[path]) == 1 and name.endswith("_weights"):
+            yield path, name, (name.removesuffix("_weights"),)
         elif group == "ensemble":
             yield path, name, members
         else:
@@ -62,7 +64,7 @@ def _assemble(layout: Iterable[tuple[str, str, tuple[str, ...]]], values: Mappin
     coords: dict[str, xarray.Variable] = {}
     variables: dict[str, xarray.Variable] = {}
     for path, name, axes in layout:
-        is_coordinate = axes == (name,) or path.startswith("ensemble/")
+        is_coordinate = axes == (name,) or path.startswith("ensemble/") or (len(axes) == 1 and path == f"{axes[0]}_weights")
         (coords if is_coordinate else variables)[name] = xarray.Variable(axes, values[path])
     return xarray.Dataset(variables, coords, attributes)
 

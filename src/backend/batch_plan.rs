@@ -7,6 +7,7 @@ use super::compile::{Compiled, Compiler, Quadratics};
 use super::device::{Layout, MEASURES, Pass, TableKind};
 use super::problem::Problem;
 use super::symbols::SymbolTable;
+use super::walls::Between;
 use crate::ranks::Ranks;
 use crate::scheme::Variant;
 use crate::scheme::program::{Program, Register};
@@ -125,6 +126,21 @@ impl BatchPlan {
             && self.noise_shapes == other.noise_shapes
             && self.filter_table == other.filter_table
             && shapes(&self.parameter_sets[0]) == shapes(&other.parameter_sets[0])
+    }
+
+    /// Its parameter sets, if they have spectral walls.
+    pub(super) fn between_walls(&self) -> Vec<Between<'_>> {
+        self.parameter_sets.iter().filter_map(|own| own.problem.between_walls()).collect()
+    }
+
+    /// Whether ranks share the steps of a grid with spectral walls.
+    pub(super) fn shares_walls(&self) -> bool {
+        self.between_walls().first().is_some_and(|own| !own.slab().is_whole())
+    }
+
+    /// The numbers in the largest matrices across spectral walls.
+    pub(super) fn matrix_entries(&self) -> f64 {
+        self.between_walls().first().map_or(0.0, |own| own.matrix_entries())
     }
 
     pub fn ranks(&self) -> Ranks {

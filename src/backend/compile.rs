@@ -98,10 +98,20 @@ pub(super) struct Compiler {
 
 impl Compiler {
     pub fn new(problem: &Problem) -> Self {
-        let (plan, groups, solenoidal) =
-            (&problem.equation.plan, &problem.equation.linear, problem.equation.fields.solenoidal());
+        let (plan, groups) = (&problem.equation.plan, &problem.equation.linear);
+        // Between walls the functions have no divergence, the steps of an evaluation keep their own intermediates, and a
+        // chain's sources are one array for each part.
+        let (solenoidal, sources, intermediates) = match problem.galerkin {
+            Some(_) => (
+                Vec::new(),
+                plan.chains.iter().filter(|own| own.has_sources()).count() * problem.equation.fields.parts(),
+                0,
+            ),
+            None => (problem.equation.fields.solenoidal(), plan.sources.len(), plan.intermediates),
+        };
+        let key = |group: &Group| (group.matrix.clone(), problem.space(group.parts[0]));
         let coupling = |group: &Group| Coupling {
-            first_alike: groups.iter().take_while(|other| other.matrix != group.matrix).count(),
+            first_alike: groups.iter().take_while(|other| key(other) != key(group)).count(),
             entries: entries(group, Share::All),
             diagonal: entries(group, Share::Whole),
         };
@@ -114,10 +124,10 @@ impl Compiler {
             couplings: groups.iter().map(coupling).collect(),
             solves: problem.scheme.program().solves(),
             parts: problem.equation.fields.parts(),
-            sources: plan.sources.len(),
+            sources,
             first_noise: 0,
-            first_spare: plan.sources.len() + plan.intermediates,
-            first_register: plan.sources.len() + plan.intermediates + spares,
+            first_spare: sources + intermediates,
+            first_register: sources + intermediates + spares,
         };
         for (band, BandForcing { seed, field, .. }) in problem.band_forcings.iter().enumerate() {
             let first = compiler.first_register;
@@ -256,12 +266,29 @@ impl Compiler {
         compiled
     }
 
+    fn evaluation(&self, part: Part, source: Register, within: f64) -> Action {
+        Action::Evaluate { part, source, first: self.array(source, 0), within, time: 0.0, measures_speed: false }
+    }
+
+    /// Between spectral walls the device runs the whole chain.
+    fn wall_pass(&self, problem: &Problem, part: Part, [target, source]: [Register; 2], time: f64) -> Pass {
+        let chains = &problem.equation.plan.chains;
+        let first_source = chains[..part as usize].iter().filter(|own| own.has_sources()).count() * self.parts;
+        let store = |slot: usize| {
+            let fixed = chains[part as usize].has_sources().then(|| Term::copy_of(first_source + slot));
+            Sum::new(
+                self.array(target, slot),
+                [Term { source: Source::Product(slot), ..Term::copy_of(0) }].into_iter().chain(fixed).collect(),
+            )
+        };
+        let slots = problem.groups().flat_map(|(_, group)| group.parts.iter().copied());
+        Pass { action: Some(self.evaluation(part, source, time)), sums: slots.map(store).collect(), ..Pass::default() }
+    }
+
     /// For the sparse back end.
     fn whole_pass(&self, operation: &Operation, step: f64) -> Pass {
         let (target, action) = match *operation {
-            Operation::Evaluate { part, target, source, time } => {
-                (target, Action::Evaluate { part, source, within: time, time: 0.0, measures_speed: false })
-            }
+            Operation::Evaluate { part, target, source, time } => (target, self.evaluation(part, source, time)),
             Operation::Combine { target, ref terms } => (target, Action::Combine(Chain::new(terms, step, self.solves))),
         };
         let store = |(part, array)| Sum {
@@ -281,7 +308,7 @@ impl Compiler {
                     self.evaluate(problem, part, [target, source], time, &mut compiled.passes)
                 }
                 Operation::Combine { target, terms } => {
-                    (0..self.couplings.len()).for_each(|group| self.combine(problem, group, *target, terms, compiled))
+                    problem.groups().for_each(|(group, _)| self.combine(problem, group, *target, terms, compiled))
                 }
             }
         }
@@ -295,6 +322,9 @@ impl Compiler {
         time: f64,
         passes: &mut Vec<Pass>,
     ) {
+        if problem.galerkin.is_some() {
+            return passes.push(self.wall_pass(problem, part, [target, source], time));
+        }
         let (plan, mut band_updates) = (&problem.equation.plan, Vec::new());
         let chain = plan.noise.as_ref().filter(|_| part == Part::Noise).unwrap_or_else(|| &plan.chains[part as usize]);
         let mut forces = vec![None; self.parts];

@@ -153,13 +153,14 @@ pub(crate) struct BandUpdate {
     pub kick: Option<Kick>,
 }
 
-/// What the sparse back end does in place of a transform. Its result has a product for each part.
+/// What a device with sparse matrices or spectral walls does in place of a transform. Its result has a product for each part.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Action {
-    /// `within` is in steps from the start of the step.
+    /// `within` is in steps from the start of the step. The `source` begins with the array `first`.
     Evaluate {
         part: Part,
         source: Register,
+        first: usize,
         within: f64,
         time: f64,
         measures_speed: bool,

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::batch_plan::BatchPlan;
 use super::compile::coefficient_grid;
 use super::device::Device;
+use super::walls::Between;
 use crate::equation::sampler::{Functions, Sampler};
 use crate::error::Result;
 
@@ -24,11 +25,14 @@ impl BatchPlan {
             false => require_finite(values, &|| format!("`{}`", equation.formula(node, &HashMap::new()))),
         };
         let mut sampler = Sampler::new(&equation.graph, problem.grid(), problem.start, None);
-        for (index, source) in equation.plan.sources.iter().enumerate() {
+        let periodic = equation.plan.sources.iter().filter(|_| problem.galerkin.is_none()).map(|source| {
             let whole = sampler.spectrum(source);
-            let kept = problem.kept.gather(&sampler.modes, whole);
-            require_finite(bytemuck::cast_slice(&kept), &|| "a term that depends on position alone".into())?;
-            let stored = layout.modes.gather(&problem.kept, kept);
+            layout.modes.gather(&problem.kept, problem.kept.gather(&sampler.modes, whole))
+        });
+        for (index, stored) in
+            periodic.chain(problem.between_walls().into_iter().flat_map(Between::sources).flatten()).enumerate()
+        {
+            require_finite(bytemuck::cast_slice(&stored), &|| "a term that depends on position alone".into())?;
             layout.members_of(parameter_set).try_for_each(|member| device.write(member, index, &stored))?;
         }
         let Some(device) = device.spectral() else { return Ok(()) };

@@ -15,5 +15,6 @@ pub(crate) mod sparse;
 pub(crate) mod stepper;
 mod symbols;
 mod transfer;
+pub(crate) mod walls;
 mod weight_tables;
 mod weights;

@@ -4,9 +4,12 @@ use num_complex::Complex64;
 
 use super::band_forcing::BandForcing;
 use super::filter::Filter;
+use super::walls::Galerkin;
 use crate::basis::{Grid, Modes};
 use crate::equation::Equation;
 use crate::equation::plan::Terms;
+use crate::equation::split::Group;
+use crate::equation::walls::Space;
 use crate::error::Result;
 use crate::precision::Precision;
 use crate::ranks::Ranks;
@@ -43,8 +46,9 @@ pub(crate) struct Convergence {
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
     pub equation: Equation,
-    /// The modes that dealiasing leaves in the state.
+    /// The modes that dealiasing leaves in the state. With walls the host has the state as values on the grid instead.
     pub kept: Modes,
+    pub galerkin: Option<Galerkin>,
     pub precision: Precision,
     pub scheme: Scheme,
     pub convergence: Convergence,
@@ -116,12 +120,56 @@ impl Problem {
     /// The modes that arrays have room for. A product that is differentiated and multiplied again
     /// needs its high modes, or `u*dx(u^2)` would differ from `2*u^2*dx(u)`.
     pub fn stored(&self) -> Modes {
-        if self.equation.plan.intermediates > 0 { self.grid().modes(1) } else { self.carried() }
+        if self.equation.plan.intermediates > 0 && self.galerkin.is_none() {
+            self.grid().modes(1)
+        } else {
+            self.carried()
+        }
     }
 
     /// The layout in which a checkpoint holds the state exactly.
     pub fn carried(&self) -> Modes {
-        if self.equation.discrete.is_some() { self.grid().nodal() } else { self.kept.clone() }
+        if self.equation.discrete.is_some() { self.grid().nodal() } else { self.dealiased().clone() }
+    }
+
+    /// `kept`, or between spectral walls the modes and the polynomials that the state has.
+    pub fn dealiased(&self) -> &Modes {
+        self.galerkin.as_ref().map_or(&self.kept, |galerkin| &galerkin.modes)
+    }
+
+    /// The modes that the spectra in the output are over, if it can have any.
+    pub fn modes_of_spectra(&self) -> Option<Modes> {
+        match &self.galerkin {
+            Some(galerkin) => (!self.grid().periodic_axes().is_empty()).then(|| galerkin.modes.horizontal().modes),
+            None => (!self.kept.is_nodal()).then(|| self.kept.clone()),
+        }
+    }
+
+    /// The groups of L, but for those of a flow across spectral walls, which has no array of its own.
+    pub fn groups(&self) -> impl Iterator<Item = (usize, &Group)> {
+        self.equation.linear.iter().enumerate().filter(|(_, group)| self.space(group.parts[0]) != Some(&Space::Unused))
+    }
+
+    pub fn space(&self, part: usize) -> Option<&Space> {
+        Some(&self.equation.walls.as_ref()?.spaces[part])
+    }
+
+    /// Each entry of a group's L, row by row, on one stretch of the `modes` after another. It is zero where they are not kept.
+    pub fn linear_over<'a>(
+        &'a self,
+        group: &'a Group,
+        modes: &'a Modes,
+    ) -> Box<dyn Iterator<Item = Vec<Vec<Complex64>>> + 'a> {
+        if let Some(between) = self.between_walls() {
+            return Box::new(between.linear(group));
+        }
+        Box::new(modes.chunks().map(|chunk| {
+            let mut entries = group.over(&chunk);
+            for (index, _) in chunk.modes.iter().enumerate().filter(|(_, mode)| !self.kept.holds(**mode)) {
+                entries.iter_mut().for_each(|entry| entry[index] = Complex64::ZERO);
+            }
+            entries
+        }))
     }
 
     /// The Q_j that a sparse L needs, in its usual step and in its others.

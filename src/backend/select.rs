@@ -10,6 +10,7 @@ use super::gpu::adapter::Adapter;
 use super::gpu::kernel_plan::KernelPlan;
 use super::gpu::slabs::{self, Slabs};
 use super::gpu::sparse::{Sparse, source};
+use super::gpu::walls::{Sizes, WallGpu};
 use super::sparse::{self, engine::Host};
 use super::stepper::Stepper;
 use crate::error::{Error, Result};
@@ -71,6 +72,8 @@ impl Options {
 
 /// With fewer grid points than this in all, a GPU's dispatches take longer than the CPU's whole step. It is an estimate.
 const LEAST_GPU_POINTS: usize = 1 << 14;
+/// The same with spectral walls, whose steps take some ten times the dispatches.
+const LEAST_GPU_POINTS_WITH_WALLS: usize = 1 << 18;
 /// The main memory of the program itself, of a GPU's driver as Mesa's software one has it, and of copies on their way to a GPU.
 const PROGRAM_BYTES: f64 = (22 << 20) as f64;
 const DRIVER_BYTES: f64 = (110 << 20) as f64;
@@ -85,6 +88,8 @@ enum Target {
     Gpu(Box<KernelPlan>),
     /// A rank's part of a grid, on a GPU.
     Slabs(Box<[KernelPlan; 2]>),
+    /// Spectral walls, on a GPU.
+    Walls(Box<Sizes>),
     Sparse,
 }
 
@@ -133,8 +138,9 @@ impl Selection {
                 limits::THREADS
             )));
         }
-        let on_cpu = |BatchPlan { layout, .. }: &BatchPlan| match layout.modes.is_nodal() {
+        let on_cpu = |batch_plan @ BatchPlan { layout, .. }: &BatchPlan| match layout.modes.is_nodal() {
             true => Target::Sparse,
+            false if batch_plan.shares_walls() => Target::Cpu { threads: 1, vectors: Vectors::best(layout) },
             false => Target::Cpu { threads: cpu::threads(layout, allowed), vectors: Vectors::best(layout) },
         };
         let cpu = Candidate { adapter: None, targets: batch_plans.iter().map(on_cpu).collect() };
@@ -159,7 +165,9 @@ impl Selection {
     /// Ranks must agree on what sets the layout of the values that they exchange.
     fn require_same(&self) -> Result<()> {
         let manner = match (&self.chosen.targets[0], self.adapter()) {
-            (Target::Cpu { vectors, .. }, _) if !self.batch_plans[0].layout.modes.grid.slab.is_whole() => {
+            (Target::Cpu { vectors, .. }, _)
+                if !self.batch_plans[0].layout.modes.grid.slab.is_whole() || self.batch_plans[0].shares_walls() =>
+            {
                 format!("{vectors:?}")
             }
             (Target::Slabs(_), Some(adapter)) => adapter.limits.max_compute_workgroup_storage_size.to_string(),
@@ -196,8 +204,11 @@ impl Selection {
     /// The bytes that stepping holds, in the memory of the back end.
     pub fn stepping_bytes(&self) -> f64 {
         let bytes = |(batch_plan, target): (&BatchPlan, &Target)| match target {
-            Target::Cpu { threads, vectors } => cpu::bytes(&batch_plan.layout, *threads, *vectors),
+            Target::Cpu { threads, vectors } => {
+                cpu::bytes(&batch_plan.layout, &batch_plan.between_walls(), *threads, *vectors)
+            }
             Target::Gpu(kernel_plan) => kernel_plan.bytes(),
+            Target::Walls(sizes) => sizes.bytes(batch_plan.matrix_entries()),
             Target::Slabs(kernel_plans) => kernel_plans.iter().map(KernelPlan::bytes).sum(),
             Target::Sparse => sparse::bytes(&batch_plan.layout, &batch_plan.parameter_sets[0].problem),
         };
@@ -210,6 +221,7 @@ impl Selection {
         let (output, stepping) =
             (8.0 * self.batch_plans[0].layout.modes.grid.own_points() as f64 * grids, self.stepping_bytes());
         PROGRAM_BYTES
+            + 8.0 * self.batch_plans[0].matrix_entries()
             + match self.adapter() {
                 // The CPU makes its arrays after the weights, in the memory that those have freed.
                 None => (stepping + output).max(stepping / 2.0 + tables),
@@ -235,12 +247,17 @@ impl Selection {
         let open = |(batch_plan, target): (&BatchPlan, &Target)| -> Result<Box<AnyDevice>> {
             let layout = &batch_plan.layout;
             match (target, self.adapter()) {
-                (Target::Cpu { threads, vectors }, _) => cpu::open(layout, *threads, *vectors),
+                (Target::Cpu { threads, vectors }, _) => {
+                    cpu::open(layout, &batch_plan.between_walls(), *threads, *vectors)
+                }
                 (Target::Gpu(kernel_plan), Some(adapter)) => {
                     Ok(Box::new(Gpu::open(adapter, KernelPlan::clone(kernel_plan))?))
                 }
                 (Target::Slabs(kernel_plans), Some(adapter)) => {
                     Ok(Box::new(Slabs::open(adapter, layout, *kernel_plans.clone())?))
+                }
+                (Target::Walls(sizes), Some(adapter)) => {
+                    Ok(Box::new(WallGpu::open(adapter, sizes, &batch_plan.between_walls())?))
                 }
                 (_, Some(adapter)) => sparse::open(batch_plan, Sparse::open(adapter, layout)?),
                 (_, None) => sparse::open(batch_plan, Host::new(layout.precision, layout.members())),
@@ -279,6 +296,7 @@ impl Selection {
                 sparse::check_for_gpu(&batch_plan.parameter_sets[0].problem)?;
                 vec![("sparse".to_owned(), source(&batch_plan.layout))]
             }
+            (BatchPlan { layout, .. }, _) if layout.modes.grid.has_walls() => Sizes::new(layout).sources(),
             (batch_plan, _) => KernelPlan::new(&batch_plan.layout, &wgpu::Limits::default())?.sources().collect(),
         })
     }
@@ -320,8 +338,8 @@ fn cpu_advantage(batch_plans: &[BatchPlan]) -> Option<&'static str> {
     if layout.modes.is_nodal() {
         return Some("the CPU is faster on sparse matrices");
     }
-    (layout.modes.grid.own_points().saturating_mul(members) < LEAST_GPU_POINTS)
-        .then_some("the CPU is faster on a grid this small")
+    let least = if layout.modes.grid.has_walls() { LEAST_GPU_POINTS_WITH_WALLS } else { LEAST_GPU_POINTS };
+    (layout.modes.grid.own_points().saturating_mul(members) < least).then_some("the CPU is faster on a grid this small")
 }
 
 /// The adapters that can take the problem, best first, or else why the best one cannot. If the choice `is_automatic`,
@@ -333,6 +351,11 @@ fn able(batch_plans: &[BatchPlan], adapters: Vec<Adapter>, size: &Place, is_auto
         .map(|parameter_set| &parameter_set.problem);
     problems
         .try_for_each(|problem| problem.equation.discrete.iter().try_for_each(|_| sparse::check_for_gpu(problem)))?;
+    if batch_plans[0].shares_walls() {
+        return Err(Error::input(
+            "the GPU back end does not split a grid with walls over ranks; use --backend cpu, or one rank",
+        ));
+    }
     cpu_advantage(batch_plans).filter(|_| is_automatic).map_or(Ok(()), |cause| Err(Error::input(cause)))?;
     let precision = batch_plans[0].layout.precision;
     let candidate = |adapter: Adapter| {
@@ -348,6 +371,7 @@ fn able(batch_plans: &[BatchPlan], adapters: Vec<Adapter>, size: &Place, is_auto
         }
         let target = |BatchPlan { layout, .. }: &BatchPlan| match () {
             () if layout.modes.is_nodal() => Ok(Target::Sparse),
+            () if layout.modes.grid.has_walls() => Ok(Target::Walls(Sizes::new(layout).into())),
             () if layout.modes.grid.slab.is_whole() => {
                 KernelPlan::new(layout, &adapter.limits).map(|kernel_plan| Target::Gpu(kernel_plan.into()))
             }

@@ -11,30 +11,30 @@ use crate::error::Result;
 use crate::scheme::program::STATE;
 
 impl Stepper {
-    /// Sets a part of a member's state, on its kept modes. The history then begins afresh.
-    pub fn write(&mut self, member: usize, part: usize, spectrum: Vec<Complex64>) -> Result<()> {
+    /// Sets the parts of a member's state from the `first` on, as they are at `time`, on its kept modes. The history then
+    /// begins afresh. Between spectral walls a solenoidal field must be set whole.
+    pub fn write(&mut self, member: usize, first: usize, mut spectra: Vec<Vec<Complex64>>, time: f64) -> Result<()> {
         (self.count.levels, self.shows_partial_step, self.needs_projection, self.iteration_history.peaks[member]) =
             (0, false, true, 0.0);
         self.has_rate = false;
-        self.put(member, self.batch_plan.parameter_sets[0].compiler.array(STATE, part), spectrum, |problem| {
-            problem.kept.clone()
-        })
+        let problem = self.problem_of(member);
+        let mut given = problem.kept.clone();
+        if let Some(between) = problem.between_walls() {
+            let values = spectra.into_iter().map(|own| fourier::synthesise(&given, &own)).collect();
+            (spectra, given) = (between.amplitudes(first, values, time), between.modes.clone());
+        }
+        self.arrays(STATE)
+            .skip(first)
+            .zip(spectra)
+            .try_for_each(|(array, spectrum)| self.put(member, array, spectrum, &given))
     }
 
-    fn put(
-        &mut self,
-        member: usize,
-        array: usize,
-        spectrum: Vec<Complex64>,
-        given: fn(&Problem) -> Modes,
-    ) -> Result<()> {
-        let layout = &self.batch_plan.layout;
-        let stored = fourier::convert(
-            &given(&self.batch_plan.parameter_sets[member / layout.seeds].problem),
-            &layout.modes,
-            spectrum,
-        );
-        self.device.write(member, array, &stored)
+    fn problem_of(&self, member: usize) -> &Problem {
+        &self.batch_plan.parameter_sets[member / self.batch_plan.layout.seeds].problem
+    }
+
+    fn put(&mut self, member: usize, array: usize, spectrum: Vec<Complex64>, given: &Modes) -> Result<()> {
+        self.device.write(member, array, &fourier::convert(given, &self.batch_plan.layout.modes, spectrum))
     }
 
     /// For each member, on the stored modes: each part of the state; each sum of injected work and its mark; and with a
@@ -89,11 +89,8 @@ impl Stepper {
 
     /// Gives a member what `copy_carried` gave, in the layout of a checkpoint.
     pub fn write_carried(&mut self, member: usize, spectra: Vec<Vec<Complex64>>) -> Result<()> {
-        let arrays: Vec<usize> = self.carried().collect();
-        arrays
-            .into_iter()
-            .zip(spectra)
-            .try_for_each(|(array, spectrum)| self.put(member, array, spectrum, Problem::carried))
+        let (arrays, given): (Vec<usize>, _) = (self.carried().collect(), self.problem_of(member).carried());
+        arrays.into_iter().zip(spectra).try_for_each(|(array, spectrum)| self.put(member, array, spectrum, &given))
     }
 
     pub fn set_count(&mut self, count: StepCount) -> Result<()> {

@@ -70,11 +70,10 @@ impl Distinct {
         let (modes, entries) = (problem.stored(), group.matrix.len());
         let (mut matrices, mut of_mode) = (Vec::new(), Vec::with_capacity(modes.len()));
         let mut known: HashMap<u64, usize> = HashMap::new();
-        for chunk in modes.chunks() {
-            let linear = group.over(&chunk);
-            for (index, &mode) in chunk.modes.iter().enumerate() {
-                let (first, is_kept) = (matrices.len(), problem.kept.holds(mode));
-                matrices.extend(linear.iter().map(|entry| if is_kept { entry[index] } else { Complex64::ZERO }));
+        for linear in problem.linear_over(group, &modes) {
+            for index in 0..linear[0].len() {
+                let first = matrices.len();
+                matrices.extend(linear.iter().map(|entry| entry[index]));
                 let key = known.hasher().hash_one(bytemuck::cast_slice::<_, u8>(&matrices[first..]));
                 let earlier = if first == 0 { 0 } else { *known.entry(key).or_insert(first) };
                 let is_repeat = earlier < first && matrices[earlier..][..entries] == matrices[first..];
@@ -174,9 +173,14 @@ impl Weights {
                     let name = &problem.equation.fields.part_names[group.parts[0]];
                     return Err(problem.equation.place.error(format!("the L of `{name}` overflows on this grid")));
                 }
+                // Between walls each function has a mean along them.
+                let is_of_mean = problem
+                    .galerkin
+                    .as_ref()
+                    .map_or(index == 0 && problem.kept.has_mean(), |_| linear.iter().all(|own| own.im == 0.0));
                 for (weight, entries) in &own {
                     evaluator.each(&weight.weight, &entries[..weight.count], |entry, mut value| {
-                        if index == 0 && problem.kept.has_mean() {
+                        if is_of_mean {
                             // N never sees the imaginary part of a mean, so an unstable L would grow rounding there.
                             value.im = 0.0;
                         }

@@ -235,32 +235,15 @@ pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
     if modes.is_nodal() {
         return spectrum.iter().map(|value| value.re).collect();
     }
-    let lines = Lines::new(modes);
-    let (rows, size) = (modes.grid.rows(), modes.grid.row_size());
-    let mut scratch = lines.scratch();
-    let mut columns = vec![Complex64::ZERO; modes.columns() * rows];
-    for (column, amplitudes) in columns.chunks_mut(rows).zip(spectrum.chunks(modes.column_len())) {
-        column[..amplitudes.len()].copy_from_slice(amplitudes);
-        lines.column_to_grid(column, &mut scratch);
-    }
-    let (columns, rows) = (modes.grid.slab.to_planes(columns, transposed(modes)), modes.grid.own_points() / size);
-    let (mut batch, mut values) =
-        (vec![Complex64::ZERO; BATCH.min(rows) * lines.row_room()], Vec::with_capacity(rows * size));
-    for first in (0..rows).step_by(BATCH) {
-        for (m, column) in columns.chunks(rows).enumerate() {
-            batch.chunks_mut(lines.row_room()).zip(&column[first..]).for_each(|(row, value)| row[m] = *value);
-        }
-        for row in batch.chunks_mut(lines.row_room()).take(rows - first) {
-            lines.row_to_grid(row, &mut scratch);
-            values.extend_from_slice(&bytemuck::cast_slice(row)[..size]);
-        }
-    }
-    values
+    Lines::new(modes).synthesise(modes, spectrum)
 }
 
 /// Values on one grid as those of their Fourier series on another, with the modes that both have.
 /// With walls they are interpolated.
 pub(crate) fn resample(from: &Grid, to: &Grid, values: Vec<f64>) -> Vec<f64> {
+    if from.has_spectral_walls() || to.has_spectral_walls() {
+        return super::mixed::resample(from, to, values);
+    }
     if from.shape() == to.shape() {
         return values;
     }
@@ -282,26 +265,54 @@ pub(crate) fn analyse(modes: &Modes, values: &[f64]) -> Vec<Complex64> {
     if modes.is_nodal() {
         return values.iter().map(Into::into).collect();
     }
-    let lines = Lines::new(modes);
-    let size = modes.grid.row_size();
-    let (rows, mut scratch) = (modes.grid.own_points() / size, lines.scratch());
-    let mut columns = vec![Complex64::ZERO; modes.all_columns() * rows];
-    let mut batch = vec![Complex64::ZERO; BATCH.min(rows) * lines.row_room()];
-    for (first, values) in (0..).step_by(BATCH).zip(values.chunks(BATCH * size)) {
-        for (row, values) in batch.chunks_mut(lines.row_room()).zip(values.chunks(size)) {
-            bytemuck::cast_slice_mut(row)[..size].copy_from_slice(values);
-            lines.row_to_modes(row, &mut scratch);
+    Lines::new(modes).analyse(modes, values)
+}
+
+impl Lines<f64> {
+    pub fn synthesise(&self, modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
+        let (rows, size) = (modes.grid.rows(), modes.grid.row_size());
+        let mut scratch = self.scratch();
+        let mut columns = vec![Complex64::ZERO; modes.columns() * rows];
+        for (column, amplitudes) in columns.chunks_mut(rows).zip(spectrum.chunks(modes.column_len())) {
+            column[..amplitudes.len()].copy_from_slice(amplitudes);
+            self.column_to_grid(column, &mut scratch);
         }
-        for (m, column) in columns.chunks_mut(rows).enumerate() {
-            column[first..].iter_mut().zip(batch.chunks(lines.row_room())).for_each(|(value, row)| *value = row[m]);
+        let (columns, rows) = (modes.grid.slab.to_planes(columns, transposed(modes)), modes.grid.own_points() / size);
+        let (mut batch, mut values) =
+            (vec![Complex64::ZERO; BATCH.min(rows) * self.row_room()], Vec::with_capacity(rows * size));
+        for first in (0..rows).step_by(BATCH) {
+            for (m, column) in columns.chunks(rows).enumerate() {
+                batch.chunks_mut(self.row_room()).zip(&column[first..]).for_each(|(row, value)| row[m] = *value);
+            }
+            for row in batch.chunks_mut(self.row_room()).take(rows - first) {
+                self.row_to_grid(row, &mut scratch);
+                values.extend_from_slice(&bytemuck::cast_slice(row)[..size]);
+            }
         }
+        values
     }
-    let (mut columns, mut spectrum) =
-        (modes.grid.slab.to_columns(columns, transposed(modes)), Vec::with_capacity(modes.len()));
-    for (index, column) in columns.chunks_mut(modes.grid.rows()).enumerate() {
-        lines.column_to_modes(modes.grid.slab.column(index), column, &mut scratch);
-        spectrum.extend_from_slice(&column[..modes.column_len()]);
+
+    pub fn analyse(&self, modes: &Modes, values: &[f64]) -> Vec<Complex64> {
+        let size = modes.grid.row_size();
+        let (rows, mut scratch) = (modes.grid.own_points() / size, self.scratch());
+        let mut columns = vec![Complex64::ZERO; modes.all_columns() * rows];
+        let mut batch = vec![Complex64::ZERO; BATCH.min(rows) * self.row_room()];
+        for (first, values) in (0..).step_by(BATCH).zip(values.chunks(BATCH * size)) {
+            for (row, values) in batch.chunks_mut(self.row_room()).zip(values.chunks(size)) {
+                bytemuck::cast_slice_mut(row)[..size].copy_from_slice(values);
+                self.row_to_modes(row, &mut scratch);
+            }
+            for (m, column) in columns.chunks_mut(rows).enumerate() {
+                column[first..].iter_mut().zip(batch.chunks(self.row_room())).for_each(|(value, row)| *value = row[m]);
+            }
+        }
+        let (mut columns, mut spectrum) =
+            (modes.grid.slab.to_columns(columns, transposed(modes)), Vec::with_capacity(modes.len()));
+        for (index, column) in columns.chunks_mut(modes.grid.rows()).enumerate() {
+            self.column_to_modes(modes.grid.slab.column(index), column, &mut scratch);
+            spectrum.extend_from_slice(&column[..modes.column_len()]);
+        }
+        spectrum.iter_mut().zip(modes.iter().map(modes.dft_scale())).for_each(|(sum, scale)| *sum *= scale);
+        spectrum
     }
-    spectrum.iter_mut().zip(modes.iter().map(modes.dft_scale())).for_each(|(sum, scale)| *sum *= scale);
-    spectrum
 }

@@ -16,6 +16,11 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
+    /// One that is not split over ranks.
+    pub fn of(axes: Vec<Axis>) -> Self {
+        Self { axes, slab: Slab::WHOLE }
+    }
+
     /// An axis of one point, as a coefficient's grid may have, is on every rank.
     pub fn own_planes(&self) -> Range<usize> {
         if self.axes[0].size == 1 { 0..1 } else { self.slab.share(self.axes[0].size) }
@@ -80,14 +85,15 @@ impl Grid {
     /// Each point's share in a mean.
     pub fn quadrature_weights(&self) -> impl Iterator<Item = f64> {
         let cells: usize = self.axes.iter().map(Axis::intervals).product();
-        let weight = move |point: usize| {
-            (0..).zip(&self.axes).map(move |(index, axis)| axis.weight(self.index_along(index, point)))
-        };
-        (0..self.points()).map(move |point| weight(point).product::<f64>() / cells as f64)
+        let weights: Vec<Vec<f64>> =
+            self.axes.iter().map(|axis| (0..axis.size).map(|index| axis.weight(index)).collect()).collect();
+        (0..self.points()).map(move |point| {
+            (0..).zip(&weights).map(|(axis, own)| own[self.index_along(axis, point)]).product::<f64>() / cells as f64
+        })
     }
 
     pub fn has_walls(&self) -> bool {
-        self.axes.iter().any(|axis| axis.walls().is_some())
+        self.axes.iter().any(|axis| !axis.is_periodic())
     }
 
     /// With one point on each axis whose bit is not among these `axes`.

@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use super::axis::{AXIS_NAMES, MAX_AXES};
 use super::grid::Grid;
+use super::mixed::Horizontal;
 use crate::ranks::slab::Slab;
 
 /// Mode numbers along x, y and z.
@@ -58,6 +59,7 @@ pub(crate) fn project(direction: [f64; MAX_AXES], width: usize, amplitudes: &mut
 pub(crate) struct Modes {
     pub grid: Grid,
     /// The largest |m| on each axis. If there are none, an array holds the values at the points, as real parts.
+    /// Across spectral walls it is the highest degree, and an array is a mixed one.
     pub highest: Vec<usize>,
 }
 
@@ -84,7 +86,20 @@ impl Modes {
     }
 
     pub fn len(&self) -> usize {
-        if self.is_nodal() { self.grid.points() } else { self.columns() * self.column_len() }
+        match () {
+            () if self.is_nodal() => self.grid.points(),
+            () if self.grid.has_walls() => self.wall_terms().iter().product::<usize>() * self.horizontal().len(),
+            () => self.columns() * self.column_len(),
+        }
+    }
+
+    /// The Legendre polynomials along each axis with walls.
+    pub fn wall_terms(&self) -> Vec<usize> {
+        self.grid.wall_axes().into_iter().map(|axis| self.highest[axis] + 1).collect()
+    }
+
+    pub fn horizontal(&self) -> Horizontal {
+        Horizontal::new(&self.grid, &self.highest)
     }
 
     /// The same with every rank's columns.
@@ -242,7 +257,9 @@ impl Modes {
 
 impl fmt::Display for Modes {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let along = AXIS_NAMES.iter().zip(&self.highest).map(|(axis, highest)| format!("|m| ≤ {highest} along {axis}"));
+        let along = AXIS_NAMES.iter().zip(&self.highest).zip(&self.grid.axes).map(|((name, highest), axis)| {
+            format!("{} ≤ {highest} along {name}", if axis.is_periodic() { "|m|" } else { "degree" })
+        });
         formatter.write_str(&along.collect::<Vec<_>>().join(", "))
     }
 }

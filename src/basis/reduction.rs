@@ -4,11 +4,15 @@ use std::f64::consts::PI;
 
 use super::axis::{Axis, Basis, MAX_AXES};
 use super::grid::Grid;
+use super::legendre::Lobatto;
 use crate::polynomial::stencil;
+
+/// The equally spaced points that a value between spectral walls is taken from.
+const UNIFORM_STENCIL: usize = 10;
 
 impl Axis {
     /// The share of each point in the value at `coordinate`.
-    fn interpolation_weights(&self, coordinate: f64) -> Vec<f64> {
+    pub fn interpolation_weights(&self, coordinate: f64) -> Vec<f64> {
         let (position, size) = ((coordinate - self.origin) / self.spacing(), self.size as f64);
         match self.basis {
             // The trigonometric interpolant.
@@ -22,9 +26,12 @@ impl Axis {
                 };
                 (0..self.size).map(weight).collect()
             }
-            // A polynomial that is two orders better than the differences.
-            Basis::Differences(walls) => {
-                let count = (walls.order + 2).min(self.size);
+            Basis::Legendre => {
+                Lobatto::of(self.size).interpolation_weights((coordinate - self.origin) * self.stretch() - 1.0)
+            }
+            // The polynomial through the nearest points, which is two orders better than any differences.
+            Basis::Differences(_) | Basis::Uniform => {
+                let count = self.walls().map_or(UNIFORM_STENCIL, |walls| walls.order + 2).min(self.size);
                 let first = (position as usize + 1).saturating_sub(count / 2).min(self.size - count);
                 let nodes: Vec<f64> = (first..first + count).map(|index| index as f64 - position).collect();
                 [vec![0.0; first], stencil(&nodes, 0.0, 0), vec![0.0; self.size - first - count]].concat()

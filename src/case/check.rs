@@ -20,6 +20,7 @@ use super::tree::{Item, Table, Value};
 use super::{Case, Checked, domain, members, operator, presets, seeds, split};
 use crate::backend::band_forcing::BandForcing;
 use crate::backend::problem::{Control, Problem};
+use crate::backend::walls::{Galerkin, SharedBases};
 use crate::basis::{Grid, Modes};
 use crate::equation::diagnostic::{Diagnostic, Measure};
 use crate::equation::quadratic::Quadratic;
@@ -43,6 +44,7 @@ struct Common<'a> {
     /// The parameters that kept a preset's value.
     defaulted: Vec<String>,
     files: Files,
+    bases: SharedBases,
 }
 
 impl CaseBuilder {
@@ -82,7 +84,7 @@ fn check(source: &Arc<CaseBuilder>, members: Option<usize>) -> Result<Case> {
     let tree = &Arc::new(tree);
     let (lists, files) = (Lists::read(&Section::root(&tree.0, &place)?)?, Files::new(source.inputs.clone()));
     warnings.extend(source.set_parameters.iter().filter_map(|(name, place)| lists.overriding(name, place)));
-    let mut common = Common { source: source.clone(), tree, lists, defaulted, files };
+    let mut common = Common { source: source.clone(), tree, lists, defaulted, files, bases: SharedBases::default() };
     let mut first = common.parameter_set(0, 0)?;
     first.warnings.extend(warnings);
     // A member with its own coefficient or forcing is a parameter set of its own.
@@ -110,7 +112,7 @@ fn check(source: &Arc<CaseBuilder>, members: Option<usize>) -> Result<Case> {
 impl Common<'_> {
     /// The case with the values at this place in the ensemble's lists, and the files of this `member`.
     fn parameter_set(&mut self, number: usize, member: usize) -> Result<Checked> {
-        let Self { source, tree, lists, defaulted, files } = self;
+        let Self { source, tree, lists, defaulted, files, bases } = self;
         let (root, ranks) = (Section::root(&tree.0, &source.place)?, source.ranks);
         let (domain, time) = (root.section("domain")?, root.section("time")?);
         let precision = root.require("precision", "")?.choice("precision", &PRECISIONS)?;
@@ -137,7 +139,9 @@ impl Common<'_> {
         let exact = exact.map(|(field, entry)| Formula::read(&entry, &field, &mut scope)).collect::<Result<_>>()?;
         let is_advected = scope.keep_implicit_advection(&[&system, &terms]);
         let operator = operator::read(&root, ranks, &grid, &mut scope, [lags, is_advected], &mut warnings)?;
-        warnings.extend(operator.as_ref().and_then(|_| output::drop_budgets(&mut diagnostics, &grid)));
+        if operator.is_some() || grid.has_walls() {
+            warnings.extend(output::drop_budgets(&mut diagnostics, &grid));
+        }
         let output = Output::read(&root, &mut scope, (&given_grid, precision), &diagnostics, &system_place)?;
         let (seeds, noise_seed) = (files.members / lists.parameter_sets(), seeds::of_formulas(&root, &mut scope)?);
         let ensemble = lists.ensemble(number, &root, &mut scope, if files.varies { 1 } else { seeds })?;
@@ -151,7 +155,10 @@ impl Common<'_> {
         warnings.extend(equation.check_discrete(&grid)?);
         warnings.extend(equation.examine_advection(&grid, [schedule.start, schedule.end]));
         let kept = domain::kept_modes(&domain, [&given_grid, &grid], &equation)?;
-        split::check(&root, ranks, &kept, ensemble.as_ref().map(|_| files.members))?;
+        let slab = split::check(&root, ranks, &kept, ensemble.as_ref().map(|_| files.members))?;
+        let galerkin = equation.walls.as_ref().map(|_| Galerkin::new(kept.clone(), slab, bases.clone()));
+        let kept = if galerkin.is_some() { grid.nodal() } else { kept };
+        warnings.extend(equation.walls.iter().flat_map(|walls| walls.warnings.clone()));
         let band_forcings = bands.into_iter().map(|band| band.on(&kept, equation.fields.parts(), &mut warnings));
         let band_forcings = band_forcings.collect::<Result<Vec<_>>>()?;
         if ensemble.as_ref().is_some_and(|ensemble| ensemble.seeds > 1)
@@ -168,11 +175,17 @@ impl Common<'_> {
         let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
         let quadratics = diagnostics
             .iter()
-            .map(|diagnostic| diagnostic.as_quadratic().filter(|_| equation.discrete.is_none()).map(Quadratic::pairs))
+            .map(|diagnostic| {
+                diagnostic
+                    .as_quadratic()
+                    .filter(|_| equation.discrete.is_none() && galerkin.is_none())
+                    .map(Quadratic::pairs)
+            })
             .collect();
         let problem = Problem {
             equation,
             kept,
+            galerkin,
             precision,
             scheme,
             convergence,

@@ -9,10 +9,11 @@ use crate::equation::Equation;
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::limits;
-use crate::ranks::slab::Slab;
 
 /// Wavenumbers, and their squares, stay far inside the range of f64 between these lengths.
 const LENGTHS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
+/// Between spectral walls.
+const FEWEST_INTERVALS: usize = 4;
 
 pub(super) fn dimensions(domain: &Section<'_>) -> Result<usize> {
     let size = domain.require("size", "[256]")?;
@@ -59,23 +60,54 @@ pub(super) fn grid(domain: &Section<'_>, operator: &Section<'_>, scope: &mut Sco
         _ => Err(entry.error("is that of the differences across walls, and must be 2 or 4")),
     })?;
     for (axis, entry) in axes.iter_mut().zip(per_axis("boundary")?) {
-        axis.basis = wall_kinds(&entry)?.map_or(Basis::Fourier, |kinds| Basis::Differences(Walls { kinds, order }));
-        axis.size += usize::from(axis.walls().is_some());
+        axis.basis = basis(&entry, order)?;
+        if axis.basis == Basis::Legendre && !(FEWEST_INTERVALS..=limits::WALL_INTERVALS).contains(&axis.size) {
+            return Err(domain.require("size", "")?.error(format!(
+                "must be from {FEWEST_INTERVALS} to the limit of {} between walls, not {}",
+                limits::WALL_INTERVALS,
+                axis.size
+            )));
+        }
+        axis.size += usize::from(!axis.is_periodic());
         if axis.walls().is_some() && count > 2 {
-            return Err(entry.error("asks for walls, which are offered in 1D and 2D, and not in 3D"));
+            return Err(entry
+                .error("asks for finite differences, which are offered in 1D and 2D, and not in 3D; use \"walls\""));
         }
     }
-    Ok(Grid { axes, slab: Slab::WHOLE })
+    let grid = Grid::of(axes);
+    if grid.has_spectral_walls() && grid.axes.iter().any(|axis| axis.walls().is_some()) {
+        return Err(domain
+            .require("boundary", "")?
+            .error("mixes \"walls\" with finite differences; use \"walls\" on each axis that has them"));
+    }
+    Ok(grid)
 }
 
-/// Those at the two ends of an axis, unless it is periodic.
-fn wall_kinds(entry: &Entry<'_>) -> Result<Option<[Wall; 2]>> {
-    let kinds = [("periodic", None), ("dirichlet", Some(Wall::Dirichlet)), ("neumann", Some(Wall::Neumann))];
+/// That of one axis. Any differences are of this `order`.
+fn basis(entry: &Entry<'_>, order: usize) -> Result<Basis> {
+    let differences = |kind: Wall| Basis::Differences(Walls { kinds: [kind; 2], order });
+    let kinds = [
+        ("periodic", Basis::Fourier),
+        ("walls", Basis::Legendre),
+        ("dirichlet", differences(Wall::Dirichlet)),
+        ("neumann", differences(Wall::Neumann)),
+    ];
     match entry.items().iter().map(|end| end.choice("boundary", &kinds)).collect::<Result<Vec<_>>>()?[..] {
-        [both] => Ok(both.map(|kind| [kind; 2])),
-        [first, last] if first.is_some() == last.is_some() => Ok(first.zip(last).map(Into::into)),
+        [both] => Ok(both),
+        [first, last] if first == last => Ok(first),
+        [Basis::Differences(first), Basis::Differences(last)] => {
+            Ok(Basis::Differences(Walls { kinds: [first.kinds[0], last.kinds[1]], order }))
+        }
         _ => Err(entry.error("gives an axis one kind, or a wall for each end, as in [[\"dirichlet\", \"neumann\"]]")),
     }
+}
+
+/// Gives `grid` equally spaced points between its spectral walls, if the key `grid` of `table` asks for them.
+pub(super) fn space_evenly(table: &Section<'_>, grid: &mut Grid) -> Result<()> {
+    let kinds = [("native", Basis::Legendre), ("uniform", Basis::Uniform)];
+    let basis = table.get("grid").map_or(Ok(Basis::Legendre), |entry| entry.choice("grid", &kinds))?;
+    grid.axes.iter_mut().filter(|axis| axis.basis == Basis::Legendre).for_each(|axis| axis.basis = basis);
+    Ok(())
 }
 
 /// Whether the case asks for the 3/2 rule, which Dedalus users may well type as a number.
@@ -88,27 +120,37 @@ fn pads(domain: &Section<'_>) -> bool {
 /// The grid that products are made on, for input and output on the `given` one.
 pub(super) fn padded(domain: &Section<'_>, given: &Grid) -> Result<Grid> {
     let mut grid = given.clone();
-    if pads(domain) && given.has_walls() {
+    if pads(domain) && given.has_walls() && !given.has_spectral_walls() {
         return Err(domain
             .require("dealias", "")?
-            .error("is 3/2, which is not offered with walls, where nothing is dealiased"));
+            .error("is 3/2, which is not offered with walls of finite differences, where nothing is dealiased"));
     }
-    grid.axes.iter_mut().filter(|_| pads(domain)).for_each(|axis| axis.size = 3 * axis.size.div_ceil(2));
+    for axis in grid.axes.iter_mut().filter(|_| pads(domain)) {
+        axis.size += 3 * axis.intervals().div_ceil(2) - axis.intervals();
+    }
     Ok(grid)
 }
 
-/// Sparse matrices are not dealiased.
+/// Sparse matrices are not dealiased. Across spectral walls the modes are polynomials.
 pub(super) fn kept_modes(domain: &Section<'_>, [given, grid]: [&Grid; 2], equation: &Equation) -> Result<Modes> {
-    if pads(domain) {
-        let refusal = |entry: Entry<'_>| Err(entry.error("is 3/2, which is not offered where L is a sparse matrix"));
-        let kept = Modes { grid: grid.clone(), highest: given.modes(1).highest };
-        return domain.get("dealias").filter(|_| equation.discrete.is_some()).map_or(Ok(kept), refusal);
+    let modes =
+        |grid: &Grid, degree| if grid.has_spectral_walls() { grid.mixed_modes(degree) } else { grid.modes(degree) };
+    if let Some(entry) = domain.get("dealias").filter(|_| pads(domain) && equation.discrete.is_some()) {
+        return Err(entry.error("is 3/2, which is not offered where L is a sparse matrix"));
     }
     let automatic = equation.degree;
     let rules = [("auto", automatic), ("2/3", 2), ("1/2", 3), ("3/2", 2), ("none", 1)];
-    let degree = domain.get("dealias").map_or(Ok(automatic), |entry| entry.choice("dealiasing rule", &rules))?;
-    let degree = if equation.discrete.is_some() { 1 } else { degree };
-    let kept = grid.modes(degree);
+    let rule = domain.get("dealias").filter(|_| !pads(domain));
+    let degree = rule.map_or(Ok(automatic), |entry| entry.choice("dealiasing rule", &rules))?;
+    let degree = if equation.discrete.is_some() || pads(domain) { 1 } else { degree };
+    let kept = Modes { grid: grid.clone(), highest: modes(given, degree).highest };
+    if let Some(fewest) = equation.walls.as_ref().map(|walls| walls.fewest_terms())
+        && kept.wall_terms().iter().any(|&terms| terms < fewest)
+    {
+        let needed = ((fewest - 1) * (degree as usize + 1) + 1).div_ceil(2);
+        let cause = format!("is too small for the conditions at the walls; use {needed} or more across them");
+        return Err(domain.require("size", "")?.error(cause));
+    }
     if kept.whole().len() == 1 && degree > 1 {
         return Err(domain.require("size", "")?.error(format!(
             "is too small: dealiasing products of degree {degree} leaves only the mean. Use more than {} points, or set domain.dealias",

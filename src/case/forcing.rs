@@ -51,13 +51,18 @@ pub(super) struct Band {
     place: Place,
 }
 
+/// Whether an entry of [forcing] is for a band of wavenumbers.
+pub(super) fn is_band(entry: &Entry<'_>) -> bool {
+    matches!(&entry.item.value, Value::Table(table) if table.get(&["file"]).is_none())
+}
+
 impl Forcing {
     pub fn read(root: &Section<'_>, scope: &mut Scope, files: &mut Files, others: Others<'_>) -> Result<Self> {
         let mut forcing =
             Self { terms: vec![Sum::default(); scope.fields.parts()], formulas: Vec::new(), bands: Vec::new() };
         for (field, entry) in per_field(root, "forcing", &scope.fields)? {
             let terms = match &entry.item.value {
-                Value::Table(table) if table.get(&["file"]).is_none() => {
+                _ if is_band(&entry) => {
                     forcing.bands.push(Band::read(root, &entry, field, scope, others)?);
                     continue;
                 }

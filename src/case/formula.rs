@@ -36,9 +36,12 @@ pub(crate) struct Formula {
 }
 
 /// The kept modes of each of `values`, and the share of their rms that lies in the others.
-fn dropped_share(problem: &Problem, values: &[Vec<f64>]) -> (Vec<Vec<Complex64>>, f64) {
+pub(super) fn dropped_share(problem: &Problem, values: &[Vec<f64>]) -> (Vec<Vec<Complex64>>, f64) {
     let spectra: Vec<_> = values.iter().map(|values| fourier::analyse(&problem.kept, values)).collect();
-    if problem.kept.is_nodal() {
+    if let Some(galerkin) = &problem.galerkin {
+        let beyond: Vec<Vec<f64>> = values.iter().map(|values| galerkin.modes.beyond(values)).collect();
+        return (spectra, (problem.grid().mean_square(&beyond) / problem.grid().mean_square(values)).sqrt());
+    } else if problem.kept.is_nodal() {
         return (spectra, 0.0);
     }
     let whole = problem.grid().slab.total(values.iter().flatten().map(|value| value * value).sum())
@@ -59,7 +62,7 @@ pub(super) fn kept_modes(
         "{place}: {:.1}% of `{key}` (rms) is dropped, because the grid and its dealiasing keep only {}. \
          It is not periodic, or it needs a larger domain.size",
         100.0 * lost,
-        problem.kept,
+        problem.dealiased(),
     );
     (spectra, (lost > NOTABLE_LOSS).then_some(warning))
 }
@@ -69,7 +72,7 @@ fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &
     let (graph, mut sums) = (&problem.equation.graph, [0.0; 2]);
     for &node in nodes.iter().filter(|&&node| graph.is_formula(node) && !graph.traits(node).is_uniform()) {
         let mut function = Functions::of_position_and_time(graph, &[node]);
-        let periodic = problem.grid().axes.iter().enumerate().filter(|(_, axis)| axis.walls().is_none());
+        let periodic = problem.grid().axes.iter().enumerate().filter(|(_, axis)| axis.is_periodic());
         for (index, axis) in periodic.filter(|(index, _)| graph.traits(node).axes >> index & 1 == 1) {
             let line = Grid { axes: vec![*axis], slab: Slab::WHOLE }.modes(1);
             for mut point in (0..if graph.dimensions() == 1 { 1 } else { LINES })
@@ -100,7 +103,8 @@ fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &
 
 /// A warning if a formula has features that fall between the points of a grid with walls, and so a wrong integral.
 fn missed_integral(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &Place) -> Option<String> {
-    let (graph, grid) = (&problem.equation.graph, Some(problem.grid()).filter(|grid| grid.has_walls())?);
+    let (graph, grid) =
+        (&problem.equation.graph, Some(problem.grid()).filter(|grid| grid.has_walls() && !grid.has_spectral_walls())?);
     let mut middles = grid.periodic();
     for (middle, axis) in middles.axes.iter_mut().zip(&grid.axes) {
         *middle =
@@ -142,7 +146,7 @@ pub(crate) fn coefficient_warning(problem: &Problem, forcing: &[Formula], time: 
                 "{}: {:.0}% of {name} (rms) lies beyond the kept modes, {}. It needs a larger domain.size",
                 equation.place,
                 100.0 * lost,
-                problem.kept
+                problem.dealiased()
             ))
         })
     })

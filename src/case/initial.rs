@@ -9,6 +9,7 @@ use super::data::{Array, Inputs, Source};
 use super::fields::per_field;
 use super::files::{checksum, complex_for_real, names_of, parts_of};
 use super::formula::{Formula, kept_modes};
+use super::initial_fit::divergence_warning;
 use super::random::Random;
 use super::section::Section;
 use super::tree::Value;
@@ -17,7 +18,7 @@ use crate::basis::Grid;
 use crate::equation::fields::Unknown;
 use crate::equation::scope::{Context, Scope};
 use crate::error::Result;
-use crate::text::{Place, format::number};
+use crate::text::Place;
 
 /// A projection that removes less than this share of the rms has removed rounding.
 const NOTABLE_DIVERGENCE: f64 = 1e-10;
@@ -30,6 +31,10 @@ enum Given {
 }
 
 impl Given {
+    fn is_random(&self) -> bool {
+        matches!(self, Self::Random(_) | Self::Formula(Formula { is_random: true, .. }))
+    }
+
     fn subject(&self) -> (&Unknown, &Place) {
         let (Self::Formula(Formula { field, place, .. })
         | Self::Random(Random { field, place, .. })
@@ -72,7 +77,7 @@ impl InitialData {
     pub fn assigned<'a>(
         mut self,
         field: &Unknown,
-        source: Source,
+        (source, time): (Source, f64),
         members: impl Iterator<Item = (usize, &'a Problem)>,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Vec<Vec<Complex64>>>> {
@@ -83,10 +88,13 @@ impl InitialData {
             // A field that was read from the run has the run's rounding.
             let notable = NOTABLE_DIVERGENCE.max(100.0 * problem.precision.epsilon());
             let is_solenoidal = field.kind.is_vector && field.kind.is_solenoidal;
-            let divergent =
-                is_solenoidal.then(|| project(problem, &mut spectra, notable, &format!("the new `{}`", field.name)));
+            let subject = format!("the new `{}`", field.name);
+            let misfit = match problem.between_walls() {
+                Some(between) => between.misfit(field, &spectra, (time, false), &subject),
+                None => is_solenoidal.then(|| project(problem, &mut spectra, notable, &subject)).flatten(),
+            };
             if warnings.is_empty() {
-                warnings.extend(dropped.into_iter().chain(divergent.flatten()));
+                warnings.extend(dropped.into_iter().chain(misfit));
             }
             Ok(spectra)
         };
@@ -158,6 +166,11 @@ impl Initial {
         self.given.iter().any(|given| matches!(given, Given::Formula(Formula { is_random: true, .. })))
     }
 
+    /// Whether a field is rough on any grid. Any random one is, where spectral walls cut it off.
+    pub fn is_rough(&self, grid: &Grid) -> bool {
+        self.has_random_points() || (grid.has_spectral_walls() && self.given.iter().any(Given::is_random))
+    }
+
     /// As `Case::noise_generation`, for kicks with these `seeds`.
     pub(super) fn noise_generation(&self, seeds: &[std::ops::Range<u64>]) -> Option<u64> {
         let of = |given: &Given| match given {
@@ -210,9 +223,15 @@ impl Initial {
             places.resize(spectra.len(), place);
             warnings.extend(warning);
         }
-        for field in problem.equation.fields.declared.iter().filter(|field| field.kind.is_solenoidal) {
+        for field in &problem.equation.fields.declared {
             let subject = format!("{}: the initial `{}`", places[field.parts.start], field.name);
-            warnings.extend(project(problem, &mut spectra[field.parts.clone()], NOTABLE_DIVERGENCE, &subject));
+            let is_random =
+                self.given.iter().any(|own| own.is_random() && field.parts.contains(&own.subject().0.parts.start));
+            let own = &mut spectra[field.parts.clone()];
+            warnings.extend(match problem.between_walls() {
+                Some(between) => between.misfit(field, own, (problem.start, is_random), &subject),
+                None => field.kind.is_solenoidal.then(|| project(problem, own, NOTABLE_DIVERGENCE, &subject)).flatten(),
+            });
         }
         Ok(spectra)
     }
@@ -222,10 +241,5 @@ impl Initial {
 fn project(problem: &Problem, spectra: &mut [Vec<Complex64>], notable: f64, subject: &str) -> Option<String> {
     let whole = problem.kept.mean_square(spectra);
     let removed = (problem.kept.project(spectra) / whole).sqrt();
-    (removed > notable).then(|| {
-        format!(
-            "{subject} is not divergence-free, and is projected; that removes {}% of it (rms)",
-            number(100.0 * removed)
-        )
-    })
+    (removed > notable).then(|| divergence_warning(subject, removed))
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod builder;
 mod check;
+mod conditions;
 pub(crate) mod data;
 mod decode;
 mod difference;
@@ -12,6 +13,7 @@ mod files;
 mod forcing;
 pub(crate) mod formula;
 pub(crate) mod initial;
+mod initial_fit;
 mod members;
 mod operator;
 pub(crate) mod output;

@@ -1,6 +1,8 @@
 //! The tables [operator] and [boundary], and whether a case needs sparse matrices.
 
+use super::conditions;
 use super::fields::{formulas, per_field};
+use super::forcing::is_band;
 use super::section::{Entry, Section};
 use super::tree::Value;
 use crate::basis::{AXIS_NAMES, Grid};
@@ -24,6 +26,10 @@ pub(super) fn read(
     [lags, is_advected]: [bool; 2],
     warnings: &mut Vec<String>,
 ) -> Result<Option<Operator>> {
+    if grid.has_spectral_walls() {
+        warnings.extend(conditions::refuse_others(root, grid, is_advected)?);
+        return conditions::read(root, grid, scope).map(|()| None);
+    }
     let (table, domain, walls) = (root.section("operator")?, root.section("domain")?, wall_values(root, grid, scope)?);
     let basis =
         table.get("basis").map(|entry| entry.choice("basis", &[("fourier", false), ("wavelet", true)])).transpose()?;
@@ -68,12 +74,10 @@ pub(super) fn read(
     if let Some(entry) = domain.get("dealias").filter(dealiases) {
         warnings.push(format!("{}: with {cause} N is evaluated on the grid, and is not dealiased", entry.place()));
     }
-    let is_band =
-        |entry: &Entry<'_>| matches!(&entry.item.value, Value::Table(table) if table.get(&["file"]).is_none());
     let others = [
         (
             root.section("equation")?.get("solenoidal").filter(|entry| !entry.items().is_empty()),
-            "a solenoidal field, which needs `project`,",
+            "a solenoidal field, which needs `project` or \"walls\" in `domain.boundary`,",
         ),
         (root.get("filter"), "a [filter]"),
         (root.section("forcing")?.iter().map(|(_, entry)| entry).find(is_band), "forcing in a band of wavenumbers"),
@@ -94,6 +98,13 @@ fn wall_values(root: &Section<'_>, grid: &Grid, scope: &mut Scope) -> Result<Vec
     let (mut values, has_walls) =
         (Vec::new(), |axis: &usize| grid.axes.get(*axis).is_some_and(|axis| axis.walls().is_some()));
     let axes: Vec<usize> = (0..SIDES.len()).filter(has_walls).collect();
+    let is_condition = |(name, entry): &(&str, Entry<'_>)| {
+        scope.fields.find("", name).is_err()
+            && entry.items().iter().any(|own| own.text().is_ok_and(|text| text.content.contains('=')))
+    };
+    if let Some((_, entry)) = root.section("boundary")?.iter().find(is_condition) {
+        return Err(entry.error("has the conditions at a wall, which need \"walls\" in `domain.boundary`"));
+    }
     for (field, entry) in per_field(root, "boundary", &scope.fields)? {
         if !grid.has_walls() {
             return Err(entry.error("is the value on a wall, and every axis is periodic; set `domain.boundary`"));

@@ -11,7 +11,7 @@ use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::limits;
 use crate::precision::Precision;
-use crate::storage::format::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, MEMBER, SPECTRA};
+use crate::storage::format::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, MEMBER, SPECTRA, WEIGHTS};
 use crate::text::format::number;
 use crate::text::{Place, names};
 
@@ -84,6 +84,7 @@ impl Output {
         {
             axis.size -= axis.intervals() - entry.whole(scope, 2..=axis.intervals() as u64)? as usize;
         }
+        super::domain::space_evenly(&table, &mut own)?;
         let level = |entry: Entry<'_>| match entry.switch() {
             Ok(is_on) => Ok(4 * u8::from(is_on)),
             Err(_) if entry.choice("", &["gzip", "zlib", "deflate"].map(|name| (name, ()))).is_ok() => Ok(4),
@@ -96,6 +97,7 @@ impl Output {
         let mut taken = vec![DIAGNOSTICS, SPECTRA];
         taken.extend(diagnostics.iter().any(|diagnostic| !diagnostic.has_series()).then_some(FLUX));
         taken.extend(table.get("fields_every").map(|_| FIELDS));
+        taken.extend(grid.wall_axes().into_iter().filter(|_| grid.has_spectral_walls()).map(|axis| WEIGHTS[axis]));
         taken.extend(root.get(ENSEMBLE).iter().flat_map(|_| [ENSEMBLE, MEMBER]));
         if let Some(name) = scope.fields.scalar_names.iter().find(|name| taken.contains(&name.as_str())) {
             return Err(
@@ -131,16 +133,20 @@ impl Output {
     }
 }
 
-/// The spacings of the wavenumbers along the axes.
+/// The spacings of the wavenumbers along the periodic axes.
 fn spacings(grid: &Grid) -> Interval {
-    Interval::around(grid.axes.iter().map(|axis| axis.fundamental()))
+    Interval::around(grid.axes.iter().filter(|axis| axis.is_periodic()).map(|axis| axis.fundamental()))
 }
 
 /// By default they are as wide as the largest spacing, so that none is empty.
 fn shells(table: &Section<'_>, grid: &Grid, scope: &mut Scope) -> Result<Shells> {
     let Some(entry) = table.get("shell_width") else { return Ok(Shells { width: spacings(grid).high }) };
-    match (Shells { width: entry.positive(scope)? }, grid.modes(1)) {
-        (_, modes) if modes.is_nodal() => Err(entry.error("is that of the spectra, and a run with walls has none")),
+    let has_spectra = grid.has_spectral_walls() && !grid.periodic_axes().is_empty();
+    match (Shells { width: entry.positive(scope)? }, if has_spectra { grid.horizontal().modes } else { grid.modes(1) })
+    {
+        (_, modes) if modes.is_nodal() => {
+            Err(entry.error("is that of the spectra, and a run with these walls has none"))
+        }
         (shells, modes) if shells.count(&modes) as f64 > limits::SHELLS => {
             Err(entry.error(format!("makes more shells than the limit of {}", number(limits::SHELLS))))
         }

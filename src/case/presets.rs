@@ -29,6 +29,7 @@ pub(crate) const PRESETS: &[Preset] = presets![
     "boussinesq" in [2],
     "burgers" in ANY,
     "cahn-hilliard" in ANY,
+    "channel-flow" in [2],
     "complex-ginzburg-landau" in ANY,
     "fisher-kpp" in ANY,
     "forced-turbulence-2d" in [2],
@@ -44,6 +45,7 @@ pub(crate) const PRESETS: &[Preset] = presets![
     "navier-stokes-2d" in [2],
     "navier-stokes-3d" in [3],
     "nonlinear-schrodinger" in ANY,
+    "rayleigh-benard" in [2],
     "shallow-water" in [2],
     "sine-gordon" in ANY,
     "surface-quasi-geostrophic" in [2],
@@ -67,7 +69,7 @@ impl Preset {
     }
 }
 
-/// Puts the preset's system, parameters and diagnostics in place of `equation.preset`, so that the
+/// Puts the preset's system, parameters, diagnostics and any walls in place of `equation.preset`, so that the
 /// tree stands alone. Gives the names of the parameters that kept the preset's value.
 pub(super) fn expand(tree: &mut Table, place: &Place, warnings: &mut Vec<String>) -> Result<Vec<String>> {
     let root = Section::root(&tree.0, place)?;
@@ -102,7 +104,18 @@ pub(super) fn expand(tree: &mut Table, place: &Place, warnings: &mut Vec<String>
 
     tree.remove(&["equation", "preset"]);
     let mut defaulted = Vec::new();
-    for table in ["equation", "parameters", "diagnostics"] {
+    // Walls belong to the problem, unless the case names them in its own way.
+    let has_walls = !own.entries("boundary").is_empty();
+    let keeps_walls =
+        has_walls && tree.entries("boundary").iter().all(|(key, _)| own.get(&["boundary", key]).is_some());
+    let tables = [
+        ("equation", true),
+        ("parameters", true),
+        ("diagnostics", true),
+        ("domain", has_walls),
+        ("boundary", keeps_walls),
+    ];
+    for (table, _) in tables.into_iter().filter(|(_, is_brought)| *is_brought) {
         for (key, item) in own.entries(table) {
             if tree.get(&[table, key]).is_none() {
                 tree.set(&[table, key], item.clone())?;

@@ -49,6 +49,17 @@ pub(super) fn refuse_seed(random: &Section<'_>, example: &str) -> Result<()> {
     random.get("seed").map_or(Ok(()), |seed| Err(misplaced(seed)))
 }
 
+/// Those that a field is drawn on. Between walls it is drawn as a periodic one.
+fn periodic_modes(problem: &Problem) -> Modes {
+    let Some(galerkin) = &problem.galerkin else {
+        return if problem.kept.is_nodal() { problem.grid().periodic().modes(1) } else { problem.kept.clone() };
+    };
+    // A polynomial needs more than π degrees for each wave.
+    let along = problem.grid().axes.iter().zip(&galerkin.modes.highest);
+    let highest = along.map(|(axis, &own)| if axis.is_periodic() { own } else { (own / 4).max(1) }).collect();
+    Modes { highest, ..problem.grid().multiplier_modes() }
+}
+
 impl Random {
     pub(super) fn read(root: &Section<'_>, entry: &Entry<'_>, field: &Unknown, scope: &mut Scope) -> Result<Self> {
         let table = entry.section()?;
@@ -83,7 +94,7 @@ impl Random {
     /// For a peak that the grid has no modes around.
     pub fn warning(&self, problem: &Problem) -> Option<String> {
         let Shape::Peak(Some(peak)) = self.shape else { return None };
-        let modes = if problem.kept.is_nodal() { problem.grid().periodic().modes(1) } else { problem.kept.clone() };
+        let modes = periodic_modes(problem);
         let along = modes.grid.axes.iter().zip(&modes.highest);
         let held = Interval::around(
             along.flat_map(|(axis, &highest)| [1, highest.max(1)].map(|m| m as f64 * axis.fundamental())),
@@ -116,14 +127,18 @@ impl Random {
     }
 
     /// The kept modes of each part. The spectrum and the rms are those of the whole field.
-    /// Between walls it is the field that a periodic grid of the same points would get.
     pub fn spectra(&self, problem: &Problem, seed_offset: u64) -> Result<Vec<Vec<Complex64>>> {
         if !problem.kept.is_nodal() {
             return self.spectra_on(&problem.kept, problem, seed_offset);
         }
-        let modes = problem.grid().periodic().modes(1);
-        let spectra = self.spectra_on(&modes, problem, seed_offset)?;
-        Ok(spectra.into_iter().map(|spectrum| fourier::convert(&modes, &problem.kept, spectrum)).collect())
+        let modes = periodic_modes(problem);
+        let on_grid = |spectrum: Vec<Complex64>| {
+            fourier::analyse(
+                &problem.kept,
+                &fourier::resample(&modes.grid, problem.grid(), fourier::synthesise(&modes, &spectrum)),
+            )
+        };
+        Ok(self.spectra_on(&modes, problem, seed_offset)?.into_iter().map(on_grid).collect())
     }
 
     /// Draws each mode anew as a Gaussian, with the mean square that it has.

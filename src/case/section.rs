@@ -73,6 +73,7 @@ const KEYS: [(&str, &[&str]); 8] = [
             "fields_every",
             "dtype",
             "size",
+            "grid",
             "compression",
             "shell_width",
         ],

@@ -18,7 +18,7 @@ fn too_many(root: &Section<'_>, ranks: Ranks, most: usize, cause: &str) -> Resul
     if ranks.count() > most { Err(root.section("domain")?.require("size", "")?.error(cause)) } else { Ok(()) }
 }
 
-/// Walls are refused later, with all that needs sparse matrices.
+/// What the host has of the grid. With walls it is the whole: spectral ones share only their steps, and others are refused.
 pub(super) fn slab(root: &Section<'_>, ranks: Ranks, grid: &Grid) -> Result<Slab> {
     if root.get("ensemble").is_some() || grid.has_walls() || ranks.count() == 1 {
         return Ok(Slab::WHOLE);
@@ -30,8 +30,8 @@ pub(super) fn slab(root: &Section<'_>, ranks: Ranks, grid: &Grid) -> Result<Slab
     Ok(Slab::of(ranks))
 }
 
-/// Refuses more ranks than there are `members`, or else columns of the `kept` modes.
-pub(super) fn check(root: &Section<'_>, ranks: Ranks, kept: &Modes, members: Option<usize>) -> Result<()> {
+/// Refuses more ranks than there are `members`, or else columns of the `kept` modes. Gives this rank's share of the steps.
+pub(super) fn check(root: &Section<'_>, ranks: Ranks, kept: &Modes, members: Option<usize>) -> Result<Slab> {
     match members {
         Some(members) if members < ranks.count() => Err(root.section("ensemble")?.place.error(format!(
             "an ensemble is split by member, so this one can use at most {members} of the {} ranks",
@@ -39,8 +39,13 @@ pub(super) fn check(root: &Section<'_>, ranks: Ranks, kept: &Modes, members: Opt
         ))),
         None if !kept.grid.slab.is_whole() => {
             too_many(root, ranks, kept.all_columns(), "each needs one of the kept modes of the last axis")
+                .map(|()| kept.grid.slab)
         }
-        _ => Ok(()),
+        None if ranks.count() > 1 && kept.grid.has_spectral_walls() => {
+            too_many(root, ranks, kept.horizontal().len(), "each needs one of the kept modes along the periodic axes")
+                .map(|()| Slab::of(ranks))
+        }
+        _ => Ok(Slab::WHOLE),
     }
 }
 
@@ -48,6 +53,11 @@ impl Case {
     /// Whether other ranks have some of the members.
     pub(crate) fn is_split_by_member(&self) -> bool {
         self.ranks().count() > 1 && self.ensemble().is_some()
+    }
+
+    /// False if the first rank has all that this one has of the state, as it does with spectral walls.
+    pub(crate) fn has_own_part(&self) -> bool {
+        self.ranks().is_first() || self.is_split_by_member() || !self.grid().slab.is_whole()
     }
 
     /// Those that this rank steps, in whole or in part.

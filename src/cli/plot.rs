@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::console;
+use crate::basis::position_among;
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::error::{Error, Result};
 use crate::plot::look::{ColourMap, Look, Members};
@@ -261,10 +262,10 @@ impl Plot {
         let axis = AXIS_NAMES.iter().position(|&own| own == name.trim()).ok_or_else(malformed)?;
         let Some(position) = position else { return Ok(vec![through_peak(run, field, snapshot)?[axis]]) };
         let (position, points) = (position.trim().parse::<f64>().map_err(|_| malformed())?, &run.coordinates[axis]);
-        let (spacing, size) = (points[1] - points[0], points.len() as f64);
-        let index = ((position - points[0]) / spacing).round();
-        if !(0.0..=size).contains(&index) {
-            let (from, to) = (number(points[0]), number(points[0] + size * spacing));
+        let spacing = points[1] - points[0];
+        let (index, intervals) = (position_among(points, position).round(), run.intervals[axis]);
+        if !(0.0..=intervals as f64).contains(&index) {
+            let (from, to) = (number(points[0]), number(points[intervals - 1] + spacing));
             return Err(run.place.error(format!("--slice {typed} is outside the domain, from {from} to {to}")));
         }
         Ok(vec![Some(Cut { axis, index: index as usize % points.len() })])

@@ -40,7 +40,7 @@ impl Graph {
     pub fn aperiodic_axes(&self, id: NodeId, grid: &Grid) -> Vec<usize> {
         let traits = self.traits(id);
         let mut axes: Vec<usize> = (0..grid.axes.len())
-            .filter(|&axis| self.is_formula(id) && traits.axes >> axis & 1 == 1 && grid.axes[axis].walls().is_none())
+            .filter(|&axis| self.is_formula(id) && traits.axes >> axis & 1 == 1 && grid.axes[axis].is_periodic())
             .collect();
         if axes.is_empty() {
             return axes;
@@ -117,7 +117,7 @@ impl Graph {
     }
 
     /// Whether it is infinite or NaN at a grid point, as the slope of a cone is at its tip.
-    fn has_pole(&self, id: NodeId) -> bool {
+    pub(super) fn has_pole(&self, id: NodeId) -> bool {
         let may_have = |id: NodeId| {
             matches!(self.node(id), Node::Unary(Unary::Log, _) | Node::Binary(Binary::Divide | Binary::Power, ..))
         };

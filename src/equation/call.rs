@@ -14,7 +14,8 @@ use crate::text::Text;
 
 const DERIVATIVES: [&str; 3] = ["dx", "dy", "dz"];
 /// These, and the derivatives, look beyond a point.
-const OPERATORS: [&str; 20] = [
+const OPERATORS: [&str; 21] = [
+    "pressure",
     "dt",
     "mean",
     "integral",
@@ -83,7 +84,18 @@ impl Scope {
             (_, Some(axis), _) if axis >= dimensions => {
                 return fault(format!("`{name}` needs a {} axis, and this domain is {dimensions}D", AXIS_NAMES[axis]));
             }
-            ("invlap" | "multiplier" | "project" | "convolve", ..) if self.has_walls() => {
+            ("dn", _, [operand]) if let Some([axis, side]) = self.wall => {
+                (Symbol::derivative(axis, 1).scaled([-1.0, 1.0][side]), operand)
+            }
+            ("dn" | "free_slip", ..) if self.find(name).is_none() && self.wall.is_none() => {
+                return fault(format!(
+                    "`{name}` is for the conditions under [boundary], where `domain.boundary` is \"walls\""
+                ));
+            }
+            ("pressure", _, [operand]) => return self.pressure(text, offset, operand),
+            ("invlap" | "multiplier" | "project" | "convolve", ..)
+                if self.has_walls() && (name != "multiplier" || self.spectral_walls().is_empty()) =>
+            {
                 return fault(format!("`{name}` is a Fourier operator, and is not offered on a domain with walls"));
             }
             ("curl" | "cross", ..) if dimensions == 1 => {

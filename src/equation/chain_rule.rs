@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 
 use super::function::{Binary, Unary};
-use super::graph::{Graph, Node, NodeId};
+use super::graph::{Graph, Node, NodeId, Reduction};
 use super::linear::{Atom, Linear};
+use super::symbol::{Across, Symbol};
+use crate::basis::Grid;
 
 /// One derivative may add this many nodes to the graph. Past that it is given up.
 pub(super) const NODE_BUDGET: usize = 5_000;
@@ -154,24 +156,84 @@ impl Graph {
         Some(self.on_grid(&rate))
     }
 
-    /// The derivative of a sum of formulas by `variable`, which is a coordinate or the time.
-    /// `None` if one of them may jump, or the result would be too long.
+    /// The derivative of a sum by `variable`, which is a coordinate or the time. Only formulas have one by the time, or
+    /// without spectral walls. `None` if a term may jump, or the result would be too long.
     pub(super) fn differentiate(&mut self, sum: &Linear, variable: &Node) -> Option<Linear> {
         let (most_nodes, mut slopes) = (self.len() + NODE_BUDGET, HashMap::<NodeId, Linear>::new());
-        for id in self.reachable(sum.nodes(), |_| false) {
-            let node = self.node(id).clone();
-            let mut slope = Linear::of(Atom::One, f64::from(node == *variable));
-            for (which, operand) in node.operands().iter().enumerate().filter(|(_, own)| !slopes[own].is_zero()) {
-                if !matches!(node, Node::Unary(..) | Node::Binary(..)) || node.may_jump() || self.len() > most_nodes {
-                    return None;
-                }
-                let partial = self.partial_derivative(id, which, None);
-                slope.add(&self.chained(id, &partial, &slopes[operand]));
+        let has_spectral_walls = self.grid.as_ref().is_some_and(Grid::has_spectral_walls);
+        let axis = if let (&Node::Coordinate(axis), true) = (variable, has_spectral_walls) { Some(axis) } else { None };
+        let along = |sum: &Linear, axis: usize| -> Linear {
+            let slope = |symbol: &Symbol| symbol.varying_along(axis).times(&Symbol::derivative(axis, 1));
+            sum.iter().filter(|own| own.0 != Atom::One).map(|(atom, symbol)| (atom, slope(symbol))).collect()
+        };
+        let of_nodes = |sum: &Linear, slopes: &HashMap<NodeId, Linear>| {
+            let mut total = Linear::default();
+            for id in sum.nodes() {
+                let symbol = sum.symbol_of(Atom::Node(id));
+                let varying = axis.map_or(symbol.clone(), |axis| symbol.varying_along(axis));
+                total.add(&slopes[&id].times(&varying));
             }
+            total
+        };
+        let is_arithmetic = |node: &Node| matches!(node, Node::Unary(..) | Node::Binary(..));
+        for id in self.reachable(sum.nodes(), |id| axis.is_some() && !is_arithmetic(self.node(id))) {
+            let node = self.node(id).clone();
+            let slope = match (&node, axis) {
+                (Node::Constant(_) | Node::Coordinate(_) | Node::Time, _) => {
+                    Linear::of(Atom::One, f64::from(node == *variable))
+                }
+                (Node::Spectral(inner), Some(axis)) => along(inner, axis),
+                (Node::Spectral(inner), None) if has_spectral_walls => of_nodes(inner, &slopes),
+                (Node::Reduced(Reduction::Mean(axes), _), Some(axis)) if axes >> axis & 1 == 1 => Linear::default(),
+                (_, Some(axis)) if !is_arithmetic(&node) => along(&self.as_sum(id), axis),
+                _ => {
+                    let mut slope = Linear::default();
+                    for (which, operand) in node.operands().iter().enumerate().filter(|(_, own)| !slopes[own].is_zero())
+                    {
+                        if !is_arithmetic(&node) || node.may_jump() || self.len() > most_nodes {
+                            return None;
+                        }
+                        let partial = self.partial_derivative(id, which, None);
+                        slope.add(&self.chained(id, &partial, &slopes[operand]));
+                    }
+                    slope
+                }
+            };
             slopes.insert(id, slope);
         }
-        let mut total = Linear::default();
-        sum.nodes().for_each(|id| total.add(&slopes[&id].times(&sum.symbol_of(Atom::Node(id)))));
+        let mut total = of_nodes(sum, &slopes);
+        let fields = sum.partition(|atom, _| matches!(atom, Atom::Field(_))).0;
+        axis.into_iter().for_each(|axis| total.add(&along(&fields, axis)));
         Some(total)
+    }
+
+    /// `sum`, with its derivatives of products across spectral walls worked out by the chain rule, where they can be.
+    /// A flux then vanishes at a wall to rounding if its factors do. The last so many derivatives of what depends on the
+    /// fields are `kept`, to be taken by parts.
+    pub(super) fn differentiate_across(&mut self, sum: &Linear, kept: u32) -> Linear {
+        let Some(axes) = self.grid.as_ref().filter(|grid| grid.has_spectral_walls()).map(Grid::wall_axes) else {
+            return sum.clone();
+        };
+        let is_composed =
+            |node: &Node| matches!(node, Node::Unary(..) | Node::Binary(..) | Node::Spectral(_) | Node::Coordinate(_));
+        let (composed, mut result) = sum.partition(|atom, symbol| {
+            symbol.as_constant().is_none() && matches!(atom, Atom::Node(id) if is_composed(self.node(id)))
+        });
+        for (atom, symbol) in composed.iter() {
+            let kept = if self.atom_traits(atom).on_fields { kept } else { 0 };
+            for (across, along) in symbol.across(&axes, self.dimensions()) {
+                let left = Across { orders: across.orders.map(|order| order.min(kept)), ..across };
+                let mut slopes = axes
+                    .iter()
+                    .flat_map(|&axis| std::iter::repeat_n(axis, across.orders[axis].saturating_sub(kept) as usize));
+                let derivative = slopes
+                    .try_fold(Linear::of(atom, 1.0), |sum, axis| self.differentiate(&sum, &Node::Coordinate(axis)))
+                    .filter(|own| own.is_finite() && own.nodes().all(|id| !(self.is_formula(id) && self.has_pole(id))));
+                let (operand, outer) =
+                    derivative.map_or((Linear::of(atom, 1.0), across), |derivative| (derivative, left));
+                result.add(&self.apply(&outer.derivatives().times(&along), &operand));
+            }
+        }
+        result
     }
 }

@@ -74,6 +74,7 @@ impl Equation {
             }
             Node::Reduced(Reduction::At(_), operand) => (format!("at({}, …)", written[operand].0), ATOM),
             Node::Budget(_) => ("budget".to_owned(), ATOM),
+            Node::Pressure(_) => ("pressure".to_owned(), ATOM),
             Node::Random(_, is_normal) => (if *is_normal { "randn()" } else { "rand()" }.to_owned(), ATOM),
             Node::Unary(function, operand) => (format!("{}({})", function.name(), written[operand].0), ATOM),
             Node::Binary(operation, left, right) => {
@@ -134,6 +135,7 @@ impl Equation {
         }
         lines.push("L".to_owned());
         lines.extend(self.linear.iter().flat_map(|group| self.describe_group(group)));
+        lines.extend(self.describe_walls(grid));
         lines.push("N".to_owned());
         for (index, source) in self.plan.sources.iter().enumerate() {
             let sum = self.write_sum(source, |node| format!("({})", self.formula(node, &HashMap::new())));

@@ -4,13 +4,13 @@ use std::rc::Rc;
 
 use super::function::{Binary, Unary};
 use super::graph::{Node, NodeId, Reduction};
-use super::linear::Linear;
+use super::linear::{Atom, Linear};
 use super::parser::{self, Expression, Syntax};
 use super::quadratic::Quadratic;
 use super::quantity::Quantity;
 use super::scope::{Context, Meaning, Scope};
 use super::value::Value;
-use crate::basis::{AXIS_NAMES, Grid};
+use crate::basis::{AXIS_NAMES, Basis, Grid};
 use crate::error::Result;
 use crate::text::{Place, Text, names};
 
@@ -135,7 +135,9 @@ impl Scope {
         match (self.as_mean(&sum), self.graph.node(node)) {
             _ if !budgets.is_empty() => {}
             (Some(inner), _) => {
-                let quadratic = Quadratic::of(&self.graph, &inner).filter(|_| !self.has_walls());
+                let has_spectra =
+                    !self.has_walls() || (1..self.graph.dimensions()).contains(&self.spectral_walls().len());
+                let quadratic = Quadratic::of(&self.graph, &inner).filter(|_| has_spectra);
                 return Ok(quadratic.map_or_else(|| Measure::Mean(self.graph.on_grid(&inner)), Measure::Quadratic));
             }
             (_, &Node::Reduced(Reduction::Extreme(operation), operand)) => {
@@ -215,9 +217,13 @@ impl Scope {
             )));
         }
         let mut sum = Linear::default();
-        for (component, axis) in components.iter().zip(&grid.axes) {
+        for (index, (component, axis)) in components.iter().zip(&grid.axes).enumerate() {
             let size: Value = self.graph.unary_value(Unary::Abs, component);
-            sum.add(&size.whole().scaled(axis.intervals() as f64 / axis.length));
+            let density = match axis.basis {
+                Basis::Legendre => self.graph.lobatto_density(index, axis),
+                _ => Linear::of(Atom::One, axis.intervals() as f64 / axis.length),
+            };
+            sum.add(&self.graph.binary_sum(Binary::Multiply, &size.whole(), &density));
         }
         Ok(self.graph.on_grid(&sum))
     }

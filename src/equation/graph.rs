@@ -22,10 +22,12 @@ pub(crate) enum Node {
     Spectral(Linear),
     /// Only with walls. On a periodic grid a smoothing is a symbol.
     Smoothed(Smoothing, NodeId),
-    /// Only the host works these three out. The first is spread over the grid again.
+    /// Only the host works these four out. The first is spread over the grid again.
     Reduced(Reduction, NodeId),
     /// The value of a dissipation or an injection, by number.
     Budget(usize),
+    /// The pressure of the solenoidal field whose first component is this part, between spectral walls or not.
+    Pressure(usize),
     /// Independent values at the points, for the call of this number: standard normal if so marked, and else uniform.
     Random(usize, bool),
     Unary(Unary, NodeId),
@@ -57,6 +59,7 @@ impl Node {
             | Self::Time
             | Self::Data(_)
             | Self::Budget(_)
+            | Self::Pressure(_)
             | Self::Random(..) => Vec::new(),
             Self::Spectral(sum) => sum.nodes().collect(),
             Self::Unary(_, operand) | Self::Smoothed(_, operand) | Self::Reduced(_, operand) => vec![*operand],
@@ -77,6 +80,8 @@ pub(crate) struct Graph {
     pub(super) aperiodic: HashMap<NodeId, bool>,
     /// That of input and output, on whose points random values are drawn.
     pub given_grid: Option<Grid>,
+    /// For each `Node::Pressure`, the components of its field's right-hand side as that is typed.
+    pub(super) forces: HashMap<usize, Vec<Linear>>,
 }
 
 impl Graph {
@@ -88,6 +93,7 @@ impl Graph {
             data: Vec::new(),
             grid: None,
             given_grid: None,
+            forces: HashMap::new(),
             aperiodic: HashMap::new(),
         }
     }
@@ -134,7 +140,7 @@ impl Graph {
             Node::Coordinate(axis) => Traits::coordinate(*axis),
             Node::Time => Traits::time(),
             Node::Data(_) | Node::Random(..) => Traits::data(self.dimensions),
-            Node::Budget(_) => Traits::field().opaque(),
+            Node::Budget(_) | Node::Pressure(_) => Traits::field().opaque(),
             Node::Spectral(sum) => {
                 let mut traits = self.sum_traits(sum);
                 if sum.nodes().next().is_some() {
@@ -218,6 +224,7 @@ impl Graph {
 
     fn grid_terms(&mut self, sum: &Linear) -> Vec<(f64, NodeId)> {
         let sum = self.differentiate_between_walls(sum);
+        let sum = self.differentiate_across(&sum, 0);
         let (pointwise, spectral) =
             sum.partition(|atom, symbol| !matches!(atom, Atom::Field(_)) && symbol.as_constant().is_some());
         let (fixed, changing) = spectral.partition(|atom, _| self.atom_traits(atom).is_fixed());

@@ -158,7 +158,7 @@ impl Linearisation {
                 Node::Data(number) => data[*number],
                 Node::Spectral(sum) => sum.iter().map(|(atom, symbol)| symbol.at_mean() * of(atom)).sum(),
                 Node::Smoothed(_, operand) | Node::Reduced(_, operand) => values[operand],
-                Node::Budget(_) | Node::Random(..) => f64::NAN,
+                Node::Budget(_) | Node::Pressure(_) | Node::Random(..) => f64::NAN,
                 Node::Unary(function, operand) => function.apply(values[operand]),
                 Node::Binary(operation, left, right) => operation.apply(values[left], values[right]),
             };

@@ -31,6 +31,7 @@ mod parser;
 pub(crate) mod plan;
 pub(crate) mod pointwise;
 mod pointwise_call;
+mod pressure;
 pub(crate) mod quadratic;
 mod quantity;
 mod reduction;
@@ -46,6 +47,7 @@ mod symbols;
 mod traits;
 pub(crate) mod value;
 mod vector;
+pub(crate) mod walls;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -63,6 +65,7 @@ use plan::Plan;
 use scope::Scope;
 use split::Group;
 use value::Value;
+use walls::{Parted, Walls};
 
 /// What `time.cfl` bounds, over Δt.
 pub(crate) struct Speed {
@@ -83,6 +86,8 @@ pub(crate) struct Equation {
     pub linear: Vec<Group>,
     /// If L is a sparse matrix. There are then no groups, and the plan is empty.
     pub discrete: Option<Discrete>,
+    /// If they are spectral. No side is then projected.
+    pub walls: Option<Walls>,
     pub multipliers: Vec<Arc<multiplier::Formula>>,
     pub mode_tables: Vec<multiplier::ModeTable>,
     /// The numbers of the noises, if any term has one, and each part's terms in them. Those are in neither L nor N.
@@ -109,7 +114,8 @@ impl Equation {
         mut operator: Option<Operator>,
         place: Place,
     ) -> Result<Self> {
-        let Scope { mut graph, fields, multipliers, advections, mode_tables, mut noises, .. } = scope;
+        let Scope { mut graph, fields, multipliers, advections, mode_tables, mut noises, conditions, .. } = scope;
+        let between_walls = graph.grid.clone().filter(|grid| grid.has_spectral_walls());
         let mut noise_terms = vec![Value::default(); fields.parts()];
         for (part, side) in sides.iter_mut().flat_map(|own| own.iter_mut().enumerate()).filter(|_| !noises.is_empty()) {
             let refusal = || {
@@ -117,7 +123,10 @@ impl Equation {
             };
             noise_terms[part].plain.add(&graph.take_noise(side).ok_or_else(refusal)?);
         }
-        let solenoidal = fields.solenoidal();
+        let mut right_hand_sides = sides[0].clone();
+        right_hand_sides.iter_mut().zip(&sides[1]).for_each(|(sum, term)| sum.add(term));
+        graph.keep_forces(&fields, &right_hand_sides);
+        let solenoidal = if between_walls.is_some() { Vec::new() } else { fields.solenoidal() };
         let mut projected = |mut values: Vec<Value>| {
             for parts in &solenoidal {
                 let vector: Vec<Value> = parts.iter().map(|&part| values[part].clone()).collect();
@@ -127,10 +136,8 @@ impl Equation {
         };
         let noise_terms: Vec<Linear> = projected(noise_terms).iter().map(Value::whole).collect();
         noises.retain(|_| noise_terms.iter().any(|sum| !sum.is_zero()));
-        let mut right_hand_sides = sides[0].clone();
-        right_hand_sides.iter_mut().zip(&sides[1]).for_each(|(sum, term)| sum.add(term));
-        let (sides, [system, added]) = (projected(right_hand_sides), sides.map(projected));
-        let speed = speed.map(|speed| speed.node(&mut graph, &sides, operator.as_ref()));
+        let (mut sides, [system, added]) = (projected(right_hand_sides), sides.map(projected));
+        let mut speed = speed.map(|speed| speed.node(&mut graph, &sides, operator.as_ref()));
         operator.iter_mut().for_each(|operator| operator.differentiate_walls(&mut graph));
         let apart = |(system, added): (&Value, &Value)| {
             let (damping, rest) = system.whole().partition(|atom, _| matches!(atom, Atom::Field(_)));
@@ -139,10 +146,20 @@ impl Equation {
             (damping, forcing)
         };
         let (damping, forcing) = system.iter().zip(&added).map(apart).unzip();
-        let (linear, rests) = split::split(&sides);
+        let (mut linear, mut rests) = split::split(&sides);
+        let whole = rests.iter().map(Value::whole).chain(noise_terms.iter().cloned());
+        let degree = whole.map(|rate| graph.sum_traits(&rate).dealiasing_degree()).max().unwrap_or(1);
+        let mut walls = None;
+        if let Some(grid) = &between_walls {
+            if !noises.is_empty() {
+                return Err(place.error("`noise` is not offered with walls"));
+            }
+            let parted = Walls::part(&mut graph, (grid, &fields), conditions, (&sides, speed), &place)?;
+            let own;
+            Parted { walls: own, sides, rests, speed } = parted;
+            (linear, walls) = (split::split(&sides).0, Some(own));
+        }
         let rates: Vec<_> = rests.iter().map(Value::whole).collect();
-        let degree =
-            rates.iter().chain(&noise_terms).map(|rate| graph.sum_traits(rate).dealiasing_degree()).max().unwrap_or(1);
         let (mut plan, is_split) = (Plan::default(), may_split && rests.iter().any(|rest| !rest.explicit.is_zero()));
         if operator.is_some() {
             if !noises.is_empty() {
@@ -180,6 +197,7 @@ impl Equation {
             sides,
             linear,
             discrete,
+            walls,
             multipliers,
             mode_tables,
             noises,
@@ -190,6 +208,12 @@ impl Equation {
             degree,
             place,
         })
+    }
+
+    /// The formulas that give the walls their values.
+    pub fn wall_values(&self) -> impl Iterator<Item = NodeId> {
+        let of_differences = self.discrete.iter().flat_map(|discrete| &discrete.operator.walls).map(|wall| wall.node);
+        of_differences.chain(self.walls.iter().flat_map(Walls::conditions).flat_map(|own| own.value.nodes()))
     }
 
     pub fn has_noise(&self) -> bool {

@@ -66,6 +66,12 @@ pub(crate) struct Chain {
     pub rates: Vec<Terms>,
 }
 
+impl Chain {
+    pub fn has_sources(&self) -> bool {
+        self.rates.iter().flatten().any(|term| matches!(term.1, Spectrum::Source(_)))
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {
     pub stages: Vec<Stage>,

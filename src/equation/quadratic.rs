@@ -102,6 +102,11 @@ impl Quadratic {
         self.0.iter().map(|(scale, [left, right])| [terms(&left.scaled(*scale)), terms(right)]).collect()
     }
 
+    /// The sums a and b and the factor c of each of its terms.
+    pub fn terms(&self) -> &[(f64, [Linear; 2])] {
+        &self.0
+    }
+
     /// Each mode's share of its value.
     pub fn density(&self, chunk: &ModeChunk, state: &Amplitudes) -> Vec<f64> {
         self.add_up(chunk, [state], |[a], [b], index| (a[index] * b[index].conj()).re)

@@ -60,9 +60,22 @@ impl Scope {
         // Such as the imaginary part of `a*conj(a)` would no longer be seen to cancel.
         let value =
             value.map(|own| if self.graph.proves_real(own) { Complex::from(own.re.clone()) } else { own.clone() });
-        if let (Reduction::Mean(axes), false) = (reduction, is_on_host || grid.has_walls()) {
+        if let (Reduction::Mean(axes), false) =
+            (reduction, is_on_host || (grid.has_walls() && !grid.has_spectral_walls()))
+        {
             let mean = self.mean_symbol(text, offset, axes)?.scaled(factor);
-            return Ok(Some(value.map(|own| self.graph.complex_operator(&mean, own))));
+            let value = value.map(|own| self.graph.complex_operator(&mean, own));
+            // Across walls a mean and a derivative do not commute, so no later operator may join this one.
+            let crosses_walls = grid.wall_axes().into_iter().any(|axis| axes >> axis & 1 == 1);
+            let mut closed = |sum: &Linear| {
+                let node = self.graph.on_grid(sum);
+                self.graph.as_sum(node)
+            };
+            return Ok(Some(if crosses_walls {
+                value.map(|own| own.map(|part| part.map(&mut closed)))
+            } else {
+                value
+            }));
         }
         Ok(Some(value.map(|own| own.map(|part| self.reduced(reduction, part.whole()).scaled(factor)))))
     }
@@ -87,7 +100,7 @@ impl Scope {
         for ((own, typed), axis) in point.iter_mut().zip(coordinates).zip(&grid.axes) {
             let value = self.scalar(text, typed, "a coordinate")?.as_real_constant();
             own.0 = value.ok_or_else(|| text.error(typed.start(), "this coordinate must be a constant"))?;
-            if !(-1e-9..=1.0 + 1e-9).contains(&((own.0 - axis.origin) / axis.length)) && axis.walls().is_some() {
+            if !(-1e-9..=1.0 + 1e-9).contains(&((own.0 - axis.origin) / axis.length)) && !axis.is_periodic() {
                 let [first, last] = [axis.origin, axis.origin + axis.length].map(number);
                 return Err(
                     text.error(typed.start(), format!("this is outside the walls, which are at {first} and {last}"))
@@ -154,7 +167,7 @@ impl Graph {
             };
             let own = match self.node(id) {
                 Node::Coordinate(axis) => 1 << axis,
-                Node::Data(_) | Node::Random(..) => self.all_axes(),
+                Node::Data(_) | Node::Random(..) | Node::Pressure(_) => self.all_axes(),
                 Node::Spectral(sum) => {
                     sum.iter().fold(0, |all, (atom, symbol)| all | (of(atom) & !symbol.averaged_axes()))
                 }

@@ -70,6 +70,7 @@ impl<'a> Sampler<'a> {
                     fourier::resample(given, own, values.collect())
                 }
                 Node::Budget(_) => vec![f64::NAN; self.modes.grid.own_points()],
+                Node::Pressure(part) => self.pressure(self.graph.forces.get(part).map_or(&[], |own| own)),
                 _ => continue,
             };
             self.transformed.insert(leaf, values);
@@ -96,7 +97,7 @@ impl<'a> Sampler<'a> {
         values
     }
 
-    /// The values of `sum`. With walls its derivatives are differences, which are one-sided there.
+    /// The values of `sum`. Differences across walls are one-sided there.
     pub fn sum(&mut self, sum: &Linear) -> Vec<f64> {
         if !self.modes.is_nodal() {
             let spectrum = self.spectrum(sum);
@@ -110,6 +111,10 @@ impl<'a> Sampler<'a> {
                 (Atom::Field(_), None) => continue,
                 (Atom::Node(node), _) => self.values(node),
             };
+            if grid.has_spectral_walls() {
+                total.iter_mut().zip(symbol.between_walls(&grid, &values)).for_each(|(total, value)| *total += value);
+                continue;
+            }
             for (orders, factor) in symbol.derivatives(grid.axes.len()).0 {
                 total
                     .iter_mut()

@@ -17,6 +17,7 @@ use super::solving::Inverse;
 use super::statement::{self, Classified, GivenNames, Role};
 use super::symbol::Symbol;
 use super::value::Value;
+use super::walls::Condition;
 use crate::basis::{AXIS_NAMES, Grid, Modes};
 use crate::error::{Error, Result};
 use crate::limits;
@@ -78,7 +79,7 @@ pub(super) enum Average {
 pub(crate) struct Scope {
     pub graph: Graph,
     pub fields: Fields,
-    /// Every mode of the grid, once that is known. Multipliers are examined on them.
+    /// Every mode of the grid, once that is known, with none across spectral walls. Multipliers are examined on them.
     pub(super) modes: Option<Modes>,
     /// The terms in `advect`, if the scheme takes them implicitly.
     pub advections: Option<HashMap<NodeId, Advection>>,
@@ -106,6 +107,9 @@ pub(crate) struct Scope {
     pub(super) budgets: Vec<Measure>,
     /// Whether a branch of `where` is being read that is never taken, and so need not be finite.
     pub(super) is_untaken: bool,
+    /// Those at spectral walls, and the axis and the side of the wall whose conditions are being read.
+    pub(super) conditions: Vec<Condition>,
+    pub(super) wall: Option<[usize; 2]>,
     pub warnings: Vec<String>,
     pub(super) depth: usize,
     /// Terms copied out of definitions so far.
@@ -138,6 +142,8 @@ impl Scope {
             means: HashMap::new(),
             budgets: Vec::new(),
             is_untaken: false,
+            conditions: Vec::new(),
+            wall: None,
             warnings: Vec::new(),
             depth: 0,
             copied_terms: 0,
@@ -146,7 +152,7 @@ impl Scope {
     }
 
     pub fn set_grid(&mut self, grid: &Grid) {
-        (self.modes, self.graph.grid) = (Some(grid.modes(1)), Some(grid.clone()));
+        (self.modes, self.graph.grid) = (Some(grid.multiplier_modes()), Some(grid.clone()));
     }
 
     /// The node of a formula that is no right-hand side.
@@ -156,7 +162,12 @@ impl Scope {
     }
 
     pub(super) fn has_walls(&self) -> bool {
-        self.modes.as_ref().is_some_and(Modes::is_nodal)
+        self.graph.grid.as_ref().is_some_and(Grid::has_walls)
+    }
+
+    /// The axes that have spectral walls.
+    pub(super) fn spectral_walls(&self) -> Vec<usize> {
+        self.graph.grid.as_ref().filter(|grid| grid.has_spectral_walls()).map(Grid::wall_axes).unwrap_or_default()
     }
 
     pub(super) fn coordinates(&self) -> &'static [&'static str] {

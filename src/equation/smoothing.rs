@@ -27,6 +27,11 @@ impl Scope {
         let Some(grid) = self.modes.as_ref().map(|modes| modes.grid.clone()) else {
             return fault("the domain cannot depend on a smoothing");
         };
+        if !self.spectral_walls().is_empty() {
+            return fault(&format!(
+                "`{name}` is not offered with spectral walls; a `multiplier` can smooth along the periodic axes"
+            ));
+        }
         let mut number = |argument: &Expression| {
             let value = self.scalar(text, argument, "this number")?.as_real_constant().filter(|&value| value >= 0.0);
             value.ok_or_else(|| text.error(argument.start(), "this must be a constant, and not negative"))

@@ -4,12 +4,13 @@
 
 use super::complex::Complex;
 use super::fields::{Kind, Unknown};
+use super::hints::PRESSURE;
 use super::linear::{Atom, FIRST_UNKNOWN, Linear};
 use super::parser::Expression;
 use super::quantity::Quantity;
 use super::scope::{Evolution, Meaning, Scope};
 use super::statement::subscript;
-use super::symbol::Symbol;
+use super::symbol::{Across, Symbol};
 use super::value::Value;
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::error::Result;
@@ -112,13 +113,26 @@ impl Scope {
         let inverse = match operator.each_ref().map(Symbol::as_constant) {
             [Some(0.0), Some(0.0)] => return fault("it cancels, or its coefficient is 0"),
             [Some(re), Some(im)] => Inverse::Of([re, im]),
-            _ if self.has_walls() => {
-                return fault("inverting an operator needs a periodic domain, and is not offered with walls");
+            _ if self.has_walls() && !self.acts_along_walls(&operator) => {
+                let flow = if self.spectral_walls().is_empty() {
+                    String::new()
+                } else {
+                    format!(", unless it acts along the periodic axes alone. {PRESSURE}")
+                };
+                return fault(&format!(
+                    "inverting an operator needs a periodic domain, and is not offered with walls{flow}"
+                ));
             }
             _ => Inverse::Operators(self.inverse_symbol(text, offset, operator)?),
         };
         let value = self.inverted(&inverse, &rest);
         self.check(text, offset, &value).map(|()| (value, inverse))
+    }
+
+    fn acts_along_walls(&self, operators: &[Symbol; 2]) -> bool {
+        let axes = self.spectral_walls();
+        let mut parts = operators.iter().flat_map(|own| own.across(&axes, self.graph.dimensions()).into_keys());
+        !axes.is_empty() && parts.all(|across| across == Across::default())
     }
 
     fn inverted(&mut self, inverse: &Inverse, quantity: &Quantity) -> Quantity {

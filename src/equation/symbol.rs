@@ -52,6 +52,19 @@ impl CancellingSum {
 /// The order of a derivative along each axis.
 pub(crate) type Orders = [u32; MAX_AXES];
 
+/// What an operator does across spectral walls: on each axis a derivative, and then perhaps the mean.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Across {
+    pub orders: Orders,
+    pub is_averaged: [bool; MAX_AXES],
+}
+
+impl Across {
+    pub(super) fn derivatives(self) -> Symbol {
+        Symbol::single(Monomial { derivatives: self.orders, ..Monomial::default() }, 1.0)
+    }
+}
+
 /// A monomial away from k = 0, or `None` for the value there.
 pub(super) type Coordinate = Option<Monomial>;
 /// Higher derivatives along the last axis would expand to many terms, and seldom cancel.
@@ -215,6 +228,37 @@ impl Symbol {
             sum.add(&(0..monomial.laplacians).fold(plain, |all, _| all.times(&laplacian)));
         }
         (sum.0.into_iter().map(|(monomial, coefficient)| (monomial.derivatives, coefficient.0)).collect(), Self(others))
+    }
+
+    /// As a sum of what acts across the walls on these `axes`, each times what acts along the other axes. A mean stays
+    /// among the multipliers of the second too, where it is 1 across the walls.
+    pub fn across(&self, axes: &[usize], dimensions: usize) -> BTreeMap<Across, Self> {
+        let (mut laplacian, mut parts) = (Self::default(), BTreeMap::<Across, Self>::new());
+        (0..dimensions).for_each(|axis| laplacian.add(&Self::derivative(axis, 2)));
+        for (monomial, coefficient) in &self.0 {
+            let plain = Self::single(Monomial { laplacians: 0, ..monomial.clone() }, coefficient.0);
+            for (mut monomial, coefficient) in (0..monomial.laplacians).fold(plain, |all, _| all.times(&laplacian)).0 {
+                let mut across = Across::default();
+                for &axis in axes {
+                    across.orders[axis] = std::mem::take(&mut monomial.derivatives[axis]);
+                    across.is_averaged[axis] = monomial.multipliers.iter().any(|own| own.averaged >> axis & 1 == 1);
+                }
+                parts.entry(across).or_default().add_monomial(monomial, coefficient.0);
+            }
+        }
+        parts.retain(|_, along| !along.is_zero());
+        parts
+    }
+
+    /// The terms whose values are real.
+    pub(super) fn real_part(&self) -> Self {
+        Self(self.0.clone().into_iter().filter(|(monomial, _)| monomial.quarter_turns() % 2 == 0).collect())
+    }
+
+    /// The terms that take no mean along an `axis`.
+    pub(super) fn varying_along(&self, axis: usize) -> Self {
+        let varies = |monomial: &Monomial| monomial.multipliers.iter().all(|own| own.averaged >> axis & 1 == 0);
+        Self(self.0.clone().into_iter().filter(|(monomial, _)| varies(monomial)).collect())
     }
 
     /// The factor of the first derivative along each axis, if it is a sum of those.

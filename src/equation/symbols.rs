@@ -53,6 +53,17 @@ impl Scope {
             return Ok([re, im].map(Symbol::constant));
         }
         let (nodes, tables) = (parts.map(|part| self.graph.on_grid(&part)), self.mode_tables.clone());
+        let used = self.graph.reachable(nodes, |_| false);
+        let crosses = |axis: &usize| {
+            used.iter().any(|&id| matches!(*self.graph.node(id), Node::Coordinate(own) if own == 0 || own == 1 + axis || own >= WAVENUMBERS.len()))
+        };
+        if let Some(axis) = self.spectral_walls().into_iter().find(crosses) {
+            let cause = format!(
+                "a `multiplier` cannot act across walls, so its symbol can use neither `k`, `{}` nor an array",
+                WAVENUMBERS[1 + axis]
+            );
+            return Err(text.error(symbol.start(), cause));
+        }
         self.operators(Origin::Typed(nodes), (text, symbol.start()), |graph, grid| {
             let (functions, axes) = (Functions::new(graph, &nodes), grid.axes.clone());
             let operations = functions.operations() + tables.len();
@@ -109,7 +120,7 @@ impl Scope {
         })
     }
 
-    /// The mean along some periodic axes, with one bit for each.
+    /// The mean along some axes, with one bit for each.
     pub(super) fn mean_symbol(&mut self, text: &Text, offset: usize, axes: u8) -> Result<Symbol> {
         let values = move |wavevector: [f64; MAX_AXES]| {
             f64::from((0..MAX_AXES).all(|axis| axes >> axis & 1 == 0 || wavevector[axis] == 0.0)).into()

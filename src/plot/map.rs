@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use super::axes::{Axes, Scale};
 use super::look::{ColourMap, Look};
 use super::surface::{BLACK, Colour, Drawn, Lettering, Pen, Region, Surface, rectangle};
+use crate::basis::position_among;
 use crate::storage::reader::Recording;
 
 /// The room on the right of a map for its colour bar.
@@ -37,7 +38,11 @@ impl Colours {
 /// The two points of an axis on either side of `share`, each with its weight. A periodic axis wraps round.
 /// A blend of two phases may be far from both, so without `blends` the nearer point has all the weight.
 pub(super) fn neighbours(run: &Recording, axis: usize, share: f64, blends: bool) -> [(usize, f64); 2] {
-    let (position, size) = (share * run.intervals[axis] as f64, run.coordinates[axis].len());
+    let (points, size) = (&run.coordinates[axis], run.coordinates[axis].len());
+    let position = match run.is_uneven(axis) {
+        true => position_among(points, points[0] + share * (points[size - 1] - points[0])),
+        false => share * run.intervals[axis] as f64,
+    };
     let weight = if blends { position.fract() } else { position.fract().round() };
     [(position as usize % size, 1.0 - weight), ((position as usize + 1) % size, weight)]
 }

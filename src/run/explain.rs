@@ -5,7 +5,7 @@ use crate::backend::select::Options;
 use crate::case::Case;
 use crate::error::Result;
 use crate::simulation::Simulation;
-use crate::simulation::checks::step_limit;
+use crate::simulation::checks::{step_limit, stiffness};
 use crate::text::format;
 
 /// What `duhamel explain` prints.
@@ -63,11 +63,19 @@ impl Case {
             ]));
             return Ok(Explanation { text: lines.join("\n"), warnings: simulation.warnings().to_vec() });
         }
+        if problem.galerkin.is_some() && fits.is_ok() {
+            let allowed = stiffness::linear_step_limit(self)
+                .map_or("any step".into(), |step| format!("a step of about {}", format::rough(step)));
+            lines.push(format!(
+                "the linear terms in N allow {allowed} with {}; the fields' own size may allow less",
+                problem.scheme.name()
+            ));
+        }
         lines.extend([
             String::new(),
             format!("transforms per evaluation: {} ({to_grid} to the grid, {to_modes} back)", to_grid + to_modes),
             evaluations,
-            format!("kept modes: {}", problem.kept),
+            format!("kept modes: {}", problem.dealiased()),
             back_end,
             format!(
                 "memory: {} for stepping; about {} of main memory in all",

@@ -25,7 +25,7 @@ pub(crate) mod weight;
 
 use program::{Program, STATE};
 pub(crate) use registry::Parameter;
-use registry::{FAMILIES, Family, Recipe, Row};
+use registry::{FAMILIES, Family, Recipe, Row, UNLISTED};
 
 use crate::text::format::number;
 use crate::text::names;
@@ -67,20 +67,23 @@ pub(crate) struct ScaledProgram {
 }
 
 impl Scheme {
-    /// Every scheme.
+    /// The schemes of `duhamel list schemes`. A case can also name `elp-lL-mM` and `elp-lL-mM-implicit`, for 3 ≤ L ≤ M ≤ 6.
     pub fn all() -> impl Iterator<Item = Scheme> {
-        FAMILIES.iter().flat_map(|family| {
-            family.rows.iter().map(move |row| {
-                let parameter = row.parameter.map_or(0.0, |(_, default)| default);
-                Self { row, family, order: row.order, parameter, is_split: false, is_varied: false }
-            })
+        FAMILIES.iter().flat_map(Self::of_family)
+    }
+
+    fn of_family(family: &'static Family) -> impl Iterator<Item = Scheme> {
+        family.rows.iter().map(move |row| {
+            let parameter = row.parameter.map_or(0.0, |(_, default)| default);
+            Self { row, family, order: row.order, parameter, is_split: false, is_varied: false }
         })
     }
 
     /// The scheme of that name, in either case, or what to say of a name that is none.
     pub(crate) fn named(typed: &str) -> Result<Self, String> {
         let typed = typed.trim().replace(names::MINUS_SIGNS, "-");
-        let found = Self::all().find(|scheme| scheme.row.name.eq_ignore_ascii_case(&typed));
+        let found =
+            Self::all().chain(Self::of_family(UNLISTED)).find(|scheme| scheme.row.name.eq_ignore_ascii_case(&typed));
         found.ok_or_else(|| {
             let shown: String = typed.escape_debug().take(60).collect();
             format!(

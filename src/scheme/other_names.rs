@@ -36,6 +36,9 @@ pub(super) fn advice<'a>(typed: &str, mut names: impl Iterator<Item = &'a str>) 
     {
         return format!("{advice}. ");
     }
+    if matches!(typed[..], ['e', 'l', 'p', 'l', '3'..='9', ..] | ['e', 'l', 'p', 'l', '2', 'm', '4'..='9', ..]) {
+        return "`elp-lL-mM` and `elp-lL-mM-implicit` take 3 ≤ L ≤ M ≤ 6, or L = 2 with M ≤ 3. For the others, ".into();
+    }
     let is_slip = |name: &&str| {
         let name = letters_and_digits(name);
         let differing: Vec<usize> = (0..name.len().min(typed.len())).filter(|&at| name[at] != typed[at]).collect();

@@ -114,6 +114,23 @@ const ELP_OVER_TWO_STEPS: &[Row] = &[
     row("elp-l2-m3-implicit", 4, Iterated(|_| elp::implicit(2, 3))).leaping(),
 ];
 
+/// Lists the explicit and the implicit scheme over l steps with M past levels, for each l and M.
+macro_rules! elp_over_more_steps {
+    ($(($l:literal, $m:literal)),+) => {
+        &[$(
+            row(concat!("elp-l", $l, "-m", $m), $m, Plain(|_| elp::explicit($l, $m).explicit())).leaping(),
+            row(concat!("elp-l", $l, "-m", $m, "-implicit"), $m + 1, Iterated(|_| elp::implicit($l, $m))).leaping(),
+        )+]
+    };
+}
+
+/// These are only of use in a study of schemes, so a case can name them, but no list has them.
+pub(super) const UNLISTED: &Family = &Family {
+    name: "ELP, l ≥ 3",
+    rows: elp_over_more_steps![(3, 3), (3, 4), (3, 5), (3, 6), (4, 4), (4, 5), (4, 6), (5, 5), (5, 6), (6, 6)],
+    has_estimate: false,
+};
+
 const EXPONENTIAL_RUNGE_KUTTA: &[Row] = &[
     row("etdrk2", 2, Plain(|_| exponential_rk::etdrk2())),
     row("etdrk3", 3, Plain(|_| exponential_rk::etdrk3(q))),

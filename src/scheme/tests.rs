@@ -33,8 +33,19 @@ fn implicit_elp_schemes_turn_super_stable_where_the_paper_says() {
 }
 
 #[test]
+fn the_schemes_over_more_steps_are_stable_only_while_l_damps_more_than_n() {
+    for scheme in Scheme::of_family(UNLISTED) {
+        let (program, name) = (scheme.program(), scheme.name());
+        let radius = |q: f64, mu: f64| TestProblem::new(&program, (-q).into()).characteristic(mu.into()).radius();
+        // With N = 0 there are l roots, all of the size that the equation has.
+        assert_relative_eq!(radius(0.3, 0.0), (-0.3f64).exp(), max_relative = 1e-6);
+        assert!(radius(0.0, -0.01) > 1.0 && radius(0.5, -0.01) < 1.0, "{name}");
+    }
+}
+
+#[test]
 fn no_weight_of_an_exponential_scheme_grows_where_l_damps() {
-    for scheme in Scheme::all().filter(|scheme| scheme.program().is_exact_in_l()) {
+    for scheme in Scheme::all().chain(Scheme::of_family(UNLISTED)).filter(|scheme| scheme.program().is_exact_in_l()) {
         for operation in scheme.program().operations {
             let Operation::Combine { terms, .. } = operation else { continue };
             let argument = &mut Argument::new((-1e6).into(), 1.0);

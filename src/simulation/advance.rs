@@ -158,6 +158,7 @@ impl Simulation {
         self.time = time;
         self.steps += 1;
         self.snapshots = None;
+        self.unprojected.clear();
     }
 
     /// Waits for the back end, and fails from now on if every member has.

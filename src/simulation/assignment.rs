@@ -3,10 +3,12 @@
 use num_complex::Complex64;
 
 use super::Simulation;
+use super::snapshot::Spectra;
 use super::start::add_new;
 use crate::basis::{Grid, fourier};
 use crate::case::data::Source;
 use crate::case::schedule::is_same_time;
+use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::text::Place;
@@ -44,7 +46,8 @@ impl Simulation {
         if parts.len() > field.width() {
             return Err(place.error(format!("`{name}` is real, and these values are complex")));
         }
-        for (&member, &(batch, own)) in &self.places {
+        let mut members = Vec::new();
+        for &member in self.places.keys() {
             let problem = self.case.parameter_set_of(member).problem();
             let mut spectra: Vec<_> = parts
                 .iter()
@@ -54,11 +57,30 @@ impl Simulation {
                 .collect();
             problem.check_range(name, &spectra, &place)?;
             spectra.resize_with(field.width(), || vec![Complex64::ZERO; problem.kept.len()]);
-            field
-                .parts
-                .clone()
-                .zip(spectra)
-                .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
+            members.push(spectra);
+        }
+        self.write(&field, members)
+    }
+
+    /// Gives `field` its spectra, for each of this rank's `members`.
+    fn write(&mut self, field: &Unknown, members: Vec<Spectra>) -> Result<()> {
+        let problem = self.case.problem().clone();
+        let mut vectors =
+            problem.equation.fields.declared.iter().filter(|own| own.kind.is_solenoidal && problem.galerkin.is_some());
+        let whole = vectors.find(|own| own.parts.contains(&field.parts.start)).unwrap_or(field).parts.clone();
+        if whole != field.parts && self.unprojected.is_empty() {
+            let snapshots = self.send_snapshots(false)?.wait()?.into_iter().enumerate();
+            self.unprojected = snapshots.filter_map(|(member, own)| Some((member, own?.spectra))).collect();
+        }
+        for ((member, &(batch, own)), mut spectra) in self.places.iter().zip(members) {
+            if let Some(state) = self.unprojected.get_mut(member) {
+                state.splice(field.parts.clone(), spectra);
+                spectra = state[whole.clone()].to_vec();
+            }
+            // A member that has failed has no other components.
+            if spectra.len() == whole.len() {
+                self.steppers[batch].write(own, whole.start, spectra, self.time)?;
+            }
         }
         self.note_assignment();
         Ok(())
@@ -96,20 +118,12 @@ impl Simulation {
         let members = self.places.keys().map(|&member| (member, &**case.parameter_set_of(member).problem()));
         let spectra = case.initial_data().assigned(
             field,
-            Source::assigned(name, array, case.given_grid()),
+            (Source::assigned(name, array, case.given_grid()), self.time),
             members,
             &mut warnings,
         )?;
-        for (&(batch, own), spectra) in self.places.values().zip(spectra) {
-            field
-                .parts
-                .clone()
-                .zip(spectra)
-                .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
-        }
         add_new(&mut self.warnings, warnings);
-        self.note_assignment();
-        Ok(())
+        self.write(field, spectra)
     }
 
     /// The whole steps whose noise has been used. A partial step uses that of the step that it lies in.

@@ -62,6 +62,8 @@ pub struct Simulation {
     pub(crate) step_changes: u64,
     /// The state on the host, once it has been read at this time.
     snapshots: Option<Vec<Option<Snapshot>>>,
+    /// Between spectral walls, each member's state as it was assigned, while a solenoidal field is set component by component.
+    unprojected: BTreeMap<usize, snapshot::Spectra>,
     last_checked: Instant,
     pub(crate) failures: Vec<Option<Failure>>,
     /// What spoiled the state of every member. Every later step and reading gives it again.
@@ -134,6 +136,7 @@ impl Simulation {
         self.check_for_faults()?;
         self.time = self.case.schedule().start;
         self.begin_afresh();
+        self.unprojected.clear();
         self.start()
     }
 

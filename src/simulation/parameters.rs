@@ -70,9 +70,7 @@ impl Simulation {
                 );
                 add_new(&mut next.warnings, Vec::from_iter((lost > NOTABLE_LOSS).then_some(warning)));
             }
-            kept.into_iter()
-                .enumerate()
-                .try_for_each(|(part, spectrum)| next.steppers[batch].write(own, part, spectrum))?;
+            next.steppers[batch].write(own, 0, kept, self.time)?;
         }
         for (member, failure) in self.failures.iter().enumerate() {
             failure.iter().try_for_each(|failure| next.mark_failed(member, failure.time, failure.error.clone()))?;

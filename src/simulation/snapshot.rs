@@ -4,11 +4,13 @@ use num_complex::Complex64;
 
 use crate::backend::device::PendingArrays;
 use crate::backend::problem::Problem;
-use crate::basis::{Grid, Modes, fourier};
+use crate::basis::mixed::Horizontal;
+use crate::basis::{Grid, Modes, fourier, mean_square};
 use crate::case::Case;
 use crate::equation::diagnostic::{Derived, Measure};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
+use crate::equation::quadratic::Quadratic;
 use crate::equation::sampler::{Sampler, State};
 use crate::error::Result;
 use crate::field::{Field, largest};
@@ -78,13 +80,20 @@ impl PendingSnapshots {
         let snapshot = |member: usize, mut spectra: Spectra| {
             let case = whole.parameter_set_of(member).clone();
             let problem = case.problem();
+            if let Some(between) = problem.between_walls() {
+                spectra = between
+                    .values(spectra, time)
+                    .into_iter()
+                    .map(|own| fourier::analyse(&problem.kept, &own))
+                    .collect();
+            }
             problem.equation.fill_walls(problem.grid(), time, |part, point, value| spectra[part][point] = value.into());
             let mut injection_sums = spectra.split_off(case.problem().equation.fields.parts());
             let rates = injection_sums.split_off(2 * case.problem().white().count());
             Snapshot { case, time, step, spectra, injection_sums, marked_at, rates }
         };
         Ok(pending_spectra
-            .wait(|problem| problem.kept.clone())?
+            .wait(|problem| problem.dealiased().clone())?
             .into_iter()
             .enumerate()
             .map(|(member, spectra)| Some(snapshot(member, spectra?)))
@@ -141,6 +150,22 @@ impl Snapshot {
         largest(self.spectra.iter().flat_map(|spectrum| bytemuck::cast_slice(spectrum)).copied())
     }
 
+    /// The shells of the periodic axes, with the mean across the walls.
+    fn spectrum_along_walls(&self, quadratic: &Quadratic, horizontal: &Horizontal) -> Vec<f64> {
+        let (mut sampler, weights, mut density) =
+            (self.sampler(), self.case.grid().wall_weights(), vec![0.0; horizontal.len()]);
+        for (factor, [left, right]) in quadratic.terms() {
+            let a = horizontal.analyse(&sampler.sum(left));
+            let b = (left != right).then(|| horizontal.analyse(&sampler.sum(right)));
+            for (index, (a, b)) in a.iter().zip(b.as_ref().unwrap_or(&a)).enumerate() {
+                density[index % horizontal.len()] += factor * weights[index / horizontal.len()] * (a * b.conj()).re;
+            }
+        }
+        self.case.output().shells.sums(&horizontal.modes, horizontal.modes.chunks(), |chunk| {
+            chunk.modes.iter().zip(&density[chunk.first..]).map(|(&mode, own)| mean_square(mode) * own).collect()
+        })
+    }
+
     /// A flux needs the `rates`.
     pub fn reading(&self, measure: &Measure) -> Reading {
         let (kept, values) = (&self.case.problem().kept, |node: NodeId| self.sampler().values(node).into_iter());
@@ -161,6 +186,9 @@ impl Snapshot {
                 budgets.iter().for_each(|(node, budget)| sampler.set(*node, self.reading(budget).value));
                 let profile = grid.first_along(!axes, &fourier::resample(&kept.grid, grid, sampler.values(*node)));
                 if *axes == 0 { single(profile[0]) } else { Reading { profile, ..single(f64::NAN) } }
+            }
+            Measure::Quadratic(own) if let Some(between) = self.case.problem().between_walls() => {
+                summed(self.spectrum_along_walls(own, &between.modes.horizontal()))
             }
             Measure::Quadratic(own) => summed(
                 self.case

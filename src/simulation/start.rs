@@ -41,13 +41,16 @@ impl Case {
         warnings.extend(step_limit::indefinite(problem));
         warnings.extend(white_noise::band_warning(problem));
         warnings.extend(white_noise::equation_warning(problem));
-        problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().modes(1)))?;
+        problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().multiplier_modes()))?;
         for forcing in self.forcing() {
             // A forcing may well be zero at the start, so a later time is tried too.
             let (_, warning) = forcing.spectra(problem, schedule.start, 0)?;
             warnings.extend(warning.or_else(|| forcing.spectra(problem, schedule.later(), 0).ok()?.1));
         }
         warnings.extend(coefficient_warning(problem, self.forcing(), schedule.later()));
+        if let Some(between) = problem.between_walls() {
+            warnings.extend(between.examine_wall_values([schedule.start, schedule.later()])?);
+        }
         for wall in problem.equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls) {
             let (grid, own) = (problem.grid(), [wall.axis, wall.side]);
             let is_used = |point: usize| {
@@ -122,6 +125,7 @@ impl Simulation {
             rejections: 0,
             step_changes: 0,
             snapshots: None,
+            unprojected: BTreeMap::new(),
             last_checked: Instant::now(),
             failure: None,
             data_checksum: case.data_checksum(),
@@ -170,10 +174,7 @@ impl Simulation {
                 );
                 add_new(&mut self.warnings, Vec::from_iter((2.0 * gain * self.clock.step() > 1.0).then_some(weak)));
             }
-            spectra
-                .into_iter()
-                .enumerate()
-                .try_for_each(|(part, spectrum)| self.steppers[batch].write(own, part, spectrum))?;
+            self.steppers[batch].write(own, 0, spectra, parameter_set.problem().start)?;
         }
         self.initial_checksum = initial_data.checksum(self.case.grid());
         self.set_noise_generation(self.case.noise_generation());

@@ -7,7 +7,7 @@ use std::path::Path;
 use super::array::{Array, Stride};
 use super::container::{Container, path_in};
 use super::format::{
-    DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, MEMBER, PROFILE_AXES, SPECTRA, WALLS,
+    DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, LOBATTO, MEMBER, PROFILE_AXES, SPECTRA, WALLS,
 };
 use crate::basis::{AXIS_NAMES, Grid};
 use crate::error::Result;
@@ -33,6 +33,7 @@ pub struct Recording {
     pub(crate) coordinates: Vec<Vec<f64>>,
     /// For each axis, one less than its points if it has walls.
     pub(crate) intervals: Vec<usize>,
+    uneven: Vec<bool>,
     pub(crate) fields: Vec<String>,
     /// In an ensemble: how many it has, and the one that is read.
     pub(crate) members: Option<usize>,
@@ -95,6 +96,7 @@ impl Recording {
                 .iter()
                 .map(|axis| axis.size().saturating_sub(usize::from(axis.text(WALLS).is_some())))
                 .collect(),
+            uneven: axes.iter().map(|axis| axis.text(WALLS).is_some_and(|kind| kind == LOBATTO)).collect(),
             fields: Vec::new(),
             members,
             member: 0,
@@ -126,6 +128,11 @@ impl Recording {
                 .error("the file is damaged: it needs a snapshot of a field, and times and coordinates that ascend"));
         }
         Ok(self)
+    }
+
+    /// Whether an axis has Gauss–Lobatto points. Any other has equally spaced ones.
+    pub(crate) fn is_uneven(&self, axis: usize) -> bool {
+        self.uneven.get(axis) == Some(&true)
     }
 
     /// The times of the snapshots.

@@ -19,15 +19,17 @@ mod q_functions;
 mod random_equations;
 mod seeds;
 mod solenoidal;
+mod spectral_walls;
 mod stable_steps;
 mod step_control;
 mod stepping;
+mod wall_flow;
 mod walls;
 mod wavelets;
 mod white_noise;
 mod whole_runs;
 
-use duhamel::{Backend, CaseBuilder, Options, Scheme, Simulation};
+use duhamel::{Backend, Case, CaseBuilder, Options, Scheme, Simulation};
 
 const BACKENDS: [Backend; 2] = [Backend::Cpu, Backend::Gpu];
 
@@ -35,6 +37,12 @@ const BACKENDS: [Backend; 2] = [Backend::Cpu, Backend::Gpu];
 fn exponential_schemes() -> impl Iterator<Item = Scheme> {
     let stems = ["elp", "slave", "etd", "krogstad", "hochbruck", "if-"];
     Scheme::all().filter(move |scheme| stems.iter().any(|stem| scheme.name().starts_with(stem)))
+}
+
+/// A case with this `system`. Its other keys are dotted, and separated by semicolons.
+fn typed(system: &str, keys: &str) -> CaseBuilder {
+    let settings = keys.split("; ").map(|setting| setting.split_once(" = ").unwrap());
+    settings.fold(Case::builder().system(system), |case, (key, value)| case.set(key.trim(), value))
 }
 
 fn start(case: CaseBuilder, backend: Backend) -> Simulation {

@@ -18,6 +18,7 @@ mod refused_runs;
 mod resolution;
 mod restart;
 mod sparse;
+mod spectral_walls;
 mod studies;
 mod traps;
 mod warnings;

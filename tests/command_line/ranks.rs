@@ -52,6 +52,15 @@ output = { start = 0.02, every = 0.01 }
 diagnostics = { zonal = "mean(u^2, x)", across = "integral(u, y)", probe = "at(u, 1, 2)/max(u)" }
 "#;
 
+/// Walls on the middle axis, which move.
+const CHANNEL: &str = r#"
+equation = { system = "dt(u) = lap(u)/20 - advect(u, u) + [1, 0, 0]", solenoidal = ["u"] }
+domain = { size = [12, 14, 10], boundary = ["periodic", "walls", "periodic"] }
+boundary = { y_min = "free_slip(u)", y_max = "u = [sin(t + z), 0, 0]" }
+initial.u = { random = { peak = 2 } }
+time = { step = 0.01, tolerance = 1e-5, end = 0.05 }
+"#;
+
 impl Folder {
     fn launcher(&self, ranks: usize) -> Command {
         let mut command = Command::new("mpirun");
@@ -358,4 +367,16 @@ fn the_bytes_exchanged_follow_the_formula() {
             16 * 4 * transforms * ((size - 1) / 3 + 1) * rows / ranks * (ranks - 1)
         );
     }
+}
+
+#[test]
+fn spectral_walls_match_one_process_and_resume_on_other_ranks() {
+    Folder::with(CHANNEL).compare("--backend cpu", [2, 3]);
+    let folder = Folder::with(crate::spectral_walls::CONVECTION);
+    folder.compare("--backend cpu", 2..=4);
+    folder.on_ranks(3, "run case.toml --overwrite --set time.end=2").succeeds();
+    folder.on_ranks(2, "run case.toml --resume").succeeds();
+    folder.assert_close("case.h5", "alone.h5", "resumed");
+    folder.compare("--backend cpu --set ensemble.parameters.Pr=[1,2,3]", [2]);
+    folder.on_ranks(2, "run case.toml --overwrite --backend gpu").says(2, &["does not split a grid with walls"]);
 }

@@ -282,3 +282,14 @@ run = duhamel.solve(case.replace(end=2))
 print((peak() - before) / run.u.values.nbytes)
 """
     assert float(python(code).stdout) < 1.1
+
+
+def test_walls_take_arrays_and_give_their_weights(tmp_path):
+    keys = {"size": [8, 24], "length": ["2*pi", 1], "boundary": ["periodic", "walls"], "step": 0.01, "end": 0.1}
+    case = duhamel.Case("dt(u) = lap(u)", conditions={"bottom": ["u = 0"], "top": "dn(u) = 0"}, initial={"u": 0}, **keys)
+    start = np.outer(2 + np.cos(case.coords["x"]), np.sin(np.pi * case.coords["y"] / 2))
+    case = case.replace(initial={"u": start})
+    for run in (duhamel.solve(case), duhamel.solve(case, output=tmp_path / "run.h5")):
+        assert run.coords["y_weights"].dims == ("y",)
+        mean = run.u.isel(t=-1).weighted(run.y_weights).mean()
+        assert float(mean) == pytest.approx(4 / np.pi * np.exp(-(np.pi**2) / 40), abs=1e-13)

@@ -7,9 +7,8 @@ use super::block::Block;
 use super::lanes::Lanes;
 use super::line::Line;
 use super::plane::Plane;
-use super::products::RowProgram;
-use super::rows::{Coefficient, RowStage};
-use crate::backend::device::{BandLayout, BandMode, Change, Extent, Layout, Pass, Report, StageLayout, larger};
+use super::rows::RowStage;
+use crate::backend::device::{BandLayout, BandMode, Change, Extent, Layout, Pass, Report, larger};
 use crate::basis::Modes;
 
 /// A thread with fewer points than this costs more in hand-overs than it saves.
@@ -18,7 +17,7 @@ pub(super) const POINTS_PER_THREAD: usize = 12_000;
 /// The most threads that one member can use.
 pub(super) fn threads_within(layout: &Layout) -> usize {
     let grid = &layout.modes.grid;
-    if grid.rows() == 1 { 1 } else { (grid.own_points() / POINTS_PER_THREAD).max(1) }
+    if grid.axes.len() == 1 { 1 } else { (grid.own_points() / POINTS_PER_THREAD).max(1) }
 }
 
 enum Sweeps<L: Lanes> {
@@ -37,15 +36,7 @@ pub(super) struct Member<L: Lanes> {
 
 impl<L: Lanes> Member<L> {
     pub fn new(lanes: L, layout: &Layout, pool: Option<Arc<rayon::ThreadPool>>) -> Self {
-        let stage = |stage: &StageLayout| RowStage {
-            program: RowProgram::new(&stage.plan),
-            coefficients: stage
-                .coefficients
-                .iter()
-                .map(|_| Coefficient { counts: [0; 3], values: Vec::new() })
-                .collect(),
-        };
-        let stages: Vec<RowStage<L>> = layout.stages.iter().map(stage).collect();
+        let stages: Vec<RowStage<L>> = layout.stages.iter().map(RowStage::new).collect();
         let (sweeps, shares) = if layout.modes.grid.axes.len() == 1 {
             let (line, share) = Line::new(lanes, layout, &stages);
             (Sweeps::Line(Box::new(line)), vec![share])
@@ -95,12 +86,22 @@ impl<L: Lanes> Member<L> {
     }
 
     pub fn report(&mut self, measures: usize, report: &mut Report) {
-        report.blow_up = self.first_blow_up.take();
-        report.speed = larger(report.speed, std::mem::take(&mut self.speed));
-        report.changes.clear();
-        report.changes.resize(measures, Change::default());
-        for block in &mut self.blocks {
-            report.changes.iter_mut().zip(block.changes.drain(..)).for_each(|(change, own)| *change = change.max(own));
-        }
+        report_on(self.blocks.iter_mut(), (&mut self.first_blow_up, &mut self.speed), measures, report);
+    }
+}
+
+/// Moves what a member's work has shown into its `report`.
+pub(super) fn report_on<'a, L: Lanes>(
+    blocks: impl Iterator<Item = &'a mut Block<L>>,
+    (first_blow_up, speed): (&mut Option<u64>, &mut f64),
+    measures: usize,
+    report: &mut Report,
+) {
+    report.blow_up = first_blow_up.take();
+    report.speed = larger(report.speed, std::mem::take(speed));
+    report.changes.clear();
+    report.changes.resize(measures, Change::default());
+    for block in blocks {
+        report.changes.iter_mut().zip(block.changes.drain(..)).for_each(|(change, own)| *change = change.max(own));
     }
 }

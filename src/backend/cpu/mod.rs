@@ -16,6 +16,7 @@ mod products;
 mod rows;
 mod tile_exchange;
 mod vectors;
+mod walls;
 mod work_layout;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -23,6 +24,7 @@ mod x86;
 use std::sync::Arc;
 
 use super::device::{AnyDevice, Extent, Layout};
+use super::walls::Between;
 use crate::basis::MAX_AXES;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
@@ -30,6 +32,7 @@ use batch::Batch;
 use lanes::{Lanes, Portable, Set};
 use member::{POINTS_PER_THREAD, threads_within};
 pub(crate) use vectors::Vectors;
+use walls::WallBatch;
 
 /// The threads that will work on this layout, of the `allowed` number.
 pub(super) fn threads(layout: &Layout, allowed: usize) -> usize {
@@ -38,8 +41,11 @@ pub(super) fn threads(layout: &Layout, allowed: usize) -> usize {
 }
 
 /// An upper estimate of the memory that `open` takes.
-pub(super) fn bytes(layout: &Layout, threads: usize, vectors: Vectors) -> f64 {
+pub(super) fn bytes(layout: &Layout, walls: &[Between<'_>], threads: usize, vectors: Vectors) -> f64 {
     let (modes, lanes) = (&layout.modes, vectors.lanes(layout.precision));
+    if let Some(&between) = walls.first() {
+        return walls::bytes(layout, between, threads, lanes);
+    }
     let padded = |count: usize, multiple: usize| count.next_multiple_of(multiple) as f64;
     let (slots, row) = (layout.slots().max(1) as f64, modes.grid.row_size() as f64);
     let (spectrum, work, scratch) = match (&modes.grid.shape()[..], &modes.highest[..]) {
@@ -66,25 +72,44 @@ pub(super) fn bytes(layout: &Layout, threads: usize, vectors: Vectors) -> f64 {
         * (layout.precision.bytes() * layout.members()) as f64
 }
 
-pub(super) fn open(layout: &Layout, threads: usize, vectors: Vectors) -> Result<Box<AnyDevice>> {
+/// `walls` has each parameter set, if they have spectral walls.
+pub(super) fn open(layout: &Layout, walls: &[Between<'_>], threads: usize, vectors: Vectors) -> Result<Box<AnyDevice>> {
     let pool = (threads > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build().map(Arc::new));
     let pool = pool.transpose().map_err(|error| Error::input(format!("cannot start {threads} threads: {error}")))?;
     Ok(match vectors {
-        Vectors::Portable => open_on(Portable, layout, pool),
+        Vectors::Portable => open_on(Portable, layout, walls, pool),
         #[cfg(target_arch = "x86_64")]
-        Vectors::Avx2(instructions) => open_on(instructions, layout, pool),
+        Vectors::Avx2(instructions) => open_on(instructions, layout, walls, pool),
         #[cfg(target_arch = "x86_64")]
-        Vectors::Avx512(instructions) => open_on(instructions, layout, pool),
+        Vectors::Avx512(instructions) => open_on(instructions, layout, walls, pool),
     })
 }
 
-fn open_on<S>(instructions: S, layout: &Layout, pool: Option<Arc<rayon::ThreadPool>>) -> Box<AnyDevice>
+fn open_on<S>(
+    instructions: S,
+    layout: &Layout,
+    walls: &[Between<'_>],
+    pool: Option<Arc<rayon::ThreadPool>>,
+) -> Box<AnyDevice>
 where
     Set<S, f32>: Lanes,
     Set<S, f64>: Lanes,
 {
     match layout.precision {
-        Precision::F32 => Box::new(Batch::new(Set::<S, f32>::new(instructions), layout, pool)),
-        Precision::F64 => Box::new(Batch::new(Set::<S, f64>::new(instructions), layout, pool)),
+        Precision::F32 => open_in(Set::<S, f32>::new(instructions), layout, walls, pool),
+        Precision::F64 => open_in(Set::<S, f64>::new(instructions), layout, walls, pool),
+    }
+}
+
+fn open_in<L: Lanes>(
+    lanes: L,
+    layout: &Layout,
+    walls: &[Between<'_>],
+    pool: Option<Arc<rayon::ThreadPool>>,
+) -> Box<AnyDevice> {
+    if walls.is_empty() {
+        Box::new(Batch::new(lanes, layout, pool))
+    } else {
+        Box::new(WallBatch::new(lanes, layout, walls, pool))
     }
 }

@@ -11,7 +11,7 @@ use super::prefetch::Prefetcher;
 use super::products::RowProgram;
 use super::tile_exchange::{Lookup, TileAddress, TileExchange};
 use super::work_layout::{PADDING, WorkLayout};
-use crate::backend::device::{Extent, Layout, Transform, larger};
+use crate::backend::device::{Extent, Layout, StageLayout, Transform, larger};
 use crate::precision::Real;
 use crate::ranks::slab::Slab;
 
@@ -24,6 +24,14 @@ pub(super) struct Coefficient<P> {
 pub(super) struct RowStage<L: Lanes> {
     pub program: RowProgram,
     pub coefficients: Vec<Coefficient<Pair<L>>>,
+}
+
+impl<L: Lanes> RowStage<L> {
+    /// Its coefficients are still to be set.
+    pub fn new(stage: &StageLayout) -> Self {
+        let unset = |_| Coefficient { counts: [0; 3], values: Vec::new() };
+        Self { program: RowProgram::new(&stage.plan), coefficients: stage.coefficients.iter().map(unset).collect() }
+    }
 }
 
 pub(super) struct RowScratch<L: Lanes> {

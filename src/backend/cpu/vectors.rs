@@ -29,6 +29,7 @@ impl Vectors {
         let fits = |vectors: &Self| {
             let lanes = vectors.lanes(layout.precision);
             match grid.axes.len() {
+                _ if let Some(&points) = grid.wall_shape().last() => 3 * lanes <= points,
                 // A row that no width can fold goes through rustfft, and its sums may as well be wide.
                 1 => grid.row_size().is_multiple_of(2 * lanes * lanes) || !grid.row_size().is_multiple_of(32),
                 _ => {

@@ -17,6 +17,7 @@ mod status;
 mod tests;
 mod timer;
 mod transfer;
+pub(crate) mod walls;
 mod wgsl;
 
 use std::sync::Arc;

@@ -17,7 +17,7 @@ const TRANSFER_PAIRS: usize = 1 << 20;
 /// Each write takes a buffer of its own, so even a short one counts as this many.
 const LEAST_STAGED: usize = 1 << 12;
 
-fn decode(precision: Precision, pair: &[u8]) -> Complex64 {
+pub(super) fn decode(precision: Precision, pair: &[u8]) -> Complex64 {
     match precision {
         Precision::F32 => {
             let [re, im]: [f32; 2] = pod_read_unaligned(pair);

@@ -14,7 +14,7 @@ use crate::precision::Precision;
 
 macro_rules! shaders {
     ($($name:literal),+) => {
-        concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl")), "\n"),+)
+        concat!($(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $name, ".wgsl")), "\n"),+)
     };
 }
 

@@ -125,7 +125,7 @@ impl Array {
 impl Source {
     /// `table` has the key `file`.
     pub(super) fn read(entry: &Entry<'_>, table: &Section<'_>, inputs: &Inputs, scope: &mut Scope) -> Result<Self> {
-        table.allow(&["file", "dataset", "index", "axis", "time", "member", "transpose", "space"])?;
+        table.allow(&["file", "dataset", "index", "axis", "time", "member", "transpose", "space", "grid"])?;
         if let Some(axis) = table.get("axis").filter(|_| table.get("index").is_none()) {
             return Err(axis.error("is the axis that `index` takes an entry of, and there is no `index`"));
         }
@@ -151,8 +151,10 @@ impl Source {
         {
             return Err(other.error("is for a file, and this is an array"));
         }
+        let mut grid = Grid { slab: if is_by_mode { Slab::WHOLE } else { inputs.grid.slab }, ..inputs.grid.clone() };
+        super::domain::space_evenly(table, &mut grid)?;
         Ok(Self {
-            grid: Grid { slab: if is_by_mode { Slab::WHOLE } else { inputs.grid.slab }, ..inputs.grid.clone() },
+            grid,
             is_by_mode,
             axis: whole("axis")?.unwrap_or(0),
             path: if array.is_some() { "the array".into() } else { inputs.folder.join(file) },

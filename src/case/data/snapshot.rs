@@ -4,9 +4,10 @@ use hdf5::File;
 
 use super::Source;
 use super::shape::{ExpectedArray, Fault, Parts, require_room};
-use crate::basis::{AXIS_NAMES, Axis, Grid, fourier};
+use crate::basis::{AXIS_NAMES, Axis, Basis, Grid, fourier};
 use crate::case::seeds::EarlierNoise;
 use crate::error::Error;
+use crate::limits;
 use crate::storage::container::Container;
 use crate::storage::format::{FIELDS, NOISE_GENERATION};
 use crate::storage::reader::Recording;
@@ -36,9 +37,9 @@ fn grid(run: &Recording, own: &Grid) -> Fault<Grid> {
     }
     let axis = |(index, own): (usize, &Axis)| {
         let (name, points) = (AXIS_NAMES[index], &run.coordinates[index]);
-        if (run.intervals[index] < points.len()) != own.walls().is_some() {
+        if (run.intervals[index] < points.len()) == own.is_periodic() {
             let [there, here] =
-                if own.walls().is_some() { ["is periodic", "has walls"] } else { ["has walls", "is periodic"] };
+                if own.is_periodic() { ["has walls", "is periodic"] } else { ["is periodic", "has walls"] };
             return Err(format!("{there} along {name}, and this case {here} there"));
         }
         let (first, last) = (points[0], points[points.len() - 1]);
@@ -48,7 +49,15 @@ fn grid(run: &Recording, own: &Grid) -> Fault<Grid> {
             let [there, here] = [[length, first], [own.length, own.origin]].map(|pair| pair.map(number).join(" from "));
             return Err(format!("has another box: along {name} its length is {there}, and this case's is {here}"));
         }
-        Ok(Axis { size: points.len(), ..*own })
+        let basis = match own.basis {
+            _ if run.is_uneven(index) && points.len() > 2 * limits::WALL_INTERVALS => {
+                return Err("has too many points between its walls".into());
+            }
+            _ if run.is_uneven(index) => Basis::Legendre,
+            Basis::Legendre => Basis::Uniform,
+            basis => basis,
+        };
+        Ok(Axis { size: points.len(), basis, ..*own })
     };
     Ok(Grid { axes: own.axes.iter().enumerate().map(axis).collect::<Fault<_>>()?, ..*own })
 }
@@ -76,7 +85,7 @@ pub(super) fn noise(file: File, source: &Source) -> Option<EarlierNoise> {
     Some(EarlierNoise {
         generation: run.attribute(NOISE_GENERATION).ok().and_then(|text| text.parse().ok()),
         case: Some(run.attribute("case").ok()?).filter(|_| row(&run.times, source) != Ok(0)),
-        members: run.members.unwrap_or(1).min(crate::limits::MEMBERS as usize),
+        members: run.members.unwrap_or(1).min(limits::MEMBERS as usize),
     })
 }
 

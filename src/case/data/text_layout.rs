@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::Source;
 use super::shape::{ExpectedArray, Fault, Parts, require_room};
 use super::text_table::{TextTable, readings};
-use crate::basis::{AXIS_NAMES, Axis};
+use crate::basis::{AXIS_NAMES, Axis, Basis};
 use crate::case::decode::decode;
 use crate::text::format::number;
 
@@ -62,7 +62,7 @@ fn is_numbering(mut values: impl Iterator<Item = Complex64>) -> bool {
 }
 
 fn point_at(axis: &Axis, coordinate: Complex64) -> Option<usize> {
-    let position = (coordinate.re - axis.origin) / axis.spacing();
+    let position = axis.position(coordinate.re);
     let is_near = coordinate.im == 0.0 && (position - position.round()).abs() <= SLACK;
     (is_near && (0.0..axis.size as f64).contains(&position.round())).then_some(position.round() as usize)
 }
@@ -201,7 +201,11 @@ fn by_points(table: &TextTable, coordinates: &[usize], source: &Source, wanted: 
         for ((axis, name), &column) in grid.axes.iter().zip(AXIS_NAMES).zip(coordinates) {
             let off_grid = || {
                 let [own, first, last] = [row[column].re, axis.origin, axis.coordinate(axis.size - 1)].map(number);
-                let repeat = if axis.walls().is_none() { ". A periodic axis leaves its end point out" } else { "" };
+                let repeat = match axis.basis {
+                    Basis::Fourier => ". A periodic axis leaves its end point out",
+                    Basis::Legendre => ". If its points are equally spaced, add `grid = \"uniform\"`",
+                    Basis::Differences(_) | Basis::Uniform => "",
+                };
                 format!(
                     "has {name} = {own} on line {line}, which is none of the grid's {} points from {first} to {last}{repeat}",
                     axis.size

@@ -195,7 +195,7 @@ impl<'a> Lowering<'a> {
                 Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Data(_) => {
                     unreachable!("these are fixed or uniform")
                 }
-                Node::Reduced(..) | Node::Budget(_) | Node::Random(..) => {
+                Node::Reduced(..) | Node::Budget(_) | Node::Pressure(_) | Node::Random(..) => {
                     unreachable!("`check_discrete` refuses these")
                 }
             };

@@ -40,7 +40,7 @@ pub(crate) fn write(path: &Path, case: &Case, checkpoint: &Checkpoint) -> Result
     if !case.ranks().is_first() {
         return case
             .ranks()
-            .gather_blocks(blocks(checkpoint, case.ranks().rank()), |_| Ok(()))
+            .gather_blocks(blocks(checkpoint, case.ranks().rank()).filter(|_| case.has_own_part()), |_| Ok(()))
             .or_else(|_| case.ranks().status());
     }
     let as_run = |error: Error| error.of_kind(ErrorKind::Run);

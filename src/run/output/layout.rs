@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::basis::{AXIS_NAMES, Wall};
+use crate::basis::{AXIS_NAMES, Axis, Basis, Wall};
 use crate::case::Case;
 use crate::case::ensemble::{FAILED_AT, SEED_OFFSET};
 use crate::equation::diagnostic::Diagnostic;
@@ -11,8 +11,8 @@ use crate::simulation::Simulation;
 use crate::storage::array::Array;
 use crate::storage::container::{Container, Growth, path_in};
 use crate::storage::format::{
-    DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, MEMBER, NOISE_GENERATION, PROFILE_AXES, SPECTRA,
-    VERSION_WITHOUT_PROFILES, WALLS,
+    DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, FORMAT_VERSION, INPUTS, LOBATTO, MEMBER, NOISE_GENERATION, PROFILE_AXES,
+    SPECTRA, VERSION_WITHOUT_PROFILES, WALLS, WEIGHTS,
 };
 use crate::storage::scales;
 use crate::storage::values::Values;
@@ -42,8 +42,8 @@ pub(super) fn derived_group(case: &Case) -> &'static str {
 
 /// The middles of the shells of the spectra.
 fn shells(case: &Case) -> Vec<f64> {
-    let kept = case.parameter_sets().map(|parameter_set| &parameter_set.problem().kept).filter(|kept| !kept.is_nodal());
-    kept.map(|kept| case.output().shells.middles(kept)).max_by_key(Vec::len).unwrap_or_default()
+    let kept = case.parameter_sets().filter_map(|parameter_set| parameter_set.problem().modes_of_spectra());
+    kept.map(|kept| case.output().shells.middles(&kept)).max_by_key(Vec::len).unwrap_or_default()
 }
 
 /// The rows of a whole run: of its snapshots, of [output.fields], and of its series.
@@ -82,14 +82,7 @@ pub(super) fn lay_out(container: &Container, case: &Case, rows: Rows) -> hdf5::R
     let (output, times) = (case.output(), time_scale(container, "", rows.snapshots)?);
     let numbers = || Values::I64((0..case.members() as i64).collect());
     let members = case.ensemble().map(|_| scale(container, "", MEMBER, case.members(), numbers())).transpose()?;
-    let axes = AXIS_NAMES.iter().zip(&output.grid.axes).map(|(name, axis)| {
-        let scale = scale(container, "", name, axis.size, Values::F64(axis.coordinates()))?;
-        let name = |kind| if kind == Wall::Dirichlet { "dirichlet" } else { "neumann" };
-        axis.walls()
-            .iter()
-            .try_for_each(|walls| scale.set_text(WALLS, &walls.kinds.map(name).join(", ")))
-            .map(|()| scale)
-    });
+    let axes = output.grid.axes.iter().enumerate().map(|(index, axis)| coordinates(container, index, axis));
     let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
     let field = |path: &str, times: &Array, rows: usize, is_complex: bool| {
         let empty = match (output.precision, is_complex) {
@@ -138,11 +131,29 @@ pub(super) fn lay_out(container: &Container, case: &Case, rows: Rows) -> hdf5::R
     }
     members.iter().try_for_each(|members| list_members(container, members, case))?;
     let has_profiles = case.diagnostics().iter().any(|own| !own.axes().is_empty());
-    container.set_version(if has_profiles || case.schedule().snapshots_start > case.schedule().start {
-        FORMAT_VERSION
-    } else {
-        VERSION_WITHOUT_PROFILES
-    })
+    container.set_version(
+        if has_profiles || output.grid.has_spectral_walls() || case.schedule().snapshots_start > case.schedule().start {
+            FORMAT_VERSION
+        } else {
+            VERSION_WITHOUT_PROFILES
+        },
+    )
+}
+
+/// The scale of the axis of this `index`, and between spectral walls its weights.
+fn coordinates(container: &Container, index: usize, axis: &Axis) -> hdf5::Result<Array> {
+    let scale = scale(container, "", AXIS_NAMES[index], axis.size, Values::F64(axis.coordinates()))?;
+    let name = |kind| if kind == Wall::Dirichlet { "dirichlet" } else { "neumann" };
+    match axis.basis {
+        Basis::Fourier => {}
+        Basis::Differences(walls) => scale.set_text(WALLS, &walls.kinds.map(name).join(", "))?,
+        Basis::Legendre | Basis::Uniform => {
+            scale.set_text(WALLS, if axis.basis == Basis::Legendre { LOBATTO } else { "uniform" })?;
+            let weights = (0..axis.size).map(|point| axis.weight(point) * axis.spacing()).collect();
+            container.create(WEIGHTS[index], &[axis.size], Values::F64(weights), &[&scale])?;
+        }
+    }
+    Ok(scale)
 }
 
 fn list_members(container: &Container, members: &Array, case: &Case) -> hdf5::Result<()> {

@@ -323,7 +323,7 @@ impl Writer {
             let values = if width == 1 { parts.swap_remove(0) } else { parts.concat() };
             Block { place: [first, count, grid.own_planes().start, grid.own_planes().len()], values }
         };
-        case.ranks().gather_blocks(own.clone().step_by(together).map(block), |block| {
+        case.ranks().gather_blocks(own.clone().step_by(together).filter(|_| case.has_own_part()).map(block), |block| {
             file.as_ref().map_or(Ok(()), |file| file.write_field(case, number, block))
         })
     }

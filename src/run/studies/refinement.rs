@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use crate::backend::select::Options;
-use crate::basis::Grid;
+use crate::basis::{Grid, fourier};
 use crate::case::Case;
 use crate::error::{ErrorKind, Result};
 use crate::field::{Field, largest};
@@ -34,8 +34,14 @@ fn sizes(grid: &Grid, doublings: u32) -> Vec<usize> {
     grid.axes.iter().map(|axis| axis.intervals() << doublings).collect()
 }
 
-/// The values of a field on the `fine` grid at the points of the `coarse` one, which it has too.
+/// The values of a field on the `fine` grid at the points of the `coarse` one. It has those too, but between spectral walls.
 fn restricted(field: &Field, fine: &Grid, coarse: &Grid) -> Field {
+    if fine.has_spectral_walls() {
+        return Field::new(
+            coarse.shape(),
+            field.parts.iter().map(|part| fourier::resample(fine, coarse, part.clone())).collect(),
+        );
+    }
     let stride = fine.axes[0].intervals() / coarse.axes[0].intervals();
     let on_fine = |point: usize| {
         (0..fine.axes.len())

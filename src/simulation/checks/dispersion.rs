@@ -41,7 +41,8 @@ fn norm(values: impl IntoIterator<Item = f64>) -> f64 {
 
 impl Dispersion {
     pub fn of(problem: &Problem) -> Option<Self> {
-        let is_watched = problem.grid().has_walls() && !has_subgrid_model(&problem.equation);
+        let is_watched =
+            problem.grid().has_walls() && problem.equation.discrete.is_some() && !has_subgrid_model(&problem.equation);
         let linearised = is_watched.then(|| problem.equation.linearised())??;
         Some(Self { linearised, time: f64::NAN, errors: [0.0; MAX_AXES], peak: 0.0 })
     }

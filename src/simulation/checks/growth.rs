@@ -1,5 +1,7 @@
 //! How fast linear terms make modes grow, and when that lets rounding errors swamp a solution.
 
+use std::f64::consts::PI;
+
 use num_complex::Complex64;
 
 use crate::backend::problem::Problem;
@@ -86,12 +88,29 @@ impl SymbolMatrix {
 
 /// The modes whose symbols stand for what the grid can do. Differences reach only a share of the highest wavenumber.
 pub(crate) fn waves(problem: &Problem) -> Modes {
-    if problem.equation.discrete.is_none() {
+    if problem.galerkin.is_some() {
+        return waves_at(problem, None);
+    } else if problem.equation.discrete.is_none() {
         return problem.kept.whole();
     }
     let mut modes = problem.grid().periodic().modes(1);
     for (highest, axis) in modes.highest.iter_mut().zip(&problem.grid().axes) {
         *highest = (*highest as f64 * axis.highest_wavenumber_share()).ceil() as usize;
+    }
+    modes
+}
+
+/// The same at one `point`, or else midway between spectral walls. Polynomials have shorter waves towards a wall.
+pub(crate) fn waves_at(problem: &Problem, point: Option<usize>) -> Modes {
+    let Some(galerkin) = &problem.galerkin else { return waves(problem) };
+    let (grid, mut modes) =
+        (problem.grid(), Modes { highest: galerkin.modes.highest.clone(), ..problem.grid().multiplier_modes() });
+    for index in grid.wall_axes() {
+        let (axis, degree) = (&grid.axes[index], modes.highest[index] as f64);
+        let share = point.map_or(0.5, |point| grid.index_along(index, point) as f64 / axis.intervals() as f64);
+        modes.highest[index] = (2.0 * degree / PI / (PI * share).sin().max(PI / degree)).ceil() as usize;
+        // Half a wave fits between the walls.
+        modes.grid.axes[index].length *= 2.0;
     }
     modes
 }

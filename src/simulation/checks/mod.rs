@@ -11,6 +11,6 @@ mod resolution;
 mod roughness;
 mod scales;
 pub(crate) mod step_limit;
-mod stiffness;
+pub(crate) mod stiffness;
 pub(crate) mod time_terms;
 pub(crate) mod white_noise;

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::basis::{Mode, fourier};
+use crate::basis::{Axis, Mode, Modes, fourier};
 use crate::equation::fields::Unknown;
 use crate::field::largest;
 use crate::simulation::snapshot::Snapshot;
@@ -24,9 +24,11 @@ impl Snapshot {
         let problem = self.case.problem();
         // Random values at the points are rough on any grid, and get half the run to become smooth.
         let is_early = self.time - problem.start < self.case.end() - self.time;
-        (!is_early || !self.case.initial().has_random_points()).then_some(())?;
+        (!is_early || !self.case.initial().is_rough(problem.grid())).then_some(())?;
         let fault = if problem.equation.discrete.is_some() {
             self.roughness(leniency, peaks)
+        } else if let Some(galerkin) = &problem.galerkin {
+            self.heavy_tail_between_walls(&galerkin.modes, leniency)
         } else {
             self.heavy_tail(leniency)
         };
@@ -74,20 +76,54 @@ impl Snapshot {
             };
             kept.grid.slab.largest(largest(self.spectra[field.parts.clone()].iter().map(of_part)))
         };
-        fields.iter().zip(sums).filter(|(field, [_, body, tail])| body + tail > floor && is_smooth(field)).find_map(|(field, [_, body, tail])| {
-            let (share, of) = match (tail / (body + tail)).sqrt() {
-                rms if rms > leniency * HEAVY_RMS => (rms, "rms"),
-                rms if rms > leniency * LIGHT_RMS => {
-                    (Some(peak(field, 2) / peak(field, 1)).filter(|&share| share > leniency * HEAVY_PEAK)?, "peak")
-                }
-                _ => return None,
-            };
-            Some(format!(
-                "the tail of the spectrum of `{}` is {:.1}% of its {of}, and the error is seldom less. Raise domain.size, or \
-                 the dissipation; `duhamel converge --grid` measures the error",
-                field.name,
-                100.0 * share,
-            ))
+        fields.iter().zip(sums).filter(|(field, [_, body, tail])| body + tail > floor && is_smooth(field)).find_map(
+            |(field, [_, body, tail])| {
+                verdict(field, (tail / (body + tail)).sqrt(), || peak(field, 2) / peak(field, 1), leniency)
+            },
+        )
+    }
+
+    /// A wall couples the polynomials, so across it a linear equation is examined too.
+    fn heavy_tail_between_walls(&self, kept: &Modes, leniency: f64) -> Option<String> {
+        let (problem, grid, values) = (self.case.problem(), self.case.grid(), self.grid_values());
+        let edge = |(axis, &own): (&Axis, &usize)| match (TAIL * own as f64) as usize {
+            _ if axis.is_periodic() && (own < FEWEST_MODES || problem.equation.degree < 2) => (axis.size - 1) / 2,
+            edge if axis.is_periodic() => edge,
+            // An even and an odd polynomial are in the tail, unless there are hardly more.
+            edge => edge.min(own - 2).max(FEWEST_MODES.min(own)),
+        };
+        let body = Modes { grid: grid.clone(), highest: grid.axes.iter().zip(&kept.highest).map(edge).collect() };
+        let floor = self.negligible() * largest(values.iter().flatten().copied());
+        let departure = |part: &Vec<f64>| {
+            let mean: f64 = part.iter().zip(grid.quadrature_weights()).map(|(value, weight)| value * weight).sum();
+            part.iter().map(|value| value - mean).collect()
+        };
+        problem.equation.fields.declared.iter().find_map(|field| {
+            let whole: Vec<Vec<f64>> = values[field.parts.clone()].iter().map(departure).collect();
+            let peak = |parts: &[Vec<f64>]| largest(parts.iter().flatten().copied());
+            (peak(&whole) > floor).then_some(())?;
+            let tail: Vec<Vec<f64>> = whole.iter().map(|part| body.beyond(part)).collect();
+            verdict(
+                field,
+                (grid.mean_square(&tail) / grid.mean_square(&whole)).sqrt(),
+                || peak(&tail) / peak(&whole),
+                leniency,
+            )
         })
     }
+}
+
+/// For a field whose tail has these shares of its `rms` and of its `peak`.
+fn verdict(field: &Unknown, rms: f64, peak: impl FnOnce() -> f64, leniency: f64) -> Option<String> {
+    let (share, of) = match rms {
+        rms if rms > leniency * HEAVY_RMS => (rms, "rms"),
+        rms if rms > leniency * LIGHT_RMS => (Some(peak()).filter(|&share| share > leniency * HEAVY_PEAK)?, "peak"),
+        _ => return None,
+    };
+    Some(format!(
+        "the tail of the spectrum of `{}` is {:.1}% of its {of}, and the error is seldom less. Raise domain.size, or \
+         the dissipation; `duhamel converge --grid` measures the error",
+        field.name,
+        100.0 * share,
+    ))
 }

@@ -55,6 +55,8 @@ impl Scales {
         let [before, earlier] = self.last.replace([snapshot.time, strongest])?;
         let interval = snapshot.time - before;
         let rounded = match problem.precision {
+            // The mean is in the lifting, or in a function of its own.
+            Precision::F32 if problem.galerkin.is_some() => None,
             Precision::F32 if problem.kept.is_nodal() => self.large_mean(snapshot, &sizes),
             Precision::F32 => self.stalled_decay(snapshot, [earlier, strongest], interval / snapshot.step),
             Precision::F64 => None,

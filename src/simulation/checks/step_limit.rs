@@ -5,9 +5,8 @@ use std::f64::consts::FRAC_PI_2;
 
 use num_complex::Complex64;
 
-use super::growth::{ROUNDING, eigenvalues};
+use super::growth::{ROUNDING, eigenvalues, waves};
 use crate::backend::problem::Problem;
-use crate::basis::ModeChunk;
 use crate::case::Case;
 use crate::equation::linear::Atom;
 use crate::scheme::program::Program;
@@ -26,14 +25,14 @@ const HARMLESS_GROWTH: f64 = 1.01;
 /// Growth that the equation itself has is left out.
 fn extremes(problem: &Problem) -> BTreeMap<(usize, i64), Complex64> {
     let mut largest = BTreeMap::new();
-    for group in &problem.equation.linear {
-        let over = |chunk: ModeChunk| match group.over(&chunk) {
+    for (_, group) in problem.groups() {
+        let of = |entries: Vec<Vec<Complex64>>| match entries {
             scalar if scalar.len() == 1 => scalar.concat(),
-            entries => (0..chunk.modes.len())
+            entries => (0..entries[0].len())
                 .flat_map(|index| eigenvalues(group.size(), entries.iter().map(|entry| entry[index])))
                 .collect(),
         };
-        for value in problem.kept.whole().chunks().flat_map(over) {
+        for value in problem.linear_over(group, &problem.kept.whole()).flat_map(of) {
             let value = Complex64::new(value.re.min(0.0), value.im.abs());
             let (sector, size) = ((value.re.abs().atan2(value.im) / FRAC_PI_2 * SECTORS as f64).ceil(), value.norm());
             if size.is_normal() {
@@ -88,7 +87,7 @@ pub(crate) fn advice(problem: &Problem) -> Option<String> {
 pub(crate) fn indefinite(problem: &Problem) -> Option<String> {
     let equation = Some(&problem.equation).filter(|own| problem.scheme.lags_velocity() && own.discrete.is_none())?;
     let diagonal = equation.damping.iter().enumerate().map(|(part, sum)| sum.symbol_of(Atom::Field(part)));
-    let kept = problem.kept.whole();
+    let kept = waves(problem);
     let rates = diagonal.flat_map(|symbol| kept.chunks().flat_map(move |chunk| symbol.over(&chunk)));
     let [growth, size] = rates.fold([0f64; 2], |[growth, size], rate| [growth.max(rate.re), size.max(rate.re.abs())]);
     (growth > ROUNDING * size).then(|| format!("{}: {}", equation.place, definite::warning(-growth)))

@@ -2,11 +2,13 @@
 
 use num_complex::Complex64;
 
-use super::growth::{SymbolMatrix, eigenvalues, waves};
-use crate::basis::Mode;
+use super::growth::{SymbolMatrix, eigenvalues, waves_at};
+use crate::basis::{Mode, fourier};
+use crate::case::Case;
 use crate::equation::graph::NodeId;
 use crate::equation::plan::number_in;
 use crate::equation::sampler::{Sampler, State};
+use crate::field::largest;
 use crate::scheme::program::Program;
 use crate::scheme::stability::TestProblem;
 use crate::simulation::snapshot::Snapshot;
@@ -58,6 +60,25 @@ impl Wave {
     }
 }
 
+/// Between spectral walls, about the longest step that the linear terms in N allow, if they set a limit.
+pub(crate) fn linear_step_limit(case: &Case) -> Option<f64> {
+    let (problem, grid) = (case.problem(), case.grid());
+    let mut sampler = Sampler::new(&problem.equation.graph, grid, problem.start, None);
+    let lifting = |node: &Option<NodeId>| {
+        fourier::analyse(&problem.kept, &node.map_or_else(|| vec![0.0; grid.points()], |node| sampler.values(node)))
+    };
+    let at_rest = Snapshot {
+        case: case.clone(),
+        time: problem.start,
+        step: problem.step,
+        spectra: problem.equation.walls.as_ref()?.liftings.iter().map(lifting).collect(),
+        injection_sums: Vec::new(),
+        marked_at: problem.start,
+        rates: Vec::new(),
+    };
+    FrozenCoefficients::at(&at_rest)?.longest_step()
+}
+
 impl<'a> FrozenCoefficients<'a> {
     /// `None` if the grid is split over ranks, or the equation is too large.
     pub fn at(snapshot: &'a Snapshot) -> Option<Self> {
@@ -78,9 +99,24 @@ impl<'a> FrozenCoefficients<'a> {
             extreme.into_iter().for_each(|point| _ = number_in(&mut points, point));
         }
 
-        let (layout, mut found) = (waves(problem), Vec::new());
+        points.truncate(MOST_POINTS);
+        // Beside a spectral wall a smaller coefficient may be the stiffer.
+        for (axis, point) in grid
+            .wall_axes()
+            .into_iter()
+            .filter(|_| grid.has_spectral_walls())
+            .flat_map(|axis| points.clone().into_iter().map(move |own| (axis, own)))
+            .collect::<Vec<_>>()
+        {
+            let offsets = grid.offsets(&[axis]);
+            for beside in [offsets[1], offsets[offsets.len() - 2]] {
+                number_in(&mut points, point - offsets[grid.index_along(axis, point)] + beside);
+            }
+        }
+        let mut found = Vec::new();
         let directions = [[1, 1, 1], [1, -1, 1], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, -1], [1, -1, -1]];
-        for point in points.into_iter().take(MOST_POINTS) {
+        for point in points {
+            let layout = waves_at(problem, Some(point));
             let [of_l, of_n] = [true, false].map(|is_in_l| {
                 let terms = linearised.terms.iter().zip(&numbers).filter(|(term, _)| term.is_in_l == is_in_l);
                 let frozen =
@@ -131,6 +167,15 @@ impl<'a> FrozenCoefficients<'a> {
                 self.name(wave),
             )
         })
+    }
+
+    /// About the step from which a wave is unstable. `None` if N has no wave, or no step is.
+    fn longest_step(&self) -> Option<f64> {
+        let fastest =
+            Some(largest(self.waves.iter().map(|wave| wave.nonlinear.norm()))).filter(|rate| rate.is_normal())?;
+        let is_unstable =
+            |step: &f64| self.waves.iter().any(|wave| wave.is_unstable(&self.program, *step, wave.nonlinear));
+        (-20..80).map(|count| 1.25f64.powi(count) / fastest).find(is_unstable).map(|step| step / 1.25)
     }
 
     pub fn stiffness(&self) -> Option<Stiffness> {

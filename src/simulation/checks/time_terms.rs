@@ -54,9 +54,8 @@ impl TimeTerms {
     /// Those of the right-hand sides and of the walls, if any is more than a multiple of `t`.
     pub fn of(problem: &Problem) -> Option<Self> {
         let (equation, graph) = (&problem.equation, &problem.equation.graph);
-        let walls = equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls).map(|wall| wall.node);
         let sides = equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
-        let terms = whole_terms(graph, sides.chain(walls).collect());
+        let terms = whole_terms(graph, sides.chain(equation.wall_values()).collect());
         let is_function = |&id: &NodeId| match graph.node(id) {
             Node::Binary(Binary::Add | Binary::Subtract | Binary::Multiply, ..) => false,
             Node::Unary(..) | Node::Binary(..) => graph.traits(id).on_time,

@@ -1,0 +1,263 @@
+//! Spectral walls on a GPU. `shaders/walls.wgsl` does each step of an evaluation in one dispatch.
+
+mod plan;
+mod record;
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use wgpu::{Buffer, BufferUsages};
+
+use super::adapter::Adapter;
+use super::commands::SUBMIT_DISPATCHES;
+use super::context::Context;
+use super::pipelines::{compile, encode, layouts};
+use super::status::Status;
+use super::transfer::decode;
+use crate::backend::device::{BandMode, Device, Passes, PendingArrays, Report, SpectralDevice, Traffic, subject};
+use crate::backend::walls::Between;
+use crate::equation::sampler::Functions;
+use crate::error::{Error, Result};
+use crate::text::format;
+pub(crate) use plan::Sizes;
+use plan::{FIELDS, Fixed, GROUPS_PER_AXIS, THREADS};
+use record::{Recorded, Recorder};
+
+/// A submit has at most about so many complex numbers to work out, so that no driver takes it for a hang.
+const SUBMIT_ENTRIES: usize = 1 << 24;
+
+pub(crate) struct WallGpu {
+    context: Context,
+    sizes: Sizes,
+    fixed: Fixed,
+    places: Vec<usize>,
+    /// For each parameter set, those of each stage.
+    scalars: Vec<Vec<Functions>>,
+    bind_layout: wgpu::BindGroupLayout,
+    pipelines: Vec<wgpu::ComputePipeline>,
+    /// The kernel's `fixed`, `indices` and `planes`, and the `arrays` of each parameter set.
+    buffers: [Buffer; 3],
+    arrays: Vec<Buffer>,
+    status: Status,
+    recorded: Recorded,
+    running: Option<wgpu::SubmissionIndex>,
+    traffic: Traffic,
+}
+
+impl WallGpu {
+    pub fn open(adapter: &Adapter, sizes: &Sizes, problems: &[Between<'_>]) -> Result<Self> {
+        let (layout, mut fixed) = (&sizes.layout, Fixed::new(sizes, problems.iter().map(|own| own.programs())));
+        let (context, real) = (Context::open(adapter, layout.precision)?, layout.precision.bytes());
+        let most =
+            adapter.limits.max_buffer_size.min(adapter.limits.max_storage_buffer_binding_size).min(u32::MAX.into());
+        let buffer = |bytes: usize| {
+            let create = || context.buffer(bytes, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
+            (bytes as u64 <= most).then(|| context.allocate(create)).flatten().ok_or_else(|| {
+                let (subject, bytes) = (subject(&layout.modes.grid, layout.members()), format::bytes(bytes as f64));
+                Error::input(format!(
+                    "with walls, {subject} needs a buffer of {bytes}, more than this GPU gives; use --backend cpu"
+                ))
+            })
+        };
+        let buffers = [
+            buffer(fixed.reals.len() * real)?,
+            buffer(4 * fixed.indices.len())?,
+            buffer(4 * sizes.half_planes() * layout.seeds * real)?,
+        ];
+        let arrays =
+            problems.iter().map(|_| buffer(2 * fixed.array_pitch * layout.seeds * real)).collect::<Result<_>>()?;
+        let (reals, indices): (_, Vec<u32>) =
+            (std::mem::take(&mut fixed.reals), fixed.indices.drain(..).map(|own| own as u32).collect());
+        context.queue.write_buffer(&buffers[1], 0, bytemuck::cast_slice(&indices));
+        let (bind_layout, pipeline_layout) = layouts(&context.device, 4, 3);
+        let pipelines = sizes
+            .sources()
+            .into_iter()
+            .map(|(name, source)| compile(&context.device, &pipeline_layout, &name, &source));
+        let scalars = |between: &Between<'_>| {
+            let equation = &between.problem.equation;
+            equation.plan.stages.iter().map(|stage| Functions::new(&equation.graph, &stage.scalars)).collect()
+        };
+        let mut gpu = Self {
+            sizes: sizes.clone(),
+            fixed,
+            places: (0..layout.arrays).collect(),
+            scalars: problems.iter().map(scalars).collect(),
+            bind_layout,
+            pipelines: pipelines.collect::<Result<_>>()?,
+            buffers,
+            arrays,
+            status: Status::new(&context, layout.members(), layout.measures),
+            recorded: Recorded::default(),
+            running: None,
+            traffic: Traffic::default(),
+            context,
+        };
+        gpu.upload(None, 0, &reals).map(|()| gpu)
+    }
+
+    /// Writes reals to the arrays of a parameter set, or else among the fixed numbers.
+    fn upload(&mut self, parameter_set: Option<usize>, address: usize, values: &[f64]) -> Result<()> {
+        // A write takes effect before the next submit, so what was recorded before it must go first.
+        self.submit()?;
+        let (precision, mut bytes) = (self.sizes.layout.precision, Vec::new());
+        encode(precision, values.iter().copied(), &mut bytes);
+        let buffer = parameter_set.map_or(&self.buffers[0], |number| &self.arrays[number]);
+        self.context.queue.write_buffer(buffer, (address * precision.bytes()) as u64, &bytes);
+        self.context.check()
+    }
+
+    /// The parameter set of a member, and the first real of one of its arrays there.
+    fn address(&self, member: usize, array: usize) -> (usize, usize) {
+        let layout = &self.sizes.layout;
+        (
+            member / layout.seeds,
+            2 * (member % layout.seeds * self.fixed.array_pitch + self.places[array] * layout.modes.len()),
+        )
+    }
+
+    /// One submit runs while the next is recorded, and no more queue up.
+    fn submit(&mut self) -> Result<()> {
+        let (context, layout, Recorded { commands, mut terms, scalars }) =
+            (&self.context, &self.sizes.layout, std::mem::take(&mut self.recorded));
+        if commands.is_empty() {
+            return context.check();
+        }
+        let pitch =
+            (4 * FIELDS.len()).next_multiple_of(context.device.limits().min_uniform_buffer_offset_alignment as usize);
+        let (mut headers, mut reals) = (vec![0; pitch * commands.len()], Vec::new());
+        for (room, &(command, _, [parameter_set, step])) in headers.chunks_mut(pitch).zip(&commands) {
+            let words = command.words([self.fixed.array_pitch, parameter_set * layout.seeds, step]);
+            room[..size_of_val(&words)].copy_from_slice(bytemuck::bytes_of(&words));
+        }
+        // No binding may be empty.
+        terms.push([0; 4]);
+        encode(layout.precision, scalars.into_iter().chain([0.0]), &mut reals);
+        let given = [
+            (&headers[..], BufferUsages::UNIFORM),
+            (bytemuck::cast_slice(&terms), BufferUsages::STORAGE),
+            (&reals, BufferUsages::STORAGE),
+        ];
+        let given = given.map(|(bytes, usage)| {
+            let buffer = context.buffer(bytes.len(), usage);
+            context.queue.write_buffer(&buffer, 0, bytes);
+            buffer
+        });
+        let mut encoder = context.device.create_command_encoder(&Default::default());
+        let (mut pass, mut offset) = (encoder.begin_compute_pass(&Default::default()), 0);
+        for run in commands.chunk_by(|a, b| a.2[0] == b.2[0]) {
+            let [fixed, indices, planes] = &self.buffers;
+            let all = given.iter().chain([fixed, indices, &self.arrays[run[0].2[0]], planes, &self.status.words]);
+            let bind_group = context.bind(&self.bind_layout, pitch, all);
+            for (command, kernel, _) in run {
+                let groups = command.len.div_ceil(THREADS);
+                pass.set_pipeline(&self.pipelines[*kernel]);
+                pass.set_bind_group(0, &bind_group, &[offset as u32]);
+                pass.dispatch_workgroups(
+                    groups.min(GROUPS_PER_AXIS) as u32,
+                    groups.div_ceil(GROUPS_PER_AXIS) as u32,
+                    layout.seeds as u32,
+                );
+                offset += pitch;
+                self.traffic.bytes +=
+                    (2 * layout.precision.bytes() * command.len * layout.seeds * (1 + command.count.min(2))) as u64;
+            }
+        }
+        drop(pass);
+        self.traffic.dispatches += commands.len() as u64;
+        self.running
+            .replace(context.submit(encoder)?)
+            .map_or_else(|| context.check(), |earlier| context.wait(Some(earlier)))
+    }
+}
+
+impl SpectralDevice for WallGpu {
+    fn set_table(&mut self, parameter_set: usize, table: usize, values: &[f64]) -> Result<()> {
+        self.upload(None, self.fixed.parameter_sets[parameter_set].tables[table], values)
+    }
+
+    fn set_coefficient(&mut self, parameter_set: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
+        let values = self.sizes.coefficient(self.sizes.layout.stages[stage].coefficients[index], values);
+        self.upload(None, self.fixed.parameter_sets[parameter_set].coefficients[stage] + index * values.len(), &values)
+    }
+
+    fn set_band(&mut self, _: usize, _: usize, _: &Arc<Vec<BandMode>>, _: u64) -> Result<()> {
+        unreachable!("a case with walls has no band")
+    }
+}
+
+impl Device for WallGpu {
+    fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        Some(self)
+    }
+
+    fn write(&mut self, member: usize, array: usize, amplitudes: &[Complex64]) -> Result<()> {
+        let (parameter_set, address) = self.address(member, array);
+        self.upload(Some(parameter_set), address, bytemuck::cast_slice(amplitudes))
+    }
+
+    fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays> {
+        self.submit()?;
+        let (context, layout) = (self.context.clone(), &self.sizes.layout);
+        let (precision, count, bytes) =
+            (layout.precision, arrays.len(), 2 * layout.precision.bytes() * layout.modes.len());
+        let mut encoder = context.device.create_command_encoder(&Default::default());
+        let flags = context.buffer(4 * layout.members(), BufferUsages::MAP_READ);
+        encoder.copy_buffer_to_buffer(&self.status.words, 0, &flags, 0, flags.size());
+        let stage = |member: usize| {
+            let staging = context.buffer(count * bytes, BufferUsages::MAP_READ);
+            for (number, (parameter_set, address)) in
+                arrays.iter().map(|&array| self.address(member, array)).enumerate()
+            {
+                let (from, to) = ((address * precision.bytes()) as u64, (number * bytes) as u64);
+                encoder.copy_buffer_to_buffer(&self.arrays[parameter_set], from, &staging, to, bytes as u64);
+            }
+            staging
+        };
+        let staged: Vec<Buffer> = (0..layout.members()).map(stage).collect();
+        let receipt = context.submit_with_receipt(encoder)?;
+        Ok(Box::new(move || {
+            context.verify(&receipt)?;
+            let flags = context.map(&flags, flags.size(), &receipt.index, bytemuck::pod_collect_to_vec::<u8, u32>)?;
+            let decoded = |all: &[u8]| {
+                all.chunks(bytes)
+                    .map(|own| own.chunks(2 * precision.bytes()).map(|pair| decode(precision, pair)).collect())
+                    .collect()
+            };
+            let read = |(staging, flag): (&Buffer, u32)| {
+                (flag == 0).then(|| context.map(staging, staging.size(), &receipt.index, decoded)).transpose()
+            };
+            staged.iter().zip(flags).map(read).collect()
+        }))
+    }
+
+    fn swap(&mut self, first: usize, second: usize) {
+        self.places.swap(first, second);
+    }
+
+    fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
+        let step = self.status.count(step) as usize;
+        for (parameter_set, pass) in
+            (0..self.arrays.len()).flat_map(|number| passes(number).iter().map(move |pass| (number, pass)))
+        {
+            let Self { sizes, fixed, places, scalars, recorded, .. } = self;
+            Recorder { sizes, fixed, places, parameter_set, step, scalars: &mut scalars[parameter_set], recorded }
+                .pass(pass);
+            let entries = recorded.commands.iter().map(|own| own.0.len).sum::<usize>() * sizes.layout.seeds;
+            if recorded.commands.len() >= SUBMIT_DISPATCHES || entries >= SUBMIT_ENTRIES {
+                self.submit()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
+        self.submit()?;
+        self.traffic.read_backs += u64::from(self.status.read(&self.context, measures, reports)? && measures > 0);
+        Ok(())
+    }
+
+    fn traffic(&self) -> Option<Traffic> {
+        Some(self.traffic)
+    }
+}

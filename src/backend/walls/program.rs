@@ -1,0 +1,315 @@
+//! An evaluation of N between spectral walls, as steps on mixed arrays. Each step writes registers of its own.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::Between;
+use super::matrix::Matrix;
+use crate::basis::mixed::Horizontal;
+use crate::equation::plan::{Chain, Spectrum, Terms};
+use crate::equation::symbol::{Across, Symbol};
+
+/// Registers, each times a factor for every horizontal mode.
+pub(crate) type Combination = Vec<(Vec<Complex64>, usize)>;
+
+#[derive(Debug)]
+pub(crate) enum Step {
+    /// Along the axis of this number among those with walls.
+    Across {
+        target: usize,
+        source: usize,
+        wall: usize,
+        matrix: Arc<Matrix>,
+    },
+    Sum {
+        target: usize,
+        terms: Combination,
+    },
+    /// Takes the inputs to the grid, runs a stage's pointwise program, and brings back the amplitudes of its products.
+    Stage {
+        number: usize,
+        inputs: Vec<Combination>,
+        products: Vec<usize>,
+    },
+}
+
+#[derive(Debug)]
+pub(crate) struct WallProgram {
+    /// The entries of each register along each axis with walls, and whether they are points. The first are given, one for
+    /// each part.
+    pub registers: Vec<Vec<(usize, bool)>>,
+    pub steps: Vec<Step>,
+    /// The register that has each part's result, unless that is zero.
+    pub results: Vec<Option<usize>>,
+}
+
+impl Step {
+    pub fn sources(&self) -> Vec<usize> {
+        match self {
+            Self::Across { source, .. } => vec![*source],
+            Self::Sum { terms, .. } => terms.iter().map(|term| term.1).collect(),
+            Self::Stage { inputs, .. } => inputs.iter().flatten().map(|term| term.1).collect(),
+        }
+    }
+
+    pub fn targets(&self) -> &[usize] {
+        match self {
+            Self::Across { target, .. } | Self::Sum { target, .. } => std::slice::from_ref(target),
+            Self::Stage { products, .. } => products,
+        }
+    }
+}
+
+impl WallProgram {
+    pub fn sizes(&self, register: usize) -> Vec<usize> {
+        self.registers[register].iter().map(|own| own.0).collect()
+    }
+}
+
+/// What one array of the state adds to a part: a derivative of this order across the walls, times these factors.
+struct Share {
+    slot: usize,
+    order: u32,
+    factors: Vec<Complex64>,
+}
+
+struct Builder<'a> {
+    between: Between<'a>,
+    horizontal: Horizontal,
+    program: WallProgram,
+    /// The registers of the last stage's products, and of each intermediate.
+    products: Vec<usize>,
+    intermediates: BTreeMap<usize, usize>,
+}
+
+fn times(a: &[Complex64], b: &[Complex64]) -> Vec<Complex64> {
+    a.iter().zip(b).map(|(a, b)| a * b).collect()
+}
+
+fn add_term(combination: &mut Combination, factors: Vec<Complex64>, register: usize) {
+    match combination.iter_mut().find(|term| term.1 == register) {
+        Some(term) => term.0.iter_mut().zip(factors).for_each(|(own, other)| *own += other),
+        None => combination.push((factors, register)),
+    }
+}
+
+impl<'a> Builder<'a> {
+    /// The given registers hold values if it starts `on_grid`, and else amplitudes.
+    fn new(between: Between<'a>, on_grid: bool) -> Self {
+        let sizes = if on_grid { between.modes.grid.wall_shape() } else { between.modes.wall_terms() };
+        let registers = vec![sizes.into_iter().map(|size| (size, on_grid)).collect(); between.walls.spaces.len()];
+        Self {
+            between,
+            horizontal: between.modes.horizontal(),
+            program: WallProgram { registers, steps: Vec::new(), results: Vec::new() },
+            products: Vec::new(),
+            intermediates: BTreeMap::new(),
+        }
+    }
+
+    fn register(&mut self, shape: Vec<(usize, bool)>) -> usize {
+        self.program.registers.push(shape);
+        self.program.registers.len() - 1
+    }
+
+    /// With e the direction of the horizontal wavevector, a solenoidal field is e ψ′ − i|k|ψ n + (n × e) χ.
+    fn shares(&self, part: usize) -> Vec<Share> {
+        let (grid, fields) = (&self.between.modes.grid, &self.between.problem.equation.fields);
+        let Some(parts) = fields.solenoidal().into_iter().find(|own| own.contains(&part)) else {
+            return vec![Share { slot: part, order: 0, factors: vec![Complex64::ONE; self.horizontal.len()] }];
+        };
+        let (along, stretch) = (grid.periodic_axes(), grid.axes[self.between.walls.axes[0]].stretch());
+        let share = |slot: usize, order: u32, of: &dyn Fn(f64, [f64; 2]) -> Complex64| {
+            let mut factors = Vec::new();
+            for chunk in self.horizontal.chunks() {
+                factors.extend((0..chunk.modes.len()).map(|index| {
+                    let (k, direction) = (chunk.squared[index].sqrt(), chunk.direction(index));
+                    of(
+                        k,
+                        if k == 0.0 {
+                            [1.0, 0.0]
+                        } else {
+                            [along[0], along[along.len() - 1]].map(|axis| direction[axis])
+                        },
+                    )
+                }));
+            }
+            Share { slot: parts[along[slot]], order, factors }
+        };
+        match along.iter().position(|&axis| parts[axis] == part) {
+            None => vec![share(0, 0, &|k, _| Complex64::new(0.0, -k / stretch))],
+            Some(own) => {
+                let turned = (along.len() > 1).then(|| share(1, 0, &|_, e| [-e[1], e[0]][own].into()));
+                [share(0, 1, &|_, e| (e[own] / stretch).into())].into_iter().chain(turned).collect()
+            }
+        }
+    }
+
+    fn across(&mut self, source: usize, wall: usize, matrix: Arc<Matrix>) -> usize {
+        let known = self.program.steps.iter().find_map(|step| match step {
+            Step::Across { target, source: from, wall: along, matrix: by } if (*from, *along) == (source, wall) => {
+                Arc::ptr_eq(by, &matrix).then_some(*target)
+            }
+            _ => None,
+        });
+        known.unwrap_or_else(|| {
+            let mut shape = self.program.registers[source].clone();
+            shape[wall] = (matrix.shape()[0], matrix.is_on_grid[0]);
+            let target = self.register(shape);
+            self.program.steps.push(Step::Across { target, source, wall, matrix });
+            target
+        })
+    }
+
+    fn sum(&mut self, mut terms: Combination) -> Option<usize> {
+        terms.retain(|term| term.0.iter().any(|&factor| factor != Complex64::ZERO));
+        if let [(factors, register)] = &terms[..]
+            && factors.iter().all(|&factor| factor == Complex64::ONE)
+        {
+            return Some(*register);
+        }
+        let target = self.register(self.program.registers[terms.first()?.1].clone());
+        self.program.steps.push(Step::Sum { target, terms });
+        Some(target)
+    }
+
+    /// Each axis with walls, by its number among them, with what `across` does there.
+    fn each_wall(&self, across: Across) -> Vec<(usize, (u32, bool))> {
+        self.between
+            .walls
+            .axes
+            .iter()
+            .map(|&axis| (across.orders[axis], across.is_averaged[axis]))
+            .enumerate()
+            .collect()
+    }
+
+    fn parted(&self, symbol: &Symbol) -> Vec<(Across, Vec<Complex64>)> {
+        let parts = symbol.across(&self.between.walls.axes, self.between.modes.highest.len());
+        parts.into_iter().map(|(across, along)| (across, along.along_walls(&self.horizontal))).collect()
+    }
+
+    /// The register of a spectrum that is on the grid across the walls already.
+    fn held(&self, spectrum: Spectrum) -> Option<usize> {
+        match spectrum {
+            Spectrum::Product(index) => Some(self.products[index]),
+            Spectrum::Intermediate(index) => self.intermediates.get(&index).copied(),
+            Spectrum::Field(_) | Spectrum::Source(_) => None,
+        }
+    }
+
+    /// Adds a term, at the points across the walls, to `total`.
+    fn add_values(&mut self, total: &mut Combination, (symbol, spectrum): &(Symbol, Spectrum)) {
+        let bases = self.between.bases();
+        for (across, factors) in self.parted(symbol) {
+            if let Some(mut register) = self.held(*spectrum) {
+                for (wall, operator) in self.each_wall(across).into_iter().filter(|own| own.1 != (0, false)) {
+                    register = self.across(register, wall, bases.collocation(wall, operator));
+                }
+                add_term(total, factors.clone(), register);
+            }
+            let Spectrum::Field(part) = *spectrum else { continue };
+            for Share { slot, order, factors: own } in self.shares(part) {
+                let mut register = bases.family(slot, false).map_or(slot, |family| self.across(slot, 0, family));
+                for (wall, (outer, is_averaged)) in self.each_wall(across) {
+                    let by_eigenvalue = self.between.walls.pairs[part][wall].count().saturating_sub(1) as u32;
+                    register = self.across(
+                        register,
+                        wall,
+                        bases.values(slot, wall, (outer + order, is_averaged), by_eigenvalue),
+                    );
+                }
+                add_term(total, times(&factors, &own), register);
+            }
+        }
+    }
+
+    fn values(&mut self, terms: &Terms) -> Combination {
+        let mut total = Combination::new();
+        terms.iter().for_each(|term| self.add_values(&mut total, term));
+        total
+    }
+
+    /// Ends the program with the amplitudes of the functions that are nearest to each part's `rates`.
+    fn project(mut self, rates: &[Terms]) -> WallProgram {
+        let (bases, mut tested) = (self.between.bases(), BTreeMap::<(usize, u32, Across), Combination>::new());
+        for (part, term) in
+            rates.iter().enumerate().flat_map(|(part, terms)| terms.iter().map(move |term| (part, term)))
+        {
+            let pieces: Vec<(Across, (Vec<Complex64>, usize))> = match self.held(term.1) {
+                Some(register) => {
+                    self.parted(&term.0).into_iter().map(|(across, factors)| (across, (factors, register))).collect()
+                }
+                None => self.values(&vec![term.clone()]).into_iter().map(|own| (Across::default(), own)).collect(),
+            };
+            for Share { slot, order, factors: own } in self.shares(part) {
+                let conjugate: Vec<Complex64> = own.iter().map(Complex64::conj).collect();
+                for (across, (factors, register)) in &pieces {
+                    add_term(tested.entry((slot, order, *across)).or_default(), times(factors, &conjugate), *register);
+                }
+            }
+        }
+        let mut means = vec![Combination::new(); rates.len()];
+        for ((slot, order, across), terms) in tested {
+            let Some(mut register) = self.sum(terms) else { continue };
+            for (wall, operator) in self.each_wall(across).into_iter().rev() {
+                register = self.across(register, wall, bases.means(slot, wall, operator, order));
+            }
+            add_term(&mut means[slot], vec![Complex64::ONE; self.horizontal.len()], register);
+        }
+        for (slot, terms) in means.into_iter().enumerate() {
+            let result =
+                self.sum(terms).map(|own| bases.family(slot, true).map_or(own, |family| self.across(own, 0, family)));
+            self.program.results.push(result);
+        }
+        self.program
+    }
+}
+
+impl Between<'_> {
+    /// From the state to all of N, and then to its implicit and its explicit side if it is split. None has the sources.
+    pub fn programs(self) -> Vec<WallProgram> {
+        self.problem.equation.plan.chains.iter().map(|chain| self.evaluation(chain)).collect()
+    }
+
+    fn evaluation(self, chain: &Chain) -> WallProgram {
+        let mut builder = Builder::new(self, false);
+        for number in chain.stages.clone() {
+            let stage = &self.problem.equation.plan.stages[number];
+            let inputs = stage.inputs.iter().map(|terms| builder.values(terms)).collect();
+            let shape: Vec<_> = self.modes.grid.wall_shape().into_iter().map(|size| (size, true)).collect();
+            builder.products = stage.products.iter().map(|_| builder.register(shape.clone())).collect();
+            builder.program.steps.push(Step::Stage { number, inputs, products: builder.products.clone() });
+            for (number, terms) in &stage.intermediates {
+                let values = builder.values(terms);
+                let register = builder.sum(values);
+                builder.intermediates.extend(register.map(|own| (*number, own)));
+            }
+        }
+        builder.project(&chain.rates)
+    }
+
+    /// From the state to each part, less its lifting, at the points across the walls.
+    pub(super) fn synthesis(self) -> WallProgram {
+        let mut builder = Builder::new(self, false);
+        for part in 0..self.walls.spaces.len() {
+            let values = builder.values(&vec![(Symbol::constant(1.0), Spectrum::Field(part))]);
+            let result = builder.sum(values);
+            builder.program.results.push(result);
+        }
+        builder.program
+    }
+
+    /// The way back, for these `parts`.
+    pub(super) fn analysis(self, parts: std::ops::Range<usize>) -> WallProgram {
+        let mut builder = Builder::new(self, true);
+        builder.products = (0..self.walls.spaces.len()).collect();
+        let rate = |&part: &usize| {
+            Vec::from_iter(parts.contains(&part).then(|| (Symbol::constant(1.0), Spectrum::Product(part))))
+        };
+        let rates: Vec<Terms> = builder.products.iter().map(rate).collect();
+        builder.project(&rates)
+    }
+}

@@ -1,0 +1,285 @@
+//! The known functions that carry the walls' values. They are formulas, so a back end needs nothing new for them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::diagonal::without_normal_slopes;
+use super::{Condition, Pair, Walls};
+use crate::basis::eigenbasis::Ends;
+use crate::basis::legendre::Lobatto;
+use crate::basis::{Axis, Grid};
+use crate::dense::product;
+use crate::equation::fields::Fields;
+use crate::equation::function::{Binary, Unary};
+use crate::equation::graph::{Graph, Node, NodeId};
+use crate::equation::linear::{Atom, Linear};
+use crate::equation::sampler::Sampler;
+use crate::equation::symbol::Symbol;
+use crate::error::Result;
+use crate::field::largest;
+
+/// Two walls whose values differ by this share where they meet disagree. They are compared at these times.
+const DISAGREEMENT: f64 = 1e-9;
+const TIMES: [f64; 3] = [0.0, 0.37, 4.1];
+
+pub(super) struct Lifting {
+    /// For each part, and the same of its time derivative.
+    values: Vec<Linear>,
+    rates: Vec<Linear>,
+    solenoidal: Vec<Vec<usize>>,
+    normal: usize,
+}
+
+impl Condition {
+    /// The time derivative of `sum`, which is made from its value.
+    pub(super) fn rate_of(&self, graph: &mut Graph, sum: &Linear) -> Result<Linear> {
+        graph.differentiate(sum, &Node::Time).ok_or_else(|| {
+            self.place.error(format!(
+                "the value in `{}` may jump in time, which spectral walls do not offer; ramp it, as in `(1 + tanh((t - 1)/0.01))/2`",
+                self.typed
+            ))
+        })
+    }
+}
+
+impl Graph {
+    /// Position along an `axis`, from −1 to 1.
+    fn reference_coordinate(&mut self, index: usize, axis: &Axis) -> Linear {
+        let mut sum = self.leaf_value(Node::Coordinate(index)).plain.scaled(axis.stretch());
+        sum.add(&Linear::of(Atom::One, -1.0 - axis.origin * axis.stretch()));
+        sum
+    }
+
+    /// About the inverse of the distance between the Gauss–Lobatto points of an `axis`, at each of them.
+    pub(in crate::equation) fn lobatto_density(&mut self, index: usize, axis: &Axis) -> Linear {
+        let (angle, points) = (std::f64::consts::PI / axis.intervals() as f64, &Lobatto::of(axis.size).points);
+        let position = self.reference_coordinate(index, axis);
+        let mut square = self.binary_sum(Binary::Multiply, &position, &position).scaled(-1.0);
+        square.add(&Linear::of(Atom::One, 1.0 + ((points[1] - points[0]) / angle).powi(2)));
+        let root = self.unary_sum(Unary::Sqrt, &square);
+        self.binary_sum(Binary::Divide, &Linear::of(Atom::One, axis.stretch() / angle), &root)
+    }
+
+    fn polynomial(&mut self, index: usize, axis: &Axis, coefficients: &[f64]) -> Linear {
+        let position = self.reference_coordinate(index, axis);
+        coefficients.iter().rev().fold(Linear::default(), |sum, &coefficient| {
+            let mut sum = self.binary_sum(Binary::Multiply, &sum, &position);
+            sum.add(&Linear::of(Atom::One, coefficient));
+            sum
+        })
+    }
+
+    fn tabulated(&mut self, name: &str, values: Vec<f64>) -> Linear {
+        self.data.push((name.to_owned(), Arc::new(values)));
+        self.leaf_value(Node::Data(self.data.len() - 1)).plain
+    }
+
+    /// The values that `sum` has at one wall, the same all the way across. `None` if they change in time and are no formula.
+    pub(super) fn at_wall(&mut self, sum: &Linear, axis: usize, side: usize) -> Option<Linear> {
+        let (grid, root) = (self.grid.clone()?, self.on_grid(sum));
+        let is_along_wall = |inner: &Linear| {
+            inner.iter().all(|(_, symbol)| {
+                symbol.across(&[axis], grid.axes.len()).into_keys().all(|own| own == Default::default())
+            })
+        };
+        let is_leaf = |node: &Node| match node {
+            Node::Spectral(inner) => !is_along_wall(inner),
+            node => !matches!(node, Node::Unary(..) | Node::Binary(..)),
+        };
+        let mut known = HashMap::<NodeId, Linear>::new();
+        for id in self.reachable([root], |id| is_leaf(self.node(id))) {
+            let value = match self.node(id).clone() {
+                Node::Coordinate(own) if own == axis => {
+                    Linear::of(Atom::One, grid.axes[axis].coordinate(side * grid.axes[axis].intervals()))
+                }
+                Node::Constant(_) | Node::Coordinate(_) | Node::Time => self.as_sum(id),
+                Node::Unary(function, operand) => self.unary_sum(function, &known[&operand]),
+                Node::Binary(operation, left, right) => self.binary_sum(operation, &known[&left], &known[&right]),
+                Node::Spectral(inner) if is_along_wall(&inner) => {
+                    inner.nodes().fold(Linear::default(), |mut total, id| {
+                        total.add(&self.apply(&inner.symbol_of(Atom::Node(id)), &known[&id]));
+                        total
+                    })
+                }
+                _ => {
+                    self.traits(id).is_fixed().then_some(())?;
+                    let (values, offsets) = (Sampler::new(self, &grid, 0.0, None).values(id), grid.offsets(&[axis]));
+                    let at_wall = |point: usize| {
+                        point - offsets[grid.index_along(axis, point)] + offsets[side * (offsets.len() - 1)]
+                    };
+                    self.tabulated(
+                        "(values at a wall)",
+                        (0..values.len()).map(|point| values[at_wall(point)]).collect(),
+                    )
+                }
+            };
+            known.insert(id, value);
+        }
+        known.remove(&root)
+    }
+
+    fn largest_value(&mut self, sum: &Linear, grid: &Grid) -> f64 {
+        let node = self.on_grid(sum);
+        let (traits, grid) = (self.traits(node), grid.along(self.traits(node).axes));
+        let times = TIMES.into_iter().take(if traits.on_time { TIMES.len() } else { 1 });
+        largest(times.flat_map(|time| Sampler::new(self, &grid, time, None).values(node)))
+    }
+}
+
+impl Pair {
+    fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        self.walls.iter().flatten()
+    }
+}
+
+/// What a condition's operator gives at its wall.
+fn applied(graph: &mut Graph, condition: &Condition, sum: &Linear) -> Result<Linear> {
+    let derivative = graph.apply(&condition.operator(), sum);
+    graph.at_wall(&derivative, condition.axis, condition.side).ok_or_else(|| {
+        condition.place.error("a wall's value that changes in time must be smooth where it meets another wall")
+    })
+}
+
+impl Walls {
+    pub(super) fn lift(&mut self, graph: &mut Graph, (grid, fields): (&Grid, &Fields)) -> Result<Lifting> {
+        let (solenoidal, mut values) = (fields.solenoidal(), vec![Linear::default(); fields.parts()]);
+        for part in (0..values.len()).filter(|part| !solenoidal.concat().contains(part)) {
+            values[part] = self.lift_scalar(graph, grid, part)?;
+        }
+        solenoidal.iter().for_each(|parts| self.lift_flow(graph, grid, parts, &mut values));
+        let mut rates = Vec::new();
+        for value in &values {
+            let moving = self.conditions().filter(|own| graph.sum_traits(&own.value).on_time).collect::<Vec<_>>();
+            moving.iter().try_for_each(|own| own.rate_of(graph, &own.value).map(drop))?;
+            rates.push(moving.first().map_or(Ok(Linear::default()), |own| own.rate_of(graph, value))?);
+        }
+        self.liftings = values.iter().map(|value| (!value.is_zero()).then(|| graph.on_grid(value))).collect();
+        Ok(Lifting { values, rates, solenoidal, normal: self.axes[0] })
+    }
+
+    /// Each axis in turn adds what its conditions still lack, as in Gordon and Hall's blending.
+    fn lift_scalar(&mut self, graph: &mut Graph, grid: &Grid, part: usize) -> Result<Linear> {
+        let (pairs, mut lifting) = (self.pairs[part].clone(), Linear::default());
+        for (number, pair) in pairs.iter().enumerate().filter(|(_, pair)| pair.count() > 0) {
+            let (index, earlier) = (self.axes[number], lifting.clone());
+            let axis = &grid.axes[index];
+            for (condition, polynomial) in pair.conditions().zip(pair.ends(axis, usize::MAX).lifting()) {
+                let mut lacking = condition.value.clone();
+                lacking.add(&applied(graph, condition, &earlier)?.scaled(-1.0));
+                for other in pairs[..number].iter().filter(|other| other.count() > 0) {
+                    self.reconcile(graph, grid, condition, other, &mut lacking)?;
+                }
+                let polynomial = graph
+                    .polynomial(index, axis, &polynomial)
+                    .divided_by(axis.stretch().powi(condition.order() as i32));
+                lifting.add(&graph.binary_sum(Binary::Multiply, &polynomial, &lacking));
+            }
+        }
+        Ok(lifting)
+    }
+
+    /// What a `condition` is `lacking` must leave the `other` walls as they are. Where two walls disagree it does not,
+    /// and is changed near the corner, as little as the grid allows.
+    fn reconcile(
+        &mut self,
+        graph: &mut Graph,
+        grid: &Grid,
+        condition: &Condition,
+        other: &Pair,
+        lacking: &mut Linear,
+    ) -> Result<()> {
+        let index = other.walls[0][0].axis;
+        let (axis, given) = (&grid.axes[index], lacking.clone());
+        for (number, neighbour) in other.conditions().enumerate() {
+            let mismatch = applied(graph, neighbour, &given)?.divided_by(axis.stretch().powi(neighbour.order() as i32));
+            let sizes = [&mismatch, &given, &condition.value].map(|sum| graph.largest_value(sum, grid));
+            // A derivative of values on the grid has far more than their rounding.
+            let rounding = DISAGREEMENT.max(f64::EPSILON * (axis.size as f64).powi(2 * neighbour.order() as i32 + 1));
+            if sizes[0] <= rounding * sizes[1].max(sizes[2]) || sizes[0] < f64::EPSILON * 100.0 {
+                continue;
+            }
+            let terms = (axis.size / 2).max(other.count() * 2 + 2).min(axis.size);
+            let series = other.ends(axis, usize::MAX).narrow_lifting(terms);
+            let profile = product(Lobatto::of(axis.size).synthesis(terms).as_ref(), series.as_ref());
+            let values = (0..grid.points()).map(|point| profile[(grid.index_along(index, point), number)]).collect();
+            let profile = graph.tabulated("(a corner's profile)", values);
+            lacking.add(&graph.binary_sum(Binary::Multiply, &profile, &mismatch).scaled(-1.0));
+            if self.warnings.is_empty() && sizes[0] > 1e-6 * sizes[1].max(sizes[2]) {
+                self.warnings.push(format!(
+                    "{}: `{}` at {} and `{}` at {} disagree where they meet. The solution is singular in that corner, so the \
+                     error falls only slowly with domain.size; `duhamel converge --grid` measures it",
+                    condition.place,
+                    condition.typed,
+                    condition.wall(),
+                    neighbour.typed,
+                    neighbour.wall()
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// A wall's velocity U is carried by the flow (U p′, −p div U), which has no divergence, with p zero at both walls.
+    fn lift_flow(&self, graph: &mut Graph, grid: &Grid, parts: &[usize], values: &mut [Linear]) {
+        let (normal, axis) = (self.axes[0], &grid.axes[self.axes[0]]);
+        for along in grid.periodic_axes() {
+            let pair = &self.pairs[parts[along]][0];
+            let ends = Ends(pair.ends(axis, 1).0.map(|wall| vec![vec![1.0], [&[0.0], &wall[0][..]].concat()]));
+            for (condition, stream) in pair.conditions().zip(ends.lifting().into_iter().skip(1).step_by(2)) {
+                let scale = [-1.0, 1.0][condition.side] / axis.stretch().powi(condition.order() as i32 + 1);
+                let stream = graph.polynomial(normal, axis, &stream).scaled(scale);
+                let slope = graph.apply(&Symbol::derivative(normal, 1), &stream);
+                let slope = graph.differentiate_across(&slope, 0);
+                values[parts[along]].add(&graph.binary_sum(Binary::Multiply, &condition.value, &slope));
+                let divergence = graph.apply(&Symbol::derivative(along, 1), &condition.value);
+                values[parts[normal]].add(&graph.binary_sum(Binary::Multiply, &divergence, &stream).scaled(-1.0));
+            }
+        }
+    }
+}
+
+impl Lifting {
+    /// What the terms in `sum` that are linear in the fields make of their liftings.
+    fn of_fields(&self, graph: &mut Graph, sum: &Linear) -> Linear {
+        let mut total = Linear::default();
+        for (atom, symbol) in sum.iter() {
+            if let Atom::Field(part) = atom {
+                total.add(&graph.apply(symbol, &self.values[part]));
+            }
+        }
+        total
+    }
+
+    /// Lg − ∂g/∂t for one `part`, whose terms in L are `diagonal`.
+    pub fn forcing(&self, graph: &mut Graph, part: usize, diagonal: &Linear) -> Linear {
+        let mut forcing = self.of_fields(graph, diagonal);
+        forcing.add(&self.rates[part].scaled(-1.0));
+        forcing
+    }
+
+    /// `root` with each field standing for itself less its lifting.
+    pub fn substitute(&self, graph: &mut Graph, root: &Linear) -> Linear {
+        let of_sum = |graph: &mut Graph, sum: &Linear, known: &HashMap<NodeId, NodeId>| {
+            let new = |atom: Atom| if let Atom::Node(id) = atom { Atom::Node(known[&id]) } else { atom };
+            let renamed = sum.iter().map(|(atom, symbol)| (new(atom), symbol.clone())).collect();
+            let mut total = without_normal_slopes(&renamed, &self.solenoidal, self.normal);
+            total.add(&self.of_fields(graph, sum));
+            total
+        };
+        let mut known = HashMap::new();
+        for id in graph.reachable(root.nodes(), |id| !graph.traits(id).on_fields) {
+            let new = match graph.node(id).clone() {
+                _ if !graph.traits(id).on_fields => id,
+                Node::Spectral(sum) => {
+                    let sum = of_sum(graph, &sum, &known);
+                    graph.on_grid(&sum)
+                }
+                Node::Unary(function, operand) => graph.insert(Node::Unary(function, known[&operand])),
+                Node::Binary(operation, left, right) => graph.binary(operation, known[&left], known[&right]),
+                _ => id,
+            };
+            known.insert(id, new);
+        }
+        of_sum(graph, root, &known)
+    }
+}

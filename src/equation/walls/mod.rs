@@ -1,0 +1,120 @@
+//! An equation between spectral walls: the functions that each part is a sum of, and what of L is diagonal in them.
+//!
+//! A field is a known lifting, which has the walls' values, plus a sum of functions that meet the conditions with zero
+//! values. The state is the amplitudes of those.
+
+mod conditions;
+mod describe;
+mod diagonal;
+mod lifting;
+mod operators;
+mod orders;
+mod spaces;
+
+use super::fields::Fields;
+use super::graph::{Graph, NodeId};
+use super::linear::Linear;
+use super::symbol::Symbol;
+use super::value::Value;
+use crate::basis::Grid;
+use crate::basis::eigenbasis::Ends;
+use crate::error::Result;
+use crate::text::Place;
+pub(crate) use conditions::Condition;
+
+/// The functions whose amplitudes an array of the state holds. Conditions are scaled to the axis [−1, 1].
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Space {
+    /// Products of the eigenfunctions of ∂² along each axis with walls, or of Legendre's where there is no condition.
+    Product(Vec<Ends>),
+    /// The eigenfunctions of ∂⁴ + β∂², where the operator β acts along the walls.
+    Clamped(Ends, Symbol),
+    /// The stream functions of the Stokes operator, with this condition on the velocity along the walls.
+    Stokes(Ends),
+    /// The flow across the walls follows from that, and has no amplitudes of its own.
+    Unused,
+}
+
+/// What holds for one part at the two walls of an axis.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Pair {
+    /// With the fewest derivatives first.
+    pub walls: [Vec<Condition>; 2],
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Walls {
+    /// Those that have walls.
+    pub axes: Vec<usize>,
+    /// For each part, and for each of the `axes`.
+    pub pairs: Vec<Vec<Pair>>,
+    /// For each part. The components of a solenoidal field along the walls hold its stream function and, in 3D, its flow
+    /// at right angles to the wavevector.
+    pub spaces: Vec<Space>,
+    /// For each part, unless it is zero.
+    pub liftings: Vec<Option<NodeId>>,
+    /// Each part's terms with constant coefficients that are not diagonal, and so are in N.
+    pub off_diagonal: Vec<Linear>,
+    pub warnings: Vec<String>,
+}
+
+/// What `Walls::new` makes of the right-hand sides.
+pub(super) struct Parted {
+    pub walls: Walls,
+    /// As they were given, with the terms that are not diagonal marked as explicit.
+    pub sides: Vec<Value>,
+    /// N, for the fields less their liftings, and the CFL speed of those.
+    pub rests: Vec<Value>,
+    pub speed: Option<NodeId>,
+}
+
+impl Walls {
+    /// `place` is that of the system.
+    pub(super) fn part(
+        graph: &mut Graph,
+        (grid, fields): (&Grid, &Fields),
+        conditions: Vec<Condition>,
+        (sides, speed): (&[Value], Option<NodeId>),
+        place: &Place,
+    ) -> Result<Parted> {
+        let mut walls = Self {
+            axes: grid.wall_axes(),
+            pairs: Vec::new(),
+            spaces: Vec::new(),
+            liftings: Vec::new(),
+            off_diagonal: Vec::new(),
+            warnings: Vec::new(),
+        };
+        walls.pairs = orders::pairs(graph, (grid, fields), &conditions, sides, place)?;
+        walls.spaces = walls.choose_spaces((grid, fields), sides, place)?;
+        let diagonal = walls.take_diagonal(fields, sides, grid.axes.len());
+        let lifting = walls.lift(graph, (grid, fields))?;
+        let (mut marked, mut rests) = (Vec::new(), Vec::new());
+        for (part, side) in sides.iter().enumerate() {
+            let products = side.plain.partition(|atom, _| !matches!(atom, super::linear::Atom::Field(_))).0;
+            let (mut own, mut rest) =
+                (Value { plain: products.clone(), ..side.clone() }, Value { plain: products, ..side.clone() });
+            own.plain.add(&diagonal[part]);
+            own.explicit.add(&walls.off_diagonal[part]);
+            rest.plain.add(&walls.off_diagonal[part]);
+            rest = rest.map(|sum| lifting.substitute(graph, sum));
+            rest.plain.add(&lifting.forcing(graph, part, &diagonal[part]));
+            marked.push(own);
+            rests.push(rest.map(|sum| graph.differentiate_across(sum, 1)));
+        }
+        let speed = speed.map(|node| {
+            let sum = lifting.substitute(graph, &graph.as_sum(node));
+            graph.on_grid(&sum)
+        });
+        Ok(Parted { walls, sides: marked, rests, speed })
+    }
+
+    /// The polynomials along an axis that leave each field an even and an odd function.
+    pub fn fewest_terms(&self) -> usize {
+        if self.spaces.iter().all(|space| matches!(space, Space::Product(_))) { 4 } else { 6 }
+    }
+
+    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        self.pairs.iter().flatten().flat_map(|pair| &pair.walls).flatten()
+    }
+}
