@@ -17,7 +17,8 @@ use crate::text::{Place, format::number};
 /// A formula that has more than this share of its rms in dropped modes gets a warning.
 pub(crate) const NOTABLE_LOSS: f64 = 1e-3;
 /// A coefficient may have a jump, which loses less than this, and whose effect shows in the solution's own tail.
-const NOTABLE_COEFFICIENT_LOSS: f64 = 0.3;
+/// Between spectral walls it does not show there, so their bound, the second, is one that a jump passes.
+const NOTABLE_COEFFICIENT_LOSS: [f64; 2] = [0.3, 0.02];
 const NOTABLE_ALIASING: f64 = 0.3;
 const NOTABLE_INTEGRAL_ERROR: f64 = 0.02;
 const MOST_COEFFICIENTS: usize = 16;
@@ -39,7 +40,13 @@ pub(crate) struct Formula {
 pub(super) fn dropped_share(problem: &Problem, values: &[Vec<f64>]) -> (Vec<Vec<Complex64>>, f64) {
     let spectra: Vec<_> = values.iter().map(|values| fourier::analyse(&problem.kept, values)).collect();
     if let Some(galerkin) = &problem.galerkin {
-        let beyond: Vec<Vec<f64>> = values.iter().map(|values| galerkin.modes.beyond(values)).collect();
+        // Even where every polynomial is kept, the highest show what the points have aliased.
+        let mut resolved = galerkin.modes.clone();
+        for axis in problem.grid().wall_axes() {
+            let intervals = problem.grid().axes[axis].intervals();
+            resolved.highest[axis] = resolved.highest[axis].min(intervals - intervals / 8);
+        }
+        let beyond: Vec<Vec<f64>> = values.iter().map(|values| resolved.beyond(values)).collect();
         return (spectra, (problem.grid().mean_square(&beyond) / problem.grid().mean_square(values)).sqrt());
     } else if problem.kept.is_nodal() {
         return (spectra, 0.0);
@@ -68,7 +75,7 @@ pub(super) fn kept_modes(
 }
 
 /// A warning if the grid cannot show a formula: its values between the points are then not those of its series.
-fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &Place) -> Option<String> {
+pub(super) fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &Place) -> Option<String> {
     let (graph, mut sums) = (&problem.equation.graph, [0.0; 2]);
     for &node in nodes.iter().filter(|&&node| graph.is_formula(node) && !graph.traits(node).is_uniform()) {
         let mut function = Functions::of_position_and_time(graph, &[node]);
@@ -141,7 +148,8 @@ pub(crate) fn coefficient_warning(problem: &Problem, forcing: &[Formula], time: 
         let name = format!("`{}`", equation.formula(id, &Default::default()));
         aliasing(problem, &[id], time, &name, &equation.place).or_else(|| {
             let values = Sampler::new(graph, problem.grid(), time, None).values(id);
-            let lost = Some(dropped_share(problem, &[values]).1).filter(|&lost| lost > NOTABLE_COEFFICIENT_LOSS)?;
+            let bound = NOTABLE_COEFFICIENT_LOSS[usize::from(problem.galerkin.is_some())];
+            let lost = Some(dropped_share(problem, &[values]).1).filter(|&lost| lost > bound)?;
             Some(format!(
                 "{}: {:.0}% of {name} (rms) lies beyond the kept modes, {}. It needs a larger domain.size",
                 equation.place,

@@ -2,11 +2,11 @@
 
 use num_complex::Complex64;
 
-use super::formula::{NOTABLE_LOSS, dropped_share, finite};
+use super::formula::{NOTABLE_LOSS, aliasing, dropped_share, finite};
 use crate::backend::walls::Between;
 use crate::basis::fourier;
 use crate::equation::fields::Unknown;
-use crate::equation::sampler::Sampler;
+use crate::equation::sampler::{Functions, Sampler, scattered_point};
 use crate::equation::walls::Condition;
 use crate::error::Result;
 use crate::field::largest;
@@ -19,6 +19,20 @@ impl Between<'_> {
     /// That of the condition, at every point across its wall.
     fn wall_value(self, condition: &Condition, time: f64) -> Vec<f64> {
         Sampler::new(&self.problem.equation.graph, self.problem.grid(), time, None).sum(&condition.value)
+    }
+
+    /// The size that moving walls give a `field` in the next few thousand steps. Beside that, what a ramp has at its foot is nothing.
+    pub(crate) fn coming_size(self, field: &Unknown, time: f64) -> f64 {
+        let moving = self.walls.moving.iter().filter(|(own, _)| field.parts.contains(&own.part));
+        largest(moving.flat_map(|(condition, nodes)| {
+            let (grid, mut value) =
+                (self.problem.grid(), Functions::of_position_and_time(&self.problem.equation.graph, &nodes[..1]));
+            let length = grid.axes[condition.axis].length.powi(condition.order() as i32);
+            let later = move |count: usize| time + self.problem.step * (count as f64 / 8.0).exp2();
+            (0..96)
+                .map(move |count| length * value.at_point(scattered_point(grid, count), later(count))[0])
+                .filter(|own| own.is_finite())
+        }))
     }
 
     /// Refuses a wall's value that is not finite at the start, and warns of one that the grid cannot hold at some `times`.
@@ -40,7 +54,21 @@ impl Between<'_> {
                 )
             }));
         }
-        Ok(warning)
+        for (condition, [_, rate]) in &self.walls.moving {
+            let rates = Sampler::new(&self.problem.equation.graph, self.problem.grid(), times[0], None).values(*rate);
+            if !largest(rates).is_finite() {
+                return Err(condition.place.error(format!(
+                    "the value in `{}` must change at a finite rate, and at the start it does not",
+                    condition.typed
+                )));
+            }
+        }
+        Ok(warning.or_else(|| {
+            self.walls.conditions().find_map(|own| {
+                let (nodes, name): (Vec<_>, _) = (own.value.nodes().collect(), format!("the value in `{}`", own.typed));
+                times.into_iter().find_map(|time| aliasing(self.problem, &nodes, time, &name, &own.place))
+            })
+        }))
     }
 
     /// By how much the `values` of its part miss a condition, and the point where they miss it most, if that matters.
@@ -75,13 +103,13 @@ impl Between<'_> {
         let (grid, first) = (self.problem.grid(), field.parts.start);
         let values: Vec<Vec<f64>> = spectra.iter().map(|own| fourier::synthesise(&self.problem.kept, own)).collect();
         // What is rounding beside one component is so in the others.
-        let floor = NOTABLE_MISMATCH[0].powi(2) * largest(values.iter().flatten().copied());
+        let floor = (1e-8 * largest(values.iter().flatten().copied())).max(1e-5 * self.coming_size(field, time));
         let mut conditions = self.walls.conditions().filter(|own| field.parts.contains(&own.part));
         let broken = conditions.find_map(|own| {
             let (mismatch, point) = self.mismatch(own, &values[own.part - first], time, is_random).filter(|own| own.0 > floor)?;
             Some(format!(
                 "{subject} breaks the condition `{}` at {}, by {} at {}. It is changed near that wall, and is rough there at first. \
-                 Start from a field that meets the condition, or ramp the wall's value in `t`",
+                 Start from a field that meets the condition, or ramp the wall's value over many steps",
                 own.typed,
                 own.wall(),
                 rough(mismatch),

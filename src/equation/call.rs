@@ -87,6 +87,9 @@ impl Scope {
             ("dn", _, [operand]) if let Some([axis, side]) = self.wall => {
                 (Symbol::derivative(axis, 1).scaled([-1.0, 1.0][side]), operand)
             }
+            ("dn", ..) if self.wall.is_some() => {
+                return fault("`dn` takes one argument; repeat it, as in `dn(dn(u))`".into());
+            }
             ("dn" | "free_slip", ..) if self.find(name).is_none() && self.wall.is_none() => {
                 return fault(format!(
                     "`{name}` is for the conditions under [boundary], where `domain.boundary` is \"walls\""

@@ -114,7 +114,7 @@ impl Scope {
             [Some(0.0), Some(0.0)] => return fault("it cancels, or its coefficient is 0"),
             [Some(re), Some(im)] => Inverse::Of([re, im]),
             _ if self.has_walls() && !self.acts_along_walls(&operator) => {
-                let flow = if self.spectral_walls().is_empty() {
+                let flow = if self.spectral_walls().is_empty() || self.graph.dimensions() == 1 {
                     String::new()
                 } else {
                     format!(", unless it acts along the periodic axes alone. {PRESSURE}")

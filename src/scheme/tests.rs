@@ -33,13 +33,15 @@ fn implicit_elp_schemes_turn_super_stable_where_the_paper_says() {
 }
 
 #[test]
-fn the_schemes_over_more_steps_are_stable_only_while_l_damps_more_than_n() {
+fn the_schemes_over_more_steps_are_weakly_unstable_unless_l_damps() {
     for scheme in Scheme::of_family(UNLISTED) {
         let (program, name) = (scheme.program(), scheme.name());
-        let radius = |q: f64, mu: f64| TestProblem::new(&program, (-q).into()).characteristic(mu.into()).radius();
+        let radius = |q: f64, mu: Complex64| TestProblem::new(&program, (-q).into()).characteristic(mu).radius();
         // With N = 0 there are l roots, all of the size that the equation has.
-        assert_relative_eq!(radius(0.3, 0.0), (-0.3f64).exp(), max_relative = 1e-6);
-        assert!(radius(0.0, -0.01) > 1.0 && radius(0.5, -0.01) < 1.0, "{name}");
+        assert_relative_eq!(radius(0.3, Complex64::ZERO), (-0.3f64).exp(), max_relative = 1e-6);
+        let decaying = || (0..=8).map(|turn| Complex64::from_polar(0.003, PI * (0.5 + f64::from(turn) / 8.0)));
+        assert!(decaying().any(|mu| radius(0.0, mu) > 1.0 + 1e-5), "{name}");
+        assert!(decaying().all(|mu| radius(0.3, mu) < 1.0), "{name}");
     }
 }
 

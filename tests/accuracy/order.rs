@@ -177,7 +177,10 @@ fn the_schemes_over_three_steps_and_more_have_their_order() {
     for (reach, levels) in (3..=6).flat_map(|reach| (reach..=6).map(move |levels| (reach, levels))) {
         for (suffix, order) in [("", levels), ("-implicit", levels + 1)] {
             let name = format!("elp-l{reach}-m{levels}{suffix}");
-            let excess = observed(&name, |step| error(equation(&name, "").step(step), Backend::Cpu)) - f64::from(order);
+            // At seventh order the usual steps would reach the tolerance of the iteration.
+            let stretch = if order == 7 { 2.0 } else { 1.0 };
+            let excess = observed(&name, |step| error(equation(&name, "").step(stretch * step), Backend::Cpu))
+                - f64::from(order);
             // A symmetric rule gains an order.
             assert!((-0.4..1.3).contains(&excess), "{name}");
             let case = equation(&name, "explicit").step(0.02).end(0.1666);

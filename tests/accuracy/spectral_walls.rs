@@ -12,7 +12,7 @@ use crate::{BACKENDS, assert_below, error, largest, relative_difference, run, se
 fn manufactured(rate: &str, [s, st]: [&str; 2], walls: [&[&str]; 2]) -> CaseBuilder {
     let system = format!("s = {s}\nst = {st}\ndt(u) = {rate} + st - ({})", rate.replace('u', "s"));
     let keys = "domain.boundary = walls; domain.length = 1.3; domain.origin = -0.4; initial.u = s; exact.u = s";
-    let case = typed(&system, keys).scheme("elp6").step(1e-3).end(0.1);
+    let case = typed(&system, keys).scheme("elp5").step(4e-4).end(0.1);
     ["left", "right"].iter().zip(walls).fold(case, |case, (key, own)| with_wall(case, key, own))
 }
 
@@ -31,7 +31,7 @@ const FOURTH_ORDER: [[&str; 2]; 4] =
 #[track_caller]
 fn assert_exponential(case: &CaseBuilder, what: impl std::fmt::Debug) {
     let [coarse, middle, fine] = [12, 24, 48].map(|size| error(case.clone().size(&[size]), Cpu));
-    assert_below(middle / coarse, 3e-3, &what);
+    assert_below(middle / coarse, 1e-4, &what);
     assert_below(fine, 1e-11, &what);
 }
 
@@ -65,7 +65,7 @@ fn in_a_box(boundary: &[&str], walls: &[&str]) -> CaseBuilder {
     let solution = [&format!("sin({phase})"), &format!("2*cos({phase})")].map(String::as_str).map(str::to_owned);
     let case = manufactured("lap(u)/2 - u*dx(u)", [&solution[0], &solution[1]], [&[], &[]]).unset("boundary");
     let lengths: Vec<f64> = boundary.iter().map(|&own| if own == "walls" { 1.3 } else { 2.0 * PI }).collect();
-    let case = case.set("domain.boundary", &format!("{boundary:?}")).length(&lengths).end(0.02);
+    let case = case.set("domain.boundary", &format!("{boundary:?}")).length(&lengths).end(0.01);
     let axes = ["x", "y", "z"].into_iter().zip(boundary).filter(|(_, own)| **own == "walls");
     let keys = axes.flat_map(|(axis, _)| ["min", "max"].map(|end| format!("{axis}_{end}")));
     keys.zip(walls.iter().cycle()).fold(case, |case, (key, own)| with_wall(case, &key, &[own]))
@@ -81,7 +81,7 @@ fn walls_may_be_on_any_axes() {
             .map(|(&own, size)| if own == "walls" { size - 3 } else { size })
             .collect();
         let case = in_a_box(&boundary, &["u", "dn(u)", "dn(u) + 2*u", "dn(u) + 2*u"]).size(&size);
-        assert_below(error(case, Cpu), 1e-10, boundary);
+        assert_below(error(case, Cpu), 1e-12, boundary);
     }
 }
 
@@ -101,7 +101,7 @@ fn waves_and_a_clamped_beam_are_exact_at_any_step() {
     // The least root of cos 2k cosh 2k = 1.
     let mode = "k = 2.365020372431352\ns = (cos(k*x)/cos(k) - cosh(k*x)/cosh(k))*cos(k^2*t)\nu_tt = -u_xxxx";
     let beam = typed(mode, keys).set("boundary.x", r#"["u = 0", "dn(u) = 0"]"#);
-    [string, beam].into_iter().for_each(|case| assert_below(error(case, Cpu), 1e-11, "wave"));
+    [string, beam].into_iter().for_each(|case| assert_below(error(case, Cpu), 1e-13, "wave"));
 }
 
 #[test]
@@ -110,7 +110,7 @@ fn a_heated_slab_settles_at_the_published_temperatures() {
                 boundary.left = 54*dn(T) = 7152; boundary.right = -54*dn(T) = 39.6*(T - 22)";
     let found = values(&mut run(typed("3.6e6*dt(T) = 54*lap(T)", keys), Cpu), "T");
     let cooled = 22.0 + 7152.0 / 39.6;
-    assert_below(largest([found[0] - (cooled + 7152.0 * 0.055 / 54.0), found[16] - cooled]), 1e-9, "exact");
+    assert_below(largest([found[0] - (cooled + 7152.0 * 0.055 / 54.0), found[16] - cooled]), 1e-12, "exact");
     assert_below(largest([found[0] - 209.891, found[16] - 202.606]), 1e-3, "published");
 }
 
@@ -151,7 +151,7 @@ fn a_tolerance_bounds_the_error() {
     let case = manufactured("lap(u)/2 - u*dx(u)", MOVING, [&["u"], &["dn(u)"]]).size(&[48]).end(1.0).scheme("elp4");
     BACKENDS
         .into_iter()
-        .for_each(|backend| assert_below(error(case.clone().set("time.tolerance", "1e-8"), backend), 1e-6, backend));
+        .for_each(|backend| assert_below(error(case.clone().set("time.tolerance", "1e-8"), backend), 2e-8, backend));
 }
 
 #[test]
@@ -168,7 +168,7 @@ fn the_gpu_and_f32_match_the_cpu() {
     for (case, field) in cases {
         let expected = values(&mut run(case.clone(), Cpu), field);
         let others =
-            [(Backend::Gpu, Precision::F64, 1e-13), (Backend::Gpu, Precision::F32, 5e-6), (Cpu, Precision::F32, 5e-6)];
+            [(Backend::Gpu, Precision::F64, 1e-13), (Backend::Gpu, Precision::F32, 5e-7), (Cpu, Precision::F32, 5e-7)];
         for (backend, precision, bound) in others {
             let found = values(&mut run(case.clone().precision(precision), backend), field);
             assert_below(relative_difference(&found, &expected), bound, (field, backend, precision));

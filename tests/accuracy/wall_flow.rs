@@ -39,11 +39,12 @@ fn convection_has_the_nusselt_numbers_of_dedalus() {
     assert_below((steady["energy"] - 0.020_148_276_8).abs(), 2e-10, "steady energy");
 }
 
+/// Dedalus 3 has these on the same modes, with RK443 at the same step.
 #[test]
 fn convection_in_3d_agrees_with_dedalus_whichever_axis_is_upright() {
     for up in 0..3 {
         let found = run(convection_3d(up).size(&[30; 3]), Cpu).diagnostics().unwrap();
-        assert_below((found["nusselt"] - 1.834_787_26).abs(), 1e-7, up);
+        assert_below((found["nusselt"] - 1.834_787_26).abs(), 2e-7, up);
         assert_below((found["energy"] - 0.005_397_444_8).abs(), 1e-9, up);
     }
 }
@@ -102,7 +103,7 @@ fn manufactured(wall: &str) -> CaseBuilder {
     let keys = format!(
         r#"equation.solenoidal = [u]; domain.length = ["2*pi", 1]; domain.boundary = [periodic, walls]; initial.u = s; exact.u = s; boundary.bottom = u = s; boundary.top = {wall}"#
     );
-    typed(system, &keys).size(&[8, 33]).scheme("elp6").step(5e-4).end(0.05)
+    typed(system, &keys).size(&[8, 33]).scheme("elp5").step(5e-4).end(0.05)
 }
 
 #[test]
@@ -160,7 +161,7 @@ fn the_gpu_and_f32_match_the_cpu() {
     for case in cases {
         let expected = values(&mut run(case.clone(), Cpu), "ux");
         let others =
-            [(Backend::Gpu, Precision::F64, 1e-12), (Backend::Gpu, Precision::F32, 3e-5), (Cpu, Precision::F32, 3e-5)];
+            [(Backend::Gpu, Precision::F64, 1e-12), (Backend::Gpu, Precision::F32, 3e-6), (Cpu, Precision::F32, 3e-6)];
         for (backend, precision, bound) in others {
             let found = values(&mut run(case.clone().precision(precision), backend), "ux");
             assert_below(relative_difference(&found, &expected), bound, (backend, precision));

@@ -102,6 +102,8 @@ fn what_the_method_cannot_do_is_refused_by_name() {
         (line(heat, "boundary.u = 0"), "each key is a wall"),
         (line(heat, "boundary.x = 'u = heaviside(t - 0.05)'"), "may jump in time"),
         (line(heat, "boundary.x = 'u = 1/x'"), "not finite"),
+        (line(heat, "boundary.x = 'u = sqrt(t)'"), "must change at a finite rate"),
+        (line(heat, "boundary.x = 'dn(u, 2) = 0'"), "takes one argument"),
         (plane(heat, "boundary.left = 'u = 0'"), "which is periodic"),
         (plane("dt(u) = lap(u) + invlap(u)", ""), "`invlap`"),
         (plane("dt(u) = lap(u) + multiplier(-k, u)", ""), "`multiplier`"),
@@ -132,6 +134,14 @@ fn fields_that_do_not_fit_the_walls_get_a_warning() {
         (line("initial.u = 'sin(40*pi*x)'; boundary.x = 'u = 0'"), "is dropped"),
         (flow("initial.u = ['sin(x)*sin(pi*y)', 0]; boundary.y = 'u = 0'"), "not divergence-free"),
         (typed("dt(u) = lap(u)", &format!("{PLANE}; initial.u = 0; boundary.y = 'u = t*x'")), "beyond the kept modes"),
+        (typed("dt(u) = lap(u)", &format!("{PLANE}; initial.u = 0; boundary.y = 'u = t*cos(16*x)'")), "is aliased"),
+        (
+            typed(
+                "dt(u) = 10*lap(u) + dx((9*(x > 0.4) - 9)*dx(u))",
+                &format!("{LINE}; initial.u = 'x'; boundary.x = 'u = x'"),
+            ),
+            "beyond the kept modes",
+        ),
         (
             typed("dt(u) = lap(u)/500 - dx(u)", &format!("{LINE}; initial.u = 'sin(pi*x)'; boundary.x = 'u = 0'")),
             "too coarse",
@@ -140,7 +150,8 @@ fn fields_that_do_not_fit_the_walls_get_a_warning() {
     cases.iter().for_each(|(case, words)| _ = said(case, 0, &[words]));
     silent(&line("initial.u = 'x + 0.01*randn()'; boundary.x = 'u = x'"));
     silent(&line("initial.u = 300; boundary.x = 'dn(u) = 0'"));
-    silent(&flow("initial.u = { random = { peak = 3 } }; boundary.y = 'u = 0'"));
+    silent(&flow("initial.u = [0, 0]; boundary.y = 'u = 0'; forcing.u = 'grad(sin(x)*exp(y))'"));
+    silent(&flow("initial.u = { random = { peak = 3 } }; boundary.y = 'u = 0'").replace("[16, 24]", "[48, 24]"));
 }
 
 #[test]
@@ -148,11 +159,38 @@ fn explain_names_the_linear_terms_in_n_and_a_step_that_holds() {
     let keys = "initial.u = 'sin(x)*sin(pi*y)^2 + 1e-3*randn()'; boundary.y = 'u = 0'; time.scheme = 'elp3'; diagnostics.size = 'max(abs(u))'";
     let folder = Folder::with(&typed("dt(u) = lap(u)/100 - 3*y*dx(u) + dy(u)/100", &format!("{PLANE}; {keys}")));
     let text = folder.duhamel("explain case.toml").succeeds().out;
-    assert!(between(&text, "went to N\n", "\n").contains("dy(u)"), "{text}");
+    assert!(between(&text, "went to N\n", "\n").contains("dy u"), "{text}");
     let step: f64 = between(&text, "allow a step of about ", " ").parse().unwrap();
     let run =
         |step: f64| folder.duhamel(&format!("run case.toml --overwrite --set time.end=200 --set time.step={step}"));
     run(0.8 * step).succeeds();
     assert!(folder.dataset("case.h5", "diagnostics/size").1[1] < 1e-6);
     run(2.5 * step).says(1, &["blew up"]);
+}
+
+#[test]
+fn a_wall_that_outruns_the_step_gets_a_warning_whose_advice_works() {
+    let ramp = |wall: &str, keys: &str| {
+        let line = "domain.size = [64]; domain.length = 1; domain.boundary = 'walls'; initial.u = 0; time.end = 2; output.every = 0.1";
+        typed(
+            "dt(u) = lap(u)/10",
+            &format!(
+                "{line}; boundary.left = '{wall}'; boundary.right = 'dn(u) = 0'; diagnostics.heat = 'mean(u)'; {keys}"
+            ),
+        )
+    };
+    let flux = "dn(u) = (1 + tanh((t - 1.03)/0.01))/2";
+    for (wall, scheme) in
+        [flux, "u = 1 - exp(-1e4*t)", "u = min(t/0.13, 1)"].iter().flat_map(|wall| [(wall, "etdrk4"), (wall, "elp4")])
+    {
+        said(
+            &ramp(wall, &format!("time.step = 0.1; time.scheme = '{scheme}'")),
+            0,
+            &["changes faster than time.step = 0.1"],
+        );
+    }
+    for keys in ["time.step = 0.002", "time.step = 0.1; time.tolerance = 1e-7"] {
+        assert_near(&silent(&ramp(flux, keys))["diagnostics"]["heat"], 0.097, 1e-6);
+    }
+    ["u = exp(-((t - 1)/0.1)^2)", "u = sin(20*t)"].iter().for_each(|wall| _ = silent(&ramp(wall, "time.step = 0.01")));
 }

@@ -82,7 +82,9 @@ impl Condition {
             for (derivative, mut factors) in std::mem::take(&mut own.along) {
                 let value = Self::eliminate(&known, &mut factors);
                 if !factors.is_empty() {
-                    return Err(fault("has a derivative along the wall that no other condition there gives"));
+                    return Err(fault(
+                        "has a derivative along the wall. That is offered only where it follows from another condition, as in a hinge",
+                    ));
                 }
                 own.value.add(&graph.apply(&derivative, &value).scaled(-1.0));
             }
@@ -172,8 +174,7 @@ impl Scope {
                 let (fields, rest) = sum.partition(|atom, _| matches!(atom, Atom::Field(_)));
                 if self.graph.sum_traits(&rest).on_fields {
                     return fault(
-                        "a condition must be linear in one field, with constant coefficients. For no flux, give each slope \
-                         its own, as in [\"dn(c) = 0\", \"dn(lap(c)) = 0\"]",
+                        "a condition must be linear in one field, with constant coefficients; give each field that a flux has its own slope",
                     );
                 }
                 let (part, symbol) = match fields.iter().collect::<Vec<_>>()[..] {
@@ -182,10 +183,13 @@ impl Scope {
                     [] if lane == 1 => return fault("this value is complex, and its field is real"),
                     [] => return fault("this condition has no field in it"),
                     _ => {
-                        return fault(
-                            "conditions that couple fields, components, or a real and an imaginary part are not offered. \
-                             For a wall with no stress, write `free_slip(u)`",
-                        );
+                        let cause = "conditions that couple fields, components, or a real and an imaginary part are not offered";
+                        let advice = if self.fields.solenoidal().is_empty() {
+                            ""
+                        } else {
+                            ". For a wall with no stress, write `free_slip(u)`"
+                        };
+                        return fault(&format!("{cause}{advice}"));
                     }
                 };
                 let (derivatives, nonlocal) = symbol.derivatives(self.graph.dimensions());

@@ -35,7 +35,8 @@ impl Condition {
     pub(super) fn rate_of(&self, graph: &mut Graph, sum: &Linear) -> Result<Linear> {
         graph.differentiate(sum, &Node::Time).ok_or_else(|| {
             self.place.error(format!(
-                "the value in `{}` may jump in time, which spectral walls do not offer; ramp it, as in `(1 + tanh((t - 1)/0.01))/2`",
+                "the value in `{}` may jump in time, as `where` and comparisons do, or at second order in time its slope may. Spectral \
+                 walls need a smooth one, such as `(1 + tanh((t - 1)/0.1))/2`, which rises over several steps",
                 self.typed
             ))
         })
@@ -93,6 +94,14 @@ impl Graph {
                     Linear::of(Atom::One, grid.axes[axis].coordinate(side * grid.axes[axis].intervals()))
                 }
                 Node::Constant(_) | Node::Coordinate(_) | Node::Time => self.as_sum(id),
+                // Such as sin(πy) must vanish at y = 1, or it would let a flow through.
+                Node::Unary(function @ (Unary::Sin | Unary::Cos), operand)
+                    if known[&operand].as_constant().is_some_and(|angle| {
+                        function.apply(angle).abs() < (2.0 * f64::EPSILON * angle.abs()).min(1e-12)
+                    }) =>
+                {
+                    Linear::default()
+                }
                 Node::Unary(function, operand) => self.unary_sum(function, &known[&operand]),
                 Node::Binary(operation, left, right) => self.binary_sum(operation, &known[&left], &known[&right]),
                 Node::Spectral(inner) if is_along_wall(&inner) => {
@@ -147,12 +156,15 @@ impl Walls {
             values[part] = self.lift_scalar(graph, grid, part)?;
         }
         solenoidal.iter().for_each(|parts| self.lift_flow(graph, grid, parts, &mut values));
-        let mut rates = Vec::new();
-        for value in &values {
-            let moving = self.conditions().filter(|own| graph.sum_traits(&own.value).on_time).collect::<Vec<_>>();
-            moving.iter().try_for_each(|own| own.rate_of(graph, &own.value).map(drop))?;
-            rates.push(moving.first().map_or(Ok(Linear::default()), |own| own.rate_of(graph, value))?);
+        for condition in
+            self.conditions().filter(|own| graph.sum_traits(&own.value).on_time).cloned().collect::<Vec<_>>()
+        {
+            let rate = condition.rate_of(graph, &condition.value)?;
+            let nodes = [&condition.value, &rate].map(|sum| graph.on_grid(sum));
+            self.moving.push((condition, nodes));
         }
+        let rate = |value| self.moving.first().map_or(Ok(Linear::default()), |(own, _)| own.rate_of(graph, value));
+        let rates = values.iter().map(rate).collect::<Result<_>>()?;
         self.liftings = values.iter().map(|value| (!value.is_zero()).then(|| graph.on_grid(value))).collect();
         Ok(Lifting { values, rates, solenoidal, normal: self.axes[0] })
     }

@@ -53,6 +53,8 @@ pub(crate) struct Walls {
     pub spaces: Vec<Space>,
     /// For each part, unless it is zero.
     pub liftings: Vec<Option<NodeId>>,
+    /// The conditions whose value changes in time, each with the nodes of that value and of its rate of change.
+    pub moving: Vec<(Condition, [NodeId; 2])>,
     /// Each part's terms with constant coefficients that are not diagonal, and so are in N.
     pub off_diagonal: Vec<Linear>,
     pub warnings: Vec<String>,
@@ -82,6 +84,7 @@ impl Walls {
             pairs: Vec::new(),
             spaces: Vec::new(),
             liftings: Vec::new(),
+            moving: Vec::new(),
             off_diagonal: Vec::new(),
             warnings: Vec::new(),
         };

@@ -105,7 +105,8 @@ impl Walls {
         }
         if let Some(own) = normal.walls.iter().flatten().find(|own| own.order() > 0 || !own.value.is_zero()) {
             return Err(own.place.error(format!(
-                "`{}` lets `{name}` through the wall {}, and inflow and outflow are not offered: `{name}{}` must be 0 there",
+                "`{}` lets `{name}` through the wall {}, and inflow and outflow are not offered: `{name}{}` must be 0 there. \
+                 Write a uniform field across the walls as a constant of its own",
                 own.typed,
                 own.wall(),
                 AXIS_NAMES[self.axes[0]]

@@ -2,6 +2,7 @@
 
 use num_complex::Complex64;
 
+use crate::backend::walls::Between;
 use crate::basis::{Axis, Mode, Modes, fourier};
 use crate::equation::fields::Unknown;
 use crate::field::largest;
@@ -15,6 +16,8 @@ const HEAVY_RMS: f64 = 5e-3;
 const HEAVY_PEAK: f64 = 1e-2;
 /// With less of the rms than this, its peak is not worth a transform.
 const LIGHT_RMS: f64 = 1e-3;
+/// A field below this share of what its walls will give it has not begun to matter.
+const FOOT_OF_A_RAMP: f64 = 1e-4;
 /// An axis with fewer modes has no tail to speak of.
 const FEWEST_MODES: usize = 4;
 
@@ -27,8 +30,8 @@ impl Snapshot {
         (!is_early || !self.case.initial().is_rough(problem.grid())).then_some(())?;
         let fault = if problem.equation.discrete.is_some() {
             self.roughness(leniency, peaks)
-        } else if let Some(galerkin) = &problem.galerkin {
-            self.heavy_tail_between_walls(&galerkin.modes, leniency)
+        } else if let Some(between) = problem.between_walls() {
+            self.heavy_tail_between_walls(between, leniency)
         } else {
             self.heavy_tail(leniency)
         };
@@ -84,7 +87,7 @@ impl Snapshot {
     }
 
     /// A wall couples the polynomials, so across it a linear equation is examined too.
-    fn heavy_tail_between_walls(&self, kept: &Modes, leniency: f64) -> Option<String> {
+    fn heavy_tail_between_walls(&self, between: Between<'_>, leniency: f64) -> Option<String> {
         let (problem, grid, values) = (self.case.problem(), self.case.grid(), self.grid_values());
         let edge = |(axis, &own): (&Axis, &usize)| match (TAIL * own as f64) as usize {
             _ if axis.is_periodic() && (own < FEWEST_MODES || problem.equation.degree < 2) => (axis.size - 1) / 2,
@@ -92,7 +95,8 @@ impl Snapshot {
             // An even and an odd polynomial are in the tail, unless there are hardly more.
             edge => edge.min(own - 2).max(FEWEST_MODES.min(own)),
         };
-        let body = Modes { grid: grid.clone(), highest: grid.axes.iter().zip(&kept.highest).map(edge).collect() };
+        let body =
+            Modes { grid: grid.clone(), highest: grid.axes.iter().zip(&between.modes.highest).map(edge).collect() };
         let floor = self.negligible() * largest(values.iter().flatten().copied());
         let departure = |part: &Vec<f64>| {
             let mean: f64 = part.iter().zip(grid.quadrature_weights()).map(|(value, weight)| value * weight).sum();
@@ -101,7 +105,7 @@ impl Snapshot {
         problem.equation.fields.declared.iter().find_map(|field| {
             let whole: Vec<Vec<f64>> = values[field.parts.clone()].iter().map(departure).collect();
             let peak = |parts: &[Vec<f64>]| largest(parts.iter().flatten().copied());
-            (peak(&whole) > floor).then_some(())?;
+            (peak(&whole) > floor.max(FOOT_OF_A_RAMP * between.coming_size(field, self.time))).then_some(())?;
             let tail: Vec<Vec<f64>> = whole.iter().map(|part| body.beyond(part)).collect();
             verdict(
                 field,
@@ -109,6 +113,12 @@ impl Snapshot {
                 || peak(&tail) / peak(&whole),
                 leniency,
             )
+            .filter(|_| {
+                // A force that the pressure balances leaves a flow of its own rounding.
+                let forces =
+                    problem.equation.forcing[field.parts.clone()].iter().flat_map(|sum| self.sampler().sum(sum));
+                peak(&whole) > self.negligible() * self.step * largest(forces)
+            })
         })
     }
 }
