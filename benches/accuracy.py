@@ -1,49 +1,122 @@
 #!/usr/bin/env python3
-"""The time to a given error on 2D flow, for Duhamel's best scheme and each peer's fourth-order one.
+"""The time to a given error on 2D and 3D flow. Each solver runs for real, on one core, on its best grid and with its longest step.
 
-A peer's steps are those that Duhamel needs with the peer's scheme. Its time a step is its own.
+The error is the largest on the grid of a resolved reference. Duhamel's time is that of the whole run. A peer's leaves out
+its set-up and compilation.
 """
 
-import itertools
 import math
 import statistics
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
-from runner import Record, duhamel, header, peer, row
+import h5py
+import numpy as np
+from runner import DUHAMEL, HERE, header, peer, ratio, report, row
 
-SIZE, END, ROUNDS = 256, 4, 5
-TARGETS = (1e-4, 1e-8)
-OWN = ("etdrk4", "krogstad", "elp3", "elp4", "elp5", "elp6")
+ROUNDS = 3
+# With the precision that is enough. fluidsim has only f64.
+TARGETS = {1e-4: "f32", 1e-8: "f64"}
+OWN = ("etdrk4", "elp3", "elp4", "elp5")
+# Their schemes of the highest order, by Duhamel's names.
 PEER_SCHEMES = {"exponax": "etdrk4", "fluidsim": "if-rk4"}
+SIZES = (24, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 448)
+COUNTS = sorted({round(4 * 2 ** (power / 4)) for power in range(44)})
 
 
-def step_for(runs: list[Record], target: float) -> float:
-    """The longest step from which on the error stays below `target`, between runs by a power law."""
-    for fine, coarse in itertools.pairwise(reversed(runs)):
-        if fine["error"] is None or fine["error"] > target:
-            return 0.0
-        if coarse["error"] is None or (coarse["error"] > target and (fine["order"] or math.inf) > 8):
-            return float(fine["step"])  # stability sets the step, and not accuracy
-        if coarse["error"] > target:
-            return float(fine["step"] * 2 ** (math.log(target / fine["error"]) / math.log(coarse["error"] / fine["error"])))
-    return float(runs[0]["step"])
+class Flow(NamedTuple):
+    case: str
+    fields: tuple[str, ...]
+    end: float
+    # The size and the steps of the reference.
+    reference: tuple[int, int]
+
+
+FLOWS = (Flow("ns2d", ("omega",), 4, (512, 2400)), Flow("ns3d", ("ux", "uy", "uz"), 0.7, (112, 128)))
+
+# From a size and a count of steps to the seconds and the last state, which is None after a blow-up.
+Solver = Callable[[int, int], tuple[float, Any]]
+
+
+def by_duhamel(flow: Flow, scheme: str, precision: str, size: int, count: int) -> tuple[float, Any]:
+    settings = (f"domain.size={size}", f"time.scheme={scheme}", f"time.end={flow.end}", f"time.step={flow.end}/{count}", "output.every=100")
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ("--backend=cpu", "--threads=1", f"--precision={precision}", "--json", f"--output={folder}/run.h5")
+        try:
+            seconds = report(DUHAMEL, "run", HERE / f"{flow.case}.toml", *flags, *(f"--set={own}" for own in settings))["seconds"]
+        except SystemExit:
+            return math.inf, None
+        with h5py.File(f"{folder}/run.h5") as file:
+            return seconds, np.stack([file[name][-1] for name in flow.fields])
+
+
+def by_peer(flow: Flow, name: str, precision: str, size: int, count: int) -> tuple[float, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        flags = (f"--dt={flow.end / count}", f"--save={folder}/state.npy", f"--precision={precision if name == 'exponax' else 'f64'}")
+        try:
+            return count * peer(name, flow.case, size, count, *flags)["seconds_per_step"], np.load(f"{folder}/state.npy")
+        except SystemExit:
+            return math.inf, None
+
+
+def resampled(state: Any, size: int, highest: int) -> Any:
+    """Its Fourier series up to the `highest` mode, on a grid of this size."""
+    axes, modes = tuple(range(1, state.ndim)), np.arange(-highest, highest + 1)
+    kept = (slice(None), *np.ix_(*[modes] * len(axes)))
+    spectrum = np.zeros((len(state), *[size] * len(axes)), complex)
+    spectrum[kept] = np.fft.fftn(state.astype(float), axes=axes, norm="forward")[kept]
+    return np.fft.ifftn(spectrum, axes=axes, norm="forward").real
+
+
+def error(state: Any, reference: Any) -> float:
+    if state is None:
+        return math.inf
+    return float(np.nan_to_num(abs(resampled(state, reference.shape[1], (state.shape[1] - 1) // 2) - reference), nan=math.inf).max())
+
+
+def cheapest(solve: Solver, reference: Any, target: float, size: int, count: int) -> tuple[int, int]:
+    """The least size from this one on that meets the target, with its fewest steps. The search for them starts at `count`."""
+    for own in (own for own in SIZES if size <= own < reference.shape[1]):
+        index, before = COUNTS.index(count), math.inf
+        while (now := error(solve(own, COUNTS[index])[1], reference)) > target:
+            # Once shorter steps no longer help, the grid is at fault.
+            if (now < 10 * target and now > 0.9 * before) or index + 1 == len(COUNTS):
+                break
+            index, before = min(index + (3 if now > 20 * target else 1), len(COUNTS) - 1), now
+        else:
+            while index > 0 and error(solve(own, COUNTS[index - 1])[1], reference) <= target:
+                index -= 1
+            return own, COUNTS[index]
+        count = COUNTS[max(index - 3, 0)]
+    raise SystemExit(f"no grid reaches {target}")
+
+
+def compare(flow: Flow, reference: Any, target: float, precision: str) -> None:
+    size = next(size for size in SIZES if abs(resampled(reference, reference.shape[1], min(size, reference.shape[1]) // 3) - reference).max() < target)
+    own = {scheme: partial(by_duhamel, flow, scheme, precision) for scheme in (*OWN, "if-rk4")}
+    found = {scheme: cheapest(solve, reference, target, size, COUNTS[0]) for scheme, solve in own.items()}
+    best = min(OWN, key=lambda scheme: min(own[scheme](*found[scheme])[0] for _ in range(2)))
+    runs: dict[str, tuple[Solver, tuple[int, int]]] = {f"`{best}`": (own[best], found[best])}
+    for name, scheme in PEER_SCHEMES.items():
+        solve = partial(by_peer, flow, name, precision)
+        runs[name] = solve, cheapest(solve, reference, target, *found[scheme])
+    rounds = [[solve(*choice)[0] for solve, choice in runs.values()] for _ in range(ROUNDS)]
+    ours, *others = (list(times) for times in zip(*rounds, strict=True))
+    choices = "; ".join(f"{name} {size}, {count}" for name, (_, (size, count)) in runs.items())
+    row(flow.case, f"{target:.0e}", choices, f"{statistics.median(ours):.3g}", *(ratio(other, ours) for other in others))
 
 
 def main() -> None:
-    schemes = sorted({*OWN, *PEER_SCHEMES.values()})
-    study = (f"--schemes={','.join(schemes)}", "--halvings=7", "--set=time.step=0.1", f"--set=time.end={END}")
-    runs = duhamel("converge", "ns2d", SIZE, *study)["runs"]
-    header("Error", "Best scheme", "Seconds", *(f"{name}, times as long" for name in PEER_SCHEMES))
-    for target in TARGETS:
-        steps = {scheme: step_for([run for run in runs if run["scheme"] == scheme], target) for scheme in schemes}
-        best = max(OWN, key=lambda scheme: steps[scheme] / (1 if scheme.startswith("elp") else 4))
-        flags = (f"--set=time.scheme={best}", f"--set=time.step={steps[best]}", f"--set=time.end={END}")
-        seconds: dict[str, list[float]] = {name: [] for name in ("duhamel", *PEER_SCHEMES)}
-        for _ in range(ROUNDS):
-            seconds["duhamel"].append(duhamel("run", "ns2d", SIZE, *flags)["seconds"])
-            for name, scheme in PEER_SCHEMES.items():
-                seconds[name].append(peer(name, "ns2d", SIZE, 40)["seconds_per_step"] * END / steps[scheme])
-        own, *others = (statistics.median(times) for times in seconds.values())
-        row(f"{target:.0e}", f"`{best}`", f"{own:.2f}", *(f"{other / own:.1f}" for other in others))
+    header("Flow", "Error", "Size and steps", "Duhamel, s", *(f"{name}, times as long" for name in PEER_SCHEMES))
+    for flow in FLOWS:
+        size, count = flow.reference
+        reference, coarser = (by_duhamel(flow, "etdrk4", "f64", *own)[1] for own in ((size, count), (size * 7 // 8, count * 7 // 8)))
+        if error(coarser, reference) > min(TARGETS) / 2:
+            raise SystemExit(f"the reference of {flow.case} is not resolved: {error(coarser, reference):.1e}")
+        for target, precision in TARGETS.items():
+            compare(flow, reference, target, precision)
 
 
 if __name__ == "__main__":

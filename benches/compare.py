@@ -7,7 +7,7 @@ import statistics
 import sys
 
 from peers import CASES, STAGES
-from runner import HERE, duhamel, header, peer, ratio, report, row
+from runner import HERE, WIDTHS, duhamel, header, peer, ratio, report, row
 
 PEERS = ("exponax", "fluidsim")
 RUNS = (("burgers1d", 4096, 2000), ("ns2d", 512, 20), ("ns2d", 1024, 5), ("ns3d", 64, 6), ("ns3d", 128, 2))
@@ -23,13 +23,14 @@ def limit(case: str, size: int) -> float:
 
 def compare(case: str, size: int, steps: int, threads: int, rounds: int) -> None:
     run = duhamel("run", case, size, f"--set=time.end={steps * CASES[case].dt}", threads=threads)
-    seconds: dict[str, list[float]] = {name: [] for name in ("duhamel", "limit", *PEERS)}
+    seconds: dict[str, list[float]] = {name: [] for name in (*WIDTHS, "limit", *PEERS)}
     memory = {}
     for _ in range(rounds):
-        seconds["duhamel"].append(duhamel("bench", case, size, f"--steps={steps}", threads=threads)["seconds_per_step"])
+        for width in WIDTHS:
+            seconds[width].append(duhamel("bench", case, size, f"--steps={steps}", threads=threads, width=width)["seconds_per_step"])
         seconds["limit"].append(limit(case, size) / threads)
         for name in PEERS:
-            record = peer(name, case, size, steps, threads)
+            record = peer(name, case, size, steps, threads=threads)
             if not math.isclose(record["energy_end"], run["diagnostics"]["energy"], rel_tol=1e-9):
                 sys.exit(f"{name} ends {case} with energy {record['energy_end']}, and duhamel with {run['diagnostics']}")
             seconds[name].append(record["seconds_per_step"])
@@ -38,9 +39,9 @@ def compare(case: str, size: int, steps: int, threads: int, rounds: int) -> None
     row(
         f"`{case}`, {size}",
         threads,
-        *(f"{1e3 * statistics.median(seconds[name]):.3g}" for name in ("duhamel", *PEERS)),
-        ratio(faster, seconds["duhamel"]),
-        ratio(seconds["duhamel"], seconds["limit"]),
+        *(f"{1e3 * statistics.median(seconds[name]):.3g}" for name in (WIDTHS[0], *PEERS)),
+        *(ratio(faster, seconds[width]) for width in WIDTHS),
+        ratio(seconds[WIDTHS[0]], seconds["limit"]),
         f"{run['peak_mib']:.0f} / {memory['fluidsim']:.0f}",
     )
 
@@ -50,7 +51,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
     arguments = parser.parse_args()
-    header("Case", "Threads", "Duhamel, ms", *PEERS, "Times the faster peer", "Multiple of the limit", "MiB / fluidsim's")
+    header("Case", "Threads", "Duhamel, ms", *PEERS, "Times the faster peer", "With AVX2", "Multiple of the limit", "MiB / fluidsim's")
     for threads in arguments.threads:
         for case, size, steps in RUNS:
             compare(case, size, steps, threads, arguments.rounds)

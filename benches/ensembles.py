@@ -81,7 +81,7 @@ def write_case(case: Case, order: int, folder: Path) -> Path:
         'precision = "f32"',
         f"domain = {{ size = {list(case.shape)}, length = {case.length} }}",
         f'equation.preset = "{case.preset}"',
-        f"ensemble.members = {case.members}",
+        f"ensemble = {{ members = {case.members}, interleave = {json.dumps(len(case.shape) == 1)} }}",
         f'initial.{case.field} = {{ file = "initial.npy" }}',
         f'time = {{ scheme = "etdrk{order}", step = {case.step}, end = {STEPS * case.step} }}',
         f'diagnostics.square = "mean({case.field}^2)"',

@@ -15,14 +15,17 @@ DUHAMEL = Path(os.environ.get("CARGO_TARGET_DIR", HERE.parent / "target")) / "re
 CORES = sorted(os.sched_getaffinity(0))
 
 Record = dict[str, Any]
+# The widest vectors that the machine has, and those of most laptops. Any script takes the second from DUHAMEL_VECTORS.
+WIDTHS = ("avx512", "avx2")
 
 
-def report(*command: object, threads: int = 1) -> Record:
+def report(*command: object, threads: int = 1, width: str = "") -> Record:
     """The JSON that a command prints on the last `threads` cores, with its seconds and its peak memory."""
     os.sched_setaffinity(0, CORES[-threads:])
+    environment = {**os.environ, "DUHAMEL_VECTORS": width} if width else None
     with tempfile.TemporaryFile() as errors:
         began = time.perf_counter()
-        with subprocess.Popen([str(part) for part in command], stdout=subprocess.PIPE, stderr=errors) as child:
+        with subprocess.Popen([str(part) for part in command], stdout=subprocess.PIPE, stderr=errors, env=environment) as child:
             printed = child.stdout.read() if child.stdout else b""
             _, status, usage = os.wait4(child.pid, 0)
         if status != 0:
@@ -31,15 +34,15 @@ def report(*command: object, threads: int = 1) -> Record:
     return {**json.loads(printed), "wall": time.perf_counter() - began, "peak_mib": usage.ru_maxrss / 1024}
 
 
-def duhamel(command: str, case: str, size: int | list[int], *flags: str, threads: int = 1) -> Record:
+def duhamel(command: str, case: str, size: int | list[int], *flags: str, threads: int = 1, width: str = "") -> Record:
     common = (HERE / f"{case}.toml", "--backend=cpu", f"--threads={threads}", f"--set=domain.size={size}", "--json")
     with tempfile.TemporaryDirectory() as scratch:
         output = {"run": [f"--output={scratch}/run.h5"], "converge": [f"--output={scratch}/study.csv"]}.get(command, [])
-        return report(DUHAMEL, command, *common, *flags, *output, threads=threads)
+        return report(DUHAMEL, command, *common, *flags, *output, threads=threads, width=width)
 
 
-def peer(name: str, case: str, size: int, steps: int, threads: int = 1) -> Record:
-    flags = (f"--n={size}", f"--steps={steps}", f"--threads={threads}")
+def peer(name: str, case: str, size: int, steps: int, *others: str, threads: int = 1) -> Record:
+    flags = (*others, f"--n={size}", f"--steps={steps}", f"--threads={threads}")
     return report(sys.executable, HERE / "peers.py", name, case, *flags, threads=threads)
 
 

@@ -1,7 +1,6 @@
 // Shared by every Fourier kernel. The host puts before it: the type Real, the constants in capitals, the
-// struct Header, and the functions that load from and store to each region of the heap.
+// struct Header with the `header` at binding 0, and the functions that load from and store to each region of the heap.
 
-@group(0) @binding(0) var<uniform> header: Header;
 @group(0) @binding(1) var<storage, read> commands: array<vec4<u32>>;
 @group(0) @binding(2) var<storage, read> scalars: array<Real>;
 // For each member, the complement of the first step that blew up; then each one's CFL speed; and then for
@@ -44,9 +43,9 @@ fn all_reduce_max(word: u32, value: Pair) {
 // Lines in flight, indexed [slot][line][position].
 var<workgroup> tile: array<Pair, TILE_CELLS>;
 
-// Folds a cell's high bits into its low ones, so that a stride of any power of two spreads over the banks.
+// Folds a cell's high bits into its low ones, so that this kernel's strides spread over the banks.
 fn banked(cell: u32) -> u32 {
-    return cell ^ (((cell >> 4u) ^ (cell >> 8u)) & 15u);
+    return cell ^ (((cell >> NEAR_SHIFT) ^ (cell >> FAR_SHIFT)) & 15u);
 }
 
 fn peek(cell: u32) -> Pair {

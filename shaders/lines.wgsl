@@ -3,8 +3,6 @@
 // Lines are numbered first across the ACROSS kept modes of the later axes, then through the SPAN
 // interleaved parts and the blocks of a long transform, and then through the points of the earlier axes.
 
-const BLOCKS = SIZE / (LENGTH * SPAN);
-
 // Where entry `index` of a line stands in its transform.
 fn position_of(line: u32, index: u32) -> u32 {
     let part = line / ACROSS;
@@ -29,37 +27,48 @@ fn is_live(live: vec2<u32>, line: u32, position: u32) -> bool {
     return line < TOTAL_LINES && (position < live.x || position >= SIZE - live.y);
 }
 
-// The line in the tile and the entry of the `index`th access. Neighbouring invocations run over the
-// slots, and then along a line if it is contiguous in work space, and across lines if not.
-fn access(index: u32) -> vec2<u32> {
+// One item of the work on one slot of one line. `start` is that line's first cell.
+struct Place {
+    slot: u32,
+    line: u32,
+    start: u32,
+    item: u32,
+}
+
+fn place_in(first_line: u32, slot: u32, line: u32, item: u32) -> Place {
+    return Place(slot, first_line + line, slot * SLOT_CELLS + line * LENGTH, item);
+}
+
+// The place of number `index`, if each line has so many `items`, in the order of the tile.
+fn in_tile_order(first_line: u32, index: u32, items: u32) -> Place {
+    return Place(index / items / LINES, first_line + index / items % LINES, index / items * LENGTH, index % items);
+}
+
+// The same in the order of work space: over the slots, and then along a line if it is contiguous there, and across lines if not.
+fn in_work_order(first_line: u32, index: u32, items: u32, slots: u32) -> Place {
+    let rest = index / slots;
     if SPAN * PITCH == 1u {
-        return vec2(index / LENGTH, index % LENGTH);
+        return place_in(first_line, index % slots, rest / items, rest % items);
     }
-    return vec2(index % LINES, index / LINES);
+    return place_in(first_line, index % slots, rest % LINES, rest / LINES);
 }
 
 // Modes that dealiasing drops, and Bluestein's padding, are neither read nor written.
-fn load_lines(live: vec2<u32>, slots: u32, thread: u32, first_line: u32) {
-    for (var index = thread; index < slots * SLOT_CELLS; index += THREADS) {
-        let slot = index % max(slots, 1u);
-        let at = access(index / max(slots, 1u));
-        let position = position_of(first_line + at.x, at.y);
-        var value = Pair();
-        if is_live(live, first_line + at.x, position) {
-            value = load_work(address_of(first_line + at.x, position, slots, slot));
-        }
-        put(slot * SLOT_CELLS + at.x * LENGTH + at.y, value);
+fn load_if(is_wanted: bool, address: u32) -> Pair {
+    if is_wanted {
+        return load_work(address);
     }
+    return Pair();
 }
 
-fn store_lines(live: vec2<u32>, slots: u32, thread: u32, first_line: u32) {
-    for (var index = thread; index < slots * SLOT_CELLS; index += THREADS) {
-        let slot = index % max(slots, 1u);
-        let at = access(index / max(slots, 1u));
-        let position = position_of(first_line + at.x, at.y);
-        if is_live(live, first_line + at.x, position) {
-            let value = peek(slot * SLOT_CELLS + at.x * LENGTH + at.y);
-            store_work(address_of(first_line + at.x, position, slots, slot), value);
-        }
+fn load_entry(live: vec2<u32>, slots: u32, place: Place, entry: u32) -> Pair {
+    let position = position_of(place.line, entry);
+    return load_if(is_live(live, place.line, position), address_of(place.line, position, slots, place.slot));
+}
+
+fn store_entry(live: vec2<u32>, slots: u32, place: Place, entry: u32, value: Pair) {
+    let position = position_of(place.line, entry);
+    if is_live(live, place.line, position) {
+        store_work(address_of(place.line, position, slots, place.slot), value);
     }
 }

@@ -1,5 +1,7 @@
 // Packs or unpacks rows that exceed the tile, in place in work space.
 
+// Modes 0 to POINTS/2, each of which stands for itself and its mirror.
+const MIRRORS = POINTS / 2u + 1u;
 const MOVED = select(PRODUCTS, INPUTS, TO_GRID);
 
 fn load_mode(row: u32, m: u32, slot: u32) -> Pair {

@@ -14,22 +14,18 @@ fn mode_at(kept: vec2<u32>, first_line: u32, cell: u32) -> u32 {
     return first + position - select(0u, SIZE - count, position >= kept.x);
 }
 
-fn read_modes(kept: vec2<u32>, thread: u32, first_line: u32) {
-    for (var cell = thread; cell < SLOT_CELLS; cell += THREADS) {
-        let mode = mode_at(kept, first_line, cell);
-        if mode == NO_MODE {
-            clear_inputs(cell);
-        } else {
-            form_inputs(mode, cell);
-        }
+fn read_mode(kept: vec2<u32>, first_line: u32, cell: u32) {
+    let mode = mode_at(kept, first_line, cell);
+    if mode == NO_MODE {
+        clear_inputs(cell);
+    } else {
+        form_inputs(mode, cell);
     }
 }
 
-fn write_modes(kept: vec2<u32>, thread: u32, first_line: u32) {
-    for (var cell = thread; cell < SLOT_CELLS; cell += THREADS) {
-        let mode = mode_at(kept, first_line, cell);
-        if mode != NO_MODE {
-            form_sums(mode, cell);
-        }
+fn write_mode(kept: vec2<u32>, first_line: u32, cell: u32) {
+    let mode = mode_at(kept, first_line, cell);
+    if mode != NO_MODE {
+        form_sums(mode, cell);
     }
 }

@@ -1,9 +1,6 @@
 // A real row of even size rides in a complex transform of half its size, POINTS, as pairs of neighbouring values.
 // Packing before it and unpacking after it each mix mode m with mode POINTS − m.
 
-// Modes 0 to POINTS/2, each of which stands for itself and its mirror.
-const MIRRORS = POINTS / 2u + 1u;
-
 fn mirror_of(m: u32) -> u32 {
     return (POINTS - m) % POINTS;
 }

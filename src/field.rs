@@ -47,5 +47,6 @@ impl Field {
 
 /// The largest magnitude, or NaN if there is one among the values.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0)
+    // Magnitudes are in the order of their bits, and a maximum of integers vectorises.
+    f64::from_bits(values.into_iter().fold(0, |most, value| value.abs().to_bits().max(most)))
 }

@@ -72,6 +72,10 @@ pub use sparse::SparseMatrix;
 pub use storage::reader::{Curves, Recording};
 pub use storage::values::Values;
 
+/// What `benches/gpu_compiler` compiles. It is no part of the library's interface.
+#[doc(hidden)]
+pub use backend::gpu::listing::{KernelListing, kernel_listings};
+
 /// For property tests: the same cases on every run, and no files left behind.
 #[cfg(test)]
 fn seeded(cases: u32) -> proptest::test_runner::Config {

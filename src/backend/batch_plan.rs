@@ -24,6 +24,7 @@ pub(super) struct ParameterSet {
     pub lean: Option<Compiled>,
     /// Evaluates N, and no more.
     pub rate: Compiled,
+    pub quadratics: Quadratics,
 }
 
 /// Problems whose passes differ only in their numbers, so that one dispatch can run them all.
@@ -33,7 +34,6 @@ pub(crate) struct BatchPlan {
     /// The scheme's own, and that of a whole step.
     pub(super) plain: Program,
     pub(super) program: Program,
-    pub(super) quadratics: Quadratics,
     pub(super) filter_table: usize,
     /// Where `ParameterSet::rate` leaves N.
     pub(super) rate: Register,
@@ -61,7 +61,10 @@ impl BatchPlan {
         for Self { layout, parameter_sets, .. } in &mut batches {
             layout.parameter_sets = parameter_sets.len();
             layout.measures = (MEASURES / layout.members()).max(8 * parameter_sets[0].problem.equation.fields.parts());
-            layout.reduces &= layout.members() == 1;
+            let shapes = parameter_sets[0].quadratics.shapes();
+            if parameter_sets.iter().any(|own| own.quadratics.shapes() != shapes) {
+                layout.means = 0;
+            }
         }
         batches
     }
@@ -101,19 +104,10 @@ impl BatchPlan {
             compiler,
             main,
             lean: None,
+            quadratics,
         };
         let (rate, saved) = (Register(rate.registers - 1), Register(registers));
-        Self {
-            layout,
-            parameter_sets: vec![parameter_set],
-            plain,
-            program,
-            quadratics,
-            filter_table,
-            rate,
-            saved,
-            noise_shapes,
-        }
+        Self { layout, parameter_sets: vec![parameter_set], plain, program, filter_table, rate, saved, noise_shapes }
     }
 
     fn is_like(&self, other: &Self) -> bool {

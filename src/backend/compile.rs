@@ -5,8 +5,10 @@ use std::ops::Range;
 use num_complex::Complex64;
 
 use super::band_forcing::BandForcing;
-use super::device::{Action, BandUpdate, Extent, Layout, MEASURES, Pass, Source, StageLayout, Sum, Term, Transform};
-use super::problem::Problem;
+use super::device::{
+    Action, BandUpdate, Extent, Layout, MEASURES, Mean, Pass, Source, StageLayout, Sum, Term, Transform,
+};
+use super::problem::{Interleaving, Problem};
 use super::symbols::SymbolTable;
 use super::weight_tables::{Entry, Share, WeightTables, entries, weight_kind};
 use crate::basis::Grid;
@@ -53,10 +55,20 @@ impl Compiled {
 }
 
 pub(super) struct Quadratics {
-    pub pairs: Vec<Option<Vec<[Vec<Term>; 2]>>>,
+    /// For each diagnostic.
+    pub means: Vec<Option<Mean>>,
     /// Their tables, until the first is asked for.
     pub unloaded: Vec<SymbolTable>,
     pub first_table: usize,
+}
+
+impl Quadratics {
+    /// Its means without the scales of their terms.
+    pub fn shapes(&self) -> Vec<Option<Mean>> {
+        let mut means = self.means.clone();
+        means.iter_mut().flatten().flatten().flatten().flatten().for_each(|term| term.scale = 0.0);
+        means
+    }
 }
 
 /// A group of L, as sums need it.
@@ -203,10 +215,11 @@ impl Compiler {
             arrays: self.array(Register(registers), 0),
             tables: kinds,
             stages: problem.equation.plan.stages.iter().map(stage).collect(),
-            reduces: problem.quadratics.iter().any(Option::is_some),
+            means: problem.quadratics.iter().flatten().count(),
             bands: problem.band_forcings.iter().chain(&problem.noises).map(BandForcing::layout).collect(),
             parameter_sets: 1,
             seeds: 1,
+            interleaves: problem.interleaving == Interleaving::On,
             measures: MEASURES,
         }
     }
@@ -220,8 +233,8 @@ impl Compiler {
             terms
         };
         let mut each = |pairs: &Vec<[Terms; 2]>| pairs.iter().map(|pair| pair.each_ref().map(&mut sum)).collect();
-        let pairs = problem.quadratics.iter().map(|pairs| pairs.as_ref().map(&mut each)).collect();
-        Quadratics { pairs, unloaded: std::mem::replace(&mut self.symbols, stepping), first_table }
+        let means = problem.quadratics.iter().map(|pairs| pairs.as_ref().map(&mut each)).collect();
+        Quadratics { means, unloaded: std::mem::replace(&mut self.symbols, stepping), first_table }
     }
 
     pub fn compile(&mut self, problem: &Problem, program: &Program, step: f64, first_table: usize) -> Compiled {

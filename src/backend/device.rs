@@ -59,6 +59,9 @@ impl Term {
     }
 }
 
+/// The mean over the grid of Σ a·b, for pairs of sums of arrays.
+pub(crate) type Mean = Vec<[Vec<Term>; 2]>;
+
 /// Array `target` = Σ terms, added in order.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Sum {
@@ -254,11 +257,13 @@ pub(crate) struct Layout {
     pub arrays: usize,
     pub tables: Vec<TableKind>,
     pub stages: Vec<StageLayout>,
-    /// Whether `mean_of_products` may be called.
-    pub reduces: bool,
+    /// The most that `means_of_products` may be asked for at once.
+    pub means: usize,
     pub bands: Vec<BandLayout>,
     pub parameter_sets: usize,
     pub seeds: usize,
+    /// Whether the CPU gives each member of a parameter set a lane. No sum is then measured.
+    pub interleaves: bool,
     /// The most sums of a member that may be measured between two reports.
     pub measures: usize,
 }
@@ -371,13 +376,8 @@ pub(crate) trait Device {
         Ok(Vec::new())
     }
 
-    /// Whether its arrays are far enough from the host for `mean_of_products` to be worth having.
-    fn is_remote(&self) -> bool {
-        false
-    }
-
-    /// The mean over the grid of Σ a·b, for pairs of sums of arrays.
-    fn mean_of_products(&mut self, _pairs: &[[Vec<Term>; 2]]) -> Result<Option<f64>> {
+    /// For each member, the means of its parameter set, which all have the same shapes. `None` if the host must find them.
+    fn means_of_products(&mut self, _means: &[Vec<&Mean>]) -> Result<Option<Vec<Vec<f64>>>> {
         Ok(None)
     }
 

@@ -43,6 +43,15 @@ pub(crate) struct Convergence {
     pub most_iterations: usize,
 }
 
+/// Whether the CPU gives each member a lane of its vectors.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Interleaving {
+    Off,
+    /// It is off, the case says nothing of it, and it would be faster.
+    Suggested,
+    On,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
     pub equation: Equation,
@@ -62,6 +71,7 @@ pub(crate) struct Problem {
     pub noises: Vec<BandForcing>,
     /// What its first member adds to the seeds.
     pub first_seed: u64,
+    pub interleaving: Interleaving,
     pub filter: Option<Filter>,
     pub start: f64,
     /// Δt, or under control the first.

@@ -11,6 +11,7 @@ use super::gpu::kernel_plan::KernelPlan;
 use super::gpu::slabs::{self, Slabs};
 use super::gpu::sparse::{Sparse, source};
 use super::gpu::walls::{Sizes, WallGpu};
+use super::problem::Interleaving;
 use super::sparse::{self, engine::Host};
 use super::stepper::Stepper;
 use crate::error::{Error, Result};
@@ -138,10 +139,11 @@ impl Selection {
                 limits::THREADS
             )));
         }
+        let vectors = Vectors::allowed()?;
         let on_cpu = |batch_plan @ BatchPlan { layout, .. }: &BatchPlan| match layout.modes.is_nodal() {
             true => Target::Sparse,
-            false if batch_plan.shares_walls() => Target::Cpu { threads: 1, vectors: Vectors::best(layout) },
-            false => Target::Cpu { threads: cpu::threads(layout, allowed), vectors: Vectors::best(layout) },
+            false if batch_plan.shares_walls() => Target::Cpu { threads: 1, vectors: Vectors::best(layout, &vectors) },
+            false => Target::Cpu { threads: cpu::threads(layout, allowed), vectors: Vectors::best(layout, &vectors) },
         };
         let cpu = Candidate { adapter: None, targets: batch_plans.iter().map(on_cpu).collect() };
         let (chosen, fallbacks, reason) = match (options.backend, &options.adapter) {
@@ -195,6 +197,11 @@ impl Selection {
 
     pub fn adapter(&self) -> Option<&Adapter> {
         self.chosen.adapter.as_ref()
+    }
+
+    /// Those of the first batch, on the CPU.
+    pub fn vectors(&self) -> Option<Vectors> {
+        if let Target::Cpu { vectors, .. } = self.chosen.targets[0] { Some(vectors) } else { None }
     }
 
     pub fn batches(&self) -> usize {
@@ -315,7 +322,13 @@ impl fmt::Display for Selection {
         if self.ranks.count() > 1 {
             write!(formatter, ", on each of {} ranks", self.ranks.count())?;
         }
-        self.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))
+        self.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))?;
+        let interleaving = self.batch_plans.first().filter(|_| self.adapter().is_none());
+        match interleaving.map(|batch_plan| batch_plan.parameter_sets[0].problem.interleaving) {
+            Some(Interleaving::On) => write!(formatter, ", with the members interleaved"),
+            Some(Interleaving::Suggested) => write!(formatter, "; ensemble.interleave = true would be faster"),
+            _ => Ok(()),
+        }
     }
 }
 

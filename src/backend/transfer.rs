@@ -2,12 +2,13 @@
 
 use num_complex::Complex64;
 
-use super::compile::Quadratics;
-use super::device::{PendingArrays, Sum, Term};
+use super::batch_plan::{BatchPlan, ParameterSet};
+use super::device::{Mean, PendingArrays, Sum, Term};
 use super::problem::Problem;
 use super::stepper::{ProgramKind, StepCount, Stepper};
 use crate::basis::{Modes, fourier};
 use crate::error::Result;
+use crate::precision::Precision;
 use crate::scheme::program::STATE;
 
 impl Stepper {
@@ -98,20 +99,34 @@ impl Stepper {
         if before.step == count.step { Ok(()) } else { self.load_main() }
     }
 
-    /// The value of diagnostic `number`, if the device can spare the host a copy of the state.
-    pub fn reduce(&mut self, number: usize) -> Result<Option<f64>> {
-        let Quadratics { pairs, unloaded, first_table } = &mut self.batch_plan.quadratics;
-        let is_able = self.device.is_remote() && self.batch_plan.layout.reduces;
-        let Some(pairs) = pairs[number].as_ref().filter(|_| is_able) else { return Ok(None) };
-        for (index, table) in unloaded.iter().enumerate() {
-            let Ok(values) = table.values(&self.batch_plan.parameter_sets[0].problem) else { return Ok(None) };
-            self.device
-                .spectral()
-                .into_iter()
-                .try_for_each(|device| device.set_table(0, *first_table + index, &values))?;
+    /// For each member, the values of the diagnostics of these `numbers`, if the device can spare the host a copy of the state.
+    pub fn reduce(&mut self, numbers: &[usize]) -> Result<Option<Vec<Vec<f64>>>> {
+        let BatchPlan { parameter_sets, layout, .. } = &mut self.batch_plan;
+        let has_means = numbers.iter().all(|&number| parameter_sets[0].quadratics.means[number].is_some());
+        if !has_means || numbers.len() > layout.means || !layout.modes.grid.slab.is_whole() {
+            return Ok(None);
         }
-        unloaded.clear();
+        for (index, ParameterSet { quadratics, problem, .. }) in parameter_sets.iter_mut().enumerate() {
+            while let Some(table) = quadratics.unloaded.last() {
+                let (Ok(values), Some(device)) = (table.values(problem), self.device.spectral()) else {
+                    layout.means = 0;
+                    return Ok(None);
+                };
+                quadratics.unloaded.pop();
+                device.set_table(index, quadratics.first_table + quadratics.unloaded.len(), &values)?;
+            }
+        }
+        let wanted =
+            parameter_sets.iter().map(|own| numbers.iter().flat_map(|&number| &own.quadratics.means[number]).collect());
+        let wanted: Vec<Vec<&Mean>> = wanted.collect();
         // Squares leave the range of f32 long before the state does.
-        Ok(self.device.mean_of_products(pairs)?.filter(|mean| mean.is_finite() && mean.abs() > 1e-25))
+        let least = if layout.precision == Precision::F32 { 1e-25 } else { 0.0 };
+        let is_sound = |(value, mean): (&f64, &&Mean)| value.is_finite() && (value.abs() >= least || mean.is_empty());
+        let are_sound =
+            |(values, &has_failed): (&Vec<f64>, &bool)| has_failed || values.iter().zip(&wanted[0]).all(is_sound);
+        Ok(self
+            .device
+            .means_of_products(&wanted)?
+            .filter(|members| members.iter().zip(&self.has_failed).all(are_sound)))
     }
 }

@@ -1,6 +1,8 @@
 //! Pruned transforms of rows and columns on rustfft, and of whole fields built from them.
 
+use std::cell::RefCell;
 use std::f64::consts::TAU;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use multiversion::multiversion;
@@ -235,7 +237,7 @@ pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
     if modes.is_nodal() {
         return spectrum.iter().map(|value| value.re).collect();
     }
-    Lines::new(modes).synthesise(modes, spectrum)
+    Lines::recent(modes).synthesise(modes, spectrum)
 }
 
 /// Values on one grid as those of their Fourier series on another, with the modes that both have.
@@ -265,13 +267,39 @@ pub(crate) fn analyse(modes: &Modes, values: &[f64]) -> Vec<Complex64> {
     if modes.is_nodal() {
         return values.iter().map(Into::into).collect();
     }
-    Lines::new(modes).analyse(modes, values)
+    Lines::recent(modes).analyse(modes, values)
 }
 
 impl Lines<f64> {
+    /// On a small grid planning costs more than transforming, so each thread keeps its last few plans.
+    fn recent(modes: &Modes) -> Rc<Self> {
+        const KEPT: usize = 4;
+        const MOST_POINTS: usize = 1 << 16;
+        thread_local!(static RECENT: RefCell<Vec<(Modes, Rc<Lines<f64>>)>> = const { RefCell::new(Vec::new()) });
+        RECENT.with_borrow_mut(|recent| {
+            if let Some((_, lines)) = recent.iter().find(|(own, _)| own == modes) {
+                return lines.clone();
+            }
+            let lines = Rc::new(Self::new(modes));
+            if modes.grid.points() <= MOST_POINTS {
+                recent.truncate(KEPT - 1);
+                recent.insert(0, (modes.clone(), lines.clone()));
+            }
+            lines
+        })
+    }
+
     pub fn synthesise(&self, modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
         let (rows, size) = (modes.grid.rows(), modes.grid.row_size());
         let mut scratch = self.scratch();
+        if modes.highest.len() == 1 {
+            let mut values = Vec::with_capacity(2 * self.row_room());
+            values.extend_from_slice(bytemuck::cast_slice(spectrum));
+            values.resize(2 * self.row_room(), 0.0);
+            self.row_to_grid(bytemuck::cast_slice_mut(&mut values), &mut scratch);
+            values.truncate(size);
+            return values;
+        }
         let mut columns = vec![Complex64::ZERO; modes.columns() * rows];
         for (column, amplitudes) in columns.chunks_mut(rows).zip(spectrum.chunks(modes.column_len())) {
             column[..amplitudes.len()].copy_from_slice(amplitudes);

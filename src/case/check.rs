@@ -17,9 +17,9 @@ use super::schedule::Schedule;
 use super::section::Section;
 use super::stepping::Stepping;
 use super::tree::{Item, Table, Value};
-use super::{Case, Checked, domain, members, operator, presets, seeds, split};
+use super::{Case, Checked, domain, ensemble, members, operator, presets, seeds, split};
 use crate::backend::band_forcing::BandForcing;
-use crate::backend::problem::{Control, Problem};
+use crate::backend::problem::{Control, Interleaving, Problem};
 use crate::backend::walls::{Galerkin, SharedBases};
 use crate::basis::{Grid, Modes};
 use crate::equation::diagnostic::{Diagnostic, Measure};
@@ -176,13 +176,11 @@ impl Common<'_> {
         let quadratics = diagnostics
             .iter()
             .map(|diagnostic| {
-                diagnostic
-                    .as_quadratic()
-                    .filter(|_| equation.discrete.is_none() && galerkin.is_none())
-                    .map(Quadratic::pairs)
+                (equation.discrete.is_none() && galerkin.is_none()).then_some(())?;
+                diagnostic.as_quadratic(&equation, !band_forcings.is_empty()).as_ref().map(Quadratic::pairs)
             })
             .collect();
-        let problem = Problem {
+        let mut problem = Problem {
             equation,
             kept,
             galerkin,
@@ -195,11 +193,13 @@ impl Common<'_> {
             band_forcings,
             noises,
             first_seed: (member % seeds) as u64,
+            interleaving: Interleaving::Off,
             filter,
             start,
             step,
             ranks,
         };
+        warnings.extend(ensemble::interleave(&root, &mut problem, seeds)?);
         Ok(Checked {
             problem: Arc::new(problem),
             given_grid,

@@ -11,9 +11,15 @@ use crate::error::Result;
 use crate::ranks::slab::Slab;
 use crate::text::Place;
 
-/// These change neither the solution nor the layout of the file.
-const FREE: [&[&str]; 5] =
-    [&["time", "end"], &["exact"], &["output", "path"], &["output", "every"], &["output", "diagnostics_every"]];
+/// These change neither the solution, beyond rounding, nor the layout of the file.
+const FREE: [&[&str]; 6] = [
+    &["time", "end"],
+    &["ensemble", "interleave"],
+    &["exact"],
+    &["output", "path"],
+    &["output", "every"],
+    &["output", "diagnostics_every"],
+];
 const LONGEST_SHOWN: usize = 60;
 
 impl Case {

@@ -1,6 +1,7 @@
 //! The table [ensemble]: many members, which differ by seed and by the values of parameters.
 
 use super::section::{Entry, Section};
+use crate::backend::problem::{Interleaving, Problem};
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::limits;
@@ -90,4 +91,32 @@ impl<'a> Lists<'a> {
         let values = self.0.iter().map(value).collect::<Result<_>>()?;
         Ok(Some(Ensemble { seeds, values }))
     }
+}
+
+/// With fewer seeds than this, most lanes would be empty.
+const FEWEST_INTERLEAVED: usize = 4;
+/// Interleaving is suggested from so many seeds on, up to so many points. Longer rows fill the lanes by themselves.
+const WORTH_INTERLEAVING: [usize; 2] = [16, 512];
+
+/// Sets `problem.interleaving` for an ensemble with so many `seeds`. It warns if the case asks for what cannot be had.
+pub(super) fn interleave(root: &Section<'_>, problem: &mut Problem, seeds: usize) -> Result<Option<String>> {
+    let obstacles = [
+        (problem.grid().axes.len() > 1, "in 2D and 3D, where one member fills the vectors"),
+        (problem.grid().has_walls() || problem.equation.discrete.is_some(), "with walls or sparse matrices"),
+        (problem.grid().row_size() % 2 == 1, "on an odd number of points"),
+        (problem.control.is_some() || problem.scheme.iterates(), "under step control or an implicit scheme"),
+        (seeds < FEWEST_INTERLEAVED, "with fewer than 4 members that have the same parameters"),
+    ];
+    let obstacle = obstacles.into_iter().find_map(|(applies, what)| applies.then_some(what));
+    let Some(entry) = root.section("ensemble")?.get("interleave") else {
+        if obstacle.is_none() && seeds >= WORTH_INTERLEAVING[0] && problem.grid().points() <= WORTH_INTERLEAVING[1] {
+            problem.interleaving = Interleaving::Suggested;
+        }
+        return Ok(None);
+    };
+    let is_wanted = entry.switch()?;
+    if is_wanted && obstacle.is_none() {
+        problem.interleaving = Interleaving::On;
+    }
+    Ok(obstacle.filter(|_| is_wanted).map(|what| format!("{}: `{}` does nothing {what}", entry.place(), entry.key)))
 }

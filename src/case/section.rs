@@ -80,7 +80,7 @@ const KEYS: [(&str, &[&str]); 8] = [
     ),
     ("operator", &["basis", "tolerance", "order", "max_fill"]),
     ("filter", &["strength", "order", "cutoff"]),
-    ("ensemble", &["members", "parameters"]),
+    ("ensemble", &["members", "parameters", "interleave"]),
 ];
 
 /// Keys that ask for what this solver does not do, with what it does instead.

@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::console;
 use super::flags::{CaseFlags, ReportFlags};
+use crate::backend::cpu::Vectors;
 use crate::backend::device::{KernelTime, Traffic};
 use crate::backend::select::{Backend, Selection};
 use crate::case::Case;
@@ -86,6 +87,7 @@ impl Bench {
     }
 
     fn time(&self, case: &Case, selection: Selection) -> Result<Timing> {
+        let vectors = selection.vectors().map(Vectors::name);
         let mut simulation = Simulation::open(case, selection)?;
         self.report.note(format!("timing {} on {}", case.outline(), simulation.back_end));
         let (start, ranks) = (simulation.time(), case.ranks());
@@ -110,6 +112,7 @@ impl Bench {
         let mut json = json!({
             "backend": simulation.backend().to_string(),
             "adapter": simulation.adapter(),
+            "vectors": vectors,
             "precision": problem.precision.to_string(),
             "scheme": problem.scheme.name(),
             "size": case.given_grid().axes.iter().map(|axis| axis.intervals()).collect::<Vec<_>>(),

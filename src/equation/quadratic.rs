@@ -1,5 +1,7 @@
 //! Means of quadratics in the fields, which Parseval's theorem splits by mode and so by shell.
 
+use std::collections::BTreeMap;
+
 use num_complex::Complex64;
 
 use super::fields::Unknown;
@@ -96,10 +98,36 @@ impl Quadratic {
         Self(field.parts.clone().map(|part| (0.5, [(); 2].map(|()| Linear::of(Atom::Field(part), 1.0)))).collect())
     }
 
-    /// The pairs of sums whose products it is the mean of.
+    /// The pairs of sums whose products it is the mean of. Where it can, a part stands alone on the right, with all its
+    /// weights on the left, which takes the fewest tables.
     pub fn pairs(&self) -> Vec<[Terms; 2]> {
-        let terms = |sum: &Linear| sum.parts().map(|(symbol, part)| (symbol.clone(), Spectrum::Field(part))).collect();
-        self.0.iter().map(|(scale, [left, right])| [terms(&left.scaled(*scale)), terms(right)]).collect()
+        let (mut weights, mut others): (BTreeMap<usize, Linear>, _) = (BTreeMap::new(), Vec::new());
+        for (scale, [left, right]) in &self.0 {
+            for (symbol, part) in right.parts() {
+                let sign = if symbol.is_real() { Some(1.0) } else { symbol.is_imaginary().then_some(-1.0) };
+                match sign {
+                    Some(sign) => weights.entry(part).or_default().add(&left.times(&symbol.scaled(sign * scale))),
+                    None => others.push([left.scaled(*scale), Linear::of(Atom::Field(part), 1.0).times(symbol)]),
+                }
+            }
+        }
+        let weighted = weights.into_iter().filter(|(_, left)| !left.is_zero());
+        let weighted = weighted.map(|(part, left)| [left, Linear::of(Atom::Field(part), 1.0)]);
+        let terms = |sum: Linear| sum.parts().map(|(symbol, part)| (symbol.clone(), Spectrum::Field(part))).collect();
+        weighted.chain(others).map(|pair| pair.map(terms)).collect()
+    }
+
+    /// `factor` times its rate of change, when each part changes at those of its `rates` that are linear in the fields.
+    pub fn rate(&self, rates: &[Linear], factor: f64) -> Self {
+        let rate = |sum: &Linear| {
+            let mut total = Linear::default();
+            sum.parts().for_each(|(symbol, part)| total.add(&rates[part].times(symbol)));
+            total
+        };
+        let both = |(scale, [left, right]): &(f64, [Linear; 2])| {
+            [(factor * scale, [rate(left), right.clone()]), (factor * scale, [rate(right), left.clone()])]
+        };
+        Self(self.0.iter().flat_map(both).collect())
     }
 
     /// The sums a and b and the factor c of each of its terms.

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::observer::{Observer, Progress};
 use super::output::recorder::{Job, Recorder, Status};
-use super::output::writer::Writer;
+use super::output::writer::{AtStop, Writer};
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 use crate::simulation::Simulation;
@@ -112,7 +112,9 @@ impl Driver<'_> {
                 })?;
                 if has_arrived {
                     send(simulation, &|own| {
-                        Ok(Job::Stop(stop, own.send_snapshots(needs_rates && stop.has_snapshot)?))
+                        let series = if stop.has_snapshot || stop.has_derived { None } else { own.reduce_series()? };
+                        let state = || own.send_snapshots(needs_rates && stop.has_snapshot).map(AtStop::State);
+                        Ok(Job::Stop(stop, series.map(AtStop::Series).map_or_else(state, Ok)?))
                     })?;
                     self.report_failures(simulation);
                 }

@@ -5,10 +5,19 @@ use std::collections::BTreeMap;
 use super::Simulation;
 use super::snapshot::{PendingSnapshots, PendingSpectra, Snapshot};
 use crate::backend::device::PendingArrays;
+use crate::backend::select::Backend;
 use crate::backend::stepper::Stepper;
+use crate::equation::diagnostic::{Diagnostic, Measure};
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::field::{Field, largest};
+
+/// One row of the series.
+pub(crate) struct Series {
+    /// For each member of this rank that has not failed, a value for each diagnostic that has a series.
+    pub members: Vec<Option<Vec<f64>>>,
+    pub failed_at: Vec<Option<f64>>,
+}
 
 /// One member of an ensemble, to read from. Its methods fail as those of [`Simulation`] do, and if it has failed.
 #[derive(Debug)]
@@ -42,6 +51,31 @@ impl Simulation {
             step,
             marked_at,
         })
+    }
+
+    /// A row of the series, if the back end can find all of it, and so need not copy the state. Every rank calls it.
+    pub(crate) fn reduce_series(&mut self) -> Result<Option<Series>> {
+        let (case, step) = (self.case.clone(), self.clock.step());
+        let is_step = |own: &Diagnostic| matches!(own.measure, Measure::Step);
+        let is_asked =
+            |&number: &usize| case.diagnostics()[number].has_series() && !is_step(&case.diagnostics()[number]);
+        let numbers: Vec<usize> = (0..case.diagnostics().len()).filter(is_asked).collect();
+        if numbers.is_empty() || numbers.iter().any(|&number| case.problem().quadratics[number].is_none()) {
+            return Ok(None);
+        }
+        self.check_for_faults()?;
+        let (mut members, mut is_whole) = (vec![None; self.failures.len()], true);
+        for stepper in &mut self.steppers {
+            let reduced = stepper.reduce(&numbers)?;
+            is_whole &= reduced.is_some();
+            for (member, values) in stepper.batch_plan.members().zip(reduced.unwrap_or_default()) {
+                let mut row = vec![step; case.diagnostics().len()];
+                numbers.iter().zip(values).for_each(|(&number, value)| row[number] = value);
+                members[member] = self.failures[member].is_none().then_some(row);
+            }
+        }
+        let failed_at = self.failures.iter().map(|failure| Some(failure.as_ref()?.time)).collect();
+        Ok((case.ranks().largest(f64::from(!is_whole)) == 0.0).then_some(Series { members, failed_at }))
     }
 
     /// The injection of white noise is its mean from here on.
@@ -158,8 +192,9 @@ impl Member<'_> {
             .enumerate()
             .filter(|(_, diagnostic)| diagnostic.has_series() && diagnostic.axes().is_empty())
         {
-            let is_worth_it = self.simulation.snapshots.is_none() && self.simulation.failures.len() == 1;
-            let reduced = if is_worth_it { self.simulation.steppers[0].reduce(number)? } else { None };
+            let Simulation { snapshots, failures, backend, steppers, .. } = self.simulation;
+            let is_worth_it = snapshots.is_none() && failures.len() == 1 && *backend == Backend::Gpu;
+            let reduced = if is_worth_it { steppers[0].reduce(&[number])?.map(|members| members[0][0]) } else { None };
             let value = reduced
                 .map_or_else(|| self.snapshot().map(|snapshot| snapshot.reading(&diagnostic.measure).value), Ok)?;
             values.insert(diagnostic.name.clone(), value);

@@ -45,11 +45,12 @@ impl PendingSpectra {
     pub fn wait(self, layout: fn(&Problem) -> Modes) -> Result<Vec<Option<Spectra>>> {
         let mut members = vec![None; self.failed_at.len()];
         for (numbers, pending_arrays) in self.pending_batches {
+            // The members of a batch have the same modes.
+            let problem = self.case.parameter_set_of(numbers[0]).problem();
+            let (stored, wanted) = (problem.stored(), layout(problem));
             for (member, arrays) in
                 numbers.into_iter().zip(pending_arrays()?).filter(|&(member, _)| self.failed_at[member].is_none())
             {
-                let problem = self.case.parameter_set_of(member).problem();
-                let (stored, wanted) = (problem.stored(), layout(problem));
                 let is_sound = problem.grid().slab.largest(f64::from(arrays.is_none())) == 0.0;
                 members[member] = arrays
                     .filter(|_| is_sound)
@@ -110,6 +111,10 @@ pub(crate) struct Reading {
 }
 
 impl Reading {
+    pub fn single(value: f64) -> Self {
+        Self { value, shells: Vec::new(), profile: Vec::new() }
+    }
+
     /// Its row of the series.
     pub fn row(&self) -> &[f64] {
         if self.profile.is_empty() { std::slice::from_ref(&self.value) } else { &self.profile }
@@ -124,11 +129,14 @@ impl Snapshot {
 
     /// With the modes that `grid` has.
     pub fn values_on(&self, scalar: &Unknown, grid: &Grid) -> Field {
-        let (kept, coarse) = (&self.case.problem().kept, grid.modes(1));
+        let kept = &self.case.problem().kept;
         let part = |spectrum: &Vec<Complex64>| match *grid == kept.grid {
             true => fourier::synthesise(kept, spectrum),
             false if kept.is_nodal() => fourier::resample(&kept.grid, grid, fourier::synthesise(kept, spectrum)),
-            false => fourier::synthesise(&coarse, &coarse.gather(kept, spectrum.clone())),
+            false => {
+                let coarse = grid.modes(1);
+                fourier::synthesise(&coarse, &coarse.gather(kept, spectrum.clone()))
+            }
         };
         Field::new(grid.shape(), self.spectra[scalar.parts.clone()].iter().map(part).collect())
     }
@@ -169,7 +177,7 @@ impl Snapshot {
     /// A flux needs the `rates`.
     pub fn reading(&self, measure: &Measure) -> Reading {
         let (kept, values) = (&self.case.problem().kept, |node: NodeId| self.sampler().values(node).into_iter());
-        let single = |value: f64| Reading { value, shells: Vec::new(), profile: Vec::new() };
+        let single = Reading::single;
         let summed = |shells: Vec<f64>| Reading { value: shells.iter().sum(), shells, profile: Vec::new() };
         match measure {
             Measure::Step => single(self.step),

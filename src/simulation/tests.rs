@@ -30,9 +30,9 @@ fn difference(tested: &mut Simulation, case: &Case) -> f64 {
 /// The CPU takes the widest lanes that a grid fills, so other tests do not reach them all.
 #[test]
 fn every_width_of_vector_matches_the_gpu() {
-    let sizes: [&[usize]; 9] =
-        [&[1536], &[11 * 512], &[77], &[40, 36], &[5, 105], &[67, 22], &[35, 19, 10], &[16, 24, 13], &[5, 2, 5]];
-    for size in sizes {
+    let lines = [8, 64, 96, 128, 160, 256, 448, 1536, 11 * 512, 77].map(|size| [size]);
+    let others: [&[usize]; 6] = [&[40, 36], &[5, 105], &[67, 22], &[35, 19, 10], &[16, 24, 13], &[5, 2, 5]];
+    for size in lines.iter().map(|size| &size[..]).chain(others) {
         let [first, last] = ["x", crate::basis::AXIS_NAMES[size.len() - 1]];
         let middle = crate::basis::AXIS_NAMES[size.len() / 2];
         let system = format!(
@@ -62,6 +62,28 @@ fn the_least_limits_of_webgpu_are_enough() {
     let case = flow([8, 2048]).build().unwrap();
     let mut tested = on_gpu(&case, |adapter| adapter.limits = wgpu::Limits::default()).unwrap();
     assert!(difference(&mut tested, &case) < 1e-13);
+}
+
+/// Mesa's software adapter would end the loop over these steps without a word, if it were not cut.
+#[test]
+fn a_small_case_takes_many_steps_in_a_dispatch_and_drops_none() {
+    let waves = Case::builder().preset("kuramoto-sivashinsky").size(&[256]).set("initial.u", "cos(x/16)");
+    for case in [waves, flow([32, 48]).initial("omega", "sin(x)*cos(2*y) + cos(3*x)")] {
+        let case = case.scheme("etdrk4").step(1e-3).end(0.4).build().unwrap();
+        let [mut tested, mut reference] = [on_gpu(&case, |_| {}).unwrap(), on_cpu(&case)];
+        [&mut tested, &mut reference].into_iter().for_each(|own| own.advance_to(0.4).unwrap());
+        assert!(tested.steppers[0].device.traffic().unwrap().dispatches < 100);
+        assert!(tested.all_values().unwrap()[0].distance(&reference.all_values().unwrap()[0]) < 1e-13);
+    }
+}
+
+#[test]
+fn a_row_of_quadratics_and_budgets_needs_no_copy_of_the_state() {
+    let case = flow([64, 64]).set("ensemble", "{ members = 4, parameters.nu = [1e-3, 3e-3] }");
+    let case = case.forcing("omega", "-omega/10").build().unwrap();
+    for mut simulation in [on_gpu(&case, |_| {}).unwrap(), on_cpu(&case)] {
+        assert!(simulation.reduce_series().unwrap().unwrap().members.iter().all(Option::is_some));
+    }
 }
 
 #[test]

@@ -93,6 +93,15 @@ impl Array {
             Self::File(dataset) if self.is_complex() => {
                 return write_hyperslab(dataset, shape, starts, &paired(parts).collect::<Vec<_>>());
             }
+            // HDF5 would convert them one by one.
+            Self::File(dataset) if dataset.dtype()?.is::<f32>() => {
+                return write_hyperslab(
+                    dataset,
+                    shape,
+                    starts,
+                    &parts.iter().map(|&value| value as f32).collect::<Vec<_>>(),
+                );
+            }
             Self::File(dataset) => return write_hyperslab(dataset, shape, starts, parts),
             Self::Memory(own) => locked(own),
         };

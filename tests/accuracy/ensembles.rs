@@ -126,3 +126,65 @@ fn members_that_run_away_do_not_hold_up_a_minority() {
     assert_eq!([0, 1, 2].map(|member| simulation.member(member).unwrap().failed_at().is_some()), [false, true, true]);
     assert!(simulation.steps() < 80_000, "{}", simulation.steps());
 }
+
+#[test]
+fn interleaved_members_are_their_own_cases_to_rounding() {
+    let runs = [
+        (160, "etdrk4", Precision::F32, 2e-6),
+        (22, "elp3", Precision::F64, 4e-15),
+        (700, "sbdf2", Precision::F64, 4e-15),
+    ];
+    for (size, scheme, precision, bound) in runs {
+        let case = |seed: usize| varied(&[size], seed).scheme(scheme).precision(precision);
+        // 19 seeds fill no whole number of vectors.
+        let mut ensemble = run(
+            case(4).set("ensemble", "{ members = 38, parameters.a = [0.3, 0.7], interleave = true }"),
+            Backend::Cpu,
+        );
+        for member in [0, 7, 18, 19, 37] {
+            let alone =
+                values(&mut run(case(4 + member % 19).parameter("a", [0.3, 0.7][member / 19]), Backend::Cpu), "u");
+            let difference = relative_difference(ensemble.member(member).unwrap().field("u").unwrap().values(), &alone);
+            assert_below(difference, bound, (size, member));
+        }
+    }
+}
+
+#[test]
+fn interleaved_members_keep_their_own_noise_and_blow_ups() {
+    let case =
+        Case::builder().size(&[16]).system("dt(u) = lap(u) + u^2 + noise()/10").step(0.01).end(1.0).set("seed", "3");
+    let case = case.set("initial.u", "{ random = { peak = 1, rms = 1.3 } }").set("ensemble.members", "21");
+    let [mut apart, mut together] =
+        ["false", "true"].map(|own| run(case.clone().set("ensemble.interleave", own), Backend::Cpu));
+    let mut failures = 0;
+    for member in 0..21 {
+        let (mut expected, mut found) = (apart.member(member).unwrap(), together.member(member).unwrap());
+        assert_eq!(found.failed_at(), expected.failed_at());
+        match expected.field("u") {
+            Ok(field) => {
+                assert_below(relative_difference(found.field("u").unwrap().values(), field.values()), 1e-10, member)
+            }
+            Err(_) => failures += 1,
+        }
+    }
+    assert!((1..21).contains(&failures), "{failures}");
+}
+
+#[test]
+fn interleaving_is_suggested_where_it_helps_and_warned_of_where_it_does_nothing() {
+    let case = |size: &[usize], ensemble: &str| {
+        varied(size, 0).parameter("a", 0.3).set("seed", "0").set("ensemble", ensemble).build().unwrap()
+    };
+    let is_suggested = |case: Case| {
+        case.explain(&duhamel::Options::default().backend(Backend::Cpu)).unwrap().text.contains("ensemble.interleave")
+    };
+    assert!(is_suggested(case(&[64], "{ members = 16 }")));
+    assert!(!is_suggested(case(&[64], "{ members = 16, interleave = false }")));
+    assert!(!is_suggested(case(&[16, 16], "{ members = 16 }")));
+    assert!(case(&[64], "{ members = 4, interleave = true }").warnings().is_empty());
+    for (size, members, cause) in [(&[16, 16][..], 8, "in 2D"), (&[45], 8, "odd number"), (&[64], 3, "fewer than 4")] {
+        let case = case(size, &format!("{{ members = {members}, interleave = true }}"));
+        assert!(case.warnings()[0].contains(cause), "{:?}", case.warnings());
+    }
+}

@@ -18,6 +18,7 @@ mod published;
 mod q_functions;
 mod random_equations;
 mod seeds;
+mod series;
 mod solenoidal;
 mod spectral_walls;
 mod stable_steps;

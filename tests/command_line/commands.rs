@@ -60,9 +60,23 @@ fn check_fails_when_one_side_is_wrong() {
 }
 
 #[test]
+fn the_width_of_the_vectors_can_be_held_down() {
+    let with = |width: &str| {
+        Outcome::of(
+            Folder::new()
+                .command("bench burgers --steps 2 --backend cpu --json")
+                .current_dir(".")
+                .env("DUHAMEL_VECTORS", width),
+        )
+    };
+    assert!(with("portable").succeeds().out.contains(r#""portable""#));
+    with("sse").says(2, &["DUHAMEL_VECTORS", "avx2"]);
+}
+
+#[test]
 fn bench_counts_a_step_without_the_starting_ones() {
     let folder = Folder::new();
-    let flow = "bench navier-stokes-2d --steps 2 --set domain.size=32";
+    let flow = "bench navier-stokes-2d --steps 2 --set domain.size=64";
     let cpu = folder.json(&format!("{flow} --backend cpu"));
     assert!(cpu["seconds_per_step"].as_f64().unwrap() > 0.0 && cpu.get("dispatches_per_step").is_none());
     assert!(cpu["evaluations_per_step"] == 1 && cpu["transforms_per_evaluation"] == 4, "{cpu}");
@@ -128,19 +142,21 @@ fn every_example_case_starts_without_a_warning() {
 /// `docs/performance.md` derives the bound.
 #[test]
 fn a_gpu_step_keeps_to_its_dispatches_and_bytes() {
-    // A preset, its axes, its inputs and products, and its fields.
-    for (preset, axes, transforms, fields) in
-        [("burgers", 1, 2.0, 1.0), ("navier-stokes-2d", 2, 4.0, 1.0), ("navier-stokes-3d", 3, 8.0, 3.0)]
+    // A preset, its size and axes, its inputs and products, and its fields.
+    for (preset, size, axes, transforms, fields) in
+        [("burgers", 32, 1, 2.0, 1.0), ("navier-stokes-2d", 128, 2, 4.0, 1.0), ("navier-stokes-3d", 32, 3, 8.0, 3.0)]
     {
         for (precision, bytes) in [("f64", 16.0), ("f32", 8.0)] {
-            let flags = format!("--backend gpu --steps 2 --sizes 32 --precision {precision} --set time.scheme=elp3");
+            let flags =
+                format!("--backend gpu --steps 1 --sizes {size} --precision {precision} --set time.scheme=elp3");
             let report = Folder::new().json(&format!("bench {preset} {flags}"));
             assert_eq!(
                 (&report["dispatches_per_step"], &report["read_backs_per_step"]),
                 (&(2 * axes - 1).into(), &0.into())
             );
-            let between: f64 = (1..axes).map(|done| (32.0f64 / 21.0).powi(done)).sum();
-            let least = bytes * 11.0 * 21f64.powi(axes - 1) * (2.0 * transforms * between + 6.0 * fields);
+            let kept = f64::from(size / 3 * 2 + 1);
+            let between: f64 = (1..axes).map(|done| (f64::from(size) / kept).powi(done)).sum();
+            let least = bytes * (kept + 1.0) / 2.0 * kept.powi(axes - 1) * (2.0 * transforms * between + 6.0 * fields);
             let moved = report["bytes_per_step"].as_f64().unwrap();
             assert!(axes == 1 || (least..1.5 * least).contains(&moved), "{preset}, {precision}: {}", moved / least);
             let kernels = report["kernels"].as_array().unwrap();

@@ -48,7 +48,7 @@ fn dispatches_do_not_grow_with_the_members() {
     let list = format!("ensemble.parameters.nu=[{}]", list.join(","));
     let counts = ["ensemble.members=1", "ensemble.members=40", &list].map(|setting| {
         let bench = folder
-            .json(&format!("bench navier-stokes-2d --set domain.size=16 --backend gpu --steps 2 --set {setting}"));
+            .json(&format!("bench navier-stokes-2d --set domain.size=64 --backend gpu --steps 2 --set {setting}"));
         bench["dispatches_per_step"].as_u64().unwrap()
     });
     assert_eq!(counts, [3; 3]);

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use num_traits::{Float, Zero};
 
-use super::lanes::{ComplexLanes, Lanes, Pair, reals, reals_mut, zero};
+use super::lanes::{ComplexLanes, Lanes, MOST_LANES, Pair, reals, reals_mut, zero};
 use super::prefetch::Prefetcher;
-use crate::backend::device::{Change, Layout, Source, Sum, TableKind, Term};
+use crate::backend::device::{Change, Layout, Mean, Source, Sum, TableKind, Term};
 use crate::precision::Real;
 
 /// The vectors whose sums are held in registers while their terms are added.
@@ -40,21 +40,52 @@ impl ModeRange {
     }
 }
 
+/// How a table's numbers stand for those of a block's modes. The fewer there are, the less a sweep waits for memory.
+#[derive(Clone, Copy, PartialEq)]
+enum Storage {
+    Whole,
+    /// Every lane has the same modes, and so the same number.
+    Shared,
+    /// It has the modes from 0 up along x. Their negatives have the same numbers times this sign.
+    Mirrored(f64),
+}
+
+#[derive(Clone)]
+struct Table<V> {
+    kind: TableKind,
+    storage: Storage,
+    values: Vec<V>,
+}
+
 /// One thread works on a block at a time, so threads share nothing that they write.
 pub(super) struct Block<L: Lanes> {
     lanes: L,
     pub share: ModeRange,
     /// Each is empty until it is written, so registers that a run never needs take no memory.
     pub arrays: Vec<Vec<Pair<L>>>,
-    tables: Vec<(TableKind, Vec<L::Vector>)>,
-    pub blew_up: bool,
+    tables: Vec<Table<L::Vector>>,
+    /// The vector at which the negative modes along x begin, if it has any. No range of vectors may run across that.
+    first_negative: usize,
+    /// One bit for each lane in which a sum has blown up.
+    pub blown_lanes: u32,
     pub changes: Vec<Change>,
 }
 
 impl<L: Lanes> Block<L> {
     pub fn new(lanes: L, layout: &Layout, share: ModeRange) -> Self {
-        let tables = layout.tables.iter().map(|&kind| (kind, Vec::new())).collect();
-        Self { lanes, share, arrays: vec![Vec::new(); layout.arrays], tables, blew_up: false, changes: Vec::new() }
+        let (storage, grid) = (if layout.interleaves { Storage::Shared } else { Storage::Whole }, &layout.modes.grid);
+        let tables = layout.tables.iter().map(|&kind| Table { kind, storage, values: Vec::new() }).collect();
+        let first_negative =
+            if grid.axes.len() > 1 && !grid.has_walls() { share.vectors / 2 + 1 } else { share.vectors };
+        Self {
+            lanes,
+            share,
+            arrays: vec![Vec::new(); layout.arrays],
+            tables,
+            first_negative,
+            blown_lanes: 0,
+            changes: Vec::new(),
+        }
     }
 
     /// `values` has `width` numbers for each mode of a whole spectrum.
@@ -83,17 +114,52 @@ impl<L: Lanes> Block<L> {
         Self::spread(&self.share, spectrum, 2, self.arrays[array].as_flattened_mut(), |value| value);
     }
 
+    /// An array that has not been written leaves `spectrum` as it is.
     pub fn read(&self, array: usize, spectrum: &mut [[f64; 2]]) {
-        self.share.each(L::COUNT, |vector, lane, mode| {
-            let stored = self.arrays[array].get(vector);
-            spectrum[mode] = stored.map_or([0.0; 2], |pair| pair.each_ref().map(|part| reals::<L>(part)[lane].widen()));
-        });
+        let (ModeRange { modes, strides, .. }, stored) = (&self.share, &self.arrays[array]);
+        let at = |[re, im]: &Pair<L>, lane: usize| [reals::<L>(re)[lane].widen(), reals::<L>(im)[lane].widen()];
+        // In the order of the spectrum, whichever way the block has it.
+        for (number, run) in spectrum[modes.clone()].chunks_mut(strides[0].max(strides[1])).enumerate() {
+            match stored.get(number) {
+                Some(pair) if strides[0] > 1 => {
+                    run.iter_mut().zip(0..L::COUNT).for_each(|(own, lane)| *own = at(pair, lane))
+                }
+                _ => run.iter_mut().zip(stored).for_each(|(own, pair)| *own = at(pair, number)),
+            }
+        }
+    }
+
+    /// As `write`, for the member in one `lane`.
+    pub fn write_lane(&mut self, array: usize, lane: usize, spectrum: &[f64]) {
+        self.make_room(array);
+        let stored = self.arrays[array].as_flattened_mut().iter_mut();
+        stored.zip(spectrum).for_each(|(vector, &value)| reals_mut::<L>(vector)[lane] = L::Real::narrow(value));
+    }
+
+    pub fn read_lane(&self, array: usize, lane: usize, spectrum: &mut [f64]) {
+        spectrum
+            .iter_mut()
+            .zip(self.arrays[array].as_flattened())
+            .for_each(|(value, vector)| *value = reals::<L>(vector)[lane].widen());
     }
 
     pub fn set_table(&mut self, table: usize, values: &[f64]) {
-        let (kind, stored) = &mut self.tables[table];
-        stored.resize(kind.reals_per_mode() * self.share.vectors, zero());
-        Self::spread(&self.share, values, kind.reals_per_mode(), stored, flushed);
+        let Table { kind, storage, values: stored } = &mut self.tables[table];
+        if *storage == Storage::Shared {
+            stored.resize(values.len().div_ceil(L::COUNT), zero());
+            let stored = bytemuck::cast_slice_mut::<_, L::Real>(stored).iter_mut();
+            return stored.zip(values).for_each(|(stored, &value)| *stored = flushed(L::Real::narrow(value)));
+        }
+        let (ModeRange { modes, vectors, .. }, half) = (&self.share, self.first_negative);
+        let mirrors = |&sign: &f64| {
+            let is_mirrored = |line: &[f64]| line[half..].iter().rev().zip(&line[1..]).all(|(a, b)| *a == sign * b);
+            *kind != TableKind::Complex && half < *vectors && values[modes.clone()].chunks(*vectors).all(is_mirrored)
+        };
+        *storage = [1.0, -1.0].into_iter().find(mirrors).map_or(Storage::Whole, Storage::Mirrored);
+        let share =
+            ModeRange { vectors: if *storage == Storage::Whole { *vectors } else { half }, ..self.share.clone() };
+        stored.resize(kind.reals_per_mode() * share.vectors, zero());
+        Self::spread(&share, values, kind.reals_per_mode(), stored, flushed);
     }
 
     /// Queues the arrays and tables of `sums` and of `inputs`, each once, in the order of their use.
@@ -112,7 +178,7 @@ impl<L: Lanes> Block<L> {
                 .filter_map(|term| term.table)
                 .filter(|table| !std::mem::replace(&mut seen[self.arrays.len() + table], true))
             {
-                prefetcher.add(&self.tables[table].1);
+                prefetcher.add(&self.tables[table].values);
             }
         }
     }
@@ -133,6 +199,39 @@ impl<L: Lanes> Block<L> {
                 }
             },
         )
+    }
+
+    /// Each lane's share of a mean. If the block begins a spectrum, so many of its first lanes hold `means`.
+    pub fn mean_of_products(&self, mean: &Mean, means: usize) -> [f64; MOST_LANES] {
+        const STRETCH: usize = 8 * GROUP;
+        let (lanes, mut totals, [mut left, mut right]) =
+            (self.lanes, [0.0; MOST_LANES], [[zero::<Pair<L>>(); STRETCH]; 2]);
+        let sides = [0..self.first_negative, self.first_negative..self.share.vectors];
+        let stretches = sides
+            .into_iter()
+            .flat_map(|side| side.clone().step_by(STRETCH).map(move |first| (first, side.end - first)));
+        for ((first, rest), [of_left, of_right]) in stretches.flat_map(|own| mean.iter().map(move |pair| (own, pair))) {
+            let count = STRETCH.min(rest);
+            self.form_input(of_left, first, &mut left[..count]);
+            self.form_input(of_right, first, &mut right[..count]);
+            if first + self.share.modes.start == 0 {
+                // A wave's mean square is half that of a constant.
+                reals_mut::<L>(&mut left[0][0])[..means].iter_mut().for_each(|value| *value = *value + *value);
+            }
+            lanes.run(
+                #[inline(always)]
+                || {
+                    let [mut re, mut im] = zero::<Pair<L>>();
+                    for (a, b) in left[..count].iter().zip(&right) {
+                        (re, im) = (lanes.mul_add(a[0], b[0], re), lanes.mul_add(a[1], b[1], im));
+                    }
+                    for (total, own) in totals.iter_mut().zip(reals::<L>(&lanes.add(re, im))) {
+                        *total += 0.5 * own.widen();
+                    }
+                },
+            );
+        }
+        totals
     }
 
     /// Forms and stores `sums` over `range` of the block's vectors, which is where `products` begin.
@@ -171,7 +270,9 @@ impl<L: Lanes> Block<L> {
                     .max(measure::<L::Real>(bytemuck::cast_slice(stored), bytemuck::cast_slice(&new)));
             }
             stored.copy_from_slice(&total);
-            self.blew_up |= sum.checks_blow_up && !tidy::<L::Real>(bytemuck::cast_slice_mut(stored));
+            if sum.checks_blow_up && !tidy::<L::Real>(bytemuck::cast_slice_mut(stored)) {
+                self.blown_lanes |= unbounded_lanes::<L>(stored);
+            }
         }
     }
 
@@ -198,19 +299,47 @@ impl<L: Lanes> Block<L> {
                 }
                 continue;
             };
-            match &self.tables[table] {
-                (TableKind::Real, table) => {
+            let Table { kind, storage, values: table } = &self.tables[table];
+            match (kind, *storage) {
+                (_, Storage::Mirrored(sign)) if first >= self.first_negative => {
+                    let scale = lanes.splat(L::Real::narrow(sign * term.scale));
+                    let mirrors = &table[self.share.vectors + 1 - COUNT - first..][..COUNT];
+                    for index in 0..COUNT {
+                        let (source, factor) =
+                            (lanes.wave(source[index]), lanes.mul(scale, mirrors[COUNT - 1 - index]));
+                        total[index] = match kind {
+                            TableKind::Real => total[index].plus_each(factor, source),
+                            _ => total[index].plus_each_turned(factor, source),
+                        };
+                    }
+                }
+                (_, Storage::Shared) => {
+                    let table: &[L::Real] = bytemuck::cast_slice(table);
+                    let table = &table[kind.reals_per_mode() * first..][..kind.reals_per_mode() * COUNT];
+                    for index in 0..COUNT {
+                        let (source, factor) = (lanes.wave(source[index]), lanes.mul(scale, lanes.splat(table[index])));
+                        total[index] = match kind {
+                            TableKind::Real => total[index].plus_each(factor, source),
+                            TableKind::Imaginary => total[index].plus_each_turned(factor, source),
+                            TableKind::Complex => {
+                                let factors = [lanes.splat(table[2 * index]), lanes.splat(table[2 * index + 1])];
+                                total[index].plus_each(scale, source.times(factors))
+                            }
+                        };
+                    }
+                }
+                (TableKind::Real, _) => {
                     for (index, &factors) in table[first..][..COUNT].iter().enumerate() {
                         total[index] = total[index].plus_each(lanes.mul(scale, factors), lanes.wave(source[index]));
                     }
                 }
-                (TableKind::Imaginary, table) => {
+                (TableKind::Imaginary, _) => {
                     for (index, &factors) in table[first..][..COUNT].iter().enumerate() {
                         total[index] =
                             total[index].plus_each_turned(lanes.mul(scale, factors), lanes.wave(source[index]));
                     }
                 }
-                (TableKind::Complex, table) => {
+                (TableKind::Complex, _) => {
                     for (index, &factors) in table.as_chunks().0[first..][..COUNT].iter().enumerate() {
                         total[index] = total[index].plus_each(scale, lanes.wave(source[index]).times(factors));
                     }
@@ -252,6 +381,12 @@ fn tidy<T: Real>(values: &mut [T]) -> bool {
         *value = flushed(*value);
     }
     bounded
+}
+
+#[cold]
+fn unbounded_lanes<L: Lanes>(pairs: &[Pair<L>]) -> u32 {
+    let values = bytemuck::cast_slice::<_, L::Real>(pairs).iter().enumerate();
+    values.fold(0, |lanes, (index, &value)| lanes | u32::from(!tidy(&mut [value])) << (index % L::COUNT))
 }
 
 /// Rounding there would be grown by an unstable L, as N never sees it.

@@ -141,7 +141,7 @@ fn of_four<L: Lanes>(
 
 /// The first `RADIX` waves become their sums Σ wave[p]·exp(2πi·pq/RADIX).
 #[inline(always)]
-fn transform<L: Lanes, const RADIX: usize>(waves: &mut [ComplexLanes<L>; 8]) {
+pub(super) fn transform<L: Lanes, const RADIX: usize>(waves: &mut [ComplexLanes<L>; 8]) {
     let w = *waves;
     match RADIX {
         2 => [waves[0], waves[1]] = [w[0] + w[1], w[0] - w[1]],

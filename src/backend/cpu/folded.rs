@@ -1,22 +1,38 @@
 //! A real 1D transform in lanes: neighbouring modes are folded into them.
 //!
-//! The row rides in a complex transform of half its size. That is one transform down the vectors, a
-//! twiddle, a transpose, and a short transform across what were the lanes.
+//! The row rides in a complex transform of half its size. That is one transform down the vectors, a twiddle, and a short
+//! transform across the lanes. That last goes by transposes if the row is whole squares of lanes, and else by shuffles.
 
 use num_complex::Complex64;
 
 use super::axis::{AxisTransform, TransformScratch};
 use super::block::make_mean_real;
-use super::lanes::{Lanes, Pair, Square, reals, reals_mut, zero};
-use crate::basis::fourier::{packing_factor, root_of_unity};
+use super::butterflies::transform;
+use super::lanes::{ComplexLanes, Lanes, Pair, Square, reals, reals_mut, zero};
+use crate::basis::fourier::{digit_reversed, packing_factor, root_of_unity, small_factors};
 use crate::precision::Real;
+
+/// A row of so many vectors is one butterfly down them, and is transformed in registers.
+const IN_REGISTERS: [usize; 5] = [2, 3, 4, 5, 8];
+
+enum Across<L: Lanes> {
+    Transposes(AxisTransform<L>),
+    /// For the lanes that are 1, 2, 4 and 8 apart: the sign of each in its butterfly, and its twiddle.
+    Shuffles(Vec<(L::Vector, Pair<L>)>),
+}
 
 pub(super) struct Folded<L: Lanes> {
     lanes: L,
     down: AxisTransform<L>,
-    across: AxisTransform<L>,
+    across: Across<L>,
     packing: Vec<Pair<L>>,
     twiddles: Vec<Pair<L>>,
+}
+
+/// Whether a row of this `size` fills vectors of so many `lanes`, and is not left to rustfft.
+pub(super) fn folds(size: usize, lanes: usize) -> bool {
+    size.is_multiple_of(2 * lanes * lanes)
+        || (size.is_multiple_of(2 * lanes) && small_factors(size, usize::MAX).is_some())
 }
 
 /// `value` takes the number of a pair and of a lane.
@@ -34,23 +50,42 @@ fn table<L: Lanes>(pairs: usize, value: impl Fn(usize, usize) -> Complex64) -> V
 
 /// Lane 0 of `later`, and then the other lanes of `earlier` backwards.
 #[inline(always)]
-fn backwards<L: Lanes>(earlier: L::Vector, mut later: L::Vector) -> L::Vector {
-    for lane in 1..L::COUNT {
-        reals_mut::<L>(&mut later)[lane] = reals::<L>(&earlier)[L::COUNT - lane];
-    }
-    later
+fn backwards<L: Lanes>(lanes: L, earlier: L::Vector, later: L::Vector) -> L::Vector {
+    let mut result = lanes.shuffle(
+        earlier,
+        #[inline(always)]
+        |lane| (L::COUNT - lane) % L::COUNT,
+    );
+    reals_mut::<L>(&mut result)[0] = reals::<L>(&later)[0];
+    result
+}
+
+/// `wave` times `factor`, or on the way `TO_MODES` times its conjugate.
+#[inline(always)]
+fn turned<L: Lanes, const TO_MODES: bool>(wave: ComplexLanes<L>, factor: Pair<L>) -> ComplexLanes<L> {
+    if TO_MODES { wave.swapped().times(factor).swapped() } else { wave.times(factor) }
 }
 
 impl<L: Lanes> Folded<L> {
-    /// `None` unless the row is a whole number of squares of lanes.
     pub fn new(lanes: L, size: usize) -> Option<Self> {
-        let pairs = size.is_multiple_of(2 * L::COUNT * L::COUNT).then_some(size / 2 / L::COUNT)?;
+        let pairs = folds(size, L::COUNT).then_some(size / 2 / L::COUNT)?;
         let down = AxisTransform::new(lanes, pairs);
         let points = down.points();
+        let stage = |gap: usize| {
+            let own = table::<L>(2, |row, lane| match (row, lane & gap) {
+                (_, 0) => Complex64::ONE,
+                (0, _) => -Complex64::ONE,
+                _ => root_of_unity(lane % gap, 2 * gap),
+            });
+            (own[0][0], own[1])
+        };
         Some(Self {
             packing: table::<L>(pairs, |pair, lane| packing_factor(pair * L::COUNT + lane, size)),
             twiddles: table::<L>(pairs, |pair, lane| root_of_unity(points[pair] * lane, size / 2)),
-            across: AxisTransform::new(lanes, L::COUNT),
+            across: match pairs.is_multiple_of(L::COUNT) && !IN_REGISTERS.contains(&pairs) {
+                true => Across::Transposes(AxisTransform::new(lanes, L::COUNT)),
+                false => Across::Shuffles((0..L::COUNT.ilog2()).map(|power| stage(1 << power)).collect()),
+            },
             down,
             lanes,
         })
@@ -58,64 +93,189 @@ impl<L: Lanes> Folded<L> {
 
     /// The grid point that `to_grid` leaves at each real number of its line.
     pub fn points(&self) -> Vec<usize> {
-        let (down, across) = (self.down.points(), self.across.points());
+        let (down, halvings) = (self.down.points(), vec![2; L::COUNT.ilog2() as usize]);
+        let transposed = if let Across::Transposes(across) = &self.across { Some(across.points()) } else { None };
         let at = |index: usize| {
             let (pair, part, lane) = (index / L::COUNT / 2, index / L::COUNT % 2, index % L::COUNT);
-            2 * (down[pair - pair % L::COUNT + lane] + down.len() * across[pair % L::COUNT]) + part
+            let (pair, across) = match &transposed {
+                Some(across) => (pair - pair % L::COUNT + lane, across[pair % L::COUNT]),
+                None => (pair, digit_reversed(&halvings, lane)),
+            };
+            2 * (down[pair] + down.len() * across) + part
         };
         (0..2 * L::COUNT * down.len()).map(at).collect()
     }
 
     /// `modes` is as long as `line`, with zeros after the kept ones.
     pub fn to_grid(&self, modes: &[Pair<L>], line: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
-        self.mix::<false>(modes, line);
-        let ([re, im], mean) = (&mut line[0], reals::<L>(&modes[0][0])[0]);
-        (reals_mut::<L>(re)[0], reals_mut::<L>(im)[0]) = (mean, mean);
+        if self.in_registers::<false>(modes, line) {
+            return;
+        }
+        self.lanes.run(
+            #[inline(always)]
+            || self.mix::<false>(modes, line),
+        );
         self.down.transform::<false>(line, transform_scratch);
         self.turn::<false>(line);
-        self.across.transform_each::<false>(line);
     }
 
     /// Gives the first DFT sums, as many as `modes` holds.
     pub fn to_modes(&self, line: &mut [Pair<L>], modes: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
-        self.across.transform_each::<true>(line);
+        if self.in_registers::<true>(line, modes) {
+            return;
+        }
         self.turn::<true>(line);
         self.down.transform::<true>(line, transform_scratch);
-        self.mix::<true>(line, modes);
-        reals_mut::<L>(&mut modes[0][0])[0] = reals::<L>(&line[0][0])[0] + reals::<L>(&line[0][1])[0];
-        make_mean_real::<L>(&mut modes[0]);
+        self.lanes.run(
+            #[inline(always)]
+            || self.mix::<true>(line, modes),
+        );
     }
 
-    /// Packs or unpacks: mode m is mixed with its mirror in the half-size transform.
-    fn mix<const TO_MODES: bool>(&self, from: &[Pair<L>], to: &mut [Pair<L>]) {
+    /// The whole transform in one kernel, if the row is short enough.
+    fn in_registers<const TO_MODES: bool>(&self, from: &[Pair<L>], to: &mut [Pair<L>]) -> bool {
+        let Across::Shuffles(stages) = &self.across else { return false };
+        match from.len() {
+            2 => self.of_length::<2, TO_MODES>(stages, from, to),
+            3 => self.of_length::<3, TO_MODES>(stages, from, to),
+            4 => self.of_length::<4, TO_MODES>(stages, from, to),
+            5 => self.of_length::<5, TO_MODES>(stages, from, to),
+            8 => self.of_length::<8, TO_MODES>(stages, from, to),
+            _ => return false,
+        }
+        true
+    }
+
+    fn of_length<const PAIRS: usize, const TO_MODES: bool>(
+        &self,
+        stages: &[(L::Vector, Pair<L>)],
+        from: &[Pair<L>],
+        to: &mut [Pair<L>],
+    ) {
         let lanes = self.lanes;
         lanes.run(
             #[inline(always)]
             move || {
-                let mut later = from[0];
-                for (((to, &own), &earlier), &factor) in
-                    to.iter_mut().zip(from).zip(from.iter().rev()).zip(&self.packing)
-                {
-                    let mirror = lanes.wave([
-                        backwards::<L>(earlier[0], later[0]),
-                        lanes.sub(zero(), backwards::<L>(earlier[1], later[1])),
-                    ]);
-                    let difference = lanes.wave(own) - mirror;
-                    *to = (mirror
-                        + if TO_MODES {
-                            difference.swapped().times(factor).swapped()
-                        } else {
-                            difference.times(factor)
-                        })
-                    .pair();
-                    later = earlier;
+                let (from, twiddles, mut line, mut waves) =
+                    (&from[..PAIRS], &self.twiddles[..PAIRS], [zero(); PAIRS], [lanes.wave(zero()); 8]);
+                if !TO_MODES {
+                    self.mix::<false>(from, &mut line);
+                }
+                for index in 0..PAIRS {
+                    waves[index] = match TO_MODES {
+                        true => self.shuffled::<true>(stages, lanes.wave(from[index]), twiddles[index]).swapped(),
+                        false => lanes.wave(line[index]),
+                    };
+                }
+                transform::<L, PAIRS>(&mut waves);
+                for index in 0..PAIRS {
+                    match TO_MODES {
+                        true => line[index] = waves[index].swapped().pair(),
+                        false => to[index] = self.shuffled::<false>(stages, waves[index], twiddles[index]).pair(),
+                    }
+                }
+                if TO_MODES {
+                    self.mix::<true>(&line, to);
                 }
             },
         )
     }
 
-    /// The twiddle and the transpose.
+    /// Packs or unpacks: mode m is mixed with its mirror in the half-size transform.
+    #[inline(always)]
+    fn mix<const TO_MODES: bool>(&self, from: &[Pair<L>], to: &mut [Pair<L>]) {
+        let (lanes, packing, mut later) = (self.lanes, &self.packing[..from.len()], from[0]);
+        for index in 0..from.len() {
+            let Some(to) = to.get_mut(index) else { break };
+            let earlier = from[from.len() - 1 - index];
+            let mirror = lanes.wave([
+                backwards(lanes, earlier[0], later[0]),
+                lanes.sub(zero(), backwards(lanes, earlier[1], later[1])),
+            ]);
+            let mut mixed = (mirror + turned::<L, TO_MODES>(lanes.wave(from[index]) - mirror, packing[index])).pair();
+            if index == 0 {
+                let [re, im] = [reals::<L>(&from[0][0])[0], reals::<L>(&from[0][1])[0]];
+                (reals_mut::<L>(&mut mixed[0])[0], reals_mut::<L>(&mut mixed[1])[0]) =
+                    (if TO_MODES { re + im } else { re }, re);
+                if TO_MODES {
+                    make_mean_real::<L>(&mut mixed);
+                }
+            }
+            (*to, later) = (mixed, earlier);
+        }
+    }
+
+    /// The butterflies between the lanes that are `GAP` apart, if there are that many.
+    #[inline(always)]
+    fn stage<const GAP: usize, const TO_MODES: bool>(
+        &self,
+        stages: &[(L::Vector, Pair<L>)],
+        mut wave: ComplexLanes<L>,
+    ) -> ComplexLanes<L> {
+        if GAP >= L::COUNT {
+            return wave;
+        }
+        let (lanes, (signs, twiddles)) = (self.lanes, stages[GAP.ilog2() as usize]);
+        if TO_MODES && GAP > 1 {
+            wave = turned::<L, true>(wave, twiddles);
+        }
+        let partners = [
+            lanes.shuffle(
+                wave.re,
+                #[inline(always)]
+                |lane| lane ^ GAP,
+            ),
+            lanes.shuffle(
+                wave.im,
+                #[inline(always)]
+                |lane| lane ^ GAP,
+            ),
+        ];
+        wave = lanes.wave(partners).plus_each(signs, wave);
+        if !TO_MODES && GAP > 1 { wave.times(twiddles) } else { wave }
+    }
+
+    /// The `twiddle`, and the transform across the lanes of one vector.
+    #[inline(always)]
+    fn shuffled<const TO_MODES: bool>(
+        &self,
+        stages: &[(L::Vector, Pair<L>)],
+        wave: ComplexLanes<L>,
+        twiddle: Pair<L>,
+    ) -> ComplexLanes<L> {
+        if TO_MODES {
+            let wave = self.stage::<2, true>(stages, self.stage::<1, true>(stages, wave));
+            return turned::<L, true>(self.stage::<8, true>(stages, self.stage::<4, true>(stages, wave)), twiddle);
+        }
+        let wave = self.stage::<4, false>(stages, self.stage::<8, false>(stages, wave.times(twiddle)));
+        self.stage::<1, false>(stages, self.stage::<2, false>(stages, wave))
+    }
+
+    /// The same on a whole line.
     fn turn<const TO_MODES: bool>(&self, line: &mut [Pair<L>]) {
+        let lanes = self.lanes;
+        match &self.across {
+            Across::Shuffles(stages) => lanes.run(
+                #[inline(always)]
+                move || {
+                    for (pair, &twiddle) in line.iter_mut().zip(&self.twiddles) {
+                        *pair = self.shuffled::<TO_MODES>(stages, lanes.wave(*pair), twiddle).pair();
+                    }
+                },
+            ),
+            Across::Transposes(across) if TO_MODES => {
+                across.transform_each::<true>(line);
+                self.transpose::<true>(line);
+            }
+            Across::Transposes(across) => {
+                self.transpose::<false>(line);
+                across.transform_each::<false>(line);
+            }
+        }
+    }
+
+    /// The twiddle and the transpose.
+    fn transpose<const TO_MODES: bool>(&self, line: &mut [Pair<L>]) {
         let lanes = self.lanes;
         lanes.run(
             #[inline(always)]

@@ -8,16 +8,20 @@ use std::ops::{Add, Sub};
 
 use bytemuck::{Pod, Zeroable};
 
+use super::elementary::Bits;
 use crate::precision::Real;
 
 /// The most lanes of any vector.
-const MOST_LANES: usize = 16;
+pub(super) const MOST_LANES: usize = 16;
 
 /// An instruction set that this machine has, with a precision.
 pub(super) trait Lanes: Copy + Send + Sync + 'static {
-    type Real: Real;
+    type Real: Bits;
     type Vector: Pod + Send + Sync;
     const COUNT: usize = size_of::<Self::Vector>() / size_of::<Self::Real>();
+
+    /// Whether `mul_add` rounds once.
+    const FUSES: bool;
 
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R;
     fn splat(self, value: Self::Real) -> Self::Vector;
@@ -31,6 +35,16 @@ pub(super) trait Lanes: Copy + Send + Sync + 'static {
     fn mul_sub(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
     /// The lanes of a and b in turn.
     fn zip(self, a: Self::Vector, b: Self::Vector) -> [Self::Vector; 2];
+
+    /// Each lane from that of `a` which `source` names. That must be known when this is compiled.
+    #[inline(always)]
+    fn shuffle(self, a: Self::Vector, source: impl Fn(usize) -> usize) -> Self::Vector {
+        let mut result = a;
+        for (lane, value) in reals_mut::<Self>(&mut result).iter_mut().enumerate() {
+            *value = reals::<Self>(&a)[source(lane)];
+        }
+        result
+    }
 
     /// Asks the cache for the memory at an address, where there is a way to.
     #[inline(always)]
@@ -100,9 +114,10 @@ macro_rules! lane_by_lane {
     )+};
 }
 
-impl<T: Real> Lanes for Set<Portable, T> {
+impl<T: Bits> Lanes for Set<Portable, T> {
     type Real = T;
     type Vector = T::Short;
+    const FUSES: bool = false;
 
     #[inline(always)]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {

@@ -1,9 +1,10 @@
-//! One member's arrays, tables and work space.
+//! The arrays, tables and work space of one member, or of several that are interleaved.
 
 use std::sync::Arc;
 
 use super::band::Band;
 use super::block::Block;
+use super::interleaved::{Interleaved, RowRoom};
 use super::lanes::Lanes;
 use super::line::Line;
 use super::plane::Plane;
@@ -23,6 +24,7 @@ pub(super) fn threads_within(layout: &Layout) -> usize {
 enum Sweeps<L: Lanes> {
     Line(Box<Line<L>>),
     Plane(Box<Plane<L>>),
+    Interleaved(Box<Interleaved<L>>),
 }
 
 pub(super) struct Member<L: Lanes> {
@@ -30,14 +32,19 @@ pub(super) struct Member<L: Lanes> {
     stages: Vec<RowStage<L>>,
     bands: Vec<Band>,
     sweeps: Sweeps<L>,
-    pub first_blow_up: Option<u64>,
+    /// One for each member.
+    pub first_blow_ups: Vec<Option<u64>>,
     speed: f64,
 }
 
 impl<L: Lanes> Member<L> {
-    pub fn new(lanes: L, layout: &Layout, pool: Option<Arc<rayon::ThreadPool>>) -> Self {
+    /// It stands for so many `members`, which is 1 unless the layout interleaves them.
+    pub fn new(lanes: L, layout: &Layout, members: usize, pool: Option<Arc<rayon::ThreadPool>>) -> Self {
         let stages: Vec<RowStage<L>> = layout.stages.iter().map(RowStage::new).collect();
-        let (sweeps, shares) = if layout.modes.grid.axes.len() == 1 {
+        let (sweeps, shares) = if layout.interleaves {
+            let (interleaved, share) = Interleaved::new(lanes, layout);
+            (Sweeps::Interleaved(Box::new(interleaved)), vec![share])
+        } else if layout.modes.grid.axes.len() == 1 {
             let (line, share) = Line::new(lanes, layout, &stages);
             (Sweeps::Line(Box::new(line)), vec![share])
         } else {
@@ -45,21 +52,28 @@ impl<L: Lanes> Member<L> {
             (Sweeps::Plane(Box::new(plane)), shares)
         };
         let blocks = shares.into_iter().map(|share| Block::new(lanes, layout, share)).collect();
-        Self { blocks, stages, bands: Vec::new(), sweeps, first_blow_up: None, speed: 0.0 }
+        Self { blocks, stages, bands: Vec::new(), sweeps, first_blow_ups: vec![None; members], speed: 0.0 }
     }
 
     pub fn set_coefficient(&mut self, stage: usize, index: usize, extent: Extent, values: &[f64]) {
         self.stages[stage].coefficients[index] = match &self.sweeps {
             Sweeps::Line(line) => line.coefficient(values),
             Sweeps::Plane(plane) => plane.coefficient(extent, values),
+            Sweeps::Interleaved(interleaved) => interleaved.coefficient(values),
         };
     }
 
     pub fn add_band(&mut self, modes: &Modes, layout: BandLayout, band: &Arc<Vec<BandMode>>, seed: u64) {
-        self.bands.push(Band::new(&self.blocks, modes, layout, band.clone(), seed));
+        self.bands.push(Band::new(
+            &self.blocks,
+            modes,
+            layout,
+            band.clone(),
+            seed..seed + self.first_blow_ups.len() as u64,
+        ));
     }
 
-    pub fn run(&mut self, passes: &[Pass], step: u64) {
+    pub fn run(&mut self, passes: &[Pass], step: u64, room: &mut RowRoom<L>) {
         // Made here and not in a sweep, an array can take the memory that set-up has freed.
         for pass in passes {
             for &array in pass
@@ -76,17 +90,22 @@ impl<L: Lanes> Member<L> {
         let speed = match &mut self.sweeps {
             Sweeps::Line(line) => line.run(&mut self.blocks, &self.stages, &self.bands, passes),
             Sweeps::Plane(plane) => plane.run(&mut self.blocks, &self.stages, &self.bands, passes),
+            Sweeps::Interleaved(interleaved) => {
+                interleaved.run(&mut self.blocks, &self.stages, &self.bands, passes, room);
+                0.0
+            }
         };
         self.speed = larger(self.speed, speed);
-        for block in &mut self.blocks {
-            if std::mem::take(&mut block.blew_up) {
-                self.first_blow_up.get_or_insert(step);
-            }
+        let lanes = self.blocks.iter_mut().fold(0, |lanes, block| lanes | std::mem::take(&mut block.blown_lanes));
+        let members = if matches!(self.sweeps, Sweeps::Interleaved(_)) { lanes } else { u32::from(lanes != 0) };
+        for (_, first) in self.first_blow_ups.iter_mut().enumerate().filter(|(member, _)| members >> member & 1 == 1) {
+            first.get_or_insert(step);
         }
     }
 
-    pub fn report(&mut self, measures: usize, report: &mut Report) {
-        report_on(self.blocks.iter_mut(), (&mut self.first_blow_up, &mut self.speed), measures, report);
+    /// `member` is its number among those here.
+    pub fn report(&mut self, member: usize, measures: usize, report: &mut Report) {
+        report_on(self.blocks.iter_mut(), (&mut self.first_blow_ups[member], &mut self.speed), measures, report);
     }
 }
 

@@ -3,7 +3,8 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use super::lanes::{Lanes, Pair, reals, reals_mut};
+use super::functions;
+use super::lanes::{Lanes, Pair, zero};
 use crate::equation::function::{Binary, Unary};
 use crate::equation::plan::{Leaf, Stage};
 use crate::equation::pointwise::{Instruction, Operand};
@@ -11,6 +12,9 @@ use crate::precision::Real;
 
 /// The pairs in a temporary: few enough for them all to stay in the first cache.
 const SHORT: usize = 32;
+
+/// Room for a function's results and operands, once one is needed.
+type Copies<L> = Option<[[<L as Lanes>::Vector; 2 * SHORT]; 3]>;
 
 /// In a row's buffer: one of its lines, or one of the short stretches that follow them.
 #[derive(Clone, Copy, PartialEq)]
@@ -137,7 +141,7 @@ impl RowProgram {
 
     pub fn set_scalars<L: Lanes>(&self, row: &mut [Pair<L>], pitch: usize, scalars: &[f64]) {
         for (short, &scalar) in row[self.lines * pitch..].chunks_mut(SHORT).zip(scalars) {
-            bytemuck::cast_slice_mut(short).fill(L::Real::narrow(scalar));
+            bytemuck::cast_slice_mut(&mut short[..pitch.min(SHORT)]).fill(L::Real::narrow(scalar));
         }
     }
 
@@ -173,6 +177,7 @@ impl RowProgram {
         lanes.run(
             #[inline(always)]
             || {
+                let mut copies = None;
                 for first in range.clone().step_by(SHORT) {
                     let len = SHORT.min(range.end - first);
                     let at = |place: Slot| match place {
@@ -196,14 +201,13 @@ impl RowProgram {
                                 #[inline(always)]
                                 |[a]| a,
                             ),
-                            RowInstruction::Unary(function, from) => by_lane::<L>(
-                                target,
-                                [at(from); 2],
-                                #[inline(always)]
-                                |a, _| function.apply(a),
-                            ),
+                            RowInstruction::Unary(function, from) => {
+                                by_copies::<L>(target, &[at(from)], &mut copies, |results, [values, _]| {
+                                    functions::unary(lanes, function, results, values)
+                                })
+                            }
                             RowInstruction::Binary(operation, [a, b]) => {
-                                binary(lanes, operation, target, [at(a), at(b)])
+                                binary(lanes, operation, target, [at(a), at(b)], &mut copies)
                             }
                             RowInstruction::MultiplyAdd { subtracts, operands: [a, b, c] } => match subtracts {
                                 true => each(
@@ -228,7 +232,13 @@ impl RowProgram {
 }
 
 #[inline(always)]
-fn binary<L: Lanes>(lanes: L, operation: Binary, target: &[Cell<L::Vector>], operands: [&[Cell<L::Vector>]; 2]) {
+fn binary<L: Lanes>(
+    lanes: L,
+    operation: Binary,
+    target: &[Cell<L::Vector>],
+    operands: [&[Cell<L::Vector>]; 2],
+    copies: &mut Copies<L>,
+) {
     match operation {
         Binary::Add => each(
             target,
@@ -254,12 +264,9 @@ fn binary<L: Lanes>(lanes: L, operation: Binary, target: &[Cell<L::Vector>], ope
             #[inline(always)]
             |[a, b]| lanes.div(a, b),
         ),
-        _ => by_lane::<L>(
-            target,
-            operands,
-            #[inline(always)]
-            |a, b| operation.apply(a, b),
-        ),
+        _ => by_copies::<L>(target, &operands, copies, |results, operands| {
+            functions::binary(lanes, operation, results, operands)
+        }),
     }
 }
 
@@ -278,21 +285,25 @@ fn each<V: Copy, const OPERANDS: usize>(
     }
 }
 
+/// Has `apply` work on copies of the operands, as the target may be one of them.
 #[inline(always)]
-fn by_lane<L: Lanes>(
+fn by_copies<L: Lanes>(
     target: &[Cell<L::Vector>],
-    operands: [&[Cell<L::Vector>]; 2],
-    apply: impl Fn(L::Real, L::Real) -> L::Real,
+    operands: &[&[Cell<L::Vector>]],
+    copies: &mut Copies<L>,
+    apply: impl FnOnce(&mut [L::Real], [&[L::Real]; 2]),
 ) {
-    each(
-        target,
-        operands,
-        #[inline(always)]
-        |[mut a, b]| {
-            for (a, &b) in reals_mut::<L>(&mut a).iter_mut().zip(reals::<L>(&b)) {
-                *a = apply(*a, b);
-            }
-            a
-        },
-    )
+    let [results, left, right] = copies.get_or_insert_with(|| [[zero(); 2 * SHORT]; 3]);
+    for (copy, operand) in [&mut *left, &mut *right].into_iter().zip(operands) {
+        for (own, value) in copy.iter_mut().zip(*operand) {
+            *own = value.get();
+        }
+    }
+    apply(
+        bytemuck::cast_slice_mut(&mut results[..target.len()]),
+        [bytemuck::cast_slice(left), bytemuck::cast_slice(right)],
+    );
+    for (own, result) in target.iter().zip(results) {
+        own.set(*result);
+    }
 }

@@ -17,11 +17,12 @@ macro_rules! forward {
 }
 
 macro_rules! lanes {
-    ($set:ty, $single:ty, $double:ty, $zip:ident) => {
+    ($set:ty, $single:ty, $double:ty, $zip:ident, $permute:ident) => {
         lanes!(
             $set,
             $single,
             $zip,
+            $permute,
             f32,
             splat_f32s,
             add_f32s,
@@ -35,6 +36,7 @@ macro_rules! lanes {
             $set,
             $double,
             $zip,
+            $permute,
             f64,
             splat_f64s,
             add_f64s,
@@ -45,10 +47,11 @@ macro_rules! lanes {
             negate_mul_add_f64s
         );
     };
-    ($set:ty, $vector:ty, $zip:ident, $real:ty, $splat:ident, $add:ident, $sub:ident, $mul:ident, $div:ident, $mul_add:ident, $mul_sub:ident) => {
+    ($set:ty, $vector:ty, $zip:ident, $permute:ident, $real:ty, $splat:ident, $add:ident, $sub:ident, $mul:ident, $div:ident, $mul_add:ident, $mul_sub:ident) => {
         impl Lanes for Set<$set, $real> {
             type Real = $real;
             type Vector = $vector;
+            const FUSES: bool = true;
 
             #[inline(always)]
             fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
@@ -77,6 +80,16 @@ macro_rules! lanes {
             #[inline(always)]
             fn zip(self, a: Self::Vector, b: Self::Vector) -> [Self::Vector; 2] {
                 $zip::<Self>(self.0, a, b)
+            }
+
+            #[inline(always)]
+            fn shuffle(self, a: Self::Vector, source: impl Fn(usize) -> usize) -> Self::Vector {
+                const WORDS: usize = size_of::<$real>() / 4;
+                let mut words = [0; size_of::<$vector>() / 4];
+                for (index, word) in words.iter_mut().enumerate() {
+                    *word = (source(index / WORDS) * WORDS + (index & (WORDS - 1))) as u32;
+                }
+                cast($permute(self.0, cast(a), words))
             }
         }
     };
@@ -108,6 +121,16 @@ fn zip_avx512<L: Lanes>(V4 { avx512f, .. }: V4, a: L::Vector, b: L::Vector) -> [
     both
 }
 
+#[inline(always)]
+fn permute_avx2(V3 { avx2, .. }: V3, a: __m256, words: [u32; 8]) -> __m256 {
+    avx2._mm256_permutevar8x32_ps(a, cast(words))
+}
+
+#[inline(always)]
+fn permute_avx512(V4 { avx512f, .. }: V4, a: __m512, words: [u32; 16]) -> __m512 {
+    avx512f._mm512_permutexvar_ps(cast(words), a)
+}
+
 // Unlike pulp's own vectors these are aligned, so that no load straddles two cache lines.
-lanes!(V3, __m256, __m256d, zip_avx2);
-lanes!(V4, __m512, __m512d, zip_avx512);
+lanes!(V3, __m256, __m256d, zip_avx2, permute_avx2);
+lanes!(V4, __m512, __m512d, zip_avx512, permute_avx512);

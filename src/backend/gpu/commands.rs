@@ -6,7 +6,7 @@ use crate::backend::device::{BandUpdate, Pass, Source, Sum, TableKind, Term};
 use crate::error::{Error, Result};
 
 /// A submit is sent once it holds this many dispatches or scalars. Twice as many fit its buffers,
-/// which leaves room for the pass that takes it over the mark.
+/// which leaves room for the pass that takes it over the mark, and for the headers of merged dispatches.
 pub(super) const SUBMIT_DISPATCHES: usize = 512;
 
 pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
@@ -43,17 +43,21 @@ macro_rules! shared_header {
     ($($field:ident),+) => {
         #[repr(C)]
         #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-        pub(super) struct Header { $($field: u32),+ }
+        pub(super) struct Header { $(pub $field: u32),+ }
         pub(super) const HEADER_FIELDS: [&str; size_of::<Header>() / 4] = [$(stringify!($field)),+];
     };
 }
 
-// `switched` makes a transform report its CFL speed, and a kick add to the injected work.
+// `switched` makes a transform report its CFL speed, and a kick add to the injected work. For a reduction, `step` and
+// `first_measure` number the mean and its product.
 shared_header!(first_input, first_sum, end, first_scalar, first_measure, step, switched, draw_low, draw_high);
 
 /// Mesa's software adapter silently ends a shader's loops after 65,535 turns in all. This many may
-/// go to terms, which leaves ample room for the transforms.
-const TERM_TURNS: usize = 40_000;
+/// go to terms, which leaves ample room for the transforms, or to all the kernels that are merged.
+pub(super) const TERM_TURNS: usize = 40_000;
+
+/// The entries of the commands that hold a header, and after it the number of its kernel.
+pub(super) const RECORD_WORDS: usize = (HEADER_FIELDS.len() + 1).div_ceil(4);
 
 pub(super) struct Dispatch {
     pub kernel: usize,
@@ -97,8 +101,7 @@ impl Commands {
             self.push_terms(kernel_plan, terms, slot as u32, 0);
         }
         let mut of_inputs = self.bytes - before;
-        let turns_per_term = kernels()
-            .filter_map(|(_, kernel)| Some((kernel.tile()?.lines * kernel.tile()?.length).div_ceil(kernel.threads)));
+        let turns_per_term = kernels().map(|(index, _)| kernel_plan.turns(index)[0]);
         let room = (TERM_TURNS / turns_per_term.max().unwrap_or(1))
             .checked_sub(self.words.len() - header.first_input as usize);
         let rest = self.push_sums(kernel_plan, &pass.sums, room.unwrap_or(0), &mut header);
@@ -121,7 +124,8 @@ impl Commands {
     /// Records one dispatch of sums, and gives back those that did not fit it.
     pub fn record_update<'a>(&mut self, kernel_plan: &KernelPlan, sums: &'a [Sum], step: u32) -> &'a [Sum] {
         let (mut header, before) = (self.header(step), self.bytes);
-        let rest = self.push_sums(kernel_plan, sums, TERM_TURNS.max(sums[0].terms.len()), &mut header);
+        let room = TERM_TURNS / kernel_plan.turns(0)[0];
+        let rest = self.push_sums(kernel_plan, sums, room.max(sums[0].terms.len()), &mut header);
         self.dispatches.push(Dispatch { kernel: 0, header, bytes: self.bytes - before });
         rest
     }
@@ -145,12 +149,52 @@ impl Commands {
         self.bytes += bytes;
     }
 
-    /// Records product `number` of a mean.
-    pub fn record_reduction(&mut self, kernel_plan: &KernelPlan, kernel: usize, pair: &[Vec<Term>; 2], number: usize) {
-        let (header, before) = (self.header(0), self.bytes);
+    /// Records one `product` of the mean of this `number`.
+    pub fn record_reduction(
+        &mut self,
+        kernel_plan: &KernelPlan,
+        kernel: usize,
+        pair: &[Vec<Term>; 2],
+        [number, product]: [usize; 2],
+    ) {
+        let (header, before) = (self.header(number as u32), self.bytes);
         (0..).zip(pair).for_each(|(slot, terms)| self.push_terms(kernel_plan, terms, slot, 0));
-        let header = Header { first_sum: self.words.len() as u32, first_measure: number as u32, ..header };
+        let header = Header { first_sum: self.words.len() as u32, first_measure: product as u32, ..header };
         self.dispatches.push(Dispatch { kernel, header, bytes: self.bytes - before });
+    }
+
+    /// Makes one dispatch of each run of those that the persistent kernel can take. Their headers go into the words.
+    pub fn merge(&mut self, kernel_plan: &KernelPlan) {
+        let (mut merged, mut turns): (Vec<Dispatch>, _) = (Vec::new(), 0);
+        for dispatch in self.dispatches.drain(..) {
+            if !kernel_plan.is_merged(dispatch.kernel) {
+                merged.push(dispatch);
+                continue;
+            }
+            let ([per_term, besides], Header { first_input, end, .. }) =
+                (kernel_plan.turns(dispatch.kernel), dispatch.header);
+            let (own, first) = (per_term * (end - first_input) as usize + besides, self.words.len() as u32);
+            let mut record = [[0; 4]; RECORD_WORDS];
+            let (header, kernel) = record.as_flattened_mut().split_at_mut(HEADER_FIELDS.len());
+            header.copy_from_slice(bytemuck::cast_slice(&[dispatch.header]));
+            kernel[0] = dispatch.kernel as u32;
+            self.words.extend(record);
+            let end = self.words.len() as u32;
+            match merged.last_mut() {
+                Some(last) if last.kernel == 0 && turns + own <= TERM_TURNS => {
+                    (last.header.end, last.bytes, turns) = (end, last.bytes + dispatch.bytes, turns + own);
+                }
+                _ => {
+                    merged.push(Dispatch {
+                        kernel: 0,
+                        header: Header { first_input: first, end, ..dispatch.header },
+                        ..dispatch
+                    });
+                    turns = own;
+                }
+            }
+        }
+        self.dispatches = merged;
     }
 
     /// Records as many sums as have `room` terms between them, and gives back the rest.

@@ -47,11 +47,13 @@ fn next_smooth(least: usize, longest: usize) -> usize {
     candidates.into_iter().filter(|&size| size >= least).min().unwrap_or(least)
 }
 
-/// The radices of a line, in the order in which they spread it.
+/// The radices of a line, in the order in which they spread it. Sixteens need many registers, so they serve only to
+/// keep the powers of two to three rounds.
 pub(super) fn radices(length: usize) -> Vec<usize> {
     let twos = length.trailing_zeros() as usize;
     let odd = small_factors(length >> twos, usize::MAX).unwrap_or_default();
-    [odd, vec![4; twos / 2], vec![2; twos % 2]].concat()
+    let rounds = twos.div_ceil(3).min(3).max(twos.div_ceil(4));
+    odd.into_iter().chain((0..rounds).map(|round| 1 << (twos - round).div_ceil(rounds))).collect()
 }
 
 /// Splits `size` into as few lengths as let several lines share a tile.

@@ -9,6 +9,8 @@ use crate::basis::MAX_AXES;
 
 /// Short lines are grouped until a slot has this many cells, which gives each invocation a butterfly.
 const FULL_SLOT: usize = 1024;
+/// A GPU reads and writes its memory in pieces of this many bytes.
+const SECTOR_BYTES: usize = 32;
 pub(super) const ROW_AXIS: usize = MAX_AXES - 1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,12 +69,20 @@ pub(super) enum Job {
     Lines(Tile, Vec<(Direction, Action)>),
 }
 
+/// The cells that a tile usually has at most, and those that the adapter has room for.
+#[derive(Clone, Copy)]
+pub(super) struct TileRoom {
+    pub usual: usize,
+    pub most: usize,
+    pub pair_bytes: usize,
+}
+
 /// An action, its tile if it has one, and the positions that are live before and after it.
 type Move = (Option<Tile>, Action, [Live; 2]);
 
 /// A grid of fewer than three axes has the last routes, and the others have one point.
-pub(super) fn jobs(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayout, cells: usize) -> Vec<Job> {
-    let outward = way_to_grid(decompositions, cells / stage.slots().max(1));
+pub(super) fn jobs(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayout, room: TileRoom) -> Vec<Job> {
+    let outward = way_to_grid(decompositions, stage, room);
     let (middle, _, [_, points]) = outward[outward.len() - 1];
     let mut moves: Vec<(Direction, Move)> = Vec::new();
     if !stage.plan.inputs.is_empty() {
@@ -99,13 +109,13 @@ pub(super) fn jobs(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayo
     moves.chunk_by(|a, b| a.1.0 == b.1.0).map(job).collect()
 }
 
-fn way_to_grid(decompositions: &[Decomposition; MAX_AXES], slot_room: usize) -> Vec<Move> {
+fn way_to_grid(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayout, room: TileRoom) -> Vec<Move> {
     // A long 1D row is packed in work space, so a transform of one point takes its modes there.
     let last_first = if decompositions[ROW_AXIS].levels.len() == 1 { ROW_AXIS } else { ROW_AXIS - 1 };
     let first_axis = decompositions[..last_first].iter().take_while(|decomposition| decomposition.points == 1).count();
     let mut moves: Vec<Move> = Vec::new();
     for (axis, decomposition) in decompositions.iter().enumerate().skip(first_axis) {
-        let tiles = tiles(decompositions, axis, slot_room);
+        let tiles = tiles(decompositions, axis, stage, room);
         let (widest, narrowest, all) = (Some(tiles[0]), tiles.last().copied(), Live::first(decomposition.size));
         let mut live = decomposition.kept;
         let mut push = |tile: Option<Tile>, action: Action, after: Live| {
@@ -130,15 +140,21 @@ fn way_to_grid(decompositions: &[Decomposition; MAX_AXES], slot_room: usize) -> 
     moves
 }
 
-fn tiles(decompositions: &[Decomposition; MAX_AXES], axis: usize, slot_room: usize) -> Vec<Tile> {
+fn tiles(decompositions: &[Decomposition; MAX_AXES], axis: usize, stage: &StageLayout, room: TileRoom) -> Vec<Tile> {
     let outer: usize = decompositions[..axis].iter().map(|decomposition| decomposition.points).product();
     let across: usize = decompositions[axis + 1..].iter().map(|decomposition| decomposition.kept.count()).product();
     let (size, mut span) = (decompositions[axis].size, decompositions[axis].size);
     let tile = |&length: &usize| {
         span /= length;
         let total_lines = outer * across * (size / length);
-        let wanted = (FULL_SLOT / length).max(if span == 1 && axis == ROW_AXIS { 1 } else { COALESCED_LINES });
-        Tile { axis, length, span, across, lines: wanted.min(slot_room / length).min(total_lines), total_lines }
+        let fewest_slots = stage.plan.inputs.len().min(stage.plan.products.len()).max(1);
+        let (coalesced, needed) = match span == 1 && axis == ROW_AXIS {
+            true => (1, 1),
+            false => (COALESCED_LINES, SECTOR_BYTES.div_ceil(fewest_slots * room.pair_bytes)),
+        };
+        let [usual, most] = [room.usual, room.most].map(|cells| cells / stage.slots().max(1) / length);
+        let lines = (FULL_SLOT / length).max(coalesced).min(usual).max(needed.min(most)).min(total_lines);
+        Tile { axis, length, span, across, lines, total_lines }
     };
     decompositions[axis].levels.iter().map(tile).collect()
 }

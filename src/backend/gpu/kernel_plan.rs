@@ -4,17 +4,23 @@ use std::ops::Range;
 
 use super::decomposition::Decomposition;
 use super::heap::{ALIGNMENT, Heap};
-use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile, jobs};
+use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile, TileRoom, jobs};
+use super::phase::{Phase, Swizzle, phases};
 use crate::backend::device::{BandLayout, Extent, Layout, StageLayout};
 use crate::basis::MAX_AXES;
 use crate::error::{Error, Result};
 
 /// More cells than this in a tile would leave too few workgroups running side by side.
 const MOST_CELLS: usize = 4096;
-const MOST_THREADS: usize = 256;
+const USUAL_THREADS: usize = 256;
+/// A large tile has a thread for each so many bytes, so that it does not limit the threads that a GPU holds at once.
+const BYTES_PER_THREAD: usize = 64;
+const MOST_THREADS: usize = 1024;
 const WARP: usize = 32;
 /// Every adapter has room for this many, with two cells each.
 const REDUCING_THREADS: usize = 64;
+/// Those that one thread of a reduction adds up.
+pub(super) const REDUCED_MODES: usize = 16;
 /// The complex numbers that describe a forced mode. `shaders/band.wgsl` reads them.
 pub(super) const BAND_RECORD: usize = 5;
 
@@ -26,9 +32,18 @@ pub(super) struct Kernel {
     pub groups: usize,
     /// Complex numbers of work space and coefficients that it reads and writes.
     pub work_traffic: usize,
+    /// The rest are for a job on lines.
+    pub phases: Vec<Phase>,
+    pub swizzle: Swizzle,
+    pub cells: usize,
 }
 
 impl Kernel {
+    /// Whether the host writes its body.
+    pub fn has_phases(&self) -> bool {
+        matches!(self.job, Job::Update | Job::Lines(..))
+    }
+
     pub fn tile(&self) -> Option<Tile> {
         if let Job::Lines(tile, _) = self.job { Some(tile) } else { None }
     }
@@ -55,7 +70,7 @@ pub(super) struct Addresses {
     pub array_pitch: usize,
     pub arrays: Vec<u32>,
     pub tables: Vec<u32>,
-    /// Each workgroup's share of a mean.
+    /// Each workgroup's share of each mean.
     pub shares: u32,
     /// Of what is fixed, of work space, and of spectra. An access chooses among its region's banks only.
     pub regions: [Range<usize>; 3],
@@ -75,13 +90,20 @@ pub(crate) struct KernelPlan {
     /// Whether the first mode is the mean, and not one of another rank's columns.
     pub(super) has_mean: bool,
     pub(super) most_threads: usize,
+    /// Whether one workgroup takes a whole member, so that one dispatch can run the update and the stages many times over.
+    pub(super) is_persistent: bool,
 }
 
 impl KernelPlan {
     pub fn new(layout: &Layout, limits: &wgpu::Limits) -> Result<Self> {
+        Self::with_persistence(layout, limits, true)
+    }
+
+    pub(super) fn with_persistence(layout: &Layout, limits: &wgpu::Limits, may_persist: bool) -> Result<Self> {
         let mut heap = Heap::new(layout, limits);
         // A tile's cells are shuffled in sets of 16.
-        let cells = MOST_CELLS.min(limits.max_compute_workgroup_storage_size as usize / heap.pair_bytes) / 16 * 16;
+        let most = limits.max_compute_workgroup_storage_size as usize / heap.pair_bytes / 16 * 16;
+        let (cells, pair_bytes) = (most.min(MOST_CELLS), heap.pair_bytes);
         let longest_line = cells / layout.slots().max(1);
         if longest_line < 2 {
             return Err(Error::input(
@@ -94,7 +116,9 @@ impl KernelPlan {
             Decomposition::new(sizes[axis], highest, axis == ROW_AXIS, longest_line)
         });
         let row = &decompositions[ROW_AXIS];
-        let row_pitch = if row.levels.len() == 1 { row.kept.count() } else { row.size };
+        // Long rows begin on a cache line, so that the runs of a column do too.
+        let padded = row.kept.count().next_multiple_of(if row.kept.count() >= 32 { 4 } else { 1 });
+        let row_pitch = if row.levels.len() == 1 { padded } else { row.size };
         let pitches = [decompositions[1].size * row_pitch, row_pitch, 1];
         let addresses = allocate(&mut heap, layout, &decompositions, decompositions[0].size * pitches[0]);
         heap.check(layout)?;
@@ -111,20 +135,48 @@ impl KernelPlan {
             kernels: Vec::new(),
             groups_per_axis,
             has_mean: true,
+            is_persistent: false,
             most_threads: MOST_THREADS
                 .min(limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x) as usize),
         };
         kernel_plan.add_kernel(None, Job::Update);
         (0..layout.bands.len()).for_each(|band| kernel_plan.add_kernel(None, Job::BandUpdate(band)));
         for (number, stage) in layout.stages.iter().enumerate() {
-            jobs(&kernel_plan.decompositions, stage, cells)
+            jobs(&kernel_plan.decompositions, stage, TileRoom { usual: cells, most, pair_bytes })
                 .into_iter()
                 .for_each(|job| kernel_plan.add_kernel(Some(number), job));
         }
-        if layout.reduces {
+        if layout.means > 0 {
             kernel_plan.add_kernel(None, Job::Reduce);
         }
+        let is_whole = kernel_plan.decompositions.iter().all(|own| own.levels.len() == 1);
+        let values = kernel_plan.decompositions.iter().map(|own| own.size).product::<usize>() * layout.slots().max(1);
+        if is_whole && values <= cells && may_persist {
+            kernel_plan.persist();
+        }
         Ok(kernel_plan)
+    }
+
+    /// Gives the kernels that will share a workgroup the same threads.
+    fn persist(&mut self) {
+        let on_lines = self.kernels.iter().filter(|kernel| kernel.tile().is_some());
+        let threads = on_lines.map(|kernel| kernel.threads).max().unwrap_or(self.kernels[0].threads);
+        (self.is_persistent, self.kernels[0].groups) = (true, self.layout.modes.len().div_ceil(threads));
+        self.kernels.iter_mut().filter(|kernel| kernel.has_phases()).for_each(|kernel| kernel.threads = threads);
+    }
+
+    /// Whether this kernel runs within the persistent one, which has the number of the update.
+    pub(super) fn is_merged(&self, kernel: usize) -> bool {
+        self.is_persistent && self.kernels[kernel].has_phases()
+    }
+
+    /// The most turns that a thread's loops take in a dispatch: for each term, and besides.
+    pub(super) fn turns(&self, kernel: usize) -> [usize; 2] {
+        let (own, groups) =
+            (&self.kernels[kernel], if self.is_merged(kernel) { self.kernels[kernel].groups } else { 1 });
+        let cells = own.tile().map_or(1, |tile| (tile.lines * tile.length).div_ceil(own.threads));
+        let phases: usize = own.phases.iter().map(|phase| phase.count().div_ceil(own.threads) + 2).sum();
+        [groups * cells, groups * (phases + cells * (self.layout.slots() + 4) + 4)]
     }
 
     /// The bytes of the adapter's memory that the kernel plan takes.
@@ -152,24 +204,36 @@ impl KernelPlan {
 
     fn add_kernel(&mut self, stage: Option<usize>, job: Job) {
         let (rows, row) = (self.layout.modes.grid.rows(), &self.decompositions[ROW_AXIS]);
+        let own_stage = stage.map(|stage| &self.layout.stages[stage]);
+        let (phases, cells) = match (&job, own_stage) {
+            (Job::Lines(tile, actions), Some(stage)) => {
+                let slots = actions.iter().map(|(direction, _)| direction.slots(stage)).max().unwrap_or(0).max(1);
+                (phases(self, tile, actions, stage), slots * tile.lines * tile.length)
+            }
+            _ => (Vec::new(), 0),
+        };
+        let usual = self.most_threads.min(USUAL_THREADS);
         let (threads, groups) = match &job {
-            Job::Reduce => (REDUCING_THREADS, self.layout.modes.len().div_ceil(REDUCING_THREADS)),
+            Job::Reduce => (REDUCING_THREADS, self.layout.modes.len().div_ceil(REDUCING_THREADS * REDUCED_MODES)),
             Job::BandUpdate(band) => match self.layout.bands[*band] {
                 BandLayout { is_white: true, modes, .. } => (REDUCING_THREADS, modes.div_ceil(REDUCING_THREADS)),
                 _ => (REDUCING_THREADS, 1),
             },
-            Job::Update => (self.most_threads, self.layout.modes.len().div_ceil(self.most_threads)),
+            Job::Update => (usual, self.layout.modes.len().div_ceil(usual)),
             Job::LongPacking(direction) => {
-                let slots = stage.map_or(1, |stage| direction.slots(&self.layout.stages[stage]));
-                (self.most_threads, (slots.max(1) * rows * (row.points / 2 + 1)).div_ceil(self.most_threads))
+                let slots = own_stage.map_or(1, |stage| direction.slots(stage));
+                (usual, (slots.max(1) * rows * (row.points / 2 + 1)).div_ceil(usual))
             }
-            Job::Lines(tile, _) => (
-                (tile.lines * tile.length).div_ceil(4).next_multiple_of(WARP).min(self.most_threads),
-                tile.total_lines.div_ceil(tile.lines),
-            ),
+            Job::Lines(tile, _) => {
+                let (busy, wide) =
+                    ((tile.lines * tile.length).div_ceil(4), cells * self.heap.pair_bytes / BYTES_PER_THREAD);
+                let threads = busy.min(usual).max(wide).next_multiple_of(WARP).min(self.most_threads);
+                (threads, tile.total_lines.div_ceil(tile.lines))
+            }
         };
-        let work_traffic = stage.map_or(0, |stage| self.work_traffic(&self.layout.stages[stage], &job));
-        self.kernels.push(Kernel { job, stage, threads, groups, work_traffic });
+        let work_traffic = own_stage.map_or(0, |stage| self.work_traffic(stage, &job));
+        let swizzle = Swizzle::best(&phases);
+        self.kernels.push(Kernel { job, stage, threads, groups, work_traffic, phases, swizzle, cells });
     }
 
     fn work_traffic(&self, stage: &StageLayout, job: &Job) -> usize {
@@ -242,7 +306,8 @@ fn allocate(
         .iter()
         .map(|kind| heap.allocate((array_pitch / 2 * kind.reals_per_mode()).saturating_mul(layout.parameter_sets)))
         .collect();
-    let shares = heap.allocate(if layout.reduces { modes.div_ceil(REDUCING_THREADS) } else { 0 });
+    let shares = heap
+        .allocate((layout.means * modes.div_ceil(REDUCING_THREADS * REDUCED_MODES)).saturating_mul(layout.members()));
     Addresses {
         shares,
         axes,

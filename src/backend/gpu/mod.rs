@@ -7,6 +7,9 @@ mod decomposition;
 mod heap;
 mod kernel;
 pub(crate) mod kernel_plan;
+pub(crate) mod listing;
+mod phase;
+mod phase_wgsl;
 mod pipelines;
 mod products;
 mod receipt;
@@ -25,14 +28,14 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::band_forcing::halves;
-use super::device::{BandMode, Device, KernelTime, Passes, PendingArrays, Report, Term, Traffic};
+use super::device::{BandMode, Device, KernelTime, Mean, Passes, PendingArrays, Report, Traffic};
 use crate::backend::device::SpectralDevice;
 use crate::basis::fourier::packing_factors;
 use crate::error::Result;
 use adapter::Adapter;
-use commands::{Commands, SUBMIT_BYTES, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
+use commands::{Commands, SUBMIT_BYTES, SUBMIT_DISPATCHES, SUBMIT_SCALARS, TERM_TURNS};
 use context::Context;
-use kernel_plan::{KernelPlan, band_pairs};
+use kernel_plan::{KernelPlan, REDUCED_MODES, band_pairs};
 use pipelines::Pipelines;
 use timer::Timer;
 
@@ -80,6 +83,9 @@ impl Gpu {
     /// Sends what is recorded. One submit runs while the next is recorded, and no more queue up.
     fn submit(&mut self) -> Result<()> {
         self.context.check()?;
+        if self.kernel_plan.is_persistent {
+            self.commands[0].merge(&self.kernel_plan);
+        }
         let (first, members) = (&self.commands[0], self.kernel_plan.layout.members() as u64);
         if first.dispatches.is_empty() {
             self.commands.iter_mut().for_each(Commands::clear);
@@ -147,7 +153,7 @@ impl Device for Gpu {
 
     fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays> {
         let addresses: Vec<u32> = arrays.iter().map(|&array| self.kernel_plan.addresses.arrays[array]).collect();
-        self.download(&addresses, self.kernel_plan.layout.modes.len())
+        self.download(&addresses, [self.kernel_plan.layout.modes.len(), self.kernel_plan.addresses.array_pitch])
     }
 
     fn swap(&mut self, first: usize, second: usize) {
@@ -199,19 +205,34 @@ impl Device for Gpu {
         Ok(earlier.into_iter().flat_map(|timer| timer.kernels).filter(|kernel| kernel.dispatches > 0).collect())
     }
 
-    fn is_remote(&self) -> bool {
-        true
-    }
-
-    fn mean_of_products(&mut self, pairs: &[[Vec<Term>; 2]]) -> Result<Option<f64>> {
+    fn means_of_products(&mut self, means: &[Vec<&Mean>]) -> Result<Option<Vec<Vec<f64>>>> {
         let kernel = self.kernel_plan.kernels.len() - 1;
-        for (number, pair) in pairs.iter().enumerate() {
-            self.commands[0].record_reduction(&self.kernel_plan, kernel, pair, number);
+        if means[0]
+            .iter()
+            .copied()
+            .flatten()
+            .any(|[left, right]| (left.len() + right.len()) * REDUCED_MODES > TERM_TURNS)
+        {
+            return Ok(None);
+        }
+        for (number, product) in
+            means[0].iter().enumerate().flat_map(|(number, own)| (0..own.len()).map(move |at| (number, at)))
+        {
+            for (commands, means) in self.commands.iter_mut().zip(means) {
+                commands.record_reduction(&self.kernel_plan, kernel, &means[number][product], [number, product]);
+            }
             self.submit_if_full()?;
         }
-        let shares =
-            self.download(&[self.kernel_plan.addresses.shares], self.kernel_plan.kernels[kernel].groups)?()?.remove(0);
-        Ok(shares.filter(|_| !pairs.is_empty()).map(|shares| shares[0].iter().map(|share| share.re + share.im).sum()))
+        let groups = self.kernel_plan.kernels[kernel].groups;
+        let pitch = self.kernel_plan.layout.means * groups;
+        let totals = |shares: Option<Vec<Vec<Complex64>>>| {
+            let Some(shares) = shares else { return vec![f64::NAN; means[0].len()] };
+            let total = |(shares, mean): (&[Complex64], &&Mean)| {
+                shares.iter().filter(|_| !mean.is_empty()).fold(0.0, |total, share| total + share.re + share.im)
+            };
+            shares[0].chunks(groups).zip(&means[0]).map(total).collect()
+        };
+        Ok(Some(self.download(&[self.kernel_plan.addresses.shares], [pitch; 2])?()?.into_iter().map(totals).collect()))
     }
 
     #[cfg(test)]

@@ -1,5 +1,7 @@
 //! The buffers and pipelines of a kernel plan. All are made once, and one bind group serves every kernel.
 
+use std::collections::BTreeMap;
+
 use wgpu::BufferUsages;
 
 use super::commands::{Commands, Dispatch, Header, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
@@ -21,7 +23,8 @@ pub(super) struct Pipelines {
     bind_layout: wgpu::BindGroupLayout,
     /// `None` once a buffer has been replaced.
     bind_group: Option<wgpu::BindGroup>,
-    pipelines: Vec<wgpu::ComputePipeline>,
+    /// By kernel. One that is merged into the first has none.
+    pipelines: BTreeMap<usize, wgpu::ComputePipeline>,
     header_pitch: usize,
     /// Kept between submits, so that encoding allocates nothing.
     bytes: Vec<u8>,
@@ -59,8 +62,14 @@ impl Pipelines {
         let status = Status::new(context, kernel_plan.layout.members(), kernel_plan.layout.measures);
 
         let (bind_layout, layout) = layouts(device, 2, 1 + banks.len());
-        let pipelines = kernel_plan.sources().map(|(name, source)| compile(device, &layout, &name, &source));
-        let pipelines = pipelines.collect::<Result<_>>()?;
+        let pipeline = |(kernel, (name, source)): (usize, (String, String))| {
+            let (descriptor, checks) = (module(&name, &source), wgpu::ShaderRuntimeChecks::all(cfg!(test)));
+            // SAFETY: the host writes every address and loop bound of these kernels, within the buffers that it makes here.
+            // The checks cost an eighth of their instructions (`benches/gpu_compiler`), and stay on in the unit tests.
+            let module = unsafe { device.create_shader_module_trusted(descriptor, checks) };
+            Ok((kernel, link(device, &layout, &name, &module)?))
+        };
+        let pipelines = kernel_plan.dispatched().zip(kernel_plan.sources()).map(pipeline).collect::<Result<_>>()?;
         context.check()?;
         Ok(Self {
             banks,
@@ -105,10 +114,11 @@ impl Pipelines {
             let timestamp_writes = timer.map(|timer| timer.writes(number));
             let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
             for Dispatch { kernel, header, .. } in dispatches {
-                let (offset, groups) = (self.bytes.len(), kernel_plan.kernels[*kernel].groups);
+                let groups = if kernel_plan.is_merged(*kernel) { 1 } else { kernel_plan.kernels[*kernel].groups };
+                let offset = self.bytes.len();
                 self.bytes.extend_from_slice(bytemuck::bytes_of(header));
                 self.bytes.resize(offset + self.header_pitch, 0);
-                pass.set_pipeline(&self.pipelines[*kernel]);
+                pass.set_pipeline(&self.pipelines[kernel]);
                 pass.set_bind_group(0, bind_group, &[offset as u32]);
                 pass.dispatch_workgroups(
                     groups.min(kernel_plan.groups_per_axis) as u32,
@@ -152,10 +162,19 @@ pub(super) fn compile(
     name: &str,
     source: &str,
 ) -> Result<wgpu::ComputePipeline> {
-    let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
-        label: Some(name),
-        source: wgpu::ShaderSource::Wgsl(source.into()),
-    });
+    link(device, layout, name, &device.create_shader_module(module(name, source)))
+}
+
+fn module<'a>(name: &'a str, source: &'a str) -> wgpu::ShaderModuleDescriptor<'a> {
+    wgpu::ShaderModuleDescriptor { label: Some(name), source: wgpu::ShaderSource::Wgsl(source.into()) }
+}
+
+fn link(
+    device: &wgpu::Device,
+    layout: &wgpu::PipelineLayout,
+    name: &str,
+    module: &wgpu::ShaderModule,
+) -> Result<wgpu::ComputePipeline> {
     let messages = pollster::block_on(module.get_compilation_info()).messages;
     if let Some(fault) = messages.iter().find(|message| message.message_type == wgpu::CompilationMessageType::Error) {
         return Err(Error::run(format!(
@@ -166,7 +185,7 @@ pub(super) fn compile(
     Ok(device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
         label: Some(name),
         layout: Some(layout),
-        module: &module,
+        module,
         entry_point: Some("main"),
         // Every cell is written before it is read.
         compilation_options: wgpu::PipelineCompilationOptions {

@@ -22,7 +22,7 @@ use crate::ranks::slab::Slab;
 
 /// For the columns and for the planes.
 pub(crate) fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[KernelPlan; 2]> {
-    let (modes, mut whole) = (&layout.modes, Layout { bands: Vec::new(), reduces: false, ..layout.clone() });
+    let (modes, mut whole) = (&layout.modes, Layout { bands: Vec::new(), means: 0, ..layout.clone() });
     let (last, first) = (modes.highest.len() - 1, MAX_AXES - modes.highest.len());
     whole.modes = modes.whole();
     let mut columns = whole.clone();
@@ -41,8 +41,8 @@ pub(crate) fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[Ke
         sizes[first] = count;
     }
     Ok([
-        KernelPlan { has_mean: modes.has_mean(), ..KernelPlan::new(&columns, limits)? },
-        KernelPlan::new(&planes, limits)?,
+        KernelPlan { has_mean: modes.has_mean(), ..KernelPlan::with_persistence(&columns, limits, false)? },
+        KernelPlan::with_persistence(&planes, limits, false)?,
     ])
 }
 
@@ -71,7 +71,7 @@ impl Gpu {
     /// So many `slots` of the first `rows`, column by column. They are NaN once the state has blown up.
     fn read_work(&mut self, rows: usize, slots: usize) -> Result<Vec<Complex64>> {
         let (address, len) = (self.kernel_plan.addresses.work, self.kernel_plan.addresses.work_pitch);
-        let work = self.download(&[address], len)?()?
+        let work = self.download(&[address], [len; 2])?()?
             .remove(0)
             .map_or_else(|| vec![f64::NAN.into(); len], |mut own| own.remove(0));
         let places =

@@ -64,3 +64,15 @@ fn ranks_on_a_machine_take_its_best_adapters_in_turn() {
             .map(named);
     assert_eq!([0, 1, 2].map(|place| Adapter::round_robin(all.to_vec(), place)[0].info.name.clone()), ["a", "b", "a"]);
 }
+
+#[test]
+fn the_kernels_of_flow_keep_to_their_barriers_runs_and_banks() {
+    for size in [&[512, 512][..], &[2048, 2048], &[256, 256, 256]] {
+        let preset = Case::preset(&format!("navier-stokes-{}d", size.len())).unwrap().edit();
+        let case = preset.size(size).precision(Precision::F32).build().unwrap();
+        for kernel in super::listing::kernel_listings(&case, 64 << 10).unwrap() {
+            let figures = [kernel.loops.len() - 1, kernel.shortest_run, kernel.conflicts];
+            assert!(figures[0] <= 6 && figures[1] >= 32 && figures[2] <= 2, "{size:?}, {}: {figures:?}", kernel.name);
+        }
+    }
+}

@@ -54,10 +54,10 @@ impl Gpu {
         Ok(())
     }
 
-    /// Queues a copy of each member's first `own` numbers at each of `addresses`, and does not wait for it.
-    pub(super) fn download(&mut self, addresses: &[u32], own: usize) -> Result<PendingArrays> {
+    /// Queues a copy of each member's `own` numbers, which are a `pitch` apart, at each of `addresses`. It does not wait for it.
+    pub(super) fn download(&mut self, addresses: &[u32], [own, pitch]: [usize; 2]) -> Result<PendingArrays> {
         self.submit()?;
-        let (members, pitch) = (self.kernel_plan.layout.members(), self.kernel_plan.addresses.array_pitch);
+        let members = self.kernel_plan.layout.members();
         let len = (members - 1) * pitch + own;
         let (context, heap, precision) =
             (self.context.clone(), &self.kernel_plan.heap, self.kernel_plan.layout.precision);

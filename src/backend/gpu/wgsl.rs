@@ -2,13 +2,14 @@
 //!
 //! Only numbers made here enter a shader. Users' names and constants never do.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::commands::{CONSTANTS, HEADER_FIELDS};
-use super::decomposition::{Live, radices};
+use super::commands::{CONSTANTS, HEADER_FIELDS, RECORD_WORDS};
 use super::heap::OTHER_BINDINGS;
-use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile};
-use super::kernel_plan::{BAND_RECORD, Kernel, KernelPlan, band_pairs};
+use super::kernel::{Action, Direction, Job, ROW_AXIS};
+use super::kernel_plan::{BAND_RECORD, Kernel, KernelPlan, REDUCED_MODES, band_pairs};
+use super::phase::Phase;
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::precision::Precision;
 
@@ -31,15 +32,20 @@ pub(super) fn in_precision(precision: Precision, source: String) -> String {
 pub(super) use shaders;
 
 impl KernelPlan {
-    /// The name and the WGSL of each kernel.
+    /// The numbers of the kernels that have a shader of their own.
+    pub(super) fn dispatched(&self) -> impl Iterator<Item = usize> {
+        (0..self.kernels.len()).filter(|&number| number == 0 || !self.is_merged(number))
+    }
+
+    /// The name and the WGSL of each of those.
     pub fn sources(&self) -> impl Iterator<Item = (String, String)> {
-        self.kernels.iter().map(|kernel| (self.name(kernel), self.source(kernel)))
+        self.dispatched().map(|number| (self.name(&self.kernels[number]), self.source(number)))
     }
 
     pub(super) fn name(&self, kernel: &Kernel) -> String {
         let way = |direction: Direction| if direction == Direction::ToGrid { "to the grid" } else { "to modes" };
         let job = match &kernel.job {
-            Job::Update => return "update".to_owned(),
+            Job::Update => return if self.is_persistent { "steps" } else { "update" }.to_owned(),
             Job::Reduce => return "reduce".to_owned(),
             Job::BandUpdate(band) => return format!("forcing {}", band + 1),
             Job::LongPacking(direction) => format!("packing {}", way(*direction)),
@@ -54,73 +60,91 @@ impl KernelPlan {
         format!("stage {}: {job}", kernel.stage.unwrap_or(0) + 1)
     }
 
-    fn source(&self, kernel: &Kernel) -> String {
-        let precision = self.layout.precision;
-        let mut parts = vec![format!("alias Real = {precision};"), self.constants(kernel), self.heap_access()];
+    fn source(&self, number: usize) -> String {
+        let (precision, is_merged) = (self.layout.precision, self.is_merged(number));
+        let within = |&other: &usize| other == number || (is_merged && self.is_merged(other));
+        let kernels: Vec<(usize, &Kernel)> =
+            (0..self.kernels.len()).filter(within).map(|own| (own, &self.kernels[own])).collect();
+        let (constants, varying) = self.declarations(&kernels);
+        let mut parts = vec![format!("alias Real = {precision};"), constants, self.heap_access()];
         parts.push(format!("struct Header {{ {} }}\n", HEADER_FIELDS.map(|field| format!("{field}: u32")).join(", ")));
+        parts.push(match is_merged {
+            true => "@group(0) @binding(0) var<uniform> records: Header;\nvar<private> header: Header;\n".to_owned(),
+            false => "@group(0) @binding(0) var<uniform> header: Header;\n".to_owned(),
+        });
         parts.push(shaders!("pairs", "common").to_owned());
-        match &kernel.job {
-            Job::Update => parts.push(shaders!("terms", "update").to_owned()),
+        match &self.kernels[number].job {
             Job::Reduce => parts.push(shaders!("terms", "total", "reduce").to_owned()),
             Job::BandUpdate(band) if self.layout.bands[*band].is_white => {
                 parts.push(shaders!("functions", "band", "kick").to_owned())
             }
             Job::BandUpdate(_) => parts.push(shaders!("total", "band", "power").to_owned()),
             Job::LongPacking(_) => parts.push(shaders!("packing", "long_packing").to_owned()),
-            Job::Lines(tile, actions) => {
-                let has = |is_it: fn(&Action) -> bool| actions.iter().any(|(_, action)| is_it(action));
-                parts.push(shaders!("lines", "fft").to_owned());
-                parts.extend(
-                    has(|action| matches!(action, Action::ReadModes)).then(|| shaders!("terms", "modes").to_owned()),
-                );
-                parts.extend(self.decompositions[tile.axis].is_bluestein().then(|| shaders!("bluestein").to_owned()));
-                if let Some(stage) = kernel.stage.filter(|_| has(|action| matches!(action, Action::Products))) {
-                    let products = self.products(stage);
-                    parts.push(shaders!("packing", "rows").to_owned());
-                    parts.extend(products.contains("real_").then(|| shaders!("functions").to_owned()));
-                    parts.push(products);
-                }
-                parts.push(self.main(tile, actions));
+            Job::Update | Job::Lines(..) => {
+                let mut written: String =
+                    kernels.iter().map(|&(own, kernel)| self.job(own, kernel, &varying)).collect();
+                written += &if is_merged {
+                    persistent_main(&kernels)
+                } else {
+                    main(&format!("job{number}(group_number(group), thread);"))
+                };
+                let files = [
+                    (&["form_sums(", "_mode("][..], shaders!("terms")),
+                    (&["first_line"], shaders!("lines", "fft")),
+                    (&["_mode("], shaders!("modes")),
+                    (&["multiply_cell("], shaders!("bluestein")),
+                    (&["report_products("], shaders!("packing", "rows")),
+                    (&["real_"], shaders!("functions")),
+                ];
+                let needed = files.into_iter().filter(|(calls, _)| calls.iter().any(|call| written.contains(call)));
+                parts.extend(needed.map(|(_, file)| file.to_owned()).chain([written.clone()]));
             }
         }
         in_precision(precision, parts.join("\n"))
     }
 
-    fn main(&self, tile: &Tile, actions: &[(Direction, Action)]) -> String {
-        let statements: Vec<String> =
-            actions.iter().flat_map(|&(direction, action)| self.statements(tile, direction, action)).collect();
+    /// A number on which the `kernels` differ is a variable that each job sets first, and that a compiler folds as it
+    /// would a constant. The names of those come second.
+    fn declarations(&self, kernels: &[(usize, &Kernel)]) -> (String, Vec<&'static str>) {
+        let mut values: BTreeMap<&str, BTreeSet<String>> = BTreeMap::new();
+        for (name, value) in kernels.iter().flat_map(|(_, kernel)| self.constants(kernel)) {
+            values.entry(name).or_default().insert(value);
+        }
+        let most =
+            |size: &dyn Fn(&Kernel) -> usize| kernels.iter().map(|(_, kernel)| size(kernel)).max().unwrap_or(0).max(1);
+        let cells = most(&|kernel| if kernel.has_phases() { kernel.cells } else { 2 * kernel.threads });
+        let held = most(&|kernel| kernel.phases.iter().map(Phase::held).max().unwrap_or(0) * self.layout.slots());
+        values.insert("TILE_CELLS", [format!("{}u", cells.next_multiple_of(16))].into());
+        values.insert("HELD", [format!("{held}u")].into());
+        let declare = |(name, values): (&&str, &BTreeSet<String>)| {
+            let kind = if values.len() == 1 { "const" } else { "var<private>" };
+            format!("{kind} {name} = {};\n", values.first().map_or("", String::as_str))
+        };
+        let text = values.iter().map(declare).collect();
+        (text, values.into_iter().filter(|(_, values)| values.len() > 1).map(|(name, _)| name).collect())
+    }
+
+    /// The function that does one workgroup's share of a kernel, with its products if it has any.
+    fn job(&self, number: usize, kernel: &Kernel, varying: &[&str]) -> String {
+        let own = self.constants(kernel).into_iter().filter(|(name, _)| varying.contains(name));
+        let settings: String = own.map(|(name, value)| format!("    {name} = {value};\n")).collect();
+        let stage = kernel.stage.filter(|_| kernel.phases.iter().any(|phase| phase.held() > 0));
+        let products = stage.map(|stage| self.products(stage).replacen("products", &format!("products{stage}"), 1));
+        let body = match kernel.tile() {
+            Some(tile) => {
+                let loops: Vec<String> = kernel.phases.iter().map(|phase| self.phase(kernel, &tile, phase)).collect();
+                format!("let first_line = group * LINES;\n    {}", loops.join("\n    workgroupBarrier();\n    "))
+            }
+            None => "if group * THREADS + thread < MODES {\n        form_sums(group * THREADS + thread, 0u);\n    }"
+                .to_owned(),
+        };
         format!(
-            "@compute @workgroup_size(THREADS)\n\
-             fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {{\n    \
-             member = group.z;\n    \
-             let first_line = group_number(group) * LINES;\n    {}\n}}\n",
-            statements.join("\n    workgroupBarrier();\n    ")
+            "{}\nfn job{number}(group: u32, thread: u32) {{\n{settings}    {body}\n}}\n\n",
+            products.unwrap_or_default()
         )
     }
 
-    /// A barrier goes between each and the next.
-    fn statements(&self, tile: &Tile, direction: Direction, action: Action) -> Vec<String> {
-        let (to_grid, tables) = (direction == Direction::ToGrid, self.addresses.axes[tile.axis]);
-        let slots = if to_grid { "INPUTS" } else { "PRODUCTS" };
-        let positions = |live: Live| format!("vec2({}u, {}u)", live.first, live.last);
-        let multiply = |table: u32| format!("multiply_lines({table}u, {}, {slots}, thread, first_line);", !to_grid);
-        vec![match action {
-            Action::Load(live) => format!("load_lines({}, {slots}, thread, first_line);", positions(live)),
-            Action::Store(live) => format!("store_lines({}, {slots}, thread, first_line);", positions(live)),
-            Action::ReadModes => {
-                let verb = if to_grid { "read" } else { "write" };
-                format!("{verb}_modes({}, thread, first_line);", positions(self.decompositions[tile.axis].kept))
-            }
-            Action::Pack => format!("mix_rows({to_grid}, {slots}, thread);"),
-            Action::Chirp => multiply(tables.chirp),
-            Action::Filter => multiply(tables.filter),
-            Action::Products => "multiply_rows(thread, first_line);".to_owned(),
-            Action::Spread => return butterflies(tile.length, slots, to_grid),
-            Action::Gather => return butterflies(tile.length, slots, !to_grid),
-        }]
-    }
-
-    fn constants(&self, kernel: &Kernel) -> String {
+    fn constants(&self, kernel: &Kernel) -> Vec<(&'static str, String)> {
         let (modes, precision, middle) = (&self.layout.modes, self.layout.precision, &self.decompositions[1]);
         let stage = kernel.stage.map(|number| &self.layout.stages[number]);
         let without_tile = if matches!(kernel.job, Job::Reduce | Job::BandUpdate(_)) { kernel.threads } else { 1 };
@@ -144,7 +168,8 @@ impl KernelPlan {
             ("INPUTS", stage.map_or(0, |stage| stage.plan.inputs.len())),
             ("PRODUCTS", stage.map_or(0, |stage| stage.plan.products.len())),
             ("SLOT_CELLS", slot_cells),
-            ("TILE_CELLS", (slot_cells * stage.map_or(2, |stage| stage.slots().max(1))).next_multiple_of(16)),
+            ("NEAR_SHIFT", kernel.swizzle.0[0]),
+            ("FAR_SHIFT", kernel.swizzle.0[1]),
             ("WORK", self.addresses.work as usize),
             ("SLOTS", self.layout.slots()),
             ("SHARES", self.addresses.shares as usize),
@@ -156,6 +181,7 @@ impl KernelPlan {
                 ("SIZE", self.decompositions[axis].size),
                 ("LENGTH", tile.length),
                 ("SPAN", tile.span),
+                ("BLOCKS", self.decompositions[axis].size / (tile.length * tile.span)),
                 ("ACROSS", tile.across),
                 ("PITCH", self.pitches[axis]),
                 ("MIDDLE_HIGHEST", middle.kept.last),
@@ -164,6 +190,9 @@ impl KernelPlan {
                 ("TOTAL_LINES", tile.total_lines),
                 ("TWIDDLES", self.addresses.axes[axis].twiddles as usize),
             ]);
+        }
+        if let Job::Reduce = kernel.job {
+            numbers.extend([("MEANS", self.layout.means), ("GROUPS", kernel.groups), ("REDUCED_MODES", REDUCED_MODES)]);
         }
         if let Job::BandUpdate(number) = kernel.job {
             let band = self.layout.bands[number];
@@ -185,9 +214,9 @@ impl KernelPlan {
             ("HAS_MEAN", self.has_mean),
             ("DOUBLE", precision == Precision::F64),
         ];
-        let mut text: String = numbers.iter().map(|(name, value)| format!("const {name} = {value}u;\n")).collect();
-        text.extend(switches.map(|(name, value)| format!("const {name} = {value};\n")));
-        text + &format!("const INVERSE_BOUND = {:e}lf;\n", precision.blow_up_bound().recip())
+        let numbers = numbers.into_iter().map(|(name, value)| (name, format!("{value}u")));
+        let bound = ("INVERSE_BOUND", format!("{:e}lf", precision.blow_up_bound().recip()));
+        numbers.chain(switches.map(|(name, value)| (name, value.to_string()))).chain([bound]).collect()
     }
 
     fn heap_access(&self) -> String {
@@ -223,20 +252,32 @@ impl KernelPlan {
     }
 }
 
-/// One loop for each radix of a line. They gather in the opposite order to that in which they spread.
-fn butterflies(length: usize, slots: &str, spreads: bool) -> Vec<String> {
-    let mut block = length;
-    let each = |radix: usize| {
-        let own = format!("butterfly(first_line, number, {radix}u, {block}u, {spreads})");
-        block /= radix;
-        format!(
-            "for (var number = thread; number < {slots} * SLOT_CELLS / {radix}u; number += THREADS) {{\n        \
-             radix{radix}({own});\n    }}"
-        )
+fn main(body: &str) -> String {
+    format!(
+        "@compute @workgroup_size(THREADS)\n\
+         fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {{\n    \
+         member = group.z;\n    {body}\n}}\n"
+    )
+}
+
+/// Runs the kernels that a list of records names, each group after group.
+fn persistent_main(kernels: &[(usize, &Kernel)]) -> String {
+    let word = |index: usize| format!("commands[record + {}u][{}]", index / 4, index % 4);
+    let case = |&(number, Kernel { groups, .. }): &(usize, &Kernel)| {
+        let label = if number == 0 { "default".to_owned() } else { format!("case {number}u") };
+        let job = match groups {
+            1 => format!("job{number}(0u, thread);"),
+            _ => format!(
+                "for (var own = 0u; own < {groups}u; own++) {{ job{number}(own, thread); workgroupBarrier(); }}"
+            ),
+        };
+        format!("            {label}: {{ {job} }}\n")
     };
-    let mut loops: Vec<String> = radices(length).into_iter().map(each).collect();
-    if !spreads {
-        loops.reverse();
-    }
-    loops
+    main(&format!(
+        "for (var record = records.first_input; record < records.end; record += {RECORD_WORDS}u) {{\n        \
+         header = Header({});\n        switch {} {{\n{}        }}\n        storageBarrier();\n        workgroupBarrier();\n    }}",
+        (0..HEADER_FIELDS.len()).map(word).collect::<Vec<_>>().join(", "),
+        word(HEADER_FIELDS.len()),
+        kernels.iter().map(case).collect::<String>(),
+    ))
 }

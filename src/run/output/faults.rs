@@ -25,11 +25,15 @@ impl Faults {
     /// The values of a field of this `member`, on the grid of the output.
     pub fn examine(&mut self, case: &Case, name: &str, (member, time): (usize, f64), field: &Field) {
         let (output, is_first) = (case.output(), time == case.schedule().start);
-        let size = largest(field.parts.iter().flatten().copied());
+        // With no early exit, so that it vectorises.
+        let bound = output.precision.largest();
+        let fits = field.parts.iter().all(|part| part.iter().fold(true, |fits, value| fits & (value.abs() <= bound)));
+        let size = || largest(field.parts.iter().flatten().copied());
         // A field that decays below the range later on is as good as zero.
-        if size <= output.precision.largest() && (output.precision.holds(size) || !is_first) {
+        if fits && (!is_first || output.precision.holds(size())) {
             return;
         }
+        let size = size();
         self.note(name, || {
             let member = if case.members() > 1 { format!("in {}, ", case.describe_member(member)) } else { String::new() };
             let fault = match field.parts.iter().find_map(|part| Some((part, part.iter().position(|value| !value.is_finite())?))) {

@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use super::checkpoint;
-use super::writer::Writer;
+use super::writer::{AtStop, Writer};
 use crate::case::Case;
 use crate::case::schedule::Stop;
 use crate::error::Result;
@@ -21,7 +21,7 @@ const LEAST_PAUSE: Duration = Duration::from_millis(100);
 pub(crate) enum Job {
     /// Sending it waits until the last job is done.
     Nothing,
-    Stop(Stop, PendingSnapshots),
+    Stop(Stop, AtStop),
     /// A state that is looked at and not written.
     Inspection(Occasion, PendingSnapshots),
     Checkpoint(PendingCheckpoint),
@@ -82,12 +82,19 @@ impl<'a> Recorder<'a> {
     /// Does a job, and any commit that is due. False if the run has blown up.
     pub fn take(&mut self, job: Job) -> Result<bool> {
         let (began, Self { writer, checkpoint: beside, case, status, warn, due, inspector }) = (Instant::now(), self);
-        let mut inspect =
-            |members: &[Option<Snapshot>], occasion| inspector.inspect(members, occasion).into_iter().for_each(&**warn);
+        let is_inspected = match &job {
+            Job::Stop(stop, AtStop::State(pending)) if stop.has_snapshot => {
+                inspector.takes_snapshot(stop.time, pending.step)
+            }
+            _ => true,
+        };
+        let mut inspect = |members: &[Option<Snapshot>], occasion| {
+            is_inspected.then(|| inspector.inspect(members, occasion)).into_iter().flatten().for_each(&**warn)
+        };
         match job {
             Job::Nothing => {}
-            Job::Stop(stop, pending) => {
-                if !writer.append(stop, pending, &mut |members| inspect(members, Occasion::Snapshot))? {
+            Job::Stop(stop, at_stop) => {
+                if !writer.append(stop, at_stop, &mut |members| inspect(members, Occasion::Snapshot))? {
                     return Ok(false);
                 }
                 writer.take_warnings().into_iter().for_each(&**warn);

@@ -12,7 +12,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::field::Field;
 use crate::ranks::Block;
 use crate::simulation::Simulation;
-use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
+use crate::simulation::reading::Series;
+use crate::simulation::snapshot::{PendingSnapshots, Reading, Snapshot};
 use crate::storage::container::Container;
 use crate::storage::destination::Destination;
 use crate::storage::format::{CHECKPOINTED, DIAGNOSTICS};
@@ -23,6 +24,13 @@ use crate::text::format::number;
 
 /// What messages call output in memory.
 const IN_MEMORY: &str = "the output in memory";
+
+/// What a simulation gives at a stop.
+pub(crate) enum AtStop {
+    State(PendingSnapshots),
+    /// If no more is due.
+    Series(Series),
+}
 
 pub(crate) struct Writer {
     path: PathBuf,
@@ -75,7 +83,9 @@ impl Writer {
     fn append_first(&mut self, simulation: &mut Simulation) -> Result<()> {
         let stop = self.case.schedule().first_stop();
         let pending = simulation.send_snapshots(self.needs_rates())?;
-        self.append(stop, pending, &mut |_| {}).map(drop).map_err(|error| error.of_kind(ErrorKind::Input))
+        self.append(stop, AtStop::State(pending), &mut |_| {})
+            .map(drop)
+            .map_err(|error| error.of_kind(ErrorKind::Input))
     }
 
     /// What has been written, if it is in memory.
@@ -171,12 +181,14 @@ impl Writer {
     pub fn append(
         &mut self,
         mut stop: Stop,
-        pending: PendingSnapshots,
+        at_stop: AtStop,
         inspect: &mut dyn FnMut(&[Option<Snapshot>]),
     ) -> Result<bool> {
-        let failed_at = pending.failed_at().to_vec();
-        let mut members = pending.wait()?;
-        if !self.case.is_split_by_member() && members.iter().all(Option::is_none) {
+        let (failed_at, mut members, series) = match at_stop {
+            AtStop::State(pending) => (pending.failed_at().to_vec(), pending.wait()?, Vec::new()),
+            AtStop::Series(Series { members, failed_at }) => (failed_at, Vec::new(), members),
+        };
+        if !self.case.is_split_by_member() && series.is_empty() && members.iter().all(Option::is_none) {
             return Ok(false);
         }
         let is_apart = self.last.len() > APART;
@@ -185,8 +197,12 @@ impl Writer {
         if !self.lacks(SERIES, stop.time) {
             return Ok(true);
         }
-        let rows =
-            (0..self.widths.len()).map(|number| self.rows(number, stop, &members)).collect::<Result<Vec<_>>>()?;
+        let reading = |member: usize, index: usize| match series.get(member) {
+            Some(row) => row.as_ref().map(|row| Reading::single(row[index])),
+            None => members[member].as_ref().map(|own| own.reading(&own.case.diagnostics()[index].measure)),
+        };
+        let rows = (0..self.widths.len()).map(|index| self.rows(index, stop, &|member| reading(member, index)));
+        let rows = rows.collect::<Result<Vec<_>>>()?;
         members.iter_mut().flatten().for_each(|snapshot| snapshot.rates = Vec::new());
         if stop.has_snapshot {
             inspect(&members);
@@ -218,12 +234,12 @@ impl Writer {
     }
 
     /// This rank's members' part of those rows. A member that has failed is NaN.
-    fn rows(&mut self, index: usize, stop: Stop, members: &[Option<Snapshot>]) -> Result<[Vec<f64>; 2]> {
-        let (counts, mut rows) =
-            (self.due_widths(index, stop).map(|width| width / members.len()), [Vec::new(), Vec::new()]);
+    fn rows(&mut self, index: usize, stop: Stop, reading: &dyn Fn(usize) -> Option<Reading>) -> Result<[Vec<f64>; 2]> {
+        let members = self.case.members();
+        let (counts, mut rows) = (self.due_widths(index, stop).map(|width| width / members), [Vec::new(), Vec::new()]);
         let diagnostic = &self.case.diagnostics()[index];
         for member in self.case.own_members().filter(|_| counts != [0; 2]) {
-            let reading = members[member].as_ref().map(|own| own.reading(&own.case.diagnostics()[index].measure));
+            let reading = reading(member);
             let values = reading.as_ref().map(|own| [&own.shells[..], own.row()]);
             for (axis, row) in rows.iter_mut().enumerate() {
                 let value = |at: usize| values.map_or(f64::NAN, |values| values[axis].get(at).copied().unwrap_or(0.0));
@@ -235,7 +251,7 @@ impl Writer {
             let (name, time) = (format!("`{DIAGNOSTICS}.{}`", diagnostic.name), number(stop.time));
             match self.last[SERIES] {
                 // In an ensemble it is one member's trouble, which must not stop the rest.
-                _ if members.len() > 1 => self.faults.note(&name, || {
+                _ if members > 1 => self.faults.note(&name, || {
                     format!(
                         "in {}, {name} is {value} at t = {time}, and is written so. Check its formula",
                         self.case.describe_member(member)
@@ -319,6 +335,7 @@ impl Writer {
             let mut each = (first..first + count)
                 .map(|member| of(member).unwrap_or_else(|| vec![vec![f64::NAN; grid.own_points()]; width]));
             let mut parts = each.next().unwrap_or_default();
+            parts.iter_mut().for_each(|all| all.reserve_exact((count - 1) * all.len()));
             each.for_each(|own| parts.iter_mut().zip(own).for_each(|(all, own)| all.extend(own)));
             let values = if width == 1 { parts.swap_remove(0) } else { parts.concat() };
             Block { place: [first, count, grid.own_planes().start, grid.own_planes().len()], values }

@@ -81,6 +81,8 @@ pub(crate) struct Inspector {
     peaks: Vec<Vec<f64>>,
     /// Those that have been told, or that follow from one that has.
     settled: BTreeSet<Sign>,
+    /// The time of the last snapshot that it took.
+    last_snapshot: f64,
 }
 
 impl Inspector {
@@ -110,7 +112,17 @@ impl Inspector {
             scales: vec![Scales::default(); case.members()],
             peaks: vec![vec![0.0; case.fields().len()]; case.members()],
             settled: BTreeSet::new(),
+            last_snapshot: f64::NEG_INFINITY,
         }
+    }
+
+    /// Whether to look at the snapshot at `time`. The last always counts, and others unless they follow another closely,
+    /// both in steps and as a share of the run.
+    pub fn takes_snapshot(&mut self, time: f64, step: f64) -> bool {
+        let pause = self.cadence.interval.min(FEWEST_STEPS * step).min(self.cadence.rate.recip());
+        let is_taken = time - self.last_snapshot >= pause || time >= self.case.end();
+        self.last_snapshot = if is_taken { time } else { self.last_snapshot };
+        is_taken
     }
 
     /// The state has been set from outside, so it does not follow from the earlier ones.

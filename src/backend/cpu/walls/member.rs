@@ -100,7 +100,8 @@ impl<L: Lanes> Member<L> {
                 }),
             }
         }
-        if self.columns.iter_mut().fold(false, |any, column| any | std::mem::take(&mut column.block.blew_up)) {
+        if self.columns.iter_mut().fold(false, |any, column| any | (std::mem::take(&mut column.block.blown_lanes) != 0))
+        {
             self.first_blow_up.get_or_insert(step);
         }
     }
