@@ -64,7 +64,7 @@ def by_peer(flow: Flow, name: str, precision: str, size: int, count: int) -> tup
 def resampled(state: Any, size: int, highest: int) -> Any:
     """Its Fourier series up to the `highest` mode, on a grid of this size."""
     axes, modes = tuple(range(1, state.ndim)), np.arange(-highest, highest + 1)
-    kept = (slice(None), *np.ix_(*[modes] * len(axes)))
+    kept: Any = (slice(None), *np.ix_(*[modes] * len(axes)))
     spectrum = np.zeros((len(state), *[size] * len(axes)), complex)
     spectrum[kept] = np.fft.fftn(state.astype(float), axes=axes, norm="forward")[kept]
     return np.fft.ifftn(spectrum, axes=axes, norm="forward").real

@@ -9,6 +9,7 @@ import json
 import logging
 import os
 import time
+from itertools import pairwise
 from typing import Any
 
 
@@ -54,7 +55,7 @@ def main() -> None:
         for _ in range(count):
             solver.step(flags.step)
         marks.append(time.perf_counter())
-    set_up, *timed = (after - before for before, after in zip(marks, marks[1:], strict=False))
+    set_up, *timed = (after - before for before, after in pairwise(marks))
     value = nusselt.evaluate()["g"].item()
     print(json.dumps({"set_up_seconds": set_up, "seconds_per_step": min(timed) / flags.steps, "nusselt": value}))
 

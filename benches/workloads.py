@@ -105,7 +105,7 @@ def functions() -> None:
 def output() -> None:
     def flames(precision: str, every: float) -> Record:
         settings = ("ensemble.interleave=false", f"output.every={every}", "initial.u={random={peak=1}}")
-        return ours("run", WORKS[2]._replace(steps=2000), precision, *settings, cores=2)
+        return ours("run", WORKS[2]._replace(steps=1000), precision, *settings, cores=2)
 
     def flow(every: float) -> Record:
         with tempfile.TemporaryDirectory() as folder:

@@ -103,12 +103,13 @@ impl Quadratic {
     pub fn pairs(&self) -> Vec<[Terms; 2]> {
         let (mut weights, mut others): (BTreeMap<usize, Linear>, _) = (BTreeMap::new(), Vec::new());
         for (scale, [left, right]) in &self.0 {
-            for (symbol, part) in right.parts() {
-                let sign = if symbol.is_real() { Some(1.0) } else { symbol.is_imaginary().then_some(-1.0) };
-                match sign {
-                    Some(sign) => weights.entry(part).or_default().add(&left.times(&symbol.scaled(sign * scale))),
-                    None => others.push([left.scaled(*scale), Linear::of(Atom::Field(part), 1.0).times(symbol)]),
+            match right.parts().collect::<Vec<_>>()[..] {
+                [(symbol, part)] if symbol.is_real() || symbol.is_imaginary() => {
+                    let conjugate = symbol.scaled(if symbol.is_real() { *scale } else { -scale });
+                    weights.entry(part).or_default().add(&left.times(&conjugate));
                 }
+                // Multiplied out, the square of a small difference would lose half its digits.
+                _ => others.push([left.scaled(*scale), right.clone()]),
             }
         }
         let weighted = weights.into_iter().filter(|(_, left)| !left.is_zero());

@@ -70,3 +70,13 @@ fn squares_that_leave_the_range_of_f32_are_still_right() {
         );
     }
 }
+
+#[test]
+fn the_square_of_a_small_difference_keeps_its_digits() {
+    let keys = "domain.size = 16; initial.u = 0.3*sin(x) + 1e-10*cos(2*x); initial.v = sin(x); time = { step = 0.5, end = 1 }; \
+                output = { every = 1, diagnostics_every = 0.5 }; diagnostics.gap = mean((u - 0.3*v)^2)";
+    for backend in BACKENDS {
+        let series = record(typed("dt(u) = dx(u)\ndt(v) = dx(v)", keys), backend).series().unwrap();
+        assert_below((series.get("gap").unwrap()[1] / 5e-21 - 1.0).abs(), 2e-6, backend);
+    }
+}

@@ -72,7 +72,8 @@ pub(super) fn bytes(layout: &Layout, walls: &[Between<'_>], threads: usize, vect
         / modes.grid.slab.count as f64;
     let threads = if threads_within(layout) > 1 { threads } else { 1 };
     (per_mode as f64 * spectrum + coefficients + 2.0 * slots * (work + threads as f64 * scratch))
-        * (layout.precision.bytes() * layout.members()) as f64
+        * (layout.precision.bytes() * layout.parameter_sets) as f64
+        * padded(layout.seeds, if layout.interleaves { lanes } else { 1 })
 }
 
 /// `walls` has each parameter set, if they have spectral walls.

@@ -55,8 +55,10 @@ impl Vectors {
                 // A row that no width can fold goes through rustfft, and its sums may as well be wide.
                 1 => folds(grid.row_size(), lanes) || !folds(grid.row_size(), 32 / layout.precision.bytes()),
                 _ => {
+                    // In 3D the lanes take the modes of both signs along y.
+                    let highest = layout.modes.highest[1];
                     4 * grid.axes[0].size >= 3 * grid.axes[0].size.next_multiple_of(2 * lanes)
-                        && 2 * layout.modes.highest[1] >= lanes
+                        && (2 * highest >= lanes || (grid.axes.len() == 3 && 4 * (2 * highest + 1) >= 3 * lanes))
                 }
             }
         };
