@@ -65,7 +65,7 @@ impl Pipelines {
         let pipeline = |(kernel, (name, source)): (usize, (String, String))| {
             let (descriptor, checks) = (module(&name, &source), wgpu::ShaderRuntimeChecks::all(cfg!(test)));
             // SAFETY: the host writes every address and loop bound of these kernels, within the buffers that it makes here.
-            // The checks cost an eighth of their instructions (`benches/gpu_compiler`), and stay on in the unit tests.
+            // The checks add up to a tenth to their instructions (`benches/gpu_compiler`), and stay on in the unit tests.
             let module = unsafe { device.create_shader_module_trusted(descriptor, checks) };
             Ok((kernel, link(device, &layout, &name, &module)?))
         };
