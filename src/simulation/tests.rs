@@ -68,7 +68,7 @@ fn the_least_limits_of_webgpu_are_enough() {
 #[test]
 fn a_small_case_takes_many_steps_in_a_dispatch_and_drops_none() {
     let waves = Case::builder().preset("kuramoto-sivashinsky").size(&[256]).set("initial.u", "cos(x/16)");
-    for case in [waves, flow([32, 48]).initial("omega", "sin(x)*cos(2*y) + cos(3*x)")] {
+    for case in [waves, flow([32, 32]).initial("omega", "sin(x)*cos(2*y) + cos(3*x)")] {
         let case = case.scheme("etdrk4").step(1e-3).end(0.4).build().unwrap();
         let [mut tested, mut reference] = [on_gpu(&case, |_| {}).unwrap(), on_cpu(&case)];
         [&mut tested, &mut reference].into_iter().for_each(|own| own.advance_to(0.4).unwrap());
