@@ -1,14 +1,14 @@
 #!/usr/bin/env python3
 """The time to a given error on 2D and 3D flow. Each solver runs for real, on one core, on its best grid and with its longest step.
 
-The error is the largest on the grid of a resolved reference. Duhamel's time is that of the whole run. A peer's leaves out
-its set-up and compilation.
+The error is the largest on the grid of a resolved reference. Each solver has two times: that of its steps, and that of its
+whole run, with its set-up and compilation but without Python's imports.
 """
 
 import math
 import statistics
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -36,29 +36,43 @@ class Flow(NamedTuple):
 
 FLOWS = (Flow("ns2d", ("omega",), 4, (512, 2400)), Flow("ns3d", ("ux", "uy", "uz"), 0.7, (112, 128)))
 
-# From a size and a count of steps to the seconds and the last state, which is None after a blow-up.
-Solver = Callable[[int, int], tuple[float, Any]]
+
+class Outcome(NamedTuple):
+    """The seconds of the steps and of the whole run, and the last state, which is None after a blow-up."""
+
+    steps: float = math.inf
+    whole: float = math.inf
+    state: Any = None
 
 
-def by_duhamel(flow: Flow, scheme: str, precision: str, size: int, count: int) -> tuple[float, Any]:
+# From a size and a count of steps.
+Solver = Callable[[int, int], Outcome]
+
+
+def by_duhamel(flow: Flow, scheme: str, precision: str, size: int, count: int, changes: Callable[[int], Iterable[str]] = lambda _: ()) -> Outcome:
     settings = (f"domain.size={size}", f"time.scheme={scheme}", f"time.end={flow.end}", f"time.step={flow.end}/{count}", "output.every=100")
+    flags = ("--backend=cpu", "--threads=1", f"--precision={precision}", "--json", *(f"--set={own}" for own in (*settings, *changes(size))))
     with tempfile.TemporaryDirectory() as folder:
-        flags = ("--backend=cpu", "--threads=1", f"--precision={precision}", "--json", f"--output={folder}/run.h5")
         try:
-            seconds = report(DUHAMEL, "run", HERE / f"{flow.case}.toml", *flags, *(f"--set={own}" for own in settings))["seconds"]
+            run = report(DUHAMEL, "run", HERE / f"{flow.case}.toml", *flags, f"--output={folder}/run.h5")
         except SystemExit:
-            return math.inf, None
+            return Outcome()
         with h5py.File(f"{folder}/run.h5") as file:
-            return seconds, np.stack([file[name][-1] for name in flow.fields])
+            state = np.stack([file[name][-1] for name in flow.fields])
+    # The evaluations of the starting steps count too.
+    bench = report(DUHAMEL, "bench", HERE / f"{flow.case}.toml", *flags, f"--steps={min(count // 2, 20)}")
+    return Outcome(bench["seconds_per_step"] * run["evaluations"] / bench["evaluations_per_step"], run["seconds"], state)
 
 
-def by_peer(flow: Flow, name: str, precision: str, size: int, count: int) -> tuple[float, Any]:
+def by_peer(flow: Flow, name: str, precision: str, size: int, count: int) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         flags = (f"--dt={flow.end / count}", f"--save={folder}/state.npy", f"--precision={precision if name == 'exponax' else 'f64'}")
         try:
-            return count * peer(name, flow.case, size, count, *flags)["seconds_per_step"], np.load(f"{folder}/state.npy")
+            run = peer(name, flow.case, size, count, *flags)
         except SystemExit:
-            return math.inf, None
+            return Outcome()
+        steps = count * run["seconds_per_step"]
+        return Outcome(steps, steps + run["set_up_seconds"], np.load(f"{folder}/state.npy"))
 
 
 def resampled(state: Any, size: int, highest: int) -> Any:
@@ -80,41 +94,53 @@ def cheapest(solve: Solver, reference: Any, target: float, size: int, count: int
     """The least size from this one on that meets the target, with its fewest steps. The search for them starts at `count`."""
     for own in (own for own in SIZES if size <= own < reference.shape[1]):
         index, before = COUNTS.index(count), math.inf
-        while (now := error(solve(own, COUNTS[index])[1], reference)) > target:
+        while (now := error(solve(own, COUNTS[index]).state, reference)) > target:
             # Once shorter steps no longer help, the grid is at fault.
             if (now < 10 * target and now > 0.9 * before) or index + 1 == len(COUNTS):
                 break
             index, before = min(index + (3 if now > 20 * target else 1), len(COUNTS) - 1), now
         else:
-            while index > 0 and error(solve(own, COUNTS[index - 1])[1], reference) <= target:
+            while index > 0 and error(solve(own, COUNTS[index - 1]).state, reference) <= target:
                 index -= 1
             return own, COUNTS[index]
         count = COUNTS[max(index - 3, 0)]
     raise SystemExit(f"no grid reaches {target}")
 
 
+def least_size(reference: Any, target: float, share: float) -> int:
+    """No smaller grid can meet the target, if its highest mode is this share of its size."""
+    cut = partial(resampled, reference, reference.shape[1])
+    return next(size for size in SIZES if abs(cut(int((min(size, reference.shape[1]) - 1) * share)) - reference).max() < target)
+
+
 def compare(flow: Flow, reference: Any, target: float, precision: str) -> None:
-    size = next(size for size in SIZES if abs(resampled(reference, reference.shape[1], min(size, reference.shape[1]) // 3) - reference).max() < target)
     own = {scheme: partial(by_duhamel, flow, scheme, precision) for scheme in (*OWN, "if-rk4")}
-    found = {scheme: cheapest(solve, reference, target, size, COUNTS[0]) for scheme, solve in own.items()}
-    best = min(OWN, key=lambda scheme: min(own[scheme](*found[scheme])[0] for _ in range(2)))
+    found = {scheme: cheapest(solve, reference, target, least_size(reference, target, 1 / 3), COUNTS[0]) for scheme, solve in own.items()}
+    best = min(OWN, key=lambda scheme: min(own[scheme](*found[scheme]).steps for _ in range(2)))
     runs: dict[str, tuple[Solver, tuple[int, int]]] = {f"`{best}`": (own[best], found[best])}
     for name, scheme in PEER_SCHEMES.items():
         solve = partial(by_peer, flow, name, precision)
         runs[name] = solve, cheapest(solve, reference, target, *found[scheme])
-    rounds = [[solve(*choice)[0] for solve, choice in runs.values()] for _ in range(ROUNDS)]
-    ours, *others = (list(times) for times in zip(*rounds, strict=True))
-    choices = "; ".join(f"{name} {size}, {count}" for name, (_, (size, count)) in runs.items())
-    row(flow.case, f"{target:.0e}", choices, f"{statistics.median(ours):.3g}", *(ratio(other, ours) for other in others))
+    rounds = [[solve(*choice) for solve, choice in runs.values()] for _ in range(ROUNDS)]
+    cells = []
+    for kind in ("steps", "whole"):
+        ours, *others = ([getattr(outcome, kind) for outcome in outcomes] for outcomes in zip(*rounds, strict=True))
+        cells += [f"{statistics.median(ours):.3g}", *(ratio(other, ours) for other in others)]
+    row(flow.case, f"{target:.0e}", "; ".join(f"{name} {size}, {count}" for name, (_, (size, count)) in runs.items()), *cells)
+
+
+def reference_of(flow: Flow) -> Any:
+    size, count = flow.reference
+    reference, coarser = (by_duhamel(flow, "etdrk4", "f64", *own).state for own in ((size, count), (size * 7 // 8, count * 7 // 8)))
+    if error(coarser, reference) > min(TARGETS) / 2:
+        raise SystemExit(f"the reference of {flow.case} is not resolved: {error(coarser, reference):.1e}")
+    return reference
 
 
 def main() -> None:
-    header("Flow", "Error", "Size and steps", "Duhamel, s", *(f"{name}, times as long" for name in PEER_SCHEMES))
+    header("Flow", "Error", "Size and steps", "Steps, s", *PEER_SCHEMES, "Whole run, s", *PEER_SCHEMES)
     for flow in FLOWS:
-        size, count = flow.reference
-        reference, coarser = (by_duhamel(flow, "etdrk4", "f64", *own)[1] for own in ((size, count), (size * 7 // 8, count * 7 // 8)))
-        if error(coarser, reference) > min(TARGETS) / 2:
-            raise SystemExit(f"the reference of {flow.case} is not resolved: {error(coarser, reference):.1e}")
+        reference = reference_of(flow)
         for target, precision in TARGETS.items():
             compare(flow, reference, target, precision)
 

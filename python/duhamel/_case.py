@@ -25,6 +25,7 @@ class Keywords(TypedDict, total=False):
     length: Number | Sequence[Number] | None
     origin: Number | Sequence[Number] | None
     dealias: str | None
+    truncation: Literal["box", "sphere"] | None
     boundary: str | Sequence[str | Sequence[str]] | None
     complex: str | Sequence[str] | None
     vector: str | Sequence[str] | None

@@ -22,7 +22,7 @@ _TIME = (
     "scheme step start end cfl tolerance max_step min_step theta sigma average_every iteration_tolerance max_iterations"
 )
 KEYS = {
-    **{name: f"domain.{name}" for name in ("size", "length", "origin", "dealias", "boundary")},
+    **{name: f"domain.{name}" for name in ("size", "length", "origin", "dealias", "truncation", "boundary")},
     **{name: f"equation.{name}" for name in ("system", "preset", "complex", "vector", "solenoidal", "velocity")},
     **{name: f"time.{name}" for name in _TIME.split()},
     **{name: name for name in ("precision", "seed", *_TABLES.split())},

@@ -116,19 +116,13 @@ impl Grid {
             return self.modes(1);
         }
         let highest = self.axes.iter().map(|axis| if axis.is_periodic() { (axis.size - 1) / 2 } else { 0 }).collect();
-        Modes {
-            grid: Grid::of(self.axes.iter().map(|axis| Axis { basis: Basis::Fourier, ..*axis }).collect()),
-            highest,
-        }
+        Grid::of(self.axes.iter().map(|axis| Axis { basis: Basis::Fourier, ..*axis }).collect()).modes_up_to(highest)
     }
 
     /// As `modes`, with spectral walls. Their quadrature is exact up to twice the degree of the points, less one.
     pub fn mixed_modes(&self, degree: u32) -> Modes {
         let exact = |axis: &Axis| if axis.is_periodic() { axis.size - 1 } else { 2 * axis.intervals() - 1 };
-        Modes {
-            grid: self.clone(),
-            highest: self.axes.iter().map(|axis| exact(axis) / (degree as usize + 1)).collect(),
-        }
+        self.modes_up_to(self.axes.iter().map(|axis| exact(axis) / (degree as usize + 1)).collect())
     }
 
     /// That of the field which has these `parts`, by quadrature.
@@ -175,7 +169,7 @@ impl Horizontal {
         if axes.is_empty() {
             (axes, highest) = (vec![Axis { size: 1, length: 1.0, origin: 0.0, basis: Basis::Fourier }], vec![0]);
         }
-        Self { grid: grid.clone(), modes: Modes { grid: Grid::of(axes), highest } }
+        Self { grid: grid.clone(), modes: Grid::of(axes).modes_up_to(highest) }
     }
 
     pub fn len(&self) -> usize {

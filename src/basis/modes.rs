@@ -61,12 +61,19 @@ pub(crate) struct Modes {
     /// The largest |m| on each axis. If there are none, an array holds the values at the points, as real parts.
     /// Across spectral walls it is the highest degree, and an array is a mixed one.
     pub highest: Vec<usize>,
+    /// Whether the entries outside the ellipsoid with those half-axes stay zero.
+    pub is_spherical: bool,
 }
 
 impl Grid {
+    /// The box of modes up to the `highest` on each axis.
+    pub fn modes_up_to(&self, highest: Vec<usize>) -> Modes {
+        Modes { grid: self.clone(), highest, is_spherical: false }
+    }
+
     /// The layout of the values at the points themselves.
     pub fn nodal(&self) -> Modes {
-        Modes { grid: self.clone(), highest: Vec::new() }
+        self.modes_up_to(Vec::new())
     }
 
     /// The modes with (degree + 1)|m| < size on each axis, which products of that degree cannot
@@ -76,7 +83,7 @@ impl Grid {
             return self.nodal();
         }
         let highest = self.axes.iter().map(|axis| (axis.size - 1) / (degree as usize + 1));
-        Modes { grid: self.clone(), highest: highest.collect() }
+        self.modes_up_to(highest.collect())
     }
 }
 
@@ -141,7 +148,9 @@ impl Modes {
     /// False if `mode` is out of range, or the mirror image of a stored one.
     pub fn holds(&self, mode: Mode) -> bool {
         let in_range = mode.iter().zip(&self.highest).all(|(m, &highest)| m.unsigned_abs() as usize <= highest);
-        in_range && mode.iter().rev().find(|&&m| m != 0).is_none_or(|&m| m > 0)
+        in_range
+            && (!self.is_spherical || self.reach(mode) <= 1.0 + 1e-14)
+            && mode.iter().rev().find(|&&m| m != 0).is_none_or(|&m| m > 0)
     }
 
     /// `None` if it is not held, or another rank has it.
@@ -185,9 +194,14 @@ impl Modes {
         (0..count.min(self.len())).map(move |sample| self.mode(index(sample)))
     }
 
-    /// How far a mode lies towards the highest, along the axis on which it lies furthest.
+    /// How far a mode lies towards the edge of the box or the sphere.
     pub fn reach(&self, mode: Mode) -> f64 {
-        mode.iter().zip(&self.highest).map(|(m, &highest)| m.abs() as f64 / highest as f64).fold(0.0, f64::max)
+        let shares = mode.iter().zip(&self.highest).map(|(m, &highest)| m.abs() as f64 / highest.max(1) as f64);
+        if self.is_spherical {
+            shares.map(|share| share * share).sum::<f64>().sqrt()
+        } else {
+            shares.fold(0.0, f64::max)
+        }
     }
 
     /// Every entry, some hundreds at a time.
@@ -248,10 +262,11 @@ impl Modes {
 
     /// A spectrum in the layout `from`, cut or padded to this one.
     pub fn gather(&self, from: &Modes, spectrum: Vec<Complex64>) -> Vec<Complex64> {
-        if self.highest == from.highest {
+        if self.highest == from.highest && (from.is_spherical || !self.is_spherical) {
             return spectrum;
         }
-        self.iter().map(|mode| from.index(mode).map_or(Complex64::ZERO, |index| spectrum[index])).collect()
+        let place = |mode: Mode| from.index(mode).filter(|_| !self.is_spherical || self.holds(mode));
+        self.iter().map(|mode| place(mode).map_or(Complex64::ZERO, |index| spectrum[index])).collect()
     }
 }
 
@@ -260,7 +275,8 @@ impl fmt::Display for Modes {
         let along = AXIS_NAMES.iter().zip(&self.highest).zip(&self.grid.axes).map(|((name, highest), axis)| {
             format!("{} ≤ {highest} along {name}", if axis.is_periodic() { "|m|" } else { "degree" })
         });
-        formatter.write_str(&along.collect::<Vec<_>>().join(", "))
+        let sphere = if self.is_spherical { "the sphere within " } else { "" };
+        write!(formatter, "{sphere}{}", along.collect::<Vec<_>>().join(", "))
     }
 }
 

@@ -131,6 +131,16 @@ pub(super) fn padded(domain: &Section<'_>, given: &Grid) -> Result<Grid> {
     Ok(grid)
 }
 
+fn is_spherical(domain: &Section<'_>, equation: &Equation) -> Result<bool> {
+    let Some(entry) = domain.get("truncation") else { return Ok(false) };
+    match entry.choice("truncation", &[("box", false), ("sphere", true)])? {
+        true if equation.walls.is_some() || equation.discrete.is_some() => {
+            Err(entry.error("is \"sphere\", which is not offered with walls, or where L is a sparse matrix"))
+        }
+        is_spherical => Ok(is_spherical),
+    }
+}
+
 /// Sparse matrices are not dealiased. Across spectral walls the modes are polynomials.
 pub(super) fn kept_modes(domain: &Section<'_>, [given, grid]: [&Grid; 2], equation: &Equation) -> Result<Modes> {
     let modes =
@@ -141,9 +151,16 @@ pub(super) fn kept_modes(domain: &Section<'_>, [given, grid]: [&Grid; 2], equati
     let automatic = equation.degree;
     let rules = [("auto", automatic), ("2/3", 2), ("1/2", 3), ("3/2", 2), ("none", 1)];
     let rule = domain.get("dealias").filter(|_| !pads(domain));
+    if let Some(entry) = rule.as_ref().filter(|entry| entry.choice("", &[("phase-shift", ())]).is_ok()) {
+        return Err(entry.error(
+            "is \"phase-shift\", which is not offered: its second evaluation of N costs more than its smaller grid saves. \
+             Use \"2/3\", perhaps with `domain.truncation = \"sphere\"`",
+        ));
+    }
     let degree = rule.map_or(Ok(automatic), |entry| entry.choice("dealiasing rule", &rules))?;
     let degree = if equation.discrete.is_some() || pads(domain) { 1 } else { degree };
-    let kept = Modes { grid: grid.clone(), highest: modes(given, degree).highest };
+    let kept =
+        Modes { is_spherical: is_spherical(domain, equation)?, ..grid.modes_up_to(modes(given, degree).highest) };
     if let Some(fewest) = equation.walls.as_ref().map(|walls| walls.fewest_terms())
         && kept.wall_terms().iter().any(|&terms| terms < fewest)
     {

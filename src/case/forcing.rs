@@ -142,15 +142,13 @@ impl Band {
         let Self { field, seed, edges: [low, high], rate, quantity, quantity_text, mut implied, key, place } = self;
         let refuse = |cause: String| Err(place.error(format!("`{key}` {cause}")));
         let reach = |axis: usize| (high * (1.0 + SLACK) / kept.grid.axes[axis].fundamental()) as usize;
-        let around = Modes {
-            highest: kept.highest.iter().enumerate().map(|(axis, &own)| own.min(reach(axis))).collect(),
-            ..kept.whole()
-        };
+        let highest = kept.highest.iter().enumerate().map(|(axis, &own)| own.min(reach(axis)));
+        let around = kept.whole().grid.modes_up_to(highest.collect());
         if around.len() > limits::BAND_BOX {
             return refuse(format!("has a band that reaches past the limit of {} modes", limits::BAND_BOX));
         }
         let is_within = |&mode: &Mode| {
-            around.holds(mode) && (low * (1.0 - SLACK)..=high * (1.0 + SLACK)).contains(&around.wavenumber(mode))
+            kept.holds(mode) && (low * (1.0 - SLACK)..=high * (1.0 + SLACK)).contains(&around.wavenumber(mode))
         };
         let modes: Vec<Mode> = around.iter().skip(1).filter(is_within).collect();
         let band = format!("the band from k = {} to {}", number(low), number(high));

@@ -42,7 +42,7 @@ const KEYS: [(&str, &[&str]); 8] = [
             "boundary",
         ],
     ),
-    ("domain", &["size", "length", "origin", "dealias", "boundary"]),
+    ("domain", &["size", "length", "origin", "dealias", "truncation", "boundary"]),
     ("equation", &["preset", "system", "complex", "vector", "solenoidal", "velocity"]),
     (
         "time",

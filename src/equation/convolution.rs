@@ -11,7 +11,6 @@ use super::symbol::Symbol;
 use crate::basis::{Axis, Grid, MAX_AXES, Modes, fourier, mean_square};
 use crate::error::Result;
 use crate::memory;
-use crate::ranks::slab::Slab;
 use crate::text::Text;
 
 /// A kernel is sampled up to this many times as finely as the grid, on up to this many points, as it may have a corner.
@@ -45,7 +44,7 @@ fn refined(grid: &Grid, may_jump: bool) -> Modes {
     // A power of two keeps the transform quick.
     let factor = if factor > FINEST as usize { 1 << factor.ilog2() } else { factor };
     let axes = grid.axes.iter().map(|axis| Axis { size: axis.size * factor, ..*axis }).collect();
-    Modes { grid: Grid { axes, slab: Slab::WHOLE }, highest: grid.modes(1).highest }
+    Grid::of(axes).modes_up_to(grid.modes(1).highest)
 }
 
 impl Scope {

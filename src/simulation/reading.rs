@@ -27,6 +27,11 @@ pub struct Member<'a> {
 }
 
 impl Simulation {
+    /// For each member that has failed, the start of that step.
+    pub(crate) fn failed_at(&self) -> Vec<Option<f64>> {
+        self.failures.iter().map(|failure| Some(failure.as_ref()?.time)).collect()
+    }
+
     pub(super) fn pending_spectra(
         &mut self,
         mut copy: impl FnMut(&mut Stepper) -> Result<PendingArrays>,
@@ -35,7 +40,7 @@ impl Simulation {
         Ok(PendingSpectra {
             case: self.case.clone(),
             pending_batches: self.steppers.iter_mut().map(pending_arrays).collect::<Result<_>>()?,
-            failed_at: self.failures.iter().map(|failure| Some(failure.as_ref()?.time)).collect(),
+            failed_at: self.failed_at(),
         })
     }
 
@@ -74,7 +79,7 @@ impl Simulation {
                 members[member] = self.failures[member].is_none().then_some(row);
             }
         }
-        let failed_at = self.failures.iter().map(|failure| Some(failure.as_ref()?.time)).collect();
+        let failed_at = self.failed_at();
         Ok((case.ranks().largest(f64::from(!is_whole)) == 0.0).then_some(Series { members, failed_at }))
     }
 

@@ -21,6 +21,7 @@ mod seeds;
 mod series;
 mod solenoidal;
 mod spectral_walls;
+mod sphere;
 mod stable_steps;
 mod step_control;
 mod stepping;

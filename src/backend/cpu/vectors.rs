@@ -30,9 +30,8 @@ impl Vectors {
 
     /// Those up to the one that `DUHAMEL_VECTORS` names, if it is set.
     pub fn allowed() -> Result<Vec<Self>> {
-        let (mut all, Some(typed)) = (Self::available(), std::env::var_os(WIDEST)) else {
-            return Ok(Self::available());
-        };
+        let mut all = Self::available();
+        let Some(typed) = std::env::var_os(WIDEST) else { return Ok(all) };
         let Some(last) = NAMES.iter().position(|name| typed.eq_ignore_ascii_case(name)) else {
             return Err(Error::input(format!("{WIDEST} must be one of {}, not {typed:?}", NAMES.join(", "))));
         };

@@ -347,7 +347,7 @@ impl Writer {
 
     /// Marks the members that have failed since the last stop.
     pub fn note_failures(&mut self, simulation: &Simulation) -> Result<()> {
-        let failed_at: Vec<_> = simulation.failures.iter().map(|failure| Some(failure.as_ref()?.time)).collect();
+        let failed_at = simulation.failed_at();
         if self.case.ensemble().is_some() { self.in_file(|file| file.write_failures(&failed_at)) } else { Ok(()) }
     }
 

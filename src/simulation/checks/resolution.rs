@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use crate::backend::walls::Between;
-use crate::basis::{Axis, Mode, Modes, fourier};
+use crate::basis::{Axis, Mode, fourier};
 use crate::equation::fields::Unknown;
 use crate::field::largest;
 use crate::simulation::snapshot::Snapshot;
@@ -57,8 +57,12 @@ impl Snapshot {
             .collect();
         // 0 is the mean, and 2 the tail.
         let class = |mode: Mode| {
-            usize::from(mode != Mode::default())
-                + usize::from(mode.iter().zip(&edges).any(|(m, &edge)| m.abs() as f64 > edge))
+            let mut along = mode.iter().zip(&edges).map(|(m, &edge)| (m.abs() as f64, edge));
+            let is_in_tail = match kept.is_spherical {
+                true => along.map(|(m, edge)| (m / edge).powi(2)).sum::<f64>() > 1.0,
+                false => along.any(|(m, edge)| m > edge),
+            };
+            usize::from(mode != Mode::default()) + usize::from(is_in_tail)
         };
         let fields = &problem.equation.fields.declared;
         let mut sums = vec![[0.0; 3]; fields.len()];
@@ -95,8 +99,7 @@ impl Snapshot {
             // An even and an odd polynomial are in the tail, unless there are hardly more.
             edge => edge.min(own - 2).max(FEWEST_MODES.min(own)),
         };
-        let body =
-            Modes { grid: grid.clone(), highest: grid.axes.iter().zip(&between.modes.highest).map(edge).collect() };
+        let body = grid.modes_up_to(grid.axes.iter().zip(&between.modes.highest).map(edge).collect());
         let floor = self.negligible() * largest(values.iter().flatten().copied());
         let departure = |part: &Vec<f64>| {
             let mean: f64 = part.iter().zip(grid.quadrature_weights()).map(|(value, weight)| value * weight).sum();
