@@ -1,6 +1,8 @@
 //! A field's values on the grid.
 
-/// A scalar field's values on the grid, in f64 whatever the precision of the run.
+use num_complex::Complex64;
+
+/// A scalar field's values on the grid, in f64 whatever the precision of the run. In a derivative it may have more axes, or none.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {
     shape: Vec<usize>,
@@ -11,6 +13,17 @@ pub struct Field {
 impl Field {
     pub(crate) fn new(shape: Vec<usize>, parts: Vec<Vec<f64>>) -> Self {
         Self { shape, parts }
+    }
+
+    /// These `values`, with the last axis of the `shape` running fastest. What takes it checks that they fill that.
+    pub fn real(shape: &[usize], values: Vec<f64>) -> Self {
+        Self::new(shape.to_vec(), vec![values])
+    }
+
+    /// As [`real`](Self::real), with complex values.
+    pub fn complex(shape: &[usize], values: &[Complex64]) -> Self {
+        let (re, im) = values.iter().map(|value| (value.re, value.im)).unzip();
+        Self::new(shape.to_vec(), vec![re, im])
     }
 
     /// The grid points on each axis: x, then y, then z.

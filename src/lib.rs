@@ -61,6 +61,7 @@ pub use matrix_system::{MatrixRun, MatrixSystem};
 pub use num_complex::Complex64;
 pub use precision::Precision;
 pub use run::Run;
+pub use run::derivatives::adjoint::Adjoint;
 pub use run::explain::Explanation;
 pub use run::observer::{Observer, Progress};
 pub use run::summary::Summary;

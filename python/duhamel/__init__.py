@@ -9,10 +9,21 @@
 (11, 256)
 """
 
+import importlib
+from types import ModuleType
+
 from ._case import Case
+from ._derivatives import jvp, vjp
 from ._errors import InputError, RunError, SolverWarning
 from ._native import VERSION as __version__
 from ._simulation import Simulation
 from ._solve import open, solve
 
-__all__ = ["Case", "InputError", "RunError", "Simulation", "SolverWarning", "__version__", "open", "solve"]
+__all__ = ["Case", "InputError", "RunError", "Simulation", "SolverWarning", "__version__", "jvp", "open", "solve", "vjp"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`duhamel.jax` and `duhamel.torch` load their library when they are first used."""
+    if name in ("jax", "torch"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

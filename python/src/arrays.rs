@@ -1,7 +1,7 @@
 //! NumPy arrays, on their way in and out.
 
 use duhamel::{Complex64, Field, Values};
-use numpy::{IntoPyArray, PyReadonlyArrayDyn};
+use numpy::{IntoPyArray, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 /// The package has made it contiguous, in one of these two types.
@@ -9,6 +9,16 @@ use pyo3::prelude::*;
 pub enum GivenArray<'py> {
     Real(PyReadonlyArrayDyn<'py, f64>),
     Complex(PyReadonlyArrayDyn<'py, Complex64>),
+}
+
+impl GivenArray<'_> {
+    /// A copy, as another thread may change the array once the GIL is released.
+    pub fn to_field(&self) -> PyResult<Field> {
+        Ok(match self {
+            Self::Real(array) => Field::real(array.shape(), array.as_slice()?.to_vec()),
+            Self::Complex(array) => Field::complex(array.shape(), array.as_slice()?),
+        })
+    }
 }
 
 /// An array of one axis that takes over the memory of `values`.

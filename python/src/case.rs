@@ -95,6 +95,10 @@ impl Case {
         self.0.coordinates()
     }
 
+    fn snapshot_shapes(&self) -> Vec<(String, Vec<usize>, bool)> {
+        self.0.snapshot_shapes()
+    }
+
     fn members(&self) -> Option<usize> {
         self.0.is_ensemble().then(|| self.0.members())
     }

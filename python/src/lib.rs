@@ -2,11 +2,14 @@
 
 mod arrays;
 mod case;
+mod derivatives;
 mod errors;
+mod exclusive;
 mod job;
 #[cfg(old_glibc)]
 mod old_glibc;
 mod recording;
+mod signals;
 mod simulation;
 
 #[pyo3::pymodule]
@@ -16,7 +19,10 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::{case::Case, case::Options, job::Job, recording::Recording, simulation::Simulation};
+    use crate::{
+        case::Case, case::Options, derivatives::Adjoint, derivatives::tangent, job::Job, recording::Recording,
+        simulation::Simulation,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,49 +1,27 @@
 //! A simulation that the caller steps.
 
 use std::collections::BTreeMap;
-use std::mem::ManuallyDrop;
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
 
 use numpy::PyUntypedArrayMethods;
 use pyo3::prelude::*;
 
 use crate::arrays::{GivenArray, flat, values_of};
 use crate::case::{Case, Options};
-use crate::errors::{RunError, detached, guarded};
-
-/// Ctrl-C is looked for this seldom, as that takes the GIL.
-const SIGNAL_INTERVAL: Duration = Duration::from_millis(100);
+use crate::errors::detached;
+use crate::exclusive::Exclusive;
+use crate::signals::Signals;
 
 #[pyclass(frozen, module = "duhamel._native")]
-pub struct Simulation {
-    /// It is taken only by `drop`.
-    inner: Option<Mutex<duhamel::Simulation>>,
-    /// A forked process has none of its threads, and must not touch its GPU.
-    process: u32,
-}
+pub struct Simulation(Exclusive<duhamel::Simulation>);
 
 impl Simulation {
-    /// Does `work` without the GIL, once any other thread's is done.
-    fn with<T: Send>(
-        &self,
-        py: Python<'_>,
-        work: impl FnOnce(&mut duhamel::Simulation) -> duhamel::Result<T> + Send,
-    ) -> PyResult<T> {
-        let inner = self.inner.as_ref().filter(|_| self.process == std::process::id()).ok_or_else(|| {
-            RunError::new_err("a Simulation cannot be used across a fork; make a new one in the worker, from its case")
-        })?;
-        py.detach(|| guarded(|| inner.lock().ok().map(|mut own| work(&mut own)).transpose()))?
-            .ok_or_else(|| RunError::new_err("an earlier fault has spoiled this Simulation"))
-    }
-
     /// What `read` gives for each member that has not failed.
     fn by_member<T: Send>(
         &self,
         py: Python<'_>,
         read: impl Fn(&mut duhamel::Member<'_>) -> duhamel::Result<T> + Send,
     ) -> PyResult<Vec<Option<T>>> {
-        self.with(py, move |simulation| {
+        self.0.with(py, move |simulation| {
             let members = simulation.case().members();
             // If all have failed, the reading says why.
             let has_failed: Vec<bool> = (0..members)
@@ -57,45 +35,31 @@ impl Simulation {
     }
 }
 
-impl Drop for Simulation {
-    fn drop(&mut self) {
-        if self.process != std::process::id() {
-            _ = ManuallyDrop::new(self.inner.take());
-        }
-    }
-}
-
 #[pymethods]
 impl Simulation {
     #[new]
     fn new(py: Python<'_>, case: &Case, options: &Options) -> PyResult<Self> {
         let simulation = detached(py, || duhamel::Simulation::new(&case.0, &options.0))?;
-        Ok(Self { inner: Some(Mutex::new(simulation)), process: std::process::id() })
+        Ok(Self(Exclusive::new(simulation, "a Simulation")))
     }
 
     fn advance_to(&self, py: Python<'_>, time: f64) -> PyResult<()> {
-        self.with(py, |simulation| {
-            let (mut signal, mut last_look) = (Ok(()), Instant::now());
-            let go_on = |_| {
-                if last_look.elapsed() >= SIGNAL_INTERVAL {
-                    (signal, last_look) = (Python::attach(|py| py.check_signals()), Instant::now());
-                }
-                signal.is_ok()
-            };
-            simulation.advance_with_checks(time, go_on).map(|()| signal)
+        self.0.with(py, |simulation| {
+            let signals = Signals::new();
+            simulation.advance_with_checks(time, |_| !signals.have_come()).map(|()| signals.raise())
         })?
     }
 
     fn time(&self, py: Python<'_>) -> PyResult<f64> {
-        self.with(py, |simulation| Ok(simulation.time()))
+        self.0.with(py, |simulation| Ok(simulation.time()))
     }
 
     fn backend(&self, py: Python<'_>) -> PyResult<String> {
-        self.with(py, |simulation| Ok(simulation.backend().to_string()))
+        self.0.with(py, |simulation| Ok(simulation.backend().to_string()))
     }
 
     fn warnings(&self, py: Python<'_>) -> PyResult<Vec<String>> {
-        self.with(py, |simulation| Ok(simulation.warnings().to_vec()))
+        self.0.with(py, |simulation| Ok(simulation.warnings().to_vec()))
     }
 
     fn field<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Vec<Option<Bound<'py, PyAny>>>> {
@@ -112,16 +76,16 @@ impl Simulation {
         match array {
             GivenArray::Real(array) => {
                 let (shape, values) = (array.shape().to_vec(), array.as_slice()?.to_vec());
-                self.with(py, |simulation| simulation.set_array(name, &shape, &values))
+                self.0.with(py, |simulation| simulation.set_array(name, &shape, &values))
             }
             GivenArray::Complex(array) => {
                 let (shape, values) = (array.shape().to_vec(), array.as_slice()?.to_vec());
-                self.with(py, |simulation| simulation.set_complex_array(name, &shape, &values))
+                self.0.with(py, |simulation| simulation.set_complex_array(name, &shape, &values))
             }
         }
     }
 
     fn set_case(&self, py: Python<'_>, case: &Case) -> PyResult<()> {
-        self.with(py, |simulation| simulation.set_case(&case.0))
+        self.0.with(py, |simulation| simulation.set_case(&case.0))
     }
 }

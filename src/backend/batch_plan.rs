@@ -4,12 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::compile::{Compiled, Compiler, Quadratics};
-use super::device::{Layout, MEASURES, Pass, TableKind};
+use super::device::{Layout, MEASURES, Pass, Sum, TableKind, Term};
 use super::problem::Problem;
 use super::symbols::SymbolTable;
 use super::walls::Between;
 use crate::ranks::Ranks;
 use crate::scheme::Variant;
+use crate::scheme::adjoint::Cotangents;
 use crate::scheme::program::{Program, Register};
 
 /// A problem, compiled. Members that differ only by seed share one.
@@ -39,8 +40,21 @@ pub(crate) struct BatchPlan {
     pub(super) rate: Register,
     /// Holds the last whole step while the state shows a partial step.
     pub(super) saved: Register,
-    /// The passes that add the noise, without their numbers.
-    noise_shapes: Vec<Pass>,
+    /// The passes that add the noise, and those of any adjoint, without their numbers.
+    other_shapes: Vec<Pass>,
+    pub(super) adjoint: Option<AdjointRoom>,
+}
+
+/// What an adjoint takes, beside the room of the steps.
+#[derive(Clone, Debug)]
+pub(super) struct AdjointRoom {
+    pub cotangents: Cotangents,
+    /// The first table of the adjoint of the usual step, and of any other.
+    pub first_tables: [usize; 2],
+    /// The registers that a usual step leaves on the tape, and the most that any event does.
+    pub taped: [usize; 2],
+    /// Those for the tape and the checkpoints, which are the last.
+    pub store: Range<usize>,
 }
 
 impl BatchPlan {
@@ -78,21 +92,43 @@ impl BatchPlan {
         // No two weights coincide at an irrational fraction, so no partial step needs more tables.
         let fractional = [Variant::Starting, Variant::Partial].map(|variant| variant(std::f64::consts::FRAC_1_PI));
         let controlled = problem.control.into_iter().flat_map(|_| [Variant::Starting(1.0), Variant::Respacing(0.5)]);
-        let (noise, mut noise_shapes) = (problem.noises.first().map(|_| Variant::Noise(1.0)), Vec::new());
-        for variant in fractional
+        let (noise, mut other_shapes) = (problem.noises.first().map(|_| Variant::Noise(1.0)), Vec::new());
+        let variants = fractional
             .into_iter()
             .chain(problem.average_every.map(|_| Variant::Averaging))
             .chain(controlled)
-            .chain(noise)
-        {
-            let side = problem.stride(&plain, variant).program;
+            .chain(noise);
+        let sides: Vec<_> = variants.map(|variant| (variant, problem.stride(&plain, variant).program)).collect();
+        for &(variant, ref side) in &sides {
             registers = registers.max(side.registers);
-            let compiled = compiler.compile(&problem, &side, problem.step, 0);
+            let compiled = compiler.compile(&problem, side, problem.step, 0);
             side_tables = side_tables.max(compiled.tables());
-            noise_shapes.extend(compiled.passes.iter().filter(|_| Some(variant) == noise).map(Pass::shape));
+            other_shapes.extend(compiled.passes.iter().filter(|_| Some(variant) == noise).map(Pass::shape));
         }
-        let filter_table = main.first_table + main.tables() + side_tables;
-        let mut layout = Layout { seeds, ..compiler.layout(&problem, registers + 1, filter_table) };
+        let (mut filter_table, mut all_registers) = (main.first_table + main.tables() + side_tables, registers + 1);
+        let adjoint = problem.adjoint.map(|needs| {
+            let (cotangents, mut tables) = (Cotangents::new(&plain, all_registers), [0; 2]);
+            for (kind, own) in [(0, &program)].into_iter().chain(sides.iter().map(|(_, side)| (1, side))) {
+                let adjoint = own.adjoint(cotangents, needs).program;
+                let compiled = compiler.compile(&problem, &adjoint, problem.step, 0);
+                (all_registers, tables[kind]) =
+                    (all_registers.max(adjoint.registers), tables[kind].max(compiled.tables()));
+                other_shapes.extend(compiled.passes.iter().map(Pass::shape));
+            }
+            let first_tables = [filter_table, filter_table + tables[0]];
+            filter_table += tables[0] + tables[1];
+            let (usual, of_noise) =
+                (program.tape.len(), sides.last().filter(|_| noise.is_some()).map_or(0, |own| own.1.tape.len()));
+            let most =
+                sides.iter().map(|(_, side)| side.tape.len()).fold(usual, usize::max) + usize::from(needs.states);
+            AdjointRoom {
+                cotangents,
+                first_tables,
+                taped: [usual + of_noise, most + of_noise],
+                store: all_registers..all_registers,
+            }
+        });
+        let mut layout = Layout { seeds, ..compiler.layout(&problem, all_registers, filter_table) };
         layout.tables.extend(problem.filter.map(|_| TableKind::Real));
         let quadratics = compiler.quadratics(&problem, layout.tables.len());
         layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
@@ -107,7 +143,24 @@ impl BatchPlan {
             quadratics,
         };
         let (rate, saved) = (Register(rate.registers - 1), Register(registers));
-        Self { layout, parameter_sets: vec![parameter_set], plain, program, filter_table, rate, saved, noise_shapes }
+        Self {
+            layout,
+            parameter_sets: vec![parameter_set],
+            plain,
+            program,
+            filter_table,
+            rate,
+            saved,
+            other_shapes,
+            adjoint,
+        }
+    }
+
+    /// Whether a device that was made for one can run the other, once it has been loaded again.
+    pub(crate) fn fits_device_of(&self, other: &Self) -> bool {
+        let has_more = !self.layout.bands.is_empty() || self.layout.modes.grid.has_walls();
+        let counts = |own: &Layout| (own.parameter_sets, own.seeds, own.interleaves, own.precision, own.means);
+        !has_more && self.layout.is_like(&other.layout) && counts(&self.layout) == counts(&other.layout)
     }
 
     fn is_like(&self, other: &Self) -> bool {
@@ -117,9 +170,17 @@ impl BatchPlan {
         };
         self.layout.is_like(&other.layout)
             && self.layout.seeds == other.layout.seeds
-            && self.noise_shapes == other.noise_shapes
+            && self.other_shapes == other.other_shapes
             && self.filter_table == other.filter_table
             && shapes(&self.parameter_sets[0]) == shapes(&other.parameter_sets[0])
+    }
+
+    /// What applies the filter to a `register`, if there is one.
+    pub(super) fn filtering(&self, register: Register) -> Vec<Sum> {
+        let ParameterSet { problem, compiler, .. } = &self.parameter_sets[0];
+        let filtered =
+            |array: usize| Sum::new(array, vec![Term { table: Some(self.filter_table), ..Term::copy_of(array) }]);
+        compiler.arrays(register).filter(|_| problem.filter.is_some()).map(filtered).collect()
     }
 
     /// Its parameter sets, if they have spectral walls.

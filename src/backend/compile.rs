@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::band_forcing::BandForcing;
 use super::device::{
-    Action, BandUpdate, Extent, Layout, MEASURES, Mean, Pass, Source, StageLayout, Sum, Term, Transform,
+    Action, BandUpdate, Extent, Layout, MEASURES, Mean, Pass, Source, StageLayout, Sum, TableKind, Term, Transform,
 };
 use super::problem::{Interleaving, Problem};
 use super::symbols::SymbolTable;
@@ -35,6 +35,9 @@ pub(super) struct Compiled {
     pub first_table: usize,
     pub step: f64,
     pub evaluations: usize,
+    /// As `Program::tape`.
+    pub tape: Vec<Register>,
+    is_transposed: bool,
 }
 
 impl Compiled {
@@ -43,11 +46,17 @@ impl Compiled {
     }
 
     /// The number of a weight's first table. The weight is added if it is new.
-    fn number(&mut self, weight: &Weight, group: usize, share: Share, entries: &[Entry]) -> usize {
+    fn number(
+        &mut self,
+        (weight, is_conjugate): (&Weight, bool),
+        group: usize,
+        share: Share,
+        entries: &[Entry],
+    ) -> usize {
         let known = self.weights.iter().find(|own| own.group == group && own.share == share && own.weight == *weight);
         let first = known.map(|known| known.first).unwrap_or_else(|| {
             let (first, count) = (self.tables(), entries.iter().map(|entry| entry.table + 1).max().unwrap_or(0));
-            self.weights.push(WeightTables { weight: weight.clone(), group, share, first, count });
+            self.weights.push(WeightTables { weight: weight.clone(), group, share, is_conjugate, first, count });
             first
         });
         self.first_table + first
@@ -154,8 +163,8 @@ impl Compiler {
         compiler.first_noise = compiler.first_register;
         compiler.first_register += plan.noise.as_ref().map_or(0, |_| problem.noises.len() + 1);
         // These evaluations meet every symbol, so the weights' numbers are settled from here on.
-        let parts = [Part::Whole, Part::Implicit, Part::Explicit].into_iter().take(plan.chains.len());
-        for part in parts.chain(plan.noise.as_ref().map(|_| Part::Noise)) {
+        let parts = [Part::Whole, Part::Implicit, Part::Explicit, Part::Noise, Part::Adjoint, Part::NoiseAdjoint];
+        for part in parts.into_iter().filter(|&part| plan.chain(part).is_some()) {
             compiler.evaluate(problem, part, [STATE, STATE], 0.0, &mut Vec::new());
         }
         solenoidal.iter().for_each(|parts| compiler.add_projection(parts));
@@ -176,6 +185,26 @@ impl Compiler {
             let gradient = Term { scale: -1.0, table, source: Source::Array(self.first_spare) };
             append(&mut self.projection, Sum::new(array, vec![gradient, Term::copy_of(array)]));
         }
+    }
+
+    /// Does to a `register` what `projection` does to the state.
+    fn project(&self, register: Register, passes: &mut Vec<Pass>) {
+        let moved =
+            |array: &mut usize| *array += if self.arrays(STATE).contains(array) { register.0 * self.parts } else { 0 };
+        for mut sum in self.projection.iter().flat_map(|pass| pass.sums.clone()) {
+            moved(&mut sum.target);
+            for term in &mut sum.terms {
+                if let Source::Array(array) = &mut term.source {
+                    moved(array);
+                }
+            }
+            append(passes, sum);
+        }
+    }
+
+    /// That of each noise.
+    pub fn noise_arrays(&self) -> Range<usize> {
+        self.first_noise..self.first_register.saturating_sub(1).max(self.first_noise)
     }
 
     pub fn array(&self, register: Register, part: usize) -> usize {
@@ -247,6 +276,8 @@ impl Compiler {
             first_table,
             step,
             evaluations: program.evaluations(),
+            tape: program.tape.clone(),
+            is_transposed: program.is_transposed,
         };
         self.add_operations(problem, &program.repeated, &mut compiled);
         compiled.repeated = std::mem::take(&mut compiled.passes);
@@ -261,12 +292,10 @@ impl Compiler {
             }
             compiled.estimate = std::mem::take(&mut compiled.passes);
         }
+        program.projected.into_iter().for_each(|register| self.project(register, &mut compiled.passes));
         self.add_operations(problem, &program.operations, &mut compiled);
         if compiled.repeated.is_empty() && program.moves_state() {
-            self.projection
-                .iter()
-                .flat_map(|pass| &pass.sums)
-                .for_each(|sum| append(&mut compiled.passes, sum.clone()));
+            self.project(STATE, &mut compiled.passes);
         }
         let transforms =
             compiled.passes.iter_mut().chain(&mut compiled.repeated).filter_map(|pass| pass.transform.as_mut());
@@ -286,9 +315,12 @@ impl Compiler {
     /// Between spectral walls the device runs the whole chain.
     fn wall_pass(&self, problem: &Problem, part: Part, [target, source]: [Register; 2], time: f64) -> Pass {
         let chains = &problem.equation.plan.chains;
-        let first_source = chains[..part as usize].iter().filter(|own| own.has_sources()).count() * self.parts;
+        let first_source = chains.iter().take(part as usize).filter(|own| own.has_sources()).count() * self.parts;
         let store = |slot: usize| {
-            let fixed = chains[part as usize].has_sources().then(|| Term::copy_of(first_source + slot));
+            let fixed = chains
+                .get(part as usize)
+                .is_some_and(|own| own.has_sources())
+                .then(|| Term::copy_of(first_source + slot));
             Sum::new(
                 self.array(target, slot),
                 [Term { source: Source::Product(slot), ..Term::copy_of(0) }].into_iter().chain(fixed).collect(),
@@ -339,7 +371,7 @@ impl Compiler {
             return passes.push(self.wall_pass(problem, part, [target, source], time));
         }
         let (plan, mut band_updates) = (&problem.equation.plan, Vec::new());
-        let chain = plan.noise.as_ref().filter(|_| part == Part::Noise).unwrap_or_else(|| &plan.chains[part as usize]);
+        let Some(chain) = plan.chain(part) else { unreachable!("a program evaluates only what has been planned") };
         let mut forces = vec![None; self.parts];
         for &(band, first) in self.forces.iter().filter(|_| matches!(part, Part::Whole | Part::Implicit)) {
             let parts = problem.band_forcings[band].field.parts.clone();
@@ -385,8 +417,9 @@ impl Compiler {
                 Spectrum::Source(index) => Source::Array(index),
             };
             let on_product = matches!(source, Source::Product(_));
+            let has_high_modes = on_product || (dealiased && matches!(spectrum, Spectrum::Intermediate(_)));
             let (scale, symbol) = match symbol.as_constant() {
-                Some(scale) if !on_product => return Term { scale, table: None, source },
+                Some(scale) if !has_high_modes => return Term { scale, table: None, source },
                 Some(scale) => (scale, Symbol::constant(1.0)),
                 // A sign or a factor of two divides out exactly, and lets terms share a table.
                 None if [1.0, 2.0].contains(&symbol.leading().abs()) => {
@@ -411,7 +444,7 @@ impl Compiler {
         terms: &[(Weight, Register)],
         compiled: &mut Compiled,
     ) {
-        let (Group { parts, matrix }, coupling) = (&problem.equation.linear[group], &self.couplings[group]);
+        let (Group { parts, matrix, .. }, coupling) = (&problem.equation.linear[group], &self.couplings[group]);
         // The terms that carry the state come last, so that the small ones add up before they round.
         let mut rows: Vec<[Vec<Term>; 2]> = vec![Default::default(); parts.len()];
         let mut overwrites_its_terms = false;
@@ -432,8 +465,10 @@ impl Compiler {
             };
             for &share in shares {
                 let entries = if share == Share::Whole { &coupling.diagonal } else { &coupling.entries };
-                let first = compiled.number(&weight, coupling.first_alike, share, entries);
+                let is_conjugate = compiled.is_transposed && weight_kind(problem) == TableKind::Complex;
+                let first = compiled.number((&weight, is_conjugate), coupling.first_alike, share, entries);
                 for &Entry { row, column, table, sign } in entries {
+                    let [row, column] = if compiled.is_transposed { [column, row] } else { [row, column] };
                     let term = Term { scale: scale * sign, table: Some(first + table), source: source(column) };
                     rows[row][usize::from(is_large && share != Share::Rest && row == column)].push(term);
                 }

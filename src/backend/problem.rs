@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::band_forcing::BandForcing;
 use super::filter::Filter;
 use super::walls::Galerkin;
-use crate::basis::{Grid, Modes};
+use crate::basis::{Grid, Modes, fourier};
 use crate::equation::Equation;
 use crate::equation::plan::Terms;
 use crate::equation::split::Group;
@@ -13,6 +13,7 @@ use crate::equation::walls::Space;
 use crate::error::Result;
 use crate::precision::Precision;
 use crate::ranks::Ranks;
+use crate::scheme::adjoint::Needs;
 use crate::scheme::program::Program;
 use crate::scheme::weight::Weight;
 use crate::scheme::{ScaledProgram, Scheme, Variant};
@@ -73,6 +74,8 @@ pub(crate) struct Problem {
     pub first_seed: u64,
     pub interleaving: Interleaving,
     pub filter: Option<Filter>,
+    /// If its steps leave a tape, for an adjoint.
+    pub adjoint: Option<Needs>,
     pub start: f64,
     /// Δt, or under control the first.
     pub step: f64,
@@ -97,23 +100,30 @@ impl Problem {
 
     /// Under control, a whole step is on trial.
     pub fn whole_step(&self, program: Program) -> Program {
-        match self.control {
+        self.taped(match self.control {
             Some(control) => program.on_trial(control.tolerance.map(|_| self.scheme.order())),
             None => program,
-        }
+        })
+    }
+
+    fn taped(&self, program: Program) -> Program {
+        self.adjoint.into_iter().fold(program, Program::taped)
     }
 
     /// `whole_step` for when N is known from the step before, if that can be. A kick or a filter
-    /// changes the state in between, and `cfl` needs the evaluation for its speed.
+    /// changes the state in between, and `cfl` and a tape need the evaluation itself.
     pub fn lean_step(&self, whole: &Program) -> Option<Program> {
-        let is_kept = self.filter.is_none() && self.random_bands().count() == 0 && self.control?.cfl.is_none();
+        let is_kept = self.filter.is_none()
+            && self.adjoint.is_none()
+            && self.random_bands().count() == 0
+            && self.control?.cfl.is_none();
         whole.ahead.filter(|_| is_kept).map(|_| whole.without_first_evaluation())
     }
 
     pub fn stride(&self, main: &Program, variant: Variant) -> ScaledProgram {
         let ScaledProgram { program, stretch } = self.scheme.stride(main, variant);
         ScaledProgram {
-            program: if variant == Variant::Starting(1.0) { self.whole_step(program) } else { program },
+            program: if variant == Variant::Starting(1.0) { self.whole_step(program) } else { self.taped(program) },
             stretch,
         }
     }
@@ -145,6 +155,23 @@ impl Problem {
     /// `kept`, or between spectral walls the modes and the polynomials that the state has.
     pub fn dealiased(&self) -> &Modes {
         self.galerkin.as_ref().map_or(&self.kept, |galerkin| &galerkin.modes)
+    }
+
+    /// The state at `time` in the layout of `kept`, from its `arrays` on the `stored` modes.
+    pub fn shown(&self, arrays: Vec<Vec<Complex64>>, stored: &Modes, time: f64) -> Vec<Vec<Complex64>> {
+        match self.between_walls() {
+            Some(between) => between.values(arrays, time).iter().map(|own| fourier::analyse(&self.kept, own)).collect(),
+            None => arrays.into_iter().map(|array| self.kept.gather(stored, array)).collect(),
+        }
+    }
+
+    /// Takes the divergence out of each solenoidal field of a periodic state.
+    pub fn project(&self, spectra: &mut [Vec<Complex64>]) {
+        for field in
+            self.equation.fields.declared.iter().filter(|field| field.kind.is_solenoidal && self.galerkin.is_none())
+        {
+            self.kept.project(&mut spectra[field.parts.clone()]);
+        }
     }
 
     /// The modes that the spectra in the output are over, if it can have any.

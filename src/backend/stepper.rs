@@ -6,6 +6,7 @@ use super::batch_plan::{BatchPlan, ParameterSet};
 use super::compile::Compiled;
 use super::device::{Action, AnyDevice, BandUpdate, Device, Kick, Pass, Report, Sum, Term};
 use super::problem::Problem;
+use super::tape::{Event, Tape};
 use super::weights::Weights;
 use crate::equation::sampler::Functions;
 use crate::error::{Error, Result};
@@ -46,20 +47,23 @@ pub(super) enum ProgramKind {
     /// Any step that is not the scheme's usual one.
     Variant,
     Rate,
+    /// The adjoint of the usual step, which is 0, or of another.
+    Adjoint(usize),
 }
 
 /// What a parameter set needs while it runs.
 pub(super) struct SetState {
     scalars: Vec<Functions>,
-    weights: Weights,
+    pub weights: Weights,
     /// The last step that was not the scheme's usual one.
     side: Option<Compiled>,
+    pub adjoints: [Option<Compiled>; 2],
 }
 
 pub(crate) struct Stepper<D: ?Sized = AnyDevice> {
     pub batch_plan: BatchPlan,
     pub device: Box<D>,
-    running: Vec<SetState>,
+    pub(super) running: Vec<SetState>,
     side: Option<Variant>,
     /// The program of the last attempt, and what its iteration learnt.
     attempted: ProgramKind,
@@ -70,9 +74,11 @@ pub(crate) struct Stepper<D: ?Sized = AnyDevice> {
     pub first_draw: u64,
     /// What ends a whole step and a partial step: the filter, and kicks.
     closing: [Vec<Pass>; 2],
-    /// What draws the noises, and the middle of the last attempt, at which their terms are taken.
     noise_draws: Vec<Pass>,
-    middle: f64,
+    /// The last attempt or partial step.
+    pub(super) latest: Event,
+    /// What it has done since the start, if that is to be differentiated.
+    pub tape: Option<Tape>,
     pub(super) shows_partial_step: bool,
     /// Whether the newest level of the history holds N already.
     pub(super) has_rate: bool,
@@ -92,6 +98,7 @@ fn pick<'a>(parameter_set: &'a ParameterSet, running: &'a SetState, which: Progr
     match (which, &running.side) {
         (ProgramKind::Variant, Some(side)) => side,
         (ProgramKind::Rate, _) => &parameter_set.rate,
+        (ProgramKind::Adjoint(kind), _) if let Some(adjoint) = &running.adjoints[kind] => adjoint,
         (ProgramKind::Lean, _) if let Some(lean) = &parameter_set.lean => lean,
         _ => &parameter_set.main,
     }
@@ -109,6 +116,7 @@ impl<D: Device + ?Sized> Stepper<D> {
                 scalars: scalars.collect(),
                 weights: Weights::new(problem, batch_plan.parameter_sets.len()),
                 side: None,
+                adjoints: [None, None],
             });
         }
         let members = batch_plan.layout.members();
@@ -116,7 +124,8 @@ impl<D: Device + ?Sized> Stepper<D> {
         let mut stepper = Self {
             closing: [true, false].map(|is_whole| closing(&batch_plan, is_whole)),
             noise_draws: batch_plan.parameter_sets[0].compiler.noise_draws(&batch_plan.parameter_sets[0].problem),
-            middle: 0.0,
+            latest: Event::Snapshot(None),
+            tape: None,
             batch_plan,
             device,
             running,
@@ -152,16 +161,28 @@ impl<D: Device + ?Sized> Stepper<D> {
 
     /// Whether the history is full, so that whole steps are the scheme's own.
     pub fn is_started(&self) -> bool {
-        self.count.levels >= self.batch_plan.program.starting_steps() as u64
+        self.is_started_at(self.count)
+    }
+
+    pub(super) fn is_started_at(&self, count: StepCount) -> bool {
+        count.levels >= self.batch_plan.program.starting_steps() as u64
+    }
+
+    /// The program of an `event` at this `count`, unless it is the usual one.
+    pub(super) fn variant_of(&self, event: Event, count: StepCount) -> Option<Variant> {
+        let averages = self.problem().average_every.is_some_and(|every| count.levels.is_multiple_of(every));
+        match event {
+            Event::Resize { step, .. } => Some(Variant::Respacing(step / count.step)),
+            _ if !self.is_started_at(count) => Some(Variant::Starting(event.fraction().unwrap_or(1.0))),
+            _ => event.fraction().map(Variant::Partial).or(averages.then_some(Variant::Averaging)),
+        }
     }
 
     /// Takes the step between these `times`, for `accept` or `reject_step` to follow.
     pub fn attempt(&mut self, times: [f64; 2]) -> Result<()> {
-        self.restore_whole_step()?;
-        let averages = self.problem().average_every.is_some_and(|every| self.count.levels.is_multiple_of(every));
-        let variant =
-            if self.is_started() { averages.then_some(Variant::Averaging) } else { Some(Variant::Starting(1.0)) };
-        (self.attempted, self.middle) = (self.take(variant, times)?, times[0].midpoint(times[1]));
+        self.begin_event()?;
+        self.latest = Event::Step(times);
+        self.attempted = self.take(self.variant_of(self.latest, self.count), times)?;
         Ok(())
     }
 
@@ -181,7 +202,8 @@ impl<D: Device + ?Sized> Stepper<D> {
             first.zip(second).for_each(|(first, second)| self.device.swap(first, second));
         }
         std::mem::swap(&mut self.iteration_history, &mut self.attempted_history);
-        self.close(None)?;
+        self.close()?;
+        self.end_event(self.latest);
         self.count = StepCount { steps: self.count.steps + 1, levels: self.count.levels + 1, ..self.count };
         Ok(())
     }
@@ -196,13 +218,13 @@ impl<D: Device + ?Sized> Stepper<D> {
 
     /// Makes the steps from `time` on of another size.
     pub fn set_step(&mut self, step: f64, time: f64) -> Result<()> {
-        self.restore_whole_step()?;
-        if !self.is_started() {
-            self.count.levels = 0;
-        } else if self.batch_plan.program.starting_steps() > 0 {
-            self.take(Some(Variant::Respacing(step / self.count.step)), [time; 2])?;
+        self.begin_event()?;
+        let (event, is_started) = (Event::Resize { step, time }, self.is_started());
+        if is_started && self.batch_plan.program.starting_steps() > 0 {
+            self.take(self.variant_of(event, self.count), [time; 2])?;
         }
-        self.count.step = step;
+        self.end_event(event);
+        self.count = StepCount { step, levels: if is_started { self.count.levels } else { 0 }, ..self.count };
         self.load_main()
     }
 
@@ -213,15 +235,11 @@ impl<D: Device + ?Sized> Stepper<D> {
         let is_sparse = self.problem().equation.discrete.is_some();
         let grain = (16.0 * f64::EPSILON * (1.0 + (time / self.count.step).abs())).log2().ceil().exp2().min(1e-9);
         let fraction = if is_sparse { (fraction / grain).round().max(1.0) * grain } else { fraction };
-        self.restore_whole_step()?;
+        self.begin_event()?;
         self.run_sums(self.saved_arrays().map(|[shown, saved]| Sum::new(saved, vec![Term::copy_of(shown)])).collect())?;
-        self.shows_partial_step = true;
-        self.take(
-            Some(if self.is_started() { Variant::Partial(fraction) } else { Variant::Starting(fraction) }),
-            [time; 2],
-        )?;
-        self.middle = time + fraction * self.count.step / 2.0;
-        self.close(Some(fraction))
+        (self.shows_partial_step, self.latest) = (true, Event::Snapshot(Some([fraction, time])));
+        self.take(self.variant_of(self.latest, self.count), [time; 2])?;
+        self.close()
     }
 
     /// Each array that a partial step changes, with the one that holds its value meanwhile.
@@ -320,9 +338,12 @@ impl<D: Device + ?Sized> Stepper<D> {
     /// Each parameter set's program of this kind, with what works out its scalars.
     pub(super) fn each(&mut self, which: ProgramKind) -> impl Iterator<Item = (&mut Compiled, &mut Vec<Functions>)> {
         self.batch_plan.parameter_sets.iter_mut().zip(&mut self.running).map(
-            move |(parameter_set, SetState { scalars, side, .. })| match (which, side) {
+            move |(parameter_set, SetState { scalars, side, adjoints, .. })| match (which, side) {
                 (ProgramKind::Variant, Some(side)) => (side, scalars),
                 (ProgramKind::Rate, _) => (&mut parameter_set.rate, scalars),
+                (ProgramKind::Adjoint(kind), _) => {
+                    (adjoints[kind].as_mut().unwrap_or(&mut parameter_set.main), scalars)
+                }
                 _ => (
                     parameter_set
                         .lean
@@ -389,17 +410,26 @@ impl<D: Device + ?Sized> Stepper<D> {
             self.evaluations += self.iterate(which, time)? as u64;
             self.project()?;
         }
-        self.run(which, |compiled| &compiled.estimate).map(|()| which)
+        if !self.tape.as_ref().is_some_and(Tape::is_replaying) {
+            self.run(which, |compiled| &compiled.estimate)?;
+        }
+        self.store_taped(which);
+        Ok(which)
     }
 
-    /// Ends a whole step, or a partial step over this `fraction` of one.
-    fn close(&mut self, fraction: Option<f64>) -> Result<()> {
-        let StepCount { step, steps, .. } = self.count;
+    /// Fills the arrays of the noises, for the step that follows so many `steps`.
+    pub(super) fn draw_noises(&mut self, steps: u64) -> Result<()> {
+        let (kick, draws) = (Kick { scale: 1.0, step: self.first_draw + steps }, &mut self.noise_draws);
+        draws.iter_mut().flat_map(|pass| &mut pass.band_updates).for_each(|draw| draw.kick = Some(kick));
+        self.device.run(&|_| draws, self.count.steps)
+    }
+
+    /// Ends the latest step, whole or partial.
+    fn close(&mut self) -> Result<()> {
+        let (StepCount { step, steps, .. }, fraction) = (self.count, self.latest.fraction());
         if !self.problem().noises.is_empty() {
-            let (kick, draws) = (Kick { scale: 1.0, step: self.first_draw + steps }, &mut self.noise_draws);
-            draws.iter_mut().flat_map(|pass| &mut pass.band_updates).for_each(|draw| draw.kick = Some(kick));
-            self.device.run(&|_| draws, steps)?;
-            self.take(Some(Variant::Noise(fraction.unwrap_or(1.0))), [self.middle; 2])?;
+            self.draw_noises(steps)?;
+            self.take(Some(Variant::Noise(fraction.unwrap_or(1.0))), [self.latest.middle(step); 2])?;
         }
         let passes = &mut self.closing[usize::from(fraction.is_some())];
         for band_update in passes.iter_mut().flat_map(|pass| &mut pass.band_updates) {
@@ -415,10 +445,9 @@ impl<D: Device + ?Sized> Stepper<D> {
     }
 }
 
-fn closing(BatchPlan { parameter_sets, program, filter_table, .. }: &BatchPlan, is_whole: bool) -> Vec<Pass> {
+fn closing(batch_plan @ BatchPlan { parameter_sets, program, .. }: &BatchPlan, is_whole: bool) -> Vec<Pass> {
     let ParameterSet { problem, compiler, .. } = &parameter_sets[0];
-    let filtered = |array: usize| Sum::new(array, vec![Term { table: Some(*filter_table), ..Term::copy_of(array) }]);
-    let sums = compiler.arrays(STATE).filter(|_| is_whole && problem.filter.is_some()).map(filtered).collect();
+    let sums = if is_whole { batch_plan.filtering(STATE) } else { Vec::new() };
     // Past states get the kick too. Else a scheme would take it for a slope, and carry it on.
     let past = program.past().filter(|&(held, _)| is_whole && held == Held::State).map(|(_, register)| register);
     let states: Vec<Register> = [STATE].into_iter().chain(past).collect();

@@ -30,11 +30,24 @@ impl Stepper {
             .try_for_each(|(array, spectrum)| self.put(member, array, spectrum, &given))
     }
 
-    fn problem_of(&self, member: usize) -> &Problem {
+    pub fn problem_of(&self, member: usize) -> &Problem {
         &self.batch_plan.parameter_sets[member / self.batch_plan.layout.seeds].problem
     }
 
-    fn put(&mut self, member: usize, array: usize, spectrum: Vec<Complex64>, given: &Modes) -> Result<()> {
+    /// Forgets all of a run, so that another can begin with steps of size `step`.
+    pub fn reset(&mut self, step: f64) -> Result<()> {
+        self.synchronise(0)?;
+        let injection_sums = self.batch_plan.parameter_sets[0].compiler.injection_sums();
+        let sums: Vec<Sum> =
+            injection_sums.flat_map(|own| [own.sums, own.mark]).map(|array| Sum::new(array, Vec::new())).collect();
+        (!sums.is_empty()).then(|| self.run_sums(sums)).transpose()?;
+        self.faults.fill(None);
+        self.has_failed.fill(false);
+        (self.evaluations, self.tape) = (0, None);
+        self.set_count(StepCount { step, steps: 0, levels: 0 })
+    }
+
+    pub(super) fn put(&mut self, member: usize, array: usize, spectrum: Vec<Complex64>, given: &Modes) -> Result<()> {
         self.device.write(member, array, &fourier::convert(given, &self.batch_plan.layout.modes, spectrum))
     }
 

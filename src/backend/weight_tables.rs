@@ -41,6 +41,7 @@ pub(super) struct WeightTables {
     pub weight: Weight,
     pub group: usize,
     pub share: Share,
+    pub is_conjugate: bool,
     /// The number of its first table among a program's, and how many it has.
     pub first: usize,
     pub count: usize,

@@ -8,65 +8,21 @@ use num_complex::Complex64;
 use super::compile::Compiled;
 use super::device::TableKind;
 use super::problem::Problem;
-use super::weight_tables::{Entry, Share, WeightTables, entries, weight_kind};
+use super::weight_tables::{Share, WeightTables, entries, weight_kind};
+use super::weight_values::Evaluator;
 use crate::equation::split::Group;
 use crate::error::Result;
-use crate::scheme::matrix::{Matrix, MatrixArgument};
-use crate::scheme::weight::{Argument, Weight};
-
-/// Evaluates the weights of one group, mode by mode.
-struct Evaluator {
-    size: usize,
-    is_complex: bool,
-    step: f64,
-    scalars: [Argument; 2],
-    matrix: Option<MatrixArgument>,
-    highest_order: usize,
-}
-
-impl Evaluator {
-    /// `z` gives an entry of the matrix by its number, row by row. False if one is not finite.
-    fn move_to(&mut self, z: impl Fn(usize) -> Complex64) -> bool {
-        let eigenvalues = match self.size {
-            1 => [z(0), Complex64::ZERO],
-            _ if self.is_complex => [1.0, -1.0].map(|sign| z(0) + sign * Complex64::I * z(2)),
-            size => {
-                let z = Matrix::from_fn(size, size, |row, column| z(row * size + column));
-                let is_finite = z.is_all_finite();
-                self.matrix = Some(MatrixArgument::new(z, self.step, self.highest_order));
-                return is_finite;
-            }
-        };
-        self.scalars.iter_mut().zip(eigenvalues).for_each(|(argument, z)| argument.move_to(z));
-        eigenvalues.iter().all(|z| z.is_finite())
-    }
-
-    /// Hands over the weight's value at each of `entries`.
-    fn each(&mut self, weight: &Weight, entries: &[Entry], mut take: impl FnMut(&Entry, Complex64)) {
-        if let Some(argument) = &mut self.matrix {
-            let value = argument.weight(weight);
-            return entries.iter().for_each(|entry| take(entry, value[(entry.row, entry.column)]));
-        }
-        let own = weight.at(&mut self.scalars[0]);
-        if !self.is_complex {
-            return take(&entries[0], own);
-        }
-        let mirrored = weight.at(&mut self.scalars[1]);
-        let column = [(own + mirrored) / 2.0, (mirrored - own) * Complex64::new(0.0, 0.5)];
-        entries.iter().zip(column).for_each(|(entry, value)| take(entry, value));
-    }
-}
 
 /// The values that a group's L takes. Most L depend on |k| alone, so there are far fewer than modes.
-struct Distinct {
+pub(super) struct Distinct {
     /// The entries of each, row by row. The first is that of the first mode alone, which may be the mean.
-    matrices: Vec<Complex64>,
+    pub matrices: Vec<Complex64>,
     /// Which one each stored mode has.
-    of_mode: Vec<u32>,
+    pub of_mode: Vec<u32>,
 }
 
 impl Distinct {
-    fn new(problem: &Problem, group: &Group) -> Self {
+    pub fn new(problem: &Problem, group: &Group) -> Self {
         let (modes, entries) = (problem.stored(), group.matrix.len());
         let (mut matrices, mut of_mode) = (Vec::new(), Vec::with_capacity(modes.len()));
         let mut known: HashMap<u64, usize> = HashMap::new();
@@ -159,17 +115,10 @@ impl Weights {
             let Some(highest_order) = own.iter().map(|(weight, _)| weight.weight.highest_order()).max() else {
                 continue;
             };
-            let mut evaluator = Evaluator {
-                size: group.size(),
-                is_complex: group.as_complex().is_some(),
-                step,
-                scalars: [(); 2].map(|()| Argument::new(Complex64::ZERO, step)),
-                matrix: None,
-                highest_order,
-            };
+            let mut evaluator = Evaluator::new(group, step, highest_order);
             let distinct = self.distinct[number].get_or_insert_with(|| Distinct::new(problem, group));
             for (index, linear) in distinct.matrices.chunks(group.matrix.len()).enumerate() {
-                if !evaluator.move_to(|entry| linear[entry] * step) {
+                if !evaluator.move_to(linear) {
                     let name = &problem.equation.fields.part_names[group.parts[0]];
                     return Err(problem.equation.place.error(format!("the L of `{name}` overflows on this grid")));
                 }
@@ -190,7 +139,10 @@ impl Weights {
                             Share::Whole => whole.into(),
                             Share::Rest => value - whole,
                         };
-                        kind.push(&mut tables[weight.first + entry.table], share);
+                        kind.push(
+                            &mut tables[weight.first + entry.table],
+                            if weight.is_conjugate { share.conj() } else { share },
+                        );
                     });
                 }
             }

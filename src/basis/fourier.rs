@@ -244,7 +244,7 @@ pub(crate) fn synthesise(modes: &Modes, spectrum: &[Complex64]) -> Vec<f64> {
 /// With walls they are interpolated.
 pub(crate) fn resample(from: &Grid, to: &Grid, values: Vec<f64>) -> Vec<f64> {
     if from.has_spectral_walls() || to.has_spectral_walls() {
-        return super::mixed::resample(from, to, values);
+        return super::mixed::resample([from, to], values, false);
     }
     if from.shape() == to.shape() {
         return values;
@@ -255,6 +255,15 @@ pub(crate) fn resample(from: &Grid, to: &Grid, values: Vec<f64>) -> Vec<f64> {
     }
     let [from, to] = [from, to].map(|grid| grid.modes(1));
     synthesise(&to, &to.gather(&from, analyse(&from, &values)))
+}
+
+/// The transpose of `resample`, on grids that have no finite differences. The `values` are on the second.
+pub(crate) fn transposed_resample(from: &Grid, to: &Grid, values: Vec<f64>) -> Vec<f64> {
+    if from.has_spectral_walls() {
+        return super::mixed::resample([from, to], values, true);
+    }
+    let share = to.points() as f64 / from.points() as f64;
+    resample(to, from, values).into_iter().map(|value| share * value).collect()
 }
 
 /// An array in the layout `from`, in that of `to` on the same grid.
@@ -272,7 +281,7 @@ pub(crate) fn analyse(modes: &Modes, values: &[f64]) -> Vec<Complex64> {
 
 impl Lines<f64> {
     /// On a small grid planning costs more than transforming, so each thread keeps its last few plans.
-    fn recent(modes: &Modes) -> Rc<Self> {
+    pub(super) fn recent(modes: &Modes) -> Rc<Self> {
         const KEPT: usize = 4;
         const MOST_POINTS: usize = 1 << 16;
         thread_local!(static RECENT: RefCell<Vec<(Modes, Rc<Lines<f64>>)>> = const { RefCell::new(Vec::new()) });

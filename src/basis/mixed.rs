@@ -37,9 +37,10 @@ pub(crate) fn across(matrix: MatRef<'_, f64>, wall: usize, sizes: &[usize], mixe
     parts.as_chunks().0.iter().map(|&[re, im]| Complex64::new(re, im)).collect()
 }
 
-/// Values on one grid as those on another of the same box, where either has spectral walls.
-pub(super) fn resample(from: &Grid, to: &Grid, mut values: Vec<f64>) -> Vec<f64> {
-    let mut shape = from.shape();
+/// Values on one grid as those on another of the same box, where either has spectral walls. If it `is_transposed`, they go
+/// the other way.
+pub(super) fn resample([from, to]: [&Grid; 2], mut values: Vec<f64>, is_transposed: bool) -> Vec<f64> {
+    let mut shape = if is_transposed { to.shape() } else { from.shape() };
     for (index, (from, to)) in from.axes.iter().zip(&to.axes).enumerate().filter(|(_, (from, to))| from != to) {
         let matrix = if to.is_periodic() {
             let [from, to] = [from, to].map(|&axis| Grid::of(vec![axis]));
@@ -51,8 +52,9 @@ pub(super) fn resample(from: &Grid, to: &Grid, mut values: Vec<f64>) -> Vec<f64>
             let rows: Vec<Vec<f64>> = to.coordinates().into_iter().map(|at| from.interpolation_weights(at)).collect();
             Mat::from_fn(to.size, from.size, |row, column| rows[row][column])
         };
-        values = along(matrix.as_ref(), index, &shape, &values);
-        shape[index] = to.size;
+        let matrix = if is_transposed { matrix.transpose() } else { matrix.as_ref() };
+        values = along(matrix, index, &shape, &values);
+        shape[index] = matrix.nrows();
     }
     values
 }
@@ -194,7 +196,7 @@ impl Horizontal {
         if periodic.len() == 1 {
             return values.iter().map(Into::into).collect();
         }
-        let lines = Lines::new(&self.modes);
+        let lines = Lines::recent(&self.modes);
         let plane = |first: usize| periodic.iter().map(|offset| values[first + offset]).collect::<Vec<_>>();
         walls.into_iter().flat_map(|first| lines.analyse(&self.modes, &plane(first))).collect()
     }
@@ -204,7 +206,7 @@ impl Horizontal {
         if periodic.len() == 1 {
             return mixed.iter().map(|value| value.re).collect();
         }
-        let (lines, mut values) = (Lines::new(&self.modes), vec![0.0; self.grid.points()]);
+        let (lines, mut values) = (Lines::recent(&self.modes), vec![0.0; self.grid.points()]);
         for (first, spectrum) in walls.into_iter().zip(mixed.chunks(self.len())) {
             let plane = lines.synthesise(&self.modes, spectrum);
             periodic.iter().zip(plane).for_each(|(offset, value)| values[first + offset] = value);

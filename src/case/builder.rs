@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::data::{Inputs, label};
 use super::presets::{self, Preset};
 use super::tree::{Item, Table, Value};
-use super::{decode, section};
+use super::{Case, decode, section};
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::limits;
@@ -31,6 +31,10 @@ pub struct CaseBuilder {
     pub(super) inputs: Inputs,
     pub(super) ranks: Ranks,
     pub(super) fault: Option<Error>,
+    /// The case that it edits, whose compiled equation may serve again.
+    pub(super) edited: Option<Case>,
+    /// The parameters that get increments, each with whether it counts as complex.
+    pub(super) varied: Vec<(String, bool)>,
 }
 
 impl CaseBuilder {
@@ -43,6 +47,8 @@ impl CaseBuilder {
             inputs: Inputs::default(),
             ranks: Ranks::ALONE,
             fault: None,
+            edited: None,
+            varied: Vec::new(),
         }
     }
 
@@ -151,22 +157,21 @@ impl CaseBuilder {
     ///
     /// The text of the case only labels the array. A run's file keeps a copy of it.
     pub fn array(self, key: &str, shape: &[usize], values: &[f64]) -> Self {
-        self.put_array(key, shape, vec![values.to_vec()])
+        self.put_array(key, Field::real(shape, values.to_vec()))
     }
 
     /// As [`array`](Self::array), with complex values.
     pub fn complex_array(self, key: &str, shape: &[usize], values: &[Complex64]) -> Self {
-        let (re, im) = values.iter().map(|value| (value.re, value.im)).unzip();
-        self.put_array(key, shape, vec![re, im])
+        self.put_array(key, Field::complex(shape, values))
     }
 
-    fn put_array(mut self, key: &str, shape: &[usize], parts: Vec<Vec<f64>>) -> Self {
+    fn put_array(mut self, key: &str, array: Field) -> Self {
         let (path, label): (Vec<&str>, _) = (key.split('.').collect(), label(key));
         if !matches!(path[..], ["initial" | "forcing" | "parameters", _]) {
             let refusal = "an array is for `initial.FIELD`, `forcing.FIELD` or `parameters.NAME`";
             return Self { fault: self.fault.take().or(Some(Place::new(key).error(refusal))), ..self };
         }
-        self.inputs.arrays.insert(key.to_owned(), Arc::new(Field::new(shape.to_vec(), parts)));
+        self.inputs.arrays.insert(key.to_owned(), Arc::new(array));
         self.put(&path, |place| Item {
             value: Value::Table(Table(vec![("file".into(), Item::text(&label, place.clone()))])),
             place,

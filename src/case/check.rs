@@ -29,7 +29,6 @@ use crate::equation::statement::GivenNames;
 use crate::equation::{Equation, Speed};
 use crate::error::Result;
 use crate::limits;
-use crate::ranks::Ranks;
 use crate::scheme::Scheme;
 use crate::text::{Place, names};
 
@@ -55,8 +54,14 @@ impl CaseBuilder {
     pub fn build(mut self) -> Result<Case> {
         self.fault.take().map_or(Ok(()), Err)?;
         self.drop_replaced_arrays();
-        let source = Arc::new(self);
-        let mut case = check(&source, None)?;
+        let (edited, source) = (self.edited.take(), Arc::new(self));
+        if let Some(case) = edited.and_then(|edited| edited.with_initial_arrays_of(&source)) {
+            return case.initial().check_arrays(case.grid(), case.initial_data()).map(|()| case);
+        }
+        // A table [ensemble] need not count the members that the initial arrays have.
+        let counts_arrays = || check(&source, Some(1)).ok().filter(|case| case.initial().members().is_some());
+        let mut case = check(&source, None)
+            .or_else(|error| source.tree.get(&MEMBERS).map_or_else(counts_arrays, |_| None).ok_or(error))?;
         let is_listed = |members: &usize| *members == 1 && case.ensemble().is_some();
         let implied = case.initial().members().filter(|members| !is_listed(members));
         if implied.is_some() && source.tree.get(&MEMBERS).is_none() {
@@ -117,7 +122,7 @@ impl Common<'_> {
         let (domain, time) = (root.section("domain")?, root.section("time")?);
         let precision = root.require("precision", "")?.choice("precision", &PRECISIONS)?;
         files.member = member;
-        let (mut scope, system_place) = scope(&root, ranks, lists, number, files)?;
+        let (mut scope, system_place) = scope(&root, source, lists, number, files)?;
         let (grid, given_grid) = (files.grid.clone(), files.inputs.grid.clone());
         let lags =
             Scheme::named(&time.require("scheme", "")?.text()?.content).is_ok_and(|scheme| scheme.lags_velocity());
@@ -127,7 +132,8 @@ impl Common<'_> {
         let Stepping { scheme, convergence, average_every, control, mut warnings } =
             Stepping::read(&time, precision, &mut scope)?;
         let reaction = control.and_then(|control| reaction_speed(control, scheme, schedule.step));
-        let speed = speed(&root, &grid, &mut scope, reaction)?;
+        // A case with increments is never run by itself, so it needs no speed and no diagnostics.
+        let speed = if scope.is_varied() { None } else { speed(&root, &grid, &mut scope, reaction)? };
         let listed = root.section("diagnostics")?;
         let others = |name: &str| listed.get(name)?.text().ok().cloned();
         let mut diagnostics = output::diagnostics(&root, &mut scope, control.is_some())?;
@@ -195,6 +201,7 @@ impl Common<'_> {
             first_seed: (member % seeds) as u64,
             interleaving: Interleaving::Off,
             filter,
+            adjoint: None,
             start,
             step,
             ranks,
@@ -206,6 +213,7 @@ impl Common<'_> {
             schedule,
             initial,
             forcing: formulas,
+            arrays: files.arrays.clone(),
             exact,
             diagnostics,
             output,
@@ -222,7 +230,7 @@ impl Common<'_> {
 /// The names defined in one parameter set, and where its system stands. `files` learns the grid.
 fn scope(
     root: &Section<'_>,
-    ranks: Ranks,
+    source: &CaseBuilder,
     lists: &Lists<'_>,
     parameter_set: usize,
     files: &mut Files,
@@ -247,6 +255,7 @@ fn scope(
         }
         scope.add_parameter(name, &entry.formula()?)?;
     }
+    source.varied.iter().for_each(|(name, is_complex)| scope.vary(name, *is_complex));
     let kinds = Kinds::read(&equation)?;
     let given = GivenNames {
         parameters: parameters.iter().map(|(name, _)| name).chain(listed).collect(),
@@ -256,7 +265,7 @@ fn scope(
     files.inputs.grid = domain::grid(&domain, &root.section("operator")?, &mut scope)?;
     files.grid = domain::padded(&domain, &files.inputs.grid)?;
     scope.set_grid(&files.grid);
-    files.grid.slab = split::slab(root, ranks, &files.inputs.grid)?;
+    files.grid.slab = split::slab(root, source.ranks, &files.inputs.grid)?;
     (files.inputs.grid.slab, files.members) = (files.grid.slab, lists.members(root, &mut scope)?);
     for (name, entry) in coefficients {
         let source = Source::read(&entry, &entry.section()?, &files.inputs, &mut scope)?;

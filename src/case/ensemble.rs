@@ -12,6 +12,7 @@ pub(crate) const FAILED_AT: &str = "failed_at";
 pub(crate) const SEED_OFFSET: &str = "seed_offset";
 
 /// A parameter set is the case at one place in the lists. Each has a member for each seed.
+#[derive(Clone)]
 pub(crate) struct Ensemble {
     pub seeds: usize,
     /// The listed parameters, with their values in this parameter set.

@@ -14,6 +14,17 @@ use crate::ranks::slab::Slab;
 
 type Parts = Vec<Arc<Vec<f64>>>;
 
+/// A coefficient or a forcing that is given by its values.
+#[derive(Clone)]
+pub(super) struct GivenArray {
+    /// A parameter's name, or a key of [forcing].
+    pub key: String,
+    pub grid: Grid,
+    pub components: usize,
+    pub has_members: bool,
+    pub is_by_mode: bool,
+}
+
 pub(super) struct Files {
     pub inputs: Inputs,
     /// The solver's.
@@ -23,6 +34,7 @@ pub(super) struct Files {
     pub member: usize,
     /// Whether any file has had an axis over the members.
     pub varies: bool,
+    pub arrays: Vec<GivenArray>,
     /// By key.
     read: HashMap<String, (Array, Option<Parts>)>,
 }
@@ -52,19 +64,24 @@ pub(super) fn complex_for_real(source: &Source, field: &Unknown) -> crate::Error
 impl Files {
     pub fn new(inputs: Inputs) -> Self {
         let grid = Grid { axes: Vec::new(), slab: Slab::WHOLE };
-        Self { inputs, grid, members: 1, member: 0, varies: false, read: HashMap::new() }
+        Self { inputs, grid, members: 1, member: 0, varies: false, arrays: Vec::new(), read: HashMap::new() }
     }
 
     /// What `take` makes of this member's values. The file is read once, and members with the same values share them.
     fn parts(
         &mut self,
-        key: &str,
-        load: impl FnOnce(&Grid, usize) -> Result<Array>,
+        (key, source): (&str, &Source),
+        names: &[String],
         take: impl Fn(&Array, usize) -> Result<Vec<Vec<f64>>>,
     ) -> Result<Parts> {
         let (array, shared) = match self.read.entry(key.to_owned()) {
             Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert((load(&self.grid, self.members)?, None)),
+            Entry::Vacant(entry) => {
+                let (array, grid) = (source.load(&self.grid, names, self.members)?, source.grid.clone());
+                let (components, has_members, is_by_mode) = (names.len(), array.has_members(), source.is_by_mode);
+                self.arrays.push(GivenArray { key: key.to_owned(), grid, components, has_members, is_by_mode });
+                entry.insert((array, None))
+            }
         };
         if let Some(parts) = shared {
             return Ok(parts.clone());
@@ -80,13 +97,13 @@ impl Files {
 
     /// A scalar, real or complex as the file has it.
     pub fn coefficient(&mut self, name: &str, source: &Source) -> Result<Parts> {
-        let load = |grid: &Grid, members: usize| source.load(grid, &[name.to_owned()], members);
-        self.parts(name, load, |array, member| Ok(array.parts(member, 0).map(<[f64]>::to_vec).collect()))
+        self.parts((name, source), &[name.to_owned()], |array, member| {
+            Ok(array.parts(member, 0).map(<[f64]>::to_vec).collect())
+        })
     }
 
     pub fn field(&mut self, key: &str, source: &Source, field: &Unknown) -> Result<Parts> {
-        let load = |grid: &Grid, members: usize| source.load(grid, &names_of(field), members);
-        self.parts(key, load, |array, member| {
+        self.parts((key, source), &names_of(field), |array, member| {
             parts_of(array, field, member).ok_or_else(|| complex_for_real(source, field))
         })
     }

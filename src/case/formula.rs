@@ -30,7 +30,7 @@ const SHIFT: f64 = 0.381_966;
 pub(crate) struct Formula {
     pub field: Unknown,
     /// One for each part of the field.
-    nodes: Vec<NodeId>,
+    pub(super) nodes: Vec<NodeId>,
     pub is_random: bool,
     key: String,
     pub place: Place,

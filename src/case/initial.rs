@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
@@ -16,8 +17,10 @@ use super::tree::Value;
 use crate::backend::problem::Problem;
 use crate::basis::Grid;
 use crate::equation::fields::Unknown;
+use crate::equation::graph::NodeId;
 use crate::equation::scope::{Context, Scope};
 use crate::error::Result;
+use crate::field::Field;
 use crate::text::Place;
 
 /// A projection that removes less than this share of the rms has removed rounding.
@@ -147,6 +150,37 @@ impl Initial {
         })
     }
 
+    /// Each of a program's arrays.
+    pub(super) fn arrays_mut(&mut self) -> impl Iterator<Item = &mut Arc<Field>> {
+        self.given
+            .iter_mut()
+            .filter_map(|given| if let Given::File(_, source) = given { source.array.as_mut() } else { None })
+    }
+
+    /// The grid that a `field` is given on, if it is given by its values; and whether a program has given all members the same.
+    pub(super) fn layout_of(&self, field: &Unknown) -> (Option<&Grid>, bool) {
+        let own = || {
+            self.given.iter().filter(|given| given.subject().0.parts.clone().any(|part| field.parts.contains(&part)))
+        };
+        let is_shared = |given: &Given| matches!(given, Given::File(own, source) if source.is_array() && source.members(&names_of(own)).is_none());
+        (
+            own().find_map(|given| if let Given::File(_, source) = given { Some(&source.grid) } else { None }),
+            own().all(is_shared),
+        )
+    }
+
+    /// Each part that a formula gives, with its node.
+    pub fn formulas(&self) -> impl Iterator<Item = (usize, NodeId)> {
+        let formulas =
+            self.given.iter().filter_map(|given| if let Given::Formula(own) = given { Some(own) } else { None });
+        formulas.flat_map(|own| own.field.parts.clone().zip(own.nodes.iter().copied()))
+    }
+
+    /// That of the random values in its formulas, for a member whose seeds are this `offset` on.
+    pub fn seed(&self, offset: u64) -> u64 {
+        self.seed + offset
+    }
+
     /// The members that a program's arrays have values for, if any has an axis over them.
     pub(super) fn members(&self) -> Option<usize> {
         self.given_arrays().filter_map(|(field, source)| source.members(&names_of(field))).max()
@@ -211,7 +245,7 @@ impl Initial {
         for given in &self.given {
             let (own, warning) = match given {
                 Given::Random(random) => (random.spectra(problem, offset)?, random.warning(problem)),
-                Given::Formula(formula) => formula.spectra(problem, problem.start, self.seed + offset)?,
+                Given::Formula(formula) => formula.spectra(problem, problem.start, self.seed(offset))?,
                 Given::File(field, source) => {
                     let values = initial_data.values(field, source, problem.grid(), member)?;
                     kept_modes(problem, &values, &format!("initial.{}", field.name), &source.place)

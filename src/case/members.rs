@@ -48,6 +48,12 @@ impl Case {
         (member / self.seeds()).checked_sub(1).and_then(|other| self.0.others.get(other)).unwrap_or(self)
     }
 
+    /// That of the random values in a member's initial formulas.
+    pub(crate) fn formula_seed(&self, member: usize) -> u64 {
+        let own = self.parameter_set_of(member);
+        own.initial().seed(own.problem().first_seed + (member % self.seeds()) as u64)
+    }
+
     /// It has read no file yet.
     pub(crate) fn initial_data(&self) -> InitialData {
         InitialData::new(self.members(), self.seeds())

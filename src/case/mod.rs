@@ -5,6 +5,7 @@ mod check;
 mod conditions;
 pub(crate) mod data;
 mod decode;
+pub(crate) mod derivatives;
 mod difference;
 mod domain;
 pub(crate) mod ensemble;
@@ -40,6 +41,7 @@ use crate::ranks::Ranks;
 use crate::text::Place;
 use builder::CaseBuilder;
 use ensemble::Ensemble;
+use files::GivenArray;
 use formula::Formula;
 use initial::Initial;
 use output::Output;
@@ -52,6 +54,7 @@ use tree::Table;
 #[derive(Clone)]
 pub struct Case(Arc<Checked>);
 
+#[derive(Clone)]
 struct Checked {
     problem: Arc<Problem>,
     /// That of `domain.size`, which input and output are on. Under the 3/2 rule the solver's is finer.
@@ -60,6 +63,8 @@ struct Checked {
     initial: Initial,
     /// The forcing terms that do not depend on the fields, so that a fault in one can be placed.
     forcing: Vec<Formula>,
+    /// The coefficients and the forcings that are given by their values.
+    arrays: Vec<GivenArray>,
     exact: Vec<Formula>,
     diagnostics: Vec<Diagnostic>,
     output: Output,
@@ -104,7 +109,12 @@ impl Case {
 
     /// A builder that starts from this case.
     pub fn edit(&self) -> CaseBuilder {
-        CaseBuilder { added_parameters: Vec::new(), set_parameters: Vec::new(), ..CaseBuilder::clone(&self.0.source) }
+        CaseBuilder {
+            added_parameters: Vec::new(),
+            set_parameters: Vec::new(),
+            edited: Some(self.clone()),
+            ..CaseBuilder::clone(&self.0.source)
+        }
     }
 
     /// The names of the fields, in the order in which the equation evolves them. A vector `u` is

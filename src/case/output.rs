@@ -20,6 +20,7 @@ pub(super) const PRECISIONS: [(&str, Precision); 2] = [("f32", Precision::F32), 
 /// In a box this much longer than wide, the default shells hide the large scales.
 const ELONGATED: f64 = 4.0;
 
+#[derive(Clone)]
 pub(crate) struct Output {
     pub path: Option<(PathBuf, Place)>,
     pub precision: Precision,
@@ -43,6 +44,9 @@ pub(super) fn diagnostics(root: &Section<'_>, scope: &mut Scope, is_controlled: 
         scope.add_diagnostic(name, entry.text()?)?;
     }
     for (name, entry) in table.iter() {
+        if scope.is_varied() {
+            break;
+        }
         diagnostics.push(scope.diagnostic(name, entry.text()?)?);
     }
     if is_controlled && table.get("step").is_none() {

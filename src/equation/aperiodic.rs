@@ -26,7 +26,9 @@ const SEARCHED_POINTS: usize = 1 << 22;
 impl Scope {
     pub(super) fn expand_fluxes(&mut self, quantity: &Quantity) -> Quantity {
         let solenoidal = self.fields.solenoidal();
-        quantity.map(|own| own.map(|part| part.map(|sum| self.graph.expand_aperiodic_fluxes(sum, &solenoidal))))
+        let mut expanded =
+            |sum: &Linear| sum.map_by_increment(|own| self.graph.expand_aperiodic_fluxes(own, &solenoidal));
+        quantity.map(|own| own.map(|part| part.map(&mut expanded)))
     }
 }
 
@@ -76,8 +78,8 @@ impl Graph {
     }
 
     /// `sum`, with its derivatives of formulas that are not periodic worked out where they can be.
-    pub(super) fn differentiate_aperiodic(&mut self, sum: Linear) -> Linear {
-        self.differentiate_formulas(&sum, |graph, atom, _| graph.is_aperiodic(atom))
+    pub(super) fn differentiate_aperiodic(&mut self, sum: &Linear) -> Linear {
+        self.differentiate_formulas(sum, |graph, atom, _| graph.is_aperiodic(atom))
     }
 
     /// The same for the slopes of formulas between Neumann walls. A difference is not zero where the true slope is, so

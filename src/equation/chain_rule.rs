@@ -11,6 +11,23 @@ use crate::basis::Grid;
 /// One derivative may add this many nodes to the graph. Past that it is given up.
 pub(super) const NODE_BUDGET: usize = 5_000;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Operation {
+    Unary(Unary),
+    Binary(Binary),
+}
+
+impl Node {
+    /// If it is pointwise arithmetic.
+    pub(super) fn operation(&self) -> Option<Operation> {
+        match *self {
+            Self::Unary(function, _) => Some(Operation::Unary(function)),
+            Self::Binary(operation, ..) => Some(Operation::Binary(operation)),
+            _ => None,
+        }
+    }
+}
+
 impl Graph {
     /// A node as a sum, so that a constant folds.
     pub(super) fn as_sum(&self, id: NodeId) -> Linear {
@@ -31,14 +48,26 @@ impl Graph {
     /// The derivative of a pointwise node by its operand number `which`. That of a step is 0.
     /// With a `floor`, a root's argument stays above it, so that its slope is finite.
     pub(super) fn partial_derivative(&mut self, id: NodeId, which: usize, floor: Option<f64>) -> Linear {
+        let Some(operation) = self.node(id).operation() else { return Linear::default() };
+        let operands: Vec<Linear> = self.node(id).operands().into_iter().map(|own| self.as_sum(own)).collect();
+        self.partial_of(operation, (&operands, self.as_sum(id)), which, floor)
+    }
+
+    /// The same for an `operation` on these operands, which makes `own` of them.
+    pub(super) fn partial_of(
+        &mut self,
+        operation: Operation,
+        (operands, own): (&[Linear], Linear),
+        which: usize,
+        floor: Option<f64>,
+    ) -> Linear {
         use Binary::{Divide, Multiply, Power, Subtract};
-        let (own, one) = (self.as_sum(id), Linear::of(Atom::One, 1.0));
+        let (a, one) = (operands[0].clone(), Linear::of(Atom::One, 1.0));
         let floored = |graph: &mut Self, sum: &Linear| {
             floor.map_or_else(|| sum.clone(), |floor| graph.binary_sum(Binary::Max, sum, &one.scaled(floor)))
         };
-        match *self.node(id) {
-            Node::Unary(function, operand) => {
-                let a = self.as_sum(operand);
+        match operation {
+            Operation::Unary(function) => {
                 match function {
                     Unary::Sin => self.unary_sum(Unary::Cos, &a),
                     Unary::Cos => self.unary_sum(Unary::Sin, &a).scaled(-1.0),
@@ -93,8 +122,8 @@ impl Graph {
                     }
                 }
             }
-            Node::Binary(operation, left, right) => {
-                let [a, b] = [left, right].map(|operand| self.as_sum(operand));
+            Operation::Binary(operation) => {
+                let b = operands[1].clone();
                 let [this, other] = if which == 0 { [&a, &b] } else { [&b, &a] };
                 let sign = if which == 0 { 1.0 } else { -1.0 };
                 match operation {
@@ -139,7 +168,6 @@ impl Graph {
                     }
                 }
             }
-            _ => Linear::default(),
         }
     }
 
@@ -175,16 +203,19 @@ impl Graph {
             }
             total
         };
-        let is_arithmetic = |node: &Node| matches!(node, Node::Unary(..) | Node::Binary(..));
+        let is_arithmetic = |node: &Node| node.operation().is_some();
         for id in self.reachable(sum.nodes(), |id| axis.is_some() && !is_arithmetic(self.node(id))) {
             let node = self.node(id).clone();
             let slope = match (&node, axis) {
-                (Node::Constant(_) | Node::Coordinate(_) | Node::Time, _) => {
+                (Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Increment(_), _) => {
                     Linear::of(Atom::One, f64::from(node == *variable))
                 }
                 (Node::Spectral(inner), Some(axis)) => along(inner, axis),
                 (Node::Spectral(inner), None) if has_spectral_walls => of_nodes(inner, &slopes),
                 (Node::Reduced(Reduction::Mean(axes), _), Some(axis)) if axes >> axis & 1 == 1 => Linear::default(),
+                (&Node::Binary(Binary::When, left, right), _) if let Node::Increment(number) = *self.node(left) => {
+                    slopes[&right].times(&Symbol::increment(number))
+                }
                 (_, Some(axis)) if !is_arithmetic(&node) => along(&self.as_sum(id), axis),
                 _ => {
                     let mut slope = Linear::default();
@@ -214,6 +245,9 @@ impl Graph {
         let Some(axes) = self.grid.as_ref().filter(|grid| grid.has_spectral_walls()).map(Grid::wall_axes) else {
             return sum.clone();
         };
+        if !sum.increments().is_empty() {
+            return sum.map_by_increment(|own| self.differentiate_across(own, kept));
+        }
         let is_composed =
             |node: &Node| matches!(node, Node::Unary(..) | Node::Binary(..) | Node::Spectral(_) | Node::Coordinate(_));
         let (composed, mut result) = sum.partition(|atom, symbol| {

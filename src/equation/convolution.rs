@@ -3,6 +3,8 @@
 use num_complex::Complex64;
 
 use super::graph::{Graph, NodeId};
+use super::increments::operators_by_increment;
+use super::linear::Linear;
 use super::multiplier::Origin;
 use super::parser::Expression;
 use super::sampler::Sampler;
@@ -49,8 +51,13 @@ fn refined(grid: &Grid, may_jump: bool) -> Modes {
 
 impl Scope {
     pub(super) fn kernel_symbol(&mut self, text: &Text, kernel: &Expression) -> Result<[Symbol; 2]> {
-        let (value, offset) = (self.scalar(text, kernel, "a kernel")?, kernel.start());
-        let nodes = [value.re, value.im].map(|part| self.graph.on_grid(&part.whole()));
+        let value = self.scalar(text, kernel, "a kernel")?;
+        operators_by_increment(&value, |parts| self.transformed_kernel(text, kernel.start(), parts))
+    }
+
+    /// The same for its real and its imaginary part.
+    fn transformed_kernel(&mut self, text: &Text, offset: usize, parts: [Linear; 2]) -> Result<[Symbol; 2]> {
+        let nodes = parts.map(|part| self.graph.on_grid(&part));
         if nodes.iter().any(|&node| !self.graph.is_formula(node) || self.graph.traits(node).on_time) {
             let cause = "a kernel is a formula in the coordinates alone, and comes first: `convolve(exp(-x^2), u)`. \
                          For one from a file, give its transform to `multiplier`";

@@ -61,6 +61,7 @@ impl Equation {
             Node::Coordinate(axis) => (AXIS_NAMES[*axis].to_owned(), ATOM),
             Node::Data(number) => (self.graph.data[*number].0.clone(), ATOM),
             Node::Time => ("t".to_owned(), ATOM),
+            Node::Increment(_) => ("0".to_owned(), ATOM),
             Node::Spectral(sum) => (self.write_sum(sum, |node| bracketed(&written[&node], ATOM)), SUM),
             Node::Smoothed(Smoothing::Average, operand) => (format!("average({})", written[operand].0), ATOM),
             Node::Smoothed(Smoothing::Coarsen(factor), operand) => {

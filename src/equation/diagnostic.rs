@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::Equation;
 use super::function::{Binary, Unary};
 use super::graph::{Node, NodeId, Reduction};
+use super::increments::require_fixed;
 use super::linear::{Atom, Linear};
 use super::parser::{self, Expression, Syntax};
 use super::quadratic::Quadratic;
@@ -176,7 +177,9 @@ impl Scope {
             Some(Quantity::Scalar(other)) => other.re.whole(),
             _ => self.real(text, expression, "a quadratic")?.whole(),
         };
-        Quadratic::of(&self.graph, &self.as_mean(&sum).unwrap_or(sum)).ok_or_else(refusal)
+        let sum = self.as_mean(&sum).unwrap_or(sum);
+        require_fixed(text, &sum)?;
+        Quadratic::of(&self.graph, &sum).ok_or_else(refusal)
     }
 
     /// One for each component of the formula.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::function::{Binary, Unary};
 pub(crate) use super::linear::NodeId;
 use super::linear::{Atom, FIRST_NOISE, FIRST_UNKNOWN, Linear};
-use super::symbol::{Number, Symbol};
+use super::symbol::{Increment, Number, Symbol};
 use super::traits::Traits;
 use crate::basis::smoothing::Smoothing;
 use crate::basis::{Grid, MAX_AXES};
@@ -16,6 +16,8 @@ pub(crate) enum Node {
     Constant(Number),
     Coordinate(usize),
     Time,
+    /// Its value is 0. It stands only in `when(increment, factor)`, which is 0 even where the factor is not finite.
+    Increment(Increment),
     /// Values on the grid that the user gave, by number.
     Data(usize),
     /// A sum formed in Fourier space and transformed to the grid.
@@ -57,6 +59,7 @@ impl Node {
             Self::Constant(_)
             | Self::Coordinate(_)
             | Self::Time
+            | Self::Increment(_)
             | Self::Data(_)
             | Self::Budget(_)
             | Self::Pressure(_)
@@ -82,6 +85,10 @@ pub(crate) struct Graph {
     pub given_grid: Option<Grid>,
     /// For each `Node::Pressure`, the components of its field's right-hand side as that is typed.
     pub(super) forces: HashMap<usize, Vec<Linear>>,
+    /// The nodes whose values have been copied into data, so that no derivative follows them.
+    pub copied: Vec<NodeId>,
+    /// The increments that move a step, a comparison or a remainder.
+    pub moves_jumps: BTreeSet<Increment>,
 }
 
 impl Graph {
@@ -94,6 +101,8 @@ impl Graph {
             grid: None,
             given_grid: None,
             forces: HashMap::new(),
+            copied: Vec::new(),
+            moves_jumps: BTreeSet::new(),
             aperiodic: HashMap::new(),
         }
     }
@@ -136,7 +145,7 @@ impl Graph {
             return id;
         }
         let traits = match &node {
-            Node::Constant(_) => Traits::constant(),
+            Node::Constant(_) | Node::Increment(_) => Traits::constant(),
             Node::Coordinate(axis) => Traits::coordinate(*axis),
             Node::Time => Traits::time(),
             Node::Data(_) | Node::Random(..) => Traits::data(self.dimensions),
@@ -193,8 +202,11 @@ impl Graph {
     /// `operator` applied to `sum`. On what is the same everywhere only its value at k = 0 acts.
     pub fn apply(&mut self, operator: &Symbol, sum: &Linear) -> Linear {
         let (uniform, varying) = sum.partition(|atom, _| self.atom_traits(atom).is_uniform());
-        let mut result = self.differentiate_aperiodic(varying.times(operator));
+        let mut result = varying.times(operator).map_by_increment(|own| self.differentiate_aperiodic(own));
         result.add(&uniform.scaled(operator.at_mean()));
+        for number in operator.increments().collect::<BTreeSet<_>>() {
+            result.add(&uniform.scaled(operator.factor_of(Some(number)).at_mean()).times(&Symbol::increment(number)));
+        }
         result
     }
 
@@ -223,6 +235,13 @@ impl Graph {
     }
 
     fn grid_terms(&mut self, sum: &Linear) -> Vec<(f64, NodeId)> {
+        if let Some(&number) = sum.increments().last() {
+            let (factor, mut rest) = (sum.factor_of(Some(number)), sum.clone());
+            rest.add(&factor.times(&Symbol::increment(number)).scaled(-1.0));
+            let (mut terms, factor) = (self.grid_terms(&rest), self.on_grid(&factor));
+            terms.push((1.0, self.times_increment(number, factor)));
+            return terms;
+        }
         let sum = self.differentiate_between_walls(sum);
         let sum = self.differentiate_across(&sum, 0);
         let (pointwise, spectral) =
@@ -242,6 +261,11 @@ impl Graph {
         // Fixed terms first: their sum is then one coefficient, worked out once.
         terms.sort_by_key(|&(_, node)| !self.traits(node).is_fixed());
         terms
+    }
+
+    pub(super) fn times_increment(&mut self, number: Increment, factor: NodeId) -> NodeId {
+        let increment = self.insert(Node::Increment(number));
+        self.binary(Binary::When, increment, factor)
     }
 
     fn add_up(&mut self, terms: Vec<(f64, NodeId)>) -> NodeId {

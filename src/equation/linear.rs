@@ -1,8 +1,8 @@
 //! Sums of symbols applied to fields and to pointwise results: the form every value is kept in.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::symbol::Symbol;
+use super::symbol::{Increment, Symbol};
 
 /// A node's operands have smaller numbers than it has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -94,7 +94,30 @@ impl Linear {
     }
 
     pub fn as_constant(&self) -> Option<f64> {
-        self.0.keys().all(|&atom| atom == Atom::One).then(|| self.symbol_of(Atom::One).at_mean())
+        let is_constant = self.0.keys().all(|&atom| atom == Atom::One) && self.increments().is_empty();
+        is_constant.then(|| self.symbol_of(Atom::One).at_mean())
+    }
+
+    pub fn increments(&self) -> BTreeSet<Increment> {
+        self.0.values().flat_map(Symbol::increments).collect()
+    }
+
+    /// As `Symbol::factor_of`.
+    pub fn factor_of(&self, increment: Option<Increment>) -> Self {
+        self.iter().map(|(atom, symbol)| (atom, symbol.factor_of(increment))).collect()
+    }
+
+    /// What a linear map makes of it, when that is given the terms with no increment, and the factor of each, one by one.
+    pub fn map_by_increment(&self, mut linear_map: impl FnMut(&Self) -> Self) -> Self {
+        let increments = self.increments();
+        if increments.is_empty() {
+            return linear_map(self);
+        }
+        let mut total = linear_map(&self.factor_of(None));
+        for number in increments {
+            total.add(&linear_map(&self.factor_of(Some(number))).times(&Symbol::increment(number)));
+        }
+        total
     }
 }
 

@@ -155,6 +155,7 @@ impl Linearisation {
                 Node::Constant(value) => value.0,
                 Node::Coordinate(axis) => point[*axis],
                 Node::Time => time,
+                Node::Increment(_) => 0.0,
                 Node::Data(number) => data[*number],
                 Node::Spectral(sum) => sum.iter().map(|(atom, symbol)| symbol.at_mean() * of(atom)).sum(),
                 Node::Smoothed(_, operand) | Node::Reduced(_, operand) => values[operand],

@@ -207,6 +207,7 @@ impl Scope {
             self.copied_terms += 1;
             return Ok(Some(value));
         }
+        let value = self.with_increments(index, value);
         let binding = &mut self.bindings[index];
         if binding.is_parameter && !value.is_constant() {
             let message =

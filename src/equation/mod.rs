@@ -7,6 +7,7 @@ mod chain_rule;
 mod complex;
 mod convolution;
 mod dependence;
+pub(crate) mod derivative;
 mod describe;
 pub(crate) mod diagnostic;
 pub(crate) mod discrete;
@@ -17,6 +18,7 @@ mod fit;
 pub(crate) mod function;
 pub(crate) mod graph;
 mod hints;
+pub(crate) mod increments;
 pub(crate) mod interval;
 mod lexer;
 pub(crate) mod linear;
@@ -58,6 +60,7 @@ use crate::text::Place;
 use fields::Fields;
 use function::Binary;
 use graph::{Graph, Node, NodeId};
+use increments::Variation;
 use linear::{Atom, Linear};
 use linearisation::Linearisation;
 use operator::{Discrete, Operator};
@@ -94,6 +97,8 @@ pub(crate) struct Equation {
     pub noises: Vec<u64>,
     pub noise_terms: Vec<Linear>,
     pub plan: Plan,
+    /// L, N and the terms in the noises, with any increments of parameters. The fields above have none.
+    pub variation: Variation,
     /// For budgets, each part's terms of the system that are linear in the fields, and its forcing. That is
     /// what the case adds, and what in the system does not depend on the fields.
     pub damping: Vec<Linear>,
@@ -114,7 +119,8 @@ impl Equation {
         mut operator: Option<Operator>,
         place: Place,
     ) -> Result<Self> {
-        let Scope { mut graph, fields, multipliers, advections, mode_tables, mut noises, conditions, .. } = scope;
+        let Scope { mut graph, fields, multipliers, advections, mode_tables, mut noises, conditions, varied, .. } =
+            scope;
         let between_walls = graph.grid.clone().filter(|grid| grid.has_spectral_walls());
         let mut noise_terms = vec![Value::default(); fields.parts()];
         for (part, side) in sides.iter_mut().flat_map(|own| own.iter_mut().enumerate()).filter(|_| !noises.is_empty()) {
@@ -159,7 +165,11 @@ impl Equation {
             Parted { walls: own, sides, rests, speed } = parted;
             (linear, walls) = (split::split(&sides).0, Some(own));
         }
-        let rates: Vec<_> = rests.iter().map(Value::whole).collect();
+        let is_complex = varied.iter().map(|own| own.is_complex).collect();
+        let variation = Variation { linear, rates: rests.iter().map(Value::whole).collect(), noise_terms, is_complex };
+        let linear = variation.linear.iter().map(|group| group.factor_of(None)).collect();
+        let [rates, noise_terms]: [Vec<Linear>; 2] =
+            [&variation.rates, &variation.noise_terms].map(|sums| sums.iter().map(|sum| sum.factor_of(None)).collect());
         let (mut plan, is_split) = (Plan::default(), may_split && rests.iter().any(|rest| !rest.explicit.is_zero()));
         if operator.is_some() {
             if !noises.is_empty() {
@@ -184,8 +194,7 @@ impl Equation {
                 plan.add_chain(&mut graph, &sides.1, None);
             }
             if !noises.is_empty() {
-                plan.add_chain(&mut graph, &noise_terms, None);
-                plan.noise = plan.chains.pop();
+                plan.add_noise_chain(&mut graph, &noise_terms);
             }
         }
         let linear = if operator.is_some() { Vec::new() } else { linear };
@@ -203,6 +212,7 @@ impl Equation {
             noises,
             noise_terms,
             plan,
+            variation,
             damping,
             forcing,
             degree,

@@ -8,6 +8,7 @@ use super::linear::{Atom, Linear};
 use super::pointwise::Pointwise;
 use super::sharing::{fewest_inputs, fewest_products, group};
 use super::symbol::Symbol;
+use crate::scheme::program::Part;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Spectrum {
@@ -49,6 +50,24 @@ pub(crate) struct Stage {
 }
 
 impl Stage {
+    /// One that works out these `products`, and the node of each of its inputs. The sums of those are still to be filled in.
+    pub(super) fn of(graph: &Graph, products: Vec<NodeId>) -> (Self, Vec<NodeId>) {
+        let pointwise =
+            Pointwise::compile(graph, &products, |id| graph.traits(id).is_fixed() || graph.traits(id).is_uniform());
+        let (mut inputs, mut coefficients, mut scalars) = (Vec::new(), Vec::new(), Vec::new());
+        let leaf = |&id: &NodeId| match graph.node(id) {
+            Node::Spectral(_) if !graph.traits(id).is_fixed() => Leaf::Input(number_in(&mut inputs, id)),
+            _ if graph.traits(id).is_uniform() => Leaf::Scalar(number_in(&mut scalars, id)),
+            _ => Leaf::Coefficient(number_in(&mut coefficients, id)),
+        };
+        let (leaves, sums) = (pointwise.leaves.iter().map(leaf).collect(), vec![Terms::new(); inputs.len()]);
+        let intermediates = Vec::new();
+        (
+            Self { inputs: sums, coefficients, scalars, leaves, pointwise, products, cfl_speed: None, intermediates },
+            inputs,
+        )
+    }
+
     /// Whether one kernel can run both, given the values of their leaves.
     pub fn is_like(&self, other: &Self) -> bool {
         self.leaves == other.leaves
@@ -72,6 +91,26 @@ impl Chain {
     }
 }
 
+/// What an input of a transposed stage is, in the stage itself.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Origin {
+    Input(usize),
+    /// That of the product of this number.
+    Cotangent(usize),
+}
+
+/// A stage that takes the cotangents of another's products to those of its leaves.
+#[derive(Clone, Debug)]
+pub(crate) struct TransposedStage {
+    /// Its place among the stages.
+    pub number: usize,
+    pub inputs: Vec<Origin>,
+    /// The input that each product is the cotangent of.
+    pub products: Vec<usize>,
+    /// The same for its further results, which only the host works out: coefficients, and increments.
+    pub leaves: Vec<NodeId>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {
     pub stages: Vec<Stage>,
@@ -79,6 +118,11 @@ pub(crate) struct Plan {
     pub chains: Vec<Chain>,
     /// The terms in the noises, if there are any.
     pub noise: Option<Chain>,
+    /// The adjoints of N and of those terms, if a run is to be differentiated. They read the state, and a cotangent as
+    /// the parts after it. Between walls they have their stages alone.
+    pub adjoints: Vec<Chain>,
+    /// For each stage of the two, its transpose, unless that has nothing to do.
+    pub transposes: HashMap<usize, TransposedStage>,
     pub sources: Vec<Linear>,
     /// The most that one chain needs.
     pub intermediates: usize,
@@ -108,6 +152,20 @@ impl Plan {
         self.stages
             .extend(planned.filter(|stage| !stage.pointwise.results.is_empty() || !stage.intermediates.is_empty()));
         self.chains.push(Chain { stages: first..self.stages.len(), rates: results });
+    }
+
+    pub fn add_noise_chain(&mut self, graph: &mut Graph, terms: &[Linear]) {
+        self.add_chain(graph, terms, None);
+        self.noise = self.chains.pop();
+    }
+
+    pub fn chain(&self, part: Part) -> Option<&Chain> {
+        match part {
+            Part::Whole | Part::Implicit | Part::Explicit => self.chains.get(part as usize),
+            Part::Noise => self.noise.as_ref(),
+            Part::Adjoint => self.adjoints.first(),
+            Part::NoiseAdjoint => self.adjoints.get(1),
+        }
     }
 
     /// Real transforms of whole fields in one evaluation: to the grid, and back.
@@ -162,33 +220,14 @@ impl Planner<'_> {
         let (numbers, sums): (Vec<usize>, Vec<Linear>) = due.map(|(number, wanted)| (number, wanted.1.clone())).unzip();
         let intermediates = numbers.into_iter().zip(self.terms(&sums, &mut products)).collect();
         products.extend(cfl_speed);
-        let mut products = fewest_inputs(self.graph, &products);
-        let graph = &*self.graph;
-        let pointwise =
-            Pointwise::compile(graph, &products, |id| graph.traits(id).is_fixed() || graph.traits(id).is_uniform());
-        let (mut inputs, mut coefficients, mut scalars) = (Vec::new(), Vec::new(), Vec::new());
-        let mut leaves = Vec::new();
-        for &id in &pointwise.leaves {
-            let traits = self.graph.traits(id);
-            leaves.push(match self.graph.node(id).clone() {
-                Node::Spectral(sum) if !traits.is_fixed() => {
-                    inputs.push(self.input(&sum));
-                    Leaf::Input(inputs.len() - 1)
-                }
-                _ if traits.is_uniform() => Leaf::Scalar(number_in(&mut scalars, id)),
-                _ => Leaf::Coefficient(number_in(&mut coefficients, id)),
-            });
+        let products = fewest_inputs(self.graph, &products);
+        let (mut stage, inputs) = Stage::of(self.graph, products);
+        for (terms, id) in stage.inputs.iter_mut().zip(inputs) {
+            if let Node::Spectral(sum) = self.graph.node(id).clone() {
+                *terms = self.input(&sum);
+            }
         }
-        let cfl_speed = cfl_speed.and_then(|_| products.pop());
-        self.plan.stages.push(Stage {
-            inputs,
-            coefficients,
-            scalars,
-            leaves,
-            pointwise,
-            products,
-            cfl_speed,
-            intermediates,
-        });
+        let cfl_speed = cfl_speed.and_then(|_| stage.products.pop());
+        self.plan.stages.push(Stage { cfl_speed, intermediates, ..stage });
     }
 }

@@ -47,6 +47,13 @@ impl Values<'_> {
             Self::Same(value) => target.fill(value),
         }
     }
+
+    pub fn add_to(self, target: &mut [f64]) {
+        match self {
+            Self::Each(values) => target.iter_mut().zip(values).for_each(|(total, value)| *total += value),
+            Self::Same(value) => target.iter_mut().for_each(|total| *total += value),
+        }
+    }
 }
 
 impl Pointwise {

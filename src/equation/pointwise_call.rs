@@ -70,7 +70,8 @@ impl Scope {
     /// `where(condition, first, second)`.
     fn branches(&mut self, text: &Text, condition: &Expression, branches: [&Expression; 2]) -> Result<Quantity> {
         let condition = self.real(text, condition, "a condition")?;
-        let (holds, outer) = (condition.whole().as_constant().map(|value| value != 0.0), self.is_untaken);
+        let (holds, outer) =
+            (condition.whole().factor_of(None).as_constant().map(|value| value != 0.0), self.is_untaken);
         let [first, second] = [(branches[0], true), (branches[1], false)].map(|(branch, when)| {
             self.is_untaken = outer || holds == Some(!when);
             self.lower(text, branch)

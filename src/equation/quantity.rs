@@ -88,7 +88,10 @@ impl Quantity {
     }
 
     pub fn is_constant(&self) -> bool {
-        self.components().iter().flat_map(|z| [&z.re, &z.im]).all(|part| part.whole().as_constant().is_some())
+        self.components()
+            .iter()
+            .flat_map(|z| [&z.re, &z.im])
+            .all(|part| part.whole().factor_of(None).as_constant().is_some())
     }
 
     /// One value for each part of `unknown`, whose shape this has.

@@ -68,8 +68,10 @@ impl Scope {
             // Across walls a mean and a derivative do not commute, so no later operator may join this one.
             let crosses_walls = grid.wall_axes().into_iter().any(|axis| axes >> axis & 1 == 1);
             let mut closed = |sum: &Linear| {
-                let node = self.graph.on_grid(sum);
-                self.graph.as_sum(node)
+                sum.map_by_increment(|own| {
+                    let node = self.graph.on_grid(own);
+                    self.graph.as_sum(node)
+                })
             };
             return Ok(Some(if crosses_walls {
                 value.map(|own| own.map(|part| part.map(&mut closed)))
@@ -145,7 +147,7 @@ impl Graph {
         let mut values: HashMap<NodeId, NodeId> = HashMap::new();
         for id in self.reachable([root], |id| !matches!(self.node(id), Node::Unary(..) | Node::Binary(..))) {
             let value = match *self.node(id) {
-                Node::Constant(_) | Node::Time | Node::Budget(_) => id,
+                Node::Constant(_) | Node::Time | Node::Increment(_) | Node::Budget(_) => id,
                 Node::Coordinate(axis) => self.constant(point[axis].0),
                 Node::Unary(function, operand) => self.insert(Node::Unary(function, values[&operand])),
                 Node::Binary(operation, left, right) => self.binary(operation, values[&left], values[&right]),

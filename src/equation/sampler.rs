@@ -83,6 +83,7 @@ impl<'a> Sampler<'a> {
                 let point = row * grid.row_size() + block * BLOCK;
                 let leaf = |index: usize| match *self.graph.node(program.leaves[index]) {
                     Node::Constant(value) => Values::Same(value.0),
+                    Node::Increment(_) => Values::Same(0.0),
                     Node::Time => Values::Same(self.time),
                     Node::Data(number) => Values::Each(&self.graph.data[number].1[point..]),
                     Node::Coordinate(axis) if axis + 1 == coordinates.len() => {
@@ -190,6 +191,7 @@ impl Functions {
             Node::Constant(value) => Given::Constant(value.0),
             Node::Coordinate(index) => Given::Variable(index),
             Node::Time => Given::Variable(variable),
+            Node::Increment(_) => Given::Constant(0.0),
             _ => Given::Constant(1.0),
         };
         Self {

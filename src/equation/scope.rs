@@ -8,6 +8,7 @@ use super::complex::Complex;
 use super::diagnostic::Measure;
 use super::fields::{Fields, Kind, Unknown};
 use super::graph::{Graph, Node, NodeId};
+use super::increments::{Varied, require_fixed};
 use super::linear::Linear;
 use super::multiplier::{Formula, ModeTable, WAVENUMBERS};
 use super::operator::Advection;
@@ -110,6 +111,8 @@ pub(crate) struct Scope {
     /// Those at spectral walls, and the axis and the side of the wall whose conditions are being read.
     pub(super) conditions: Vec<Condition>,
     pub(super) wall: Option<[usize; 2]>,
+    /// The parameters that have increments.
+    pub(super) varied: Vec<Varied>,
     pub warnings: Vec<String>,
     pub(super) depth: usize,
     /// Terms copied out of definitions so far.
@@ -144,6 +147,7 @@ impl Scope {
             is_untaken: false,
             conditions: Vec::new(),
             wall: None,
+            varied: Vec::new(),
             warnings: Vec::new(),
             depth: 0,
             copied_terms: 0,
@@ -347,14 +351,17 @@ impl Scope {
     }
 
     pub fn constant(&mut self, text: &Text) -> Result<f64> {
-        let value = self.real(text, &parser::formula(text)?, "this number")?.whole().as_constant();
-        value.ok_or_else(|| text.error(0, "this must be a constant: it cannot depend on position, time or fields"))
+        let value = self.real(text, &parser::formula(text)?, "this number")?.whole();
+        require_fixed(text, &value)?;
+        value
+            .as_constant()
+            .ok_or_else(|| text.error(0, "this must be a constant: it cannot depend on position, time or fields"))
     }
 
     /// A formula in the wavenumber `k`, which the node reads as its first coordinate.
     pub fn function_of_wavenumber(&mut self, text: &Text) -> Result<NodeId> {
         let value = self.reading(&WAVENUMBERS[..1], |scope| scope.real(text, &parser::formula(text)?, "a spectrum"))?;
-        Ok(self.graph.on_grid(&value.whole()))
+        require_fixed(text, &value.whole()).map(|()| self.graph.on_grid(&value.whole()))
     }
 
     /// Runs `read` with these as the wavenumbers.
@@ -365,7 +372,8 @@ impl Scope {
         result
     }
 
+    /// With increments the diagnostics are not read, and they may be all that uses a name.
     pub fn is_used(&self, name: &str) -> bool {
-        self.find(&names::normalise(name)).is_some_and(|index| self.bindings[index].used)
+        self.is_varied() || self.find(&names::normalise(name)).is_some_and(|index| self.bindings[index].used)
     }
 }

@@ -26,6 +26,8 @@ pub(super) enum Inverse {
     Of([f64; 2]),
     /// The operators a and b of a + ib.
     Operators([Symbol; 2]),
+    /// That of an operator without its increments, and those.
+    Varied(Box<Inverse>, [Symbol; 2]),
 }
 
 impl Scope {
@@ -110,6 +112,8 @@ impl Scope {
         {
             return fault("one operator must act on it, and on each of its components alike");
         }
+        let (mut increments, operator) = (operator.clone(), operator.map(|own| own.factor_of(None)));
+        increments.iter_mut().zip(&operator).for_each(|(whole, own)| whole.add(&own.scaled(-1.0)));
         let inverse = match operator.each_ref().map(Symbol::as_constant) {
             [Some(0.0), Some(0.0)] => return fault("it cancels, or its coefficient is 0"),
             [Some(re), Some(im)] => Inverse::Of([re, im]),
@@ -125,6 +129,8 @@ impl Scope {
             }
             _ => Inverse::Operators(self.inverse_symbol(text, offset, operator)?),
         };
+        let is_varied = !increments.iter().all(Symbol::is_zero);
+        let inverse = if is_varied { Inverse::Varied(Box::new(inverse), increments) } else { inverse };
         let value = self.inverted(&inverse, &rest);
         self.check(text, offset, &value).map(|()| (value, inverse))
     }
@@ -136,12 +142,18 @@ impl Scope {
     }
 
     fn inverted(&mut self, inverse: &Inverse, quantity: &Quantity) -> Quantity {
-        quantity.map(|own| match inverse {
-            Inverse::Of([re, im]) => {
-                self.graph.over(own, &Complex { re: Value::constant(*re), im: Value::constant(*im) })
+        match inverse {
+            Inverse::Of([re, im]) => quantity
+                .map(|own| self.graph.over(own, &Complex { re: Value::constant(*re), im: Value::constant(*im) })),
+            Inverse::Operators(operators) => quantity.map(|own| self.graph.by_operators(operators, own)),
+            // To first order, (A + E)⁻¹ = A⁻¹ − A⁻¹EA⁻¹.
+            Inverse::Varied(inverse, increments) => {
+                let mut value = self.inverted(inverse, quantity);
+                let change = value.map(|own| self.graph.by_operators(increments, own));
+                value.add(-1.0, &self.inverted(inverse, &change));
+                value
             }
-            Inverse::Operators(operators) => self.graph.by_operators(operators, own),
-        })
+        }
     }
 
     /// `dt(operand)`, `order` times over.

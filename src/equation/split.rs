@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::linear::{Atom, Linear};
-use super::symbol::Symbol;
+use super::symbol::{Increment, Symbol};
 use super::value::Value;
 use crate::basis::ModeChunk;
 
@@ -13,6 +13,8 @@ pub(crate) struct Group {
     pub parts: Vec<usize>,
     /// L on those parts, row by row.
     pub matrix: Vec<Symbol>,
+    /// Whether the second half of the parts are the tangents of the first, so that the matrix is [[L, 0], [E, L]].
+    pub has_tangents: bool,
 }
 
 impl Group {
@@ -22,6 +24,40 @@ impl Group {
 
     pub fn entry(&self, row: usize, column: usize) -> &Symbol {
         &self.matrix[row * self.size() + column]
+    }
+
+    /// As `Symbol::factor_of`.
+    pub fn factor_of(&self, increment: Option<Increment>) -> Self {
+        Self { matrix: self.matrix.iter().map(|symbol| symbol.factor_of(increment)).collect(), ..self.clone() }
+    }
+
+    /// With the tangent of each part, which is `offset` parts on. The entries of L move by those of `change`.
+    pub fn with_tangents(&self, change: &Self, offset: usize) -> Self {
+        let size = self.size();
+        let entry = |index: usize| {
+            let (row, column) = (index / (2 * size), index % (2 * size));
+            match (row / size, column / size) {
+                (0, 1) => Symbol::default(),
+                (1, 0) => change.entry(row % size, column).clone(),
+                _ => self.entry(row % size, column % size).clone(),
+            }
+        };
+        let parts = self.parts.iter().copied().chain(self.parts.iter().map(|part| part + offset)).collect();
+        Self { parts, matrix: (0..4 * size * size).map(entry).collect(), has_tangents: true }
+    }
+
+    /// The L and the E of one that has tangents.
+    pub fn halves(&self) -> Option<[Self; 2]> {
+        let size = Some(self.size() / 2).filter(|_| self.has_tangents)?;
+        Some([0, size].map(|first| Self {
+            parts: self.parts[..size].to_vec(),
+            matrix: (0..size * size).map(|index| self.entry(first + index / size, index % size).clone()).collect(),
+            has_tangents: false,
+        }))
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.matrix.iter().all(Symbol::is_zero)
     }
 
     /// Each entry of L, row by row, over a chunk of modes.
@@ -71,7 +107,7 @@ pub(super) fn split(right_hand_sides: &[Value]) -> (Vec<Group>, Vec<Value>) {
         }
         parts.sort_unstable();
         let matrix = parts.iter().flat_map(|&row| parts.iter().map(move |&column| entry(row, column))).collect();
-        groups.push(Group { parts, matrix });
+        groups.push(Group { parts, matrix, has_tangents: false });
     }
     (groups, rests)
 }

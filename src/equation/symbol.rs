@@ -49,6 +49,9 @@ impl CancellingSum {
     }
 }
 
+/// The number of an infinitesimal change in a parameter. The product of any two is 0.
+pub(crate) type Increment = usize;
+
 /// The order of a derivative along each axis.
 pub(crate) type Orders = [u32; MAX_AXES];
 
@@ -72,6 +75,8 @@ const HIGHEST_REDUCED: u32 = 7;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Monomial {
+    /// The increment that it is a multiple of, if any. Its value is then 0.
+    increment: Option<Increment>,
     /// Negative for `invlap`.
     laplacians: i32,
     derivatives: Orders,
@@ -83,7 +88,7 @@ pub(super) struct Monomial {
 
 impl Monomial {
     fn is_identity(&self) -> bool {
-        self.keeps_mean() && self.multipliers.is_empty()
+        self.keeps_mean() && self.multipliers.is_empty() && self.increment.is_none()
     }
 
     fn keeps_mean(&self) -> bool {
@@ -101,6 +106,7 @@ impl Monomial {
 
     fn times(&self, other: &Self) -> Self {
         let mut product = Self {
+            increment: self.increment.or(other.increment),
             laplacians: self.laplacians + other.laplacians,
             derivatives: std::array::from_fn(|axis| self.derivatives[axis] + other.derivatives[axis]),
             removes_mean: false,
@@ -113,7 +119,7 @@ impl Monomial {
 
     fn at_mean(&self) -> f64 {
         let multipliers: f64 = self.multipliers.iter().map(|multiplier| multiplier.at([0.0; MAX_AXES])).product();
-        if self.keeps_mean() && self.quarter_turns() == 0 { multipliers } else { 0.0 }
+        if self.keeps_mean() && self.quarter_turns() == 0 && self.increment.is_none() { multipliers } else { 0.0 }
     }
 }
 
@@ -130,6 +136,35 @@ impl Symbol {
 
     pub fn constant(value: f64) -> Self {
         Self::single(Monomial::default(), value)
+    }
+
+    pub fn increment(number: Increment) -> Self {
+        Self::single(Monomial { increment: Some(number), ..Monomial::default() }, 1.0)
+    }
+
+    pub fn increments(&self) -> impl Iterator<Item = Increment> {
+        self.0.keys().filter_map(|monomial| monomial.increment)
+    }
+
+    /// What multiplies an increment, or with none, the terms that have none.
+    pub fn factor_of(&self, increment: Option<Increment>) -> Self {
+        let terms = self.0.iter().filter(|(monomial, _)| monomial.increment == increment);
+        Self(
+            terms
+                .map(|(monomial, &coefficient)| (Monomial { increment: None, ..monomial.clone() }, coefficient))
+                .collect(),
+        )
+    }
+
+    /// The adjoint operator, whose values are the conjugates.
+    pub fn adjoint(&self) -> Self {
+        let sign = |monomial: &Monomial| if monomial.quarter_turns() % 2 == 1 { -1.0 } else { 1.0 };
+        Self(
+            self.0
+                .iter()
+                .map(|(monomial, coefficient)| (monomial.clone(), Number(sign(monomial) * coefficient.0)))
+                .collect(),
+        )
     }
 
     pub fn derivative(axis: usize, order: u32) -> Self {
@@ -161,7 +196,8 @@ impl Symbol {
     pub fn times(&self, other: &Self) -> Self {
         let mut product = Self::default();
         for (left, a) in &self.0 {
-            other.0.iter().for_each(|(right, b)| product.add_monomial(left.times(right), a.0 * b.0));
+            let factors = other.0.iter().filter(|(right, _)| left.increment.and(right.increment).is_none());
+            factors.for_each(|(right, b)| product.add_monomial(left.times(right), a.0 * b.0));
         }
         product
     }
@@ -217,8 +253,12 @@ impl Symbol {
 
     /// The terms that are plain derivatives once `lap` is written out, each with its factor, and the others.
     pub fn derivatives(&self, dimensions: usize) -> (BTreeMap<Orders, f64>, Self) {
-        let is_local =
-            |monomial: &Monomial| monomial.laplacians >= 0 && !monomial.removes_mean && monomial.multipliers.is_empty();
+        let is_local = |monomial: &Monomial| {
+            monomial.laplacians >= 0
+                && !monomial.removes_mean
+                && monomial.multipliers.is_empty()
+                && monomial.increment.is_none()
+        };
         let (local, others): (BTreeMap<_, _>, _) =
             self.0.clone().into_iter().partition(|(monomial, _)| is_local(monomial));
         let (mut laplacian, mut sum) = (Self::default(), Self::default());
@@ -355,7 +395,7 @@ impl Symbol {
     /// Its values over a chunk of modes, in loops that vectorise.
     pub fn over(&self, chunk: &ModeChunk) -> Vec<Complex64> {
         let (mut values, mut sizes) = (vec![Complex64::ZERO; chunk.modes.len()], vec![0.0; chunk.modes.len()]);
-        for (monomial, coefficient) in &self.0 {
+        for (monomial, coefficient) in self.0.iter().filter(|(monomial, _)| monomial.increment.is_none()) {
             let (turns, laplacians) = (monomial.quarter_turns() % 4, monomial.laplacians);
             sizes.fill(1.0);
             let powers =

@@ -7,6 +7,8 @@ use num_complex::Complex64;
 
 use super::complex::Complex;
 use super::graph::{Graph, Node};
+use super::increments::operators_by_increment;
+use super::linear::Linear;
 use super::multiplier::{Formula, Origin, Values, WAVENUMBERS};
 use super::parser::Expression;
 use super::quantity::Quantity;
@@ -48,7 +50,11 @@ impl Scope {
     pub(super) fn symbol(&mut self, text: &Text, symbol: &Expression) -> Result<[Symbol; 2]> {
         let wavenumbers = &WAVENUMBERS[..=self.graph.dimensions()];
         let value = self.reading(wavenumbers, |scope| scope.scalar(text, symbol, "a symbol"))?;
-        let parts = [value.re.whole(), value.im.whole()];
+        operators_by_increment(&value, |parts| self.symbol_of(text, symbol, parts))
+    }
+
+    /// The same for its real and its imaginary part.
+    fn symbol_of(&mut self, text: &Text, symbol: &Expression, parts: [Linear; 2]) -> Result<[Symbol; 2]> {
         if let [Some(re), Some(im)] = parts.each_ref().map(|part| part.as_constant()) {
             return Ok([re, im].map(Symbol::constant));
         }

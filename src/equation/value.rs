@@ -1,9 +1,10 @@
 //! Arithmetic on the values of expressions.
 
+use super::chain_rule::Operation;
 use super::function::{Binary, Unary};
 use super::graph::{Graph, Node};
 use super::linear::{Atom, Linear};
-use super::symbol::Symbol;
+use super::symbol::{Increment, Symbol};
 
 /// Whole powers up to this one become products, and count as polynomials when dealiasing.
 pub(super) const LARGEST_EXPANDED_POWER: f64 = 1024.0;
@@ -45,6 +46,11 @@ impl Value {
         self.map(|sum| sum.scaled(factor))
     }
 
+    /// As `Symbol::factor_of`.
+    pub fn factor_of(&self, increment: Option<Increment>) -> Self {
+        self.map(|sum| sum.factor_of(increment))
+    }
+
     pub fn made_explicit(&self) -> Self {
         Self { plain: Linear::default(), explicit: self.whole() }
     }
@@ -62,6 +68,9 @@ impl Graph {
 
     pub(super) fn unary_value(&mut self, function: Unary, operand: &Value) -> Value {
         let whole = operand.whole();
+        if !whole.increments().is_empty() {
+            return self.varied_value(Operation::Unary(function), &[operand]);
+        }
         let result = match whole.as_constant() {
             Some(constant) => Value::constant(function.apply(constant)),
             None => {
@@ -79,6 +88,9 @@ impl Graph {
 
     pub(super) fn binary_value(&mut self, operation: Binary, left: &Value, right: &Value) -> Value {
         let (a, b) = (left.whole(), right.whole());
+        if !(a.increments().is_empty() && b.increments().is_empty()) {
+            return self.varied_value(Operation::Binary(operation), &[left, right]);
+        }
         let is_uniform = |graph: &Self, sum: &Linear| graph.sum_traits(sum).is_uniform();
         let result: Linear = match (operation, a.as_constant(), b.as_constant()) {
             (_, Some(a), Some(b)) => Linear::of(Atom::One, operation.apply(a, b)),

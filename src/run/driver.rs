@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 use super::observer::{Observer, Progress};
 use super::output::recorder::{Job, Recorder, Status};
 use super::output::writer::{AtStop, Writer};
+use crate::backend::stepper::Stepper;
+use crate::case::schedule::Stop;
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 use crate::simulation::Simulation;
@@ -100,6 +102,11 @@ impl Driver<'_> {
         let inspect = |simulation: &mut Simulation, occasion: Occasion| {
             send(simulation, &|own| Ok(Job::Inspection(occasion, own.send_snapshots(false)?)))
         };
+        let note = |simulation: &mut Simulation, stop: Stop| match stop.has_snapshot || stop.has_derived {
+            true => simulation.steppers.iter_mut().try_for_each(Stepper::note_snapshot),
+            false => Ok(()),
+        };
+        note(simulation, schedule.first_stop())?;
         inspect(simulation, Occasion::Start)?;
         let mut next_inspection = self.inspections.after(reached, simulation.step_size());
         for stop in schedule.stops().filter(|stop| schedule.is_before(reached, stop.time)) {
@@ -111,6 +118,7 @@ impl Driver<'_> {
                     may_go_on && time < next_inspection
                 })?;
                 if has_arrived {
+                    note(simulation, stop)?;
                     send(simulation, &|own| {
                         let series = if stop.has_snapshot || stop.has_derived { None } else { own.reduce_series()? };
                         let state = || own.send_snapshots(needs_rates && stop.has_snapshot).map(AtStop::State);

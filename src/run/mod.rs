@@ -1,5 +1,6 @@
 //! A whole run of a case: its steps, its output and checkpoints, and its warnings. The command line only calls this.
 
+pub(crate) mod derivatives;
 mod driver;
 pub(crate) mod explain;
 pub(crate) mod observer;
@@ -10,10 +11,11 @@ pub(crate) mod summary;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
 use crate::backend::select::{Options, Selection};
+use crate::backend::stepper::Stepper;
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
 use crate::field::largest;
@@ -23,7 +25,7 @@ use crate::storage::destination::Destination;
 use crate::storage::lock::Lock;
 use crate::text::Place;
 use driver::{WallClockLimits, drive};
-use observer::Observer;
+use observer::{Listener, Observer};
 use output::checkpoint;
 use output::layout::Rows;
 use output::writer::Writer;
@@ -114,44 +116,59 @@ impl Run {
     pub fn execute(&self, observer: &dyn Observer) -> Result<Summary> {
         let (began, case, ranks) = (Instant::now(), &self.case, self.case.ranks());
         self.require_consistent()?;
-        let (selection, given) = (case.select(&self.options)?, Mutex::new(Vec::new()));
-        let warn = |warning: String| {
-            observer.warning(&warning);
-            given.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
-        };
-        let announce = |simulation: &Simulation| {
-            simulation.warnings().iter().cloned().for_each(warn);
-            observer.started(simulation);
-        };
+        let (selection, listener) = (case.select(&self.options)?, Listener::new(observer));
         let lock = self.output.as_ref().filter(|_| ranks.is_first()).map(|(path, place)| Lock::take(path, place));
         let _lock = ranks.agree(lock.transpose())?;
         let (mut warnings, mut recorded) = (Vec::new(), BTreeMap::new());
         let (mut simulation, writer) = match &self.output {
             Some((path, _)) if self.resume && ranks.broadcast(&[u32::from(path.exists())]) == [1] => {
-                resume::resume(case, selection, path, &mut warnings, &mut recorded).inspect(|own| announce(&own.0))?
+                resume::resume(case, selection, path, &mut warnings, &mut recorded)
+                    .inspect(|own| listener.announce(&own.0))?
             }
             _ => self
-                .begin(selection, observer, &announce, &mut warnings)
+                .begin(selection, &listener, &mut warnings)
                 .map(|(simulation, writer)| (simulation, Some(writer)))?,
         };
-        warnings.into_iter().for_each(warn);
+        warnings.into_iter().for_each(|warning| listener.warn(warning));
+        self.finish(&mut simulation, (writer, recorded), listener, began)
+    }
+
+    /// Runs a `simulation` that has just started, with its output in memory, and a tape of its steps.
+    fn record(simulation: &mut Simulation, observer: &dyn Observer, began: Instant) -> Result<Summary> {
+        let listener = Listener::new(observer);
+        listener.announce(simulation);
+        simulation.steppers.iter_mut().for_each(Stepper::start_tape);
+        let (run, rows) = (Self::new(simulation.case()), Rows::of(simulation.case()));
+        let writer = Writer::in_memory(simulation, rows)?;
+        run.finish(simulation, (Some(writer), BTreeMap::new()), listener, began)
+    }
+
+    /// Takes the steps, unless a run that is resumed has no `writer` as it is whole. Its diagnostics are then the `recorded` ones.
+    fn finish(
+        &self,
+        simulation: &mut Simulation,
+        (writer, recorded): (Option<Writer>, BTreeMap<String, f64>),
+        listener: Listener<'_>,
+        began: Instant,
+    ) -> Result<Summary> {
+        let (observer, warn) = (listener.observer, |warning| listener.warn(warning));
         let mut in_memory = None;
         if let Some(mut writer) = writer {
-            let initial = amplitude(&mut simulation)?;
+            let initial = amplitude(simulation)?;
             let checkpoint = self.path().map(checkpoint::path_beside);
             let wall_clock = WallClockLimits { began, interval: self.checkpoint_every, limit: self.max_wall_time };
-            let driven = drive(&mut simulation, &mut writer, checkpoint.as_deref(), wall_clock, observer, &warn);
+            let driven = drive(simulation, &mut writer, checkpoint.as_deref(), wall_clock, observer, &warn);
             if self.output.is_none() {
-                in_memory = writer.note_failures(&simulation).and_then(|()| writer.recording())?;
+                in_memory = writer.note_failures(simulation).and_then(|()| writer.recording())?;
                 driven.inspect_err(|_| in_memory.take().into_iter().for_each(|so_far| observer.failed(so_far)))?;
             } else {
-                self.close(writer, &simulation, driven)?;
+                self.close(writer, simulation, driven)?;
             }
-            growth_warning(&mut simulation, initial)?.into_iter().for_each(warn);
+            growth_warning(simulation, initial)?.into_iter().for_each(warn);
         }
-        let warnings = given.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let warnings = listener.warnings.into_inner().unwrap_or_else(PoisonError::into_inner);
         Summary::of(
-            &mut simulation,
+            simulation,
             recorded,
             warnings,
             began,
@@ -172,12 +189,11 @@ impl Run {
         self.case.ranks().require_same(&described, "their case or their flags")
     }
 
-    /// Starts from the initial fields. `announce` comes before the file is made.
+    /// Starts from the initial fields. The `listener` is told before the file is made.
     fn begin(
         &self,
         selection: Selection,
-        observer: &dyn Observer,
-        announce: &dyn Fn(&Simulation),
+        listener: &Listener<'_>,
         warnings: &mut Vec<String>,
     ) -> Result<(Simulation, Writer)> {
         let ranks = self.case.ranks();
@@ -185,17 +201,17 @@ impl Run {
         let destination = ranks.agree(self.output.as_ref().filter(|_| ranks.is_first()).map(reserve).transpose())?;
         let Some(path) = self.path() else {
             let rows = require_room_for_output(&self.case, &selection)?;
-            let mut simulation = Simulation::open(&self.case, selection).inspect(announce)?;
+            let mut simulation = Simulation::open(&self.case, selection).inspect(|own| listener.announce(own))?;
             return Writer::in_memory(&mut simulation, rows).map(|writer| (simulation, writer));
         };
         let mut simulation = Simulation::open(&self.case, selection)?;
-        if observer.is_cancelled() {
+        if listener.observer.is_cancelled() {
             return Err(Error::run(format!(
                 "the run was cancelled as it was set up, so {} is as it was",
                 path.display()
             )));
         }
-        announce(&simulation);
+        listener.announce(&simulation);
         // Its output may only have been moved, and then the checkpoint is the one way to go on with that.
         let beside = checkpoint::path_beside(path);
         let (is_orphan, kept) = (!self.overwrite && beside.exists(), beside.with_added_extension("old"));

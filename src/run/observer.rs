@@ -1,5 +1,7 @@
 //! How a caller follows a run, and stops it.
 
+use std::sync::{Mutex, PoisonError};
+
 use crate::simulation::Simulation;
 use crate::storage::reader::Recording;
 
@@ -35,3 +37,26 @@ pub trait Observer: Sync {
 }
 
 impl Observer for () {}
+
+/// An observer, with the warnings that it has been given.
+pub(super) struct Listener<'a> {
+    pub observer: &'a dyn Observer,
+    pub warnings: Mutex<Vec<String>>,
+}
+
+impl<'a> Listener<'a> {
+    pub fn new(observer: &'a dyn Observer) -> Self {
+        Self { observer, warnings: Mutex::default() }
+    }
+
+    pub fn warn(&self, warning: String) {
+        self.observer.warning(&warning);
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
+    }
+
+    /// Tells of a `simulation` that has been set up.
+    pub fn announce(&self, simulation: &Simulation) {
+        simulation.warnings().iter().for_each(|warning| self.warn(warning.clone()));
+        self.observer.started(simulation);
+    }
+}

@@ -1,5 +1,6 @@
 //! Time schemes, as step programs that every back end runs.
 
+pub(crate) mod adjoint;
 pub(crate) mod chains;
 mod elp;
 mod explicit;

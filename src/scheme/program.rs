@@ -17,6 +17,16 @@ pub(crate) enum Part {
     Explicit,
     /// No part of N, but the terms in the noises, each of unit strength.
     Noise,
+    /// The transposes of the derivatives of N and of those terms, at the source. They act on the register after it.
+    Adjoint,
+    NoiseAdjoint,
+}
+
+impl Part {
+    /// Its place among a plan's chains and then its adjoints, if there is no noise. A plan that is split has no adjoint.
+    pub fn place(self) -> usize {
+        if self == Self::Adjoint { 1 } else { self as usize }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -72,6 +82,12 @@ pub(crate) struct Program {
     pub error: Option<Register>,
     /// Where the estimate leaves N at the end of the step, if that is what the next step begins with.
     pub ahead: Option<Register>,
+    /// Where it leaves copies of what its adjoint needs.
+    pub tape: Vec<Register>,
+    /// Whether each weight stands for its conjugate transpose.
+    pub is_transposed: bool,
+    /// What loses its divergence before all else.
+    pub projected: Option<Register>,
 }
 
 impl Program {

@@ -56,6 +56,12 @@ pub(crate) fn q_values(z: Complex64) -> QValues {
     values
 }
 
+/// dQ_j/dz, for j up to 6. Each form loses digits where the other is used.
+pub(crate) fn q_slope(j: usize, z: Complex64) -> Complex64 {
+    let q = q_values(z);
+    if j > 0 && z.norm() > RECURRENCE_RADIUS { (q[j - 1] - j as f64 * q[j]) / z } else { q[j] - j as f64 * q[j + 1] }
+}
+
 /// Horner's rule for the series of Q_0 passes through every Q_j on its way down.
 fn series(z: Complex64) -> QValues {
     static INVERSE_FACTORIALS: LazyLock<[f64; COUNT + SERIES_TERMS]> =

@@ -4,7 +4,7 @@ use std::ops::{Add, Mul, Neg, Sub};
 
 use num_complex::Complex64;
 
-use super::q::{QValues, q_values};
+use super::q::{QValues, q_slope, q_values};
 pub(super) use crate::polynomial::factorial;
 use crate::polynomial::{lagrange, stencil};
 
@@ -154,6 +154,19 @@ impl Weight {
         }
         sum
     }
+
+    /// What it gains as z moves by `change`, to first order.
+    pub fn change_at(&self, argument: &mut Argument, change: Complex64) -> Complex64 {
+        let mut sum = Complex64::ZERO;
+        for product in &self.products {
+            let times = |[value, slope]: [Complex64; 2], &factor: &Factor| {
+                let own = argument.value(factor);
+                [value * own, slope * own + value * argument.change(factor, change)]
+            };
+            sum += product.factors.iter().fold([product.coefficient.into(), Complex64::ZERO], times)[1];
+        }
+        sum
+    }
 }
 
 /// A value of z and of Δt, with the Q_j found for it so far.
@@ -172,6 +185,20 @@ impl Argument {
         if z != self.z {
             self.z = z;
             self.known.clear();
+        }
+    }
+
+    fn change(&mut self, factor: Factor, change: Complex64) -> Complex64 {
+        let own = self.value(factor);
+        match factor {
+            Factor::Step => Complex64::ZERO,
+            Factor::Linear => change / self.step,
+            Factor::NoiseRms => self.step * q_slope(1, (2.0 * self.z.re).into()) * change.re / own,
+            Factor::Resolvent { sigma } => sigma * own * own * change,
+            Factor::Pade { degree, scale } => {
+                scale * own * own * change / self.value(Factor::Pade { degree: degree - 1, scale })
+            }
+            Factor::Q { order, scale } => scale * q_slope(order, self.z * scale) * change,
         }
     }
 

@@ -93,7 +93,7 @@ impl Simulation {
     /// # Errors
     /// If there is no such field, the shape does not fit, or a value is not finite. The simulation is then as it was.
     pub fn set_array(&mut self, name: &str, shape: &[usize], values: &[f64]) -> Result<()> {
-        self.assign(name, Field::new(shape.to_vec(), vec![values.to_vec()]))
+        self.assign(name, Field::real(shape, values.to_vec()))
     }
 
     /// As [`set_array`](Self::set_array), with complex values.
@@ -101,8 +101,7 @@ impl Simulation {
     /// # Errors
     /// If `set_array` would fail, or the field is real.
     pub fn set_complex_array(&mut self, name: &str, shape: &[usize], values: &[Complex64]) -> Result<()> {
-        let (re, im) = values.iter().map(|value| (value.re, value.im)).unzip();
-        self.assign(name, Field::new(shape.to_vec(), vec![re, im]))
+        self.assign(name, Field::complex(shape, values))
     }
 
     fn assign(&mut self, name: &str, mut array: Field) -> Result<()> {

@@ -81,13 +81,7 @@ impl PendingSnapshots {
         let snapshot = |member: usize, mut spectra: Spectra| {
             let case = whole.parameter_set_of(member).clone();
             let problem = case.problem();
-            if let Some(between) = problem.between_walls() {
-                spectra = between
-                    .values(spectra, time)
-                    .into_iter()
-                    .map(|own| fourier::analyse(&problem.kept, &own))
-                    .collect();
-            }
+            spectra = problem.shown(spectra, problem.dealiased(), time);
             problem.equation.fill_walls(problem.grid(), time, |part, point, value| spectra[part][point] = value.into());
             let mut injection_sums = spectra.split_off(case.problem().equation.fields.parts());
             let rates = injection_sums.split_off(2 * case.problem().white().count());

@@ -9,7 +9,8 @@ use super::clock::Clock;
 use super::control::Controller;
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::problem::Problem;
-use crate::backend::select::{Options, Selection};
+use crate::backend::select::{Backend, Options, Selection};
+use crate::backend::stepper::Stepper;
 use crate::case::Case;
 use crate::case::formula::{coefficient_warning, finite};
 use crate::equation::sampler::Sampler;
@@ -67,6 +68,26 @@ impl Case {
         Ok(warnings)
     }
 
+    /// The same for every parameter set.
+    fn try_all_formulas(&self) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        for (number, parameter_set) in self.parameter_sets().enumerate() {
+            add_new(
+                &mut warnings,
+                parameter_set.try_formulas().map_err(|error| self.naming_member(number * self.seeds(), error))?,
+            );
+        }
+        Ok(warnings)
+    }
+
+    fn first_clock(&self) -> (Option<Controller>, Clock) {
+        let Problem { start, step, control, .. } = **self.problem();
+        let controller = control.map(|control| Controller::new(self, control));
+        let clock =
+            controller.as_ref().map_or(Clock::new(start, step, step), |controller| controller.clock(self, start, step));
+        (controller, clock)
+    }
+
     /// Adds the member to an error's message, where members have different parameters.
     fn naming_member(&self, member: usize, error: Error) -> Error {
         if self.parameter_sets().count() == 1 { error } else { error.within(&self.describe_member(member)) }
@@ -91,30 +112,49 @@ impl Simulation {
     /// With every field zero.
     pub(crate) fn with_zero_fields(case: &Case, mut selection: Selection) -> Result<Self> {
         selection.check_memory(case.host_grids(), case.size_place())?;
-        let mut warnings = Vec::new();
-        for (number, parameter_set) in case.parameter_sets().enumerate() {
-            add_new(
-                &mut warnings,
-                parameter_set.try_formulas().map_err(|error| case.naming_member(number * case.seeds(), error))?,
-            );
-        }
-        let Problem { start, step, control, .. } = **case.problem();
-        let controller = control.map(|control| Controller::new(case, control));
-        let clock =
-            controller.as_ref().map_or(Clock::new(start, step, step), |controller| controller.clock(case, start, step));
-        let (mut steppers, mut places) =
-            (selection.open(clock.step(), case.host_grids(), case.size_place())?, BTreeMap::new());
+        let (warnings, clock) = (case.try_all_formulas()?, case.first_clock());
+        let steppers = selection.open(clock.1.step(), case.host_grids(), case.size_place())?;
         let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
+        Ok(Self::on(
+            case,
+            (steppers, clock),
+            (selection.options.clone(), backend, adapter, selection.to_string()),
+            warnings,
+        ))
+    }
+
+    /// Starts another `case` on the same devices. It has the same problems, or else `batch_plans` that fit those devices.
+    pub(crate) fn reopen(self, case: &Case, batch_plans: Option<Vec<BatchPlan>>) -> Result<Self> {
+        let (Self { mut steppers, options, backend, adapter, back_end, .. }, clock) = (self, case.first_clock());
+        steppers.iter_mut().try_for_each(|stepper| stepper.reset(clock.1.step()))?;
+        let mut warnings = Vec::new();
+        if let Some(batch_plans) = batch_plans {
+            warnings = case.try_all_formulas()?;
+            let reloaded =
+                |(batch_plan, old): (BatchPlan, Stepper)| Stepper::new(batch_plan, old.device, clock.1.step());
+            steppers = batch_plans.into_iter().zip(steppers).map(reloaded).collect::<Result<_>>()?;
+        }
+        let mut simulation = Self::on(case, (steppers, clock), (options, backend, adapter, back_end), warnings);
+        simulation.start().map(|()| simulation)
+    }
+
+    fn on(
+        case: &Case,
+        (mut steppers, (controller, clock)): (Vec<Stepper>, (Option<Controller>, Clock)),
+        (options, backend, adapter, back_end): (Options, Backend, Option<String>, String),
+        mut warnings: Vec<String>,
+    ) -> Self {
+        let (start, mut places) = (case.problem().start, BTreeMap::new());
         for (batch, stepper) in steppers.iter_mut().enumerate() {
             add_new(&mut warnings, stepper.device.warnings());
             places.extend(stepper.batch_plan.members().enumerate().map(|(own, member)| (member, (batch, own))));
         }
-        Ok(Self {
+        Self {
             case: case.clone(),
             steppers,
             failures: vec![None; case.members()],
             places,
-            options: selection.options.clone(),
+            options,
             backend,
             adapter,
             clock,
@@ -133,10 +173,10 @@ impl Simulation {
             initial_checksum: None,
             noise_generation: None,
             can_replay: true,
-            back_end: selection.to_string(),
+            back_end,
             warnings,
             watch: None,
-        })
+        }
     }
 
     /// Gives each member its initial fields.

@@ -4,6 +4,7 @@ mod aperiodic;
 mod backends;
 mod conservation;
 mod coupled;
+mod derivatives;
 mod ensembles;
 mod exact_solutions;
 mod forcing;

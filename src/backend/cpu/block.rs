@@ -165,19 +165,19 @@ impl<L: Lanes> Block<L> {
     /// Queues the arrays and tables of `sums` and of `inputs`, each once, in the order of their use.
     pub fn expect(&self, sums: &[Sum], inputs: &[Vec<Term>], seen: &mut Vec<bool>, prefetcher: &mut Prefetcher) {
         seen.clear();
-        seen.resize(self.arrays.len() + self.tables.len(), false);
+        // A tape has many arrays, which no pass names.
+        let mut is_new = |number: usize| {
+            seen.resize(seen.len().max(number + 1), false);
+            !std::mem::replace(&mut seen[number], true)
+        };
         let sums = sums.iter().map(|sum| (&sum.terms, Some(sum.target)));
         for (terms, target) in sums.chain(inputs.iter().map(|terms| (terms, None))) {
             let sources =
                 terms.iter().filter_map(|term| if let Source::Array(array) = term.source { Some(array) } else { None });
-            for array in sources.chain(target).filter(|&array| !std::mem::replace(&mut seen[array], true)) {
+            for array in sources.chain(target).filter(|&array| is_new(self.tables.len() + array)) {
                 prefetcher.add(&self.arrays[array]);
             }
-            for table in terms
-                .iter()
-                .filter_map(|term| term.table)
-                .filter(|table| !std::mem::replace(&mut seen[self.arrays.len() + table], true))
-            {
+            for table in terms.iter().filter_map(|term| term.table).filter(|&table| is_new(table)) {
                 prefetcher.add(&self.tables[table].values);
             }
         }

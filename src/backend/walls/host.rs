@@ -6,12 +6,12 @@ use num_complex::Complex64;
 
 use super::Between;
 use super::matrix::{Entries, Matrix};
-use super::program::{Step, WallProgram};
+use super::program::{Combination, Step, WallProgram};
 use crate::basis::mixed::across;
 use crate::equation::plan::Spectrum;
 use crate::equation::sampler::Sampler;
 
-type Mixed = Vec<Complex64>;
+pub(crate) type Mixed = Vec<Complex64>;
 
 /// A matrix that differs from mode to mode. There is then one axis with walls.
 fn by_mode(matrix: &Matrix, source: &[Complex64]) -> Mixed {
@@ -28,27 +28,41 @@ fn by_mode(matrix: &Matrix, source: &[Complex64]) -> Mixed {
     target
 }
 
+fn combined(terms: &Combination, registers: &[Mixed]) -> Mixed {
+    let mut total = vec![Complex64::ZERO; terms.first().map_or(0, |term| registers[term.1].len())];
+    for (factors, source) in terms {
+        for (total, values) in total.chunks_mut(factors.len()).zip(registers[*source].chunks(factors.len())) {
+            total.iter_mut().zip(values).zip(factors).for_each(|((total, value), factor)| *total += factor * value);
+        }
+    }
+    total
+}
+
 impl WallProgram {
-    /// For one with no stage. A result that is zero is empty.
-    fn run(&self, mut registers: Vec<Mixed>) -> Vec<Mixed> {
+    /// For one with no stage.
+    fn run(&self, registers: Vec<Mixed>) -> Vec<Mixed> {
+        self.run_with(registers, &mut |_, _| unreachable!("a change of basis has no stage"))
+    }
+
+    /// `stage` gives the products of the stage of a number, from its inputs. An array that is zero may be empty.
+    pub fn run_with(
+        &self,
+        mut registers: Vec<Mixed>,
+        stage: &mut dyn FnMut(usize, Vec<Mixed>) -> Vec<Mixed>,
+    ) -> Vec<Mixed> {
         for step in &self.steps {
-            registers.push(match step {
-                Step::Across { source, wall, matrix, .. } => match &matrix.entries {
+            match step {
+                Step::Across { source, wall, matrix, .. } => registers.push(match &matrix.entries {
                     Entries::Shared(values) => {
                         across(values.as_ref(), *wall, &self.sizes(*source), &registers[*source])
                     }
                     Entries::ByMode(..) => by_mode(matrix, &registers[*source]),
-                },
-                Step::Sum { terms, .. } => {
-                    let mut total = vec![Complex64::ZERO; registers[terms[0].1].len()];
-                    for (factors, source) in terms {
-                        let terms = registers[*source].iter().zip(factors.iter().cycle());
-                        total.iter_mut().zip(terms).for_each(|(total, (value, factor))| *total += factor * value);
-                    }
-                    total
+                }),
+                Step::Sum { terms, .. } => registers.push(combined(terms, &registers)),
+                Step::Stage { number, inputs, .. } => {
+                    registers.extend(stage(*number, inputs.iter().map(|terms| combined(terms, &registers)).collect()))
                 }
-                Step::Stage { .. } => unreachable!("the host only changes the basis"),
-            });
+            }
         }
         self.results.iter().map(|result| result.map(|own| registers[own].clone()).unwrap_or_default()).collect()
     }
@@ -67,11 +81,36 @@ impl Between<'_> {
 
     /// Each part on the grid at `time`, from the arrays of the state.
     pub fn values(self, amplitudes: Vec<Mixed>, time: f64) -> Vec<Vec<f64>> {
-        let (horizontal, points) = (self.modes.horizontal(), self.problem.grid().points());
-        let on_grid = |mixed: Mixed| if mixed.is_empty() { vec![0.0; points] } else { horizontal.synthesise(&mixed) };
-        let mut parts: Vec<Vec<f64>> = self.synthesis().run(amplitudes).into_iter().map(on_grid).collect();
+        let mut parts = self.on_grid(self.synthesis().run(amplitudes));
         self.add_liftings(1.0, time, 0, &mut parts);
         parts
+    }
+
+    fn on_grid(self, arrays: Vec<Mixed>) -> Vec<Vec<f64>> {
+        let (horizontal, points) = (self.modes.horizontal(), self.problem.grid().points());
+        arrays
+            .into_iter()
+            .map(|own| if own.is_empty() { vec![0.0; points] } else { horizontal.synthesise(&own) })
+            .collect()
+    }
+
+    /// Runs the transpose of a `program` that has no stage.
+    fn run_back(self, program: &WallProgram, cotangents: impl Iterator<Item = Mixed>) -> Vec<Mixed> {
+        let transposed = program.transposed(&self.problem.equation.plan, self.modes.horizontal().len(), true);
+        transposed.run(std::iter::repeat_n(Mixed::new(), program.given).chain(cotangents).collect())
+    }
+
+    /// The cotangents of the arrays of the state, from those of their `values`.
+    pub fn transposed_values(self, cotangents: &[Vec<f64>]) -> Vec<Mixed> {
+        let horizontal = self.modes.horizontal();
+        let mut arrays = self.run_back(&self.synthesis(), cotangents.iter().map(|own| horizontal.analyse(own)));
+        arrays.iter_mut().for_each(|own| own.resize(self.modes.len(), Complex64::ZERO));
+        arrays
+    }
+
+    /// The cotangents of values on the grid, from those of their `amplitudes`.
+    pub fn transposed_amplitudes(self, cotangents: Vec<Mixed>) -> Vec<Vec<f64>> {
+        self.on_grid(self.run_back(&self.analysis(0..cotangents.len()), cotangents.into_iter()))
     }
 
     /// The arrays of the state that are nearest to the `values` of the parts from the `first` on. These must be whole

@@ -38,6 +38,14 @@ impl Matrix {
         }
     }
 
+    pub fn transposed(&self) -> Self {
+        let entries = match &self.entries {
+            Entries::Shared(values) => Entries::Shared(values.transpose().to_owned()),
+            Entries::ByMode(family, back) => Entries::ByMode(family.clone(), !back),
+        };
+        Self { entries, is_on_grid: [self.is_on_grid[1], self.is_on_grid[0]], parity: self.parity }
+    }
+
     /// How many different matrices the horizontal modes have.
     pub fn variants(&self) -> usize {
         if let Entries::ByMode(family, _) = &self.entries { family.bases.len() } else { 1 }

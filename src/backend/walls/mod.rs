@@ -1,9 +1,10 @@
 //! Spectral walls, for every back end: the matrices across them, and N as a list of steps on mixed arrays.
 
 mod bases;
-mod host;
+pub(crate) mod host;
 pub(crate) mod matrix;
 pub(crate) mod program;
+mod transpose;
 
 use std::sync::OnceLock;
 
@@ -30,6 +31,11 @@ pub(crate) struct Galerkin {
 impl Galerkin {
     pub fn new(modes: Modes, slab: Slab, shared: SharedBases) -> Self {
         Self { modes, slab, shared, bases: OnceLock::new() }
+    }
+
+    /// The same, for an equation with other parts.
+    pub fn afresh(&self) -> Self {
+        Self::new(self.modes.clone(), self.slab, self.shared.clone())
     }
 
     /// The numbers in its matrices that depend on the horizontal mode, which are the bulk of them.

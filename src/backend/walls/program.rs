@@ -14,7 +14,7 @@ use crate::equation::symbol::{Across, Symbol};
 /// Registers, each times a factor for every horizontal mode.
 pub(crate) type Combination = Vec<(Vec<Complex64>, usize)>;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Step {
     /// Along the axis of this number among those with walls.
     Across {
@@ -37,9 +37,10 @@ pub(crate) enum Step {
 
 #[derive(Debug)]
 pub(crate) struct WallProgram {
-    /// The entries of each register along each axis with walls, and whether they are points. The first are given, one for
-    /// each part.
+    /// The entries of each register along each axis with walls, and whether they are points.
     pub registers: Vec<Vec<(usize, bool)>>,
+    /// The first registers, which no step writes. Most programs have one for each part.
+    pub given: usize,
     pub steps: Vec<Step>,
     /// The register that has each part's result, unless that is zero.
     pub results: Vec<Option<usize>>,
@@ -66,6 +67,39 @@ impl WallProgram {
     pub fn sizes(&self, register: usize) -> Vec<usize> {
         self.registers[register].iter().map(|own| own.0).collect()
     }
+
+    pub fn register(&mut self, shape: Vec<(usize, bool)>) -> usize {
+        self.registers.push(shape);
+        self.registers.len() - 1
+    }
+
+    pub(super) fn across(&mut self, source: usize, wall: usize, matrix: Arc<Matrix>) -> usize {
+        let known = self.steps.iter().find_map(|step| match step {
+            Step::Across { target, source: from, wall: along, matrix: by } if (*from, *along) == (source, wall) => {
+                Arc::ptr_eq(by, &matrix).then_some(*target)
+            }
+            _ => None,
+        });
+        known.unwrap_or_else(|| {
+            let mut shape = self.registers[source].clone();
+            shape[wall] = (matrix.shape()[0], matrix.is_on_grid[0]);
+            let target = self.register(shape);
+            self.steps.push(Step::Across { target, source, wall, matrix });
+            target
+        })
+    }
+
+    pub fn sum(&mut self, mut terms: Combination) -> Option<usize> {
+        terms.retain(|term| term.0.iter().any(|&factor| factor != Complex64::ZERO));
+        if let [(factors, register)] = &terms[..]
+            && factors.iter().all(|&factor| factor == Complex64::ONE)
+        {
+            return Some(*register);
+        }
+        let target = self.register(self.registers[terms.first()?.1].clone());
+        self.steps.push(Step::Sum { target, terms });
+        Some(target)
+    }
 }
 
 /// What one array of the state adds to a part: a derivative of this order across the walls, times these factors.
@@ -84,11 +118,11 @@ struct Builder<'a> {
     intermediates: BTreeMap<usize, usize>,
 }
 
-fn times(a: &[Complex64], b: &[Complex64]) -> Vec<Complex64> {
+pub(super) fn times(a: &[Complex64], b: &[Complex64]) -> Vec<Complex64> {
     a.iter().zip(b).map(|(a, b)| a * b).collect()
 }
 
-fn add_term(combination: &mut Combination, factors: Vec<Complex64>, register: usize) {
+pub(super) fn add_term(combination: &mut Combination, factors: Vec<Complex64>, register: usize) {
     match combination.iter_mut().find(|term| term.1 == register) {
         Some(term) => term.0.iter_mut().zip(factors).for_each(|(own, other)| *own += other),
         None => combination.push((factors, register)),
@@ -103,15 +137,10 @@ impl<'a> Builder<'a> {
         Self {
             between,
             horizontal: between.modes.horizontal(),
-            program: WallProgram { registers, steps: Vec::new(), results: Vec::new() },
+            program: WallProgram { given: registers.len(), registers, steps: Vec::new(), results: Vec::new() },
             products: Vec::new(),
             intermediates: BTreeMap::new(),
         }
-    }
-
-    fn register(&mut self, shape: Vec<(usize, bool)>) -> usize {
-        self.program.registers.push(shape);
-        self.program.registers.len() - 1
     }
 
     /// With e the direction of the horizontal wavevector, a solenoidal field is e ψ′ − i|k|ψ n + (n × e) χ.
@@ -147,34 +176,6 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn across(&mut self, source: usize, wall: usize, matrix: Arc<Matrix>) -> usize {
-        let known = self.program.steps.iter().find_map(|step| match step {
-            Step::Across { target, source: from, wall: along, matrix: by } if (*from, *along) == (source, wall) => {
-                Arc::ptr_eq(by, &matrix).then_some(*target)
-            }
-            _ => None,
-        });
-        known.unwrap_or_else(|| {
-            let mut shape = self.program.registers[source].clone();
-            shape[wall] = (matrix.shape()[0], matrix.is_on_grid[0]);
-            let target = self.register(shape);
-            self.program.steps.push(Step::Across { target, source, wall, matrix });
-            target
-        })
-    }
-
-    fn sum(&mut self, mut terms: Combination) -> Option<usize> {
-        terms.retain(|term| term.0.iter().any(|&factor| factor != Complex64::ZERO));
-        if let [(factors, register)] = &terms[..]
-            && factors.iter().all(|&factor| factor == Complex64::ONE)
-        {
-            return Some(*register);
-        }
-        let target = self.register(self.program.registers[terms.first()?.1].clone());
-        self.program.steps.push(Step::Sum { target, terms });
-        Some(target)
-    }
-
     /// Each axis with walls, by its number among them, with what `across` does there.
     fn each_wall(&self, across: Across) -> Vec<(usize, (u32, bool))> {
         self.between
@@ -206,16 +207,17 @@ impl<'a> Builder<'a> {
         for (across, factors) in self.parted(symbol) {
             if let Some(mut register) = self.held(*spectrum) {
                 for (wall, operator) in self.each_wall(across).into_iter().filter(|own| own.1 != (0, false)) {
-                    register = self.across(register, wall, bases.collocation(wall, operator));
+                    register = self.program.across(register, wall, bases.collocation(wall, operator));
                 }
                 add_term(total, factors.clone(), register);
             }
             let Spectrum::Field(part) = *spectrum else { continue };
             for Share { slot, order, factors: own } in self.shares(part) {
-                let mut register = bases.family(slot, false).map_or(slot, |family| self.across(slot, 0, family));
+                let mut register =
+                    bases.family(slot, false).map_or(slot, |family| self.program.across(slot, 0, family));
                 for (wall, (outer, is_averaged)) in self.each_wall(across) {
                     let by_eigenvalue = self.between.walls.pairs[part][wall].count().saturating_sub(1) as u32;
-                    register = self.across(
+                    register = self.program.across(
                         register,
                         wall,
                         bases.values(slot, wall, (outer + order, is_averaged), by_eigenvalue),
@@ -253,15 +255,17 @@ impl<'a> Builder<'a> {
         }
         let mut means = vec![Combination::new(); rates.len()];
         for ((slot, order, across), terms) in tested {
-            let Some(mut register) = self.sum(terms) else { continue };
+            let Some(mut register) = self.program.sum(terms) else { continue };
             for (wall, operator) in self.each_wall(across).into_iter().rev() {
-                register = self.across(register, wall, bases.means(slot, wall, operator, order));
+                register = self.program.across(register, wall, bases.means(slot, wall, operator, order));
             }
             add_term(&mut means[slot], vec![Complex64::ONE; self.horizontal.len()], register);
         }
         for (slot, terms) in means.into_iter().enumerate() {
-            let result =
-                self.sum(terms).map(|own| bases.family(slot, true).map_or(own, |family| self.across(own, 0, family)));
+            let result = self
+                .program
+                .sum(terms)
+                .map(|own| bases.family(slot, true).map_or(own, |family| self.program.across(own, 0, family)));
             self.program.results.push(result);
         }
         self.program
@@ -269,22 +273,26 @@ impl<'a> Builder<'a> {
 }
 
 impl Between<'_> {
-    /// From the state to all of N, and then to its implicit and its explicit side if it is split. None has the sources.
+    /// One for each chain and any adjoint, by `Part::place`. None has the sources.
     pub fn programs(self) -> Vec<WallProgram> {
-        self.problem.equation.plan.chains.iter().map(|chain| self.evaluation(chain)).collect()
+        let plan = &self.problem.equation.plan;
+        let mut programs: Vec<WallProgram> = plan.chains.iter().map(|chain| self.evaluation(chain)).collect();
+        programs
+            .extend(plan.adjoints.first().map(|_| programs[0].transposed(plan, self.modes.horizontal().len(), true)));
+        programs
     }
 
-    fn evaluation(self, chain: &Chain) -> WallProgram {
+    pub fn evaluation(self, chain: &Chain) -> WallProgram {
         let mut builder = Builder::new(self, false);
         for number in chain.stages.clone() {
             let stage = &self.problem.equation.plan.stages[number];
             let inputs = stage.inputs.iter().map(|terms| builder.values(terms)).collect();
             let shape: Vec<_> = self.modes.grid.wall_shape().into_iter().map(|size| (size, true)).collect();
-            builder.products = stage.products.iter().map(|_| builder.register(shape.clone())).collect();
+            builder.products = stage.products.iter().map(|_| builder.program.register(shape.clone())).collect();
             builder.program.steps.push(Step::Stage { number, inputs, products: builder.products.clone() });
             for (number, terms) in &stage.intermediates {
                 let values = builder.values(terms);
-                let register = builder.sum(values);
+                let register = builder.program.sum(values);
                 builder.intermediates.extend(register.map(|own| (*number, own)));
             }
         }
@@ -296,7 +304,7 @@ impl Between<'_> {
         let mut builder = Builder::new(self, false);
         for part in 0..self.walls.spaces.len() {
             let values = builder.values(&vec![(Symbol::constant(1.0), Spectrum::Field(part))]);
-            let result = builder.sum(values);
+            let result = builder.program.sum(values);
             builder.program.results.push(result);
         }
         builder.program

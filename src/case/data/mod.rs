@@ -85,11 +85,11 @@ pub(super) fn spell_out_files(tree: &mut Table) {
 #[derive(Clone, Debug)]
 pub(crate) struct Source {
     /// That of the values in it.
-    grid: Grid,
+    pub(super) grid: Grid,
     /// Whether they are one for each mode. Every rank then has them all.
     pub(super) is_by_mode: bool,
     path: PathBuf,
-    array: Option<Arc<Field>>,
+    pub(super) array: Option<Arc<Field>>,
     dataset: Option<String>,
     index: Option<usize>,
     /// The one that `index` is along.

@@ -192,7 +192,7 @@ impl<'a> Lowering<'a> {
                 }
                 Node::Smoothed(smoothing, operand) => self.smoothed(*smoothing, of(operand)),
                 Node::Spectral(sum) => self.sum(sum).unwrap_or_else(|| self.steps.fixed(vec![0.0])),
-                Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Data(_) => {
+                Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Increment(_) | Node::Data(_) => {
                     unreachable!("these are fixed or uniform")
                 }
                 Node::Reduced(..) | Node::Budget(_) | Node::Pressure(_) | Node::Random(..) => {

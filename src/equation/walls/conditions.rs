@@ -192,6 +192,9 @@ impl Scope {
                         return fault(&format!("{cause}{advice}"));
                     }
                 };
+                if symbol.increments().next().is_some() {
+                    return fault("a coefficient in a condition sets the basis between the walls");
+                }
                 let (derivatives, nonlocal) = symbol.derivatives(self.graph.dimensions());
                 let Some(value) = self.graph.at_wall(&rest.scaled(-1.0), axis, side).filter(|_| nonlocal.is_zero())
                 else {

@@ -77,6 +77,15 @@ impl Graph {
 
     /// The values that `sum` has at one wall, the same all the way across. `None` if they change in time and are no formula.
     pub(super) fn at_wall(&mut self, sum: &Linear, axis: usize, side: usize) -> Option<Linear> {
+        if !sum.increments().is_empty() {
+            let mut is_known = true;
+            let value = sum.map_by_increment(|own| {
+                let value = self.at_wall(own, axis, side);
+                is_known &= value.is_some();
+                value.unwrap_or_default()
+            });
+            return is_known.then_some(value);
+        }
         let (grid, root) = (self.grid.clone()?, self.on_grid(sum));
         let is_along_wall = |inner: &Linear| {
             inner.iter().all(|(_, symbol)| {
@@ -93,7 +102,7 @@ impl Graph {
                 Node::Coordinate(own) if own == axis => {
                     Linear::of(Atom::One, grid.axes[axis].coordinate(side * grid.axes[axis].intervals()))
                 }
-                Node::Constant(_) | Node::Coordinate(_) | Node::Time => self.as_sum(id),
+                Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Increment(_) => self.as_sum(id),
                 // Such as sin(πy) must vanish at y = 1, or it would let a flow through.
                 Node::Unary(function @ (Unary::Sin | Unary::Cos), operand)
                     if known[&operand].as_constant().is_some_and(|angle| {
@@ -112,6 +121,7 @@ impl Graph {
                 }
                 _ => {
                     self.traits(id).is_fixed().then_some(())?;
+                    self.copied.push(id);
                     let (values, offsets) = (Sampler::new(self, &grid, 0.0, None).values(id), grid.offsets(&[axis]));
                     let at_wall = |point: usize| {
                         point - offsets[grid.index_along(axis, point)] + offsets[side * (offsets.len() - 1)]
@@ -128,6 +138,10 @@ impl Graph {
     }
 
     fn largest_value(&mut self, sum: &Linear, grid: &Grid) -> f64 {
+        if !sum.increments().is_empty() {
+            let factors = sum.increments().into_iter().map(Some).chain([None]).map(|own| sum.factor_of(own));
+            return largest(factors.map(|own| self.largest_value(&own, grid)));
+        }
         let node = self.on_grid(sum);
         let (traits, grid) = (self.traits(node), grid.along(self.traits(node).axes));
         let times = TIMES.into_iter().take(if traits.on_time { TIMES.len() } else { 1 });

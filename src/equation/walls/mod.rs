@@ -88,9 +88,11 @@ impl Walls {
             off_diagonal: Vec::new(),
             warnings: Vec::new(),
         };
-        walls.pairs = orders::pairs(graph, (grid, fields), &conditions, sides, place)?;
-        walls.spaces = walls.choose_spaces((grid, fields), sides, place)?;
+        let unvaried: Vec<Value> = sides.iter().map(|side| side.factor_of(None)).collect();
+        walls.pairs = orders::pairs(graph, (grid, fields), &conditions, &unvaried, place)?;
+        walls.spaces = walls.choose_spaces((grid, fields), &unvaried, place)?;
         let diagonal = walls.take_diagonal(fields, sides, grid.axes.len());
+        walls.require_fixed_spaces(sides, grid.axes.len(), place)?;
         let lifting = walls.lift(graph, (grid, fields))?;
         let (mut marked, mut rests) = (Vec::new(), Vec::new());
         for (part, side) in sides.iter().enumerate() {

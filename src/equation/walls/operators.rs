@@ -14,13 +14,20 @@ impl Symbol {
 
     /// What it makes of `values` on the grid.
     pub fn between_walls(&self, grid: &Grid, values: &[f64]) -> Vec<f64> {
+        self.collocated(grid, values, false)
+    }
+
+    /// The same, or what its transpose makes of them.
+    pub fn collocated(&self, grid: &Grid, values: &[f64], is_transposed: bool) -> Vec<f64> {
         let (axes, horizontal, mut total) = (grid.wall_axes(), grid.horizontal(), vec![0.0; values.len()]);
         for (across, rest) in self.across(&axes, grid.axes.len()) {
             let mut own = values.to_vec();
             for &axis in axes.iter().filter(|&&axis| across.orders[axis] > 0 || across.is_averaged[axis]) {
                 let matrix = grid.axes[axis].collocation(across.orders[axis], across.is_averaged[axis]);
-                own = along(matrix.as_ref(), axis, &grid.shape(), &own);
+                own =
+                    along(if is_transposed { matrix.transpose() } else { matrix.as_ref() }, axis, &grid.shape(), &own);
             }
+            let rest = if is_transposed { rest.adjoint() } else { rest };
             if rest.as_constant().is_none() {
                 let (mut mixed, factors) = (horizontal.analyse(&own), rest.along_walls(&horizontal));
                 mixed.iter_mut().zip(factors.iter().cycle()).for_each(|(own, factor)| *own *= factor);

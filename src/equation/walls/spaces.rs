@@ -86,6 +86,25 @@ impl Walls {
         Ok(Space::Clamped(pairs[0].ends(&grid.axes[self.axes[0]], 2), beta))
     }
 
+    /// The functions of a clamped wall depend on the ratio of two terms, so an increment must leave that as it is.
+    pub(super) fn require_fixed_spaces(&self, sides: &[Value], dimensions: usize, place: &Place) -> Result<()> {
+        for (row, column) in (0..sides.len()).flat_map(|row| (0..sides.len()).map(move |column| (row, column))) {
+            let [typed, left] = [&sides[row].plain, &self.off_diagonal[row]].map(|sum| {
+                let mut parts = sum.symbol_of(Atom::Field(column)).across(&self.axes, dimensions);
+                parts.remove(&self.normal_derivative(2)).unwrap_or_default()
+            });
+            let is_moved = |number| {
+                let [typed, left] = [&typed, &left].map(|own| own.factor_of(Some(number)));
+                typed.is_zero() || left.leading().abs() > 1e-14 * typed.leading().abs()
+            };
+            if matches!(self.spaces[column], Space::Clamped(..)) && left.increments().any(is_moved) {
+                return Err(place
+                    .error("the ratio of the terms of second and fourth order sets the basis between clamped walls"));
+            }
+        }
+        Ok(())
+    }
+
     /// Along the first axis with walls.
     pub(super) fn normal_derivative(&self, order: u32) -> Across {
         let mut across = Across::default();

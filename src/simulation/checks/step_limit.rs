@@ -88,9 +88,7 @@ pub(crate) fn indefinite(problem: &Problem) -> Option<String> {
     let equation = Some(&problem.equation).filter(|own| problem.scheme.lags_velocity() && own.discrete.is_none())?;
     let diagonal = equation.damping.iter().enumerate().map(|(part, sum)| sum.symbol_of(Atom::Field(part)));
     let kept = waves(problem);
-    let rates = diagonal.flat_map(|symbol| {
-        kept.chunks_of(kept.iter().filter(|&mode| kept.holds(mode))).flat_map(move |chunk| symbol.over(&chunk))
-    });
+    let rates = diagonal.flat_map(|symbol| kept.chunks().flat_map(move |chunk| symbol.over(&chunk)));
     let [growth, size] = rates.fold([0f64; 2], |[growth, size], rate| [growth.max(rate.re), size.max(rate.re.abs())]);
     (growth > ROUNDING * size).then(|| format!("{}: {}", equation.place, definite::warning(-growth)))
 }

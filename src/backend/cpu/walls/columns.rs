@@ -66,8 +66,9 @@ pub(super) struct Columns<L: Lanes> {
 
 /// Scratch is used again once its last reader has run. A register that a stage reads, or that one comes between, is kept.
 fn homes(program: &WallProgram) -> Vec<Home> {
-    let (steps, parts) = (&program.steps, program.results.len());
-    let (mut homes, mut kept, mut busy_until) = ((0..parts).map(Home::State).collect::<Vec<_>>(), 0, Vec::new());
+    let steps = &program.steps;
+    let (mut homes, mut kept, mut busy_until) =
+        ((0..program.given).map(Home::State).collect::<Vec<_>>(), 0, Vec::new());
     for (index, &register) in
         steps.iter().enumerate().flat_map(|(index, step)| step.targets().iter().map(move |own| (index, own)))
     {

@@ -93,7 +93,7 @@ impl<L: Lanes> Member<L> {
             }
             match pass.action {
                 Some(Action::Evaluate { part, first, time, measures_speed, .. }) => {
-                    self.evaluate(shared, &shared.programs[part as usize], (first, time, measures_speed), &pass.sums)
+                    self.evaluate(shared, &shared.programs[part.place()], (first, time, measures_speed), &pass.sums)
                 }
                 _ => in_threads(&mut self.columns, &mut self.column_scratch, &|_, Column { block, .. }, _| {
                     block.store_sums(&pass.sums, 0..block.share.vectors, Products { values: &[], pitch: 0 })

@@ -226,7 +226,7 @@ impl Fixed {
         let (layout, mut registers) = (&sizes.layout, Vec::new());
         for program in &programs {
             let mut end = layout.arrays * layout.modes.len();
-            let lens = (program.results.len()..program.registers.len())
+            let lens = (program.given..program.registers.len())
                 .map(|own| program.sizes(own).iter().product::<usize>() * sizes.modes);
             let place = |len: usize| {
                 end += len;

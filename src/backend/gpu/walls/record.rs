@@ -67,7 +67,7 @@ impl<'a> Recorder<'a> {
     pub fn pass(&mut self, pass: &Pass) {
         let results = match pass.action {
             Some(Action::Evaluate { part, first, time, measures_speed, .. }) => {
-                self.evaluate(part as usize, first, time, measures_speed)
+                self.evaluate(part.place(), first, time, measures_speed)
             }
             _ => Vec::new(),
         };
@@ -103,7 +103,7 @@ impl<'a> Recorder<'a> {
     /// Runs the program of a `chain` on the state that begins with the array `first`, and gives where its results are.
     fn evaluate(&mut self, chain: usize, first: usize, time: f64, measures_speed: bool) -> Vec<Option<usize>> {
         let (Addresses { programs, registers, steps, .. }, modes) = (self.addresses(), self.sizes.modes);
-        let (program, state) = (&programs[chain], first..first + programs[chain].results.len());
+        let (program, state) = (&programs[chain], first..first + programs[chain].given);
         let registers: Vec<usize> =
             state.map(|array| self.array(array)).chain(registers[chain].iter().copied()).collect();
         let len = |register: usize| program.sizes(register).iter().product::<usize>() * modes;

@@ -1,0 +1,104 @@
+"""The derivatives of a run: its pullback and its tangent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from . import _arrays, _native, _settings
+from ._arrays import Array
+from ._case import Case, native_of
+from ._errors import refusal, warn
+from ._options import Backend, memory_bytes, options
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def named(values: object, key: str) -> Mapping[str, Any]:
+    if not isinstance(values, Mapping) or not all(isinstance(name, str) for name in values):
+        raise refusal(key, 'this must be a dict by name, such as {"u": array}')
+    return values
+
+
+def shaped(arrays: Mapping[str, tuple[Array, list[int]]]) -> dict[str, Array]:
+    return {name: values.reshape(shape) for name, (values, shape) in arrays.items()}
+
+
+def vjp(
+    case: Case,
+    wrt: str | Iterable[str],
+    backend: Backend = "auto",
+    threads: int | None = None,
+    *,
+    memory: float | None = None,
+    adapter: str | None = None,
+) -> tuple[xarray.Dataset, Callable[[Mapping[str, Any]], dict[str, Any]]]:
+    """Runs a case as `solve` does, and also gives its pullback.
+
+    `pullback({"u": weights})`, with arrays shaped as `run["u"]`, is a dict of the gradients of Re Σ conj(weights)·values.
+    Each has its input's shape, and is ∂/∂re + i ∂/∂im if that is complex. It may be called many times.
+
+    >>> case = Case("dt(u) = -a*u", size=8, parameters={"a": 2}, initial={"u": 1}, step=0.1, end=1)
+    >>> run, pullback = vjp(case, wrt=["u", "a"])
+    >>> round(pullback({"u": run.u * 0 + 1 / 8})["a"], 12)
+    -0.135335283237
+
+    Args:
+        case: What to solve.
+        wrt: The inputs. Each names an evolved field, for its initial values; a parameter, which may be an array; or an
+            array of forcing, as "forcing.u".
+        backend, threads, adapter: As for `solve`.
+        memory: The most bytes to hold in states and cotangents. With fewer, steps are taken again. The default is 500 MB.
+
+    Raises:
+        InputError: An input is unknown, or the case has no derivative with respect to it.
+        RunError: The solution blew up.
+    """
+    from . import _dataset
+
+    names = [wrt] if isinstance(wrt, str) else list(wrt) if isinstance(wrt, Iterable) else []
+    if not names or not all(isinstance(name, str) for name in names):
+        raise refusal("wrt", 'this must list the names of the inputs, such as ["u", "nu"]')
+    adjoint = _native.Adjoint(names, [], options(backend, threads, adapter), memory_bytes(memory))
+    recording, warnings = adjoint.run(native_of(case))
+    warn(warnings)
+    run = _dataset.from_memory(recording)
+    axes = {name: variable.dims for name, variable in run.variables.items()}
+
+    def pullback(weights: Mapping[str, Any]) -> dict[str, Any]:
+        """By input, the gradient of Re Σ conj(weights)·values."""
+        arrays = {}
+        for name, own in named(weights, "weights").items():
+            is_turned = _arrays.is_labelled(own) and set(own.dims) == set(axes.get(name, ()))
+            arrays[name] = _arrays.plain(own.transpose(*axes[name]) if is_turned else own, name)
+        gradients, warnings = adjoint.pullback(arrays, False)
+        warn(warnings)
+        return {name: own if own.ndim else own.item() for name, own in shaped(gradients).items()}
+
+    return run, pullback
+
+
+def jvp(
+    case: Case, changes: Mapping[str, Any], backend: Backend = "auto", threads: int | None = None, *, adapter: str | None = None
+) -> tuple[xarray.Dataset, xarray.Dataset]:
+    """Runs a case as `solve` does, and also gives the derivative of every field along the `changes` in its inputs.
+
+    >>> case = Case("dt(u) = -a*u", size=8, parameters={"a": 2}, initial={"u": 1}, step=0.1, end=1)
+    >>> run, tangent = jvp(case, {"a": 1.0})
+    >>> round(float(tangent.u[-1, 0]), 12)
+    -0.135335283237
+
+    The inputs are named as for `vjp`, and each change has its input's shape. It raises what `vjp` does.
+    """
+    from . import _dataset
+
+    checked = native_of(case)
+    arrays = {
+        name: _arrays.of_field(own, case.coords, name, _settings.is_vector(checked, name))
+        for name, own in named(changes, "changes").items()
+    }
+    (recording, tangents), warnings = _native.tangent(checked, arrays, options(backend, threads, adapter))
+    warn(warnings)
+    run = _dataset.from_memory(recording)
+    return run, run[list(tangents)].copy(data=shaped(tangents)).drop_attrs()

@@ -1,0 +1,209 @@
+"""A case as a function from some inputs to its snapshots, with its pullback, on NumPy arrays. JAX and PyTorch both call this."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _arrays, _native, _settings
+from ._arrays import Array
+from ._case import Case, native_of
+from ._derivatives import shaped
+from ._errors import refusal, warn
+from ._options import Backend, memory_bytes, options
+
+Shape = tuple[int, ...]
+# Each holds a tape, so a case keeps few.
+_MOST_KEPT = 4
+_kept: weakref.WeakKeyDictionary[Case, dict[object, CaseFunction]] = weakref.WeakKeyDictionary()
+
+
+class Signature(NamedTuple):
+    """That of an input or of a result."""
+
+    name: str
+    shape: Shape
+    is_complex: bool
+
+
+class Settings(NamedTuple):
+    backend: Backend
+    threads: int | None
+    memory: float | None
+    adapter: str | None
+
+
+class _Input(NamedTuple):
+    table: str
+    name: str
+    # That of one member, and with any axis over members.
+    own_shape: Shape
+    shape: Shape
+
+
+def function_of(case: Case, inputs: Sequence[Signature], settings: Settings) -> CaseFunction:
+    """The same one for the same arguments, so that a loop compiles its case once."""
+    checked, known = native_of(case), _kept.setdefault(case, {})
+    key = (tuple(inputs), settings, os.getpid())
+    known[key] = function = known.pop(key, None) or CaseFunction(checked, inputs, settings)
+    for old in list(known)[:-_MOST_KEPT]:
+        known.pop(old, None)
+    return function
+
+
+def _inputs(case: _native.Case, given: Sequence[Signature]) -> Iterator[_Input]:
+    grid, parameters = tuple(map(len, case.coordinates())), _settings.tables(case).get("parameters", {})
+    batches = {own.shape[0] for own in given if own.name in case.fields() and len(own.shape) > len(grid)}
+    for name, shape, _ in given:
+        table, _, key = name.rpartition(".")
+        if is_vector := _settings.is_vector(case, key):
+            own_shape = (len(grid), *grid) if len(grid) > 1 else grid
+        else:
+            # On a line, a number for each member may look like a coefficient. The case then tells which it is.
+            is_array = isinstance(parameters.get(key), dict) and shape or len(shape) > 1 or shape == grid and grid[0] not in batches
+            own_shape = grid if key in case.fields() or is_array else ()
+        table = table or ("initial" if is_vector or key in case.fields() else "parameters")
+        if own_shape not in (shape, shape[1:]) or 0 in shape:
+            raise refusal(name, f"this has the shape {shape}, and needs {own_shape}, perhaps after an axis over a batch")
+        yield _Input(table, key, own_shape, shape)
+
+
+class CaseFunction:
+    """Arrays may have outer axes before their signature's, as `vmap` adds them. Those broadcast, and become members too."""
+
+    def __init__(self, case: _native.Case, inputs: Sequence[Signature], settings: Settings) -> None:
+        if not inputs:
+            raise refusal("inputs", "this is empty; `duhamel.solve` runs a case as it is")
+        self.case, self.inputs = case, list(_inputs(case, inputs))
+        sizes = {own.shape[0] for own in self.inputs if own.shape != own.own_shape}
+        if len(sizes) > 1:
+            raise refusal("inputs", f"their batches have different sizes: {' and '.join(map(str, sorted(sizes)))}")
+        self.batch = sizes.pop() if sizes else None
+        self.names = [own.name for own in inputs]
+        self.listed = _settings.tables(case).get("ensemble", {}).get("parameters", {})
+        self.adjoint = _native.Adjoint(
+            self.names,
+            [own.name for own in inputs if own.is_complex],
+            options(settings.backend, settings.threads, settings.adapter),
+            memory_bytes(settings.memory),
+        )
+        # The values are not known yet, as under `jit`, and the shapes of the results do not depend on them.
+        example = self._with([np.ones(own.shape) if own.own_shape else None for own in self.inputs], self.batch, case)
+        self.adjoint.check(example)
+        self.results = [Signature(name, tuple(shape), is_complex) for name, shape, is_complex in example.snapshot_shapes()]
+        # With members of its own, it takes the entries of an outer axis one by one.
+        self.has_members = self.batch is None and example.members() is not None
+        self.members = example.members() or 1
+        # The case of the last run, with its inputs and its members.
+        self.last: tuple[_native.Case, list[Array], int | None] | None = None
+        self.lock = threading.Lock()
+
+    def _with(self, values: Sequence[Array | None], members: int | None, base: _native.Case) -> _native.Case:
+        """Each of the `values` is for one member, or for each."""
+        keywords: dict[str, dict[str, Any]] = {}
+        lists: dict[str, Any] = {}
+        for own, value in zip(self.inputs, values, strict=True):
+            if value is None:
+                continue
+            if own.own_shape or not value.ndim and own.name not in self.listed:
+                keywords.setdefault(own.table, {})[own.name] = value if value.ndim else value.item()
+            else:
+                lists[own.name] = np.broadcast_to(value, members or len(self.listed[own.name])).tolist()
+        ensemble = ({} if members is None else {"members": members}) | ({"parameters": lists} if lists else {})
+        return _settings.build(base, keywords | ({"ensemble": ensemble} if ensemble else {}))
+
+    def _run(self, arrays: Sequence[Array], outer: Shape, is_repeat: bool = False) -> _native.Recording | None:
+        """A run that `is_repeat` is made only if the last was another."""
+        members = math.prod(outer) * (self.batch or 1) if math.prod(outer) > 1 or self.batch else None
+        values = []
+        for own, array in zip(self.inputs, arrays, strict=True):
+            if array.size == math.prod(own.own_shape):
+                values.append(array.reshape(own.own_shape).copy())
+            else:
+                inner = array.reshape(*array.shape[: len(outer)], -1, *own.own_shape)
+                values.append(np.broadcast_to(inner, (*outer, self.batch or 1, *own.own_shape)).reshape(-1, *own.own_shape).copy())
+        last, self.last = self.last, None
+        is_alike = last is not None and last[2] == members and all(a.shape == b.shape for a, b in zip(last[1], values, strict=True))
+        if is_repeat and is_alike and last is not None and all(map(np.array_equal, last[1], values)):
+            self.last = last
+            return None
+        case = self._with(values, members, last[0] if last is not None and is_alike else self.case)
+        recording, warnings = self.adjoint.run(case)
+        self.last = (case, values, members)
+        warn([] if is_repeat else warnings)
+        return recording
+
+    def _pieces(self, arrays: Sequence[Array], outer: Shape) -> Iterator[tuple[tuple[slice, ...], Shape]]:
+        """The parts of the `outer` axes that one call serves, with their shape. An ensemble needs inputs that differ."""
+        own = np.broadcast_shapes(*(array.shape[: len(outer)] for array in arrays))
+        together = (1,) * len(outer) if self.has_members else own
+        for index in np.ndindex(*(size // count for size, count in zip(outer, together, strict=True))):
+            yield tuple(slice(at, at + count) for at, count in zip(index, together, strict=True)), together
+
+    def _arrays(self, given: Sequence[Any]) -> tuple[list[Array], int]:
+        """With the count of their outer axes."""
+        arrays = [_arrays.plain(own, name) for own, name in zip(given, self.names, strict=False)]
+        return arrays, arrays[0].ndim - len(self.inputs[0].shape)
+
+    def forward(self, *given: Any) -> list[Array]:
+        """The results, from the inputs."""
+        arrays, rank = self._arrays(given)
+        outer = np.broadcast_shapes(*(array.shape[:rank] for array in arrays))
+        results = [np.empty(outer + own.shape, complex if own.is_complex else float) for own in self.results]
+        with self.lock:
+            for piece, shape in self._pieces(arrays, outer):
+                fields = _fields(self._run([_part(array, piece) for array in arrays], shape))
+                for result, own in zip(results, self.results, strict=True):
+                    values = fields[own.name].reshape(own.shape[0], *shape, *own.shape[1:])
+                    result[piece] = np.moveaxis(values, 0, rank)
+        return results
+
+    def backward(self, *given: Any) -> list[Array]:
+        """The gradients of Re Σ conj(weights)·results, from the inputs and then the weights. They have every outer axis."""
+        arrays, rank = self._arrays(given)
+        weights = [_arrays.plain(own, "weights") for own in given[len(arrays) :]]
+        outer = np.broadcast_shapes(*(array.shape[:rank] for array in (*arrays, *weights)))
+        gradients = [np.empty(outer + own.shape, array.dtype) for own, array in zip(self.inputs, arrays, strict=True)]
+        with self.lock:
+            for piece, shape in self._pieces(arrays, outer):
+                self._run([_part(array, piece) for array in arrays], shape, is_repeat=True)
+                own_weights = [np.broadcast_to(own, outer + own.shape[rank:])[piece] for own in weights]
+                for gradient, own, values in zip(gradients, self.inputs, self._pullback(own_weights, shape), strict=True):
+                    values = values.reshape(*shape, self.members, *own.own_shape)
+                    values = values if own.shape != own.own_shape else values.sum(rank)
+                    gradient[piece] = values if np.iscomplexobj(gradient) else values.real
+        return gradients
+
+    def _pullback(self, weights: Sequence[Array], outer: Shape) -> list[Array]:
+        """Each member's gradients. One whose weights are not finite gets NaN, as from any other function."""
+        assert self.last is not None, "a run has been made"
+        members, arrays = math.prod(outer) * self.members, {}
+        is_sound = np.ones(members, bool)
+        for own, (name, shape, _) in zip(weights, self.last[0].snapshot_shapes(), strict=True):
+            values = np.moveaxis(own, len(outer), 0).reshape(shape[0], members, -1)
+            if not (is_finite := np.isfinite(values)).all():
+                is_sound &= is_finite.all((0, 2))
+                values = np.where(is_finite, values, 0)
+            arrays[name] = _arrays.plain(values.reshape(shape), name)
+        gradients, warnings = self.adjoint.pullback(arrays, True)
+        warn(warnings)
+        by_member = [shaped(gradients)[name].reshape(members, -1) for name in self.names]
+        for own in by_member:
+            own[~is_sound] = np.nan
+        return by_member
+
+
+def _part(array: Array, piece: tuple[slice, ...]) -> Array:
+    return np.asarray(array[tuple(own if size > 1 else slice(None) for own, size in zip(piece, array.shape, strict=False))])
+
+
+def _fields(recording: _native.Recording | None) -> Mapping[str, Array]:
+    assert recording is not None, "a run that is no repeat has been made"
+    paths = [path for path, _ in recording.datasets()]
+    return {path.removeprefix("fields/"): values for path, values in zip(paths, recording.take(), strict=True)}

@@ -1,0 +1,58 @@
+"""A run as a JAX function, under `grad`, `jit` and `vmap`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ._case import Case
+from ._derivatives import named
+from ._mapping import Settings, Signature, function_of
+from ._options import Backend
+
+__all__ = ["solve"]
+
+
+def _call(work: Callable[..., Sequence[Any]], results: Sequence[Any], *arrays: Any) -> tuple[Any, ...]:
+    def typed(*own: Any) -> list[Any]:
+        return [np.asarray(values, result.dtype) for values, result in zip(work(*own), results, strict=True)]
+
+    return tuple(jax.pure_callback(typed, list(results), *arrays, vmap_method="expand_dims"))
+
+
+def solve(
+    case: Case,
+    inputs: Mapping[str, Any],
+    backend: Backend = "auto",
+    threads: int | None = None,
+    *,
+    memory: float | None = None,
+    adapter: str | None = None,
+) -> dict[str, Any]:
+    """Runs a case with these values of its inputs, and gives each field's snapshots on (t, x, …).
+
+    The inputs and the other arguments are those of `duhamel.vjp`. `vmap` becomes an ensemble. So does an axis in front of an
+    input's own, and the results are then on (t, member, x, …). They are as precise as the most precise input.
+    """
+    given = [jnp.asarray(own) for own in named(inputs, "inputs").values()]
+    arrays = [own.astype(jnp.result_type(own, float)) for own in given]
+    signatures = [Signature(name, own.shape, jnp.iscomplexobj(own)) for name, own in zip(inputs, arrays, strict=True)]
+    function = function_of(case, signatures, Settings(backend, threads, memory, adapter))
+    real = jnp.promote_types(jnp.finfo(jnp.result_type(*given, float)).dtype, jnp.float32)
+    results = [jax.ShapeDtypeStruct(own.shape, jnp.result_type(real, 1j) if own.is_complex else real) for own in function.results]
+    gradients = [jax.ShapeDtypeStruct(own.shape, own.dtype) for own in arrays]
+
+    def forward(*own: Any) -> tuple[Any, ...]:
+        return _call(function.forward, results, *own)
+
+    def backward(own: Sequence[Any], cotangents: Sequence[Any]) -> tuple[Any, ...]:
+        # JAX's cotangents and gradients are the conjugates of ours.
+        return tuple(map(jnp.conj, _call(function.backward, gradients, *own, *map(jnp.conj, cotangents))))
+
+    run = jax.custom_vjp(forward)
+    run.defvjp(lambda *own: (forward(*own), own), backward)
+    return {own.name: values for own, values in zip(function.results, run(*arrays), strict=True)}

@@ -1,0 +1,74 @@
+"""A run as a PyTorch function, under autograd and `vmap`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from ._case import Case
+from ._derivatives import named
+from ._errors import refusal
+from ._mapping import Settings, Signature, function_of
+from ._options import Backend
+
+__all__ = ["solve"]
+
+# What works out the results, and the type of each.
+_Work = tuple[Callable[..., Sequence[Any]], Sequence[Any]]
+
+
+class _Call(torch.autograd.Function):  # type: ignore[misc]
+    """Does some work on NumPy arrays. Its pullback is more such work, on the inputs and the weights."""
+
+    @staticmethod
+    def forward(work: _Work, _: _Work | None, *tensors: Any) -> tuple[Any, ...]:
+        arrays = (own.to(torch.promote_types(own.dtype, torch.float32)).numpy(force=True) for own in tensors)
+        results = zip(work[0](*arrays), work[1], strict=True)
+        return tuple(torch.from_numpy(own).to(tensors[0].device, dtype) for own, dtype in results)
+
+    @staticmethod
+    def setup_context(context: Any, inputs: Sequence[Any], _: Any) -> None:
+        context.pullback = inputs[1]
+        context.save_for_backward(*inputs[2:])
+
+    @staticmethod
+    def backward(context: Any, *weights: Any) -> tuple[Any, ...]:
+        if context.pullback is None:
+            raise refusal("backward", "second derivatives of a run are not offered")
+        gradients = _Call.apply(context.pullback, None, *context.saved_tensors, *weights)
+        return None, None, *(gradient.sum_to_size(own.shape) for gradient, own in zip(gradients, context.saved_tensors, strict=True))
+
+    @staticmethod
+    def vmap(_: Any, axes: Sequence[int | None], work: _Work, pullback: _Work | None, *tensors: Any) -> tuple[Any, int]:
+        moved = (own[None] if axis is None else own.movedim(axis, 0) for own, axis in zip(tensors, axes[2:], strict=True))
+        return _Call.apply(work, pullback, *moved), 0
+
+
+def solve(
+    case: Case,
+    inputs: Mapping[str, Any],
+    backend: Backend = "auto",
+    threads: int | None = None,
+    *,
+    memory: float | None = None,
+    adapter: str | None = None,
+) -> dict[str, Any]:
+    """Runs a case with these values of its inputs, and gives each field's snapshots on (t, x, …).
+
+    The inputs and the other arguments are those of `duhamel.vjp`. `vmap` becomes an ensemble. So does an axis in front of an
+    input's own, and the results are then on (t, member, x, …). They are as precise as the most precise tensor among the inputs.
+    """
+    given = named(inputs, "inputs").values()
+    tensors = [own if torch.is_tensor(own) else torch.from_numpy(np.array(own)) for own in given]
+    tensors = [own if own.is_complex() or own.is_floating_point() else own.double() for own in tensors]
+    signatures = [Signature(name, tuple(own.shape), own.is_complex()) for name, own in zip(inputs, tensors, strict=True)]
+    function = function_of(case, signatures, Settings(backend, threads, memory, adapter))
+    dtypes = [own.dtype for own in given if torch.is_tensor(own)] or [torch.float64]
+    real = functools.reduce(torch.promote_types, dtypes, torch.float32).to_real()
+    forward = function.forward, [real.to_complex() if own.is_complex else real for own in function.results]
+    results = _Call.apply(forward, (function.backward, [own.dtype for own in tensors]), *tensors)
+    return {own.name: values for own, values in zip(function.results, results, strict=True)}

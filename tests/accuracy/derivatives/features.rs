@@ -1,0 +1,261 @@
+//! Derivatives with each other feature.
+
+use duhamel::{Adjoint, Backend, CaseBuilder, Field, Options, Precision};
+
+use super::{
+    Arrays, assert_adjoint, assert_derivatives, assert_taylor, entries, gradients, rough, white, white_weights,
+};
+use crate::{BACKENDS, assert_below, relative_difference, typed};
+
+const CPU: [Backend; 1] = [Backend::Cpu];
+const TIMES: &str = "time.step = 0.01; time.end = 0.05; output.every = 0.023";
+
+fn case(system: &str, keys: &str) -> CaseBuilder {
+    typed(system, &format!("{TIMES}; {keys}"))
+}
+
+fn burgers(keys: &str) -> CaseBuilder {
+    case("dt(u) = nu*lap(u) - u*dx(u)", &format!("domain.size = [18]; {keys}"))
+}
+
+#[test]
+fn complex_fields_and_coefficients() {
+    let system = "i*dt(a) = -p*lap(a) + (1 + q*i)*abs2(a)*a + w*a + r*conj(a) + dx(a)";
+    let inputs = [
+        ("initial.a", white(5, &[7, 12], true)),
+        ("parameters.w", white(6, &[7, 12], true)),
+        ("forcing.a", white(8, &[7, 12], true)),
+    ];
+    let base = case(system, "domain.size = [7, 12]").complex(&["a"]);
+    assert_derivatives(&base, &[("p", 0.5), ("q", 0.2), ("r", 0.3)], &inputs, &BACKENDS);
+    // L is then p + iq, and the parameter that couples the parts otherwise is 0.
+    assert_derivatives(&base, &[("p", 0.5), ("q", 0.0), ("r", 0.0)], &inputs, &CPU);
+    assert_derivatives(&base.parameter("r", 0.0), &[("p", 0.5), ("q", 0.2)], &inputs, &CPU);
+}
+
+#[test]
+fn a_complex_parameter() {
+    let moved = |size: f64| {
+        let value = format!("{} + {}*i", 0.3 + 0.5 * size, 0.7 - size);
+        case("dt(a) = c*lap(a) - c*abs2(a)*a", "domain.size = [12]; initial.a = exp(i*x) + cos(2*x)")
+            .complex(&["a"])
+            .set("parameters.c", &value)
+    };
+    assert_taylor(&moved, &Arrays::from([("c".into(), Field::complex(&[], &[duhamel::Complex64::new(0.5, -1.0)]))]));
+    assert_adjoint(&moved(0.0).build().unwrap(), &["c"], Backend::Cpu, 1e-12);
+}
+
+#[test]
+fn solenoidal_fields_with_rotation_and_a_sphere_of_modes() {
+    let base = case(
+        "dt(u) = nu*lap(u) + cross(u, curl(u) + [0, 0, f]) + [g, 0, 0]",
+        "domain.size = [7, 9, 8]; domain.truncation = sphere",
+    );
+    let inputs = [("initial.u", rough(&[3, 7, 9, 8], 0.0, 1.0)), ("parameters.g", rough(&[7, 9, 8], 0.0, 1.0))];
+    assert_derivatives(&base.clone().vector(&["u"]).solenoidal(&["u"]), &[("nu", 0.1), ("f", 2.0)], &inputs, &BACKENDS);
+    assert_derivatives(&base.vector(&["u"]).scheme("elp3"), &[("nu", 0.1), ("f", 2.0)], &inputs, &CPU);
+}
+
+#[test]
+fn parameters_in_operators_definitions_and_initial_fields() {
+    let system = "psi - r^2*lap(psi) = u\nm*dt(u, 2) - s*lap(dt(u, 2)) = -multiplier(k^alpha, u) - dx(psi)*u/re + dx(beta*x)*(1 + u^2)^p";
+    let keys = "domain.size = [16]; parameters.re = \"1/nu\"; initial.u = \"tanh(w*sin(x)) - mean(exp(w*cos(x))) + w*randn()/9\"; \
+                initial.u_t = \"cos(x + w)/max(2 + sin(x + w))\"";
+    let parameters =
+        [("r", 0.6), ("m", 1.5), ("s", 0.2), ("alpha", 1.3), ("nu", 0.7), ("beta", 0.4), ("p", 0.8), ("w", 0.9)];
+    assert_derivatives(&case(system, keys), &parameters, &[], &CPU);
+}
+
+#[test]
+fn further_fields_on_a_coarser_grid_and_their_own_cadence() {
+    let keys = "output.size = [8]; output.start = 0.011; output.fields_every = 0.017; output.fields.e = \"nu*dx(u^2)^2 + c*mean(u^3) + t*u\"";
+    let inputs = [("initial.u", rough(&[18], 0.0, 1.0)), ("parameters.c", rough(&[18], 1.0, 1.0))];
+    assert_derivatives(&burgers(keys).scheme("elp3"), &[("nu", 0.1)], &inputs, &BACKENDS);
+}
+
+#[test]
+fn the_filter_noise_and_white_forcing() {
+    let keys = "domain.size = [10, 9]; filter.order = 4; filter.strength = 1; forcing.u = { random = { band = [1, 2], rate = 1 } }";
+    let base = case("dt(u) = nu*lap(u) + c*dx(u) - u^2 + s*sin(u)*noise() + g*dx(noise(2))", keys);
+    let inputs = [("initial.u", rough(&[10, 9], 0.0, 1.0)), ("parameters.g", rough(&[10, 9], 0.2, 0.1))];
+    for (scheme, backends) in [("etdrk2", &BACKENDS[..]), ("sbdf3", &CPU), ("elp2", &CPU)] {
+        assert_derivatives(&base.clone().scheme(scheme), &[("nu", 0.2), ("c", 0.5), ("s", 0.3)], &inputs, backends);
+    }
+}
+
+#[test]
+fn leapfrog_with_averaging() {
+    let base = burgers("time.average_every = 2").scheme("leapfrog");
+    assert_derivatives(&base, &[("nu", 0.01)], &[("initial.u", rough(&[18], 0.0, 1.0))], &CPU);
+}
+
+#[test]
+fn ensembles_of_arrays_of_lists_and_of_seeds() {
+    let (each, shared) = (rough(&[6, 18], 0.0, 1.0), rough(&[18], 0.0, 1.0));
+    for keys in ["ensemble.interleave = true", "ensemble.members = 6"] {
+        assert_derivatives(
+            &burgers(keys),
+            &[("nu", 0.1)],
+            &[("initial.u", each.clone()), ("forcing.u", shared.clone())],
+            &BACKENDS,
+        );
+    }
+    assert_derivatives(
+        &burgers("ensemble.members = 6"),
+        &[("nu", 0.1)],
+        &[("initial.u", shared), ("forcing.u", each)],
+        &CPU,
+    );
+    // The list has a 0, whose members are in a batch of their own.
+    let listed = |size: f64| {
+        let keys = format!(
+            "ensemble.members = 6; initial.u.random.rms = 1; ensemble.parameters.nu = [{}, {size}, {}]",
+            0.1 + size,
+            0.3 - size
+        );
+        burgers(&keys)
+    };
+    assert_taylor(&listed, &Arrays::from([("nu".into(), Field::real(&[3], vec![1.0, 1.0, -1.0]))]));
+    assert_adjoint(&listed(0.0).build().unwrap(), &["u", "nu"], Backend::Cpu, 1e-12);
+}
+
+#[test]
+fn step_control_follows_the_steps_that_were_taken() {
+    for (scheme, control) in
+        [("elp3", "time.tolerance = 1e-4"), ("etdrk4", "time.tolerance = 1e-5"), ("sbdf2", "time.cfl = 0.1")]
+    {
+        let base = burgers(&format!(
+            "equation.velocity = u; time.end = 0.9; output.every = 0.3; output.fields_every = 0.13; output.fields.e = u^2; {control}"
+        ));
+        let base = base.scheme(scheme).initial("u", "2*sin(x)*w");
+        let plain = base.clone().parameter("nu", 0.4).parameter("w", 1.0).build().unwrap();
+        assert!(duhamel::Run::new(&plain).execute(&()).unwrap().step_changes > 0);
+        assert_derivatives(&base, &[("nu", 0.4), ("w", 1.0)], &[], if scheme == "elp3" { &BACKENDS } else { &CPU });
+    }
+}
+
+#[test]
+fn scalars_between_walls() {
+    let conditions = "boundary.left = \"u = w*(1 + t)*cos(y)\"; boundary.right = \"dn(u) + 2*u = w\"";
+    let base = case(
+        "dt(u) = nu*lap(u) + div(c*grad(u))/20 - b*dx(u) - dx(u^2) + mean(u)",
+        &format!("domain.size = [10, 7]; domain.boundary = [\"walls\", \"periodic\"]; {conditions}"),
+    );
+    let inputs = [
+        ("initial.u", rough(&[11, 7], 0.0, 1.0)),
+        ("parameters.c", rough(&[11, 7], 1.0, 0.3)),
+        ("forcing.u", rough(&[11, 7], 0.0, 1.0)),
+    ];
+    let parameters = [("nu", 0.5), ("b", 0.7), ("w", 0.4)];
+    assert_derivatives(
+        &base.clone().set("output.fields.e", "dx(u)*dy(u) + mean(u, x)"),
+        &parameters,
+        &inputs,
+        &BACKENDS,
+    );
+    assert_derivatives(
+        &base.scheme("elp3").set("output.grid", "uniform").set("domain.dealias", "3/2"),
+        &parameters,
+        &inputs,
+        &CPU,
+    );
+}
+
+#[test]
+fn a_box_and_a_clamped_beam() {
+    let keys =
+        "domain.size = [12, 14]; domain.boundary = walls; boundary.x = \"u = w*sin(y)\"; boundary.y = [\"dn(u) = 0\"]";
+    assert_derivatives(
+        &case("dt(u) = nu*lap(u) + u - u^2", keys),
+        &[("nu", 0.3), ("w", 0.5)],
+        &[("initial.u", rough(&[13, 15], 0.0, 1.0))],
+        &CPU,
+    );
+    let keys =
+        "domain.size = [16, 6]; domain.boundary = [\"walls\", \"periodic\"]; boundary.x = [\"u = 0\", \"dn(u) = 0\"]";
+    assert_derivatives(
+        &case("dt(u) = -nu*lap(lap(u)) + r*u - u^2", keys),
+        &[("nu", 0.03), ("r", 0.5)],
+        &[("initial.u", rough(&[17, 6], 0.0, 1.0))],
+        &CPU,
+    );
+}
+
+#[test]
+fn convection_between_walls() {
+    for (size, boundary, up, along) in [
+        (vec![9, 12], "", "[0, ra*T]", "[w, 0]"),
+        (vec![6, 5, 10], "\"periodic\", ", "[0, 0, ra*T]", "[w, w*sin(x), 0]"),
+    ] {
+        let system = format!("dt(u) = nu*lap(u) - advect(u, u) + {up}\ndt(T) = kappa*lap(T) - advect(u, T)");
+        let keys = format!(
+            "domain.boundary = [{boundary}\"periodic\", \"walls\"]; boundary.bottom = [\"u = {along}\", \"T = 1\"]; boundary.top = [\"free_slip(u)\", \"T = 0\"]"
+        );
+        let (base, mut shape) = (case(&system, &keys).size(&size).vector(&["u"]).solenoidal(&["u"]), size.clone());
+        shape[size.len() - 1] += 1;
+        let inputs = [
+            ("initial.u", rough(&[&[size.len()], &shape[..]].concat(), 0.0, 1.0)),
+            ("initial.T", rough(&shape, 0.5, 0.5)),
+        ];
+        let backends = if size.len() == 2 { &BACKENDS[..] } else { &CPU };
+        assert_derivatives(&base, &[("nu", 0.3), ("kappa", 0.2), ("ra", 2.0), ("w", 0.5)], &inputs, backends);
+    }
+}
+
+#[test]
+fn f32_has_the_gradients_of_f64() {
+    let base = case("dt(u) = nu*lap(u) + dx(u) - c*u*dy(u)", "domain.size = [24, 20]; initial.u.random.rms = 1")
+        .parameter("nu", 0.01)
+        .parameter("c", 1.0);
+    let of =
+        |precision, backend| gradients(&base.clone().precision(precision).build().unwrap(), &["u", "nu", "c"], backend);
+    let expected = of(Precision::F64, Backend::Cpu);
+    for backend in BACKENDS {
+        for (name, found) in of(Precision::F32, backend) {
+            assert_below(relative_difference(found.values(), expected[&name].values()), 2e-5, (name, backend));
+        }
+        assert_adjoint(&base.clone().precision(Precision::F32).build().unwrap(), &["u", "nu"], backend, 2e-5);
+    }
+}
+
+/// A step that is taken again is the same to the last bit.
+#[test]
+fn less_memory_gives_the_same_gradients() {
+    let noisy = "time.end = 3; output.every = 0.417; forcing.u = { random = { band = [1, 2], rate = 0.1 } }";
+    for (scheme, keys) in [("etdrk4", noisy), ("elp3", noisy), ("elp3", "time.end = 3; time.tolerance = 1e-7")] {
+        let case = burgers(keys).scheme(scheme).parameter("nu", 0.2).initial("u", "sin(x)").build().unwrap();
+        let (weights, expected) = (white_weights(&case), gradients(&case, &["u", "nu"], Backend::Cpu));
+        let budgets = (0..40).map(|power| (1e3 * 1.15f64.powi(power)) as u64);
+        let mut adjoints = budgets.map(|bytes| Adjoint::new(&["u", "nu"]).memory(bytes));
+        let refusal = adjoints.next().unwrap().run(&case, &()).unwrap_err();
+        assert!(refusal.to_string().contains("needs a `memory` of at least"), "{refusal}");
+        let fitting: Vec<Adjoint> = adjoints.filter_map(|mut own| own.run(&case, &()).ok().map(|_| own)).collect();
+        assert!(fitting.len() > 8);
+        for mut adjoint in fitting {
+            (0..2).for_each(|_| assert_eq!(adjoint.pullback(&weights, &()).unwrap(), expected));
+        }
+    }
+}
+
+#[test]
+fn an_adjoint_serves_one_case_after_another() {
+    for backend in BACKENDS {
+        let first = burgers("time.scheme = elp2")
+            .parameter("nu", 0.1)
+            .array("initial.u", &[18], rough(&[18], 0.0, 1.0).values())
+            .build()
+            .unwrap();
+        let second = first.edit().array("initial.u", &[18], rough(&[18], 1.0, 0.5).values()).build().unwrap();
+        let (third, larger) = (second.edit().parameter("nu", 0.2), first.edit().size(&[20]).initial("u", "sin(x)"));
+        let mut adjoint = Adjoint::new(&["u", "nu"]).options(Options::default().backend(backend));
+        let mut found = Vec::new();
+        for case in [first.clone(), second, third.build().unwrap(), larger.build().unwrap(), first] {
+            adjoint.run(&case, &()).unwrap();
+            let own = adjoint.pullback(&white_weights(&case), &()).unwrap();
+            // Its bytes make a case that shares nothing with the others.
+            assert_eq!(own, gradients(&duhamel::Case::from_bytes(&case.to_bytes()).unwrap(), &["u", "nu"], backend));
+            found.extend(entries(&own["nu"]));
+        }
+        assert!(found.windows(2).all(|pair| pair[0] != pair[1]));
+    }
+}
