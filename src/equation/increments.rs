@@ -107,8 +107,10 @@ impl Graph {
         which: usize,
         change: &Value,
     ) -> Value {
-        // A linear term stays in L under a product or a quotient alone.
-        match (operation, which) {
+        let change = match (operation, which) {
+            (Operation::Binary(Binary::Power), 0) if operands[1].whole().as_constant() == Some(1.0) => {
+                return change.clone().marked_like(&operands[1]);
+            }
             (Operation::Binary(Binary::Multiply), _) => {
                 self.binary_value(Binary::Multiply, change, &operands[1 - which])
             }
@@ -119,11 +121,18 @@ impl Graph {
             }
             _ => {
                 let sums: Vec<Linear> = operands.iter().map(Value::whole).collect();
-                let change = Value::from(self.slope(operation, (&sums, own.whole()), which, &change.whole()));
-                let is_linear = change.plain.iter().any(|(atom, _)| matches!(atom, Atom::Field(_)));
-                if is_linear { change.made_explicit() } else { change.marked_like(own) }
+                Value::from(self.slope(operation, (&sums, own.whole()), which, &change.whole())).marked_like(own)
             }
-        }
+        };
+        // Only a constant factor or divisor leaves a term in L. The change in u*(v + p) is linear, but belongs to N.
+        let is_constant = |operand: &Value| operand.whole().as_constant().is_some();
+        let stays_linear = match operation {
+            Operation::Binary(Binary::Multiply) => operands.iter().any(is_constant),
+            Operation::Binary(Binary::Divide) => is_constant(&operands[1]),
+            _ => false,
+        };
+        let has_field = change.plain.iter().any(|(atom, _)| matches!(atom, Atom::Field(_)));
+        if has_field && !stays_linear { change.made_explicit() } else { change }
     }
 
     fn note_jump(&mut self, operation: Operation, own: &Value, number: Increment) {

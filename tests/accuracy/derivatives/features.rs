@@ -56,6 +56,32 @@ fn solenoidal_fields_with_rotation_and_a_sphere_of_modes() {
     assert_derivatives(&base.vector(&["u"]).scheme("elp3"), &[("nu", 0.1), ("f", 2.0)], &inputs, &CPU);
 }
 
+/// At first order, a change that went to L while its term is in N would be far off.
+#[test]
+fn the_change_in_a_term_is_split_as_the_term_is() {
+    let terms = [
+        "u*(u + p)",
+        "(u + p)*(dx(u) + p)",
+        "(p + cos(x))*lap(u)/9",
+        "(p + t)*u",
+        "(p*u + p)/(2 + p + sin(x))",
+        "(u + p)^2",
+        "(p*u)^1",
+        "p*explicit(u) + explicit(p)*dx(u)",
+        "u*(mean(u) + p)",
+        "u*mean(p + p*cos(x)^2)",
+        "where(p > 0, p*u, u^2)",
+        "u*max(p, 0.1) + sqrt(p)*dx(u)",
+    ];
+    for term in terms {
+        let case = case(&format!("dt(u) = lap(u)/9 + {term}"), "domain.size = [12]").scheme("elp1");
+        assert_derivatives(&case, &[("p", 0.7)], &[("initial.u", rough(&[12], 0.2, 1.0))], &CPU);
+    }
+    let case =
+        case("dt(u) = lap(u) + i*(p - abs2(u))*u + (1 + p*i)*(dx(u) + p*u)", "domain.size = [12]").scheme("elp1");
+    assert_derivatives(&case, &[("p", 0.7)], &[("initial.u", white(5, &[12], true))], &CPU);
+}
+
 #[test]
 fn parameters_in_operators_definitions_and_initial_fields() {
     let system = "psi - r^2*lap(psi) = u\nm*dt(u, 2) - s*lap(dt(u, 2)) = -multiplier(k^alpha, u) - dx(psi)*u/re + dx(beta*x)*(1 + u^2)^p";

@@ -94,7 +94,7 @@ proptest! {
         terms in [formula(), formula()],
         shape in shape(),
         rule in prop::sample::select(vec!["2/3", "none", "3/2"]),
-        scheme in prop::sample::select(vec!["etdrk4", "elp3", "krogstad", "sbdf3", "if-rk4"]),
+        scheme in prop::sample::select(vec!["elp1", "elp1", "etdrk4", "elp3", "krogstad", "sbdf3", "if-rk4"]),
     ) {
         check(&terms, &shape, rule, scheme, &CPU);
     }
