@@ -3,7 +3,7 @@ DUHAMEL = cargo run --release --locked --quiet --
 VENV = $(CURDIR)/target/python
 PIP = $(VENV)/bin/pip install --quiet --disable-pip-version-check
 
-.PHONY: run wheel test test-rust test-python test-mpi figures gallery packages venv
+.PHONY: run wheel test test-rust test-python test-torch test-mpi figures gallery packages venv
 
 # 2D turbulence. Each `make run` replaces the files of the last.
 run: packages
@@ -26,7 +26,14 @@ test-rust: packages
 test-python: packages wheel
 	$(PIP) --requirement tests/python/requirements.txt
 	$(PIP) --force-reinstall --no-deps target/wheels/*.whl
-	$(VENV)/bin/pytest --quiet tests/python
+	$(VENV)/bin/pytest --quiet tests/python --ignore tests/python/test_torch.py
+
+# PyTorch takes some 6 GB, so it has an environment of its own, and `make test` leaves it out.
+test-torch: wheel
+	[ -x target/torch/bin/python ] || python3 -m venv target/torch
+	target/torch/bin/python -m pip install --quiet --requirement tests/python/requirements-torch.txt
+	target/torch/bin/python -m pip install --quiet --force-reinstall --no-deps target/wheels/*.whl
+	target/torch/bin/python -m pytest --quiet tests/python/test_torch.py
 
 # With debug assertions, messages go in short pieces, so that the tests cross their ends.
 test-mpi:

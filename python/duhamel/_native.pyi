@@ -1,13 +1,13 @@
 """The types of the module that `python/src/` makes. Arrays come out with one axis."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, final
+from typing import Any, TypeAlias, final
 
 from numpy.typing import NDArray
 
 VERSION: str
 # By name, the values and their shape.
-_Arrays = dict[str, tuple[NDArray[Any], list[int]]]
+_Arrays: TypeAlias = dict[str, tuple[NDArray[Any], list[int]]]
 
 def run_command(arguments: Sequence[str]) -> int: ...
 def is_hdf5_in_use() -> bool: ...

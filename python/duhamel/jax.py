@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental.buffer_callback import buffer_callback
 
 from ._case import Case
 from ._derivatives import named
@@ -21,6 +22,16 @@ def _call(work: Callable[..., Sequence[Any]], results: Sequence[Any], *arrays: A
     def typed(*own: Any) -> list[Any]:
         return [np.asarray(values, result.dtype) for values, result in zip(work(*own), results, strict=True)]
 
+    def in_place(_: object, outputs: Sequence[Any], *own: Any) -> None:
+        for output, values in zip(outputs, work(*own), strict=True):
+            np.asarray(output)[...] = values
+
+    if not any(isinstance(own, jax.core.Tracer) for own in arrays):
+        # A callback would be compiled at each call, and would wrap our errors in JAX's.
+        return tuple(map(jnp.asarray, typed(*arrays)))
+    if jax.default_backend() == "cpu":
+        # `pure_callback` copies large arrays on the pool of threads that it runs on, and with one core waits for ever.
+        return tuple(buffer_callback(in_place, list(results), vmap_method="expand_dims")(*arrays))
     return tuple(jax.pure_callback(typed, list(results), *arrays, vmap_method="expand_dims"))
 
 

@@ -40,7 +40,8 @@ print(run.u.values[1, 0], h5py.File("run.h5")["u"][1, 0], netCDF4.Dataset("run.h
 
 
 def test_importing_it_loads_nothing_slow():
-    assert python("import duhamel, sys; print({'xarray', 'pandas', 'tqdm'} & set(sys.modules))").stdout == "set()\n"
+    slow = {"xarray", "pandas", "tqdm", "jax", "torch"}
+    assert python(f"import duhamel, sys; print({slow} & set(sys.modules))").stdout == "set()\n"
 
 
 def test_the_command_has_its_exit_statuses_and_finds_a_gpu():
@@ -51,7 +52,7 @@ def test_the_command_has_its_exit_statuses_and_finds_a_gpu():
 
 def test_the_docstrings_are_true():
     runner, names = doctest.DocTestRunner(), {**vars(duhamel._case), **vars(duhamel)}
-    for own in (duhamel, duhamel.Case, duhamel.Simulation):
+    for own in (duhamel, duhamel.Case, duhamel.Simulation, duhamel.vjp, duhamel.jvp):
         outcome = runner.run(doctest.DocTestParser().get_doctest(own.__doc__, dict(names), own.__name__, None, 0))
         assert outcome.attempted and not outcome.failed
 
@@ -67,7 +68,31 @@ def test_an_example_runs_without_a_warning(name, product, tmp_path):
     assert (tmp_path / product).exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def figures_of(name, size, directory):
+    """The decimals that an example prints. It draws a picture too."""
+    start = f"{STRICT}import sys; sys.argv[1:] = {size}\n"
+    printed = python(start + (ROOT / f"examples/{name}.py").read_text(), cwd=directory).stdout
+    assert (directory / f"{name}.png").exists()
+    return [float(word) for word in re.findall(r"\d+\.\d+", printed)]
+
+
+def test_the_fit_recovers_its_coefficients(tmp_path):
+    nu, true_nu, error = figures_of("fit_coefficients", [], tmp_path)
+    assert nu == pytest.approx(true_nu, rel=0.02) and error < 0.02
+
+
+def test_the_lyapunov_exponent_is_the_published_one(tmp_path):
+    exponent, standard_error = figures_of("lyapunov", ["16"], tmp_path)
+    assert abs(exponent - 0.048) < 4 * standard_error < 0.006
+
+
+def test_the_closure_learns(tmp_path):
+    before, after = figures_of("closure", ["30"], tmp_path)
+    assert after < 0.7 * before
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/derivatives.md"])
 def test_the_code_of_a_page_runs_without_a_warning(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    blocks = [own for own in blocks if "import torch" not in own]
     assert blocks and python(STRICT + "\n".join(blocks), cwd=tmp_path).stderr == ""
