@@ -1,4 +1,4 @@
-//! A spectral solver for u_t = Lu + N(u) on periodic domains in 1D, 2D and 3D, and between walls in 1D and 2D.
+//! A spectral solver for u_t = Lu + N(u) in 1D, 2D and 3D, on axes that are periodic or have walls.
 //!
 //! Type the equation as text. The FFT diagonalises L, an exponential scheme treats it exactly, and
 //! the work runs on any vendor's GPU or on the CPU.

@@ -65,8 +65,10 @@ def _inputs(case: _native.Case, given: Sequence[Signature]) -> Iterator[_Input]:
         if is_vector := _settings.is_vector(case, key):
             own_shape = (len(grid), *grid) if len(grid) > 1 else grid
         else:
-            # On a line, a number for each member may look like a coefficient. The case then tells which it is.
-            is_array = isinstance(parameters.get(key), dict) and shape or len(shape) > 1 or shape == grid and grid[0] not in batches
+            is_array = isinstance(parameters.get(key), dict) and shape or len(shape) > 1
+            if not (is_array or table) and key not in case.fields() and shape == grid and grid[0] not in batches:
+                cause = "this may be a coefficient or a batch of numbers, as the case has a number for it"
+                raise refusal(name, f"{cause}. For the first, give the case an array. For the second, use `vmap`")
             own_shape = grid if key in case.fields() or is_array else ()
         table = table or ("initial" if is_vector or key in case.fields() else "parameters")
         if own_shape not in (shape, shape[1:]) or 0 in shape:
@@ -113,6 +115,8 @@ class CaseFunction:
                 continue
             if own.own_shape or not value.ndim and own.name not in self.listed:
                 keywords.setdefault(own.table, {})[own.name] = value if value.ndim else value.item()
+            elif np.iscomplexobj(value):
+                raise refusal(own.name, "members cannot differ in a complex number; write it as two real parameters")
             else:
                 lists[own.name] = np.broadcast_to(value, members or len(self.listed[own.name])).tolist()
         ensemble = ({} if members is None else {"members": members}) | ({"parameters": lists} if lists else {})
@@ -183,14 +187,17 @@ class CaseFunction:
     def _pullback(self, weights: Sequence[Array], outer: Shape) -> list[Array]:
         """Each member's gradients. One whose weights are not finite gets NaN, as from any other function."""
         assert self.last is not None, "a run has been made"
-        members, arrays = math.prod(outer) * self.members, {}
+        members = math.prod(outer) * self.members
+        arrays: dict[str, Array] = {}
         is_sound = np.ones(members, bool)
         for own, (name, shape, _) in zip(weights, self.last[0].snapshot_shapes(), strict=True):
             values = np.moveaxis(own, len(outer), 0).reshape(shape[0], members, -1)
             if not (is_finite := np.isfinite(values)).all():
                 is_sound &= is_finite.all((0, 2))
                 values = np.where(is_finite, values, 0)
-            arrays[name] = _arrays.plain(values.reshape(shape), name)
+            # A field that the loss does not use comes with zeros, and may have no adjoint.
+            if not arrays or values.any():
+                arrays[name] = _arrays.plain(values.reshape(shape), name)
         gradients, warnings = self.adjoint.pullback(arrays, True)
         warn(warnings)
         by_member = [shaped(gradients)[name].reshape(members, -1) for name in self.names]

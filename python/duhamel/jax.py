@@ -12,10 +12,15 @@ from jax.experimental.buffer_callback import buffer_callback
 
 from ._case import Case
 from ._derivatives import named
+from ._errors import refusal
 from ._mapping import Settings, Signature, function_of
 from ._options import Backend
 
 __all__ = ["solve"]
+
+
+def _refuse_second_derivative(*_: object) -> None:
+    raise refusal("grad", "second derivatives of a run are not offered")
 
 
 def _call(work: Callable[..., Sequence[Any]], results: Sequence[Any], *arrays: Any) -> tuple[Any, ...]:
@@ -31,8 +36,11 @@ def _call(work: Callable[..., Sequence[Any]], results: Sequence[Any], *arrays: A
         return tuple(map(jnp.asarray, typed(*arrays)))
     if jax.default_backend() == "cpu":
         # `pure_callback` copies large arrays on the pool of threads that it runs on, and with one core waits for ever.
-        return tuple(buffer_callback(in_place, list(results), vmap_method="expand_dims")(*arrays))
-    return tuple(jax.pure_callback(typed, list(results), *arrays, vmap_method="expand_dims"))
+        call = jax.custom_jvp(buffer_callback(in_place, list(results), vmap_method="expand_dims"))
+    else:
+        call = jax.custom_jvp(lambda *own: jax.pure_callback(typed, list(results), *own, vmap_method="expand_dims"))
+    call.defjvp(_refuse_second_derivative)
+    return tuple(call(*arrays))
 
 
 def solve(

@@ -39,8 +39,10 @@ class _Call(torch.autograd.Function):  # type: ignore[misc]
     def backward(context: Any, *weights: Any) -> tuple[Any, ...]:
         if context.pullback is None:
             raise refusal("backward", "second derivatives of a run are not offered")
-        gradients = _Call.apply(context.pullback, None, *context.saved_tensors, *weights)
-        return None, None, *(gradient.sum_to_size(own.shape) for gradient, own in zip(gradients, context.saved_tensors, strict=True))
+        # Under `checkpoint` they can be read only once.
+        inputs = context.saved_tensors
+        gradients = _Call.apply(context.pullback, None, *inputs, *weights)
+        return None, None, *(gradient.sum_to_size(own.shape) for gradient, own in zip(gradients, inputs, strict=True))
 
     @staticmethod
     def vmap(_: Any, axes: Sequence[int | None], work: _Work, pullback: _Work | None, *tensors: Any) -> tuple[Any, int]:

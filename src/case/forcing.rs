@@ -113,6 +113,10 @@ impl Band {
         let quantity = match (own.get("of"), others("energy")) {
             (Some(of), _) => scope.quadratic(of.text()?)?,
             (None, Some(_)) => scope.quadratic(&Text::new("energy", entry.place().clone())).map_err(|_| {
+                // The case has been read once already, without increments.
+                if scope.is_varied() {
+                    return entry.error("it is in `energy`, whose rate this sets, and derivatives hold that fixed");
+                }
                 entry.error(format!("needs a quadratic whose rate it is, and `energy` is none; {}", advice(&field)))
             })?,
             (None, None) => Quadratic::half_square(&field),

@@ -69,7 +69,8 @@ fn control(time: &Section<'_>, scheme: Scheme, precision: Precision, scope: &mut
     };
     let name = scheme.name();
     if !scheme.can_vary() {
-        let cause = "cannot vary its step, as each one spans two; use a fixed step, or a scheme such as elp3 or etdrk4";
+        let cause =
+            "cannot vary its step, as each one spans two or more; use a fixed step, or a scheme such as elp3 or etdrk4";
         return Err(asking.error(format!("asks for step control, and {name} {cause}")));
     }
     if let Some((entry, tolerance)) = time.get("tolerance").zip(control.tolerance) {

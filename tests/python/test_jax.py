@@ -85,6 +85,32 @@ def test_bad_inputs_are_refused_while_tracing(inputs, message):
         jax.jit(lambda own: duhamel.jax.solve(BURGERS, own))(inputs)
 
 
+def test_a_batch_that_may_be_a_coefficient_is_refused():
+    with pytest.raises(InputError, match="may be a coefficient or a batch"):
+        duhamel.jax.solve(BURGERS, {"nu": np.ones(32)})
+    assert duhamel.jax.solve(BURGERS, {"nu": np.ones(32), "u": np.zeros((32, 32))})["u"].shape == (2, 32, 32)
+
+
+def test_a_second_derivative_is_refused():
+    with pytest.raises(InputError, match="second derivatives"):
+        jax.grad(jax.grad(energy, 1), 1)(STARTS[0], 0.4)
+
+
+def test_a_field_with_no_adjoint_is_no_obstacle_while_it_is_unused():
+    case = Case(
+        "dt(u) = nu*lap(u) - advect(u, u)",
+        size=[8, 8],
+        vector=["u"],
+        solenoidal=["u"],
+        parameters={"nu": 0.5},
+        initial={"u": ["sin(y)", 0]},
+        output={"fields": {"p": "pressure(u)"}},
+        step=0.1,
+        end=1,
+    )
+    assert jax.grad(lambda nu: duhamel.jax.solve(case, {"nu": nu})["ux"][-1, 0, 2])(0.5) == pytest.approx(-np.exp(-0.5))
+
+
 def test_large_arrays_pass_on_one_core():
     code = """
 import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])

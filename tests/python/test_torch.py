@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 from conftest import ROOT, python
+from torch.utils.checkpoint import checkpoint
 
 import duhamel.torch
 from duhamel import Case, InputError
@@ -70,6 +71,12 @@ def test_results_are_as_precise_as_the_tensors():
     assert u.shape == (2, 3, 32) and u.dtype == start.grad.dtype == torch.float32
     # The mean is conserved.
     assert start.grad.numpy() == pytest.approx(2)
+
+
+def test_it_works_under_a_checkpoint():
+    nu, start = leaf(0.4), torch.tensor(STARTS[0])
+    checkpoint(energy, start, nu, use_reentrant=False).backward()
+    assert nu.grad == torch.func.grad(energy, 1)(start, nu)
 
 
 def test_a_second_derivative_is_refused():

@@ -54,6 +54,8 @@ pub struct Adjoint {
     /// That of the last run, and whether that came to its end.
     simulation: Option<Simulation>,
     is_finished: bool,
+    /// Whether nothing has failed on its devices. They keep the mark of a blow-up, so only then do they serve the next run.
+    is_sound: bool,
 }
 
 /// What serves every case that has these problems.
@@ -111,6 +113,7 @@ impl Adjoint {
             compiled: None,
             simulation: None,
             is_finished: false,
+            is_sound: false,
         }
     }
 
@@ -145,7 +148,7 @@ impl Adjoint {
     /// # Errors
     /// If [`check`](Self::check) or the run fails.
     pub fn run(&mut self, case: &Case, observer: &dyn Observer) -> Result<Summary> {
-        let (began, old) = (Instant::now(), self.simulation.take());
+        let (began, old) = (Instant::now(), self.simulation.take().filter(|_| self.is_sound));
         let known = self.compiled.take().filter(|own| Arc::ptr_eq(&own.given, case.problem()));
         let is_known = known.is_some();
         let compiled = self.compiled.insert(known.map_or_else(|| Compiled::new(case, &self.names), Ok)?);
@@ -154,9 +157,11 @@ impl Adjoint {
             Some(old) if is_known => old.reopen(&case, None),
             old => open(&case, old, &self.options, self.memory),
         };
-        self.is_finished = false;
-        let mut summary = Run::record(self.simulation.insert(simulation?), observer, began)?;
+        (self.is_finished, self.is_sound) = (false, false);
+        let simulation = self.simulation.insert(simulation?);
+        let mut summary = Run::record(simulation, observer, began)?;
         self.is_finished = summary.is_finished;
+        self.is_sound = self.is_finished && simulation.failed_at().iter().all(Option::is_none);
         if !is_known {
             warn_of_jumps(&compiled.inputs, &compiled.varied, observer, &mut summary);
         }
@@ -204,6 +209,7 @@ impl Adjoint {
         };
         let (mut weights, failed_at) = (Weights::new(varied, given, data)?, simulation.failed_at());
         let mut members: Vec<Option<Gradients>> = vec![None; failed_at.len()];
+        let was_sound = std::mem::take(&mut self.is_sound);
         for stepper in &mut simulation.steppers {
             let (numbers, stored): (Vec<usize>, _) =
                 (stepper.batch_plan.members().collect(), stepper.problem().stored());
@@ -238,6 +244,7 @@ impl Adjoint {
             }
             gradients.insert(input.name.clone(), Field::new(shape, parts));
         }
+        self.is_sound = was_sound && overflow.is_none();
         overflow.into_iter().for_each(|member| observer.warning(&overflow_warning(varied, member)));
         Ok(gradients)
     }

@@ -229,9 +229,9 @@ impl Case {
             .step_by(self.seeds())
             .map(|member| TangentSet::new([self, &varied], member, &changes))
             .collect();
-        let doubled = self.with_problems(&sets.iter().map(|set| set.problem.clone()).collect::<Vec<_>>());
+        let doubled = varied.with_problems(&sets.iter().map(|set| set.problem.clone()).collect::<Vec<_>>());
         let (mut selection, first) = (doubled.select(options)?, self.select(options)?);
-        require_room_for_output(&doubled, &selection)?;
+        require_room_for_output(self, &selection)?;
 
         let mut simulation = Simulation::open(self, first)?;
         let mut summary = Run::record(&mut simulation, observer, began)?;

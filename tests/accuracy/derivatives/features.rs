@@ -79,7 +79,7 @@ fn the_change_in_a_term_is_split_as_the_term_is() {
     }
     let case =
         case("dt(u) = lap(u) + i*(p - abs2(u))*u + (1 + p*i)*(dx(u) + p*u)", "domain.size = [12]").scheme("elp1");
-    assert_derivatives(&case, &[("p", 0.7)], &[("initial.u", white(5, &[12], true))], &CPU);
+    assert_derivatives(&case.complex(&["u"]), &[("p", 0.7)], &[("initial.u", white(5, &[12], true))], &CPU);
 }
 
 #[test]
@@ -284,4 +284,34 @@ fn an_adjoint_serves_one_case_after_another() {
         }
         assert!(found.windows(2).all(|pair| pair[0] != pair[1]));
     }
+}
+
+#[test]
+fn a_blow_up_leaves_no_mark_on_the_next_run() {
+    let base = case("dt(u) = lap(u) + a*u^2", "domain.size = [8]").parameter("a", 1.0);
+    for (backend, members) in BACKENDS.into_iter().flat_map(|backend| [(backend, 1), (backend, 2)]) {
+        let shape = &[members, 8][2 - members..];
+        let with = |case: CaseBuilder, last: f64| {
+            let values: Vec<f64> = [[0.5; 8], [last; 8]][2 - members..].concat();
+            case.array("initial.u", shape, &values).build().unwrap()
+        };
+        let (good, mut adjoint) = (with(base.clone(), 1.0), Adjoint::new(&["u", "a"]));
+        adjoint = adjoint.options(Options::default().backend(backend));
+        let expected = super::gradients(&good, &["u", "a"], backend);
+        // The first has the same compiled problem, and the second only fits the same device.
+        for bad in [with(good.edit(), 1e6), with(base.clone().parameter("a", 2.0), 1e6)] {
+            assert_eq!(adjoint.run(&bad, &()).is_err(), members == 1);
+            adjoint.run(&good, &()).unwrap();
+            let found = adjoint.pullback(&super::white_weights(&good), &()).unwrap();
+            assert!(found.iter().all(|(name, own)| own.values() == expected[name].values()));
+        }
+    }
+}
+
+#[test]
+fn diagnostics_are_no_obstacle() {
+    let keys = "diagnostics.skew = \"mean(u^3)\"; diagnostics.peak = \"max(nu*u)\"; exact.u = \"nu*sin(x)^3\"";
+    assert_derivatives(&burgers(keys), &[("nu", 0.1)], &[("initial.u", rough(&[18], 0.0, 1.0))], &BACKENDS);
+    let linear = case("dt(u) = nu*lap(u)", &format!("domain.size = [8]; initial.u = sin(x); {keys}"));
+    assert_derivatives(&linear, &[("nu", 0.1)], &[], &CPU);
 }
