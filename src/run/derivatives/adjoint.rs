@@ -171,7 +171,7 @@ impl Adjoint {
     /// By input, the gradient of Re Σ conj(weights)·values over the snapshots of the last run. It has the input's shape, and
     /// is ∂/∂re + i ∂/∂im if that is complex. It may be called again with other weights.
     ///
-    /// The `weights` are by field, on (t, [member,] x, …). A member that has failed gives NaN. The `observer` may cancel, and is
+    /// The `weights` are by field, on `(t, [member,] x, …)`. A member that has failed gives NaN. The `observer` may cancel, and is
     /// warned of any other gradient that is not finite.
     ///
     /// # Errors

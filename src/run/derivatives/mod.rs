@@ -39,7 +39,7 @@ fn result_shape(case: &Case, moments: &[Moment], kind: usize) -> Vec<usize> {
 }
 
 impl Case {
-    /// Each field that a run has snapshots of, evolved or further: its name, the shape of those on (t, [member,] x, …), and whether
+    /// Each field that a run has snapshots of, evolved or further: its name, the shape of those on `(t, [member,] x, …)`, and whether
     /// it is complex.
     pub fn snapshot_shapes(&self) -> Vec<(String, Vec<usize>, bool)> {
         let (moments, scalars) = (moments(self), &self.problem().equation.fields.scalars);

@@ -206,7 +206,7 @@ impl<'a> Results<'a> {
 
 impl Case {
     /// Runs the case as [`Run::execute`] does, with its output in memory. It also gives the derivative of each field's snapshots,
-    /// on (t, [member,] x, …), along these `changes` in the inputs. Those are named as for [`Adjoint::new`](crate::Adjoint::new).
+    /// on `(t, [member,] x, …)`, along these `changes` in the inputs. Those are named as for [`Adjoint::new`](crate::Adjoint::new).
     ///
     /// # Errors
     /// If an input is unknown, a change has another shape, the case has no such derivative, or the run fails or is cancelled.
