@@ -5,7 +5,8 @@
 // A mixed array is [entry across the walls][horizontal mode]. On the way to the grid, two points across the walls are
 // the real and the imaginary part of one transform, in [slot][pair of points][point along the walls].
 
-@group(0) @binding(0) var<uniform> command: Command;
+// Not a uniform: lavapipe would compile the kernel anew for each command, and keep the code until the process crashes.
+@group(0) @binding(0) var<storage, read> given_command: Command;
 @group(0) @binding(1) var<storage, read> terms: array<vec4<u32>>;
 @group(0) @binding(2) var<storage, read> scalars: array<Real>;
 // Matrices, tables and coefficients.
@@ -18,6 +19,7 @@
 // Laid out as for the Fourier kernels.
 @group(0) @binding(7) var<storage, read_write> status: array<atomic<u32>>;
 
+var<private> command: Command;
 var<private> seed: u32;
 // Set by a function whose argument is outside its domain.
 var<private> has_left_domain: bool;
@@ -157,6 +159,7 @@ fn fourier(at: u32, sign: Real) {
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     let at = (group.y * GROUPS_PER_AXIS + group.x) * THREADS + thread;
+    command = given_command;
     seed = group.z;
     if at >= command.len {
         return;

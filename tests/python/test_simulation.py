@@ -157,3 +157,23 @@ def test_a_listed_parameter_takes_a_new_list(heat):
     sim.set_parameters(nu=0.5)
     sim.advance_to(2)
     np.testing.assert_allclose(dict(sim)["u"][:, 4], np.exp([-3.5, -4.5]), rtol=1e-12)
+
+
+def test_steps_between_walls_on_the_gpu_map_no_new_code():
+    # Linux ends a process that has some 65,000 mappings.
+    case = Case(
+        "dt(u) = lap(u) - u*dx(u)",
+        size=[32, 12],
+        boundary=["periodic", "walls"],
+        conditions={"bottom": "u = 0", "top": "u = 0"},
+        initial={"u": 0},
+        step=0.01,
+        end=1,
+    )
+    simulation, counts = Simulation(case, backend="gpu"), []
+    for t in (0.1, 0.3):
+        simulation.advance_to(t)
+        assert not simulation["u"].any()
+        with open("/proc/self/maps") as maps:
+            counts.append(sum(" r-xp " in line for line in maps))
+    assert counts[1] == counts[0]

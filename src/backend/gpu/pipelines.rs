@@ -61,7 +61,7 @@ impl Pipelines {
         let scalars = context.buffer(2 * SUBMIT_SCALARS * kernel_plan.layout.precision.bytes(), BufferUsages::STORAGE);
         let status = Status::new(context, kernel_plan.layout.members(), kernel_plan.layout.measures);
 
-        let (bind_layout, layout) = layouts(device, 2, 1 + banks.len());
+        let (bind_layout, layout) = layouts(device, wgpu::BufferBindingType::Uniform, 2, 1 + banks.len());
         let pipeline = |(kernel, (name, source)): (usize, (String, String))| {
             let (descriptor, checks) = (module(&name, &source), wgpu::ShaderRuntimeChecks::all(cfg!(test)));
             // SAFETY: the host writes every address and loop bound of these kernels, within the buffers that it makes here.
@@ -140,6 +140,7 @@ impl Pipelines {
 /// For a header, and then so many buffers that are only `read` and that are `written`.
 pub(super) fn layouts(
     device: &wgpu::Device,
+    header: wgpu::BufferBindingType,
     read: usize,
     written: usize,
 ) -> (wgpu::BindGroupLayout, wgpu::PipelineLayout) {
@@ -148,7 +149,7 @@ pub(super) fn layouts(
         let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: binding == 0, min_binding_size: None };
         wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
     };
-    let entries: Vec<_> = (0..).zip([wgpu::BufferBindingType::Uniform].into_iter().chain(storage)).map(entry).collect();
+    let entries: Vec<_> = (0..).zip([header].into_iter().chain(storage)).map(entry).collect();
     let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
     let descriptor =
         wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts: &[Some(&layout)], immediate_size: 0 };

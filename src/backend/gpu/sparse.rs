@@ -94,7 +94,7 @@ pub(crate) struct Sparse {
 impl Sparse {
     pub fn open(adapter: &Adapter, layout: &Layout) -> Result<Self> {
         let context = Context::open(adapter, layout.precision)?;
-        let (bind_layout, pipeline_layout) = layouts(&context.device, 4, 2);
+        let (bind_layout, pipeline_layout) = layouts(&context.device, wgpu::BufferBindingType::Uniform, 4, 2);
         Ok(Self {
             precision: layout.precision,
             members: layout.members(),

@@ -69,7 +69,8 @@ impl WallGpu {
         let (reals, indices): (_, Vec<u32>) =
             (std::mem::take(&mut fixed.reals), fixed.indices.drain(..).map(|own| own as u32).collect());
         context.queue.write_buffer(&buffers[1], 0, bytemuck::cast_slice(&indices));
-        let (bind_layout, pipeline_layout) = layouts(&context.device, 4, 3);
+        let (bind_layout, pipeline_layout) =
+            layouts(&context.device, wgpu::BufferBindingType::Storage { read_only: true }, 4, 3);
         let pipelines = sizes
             .sources()
             .into_iter()
@@ -124,7 +125,7 @@ impl WallGpu {
             return context.check();
         }
         let pitch =
-            (4 * FIELDS.len()).next_multiple_of(context.device.limits().min_uniform_buffer_offset_alignment as usize);
+            (4 * FIELDS.len()).next_multiple_of(context.device.limits().min_storage_buffer_offset_alignment as usize);
         let (mut headers, mut reals) = (vec![0; pitch * commands.len()], Vec::new());
         for (room, &(command, _, [parameter_set, step])) in headers.chunks_mut(pitch).zip(&commands) {
             let words = command.words([self.fixed.array_pitch, parameter_set * layout.seeds, step]);
@@ -133,13 +134,8 @@ impl WallGpu {
         // No binding may be empty.
         terms.push([0; 4]);
         encode(layout.precision, scalars.into_iter().chain([0.0]), &mut reals);
-        let given = [
-            (&headers[..], BufferUsages::UNIFORM),
-            (bytemuck::cast_slice(&terms), BufferUsages::STORAGE),
-            (&reals, BufferUsages::STORAGE),
-        ];
-        let given = given.map(|(bytes, usage)| {
-            let buffer = context.buffer(bytes.len(), usage);
+        let given = [&headers[..], bytemuck::cast_slice(&terms), &reals].map(|bytes| {
+            let buffer = context.buffer(bytes.len(), BufferUsages::STORAGE);
             context.queue.write_buffer(&buffer, 0, bytes);
             buffer
         });
