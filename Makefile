@@ -22,11 +22,12 @@ test: test-rust test-python
 test-rust: packages
 	cargo test --locked
 
-# The tests use the wheel, and the command in it.
+# The tests use the wheel, and the command in it. Some fork, which JAX's threads would make unsafe.
 test-python: packages wheel
 	$(PIP) --requirement tests/python/requirements.txt
 	$(PIP) --force-reinstall --no-deps target/wheels/*.whl
-	$(VENV)/bin/pytest --quiet tests/python --ignore tests/python/test_torch.py
+	$(VENV)/bin/pytest --quiet tests/python --ignore tests/python/test_jax.py --ignore tests/python/test_torch.py
+	$(VENV)/bin/pytest --quiet tests/python/test_jax.py
 
 # PyTorch takes some 6 GB, so it has an environment of its own, and `make test` leaves it out.
 test-torch: wheel
