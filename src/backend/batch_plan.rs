@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::arrays::ArrayMap;
 use super::compile::{Compiled, Compiler, Quadratics};
 use super::device::{Layout, MEASURES, Pass, Sum, TableKind, Term};
 use super::problem::Problem;
@@ -10,7 +11,7 @@ use super::symbols::SymbolTable;
 use super::walls::Between;
 use crate::ranks::Ranks;
 use crate::scheme::Variant;
-use crate::scheme::adjoint::Cotangents;
+use crate::scheme::adjoint::{Cotangents, Needs};
 use crate::scheme::program::{Program, Register};
 
 /// A problem, compiled. Members that differ only by seed share one.
@@ -55,6 +56,37 @@ pub(super) struct AdjointRoom {
     pub taped: [usize; 2],
     /// Those for the tape and the checkpoints, which are the last.
     pub store: Range<usize>,
+}
+
+/// What has been given out so far.
+struct Room {
+    registers: usize,
+    tables: usize,
+}
+
+impl AdjointRoom {
+    /// It takes its share of `room`. The `sides` are the steps that are not the `usual` one, and `compile` counts a program's tables.
+    fn new(
+        [plain, usual]: [&Program; 2],
+        sides: &[(Variant, Program)],
+        needs: Needs,
+        room: &mut Room,
+        compile: &mut dyn FnMut(&Program) -> usize,
+    ) -> Self {
+        let (cotangents, mut tables) = (Cotangents::new(plain, room.registers), [0; 2]);
+        for (kind, own) in [(0, usual)].into_iter().chain(sides.iter().map(|(_, side)| (1, side))) {
+            let adjoint = own.adjoint(cotangents, needs).program;
+            room.registers = room.registers.max(adjoint.registers);
+            tables[kind] = tables[kind].max(compile(&adjoint));
+        }
+        let first_tables = [room.tables, room.tables + tables[0]];
+        room.tables += tables[0] + tables[1];
+        let noise = sides.iter().find(|(variant, _)| matches!(variant, Variant::Noise(_)));
+        let of_noise = noise.map_or(0, |(_, side)| side.tape.len());
+        let most = sides.iter().map(|(_, side)| side.tape.len()).fold(usual.tape.len(), usize::max);
+        let taped = [usual.tape.len() + of_noise, most + usize::from(needs.states) + of_noise];
+        Self { cotangents, first_tables, taped, store: room.registers..room.registers }
+    }
 }
 
 impl BatchPlan {
@@ -105,30 +137,17 @@ impl BatchPlan {
             side_tables = side_tables.max(compiled.tables());
             other_shapes.extend(compiled.passes.iter().filter(|_| Some(variant) == noise).map(Pass::shape));
         }
-        let (mut filter_table, mut all_registers) = (main.first_table + main.tables() + side_tables, registers + 1);
+        let mut room = Room { registers: registers + 1, tables: main.first_table + main.tables() + side_tables };
         let adjoint = problem.adjoint.map(|needs| {
-            let (cotangents, mut tables) = (Cotangents::new(&plain, all_registers), [0; 2]);
-            for (kind, own) in [(0, &program)].into_iter().chain(sides.iter().map(|(_, side)| (1, side))) {
-                let adjoint = own.adjoint(cotangents, needs).program;
-                let compiled = compiler.compile(&problem, &adjoint, problem.step, 0);
-                (all_registers, tables[kind]) =
-                    (all_registers.max(adjoint.registers), tables[kind].max(compiled.tables()));
+            let mut compile = |program: &Program| {
+                let compiled = compiler.compile(&problem, program, problem.step, 0);
                 other_shapes.extend(compiled.passes.iter().map(Pass::shape));
-            }
-            let first_tables = [filter_table, filter_table + tables[0]];
-            filter_table += tables[0] + tables[1];
-            let (usual, of_noise) =
-                (program.tape.len(), sides.last().filter(|_| noise.is_some()).map_or(0, |own| own.1.tape.len()));
-            let most =
-                sides.iter().map(|(_, side)| side.tape.len()).fold(usual, usize::max) + usize::from(needs.states);
-            AdjointRoom {
-                cotangents,
-                first_tables,
-                taped: [usual + of_noise, most + of_noise],
-                store: all_registers..all_registers,
-            }
+                compiled.tables()
+            };
+            AdjointRoom::new([&plain, &program], &sides, needs, &mut room, &mut compile)
         });
-        let mut layout = Layout { seeds, ..compiler.layout(&problem, all_registers, filter_table) };
+        let filter_table = room.tables;
+        let mut layout = Layout { seeds, ..compiler.layout(&problem, room.registers, filter_table) };
         layout.tables.extend(problem.filter.map(|_| TableKind::Real));
         let quadratics = compiler.quadratics(&problem, layout.tables.len());
         layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
@@ -175,12 +194,16 @@ impl BatchPlan {
             && shapes(&self.parameter_sets[0]) == shapes(&other.parameter_sets[0])
     }
 
+    /// Every parameter set has the same.
+    pub(super) fn map(&self) -> &ArrayMap {
+        &self.parameter_sets[0].compiler.map
+    }
+
     /// What applies the filter to a `register`, if there is one.
     pub(super) fn filtering(&self, register: Register) -> Vec<Sum> {
-        let ParameterSet { problem, compiler, .. } = &self.parameter_sets[0];
         let filtered =
             |array: usize| Sum::new(array, vec![Term { table: Some(self.filter_table), ..Term::copy_of(array) }]);
-        compiler.arrays(register).filter(|_| problem.filter.is_some()).map(filtered).collect()
+        self.map().arrays(register).filter(|_| self.parameter_sets[0].problem.filter.is_some()).map(filtered).collect()
     }
 
     /// Its parameter sets, if they have spectral walls.

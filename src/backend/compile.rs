@@ -1,19 +1,17 @@
 //! Joins a step program and the plan for N into passes that a device can run.
 
-use std::ops::Range;
-
 use num_complex::Complex64;
 
+use super::arrays::ArrayMap;
 use super::band_forcing::BandForcing;
 use super::device::{
-    Action, BandUpdate, Extent, Layout, MEASURES, Mean, Pass, Source, StageLayout, Sum, TableKind, Term, Transform,
+    Action, Extent, Layout, MEASURES, Mean, Pass, Source, StageLayout, Sum, TableKind, Term, Transform,
 };
 use super::problem::{Interleaving, Problem};
 use super::symbols::SymbolTable;
 use super::weight_tables::{Entry, Share, WeightTables, entries, weight_kind};
 use crate::basis::Grid;
 use crate::equation::graph::NodeId;
-use crate::equation::linear::FIRST_NOISE;
 use crate::equation::plan::{Spectrum, Stage, Terms, number_in};
 use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
@@ -88,86 +86,41 @@ struct Coupling {
     diagonal: Vec<Entry>,
 }
 
-/// The arrays of white forcing. `sums` adds up what its kicks give to |u|², and the others are copies of it:
-/// from when the diagnostics were last taken, and from before a partial step.
-#[derive(Clone, Copy)]
-pub(super) struct InjectionSum {
-    pub band: usize,
-    pub sums: usize,
-    pub mark: usize,
-    pub saved: usize,
-}
-
-/// Numbers the arrays (sources, intermediates, spares, those of forcing, then registers) and the tables (symbols, then weights).
+/// Numbers the tables: symbols, then weights.
 pub(super) struct Compiler {
+    pub map: ArrayMap,
     pub symbols: Vec<SymbolTable>,
     /// Takes the divergence out of the state's solenoidal fields.
     pub projection: Vec<Pass>,
-    injection_sums: Vec<InjectionSum>,
-    /// The band and the first array of each force at constant power.
-    forces: Vec<(usize, usize)>,
     couplings: Vec<Coupling>,
     /// Whether the scheme solves with L.
     solves: bool,
-    parts: usize,
-    sources: usize,
-    /// The array of the first noise. One more follows those of the noises, for the sums that a kick keeps.
-    first_noise: usize,
-    first_spare: usize,
-    first_register: usize,
 }
 
 impl Compiler {
     pub fn new(problem: &Problem) -> Self {
         let (plan, groups) = (&problem.equation.plan, &problem.equation.linear);
-        // Between walls the functions have no divergence, the steps of an evaluation keep their own intermediates, and a
-        // chain's sources are one array for each part.
-        let (solenoidal, sources, intermediates) = match problem.galerkin {
-            Some(_) => (
-                Vec::new(),
-                plan.chains.iter().filter(|own| own.has_sources()).count() * problem.equation.fields.parts(),
-                0,
-            ),
-            None => (problem.equation.fields.solenoidal(), plan.sources.len(), plan.intermediates),
-        };
         let key = |group: &Group| (group.matrix.clone(), problem.space(group.parts[0]));
         let coupling = |group: &Group| Coupling {
             first_alike: groups.iter().take_while(|other| key(other) != key(group)).count(),
             entries: entries(group, Share::All),
             diagonal: entries(group, Share::Whole),
         };
-        let spares = groups.iter().map(|group| group.size() - 1).fold(solenoidal.len().min(1), usize::max);
         let mut compiler = Self {
+            map: ArrayMap::new(problem),
             symbols: Vec::new(),
             projection: Vec::new(),
-            injection_sums: Vec::new(),
-            forces: Vec::new(),
             couplings: groups.iter().map(coupling).collect(),
             solves: problem.scheme.program().solves(),
-            parts: problem.equation.fields.parts(),
-            sources,
-            first_noise: 0,
-            first_spare: sources + intermediates,
-            first_register: sources + intermediates + spares,
         };
-        for (band, BandForcing { seed, field, .. }) in problem.band_forcings.iter().enumerate() {
-            let first = compiler.first_register;
-            match seed {
-                Some(_) => {
-                    compiler.injection_sums.push(InjectionSum { band, sums: first, mark: first + 1, saved: first + 2 })
-                }
-                None => compiler.forces.push((band, first)),
-            }
-            compiler.first_register += if seed.is_some() { 3 } else { field.parts.len() };
-        }
-        compiler.first_noise = compiler.first_register;
-        compiler.first_register += plan.noise.as_ref().map_or(0, |_| problem.noises.len() + 1);
         // These evaluations meet every symbol, so the weights' numbers are settled from here on.
         let parts = [Part::Whole, Part::Implicit, Part::Explicit, Part::Noise, Part::Adjoint, Part::NoiseAdjoint];
         for part in parts.into_iter().filter(|&part| plan.chain(part).is_some()) {
             compiler.evaluate(problem, part, [STATE, STATE], 0.0, &mut Vec::new());
         }
-        solenoidal.iter().for_each(|parts| compiler.add_projection(parts));
+        if problem.galerkin.is_none() {
+            problem.equation.fields.solenoidal().iter().for_each(|parts| compiler.add_projection(parts));
+        }
         compiler
     }
 
@@ -177,20 +130,21 @@ impl Compiler {
         let divergence: Terms =
             parts.iter().enumerate().map(|(axis, &part)| (slope(axis), Spectrum::Field(part))).collect();
         let divergence = self.plan_terms(&divergence, STATE, true);
-        append(&mut self.projection, Sum::new(self.first_spare, divergence));
+        append(&mut self.projection, Sum::new(self.map.first_spare, divergence));
         for (axis, &part) in parts.iter().enumerate() {
             let symbol =
                 SymbolTable { symbol: slope(axis).times(&Symbol::laplacian(-1)), on_product: false, dealiased: true };
-            let (table, array) = (Some(number_in(&mut self.symbols, symbol)), self.array(STATE, part));
-            let gradient = Term { scale: -1.0, table, source: Source::Array(self.first_spare) };
+            let (table, array) = (Some(number_in(&mut self.symbols, symbol)), self.map.array(STATE, part));
+            let gradient = Term { scale: -1.0, table, source: Source::Array(self.map.first_spare) };
             append(&mut self.projection, Sum::new(array, vec![gradient, Term::copy_of(array)]));
         }
     }
 
     /// Does to a `register` what `projection` does to the state.
     fn project(&self, register: Register, passes: &mut Vec<Pass>) {
-        let moved =
-            |array: &mut usize| *array += if self.arrays(STATE).contains(array) { register.0 * self.parts } else { 0 };
+        let moved = |array: &mut usize| {
+            *array += if self.map.arrays(STATE).contains(array) { register.0 * self.map.parts } else { 0 }
+        };
         for mut sum in self.projection.iter().flat_map(|pass| pass.sums.clone()) {
             moved(&mut sum.target);
             for term in &mut sum.terms {
@@ -200,34 +154,6 @@ impl Compiler {
             }
             append(passes, sum);
         }
-    }
-
-    /// That of each noise.
-    pub fn noise_arrays(&self) -> Range<usize> {
-        self.first_noise..self.first_register.saturating_sub(1).max(self.first_noise)
-    }
-
-    pub fn array(&self, register: Register, part: usize) -> usize {
-        self.first_register + register.0 * self.parts + part
-    }
-
-    /// That of each part.
-    pub fn arrays(&self, register: Register) -> Range<usize> {
-        self.array(register, 0)..self.array(register, self.parts)
-    }
-
-    pub fn injection_sums(&self) -> impl Iterator<Item = InjectionSum> {
-        self.injection_sums.iter().copied()
-    }
-
-    /// Fills the array of each noise with new values.
-    pub fn noise_draws(&self, problem: &Problem) -> Vec<Pass> {
-        let arrays = self.first_noise..self.first_register;
-        let draw = |(band, array)| BandUpdate { band, arrays: vec![self.first_register - 1, array], kick: None };
-        let band_updates =
-            (problem.band_forcings.len()..).zip(arrays.clone()).take(problem.noises.len()).map(draw).collect();
-        let sums = arrays.map(|array| Sum::new(array, Vec::new())).collect();
-        vec![Pass { sums, ..Pass::default() }, Pass { band_updates, ..Pass::default() }]
     }
 
     /// For one member.
@@ -241,7 +167,7 @@ impl Compiler {
         Layout {
             modes: problem.stored(),
             precision: problem.precision,
-            arrays: self.array(Register(registers), 0),
+            arrays: self.map.array(Register(registers), 0),
             tables: kinds,
             stages: problem.equation.plan.stages.iter().map(stage).collect(),
             means: problem.quadratics.iter().flatten().count(),
@@ -283,8 +209,8 @@ impl Compiler {
         compiled.repeated = std::mem::take(&mut compiled.passes);
         if let Some((error, before)) = program.error.zip(program.before) {
             self.add_operations(problem, &program.estimate, &mut compiled);
-            let sources = [error, STATE, before].into_iter().flat_map(|register| self.arrays(register));
-            for (entry, (target, source)) in self.arrays(error).cycle().zip(sources).enumerate() {
+            let sources = [error, STATE, before].into_iter().flat_map(|register| self.map.arrays(register));
+            for (entry, (target, source)) in self.map.arrays(error).cycle().zip(sources).enumerate() {
                 append(
                     &mut compiled.passes,
                     Sum { measured: Some(entry), ..Sum::new(target, vec![Term::copy_of(source)]) },
@@ -309,20 +235,20 @@ impl Compiler {
     }
 
     fn evaluation(&self, part: Part, source: Register, within: f64) -> Action {
-        Action::Evaluate { part, source, first: self.array(source, 0), within, time: 0.0, measures_speed: false }
+        Action::Evaluate { part, source, first: self.map.array(source, 0), within, time: 0.0, measures_speed: false }
     }
 
     /// Between spectral walls the device runs the whole chain.
     fn wall_pass(&self, problem: &Problem, part: Part, [target, source]: [Register; 2], time: f64) -> Pass {
         let chains = &problem.equation.plan.chains;
-        let first_source = chains.iter().take(part as usize).filter(|own| own.has_sources()).count() * self.parts;
+        let first_source = chains.iter().take(part as usize).filter(|own| own.has_sources()).count() * self.map.parts;
         let store = |slot: usize| {
             let fixed = chains
                 .get(part as usize)
                 .is_some_and(|own| own.has_sources())
                 .then(|| Term::copy_of(first_source + slot));
             Sum::new(
-                self.array(target, slot),
+                self.map.array(target, slot),
                 [Term { source: Source::Product(slot), ..Term::copy_of(0) }].into_iter().chain(fixed).collect(),
             )
         };
@@ -340,7 +266,7 @@ impl Compiler {
             checks_blow_up: target == STATE,
             ..Sum::new(array, vec![Term { source: Source::Product(part), ..Term::copy_of(0) }])
         };
-        Pass { action: Some(action), sums: self.arrays(target).enumerate().map(store).collect(), ..Pass::default() }
+        Pass { action: Some(action), sums: self.map.arrays(target).enumerate().map(store).collect(), ..Pass::default() }
     }
 
     fn add_operations(&mut self, problem: &Problem, operations: &[Operation], compiled: &mut Compiled) {
@@ -370,15 +296,9 @@ impl Compiler {
         if problem.galerkin.is_some() {
             return passes.push(self.wall_pass(problem, part, [target, source], time));
         }
-        let (plan, mut band_updates) = (&problem.equation.plan, Vec::new());
+        let (plan, is_forced) = (&problem.equation.plan, matches!(part, Part::Whole | Part::Implicit));
         let Some(chain) = plan.chain(part) else { unreachable!("a program evaluates only what has been planned") };
-        let mut forces = vec![None; self.parts];
-        for &(band, first) in self.forces.iter().filter(|_| matches!(part, Part::Whole | Part::Implicit)) {
-            let parts = problem.band_forcings[band].field.parts.clone();
-            parts.clone().zip(first..).for_each(|(own, array)| forces[own] = Some(Term::copy_of(array)));
-            let arrays = parts.clone().map(|own| self.array(source, own)).chain(first..first + parts.len());
-            band_updates.push(BandUpdate { band, arrays: arrays.collect(), kick: None });
-        }
+        let mut band_updates = if is_forced { self.map.force_updates(source) } else { Vec::new() };
         for index in chain.stages.clone() {
             let stage = &problem.equation.plan.stages[index];
             let inputs = stage.inputs.iter().map(|terms| self.plan_terms(terms, source, false)).collect();
@@ -392,7 +312,7 @@ impl Compiler {
             let sums = stage
                 .intermediates
                 .iter()
-                .map(|(number, terms)| Sum::new(self.sources + number, self.plan_terms(terms, source, false)));
+                .map(|(number, terms)| Sum::new(self.map.intermediate(*number), self.plan_terms(terms, source, false)));
             passes.push(Pass {
                 band_updates: std::mem::take(&mut band_updates),
                 transform: Some(transform),
@@ -401,37 +321,23 @@ impl Compiler {
             });
         }
         passes.extend((!band_updates.is_empty()).then(|| Pass { band_updates, ..Pass::default() }));
-        for (field, (terms, force)) in chain.rates.iter().zip(forces).enumerate() {
+        for (field, terms) in chain.rates.iter().enumerate() {
+            let force = self.map.force(field).filter(|_| is_forced).map(Term::copy_of);
             let terms = self.plan_terms(terms, source, true).into_iter().chain(force);
-            append(passes, Sum::new(self.array(target, field), terms.collect()));
+            append(passes, Sum::new(self.map.array(target, field), terms.collect()));
         }
     }
 
     fn plan_terms(&mut self, terms: &Terms, state: Register, dealiased: bool) -> Vec<Term> {
         let term = |(symbol, spectrum): &(Symbol, Spectrum)| {
-            let source = match *spectrum {
-                Spectrum::Field(part @ FIRST_NOISE..) => Source::Array(self.first_noise + part - FIRST_NOISE),
-                Spectrum::Field(field) => Source::Array(self.array(state, field)),
-                Spectrum::Product(index) => Source::Product(index),
-                Spectrum::Intermediate(index) => Source::Array(self.sources + index),
-                Spectrum::Source(index) => Source::Array(index),
-            };
+            let source = self.map.source(*spectrum, state);
             let on_product = matches!(source, Source::Product(_));
             let has_high_modes = on_product || (dealiased && matches!(spectrum, Spectrum::Intermediate(_)));
-            let (scale, symbol) = match symbol.as_constant() {
-                Some(scale) if !has_high_modes => return Term { scale, table: None, source },
-                Some(scale) => (scale, Symbol::constant(1.0)),
-                // A sign or a factor of two divides out exactly, and lets terms share a table.
-                None if [1.0, 2.0].contains(&symbol.leading().abs()) => {
-                    (symbol.leading(), symbol.divided_by(symbol.leading()))
-                }
-                None => (1.0, symbol.clone()),
-            };
-            Term {
-                scale,
-                table: Some(number_in(&mut self.symbols, SymbolTable { symbol, on_product, dealiased })),
+            SymbolTable { symbol: symbol.clone(), on_product, dealiased }.term(
                 source,
-            }
+                has_high_modes,
+                &mut self.symbols,
+            )
         };
         terms.iter().map(term).collect()
     }
@@ -449,7 +355,7 @@ impl Compiler {
         let mut rows: Vec<[Vec<Term>; 2]> = vec![Default::default(); parts.len()];
         let mut overwrites_its_terms = false;
         for (weight, register) in terms {
-            let source = |column: usize| Source::Array(self.array(*register, parts[column]));
+            let source = |column: usize| Source::Array(self.map.array(*register, parts[column]));
             let is_large = weight.tends_to_one();
             if !weight.depends_on_z() || matrix.iter().all(Symbol::is_zero) {
                 let scale = weight.at(&mut Argument::new(Complex64::ZERO, compiled.step)).re;
@@ -478,16 +384,16 @@ impl Compiler {
         let waiting = if overwrites_its_terms { parts.len() - 1 } else { 0 };
         let store = |row: usize, terms: Vec<Term>| Sum {
             checks_blow_up: target == STATE,
-            ..Sum::new(self.array(target, parts[row]), terms)
+            ..Sum::new(self.map.array(target, parts[row]), terms)
         };
         for (row, terms) in rows.into_iter().map(|sums| sums.concat()).enumerate() {
             append(
                 &mut compiled.passes,
-                if row < waiting { Sum::new(self.first_spare + row, terms) } else { store(row, terms) },
+                if row < waiting { Sum::new(self.map.first_spare + row, terms) } else { store(row, terms) },
             );
         }
         (0..waiting)
-            .for_each(|row| append(&mut compiled.passes, store(row, vec![Term::copy_of(self.first_spare + row)])));
+            .for_each(|row| append(&mut compiled.passes, store(row, vec![Term::copy_of(self.map.first_spare + row)])));
     }
 }
 

@@ -1,5 +1,6 @@
 //! Where step programs and the plan for N meet and run.
 
+mod arrays;
 pub(crate) mod band_forcing;
 pub(crate) mod batch_plan;
 mod compile;

@@ -77,7 +77,7 @@ impl Stepper {
 
     /// Each part of these `registers`, and then each noise if so asked.
     pub(super) fn fetch(&mut self, registers: &[Register], with_noises: bool) -> Result<Arrays> {
-        let noises = self.batch_plan.parameter_sets[0].compiler.noise_arrays().filter(|_| with_noises);
+        let noises = self.batch_plan.map().noises.clone().filter(|_| with_noises);
         let arrays: Vec<usize> = registers.iter().flat_map(|&own| self.arrays(own)).chain(noises).collect();
         self.device.copy_out(&arrays)?()
     }

@@ -123,7 +123,7 @@ impl<D: Device + ?Sized> Stepper<D> {
         let iteration_history = IterationHistory { iterations: 2, peaks: vec![0.0; members] };
         let mut stepper = Self {
             closing: [true, false].map(|is_whole| closing(&batch_plan, is_whole)),
-            noise_draws: batch_plan.parameter_sets[0].compiler.noise_draws(&batch_plan.parameter_sets[0].problem),
+            noise_draws: batch_plan.map().noise_draws(),
             latest: Event::Snapshot(None),
             tape: None,
             batch_plan,
@@ -156,7 +156,7 @@ impl<D: Device + ?Sized> Stepper<D> {
 
     /// The array of each part.
     pub(super) fn arrays(&self, register: Register) -> impl Iterator<Item = usize> + use<D> {
-        self.batch_plan.parameter_sets[0].compiler.arrays(register)
+        self.batch_plan.map().arrays(register)
     }
 
     /// Whether the history is full, so that whole steps are the scheme's own.
@@ -198,7 +198,7 @@ impl<D: Device + ?Sized> Stepper<D> {
         self.has_rate = parameter_sets[0].lean.is_some() && self.attempted != ProgramKind::Variant;
         let reused = program.ahead.filter(|_| self.has_rate).map(|ahead| (ahead, program.histories[0].registers[0]));
         for (first, second) in program.shifts().chain(reused) {
-            let [first, second] = [first, second].map(|register| parameter_sets[0].compiler.arrays(register));
+            let [first, second] = [first, second].map(|register| self.batch_plan.map().arrays(register));
             first.zip(second).for_each(|(first, second)| self.device.swap(first, second));
         }
         std::mem::swap(&mut self.iteration_history, &mut self.attempted_history);
@@ -244,11 +244,8 @@ impl<D: Device + ?Sized> Stepper<D> {
 
     /// Each array that a partial step changes, with the one that holds its value meanwhile.
     pub(super) fn saved_arrays(&self) -> impl Iterator<Item = [usize; 2]> + use<D> {
-        let injection_sums: Vec<_> = self.batch_plan.parameter_sets[0]
-            .compiler
-            .injection_sums()
-            .map(|injection_sum| [injection_sum.sums, injection_sum.saved])
-            .collect();
+        let injection_sums: Vec<_> =
+            self.batch_plan.map().injection_sums.iter().map(|own| [own.sums, own.saved]).collect();
         self.arrays(STATE).zip(self.arrays(self.batch_plan.saved)).map(Into::into).chain(injection_sums)
     }
 
@@ -446,14 +443,14 @@ impl<D: Device + ?Sized> Stepper<D> {
 }
 
 fn closing(batch_plan @ BatchPlan { parameter_sets, program, .. }: &BatchPlan, is_whole: bool) -> Vec<Pass> {
-    let ParameterSet { problem, compiler, .. } = &parameter_sets[0];
+    let (problem, map) = (&parameter_sets[0].problem, batch_plan.map());
     let sums = if is_whole { batch_plan.filtering(STATE) } else { Vec::new() };
     // Past states get the kick too. Else a scheme would take it for a slope, and carry it on.
     let past = program.past().filter(|&(held, _)| is_whole && held == Held::State).map(|(_, register)| register);
     let states: Vec<Register> = [STATE].into_iter().chain(past).collect();
-    let band_updates = compiler.injection_sums().map(|injection_sum| {
+    let band_updates = map.injection_sums.iter().map(|injection_sum| {
         let parts = &problem.band_forcings[injection_sum.band].field.parts;
-        let kicked = states.iter().flat_map(|&state| parts.clone().map(move |part| compiler.array(state, part)));
+        let kicked = states.iter().flat_map(|&state| parts.clone().map(move |part| map.array(state, part)));
         BandUpdate {
             band: injection_sum.band,
             arrays: [injection_sum.sums].into_iter().chain(kicked).collect(),

@@ -2,8 +2,9 @@
 
 use num_complex::Complex64;
 
-use super::device::TableKind;
+use super::device::{Source, TableKind, Term};
 use super::problem::Problem;
+use crate::equation::plan::number_in;
 use crate::equation::symbol::Symbol;
 use crate::error::Result;
 
@@ -24,6 +25,19 @@ impl SymbolTable {
             (_, true) => TableKind::Imaginary,
             _ => TableKind::Complex,
         }
+    }
+
+    /// The term that applies it to `source`, by a table that is added to `tables` if it is new. A number needs no table,
+    /// unless the source `has_high_modes` to drop.
+    pub fn term(self, source: Source, has_high_modes: bool, tables: &mut Vec<Self>) -> Term {
+        let (scale, symbol) = match (self.symbol.as_constant(), self.symbol.leading()) {
+            (Some(scale), _) if !has_high_modes => return Term { scale, table: None, source },
+            (Some(scale), _) => (scale, Symbol::constant(1.0)),
+            // A sign or a factor of two divides out exactly, and lets terms share a table.
+            (None, leading) if [1.0, 2.0].contains(&leading.abs()) => (leading, self.symbol.divided_by(leading)),
+            (None, _) => (1.0, self.symbol),
+        };
+        Term { scale, table: Some(number_in(tables, Self { symbol, ..self })), source }
     }
 
     pub fn values(&self, problem: &Problem) -> Result<Vec<f64>> {

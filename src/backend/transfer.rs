@@ -37,9 +37,7 @@ impl Stepper {
     /// Forgets all of a run, so that another can begin with steps of size `step`.
     pub fn reset(&mut self, step: f64) -> Result<()> {
         self.synchronise(0)?;
-        let injection_sums = self.batch_plan.parameter_sets[0].compiler.injection_sums();
-        let sums: Vec<Sum> =
-            injection_sums.flat_map(|own| [own.sums, own.mark]).map(|array| Sum::new(array, Vec::new())).collect();
+        let sums: Vec<Sum> = self.batch_plan.map().injected_work().map(|array| Sum::new(array, Vec::new())).collect();
         (!sums.is_empty()).then(|| self.run_sums(sums)).transpose()?;
         self.faults.fill(None);
         self.has_failed.fill(false);
@@ -54,11 +52,7 @@ impl Stepper {
     /// For each member, on the stored modes: each part of the state; each sum of injected work and its mark; and with a
     /// `time`, each part of N at that time.
     pub fn copy_out(&mut self, time: Option<f64>) -> Result<PendingArrays> {
-        let injection_sums = self.batch_plan.parameter_sets[0]
-            .compiler
-            .injection_sums()
-            .flat_map(|injection_sum| [injection_sum.sums, injection_sum.mark]);
-        let mut arrays: Vec<usize> = self.arrays(STATE).chain(injection_sums).collect();
+        let mut arrays: Vec<usize> = self.arrays(STATE).chain(self.batch_plan.map().injected_work()).collect();
         if let Some(time) = time {
             self.set_times(ProgramKind::Rate, [time; 2]);
             self.run(ProgramKind::Rate, |compiled| &compiled.passes)?;
@@ -69,7 +63,7 @@ impl Stepper {
 
     /// Notes the sums of injected work as they are now.
     pub fn mark(&mut self) -> Result<()> {
-        let injection_sums = self.batch_plan.parameter_sets[0].compiler.injection_sums();
+        let injection_sums = self.batch_plan.map().injection_sums.iter();
         let sums: Vec<Sum> = injection_sums
             .map(|injection_sum| Sum::new(injection_sum.mark, vec![Term::copy_of(injection_sum.sums)]))
             .collect();
@@ -79,11 +73,8 @@ impl Stepper {
     /// All that the last whole step leaves for the next: the state, its past levels, and the sums of injected work.
     fn carried(&self) -> impl Iterator<Item = usize> {
         let past = self.batch_plan.program.past().flat_map(|(_, register)| self.arrays(register));
-        let injection_sums = self.batch_plan.parameter_sets[0]
-            .compiler
-            .injection_sums()
-            .flat_map(|injection_sum| [injection_sum.sums, injection_sum.mark]);
-        self.arrays(STATE).chain(past).chain(injection_sums)
+
+        self.arrays(STATE).chain(past).chain(self.batch_plan.map().injected_work())
     }
 
     pub fn carried_arrays(&self) -> usize {

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::weights::{OfBatch, Weights};
+use super::weights::{OfBatch, SnapshotWeights};
 use super::{moments, overflow_warning, warn_of_jumps};
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::problem::Problem;
@@ -127,16 +127,18 @@ impl Adjoint {
         Self { memory: bytes, compiled: None, simulation: None, ..self }
     }
 
-    /// Gives these parameters complex gradients, even where their values are real.
+    /// For the Python bindings, and no part of the interface: gives these parameters complex gradients, even where their values are real.
+    #[doc(hidden)]
     pub fn complex(mut self, parameters: &[&str]) -> Self {
         self.names.iter_mut().for_each(|(name, is_complex)| *is_complex = parameters.contains(&&name[..]));
         Self { compiled: None, simulation: None, ..self }
     }
 
-    /// Checks that a case has the gradients, and takes no step. [`run`](Self::run) does that too.
+    /// For the bindings too: checks that a case has the gradients, and takes no step. [`run`](Self::run) does that too.
     ///
     /// # Errors
     /// If an input is unknown, or the case has no derivative with respect to it.
+    #[doc(hidden)]
     pub fn check(&self, case: &Case) -> Result<()> {
         case.inputs(&self.names).map(drop)
     }
@@ -146,7 +148,7 @@ impl Adjoint {
     /// Nothing is compiled again for a case that [`Case::edit`] has made from the last, with other values in its initial arrays.
     ///
     /// # Errors
-    /// If [`check`](Self::check) or the run fails.
+    /// If an input is unknown, the case has no derivative with respect to it, or the run fails.
     pub fn run(&mut self, case: &Case, observer: &dyn Observer) -> Result<Summary> {
         let (began, old) = (Instant::now(), self.simulation.take().filter(|_| self.is_sound));
         let known = self.compiled.take().filter(|own| Arc::ptr_eq(&own.given, case.problem()));
@@ -184,10 +186,12 @@ impl Adjoint {
         self.gradients(weights, observer, false)
     }
 
-    /// As [`pullback`](Self::pullback), but in an ensemble each member has its own gradient of an input that they share.
+    /// For the Python bindings, and no part of the interface: as `pullback`, but in an ensemble each member has its own
+    /// gradient of an input that they share.
     ///
     /// # Errors
     /// As for `pullback`.
+    #[doc(hidden)]
     pub fn pullback_by_member(
         &mut self,
         weights: &BTreeMap<String, Field>,
@@ -207,7 +211,7 @@ impl Adjoint {
         else {
             return Err(Error::input("a pullback needs a run that has come to its end"));
         };
-        let (mut weights, failed_at) = (Weights::new(varied, given, data)?, simulation.failed_at());
+        let (mut weights, failed_at) = (SnapshotWeights::new(varied, given, data)?, simulation.failed_at());
         let mut members: Vec<Option<Gradients>> = vec![None; failed_at.len()];
         let was_sound = std::mem::take(&mut self.is_sound);
         for stepper in &mut simulation.steppers {

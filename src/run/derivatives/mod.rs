@@ -12,7 +12,11 @@ use crate::case::schedule::Stop;
 use crate::error::{Error, Result};
 use crate::field::Field;
 
-/// A time at which a run has results, with their rows: of the evolved fields, and of the further ones.
+/// The two kinds of field that a run has, each with times of its own.
+const EVOLVED: usize = 0;
+const FURTHER: usize = 1;
+
+/// A time at which a run has results, with the row of each kind of field.
 #[derive(Clone, Copy)]
 struct Moment {
     time: f64,
@@ -23,7 +27,7 @@ struct Moment {
 fn moments(case: &Case) -> Vec<Moment> {
     let (stops, mut counts) = (case.schedule().stops().filter(|stop| stop.has_snapshot || stop.has_derived), [0, 0]);
     let moment = |stop: Stop| {
-        let rows = [(0, stop.has_snapshot), (1, stop.has_derived)].map(|(kind, has_row)| {
+        let rows = [(EVOLVED, stop.has_snapshot), (FURTHER, stop.has_derived)].map(|(kind, has_row)| {
             counts[kind] += usize::from(has_row);
             has_row.then(|| counts[kind] - 1)
         });
@@ -32,7 +36,7 @@ fn moments(case: &Case) -> Vec<Moment> {
     stops.map(moment).collect()
 }
 
-/// That of all the snapshots of an evolved field, which is of `kind` 0, or of a further one.
+/// That of all the snapshots of a field of this `kind`.
 fn result_shape(case: &Case, moments: &[Moment], kind: usize) -> Vec<usize> {
     let rows = moments.iter().filter(|moment| moment.rows[kind].is_some()).count();
     [rows].into_iter().chain(case.is_ensemble().then(|| case.members())).chain(case.output().grid.shape()).collect()
@@ -43,8 +47,8 @@ impl Case {
     /// it is complex.
     pub fn snapshot_shapes(&self) -> Vec<(String, Vec<usize>, bool)> {
         let (moments, scalars) = (moments(self), &self.problem().equation.fields.scalars);
-        let evolved = scalars.iter().map(|own| (0, &own.name, own.kind.is_complex));
-        let all = evolved.chain(self.output().derived.iter().map(|own| (1, &own.name, own.nodes.len() > 1)));
+        let evolved = scalars.iter().map(|own| (EVOLVED, &own.name, own.kind.is_complex));
+        let all = evolved.chain(self.output().derived.iter().map(|own| (FURTHER, &own.name, own.nodes.len() > 1)));
         all.map(|(kind, name, is_complex)| (name.clone(), result_shape(self, &moments, kind), is_complex)).collect()
     }
 }

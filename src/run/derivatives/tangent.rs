@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use num_complex::Complex64;
 
-use super::{Moment, go_on, moments, overflow_warning, require_fit, result_shape, warn_of_jumps};
+use super::{EVOLVED, FURTHER, Moment, go_on, moments, overflow_warning, require_fit, result_shape, warn_of_jumps};
 use crate::backend::problem::{Control, Problem};
 use crate::backend::select::Options;
 use crate::backend::stepper::Stepper;
@@ -121,10 +121,10 @@ impl TangentSet {
         spectra
     }
 
-    /// The tangent of each part of each evolved field, which are of `kind` 0, or of each further one.
+    /// The tangent of each part of each field of this `kind`.
     fn results(&self, case: &Case, kind: usize, spectra: &[Vec<Complex64>], time: f64) -> Vec<Vec<Vec<f64>>> {
         let (problem, state) = (&self.problem, State { modes: &self.problem.kept, spectra });
-        if kind == 0 {
+        if kind == EVOLVED {
             let scalars = &problem.equation.fields.scalars[case.fields().len()..];
             return scalars
                 .iter()
@@ -153,7 +153,7 @@ impl<'a> Results<'a> {
             case.problem().equation.fields.scalars.iter().map(|own| own.width()).collect(),
             sets[0].derived.iter().map(Vec::len).collect(),
         ];
-        let fields = [0, 1].map(|kind| {
+        let fields = [EVOLVED, FURTHER].map(|kind| {
             let shape = result_shape(case, moments, kind);
             widths[kind]
                 .iter()

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use num_complex::Complex64;
 
-use super::{Moment, go_on, moments, require_fit, result_shape};
+use super::{EVOLVED, FURTHER, Moment, go_on, moments, require_fit, result_shape};
 use crate::backend::problem::Problem;
 use crate::backend::reverse::{Arrays, Weighting};
 use crate::backend::sensitivity::Sums;
@@ -28,7 +28,7 @@ struct Weighted<'a> {
 }
 
 /// Its `case` has increments, and the problems for the host.
-pub(super) struct Weights<'a> {
+pub(super) struct SnapshotWeights<'a> {
     case: &'a Case,
     moments: Vec<Moment>,
     weighted: Vec<Weighted<'a>>,
@@ -40,7 +40,7 @@ pub(super) struct Weights<'a> {
     pub gradients: Vec<Gradients>,
 }
 
-impl<'a> Weights<'a> {
+impl<'a> SnapshotWeights<'a> {
     /// The gradients of the `data` of these numbers are wanted.
     pub fn new(case: &'a Case, given: &'a BTreeMap<String, Field>, data: &[usize]) -> Result<Self> {
         let (equation, derived, moments) = (&case.problem().equation, &case.output().derived, moments(case));
@@ -49,14 +49,15 @@ impl<'a> Weights<'a> {
         for (name, array) in given {
             let place = names::position(&known, name)
                 .ok_or_else(|| Error::input(names::unknown("field", name, known.iter().copied())))?;
-            let (kind, field) = place.checked_sub(case.fields().len()).map_or((0, place), |own| (1, own));
+            let (kind, field) = place.checked_sub(case.fields().len()).map_or((EVOLVED, place), |own| (FURTHER, own));
             require_fit(&format!("the weights of `{name}`"), array, &[result_shape(case, &moments, kind)])?;
             let has_pressure = |&node: &NodeId| equation.graph.depends_on(node, |own| matches!(own, Node::Pressure(_)));
-            if kind == 1 && derived[field].nodes.iter().any(has_pressure) {
+            if kind == FURTHER && derived[field].nodes.iter().any(has_pressure) {
                 return Err(Error::input(format!("`{name}` has `pressure` in it, whose adjoint is not offered")));
             }
             // The imaginary part of a weight does nothing to a real field.
-            let width = if kind == 0 { equation.fields.scalars[field].width() } else { derived[field].nodes.len() };
+            let width =
+                if kind == EVOLVED { equation.fields.scalars[field].width() } else { derived[field].nodes.len() };
             weighted.extend(array.parts.iter().take(width).enumerate().map(|(part, values)| Weighted {
                 kind,
                 field,
@@ -109,7 +110,7 @@ impl<'a> Weights<'a> {
                 values.iter().map(|value| value / self.scale).collect(),
             );
             match own.kind {
-                0 => accumulate(
+                EVOLVED => accumulate(
                     &mut gradients.fields,
                     problem.equation.fields.scalars[own.field].parts.start + own.part,
                     values,
@@ -206,7 +207,7 @@ fn transposed_state(
 
 /// The weights, as one batch sees them.
 pub(super) struct OfBatch<'a, 'b> {
-    pub weights: &'a mut Weights<'b>,
+    pub weights: &'a mut SnapshotWeights<'b>,
     pub members: &'a [usize],
     pub stored: &'a Modes,
     pub observer: &'a dyn Observer,
