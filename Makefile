@@ -6,10 +6,9 @@ PIP = $(VENV)/bin/pip install --quiet --disable-pip-version-check
 .PHONY: run wheel test test-rust test-python test-torch test-mpi figures gallery packages venv
 
 # 2D turbulence. Each `make run` replaces the files of the last.
-# The preset's step is briefly unstable on the shortest waves, and f32's rounding is enough to blow those up.
 run: packages
 	cargo build --release --locked
-	$(DUHAMEL) run navier-stokes-2d --precision f32 --set time.step=1e-3 --output turbulence.h5 --overwrite
+	$(DUHAMEL) run navier-stokes-2d --precision f32 --output turbulence.h5 --overwrite
 	$(DUHAMEL) plot turbulence.h5 --output turbulence.png
 
 # Leaves one wheel in target/wheels. It holds HDF5, so it needs no package but a C compiler.

@@ -11,7 +11,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
             share += own.factor * amplitude * amplitude;
         }
     }
-    let total = total_of(share, thread);
+    let total = fold(share, thread, THREADS, true);
     let gain = select(0.0lf, 1.0lf / (total.x + total.y), total.x + total.y > 0.0lf);
     for (var entry = thread; entry < BAND_MODES; entry += THREADS) {
         let index = band_mode(entry).index;

@@ -1,18 +1,35 @@
-// The mean of a product of two sums of spectra, by Parseval's theorem. Each workgroup leaves its share.
+// The mean of a product of two sums of spectra, by Parseval's theorem. Each piece of the modes leaves its share.
+
+// The list holds a mode's number in two halves, which f32 keeps exactly. Its gaps have a number past the last.
+fn mode_of(entry: u32) -> u32 {
+    if BY_SHELL {
+        let halves = vec2<u32>(vec2<f32>(load_fixed(SHELL_MODES + entry)));
+        return halves.x | (halves.y << 16u);
+    }
+    return entry;
+}
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     member = group.z;
-    let first = group_number(group) * THREADS * REDUCED_MODES;
+    let piece = group_number(group) * (THREADS / PIECE_THREADS) + thread / PIECE_THREADS;
+    // The second part has each factor scaled up, for where the first underflows.
     var share = Pair();
-    for (var mode = first + thread; mode < min(first + THREADS * REDUCED_MODES, MODES); mode += THREADS) {
-        form_inputs(mode, thread);
-        share += peek(thread) * peek(SLOT_CELLS + thread) * select(0.5lf, 1.0lf, mode == 0u);
+    for (var turn = 0u; turn < PIECE_TURNS && piece < PIECES; turn++) {
+        let mode = mode_of((piece * PIECE_TURNS + turn) * PIECE_THREADS + thread % PIECE_THREADS);
+        if mode < MODES {
+            form_inputs(mode, thread);
+            let left = peek(thread) * select(0.5lf, 1.0lf, mode == 0u);
+            let right = peek(SLOT_CELLS + thread);
+            let plain = left * right;
+            let scaled = (left * TAIL_SCALE) * (right * TAIL_SCALE);
+            share += Pair(plain.x + plain.y, scaled.x + scaled.y);
+        }
     }
-    let total = total_of(share, thread);
+    let total = fold(share, thread, PIECE_THREADS, true);
     // All but the first product of a mean add to what is there.
-    if thread == 0u && first < MODES {
-        let address = SHARES + (member * MEANS + header.step) * GROUPS + group_number(group);
+    if thread % PIECE_THREADS == 0u && piece < PIECES {
+        let address = SHARES + (member * header.switched + header.step) * PIECES + piece;
         store_spectrum(address, total + select(load_spectrum(address), Pair(), header.first_measure == 0u));
     }
 }

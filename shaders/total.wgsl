@@ -1,12 +1,14 @@
-// The sum of every invocation's share, always added in the same order.
-fn total_of(share: Pair, thread: u32) -> Pair {
+// Folds the shares of each run of so many `threads`, always in the same order: to their sum, or to the largest of each part.
+fn fold(share: Pair, thread: u32, threads: u32, is_sum: bool) -> Pair {
     put(thread, share);
-    for (var gap = 1u; gap < THREADS; gap *= 2u) {
+    for (var gap = 1u; gap < threads; gap *= 2u) {
         workgroupBarrier();
         if thread % (2u * gap) == 0u && thread + gap < THREADS {
-            put(thread, peek(thread) + peek(thread + gap));
+            let own = peek(thread);
+            let other = peek(thread + gap);
+            put(thread, select(max(own, other), own + other, is_sum));
         }
     }
     workgroupBarrier();
-    return peek(0u);
+    return peek(thread - thread % threads);
 }

@@ -1,6 +1,6 @@
 // Spectral walls: one operation on whole arrays in each dispatch, one complex number for each invocation.
 // The third axis of a dispatch runs over the members of a parameter set. The host puts before this: the type Real, the
-// constants in capitals, the struct Command, and `products`, which is a stage's pointwise program.
+// constants in capitals, the struct Command, and `products`, which is a stage's pointwise program. `on_grid` runs that.
 //
 // A mixed array is [entry across the walls][horizontal mode]. On the way to the grid, two points across the walls are
 // the real and the imaginary part of one transform, in [slot][pair of points][point along the walls].
@@ -171,14 +171,6 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         case PART: { part(at); }
         case TO_GRID: { fourier(at, 1.0lf); }
         case TO_MODES: { fourier(at, -1.0lf); }
-        default: {
-            let speed = products(at, at / POINTS, at % POINTS);
-            if command.detail != NONE {
-                keep_largest(command.detail + seed, speed);
-            }
-            if has_left_domain {
-                blow_up();
-            }
-        }
+        default: { on_grid(at); }
     }
 }

@@ -4,15 +4,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::arrays::ArrayMap;
-use super::compile::{Compiled, Compiler, Quadratics};
+use super::compile::{Compiled, Compiler};
 use super::device::{Layout, MEASURES, Pass, Sum, TableKind, Term};
+use super::diagnostics::DiagnosticPlan;
 use super::problem::Problem;
-use super::symbols::SymbolTable;
 use super::walls::Between;
+use super::walls::program::WallProgram;
 use crate::ranks::Ranks;
 use crate::scheme::Variant;
 use crate::scheme::adjoint::{Cotangents, Needs};
-use crate::scheme::program::{Program, Register};
+use crate::scheme::program::{Program, Register, STATE};
 
 /// A problem, compiled. Members that differ only by seed share one.
 pub(super) struct ParameterSet {
@@ -26,7 +27,7 @@ pub(super) struct ParameterSet {
     pub lean: Option<Compiled>,
     /// Evaluates N, and no more.
     pub rate: Compiled,
-    pub quadratics: Quadratics,
+    pub diagnostics: DiagnosticPlan,
 }
 
 /// Problems whose passes differ only in their numbers, so that one dispatch can run them all.
@@ -107,10 +108,6 @@ impl BatchPlan {
         for Self { layout, parameter_sets, .. } in &mut batches {
             layout.parameter_sets = parameter_sets.len();
             layout.measures = (MEASURES / layout.members()).max(8 * parameter_sets[0].problem.equation.fields.parts());
-            let shapes = parameter_sets[0].quadratics.shapes();
-            if parameter_sets.iter().any(|own| own.quadratics.shapes() != shapes) {
-                layout.means = 0;
-            }
         }
         batches
     }
@@ -149,8 +146,9 @@ impl BatchPlan {
         let filter_table = room.tables;
         let mut layout = Layout { seeds, ..compiler.layout(&problem, room.registers, filter_table) };
         layout.tables.extend(problem.filter.map(|_| TableKind::Real));
-        let quadratics = compiler.quadratics(&problem, layout.tables.len());
-        layout.tables.extend(quadratics.unloaded.iter().map(SymbolTable::kind));
+        let (of_rate, saved) = (Register(rate.registers - 1), Register(registers));
+        let diagnostics = DiagnosticPlan::new(&problem, &compiler.map, of_rate, &layout);
+        diagnostics.make_room(&problem, compiler.map.array(STATE, 0), &mut layout);
         let parameter_set = ParameterSet {
             first_member,
             first_seed: problem.first_seed + first_seed as u64,
@@ -159,16 +157,15 @@ impl BatchPlan {
             compiler,
             main,
             lean: None,
-            quadratics,
+            diagnostics,
         };
-        let (rate, saved) = (Register(rate.registers - 1), Register(registers));
         Self {
             layout,
             parameter_sets: vec![parameter_set],
             plain,
             program,
             filter_table,
-            rate,
+            rate: of_rate,
             saved,
             other_shapes,
             adjoint,
@@ -178,7 +175,7 @@ impl BatchPlan {
     /// Whether a device that was made for one can run the other, once it has been loaded again.
     pub(crate) fn fits_device_of(&self, other: &Self) -> bool {
         let has_more = !self.layout.bands.is_empty() || self.layout.modes.grid.has_walls();
-        let counts = |own: &Layout| (own.parameter_sets, own.seeds, own.interleaves, own.precision, own.means);
+        let counts = |own: &Layout| (own.parameter_sets, own.seeds, own.interleaves, own.precision);
         !has_more && self.layout.is_like(&other.layout) && counts(&self.layout) == counts(&other.layout)
     }
 
@@ -191,6 +188,7 @@ impl BatchPlan {
             && self.layout.seeds == other.layout.seeds
             && self.other_shapes == other.other_shapes
             && self.filter_table == other.filter_table
+            && self.parameter_sets[0].diagnostics.is_like(&other.parameter_sets[0].diagnostics)
             && shapes(&self.parameter_sets[0]) == shapes(&other.parameter_sets[0])
     }
 
@@ -209,6 +207,18 @@ impl BatchPlan {
     /// Its parameter sets, if they have spectral walls.
     pub(super) fn between_walls(&self) -> Vec<Between<'_>> {
         self.parameter_sets.iter().filter_map(|own| own.problem.between_walls()).collect()
+    }
+
+    /// For each parameter set, the steps across the walls of each evaluation, and then of each stage of the diagnostics.
+    pub(super) fn wall_programs(&self) -> impl Iterator<Item = Vec<WallProgram>> {
+        self.parameter_sets.iter().zip(self.between_walls()).map(|(own, between)| {
+            let stages = (self.layout.stages.len()..).zip(&own.diagnostics.stages);
+            between
+                .programs()
+                .into_iter()
+                .chain(stages.map(|(number, stage)| between.to_grid(number, &stage.plan)))
+                .collect()
+        })
     }
 
     /// Whether ranks share the steps of a grid with spectral walls.

@@ -5,14 +5,12 @@ use num_complex::Complex64;
 use super::arrays::ArrayMap;
 use super::band_forcing::BandForcing;
 use super::device::{
-    Action, Extent, Layout, MEASURES, Mean, Pass, Source, StageLayout, Sum, TableKind, Term, Transform,
+    Action, DiagnosticRoom, Layout, MEASURES, Pass, Source, StageLayout, Sum, TableKind, Term, Transform,
 };
 use super::problem::{Interleaving, Problem};
 use super::symbols::SymbolTable;
 use super::weight_tables::{Entry, Share, WeightTables, entries, weight_kind};
-use crate::basis::Grid;
-use crate::equation::graph::NodeId;
-use crate::equation::plan::{Spectrum, Stage, Terms, number_in};
+use crate::equation::plan::{Spectrum, Terms, number_in};
 use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
 use crate::precision::Precision;
@@ -58,23 +56,6 @@ impl Compiled {
             first
         });
         self.first_table + first
-    }
-}
-
-pub(super) struct Quadratics {
-    /// For each diagnostic.
-    pub means: Vec<Option<Mean>>,
-    /// Their tables, until the first is asked for.
-    pub unloaded: Vec<SymbolTable>,
-    pub first_table: usize,
-}
-
-impl Quadratics {
-    /// Its means without the scales of their terms.
-    pub fn shapes(&self) -> Vec<Option<Mean>> {
-        let mut means = self.means.clone();
-        means.iter_mut().flatten().flatten().flatten().flatten().for_each(|term| term.scale = 0.0);
-        means
     }
 }
 
@@ -158,10 +139,6 @@ impl Compiler {
 
     /// For one member.
     pub fn layout(&self, problem: &Problem, registers: usize, tables: usize) -> Layout {
-        let stage = |plan: &Stage| {
-            let grids = plan.coefficients.iter().map(|&node| coefficient_grid(problem, node));
-            StageLayout { plan: plan.clone(), coefficients: grids.map(|grid| Extent::of(&grid)).collect() }
-        };
         let mut kinds: Vec<_> = self.symbols.iter().map(SymbolTable::kind).collect();
         kinds.resize(tables, weight_kind(problem));
         Layout {
@@ -169,27 +146,20 @@ impl Compiler {
             precision: problem.precision,
             arrays: self.map.array(Register(registers), 0),
             tables: kinds,
-            stages: problem.equation.plan.stages.iter().map(stage).collect(),
-            means: problem.quadratics.iter().flatten().count(),
+            stages: problem
+                .equation
+                .plan
+                .stages
+                .iter()
+                .map(|plan| StageLayout::new(plan.clone(), &problem.equation.graph, problem.grid()))
+                .collect(),
+            diagnostics: DiagnosticRoom::default(),
             bands: problem.band_forcings.iter().chain(&problem.noises).map(BandForcing::layout).collect(),
             parameter_sets: 1,
             seeds: 1,
             interleaves: problem.interleaving == Interleaving::On,
             measures: MEASURES,
         }
-    }
-
-    /// The problem's quadratic diagnostics, with tables of their own from `first_table` on.
-    pub fn quadratics(&mut self, problem: &Problem, first_table: usize) -> Quadratics {
-        let stepping = std::mem::take(&mut self.symbols);
-        let mut sum = |terms: &Terms| {
-            let mut terms = self.plan_terms(terms, STATE, false);
-            terms.iter_mut().for_each(|term| term.table = term.table.map(|table| first_table + table));
-            terms
-        };
-        let mut each = |pairs: &Vec<[Terms; 2]>| pairs.iter().map(|pair| pair.each_ref().map(&mut sum)).collect();
-        let means = problem.quadratics.iter().map(|pairs| pairs.as_ref().map(&mut each)).collect();
-        Quadratics { means, unloaded: std::mem::replace(&mut self.symbols, stepping), first_table }
     }
 
     pub fn compile(&mut self, problem: &Problem, program: &Program, step: f64, first_table: usize) -> Compiled {
@@ -403,9 +373,4 @@ fn append(passes: &mut Vec<Pass>, sum: Sum) {
         Some(pass) => pass.sums.push(sum),
         None => passes.push(Pass { sums: vec![sum], ..Pass::default() }),
     }
-}
-
-/// The problem's grid, shrunk to one point along each axis that `node` ignores.
-pub(super) fn coefficient_grid(problem: &Problem, node: NodeId) -> Grid {
-    problem.grid().along(problem.equation.graph.traits(node).axes)
 }

@@ -9,7 +9,9 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use crate::basis::{Grid, MAX_AXES, Mode, Modes};
+use crate::equation::graph::Graph;
 use crate::equation::plan::Stage;
+use crate::equation::quadratic::Shells;
 use crate::error::Result;
 use crate::precision::Precision;
 use crate::ranks::slab::Slab;
@@ -240,13 +242,58 @@ impl Extent {
 pub(crate) struct StageLayout {
     pub plan: Stage,
     pub coefficients: Vec<Extent>,
+    /// The pointwise results that are reduced on the grid. A stage that has any has no others.
+    pub statistics: usize,
 }
 
 impl StageLayout {
+    pub fn new(plan: Stage, graph: &Graph, grid: &Grid) -> Self {
+        let coefficients = plan.coefficients.iter().map(|&node| Extent::of(&graph.grid_of(node, grid))).collect();
+        Self { plan, coefficients, statistics: 0 }
+    }
+
     /// The fields in flight at once. Products take the places of inputs.
     pub fn slots(&self) -> usize {
         self.plan.inputs.len().max(self.plan.products.len())
     }
+
+    fn are_like(first: &[Self], second: &[Self]) -> bool {
+        let is_like = |(a, b): (&Self, &Self)| a.plan.is_like(&b.plan) && a.coefficients == b.coefficients;
+        first.len() == second.len() && first.iter().zip(second).all(is_like)
+    }
+}
+
+/// What diagnostics need, beside arrays and tables.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DiagnosticRoom {
+    /// The most means of products that are asked for at once.
+    pub means: usize,
+    /// Those of the spectra and their number, if there are far fewer than modes.
+    pub shells: Option<(Shells, usize)>,
+    /// Those that give statistics. Their numbers follow those of the other stages.
+    pub stages: Vec<StageLayout>,
+    /// The first array of the state.
+    pub state: usize,
+}
+
+/// What a device can reduce its arrays to.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Reductions {
+    pub means: bool,
+    /// The same, split by shell.
+    pub shells: bool,
+    pub statistics: bool,
+}
+
+/// Of a pointwise result over the grid. The mean of its size is not finite if any value is not.
+#[derive(Clone)]
+pub(crate) struct Statistics {
+    pub mean: f64,
+    pub mean_size: f64,
+    pub least: f64,
+    pub most: f64,
+    /// At each point across any spectral walls, the two means along them.
+    pub profile: Vec<[f64; 2]>,
 }
 
 /// All that a back end must make room for.
@@ -257,8 +304,7 @@ pub(crate) struct Layout {
     pub arrays: usize,
     pub tables: Vec<TableKind>,
     pub stages: Vec<StageLayout>,
-    /// The most that `means_of_products` may be asked for at once.
-    pub means: usize,
+    pub diagnostics: DiagnosticRoom,
     pub bands: Vec<BandLayout>,
     pub parameter_sets: usize,
     pub seeds: usize,
@@ -279,12 +325,16 @@ impl Layout {
 
     /// Whether a member of either would fit the other.
     pub fn is_like(&self, other: &Self) -> bool {
-        let is_like =
-            |(a, b): (&StageLayout, &StageLayout)| a.plan.is_like(&b.plan) && a.coefficients == b.coefficients;
-        (&self.modes, self.arrays, &self.tables, &self.bands)
-            == (&other.modes, other.arrays, &other.tables, &other.bands)
-            && self.stages.len() == other.stages.len()
-            && self.stages.iter().zip(&other.stages).all(is_like)
+        let (own, others) = (&self.diagnostics, &other.diagnostics);
+        (&self.modes, self.arrays, &self.tables, &self.bands, own.means, own.shells)
+            == (&other.modes, other.arrays, &other.tables, &other.bands, others.means, others.shells)
+            && StageLayout::are_like(&self.stages, &other.stages)
+            && StageLayout::are_like(&own.stages, &others.stages)
+    }
+
+    /// With the stages of the diagnostics after the others.
+    pub fn with_diagnostic_stages(&self) -> Self {
+        Self { stages: [&self.stages[..], &self.diagnostics.stages].concat(), ..self.clone() }
     }
 
     pub fn slots(&self) -> usize {
@@ -376,9 +426,20 @@ pub(crate) trait Device {
         Ok(Vec::new())
     }
 
-    /// For each member, the means of its parameter set, which all have the same shapes. `None` if the host must find them.
-    fn means_of_products(&mut self, _means: &[Vec<&Mean>]) -> Result<Option<Vec<Vec<f64>>>> {
-        Ok(None)
+    /// The next two are asked only for what this offers.
+    fn reductions(&self) -> Reductions {
+        Reductions::default()
+    }
+
+    /// For each member, the means of its parameter set, which all have the same shapes. Each is one number, or `by_shell`
+    /// one for each shell. One that the device cannot take is NaN.
+    fn means_of_products(&mut self, _means: &[Vec<&Mean>], _by_shell: bool) -> Result<Vec<Vec<f64>>> {
+        Ok(Vec::new())
+    }
+
+    /// Runs the one pass of a stage that gives statistics, and has each member's.
+    fn statistics(&mut self, _passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>> {
+        Ok(Vec::new())
     }
 
     /// Takes the device away, as a driver's reset would. If it `is_silent`, one submit is lost and nothing is reported.

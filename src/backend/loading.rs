@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 
 use super::batch_plan::BatchPlan;
-use super::compile::coefficient_grid;
 use super::device::Device;
 use super::walls::Between;
 use crate::equation::sampler::{Functions, Sampler};
@@ -38,7 +37,7 @@ impl BatchPlan {
         let Some(device) = device.spectral() else { return Ok(()) };
         for (number, stage) in equation.plan.stages.iter().enumerate() {
             for (index, &node) in stage.coefficients.iter().enumerate() {
-                let values = sampler.values_on(node, &coefficient_grid(problem, node));
+                let values = sampler.values_on(node, &equation.graph.grid_of(node, problem.grid()));
                 require_node(&values, node)?;
                 device.set_coefficient(parameter_set, number, index, &values)?;
             }

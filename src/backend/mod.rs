@@ -6,6 +6,7 @@ pub(crate) mod batch_plan;
 mod compile;
 pub(crate) mod cpu;
 pub(crate) mod device;
+pub(crate) mod diagnostics;
 pub(crate) mod filter;
 pub(crate) mod gpu;
 pub(crate) mod iteration;

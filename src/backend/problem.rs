@@ -7,7 +7,8 @@ use super::filter::Filter;
 use super::walls::Galerkin;
 use crate::basis::{Grid, Modes, fourier};
 use crate::equation::Equation;
-use crate::equation::plan::Terms;
+use crate::equation::diagnostic::Measure;
+use crate::equation::quadratic::Shells;
 use crate::equation::split::Group;
 use crate::equation::walls::Space;
 use crate::error::Result;
@@ -64,8 +65,9 @@ pub(crate) struct Problem {
     pub convergence: Convergence,
     /// The steps from one averaging of leapfrog's two levels to the next.
     pub average_every: Option<u64>,
-    /// For each diagnostic that is quadratic, the pairs of sums whose products it is the mean of.
-    pub quadratics: Vec<Option<Vec<[Terms; 2]>>>,
+    /// What the case asks to know of the state, and the shells of its spectra.
+    pub diagnostics: Vec<Measure>,
+    pub shells: Shells,
     pub control: Option<Control>,
     pub band_forcings: Vec<BandForcing>,
     /// For each noise of the equation, white noise of unit strength on every kept mode.

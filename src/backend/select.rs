@@ -263,9 +263,7 @@ impl Selection {
                 (Target::Slabs(kernel_plans), Some(adapter)) => {
                     Ok(Box::new(Slabs::open(adapter, layout, *kernel_plans.clone())?))
                 }
-                (Target::Walls(sizes), Some(adapter)) => {
-                    Ok(Box::new(WallGpu::open(adapter, sizes, &batch_plan.between_walls())?))
-                }
+                (Target::Walls(sizes), Some(adapter)) => Ok(Box::new(WallGpu::open(adapter, sizes, batch_plan)?)),
                 (_, Some(adapter)) => sparse::open(batch_plan, Sparse::open(adapter, layout)?),
                 (_, None) => sparse::open(batch_plan, Host::new(layout.precision, layout.members())),
             }

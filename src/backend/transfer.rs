@@ -2,13 +2,11 @@
 
 use num_complex::Complex64;
 
-use super::batch_plan::{BatchPlan, ParameterSet};
-use super::device::{Mean, PendingArrays, Sum, Term};
+use super::device::{PendingArrays, Sum, Term};
 use super::problem::Problem;
 use super::stepper::{ProgramKind, StepCount, Stepper};
 use crate::basis::{Modes, fourier};
 use crate::error::Result;
-use crate::precision::Precision;
 use crate::scheme::program::STATE;
 
 impl Stepper {
@@ -54,11 +52,16 @@ impl Stepper {
     pub fn copy_out(&mut self, time: Option<f64>) -> Result<PendingArrays> {
         let mut arrays: Vec<usize> = self.arrays(STATE).chain(self.batch_plan.map().injected_work()).collect();
         if let Some(time) = time {
-            self.set_times(ProgramKind::Rate, [time; 2]);
-            self.run(ProgramKind::Rate, |compiled| &compiled.passes)?;
+            self.evaluate_rate(time)?;
             arrays.extend(self.arrays(self.batch_plan.rate));
         }
         self.device.copy_out(&arrays)
+    }
+
+    /// Leaves N of the state in its register.
+    pub(super) fn evaluate_rate(&mut self, time: f64) -> Result<()> {
+        self.set_times(ProgramKind::Rate, [time; 2]);
+        self.run(ProgramKind::Rate, |compiled| &compiled.passes)
     }
 
     /// Notes the sums of injected work as they are now.
@@ -101,36 +104,5 @@ impl Stepper {
     pub fn set_count(&mut self, count: StepCount) -> Result<()> {
         let before = std::mem::replace(&mut self.count, count);
         if before.step == count.step { Ok(()) } else { self.load_main() }
-    }
-
-    /// For each member, the values of the diagnostics of these `numbers`, if the device can spare the host a copy of the state.
-    pub fn reduce(&mut self, numbers: &[usize]) -> Result<Option<Vec<Vec<f64>>>> {
-        let BatchPlan { parameter_sets, layout, .. } = &mut self.batch_plan;
-        let has_means = numbers.iter().all(|&number| parameter_sets[0].quadratics.means[number].is_some());
-        if !has_means || numbers.len() > layout.means || !layout.modes.grid.slab.is_whole() {
-            return Ok(None);
-        }
-        for (index, ParameterSet { quadratics, problem, .. }) in parameter_sets.iter_mut().enumerate() {
-            while let Some(table) = quadratics.unloaded.last() {
-                let (Ok(values), Some(device)) = (table.values(problem), self.device.spectral()) else {
-                    layout.means = 0;
-                    return Ok(None);
-                };
-                quadratics.unloaded.pop();
-                device.set_table(index, quadratics.first_table + quadratics.unloaded.len(), &values)?;
-            }
-        }
-        let wanted =
-            parameter_sets.iter().map(|own| numbers.iter().flat_map(|&number| &own.quadratics.means[number]).collect());
-        let wanted: Vec<Vec<&Mean>> = wanted.collect();
-        // Squares leave the range of f32 long before the state does.
-        let least = if layout.precision == Precision::F32 { 1e-25 } else { 0.0 };
-        let is_sound = |(value, mean): (&f64, &&Mean)| value.is_finite() && (value.abs() >= least || mean.is_empty());
-        let are_sound =
-            |(values, &has_failed): (&Vec<f64>, &bool)| has_failed || values.iter().zip(&wanted[0]).all(is_sound);
-        Ok(self
-            .device
-            .means_of_products(&wanted)?
-            .filter(|members| members.iter().zip(&self.has_failed).all(are_sound)))
     }
 }

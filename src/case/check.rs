@@ -23,7 +23,6 @@ use crate::backend::problem::{Control, Interleaving, Problem};
 use crate::backend::walls::{Galerkin, SharedBases};
 use crate::basis::{Grid, Modes};
 use crate::equation::diagnostic::{Diagnostic, Measure};
-use crate::equation::quadratic::Quadratic;
 use crate::equation::scope::Scope;
 use crate::equation::statement::GivenNames;
 use crate::equation::{Equation, Speed};
@@ -179,13 +178,6 @@ impl Common<'_> {
         }
         let noises = noises(&equation, &kept, noise_seed, &diagnostics, &mut warnings)?;
         let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
-        let quadratics = diagnostics
-            .iter()
-            .map(|diagnostic| {
-                (equation.discrete.is_none() && galerkin.is_none()).then_some(())?;
-                diagnostic.as_quadratic(&equation, !band_forcings.is_empty()).as_ref().map(Quadratic::pairs)
-            })
-            .collect();
         let mut problem = Problem {
             equation,
             kept,
@@ -194,7 +186,8 @@ impl Common<'_> {
             scheme,
             convergence,
             average_every,
-            quadratics,
+            diagnostics: diagnostics.iter().map(|own| own.measure.clone()).collect(),
+            shells: output.shells,
             control,
             band_forcings,
             noises,

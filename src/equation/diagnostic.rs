@@ -2,7 +2,6 @@
 
 use std::rc::Rc;
 
-use super::Equation;
 use super::function::{Binary, Unary};
 use super::graph::{Node, NodeId, Reduction};
 use super::increments::require_fixed;
@@ -261,18 +260,6 @@ impl Diagnostic {
             Some(node)
         } else {
             None
-        }
-    }
-
-    /// If it is the mean of a quadratic in the fields. An injection is not, if the case `has_bands` that are forced.
-    pub fn as_quadratic(&self, equation: &Equation, has_bands: bool) -> Option<Quadratic> {
-        let is_linear =
-            || equation.forcing.iter().flat_map(Linear::iter).all(|(atom, _)| matches!(atom, Atom::Field(_)));
-        match &self.measure {
-            Measure::Quadratic(own) => Some(own.clone()),
-            Measure::Dissipation(own) => Some(own.rate(&equation.damping, -1.0)),
-            Measure::Injection(own) if !has_bands && is_linear() => Some(own.rate(&equation.forcing, 1.0)),
-            _ => None,
         }
     }
 }

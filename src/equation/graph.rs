@@ -119,8 +119,19 @@ impl Graph {
         &self.nodes[id.0].0
     }
 
+    /// The sum that a node holds, if that is made of fields alone.
+    pub fn sum_of_fields(&self, id: NodeId) -> Option<&Linear> {
+        let Node::Spectral(sum) = self.node(id) else { return None };
+        sum.iter().all(|(atom, _)| matches!(atom, Atom::Field(_))).then_some(sum)
+    }
+
     pub fn traits(&self, id: NodeId) -> Traits {
         self.nodes[id.0].1
+    }
+
+    /// The `grid`, shrunk to one point along each axis that a node ignores.
+    pub fn grid_of(&self, id: NodeId, grid: &Grid) -> Grid {
+        grid.along(self.traits(id).axes)
     }
 
     pub fn atom_traits(&self, atom: Atom) -> Traits {

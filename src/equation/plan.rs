@@ -51,7 +51,7 @@ pub(crate) struct Stage {
 
 impl Stage {
     /// One that works out these `products`, and the node of each of its inputs. The sums of those are still to be filled in.
-    pub(super) fn of(graph: &Graph, products: Vec<NodeId>) -> (Self, Vec<NodeId>) {
+    pub fn of(graph: &Graph, products: Vec<NodeId>) -> (Self, Vec<NodeId>) {
         let pointwise =
             Pointwise::compile(graph, &products, |id| graph.traits(id).is_fixed() || graph.traits(id).is_uniform());
         let (mut inputs, mut coefficients, mut scalars) = (Vec::new(), Vec::new(), Vec::new());

@@ -8,7 +8,6 @@ use super::fields::Unknown;
 use super::function::Binary;
 use super::graph::{Graph, Node, NodeId};
 use super::linear::{Atom, Linear};
-use super::plan::{Spectrum, Terms};
 use super::symbol::Symbol;
 use crate::basis::{Mode, ModeChunk, Modes, mean_square};
 
@@ -16,7 +15,7 @@ use crate::basis::{Mode, ModeChunk, Modes, mean_square};
 pub(crate) type Amplitudes = Vec<Vec<Complex64>>;
 
 /// The mean of Σ c·a·b, with a and b linear in the fields.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Quadratic(Vec<(f64, [Linear; 2])>);
 
 /// The shells of wavenumber that spectra are summed over. Their middles are the multiples of their width.
@@ -26,7 +25,7 @@ pub(crate) struct Shells {
 }
 
 impl Shells {
-    fn index(self, wavenumber: f64) -> usize {
+    pub fn index(self, wavenumber: f64) -> usize {
         (wavenumber / self.width + 0.5) as usize
     }
 
@@ -61,7 +60,7 @@ impl Shells {
 
 impl Linear {
     /// The terms that are linear in the fields, each with the number of its part.
-    fn parts(&self) -> impl Iterator<Item = (&Symbol, usize)> {
+    pub fn parts(&self) -> impl Iterator<Item = (&Symbol, usize)> {
         self.iter().filter_map(|(atom, symbol)| if let Atom::Field(part) = atom { Some((symbol, part)) } else { None })
     }
 
@@ -80,11 +79,8 @@ impl Linear {
 }
 
 impl Quadratic {
-    pub(super) fn of(graph: &Graph, sum: &Linear) -> Option<Self> {
-        let of_fields = |id: NodeId| match graph.node(id) {
-            Node::Spectral(sum) if sum.nodes().next().is_none() => Some(sum.clone()),
-            _ => None,
-        };
+    pub fn of(graph: &Graph, sum: &Linear) -> Option<Self> {
+        let of_fields = |id: NodeId| graph.sum_of_fields(id).cloned();
         let product = |(atom, symbol): (Atom, &Symbol)| {
             let Atom::Node(id) = atom else { return None };
             let Node::Binary(Binary::Multiply, left, right) = *graph.node(id) else { return None };
@@ -100,7 +96,7 @@ impl Quadratic {
 
     /// The pairs of sums whose products it is the mean of. Where it can, a part stands alone on the right, with all its
     /// weights on the left, which takes the fewest tables.
-    pub fn pairs(&self) -> Vec<[Terms; 2]> {
+    pub fn pairs(&self) -> Vec<[Linear; 2]> {
         let (mut weights, mut others): (BTreeMap<usize, Linear>, _) = (BTreeMap::new(), Vec::new());
         for (scale, [left, right]) in &self.0 {
             match right.parts().collect::<Vec<_>>()[..] {
@@ -114,8 +110,21 @@ impl Quadratic {
         }
         let weighted = weights.into_iter().filter(|(_, left)| !left.is_zero());
         let weighted = weighted.map(|(part, left)| [left, Linear::of(Atom::Field(part), 1.0)]);
-        let terms = |sum: Linear| sum.parts().map(|(symbol, part)| (symbol.clone(), Spectrum::Field(part))).collect();
-        weighted.chain(others).map(|pair| pair.map(terms)).collect()
+        weighted.chain(others).collect()
+    }
+
+    /// For each part that it depends on, the sum whose mean product with a small change of the part is its own change.
+    pub fn gradient(&self) -> BTreeMap<usize, Linear> {
+        let mut gradient: BTreeMap<usize, Linear> = BTreeMap::new();
+        for (scale, [left, right]) in &self.0 {
+            for (own, other) in [(left, right), (right, left)] {
+                for (symbol, part) in own.parts() {
+                    gradient.entry(part).or_default().add(&other.times(&symbol.adjoint().scaled(*scale)));
+                }
+            }
+        }
+        gradient.retain(|_, sum| !sum.is_zero());
+        gradient
     }
 
     /// `factor` times its rate of change, when each part changes at those of its `rates` that are linear in the fields.
@@ -129,6 +138,16 @@ impl Quadratic {
             [(factor * scale, [rate(left), right.clone()]), (factor * scale, [rate(right), left.clone()])]
         };
         Self(self.0.iter().flat_map(both).collect())
+    }
+
+    /// The node that it is the mean of.
+    pub fn on_grid(&self, graph: &mut Graph) -> NodeId {
+        let mut sum = Linear::default();
+        for (scale, pair) in &self.0 {
+            let [left, right] = pair.clone().map(|own| graph.insert(Node::Spectral(own)));
+            sum.add(&Linear::of(Atom::Node(graph.binary(Binary::Multiply, left, right)), *scale));
+        }
+        graph.on_grid(&sum)
     }
 
     /// The sums a and b and the factor c of each of its terms.

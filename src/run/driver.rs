@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::observer::{Observer, Progress};
 use super::output::recorder::{Job, Recorder, Status};
-use super::output::writer::{AtStop, Writer};
+use super::output::writer::Writer;
 use crate::backend::stepper::Stepper;
 use crate::case::schedule::Stop;
 use crate::error::{Error, Result};
@@ -81,7 +81,7 @@ impl Driver<'_> {
         &mut self,
         simulation: &mut Simulation,
         hand_over: &dyn Fn(Job) -> Result<()>,
-        [needs_rates, was_at_stop]: [bool; 2],
+        [has_fluxes, was_at_stop]: [bool; 2],
         is_writing: &dyn Fn() -> bool,
     ) -> Result<()> {
         let send = |simulation: &mut Simulation, job: &dyn Fn(&mut Simulation) -> Result<Job>| {
@@ -119,11 +119,7 @@ impl Driver<'_> {
                 })?;
                 if has_arrived {
                     note(simulation, stop)?;
-                    send(simulation, &|own| {
-                        let series = if stop.has_snapshot || stop.has_derived { None } else { own.reduce_series()? };
-                        let state = || own.send_snapshots(needs_rates && stop.has_snapshot).map(AtStop::State);
-                        Ok(Job::Stop(stop, series.map(AtStop::Series).map_or_else(state, Ok)?))
-                    })?;
+                    send(simulation, &|own| Ok(Job::Stop(stop, own.at_stop(stop, has_fluxes)?)))?;
                     self.report_failures(simulation);
                 }
                 let has_snapshot = has_arrived && stop.has_snapshot;
@@ -159,7 +155,7 @@ pub(super) fn drive(
     observer: &dyn Observer,
     warn: &(dyn Fn(String) + Sync),
 ) -> Result<()> {
-    let (case, status, needs_rates) = (simulation.case().clone(), Status::default(), writer.needs_rates());
+    let (case, status, has_fluxes) = (simulation.case().clone(), Status::default(), writer.has_fluxes());
     status.committed.store(writer.committed, Ordering::Relaxed);
     let was_at_stop = writer.has_row_at(simulation.time());
     let inspector = Inspector::new(&case);
@@ -191,7 +187,7 @@ pub(super) fn drive(
             })
         };
         let stepped =
-            driver.run(simulation, &hand_over, [needs_rates, was_at_stop], &|| hand_over(Job::Nothing).is_ok());
+            driver.run(simulation, &hand_over, [has_fluxes, was_at_stop], &|| hand_over(Job::Nothing).is_ok());
         let checks_blow_up = if stepped.is_ok() || has_blown_up.get() { simulation.check_for_faults() } else { Ok(()) };
         return checks_blow_up.and(stepped).and(recorder.into_inner().finish());
     }
@@ -201,7 +197,7 @@ pub(super) fn drive(
             .spawn_scoped(scope, || recorder.serve(receiver))
             .map_err(|error| Error::run(format!("cannot start a thread: {error}")))?;
         let hand_over = move |job: Job| sender.send(job).map_err(|_| stopped());
-        let stepped = driver.run(simulation, &hand_over, [needs_rates, was_at_stop], &|| !writing.is_finished());
+        let stepped = driver.run(simulation, &hand_over, [has_fluxes, was_at_stop], &|| !writing.is_finished());
         drop(hand_over);
         // The first cause is told: a fault in writing, or else a blow-up with its time.
         let written = writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));

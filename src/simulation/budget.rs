@@ -87,14 +87,9 @@ impl Snapshot {
         shells
     }
 
-    pub(super) fn flux(&self, quadratic: &Quadratic) -> Vec<f64> {
+    pub(super) fn transfer(&self, quadratic: &Quadratic) -> Vec<f64> {
         let equation = &self.case.problem().equation;
         let linear: Vec<Linear> = (0..self.spectra.len()).map(|part| equation.beside_n(part)).collect();
-        let transfers = self.change(quadratic, &linear, &[(1.0, &self.rates), (-1.0, &self.forces())]);
-        let lose = |flux: &mut f64, transfer: f64| {
-            *flux -= transfer;
-            Some(*flux)
-        };
-        transfers.into_iter().scan(0.0, lose).collect()
+        self.change(quadratic, &linear, &[(1.0, &self.rates), (-1.0, &self.forces())])
     }
 }

@@ -5,18 +5,28 @@ use std::collections::BTreeMap;
 use super::Simulation;
 use super::snapshot::{PendingSnapshots, PendingSpectra, Snapshot};
 use crate::backend::device::PendingArrays;
+use crate::backend::diagnostics::{Reading, Request};
 use crate::backend::select::Backend;
 use crate::backend::stepper::Stepper;
-use crate::equation::diagnostic::{Diagnostic, Measure};
+use crate::case::schedule::Stop;
+use crate::equation::diagnostic::Diagnostic;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::field::{Field, largest};
 
-/// One row of the series.
-pub(crate) struct Series {
-    /// For each member of this rank that has not failed, a value for each diagnostic that has a series.
-    pub members: Vec<Option<Vec<f64>>>,
+/// What a simulation gives at a stop.
+pub(crate) struct AtStop {
+    /// By member and diagnostic, what the back end has found. The rest is to be found from the `state`.
+    readings: Vec<Vec<Option<Reading>>>,
     pub failed_at: Vec<Option<f64>>,
+    /// Unless nothing needs it.
+    pub state: Option<PendingSnapshots>,
+}
+
+impl AtStop {
+    pub fn reading(&self, member: usize, diagnostic: usize) -> Option<&Reading> {
+        self.readings.get(member)?.get(diagnostic)?.as_ref()
+    }
 }
 
 /// One member of an ensemble, to read from. Its methods fail as those of [`Simulation`] do, and if it has failed.
@@ -49,6 +59,10 @@ impl Simulation {
         if self.failures.len() > 1 {
             self.check_for_faults()?;
         }
+        self.copy_state(with_rates)
+    }
+
+    fn copy_state(&mut self, with_rates: bool) -> Result<PendingSnapshots> {
         let (time, step, marked_at) = (self.time, self.clock.step(), self.marked_at);
         Ok(PendingSnapshots {
             pending_spectra: self.pending_spectra(|stepper| stepper.copy_out(with_rates.then_some(time)))?,
@@ -58,29 +72,42 @@ impl Simulation {
         })
     }
 
-    /// A row of the series, if the back end can find all of it, and so need not copy the state. Every rank calls it.
-    pub(crate) fn reduce_series(&mut self) -> Result<Option<Series>> {
-        let (case, step) = (self.case.clone(), self.clock.step());
-        let is_step = |own: &Diagnostic| matches!(own.measure, Measure::Step);
-        let is_asked =
-            |&number: &usize| case.diagnostics()[number].has_series() && !is_step(&case.diagnostics()[number]);
-        let numbers: Vec<usize> = (0..case.diagnostics().len()).filter(is_asked).collect();
-        if numbers.is_empty() || numbers.iter().any(|&number| case.problem().quadratics[number].is_none()) {
-            return Ok(None);
+    fn request<'a>(&self, is_wanted: &'a [bool], by_shell: bool) -> Request<'a> {
+        Request { is_wanted, by_shell, time: self.time, step: self.clock.step(), elapsed: self.time - self.marked_at }
+    }
+
+    /// What is due at a `stop`. The back end reduces what it can, and the state is copied only if fields or other diagnostics
+    /// need it. Every rank calls it.
+    pub(crate) fn at_stop(&mut self, stop: Stop, has_fluxes: bool) -> Result<AtStop> {
+        let (case, has_fields) = (self.case.clone(), stop.has_snapshot || stop.has_derived);
+        let is_due = |own: &Diagnostic| own.has_series() || (has_fluxes && stop.has_snapshot);
+        // A back end has a profile on its own points only.
+        let is_on_output_grid =
+            |own: &Diagnostic| own.axes().iter().all(|&axis| case.grid().axes[axis] == case.output().grid.axes[axis]);
+        let is_wanted: Vec<bool> = case.diagnostics().iter().map(|own| is_due(own) && is_on_output_grid(own)).collect();
+        let request = self.request(&is_wanted, stop.has_snapshot);
+        let can_reduce = self.steppers.iter().any(|stepper| stepper.can_reduce(request));
+        if can_reduce || self.failures.len() > 1 {
+            self.check_for_faults()?;
         }
-        self.check_for_faults()?;
-        let (mut members, mut is_whole) = (vec![None; self.failures.len()], true);
+        let mut readings = vec![Vec::new(); if can_reduce { self.failures.len() } else { 0 }];
         for stepper in &mut self.steppers {
-            let reduced = stepper.reduce(&numbers)?;
-            is_whole &= reduced.is_some();
-            for (member, values) in stepper.batch_plan.members().zip(reduced.unwrap_or_default()) {
-                let mut row = vec![step; case.diagnostics().len()];
-                numbers.iter().zip(values).for_each(|(&number, value)| row[number] = value);
-                members[member] = self.failures[member].is_none().then_some(row);
-            }
+            let found = stepper.reduce(request)?.into_iter().zip(stepper.batch_plan.members());
+            found
+                .filter(|&(_, member)| self.failures[member].is_none())
+                .for_each(|(own, member)| readings[member] = own);
         }
-        let failed_at = self.failed_at();
-        Ok((case.ranks().largest(f64::from(!is_whole)) == 0.0).then_some(Series { members, failed_at }))
+        let at_stop = AtStop { readings, failed_at: self.failed_at(), state: None };
+        let running = case.own_members().filter(|&member| self.failures[member].is_none());
+        let is_left = |number: usize| {
+            is_due(&case.diagnostics()[number])
+                && running.clone().any(|member| at_stop.reading(member, number).is_none())
+        };
+        let with_rates =
+            case.diagnostics().iter().enumerate().any(|(number, own)| !own.has_series() && is_left(number));
+        let needs_state =
+            has_fields || case.ranks().largest(f64::from(!can_reduce || (0..is_wanted.len()).any(is_left))) > 0.0;
+        Ok(AtStop { state: needs_state.then(|| self.copy_state(with_rates)).transpose()?, ..at_stop })
     }
 
     /// The injection of white noise is its mean from here on.
@@ -131,7 +158,7 @@ impl Simulation {
         self.member(0)?.field(name)
     }
 
-    /// The value of each of the case's diagnostics but the profiles, by name. A GPU works out the means of quadratics
+    /// The value of each of the case's diagnostics but the profiles, by name. A GPU works out most of them
     /// itself, in the precision of the case, unless the state has been read already. The injection of
     /// white noise is its mean since the start.
     ///
@@ -191,18 +218,18 @@ impl Member<'_> {
     pub fn diagnostics(&mut self) -> Result<BTreeMap<String, f64>> {
         self.simulation.check_before_reading()?;
         let (case, mut values) = (self.simulation.case.parameter_set_of(self.number).clone(), BTreeMap::new());
-        for (number, diagnostic) in case
-            .diagnostics()
-            .iter()
-            .enumerate()
-            .filter(|(_, diagnostic)| diagnostic.has_series() && diagnostic.axes().is_empty())
-        {
-            let Simulation { snapshots, failures, backend, steppers, .. } = self.simulation;
-            let is_worth_it = snapshots.is_none() && failures.len() == 1 && *backend == Backend::Gpu;
-            let reduced = if is_worth_it { steppers[0].reduce(&[number])?.map(|members| members[0][0]) } else { None };
-            let value = reduced
-                .map_or_else(|| self.snapshot().map(|snapshot| snapshot.reading(&diagnostic.measure).value), Ok)?;
-            values.insert(diagnostic.name.clone(), value);
+        let is_wanted: Vec<bool> =
+            case.diagnostics().iter().map(|own| own.has_series() && own.axes().is_empty()).collect();
+        let request = self.simulation.request(&is_wanted, false);
+        let Simulation { snapshots, failures, backend, steppers, .. } = self.simulation;
+        let is_worth_it = snapshots.is_none() && failures.len() == 1 && *backend == Backend::Gpu;
+        let reduced = if is_worth_it { steppers[0].reduce(request)?.concat() } else { Vec::new() };
+        for (number, diagnostic) in case.diagnostics().iter().enumerate().filter(|&(number, _)| is_wanted[number]) {
+            let reading = match reduced.get(number) {
+                Some(Some(reading)) => reading.clone(),
+                _ => self.snapshot()?.reading(&diagnostic.measure),
+            };
+            values.insert(diagnostic.name.clone(), reading.value);
         }
         Ok(values)
     }

@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 
 use crate::backend::device::PendingArrays;
+use crate::backend::diagnostics::Reading;
 use crate::backend::problem::Problem;
 use crate::basis::mixed::Horizontal;
 use crate::basis::{Grid, Modes, fourier, mean_square};
@@ -70,10 +71,6 @@ pub(crate) struct PendingSnapshots {
 }
 
 impl PendingSnapshots {
-    pub fn failed_at(&self) -> &[Option<f64>] {
-        &self.pending_spectra.failed_at
-    }
-
     /// A member that has failed has none.
     pub fn wait(self) -> Result<Vec<Option<Snapshot>>> {
         let Self { pending_spectra, time, step, marked_at } = self;
@@ -93,25 +90,6 @@ impl PendingSnapshots {
             .enumerate()
             .map(|(member, spectra)| Some(snapshot(member, spectra?)))
             .collect())
-    }
-}
-
-pub(crate) struct Reading {
-    pub value: f64,
-    /// One number for each shell of wavenumber, if the diagnostic has them.
-    pub shells: Vec<f64>,
-    /// The values of a profile on the output's grid. It has no single `value`.
-    pub profile: Vec<f64>,
-}
-
-impl Reading {
-    pub fn single(value: f64) -> Self {
-        Self { value, shells: Vec::new(), profile: Vec::new() }
-    }
-
-    /// Its row of the series.
-    pub fn row(&self) -> &[f64] {
-        if self.profile.is_empty() { std::slice::from_ref(&self.value) } else { &self.profile }
     }
 }
 
@@ -171,8 +149,7 @@ impl Snapshot {
     /// A flux needs the `rates`.
     pub fn reading(&self, measure: &Measure) -> Reading {
         let (kept, values) = (&self.case.problem().kept, |node: NodeId| self.sampler().values(node).into_iter());
-        let single = Reading::single;
-        let summed = |shells: Vec<f64>| Reading { value: shells.iter().sum(), shells, profile: Vec::new() };
+        let (single, summed) = (Reading::single, Reading::summed);
         match measure {
             Measure::Step => single(self.step),
             Measure::Mean(node) if kept.is_nodal() => {
@@ -187,7 +164,7 @@ impl Snapshot {
                     (self.sampler(), if *axes == 0 { &kept.grid } else { &self.case.output().grid });
                 budgets.iter().for_each(|(node, budget)| sampler.set(*node, self.reading(budget).value));
                 let profile = grid.first_along(!axes, &fourier::resample(&kept.grid, grid, sampler.values(*node)));
-                if *axes == 0 { single(profile[0]) } else { Reading { profile, ..single(f64::NAN) } }
+                if *axes == 0 { single(profile[0]) } else { Reading::profile(profile) }
             }
             Measure::Quadratic(own) if let Some(between) = self.case.problem().between_walls() => {
                 summed(self.spectrum_along_walls(own, &between.modes.horizontal()))
@@ -200,7 +177,7 @@ impl Snapshot {
             ),
             Measure::Dissipation(own) => summed(self.dissipation(own)),
             Measure::Injection(own) => summed(self.injection(own)),
-            Measure::Flux(own) => summed(self.flux(own)),
+            Measure::Flux(own) => Reading::flux(self.transfer(own)),
         }
     }
 }

@@ -4,6 +4,8 @@ use super::*;
 use crate::backend::cpu::Vectors;
 use crate::backend::gpu::adapter::Adapter;
 use crate::backend::select::Selection;
+use crate::case::schedule::Stop;
+use crate::equation::diagnostic::Diagnostic;
 use crate::run::studies::compare;
 use crate::{CaseBuilder, ErrorKind, Precision, field};
 
@@ -77,12 +79,49 @@ fn a_small_case_takes_many_steps_in_a_dispatch_and_drops_none() {
     }
 }
 
+/// After a step: the diagnostics that the back end leaves to the host, and whether it copies the state, and N.
+fn left_to_the_host(mut simulation: Simulation, has_snapshot: bool) -> (Vec<String>, [bool; 2]) {
+    let case = simulation.case().clone();
+    simulation.advance_to(case.schedule().step).unwrap();
+    let mut at_stop =
+        simulation.at_stop(Stop { time: simulation.time(), has_snapshot, has_derived: false }, true).unwrap();
+    let copied = at_stop.state.take().map(|state| state.wait().unwrap().remove(0).unwrap());
+    let is_left = |&(number, own): &(usize, &Diagnostic)| {
+        (has_snapshot || own.has_series())
+            && (0..case.members()).any(|member| at_stop.reading(member, number).is_none())
+    };
+    let left = case.diagnostics().iter().enumerate().filter(is_left).map(|(_, own)| own.name.clone());
+    (left.collect(), [copied.is_some(), copied.is_some_and(|own| !own.rates.is_empty())])
+}
+
 #[test]
-fn a_row_of_quadratics_and_budgets_needs_no_copy_of_the_state() {
-    let case = flow([64, 64]).set("ensemble", "{ members = 4, parameters.nu = [1e-3, 3e-3] }");
-    let case = case.forcing("omega", "-omega/10").build().unwrap();
-    for mut simulation in [on_gpu(&case, |_| {}).unwrap(), on_cpu(&case)] {
-        assert!(simulation.reduce_series().unwrap().unwrap().members.iter().all(Option::is_some));
+fn rows_and_spectra_need_no_copy_of_the_state() {
+    let case = flow([32, 32]).set("ensemble", "{ members = 4, parameters.nu = [1e-3, 3e-3] }");
+    let band = |kind: &str| format!("{{ {kind} = {{ band = [2, 4], rate = 0.1, of = 'energy' }} }}");
+    let (none, gpu) = (Vec::<String>::new(), |case: &Case| on_gpu(case, |_| {}).unwrap());
+    for force in ["-omega/10 + sin(4*y)".to_owned(), band("random"), band("constant_power")] {
+        let case = case.clone().set("forcing.omega", &force);
+        assert_eq!(
+            left_to_the_host(gpu(&case.clone().build().unwrap()), true),
+            (none.clone(), [true, false]),
+            "{force}"
+        );
+        let case = case.set("diagnostics.probe", "at(u, 1, 2)/sqrt(energy) + mean(omega + 1)").build().unwrap();
+        for simulation in [gpu(&case), on_cpu(&case)] {
+            assert_eq!(left_to_the_host(simulation, false), (none.clone(), [false; 2]), "{force}");
+        }
+    }
+    let case =
+        case.forcing("omega", "cos(t)*sin(y) - omega^3").set("diagnostics.peak", "max(abs(omega))/mean(omega^4)");
+    for precision in [Precision::F32, Precision::F64] {
+        let case = case.clone().precision(precision).build().unwrap();
+        assert_eq!(left_to_the_host(gpu(&case), false), (none.clone(), [false; 2]));
+    }
+    let case = case.set("diagnostics.profile", "mean(u, x)").build().unwrap();
+    assert_eq!(left_to_the_host(gpu(&case), false), (vec!["profile".to_owned()], [true, false]));
+    for preset in ["rayleigh-benard", "channel-flow"] {
+        let case = Case::preset(preset).unwrap().edit().size(&[16, 16]).build().unwrap();
+        assert_eq!(left_to_the_host(gpu(&case), false), (none.clone(), [false; 2]), "{preset}");
     }
 }
 

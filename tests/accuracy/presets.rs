@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use duhamel::{Backend, Case, CaseBuilder};
+use duhamel::{Backend, Case, CaseBuilder, Options, Precision, Run};
 
 use crate::{assert_below, error, largest, relative_difference, run, start, values};
 
@@ -196,4 +196,12 @@ fn two_layers_grow_at_the_rate_of_phillips() {
     assert_solves(one_step, &[("q1", tendency), ("q2", tendency)], 1e-14);
     let case = case.parameter("U", 0.0).parameter("beta", 3.0);
     assert_conserves(stirred(case, &["q1", "q2"], 3.0), &["energy"], 1e-9);
+}
+
+/// `make run` does this. The flow is fastest at first, and f32's rounding would show any growth of the shortest waves.
+#[test]
+fn the_preset_of_2d_flow_is_stable_in_f32() {
+    let case = Case::preset("navier-stokes-2d").unwrap().edit().precision(Precision::F32).end(0.6).build().unwrap();
+    let summary = Run::new(&case).options(Options::default().backend(Backend::Cpu)).execute(&()).unwrap();
+    assert_eq!(summary.warnings, Vec::<String>::new());
 }

@@ -10,7 +10,9 @@ use rayon::prelude::*;
 use super::interleaved::RowRoom;
 use super::lanes::Lanes;
 use super::member::{Member, threads_within};
-use crate::backend::device::{BandMode, Device, Layout, Mean, Passes, PendingArrays, Report, SpectralDevice};
+use crate::backend::device::{
+    BandMode, Device, Layout, Mean, Passes, PendingArrays, Reductions, Report, SpectralDevice,
+};
 use crate::error::Result;
 
 pub(super) struct Batch<L: Lanes> {
@@ -107,7 +109,12 @@ impl<L: Lanes> Device for Batch<L> {
         Ok(Box::new(|| Ok(spectra)))
     }
 
-    fn means_of_products(&mut self, means: &[Vec<&Mean>]) -> Result<Option<Vec<Vec<f64>>>> {
+    /// For the rest a copy of the state costs little, and the host's work is on another thread.
+    fn reductions(&self) -> Reductions {
+        Reductions { means: true, ..Reductions::default() }
+    }
+
+    fn means_of_products(&mut self, means: &[Vec<&Mean>], _by_shell: bool) -> Result<Vec<Vec<f64>>> {
         let (count, interleaves) = (self.groups_of(0).len(), self.layout.interleaves);
         let of_group = |(number, group): (usize, &Member<L>)| {
             let mut members = vec![vec![0.0; means[0].len()]; group.first_blow_ups.len()];
@@ -125,10 +132,10 @@ impl<L: Lanes> Device for Batch<L> {
             }
             members
         };
-        Ok(Some(match &self.pool {
+        Ok(match &self.pool {
             Some(pool) => pool.install(|| self.groups.par_iter().enumerate().flat_map_iter(of_group).collect()),
             None => self.groups.iter().enumerate().flat_map(of_group).collect(),
-        }))
+        })
     }
 
     fn swap(&mut self, first: usize, second: usize) {

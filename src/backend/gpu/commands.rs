@@ -49,7 +49,7 @@ macro_rules! shared_header {
 }
 
 // `switched` makes a transform report its CFL speed, and a kick add to the injected work. For a reduction, `step` and
-// `first_measure` number the mean and its product.
+// `first_measure` number the mean and its product, and `switched` counts the means.
 shared_header!(first_input, first_sum, end, first_scalar, first_measure, step, switched, draw_low, draw_high);
 
 /// Mesa's software adapter silently ends a shader's loops after 65,535 turns in all. This many may
@@ -149,17 +149,22 @@ impl Commands {
         self.bytes += bytes;
     }
 
-    /// Records one `product` of the mean of this `number`.
+    /// Records one `product` of the mean of this `number`, among so many `means`.
     pub fn record_reduction(
         &mut self,
         kernel_plan: &KernelPlan,
         kernel: usize,
         pair: &[Vec<Term>; 2],
-        [number, product]: [usize; 2],
+        [number, product, means]: [usize; 3],
     ) {
         let (header, before) = (self.header(number as u32), self.bytes);
         (0..).zip(pair).for_each(|(slot, terms)| self.push_terms(kernel_plan, terms, slot, 0));
-        let header = Header { first_sum: self.words.len() as u32, first_measure: product as u32, ..header };
+        let header = Header {
+            first_sum: self.words.len() as u32,
+            first_measure: product as u32,
+            switched: means as u32,
+            ..header
+        };
         self.dispatches.push(Dispatch { kernel, header, bytes: self.bytes - before });
     }
 

@@ -9,7 +9,7 @@ use crate::basis::fourier::{PRIMES, digit_reversed, root_of_unity, small_factors
 pub(super) const COALESCED_LINES: usize = 8;
 
 /// The positions of a transform that hold anything: so many at its start, and so many at its end.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Live {
     pub first: usize,
     pub last: usize,
@@ -25,7 +25,7 @@ impl Live {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Decomposition {
     /// The complex values along the axis. A packed row has two grid points in each.
     pub points: usize,

@@ -11,6 +11,10 @@ use crate::basis::MAX_AXES;
 const FULL_SLOT: usize = 1024;
 /// A GPU reads and writes its memory in pieces of this many bytes.
 const SECTOR_BYTES: usize = 32;
+/// Every adapter has room for this many, with two cells each.
+pub(super) const REDUCING_THREADS: usize = 64;
+/// The modes that one thread of a reduction adds up.
+const MOST_TURNS: usize = 16;
 pub(super) const ROW_AXIS: usize = MAX_AXES - 1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,12 +60,41 @@ pub(super) struct Tile {
     pub total_lines: usize,
 }
 
+/// How a reduction cuts up the modes. So many `threads` add up a piece, in so many `turns`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pieces {
+    /// Whether the modes come from a list, in which each piece lies within one shell.
+    pub by_shell: bool,
+    pub threads: usize,
+    pub turns: usize,
+    pub count: usize,
+}
+
+impl Pieces {
+    /// For so many `modes`, which may lie in so many `shells`.
+    pub fn new(modes: usize, shells: Option<usize>) -> Self {
+        // Small pieces waste little at the end of a shell, and large ones leave the host little to read.
+        let usual = shells.map_or(usize::MAX, |shells| (modes / shells / 2).next_power_of_two());
+        let (turns, threads) = (usual.min(MOST_TURNS), usual.div_ceil(MOST_TURNS).min(REDUCING_THREADS));
+        Self {
+            by_shell: shells.is_some(),
+            threads,
+            turns,
+            count: modes.div_ceil(threads * turns) + shells.unwrap_or(0),
+        }
+    }
+
+    pub fn modes(self) -> usize {
+        self.threads * self.turns
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) enum Job {
     /// Sums that follow no transform.
     Update,
     /// The mean of a product, for a diagnostic.
-    Reduce,
+    Reduce(Pieces),
     /// Forcing on the band of this number.
     BandUpdate(usize),
     /// Packs or unpacks rows that exceed the tile.
@@ -93,6 +126,7 @@ pub(super) fn jobs(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayo
         outward
             .iter()
             .rev()
+            .filter(|_| stage.statistics == 0)
             .map(|&(tile, action, [before, after])| (Direction::ToModes, (tile, action, [after, before]))),
     );
     let job = |moves: &[(Direction, Move)]| {
@@ -100,7 +134,10 @@ pub(super) fn jobs(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayo
             (moves[0], moves[moves.len() - 1]);
         let Some(tile) = tile else { return Job::LongPacking(entering) };
         let loads = entering == Direction::ToModes || !matches!(first, Action::ReadModes | Action::Products);
-        let stores = leaving == Direction::ToGrid || !matches!(last, Action::ReadModes);
+        let stores = match leaving {
+            Direction::ToGrid => stage.statistics == 0 || !matches!(last, Action::Products),
+            Direction::ToModes => !matches!(last, Action::ReadModes),
+        };
         let actions = moves.iter().map(|&(direction, (_, action, _))| (direction, action));
         let (load, store) =
             (loads.then_some((entering, Action::Load(before))), stores.then_some((leaving, Action::Store(after))));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::decomposition::Decomposition;
 use super::heap::{ALIGNMENT, Heap};
-use super::kernel::{Action, Direction, Job, ROW_AXIS, Tile, TileRoom, jobs};
+use super::kernel::{Action, Direction, Job, Pieces, REDUCING_THREADS, ROW_AXIS, Tile, TileRoom, jobs};
 use super::phase::{Phase, Swizzle, phases};
 use crate::backend::device::{BandLayout, Extent, Layout, StageLayout};
 use crate::basis::MAX_AXES;
@@ -17,10 +17,6 @@ const USUAL_THREADS: usize = 256;
 const BYTES_PER_THREAD: usize = 64;
 const MOST_THREADS: usize = 1024;
 const WARP: usize = 32;
-/// Every adapter has room for this many, with two cells each.
-const REDUCING_THREADS: usize = 64;
-/// Those that one thread of a reduction adds up.
-pub(super) const REDUCED_MODES: usize = 16;
 /// The complex numbers that describe a forced mode. `shaders/band.wgsl` reads them.
 pub(super) const BAND_RECORD: usize = 5;
 
@@ -36,12 +32,25 @@ pub(super) struct Kernel {
     pub phases: Vec<Phase>,
     pub swizzle: Swizzle,
     pub cells: usize,
+    /// The pointwise results that it reduces.
+    pub statistics: usize,
+    /// Whether steps do without it.
+    pub is_for_diagnostics: bool,
 }
 
 impl Kernel {
     /// Whether the host writes its body.
     pub fn has_phases(&self) -> bool {
         matches!(self.job, Job::Update | Job::Lines(..))
+    }
+
+    fn may_merge(&self) -> bool {
+        self.has_phases() && !self.is_for_diagnostics
+    }
+
+    /// Those that it leaves for a member, who has so many `means` at most.
+    fn shares(&self, means: usize) -> usize {
+        if let Job::Reduce(pieces) = self.job { means * pieces.count } else { 2 * self.statistics * self.groups }
     }
 
     pub fn tile(&self) -> Option<Tile> {
@@ -70,7 +79,8 @@ pub(super) struct Addresses {
     pub array_pitch: usize,
     pub arrays: Vec<u32>,
     pub tables: Vec<u32>,
-    /// Each workgroup's share of each mean.
+    /// The list of the modes by shell, and what the groups of a reduction leave.
+    pub shell_modes: u32,
     pub shares: u32,
     /// Of what is fixed, of work space, and of spectra. An access chooses among its region's banks only.
     pub regions: [Range<usize>; 3],
@@ -84,7 +94,7 @@ pub(crate) struct KernelPlan {
     pub(super) pitches: [usize; MAX_AXES],
     pub(super) heap: Heap,
     pub(super) addresses: Addresses,
-    /// The first is the update; then come those of each band; those of each stage, in the order they run; and last any reduction.
+    /// The first is the update; then come those of each band; those of each stage, in the order they run; and last those of means.
     pub(super) kernels: Vec<Kernel>,
     pub(super) groups_per_axis: usize,
     /// Whether the first mode is the mean, and not one of another rank's columns.
@@ -96,7 +106,17 @@ pub(crate) struct KernelPlan {
 
 impl KernelPlan {
     pub fn new(layout: &Layout, limits: &wgpu::Limits) -> Result<Self> {
-        Self::with_persistence(layout, limits, true)
+        let plain = Self::with_persistence(layout, limits, true)?;
+        if layout.diagnostics.stages.is_empty() {
+            return Ok(plain);
+        }
+        // Stages for diagnostics may need more room than those of the steps, which must not be the slower for it.
+        let is_harmless =
+            |own: &Self| own.decompositions == plain.decompositions && own.is_persistent == plain.is_persistent;
+        Ok(Self::with_persistence(&layout.with_diagnostic_stages(), limits, true)
+            .ok()
+            .filter(is_harmless)
+            .unwrap_or(plain))
     }
 
     pub(super) fn with_persistence(layout: &Layout, limits: &wgpu::Limits, may_persist: bool) -> Result<Self> {
@@ -146,9 +166,14 @@ impl KernelPlan {
                 .into_iter()
                 .for_each(|job| kernel_plan.add_kernel(Some(number), job));
         }
-        if layout.means > 0 {
-            kernel_plan.add_kernel(None, Job::Reduce);
+        if layout.diagnostics.means > 0 {
+            let pieces = [Pieces::new(layout.modes.len(), None)].into_iter().chain(shell_pieces(layout));
+            pieces.for_each(|own| kernel_plan.add_kernel(None, Job::Reduce(own)));
         }
+        let shares = kernel_plan.kernels.iter().map(|own| own.shares(layout.diagnostics.means)).max().unwrap_or(0);
+        kernel_plan.addresses.shares = kernel_plan.heap.allocate(shares.saturating_mul(layout.members()));
+        kernel_plan.addresses.regions[2].end = kernel_plan.heap.used;
+        kernel_plan.heap.check(layout)?;
         let is_whole = kernel_plan.decompositions.iter().all(|own| own.levels.len() == 1);
         let values = kernel_plan.decompositions.iter().map(|own| own.size).product::<usize>() * layout.slots().max(1);
         if is_whole && values <= cells && may_persist {
@@ -159,15 +184,15 @@ impl KernelPlan {
 
     /// Gives the kernels that will share a workgroup the same threads.
     fn persist(&mut self) {
-        let on_lines = self.kernels.iter().filter(|kernel| kernel.tile().is_some());
+        let on_lines = self.kernels.iter().filter(|kernel| kernel.tile().is_some() && kernel.may_merge());
         let threads = on_lines.map(|kernel| kernel.threads).max().unwrap_or(self.kernels[0].threads);
         (self.is_persistent, self.kernels[0].groups) = (true, self.layout.modes.len().div_ceil(threads));
-        self.kernels.iter_mut().filter(|kernel| kernel.has_phases()).for_each(|kernel| kernel.threads = threads);
+        self.kernels.iter_mut().filter(|kernel| kernel.may_merge()).for_each(|kernel| kernel.threads = threads);
     }
 
     /// Whether this kernel runs within the persistent one, which has the number of the update.
     pub(super) fn is_merged(&self, kernel: usize) -> bool {
-        self.is_persistent && self.kernels[kernel].has_phases()
+        self.is_persistent && self.kernels[kernel].may_merge()
     }
 
     /// The most turns that a thread's loops take in a dispatch: for each term, and besides.
@@ -214,7 +239,7 @@ impl KernelPlan {
         };
         let usual = self.most_threads.min(USUAL_THREADS);
         let (threads, groups) = match &job {
-            Job::Reduce => (REDUCING_THREADS, self.layout.modes.len().div_ceil(REDUCING_THREADS * REDUCED_MODES)),
+            Job::Reduce(pieces) => (REDUCING_THREADS, (pieces.count * pieces.threads).div_ceil(REDUCING_THREADS)),
             Job::BandUpdate(band) => match self.layout.bands[*band] {
                 BandLayout { is_white: true, modes, .. } => (REDUCING_THREADS, modes.div_ceil(REDUCING_THREADS)),
                 _ => (REDUCING_THREADS, 1),
@@ -233,13 +258,29 @@ impl KernelPlan {
         };
         let work_traffic = own_stage.map_or(0, |stage| self.work_traffic(stage, &job));
         let swizzle = Swizzle::best(&phases);
-        self.kernels.push(Kernel { job, stage, threads, groups, work_traffic, phases, swizzle, cells });
+        let of_stage = own_stage.map_or(0, |stage| stage.statistics);
+        let statistics = if phases.iter().any(|phase| phase.held() > 0) { of_stage } else { 0 };
+        let is_for_diagnostics = of_stage > 0 || matches!(job, Job::Reduce(_));
+        // Each thread needs a cell for its share of a statistic.
+        let cells = if statistics > 0 { cells.max(threads) } else { cells };
+        self.kernels.push(Kernel {
+            job,
+            stage,
+            threads,
+            groups,
+            work_traffic,
+            phases,
+            swizzle,
+            cells,
+            statistics,
+            is_for_diagnostics,
+        });
     }
 
     fn work_traffic(&self, stage: &StageLayout, job: &Job) -> usize {
         let (slots, row) = (|direction: Direction| direction.slots(stage), &self.decompositions[ROW_AXIS]);
         match job {
-            Job::Update | Job::Reduce | Job::BandUpdate(_) => 0,
+            Job::Update | Job::Reduce(_) | Job::BandUpdate(_) => 0,
             Job::LongPacking(direction) => slots(*direction) * self.layout.modes.grid.points(),
             Job::Lines(tile, actions) => {
                 let transforms = tile.total_lines * tile.length / self.decompositions[tile.axis].size;
@@ -263,6 +304,10 @@ pub(super) fn row_pairs(row: &Decomposition, extent: Extent) -> usize {
 
 pub(super) fn band_pairs(band: BandLayout, seeds: usize) -> usize {
     BAND_RECORD * band.modes + 2 * seeds
+}
+
+fn shell_pieces(layout: &Layout) -> Option<Pieces> {
+    layout.diagnostics.shells.map(|(_, count)| Pieces::new(layout.modes.len(), Some(count)))
 }
 
 fn allocate(
@@ -296,6 +341,7 @@ fn allocate(
         .iter()
         .map(|&band| heap.allocate(band_pairs(band, layout.seeds) * layout.parameter_sets))
         .collect();
+    let shell_modes = heap.allocate(shell_pieces(layout).map_or(0, |pieces| pieces.count * pieces.modes()));
     let fixed_end = heap.used;
     let (work_pitch, array_pitch) = (work_pairs.saturating_mul(layout.slots()), modes.next_multiple_of(ALIGNMENT));
     let work = heap.allocate(work_pitch.saturating_mul(layout.members()));
@@ -306,10 +352,10 @@ fn allocate(
         .iter()
         .map(|kind| heap.allocate((array_pitch / 2 * kind.reals_per_mode()).saturating_mul(layout.parameter_sets)))
         .collect();
-    let shares = heap
-        .allocate((layout.means * modes.div_ceil(REDUCING_THREADS * REDUCED_MODES)).saturating_mul(layout.members()));
     Addresses {
-        shares,
+        shell_modes,
+        // The kernels tell how many there are.
+        shares: 0,
         axes,
         packing,
         coefficients,

@@ -13,6 +13,7 @@ mod phase_wgsl;
 mod pipelines;
 mod products;
 mod receipt;
+mod reductions;
 pub(crate) mod slabs;
 pub(crate) mod sparse;
 mod status;
@@ -28,14 +29,16 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::band_forcing::halves;
-use super::device::{BandMode, Device, KernelTime, Mean, Passes, PendingArrays, Report, Traffic};
+use super::device::{
+    BandMode, Device, KernelTime, Mean, Passes, PendingArrays, Reductions, Report, Statistics, Traffic,
+};
 use crate::backend::device::SpectralDevice;
 use crate::basis::fourier::packing_factors;
 use crate::error::Result;
 use adapter::Adapter;
-use commands::{Commands, SUBMIT_BYTES, SUBMIT_DISPATCHES, SUBMIT_SCALARS, TERM_TURNS};
+use commands::{Commands, SUBMIT_BYTES, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
 use context::Context;
-use kernel_plan::{KernelPlan, REDUCED_MODES, band_pairs};
+use kernel_plan::{KernelPlan, band_pairs};
 use pipelines::Pipelines;
 use timer::Timer;
 
@@ -50,6 +53,8 @@ pub(super) struct Gpu {
     running: Option<wgpu::SubmissionIndex>,
     traffic: Traffic,
     timer: Option<Timer>,
+    /// The pieces of each shell, once its modes have been listed.
+    shell_pieces: Vec<usize>,
 }
 
 impl Gpu {
@@ -66,6 +71,7 @@ impl Gpu {
             running: None,
             traffic: Traffic::default(),
             timer: None,
+            shell_pieces: Vec::new(),
         };
         for (decomposition, tables) in gpu.kernel_plan.decompositions.clone().iter().zip(gpu.kernel_plan.addresses.axes)
         {
@@ -205,34 +211,16 @@ impl Device for Gpu {
         Ok(earlier.into_iter().flat_map(|timer| timer.kernels).filter(|kernel| kernel.dispatches > 0).collect())
     }
 
-    fn means_of_products(&mut self, means: &[Vec<&Mean>]) -> Result<Option<Vec<Vec<f64>>>> {
-        let kernel = self.kernel_plan.kernels.len() - 1;
-        if means[0]
-            .iter()
-            .copied()
-            .flatten()
-            .any(|[left, right]| (left.len() + right.len()) * REDUCED_MODES > TERM_TURNS)
-        {
-            return Ok(None);
-        }
-        for (number, product) in
-            means[0].iter().enumerate().flat_map(|(number, own)| (0..own.len()).map(move |at| (number, at)))
-        {
-            for (commands, means) in self.commands.iter_mut().zip(means) {
-                commands.record_reduction(&self.kernel_plan, kernel, &means[number][product], [number, product]);
-            }
-            self.submit_if_full()?;
-        }
-        let groups = self.kernel_plan.kernels[kernel].groups;
-        let pitch = self.kernel_plan.layout.means * groups;
-        let totals = |shares: Option<Vec<Vec<Complex64>>>| {
-            let Some(shares) = shares else { return vec![f64::NAN; means[0].len()] };
-            let total = |(shares, mean): (&[Complex64], &&Mean)| {
-                shares.iter().filter(|_| !mean.is_empty()).fold(0.0, |total, share| total + share.re + share.im)
-            };
-            shares[0].chunks(groups).zip(&means[0]).map(total).collect()
-        };
-        Ok(Some(self.download(&[self.kernel_plan.addresses.shares], [pitch; 2])?()?.into_iter().map(totals).collect()))
+    fn reductions(&self) -> Reductions {
+        self.offered_reductions()
+    }
+
+    fn means_of_products(&mut self, means: &[Vec<&Mean>], by_shell: bool) -> Result<Vec<Vec<f64>>> {
+        self.reduce_products(means, by_shell)
+    }
+
+    fn statistics(&mut self, passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>> {
+        self.reduce_on_grid(passes)
     }
 
     #[cfg(test)]

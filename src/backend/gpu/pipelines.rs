@@ -1,6 +1,6 @@
-//! The buffers and pipelines of a kernel plan. All are made once, and one bind group serves every kernel.
+//! The buffers and pipelines of a kernel plan. Each is made once, and one bind group serves every kernel.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 
 use wgpu::BufferUsages;
 
@@ -23,7 +23,8 @@ pub(super) struct Pipelines {
     bind_layout: wgpu::BindGroupLayout,
     /// `None` once a buffer has been replaced.
     bind_group: Option<wgpu::BindGroup>,
-    /// By kernel. One that is merged into the first has none.
+    layout: wgpu::PipelineLayout,
+    /// By kernel. One that is merged into the first has none, and one for diagnostics has none until it is used.
     pipelines: BTreeMap<usize, wgpu::ComputePipeline>,
     header_pitch: usize,
     /// Kept between submits, so that encoding allocates nothing.
@@ -62,16 +63,7 @@ impl Pipelines {
         let status = Status::new(context, kernel_plan.layout.members(), kernel_plan.layout.measures);
 
         let (bind_layout, layout) = layouts(device, wgpu::BufferBindingType::Uniform, 2, 1 + banks.len());
-        let pipeline = |(kernel, (name, source)): (usize, (String, String))| {
-            let (descriptor, checks) = (module(&name, &source), wgpu::ShaderRuntimeChecks::all(cfg!(test)));
-            // SAFETY: the host writes every address and loop bound of these kernels, within the buffers that it makes here.
-            // The checks add up to a tenth to their instructions (`benches/gpu_compiler`), and stay on in the unit tests.
-            let module = unsafe { device.create_shader_module_trusted(descriptor, checks) };
-            Ok((kernel, link(device, &layout, &name, &module)?))
-        };
-        let pipelines = kernel_plan.dispatched().zip(kernel_plan.sources()).map(pipeline).collect::<Result<_>>()?;
-        context.check()?;
-        Ok(Self {
+        let mut own = Self {
             banks,
             status,
             headers,
@@ -79,10 +71,25 @@ impl Pipelines {
             scalars,
             bind_layout,
             bind_group: None,
-            pipelines,
+            layout,
+            pipelines: BTreeMap::new(),
             header_pitch,
             bytes: Vec::new(),
-        })
+        };
+        let mut for_steps = kernel_plan.dispatched().filter(|&kernel| !kernel_plan.kernels[kernel].is_for_diagnostics);
+        for_steps.try_for_each(|kernel| own.compile(context, kernel_plan, kernel)).map(|()| own)
+    }
+
+    /// Unless that has been done.
+    fn compile(&mut self, context: &Context, kernel_plan: &KernelPlan, kernel: usize) -> Result<()> {
+        let Entry::Vacant(entry) = self.pipelines.entry(kernel) else { return Ok(()) };
+        let (name, source) = (kernel_plan.name(&kernel_plan.kernels[kernel]), kernel_plan.source(kernel));
+        let (descriptor, checks) = (module(&name, &source), wgpu::ShaderRuntimeChecks::all(cfg!(test)));
+        // SAFETY: the host writes every address and loop bound of these kernels, within the buffers that it makes here.
+        // The checks add up to a tenth to their instructions (`benches/gpu_compiler`), and stay on in the unit tests.
+        let module = unsafe { context.device.create_shader_module_trusted(descriptor, checks) };
+        entry.insert(link(&context.device, &self.layout, &name, &module)?);
+        context.check()
     }
 
     pub fn submit(
@@ -93,6 +100,7 @@ impl Pipelines {
         timer: Option<&Timer>,
     ) -> Result<wgpu::SubmissionIndex> {
         let commands = &parameter_sets[0];
+        commands.dispatches.iter().try_for_each(|dispatch| self.compile(context, kernel_plan, dispatch.kernel))?;
         context.queue.write_buffer(&self.words, 0, bytemuck::cast_slice(&commands.words));
         self.bytes.clear();
         let scalars = (0..commands.scalars.len())

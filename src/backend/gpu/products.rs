@@ -2,9 +2,9 @@
 
 use super::kernel::ROW_AXIS;
 use super::kernel_plan::{KernelPlan, row_pairs};
-use crate::backend::device::Extent;
+use crate::backend::device::{Extent, StageLayout};
 use crate::equation::function::Binary;
-use crate::equation::plan::{Leaf, Stage};
+use crate::equation::plan::Leaf;
 use crate::equation::pointwise::{Instruction, Operand};
 
 fn name(operand: Operand) -> String {
@@ -18,7 +18,7 @@ impl KernelPlan {
     /// It works on the two grid values in one cell.
     pub(super) fn products(&self, stage: usize) -> String {
         let layout = &self.layout.stages[stage];
-        products(&layout.plan, |leaf| match leaf {
+        products(layout, |leaf| match leaf {
             Leaf::Input(slot) => format!("input({slot}u, cell)"),
             Leaf::Scalar(number) => format!("Pair(scalar(header.first_scalar + {number}u))"),
             Leaf::Coefficient(number) => {
@@ -35,7 +35,7 @@ impl KernelPlan {
 }
 
 /// The function `products`, in which each leaf has the value that `load` writes.
-pub(super) fn products(plan: &Stage, load: impl Fn(Leaf) -> String) -> String {
+pub(super) fn products(StageLayout { plan, statistics, .. }: &StageLayout, load: impl Fn(Leaf) -> String) -> String {
     let program = &plan.pointwise;
     let mut lines: Vec<String> =
         plan.leaves.iter().enumerate().map(|(index, &leaf)| format!("let leaf{index} = {};", load(leaf))).collect();
@@ -85,8 +85,14 @@ pub(super) fn products(plan: &Stage, load: impl Fn(Leaf) -> String) -> String {
     lines.extend(results.map(|&result| format!("has_left_domain |= any({});", flag(result))));
     let output =
         |(slot, &result): (usize, &Operand)| format!("output({slot}u, cell, position < POINTS, {});", name(result));
-    let (products, cfl_speed) = program.results.split_at(plan.products.len());
+    let (products, mut cfl_speed) = program.results.split_at(plan.products.len());
     lines.extend(products.iter().enumerate().map(output));
+    if *statistics > 0 {
+        let results = std::mem::take(&mut cfl_speed).iter().enumerate();
+        lines.extend(results.map(|(number, &own)| format!("accumulate({number}u, row, position, {});", name(own))));
+        // That is no blow-up.
+        lines.push("has_left_domain = false;".to_owned());
+    }
     lines.push(format!("return {};", cfl_speed.first().map_or("Pair()".to_owned(), |&cfl_speed| name(cfl_speed))));
     format!("fn products(cell: u32, row: u32, position: u32) -> Pair {{\n    {}\n}}\n", lines.join("\n    "))
 }

@@ -22,7 +22,7 @@ use crate::ranks::slab::Slab;
 
 /// For the columns and for the planes.
 pub(crate) fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[KernelPlan; 2]> {
-    let (modes, mut whole) = (&layout.modes, Layout { bands: Vec::new(), means: 0, ..layout.clone() });
+    let (modes, mut whole) = (&layout.modes, Layout { bands: Vec::new(), ..layout.clone() });
     let (last, first) = (modes.highest.len() - 1, MAX_AXES - modes.highest.len());
     whole.modes = modes.whole();
     let mut columns = whole.clone();

@@ -8,8 +8,9 @@ use std::ops::Range;
 use super::commands::{CONSTANTS, HEADER_FIELDS, RECORD_WORDS};
 use super::heap::OTHER_BINDINGS;
 use super::kernel::{Action, Direction, Job, ROW_AXIS};
-use super::kernel_plan::{BAND_RECORD, Kernel, KernelPlan, REDUCED_MODES, band_pairs};
+use super::kernel_plan::{BAND_RECORD, Kernel, KernelPlan, band_pairs};
 use super::phase::Phase;
+use super::reductions::{OUT_OF_RANGE, TAIL_SCALE};
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::precision::Precision;
 
@@ -46,11 +47,11 @@ impl KernelPlan {
         let way = |direction: Direction| if direction == Direction::ToGrid { "to the grid" } else { "to modes" };
         let job = match &kernel.job {
             Job::Update => return if self.is_persistent { "steps" } else { "update" }.to_owned(),
-            Job::Reduce => return "reduce".to_owned(),
+            Job::Reduce(pieces) => return if pieces.by_shell { "reduce by shell" } else { "reduce" }.to_owned(),
             Job::BandUpdate(band) => return format!("forcing {}", band + 1),
             Job::LongPacking(direction) => format!("packing {}", way(*direction)),
             Job::Lines(_, actions) if actions.iter().any(|(_, action)| matches!(action, Action::Products)) => {
-                "products".to_owned()
+                if kernel.statistics > 0 { "statistics" } else { "products" }.to_owned()
             }
             Job::Lines(tile, actions) => match (tile.axis + self.layout.modes.highest.len()).checked_sub(MAX_AXES) {
                 Some(axis) => format!("along {} {}", AXIS_NAMES[axis], way(actions[0].0)),
@@ -60,7 +61,7 @@ impl KernelPlan {
         format!("stage {}: {job}", kernel.stage.unwrap_or(0) + 1)
     }
 
-    fn source(&self, number: usize) -> String {
+    pub(super) fn source(&self, number: usize) -> String {
         let (precision, is_merged) = (self.layout.precision, self.is_merged(number));
         let within = |&other: &usize| other == number || (is_merged && self.is_merged(other));
         let kernels: Vec<(usize, &Kernel)> =
@@ -74,7 +75,7 @@ impl KernelPlan {
         });
         parts.push(shaders!("pairs", "common").to_owned());
         match &self.kernels[number].job {
-            Job::Reduce => parts.push(shaders!("terms", "total", "reduce").to_owned()),
+            Job::Reduce(_) => parts.push(shaders!("terms", "total", "reduce").to_owned()),
             Job::BandUpdate(band) if self.layout.bands[*band].is_white => {
                 parts.push(shaders!("functions", "band", "kick").to_owned())
             }
@@ -94,6 +95,7 @@ impl KernelPlan {
                     (&["_mode("], shaders!("modes")),
                     (&["multiply_cell("], shaders!("bluestein")),
                     (&["report_products("], shaders!("packing", "rows")),
+                    (&["accumulate("], shaders!("total", "statistics")),
                     (&["real_"], shaders!("functions")),
                 ];
                 let needed = files.into_iter().filter(|(calls, _)| calls.iter().any(|call| written.contains(call)));
@@ -132,7 +134,12 @@ impl KernelPlan {
         let products = stage.map(|stage| self.products(stage).replacen("products", &format!("products{stage}"), 1));
         let body = match kernel.tile() {
             Some(tile) => {
-                let loops: Vec<String> = kernel.phases.iter().map(|phase| self.phase(kernel, &tile, phase)).collect();
+                let mut loops: Vec<String> =
+                    kernel.phases.iter().map(|phase| self.phase(kernel, &tile, phase)).collect();
+                if kernel.statistics > 0 {
+                    loops[0].insert_str(0, "start_statistics();\n    ");
+                    loops.push("store_statistics(group, thread);".to_owned());
+                }
                 format!("let first_line = group * LINES;\n    {}", loops.join("\n    workgroupBarrier();\n    "))
             }
             None => "if group * THREADS + thread < MODES {\n        form_sums(group * THREADS + thread, 0u);\n    }"
@@ -147,7 +154,7 @@ impl KernelPlan {
     fn constants(&self, kernel: &Kernel) -> Vec<(&'static str, String)> {
         let (modes, precision, middle) = (&self.layout.modes, self.layout.precision, &self.decompositions[1]);
         let stage = kernel.stage.map(|number| &self.layout.stages[number]);
-        let without_tile = if matches!(kernel.job, Job::Reduce | Job::BandUpdate(_)) { kernel.threads } else { 1 };
+        let without_tile = if matches!(kernel.job, Job::Reduce(_) | Job::BandUpdate(_)) { kernel.threads } else { 1 };
         let (slot_cells, axis) =
             kernel.tile().map_or((without_tile, ROW_AXIS), |tile| (tile.lines * tile.length, tile.axis));
         let mut numbers = vec![
@@ -191,8 +198,16 @@ impl KernelPlan {
                 ("TWIDDLES", self.addresses.axes[axis].twiddles as usize),
             ]);
         }
-        if let Job::Reduce = kernel.job {
-            numbers.extend([("MEANS", self.layout.means), ("GROUPS", kernel.groups), ("REDUCED_MODES", REDUCED_MODES)]);
+        if let Job::Reduce(pieces) = kernel.job {
+            numbers.extend([
+                ("PIECES", pieces.count),
+                ("PIECE_THREADS", pieces.threads),
+                ("PIECE_TURNS", pieces.turns),
+                ("SHELL_MODES", self.addresses.shell_modes as usize),
+            ]);
+        }
+        if kernel.statistics > 0 {
+            numbers.extend([("STATISTICS", kernel.statistics), ("GROUPS", kernel.groups)]);
         }
         if let Job::BandUpdate(number) = kernel.job {
             let band = self.layout.bands[number];
@@ -211,12 +226,18 @@ impl KernelPlan {
             ("ROWS_FIT", self.decompositions[ROW_AXIS].levels.len() == 1),
             ("PACKED", self.decompositions[ROW_AXIS].is_packed),
             ("HAS_CFL_SPEED", stage.is_some_and(|stage| stage.plan.cfl_speed.is_some())),
+            ("BY_SHELL", matches!(kernel.job, Job::Reduce(pieces) if pieces.by_shell)),
             ("HAS_MEAN", self.has_mean),
             ("DOUBLE", precision == Precision::F64),
         ];
         let numbers = numbers.into_iter().map(|(name, value)| (name, format!("{value}u")));
-        let bound = ("INVERSE_BOUND", format!("{:e}lf", precision.blow_up_bound().recip()));
-        numbers.chain(switches.map(|(name, value)| (name, value.to_string()))).chain([bound]).collect()
+        let reals = [
+            ("INVERSE_BOUND", precision.blow_up_bound().recip()),
+            ("TAIL_SCALE", TAIL_SCALE),
+            ("OUT_OF_RANGE", OUT_OF_RANGE),
+        ];
+        let reals = reals.map(|(name, value)| (name, format!("{value:e}lf")));
+        numbers.chain(switches.map(|(name, value)| (name, value.to_string()))).chain(reals).collect()
     }
 
     fn heap_access(&self) -> String {

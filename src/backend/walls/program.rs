@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::Between;
 use super::matrix::Matrix;
 use crate::basis::mixed::Horizontal;
-use crate::equation::plan::{Chain, Spectrum, Terms};
+use crate::equation::plan::{Chain, Spectrum, Stage, Terms};
 use crate::equation::symbol::{Across, Symbol};
 
 /// Registers, each times a factor for every horizontal mode.
@@ -297,6 +297,14 @@ impl Between<'_> {
             }
         }
         builder.project(&chain.rates)
+    }
+
+    /// Runs a `stage` that has this `number`, and has no way back.
+    pub fn to_grid(self, number: usize, stage: &Stage) -> WallProgram {
+        let mut builder = Builder::new(self, false);
+        let inputs = stage.inputs.iter().map(|terms| builder.values(terms)).collect();
+        builder.program.steps.push(Step::Stage { number, inputs, products: Vec::new() });
+        builder.program
     }
 
     /// From the state to each part, less its lifting, at the points across the walls.

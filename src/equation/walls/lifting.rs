@@ -22,6 +22,7 @@ use crate::field::largest;
 const DISAGREEMENT: f64 = 1e-9;
 const TIMES: [f64; 3] = [0.0, 0.37, 4.1];
 
+#[derive(Clone, Debug, Default)]
 pub(super) struct Lifting {
     /// For each part, and the same of its time derivative.
     values: Vec<Linear>,

@@ -21,6 +21,7 @@ use crate::basis::eigenbasis::Ends;
 use crate::error::Result;
 use crate::text::Place;
 pub(crate) use conditions::Condition;
+use lifting::Lifting;
 
 /// The functions whose amplitudes an array of the state holds. Conditions are scaled to the axis [−1, 1].
 #[derive(Clone, Debug, PartialEq)]
@@ -53,6 +54,7 @@ pub(crate) struct Walls {
     pub spaces: Vec<Space>,
     /// For each part, unless it is zero.
     pub liftings: Vec<Option<NodeId>>,
+    lifting: Lifting,
     /// The conditions whose value changes in time, each with the nodes of that value and of its rate of change.
     pub moving: Vec<(Condition, [NodeId; 2])>,
     /// Each part's terms with constant coefficients that are not diagonal, and so are in N.
@@ -84,6 +86,7 @@ impl Walls {
             pairs: Vec::new(),
             spaces: Vec::new(),
             liftings: Vec::new(),
+            lifting: Lifting::default(),
             moving: Vec::new(),
             off_diagonal: Vec::new(),
             warnings: Vec::new(),
@@ -107,11 +110,15 @@ impl Walls {
             marked.push(own);
             rests.push(rest.map(|sum| graph.differentiate_across(sum, 1)));
         }
-        let speed = speed.map(|node| {
-            let sum = lifting.substitute(graph, &graph.as_sum(node));
-            graph.on_grid(&sum)
-        });
+        walls.lifting = lifting;
+        let speed = speed.map(|node| walls.lifted(graph, node));
         Ok(Parted { walls, sides: marked, rests, speed })
+    }
+
+    /// The same values as `node`, from the fields less their liftings, which is what a back end holds.
+    pub fn lifted(&self, graph: &mut Graph, node: NodeId) -> NodeId {
+        let sum = self.lifting.substitute(graph, &graph.as_sum(node));
+        graph.on_grid(&sum)
     }
 
     /// The polynomials along an axis that leave each field an even and an odd function.

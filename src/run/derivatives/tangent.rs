@@ -98,7 +98,7 @@ impl TangentSet {
         // It takes the steps that the run took, so it needs no estimate of their error.
         let control = given.control.map(|control| Control { tolerance: None, ..control });
         let galerkin = given.galerkin.as_ref().map(Galerkin::afresh);
-        let problem = Problem { equation, control, galerkin, quadratics: Vec::new(), ..Problem::clone(given) };
+        let problem = Problem { equation, control, galerkin, diagnostics: Vec::new(), ..Problem::clone(given) };
         Self { problem: Arc::new(problem), initial, derived }
     }
 

@@ -6,12 +6,13 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use super::checkpoint;
-use super::writer::{AtStop, Writer};
+use super::writer::Writer;
 use crate::case::Case;
 use crate::case::schedule::Stop;
 use crate::error::Result;
 use crate::simulation::checkpoint::PendingCheckpoint;
 use crate::simulation::checks::inspection::{Inspector, Occasion};
+use crate::simulation::reading::AtStop;
 use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
 
 /// A commit waits for the disk. The next is this many times its length later, and at least `LEAST_PAUSE`.
@@ -83,7 +84,7 @@ impl<'a> Recorder<'a> {
     pub fn take(&mut self, job: Job) -> Result<bool> {
         let (began, Self { writer, checkpoint: beside, case, status, warn, due, inspector }) = (Instant::now(), self);
         let is_inspected = match &job {
-            Job::Stop(stop, AtStop::State(pending)) if stop.has_snapshot => {
+            Job::Stop(stop, AtStop { state: Some(pending), .. }) if stop.has_snapshot => {
                 inspector.takes_snapshot(stop.time, pending.step)
             }
             _ => true,

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::faults::Faults;
 use super::file::{APART, RunFile, SERIES, SNAPSHOTS};
 use super::layout::{self, Rows};
+use crate::backend::diagnostics::Reading;
 use crate::case::Case;
 use crate::case::schedule::{Stop, is_same_time};
 use crate::equation::diagnostic::Measure;
@@ -12,8 +13,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::field::Field;
 use crate::ranks::Block;
 use crate::simulation::Simulation;
-use crate::simulation::reading::Series;
-use crate::simulation::snapshot::{PendingSnapshots, Reading, Snapshot};
+use crate::simulation::reading::AtStop;
+use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
 use crate::storage::container::Container;
 use crate::storage::destination::Destination;
 use crate::storage::format::{CHECKPOINTED, DIAGNOSTICS};
@@ -24,13 +25,6 @@ use crate::text::format::number;
 
 /// What messages call output in memory.
 const IN_MEMORY: &str = "the output in memory";
-
-/// What a simulation gives at a stop.
-pub(crate) enum AtStop {
-    State(PendingSnapshots),
-    /// If no more is due.
-    Series(Series),
-}
 
 pub(crate) struct Writer {
     path: PathBuf,
@@ -82,10 +76,8 @@ impl Writer {
 
     fn append_first(&mut self, simulation: &mut Simulation) -> Result<()> {
         let stop = self.case.schedule().first_stop();
-        let pending = simulation.send_snapshots(self.needs_rates())?;
-        self.append(stop, AtStop::State(pending), &mut |_| {})
-            .map(drop)
-            .map_err(|error| error.of_kind(ErrorKind::Input))
+        let at_stop = simulation.at_stop(stop, self.has_fluxes())?;
+        self.append(stop, at_stop, &mut |_| {}).map(drop).map_err(|error| error.of_kind(ErrorKind::Input))
     }
 
     /// What has been written, if it is in memory.
@@ -142,8 +134,7 @@ impl Writer {
         self.faults.take_warnings(self.case.ranks())
     }
 
-    /// Whether a snapshot needs N.
-    pub fn needs_rates(&self) -> bool {
+    pub fn has_fluxes(&self) -> bool {
         self.case.diagnostics().iter().zip(&self.widths).any(|(own, widths)| !own.has_series() && widths[SNAPSHOTS] > 0)
     }
 
@@ -181,14 +172,11 @@ impl Writer {
     pub fn append(
         &mut self,
         mut stop: Stop,
-        at_stop: AtStop,
+        mut at_stop: AtStop,
         inspect: &mut dyn FnMut(&[Option<Snapshot>]),
     ) -> Result<bool> {
-        let (failed_at, mut members, series) = match at_stop {
-            AtStop::State(pending) => (pending.failed_at().to_vec(), pending.wait()?, Vec::new()),
-            AtStop::Series(Series { members, failed_at }) => (failed_at, Vec::new(), members),
-        };
-        if !self.case.is_split_by_member() && series.is_empty() && members.iter().all(Option::is_none) {
+        let copied = at_stop.state.take().map(PendingSnapshots::wait).transpose()?;
+        if !self.case.is_split_by_member() && copied.as_ref().is_some_and(|own| own.iter().all(Option::is_none)) {
             return Ok(false);
         }
         let is_apart = self.last.len() > APART;
@@ -197,9 +185,11 @@ impl Writer {
         if !self.lacks(SERIES, stop.time) {
             return Ok(true);
         }
-        let reading = |member: usize, index: usize| match series.get(member) {
-            Some(row) => row.as_ref().map(|row| Reading::single(row[index])),
-            None => members[member].as_ref().map(|own| own.reading(&own.case.diagnostics()[index].measure)),
+        let mut members = copied.unwrap_or_default();
+        let reading = |member: usize, index: usize| {
+            let from_state =
+                || members.get(member)?.as_ref().map(|own| own.reading(&own.case.diagnostics()[index].measure));
+            at_stop.reading(member, index).cloned().or_else(from_state)
         };
         let rows = (0..self.widths.len()).map(|index| self.rows(index, stop, &|member| reading(member, index)));
         let rows = rows.collect::<Result<Vec<_>>>()?;
@@ -216,7 +206,7 @@ impl Writer {
         let written = self.in_file(|file| {
             let written = fields.and(columns).and_then(|()| {
                 axes.clone().try_for_each(|axis| file.end_row(axis, stop.time))?;
-                file.write_failures(&failed_at)
+                file.write_failures(&at_stop.failed_at)
             });
             // Half a stop must never be committed.
             written.inspect_err(|error| file.abort(error))

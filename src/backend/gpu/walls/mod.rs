@@ -14,13 +14,16 @@ use super::context::Context;
 use super::pipelines::{compile, encode, layouts};
 use super::status::Status;
 use super::transfer::decode;
-use crate::backend::device::{BandMode, Device, Passes, PendingArrays, Report, SpectralDevice, Traffic, subject};
+use crate::backend::batch_plan::BatchPlan;
+use crate::backend::device::{
+    BandMode, Device, Passes, PendingArrays, Reductions, Report, SpectralDevice, Statistics, Traffic, subject,
+};
 use crate::backend::walls::Between;
 use crate::equation::sampler::Functions;
 use crate::error::{Error, Result};
 use crate::text::format;
 pub(crate) use plan::Sizes;
-use plan::{FIELDS, Fixed, GROUPS_PER_AXIS, THREADS};
+use plan::{FIELDS, Fixed, GROUPS_PER_AXIS, SHARE_PAIRS, THREADS};
 use record::{Recorded, Recorder};
 
 /// A submit has at most about so many complex numbers to work out, so that no driver takes it for a hang.
@@ -34,6 +37,8 @@ pub(crate) struct WallGpu {
     /// For each parameter set, those of each stage.
     scalars: Vec<Vec<Functions>>,
     bind_layout: wgpu::BindGroupLayout,
+    pipeline_layout: wgpu::PipelineLayout,
+    /// Those of the diagnostics come last, and are made when they are first used.
     pipelines: Vec<wgpu::ComputePipeline>,
     /// The kernel's `fixed`, `indices` and `planes`, and the `arrays` of each parameter set.
     buffers: [Buffer; 3],
@@ -45,8 +50,9 @@ pub(crate) struct WallGpu {
 }
 
 impl WallGpu {
-    pub fn open(adapter: &Adapter, sizes: &Sizes, problems: &[Between<'_>]) -> Result<Self> {
-        let (layout, mut fixed) = (&sizes.layout, Fixed::new(sizes, problems.iter().map(|own| own.programs())));
+    pub fn open(adapter: &Adapter, sizes: &Sizes, batch_plan: &BatchPlan) -> Result<Self> {
+        let problems = batch_plan.between_walls();
+        let (layout, mut fixed) = (&sizes.layout, Fixed::new(sizes, batch_plan.wall_programs()));
         let (context, real) = (Context::open(adapter, layout.precision)?, layout.precision.bytes());
         let most =
             adapter.limits.max_buffer_size.min(adapter.limits.max_storage_buffer_binding_size).min(u32::MAX.into());
@@ -71,10 +77,6 @@ impl WallGpu {
         context.queue.write_buffer(&buffers[1], 0, bytemuck::cast_slice(&indices));
         let (bind_layout, pipeline_layout) =
             layouts(&context.device, wgpu::BufferBindingType::Storage { read_only: true }, 4, 3);
-        let pipelines = sizes
-            .sources()
-            .into_iter()
-            .map(|(name, source)| compile(&context.device, &pipeline_layout, &name, &source));
         let scalars = |between: &Between<'_>| {
             let equation = &between.problem.equation;
             equation.plan.stages.iter().map(|stage| Functions::new(&equation.graph, &stage.scalars)).collect()
@@ -85,7 +87,8 @@ impl WallGpu {
             places: (0..layout.arrays).collect(),
             scalars: problems.iter().map(scalars).collect(),
             bind_layout,
-            pipelines: pipelines.collect::<Result<_>>()?,
+            pipeline_layout,
+            pipelines: Vec::new(),
             buffers,
             arrays,
             status: Status::new(&context, layout.members(), layout.measures),
@@ -94,7 +97,17 @@ impl WallGpu {
             traffic: Traffic::default(),
             context,
         };
+        gpu.compile(batch_plan.layout.stages.len().max(1))?;
         gpu.upload(None, 0, &reals).map(|()| gpu)
+    }
+
+    /// Makes sure of the first so many kernels.
+    fn compile(&mut self, count: usize) -> Result<()> {
+        for number in self.pipelines.len()..count {
+            let (name, source) = self.sizes.source(number);
+            self.pipelines.push(compile(&self.context.device, &self.pipeline_layout, &name, &source)?);
+        }
+        Ok(())
     }
 
     /// Writes reals to the arrays of a parameter set, or else among the fixed numbers.
@@ -108,13 +121,56 @@ impl WallGpu {
         self.context.check()
     }
 
-    /// The parameter set of a member, and the first real of one of its arrays there.
-    fn address(&self, member: usize, array: usize) -> (usize, usize) {
-        let layout = &self.sizes.layout;
-        (
-            member / layout.seeds,
-            2 * (member % layout.seeds * self.fixed.array_pitch + self.places[array] * layout.modes.len()),
-        )
+    /// Where an array is among a member's pairs.
+    fn start_of(&self, array: usize) -> usize {
+        self.places[array] * self.sizes.layout.modes.len()
+    }
+
+    /// The parameter set of a member, and the first real there of its pair number `start`.
+    fn address(&self, member: usize, start: usize) -> (usize, usize) {
+        let seeds = self.sizes.layout.seeds;
+        (member / seeds, 2 * (member % seeds * self.fixed.array_pitch + start))
+    }
+
+    /// Queues a copy of so many pairs of each member, from each of `starts` among its own.
+    fn download(&mut self, starts: &[usize], len: usize) -> Result<PendingArrays> {
+        self.submit()?;
+        let (context, layout) = (self.context.clone(), &self.sizes.layout);
+        let (precision, count, bytes) = (layout.precision, starts.len(), 2 * layout.precision.bytes() * len);
+        let mut encoder = context.device.create_command_encoder(&Default::default());
+        let flags = context.buffer(4 * layout.members(), BufferUsages::MAP_READ);
+        encoder.copy_buffer_to_buffer(&self.status.words, 0, &flags, 0, flags.size());
+        let stage = |member: usize| {
+            let staging = context.buffer(count * bytes, BufferUsages::MAP_READ);
+            for (number, (parameter_set, address)) in
+                starts.iter().map(|&start| self.address(member, start)).enumerate()
+            {
+                let (from, to) = ((address * precision.bytes()) as u64, (number * bytes) as u64);
+                encoder.copy_buffer_to_buffer(&self.arrays[parameter_set], from, &staging, to, bytes as u64);
+            }
+            staging
+        };
+        let staged: Vec<Buffer> = (0..layout.members()).map(stage).collect();
+        let receipt = context.submit_with_receipt(encoder)?;
+        Ok(Box::new(move || {
+            context.verify(&receipt)?;
+            let flags = context.map(&flags, flags.size(), &receipt.index, bytemuck::pod_collect_to_vec::<u8, u32>)?;
+            let decoded = |all: &[u8]| {
+                all.chunks(bytes)
+                    .map(|own| own.chunks(2 * precision.bytes()).map(|pair| decode(precision, pair)).collect())
+                    .collect()
+            };
+            let read = |(staging, flag): (&Buffer, u32)| {
+                (flag == 0).then(|| context.map(staging, staging.size(), &receipt.index, decoded)).transpose()
+            };
+            staged.iter().zip(flags).map(read).collect()
+        }))
+    }
+
+    fn submit_if_full(&mut self) -> Result<()> {
+        let commands = &self.recorded.commands;
+        let entries = commands.iter().map(|own| own.0.len).sum::<usize>() * self.sizes.layout.seeds;
+        if commands.len() >= SUBMIT_DISPATCHES || entries >= SUBMIT_ENTRIES { self.submit() } else { Ok(()) }
     }
 
     /// One submit runs while the next is recorded, and no more queue up.
@@ -188,43 +244,34 @@ impl Device for WallGpu {
     }
 
     fn write(&mut self, member: usize, array: usize, amplitudes: &[Complex64]) -> Result<()> {
-        let (parameter_set, address) = self.address(member, array);
+        let (parameter_set, address) = self.address(member, self.start_of(array));
         self.upload(Some(parameter_set), address, bytemuck::cast_slice(amplitudes))
     }
 
     fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays> {
-        self.submit()?;
-        let (context, layout) = (self.context.clone(), &self.sizes.layout);
-        let (precision, count, bytes) =
-            (layout.precision, arrays.len(), 2 * layout.precision.bytes() * layout.modes.len());
-        let mut encoder = context.device.create_command_encoder(&Default::default());
-        let flags = context.buffer(4 * layout.members(), BufferUsages::MAP_READ);
-        encoder.copy_buffer_to_buffer(&self.status.words, 0, &flags, 0, flags.size());
-        let stage = |member: usize| {
-            let staging = context.buffer(count * bytes, BufferUsages::MAP_READ);
-            for (number, (parameter_set, address)) in
-                arrays.iter().map(|&array| self.address(member, array)).enumerate()
-            {
-                let (from, to) = ((address * precision.bytes()) as u64, (number * bytes) as u64);
-                encoder.copy_buffer_to_buffer(&self.arrays[parameter_set], from, &staging, to, bytes as u64);
-            }
-            staging
-        };
-        let staged: Vec<Buffer> = (0..layout.members()).map(stage).collect();
-        let receipt = context.submit_with_receipt(encoder)?;
-        Ok(Box::new(move || {
-            context.verify(&receipt)?;
-            let flags = context.map(&flags, flags.size(), &receipt.index, bytemuck::pod_collect_to_vec::<u8, u32>)?;
-            let decoded = |all: &[u8]| {
-                all.chunks(bytes)
-                    .map(|own| own.chunks(2 * precision.bytes()).map(|pair| decode(precision, pair)).collect())
-                    .collect()
-            };
-            let read = |(staging, flag): (&Buffer, u32)| {
-                (flag == 0).then(|| context.map(staging, staging.size(), &receipt.index, decoded)).transpose()
-            };
-            staged.iter().zip(flags).map(read).collect()
-        }))
+        let starts: Vec<usize> = arrays.iter().map(|&array| self.start_of(array)).collect();
+        self.download(&starts, self.sizes.layout.modes.len())
+    }
+
+    fn reductions(&self) -> Reductions {
+        Reductions { statistics: true, ..Reductions::default() }
+    }
+
+    fn statistics(&mut self, passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>> {
+        let mut count = 0;
+        for (parameter_set, transform) in
+            (0..self.arrays.len()).filter_map(|own| Some((own, passes(own)[0].transform.as_ref()?)))
+        {
+            self.compile(transform.stage + 1)?;
+            let Self { sizes, fixed, places, recorded, .. } = self;
+            Recorder { sizes, fixed, places, parameter_set, step: 0, recorded }.statistics(transform);
+            count = sizes.layout.stages[transform.stage].statistics;
+            self.submit_if_full()?;
+        }
+        let len = SHARE_PAIRS * self.sizes.all_pieces();
+        let members = self.download(&[self.sizes.first_share()], count * len)?()?.into_iter();
+        let members = members.map(|own| own.map_or_else(|| vec![f64::NAN.into(); count * len], |own| own.concat()));
+        Ok(members.map(|shares| shares.chunks(len).map(|own| self.sizes.statistics(own)).collect()).collect())
     }
 
     fn swap(&mut self, first: usize, second: usize) {
@@ -237,12 +284,8 @@ impl Device for WallGpu {
             (0..self.arrays.len()).flat_map(|number| passes(number).iter().map(move |pass| (number, pass)))
         {
             let Self { sizes, fixed, places, scalars, recorded, .. } = self;
-            Recorder { sizes, fixed, places, parameter_set, step, scalars: &mut scalars[parameter_set], recorded }
-                .pass(pass);
-            let entries = recorded.commands.iter().map(|own| own.0.len).sum::<usize>() * sizes.layout.seeds;
-            if recorded.commands.len() >= SUBMIT_DISPATCHES || entries >= SUBMIT_ENTRIES {
-                self.submit()?;
-            }
+            Recorder { sizes, fixed, places, parameter_set, step, recorded }.pass(pass, &mut scalars[parameter_set]);
+            self.submit_if_full()?;
         }
         Ok(())
     }

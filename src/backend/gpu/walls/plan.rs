@@ -3,8 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::backend::device::{Extent, Layout};
+use num_complex::Complex64;
+
+use crate::backend::device::{Extent, Layout, Statistics};
 use crate::backend::gpu::products::products;
+use crate::backend::gpu::reductions::{OUT_OF_RANGE, checked_statistics};
 use crate::backend::gpu::wgsl::{in_precision, shaders};
 use crate::backend::walls::matrix::Matrix;
 use crate::backend::walls::program::{Step, WallProgram};
@@ -17,6 +20,9 @@ pub(super) const THREADS: usize = 64;
 /// What WebGPU promises.
 pub(super) const GROUPS_PER_AXIS: usize = 65_535;
 pub(super) const NONE: usize = u32::MAX as usize;
+/// The points along the walls that one invocation takes statistics of, and the pairs that it leaves for a result.
+const REDUCED_POINTS: usize = 128;
+pub(super) const SHARE_PAIRS: usize = 4;
 const MIRRORED: usize = 1 << 31;
 
 /// The kernel's names for what a dispatch does, and for the kinds of table.
@@ -86,12 +92,32 @@ pub(crate) struct Sizes {
 impl Sizes {
     pub fn new(layout: &Layout) -> Self {
         let (horizontal, wall_points) = (layout.modes.horizontal(), layout.modes.grid.wall_shape().iter().product());
-        Self { layout: layout.clone(), modes: horizontal.len(), points: horizontal.modes.grid.points(), wall_points }
+        Self {
+            layout: layout.with_diagnostic_stages(),
+            modes: horizontal.len(),
+            points: horizontal.modes.grid.points(),
+            wall_points,
+        }
     }
 
     /// The pairs of one input or product on the grid.
     pub(super) fn cells(&self) -> usize {
         self.wall_points.div_ceil(2) * self.points
+    }
+
+    /// The invocations that take statistics of one pair of points across the walls.
+    pub(super) fn pieces(&self) -> usize {
+        self.points.div_ceil(REDUCED_POINTS)
+    }
+
+    /// Those of all the pairs.
+    pub(super) fn all_pieces(&self) -> usize {
+        self.wall_points.div_ceil(2) * self.pieces()
+    }
+
+    /// Where they leave their shares among a member's arrays. The registers there are done with by then.
+    pub(super) fn first_share(&self) -> usize {
+        self.layout.arrays * self.layout.modes.len()
     }
 
     /// The planes of a member are two halves, and each pass of a transform goes from one to the other.
@@ -109,6 +135,10 @@ impl Sizes {
 
     /// The name and the WGSL of each kernel: one for each stage, or one in all.
     pub fn sources(&self) -> Vec<(String, String)> {
+        (0..self.layout.stages.len().max(1)).map(|number| self.source(number)).collect()
+    }
+
+    pub(super) fn source(&self, number: usize) -> (String, String) {
         let (layout, precision) = (&self.layout, self.layout.precision);
         let numbers = [
             ("THREADS", THREADS),
@@ -117,30 +147,52 @@ impl Sizes {
             ("POINTS", self.points),
             ("WALL_POINTS", self.wall_points),
             ("CELLS", self.cells()),
+            ("PIECES", self.pieces()),
+            ("SHARE_PAIRS", SHARE_PAIRS),
             ("PLANE_PITCH", 2 * self.half_planes()),
         ];
         let numbers = OPERATIONS.into_iter().zip(0..).chain(TABLES.into_iter().zip(0..)).chain(numbers);
         let common = [
             format!("alias Real = {precision};\nconst DOUBLE = {};", precision == Precision::F64),
             format!("const INVERSE_BOUND = {:e}lf;", precision.blow_up_bound().recip()),
+            format!("const OUT_OF_RANGE = {OUT_OF_RANGE:e}lf;"),
             numbers.map(|(name, value)| format!("const {name} = {value}u;\n")).collect(),
             format!("struct Command {{ {} }}\n", FIELDS.map(|field| format!("{field}: u32")).join(", ")),
             shaders!("pairs", "walls").to_owned(),
         ]
         .join("\n");
-        let source = |number: usize| {
-            let load = |leaf: Leaf| match leaf {
-                Leaf::Input(slot) => format!("input({slot}u, cell)"),
-                Leaf::Scalar(number) => format!("Pair(scalars[command.first + {number}u])"),
-                Leaf::Coefficient(number) => format!("fixed_pair(command.size, {number}u * CELLS + cell)"),
-            };
-            let none =
-                || "fn products(cell: u32, row: u32, position: u32) -> Pair {\n    return Pair();\n}\n".to_owned();
-            let own = layout.stages.get(number).map_or_else(none, |stage| products(&stage.plan, load));
-            let functions = if own.contains("real_") { shaders!("functions") } else { "" };
-            (format!("walls, stage {}", number + 1), in_precision(precision, [&common, functions, &own].join("\n")))
+        let load = |leaf: Leaf| match leaf {
+            Leaf::Input(slot) => format!("input({slot}u, cell)"),
+            Leaf::Scalar(number) => format!("Pair(scalars[command.first + {number}u])"),
+            Leaf::Coefficient(number) => format!("fixed_pair(command.size, {number}u * CELLS + cell)"),
         };
-        (0..layout.stages.len().max(1)).map(source).collect()
+        let none = || "fn products(cell: u32, row: u32, position: u32) -> Pair {\n    return Pair();\n}\n".to_owned();
+        let own = layout.stages.get(number).map_or_else(none, |stage| products(stage, load));
+        let functions = if own.contains("real_") { shaders!("functions") } else { "" };
+        let on_grid = match layout.stages.get(number).map_or(0, |stage| stage.statistics) {
+            0 => shaders!("wall_products").to_owned(),
+            count => format!("const STATISTICS = {count}u;\n{}", shaders!("wall_statistics")),
+        };
+        (
+            format!("walls, stage {}", number + 1),
+            in_precision(precision, [&common, functions, &own, &on_grid].join("\n")),
+        )
+    }
+
+    /// Those of one result, from the `shares` that `shaders/wall_statistics.wgsl` leaves.
+    pub(super) fn statistics(&self, shares: &[Complex64]) -> Statistics {
+        let entries = |point: usize, kind: usize| {
+            let pieces = shares[point / 2 * self.pieces() * SHARE_PAIRS..].chunks(SHARE_PAIRS).take(self.pieces());
+            pieces.map(move |piece| [piece[kind].re, piece[kind].im][point % 2])
+        };
+        let along = |point: usize| [0, 1].map(|kind| entries(point, kind).sum::<f64>() / self.points as f64);
+        let profile: Vec<[f64; 2]> = (0..self.wall_points).map(along).collect();
+        let weights = self.layout.modes.grid.wall_weights();
+        let means = [0, 1].map(|kind| profile.iter().zip(&weights).map(|(own, weight)| own[kind] * weight).sum());
+        let most = |kind: usize| {
+            (0..self.wall_points).flat_map(|point| entries(point, kind)).fold(f64::NEG_INFINITY, f64::max)
+        };
+        Statistics { profile, ..checked_statistics(means, [-most(3), most(2)]) }
     }
 
     /// A coefficient at every cell.
@@ -199,7 +251,8 @@ impl Fixed {
             indices[2 * sizes.modes + mirror] = number | MIRRORED;
             indices[2 * sizes.modes + own] = number;
         }
-        let array_pitch = layout.arrays * layout.modes.len();
+        let statistics = layout.stages.iter().map(|stage| stage.statistics).max().unwrap_or(0);
+        let array_pitch = sizes.first_share() + SHARE_PAIRS * statistics * sizes.all_pieces();
         let mut fixed = Self {
             reals: Vec::new(),
             indices,

@@ -1,7 +1,7 @@
 //! Turns a pass between spectral walls into the commands of its dispatches.
 
 use super::plan::{Addresses, Command, Fixed, NONE, Operation, Sizes};
-use crate::backend::device::{Action, Pass, Source, TableKind};
+use crate::backend::device::{Action, Pass, Source, TableKind, Transform};
 use crate::backend::walls::program::{Combination, Step};
 use crate::equation::sampler::Functions;
 
@@ -26,8 +26,6 @@ pub(super) struct Recorder<'a> {
     pub places: &'a [usize],
     pub parameter_set: usize,
     pub step: usize,
-    /// For each stage.
-    pub scalars: &'a mut [Functions],
     pub recorded: &'a mut Recorded,
 }
 
@@ -64,10 +62,19 @@ impl<'a> Recorder<'a> {
         Command { first, count, detail: NONE, ..Command::default() }
     }
 
-    pub fn pass(&mut self, pass: &Pass) {
+    /// Runs a stage of the diagnostics, whose programs are the last.
+    pub fn statistics(&mut self, transform: &Transform) {
+        let layout = &self.sizes.layout;
+        let program = self.addresses().programs.len() + transform.stage - layout.stages.len();
+        self.evaluate(program, layout.diagnostics.state, &mut |_| transform.scalars.clone(), false);
+    }
+
+    /// It has `scalars` for each stage.
+    pub fn pass(&mut self, pass: &Pass, scalars: &mut [Functions]) {
         let results = match pass.action {
             Some(Action::Evaluate { part, first, time, measures_speed, .. }) => {
-                self.evaluate(part.place(), first, time, measures_speed)
+                let mut scalars = |stage: usize| scalars[stage].at(time).to_vec();
+                self.evaluate(part.place(), first, &mut scalars, measures_speed)
             }
             _ => Vec::new(),
         };
@@ -101,7 +108,13 @@ impl<'a> Recorder<'a> {
     }
 
     /// Runs the program of a `chain` on the state that begins with the array `first`, and gives where its results are.
-    fn evaluate(&mut self, chain: usize, first: usize, time: f64, measures_speed: bool) -> Vec<Option<usize>> {
+    fn evaluate(
+        &mut self,
+        chain: usize,
+        first: usize,
+        scalars: &mut dyn FnMut(usize) -> Vec<f64>,
+        measures_speed: bool,
+    ) -> Vec<Option<usize>> {
         let (Addresses { programs, registers, steps, .. }, modes) = (self.addresses(), self.sizes.modes);
         let (program, state) = (&programs[chain], first..first + programs[chain].given);
         let registers: Vec<usize> =
@@ -151,7 +164,7 @@ impl<'a> Recorder<'a> {
                         );
                     }
                     let on_grid = self.transform(Operation::ToGrid, inputs.len(), 0);
-                    let made = self.multiply(number, on_grid, time, measures_speed);
+                    let made = self.multiply(number, on_grid, scalars(number), measures_speed);
                     let sums = self.transform(Operation::ToModes, products.len(), made);
                     for (slot, &product) in products.iter().enumerate() {
                         let (result, source) = (registers[product], sums + slot * cells);
@@ -173,16 +186,23 @@ impl<'a> Recorder<'a> {
     }
 
     /// Runs a stage's pointwise program on the half of the planes at `source`, and gives the other.
-    fn multiply(&mut self, stage: usize, source: usize, time: f64, measures_speed: bool) -> usize {
+    fn multiply(&mut self, stage: usize, source: usize, scalars: Vec<f64>, measures_speed: bool) -> usize {
         let (layout, first, result) =
             (&self.sizes.layout, self.recorded.scalars.len(), self.sizes.half_planes() - source);
-        self.recorded.scalars.extend(self.scalars[stage].at(time));
+        self.recorded.scalars.extend(scalars);
         let detail = if measures_speed { layout.members() + self.parameter_set * layout.seeds } else { NONE };
-        let (len, size) = (self.sizes.cells(), self.addresses().coefficients[stage]);
-        self.push(
-            stage,
-            Command { operation: Operation::Products, len, result, source, first, size, detail, ..Command::default() },
-        );
+        let command = Command {
+            operation: Operation::Products,
+            len: self.sizes.cells(),
+            result,
+            source,
+            first,
+            size: self.addresses().coefficients[stage],
+            detail,
+            ..Command::default()
+        };
+        let reducing = Command { len: self.sizes.all_pieces(), result: self.sizes.first_share(), ..command };
+        self.push(stage, if layout.stages[stage].statistics > 0 { reducing } else { command });
         result
     }
 
