@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Time the work that is not large flow: other equations beside exponax, functions in N, and frequent output.
+"""Time the work that is not large flow: other equations beside exponax, functions in N, and a frequent series.
 
-Name some of `equations`, `functions` and `output` to run those alone.
+Name some of `equations`, `functions` and `series` to run those alone.
 """
 
 import json
@@ -9,8 +9,6 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
 from itertools import pairwise
 from operator import attrgetter
 from pathlib import Path
@@ -62,20 +60,15 @@ def exponax(work: Work, precision: str) -> None:
     print(json.dumps({"seconds_per_step": min(b - a for a, b in pairwise(ends)) / work.steps}))
 
 
-def ours(command: str, work: Work, precision: str, *settings: str, width: str = "", cores: int = 1) -> Record:
-    """It steps on one thread. A second core is for the writer."""
+def step(work: Work, precision: str, width: str, *settings: str) -> float:
+    """The seconds of one, on one thread."""
     lines = [f"domain = {{ size = {work.size}, length = {work.length} }}", f"equation.system = {json.dumps(work.system)}"]
     lines += [f"time = {{ scheme = 'etdrk4', step = {STEP}, end = {work.steps * STEP} }}", f"ensemble.members = {work.members}"]
     lines += [f"initial.{name}.random.rms = 0.1" for name in "uv" if f"dt({name})" in work.system]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "case.toml").write_text("\n".join(lines), encoding="utf-8")
         flags = ["--backend=cpu", "--threads=1", f"--precision={precision}", "--json", *(f"--set={own}" for own in settings)]
-        own = f"--steps={work.steps}" if command == "bench" else f"--output={folder}/run.h5"
-        return report(DUHAMEL, command, f"{folder}/case.toml", own, *flags, width=width, threads=cores)
-
-
-def step(work: Work, precision: str, width: str, *settings: str) -> float:
-    return float(ours("bench", work, precision, *settings, width=width)["seconds_per_step"])
+        return float(report(DUHAMEL, "bench", f"{folder}/case.toml", f"--steps={work.steps}", *flags, width=width)["seconds_per_step"])
 
 
 def equations() -> None:
@@ -102,28 +95,22 @@ def functions() -> None:
         row(f"{precision}, {width}", *(f"{statistics.median(own[index] / own[0] for own in rounds):.1f}" for index in range(1, len(terms))))
 
 
-def output() -> None:
-    def flames(precision: str, every: float) -> Record:
-        settings = ("ensemble.interleave=false", f"output.every={every}", "initial.u={random={peak=1}}")
-        return ours("run", WORKS[2]._replace(steps=1000), precision, *settings, cores=2)
-
+def series() -> None:
     def flow(every: float) -> Record:
         with tempfile.TemporaryDirectory() as folder:
             flags = ("--set=time.end=0.3", "--set=output.every=1", f"--set=output.diagnostics_every={every}", f"--output={folder}/run.h5")
             return report(DUHAMEL, "run", HERE / "ns2d.toml", "--backend=cpu", "--json", *flags)
 
     header("Run", "Over the run without")
-    runs: dict[str, Callable[[float], Record]] = {f"Snapshots, {own}": partial(flames, own) for own in PRECISIONS}
-    for name, run in (runs | {"Series": flow}).items():
-        rounds = [[run(every)["seconds"] for every in (STEP, 100)] for _ in range(2 * ROUNDS - 1)]
-        row(name, ratio(*(list(own) for own in zip(*rounds, strict=True))))
+    rounds = [[flow(every)["seconds"] for every in (STEP, 100)] for _ in range(2 * ROUNDS - 1)]
+    row("Series", ratio(*(list(own) for own in zip(*rounds, strict=True))))
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["exponax"]:
         exponax(WORKS[int(sys.argv[2])], sys.argv[3])
         sys.exit()
-    for table in (equations, functions, output):
+    for table in (equations, functions, series):
         if table.__name__ in (sys.argv[1:] or [table.__name__]):
             table()
             print()

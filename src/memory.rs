@@ -21,3 +21,15 @@ fn available() -> f64 {
     // Where the system does not say, only the address space is known to be a limit.
     reported.filter(|&bytes| bytes > 0).unwrap_or(1 << 47) as f64
 }
+
+/// Gives the system back so many `bytes` that have just been freed, if they are worth it. The GNU allocator would keep
+/// them for the thread that first had them.
+pub(crate) fn release(bytes: usize) {
+    if bytes >= 8 << 20 {
+        // SAFETY: it has no conditions, and frees nothing that is in use.
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        unsafe {
+            libc::malloc_trim(0);
+        }
+    }
+}

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::f64::consts::TAU;
 use std::rc::Rc;
+use std::slice::Chunks;
 use std::sync::Arc;
 
 use multiversion::multiversion;
@@ -309,11 +310,11 @@ impl Lines<f64> {
             values.truncate(size);
             return values;
         }
-        let mut columns = vec![Complex64::ZERO; modes.columns() * rows];
-        for (column, amplitudes) in columns.chunks_mut(rows).zip(spectrum.chunks(modes.column_len())) {
-            column[..amplitudes.len()].copy_from_slice(amplitudes);
-            self.column_to_grid(column, &mut scratch);
+        if modes.grid.slab.is_whole() && !self.packing.is_empty() {
+            return self.synthesise_in_place(modes, spectrum, &mut scratch);
         }
+        let mut columns = vec![Complex64::ZERO; modes.columns() * rows];
+        self.columns_to_grid(&mut columns, spectrum.chunks(modes.column_len()), &mut scratch);
         let (columns, rows) = (modes.grid.slab.to_planes(columns, transposed(modes)), modes.grid.own_points() / size);
         let (mut batch, mut values) =
             (vec![Complex64::ZERO; BATCH.min(rows) * self.row_room()], Vec::with_capacity(rows * size));
@@ -326,6 +327,33 @@ impl Lines<f64> {
                 values.extend_from_slice(&bytemuck::cast_slice(row)[..size]);
             }
         }
+        values
+    }
+
+    /// Fills one column of the grid's rows for each of `spectra`.
+    fn columns_to_grid(&self, columns: &mut [Complex64], spectra: Chunks<'_, Complex64>, scratch: &mut [Complex64]) {
+        let rows = self.along_x.inverse.len() * self.along_y.as_ref().map_or(1, |own| own.inverse.len());
+        for (column, amplitudes) in columns.chunks_mut(rows).zip(spectra) {
+            column[..amplitudes.len()].copy_from_slice(amplitudes);
+            self.column_to_grid(column, scratch);
+        }
+    }
+
+    /// A packed row has room for its own modes, so the result can be the work space too.
+    fn synthesise_in_place(&self, modes: &Modes, spectrum: &[Complex64], scratch: &mut [Complex64]) -> Vec<f64> {
+        let (rows, together) = (modes.grid.rows(), BATCH / 2);
+        let (mut values, mut columns) = (vec![0.0; modes.grid.points()], vec![Complex64::ZERO; together * rows]);
+        let all: &mut [Complex64] = bytemuck::cast_slice_mut(&mut values);
+        for (first, spectra) in (0..).step_by(together).zip(spectrum.chunks(together * modes.column_len())) {
+            let count = spectra.len().div_ceil(modes.column_len());
+            self.columns_to_grid(&mut columns, spectra.chunks(modes.column_len()), scratch);
+            for (number, row) in all.chunks_mut(self.row_room()).enumerate() {
+                (0..)
+                    .zip(&mut row[first..first + count])
+                    .for_each(|(own, value)| *value = columns[own * rows + number]);
+            }
+        }
+        all.chunks_mut(self.row_room()).for_each(|row| self.row_to_grid(row, scratch));
         values
     }
 

@@ -237,6 +237,10 @@ impl Diagnostic {
         !matches!(self.measure, Measure::Flux(_))
     }
 
+    pub fn is_one_number(&self) -> bool {
+        self.has_series() && self.axes().is_empty()
+    }
+
     /// The axes of a profile. Any other diagnostic has none.
     pub fn axes(&self) -> Vec<usize> {
         let Measure::Formula { axes, .. } = self.measure else { return Vec::new() };

@@ -24,7 +24,7 @@ pub(crate) enum Node {
     Spectral(Linear),
     /// Only with walls. On a periodic grid a smoothing is a symbol.
     Smoothed(Smoothing, NodeId),
-    /// Only the host works these four out. The first is spread over the grid again.
+    /// No plan for N has these four. The first is spread over the grid again.
     Reduced(Reduction, NodeId),
     /// The value of a dissipation or an injection, by number.
     Budget(usize),

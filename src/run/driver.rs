@@ -3,10 +3,10 @@
 use std::cell::{Cell, RefCell};
 use std::path::Path;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use super::observer::{Observer, Progress};
+use super::output::queue::Queue;
 use super::output::recorder::{Job, Recorder, Status};
 use super::output::writer::Writer;
 use crate::backend::stepper::Stepper;
@@ -181,7 +181,7 @@ pub(super) fn drive(
         // A fault in a commit between jobs shows again in the next.
         let (recorder, has_blown_up) = (RefCell::new(recorder), Cell::new(false));
         let hand_over = |job: Job| {
-            recorder.borrow_mut().take(job).and_then(|goes_on| {
+            recorder.borrow_mut().take([job]).and_then(|goes_on| {
                 has_blown_up.set(!goes_on);
                 goes_on.then_some(()).ok_or_else(stopped)
             })
@@ -192,13 +192,15 @@ pub(super) fn drive(
         return checks_blow_up.and(stepped).and(recorder.into_inner().finish());
     }
     std::thread::scope(|scope| {
-        let (sender, receiver) = mpsc::sync_channel(0);
+        let (queue, receiver) = Queue::new(&case);
         let writing = std::thread::Builder::new()
             .spawn_scoped(scope, || recorder.serve(receiver))
             .map_err(|error| Error::run(format!("cannot start a thread: {error}")))?;
-        let hand_over = move |job: Job| sender.send(job).map_err(|_| stopped());
-        let stepped = driver.run(simulation, &hand_over, [has_fluxes, was_at_stop], &|| !writing.is_finished());
-        drop(hand_over);
+        let queue = RefCell::new(queue);
+        let hand_over = |job: Job| queue.borrow_mut().push(job).then_some(()).ok_or_else(stopped);
+        let is_writing = || queue.borrow_mut().send_if_due() && !writing.is_finished();
+        let stepped = driver.run(simulation, &hand_over, [has_fluxes, was_at_stop], &is_writing);
+        let stepped = stepped.and(queue.into_inner().send().then_some(()).ok_or_else(stopped));
         // The first cause is told: a fault in writing, or else a blow-up with its time.
         let written = writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         written.and_then(|()| simulation.check_for_faults()).and(stepped)

@@ -64,7 +64,9 @@ impl Summary {
     ) -> Result<Self> {
         let seconds = began.elapsed().as_secs_f64();
         let errors = by_member(simulation, |own| own.errors())?;
-        let mut diagnostics = by_member(simulation, |own| own.diagnostics())?;
+        // They are found as at a snapshot, so that they are those in the file.
+        let reduced = simulation.reduce_numbers(true)?;
+        let mut diagnostics = by_member(simulation, |own| own.diagnostics_beside(&reduced))?;
         diagnostics.extend(recorded.into_iter().map(|(name, value)| (name, vec![Some(value)])));
         let (case, time) = (simulation.case(), simulation.time());
         let evaluations = case.ranks().largest(simulation.evaluations() as f64) as u64;
@@ -103,9 +105,8 @@ impl Summary {
 /// By name, the value of each member that has not failed.
 fn by_member(
     simulation: &mut Simulation,
-    read: fn(&mut Member<'_>) -> Result<BTreeMap<String, f64>>,
+    read: impl Fn(&mut Member<'_>) -> Result<BTreeMap<String, f64>>,
 ) -> Result<BTreeMap<String, Vec<Option<f64>>>> {
-    // With the state on the host, the values are those in the file.
     let (members, case, mut own) = (simulation.snapshots()?.len(), simulation.case().clone(), Vec::new());
     for number in case.own_members() {
         let mut member = simulation.member(number)?;

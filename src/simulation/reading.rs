@@ -14,10 +14,12 @@ use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::field::{Field, largest};
 
+/// By member and diagnostic, what the back end has found. The rest is to be found from the state.
+pub(crate) type Readings = Vec<Vec<Option<Reading>>>;
+
 /// What a simulation gives at a stop.
 pub(crate) struct AtStop {
-    /// By member and diagnostic, what the back end has found. The rest is to be found from the `state`.
-    readings: Vec<Vec<Option<Reading>>>,
+    readings: Readings,
     pub failed_at: Vec<Option<f64>>,
     /// Unless nothing needs it.
     pub state: Option<PendingSnapshots>,
@@ -76,6 +78,24 @@ impl Simulation {
         Request { is_wanted, by_shell, time: self.time, step: self.clock.step(), elapsed: self.time - self.marked_at }
     }
 
+    fn reduce(&mut self, request: Request<'_>) -> Result<Readings> {
+        let mut readings = Vec::new();
+        for stepper in &mut self.steppers {
+            let found = stepper.reduce(request)?.into_iter().zip(stepper.batch_plan.members());
+            for (own, member) in found.filter(|&(_, member)| self.failures[member].is_none()) {
+                readings.resize(self.failures.len(), Vec::new());
+                readings[member] = own;
+            }
+        }
+        Ok(readings)
+    }
+
+    /// The diagnostics that are one number, as a row has them or `by_shell` as a snapshot does.
+    pub(crate) fn reduce_numbers(&mut self, by_shell: bool) -> Result<Readings> {
+        let is_wanted: Vec<bool> = self.case.diagnostics().iter().map(Diagnostic::is_one_number).collect();
+        self.reduce(self.request(&is_wanted, by_shell))
+    }
+
     /// What is due at a `stop`. The back end reduces what it can, and the state is copied only if fields or other diagnostics
     /// need it. Every rank calls it.
     pub(crate) fn at_stop(&mut self, stop: Stop, has_fluxes: bool) -> Result<AtStop> {
@@ -90,14 +110,7 @@ impl Simulation {
         if can_reduce || self.failures.len() > 1 {
             self.check_for_faults()?;
         }
-        let mut readings = vec![Vec::new(); if can_reduce { self.failures.len() } else { 0 }];
-        for stepper in &mut self.steppers {
-            let found = stepper.reduce(request)?.into_iter().zip(stepper.batch_plan.members());
-            found
-                .filter(|&(_, member)| self.failures[member].is_none())
-                .for_each(|(own, member)| readings[member] = own);
-        }
-        let at_stop = AtStop { readings, failed_at: self.failed_at(), state: None };
+        let at_stop = AtStop { readings: self.reduce(request)?, failed_at: self.failed_at(), state: None };
         let running = case.own_members().filter(|&member| self.failures[member].is_none());
         let is_left = |number: usize| {
             is_due(&case.diagnostics()[number])
@@ -217,15 +230,17 @@ impl Member<'_> {
     /// As [`Simulation::diagnostics`].
     pub fn diagnostics(&mut self) -> Result<BTreeMap<String, f64>> {
         self.simulation.check_before_reading()?;
-        let (case, mut values) = (self.simulation.case.parameter_set_of(self.number).clone(), BTreeMap::new());
-        let is_wanted: Vec<bool> =
-            case.diagnostics().iter().map(|own| own.has_series() && own.axes().is_empty()).collect();
-        let request = self.simulation.request(&is_wanted, false);
-        let Simulation { snapshots, failures, backend, steppers, .. } = self.simulation;
+        let Simulation { snapshots, failures, backend, .. } = &self.simulation;
         let is_worth_it = snapshots.is_none() && failures.len() == 1 && *backend == Backend::Gpu;
-        let reduced = if is_worth_it { steppers[0].reduce(request)?.concat() } else { Vec::new() };
-        for (number, diagnostic) in case.diagnostics().iter().enumerate().filter(|&(number, _)| is_wanted[number]) {
-            let reading = match reduced.get(number) {
+        let reduced = if is_worth_it { self.simulation.reduce_numbers(false)? } else { Vec::new() };
+        self.diagnostics_beside(&reduced)
+    }
+
+    /// The same, with those that the back end has `reduced` for each member.
+    pub(crate) fn diagnostics_beside(&mut self, reduced: &Readings) -> Result<BTreeMap<String, f64>> {
+        let (case, mut values) = (self.simulation.case.parameter_set_of(self.number).clone(), BTreeMap::new());
+        for (number, diagnostic) in case.diagnostics().iter().enumerate().filter(|(_, own)| own.is_one_number()) {
+            let reading = match reduced.get(self.number).and_then(|own| own.get(number)) {
                 Some(Some(reading)) => reading.clone(),
                 _ => self.snapshot()?.reading(&diagnostic.measure),
             };

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
+use std::ops::Range;
 
 /// On macOS `sync_data` is F_FULLFSYNC, which network shares refuse, each with its own error. A plain fsync serves there.
 pub(crate) fn sync(file: &File) -> io::Result<()> {
@@ -14,6 +15,15 @@ pub(crate) fn sync(file: &File) -> io::Result<()> {
     };
     // Where there is no sync at all, commits still survive a kill.
     file.sync_data().or_else(plain).or_else(|error| if is_unsupported(&error) { Ok(()) } else { Err(error) })
+}
+
+/// Has the system begin to write these bytes to the disk, so that the next `sync` waits for less. It is only a hint.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub(super) fn start_writing_back(file: &File, bytes: Range<u64>) {
+    // Linux starts on pages that are not needed, and keeps them in its cache as they are still dirty.
+    #[cfg(target_os = "linux")]
+    let _ =
+        rustix::fs::fadvise(file, bytes.start, (bytes.end - bytes.start).try_into().ok(), rustix::fs::Advice::DontNeed);
 }
 
 fn is_unsupported(error: &io::Error) -> bool {

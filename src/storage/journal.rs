@@ -8,9 +8,11 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 
-use super::durability::sync;
+use super::durability::{start_writing_back, sync};
 
 const PAGE: u64 = 4096;
+/// New bytes are sent on their way to the disk once there are this many.
+const WRITE_BACK: u64 = 2 << 20;
 const WORD: usize = size_of::<u64>();
 const RECORD: usize = WORD + PAGE as usize;
 const MAGIC: [u8; WORD] = *b"DUHAMEL1";
@@ -29,6 +31,8 @@ pub(super) struct Journal {
     file: File,
     /// Pages below this belong to the last commit.
     protected: u64,
+    /// Bytes below this are on their way to the disk.
+    written_back: u64,
     /// The length that the next commit will leave.
     pub length: u64,
     /// By number. They stand in for the file's own.
@@ -118,14 +122,23 @@ impl Journal {
     pub fn writer(file: File) -> io::Result<Self> {
         Trailer::find(&file)?.iter().try_for_each(|trailer| trailer.apply(&file))?;
         let protected = file.metadata()?.len().next_multiple_of(PAGE);
-        Ok(Self { file, protected, length: 0, pages: Pages::new(), found: None, is_reader: false, fault: None })
+        Ok(Self {
+            file,
+            protected,
+            written_back: 0,
+            length: 0,
+            pages: Pages::new(),
+            found: None,
+            is_reader: false,
+            fault: None,
+        })
     }
 
     /// Sees a commit that is under way as done, and writes nothing.
     pub fn reader(file: File) -> io::Result<Self> {
         let found = Trailer::find(&file)?;
         let pages = found.as_ref().map(|trailer| trailer.pages.clone()).unwrap_or_default();
-        Ok(Self { file, protected: u64::MAX, length: 0, pages, found, is_reader: true, fault: None })
+        Ok(Self { file, protected: u64::MAX, written_back: 0, length: 0, pages, found, is_reader: true, fault: None })
     }
 
     /// Drops what a killed writer left past `length`.
@@ -190,7 +203,16 @@ impl Journal {
             self.page(offset / PAGE)?[(offset % PAGE) as usize..][..piece.len()].copy_from_slice(piece);
             (offset, bytes) = (offset + piece.len() as u64, rest);
         }
-        if bytes.is_empty() { Ok(()) } else { write_at(&self.file, offset, bytes) }
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        write_at(&self.file, offset, bytes)?;
+        let fresh = self.written_back.max(self.protected)..(offset + bytes.len() as u64) / PAGE * PAGE;
+        if fresh.end >= fresh.start + WRITE_BACK {
+            self.written_back = fresh.end;
+            start_writing_back(&self.file, fresh);
+        }
+        Ok(())
     }
 
     pub fn fail(&mut self, fault: io::Error) {

@@ -240,3 +240,14 @@ fn in_convection_they_are_those_that_the_host_finds() {
         }
     }
 }
+
+#[test]
+fn the_summary_has_the_very_values_of_the_last_row() {
+    let case = Case::preset("navier-stokes-2d").unwrap().edit().size(&[32, 32]).precision(Precision::F32).end(0.01);
+    let run = Run::new(&case.build().unwrap()).options(Options::default().backend(Backend::Gpu));
+    let summary = run.execute(&()).unwrap();
+    let series = summary.recording().unwrap().series().unwrap();
+    for name in ["energy", "enstrophy", "dissipation"] {
+        assert_eq!(summary.diagnostics[name], [series.get(name).unwrap().last().copied()]);
+    }
+}

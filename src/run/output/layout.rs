@@ -17,8 +17,8 @@ use crate::storage::format::{
 use crate::storage::scales;
 use crate::storage::values::Values;
 
-/// The most values in a chunk. HDF5 allows 4 GiB, and readers are happier with far less.
-const CHUNK_VALUES: usize = 1 << 20;
+/// The most values in a chunk. HDF5 holds a copy of one as it writes, and its readers cache 1 MiB by default.
+const CHUNK_VALUES: usize = 1 << 17;
 /// Members share a chunk up to this many values, so that one's history can be read without the others'.
 const SHARED_VALUES: usize = 1 << 14;
 /// A chunk of times, of series or of spectra has up to this many rows and values.

@@ -4,5 +4,6 @@ pub(super) mod checkpoint;
 mod faults;
 mod file;
 pub(super) mod layout;
+pub(super) mod queue;
 pub(super) mod recorder;
 pub(super) mod writer;

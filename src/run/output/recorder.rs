@@ -20,7 +20,7 @@ const PAUSE: u32 = 20;
 const LEAST_PAUSE: Duration = Duration::from_millis(100);
 
 pub(crate) enum Job {
-    /// Sending it waits until the last job is done.
+    /// Where states are large, sending it waits until the last job is done.
     Nothing,
     Stop(Stop, AtStop),
     /// A state that is looked at and not written.
@@ -32,7 +32,7 @@ pub(crate) enum Job {
 #[derive(Default)]
 pub(crate) struct Status {
     pub committed: AtomicUsize,
-    /// The microseconds of the longest job.
+    /// The microseconds of the longest jobs that came together.
     longest: AtomicU64,
 }
 
@@ -66,23 +66,36 @@ impl<'a> Recorder<'a> {
     }
 
     /// Does each job until there are no more, one fails, or the run has blown up. It then commits what is whole.
-    pub fn serve(mut self, jobs: Receiver<Job>) -> Result<()> {
+    pub fn serve(mut self, jobs: Receiver<Vec<Job>>) -> Result<()> {
         let mut outcome = Ok(true);
         while let Ok(true) = outcome {
             let pause =
                 if self.writer.is_dirty { self.due.saturating_duration_since(Instant::now()) } else { Duration::MAX };
             outcome = match jobs.recv_timeout(pause) {
                 Err(RecvTimeoutError::Disconnected) => Ok(false),
-                job => self.take(job.unwrap_or(Job::Nothing)),
+                jobs => self.take(jobs.unwrap_or_default()),
             };
         }
         drop(jobs);
         outcome.and(self.finish())
     }
 
-    /// Does a job, and any commit that is due. False if the run has blown up.
-    pub fn take(&mut self, job: Job) -> Result<bool> {
-        let (began, Self { writer, checkpoint: beside, case, status, warn, due, inspector }) = (Instant::now(), self);
+    /// Does the jobs, and any commit that is due. False if the run has blown up.
+    pub fn take(&mut self, jobs: impl IntoIterator<Item = Job>) -> Result<bool> {
+        let began = Instant::now();
+        for job in jobs {
+            if !self.work(job)? {
+                return Ok(false);
+            }
+            self.commit_if_due()?;
+        }
+        self.commit_if_due()?;
+        self.status.longest.fetch_max(began.elapsed().as_micros() as u64, Ordering::Relaxed);
+        Ok(true)
+    }
+
+    fn work(&mut self, job: Job) -> Result<bool> {
+        let Self { writer, checkpoint: beside, case, warn, inspector, .. } = self;
         let is_inspected = match &job {
             Job::Stop(stop, AtStop { state: Some(pending), .. }) if stop.has_snapshot => {
                 inspector.takes_snapshot(stop.time, pending.step)
@@ -113,6 +126,11 @@ impl<'a> Recorder<'a> {
                 }
             }
         }
+        Ok(true)
+    }
+
+    fn commit_if_due(&mut self) -> Result<()> {
+        let Self { writer, status, due, .. } = self;
         // However fast snapshots come, a full disk then costs at most a third of them.
         if writer.is_dirty && (Instant::now() >= *due || 2 * writer.snapshots > 3 * writer.committed) {
             let began = Instant::now();
@@ -120,8 +138,7 @@ impl<'a> Recorder<'a> {
             *due = Instant::now() + (PAUSE * began.elapsed()).max(LEAST_PAUSE);
         }
         status.committed.store(writer.committed, Ordering::Relaxed);
-        status.longest.fetch_max(began.elapsed().as_micros() as u64, Ordering::Relaxed);
-        Ok(true)
+        Ok(())
     }
 
     pub fn finish(self) -> Result<()> {

@@ -11,6 +11,7 @@ use crate::case::schedule::{Stop, is_same_time};
 use crate::equation::diagnostic::Measure;
 use crate::error::{Error, ErrorKind, Result};
 use crate::field::Field;
+use crate::memory;
 use crate::ranks::Block;
 use crate::simulation::Simulation;
 use crate::simulation::reading::AtStop;
@@ -193,7 +194,8 @@ impl Writer {
         };
         let rows = (0..self.widths.len()).map(|index| self.rows(index, stop, &|member| reading(member, index)));
         let rows = rows.collect::<Result<Vec<_>>>()?;
-        members.iter_mut().flatten().for_each(|snapshot| snapshot.rates = Vec::new());
+        let rates = members.iter_mut().flatten().flat_map(|snapshot| std::mem::take(&mut snapshot.rates));
+        memory::release(rates.map(|own| size_of_val(&own[..])).sum());
         if stop.has_snapshot {
             inspect(&members);
         }
@@ -331,7 +333,10 @@ impl Writer {
             Block { place: [first, count, grid.own_planes().start, grid.own_planes().len()], values }
         };
         case.ranks().gather_blocks(own.clone().step_by(together).filter(|_| case.has_own_part()).map(block), |block| {
-            file.as_ref().map_or(Ok(()), |file| file.write_field(case, number, block))
+            let bytes = size_of_val(&block.values[..]);
+            let written = file.as_ref().map_or(Ok(()), |file| file.write_field(case, number, block));
+            memory::release(bytes);
+            written
         })
     }
 

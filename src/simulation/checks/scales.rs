@@ -37,7 +37,10 @@ fn variation(snapshot: &Snapshot, part: &[Complex64]) -> [f64; 2] {
         return departure(&part.iter().map(|value| value.re).collect::<Vec<_>>());
     }
     let (mean, waves) = part.split_at(kept.has_mean().into());
-    [waves, mean].map(|own| kept.grid.slab.largest(largest(own.iter().map(|amplitude| amplitude.norm()))))
+    // A modulus costs many times its square.
+    let strongest =
+        |own: &[Complex64]| own.iter().max_by_key(|wave| wave.norm_sqr().to_bits()).map_or(0.0, |wave| wave.norm());
+    [waves, mean].map(|own| kept.grid.slab.largest(strongest(own)))
 }
 
 impl Scales {
