@@ -33,8 +33,9 @@ fn difference(tested: &mut Simulation, case: &Case) -> f64 {
 #[test]
 fn every_width_of_vector_matches_the_gpu() {
     let lines = [8, 64, 96, 128, 160, 256, 448, 1536, 11 * 512, 77].map(|size| [size]);
-    let others: [&[usize]; 6] = [&[40, 36], &[5, 105], &[67, 22], &[35, 19, 10], &[16, 24, 13], &[5, 2, 5]];
-    for size in lines.iter().map(|size| &size[..]).chain(others) {
+    let planes: [&[usize]; 5] = [&[40, 36], &[5, 105], &[67, 22], &[128, 48], &[16, 1024]];
+    let boxes: [&[usize]; 6] = [&[35, 19, 10], &[16, 24, 13], &[5, 2, 5], &[4, 128, 56], &[8, 30, 16], &[3, 320, 8]];
+    for size in lines.iter().map(|size| &size[..]).chain(planes).chain(boxes) {
         let [first, last] = ["x", crate::basis::AXIS_NAMES[size.len() - 1]];
         let middle = crate::basis::AXIS_NAMES[size.len() / 2];
         let system = format!(

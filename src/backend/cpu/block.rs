@@ -9,8 +9,32 @@ use super::prefetch::Prefetcher;
 use crate::backend::device::{Change, Layout, Mean, Source, Sum, TableKind, Term};
 use crate::precision::Real;
 
-/// The vectors whose sums are held in registers while their terms are added.
-pub(super) const GROUP: usize = 4;
+/// The most vectors that a group reaches back over.
+const MOST_DONE: usize = 3;
+
+/// Runs its body for each group of the vectors up to a count, whose sums are held in registers while their terms are added.
+/// The last group may reach back over some that are `done`, which costs less than to take the rest one by one.
+macro_rules! for_each_group {
+    ($count:expr, |$size:ident, $first:ident, $done:ident| $body:expr) => {{
+        let (count, mut next): (usize, usize) = ($count, 0);
+        macro_rules! groups_of {
+            ($own:literal, $least:literal) => {
+                while count >= $own && count - next >= $least {
+                    const $size: usize = $own;
+                    let $first = next.min(count - $own);
+                    let $done = next - $first;
+                    $body;
+                    next = $first + $own;
+                }
+            };
+        }
+        if const { L::REGISTERS >= 32 } {
+            groups_of!(8, 5);
+        }
+        groups_of!(4, 2);
+        groups_of!(1, 1);
+    }};
+}
 
 /// The spectra of a pass's products, `pitch` apart.
 #[derive(Clone, Copy)]
@@ -189,21 +213,17 @@ impl<L: Lanes> Block<L> {
             #[inline(always)]
             move || {
                 let none = Products { values: &[], pitch: 0 };
-                let (groups, rest) = input.as_chunks_mut::<GROUP>();
-                let whole = groups.len() * GROUP;
-                for (index, group) in groups.iter_mut().enumerate() {
-                    *group = self.add_up(terms, first + index * GROUP, none, 0);
-                }
-                for (index, single) in rest.iter_mut().enumerate() {
-                    [*single] = self.add_up(terms, first + whole + index, none, 0);
-                }
+                for_each_group!(input.len(), |COUNT, offset, _done| {
+                    let total = self.add_up::<COUNT>(terms, first + offset, none, 0);
+                    input[offset..][..COUNT].copy_from_slice(&total);
+                });
             },
         )
     }
 
     /// Each lane's share of a mean. If the block begins a spectrum, so many of its first lanes hold `means`.
     pub fn mean_of_products(&self, mean: &Mean, means: usize) -> [f64; MOST_LANES] {
-        const STRETCH: usize = 8 * GROUP;
+        const STRETCH: usize = 32;
         let (lanes, mut totals, [mut left, mut right]) =
             (self.lanes, [0.0; MOST_LANES], [[zero::<Pair<L>>(); STRETCH]; 2]);
         let sides = [0..self.first_negative, self.first_negative..self.share.vectors];
@@ -241,22 +261,26 @@ impl<L: Lanes> Block<L> {
         self.lanes.run(
             #[inline(always)]
             move || {
-                let whole = range.len() / GROUP * GROUP;
-                for offset in (0..whole).step_by(GROUP) {
-                    self.store::<GROUP>(sums, range.start + offset, products, offset);
-                }
-                for offset in whole..range.len() {
-                    self.store::<1>(sums, range.start + offset, products, offset);
+                for_each_group!(range.len(), |COUNT, offset, done| {
+                    self.store::<COUNT>(sums, range.start + offset, done, products, offset)
+                });
+                for sum in sums {
+                    let stored = &mut self.arrays[sum.target][range.clone()];
+                    if sum.checks_blow_up && !tidy::<L::Real>(bytemuck::cast_slice_mut(stored)) {
+                        self.blown_lanes |= unbounded_lanes::<L>(stored);
+                    }
                 }
             },
         )
     }
 
+    /// The first so many vectors are `done`, and stay as they are.
     #[inline(always)]
     fn store<const COUNT: usize>(
         &mut self,
         sums: &[Sum],
         first: usize,
+        done: usize,
         products: Products<'_, L>,
         first_product: usize,
     ) {
@@ -266,12 +290,14 @@ impl<L: Lanes> Block<L> {
             if let Some(entry) = sum.measured {
                 // Were its own address taken, the total could not stay in registers.
                 let new = total;
-                self.changes[entry] = self.changes[entry]
-                    .max(measure::<L::Real>(bytemuck::cast_slice(stored), bytemuck::cast_slice(&new)));
+                let change =
+                    measure::<L::Real>(bytemuck::cast_slice(&stored[done..]), bytemuck::cast_slice(&new[done..]));
+                self.changes[entry] = self.changes[entry].max(change);
             }
-            stored.copy_from_slice(&total);
-            if sum.checks_blow_up && !tidy::<L::Real>(bytemuck::cast_slice_mut(stored)) {
-                self.blown_lanes |= unbounded_lanes::<L>(stored);
+            for index in 0..COUNT {
+                if index >= MOST_DONE || index >= done {
+                    stored[index] = total[index];
+                }
             }
         }
     }

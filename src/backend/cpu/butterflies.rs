@@ -1,105 +1,32 @@
-//! Butterflies of radix 2, 3, 4, 5, 7 and 8, on one line in each lane.
+//! Butterflies of radix 2, 3, 4, 5, 7, 8 and 16, on one line in each lane.
 
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use num_complex::Complex;
 
-use super::lanes::{ComplexLanes, Lanes, Pair, zero};
-use super::prefetch::Prefetcher;
-use crate::basis::fourier::{narrow, root_of_unity};
+use super::lanes::{ComplexLanes, Lanes, Pair};
 
-/// The butterflies of one radix, within blocks of `radix`·`gap` entries.
-pub(super) struct Butterflies<L: Lanes> {
-    pub radix: usize,
-    pub gap: usize,
-    /// Indexed [offset in the gap][leg after the first].
-    twiddles: Vec<Complex<L::Real>>,
-}
-
-impl<L: Lanes> Butterflies<L> {
-    pub fn new(radix: usize, gap: usize) -> Self {
-        let twiddles =
-            (0..gap).flat_map(|offset| (1..radix).map(move |leg| narrow(root_of_unity(leg * offset, radix * gap))));
-        Self { radix, gap, twiddles: twiddles.collect() }
-    }
-
-    /// Decimates in frequency, or if it `GATHERS`, runs the adjoint of that.
-    pub fn run<const GATHERS: bool>(&self, lanes: L, line: &mut [Pair<L>], prefetcher: &mut Prefetcher) {
-        match self.radix {
-            2 => self.of_radix::<2, GATHERS>(lanes, line, prefetcher),
-            3 => self.of_radix::<3, GATHERS>(lanes, line, prefetcher),
-            4 => self.of_radix::<4, GATHERS>(lanes, line, prefetcher),
-            5 => self.of_radix::<5, GATHERS>(lanes, line, prefetcher),
-            7 => self.of_radix::<7, GATHERS>(lanes, line, prefetcher),
-            _ => self.of_radix::<8, GATHERS>(lanes, line, prefetcher),
-        }
-    }
-
-    fn of_radix<const RADIX: usize, const GATHERS: bool>(
-        &self,
-        lanes: L,
-        line: &mut [Pair<L>],
-        prefetcher: &mut Prefetcher,
-    ) {
-        lanes.run(
-            #[inline(always)]
-            move || {
-                prefetcher.during(
-                    #[inline(always)]
-                    |pending| {
-                        let gap = self.gap;
-                        if gap == 1 {
-                            for block in line.as_chunks_mut::<RADIX>().0 {
-                                (0..RADIX.div_ceil(4)).for_each(
-                                    #[inline(always)]
-                                    |_| pending.fetch(lanes),
-                                );
-                                butterfly::<L, RADIX, GATHERS>(lanes, block.each_mut(), None);
-                            }
-                            return;
-                        }
-                        for block in line.chunks_exact_mut(RADIX * gap) {
-                            let mut parts = block.chunks_exact_mut(gap);
-                            let mut legs: [_; RADIX] = std::array::from_fn(
-                                #[inline(always)]
-                                |_| &mut parts.next().unwrap_or_default()[..gap],
-                            );
-                            for (offset, twiddles) in (0..gap).zip(self.twiddles.chunks_exact(RADIX - 1)) {
-                                let own = legs.each_mut().map(
-                                    #[inline(always)]
-                                    |leg| &mut leg[offset],
-                                );
-                                (0..RADIX.div_ceil(4)).for_each(
-                                    #[inline(always)]
-                                    |_| pending.fetch(lanes),
-                                );
-                                butterfly::<L, RADIX, GATHERS>(lanes, own, Some(twiddles));
-                            }
-                        }
-                    },
-                )
-            },
-        )
-    }
-}
-
+/// Decimates in frequency, or if it `GATHERS`, runs the adjoint of that. There are `twiddles` for the legs after the first.
 #[inline(always)]
-fn butterfly<L: Lanes, const RADIX: usize, const GATHERS: bool>(
+pub(super) fn butterfly<L: Lanes, const RADIX: usize, const GATHERS: bool, C: ?Sized>(
     lanes: L,
-    legs: [&mut Pair<L>; RADIX],
+    legs: &mut C,
+    load: impl Fn(&C, usize) -> Pair<L>,
+    store: impl Fn(&mut C, usize, Pair<L>),
     twiddles: Option<&[Complex<L::Real>]>,
 ) {
-    let mut waves = [lanes.wave(zero()); 8];
-    for leg in 0..RADIX {
-        waves[leg] = lanes.wave(*legs[leg]);
-        if GATHERS {
-            waves[leg] = twiddled(lanes, waves[leg].swapped(), leg, twiddles);
-        }
-    }
-    transform::<L, RADIX>(&mut waves);
-    for leg in 0..RADIX {
-        *legs[leg] = if GATHERS { waves[leg].swapped() } else { twiddled(lanes, waves[leg], leg, twiddles) }.pair();
-    }
+    transform::<L, RADIX, C>(
+        legs,
+        #[inline(always)]
+        |legs, leg| {
+            let wave = lanes.wave(load(legs, leg));
+            if GATHERS { twiddled(lanes, wave.swapped(), leg, twiddles) } else { wave }
+        },
+        #[inline(always)]
+        |legs, leg, wave| {
+            store(legs, leg, if GATHERS { wave.swapped() } else { twiddled(lanes, wave, leg, twiddles) }.pair())
+        },
+    );
 }
 
 #[inline(always)]
@@ -139,38 +66,103 @@ fn of_four<L: Lanes>(
     [(a + c) + (b + d), first, (a + c) - (b + d), third]
 }
 
-/// The first `RADIX` waves become their sums Σ wave[p]·exp(2πi·pq/RADIX).
+/// Stores the sums Σ wave[p]·exp(2πi·pq/RADIX) of the waves that it loads. Loads come late and stores early, or the registers
+/// would not be enough.
 #[inline(always)]
-pub(super) fn transform<L: Lanes, const RADIX: usize>(waves: &mut [ComplexLanes<L>; 8]) {
-    let w = *waves;
+pub(super) fn transform<L: Lanes, const RADIX: usize, C: ?Sized>(
+    legs: &mut C,
+    load: impl Fn(&C, usize) -> ComplexLanes<L>,
+    store: impl Fn(&mut C, usize, ComplexLanes<L>),
+) {
+    macro_rules! four_from {
+        ($first:literal, $gap:literal) => {
+            of_four(
+                load(legs, $first),
+                load(legs, $first + $gap),
+                load(legs, $first + 2 * $gap),
+                load(legs, $first + 3 * $gap),
+            )
+        };
+    }
+    macro_rules! store_both {
+        ($leg:expr, $waves:expr) => {{
+            let [first, second] = $waves;
+            store(legs, $leg, first);
+            store(legs, $leg + RADIX / 2, second);
+        }};
+    }
     match RADIX {
-        2 => [waves[0], waves[1]] = [w[0] + w[1], w[0] - w[1]],
-        4 => [waves[0], waves[1], waves[2], waves[3]] = of_four(w[0], w[1], w[2], w[3]),
+        2 => {
+            let (first, second) = (load(legs, 0), load(legs, 1));
+            store_both!(0, [first + second, first - second]);
+        }
+        4 => {
+            let sums = four_from!(0, 1);
+            store_both!(0, [sums[0], sums[2]]);
+            store_both!(1, [sums[1], sums[3]]);
+        }
         8 => {
-            let (even, odd) = (of_four(w[0], w[2], w[4], w[6]), of_four(w[1], w[3], w[5], w[7]));
-            let (first, third) = (odd[1].either_way(odd[1])[0], odd[3].either_way(odd[3])[1]);
-            [waves[0], waves[4]] = [even[0] + odd[0], even[0] - odd[0]];
-            [waves[1], waves[5]] = [even[1].plus(FRAC_1_SQRT_2, first), even[1].plus(-FRAC_1_SQRT_2, first)];
-            [waves[2], waves[6]] = even[2].either_way(odd[2]);
-            [waves[3], waves[7]] = [even[3].plus(-FRAC_1_SQRT_2, third), even[3].plus(FRAC_1_SQRT_2, third)];
+            let odd = four_from!(1, 2);
+            let odd = [odd[0], odd[1].either_way(odd[1])[0], odd[2], odd[3].either_way(odd[3])[1]];
+            let odd = if L::REGISTERS < 32 { set_aside(odd) } else { odd };
+            let even = four_from!(0, 2);
+            store_both!(0, [even[0] + odd[0], even[0] - odd[0]]);
+            store_both!(2, even[2].either_way(odd[2]));
+            store_both!(1, even[1].plus_and_minus(FRAC_1_SQRT_2, odd[1]));
+            store_both!(3, even[3].plus_and_minus(-FRAC_1_SQRT_2, odd[3]));
+        }
+        16 => {
+            // Four by four. The factors between the two halves are put off, so that they ride on the multiply-adds of the second.
+            const COSINE: f64 = 0.9238795325112867;
+            const TANGENT: f64 = SQRT_2 - 1.0;
+            let a = set_aside(four_from!(0, 4));
+            let (c, b, d) = (four_from!(2, 4), four_from!(1, 4), four_from!(3, 4));
+            let sums = of_four(a[0], b[0], c[0], d[0]);
+            store_both!(0, [sums[0], sums[2]]);
+            store_both!(4, [sums[1], sums[3]]);
+
+            let (even, odd) = (a[2].either_way(c[2]), b[2].either_way(d[2]));
+            store_both!(2, even[0].plus_and_minus(FRAC_1_SQRT_2, odd[0].either_way(odd[0])[0]));
+            store_both!(6, even[1].plus_and_minus(-FRAC_1_SQRT_2, odd[1].either_way(odd[1])[1]));
+
+            let even = a[1].plus_and_minus(FRAC_1_SQRT_2, c[1].either_way(c[1])[0]);
+            let odd = b[1].plus_turned(TANGENT, b[1]).either_way(d[1].plus_turned(-TANGENT, d[1]));
+            store_both!(1, even[0].plus_and_minus(COSINE, odd[0]));
+            store_both!(5, [even[1].plus_turned(COSINE, odd[1]), even[1].plus_turned(-COSINE, odd[1])]);
+
+            let even = a[3].plus_and_minus(-FRAC_1_SQRT_2, c[3].either_way(c[3])[1]);
+            let odd = b[3].plus_turned(-TANGENT, b[3]).either_way(d[3].plus_turned(TANGENT, d[3]));
+            store_both!(3, [even[0].plus_turned(COSINE, odd[0]), even[0].plus_turned(-COSINE, odd[0])]);
+            store_both!(7, even[1].plus_and_minus(-COSINE, odd[1]));
         }
         _ => {
-            let (mut sums, mut differences) = (w, w);
+            let first = load(legs, 0);
+            let (mut total, mut sums, mut differences) = (first, [first; RADIX], [first; RADIX]);
             for leg in 1..RADIX.div_ceil(2) {
-                (sums[leg], differences[leg]) = (w[leg] + w[RADIX - leg], w[leg] - w[RADIX - leg]);
-                waves[0] = waves[0] + sums[leg];
+                let (own, mirror) = (load(legs, leg), load(legs, RADIX - leg));
+                (sums[leg], differences[leg]) = (own + mirror, own - mirror);
+                total = total + sums[leg];
             }
+            store(legs, 0, total);
             for output in 1..RADIX.div_ceil(2) {
                 let [cosine, sine] = circle(RADIX)[output - 1];
-                let (mut even, mut odd) = (w[0].plus(cosine, sums[1]), differences[1].scaled(sine));
+                let (mut even, mut odd) = (first.plus(cosine, sums[1]), differences[1].scaled(sine));
                 for leg in 2..RADIX.div_ceil(2) {
                     let turn = leg * output % RADIX;
                     let [cosine, sine] = circle(RADIX)[turn.min(RADIX - turn) - 1];
                     even = even.plus(cosine, sums[leg]);
                     odd = odd.plus(if 2 * turn < RADIX { sine } else { -sine }, differences[leg]);
                 }
-                [waves[output], waves[RADIX - output]] = even.either_way(odd);
+                let [own, mirror] = even.either_way(odd);
+                store(legs, output, own);
+                store(legs, RADIX - output, mirror);
             }
         }
     }
+}
+
+/// Puts some of a butterfly's values in memory, where the registers cannot hold all. The compiler would spill twice as many.
+#[inline(always)]
+fn set_aside<T>(values: T) -> T {
+    std::hint::black_box(values)
 }

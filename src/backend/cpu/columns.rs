@@ -4,6 +4,7 @@
 use super::axis::{AxisTransform, TransformScratch};
 use super::block::{Block, ModeRange, Products, make_mean_real};
 use super::lanes::{Lanes, Pair, zero};
+use super::prefetch::Prefetcher;
 use super::work_layout::{PADDING, WorkLayout};
 use crate::backend::device::{Layout, Sum, Term};
 
@@ -29,8 +30,12 @@ pub(super) struct Columns<L: Lanes> {
     pub work_layout: WorkLayout,
     pub along_x: AxisTransform<L>,
     pub along_y: Option<AxisTransform<L>>,
-    /// The highest mode along x and along y.
-    highest: [usize; 2],
+    /// In 3D, the places of a line along y in one slot: of its positions in work space, and of the modes of each half in the
+    /// plane. A mode that is not kept is out of bounds.
+    positions: Vec<usize>,
+    modes: [Vec<usize>; 2],
+    /// The highest mode along x.
+    highest: usize,
     /// The lines along x in a unit of a 3D grid, or in all of a 2D one that this rank has.
     lines: usize,
     has_mean: bool,
@@ -39,12 +44,28 @@ pub(super) struct Columns<L: Lanes> {
 impl<L: Lanes> Columns<L> {
     pub fn new(lanes: L, layout: &Layout) -> Self {
         let (axes, highest) = (&layout.modes.grid.axes, &layout.modes.highest);
+        let (work_layout, along_y) = (
+            WorkLayout::new::<L>(axes[0].size, layout.slots()),
+            (axes.len() == 3).then(|| AxisTransform::new(lanes, axes[1].size)),
+        );
+        let (order, room) =
+            (along_y.as_ref().map_or(Vec::new(), AxisTransform::mode_order), work_layout.room(work_layout.batches));
+        let (size, place) = (order.len(), |item: usize, pitch: usize| item / L::COUNT * pitch + item % L::COUNT * 2);
+        let in_plane = |mode: usize| match mode {
+            _ if mode <= highest[1] => place(mode, room),
+            _ if size - mode <= highest[1] => place(2 * highest[1] + 1 - (size - mode), room),
+            _ => usize::MAX,
+        };
+        // The second half is conjugated, which turns its modes round.
+        let modes = [0, 1].map(|half| order.iter().map(|&mode| in_plane([mode, (size - mode) % size][half])).collect());
         Self {
             lanes,
-            work_layout: WorkLayout::new::<L>(axes[0].size, layout.slots()),
+            work_layout,
             along_x: AxisTransform::new(lanes, axes[0].size),
-            along_y: (axes.len() == 3).then(|| AxisTransform::new(lanes, axes[1].size)),
-            highest: [highest[0], highest[1]],
+            along_y,
+            positions: (0..size).map(|y| place(y, work_layout.tile)).collect(),
+            modes,
+            highest: highest[0],
             lines: if axes.len() == 3 { 2 * highest[1] + 1 } else { layout.modes.columns() },
             has_mean: layout.modes.has_mean(),
         }
@@ -60,7 +81,7 @@ impl<L: Lanes> Columns<L> {
     }
 
     pub fn shares(&self, modes: usize) -> impl Iterator<Item = ModeRange> {
-        let vectors = 2 * self.highest[0] + 1;
+        let vectors = 2 * self.highest + 1;
         let (plane, block) = (self.lines * vectors, L::COUNT * vectors);
         let in_plane = move |start: usize| {
             (start..start + plane).step_by(block).map(move |first| first..(first + block).min(start + plane))
@@ -77,7 +98,7 @@ impl<L: Lanes> Columns<L> {
     }
 
     pub fn scratch(&self, products: usize) -> ColumnScratch<L> {
-        let (along_y, plane) = self.along_y.as_ref().map_or((0, 0), |axis| (2 * axis.size, self.blocks_a_unit()));
+        let (along_y, plane) = self.along_y.as_ref().map_or((0, 0), |axis| (axis.size, self.blocks_a_unit()));
         ColumnScratch {
             lines: vec![zero(); along_y.max(products.max(1) * self.pitch())],
             plane: vec![zero(); plane * self.work_layout.room(self.work_layout.batches)],
@@ -99,19 +120,12 @@ impl<L: Lanes> Columns<L> {
             transform_scratch.prefetcher.clear();
             blocks[0].expect(turn.sums, turn.inputs, seen, &mut transform_scratch.prefetcher);
             transform_scratch.prefetcher.add_bytes(next_unit, size_of_val(work));
-            return self.turn(turn, &mut blocks[0], work, lines, transform_scratch);
+            self.end_pass(turn, &mut blocks[0], work, lines, transform_scratch);
+            return self.begin_pass(turn.inputs, &blocks[0], work, lines, transform_scratch);
         };
         let (work_layout, size, room) =
             (self.work_layout, along_y.size, self.work_layout.room(self.work_layout.batches));
         let batch_len = self.tiles_a_batch() * work_layout.tile;
-        // The places of a slot's first half: in work space by position, and in the plane by mode.
-        let in_work =
-            |slot: usize, y: usize| y / L::COUNT * work_layout.tile + slot * work_layout.piece + y % L::COUNT * 2;
-        let in_plane = |batch: usize, slot: usize, mode: usize| {
-            mode / L::COUNT * room + batch * work_layout.tile + slot * work_layout.piece + mode % L::COUNT * 2
-        };
-        let (kept, gap) = (self.lines, self.highest[1] + 1..size - self.highest[1]);
-        let position = |mode: usize| if mode < gap.start { mode } else { mode + gap.len() };
         let expect_next =
             |batch: &[Pair<L>], slot: usize, slots: usize, transform_scratch: &mut TransformScratch<L>| {
                 let first = if slot + 1 < slots { (slot + 1) * work_layout.piece } else { batch_len };
@@ -123,76 +137,50 @@ impl<L: Lanes> Columns<L> {
                     );
                 }
             };
-        for (batch, work) in work.chunks_exact(batch_len).enumerate() {
+        for (batch, work) in work.chunks_exact_mut(batch_len).enumerate() {
             for slot in 0..turn.products {
                 expect_next(work, slot, turn.products, transform_scratch);
-                let (first, second) = lines[..2 * size].split_at_mut(size);
-                self.lanes.run(
-                    #[inline(always)]
-                    || {
-                        for y in 0..size {
-                            [first[y], second[y]] = [work[in_work(slot, y)], work[in_work(slot, y) + 1]];
-                        }
-                    },
-                );
-                along_y.transform::<true>(first, transform_scratch);
-                along_y.transform::<true>(second, transform_scratch);
-                self.lanes.run(
-                    #[inline(always)]
-                    || {
-                        for mode in 0..kept {
-                            let at = in_plane(batch, slot, mode);
-                            [plane[at], plane[at + 1]] = [first[position(mode)], second[position(mode)]];
-                        }
-                    },
-                );
+                for half in 0..2 {
+                    let first = slot * work_layout.piece + half;
+                    let points = (&mut work[first..], &self.positions[..]);
+                    let modes = (&mut plane[batch * work_layout.tile + first..], &self.modes[half][..]);
+                    along_y.transform_between::<true, _>(points, modes, &mut lines[..size], transform_scratch);
+                }
             }
         }
-        for (block, slice) in blocks.iter_mut().zip(plane.chunks_exact_mut(room)) {
-            transform_scratch.prefetcher.clear();
-            block.expect(turn.sums, turn.inputs, seen, &mut transform_scratch.prefetcher);
-            transform_scratch.prefetcher.add_bytes(slice.as_ptr_range().end.addr(), size_of_val(slice));
-            self.turn(turn, block, slice, lines, transform_scratch);
+        let mut expect = |block: Option<&Block<L>>, prefetcher: &mut Prefetcher| {
+            prefetcher.clear();
+            block.into_iter().for_each(|block| block.expect(turn.sums, turn.inputs, seen, prefetcher));
+        };
+        expect(blocks.first(), &mut transform_scratch.prefetcher);
+        for (number, slice) in plane.chunks_exact_mut(room).enumerate() {
+            self.end_pass(turn, &mut blocks[number], slice, lines, transform_scratch);
+            expect(blocks.get(number + 1), &mut transform_scratch.prefetcher);
+            self.begin_pass(turn.inputs, &blocks[number], slice, lines, transform_scratch);
         }
         for (batch, work) in work.chunks_exact_mut(batch_len).enumerate() {
             for slot in 0..turn.inputs.len() {
                 expect_next(work, slot, turn.inputs.len(), transform_scratch);
-                let (first, second) = lines[..2 * size].split_at_mut(size);
-                self.lanes.run(
-                    #[inline(always)]
-                    || {
-                        for mode in 0..kept {
-                            let at = in_plane(batch, slot, mode);
-                            [first[position(mode)], second[position(mode)]] = [plane[at], plane[at + 1]];
-                        }
-                    },
-                );
-                for line in [&mut *first, &mut *second] {
-                    line[gap.clone()].fill(zero());
-                    along_y.transform::<false>(line, transform_scratch);
+                for half in 0..2 {
+                    let first = slot * work_layout.piece + half;
+                    let modes = (&mut plane[batch * work_layout.tile + first..], &self.modes[half][..]);
+                    let points = (&mut work[first..], &self.positions[..]);
+                    along_y.transform_between::<false, _>(modes, points, &mut lines[..size], transform_scratch);
                 }
-                self.lanes.run(
-                    #[inline(always)]
-                    || {
-                        for y in 0..size {
-                            [work[in_work(slot, y)], work[in_work(slot, y) + 1]] = [first[y], second[y]];
-                        }
-                    },
-                );
             }
         }
     }
 
-    fn turn(
+    fn end_pass(
         &self,
         turn: SweepWork<'_>,
         block: &mut Block<L>,
-        work: &mut [Pair<L>],
+        work: &[Pair<L>],
         lines: &mut [Pair<L>],
         transform_scratch: &mut TransformScratch<L>,
     ) {
         let (size, highest, pitch, positions) =
-            (self.along_x.size, self.highest[0], self.pitch(), self.work_layout.positions());
+            (self.along_x.size, self.highest, self.pitch(), self.work_layout.positions());
         for (slot, line) in lines.chunks_mut(pitch).take(turn.products).enumerate() {
             self.work_layout.read(self.lanes, &mut line[..positions], slot, work);
             self.along_x.transform::<true>(&mut line[..size], transform_scratch);
@@ -202,8 +190,18 @@ impl<L: Lanes> Columns<L> {
         }
         block.store_sums(turn.sums, 0..highest + 1, Products { values: lines, pitch });
         block.store_sums(turn.sums, highest + 1..2 * highest + 1, Products { values: &lines[size - highest..], pitch });
-        let line = &mut lines[..positions];
-        for (slot, terms) in turn.inputs.iter().enumerate() {
+    }
+
+    fn begin_pass(
+        &self,
+        inputs: &[Vec<Term>],
+        block: &Block<L>,
+        work: &mut [Pair<L>],
+        lines: &mut [Pair<L>],
+        transform_scratch: &mut TransformScratch<L>,
+    ) {
+        let (size, highest, line) = (self.along_x.size, self.highest, &mut lines[..self.work_layout.positions()]);
+        for (slot, terms) in inputs.iter().enumerate() {
             block.form_input(terms, 0, &mut line[..=highest]);
             line[highest + 1..size - highest].fill(zero());
             block.form_input(terms, highest + 1, &mut line[size - highest..size]);

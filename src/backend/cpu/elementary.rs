@@ -80,9 +80,14 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
     #[inline(always)]
     fn series(x: T, terms: [usize; 2], coefficient: impl Fn(usize) -> f64) -> T {
         let last = terms[usize::from(Self::IS_DOUBLE)] - 1;
+        // Two terms at a time, which halves the chain of operations that wait for each other.
         let mut total = T::narrow(coefficient(last));
-        for n in (0..last).rev() {
-            total = Self::fused(total, x, T::narrow(coefficient(n)));
+        if last % 2 == 1 {
+            total = Self::fused(total, x, T::narrow(coefficient(last - 1)));
+        }
+        for n in (0..last / 2).rev() {
+            let pair = Self::fused(T::narrow(coefficient(2 * n + 1)), x, T::narrow(coefficient(2 * n)));
+            total = Self::fused(total, x * x, pair);
         }
         total
     }
@@ -212,20 +217,22 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
         Self::fused(k, T::narrow(high), f + Self::fused(s, rest - f, k * T::narrow(LN_2 - high + LN_2_REST)))
     }
 
-    /// For x that is 0, or positive and normal. The logarithm has extra digits, which needs `FUSES`.
-    /// It is NaN where it would leave the range of `exp`, and at 0 for y ≤ 0.
+    /// y·ln x as the sum of two numbers, for a positive, normal x. Its extra digits need `FUSES`.
     #[inline(always)]
-    pub fn power(x: T, y: T) -> T {
+    pub fn log_of_power(x: T, y: T) -> [T; 2] {
         let ([k, f, s, rest], high) = (Self::split_log(x), Self::leading(LN_2));
         let (whole, twice) = (k * T::narrow(high), s + s);
         let (log, of_quotient) = (whole + twice, Self::fused(-s, f, f - twice) * (T::one() - s));
         let small =
             Self::fused(s, rest, Self::fused(k, T::narrow(LN_2 - high + LN_2_REST), whole - log + twice + of_quotient));
         let exponent = y * log;
-        let [scale, rest] = Self::split_exp(exponent, Some(Self::fused(y, small, Self::fused(y, log, -exponent))));
-        let at_zero = if y > T::zero() { T::zero() } else { T::nan() };
-        let elsewhere =
-            if exponent.abs() < T::narrow(Self::EXPONENTS - 1.0) { Self::fused(scale, rest, scale) } else { T::nan() };
-        if x == T::zero() { at_zero } else { elsewhere }
+        [exponent, Self::fused(y, small, Self::fused(y, log, -exponent))]
+    }
+
+    /// Of a number and a far smaller one. It is NaN where it would leave the range of `exp`.
+    #[inline(always)]
+    pub fn exp_of_sum(x: T, small: T) -> T {
+        let [scale, rest] = Self::split_exp(x, Some(small));
+        if x.abs() < T::narrow(Self::EXPONENTS - 1.0) { Self::fused(scale, rest, scale) } else { T::nan() }
     }
 }

@@ -156,8 +156,8 @@ impl<L: Lanes> Folded<L> {
         lanes.run(
             #[inline(always)]
             move || {
-                let (from, twiddles, mut line, mut waves) =
-                    (&from[..PAIRS], &self.twiddles[..PAIRS], [zero(); PAIRS], [lanes.wave(zero()); 8]);
+                let (from, twiddles, mut line) = (&from[..PAIRS], &self.twiddles[..PAIRS], [zero(); PAIRS]);
+                let mut waves = [lanes.wave(zero()); PAIRS];
                 if !TO_MODES {
                     self.mix::<false>(from, &mut line);
                 }
@@ -167,7 +167,13 @@ impl<L: Lanes> Folded<L> {
                         false => lanes.wave(line[index]),
                     };
                 }
-                transform::<L, PAIRS>(&mut waves);
+                transform::<L, PAIRS, [_]>(
+                    &mut waves,
+                    #[inline(always)]
+                    |waves, leg| waves[leg],
+                    #[inline(always)]
+                    |waves, leg, wave| waves[leg] = wave,
+                );
                 for index in 0..PAIRS {
                     match TO_MODES {
                         true => line[index] = waves[index].swapped().pair(),

@@ -7,7 +7,7 @@ use super::lanes::Lanes;
 use crate::equation::function::{Binary, Unary};
 use crate::precision::Real;
 
-/// Past this exponent, the digits of the logarithm in `Elementary::power` would not be enough.
+/// Past this exponent, the digits of the logarithm in `Elementary::log_of_power` would not be enough.
 const LARGEST_POWER: f64 = 64.0;
 
 /// `fast` gives NaN where it cannot be trusted. No result depends on its neighbours, so none depends on the threads.
@@ -31,13 +31,13 @@ fn each<L: Lanes>(
         },
     );
     if has_gaps {
-        results
-            .iter_mut()
-            .zip(left)
-            .zip(right)
-            .filter(|own| own.0.0.is_nan())
-            .for_each(|((result, &a), &b)| *result = plain(a, b));
+        fill_gaps(results, [left, right], plain);
     }
+}
+
+fn fill_gaps<T: Real>(results: &mut [T], [left, right]: [&[T]; 2], plain: &dyn Fn(T, T) -> T) {
+    let gaps = results.iter_mut().zip(left).zip(right).filter(|own| own.0.0.is_nan());
+    gaps.for_each(|((result, &a), &b)| *result = plain(a, b));
 }
 
 #[inline(always)]
@@ -99,7 +99,7 @@ pub(super) fn binary<L: Lanes>(lanes: L, operation: Binary, results: &mut [L::Re
         ($($exact:ident),+) => {
             match operation {
                 $(Binary::$exact => each(lanes, results, operands, #[inline(always)] |a, b| Binary::$exact.apply(a, b), &plain),)+
-                Binary::Power if L::FUSES => each(lanes, results, operands, power, &plain),
+                Binary::Power if L::FUSES => powers(lanes, results, operands, &plain),
                 _ => results.iter_mut().zip(operands[0]).zip(operands[1]).for_each(|((result, &a), &b)| *result = plain(a, b)),
             }
         };
@@ -107,12 +107,39 @@ pub(super) fn binary<L: Lanes>(lanes: L, operation: Binary, results: &mut [L::Re
     cases!(Min, Max, Less, AtMost, When, Unless)
 }
 
-#[inline(always)]
-fn power<T: Bits>(x: T, y: T) -> T {
-    only_if(
-        (is_positive(x) | (x == T::zero())) & (y.abs() <= T::narrow(LARGEST_POWER)),
-        Elementary::<T, true>::power(x, y),
-    )
+/// The logarithms come first and then the exponentials. In one loop the chain is too long for the processor to overlap its turns.
+fn powers<L: Lanes>(
+    lanes: L,
+    results: &mut [L::Real],
+    [bases, exponents]: [&[L::Real]; 2],
+    plain: &dyn Fn(L::Real, L::Real) -> L::Real,
+) {
+    const STRETCH: usize = 128;
+    let has_gaps = lanes.run(
+        #[inline(always)]
+        || {
+            let (zero, mut has_gaps) = (L::Real::narrow(0.0), false);
+            let mut rests = [zero; STRETCH];
+            for ((results, bases), exponents) in
+                results.chunks_mut(STRETCH).zip(bases.chunks(STRETCH)).zip(exponents.chunks(STRETCH))
+            {
+                for (((result, rest), &x), &y) in results.iter_mut().zip(&mut rests).zip(bases).zip(exponents) {
+                    [*result, *rest] = Elementary::<_, true>::log_of_power(x, y);
+                }
+                for (((result, &rest), &x), &y) in results.iter_mut().zip(&rests).zip(bases).zip(exponents) {
+                    let is_usual = is_positive(x) & (y.abs() <= L::Real::narrow(LARGEST_POWER));
+                    let power = only_if(is_usual, Elementary::<_, true>::exp_of_sum(*result, rest));
+                    *result =
+                        if (x == zero) & (y > zero) & (y <= L::Real::narrow(LARGEST_POWER)) { zero } else { power };
+                    has_gaps |= result.is_nan();
+                }
+            }
+            has_gaps
+        },
+    );
+    if has_gaps {
+        fill_gaps(results, [bases, exponents], plain);
+    }
 }
 
 #[cfg(test)]

@@ -20,6 +20,8 @@ pub(super) trait Lanes: Copy + Send + Sync + 'static {
     type Vector: Pod + Send + Sync;
     const COUNT: usize = size_of::<Self::Vector>() / size_of::<Self::Real>();
 
+    /// The vector registers that kernels count on.
+    const REGISTERS: usize = if size_of::<Self::Vector>() == 64 { 32 } else { 16 };
     /// Whether `mul_add` rounds once.
     const FUSES: bool;
 
@@ -197,7 +199,20 @@ impl<L: Lanes> ComplexLanes<L> {
         lanes.wave([lanes.mul_add(factors, other.re, self.re), lanes.mul_add(factors, other.im, self.im)])
     }
 
-    /// self + i·factors·other.
+    /// self + factor·other, and self − factor·other.
+    #[inline(always)]
+    pub fn plus_and_minus(self, factor: f64, other: Self) -> [Self; 2] {
+        let (lanes, factor) = (self.lanes, self.lanes.splat(L::Real::narrow(factor)));
+        let minus = [lanes.mul_sub(factor, other.re, self.re), lanes.mul_sub(factor, other.im, self.im)];
+        [self.plus_each(factor, other), lanes.wave(minus)]
+    }
+
+    /// self + i·factor·other.
+    #[inline(always)]
+    pub fn plus_turned(self, factor: f64, other: Self) -> Self {
+        self.plus_each_turned(self.lanes.splat(L::Real::narrow(factor)), other)
+    }
+
     #[inline(always)]
     pub fn plus_each_turned(self, factors: L::Vector, other: Self) -> Self {
         let lanes = self.lanes;

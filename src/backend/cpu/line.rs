@@ -4,7 +4,7 @@ use num_complex::Complex;
 
 use super::axis::TransformScratch;
 use super::band::{self, Band};
-use super::block::{Block, GROUP, ModeRange, Products};
+use super::block::{Block, ModeRange, Products};
 use super::folded::Folded;
 use super::lanes::{Lanes, Pair, reals, reals_mut, zero};
 use super::rows::{Coefficient, RowStage};
@@ -37,8 +37,8 @@ impl<L: Lanes> Line<L> {
     pub fn new(lanes: L, layout: &Layout, stages: &[RowStage<L>]) -> (Self, ModeRange) {
         let (size, modes) = (layout.modes.grid.row_size(), layout.modes.len());
         let pairs = size.div_ceil(2 * L::COUNT);
-        // On a short row, summing a few vectors of zeros costs less than summing the last ones singly.
-        let kept = modes.div_ceil(L::COUNT).next_multiple_of(GROUP).min(pairs);
+        // On a short row, summing a few vectors of zeros costs less than a further group.
+        let kept = modes.div_ceil(L::COUNT).next_multiple_of(4).min(pairs);
         let (method, scratch) =
             Folded::new(lanes, size).map(|folded| (Method::Folded(folded), Vec::new())).unwrap_or_else(|| {
                 let lines = Lines::new(&layout.modes);

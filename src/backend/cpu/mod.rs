@@ -16,6 +16,7 @@ mod member;
 mod plane;
 mod prefetch;
 mod products;
+mod radix_pass;
 mod rows;
 mod tile_exchange;
 mod vectors;

@@ -3,20 +3,22 @@
 use super::lanes::Lanes;
 
 const CACHE_LINE: usize = 64;
-/// What one entry of the queue stands for.
-const CHUNK: usize = 4 * CACHE_LINE;
+/// The cache lines that are asked for together, one for each leg of a butterfly.
+const LINES: usize = 4;
 
 /// Addresses are only hints to the cache, and are never followed.
 #[derive(Default)]
 pub(super) struct Prefetcher {
-    addresses: Vec<usize>,
+    /// The first and the last address of each stretch.
+    stretches: Vec<[usize; 2]>,
     next: usize,
+    current: [usize; 2],
 }
 
 impl Prefetcher {
     pub fn clear(&mut self) {
-        self.addresses.clear();
-        self.next = 0;
+        self.stretches.clear();
+        (self.next, self.current) = Default::default();
     }
 
     pub fn add<T>(&mut self, values: &[T]) {
@@ -24,27 +26,43 @@ impl Prefetcher {
     }
 
     pub fn add_bytes(&mut self, address: usize, bytes: usize) {
-        self.addresses.extend((0..bytes.div_ceil(CHUNK)).map(|chunk| address + chunk * CHUNK));
+        self.stretches.push([address, address + bytes]);
     }
 
-    /// Hands `work` what is left, and notes how far it got.
     #[inline(always)]
-    pub fn during(&mut self, work: impl FnOnce(&mut Pending<'_>)) {
-        let mut pending = Pending(self.addresses[self.next..].iter());
-        work(&mut pending);
-        self.next = self.addresses.len() - pending.0.len();
+    pub fn pending(&mut self) -> Pending<'_> {
+        let Self { stretches, next, current } = self;
+        Pending { stretches, next: *next, current: *current, noted: (next, current) }
     }
 }
 
-pub(super) struct Pending<'a>(std::slice::Iter<'a, usize>);
+/// What is left, in registers. It notes how far it got when it is dropped.
+pub(super) struct Pending<'a> {
+    stretches: &'a [[usize; 2]],
+    next: usize,
+    current: [usize; 2],
+    noted: (&'a mut usize, &'a mut [usize; 2]),
+}
 
 impl Pending<'_> {
     #[inline(always)]
-    pub fn fetch<L: Lanes>(&mut self, lanes: L) {
-        if let Some(address) = self.0.next() {
-            for line in 0..CHUNK / CACHE_LINE {
-                lanes.prefetch(address + line * CACHE_LINE);
+    pub fn fetch<L: Lanes, const LEGS: usize>(&mut self, lanes: L) {
+        for _ in 0..LEGS.div_ceil(LINES) {
+            if self.current[0] >= self.current[1] {
+                let Some(&next) = self.stretches.get(self.next) else { return };
+                (self.current, self.next) = (next, self.next + 1);
             }
+            for line in 0..LINES {
+                lanes.prefetch(self.current[0].wrapping_add(line * CACHE_LINE));
+            }
+            self.current[0] = self.current[0].wrapping_add(LINES * CACHE_LINE);
         }
+    }
+}
+
+impl Drop for Pending<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        (*self.noted.0, *self.noted.1) = (self.next, self.current);
     }
 }

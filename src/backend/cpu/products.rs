@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use super::functions;
-use super::lanes::{Lanes, Pair, zero};
+use super::lanes::{Lanes, Pair};
 use crate::equation::function::{Binary, Unary};
 use crate::equation::plan::{Leaf, Stage};
 use crate::equation::pointwise::{Instruction, Operand};
@@ -13,8 +13,8 @@ use crate::precision::Real;
 /// The pairs in a temporary: few enough for them all to stay in the first cache.
 const SHORT: usize = 32;
 
-/// Room for a function's results and operands, once one is needed.
-type Copies<L> = Option<[[<L as Lanes>::Vector; 2 * SHORT]; 3]>;
+/// The pairs that end a row's buffer, for a function's results and its two operands.
+const COPIES: usize = 3 * SHORT;
 
 /// In a row's buffer: one of its lines, or one of the short stretches that follow them.
 #[derive(Clone, Copy, PartialEq)]
@@ -136,7 +136,7 @@ impl RowProgram {
 
     /// The pairs in a row's buffer, whose lines are `pitch` apart.
     pub fn room(&self, pitch: usize) -> usize {
-        self.lines * pitch + self.shorts * SHORT
+        self.lines * pitch + self.shorts * SHORT + COPIES
     }
 
     pub fn set_scalars<L: Lanes>(&self, row: &mut [Pair<L>], pitch: usize, scalars: &[f64]) {
@@ -173,16 +173,16 @@ impl RowProgram {
         range: Range<usize>,
         coefficient: impl Fn(usize) -> &'a [Pair<L>],
     ) {
-        let (row, first_short) = (Cell::from_mut(row.as_flattened_mut()).as_slice_of_cells(), self.lines * pitch);
+        let (row, copies) = row.split_at_mut(self.room(pitch) - COPIES);
+        let (row, first_short) = (Cell::from_mut(row).as_slice_of_cells(), self.lines * pitch);
         lanes.run(
             #[inline(always)]
             || {
-                let mut copies = None;
                 for first in range.clone().step_by(SHORT) {
                     let len = SHORT.min(range.end - first);
                     let at = |place: Slot| match place {
-                        Slot::Line(line) => &row[2 * (line * pitch + first)..][..2 * len],
-                        Slot::Short(short) => &row[2 * (first_short + short * SHORT)..][..2 * len],
+                        Slot::Line(line) => &row[line * pitch + first..][..len],
+                        Slot::Short(short) => &row[first_short + short * SHORT..][..len],
                     };
                     for &(target, step) in &self.steps {
                         let target = at(target);
@@ -190,9 +190,8 @@ impl RowProgram {
                             RowInstruction::Coefficient(index) => {
                                 let values = coefficient(index);
                                 let (start, stride) = if values.len() == 1 { (0, 0) } else { (first, 1) };
-                                for (index, [re, im]) in target.as_chunks().0.iter().enumerate() {
-                                    re.set(values[start + stride * index][0]);
-                                    im.set(values[start + stride * index][1]);
+                                for (index, pair) in target.iter().enumerate() {
+                                    pair.set(values[start + stride * index]);
                                 }
                             }
                             RowInstruction::Copy(from) => each(
@@ -202,12 +201,12 @@ impl RowProgram {
                                 |[a]| a,
                             ),
                             RowInstruction::Unary(function, from) => {
-                                by_copies::<L>(target, &[at(from)], &mut copies, |results, [values, _]| {
+                                by_copies::<L>(target, &[at(from)], copies, |results, [values, _]| {
                                     functions::unary(lanes, function, results, values)
                                 })
                             }
                             RowInstruction::Binary(operation, [a, b]) => {
-                                binary(lanes, operation, target, [at(a), at(b)], &mut copies)
+                                binary(lanes, operation, target, [at(a), at(b)], copies)
                             }
                             RowInstruction::MultiplyAdd { subtracts, operands: [a, b, c] } => match subtracts {
                                 true => each(
@@ -235,9 +234,9 @@ impl RowProgram {
 fn binary<L: Lanes>(
     lanes: L,
     operation: Binary,
-    target: &[Cell<L::Vector>],
-    operands: [&[Cell<L::Vector>]; 2],
-    copies: &mut Copies<L>,
+    target: &[Cell<Pair<L>>],
+    operands: [&[Cell<Pair<L>>]; 2],
+    copies: &mut [Pair<L>],
 ) {
     match operation {
         Binary::Add => each(
@@ -272,28 +271,30 @@ fn binary<L: Lanes>(
 
 #[inline(always)]
 fn each<V: Copy, const OPERANDS: usize>(
-    target: &[Cell<V>],
-    operands: [&[Cell<V>]; OPERANDS],
+    target: &[Cell<[V; 2]>],
+    operands: [&[Cell<[V; 2]>]; OPERANDS],
     apply: impl Fn([V; OPERANDS]) -> V,
 ) {
     for (index, target) in target.iter().enumerate() {
-        let mut values = [operands[0][index].get(); OPERANDS];
+        let [re, im] = operands[0][index].get();
+        let (mut re, mut im) = ([re; OPERANDS], [im; OPERANDS]);
         for operand in 1..OPERANDS {
-            values[operand] = operands[operand][index].get();
+            [re[operand], im[operand]] = operands[operand][index].get();
         }
-        target.set(apply(values));
+        target.set([apply(re), apply(im)]);
     }
 }
 
 /// Has `apply` work on copies of the operands, as the target may be one of them.
 #[inline(always)]
 fn by_copies<L: Lanes>(
-    target: &[Cell<L::Vector>],
-    operands: &[&[Cell<L::Vector>]],
-    copies: &mut Copies<L>,
+    target: &[Cell<Pair<L>>],
+    operands: &[&[Cell<Pair<L>>]],
+    copies: &mut [Pair<L>],
     apply: impl FnOnce(&mut [L::Real], [&[L::Real]; 2]),
 ) {
-    let [results, left, right] = copies.get_or_insert_with(|| [[zero(); 2 * SHORT]; 3]);
+    let (results, rest) = copies.split_at_mut(SHORT);
+    let (left, right) = rest.split_at_mut(SHORT);
     for (copy, operand) in [&mut *left, &mut *right].into_iter().zip(operands) {
         for (own, value) in copy.iter_mut().zip(*operand) {
             *own = value.get();

@@ -9,6 +9,7 @@ use super::columns::Columns;
 use super::lanes::{Lanes, Pair, zero};
 use super::prefetch::Prefetcher;
 use super::products::RowProgram;
+use super::radix_pass::Scattered;
 use super::tile_exchange::{Lookup, TileAddress, TileExchange};
 use super::work_layout::{PADDING, WorkLayout};
 use crate::backend::device::{Extent, Layout, StageLayout, Transform, larger};
@@ -41,12 +42,37 @@ pub(super) struct RowScratch<L: Lanes> {
     pub speed: f64,
 }
 
+/// The modes of one complex row, in the tiles of a unit of work.
+struct RowModes<'a, 'b, P> {
+    tiles: &'a mut [&'b mut [P]],
+    slot: usize,
+    item: usize,
+}
+
+impl<L: Lanes> Scattered<L> for RowModes<'_, '_, Pair<L>> {
+    type Place = TileAddress;
+
+    #[inline(always)]
+    fn load(&self, TileAddress { tile, offset, piece }: TileAddress) -> Pair<L> {
+        if let Some(tile) = self.tiles.get(tile) { tile[self.slot * piece + 2 * self.item + offset] } else { zero() }
+    }
+
+    #[inline(always)]
+    fn store(&mut self, TileAddress { tile, offset, piece }: TileAddress, value: Pair<L>) {
+        if let Some(tile) = self.tiles.get_mut(tile) {
+            tile[self.slot * piece + 2 * self.item + offset] = value;
+        }
+    }
+}
+
 /// A unit of work is the same tile of every unit of the column sweep.
 pub(super) struct Rows<L: Lanes> {
     lanes: L,
     work_layout: WorkLayout,
     along: AxisTransform<L>,
     pub lookup: Lookup,
+    /// For the inputs and for the products, the place of each mode of a complex row. One that is not kept has no tile.
+    places: [Vec<TileAddress>; 2],
     slab: Slab,
     /// The batches that this rank has tiles of.
     batches: Range<usize>,
@@ -60,7 +86,15 @@ impl<L: Lanes> Rows<L> {
             (AxisTransform::new(lanes, layout.modes.grid.row_size()), columns.along_y.as_ref().map(|axis| axis.size));
         let (tiles, slab) = (tile_exchange.own_tiles(), layout.modes.grid.slab);
         let batches = tiles.start / columns.tiles_a_batch()..tiles.end.div_ceil(columns.tiles_a_batch());
-        Self { lanes, work_layout: columns.work_layout, along, lookup: tile_exchange.lookup(), slab, batches, middle }
+        let lookup = tile_exchange.lookup();
+        let place = |columns: &[TileAddress], mode: usize| match (columns.get(mode), columns.get(along.size - mode)) {
+            (Some(&own), _) => own,
+            (_, Some(&own)) => TileAddress { offset: own.offset + 1, ..own },
+            _ => TileAddress { tile: usize::MAX, offset: 0, piece: 0 },
+        };
+        let places = [&lookup.inputs, &lookup.products]
+            .map(|columns| along.mode_order().into_iter().map(|mode| place(columns, mode)).collect());
+        Self { lanes, work_layout: columns.work_layout, along, lookup, places, slab, batches, middle }
     }
 
     fn pitch(&self) -> usize {
@@ -122,7 +156,7 @@ impl<L: Lanes> Rows<L> {
         let mut slots =
             Slots { values: &mut scratch.lines[..], pitch, inputs: program.inputs, products: program.products };
         for (item, y) in (first_y..size_y.min(first_y + L::COUNT)).enumerate() {
-            slots.inputs(&whole).enumerate().for_each(|(slot, line)| self.join(tiles, slot, item, line));
+            self.add_halves_of_mean(tiles, item, program.inputs);
             self.expect_next(
                 tiles,
                 item,
@@ -133,14 +167,24 @@ impl<L: Lanes> Rows<L> {
                 let Coefficient { counts, values } = &stage.coefficients[index];
                 &values[(batch % counts[0] * counts[1] + y % counts[1]) * counts[2]..][..counts[2]]
             };
-            self.along.round_trip(&mut slots, &mut scratch.transform_scratch, &mut |row, range| {
+            for (slot, line) in slots.inputs(&whole).enumerate() {
+                let modes = (RowModes { tiles, slot, item }, &self.places[0][..]);
+                self.along.load(line, modes, &mut scratch.transform_scratch.prefetcher);
+            }
+            self.along.rest_of_round_trip(&mut slots, &mut scratch.transform_scratch, &mut |row, range| {
                 program.run(self.lanes, row, pitch, range, coefficient)
             });
             if transform.measures_speed {
                 let own = program.cfl_speed(self.lanes, slots.values, pitch, 2 * L::COUNT * self.along.size);
                 scratch.speed = larger(scratch.speed, own);
             }
-            slots.products(&whole).enumerate().for_each(|(slot, line)| self.part(tiles, slot, item, line));
+            for (slot, line) in slots.products(&whole).enumerate() {
+                let modes = (RowModes { tiles, slot, item }, &self.places[1][..]);
+                self.along.store(line, modes, &mut scratch.transform_scratch.prefetcher);
+                // The mean is its own negative.
+                let halves = halves(tiles, self.lookup.products[0], slot, item);
+                halves[1] = halves[0];
+            }
         }
     }
 
@@ -162,41 +206,21 @@ impl<L: Lanes> Rows<L> {
         }
     }
 
-    /// Makes the whole spectrum of a + ib from the amplitudes of the rows a and b.
-    fn join(&self, tiles: &[&mut [Pair<L>]], slot: usize, item: usize, line: &mut [Pair<L>]) {
-        let (lanes, size, places) = (self.lanes, line.len(), &self.lookup.inputs);
-        lanes.run(
+    /// The mean of a complex row is the sum of its two halves.
+    fn add_halves_of_mean(&self, tiles: &mut [&mut [Pair<L>]], item: usize, slots: usize) {
+        self.lanes.run(
             #[inline(always)]
             move || {
-                let mean = &tiles[places[0].tile][slot * places[0].piece + 2 * item..];
-                line[0] = [mean[0][0], mean[1][0]];
-                for (m, &TileAddress { tile, offset, piece }) in places.iter().enumerate().skip(1) {
-                    let halves = &tiles[tile][slot * piece + 2 * item + offset..][..2];
-                    let (a, b) = (lanes.wave(halves[0]).scaled(0.5), lanes.wave(halves[1]).scaled(0.5));
-                    line[m] = [lanes.sub(a.re, b.im), lanes.add(b.re, a.im)];
-                    line[size - m] = [lanes.add(a.re, b.im), lanes.sub(b.re, a.im)];
+                for slot in 0..slots {
+                    let halves = halves(tiles, self.lookup.inputs[0], slot, item);
+                    halves[0] = (self.lanes.wave(halves[0]) + self.lanes.wave(halves[1])).pair();
                 }
-                line[places.len()..=size - places.len()].fill(zero());
             },
         )
     }
+}
 
-    /// Takes the DFT sums of a and of b from those of a + ib.
-    fn part(&self, tiles: &mut [&mut [Pair<L>]], slot: usize, item: usize, line: &[Pair<L>]) {
-        let (lanes, size) = (self.lanes, line.len());
-        lanes.run(
-            #[inline(always)]
-            move || {
-                for (m, &TileAddress { tile, offset, piece }) in self.lookup.products.iter().enumerate() {
-                    let halves = &mut tiles[tile][slot * piece + 2 * item + offset..][..2];
-                    let (own, mirror) = (
-                        lanes.wave(line[m]).scaled(0.5),
-                        lanes.wave(line[if m == 0 { 0 } else { size - m }]).scaled(0.5),
-                    );
-                    halves[0] = [lanes.add(own.re, mirror.re), lanes.sub(own.im, mirror.im)];
-                    halves[1] = [lanes.add(own.im, mirror.im), lanes.sub(mirror.re, own.re)];
-                }
-            },
-        )
-    }
+#[inline(always)]
+fn halves<'a, P>(tiles: &'a mut [&mut [P]], column: TileAddress, slot: usize, item: usize) -> &'a mut [P] {
+    &mut tiles[column.tile][slot * column.piece + 2 * item + column.offset..][..2]
 }

@@ -1,10 +1,13 @@
 //! Work space, and the transposes that turn lines along x into lanes and back.
 //!
 //! A slice of work space holds some of a field's columns, one for each lane, once they are transformed along x. It is
-//! indexed [batch][slot][item][half]. A batch is two vectors of positions along x, the halves, and an
-//! item is a column. In the work space of a 3D grid an item is a position along y instead.
+//! indexed [batch][slot][item][half]. An item is a column, or in the work space of a 3D grid a position along y.
+//!
+//! A batch is two vectors of positions along x. Their real rows a and b ride in one complex row, a + ib, so the
+//! two halves are that row's mode and its negative.
 
 use super::lanes::{Lanes, Pair, Square, zero};
+use crate::precision::Real;
 
 /// Lines side by side are this much further apart than they are long, so that they fall in different cache sets.
 pub(super) const PADDING: usize = 5;
@@ -33,45 +36,79 @@ impl WorkLayout {
         (tiles * self.tile) | 2
     }
 
+    /// The halves are (a + ib)/2 and the conjugate of (a − ib)/2.
     pub fn write<L: Lanes>(self, lanes: L, line: &[Pair<L>], slot: usize, work: &mut [Pair<L>]) {
         lanes.run(
             #[inline(always)]
             move || {
-                for (chunk, positions) in line.chunks_exact(L::COUNT).enumerate() {
-                    let piece = &mut work[chunk / 2 * self.tile + slot * self.piece + chunk % 2..][..2 * L::COUNT - 1];
-                    for part in 0..2 {
-                        let mut square: Square<L> = zero();
-                        for position in 0..L::COUNT {
-                            square[position] = positions[position][part];
-                        }
-                        lanes.transpose(&mut square);
-                        for item in 0..L::COUNT {
-                            piece[2 * item][part] = square[item];
-                        }
-                    }
+                for (batch, positions) in line.chunks_exact(2 * L::COUNT).enumerate() {
+                    let piece = &mut work[batch * self.tile + slot * self.piece..][..2 * L::COUNT];
+                    write_square(lanes, positions, piece, [0, 0], [0.5, -0.5]);
+                    write_square(lanes, positions, piece, [1, 0], [0.5, 0.5]);
+                    write_square(lanes, positions, piece, [0, 1], [0.5, 0.5]);
+                    write_square(lanes, positions, piece, [1, 1], [-0.5, 0.5]);
                 }
             },
         )
     }
 
+    /// With the halves p and q, a is (p + conj q)/2 and b is (p − conj q)/2i.
     pub fn read<L: Lanes>(self, lanes: L, line: &mut [Pair<L>], slot: usize, work: &[Pair<L>]) {
         lanes.run(
             #[inline(always)]
             move || {
-                for (chunk, positions) in line.chunks_exact_mut(L::COUNT).enumerate() {
-                    let piece = &work[chunk / 2 * self.tile + slot * self.piece + chunk % 2..][..2 * L::COUNT - 1];
-                    for part in 0..2 {
-                        let mut square: Square<L> = zero();
-                        for item in 0..L::COUNT {
-                            square[item] = piece[2 * item][part];
-                        }
-                        lanes.transpose(&mut square);
-                        for position in 0..L::COUNT {
-                            positions[position][part] = square[position];
-                        }
-                    }
+                for (batch, positions) in line.chunks_exact_mut(2 * L::COUNT).enumerate() {
+                    let piece = &work[batch * self.tile + slot * self.piece..][..2 * L::COUNT];
+                    read_square(lanes, piece, positions, [0, 0], [0.5, 0.5]);
+                    read_square(lanes, piece, positions, [1, 1], [-0.5, 0.5]);
+                    read_square(lanes, piece, positions, [0, 1], [0.5, -0.5]);
+                    read_square(lanes, piece, positions, [1, 0], [0.5, 0.5]);
                 }
             },
         )
     }
+}
+
+/// The real or the imaginary `part` of one `half`, from that part of a and the other of b.
+#[inline(always)]
+fn write_square<L: Lanes>(
+    lanes: L,
+    positions: &[Pair<L>],
+    piece: &mut [Pair<L>],
+    [half, part]: [usize; 2],
+    factors: [f64; 2],
+) {
+    let mut square: Square<L> = zero();
+    for position in 0..L::COUNT {
+        square[position] =
+            weighted(lanes, factors, positions[position][part], positions[L::COUNT + position][1 - part]);
+    }
+    lanes.transpose(&mut square);
+    for item in 0..L::COUNT {
+        piece[2 * item + half][part] = square[item];
+    }
+}
+
+/// One `part` of the `row` a or b.
+#[inline(always)]
+fn read_square<L: Lanes>(
+    lanes: L,
+    piece: &[Pair<L>],
+    positions: &mut [Pair<L>],
+    [row, part]: [usize; 2],
+    factors: [f64; 2],
+) {
+    let mut square: Square<L> = zero();
+    for item in 0..L::COUNT {
+        square[item] = weighted(lanes, factors, piece[2 * item][part ^ row], piece[2 * item + 1][part ^ row]);
+    }
+    lanes.transpose(&mut square);
+    for position in 0..L::COUNT {
+        positions[row * L::COUNT + position][part] = square[position];
+    }
+}
+
+#[inline(always)]
+fn weighted<L: Lanes>(lanes: L, [of_a, of_b]: [f64; 2], a: L::Vector, b: L::Vector) -> L::Vector {
+    lanes.mul_add(lanes.splat(L::Real::narrow(of_a)), a, lanes.mul(lanes.splat(L::Real::narrow(of_b)), b))
 }
