@@ -22,14 +22,14 @@ fn available() -> f64 {
     reported.filter(|&bytes| bytes > 0).unwrap_or(1 << 47) as f64
 }
 
-/// Gives the system back so many `bytes` that have just been freed, if they are worth it. The GNU allocator would keep
-/// them for the thread that first had them.
-pub(crate) fn release(bytes: usize) {
-    if bytes >= 8 << 20 {
-        // SAFETY: it has no conditions, and frees nothing that is in use.
-        #[cfg(all(target_os = "linux", target_env = "gnu"))]
-        unsafe {
-            libc::malloc_trim(0);
-        }
+/// Has the system take large arrays back as they are freed. The GNU allocator would keep them for the thread that had them.
+/// This holds for the whole process, so only the command asks for it.
+#[cfg(feature = "cli")]
+pub(crate) fn return_large_arrays() {
+    // SAFETY: it takes plain numbers, and only changes where later allocations come from.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
     }
 }

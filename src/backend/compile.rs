@@ -105,19 +105,20 @@ impl Compiler {
         compiler
     }
 
-    /// u − grad(invlap(div u)). N is projected too, but its rounding would add up, or grow under L.
+    /// u − grad(invlap(div u)), as u + e(e·u) with e = ik/|k|, which takes half the tables. N is projected too, but its rounding
+    /// would add up, or grow under L.
     fn add_projection(&mut self, parts: &[usize]) {
-        let slope = |axis: usize| Symbol::derivative(axis, 1);
-        let divergence: Terms =
-            parts.iter().enumerate().map(|(axis, &part)| (slope(axis), Spectrum::Field(part))).collect();
-        let divergence = self.plan_terms(&divergence, STATE, true);
-        append(&mut self.projection, Sum::new(self.map.first_spare, divergence));
-        for (axis, &part) in parts.iter().enumerate() {
-            let symbol =
-                SymbolTable { symbol: slope(axis).times(&Symbol::laplacian(-1)), on_product: false, dealiased: true };
-            let (table, array) = (Some(number_in(&mut self.symbols, symbol)), self.map.array(STATE, part));
-            let gradient = Term { scale: -1.0, table, source: Source::Array(self.map.first_spare) };
-            append(&mut self.projection, Sum::new(array, vec![gradient, Term::copy_of(array)]));
+        let direction = |axis: usize| SymbolTable {
+            is_over_wavenumber: true,
+            ..SymbolTable::new(Symbol::derivative(axis, 1), false, true)
+        };
+        let tables: Vec<usize> = (0..parts.len()).map(|axis| number_in(&mut self.symbols, direction(axis))).collect();
+        let components = tables.into_iter().zip(parts.iter().map(|&part| self.map.array(STATE, part)));
+        let along = |table: usize, array: usize| Term { table: Some(table), ..Term::copy_of(array) };
+        let (spare, terms) = (self.map.first_spare, components.clone().map(|(table, array)| along(table, array)));
+        append(&mut self.projection, Sum::new(spare, terms.collect()));
+        for (table, array) in components {
+            append(&mut self.projection, Sum::new(array, vec![along(table, spare), Term::copy_of(array)]));
         }
     }
 
@@ -303,11 +304,7 @@ impl Compiler {
             let source = self.map.source(*spectrum, state);
             let on_product = matches!(source, Source::Product(_));
             let has_high_modes = on_product || (dealiased && matches!(spectrum, Spectrum::Intermediate(_)));
-            SymbolTable { symbol: symbol.clone(), on_product, dealiased }.term(
-                source,
-                has_high_modes,
-                &mut self.symbols,
-            )
+            SymbolTable::new(symbol.clone(), on_product, dealiased).term(source, has_high_modes, &mut self.symbols)
         };
         terms.iter().map(term).collect()
     }

@@ -16,9 +16,15 @@ pub(super) struct SymbolTable {
     pub on_product: bool,
     /// Whether it is zero on the modes that are stored but not kept.
     pub dealiased: bool,
+    /// Whether it is divided by |k|, but for the mean.
+    pub is_over_wavenumber: bool,
 }
 
 impl SymbolTable {
+    pub fn new(symbol: Symbol, on_product: bool, dealiased: bool) -> Self {
+        Self { symbol, on_product, dealiased, is_over_wavenumber: false }
+    }
+
     pub fn kind(&self) -> TableKind {
         match (self.symbol.is_real(), self.symbol.is_imaginary()) {
             (true, _) => TableKind::Real,
@@ -45,7 +51,8 @@ impl SymbolTable {
         let mut values = Vec::with_capacity(modes.len() * kind.reals_per_mode());
         let dft_scale = modes.dft_scale();
         for chunk in modes.chunks() {
-            for (&mode, value) in chunk.modes.iter().zip(self.symbol.over(&chunk)) {
+            for ((&mode, value), &squared) in chunk.modes.iter().zip(self.symbol.over(&chunk)).zip(&chunk.squared) {
+                let value = if self.is_over_wavenumber && squared > 0.0 { value / squared.sqrt() } else { value };
                 let is_dropped = self.dealiased && !problem.kept.holds(mode);
                 let scale = if self.on_product { dft_scale(mode) } else { 1.0 };
                 kind.push(&mut values, if is_dropped { Complex64::ZERO } else { value * scale });

@@ -71,6 +71,7 @@ pub fn main() -> ExitCode {
 
 /// Runs the command with these `arguments`, of which the first is its name, and gives its exit status.
 pub fn run_command(arguments: Vec<OsString>) -> u8 {
+    crate::memory::return_large_arrays();
     let report_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         // That one is caught and reported as an error.

@@ -38,6 +38,9 @@ fn write_hyperslab<T: H5Type>(dataset: &Dataset, shape: &[usize], starts: &[usiz
 }
 
 fn overwrite<T: Clone + Default>(all: &mut Vec<T>, first: usize, values: impl ExactSizeIterator<Item = T>) {
+    if first == all.len() {
+        return all.extend(values);
+    }
     all.resize(all.len().max(first + values.len()), T::default());
     all[first..].iter_mut().zip(values).for_each(|(own, value)| *own = value);
 }

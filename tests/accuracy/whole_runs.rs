@@ -86,6 +86,18 @@ fn a_cancelled_run_resumes_to_the_same_bits() {
     assert_eq!(on(Backend::Cpu, case).resume(true).execute(&()).unwrap_err().kind(), ErrorKind::Input);
 }
 
+/// The writer has a thread of its own, and rows come more slowly than its queue waits for them.
+#[test]
+fn a_run_in_memory_ends_soon_after_its_writer_has_failed() {
+    let case =
+        heat().size(&[128, 128]).system("dt(u) = nu*lap(u) - u^2").initial("u", "2 + sin(x)").step(1e-3).end(100.0);
+    let case = case.set("diagnostics.root", "mean(sqrt(u - 0.9))").set("output.every", "100");
+    let watcher = Watcher::default();
+    let error = on(Backend::Cpu, case.set("output.diagnostics_every", "0.1")).execute(&watcher).unwrap_err();
+    assert!(error.to_string().contains("not finite at t = 0.2"), "{error}");
+    assert!(watcher.steps.into_inner() < 10_000);
+}
+
 #[test]
 fn a_run_that_is_cancelled_as_it_is_set_up_replaces_no_file() {
     let folder = tempfile::tempdir().unwrap();

@@ -145,6 +145,10 @@ impl<L: Lanes> Block<L> {
         // In the order of the spectrum, whichever way the block has it.
         for (number, run) in spectrum[modes.clone()].chunks_mut(strides[0].max(strides[1])).enumerate() {
             match stored.get(number) {
+                // With a count that is known, the loop is one of vectors.
+                Some(pair) if strides[0] > 1 && run.len() == L::COUNT => {
+                    (0..L::COUNT).for_each(|lane| run[lane] = at(pair, lane))
+                }
                 Some(pair) if strides[0] > 1 => {
                     run.iter_mut().zip(0..L::COUNT).for_each(|(own, lane)| *own = at(pair, lane))
                 }

@@ -231,7 +231,7 @@ impl Planner<'_> {
 
     fn terms(&mut self, sum: &Linear) -> Vec<Term> {
         let term = |(symbol, part): (&Symbol, usize)| {
-            let table = SymbolTable { symbol: symbol.clone(), on_product: false, dealiased: false };
+            let table = SymbolTable::new(symbol.clone(), false, false);
             let term = table.term(Source::Array(self.map.array(STATE, part)), false, &mut self.plan.tables);
             Term { table: term.table.map(|table| self.plan.first_table + table), ..term }
         };

@@ -239,7 +239,13 @@ fn chunk_within(shape: &[usize], most: usize) -> impl Iterator<Item = usize> {
     })
 }
 
-pub(super) fn members_a_chunk(members: usize, grid: &[usize]) -> usize {
+/// Whole chunks of them. Small ones go several at a time, as a call of HDF5 costs as much as their values.
+pub(super) fn members_a_write(members: usize, grid: &[usize]) -> usize {
+    let chunk = members_a_chunk(members, grid);
+    chunk * (CHUNK_VALUES / 2 / (chunk * grid.iter().product::<usize>())).max(1)
+}
+
+fn members_a_chunk(members: usize, grid: &[usize]) -> usize {
     chunk_within(&[members, grid.iter().product()], SHARED_VALUES).next().unwrap_or(1)
 }
 

@@ -15,7 +15,8 @@ const MOST_BYTES: usize = 4 << 20;
 const LONGEST_WAIT: Duration = Duration::from_millis(5);
 
 pub(crate) struct Queue {
-    sender: SyncSender<Vec<Job>>,
+    /// Until the recorder has stopped.
+    sender: Option<SyncSender<Vec<Job>>>,
     waiting: Vec<Job>,
     since: Instant,
     room: usize,
@@ -26,7 +27,7 @@ impl Queue {
         let (problem, (sender, receiver)) = (case.problem(), mpsc::sync_channel(0));
         let amplitudes = (problem.kept.len() * problem.equation.fields.parts()).saturating_mul(case.members());
         let room = (MOST_BYTES / size_of::<Complex64>() / amplitudes.max(1)).min(MOST_JOBS);
-        (Self { sender, waiting: Vec::new(), since: Instant::now(), room }, receiver)
+        (Self { sender: Some(sender), waiting: Vec::new(), since: Instant::now(), room }, receiver)
     }
 
     /// False if the recorder has stopped, as for the next two.
@@ -42,11 +43,17 @@ impl Queue {
     }
 
     pub fn send_if_due(&mut self) -> bool {
-        self.waiting.is_empty() || self.since.elapsed() < LONGEST_WAIT || self.send()
+        if !self.waiting.is_empty() && self.since.elapsed() >= LONGEST_WAIT {
+            self.send()
+        } else {
+            self.sender.is_some()
+        }
     }
 
     /// It waits until the recorder is done with those before.
     pub fn send(&mut self) -> bool {
-        self.waiting.is_empty() || self.sender.send(std::mem::take(&mut self.waiting)).is_ok()
+        let jobs = std::mem::take(&mut self.waiting);
+        self.sender.take_if(|sender| !jobs.is_empty() && sender.send(jobs).is_err());
+        self.sender.is_some()
     }
 }

@@ -73,7 +73,7 @@ impl<'a> Recorder<'a> {
                 if self.writer.is_dirty { self.due.saturating_duration_since(Instant::now()) } else { Duration::MAX };
             outcome = match jobs.recv_timeout(pause) {
                 Err(RecvTimeoutError::Disconnected) => Ok(false),
-                jobs => self.take(jobs.unwrap_or_default()),
+                jobs => self.take(jobs.unwrap_or_else(|_| vec![Job::Nothing])),
             };
         }
         drop(jobs);
@@ -89,7 +89,6 @@ impl<'a> Recorder<'a> {
             }
             self.commit_if_due()?;
         }
-        self.commit_if_due()?;
         self.status.longest.fetch_max(began.elapsed().as_micros() as u64, Ordering::Relaxed);
         Ok(true)
     }

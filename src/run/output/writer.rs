@@ -11,7 +11,6 @@ use crate::case::schedule::{Stop, is_same_time};
 use crate::equation::diagnostic::Measure;
 use crate::error::{Error, ErrorKind, Result};
 use crate::field::Field;
-use crate::memory;
 use crate::ranks::Block;
 use crate::simulation::Simulation;
 use crate::simulation::reading::AtStop;
@@ -194,8 +193,7 @@ impl Writer {
         };
         let rows = (0..self.widths.len()).map(|index| self.rows(index, stop, &|member| reading(member, index)));
         let rows = rows.collect::<Result<Vec<_>>>()?;
-        let rates = members.iter_mut().flatten().flat_map(|snapshot| std::mem::take(&mut snapshot.rates));
-        memory::release(rates.map(|own| size_of_val(&own[..])).sum());
+        members.iter_mut().flatten().for_each(|snapshot| snapshot.rates = Vec::new());
         if stop.has_snapshot {
             inspect(&members);
         }
@@ -305,7 +303,7 @@ impl Writer {
         })
     }
 
-    /// Members go a chunk at a time, so that little is on the grid at once. One that has failed is NaN.
+    /// Members go a few chunks at a time, so that little is on the grid at once. One that has failed is NaN.
     fn write_field(
         &mut self,
         name: &str,
@@ -315,7 +313,7 @@ impl Writer {
     ) -> hdf5::Result<()> {
         let Self { case, faults, file, .. } = self;
         let (grid, own) = (&case.output().grid, case.own_members());
-        let together = layout::members_a_chunk(members.len(), &grid.shape());
+        let together = layout::members_a_write(members.len(), &grid.shape());
         let mut of = |member: usize| match &members[member] {
             Some(snapshot) => Some(values(snapshot))
                 .inspect(|field| faults.examine(case, name, (member, snapshot.time), field))
@@ -333,10 +331,7 @@ impl Writer {
             Block { place: [first, count, grid.own_planes().start, grid.own_planes().len()], values }
         };
         case.ranks().gather_blocks(own.clone().step_by(together).filter(|_| case.has_own_part()).map(block), |block| {
-            let bytes = size_of_val(&block.values[..]);
-            let written = file.as_ref().map_or(Ok(()), |file| file.write_field(case, number, block));
-            memory::release(bytes);
-            written
+            file.as_ref().map_or(Ok(()), |file| file.write_field(case, number, block))
         })
     }
 

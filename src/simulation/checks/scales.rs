@@ -37,9 +37,11 @@ fn variation(snapshot: &Snapshot, part: &[Complex64]) -> [f64; 2] {
         return departure(&part.iter().map(|value| value.re).collect::<Vec<_>>());
     }
     let (mean, waves) = part.split_at(kept.has_mean().into());
-    // A modulus costs many times its square.
-    let strongest =
-        |own: &[Complex64]| own.iter().max_by_key(|wave| wave.norm_sqr().to_bits()).map_or(0.0, |wave| wave.norm());
+    // A modulus costs many times its square, which serves unless it leaves the range.
+    let strongest = |own: &[Complex64]| match largest(own.iter().map(Complex64::norm_sqr)) {
+        square if square.is_normal() => square.sqrt(),
+        _ => largest(own.iter().map(|wave| wave.norm())),
+    };
     [waves, mean].map(|own| kept.grid.slab.largest(strongest(own)))
 }
 
