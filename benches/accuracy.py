@@ -19,11 +19,11 @@ from runner import DUHAMEL, HERE, header, peer, ratio, report, row
 ROUNDS = 3
 # With the precision that is enough. fluidsim has only f64.
 TARGETS = {1e-4: "f32", 1e-8: "f64"}
-OWN = ("etdrk4", "elp3", "elp4", "elp5")
+OWN = ("etdrk4", "elp4", "elp5", "if-verner7")
 # Their schemes of the highest order, by Duhamel's names.
 PEER_SCHEMES = {"exponax": "etdrk4", "fluidsim": "if-rk4"}
 SIZES = (24, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 448)
-COUNTS = sorted({round(4 * 2 ** (power / 4)) for power in range(44)})
+COUNTS = sorted({round(2 ** (power / 4)) for power in range(52)})
 
 
 class Flow(NamedTuple):
@@ -38,15 +38,20 @@ FLOWS = (Flow("ns2d", ("omega",), 4, (512, 2400)), Flow("ns3d", ("ux", "uy", "uz
 
 
 class Outcome(NamedTuple):
-    """The seconds of the steps and of the whole run, and the last state, which is None after a blow-up."""
+    """What measures the seconds of the steps; those of the whole run; and the last state, which is None after a blow-up."""
 
-    steps: float = math.inf
+    steps: Callable[[], float] = lambda: math.inf
     whole: float = math.inf
     state: Any = None
 
 
 # From a size and a count of steps.
 Solver = Callable[[int, int], Outcome]
+
+
+def timed_steps(count: int) -> int:
+    """Every solver's step is timed as the best of three runs of so many."""
+    return min((count + 1) // 2, 20)
 
 
 def by_duhamel(flow: Flow, scheme: str, precision: str, size: int, count: int, changes: Callable[[int], Iterable[str]] = lambda _: ()) -> Outcome:
@@ -59,20 +64,27 @@ def by_duhamel(flow: Flow, scheme: str, precision: str, size: int, count: int, c
             return Outcome()
         with h5py.File(f"{folder}/run.h5") as file:
             state = np.stack([file[name][-1] for name in flow.fields])
-    # The evaluations of the starting steps count too.
-    bench = report(DUHAMEL, "bench", HERE / f"{flow.case}.toml", *flags, f"--steps={min(count // 2, 20)}")
-    return Outcome(bench["seconds_per_step"] * run["evaluations"] / bench["evaluations_per_step"], run["seconds"], state)
+
+    def steps() -> float:
+        # The evaluations of the starting steps count too.
+        bench = report(DUHAMEL, "bench", HERE / f"{flow.case}.toml", *flags, f"--steps={timed_steps(count)}")
+        return float(bench["seconds_per_step"] * run["evaluations"] / bench["evaluations_per_step"])
+
+    return Outcome(steps, run["seconds"], state)
 
 
 def by_peer(flow: Flow, name: str, precision: str, size: int, count: int) -> Outcome:
+    flags = (f"--dt={flow.end / count}", f"--precision={precision if name == 'exponax' else 'f64'}")
+
+    def steps() -> float:
+        return float(count * peer(name, flow.case, size, timed_steps(count), *flags)["seconds_per_step"])
+
     with tempfile.TemporaryDirectory() as folder:
-        flags = (f"--dt={flow.end / count}", f"--save={folder}/state.npy", f"--precision={precision if name == 'exponax' else 'f64'}")
         try:
-            run = peer(name, flow.case, size, count, *flags)
+            run = peer(name, flow.case, size, count, *flags, f"--save={folder}/state.npy")
         except SystemExit:
             return Outcome()
-        steps = count * run["seconds_per_step"]
-        return Outcome(steps, steps + run["set_up_seconds"], np.load(f"{folder}/state.npy"))
+        return Outcome(steps, count * run["seconds_per_step"] + run["set_up_seconds"], np.load(f"{folder}/state.npy"))
 
 
 def resampled(state: Any, size: int, highest: int) -> Any:
@@ -116,15 +128,15 @@ def least_size(reference: Any, target: float, share: float) -> int:
 def compare(flow: Flow, reference: Any, target: float, precision: str) -> None:
     own = {scheme: partial(by_duhamel, flow, scheme, precision) for scheme in (*OWN, "if-rk4")}
     found = {scheme: cheapest(solve, reference, target, least_size(reference, target, 1 / 3), COUNTS[0]) for scheme, solve in own.items()}
-    best = min(OWN, key=lambda scheme: min(own[scheme](*found[scheme]).steps for _ in range(2)))
+    best = min(OWN, key=lambda scheme: min(own[scheme](*found[scheme]).steps() for _ in range(3)))
     runs: dict[str, tuple[Solver, tuple[int, int]]] = {f"`{best}`": (own[best], found[best])}
     for name, scheme in PEER_SCHEMES.items():
         solve = partial(by_peer, flow, name, precision)
         runs[name] = solve, cheapest(solve, reference, target, *found[scheme])
     rounds = [[solve(*choice) for solve, choice in runs.values()] for _ in range(ROUNDS)]
     cells = []
-    for kind in ("steps", "whole"):
-        ours, *others = ([getattr(outcome, kind) for outcome in outcomes] for outcomes in zip(*rounds, strict=True))
+    for seconds in ([[own.steps() for own in rounds[0]] for _ in range(2 * ROUNDS - 1)], [[own.whole for own in each] for each in rounds]):
+        ours, *others = (list(own) for own in zip(*seconds, strict=True))
         cells += [f"{statistics.median(ours):.3g}", *(ratio(other, ours) for other in others)]
     row(flow.case, f"{target:.0e}", "; ".join(f"{name} {size}, {count}" for name, (_, (size, count)) in runs.items()), *cells)
 

@@ -17,7 +17,7 @@ TERMS = {
     "ns2d": ("omega", "1e-3", "dx(dy(dy(invlap({0}))^2 - dx(invlap({0}))^2)) + dx(dx(invlap({0}))*dy(invlap({0})), 2) - dy(dx(invlap({0}))*dy(invlap({0})), 2)"),
     "ns3d": ("u", "1/1600", "-[div({0}x*{0}), div({0}y*{0}), div({0}z*{0})]"),
 }
-SCHEMES = ("etdrk4", "elp5")
+SCHEMES = ("etdrk4", "if-verner7")
 PADDED = ("box", "sphere")
 
 
@@ -47,7 +47,7 @@ def main() -> None:
                 for scheme in SCHEMES:
                     solve = partial(by_duhamel, flow, scheme, precision, changes=partial(settings, flow, way))
                     size, count = cheapest(solve, reference, target, least, COUNTS[0])
-                    found.append((f"`{scheme}`, {size}, {count}", partial(lambda own, *choice: own(*choice).steps, solve, size, count)))
+                    found.append((f"`{scheme}`, {size}, {count}", solve(size, count).steps))
                 runs[way] = min(found, key=lambda own: min(own[1]() for _ in range(3)))
             rounds = [[run() for _, run in runs.values()] for _ in range(5)]
             for index, (way, (choice, _)) in enumerate(runs.items()):

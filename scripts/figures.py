@@ -27,7 +27,7 @@ DIAGRAMS = (
 )
 ORDERS = ("elp1", "elp2", "elp3")
 
-SCHEMES = ("etdrk4", "krogstad", "if-rk4", "elp3", "elp4", "elp6", "elp4-implicit", "sbdf3", "cnab2", "rk4")
+SCHEMES = ("etdrk4", "krogstad", "if-rk4", "if-verner7", "elp3", "elp4", "elp6", "elp4-implicit", "sbdf3", "cnab2", "rk4")
 HALVINGS = 9
 # A preset, with a first step that is too long for most schemes, and an end before chaos spoils the error.
 STUDIES = {

@@ -1,4 +1,4 @@
-//! The explicit schemes of Canuto, Hussaini, Quarteroni and Zang (2006), Appendix D.
+//! The explicit schemes of Canuto, Hussaini, Quarteroni and Zang (2006), Appendix D, and one of seventh order.
 //!
 //! Each is written for u_t = N(u). `with_linear_part` or `integrating_factor` then brings in L.
 
@@ -41,7 +41,7 @@ pub(super) fn adams_bashforth(order: usize) -> Program {
 
 /// (D.2.15) to (D.2.17).
 pub(super) fn runge_kutta(order: usize) -> Program {
-    let rows: &[(f64, &[f64])] = match order {
+    tableau(match order {
         2 => &[(1.0, &[1.0]), (1.0, &[0.5, 0.5])],
         3 => &[(0.5, &[0.5]), (0.75, &[0.0, 0.75]), (1.0, &[2.0 / 9.0, 3.0 / 9.0, 4.0 / 9.0])],
         _ => &[
@@ -50,7 +50,32 @@ pub(super) fn runge_kutta(order: usize) -> Program {
             (1.0, &[0.0, 0.0, 1.0]),
             (1.0, &[1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0]),
         ],
-    };
+    })
+}
+
+/// The seventh-order formula of Verner's "most efficient" 7(6) pair (Numerical Algorithms 53, 2010). The times of its
+/// stages never go back, as an integrating factor needs.
+pub(super) fn verner7() -> Program {
+    #[rustfmt::skip]
+    const ROWS: &[(f64, &[f64])] = &[
+        (0.005, &[0.005]),
+        (49.0 / 450.0, &[-1.07679012345679, 1.185679012345679]),
+        (49.0 / 300.0, &[49.0 / 1200.0, 0.0, 0.1225]),
+        (0.4555, &[0.6389139236255726, 0.0, -2.455672638223657, 2.272258714598084]),
+        (0.6095094489978381, &[-2.6615773750187572, 0.0, 10.804513886456137, -8.3539146573962, 0.820487594956657]),
+        (0.884, &[6.067741434696772, 0.0, -24.711273635911088, 20.427517930788895, -1.9061579788166472,
+            1.006172249242068]),
+        (0.925, &[12.054670076253203, 0.0, -49.75478495046899, 41.142888638604674, -4.461760149974004,
+            2.042334822239175, -0.09834843665406107]),
+        (1.0, &[10.138146522881808, 0.0, -42.6411360317175, 35.76384003992257, -4.3480228403929075,
+            2.0098622683770357, 0.3487490460338272, -0.27143900510483127]),
+        (1.0, &[0.04715561848627222, 0.0, 0.0, 0.25750564298434153, 0.26216653977412624, 0.15216092656738558,
+            0.4939969170032485, -0.29430311714032503, 0.08131747232495111]),
+    ];
+    tableau(ROWS)
+}
+
+fn tableau(rows: &[(f64, &[f64])]) -> Program {
     let rows = rows.iter().map(|&(time, weights)| (time, weights.iter().copied().map(Weight::from).collect()));
     runge_kutta::program(|_| 1.0.into(), rows.collect())
 }

@@ -1,7 +1,7 @@
 //! Answers the name of a scheme that we do not have. Names that are near in spelling are mostly other schemes, so few are guessed.
 
 /// As their letters and digits are written, small.
-const ADVICE: [(&str, &str); 11] = [
+const ADVICE: [(&str, &str); 12] = [
     ("rk111 cnab1", "there is no such IMEX scheme but `sbdf1`, of the same order"),
     (
         "rk222 mcnab2 ars222",
@@ -15,6 +15,7 @@ const ADVICE: [(&str, &str); 11] = [
         "ode45 rk45 dopri5 dop853 ode23 rk23 tsit5 scipy ode15s ode23s",
         "for an adaptive step, use `etdrk4` with `time.tolerance`",
     ),
+    ("verner7 vern7 rk7 ifrk7", "write `if-verner7`"),
     ("forwardeuler expliciteuler", "write `euler`"),
     ("impliciteuler bdf1", "write `backward-euler`"),
     ("cn trapezoidal", "write `crank-nicolson`"),

@@ -147,6 +147,7 @@ macro_rules! explicit_schemes {
             $(row(concat!("if-", $name), $order, IntegratingFactor(|| $program))$(.$property())*,)+
             row("if-williamson3", 3, IntegratingFactor(|| low_storage::explicit(WILLIAMSON))),
             row("if-carpenter-kennedy4", 4, IntegratingFactor(|| low_storage::explicit(CARPENTER_KENNEDY))),
+            row("if-verner7", 7, IntegratingFactor(explicit::verner7)),
         ];
     };
 }

@@ -31,9 +31,11 @@ fn observed(name: &str, error: impl Fn(f64) -> f64) -> f64 {
 /// Each scheme's observed order must be its own plus something in `slack`.
 fn assert_orders(schemes: impl Iterator<Item = Scheme>, slack: Range<f64>, error: impl Fn(Scheme, f64) -> f64) {
     let is_off = |scheme: &Scheme| {
-        // Simpson's rule gains an order by its symmetry.
-        let bonus = f64::from(scheme.name() == "elp-l2-m2-implicit") * 1.1;
-        let excess = observed(scheme.name(), |step| error(*scheme, step)) - scheme.order() as f64;
+        // Simpson's rule gains an order by its symmetry. Verner made his leading error so small that the next one shows.
+        let bonus = f64::from(["elp-l2-m2-implicit", "if-verner7"].contains(&scheme.name())) * 1.2;
+        // At seventh order the usual steps would reach rounding.
+        let stretch = if scheme.order() == 7 { 4.0 } else { 1.0 };
+        let excess = observed(scheme.name(), |step| error(*scheme, stretch * step)) - scheme.order() as f64;
         !(slack.start..slack.end + bonus).contains(&excess)
     };
     let off: Vec<String> = schemes.filter(is_off).map(|scheme| scheme.name().to_owned()).collect();

@@ -58,7 +58,7 @@ fn schemes_keep_their_order_through_changes_of_step() {
             refused.push(scheme.name().to_owned());
             continue;
         }
-        let (coarse, power) = ([0.008, 0.032, 0.04][scheme.order().saturating_sub(4)], scheme.order() as i32);
+        let (coarse, power) = ([0.008, 0.032, 0.04][scheme.order().clamp(4, 6) - 4], scheme.order() as i32);
         let [(coarse, long), (fine, short)] = [coarse, coarse / if power < 6 { 4.0 } else { 3.0 }].map(|cfl| {
             let (mut simulation, mut steps) = (start(at(cfl), Backend::Cpu), Vec::new());
             while simulation.time() + simulation.step_size() < 2.0 {
@@ -72,6 +72,11 @@ fn schemes_keep_their_order_through_changes_of_step() {
             let sum: f64 = steps.iter().map(|step| step.powi(power + 1)).sum();
             (simulation.errors().unwrap()["u"], sum.powf(f64::from(power).recip()))
         });
+        if power > 6 {
+            // The bound on reactions allows no step whose error would be more than rounding.
+            assert_below(coarse.max(fine), 1e-13, scheme.name());
+            continue;
+        }
         let order = (coarse / fine).ln() / (long / short).ln();
         assert_below(scheme.order() as f64 - order, 0.35, (scheme.name(), coarse, fine));
     }

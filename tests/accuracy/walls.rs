@@ -100,7 +100,7 @@ fn every_scheme_keeps_its_order_between_walls() {
         .forcing("u", "-(1 + x^2)*sin(t) - cos(t)/50 + s^2/2 - sin(s)");
     let case = walled(case, &[KINDS[2]]).end(1.0);
     for scheme in Scheme::all() {
-        let step = if scheme.order() > 4 { 1.0 / 40.0 } else { 1.0 / 128.0 };
+        let step = 1.0 / [128.0, 40.0, 40.0, 8.0][scheme.order().saturating_sub(4)];
         let [coarse, fine] = [step, step / 2.0].map(|step| error(case.clone().scheme(scheme.name()).step(step), Cpu));
         assert_order(coarse, fine, scheme.order() as f64 - 0.2, scheme.name());
     }

@@ -130,7 +130,7 @@ fn a_program_can_give_its_own_matrix_to_any_scheme() {
             let forcing = |t: f64, u: &[f64], f: &mut [f64]| f.iter_mut().zip(u).for_each(|(f, u)| *f = -2.0 * t * u);
             MatrixSystem::new(ring(0.25)).advection(|_| Ok(ring(0.25))).nonlocal(growth).forcing(forcing)
         };
-        let steps = if scheme.order() > 4 { 32 } else { 64 };
+        let steps = [64, 32, 32, 4][scheme.order().saturating_sub(4)];
         let [coarse, fine] = [steps, 2 * steps].map(|steps| error(system(), scheme, steps, (-0.5 * rate - 0.5).exp()));
         assert!((coarse / fine).log2() > scheme.order() as f64 - 0.3, "{}: {coarse:e}, {fine:e}", scheme.name());
     }

@@ -25,6 +25,15 @@ fn each_gets_a_warning_and_its_remedy_does_not() {
     let noisy = |rate: u32| {
         line(&format!("dt(u) = -{rate}*u"), "initial.u = 0; forcing.u.random = { band = [2, 3], rate = 1 }")
     };
+    let slaved = |scheme: &str, step: f64| {
+        let time = format!("time = {{ scheme = '{scheme}', step = {step}, end = 2 }}");
+        typed("dt(u) = lap(u) + 100*sin(10*x)", &format!("domain.size = 32; initial.u = 'sin(10*x)'; {time}"))
+    };
+    let heated = |scheme: &str| {
+        let keys =
+            "domain = { size = 32, length = 1, boundary = 'walls' }; boundary.x = 'u = 0'; initial.u = 'x*(1 - x)/2'";
+        typed("dt(u) = lap(u) + 1", &format!("{keys}; time = {{ scheme = '{scheme}', step = 0.1, end = 2 }}"))
+    };
     let long = "domain.length = [20, 1]\n";
     let traps = [
         (flow("forced-turbulence-2d", ""), "this run is unforced", flow("forced-turbulence-2d", "[forcing]")),
@@ -37,6 +46,10 @@ fn each_gets_a_warning_and_its_remedy_does_not() {
         (of_wave("multiplier(tanh(2*k)/k, u)"), "its limit is 2", of_wave("dx(multiplier(tanh(2*k)/k, u))")),
         (of_wave("cos(64*x)*u"), "is aliased", of_wave("cos(3*x)*u")),
         (of_wave("exp(-((t - 0.013)/1e-4)^2)"), "changes faster than time.step", of_wave("exp(-(t - 0.013)^2)")),
+        (slaved("if-verner7", 1.0), "integrating factor of if-verner7", slaved("if-verner7", 0.02)),
+        (slaved("if-rk4", 0.1), "Use time.scheme = \"etdrk4\"", slaved("etdrk4", 0.1)),
+        (slaved("if-ab2", 0.02), "integrating factor", slaved("if-ab2", 1.0).replace(" + 100*sin(10*x)", "")),
+        (heated("if-verner7"), "integrating factor", heated("etdrk4")),
         (noisy(20), "variance is too large by up to 21%", noisy(1)),
         (
             flow("navier-stokes-2d", long),

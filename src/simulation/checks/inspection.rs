@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::dispersion::Dispersion;
 use super::front::{Front, LONGEST_WATCH};
+use super::integrating_factor::SlavedModes;
 use super::scales::Scales;
 use super::stiffness::FrozenCoefficients;
 use super::{growth, time_terms};
@@ -37,6 +38,7 @@ pub(crate) enum Occasion {
 enum Sign {
     Edge,
     Front,
+    SlavedModes,
     Coarseness,
     Dispersion,
     Scales,
@@ -76,6 +78,7 @@ pub(crate) struct Inspector {
     /// By member. Of each parameter set, only the first member here is watched.
     fronts: BTreeMap<usize, Front>,
     dispersions: BTreeMap<usize, Dispersion>,
+    slaved_modes: BTreeMap<usize, SlavedModes>,
     scales: Vec<Scales>,
     /// Each member's largest size of each field.
     peaks: Vec<Vec<f64>>,
@@ -106,6 +109,10 @@ impl Inspector {
                 .map(|parameter_set| growth::damps_short_waves(parameter_set.problem()))
                 .collect(),
             fronts,
+            slaved_modes: firsts
+                .clone()
+                .filter_map(|member| Some((member, SlavedModes::of(case.parameter_set_of(member).problem())?)))
+                .collect(),
             dispersions: firsts
                 .filter_map(|member| Some((member, Dispersion::of(case.parameter_set_of(member).problem())?)))
                 .collect(),
@@ -129,6 +136,7 @@ impl Inspector {
     pub fn forget_history(&mut self) {
         (self.fronts, self.cadence.rate) = (BTreeMap::new(), 0.0);
         self.scales.fill(Scales::default());
+        self.slaved_modes.values_mut().for_each(|own| own.since = None);
     }
 
     /// The inspector of a run that goes on with another `case`.
@@ -146,7 +154,7 @@ impl Inspector {
                 .find_map(|parameter_set| time_terms::warning(parameter_set.problem(), parameter_set.schedule())),
         );
         drop(parameter_sets);
-        for sign in [Sign::Edge, Sign::Front, Sign::Coarseness, Sign::Dispersion, Sign::Scales] {
+        for sign in [Sign::Edge, Sign::Front, Sign::SlavedModes, Sign::Coarseness, Sign::Dispersion, Sign::Scales] {
             if self.settled.contains(&sign) {
                 continue;
             }
@@ -155,6 +163,7 @@ impl Inspector {
                 let warning = match sign {
                     Sign::Edge => self.edge_warning(member, snapshot),
                     Sign::Front => self.fronts.get_mut(&member)?.warning(snapshot),
+                    Sign::SlavedModes => self.slaved_modes.get_mut(&member)?.warning(snapshot),
                     Sign::Coarseness => self.resolution_warning(member, snapshot, occasion),
                     Sign::Dispersion => self.dispersions.get_mut(&member)?.warning(snapshot),
                     Sign::Scales => self.scales[member].warning(snapshot),
@@ -167,8 +176,8 @@ impl Inspector {
             });
             if let Some(warning) = self.case.ranks().gather_texts(own).into_iter().next() {
                 self.settled.insert(sign);
-                // A jump at the edge makes a heavy tail that no grid would cure, and a rough field has no phase to speak of.
-                if matches!(sign, Sign::Edge | Sign::Coarseness) {
+                // The first two make a heavy tail that no grid would cure, and a rough field has no phase to speak of.
+                if matches!(sign, Sign::Edge | Sign::SlavedModes | Sign::Coarseness) {
                     self.settled.extend([Sign::Coarseness, Sign::Dispersion]);
                 }
                 warnings.push(warning);

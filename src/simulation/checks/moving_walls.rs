@@ -67,11 +67,12 @@ pub(crate) fn warning(problem: &Problem, schedule: Schedule) -> Option<String> {
         let time = (0..points).find_map(|number| missed_step(&mut functions, scattered_point(problem.grid(), number), schedule, has_midpoint))?;
         Some(format!(
             "{}: the value in `{}` changes faster than time.step = {} can follow, in the step from t = {}, and that spoils the \
-             field far from the wall too. Use a shorter step, or let time.tolerance choose it",
+             field far from the wall too. {}",
             condition.place,
             condition.typed,
             number(schedule.step),
-            number(time)
+            number(time),
+            super::time_terms::remedy(problem)
         ))
     })
 }

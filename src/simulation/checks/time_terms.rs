@@ -147,11 +147,21 @@ pub(crate) fn warning(problem: &Problem, Schedule { start, step, end, .. }: Sche
         [start, start + step / 2.0].into_iter().find_map(|from| first_hidden_feature(&mut terms, from, step, end))?;
     Some(format!(
         "{}: a term in `t` changes faster than time.step = {} can follow, in the step from t = {}. \
-         Use a shorter step, or let time.tolerance choose it",
+         {}",
         problem.equation.place,
         number(step),
-        number(time)
+        number(time),
+        remedy(problem)
     ))
+}
+
+/// For a step that cannot follow what is given in time.
+pub(super) fn remedy(problem: &Problem) -> &'static str {
+    if problem.scheme.can_estimate() {
+        "Use a shorter step, or let time.tolerance choose it"
+    } else {
+        "Use a shorter step"
+    }
 }
 
 /// The start of the first step that hides one, found by bisection.
