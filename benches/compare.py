@@ -50,10 +50,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
     arguments = parser.parse_args()
     header("Case", "Threads", "Duhamel, ms", *PEERS, "Times the faster peer", "With AVX2", "Multiple of the limit", "MiB / fluidsim's")
     for threads in arguments.threads:
-        for case, size, steps in RUNS:
+        for case, size, steps in (run for run in RUNS if run[0] in arguments.cases):
             compare(case, size, steps, threads, arguments.rounds)
 
 
