@@ -5,7 +5,7 @@ use std::ops::Range;
 use num_traits::{Float, Zero};
 
 use super::lanes::{ComplexLanes, Lanes, MOST_LANES, Pair, reals, reals_mut, zero};
-use super::prefetch::Prefetcher;
+use super::prefetch::{Operands, Prefetcher};
 use crate::backend::device::{Change, Layout, Mean, Source, Sum, TableKind, Term};
 use crate::precision::Real;
 
@@ -190,25 +190,9 @@ impl<L: Lanes> Block<L> {
         Self::spread(&share, values, kind.reals_per_mode(), stored, flushed);
     }
 
-    /// Queues the arrays and tables of `sums` and of `inputs`, each once, in the order of their use.
-    pub fn expect(&self, sums: &[Sum], inputs: &[Vec<Term>], seen: &mut Vec<bool>, prefetcher: &mut Prefetcher) {
-        seen.clear();
-        // A tape has many arrays, which no pass names.
-        let mut is_new = |number: usize| {
-            seen.resize(seen.len().max(number + 1), false);
-            !std::mem::replace(&mut seen[number], true)
-        };
-        let sums = sums.iter().map(|sum| (&sum.terms, Some(sum.target)));
-        for (terms, target) in sums.chain(inputs.iter().map(|terms| (terms, None))) {
-            let sources =
-                terms.iter().filter_map(|term| if let Source::Array(array) = term.source { Some(array) } else { None });
-            for array in sources.chain(target).filter(|&array| is_new(self.tables.len() + array)) {
-                prefetcher.add(&self.arrays[array]);
-            }
-            for table in terms.iter().filter_map(|term| term.table).filter(|&table| is_new(table)) {
-                prefetcher.add(&self.tables[table].values);
-            }
-        }
+    pub fn expect(&self, operands: &Operands, prefetcher: &mut Prefetcher) {
+        operands.tables.iter().for_each(|&table| prefetcher.add(&self.tables[table].values));
+        operands.arrays.iter().for_each(|&array| prefetcher.add(&self.arrays[array]));
     }
 
     /// Forms a transform's input over the block's vectors from `first` on.

@@ -4,7 +4,7 @@
 use super::axis::{AxisTransform, TransformScratch};
 use super::block::{Block, ModeRange, Products, make_mean_real};
 use super::lanes::{Lanes, Pair, zero};
-use super::prefetch::Prefetcher;
+use super::prefetch::{Operands, Prefetcher};
 use super::work_layout::{PADDING, WorkLayout};
 use crate::backend::device::{Layout, Sum, Term};
 
@@ -14,6 +14,7 @@ pub(super) struct SweepWork<'a> {
     pub products: usize,
     pub sums: &'a [Sum],
     pub inputs: &'a [Vec<Term>],
+    pub operands: &'a Operands,
 }
 
 pub(super) struct ColumnScratch<L: Lanes> {
@@ -21,7 +22,6 @@ pub(super) struct ColumnScratch<L: Lanes> {
     /// In 3D, a slice of work space for each block of the plane.
     plane: Vec<Pair<L>>,
     transform_scratch: TransformScratch<L>,
-    seen: Vec<bool>,
 }
 
 /// A unit of work is a block of columns in 2D, and all blocks in the plane of one k_z in 3D.
@@ -103,7 +103,6 @@ impl<L: Lanes> Columns<L> {
             lines: vec![zero(); along_y.max(products.max(1) * self.pitch())],
             plane: vec![zero(); plane * self.work_layout.room(self.work_layout.batches)],
             transform_scratch: TransformScratch::new(),
-            seen: Vec::new(),
         }
     }
 
@@ -114,11 +113,11 @@ impl<L: Lanes> Columns<L> {
         work: &mut [Pair<L>],
         scratch: &mut ColumnScratch<L>,
     ) {
-        let ColumnScratch { lines, plane, transform_scratch, seen } = scratch;
+        let ColumnScratch { lines, plane, transform_scratch } = scratch;
         let next_unit = work.as_ptr_range().end.addr();
         let Some(along_y) = &self.along_y else {
             transform_scratch.prefetcher.clear();
-            blocks[0].expect(turn.sums, turn.inputs, seen, &mut transform_scratch.prefetcher);
+            blocks[0].expect(turn.operands, &mut transform_scratch.prefetcher);
             transform_scratch.prefetcher.add_bytes(next_unit, size_of_val(work));
             self.end_pass(turn, &mut blocks[0], work, lines, transform_scratch);
             return self.begin_pass(turn.inputs, &blocks[0], work, lines, transform_scratch);
@@ -148,9 +147,9 @@ impl<L: Lanes> Columns<L> {
                 }
             }
         }
-        let mut expect = |block: Option<&Block<L>>, prefetcher: &mut Prefetcher| {
+        let expect = |block: Option<&Block<L>>, prefetcher: &mut Prefetcher| {
             prefetcher.clear();
-            block.into_iter().for_each(|block| block.expect(turn.sums, turn.inputs, seen, prefetcher));
+            block.into_iter().for_each(|block| block.expect(turn.operands, prefetcher));
         };
         expect(blocks.first(), &mut transform_scratch.prefetcher);
         for (number, slice) in plane.chunks_exact_mut(room).enumerate() {
@@ -182,7 +181,7 @@ impl<L: Lanes> Columns<L> {
         let (size, highest, pitch, positions) =
             (self.along_x.size, self.highest, self.pitch(), self.work_layout.positions());
         for (slot, line) in lines.chunks_mut(pitch).take(turn.products).enumerate() {
-            self.work_layout.read(self.lanes, &mut line[..positions], slot, work);
+            self.work_layout.read(self.lanes, &mut line[..positions], slot, work, &mut transform_scratch.prefetcher);
             self.along_x.transform::<true>(&mut line[..size], transform_scratch);
             if block.share.modes.start == 0 && self.has_mean {
                 make_mean_real::<L>(&mut line[0]);
@@ -209,7 +208,7 @@ impl<L: Lanes> Columns<L> {
             // Padding shares its transform with a true row, so it must be as finite under the products.
             let first = line[0];
             line[size..].fill(first);
-            self.work_layout.write(self.lanes, line, slot, work);
+            self.work_layout.write(self.lanes, line, slot, work, &mut transform_scratch.prefetcher);
         }
     }
 }

@@ -8,6 +8,7 @@ use super::band::{self, Band};
 use super::block::{Block, ModeRange};
 use super::columns::{ColumnScratch, Columns, SweepWork};
 use super::lanes::{Lanes, Pair, zero};
+use super::prefetch::Operands;
 use super::rows::{Coefficient, RowScratch, RowStage, Rows};
 use super::tile_exchange::{TileExchange, Work};
 use crate::backend::device::{Extent, Layout, Pass, larger};
@@ -21,6 +22,7 @@ pub(super) struct Plane<L: Lanes> {
     work: Work<L>,
     /// The room for a list of its tiles, kept so that a step allocates nothing.
     tiles: Vec<&'static mut [Pair<L>]>,
+    operands: Operands,
     scratch: Vec<Mutex<(ColumnScratch<L>, RowScratch<L>)>>,
     pool: Option<Arc<rayon::ThreadPool>>,
 }
@@ -60,6 +62,7 @@ impl<L: Lanes> Plane<L> {
                 tile_exchange,
                 work: shared.map_or_else(|| Work::Private(vec![zero(); room]), Work::Shared),
                 tiles: Vec::new(),
+                operands: Operands::default(),
                 scratch,
                 pool,
             },
@@ -73,19 +76,23 @@ impl<L: Lanes> Plane<L> {
 
     /// Gives the largest CFL speed.
     pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
-        let Self { columns, rows, tile_exchange, work, tiles: spare, scratch, pool } = self;
+        let Self { columns, rows, tile_exchange, work, tiles: spare, operands, scratch, pool } = self;
         let (threaded, work_layout, per_unit) = (pool.is_some(), columns.work_layout, columns.blocks_a_unit());
         let (units, tile_count) = (blocks.len() / per_unit, work_layout.batches * columns.tiles_a_batch());
         let mut sweeps = || {
             for index in 0..=passes.len() {
                 let ending = index.checked_sub(1).map(|index| &passes[index]);
                 let beginning = passes.get(index).and_then(|pass| pass.transform.as_ref());
+                let sums = ending.map_or(&[][..], |pass| &pass.sums);
+                let inputs = beginning.map_or(&[][..], |transform| &transform.inputs);
+                operands.find(sums, inputs);
                 let turn = SweepWork {
                     products: ending
                         .and_then(|pass| pass.transform.as_ref())
                         .map_or(0, |ended| stages[ended.stage].program.products),
-                    sums: ending.map_or(&[], |pass| &pass.sums),
-                    inputs: beginning.map_or(&[], |transform| &transform.inputs),
+                    sums,
+                    inputs,
+                    operands,
                 };
                 let unit = |(blocks, work): (&mut [Block<L>], &mut [Pair<L>])| {
                     columns.sweep(turn, blocks, work, &mut own(scratch).0)

@@ -1,10 +1,37 @@
 //! Memory that a sweep will soon need. Butterflies ask for a little of it each, so it arrives while they work.
 
 use super::lanes::Lanes;
+use crate::backend::device::{Source, Sum, Term};
 
 const CACHE_LINE: usize = 64;
-/// The cache lines that are asked for together, one for each leg of a butterfly.
+/// The cache lines that are asked for together.
 const LINES: usize = 4;
+
+/// The tables and the arrays that a sweep uses, each once.
+#[derive(Default)]
+pub(super) struct Operands {
+    pub tables: Vec<usize>,
+    /// Those that nothing reads come last, as a store does not wait for memory.
+    pub arrays: Vec<usize>,
+}
+
+impl Operands {
+    pub fn find(&mut self, sums: &[Sum], inputs: &[Vec<Term>]) {
+        let terms = || sums.iter().map(|sum| &sum.terms).chain(inputs).flatten();
+        let sources =
+            terms().filter_map(|term| if let Source::Array(array) = term.source { Some(array) } else { None });
+        let fill = |list: &mut Vec<usize>, numbers: &mut dyn Iterator<Item = usize>| {
+            list.clear();
+            for number in numbers {
+                if !list.contains(&number) {
+                    list.push(number);
+                }
+            }
+        };
+        fill(&mut self.tables, &mut terms().filter_map(|term| term.table));
+        fill(&mut self.arrays, &mut sources.chain(sums.iter().map(|sum| sum.target)));
+    }
+}
 
 /// Addresses are only hints to the cache, and are never followed.
 #[derive(Default)]
@@ -45,9 +72,10 @@ pub(super) struct Pending<'a> {
 }
 
 impl Pending<'_> {
+    /// Asks for a cache line for each of the `pairs` that its caller works on.
     #[inline(always)]
-    pub fn fetch<L: Lanes, const LEGS: usize>(&mut self, lanes: L) {
-        for _ in 0..LEGS.div_ceil(LINES) {
+    pub fn fetch<L: Lanes>(&mut self, lanes: L, pairs: usize) {
+        for _ in 0..pairs.div_ceil(LINES) {
             if self.current[0] >= self.current[1] {
                 let Some(&next) = self.stretches.get(self.next) else { return };
                 (self.current, self.next) = (next, self.next + 1);

@@ -135,7 +135,7 @@ impl<L: Lanes> RadixPass<L> {
                     let mut rest = &mut line[part.clone()];
                     if RADIX == 16 || gap == 1 {
                         for block in rest.as_chunks_mut::<RADIX>().0 {
-                            pending.fetch::<L, RADIX>(lanes);
+                            pending.fetch(lanes, RADIX);
                             butterfly::<L, RADIX, GATHERS, [_]>(
                                 lanes,
                                 block,
@@ -151,7 +151,7 @@ impl<L: Lanes> RadixPass<L> {
                     while let Some(block) = rest.split_off_mut(..RADIX * gap) {
                         let mut legs = legs::<_, RADIX>(block, gap);
                         for (offset, twiddles) in (0..gap).zip(self.twiddles.chunks_exact(RADIX - 1)) {
-                            pending.fetch::<L, RADIX>(lanes);
+                            pending.fetch(lanes, RADIX);
                             butterfly::<L, RADIX, GATHERS, _>(
                                 lanes,
                                 &mut legs,
@@ -181,7 +181,7 @@ impl<L: Lanes> RadixPass<L> {
                 let (mut pending, mut both) = (prefetcher.pending(), (legs::<_, RADIX>(line, self.gap), modes));
                 let each = places.chunks_exact(RADIX).zip(self.twiddles.chunks_exact(RADIX - 1));
                 for (offset, (places, twiddles)) in (0..self.gap).zip(each) {
-                    pending.fetch::<L, RADIX>(lanes);
+                    pending.fetch(lanes, RADIX);
                     butterfly::<L, RADIX, GATHERS, _>(
                         lanes,
                         &mut both,
@@ -210,7 +210,7 @@ fn at_grid<L: Lanes, const RADIX: usize, const GATHERS: bool, S: Scattered<L>>(
         move || {
             let (mut pending, mut points) = (prefetcher.pending(), points);
             for (block, places) in line.chunks_exact_mut(RADIX).zip(places.chunks_exact(RADIX)) {
-                pending.fetch::<L, RADIX>(lanes);
+                pending.fetch(lanes, RADIX);
                 butterfly::<L, RADIX, GATHERS, _>(
                     lanes,
                     &mut (block, &mut points),

@@ -191,7 +191,9 @@ impl<L: Lanes> Rows<L> {
     /// Queues the rows after those of `item`. The tiles of the next unit of work follow these in memory.
     fn expect_next(&self, tiles: &[&mut [Pair<L>]], item: usize, slots: usize, prefetcher: &mut Prefetcher) {
         let (first, pairs) = match self.middle {
-            Some(_) => (if item + 1 < L::COUNT { 2 * (item + 1) } else { self.work_layout.tile }, 2),
+            // Two items at a time make a shorter list.
+            Some(_) if item % 2 == 1 => return,
+            Some(_) => (if item + 2 < L::COUNT { 2 * (item + 2) } else { self.work_layout.tile }, 4),
             None => (self.work_layout.tile, self.work_layout.piece),
         };
         prefetcher.clear();

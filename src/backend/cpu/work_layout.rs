@@ -7,6 +7,7 @@
 //! two halves are that row's mode and its negative.
 
 use super::lanes::{Lanes, Pair, Square, zero};
+use super::prefetch::Prefetcher;
 use crate::precision::Real;
 
 /// Lines side by side are this much further apart than they are long, so that they fall in different cache sets.
@@ -37,11 +38,20 @@ impl WorkLayout {
     }
 
     /// The halves are (a + ib)/2 and the conjugate of (a − ib)/2.
-    pub fn write<L: Lanes>(self, lanes: L, line: &[Pair<L>], slot: usize, work: &mut [Pair<L>]) {
+    pub fn write<L: Lanes>(
+        self,
+        lanes: L,
+        line: &[Pair<L>],
+        slot: usize,
+        work: &mut [Pair<L>],
+        prefetcher: &mut Prefetcher,
+    ) {
         lanes.run(
             #[inline(always)]
             move || {
+                let mut pending = prefetcher.pending();
                 for (batch, positions) in line.chunks_exact(2 * L::COUNT).enumerate() {
+                    pending.fetch(lanes, 2 * L::COUNT);
                     let piece = &mut work[batch * self.tile + slot * self.piece..][..2 * L::COUNT];
                     write_square(lanes, positions, piece, [0, 0], [0.5, -0.5]);
                     write_square(lanes, positions, piece, [1, 0], [0.5, 0.5]);
@@ -53,11 +63,20 @@ impl WorkLayout {
     }
 
     /// With the halves p and q, a is (p + conj q)/2 and b is (p − conj q)/2i.
-    pub fn read<L: Lanes>(self, lanes: L, line: &mut [Pair<L>], slot: usize, work: &[Pair<L>]) {
+    pub fn read<L: Lanes>(
+        self,
+        lanes: L,
+        line: &mut [Pair<L>],
+        slot: usize,
+        work: &[Pair<L>],
+        prefetcher: &mut Prefetcher,
+    ) {
         lanes.run(
             #[inline(always)]
             move || {
+                let mut pending = prefetcher.pending();
                 for (batch, positions) in line.chunks_exact_mut(2 * L::COUNT).enumerate() {
+                    pending.fetch(lanes, 2 * L::COUNT);
                     let piece = &work[batch * self.tile + slot * self.piece..][..2 * L::COUNT];
                     read_square(lanes, piece, positions, [0, 0], [0.5, 0.5]);
                     read_square(lanes, piece, positions, [1, 1], [-0.5, 0.5]);
