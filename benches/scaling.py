@@ -7,8 +7,8 @@ import statistics
 from peers import CASES
 from runner import duhamel, header, ratio, row
 
-ROUNDS = 5
-SIZES = {"ns2d": (256, 384, 512, 1000, 1024, 2048, 4096), "ns3d": (32, 64, 96, 128, 256)}
+ROUNDS = 3
+SIZES = {"ns2d": (256, 384, 512, 1000, 1024, 2048, 4096), "ns3d": (32, 64, 96, 128)}
 
 
 def step(case: str, size: int, *flags: str) -> float:
