@@ -154,7 +154,8 @@ if __name__ == "__main__":
         case ["long_run", budget, steps]:
             print(json.dumps(long_run(float(budget), int(steps))))
         case names:
-            for table in (speed, inputs, memory, agreement):
+            # A child's peak counts this process's, so `memory` comes before any run here.
+            for table in (speed, memory, inputs, agreement):
                 if table.__name__ in (names or [table.__name__]):
                     table()
                     print()
