@@ -31,8 +31,13 @@ fn observed(name: &str, error: impl Fn(f64) -> f64) -> f64 {
 /// Each scheme's observed order must be its own plus something in `slack`.
 fn assert_orders(schemes: impl Iterator<Item = Scheme>, slack: Range<f64>, error: impl Fn(Scheme, f64) -> f64) {
     let is_off = |scheme: &Scheme| {
-        // Simpson's rule gains an order by its symmetry. Verner made his leading error so small that the next one shows.
-        let bonus = f64::from(["elp-l2-m2-implicit", "if-verner7"].contains(&scheme.name())) * 1.2;
+        let bonus = match scheme.name() {
+            // Simpson's rule gains an order by its symmetry.
+            "elp-l2-m2-implicit" => 1.1,
+            // Verner made his leading error so small that the next one shows.
+            "if-verner7" => 1.2,
+            _ => 0.0,
+        };
         // At seventh order the usual steps would reach rounding.
         let stretch = if scheme.order() == 7 { 4.0 } else { 1.0 };
         let excess = observed(scheme.name(), |step| error(*scheme, stretch * step)) - scheme.order() as f64;
