@@ -3,8 +3,7 @@
 
 @group(0) @binding(1) var<storage, read> commands: array<vec4<u32>>;
 @group(0) @binding(2) var<storage, read> scalars: array<Real>;
-// For each member, the complement of the first step that blew up; then each one's CFL speed; and then for
-// each measured sum, two words a member. All start as zero.
+// Blow-ups, speeds and changes. src/backend/gpu/status.rs has their layout.
 @group(0) @binding(3) var<storage, read_write> status: array<atomic<u32>>;
 
 // The third axis of a dispatch runs over the members of a batch.

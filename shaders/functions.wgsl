@@ -25,7 +25,7 @@ fn is_nan(x: Real) -> bool {
     return (bitcast<u32>(f32(x)) & 0x7fffffffu) > 0x7f800000u;
 }
 
-// Each constant is split so that its first part times a whole number is exact.
+// Each constant is split so that its first part times a whole number is exact. That difference is then `fenced`.
 const LN2_HIGH = 0.693359375lf;
 const LN2_LOW = -2.1219444005469058e-4lf;
 const HALF_PI_HIGH = 1.5703125lf;
@@ -49,7 +49,7 @@ fn real_exp(x: Real) -> Real {
     let n = floor(near * 1.4426950408889634lf + 0.5lf);
     // In two halves, as 2^n alone can be out of range where the result is not.
     let half = i32(n) / 2;
-    let value = ldexp(1.0lf + small_expm1(near - n * LN2_HIGH - n * LN2_LOW), half) * ldexp(1.0lf, i32(n) - half);
+    let value = ldexp(1.0lf + small_expm1(fenced(near - n * LN2_HIGH) - n * LN2_LOW), half) * ldexp(1.0lf, i32(n) - half);
     return select(select(select(value, 0.0lf, x < -limit), infinity(), x > limit), x, is_nan(x));
 }
 
@@ -94,7 +94,7 @@ fn real_log(x: Real) -> Real {
 // (cos x, sin x)
 fn circle(x: Real) -> Pair {
     let n = floor(x * 0.6366197723675814lf + 0.5lf);
-    let r = x - n * HALF_PI_HIGH - n * HALF_PI_MIDDLE - n * HALF_PI_LOW;
+    let r = fenced(fenced(x - n * HALF_PI_HIGH) - n * HALF_PI_MIDDLE) - n * HALF_PI_LOW;
     let q = -r * r;
     var p = Pair(1.0lf / 40320.0lf, 1.0lf / 362880.0lf);
     if DOUBLE {
@@ -238,7 +238,7 @@ fn positive_erfc(size: Real) -> Real {
     p = 1.2329951186255526lf + t * (-0.1396211168405625lf + t * p);
     // The square of the leading bits is exact, and rounding x² whole would cost x² units in the last place.
     let high = floor(128.0lf * x) / 128.0lf;
-    return real_exp(-high * high) * real_exp((high - x) * (high + x)) * p / (1.0lf + 2.0lf * x);
+    return real_exp(-high * high) * real_exp(fenced(high - x) * (high + x)) * p / (1.0lf + 2.0lf * x);
 }
 
 fn real_erfc(x: Real) -> Real {
@@ -267,9 +267,11 @@ fn real_sinc(x: Real) -> Real {
 
 fn real_mod(a: Real, b: Real) -> Real {
     // b is split, so that the larger part of the product is exact.
-    let high = Real(bitcast<f32>(bitcast<u32>(f32(b)) & select(0xfffff000u, 0xffffffffu, DOUBLE)));
+    // With a mask that it knew, a compiler could drop the rounding to f32.
+    let mask = select(0xfffff000u, 0xffffffffu, DOUBLE) ^ unknown_zero();
+    let high = Real(bitcast<f32>(bitcast<u32>(f32(b)) & mask));
     let quotient = floor(a / b);
-    let rest = (a - quotient * high) - quotient * (b - high);
+    let rest = fenced(a - quotient * high) - quotient * fenced(b - high);
     return within_domain(select(rest, rest + b, rest * sign(b) < 0.0lf), b == 0.0lf);
 }
 

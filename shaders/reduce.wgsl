@@ -9,6 +9,10 @@ fn mode_of(entry: u32) -> u32 {
     return entry;
 }
 
+fn scaled_up(factor: Pair) -> Pair {
+    return Pair(fenced(factor.x * TAIL_SCALE), fenced(factor.y * TAIL_SCALE));
+}
+
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     member = group.z;
@@ -22,7 +26,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
             let left = peek(thread) * select(0.5lf, 1.0lf, mode == 0u);
             let right = peek(SLOT_CELLS + thread);
             let plain = left * right;
-            let scaled = (left * TAIL_SCALE) * (right * TAIL_SCALE);
+            let scaled = scaled_up(left) * scaled_up(right);
             share += Pair(plain.x + plain.y, scaled.x + scaled.y);
         }
     }

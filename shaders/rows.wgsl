@@ -42,6 +42,6 @@ fn report_products(line: u32, position: u32, cfl_speed: Pair) {
     }
     has_left_domain = false;
     if HAS_CFL_SPEED && header.switched != 0u && is_point {
-        all_reduce_max(MEMBERS + member, cfl_speed);
+        all_reduce_max(header.switched + member, cfl_speed);
     }
 }

@@ -47,7 +47,7 @@ fn clear_inputs(cell: u32) {
 // Stores each sum in its array. Products are read from the tile.
 fn form_sums(mode: u32, cell: u32) {
     var sum = Pair();
-    var word = 2u * (MEMBERS * (1u + header.first_measure) + member);
+    var word = header.first_measure + 2u * member;
     for (var index = header.first_sum; index < header.end; index++) {
         let term = commands[index];
         sum += term_value(term, mode, cell);

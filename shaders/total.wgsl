@@ -1,5 +1,7 @@
 // Folds the shares of each run of so many `threads`, always in the same order: to their sum, or to the largest of each part.
 fn fold(share: Pair, thread: u32, threads: u32, is_sum: bool) -> Pair {
+    // Other threads may still be reading the tile, for the work before or for an earlier fold.
+    workgroupBarrier();
     put(thread, share);
     for (var gap = 1u; gap < threads; gap *= 2u) {
         workgroupBarrier();

@@ -158,10 +158,10 @@ fn fourier(at: u32, sign: Real) {
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    let at = (group.y * GROUPS_PER_AXIS + group.x) * THREADS + thread;
     command = given_command;
     seed = group.z;
-    if at >= command.len {
+    let at = command.start + (group.y * GROUPS_PER_AXIS + group.x) * THREADS + thread;
+    if at >= command.end {
         return;
     }
     switch command.operation {

@@ -63,6 +63,7 @@ pub use precision::Precision;
 pub use run::Run;
 pub use run::derivatives::adjoint::Adjoint;
 pub use run::explain::Explanation;
+pub use run::gpu_report::{GpuCase, GpuReport, gpu_report};
 pub use run::observer::{Observer, Progress};
 pub use run::summary::Summary;
 pub use scheme::Scheme;
@@ -76,6 +77,10 @@ pub use storage::values::Values;
 /// What `benches/gpu_compiler` compiles. It is no part of the library's interface.
 #[doc(hidden)]
 pub use backend::gpu::listing::{KernelListing, kernel_listings};
+
+/// What the Python bindings call, so that Ctrl-C ends a report. It is no part of the library's interface.
+#[doc(hidden)]
+pub use run::gpu_report::gpu_report_while;
 
 /// For property tests: the same cases on every run, and no files left behind.
 #[cfg(test)]

@@ -15,11 +15,12 @@ from types import ModuleType
 from ._case import Case
 from ._derivatives import jvp, vjp
 from ._errors import InputError, RunError, SolverWarning
+from ._gpu_report import gpu_report
 from ._native import VERSION as __version__
 from ._simulation import Simulation
 from ._solve import open, solve
 
-__all__ = ["Case", "InputError", "RunError", "Simulation", "SolverWarning", "__version__", "jvp", "open", "solve", "vjp"]
+__all__ = ["Case", "InputError", "RunError", "Simulation", "SolverWarning", "__version__", "gpu_report", "jvp", "open", "solve", "vjp"]
 
 
 def __getattr__(name: str) -> ModuleType:

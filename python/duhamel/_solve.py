@@ -39,7 +39,7 @@ def solve(
             Without one, nothing touches the disk.
         resume: Go on with the run in `output`, if there is one.
         overwrite: Replace `output` if it exists.
-        backend: "auto" takes a hardware GPU where that is likely to be faster, and else the CPU.
+        backend: "auto" takes a hardware GPU that proves right and faster in a short trial, and else the CPU.
         threads: The most CPU threads to use. The default is one a core.
         progress: True for a bar, False for none, or a function that is given the time reached, ten times a second.
             By default a run of more than half a second gets a bar, in a terminal or a notebook.

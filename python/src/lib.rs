@@ -5,6 +5,7 @@ mod case;
 mod derivatives;
 mod errors;
 mod exclusive;
+mod gpu_report;
 mod job;
 #[cfg(old_glibc)]
 mod old_glibc;
@@ -20,8 +21,8 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
-        case::Case, case::Options, derivatives::Adjoint, derivatives::tangent, job::Job, recording::Recording,
-        simulation::Simulation,
+        case::Case, case::Options, derivatives::Adjoint, derivatives::tangent, gpu_report::gpu_report, job::Job,
+        recording::Recording, simulation::Simulation,
     };
 
     #[pymodule_export]

@@ -45,6 +45,8 @@ pub(crate) struct BatchPlan {
     /// The passes that add the noise, and those of any adjoint, without their numbers.
     other_shapes: Vec<Pass>,
     pub(super) adjoint: Option<AdjointRoom>,
+    /// Where the copy of the state begins, if it has room to run ahead of step control.
+    pub(super) first_origin_array: usize,
 }
 
 /// What an adjoint takes, beside the room of the steps.
@@ -169,6 +171,7 @@ impl BatchPlan {
             saved,
             other_shapes,
             adjoint,
+            first_origin_array: 0,
         }
     }
 
@@ -195,6 +198,11 @@ impl BatchPlan {
     /// Every parameter set has the same.
     pub(super) fn map(&self) -> &ArrayMap {
         &self.parameter_sets[0].compiler.map
+    }
+
+    /// The sums that the error estimate of one step measures.
+    pub(super) fn measures_of_estimate(&self) -> usize {
+        if self.program.error.is_some() { 3 * self.map().parts } else { 0 }
     }
 
     /// What applies the filter to a `register`, if there is one.

@@ -160,6 +160,8 @@ impl Compiler {
             seeds: 1,
             interleaves: problem.interleaving == Interleaving::On,
             measures: MEASURES,
+            measures_speed: problem.control.is_some_and(|control| control.cfl.is_some()),
+            steps_ahead: 1,
         }
     }
 

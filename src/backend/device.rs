@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::tiling::Tiling;
 use crate::basis::{Grid, MAX_AXES, Mode, Modes};
 use crate::equation::graph::Graph;
 use crate::equation::plan::Stage;
@@ -98,6 +99,8 @@ pub(crate) struct Report {
     pub blow_up: Option<u64>,
     /// The largest CFL speed. Reports only raise it.
     pub speed: f64,
+    /// From a GPU, the speed in each of the last `Layout::steps_ahead` steps. A step's place is its number modulo that.
+    pub speeds: Vec<f64>,
     pub changes: Vec<Change>,
 }
 
@@ -312,6 +315,10 @@ pub(crate) struct Layout {
     pub interleaves: bool,
     /// The most sums of a member that may be measured between two reports.
     pub measures: usize,
+    /// Whether step control asks for the CFL speed.
+    pub measures_speed: bool,
+    /// The most steps whose speeds one report keeps apart.
+    pub steps_ahead: usize,
 }
 
 impl Layout {
@@ -330,6 +337,12 @@ impl Layout {
             == (&other.modes, other.arrays, &other.tables, &other.bands, others.means, others.shells)
             && StageLayout::are_like(&self.stages, &other.stages)
             && StageLayout::are_like(&own.stages, &others.stages)
+    }
+
+    /// Whether both transform the same modes, and do the same on the grid.
+    pub fn has_stages_of(&self, other: &Self) -> bool {
+        (&self.modes, self.precision) == (&other.modes, other.precision)
+            && StageLayout::are_like(&self.stages, &other.stages)
     }
 
     /// With the stages of the diagnostics after the others.
@@ -423,6 +436,11 @@ pub(crate) trait Device {
 
     /// Starts timing each kernel, which slows the steps, and gives the times since the last call.
     fn time_kernels(&mut self) -> Result<Vec<KernelTime>> {
+        Ok(Vec::new())
+    }
+
+    /// Takes another tiling from here on, and gives the workgroups and the threads that each kernel then has.
+    fn retile(&mut self, _tiling: Tiling) -> Result<Vec<[usize; 2]>> {
         Ok(Vec::new())
     }
 

@@ -1,21 +1,16 @@
-//! Chooses the back end for a problem, and refuses one that would not fit.
+//! Puts a problem on the back end that has been chosen for it, and refuses one that would not fit.
 
 use std::fmt;
 
 use super::batch_plan::BatchPlan;
-use super::cpu::{self, Vectors};
+use super::cpu::Vectors;
 use super::device::{AnyDevice, subject};
-use super::gpu::Gpu;
 use super::gpu::adapter::Adapter;
-use super::gpu::kernel_plan::KernelPlan;
-use super::gpu::slabs::{self, Slabs};
-use super::gpu::sparse::{Sparse, source};
-use super::gpu::walls::{Sizes, WallGpu};
 use super::problem::Interleaving;
-use super::sparse::{self, engine::Host};
 use super::stepper::Stepper;
+use super::target::Target;
+use super::tiling::Tiling;
 use crate::error::{Error, Result};
-use crate::precision::Precision;
 use crate::ranks::Ranks;
 use crate::text::Place;
 use crate::{limits, memory};
@@ -24,7 +19,8 @@ use crate::{limits, memory};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
-    /// A hardware GPU that can take the case and is likely to be faster, or else the CPU.
+    /// A hardware GPU, if a short trial of the case shows that it agrees with the CPU and ends the run sooner. Else the CPU.
+    /// The findings are kept in the user's cache folder.
     #[default]
     Auto,
     /// A GPU, even a software one.
@@ -71,109 +67,108 @@ impl Options {
     }
 }
 
-/// With fewer grid points than this in all, a GPU's dispatches take longer than the CPU's whole step. It is an estimate.
-const LEAST_GPU_POINTS: usize = 1 << 14;
-/// The same with spectral walls, whose steps take some ten times the dispatches.
-const LEAST_GPU_POINTS_WITH_WALLS: usize = 1 << 18;
 /// The main memory of the program itself, of a GPU's driver as Mesa's software one has it, and of copies on their way to a GPU.
 const PROGRAM_BYTES: f64 = (22 << 20) as f64;
 const DRIVER_BYTES: f64 = (110 << 20) as f64;
 const STAGING_BYTES: f64 = (32 << 20) as f64;
 
-/// How one batch runs.
-enum Target {
-    Cpu {
-        threads: usize,
-        vectors: Vectors,
-    },
-    Gpu(Box<KernelPlan>),
-    /// A rank's part of a grid, on a GPU.
-    Slabs(Box<[KernelPlan; 2]>),
-    /// Spectral walls, on a GPU.
-    Walls(Box<Sizes>),
-    Sparse,
+/// The CPU, or one GPU with its tiling.
+#[derive(Clone)]
+pub(crate) struct Choice {
+    pub options: Options,
+    pub adapter: Option<Adapter>,
+    pub tiling: Tiling,
+    /// Why `auto` took it. A GPU that has a reason gives way to the CPU if it cannot be opened.
+    pub reason: Option<String>,
+    pub warnings: Vec<String>,
 }
 
-/// The CPU or one GPU, with a target of one kind for each batch.
-struct Candidate {
-    adapter: Option<Adapter>,
-    targets: Vec<Target>,
+impl Choice {
+    pub fn cpu(options: &Options) -> Self {
+        Self { options: options.clone(), adapter: None, tiling: Tiling::USUAL, reason: None, warnings: Vec::new() }
+    }
+
+    pub fn gpu(options: &Options, adapter: Adapter) -> Self {
+        Self { adapter: Some(adapter), ..Self::cpu(options) }
+    }
+
+    pub fn because(self, reason: impl Into<String>) -> Self {
+        Self { reason: Some(reason.into()), ..self }
+    }
+
+    pub fn backend(&self) -> Backend {
+        if self.adapter.is_some() { Backend::Gpu } else { Backend::Cpu }
+    }
+
+    fn may_give_way(&self) -> bool {
+        self.adapter.is_some() && self.reason.is_some()
+    }
 }
 
 /// A back end that can take a problem. Nothing the size of the grid exists yet.
 pub(crate) struct Selection {
     batch_plans: Vec<BatchPlan>,
+    /// One for each batch, and all of one kind.
+    targets: Vec<Target>,
     ranks: Ranks,
-    pub options: Options,
-    chosen: Candidate,
-    /// What `auto` goes on to if that cannot be opened. The CPU is last.
-    fallbacks: Vec<Candidate>,
-    /// Why `auto` took this one.
-    reason: Option<String>,
+    pub choice: Choice,
 }
 
 impl Selection {
     /// `size` is where the case gives its grid.
-    pub fn new(batch_plans: Vec<BatchPlan>, options: &Options, size: &Place) -> Result<Self> {
-        let adapters = match (options.backend, options.adapter.as_deref()) {
-            (Backend::Cpu, _) => Vec::new(),
-            // Loading the drivers takes far longer than a small run.
-            (Backend::Auto, None) if cpu_advantage(&batch_plans).is_some() => Vec::new(),
-            (Backend::Auto, None) => Adapter::all(),
-            (_, name) => batch_plans[0].ranks().agree(Adapter::matching(name))?,
-        };
-        Self::among(adapters, batch_plans, options, size)
+    pub fn new(batch_plans: Vec<BatchPlan>, choice: Choice, size: &Place) -> Result<Self> {
+        let mut selection = Self { ranks: batch_plans[0].ranks(), batch_plans, targets: Vec::new(), choice };
+        // A case that only just fits a GPU waits for it at every step.
+        let ranks = selection.ranks;
+        match ranks.agree(selection.plan(size, true)).or_else(|_| ranks.agree(selection.plan(size, false))) {
+            Err(refusal) if selection.choice.may_give_way() => selection.give_way(&refusal, size)?,
+            planned => planned?,
+        }
+        selection.require_same().map(|()| selection)
     }
 
-    pub fn among(
-        mut adapters: Vec<Adapter>,
-        batch_plans: Vec<BatchPlan>,
-        options: &Options,
-        size: &Place,
-    ) -> Result<Self> {
-        let ranks = batch_plans[0].ranks();
-        let allowed = options.threads.unwrap_or_else(|| default_threads(ranks));
-        if !(1..=limits::THREADS).contains(&allowed) {
+    /// Makes the targets for the present choice. A GPU gets room to run ahead of step control if it `may_run_ahead`.
+    fn plan(&mut self, size: &Place, may_run_ahead: bool) -> Result<()> {
+        let threads = self.choice.options.threads.unwrap_or_else(|| default_threads(self.ranks));
+        if !(1..=limits::THREADS).contains(&threads) {
             return Err(Error::input(format!(
-                "the number of threads must be from 1 to {}, not {allowed}",
+                "the number of threads must be from 1 to {}, not {threads}",
                 limits::THREADS
             )));
         }
         let vectors = Vectors::allowed()?;
-        let on_cpu = |batch_plan @ BatchPlan { layout, .. }: &BatchPlan| match layout.modes.is_nodal() {
-            true => Target::Sparse,
-            false if batch_plan.shares_walls() => Target::Cpu { threads: 1, vectors: Vectors::best(layout, &vectors) },
-            false => Target::Cpu { threads: cpu::threads(layout, allowed), vectors: Vectors::best(layout, &vectors) },
-        };
-        let cpu = Candidate { adapter: None, targets: batch_plans.iter().map(on_cpu).collect() };
-        let (chosen, fallbacks, reason) = match (options.backend, &options.adapter) {
-            (Backend::Cpu, _) => (cpu, Vec::new(), None),
-            (Backend::Auto, None) => {
-                adapters.retain(|adapter| !adapter.is_software());
-                match ranks.agree(able(&batch_plans, adapters, size, true)) {
-                    Ok(mut gpus) => {
-                        let reason = "it is a hardware GPU that supports the case".to_owned();
-                        (gpus.remove(0), gpus.into_iter().chain([cpu]).collect(), Some(reason))
+        self.targets.clear();
+        for batch_plan in &mut self.batch_plans {
+            batch_plan.give_up_room_to_run_ahead();
+            self.targets.push(match &self.choice.adapter {
+                None => Target::on_cpu(batch_plan, threads, &vectors),
+                Some(adapter) => {
+                    if may_run_ahead {
+                        batch_plan.make_room_to_run_ahead();
                     }
-                    Err(error) => (cpu, Vec::new(), Some(without_advice(&error))),
+                    Target::on_gpu(batch_plan, adapter, self.choice.tiling, size)?
                 }
-            }
-            _ => (ranks.agree(able(&batch_plans, adapters, size, false))?.remove(0), Vec::new(), None),
-        };
-        let selection = Self { batch_plans, ranks, options: options.clone(), chosen, fallbacks, reason };
-        selection.require_same().map(|()| selection)
+            });
+        }
+        Ok(())
+    }
+
+    /// Takes the CPU in place of a GPU that has given this `refusal`.
+    fn give_way(&mut self, refusal: &Error, size: &Place) -> Result<()> {
+        (self.choice.adapter, self.choice.reason) = (None, Some(without_advice(refusal)));
+        self.plan(size, false)
     }
 
     /// Ranks must agree on what sets the layout of the values that they exchange.
     fn require_same(&self) -> Result<()> {
-        let manner = match (&self.chosen.targets[0], self.adapter()) {
+        let manner = match (&self.targets[0], self.adapter()) {
             (Target::Cpu { vectors, .. }, _)
                 if !self.batch_plans[0].layout.modes.grid.slab.is_whole() || self.batch_plans[0].shares_walls() =>
             {
                 format!("{vectors:?}")
             }
             (Target::Slabs(_), Some(adapter)) => adapter.limits.max_compute_workgroup_storage_size.to_string(),
-            _ => self.backend().to_string(),
+            _ => self.choice.backend().to_string(),
         };
         self.ranks.require_same(&manner, "their back end, or their kind of processor or GPU; use machines of one kind")
     }
@@ -181,45 +176,25 @@ impl Selection {
     #[cfg(test)]
     pub fn on_vectors(batch_plans: Vec<BatchPlan>, vectors: Vectors) -> Self {
         let targets = batch_plans.iter().map(|_| Target::Cpu { threads: 1, vectors }).collect();
-        Self {
-            batch_plans,
-            ranks: Ranks::ALONE,
-            options: Options::default(),
-            chosen: Candidate { adapter: None, targets },
-            fallbacks: Vec::new(),
-            reason: None,
-        }
+        Self { batch_plans, targets, ranks: Ranks::ALONE, choice: Choice::cpu(&Options::default()) }
     }
 
-    pub fn backend(&self) -> Backend {
-        if self.adapter().is_some() { Backend::Gpu } else { Backend::Cpu }
-    }
-
-    pub fn adapter(&self) -> Option<&Adapter> {
-        self.chosen.adapter.as_ref()
+    fn adapter(&self) -> Option<&Adapter> {
+        self.choice.adapter.as_ref()
     }
 
     /// Those of the first batch, on the CPU.
     pub fn vectors(&self) -> Option<Vectors> {
-        if let Target::Cpu { vectors, .. } = self.chosen.targets[0] { Some(vectors) } else { None }
+        if let Target::Cpu { vectors, .. } = self.targets[0] { Some(vectors) } else { None }
     }
 
     pub fn batches(&self) -> usize {
-        self.chosen.targets.len()
+        self.targets.len()
     }
 
     /// The bytes that stepping holds, in the memory of the back end.
     pub fn stepping_bytes(&self) -> f64 {
-        let bytes = |(batch_plan, target): (&BatchPlan, &Target)| match target {
-            Target::Cpu { threads, vectors } => {
-                cpu::bytes(&batch_plan.layout, &batch_plan.between_walls(), *threads, *vectors)
-            }
-            Target::Gpu(kernel_plan) => kernel_plan.bytes(),
-            Target::Walls(sizes) => sizes.bytes(batch_plan.matrix_entries()),
-            Target::Slabs(kernel_plans) => kernel_plans.iter().map(KernelPlan::bytes).sum(),
-            Target::Sparse => sparse::bytes(&batch_plan.layout, &batch_plan.parameter_sets[0].problem),
-        };
-        self.batch_plans.iter().zip(&self.chosen.targets).map(bytes).sum()
+        self.targets.iter().zip(&self.batch_plans).map(|(target, batch_plan)| target.bytes(batch_plan)).sum()
     }
 
     /// About the main memory that a run takes at its peak, with so many `grids` for output.
@@ -233,7 +208,7 @@ impl Selection {
                 // The CPU makes its arrays after the weights, in the memory that those have freed.
                 None => (stepping + output).max(stepping / 2.0 + tables),
                 Some(adapter) => {
-                    let is_held = adapter.shares_memory() || matches!(self.chosen.targets[0], Target::Sparse);
+                    let is_held = adapter.shares_memory() || matches!(self.targets[0], Target::Sparse);
                     DRIVER_BYTES
                         + stepping.min(STAGING_BYTES)
                         + output.max(tables)
@@ -251,40 +226,27 @@ impl Selection {
     }
 
     fn devices(&self) -> Result<Vec<Box<AnyDevice>>> {
-        let open = |(batch_plan, target): (&BatchPlan, &Target)| -> Result<Box<AnyDevice>> {
-            let layout = &batch_plan.layout;
-            match (target, self.adapter()) {
-                (Target::Cpu { threads, vectors }, _) => {
-                    cpu::open(layout, &batch_plan.between_walls(), *threads, *vectors)
-                }
-                (Target::Gpu(kernel_plan), Some(adapter)) => {
-                    Ok(Box::new(Gpu::open(adapter, KernelPlan::clone(kernel_plan))?))
-                }
-                (Target::Slabs(kernel_plans), Some(adapter)) => {
-                    Ok(Box::new(Slabs::open(adapter, layout, *kernel_plans.clone())?))
-                }
-                (Target::Walls(sizes), Some(adapter)) => Ok(Box::new(WallGpu::open(adapter, sizes, batch_plan)?)),
-                (_, Some(adapter)) => sparse::open(batch_plan, Sparse::open(adapter, layout)?),
-                (_, None) => sparse::open(batch_plan, Host::new(layout.precision, layout.members())),
-            }
-        };
-        self.batch_plans.iter().zip(&self.chosen.targets).map(open).collect()
+        self.targets
+            .iter()
+            .zip(&self.batch_plans)
+            .map(|(target, batch_plan)| target.open(batch_plan, self.adapter()))
+            .collect()
     }
 
     /// A stepper for each batch, whose steps are of size `step`. Afterwards the selection only tells which back end
     /// they are on. `grids` and `size` are those of `check_memory`.
     pub fn open(&mut self, step: f64, grids: f64, size: &Place) -> Result<Vec<Stepper>> {
         let mut devices = self.devices();
-        if let Some(cpu) = self.fallbacks.pop() {
-            while let (Err(error), false) = (&devices, self.fallbacks.is_empty()) {
-                (self.reason, self.chosen) = (Some(without_advice(error)), self.fallbacks.remove(0));
-                devices = self.devices();
-            }
-            devices = self.ranks.agree(devices).or_else(|error| {
-                (self.reason, self.chosen) = (Some(without_advice(&error)), cpu);
-                self.ranks.agree(self.check_memory(grids, size)).and_then(|()| self.devices())
+        if self.batch_plans[0].layout.steps_ahead > 1 {
+            devices = self.ranks.agree(devices).or_else(|_| self.plan(size, false).and_then(|()| self.devices()));
+        }
+        if self.choice.may_give_way() {
+            devices = self.ranks.agree(devices).or_else(|refusal| {
+                self.give_way(&refusal, size)?;
+                self.ranks.agree(self.check_memory(grids, size))?;
+                self.require_same()?;
+                self.devices()
             });
-            self.require_same()?;
         }
         self.batch_plans
             .drain(..)
@@ -295,32 +257,24 @@ impl Selection {
 
     /// The name and WGSL of each kernel of the first batch, for this GPU or else for one with WebGPU's default limits.
     pub fn kernels(&self) -> Result<Vec<(String, String)>> {
-        Ok(match (&self.batch_plans[0], &self.chosen.targets[0]) {
-            (_, Target::Gpu(kernel_plan)) => kernel_plan.sources().collect(),
-            (batch_plan, Target::Sparse) => {
-                sparse::check_for_gpu(&batch_plan.parameter_sets[0].problem)?;
-                vec![("sparse".to_owned(), source(&batch_plan.layout))]
-            }
-            (BatchPlan { layout, .. }, _) if layout.modes.grid.has_walls() => Sizes::new(layout).sources(),
-            (batch_plan, _) => KernelPlan::new(&batch_plan.layout, &wgpu::Limits::default())?.sources().collect(),
-        })
+        self.targets[0].kernels(&self.batch_plans[0])
     }
 }
 
 impl fmt::Display for Selection {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.adapter(), &self.chosen.targets[0]) {
+        match (self.adapter(), &self.targets[0]) {
             (Some(adapter), _) => write!(formatter, "gpu, {adapter}")?,
             (None, Target::Cpu { threads: threads @ 2.., .. }) => write!(formatter, "cpu, {threads} threads")?,
             (None, _) => write!(formatter, "cpu, 1 thread")?,
         }
-        if matches!(self.chosen.targets[0], Target::Sparse) {
+        if matches!(self.targets[0], Target::Sparse) {
             write!(formatter, ", with sparse matrices")?;
         }
         if self.ranks.count() > 1 {
             write!(formatter, ", on each of {} ranks", self.ranks.count())?;
         }
-        self.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))?;
+        self.choice.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))?;
         let interleaving = self.batch_plans.first().filter(|_| self.adapter().is_none());
         match interleaving.map(|batch_plan| batch_plan.parameter_sets[0].problem.interleaving) {
             Some(Interleaving::On) => write!(formatter, ", with the members interleaved"),
@@ -331,7 +285,7 @@ impl fmt::Display for Selection {
 }
 
 /// The advice after a refusal is to take the CPU, which `auto` does by itself.
-fn without_advice(error: &Error) -> String {
+pub(crate) fn without_advice(error: &Error) -> String {
     error.to_string().split([';', '\n']).next().unwrap_or_default().to_owned()
 }
 
@@ -341,62 +295,4 @@ fn default_threads(ranks: Ranks) -> usize {
     let share =
         (ranks > 1).then(sysinfo::System::physical_core_count).and_then(|cores| cores.ok().map(|cores| cores / ranks));
     allowed.min(share.unwrap_or(allowed)).clamp(1, limits::THREADS)
-}
-
-/// Why the CPU is likely to be faster than any GPU, if it is.
-fn cpu_advantage(batch_plans: &[BatchPlan]) -> Option<&'static str> {
-    let (layout, members) = (&batch_plans[0].layout, batch_plans.iter().map(|own| own.layout.members()).max()?);
-    if layout.modes.is_nodal() {
-        return Some("the CPU is faster on sparse matrices");
-    }
-    let least = if layout.modes.grid.has_walls() { LEAST_GPU_POINTS_WITH_WALLS } else { LEAST_GPU_POINTS };
-    (layout.modes.grid.own_points().saturating_mul(members) < least).then_some("the CPU is faster on a grid this small")
-}
-
-/// The adapters that can take the problem, best first, or else why the best one cannot. If the choice `is_automatic`,
-/// they must also open, and be worth having.
-fn able(batch_plans: &[BatchPlan], adapters: Vec<Adapter>, size: &Place, is_automatic: bool) -> Result<Vec<Candidate>> {
-    let mut problems = batch_plans
-        .iter()
-        .flat_map(|batch_plan| &batch_plan.parameter_sets)
-        .map(|parameter_set| &parameter_set.problem);
-    problems
-        .try_for_each(|problem| problem.equation.discrete.iter().try_for_each(|_| sparse::check_for_gpu(problem)))?;
-    if batch_plans[0].shares_walls() {
-        return Err(Error::input(
-            "the GPU back end does not split a grid with walls over ranks; use --backend cpu, or one rank",
-        ));
-    }
-    cpu_advantage(batch_plans).filter(|_| is_automatic).map_or(Ok(()), |cause| Err(Error::input(cause)))?;
-    let precision = batch_plans[0].layout.precision;
-    let candidate = |adapter: Adapter| {
-        if precision == Precision::F64 && !adapter.has_f64 {
-            let advice = "use --precision f32, or --backend cpu to stay in f64";
-            return Err(Error::input(format!("{adapter} has no f64; {advice}")));
-        }
-        if is_automatic {
-            if precision == Precision::F64 && adapter.shares_memory() {
-                return Err(Error::input(format!("in f64 the CPU is faster than {adapter}")));
-            }
-            adapter.probe(precision)?;
-        }
-        let target = |BatchPlan { layout, .. }: &BatchPlan| match () {
-            () if layout.modes.is_nodal() => Ok(Target::Sparse),
-            () if layout.modes.grid.has_walls() => Ok(Target::Walls(Sizes::new(layout).into())),
-            () if layout.modes.grid.slab.is_whole() => {
-                KernelPlan::new(layout, &adapter.limits).map(|kernel_plan| Target::Gpu(kernel_plan.into()))
-            }
-            () => slabs::kernel_plans(layout, &adapter.limits).map(|kernel_plans| Target::Slabs(kernel_plans.into())),
-        };
-        let targets = batch_plans.iter().map(target).collect::<Result<_>>().map_err(|error| size.error(error))?;
-        Ok(Candidate { adapter: Some(adapter), targets })
-    };
-    let (able, refusals): (Vec<_>, Vec<_>) = Adapter::round_robin(adapters, batch_plans[0].ranks().on_machine()[0])
-        .into_iter()
-        .map(candidate)
-        .partition(Result::is_ok);
-    match (able.is_empty(), refusals.into_iter().find_map(Result::err)) {
-        (true, refusal) => Err(refusal.unwrap_or_else(|| Error::input("there is no hardware GPU"))),
-        _ => able.into_iter().collect(),
-    }
 }

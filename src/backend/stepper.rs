@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::batch_plan::{BatchPlan, ParameterSet};
 use super::compile::Compiled;
-use super::device::{Action, AnyDevice, BandUpdate, Device, Kick, Pass, Report, Sum, Term};
+use super::device::{Action, AnyDevice, BandUpdate, Change, Device, Kick, Pass, Report, Sum, Term};
 use super::problem::Problem;
 use super::tape::{Event, Tape};
 use super::weights::Weights;
@@ -21,6 +21,14 @@ pub(crate) struct Fault {
     pub cause: Option<Error>,
 }
 
+/// What an attempt has shown of one member.
+#[derive(Clone, Copy)]
+pub(crate) struct StepOutcome<'a> {
+    pub speed: f64,
+    /// With a tolerance, three sizes for each part: of its error, of its new value and of its old one.
+    pub changes: &'a [Change],
+}
+
 /// What an implicit scheme's iteration has learnt.
 #[derive(Clone, Debug)]
 pub(crate) struct IterationHistory {
@@ -28,6 +36,12 @@ pub(crate) struct IterationHistory {
     pub iterations: usize,
     /// For each member, the largest mode that one has settled on.
     pub peaks: Vec<f64>,
+}
+
+impl IterationHistory {
+    pub(super) fn new(members: usize) -> Self {
+        Self { iterations: 2, peaks: vec![0.0; members] }
+    }
 }
 
 /// How far a run has come. It is the same for every batch.
@@ -120,7 +134,7 @@ impl<D: Device + ?Sized> Stepper<D> {
             });
         }
         let members = batch_plan.layout.members();
-        let iteration_history = IterationHistory { iterations: 2, peaks: vec![0.0; members] };
+        let iteration_history = IterationHistory::new(members);
         let mut stepper = Self {
             closing: [true, false].map(|is_whole| closing(&batch_plan, is_whole)),
             noise_draws: batch_plan.map().noise_draws(),
@@ -186,11 +200,15 @@ impl<D: Device + ?Sized> Stepper<D> {
         Ok(())
     }
 
-    /// Waits for an attempt under step control. Each report then has the member's speed, and with a
-    /// tolerance three sizes for each part: of its error, of its new value and of its old one.
+    /// Waits for an attempt under step control.
     pub fn examine(&mut self) -> Result<()> {
-        let is_estimated = self.batch_plan.program.error.is_some();
-        self.synchronise(if is_estimated { 3 * self.problem().equation.fields.parts() } else { 0 })
+        self.synchronise(self.batch_plan.measures_of_estimate())
+    }
+
+    /// What a member showed in the attempt that was examined, unless something went wrong in it.
+    pub fn outcome(&self, member: usize) -> Option<StepOutcome<'_>> {
+        let Report { speed, changes, .. } = &self.reports[member];
+        self.faults[member].is_none().then_some(StepOutcome { speed: *speed, changes })
     }
 
     pub fn accept(&mut self) -> Result<()> {

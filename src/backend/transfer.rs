@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::device::{PendingArrays, Sum, Term};
 use super::problem::Problem;
-use super::stepper::{ProgramKind, StepCount, Stepper};
+use super::stepper::{IterationHistory, ProgramKind, StepCount, Stepper};
 use crate::basis::{Modes, fourier};
 use crate::error::Result;
 use crate::scheme::program::STATE;
@@ -35,12 +35,20 @@ impl Stepper {
     /// Forgets all of a run, so that another can begin with steps of size `step`.
     pub fn reset(&mut self, step: f64) -> Result<()> {
         self.synchronise(0)?;
-        let sums: Vec<Sum> = self.batch_plan.map().injected_work().map(|array| Sum::new(array, Vec::new())).collect();
+        // A GPU numbers steps from the first that it is given after a wait, so the count goes back before any more work.
+        self.set_count(StepCount { step, steps: 0, levels: 0 })?;
+        let mut cleared: Vec<usize> = self.batch_plan.map().injected_work().collect();
+        if self.device.spectral().is_some() {
+            // A blow-up leaves NaN in the padding of a spectrum, which writing the next state would not replace.
+            cleared.extend(self.arrays(STATE));
+        }
+        let sums: Vec<Sum> = cleared.into_iter().map(|array| Sum::new(array, Vec::new())).collect();
         (!sums.is_empty()).then(|| self.run_sums(sums)).transpose()?;
         self.faults.fill(None);
         self.has_failed.fill(false);
+        self.iteration_history = IterationHistory::new(self.faults.len());
         (self.evaluations, self.tape) = (0, None);
-        self.set_count(StepCount { step, steps: 0, levels: 0 })
+        Ok(())
     }
 
     pub(super) fn put(&mut self, member: usize, array: usize, spectrum: Vec<Complex64>, given: &Modes) -> Result<()> {

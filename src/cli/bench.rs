@@ -1,20 +1,19 @@
 //! `duhamel bench`.
 
-use std::time::Instant;
-
 use serde_json::json;
 
 use super::console;
 use super::flags::{CaseFlags, ReportFlags};
 use crate::backend::cpu::Vectors;
-use crate::backend::device::{KernelTime, Traffic};
+use crate::backend::device::KernelTime;
 use crate::backend::select::{Backend, Selection};
 use crate::case::Case;
 use crate::error::Result;
 use crate::limits;
 use crate::ranks::Ranks;
-use crate::ranks::slab::Slab;
 use crate::simulation::Simulation;
+use crate::simulation::choice::Effort;
+use crate::simulation::timing::StepCost;
 use crate::text::{Place, format};
 
 /// The best of this many runs is taken, each from the initial state.
@@ -59,7 +58,7 @@ impl Bench {
         let mut planned = Vec::new();
         for (case, &backend) in cases.iter().flat_map(|case| backends.iter().map(move |backend| (case, backend))) {
             let is_optional = backend == Backend::Gpu && self.case.backend.is_none() && self.case.adapter.is_none();
-            let selection = case.select(&self.case.options(backend));
+            let selection = case.select_with(&self.case.options(backend), Effort::Full);
             let fits =
                 |selection: Selection| selection.check_memory(case.host_grids(), case.size_place()).map(|()| selection);
             match ranks.agree(selection.and_then(fits)) {
@@ -93,19 +92,20 @@ impl Bench {
         let (start, ranks) = (simulation.time(), case.ranks());
         let mut measure = |steps: u64| {
             simulation.rewind()?;
-            measure(&mut simulation, steps)
+            simulation.warm_up()?;
+            simulation.measure_steps(steps)
         };
         let steps = match self.steps {
             Some(steps) => steps,
             None => {
                 // Past its end the case might blow up.
                 let most = ((case.end() - start) / case.schedule().step).max(1.0);
-                (RUN_SECONDS / measure(2)?[0]).clamp(1.0, most) as u64
+                (RUN_SECONDS / measure(2)?.seconds).clamp(1.0, most) as u64
             }
         };
         let runs = (0..REPEATS).map(|_| measure(steps)).collect::<Result<Vec<_>>>()?;
-        let [_, evaluations, dispatches, bytes, read_backs, exchanged] = runs[0];
-        let seconds = runs.iter().map(|run| run[0]).fold(f64::INFINITY, f64::min);
+        let StepCost { evaluations, dispatches, bytes, read_backs, bytes_between_ranks, .. } = runs[0];
+        let seconds = runs.iter().map(|run| run.seconds).fold(f64::INFINITY, f64::min);
 
         let problem = case.problem();
         let (to_grid, to_modes) = problem.equation.plan.transforms();
@@ -123,7 +123,7 @@ impl Bench {
             "transforms_per_evaluation": to_grid + to_modes,
         });
         if ranks.count() > 1 {
-            (json["ranks"], json["exchanged_bytes_per_step"]) = (json!(ranks.count()), count(exchanged));
+            (json["ranks"], json["exchanged_bytes_per_step"]) = (json!(ranks.count()), count(bytes_between_ranks));
         }
         let (mut traffic, mut kernels) = (["-".to_owned(), "-".to_owned()], Vec::new());
         if simulation.backend() == Backend::Gpu {
@@ -150,14 +150,6 @@ impl Bench {
     }
 }
 
-/// The starting steps, and one of the scheme's own to warm the caches.
-fn warm_up(simulation: &mut Simulation) -> Result<()> {
-    while !simulation.steppers[0].is_started() {
-        simulation.step()?;
-    }
-    simulation.step()
-}
-
 /// Those of every batch since the last call.
 fn kernel_times(simulation: &mut Simulation) -> Result<Vec<KernelTime>> {
     let times = simulation.steppers.iter_mut().map(|stepper| stepper.device.time_kernels());
@@ -166,9 +158,9 @@ fn kernel_times(simulation: &mut Simulation) -> Result<Vec<KernelTime>> {
 
 /// A row and a record for each kernel, from a run of its own. There are none without timestamps.
 fn time_kernels(simulation: &mut Simulation, steps: u64) -> Result<(Vec<[String; 6]>, serde_json::Value)> {
-    warm_up(simulation)?;
+    simulation.warm_up()?;
     kernel_times(simulation)?;
-    (0..steps).try_for_each(|_| simulation.step())?;
+    simulation.take_steps(steps)?;
     let kernels = kernel_times(simulation)?;
     let total: f64 = kernels.iter().map(|kernel| kernel.seconds).sum();
     let report = |kernel: KernelTime| {
@@ -196,30 +188,6 @@ fn time_kernels(simulation: &mut Simulation, steps: u64) -> Result<(Vec<[String;
     };
     let (rows, records): (Vec<_>, Vec<_>) = kernels.into_iter().map(report).unzip();
     Ok((rows, records.into()))
-}
-
-/// The seconds, evaluations, dispatches, bytes, read-backs and bytes between ranks of one step, as the mean of `steps` after the starting ones.
-fn measure(simulation: &mut Simulation, steps: u64) -> Result<[f64; 6]> {
-    warm_up(simulation)?;
-    let (clock, ranks) = (Instant::now(), simulation.case().ranks());
-    let totals = |simulation: &mut Simulation| {
-        simulation.check_for_faults()?;
-        let traffic = |count: fn(Traffic) -> u64| {
-            simulation.steppers.iter().filter_map(|stepper| stepper.device.traffic()).map(count).sum::<u64>() as f64
-        };
-        Ok([
-            ranks.largest(clock.elapsed().as_secs_f64()),
-            simulation.evaluations() as f64,
-            traffic(|own| own.dispatches),
-            traffic(|own| own.bytes),
-            traffic(|own| own.read_backs),
-            Slab::of(ranks).total(ranks.bytes_sent() as f64),
-        ])
-    };
-    let before = totals(simulation)?;
-    (0..steps).try_for_each(|_| simulation.step())?;
-    let after = totals(simulation)?;
-    Ok(std::array::from_fn(|index| (after[index] - before[index]) / steps as f64))
 }
 
 /// A whole number stays one in JSON.

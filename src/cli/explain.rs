@@ -2,6 +2,7 @@
 
 use super::console;
 use super::flags::CaseFlags;
+use crate::simulation::choice::Effort;
 use crate::{Backend, Result};
 
 #[derive(clap::Args)]
@@ -17,7 +18,7 @@ impl Explain {
     pub fn execute(self) -> Result<()> {
         let (case, options) = (self.case.load()?, self.case.options(Backend::Auto));
         if self.wgsl {
-            let kernels = case.select(&options)?.kernels()?;
+            let kernels = case.select_with(&options, Effort::Remembered)?.kernels()?;
             console::warn(case.warnings());
             return kernels
                 .iter()

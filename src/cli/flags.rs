@@ -18,7 +18,7 @@ use crate::text::Place;
 pub(super) struct CaseFlags {
     /// A case file, the name of a preset, or a run's file for the case in it
     pub case: PathBuf,
-    /// Where to run; `auto` takes a hardware GPU that supports the case, else the CPU
+    /// Where to run; `auto` takes a hardware GPU that proves right and faster in a trial, else the CPU
     #[arg(long, value_parser = backend_parser())]
     pub backend: Option<Backend>,
     /// Replace the case's precision

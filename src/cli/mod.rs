@@ -7,6 +7,7 @@ mod converge;
 mod converge_grid;
 mod explain;
 mod flags;
+mod gpu_report;
 mod list;
 mod plot;
 mod progress;
@@ -44,6 +45,8 @@ enum Command {
     Check(check::Check),
     /// Time a case's steps on each back end
     Bench(bench::Bench),
+    /// Test a GPU against the CPU, and time it
+    GpuReport(gpu_report::GpuReportCommand),
     /// Show a case's L, N, transforms and memory
     Explain(explain::Explain),
     /// Print a preset as a commented case file to start from
@@ -93,6 +96,7 @@ pub fn run_command(arguments: Vec<OsString>) -> u8 {
         // The other commands are the work of one process.
         _ if !launch::is_printing_rank() => Ok(()),
         Command::Check(command) => command.execute(),
+        Command::GpuReport(command) => command.execute(),
         Command::Explain(command) => command.execute(),
         Command::New { preset } => Preset::named(&preset).and_then(|preset| console::print(preset.text.trim_end())),
         Command::List { what } => what.execute(),

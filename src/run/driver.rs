@@ -113,9 +113,10 @@ impl Driver<'_> {
             let mut has_arrived = false;
             while !has_arrived {
                 let mut may_go_on = true;
-                has_arrived = simulation.advance_with(stop.time, &mut |time| {
-                    may_go_on = self.look(time) && is_writing();
-                    may_go_on && time < next_inspection
+                has_arrived = simulation.advance_with(stop.time, next_inspection, &mut |reached| {
+                    // A checkpoint or a stop can wait for the few steps that are done already.
+                    may_go_on = reached.has_steps_in_hand || (self.look(reached.time) && is_writing());
+                    may_go_on
                 })?;
                 if has_arrived {
                     note(simulation, stop)?;

@@ -6,6 +6,7 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::simulation::Simulation;
 use crate::simulation::checks::{step_limit, stiffness};
+use crate::simulation::choice::Effort;
 use crate::text::format;
 
 /// What `duhamel explain` prints.
@@ -24,7 +25,7 @@ impl Case {
     /// # Errors
     /// If the back end cannot take the case.
     pub fn explain(&self, options: &Options) -> Result<Explanation> {
-        let selection = self.select(options)?;
+        let selection = self.select_with(options, Effort::Remembered)?;
         let problem = self.problem();
         let (to_grid, to_modes) = problem.equation.plan.transforms();
         let whole = problem.whole_step(problem.scheme.program());

@@ -3,6 +3,7 @@
 pub(crate) mod derivatives;
 mod driver;
 pub(crate) mod explain;
+pub(crate) mod gpu_report;
 pub(crate) mod observer;
 mod output;
 mod resume;
@@ -116,18 +117,16 @@ impl Run {
     pub fn execute(&self, observer: &dyn Observer) -> Result<Summary> {
         let (began, case, ranks) = (Instant::now(), &self.case, self.case.ranks());
         self.require_consistent()?;
-        let (selection, listener) = (case.select(&self.options)?, Listener::new(observer));
+        let listener = Listener::new(observer);
         let lock = self.output.as_ref().filter(|_| ranks.is_first()).map(|(path, place)| Lock::take(path, place));
         let _lock = ranks.agree(lock.transpose())?;
         let (mut warnings, mut recorded) = (Vec::new(), BTreeMap::new());
         let (mut simulation, writer) = match &self.output {
             Some((path, _)) if self.resume && ranks.broadcast(&[u32::from(path.exists())]) == [1] => {
-                resume::resume(case, selection, path, &mut warnings, &mut recorded)
+                resume::resume(case, &self.options, path, &mut warnings, &mut recorded)
                     .inspect(|own| listener.announce(&own.0))?
             }
-            _ => self
-                .begin(selection, &listener, &mut warnings)
-                .map(|(simulation, writer)| (simulation, Some(writer)))?,
+            _ => self.begin(&listener, &mut warnings).map(|(simulation, writer)| (simulation, Some(writer)))?,
         };
         warnings.into_iter().for_each(|warning| listener.warn(warning));
         self.finish(&mut simulation, (writer, recorded), listener, began)
@@ -190,15 +189,12 @@ impl Run {
     }
 
     /// Starts from the initial fields. The `listener` is told before the file is made.
-    fn begin(
-        &self,
-        selection: Selection,
-        listener: &Listener<'_>,
-        warnings: &mut Vec<String>,
-    ) -> Result<(Simulation, Writer)> {
+    fn begin(&self, listener: &Listener<'_>, warnings: &mut Vec<String>) -> Result<(Simulation, Writer)> {
         let ranks = self.case.ranks();
         let reserve = |(path, place): &(PathBuf, Place)| Destination::reserve_locked(path, self.overwrite, place);
         let destination = ranks.agree(self.output.as_ref().filter(|_| ranks.is_first()).map(reserve).transpose())?;
+        // This may take a trial, so a file that cannot be written is refused first.
+        let selection = self.case.select(&self.options)?;
         let Some(path) = self.path() else {
             let rows = require_room_for_output(&self.case, &selection)?;
             let mut simulation = Simulation::open(&self.case, selection).inspect(|own| listener.announce(own))?;

@@ -5,12 +5,13 @@ use std::path::Path;
 
 use super::output::checkpoint::{self, Unusable};
 use super::output::writer::Writer;
-use crate::backend::select::Selection;
+use crate::backend::select::Options;
 use crate::case::Case;
 use crate::case::schedule::is_same_time;
 use crate::equation::diagnostic::Measure;
 use crate::error::Result;
 use crate::simulation::Simulation;
+use crate::simulation::choice::NO_ADAPTER;
 use crate::storage;
 use crate::storage::format::{CHECKPOINTED, NOISE_GENERATION};
 use crate::storage::reader::Recording;
@@ -20,7 +21,7 @@ use crate::text::format::number;
 /// `recorded` gets the last values in the file of the diagnostics that this state cannot give.
 pub(super) fn resume(
     case: &Case,
-    selection: Selection,
+    options: &Options,
     path: &Path,
     warnings: &mut Vec<String>,
     recorded: &mut BTreeMap<String, f64>,
@@ -52,7 +53,8 @@ pub(super) fn resume(
             number(reached)
         )));
     }
-    let mut simulation = Simulation::with_zero_fields(case, selection)?;
+    let adapter = run.attribute("adapter")?;
+    let mut simulation = Simulation::with_zero_fields(case, case.select_to_resume(options, &adapter)?)?;
     // The file that the run began from may have changed or gone since.
     let generation = run.attribute(NOISE_GENERATION).ok().and_then(|text| text.parse().ok());
     simulation.set_noise_generation(generation);
@@ -119,9 +121,7 @@ pub(super) fn resume(
             warnings.push(format!("the checkpoint {} {fault}; the run goes on from {instead}", beside.display()));
         }
     }
-    if schedule.is_before(simulation.time(), reached)
-        && run.attribute("adapter")? != simulation.adapter().unwrap_or("none")
-    {
+    if schedule.is_before(simulation.time(), reached) && adapter != simulation.adapter().unwrap_or(NO_ADAPTER) {
         warnings.push(format!(
             "the file keeps what another back end wrote from t = {} to {}; in a chaotic run, what follows may not join it",
             number(simulation.time()),

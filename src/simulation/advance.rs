@@ -4,9 +4,10 @@ use std::time::{Duration, Instant};
 
 use super::clock::Clock;
 use super::control::StepRequest;
+use super::run_ahead::{GoOn, Reached};
 use super::{Failure, Simulation};
 use crate::backend::select::Backend;
-use crate::backend::stepper::Fault;
+use crate::backend::stepper::{Fault, StepOutcome, Stepper};
 use crate::case::schedule::is_same_time;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -29,13 +30,7 @@ impl Simulation {
         self.keeping_failure(|simulation| {
             let step_requests = simulation.attempt()?;
             simulation.steppers.iter_mut().try_for_each(|stepper| stepper.accept())?;
-            simulation.clock = simulation.clock.next();
-            simulation.is_verified = false;
-            simulation.arrive(simulation.clock.now());
-            match simulation.controller.as_mut().map(|controller| controller.accept(&step_requests, simulation.clock)) {
-                Some(clock) if clock.divisor_index != simulation.clock.divisor_index => simulation.change_step(clock),
-                _ => Ok(()),
-            }
+            simulation.count_step(&step_requests).map_or(Ok(()), |clock| simulation.change_step(clock))
         })?;
         // Ranks must all ask at the same step.
         let has_waited = if self.case.ranks().count() > 1 {
@@ -43,7 +38,7 @@ impl Simulation {
         } else {
             self.last_checked.elapsed() >= CHECK_INTERVAL
         };
-        let is_due = self.backend == Backend::Cpu || has_waited;
+        let is_due = self.backend() == Backend::Cpu || has_waited;
         if is_due { self.check_for_faults() } else { self.note_faults() }
     }
 
@@ -53,13 +48,13 @@ impl Simulation {
     /// # Errors
     /// If `time` is in the past, the solution blows up, or the device is lost.
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
-        self.advance_with(time, &mut |_| true)?;
+        self.advance_with(time, f64::INFINITY, &mut |_| true)?;
         self.check_for_faults()
     }
 
     /// As `advance_to`, but it does not wait for the back end. After each whole step on the way it asks
-    /// `go_on`, with the time. It tells whether it has arrived.
-    pub(crate) fn advance_with(&mut self, time: f64, go_on: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
+    /// `go_on`, and it stops at the first step that reaches `pause`. It tells whether it has arrived.
+    pub(crate) fn advance_with(&mut self, time: f64, pause: f64, go_on: GoOn<'_>) -> Result<bool> {
         self.failure.clone().map_or(Ok(()), Err)?;
         let origin = self.clock.origin;
         let is_before = |earlier: f64, later: f64| earlier < later && !is_same_time(earlier, later, origin);
@@ -71,8 +66,10 @@ impl Simulation {
         }
         while is_before(self.time, time) {
             if !is_before(time, self.clock.next().now()) {
-                self.step()?;
-                if is_before(self.time, time) && !go_on(self.time) {
+                let is_wanted = |_, clock: Clock| clock.now() < pause && !is_before(time, clock.next().now());
+                let mut may_go_on =
+                    |reached: Reached| !is_before(reached.time, time) || (go_on(reached) && reached.time < pause);
+                if !self.take_whole_steps(&is_wanted, &mut may_go_on)? {
                     return Ok(false);
                 }
             } else if self.controller.is_some() && !self.is_verified {
@@ -98,7 +95,7 @@ impl Simulation {
     }
 
     /// An error in `work` spoils the state.
-    fn keeping_failure<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn keeping_failure<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.failure.clone().map_or(Ok(()), Err)?;
         work(self).inspect_err(|error| self.failure = Some(error.clone()))
     }
@@ -113,26 +110,15 @@ impl Simulation {
             let clock = self.clock;
             self.steppers.iter_mut().try_for_each(|stepper| stepper.attempt([clock.now(), clock.next().now()]))?;
             let Some(controller) = &self.controller else { return Ok(Vec::new()) };
-            let (mut step_requests, mut causes) = (Vec::new(), Vec::new());
+            self.steppers.iter_mut().try_for_each(Stepper::examine)?;
+            let own = self.step_requests(|_, stepper, member| stepper.outcome(member));
+            let mut causes = Vec::new();
             for stepper in &mut self.steppers {
-                stepper.examine()?;
-                for (own, member) in
-                    stepper.batch_plan.members().enumerate().filter(|&(own, _)| !stepper.has_failed[own])
-                {
-                    let report = stepper.faults[own].is_none().then_some(&stepper.reports[own]);
-                    step_requests.push(controller.step_request(
-                        member,
-                        report,
-                        &stepper.problem().equation.fields,
-                        clock.step(),
-                    ));
-                    causes.push(stepper.faults[own].take().and_then(|fault| fault.cause));
-                }
+                let running =
+                    stepper.faults.iter_mut().zip(&stepper.has_failed).filter(|(_, has_failed)| !**has_failed);
+                causes.extend(running.map(|(fault, _)| fault.take().and_then(|fault| fault.cause)));
             }
-            let own = step_requests.clone();
-            if self.case.is_split_by_member() {
-                step_requests = self.case.ranks().gather(&own).concat();
-            }
+            let mut step_requests = self.everyones_requests(&own);
             let shortest = controller.shortest(&step_requests, &clock);
             let failed = own.iter().zip(causes).filter(|(step_request, _)| step_request.longest < shortest);
             let failed = failed.map(|(step_request, cause)| (step_request.member, clock.now(), cause)).collect();
@@ -147,6 +133,39 @@ impl Simulation {
             self.steppers.iter_mut().for_each(|stepper| stepper.reject_step());
             self.change_step(shorter)?;
         }
+    }
+
+    /// What each of this rank's running members asks for. `outcome` gets a batch's number, its stepper and a member of it.
+    pub(super) fn step_requests(
+        &self,
+        outcome: impl Fn(usize, &Stepper, usize) -> Option<StepOutcome<'_>>,
+    ) -> Vec<StepRequest> {
+        let Some(controller) = &self.controller else { return Vec::new() };
+        let mut step_requests = Vec::new();
+        for (batch, stepper) in self.steppers.iter().enumerate() {
+            let fields = &stepper.problem().equation.fields;
+            for (place, member) in stepper.batch_plan.members().enumerate() {
+                if !stepper.has_failed[place] {
+                    let shown = outcome(batch, stepper, place);
+                    step_requests.push(controller.step_request(member, shown, fields, self.clock.step()));
+                }
+            }
+        }
+        step_requests
+    }
+
+    /// The requests of this rank's members, with those of the other ranks'.
+    pub(super) fn everyones_requests(&self, own: &[StepRequest]) -> Vec<StepRequest> {
+        if self.case.is_split_by_member() { self.case.ranks().gather(own).concat() } else { own.to_vec() }
+    }
+
+    /// Counts a whole step that has passed. If the next is to have another size, it gives the clock for that.
+    pub(super) fn count_step(&mut self, step_requests: &[StepRequest]) -> Option<Clock> {
+        self.clock = self.clock.next();
+        self.is_verified = false;
+        self.arrive(self.clock.now());
+        let next = self.controller.as_mut()?.accept(step_requests, self.clock);
+        (next.divisor_index != self.clock.divisor_index).then_some(next)
     }
 
     pub(super) fn change_step(&mut self, clock: Clock) -> Result<()> {
@@ -168,7 +187,7 @@ impl Simulation {
         self.note_faults()
     }
 
-    fn note_faults(&mut self) -> Result<()> {
+    pub(super) fn note_faults(&mut self) -> Result<()> {
         let mut faults = Vec::new();
         for stepper in &mut self.steppers {
             let own = stepper.batch_plan.members().zip(&mut stepper.faults).zip(&stepper.has_failed);

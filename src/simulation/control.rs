@@ -6,8 +6,8 @@ use super::checks::growth::SymbolMatrix;
 use super::checks::time_terms::TimeTerms;
 use super::checks::{step_limit, white_noise};
 use super::clock::Clock;
-use crate::backend::device::Report;
 use crate::backend::problem::{Control, Problem};
+use crate::backend::stepper::StepOutcome;
 use crate::case::Case;
 use crate::equation::fields::Fields;
 use crate::equation::interval::Interval;
@@ -33,6 +33,34 @@ const NOISE_DAMPING: f64 = 0.03;
 const FEWEST_STEPS: f64 = 10.0;
 /// No step follows a jump in time, so terms in `t` cut it to this share of the cap at most.
 const SHARPEST: f64 = 2e-6;
+/// Once the step is steady, a GPU takes at least so many steps between two waits.
+const FEWEST_STEPS_AHEAD: usize = 4;
+/// The weight of the newest step in the trend of the bound.
+const TREND_WEIGHT: f64 = 0.25;
+
+/// How the bound on the step has moved of late. It tells only how far to run ahead, so no checkpoint holds it.
+#[derive(Clone, Copy, Default)]
+struct Trend {
+    /// The longest step that would have passed, at the last one.
+    longest: f64,
+    /// The growth of its logarithm in one step.
+    rate: f64,
+    /// The size of the last step, and how many in a row have had it.
+    step: f64,
+    steady_steps: usize,
+}
+
+impl Trend {
+    fn after(self, step: f64, longest: f64) -> Self {
+        let growth = (longest / self.longest).ln();
+        Self {
+            longest,
+            rate: if growth.is_finite() { self.rate + TREND_WEIGHT * (growth - self.rate) } else { 0.0 },
+            step,
+            steady_steps: if step == self.step { self.steady_steps + 1 } else { 1 },
+        }
+    }
+}
 
 /// What the controller carries from step to step.
 #[derive(Clone, Debug, Default)]
@@ -74,6 +102,7 @@ pub(super) struct Controller {
     /// Those of each parameter set that has any.
     time_terms: Vec<TimeTerms>,
     pub memory: ControllerState,
+    trend: Trend,
 }
 
 impl Controller {
@@ -124,6 +153,7 @@ impl Controller {
                 .filter_map(|parameter_set| TimeTerms::of(parameter_set.problem()))
                 .collect(),
             memory: ControllerState { peaks: vec![0.0; case.members()], ..ControllerState::default() },
+            trend: Trend::default(),
         }
     }
 
@@ -165,13 +195,42 @@ impl Controller {
         clock
     }
 
-    /// `report` is that of an attempt at `step`, if nothing went wrong in it.
-    pub fn step_request(&self, member: usize, report: Option<&Report>, fields: &Fields, step: f64) -> StepRequest {
-        let Some(report) = report else { return StepRequest { member, longest: step / 4.0, size: 0.0 } };
-        let (mut longest, mut size) = (self.control.cfl.map_or(f64::INFINITY, |cfl| cfl / report.speed), 0.0);
+    /// Whether the clock's next step is short enough for the terms in `t`.
+    pub fn follows_time_terms(&mut self, clock: Clock) -> bool {
+        self.limit_by_time_terms(clock, 1.0).divisor_index == clock.divisor_index
+    }
+
+    /// How many steps, up to the `most`, are likely to come before the size changes. It plays the trend forward.
+    pub fn steps_likely_to_keep_their_size(&mut self, mut clock: Clock, most: usize) -> usize {
+        let (memory, trend) = (self.memory.clone(), self.trend);
+        let steady_steps = if trend.step == clock.step() { trend.steady_steps } else { 0 };
+        // No more work is risked than the present size has lasted.
+        let most = most.min(steady_steps.max(FEWEST_STEPS_AHEAD));
+        let mut count = 0;
+        while count < most {
+            let longest = trend.longest * (trend.rate * (count + 1) as f64).exp();
+            if longest < clock.step() {
+                break;
+            }
+            count += 1;
+            clock = clock.next();
+            if self.accept(&[StepRequest { member: 0, longest, size: 0.0 }], clock).divisor_index != clock.divisor_index
+            {
+                break;
+            }
+        }
+        (self.memory, self.trend) = (memory, trend);
+        // A bound that wavers would else foretell one change after another.
+        if steady_steps >= FEWEST_STEPS_AHEAD { count.max(FEWEST_STEPS_AHEAD) } else { count }
+    }
+
+    /// The `outcome` is that of an attempt at `step`, if nothing went wrong in it.
+    pub fn step_request(&self, member: usize, outcome: Option<StepOutcome>, fields: &Fields, step: f64) -> StepRequest {
+        let Some(outcome) = outcome else { return StepRequest { member, longest: step / 4.0, size: 0.0 } };
+        let (mut longest, mut size) = (self.control.cfl.map_or(f64::INFINITY, |cfl| cfl / outcome.speed), 0.0);
         if let Some(tolerance) = self.control.tolerance {
             let of = |kind: usize, parts: std::ops::Range<usize>| {
-                largest(report.changes[kind * fields.parts()..][parts].iter().map(|change| change.size))
+                largest(outcome.changes[kind * fields.parts()..][parts].iter().map(|change| change.size))
             };
             let ([error, after, before], all) = ([0, 1, 2], 0..fields.parts());
             let earlier = of(before, all.clone()).max(self.memory.peaks[member]);
@@ -209,6 +268,11 @@ impl Controller {
         )
     }
 
+    /// Whether an attempt at the clock's step has kept its bounds, and given no member up.
+    pub fn passes(&self, step_requests: &[StepRequest], clock: &Clock) -> bool {
+        shared(step_requests) >= clock.step().max(self.shortest(step_requests, clock))
+    }
+
     /// The clock to try again with, unless the attempt has passed.
     pub fn reject(&mut self, step_requests: &[StepRequest], clock: &Clock) -> Option<Clock> {
         let longest = shared(step_requests);
@@ -222,6 +286,7 @@ impl Controller {
         self.memory.crawled = if step < self.crawling_step(step_requests) { self.memory.crawled + 1 } else { 0 };
         self.memory.spare = if clock.may_grow_within(room) { self.memory.spare + 1 } else { 0 };
         self.memory.longest = self.memory.longest.max(step);
+        self.trend = self.trend.after(step, longest);
         step_requests.iter().for_each(|step_request| self.memory.peaks[step_request.member] = step_request.size);
         // A history is extrapolated to a longer step, which is sound only so far, and once it has been renewed.
         let growth = if self.levels > 0 { 2.0 } else { 8.0 };

@@ -5,22 +5,25 @@ mod assignment;
 mod budget;
 pub(crate) mod checkpoint;
 pub(crate) mod checks;
+pub(crate) mod choice;
 pub(crate) mod clock;
 pub(crate) mod control;
 mod memory;
 mod parameters;
 pub(crate) mod reading;
+pub(crate) mod run_ahead;
 pub(crate) mod snapshot;
 mod start;
 #[cfg(test)]
 mod tests;
+pub(crate) mod timing;
 mod watching;
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Instant;
 
-use crate::backend::select::{Backend, Options};
+use crate::backend::select::{Backend, Choice};
 use crate::backend::stepper::Stepper;
 use crate::case::Case;
 use crate::equation::fields::Unknown;
@@ -47,8 +50,7 @@ pub struct Simulation {
     pub(crate) steppers: Vec<Stepper>,
     /// For each member that this rank has, its batch and its place there.
     places: BTreeMap<usize, (usize, usize)>,
-    options: Options,
-    backend: Backend,
+    choice: Choice,
     adapter: Option<String>,
     clock: Clock,
     controller: Option<Controller>,
@@ -90,7 +92,7 @@ impl Simulation {
 
     /// The back end in use, which is never [`Backend::Auto`].
     pub fn backend(&self) -> Backend {
-        self.backend
+        self.choice.backend()
     }
 
     /// The GPU adapter's name and kind, on the GPU back end.
@@ -173,7 +175,7 @@ impl fmt::Debug for Simulation {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter
             .debug_struct("Simulation")
-            .field("backend", &self.backend)
+            .field("backend", &self.backend())
             .field("time", &self.time)
             .finish_non_exhaustive()
     }

@@ -4,6 +4,7 @@ use super::Simulation;
 use super::checks::inspection::Watch;
 use super::clock::Clock;
 use super::start::add_new;
+use crate::backend::select::Selection;
 use crate::backend::stepper::StepCount;
 use crate::case::Case;
 use crate::case::formula::NOTABLE_LOSS;
@@ -52,7 +53,7 @@ impl Simulation {
             return Err(Place::new("parameters")
                 .error("this sets the grid, the times, the fields or the members, which cannot change in a run"));
         }
-        let mut next = Self::with_zero_fields(case, case.select(&self.options)?)?;
+        let mut next = Self::with_zero_fields(case, self.selection_for(case)?)?;
         self.check_for_faults()?;
         for (member, snapshot) in self.send_snapshots(false)?.wait()?.into_iter().enumerate() {
             let (Some(snapshot), Some(&(batch, own))) = (snapshot, next.places.get(&member)) else { continue };
@@ -89,5 +90,19 @@ impl Simulation {
         let Self { steps, rejections, step_changes, .. } = *self;
         *self = Self { time, marked_at: time, steps, rejections, step_changes, can_replay: false, ..next };
         Ok(())
+    }
+
+    /// The back end is chosen anew only if the `case` needs other kernels.
+    fn selection_for(&self, case: &Case) -> Result<Selection> {
+        let batch_plans = case.batch_plans();
+        let has_same_kernels = batch_plans.len() == self.steppers.len()
+            && batch_plans
+                .iter()
+                .zip(&self.steppers)
+                .all(|(new, old)| new.layout.has_stages_of(&old.batch_plan.layout));
+        if !has_same_kernels {
+            return case.select(&self.choice.options);
+        }
+        Selection::new(batch_plans, self.choice.clone(), case.size_place())
     }
 }

@@ -230,8 +230,8 @@ impl Member<'_> {
     /// As [`Simulation::diagnostics`].
     pub fn diagnostics(&mut self) -> Result<BTreeMap<String, f64>> {
         self.simulation.check_before_reading()?;
-        let Simulation { snapshots, failures, backend, .. } = &self.simulation;
-        let is_worth_it = snapshots.is_none() && failures.len() == 1 && *backend == Backend::Gpu;
+        let Simulation { snapshots, failures, choice, .. } = &self.simulation;
+        let is_worth_it = snapshots.is_none() && failures.len() == 1 && choice.backend() == Backend::Gpu;
         let reduced = if is_worth_it { self.simulation.reduce_numbers(false)? } else { Vec::new() };
         self.diagnostics_beside(&reduced)
     }

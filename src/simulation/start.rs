@@ -9,7 +9,7 @@ use super::clock::Clock;
 use super::control::Controller;
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::problem::Problem;
-use crate::backend::select::{Backend, Options, Selection};
+use crate::backend::select::{Choice, Options, Selection};
 use crate::backend::stepper::Stepper;
 use crate::case::Case;
 use crate::case::formula::{coefficient_warning, finite};
@@ -27,11 +27,6 @@ impl Case {
             self.seeds(),
             self.own_members(),
         )
-    }
-
-    /// The back end that `options` ask for, if it can take this case.
-    pub(crate) fn select(&self, options: &Options) -> Result<Selection> {
-        Selection::new(self.batch_plans(), options, self.size_place())
     }
 
     /// Tries the formulas that the run will need, and gives what is worth a warning.
@@ -112,20 +107,15 @@ impl Simulation {
     /// With every field zero.
     pub(crate) fn with_zero_fields(case: &Case, mut selection: Selection) -> Result<Self> {
         selection.check_memory(case.host_grids(), case.size_place())?;
-        let (warnings, clock) = (case.try_all_formulas()?, case.first_clock());
+        let (mut warnings, clock) = (case.try_all_formulas()?, case.first_clock());
+        warnings.append(&mut selection.choice.warnings);
         let steppers = selection.open(clock.1.step(), case.host_grids(), case.size_place())?;
-        let (backend, adapter) = (selection.backend(), selection.adapter().map(ToString::to_string));
-        Ok(Self::on(
-            case,
-            (steppers, clock),
-            (selection.options.clone(), backend, adapter, selection.to_string()),
-            warnings,
-        ))
+        Ok(Self::on(case, (steppers, clock), (selection.choice.clone(), selection.to_string()), warnings))
     }
 
     /// Starts another `case` on the same devices. It has the same problems, or else `batch_plans` that fit those devices.
     pub(crate) fn reopen(self, case: &Case, batch_plans: Option<Vec<BatchPlan>>) -> Result<Self> {
-        let (Self { mut steppers, options, backend, adapter, back_end, .. }, clock) = (self, case.first_clock());
+        let (Self { mut steppers, choice, back_end, .. }, clock) = (self, case.first_clock());
         steppers.iter_mut().try_for_each(|stepper| stepper.reset(clock.1.step()))?;
         let mut warnings = Vec::new();
         if let Some(batch_plans) = batch_plans {
@@ -134,14 +124,14 @@ impl Simulation {
                 |(batch_plan, old): (BatchPlan, Stepper)| Stepper::new(batch_plan, old.device, clock.1.step());
             steppers = batch_plans.into_iter().zip(steppers).map(reloaded).collect::<Result<_>>()?;
         }
-        let mut simulation = Self::on(case, (steppers, clock), (options, backend, adapter, back_end), warnings);
+        let mut simulation = Self::on(case, (steppers, clock), (choice, back_end), warnings);
         simulation.start().map(|()| simulation)
     }
 
     fn on(
         case: &Case,
         (mut steppers, (controller, clock)): (Vec<Stepper>, (Option<Controller>, Clock)),
-        (options, backend, adapter, back_end): (Options, Backend, Option<String>, String),
+        (choice, back_end): (Choice, String),
         mut warnings: Vec<String>,
     ) -> Self {
         let (start, mut places) = (case.problem().start, BTreeMap::new());
@@ -154,9 +144,8 @@ impl Simulation {
             steppers,
             failures: vec![None; case.members()],
             places,
-            options,
-            backend,
-            adapter,
+            adapter: choice.adapter.as_ref().map(ToString::to_string),
+            choice,
             clock,
             controller,
             is_verified: false,

@@ -3,7 +3,8 @@
 use super::*;
 use crate::backend::cpu::Vectors;
 use crate::backend::gpu::adapter::Adapter;
-use crate::backend::select::Selection;
+use crate::backend::select::{Options, Selection};
+use crate::backend::tiling::Tiling;
 use crate::case::schedule::Stop;
 use crate::equation::diagnostic::Diagnostic;
 use crate::run::studies::compare;
@@ -21,8 +22,8 @@ fn on_cpu(case: &Case) -> Simulation {
 fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> {
     let mut adapter = Adapter::matching(None).unwrap().remove(0);
     change(&mut adapter);
-    let options = Options::default().backend(Backend::Gpu);
-    Simulation::open(case, Selection::among(vec![adapter], case.batch_plans(), &options, case.size_place())?)
+    let choice = Choice::gpu(&Options::default(), adapter);
+    Simulation::open(case, Selection::new(case.batch_plans(), choice, case.size_place())?)
 }
 
 fn difference(tested: &mut Simulation, case: &Case) -> f64 {
@@ -201,34 +202,42 @@ fn a_comparison_sees_a_wrong_term_on_either_side() {
 }
 
 #[test]
-fn auto_takes_the_first_gpu_that_is_able_and_worth_having() {
-    use wgpu::DeviceType::{DiscreteGpu, IntegratedGpu};
-    let posing = |name: &str, kind, change: fn(&mut Adapter)| {
-        let mut adapter = Adapter::matching(None).unwrap().remove(0);
-        (adapter.info.name, adapter.info.device_type) = (name.to_owned(), kind);
-        change(&mut adapter);
-        adapter
-    };
-    let sound = posing("sound", DiscreteGpu, |_| {});
-    let integrated = posing("integrated", IntegratedGpu, |_| {});
-    let unopenable = posing("unopenable", DiscreteGpu, |own| own.limits.max_bind_groups = 1000);
-    let small = posing("small", DiscreteGpu, |own| own.limits.max_storage_buffer_binding_size = 1 << 12);
-    let (large, single) = (flow([128, 128]), flow([128, 128]).precision(Precision::F32));
-    let sparse = Case::preset("fisher-kpp").unwrap().edit().set("operator.basis", "wavelet");
-    let choices = [
-        (vec![&unopenable, &small, &sound], &large, "gpu, sound"),
-        (vec![&unopenable], &large, "cpu"),
-        (vec![&small], &large, "cpu"),
-        (vec![&sound], &flow([64, 64]), "faster on a grid this small"),
-        (vec![&sound], &sparse, "faster on sparse matrices"),
-        (vec![&integrated], &large, "in f64 the CPU is faster"),
-        (vec![&integrated], &single, "gpu, integrated"),
-    ];
-    for (adapters, case, expected) in choices {
-        let (case, adapters) = (case.clone().build().unwrap(), adapters.into_iter().cloned().collect());
-        let selection = Selection::among(adapters, case.batch_plans(), &Options::default(), case.size_place());
-        let mut simulation = Simulation::open(&case, selection.unwrap()).unwrap();
-        assert!(simulation.back_end.contains(expected), "{expected}: {}", simulation.back_end);
-        simulation.step().unwrap();
+fn every_tiling_gives_the_same_bits() {
+    let cube = Case::preset("navier-stokes-3d").unwrap().edit().size(&[20, 12, 28]).step(0.01).end(0.01);
+    let line = Case::preset("burgers").unwrap().edit().size(&[2 * 5003]).step(1e-4).end(1e-4);
+    for case in [flow([160, 134]).set("diagnostics.cube", "mean(omega^3)"), cube, line] {
+        let case = case.scheme("elp1").precision(Precision::F32).build().unwrap();
+        let mut dispatches = Vec::new();
+        let results = Tiling::ALL.map(|tiling| {
+            let mut simulation = on_gpu(&case, |_| {}).unwrap();
+            dispatches.push(simulation.retile(tiling).unwrap());
+            simulation.advance_to(case.end()).unwrap();
+            (simulation.diagnostics().unwrap(), simulation.all_values().unwrap())
+        });
+        assert!(results.iter().all(|result| *result == results[0]), "{}", case.outline());
+        assert_ne!(dispatches[0], dispatches[1], "{}", case.outline());
     }
+}
+
+#[test]
+fn without_coherent_buffers_a_small_case_takes_its_dispatches_one_by_one() {
+    let case = flow([16, 16]).scheme("elp1").end(0.02).build().unwrap();
+    let mut tested = on_gpu(&case, |adapter| adapter.has_coherent_buffers = false).unwrap();
+    assert!(difference(&mut tested, &case) < 1e-14);
+    assert!(tested.traffic().dispatches >= 3 * 20);
+}
+
+/// For each of its 11 wavenumbers the flow has a matrix of over 28 × 28 numbers on the way to the grid, and one back.
+#[test]
+fn the_matrices_across_walls_count_as_bytes_and_as_work() {
+    let case = Case::preset("rayleigh-benard").unwrap().edit().size(&[32, 48]).scheme("elp1").step(1e-4).end(1e-4);
+    let case = case.set("ensemble.members", "20").build().unwrap();
+    let lone = case.edit().unset("ensemble").build().unwrap();
+    let [mut many, mut one] = [&case, &lone].map(|case| on_gpu(case, |_| {}).unwrap());
+    let [of_many, of_one] = [&mut many, &mut one].map(|simulation| simulation.measure_steps(1).unwrap());
+    // Members share the matrices, so those are what does not grow with them.
+    let matrix_bytes = (20.0 * of_one.bytes - of_many.bytes) / 19.0;
+    assert!(matrix_bytes > 2.0 * 11.0 * 8.0 * 28.0 * 28.0, "{matrix_bytes}");
+    assert!(of_many.dispatches > of_one.dispatches, "no product was cut into several dispatches");
+    assert_eq!(many.member(19).unwrap().all_values().unwrap(), one.all_values().unwrap());
 }

@@ -25,9 +25,9 @@ impl Simulation {
         let (mut has_arrived, mut may_go_on) = (false, true);
         while may_go_on && !has_arrived {
             let (next, last_step) = self.watch.as_ref().map_or((time, 0), |watch| (watch.next, watch.last_step));
-            has_arrived = self.advance_with(time, &mut |time| {
-                may_go_on = go_on(time);
-                may_go_on && time < next
+            has_arrived = self.advance_with(time, next, &mut |reached| {
+                may_go_on = go_on(reached.time);
+                may_go_on
             })?;
             // The caller is about to read this state. But a loop of single steps would be slowed by a look at each.
             if has_arrived && (self.steps - last_step) as f64 >= FEWEST_STEPS {

@@ -165,3 +165,12 @@ fn a_gpu_step_keeps_to_its_dispatches_and_bytes() {
         }
     }
 }
+
+#[test]
+fn step_control_waits_for_a_gpu_at_most_once_in_four_steps() {
+    for (case, bound) in [("burgers", "cfl=0.2"), ("burgers", "tolerance=1e-9"), ("rayleigh-benard", "cfl=0.5")] {
+        let flags = format!("--backend gpu --sizes 16 --steps 64 --set time.max_step=1e-3 --set time.{bound}");
+        let waits = Folder::new().json(&format!("bench {case} {flags}"))["read_backs_per_step"].as_f64().unwrap();
+        assert!(waits > 0.0 && waits <= 0.25, "{case}, {bound}: {waits}");
+    }
+}

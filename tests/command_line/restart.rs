@@ -117,6 +117,17 @@ fn a_restart_after_any_step_is_exact() {
 }
 
 #[test]
+fn a_run_that_began_on_a_gpu_goes_on_there_exactly() {
+    let (folder, run) = (stirred(), "run case.toml --set time.cfl=0.05 --set output.diagnostics_every=0.25");
+    folder.duhamel(&format!("{run} --backend gpu --output whole.h5")).succeeds();
+    folder.duhamel(&format!("{run} --backend gpu --set time.end=0.5")).succeeds();
+    for flags in ["--resume --max-wall-time 0", "--resume"] {
+        folder.duhamel(&format!("{run} {flags}")).says(0, &["back end: gpu", "(auto: the run has been on it so far)"]);
+    }
+    folder.assert_same_values("case.h5", "whole.h5");
+}
+
+#[test]
 fn a_finished_run_is_extended_exactly_and_on_another_back_end_to_rounding() {
     let folder = stirred();
     folder.duhamel("run case.toml --backend cpu --output whole.h5").succeeds();

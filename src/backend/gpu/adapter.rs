@@ -5,6 +5,9 @@ use std::fmt;
 use crate::error::{Error, Result};
 use crate::text::names;
 
+/// The share of its memory budget that a device may be asked for.
+const BUDGET_PERCENT: u8 = 95;
+
 #[derive(Clone)]
 pub(crate) struct Adapter {
     pub(super) handle: wgpu::Adapter,
@@ -12,21 +15,20 @@ pub(crate) struct Adapter {
     /// The adapter's own, unless a test has lowered them.
     pub limits: wgpu::Limits,
     pub has_f64: bool,
+    /// Whether a buffer can be marked so that a barrier shows its stores to other threads.
+    pub has_coherent_buffers: bool,
 }
 
 impl Adapter {
     /// Every adapter that runs compute shaders, the likely fastest first.
     pub fn all() -> Vec<Self> {
-        let descriptor = wgpu::InstanceDescriptor {
-            flags: wgpu::InstanceFlags::empty(),
-            // Without this, Vulkan and DirectX drivers page a case that is too large, or reset the device.
-            memory_budget_thresholds: wgpu::MemoryBudgetThresholds {
-                for_resource_creation: Some(95),
-                for_device_loss: None,
-            },
-            ..wgpu::InstanceDescriptor::new_without_display_handle()
-        };
-        let instance = wgpu::Instance::new(descriptor.with_env());
+        let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
+        descriptor.flags = wgpu::InstanceFlags::empty();
+        descriptor = descriptor.with_env();
+        // Without a threshold, Vulkan and DirectX drivers page a case that is too large, or reset the device.
+        // It is set last because `with_env` clears it.
+        descriptor.memory_budget_thresholds.for_resource_creation = Some(BUDGET_PERCENT);
+        let instance = wgpu::Instance::new(descriptor);
         let handles = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
         let computes = |handle: &wgpu::Adapter| {
             handle.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
@@ -35,6 +37,7 @@ impl Adapter {
             info: handle.get_info(),
             limits: handle.limits(),
             has_f64: handle.features().contains(wgpu::Features::SHADER_F64),
+            has_coherent_buffers: handle.features().contains(wgpu::Features::MEMORY_DECORATION_COHERENT),
             handle,
         };
         let mut adapters: Vec<Self> = handles.into_iter().filter(computes).map(describe).collect();
@@ -81,6 +84,12 @@ impl Adapter {
     /// Whether its memory is the machine's main memory.
     pub fn shares_memory(&self) -> bool {
         matches!(self.info.device_type, wgpu::DeviceType::Cpu | wgpu::DeviceType::IntegratedGpu)
+    }
+
+    /// The name and the version of its driver, as far as that tells them.
+    pub fn driver(&self) -> String {
+        let told = format!("{} {}", self.info.driver, self.info.driver_info);
+        if told.trim().is_empty() { self.info.backend.to_string() } else { told.trim().to_owned() }
     }
 
     pub fn kind(&self) -> &'static str {

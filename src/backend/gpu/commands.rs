@@ -1,6 +1,7 @@
 //! Records passes as plain data: dispatches, and the terms and scalars that their kernels read.
 
 use super::kernel_plan::{BAND_RECORD, KernelPlan};
+use super::status::StatusLayout;
 use crate::backend::band_forcing::halves;
 use crate::backend::device::{BandUpdate, Pass, Source, Sum, TableKind, Term};
 use crate::error::{Error, Result};
@@ -48,8 +49,9 @@ macro_rules! shared_header {
     };
 }
 
-// `switched` makes a transform report its CFL speed, and a kick add to the injected work. For a reduction, `step` and
-// `first_measure` number the mean and its product, and `switched` counts the means.
+// `first_measure` is the word of the status for the first measured sum. `switched` is that for a transform's CFL speed, or 0
+// if none is asked for, and it makes a kick add to the injected work. For a reduction, `step` and `first_measure` number
+// the mean and its product, and `switched` counts the means.
 shared_header!(first_input, first_sum, end, first_scalar, first_measure, step, switched, draw_low, draw_high);
 
 /// Mesa's software adapter silently ends a shader's loops after 65,535 turns in all. This many may
@@ -95,7 +97,9 @@ impl Commands {
         let (mut header, before) = (self.header(step), self.bytes);
         let kernels =
             || kernel_plan.kernels.iter().enumerate().filter(|(_, kernel)| kernel.stage == Some(transform.stage));
-        header.switched = transform.measures_speed.into();
+        if transform.measures_speed {
+            header.switched = StatusLayout::of(&kernel_plan.layout).speed(step as usize) as u32;
+        }
         self.scalars.extend(&transform.scalars);
         for (slot, terms) in transform.inputs.iter().enumerate() {
             self.push_terms(kernel_plan, terms, slot as u32, 0);
@@ -211,7 +215,8 @@ impl Commands {
         header: &mut Header,
     ) -> &'a [Sum] {
         header.first_sum = self.words.len() as u32;
-        header.first_measure = sums.iter().find_map(|sum| sum.measured).unwrap_or(0) as u32;
+        let first_entry = sums.iter().find_map(|sum| sum.measured).unwrap_or(0);
+        header.first_measure = StatusLayout::of(&kernel_plan.layout).measure(first_entry) as u32;
         while let [sum, rest @ ..] = sums
             && self.words.len() + sum.terms.len() <= header.first_sum as usize + room
         {

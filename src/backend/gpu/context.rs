@@ -1,6 +1,7 @@
 //! An open device, whose every failure becomes an error and none a panic.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::AtomicUsize;
 use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -14,17 +15,23 @@ use crate::precision::Precision;
 /// How wgpu begins the panic with which it reports a device lost during a wait.
 pub(crate) const LOST_DEVICE_PANIC: &str = "Error in Device::poll";
 
+const OUT_OF_MEMORY: &str = "the GPU has run out of memory; use a smaller grid or --backend cpu";
+
 #[derive(Clone)]
 pub(super) struct Context {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
+    pub precision: Precision,
+    /// The bytes that have been written since the host last waited for its writes.
+    pub staged_bytes: Arc<AtomicUsize>,
     counter: Counter,
     first_failure: Arc<OnceLock<String>>,
 }
 
 impl Context {
     pub fn open(adapter: &Adapter, precision: Precision) -> Result<Self> {
-        let mut features = adapter.handle.features() & wgpu::Features::TIMESTAMP_QUERY;
+        let wanted = wgpu::Features::TIMESTAMP_QUERY | wgpu::Features::MEMORY_DECORATION_COHERENT;
+        let mut features = adapter.handle.features() & wanted;
         features.set(wgpu::Features::SHADER_F64, precision == Precision::F64);
         let descriptor = wgpu::DeviceDescriptor {
             required_features: features,
@@ -37,12 +44,16 @@ impl Context {
         let first_failure = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (first_failure.clone(), first_failure.clone());
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
-            _ = on_error.set(format!("the GPU failed: {error}"))
+            _ = on_error.set(match error {
+                wgpu::Error::OutOfMemory { .. } => OUT_OF_MEMORY.to_owned(),
+                _ => format!("the GPU failed: {error}"),
+            })
         }));
         device.set_device_lost_callback(move |reason, message| {
             _ = on_loss.set(lost(format!("{reason:?} {message}").trim()))
         });
-        let context = Self { counter: Counter::new(&device), device, queue, first_failure };
+        let counter = Counter::new(&device);
+        let context = Self { device, queue, precision, staged_bytes: Arc::default(), counter, first_failure };
         context.check().map(|()| context)
     }
 
@@ -168,11 +179,4 @@ impl Context {
 
 fn lost(cause: &str) -> String {
     format!("the GPU device was lost ({cause}); its driver may have reset it. Run again, or use --backend cpu")
-}
-
-impl Adapter {
-    /// Opens it and closes it again.
-    pub fn probe(&self, precision: Precision) -> Result<()> {
-        Context::open(self, precision).map(drop)
-    }
 }

@@ -108,6 +108,8 @@ pub(super) struct TileRoom {
     pub usual: usize,
     pub most: usize,
     pub pair_bytes: usize,
+    /// The fewest tiles that a member's lines are cut into, if there are so many.
+    pub least_tiles: usize,
 }
 
 /// An action, its tile if it has one, and the positions that are live before and after it.
@@ -190,7 +192,10 @@ fn tiles(decompositions: &[Decomposition; MAX_AXES], axis: usize, stage: &StageL
             false => (COALESCED_LINES, SECTOR_BYTES.div_ceil(fewest_slots * room.pair_bytes)),
         };
         let [usual, most] = [room.usual, room.most].map(|cells| cells / stage.slots().max(1) / length);
-        let lines = (FULL_SLOT / length).max(coalesced).min(usual).max(needed.min(most)).min(total_lines);
+        let widest = (FULL_SLOT / length).max(coalesced).min(usual).max(needed.min(most));
+        // A grid that has too few tiles fits the GPU's cache, where a short run costs less than an idle multiprocessor.
+        let allowed = (total_lines / room.least_tiles).max(1);
+        let lines = if allowed >= widest.min(total_lines) { widest.min(total_lines) } else { 1 << allowed.ilog2() };
         Tile { axis, length, span, across, lines, total_lines }
     };
     decompositions[axis].levels.iter().map(tile).collect()

@@ -7,6 +7,7 @@ use super::heap::{ALIGNMENT, Heap};
 use super::kernel::{Action, Direction, Job, Pieces, REDUCING_THREADS, ROW_AXIS, Tile, TileRoom, jobs};
 use super::phase::{Phase, Swizzle, phases};
 use crate::backend::device::{BandLayout, Extent, Layout, StageLayout};
+use crate::backend::tiling::Tiling;
 use crate::basis::MAX_AXES;
 use crate::error::{Error, Result};
 
@@ -100,26 +101,29 @@ pub(crate) struct KernelPlan {
     /// Whether the first mode is the mean, and not one of another rank's columns.
     pub(super) has_mean: bool,
     pub(super) most_threads: usize,
+    pub(super) tile_room: TileRoom,
     /// Whether one workgroup takes a whole member, so that one dispatch can run the update and the stages many times over.
     pub(super) is_persistent: bool,
 }
 
 impl KernelPlan {
-    pub fn new(layout: &Layout, limits: &wgpu::Limits) -> Result<Self> {
-        let plain = Self::with_persistence(layout, limits, true)?;
+    /// It has the usual tiling. A small case gets a persistent kernel if that `may_persist`, which takes coherent buffers.
+    pub fn new(layout: &Layout, limits: &wgpu::Limits, may_persist: bool) -> Result<Self> {
+        let plain = Self::of_stages(layout, limits, may_persist)?;
         if layout.diagnostics.stages.is_empty() {
             return Ok(plain);
         }
         // Stages for diagnostics may need more room than those of the steps, which must not be the slower for it.
         let is_harmless =
             |own: &Self| own.decompositions == plain.decompositions && own.is_persistent == plain.is_persistent;
-        Ok(Self::with_persistence(&layout.with_diagnostic_stages(), limits, true)
+        Ok(Self::of_stages(&layout.with_diagnostic_stages(), limits, may_persist)
             .ok()
             .filter(is_harmless)
             .unwrap_or(plain))
     }
 
-    pub(super) fn with_persistence(layout: &Layout, limits: &wgpu::Limits, may_persist: bool) -> Result<Self> {
+    /// The plan for the stages that `layout` lists, and none for its diagnostics beside those.
+    pub(super) fn of_stages(layout: &Layout, limits: &wgpu::Limits, may_persist: bool) -> Result<Self> {
         let mut heap = Heap::new(layout, limits);
         // A tile's cells are shuffled in sets of 16.
         let most = limits.max_compute_workgroup_storage_size as usize / heap.pair_bytes / 16 * 16;
@@ -146,6 +150,8 @@ impl KernelPlan {
         if layout.members() > groups_per_axis {
             return Err(Error::input(format!("this adapter can take {groups_per_axis} members; use --backend cpu")));
         }
+        let is_whole = decompositions.iter().all(|axis| axis.levels.len() == 1);
+        let values = decompositions.iter().map(|axis| axis.size).product::<usize>() * layout.slots().max(1);
         let mut kernel_plan = Self {
             layout: layout.clone(),
             decompositions,
@@ -155,38 +161,55 @@ impl KernelPlan {
             kernels: Vec::new(),
             groups_per_axis,
             has_mean: true,
-            is_persistent: false,
+            is_persistent: may_persist && is_whole && values <= cells,
+            tile_room: TileRoom { usual: cells, most, pair_bytes, least_tiles: 1 },
             most_threads: MOST_THREADS
                 .min(limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x) as usize),
         };
-        kernel_plan.add_kernel(None, Job::Update);
-        (0..layout.bands.len()).for_each(|band| kernel_plan.add_kernel(None, Job::BandUpdate(band)));
-        for (number, stage) in layout.stages.iter().enumerate() {
-            jobs(&kernel_plan.decompositions, stage, TileRoom { usual: cells, most, pair_bytes })
-                .into_iter()
-                .for_each(|job| kernel_plan.add_kernel(Some(number), job));
-        }
-        if layout.diagnostics.means > 0 {
-            let pieces = [Pieces::new(layout.modes.len(), None)].into_iter().chain(shell_pieces(layout));
-            pieces.for_each(|own| kernel_plan.add_kernel(None, Job::Reduce(own)));
-        }
+        kernel_plan.plan_kernels(Tiling::USUAL);
         let shares = kernel_plan.kernels.iter().map(|own| own.shares(layout.diagnostics.means)).max().unwrap_or(0);
         kernel_plan.addresses.shares = kernel_plan.heap.allocate(shares.saturating_mul(layout.members()));
         kernel_plan.addresses.regions[2].end = kernel_plan.heap.used;
         kernel_plan.heap.check(layout)?;
-        let is_whole = kernel_plan.decompositions.iter().all(|own| own.levels.len() == 1);
-        let values = kernel_plan.decompositions.iter().map(|own| own.size).product::<usize>() * layout.slots().max(1);
-        if is_whole && values <= cells && may_persist {
-            kernel_plan.persist();
-        }
         Ok(kernel_plan)
+    }
+
+    /// Cuts the work into kernels under this `tiling`. No address depends on it.
+    pub fn plan_kernels(&mut self, tiling: Tiling) {
+        self.kernels.clear();
+        self.add_kernel(None, Job::Update, tiling);
+        for band in 0..self.layout.bands.len() {
+            self.add_kernel(None, Job::BandUpdate(band), tiling);
+        }
+        for number in 0..self.layout.stages.len() {
+            let stage = &self.layout.stages[number];
+            // A tile leaves one share of a statistic, so there the tiling would change the order of a sum.
+            let tiling = if stage.statistics > 0 { Tiling::WIDEST } else { tiling };
+            let room = TileRoom { least_tiles: self.least_tiles(tiling), ..self.tile_room };
+            for job in jobs(&self.decompositions, stage, room) {
+                self.add_kernel(Some(number), job, tiling);
+            }
+        }
+        if self.layout.diagnostics.means > 0 {
+            for pieces in [Pieces::new(self.layout.modes.len(), None)].into_iter().chain(shell_pieces(&self.layout)) {
+                self.add_kernel(None, Job::Reduce(pieces), tiling);
+            }
+        }
+        if self.is_persistent {
+            self.persist();
+        }
+    }
+
+    /// The workgroups that each member should bring to a dispatch. A persistent one would only take them in turn.
+    fn least_tiles(&self, tiling: Tiling) -> usize {
+        if self.is_persistent { 1 } else { tiling.least_groups.div_ceil(self.layout.members()) }
     }
 
     /// Gives the kernels that will share a workgroup the same threads.
     fn persist(&mut self) {
         let on_lines = self.kernels.iter().filter(|kernel| kernel.tile().is_some() && kernel.may_merge());
         let threads = on_lines.map(|kernel| kernel.threads).max().unwrap_or(self.kernels[0].threads);
-        (self.is_persistent, self.kernels[0].groups) = (true, self.layout.modes.len().div_ceil(threads));
+        self.kernels[0].groups = self.layout.modes.len().div_ceil(threads);
         self.kernels.iter_mut().filter(|kernel| kernel.may_merge()).for_each(|kernel| kernel.threads = threads);
     }
 
@@ -227,7 +250,7 @@ impl KernelPlan {
         ordered
     }
 
-    fn add_kernel(&mut self, stage: Option<usize>, job: Job) {
+    fn add_kernel(&mut self, stage: Option<usize>, job: Job, tiling: Tiling) {
         let (rows, row) = (self.layout.modes.grid.rows(), &self.decompositions[ROW_AXIS]);
         let own_stage = stage.map(|stage| &self.layout.stages[stage]);
         let (phases, cells) = match (&job, own_stage) {
@@ -244,14 +267,18 @@ impl KernelPlan {
                 BandLayout { is_white: true, modes, .. } => (REDUCING_THREADS, modes.div_ceil(REDUCING_THREADS)),
                 _ => (REDUCING_THREADS, 1),
             },
-            Job::Update => (usual, self.layout.modes.len().div_ceil(usual)),
+            Job::Update => {
+                let modes = self.layout.modes.len();
+                let threads = (modes / self.least_tiles(tiling)).max(1).next_multiple_of(2 * WARP).min(usual);
+                (threads, modes.div_ceil(threads))
+            }
             Job::LongPacking(direction) => {
                 let slots = own_stage.map_or(1, |stage| direction.slots(stage));
                 (usual, (slots.max(1) * rows * (row.points / 2 + 1)).div_ceil(usual))
             }
             Job::Lines(tile, _) => {
-                let (busy, wide) =
-                    ((tile.lines * tile.length).div_ceil(4), cells * self.heap.pair_bytes / BYTES_PER_THREAD);
+                let busy = (tile.lines * tile.length).div_ceil(tiling.points_per_thread);
+                let wide = cells * self.heap.pair_bytes / BYTES_PER_THREAD;
                 let threads = busy.min(usual).max(wide).next_multiple_of(WARP).min(self.most_threads);
                 (threads, tile.total_lines.div_ceil(tile.lines))
             }

@@ -43,7 +43,7 @@ pub fn kernel_listings(case: &Case, workgroup_bytes: u32) -> Result<Vec<KernelLi
         ..Default::default()
     };
     let batch_plan = case.batch_plans().remove(0);
-    let (plan, mut commands) = (KernelPlan::with_persistence(&batch_plan.layout, &limits, false)?, Commands::default());
+    let (plan, mut commands) = (KernelPlan::of_stages(&batch_plan.layout, &limits, false)?, Commands::default());
     for pass in &batch_plan.parameter_sets[0].main.passes {
         commands.record_transform(&plan, pass, 0)?;
     }

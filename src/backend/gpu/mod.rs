@@ -1,6 +1,7 @@
 //! The GPU back end, on wgpu. The kernels are in `shaders/`.
 
 pub(crate) mod adapter;
+mod bandwidth;
 mod commands;
 pub(crate) mod context;
 mod decomposition;
@@ -14,6 +15,7 @@ mod pipelines;
 mod products;
 mod receipt;
 mod reductions;
+mod shader;
 pub(crate) mod slabs;
 pub(crate) mod sparse;
 mod status;
@@ -32,6 +34,7 @@ use super::band_forcing::halves;
 use super::device::{
     BandMode, Device, KernelTime, Mean, Passes, PendingArrays, Reductions, Report, Statistics, Traffic,
 };
+use super::tiling::Tiling;
 use crate::backend::device::SpectralDevice;
 use crate::basis::fourier::packing_factors;
 use crate::error::Result;
@@ -48,8 +51,6 @@ pub(super) struct Gpu {
     pipelines: Pipelines,
     /// For each parameter set. They differ only in their scalars.
     commands: Vec<Commands>,
-    /// The complex numbers written since the last wait.
-    staged: usize,
     running: Option<wgpu::SubmissionIndex>,
     traffic: Traffic,
     timer: Option<Timer>,
@@ -67,7 +68,6 @@ impl Gpu {
             kernel_plan,
             pipelines,
             commands,
-            staged: 0,
             running: None,
             traffic: Traffic::default(),
             timer: None,
@@ -195,9 +195,7 @@ impl Device for Gpu {
 
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
         self.submit()?;
-        let has_waited = self.pipelines.status.read(&self.context, measures, reports)?;
-        let measures_speed = self.kernel_plan.layout.stages.iter().any(|stage| stage.plan.cfl_speed.is_some());
-        self.traffic.read_backs += u64::from(has_waited && (measures > 0 || measures_speed));
+        self.traffic.read_backs += u64::from(self.pipelines.status.read(&self.context, measures, reports)?);
         Ok(())
     }
 
@@ -209,6 +207,13 @@ impl Device for Gpu {
         self.submit()?;
         let earlier = std::mem::replace(&mut self.timer, Timer::new(&self.context, &self.kernel_plan));
         Ok(earlier.into_iter().flat_map(|timer| timer.kernels).filter(|kernel| kernel.dispatches > 0).collect())
+    }
+
+    fn retile(&mut self, tiling: Tiling) -> Result<Vec<[usize; 2]>> {
+        self.submit()?;
+        self.kernel_plan.plan_kernels(tiling);
+        self.pipelines.forget_kernels();
+        Ok(self.kernel_plan.kernels.iter().map(|kernel| [kernel.groups, kernel.threads]).collect())
     }
 
     fn reductions(&self) -> Reductions {

@@ -60,7 +60,7 @@ impl Pipelines {
         let headers = context.buffer(2 * SUBMIT_DISPATCHES * header_pitch, BufferUsages::UNIFORM);
         let words = context.buffer(2 * SUBMIT_SCALARS * size_of::<[u32; 4]>(), BufferUsages::STORAGE);
         let scalars = context.buffer(2 * SUBMIT_SCALARS * kernel_plan.layout.precision.bytes(), BufferUsages::STORAGE);
-        let status = Status::new(context, kernel_plan.layout.members(), kernel_plan.layout.measures);
+        let status = Status::new(context, &kernel_plan.layout);
 
         let (bind_layout, layout) = layouts(device, wgpu::BufferBindingType::Uniform, 2, 1 + banks.len());
         let mut own = Self {
@@ -80,7 +80,12 @@ impl Pipelines {
         for_steps.try_for_each(|kernel| own.compile(context, kernel_plan, kernel)).map(|()| own)
     }
 
-    /// Unless that has been done.
+    /// Each kernel is then compiled again when it is next used.
+    pub fn forget_kernels(&mut self) {
+        self.pipelines.clear();
+    }
+
+    /// Compiles a kernel, unless that has been done.
     fn compile(&mut self, context: &Context, kernel_plan: &KernelPlan, kernel: usize) -> Result<()> {
         let Entry::Vacant(entry) = self.pipelines.entry(kernel) else { return Ok(()) };
         let (name, source) = (kernel_plan.name(&kernel_plan.kernels[kernel]), kernel_plan.source(kernel));

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::heap::WORD;
+use super::shader::{lone_kernel, shaders};
 
 #[derive(Clone)]
 pub(super) struct Counter {
@@ -28,19 +29,7 @@ impl Counter {
             usage: wgpu::BufferUsages::STORAGE | wgpu::BufferUsages::COPY_SRC,
             mapped_at_creation: false,
         });
-        let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label: Some("receipt"),
-            layout: None,
-            module: &device.create_shader_module(wgpu::include_wgsl!("../../../shaders/receipt.wgsl")),
-            entry_point: Some("main"),
-            compilation_options: Default::default(),
-            cache: None,
-        });
-        let bind_group = device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: None,
-            layout: &pipeline.get_bind_group_layout(0),
-            entries: &[wgpu::BindGroupEntry { binding: 0, resource: completed.as_entire_binding() }],
-        });
+        let (pipeline, bind_group) = lone_kernel(device, "receipt", shaders!("receipt"), &[&completed]);
         Self { completed, pipeline, bind_group, submitted: Arc::default() }
     }
 

@@ -41,8 +41,8 @@ pub(crate) fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[Ke
         sizes[first] = count;
     }
     Ok([
-        KernelPlan { has_mean: modes.has_mean(), ..KernelPlan::with_persistence(&columns, limits, false)? },
-        KernelPlan::with_persistence(&planes, limits, false)?,
+        KernelPlan { has_mean: modes.has_mean(), ..KernelPlan::of_stages(&columns, limits, false)? },
+        KernelPlan::of_stages(&planes, limits, false)?,
     ])
 }
 

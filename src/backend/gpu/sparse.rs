@@ -8,9 +8,10 @@ use wgpu::{Buffer, BufferUsages};
 use super::adapter::Adapter;
 use super::commands::{SUBMIT_BYTES, SUBMIT_DISPATCHES};
 use super::context::Context;
-use super::pipelines::{compile, encode, layouts};
+use super::pipelines::{compile, layouts};
+use super::shader::shaders;
 use super::status::Status;
-use super::wgsl::{in_precision, shaders};
+use super::wgsl::in_precision;
 use crate::backend::device::{Layout, Report, Traffic};
 use crate::backend::sparse::engine::{Engine, Reduction};
 use crate::equation::function::{Binary, Unary};
@@ -70,7 +71,6 @@ struct Dispatch {
 pub(crate) struct Sparse {
     context: Context,
     precision: Precision,
-    members: usize,
     layout: wgpu::BindGroupLayout,
     pipeline: wgpu::ComputePipeline,
     status: Status,
@@ -97,10 +97,9 @@ impl Sparse {
         let (bind_layout, pipeline_layout) = layouts(&context.device, wgpu::BufferBindingType::Uniform, 4, 2);
         Ok(Self {
             precision: layout.precision,
-            members: layout.members(),
             layout: bind_layout,
             pipeline: compile(&context.device, &pipeline_layout, "sparse", &source(layout))?,
-            status: Status::new(&context, layout.members(), layout.measures),
+            status: Status::new(&context, layout),
             unused: [(); 2].map(|()| context.buffer(size_of::<f64>(), BufferUsages::STORAGE)),
             pool: HashMap::new(),
             matrices: HashMap::new(),
@@ -134,13 +133,15 @@ impl Sparse {
 
     /// It is a new buffer, as a write takes effect before the dispatches that are waiting.
     fn filled(&self, bytes: &[u8], usage: BufferUsages) -> Result<Buffer> {
-        self.buffer(bytes.len(), usage).inspect(|buffer| self.context.queue.write_buffer(buffer, 0, bytes))
+        let buffer = self.buffer(bytes.len(), usage)?;
+        self.context.write(&buffer, 0, bytes)?;
+        Ok(buffer)
     }
 
     fn of_reals(&self, values: &[f64]) -> Result<Buffer> {
-        let mut bytes = Vec::new();
-        encode(self.precision, values.iter().copied(), &mut bytes);
-        self.filled(&bytes, BufferUsages::STORAGE)
+        let buffer = self.buffer(values.len() * self.precision.bytes(), BufferUsages::STORAGE)?;
+        self.context.write_reals(&buffer, 0, values)?;
+        Ok(buffer)
     }
 
     fn len(&self, buffer: &Buffer) -> usize {
@@ -298,12 +299,12 @@ impl Engine for Sparse {
     }
 
     fn reduce(&mut self, member: usize, vector: &Vector, reduce: Reduction<'_, Vector>) -> Result<()> {
-        let (len, members) = (self.len(vector), self.members);
+        let (len, words) = (self.len(vector), self.status.layout);
         let (operation, word, detail, before) = match reduce {
             Reduction::BlowUp(_) => (Operation::BlowUp, 0, 0, None),
-            Reduction::Speed => (Operation::Speed, members + member, 0, None),
+            Reduction::Speed => (Operation::Speed, words.speed(self.turn[1]) + member, 0, None),
             Reduction::Change { before, entry, parts } => {
-                (Operation::Change, 2 * (members * (1 + entry) + member), len / parts, Some(&**before))
+                (Operation::Change, words.measure(entry) + 2 * member, len / parts, Some(&**before))
             }
         };
         self.record(operation, [len, word, detail], [Some(vector), before, None, None])
@@ -311,7 +312,7 @@ impl Engine for Sparse {
 
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
         self.submit()?;
-        self.traffic.read_backs += u64::from(self.status.read(&self.context, measures, reports)? && measures > 0);
+        self.traffic.read_backs += u64::from(self.status.read(&self.context, measures, reports)?);
         Ok(())
     }
 

@@ -10,7 +10,8 @@ use crate::{Case, Precision};
 fn translate(name: &str, source: &str, precision: Precision) {
     let module =
         naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{name}: {}", error.emit_to_string(source)));
-    let capabilities = if precision == Precision::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
+    let mut capabilities = Capabilities::MEMORY_DECORATION_COHERENT;
+    capabilities.set(Capabilities::FLOAT64, precision == Precision::F64);
     let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module).expect(name);
     assert!(!spv::write_vec(&module, &info, &Default::default(), None).expect(name).is_empty());
     let mut text = String::new();
@@ -43,7 +44,7 @@ fn every_kernel_translates_to_spirv_hlsl_and_msl() {
     for case in presets.chain(sizes.map(|size| typed.clone().size(size))) {
         for precision in [Precision::F32, Precision::F64] {
             let layout = case.clone().precision(precision).build().unwrap().batch_plans().remove(0).layout;
-            KernelPlan::new(&layout, &limits)
+            KernelPlan::new(&layout, &limits, true)
                 .unwrap()
                 .sources()
                 .for_each(|(name, source)| translate(&name, &source, precision));
@@ -72,7 +73,36 @@ fn the_kernels_of_flow_keep_to_their_barriers_runs_and_banks() {
         let case = preset.size(size).precision(Precision::F32).build().unwrap();
         for kernel in super::listing::kernel_listings(&case, 64 << 10).unwrap() {
             let figures = [kernel.loops.len() - 1, kernel.shortest_run, kernel.conflicts];
-            assert!(figures[0] <= 6 && figures[1] >= 32 && figures[2] <= 2, "{size:?}, {}: {figures:?}", kernel.name);
+            // A workgroup has one column of the smallest grid, which fits a GPU's cache.
+            let run = if size[0] == 512 { 16 } else { 32 };
+            assert!(figures[0] <= 6 && figures[1] >= run && figures[2] <= 2, "{size:?}, {}: {figures:?}", kernel.name);
+        }
+    }
+}
+
+#[test]
+fn flow_has_a_workgroup_for_each_multiprocessor_or_for_each_line() {
+    let groups = |size: usize, members: usize| -> Vec<usize> {
+        let case = Case::preset("navier-stokes-2d").unwrap().edit().size(&[size; 2]).precision(Precision::F32);
+        let case = case.set("ensemble.members", &members.to_string()).build().unwrap();
+        super::listing::kernel_listings(&case, 48 << 10).unwrap().iter().map(|kernel| kernel.groups).collect()
+    };
+    assert_eq!(groups(128, 1), [43, 128, 43]);
+    assert_eq!(groups(512, 1), [171, 256, 171]);
+    // Members fill the GPU, so each keeps its wide tiles.
+    assert_eq!(groups(128, 64), [6, 8, 6]);
+}
+
+#[test]
+fn the_persistent_kernel_alone_has_coherent_buffers() {
+    for (size, is_persistent) in [(16, true), (128, false)] {
+        let case = Case::preset("navier-stokes-2d").unwrap().edit().size(&[size; 2]).build().unwrap();
+        let plan = KernelPlan::new(&case.batch_plans()[0].layout, &wgpu::Limits::default(), true).unwrap();
+        for (name, source) in plan.sources() {
+            assert_eq!(source.contains("storageBarrier"), is_persistent && name == "steps");
+            let banks = source.lines().filter(|line| line.contains("read_write> bank"));
+            let marked: Vec<bool> = banks.map(|line| line.contains("@coherent")).collect();
+            assert_eq!(marked, [source.contains("storageBarrier")], "{name}");
         }
     }
 }

@@ -1,21 +1,25 @@
-//! Moves numbers between the host and the heap.
+//! Moves numbers between the host and the device.
 
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 
 use bytemuck::pod_read_unaligned;
 use num_complex::Complex64;
 
 use super::Gpu;
+use super::context::Context;
 use super::heap::WORD;
 use super::pipelines::encode;
 use crate::backend::device::PendingArrays;
 use crate::error::Result;
 use crate::precision::Precision;
 
-/// The most complex numbers that go to or from the device in one piece.
+/// The most complex numbers that come from the device in one piece.
 const TRANSFER_PAIRS: usize = 1 << 20;
-/// Each write takes a buffer of its own, so even a short one counts as this many.
-const LEAST_STAGED: usize = 1 << 12;
+/// The most bytes that go to the device in one write. The host waits once so many are on their way.
+const WRITE_BYTES: usize = 8 << 20;
+/// Each write takes a buffer of its own, so even a short one counts as this many bytes.
+const LEAST_STAGED: usize = 32 << 10;
 
 pub(super) fn decode(precision: Precision, pair: &[u8]) -> Complex64 {
     match precision {
@@ -27,29 +31,46 @@ pub(super) fn decode(precision: Precision, pair: &[u8]) -> Complex64 {
     }
 }
 
+impl Context {
+    /// Writes `bytes` from `offset` on. That takes effect before any work that has not been submitted yet.
+    pub fn write(&self, buffer: &wgpu::Buffer, offset: usize, bytes: &[u8]) -> Result<()> {
+        for (piece, offset) in bytes.chunks(WRITE_BYTES).zip((offset..).step_by(WRITE_BYTES)) {
+            self.queue.write_buffer(buffer, offset as u64, piece);
+            let staged = piece.len().max(LEAST_STAGED);
+            // Waiting frees the staging copies, which would else be as large as all that is written.
+            if self.staged_bytes.fetch_add(staged, Ordering::Relaxed) + staged >= WRITE_BYTES {
+                self.staged_bytes.store(0, Ordering::Relaxed);
+                self.queue.submit([]);
+                self.wait(None)?;
+            }
+        }
+        self.check()
+    }
+
+    /// As `write`, for `values` in the device's precision, from the buffer's real number `first` on.
+    pub fn write_reals(&self, buffer: &wgpu::Buffer, first: usize, values: &[f64]) -> Result<()> {
+        let real_bytes = self.precision.bytes();
+        let piece_len = WRITE_BYTES / real_bytes;
+        let mut bytes = Vec::new();
+        for (piece, first) in values.chunks(piece_len).zip((first..).step_by(piece_len)) {
+            bytes.clear();
+            encode(self.precision, piece.iter().copied(), &mut bytes);
+            self.write(buffer, first * real_bytes, &bytes)?;
+        }
+        Ok(())
+    }
+}
+
 impl Gpu {
-    pub(super) fn upload(&mut self, address: usize, values: &[f64]) -> Result<()> {
+    pub(super) fn upload(&mut self, address: usize, mut values: &[f64]) -> Result<()> {
         // A write takes effect before the next submit, so what was recorded before it must go first.
         self.submit()?;
-        let mut bytes = Vec::new();
-        for (part, first) in values.chunks(2 * TRANSFER_PAIRS).zip((address..).step_by(TRANSFER_PAIRS)) {
-            let pairs = part.len().div_ceil(2);
-            bytes.clear();
-            encode(self.kernel_plan.layout.precision, part.iter().copied(), &mut bytes);
-            bytes.resize(pairs * self.kernel_plan.heap.pair_bytes, 0);
-            let mut rest = &bytes[..];
-            for (bank, range) in self.kernel_plan.heap.pieces(first..first + pairs) {
-                let (piece, later) = rest.split_at((range.end - range.start) as usize);
-                self.context.queue.write_buffer(&self.pipelines.banks[bank], range.start, piece);
-                rest = later;
-            }
-            // Waiting frees the staging copy, of which there would else be one for every table at once.
-            self.staged += pairs.max(LEAST_STAGED);
-            if self.staged >= TRANSFER_PAIRS {
-                self.staged = 0;
-                self.context.queue.submit([]);
-                self.context.wait(None)?;
-            }
+        let real_bytes = self.context.precision.bytes();
+        for (bank, bytes) in self.kernel_plan.heap.pieces(address..address + values.len().div_ceil(2)) {
+            let room = (bytes.end - bytes.start) as usize / real_bytes;
+            let (in_bank, rest) = values.split_at(room.min(values.len()));
+            self.context.write_reals(&self.pipelines.banks[bank], bytes.start as usize / real_bytes, in_bank)?;
+            values = rest;
         }
         Ok(())
     }

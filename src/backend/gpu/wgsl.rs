@@ -11,14 +11,9 @@ use super::kernel::{Action, Direction, Job, ROW_AXIS};
 use super::kernel_plan::{BAND_RECORD, Kernel, KernelPlan, band_pairs};
 use super::phase::Phase;
 use super::reductions::{OUT_OF_RANGE, TAIL_SCALE};
+use super::shader::shaders;
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::precision::Precision;
-
-macro_rules! shaders {
-    ($($name:literal),+) => {
-        concat!($(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $name, ".wgsl")), "\n"),+)
-    };
-}
 
 pub(super) fn in_precision(precision: Precision, source: String) -> String {
     match precision {
@@ -29,8 +24,6 @@ pub(super) fn in_precision(precision: Precision, source: String) -> String {
         }
     }
 }
-
-pub(super) use shaders;
 
 impl KernelPlan {
     /// The numbers of the kernels that have a shader of their own.
@@ -67,7 +60,7 @@ impl KernelPlan {
         let kernels: Vec<(usize, &Kernel)> =
             (0..self.kernels.len()).filter(within).map(|own| (own, &self.kernels[own])).collect();
         let (constants, varying) = self.declarations(&kernels);
-        let mut parts = vec![format!("alias Real = {precision};"), constants, self.heap_access()];
+        let mut parts = vec![format!("alias Real = {precision};"), constants, self.heap_access(is_merged)];
         parts.push(format!("struct Header {{ {} }}\n", HEADER_FIELDS.map(|field| format!("{field}: u32")).join(", ")));
         parts.push(match is_merged {
             true => "@group(0) @binding(0) var<uniform> records: Header;\nvar<private> header: Header;\n".to_owned(),
@@ -138,7 +131,8 @@ impl KernelPlan {
                     kernel.phases.iter().map(|phase| self.phase(kernel, &tile, phase)).collect();
                 if kernel.statistics > 0 {
                     loops[0].insert_str(0, "start_statistics();\n    ");
-                    loops.push("store_statistics(group, thread);".to_owned());
+                    let last = loops.len() - 1;
+                    loops[last].push_str("\n    store_statistics(group, thread);");
                 }
                 format!("let first_line = group * LINES;\n    {}", loops.join("\n    workgroupBarrier();\n    "))
             }
@@ -240,10 +234,12 @@ impl KernelPlan {
         numbers.chain(switches.map(|(name, value)| (name, value.to_string()))).chain(reals).collect()
     }
 
-    fn heap_access(&self) -> String {
+    /// The persistent kernel `shares_stores` between its threads. In SPIR-V a barrier orders those only in a coherent buffer.
+    fn heap_access(&self, shares_stores: bool) -> String {
+        let coherent = if shares_stores { "@coherent " } else { "" };
         let declare = |(bank, _)| {
             format!(
-                "@group(0) @binding({}) var<storage, read_write> bank{bank}: array<Pair>;\n",
+                "@group(0) @binding({}) {coherent}var<storage, read_write> bank{bank}: array<Pair>;\n",
                 OTHER_BINDINGS as usize + bank
             )
         };

@@ -22,6 +22,7 @@ use crate::run::summary::Summary;
 use crate::run::{Run, require_room_for_output};
 use crate::scheme::adjoint::Needs;
 use crate::simulation::Simulation;
+use crate::simulation::choice::{Chooser, Effort};
 
 const DEFAULT_MEMORY: u64 = 500_000_000;
 /// Under step control the steps are not known beforehand, so there is room for this many.
@@ -200,6 +201,11 @@ impl Adjoint {
         self.gradients(weights, observer, true)
     }
 
+    /// What its runs and pullbacks have read and written on a GPU, since the device was opened.
+    pub(crate) fn bytes_moved(&self) -> f64 {
+        self.simulation.as_ref().map_or(0.0, |simulation| simulation.traffic().bytes as f64)
+    }
+
     fn gradients(
         &mut self,
         given: &BTreeMap<String, Field>,
@@ -267,7 +273,8 @@ fn open(case: &Case, old: Option<Simulation>, options: &Options, memory: u64) ->
     if let Some(old) = old.filter(fits) {
         return old.reopen(case, Some(batch_plans));
     }
-    let selection = Selection::new(batch_plans, options, case.size_place())?;
+    let choice = Chooser::new(case, &batch_plans, options, Effort::ForTheRun).choose()?;
+    let selection = Selection::new(batch_plans, choice, case.size_place())?;
     require_room_for_output(case, &selection).and_then(|_| Simulation::open(case, selection))
 }
 

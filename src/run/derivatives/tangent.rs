@@ -8,9 +8,10 @@ use num_complex::Complex64;
 
 use super::{EVOLVED, FURTHER, Moment, go_on, moments, overflow_warning, require_fit, result_shape, warn_of_jumps};
 use crate::backend::problem::{Control, Problem};
-use crate::backend::select::Options;
+use crate::backend::select::{Choice, Options, Selection};
 use crate::backend::stepper::Stepper;
 use crate::backend::tape::{Entry, Event, Tape};
+use crate::backend::tiling::Tiling;
 use crate::backend::walls::Galerkin;
 use crate::basis::fourier;
 use crate::case::Case;
@@ -230,7 +231,10 @@ impl Case {
             .map(|member| TangentSet::new([self, &varied], member, &changes))
             .collect();
         let doubled = varied.with_problems(&sets.iter().map(|set| set.problem.clone()).collect::<Vec<_>>());
-        let (mut selection, first) = (doubled.select(options)?, self.select(options)?);
+        let first = self.select(options)?;
+        // The tiling was found for other kernels than the tangent's.
+        let choice = Choice { tiling: Tiling::USUAL, ..first.choice.clone() };
+        let mut selection = Selection::new(doubled.batch_plans(), choice, self.size_place())?;
         require_room_for_output(self, &selection)?;
 
         let mut simulation = Simulation::open(self, first)?;

@@ -8,6 +8,7 @@ use crate::case::ensemble::{FAILED_AT, SEED_OFFSET};
 use crate::equation::diagnostic::Diagnostic;
 use crate::precision::Precision;
 use crate::simulation::Simulation;
+use crate::simulation::choice::NO_ADAPTER;
 use crate::storage::array::Array;
 use crate::storage::container::{Container, Growth, path_in};
 use crate::storage::format::{
@@ -200,7 +201,7 @@ pub(super) fn describe(container: &Container, simulation: &Simulation) -> hdf5::
         ("case", case.to_string()),
         ("scheme", problem.scheme.name().to_owned()),
         ("backend", simulation.backend().to_string()),
-        ("adapter", simulation.adapter().unwrap_or("none").to_owned()),
+        ("adapter", simulation.adapter().unwrap_or(NO_ADAPTER).to_owned()),
         ("precision", problem.precision.to_string()),
     ];
     let optional = [

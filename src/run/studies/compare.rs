@@ -4,6 +4,7 @@ use crate::equation::fields::Fields;
 use crate::error::{Error, Result};
 use crate::field::{Field, largest};
 use crate::simulation::Simulation;
+use crate::simulation::run_ahead::Reached;
 
 /// Rounding made while a field was large outlives its decay, so its scale stops at this share of its peak.
 const DECAYED: f64 = 0.01;
@@ -24,12 +25,12 @@ pub(crate) fn differences(
     let failed = |side: &str, error: Error| Error::run(format!("{side}, {error}"));
     for time in reference.case().schedule().snapshots() {
         reference.advance_to(time).map_err(|error| failed(other, error))?;
-        let mut go_on = |time: f64| {
-            report(time);
+        let mut go_on = |reached: Reached| {
+            report(reached.time);
             true
         };
         tested
-            .advance_with(time, &mut go_on)
+            .advance_with(time, f64::INFINITY, &mut go_on)
             .and_then(|_| tested.check_for_faults())
             .map_err(|error| failed(&own, error))?;
         for (member, peaks) in peaks.iter_mut().enumerate() {

@@ -12,7 +12,7 @@ use super::step_limit;
 use super::stiffness::FrozenCoefficients;
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::problem::Problem;
-use crate::backend::select::{Backend, Options, Selection};
+use crate::backend::select::{Choice, Options, Selection};
 use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Node, NodeId};
 use crate::equation::sampler::{Sampler, State};
@@ -107,7 +107,7 @@ impl Simulation {
         (self.can_replay && self.case.ranks().count() == 1).then_some(())?;
         let problems = self.case.parameter_sets().map(|parameter_set| parameter_set.problem().clone());
         let batch_plans = BatchPlan::batches(problems, self.case.seeds(), member..member + 1);
-        let selection = Selection::new(batch_plans, &Options::default().backend(Backend::Cpu), self.case.size_place());
+        let selection = Selection::new(batch_plans, Choice::cpu(&Options::default()), self.case.size_place());
         let mut again = Self { can_replay: false, ..Self::open(&self.case, selection.ok()?).ok()? };
         again.set_noise_generation(self.noise_generation);
         let values = problem.grid().points() * problem.equation.fields.parts();

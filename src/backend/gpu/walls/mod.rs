@@ -23,11 +23,8 @@ use crate::equation::sampler::Functions;
 use crate::error::{Error, Result};
 use crate::text::format;
 pub(crate) use plan::Sizes;
-use plan::{FIELDS, Fixed, GROUPS_PER_AXIS, SHARE_PAIRS, THREADS};
-use record::{Recorded, Recorder};
-
-/// A submit has at most about so many complex numbers to work out, so that no driver takes it for a hang.
-const SUBMIT_ENTRIES: usize = 1 << 24;
+use plan::{Dispatch, FIELDS, Fixed, GROUPS_PER_AXIS, SHARE_PAIRS, THREADS};
+use record::{Recorded, Recorder, SUBMIT_WORK};
 
 pub(crate) struct WallGpu {
     context: Context,
@@ -74,7 +71,7 @@ impl WallGpu {
             problems.iter().map(|_| buffer(2 * fixed.array_pitch * layout.seeds * real)).collect::<Result<_>>()?;
         let (reals, indices): (_, Vec<u32>) =
             (std::mem::take(&mut fixed.reals), fixed.indices.drain(..).map(|own| own as u32).collect());
-        context.queue.write_buffer(&buffers[1], 0, bytemuck::cast_slice(&indices));
+        context.write(&buffers[1], 0, bytemuck::cast_slice(&indices))?;
         let (bind_layout, pipeline_layout) =
             layouts(&context.device, wgpu::BufferBindingType::Storage { read_only: true }, 4, 3);
         let scalars = |between: &Between<'_>| {
@@ -91,7 +88,7 @@ impl WallGpu {
             pipelines: Vec::new(),
             buffers,
             arrays,
-            status: Status::new(&context, layout.members(), layout.measures),
+            status: Status::new(&context, layout),
             recorded: Recorded::default(),
             running: None,
             traffic: Traffic::default(),
@@ -114,11 +111,8 @@ impl WallGpu {
     fn upload(&mut self, parameter_set: Option<usize>, address: usize, values: &[f64]) -> Result<()> {
         // A write takes effect before the next submit, so what was recorded before it must go first.
         self.submit()?;
-        let (precision, mut bytes) = (self.sizes.layout.precision, Vec::new());
-        encode(precision, values.iter().copied(), &mut bytes);
         let buffer = parameter_set.map_or(&self.buffers[0], |number| &self.arrays[number]);
-        self.context.queue.write_buffer(buffer, (address * precision.bytes()) as u64, &bytes);
-        self.context.check()
+        self.context.write_reals(buffer, address, values)
     }
 
     /// Where an array is among a member's pairs.
@@ -168,58 +162,82 @@ impl WallGpu {
     }
 
     fn submit_if_full(&mut self) -> Result<()> {
-        let commands = &self.recorded.commands;
-        let entries = commands.iter().map(|own| own.0.len).sum::<usize>() * self.sizes.layout.seeds;
-        if commands.len() >= SUBMIT_DISPATCHES || entries >= SUBMIT_ENTRIES { self.submit() } else { Ok(()) }
+        let dispatches = &self.recorded.dispatches;
+        let is_full = dispatches.len() >= SUBMIT_DISPATCHES || self.next_submit(dispatches) < dispatches.len();
+        if is_full { self.submit() } else { Ok(()) }
     }
 
-    /// One submit runs while the next is recorded, and no more queue up.
+    /// How many of these `dispatches` one submit may take.
+    fn next_submit(&self, dispatches: &[Dispatch]) -> usize {
+        let mut work = 0;
+        let fitting = dispatches.iter().take_while(|dispatch| {
+            work += dispatch.work() * self.sizes.layout.seeds;
+            work <= SUBMIT_WORK
+        });
+        fitting.count().max(1)
+    }
+
+    /// Sends what is recorded. One submit runs while the next is encoded, and no more queue up.
     fn submit(&mut self) -> Result<()> {
-        let (context, layout, Recorded { commands, mut terms, scalars }) =
-            (&self.context, &self.sizes.layout, std::mem::take(&mut self.recorded));
-        if commands.is_empty() {
+        let Recorded { dispatches, moved, mut terms, scalars } = std::mem::take(&mut self.recorded);
+        let (context, layout) = (&self.context, &self.sizes.layout);
+        if dispatches.is_empty() {
             return context.check();
         }
         let pitch =
             (4 * FIELDS.len()).next_multiple_of(context.device.limits().min_storage_buffer_offset_alignment as usize);
-        let (mut headers, mut reals) = (vec![0; pitch * commands.len()], Vec::new());
-        for (room, &(command, _, [parameter_set, step])) in headers.chunks_mut(pitch).zip(&commands) {
-            let words = command.words([self.fixed.array_pitch, parameter_set * layout.seeds, step]);
+        let mut headers = vec![0; pitch * dispatches.len()];
+        for (room, dispatch) in headers.chunks_mut(pitch).zip(&dispatches) {
+            let words = dispatch.words(self.fixed.array_pitch, layout.seeds);
             room[..size_of_val(&words)].copy_from_slice(bytemuck::bytes_of(&words));
         }
         // No binding may be empty.
         terms.push([0; 4]);
+        let mut reals = Vec::new();
         encode(layout.precision, scalars.into_iter().chain([0.0]), &mut reals);
         let given = [&headers[..], bytemuck::cast_slice(&terms), &reals].map(|bytes| {
             let buffer = context.buffer(bytes.len(), BufferUsages::STORAGE);
             context.queue.write_buffer(&buffer, 0, bytes);
             buffer
         });
-        let mut encoder = context.device.create_command_encoder(&Default::default());
-        let (mut pass, mut offset) = (encoder.begin_compute_pass(&Default::default()), 0);
-        for run in commands.chunk_by(|a, b| a.2[0] == b.2[0]) {
-            let [fixed, indices, planes] = &self.buffers;
-            let all = given.iter().chain([fixed, indices, &self.arrays[run[0].2[0]], planes, &self.status.words]);
-            let bind_group = context.bind(&self.bind_layout, pitch, all);
-            for (command, kernel, _) in run {
-                let groups = command.len.div_ceil(THREADS);
-                pass.set_pipeline(&self.pipelines[*kernel]);
+        self.traffic.dispatches += dispatches.len() as u64;
+        self.traffic.bytes += (moved * layout.precision.bytes()) as u64;
+        let mut first = 0;
+        while first < dispatches.len() {
+            let count = self.next_submit(&dispatches[first..]);
+            let encoder = self.encode(&dispatches[first..][..count], &given, first, pitch);
+            if let Some(earlier) = self.running.replace(self.context.submit(encoder)?) {
+                self.context.wait(Some(earlier))?;
+            }
+            first += count;
+        }
+        self.context.check()
+    }
+
+    /// The `given` buffers hold the headers, terms and scalars. These `dispatches` have the headers from the `first` on.
+    fn encode(&self, dispatches: &[Dispatch], given: &[Buffer; 3], first: usize, pitch: usize) -> wgpu::CommandEncoder {
+        let [fixed, indices, planes] = &self.buffers;
+        let mut encoder = self.context.device.create_command_encoder(&Default::default());
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        let mut offset = first * pitch;
+        for of_one_set in dispatches.chunk_by(|a, b| a.parameter_set == b.parameter_set) {
+            let arrays = &self.arrays[of_one_set[0].parameter_set];
+            let buffers = given.iter().chain([fixed, indices, arrays, planes, &self.status.words]);
+            let bind_group = self.context.bind(&self.bind_layout, pitch, buffers);
+            for dispatch in of_one_set {
+                let groups = dispatch.range.len().div_ceil(THREADS);
+                pass.set_pipeline(&self.pipelines[dispatch.kernel]);
                 pass.set_bind_group(0, &bind_group, &[offset as u32]);
                 pass.dispatch_workgroups(
                     groups.min(GROUPS_PER_AXIS) as u32,
                     groups.div_ceil(GROUPS_PER_AXIS) as u32,
-                    layout.seeds as u32,
+                    self.sizes.layout.seeds as u32,
                 );
                 offset += pitch;
-                self.traffic.bytes +=
-                    (2 * layout.precision.bytes() * command.len * layout.seeds * (1 + command.count.min(2))) as u64;
             }
         }
         drop(pass);
-        self.traffic.dispatches += commands.len() as u64;
-        self.running
-            .replace(context.submit(encoder)?)
-            .map_or_else(|| context.check(), |earlier| context.wait(Some(earlier)))
+        encoder
     }
 }
 
@@ -292,7 +310,7 @@ impl Device for WallGpu {
 
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
         self.submit()?;
-        self.traffic.read_backs += u64::from(self.status.read(&self.context, measures, reports)? && measures > 0);
+        self.traffic.read_backs += u64::from(self.status.read(&self.context, measures, reports)?);
         Ok(())
     }
 

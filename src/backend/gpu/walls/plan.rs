@@ -1,6 +1,7 @@
 //! Where everything of a batch with spectral walls lies on a GPU, and its kernels.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex64;
@@ -8,7 +9,8 @@ use num_complex::Complex64;
 use crate::backend::device::{Extent, Layout, Statistics};
 use crate::backend::gpu::products::products;
 use crate::backend::gpu::reductions::{OUT_OF_RANGE, checked_statistics};
-use crate::backend::gpu::wgsl::{in_precision, shaders};
+use crate::backend::gpu::shader::shaders;
+use crate::backend::gpu::wgsl::in_precision;
 use crate::backend::walls::matrix::Matrix;
 use crate::backend::walls::program::{Step, WallProgram};
 use crate::basis::MAX_AXES;
@@ -21,7 +23,7 @@ pub(super) const THREADS: usize = 64;
 pub(super) const GROUPS_PER_AXIS: usize = 65_535;
 pub(super) const NONE: usize = u32::MAX as usize;
 /// The points along the walls that one invocation takes statistics of, and the pairs that it leaves for a result.
-const REDUCED_POINTS: usize = 128;
+pub(super) const REDUCED_POINTS: usize = 128;
 pub(super) const SHARE_PAIRS: usize = 4;
 const MIRRORED: usize = 1 << 31;
 
@@ -55,7 +57,7 @@ pub(super) struct Command {
     pub detail: usize,
 }
 
-pub(super) const FIELDS: [&str; 12] = [
+pub(super) const FIELDS: [&str; 14] = [
     "operation",
     "len",
     "result",
@@ -65,17 +67,43 @@ pub(super) const FIELDS: [&str; 12] = [
     "size",
     "stride",
     "detail",
+    "start",
+    "end",
     "array_pitch",
     "member",
     "step",
 ];
 
 impl Command {
-    /// The last three are the same for all commands of a parameter set's pass.
-    pub fn words(self, [array_pitch, member, step]: [usize; 3]) -> [u32; FIELDS.len()] {
-        let Self { operation, len, result, source, first, count, size, stride, detail } = self;
-        [operation as usize, len, result, source, first, count, size, stride, detail, array_pitch, member, step]
-            .map(|own| own as u32)
+    /// About how many numbers one invocation loads and stores. A row of a matrix counts in full.
+    pub fn work(self) -> usize {
+        1 + self.count
+    }
+}
+
+/// The part of a command that one dispatch does, for each member of a parameter set.
+pub(super) struct Dispatch {
+    pub command: Command,
+    /// Its invocations, among the command's.
+    pub range: Range<usize>,
+    pub kernel: usize,
+    pub parameter_set: usize,
+    pub step: usize,
+}
+
+impl Dispatch {
+    /// The values of the `FIELDS`.
+    pub fn words(&self, array_pitch: usize, seeds: usize) -> [u32; FIELDS.len()] {
+        let Command { operation, len, result, source, first, count, size, stride, detail } = self.command;
+        let (operation, member) = (operation as usize, self.parameter_set * seeds);
+        let Range { start, end } = self.range;
+        [operation, len, result, source, first, count, size, stride, detail, start, end, array_pitch, member, self.step]
+            .map(|word| word as u32)
+    }
+
+    /// Its work for one member.
+    pub fn work(&self) -> usize {
+        self.range.len() * self.command.work()
     }
 }
 

@@ -1,7 +1,8 @@
 //! Turns a pass between spectral walls into the commands of its dispatches.
 
-use super::plan::{Addresses, Command, Fixed, NONE, Operation, Sizes};
+use super::plan::{Addresses, Command, Dispatch, Fixed, NONE, Operation, REDUCED_POINTS, Sizes, THREADS};
 use crate::backend::device::{Action, Pass, Source, TableKind, Transform};
+use crate::backend::gpu::status::StatusLayout;
 use crate::backend::walls::program::{Combination, Step};
 use crate::equation::sampler::Functions;
 
@@ -10,11 +11,16 @@ const PLAIN: usize = 3;
 /// A pass of a transform takes factors of the size together up to this radix.
 const RADIX: usize = 8;
 
+/// A submit loads and stores at most about so many numbers, most of them in a cache, so that no driver takes it for a hang.
+/// The unit tests have a bound that their small cases cross.
+pub(super) const SUBMIT_WORK: usize = if cfg!(test) { 1 << 18 } else { 1 << 27 };
+
 /// Work that has not been sent yet.
 #[derive(Default)]
 pub(super) struct Recorded {
-    /// Each with its kernel, and its parameter set and step.
-    pub commands: Vec<(Command, usize, [usize; 2])>,
+    pub dispatches: Vec<Dispatch>,
+    /// The real numbers that they move to and from the device's memory.
+    pub moved: usize,
     pub terms: Vec<[u32; 4]>,
     pub scalars: Vec<f64>,
 }
@@ -48,8 +54,19 @@ impl<'a> Recorder<'a> {
         self.places[array] * self.sizes.layout.modes.len()
     }
 
+    /// A command that would exceed a submit is cut into several dispatches.
     fn push(&mut self, kernel: usize, command: Command) {
-        self.recorded.commands.push((command, kernel, [self.parameter_set, self.step]));
+        let seeds = self.sizes.layout.seeds;
+        let arrays = match command.operation {
+            Operation::Sum | Operation::Join => 1 + command.count,
+            _ => 2,
+        };
+        self.recorded.moved += 2 * arrays * command.len * seeds;
+        let most = (SUBMIT_WORK / (seeds * command.work()) / THREADS).max(1) * THREADS;
+        for start in (0..command.len).step_by(most) {
+            let (range, parameter_set) = (start..command.len.min(start + most), self.parameter_set);
+            self.recorded.dispatches.push(Dispatch { command, range, kernel, parameter_set, step: self.step });
+        }
     }
 
     /// Each term is its array, its table, the kind of that, and its scale. Gives a command that has them.
@@ -90,9 +107,8 @@ impl<'a> Recorder<'a> {
                 Some(([array, table, kind], term.scale))
             });
             let (command, len) = (self.with_terms(terms.collect()), layout.modes.len());
-            let detail = sum
-                .measured
-                .map_or(NONE, |entry| 2 * (layout.members() * (1 + entry) + self.parameter_set * layout.seeds));
+            let word = |entry| StatusLayout::of(layout).measure(entry) + 2 * self.parameter_set * layout.seeds;
+            let detail = sum.measured.map_or(NONE, word);
             self.push(
                 0,
                 Command {
@@ -135,6 +151,7 @@ impl<'a> Recorder<'a> {
                         (matrix.shape(), program.sizes(source)[wall + 1..].iter().product::<usize>() * modes);
                     let (result, source, len) = (registers[target], registers[source], len(target));
                     let (first, detail) = (addresses[0], addresses[1]);
+                    self.recorded.moved += matrix.variants() * size * count;
                     self.push(
                         0,
                         Command {
@@ -190,7 +207,8 @@ impl<'a> Recorder<'a> {
         let (layout, first, result) =
             (&self.sizes.layout, self.recorded.scalars.len(), self.sizes.half_planes() - source);
         self.recorded.scalars.extend(scalars);
-        let detail = if measures_speed { layout.members() + self.parameter_set * layout.seeds } else { NONE };
+        let speed_word = StatusLayout::of(layout).speed(self.step) + self.parameter_set * layout.seeds;
+        let detail = if measures_speed { speed_word } else { NONE };
         let command = Command {
             operation: Operation::Products,
             len: self.sizes.cells(),
@@ -201,7 +219,12 @@ impl<'a> Recorder<'a> {
             detail,
             ..Command::default()
         };
-        let reducing = Command { len: self.sizes.all_pieces(), result: self.sizes.first_share(), ..command };
+        let reducing = Command {
+            len: self.sizes.all_pieces(),
+            result: self.sizes.first_share(),
+            count: REDUCED_POINTS,
+            ..command
+        };
         self.push(stage, if layout.stages[stage].statistics > 0 { reducing } else { command });
         result
     }

@@ -1,0 +1,120 @@
+//! Takes several steps before step control has seen any of them, and takes back those that it refuses.
+//!
+//! Waiting for a GPU costs more than a small step. So the state is copied aside, the steps are queued, and one report
+//! tells of them all. Steps repeat bit for bit, so going back to the copy and on again reaches any state in between.
+
+use super::batch_plan::BatchPlan;
+use super::device::{Sum, Term};
+use super::stepper::{ProgramKind, StepCount, StepOutcome, Stepper};
+use crate::error::Result;
+use crate::scheme::program::STATE;
+
+/// More would save little waiting, and lose more work when a step is refused.
+const MOST_STEPS_AHEAD: usize = 16;
+
+/// What the host must know, beside the copy on the device, to go back to where a stepper began to run ahead.
+#[derive(Clone, Copy)]
+pub(crate) struct Origin {
+    count: StepCount,
+    has_rate: bool,
+}
+
+impl BatchPlan {
+    /// Adds arrays for the copy of the state, if the steps are controlled and nothing else makes each of them wait.
+    pub(super) fn make_room_to_run_ahead(&mut self) {
+        let (problem, parts) = (&self.parameter_sets[0].problem, self.map().parts);
+        let waits_anyway = !self.program.repeated.is_empty() || !problem.grid().slab.is_whole();
+        if problem.control.is_none() || problem.adjoint.is_some() || waits_anyway {
+            return;
+        }
+        let reuses_rate = problem.lean_step(&self.program).is_some();
+        let registers = 1 + self.program.past().count() + usize::from(reuses_rate);
+        self.first_origin_array = self.layout.arrays.next_multiple_of(parts);
+        self.layout.arrays = self.first_origin_array + registers * parts + self.map().injection_sums.len();
+        self.layout.measures = self.layout.measures.max(MOST_STEPS_AHEAD * self.measures_of_estimate());
+        self.layout.steps_ahead = MOST_STEPS_AHEAD;
+    }
+
+    pub(super) fn give_up_room_to_run_ahead(&mut self) {
+        if self.layout.steps_ahead > 1 {
+            (self.layout.arrays, self.layout.steps_ahead) = (self.first_origin_array, 1);
+        }
+    }
+}
+
+impl Stepper {
+    /// The most steps that it can take now before it is asked what they showed.
+    pub fn most_steps_ahead(&self) -> usize {
+        if self.is_started() && self.tape.is_none() { self.batch_plan.layout.steps_ahead } else { 1 }
+    }
+
+    /// Each array that a step reads from the step before and then changes, with the array for its copy.
+    fn origin_arrays(&self, has_rate: bool) -> Vec<(usize, usize)> {
+        let BatchPlan { program, first_origin_array, .. } = &self.batch_plan;
+        let past = program.past().map(|(_, register)| register);
+        let rate = has_rate.then(|| program.histories[0].registers[0]);
+        let fields = [STATE].into_iter().chain(past).chain(rate).flat_map(|register| self.arrays(register));
+        let injected_work = self.batch_plan.map().injection_sums.iter().map(|injection| injection.sums);
+        fields.chain(injected_work).zip(*first_origin_array..).collect()
+    }
+
+    /// Queues a step between each pair of `times`. After `examine_ahead`, either all of them stand, or `take_back` must follow.
+    pub fn run_ahead(&mut self, times: &[[f64; 2]]) -> Result<Origin> {
+        self.restore_whole_step()?;
+        let origin = Origin { count: self.count, has_rate: self.has_rate };
+        let pairs = self.origin_arrays(origin.has_rate).into_iter();
+        self.run_sums(pairs.map(|(array, copy)| Sum::new(copy, vec![Term::copy_of(array)])).collect())?;
+        for (place, &times) in times.iter().enumerate() {
+            self.number_measures(place * self.batch_plan.measures_of_estimate());
+            self.attempt(times)?;
+            self.accept()?;
+        }
+        self.number_measures(0);
+        Ok(origin)
+    }
+
+    /// Makes the next estimate report in the changes from the `first` on.
+    fn number_measures(&mut self, first: usize) {
+        for kind in [ProgramKind::Main, ProgramKind::Lean] {
+            for (compiled, _) in self.each(kind) {
+                let sums = compiled.estimate.iter_mut().flat_map(|pass| &mut pass.sums);
+                for (entry, number) in sums.filter_map(|sum| sum.measured.as_mut()).zip(first..) {
+                    *entry = number;
+                }
+            }
+        }
+    }
+
+    /// Waits for so many `steps` that it has run ahead.
+    pub fn examine_ahead(&mut self, steps: usize) -> Result<()> {
+        self.synchronise(steps * self.batch_plan.measures_of_estimate())
+    }
+
+    /// What a member showed in the step at this `place` after the `origin`, unless it had blown up by then.
+    pub fn outcome_ahead(&self, member: usize, origin: Origin, place: usize) -> Option<StepOutcome<'_>> {
+        let (report, step) = (&self.reports[member], origin.count.steps + place as u64);
+        if self.faults[member].as_ref().is_some_and(|fault| fault.step <= step) {
+            return None;
+        }
+        let measures = self.batch_plan.measures_of_estimate();
+        Some(StepOutcome {
+            speed: report.speeds[(step % report.speeds.len() as u64) as usize],
+            changes: &report.changes[place * measures..][..measures],
+        })
+    }
+
+    /// Goes back to the `origin`, and takes again only the steps between the `kept` times.
+    pub fn take_back(&mut self, origin: Origin, kept: &[[f64; 2]]) -> Result<()> {
+        for (array, copy) in self.origin_arrays(origin.has_rate) {
+            self.device.swap(array, copy);
+        }
+        (self.count, self.has_rate) = (origin.count, origin.has_rate);
+        self.faults.fill(None);
+        for &times in kept {
+            self.attempt(times)?;
+            self.accept()?;
+        }
+        // Else what those steps have shown would count toward the next.
+        self.examine()
+    }
+}

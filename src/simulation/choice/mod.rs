@@ -1,0 +1,243 @@
+//! Chooses the back end for a case. `auto` takes a GPU only once a trial has shown it to be right, and faster than the CPU.
+
+mod findings;
+mod probe;
+#[cfg(test)]
+mod tests;
+mod trial;
+
+use std::path::PathBuf;
+
+use crate::backend::batch_plan::BatchPlan;
+use crate::backend::gpu::adapter::Adapter;
+use crate::backend::select::{Backend, Choice, Options, Selection, without_advice};
+use crate::backend::target::able_adapters;
+use crate::backend::tiling::Tiling;
+use crate::case::Case;
+use crate::error::Error;
+use crate::text::format;
+use trial::{Halt, Trial};
+
+/// What an output file has in place of an adapter, if the CPU wrote it.
+pub(crate) const NO_ADAPTER: &str = "none";
+
+/// One core takes about a second to transform so many points in all. Loading the drivers would be a large part of such a run.
+const SURELY_SHORT_POINTS: f64 = 3e8;
+/// A run is too short to repay a trial if the CPU takes less than this time, or if it has fewer steps than this.
+const SHORT_SECONDS: f64 = 2.0;
+const FEWEST_STEPS: f64 = 30.0;
+/// Under step control the first steps tell little of the later ones, as a flow may start from rest. Such a run is taken to
+/// have at least so many.
+const CONTROLLED_STEPS: f64 = 1000.0;
+/// Timing the tilings takes a few seconds and some tens of steps, so only a run of this time and these steps gets it.
+const TUNED_SECONDS: f64 = 10.0;
+const TUNED_STEPS: f64 = 200.0;
+/// No tiling saves a GPU that takes this many times as long as the CPU.
+const HOPELESS: f64 = 3.0;
+
+/// How much a choice may measure.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Effort {
+    /// Nothing: it goes by earlier findings.
+    Remembered,
+    /// As much as the case's run repays.
+    ForTheRun,
+    /// As much as an endless run would.
+    Full,
+}
+
+pub(crate) struct Chooser<'a> {
+    case: &'a Case,
+    batch_plans: &'a [BatchPlan],
+    options: &'a Options,
+    effort: Effort,
+    /// Where findings are remembered.
+    cache: Option<PathBuf>,
+}
+
+impl Case {
+    /// The back end that `options` ask for, if it can take this case.
+    pub(crate) fn select(&self, options: &Options) -> Result<Selection, Error> {
+        self.select_with(options, Effort::ForTheRun)
+    }
+
+    pub(crate) fn select_with(&self, options: &Options, effort: Effort) -> Result<Selection, Error> {
+        let batch_plans = self.batch_plans();
+        let choice = Chooser::new(self, &batch_plans, options, effort).choose()?;
+        Selection::new(batch_plans, choice, self.size_place())
+    }
+
+    /// As `select`, for a run that has so far been on the adapter of this name.
+    pub(crate) fn select_to_resume(&self, options: &Options, adapter: &str) -> Result<Selection, Error> {
+        let batch_plans = self.batch_plans();
+        let choice = Chooser::new(self, &batch_plans, options, Effort::ForTheRun).keep_to(adapter)?;
+        Selection::new(batch_plans, choice, self.size_place())
+    }
+}
+
+/// About how many steps a run of the `case` has, if its first ones are of this size.
+fn expected_steps(case: &Case, step: f64) -> f64 {
+    let steps = (case.end() - case.problem().start) / step;
+    if case.problem().control.is_some() { steps.max(CONTROLLED_STEPS) } else { steps }
+}
+
+impl<'a> Chooser<'a> {
+    pub fn new(case: &'a Case, batch_plans: &'a [BatchPlan], options: &'a Options, effort: Effort) -> Self {
+        Self { case, batch_plans, options, effort, cache: dirs::cache_dir().map(|folder| folder.join("duhamel")) }
+    }
+
+    pub fn choose(&self) -> Result<Choice, Error> {
+        match (self.options.backend, self.options.adapter.as_deref()) {
+            (Backend::Cpu, _) => Ok(Choice::cpu(self.options)),
+            (Backend::Auto, None) if self.is_surely_short() => {
+                Ok(Choice::cpu(self.options).because("the run is short"))
+            }
+            (Backend::Auto, None) => self.fastest(Adapter::all()),
+            (_, name) => self.first_able(self.case.ranks().agree(Adapter::matching(name))?),
+        }
+    }
+
+    fn is_surely_short(&self) -> bool {
+        let problem = self.case.problem();
+        let steps = expected_steps(self.case, problem.step);
+        let (to_grid, to_modes) = problem.equation.plan.transforms();
+        let transforms = (to_grid + to_modes).max(1) * problem.scheme.program().evaluations().max(1);
+        let points = self.case.grid().points() as f64 * self.case.members() as f64;
+        self.effort != Effort::Full && points * transforms as f64 * steps < SURELY_SHORT_POINTS
+    }
+
+    fn able(&self, adapters: Vec<Adapter>) -> Result<Vec<Adapter>, Error> {
+        self.case.ranks().agree(able_adapters(self.batch_plans, adapters, self.case.size_place()))
+    }
+
+    fn trial(&self, adapter: &Adapter) -> Result<Trial<'a>, Halt> {
+        Trial::new(self.case, self.batch_plans, self.options, adapter, self.effort, self.cache.as_deref())
+    }
+
+    /// The user has asked for a GPU, so only its tiling is left to choose.
+    fn first_able(&self, adapters: Vec<Adapter>) -> Result<Choice, Error> {
+        let adapter = self.able(adapters)?.remove(0);
+        let mut tiling = Tiling::USUAL;
+        if !adapter.is_software() && !self.is_surely_short() && self.has_tilings() {
+            // Whatever stops the trial will stop the run too, with its proper message.
+            tiling = self.trial(&adapter).and_then(|mut trial| self.tiling(&mut trial)).unwrap_or(tiling);
+        }
+        Ok(Choice { tiling, ..Choice::gpu(self.options, adapter) })
+    }
+
+    /// A trial shows the same bits only for the forward steps of one process, so others keep the usual tiling.
+    fn has_tilings(&self) -> bool {
+        let problem = self.case.problem();
+        let is_fourier = problem.galerkin.is_none() && problem.equation.discrete.is_none();
+        is_fourier && problem.adjoint.is_none() && problem.ranks.count() == 1
+    }
+
+    fn tiling(&self, trial: &mut Trial) -> Result<Tiling, Halt> {
+        if self.has_tilings() && trial.steps() >= TUNED_STEPS {
+            let seconds_per_step = trial.gpu_timing()?.seconds_per_step;
+            if trial.steps() * seconds_per_step >= TUNED_SECONDS {
+                trial.tune()?;
+            }
+        }
+        Ok(trial.tiling())
+    }
+
+    /// The first of the hardware `adapters` that passes its trial, or else the CPU.
+    fn fastest(&self, mut adapters: Vec<Adapter>) -> Result<Choice, Error> {
+        adapters.retain(|adapter| !adapter.is_software());
+        let mut adapters = match self.able(adapters) {
+            Ok(able) => able,
+            Err(refusal) => return Ok(Choice::cpu(self.options).because(without_advice(&refusal))),
+        };
+        if self.case.ranks().count() > 1 {
+            // Ranks must all make the same trials, whatever further adapters their machines have.
+            adapters.truncate(1);
+        }
+        let mut halts = Vec::new();
+        for adapter in &adapters {
+            match self.judge(adapter) {
+                Ok(choice) => return Ok(Choice { warnings: self.give_up(halts)?.warnings, ..choice }),
+                Err(halt) => halts.push(halt),
+            }
+        }
+        self.give_up(halts)
+    }
+
+    fn judge(&self, adapter: &Adapter) -> Result<Choice, Halt> {
+        let mut trial = self.trial(adapter)?;
+        let cpu_seconds = trial.cpu_seconds_per_step()?;
+        let steps = trial.steps();
+        if trial.fits_cpu && (steps < FEWEST_STEPS || steps * cpu_seconds < SHORT_SECONDS) {
+            return Err(Halt::Declined("the run is short".to_owned()));
+        }
+        trial.require_agreement()?;
+        let is_hopeless = trial.gpu_timing()?.seconds_per_step > HOPELESS * cpu_seconds;
+        let tiling = if is_hopeless { trial.tiling() } else { self.tiling(&mut trial)? };
+        let gpu = trial.gpu_timing()?;
+        let [on_gpu, on_cpu] = [gpu.seconds_per_step, cpu_seconds].map(format::seconds);
+        if trial.fits_cpu && gpu.seconds_per_step + gpu.set_up_seconds / steps >= cpu_seconds {
+            let set_up = format::seconds(gpu.set_up_seconds);
+            return Err(Halt::Declined(format!(
+                "a step takes {on_cpu}, against {on_gpu} and a set-up of {set_up} on {}",
+                adapter.info.name
+            )));
+        }
+        let reason = format!("it agrees with the CPU, and a step takes {on_gpu} against {on_cpu}");
+        Ok(Choice { tiling, ..Choice::gpu(self.options, adapter.clone()) }.because(reason))
+    }
+
+    /// The CPU, for the first of these reasons.
+    fn give_up(&self, halts: Vec<Halt>) -> Result<Choice, Error> {
+        let mut choice = Choice::cpu(self.options);
+        for halt in halts {
+            let reason = match halt {
+                Halt::Declined(reason) => reason,
+                Halt::Differs { adapter, difference, allowed } => {
+                    choice.warnings.push(format!(
+                        "{adapter} is not used: in a trial of this case it differed from the CPU by {difference:.1e}, where \
+                         rounding explains {allowed:.1e}. `duhamel gpu-report` tests it, and --backend cpu leaves it out"
+                    ));
+                    "the GPU differs from it".to_owned()
+                }
+                // The other ranks may be anywhere in their trial, so they cannot go on together.
+                Halt::Failed(error) if self.case.ranks().count() > 1 => return Err(error),
+                Halt::Failed(error) => format!("the trial of the GPU failed: {}", without_advice(&error)),
+            };
+            choice.reason.get_or_insert(reason);
+        }
+        Ok(choice)
+    }
+
+    /// Only the same back end goes on bit for bit, so `auto` keeps to the adapter of this `name`, however fast it is.
+    fn keep_to(&self, name: &str) -> Result<Choice, Error> {
+        const REASON: &str = "the run has been on it so far";
+        if self.options.backend != Backend::Auto || self.options.adapter.is_some() {
+            return self.choose();
+        }
+        if name == NO_ADAPTER {
+            return Ok(Choice::cpu(self.options).because(REASON));
+        }
+        let same = Adapter::all().into_iter().filter(|adapter| adapter.to_string() == name).collect();
+        let Ok(mut able) = self.able(same) else {
+            let choice = self.choose()?;
+            let reason = format!("{name} is not there to go on, and {}", choice.reason.as_deref().unwrap_or_default());
+            return Ok(choice.because(reason));
+        };
+        let adapter = able.remove(0);
+        let mut tiling = Tiling::USUAL;
+        // Its driver may be another by now.
+        if !adapter.is_software() && !self.is_surely_short() {
+            let compared = self.trial(&adapter).and_then(|mut trial| {
+                if trial.can_compare() {
+                    trial.require_agreement()?;
+                }
+                Ok(trial.tiling())
+            });
+            match compared {
+                Ok(remembered) => tiling = remembered,
+                Err(halt) => return self.give_up(vec![halt]),
+            }
+        }
+        Ok(Choice { tiling, ..Choice::gpu(self.options, adapter) }.because(REASON))
+    }
+}
