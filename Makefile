@@ -3,7 +3,7 @@ DUHAMEL = cargo run --release --locked --quiet --
 VENV = $(CURDIR)/target/python
 PIP = $(VENV)/bin/pip install --quiet --disable-pip-version-check
 
-.PHONY: run wheel test test-rust test-python test-torch test-mpi figures gallery packages venv
+.PHONY: run wheel test test-rust test-python test-torch test-mpi test-drivers figures gallery packages venv
 
 # 2D turbulence. Each `make run` replaces the files of the last.
 run: packages
@@ -40,6 +40,11 @@ test-torch: wheel
 test-mpi:
 	@sh scripts/system-packages.sh libopenmpi-dev openmpi-bin libclang-dev
 	cargo test --locked --features mpi --config profile.dev.package.duhamel.debug-assertions=true --test command_line ranks::
+
+# The GPU's kernels on a second driver and under the detectors of races, and `auto` with a stand-in for a card. It needs Debian.
+test-drivers:
+	sh scripts/gpu-drivers.sh target/drivers
+	DUHAMEL_TEST_DRIVERS=$(CURDIR)/target/drivers cargo test --locked --test drivers
 
 # Redraws the figures of docs/schemes.md and prints its table, or writes docs/gallery.md.
 figures gallery: packages venv
