@@ -2,6 +2,8 @@
 
 use num_complex::Complex64;
 
+use crate::basis::Grid;
+
 /// A scalar field's values on the grid, in f64 whatever the precision of the run. In a derivative it may have more axes, or none.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {
@@ -40,6 +42,11 @@ impl Field {
     /// The imaginary parts, in the same order, if the field is complex.
     pub fn imaginary(&self) -> Option<&[f64]> {
         self.parts.get(1).map(Vec::as_slice)
+    }
+
+    /// The values at the points of a `coarse` grid, if these are on the `fine` one.
+    pub(crate) fn restricted(self, fine: &Grid, coarse: &Grid) -> Self {
+        Self::new(coarse.shape(), self.parts.into_iter().map(|part| fine.restrict(coarse, part)).collect())
     }
 
     /// The largest modulus.

@@ -65,6 +65,7 @@ pub use run::derivatives::adjoint::Adjoint;
 pub use run::explain::Explanation;
 pub use run::gpu_report::{GpuCase, GpuReport, gpu_report};
 pub use run::observer::{Observer, Progress};
+pub use run::studies::verification::{Errors, Verification, verify};
 pub use run::summary::Summary;
 pub use scheme::Scheme;
 pub use scheme::q::q_function;

@@ -19,8 +19,9 @@ from ._gpu_report import gpu_report
 from ._native import VERSION as __version__
 from ._simulation import Simulation
 from ._solve import open, solve
+from ._verify import verify
 
-__all__ = ["Case", "InputError", "RunError", "Simulation", "SolverWarning", "__version__", "gpu_report", "jvp", "open", "solve", "vjp"]
+__all__ = ["Case", "InputError", "RunError", "Simulation", "SolverWarning", "__version__", "gpu_report", "jvp", "open", "solve", "verify", "vjp"]
 
 
 def __getattr__(name: str) -> ModuleType:

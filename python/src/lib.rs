@@ -12,6 +12,7 @@ mod old_glibc;
 mod recording;
 mod signals;
 mod simulation;
+mod verify;
 
 #[pyo3::pymodule]
 mod _native {
@@ -22,7 +23,7 @@ mod _native {
     #[pymodule_export]
     use crate::{
         case::Case, case::Options, derivatives::Adjoint, derivatives::tangent, gpu_report::gpu_report, job::Job,
-        recording::Recording, simulation::Simulation,
+        recording::Recording, simulation::Simulation, verify::verify,
     };
 
     #[pymodule_export]

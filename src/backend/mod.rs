@@ -5,6 +5,7 @@ pub(crate) mod band_forcing;
 pub(crate) mod batch_plan;
 mod compile;
 pub(crate) mod cpu;
+mod detour;
 pub(crate) mod device;
 pub(crate) mod diagnostics;
 pub(crate) mod filter;

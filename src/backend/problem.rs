@@ -90,6 +90,11 @@ impl Problem {
         &self.kept.grid
     }
 
+    /// A size this far below that of the largest field is rounding.
+    pub fn negligible(&self) -> f64 {
+        (1e6 * self.precision.epsilon()).min(1e-5)
+    }
+
     /// The forcings that are white in time.
     pub fn white(&self) -> impl Iterator<Item = &BandForcing> {
         self.band_forcings.iter().filter(|band_forcing| band_forcing.seed.is_some())

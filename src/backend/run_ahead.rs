@@ -48,14 +48,19 @@ impl Stepper {
         if self.is_started() && self.tape.is_none() { self.batch_plan.layout.steps_ahead } else { 1 }
     }
 
-    /// Each array that a step reads from the step before and then changes, with the array for its copy.
-    fn origin_arrays(&self, has_rate: bool) -> Vec<(usize, usize)> {
-        let BatchPlan { program, first_origin_array, .. } = &self.batch_plan;
+    /// Each array of the fields that a step reads from the step before, and then changes.
+    pub(super) fn stepped_arrays(&self, has_rate: bool) -> Vec<usize> {
+        let program = &self.batch_plan.program;
         let past = program.past().map(|(_, register)| register);
         let rate = has_rate.then(|| program.histories[0].registers[0]);
-        let fields = [STATE].into_iter().chain(past).chain(rate).flat_map(|register| self.arrays(register));
+        [STATE].into_iter().chain(past).chain(rate).flat_map(|register| self.arrays(register)).collect()
+    }
+
+    /// Each of those and each sum of injected work, with the array for its copy.
+    fn origin_arrays(&self, has_rate: bool) -> Vec<(usize, usize)> {
         let injected_work = self.batch_plan.map().injection_sums.iter().map(|injection| injection.sums);
-        fields.chain(injected_work).zip(*first_origin_array..).collect()
+        let arrays = self.stepped_arrays(has_rate).into_iter().chain(injected_work);
+        arrays.zip(self.batch_plan.first_origin_array..).collect()
     }
 
     /// Queues a step between each pair of `times`. After `examine_ahead`, either all of them stand, or `take_back` must follow.

@@ -93,7 +93,7 @@ pub(crate) struct Stepper<D: ?Sized = AnyDevice> {
     pub(super) latest: Event,
     /// What it has done since the start, if that is to be differentiated.
     pub tape: Option<Tape>,
-    pub(super) shows_partial_step: bool,
+    pub shows_partial_step: bool,
     /// Whether the newest level of the history holds N already.
     pub(super) has_rate: bool,
     /// The components of a solenoidal field may have been written one by one.
@@ -212,6 +212,15 @@ impl<D: Device + ?Sized> Stepper<D> {
     }
 
     pub fn accept(&mut self) -> Result<()> {
+        self.shift_histories();
+        self.close()?;
+        self.end_event(self.latest);
+        self.count = StepCount { steps: self.count.steps + 1, levels: self.count.levels + 1, ..self.count };
+        Ok(())
+    }
+
+    /// Makes the last attempt the newest level of the history.
+    pub(super) fn shift_histories(&mut self) {
         let BatchPlan { parameter_sets, program, .. } = &self.batch_plan;
         self.has_rate = parameter_sets[0].lean.is_some() && self.attempted != ProgramKind::Variant;
         let reused = program.ahead.filter(|_| self.has_rate).map(|ahead| (ahead, program.histories[0].registers[0]));
@@ -220,10 +229,6 @@ impl<D: Device + ?Sized> Stepper<D> {
             first.zip(second).for_each(|(first, second)| self.device.swap(first, second));
         }
         std::mem::swap(&mut self.iteration_history, &mut self.attempted_history);
-        self.close()?;
-        self.end_event(self.latest);
-        self.count = StepCount { steps: self.count.steps + 1, levels: self.count.levels + 1, ..self.count };
-        Ok(())
     }
 
     /// Takes an attempt back, and forgets what went wrong in it.
@@ -404,7 +409,7 @@ impl<D: Device + ?Sized> Stepper<D> {
         }
     }
 
-    fn take(&mut self, variant: Option<Variant>, [time, end]: [f64; 2]) -> Result<ProgramKind> {
+    pub(super) fn take(&mut self, variant: Option<Variant>, [time, end]: [f64; 2]) -> Result<ProgramKind> {
         if let Some(variant) = variant.filter(|&variant| self.side != Some(variant)) {
             self.load_variant(variant)?;
         }

@@ -103,6 +103,29 @@ impl Grid {
         Self { axes: self.axes.iter().enumerate().map(axis).collect(), ..*self }
     }
 
+    /// With `factor` times the intervals on each axis.
+    pub fn refined(&self, factor: usize) -> Self {
+        let axis = |axis: &Axis| Axis { size: axis.size + (factor - 1) * axis.intervals(), ..*axis };
+        Self { axes: self.axes.iter().map(axis).collect(), ..*self }
+    }
+
+    /// The `values` on this grid at the points of a `coarse` one, with all that the coarse one would not hold.
+    pub fn restrict(&self, coarse: &Self, mut values: Vec<f64>) -> Vec<f64> {
+        let is_multiple = |(fine, coarse): (&Axis, &Axis)| fine.intervals().is_multiple_of(coarse.intervals());
+        if self.has_spectral_walls() || !self.axes.iter().zip(&coarse.axes).all(is_multiple) {
+            return super::fourier::resample(self, coarse, values);
+        }
+        if self != coarse {
+            let on_fine = |point: usize| {
+                self.axes.iter().zip(&coarse.axes).enumerate().fold(0, |index, (number, (fine, axis))| {
+                    index * fine.size + fine.intervals() / axis.intervals() * coarse.index_along(number, point)
+                })
+            };
+            values = (0..coarse.points()).map(|point| values[on_fine(point)]).collect();
+        }
+        values
+    }
+
     /// With the same points, and no walls.
     pub fn periodic(&self) -> Self {
         let axis = |axis: &Axis| Axis {

@@ -35,6 +35,8 @@ pub struct CaseBuilder {
     pub(super) edited: Option<Case>,
     /// The parameters that get increments, each with whether it counts as complex.
     pub(super) varied: Vec<(String, bool)>,
+    /// The solver's grid is this many times as fine as the case asks. Input and output stay on the case's own.
+    pub(super) refinement: usize,
 }
 
 impl CaseBuilder {
@@ -49,6 +51,7 @@ impl CaseBuilder {
             fault: None,
             edited: None,
             varied: Vec::new(),
+            refinement: 1,
         }
     }
 

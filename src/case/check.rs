@@ -159,7 +159,7 @@ impl Common<'_> {
         let mut equation = Equation::new(scope, [system, terms], scheme.iterates(), speed, operator, system_place)?;
         warnings.extend(equation.check_discrete(&grid)?);
         warnings.extend(equation.examine_advection(&grid, [schedule.start, schedule.end]));
-        let kept = domain::kept_modes(&domain, [&given_grid, &grid], &equation)?;
+        let kept = domain::kept_modes(&domain, [&given_grid.refined(source.refinement), &grid], &equation)?;
         let slab = split::check(&root, ranks, &kept, ensemble.as_ref().map(|_| files.members))?;
         let galerkin = equation.walls.as_ref().map(|_| Galerkin::new(kept.clone(), slab, bases.clone()));
         let kept = if galerkin.is_some() { grid.nodal() } else { kept };
@@ -256,7 +256,7 @@ fn scope(
     };
     scope.add_system(system.text()?, &given, |fields| kinds.of(fields))?;
     files.inputs.grid = domain::grid(&domain, &root.section("operator")?, &mut scope)?;
-    files.grid = domain::padded(&domain, &files.inputs.grid)?;
+    files.grid = domain::padded(&domain, &files.inputs.grid.refined(source.refinement))?;
     scope.set_grid(&files.grid);
     files.grid.slab = split::slab(root, source.ranks, &files.inputs.grid)?;
     (files.inputs.grid.slab, files.members) = (files.grid.slab, lists.members(root, &mut scope)?);

@@ -8,6 +8,7 @@ use crate::backend::problem::Problem;
 use crate::basis::{Axis, Grid, fourier, mean_square};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::{Node, NodeId};
+use crate::equation::linear::Atom;
 use crate::equation::sampler::{Functions, Sampler, scattered_point};
 use crate::equation::scope::Scope;
 use crate::error::Result;
@@ -16,6 +17,8 @@ use crate::text::{Place, format::number};
 
 /// A formula that has more than this share of its rms in dropped modes gets a warning.
 pub(crate) const NOTABLE_LOSS: f64 = 1e-3;
+/// The same for an initial field whose dropped modes would have died out.
+const NOTABLE_FORGOTTEN_LOSS: f64 = 1e-2;
 /// A coefficient may have a jump, which loses less than this, and whose effect shows in the solution's own tail.
 /// Between spectral walls it does not show there, so their bound, the second, is one that a jump passes.
 const NOTABLE_COEFFICIENT_LOSS: [f64; 2] = [0.3, 0.02];
@@ -71,7 +74,19 @@ pub(super) fn kept_modes(
         100.0 * lost,
         problem.dealiased(),
     );
-    (spectra, (lost > NOTABLE_LOSS).then_some(warning))
+    let is_forgotten = key.starts_with("initial.") && damps_highest_mode(problem);
+    let bound = if is_forgotten { NOTABLE_FORGOTTEN_LOSS } else { NOTABLE_LOSS };
+    (spectra, (lost > bound).then_some(warning))
+}
+
+/// Whether the linear terms of every part damp it, on a periodic grid.
+fn damps_highest_mode(problem: &Problem) -> bool {
+    let highest = std::array::from_fn(|axis| problem.kept.highest.get(axis).map_or(0, |&highest| highest as i64));
+    let mut symbols =
+        problem.equation.damping.iter().enumerate().map(|(part, terms)| terms.symbol_of(Atom::Field(part)));
+    !problem.kept.is_nodal()
+        && symbols
+            .all(|symbol| problem.kept.chunks_of([highest].into_iter()).all(|chunk| symbol.over(&chunk)[0].re < 0.0))
 }
 
 /// A warning if the grid cannot show a formula: its values between the points are then not those of its series.

@@ -117,6 +117,11 @@ impl Case {
         }
     }
 
+    /// The same case, solved on a grid that is `factor` times as fine. Files and arrays are interpolated to that.
+    pub(crate) fn refined(&self, factor: usize) -> Result<Self> {
+        CaseBuilder { refinement: factor, edited: None, ..self.edit() }.build()
+    }
+
     /// The names of the fields, in the order in which the equation evolves them. A vector `u` is
     /// its components `ux`, `uy` and `uz`.
     pub fn fields(&self) -> &[String] {

@@ -14,6 +14,7 @@ mod progress;
 mod run;
 mod signals;
 mod stability;
+mod verify;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -43,6 +44,8 @@ enum Command {
     Run(run::RunCommand),
     /// Run a case on the GPU and on the f64 CPU reference, and compare the fields
     Check(check::Check),
+    /// Tell how many digits of each field and series are right, and whether step, grid or rounding limits them
+    Verify(verify::Verify),
     /// Time a case's steps on each back end
     Bench(bench::Bench),
     /// Test a GPU against the CPU, and time it
@@ -96,6 +99,7 @@ pub fn run_command(arguments: Vec<OsString>) -> u8 {
         // The other commands are the work of one process.
         _ if !launch::is_printing_rank() => Ok(()),
         Command::Check(command) => command.execute(),
+        Command::Verify(command) => command.execute(),
         Command::GpuReport(command) => command.execute(),
         Command::Explain(command) => command.execute(),
         Command::New { preset } => Preset::named(&preset).and_then(|preset| console::print(preset.text.trim_end())),

@@ -5,6 +5,7 @@
 use std::collections::HashMap;
 
 use super::Equation;
+use super::fields::Fields;
 use super::graph::{Node, NodeId};
 use super::linear::{Atom, Linear};
 use super::sampler::Sampler;
@@ -17,6 +18,8 @@ pub(crate) struct EdgeTerm {
     pub axis: usize,
     /// The coefficient that is not periodic along it.
     pub coefficient: NodeId,
+    /// The part whose right-hand side it is in, unless it lies inside another term.
+    part: Option<usize>,
 }
 
 impl Equation {
@@ -30,15 +33,21 @@ impl Equation {
             _ => None,
         }));
         let (mut terms, mut known) = (Vec::new(), HashMap::new());
-        for nodes in sums.iter().flat_map(by_operator) {
+        let groups = sums
+            .iter()
+            .enumerate()
+            .flat_map(|(number, sum)| by_operator(sum).into_iter().map(move |nodes| (number, nodes)));
+        for (number, nodes) in groups {
+            let part = (number < self.sides.len()).then_some(number);
             let is_leaf = |id: NodeId| graph.is_formula(id) || matches!(graph.node(id), Node::Spectral(_));
             let mut coefficients = vec![None; grid.axes.len()];
             for id in graph.reachable(nodes.iter().map(|&(_, id)| id), is_leaf) {
                 let axes = known.entry(id).or_insert_with(|| graph.aperiodic_axes(id, grid));
                 axes.iter().for_each(|&axis| coefficients[axis] = Some(id));
             }
-            let term =
-                |(axis, id): (usize, Option<NodeId>)| Some(EdgeTerm { nodes: nodes.clone(), axis, coefficient: id? });
+            let term = |(axis, id): (usize, Option<NodeId>)| {
+                Some(EdgeTerm { nodes: nodes.clone(), axis, coefficient: id?, part })
+            };
             terms.extend(coefficients.into_iter().enumerate().filter_map(term));
         }
         terms
@@ -58,14 +67,22 @@ fn by_operator(sum: &Linear) -> Vec<Vec<(f64, NodeId)>> {
 }
 
 impl EdgeTerm {
-    /// How far the term one period on is from itself, as a share of its size. The first plane of the grid shows a
-    /// jump, and the second a kink.
-    pub fn mismatch(&self, sampler: &mut Sampler<'_>) -> f64 {
+    /// Whether the two are the same term, in any parts of one field.
+    pub fn is_part_of_one_with(&self, other: &Self, fields: &Fields) -> bool {
+        let field_of = |term: &Self| {
+            fields.scalars.iter().position(|field| term.part.is_some_and(|part| field.parts.contains(&part)))
+        };
+        (self.coefficient, self.axis, field_of(self)) == (other.coefficient, other.axis, field_of(other))
+    }
+
+    /// How far the term one period on is from itself, and its size. The first of these `planes` of the grid shows a jump,
+    /// and the second a kink.
+    pub fn gap_and_size(&self, sampler: &mut Sampler<'_>, planes: usize) -> [f64; 2] {
         let grid = sampler.modes.grid.clone();
         let mut shifted = grid.clone();
         shifted.axes[self.axis].origin += grid.axes[self.axis].length;
         let edge: Vec<usize> = (0..grid.own_points())
-            .filter(|point| grid.index_along(self.axis, grid.first_point() + point) < 2)
+            .filter(|point| grid.index_along(self.axis, grid.first_point() + point) < planes)
             .collect();
         let (mut gaps, mut size) = (vec![0.0; edge.len()], 0f64);
         for &(factor, node) in &self.nodes {
@@ -74,6 +91,6 @@ impl EdgeTerm {
             size = here.iter().fold(size, |size, value| size.max((factor * value).abs()));
         }
         let gap = gaps.into_iter().fold(0f64, |largest, gap| largest.max(gap.abs()));
-        grid.slab.largest(gap) / grid.slab.largest(size)
+        [gap, size].map(|value| grid.slab.largest(value))
     }
 }

@@ -42,26 +42,50 @@ fn add_to(tangent: &mut Tangent, column: usize, symbol: &Symbol, coefficient: &L
     }
 }
 
-fn of_sum(sum: &Linear, known: &HashMap<NodeId, Tangent>) -> Tangent {
+/// With a `graph`, a first derivative of a product also gets the term in the gradient of its frozen factor.
+fn of_sum(sum: &Linear, known: &HashMap<NodeId, Tangent>, mut graph: Option<&mut Graph>) -> Tangent {
     let mut tangent = Tangent::new();
     for (atom, outer) in sum.iter() {
         match atom {
             Atom::Field(column) => add_to(&mut tangent, column, outer, &Linear::of(Atom::One, 1.0)),
-            Atom::Node(id) => known.get(&id).into_iter().flatten().for_each(|((column, inner), coefficient)| {
-                add_to(&mut tangent, *column, &inner.times(outer), coefficient)
-            }),
+            Atom::Node(id) => {
+                for ((column, inner), coefficient) in known.get(&id).into_iter().flatten() {
+                    add_to(&mut tangent, *column, &inner.times(outer), coefficient);
+                    if let Some(slope) = graph.as_mut().and_then(|graph| slope_under(graph, outer, coefficient)) {
+                        add_to(&mut tangent, *column, inner, &slope);
+                    }
+                }
+            }
             Atom::One => {}
         }
     }
     tangent
 }
 
+/// What the first derivatives in an `operator` make of a `coefficient`, unless that is zero.
+fn slope_under(graph: &mut Graph, operator: &Symbol, coefficient: &Linear) -> Option<Linear> {
+    let mut first_order = Symbol::default();
+    for (orders, factor) in operator.derivatives(graph.dimensions()).0 {
+        if let Some(axis) = orders.iter().position(|&order| order == 1 && orders.iter().sum::<u32>() == 1) {
+            first_order.add(&Symbol::derivative(axis, 1).scaled(factor));
+        }
+    }
+    let slope = graph.apply(&first_order, coefficient);
+    if slope.is_zero() {
+        return None;
+    }
+    let node = graph.on_grid(&slope);
+    Some(graph.as_sum(node))
+}
+
 impl Linearisation {
     /// `linear_coefficients` is that of a sparse L. `None` if the result would be too long.
+    /// If it `has_gradients`, the derivative of a flux follows the product rule, so `div(u*b)` has a term in the gradient of b.
     pub(super) fn new(
         mut graph: Graph,
         sides: &[Value],
         linear_coefficients: Option<LinearCoefficients>,
+        has_gradients: bool,
     ) -> Option<Self> {
         let (most_nodes, mut known) = (graph.len() + NODE_BUDGET, HashMap::<NodeId, Tangent>::new());
         let roots = sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
@@ -69,7 +93,7 @@ impl Linearisation {
             let (node, mut tangent) = (graph.node(id).clone(), Tangent::new());
             match &node {
                 _ if !graph.traits(id).on_fields => continue,
-                Node::Spectral(sum) => tangent = of_sum(sum, &known),
+                Node::Spectral(sum) => tangent = of_sum(sum, &known, has_gradients.then_some(&mut graph)),
                 // Smoothing is no stiffer than what it smooths, and leaves the short waves out.
                 Node::Smoothed(..) | Node::Reduced(..) => {}
                 _ => {
@@ -91,7 +115,7 @@ impl Linearisation {
         for (row, side) in sides.iter().enumerate() {
             let (constant, rest) = side.plain.partition(|atom, _| matches!(atom, Atom::Field(_)));
             for (sum, may_join) in [(&constant, None), (&rest, Some(true)), (&side.explicit, Some(false))] {
-                for ((column, symbol), coefficient) in of_sum(sum, &known) {
+                for ((column, symbol), coefficient) in of_sum(sum, &known, has_gradients.then_some(&mut graph)) {
                     for (atom, factor) in coefficient.iter() {
                         let joins = linear_coefficients.is_some_and(|rule| rule.admits(graph.atom_traits(atom).into()));
                         let (symbol, coefficient) = (symbol.times(factor), graph.on_grid(&Linear::of(atom, 1.0)));

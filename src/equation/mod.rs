@@ -54,6 +54,7 @@ pub(crate) mod walls;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use crate::basis::smoothing::Smoothing;
 use crate::error::Result;
 use crate::limits;
 use crate::text::Place;
@@ -63,7 +64,7 @@ use graph::{Graph, Node, NodeId};
 use increments::Variation;
 use linear::{Atom, Linear};
 use linearisation::Linearisation;
-use operator::{Discrete, Operator};
+use operator::{Discrete, LinearCoefficients, Operator};
 use plan::Plan;
 use scope::Scope;
 use split::Group;
@@ -298,8 +299,16 @@ impl Equation {
 
     /// `None` if it would be too long.
     pub fn linearised(&self) -> Option<Linearisation> {
-        let linear_coefficients = self.discrete.as_ref().map(|discrete| discrete.operator.linear_coefficients);
-        Linearisation::new(self.graph.clone(), &self.sides, linear_coefficients)
+        Linearisation::new(self.graph.clone(), &self.sides, self.linear_coefficients(), false)
+    }
+
+    /// The same with the gradients of the state that a flux hides, such as a stratification.
+    pub fn linearised_with_gradients(&self) -> Option<Linearisation> {
+        Linearisation::new(self.graph.clone(), &self.sides, self.linear_coefficients(), true)
+    }
+
+    fn linear_coefficients(&self) -> Option<LinearCoefficients> {
+        Some(self.discrete.as_ref()?.operator.linear_coefficients)
     }
 
     /// Whether the fields enter other than by the plain terms with constant coefficients.
@@ -311,6 +320,20 @@ impl Equation {
         self.sides.iter().any(depends)
     }
 
+    /// Whether the right-hand sides are linear in the fields, with any coefficients.
+    pub fn is_linear(&self) -> bool {
+        self.linearised().is_some_and(|linearised| {
+            linearised.terms.iter().all(|term| !linearised.graph.traits(term.coefficient).on_fields)
+        })
+    }
+
+    /// Whether it smooths a field, and so has its own model of what the grid lacks.
+    pub fn has_subgrid_model(&self) -> bool {
+        let roots = self.sides.iter().flat_map(|side| side.explicit.nodes());
+        let smooths = |id| matches!(self.graph.node(id), Node::Smoothed(Smoothing::Average | Smoothing::Coarsen(_), _));
+        self.graph.reachable(roots, |_| false).into_iter().any(smooths)
+    }
+
     pub fn is_split(&self) -> bool {
         self.discrete.as_ref().map_or(self.plan.chains.len() > 1, |discrete| discrete.is_split)
     }
@@ -320,7 +343,7 @@ impl Speed {
     fn node(&self, graph: &mut Graph, sides: &[Value], operator: Option<&Operator>) -> NodeId {
         let with_reactions = |[factor, most]: [f64; 2]| {
             let mut linearised =
-                Linearisation::new(graph.clone(), sides, operator.map(|operator| operator.linear_coefficients))?;
+                Linearisation::new(graph.clone(), sides, operator.map(|operator| operator.linear_coefficients), false)?;
             let rate = linearised.reaction_rate(sides.len())?.scaled(factor);
             *graph = linearised.graph;
             let rate = graph.binary_sum(Binary::Min, &rate, &Linear::of(Atom::One, most));

@@ -61,6 +61,11 @@ impl Traits {
         !self.on_fields && !self.on_time
     }
 
+    /// Whether it is a polynomial in the fields whose coefficients are the same everywhere.
+    pub fn is_uniform_polynomial(self) -> bool {
+        self.degrees.varying.is_none() && !self.degrees.has_other_terms
+    }
+
     /// Of a function of this value that is no polynomial.
     pub fn opaque(self) -> Self {
         let degrees = Degrees {

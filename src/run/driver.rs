@@ -112,8 +112,13 @@ impl Driver<'_> {
         for stop in schedule.stops().filter(|stop| schedule.is_before(reached, stop.time)) {
             let mut has_arrived = false;
             while !has_arrived {
+                if simulation.is_audit_due() {
+                    hand_over(Job::Nothing)?;
+                    simulation.audit()?.into_iter().for_each(self.warn);
+                }
+                let pause = next_inspection.min(simulation.next_audit());
                 let mut may_go_on = true;
-                has_arrived = simulation.advance_with(stop.time, next_inspection, &mut |reached| {
+                has_arrived = simulation.advance_with(stop.time, pause, &mut |reached| {
                     // A checkpoint or a stop can wait for the few steps that are done already.
                     may_go_on = reached.has_steps_in_hand || (self.look(reached.time) && is_writing());
                     may_go_on

@@ -65,10 +65,10 @@ impl Case {
             return Ok(Explanation { text: lines.join("\n"), warnings: simulation.warnings().to_vec() });
         }
         if problem.galerkin.is_some() && fits.is_ok() {
-            let allowed = stiffness::linear_step_limit(self)
+            let allowed = stiffness::initial_step_limit(self)
                 .map_or("any step".into(), |step| format!("a step of about {}", format::rough(step)));
             lines.push(format!(
-                "the linear terms in N allow {allowed} with {}; the fields' own size may allow less",
+                "at the start, the terms in N allow {allowed} with {}; the fields may allow less as they grow",
                 problem.scheme.name()
             ));
         }

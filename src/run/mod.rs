@@ -163,7 +163,13 @@ impl Run {
             } else {
                 self.close(writer, simulation, driven)?;
             }
-            growth_warning(simulation, initial)?.into_iter().for_each(warn);
+            let known = listener.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            let mut found =
+                if simulation.time() < self.case.end() { Vec::new() } else { simulation.final_verdict(&known) };
+            if found.is_empty() {
+                found.extend(growth_warning(simulation, initial)?);
+            }
+            found.into_iter().for_each(warn);
         }
         let warnings = listener.warnings.into_inner().unwrap_or_else(PoisonError::into_inner);
         Summary::of(
@@ -193,6 +199,7 @@ impl Run {
         let ranks = self.case.ranks();
         let reserve = |(path, place): &(PathBuf, Place)| Destination::reserve_locked(path, self.overwrite, place);
         let destination = ranks.agree(self.output.as_ref().filter(|_| ranks.is_first()).map(reserve).transpose())?;
+        self.case.require_digits_for_front()?;
         // This may take a trial, so a file that cannot be written is refused first.
         let selection = self.case.select(&self.options)?;
         let Some(path) = self.path() else {

@@ -104,6 +104,11 @@ impl Scheme {
         self.order
     }
 
+    /// The error of a run, over its difference from one with half the step.
+    pub(crate) fn gain_of_halving(&self) -> f64 {
+        (1.0 - 0.5f64.powi(self.order as i32)).recip()
+    }
+
     pub(crate) fn family(&self) -> &'static str {
         self.family.name
     }

@@ -30,6 +30,7 @@ impl Simulation {
         self.keeping_failure(|simulation| {
             let step_requests = simulation.attempt()?;
             simulation.steppers.iter_mut().try_for_each(|stepper| stepper.accept())?;
+            simulation.expire_wave_limit();
             simulation.count_step(&step_requests).map_or(Ok(()), |clock| simulation.change_step(clock))
         })?;
         // Ranks must all ask at the same step.
@@ -102,6 +103,7 @@ impl Simulation {
 
     /// Takes the next step, again and shorter until it passes, and gives what the members then ask for.
     fn attempt(&mut self) -> Result<Vec<StepRequest>> {
+        self.renew_wave_limit()?;
         let foreseen = self.controller.as_mut().map(|controller| controller.limit_by_time_terms(self.clock, 1.0));
         foreseen
             .filter(|clock| clock.divisor_index != self.clock.divisor_index)
@@ -170,6 +172,7 @@ impl Simulation {
 
     pub(super) fn change_step(&mut self, clock: Clock) -> Result<()> {
         (self.clock, self.step_changes) = (clock, self.step_changes + 1);
+        self.step_log.note(self.whole_steps(), clock.step());
         self.steppers.iter_mut().try_for_each(|stepper| stepper.set_step(clock.step(), clock.now()))
     }
 

@@ -135,6 +135,7 @@ impl Simulation {
         let steps = self.steps_drawn();
         self.steppers.iter_mut().for_each(|stepper| stepper.count.steps = steps);
         self.watch.iter_mut().for_each(|watch| watch.inspector.forget_history());
+        self.audits.iter_mut().for_each(|audits| audits.forget_history(self.time));
         self.can_replay = false;
         self.begin_afresh();
     }

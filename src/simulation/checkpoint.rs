@@ -3,6 +3,7 @@
 use super::Simulation;
 use super::clock::Clock;
 use super::control::ControllerState;
+use super::rerun::StepLog;
 use super::snapshot::{PendingSpectra, Spectra};
 use crate::backend::problem::Problem;
 use crate::backend::stepper::StepCount;
@@ -98,6 +99,8 @@ impl Simulation {
         }
         if let Some(controller) = &mut self.controller {
             controller.memory = memory;
+            self.step_log = StepLog::new(clock.step());
+            self.has_whole_log = false;
             // The output may have another cadence now.
             let own = controller.clock(&self.case, clock.now(), clock.step());
             if own.unit != clock.unit {

@@ -23,7 +23,7 @@ const PATIENCE: u64 = 16;
 /// An instability shows only after a while, so the wait before a step that has failed doubles, up to this often.
 const MOST_SETBACKS: u64 = 7;
 /// A field below this share of the largest so far has its error measured against that share.
-pub(crate) const FAINT: f64 = 1e-3;
+const FAINT: f64 = 1e-3;
 /// Steps this far below the longest so far, or below what another member could take, may last this long.
 const CRAWLING: [f64; 2] = [1e-6, 1e-4];
 const LONGEST_CRAWL: u64 = 1000;
@@ -33,6 +33,8 @@ const NOISE_DAMPING: f64 = 0.03;
 const FEWEST_STEPS: f64 = 10.0;
 /// No step follows a jump in time, so terms in `t` cut it to this share of the cap at most.
 const SHARPEST: f64 = 2e-6;
+/// Waves cut the step to this share of the longest so far, at most.
+const SHORTEST_WAVE_LIMIT: f64 = 1e-5;
 /// Once the step is steady, a GPU takes at least so many steps between two waits.
 const FEWEST_STEPS_AHEAD: usize = 4;
 /// The weight of the newest step in the trend of the bound.
@@ -74,6 +76,8 @@ pub(crate) struct ControllerState {
     pub setbacks: u64,
     /// Each member's largest mode so far.
     pub peaks: Vec<f64>,
+    /// The longest step that the waves in N allow under `cfl`, unless that is due to be found anew.
+    pub wave_limit: Option<f64>,
 }
 
 /// What an attempt showed of one member.
@@ -87,7 +91,7 @@ pub(super) struct StepRequest {
 }
 
 pub(super) struct Controller {
-    control: Control,
+    pub control: Control,
     order: f64,
     /// The steps that fill a history.
     levels: u64,
@@ -195,6 +199,15 @@ impl Controller {
         clock
     }
 
+    pub fn lacks_wave_limit(&self) -> bool {
+        self.control.cfl.is_some() && self.memory.wave_limit.is_none()
+    }
+
+    pub fn set_wave_limit(&mut self, limit: f64) {
+        // A member that is blowing up has waves of any speed, and must not take the others with it.
+        self.memory.wave_limit = Some(limit.max(SHORTEST_WAVE_LIMIT * self.reference()));
+    }
+
     /// Whether the clock's next step is short enough for the terms in `t`.
     pub fn follows_time_terms(&mut self, clock: Clock) -> bool {
         self.limit_by_time_terms(clock, 1.0).divisor_index == clock.divisor_index
@@ -244,7 +257,12 @@ impl Controller {
             let own = step * (tolerance / relative).powf(self.order.recip());
             longest = if own.is_nan() || longest.is_nan() { f64::NAN } else { longest.min(own.max(harmless)) };
         }
-        let longest = self.growth_limits[member / self.seeds].filter(|&limit| limit < longest).unwrap_or(longest);
+        for limit in [self.growth_limits[member / self.seeds], self.memory.wave_limit].into_iter().flatten() {
+            // The comparison keeps a NaN, which `min` would drop.
+            if limit < longest {
+                longest = limit;
+            }
+        }
         StepRequest { member, longest: longest.max(DEEPEST_CUT * step), size }
     }
 

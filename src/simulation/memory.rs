@@ -11,7 +11,8 @@ impl Case {
     /// About how many f64 grids the host holds at once for output, beside the back end's own.
     pub(crate) fn host_grids(&self) -> f64 {
         let (problem, equation) = (self.problem(), &self.problem().equation);
-        let copies = 2.max(1 + problem.scheme.program().past().count()) as f64;
+        // An audit holds the state and its history, and reads one more.
+        let copies = (2 + problem.scheme.program().past().count()) as f64;
         let state = copies * (problem.kept.len() * self.own_members().len() * equation.fields.parts()) as f64;
         let sampled = |roots: Vec<NodeId>| {
             let nodes = equation.graph.reachable(roots, |_| false).into_iter();

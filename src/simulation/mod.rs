@@ -1,5 +1,6 @@
 //! The clock and the state of a run: the loop that users call.
 
+mod accuracy;
 pub(crate) mod advance;
 mod assignment;
 mod budget;
@@ -8,9 +9,11 @@ pub(crate) mod checks;
 pub(crate) mod choice;
 pub(crate) mod clock;
 pub(crate) mod control;
+mod frozen;
 mod memory;
 mod parameters;
 pub(crate) mod reading;
+pub(crate) mod rerun;
 pub(crate) mod run_ahead;
 pub(crate) mod snapshot;
 mod start;
@@ -18,6 +21,7 @@ mod start;
 mod tests;
 pub(crate) mod timing;
 mod watching;
+mod wave_limit;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -29,9 +33,11 @@ use crate::case::Case;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::field::Field;
+use accuracy::Audits;
 use checks::inspection::Watch;
 use clock::Clock;
 use control::Controller;
+use rerun::StepLog;
 use snapshot::Snapshot;
 
 /// What ended a member, in the step from `time`.
@@ -82,6 +88,11 @@ pub struct Simulation {
     warnings: Vec<String>,
     /// What `advance_with_checks` remembers.
     watch: Option<Watch>,
+    /// What it has measured of its own error, once it has begun to.
+    audits: Option<Audits>,
+    pub(crate) step_log: StepLog,
+    /// False if the log lacks the steps before a checkpoint.
+    has_whole_log: bool,
 }
 
 impl Simulation {
@@ -139,13 +150,17 @@ impl Simulation {
         self.time = self.case.schedule().start;
         self.begin_afresh();
         self.unprojected.clear();
+        self.audits = None;
         self.start()
     }
 
     fn begin_afresh(&mut self) {
         (self.snapshots, self.is_verified) = (None, false);
         self.clock = Clock { origin: self.time, units: 0, ticks: 0, ..self.clock };
-        self.controller.iter_mut().for_each(|controller| controller.memory.peaks.fill(0.0));
+        if let Some(controller) = &mut self.controller {
+            controller.memory.peaks.fill(0.0);
+            controller.memory.wave_limit = None;
+        }
     }
 
     /// Goes to a state that was reached before.

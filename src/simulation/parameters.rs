@@ -3,6 +3,7 @@
 use super::Simulation;
 use super::checks::inspection::Watch;
 use super::clock::Clock;
+use super::rerun::StepLog;
 use super::start::add_new;
 use crate::backend::select::Selection;
 use crate::backend::stepper::StepCount;
@@ -87,6 +88,8 @@ impl Simulation {
         let found = std::mem::replace(&mut next.warnings, std::mem::take(&mut self.warnings));
         add_new(&mut next.warnings, found);
         next.watch = self.watch.take().map(|watch| Watch { inspector: watch.inspector.continued(case), ..watch });
+        next.step_log = StepLog::new(next.clock.step());
+        next.audits = self.audits.take().map(|audits| audits.continued(case));
         let Self { steps, rejections, step_changes, .. } = *self;
         *self = Self { time, marked_at: time, steps, rejections, step_changes, can_replay: false, ..next };
         Ok(())

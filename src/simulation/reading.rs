@@ -74,6 +74,11 @@ impl Simulation {
         })
     }
 
+    /// The state on the device, which is that of this `time`. It does not ask which members have failed since it last did.
+    pub(super) fn snapshots_as_at(&mut self, time: f64) -> Result<Vec<Option<Snapshot>>> {
+        PendingSnapshots { time, ..self.copy_state(false)? }.wait()
+    }
+
     fn request<'a>(&self, is_wanted: &'a [bool], by_shell: bool) -> Request<'a> {
         Request { is_wanted, by_shell, time: self.time, step: self.clock.step(), elapsed: self.time - self.marked_at }
     }

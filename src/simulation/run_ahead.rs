@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use super::Simulation;
 use super::clock::Clock;
+use super::wave_limit::is_renewed_at;
 use crate::backend::run_ahead::Origin;
 use crate::backend::stepper::Stepper;
 use crate::error::Result;
@@ -54,7 +55,14 @@ impl Simulation {
     /// The start and the end of each step that is worth running ahead.
     fn steady_steps(&mut self, is_wanted: &dyn Fn(usize, Clock) -> bool) -> Vec<[f64; 2]> {
         let most = self.steppers.iter().map(|stepper| stepper.most_steps_ahead()).min().unwrap_or(1);
+        let taken = self.whole_steps();
         let (Some(controller), 2..) = (&mut self.controller, most) else { return Vec::new() };
+        if controller.lacks_wave_limit() {
+            return Vec::new();
+        }
+        // The step that ends where the limit of the waves is found anew is taken alone.
+        let has_cfl = controller.control.cfl.is_some();
+        let most = (0..most).find(|&count| has_cfl && is_renewed_at(taken + count as u64 + 1)).unwrap_or(most);
         let clocks = std::iter::successors(Some(self.clock), |clock| Some(clock.next()));
         let steady = clocks.take(controller.steps_likely_to_keep_their_size(self.clock, most)).enumerate();
         let wanted =

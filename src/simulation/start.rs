@@ -7,6 +7,7 @@ use super::Simulation;
 use super::checks::{growth, moving_walls, step_limit, white_noise};
 use super::clock::Clock;
 use super::control::Controller;
+use super::rerun::StepLog;
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::problem::Problem;
 use crate::backend::select::{Choice, Options, Selection};
@@ -165,6 +166,9 @@ impl Simulation {
             back_end,
             warnings,
             watch: None,
+            audits: None,
+            step_log: StepLog::new(clock.step()),
+            has_whole_log: true,
         }
     }
 

@@ -25,7 +25,11 @@ impl Simulation {
         let (mut has_arrived, mut may_go_on) = (false, true);
         while may_go_on && !has_arrived {
             let (next, last_step) = self.watch.as_ref().map_or((time, 0), |watch| (watch.next, watch.last_step));
-            has_arrived = self.advance_with(time, next, &mut |reached| {
+            if self.time < time && self.is_audit_due() {
+                let found = self.audit()?;
+                self.warnings.extend(found);
+            }
+            has_arrived = self.advance_with(time, next.min(self.next_audit()), &mut |reached| {
                 may_go_on = go_on(reached.time);
                 may_go_on
             })?;
@@ -37,6 +41,10 @@ impl Simulation {
             }
         }
         self.check_for_faults()?;
+        if has_arrived && self.is_verdict_due() {
+            let found = self.final_verdict(&self.warnings.clone());
+            self.warnings.extend(found);
+        }
         let told = had_failed.iter().filter(|&&failed| failed).count();
         let failed = (0..had_failed.len())
             .filter(|&member| !had_failed[member])

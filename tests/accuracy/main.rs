@@ -18,6 +18,7 @@ mod presets;
 mod published;
 mod q_functions;
 mod random_equations;
+mod right_or_loud;
 mod seeds;
 mod series;
 mod solenoidal;

@@ -9,12 +9,14 @@ mod ensembles;
 mod fields;
 mod files;
 mod hints;
+mod measured_errors;
 mod own_fields;
 mod pictures;
 mod profiles;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod refused_runs;
+mod remedies;
 mod resolution;
 mod restart;
 mod sparse;

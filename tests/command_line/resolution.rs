@@ -169,14 +169,3 @@ fn a_decay_that_f32_rounds_away_is_warned_of() {
     said(&case(2e-5), 0, &["rounded away", "longer time.step"]);
     assert_near(&silent(&case(0.1))["errors"]["u"], 0.0, 1e-5);
 }
-
-#[test]
-fn a_tolerance_that_is_relative_to_a_large_mean_is_warned_of() {
-    let keys = "domain.size = 64; initial.T = '300 + sin(5*x)'; exact.T = '300 + sin(5*(x - t - 0.5 + 0.5*cos(t)))'";
-    let case = |tolerance: &str| {
-        let time = format!("time = {{ step = 0.01, end = 20, tolerance = {tolerance} }}");
-        typed("dt(T) = -(1 + 0.5*sin(t))*dx(T)", &format!("{keys}; {time}"))
-    };
-    let warning = said(&case("1e-4"), 0, &["time.tolerance holds `T`"]);
-    assert_near(&silent(&case(between(&warning, "Set time.tolerance = ", ",")))["errors"]["T"], 0.0, 4e-3);
-}

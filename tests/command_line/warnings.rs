@@ -52,7 +52,9 @@ fn a_sound_case_is_not() {
         "time.scheme=rk4 forcing.u=3*u",
     ];
     for settings in sound {
-        assert_eq!(warnings(settings), "", "{settings}");
+        // These steps are stable, and far too long to be accurate.
+        let found = warnings(settings);
+        assert!(found.lines().all(|warning| warning.contains("the step is too long")), "{settings}: {found}");
     }
 }
 

@@ -23,7 +23,7 @@ def test_every_step_of_the_tutorial_runs_without_a_warning(tmp_path, monkeypatch
             done = duhamel(*shlex.split(line))
             assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
             commands.append(line.split()[0])
-    assert commands == ["explain", "run", "plot", "run", "plot", "converge"]
+    assert commands == ["explain", "run", "plot", "run", "plot", "verify"]
     assert all(Path(name).exists() for name in re.findall(r"`([\w-]+\.(?:png|gif|h5))`", TUTORIAL))
 
     spectrum = names["mean_spectrum"]

@@ -27,6 +27,8 @@ const VERSION: i64 = 1;
 const SEALED: &[u8; 8] = b"DUHAMELC";
 const REALS: [&str; 7] = ["time", "marked_at", "origin", "unit", "step", "longest_step", "barrier"];
 const COUNTS: [&str; 8] = ["units", "ticks", "rung", "steps", "levels", "spare", "crawled", "setbacks"];
+/// Only a run under `time.cfl` has it.
+const WAVE_LIMIT: &str = "wave_limit";
 const OF_MEMBERS: [&str; 4] = ["failed_at", "iterations", "iteration_peak", "peak"];
 
 pub(crate) fn path_beside(output: &Path) -> PathBuf {
@@ -121,6 +123,7 @@ fn fill(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Result<()> {
     set_text(file, "case", &case.to_string())?;
     let reals = [*time, *marked_at, clock.origin, clock.unit, count.step, memory.longest, memory.barrier];
     REALS.into_iter().zip(reals).try_for_each(|(name, value)| set(file, name, value))?;
+    memory.wave_limit.into_iter().try_for_each(|limit| set(file, WAVE_LIMIT, limit))?;
     let counts = [
         clock.units,
         clock.ticks,
@@ -230,6 +233,8 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
         Ok(Saved { failed_at, iterations: lists[1][member] as usize, peak: lists[2][member], arrays })
     };
     let members = (0..case.members()).map(saved).collect::<hdf5::Result<Vec<_>>>()?;
-    let memory = ControllerState { spare, crawled, longest, barrier, setbacks, peaks: lists.swap_remove(3) };
+    let wave_limit = file.attr(WAVE_LIMIT).and_then(|limit| limit.read_scalar()).ok();
+    let memory =
+        ControllerState { spare, crawled, longest, barrier, setbacks, peaks: lists.swap_remove(3), wave_limit };
     Ok(Checkpoint { time, marked_at, clock, count: StepCount { step, steps, levels }, memory, arrays, members })
 }

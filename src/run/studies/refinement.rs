@@ -2,12 +2,14 @@
 
 use std::time::Instant;
 
+use super::{advance_to_end, run_to_end};
 use crate::backend::select::Options;
-use crate::basis::{Grid, fourier};
+use crate::basis::Grid;
 use crate::case::Case;
-use crate::error::{ErrorKind, Result};
-use crate::field::{Field, largest};
+use crate::error::{Error, ErrorKind, Result};
+use crate::field::largest;
 use crate::simulation::Simulation;
+use crate::simulation::rerun::{Rerun, StepLog};
 use crate::text::Place;
 
 /// A finer grid may need a shorter step, so the study's is halved up to this often.
@@ -26,31 +28,12 @@ pub(crate) struct Refinement {
     pub levels: Vec<Level>,
     /// The size of the grid that errors are against, unless the case has `[exact]`.
     pub reference: Option<Vec<usize>>,
-    /// All grids share it, so that its own error cancels.
+    /// All grids share their steps, so that the error of those cancels. Under step control this is the first.
     pub step: f64,
 }
 
 fn sizes(grid: &Grid, doublings: u32) -> Vec<usize> {
     grid.axes.iter().map(|axis| axis.intervals() << doublings).collect()
-}
-
-/// The values of a field on the `fine` grid at the points of the `coarse` one. It has those too, but between spectral walls.
-fn restricted(field: &Field, fine: &Grid, coarse: &Grid) -> Field {
-    if fine.has_spectral_walls() {
-        return Field::new(
-            coarse.shape(),
-            field.parts.iter().map(|part| fourier::resample(fine, coarse, part.clone())).collect(),
-        );
-    }
-    let stride = fine.axes[0].intervals() / coarse.axes[0].intervals();
-    let on_fine = |point: usize| {
-        (0..fine.axes.len())
-            .fold(0, |index, axis| index * fine.axes[axis].size + stride * coarse.index_along(axis, point))
-    };
-    Field::new(
-        coarse.shape(),
-        field.parts.iter().map(|part| (0..coarse.points()).map(|point| part[on_fine(point)]).collect()).collect(),
-    )
 }
 
 impl Refinement {
@@ -73,16 +56,23 @@ impl Refinement {
             case.edit().step(step).set_from("domain.size", &size, &Place::new("--grid")).build()
         };
         let mut cases = (0..=doublings + u32::from(!has_exact)).map(refined).collect::<Result<Vec<_>>>()?;
-        let run = |case: &Case| {
+        // The finest run is the first to fail, if any does. It also chooses the steps, which the others then follow.
+        let mut log: Option<StepLog> = None;
+        let mut run = |case: &Case| {
             report(case);
-            let mut simulation = Simulation::new(case, options)?;
+            let within = |error: Error| error.within(&format!("the run on {} points", case.grid()));
+            let Some(log) = &log else {
+                let mut simulation = Simulation::new(case, options)?;
+                let clock = Instant::now();
+                advance_to_end(&mut simulation, &()).map_err(within)?;
+                log = Some(simulation.step_log.clone());
+                return Ok((simulation, clock.elapsed().as_secs_f64()));
+            };
+            let mut rerun = Rerun::new(case, options, log, 1)?;
             let clock = Instant::now();
-            simulation
-                .advance_to(case.end())
-                .map_err(|error| error.within(&format!("the run on {} points", case.grid())))?;
-            Ok((simulation, clock.elapsed().as_secs_f64()))
+            run_to_end(&mut rerun, &()).map_err(within)?;
+            Ok((rerun.simulation, clock.elapsed().as_secs_f64()))
         };
-        // The finest run is the first to fail, if any does.
         let reference = cases.pop_if(|_| !has_exact).map(|case| Ok((run(&case)?.0.all_values()?, case))).transpose()?;
         let mut levels = Vec::new();
         for case in cases.iter().rev() {
@@ -92,7 +82,7 @@ impl Refinement {
                 Some((truth, fine)) => fields
                     .iter()
                     .zip(truth)
-                    .map(|(own, truth)| own.distance(&restricted(truth, fine.grid(), grid)))
+                    .map(|(own, truth)| own.distance(&truth.clone().restricted(fine.grid(), grid)))
                     .collect(),
                 None => simulation
                     .errors()

@@ -3,8 +3,7 @@
 use num_complex::Complex64;
 
 use super::TestProblem;
-use crate::scheme::program::{Program, STATE};
-use crate::scheme::scalar::Scalar;
+use crate::scheme::program::Program;
 
 /// Sums of weights of order 1 round at about this.
 const ROUNDING: f64 = 1e-14;
@@ -14,16 +13,6 @@ pub(crate) fn damping(program: &Program, z: f64) -> (f64, bool) {
     let polynomial = TestProblem::new(program, (-z).into()).characteristic(Complex64::ZERO);
     let is_alone = polynomial.0[2..].iter().all(|term| term.norm() < ROUNDING);
     (if is_alone { -polynomial.0[1].re } else { polynomial.radius() }, is_alone)
-}
-
-/// The size at which a constant N holds such a mode, over the true one. The scheme must damp it as L does.
-pub(crate) fn steady_response(program: &Program, z: f64) -> f64 {
-    const E_FOLDINGS: f64 = 20.0;
-    let scalar = Scalar::new(program, (-z).into(), 1.0);
-    let mut values = vec![Complex64::ZERO; scalar.registers];
-    let steps = (E_FOLDINGS / z).ceil() as usize + program.starting_steps();
-    (0..steps).for_each(|_| scalar.step(&mut values, |_, _| z.into()));
-    values[STATE.0].re
 }
 
 /// Why a scheme is not SM-stable, or `None` if it is: s(z) must fall from 1 to 0 and never rise.

@@ -6,22 +6,27 @@ use std::collections::HashMap;
 
 use num_complex::Complex64;
 
-use super::front::{self, Front};
+use super::front::Front;
 use super::growth::SymbolMatrix;
 use super::step_limit;
 use super::stiffness::FrozenCoefficients;
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::problem::Problem;
-use crate::backend::select::{Choice, Options, Selection};
+use crate::backend::select::{Backend, Choice, Options, Selection};
+use crate::case::Case;
 use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Node, NodeId};
 use crate::equation::sampler::{Sampler, State};
+use crate::error::Result;
+use crate::precision::Precision;
 use crate::simulation::Simulation;
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::number;
 
 /// The steps times the grid values that are run again, which takes some ten seconds.
 const REPLAYED_WORK: f64 = 3e8;
+/// The same for a run that is rehearsed, which takes a fraction of a second.
+const REHEARSED_WORK: f64 = 1e7;
 /// The grid values that its states may hold in all.
 const KEPT_VALUES: usize = 1 << 25;
 /// A state this much larger than any in the first half of the run is blowing up already.
@@ -42,6 +47,34 @@ fn growth_in_l(problem: &Problem, duration: f64) -> Option<String> {
             "L itself grows, at a rate of {rate}, and no term saturates it, so no step helps. Check the equation's signs, or end sooner"
         )),
         (false, true) => None,
+    }
+}
+
+impl Case {
+    /// In f32, rounding ahead of a front may blow up long before the end. A cheap run of that kind is rehearsed, and refused if so.
+    pub(crate) fn require_digits_for_front(&self) -> Result<()> {
+        let (problem, schedule) = (self.problem(), self.schedule());
+        let duration = schedule.end - schedule.start;
+        let work = duration / schedule.step * (problem.grid().points() * problem.equation.fields.parts()) as f64;
+        let is_cheap = work <= REHEARSED_WORK && self.members() == 1 && self.ranks().count() == 1;
+        if problem.precision == Precision::F64 || !is_cheap || problem.control.is_some() {
+            return Ok(());
+        }
+        let Some(front) = Front::of(self, 0, &mut self.initial_data()) else { return Ok(()) };
+        if front.rate * duration < -problem.precision.epsilon().ln() {
+            return Ok(());
+        }
+        let mut rehearsal = Simulation::new(self, &Options::default().backend(Backend::Cpu))?;
+        rehearsal.can_replay = false;
+        if rehearsal.advance_to(schedule.end).is_ok() || front.rate * (rehearsal.time - schedule.start) < E_FOLDINGS {
+            return Ok(());
+        }
+        Err(problem.equation.place.error(format!(
+            "f32 has too few digits for this run: {}, and they blow up at t = {}. {}",
+            front.cause(),
+            number(rehearsal.time),
+            front.remedy(self),
+        )))
     }
 }
 
@@ -88,7 +121,7 @@ impl Simulation {
         }
         let (last, has_run_away) = (sound.last()?, sound.len() < states.len());
         None.or_else(|| left_domain(sound).filter(|_| !has_run_away))
-            .or_else(|| front.map(|front| format!("It has a front, and {}. {}", front.cause(), front::REMEDY)))
+            .or_else(|| front.map(|front| format!("It has a front, and {}. {}", front.cause(), front.remedy(&self.case))))
             .or_else(|| of_reactions.map(|stiffness| stiffness.advice))
             .or_else(|| {
                 (has_run_away && sound.len() > 2).then(|| {

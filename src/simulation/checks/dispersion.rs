@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::growth::eigenvalues;
-use super::roughness::{AxialTerm, departure, has_subgrid_model, is_differentiated};
+use super::roughness::{AxialTerm, departure, is_differentiated};
 use crate::backend::problem::Problem;
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::equation::linearisation::Linearisation;
@@ -42,7 +42,7 @@ fn norm(values: impl IntoIterator<Item = f64>) -> f64 {
 impl Dispersion {
     pub fn of(problem: &Problem) -> Option<Self> {
         let is_watched =
-            problem.grid().has_walls() && problem.equation.discrete.is_some() && !has_subgrid_model(&problem.equation);
+            problem.grid().has_walls() && problem.equation.discrete.is_some() && !problem.equation.has_subgrid_model();
         let linearised = is_watched.then(|| problem.equation.linearised())??;
         Some(Self { linearised, time: f64::NAN, errors: [0.0; MAX_AXES], peak: 0.0 })
     }
@@ -62,7 +62,8 @@ impl Dispersion {
         let terms = snapshot.terms_along(&self.linearised, index);
         let differentiated = (0..parts).filter(|&part| is_differentiated(&terms, part)).map(|part| &values[part]);
         let (size, angle, share, short) = differentiated.map(wave).max_by(|a, b| a.0.total_cmp(&b.0))?;
-        (size > snapshot.negligible() * values.iter().map(|own| departure(own)[1].abs()).sum::<f64>()).then_some(())?;
+        (size > snapshot.case.problem().negligible() * values.iter().map(|own| departure(own)[1].abs()).sum::<f64>())
+            .then_some(())?;
         let weight = norm(short.iter().copied()).powi(2);
         let [exact, discrete] = symbols(angle, order).map(|symbols| {
             let mut entries = vec![Complex64::ZERO; parts * parts];

@@ -3,12 +3,13 @@
 //! A transform leaves rounding errors of one size everywhere. Ahead of the front they grow at the rate of the
 //! instability, and there they can overtake the solution, which is smaller still.
 
-use super::growth::{SPOILT, SymbolMatrix};
+use super::growth::{SPOILT, SymbolMatrix, damps_short_waves};
 use crate::basis::{Grid, fourier};
 use crate::case::Case;
 use crate::case::initial::InitialData;
 use crate::equation::interval::Interval;
 use crate::field::largest;
+use crate::precision::Precision;
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::{number, rough};
 
@@ -16,17 +17,20 @@ use crate::text::format::{number, rough};
 const BLOCKS: [usize; 3] = [32, 16, 8];
 /// The uniform states that are tried.
 const MOST_STATES: usize = 4;
+/// A block that varies by this share of the front has been reached by it.
+const REACHED: f64 = 0.1;
 /// Noise of this share of the front is no longer overtaken by it in time.
 const NOTABLE: f64 = 3e-5;
-pub(crate) const REMEDY: &str = "No step helps. Use domain.boundary = \"neumann\" with time.scheme = \"sbdf3\", where small values keep \
-                                 their digits, or cut the growth off above the noise, as in `max(0, sign(u - 1e-10))*(u - u^2)`";
 /// After so many e-foldings any noise has shown.
 pub(crate) const LONGEST_WATCH: f64 = 45.0;
 
 pub(crate) struct Front {
-    /// The value of each part ahead of it, and the rate at which a disturbance of that grows.
-    background: Vec<f64>,
+    /// The rate at which a disturbance of the state ahead of it grows.
     pub rate: f64,
+    /// The largest size of that state in any field. It is 0 if it is no more than rounding.
+    background: f64,
+    /// For each block, whether the front has come there.
+    is_reached: Vec<bool>,
     /// The time of the last look, and the least disturbance in any block then.
     last: Option<[f64; 2]>,
 }
@@ -52,6 +56,10 @@ fn ranges(grid: &Grid, values: &[f64]) -> Vec<Interval> {
     (0..ends.len()).map(|block| Interval::around(of_block(block))).collect()
 }
 
+fn spread(ranges: &[Interval]) -> f64 {
+    Interval::around(ranges.iter().flat_map(|range| [range.low, range.high])).width()
+}
+
 impl Front {
     /// If some of this member's initial fields is uniform to rounding, and unstable.
     pub fn of(case: &Case, member: usize, initial_data: &mut InitialData) -> Option<Self> {
@@ -62,9 +70,7 @@ impl Front {
         (may_grow || SymbolMatrix::of_l(problem).growth(problem).rate > 0.0).then_some(())?;
         let values = grid.slab.agree(parameter_set.initial().values(problem, member, initial_data)).ok()??;
         let blocks: Vec<Vec<Interval>> = values.iter().map(|values| ranges(grid, values)).collect();
-        let spread =
-            |ranges: &Vec<Interval>| Interval::around(ranges.iter().flat_map(|own| [own.low, own.high])).width();
-        let size = largest(blocks.iter().map(spread));
+        let size = largest(blocks.iter().map(|ranges| spread(ranges)));
         let rounding = 100.0 * problem.precision.epsilon() * size;
         let mut states: Vec<Vec<f64>> = Vec::new();
         for block in (0..blocks[0].len()).filter(|&block| blocks.iter().all(|part| part[block].width() < rounding)) {
@@ -84,7 +90,13 @@ impl Front {
         // Taken beside the state, the rate sees past a cut-off, which noise may be too large for.
         let front = |background: Vec<f64>| {
             let beside = |sign: f64| background.iter().map(|value| value + sign * NOTABLE * size).collect();
-            Self { rate: rate_about(beside(1.0)).max(rate_about(beside(-1.0))), background, last: None }
+            let largest_value = largest(background.iter().copied());
+            Self {
+                rate: rate_about(beside(1.0)).max(rate_about(beside(-1.0))),
+                background: if largest_value < rounding { 0.0 } else { largest_value },
+                is_reached: vec![false; blocks[0].len()],
+                last: None,
+            }
         };
         states.into_iter().map(front).filter(|front| front.rate.is_normal()).max_by(|a, b| a.rate.total_cmp(&b.rate))
     }
@@ -94,27 +106,67 @@ impl Front {
         let (problem, time, rate) = (snapshot.case.problem(), snapshot.time, self.rate);
         let is_due = self.last.is_none_or(|[last, _]| rate * (time - last) >= 0.5);
         (is_due && rate * (time - problem.start) <= LONGEST_WATCH).then_some(())?;
-        let mut disturbances: Vec<f64> = Vec::new();
-        for (spectrum, background) in snapshot.spectra.iter().zip(&self.background) {
+        // The state ahead may drift or turn as a whole, so a disturbance is the variation within a block.
+        let mut disturbances = vec![0f64; self.is_reached.len()];
+        let mut size = 0f64;
+        for spectrum in &snapshot.spectra {
             let ranges = ranges(problem.grid(), &fourier::synthesise(&problem.kept, spectrum));
-            disturbances.resize(ranges.len(), 0.0);
-            for (own, range) in disturbances.iter_mut().zip(ranges) {
-                *own = largest([*own, range.low - background, range.high - background]);
+            size = size.max(spread(&ranges));
+            for (disturbance, range) in disturbances.iter_mut().zip(ranges) {
+                *disturbance = disturbance.max(range.width());
             }
         }
-        let Interval { low: least, high: size } = Interval::around(disturbances);
+        let mut least = f64::INFINITY;
+        for (is_reached, disturbance) in self.is_reached.iter_mut().zip(disturbances) {
+            *is_reached |= disturbance > REACHED * size;
+            if !*is_reached {
+                least = least.min(disturbance);
+            }
+        }
         let [last, before] = self.last.replace([time, least])?;
-        let is_noise = (0.6..1.5).contains(&((least / before).ln() / (time - last) / rate));
+        let mut is_noise = (0.6..1.5).contains(&((least / before).ln() / (time - last) / rate));
+        // Finite differences may hold a uniform state to the bit, until the rounding at the foot of the front lets go of it.
+        let grown_rounding = problem.precision.epsilon() * self.background * (rate * (time - problem.start)).exp();
+        if problem.equation.discrete.is_some() && least < grown_rounding {
+            (least, is_noise) = (grown_rounding, true);
+        }
         let spoilt_at = time + (SPOILT * size / least).ln() / rate;
         (is_noise && (NOTABLE..0.1).contains(&(least / size)) && spoilt_at < snapshot.case.end()).then(|| {
             format!(
-                "{}. At t = {} they are {:.0e} of the front, and from about t = {} they spoil the result. {REMEDY}",
+                "{}. At t = {} they are {:.0e} of the front, and from about t = {} they spoil the result. {}",
                 self.cause(),
                 number(time),
                 least / size,
                 number(spoilt_at.max(time)),
+                self.remedy(&snapshot.case),
             )
         })
+    }
+
+    /// Those that this `case` allows.
+    pub fn remedy(&self, case: &Case) -> String {
+        let problem = case.problem();
+        let mut remedies = Vec::new();
+        if problem.precision == Precision::F32 {
+            remedies.push("use precision = \"f64\"".to_owned());
+        }
+        remedies.push("end the run before that".to_owned());
+        // Finite differences keep the digits of small values, but only about zero. Their scheme is unstable on undamped waves.
+        let with_differences = case.edit().set("domain.boundary", "neumann").scheme("sbdf3");
+        if damps_short_waves(problem) && with_differences.build().is_ok() {
+            let settings =
+                "domain.boundary = \"neumann\" with time.scheme = \"sbdf3\", where small values keep their digits";
+            remedies.push(match self.background {
+                0.0 => format!("use {settings}"),
+                _ => format!("solve for the departures from that state, multiplied out so that each term vanishes there, and use {settings}"),
+            });
+        }
+        let is_reaction = problem.equation.fields.parts() == 1 && problem.equation.damping[0].order() <= 2;
+        if self.background == 0.0 && is_reaction && problem.precision == Precision::F64 {
+            let cut_off = "cut the growth off above the noise, as in `max(0, sign(u - 1e-10))*(u - u^2)`, which slows the front by up to 1%";
+            remedies.push(cut_off.to_owned());
+        }
+        format!("No step helps: {}", remedies.join("; or "))
     }
 
     pub fn cause(&self) -> String {

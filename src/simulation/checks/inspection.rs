@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::dispersion::Dispersion;
 use super::front::{Front, LONGEST_WATCH};
-use super::integrating_factor::SlavedModes;
 use super::scales::Scales;
 use super::stiffness::FrozenCoefficients;
 use super::{growth, time_terms};
 use crate::basis::AXIS_NAMES;
 use crate::case::Case;
 use crate::equation::edges::EdgeTerm;
+use crate::field::largest;
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::number;
 
@@ -38,7 +38,6 @@ pub(crate) enum Occasion {
 enum Sign {
     Edge,
     Front,
-    SlavedModes,
     Coarseness,
     Dispersion,
     Scales,
@@ -78,7 +77,6 @@ pub(crate) struct Inspector {
     /// By member. Of each parameter set, only the first member here is watched.
     fronts: BTreeMap<usize, Front>,
     dispersions: BTreeMap<usize, Dispersion>,
-    slaved_modes: BTreeMap<usize, SlavedModes>,
     scales: Vec<Scales>,
     /// Each member's largest size of each field.
     peaks: Vec<Vec<f64>>,
@@ -109,10 +107,6 @@ impl Inspector {
                 .map(|parameter_set| growth::damps_short_waves(parameter_set.problem()))
                 .collect(),
             fronts,
-            slaved_modes: firsts
-                .clone()
-                .filter_map(|member| Some((member, SlavedModes::of(case.parameter_set_of(member).problem())?)))
-                .collect(),
             dispersions: firsts
                 .filter_map(|member| Some((member, Dispersion::of(case.parameter_set_of(member).problem())?)))
                 .collect(),
@@ -136,7 +130,6 @@ impl Inspector {
     pub fn forget_history(&mut self) {
         (self.fronts, self.cadence.rate) = (BTreeMap::new(), 0.0);
         self.scales.fill(Scales::default());
-        self.slaved_modes.values_mut().for_each(|own| own.since = None);
     }
 
     /// The inspector of a run that goes on with another `case`.
@@ -154,7 +147,7 @@ impl Inspector {
                 .find_map(|parameter_set| time_terms::warning(parameter_set.problem(), parameter_set.schedule())),
         );
         drop(parameter_sets);
-        for sign in [Sign::Edge, Sign::Front, Sign::SlavedModes, Sign::Coarseness, Sign::Dispersion, Sign::Scales] {
+        for sign in [Sign::Edge, Sign::Front, Sign::Coarseness, Sign::Dispersion, Sign::Scales] {
             if self.settled.contains(&sign) {
                 continue;
             }
@@ -163,7 +156,6 @@ impl Inspector {
                 let warning = match sign {
                     Sign::Edge => self.edge_warning(member, snapshot),
                     Sign::Front => self.fronts.get_mut(&member)?.warning(snapshot),
-                    Sign::SlavedModes => self.slaved_modes.get_mut(&member)?.warning(snapshot),
                     Sign::Coarseness => self.resolution_warning(member, snapshot, occasion),
                     Sign::Dispersion => self.dispersions.get_mut(&member)?.warning(snapshot),
                     Sign::Scales => self.scales[member].warning(snapshot),
@@ -176,8 +168,8 @@ impl Inspector {
             });
             if let Some(warning) = self.case.ranks().gather_texts(own).into_iter().next() {
                 self.settled.insert(sign);
-                // The first two make a heavy tail that no grid would cure, and a rough field has no phase to speak of.
-                if matches!(sign, Sign::Edge | Sign::SlavedModes | Sign::Coarseness) {
+                // The first makes a heavy tail that no grid would cure, and a rough field has no phase to speak of.
+                if matches!(sign, Sign::Edge | Sign::Coarseness) {
                     self.settled.extend([Sign::Coarseness, Sign::Dispersion]);
                 }
                 warnings.push(warning);
@@ -188,8 +180,15 @@ impl Inspector {
 
     fn edge_warning(&self, member: usize, snapshot: &Snapshot) -> Option<String> {
         let (equation, mut sampler) = (&snapshot.case.problem().equation, snapshot.sampler());
-        self.edges[member / self.case.seeds()].iter().find_map(|term| {
-            let mismatch = Some(term.mismatch(&mut sampler)).filter(|&mismatch| mismatch > NOTABLE_JUMP)?;
+        // Noise fills the box up to its edge, and a kink does no harm to what is rough already.
+        let planes = if equation.has_noise() { 1 } else { 2 };
+        let terms = &self.edges[member / self.case.seeds()];
+        let measured: Vec<[f64; 2]> = terms.iter().map(|term| term.gap_and_size(&mut sampler, planes)).collect();
+        terms.iter().zip(&measured).find_map(|(term, [gap, _])| {
+            // The real or the imaginary part of a term passes through zero as its phase turns, so the larger counts.
+            let alike = terms.iter().zip(&measured).filter(|(other, _)| term.is_part_of_one_with(other, &equation.fields));
+            let mismatch = gap / largest(alike.map(|(_, [_, size])| *size));
+            (mismatch > NOTABLE_JUMP).then_some(())?;
             Some(format!(
                 "{}: `{}` is not periodic along {}, and at t = {} its term differs across the edge of the box by {:.1}% of its \
                  size. Use a periodic formula, a box at whose edge the term vanishes, or walls (domain.boundary). If \

@@ -7,7 +7,6 @@ mod dispersion;
 mod front;
 pub(crate) mod growth;
 pub(crate) mod inspection;
-mod integrating_factor;
 pub(crate) mod moving_walls;
 mod resolution;
 mod roughness;

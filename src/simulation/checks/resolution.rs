@@ -31,16 +31,14 @@ impl Snapshot {
         let fault = if problem.equation.discrete.is_some() {
             self.roughness(leniency, peaks)
         } else if let Some(between) = problem.between_walls() {
-            self.heavy_tail_between_walls(between, leniency)
+            self.heavy_tail_between_walls(between, leniency).map(|fault| match problem.scheme.has_integrating_factor() {
+                true => format!("{fault}. But an integrating factor makes such a tail on any grid, so first set time.scheme = \"etdrk4\""),
+                false => fault,
+            })
         } else {
             self.heavy_tail(leniency)
         };
         fault.map(|fault| format!("the grid looks too coarse: at t = {}, {fault}", number(self.time)))
-    }
-
-    /// A size this far below that of the largest field is rounding.
-    pub(crate) fn negligible(&self) -> f64 {
-        (1e6 * self.case.problem().precision.epsilon()).min(1e-5)
     }
 
     fn heavy_tail(&self, leniency: f64) -> Option<String> {
@@ -72,7 +70,7 @@ impl Snapshot {
             }
         }
         kept.grid.slab.all_reduce_sum(sums.as_flattened_mut());
-        let floor = self.negligible().powi(2) * largest(sums.iter().map(|sums| sums.iter().sum()));
+        let floor = self.case.problem().negligible().powi(2) * largest(sums.iter().map(|sums| sums.iter().sum()));
         let peak = |field: &Unknown, least_class: usize| {
             let of_part = |part: &Vec<Complex64>| {
                 let own = kept
@@ -100,7 +98,7 @@ impl Snapshot {
             edge => edge.min(own - 2).max(FEWEST_MODES.min(own)),
         };
         let body = grid.modes_up_to(grid.axes.iter().zip(&between.modes.highest).map(edge).collect());
-        let floor = self.negligible() * largest(values.iter().flatten().copied());
+        let floor = self.case.problem().negligible() * largest(values.iter().flatten().copied());
         let departure = |part: &Vec<f64>| {
             let mean: f64 = part.iter().zip(grid.quadrature_weights()).map(|(value, weight)| value * weight).sum();
             part.iter().map(|value| value - mean).collect()
@@ -120,7 +118,7 @@ impl Snapshot {
                 // A force that the pressure balances leaves a flow of its own rounding.
                 let forces =
                     problem.equation.forcing[field.parts.clone()].iter().flat_map(|sum| self.sampler().sum(sum));
-                peak(&whole) > self.negligible() * self.step * largest(forces)
+                peak(&whole) > self.case.problem().negligible() * self.step * largest(forces)
             })
         })
     }

@@ -3,10 +3,7 @@
 use num_complex::Complex64;
 
 use crate::basis::differences::PERIODIC_ORDER;
-use crate::basis::smoothing::Smoothing;
 use crate::basis::{AXIS_NAMES, Grid, Wall, fourier};
-use crate::equation::Equation;
-use crate::equation::graph::Node;
 use crate::equation::linearisation::Linearisation;
 use crate::equation::sampler::{Sampler, State};
 use crate::field::largest;
@@ -25,13 +22,6 @@ const RINGING: [f64; 2] = [0.6, 5.0];
 pub(crate) fn departure(values: &[f64]) -> [f64; 2] {
     let mean = values.iter().sum::<f64>() / values.len() as f64;
     [largest(values.iter().map(|value| value - mean)), mean]
-}
-
-/// Whether it smooths a field, and so has its own model of what the grid lacks.
-pub(crate) fn has_subgrid_model(equation: &Equation) -> bool {
-    let roots = equation.sides.iter().flat_map(|side| side.explicit.nodes());
-    let smooths = |id| matches!(equation.graph.node(id), Node::Smoothed(Smoothing::Average | Smoothing::Coarsen(_), _));
-    equation.graph.reachable(roots, |_| false).into_iter().any(smooths)
 }
 
 /// A derivative along one axis in the linearised equation, or a term with none.
@@ -84,9 +74,9 @@ impl Snapshot {
     /// Differences do not keep modes apart, so linear equations are examined too.
     pub(crate) fn roughness(&self, leniency: f64, peaks: &mut [f64]) -> Option<String> {
         let (problem, grid) = (self.case.problem(), self.case.grid());
-        (!has_subgrid_model(&problem.equation)).then_some(())?;
+        (!problem.equation.has_subgrid_model()).then_some(())?;
         let values = self.grid_values();
-        let (floor, mut found) = (self.negligible() * largest(values.iter().flatten().copied()), None);
+        let (floor, mut found) = (self.case.problem().negligible() * largest(values.iter().flatten().copied()), None);
         for (number, field) in problem.equation.fields.declared.iter().enumerate() {
             let mut size = largest(values[field.parts.clone()].iter().map(|values| departure(values)[0]));
             if let Some(peak) = peaks.get_mut(number) {

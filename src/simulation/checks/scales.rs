@@ -1,5 +1,4 @@
-//! Errors that come from a difference in scale: a step's change that f32 rounds away, and a tolerance that is relative
-//! to something far larger than a field's variation.
+//! Warns where f32 rounds away what a step changes.
 
 use num_complex::Complex64;
 
@@ -7,7 +6,6 @@ use super::growth::SymbolMatrix;
 use super::roughness::departure;
 use crate::field::largest;
 use crate::precision::Precision;
-use crate::simulation::control::FAINT;
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::{number, rough};
 
@@ -15,9 +13,6 @@ use crate::text::format::{number, rough};
 const NOTABLE: f64 = 0.01;
 /// Scales differ if one is this much larger than the other.
 const LARGE_RATIO: f64 = 30.0;
-/// A tolerance is loose above this share of a field's variation, and is warned of after this share of the run.
-const LOOSE: f64 = 3e-3;
-const LOOSE_FOR: f64 = 0.25;
 
 /// What is remembered of one member from look to look.
 #[derive(Clone, Default)]
@@ -26,8 +21,8 @@ pub(crate) struct Scales {
     last: Option<[f64; 2]>,
     /// The share of that wave that may have been lost to rounding.
     lost: f64,
-    /// For each field, its largest variation, and for how long the tolerance has been loose for it.
-    fields: Vec<[f64; 2]>,
+    /// Each field's largest variation.
+    peaks: Vec<f64>,
 }
 
 /// The largest amplitude of any wave in a part, or its largest departure from the mean on the grid; and that mean.
@@ -48,32 +43,30 @@ fn variation(snapshot: &Snapshot, part: &[Complex64]) -> [f64; 2] {
 impl Scales {
     pub fn warning(&mut self, snapshot: &Snapshot) -> Option<String> {
         let problem = snapshot.case.problem();
-        let tolerance = problem.control.and_then(|control| control.tolerance);
-        (problem.precision == Precision::F32 || tolerance.is_some()).then_some(())?;
+        // Between spectral walls the mean is in the lifting, or in a function of its own.
+        if problem.precision == Precision::F64 || problem.galerkin.is_some() {
+            return None;
+        }
         let parts: Vec<[f64; 2]> = snapshot.spectra.iter().map(|part| variation(snapshot, part)).collect();
         let of_field = |own: &[[f64; 2]]| [0, 1].map(|kind| largest(own.iter().map(|part| part[kind])));
         let sizes: Vec<_> =
             problem.equation.fields.declared.iter().map(|own| of_field(&parts[own.parts.clone()])).collect();
-        self.fields.resize(sizes.len(), [0.0; 2]);
-        self.fields.iter_mut().zip(&sizes).for_each(|([peak, _], [variation, _])| *peak = peak.max(*variation));
+        self.peaks.resize(sizes.len(), 0.0);
+        self.peaks.iter_mut().zip(&sizes).for_each(|(peak, [variation, _])| *peak = peak.max(*variation));
         let strongest = of_field(&parts)[0];
         let [before, earlier] = self.last.replace([snapshot.time, strongest])?;
-        let interval = snapshot.time - before;
-        let rounded = match problem.precision {
-            // The mean is in the lifting, or in a function of its own.
-            Precision::F32 if problem.galerkin.is_some() => None,
-            Precision::F32 if problem.kept.is_nodal() => self.large_mean(snapshot, &sizes),
-            Precision::F32 => self.stalled_decay(snapshot, [earlier, strongest], interval / snapshot.step),
-            Precision::F64 => None,
-        };
-        rounded.or_else(|| self.loose_tolerance(snapshot, tolerance?, &sizes, interval))
+        if problem.kept.is_nodal() {
+            self.large_mean(snapshot, &sizes)
+        } else {
+            self.stalled_decay(snapshot, [earlier, strongest], (snapshot.time - before) / snapshot.step)
+        }
     }
 
     /// A grid value holds the mean too, so a step's change to it may be rounded away.
     fn large_mean(&self, snapshot: &Snapshot, sizes: &[[f64; 2]]) -> Option<String> {
         let problem = snapshot.case.problem();
         let steps = (snapshot.time - problem.start) / snapshot.step;
-        problem.equation.fields.declared.iter().zip(sizes).zip(&self.fields).find_map(|((field, &[_, mean]), &[peak, _])| {
+        problem.equation.fields.declared.iter().zip(sizes).zip(&self.peaks).find_map(|((field, &[_, mean]), &peak)| {
             let rounding = problem.precision.epsilon() * mean / 2.0;
             (peak > 8.0 * rounding && mean > LARGE_RATIO * peak && steps * rounding > 10.0 * NOTABLE * peak).then(|| {
                 format!(
@@ -102,33 +95,6 @@ impl Scales {
                  Use a longer time.step, or f64",
                 rough(share)
             )
-        })
-    }
-
-    fn loose_tolerance(
-        &mut self,
-        snapshot: &Snapshot,
-        tolerance: f64,
-        sizes: &[[f64; 2]],
-        interval: f64,
-    ) -> Option<String> {
-        let problem = Some(snapshot.case.problem()).filter(|own| own.equation.has_further_field_terms())?;
-        let whole = largest(sizes.iter().flatten().copied());
-        let mut fields = problem.equation.fields.declared.iter().zip(sizes).zip(&mut self.fields);
-        fields.find_map(|((field, &[variation, mean]), [peak, loose_for])| {
-            let reference = largest([variation, mean, FAINT * whole]);
-            let size = [*peak, mean].into_iter().find(|&size| size > snapshot.negligible() * reference)?;
-            *loose_for += if reference > LARGE_RATIO * size && tolerance * reference > LOOSE * size { interval } else { 0.0 };
-            (*loose_for > LOOSE_FOR * (snapshot.case.end() - problem.start)).then(|| {
-                format!(
-                    "time.tolerance holds `{}` to a share of {}, which comes from its mean or from a larger field, but its own \
-                     scale is {}. Set time.tolerance = {}, or solve for departures from the means",
-                    field.name,
-                    rough(reference),
-                    rough(size),
-                    rough((tolerance * size / reference).max(10.0 * problem.precision.epsilon())),
-                )
-            })
         })
     }
 }

@@ -18,8 +18,8 @@ use crate::text::format::number;
 /// The quarter plane of damped waves is cut into this many sectors, and the imaginary axis is one more.
 const SECTORS: usize = 64;
 const RINGS_AN_OCTAVE: f64 = 4.0;
-/// Where no step is stable, growth over the whole run below this factor is not worth a word.
-const HARMLESS_GROWTH: f64 = 1.01;
+/// Where no step is stable, growth below these factors, in a step and in the whole run, is left to the audits of the error.
+const HARMLESS_GROWTH: [f64; 2] = [1.01, 100.0];
 
 /// The largest eigenvalue of L in each sector and ring, sector by sector and from the inside out.
 /// Growth that the equation itself has is left out.
@@ -106,7 +106,8 @@ pub(crate) fn warning(case: &Case) -> Option<String> {
         });
     }
     let factor = unstable.iter().map(|&value| at(value).characteristic(Complex64::ZERO).radius()).fold(1.0, f64::max);
-    (factor.powf((schedule.end - schedule.start) / step) > HARMLESS_GROWTH).then(|| {
+    let in_all = factor.powf((schedule.end - schedule.start) / step);
+    (factor.min(in_all) > HARMLESS_GROWTH[0] || in_all > HARMLESS_GROWTH[1]).then(|| {
         format!(
             "{name} is unstable on this L at any step: the largest stable step is 0. At time.step = {} a mode grows by {}% a step. \
              An exponential scheme, such as etdrk4, is exact on L",

@@ -2,32 +2,25 @@
 
 use num_complex::Complex64;
 
-use super::growth::{SymbolMatrix, eigenvalues, waves_at};
-use crate::basis::{Mode, fourier};
+use super::growth::eigenvalues;
 use crate::case::Case;
-use crate::equation::graph::NodeId;
-use crate::equation::plan::number_in;
-use crate::equation::sampler::{Sampler, State};
 use crate::field::largest;
 use crate::scheme::program::Program;
 use crate::scheme::stability::TestProblem;
+use crate::simulation::frozen::{self, FrozenWave, RINGS_AN_OCTAVE};
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::{number, rough};
 
-/// The points at which coefficients are frozen, and the values on the grid that may be held to find them.
-const MOST_POINTS: usize = 16;
-const MOST_VALUES: usize = 1 << 26;
-/// Along each direction, so many modes are tried.
-const RINGS: i64 = 8;
 /// Growth in a step, beyond the equation's own, that counts as an instability.
 const UNSTABLE: f64 = 1.02;
 
-/// One eigenvalue of the frozen N, with the L of the part that it mostly belongs to.
+/// One frozen wave as a scalar: its rates of change from L and from N.
 struct Wave {
     part: usize,
     point: usize,
-    direction: usize,
-    ring: i64,
+    /// The number of its ray, and its place there from the shortest wave on.
+    ray: usize,
+    ring: usize,
     wavenumber: f64,
     linear: Complex64,
     nonlinear: Complex64,
@@ -60,95 +53,74 @@ impl Wave {
     }
 }
 
-/// Between spectral walls, about the longest step that the linear terms in N allow, if they set a limit.
-pub(crate) fn linear_step_limit(case: &Case) -> Option<f64> {
-    let (problem, grid) = (case.problem(), case.grid());
-    let mut sampler = Sampler::new(&problem.equation.graph, grid, problem.start, None);
-    let lifting = |node: &Option<NodeId>| {
-        fourier::analyse(&problem.kept, &node.map_or_else(|| vec![0.0; grid.points()], |node| sampler.values(node)))
+/// Each eigenvalue of N, after the part that it mostly belongs to and that part's L.
+fn by_part(wave: &FrozenWave, parts: usize) -> Vec<(usize, Complex64, Complex64)> {
+    let diagonal = |matrix: &[Complex64], part: usize| matrix[part * (parts + 1)];
+    let with_part = |value: Complex64| {
+        let distance = |part: &usize| (diagonal(&wave.nonlinear, *part) - value).norm();
+        let part = (0..parts).min_by(|first, second| distance(first).total_cmp(&distance(second)))?;
+        Some((part, diagonal(&wave.linear, part), value))
     };
-    let at_rest = Snapshot {
+    eigenvalues(parts, wave.nonlinear.iter().copied()).into_iter().filter_map(with_part).collect()
+}
+
+/// Where N couples parts, a wave may be half in L and half in N. So each eigenvalue of their sum is split into the nearest
+/// one of L and the rest. The part is that of the strongest coupling.
+fn by_coupling(wave: &FrozenWave, parts: usize) -> Vec<(usize, Complex64, Complex64)> {
+    let strength = |entry: &usize| wave.nonlinear[*entry].norm();
+    let couplings = (0..parts * parts).filter(|entry| entry % (parts + 1) != 0 && strength(entry) > 0.0);
+    let Some(strongest) = couplings.max_by(|first, second| strength(first).total_cmp(&strength(second))) else {
+        return Vec::new();
+    };
+    let of_l = eigenvalues(parts, wave.linear.iter().copied());
+    let split = |value: Complex64| {
+        let nearest =
+            of_l.iter().min_by(|first, second| (*first - value).norm().total_cmp(&(*second - value).norm()))?;
+        Some((strongest / parts, *nearest, value - nearest))
+    };
+    wave.eigenvalues().into_iter().filter_map(split).collect()
+}
+
+/// About the longest step that N allows at the initial fields, if it sets a limit. Fields that cannot be read yet count as zero.
+pub(crate) fn initial_step_limit(case: &Case) -> Option<f64> {
+    let problem = case.problem();
+    let zero = || vec![vec![Complex64::ZERO; problem.kept.len()]; problem.equation.fields.parts()];
+    let spectra =
+        case.initial().spectra(problem, 0, &mut case.initial_data(), &mut Vec::new()).unwrap_or_else(|_| zero());
+    let initial = Snapshot {
         case: case.clone(),
         time: problem.start,
         step: problem.step,
-        spectra: problem.equation.walls.as_ref()?.liftings.iter().map(lifting).collect(),
+        spectra,
         injection_sums: Vec::new(),
         marked_at: problem.start,
         rates: Vec::new(),
     };
-    FrozenCoefficients::at(&at_rest)?.longest_step()
+    FrozenCoefficients::at(&initial)?.longest_step()
 }
 
 impl<'a> FrozenCoefficients<'a> {
-    /// `None` if the grid is split over ranks, or the equation is too large.
+    /// `None` if the equation or the grid is too large.
     pub fn at(snapshot: &'a Snapshot) -> Option<Self> {
         let problem = snapshot.case.problem();
-        let (grid, parts) = (problem.grid(), snapshot.spectra.len());
-        let linearised = grid.slab.is_whole().then(|| problem.equation.linearised())??;
-        let mut nodes: Vec<NodeId> = Vec::new();
-        let numbers: Vec<usize> = linearised.terms.iter().map(|term| number_in(&mut nodes, term.coefficient)).collect();
-        (nodes.len() * grid.points() <= MOST_VALUES).then_some(())?;
-        let state = State { modes: &problem.kept, spectra: &snapshot.spectra };
-        let mut sampler = Sampler::new(&linearised.graph, grid, snapshot.time, Some(state));
-        let values: Vec<Vec<f64>> = nodes.iter().map(|&node| sampler.values(node)).collect();
-        let mut points = Vec::new();
-        for (values, sign) in values.iter().flat_map(|values| [(values, 1.0), (values, -1.0)]) {
-            let finite =
-                (0..values.len()).filter(|&point| values[point].is_finite() && grid.dirichlet_wall_at(point).is_none());
-            let extreme = finite.max_by(|&a, &b| (sign * values[a]).total_cmp(&(sign * values[b])));
-            extreme.into_iter().for_each(|point| _ = number_in(&mut points, point));
-        }
-
-        points.truncate(MOST_POINTS);
-        // Beside a spectral wall a smaller coefficient may be the stiffer.
-        for (axis, point) in grid
-            .wall_axes()
-            .into_iter()
-            .filter(|_| grid.has_spectral_walls())
-            .flat_map(|axis| points.clone().into_iter().map(move |own| (axis, own)))
-            .collect::<Vec<_>>()
-        {
-            let offsets = grid.offsets(&[axis]);
-            for beside in [offsets[1], offsets[offsets.len() - 2]] {
-                number_in(&mut points, point - offsets[grid.index_along(axis, point)] + beside);
-            }
-        }
-        let mut found = Vec::new();
-        let directions = [[1, 1, 1], [1, -1, 1], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, -1], [1, -1, -1]];
-        for point in points {
-            let layout = waves_at(problem, Some(point));
-            let [of_l, of_n] = [true, false].map(|is_in_l| {
-                let terms = linearised.terms.iter().zip(&numbers).filter(|(term, _)| term.is_in_l == is_in_l);
-                let frozen =
-                    terms.map(|(term, &number)| (term.row, term.column, term.symbol.scaled(values[number][point])));
-                SymbolMatrix::new(parts, frozen)
-            });
-            for (direction, signs) in directions.into_iter().take([1, 4, 7][grid.axes.len() - 1]).enumerate() {
-                let mode = |ring: i64| -> Mode {
-                    std::array::from_fn(|axis| {
-                        signs[axis] * (layout.highest.get(axis).map_or(0, |&own| own as i64) * ring / RINGS)
-                    })
-                };
-                for ring in 0..=RINGS {
-                    let chunk = layout.chunks_of([mode(ring)].into_iter()).next()?;
-                    let [l, n] = [&of_l, &of_n].map(|matrix| matrix.over(&chunk).remove(0));
-                    for nonlinear in eigenvalues(parts, n.iter().copied()) {
-                        let distance = |part: &usize| (n[part * (parts + 1)] - nonlinear).norm();
-                        let part = (0..parts).min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-                        let (linear, wavenumber) = (l[part * (parts + 1)], chunk.squared[0].sqrt());
-                        found.push(Wave { part, point, direction, ring, wavenumber, linear, nonlinear });
-                    }
+        let parts = snapshot.spectra.len();
+        let mut waves = Vec::new();
+        for (number, ray) in frozen::rays(snapshot, &problem.equation.linearised()?)?.into_iter().enumerate() {
+            for (ring, wave) in ray.rings.iter().enumerate() {
+                for (part, linear, nonlinear) in by_part(wave, parts).into_iter().chain(by_coupling(wave, parts)) {
+                    let wavenumber = wave.wavenumber;
+                    waves.push(Wave { part, point: ray.point, ray: number, ring, wavenumber, linear, nonlinear });
                 }
             }
         }
-        found.retain(|wave| wave.rate().is_finite());
-        Some(Self { snapshot, program: problem.scheme.program(), waves: found })
+        waves.retain(|wave| wave.rate().is_finite());
+        Some(Self { snapshot, program: problem.scheme.program(), waves })
     }
 
     /// The wave like this one of half the wavenumber.
     fn halved(&self, wave: &Wave) -> Option<&Wave> {
-        let key = (wave.part, wave.point, wave.direction, wave.ring / 2);
-        self.waves.iter().find(|own| (own.part, own.point, own.direction, own.ring) == key)
+        let key = (wave.part, wave.ray, wave.ring + RINGS_AN_OCTAVE);
+        self.waves.iter().find(|other| (other.part, other.ray, other.ring) == key)
     }
 
     fn name(&self, wave: &Wave) -> &str {
@@ -157,7 +129,7 @@ impl<'a> FrozenCoefficients<'a> {
 
     /// If the shortest waves grow fastest, and fast enough to matter within this `duration`.
     pub fn ill_posedness(&self, duration: f64) -> Option<String> {
-        let wave = self.waves.iter().filter(|wave| wave.ring == RINGS).max_by(|a, b| a.rate().total_cmp(&b.rate()))?;
+        let wave = self.waves.iter().filter(|wave| wave.ring == 0).max_by(|a, b| a.rate().total_cmp(&b.rate()))?;
         (wave.rate() * duration > 10.0 && wave.rate() > 3.0 * self.halved(wave)?.rate()).then(|| {
             format!(
                 "The equation is ill-posed at t = {}: near {} the shortest waves of `{}` grow fastest, as under a negative \
@@ -197,7 +169,7 @@ impl<'a> FrozenCoefficients<'a> {
                 format!("At t = {time} a term in N of `{field}` is stiff: it {needed}{}", splitting.unwrap_or_default())
             }
         };
-        Some(Stiffness { share, is_of_derivatives: unstable.iter().all(|wave| wave.ring > 0), advice })
+        Some(Stiffness { share, is_of_derivatives: unstable.iter().all(|wave| wave.wavenumber > 0.0), advice })
     }
 
     /// If the wave is damped as by a diffusion, the terms that move that into L.

@@ -157,7 +157,7 @@ pub(crate) fn warning(problem: &Problem, Schedule { start, step, end, .. }: Sche
 
 /// For a step that cannot follow what is given in time.
 pub(super) fn remedy(problem: &Problem) -> &'static str {
-    if problem.scheme.can_estimate() {
+    if problem.scheme.can_estimate() && problem.scheme.can_vary() {
         "Use a shorter step, or let time.tolerance choose it"
     } else {
         "Use a shorter step"
