@@ -103,9 +103,11 @@ impl Stepper {
         self.device.copy_out(&arrays)
     }
 
-    /// Gives a member what `copy_carried` gave, in the layout of a checkpoint.
-    pub fn write_carried(&mut self, member: usize, spectra: Vec<Vec<Complex64>>) -> Result<()> {
+    /// Gives a member what `copy_carried` gave, in the layout of a checkpoint. One that has failed has no `spectra`. It
+    /// gets zeros, as its batch goes on stepping it.
+    pub fn write_carried(&mut self, member: usize, mut spectra: Vec<Vec<Complex64>>) -> Result<()> {
         let (arrays, given): (Vec<usize>, _) = (self.carried().collect(), self.problem_of(member).carried());
+        spectra.resize_with(arrays.len(), || vec![Complex64::ZERO; given.len()]);
         arrays.into_iter().zip(spectra).try_for_each(|(array, spectrum)| self.put(member, array, spectrum, &given))
     }
 

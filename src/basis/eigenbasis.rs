@@ -12,6 +12,20 @@ use crate::dense::{self, product};
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Ends(pub [Vec<Vec<f64>>; 2]);
 
+/// The conditions of the eigenfunctions of ∂² along one axis.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Line {
+    pub ends: Ends,
+    /// Whether those on the slope hold only in the weak form, and not for each polynomial.
+    pub is_natural: bool,
+}
+
+impl From<Ends> for Line {
+    fn from(ends: Ends) -> Self {
+        Self { ends, is_natural: false }
+    }
+}
+
 /// Functions as Legendre series. Between like walls each is even or odd, as its number is.
 #[derive(Debug)]
 pub(crate) struct Eigenbasis {
@@ -91,7 +105,11 @@ impl Ends {
 
     /// The series of so many `terms` that meet the conditions: all of them, or the even and the odd ones.
     fn polynomials(&self, terms: usize) -> Vec<Mat<f64>> {
-        let stride = 1 + usize::from(self.are_alike());
+        self.classes(terms, 1 + usize::from(self.are_alike()))
+    }
+
+    /// The same in so many classes, each of which has every `stride`th degree.
+    fn classes(&self, terms: usize, stride: usize) -> Vec<Mat<f64>> {
         let count = self.count() / stride;
         let columns = |degree: usize| self.applied(degree, at_end)[..count].to_vec();
         let class = |first: usize| {
@@ -209,6 +227,15 @@ impl Eigenbasis {
         Self::solve(&forms, [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], shift(robin))
     }
 
+    /// The same among the polynomials that meet only the conditions on the value.
+    pub fn natural(ends: &Ends, terms: usize) -> Self {
+        let robin = ends.robin_factors();
+        let on_value = |wall: &Vec<Vec<f64>>| wall.iter().filter(|factors| factors.len() == 1).cloned().collect();
+        let classes = Ends(ends.0.each_ref().map(on_value)).classes(terms, 1 + usize::from(ends.are_alike()));
+        let forms: Vec<Forms> = classes.into_iter().map(|series| Forms::new(series).with_walls(0, robin)).collect();
+        Self::solve(&forms, [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], shift(robin))
+    }
+
     /// Of ∂⁴ + β∂² for each of these β, with two conditions at each wall that leave no term on integrating by parts.
     pub fn fourth_order(ends: &Ends, terms: usize, betas: &[f64]) -> Vec<Self> {
         let forms: Vec<Forms> = ends.polynomials(terms).into_iter().map(Forms::new).collect();
@@ -237,6 +264,17 @@ impl Eigenbasis {
             Self::solve(forms, factors, shift(robin))
         };
         squares.iter().map(of).collect()
+    }
+
+    /// The matrix that multiplies each amplitude by its eigenvalue, in the layout of a basis.
+    pub fn diagonal(&self) -> Self {
+        let stride = self.classes.len();
+        let class = |(first, class): (usize, &Mat<f64>)| {
+            let entry =
+                |row: usize, column: usize| if row == column { self.eigenvalues[first + stride * row] } else { 0.0 };
+            Mat::from_fn(class.nrows(), class.ncols(), entry)
+        };
+        Self { classes: self.classes.iter().enumerate().map(class).collect(), eigenvalues: self.eigenvalues.clone() }
     }
 
     pub fn has_parity(&self) -> bool {

@@ -25,6 +25,7 @@ use crate::basis::{Grid, Modes};
 use crate::equation::diagnostic::{Diagnostic, Measure};
 use crate::equation::scope::Scope;
 use crate::equation::statement::GivenNames;
+use crate::equation::walls::Pace;
 use crate::equation::{Equation, Speed};
 use crate::error::Result;
 use crate::limits;
@@ -156,7 +157,8 @@ impl Common<'_> {
         warnings.extend(scope.mean_warnings(&[&system, &terms]));
         warnings.append(&mut scope.warnings);
 
-        let mut equation = Equation::new(scope, [system, terms], scheme.iterates(), speed, operator, system_place)?;
+        let pace = Pace { scheme, start: schedule.start, step: schedule.step, is_controlled: control.is_some() };
+        let mut equation = Equation::new(scope, [system, terms], pace, speed, operator, system_place)?;
         warnings.extend(equation.check_discrete(&grid)?);
         warnings.extend(equation.examine_advection(&grid, [schedule.start, schedule.end]));
         let kept = domain::kept_modes(&domain, [&given_grid.refined(source.refinement), &grid], &equation)?;

@@ -24,9 +24,9 @@ impl Between<'_> {
     /// The size that moving walls give a `field` in the next few thousand steps. Beside that, what a ramp has at its foot is nothing.
     pub(crate) fn coming_size(self, field: &Unknown, time: f64) -> f64 {
         let moving = self.walls.moving.iter().filter(|(own, _)| field.parts.contains(&own.part));
-        largest(moving.flat_map(|(condition, nodes)| {
+        largest(moving.flat_map(|(condition, node)| {
             let (grid, mut value) =
-                (self.problem.grid(), Functions::of_position_and_time(&self.problem.equation.graph, &nodes[..1]));
+                (self.problem.grid(), Functions::of_position_and_time(&self.problem.equation.graph, &[*node]));
             let length = grid.axes[condition.axis].length.powi(condition.order() as i32);
             let later = move |count: usize| time + self.problem.step * (count as f64 / 8.0).exp2();
             (0..96)
@@ -53,15 +53,6 @@ impl Between<'_> {
                     self.modes
                 )
             }));
-        }
-        for (condition, [_, rate]) in &self.walls.moving {
-            let rates = Sampler::new(&self.problem.equation.graph, self.problem.grid(), times[0], None).values(*rate);
-            if !largest(rates).is_finite() {
-                return Err(condition.place.error(format!(
-                    "the value in `{}` must change at a finite rate, and at the start it does not",
-                    condition.typed
-                )));
-            }
         }
         Ok(warning.or_else(|| {
             self.walls.conditions().find_map(|own| {

@@ -69,7 +69,7 @@ use plan::Plan;
 use scope::Scope;
 use split::Group;
 use value::Value;
-use walls::{Parted, Walls};
+use walls::{Pace, Parted, Walls};
 
 /// What `time.cfl` bounds, over Δt.
 pub(crate) struct Speed {
@@ -110,12 +110,12 @@ pub(crate) struct Equation {
 }
 
 impl Equation {
-    /// `sides` are each part's right-hand side in the system, and its forcing. If it `may_split`, terms in
+    /// `sides` are each part's right-hand side in the system, and its forcing. If the scheme iterates, terms in
     /// `explicit(…)` are planned apart from the rest of N as well. Each evaluation finds the maximum of `speed`.
     pub fn new(
         scope: Scope,
         mut sides: [Vec<Value>; 2],
-        may_split: bool,
+        pace: Pace,
         speed: Option<Speed>,
         mut operator: Option<Operator>,
         place: Place,
@@ -161,7 +161,7 @@ impl Equation {
             if !noises.is_empty() {
                 return Err(place.error("`noise` is not offered with walls"));
             }
-            let parted = Walls::part(&mut graph, (grid, &fields), conditions, (&sides, speed), &place)?;
+            let parted = Walls::part(&mut graph, (grid, &fields), conditions, (&sides, speed), pace, &place)?;
             let own;
             Parted { walls: own, sides, rests, speed } = parted;
             (linear, walls) = (split::split(&sides).0, Some(own));
@@ -171,7 +171,8 @@ impl Equation {
         let linear = variation.linear.iter().map(|group| group.factor_of(None)).collect();
         let [rates, noise_terms]: [Vec<Linear>; 2] =
             [&variation.rates, &variation.noise_terms].map(|sums| sums.iter().map(|sum| sum.factor_of(None)).collect());
-        let (mut plan, is_split) = (Plan::default(), may_split && rests.iter().any(|rest| !rest.explicit.is_zero()));
+        let mut plan = Plan::default();
+        let is_split = pace.scheme.iterates() && rests.iter().any(|rest| !rest.explicit.is_zero());
         if operator.is_some() {
             if !noises.is_empty() {
                 return Err(place.error(
@@ -180,7 +181,8 @@ impl Equation {
             }
             plan.add_chain(&mut graph, &[], None);
         } else {
-            plan.add_chain(&mut graph, &rates, speed);
+            let liftings = walls.as_ref().map(Walls::state_liftings).unwrap_or_default();
+            plan.add_lifted_chain(&mut graph, &liftings, &rates, speed);
             let (to_grid, to_modes) = plan.transforms();
             if to_grid + to_modes > limits::TRANSFORMS {
                 return Err(place.error(format!(
@@ -191,8 +193,8 @@ impl Equation {
             }
             if is_split {
                 let sides: (Vec<_>, Vec<_>) = rests.into_iter().map(|rest| (rest.plain, rest.explicit)).unzip();
-                plan.add_chain(&mut graph, &sides.0, speed);
-                plan.add_chain(&mut graph, &sides.1, None);
+                plan.add_lifted_chain(&mut graph, &liftings, &sides.0, speed);
+                plan.add_lifted_chain(&mut graph, &liftings, &sides.1, None);
             }
             if !noises.is_empty() {
                 plan.add_noise_chain(&mut graph, &noise_terms);

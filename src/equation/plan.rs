@@ -7,7 +7,7 @@ use super::graph::{Graph, Node, NodeId};
 use super::linear::{Atom, Linear};
 use super::pointwise::Pointwise;
 use super::sharing::{fewest_inputs, fewest_products, group};
-use super::symbol::Symbol;
+use super::symbol::{Increment, Symbol};
 use crate::scheme::program::Part;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -77,12 +77,24 @@ impl Stage {
     }
 }
 
+/// Between spectral walls, a lifting whose amplitudes the state of a `part` includes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StateLifting {
+    pub part: usize,
+    pub node: NodeId,
+    /// If the node is the lifting times this increment. It then serves only the terms of L that have the increment.
+    pub increment: Option<Increment>,
+}
+
 /// One evaluation of N, or of a part of it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Chain {
     pub stages: Range<usize>,
     /// The result for each part of the fields. Its products are those of the last stage.
     pub rates: Vec<Terms>,
+    /// Its first stages, of which the last has the `liftings` as its products. The others read the state less those.
+    pub lifting_stages: Range<usize>,
+    pub liftings: Vec<StateLifting>,
 }
 
 impl Chain {
@@ -130,7 +142,7 @@ pub(crate) struct Plan {
 
 impl Plan {
     /// The `cfl_speed` shares the last stage's transforms.
-    pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear], mut cfl_speed: Option<NodeId>) {
+    pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear], cfl_speed: Option<NodeId>) {
         let first = self.stages.len();
         let mut planner = Planner { graph, plan: self, wanted: Vec::new(), numbers: HashMap::new() };
         let apart = |rate: &Linear| rate.partition(|atom, _| planner.graph.atom_traits(atom).is_fixed());
@@ -141,17 +153,30 @@ impl Plan {
             terms.push((Symbol::constant(1.0), Spectrum::Source(planner.plan.sources.len())));
             planner.plan.sources.push(group(planner.graph, fixed));
         }
-        // A stage says which intermediates it needs, so the chain is built from its end.
-        let stages =
-            products.iter().chain(&cfl_speed).map(|&node| planner.graph.traits(node).stage + 1).max().unwrap_or(0);
-        for stage in (0..stages).rev() {
-            planner.add_stage(stage, std::mem::take(&mut products), cfl_speed.take());
+        planner.add_stages(products, cfl_speed);
+        self.chains.push(Chain { stages: first..self.stages.len(), rates: results, ..Chain::default() });
+    }
+
+    /// The same, after a stage that works out the `liftings`, if there are any.
+    pub fn add_lifted_chain(
+        &mut self,
+        graph: &mut Graph,
+        liftings: &[StateLifting],
+        rates: &[Linear],
+        cfl_speed: Option<NodeId>,
+    ) {
+        let first = self.stages.len();
+        if !liftings.is_empty() {
+            let mut planner = Planner { graph, plan: self, wanted: Vec::new(), numbers: HashMap::new() };
+            planner.add_stages(liftings.iter().map(|lifting| lifting.node).collect(), None);
         }
-        // A stage whose products all cancelled has nothing to do.
-        let planned = self.stages.split_off(first).into_iter().rev();
-        self.stages
-            .extend(planned.filter(|stage| !stage.pointwise.results.is_empty() || !stage.intermediates.is_empty()));
-        self.chains.push(Chain { stages: first..self.stages.len(), rates: results });
+        let after_liftings = self.stages.len();
+        self.add_chain(graph, rates, cfl_speed);
+        if let Some(chain) = self.chains.last_mut() {
+            chain.lifting_stages = first..after_liftings;
+            chain.stages.start = first;
+            chain.liftings = liftings.to_vec();
+        }
     }
 
     pub fn add_noise_chain(&mut self, graph: &mut Graph, terms: &[Linear]) {
@@ -213,6 +238,21 @@ impl Planner<'_> {
             terms.push((Symbol::constant(1.0), Spectrum::Intermediate(number)));
         }
         terms
+    }
+
+    /// Adds the stages that end in these `products`.
+    fn add_stages(&mut self, mut products: Vec<NodeId>, mut cfl_speed: Option<NodeId>) {
+        let first = self.plan.stages.len();
+        // A stage says which intermediates it needs, so the chain is built from its end.
+        let stages =
+            products.iter().chain(&cfl_speed).map(|&node| self.graph.traits(node).stage + 1).max().unwrap_or(0);
+        for stage in (0..stages).rev() {
+            self.add_stage(stage, std::mem::take(&mut products), cfl_speed.take());
+        }
+        // A stage whose products all cancelled has nothing to do.
+        let planned = self.plan.stages.split_off(first).into_iter().rev();
+        let is_needed = |stage: &Stage| !stage.pointwise.results.is_empty() || !stage.intermediates.is_empty();
+        self.plan.stages.extend(planned.filter(is_needed));
     }
 
     fn add_stage(&mut self, index: usize, mut products: Vec<NodeId>, cfl_speed: Option<NodeId>) {

@@ -149,6 +149,10 @@ impl Scheme {
         matches!(self.row.recipe, Recipe::IntegratingFactor(_))
     }
 
+    pub(crate) fn is_explicit_in_l(&self) -> bool {
+        matches!(self.row.recipe, Recipe::Explicit(_))
+    }
+
     /// Whether it takes `advect` implicitly, with the velocity at the start of the step.
     pub(crate) fn lags_velocity(&self) -> bool {
         self.row.lags_velocity

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use super::Simulation;
-use super::checks::{growth, moving_walls, step_limit, white_noise};
+use super::checks::{growth, step_limit, white_noise};
 use super::clock::Clock;
 use super::control::Controller;
 use super::rerun::StepLog;
@@ -47,7 +47,6 @@ impl Case {
         warnings.extend(coefficient_warning(problem, self.forcing(), schedule.later()));
         if let Some(between) = problem.between_walls() {
             warnings.extend(between.examine_wall_values([schedule.start, schedule.later()])?);
-            warnings.extend(moving_walls::warning(problem, schedule));
         }
         for wall in problem.equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls) {
             let (grid, own) = (problem.grid(), [wall.axis, wall.side]);

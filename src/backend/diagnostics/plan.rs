@@ -252,7 +252,12 @@ impl Planner<'_> {
 
     /// It must be a pointwise function of the fields and their derivatives, of position and of time.
     fn on_grid(&mut self, node: NodeId, statistic: Statistic) -> Option<Quantity> {
-        let node = self.problem.equation.walls.as_ref().map_or(node, |walls| walls.lifted(self.graph.to_mut(), node));
+        let node = match &self.problem.equation.walls {
+            // Such a stage has none before it, to take the liftings out of the state.
+            Some(walls) if walls.steps_whole_field() => return None,
+            Some(walls) => walls.lifted(self.graph.to_mut(), node),
+            None => node,
+        };
         let (stage, inputs) = Stage::of(&self.graph, vec![node]);
         let is_pointwise = !inputs.is_empty()
             && inputs.iter().all(|&input| self.graph.sum_of_fields(input).is_some())

@@ -74,8 +74,10 @@ impl RateSensitivity {
         let (plan, graph, stored) = (&problem.equation.plan, &problem.equation.graph, problem.stored());
         let (chain, between) = (plan.chain(part).filter(|chain| !chain.stages.is_empty())?, problem.between_walls());
         let noises = if part == Part::Noise { problem.noises.len() } else { 0 };
-        let forward = between
-            .map_or_else(|| periodic_program(problem, chain, noises, &stored), |between| between.evaluation(chain));
+        let forward = between.map_or_else(
+            || periodic_program(problem, chain, noises, &stored),
+            |between| between.evaluation(chain, true),
+        );
         let (program, mut leaves) = (forward.transposed(plan, stored.horizontal().len(), false), HashMap::new());
         let mut sampler = Sampler::new(graph, problem.grid(), problem.start, None);
         for step in &program.steps {

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use faer::{Mat, Scale};
 
 use super::matrix::{Entries, Family, Matrix};
-use crate::basis::eigenbasis::{Eigenbasis, Ends};
+use crate::basis::eigenbasis::{Eigenbasis, Line};
 use crate::basis::legendre::{Lobatto, differentiate};
 use crate::basis::{Axis, Modes};
 use crate::dense::product;
@@ -43,12 +43,16 @@ enum Role {
     Means { of_derivative: u32 },
     /// From values to values.
     Collocation,
+    /// From amplitudes to the same times what the derivative multiplies by in L.
+    Eigenvalues,
 }
 
 #[derive(Default)]
 struct Memos {
-    lines: Memo<(Ends, usize), Arc<Eigenbasis>>,
+    lines: Memo<(Line, usize), Arc<Eigenbasis>>,
     families: Memo<(Space, Modes), [Arc<Matrix>; 2]>,
+    /// By the address of the family, which `families` keeps.
+    family_eigenvalues: Memo<usize, Arc<Matrix>>,
     /// The first is the address of the functions, which `lines` keeps.
     matrices: Memo<(usize, Axis, Role, u32, bool), Arc<Matrix>>,
 }
@@ -108,15 +112,17 @@ fn family(space: &Space, modes: &Modes) -> Option<Family> {
 
 impl Bases {
     pub fn new(walls: &Walls, modes: &Modes, shared: &SharedBases) -> Self {
-        let line = |ends: &Ends, terms: usize| {
-            let make = || {
-                if ends.count() == 0 { Eigenbasis::unconstrained(terms) } else { Eigenbasis::second_order(ends, terms) }
+        let line = |line: &Line, terms: usize| {
+            let make = || match line {
+                Line { ends, .. } if ends.count() == 0 => Eigenbasis::unconstrained(terms),
+                Line { ends, is_natural: true } => Eigenbasis::natural(ends, terms),
+                Line { ends, is_natural: false } => Eigenbasis::second_order(ends, terms),
             };
-            shared.0.lines.get((ends.clone(), terms), || Arc::new(make()))
+            shared.0.lines.get((line.clone(), terms), || Arc::new(make()))
         };
         let functions = |space: &Space| {
-            let free = vec![Ends::default(); walls.axes.len()];
-            let ends = if let Space::Product(ends) = space { ends } else { &free };
+            let free = vec![Line::default(); walls.axes.len()];
+            let lines = if let Space::Product(lines) = space { lines } else { &free };
             let both_ways = || {
                 let family =
                     Arc::new(family(space, modes).unwrap_or(Family { bases: Vec::new(), of_mode: Vec::new() }));
@@ -126,7 +132,11 @@ impl Bases {
                 })
             };
             Functions {
-                lines: ends.iter().zip(modes.wall_terms()).map(|(ends, terms)| line(ends, terms)).collect(),
+                lines: lines
+                    .iter()
+                    .zip(modes.wall_terms())
+                    .map(|(conditions, terms)| line(conditions, terms))
+                    .collect(),
                 family: matches!(space, Space::Stokes(_) | Space::Clamped(..))
                     .then(|| shared.0.families.get((space.clone(), modes.clone()), both_ways)),
                 is_fourth_order: matches!(space, Space::Clamped(..)),
@@ -159,6 +169,29 @@ impl Bases {
             number /= terms;
         }
         value
+    }
+
+    /// The same over all the amplitudes, as a number and as diagonal matrices, each with the number of its axis.
+    pub fn eigenvalues(&self, slot: usize, orders: Orders) -> (f64, Vec<(usize, Arc<Matrix>)>) {
+        let Functions { family, is_fourth_order, .. } = &self.slots[slot];
+        let Some(Entries::ByMode(family, _)) = family.as_ref().map(|both_ways| &both_ways[0].entries) else {
+            let orders = self.axes.iter().map(|(index, _)| orders[*index]).enumerate().filter(|(_, order)| *order > 0);
+            let matrix = |(wall, order)| (wall, self.matrix(slot, wall, Role::Eigenvalues, order, false));
+            return (1.0, orders.map(matrix).collect());
+        };
+        let (index, axis) = self.axes[0];
+        let factor = match (is_fourth_order, orders[index]) {
+            (_, 0) => return (1.0, Vec::new()),
+            (true, 2) => return (0.0, Vec::new()),
+            (true, _) => axis.stretch().powi(4),
+            (false, _) => -axis.stretch().powi(2),
+        };
+        let make = || {
+            let bases = family.bases.iter().map(Eigenbasis::diagonal).collect();
+            let entries = Entries::ByMode(Arc::new(Family { bases, of_mode: family.of_mode.clone() }), false);
+            Arc::new(Matrix { entries, is_on_grid: [false; 2], parity: family.bases[0].has_parity().then_some(0) })
+        };
+        (factor, vec![(0, self.shared.0.family_eigenvalues.get(Arc::as_ptr(family).addr(), make))])
     }
 
     /// From the amplitudes of a family to Legendre series, or `back`.
@@ -204,6 +237,12 @@ impl Bases {
             };
             let (values, is_on_grid, flips) = match role {
                 Role::Collocation => (axis.collocation(order, is_averaged), [true; 2], order),
+                Role::Eigenvalues => {
+                    let of =
+                        |number: usize| (-line.eigenvalues[number] * axis.stretch().powi(2)).powi(order as i32 / 2);
+                    let size = line.eigenvalues.len();
+                    (Mat::from_fn(size, size, |row, column| if row == column { of(row) } else { 0.0 }), [false; 2], 0)
+                }
                 Role::Values { by_eigenvalue: count } => {
                     let mut values = derivative(order - 2 * count);
                     for (number, eigenvalue) in line.eigenvalues.iter().enumerate() {

@@ -8,6 +8,7 @@ use super::Between;
 use super::matrix::{Entries, Matrix};
 use super::program::{Combination, Step, WallProgram};
 use crate::basis::mixed::across;
+use crate::equation::graph::NodeId;
 use crate::equation::plan::Spectrum;
 use crate::equation::sampler::Sampler;
 
@@ -69,20 +70,25 @@ impl WallProgram {
 }
 
 impl Between<'_> {
-    /// Adds this multiple of its lifting at `time` to the values of each part from the `first` on.
-    fn add_liftings(self, multiple: f64, time: f64, first: usize, parts: &mut [Vec<f64>]) {
+    /// Adds this multiple of each of the `nodes` at `time` to the values of its part.
+    fn add_formulas(self, multiple: f64, nodes: &[Option<NodeId>], time: f64, parts: &mut [Vec<f64>]) {
         let mut sampler = Sampler::new(&self.problem.equation.graph, self.problem.grid(), time, None);
-        for (values, node) in
-            parts.iter_mut().zip(&self.walls.liftings[first..]).filter_map(|(own, node)| Some((own, (*node)?)))
-        {
-            values.iter_mut().zip(sampler.values(node)).for_each(|(value, lifting)| *value += multiple * lifting);
+        for (values, node) in parts.iter_mut().zip(nodes).filter_map(|(values, node)| Some((values, (*node)?))) {
+            values.iter_mut().zip(sampler.values(node)).for_each(|(value, term)| *value += multiple * term);
         }
     }
 
     /// Each part on the grid at `time`, from the arrays of the state.
-    pub fn values(self, amplitudes: Vec<Mixed>, time: f64) -> Vec<Vec<f64>> {
+    pub fn values(self, mut amplitudes: Vec<Mixed>, time: f64) -> Vec<Vec<f64>> {
+        if self.walls.steps_whole_field() {
+            let mut liftings = vec![vec![0.0; self.problem.grid().points()]; self.walls.spaces.len()];
+            self.add_formulas(1.0, &self.walls.in_state, time, &mut liftings);
+            for (array, included) in amplitudes.iter_mut().zip(self.project(0..liftings.len(), liftings)) {
+                array.iter_mut().zip(included).for_each(|(amplitude, included)| *amplitude -= included);
+            }
+        }
         let mut parts = self.on_grid(self.synthesis().run(amplitudes));
-        self.add_liftings(1.0, time, 0, &mut parts);
+        self.add_formulas(1.0, &self.walls.liftings, time, &mut parts);
         parts
     }
 
@@ -116,7 +122,8 @@ impl Between<'_> {
     /// The arrays of the state that are nearest to the `values` of the parts from the `first` on. These must be whole
     /// solenoidal fields, or none.
     pub fn amplitudes(self, first: usize, mut values: Vec<Vec<f64>>, time: f64) -> Vec<Mixed> {
-        self.add_liftings(-1.0, time, first, &mut values);
+        self.add_formulas(-1.0, &self.walls.liftings[first..], time, &mut values);
+        self.add_formulas(1.0, &self.walls.in_state[first..], time, &mut values);
         self.project(first..first + values.len(), values)
     }
 

@@ -76,6 +76,14 @@ impl<'a> Between<'a> {
         self.galerkin.bases.get_or_init(|| Bases::new(self.walls, self.modes, &self.galerkin.shared))
     }
 
+    /// The problem whose state a checkpoint of version 1 holds, unless that is this one.
+    pub fn of_first_checkpoints(self) -> Option<Problem> {
+        let walls = self.walls.of_first_checkpoints(self.problem.grid())?;
+        let mut former = Problem { galerkin: Some(self.galerkin.afresh()), ..self.problem.clone() };
+        former.equation.walls = Some(walls);
+        Some(former)
+    }
+
     pub fn slab(self) -> Slab {
         self.galerkin.slab
     }

@@ -1,6 +1,7 @@
 //! An evaluation of N between spectral walls, as steps on mixed arrays. Each step writes registers of its own.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex64;
@@ -9,7 +10,9 @@ use super::Between;
 use super::matrix::Matrix;
 use crate::basis::mixed::Horizontal;
 use crate::equation::plan::{Chain, Spectrum, Stage, Terms};
-use crate::equation::symbol::{Across, Symbol};
+use crate::equation::split::Group;
+use crate::equation::symbol::{Across, Increment, Symbol};
+use crate::scheme::program::Part;
 
 /// Registers, each times a factor for every horizontal mode.
 pub(crate) type Combination = Vec<(Vec<Complex64>, usize)>;
@@ -113,6 +116,8 @@ struct Builder<'a> {
     between: Between<'a>,
     horizontal: Horizontal,
     program: WallProgram,
+    /// The register of each array of the state, less the amplitudes of any lifting that it includes.
+    state: Vec<usize>,
     /// The registers of the last stage's products, and of each intermediate.
     products: Vec<usize>,
     intermediates: BTreeMap<usize, usize>,
@@ -137,6 +142,7 @@ impl<'a> Builder<'a> {
         Self {
             between,
             horizontal: between.modes.horizontal(),
+            state: (0..registers.len()).collect(),
             program: WallProgram { given: registers.len(), registers, steps: Vec::new(), results: Vec::new() },
             products: Vec::new(),
             intermediates: BTreeMap::new(),
@@ -213,8 +219,9 @@ impl<'a> Builder<'a> {
             }
             let Spectrum::Field(part) = *spectrum else { continue };
             for Share { slot, order, factors: own } in self.shares(part) {
+                let state = self.state[slot];
                 let mut register =
-                    bases.family(slot, false).map_or(slot, |family| self.program.across(slot, 0, family));
+                    bases.family(slot, false).map_or(state, |family| self.program.across(state, 0, family));
                 for (wall, (outer, is_averaged)) in self.each_wall(across) {
                     let by_eigenvalue = self.between.walls.pairs[part][wall].count().saturating_sub(1) as u32;
                     register = self.program.across(
@@ -234,8 +241,8 @@ impl<'a> Builder<'a> {
         total
     }
 
-    /// Ends the program with the amplitudes of the functions that are nearest to each part's `rates`.
-    fn project(mut self, rates: &[Terms]) -> WallProgram {
+    /// The registers of the amplitudes of the functions that are nearest to each part's `rates`, unless those are zero.
+    fn project(&mut self, rates: &[Terms]) -> Vec<Option<usize>> {
         let (bases, mut tested) = (self.between.bases(), BTreeMap::<(usize, u32, Across), Combination>::new());
         for (part, term) in
             rates.iter().enumerate().flat_map(|(part, terms)| terms.iter().map(move |term| (part, term)))
@@ -261,14 +268,58 @@ impl<'a> Builder<'a> {
             }
             add_term(&mut means[slot], vec![Complex64::ONE; self.horizontal.len()], register);
         }
-        for (slot, terms) in means.into_iter().enumerate() {
-            let result = self
-                .program
-                .sum(terms)
-                .map(|own| bases.family(slot, true).map_or(own, |family| self.program.across(own, 0, family)));
-            self.program.results.push(result);
+        let amplitudes = |(slot, terms): (usize, Combination)| {
+            let means = self.program.sum(terms)?;
+            Some(bases.family(slot, true).map_or(means, |family| self.program.across(means, 0, family)))
+        };
+        means.into_iter().enumerate().map(amplitudes).collect()
+    }
+
+    fn constant(&self, value: f64) -> Vec<Complex64> {
+        vec![value.into(); self.horizontal.len()]
+    }
+
+    fn add_stages(&mut self, numbers: Range<usize>) {
+        for number in numbers {
+            let stage = &self.between.problem.equation.plan.stages[number];
+            let inputs = stage.inputs.iter().map(|terms| self.values(terms)).collect();
+            let shape: Vec<_> = self.between.modes.grid.wall_shape().into_iter().map(|size| (size, true)).collect();
+            self.products = stage.products.iter().map(|_| self.program.register(shape.clone())).collect();
+            self.program.steps.push(Step::Stage { number, inputs, products: self.products.clone() });
+            for (number, terms) in &stage.intermediates {
+                let values = self.values(terms);
+                let register = self.program.sum(values);
+                self.intermediates.extend(register.map(|own| (*number, own)));
+            }
         }
-        self.program
+    }
+
+    /// The registers of the amplitudes of a chain's liftings, by their increment and then by array of the state.
+    fn project_liftings(&mut self, chain: &Chain) -> BTreeMap<Option<Increment>, Vec<Option<usize>>> {
+        self.add_stages(chain.lifting_stages.clone());
+        let mut liftings = BTreeMap::new();
+        for (product, lifting) in chain.liftings.iter().enumerate() {
+            let parts = liftings.entry(lifting.increment).or_insert_with(|| vec![Terms::new(); self.state.len()]);
+            parts[lifting.part].push((Symbol::constant(1.0), Spectrum::Product(product)));
+        }
+        liftings.into_iter().map(|(increment, parts)| (increment, self.project(&parts))).collect()
+    }
+
+    /// Takes from the `rates` what the `group` of L makes of these `amplitudes`. That is by the eigenvalues themselves, as
+    /// the rounding of the fast modes would swamp the slow ones on a way over the grid.
+    fn subtract_linear(&mut self, rates: &mut [Combination], group: &Group, amplitudes: &[Option<usize>]) {
+        for (index, symbol) in group.matrix.iter().enumerate() {
+            let row = group.parts[index / group.size()];
+            let column = group.parts[index % group.size()];
+            let Some(source) = amplitudes[column] else { continue };
+            for (across, along) in self.parted(symbol) {
+                let (factor, matrices) = self.between.bases().eigenvalues(column, across.orders);
+                let register = matrices
+                    .into_iter()
+                    .fold(source, |register, (wall, matrix)| self.program.across(register, wall, matrix));
+                add_term(&mut rates[row], times(&along, &self.constant(-factor)), register);
+            }
+        }
     }
 }
 
@@ -276,27 +327,43 @@ impl Between<'_> {
     /// One for each chain and any adjoint, by `Part::place`. None has the sources.
     pub fn programs(self) -> Vec<WallProgram> {
         let plan = &self.problem.equation.plan;
-        let mut programs: Vec<WallProgram> = plan.chains.iter().map(|chain| self.evaluation(chain)).collect();
+        let mut programs: Vec<WallProgram> = plan
+            .chains
+            .iter()
+            .enumerate()
+            .map(|(place, chain)| self.evaluation(chain, place != Part::Explicit.place()))
+            .collect();
         programs
             .extend(plan.adjoints.first().map(|_| programs[0].transposed(plan, self.modes.horizontal().len(), true)));
         programs
     }
 
-    pub fn evaluation(self, chain: &Chain) -> WallProgram {
+    /// The state v is a + Pg, where P gives the amplitudes of a lifting g. N is that of a, and L acts on all of v. So the
+    /// chain that `has_linear_terms` takes LPg out again.
+    pub fn evaluation(self, chain: &Chain, has_linear_terms: bool) -> WallProgram {
+        let equation = &self.problem.equation;
         let mut builder = Builder::new(self, false);
-        for number in chain.stages.clone() {
-            let stage = &self.problem.equation.plan.stages[number];
-            let inputs = stage.inputs.iter().map(|terms| builder.values(terms)).collect();
-            let shape: Vec<_> = self.modes.grid.wall_shape().into_iter().map(|size| (size, true)).collect();
-            builder.products = stage.products.iter().map(|_| builder.program.register(shape.clone())).collect();
-            builder.program.steps.push(Step::Stage { number, inputs, products: builder.products.clone() });
-            for (number, terms) in &stage.intermediates {
-                let values = builder.values(terms);
-                let register = builder.program.sum(values);
-                builder.intermediates.extend(register.map(|own| (*number, own)));
+        let liftings = builder.project_liftings(chain);
+        for (slot, lifting) in liftings.get(&None).into_iter().flatten().enumerate() {
+            let Some(lifting) = *lifting else { continue };
+            let difference = vec![(builder.constant(1.0), slot), (builder.constant(-1.0), lifting)];
+            builder.state[slot] = builder.program.sum(difference).unwrap_or(slot);
+        }
+        builder.add_stages(chain.stages.start + chain.lifting_stages.len()..chain.stages.end);
+        let projected = builder.project(&chain.rates);
+        let as_sum =
+            |register: Option<usize>| Vec::from_iter(register.map(|register| (builder.constant(1.0), register)));
+        let mut rates: Vec<Combination> = projected.into_iter().map(as_sum).collect();
+        if has_linear_terms {
+            for (&increment, amplitudes) in &liftings {
+                let groups = if increment.is_some() { &equation.variation.linear } else { &equation.linear };
+                for group in groups {
+                    builder.subtract_linear(&mut rates, &group.factor_of(increment), amplitudes);
+                }
             }
         }
-        builder.project(&chain.rates)
+        builder.program.results = rates.into_iter().map(|terms| builder.program.sum(terms)).collect();
+        builder.program.pruned(|_| true)
     }
 
     /// Runs a `stage` that has this `number`, and has no way back.
@@ -307,7 +374,7 @@ impl Between<'_> {
         builder.program
     }
 
-    /// From the state to each part, less its lifting, at the points across the walls.
+    /// From amplitudes to each part, less its lifting, at the points across the walls.
     pub(super) fn synthesis(self) -> WallProgram {
         let mut builder = Builder::new(self, false);
         for part in 0..self.walls.spaces.len() {
@@ -319,13 +386,14 @@ impl Between<'_> {
     }
 
     /// The way back, for these `parts`.
-    pub(super) fn analysis(self, parts: std::ops::Range<usize>) -> WallProgram {
+    pub(super) fn analysis(self, parts: Range<usize>) -> WallProgram {
         let mut builder = Builder::new(self, true);
         builder.products = (0..self.walls.spaces.len()).collect();
         let rate = |&part: &usize| {
             Vec::from_iter(parts.contains(&part).then(|| (Symbol::constant(1.0), Spectrum::Product(part))))
         };
         let rates: Vec<Terms> = builder.products.iter().map(rate).collect();
-        builder.project(&rates)
+        builder.program.results = builder.project(&rates);
+        builder.program
     }
 }

@@ -80,7 +80,7 @@ impl WallProgram {
     }
 
     /// Without the steps that no result needs, nor any stage that `is_wanted`.
-    fn pruned(self, is_wanted: impl Fn(usize) -> bool) -> Self {
+    pub(super) fn pruned(self, is_wanted: impl Fn(usize) -> bool) -> Self {
         let mut is_read = vec![false; self.registers.len()];
         self.results.iter().flatten().for_each(|&result| is_read[result] = true);
         let mut steps: Vec<&Step> = Vec::new();

@@ -1,18 +1,25 @@
 //! Transposes the plan for N. The inner product is the sum over the grid, so a transform's transpose is its inverse, and a
 //! symbol's is its conjugate.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::equation::Equation;
 use crate::equation::function::Binary;
 use crate::equation::graph::{Graph, Node, NodeId};
 use crate::equation::linear::{Atom, FIRST_UNKNOWN, Linear};
-use crate::equation::plan::{Chain, Leaf, Origin, Plan, Spectrum, Stage, Terms, TransposedStage};
+use crate::equation::plan::{Chain, Leaf, Origin, Plan, Spectrum, Stage, StateLifting, Terms, TransposedStage};
 use crate::equation::symbol::Symbol;
+use crate::equation::walls::Walls;
 
 /// What a stage reads, and the increments within its scalars.
 fn is_leaf(graph: &Graph, id: NodeId) -> bool {
     graph.node(id).operation().is_none() || (graph.traits(id).is_fixed() && !graph.traits(id).is_uniform())
+}
+
+/// The state has so many `parts`.
+fn reads_state(node: &Node, parts: usize) -> bool {
+    let is_of_state = |atom: Atom| matches!(atom, Atom::Field(part) if part < parts);
+    matches!(node, Node::Spectral(sum) if sum.iter().any(|(atom, _)| is_of_state(atom)))
 }
 
 impl Plan {
@@ -125,7 +132,7 @@ impl Plan {
             }
         }
         self.intermediates = intermediates;
-        Chain { stages: first..self.stages.len(), rates }
+        Chain { stages: first..self.stages.len(), rates, ..Chain::default() }
     }
 }
 
@@ -133,7 +140,7 @@ impl Equation {
     /// Plans the adjoints of N and of the terms in the noises, with respect to the state.
     pub fn plan_adjoints(&mut self) {
         let parts = self.fields.parts();
-        let reads_state = move |node: &Node| matches!(node, Node::Spectral(sum) if sum.iter().any(|(atom, _)| matches!(atom, Atom::Field(part) if part < parts)));
+        let reads_state = move |node: &Node| reads_state(node, parts);
         for chain in [self.plan.chains[0].clone()].into_iter().chain(self.plan.noise.clone()) {
             let adjoint = match self.walls {
                 None => self.plan.adjoint(&mut self.graph, &chain, &reads_state),
@@ -142,19 +149,43 @@ impl Equation {
                     chain
                         .stages
                         .for_each(|number| drop(self.plan.transpose_stage(&mut self.graph, number, &reads_state)));
-                    Chain { stages: first..self.plan.stages.len(), rates: Vec::new() }
+                    Chain { stages: first..self.plan.stages.len(), ..Chain::default() }
                 }
             };
             self.plan.adjoints.push(adjoint);
         }
     }
 
+    /// The liftings in the state, and each of them times each increment in L.
+    fn liftings_with_increments(&mut self) -> Vec<StateLifting> {
+        let plain = self.walls.as_ref().map(Walls::state_liftings).unwrap_or_default();
+        let symbols = self.variation.linear.iter().flat_map(|group| &group.matrix);
+        let mut liftings = plain.clone();
+        for number in symbols.flat_map(Symbol::increments).collect::<BTreeSet<_>>() {
+            for lifting in &plain {
+                let node = self.graph.times_increment(number, lifting.node);
+                liftings.push(StateLifting { node, increment: Some(number), ..*lifting });
+            }
+        }
+        liftings
+    }
+
     /// Replaces the plan by one for the host. It has the terms that depend on an increment or on data that `is_wanted`,
     /// and the transposes of their stages with respect to those.
     pub fn plan_sensitivities(&mut self, is_wanted: &dyn Fn(&Node) -> bool) {
+        let liftings = self.liftings_with_increments();
+        let parts = self.fields.parts();
         let graph = &mut self.graph;
+        // A lifting is taken from the state before N reads that, so a change in it reaches every term.
+        let moves_state =
+            liftings.iter().any(|lifting| lifting.increment.is_none() && graph.depends_on(lifting.node, is_wanted));
+        let is_wanted = &|node: &Node| is_wanted(node) || (moves_state && reads_state(node, parts));
         let mut varying = |sum: &Linear| {
-            let depends = |atom: Atom, _: &Symbol| matches!(atom, Atom::Node(id) if graph.depends_on(id, is_wanted));
+            let depends = |atom: Atom, _: &Symbol| match atom {
+                Atom::Node(id) => graph.depends_on(id, is_wanted),
+                Atom::Field(_) => moves_state,
+                Atom::One => false,
+            };
             let mut terms = sum.factor_of(None).partition(depends).0;
             for number in sum.increments() {
                 for (atom, symbol) in sum.factor_of(Some(number)).iter() {
@@ -171,7 +202,7 @@ impl Equation {
         let [rates, noise_terms]: [Vec<Linear>; 2] =
             [&self.variation.rates, &self.variation.noise_terms].map(|sums| sums.iter().map(&mut varying).collect());
         self.plan = Plan::default();
-        self.plan.add_chain(graph, &rates, None);
+        self.plan.add_lifted_chain(graph, &liftings, &rates, None);
         if !self.noises.is_empty() {
             self.plan.add_noise_chain(graph, &noise_terms);
         }

@@ -9,6 +9,7 @@ use crate::equation::graph::{Graph, Node, NodeId, Reduction};
 use crate::equation::linear::{Atom, Linear};
 use crate::equation::plan::Plan;
 use crate::equation::split::Group;
+use crate::equation::walls::Walls;
 
 /// How the inputs change, apart from the initial fields.
 #[derive(Clone, Default)]
@@ -119,16 +120,19 @@ impl Equation {
                 .collect()
         };
         let (rates, noise_terms) = (doubled(&self.variation.rates), doubled(&self.variation.noise_terms));
-        self.plan = Plan::default();
-        self.plan.add_chain(graph, &rates, None);
-        if !self.noises.is_empty() {
-            self.plan.add_noise_chain(graph, &noise_terms);
-        }
         if let Some(walls) = &mut self.walls {
             walls.pairs.extend_from_within(..);
             walls.spaces.extend_from_within(..);
-            let liftings: Vec<_> = walls.liftings.iter().map(|&own| tangents.of_node(graph, own?)).collect();
-            walls.liftings.extend(liftings);
+            for nodes in [&mut walls.liftings, &mut walls.in_state] {
+                let changes: Vec<_> = nodes.iter().map(|&node| tangents.of_node(graph, node?)).collect();
+                nodes.extend(changes);
+            }
+        }
+        let liftings = self.walls.as_ref().map(Walls::state_liftings).unwrap_or_default();
+        self.plan = Plan::default();
+        self.plan.add_lifted_chain(graph, &liftings, &rates, None);
+        if !self.noises.is_empty() {
+            self.plan.add_noise_chain(graph, &noise_terms);
         }
         tangents
     }

@@ -16,8 +16,11 @@ impl Equation {
             let functions = match &walls.spaces[field.parts.start] {
                 _ if field.kind.is_solenoidal => "the eigenfunctions of the Stokes operator",
                 Space::Clamped(..) => "the eigenfunctions of its fourth-order operator",
-                Space::Product(ends) if ends.iter().all(|own| own.count() == 0) => {
+                Space::Product(lines) if lines.iter().all(|line| line.ends.count() == 0) => {
                     "Legendre polynomials, with no condition"
+                }
+                Space::Product(lines) if lines.iter().any(|line| line.is_natural) => {
+                    "the eigenfunctions of the second derivative, with its fluxes as natural conditions"
                 }
                 _ => "the eigenfunctions of the second derivative",
             };
@@ -29,6 +32,9 @@ impl Equation {
                 "  below, {name} stands for {name} less its lifting, {}",
                 self.formula(lifting, &HashMap::new())
             ));
+        }
+        if walls.steps_whole_field() {
+            lines.push("  the state includes the liftings that move, so N needs no rate of theirs".to_owned());
         }
         let moved = names.iter().zip(&walls.off_diagonal).filter(|(_, terms)| !terms.is_zero());
         let moved: Vec<String> =

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::diagonal::without_normal_slopes;
+use super::pace::{Motion, Pace};
 use super::{Condition, Pair, Walls};
 use crate::basis::eigenbasis::Ends;
 use crate::basis::legendre::Lobatto;
@@ -24,20 +25,20 @@ const TIMES: [f64; 3] = [0.0, 0.37, 4.1];
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Lifting {
-    /// For each part, and the same of its time derivative.
+    /// For each part.
     values: Vec<Linear>,
+    /// The time derivative of what the state does not include of each.
     rates: Vec<Linear>,
     solenoidal: Vec<Vec<usize>>,
     normal: usize,
 }
 
 impl Condition {
-    /// The time derivative of `sum`, which is made from its value.
-    pub(super) fn rate_of(&self, graph: &mut Graph, sum: &Linear) -> Result<Linear> {
+    /// The time derivative of `sum`, which is made from its value. `what_needs_it` ends the error if there is none.
+    pub(super) fn rate_of(&self, graph: &mut Graph, sum: &Linear, what_needs_it: &str) -> Result<Linear> {
         graph.differentiate(sum, &Node::Time).ok_or_else(|| {
             self.place.error(format!(
-                "the value in `{}` may jump in time, as `where` and comparisons do, or at second order in time its slope may. Spectral \
-                 walls need a smooth one, such as `(1 + tanh((t - 1)/0.1))/2`, which rises over several steps",
+                "the value in `{}` may jump in time, as `where` and comparisons do, and {what_needs_it}",
                 self.typed
             ))
         })
@@ -71,7 +72,7 @@ impl Graph {
         })
     }
 
-    fn tabulated(&mut self, name: &str, values: Vec<f64>) -> Linear {
+    pub(super) fn tabulated(&mut self, name: &str, values: Vec<f64>) -> Linear {
         self.data.push((name.to_owned(), Arc::new(values)));
         self.leaf_value(Node::Data(self.data.len() - 1)).plain
     }
@@ -138,6 +139,10 @@ impl Graph {
         known.remove(&root)
     }
 
+    fn unless_zero(&mut self, sums: &[Linear]) -> Vec<Option<NodeId>> {
+        sums.iter().map(|sum| (!sum.is_zero()).then(|| self.on_grid(sum))).collect()
+    }
+
     fn largest_value(&mut self, sum: &Linear, grid: &Grid) -> f64 {
         if !sum.increments().is_empty() {
             let factors = sum.increments().into_iter().map(Some).chain([None]).map(|own| sum.factor_of(own));
@@ -165,23 +170,59 @@ fn applied(graph: &mut Graph, condition: &Condition, sum: &Linear) -> Result<Lin
 }
 
 impl Walls {
-    pub(super) fn lift(&mut self, graph: &mut Graph, (grid, fields): (&Grid, &Fields)) -> Result<Lifting> {
+    /// `diagonal` has each part's terms in L.
+    pub(super) fn lift(
+        &mut self,
+        graph: &mut Graph,
+        (grid, fields): (&Grid, &Fields),
+        diagonal: &[Linear],
+        pace: Pace,
+    ) -> Result<Lifting> {
         let (solenoidal, mut values) = (fields.solenoidal(), vec![Linear::default(); fields.parts()]);
         for part in (0..values.len()).filter(|part| !solenoidal.concat().contains(part)) {
             values[part] = self.lift_scalar(graph, grid, part)?;
         }
         solenoidal.iter().for_each(|parts| self.lift_flow(graph, grid, parts, &mut values));
-        for condition in
-            self.conditions().filter(|own| graph.sum_traits(&own.value).on_time).cloned().collect::<Vec<_>>()
-        {
-            let rate = condition.rate_of(graph, &condition.value)?;
-            let nodes = [&condition.value, &rate].map(|sum| graph.on_grid(sum));
-            self.moving.push((condition, nodes));
+        let moving: Vec<Condition> =
+            self.conditions().filter(|condition| graph.sum_traits(&condition.value).on_time).cloned().collect();
+        self.moving = moving.iter().map(|condition| (condition.clone(), graph.on_grid(&condition.value))).collect();
+        let moving_share = |sum: &Linear| if graph.sum_traits(sum).on_time { sum.clone() } else { Linear::default() };
+        let motions: Vec<Linear> = values.iter().map(|value| value.map_by_increment(moving_share)).collect();
+        let mut rates = vec![Linear::default(); values.len()];
+        self.in_state = vec![None; values.len()];
+        if let Some(first) = moving.first() {
+            if pace.steps_whole_field(graph, grid, &self.motion(graph, grid, &motions, diagonal)) {
+                self.in_state = graph.unless_zero(&motions);
+            } else {
+                let advice = format!("{} needs its rate. Use time.scheme = \"etdrk4\"", pace.scheme.name());
+                for condition in &moving {
+                    condition.rate_of(graph, &condition.value, &advice)?;
+                }
+                rates = values.iter().map(|value| first.rate_of(graph, value, &advice)).collect::<Result<_>>()?;
+            }
         }
-        let rate = |value| self.moving.first().map_or(Ok(Linear::default()), |(own, _)| own.rate_of(graph, value));
-        let rates = values.iter().map(rate).collect::<Result<_>>()?;
-        self.liftings = values.iter().map(|value| (!value.is_zero()).then(|| graph.on_grid(value))).collect();
+        self.liftings = graph.unless_zero(&values);
         Ok(Lifting { values, rates, solenoidal, normal: self.axes[0] })
+    }
+
+    /// `liftings` has what changes in time of each part's. An equation with increments must step as it does without
+    /// them, so they count only if nothing else moves.
+    fn motion(&self, graph: &Graph, grid: &Grid, liftings: &[Linear], diagonal: &[Linear]) -> Motion {
+        let unvaried: Vec<Linear> = liftings.iter().map(|lifting| lifting.factor_of(None)).collect();
+        let is_still = unvaried.iter().all(Linear::is_zero);
+        let mut motion =
+            Motion { liftings: if is_still { liftings.to_vec() } else { unvaried }, is_damped: true, gain: 0.0 };
+        for (condition, _) in &self.moving {
+            if !(is_still || graph.sum_traits(&condition.value.factor_of(None)).on_time) {
+                continue;
+            }
+            let Condition { part, axis, .. } = *condition;
+            let in_l = diagonal[part].symbol_of(Atom::Field(part)).factor_of(None).across(&self.axes, grid.axes.len());
+            motion.is_damped &= in_l.keys().any(|across| across.orders[axis] > 0);
+            let pair = &self.pairs[part][self.axes.partition_point(|&other| other < axis)];
+            motion.gain = motion.gain.max(largest(pair.ends(&grid.axes[axis], usize::MAX).lifting().concat()));
+        }
+        motion
     }
 
     /// Each axis in turn adds what its conditions still lack, as in Gordon and Hall's blending.
@@ -277,7 +318,7 @@ impl Lifting {
         total
     }
 
-    /// Lg − ∂g/∂t for one `part`, whose terms in L are `diagonal`.
+    /// Lg for one `part`, whose terms in L are `diagonal`, less the rate of what the state does not include of g.
     pub fn forcing(&self, graph: &mut Graph, part: usize, diagonal: &Linear) -> Linear {
         let mut forcing = self.of_fields(graph, diagonal);
         forcing.add(&self.rates[part].scaled(-1.0));

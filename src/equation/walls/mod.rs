@@ -1,33 +1,38 @@
 //! An equation between spectral walls: the functions that each part is a sum of, and what of L is diagonal in them.
 //!
 //! A field is a known lifting, which has the walls' values, plus a sum of functions that meet the conditions with zero
-//! values. The state is the amplitudes of those.
+//! values. The state is the amplitudes of those. Where a wall's value moves it is mostly those of the whole field.
 
 mod conditions;
 mod describe;
 mod diagonal;
 mod lifting;
+mod natural;
 mod operators;
 mod orders;
+mod pace;
 mod spaces;
 
 use super::fields::Fields;
 use super::graph::{Graph, NodeId};
 use super::linear::Linear;
+use super::plan::StateLifting;
 use super::symbol::Symbol;
 use super::value::Value;
 use crate::basis::Grid;
-use crate::basis::eigenbasis::Ends;
+use crate::basis::eigenbasis::{Ends, Line};
 use crate::error::Result;
 use crate::text::Place;
 pub(crate) use conditions::Condition;
 use lifting::Lifting;
+use natural::FluxWall;
+pub(crate) use pace::Pace;
 
 /// The functions whose amplitudes an array of the state holds. Conditions are scaled to the axis [−1, 1].
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Space {
     /// Products of the eigenfunctions of ∂² along each axis with walls, or of Legendre's where there is no condition.
-    Product(Vec<Ends>),
+    Product(Vec<Line>),
     /// The eigenfunctions of ∂⁴ + β∂², where the operator β acts along the walls.
     Clamped(Ends, Symbol),
     /// The stream functions of the Stokes operator, with this condition on the velocity along the walls.
@@ -54,9 +59,12 @@ pub(crate) struct Walls {
     pub spaces: Vec<Space>,
     /// For each part, unless it is zero.
     pub liftings: Vec<Option<NodeId>>,
+    /// For each part, the share of its lifting whose amplitudes the state includes, unless that is zero.
+    pub in_state: Vec<Option<NodeId>>,
     lifting: Lifting,
-    /// The conditions whose value changes in time, each with the nodes of that value and of its rate of change.
-    pub moving: Vec<(Condition, [NodeId; 2])>,
+    /// The conditions whose value changes in time, each with the node of that value.
+    pub moving: Vec<(Condition, NodeId)>,
+    flux_walls: Vec<FluxWall>,
     /// Each part's terms with constant coefficients that are not diagonal, and so are in N.
     pub off_diagonal: Vec<Linear>,
     pub warnings: Vec<String>,
@@ -79,6 +87,7 @@ impl Walls {
         (grid, fields): (&Grid, &Fields),
         conditions: Vec<Condition>,
         (sides, speed): (&[Value], Option<NodeId>),
+        pace: Pace,
         place: &Place,
     ) -> Result<Parted> {
         let mut walls = Self {
@@ -86,17 +95,24 @@ impl Walls {
             pairs: Vec::new(),
             spaces: Vec::new(),
             liftings: Vec::new(),
+            in_state: Vec::new(),
             lifting: Lifting::default(),
             moving: Vec::new(),
+            flux_walls: Vec::new(),
             off_diagonal: Vec::new(),
             warnings: Vec::new(),
         };
         let unvaried: Vec<Value> = sides.iter().map(|side| side.factor_of(None)).collect();
         walls.pairs = orders::pairs(graph, (grid, fields), &conditions, &unvaried, place)?;
         walls.spaces = walls.choose_spaces((grid, fields), &unvaried, place)?;
+        walls.flux_walls = walls.find_flux_walls(graph, grid, &unvaried);
+        // A scheme that is explicit in L treats it as it does N, and would feel the stiffer functions.
+        if !pace.scheme.is_explicit_in_l() {
+            walls.choose_natural(grid, &fields.solenoidal().concat());
+        }
         let diagonal = walls.take_diagonal(fields, sides, grid.axes.len());
         walls.require_fixed_spaces(sides, grid.axes.len(), place)?;
-        let lifting = walls.lift(graph, (grid, fields))?;
+        let lifting = walls.lift(graph, (grid, fields), &diagonal, pace)?;
         let (mut marked, mut rests) = (Vec::new(), Vec::new());
         for (part, side) in sides.iter().enumerate() {
             let products = side.plain.partition(|atom, _| !matches!(atom, super::linear::Atom::Field(_))).0;
@@ -107,6 +123,7 @@ impl Walls {
             rest.plain.add(&walls.off_diagonal[part]);
             rest = rest.map(|sum| lifting.substitute(graph, sum));
             rest.plain.add(&lifting.forcing(graph, part, &diagonal[part]));
+            rest.plain.add(&walls.wall_terms(graph, grid, part, &diagonal[part]));
             marked.push(own);
             rests.push(rest.map(|sum| graph.differentiate_across(sum, 1)));
         }
@@ -115,7 +132,34 @@ impl Walls {
         Ok(Parted { walls, sides: marked, rests, speed })
     }
 
-    /// The same values as `node`, from the fields less their liftings, which is what a back end holds.
+    /// Whether the state includes the amplitudes of any lifting.
+    pub fn steps_whole_field(&self) -> bool {
+        self.in_state.iter().any(Option::is_some)
+    }
+
+    /// Those liftings, for a plan to work out.
+    pub fn state_liftings(&self) -> Vec<StateLifting> {
+        let of_part =
+            |(part, node): (usize, &Option<NodeId>)| Some(StateLifting { part, node: (*node)?, increment: None });
+        self.in_state.iter().enumerate().filter_map(of_part).collect()
+    }
+
+    /// The walls as checkpoints of version 1 have them, if that is otherwise: with no natural condition, and with no
+    /// lifting in the state. They serve only to read such a state.
+    pub fn of_first_checkpoints(&self, grid: &Grid) -> Option<Self> {
+        let mut former = Self { in_state: vec![None; self.in_state.len()], ..self.clone() };
+        for (space, pairs) in former.spaces.iter_mut().zip(&self.pairs) {
+            let Space::Product(lines) = space else { continue };
+            for ((line, pair), &axis) in lines.iter_mut().zip(pairs).zip(&self.axes) {
+                if line.is_natural {
+                    *line = pair.ends(&grid.axes[axis], 1).into();
+                }
+            }
+        }
+        (self.steps_whole_field() || former.spaces != self.spaces).then_some(former)
+    }
+
+    /// The same values as `node`, from the fields less their liftings, which is what a stage reads.
     pub fn lifted(&self, graph: &mut Graph, node: NodeId) -> NodeId {
         let sum = self.lifting.substitute(graph, &graph.as_sum(node));
         graph.on_grid(&sum)

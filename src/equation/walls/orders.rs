@@ -107,7 +107,8 @@ pub(super) fn pairs(
                 };
                 let mut given: Vec<Condition> = of(part).cloned().collect();
                 for other in rate_of.filter(|_| given.is_empty()).into_iter().flat_map(of) {
-                    given.push(Condition { part, value: other.rate_of(graph, &other.value)?, ..other.clone() });
+                    let advice = "a field of second order in time needs its rate. Use a ramp, such as `min(t/0.1, 1)`";
+                    given.push(Condition { part, value: other.rate_of(graph, &other.value, advice)?, ..other.clone() });
                 }
                 check_count(&given, (name, order as usize), &subject, &wall_name(axis, side), place)?;
                 *wall = Condition::reduce(graph, given)?;

@@ -44,7 +44,7 @@ impl Walls {
         for parts in solenoidal {
             let name = fields.declared.iter().find(|own| own.parts.contains(&parts[0])).map_or("", |own| &own.name);
             let ends = self.flow_condition(grid, &parts, name, place)?.ends(&grid.axes[self.axes[0]], 1);
-            let own = [Space::Stokes(ends.clone()), Space::Product(vec![ends])];
+            let own = [Space::Stokes(ends.clone()), Space::Product(vec![ends.into()])];
             grid.periodic_axes().into_iter().zip(own).for_each(|(axis, space)| spaces[parts[axis]] = space);
         }
         Ok(spaces)
@@ -55,7 +55,7 @@ impl Walls {
         let pairs = &self.pairs[part];
         let Some(wall) = pairs.iter().flat_map(|pair| &pair.walls).find(|wall| !repeats_the_first(wall)) else {
             return Ok(Space::Product(
-                pairs.iter().zip(&self.axes).map(|(pair, &axis)| pair.ends(&grid.axes[axis], 1)).collect(),
+                pairs.iter().zip(&self.axes).map(|(pair, &axis)| pair.ends(&grid.axes[axis], 1).into()).collect(),
             ));
         };
         let typed: Vec<String> = wall.iter().map(|own| format!("`{}`", own.typed)).collect();

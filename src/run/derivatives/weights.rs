@@ -134,12 +134,22 @@ impl<'a> SnapshotWeights<'a> {
         let mut part =
             |part: usize| gradients.fields.remove(&part).unwrap_or_else(|| vec![0.0; problem.grid().points()]);
         let values: Vec<Vec<f64>> = (0..problem.equation.fields.parts()).map(&mut part).collect();
-        pullback.nodes(of_liftings(problem, &values, 1.0), Instant { time, ..Instant::default() }, &mut gradients);
-        self.gradients[member] = gradients;
-        match problem.between_walls() {
-            Some(between) => between.transposed_values(&values),
+        let mut liftings = Cotangents::new();
+        let arrays = match problem.between_walls() {
+            Some(between) => {
+                let arrays = between.transposed_values(&values);
+                add_cotangents(&mut liftings, &between.walls.liftings, &values, 1.0);
+                if between.walls.steps_whole_field() {
+                    let included = between.transposed_amplitudes(arrays.clone());
+                    add_cotangents(&mut liftings, &between.walls.in_state, &included, -1.0);
+                }
+                arrays
+            }
             None => values.iter().map(|own| fourier::analyse(&problem.kept, own)).collect(),
-        }
+        };
+        pullback.nodes(liftings, Instant { time, ..Instant::default() }, &mut gradients);
+        self.gradients[member] = gradients;
+        arrays
     }
 
     /// Ends a member's gradients, from the `arrays` that a reverse sweep gives on the `stored` modes, and its `sums`. Those of
@@ -154,7 +164,11 @@ impl<'a> SnapshotWeights<'a> {
         let (problem, pullback) = (set.problem(), &mut self.pullbacks[member / self.case.seeds()]);
         let (plan, of_rates) = (&problem.equation.plan, arrays.split_off(problem.equation.fields.parts()));
         let initial = transposed_state(problem, arrays, stored, true);
-        let mut pending = of_liftings(problem, &initial, -1.0);
+        let mut pending = Cotangents::new();
+        if let Some(walls) = &problem.equation.walls {
+            add_cotangents(&mut pending, &walls.liftings, &initial, -1.0);
+            add_cotangents(&mut pending, &walls.in_state, &initial, 1.0);
+        }
         sums.leaves.into_iter().for_each(|(node, values)| accumulate(&mut pending, node, values));
         sums.gradients
             .increments
@@ -179,13 +193,11 @@ impl<'a> SnapshotWeights<'a> {
     }
 }
 
-/// The cotangents of the liftings, which are added to the fields with this `sign`.
-fn of_liftings(problem: &Problem, cotangents: &[Vec<f64>], sign: f64) -> Cotangents<NodeId> {
-    let (liftings, mut nodes) = (problem.equation.walls.iter().flat_map(|walls| &walls.liftings), Cotangents::new());
-    for (node, values) in liftings.zip(cotangents).filter_map(|(node, values)| Some(((*node)?, values))) {
-        accumulate(&mut nodes, node, values.iter().map(|value| sign * value).collect());
+/// Adds those of the `liftings`, which are added with this `sign` to fields that have these `cotangents`.
+fn add_cotangents(nodes: &mut Cotangents<NodeId>, liftings: &[Option<NodeId>], cotangents: &[Vec<f64>], sign: f64) {
+    for (node, values) in liftings.iter().zip(cotangents).filter_map(|(node, values)| Some(((*node)?, values))) {
+        accumulate(nodes, node, values.iter().map(|value| sign * value).collect());
     }
-    nodes
 }
 
 /// The cotangents of values on the grid, from those of the arrays that are made of them. That may be with a projection.

@@ -9,7 +9,7 @@ use ndarray::ArrayView1;
 use num_complex::{Complex32, Complex64};
 
 use crate::backend::stepper::StepCount;
-use crate::basis::Modes;
+use crate::basis::{Modes, fourier};
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
 use crate::precision::Precision;
@@ -23,7 +23,7 @@ use crate::storage::{self, Store, cause, set_text, text};
 use crate::text::Place;
 
 /// Every version released must stay readable.
-const VERSION: i64 = 1;
+const VERSION: i64 = 2;
 const SEALED: &[u8; 8] = b"DUHAMELC";
 const REALS: [&str; 7] = ["time", "marked_at", "origin", "unit", "step", "longest_step", "barrier"];
 const COUNTS: [&str; 8] = ["units", "ticks", "rung", "steps", "levels", "spare", "crawled", "setbacks"];
@@ -188,9 +188,9 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
         return Err(damaged("it does not match its checksum"));
     }
     let file = storage::read(path)?;
-    match file.attr("checkpoint_version")?.read_scalar()? {
-        VERSION => {}
-        version => return Err(Unusable::Newer(version)),
+    let version = file.attr("checkpoint_version")?.read_scalar()?;
+    if !(1..=VERSION).contains(&version) {
+        return Err(Unusable::Newer(version));
     }
     if !matches!(case.difference(&text(&file, "case")?, &Place::new("checkpoint")), Ok(None)) {
         return Err(Unusable::Other("is that of another case".into()));
@@ -236,5 +236,27 @@ pub(crate) fn read(path: &Path, case: &Case, arrays: usize) -> std::result::Resu
     let wave_limit = file.attr(WAVE_LIMIT).and_then(|limit| limit.read_scalar()).ok();
     let memory =
         ControllerState { spare, crawled, longest, barrier, setbacks, peaks: lists.swap_remove(3), wave_limit };
-    Ok(Checkpoint { time, marked_at, clock, count: StepCount { step, steps, levels }, memory, arrays, members })
+    let count = StepCount { step, steps, levels };
+    let mut checkpoint = Checkpoint { time, marked_at, clock, count, memory, arrays, members };
+    if version == 1 {
+        migrate_walls(case, &mut checkpoint);
+    }
+    Ok(checkpoint)
+}
+
+/// Version 1 has other amplitudes between some spectral walls. Its past values of N cannot be converted, so the history
+/// begins afresh, with the scheme's starting steps.
+fn migrate_walls(case: &Case, checkpoint: &mut Checkpoint) {
+    let time = checkpoint.clock.now();
+    for (set, members) in case.parameter_sets().zip(checkpoint.members.chunks_mut(case.seeds())) {
+        let Some(between) = set.problem().between_walls() else { continue };
+        let Some(former) = between.of_first_checkpoints() else { continue };
+        checkpoint.count.levels = 0;
+        let parts = set.problem().equation.fields.parts();
+        for saved in members.iter_mut().filter(|saved| !saved.arrays.is_empty()) {
+            let spectra = former.shown(saved.arrays[..parts].to_vec(), between.modes, time);
+            let values = spectra.iter().map(|spectrum| fourier::synthesise(&former.kept, spectrum)).collect();
+            saved.arrays.splice(..parts, between.amplitudes(0, values, time));
+        }
+    }
 }

@@ -7,7 +7,6 @@ mod dispersion;
 mod front;
 pub(crate) mod growth;
 pub(crate) mod inspection;
-pub(crate) mod moving_walls;
 mod resolution;
 mod roughness;
 mod scales;
