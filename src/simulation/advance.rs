@@ -149,7 +149,7 @@ impl Simulation {
             for (place, member) in stepper.batch_plan.members().enumerate() {
                 if !stepper.has_failed[place] {
                     let shown = outcome(batch, stepper, place);
-                    step_requests.push(controller.step_request(member, shown, fields, self.clock.step()));
+                    step_requests.push(controller.step_request(member, shown, fields, &self.clock));
                 }
             }
         }

@@ -6,6 +6,7 @@ use super::checks::growth::SymbolMatrix;
 use super::checks::time_terms::TimeTerms;
 use super::checks::{step_limit, white_noise};
 use super::clock::Clock;
+use super::wall_sizes::WallSizes;
 use crate::backend::problem::{Control, Problem};
 use crate::backend::stepper::StepOutcome;
 use crate::case::Case;
@@ -105,6 +106,8 @@ pub(super) struct Controller {
     start: f64,
     /// Those of each parameter set that has any.
     time_terms: Vec<TimeTerms>,
+    /// For each parameter set.
+    wall_sizes: Vec<WallSizes>,
     pub memory: ControllerState,
     trend: Trend,
 }
@@ -156,6 +159,7 @@ impl Controller {
                 .parameter_sets()
                 .filter_map(|parameter_set| TimeTerms::of(parameter_set.problem()))
                 .collect(),
+            wall_sizes: case.parameter_sets().map(|parameter_set| WallSizes::of(parameter_set.problem())).collect(),
             memory: ControllerState { peaks: vec![0.0; case.members()], ..ControllerState::default() },
             trend: Trend::default(),
         }
@@ -237,8 +241,15 @@ impl Controller {
         if steady_steps >= FEWEST_STEPS_AHEAD { count.max(FEWEST_STEPS_AHEAD) } else { count }
     }
 
-    /// The `outcome` is that of an attempt at `step`, if nothing went wrong in it.
-    pub fn step_request(&self, member: usize, outcome: Option<StepOutcome>, fields: &Fields, step: f64) -> StepRequest {
+    /// The `outcome` is that of an attempt at the clock's step, if nothing went wrong in it.
+    pub fn step_request(
+        &self,
+        member: usize,
+        outcome: Option<StepOutcome>,
+        fields: &Fields,
+        clock: &Clock,
+    ) -> StepRequest {
+        let step = clock.step();
         let Some(outcome) = outcome else { return StepRequest { member, longest: step / 4.0, size: 0.0 } };
         let (mut longest, mut size) = (self.control.cfl.map_or(f64::INFINITY, |cfl| cfl / outcome.speed), 0.0);
         if let Some(tolerance) = self.control.tolerance {
@@ -248,9 +259,11 @@ impl Controller {
             let ([error, after, before], all) = ([0, 1, 2], 0..fields.parts());
             let earlier = of(before, all.clone()).max(self.memory.peaks[member]);
             size = of(after, all).max(earlier);
+            let coming = Interval { low: clock.now() + step, high: clock.now() + self.reference() };
             let relative = largest(fields.declared.iter().map(|field| {
                 let [error, after, before] = [error, after, before].map(|kind| of(kind, field.parts.clone()));
-                if error == 0.0 { 0.0 } else { error / after.max(before).max(FAINT * size) }
+                let floor = self.wall_sizes[member / self.seeds].within(field, coming).max(FAINT * size);
+                if error == 0.0 { 0.0 } else { error / after.max(before).max(floor) }
             }));
             // From rest there is nothing to be relative to, and a step this short gains too little to matter.
             let harmless = if earlier == 0.0 { tolerance.sqrt() * self.reference() } else { 0.0 };

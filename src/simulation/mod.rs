@@ -20,6 +20,7 @@ mod start;
 #[cfg(test)]
 mod tests;
 pub(crate) mod timing;
+mod wall_sizes;
 mod watching;
 mod wave_limit;
 

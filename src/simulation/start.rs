@@ -47,6 +47,7 @@ impl Case {
         warnings.extend(coefficient_warning(problem, self.forcing(), schedule.later()));
         if let Some(between) = problem.between_walls() {
             warnings.extend(between.examine_wall_values([schedule.start, schedule.later()])?);
+            warnings.extend(problem.equation.feeding_wall(problem.grid(), schedule.end - schedule.start, false));
         }
         for wall in problem.equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls) {
             let (grid, own) = (problem.grid(), [wall.axis, wall.side]);

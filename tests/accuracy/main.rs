@@ -28,6 +28,7 @@ mod stable_steps;
 mod step_control;
 mod stepping;
 mod wall_flow;
+mod wall_fluxes;
 mod walls;
 mod wavelets;
 mod white_noise;

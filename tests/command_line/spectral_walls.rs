@@ -100,9 +100,7 @@ fn what_the_method_cannot_do_is_refused_by_name() {
         (line(heat, "boundary.x = ['u = 0', 'dn(u) = 0']"), "too many conditions"),
         (line(heat, "boundary.x = 'dn(u) = u^4'"), "linear in one field"),
         (line(heat, "boundary.u = 0"), "each key is a wall"),
-        (line(heat, "boundary.x = 'u = heaviside(t - 0.05)'"), "may jump in time"),
         (line(heat, "boundary.x = 'u = 1/x'"), "not finite"),
-        (line(heat, "boundary.x = 'u = sqrt(t)'"), "must change at a finite rate"),
         (line(heat, "boundary.x = 'dn(u, 2) = 0'"), "takes one argument"),
         (plane(heat, "boundary.left = 'u = 0'"), "which is periodic"),
         (plane("dt(u) = lap(u) + invlap(u)", ""), "`invlap`"),
@@ -169,28 +167,95 @@ fn explain_names_the_linear_terms_in_n_and_a_step_that_holds() {
 }
 
 #[test]
-fn a_wall_that_outruns_the_step_gets_a_warning_whose_advice_works() {
-    let ramp = |wall: &str, keys: &str| {
-        let line = "domain.size = [64]; domain.length = 1; domain.boundary = 'walls'; initial.u = 0; time.end = 2; output.every = 0.1";
-        typed(
-            "dt(u) = lap(u)/10",
-            &format!(
-                "{line}; boundary.left = '{wall}'; boundary.right = 'dn(u) = 0'; diagnostics.heat = 'mean(u)'; {keys}"
-            ),
-        )
+fn a_jump_is_refused_only_where_its_rate_is_needed_and_the_advice_works() {
+    let keys = "initial.u = 0; boundary.left = 'dn(u) = heaviside(t - 0.0525)'; boundary.right = 'dn(u) = 0'";
+    let heat = |scheme: &str| {
+        typed("dt(u) = lap(u)", &format!("{LINE}; {keys}; time.scheme = '{scheme}'; diagnostics.heat = 'mean(u)'"))
     };
-    let flux = "dn(u) = (1 + tanh((t - 1.03)/0.01))/2";
-    for (wall, scheme) in
-        [flux, "u = 1 - exp(-1e4*t)", "u = min(t/0.13, 1)"].iter().flat_map(|wall| [(wall, "etdrk4"), (wall, "elp4")])
-    {
-        said(
-            &ramp(wall, &format!("time.step = 0.1; time.scheme = '{scheme}'")),
-            0,
-            &["changes faster than time.step = 0.1"],
-        );
+    said(&heat("if-rk4"), 2, &["may jump in time", "Use time.scheme = \"etdrk4\""]);
+    // A fixed step may misplace a jump by a third of itself, and a tolerance finds it.
+    assert_near(&Folder::with(&heat("etdrk4")).json("run case.toml")["diagnostics"]["heat"], 0.0475, 0.01 / 3.0);
+    assert_near(&silent(&(heat("etdrk4") + "time.tolerance = 1e-6"))["diagnostics"]["heat"], 0.0475, 1e-7);
+
+    let string = |wall: &str| {
+        let line =
+            "domain.size = [128]; domain.length = 1; domain.boundary = 'walls'; time.step = 0.002; time.end = 0.6";
+        let keys = "initial.u = 0; initial.u_t = 0; boundary.right = 'u = 0'; diagnostics.mean = 'mean(u)'";
+        typed("u_tt = u_xx", &format!("{line}; {keys}; boundary.left = 'u = {wall}'"))
+    };
+    said(&string("t > 0"), 2, &["may jump in time", "`min(t/0.1, 1)`"]);
+    let summary = Folder::with(&string("min(t/0.1, 1)")).json("run case.toml");
+    assert_near(&summary["diagnostics"]["mean"], 0.55, 1e-4);
+}
+
+#[test]
+fn a_robin_wall_that_feeds_the_field_is_named_and_the_advice_works() {
+    let channel = |top: &str| {
+        let keys = "domain.size = [4, 16]; domain.length = ['2*pi', 2]; domain.origin = [0, -1]; \
+                    domain.boundary = ['periodic', 'walls']; equation.solenoidal = ['u']; initial.u = [0, 0]; \
+                    time.step = 0.1; time.end = 12; exact.u = ['1.02 - y^2', 0]; \
+                    boundary.bottom = ['uy = 0', 'ux = 0.01*dy(ux)']";
+        typed(&format!("{FLOW} + [2, 0]"), &format!("{keys}; boundary.top = ['uy = 0', '{top}']"))
+    };
+    let named = "`ux = 0.01*dy(ux)` feeds energy in at the wall y_max";
+    let outcome = Folder::with(&channel("ux = 0.01*dy(ux)")).duhamel("run case.toml --quiet");
+    assert!(outcome.err.contains(named), "{outcome:?}");
+    for top in ["ux = -0.01*dy(ux)", "dn(ux) + 100*ux = 0"] {
+        assert_near(&silent(&channel(top))["errors"]["u"], 0.0, 1e-12);
     }
-    for keys in ["time.step = 0.002", "time.step = 0.1; time.tolerance = 1e-7"] {
-        assert_near(&silent(&ramp(flux, keys))["diagnostics"]["heat"], 0.097, 1e-6);
+
+    let line = |system: &str, keys: &str| {
+        let walls = "boundary.left = 'dn(u) = 8*u'; boundary.right = 'dn(u) + 8*u = 0'; initial.u = 'exp(-8*x)'";
+        typed(system, &format!("{LINE}; {walls}{keys}")).replace("time.end = 0.1", "time.end = 1")
+    };
+    let named = "`dn(u) = 8*u` feeds energy in at the wall x_min";
+    said(&line("dt(u) = lap(u)", ""), 0, &[named, "rate of about 64"]);
+    said(&line("u_tt = u_xx", "; initial.u_t = 0"), 0, &[named, "rate of about 8"]);
+    said(&line("dt(u) = lap(u) + u^2", ""), 1, &["blew up", named]);
+    ["dt(u) = lap(u) - 64*u", "dt(u) = lap(u) + 8*dx(u)", "dt(u) = lap(u)/8 - u^3"]
+        .iter()
+        .for_each(|system| _ = silent(&line(system, "")));
+}
+
+#[test]
+fn a_resumed_ensemble_goes_on_without_its_failed_member() {
+    let keys = "boundary.x = 'u = 0'; initial.u = 'sin(pi*x)'; ensemble.parameters.b = [-1, 300]";
+    let case = typed("dt(u) = 0.05*lap(u) + b*u^2", &format!("{LINE}; {keys}"));
+    for flags in ["--backend cpu", "--backend cpu --set time.scheme=elp3", "--backend gpu --set time.scheme=sbdf2"] {
+        let folder = Folder::with(&case);
+        for rest in ["-o whole.h5 --set time.end=0.2", "--set time.end=0.1", "--resume --set time.end=0.2"] {
+            folder.duhamel(&format!("run case.toml --set output.every=0.1 {flags} {rest}")).succeeds();
+        }
+        folder.assert_same_values("case.h5", "whole.h5");
+        assert!(folder.dataset("case.h5", "ensemble/failed_at").1[1] < 0.1);
     }
-    ["u = exp(-((t - 1)/0.1)^2)", "u = sin(20*t)"].iter().for_each(|wall| _ = silent(&ramp(wall, "time.step = 0.01")));
+}
+
+#[test]
+fn a_restart_is_exact_to_the_bit_with_moving_walls_and_natural_fluxes() {
+    let keys =
+        "boundary.left = 'dx(u) + u = abs(sin(40*t))'; boundary.right = 'u = 0'; initial.u = 0; time.scheme = 'elp3'";
+    let folder = Folder::with(&typed("dt(u) = lap(u) + dx(u)", &format!("{LINE}; {keys}; output.every = 0.05")));
+    for rest in ["-o whole.h5", "--set time.end=0.05", "--resume"] {
+        folder.duhamel(&format!("run case.toml {rest}")).succeeds();
+    }
+    folder.assert_same_values("case.h5", "whole.h5");
+}
+
+/// Version 0.1.0 wrote the fixtures, to t = 0.3. They must never be written again.
+#[test]
+fn checkpoints_of_version_1_go_on_to_the_exact_solution() {
+    // Each bound is a little above the error of a whole run.
+    let bounds = [("value", 2e-10), ("flux", 1e-8), ("drift", 5e-7), ("flow", 3e-7), ("kink", 3e-9)];
+    for (kind, bound) in bounds {
+        let folder = Folder::new();
+        for ending in ["toml", "h5", "h5.checkpoint"] {
+            let fixture = format!("{}/tests/data/checkpoint-1-{kind}.{ending}", env!("CARGO_MANIFEST_DIR"));
+            folder.write(&format!("case.{ending}"), std::fs::read(fixture).unwrap());
+        }
+        let resumed = folder.duhamel("run case.toml --resume --set time.end=0.4 --json").succeeds();
+        assert!(resumed.err.contains("t = 0.3 to 0.4") && !resumed.err.contains("checkpoint"), "{resumed:?}");
+        let summary: serde_json::Value = serde_json::from_str(&resumed.out).unwrap();
+        summary["errors"].as_object().unwrap().values().for_each(|error| assert_near(error, 0.0, bound));
+    }
 }

@@ -11,6 +11,7 @@ use crate::basis::mixed::across;
 use crate::equation::graph::NodeId;
 use crate::equation::plan::Spectrum;
 use crate::equation::sampler::Sampler;
+use crate::field::largest;
 
 pub(crate) type Mixed = Vec<Complex64>;
 
@@ -80,13 +81,7 @@ impl Between<'_> {
 
     /// Each part on the grid at `time`, from the arrays of the state.
     pub fn values(self, mut amplitudes: Vec<Mixed>, time: f64) -> Vec<Vec<f64>> {
-        if self.walls.steps_whole_field() {
-            let mut liftings = vec![vec![0.0; self.problem.grid().points()]; self.walls.spaces.len()];
-            self.add_formulas(1.0, &self.walls.in_state, time, &mut liftings);
-            for (array, included) in amplitudes.iter_mut().zip(self.project(0..liftings.len(), liftings)) {
-                array.iter_mut().zip(included).for_each(|(amplitude, included)| *amplitude -= included);
-            }
-        }
+        self.add_included(-1.0, 0..self.walls.spaces.len(), time, &mut amplitudes);
         let mut parts = self.on_grid(self.synthesis().run(amplitudes));
         self.add_formulas(1.0, &self.walls.liftings, time, &mut parts);
         parts
@@ -122,9 +117,38 @@ impl Between<'_> {
     /// The arrays of the state that are nearest to the `values` of the parts from the `first` on. These must be whole
     /// solenoidal fields, or none.
     pub fn amplitudes(self, first: usize, mut values: Vec<Vec<f64>>, time: f64) -> Vec<Mixed> {
+        let parts = first..first + values.len();
+        let sizes: Vec<f64> = values.iter().map(|part| largest(part.iter().copied())).collect();
         self.add_formulas(-1.0, &self.walls.liftings[first..], time, &mut values);
-        self.add_formulas(1.0, &self.walls.in_state[first..], time, &mut values);
-        self.project(first..first + values.len(), values)
+        let mut arrays = self.project(parts.clone(), values);
+        for ((part, array), size) in parts.clone().zip(&mut arrays).zip(sizes) {
+            self.drop_rounding(part, array, size);
+        }
+        self.add_included(1.0, parts, time, &mut arrays);
+        arrays
+    }
+
+    /// Clears the amplitudes that hold only the rounding of values of this `size`, in a `part` of fourth order or more.
+    /// A beam's fastest mode rings at a frequency like N⁴, which would carry that rounding into its velocity.
+    fn drop_rounding(self, part: usize, amplitudes: &mut Mixed, size: f64) {
+        let axes = self.walls.pairs[part].iter().zip(self.modes.wall_terms());
+        let Some(terms) = axes.filter(|(pair, _)| pair.count() > 1).map(|(_, terms)| terms).max() else { return };
+        let rounding = f64::EPSILON * terms as f64 * size;
+        for amplitude in amplitudes.iter_mut().filter(|amplitude| amplitude.norm() < rounding) {
+            *amplitude = Complex64::ZERO;
+        }
+    }
+
+    /// Adds this multiple of what the state includes of the liftings at `time` to the `arrays` of these `parts`.
+    fn add_included(self, multiple: f64, parts: Range<usize>, time: f64, arrays: &mut [Mixed]) {
+        if !self.walls.steps_whole_field() {
+            return;
+        }
+        let mut liftings = vec![vec![0.0; self.problem.grid().points()]; parts.len()];
+        self.add_formulas(multiple, &self.walls.in_state[parts.clone()], time, &mut liftings);
+        for (array, included) in arrays.iter_mut().zip(self.project(parts, liftings)) {
+            array.iter_mut().zip(included).for_each(|(amplitude, included)| *amplitude += included);
+        }
     }
 
     fn project(self, parts: Range<usize>, values: Vec<Vec<f64>>) -> Vec<Mixed> {

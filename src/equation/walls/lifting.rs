@@ -211,14 +211,18 @@ impl Walls {
         let unvaried: Vec<Linear> = liftings.iter().map(|lifting| lifting.factor_of(None)).collect();
         let is_still = unvaried.iter().all(Linear::is_zero);
         let mut motion =
-            Motion { liftings: if is_still { liftings.to_vec() } else { unvaried }, is_damped: true, gain: 0.0 };
+            Motion { liftings: if is_still { liftings.to_vec() } else { unvaried }, damping: f64::INFINITY, gain: 0.0 };
         for (condition, _) in &self.moving {
             if !(is_still || graph.sum_traits(&condition.value.factor_of(None)).on_time) {
                 continue;
             }
             let Condition { part, axis, .. } = *condition;
-            let in_l = diagonal[part].symbol_of(Atom::Field(part)).factor_of(None).across(&self.axes, grid.axes.len());
-            motion.is_damped &= in_l.keys().any(|across| across.orders[axis] > 0);
+            let (in_l, _) = diagonal[part].symbol_of(Atom::Field(part)).derivatives(grid.axes.len());
+            let wavenumber = std::f64::consts::PI / grid.axes[axis].length;
+            let across =
+                in_l.into_iter().filter(|(orders, _)| orders[axis] > 0 && orders[axis] == orders.iter().sum::<u32>());
+            let rates = across.map(|(orders, factor)| factor * wavenumber.powi(orders[axis] as i32));
+            motion.damping = motion.damping.min(largest(rates));
             let pair = &self.pairs[part][self.axes.partition_point(|&other| other < axis)];
             motion.gain = motion.gain.max(largest(pair.ends(&grid.axes[axis], usize::MAX).lifting().concat()));
         }

@@ -6,6 +6,7 @@
 mod conditions;
 mod describe;
 mod diagonal;
+mod feeding;
 mod lifting;
 mod natural;
 mod operators;

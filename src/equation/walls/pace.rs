@@ -1,9 +1,9 @@
 //! Decides how the values of moving walls reach the state.
 //!
-//! The state is usually the amplitudes of the whole field, so no rate of a wall's value is needed. But the stages of a
-//! Runge–Kutta scheme then lag the wall in a thin layer, and with advection `etdrk4` falls to order 1.5. An integrating
-//! factor fails outright, and undamped waves keep the noise that each step makes. For those, a value that the step
-//! follows closely stays out of the state, and its rate goes to N.
+//! If the state is the amplitudes of the whole field, no rate of a wall's value is needed, and none can be missed. But the
+//! fast modes then have the scheme's full error in that value, and the stages of a Runge–Kutta scheme lag the wall in a
+//! thin layer: with advection `etdrk4` falls to order 1.5. Undamped waves keep that noise, and an integrating factor
+//! fails outright. So a value that the step follows closely stays out of the state, and its rate goes to N.
 
 use crate::basis::Grid;
 use crate::equation::function::{Binary, Unary};
@@ -18,8 +18,9 @@ use crate::scheme::Scheme;
 const CLOSE_ANGLE: f64 = 0.2;
 /// The same for waves, whose steps must resolve what their walls send in anyway.
 const WAVE_ANGLE: f64 = 0.5;
-/// A lifting that is larger than its wall's value by more than this magnifies what a step misses of its rate.
-const LARGEST_GAIN: f64 = 30.0;
+/// A lifting that is larger than its wall's value by more than this magnifies what a step misses of its rate. The second
+/// is for the schemes that miss little.
+const LARGEST_GAINS: [f64; 2] = [1.5, 30.0];
 /// The steps that are looked ahead. The end of the run must not matter, as a resumed run may have another.
 const HORIZON: f64 = 1e9;
 /// The points at which a value that varies along its wall is looked at.
@@ -38,8 +39,8 @@ pub(crate) struct Pace {
 /// The liftings that change in time.
 pub(super) struct Motion {
     pub liftings: Vec<Linear>,
-    /// Whether each belongs to a field with a diffusion of its own.
-    pub is_damped: bool,
+    /// The least rate at which the diffusion of their fields evens out the domain. It is 0 for waves.
+    pub damping: f64,
     /// The largest coefficient in the polynomials that carry a unit value.
     pub gain: f64,
 }
@@ -50,11 +51,19 @@ impl Pace {
         if self.scheme.has_integrating_factor() {
             return false;
         }
-        let has_high_order_stages = self.scheme.order() > 2 && self.scheme.program().starting_steps() == 0;
-        if motion.gain > LARGEST_GAIN || (motion.is_damped && !has_high_order_stages) {
+        // Such a scheme integrates a rate by Simpson's rule, or better.
+        let misses_little = self.scheme.order() > 2 && self.scheme.program().starting_steps() == 0;
+        if motion.gain > LARGEST_GAINS[usize::from(misses_little)] {
             return true;
         }
-        let angle = if motion.is_damped { CLOSE_ANGLE } else { WAVE_ANGLE };
+        let angle = if motion.damping == 0.0 {
+            WAVE_ANGLE
+        } else if misses_little {
+            CLOSE_ANGLE
+        } else {
+            // A faster value stays near its wall, and its lifting would spread the error far beyond that.
+            CLOSE_ANGLE.min(motion.damping * self.step)
+        };
         let nodes = graph.reachable(motion.liftings.iter().flat_map(Linear::nodes), |id| !graph.traits(id).on_time);
         let mut scratch = graph.clone();
         !nodes.into_iter().all(|id| self.turn_of(&mut scratch, grid, id).is_some_and(|turn| turn <= angle))

@@ -88,7 +88,10 @@ impl Simulation {
     pub(crate) fn blow_up_cause(&self, member: usize, time: f64) -> Option<String> {
         let problem = self.case.parameter_set_of(member).problem();
         let duration = time + self.clock.step() - problem.start;
-        if let Some(advice) = growth_in_l(problem, duration).or_else(|| step_limit::advice(problem)) {
+        let feeding_wall = problem.equation.feeding_wall(problem.grid(), duration, true);
+        if let Some(advice) =
+            feeding_wall.or_else(|| growth_in_l(problem, duration)).or_else(|| step_limit::advice(problem))
+        {
             return Some(advice);
         }
         let states = self.replay(member, time)?;

@@ -188,6 +188,27 @@ fn scalars_between_walls() {
 }
 
 #[test]
+fn walls_with_kinks_in_time_and_natural_fluxes() {
+    let line = |system: &str, left: &str, right: &str| {
+        let keys =
+            format!("domain.size = [12]; domain.boundary = walls; boundary.left = {left}; boundary.right = {right}");
+        case(system, &keys).set("output.fields.e", "u*dx(u)")
+    };
+    let inputs = [("initial.u", rough(&[13], 0.0, 1.0))];
+    let kinked = line("dt(u) = nu*lap(u) + dx(u) - u^2", "u = 1 + w*abs(sin(30*t + 2))", "dn(u) = cos(b*t)");
+    assert_derivatives(&kinked, &[("nu", 0.5), ("b", 0.7), ("w", 0.4)], &inputs, &BACKENDS);
+    // Only the change in this wall's value moves.
+    let still = line("dt(u) = nu*lap(u) - u^2", "u = 1 + w*(t > 0.013)", "u = 0");
+    assert_derivatives(&still, &[("nu", 0.5), ("w", 0.0)], &inputs, &CPU);
+    let drifting = line("dt(u) = nu*lap(u) + b*dx(u) - u^2", "dx(u) + u = w*t", "dx(u) + u = 0").scheme("elp2");
+    assert_derivatives(&drifting, &[("nu", 0.5), ("b", 0.7), ("w", 0.4)], &inputs, &BACKENDS);
+    let keys = "domain.size = [5, 10]; domain.boundary = [periodic, walls]; boundary.top = u = 0; \
+                boundary.bottom = \"u = [w*abs(sin(30*t + 2))*(1 + cos(x)), 0]\"";
+    let flow = case("dt(u) = nu*lap(u) - advect(u, u)", keys).solenoidal(&["u"]);
+    assert_derivatives(&flow, &[("nu", 0.3), ("w", 0.5)], &[("initial.u", rough(&[2, 5, 11], 0.0, 1.0))], &CPU);
+}
+
+#[test]
 fn a_box_and_a_clamped_beam() {
     let keys =
         "domain.size = [12, 14]; domain.boundary = walls; boundary.x = \"u = w*sin(y)\"; boundary.y = [\"dn(u) = 0\"]";
