@@ -6,7 +6,7 @@ use super::checks::growth::SymbolMatrix;
 use super::checks::time_terms::TimeTerms;
 use super::checks::{step_limit, white_noise};
 use super::clock::Clock;
-use super::wall_sizes::WallSizes;
+use super::moving_values::MovingValues;
 use crate::backend::problem::{Control, Problem};
 use crate::backend::stepper::StepOutcome;
 use crate::case::Case;
@@ -36,6 +36,8 @@ const FEWEST_STEPS: f64 = 10.0;
 const SHARPEST: f64 = 2e-6;
 /// Waves cut the step to this share of the longest so far, at most.
 const SHORTEST_WAVE_LIMIT: f64 = 1e-5;
+/// A step over a jump at a wall need not be shorter than so many of the shortest that the time resolves.
+const JUMP: f64 = 16.0;
 /// Once the step is steady, a GPU takes at least so many steps between two waits.
 const FEWEST_STEPS_AHEAD: usize = 4;
 /// The weight of the newest step in the trend of the bound.
@@ -107,7 +109,7 @@ pub(super) struct Controller {
     /// Those of each parameter set that has any.
     time_terms: Vec<TimeTerms>,
     /// For each parameter set.
-    wall_sizes: Vec<WallSizes>,
+    moving_values: Vec<MovingValues>,
     pub memory: ControllerState,
     trend: Trend,
 }
@@ -159,7 +161,10 @@ impl Controller {
                 .parameter_sets()
                 .filter_map(|parameter_set| TimeTerms::of(parameter_set.problem()))
                 .collect(),
-            wall_sizes: case.parameter_sets().map(|parameter_set| WallSizes::of(parameter_set.problem())).collect(),
+            moving_values: case
+                .parameter_sets()
+                .map(|parameter_set| MovingValues::of(parameter_set.problem()))
+                .collect(),
             memory: ControllerState { peaks: vec![0.0; case.members()], ..ControllerState::default() },
             trend: Trend::default(),
         }
@@ -259,14 +264,19 @@ impl Controller {
             let ([error, after, before], all) = ([0, 1, 2], 0..fields.parts());
             let earlier = of(before, all.clone()).max(self.memory.peaks[member]);
             size = of(after, all).max(earlier);
+            let walls = &self.moving_values[member / self.seeds];
             let coming = Interval { low: clock.now() + step, high: clock.now() + self.reference() };
             let relative = largest(fields.declared.iter().map(|field| {
                 let [error, after, before] = [error, after, before].map(|kind| of(kind, field.parts.clone()));
-                let floor = self.wall_sizes[member / self.seeds].within(field, coming).max(FAINT * size);
+                let floor = walls.size(field, coming).max(FAINT * size);
                 if error == 0.0 { 0.0 } else { error / after.max(before).max(floor) }
             }));
             // From rest there is nothing to be relative to, and a step this short gains too little to matter.
             let harmless = if earlier == 0.0 { tolerance.sqrt() * self.reference() } else { 0.0 };
+            // No step follows a jump at a wall. What a very short one misses lies in the fastest modes, and dies at once.
+            let sampled = Interval { low: clock.now() - self.levels as f64 * step, high: clock.now() + step };
+            let over_jump = if walls.changes(sampled, tolerance) { JUMP * self.resolved(clock) } else { 0.0 };
+            let harmless = harmless.max(over_jump);
             let own = step * (tolerance / relative).powf(self.order.recip());
             longest = if own.is_nan() || longest.is_nan() { f64::NAN } else { longest.min(own.max(harmless)) };
         }
@@ -290,9 +300,14 @@ impl Controller {
         (CRAWLING[0] * self.memory.longest).max(CRAWLING[1] * usual)
     }
 
+    /// The shortest step that the rounding of the time allows.
+    fn resolved(&self, clock: &Clock) -> f64 {
+        (1e-14 * clock.now().abs().max(self.reference())).max(64.0 * clock.shortest_step())
+    }
+
     /// A member that needs a step below this has failed.
     pub fn shortest(&self, step_requests: &[StepRequest], clock: &Clock) -> f64 {
-        let resolved = (1e-14 * clock.now().abs().max(self.reference())).max(64.0 * clock.shortest_step());
+        let resolved = self.resolved(clock);
         let is_stuck = self.memory.crawled >= LONGEST_CRAWL;
         resolved.max(
             self.control.shortest.unwrap_or_else(|| if is_stuck { self.crawling_step(step_requests) } else { 0.0 }),

@@ -11,6 +11,7 @@ pub(crate) mod clock;
 pub(crate) mod control;
 mod frozen;
 mod memory;
+mod moving_values;
 mod parameters;
 pub(crate) mod reading;
 pub(crate) mod rerun;
@@ -20,7 +21,6 @@ mod start;
 #[cfg(test)]
 mod tests;
 pub(crate) mod timing;
-mod wall_sizes;
 mod watching;
 mod wave_limit;
 

@@ -57,6 +57,21 @@ fn a_steep_ramp_and_a_jump_reach_the_middle_as_the_series_says() {
 }
 
 #[test]
+fn a_tight_tolerance_gets_past_a_jump_that_no_step_can_resolve() {
+    // The middle of a slab, a tenth of a unit of time after its face has jumped from 1 to 2.
+    let term = |n: f64| 2.0 / (n * PI) * (n * PI / 2.0).sin() * (-(n * PI).powi(2) * 0.1).exp();
+    let expected = 1.5 - (1..20).map(f64::from).map(term).sum::<f64>();
+    let keys = format!(
+        "{SLAB}; initial.T = 1; boundary.left = T = 1 + (t > 100); boundary.right = T = 1; time.step = 1; \
+         time.tolerance = 1e-9; time.end = 100.1; diagnostics.middle = at(T, 0.5)"
+    );
+    for scheme in ["etdrk4", "elp4"] {
+        let found = quietly(typed("dt(T) = lap(T)", &keys).scheme(scheme), Cpu, "middle");
+        assert_below((found - expected).abs(), 1e-8, scheme);
+    }
+}
+
+#[test]
 fn a_value_may_begin_at_an_infinite_rate() {
     let keys = "domain.size = [32]; domain.length = 3; domain.boundary = walls; initial.T = 0; time.end = 0.1; \
                 boundary.left = T = sqrt(t); boundary.right = T = 0; \
@@ -73,7 +88,7 @@ fn a_weak_robin_wall_costs_no_accuracy() {
     let case = typed("s = cos(2*x)*exp(-4*t)\ndt(T) = lap(T)", &keys);
     for biot in [0.0, 1e-3, 1e-2] {
         // These are the errors of the schemes' own integrals of the flux.
-        for (scheme, bound) in [("sbdf2", 6e-4), ("etdrk2", 2e-4), ("etdrk4", 2e-9)] {
+        for (scheme, bound) in [("sbdf2", 6e-4), ("etdrk2", 8e-5), ("etdrk4", 6e-10)] {
             assert_below(error(case.clone().parameter("Bi", biot).scheme(scheme), Cpu), bound, (biot, scheme));
         }
     }
@@ -81,10 +96,12 @@ fn a_weak_robin_wall_costs_no_accuracy() {
 
 #[test]
 fn a_smooth_value_keeps_the_accuracy_of_a_runge_kutta_scheme_under_advection() {
-    let system = "s = exp(sin(2*x + 3*t))\ndt(u) = lap(u - s)/2 - u*dx(u) + s*dx(s) + 3*cos(2*x + 3*t)*s";
     let keys = format!("{SLAB}; initial.u = s; exact.u = s; boundary.x = u = s; time.step = 0.01; time.end = 0.5");
-    // With the wall's value in the state, the error would be a hundred times as large.
-    assert_below(error(typed(system, &keys).size(&[36]), Cpu), 4e-6, "etdrk4");
+    for shape in ["exp(sin(2*(x + t)))", "exp(-4*(x + t - 1)^2)", "1/(1 + exp(-4*(x + t - 1)))"] {
+        let system = format!("s = {shape}\ndt(u) = lap(u - s)/2 - u*dx(u) + (1 + s)*dx(s)");
+        // With the wall's value in the state, the error would be a hundred times as large.
+        assert_below(error(typed(&system, &keys).size(&[42]), Cpu), 3e-6, shape);
+    }
 }
 
 #[test]

@@ -1,7 +1,4 @@
-//! The size that moving spectral walls are about to give each field, as a floor under what its error is relative to.
-//!
-//! At the foot of a ramp or just after a jump, a field that starts from rest is next to nothing. No step could hold the
-//! error below a share of that.
+//! What step control needs to know of the values at spectral walls, which may rise steeply from nothing, and jump.
 
 use crate::backend::problem::Problem;
 use crate::basis::MAX_AXES;
@@ -23,9 +20,15 @@ struct MovingWall {
     gain: f64,
 }
 
-pub(super) struct WallSizes(Vec<MovingWall>);
+impl MovingWall {
+    fn at(&self, point: [f64; MAX_AXES], time: f64) -> f64 {
+        self.value.over_times(point, time.into())[0].high
+    }
+}
 
-impl WallSizes {
+pub(super) struct MovingValues(Vec<MovingWall>);
+
+impl MovingValues {
     /// It has no wall unless the state includes their values. Other values change gently, and have no foot.
     pub fn of(problem: &Problem) -> Self {
         let graph = &problem.equation.graph;
@@ -45,16 +48,27 @@ impl WallSizes {
         Self(found)
     }
 
-    /// That of a `field` at the ends of these `times`, or 0.
-    pub fn within(&self, field: &Unknown, times: Interval) -> f64 {
+    /// The size that the walls give a `field` at the ends of these `times`, or 0. At the foot of a ramp the field itself
+    /// is next to nothing, and no step could hold the error below a share of that.
+    pub fn size(&self, field: &Unknown, times: Interval) -> f64 {
         let mut sizes = Vec::new();
         for wall in self.0.iter().filter(|wall| field.parts.contains(&wall.part)) {
             for &point in &wall.points {
                 for time in [times.low, times.high] {
-                    sizes.push(wall.gain * wall.value.over_times(point, time.into())[0].high);
+                    sizes.push(wall.gain * wall.at(point, time));
                 }
             }
         }
         largest(sizes.into_iter().filter(|size| size.is_finite()))
+    }
+
+    /// Whether a value differs at the ends of these `times` by more than this `share` of itself.
+    pub fn changes(&self, times: Interval, share: f64) -> bool {
+        self.0.iter().any(|wall| {
+            wall.points.iter().any(|&point| {
+                let [before, after] = [times.low, times.high].map(|time| wall.at(point, time));
+                (after - before).abs() > share * largest([before, after])
+            })
+        })
     }
 }
