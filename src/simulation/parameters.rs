@@ -57,7 +57,12 @@ impl Simulation {
         let mut next = Self::with_zero_fields(case, self.selection_for(case)?)?;
         self.check_for_faults()?;
         for (member, snapshot) in self.send_snapshots(false)?.wait()?.into_iter().enumerate() {
-            let (Some(snapshot), Some(&(batch, own))) = (snapshot, next.places.get(&member)) else { continue };
+            let Some(&(batch, own)) = next.places.get(&member) else { continue };
+            let Some(snapshot) = snapshot else {
+                // It has failed, but its batch still needs arrays to step.
+                next.steppers[batch].write_carried(own, Vec::new())?;
+                continue;
+            };
             // A term that has come or gone may change the dealiasing.
             let [from, to] = [&snapshot.case, case.parameter_set_of(member)].map(|own| own.problem().kept.clone());
             let kept: Vec<_> = snapshot.spectra.iter().map(|spectrum| to.gather(&from, spectrum.clone())).collect();

@@ -226,6 +226,20 @@ fn members_may_differ_in_the_kind_of_their_walls() {
 }
 
 #[test]
+fn parameters_can_change_after_a_member_has_failed() {
+    let keys = format!(
+        "{SLAB}; boundary.x = u = 0; initial.u = sin(pi*x); parameters.nu = 0.1; ensemble.parameters.b = [0, 300]; \
+         exact.u = sin(pi*x)*exp(-pi^2*(0.01 + 0.2*(t - 0.1))); time.step = 0.01; time.end = 0.1"
+    );
+    for scheme in ["etdrk4", "elp3"] {
+        let mut simulation = run(typed("dt(u) = nu*lap(u) + b*u^2", &keys).scheme(scheme), Cpu);
+        simulation.set_parameter("nu", 0.2).unwrap();
+        simulation.advance_to(0.2).unwrap();
+        assert_below(simulation.member(0).unwrap().errors().unwrap()["u"], 1e-13, scheme);
+    }
+}
+
+#[test]
 fn a_fine_grid_does_not_spoil_the_velocity_of_a_beam() {
     let keys = r#"domain.size = [256]; domain.length = 3; domain.boundary = walls; boundary.left = ["u = s", "dx(u) = dx(s)"]; boundary.right = ["u_xx = -s", "u_xxx = -dx(s)"]; initial.u = s; initial.u_t = -cos(x); exact.u_t = -cos(x - t); time.step = 0.005; time.end = 0.05"#;
     assert_below(error(typed("s = sin(x - t)\nu_tt = -u_xxxx", keys), Cpu), 3e-8, "beam");
