@@ -8,14 +8,13 @@ pub(crate) mod differences;
 pub(crate) mod eigenbasis;
 pub(crate) mod fourier;
 mod grid;
+pub(crate) mod interpolants;
 pub(crate) mod legendre;
 pub(crate) mod mixed;
 mod modes;
 mod reduction;
 pub(crate) mod smoothing;
 
-#[cfg(feature = "cli")]
-pub(crate) use axis::position_among;
-pub(crate) use axis::{AXIS_NAMES, Axis, Basis, MAX_AXES, Wall, Walls};
+pub(crate) use axis::{AXIS_NAMES, Axis, Basis, MAX_AXES, Wall, Walls, position_among};
 pub(crate) use grid::Grid;
 pub(crate) use modes::{Mode, ModeChunk, Modes, mean_square, project};

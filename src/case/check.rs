@@ -156,6 +156,7 @@ impl Common<'_> {
         warnings.extend(unused_parameters(&root.section("parameters")?, &scope, defaulted, &source.added_parameters)?);
         warnings.extend(scope.mean_warnings(&[&system, &terms]));
         warnings.append(&mut scope.warnings);
+        warnings.append(&mut files.warnings);
 
         let pace = Pace { scheme, start: schedule.start, step: schedule.step, is_controlled: control.is_some() };
         let mut equation = Equation::new(scope, [system, terms], pace, speed, operator, system_place)?;

@@ -35,6 +35,8 @@ pub(super) struct Files {
     /// Whether any file has had an axis over the members.
     pub varies: bool,
     pub arrays: Vec<GivenArray>,
+    /// About the files that have been read since these were last taken.
+    pub warnings: Vec<String>,
     /// By key.
     read: HashMap<String, (Array, Option<Parts>)>,
 }
@@ -64,7 +66,16 @@ pub(super) fn complex_for_real(source: &Source, field: &Unknown) -> crate::Error
 impl Files {
     pub fn new(inputs: Inputs) -> Self {
         let grid = Grid { axes: Vec::new(), slab: Slab::WHOLE };
-        Self { inputs, grid, members: 1, member: 0, varies: false, arrays: Vec::new(), read: HashMap::new() }
+        Self {
+            inputs,
+            grid,
+            members: 1,
+            member: 0,
+            varies: false,
+            arrays: Vec::new(),
+            warnings: Vec::new(),
+            read: HashMap::new(),
+        }
     }
 
     /// What `take` makes of this member's values. The file is read once, and members with the same values share them.
@@ -80,6 +91,7 @@ impl Files {
                 let (array, grid) = (source.load(&self.grid, names, self.members)?, source.grid.clone());
                 let (components, has_members, is_by_mode) = (names.len(), array.has_members(), source.is_by_mode);
                 self.arrays.push(GivenArray { key: key.to_owned(), grid, components, has_members, is_by_mode });
+                self.warnings.extend(array.warning.clone());
                 entry.insert((array, None))
             }
         };

@@ -248,6 +248,7 @@ impl Initial {
                 Given::Formula(formula) => formula.spectra(problem, problem.start, self.seed(offset))?,
                 Given::File(field, source) => {
                     let values = initial_data.values(field, source, problem.grid(), member)?;
+                    warnings.extend(initial_data.arrays[&field.parts.start].warning.clone());
                     kept_modes(problem, &values, &format!("initial.{}", field.name), &source.place)
                 }
             };

@@ -4,6 +4,7 @@ mod bad_input;
 mod blow_ups;
 mod budgets;
 mod commands;
+mod coordinates;
 mod encodings;
 mod ensembles;
 mod fields;

@@ -1,63 +1,121 @@
 //! A dataset of an HDF5 or NetCDF-4 file.
 
+use std::cmp::Reverse;
+use std::collections::HashSet;
+use std::ops::Range;
+
 use hdf5::types::{FixedAscii, IntSize, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Dataset, File};
 
 use super::Source;
-use super::shape::{ExpectedArray, Fault, Parts};
+use super::archive::{Archive, LISTED};
+use super::shape::{Fault, Parts};
 use crate::storage::{self, scales, values};
 use crate::text::names;
 
 /// What netCDF leaves where no float was written, unless the variable names another.
 const DEFAULT_FILL: f64 = 9.969209968386869e36;
-/// The most names in a message, and the most that are looked at to find them.
-const LISTED: usize = 40;
+/// The most names that are looked at to find the datasets.
 const SEARCHED: usize = 1000;
 
 pub(super) fn describe(error: hdf5::Error) -> String {
     format!("cannot be read: {}", storage::cause(&error))
 }
 
-/// The paths of those that are no coordinates, nearest to the root first. Links may go round in a circle.
-fn candidates(file: &File) -> Vec<String> {
-    let (mut paths, mut found, mut next) = (file.member_names().unwrap_or_default(), Vec::new(), 0);
-    while let Some(path) = paths.get(next).filter(|_| next < SEARCHED && found.len() < LISTED).cloned() {
+/// The paths of its datasets, nearest to the root first. Links may go round in a circle.
+fn datasets(file: &File) -> Vec<String> {
+    let mut paths = file.member_names().unwrap_or_default();
+    let mut found = Vec::new();
+    for next in 0..SEARCHED {
+        let Some(path) = paths.get(next).cloned() else { break };
         let inner = file.group(&path).and_then(|group| group.member_names()).unwrap_or_default();
         paths.extend(inner.iter().take(SEARCHED).map(|name| format!("{path}/{name}")));
-        found.extend(file.dataset(&path).is_ok_and(|dataset| dataset.attr("CLASS").is_err()).then_some(path));
-        next += 1;
+        found.extend(file.dataset(&path).is_ok().then_some(path));
     }
     found
 }
 
-pub(super) fn find(file: &File, name: &str) -> Fault<Dataset> {
-    let unknown = || names::unknown("dataset", name, candidates(file).iter().map(String::as_str));
-    file.dataset(name).map_err(|_| unknown().replacen("unknown", "has no", 1))
+fn text_attribute(dataset: &Dataset, name: &str) -> Option<String> {
+    let texts = dataset.attr(name).ok()?.read_raw::<FixedAscii<80>>().ok()?;
+    Some(String::from_utf8_lossy(texts.first()?.as_bytes()).into_owned())
 }
 
-pub(super) fn read(file: &File, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
-    let dataset = match (&source.dataset, wanted.names, &candidates(file)[..]) {
-        (Some(name), ..) | (None, _, [name]) => find(file, name)?,
-        (None, [name], _) if let Ok(dataset) = file.dataset(name) => dataset,
-        (None, _, all) => return Err(format!("needs a `dataset`; it has: {}", all.join(", "))),
-    };
-    let shape = dataset.shape();
-    let taken = wanted.fit(&shape)?;
-    if source.transposes.is_none() && is_reversed(file, &dataset, wanted.grid.axes.len()) {
-        return Err(
-            "names its last axis x, and a field's first is x; add `transpose = true`, or `false` to take it as it is"
-                .into(),
-        );
+pub(super) struct Hdf5 {
+    file: File,
+    /// The paths of the dimension scales, and those of the other datasets.
+    scales: Vec<String>,
+    arrays: Vec<String>,
+}
+
+impl Hdf5 {
+    pub fn new(file: File) -> Self {
+        let is_scale = |path: &String| file.dataset(path).is_ok_and(|dataset| dataset.attr("CLASS").is_ok());
+        let (mut scales, arrays): (Vec<_>, Vec<_>) = datasets(&file).into_iter().partition(is_scale);
+        // netCDF makes a scale with no values for a dimension that has no coordinates.
+        scales.retain(|path| {
+            let name = file.dataset(path).ok().and_then(|scale| text_attribute(&scale, "NAME"));
+            !name.is_some_and(|name| name.contains("not a netCDF variable"))
+        });
+        Self { file, scales, arrays }
     }
-    let mut parts = values::read_within(&dataset, taken.iter().cloned().map(Into::into).collect()).map_err(describe)?;
-    super::virtual_dataset::require_whole(&dataset, &parts[0])?;
-    unpack(&dataset, &mut parts);
-    parts.into_iter().map(|values| wanted.ordered(values, &shape, &taken, false)).collect()
+
+    fn dataset(&self, name: &str) -> Fault<Dataset> {
+        let unknown = || names::unknown("dataset", name, self.names().iter().map(String::as_str));
+        self.file.dataset(name).map_err(|_| unknown().replacen("unknown", "has no", 1))
+    }
+}
+
+impl Archive for Hdf5 {
+    fn names(&self) -> Vec<String> {
+        self.arrays.iter().take(LISTED).cloned().collect()
+    }
+
+    fn choose(&self, source: &Source, components: &[String]) -> Fault<String> {
+        let names = self.names();
+        match (&source.dataset, components) {
+            (Some(name), _) => Ok(name.trim_start_matches('/').to_owned()),
+            (None, [name]) if names.len() > 1 && self.file.dataset(name).is_ok() => Ok(name.clone()),
+            _ => Ok(names[source.choose(&names, components)?].clone()),
+        }
+    }
+
+    /// Those of its own group come first. Of several with one name, as each run in a file may have, only the nearest counts.
+    fn neighbours(&self, name: &str) -> Vec<String> {
+        let group = |path: &str| path.rsplit_once('/').map_or(String::new(), |(group, _)| format!("{group}/"));
+        let mut paths = [&self.scales[..], &self.arrays].concat();
+        paths.sort_by_key(|path| Reverse(name.starts_with(&group(path)).then(|| group(path).len())));
+        let mut seen = HashSet::new();
+        paths.retain(|path| seen.insert(path[group(path).len()..].to_owned()));
+        paths
+    }
+
+    fn scale(&self, name: &str, axis: usize) -> Option<String> {
+        let dataset = self.file.dataset(name).ok()?;
+        let is_attached = |scale: Dataset| scales::is_attached(&dataset, &scale, axis);
+        self.scales.iter().find(|path| self.file.dataset(path).is_ok_and(is_attached)).cloned()
+    }
+
+    fn ends_with_x(&self, name: &str) -> bool {
+        self.file.dataset(name).is_ok_and(|dataset| is_reversed(&self.file, &dataset))
+    }
+
+    fn shape(&mut self, name: &str) -> Fault<Vec<usize>> {
+        Ok(self.dataset(name)?.shape())
+    }
+
+    fn block(&mut self, name: &str, ranges: &[Range<usize>]) -> Fault<Parts> {
+        let dataset = self.dataset(name)?;
+        let selection = ranges.iter().cloned().map(Into::into).collect();
+        let mut parts = values::read_within(&dataset, selection).map_err(describe)?;
+        super::virtual_dataset::require_whole(&dataset, &parts[0])?;
+        unpack(&dataset, &mut parts);
+        Ok(parts)
+    }
 }
 
 /// On a square grid the shape cannot tell. The name of an axis is its label, or that of a scale in a group above.
-fn is_reversed(file: &File, dataset: &Dataset, axes: usize) -> bool {
-    let Some(last) = dataset.shape().iter().rposition(|&size| size > 1).filter(|_| axes > 1) else { return false };
+fn is_reversed(file: &File, dataset: &Dataset) -> bool {
+    let Some(last) = dataset.shape().iter().rposition(|&size| size > 1) else { return false };
     let labels =
         dataset.attr("DIMENSION_LABELS").and_then(|labels| labels.read_raw::<VarLenAscii>()).unwrap_or_default();
     let path = dataset.name();

@@ -2,15 +2,19 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::Path;
 
 use flate2::read::ZlibDecoder;
 use hdf5::H5Type;
 use hdf5::types::TypeDescriptor;
 use matfile::{MatFile, NumericData};
+use ndarray::{IxDyn, ShapeBuilder};
 
 use super::Source;
+use super::archive::{Archive, position};
 use super::dataset::describe;
-use super::shape::{ExpectedArray, Fault, Parts, require_room};
+use super::shape::{Fault, Parts, from_fortran_order, require_room};
 use crate::storage::values;
 
 const HEADER_BYTES: usize = 128;
@@ -28,11 +32,13 @@ fn damaged(error: impl std::fmt::Display) -> String {
 
 /// A file of version 5 to 7. The matfile crate would unpack every variable at once, whatever its size, so the one that is
 /// wanted is found and checked here, and the crate is given that alone.
-struct Version5 {
+pub(super) struct Version5 {
     file: BufReader<File>,
-    is_big_endian: bool,
+    header: [u8; HEADER_BYTES],
+    variables: Vec<Variable>,
 }
 
+#[derive(Clone)]
 struct Variable {
     name: String,
     shape: Vec<usize>,
@@ -42,9 +48,27 @@ struct Variable {
 }
 
 impl Version5 {
+    pub fn open(path: &Path) -> Fault<Self> {
+        let mut file = File::open(path).map_err(damaged)?;
+        let mut header = [0; HEADER_BYTES];
+        file.read_exact(&mut header).map_err(damaged)?;
+        let length = file.metadata().map_err(damaged)?.len();
+        let mut opened = Self { file: BufReader::new(file), header, variables: Vec::new() };
+        let mut start = HEADER_BYTES as u64;
+        for _ in 0..MOST_VARIABLES {
+            if start >= length {
+                break;
+            }
+            let (bytes, next) = opened.element(start, DESCRIPTION_BYTES).map_err(damaged)?;
+            opened.variables.extend(opened.variable(&bytes, start));
+            start = next;
+        }
+        Ok(opened)
+    }
+
     fn word(&self, bytes: &[u8], number: usize) -> Option<u32> {
         let word = *bytes.get(4 * number..)?.first_chunk()?;
-        Some(if self.is_big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) })
+        Some(if self.header.ends_with(b"MI") { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) })
     }
 
     /// Up to `most` bytes of the element at `start`, unpacked, and where the next one begins.
@@ -76,30 +100,27 @@ impl Version5 {
     }
 }
 
-pub(super) fn read_version_5(source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
-    let (mut file, mut header) = (File::open(&source.path).map_err(damaged)?, [0; HEADER_BYTES]);
-    let length = file.read_exact(&mut header).and_then(|()| file.metadata()).map_err(damaged)?.len();
-    let mut file = Version5 { file: BufReader::new(file), is_big_endian: header.ends_with(b"MI") };
-    let (mut variables, mut start) = (Vec::new(), HEADER_BYTES as u64);
-    for _ in 0..MOST_VARIABLES {
-        if start >= length {
-            break;
+impl Archive for Version5 {
+    fn names(&self) -> Vec<String> {
+        self.variables.iter().map(|variable| variable.name.clone()).collect()
+    }
+
+    fn shape(&mut self, name: &str) -> Fault<Vec<usize>> {
+        Ok(self.variables[position(&self.names(), name)?].shape.clone())
+    }
+
+    fn block(&mut self, name: &str, ranges: &[Range<usize>]) -> Fault<Parts> {
+        let Variable { shape, start, bytes, .. } = &self.variables[position(&self.names(), name)?].clone();
+        let count: f64 = shape.iter().map(|&size| size as f64).product();
+        require_room(count)?;
+        if *bytes as f64 > 16.0 * count + DESCRIPTION_BYTES as f64 || count > *bytes as f64 || count > i32::MAX.into() {
+            return Err(damaged("a variable's length does not match its shape"));
         }
-        let (bytes, next) = file.element(start, DESCRIPTION_BYTES).map_err(damaged)?;
-        variables.extend(file.variable(&bytes, start));
-        start = next;
-    }
-    let names: Vec<String> = variables.iter().map(|own| own.name.clone()).collect();
-    let Variable { shape, start, bytes, .. } = &variables[source.choose(&names, wanted.names)?];
-    let count: f64 = shape.iter().map(|&size| size as f64).product();
-    let taken = wanted.fit(shape).and_then(|taken| require_room(count).map(|()| taken))?;
-    if *bytes as f64 > 16.0 * count + DESCRIPTION_BYTES as f64 || count > *bytes as f64 || count > i32::MAX.into() {
-        return Err(damaged("a variable's length does not match its shape"));
-    }
-    // One byte more is asked for, so that the checksum is compared.
-    let element = file.element(*start, bytes + 1).map_err(damaged)?.0;
-    let parsed = MatFile::parse(header.chain(&element[..])).map_err(|_| damaged("a variable cannot be decoded"))?;
-    macro_rules! widened {
+        // One byte more is asked for, so that the checksum is compared.
+        let element = self.element(*start, bytes + 1).map_err(damaged)?.0;
+        let parsed =
+            MatFile::parse(self.header.chain(&element[..])).map_err(|_| damaged("a variable cannot be decoded"))?;
+        macro_rules! widened {
         ($($kind:ident)+) => {
             match parsed.arrays().first().ok_or_else(|| damaged("a variable cannot be decoded"))?.data() {
                 $(NumericData::$kind { real, imag } => {
@@ -108,15 +129,14 @@ pub(super) fn read_version_5(source: &Source, wanted: &ExpectedArray<'_>) -> Fau
             }
         };
     }
-    #[allow(clippy::unnecessary_cast)]
-    let parts = widened!(Int8 UInt8 Int16 UInt16 Int32 UInt32 Int64 UInt64 Single Double);
-    let own = |values: Vec<f64>| {
-        let whole = ndarray::ArrayView::from_shape(shape.iter().rev().copied().collect::<Vec<_>>(), &values)
-            .map_err(damaged)?;
-        let own = whole.slice_each_axis(|axis| taken[shape.len() - 1 - axis.axis.0].clone().into());
-        wanted.ordered(own.iter().copied().collect(), shape, &taken, true)
-    };
-    parts.into_iter().map(own).collect()
+        #[allow(clippy::unnecessary_cast)]
+        let parts = widened!(Int8 UInt8 Int16 UInt16 Int32 UInt32 Int64 UInt64 Single Double);
+        let within_ranges = |values: Vec<f64>| {
+            let whole = ndarray::ArrayView::from_shape(IxDyn(shape).f(), &values).map_err(damaged)?;
+            Ok(whole.slice_each_axis(|axis| ranges[axis.axis.0].clone().into()).iter().copied().collect())
+        };
+        parts.into_iter().map(within_ranges).collect()
+    }
 }
 
 #[derive(Clone, Copy, H5Type)]
@@ -127,22 +147,55 @@ struct Complex {
 }
 
 /// That is an HDF5 file, whose datasets have their axes in the opposite order.
-pub(super) fn read_version_7_3(source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
-    let file = hdf5::File::open(&source.path).map_err(describe)?;
-    let mut names = file.member_names().map_err(describe)?;
-    names.retain(|name| file.dataset(name).is_ok());
-    // The field of a struct is given by its path.
-    names.extend(source.dataset.clone().filter(|path| file.dataset(path).is_ok()));
-    let dataset = file.dataset(&names[source.choose(&names, wanted.names)?]).map_err(describe)?;
-    let shape: Vec<usize> = dataset.shape().into_iter().rev().collect();
-    let taken = wanted.fit(&shape)?;
-    let selection = taken.iter().rev().cloned().map(Into::into).collect();
-    let parts = match dataset.dtype().and_then(|kind| kind.to_descriptor()).map_err(describe)? {
-        TypeDescriptor::Compound(pair) if pair.fields.iter().map(|field| &field.name).eq(["real", "imag"]) => {
-            let values = values::selected::<Complex>(&dataset, selection).map_err(describe)?;
-            vec![values.iter().map(|own| own.real).collect(), values.iter().map(|own| own.imag).collect()]
-        }
-        _ => values::read_within(&dataset, selection).map_err(describe)?,
-    };
-    parts.into_iter().map(|values| wanted.ordered(values, &shape, &taken, true)).collect()
+pub(super) struct Version7_3(hdf5::File);
+
+impl Version7_3 {
+    pub fn open(path: &Path) -> Fault<Self> {
+        hdf5::File::open(path).map(Self).map_err(describe)
+    }
+
+    /// The paths of the arrays in a group, which is empty for the root.
+    fn arrays_in(&self, group: &str) -> Vec<String> {
+        let names = self.0.group(&format!("/{group}")).and_then(|group| group.member_names()).unwrap_or_default();
+        let paths = names.iter().map(|name| format!("{group}/{name}").trim_start_matches('/').to_owned());
+        paths.filter(|path| self.0.dataset(path).is_ok()).collect()
+    }
+
+    /// The field of a struct is given by its path.
+    fn dataset(&self, path: &str) -> Fault<hdf5::Dataset> {
+        self.0.dataset(path).map_err(|error| position(&self.names(), path).err().unwrap_or_else(|| describe(error)))
+    }
+}
+
+impl Archive for Version7_3 {
+    fn names(&self) -> Vec<String> {
+        self.arrays_in("")
+    }
+
+    fn choose(&self, source: &Source, components: &[String]) -> Fault<String> {
+        let names = self.names();
+        source.dataset.clone().map_or_else(|| Ok(names[source.choose(&names, components)?].clone()), Ok)
+    }
+
+    fn neighbours(&self, name: &str) -> Vec<String> {
+        let siblings = name.rsplit_once('/').map(|(group, _)| self.arrays_in(group));
+        [siblings.unwrap_or_default(), self.names()].concat()
+    }
+
+    fn shape(&mut self, name: &str) -> Fault<Vec<usize>> {
+        Ok(self.dataset(name)?.shape().into_iter().rev().collect())
+    }
+
+    fn block(&mut self, name: &str, ranges: &[Range<usize>]) -> Fault<Parts> {
+        let dataset = self.dataset(name)?;
+        let selection = ranges.iter().rev().cloned().map(Into::into).collect();
+        let parts = match dataset.dtype().and_then(|kind| kind.to_descriptor()).map_err(describe)? {
+            TypeDescriptor::Compound(pair) if pair.fields.iter().map(|field| &field.name).eq(["real", "imag"]) => {
+                let values = values::selected::<Complex>(&dataset, selection).map_err(describe)?;
+                vec![values.iter().map(|own| own.real).collect(), values.iter().map(|own| own.imag).collect()]
+            }
+            _ => values::read_within(&dataset, selection).map_err(describe)?,
+        };
+        parts.into_iter().map(|values| from_fortran_order(&values, ranges)).collect()
+    }
 }

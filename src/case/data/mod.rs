@@ -1,11 +1,15 @@
 //! Users' own fields, from the files of NumPy and MATLAB, HDF5 and NetCDF-4 datasets, text, earlier runs, and a program's arrays.
 
+mod archive;
+mod coordinates;
 mod dataset;
+mod interpolation;
 mod matlab;
 mod npy;
 mod shape;
 mod snapshot;
 mod text_layout;
+mod text_points;
 mod text_table;
 mod virtual_dataset;
 
@@ -25,6 +29,9 @@ use crate::field::Field;
 use crate::ranks::slab::Slab;
 use crate::storage;
 use crate::text::{Place, names};
+use dataset::Hdf5;
+use matlab::{Version5, Version7_3};
+use npy::Npz;
 use shape::{ExpectedArray, Fault, Parts};
 
 /// What stands as the `file` of a `key` that a program has given an array.
@@ -98,13 +105,29 @@ pub(crate) struct Source {
     time: Option<f64>,
     member: Option<usize>,
     transposes: Option<bool>,
+    /// The file's names for the axes. An empty list says that it has no coordinates to go by.
+    coordinates: Option<Vec<String>>,
+    interpolates: bool,
     key: String,
     pub place: Place,
+}
+
+/// What a file has given, and why it may not be what was meant, in words that follow the file's name.
+struct Loaded {
+    parts: Parts,
+    warning: Option<String>,
+}
+
+impl From<Parts> for Loaded {
+    fn from(parts: Parts) -> Self {
+        Self { parts, warning: None }
+    }
 }
 
 /// Values on the grid, for each component, and perhaps for each member.
 pub(crate) struct Array {
     pub parts: Parts,
+    pub warning: Option<String>,
     points: usize,
     components: usize,
     has_members: bool,
@@ -122,10 +145,32 @@ impl Array {
     }
 }
 
+/// The value of the key `coordinates`.
+fn axis_names(entry: &Entry<'_>, grid: &Grid, interpolates: bool) -> Result<Vec<String>> {
+    let name = |item: &Entry<'_>| Ok(item.text()?.content.to_string());
+    let names: Vec<String> = entry.items().iter().map(name).collect::<Result<_>>()?;
+    if names.len() == grid.axes.len() || (names.is_empty() && !interpolates) {
+        return Ok(names);
+    }
+    Err(entry.error(format!("needs the file's name for each axis: {} here, not {}", grid.axes.len(), names.len())))
+}
+
 impl Source {
     /// `table` has the key `file`.
     pub(super) fn read(entry: &Entry<'_>, table: &Section<'_>, inputs: &Inputs, scope: &mut Scope) -> Result<Self> {
-        table.allow(&["file", "dataset", "index", "axis", "time", "member", "transpose", "space", "grid"])?;
+        table.allow(&[
+            "file",
+            "dataset",
+            "index",
+            "axis",
+            "time",
+            "member",
+            "transpose",
+            "space",
+            "grid",
+            "coordinates",
+            "interpolate",
+        ])?;
         if let Some(axis) = table.get("axis").filter(|_| table.get("index").is_none()) {
             return Err(axis.error("is the axis that `index` takes an entry of, and there is no `index`"));
         }
@@ -146,13 +191,19 @@ impl Source {
                 "was given as an array, which the text of a case does not hold; use the run's file as the case",
             ));
         }
-        if let Some(other) =
-            ["dataset", "time", "member"].into_iter().find_map(|key| table.get(key)).filter(|_| array.is_some())
+        if let Some(other) = ["dataset", "time", "member", "coordinates", "interpolate"]
+            .into_iter()
+            .find_map(|key| table.get(key))
+            .filter(|_| array.is_some())
         {
             return Err(other.error("is for a file, and this is an array"));
         }
         let mut grid = Grid { slab: if is_by_mode { Slab::WHOLE } else { inputs.grid.slab }, ..inputs.grid.clone() };
-        super::domain::space_evenly(table, &mut grid)?;
+        let interpolates = table.get("interpolate").map_or(Ok(false), |entry| entry.switch())?;
+        let coordinates = table.get("coordinates").map(|entry| axis_names(&entry, &grid, interpolates)).transpose()?;
+        if !interpolates {
+            super::domain::space_evenly(table, &mut grid)?;
+        }
         Ok(Self {
             grid,
             is_by_mode,
@@ -164,6 +215,8 @@ impl Source {
             member: whole("member")?,
             time: table.get("time").map(|entry| entry.real(scope)).transpose()?,
             transposes: table.get("transpose").map(|entry| entry.switch()).transpose()?,
+            coordinates,
+            interpolates,
             key: entry.key.clone(),
             place: entry.place().clone(),
         })
@@ -182,6 +235,8 @@ impl Source {
             time: None,
             member: None,
             transposes: None,
+            coordinates: None,
+            interpolates: false,
             key: name.to_owned(),
             place: Place::new("assignment"),
         }
@@ -189,6 +244,11 @@ impl Source {
 
     pub(super) fn is_array(&self) -> bool {
         self.array.is_some()
+    }
+
+    /// Whether the case asks for the file's coordinates to be used.
+    fn goes_by_coordinates(&self) -> bool {
+        self.interpolates || self.coordinates.as_ref().is_some_and(|names| !names.is_empty())
     }
 
     fn expected<'a>(&'a self, names: &'a [String], members: usize) -> ExpectedArray<'a> {
@@ -216,17 +276,20 @@ impl Source {
     /// Its values on the solver's `grid`. `names` are those of the components. The file may have an axis over `members`.
     pub fn load(&self, grid: &Grid, names: &[String], members: usize) -> Result<Array> {
         let wanted = self.expected(names, members);
-        let parts = self.parts(&wanted).and_then(|parts| wanted.require_finite(&parts).map(|()| parts));
-        let (parts, given) = (parts.map_err(|cause| self.error(cause))?, self.grid.own_points());
+        let Loaded { parts, warning } = self.values(&wanted).map_err(|cause| self.error(cause))?;
+        wanted.require_finite(&parts).map_err(|cause| self.error(cause))?;
+        let warning = warning.map(|cause| self.error(cause).to_string());
+        let given = self.grid.own_points();
         let has_members = parts[0].len() > given * names.len();
         if self.is_by_mode || *grid == self.grid {
-            return Ok(Array { parts, points: given, components: names.len(), has_members });
+            return Ok(Array { parts, warning, points: given, components: names.len(), has_members });
         }
         let resampled = |part: &Vec<f64>| {
             part.chunks(given).flat_map(|own| fourier::resample(&self.grid, grid, own.to_vec())).collect()
         };
         Ok(Array {
             parts: parts.iter().map(resampled).collect(),
+            warning,
             points: grid.own_points(),
             components: names.len(),
             has_members,
@@ -241,23 +304,25 @@ impl Source {
 
     /// The place among a file's arrays, which have these `names`, of the one that is meant for the components `wanted`.
     fn choose(&self, names: &[String], wanted: &[String]) -> Fault<usize> {
-        let listed =
-            || names.iter().take(40).map(|name| name.escape_debug().to_string()).collect::<Vec<_>>().join(", ");
+        let is_coordinate = |name: &String| match &self.coordinates {
+            Some(coordinates) => coordinates.contains(name),
+            None => self.targets().any(|target| name.eq_ignore_ascii_case(target.name())),
+        };
+        let others: Vec<usize> = (0..names.len()).filter(|&place| !is_coordinate(&names[place])).collect();
         match (&self.dataset, wanted) {
-            (Some(name), _) => names
-                .iter()
-                .position(|own| own == name)
-                .ok_or_else(|| format!("has no dataset `{}`; it has: {}", name.escape_debug(), listed())),
+            (Some(name), _) => archive::position(names, name),
             _ if names.len() == 1 => Ok(0),
             _ if names.is_empty() => Err("holds no array of numbers".into()),
             (None, [name]) if let Some(place) = names::position(names, name) => Ok(place),
-            _ => Err(format!("needs a `dataset`; it has: {}", listed())),
+            _ if others.len() == 1 => Ok(others[0]),
+            _ => Err(format!("needs a `dataset`; it has: {}", archive::listed(names))),
         }
     }
 
-    fn parts(&self, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
+    fn values(&self, wanted: &ExpectedArray<'_>) -> Fault<Loaded> {
         if let Some(array) = &self.array {
-            return array.parts.iter().map(|values| wanted.taken_from(values, array.shape())).collect();
+            let parts = array.parts.iter().map(|values| wanted.taken_from(values, array.shape()));
+            return parts.collect::<Fault<Parts>>().map(Into::into);
         }
         let unreadable = |error: std::io::Error| format!("cannot be read: {error}");
         if !self.path.metadata().map_err(unreadable)?.is_file() {
@@ -276,10 +341,15 @@ impl Source {
             [] => Err("is empty".into()),
             _ if is_run_key && !is_hdf5 => Err(not_a_run()),
             [0x93, ..] if self.dataset.is_some() => Err("is a .npy file, which has no `dataset`".into()),
-            [0x93, ..] => npy::read_file(File::open(&self.path).map_err(unreadable)?, wanted),
-            [b'P', b'K', 3 | 5, ..] => npy::read_archive(File::open(&self.path).map_err(unreadable)?, self, wanted),
-            _ if start.starts_with(b"MATLAB 7.3") => matlab::read_version_7_3(self, wanted),
-            _ if start.starts_with(b"MATLAB 5.0") => matlab::read_version_5(self, wanted),
+            [0x93, ..] if self.goes_by_coordinates() => {
+                Err("is a .npy file, which has no coordinates; save them beside the field, with numpy.savez".into())
+            }
+            [0x93, ..] => npy::read_file(File::open(&self.path).map_err(unreadable)?, wanted).map(Into::into),
+            [b'P', b'K', 3 | 5, ..] => {
+                archive::read(&mut Npz::open(File::open(&self.path).map_err(unreadable)?)?, self, wanted)
+            }
+            _ if start.starts_with(b"MATLAB 7.3") => archive::read(&mut Version7_3::open(&self.path)?, self, wanted),
+            _ if start.starts_with(b"MATLAB 5.0") => archive::read(&mut Version5::open(&self.path)?, self, wanted),
             _ if is_text => text_layout::read(self, wanted),
             [b'C', b'D', b'F', 1 | 2 | 5, ..] => Err("is classic NetCDF; convert it with `nccopy -k nc4`".into()),
             _ => {
@@ -296,7 +366,7 @@ impl Source {
                 match storage::read(&self.path).ok().filter(snapshot::is_run) {
                     Some(file) => snapshot::read(file, self, wanted),
                     None if is_run_key => Err(not_a_run()),
-                    None => dataset::read(&hdf5::File::open(&self.path).map_err(unknown)?, self, wanted),
+                    None => archive::read(&mut Hdf5::new(hdf5::File::open(&self.path).map_err(unknown)?), self, wanted),
                 }
             }
         }

@@ -1,18 +1,22 @@
 //! NumPy's `.npy` files, and its `.npz` archives of them.
 
 use std::fs::File;
-use std::io::{self, BufReader, ErrorKind, Read};
+use std::io::{self, BufReader, Chain, Cursor, ErrorKind, Read};
+use std::ops::Range;
 
 use npyz::{DType, NpyFile, NpyHeader, Order, TypeChar};
 use num_complex::{Complex32, Complex64};
+use zip::ZipArchive;
+use zip::result::ZipError;
 
-use super::Source;
-use super::shape::{ExpectedArray, Fault, Parts, require_room};
+use super::archive::{Archive, position};
+use super::shape::{ExpectedArray, Fault, Parts, from_fortran_order, require_room};
 use crate::limits;
 
 type Npy<'a> = NpyFile<BufReader<&'a mut dyn Read>>;
 /// Takes a value's place in the file.
 type IsTaken<'a> = &'a dyn Fn(usize) -> bool;
+type Decoder = fn(Npy<'_>, IsTaken<'_>) -> io::Result<Parts>;
 
 const HEADER_BYTES: u64 = 1 << 16;
 
@@ -32,86 +36,144 @@ fn is_shape_absurd(start: &[u8]) -> bool {
 }
 
 pub(super) fn read_file(mut file: File, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
-    read(file.metadata().map_err(describe)?.len(), &mut file, wanted)
+    let length = file.metadata().map_err(describe)?.len();
+    let array = Opened::new(length, &mut file)?;
+    let shape = array.shape();
+    let taken = wanted.fit(&shape)?;
+    array.block(&taken)?.into_iter().map(|values| wanted.ordered(values, &shape, &taken)).collect()
 }
 
-pub(super) fn read_archive(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
-    let damaged = |error: zip::result::ZipError| format!("is a zip archive that cannot be read as .npz: {error}");
-    let mut archive = zip::ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
-    let entry = |index: usize| Some((index, archive.name_for_index(index)?.ok()?.strip_suffix(".npy")?.to_owned()));
-    let (indices, names): (Vec<usize>, Vec<String>) = (0..archive.len()).filter_map(entry).unzip();
-    if names.is_empty() {
-        return Err("is a zip archive with no .npy file in it; save a spreadsheet as .csv".into());
-    }
-    let mut entry = archive.by_index(indices[source.choose(&names, wanted.names)?]).map_err(damaged)?;
-    // Even the part that is not taken must be unpacked, so the whole is held to the limit.
-    require_room(entry.size() as f64 / 32.0)?;
-    let length = entry.size();
-    let mut bounded = (&mut entry).take(length.saturating_add(1));
-    let parts = read(length, &mut bounded, wanted)?;
-    // The checksum is compared at the end.
-    io::copy(&mut bounded, &mut io::sink()).map(|_| parts).map_err(|error| format!("is damaged: {error}"))
+pub(super) struct Npz {
+    zip: ZipArchive<BufReader<File>>,
+    /// The name of each array, and its place in the archive.
+    arrays: Vec<(String, usize)>,
 }
 
-/// `reader` has so many bytes.
-fn read(length: u64, reader: &mut dyn Read, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
-    let mut start = Vec::new();
-    reader.take(HEADER_BYTES).read_to_end(&mut start).map_err(describe)?;
-    if is_shape_absurd(&start) {
-        return Err(format!("claims more values than the limit of {:.1e}", limits::POINTS));
-    }
-    if let [_, _, _, _, _, _, 2..=255, _, a, b, c, d, ..] = start[..]
-        && u64::from(u32::from_le_bytes([a, b, c, d])) > HEADER_BYTES
-    {
-        return Err(format!("is not a sound .npy file: its header is past the limit of {HEADER_BYTES} bytes"));
-    }
-    let mut rest = &start[..];
-    let header = NpyHeader::from_reader(&mut rest).map_err(describe)?;
-    let found = length.saturating_sub((start.len() - rest.len()) as u64);
-    let unsupported = || {
-        format!(
-            "holds values of type {}, which are not numbers that can be read; save it as float64",
-            header.dtype().descr()
-        )
-    };
-    let DType::Plain(kind) = header.dtype() else { return Err(unsupported()) };
-    let shape: Vec<usize> = header.shape().iter().map(|&size| size as usize).collect();
-    let count: f64 = shape.iter().map(|&size| size as f64).product();
-    let (needed, mut values) = (count * kind.size_field() as f64, rest.chain(reader));
-    let file = NpyFile::with_header(header.clone(), BufReader::new(&mut values as &mut dyn Read));
-    let decode: fn(Npy<'_>, IsTaken<'_>) -> io::Result<Parts> = match (kind.type_char(), kind.size_field()) {
-        (TypeChar::Float, 8) => |file, is_taken| reals(file, is_taken, |value: f64| value),
-        (TypeChar::Float, 4) => |file, is_taken| reals(file, is_taken, |value: f32| value.into()),
-        (TypeChar::Float, 2) => |file, is_taken| reals(file, is_taken, npyz::half::f16::to_f64),
-        (TypeChar::Int, 8) => |file, is_taken| reals(file, is_taken, |value: i64| value as f64),
-        (TypeChar::Int, 4) => |file, is_taken| reals(file, is_taken, |value: i32| value.into()),
-        (TypeChar::Int, 2) => |file, is_taken| reals(file, is_taken, |value: i16| value.into()),
-        (TypeChar::Int, 1) => |file, is_taken| reals(file, is_taken, |value: i8| value.into()),
-        (TypeChar::Uint, 8) => |file, is_taken| reals(file, is_taken, |value: u64| value as f64),
-        (TypeChar::Uint, 4) => |file, is_taken| reals(file, is_taken, |value: u32| value.into()),
-        (TypeChar::Uint, 2) => |file, is_taken| reals(file, is_taken, |value: u16| value.into()),
-        (TypeChar::Uint, 1) => |file, is_taken| reals(file, is_taken, |value: u8| value.into()),
-        (TypeChar::Bool, 1) => |file, is_taken| reals(file, is_taken, |value: bool| value.into()),
-        (TypeChar::Complex, 16) => |file, is_taken| pairs(file, is_taken, |value: Complex64| (value.re, value.im)),
-        (TypeChar::Complex, 8) => {
-            |file, is_taken| pairs(file, is_taken, |value: Complex32| (value.re.into(), value.im.into()))
+fn damaged(error: ZipError) -> String {
+    format!("is a zip archive that cannot be read as .npz: {error}")
+}
+
+impl Npz {
+    pub fn open(file: File) -> Fault<Self> {
+        let zip = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+        let array = |index: usize| Some((zip.name_for_index(index)?.ok()?.strip_suffix(".npy")?.to_owned(), index));
+        let arrays: Vec<(String, usize)> = (0..zip.len()).filter_map(array).collect();
+        if arrays.is_empty() {
+            return Err("is a zip archive with no .npy file in it; save a spreadsheet as .csv".into());
         }
-        _ => return Err(unsupported()),
-    };
-    if (found as f64) < needed {
-        return Err(format!("is truncated: its shape needs {needed} bytes of values, and it has {found}"));
+        Ok(Self { zip, arrays })
     }
-    let (taken, is_fortran) = (wanted.fit(&shape)?, header.order() == Order::Fortran);
-    let stride = |axis: usize| if is_fortran { &shape[..axis] } else { &shape[axis + 1..] }.iter().product::<usize>();
-    let cut: Vec<_> =
-        (0..shape.len()).filter(|&axis| taken[axis].len() < shape[axis]).map(|axis| (axis, stride(axis))).collect();
-    let is_taken =
-        |place: usize| cut.iter().all(|&(axis, stride)| taken[axis].contains(&(place / stride % shape[axis])));
-    decode(file, &is_taken)
-        .map_err(describe)?
-        .into_iter()
-        .map(|values| wanted.ordered(values, &shape, &taken, is_fortran))
-        .collect()
+
+    /// The length of an array's file, and its bytes.
+    fn entry(&mut self, name: &str) -> Fault<(u64, impl Read)> {
+        let (_, index) = self.arrays[position(&self.names(), name)?];
+        let entry = self.zip.by_index(index).map_err(damaged)?;
+        let length = entry.size();
+        // Even the part that is not taken must be unpacked, so the whole is held to the limit.
+        require_room(length as f64 / 32.0)?;
+        Ok((length, entry.take(length.saturating_add(1))))
+    }
+}
+
+impl Archive for Npz {
+    fn names(&self) -> Vec<String> {
+        self.arrays.iter().map(|(name, _)| name.clone()).collect()
+    }
+
+    fn shape(&mut self, name: &str) -> Fault<Vec<usize>> {
+        let (length, mut entry) = self.entry(name)?;
+        Ok(Opened::new(length, &mut entry)?.shape())
+    }
+
+    fn block(&mut self, name: &str, ranges: &[Range<usize>]) -> Fault<Parts> {
+        let (length, mut entry) = self.entry(name)?;
+        let parts = Opened::new(length, &mut entry)?.block(ranges)?;
+        // The checksum is compared at the end.
+        io::copy(&mut entry, &mut io::sink()).map_err(|error| format!("is damaged: {error}"))?;
+        Ok(parts)
+    }
+}
+
+/// An array whose header has been read, and is sound.
+struct Opened<'a> {
+    header: NpyHeader,
+    decode: Decoder,
+    /// The bytes after the header.
+    values: Chain<Cursor<Vec<u8>>, &'a mut dyn Read>,
+}
+
+impl<'a> Opened<'a> {
+    /// `reader` has so many bytes.
+    fn new(length: u64, reader: &'a mut dyn Read) -> Fault<Self> {
+        let mut start = Vec::new();
+        reader.take(HEADER_BYTES).read_to_end(&mut start).map_err(describe)?;
+        if is_shape_absurd(&start) {
+            return Err(format!("claims more values than the limit of {:.1e}", limits::POINTS));
+        }
+        if let [_, _, _, _, _, _, 2..=255, _, a, b, c, d, ..] = start[..]
+            && u64::from(u32::from_le_bytes([a, b, c, d])) > HEADER_BYTES
+        {
+            return Err(format!("is not a sound .npy file: its header is past the limit of {HEADER_BYTES} bytes"));
+        }
+        let mut rest = &start[..];
+        let header = NpyHeader::from_reader(&mut rest).map_err(describe)?;
+        let found = length.saturating_sub((start.len() - rest.len()) as u64);
+        let unsupported = || {
+            format!(
+                "holds values of type {}, which are not numbers that can be read; save it as float64",
+                header.dtype().descr()
+            )
+        };
+        let DType::Plain(kind) = header.dtype() else { return Err(unsupported()) };
+        let count: f64 = header.shape().iter().map(|&size| size as f64).product();
+        let needed = count * kind.size_field() as f64;
+        let decode: Decoder = match (kind.type_char(), kind.size_field()) {
+            (TypeChar::Float, 8) => |file, is_taken| reals(file, is_taken, |value: f64| value),
+            (TypeChar::Float, 4) => |file, is_taken| reals(file, is_taken, |value: f32| value.into()),
+            (TypeChar::Float, 2) => |file, is_taken| reals(file, is_taken, npyz::half::f16::to_f64),
+            (TypeChar::Int, 8) => |file, is_taken| reals(file, is_taken, |value: i64| value as f64),
+            (TypeChar::Int, 4) => |file, is_taken| reals(file, is_taken, |value: i32| value.into()),
+            (TypeChar::Int, 2) => |file, is_taken| reals(file, is_taken, |value: i16| value.into()),
+            (TypeChar::Int, 1) => |file, is_taken| reals(file, is_taken, |value: i8| value.into()),
+            (TypeChar::Uint, 8) => |file, is_taken| reals(file, is_taken, |value: u64| value as f64),
+            (TypeChar::Uint, 4) => |file, is_taken| reals(file, is_taken, |value: u32| value.into()),
+            (TypeChar::Uint, 2) => |file, is_taken| reals(file, is_taken, |value: u16| value.into()),
+            (TypeChar::Uint, 1) => |file, is_taken| reals(file, is_taken, |value: u8| value.into()),
+            (TypeChar::Bool, 1) => |file, is_taken| reals(file, is_taken, |value: bool| value.into()),
+            (TypeChar::Complex, 16) => |file, is_taken| pairs(file, is_taken, |value: Complex64| (value.re, value.im)),
+            (TypeChar::Complex, 8) => {
+                |file, is_taken| pairs(file, is_taken, |value: Complex32| (value.re.into(), value.im.into()))
+            }
+            _ => return Err(unsupported()),
+        };
+        if (found as f64) < needed {
+            return Err(format!("is truncated: its shape needs {needed} bytes of values, and it has {found}"));
+        }
+        Ok(Self { header, decode, values: Cursor::new(rest.to_vec()).chain(reader) })
+    }
+
+    fn shape(&self) -> Vec<usize> {
+        self.header.shape().iter().map(|&size| size as usize).collect()
+    }
+
+    /// The values within the ranges that are `taken` of its axes.
+    fn block(mut self, taken: &[Range<usize>]) -> Fault<Parts> {
+        let shape = self.shape();
+        let is_fortran = self.header.order() == Order::Fortran;
+        let stride =
+            |axis: usize| if is_fortran { &shape[..axis] } else { &shape[axis + 1..] }.iter().product::<usize>();
+        let cut: Vec<_> =
+            (0..shape.len()).filter(|&axis| taken[axis].len() < shape[axis]).map(|axis| (axis, stride(axis))).collect();
+        let is_taken =
+            |place: usize| cut.iter().all(|&(axis, stride)| taken[axis].contains(&(place / stride % shape[axis])));
+        let file = NpyFile::with_header(self.header, BufReader::new(&mut self.values as &mut dyn Read));
+        let parts = (self.decode)(file, &is_taken).map_err(describe)?;
+        if is_fortran {
+            parts.into_iter().map(|values| from_fortran_order(&values, taken)).collect()
+        } else {
+            Ok(parts)
+        }
+    }
 }
 
 fn values<T: npyz::Deserialize>(

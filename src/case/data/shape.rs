@@ -13,6 +13,7 @@ pub(super) type Fault<T> = std::result::Result<T, String>;
 /// The real parts, and the imaginary ones if there are any, with the last axis running fastest.
 pub(super) type Parts = Vec<Vec<f64>>;
 
+#[derive(Clone, Copy)]
 pub(super) struct ExpectedArray<'a> {
     pub grid: &'a Grid,
     pub names: &'a [String],
@@ -33,6 +34,13 @@ fn written(shape: &[usize]) -> String {
 pub(super) fn require_room(values: f64) -> Fault<()> {
     // Complex values, and a copy of them.
     memory::shortage(32.0 * values).map_or(Ok(()), Err)
+}
+
+/// The `values` within these `ranges` of an array that is stored with its first axis running fastest, with the last doing so.
+pub(super) fn from_fortran_order(values: &[f64], ranges: &[Range<usize>]) -> Fault<Vec<f64>> {
+    let sizes: Vec<usize> = ranges.iter().map(Range::len).collect();
+    let view = ArrayView::from_shape(IxDyn(&sizes).f(), values).map_err(|error| error.to_string())?;
+    Ok(view.iter().copied().collect())
 }
 
 impl ExpectedArray<'_> {
@@ -56,6 +64,17 @@ impl ExpectedArray<'_> {
     /// Those of an array that have more than one entry, but for the one that `index` picks along.
     fn spanned_axes(&self, shape: &[usize]) -> impl Iterator<Item = usize> {
         (0..shape.len()).filter(move |&axis| shape[axis] != 1 && !(self.index.is_some() && axis == self.axis))
+    }
+
+    /// For each axis of the grid, that of an array of this `shape`. There are none if the array has too few.
+    pub fn grid_axes(&self, shape: &[usize]) -> Vec<usize> {
+        let mut axes: Vec<usize> = self.spanned_axes(shape).collect();
+        let Some(leading) = axes.len().checked_sub(self.grid.axes.len()) else { return Vec::new() };
+        axes.drain(..leading);
+        if self.transposes {
+            axes.reverse();
+        }
+        if shape.contains(&0) { Vec::new() } else { axes }
     }
 
     /// What this rank takes along each axis of an array of this `shape`.
@@ -120,26 +139,18 @@ impl ExpectedArray<'_> {
         let whole = ArrayView::from_shape(IxDyn(shape), values).ok().filter(|whole| whole.len() == values.len());
         let (whole, taken) = (whole.ok_or(()).map_err(mismatch)?, self.fit(shape)?);
         let own = whole.slice_each_axis(|axis| taken[axis.axis.0].clone().into());
-        self.ordered(own.iter().copied().collect(), shape, &taken, false)
+        self.ordered(own.iter().copied().collect(), shape, &taken)
     }
 
     /// The `values` that `fit` has taken from an array of this `shape`, in the order of the grid.
-    pub fn ordered(
-        &self,
-        values: Vec<f64>,
-        shape: &[usize],
-        taken: &[Range<usize>],
-        is_fortran: bool,
-    ) -> Fault<Vec<f64>> {
-        let sizes: Vec<usize> = self.spanned_axes(shape).map(|axis| taken[axis].len()).collect();
-        let mut axes: Vec<usize> = (0..sizes.len()).collect();
-        if self.transposes {
-            axes[sizes.len() - self.grid.axes.len()..].reverse();
-        } else if !is_fortran {
+    pub fn ordered(&self, values: Vec<f64>, shape: &[usize], taken: &[Range<usize>]) -> Fault<Vec<f64>> {
+        if !self.transposes {
             return Ok(values);
         }
-        let view =
-            ArrayView::from_shape(IxDyn(&sizes).set_f(is_fortran), &values).map_err(|error| error.to_string())?;
+        let sizes: Vec<usize> = self.spanned_axes(shape).map(|axis| taken[axis].len()).collect();
+        let mut axes: Vec<usize> = (0..sizes.len()).collect();
+        axes[sizes.len() - self.grid.axes.len()..].reverse();
+        let view = ArrayView::from_shape(IxDyn(&sizes), &values).map_err(|error| error.to_string())?;
         Ok(view.permuted_axes(IxDyn(&axes)).iter().copied().collect())
     }
 

@@ -2,8 +2,9 @@
 
 use hdf5::File;
 
-use super::Source;
+use super::coordinates::Coordinate;
 use super::shape::{ExpectedArray, Fault, Parts, require_room};
+use super::{Loaded, Source, interpolation};
 use crate::basis::{AXIS_NAMES, Axis, Basis, Grid, fourier};
 use crate::case::seeds::EarlierNoise;
 use crate::error::Error;
@@ -89,7 +90,7 @@ pub(super) fn noise(file: File, source: &Source) -> Option<EarlierNoise> {
     })
 }
 
-pub(super) fn read(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
+pub(super) fn read(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Loaded> {
     if wanted.transposes || wanted.axis != 0 {
         return Err("is a run of duhamel, whose axes are in order already; leave `transpose` and `axis` out".into());
     }
@@ -98,7 +99,13 @@ pub(super) fn read(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> F
         (run, dataset) =
             (run.further_fields().map_err(describe)?.ok_or(format!("has no group `{FIELDS}`"))?, Some(name));
     }
-    let (from, mut parts) = (grid(&run, wanted.grid)?, Parts::new());
+    let coordinate = |(name, points): (&str, &Vec<f64>)| Coordinate { name: name.to_owned(), points: points.clone() };
+    let coordinates: Vec<Coordinate> = AXIS_NAMES.into_iter().zip(&run.coordinates).map(coordinate).collect();
+    let same_box = grid(&run, wanted.grid);
+    let interpolates = source.interpolates && same_box.is_err() && coordinates.len() == wanted.grid.axes.len();
+    let from = if interpolates { interpolation::grid_of(&coordinates) } else { same_box? };
+    let to = if interpolates { &from } else { wanted.grid };
+    let mut parts = Parts::new();
     let find = |(own, axis): (&String, &str)| {
         let name =
             dataset.map_or(own.clone(), |name| format!("{name}{}", if wanted.names.len() > 1 { axis } else { "" }));
@@ -121,7 +128,7 @@ pub(super) fn read(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> F
             return Err("has components that do not match each other".into());
         }
         parts.resize(own.len(), Vec::new());
-        parts.iter_mut().zip(own).for_each(|(all, own)| all.extend(fourier::resample(&from, wanted.grid, own)));
+        parts.iter_mut().zip(own).for_each(|(all, own)| all.extend(fourier::resample(&from, to, own)));
     }
-    Ok(parts)
+    if interpolates { interpolation::to_grid(parts, &coordinates, source, wanted) } else { Ok(parts.into()) }
 }

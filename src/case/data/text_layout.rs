@@ -2,78 +2,107 @@
 
 use num_complex::Complex64;
 
-use super::Source;
+use super::archive::listed;
+use super::coordinates::{Coordinate, Target, is_numbering};
 use super::shape::{ExpectedArray, Fault, Parts, require_room};
-use super::text_table::{TextTable, readings};
-use crate::basis::{AXIS_NAMES, Axis, Basis};
+use super::text_table::{self, TextTable, readings};
+use super::{Loaded, Source, interpolation, text_points};
 use crate::case::decode::decode;
-use crate::text::format::number;
 
-/// A coordinate may be off its grid point by this share of a cell, as it may have been written with few digits.
-const SLACK: f64 = 0.1;
+/// The array in a table.
+pub(super) struct Found {
+    pub shape: Vec<usize>,
+    /// With the last axis running fastest.
+    pub values: Vec<Complex64>,
+    /// For each axis of the grid, what may be the array's coordinates. It is empty if they have been dealt with.
+    pub coordinates: Vec<Vec<Coordinate>>,
+}
 
-/// A shape, and the values in it with the last axis running fastest.
-type Array = (Vec<usize>, Vec<Complex64>);
+impl Found {
+    fn parts(&self, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
+        let mut parts: Parts = vec![self.values.iter().map(|value| value.re).collect()];
+        if self.values.iter().any(|value| value.im != 0.0) {
+            parts.push(self.values.iter().map(|value| value.im).collect());
+        }
+        parts.iter().map(|part| wanted.taken_from(part, &self.shape)).collect()
+    }
+}
 
-pub(super) fn read(source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
+pub(super) fn read(source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Loaded> {
     let unreadable = |error: std::io::Error| format!("cannot be read: {error}");
     require_room(source.path.metadata().map_err(unreadable)?.len() as f64)?;
     let text = decode(&std::fs::read(&source.path).map_err(unreadable)?);
     if text.contains('\0') {
         return Err("is not text in UTF-8 or UTF-16".into());
     }
-    let taken = |table: TextTable| {
-        let (shape, values) = array(table, source, wanted)?;
-        let parts: [fn(&Complex64) -> f64; 2] = [|value| value.re, |value| value.im];
-        let count = if values.iter().any(|value| value.im != 0.0) { 2 } else { 1 };
-        parts[..count]
-            .iter()
-            .map(|part| wanted.taken_from(&values.iter().map(part).collect::<Vec<_>>(), &shape))
-            .collect()
-    };
     let outcome = |table: TextTable| {
         let doubt = table.doubtful_cell.as_ref().map(|cell| {
             format!(". The line above line {} counts as a header, as `{cell}` is not a number", table.lines[0])
         });
-        let parts: Fault<Parts> = taken(table);
-        parts.map_err(|cause| cause + &doubt.unwrap_or_default())
+        let without_titles = table.without_leading_notes();
+        load(table, source, wanted).or_else(|cause| {
+            let loaded = without_titles.and_then(|table| load(table, source, wanted).ok());
+            loaded.ok_or_else(|| cause + &doubt.unwrap_or_default())
+        })
     };
-    let outcomes: Vec<Fault<Parts>> = readings(&text)?.into_iter().map(outcome).collect();
-    let mut found = outcomes.iter().flatten();
-    match found.next() {
-        Some(first)
-            if found.any(|other| {
-                !other.iter().flatten().map(|own| own.to_bits()).eq(first.iter().flatten().map(|own| own.to_bits()))
-            }) =>
-        {
-            Err("can be read with its commas as separators or as decimal commas; write it with decimal points".into())
-        }
-        Some(first) => Ok(first.clone()),
-        None => outcomes.into_iter().next().unwrap_or_else(|| Err("has no numbers".into())),
+    let mut outcomes: Vec<Fault<Loaded>> = readings(&text)?.into_iter().map(outcome).collect();
+    let bits = |loaded: &Loaded| loaded.parts.iter().flatten().map(|value| value.to_bits()).collect::<Vec<_>>();
+    let mut found = outcomes.iter().flatten().map(bits);
+    if found.next().is_some_and(|first| found.any(|other| other != first)) {
+        return Err(
+            "can be read with its commas as separators or as decimal commas; write it with decimal points".into()
+        );
     }
+    outcomes.sort_by_key(Result::is_err);
+    outcomes.into_iter().next().unwrap_or_else(|| Err("has no numbers".into()))
 }
 
-/// Whether these are 0, 1, … or 1, 2, …, as pandas and spreadsheets number rows.
-fn is_numbering(mut values: impl Iterator<Item = Complex64>) -> bool {
-    values.next().is_some_and(|first| {
-        [0.0, 1.0].map(Complex64::from).contains(&first)
-            && values.zip(1..).all(|(own, count)| own == first + f64::from(count))
-    })
+fn load(table: TextTable, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Loaded> {
+    let meant = source.dataset.as_ref().map_or(wanted.names, std::slice::from_ref);
+    if let Some(name) = table.unread_names.iter().find(|name| meant.contains(name)) {
+        return Err(format!("has no values in the column `{}`", name.escape_debug()));
+    }
+    let mut found = match source.goes_by_coordinates() {
+        true => array_with_coordinates(table, source, wanted)?,
+        false => array(table, source, wanted)?,
+    };
+    if source.interpolates {
+        let coordinates = source.require_coordinates(std::mem::take(&mut found.coordinates))?;
+        let file_grid = interpolation::grid_of(&coordinates);
+        let parts = found.parts(&ExpectedArray { grid: &file_grid, ..*wanted })?;
+        return interpolation::to_grid(parts, &coordinates, source, wanted);
+    }
+    let parts = found.parts(wanted).map_err(|misfit| misfit + source.interpolation_hint(&found.coordinates))?;
+    let is_checked = source.coordinates.as_ref().is_none_or(|names| !names.is_empty());
+    Ok(Loaded { parts, warning: if is_checked { source.check_coordinates(&found.coordinates)? } else { None } })
 }
 
-fn point_at(axis: &Axis, coordinate: Complex64) -> Option<usize> {
-    let position = axis.position(coordinate.re);
-    let is_near = coordinate.im == 0.0 && (position - position.round()).abs() <= SLACK;
-    (is_near && (0.0..axis.size as f64).contains(&position.round())).then_some(position.round() as usize)
+/// Values as the points of a coordinate. A complex one is NaN, and so lies on no grid.
+fn coordinate(name: String, values: impl Iterator<Item = Complex64>) -> Coordinate {
+    Coordinate { name, points: values.map(|value| if value.im == 0.0 { value.re } else { f64::NAN }).collect() }
 }
 
 impl TextTable {
-    fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         self.rows[0].len()
     }
 
-    fn column(&self, index: usize) -> impl Iterator<Item = Complex64> + Clone {
-        self.rows.iter().map(move |row| row[index])
+    /// A column without a header goes by its number.
+    fn name(&self, index: usize) -> String {
+        self.names.as_ref().map_or_else(|| (index + 1).to_string(), |names| names[index].clone())
+    }
+
+    pub fn column(&self, index: usize) -> Coordinate {
+        let name = if self.names.is_some() { self.name(index) } else { format!("column {}", index + 1) };
+        coordinate(name, self.rows.iter().map(|row| row[index]))
+    }
+
+    fn row(&self, index: usize) -> Coordinate {
+        coordinate(format!("line {}", self.lines[index]), self.rows[index].iter().copied())
+    }
+
+    fn has_numbered_rows(&self) -> bool {
+        self.width() > 1 && is_numbering(&self.column(0).points)
     }
 
     fn drop_first_column(&mut self) {
@@ -81,83 +110,207 @@ impl TextTable {
         self.names.iter_mut().for_each(|names| _ = names.remove(0));
     }
 
-    /// The column of each axis, if the header names them all. A unit may follow a name, as in `x (m)`.
-    fn named_coordinates(&self, axes: usize) -> Option<Vec<usize>> {
-        let is_of = |name: &String, axis: &str| {
-            name.split([' ', '(', '[', '/']).next().is_some_and(|word| word.eq_ignore_ascii_case(axis))
-        };
-        AXIS_NAMES[..axes].iter().map(|axis| self.names.as_ref()?.iter().position(|name| is_of(name, axis))).collect()
+    fn without_leading_notes(&self) -> Option<Self> {
+        (1..self.rows.len()).contains(&self.leading_notes).then(|| {
+            let mut table = self.clone();
+            table.rows.drain(..self.leading_notes);
+            table.lines.drain(..self.leading_notes);
+            table
+        })
     }
 
-    fn plain(&self) -> Array {
-        (vec![self.rows.len(), self.width()], self.rows.concat())
+    /// The column that has this name. A unit may follow a name, as in `x (m)`.
+    fn column_named(&self, wanted: &str) -> Option<usize> {
+        let names: Vec<String> = (0..self.width()).map(|index| self.name(index)).collect();
+        let has_unit = |name: &String| {
+            name.split([' ', '(', '[', '/']).next().is_some_and(|word| word.eq_ignore_ascii_case(wanted))
+        };
+        names.iter().position(|name| name == wanted).or_else(|| names.iter().position(has_unit))
+    }
+
+    /// The column of each axis, if the header names them all.
+    fn named_coordinates(&self, source: &Source) -> Option<Vec<usize>> {
+        source.targets().map(|target| self.column_named(target.name())).collect()
+    }
+
+    /// The columns, but for those that are `taken`, that seem to be the coordinates of a line.
+    fn likely_coordinates(&self, target: Target, taken: Option<usize>) -> Vec<Coordinate> {
+        let others = (0..self.width()).filter(|&index| Some(index) != taken);
+        target.recognise(others.map(|index| self.column(index)).collect())
+    }
+
+    /// The numbers that a header has in place of names, as the coordinates along each row.
+    fn header_coordinate(&self, skipped: usize) -> Option<Coordinate> {
+        let number = |name: &String| text_table::number(name, false).or_else(|| text_table::number(name, true));
+        let values: Vec<Complex64> = self.names.as_ref()?[skipped..].iter().map(number).collect::<Option<_>>()?;
+        Some(coordinate("the header".into(), values.into_iter())).filter(|header| header.points.len() > 1)
+    }
+
+    fn plain(&self, coordinates: Vec<Vec<Coordinate>>) -> Found {
+        Found { shape: vec![self.rows.len(), self.width()], values: self.rows.concat(), coordinates }
+    }
+
+    /// A plain array of two axes, with the coordinates along its columns and along its rows.
+    fn labelled(&self, mut labels: [Option<Coordinate>; 2], wanted: &ExpectedArray<'_>) -> Found {
+        if wanted.transposes {
+            labels.reverse();
+        }
+        self.plain(labels.map(Vec::from_iter).into())
     }
 }
 
-fn array(mut table: TextTable, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Array> {
-    let (axes, points) = (&wanted.grid.axes, wanted.grid.points());
-    let fits = |table: &TextTable| wanted.fit(&[table.rows.len(), table.width()]).is_ok();
-    let is_along = |axis: &Axis, values: &mut dyn Iterator<Item = Complex64>| {
-        values.map(|own| point_at(axis, own)).eq((0..axis.size).map(Some))
-    };
-    if let ([axis], [first, second]) = (&axes[..], &table.rows[..])
-        && wanted.index.is_none()
-        && is_along(axis, &mut first.iter().copied())
+/// The array in a table whose coordinates the case asks for.
+fn array_with_coordinates(mut table: TextTable, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Found> {
+    let axes = wanted.grid.axes.len();
+    if source.coordinates.is_none() && axes == 1 && table.rows.len() == 2 && table.width() > 2 && table.names.is_none()
     {
-        return Ok((vec![points], second.clone()));
+        let values = table.rows[1].clone();
+        return Ok(Found { shape: vec![values.len()], values, coordinates: vec![vec![table.row(0)]] });
     }
-    if table.width() == 1 && axes.len() == 1 && table.named_coordinates(1).is_some() {
+    if let Some(header) = table.header_coordinate(1).filter(|_| axes == 2 && source.coordinates.is_none()) {
+        let first_column = table.column(0);
+        table.drop_first_column();
+        return Ok(table.labelled([Some(first_column), Some(header)], wanted));
+    }
+    // No count of rows would show that a faulty first one had been taken for the header.
+    if source.interpolates && table.doubtful_cell.is_some() {
+        return Err("seems to begin with a faulty row".into());
+    }
+    if wanted.index.is_some() {
+        return Err("is a table with coordinates, so choose its column with `dataset`, and leave `index` out".into());
+    }
+    let columns = coordinate_columns(&table, source)?;
+    let values = value_columns(&table, &columns, source, wanted)?;
+    match source.interpolates {
+        true => text_points::on_their_own_grid(&table, &columns, &values, wanted),
+        false => text_points::on_the_grid(&table, &columns, &values, source, wanted),
+    }
+}
+
+fn coordinate_columns(table: &TextTable, source: &Source) -> Fault<Vec<usize>> {
+    let names: Vec<String> = (0..table.width()).map(|index| table.name(index)).collect();
+    if let Some(given) = &source.coordinates {
+        let unknown = |name: &str| format!("has no column `{}`; it has: {}", name.escape_debug(), listed(&names));
+        return given.iter().map(|name| table.column_named(name).ok_or_else(|| unknown(name))).collect();
+    }
+    let axes = source.grid.axes.len();
+    let spelled = source.targets().map(|target| names.iter().position(|name| target.is_named(name))).collect();
+    if let Some(columns) = table.named_coordinates(source).or(spelled) {
+        return Ok(columns);
+    }
+    if table.width() <= axes {
+        return Err("needs a column for each coordinate, and one of values".into());
+    }
+    if table.names.is_none() {
+        let first = usize::from(table.width() > axes + 1 && table.has_numbered_rows());
+        return Ok((first..first + axes).collect());
+    }
+    let likely: Vec<Coordinate> = source.targets().flat_map(|target| table.likely_coordinates(target, None)).collect();
+    match &likely[..] {
+        [only] if axes == 1 => Ok(Vec::from_iter(table.column_named(&only.name))),
+        _ => Err(format!("needs `coordinates`, the column of each axis; it has: {}", listed(&names))),
+    }
+}
+
+fn array(mut table: TextTable, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Found> {
+    let targets: Vec<Target> = source.targets().collect();
+    let axes = targets.len();
+    let points = wanted.grid.points();
+    let fits = |table: &TextTable| wanted.fit(&[table.rows.len(), table.width()]).is_ok();
+    let by_points = |table: &TextTable, columns: &[usize]| {
+        text_points::on_the_grid(table, columns, &value_columns(table, columns, source, wanted)?, source, wanted)
+    };
+    if axes == 1 && table.rows.len() == 2 && wanted.index.is_none() && targets[0].matches(&table.row(0)) {
+        return Ok(Found { shape: vec![points], values: table.rows[1].clone(), coordinates: Vec::new() });
+    }
+    // Rows over the modes of a line are taken in their order, unless the case asks for their coordinates.
+    let keeps_order = axes == 1 && (source.is_by_mode || source.coordinates.is_some());
+    let named = if keeps_order { None } else { table.named_coordinates(source) };
+    if table.width() == 1 && axes == 1 && named.is_some() {
         return Err("has the coordinate x, and no column of values".into());
     }
-    if let Some(columns) =
-        table.named_coordinates(axes.len()).filter(|_| table.width() > axes.len() && wanted.index.is_none())
-    {
-        return by_points(&table, &columns, source, wanted);
+    if let Some(columns) = named.filter(|_| table.width() > axes && wanted.index.is_none()) {
+        return by_points(&table, &columns);
     }
     if source.dataset.is_none() && (fits(&table) || wanted.index.is_some()) {
-        return Ok(table.plain());
+        return Ok(plain_array(&table, targets[0], wanted));
     }
-    let (whole, mut labelled) = (table.plain(), table.clone());
-    if labelled.width() > 1
-        && labelled.rows.len() > 1
-        && is_numbering(labelled.rows[0].iter().copied())
-        && !fits(&labelled)
-        && axes.len() > 1
-    {
-        labelled.rows.remove(0);
+    if let Some(found) = array_within_labels(&table, source, wanted) {
+        return Ok(found);
     }
-    if labelled.width() > 1
-        && (is_numbering(labelled.column(0)) || (axes.len() > 1 && is_along(&axes[0], &mut labelled.column(0))))
-    {
-        labelled.drop_first_column();
-    }
-    if source.dataset.is_none() && fits(&labelled) && axes.len() > 1 {
-        return Ok(labelled.plain());
-    }
-    let has_numbering = table.width() > 1
-        && is_numbering(table.column(0))
-        && !(axes.len() == 1 && is_along(&axes[0], &mut table.column(0)));
+    let whole = table.plain(Vec::new());
+    let is_numbered_line = axes == 1 && targets[0].matches(&table.column(0));
+    let is_named_line = axes == 1 && targets[0].is_named(&table.name(0));
+    let has_numbering = table.has_numbered_rows() && !is_numbered_line;
+    let numbering = (has_numbering && is_named_line).then(|| table.column(0));
     if has_numbering {
         table.drop_first_column();
     }
-    let are_coordinates = |count: usize| {
-        table.width() > count
-            && (0..count).all(|index| table.column(index).all(|own| point_at(&axes[index], own).is_some()))
-    };
-    let ascends = table.column(0).zip(table.column(0).skip(1)).all(|(before, after)| before.re < after.re);
-    let is_unnamed_pair = axes.len() == 1 && table.width() == 2 && ascends && source.dataset.is_none();
-    match () {
-        () if table.rows.len() >= points && (are_coordinates(axes.len()) || is_unnamed_pair) => {
-            by_points(&table, &Vec::from_iter(0..axes.len()), source, wanted)
-        }
-        () if axes.len() == 1 && table.rows.len() == points && (table.names.is_some() || has_numbering) => {
-            Ok((vec![points], table.column(value_columns(&table, &[], source, wanted)?[0]).collect()))
-        }
-        () if source.dataset.is_some() => {
-            Err("has no columns to choose a `dataset` from; that needs a header, and a row for each point".into())
-        }
-        () => Ok(whole),
+    let is_on_grid = |target: &Target| target.indices(&table.column(target.number)).iter().all(Option::is_some);
+    let are_coordinates = !keeps_order && table.width() > axes && targets.iter().all(is_on_grid);
+    let ascends = table.column(0).points.windows(2).all(|pair| pair[0] < pair[1]);
+    let is_pair =
+        axes == 1 && table.width() == 2 && ascends && source.dataset.is_none() && source.coordinates.is_none();
+    if (table.rows.len() >= points && are_coordinates) || (is_pair && table.rows.len() > 2) {
+        return by_points(&table, &Vec::from_iter(0..axes));
     }
+    let is_in_columns = table.names.is_some() || has_numbering || source.dataset.is_some() || keeps_order;
+    if axes == 1 && is_in_columns {
+        return line_in_column(&table, numbering, source, wanted);
+    }
+    if source.dataset.is_some() {
+        return Err("has no columns to choose a `dataset` from; that needs a header, and a row for each point".into());
+    }
+    Ok(whole)
+}
+
+/// A table that is the array itself. Where `index` picks one line of it, another may hold the coordinates.
+fn plain_array(table: &TextTable, along_x: Target, wanted: &ExpectedArray<'_>) -> Found {
+    let header = table.header_coordinate(0).filter(|header| !is_numbering(&header.points));
+    match (wanted.grid.axes.len(), wanted.index) {
+        (1, Some(index)) if wanted.axis == 1 => table.plain(vec![table.likely_coordinates(along_x, Some(index))]),
+        (1, Some(1..)) => table.plain(vec![along_x.recognise(vec![table.row(0)])]),
+        (1, _) => table.plain(vec![Vec::from_iter(header)]),
+        (2, None) => table.labelled([None, header], wanted),
+        _ => table.plain(Vec::new()),
+    }
+}
+
+/// A plain array of two axes, if one fits once the numbers of its rows and columns, or its x, are left out.
+fn array_within_labels(table: &TextTable, source: &Source, wanted: &ExpectedArray<'_>) -> Option<Found> {
+    let along_x = source.targets().next()?;
+    if wanted.grid.axes.len() == 1 || table.width() == 1 || source.dataset.is_some() {
+        return None;
+    }
+    let mut table = table.clone();
+    if table.rows.len() > 1 && is_numbering(&table.row(0).points) {
+        table.rows.remove(0);
+    }
+    if table.has_numbered_rows() || along_x.matches(&table.column(0)) {
+        table.drop_first_column();
+    }
+    wanted.fit(&[table.rows.len(), table.width()]).is_ok().then(|| plain_array(&table, along_x, wanted))
+}
+
+/// One column of a table on a line, in the order of its rows. `numbering` has been left out of the table, but is named as x.
+fn line_in_column(
+    table: &TextTable,
+    numbering: Option<Coordinate>,
+    source: &Source,
+    wanted: &ExpectedArray<'_>,
+) -> Fault<Found> {
+    let likely = |taken: Option<usize>| -> Vec<Coordinate> {
+        source.targets().flat_map(|target| table.likely_coordinates(target, taken)).collect()
+    };
+    let column = value_columns(table, &[], source, wanted).or_else(|cause| {
+        let names: Vec<String> = likely(None).into_iter().map(|coordinate| coordinate.name).collect();
+        let columns: Vec<usize> =
+            (0..table.width()).filter(|&index| names.contains(&table.column(index).name)).collect();
+        value_columns(table, &columns, source, wanted).map_err(|_| cause)
+    })?[0];
+    let coordinates = numbering.map_or_else(|| likely(Some(column)), |numbering| vec![numbering]);
+    let values = table.rows.iter().map(|row| row[column]).collect();
+    Ok(Found { shape: vec![table.rows.len()], values, coordinates: vec![coordinates] })
 }
 
 /// The column of each component, among those that are no `coordinates`.
@@ -167,59 +320,25 @@ fn value_columns(
     source: &Source,
     wanted: &ExpectedArray<'_>,
 ) -> Fault<Vec<usize>> {
-    let is_numbers = |index: usize| {
-        index == 0 && table.width() > coordinates.len() + wanted.names.len() && is_numbering(table.column(0))
-    };
+    let has_numbering = table.width() > coordinates.len() + wanted.names.len() && table.has_numbered_rows();
     let others: Vec<usize> =
-        (0..table.width()).filter(|&index| !coordinates.contains(&index) && !is_numbers(index)).collect();
-    let names: Vec<String> = others
-        .iter()
-        .map(|&index| table.names.as_ref().map_or_else(|| (index + 1).to_string(), |names| names[index].clone()))
-        .collect();
-    let by_name: Option<Vec<usize>> =
-        wanted.names.iter().map(|name| Some(others[names.iter().position(|own| own == name)?])).collect();
-    match by_name {
+        (usize::from(has_numbering)..table.width()).filter(|index| !coordinates.contains(index)).collect();
+    if others.is_empty() {
+        return Err("has coordinates, and no column of values".into());
+    }
+    let names: Vec<String> = others.iter().map(|&index| table.name(index)).collect();
+    let meant = source.dataset.as_ref().map_or(wanted.names, std::slice::from_ref);
+    let among_others = |name: &String| {
+        let exact = names.iter().position(|known| known == name).map(|place| others[place]);
+        exact.or_else(|| table.column_named(name).filter(|index| others.contains(index)))
+    };
+    match meant.iter().map(among_others).collect::<Option<Vec<usize>>>() {
+        Some(columns) if columns.len() == wanted.names.len() => Ok(columns),
+        _ if let (Some(name), None) = (&table.missing_name, &source.dataset) => {
+            Err(format!("has no values in the column `{}`; name another as the `dataset`", name.escape_debug()))
+        }
         _ if wanted.names.len() == 1 => Ok(vec![others[source.choose(&names, wanted.names)?]]),
-        Some(columns) => Ok(columns),
-        None if others.len() == wanted.names.len() => Ok(others),
-        None => Err(format!("needs a column for each of {}", wanted.names.join(", "))),
+        _ if others.len() == wanted.names.len() => Ok(others),
+        _ => Err(format!("needs a column for each of {}", wanted.names.join(", "))),
     }
-}
-
-/// The rows may come in any order.
-fn by_points(table: &TextTable, coordinates: &[usize], source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Array> {
-    let (grid, columns) = (wanted.grid, value_columns(table, coordinates, source, wanted)?);
-    if wanted.transposes {
-        return Err("has the coordinates of each point, so leave `transpose` out".into());
-    }
-    if table.rows.len() < grid.points() {
-        return Err(format!("has {} rows, and the grid has {} points", table.rows.len(), grid.points()));
-    }
-    let (mut values, mut lines) = (vec![Complex64::ZERO; columns.len() * grid.points()], vec![None; grid.points()]);
-    for (row, &line) in table.rows.iter().zip(&table.lines) {
-        let mut point = 0;
-        for ((axis, name), &column) in grid.axes.iter().zip(AXIS_NAMES).zip(coordinates) {
-            let off_grid = || {
-                let [own, first, last] = [row[column].re, axis.origin, axis.coordinate(axis.size - 1)].map(number);
-                let repeat = match axis.basis {
-                    Basis::Fourier => ". A periodic axis leaves its end point out",
-                    Basis::Legendre => ". If its points are equally spaced, add `grid = \"uniform\"`",
-                    Basis::Differences(_) | Basis::Uniform => "",
-                };
-                format!(
-                    "has {name} = {own} on line {line}, which is none of the grid's {} points from {first} to {last}{repeat}",
-                    axis.size
-                )
-            };
-            point = point * axis.size + point_at(axis, row[column]).ok_or_else(off_grid)?;
-        }
-        if let Some(earlier) = lines[point].replace(line) {
-            return Err(format!("has the same point on lines {earlier} and {line}"));
-        }
-        columns
-            .iter()
-            .enumerate()
-            .for_each(|(component, &column)| values[component * grid.points() + point] = row[column]);
-    }
-    Ok(([columns.len()].into_iter().chain(grid.shape()).collect(), values))
 }
