@@ -1,25 +1,84 @@
 //! How much main memory is left, so that work that would not fit is refused before it begins.
 
+use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System};
+
 use crate::text::format;
 
 /// Asking the system takes longer than a small run, and so little is surely there.
 const SURELY_AVAILABLE: f64 = (32 << 20) as f64;
 
-/// Words such as "needs 9 GiB of memory, and 2 GiB is available", if so many `bytes` are not.
-pub(crate) fn shortage(bytes: f64) -> Option<String> {
-    let available = (bytes > SURELY_AVAILABLE).then(available).filter(|&available| bytes > available)?;
-    Some(format!("needs about {} of memory, and {} is available", format::bytes(bytes), format::bytes(available)))
+/// The bytes that are left, and words for the limit that leaves them, unless that is the machine's own memory.
+struct Room {
+    bytes: f64,
+    limit: &'static str,
 }
 
-fn available() -> f64 {
-    let reported = sysinfo::System::new().ok().map(|mut system| {
-        system.refresh_memory();
-        let container =
-            system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory.saturating_sub(limits.rss));
-        system.available_memory().min(container)
-    });
+/// Words such as "needs 9 GiB of memory, and 2 GiB is available", if so many `bytes` are not.
+pub(crate) fn shortage(bytes: f64) -> Option<String> {
+    shortage_for_each(bytes, 1)
+}
+
+/// The same if each of so many `processes` on this machine needs the `bytes`.
+pub(crate) fn shortage_for_each(bytes: f64, processes: usize) -> Option<String> {
+    let total = bytes * processes as f64;
+    if total <= SURELY_AVAILABLE {
+        return None;
+    }
+    let shared = shared_rooms().into_iter().map(|room| (total, room));
+    let private = process_rooms().into_iter().map(|room| (bytes, room));
+    let exceeded = shared.chain(private).filter(|(needed, room)| *needed > room.bytes);
+    let (needed, room) = exceeded.min_by(|a, b| a.1.bytes.total_cmp(&b.1.bytes))?;
+    let [needed, available] = [needed, room.bytes].map(format::bytes);
+    Some(format!("needs about {needed} of memory, and {available} is available{}", room.limit))
+}
+
+/// What the machine has left, and what the process's control group and those above it allow.
+fn shared_rooms() -> Vec<Room> {
     // Where the system does not say, only the address space is known to be a limit.
-    reported.filter(|&bytes| bytes > 0).unwrap_or(1 << 47) as f64
+    let mut rooms = vec![Room { bytes: (1u64 << 47) as f64, limit: "" }];
+    let Ok(mut system) = System::new() else { return rooms };
+    system.refresh_memory();
+    if system.available_memory() > 0 {
+        rooms.push(Room { bytes: system.available_memory() as f64, limit: "" });
+    }
+    let pid = Pid::from_u32(std::process::id());
+    let only_itself = ProcessRefreshKind::nothing().without_tasks();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, only_itself);
+    let group = system.process(pid).and_then(Process::cgroup_limits).or_else(|| system.cgroup_limits());
+    if let Some(group) = group.filter(|group| group.total_memory < system.total_memory()) {
+        // The cache of files counts against the limit too, but gives way.
+        let bytes = group.total_memory.saturating_sub(group.rss) as f64;
+        rooms.push(Room { bytes, limit: " under the limit of its container or job" });
+    }
+    rooms
+}
+
+/// What `ulimit -v` and `ulimit -d` leave to this process.
+#[cfg(target_os = "linux")]
+fn process_rooms() -> Vec<Room> {
+    use rustix::process::{Resource, getrlimit};
+
+    /// Each thread's stack counts in full, however little of it is used.
+    const STACK_BYTES: f64 = (2 << 20) as f64;
+    let room = |(resource, used, limit): (Resource, &str, &'static str)| {
+        let allowed = getrlimit(resource).current? as f64;
+        let stacks = STACK_BYTES * std::thread::available_parallelism().map_or(1, usize::from) as f64;
+        Some(Room { bytes: (allowed - process_status(used)? - stacks).max(0.0), limit })
+    };
+    let limits = [(Resource::As, "VmSize:", " under `ulimit -v`"), (Resource::Data, "VmData:", " under `ulimit -d`")];
+    limits.into_iter().filter_map(room).collect()
+}
+
+#[cfg(not(target_os = "linux"))]
+fn process_rooms() -> Vec<Room> {
+    Vec::new()
+}
+
+/// The bytes that Linux reports for this process under a `key` such as "VmHWM:".
+pub(crate) fn process_status(key: &str) -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes = status.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?;
+    Some(1024.0 * kibibytes.parse::<f64>().ok()?)
 }
 
 /// Has the system take large arrays back as they are freed. The GNU allocator would keep them for the thread that had them.
@@ -31,5 +90,9 @@ pub(crate) fn return_large_arrays() {
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
+        // Each thread would reserve 64 MiB of addresses for itself, and so take what the arrays were counted on having.
+        if rustix::process::getrlimit(rustix::process::Resource::As).current.is_some() {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
     }
 }

@@ -218,8 +218,7 @@ impl Selection {
     }
 
     pub fn check_memory(&self, grids: f64, size: &Place) -> Result<()> {
-        let needed = self.host_bytes(grids) * self.ranks.on_machine()[1] as f64;
-        memory::shortage(needed).map_or(Ok(()), |shortage| {
+        memory::shortage_for_each(self.host_bytes(grids), self.ranks.on_machine()[1]).map_or(Ok(()), |shortage| {
             let members = self.batch_plans.iter().map(|own| own.layout.members()).sum();
             Err(size.error(format!("{} {shortage}", subject(&self.batch_plans[0].layout.modes.grid, members))))
         })

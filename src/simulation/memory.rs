@@ -45,8 +45,6 @@ impl Simulation {
         for share in [0.3, 0.5, 0.7].into_iter().filter(|_| has_partial_steps) {
             _ = self.advance_to(self.clock.now() + share * schedule.step);
         }
-        let status = std::fs::read_to_string("/proc/self/status").ok()?;
-        let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
-        Some(1024.0 * kibibytes.parse::<f64>().ok()?)
+        crate::memory::process_status("VmHWM:")
     }
 }

@@ -11,6 +11,8 @@ mod fields;
 mod files;
 mod hints;
 mod measured_errors;
+#[cfg(target_os = "linux")]
+mod memory_limits;
 mod own_fields;
 mod pictures;
 mod profiles;
