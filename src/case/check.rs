@@ -142,7 +142,8 @@ impl Common<'_> {
         scope.graph.given_grid = Some(given_grid.clone());
         let initial = Initial::read(&root, &mut scope, &system_place, &files.inputs)?;
         let exact = per_field(&root, "exact", &scope.fields)?.into_iter();
-        let exact = exact.map(|(field, entry)| Formula::read(&entry, &field, &mut scope)).collect::<Result<_>>()?;
+        let exact =
+            exact.map(|(field, entry)| Formula::read(&entry, &field, &mut scope)).collect::<Result<Vec<_>>>()?;
         let is_advected = scope.keep_implicit_advection(&[&system, &terms]);
         let operator = operator::read(&root, ranks, &grid, &mut scope, [lags, is_advected], &mut warnings)?;
         if operator.is_some() || grid.has_walls() {
@@ -155,6 +156,8 @@ impl Common<'_> {
         warnings.extend(output::shell_warning(&root, &grid, &diagnostics)?);
         warnings.extend(unused_parameters(&root.section("parameters")?, &scope, defaulted, &source.added_parameters)?);
         warnings.extend(scope.mean_warnings(&[&system, &terms]));
+        warnings.extend(scope.ambiguity_warnings());
+        warnings.extend(initial.time_warning(&scope.graph, &exact));
         warnings.append(&mut scope.warnings);
         warnings.append(&mut files.warnings);
 

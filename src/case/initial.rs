@@ -15,9 +15,9 @@ use super::random::Random;
 use super::section::Section;
 use super::tree::Value;
 use crate::backend::problem::Problem;
-use crate::basis::Grid;
+use crate::basis::{AXIS_NAMES, Grid};
 use crate::equation::fields::Unknown;
-use crate::equation::graph::NodeId;
+use crate::equation::graph::{Graph, Node, NodeId};
 use crate::equation::scope::{Context, Scope};
 use crate::error::Result;
 use crate::field::Field;
@@ -174,6 +174,32 @@ impl Initial {
         let formulas =
             self.given.iter().filter_map(|given| if let Given::Formula(own) = given { Some(own) } else { None });
         formulas.flat_map(|own| own.field.parts.clone().zip(own.nodes.iter().copied()))
+    }
+
+    /// A warning if a formula has `t` and lacks a coordinate, as a pulse has that is typed in the terms of fibre optics.
+    /// A formula that is also the `exact` solution does mean the time.
+    pub(super) fn time_warning(&self, graph: &Graph, exact: &[Formula]) -> Option<String> {
+        let has_axis = |given: &Given, axis: usize| match given {
+            Given::Formula(formula) => {
+                let mut nodes = graph.reachable(formula.nodes.clone(), |_| false).into_iter();
+                nodes.any(|id| *graph.node(id) == Node::Coordinate(axis) || matches!(graph.node(id), Node::Data(_)))
+            }
+            Given::Random(_) | Given::File(..) => true,
+        };
+        self.given.iter().find_map(|given| {
+            let Given::Formula(formula) = given else { return None };
+            let is_exact = |node: &NodeId| exact.iter().any(|solution| solution.nodes.contains(node));
+            formula.nodes.iter().find(|node| graph.traits(**node).on_time && !is_exact(node))?;
+            let mut axes = 0..graph.dimensions();
+            let is_uniform = !axes.clone().any(|axis| has_axis(given, axis));
+            let unused = axes.find(|&axis| !self.given.iter().any(|other| has_axis(other, axis)));
+            let axis = AXIS_NAMES[unused.or(is_uniform.then_some(0))?];
+            Some(format!(
+                "{}: the initial `{}` has `t` and no `{axis}`. `t` is the time, which is `time.start` here, so the field does \
+                 not vary along {axis}. If `t` is meant as a coordinate, write `{axis}`; if not, write its value",
+                formula.place, formula.field.name
+            ))
+        })
     }
 
     /// That of the random values in its formulas, for a member whose seeds are this `offset` on.

@@ -176,6 +176,7 @@ impl Scope {
             }
             // Nor does this one round, which would hide a pole of 1/(k^2 - 2).
             Syntax::Name(name) if is_even && name == "k" && self.wavenumbers.len() > 1 => {
+                self.ambiguities.note_wavenumber(name, text, base.offset);
                 exponent.re = exponent.re.scaled(0.5);
                 let along = |index: usize| self.graph.leaf_value(Node::Coordinate(index)).into();
                 let wavevector: Vec<Complex> = (1..self.wavenumbers.len()).map(along).collect();
@@ -220,6 +221,7 @@ impl Scope {
 
     fn name(&mut self, text: &Text, offset: usize, name: &str) -> Result<Quantity> {
         if let Some(index) = self.wavenumbers.iter().position(|&wavenumber| wavenumber == name) {
+            self.ambiguities.note_wavenumber(name, text, offset);
             return Ok(self.graph.leaf_value(Node::Coordinate(index)).into());
         }
         if let Some(&Meaning::Spectral(first, count)) = self.find(name).map(|index| &self.bindings[index].meaning) {

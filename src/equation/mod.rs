@@ -1,6 +1,7 @@
 //! Equations as text: parse, split L from N, and plan the transforms.
 
 mod advection;
+mod ambiguities;
 mod aperiodic;
 mod call;
 mod chain_rule;
@@ -67,6 +68,7 @@ use linearisation::Linearisation;
 use operator::{Discrete, LinearCoefficients, Operator};
 use plan::Plan;
 use scope::Scope;
+pub(crate) use solving::Balance;
 use split::Group;
 use value::Value;
 use walls::{Pace, Parted, Walls};
@@ -104,6 +106,8 @@ pub(crate) struct Equation {
     /// what the case adds, and what in the system does not depend on the fields.
     pub damping: Vec<Linear>,
     pub forcing: Vec<Linear>,
+    /// The terms that must have zero mean for the equations to have a solution.
+    pub balances: Vec<Balance>,
     /// The degree that automatic dealiasing allows for.
     pub degree: u32,
     pub place: Place,
@@ -122,6 +126,7 @@ impl Equation {
     ) -> Result<Self> {
         let Scope { mut graph, fields, multipliers, advections, mode_tables, mut noises, conditions, varied, .. } =
             scope;
+        let balances = scope.balances;
         let between_walls = graph.grid.clone().filter(|grid| grid.has_spectral_walls());
         let mut noise_terms = vec![Value::default(); fields.parts()];
         for (part, side) in sides.iter_mut().flat_map(|own| own.iter_mut().enumerate()).filter(|_| !noises.is_empty()) {
@@ -216,6 +221,7 @@ impl Equation {
             noise_terms,
             plan,
             variation,
+            balances,
             damping,
             forcing,
             degree,

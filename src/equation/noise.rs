@@ -36,7 +36,10 @@ impl Scope {
                     format!("`{name}()` is for formulas under [initial]; in an equation, use `noise()`"),
                 ));
             }
-            ("noise", []) => 1,
+            ("noise", []) => {
+                self.ambiguities.note_plain_noise(text, offset);
+                1
+            }
             ("noise", [number]) => match self.scalar(text, number, "a noise's number")?.as_real_constant() {
                 Some(value) if value.fract() == 0.0 && (0.0..1e9).contains(&value) => value as u64,
                 _ => {

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::ambiguities::Ambiguities;
 use super::complex::Complex;
 use super::diagnostic::Measure;
 use super::fields::{Fields, Kind, Unknown};
@@ -14,7 +15,7 @@ use super::multiplier::{Formula, ModeTable, WAVENUMBERS};
 use super::operator::Advection;
 use super::parser::{self, Expression};
 use super::quantity::Quantity;
-use super::solving::Inverse;
+use super::solving::{Balance, Inverse};
 use super::statement::{self, Classified, GivenNames, Role};
 use super::symbol::Symbol;
 use super::value::Value;
@@ -94,6 +95,7 @@ pub(crate) struct Scope {
     pub(super) evolutions: Vec<Evolution>,
     /// For each of those that has been solved.
     pub(super) inverses: Vec<Inverse>,
+    pub(super) balances: Vec<Balance>,
     /// For each part whose time derivative may be taken now, the part that stands for that.
     pub(super) rate_parts: HashMap<usize, usize>,
     pub(super) context: Context,
@@ -114,6 +116,7 @@ pub(crate) struct Scope {
     /// The parameters that have increments.
     pub(super) varied: Vec<Varied>,
     pub warnings: Vec<String>,
+    pub(super) ambiguities: Ambiguities,
     pub(super) depth: usize,
     /// Terms copied out of definitions so far.
     pub(super) copied_terms: usize,
@@ -136,6 +139,7 @@ impl Scope {
             by_spelling: HashMap::new(),
             evolutions: Vec::new(),
             inverses: Vec::new(),
+            balances: Vec::new(),
             rate_parts: HashMap::new(),
             context: Context::Coefficient,
             noises: Vec::new(),
@@ -149,6 +153,7 @@ impl Scope {
             wall: None,
             varied: Vec::new(),
             warnings: Vec::new(),
+            ambiguities: Ambiguities::default(),
             depth: 0,
             copied_terms: 0,
             wavenumbers: &[],

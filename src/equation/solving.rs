@@ -14,7 +14,7 @@ use super::symbol::{Across, Symbol};
 use super::value::Value;
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::error::Result;
-use crate::text::Text;
+use crate::text::{Place, Text};
 
 /// The parts of one unknown: a complex vector has the most.
 const MOST_PARTS: usize = 2 * MAX_AXES;
@@ -28,6 +28,26 @@ pub(super) enum Inverse {
     Operators([Symbol; 2]),
     /// That of an operator without its increments, and those.
     Varied(Box<Inverse>, [Symbol; 2]),
+}
+
+/// The terms beside a time derivative whose operator is 0 at k = 0. Their mean is dropped, and so had better be 0.
+#[derive(Clone, Debug)]
+pub(crate) struct Balance {
+    /// Such as `dt(u)`.
+    pub subject: String,
+    pub place: Place,
+    /// For each part of the field, with its forcing.
+    pub terms: Vec<Linear>,
+    /// The first of the parts whose rates they give.
+    first_part: usize,
+}
+
+/// An equation, solved for its unknown.
+struct Solution {
+    value: Quantity,
+    inverse: Inverse,
+    /// What the inverse acts on, if it drops the mean of that.
+    without_mean: Option<Quantity>,
 }
 
 impl Scope {
@@ -46,7 +66,14 @@ impl Scope {
         let residual = self.fit(text, expression, field);
         highest.parts.clone().for_each(|part| _ = self.rate_parts.remove(&part));
         let subject = format!("dt({}{})", field.name, if rate.is_some() { ", 2" } else { "" });
-        let (value, inverse) = self.solve(text, expression.offset, &residual?, &unknown, &subject)?;
+        let Solution { value, inverse, without_mean } =
+            self.solve(text, expression.offset, &residual?, &unknown, &subject)?;
+        self.balances.extend(without_mean.map(|terms| Balance {
+            subject,
+            place: text.place_of(expression.offset),
+            terms: terms.parts(field).iter().map(Value::whole).collect(),
+            first_part: highest.parts.start,
+        }));
         self.inverses.push(inverse);
         let lower = rate.iter().flat_map(|rate| Quantity::of(rate).parts(rate));
         Ok(lower.chain(value.parts(field)).collect())
@@ -65,6 +92,10 @@ impl Scope {
                 let moved = std::mem::take(&mut terms[part]);
                 terms[own].add(&moved);
             }
+            if let Some(balance) = self.balances.iter_mut().find(|balance| balance.first_part == highest.parts.start) {
+                let forcing = &terms[highest.parts.clone()];
+                balance.terms.iter_mut().zip(forcing).for_each(|(sum, forcing)| sum.add(&forcing.whole()));
+            }
             let solved = self.inverted(&inverse, &Quantity::of_parts(&terms[highest.parts.clone()], highest));
             terms[highest.parts.clone()].clone_from_slice(&solved.parts(highest));
         }
@@ -78,7 +109,7 @@ impl Scope {
             let unknown = self.unknown(1 + index, Kind { is_complex: true, is_vector, is_solenoidal: false });
             self.bindings[index].meaning = Meaning::Known(Quantity::of(&unknown));
             let value = self.lower(text, residual)?;
-            self.solve(text, residual.offset, &value, &unknown, &name).map(|(value, _)| value)
+            self.solve(text, residual.offset, &value, &unknown, &name).map(|solution| solution.value)
         };
         attempt(false).or_else(|as_scalar| attempt(true).map_err(|_| as_scalar))
     }
@@ -91,7 +122,7 @@ impl Scope {
         residual: &Quantity,
         unknown: &Unknown,
         subject: &str,
-    ) -> Result<(Quantity, Inverse)> {
+    ) -> Result<Solution> {
         let fault = |cause: &str| Err(text.error(offset, format!("this cannot be solved for `{subject}`: {cause}")));
         let is_unknown = |atom: Atom, _: &Symbol| matches!(atom, Atom::Field(part) if unknown.parts.contains(&part));
         let rest = residual.map(|own| {
@@ -114,6 +145,7 @@ impl Scope {
         }
         let (mut increments, operator) = (operator.clone(), operator.map(|own| own.factor_of(None)));
         increments.iter_mut().zip(&operator).for_each(|(whole, own)| whole.add(&own.scaled(-1.0)));
+        let drops_mean = operator.iter().all(|part| part.at_mean() == 0.0);
         let inverse = match operator.each_ref().map(Symbol::as_constant) {
             [Some(0.0), Some(0.0)] => return fault("it cancels, or its coefficient is 0"),
             [Some(re), Some(im)] => Inverse::Of([re, im]),
@@ -132,7 +164,8 @@ impl Scope {
         let is_varied = !increments.iter().all(Symbol::is_zero);
         let inverse = if is_varied { Inverse::Varied(Box::new(inverse), increments) } else { inverse };
         let value = self.inverted(&inverse, &rest);
-        self.check(text, offset, &value).map(|()| (value, inverse))
+        self.check(text, offset, &value)?;
+        Ok(Solution { value, inverse, without_mean: drops_mean.then_some(rest) })
     }
 
     fn acts_along_walls(&self, operators: &[Symbol; 2]) -> bool {

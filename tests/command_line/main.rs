@@ -1,5 +1,6 @@
 //! Runs the binary as a user would.
 
+mod ambiguities;
 mod bad_input;
 mod blow_ups;
 mod budgets;

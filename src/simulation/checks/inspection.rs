@@ -6,7 +6,7 @@ use super::dispersion::Dispersion;
 use super::front::{Front, LONGEST_WATCH};
 use super::scales::Scales;
 use super::stiffness::FrozenCoefficients;
-use super::{growth, time_terms};
+use super::{coarse_output, dropped_mean, growth, time_terms};
 use crate::basis::AXIS_NAMES;
 use crate::case::Case;
 use crate::equation::edges::EdgeTerm;
@@ -41,6 +41,8 @@ enum Sign {
     Coarseness,
     Dispersion,
     Scales,
+    DroppedMean,
+    CoarseOutput,
 }
 
 /// When a look is due.
@@ -147,7 +149,15 @@ impl Inspector {
                 .find_map(|parameter_set| time_terms::warning(parameter_set.problem(), parameter_set.schedule())),
         );
         drop(parameter_sets);
-        for sign in [Sign::Edge, Sign::Front, Sign::Coarseness, Sign::Dispersion, Sign::Scales] {
+        for sign in [
+            Sign::Edge,
+            Sign::Front,
+            Sign::Coarseness,
+            Sign::Dispersion,
+            Sign::Scales,
+            Sign::DroppedMean,
+            Sign::CoarseOutput,
+        ] {
             if self.settled.contains(&sign) {
                 continue;
             }
@@ -159,6 +169,8 @@ impl Inspector {
                     Sign::Coarseness => self.resolution_warning(member, snapshot, occasion),
                     Sign::Dispersion => self.dispersions.get_mut(&member)?.warning(snapshot),
                     Sign::Scales => self.scales[member].warning(snapshot),
+                    Sign::DroppedMean => dropped_mean::warning(snapshot, occasion),
+                    Sign::CoarseOutput => coarse_output::warning(snapshot, occasion),
                 }?;
                 Some(if members.len() > 1 {
                     format!("in {}, {warning}", self.case.describe_member(member))

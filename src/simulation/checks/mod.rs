@@ -3,7 +3,9 @@
 //! Each gives the text of a warning. `docs/checks.md` lists them, with their bounds.
 
 mod blow_up;
+mod coarse_output;
 mod dispersion;
+mod dropped_mean;
 mod front;
 pub(crate) mod growth;
 pub(crate) mod inspection;
