@@ -205,6 +205,7 @@ impl Formula {
     pub fn values(&self, problem: &Problem, time: f64, seed: u64) -> Result<Vec<Vec<f64>>> {
         let mut sampler = Sampler::new(&problem.equation.graph, problem.grid(), time, None);
         sampler.seed = seed;
+        sampler.takes_cell_means = self.key.starts_with("forcing");
         // A Dirichlet wall has its own value.
         let is_used = |point: usize| self.key.starts_with("exact") || problem.grid().dirichlet_wall_at(point).is_none();
         let part = |&node: &NodeId| {

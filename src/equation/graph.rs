@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use super::averaging::Averaged;
 use super::function::{Binary, Unary};
 pub(crate) use super::linear::NodeId;
 use super::linear::{Atom, FIRST_NOISE, FIRST_UNKNOWN, Linear};
@@ -81,6 +82,7 @@ pub(crate) struct Graph {
     /// The whole grid, once that is known, and which formulas have been found not to be periodic on it.
     pub grid: Option<Grid>,
     pub(super) aperiodic: HashMap<NodeId, bool>,
+    pub(super) averaged: Averaged,
     /// That of input and output, on whose points random values are drawn.
     pub given_grid: Option<Grid>,
     /// For each `Node::Pressure`, the components of its field's right-hand side as that is typed.
@@ -104,6 +106,7 @@ impl Graph {
             copied: Vec::new(),
             moves_jumps: BTreeSet::new(),
             aperiodic: HashMap::new(),
+            averaged: Averaged::default(),
         }
     }
 

@@ -3,7 +3,10 @@
 mod advection;
 mod ambiguities;
 mod aperiodic;
+mod averaging;
+mod branches;
 mod call;
+mod cell_means;
 mod chain_rule;
 mod complex;
 mod convolution;
@@ -21,6 +24,7 @@ pub(crate) mod graph;
 mod hints;
 pub(crate) mod increments;
 pub(crate) mod interval;
+mod kernel_peaks;
 mod lexer;
 pub(crate) mod linear;
 pub(crate) mod linearisation;
@@ -38,9 +42,11 @@ mod pressure;
 pub(crate) mod quadratic;
 mod quantity;
 mod reduction;
+mod region;
 pub(crate) mod sampler;
 pub(crate) mod scope;
 mod sharing;
+mod singularities;
 mod smoothing;
 mod solving;
 pub(crate) mod split;
@@ -137,6 +143,7 @@ impl Equation {
         }
         let mut right_hand_sides = sides[0].clone();
         right_hand_sides.iter_mut().zip(&sides[1]).for_each(|(sum, term)| sum.add(term));
+        graph.average_rough_coefficients(&right_hand_sides);
         graph.keep_forces(&fields, &right_hand_sides);
         let solenoidal = if between_walls.is_some() { Vec::new() } else { fields.solenoidal() };
         let mut projected = |mut values: Vec<Value>| {

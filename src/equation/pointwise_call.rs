@@ -84,18 +84,7 @@ impl Scope {
         if let Some(holds) = holds {
             return Ok(if holds { first } else { second });
         }
-        let [mut sum, second] = [(first, Binary::When), (second, Binary::Unless)].map(|(branch, operation)| {
-            let mut part = |part: &Value| {
-                if part.whole().is_zero() {
-                    Value::default()
-                } else {
-                    self.graph.binary_value(operation, &condition, part)
-                }
-            };
-            branch.map(|own| own.map(&mut part))
-        });
-        sum.add(1.0, &second);
-        Ok(sum)
+        Ok(self.graph.either(&condition, [first, second]))
     }
 
     pub(super) fn comparisons(

@@ -26,13 +26,15 @@ pub(crate) struct Sampler<'a> {
     state: Option<State<'a>>,
     /// That of `rand()` and `randn()`.
     pub seed: u64,
+    /// Whether a coefficient that jumps or is singular has its cell means, as it has in the equation.
+    pub takes_cell_means: bool,
     transformed: HashMap<NodeId, Vec<f64>>,
 }
 
 impl<'a> Sampler<'a> {
     /// Without a `state`, the fields read as zero.
     pub fn new(graph: &'a Graph, grid: &Grid, time: f64, state: Option<State<'a>>) -> Self {
-        Self { graph, modes: grid.modes(1), time, state, seed: 0, transformed: HashMap::new() }
+        Self { graph, modes: grid.modes(1), time, state, seed: 0, takes_cell_means: true, transformed: HashMap::new() }
     }
 
     /// Gives a `Node::Budget` its value.
@@ -46,9 +48,18 @@ impl<'a> Sampler<'a> {
 
     /// The values on `grid`, which may have a single point along each axis that the node ignores.
     pub fn values_on(&mut self, node: NodeId, grid: &Grid) -> Vec<f64> {
-        let program = Pointwise::compile(self.graph, &[node], |_| false);
+        let graph = self.graph;
+        let takes_cell_means = self.takes_cell_means;
+        let is_whole = |id: NodeId| takes_cell_means && graph.is_sampled_whole(id);
+        let program = Pointwise::compile(graph, &[node], is_whole);
+        // These are on `grid`, and so cannot be kept with the transforms.
+        let mut formulas = HashMap::new();
         for &leaf in &program.leaves {
             let values = match self.graph.node(leaf) {
+                _ if is_whole(leaf) => {
+                    formulas.insert(leaf, self.formula_with_cell_means(leaf, grid));
+                    continue;
+                }
                 _ if self.transformed.contains_key(&leaf) => continue,
                 Node::Spectral(sum) => self.sum(sum),
                 &Node::Smoothed(smoothing, operand) => smoothing.apply(&self.modes.grid.clone(), &self.values(operand)),
@@ -90,11 +101,20 @@ impl<'a> Sampler<'a> {
                         Values::Each(&coordinates[axis][block * BLOCK..])
                     }
                     Node::Coordinate(axis) => Values::Same(coordinates[axis][grid.index_along(axis, first + point)]),
+                    Node::Unary(..) | Node::Binary(..) => Values::Each(&formulas[&program.leaves[index]][point..]),
                     _ => Values::Each(&self.transformed[&program.leaves[index]][point..]),
                 };
                 program.run(values.len(), &mut temporaries, leaf, |_, result| result.copy_to(values));
             }
         }
+        values
+    }
+
+    fn formula_with_cell_means(&mut self, node: NodeId, grid: &Grid) -> Vec<f64> {
+        self.takes_cell_means = false;
+        let mut values = self.values_on(node, grid);
+        self.takes_cell_means = true;
+        self.graph.put_cell_means(node, grid, &mut values);
         values
     }
 
@@ -228,6 +248,14 @@ impl Functions {
         self.program.enclose(|index| match self.leaves[index] {
             Given::Constant(value) => value.into(),
             Given::Variable(number) => point.get(number).map_or(times, |&coordinate| coordinate.into()),
+        })
+    }
+
+    /// Bounds on the values within a box, at time 0.
+    pub fn over_box(&self, ranges: [Interval; MAX_AXES]) -> Vec<Interval> {
+        self.program.enclose(|index| match self.leaves[index] {
+            Given::Constant(value) => value.into(),
+            Given::Variable(number) => ranges.get(number).copied().unwrap_or_default(),
         })
     }
 

@@ -9,6 +9,7 @@ mod ensembles;
 mod exact_solutions;
 mod forcing;
 mod iteration;
+mod jumps;
 mod language;
 mod local_implicit;
 mod oracle;

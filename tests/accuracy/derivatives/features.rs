@@ -336,3 +336,11 @@ fn diagnostics_are_no_obstacle() {
     let linear = case("dt(u) = nu*lap(u)", &format!("domain.size = [8]; initial.u = sin(x); {keys}"));
     assert_derivatives(&linear, &[("nu", 0.1)], &[], &CPU);
 }
+
+#[test]
+fn coefficients_that_are_averaged_over_cells() {
+    let system = "dt(u) = dx(where(sin(x) > 0.3, a, b)*dx(u)) + where(cos(x) > 0.2, c*u, -a*u) + where(cos(x) > 0.2, c*u^2, b) + exp(b*(cos(2*x) < 0.1))*u \
+                  + c*abs(sin(x))^(-0.5)";
+    let inputs = [("initial.u", rough(&[16], 0.0, 1.0))];
+    assert_derivatives(&case(system, "domain.size = [16]"), &[("a", 0.2), ("b", 0.5), ("c", 0.3)], &inputs, &CPU);
+}
