@@ -217,8 +217,11 @@ fn first_row(lines: &[Line], columns: &[usize], separator: u8) -> Option<usize> 
 fn table(text: &str, separator: u8, has_decimal_comma: bool) -> Result<TextTable, (usize, String)> {
     let lines = lines(text, separator, has_decimal_comma);
     let columns = columns_of_numbers(&lines);
-    let no_rows = "is no .npy, .npz, .mat, HDF5 or NetCDF-4 file, and as text has no rows of numbers";
-    let mut start = first_row(&lines, &columns, separator).ok_or((0, no_rows.to_owned()))?;
+    let no_rows = "is no .npy, .npz, .mat, HDF5 or NetCDF-4 file, and as text has no line that is all numbers, nor a column of them";
+    let without_numbers = lines.iter().filter(|line| !line.is_comment() && line.numbers() == 0).count();
+    let is_prose = 2 * without_numbers > lines.len() && lines.iter().all(|line| line.numbers() < line.cells.len());
+    let start = if is_prose { None } else { first_row(&lines, &columns, separator) };
+    let mut start = start.ok_or((0, no_rows.to_owned()))?;
     // One number with a header below it is a title.
     let words = lines[start + 1..].iter().take_while(|line| line.numbers() == 0);
     let header_lines = if words.clone().all(Line::is_comment) { 0 } else { words.count() };
