@@ -90,7 +90,7 @@ impl Walls {
         if !has_robin {
             return Vec::new();
         }
-        let Some(linearised) = Linearisation::new(graph.clone(), sides, None) else { return Vec::new() };
+        let Some(linearised) = Linearisation::new(graph.clone(), sides, None, false) else { return Vec::new() };
         let mut found = Vec::new();
         for (part, pairs) in self.pairs.iter().enumerate() {
             for (number, pair) in pairs.iter().enumerate().filter(|(_, pair)| pair.count() == 1) {
