@@ -7,6 +7,7 @@ use super::Case;
 use super::files::checksum;
 use super::tree::{Item, Table, Value};
 use crate::basis::Grid;
+use crate::equation::walls::is_wall_delta;
 use crate::error::Result;
 use crate::ranks::slab::Slab;
 use crate::text::Place;
@@ -85,6 +86,7 @@ impl Case {
         let on_grid = equations
             .clone()
             .flat_map(|own| &own.graph.data)
+            .filter(|(name, _)| !is_wall_delta(name))
             .map(|(_, values)| values)
             .filter(|own| seen.insert(Arc::as_ptr(own)));
         let on_grid = checksum(self.grid(), on_grid.map(|values| &**values).collect::<Vec<_>>().into_iter());

@@ -93,6 +93,9 @@ fn damps_highest_mode(problem: &Problem) -> bool {
 pub(super) fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &Place) -> Option<String> {
     let (graph, mut sums) = (&problem.equation.graph, [0.0; 2]);
     for &node in nodes.iter().filter(|&&node| graph.is_formula(node) && !graph.traits(node).is_uniform()) {
+        if graph.has_averaged_singularity(node, problem.grid()) {
+            continue;
+        }
         let mut function = Functions::of_position_and_time(graph, &[node]);
         let periodic = problem.grid().axes.iter().enumerate().filter(|(_, axis)| axis.is_periodic());
         for (index, axis) in periodic.filter(|(index, _)| graph.traits(node).axes >> index & 1 == 1) {

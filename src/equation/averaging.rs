@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::cell_means::cell_means;
+use super::cell_means::{cell_means, is_weakly_singular};
 use super::function::Binary;
 use super::graph::{Graph, Node, NodeId};
 use super::region::{Region, Spatial};
@@ -76,6 +76,12 @@ impl Graph {
         let has_averages = !self.averaged.nodes.is_empty();
         self.averaged.nodes.contains(&id)
             || (has_averages && is_arithmetic && self.is_spatial(id) && !self.commutes_with_mean(id) && !is_product)
+    }
+
+    /// Whether a formula has a term that is averaged around its singularities. No grid makes its point values smooth.
+    pub fn has_averaged_singularity(&self, id: NodeId, grid: &Grid) -> bool {
+        let mut averaged = self.reachable([id], |_| false).into_iter().filter(|id| self.averaged.nodes.contains(id));
+        averaged.any(|id| is_weakly_singular(self, id, &Grid::of(self.grid_of(id, grid).axes)))
     }
 
     /// Puts the cell means of a node in place of its point `values` on `grid`, where it has any.

@@ -20,6 +20,8 @@ const THINNEST: f64 = 1e-13;
 /// A formula jumps in a cell if it makes this share of its change there within the smallest pieces. Else it is continuous.
 const JUMP_SHARE: f64 = 0.3;
 const ROUNDING: f64 = 1e-12;
+/// A region within this share of a cell around a grid point stands for that point.
+const POINT_SHARE: f64 = 1e-3;
 /// The cells on each side of a singular one that are averaged too, as the formula is still steep there.
 const SINGULAR_REACH: isize = 3;
 /// Those of the rule along each axis, by the number of axes.
@@ -36,22 +38,27 @@ pub(super) fn cell_means(graph: &Graph, node: NodeId, grid: &Grid) -> BTreeMap<I
         return means;
     }
     if let Some(switches) = Switches::of(graph, node) {
-        for index in cells.suspects(&switches) {
+        for index in cells.suspects(&switches).into_iter().filter(|&index| !cells.picks_out_point(&switches, index)) {
             means.extend(mean_across_jump(&mut formula, &switches, &cells.pieces(index)).map(|mean| (index, mean)));
         }
     }
-    let mut points = singular_points(&mut formula, cells.domain).unwrap_or_default();
-    let order = GAUSS_POINTS[cells.domain.axes().count() - 1];
-    points.retain(|&point| {
-        let around = cells.pieces(cells.index_of(point));
-        around
-            .iter()
-            .all(|&piece| integrate_around(piece.nearest(point), piece, order, |at| [formula.at(at).abs()]).is_some())
-    });
+    let (points, poles) = cells.singular_points(&mut formula);
+    // A pole has no mean, however it is guarded.
+    for pole in poles {
+        means.remove(&cells.index_of(pole));
+    }
+    let order = cells.gauss_points();
     for index in points.iter().flat_map(|&point| cells.near(point)) {
         means.extend(mean_near_points(&mut formula, &points, &cells.pieces(index), order).map(|mean| (index, mean)));
     }
     means
+}
+
+/// Whether the formula is infinite at some points, and has an integral around each.
+pub(super) fn is_weakly_singular(graph: &Graph, node: NodeId, grid: &Grid) -> bool {
+    let cells = Cells::new(grid, graph.traits(node).axes);
+    let (points, poles) = cells.singular_points(&mut Spatial::new(graph, node));
+    !points.is_empty() && poles.is_empty()
 }
 
 /// The cells of a grid, along the axes that a formula has.
@@ -115,6 +122,41 @@ impl<'a> Cells<'a> {
             }
         }
         suspects
+    }
+
+    /// Whether a switch sets the grid's point in this cell apart from all around it, as `abs(x) < 1e-9` does. That is a
+    /// user's way to name the point, or to guard a pole there.
+    fn picks_out_point(&self, switches: &Switches, index: Index) -> bool {
+        let mut point = [0.0; MAX_AXES];
+        self.domain.axes().for_each(|axis| point[axis] = self.grid.axes[axis].coordinate(index[axis]));
+        let state_at = |point: Point| switches.states(Region(point.map(Interval::from)));
+        self.domain.axes().any(|axis| {
+            let whole = self.domain.0[axis];
+            let reach = POINT_SHARE * (self.edges[axis][index[axis] + 1] - self.edges[axis][index[axis]]);
+            let wrapped = |place: f64| {
+                if self.grid.axes[axis].is_periodic() && place < whole.low { place + whole.width() } else { place }
+            };
+            let beside = [-reach, reach].map(|offset| wrapped(point[axis] + offset));
+            beside.into_iter().filter(|&place| !Interval::from(place).leaves(whole)).all(|place| {
+                let mut neighbour = point;
+                neighbour[axis] = place;
+                state_at(neighbour) != state_at(point)
+            })
+        })
+    }
+
+    fn gauss_points(&self) -> usize {
+        GAUSS_POINTS[self.domain.axes().count() - 1]
+    }
+
+    /// The points at which a `formula` is infinite: those around which it has an integral, and the others.
+    fn singular_points(&self, formula: &mut Spatial) -> (Vec<Point>, Vec<Point>) {
+        singular_points(formula, self.domain).unwrap_or_default().into_iter().partition(|&point| {
+            self.pieces(self.index_of(point)).into_iter().all(|piece| {
+                integrate_around(piece.nearest(point), piece, self.gauss_points(), |at| [formula.at(at).abs()])
+                    .is_some()
+            })
+        })
     }
 
     fn index_of(&self, point: Point) -> Index {

@@ -191,4 +191,15 @@ impl Linearisation {
         }
         self.terms.iter().map(|term| values[&term.coefficient]).collect()
     }
+
+    /// Whether a coefficient has a mean or an integral of the fields, and so is not set by the state nearby.
+    pub fn has_global_coefficient(&self) -> bool {
+        let nodes = self.graph.reachable(self.terms.iter().map(|term| term.coefficient), |_| false);
+        nodes.into_iter().any(|id| match self.graph.node(id) {
+            Node::Spectral(sum) => {
+                self.graph.traits(id).on_fields && sum.iter().any(|(_, symbol)| symbol.averaged_axes() != 0)
+            }
+            _ => false,
+        })
+    }
 }

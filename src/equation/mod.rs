@@ -53,6 +53,7 @@ pub(crate) mod split;
 pub(crate) mod statement;
 pub(crate) mod symbol;
 mod symbols;
+mod time_sources;
 mod traits;
 pub(crate) mod value;
 mod vector;

@@ -10,6 +10,8 @@ use crate::basis::MAX_AXES;
 const SPLITS: usize = 16;
 const MOST_PIECES: usize = 256;
 const DESCENTS: usize = 52;
+/// A guard such as `where(abs(x) < 1, …)` may end a few roundings before its singularity, which is deeper than this.
+const GUARDED_DESCENTS: usize = 24;
 /// More singular points than this are taken to lie on a line or a surface.
 const MOST_POINTS: usize = 64;
 /// Points that are closer than this share of the box are one.
@@ -64,8 +66,11 @@ fn suspect_parts(formula: &Spatial, region: Region) -> Vec<Region> {
 
 /// Follows the largest values down to a point, unless the formula turns out to be bounded.
 fn descend(formula: &mut Spatial, mut region: Region) -> Option<Point> {
-    for _ in 0..DESCENTS {
+    for depth in 0..DESCENTS {
         let parts = suspect_parts(formula, region);
+        if parts.is_empty() && depth >= GUARDED_DESCENTS {
+            break;
+        }
         let sizes: Vec<f64> = parts.iter().map(|part| formula.at(part.middle()).abs().max(0.0)).collect();
         region = parts[(0..parts.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]))?];
     }

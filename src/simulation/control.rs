@@ -6,7 +6,7 @@ use super::checks::growth::SymbolMatrix;
 use super::checks::time_terms::TimeTerms;
 use super::checks::{step_limit, white_noise};
 use super::clock::Clock;
-use super::moving_values::MovingValues;
+use super::coming_sizes::ComingSizes;
 use crate::backend::problem::{Control, Problem};
 use crate::backend::stepper::StepOutcome;
 use crate::case::Case;
@@ -36,7 +36,7 @@ const FEWEST_STEPS: f64 = 10.0;
 const SHARPEST: f64 = 2e-6;
 /// Waves cut the step to this share of the longest so far, at most.
 const SHORTEST_WAVE_LIMIT: f64 = 1e-5;
-/// A step over a jump at a wall need not be shorter than so many of the shortest that the time resolves.
+/// A step over a jump in time need not be shorter than so many of the shortest that the time resolves.
 const JUMP: f64 = 16.0;
 /// Once the step is steady, a GPU takes at least so many steps between two waits.
 const FEWEST_STEPS_AHEAD: usize = 4;
@@ -109,7 +109,9 @@ pub(super) struct Controller {
     /// Those of each parameter set that has any.
     time_terms: Vec<TimeTerms>,
     /// For each parameter set.
-    moving_values: Vec<MovingValues>,
+    coming_sizes: Vec<ComingSizes>,
+    /// A field below this has too few digits for a relative error.
+    underflow: f64,
     pub memory: ControllerState,
     trend: Trend,
 }
@@ -161,10 +163,8 @@ impl Controller {
                 .parameter_sets()
                 .filter_map(|parameter_set| TimeTerms::of(parameter_set.problem()))
                 .collect(),
-            moving_values: case
-                .parameter_sets()
-                .map(|parameter_set| MovingValues::of(parameter_set.problem()))
-                .collect(),
+            underflow: problem.precision.largest().powf(-0.8),
+            coming_sizes: case.parameter_sets().map(|parameter_set| ComingSizes::of(parameter_set.problem())).collect(),
             memory: ControllerState { peaks: vec![0.0; case.members()], ..ControllerState::default() },
             trend: Trend::default(),
         }
@@ -195,7 +195,9 @@ impl Controller {
             let past = (self.levels as f64 * clock.step()).min(time - self.start);
             let follows = |terms: &mut TimeTerms| {
                 let angle = self.angle.or(at_corners.filter(|_| terms.has_corners));
-                !terms.hides_a_feature(time, step)
+                // A jump lies well inside the shortest steps, so that no rounding of the time moves it into a long one.
+                !terms.jumps_within(Interval { low: time - sharpest / 4.0, high: time + step + sharpest / 4.0 })
+                    && !terms.hides_a_feature(time, step)
                     && angle.is_none_or(|angle| {
                         terms.turns_within(time - past, past + step, angle * (1.0 + past / step), window)
                     })
@@ -264,18 +266,18 @@ impl Controller {
             let ([error, after, before], all) = ([0, 1, 2], 0..fields.parts());
             let earlier = of(before, all.clone()).max(self.memory.peaks[member]);
             size = of(after, all).max(earlier);
-            let walls = &self.moving_values[member / self.seeds];
-            let coming = Interval { low: clock.now() + step, high: clock.now() + self.reference() };
+            let sizes = &self.coming_sizes[member / self.seeds];
+            let coming = Interval { low: clock.now() + step, high: clock.now() + self.reference().max(step) };
             let relative = largest(fields.declared.iter().map(|field| {
                 let [error, after, before] = [error, after, before].map(|kind| of(kind, field.parts.clone()));
-                let floor = walls.size(field, coming).max(FAINT * size);
+                let floor = sizes.size(field, coming, step).max(FAINT * size).max(self.underflow);
                 if error == 0.0 { 0.0 } else { error / after.max(before).max(floor) }
             }));
             // From rest there is nothing to be relative to, and a step this short gains too little to matter.
             let harmless = if earlier == 0.0 { tolerance.sqrt() * self.reference() } else { 0.0 };
-            // No step follows a jump at a wall. What a very short one misses lies in the fastest modes, and dies at once.
+            // No step follows a jump, and a very short one misses next to nothing of it.
             let sampled = Interval { low: clock.now() - self.levels as f64 * step, high: clock.now() + step };
-            let over_jump = if walls.changes(sampled, tolerance) { JUMP * self.resolved(clock) } else { 0.0 };
+            let over_jump = if sizes.change(sampled, tolerance) { JUMP * self.resolved(clock) } else { 0.0 };
             let harmless = harmless.max(over_jump);
             let own = step * (tolerance / relative).powf(self.order.recip());
             longest = if own.is_nan() || longest.is_nan() { f64::NAN } else { longest.min(own.max(harmless)) };

@@ -9,6 +9,9 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::random;
 
+/// Half a step may misplace a jump in time as far as a whole one does, so such a run is compared with steps in so many pieces.
+pub(crate) const PIECES_AT_JUMPS: u64 = 16;
+
 /// The size of every step of a run.
 #[derive(Clone, Debug)]
 pub(crate) struct StepLog {
@@ -56,7 +59,11 @@ pub(crate) struct Rerun<'a> {
 
 impl<'a> Rerun<'a> {
     pub fn new(case: &Case, options: &Options, log: &'a StepLog, pieces: u64) -> Result<Self> {
-        let mut simulation = Simulation::new(case, options)?;
+        Self::of(Simulation::new(case, options)?, log, pieces)
+    }
+
+    /// The `simulation` is at its start.
+    pub fn of(mut simulation: Simulation, log: &'a StepLog, pieces: u64) -> Result<Self> {
         simulation.controller = None;
         // Looking for the cause of a blow-up would run the case yet again, and on other steps.
         simulation.can_replay = false;
@@ -64,18 +71,16 @@ impl<'a> Rerun<'a> {
         rerun.set_step(rerun.logged_step()).map(|()| rerun)
     }
 
-    /// Changes each initial value by up to a few of its own roundings.
-    pub fn perturb_by_rounding(&mut self) -> Result<()> {
-        const ROUNDINGS: f64 = 2.0;
+    /// Changes each value at random, by up to this `share` of itself.
+    pub fn perturb(&mut self, share: f64) -> Result<()> {
         let simulation = &mut self.simulation;
         for (member, state) in simulation.send_snapshots(false)?.wait()?.into_iter().enumerate() {
             let Some(state) = state else { continue };
             let problem = state.case.problem();
-            let size = ROUNDINGS * problem.precision.epsilon();
             let mut spectra = Vec::new();
             for (part, mut values) in state.grid_values().into_iter().enumerate() {
                 for (point, value) in (0..).zip(&mut values) {
-                    *value *= 1.0 + size * (2.0 * random::uniform(0, part, [point, member as i64, 0]) - 1.0);
+                    *value *= 1.0 + share * (2.0 * random::uniform(0, part, [point, member as i64, 0]) - 1.0);
                 }
                 spectra.push(fourier::analyse(&problem.kept, &values));
             }

@@ -1,6 +1,7 @@
 //! Sets a simulation up: its back end, and its members' initial fields.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::time::Instant;
 
 use super::Simulation;
@@ -28,6 +29,13 @@ impl Case {
             self.seeds(),
             self.own_members(),
         )
+    }
+
+    /// Only these `members`, on the CPU.
+    pub(super) fn start_members(&self, members: Range<usize>, options: &Options) -> Result<Simulation> {
+        let problems = self.parameter_sets().map(|parameter_set| parameter_set.problem().clone());
+        let batch_plans = BatchPlan::batches(problems, self.seeds(), members);
+        Simulation::open(self, Selection::new(batch_plans, Choice::cpu(options), self.size_place())?)
     }
 
     /// Tries the formulas that the run will need, and gives what is worth a warning.

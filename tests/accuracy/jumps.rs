@@ -164,3 +164,26 @@ fn a_kernel_that_cannot_be_integrated_gets_a_warning_whose_advice_works() {
     let system = "dt(f) = 0\ndt(v) = multiplier(where(abs(kx) > 0, pi*sqrt(2/abs(kx))*exp(-ky^2/4), 0), f)";
     assert_below(error(typed(system, keys), Backend::Cpu), 1e-14, "as a multiplier");
 }
+
+#[test]
+fn a_formula_that_picks_out_a_point_or_guards_a_pole_keeps_its_point_values() {
+    let spacing = 12.0 / 48.0;
+    let at_points = |function: fn(f64) -> f64| -> f64 {
+        (-24..24).map(|index| spacing * function(f64::from(index) * spacing)).sum()
+    };
+    let rates = [
+        ("where(abs(x - 0.5) < 1e-6, 1, 0)", (|x| f64::from(x == 0.5)) as fn(f64) -> f64),
+        ("where(abs(x) > 1e-9, exp(-x^2)/x^2, 0)", |x| if x == 0.0 { 0.0 } else { (-x * x).exp() / (x * x) }),
+        ("where(x > 0, exp(-x^2)/x, 0)", |x| if x > 0.0 { (-x * x).exp() / x } else { 0.0 }),
+    ];
+    for (rate, function) in rates {
+        assert_below((integral_of(rate, 1, 48, Backend::Cpu) - at_points(function)).abs(), 1e-12, rate);
+    }
+}
+
+#[test]
+fn a_kernel_may_be_singular_where_its_guard_ends() {
+    let rate = "convolve(where(abs(x) < 0.7, (0.49 - x^2)^(-0.75), 0), f)";
+    let weight = PI.sqrt() * tgamma(0.25) / tgamma(0.75) / 0.7f64.sqrt();
+    assert_below((integral_of(rate, 1, 64, Backend::Cpu) / (PI.sqrt() * weight) - 1.0).abs(), 1e-4, rate);
+}

@@ -89,12 +89,19 @@ fn a_coefficient_that_jumps_or_is_not_periodic_does_not_ring() {
 fn too_few_points_in_the_file_or_on_the_grid_get_a_warning() {
     let sampled = |count| table("x,u", &linspace(-1.0, 7.0, count), |x| format!("{x},{}", wave(x)));
     let folder = folder("dt(u) = 0", WAVE, &sampled(6));
-    folder.duhamel(&format!("run case.toml {INTERPOLATE}")).says(0, &["Give it more points along `x`"]);
+    folder.duhamel(&format!("run case.toml {INTERPOLATE}")).says(0, &["give it more points along `x`"]);
     folder.write("u.csv", sampled(200));
     assert!(quiet_error(&folder, INTERPOLATE) < 1e-8);
     folder.write("u.csv", table("x,u", &linspace(0.0, TAU, 65), |x| format!("{x},{}", (20.0 * x).sin())));
     folder.duhamel(&format!("run case.toml --overwrite {INTERPOLATE}")).says(0, &["Raise domain.size along `x`"]);
     assert!(quiet_error(&folder, &format!("{INTERPOLATE} --set domain.size=48 --set exact.u=sin(20*x)")) < 1e-13);
+}
+
+#[test]
+fn a_gap_among_the_points_gets_a_warning() {
+    let points: Vec<f64> = linspace(0.0, TAU, 64).into_iter().filter(|x| !(1.0..4.0).contains(x)).collect();
+    let folder = folder("dt(u) = 0", WAVE, &table("x,u", &points, |x| format!("{x},{}", wave(x))));
+    folder.duhamel(&format!("run case.toml {INTERPOLATE}")).says(0, &["may be interpolated wrongly"]);
 }
 
 #[test]
@@ -160,6 +167,9 @@ fn words_notes_titles_and_comsols_header_change_nothing() {
         table("2024\nx,u", points, |x| format!("{x},{}", wave(x))),
         table("32", points, |x| format!("{x}\t{}", wave(x))),
         table("2024\nheight", points, |x| wave(x).to_string()),
+        table("32 6.28 ! nx, length\nx u", points, |x| format!("{x} {}", wave(x))),
+        table("0.5 time\n32 nx\n1 length\nvalues", points, |x| wave(x).to_string()),
+        table("1st run\n2nd part\n3rd go", points, |x| wave(x).to_string()),
         table("32 points", points, |x| wave(x).to_string()),
         table(comsol, points, |x| format!("{x}   {}   7", wave(x))),
         table("% Model,a.mph\n% Nodes,32\n% X,u (K)", points, |x| format!("{x},{0}\n{x},{0}", wave(x))),

@@ -11,6 +11,7 @@ mod ensembles;
 mod fields;
 mod files;
 mod hints;
+mod jumps_in_time;
 mod measured_errors;
 #[cfg(target_os = "linux")]
 mod memory_limits;

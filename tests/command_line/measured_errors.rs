@@ -234,3 +234,44 @@ fn converge_takes_the_same_steps_on_every_grid_under_cfl() {
     let at_fixed_steps = error("").as_f64().unwrap();
     assert_near(&error(" --set time.cfl=1"), at_fixed_steps, at_fixed_steps / 50.0);
 }
+
+#[test]
+fn a_drift_in_the_phase_of_a_regular_wave_is_not_put_down_to_chaos() {
+    let breather = |step: &str| {
+        let start = "domain = { size = 512, length = 80, origin = -40 }; initial = { u = 0, u_t = '4*b*sech(b*x)' }";
+        let exact = "parameters.b = 'sqrt(0.75)'; exact.u = '4*atan(2*b*sin(t/2)*sech(b*x))'";
+        typed("u_tt = u_xx - sin(u)", &format!("{start}; {exact}; time.end = 200; {step}"))
+    };
+    let bound_solitons = |step: &str| {
+        let start =
+            "domain = { size = 1024, length = 40, origin = -20 }; equation.complex = ['u']; initial.u = '2*sech(x)'";
+        let exact =
+            "exact.u = '4*exp(i*t/2)*(cosh(3*x) + 3*exp(4*i*t)*cosh(x))/(cosh(4*x) + 4*cosh(2*x) + 3*cos(4*t))'";
+        typed("i*dt(u) + lap(u)/2 + abs2(u)*u = 0", &format!("{start}; {exact}; time.end = 20; {step}"))
+    };
+    let cases: [(fn(&str) -> _, _); 3] =
+        [(breather, "time.step = 0.25"), (breather, "time.step = 0.4"), (bound_solitons, "time.step = 0.04")];
+    for (case, step) in cases {
+        let warning = said(&case(step), 0, &["the step is too long"]);
+        // Both waves are about 4 high.
+        assert_near(&silent(&case(&advised(&warning)))["errors"]["u"], 0.0, 0.04);
+    }
+}
+
+#[test]
+fn the_worst_member_of_a_large_ensemble_is_run_again_alone() {
+    let mut heights = vec!["0.5"; 80];
+    heights[50] = "2";
+    let start =
+        "domain = { size = 256, length = 40, origin = -20 }; equation.complex = ['A']; initial.A = 'a*sech(a*x)'";
+    let members = format!("parameters.a = 1; ensemble.parameters.a = [{}]", heights.join(", "));
+    let case =
+        typed("i*dt(A) + lap(A)/2 + abs2(A)*A = 0", &format!("{start}; {members}; time = {{ step = 0.04, end = 60 }}"));
+    said(&case, 0, &["in member 50 (a = 2), the step is too long"]);
+}
+
+#[test]
+fn a_step_that_cannot_be_audited_is_run_again() {
+    let keys = "domain.size = 8; initial.u = 0; time = { step = 1, end = 1 }";
+    said(&typed("dt(u) = -u + sqrt(1 - t)", keys), 0, &["the step is too long"]);
+}

@@ -55,7 +55,8 @@ fn a_front_that_f32_cannot_hold_is_refused_before_any_file_is_made() {
     folder.duhamel("run fisher-kpp --precision f32").says(2, &["f32 has too few digits", "precision = \"f64\""]);
     assert_eq!(folder.names(), ["case.toml"]);
     let population = |flags: &str| {
-        let outcome = folder.duhamel(&format!("run fisher-kpp --overwrite --quiet --json {flags}")).succeeds();
+        let outcome =
+            folder.duhamel(format!("run fisher-kpp --overwrite --quiet --json {flags}").trim_end()).succeeds();
         assert_eq!(outcome.err, "");
         serde_json::from_str::<serde_json::Value>(&outcome.out).unwrap()["diagnostics"]["population"].take()
     };
@@ -70,9 +71,9 @@ fn the_ground_state_of_the_manual_keeps_its_norm() {
     let manual = include_str!("../../docs/equations.md");
     let system = between(manual.split_once("ground state of a condensate").unwrap().1, "```text\n", "```");
     let keys =
-        "domain = { size = 256, length = 32, origin = -16 }; initial.p = 'pi^(-0.25)*exp(-x^2/2)'; parameters.g = 400";
+        "domain = { size = 512, length = 32, origin = -16 }; initial.p = 'pi^(-0.25)*exp(-x^2/2)'; parameters.g = 400";
     let keys = format!(
-        "{keys}; time = {{ step = 0.01, end = 5 }}; diagnostics = {{ norm = 'integral(p^2)', chemical = 'mu' }}"
+        "{keys}; time = {{ step = 0.005, end = 5 }}; diagnostics = {{ norm = 'integral(p^2)', chemical = 'mu' }}"
     );
     let found = silent(&typed(system, &keys))["diagnostics"].take();
     assert_near(&found["norm"], 1.0, 1e-9);

@@ -132,3 +132,12 @@ def test_the_keys_in_python(tmp_path):
     np.testing.assert_allclose(run.u[-1], np.cos(run.x), atol=1e-14)
     with pytest.warns(duhamel.SolverWarning, match="repeats the periodic end point"):
         duhamel.solve(duhamel.Case("dt(u) = 0", size=9, initial={"u": tmp_path / "u.npz"}, step=1, end=1))
+
+
+def test_named_coordinates_must_be_those_that_the_file_gives_to_their_axes(tmp_path):
+    x, y = 2 * np.pi * np.arange(12) / 12, np.pi * np.arange(12) / 12
+    values = plane(x[np.newaxis, :], y[:, np.newaxis])
+    xarray.Dataset({"u": (("lat", "lon"), values)}, {"lon": x, "lat": y}).to_netcdf(tmp_path / "a.nc")
+    keys = ", coordinates = ['lon', 'lat']"
+    assert "change `transpose`" in attempt(tmp_path / "a.nc", PLANE, keys).stderr
+    assert error_of_quiet_run(tmp_path / "a.nc", PLANE, keys + ", transpose = true") < 1e-14

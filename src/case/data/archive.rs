@@ -99,11 +99,26 @@ impl Chosen<'_> {
         for (target, axis) in source.targets().zip(self.grid_axes.clone()) {
             coordinates.push(match source.coordinates.as_deref() {
                 Some([]) => Vec::new(),
-                Some(names) => vec![self.line(&names[target.number], axis)?],
+                Some(names) => vec![self.named_line(&names[target.number], axis, target)?],
                 None => self.likely_coordinates(target, axis),
             });
         }
         Ok(coordinates)
+    }
+
+    /// The coordinates that the case names for an `axis`, unless the file itself gives them to another.
+    fn named_line(&mut self, name: &str, axis: usize, target: Target) -> Fault<Coordinate> {
+        let is_scale_of =
+            |axis: usize| self.archive.scale(&self.name, axis).as_deref() == Some(name.trim_start_matches('/'));
+        if !is_scale_of(axis) && self.grid_axes.iter().any(|&other| is_scale_of(other)) {
+            return Err(format!(
+                "has `{}` along another axis of `{}` than the one that is taken as {}; change `transpose`",
+                name.escape_debug(),
+                self.name.escape_debug(),
+                target.name()
+            ));
+        }
+        self.line(name, axis)
     }
 
     fn likely_coordinates(&mut self, target: Target, axis: usize) -> Vec<Coordinate> {

@@ -100,6 +100,11 @@ fn rounding(points: &[f64]) -> f64 {
     rounding.min(SLACK * span / (points.len() - 1) as f64)
 }
 
+fn rms(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = values.len() as f64;
+    (values.map(|value| value * value).sum::<f64>() / count).sqrt()
+}
+
 enum Misfit {
     /// The coordinates do not reach all of the grid.
     Short(String),
@@ -206,12 +211,15 @@ impl AxisMap {
         let mut polynomial_error = 0.0;
         let mut series_error = 0.0;
         let mut beyond_grid = 0.0;
+        let mut error_on_grid = 0.0;
         for line in lines {
             let samples = self.samples(|entry| line[entry]);
-            variation += line.iter().fold(0.0, |largest: f64, value| largest.max((value - line[0]).abs()));
+            let mean = line.iter().sum::<f64>() / line.len() as f64;
+            variation += rms(line.iter().map(|value| value - mean));
             let polynomials = Polynomials::through(&self.points, &samples);
             let last_terms = middles.iter().map(|&middle| polynomials.at(middle).last_term.abs());
             polynomial_error += last_terms.sum::<f64>() / middles.len() as f64;
+            error_on_grid += rms(self.wanted.iter().map(|&point| polynomials.at(point).last_term));
             let Some(period) = self.period else { continue };
             let series = Series::through(&samples[self.images..][..period.samples], &mut planner);
             let from_mode = |lowest: usize| series.modes().filter(move |mode| mode.0.unsigned_abs() as usize >= lowest);
@@ -228,20 +236,14 @@ impl AxisMap {
         if self.period.is_some() && is_notable(beyond_grid) {
             let share = percent(beyond_grid);
             Some(format!("has {share}% of its variation in waves too short for the grid. Raise domain.size"))
-        } else if self.period.is_none() && is_notable(polynomial_error) && !self.needs_only_samples() {
-            let share = percent(polynomial_error);
-            Some(format!("may be interpolated wrongly by about {share}% of its variation. Give it more points"))
+        } else if self.period.is_none() && is_notable(error_on_grid) {
+            let share = percent(error_on_grid);
+            Some(format!(
+                "may be interpolated wrongly by about {share}% of its variation. Smooth any noise in it, or give it more points"
+            ))
         } else {
             None
         }
-    }
-
-    /// Whether each wanted point is one of the file's.
-    fn needs_only_samples(&self) -> bool {
-        self.wanted.iter().all(|&point| {
-            let position = crate::basis::position_among(&self.points, point);
-            (position - position.round()).abs() < 1e-3
-        })
     }
 
     /// The values at the `kept` ones of the wanted points, for each of the `lines` along the middle axis.

@@ -121,6 +121,11 @@ impl Line {
         self.values.iter().flatten().count()
     }
 
+    /// Whether it has numbers and nothing else.
+    fn is_plain(&self) -> bool {
+        self.numbers() == self.cells.len()
+    }
+
     /// Its numbers in these `columns`, or why it is no row of such a table.
     fn row(&self, columns: &[usize], separator: u8) -> Result<Vec<Complex64>, String> {
         let line = self.number;
@@ -189,9 +194,9 @@ fn lines(text: &str, separator: u8, has_decimal_comma: bool) -> Vec<Line> {
 /// The columns that hold numbers in most rows. The first lines may be titles, and are not counted.
 fn columns_of_numbers(lines: &[Line]) -> Vec<usize> {
     let with_numbers: Vec<&Line> = lines.iter().filter(|line| line.numbers() > 0).collect();
-    let plain: Vec<&Line> = with_numbers.iter().copied().filter(|line| line.numbers() == line.cells.len()).collect();
+    let plain: Vec<&Line> = with_numbers.iter().copied().filter(|line| line.is_plain()).collect();
     // Lines of numbers alone are rows, unless they are titles, which stand above the rest.
-    let ends_plainly = with_numbers.iter().rev().take(3).any(|line| line.numbers() == line.cells.len());
+    let ends_plainly = with_numbers.iter().rev().take(3).any(|line| line.is_plain());
     let counted = if ends_plainly { &plain[plain.len().min(2) / 2..] } else { &with_numbers[with_numbers.len() / 2..] };
     let width = counted.iter().map(|line| line.cells.len()).max().unwrap_or(0);
     let mut counts = vec![0; width];
@@ -204,7 +209,7 @@ fn columns_of_numbers(lines: &[Line]) -> Vec<usize> {
 /// The place among the `lines` of the first that is a row, be it a faulty one.
 fn first_row(lines: &[Line], columns: &[usize], separator: u8) -> Option<usize> {
     columns.first()?;
-    let is_too_long = |line: &Line| line.numbers() == line.cells.len() && line.numbers() > columns.len();
+    let is_too_long = |line: &Line| line.is_plain() && line.numbers() > columns.len();
     let first = lines.iter().position(|line| is_too_long(line) || line.row(columns, separator).is_ok());
     let above = &lines[..first.unwrap_or(lines.len())];
     // One line with numbers in every column may be a title, but several are rows.
@@ -219,7 +224,7 @@ fn table(text: &str, separator: u8, has_decimal_comma: bool) -> Result<TextTable
     let columns = columns_of_numbers(&lines);
     let no_rows = "is no .npy, .npz, .mat, HDF5 or NetCDF-4 file, and as text has no line that is all numbers, nor a column of them";
     let without_numbers = lines.iter().filter(|line| !line.is_comment() && line.numbers() == 0).count();
-    let is_prose = 2 * without_numbers > lines.len() && lines.iter().all(|line| line.numbers() < line.cells.len());
+    let is_prose = 2 * without_numbers > lines.len() && lines.iter().all(|line| !line.is_plain());
     let start = if is_prose { None } else { first_row(&lines, &columns, separator) };
     let mut start = start.ok_or((0, no_rows.to_owned()))?;
     // One number with a header below it is a title.
@@ -228,6 +233,15 @@ fn table(text: &str, separator: u8, has_decimal_comma: bool) -> Result<TextTable
     let has_title = header_lines > 0 && lines[start].numbers() == 1 && start + 1 + header_lines < lines.len();
     if has_title {
         start += 1 + header_lines;
+    }
+    // Titles may begin with numbers, as `16 1.0 ! nx, length` does. Above a plain block, lines that are no rows are such.
+    let block = lines.iter().rposition(|line| !line.is_comment() && !line.is_plain()).map_or(0, |last| last + 1);
+    let is_no_row = |line: &Line| !line.is_comment() && line.row(&columns, separator).is_err();
+    if start < block && lines[block..].iter().any(Line::is_plain) {
+        let titles = &lines[start..block];
+        if titles.iter().any(is_no_row) && !titles.iter().any(Line::is_plain) {
+            start = block;
+        }
     }
     let (above, body) = lines.split_at(start);
     let body: Vec<&Line> = body.iter().filter(|line| !line.is_comment()).collect();
@@ -251,7 +265,7 @@ fn table(text: &str, separator: u8, has_decimal_comma: bool) -> Result<TextTable
         let column = columns.iter().find(|&&column| line.value(column).is_none())?;
         may_be_row.then(|| shown(&line.cells[*column]))
     });
-    let has_words = |line: &&&Line| line.numbers() < line.cells.len();
+    let has_words = |line: &&&Line| !line.is_plain();
     let unread = header.iter().flatten().enumerate().filter(|(column, _)| columns.binary_search(column).is_err());
     let is_missing =
         |column: usize| column < needed && MISSING.contains(&body[0].cells[column].to_lowercase().as_str());

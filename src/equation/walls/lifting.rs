@@ -115,12 +115,7 @@ impl Graph {
                 }
                 Node::Unary(function, operand) => self.unary_sum(function, &known[&operand]),
                 Node::Binary(operation, left, right) => self.binary_sum(operation, &known[&left], &known[&right]),
-                Node::Spectral(inner) if is_along_wall(&inner) => {
-                    inner.nodes().fold(Linear::default(), |mut total, id| {
-                        total.add(&self.apply(&inner.symbol_of(Atom::Node(id)), &known[&id]));
-                        total
-                    })
-                }
+                Node::Spectral(inner) if is_along_wall(&inner) => self.with_operands(&inner, &known),
                 _ => {
                     self.traits(id).is_fixed().then_some(())?;
                     self.copied.push(id);
@@ -137,6 +132,40 @@ impl Graph {
             known.insert(id, value);
         }
         known.remove(&root)
+    }
+
+    /// `sum` less its value at this `time`. In f32 a large constant in the state would round a step's change away.
+    fn change_since(&mut self, sum: &Linear, time: f64) -> Linear {
+        sum.map_by_increment(|sum| {
+            let root = self.on_grid(sum);
+            let mut known = HashMap::<NodeId, Linear>::new();
+            for id in self.reachable([root], |id| !self.traits(id).on_time) {
+                let value = match self.node(id).clone() {
+                    _ if !self.traits(id).on_time => self.as_sum(id),
+                    Node::Time => Linear::of(Atom::One, time),
+                    Node::Unary(function, operand) => self.unary_sum(function, &known[&operand]),
+                    Node::Binary(operation, left, right) => self.binary_sum(operation, &known[&left], &known[&right]),
+                    Node::Spectral(inner) => self.with_operands(&inner, &known),
+                    _ => return sum.clone(),
+                };
+                if !value.is_finite() {
+                    return sum.clone();
+                }
+                known.insert(id, value);
+            }
+            let mut change = sum.clone();
+            change.add(&known[&root].scaled(-1.0));
+            change
+        })
+    }
+
+    /// The operators of `sum`, each applied to the `known` value that stands for its node.
+    fn with_operands(&mut self, sum: &Linear, known: &HashMap<NodeId, Linear>) -> Linear {
+        let mut total = Linear::default();
+        for id in sum.nodes() {
+            total.add(&self.apply(&sum.symbol_of(Atom::Node(id)), &known[&id]));
+        }
+        total
     }
 
     fn unless_zero(&mut self, sums: &[Linear]) -> Vec<Option<NodeId>> {
@@ -192,11 +221,14 @@ impl Walls {
         self.in_state = vec![None; values.len()];
         if let Some(first) = moving.first() {
             if pace.steps_whole_field(graph, grid, &self.motion(graph, grid, &motions, diagonal)) {
-                self.in_state = graph.unless_zero(&motions);
+                let changes: Vec<Linear> =
+                    motions.iter().map(|motion| graph.change_since(motion, pace.start)).collect();
+                self.in_state = graph.unless_zero(&changes);
             } else {
                 let advice = format!("{} needs its rate. Use time.scheme = \"etdrk4\"", pace.scheme.name());
                 for condition in &moving {
-                    condition.rate_of(graph, &condition.value, &advice)?;
+                    let rate = condition.rate_of(graph, &condition.value, &advice)?;
+                    self.rates_in_n.push(graph.on_grid(&rate));
                 }
                 rates = values.iter().map(|value| first.rate_of(graph, value, &advice)).collect::<Result<_>>()?;
             }

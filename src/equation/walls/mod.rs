@@ -27,6 +27,7 @@ use crate::text::Place;
 pub(crate) use conditions::Condition;
 use lifting::Lifting;
 use natural::FluxWall;
+pub(crate) use natural::is_wall_delta;
 pub(crate) use pace::Pace;
 
 /// The functions whose amplitudes an array of the state holds. Conditions are scaled to the axis [−1, 1].
@@ -65,6 +66,8 @@ pub(crate) struct Walls {
     lifting: Lifting,
     /// The conditions whose value changes in time, each with the node of that value.
     pub moving: Vec<(Condition, NodeId)>,
+    /// The rates of those values, where N has them.
+    pub rates_in_n: Vec<NodeId>,
     flux_walls: Vec<FluxWall>,
     /// Each part's terms with constant coefficients that are not diagonal, and so are in N.
     pub off_diagonal: Vec<Linear>,
@@ -99,6 +102,7 @@ impl Walls {
             in_state: Vec::new(),
             lifting: Lifting::default(),
             moving: Vec::new(),
+            rates_in_n: Vec::new(),
             flux_walls: Vec::new(),
             off_diagonal: Vec::new(),
             warnings: Vec::new(),

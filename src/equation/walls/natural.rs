@@ -18,6 +18,12 @@ use crate::field::largest;
 
 /// Numbers that differ by this share are the same.
 const ROUNDING: f64 = 1e-12;
+const DELTA_NAME: &str = "(delta at";
+
+/// Whether the graph's data of this `name` follows from the grid alone.
+pub(crate) fn is_wall_delta(name: &str) -> bool {
+    name.starts_with(DELTA_NAME)
+}
 
 /// A wall with the condition ∂u/∂n + hu = value, in an equation u_t = ∂(D ∂u + Wu) + ….
 #[derive(Clone, Copy, Debug)]
@@ -179,7 +185,7 @@ impl Graph {
         let line = &grid.axes[axis];
         let height = 1.0 / (Lobatto::of(line.size).weights[0] * line.length);
         let at = |point: usize| if grid.index_along(axis, point) == side * line.intervals() { height } else { 0.0 };
-        let name = format!("(delta at {})", super::conditions::wall_name(axis, side));
+        let name = format!("{DELTA_NAME} {})", super::conditions::wall_name(axis, side));
         self.tabulated(&name, (0..grid.points()).map(at).collect())
     }
 }

@@ -12,7 +12,8 @@ use crate::field::{Field, largest};
 use crate::precision::Precision;
 use crate::run::observer::Observer;
 use crate::simulation::Simulation;
-use crate::simulation::rerun::{Rerun, StepLog};
+use crate::simulation::checks::time_terms::TimeTerms;
+use crate::simulation::rerun::{PIECES_AT_JUMPS, Rerun, StepLog};
 
 /// A finer grid may need shorter steps, so it is tried with each of the run's steps in these numbers of pieces.
 const PIECES: [u64; 3] = [2, 8, 32];
@@ -120,9 +121,11 @@ impl Reruns<'_> {
     }
 
     fn run_with_other_rounding(&self, case: &Case) -> Result<Outcome> {
-        let log = self.log.with_other_rounding();
+        const ROUNDINGS: f64 = 2.0;
+        // Other bits of the time would move a jump at the end of a step into the next, and that is an error of the step.
+        let log = if has_jumps_in_time(case) { self.log.clone() } else { self.log.with_other_rounding() };
         let mut rerun = Rerun::new(case, &self.options, &log, 1)?;
-        rerun.perturb_by_rounding()?;
+        rerun.perturb(ROUNDINGS * case.problem().precision.epsilon())?;
         self.finish(rerun)
     }
 
@@ -186,6 +189,9 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
         Some(reruns.run(&double, 2).map_err(|error| error.within("the run with half the step"))?)
     };
 
+    let is_erratic = halved.is_some() && case.problem().control.is_none() && has_jumps_in_time(case);
+    let divided = is_erratic.then(|| reruns.run(&double, PIECES_AT_JUMPS)).transpose()?;
+
     let coarse = halved.as_ref().unwrap_or(whole);
     let mut coarse_again = None;
     let fine = match reruns.run_on_finer_grid(&double, if has_noise { &[1] } else { &PIECES }, coarse) {
@@ -204,7 +210,10 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
     let errors_of = |name: &String| {
         let size = own.size(name);
         Errors {
-            step: halved.as_ref().map(|halved| case.problem().scheme.gain_of_halving() * whole.distance(halved, name)),
+            step: halved.as_ref().map(|halved| {
+                let at_jumps = divided.as_ref().map_or(0.0, |divided| whole.distance(divided, name));
+                (case.problem().scheme.gain_of_halving() * whole.distance(halved, name)).max(at_jumps)
+            }),
             grid: fine.as_ref().map(|fine| gain_of_refining(case) * coarse.distance(fine, name)),
             rounding: own.distance(&rounded, name).max(case.problem().precision.epsilon() / 2.0 * size),
             size,
@@ -216,6 +225,10 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
         errors.entry(name.clone()).or_insert_with(|| errors_of(name));
     }
     Ok(Verification { errors, warnings })
+}
+
+fn has_jumps_in_time(case: &Case) -> bool {
+    TimeTerms::of(case.problem()).is_some_and(|terms| terms.has_jumps)
 }
 
 /// The error of a grid, over its difference from one that is twice as fine. Only finite differences leave much on that one.

@@ -13,7 +13,7 @@ const DECAYED: f64 = 0.01;
 /// An error that fills a small part of the domain counts as this share of its largest value.
 const LOCAL: f64 = 0.4;
 /// Errors that add up grow as the time or as its square. One that grows faster, while the time doubles, is being amplified.
-const AMPLIFIED: f64 = 6.0;
+pub(super) const AMPLIFIED: f64 = 6.0;
 
 /// The size of the difference between the two runs in one field, and that of the field's variation.
 #[derive(Clone, Copy, Default)]
@@ -39,6 +39,8 @@ pub(super) struct Deviation {
     pub share: f64,
     /// If it grew past the bound as fast as chaos makes an error grow: the step at which it did.
     pub amplified_at: Option<u64>,
+    /// The factor by which it has grown in the second half of the steps.
+    pub growth: f64,
 }
 
 fn sampled_steps(total: u64) -> Vec<u64> {
@@ -49,7 +51,7 @@ fn sampled_steps(total: u64) -> Vec<u64> {
 }
 
 /// Each part of each member that has not failed, at the points of `grid`.
-fn values_at_points(rerun: &mut Rerun<'_>, grid: &Grid) -> Result<Vec<Option<Vec<Vec<f64>>>>> {
+pub(super) fn values_at_points(rerun: &mut Rerun<'_>, grid: &Grid) -> Result<Vec<Option<Vec<Vec<f64>>>>> {
     let members = rerun.simulation.snapshots()?.iter();
     let restricted =
         |parts: Vec<Vec<f64>>, own: &Grid| parts.into_iter().map(|part| own.restrict(grid, part)).collect();
@@ -107,7 +109,8 @@ pub(super) fn deviations(mut coarse: Rerun<'_>, mut fine: Rerun<'_>, steps: u64,
     let of_field = |(index, samples): (usize, &Vec<Sample>)| {
         let (share, time) = largest_share(&case, samples)?;
         let field = fields[index % fields.len()].name.clone();
-        Some(Deviation { member: index / fields.len(), field, time, share, amplified_at: amplified_at(samples, bound) })
+        let amplified_at = amplified_at(samples, bound);
+        Some(Deviation { member: index / fields.len(), field, time, share, amplified_at, growth: growth(samples) })
     };
     Ok(samples.iter().enumerate().filter_map(of_field).collect())
 }
@@ -140,6 +143,13 @@ fn setting_the_scale(samples: &[Sample], index: usize) -> &[Sample] {
     let is_decaying =
         samples[halfway..=index].windows(2).all(|pair| pair[1].rms.variation < FALLING * pair[0].rms.variation);
     &samples[if is_decaying { index } else { halfway }..]
+}
+
+fn growth(samples: &[Sample]) -> f64 {
+    let last = samples.last().map_or(0, |sample| sample.steps);
+    let up_to =
+        |steps: u64| largest(samples.iter().filter(|sample| sample.steps <= steps).map(|sample| sample.rms.error));
+    up_to(last) / up_to(last.div_ceil(2))
 }
 
 /// The step at which the error first passed the `bound`, if it had then just been amplified.

@@ -25,8 +25,8 @@ pub(super) struct Observation<'a> {
     pub floor: f64,
     /// The size of one rounding of the state.
     pub rounding: f64,
-    /// A linear equation is never chaotic, so no error is forgotten but by damping.
-    pub is_linear: bool,
+    /// Whether the equation may be turbulent. Else no error is forgotten but by damping.
+    pub may_forget: bool,
     pub slab: Slab,
 }
 
@@ -40,11 +40,13 @@ pub(super) struct Drift {
     error: f64,
     /// What the errors would add up to if none were damped or forgotten, as a share of the variation.
     pub bound: f64,
+    /// What they would add up to if each had changed the frequency by its own share, as it may in a nonlinear wave.
+    pub phase_bound: f64,
 }
 
 impl Drift {
     pub fn new(first: &Sketch) -> Self {
-        Self { first: first.clone(), last: first.clone(), peak: 0.0, error: 0.0, bound: 0.0 }
+        Self { first: first.clone(), last: first.clone(), peak: 0.0, error: 0.0, bound: 0.0, phase_bound: 0.0 }
     }
 
     /// The likely error, as a share of the field's largest variation.
@@ -75,7 +77,7 @@ impl Drift {
         // The second stretch adds as much again, to what is left of the first one's error.
         let lost_share = 2.0 - later_error / local_error;
         let damped_after = (lost_share - SKETCH_ERROR * change / variation).clamp(0.0, 1.0).recip();
-        let is_renewed = !seen.is_linear && renewal > RENEWED * variation;
+        let is_renewed = seen.may_forget && renewal > RENEWED * variation;
         let forgotten_after = if is_renewed { (MEMORY * variation / change).max(1.0) } else { f64::INFINITY };
         let memory = damped_after.min(forgotten_after);
         if memory < seen.stretches {
@@ -85,5 +87,6 @@ impl Drift {
         }
         self.error = self.error.max(gain * later_error);
         self.bound += gain * local_error.max(later_error / 2.0) * seen.stretches / variation.max(DECAYED * self.peak);
+        self.phase_bound += self.bound * seen.stretches * change / self.peak;
     }
 }

@@ -5,18 +5,23 @@
 //! one, which tells the true error. Otherwise the likely error decides.
 
 mod aliasing;
+mod chaos;
 mod comparison;
 mod drift;
 mod halving;
+mod impulse;
 mod sketch;
 mod verdict;
 
 use std::collections::BTreeMap;
 
 use super::Simulation;
+use super::checks::growth::damps_short_waves;
+use super::checks::time_terms::TimeTerms;
 use super::snapshot::Snapshot;
 use crate::backend::select::Backend;
 use crate::case::Case;
+use crate::equation::interval::Interval;
 use crate::error::Result;
 use drift::{Drift, Observation};
 use halving::Halving;
@@ -44,9 +49,12 @@ pub(super) struct Audits {
     covered: f64,
     /// The whole steps that the run had taken at the first.
     first_step: u64,
+    /// The time of the last audit, and the whole steps by then.
+    last: (f64, u64),
     work: f64,
-    is_linear: bool,
-    measures_aliasing: bool,
+    traits: CaseTraits,
+    /// Whether the steps of an audit have blown up, so that it could measure nothing.
+    has_lost_member: bool,
     /// By member, and then by field.
     drifts: BTreeMap<usize, Vec<Drift>>,
     /// After each audit, the whole steps so far and the largest bound on the step's error.
@@ -57,6 +65,30 @@ pub(super) struct Audits {
     has_told_grid: bool,
     /// The whole steps at the last verdict.
     judged_steps: u64,
+}
+
+/// What the audits need to know of the case.
+struct CaseTraits {
+    /// Turbulence passes an error on to the short waves, and loses it there. Linear and undamped equations keep theirs.
+    may_forget: bool,
+    /// In an undamped nonlinear wave, an error in the amplitude makes one in the phase that grows as the time squared.
+    may_drift_in_phase: bool,
+    measures_aliasing: bool,
+    jumps: Option<TimeTerms>,
+}
+
+impl CaseTraits {
+    fn of(case: &Case) -> Self {
+        let problem = case.problem();
+        let is_linear = problem.equation.is_linear();
+        let is_damped = damps_short_waves(problem) || problem.equation.has_subgrid_model();
+        Self {
+            may_forget: !is_linear && is_damped,
+            may_drift_in_phase: !is_linear && !is_damped,
+            measures_aliasing: aliasing::is_measurable(problem),
+            jumps: TimeTerms::of(problem).filter(|terms| terms.has_jumps),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -73,9 +105,10 @@ impl Audits {
             next: simulation.time,
             covered: simulation.time,
             first_step: simulation.whole_steps(),
+            last: (simulation.time, simulation.whole_steps()),
             work: 0.0,
-            is_linear: problem.equation.is_linear(),
-            measures_aliasing: aliasing::is_measurable(problem),
+            traits: CaseTraits::of(&simulation.case),
+            has_lost_member: false,
             drifts: BTreeMap::new(),
             step_bounds: Vec::new(),
             // The error of finite differences falls so slowly that no smoothness rules it out.
@@ -91,10 +124,15 @@ impl Audits {
         self.drifts.values().flatten().map(Drift::likely).fold(0.0, f64::max)
     }
 
+    /// Whether a drift in phase could have made the step's error notable.
+    fn suspects_phase(&self) -> bool {
+        self.traits.may_drift_in_phase
+            && self.drifts.values().flatten().any(|drift| drift.phase_bound > verdict::NOTABLE)
+    }
+
     /// Those of a run that goes on with another `case`.
     pub fn continued(self, case: &Case) -> Self {
-        let problem = case.problem();
-        Self { is_linear: problem.equation.is_linear(), measures_aliasing: aliasing::is_measurable(problem), ..self }
+        Self { traits: CaseTraits::of(case), ..self }
     }
 
     /// The state has been set from outside, so the errors so far are gone with the old one.
@@ -114,10 +152,10 @@ impl Simulation {
         self.audits.as_ref().map_or(self.time, |audits| audits.next)
     }
 
-    /// The values that an evaluation of N works on, on all ranks together.
-    fn values_of_all_members(&self) -> f64 {
+    /// The values that an evaluation of N works on for so many `members`, on all ranks together.
+    fn values_of(&self, members: usize) -> f64 {
         let values = self.case.grid().points() as f64 * self.case.problem().equation.fields.parts() as f64;
-        (values + FIXED_VALUES) * self.case.members() as f64
+        (values + FIXED_VALUES) * members as f64
     }
 
     pub(crate) fn is_audit_due(&mut self) -> bool {
@@ -134,13 +172,19 @@ impl Simulation {
         Ok(warnings)
     }
 
-    /// Whether the next steps are whole ones of a known size.
+    /// Whether the next steps are whole ones of a known size, and stand for the others.
     fn can_be_audited(&mut self) -> bool {
         let mut clocks = std::iter::successors(Some(self.clock), |clock| Some(clock.next()));
         let is_at_whole_step = !self.steppers[0].shows_partial_step;
         let has_taken_this_size = self.step_log.last_change() < self.whole_steps();
         let steps = 2 * self.steps_of_a_stretch() as usize;
+        let sampled = Interval {
+            low: self.time - self.clock.step() * (1 + self.case.problem().scheme.program().starting_steps()) as f64,
+            high: self.time + self.clock.step() * (1 + steps) as f64,
+        };
+        let jumps = self.audits.as_mut().and_then(|audits| audits.traits.jumps.as_mut());
         is_at_whole_step
+            && !jumps.is_some_and(|terms| terms.jumps_within(sampled))
             && self.controller.as_mut().is_none_or(|controller| {
                 has_taken_this_size && clocks.by_ref().take(steps).all(|clock| controller.follows_time_terms(clock))
             })
@@ -157,7 +201,11 @@ impl Simulation {
         let stretch = self.steps_of_a_stretch() as f64 * self.clock.step();
         let is_last = self.time < self.case.end() && self.case.end() < audits.next + 2.0 * stretch;
         let covered = if is_last { self.case.end() } else { self.time + 2.0 * stretch };
-        let stretches = ((covered - audits.covered) / stretch).max(0.0);
+        // Under control this step may be far shorter than those that it stands for, and they have had like errors.
+        let usual_step = (self.time - audits.last.0) / (self.whole_steps() - audits.last.1) as f64;
+        let usual_stretch = stretch.max(self.steps_of_a_stretch() as f64 * usual_step);
+        let stretches = ((covered - audits.covered) / usual_stretch).max(0.0);
+        audits.last = (self.time, self.whole_steps());
         audits.covered = covered.max(audits.covered);
         if is_last {
             audits.next = audits.next.max(self.case.end() + stretch);
@@ -195,8 +243,8 @@ impl Simulation {
         let wanted = (3.0 * age).min(WIDEST_GAP * duration).max(4.0 * self.steps_of_a_stretch() as f64);
 
         let overhead = OVERHEAD[usize::from(self.backend() == Backend::Gpu)];
-        let cost = evaluations + overhead * if audits.measures_aliasing { ALIASING_OVERHEAD } else { 1.0 };
-        audits.work += cost * self.values_of_all_members();
+        let cost = evaluations + overhead * if audits.traits.measures_aliasing { ALIASING_OVERHEAD } else { 1.0 };
+        audits.work += cost * self.values_of(self.case.members());
         let paid = (cost / SHARE_OF_RUN / self.evaluations_of_a_step()).min(duration / FEWEST_AUDITS);
         self.clock.step() * if audits.work < FREE_WORK { wanted } else { wanted.max(paid) }
     }
@@ -217,6 +265,7 @@ impl Simulation {
                 [&halving.whole, &halving.halved].map(|way| way.each_ref().map(|sketches| sketches[member].as_ref()));
             let (Some(before), [[Some(whole_1), Some(whole_2)], [Some(halved_1), Some(halved_2)]]) = (before, ways)
             else {
+                audits.has_lost_member |= before.is_some();
                 continue;
             };
             let largest_size = halved_2.iter().map(|field| slab.total(field.squared_size())).fold(0.0, f64::max).sqrt();
@@ -229,7 +278,7 @@ impl Simulation {
                     stretches,
                     floor: problem.negligible() * largest_size,
                     rounding: problem.precision.epsilon() * largest_size,
-                    is_linear: audits.is_linear,
+                    may_forget: audits.traits.may_forget,
                     slab,
                 };
                 drift.add(&seen, gain);
@@ -249,7 +298,7 @@ impl Simulation {
             if !findings.is_suspect && self.whole_steps() > 0 && self.can_compare_grids() {
                 findings.is_suspect = state.coarseness(SUSPECT_TAIL, &mut []).is_some();
             }
-            if !audits.measures_aliasing {
+            if !audits.traits.measures_aliasing {
                 continue;
             }
             let floor = state.case.problem().negligible() * state.case.grid().slab.largest(state.amplitude());

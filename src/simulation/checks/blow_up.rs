@@ -10,9 +10,8 @@ use super::front::Front;
 use super::growth::SymbolMatrix;
 use super::step_limit;
 use super::stiffness::FrozenCoefficients;
-use crate::backend::batch_plan::BatchPlan;
 use crate::backend::problem::Problem;
-use crate::backend::select::{Backend, Choice, Options, Selection};
+use crate::backend::select::{Backend, Options};
 use crate::case::Case;
 use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Node, NodeId};
@@ -141,10 +140,8 @@ impl Simulation {
     fn replay(&self, member: usize, time: f64) -> Option<Vec<Snapshot>> {
         let problem = self.case.parameter_set_of(member).problem();
         (self.can_replay && self.case.ranks().count() == 1).then_some(())?;
-        let problems = self.case.parameter_sets().map(|parameter_set| parameter_set.problem().clone());
-        let batch_plans = BatchPlan::batches(problems, self.case.seeds(), member..member + 1);
-        let selection = Selection::new(batch_plans, Choice::cpu(&Options::default()), self.case.size_place());
-        let mut again = Self { can_replay: false, ..Self::open(&self.case, selection.ok()?).ok()? };
+        let mut again = self.case.start_members(member..member + 1, &Options::default()).ok()?;
+        again.can_replay = false;
         again.set_noise_generation(self.noise_generation);
         let values = problem.grid().points() * problem.equation.fields.parts();
         let is_cheap = self.steppers[0].count.steps as f64 * values as f64 <= REPLAYED_WORK;
@@ -179,7 +176,11 @@ fn left_domain(states: &[Snapshot]) -> Option<String> {
         _ => None,
     };
     let roots = problem.equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
-    let functions: Vec<_> = graph.reachable(roots, |_| false).into_iter().filter_map(restricted).collect();
+    let functions: Vec<_> = graph
+        .reachable(roots.chain(problem.equation.wall_values()), |_| false)
+        .into_iter()
+        .filter_map(restricted)
+        .collect();
     [0.0, 1.0, 2.0].into_iter().find_map(|ahead: f64| {
         let extrapolated = |(now, then): (&Vec<Complex64>, &Vec<Complex64>)| now.iter().zip(then).map(|(a, b)| a + ahead * (a - b)).collect();
         let spectra: Vec<_> = last.spectra.iter().zip(&before.spectra).map(extrapolated).collect();

@@ -66,6 +66,9 @@ impl Front {
         let parameter_set = case.parameter_set_of(member);
         let (problem, grid) = (parameter_set.problem(), parameter_set.problem().grid());
         let linearised = problem.equation.has_further_field_terms().then(|| problem.equation.linearised())??;
+        if linearised.has_global_coefficient() {
+            return None;
+        }
         let may_grow = linearised.reactions().any(|term| !term.is_in_l || term.symbol.at_mean() > 0.0);
         (may_grow || SymbolMatrix::of_l(problem).growth(problem).rate > 0.0).then_some(())?;
         let values = grid.slab.agree(parameter_set.initial().values(problem, member, initial_data)).ok()??;

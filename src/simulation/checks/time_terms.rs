@@ -25,6 +25,9 @@ pub(crate) struct TimeTerms {
     functions: Functions,
     /// The terms themselves, without their constant factors.
     terms: Functions,
+    /// The comparisons, signs and floors of the time alone.
+    switches: Functions,
+    pub has_jumps: bool,
     points: Vec<[f64; MAX_AXES]>,
     /// Half the range of each term, and the times that it was taken over.
     amplitudes: (Vec<f64>, Interval),
@@ -67,13 +70,27 @@ impl TimeTerms {
         let is_corner = |&id: &NodeId| {
             matches!(graph.node(id), Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..))
         };
+        let is_switch = |&id: &NodeId| {
+            let is_remainder = matches!(graph.node(id), Node::Binary(Binary::Remainder, ..));
+            graph.node(id).may_jump() && !is_remainder && graph.traits(id).is_uniform()
+        };
+        let switches: Vec<NodeId> = functions.iter().copied().filter(is_switch).collect();
         (!terms.is_empty()).then(|| Self {
+            switches: Functions::of_position_and_time(graph, &switches),
+            has_jumps: functions.iter().any(|&id| graph.node(id).may_jump()),
             has_corners: functions.iter().any(is_corner),
             functions: Functions::of_position_and_time(graph, &functions),
             terms: Functions::of_position_and_time(graph, &terms),
             points: (0..points).map(|number| scattered_point(problem.grid(), number)).collect(),
             amplitudes: (vec![0.0; terms.len()], Interval::default()),
         })
+    }
+
+    /// Whether a switch differs at the ends of these `times`. Two switches may make a pulse that neither shows.
+    pub fn jumps_within(&mut self, times: Interval) -> bool {
+        let before = self.switches.at_point(self.points[0], times.low).to_vec();
+        let after = self.switches.at_point(self.points[0], times.high);
+        before.iter().zip(after).any(|(before, after)| (before - after).abs() > 0.0)
     }
 
     /// Whether something happens within the step from `time` that its ends give no sign of.
@@ -156,8 +173,10 @@ pub(crate) fn warning(problem: &Problem, Schedule { start, step, end, .. }: Sche
 }
 
 /// For a step that cannot follow what is given in time.
-pub(super) fn remedy(problem: &Problem) -> &'static str {
-    if problem.scheme.can_estimate() && problem.scheme.can_vary() {
+pub(crate) fn remedy(problem: &Problem) -> &'static str {
+    if problem.scheme.has_integrating_factor() && problem.galerkin.is_some() {
+        "Use time.scheme = \"etdrk4\", with a shorter step or with time.tolerance"
+    } else if problem.scheme.can_estimate() && problem.scheme.can_vary() {
         "Use a shorter step, or let time.tolerance choose it"
     } else {
         "Use a shorter step"
