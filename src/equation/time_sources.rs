@@ -1,5 +1,7 @@
 //! Finds what is given in time, and so is known before a run: sources, coefficients, and the values of walls.
 
+use std::collections::BTreeSet;
+
 use super::Equation;
 use super::function::Binary;
 use super::graph::{Graph, Node, NodeId};
@@ -10,6 +12,31 @@ impl Graph {
     fn is_given_in_time(&self, id: NodeId) -> bool {
         let traits = self.traits(id);
         traits.on_time && !traits.on_fields && !traits.on_noise && traits.round_trips == 0
+    }
+
+    /// Takes sums and factors that do not change in time apart, and gives what is left.
+    pub fn whole_terms(&self, mut pending: Vec<NodeId>) -> Vec<NodeId> {
+        let (mut seen, mut terms) = (BTreeSet::new(), Vec::new());
+        while let Some(id) = pending.pop() {
+            let is_whole = match *self.node(id) {
+                _ if !self.traits(id).on_time || !seen.insert(id) => continue,
+                Node::Time
+                | Node::Spectral(_)
+                | Node::Smoothed(..)
+                | Node::Binary(Binary::Add | Binary::Subtract, ..) => false,
+                Node::Binary(Binary::Multiply, left, right) => {
+                    [left, right].iter().all(|&factor| self.traits(factor).on_time)
+                }
+                Node::Binary(Binary::Divide, _, right) => self.traits(right).on_time,
+                _ => true,
+            };
+            if is_whole && !self.traits(id).on_fields {
+                terms.push(id)
+            } else {
+                pending.extend(self.node(id).operands())
+            }
+        }
+        terms
     }
 
     /// A shape in space may be zero at every point that is looked at, so it is taken off.

@@ -3,10 +3,10 @@
 use std::cmp::Ordering;
 
 use super::checks::growth::SymbolMatrix;
-use super::checks::time_terms::TimeTerms;
 use super::checks::{step_limit, white_noise};
 use super::clock::Clock;
 use super::coming_sizes::ComingSizes;
+use super::time_terms::TimeTerms;
 use crate::backend::problem::{Control, Problem};
 use crate::backend::stepper::StepOutcome;
 use crate::case::Case;
@@ -268,13 +268,16 @@ impl Controller {
             size = of(after, all).max(earlier);
             let sizes = &self.coming_sizes[member / self.seeds];
             let coming = Interval { low: clock.now() + step, high: clock.now() + self.reference().max(step) };
+            let mut has_scale = earlier > 0.0;
             let relative = largest(fields.declared.iter().map(|field| {
                 let [error, after, before] = [error, after, before].map(|kind| of(kind, field.parts.clone()));
-                let floor = sizes.size(field, coming, step).max(FAINT * size).max(self.underflow);
+                let coming_size = sizes.size(field, coming, step);
+                has_scale |= coming_size > 0.0;
+                let floor = coming_size.max(FAINT * size).max(self.underflow);
                 if error == 0.0 { 0.0 } else { error / after.max(before).max(floor) }
             }));
             // From rest there is nothing to be relative to, and a step this short gains too little to matter.
-            let harmless = if earlier == 0.0 { tolerance.sqrt() * self.reference() } else { 0.0 };
+            let harmless = if has_scale { 0.0 } else { tolerance.sqrt() * self.reference() };
             // No step follows a jump, and a very short one misses next to nothing of it.
             let sampled = Interval { low: clock.now() - self.levels as f64 * step, high: clock.now() + step };
             let over_jump = if sizes.change(sampled, tolerance) { JUMP * self.resolved(clock) } else { 0.0 };

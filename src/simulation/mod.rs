@@ -20,6 +20,7 @@ pub(crate) mod snapshot;
 mod start;
 #[cfg(test)]
 mod tests;
+pub(crate) mod time_terms;
 pub(crate) mod timing;
 mod watching;
 mod wave_limit;

@@ -1,6 +1,8 @@
 //! Runs a case on the steps that another run has taken, or on pieces of them. Two runs on the same steps differ by their
 //! grids alone, and two on the same grid by their steps alone, even under step control.
 
+use std::collections::BTreeSet;
+
 use super::Simulation;
 use super::clock::Clock;
 use crate::backend::select::Options;
@@ -42,6 +44,10 @@ impl StepLog {
     /// The same steps but for their last bits, so that every weight rounds differently.
     pub fn with_other_rounding(&self) -> Self {
         Self { changes: self.changes.iter().map(|&(number, step)| (number, step.next_up().next_up())).collect() }
+    }
+
+    pub fn distinct_sizes(&self) -> usize {
+        self.changes.iter().map(|change| change.1.to_bits()).collect::<BTreeSet<_>>().len()
     }
 
     pub fn longest(&self) -> f64 {

@@ -271,6 +271,12 @@ fn the_worst_member_of_a_large_ensemble_is_run_again_alone() {
 }
 
 #[test]
+fn noise_that_a_loose_tolerance_lets_grow_is_told() {
+    let keys = "domain.size = 64; initial.T = '300 + sin(3*x)'; time = { step = 0.01, tolerance = 1e-3, end = 50 }";
+    said(&typed("dt(T) = -(1 + 0.5*sin(t))*dx(T)", keys), 0, &["the step is too long", "time.tolerance"]);
+}
+
+#[test]
 fn a_step_that_cannot_be_audited_is_run_again() {
     let keys = "domain.size = 8; initial.u = 0; time = { step = 1, end = 1 }";
     said(&typed("dt(u) = -u + sqrt(1 - t)", keys), 0, &["the step is too long"]);

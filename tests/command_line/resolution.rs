@@ -158,7 +158,7 @@ fn a_pulse_on_the_end_of_a_fixed_step_is_warned_of() {
         let keys = "domain.size = 8; initial.u = 0; exact.u = 1; time = { step = 0.01, end = 5 }";
         typed(&format!("dt(u) = exp(-((t - 1.37)/{width})^2)/({width}*sqrt(pi))"), keys)
     };
-    [0.001, 0.005].into_iter().for_each(|width| _ = said(&pulse(width), 0, &["faster than time.step"]));
+    [0.001, 0.005].into_iter().for_each(|width| _ = said(&pulse(width), 0, &["gets its integral wrong"]));
     assert_near(&silent(&pulse(0.02))["errors"]["u"], 0.0, 1e-9);
 }
 

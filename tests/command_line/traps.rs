@@ -45,7 +45,7 @@ fn each_gets_a_warning_and_its_remedy_does_not() {
         (of_wave("multiplier(sin(k)/k, u)"), "its limit is 1", of_wave("u + multiplier(sin(k)/k - 1, u)")),
         (of_wave("multiplier(tanh(2*k)/k, u)"), "its limit is 2", of_wave("dx(multiplier(tanh(2*k)/k, u))")),
         (of_wave("cos(64*x)*u"), "is aliased", of_wave("cos(3*x)*u")),
-        (of_wave("exp(-((t - 0.013)/1e-4)^2)"), "changes faster than time.step", of_wave("exp(-(t - 0.013)^2)")),
+        (of_wave("exp(-((t - 0.013)/1e-4)^2)"), "a term in `t` jumps or turns sharply", of_wave("exp(-(t - 0.013)^2)")),
         (slaved("if-verner7", 1.0), "the step is too long", slaved("if-verner7", 0.02)),
         (slaved("if-rk4", 0.1), "try time.scheme = \"etdrk4\"", slaved("etdrk4", 0.1)),
         (slaved("if-ab2", 0.02), "the step is too long", slaved("if-ab2", 1.0).replace(" + 100*sin(10*x)", "")),

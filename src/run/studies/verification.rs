@@ -12,8 +12,8 @@ use crate::field::{Field, largest};
 use crate::precision::Precision;
 use crate::run::observer::Observer;
 use crate::simulation::Simulation;
-use crate::simulation::checks::time_terms::TimeTerms;
 use crate::simulation::rerun::{PIECES_AT_JUMPS, Rerun, StepLog};
+use crate::simulation::time_terms::TimeTerms;
 
 /// A finer grid may need shorter steps, so it is tried with each of the run's steps in these numbers of pieces.
 const PIECES: [u64; 3] = [2, 8, 32];

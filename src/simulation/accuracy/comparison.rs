@@ -85,18 +85,24 @@ pub(super) fn deviations(mut coarse: Rerun<'_>, mut fine: Rerun<'_>, steps: u64,
             values_at_points(&mut coarse, case.grid())?.into_iter().zip(values_at_points(&mut fine, case.grid())?);
         for (member, pair) in pairs.enumerate() {
             let (Some(found), Some(truth)) = pair else { continue };
-            let means: Vec<f64> = truth.iter().map(mean).collect();
-            let floor = case.problem().negligible() * largest(truth.iter().flatten().copied());
+            let runs = [&found, &truth].map(|parts| (parts, parts.iter().map(mean).collect::<Vec<f64>>()));
+            let size =
+                runs.iter().map(|(parts, _)| largest(parts.iter().flatten().copied())).fold(f64::INFINITY, f64::min);
+            let floor = case.problem().negligible() * size;
             for (number, field) in fields.iter().enumerate() {
                 let first = field.parts.start;
                 let of_parts = |difference: &dyn Fn(usize, usize) -> f64| {
                     norms(&weights, field.parts.len(), |part, point| difference(first + part, point))
                 };
                 let error = of_parts(&|part, point| found[part][point] - truth[part][point]);
-                let in_space = of_parts(&|part, point| truth[part][point] - means[part]);
-                let in_time = of_parts(&|part, _| means[part] - initial_means[member][part]);
-                let [rms, peak] = [0, 1]
-                    .map(|norm| Sizes { error: error[norm], variation: in_space[norm].max(in_time[norm]).max(floor) });
+                let variations = runs.each_ref().map(|(parts, means)| {
+                    let in_space = of_parts(&|part, point| parts[part][point] - means[part]);
+                    let in_time = of_parts(&|part, _| means[part] - initial_means[member][part]);
+                    [0, 1].map(|norm| in_space[norm].max(in_time[norm]))
+                });
+                // Either run may be the one that is unstable, and its growth must not set the scale.
+                let variation = |norm: usize| variations[0][norm].min(variations[1][norm]).max(floor);
+                let [rms, peak] = [0, 1].map(|norm| Sizes { error: error[norm], variation: variation(norm) });
                 samples[member * fields.len() + number].push(Sample {
                     steps,
                     time: coarse.simulation.time(),
@@ -160,4 +166,8 @@ fn amplified_at(samples: &[Sample], bound: f64) -> Option<u64> {
     let halfway =
         samples.iter().rposition(|sample| sample.steps > 0 && 2 * sample.steps <= samples[passed].steps + 1)?;
     (share(passed) > AMPLIFIED * share(halfway)).then_some(samples[passed].steps)
+}
+
+pub(super) fn worst(deviations: Vec<Deviation>) -> Option<Deviation> {
+    deviations.into_iter().max_by(|first, second| first.share.total_cmp(&second.share))
 }

@@ -16,6 +16,8 @@ const PIECES: usize = 64;
 const DEEPEST: u32 = 20;
 /// The points at which a term that varies in space is looked at.
 const POINTS: usize = 4;
+/// A term whose integral is wrong by this share has been passed over, and may be by shorter steps too.
+pub(super) const GROSS: f64 = 0.25;
 
 /// The error in the integral of a term.
 #[derive(Clone, Copy)]
@@ -80,7 +82,7 @@ impl Integrand<'_> {
             } else {
                 let truth = self.integral(times, 0);
                 let missed = truth - if has_midpoint { self.simpson(times) } else { self.trapezoid(times) };
-                if self.budget > 0 {
+                if self.budget > 0 && missed.is_finite() {
                     error += missed;
                     modulus += truth.abs();
                     worst_step = if missed.abs() > worst_step.0 { (missed.abs(), times.low) } else { worst_step };
@@ -117,6 +119,10 @@ pub(super) fn measure(problem: &Problem, steps: u64, budget: usize) -> Option<Im
         }
         Impulse { share: errors / moduli, time: worst.1 }
     };
-    let known = nodes.into_iter().map(of_term).filter(|impulse| impulse.share.is_finite());
+    // A pulse may hide beside a large wave. But only a gross error counts in one term of a sum, as the branches of a
+    // `where` each jump even if they meet.
+    let summands = graph.whole_terms(nodes.clone()).into_iter().filter(|node| !nodes.contains(node));
+    let gross = summands.map(of_term).filter(|impulse| impulse.share > GROSS);
+    let known = nodes.iter().copied().map(of_term).chain(gross).filter(|impulse| impulse.share.is_finite());
     known.max_by(|first, second| first.share.total_cmp(&second.share))
 }

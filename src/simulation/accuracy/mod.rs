@@ -8,17 +8,20 @@ mod aliasing;
 mod chaos;
 mod comparison;
 mod drift;
+mod grid_verdict;
 mod halving;
 mod impulse;
+mod reruns;
 mod sketch;
+mod step_verdict;
 mod verdict;
 
 use std::collections::BTreeMap;
 
 use super::Simulation;
 use super::checks::growth::damps_short_waves;
-use super::checks::time_terms::TimeTerms;
 use super::snapshot::Snapshot;
+use super::time_terms::TimeTerms;
 use crate::backend::select::Backend;
 use crate::case::Case;
 use crate::equation::interval::Interval;
@@ -100,7 +103,6 @@ struct GridFindings {
 
 impl Audits {
     fn new(simulation: &Simulation) -> Self {
-        let problem = simulation.case.problem();
         Self {
             next: simulation.time,
             covered: simulation.time,
@@ -111,8 +113,7 @@ impl Audits {
             has_lost_member: false,
             drifts: BTreeMap::new(),
             step_bounds: Vec::new(),
-            // The error of finite differences falls so slowly that no smoothness rules it out.
-            grid: GridFindings { is_suspect: problem.equation.discrete.is_some(), worst: None },
+            grid: GridFindings::default(),
             has_told_step: false,
             has_told_grid: false,
             judged_steps: 0,
@@ -288,15 +289,17 @@ impl Simulation {
 
     fn examine_grid(&self, audits: &mut Audits, states: Vec<Option<Snapshot>>) {
         /// A tail of this share of the one that is warned of may still mean a notable error.
-        const SUSPECT_TAIL: f64 = 0.2;
+        /// The second is for finite differences, whose error falls far more slowly than their shortest waves do.
+        const SUSPECT_TAILS: [f64; 2] = [0.2, 0.05];
+        let has_differences = self.case.problem().equation.discrete.is_some();
         let duration = self.case.end().max(self.time) - self.case.schedule().start;
         let findings = &mut audits.grid;
         // Members that differ by their seed alone need the same grid.
         for (member, state) in states.iter().enumerate().step_by(self.case.seeds()) {
             let Some(state) = state else { continue };
             // What the grid drops of the initial fields has a warning of its own.
-            if !findings.is_suspect && self.whole_steps() > 0 && self.can_compare_grids() {
-                findings.is_suspect = state.coarseness(SUSPECT_TAIL, &mut []).is_some();
+            if !findings.is_suspect && (has_differences || self.whole_steps() > 0) && self.can_compare_grids() {
+                findings.is_suspect = state.coarseness(SUSPECT_TAILS[usize::from(has_differences)], &mut []).is_some();
             }
             if !audits.traits.measures_aliasing {
                 continue;

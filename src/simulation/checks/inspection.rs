@@ -6,7 +6,7 @@ use super::dispersion::Dispersion;
 use super::front::{Front, LONGEST_WATCH};
 use super::scales::Scales;
 use super::stiffness::FrozenCoefficients;
-use super::{coarse_output, dropped_mean, growth, time_terms};
+use super::{coarse_output, dropped_mean, growth};
 use crate::basis::AXIS_NAMES;
 use crate::case::Case;
 use crate::equation::edges::EdgeTerm;
@@ -143,12 +143,7 @@ impl Inspector {
 
     /// Every rank calls it, and gets the same warnings.
     pub fn inspect(&mut self, members: &[Option<Snapshot>], occasion: Occasion) -> Vec<String> {
-        let mut parameter_sets = self.case.parameter_sets().filter(|_| occasion == Occasion::Start);
-        let mut warnings = Vec::from_iter(
-            parameter_sets
-                .find_map(|parameter_set| time_terms::warning(parameter_set.problem(), parameter_set.schedule())),
-        );
-        drop(parameter_sets);
+        let mut warnings = Vec::new();
         for sign in [
             Sign::Edge,
             Sign::Front,

@@ -14,5 +14,4 @@ mod roughness;
 mod scales;
 pub(crate) mod step_limit;
 pub(crate) mod stiffness;
-pub(crate) mod time_terms;
 pub(crate) mod white_noise;

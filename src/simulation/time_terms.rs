@@ -1,21 +1,18 @@
 //! Terms in `t`, such as a forcing. They are known in advance, so a step can be held to them before it is taken.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
 
 use crate::backend::problem::Problem;
 use crate::basis::MAX_AXES;
-use crate::case::schedule::Schedule;
 use crate::equation::function::{Binary, Unary};
-use crate::equation::graph::{Graph, Node, NodeId};
+use crate::equation::graph::{Node, NodeId};
 use crate::equation::interval::Interval;
 use crate::equation::sampler::{Functions, scattered_point};
-use crate::text::format::number;
 
 /// A term in which position and time are mixed is looked at in this many points.
 const POINTS: usize = 8;
-/// The pieces of one step that are searched for a pulse, and the stretches of one run.
+/// The pieces of one step that are searched for a pulse.
 const PIECES: usize = 256;
-const STRETCHES: usize = 4096;
 /// Slopes at the ends of a step are taken over this share of it.
 const NEAR: f64 = 1.0 / 64.0;
 const ROUNDING: f64 = 1e-9;
@@ -35,30 +32,12 @@ pub(crate) struct TimeTerms {
     pub has_corners: bool,
 }
 
-/// Takes sums and factors that do not change in time apart, and gives what is left.
-fn whole_terms(graph: &Graph, mut pending: Vec<NodeId>) -> Vec<NodeId> {
-    let (mut seen, mut terms) = (BTreeSet::new(), Vec::new());
-    while let Some(id) = pending.pop() {
-        let is_whole = match *graph.node(id) {
-            _ if !graph.traits(id).on_time || !seen.insert(id) => continue,
-            Node::Time | Node::Spectral(_) | Node::Smoothed(..) | Node::Binary(Binary::Add | Binary::Subtract, ..) => {
-                false
-            }
-            Node::Binary(Binary::Multiply, left, right) => [left, right].iter().all(|&own| graph.traits(own).on_time),
-            Node::Binary(Binary::Divide, _, right) => graph.traits(right).on_time,
-            _ => true,
-        };
-        if is_whole && !graph.traits(id).on_fields { terms.push(id) } else { pending.extend(graph.node(id).operands()) }
-    }
-    terms
-}
-
 impl TimeTerms {
     /// Those of the right-hand sides and of the walls, if any is more than a multiple of `t`.
     pub fn of(problem: &Problem) -> Option<Self> {
         let (equation, graph) = (&problem.equation, &problem.equation.graph);
         let sides = equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
-        let terms = whole_terms(graph, sides.chain(equation.wall_values()).collect());
+        let terms = graph.whole_terms(sides.chain(equation.wall_values()).collect());
         let is_function = |&id: &NodeId| match graph.node(id) {
             Node::Binary(Binary::Add | Binary::Subtract | Binary::Multiply, ..) => false,
             Node::Unary(..) | Node::Binary(..) => graph.traits(id).on_time,
@@ -154,49 +133,4 @@ impl TimeTerms {
         }
         ends.into_iter().map(|ends| Interval::around(ends).width().max(0.0) / 2.0).collect()
     }
-}
-
-/// For a fixed step that would pass over a pulse or a fast wave.
-pub(crate) fn warning(problem: &Problem, Schedule { start, step, end, .. }: Schedule) -> Option<String> {
-    let mut terms = TimeTerms::of(problem).filter(|_| problem.control.is_none())?;
-    // A pulse at the very end of a step looks like a plain rise, so steps that are shifted by half are tried too.
-    let time =
-        [start, start + step / 2.0].into_iter().find_map(|from| first_hidden_feature(&mut terms, from, step, end))?;
-    Some(format!(
-        "{}: a term in `t` changes faster than time.step = {} can follow, in the step from t = {}. \
-         {}",
-        problem.equation.place,
-        number(step),
-        number(time),
-        remedy(problem)
-    ))
-}
-
-/// For a step that cannot follow what is given in time.
-pub(crate) fn remedy(problem: &Problem) -> &'static str {
-    if problem.scheme.has_integrating_factor() && problem.galerkin.is_some() {
-        "Use time.scheme = \"etdrk4\", with a shorter step or with time.tolerance"
-    } else if problem.scheme.can_estimate() && problem.scheme.can_vary() {
-        "Use a shorter step, or let time.tolerance choose it"
-    } else {
-        "Use a shorter step"
-    }
-}
-
-/// The start of the first step that hides one, found by bisection.
-fn first_hidden_feature(terms: &mut TimeTerms, start: f64, step: f64, end: f64) -> Option<f64> {
-    let steps = ((end - start) / step).ceil() as u64;
-    let stride = steps.div_ceil(PIECES as u64).max(1);
-    let mut pending: Vec<[u64; 2]> =
-        (0..steps.div_ceil(stride)).rev().map(|index| [index * stride, steps.min((index + 1) * stride)]).collect();
-    for _ in 0..STRETCHES {
-        let [first, last] = pending.pop()?;
-        let time = start + first as f64 * step;
-        match last - first {
-            count if !terms.hides_a_feature(time, (count as f64 * step).min(end - time)) => {}
-            1 => return Some(time),
-            count => pending.extend([[first + count / 2, last], [first, first + count / 2]]),
-        }
-    }
-    None
 }
