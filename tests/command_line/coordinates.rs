@@ -170,6 +170,7 @@ fn words_notes_titles_and_comsols_header_change_nothing() {
         table("32 6.28 ! nx, length\nx u", points, |x| format!("{x} {}", wave(x))),
         table("0.5 time\n32 nx\n1 length\nvalues", points, |x| wave(x).to_string()),
         table("1st run\n2nd part\n3rd go", points, |x| wave(x).to_string()),
+        table("x,u\n-,-", points, |x| format!("{x},{}", wave(x))),
         table("32 points", points, |x| wave(x).to_string()),
         table(comsol, points, |x| format!("{x}   {}   7", wave(x))),
         table("% Model,a.mph\n% Nodes,32\n% X,u (K)", points, |x| format!("{x},{0}\n{x},{0}", wave(x))),

@@ -170,7 +170,7 @@ impl Line {
             }
         }
         // A line of units may stand below the names, and one such as `Nodes: 256` above them.
-        let is_units = names.iter().all(|name| name.is_empty() || name.starts_with(['(', '[']));
+        let is_units = names.iter().all(|name| ["", "-"].contains(&name.as_str()) || name.starts_with(['(', '[']));
         let is_remark = self.is_comment() && names.iter().any(|name| name.ends_with(':'));
         (names.len() >= width && !is_units && !is_remark).then_some(names)
     }
