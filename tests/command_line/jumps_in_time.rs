@@ -81,3 +81,14 @@ fn a_large_constant_in_a_wall_value_with_a_kink_costs_no_digits_in_f32() {
     };
     assert_near(&departure("f32"), departure("f64").as_f64().unwrap(), 3e-5);
 }
+
+#[test]
+fn a_small_error_in_a_pulse_that_the_equation_magnifies_is_told() {
+    let rabi = |time: &str| {
+        let start = "domain.size = 8; equation.complex = ['a', 'b']; initial = { a = 1, b = 0 }; exact.a = 'cos(5)'";
+        let system = "pulse = 10*(t > 1)*(t < 1.5)\ndt(a) = -i*pulse*b\ndt(b) = -i*pulse*a";
+        typed(system, &format!("{start}; time = {{ step = 0.01, end = 2{time} }}"))
+    };
+    said(&rabi(""), 0, &["the step is too long", "time.tolerance"]);
+    assert_near(&silent(&rabi(", tolerance = 1e-6"))["errors"]["a"], 0.0, 1e-4);
+}

@@ -281,3 +281,11 @@ fn a_step_that_cannot_be_audited_is_run_again() {
     let keys = "domain.size = 8; initial.u = 0; time = { step = 1, end = 1 }";
     said(&typed("dt(u) = -u + sqrt(1 - t)", keys), 0, &["the step is too long"]);
 }
+
+#[test]
+fn a_front_that_drifts_on_a_coarse_grid_is_told_in_a_run_too_long_to_repeat() {
+    let start =
+        "domain = { size = 400, length = 400, boundary = 'neumann' }; initial.u = '1/(1 + exp((x - 20)/sqrt(2)))'";
+    let keys = format!("{start}; time = {{ scheme = 'sbdf2', step = 0.01, end = 900 }}");
+    said(&typed("dt(u) = lap(u) + u*(1 - u)*(u - 0.25)", &keys), 0, &["the grid is too coarse"]);
+}

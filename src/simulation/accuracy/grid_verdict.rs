@@ -16,13 +16,17 @@ impl Simulation {
         if audits.has_told_grid {
             return None;
         }
-        if !self.can_compare_grids() {
-            return self.aliasing_warning(audits);
-        }
-        if !audits.grid.is_suspect {
-            return None;
-        }
-        let Ok(deviation) = self.measured_grid_error() else { return self.aliasing_warning(audits) };
+        let deviation = if !self.can_compare_grids() {
+            if let Some(warning) = self.aliasing_warning(audits) {
+                return Some(warning);
+            }
+            self.grid_drift(audits)
+        } else if audits.grid.is_suspect {
+            let Ok(deviation) = self.measured_grid_error() else { return self.aliasing_warning(audits) };
+            deviation
+        } else {
+            None
+        };
         let deviation = deviation.filter(|deviation| deviation.share > NOTABLE)?;
         audits.has_told_grid = true;
         let has_second_order =
@@ -33,6 +37,17 @@ impl Simulation {
             describe(&deviation),
             if has_second_order { ", or set operator.order = 4" } else { "" },
         ))
+    }
+
+    /// For a run that is too long to repeat, the drift of its waves and fronts over its first part, carried on to its end.
+    fn grid_drift(&self, audits: &Audits) -> Option<Deviation> {
+        if !(audits.grid.is_suspect && audits.traits.grid_error_adds_up) {
+            return None;
+        }
+        let steps = self.first_part(self.cost_of_comparing_grids()?, self.case.members())?;
+        let mut deviations = self.compare(0..self.case.members(), steps, &self.case.refined(2).ok()?, [1, 1]).ok()?;
+        deviations.retain(|deviation| deviation.share <= WILD);
+        self.carried_on(deviations, steps)
     }
 
     fn measured_grid_error(&self) -> Result<Option<Deviation>> {

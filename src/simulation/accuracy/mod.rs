@@ -76,6 +76,8 @@ struct CaseTraits {
     may_forget: bool,
     /// In an undamped nonlinear wave, an error in the amplitude makes one in the phase that grows as the time squared.
     may_drift_in_phase: bool,
+    /// Such waves, and any under finite differences, move at a speed that depends on the grid.
+    grid_error_adds_up: bool,
     measures_aliasing: bool,
     jumps: Option<TimeTerms>,
 }
@@ -88,6 +90,7 @@ impl CaseTraits {
         Self {
             may_forget: !is_linear && is_damped,
             may_drift_in_phase: !is_linear && !is_damped,
+            grid_error_adds_up: (!is_linear && !is_damped) || problem.equation.discrete.is_some(),
             measures_aliasing: aliasing::is_measurable(problem),
             jumps: TimeTerms::of(problem).filter(|terms| terms.has_jumps),
         }
@@ -293,12 +296,14 @@ impl Simulation {
         const SUSPECT_TAILS: [f64; 2] = [0.2, 0.05];
         let has_differences = self.case.problem().equation.discrete.is_some();
         let duration = self.case.end().max(self.time) - self.case.schedule().start;
+        let may_rerun =
+            self.can_compare_grids() || (audits.traits.grid_error_adds_up && self.affordable_steps(1.0, 1) > 0.0);
         let findings = &mut audits.grid;
         // Members that differ by their seed alone need the same grid.
         for (member, state) in states.iter().enumerate().step_by(self.case.seeds()) {
             let Some(state) = state else { continue };
             // What the grid drops of the initial fields has a warning of its own.
-            if !findings.is_suspect && (has_differences || self.whole_steps() > 0) && self.can_compare_grids() {
+            if !findings.is_suspect && (has_differences || self.whole_steps() > 0) && may_rerun {
                 findings.is_suspect = state.coarseness(SUSPECT_TAILS[usize::from(has_differences)], &mut []).is_some();
             }
             if !audits.traits.measures_aliasing {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::comparison::{self, Deviation, worst};
-use super::verdict::NOTABLE;
+use super::verdict::{NOTABLE, SETTLING_STEPS};
 use super::{Audits, chaos};
 use crate::case::Case;
 use crate::error::Result;
@@ -14,8 +14,11 @@ use crate::simulation::rerun::Rerun;
 /// The work that the reruns for one verdict may take, which is a few seconds, and the most values that they may hold.
 const RERUN_WORK: f64 = 3e8;
 const RERUN_VALUES: f64 = 3e5;
-/// An evaluation with sparse matrices costs as much as this many with transforms; the second is with their exponentials.
-const SPARSE_COSTS: [f64; 2] = [3.0, 8.0];
+/// An evaluation with sparse matrices costs as much as this many with transforms: on a line, with their exponentials there,
+/// and on more axes.
+const SPARSE_COSTS: [f64; 3] = [3.0, 8.0, 30.0];
+/// An error is carried on to at most this multiple of the time over which it was measured.
+const FURTHEST_REACH: f64 = 30.0;
 /// The work of making those exponentials for one size of step, over the square of the unknowns.
 const EXPONENTIAL_WORK: f64 = 300.0;
 
@@ -25,7 +28,8 @@ impl Simulation {
         let problem = self.case.problem();
         let values = self.values_of(members);
         let is_sparse = problem.equation.discrete.is_some();
-        let cost = if is_sparse { SPARSE_COSTS[usize::from(problem.has_exponentials())] } else { 1.0 };
+        let kind = if problem.grid().axes.len() > 1 { 2 } else { usize::from(problem.has_exponentials()) };
+        let cost = if is_sparse { SPARSE_COSTS[kind] } else { 1.0 };
         let unknowns = (problem.grid().points() * problem.equation.fields.parts()) as f64;
         let setups = if is_sparse && problem.has_exponentials() { self.step_log.distinct_sizes() } else { 0 };
         let work = RERUN_WORK / runs - setups as f64 * EXPONENTIAL_WORK * unknowns.powi(2);
@@ -54,13 +58,31 @@ impl Simulation {
         self.can_afford_reruns(3.0, 1) && !self.depends_on_step_size()
     }
 
-    /// White noise in an equation has more modes on a finer grid.
-    pub(super) fn can_compare_grids(&self) -> bool {
+    /// What a rerun beside one on twice the grid costs, in runs. White noise in an equation has more modes there.
+    pub(super) fn cost_of_comparing_grids(&self) -> Option<f64> {
         let problem = self.case.problem();
-        let dimensions = problem.grid().axes.len();
-        self.can_afford_reruns(1.0 + f64::from(1 << dimensions), self.case.members())
-            && !problem.equation.has_noise()
-            && !problem.equation.has_subgrid_model()
+        let is_comparable = !problem.equation.has_noise() && !problem.equation.has_subgrid_model();
+        is_comparable.then(|| 1.0 + f64::from(1 << problem.grid().axes.len()))
+    }
+
+    pub(super) fn can_compare_grids(&self) -> bool {
+        self.cost_of_comparing_grids().is_some_and(|runs| self.can_afford_reruns(runs, self.case.members()))
+    }
+
+    /// The steps of the first part of the run that so many `runs` of so many `members` can take, if that tells of the rest.
+    pub(super) fn first_part(&self, runs: f64, members: usize) -> Option<u64> {
+        let steps = (self.affordable_steps(runs, members) as u64).min(self.whole_steps());
+        (steps >= SETTLING_STEPS && self.whole_steps() as f64 <= FURTHEST_REACH * steps as f64).then_some(steps)
+    }
+
+    /// The worst of the `deviations` after so many `steps`, carried on to the present as a power of the time.
+    pub(super) fn carried_on(&self, mut deviations: Vec<Deviation>, steps: u64) -> Option<Deviation> {
+        deviations.retain(|deviation| deviation.growth < comparison::AMPLIFIED);
+        for deviation in &mut deviations {
+            deviation.share *= (self.whole_steps() as f64 / steps as f64).powf(deviation.growth.log2().clamp(0.0, 2.0));
+            deviation.time = self.time;
+        }
+        worst(deviations)
     }
 
     /// All the members, or the one with the largest bound on its error if that is all that can be run again.

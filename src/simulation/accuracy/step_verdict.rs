@@ -1,7 +1,7 @@
 //! Words the warning of a step that is too long, with the settings that would do.
 
-use super::comparison::{self, Deviation, worst};
-use super::verdict::{NOTABLE, SETTLING_STEPS, SUSPECT, describe, percent};
+use super::comparison::{Deviation, worst};
+use super::verdict::{NOTABLE, SUSPECT, describe, percent};
 use super::{Audits, impulse};
 use crate::backend::problem::Problem;
 use crate::case::Case;
@@ -14,8 +14,8 @@ use crate::text::format::{number, rough};
 const AIM: f64 = 0.002;
 /// The advice on a step is tried out down to this share of it.
 const MOST_PIECES: u64 = 64;
-/// An error is carried on to at most this multiple of the time over which it was measured.
-const FURTHEST_REACH: f64 = 30.0;
+/// The equation may magnify an error of this share in the integral of a term that jumps, so it is worth a rerun.
+const SUSPECT_IMPULSE: f64 = 1e-4;
 /// An error is the step's own, and not the work of chaos, if it is within this multiple of the local errors' sum.
 const OWN_ERROR: f64 = 3.0;
 /// The interval bounds that the terms in `t` of all parameter sets may take, and those that each may take in any case.
@@ -36,6 +36,9 @@ impl Simulation {
         }
         if !self.can_compare_steps() {
             return self.likely_step_warning(audits).or_else(|| self.phase_warning(audits));
+        }
+        if let Some(warning) = self.jump_warning(audits) {
+            return Some(warning);
         }
         if !is_suspect {
             return None;
@@ -103,23 +106,42 @@ impl Simulation {
 
     /// For a run that is too long to repeat, the drift in phase over its first part is carried on to its end.
     fn phase_warning(&self, audits: &mut Audits) -> Option<String> {
-        let steps = (self.affordable_steps(3.0, 1) as u64).min(self.whole_steps());
-        let stretch = self.whole_steps() as f64 / steps as f64;
-        if !audits.suspects_phase() || self.depends_on_step_size() || steps < SETTLING_STEPS || stretch > FURTHEST_REACH
-        {
+        if !audits.suspects_phase() || self.depends_on_step_size() {
             return None;
         }
-        let mut deviations = self.compare(self.members_to_rerun(audits), steps, &self.case, [1, 2]).ok()?;
-        deviations.retain(|deviation| deviation.growth < comparison::AMPLIFIED);
-        for deviation in &mut deviations {
-            let power = deviation.growth.log2().clamp(0.0, 2.0);
-            deviation.share *= self.case.problem().scheme.gain_of_halving() * stretch.powf(power);
-            deviation.time = self.time;
+        let steps = self.first_part(3.0, 1)?;
+        let deviations = self.compare(self.members_to_rerun(audits), steps, &self.case, [1, 2]).ok()?;
+        let mut deviation = self.carried_on(deviations, steps)?;
+        deviation.share *= self.case.problem().scheme.gain_of_halving();
+        if deviation.share <= NOTABLE {
+            return None;
         }
-        let deviation = worst(deviations).filter(|deviation| deviation.share > NOTABLE)?;
         audits.has_told_step = true;
         let pieces = self.pieces_for(deviation.share);
         Some(self.describe_step_error(&StepError { deviation, pieces }))
+    }
+
+    /// For a cheap run whose fixed step misplaces a jump in `t` by little, if the equation makes much of that.
+    fn jump_warning(&self, audits: &mut Audits) -> Option<String> {
+        if audits.traits.jumps.is_none() || self.controller.is_some() {
+            return None;
+        }
+        let member = self.members_to_rerun(audits).start;
+        let problem = self.case.parameter_set_of(member).problem();
+        impulse::measure(problem, self.whole_steps(), IMPULSE_BUDGET[0])
+            .filter(|impulse| impulse.share > SUSPECT_IMPULSE)?;
+        let pieces =
+            [PIECES_AT_JUMPS, 4, 2].into_iter().find(|&pieces| self.can_afford_reruns(1.0 + pieces as f64, 1))?;
+        let deviations = self.compare(member..member + 1, self.whole_steps(), &self.case, [1, pieces]).ok()?;
+        let deviation = self.worst_beside_chaos(deviations, |deviation| deviation.amplified_at.is_none());
+        let deviation = deviation.filter(|deviation| deviation.share > NOTABLE)?;
+        audits.has_told_step = true;
+        Some(format!(
+            "{}the step is too long: {}, and a term in `t` jumps. {}",
+            self.naming(member),
+            describe(&deviation),
+            remedy_for_terms_in_time(problem),
+        ))
     }
 
     /// For a fixed step that takes in too much or too little of a term in `t`.
