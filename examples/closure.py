@@ -15,6 +15,8 @@ BURGERS = "dt(u) = lap(u)/50 - dx(u^2)/2"
 POINTS, STEP, STEPS = 32, 0.05, 30
 Weights = tuple[jax.Array, jax.Array, jax.Array]
 
+warnings.simplefilter("ignore", duhamel.SolverWarning)  # the output and the second grid are too coarse on purpose
+
 fine = duhamel.Case(
     BURGERS,
     size=1024,
@@ -29,7 +31,6 @@ truth = jnp.asarray(duhamel.solve(fine).u.values)
 train, test = truth[:, :32], truth[:, 32:]
 
 coarse = duhamel.Case(BURGERS, size=POINTS, dealias="3/2", initial={"u": 0}, step=STEP, end=STEP)
-warnings.simplefilter("ignore", duhamel.SolverWarning)  # this grid is too coarse on purpose
 
 
 def closure(weights: Weights, u: jax.Array) -> jax.Array:

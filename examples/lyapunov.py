@@ -16,7 +16,7 @@ case = duhamel.Case(
     length=22,
     initial={"u": {"random": {"rms": 1}}},
     ensemble={"members": MEMBERS},
-    step=0.125,
+    step=0.0625,
     end=INTERVAL,
 )
 change = np.random.default_rng(1).standard_normal((MEMBERS, 64))

@@ -39,7 +39,9 @@ const FEWEST_AUDITS: f64 = 3.0;
 const FREE_WORK: f64 = 3e6;
 /// What the copies and the sketches of an audit cost, in evaluations of N on the CPU and on a GPU.
 const OVERHEAD: [f64; 2] = [20.0, 400.0];
-/// What measuring the aliasing on the host adds to that.
+/// What the factors of a sparse L for half a step add to that, on two axes or more.
+const FACTORING_OVERHEAD: f64 = 400.0;
+/// What measuring the aliasing on the host multiplies the first by.
 const ALIASING_OVERHEAD: f64 = 2.5;
 /// Any evaluation costs as much as this many more values would.
 const FIXED_VALUES: f64 = 200.0;
@@ -247,6 +249,8 @@ impl Simulation {
         let wanted = (3.0 * age).min(WIDEST_GAP * duration).max(4.0 * self.steps_of_a_stretch() as f64);
 
         let overhead = OVERHEAD[usize::from(self.backend() == Backend::Gpu)];
+        let must_factor = self.case.problem().equation.discrete.is_some() && self.case.grid().axes.len() > 1;
+        let evaluations = evaluations + if must_factor { FACTORING_OVERHEAD } else { 0.0 };
         let cost = evaluations + overhead * if audits.traits.measures_aliasing { ALIASING_OVERHEAD } else { 1.0 };
         audits.work += cost * self.values_of(self.case.members());
         let paid = (cost / SHARE_OF_RUN / self.evaluations_of_a_step()).min(duration / FEWEST_AUDITS);
