@@ -15,6 +15,8 @@ mod modes;
 mod reduction;
 pub(crate) mod smoothing;
 
-pub(crate) use axis::{AXIS_NAMES, Axis, Basis, MAX_AXES, Wall, Walls, position_among};
+#[cfg(feature = "cli")]
+pub(crate) use axis::position_among;
+pub(crate) use axis::{AXIS_NAMES, Axis, Basis, MAX_AXES, Wall, Walls};
 pub(crate) use grid::Grid;
 pub(crate) use modes::{Mode, ModeChunk, Modes, mean_square, project};

@@ -147,8 +147,8 @@ impl Reruns<'_> {
     }
 }
 
-/// Runs `case` as it is, and again with other rounding, with half the step, and on twice the grid. In 1D, 2D and 3D that takes
-/// some 8, 12 and 20 times as long as one run. The `observer` is told of the start and the progress of each.
+/// Runs `case` as it is, and again with other rounding, with half the step, and on twice the grid. In 1D, 2D and 3D that is
+/// the work of 8, 12 and 20 runs. The `observer` is told of the start and the progress of each.
 ///
 /// ```
 /// use duhamel::{Case, Options};
