@@ -145,6 +145,11 @@ impl Scheme {
         matches!(self.row.recipe, Recipe::Iterated(_))
     }
 
+    /// Whether it integrates a term in `t` by Simpson's rule or better, as a Runge–Kutta scheme of order 3 or more does.
+    pub(crate) fn samples_within_step(self) -> bool {
+        self.order() > 2 && self.program().starting_steps() == 0
+    }
+
     pub(crate) fn has_integrating_factor(&self) -> bool {
         matches!(self.row.recipe, Recipe::IntegratingFactor(_))
     }

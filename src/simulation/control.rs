@@ -110,7 +110,7 @@ pub(super) struct Controller {
     time_terms: Vec<TimeTerms>,
     /// For each parameter set.
     coming_sizes: Vec<ComingSizes>,
-    /// A field below this has too few digits for a relative error.
+    /// A field below this is near underflow, and has too few digits for a relative error.
     underflow: f64,
     pub memory: ControllerState,
     trend: Trend,

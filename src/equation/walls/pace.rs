@@ -57,8 +57,7 @@ impl Pace {
         if self.scheme.has_integrating_factor() {
             return false;
         }
-        // Such a scheme integrates a rate by Simpson's rule, or better.
-        let misses_little = self.scheme.order() > 2 && self.scheme.program().starting_steps() == 0;
+        let misses_little = self.scheme.samples_within_step();
         if motion.gain > LARGEST_GAINS[usize::from(misses_little)] {
             return true;
         }

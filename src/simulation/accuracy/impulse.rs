@@ -64,7 +64,7 @@ impl Integrand<'_> {
 
     /// The largest error that has added up over so many `steps`, the integral of the modulus, and the time of the worst step.
     fn follow(&mut self, problem: &Problem, steps: u64) -> [f64; 3] {
-        let has_midpoint = problem.scheme.order() > 2 && problem.scheme.program().starting_steps() == 0;
+        let has_midpoint = problem.scheme.samples_within_step();
         let time_after = |steps: u64| problem.start + steps as f64 * problem.step;
         let mut error = 0f64;
         let mut largest_error = 0f64;

@@ -41,7 +41,7 @@ const FREE_WORK: f64 = 3e6;
 const OVERHEAD: [f64; 2] = [20.0, 400.0];
 /// What the factors of a sparse L for half a step add to that, on two axes or more.
 const FACTORING_OVERHEAD: f64 = 400.0;
-/// What measuring the aliasing on the host multiplies the first by.
+/// Measuring the aliasing on the host multiplies the `OVERHEAD` by this.
 const ALIASING_OVERHEAD: f64 = 2.5;
 /// Any evaluation costs as much as this many more values would.
 const FIXED_VALUES: f64 = 200.0;
