@@ -18,7 +18,11 @@ fn main() -> duhamel::Result<()> {
     let options = Options::default().backend(Backend::Cpu).threads(1);
     println!("| Preset | Steps | Over the steps alone |\n| --- | --- | --- |");
     for (preset, end) in RUNS {
-        let case = Case::preset(preset)?.edit().end(end).set("output.every", &end.to_string()).build()?;
+        let case = Case::preset(preset)?
+            .edit()
+            .end(end)
+            .set("output.every", &end.to_string())
+            .build()?;
         let mut ratios = Vec::new();
         let mut steps = 0;
         for _ in 0..ROUNDS {

@@ -1,4 +1,5 @@
-//! The limit of a step: the time of its 1D transforms alone, by rustfft, on lines that stay in cache.
+//! The limit of a step: the time of its 1D transforms alone, by rustfft, on lines that stay in
+//! cache.
 //!
 //! The arguments are the axes, the points on each, and the fields that a step transforms.
 
@@ -10,7 +11,10 @@ use rustfft::FftPlanner;
 
 fn seconds_per_line(size: usize) -> f64 {
     let fft = FftPlanner::new().plan_fft_forward(size);
-    let (mut line, mut scratch) = (vec![Complex64::ZERO; size], vec![Complex64::ZERO; fft.get_inplace_scratch_len()]);
+    let (mut line, mut scratch) = (
+        vec![Complex64::ZERO; size],
+        vec![Complex64::ZERO; fft.get_inplace_scratch_len()],
+    );
     let lines = (1 << 22) / size + 1;
     let mut run = || {
         let clock = Instant::now();
@@ -21,7 +25,9 @@ fn seconds_per_line(size: usize) -> f64 {
 }
 
 fn main() {
-    let given: Vec<usize> = std::env::args().filter_map(|argument| argument.parse().ok()).collect();
+    let given: Vec<usize> = std::env::args()
+        .filter_map(|argument| argument.parse().ok())
+        .collect();
     let [axes, size, fields] = given.try_into().unwrap_or([2, 512, 16]);
     let highest = (size - 1) / 3;
     // Under the 2/3 rule, lines whose other modes are all dropped are not needed.
@@ -31,6 +37,9 @@ fn main() {
         _ => (highest + 1) * (2 * highest + 1 + size),
     };
     let rows = size.pow(axes as u32 - 1);
-    let seconds = fields as f64 * (columns as f64 * seconds_per_line(size) + rows as f64 * seconds_per_line(size / 2));
-    println!("{{\"axes\": {axes}, \"size\": {size}, \"fields\": {fields}, \"seconds_per_step\": {seconds:e}}}");
+    let seconds = fields as f64
+        * (columns as f64 * seconds_per_line(size) + rows as f64 * seconds_per_line(size / 2));
+    println!(
+        "{{\"axes\": {axes}, \"size\": {size}, \"fields\": {fields}, \"seconds_per_step\": {seconds:e}}}"
+    );
 }

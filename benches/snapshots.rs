@@ -1,4 +1,5 @@
-//! Times 256 Kuramoto–Sivashinsky members with a snapshot at each step, over the same run with none between its ends.
+//! Times 256 Kuramoto–Sivashinsky members with a snapshot at each step, over the same run with none
+//! between its ends.
 
 use std::time::Instant;
 
@@ -10,19 +11,36 @@ const STEPS: f64 = 1000.0;
 
 /// It steps on one thread. Any second core is for the writer.
 fn seconds(precision: Precision, every: f64, is_in_memory: bool) -> duhamel::Result<f64> {
-    let case = Case::builder().system("dt(u) = -lap(u) - dx(u, 4) - dx(u^2)/2").size(&[256]).length(&[60.0]);
-    let case =
-        case.set("initial.u", "{ random = { peak = 1 } }").set("ensemble", "{ members = 256, interleave = false }");
-    let case =
-        case.precision(precision).step(STEP).end(STEPS * STEP).set("output.every", &every.to_string()).build()?;
+    let case = Case::builder()
+        .system("dt(u) = -lap(u) - dx(u, 4) - dx(u^2)/2")
+        .size(&[256])
+        .length(&[60.0]);
+    let case = case
+        .set("initial.u", "{ random = { peak = 1 } }")
+        .set("ensemble", "{ members = 256, interleave = false }");
+    let case = case
+        .precision(precision)
+        .step(STEP)
+        .end(STEPS * STEP)
+        .set("output.every", &every.to_string())
+        .build()?;
     let folder = tempfile::tempdir().expect("a temporary folder");
     let run = Run::new(&case).options(Options::default().backend(Backend::Cpu).threads(1));
-    let (run, began) = (if is_in_memory { run } else { run.output(folder.path().join("run.h5")) }, Instant::now());
+    let (run, began) = (
+        if is_in_memory {
+            run
+        } else {
+            run.output(folder.path().join("run.h5"))
+        },
+        Instant::now(),
+    );
     run.execute(&()).map(|_| began.elapsed().as_secs_f64())
 }
 
 fn main() -> duhamel::Result<()> {
-    println!("| Snapshots go to | Precision | Over the run without | That run, s |\n| --- | --- | --- | --- |");
+    println!(
+        "| Snapshots go to | Precision | Over the run without | That run, s |\n| --- | --- | --- | --- |"
+    );
     for (place, is_in_memory) in [("A file", false), ("Memory", true)] {
         for precision in [Precision::F32, Precision::F64] {
             let (mut ratios, mut least) = (Vec::new(), f64::INFINITY);
@@ -33,7 +51,9 @@ fn main() -> duhamel::Result<()> {
             }
             ratios.sort_by(f64::total_cmp);
             let [low, median, high] = [0, ROUNDS / 2, ROUNDS - 1].map(|rank| ratios[rank]);
-            println!("| {place} | {precision} | {median:.2} ({low:.2} to {high:.2}) | {least:.2} |");
+            println!(
+                "| {place} | {precision} | {median:.2} ({low:.2} to {high:.2}) | {least:.2} |"
+            );
         }
     }
     Ok(())

@@ -1,4 +1,5 @@
-//! The Burgers shock of Basdevant et al. (1986), whose published slope is −152.00516, under each scheme.
+//! The Burgers shock of Basdevant et al. (1986), whose published slope is −152.00516, under each
+//! scheme.
 
 use std::f64::consts::PI;
 
@@ -20,7 +21,10 @@ fn main() -> duhamel::Result<()> {
         let mut simulation = Simulation::new(&case, &Options::default())?;
         simulation.advance_to(case.end())?;
         let slope = simulation.diagnostics()?["slope"];
-        println!("{scheme:6}  slope {slope:.5} after {} evaluations of N", simulation.evaluations());
+        println!(
+            "{scheme:6}  slope {slope:.5} after {} evaluations of N",
+            simulation.evaluations()
+        );
     }
     Ok(())
 }

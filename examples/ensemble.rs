@@ -20,7 +20,10 @@ fn main() -> duhamel::Result<()> {
         for member in place * seeds..(place + 1) * seeds {
             energy += simulation.member(member)?.diagnostics()?["energy"] / seeds as f64;
         }
-        println!("drag {drag}: energy {energy:.3}; friction alone would hold it at {:.3}", 0.1 / (2.0 * drag));
+        println!(
+            "drag {drag}: energy {energy:.3}; friction alone would hold it at {:.3}",
+            0.1 / (2.0 * drag)
+        );
     }
     Ok(())
 }

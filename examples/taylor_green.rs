@@ -5,7 +5,9 @@ use duhamel::{Case, Options, Simulation};
 const VISCOSITY: f64 = 1.0 / 1600.0;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let size: usize = std::env::args().nth(1).map_or(Ok(32), |typed| typed.parse())?;
+    let size: usize = std::env::args()
+        .nth(1)
+        .map_or(Ok(32), |typed| typed.parse())?;
     let case = Case::builder()
         .size(&[size; 3])
         .preset("navier-stokes-3d")
@@ -19,7 +21,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for index in 0..=200 {
         simulation.advance_to(f64::from(index) / 20.0)?;
         let diagnostics = simulation.diagnostics()?;
-        println!("{},{},{}", simulation.time(), diagnostics["energy"], 2.0 * VISCOSITY * diagnostics["enstrophy"]);
+        println!(
+            "{},{},{}",
+            simulation.time(),
+            diagnostics["energy"],
+            2.0 * VISCOSITY * diagnostics["enstrophy"]
+        );
     }
     Ok(())
 }

@@ -8,7 +8,10 @@ fn main() -> duhamel::Result<()> {
         .parameter("r", 0.3)
         .size(&[128, 64])
         .length(&[64.0, 40.0])
-        .set("initial.u", "{ random = { peak = 1, rms = 0.1 }, seed = 7 }")
+        .set(
+            "initial.u",
+            "{ random = { peak = 1, rms = 0.1 }, seed = 7 }",
+        )
         .step(0.5)
         .end(200.0)
         .build()?;
@@ -18,7 +21,15 @@ fn main() -> duhamel::Result<()> {
     let u = simulation.field("u")?;
     let (nx, ny) = (u.shape()[0], u.shape()[1]);
     for j in (0..ny).step_by(2) {
-        let row: String = (0..nx).map(|i| if u.values()[i * ny + j] > 0.0 { '#' } else { ' ' }).collect();
+        let row: String = (0..nx)
+            .map(|i| {
+                if u.values()[i * ny + j] > 0.0 {
+                    '#'
+                } else {
+                    ' '
+                }
+            })
+            .collect();
         println!("{row}");
     }
     Ok(())

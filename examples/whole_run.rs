@@ -1,4 +1,5 @@
-//! All that `duhamel run` does, from a program: arrays in, progress and warnings on the way, and spectra out.
+//! All that `duhamel run` does, from a program: arrays in, progress and warnings on the way, and
+//! spectra out.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -12,7 +13,8 @@ struct StopAfter {
 
 impl Observer for StopAfter {
     fn progress(&self, progress: Progress) {
-        self.has_passed.store(progress.time >= self.time, Ordering::Relaxed);
+        self.has_passed
+            .store(progress.time >= self.time, Ordering::Relaxed);
     }
 
     fn warning(&self, warning: &str) {
@@ -26,9 +28,14 @@ impl Observer for StopAfter {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     // Burgers' equation with a drag that varies in space, and two members that start differently.
-    let x: Vec<f64> = (0..256).map(|index| std::f64::consts::TAU * f64::from(index) / 256.0).collect();
+    let x: Vec<f64> = (0..256)
+        .map(|index| std::f64::consts::TAU * f64::from(index) / 256.0)
+        .collect();
     let drag: Vec<f64> = x.iter().map(|x| 0.1 + 0.1 * x.cos()).collect();
-    let starts: Vec<f64> = [1.0, 2.0].iter().flat_map(|waves| x.iter().map(move |x| (waves * x).sin())).collect();
+    let starts: Vec<f64> = [1.0, 2.0]
+        .iter()
+        .flat_map(|waves| x.iter().map(move |x| (waves * x).sin()))
+        .collect();
     let case = Case::builder()
         .size(&[256])
         .system("dt(u) = nu*lap(u) - u*dx(u) - drag*u")
@@ -45,18 +52,32 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let recording = Run::new(&case).execute(&())?.recording()?.member(1)?;
     let spectra = recording.spectra(recording.times().len() - 1)?;
-    println!("in memory: the energy of member 1 at k = 2 is {:.5}", spectra.get("energy").ok_or("no spectrum")?[2]);
+    println!(
+        "in memory: the energy of member 1 at k = 2 is {:.5}",
+        spectra.get("energy").ok_or("no spectrum")?[2]
+    );
 
     let folder = tempfile::tempdir()?;
-    let run = Run::new(&case).output(folder.path().join("burgers.h5")).resume(true);
-    let stopped = run.execute(&StopAfter { time: 0.7, has_passed: AtomicBool::new(false) })?;
+    let run = Run::new(&case)
+        .output(folder.path().join("burgers.h5"))
+        .resume(true);
+    let stopped = run.execute(&StopAfter {
+        time: 0.7,
+        has_passed: AtomicBool::new(false),
+    })?;
     let finished = run.execute(&())?;
-    println!("in a file: cancelled at t = {:.2}, and resumed to t = {}", stopped.time, finished.time);
+    println!(
+        "in a file: cancelled at t = {:.2}, and resumed to t = {}",
+        stopped.time, finished.time
+    );
 
     let mut simulation = Simulation::new(&case, &Options::default())?;
     simulation.advance_to(1.0)?;
     simulation.set_parameter("nu", 0.5)?;
     simulation.advance_to(2.0)?;
-    println!("with more viscosity from t = 1, the energy is {:.5}", simulation.diagnostics()?["energy"]);
+    println!(
+        "with more viscosity from t = 1, the energy is {:.5}",
+        simulation.diagnostics()?["energy"]
+    );
     Ok(())
 }

@@ -27,15 +27,26 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn input(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Input, message: message.into(), place: None }
+        Self {
+            kind: ErrorKind::Input,
+            message: message.into(),
+            place: None,
+        }
     }
 
     pub(crate) fn run(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Run, message: message.into(), place: None }
+        Self {
+            kind: ErrorKind::Run,
+            message: message.into(),
+            place: None,
+        }
     }
 
     pub(crate) fn at(self, origin: Arc<str>, line: Option<usize>) -> Self {
-        Self { place: Some((origin, line)), ..self }
+        Self {
+            place: Some((origin, line)),
+            ..self
+        }
     }
 
     pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
@@ -44,11 +55,17 @@ impl Error {
 
     /// Adds a line to the message.
     pub(crate) fn noting(self, note: &str) -> Self {
-        Self { message: format!("{}\n{note}", self.message), ..self }
+        Self {
+            message: format!("{}\n{note}", self.message),
+            ..self
+        }
     }
 
     pub(crate) fn within(self, context: &str) -> Self {
-        Self { message: format!("in {context}, {}", self.message), ..self }
+        Self {
+            message: format!("in {context}, {}", self.message),
+            ..self
+        }
     }
 
     /// Whether the input or the run was at fault.
@@ -56,7 +73,8 @@ impl Error {
         self.kind
     }
 
-    /// Where the input at fault was given: a file's path, `case` for the text of one, or the key that a builder set.
+    /// Where the input at fault was given: a file's path, `case` for the text of one, or the key
+    /// that a builder set.
     pub fn origin(&self) -> Option<&str> {
         Some(&self.place.as_ref()?.0)
     }
@@ -73,7 +91,8 @@ impl fmt::Display for Error {
     }
 }
 
-// `main` and `unwrap` print with Debug, which would otherwise escape the lines that point at a fault.
+// `main` and `unwrap` print with Debug, which would otherwise escape the lines that point at a
+// fault.
 impl fmt::Debug for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{:?} error: {}", self.kind, self.message)

@@ -4,7 +4,8 @@ use num_complex::Complex64;
 
 use crate::basis::Grid;
 
-/// A scalar field's values on the grid, in f64 whatever the precision of the run. In a derivative it may have more axes, or none.
+/// A scalar field's values on the grid, in f64 whatever the precision of the run. In a derivative
+/// it may have more axes, or none.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {
     shape: Vec<usize>,
@@ -17,7 +18,8 @@ impl Field {
         Self { shape, parts }
     }
 
-    /// These `values`, with the last axis of the `shape` running fastest. What takes it checks that they fill that.
+    /// These `values`, with the last axis of the `shape` running fastest. What takes it checks that
+    /// they fill that.
     pub fn real(shape: &[usize], values: Vec<f64>) -> Self {
         Self::new(shape.to_vec(), vec![values])
     }
@@ -33,8 +35,8 @@ impl Field {
         &self.shape
     }
 
-    /// The values, with the last axis running fastest: in 2D, point (i, j) is at `i * shape[1] + j`.
-    /// Of a complex field they are the real parts.
+    /// The values, with the last axis running fastest: in 2D, point (i, j) is at `i * shape[1] +
+    /// j`. Of a complex field they are the real parts.
     pub fn values(&self) -> &[f64] {
         &self.parts[0]
     }
@@ -46,7 +48,13 @@ impl Field {
 
     /// The values at the points of a `coarse` grid, if these are on the `fine` one.
     pub(crate) fn restricted(self, fine: &Grid, coarse: &Grid) -> Self {
-        Self::new(coarse.shape(), self.parts.into_iter().map(|part| fine.restrict(coarse, part)).collect())
+        Self::new(
+            coarse.shape(),
+            self.parts
+                .into_iter()
+                .map(|part| fine.restrict(coarse, part))
+                .collect(),
+        )
     }
 
     /// The largest modulus.
@@ -59,8 +67,9 @@ impl Field {
     }
 
     fn largest_modulus(&self, value: impl Fn(usize, usize) -> f64) -> f64 {
-        let modulus =
-            |point: usize| (1..self.parts.len()).fold(value(0, point), |size, part| size.hypot(value(part, point)));
+        let modulus = |point: usize| {
+            (1..self.parts.len()).fold(value(0, point), |size, part| size.hypot(value(part, point)))
+        };
         largest((0..self.parts[0].len()).map(modulus))
     }
 }
@@ -68,5 +77,9 @@ impl Field {
 /// The largest magnitude, or NaN if there is one among the values.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     // Magnitudes are in the order of their bits, and a maximum of integers vectorises.
-    f64::from_bits(values.into_iter().fold(0, |most, value| value.abs().to_bits().max(most)))
+    f64::from_bits(
+        values
+            .into_iter()
+            .fold(0, |most, value| value.abs().to_bits().max(most)),
+    )
 }

@@ -79,7 +79,8 @@ pub use storage::values::Values;
 #[doc(hidden)]
 pub use backend::gpu::listing::{KernelListing, kernel_listings};
 
-/// What the Python bindings call, so that Ctrl-C ends a report. It is no part of the library's interface.
+/// What the Python bindings call, so that Ctrl-C ends a report. It is no part of the library's
+/// interface.
 #[doc(hidden)]
 pub use run::gpu_report::gpu_report_while;
 
@@ -87,7 +88,12 @@ pub use run::gpu_report::gpu_report_while;
 #[cfg(test)]
 fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
 }
 
 /// The entry points of the `duhamel` command. They are no part of the library's interface.

@@ -35,10 +35,12 @@ pub(crate) const ITERATIONS: u64 = 10_000;
 /// Members of an ensemble, which is as many as one dispatch can have, and values in its lists.
 pub(crate) const MEMBERS: u64 = 65_535;
 pub(crate) const PARAMETER_SETS: usize = 4_096;
-/// Modes in the box around a forced band, and in a band at constant power, which one workgroup sums.
+/// Modes in the box around a forced band, and in a band at constant power, which one workgroup
+/// sums.
 pub(crate) const BAND_BOX: usize = 4_000_000;
 pub(crate) const POWER_MODES: usize = 100_000;
-/// Rows of a sparse L. By default a Q_j may have so many entries in all, or in a row of each field in 1D wavelets.
+/// Rows of a sparse L. By default a Q_j may have so many entries in all, or in a row of each field
+/// in 1D wavelets.
 pub(crate) const UNKNOWNS: usize = 1 << 22;
 pub(crate) const ENTRIES: f64 = 2e7;
 pub(crate) const WAVELET_FILL: f64 = 500.0;

@@ -7,7 +7,8 @@ use crate::text::format;
 /// Asking the system takes longer than a small run, and so little is surely there.
 const SURELY_AVAILABLE: f64 = (32 << 20) as f64;
 
-/// The bytes that are left, and words for the limit that leaves them, unless that is the machine's own memory.
+/// The bytes that are left, and words for the limit that leaves them, unless that is the machine's
+/// own memory.
 struct Room {
     bytes: f64,
     limit: &'static str,
@@ -26,29 +27,48 @@ pub(crate) fn shortage_for_each(bytes: f64, processes: usize) -> Option<String> 
     }
     let shared = shared_rooms().into_iter().map(|room| (total, room));
     let private = process_rooms().into_iter().map(|room| (bytes, room));
-    let exceeded = shared.chain(private).filter(|(needed, room)| *needed > room.bytes);
+    let exceeded = shared
+        .chain(private)
+        .filter(|(needed, room)| *needed > room.bytes);
     let (needed, room) = exceeded.min_by(|a, b| a.1.bytes.total_cmp(&b.1.bytes))?;
     let [needed, available] = [needed, room.bytes].map(format::bytes);
-    Some(format!("needs about {needed} of memory, and {available} is available{}", room.limit))
+    Some(format!(
+        "needs about {needed} of memory, and {available} is available{}",
+        room.limit
+    ))
 }
 
 /// What the machine has left, and what the process's control group and those above it allow.
 fn shared_rooms() -> Vec<Room> {
     // Where the system does not say, only the address space is known to be a limit.
-    let mut rooms = vec![Room { bytes: (1u64 << 47) as f64, limit: "" }];
-    let Ok(mut system) = System::new() else { return rooms };
+    let mut rooms = vec![Room {
+        bytes: (1u64 << 47) as f64,
+        limit: "",
+    }];
+    let Ok(mut system) = System::new() else {
+        return rooms;
+    };
     system.refresh_memory();
     if system.available_memory() > 0 {
-        rooms.push(Room { bytes: system.available_memory() as f64, limit: "" });
+        rooms.push(Room {
+            bytes: system.available_memory() as f64,
+            limit: "",
+        });
     }
     let pid = Pid::from_u32(std::process::id());
     let only_itself = ProcessRefreshKind::nothing().without_tasks();
     system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, only_itself);
-    let group = system.process(pid).and_then(Process::cgroup_limits).or_else(|| system.cgroup_limits());
+    let group = system
+        .process(pid)
+        .and_then(Process::cgroup_limits)
+        .or_else(|| system.cgroup_limits());
     if let Some(group) = group.filter(|group| group.total_memory < system.total_memory()) {
         // The cache of files counts against the limit too, but gives way.
         let bytes = group.total_memory.saturating_sub(group.rss) as f64;
-        rooms.push(Room { bytes, limit: " under the limit of its container or job" });
+        rooms.push(Room {
+            bytes,
+            limit: " under the limit of its container or job",
+        });
     }
     rooms
 }
@@ -62,10 +82,17 @@ fn process_rooms() -> Vec<Room> {
     const STACK_BYTES: f64 = (2 << 20) as f64;
     let room = |(resource, used, limit): (Resource, &str, &'static str)| {
         let allowed = getrlimit(resource).current? as f64;
-        let stacks = STACK_BYTES * std::thread::available_parallelism().map_or(1, usize::from) as f64;
-        Some(Room { bytes: (allowed - process_status(used)? - stacks).max(0.0), limit })
+        let stacks =
+            STACK_BYTES * std::thread::available_parallelism().map_or(1, usize::from) as f64;
+        Some(Room {
+            bytes: (allowed - process_status(used)? - stacks).max(0.0),
+            limit,
+        })
     };
-    let limits = [(Resource::As, "VmSize:", " under `ulimit -v`"), (Resource::Data, "VmData:", " under `ulimit -d`")];
+    let limits = [
+        (Resource::As, "VmSize:", " under `ulimit -v`"),
+        (Resource::Data, "VmData:", " under `ulimit -d`"),
+    ];
     limits.into_iter().filter_map(room).collect()
 }
 
@@ -77,12 +104,16 @@ fn process_rooms() -> Vec<Room> {
 /// The bytes that Linux reports for this process under a `key` such as "VmHWM:".
 pub(crate) fn process_status(key: &str) -> Option<f64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes = status.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?;
+    let kibibytes = status
+        .lines()
+        .find_map(|line| line.strip_prefix(key))?
+        .split_whitespace()
+        .next()?;
     Some(1024.0 * kibibytes.parse::<f64>().ok()?)
 }
 
-/// Has the system take large arrays back as they are freed. The GNU allocator would keep them for the thread that had them.
-/// This holds for the whole process, so only the command asks for it.
+/// Has the system take large arrays back as they are freed. The GNU allocator would keep them for
+/// the thread that had them. This holds for the whole process, so only the command asks for it.
 #[cfg(feature = "cli")]
 pub(crate) fn return_large_arrays() {
     // SAFETY: it takes plain numbers, and only changes where later allocations come from.
@@ -90,8 +121,12 @@ pub(crate) fn return_large_arrays() {
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
-        // Each thread would reserve 64 MiB of addresses for itself, and so take what the arrays were counted on having.
-        if rustix::process::getrlimit(rustix::process::Resource::As).current.is_some() {
+        // Each thread would reserve 64 MiB of addresses for itself, and so take what the arrays
+        // were counted on having.
+        if rustix::process::getrlimit(rustix::process::Resource::As)
+            .current
+            .is_some()
+        {
             libc::mallopt(libc::M_ARENA_MAX, 1);
         }
     }

@@ -36,11 +36,16 @@ impl Precision {
 
     /// Whether a constant can be stored without overflow, and without losing digits to underflow.
     pub(crate) fn holds(self, value: f64) -> bool {
-        let smallest = if self == Self::F32 { f32::MIN_POSITIVE.into() } else { 0.0 };
+        let smallest = if self == Self::F32 {
+            f32::MIN_POSITIVE.into()
+        } else {
+            0.0
+        };
         value == 0.0 || (smallest..=self.largest()).contains(&value.abs())
     }
 
-    /// An amplitude past this has blown up. Below it, fields and their squares are finite in the output.
+    /// An amplitude past this has blown up. Below it, fields and their squares are finite in the
+    /// output.
     pub(crate) fn blow_up_bound(self) -> f64 {
         match self {
             Self::F32 => 1e30,

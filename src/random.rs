@@ -1,4 +1,5 @@
-//! Random numbers that depend on their arguments alone, and so are the same on any back end and any number of ranks.
+//! Random numbers that depend on their arguments alone, and so are the same on any back end and any
+//! number of ranks.
 
 use std::f64::consts::TAU;
 
@@ -6,12 +7,19 @@ use std::f64::consts::TAU;
 pub(crate) fn hash(seed: u64, stream: usize, place: [i64; 3]) -> u64 {
     let absorb = |state: u64, word: u64| {
         let mut bits = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
-        for (shift, factor) in [(30, 0xbf58_476d_1ce4_e5b9), (27, 0x94d0_49bb_1331_11eb), (31, 1)] {
+        for (shift, factor) in [
+            (30, 0xbf58_476d_1ce4_e5b9),
+            (27, 0x94d0_49bb_1331_11eb),
+            (31, 1),
+        ] {
             bits = (bits ^ (bits >> shift)).wrapping_mul(factor);
         }
         bits
     };
-    [seed, stream as u64].into_iter().chain(place.map(i64::cast_unsigned)).fold(0, absorb)
+    [seed, stream as u64]
+        .into_iter()
+        .chain(place.map(i64::cast_unsigned))
+        .fold(0, absorb)
 }
 
 /// Streams below these are those of the fields' parts.

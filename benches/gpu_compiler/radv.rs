@@ -1,4 +1,5 @@
-//! Has Mesa's AMD driver compile a kernel for a card that is not there. wgpu cannot open that device, so this is plain Vulkan.
+//! Has Mesa's AMD driver compile a kernel for a card that is not there. wgpu cannot open that
+//! device, so this is plain Vulkan.
 
 use std::collections::BTreeMap;
 use std::error::Error;
@@ -32,11 +33,19 @@ pub struct Compiler {
 
 /// As wgpu makes it, with or without its run-time `checks`.
 fn spirv(source: &str, checks: bool) -> Result<Vec<u32>> {
-    let module = naga::front::wgsl::parse_str(source).map_err(|error| error.emit_to_string(source))?;
+    let module =
+        naga::front::wgsl::parse_str(source).map_err(|error| error.emit_to_string(source))?;
     let info = Validator::new(ValidationFlags::all(), Capabilities::FLOAT64).validate(&module)?;
-    let index = if checks { BoundsCheckPolicy::Restrict } else { BoundsCheckPolicy::Unchecked };
+    let index = if checks {
+        BoundsCheckPolicy::Restrict
+    } else {
+        BoundsCheckPolicy::Unchecked
+    };
     let options = spv::Options {
-        bounds_check_policies: BoundsCheckPolicies { index, ..Default::default() },
+        bounds_check_policies: BoundsCheckPolicies {
+            index,
+            ..Default::default()
+        },
         force_loop_bounding: checks,
         zero_initialize_workgroup_memory: spv::ZeroInitializeWorkgroupMemoryMode::None,
         ..Default::default()
@@ -47,20 +56,29 @@ fn spirv(source: &str, checks: bool) -> Result<Vec<u32>> {
 impl Compiler {
     /// Call it before any thread starts.
     pub fn new(family: &str) -> Result<Self> {
-        // SAFETY: no other thread reads the environment. The rest is FFI, with arguments that outlive each call.
+        // SAFETY: no other thread reads the environment. The rest is FFI, with arguments that
+        // outlive each call.
         unsafe {
             std::env::set_var("RADV_FORCE_FAMILY", family);
             let entry = ash::Entry::load()?;
             let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_2);
-            let instance =
-                entry.create_instance(&vk::InstanceCreateInfo::default().application_info(&application), None)?;
-            let is_amd = |&card: &vk::PhysicalDevice| instance.get_physical_device_properties(card).vendor_id == AMD;
-            let card = instance.enumerate_physical_devices()?.into_iter().find(is_amd);
-            let card = card.ok_or("Mesa's AMD driver was not found; on Debian, install mesa-vulkan-drivers")?;
+            let instance = entry.create_instance(
+                &vk::InstanceCreateInfo::default().application_info(&application),
+                None,
+            )?;
+            let is_amd = |&card: &vk::PhysicalDevice| {
+                instance.get_physical_device_properties(card).vendor_id == AMD
+            };
+            let card = instance
+                .enumerate_physical_devices()?
+                .into_iter()
+                .find(is_amd);
+            let card = card
+                .ok_or("Mesa's AMD driver was not found; on Debian, install mesa-vulkan-drivers")?;
             let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
             let extensions = [pipeline_executable_properties::NAME.as_ptr()];
-            let mut reports =
-                vk::PhysicalDevicePipelineExecutablePropertiesFeaturesKHR::default().pipeline_executable_info(true);
+            let mut reports = vk::PhysicalDevicePipelineExecutablePropertiesFeaturesKHR::default()
+                .pipeline_executable_info(true);
             let features = vk::PhysicalDeviceFeatures::default().robust_buffer_access(true);
             let description = vk::DeviceCreateInfo::default()
                 .queue_create_infos(&queues)
@@ -74,16 +92,21 @@ impl Compiler {
                 } else {
                     vk::DescriptorType::STORAGE_BUFFER
                 };
-                let own = vk::DescriptorSetLayoutBinding::default().binding(number).descriptor_count(1);
-                own.descriptor_type(kind).stage_flags(vk::ShaderStageFlags::COMPUTE)
+                let own = vk::DescriptorSetLayoutBinding::default()
+                    .binding(number)
+                    .descriptor_count(1);
+                own.descriptor_type(kind)
+                    .stage_flags(vk::ShaderStageFlags::COMPUTE)
             };
             let bindings: Vec<_> = (0..BINDINGS).map(binding).collect();
             let sets = [device.create_descriptor_set_layout(
                 &vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings),
                 None,
             )?];
-            let layout =
-                device.create_pipeline_layout(&vk::PipelineLayoutCreateInfo::default().set_layouts(&sets), None)?;
+            let layout = device.create_pipeline_layout(
+                &vk::PipelineLayoutCreateInfo::default().set_layouts(&sets),
+                None,
+            )?;
             Ok(Self {
                 properties: pipeline_executable_properties::Device::new(&instance, &device),
                 device,
@@ -95,32 +118,66 @@ impl Compiler {
 
     pub fn compile(&self, source: &str, checks: bool) -> Result<Compiled> {
         let words = spirv(source, checks)?;
-        // SAFETY: FFI. Each buffer has the size that the driver asked for, and each statistic of this driver is an integer.
+        // SAFETY: FFI. Each buffer has the size that the driver asked for, and each statistic of
+        // this driver is an integer.
         unsafe {
-            let module = self.device.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&words), None)?;
+            let module = self
+                .device
+                .create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&words), None)?;
             let stage = vk::PipelineShaderStageCreateInfo::default()
                 .stage(vk::ShaderStageFlags::COMPUTE)
                 .module(module)
                 .name(c"main");
             let flags = vk::PipelineCreateFlags::CAPTURE_STATISTICS_KHR
                 | vk::PipelineCreateFlags::CAPTURE_INTERNAL_REPRESENTATIONS_KHR;
-            let description = vk::ComputePipelineCreateInfo::default().flags(flags).stage(stage).layout(self.layout);
-            let pipelines = self.device.create_compute_pipelines(vk::PipelineCache::null(), &[description], None);
-            let executable =
-                vk::PipelineExecutableInfoKHR::default().pipeline(pipelines.map_err(|(_, error)| error)?[0]);
+            let description = vk::ComputePipelineCreateInfo::default()
+                .flags(flags)
+                .stage(stage)
+                .layout(self.layout);
+            let pipelines = self.device.create_compute_pipelines(
+                vk::PipelineCache::null(),
+                &[description],
+                None,
+            );
+            let executable = vk::PipelineExecutableInfoKHR::default()
+                .pipeline(pipelines.map_err(|(_, error)| error)?[0]);
 
             let mut statistics = BTreeMap::new();
-            for own in self.properties.get_pipeline_executable_statistics(&executable)? {
-                statistics.insert(own.name_as_c_str()?.to_string_lossy().into_owned(), own.value.u64);
+            for own in self
+                .properties
+                .get_pipeline_executable_statistics(&executable)?
+            {
+                statistics.insert(
+                    own.name_as_c_str()?.to_string_lossy().into_owned(),
+                    own.value.u64,
+                );
             }
-            let mut forms = self.properties.get_pipeline_executable_internal_representations(&executable)?;
-            let position = forms.iter().position(|form| form.name_as_c_str() == Ok(c"Assembly"));
+            let mut forms = self
+                .properties
+                .get_pipeline_executable_internal_representations(&executable)?;
+            let position = forms
+                .iter()
+                .position(|form| form.name_as_c_str() == Ok(c"Assembly"));
             let form = &mut forms[position.ok_or("the driver gives no assembly")?];
             let mut text = vec![0_u8; form.data_size + 1];
             form.p_data = text.as_mut_ptr().cast();
-            let fill = self.properties.fp().get_pipeline_executable_internal_representations_khr;
-            fill(self.device.handle(), &executable, &mut (forms.len() as u32), forms.as_mut_ptr()).result()?;
-            Ok(Compiled { statistics, assembly: CStr::from_bytes_until_nul(&text)?.to_string_lossy().into_owned() })
+            let fill = self
+                .properties
+                .fp()
+                .get_pipeline_executable_internal_representations_khr;
+            fill(
+                self.device.handle(),
+                &executable,
+                &mut (forms.len() as u32),
+                forms.as_mut_ptr(),
+            )
+            .result()?;
+            Ok(Compiled {
+                statistics,
+                assembly: CStr::from_bytes_until_nul(&text)?
+                    .to_string_lossy()
+                    .into_owned(),
+            })
         }
     }
 }

@@ -34,9 +34,14 @@ pub fn flat(py: Python<'_>, values: Values) -> Bound<'_, PyAny> {
 
 pub fn values_of(field: &Field) -> Values {
     match field.imaginary() {
-        Some(imaginary) => {
-            Values::Complex64(field.values().iter().zip(imaginary).map(|(&re, &im)| Complex64::new(re, im)).collect())
-        }
+        Some(imaginary) => Values::Complex64(
+            field
+                .values()
+                .iter()
+                .zip(imaginary)
+                .map(|(&re, &im)| Complex64::new(re, im))
+                .collect(),
+        ),
         None => Values::F64(field.values().to_vec()),
     }
 }

@@ -16,12 +16,19 @@ pub struct Options(pub duhamel::Options);
 impl Options {
     #[new]
     fn new(backend: &str, threads: Option<usize>, adapter: Option<&str>) -> PyResult<Self> {
-        let named = [Backend::Auto, Backend::Cpu, Backend::Gpu].into_iter().find(|own| own.to_string() == backend);
-        let refusal =
-            || InputError::new_err(format!("`backend` must be \"auto\", \"cpu\" or \"gpu\", not {backend:?}"));
+        let named = [Backend::Auto, Backend::Cpu, Backend::Gpu]
+            .into_iter()
+            .find(|own| own.to_string() == backend);
+        let refusal = || {
+            InputError::new_err(format!(
+                "`backend` must be \"auto\", \"cpu\" or \"gpu\", not {backend:?}"
+            ))
+        };
         let options = duhamel::Options::default().backend(named.ok_or_else(refusal)?);
         let options = threads.into_iter().fold(options, duhamel::Options::threads);
-        Ok(Self(adapter.into_iter().fold(options, duhamel::Options::adapter)))
+        Ok(Self(
+            adapter.into_iter().fold(options, duhamel::Options::adapter),
+        ))
     }
 }
 
@@ -32,11 +39,16 @@ enum Setting<'py> {
     Array(GivenArray<'py>),
 }
 
-fn apply(builder: CaseBuilder, (key, setting): (String, Option<Setting<'_>>)) -> PyResult<CaseBuilder> {
+fn apply(
+    builder: CaseBuilder,
+    (key, setting): (String, Option<Setting<'_>>),
+) -> PyResult<CaseBuilder> {
     Ok(match setting {
         None => builder.unset(&key),
         Some(Setting::Toml(value)) => builder.merge(&key, &value),
-        Some(Setting::Array(GivenArray::Real(array))) => builder.array(&key, array.shape(), array.as_slice()?),
+        Some(Setting::Array(GivenArray::Real(array))) => {
+            builder.array(&key, array.shape(), array.as_slice()?)
+        }
         Some(Setting::Array(GivenArray::Complex(array))) => {
             builder.complex_array(&key, array.shape(), array.as_slice()?)
         }
@@ -49,9 +61,15 @@ pub struct Case(pub duhamel::Case);
 #[pymethods]
 impl Case {
     #[staticmethod]
-    fn build(py: Python<'_>, base: Option<&Self>, settings: Vec<(String, Option<Setting<'_>>)>) -> PyResult<Self> {
-        let builder =
-            settings.into_iter().try_fold(base.map_or_else(duhamel::Case::builder, |base| base.0.edit()), apply)?;
+    fn build(
+        py: Python<'_>,
+        base: Option<&Self>,
+        settings: Vec<(String, Option<Setting<'_>>)>,
+    ) -> PyResult<Self> {
+        let builder = settings.into_iter().try_fold(
+            base.map_or_else(duhamel::Case::builder, |base| base.0.edit()),
+            apply,
+        )?;
         detached(py, || builder.build()).map(Self)
     }
 
@@ -76,7 +94,8 @@ impl Case {
 
     /// The text, and the warnings.
     fn explain(&self, py: Python<'_>, options: &Options) -> PyResult<(String, Vec<String>)> {
-        detached(py, || self.0.explain(&options.0)).map(|explanation| (explanation.text, explanation.warnings))
+        detached(py, || self.0.explain(&options.0))
+            .map(|explanation| (explanation.text, explanation.warnings))
     }
 
     fn text(&self) -> String {

@@ -24,7 +24,10 @@ struct Watcher {
 
 impl Observer for Watcher {
     fn warning(&self, warning: &str) {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.to_owned());
+        self.warnings
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(warning.to_owned());
     }
 
     fn is_cancelled(&self) -> bool {
@@ -34,18 +37,33 @@ impl Observer for Watcher {
 
 /// Ctrl-C wins over the error that it causes.
 fn watched<T>(work: impl FnOnce(&Watcher) -> PyResult<T>) -> PyResult<(T, Vec<String>)> {
-    let watcher = Watcher { signals: Signals::new(), warnings: Mutex::default() };
+    let watcher = Watcher {
+        signals: Signals::new(),
+        warnings: Mutex::default(),
+    };
     let outcome = work(&watcher);
     watcher.signals.raise()?;
-    Ok((outcome?, watcher.warnings.into_inner().unwrap_or_else(PoisonError::into_inner)))
+    Ok((
+        outcome?,
+        watcher
+            .warnings
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner),
+    ))
 }
 
 fn copied(given: Given<'_>) -> PyResult<BTreeMap<String, Field>> {
-    given.into_iter().map(|(name, array)| Ok((name, array.to_field()?))).collect()
+    given
+        .into_iter()
+        .map(|(name, array)| Ok((name, array.to_field()?)))
+        .collect()
 }
 
 fn arrays(py: Python<'_>, fields: BTreeMap<String, Field>) -> Arrays<'_> {
-    fields.into_iter().map(|(name, field)| (name, (flat(py, values_of(&field)), field.shape().to_vec()))).collect()
+    fields
+        .into_iter()
+        .map(|(name, field)| (name, (flat(py, values_of(&field)), field.shape().to_vec())))
+        .collect()
 }
 
 #[pyclass(frozen, module = "duhamel._native")]
@@ -54,10 +72,21 @@ pub struct Adjoint(Exclusive<duhamel::Adjoint>);
 #[pymethods]
 impl Adjoint {
     #[new]
-    fn new(inputs: Vec<String>, complex: Vec<String>, options: &Options, memory: Option<u64>) -> Self {
-        let [inputs, complex] = [&inputs, &complex].map(|names| names.iter().map(String::as_str).collect::<Vec<_>>());
-        let adjoint = duhamel::Adjoint::new(&inputs).complex(&complex).options(options.0.clone());
-        Self(Exclusive::new(memory.into_iter().fold(adjoint, duhamel::Adjoint::memory), "a pullback"))
+    fn new(
+        inputs: Vec<String>,
+        complex: Vec<String>,
+        options: &Options,
+        memory: Option<u64>,
+    ) -> Self {
+        let [inputs, complex] =
+            [&inputs, &complex].map(|names| names.iter().map(String::as_str).collect::<Vec<_>>());
+        let adjoint = duhamel::Adjoint::new(&inputs)
+            .complex(&complex)
+            .options(options.0.clone());
+        Self(Exclusive::new(
+            memory.into_iter().fold(adjoint, duhamel::Adjoint::memory),
+            "a pullback",
+        ))
     }
 
     fn check(&self, py: Python<'_>, case: &Case) -> PyResult<()> {
@@ -65,7 +94,11 @@ impl Adjoint {
     }
 
     fn run(&self, py: Python<'_>, case: &Case) -> PyResult<(Recording, Vec<String>)> {
-        watched(|watcher| self.0.with(py, |adjoint| adjoint.run(&case.0, watcher)?.recording()).map(Recording::of))
+        watched(|watcher| {
+            self.0
+                .with(py, |adjoint| adjoint.run(&case.0, watcher)?.recording())
+                .map(Recording::of)
+        })
     }
 
     fn pullback<'py>(
@@ -76,9 +109,17 @@ impl Adjoint {
     ) -> PyResult<(Arrays<'py>, Vec<String>)> {
         let (weights, pullback) = (
             copied(weights)?,
-            if by_member { duhamel::Adjoint::pullback_by_member } else { duhamel::Adjoint::pullback },
+            if by_member {
+                duhamel::Adjoint::pullback_by_member
+            } else {
+                duhamel::Adjoint::pullback
+            },
         );
-        watched(|watcher| self.0.with(py, |adjoint| pullback(adjoint, &weights, watcher)).map(|own| arrays(py, own)))
+        watched(|watcher| {
+            self.0
+                .with(py, |adjoint| pullback(adjoint, &weights, watcher))
+                .map(|own| arrays(py, own))
+        })
     }
 }
 
@@ -91,8 +132,12 @@ pub fn tangent<'py>(
 ) -> PyResult<((Recording, Arrays<'py>), Vec<String>)> {
     let changes = copied(changes)?;
     watched(|watcher| {
-        let work =
-            || case.0.tangent(&changes, &options.0, watcher).and_then(|(summary, own)| Ok((summary.recording()?, own)));
-        detached(py, work).map(|(recording, tangents)| (Recording::of(recording), arrays(py, tangents)))
+        let work = || {
+            case.0
+                .tangent(&changes, &options.0, watcher)
+                .and_then(|(summary, own)| Ok((summary.recording()?, own)))
+        };
+        detached(py, work)
+            .map(|(recording, tangents)| (Recording::of(recording), arrays(py, tangents)))
     })
 }

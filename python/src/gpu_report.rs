@@ -7,9 +7,15 @@ use crate::errors::detached;
 use crate::signals::Signals;
 
 #[pyfunction]
-pub fn gpu_report(py: Python<'_>, adapter: Option<String>, quick: bool) -> PyResult<Bound<'_, PyDict>> {
+pub fn gpu_report(
+    py: Python<'_>,
+    adapter: Option<String>,
+    quick: bool,
+) -> PyResult<Bound<'_, PyDict>> {
     let signals = Signals::new();
-    let report = detached(py, || duhamel::gpu_report_while(adapter.as_deref(), quick, &mut |_| !signals.have_come()));
+    let report = detached(py, || {
+        duhamel::gpu_report_while(adapter.as_deref(), quick, &mut |_| !signals.have_come())
+    });
     signals.raise()?;
     let report = report?;
 

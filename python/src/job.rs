@@ -1,5 +1,5 @@
-//! A whole run on a thread of its own. The caller's thread stays free for Ctrl-C and the progress bar, and the steps
-//! never wait for the GIL.
+//! A whole run on a thread of its own. The caller's thread stays free for Ctrl-C and the progress
+//! bar, and the steps never wait for the GIL.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -52,7 +52,8 @@ impl Shared {
 
 impl Observer for Shared {
     fn started(&self, simulation: &Simulation) {
-        self.time.store(simulation.time().to_bits(), Ordering::Relaxed);
+        self.time
+            .store(simulation.time().to_bits(), Ordering::Relaxed);
         self.findings().start = Some(simulation.time());
     }
 
@@ -79,28 +80,49 @@ pub struct Job(Arc<Shared>);
 #[pymethods]
 impl Job {
     #[new]
-    fn start(case: &Case, options: &Options, output: Option<PathBuf>, resume: bool, overwrite: bool) -> PyResult<Self> {
-        let run = Run::new(&case.0).options(options.0.clone()).resume(resume).overwrite(overwrite);
-        let (is_in_memory, run, job) =
-            (output.is_none(), output.into_iter().fold(run, Run::output), Self(Arc::default()));
+    fn start(
+        case: &Case,
+        options: &Options,
+        output: Option<PathBuf>,
+        resume: bool,
+        overwrite: bool,
+    ) -> PyResult<Self> {
+        let run = Run::new(&case.0)
+            .options(options.0.clone())
+            .resume(resume)
+            .overwrite(overwrite);
+        let (is_in_memory, run, job) = (
+            output.is_none(),
+            output.into_iter().fold(run, Run::output),
+            Self(Arc::default()),
+        );
         let shared = job.0.clone();
         let work = move || {
             let outcome = guarded(|| shared.execute(&run, is_in_memory));
             shared.findings().outcome = Some(outcome);
             shared.ended.notify_all();
         };
-        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
-        thread.map(|_| job).map_err(|error| RunError::new_err(format!("cannot start a thread: {error}")))
+        let thread = std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn(work);
+        thread
+            .map(|_| job)
+            .map_err(|error| RunError::new_err(format!("cannot start a thread: {error}")))
     }
 
     /// Whether it has ended, after at most so many seconds.
     fn wait(&self, py: Python<'_>, seconds: f64) -> bool {
         py.detach(|| {
-            let waited = self
+            let waited = self.0.ended.wait_timeout_while(
+                self.0.findings(),
+                Duration::from_secs_f64(seconds),
+                |own| own.outcome.is_none(),
+            );
+            waited
+                .unwrap_or_else(PoisonError::into_inner)
                 .0
-                .ended
-                .wait_timeout_while(self.0.findings(), Duration::from_secs_f64(seconds), |own| own.outcome.is_none());
-            waited.unwrap_or_else(PoisonError::into_inner).0.outcome.is_some()
+                .outcome
+                .is_some()
         })
     }
 
@@ -108,9 +130,13 @@ impl Job {
         self.0.is_cancelled.store(true, Ordering::Relaxed);
     }
 
-    /// The time that the steps began at, and the one they have reached. There are none during the set-up.
+    /// The time that the steps began at, and the one they have reached. There are none during the
+    /// set-up.
     fn times(&self) -> Option<(f64, f64)> {
-        Some((self.0.findings().start?, f64::from_bits(self.0.time.load(Ordering::Relaxed))))
+        Some((
+            self.0.findings().start?,
+            f64::from_bits(self.0.time.load(Ordering::Relaxed)),
+        ))
     }
 
     fn take_warnings(&self) -> Vec<String> {

@@ -1,4 +1,5 @@
-//! `duhamel._native`: the library's public API, for the Python package beside it. `duhamel/_native.pyi` has its types.
+//! `duhamel._native`: the library's public API, for the Python package beside it.
+//! `duhamel/_native.pyi` has its types.
 
 mod arrays;
 mod case;
@@ -22,8 +23,9 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
-        case::Case, case::Options, derivatives::Adjoint, derivatives::tangent, gpu_report::gpu_report, job::Job,
-        recording::Recording, simulation::Simulation, verify::verify,
+        case::Case, case::Options, derivatives::Adjoint, derivatives::tangent,
+        gpu_report::gpu_report, job::Job, recording::Recording, simulation::Simulation,
+        verify::verify,
     };
 
     #[pymodule_export]

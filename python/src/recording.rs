@@ -61,14 +61,23 @@ impl Recording {
         path: &str,
         indices: Vec<(usize, usize, usize)>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (recording, indices) = (self.shared()?, indices.into_iter().map(|(start, stop, step)| (start..stop, step)));
-        detached(py, || recording.read(path, &indices.collect::<Vec<_>>())).map(|values| flat(py, values))
+        let (recording, indices) = (
+            self.shared()?,
+            indices
+                .into_iter()
+                .map(|(start, stop, step)| (start..stop, step)),
+        );
+        detached(py, || recording.read(path, &indices.collect::<Vec<_>>()))
+            .map(|values| flat(py, values))
     }
 
     /// The values of all the datasets. It closes the recording.
     fn take<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
         let recording = self.get(Option::take)?;
-        Ok(detached(py, || recording.into_values())?.into_iter().map(|values| flat(py, values)).collect())
+        Ok(detached(py, || recording.into_values())?
+            .into_iter()
+            .map(|values| flat(py, values))
+            .collect())
     }
 
     fn close(&self) {

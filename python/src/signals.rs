@@ -26,6 +26,9 @@ impl Signals {
 
     /// The exception of any that has come.
     pub fn raise(self) -> PyResult<()> {
-        self.0.into_inner().unwrap_or_else(PoisonError::into_inner).0
+        self.0
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner)
+            .0
     }
 }

@@ -29,7 +29,11 @@ impl Simulation {
                 .collect::<duhamel::Result<_>>()?;
             let is_read = |number: usize| !has_failed[number] || !has_failed.contains(&false);
             (0..members)
-                .map(|number| is_read(number).then(|| read(&mut simulation.member(number)?)).transpose())
+                .map(|number| {
+                    is_read(number)
+                        .then(|| read(&mut simulation.member(number)?))
+                        .transpose()
+                })
                 .collect()
         })
     }
@@ -46,7 +50,9 @@ impl Simulation {
     fn advance_to(&self, py: Python<'_>, time: f64) -> PyResult<()> {
         self.0.with(py, |simulation| {
             let signals = Signals::new();
-            simulation.advance_with_checks(time, |_| !signals.have_come()).map(|()| signals.raise())
+            simulation
+                .advance_with_checks(time, |_| !signals.have_come())
+                .map(|()| signals.raise())
         })?
     }
 
@@ -55,16 +61,23 @@ impl Simulation {
     }
 
     fn backend(&self, py: Python<'_>) -> PyResult<String> {
-        self.0.with(py, |simulation| Ok(simulation.backend().to_string()))
+        self.0
+            .with(py, |simulation| Ok(simulation.backend().to_string()))
     }
 
     fn warnings(&self, py: Python<'_>) -> PyResult<Vec<String>> {
-        self.0.with(py, |simulation| Ok(simulation.warnings().to_vec()))
+        self.0
+            .with(py, |simulation| Ok(simulation.warnings().to_vec()))
     }
 
     fn field<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Vec<Option<Bound<'py, PyAny>>>> {
-        let members = self.by_member(py, |member| member.field(name).map(|field| values_of(&field)))?;
-        Ok(members.into_iter().map(|values| Some(flat(py, values?))).collect())
+        let members = self.by_member(py, |member| {
+            member.field(name).map(|field| values_of(&field))
+        })?;
+        Ok(members
+            .into_iter()
+            .map(|values| Some(flat(py, values?)))
+            .collect())
     }
 
     fn diagnostics(&self, py: Python<'_>) -> PyResult<Vec<Option<BTreeMap<String, f64>>>> {
@@ -76,11 +89,14 @@ impl Simulation {
         match array {
             GivenArray::Real(array) => {
                 let (shape, values) = (array.shape().to_vec(), array.as_slice()?.to_vec());
-                self.0.with(py, |simulation| simulation.set_array(name, &shape, &values))
+                self.0
+                    .with(py, |simulation| simulation.set_array(name, &shape, &values))
             }
             GivenArray::Complex(array) => {
                 let (shape, values) = (array.shape().to_vec(), array.as_slice()?.to_vec());
-                self.0.with(py, |simulation| simulation.set_complex_array(name, &shape, &values))
+                self.0.with(py, |simulation| {
+                    simulation.set_complex_array(name, &shape, &values)
+                })
             }
         }
     }

@@ -17,7 +17,11 @@ impl Observer for Interruptible {
 }
 
 #[pyfunction]
-pub fn verify<'py>(py: Python<'py>, case: &Case, options: &Options) -> PyResult<Bound<'py, PyDict>> {
+pub fn verify<'py>(
+    py: Python<'py>,
+    case: &Case,
+    options: &Options,
+) -> PyResult<Bound<'py, PyDict>> {
     let observer = Interruptible(Signals::new());
     let found = detached(py, || duhamel::verify(&case.0, &options.0, &observer));
     observer.0.raise()?;

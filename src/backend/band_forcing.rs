@@ -44,12 +44,18 @@ fn threefry(key: [u32; 2], counter: [u32; 2]) -> [u32; 2] {
     let keys = [key[0], key[1], key[0] ^ key[1] ^ 0x1bd1_1bda];
     let [mut a, mut b] = [0, 1].map(|half| counter[half].wrapping_add(key[half]));
     for block in 1..=5 {
-        for turn in if block % 2 == 1 { [13, 15, 26, 6] } else { [17, 29, 16, 24] } {
+        for turn in if block % 2 == 1 {
+            [13, 15, 26, 6]
+        } else {
+            [17, 29, 16, 24]
+        } {
             a = a.wrapping_add(b);
             b = b.rotate_left(turn) ^ a;
         }
         a = a.wrapping_add(keys[block % 3]);
-        b = b.wrapping_add(keys[(block + 1) % 3]).wrapping_add(block as u32);
+        b = b
+            .wrapping_add(keys[(block + 1) % 3])
+            .wrapping_add(block as u32);
     }
     [a, b]
 }
@@ -73,17 +79,31 @@ impl BandForcing {
             let is_mean = mode == Mode::default();
             BandMode {
                 mode,
-                code: if is_mean { MEAN_CODE } else { halves(hash(0, NOISE_STREAMS, mode)) },
+                code: if is_mean {
+                    MEAN_CODE
+                } else {
+                    halves(hash(0, NOISE_STREAMS, mode))
+                },
                 direction: [0.0; MAX_AXES],
                 // An amplitude is twice a coefficient, and the mean's has no imaginary part.
                 factor: (if is_mean { 2.0 } else { 4.0 } / volume).sqrt(),
             }
         };
         Self {
-            field: Unknown { name: format!("noise({number})"), kind: Default::default(), parts: 0..1 },
-            // Members count up from it, so each noise starts far from the others, and from any forcing.
+            field: Unknown {
+                name: format!("noise({number})"),
+                kind: Default::default(),
+                parts: 0..1,
+            },
+            // Members count up from it, so each noise starts far from the others, and from any
+            // forcing.
             seed: Some(hash(seed, NOISE_STREAMS, [number as i64, 0, 0]) >> 2),
-            band: Arc::new(kept.iter().filter(|&mode| kept.holds(mode)).map(own).collect()),
+            band: Arc::new(
+                kept.iter()
+                    .filter(|&mode| kept.holds(mode))
+                    .map(own)
+                    .collect(),
+            ),
             slab: kept.grid.slab,
             rate: 1.0,
             quantity: String::new(),
@@ -93,12 +113,23 @@ impl BandForcing {
 
     pub fn layout(&self) -> BandLayout {
         let (parts, width) = (self.field.parts.len(), self.field.width());
-        BandLayout { modes: self.band.len(), parts, width, is_white: self.seed.is_some(), slab: self.slab }
+        BandLayout {
+            modes: self.band.len(),
+            parts,
+            width,
+            is_white: self.seed.is_some(),
+            slab: self.slab,
+        }
     }
 
     /// The mean square of a mode's kick over unit time, over the square of its `factor`.
     pub fn freedoms(field: &Unknown) -> f64 {
-        (field.parts.len() - if field.kind.is_solenoidal { field.width() } else { 0 }) as f64
+        (field.parts.len()
+            - if field.kind.is_solenoidal {
+                field.width()
+            } else {
+                0
+            }) as f64
     }
 
     /// Where the modes of the band are among `kept`.
@@ -108,14 +139,25 @@ impl BandForcing {
 
     /// The `gain` for a state on the host.
     pub fn gain_at(&self, kept: &Modes, spectra: &[Vec<Complex64>]) -> f64 {
-        let square = |index: usize| spectra[self.field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum();
+        let square = |index: usize| {
+            spectra[self.field.parts.clone()]
+                .iter()
+                .map(|part| part[index].norm_sqr())
+                .sum()
+        };
         gain(self.slab, &self.band, self.indices(kept).map(square))
     }
 }
 
-/// What the state on the band, whose modes have these `squares`, is multiplied by to give the force at constant power.
+/// What the state on the band, whose modes have these `squares`, is multiplied by to give the force
+/// at constant power.
 fn gain(slab: Slab, band: &[BandMode], squares: impl Iterator<Item = f64>) -> f64 {
-    let sum = slab.total(band.iter().zip(squares).map(|(mode, square)| mode.factor * square).sum());
+    let sum = slab.total(
+        band.iter()
+            .zip(squares)
+            .map(|(mode, square)| mode.factor * square)
+            .sum(),
+    );
     if sum > 0.0 { 1.0 / sum } else { 0.0 }
 }
 
@@ -129,25 +171,59 @@ pub(super) fn apply(
 ) {
     let Some(kick) = &band_update.kick else {
         let (sources, targets) = band_update.arrays.split_at(layout.parts);
-        let square = |entry: usize| sources.iter().map(|&array| arrays.at(array, entry).norm_sqr()).sum();
+        let square = |entry: usize| {
+            sources
+                .iter()
+                .map(|&array| arrays.at(array, entry).norm_sqr())
+                .sum()
+        };
         let gain = gain(layout.slab, band, (0..band.len()).map(square));
         for (&source, &target) in sources.iter().zip(targets) {
-            (0..band.len()).for_each(|entry| arrays.set(target, entry, gain * arrays.at(source, entry)));
+            (0..band.len())
+                .for_each(|entry| arrays.set(target, entry, gain * arrays.at(source, entry)));
         }
         return;
     };
-    let (key, injection_sum, states) =
-        (threefry(halves(seed), halves(kick.step)), band_update.arrays[0], &band_update.arrays[1..]);
-    for (entry, &BandMode { code, direction, factor, .. }) in band.iter().enumerate() {
+    let (key, injection_sum, states) = (
+        threefry(halves(seed), halves(kick.step)),
+        band_update.arrays[0],
+        &band_update.arrays[1..],
+    );
+    for (
+        entry,
+        &BandMode {
+            code,
+            direction,
+            factor,
+            ..
+        },
+    ) in band.iter().enumerate()
+    {
         let kicks = &mut [Complex64::ZERO; MOST_PARTS][..layout.parts];
         for (own, part) in kicks.iter_mut().zip(0..) {
-            *own = kick.scale * factor * gaussian(threefry(key, [code[0], code[1].wrapping_add(part)]));
+            *own = kick.scale
+                * factor
+                * gaussian(threefry(key, [code[0], code[1].wrapping_add(part)]));
         }
-        kicks.iter_mut().filter(|_| code == MEAN_CODE).for_each(|own| own.im = 0.0);
+        kicks
+            .iter_mut()
+            .filter(|_| code == MEAN_CODE)
+            .for_each(|own| own.im = 0.0);
         project(direction, layout.width, kicks);
-        let gained = |(&array, own): (&usize, &Complex64)| ((2.0 * arrays.at(array, entry) + own) * own.conj()).re;
-        let sum = arrays.at(injection_sum, entry) + states.iter().zip(&*kicks).map(gained).sum::<f64>();
-        arrays.set(injection_sum, entry, if kick.carries() { Complex64::new(0.0, sum.re + sum.im) } else { sum });
+        let gained = |(&array, own): (&usize, &Complex64)| {
+            ((2.0 * arrays.at(array, entry) + own) * own.conj()).re
+        };
+        let sum =
+            arrays.at(injection_sum, entry) + states.iter().zip(&*kicks).map(gained).sum::<f64>();
+        arrays.set(
+            injection_sum,
+            entry,
+            if kick.carries() {
+                Complex64::new(0.0, sum.re + sum.im)
+            } else {
+                sum
+            },
+        );
         for (&array, own) in states.iter().zip(kicks.iter().cycle()) {
             arrays.set(array, entry, arrays.at(array, entry) + own);
         }
@@ -155,7 +231,8 @@ pub(super) fn apply(
 }
 
 impl Kick {
-    /// The injected work is kept as two numbers that add up to it. Recent gains go to the first, or f32 would round them away.
+    /// The injected work is kept as two numbers that add up to it. Recent gains go to the first, or
+    /// f32 would round them away.
     pub fn carries(&self) -> bool {
         self.step % 1024 == 1023
     }
@@ -169,7 +246,13 @@ mod tests {
     #[test]
     fn threefry_gives_the_published_values() {
         assert_eq!(threefry([0; 2], [0; 2]), [0x6b20_0159, 0x99ba_4efe]);
-        assert_eq!(threefry([u32::MAX; 2], [u32::MAX; 2]), [0x1cb9_96fc, 0xbb00_2be7]);
-        assert_eq!(threefry([0x1319_8a2e, 0x0370_7344], [0x243f_6a88, 0x85a3_08d3]), [0xc492_3a9c, 0x483d_f7a0]);
+        assert_eq!(
+            threefry([u32::MAX; 2], [u32::MAX; 2]),
+            [0x1cb9_96fc, 0xbb00_2be7]
+        );
+        assert_eq!(
+            threefry([0x1319_8a2e, 0x0370_7344], [0x243f_6a88, 0x85a3_08d3]),
+            [0xc492_3a9c, 0x483d_f7a0]
+        );
     }
 }

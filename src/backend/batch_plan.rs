@@ -1,4 +1,5 @@
-//! The programs of a batch of members and the room they need, before anything the size of the grid exists.
+//! The programs of a batch of members and the room they need, before anything the size of the grid
+//! exists.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -68,7 +69,8 @@ struct Room {
 }
 
 impl AdjointRoom {
-    /// It takes its share of `room`. The `sides` are the steps that are not the `usual` one, and `compile` counts a program's tables.
+    /// It takes its share of `room`. The `sides` are the steps that are not the `usual` one, and
+    /// `compile` counts a program's tables.
     fn new(
         [plain, usual]: [&Program; 2],
         sides: &[(Variant, Program)],
@@ -77,24 +79,45 @@ impl AdjointRoom {
         compile: &mut dyn FnMut(&Program) -> usize,
     ) -> Self {
         let (cotangents, mut tables) = (Cotangents::new(plain, room.registers), [0; 2]);
-        for (kind, own) in [(0, usual)].into_iter().chain(sides.iter().map(|(_, side)| (1, side))) {
+        for (kind, own) in [(0, usual)]
+            .into_iter()
+            .chain(sides.iter().map(|(_, side)| (1, side)))
+        {
             let adjoint = own.adjoint(cotangents, needs).program;
             room.registers = room.registers.max(adjoint.registers);
             tables[kind] = tables[kind].max(compile(&adjoint));
         }
         let first_tables = [room.tables, room.tables + tables[0]];
         room.tables += tables[0] + tables[1];
-        let noise = sides.iter().find(|(variant, _)| matches!(variant, Variant::Noise(_)));
+        let noise = sides
+            .iter()
+            .find(|(variant, _)| matches!(variant, Variant::Noise(_)));
         let of_noise = noise.map_or(0, |(_, side)| side.tape.len());
-        let most = sides.iter().map(|(_, side)| side.tape.len()).fold(usual.tape.len(), usize::max);
-        let taped = [usual.tape.len() + of_noise, most + usize::from(needs.states) + of_noise];
-        Self { cotangents, first_tables, taped, store: room.registers..room.registers }
+        let most = sides
+            .iter()
+            .map(|(_, side)| side.tape.len())
+            .fold(usual.tape.len(), usize::max);
+        let taped = [
+            usual.tape.len() + of_noise,
+            most + usize::from(needs.states) + of_noise,
+        ];
+        Self {
+            cotangents,
+            first_tables,
+            taped,
+            store: room.registers..room.registers,
+        }
     }
 }
 
 impl BatchPlan {
-    /// As few batches as can hold these `members` of an ensemble that has `seeds` of each of `problems`.
-    pub fn batches(problems: impl IntoIterator<Item = Arc<Problem>>, seeds: usize, members: Range<usize>) -> Vec<Self> {
+    /// As few batches as can hold these `members` of an ensemble that has `seeds` of each of
+    /// `problems`.
+    pub fn batches(
+        problems: impl IntoIterator<Item = Arc<Problem>>,
+        seeds: usize,
+        members: Range<usize>,
+    ) -> Vec<Self> {
         let mut batches: Vec<Self> = Vec::new();
         for (number, problem) in problems.into_iter().enumerate() {
             let own = members.start.max(number * seeds)..members.end.min((number + 1) * seeds);
@@ -107,9 +130,15 @@ impl BatchPlan {
                 None => batches.push(own),
             }
         }
-        for Self { layout, parameter_sets, .. } in &mut batches {
+        for Self {
+            layout,
+            parameter_sets,
+            ..
+        } in &mut batches
+        {
             layout.parameter_sets = parameter_sets.len();
-            layout.measures = (MEASURES / layout.members()).max(8 * parameter_sets[0].problem.equation.fields.parts());
+            layout.measures = (MEASURES / layout.members())
+                .max(8 * parameter_sets[0].problem.equation.fields.parts());
         }
         batches
     }
@@ -121,22 +150,40 @@ impl BatchPlan {
         let main = compiler.compile(&problem, &program, problem.step, compiler.symbols.len());
         let (mut registers, mut side_tables) = (program.registers.max(rate.registers), 0);
         // No two weights coincide at an irrational fraction, so no partial step needs more tables.
-        let fractional = [Variant::Starting, Variant::Partial].map(|variant| variant(std::f64::consts::FRAC_1_PI));
-        let controlled = problem.control.into_iter().flat_map(|_| [Variant::Starting(1.0), Variant::Respacing(0.5)]);
-        let (noise, mut other_shapes) = (problem.noises.first().map(|_| Variant::Noise(1.0)), Vec::new());
+        let fractional = [Variant::Starting, Variant::Partial]
+            .map(|variant| variant(std::f64::consts::FRAC_1_PI));
+        let controlled = problem
+            .control
+            .into_iter()
+            .flat_map(|_| [Variant::Starting(1.0), Variant::Respacing(0.5)]);
+        let (noise, mut other_shapes) = (
+            problem.noises.first().map(|_| Variant::Noise(1.0)),
+            Vec::new(),
+        );
         let variants = fractional
             .into_iter()
             .chain(problem.average_every.map(|_| Variant::Averaging))
             .chain(controlled)
             .chain(noise);
-        let sides: Vec<_> = variants.map(|variant| (variant, problem.stride(&plain, variant).program)).collect();
+        let sides: Vec<_> = variants
+            .map(|variant| (variant, problem.stride(&plain, variant).program))
+            .collect();
         for &(variant, ref side) in &sides {
             registers = registers.max(side.registers);
             let compiled = compiler.compile(&problem, side, problem.step, 0);
             side_tables = side_tables.max(compiled.tables());
-            other_shapes.extend(compiled.passes.iter().filter(|_| Some(variant) == noise).map(Pass::shape));
+            other_shapes.extend(
+                compiled
+                    .passes
+                    .iter()
+                    .filter(|_| Some(variant) == noise)
+                    .map(Pass::shape),
+            );
         }
-        let mut room = Room { registers: registers + 1, tables: main.first_table + main.tables() + side_tables };
+        let mut room = Room {
+            registers: registers + 1,
+            tables: main.first_table + main.tables() + side_tables,
+        };
         let adjoint = problem.adjoint.map(|needs| {
             let mut compile = |program: &Program| {
                 let compiled = compiler.compile(&problem, program, problem.step, 0);
@@ -146,8 +193,13 @@ impl BatchPlan {
             AdjointRoom::new([&plain, &program], &sides, needs, &mut room, &mut compile)
         });
         let filter_table = room.tables;
-        let mut layout = Layout { seeds, ..compiler.layout(&problem, room.registers, filter_table) };
-        layout.tables.extend(problem.filter.map(|_| TableKind::Real));
+        let mut layout = Layout {
+            seeds,
+            ..compiler.layout(&problem, room.registers, filter_table)
+        };
+        layout
+            .tables
+            .extend(problem.filter.map(|_| TableKind::Real));
         let (of_rate, saved) = (Register(rate.registers - 1), Register(registers));
         let diagnostics = DiagnosticPlan::new(&problem, &compiler.map, of_rate, &layout);
         diagnostics.make_room(&problem, compiler.map.array(STATE, 0), &mut layout);
@@ -178,20 +230,40 @@ impl BatchPlan {
     /// Whether a device that was made for one can run the other, once it has been loaded again.
     pub(crate) fn fits_device_of(&self, other: &Self) -> bool {
         let has_more = !self.layout.bands.is_empty() || self.layout.modes.grid.has_walls();
-        let counts = |own: &Layout| (own.parameter_sets, own.seeds, own.interleaves, own.precision);
-        !has_more && self.layout.is_like(&other.layout) && counts(&self.layout) == counts(&other.layout)
+        let counts = |own: &Layout| {
+            (
+                own.parameter_sets,
+                own.seeds,
+                own.interleaves,
+                own.precision,
+            )
+        };
+        !has_more
+            && self.layout.is_like(&other.layout)
+            && counts(&self.layout) == counts(&other.layout)
     }
 
     fn is_like(&self, other: &Self) -> bool {
         let shapes = |parameter_set: &ParameterSet| -> Vec<Pass> {
-            let Compiled { passes, repeated, estimate, .. } = &parameter_set.main;
-            [passes, repeated, estimate, &parameter_set.rate.passes].into_iter().flatten().map(Pass::shape).collect()
+            let Compiled {
+                passes,
+                repeated,
+                estimate,
+                ..
+            } = &parameter_set.main;
+            [passes, repeated, estimate, &parameter_set.rate.passes]
+                .into_iter()
+                .flatten()
+                .map(Pass::shape)
+                .collect()
         };
         self.layout.is_like(&other.layout)
             && self.layout.seeds == other.layout.seeds
             && self.other_shapes == other.other_shapes
             && self.filter_table == other.filter_table
-            && self.parameter_sets[0].diagnostics.is_like(&other.parameter_sets[0].diagnostics)
+            && self.parameter_sets[0]
+                .diagnostics
+                .is_like(&other.parameter_sets[0].diagnostics)
             && shapes(&self.parameter_sets[0]) == shapes(&other.parameter_sets[0])
     }
 
@@ -202,41 +274,67 @@ impl BatchPlan {
 
     /// The sums that the error estimate of one step measures.
     pub(super) fn measures_of_estimate(&self) -> usize {
-        if self.program.error.is_some() { 3 * self.map().parts } else { 0 }
+        if self.program.error.is_some() {
+            3 * self.map().parts
+        } else {
+            0
+        }
     }
 
     /// What applies the filter to a `register`, if there is one.
     pub(super) fn filtering(&self, register: Register) -> Vec<Sum> {
-        let filtered =
-            |array: usize| Sum::new(array, vec![Term { table: Some(self.filter_table), ..Term::copy_of(array) }]);
-        self.map().arrays(register).filter(|_| self.parameter_sets[0].problem.filter.is_some()).map(filtered).collect()
+        let filtered = |array: usize| {
+            Sum::new(
+                array,
+                vec![Term {
+                    table: Some(self.filter_table),
+                    ..Term::copy_of(array)
+                }],
+            )
+        };
+        self.map()
+            .arrays(register)
+            .filter(|_| self.parameter_sets[0].problem.filter.is_some())
+            .map(filtered)
+            .collect()
     }
 
     /// Its parameter sets, if they have spectral walls.
     pub(super) fn between_walls(&self) -> Vec<Between<'_>> {
-        self.parameter_sets.iter().filter_map(|own| own.problem.between_walls()).collect()
+        self.parameter_sets
+            .iter()
+            .filter_map(|own| own.problem.between_walls())
+            .collect()
     }
 
-    /// For each parameter set, the steps across the walls of each evaluation, and then of each stage of the diagnostics.
+    /// For each parameter set, the steps across the walls of each evaluation, and then of each
+    /// stage of the diagnostics.
     pub(super) fn wall_programs(&self) -> impl Iterator<Item = Vec<WallProgram>> {
-        self.parameter_sets.iter().zip(self.between_walls()).map(|(own, between)| {
-            let stages = (self.layout.stages.len()..).zip(&own.diagnostics.stages);
-            between
-                .programs()
-                .into_iter()
-                .chain(stages.map(|(number, stage)| between.to_grid(number, &stage.plan)))
-                .collect()
-        })
+        self.parameter_sets
+            .iter()
+            .zip(self.between_walls())
+            .map(|(own, between)| {
+                let stages = (self.layout.stages.len()..).zip(&own.diagnostics.stages);
+                between
+                    .programs()
+                    .into_iter()
+                    .chain(stages.map(|(number, stage)| between.to_grid(number, &stage.plan)))
+                    .collect()
+            })
     }
 
     /// Whether ranks share the steps of a grid with spectral walls.
     pub(super) fn shares_walls(&self) -> bool {
-        self.between_walls().first().is_some_and(|own| !own.slab().is_whole())
+        self.between_walls()
+            .first()
+            .is_some_and(|own| !own.slab().is_whole())
     }
 
     /// The numbers in the largest matrices across spectral walls.
     pub(super) fn matrix_entries(&self) -> f64 {
-        self.between_walls().first().map_or(0.0, |own| own.matrix_entries())
+        self.between_walls()
+            .first()
+            .map_or(0.0, |own| own.matrix_entries())
     }
 
     pub fn ranks(&self) -> Ranks {
@@ -246,17 +344,29 @@ impl BatchPlan {
     /// The place of each of its members in the ensemble.
     pub fn members(&self) -> impl Iterator<Item = usize> {
         let seeds = self.layout.seeds;
-        self.parameter_sets
-            .iter()
-            .flat_map(move |parameter_set| parameter_set.first_member..parameter_set.first_member + seeds)
+        self.parameter_sets.iter().flat_map(move |parameter_set| {
+            parameter_set.first_member..parameter_set.first_member + seeds
+        })
     }
 
     /// The most bytes that the host holds for the weights, if no two modes have the same L.
     pub fn host_table_bytes(&self) -> f64 {
         let ParameterSet { main, problem, .. } = &self.parameter_sets[0];
-        let (own, side) = self.layout.tables[main.first_table..self.filter_table].split_at(main.tables());
-        let reals = [own, side].map(|kinds| kinds.iter().map(|kind| kind.reals_per_mode()).sum::<usize>());
-        let of_l: usize = problem.equation.linear.iter().map(|group| 2 * group.matrix.len() + 1).sum();
-        8.0 * self.layout.modes.len() as f64 * (reals[0].max(reals[1]) + of_l * self.parameter_sets.len()) as f64
+        let (own, side) =
+            self.layout.tables[main.first_table..self.filter_table].split_at(main.tables());
+        let reals = [own, side].map(|kinds| {
+            kinds
+                .iter()
+                .map(|kind| kind.reals_per_mode())
+                .sum::<usize>()
+        });
+        let of_l: usize = problem
+            .equation
+            .linear
+            .iter()
+            .map(|group| 2 * group.matrix.len() + 1)
+            .sum();
+        8.0 * self.layout.modes.len() as f64
+            * (reals[0].max(reals[1]) + of_l * self.parameter_sets.len()) as f64
     }
 }

@@ -5,7 +5,8 @@ use num_complex::Complex64;
 use super::arrays::ArrayMap;
 use super::band_forcing::BandForcing;
 use super::device::{
-    Action, DiagnosticRoom, Layout, MEASURES, Pass, Source, StageLayout, Sum, TableKind, Term, Transform,
+    Action, DiagnosticRoom, Layout, MEASURES, Pass, Source, StageLayout, Sum, TableKind, Term,
+    Transform,
 };
 use super::problem::{Interleaving, Problem};
 use super::symbols::SymbolTable;
@@ -38,7 +39,9 @@ pub(super) struct Compiled {
 
 impl Compiled {
     pub fn tables(&self) -> usize {
-        self.weights.last().map_or(0, |last| last.first + last.count)
+        self.weights
+            .last()
+            .map_or(0, |last| last.first + last.count)
     }
 
     /// The number of a weight's first table. The weight is added if it is new.
@@ -49,10 +52,27 @@ impl Compiled {
         share: Share,
         entries: &[Entry],
     ) -> usize {
-        let known = self.weights.iter().find(|own| own.group == group && own.share == share && own.weight == *weight);
+        let known = self
+            .weights
+            .iter()
+            .find(|own| own.group == group && own.share == share && own.weight == *weight);
         let first = known.map(|known| known.first).unwrap_or_else(|| {
-            let (first, count) = (self.tables(), entries.iter().map(|entry| entry.table + 1).max().unwrap_or(0));
-            self.weights.push(WeightTables { weight: weight.clone(), group, share, is_conjugate, first, count });
+            let (first, count) = (
+                self.tables(),
+                entries
+                    .iter()
+                    .map(|entry| entry.table + 1)
+                    .max()
+                    .unwrap_or(0),
+            );
+            self.weights.push(WeightTables {
+                weight: weight.clone(),
+                group,
+                share,
+                is_conjugate,
+                first,
+                count,
+            });
             first
         });
         self.first_table + first
@@ -83,7 +103,10 @@ impl Compiler {
         let (plan, groups) = (&problem.equation.plan, &problem.equation.linear);
         let key = |group: &Group| (group.matrix.clone(), problem.space(group.parts[0]));
         let coupling = |group: &Group| Coupling {
-            first_alike: groups.iter().take_while(|other| key(other) != key(group)).count(),
+            first_alike: groups
+                .iter()
+                .take_while(|other| key(other) != key(group))
+                .count(),
             entries: entries(group, Share::All),
             diagonal: entries(group, Share::Whole),
         };
@@ -95,37 +118,66 @@ impl Compiler {
             solves: problem.scheme.program().solves(),
         };
         // These evaluations meet every symbol, so the weights' numbers are settled from here on.
-        let parts = [Part::Whole, Part::Implicit, Part::Explicit, Part::Noise, Part::Adjoint, Part::NoiseAdjoint];
+        let parts = [
+            Part::Whole,
+            Part::Implicit,
+            Part::Explicit,
+            Part::Noise,
+            Part::Adjoint,
+            Part::NoiseAdjoint,
+        ];
         for part in parts.into_iter().filter(|&part| plan.chain(part).is_some()) {
             compiler.evaluate(problem, part, [STATE, STATE], 0.0, &mut Vec::new());
         }
         if problem.galerkin.is_none() {
-            problem.equation.fields.solenoidal().iter().for_each(|parts| compiler.add_projection(parts));
+            problem
+                .equation
+                .fields
+                .solenoidal()
+                .iter()
+                .for_each(|parts| compiler.add_projection(parts));
         }
         compiler
     }
 
-    /// u − grad(invlap(div u)), as u + e(e·u) with e = ik/|k|, which takes half the tables. N is projected too, but its rounding
-    /// would add up, or grow under L.
+    /// u − grad(invlap(div u)), as u + e(e·u) with e = ik/|k|, which takes half the tables. N is
+    /// projected too, but its rounding would add up, or grow under L.
     fn add_projection(&mut self, parts: &[usize]) {
         let direction = |axis: usize| SymbolTable {
             is_over_wavenumber: true,
             ..SymbolTable::new(Symbol::derivative(axis, 1), false, true)
         };
-        let tables: Vec<usize> = (0..parts.len()).map(|axis| number_in(&mut self.symbols, direction(axis))).collect();
-        let components = tables.into_iter().zip(parts.iter().map(|&part| self.map.array(STATE, part)));
-        let along = |table: usize, array: usize| Term { table: Some(table), ..Term::copy_of(array) };
-        let (spare, terms) = (self.map.first_spare, components.clone().map(|(table, array)| along(table, array)));
+        let tables: Vec<usize> = (0..parts.len())
+            .map(|axis| number_in(&mut self.symbols, direction(axis)))
+            .collect();
+        let components = tables
+            .into_iter()
+            .zip(parts.iter().map(|&part| self.map.array(STATE, part)));
+        let along = |table: usize, array: usize| Term {
+            table: Some(table),
+            ..Term::copy_of(array)
+        };
+        let (spare, terms) = (
+            self.map.first_spare,
+            components.clone().map(|(table, array)| along(table, array)),
+        );
         append(&mut self.projection, Sum::new(spare, terms.collect()));
         for (table, array) in components {
-            append(&mut self.projection, Sum::new(array, vec![along(table, spare), Term::copy_of(array)]));
+            append(
+                &mut self.projection,
+                Sum::new(array, vec![along(table, spare), Term::copy_of(array)]),
+            );
         }
     }
 
     /// Does to a `register` what `projection` does to the state.
     fn project(&self, register: Register, passes: &mut Vec<Pass>) {
         let moved = |array: &mut usize| {
-            *array += if self.map.arrays(STATE).contains(array) { register.0 * self.map.parts } else { 0 }
+            *array += if self.map.arrays(STATE).contains(array) {
+                register.0 * self.map.parts
+            } else {
+                0
+            }
         };
         for mut sum in self.projection.iter().flat_map(|pass| pass.sums.clone()) {
             moved(&mut sum.target);
@@ -155,7 +207,12 @@ impl Compiler {
                 .map(|plan| StageLayout::new(plan.clone(), &problem.equation.graph, problem.grid()))
                 .collect(),
             diagnostics: DiagnosticRoom::default(),
-            bands: problem.band_forcings.iter().chain(&problem.noises).map(BandForcing::layout).collect(),
+            bands: problem
+                .band_forcings
+                .iter()
+                .chain(&problem.noises)
+                .map(BandForcing::layout)
+                .collect(),
             parameter_sets: 1,
             seeds: 1,
             interleaves: problem.interleaving == Interleaving::On,
@@ -165,7 +222,13 @@ impl Compiler {
         }
     }
 
-    pub fn compile(&mut self, problem: &Problem, program: &Program, step: f64, first_table: usize) -> Compiled {
+    pub fn compile(
+        &mut self,
+        problem: &Problem,
+        program: &Program,
+        step: f64,
+        first_table: usize,
+    ) -> Compiled {
         let mut compiled = Compiled {
             passes: Vec::new(),
             repeated: Vec::new(),
@@ -182,22 +245,34 @@ impl Compiler {
         compiled.repeated = std::mem::take(&mut compiled.passes);
         if let Some((error, before)) = program.error.zip(program.before) {
             self.add_operations(problem, &program.estimate, &mut compiled);
-            let sources = [error, STATE, before].into_iter().flat_map(|register| self.map.arrays(register));
-            for (entry, (target, source)) in self.map.arrays(error).cycle().zip(sources).enumerate() {
+            let sources = [error, STATE, before]
+                .into_iter()
+                .flat_map(|register| self.map.arrays(register));
+            for (entry, (target, source)) in self.map.arrays(error).cycle().zip(sources).enumerate()
+            {
                 append(
                     &mut compiled.passes,
-                    Sum { measured: Some(entry), ..Sum::new(target, vec![Term::copy_of(source)]) },
+                    Sum {
+                        measured: Some(entry),
+                        ..Sum::new(target, vec![Term::copy_of(source)])
+                    },
                 );
             }
             compiled.estimate = std::mem::take(&mut compiled.passes);
         }
-        program.projected.into_iter().for_each(|register| self.project(register, &mut compiled.passes));
+        program
+            .projected
+            .into_iter()
+            .for_each(|register| self.project(register, &mut compiled.passes));
         self.add_operations(problem, &program.operations, &mut compiled);
         if compiled.repeated.is_empty() && program.moves_state() {
             self.project(STATE, &mut compiled.passes);
         }
-        let transforms =
-            compiled.passes.iter_mut().chain(&mut compiled.repeated).filter_map(|pass| pass.transform.as_mut());
+        let transforms = compiled
+            .passes
+            .iter_mut()
+            .chain(&mut compiled.repeated)
+            .filter_map(|pass| pass.transform.as_mut());
         transforms.for_each(|transform| transform.measures_speed = program.before.is_some());
         for pass in compiled.passes.iter_mut().chain(&mut compiled.repeated) {
             if let Some(Action::Evaluate { measures_speed, .. }) = &mut pass.action {
@@ -208,13 +283,31 @@ impl Compiler {
     }
 
     fn evaluation(&self, part: Part, source: Register, within: f64) -> Action {
-        Action::Evaluate { part, source, first: self.map.array(source, 0), within, time: 0.0, measures_speed: false }
+        Action::Evaluate {
+            part,
+            source,
+            first: self.map.array(source, 0),
+            within,
+            time: 0.0,
+            measures_speed: false,
+        }
     }
 
     /// Between spectral walls the device runs the whole chain.
-    fn wall_pass(&self, problem: &Problem, part: Part, [target, source]: [Register; 2], time: f64) -> Pass {
+    fn wall_pass(
+        &self,
+        problem: &Problem,
+        part: Part,
+        [target, source]: [Register; 2],
+        time: f64,
+    ) -> Pass {
         let chains = &problem.equation.plan.chains;
-        let first_source = chains.iter().take(part as usize).filter(|own| own.has_sources()).count() * self.map.parts;
+        let first_source = chains
+            .iter()
+            .take(part as usize)
+            .filter(|own| own.has_sources())
+            .count()
+            * self.map.parts;
         let store = |slot: usize| {
             let fixed = chains
                 .get(part as usize)
@@ -222,38 +315,76 @@ impl Compiler {
                 .then(|| Term::copy_of(first_source + slot));
             Sum::new(
                 self.map.array(target, slot),
-                [Term { source: Source::Product(slot), ..Term::copy_of(0) }].into_iter().chain(fixed).collect(),
+                [Term {
+                    source: Source::Product(slot),
+                    ..Term::copy_of(0)
+                }]
+                .into_iter()
+                .chain(fixed)
+                .collect(),
             )
         };
-        let slots = problem.groups().flat_map(|(_, group)| group.parts.iter().copied());
-        Pass { action: Some(self.evaluation(part, source, time)), sums: slots.map(store).collect(), ..Pass::default() }
+        let slots = problem
+            .groups()
+            .flat_map(|(_, group)| group.parts.iter().copied());
+        Pass {
+            action: Some(self.evaluation(part, source, time)),
+            sums: slots.map(store).collect(),
+            ..Pass::default()
+        }
     }
 
     /// For the sparse back end.
     fn whole_pass(&self, operation: &Operation, step: f64) -> Pass {
         let (target, action) = match *operation {
-            Operation::Evaluate { part, target, source, time } => (target, self.evaluation(part, source, time)),
-            Operation::Combine { target, ref terms } => (target, Action::Combine(Chain::new(terms, step, self.solves))),
+            Operation::Evaluate {
+                part,
+                target,
+                source,
+                time,
+            } => (target, self.evaluation(part, source, time)),
+            Operation::Combine { target, ref terms } => (
+                target,
+                Action::Combine(Chain::new(terms, step, self.solves)),
+            ),
         };
         let store = |(part, array)| Sum {
             checks_blow_up: target == STATE,
-            ..Sum::new(array, vec![Term { source: Source::Product(part), ..Term::copy_of(0) }])
+            ..Sum::new(
+                array,
+                vec![Term {
+                    source: Source::Product(part),
+                    ..Term::copy_of(0)
+                }],
+            )
         };
-        Pass { action: Some(action), sums: self.map.arrays(target).enumerate().map(store).collect(), ..Pass::default() }
+        Pass {
+            action: Some(action),
+            sums: self.map.arrays(target).enumerate().map(store).collect(),
+            ..Pass::default()
+        }
     }
 
-    fn add_operations(&mut self, problem: &Problem, operations: &[Operation], compiled: &mut Compiled) {
+    fn add_operations(
+        &mut self,
+        problem: &Problem,
+        operations: &[Operation],
+        compiled: &mut Compiled,
+    ) {
         for operation in operations {
             match operation {
-                _ if problem.equation.discrete.is_some() => {
-                    compiled.passes.push(self.whole_pass(operation, compiled.step))
-                }
-                &Operation::Evaluate { part, target, source, time } => {
-                    self.evaluate(problem, part, [target, source], time, &mut compiled.passes)
-                }
-                Operation::Combine { target, terms } => {
-                    problem.groups().for_each(|(group, _)| self.combine(problem, group, *target, terms, compiled))
-                }
+                _ if problem.equation.discrete.is_some() => compiled
+                    .passes
+                    .push(self.whole_pass(operation, compiled.step)),
+                &Operation::Evaluate {
+                    part,
+                    target,
+                    source,
+                    time,
+                } => self.evaluate(problem, part, [target, source], time, &mut compiled.passes),
+                Operation::Combine { target, terms } => problem
+                    .groups()
+                    .for_each(|(group, _)| self.combine(problem, group, *target, terms, compiled)),
             }
         }
     }
@@ -269,12 +400,25 @@ impl Compiler {
         if problem.galerkin.is_some() {
             return passes.push(self.wall_pass(problem, part, [target, source], time));
         }
-        let (plan, is_forced) = (&problem.equation.plan, matches!(part, Part::Whole | Part::Implicit));
-        let Some(chain) = plan.chain(part) else { unreachable!("a program evaluates only what has been planned") };
-        let mut band_updates = if is_forced { self.map.force_updates(source) } else { Vec::new() };
+        let (plan, is_forced) = (
+            &problem.equation.plan,
+            matches!(part, Part::Whole | Part::Implicit),
+        );
+        let Some(chain) = plan.chain(part) else {
+            unreachable!("a program evaluates only what has been planned")
+        };
+        let mut band_updates = if is_forced {
+            self.map.force_updates(source)
+        } else {
+            Vec::new()
+        };
         for index in chain.stages.clone() {
             let stage = &problem.equation.plan.stages[index];
-            let inputs = stage.inputs.iter().map(|terms| self.plan_terms(terms, source, false)).collect();
+            let inputs = stage
+                .inputs
+                .iter()
+                .map(|terms| self.plan_terms(terms, source, false))
+                .collect();
             let transform = Transform {
                 stage: index,
                 inputs,
@@ -282,10 +426,12 @@ impl Compiler {
                 time,
                 measures_speed: false,
             };
-            let sums = stage
-                .intermediates
-                .iter()
-                .map(|(number, terms)| Sum::new(self.map.intermediate(*number), self.plan_terms(terms, source, false)));
+            let sums = stage.intermediates.iter().map(|(number, terms)| {
+                Sum::new(
+                    self.map.intermediate(*number),
+                    self.plan_terms(terms, source, false),
+                )
+            });
             passes.push(Pass {
                 band_updates: std::mem::take(&mut band_updates),
                 transform: Some(transform),
@@ -293,11 +439,24 @@ impl Compiler {
                 sums: sums.collect(),
             });
         }
-        passes.extend((!band_updates.is_empty()).then(|| Pass { band_updates, ..Pass::default() }));
+        passes.extend((!band_updates.is_empty()).then(|| Pass {
+            band_updates,
+            ..Pass::default()
+        }));
         for (field, terms) in chain.rates.iter().enumerate() {
-            let force = self.map.force(field).filter(|_| is_forced).map(Term::copy_of);
-            let terms = self.plan_terms(terms, source, true).into_iter().chain(force);
-            append(passes, Sum::new(self.map.array(target, field), terms.collect()));
+            let force = self
+                .map
+                .force(field)
+                .filter(|_| is_forced)
+                .map(Term::copy_of);
+            let terms = self
+                .plan_terms(terms, source, true)
+                .into_iter()
+                .chain(force);
+            append(
+                passes,
+                Sum::new(self.map.array(target, field), terms.collect()),
+            );
         }
     }
 
@@ -305,8 +464,13 @@ impl Compiler {
         let term = |(symbol, spectrum): &(Symbol, Spectrum)| {
             let source = self.map.source(*spectrum, state);
             let on_product = matches!(source, Source::Product(_));
-            let has_high_modes = on_product || (dealiased && matches!(spectrum, Spectrum::Intermediate(_)));
-            SymbolTable::new(symbol.clone(), on_product, dealiased).term(source, has_high_modes, &mut self.symbols)
+            let has_high_modes =
+                on_product || (dealiased && matches!(spectrum, Spectrum::Intermediate(_)));
+            SymbolTable::new(symbol.clone(), on_product, dealiased).term(
+                source,
+                has_high_modes,
+                &mut self.symbols,
+            )
         };
         terms.iter().map(term).collect()
     }
@@ -319,38 +483,77 @@ impl Compiler {
         terms: &[(Weight, Register)],
         compiled: &mut Compiled,
     ) {
-        let (Group { parts, matrix, .. }, coupling) = (&problem.equation.linear[group], &self.couplings[group]);
-        // The terms that carry the state come last, so that the small ones add up before they round.
+        let (Group { parts, matrix, .. }, coupling) =
+            (&problem.equation.linear[group], &self.couplings[group]);
+        // The terms that carry the state come last, so that the small ones add up before they
+        // round.
         let mut rows: Vec<[Vec<Term>; 2]> = vec![Default::default(); parts.len()];
         let mut overwrites_its_terms = false;
         for (weight, register) in terms {
             let source = |column: usize| Source::Array(self.map.array(*register, parts[column]));
             let is_large = weight.tends_to_one();
             if !weight.depends_on_z() || matrix.iter().all(Symbol::is_zero) {
-                let scale = weight.at(&mut Argument::new(Complex64::ZERO, compiled.step)).re;
+                let scale = weight
+                    .at(&mut Argument::new(Complex64::ZERO, compiled.step))
+                    .re;
                 for (row, sums) in rows.iter_mut().enumerate() {
-                    sums[usize::from(is_large)].push(Term { scale, table: None, source: source(row) });
+                    sums[usize::from(is_large)].push(Term {
+                        scale,
+                        table: None,
+                        source: source(row),
+                    });
                 }
                 continue;
             }
             overwrites_its_terms |= *register == target;
             let (shares, (scale, weight)) = match problem.precision {
-                Precision::F32 if is_large => (&[Share::Rest, Share::Whole][..], (1.0, weight.clone())),
+                Precision::F32 if is_large => {
+                    (&[Share::Rest, Share::Whole][..], (1.0, weight.clone()))
+                }
                 _ => (&[Share::All][..], weight.normalised()),
             };
             for &share in shares {
-                let entries = if share == Share::Whole { &coupling.diagonal } else { &coupling.entries };
-                let is_conjugate = compiled.is_transposed && weight_kind(problem) == TableKind::Complex;
-                let first = compiled.number((&weight, is_conjugate), coupling.first_alike, share, entries);
-                for &Entry { row, column, table, sign } in entries {
-                    let [row, column] = if compiled.is_transposed { [column, row] } else { [row, column] };
-                    let term = Term { scale: scale * sign, table: Some(first + table), source: source(column) };
-                    rows[row][usize::from(is_large && share != Share::Rest && row == column)].push(term);
+                let entries = if share == Share::Whole {
+                    &coupling.diagonal
+                } else {
+                    &coupling.entries
+                };
+                let is_conjugate =
+                    compiled.is_transposed && weight_kind(problem) == TableKind::Complex;
+                let first = compiled.number(
+                    (&weight, is_conjugate),
+                    coupling.first_alike,
+                    share,
+                    entries,
+                );
+                for &Entry {
+                    row,
+                    column,
+                    table,
+                    sign,
+                } in entries
+                {
+                    let [row, column] = if compiled.is_transposed {
+                        [column, row]
+                    } else {
+                        [row, column]
+                    };
+                    let term = Term {
+                        scale: scale * sign,
+                        table: Some(first + table),
+                        source: source(column),
+                    };
+                    rows[row][usize::from(is_large && share != Share::Rest && row == column)]
+                        .push(term);
                 }
             }
         }
         // Every row reads the old values, so all but the last wait in spare arrays.
-        let waiting = if overwrites_its_terms { parts.len() - 1 } else { 0 };
+        let waiting = if overwrites_its_terms {
+            parts.len() - 1
+        } else {
+            0
+        };
         let store = |row: usize, terms: Vec<Term>| Sum {
             checks_blow_up: target == STATE,
             ..Sum::new(self.map.array(target, parts[row]), terms)
@@ -358,11 +561,19 @@ impl Compiler {
         for (row, terms) in rows.into_iter().map(|sums| sums.concat()).enumerate() {
             append(
                 &mut compiled.passes,
-                if row < waiting { Sum::new(self.map.first_spare + row, terms) } else { store(row, terms) },
+                if row < waiting {
+                    Sum::new(self.map.first_spare + row, terms)
+                } else {
+                    store(row, terms)
+                },
             );
         }
-        (0..waiting)
-            .for_each(|row| append(&mut compiled.passes, store(row, vec![Term::copy_of(self.map.first_spare + row)])));
+        (0..waiting).for_each(|row| {
+            append(
+                &mut compiled.passes,
+                store(row, vec![Term::copy_of(self.map.first_spare + row)]),
+            )
+        });
     }
 }
 
@@ -370,6 +581,9 @@ impl Compiler {
 fn append(passes: &mut Vec<Pass>, sum: Sum) {
     match passes.last_mut() {
         Some(pass) => pass.sums.push(sum),
-        None => passes.push(Pass { sums: vec![sum], ..Pass::default() }),
+        None => passes.push(Pass {
+            sums: vec![sum],
+            ..Pass::default()
+        }),
     }
 }

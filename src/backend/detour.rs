@@ -1,4 +1,5 @@
-//! Takes steps that are no part of the run, and then puts everything back, so that the run goes on bit for bit.
+//! Takes steps that are no part of the run, and then puts everything back, so that the run goes on
+//! bit for bit.
 //!
 //! The copy of the state is on the host, so a detour takes no memory on the device.
 
@@ -49,22 +50,30 @@ impl Stepper {
         Ok(())
     }
 
-    /// Takes half a step from `time`, with no noise and no filter. A multistep scheme takes it as it does its first steps.
+    /// Takes half a step from `time`, with no noise and no filter. A multistep scheme takes it as
+    /// it does its first steps.
     pub fn take_half_step(&mut self, time: f64) -> Result<()> {
         self.take(Some(Variant::Starting(0.5)), [time; 2]).map(drop)
     }
 
     /// Goes back to the `bookmark`, from which the detour may take another way.
     pub fn return_to(&mut self, bookmark: &Bookmark) -> Result<()> {
-        // A GPU numbers steps from the first that it is given after a wait, so the count goes back only after one.
+        // A GPU numbers steps from the first that it is given after a wait, so the count goes back
+        // only after one.
         self.synchronise(0)?;
         self.count = bookmark.count;
         self.has_rate = bookmark.has_rate;
-        self.iteration_history.clone_from(&bookmark.iteration_history);
+        self.iteration_history
+            .clone_from(&bookmark.iteration_history);
         let arrays = self.stepped_arrays(bookmark.has_rate);
         if self.faults.iter().any(Option::is_some) && self.device.spectral().is_some() {
             // A blow-up leaves NaN in the padding of a spectrum, which writing would not replace.
-            self.run_sums(arrays.iter().map(|&array| Sum::new(array, Vec::new())).collect())?;
+            self.run_sums(
+                arrays
+                    .iter()
+                    .map(|&array| Sum::new(array, Vec::new()))
+                    .collect(),
+            )?;
         }
         self.faults.clone_from(&bookmark.faults);
         for (member, copies) in bookmark.members.iter().enumerate() {

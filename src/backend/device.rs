@@ -1,7 +1,8 @@
 //! What a back end does: sums of spectra times tables, with a stage of transforms between them.
 //!
 //! It knows no scheme, symbol or field. An array is one spectrum, and a table one factor a mode.
-//! Each member of a batch has its own arrays. Tables and numbers belong to a parameter set, which has a member for each seed.
+//! Each member of a batch has its own arrays. Tables and numbers belong to a parameter set, which
+//! has a member for each seed.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -58,7 +59,11 @@ pub(crate) struct Term {
 
 impl Term {
     pub fn copy_of(array: usize) -> Self {
-        Self { scale: 1.0, table: None, source: Source::Array(array) }
+        Self {
+            scale: 1.0,
+            table: None,
+            source: Source::Array(array),
+        }
     }
 }
 
@@ -72,13 +77,19 @@ pub(crate) struct Sum {
     pub terms: Vec<Term>,
     /// Whether the result is tested for a blow-up as it is stored.
     pub checks_blow_up: bool,
-    /// The entry of `Report::changes` that tells how far it moves its target. In a pass these count up.
+    /// The entry of `Report::changes` that tells how far it moves its target. In a pass these
+    /// count up.
     pub measured: Option<usize>,
 }
 
 impl Sum {
     pub fn new(target: usize, terms: Vec<Term>) -> Self {
-        Self { target, terms, checks_blow_up: false, measured: None }
+        Self {
+            target,
+            terms,
+            checks_blow_up: false,
+            measured: None,
+        }
     }
 }
 
@@ -99,7 +110,8 @@ pub(crate) struct Report {
     pub blow_up: Option<u64>,
     /// The largest CFL speed. Reports only raise it.
     pub speed: f64,
-    /// From a GPU, the speed in each of the last `Layout::steps_ahead` steps. A step's place is its number modulo that.
+    /// From a GPU, the speed in each of the last `Layout::steps_ahead` steps. A step's place is
+    /// its number modulo that.
     pub speeds: Vec<f64>,
     pub changes: Vec<Change>,
 }
@@ -112,22 +124,36 @@ pub(crate) fn larger(a: f64, b: f64) -> f64 {
 impl Report {
     /// Takes in what the other ranks' parts of the grid have shown.
     pub fn merge_slabs(&mut self, slab: Slab) {
-        let sizes = self.changes.iter().flat_map(|change| [change.moved, change.size]).chain([self.speed]);
-        let mut words: Vec<u64> =
-            [self.blow_up.map_or(0, |step| !step)].into_iter().chain(sizes.map(|size| size.abs().to_bits())).collect();
+        let sizes = self
+            .changes
+            .iter()
+            .flat_map(|change| [change.moved, change.size])
+            .chain([self.speed]);
+        let mut words: Vec<u64> = [self.blow_up.map_or(0, |step| !step)]
+            .into_iter()
+            .chain(sizes.map(|size| size.abs().to_bits()))
+            .collect();
         slab.ranks.all_reduce_max(&mut words);
         let size = |index: usize| f64::from_bits(words[index]);
         (self.blow_up, self.speed) = ((words[0] != 0).then(|| !words[0]), size(words.len() - 1));
         (1..)
             .step_by(2)
             .zip(&mut self.changes)
-            .for_each(|(index, change)| *change = Change { moved: size(index), size: size(index + 1) });
+            .for_each(|(index, change)| {
+                *change = Change {
+                    moved: size(index),
+                    size: size(index + 1),
+                }
+            });
     }
 }
 
 impl Change {
     pub fn max(self, other: Self) -> Self {
-        Self { moved: larger(self.moved, other.moved), size: larger(self.size, other.size) }
+        Self {
+            moved: larger(self.moved, other.moved),
+            size: larger(self.size, other.size),
+        }
     }
 }
 
@@ -155,13 +181,15 @@ pub(crate) struct Kick {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct BandUpdate {
     pub band: usize,
-    /// With a kick: the injected work, which is what kicks have added to |u|², and then the parts of each state
-    /// that gets it. Else the parts of a state, and then those of its force at constant power.
+    /// With a kick: the injected work, which is what kicks have added to |u|², and then the parts
+    /// of each state that gets it. Else the parts of a state, and then those of its force at
+    /// constant power.
     pub arrays: Vec<usize>,
     pub kick: Option<Kick>,
 }
 
-/// What a device with sparse matrices or spectral walls does in place of a transform. Its result has a product for each part.
+/// What a device with sparse matrices or spectral walls does in place of a transform. Its result
+/// has a product for each part.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Action {
     /// `within` is in steps from the start of the step. The `source` begins with the array `first`.
@@ -189,8 +217,14 @@ impl Pass {
     /// The pass without the scales of its terms.
     pub fn shape(&self) -> Self {
         let mut pass = self.clone();
-        let inputs = pass.transform.iter_mut().flat_map(|transform| &mut transform.inputs);
-        inputs.chain(pass.sums.iter_mut().map(|sum| &mut sum.terms)).flatten().for_each(|term| term.scale = 0.0);
+        let inputs = pass
+            .transform
+            .iter_mut()
+            .flat_map(|transform| &mut transform.inputs);
+        inputs
+            .chain(pass.sums.iter_mut().map(|sum| &mut sum.terms))
+            .flatten()
+            .for_each(|term| term.scale = 0.0);
         pass
     }
 }
@@ -251,8 +285,16 @@ pub(crate) struct StageLayout {
 
 impl StageLayout {
     pub fn new(plan: Stage, graph: &Graph, grid: &Grid) -> Self {
-        let coefficients = plan.coefficients.iter().map(|&node| Extent::of(&graph.grid_of(node, grid))).collect();
-        Self { plan, coefficients, statistics: 0 }
+        let coefficients = plan
+            .coefficients
+            .iter()
+            .map(|&node| Extent::of(&graph.grid_of(node, grid)))
+            .collect();
+        Self {
+            plan,
+            coefficients,
+            statistics: 0,
+        }
     }
 
     /// The fields in flight at once. Products take the places of inputs.
@@ -261,7 +303,8 @@ impl StageLayout {
     }
 
     fn are_like(first: &[Self], second: &[Self]) -> bool {
-        let is_like = |(a, b): (&Self, &Self)| a.plan.is_like(&b.plan) && a.coefficients == b.coefficients;
+        let is_like =
+            |(a, b): (&Self, &Self)| a.plan.is_like(&b.plan) && a.coefficients == b.coefficients;
         first.len() == second.len() && first.iter().zip(second).all(is_like)
     }
 }
@@ -333,9 +376,21 @@ impl Layout {
     /// Whether a member of either would fit the other.
     pub fn is_like(&self, other: &Self) -> bool {
         let (own, others) = (&self.diagnostics, &other.diagnostics);
-        (&self.modes, self.arrays, &self.tables, &self.bands, own.means, own.shells)
-            == (&other.modes, other.arrays, &other.tables, &other.bands, others.means, others.shells)
-            && StageLayout::are_like(&self.stages, &other.stages)
+        (
+            &self.modes,
+            self.arrays,
+            &self.tables,
+            &self.bands,
+            own.means,
+            own.shells,
+        ) == (
+            &other.modes,
+            other.arrays,
+            &other.tables,
+            &other.bands,
+            others.means,
+            others.shells,
+        ) && StageLayout::are_like(&self.stages, &other.stages)
             && StageLayout::are_like(&own.stages, &others.stages)
     }
 
@@ -347,23 +402,43 @@ impl Layout {
 
     /// With the stages of the diagnostics after the others.
     pub fn with_diagnostic_stages(&self) -> Self {
-        Self { stages: [&self.stages[..], &self.diagnostics.stages].concat(), ..self.clone() }
+        Self {
+            stages: [&self.stages[..], &self.diagnostics.stages].concat(),
+            ..self.clone()
+        }
     }
 
     pub fn slots(&self) -> usize {
-        self.stages.iter().map(StageLayout::slots).max().unwrap_or(0)
+        self.stages
+            .iter()
+            .map(StageLayout::slots)
+            .max()
+            .unwrap_or(0)
     }
 
     /// The most inputs and the most products of any stage.
     pub fn transforms(&self) -> [usize; 2] {
-        let most = |count: fn(&Stage) -> usize| self.stages.iter().map(|stage| count(&stage.plan)).max().unwrap_or(0);
-        [most(|stage| stage.inputs.len()), most(|stage| stage.products.len())]
+        let most = |count: fn(&Stage) -> usize| {
+            self.stages
+                .iter()
+                .map(|stage| count(&stage.plan))
+                .max()
+                .unwrap_or(0)
+        };
+        [
+            most(|stage| stage.inputs.len()),
+            most(|stage| stage.products.len()),
+        ]
     }
 }
 
 /// What takes the memory, for a message.
 pub(crate) fn subject(grid: &Grid, members: usize) -> String {
-    if members == 1 { format!("a {grid} grid") } else { format!("an ensemble of {members} on a {grid} grid") }
+    if members == 1 {
+        format!("a {grid} grid")
+    } else {
+        format!("an ensemble of {members} on a {grid} grid")
+    }
 }
 
 /// Work given to a GPU so far.
@@ -385,15 +460,30 @@ pub(crate) struct KernelTime {
     pub seconds: f64,
 }
 
-/// Waits for some spectra of each member, on any thread. One that has blown up since the last report has none.
-pub(crate) type PendingArrays = Box<dyn FnOnce() -> Result<Vec<Option<Vec<Vec<Complex64>>>>> + Send>;
+/// Waits for some spectra of each member, on any thread. One that has blown up since the last
+/// report has none.
+pub(crate) type PendingArrays =
+    Box<dyn FnOnce() -> Result<Vec<Option<Vec<Vec<Complex64>>>>> + Send>;
 
-/// What a device whose arrays are spectra holds beside them. One with sparse matrices has none of these.
+/// What a device whose arrays are spectra holds beside them. One with sparse matrices has none of
+/// these.
 pub(crate) trait SpectralDevice {
     fn set_table(&mut self, parameter_set: usize, table: usize, values: &[f64]) -> Result<()>;
-    fn set_coefficient(&mut self, parameter_set: usize, stage: usize, index: usize, values: &[f64]) -> Result<()>;
+    fn set_coefficient(
+        &mut self,
+        parameter_set: usize,
+        stage: usize,
+        index: usize,
+        values: &[f64],
+    ) -> Result<()>;
     /// Bands are set in order. The parameter set's members have the seeds from `seed` on.
-    fn set_band(&mut self, parameter_set: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()>;
+    fn set_band(
+        &mut self,
+        parameter_set: usize,
+        number: usize,
+        band: &Arc<Vec<BandMode>>,
+        seed: u64,
+    ) -> Result<()>;
 }
 
 /// The device of a case, on whichever back end.
@@ -439,7 +529,8 @@ pub(crate) trait Device {
         Ok(Vec::new())
     }
 
-    /// Takes another tiling from here on, and gives the workgroups and the threads that each kernel then has.
+    /// Takes another tiling from here on, and gives the workgroups and the threads that each kernel
+    /// then has.
     fn retile(&mut self, _tiling: Tiling) -> Result<Vec<[usize; 2]>> {
         Ok(Vec::new())
     }
@@ -449,9 +540,13 @@ pub(crate) trait Device {
         Reductions::default()
     }
 
-    /// For each member, the means of its parameter set, which all have the same shapes. Each is one number, or `by_shell`
-    /// one for each shell. One that the device cannot take is NaN.
-    fn means_of_products(&mut self, _means: &[Vec<&Mean>], _by_shell: bool) -> Result<Vec<Vec<f64>>> {
+    /// For each member, the means of its parameter set, which all have the same shapes. Each is one
+    /// number, or `by_shell` one for each shell. One that the device cannot take is NaN.
+    fn means_of_products(
+        &mut self,
+        _means: &[Vec<&Mean>],
+        _by_shell: bool,
+    ) -> Result<Vec<Vec<f64>>> {
         Ok(Vec::new())
     }
 
@@ -460,7 +555,8 @@ pub(crate) trait Device {
         Ok(Vec::new())
     }
 
-    /// Takes the device away, as a driver's reset would. If it `is_silent`, one submit is lost and nothing is reported.
+    /// Takes the device away, as a driver's reset would. If it `is_silent`, one submit is lost and
+    /// nothing is reported.
     #[cfg(test)]
     fn lose(&self, _is_silent: bool) {}
 }

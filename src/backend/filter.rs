@@ -2,8 +2,8 @@
 
 use crate::basis::Modes;
 
-/// On each axis a mode is multiplied by exp(−strength·s^order). s runs from 0, at `cutoff` times the
-/// highest kept mode, to 1 at that mode.
+/// On each axis a mode is multiplied by exp(−strength·s^order). s runs from 0, at `cutoff` times
+/// the highest kept mode, to 1 at that mode.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Filter {
     pub strength: f64,
@@ -19,7 +19,9 @@ impl Filter {
         };
         stored
             .iter()
-            .map(|mode| (-self.strength * mode.iter().zip(&kept.highest).map(along).sum::<f64>()).exp())
+            .map(|mode| {
+                (-self.strength * mode.iter().zip(&kept.highest).map(along).sum::<f64>()).exp()
+            })
             .collect()
     }
 }

@@ -9,32 +9,63 @@ use crate::equation::sampler::{Functions, Sampler};
 use crate::error::Result;
 
 impl BatchPlan {
-    pub(super) fn load(&self, parameter_set: usize, device: &mut (impl Device + ?Sized)) -> Result<()> {
+    pub(super) fn load(
+        &self,
+        parameter_set: usize,
+        device: &mut (impl Device + ?Sized),
+    ) -> Result<()> {
         let (problem, layout) = (&*self.parameter_sets[parameter_set].problem, &self.layout);
         let (equation, precision) = (&problem.equation, problem.precision);
         let require_finite = |values: &[f64], name: &dyn Fn() -> String| {
-            let finite = values.iter().all(|value| value.abs() <= precision.largest());
-            finite
-                .then_some(())
-                .ok_or_else(|| equation.place.error(format!("{} is not finite in {precision} at the start", name())))
+            let finite = values
+                .iter()
+                .all(|value| value.abs() <= precision.largest());
+            finite.then_some(()).ok_or_else(|| {
+                equation.place.error(format!(
+                    "{} is not finite in {precision} at the start",
+                    name()
+                ))
+            })
         };
         let in_branches = equation.nodes_in_branches();
         let require_node = |values: &[f64], node| match in_branches.contains(&node) {
             true => Ok(()),
-            false => require_finite(values, &|| format!("`{}`", equation.formula(node, &HashMap::new()))),
+            false => require_finite(values, &|| {
+                format!("`{}`", equation.formula(node, &HashMap::new()))
+            }),
         };
         let mut sampler = Sampler::new(&equation.graph, problem.grid(), problem.start, None);
-        let periodic = equation.plan.sources.iter().filter(|_| problem.galerkin.is_none()).map(|source| {
-            let whole = sampler.spectrum(source);
-            layout.modes.gather(&problem.kept, problem.kept.gather(&sampler.modes, whole))
-        });
-        for (index, stored) in
-            periodic.chain(problem.between_walls().into_iter().flat_map(Between::sources).flatten()).enumerate()
+        let periodic = equation
+            .plan
+            .sources
+            .iter()
+            .filter(|_| problem.galerkin.is_none())
+            .map(|source| {
+                let whole = sampler.spectrum(source);
+                layout
+                    .modes
+                    .gather(&problem.kept, problem.kept.gather(&sampler.modes, whole))
+            });
+        for (index, stored) in periodic
+            .chain(
+                problem
+                    .between_walls()
+                    .into_iter()
+                    .flat_map(Between::sources)
+                    .flatten(),
+            )
+            .enumerate()
         {
-            require_finite(bytemuck::cast_slice(&stored), &|| "a term that depends on position alone".into())?;
-            layout.members_of(parameter_set).try_for_each(|member| device.write(member, index, &stored))?;
+            require_finite(bytemuck::cast_slice(&stored), &|| {
+                "a term that depends on position alone".into()
+            })?;
+            layout
+                .members_of(parameter_set)
+                .try_for_each(|member| device.write(member, index, &stored))?;
         }
-        let Some(device) = device.spectral() else { return Ok(()) };
+        let Some(device) = device.spectral() else {
+            return Ok(());
+        };
         for (number, stage) in equation.plan.stages.iter().enumerate() {
             for (index, &node) in stage.coefficients.iter().enumerate() {
                 let values = sampler.values_on(node, &equation.graph.grid_of(node, problem.grid()));
@@ -46,18 +77,36 @@ impl BatchPlan {
                 require_node(&[value], node)?;
             }
         }
-        if let Some(constant) = equation.constants().find(|&constant| !precision.holds(constant)) {
+        if let Some(constant) = equation
+            .constants()
+            .find(|&constant| !precision.holds(constant))
+        {
             return Err(equation.place.error(format!(
-                "N has a constant of {constant:.1e}, outside the range of {precision}; rescale the units, or use f64"
+                "N has a constant of {constant:.1e}, outside the range of {precision}; rescale \
+                 the units, or use f64"
             )));
         }
-        for (index, table) in self.parameter_sets[parameter_set].compiler.symbols.iter().enumerate() {
+        for (index, table) in self.parameter_sets[parameter_set]
+            .compiler
+            .symbols
+            .iter()
+            .enumerate()
+        {
             device.set_table(parameter_set, index, &table.values(problem)?)?;
         }
         if let Some(filter) = problem.filter {
-            device.set_table(parameter_set, self.filter_table, &filter.values(&layout.modes, &problem.kept))?;
+            device.set_table(
+                parameter_set,
+                self.filter_table,
+                &filter.values(&layout.modes, &problem.kept),
+            )?;
         }
-        for (number, band_forcing) in problem.band_forcings.iter().chain(&problem.noises).enumerate() {
+        for (number, band_forcing) in problem
+            .band_forcings
+            .iter()
+            .chain(&problem.noises)
+            .enumerate()
+        {
             device.set_band(
                 parameter_set,
                 number,

@@ -30,10 +30,12 @@ pub(crate) struct Control {
 }
 
 impl Control {
-    /// Without an error estimate: the most that Δt times the rate of a forcing or a reaction may be.
-    /// It keeps their error near 1e-3, or 1e-2 at first order.
+    /// Without an error estimate: the most that Δt times the rate of a forcing or a reaction may
+    /// be. It keeps their error near 1e-3, or 1e-2 at first order.
     pub fn angle(self, scheme: Scheme) -> Option<f64> {
-        self.tolerance.is_none().then(|| [0.03, 0.07, 0.07, 0.2][scheme.order().clamp(1, 4) - 1])
+        self.tolerance
+            .is_none()
+            .then(|| [0.03, 0.07, 0.07, 0.2][scheme.order().clamp(1, 4) - 1])
     }
 }
 
@@ -57,7 +59,8 @@ pub(crate) enum Interleaving {
 #[derive(Clone, Debug)]
 pub(crate) struct Problem {
     pub equation: Equation,
-    /// The modes that dealiasing leaves in the state. With walls the host has the state as values on the grid instead.
+    /// The modes that dealiasing leaves in the state. With walls the host has the state as values
+    /// on the grid instead.
     pub kept: Modes,
     pub galerkin: Option<Galerkin>,
     pub precision: Precision,
@@ -97,7 +100,9 @@ impl Problem {
 
     /// The forcings that are white in time.
     pub fn white(&self) -> impl Iterator<Item = &BandForcing> {
-        self.band_forcings.iter().filter(|band_forcing| band_forcing.seed.is_some())
+        self.band_forcings
+            .iter()
+            .filter(|band_forcing| band_forcing.seed.is_some())
     }
 
     /// Those, and the noises of the equation.
@@ -124,13 +129,20 @@ impl Problem {
             && self.adjoint.is_none()
             && self.random_bands().count() == 0
             && self.control?.cfl.is_none();
-        whole.ahead.filter(|_| is_kept).map(|_| whole.without_first_evaluation())
+        whole
+            .ahead
+            .filter(|_| is_kept)
+            .map(|_| whole.without_first_evaluation())
     }
 
     pub fn stride(&self, main: &Program, variant: Variant) -> ScaledProgram {
         let ScaledProgram { program, stretch } = self.scheme.stride(main, variant);
         ScaledProgram {
-            program: if variant == Variant::Starting(1.0) { self.whole_step(program) } else { self.taped(program) },
+            program: if variant == Variant::Starting(1.0) {
+                self.whole_step(program)
+            } else {
+                self.taped(program)
+            },
             stretch,
         }
     }
@@ -138,10 +150,16 @@ impl Problem {
     /// Refuses spectra, given at `place` for the field `name`, that count as blown up already.
     pub fn check_range(&self, name: &str, spectra: &[Vec<Complex64>], place: &Place) -> Result<()> {
         let (precision, bound) = (self.precision, self.precision.blow_up_bound());
-        if spectra.iter().flatten().all(|amplitude| amplitude.l1_norm() <= bound) {
+        if spectra
+            .iter()
+            .flatten()
+            .all(|amplitude| amplitude.l1_norm() <= bound)
+        {
             return Ok(());
         }
-        Err(place.error(format!("`{name}` is not finite, or is past the limit of {bound:e} for {precision}")))
+        Err(place.error(format!(
+            "`{name}` is not finite, or is past the limit of {bound:e} for {precision}"
+        )))
     }
 
     /// The modes that arrays have room for. A product that is differentiated and multiplied again
@@ -156,26 +174,48 @@ impl Problem {
 
     /// The layout in which a checkpoint holds the state exactly.
     pub fn carried(&self) -> Modes {
-        if self.equation.discrete.is_some() { self.grid().nodal() } else { self.dealiased().clone() }
+        if self.equation.discrete.is_some() {
+            self.grid().nodal()
+        } else {
+            self.dealiased().clone()
+        }
     }
 
     /// `kept`, or between spectral walls the modes and the polynomials that the state has.
     pub fn dealiased(&self) -> &Modes {
-        self.galerkin.as_ref().map_or(&self.kept, |galerkin| &galerkin.modes)
+        self.galerkin
+            .as_ref()
+            .map_or(&self.kept, |galerkin| &galerkin.modes)
     }
 
     /// The state at `time` in the layout of `kept`, from its `arrays` on the `stored` modes.
-    pub fn shown(&self, arrays: Vec<Vec<Complex64>>, stored: &Modes, time: f64) -> Vec<Vec<Complex64>> {
+    pub fn shown(
+        &self,
+        arrays: Vec<Vec<Complex64>>,
+        stored: &Modes,
+        time: f64,
+    ) -> Vec<Vec<Complex64>> {
         match self.between_walls() {
-            Some(between) => between.values(arrays, time).iter().map(|own| fourier::analyse(&self.kept, own)).collect(),
-            None => arrays.into_iter().map(|array| self.kept.gather(stored, array)).collect(),
+            Some(between) => between
+                .values(arrays, time)
+                .iter()
+                .map(|own| fourier::analyse(&self.kept, own))
+                .collect(),
+            None => arrays
+                .into_iter()
+                .map(|array| self.kept.gather(stored, array))
+                .collect(),
         }
     }
 
     /// Takes the divergence out of each solenoidal field of a periodic state.
     pub fn project(&self, spectra: &mut [Vec<Complex64>]) {
-        for field in
-            self.equation.fields.declared.iter().filter(|field| field.kind.is_solenoidal && self.galerkin.is_none())
+        for field in self
+            .equation
+            .fields
+            .declared
+            .iter()
+            .filter(|field| field.kind.is_solenoidal && self.galerkin.is_none())
         {
             self.kept.project(&mut spectra[field.parts.clone()]);
         }
@@ -184,21 +224,29 @@ impl Problem {
     /// The modes that the spectra in the output are over, if it can have any.
     pub fn modes_of_spectra(&self) -> Option<Modes> {
         match &self.galerkin {
-            Some(galerkin) => (!self.grid().periodic_axes().is_empty()).then(|| galerkin.modes.horizontal().modes),
+            Some(galerkin) => {
+                (!self.grid().periodic_axes().is_empty()).then(|| galerkin.modes.horizontal().modes)
+            }
             None => (!self.kept.is_nodal()).then(|| self.kept.clone()),
         }
     }
 
-    /// The groups of L, but for those of a flow across spectral walls, which has no array of its own.
+    /// The groups of L, but for those of a flow across spectral walls, which has no array of its
+    /// own.
     pub fn groups(&self) -> impl Iterator<Item = (usize, &Group)> {
-        self.equation.linear.iter().enumerate().filter(|(_, group)| self.space(group.parts[0]) != Some(&Space::Unused))
+        self.equation
+            .linear
+            .iter()
+            .enumerate()
+            .filter(|(_, group)| self.space(group.parts[0]) != Some(&Space::Unused))
     }
 
     pub fn space(&self, part: usize) -> Option<&Space> {
         Some(&self.equation.walls.as_ref()?.spaces[part])
     }
 
-    /// Each entry of a group's L, row by row, on one stretch of the `modes` after another. It is zero where they are not kept.
+    /// Each entry of a group's L, row by row, on one stretch of the `modes` after another. It is
+    /// zero where they are not kept.
     pub fn linear_over<'a>(
         &'a self,
         group: &'a Group,
@@ -209,8 +257,15 @@ impl Problem {
         }
         Box::new(modes.chunks().map(|chunk| {
             let mut entries = group.over(&chunk);
-            for (index, _) in chunk.modes.iter().enumerate().filter(|(_, mode)| !self.kept.holds(**mode)) {
-                entries.iter_mut().for_each(|entry| entry[index] = Complex64::ZERO);
+            for (index, _) in chunk
+                .modes
+                .iter()
+                .enumerate()
+                .filter(|(_, mode)| !self.kept.holds(**mode))
+            {
+                entries
+                    .iter_mut()
+                    .for_each(|entry| entry[index] = Complex64::ZERO);
             }
             entries
         }))
@@ -219,9 +274,18 @@ impl Problem {
     /// The Q_j that a sparse L needs, in its usual step and in its others.
     fn q_weights(&self) -> Vec<Weight> {
         let main = self.scheme.program();
-        let programs = [self.stride(&main, Variant::Starting(1.0)).program, self.whole_step(main.clone())];
-        let weights = programs.iter().flat_map(Program::weights).filter(|_| !main.solves());
-        weights.filter(|weight| weight.depends_on_z() && weight.is_exponential()).cloned().collect()
+        let programs = [
+            self.stride(&main, Variant::Starting(1.0)).program,
+            self.whole_step(main.clone()),
+        ];
+        let weights = programs
+            .iter()
+            .flat_map(Program::weights)
+            .filter(|_| !main.solves());
+        weights
+            .filter(|weight| weight.depends_on_z() && weight.is_exponential())
+            .cloned()
+            .collect()
     }
 
     pub fn has_exponentials(&self) -> bool {
@@ -229,6 +293,10 @@ impl Problem {
     }
 
     pub fn highest_q(&self) -> usize {
-        self.q_weights().iter().map(Weight::highest_order).max().unwrap_or(0)
+        self.q_weights()
+            .iter()
+            .map(Weight::highest_order)
+            .max()
+            .unwrap_or(0)
     }
 }

@@ -1,7 +1,9 @@
-//! Takes several steps before step control has seen any of them, and takes back those that it refuses.
+//! Takes several steps before step control has seen any of them, and takes back those that it
+//! refuses.
 //!
-//! Waiting for a GPU costs more than a small step. So the state is copied aside, the steps are queued, and one report
-//! tells of them all. Steps repeat bit for bit, so going back to the copy and on again reaches any state in between.
+//! Waiting for a GPU costs more than a small step. So the state is copied aside, the steps are
+//! queued, and one report tells of them all. Steps repeat bit for bit, so going back to the copy
+//! and on again reaches any state in between.
 
 use super::batch_plan::BatchPlan;
 use super::device::{Sum, Term};
@@ -12,7 +14,8 @@ use crate::scheme::program::STATE;
 /// More would save little waiting, and lose more work when a step is refused.
 const MOST_STEPS_AHEAD: usize = 16;
 
-/// What the host must know, beside the copy on the device, to go back to where a stepper began to run ahead.
+/// What the host must know, beside the copy on the device, to go back to where a stepper began to
+/// run ahead.
 #[derive(Clone, Copy)]
 pub(crate) struct Origin {
     count: StepCount,
@@ -20,7 +23,8 @@ pub(crate) struct Origin {
 }
 
 impl BatchPlan {
-    /// Adds arrays for the copy of the state, if the steps are controlled and nothing else makes each of them wait.
+    /// Adds arrays for the copy of the state, if the steps are controlled and nothing else makes
+    /// each of them wait.
     pub(super) fn make_room_to_run_ahead(&mut self) {
         let (problem, parts) = (&self.parameter_sets[0].problem, self.map().parts);
         let waits_anyway = !self.program.repeated.is_empty() || !problem.grid().slab.is_whole();
@@ -30,8 +34,12 @@ impl BatchPlan {
         let reuses_rate = problem.lean_step(&self.program).is_some();
         let registers = 1 + self.program.past().count() + usize::from(reuses_rate);
         self.first_origin_array = self.layout.arrays.next_multiple_of(parts);
-        self.layout.arrays = self.first_origin_array + registers * parts + self.map().injection_sums.len();
-        self.layout.measures = self.layout.measures.max(MOST_STEPS_AHEAD * self.measures_of_estimate());
+        self.layout.arrays =
+            self.first_origin_array + registers * parts + self.map().injection_sums.len();
+        self.layout.measures = self
+            .layout
+            .measures
+            .max(MOST_STEPS_AHEAD * self.measures_of_estimate());
         self.layout.steps_ahead = MOST_STEPS_AHEAD;
     }
 
@@ -45,7 +53,11 @@ impl BatchPlan {
 impl Stepper {
     /// The most steps that it can take now before it is asked what they showed.
     pub fn most_steps_ahead(&self) -> usize {
-        if self.is_started() && self.tape.is_none() { self.batch_plan.layout.steps_ahead } else { 1 }
+        if self.is_started() && self.tape.is_none() {
+            self.batch_plan.layout.steps_ahead
+        } else {
+            1
+        }
     }
 
     /// Each array of the fields that a step reads from the step before, and then changes.
@@ -53,22 +65,43 @@ impl Stepper {
         let program = &self.batch_plan.program;
         let past = program.past().map(|(_, register)| register);
         let rate = has_rate.then(|| program.histories[0].registers[0]);
-        [STATE].into_iter().chain(past).chain(rate).flat_map(|register| self.arrays(register)).collect()
+        [STATE]
+            .into_iter()
+            .chain(past)
+            .chain(rate)
+            .flat_map(|register| self.arrays(register))
+            .collect()
     }
 
     /// Each of those and each sum of injected work, with the array for its copy.
     fn origin_arrays(&self, has_rate: bool) -> Vec<(usize, usize)> {
-        let injected_work = self.batch_plan.map().injection_sums.iter().map(|injection| injection.sums);
-        let arrays = self.stepped_arrays(has_rate).into_iter().chain(injected_work);
+        let injected_work = self
+            .batch_plan
+            .map()
+            .injection_sums
+            .iter()
+            .map(|injection| injection.sums);
+        let arrays = self
+            .stepped_arrays(has_rate)
+            .into_iter()
+            .chain(injected_work);
         arrays.zip(self.batch_plan.first_origin_array..).collect()
     }
 
-    /// Queues a step between each pair of `times`. After `examine_ahead`, either all of them stand, or `take_back` must follow.
+    /// Queues a step between each pair of `times`. After `examine_ahead`, either all of them stand,
+    /// or `take_back` must follow.
     pub fn run_ahead(&mut self, times: &[[f64; 2]]) -> Result<Origin> {
         self.restore_whole_step()?;
-        let origin = Origin { count: self.count, has_rate: self.has_rate };
+        let origin = Origin {
+            count: self.count,
+            has_rate: self.has_rate,
+        };
         let pairs = self.origin_arrays(origin.has_rate).into_iter();
-        self.run_sums(pairs.map(|(array, copy)| Sum::new(copy, vec![Term::copy_of(array)])).collect())?;
+        self.run_sums(
+            pairs
+                .map(|(array, copy)| Sum::new(copy, vec![Term::copy_of(array)]))
+                .collect(),
+        )?;
         for (place, &times) in times.iter().enumerate() {
             self.number_measures(place * self.batch_plan.measures_of_estimate());
             self.attempt(times)?;
@@ -95,10 +128,19 @@ impl Stepper {
         self.synchronise(steps * self.batch_plan.measures_of_estimate())
     }
 
-    /// What a member showed in the step at this `place` after the `origin`, unless it had blown up by then.
-    pub fn outcome_ahead(&self, member: usize, origin: Origin, place: usize) -> Option<StepOutcome<'_>> {
+    /// What a member showed in the step at this `place` after the `origin`, unless it had blown up
+    /// by then.
+    pub fn outcome_ahead(
+        &self,
+        member: usize,
+        origin: Origin,
+        place: usize,
+    ) -> Option<StepOutcome<'_>> {
         let (report, step) = (&self.reports[member], origin.count.steps + place as u64);
-        if self.faults[member].as_ref().is_some_and(|fault| fault.step <= step) {
+        if self.faults[member]
+            .as_ref()
+            .is_some_and(|fault| fault.step <= step)
+        {
             return None;
         }
         let measures = self.batch_plan.measures_of_estimate();

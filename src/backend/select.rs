@@ -19,8 +19,8 @@ use crate::{limits, memory};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
-    /// A hardware GPU, if a short trial of the case shows that it agrees with the CPU and ends the run sooner. Else the CPU.
-    /// The findings are kept in the user's cache folder.
+    /// A hardware GPU, if a short trial of the case shows that it agrees with the CPU and ends the
+    /// run sooner. Else the CPU. The findings are kept in the user's cache folder.
     #[default]
     Auto,
     /// A GPU, even a software one.
@@ -57,17 +57,24 @@ impl Options {
     /// Sets the most threads that the CPU back end may use. The default is one a core.
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads), ..self }
+        Self {
+            threads: Some(threads),
+            ..self
+        }
     }
 
     /// Asks for the GPU adapter whose name holds this text, in either case.
     #[must_use]
     pub fn adapter(self, name: &str) -> Self {
-        Self { adapter: Some(name.to_owned()), ..self }
+        Self {
+            adapter: Some(name.to_owned()),
+            ..self
+        }
     }
 }
 
-/// The main memory of the program itself, of a GPU's driver as Mesa's software one has it, and of copies on their way to a GPU.
+/// The main memory of the program itself, of a GPU's driver as Mesa's software one has it, and of
+/// copies on their way to a GPU.
 const PROGRAM_BYTES: f64 = (22 << 20) as f64;
 const DRIVER_BYTES: f64 = (110 << 20) as f64;
 const STAGING_BYTES: f64 = (32 << 20) as f64;
@@ -85,19 +92,35 @@ pub(crate) struct Choice {
 
 impl Choice {
     pub fn cpu(options: &Options) -> Self {
-        Self { options: options.clone(), adapter: None, tiling: Tiling::USUAL, reason: None, warnings: Vec::new() }
+        Self {
+            options: options.clone(),
+            adapter: None,
+            tiling: Tiling::USUAL,
+            reason: None,
+            warnings: Vec::new(),
+        }
     }
 
     pub fn gpu(options: &Options, adapter: Adapter) -> Self {
-        Self { adapter: Some(adapter), ..Self::cpu(options) }
+        Self {
+            adapter: Some(adapter),
+            ..Self::cpu(options)
+        }
     }
 
     pub fn because(self, reason: impl Into<String>) -> Self {
-        Self { reason: Some(reason.into()), ..self }
+        Self {
+            reason: Some(reason.into()),
+            ..self
+        }
     }
 
     pub fn backend(&self) -> Backend {
-        if self.adapter.is_some() { Backend::Gpu } else { Backend::Cpu }
+        if self.adapter.is_some() {
+            Backend::Gpu
+        } else {
+            Backend::Cpu
+        }
     }
 
     fn may_give_way(&self) -> bool {
@@ -117,19 +140,34 @@ pub(crate) struct Selection {
 impl Selection {
     /// `size` is where the case gives its grid.
     pub fn new(batch_plans: Vec<BatchPlan>, choice: Choice, size: &Place) -> Result<Self> {
-        let mut selection = Self { ranks: batch_plans[0].ranks(), batch_plans, targets: Vec::new(), choice };
+        let mut selection = Self {
+            ranks: batch_plans[0].ranks(),
+            batch_plans,
+            targets: Vec::new(),
+            choice,
+        };
         // A case that only just fits a GPU waits for it at every step.
         let ranks = selection.ranks;
-        match ranks.agree(selection.plan(size, true)).or_else(|_| ranks.agree(selection.plan(size, false))) {
-            Err(refusal) if selection.choice.may_give_way() => selection.give_way(&refusal, size)?,
+        match ranks
+            .agree(selection.plan(size, true))
+            .or_else(|_| ranks.agree(selection.plan(size, false)))
+        {
+            Err(refusal) if selection.choice.may_give_way() => {
+                selection.give_way(&refusal, size)?
+            }
             planned => planned?,
         }
         selection.require_same().map(|()| selection)
     }
 
-    /// Makes the targets for the present choice. A GPU gets room to run ahead of step control if it `may_run_ahead`.
+    /// Makes the targets for the present choice. A GPU gets room to run ahead of step control if it
+    /// `may_run_ahead`.
     fn plan(&mut self, size: &Place, may_run_ahead: bool) -> Result<()> {
-        let threads = self.choice.options.threads.unwrap_or_else(|| default_threads(self.ranks));
+        let threads = self
+            .choice
+            .options
+            .threads
+            .unwrap_or_else(|| default_threads(self.ranks));
         if !(1..=limits::THREADS).contains(&threads) {
             return Err(Error::input(format!(
                 "the number of threads must be from 1 to {}, not {threads}",
@@ -163,20 +201,38 @@ impl Selection {
     fn require_same(&self) -> Result<()> {
         let manner = match (&self.targets[0], self.adapter()) {
             (Target::Cpu { vectors, .. }, _)
-                if !self.batch_plans[0].layout.modes.grid.slab.is_whole() || self.batch_plans[0].shares_walls() =>
+                if !self.batch_plans[0].layout.modes.grid.slab.is_whole()
+                    || self.batch_plans[0].shares_walls() =>
             {
                 format!("{vectors:?}")
             }
-            (Target::Slabs(_), Some(adapter)) => adapter.limits.max_compute_workgroup_storage_size.to_string(),
+            (Target::Slabs(_), Some(adapter)) => adapter
+                .limits
+                .max_compute_workgroup_storage_size
+                .to_string(),
             _ => self.choice.backend().to_string(),
         };
-        self.ranks.require_same(&manner, "their back end, or their kind of processor or GPU; use machines of one kind")
+        self.ranks.require_same(
+            &manner,
+            "their back end, or their kind of processor or GPU; use machines of one kind",
+        )
     }
 
     #[cfg(test)]
     pub fn on_vectors(batch_plans: Vec<BatchPlan>, vectors: Vectors) -> Self {
-        let targets = batch_plans.iter().map(|_| Target::Cpu { threads: 1, vectors }).collect();
-        Self { batch_plans, targets, ranks: Ranks::ALONE, choice: Choice::cpu(&Options::default()) }
+        let targets = batch_plans
+            .iter()
+            .map(|_| Target::Cpu {
+                threads: 1,
+                vectors,
+            })
+            .collect();
+        Self {
+            batch_plans,
+            targets,
+            ranks: Ranks::ALONE,
+            choice: Choice::cpu(&Options::default()),
+        }
     }
 
     fn adapter(&self) -> Option<&Adapter> {
@@ -185,7 +241,11 @@ impl Selection {
 
     /// Those of the first batch, on the CPU.
     pub fn vectors(&self) -> Option<Vectors> {
-        if let Target::Cpu { vectors, .. } = self.targets[0] { Some(vectors) } else { None }
+        if let Target::Cpu { vectors, .. } = self.targets[0] {
+            Some(vectors)
+        } else {
+            None
+        }
     }
 
     pub fn batches(&self) -> usize {
@@ -194,21 +254,32 @@ impl Selection {
 
     /// The bytes that stepping holds, in the memory of the back end.
     pub fn stepping_bytes(&self) -> f64 {
-        self.targets.iter().zip(&self.batch_plans).map(|(target, batch_plan)| target.bytes(batch_plan)).sum()
+        self.targets
+            .iter()
+            .zip(&self.batch_plans)
+            .map(|(target, batch_plan)| target.bytes(batch_plan))
+            .sum()
     }
 
     /// About the main memory that a run takes at its peak, with so many `grids` for output.
     pub fn host_bytes(&self, grids: f64) -> f64 {
-        let tables: f64 = self.batch_plans.iter().map(BatchPlan::host_table_bytes).sum();
-        let (output, stepping) =
-            (8.0 * self.batch_plans[0].layout.modes.grid.own_points() as f64 * grids, self.stepping_bytes());
+        let tables: f64 = self
+            .batch_plans
+            .iter()
+            .map(BatchPlan::host_table_bytes)
+            .sum();
+        let (output, stepping) = (
+            8.0 * self.batch_plans[0].layout.modes.grid.own_points() as f64 * grids,
+            self.stepping_bytes(),
+        );
         PROGRAM_BYTES
             + 8.0 * self.batch_plans[0].matrix_entries()
             + match self.adapter() {
                 // The CPU makes its arrays after the weights, in the memory that those have freed.
                 None => (stepping + output).max(stepping / 2.0 + tables),
                 Some(adapter) => {
-                    let is_held = adapter.shares_memory() || matches!(self.targets[0], Target::Sparse);
+                    let is_held =
+                        adapter.shares_memory() || matches!(self.targets[0], Target::Sparse);
                     DRIVER_BYTES
                         + stepping.min(STAGING_BYTES)
                         + output.max(tables)
@@ -218,10 +289,20 @@ impl Selection {
     }
 
     pub fn check_memory(&self, grids: f64, size: &Place) -> Result<()> {
-        memory::shortage_for_each(self.host_bytes(grids), self.ranks.on_machine()[1]).map_or(Ok(()), |shortage| {
-            let members = self.batch_plans.iter().map(|own| own.layout.members()).sum();
-            Err(size.error(format!("{} {shortage}", subject(&self.batch_plans[0].layout.modes.grid, members))))
-        })
+        memory::shortage_for_each(self.host_bytes(grids), self.ranks.on_machine()[1]).map_or(
+            Ok(()),
+            |shortage| {
+                let members = self
+                    .batch_plans
+                    .iter()
+                    .map(|own| own.layout.members())
+                    .sum();
+                Err(size.error(format!(
+                    "{} {shortage}",
+                    subject(&self.batch_plans[0].layout.modes.grid, members)
+                )))
+            },
+        )
     }
 
     fn devices(&self) -> Result<Vec<Box<AnyDevice>>> {
@@ -232,12 +313,15 @@ impl Selection {
             .collect()
     }
 
-    /// A stepper for each batch, whose steps are of size `step`. Afterwards the selection only tells which back end
-    /// they are on. `grids` and `size` are those of `check_memory`.
+    /// A stepper for each batch, whose steps are of size `step`. Afterwards the selection only
+    /// tells which back end they are on. `grids` and `size` are those of `check_memory`.
     pub fn open(&mut self, step: f64, grids: f64, size: &Place) -> Result<Vec<Stepper>> {
         let mut devices = self.devices();
         if self.batch_plans[0].layout.steps_ahead > 1 {
-            devices = self.ranks.agree(devices).or_else(|_| self.plan(size, false).and_then(|()| self.devices()));
+            devices = self
+                .ranks
+                .agree(devices)
+                .or_else(|_| self.plan(size, false).and_then(|()| self.devices()));
         }
         if self.choice.may_give_way() {
             devices = self.ranks.agree(devices).or_else(|refusal| {
@@ -254,7 +338,8 @@ impl Selection {
             .collect()
     }
 
-    /// The name and WGSL of each kernel of the first batch, for this GPU or else for one with WebGPU's default limits.
+    /// The name and WGSL of each kernel of the first batch, for this GPU or else for one with
+    /// WebGPU's default limits.
     pub fn kernels(&self) -> Result<Vec<(String, String)>> {
         self.targets[0].kernels(&self.batch_plans[0])
     }
@@ -264,7 +349,13 @@ impl fmt::Display for Selection {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.adapter(), &self.targets[0]) {
             (Some(adapter), _) => write!(formatter, "gpu, {adapter}")?,
-            (None, Target::Cpu { threads: threads @ 2.., .. }) => write!(formatter, "cpu, {threads} threads")?,
+            (
+                None,
+                Target::Cpu {
+                    threads: threads @ 2..,
+                    ..
+                },
+            ) => write!(formatter, "cpu, {threads} threads")?,
             (None, _) => write!(formatter, "cpu, 1 thread")?,
         }
         if matches!(self.targets[0], Target::Sparse) {
@@ -273,11 +364,19 @@ impl fmt::Display for Selection {
         if self.ranks.count() > 1 {
             write!(formatter, ", on each of {} ranks", self.ranks.count())?;
         }
-        self.choice.reason.iter().try_for_each(|reason| write!(formatter, " (auto: {reason})"))?;
-        let interleaving = self.batch_plans.first().filter(|_| self.adapter().is_none());
+        self.choice
+            .reason
+            .iter()
+            .try_for_each(|reason| write!(formatter, " (auto: {reason})"))?;
+        let interleaving = self
+            .batch_plans
+            .first()
+            .filter(|_| self.adapter().is_none());
         match interleaving.map(|batch_plan| batch_plan.parameter_sets[0].problem.interleaving) {
             Some(Interleaving::On) => write!(formatter, ", with the members interleaved"),
-            Some(Interleaving::Suggested) => write!(formatter, "; ensemble.interleave = true would be faster"),
+            Some(Interleaving::Suggested) => {
+                write!(formatter, "; ensemble.interleave = true would be faster")
+            }
             _ => Ok(()),
         }
     }
@@ -285,13 +384,24 @@ impl fmt::Display for Selection {
 
 /// The advice after a refusal is to take the CPU, which `auto` does by itself.
 pub(crate) fn without_advice(error: &Error) -> String {
-    error.to_string().split([';', '\n']).next().unwrap_or_default().to_owned()
+    error
+        .to_string()
+        .split([';', '\n'])
+        .next()
+        .unwrap_or_default()
+        .to_owned()
 }
 
 /// One a core. Ranks that are not bound to cores of their own share those of their machine.
 fn default_threads(ranks: Ranks) -> usize {
-    let (allowed, ranks) = (std::thread::available_parallelism().map_or(1, usize::from), ranks.on_machine()[1]);
-    let share =
-        (ranks > 1).then(sysinfo::System::physical_core_count).and_then(|cores| cores.ok().map(|cores| cores / ranks));
-    allowed.min(share.unwrap_or(allowed)).clamp(1, limits::THREADS)
+    let (allowed, ranks) = (
+        std::thread::available_parallelism().map_or(1, usize::from),
+        ranks.on_machine()[1],
+    );
+    let share = (ranks > 1)
+        .then(sysinfo::System::physical_core_count)
+        .and_then(|cores| cores.ok().map(|cores| cores / ranks));
+    allowed
+        .min(share.unwrap_or(allowed))
+        .clamp(1, limits::THREADS)
 }

@@ -1,4 +1,5 @@
-//! Takes steps for a batch on a device: starting steps, whole steps, and partial steps to times in between.
+//! Takes steps for a batch on a device: starting steps, whole steps, and partial steps to times in
+//! between.
 
 use std::time::{Duration, Instant};
 
@@ -25,7 +26,8 @@ pub(crate) struct Fault {
 #[derive(Clone, Copy)]
 pub(crate) struct StepOutcome<'a> {
     pub speed: f64,
-    /// With a tolerance, three sizes for each part: of its error, of its new value and of its old one.
+    /// With a tolerance, three sizes for each part: of its error, of its new value and of its old
+    /// one.
     pub changes: &'a [Change],
 }
 
@@ -40,7 +42,10 @@ pub(crate) struct IterationHistory {
 
 impl IterationHistory {
     pub(super) fn new(members: usize) -> Self {
-        Self { iterations: 2, peaks: vec![0.0; members] }
+        Self {
+            iterations: 2,
+            peaks: vec![0.0; members],
+        }
     }
 }
 
@@ -108,7 +113,11 @@ pub(crate) struct Stepper<D: ?Sized = AnyDevice> {
     pub rebuilding: Duration,
 }
 
-fn pick<'a>(parameter_set: &'a ParameterSet, running: &'a SetState, which: ProgramKind) -> &'a Compiled {
+fn pick<'a>(
+    parameter_set: &'a ParameterSet,
+    running: &'a SetState,
+    which: ProgramKind,
+) -> &'a Compiled {
     match (which, &running.side) {
         (ProgramKind::Variant, Some(side)) => side,
         (ProgramKind::Rate, _) => &parameter_set.rate,
@@ -125,7 +134,11 @@ impl<D: Device + ?Sized> Stepper<D> {
         for (index, ParameterSet { problem, .. }) in batch_plan.parameter_sets.iter().enumerate() {
             batch_plan.load(index, device.as_mut())?;
             let equation = &problem.equation;
-            let scalars = equation.plan.stages.iter().map(|stage| Functions::new(&equation.graph, &stage.scalars));
+            let scalars = equation
+                .plan
+                .stages
+                .iter()
+                .map(|stage| Functions::new(&equation.graph, &stage.scalars));
             running.push(SetState {
                 scalars: scalars.collect(),
                 weights: Weights::new(problem, batch_plan.parameter_sets.len()),
@@ -147,7 +160,11 @@ impl<D: Device + ?Sized> Stepper<D> {
             attempted: ProgramKind::Main,
             attempted_history: iteration_history.clone(),
             iteration_history,
-            count: StepCount { step, steps: 0, levels: 0 },
+            count: StepCount {
+                step,
+                steps: 0,
+                levels: 0,
+            },
             first_draw: 0,
             shows_partial_step: false,
             has_rate: false,
@@ -184,11 +201,19 @@ impl<D: Device + ?Sized> Stepper<D> {
 
     /// The program of an `event` at this `count`, unless it is the usual one.
     pub(super) fn variant_of(&self, event: Event, count: StepCount) -> Option<Variant> {
-        let averages = self.problem().average_every.is_some_and(|every| count.levels.is_multiple_of(every));
+        let averages = self
+            .problem()
+            .average_every
+            .is_some_and(|every| count.levels.is_multiple_of(every));
         match event {
             Event::Resize { step, .. } => Some(Variant::Respacing(step / count.step)),
-            _ if !self.is_started_at(count) => Some(Variant::Starting(event.fraction().unwrap_or(1.0))),
-            _ => event.fraction().map(Variant::Partial).or(averages.then_some(Variant::Averaging)),
+            _ if !self.is_started_at(count) => {
+                Some(Variant::Starting(event.fraction().unwrap_or(1.0)))
+            }
+            _ => event
+                .fraction()
+                .map(Variant::Partial)
+                .or(averages.then_some(Variant::Averaging)),
         }
     }
 
@@ -208,25 +233,42 @@ impl<D: Device + ?Sized> Stepper<D> {
     /// What a member showed in the attempt that was examined, unless something went wrong in it.
     pub fn outcome(&self, member: usize) -> Option<StepOutcome<'_>> {
         let Report { speed, changes, .. } = &self.reports[member];
-        self.faults[member].is_none().then_some(StepOutcome { speed: *speed, changes })
+        self.faults[member].is_none().then_some(StepOutcome {
+            speed: *speed,
+            changes,
+        })
     }
 
     pub fn accept(&mut self) -> Result<()> {
         self.shift_histories();
         self.close()?;
         self.end_event(self.latest);
-        self.count = StepCount { steps: self.count.steps + 1, levels: self.count.levels + 1, ..self.count };
+        self.count = StepCount {
+            steps: self.count.steps + 1,
+            levels: self.count.levels + 1,
+            ..self.count
+        };
         Ok(())
     }
 
     /// Makes the last attempt the newest level of the history.
     pub(super) fn shift_histories(&mut self) {
-        let BatchPlan { parameter_sets, program, .. } = &self.batch_plan;
+        let BatchPlan {
+            parameter_sets,
+            program,
+            ..
+        } = &self.batch_plan;
         self.has_rate = parameter_sets[0].lean.is_some() && self.attempted != ProgramKind::Variant;
-        let reused = program.ahead.filter(|_| self.has_rate).map(|ahead| (ahead, program.histories[0].registers[0]));
+        let reused = program
+            .ahead
+            .filter(|_| self.has_rate)
+            .map(|ahead| (ahead, program.histories[0].registers[0]));
         for (first, second) in program.shifts().chain(reused) {
-            let [first, second] = [first, second].map(|register| self.batch_plan.map().arrays(register));
-            first.zip(second).for_each(|(first, second)| self.device.swap(first, second));
+            let [first, second] =
+                [first, second].map(|register| self.batch_plan.map().arrays(register));
+            first
+                .zip(second)
+                .for_each(|(first, second)| self.device.swap(first, second));
         }
         std::mem::swap(&mut self.iteration_history, &mut self.attempted_history);
     }
@@ -234,7 +276,9 @@ impl<D: Device + ?Sized> Stepper<D> {
     /// Takes an attempt back, and forgets what went wrong in it.
     pub fn reject_step(&mut self) {
         if let Some(before) = self.compiled(self.attempted).before {
-            self.arrays(STATE).zip(self.arrays(before)).for_each(|(first, second)| self.device.swap(first, second));
+            self.arrays(STATE)
+                .zip(self.arrays(before))
+                .for_each(|(first, second)| self.device.swap(first, second));
         }
         self.faults.fill(None);
     }
@@ -247,19 +291,35 @@ impl<D: Device + ?Sized> Stepper<D> {
             self.take(self.variant_of(event, self.count), [time; 2])?;
         }
         self.end_event(event);
-        self.count = StepCount { step, levels: if is_started { self.count.levels } else { 0 }, ..self.count };
+        self.count = StepCount {
+            step,
+            levels: if is_started { self.count.levels } else { 0 },
+            ..self.count
+        };
         self.load_main()
     }
 
-    /// Shows the state at `fraction` of the step from `time`. Later steps go on from the last whole one,
-    /// so asking for a time in between changes neither their order nor their result.
+    /// Shows the state at `fraction` of the step from `time`. Later steps go on from the last whole
+    /// one, so asking for a time in between changes neither their order nor their result.
     pub fn partial_step(&mut self, fraction: f64, time: f64) -> Result<()> {
         // Fractions that differ by the rounding of the time can then share their matrices.
         let is_sparse = self.problem().equation.discrete.is_some();
-        let grain = (16.0 * f64::EPSILON * (1.0 + (time / self.count.step).abs())).log2().ceil().exp2().min(1e-9);
-        let fraction = if is_sparse { (fraction / grain).round().max(1.0) * grain } else { fraction };
+        let grain = (16.0 * f64::EPSILON * (1.0 + (time / self.count.step).abs()))
+            .log2()
+            .ceil()
+            .exp2()
+            .min(1e-9);
+        let fraction = if is_sparse {
+            (fraction / grain).round().max(1.0) * grain
+        } else {
+            fraction
+        };
         self.begin_event()?;
-        self.run_sums(self.saved_arrays().map(|[shown, saved]| Sum::new(saved, vec![Term::copy_of(shown)])).collect())?;
+        self.run_sums(
+            self.saved_arrays()
+                .map(|[shown, saved]| Sum::new(saved, vec![Term::copy_of(shown)]))
+                .collect(),
+        )?;
         (self.shows_partial_step, self.latest) = (true, Event::Snapshot(Some([fraction, time])));
         self.take(self.variant_of(self.latest, self.count), [time; 2])?;
         self.close()
@@ -267,17 +327,30 @@ impl<D: Device + ?Sized> Stepper<D> {
 
     /// Each array that a partial step changes, with the one that holds its value meanwhile.
     pub(super) fn saved_arrays(&self) -> impl Iterator<Item = [usize; 2]> + use<D> {
-        let injection_sums: Vec<_> =
-            self.batch_plan.map().injection_sums.iter().map(|own| [own.sums, own.saved]).collect();
-        self.arrays(STATE).zip(self.arrays(self.batch_plan.saved)).map(Into::into).chain(injection_sums)
+        let injection_sums: Vec<_> = self
+            .batch_plan
+            .map()
+            .injection_sums
+            .iter()
+            .map(|own| [own.sums, own.saved])
+            .collect();
+        self.arrays(STATE)
+            .zip(self.arrays(self.batch_plan.saved))
+            .map(Into::into)
+            .chain(injection_sums)
     }
 
     /// Goes back to the last whole step.
     pub(super) fn restore_whole_step(&mut self) -> Result<()> {
         if std::mem::take(&mut self.shows_partial_step) {
-            self.saved_arrays().for_each(|[shown, saved]| self.device.swap(shown, saved));
+            self.saved_arrays()
+                .for_each(|[shown, saved]| self.device.swap(shown, saved));
         }
-        if std::mem::take(&mut self.needs_projection) { self.project() } else { Ok(()) }
+        if std::mem::take(&mut self.needs_projection) {
+            self.project()
+        } else {
+            Ok(())
+        }
     }
 
     /// Waits for the device, and notes any fault. The reports get the first `measures` changes.
@@ -285,7 +358,9 @@ impl<D: Device + ?Sized> Stepper<D> {
         self.device.report(measures, &mut self.reports)?;
         let slab = self.problem().grid().slab;
         if !slab.is_whole() {
-            self.reports.iter_mut().for_each(|report| report.merge_slabs(slab));
+            self.reports
+                .iter_mut()
+                .for_each(|report| report.merge_slabs(slab));
         }
         self.problem().ranks.status()?;
         for (fault, report) in self.faults.iter_mut().zip(&mut self.reports) {
@@ -297,8 +372,17 @@ impl<D: Device + ?Sized> Stepper<D> {
     }
 
     pub(super) fn load_main(&mut self) -> Result<()> {
-        let (began, BatchPlan { parameter_sets, program, .. }) = (Instant::now(), &mut self.batch_plan);
-        for (index, (parameter_set, running)) in parameter_sets.iter_mut().zip(&mut self.running).enumerate() {
+        let (
+            began,
+            BatchPlan {
+                parameter_sets,
+                program,
+                ..
+            },
+        ) = (Instant::now(), &mut self.batch_plan);
+        for (index, (parameter_set, running)) in
+            parameter_sets.iter_mut().zip(&mut self.running).enumerate()
+        {
             parameter_set.main = parameter_set.compiler.compile(
                 &parameter_set.problem,
                 program,
@@ -315,12 +399,25 @@ impl<D: Device + ?Sized> Stepper<D> {
                 )
             });
             if let Some(device) = self.device.spectral() {
-                running.weights.load(&parameter_set.problem, &parameter_set.main, &mut |table, values| {
-                    device.set_table(index, table, values)
-                })?;
+                running.weights.load(
+                    &parameter_set.problem,
+                    &parameter_set.main,
+                    &mut |table, values| device.set_table(index, table, values),
+                )?;
             }
-            let Compiled { passes, repeated, estimate, .. } = &parameter_set.main;
-            self.device.prepare(index, &[passes, repeated, estimate].into_iter().flatten().collect::<Vec<_>>())?;
+            let Compiled {
+                passes,
+                repeated,
+                estimate,
+                ..
+            } = &parameter_set.main;
+            self.device.prepare(
+                index,
+                &[passes, repeated, estimate]
+                    .into_iter()
+                    .flatten()
+                    .collect::<Vec<_>>(),
+            )?;
         }
         self.side = None;
         self.rebuilding += began.elapsed();
@@ -328,12 +425,21 @@ impl<D: Device + ?Sized> Stepper<D> {
     }
 
     fn load_variant(&mut self, variant: Variant) -> Result<()> {
-        let (began, stride) = (Instant::now(), self.problem().stride(&self.batch_plan.plain, variant));
-        for (index, (parameter_set, running)) in
-            self.batch_plan.parameter_sets.iter_mut().zip(&mut self.running).enumerate()
+        let (began, stride) = (
+            Instant::now(),
+            self.problem().stride(&self.batch_plan.plain, variant),
+        );
+        for (index, (parameter_set, running)) in self
+            .batch_plan
+            .parameter_sets
+            .iter_mut()
+            .zip(&mut self.running)
+            .enumerate()
         {
-            let (step, first_table) =
-                (stride.stretch * self.count.step, parameter_set.main.first_table + parameter_set.main.tables());
+            let (step, first_table) = (
+                stride.stretch * self.count.step,
+                parameter_set.main.first_table + parameter_set.main.tables(),
+            );
             let side = running.side.insert(parameter_set.compiler.compile(
                 &parameter_set.problem,
                 &stride.program,
@@ -343,7 +449,9 @@ impl<D: Device + ?Sized> Stepper<D> {
             if let Some(device) = self.device.spectral() {
                 running
                     .weights
-                    .load(&parameter_set.problem, side, &mut |table, values| device.set_table(index, table, values))?;
+                    .load(&parameter_set.problem, side, &mut |table, values| {
+                        device.set_table(index, table, values)
+                    })?;
             }
         }
         self.side = Some(variant);
@@ -356,24 +464,40 @@ impl<D: Device + ?Sized> Stepper<D> {
     }
 
     /// Each parameter set's program of this kind, with what works out its scalars.
-    pub(super) fn each(&mut self, which: ProgramKind) -> impl Iterator<Item = (&mut Compiled, &mut Vec<Functions>)> {
-        self.batch_plan.parameter_sets.iter_mut().zip(&mut self.running).map(
-            move |(parameter_set, SetState { scalars, side, adjoints, .. })| match (which, side) {
-                (ProgramKind::Variant, Some(side)) => (side, scalars),
-                (ProgramKind::Rate, _) => (&mut parameter_set.rate, scalars),
-                (ProgramKind::Adjoint(kind), _) => {
-                    (adjoints[kind].as_mut().unwrap_or(&mut parameter_set.main), scalars)
-                }
-                _ => (
-                    parameter_set
-                        .lean
-                        .as_mut()
-                        .filter(|_| which == ProgramKind::Lean)
-                        .unwrap_or(&mut parameter_set.main),
-                    scalars,
-                ),
-            },
-        )
+    pub(super) fn each(
+        &mut self,
+        which: ProgramKind,
+    ) -> impl Iterator<Item = (&mut Compiled, &mut Vec<Functions>)> {
+        self.batch_plan
+            .parameter_sets
+            .iter_mut()
+            .zip(&mut self.running)
+            .map(
+                move |(
+                    parameter_set,
+                    SetState {
+                        scalars,
+                        side,
+                        adjoints,
+                        ..
+                    },
+                )| match (which, side) {
+                    (ProgramKind::Variant, Some(side)) => (side, scalars),
+                    (ProgramKind::Rate, _) => (&mut parameter_set.rate, scalars),
+                    (ProgramKind::Adjoint(kind), _) => (
+                        adjoints[kind].as_mut().unwrap_or(&mut parameter_set.main),
+                        scalars,
+                    ),
+                    _ => (
+                        parameter_set
+                            .lean
+                            .as_mut()
+                            .filter(|_| which == ProgramKind::Lean)
+                            .unwrap_or(&mut parameter_set.main),
+                        scalars,
+                    ),
+                },
+            )
     }
 
     /// Runs one of the lists of passes that each parameter set has.
@@ -383,24 +507,59 @@ impl<D: Device + ?Sized> Stepper<D> {
         }
         let (parameter_sets, running) = (&self.batch_plan.parameter_sets, &self.running);
         self.device.run(
-            &|parameter_set| list(pick(&parameter_sets[parameter_set], &running[parameter_set], which)),
+            &|parameter_set| {
+                list(pick(
+                    &parameter_sets[parameter_set],
+                    &running[parameter_set],
+                    which,
+                ))
+            },
             self.count.steps,
         )
     }
 
     pub(super) fn run_sums(&mut self, sums: Vec<Sum>) -> Result<()> {
-        let passes = [Pass { sums, ..Pass::default() }];
+        let passes = [Pass {
+            sums,
+            ..Pass::default()
+        }];
         self.device.run(&|_| &passes, self.count.steps)
     }
 
-    /// Works out the functions of time. An estimate's N at the `end` must be the very one that a restart would find.
+    /// Works out the functions of time. An estimate's N at the `end` must be the very one that a
+    /// restart would find.
     pub(super) fn set_times(&mut self, which: ProgramKind, [time, end]: [f64; 2]) {
-        for (Compiled { passes, repeated, estimate, step, .. }, scalars) in self.each(which) {
-            for (list, last) in [(passes, time + *step), (repeated, time + *step), (estimate, end)] {
-                let time_at = |within: f64| if within == 1.0 { last } else { time + within * *step };
-                for Pass { transform, action, .. } in list {
+        for (
+            Compiled {
+                passes,
+                repeated,
+                estimate,
+                step,
+                ..
+            },
+            scalars,
+        ) in self.each(which)
+        {
+            for (list, last) in [
+                (passes, time + *step),
+                (repeated, time + *step),
+                (estimate, end),
+            ] {
+                let time_at = |within: f64| {
+                    if within == 1.0 {
+                        last
+                    } else {
+                        time + within * *step
+                    }
+                };
+                for Pass {
+                    transform, action, ..
+                } in list
+                {
                     if let Some(transform) = transform {
-                        transform.scalars.copy_from_slice(scalars[transform.stage].at(time_at(transform.time)));
+                        transform
+                            .scalars
+                            .copy_from_slice(scalars[transform.stage].at(time_at(transform.time)));
                     } else if let Some(Action::Evaluate { within, time, .. }) = action {
                         *time = time_at(*within);
                     }
@@ -409,7 +568,11 @@ impl<D: Device + ?Sized> Stepper<D> {
         }
     }
 
-    pub(super) fn take(&mut self, variant: Option<Variant>, [time, end]: [f64; 2]) -> Result<ProgramKind> {
+    pub(super) fn take(
+        &mut self,
+        variant: Option<Variant>,
+        [time, end]: [f64; 2],
+    ) -> Result<ProgramKind> {
         if let Some(variant) = variant.filter(|&variant| self.side != Some(variant)) {
             self.load_variant(variant)?;
         }
@@ -422,8 +585,12 @@ impl<D: Device + ?Sized> Stepper<D> {
         };
         self.set_times(which, [time, end]);
         self.attempted_history.iterations = self.iteration_history.iterations;
-        self.attempted_history.peaks.copy_from_slice(&self.iteration_history.peaks);
-        self.reports.iter_mut().for_each(|report| report.speed = 0.0);
+        self.attempted_history
+            .peaks
+            .copy_from_slice(&self.iteration_history.peaks);
+        self.reports
+            .iter_mut()
+            .for_each(|report| report.speed = 0.0);
         self.evaluations += self.compiled(which).evaluations as u64;
         self.run(which, |compiled| &compiled.passes)?;
         if !self.compiled(which).repeated.is_empty() {
@@ -439,8 +606,17 @@ impl<D: Device + ?Sized> Stepper<D> {
 
     /// Fills the arrays of the noises, for the step that follows so many `steps`.
     pub(super) fn draw_noises(&mut self, steps: u64) -> Result<()> {
-        let (kick, draws) = (Kick { scale: 1.0, step: self.first_draw + steps }, &mut self.noise_draws);
-        draws.iter_mut().flat_map(|pass| &mut pass.band_updates).for_each(|draw| draw.kick = Some(kick));
+        let (kick, draws) = (
+            Kick {
+                scale: 1.0,
+                step: self.first_draw + steps,
+            },
+            &mut self.noise_draws,
+        );
+        draws
+            .iter_mut()
+            .flat_map(|pass| &mut pass.band_updates)
+            .for_each(|draw| draw.kick = Some(kick));
         self.device.run(&|_| draws, self.count.steps)
     }
 
@@ -449,37 +625,78 @@ impl<D: Device + ?Sized> Stepper<D> {
         let (StepCount { step, steps, .. }, fraction) = (self.count, self.latest.fraction());
         if !self.problem().noises.is_empty() {
             self.draw_noises(steps)?;
-            self.take(Some(Variant::Noise(fraction.unwrap_or(1.0))), [self.latest.middle(step); 2])?;
+            self.take(
+                Some(Variant::Noise(fraction.unwrap_or(1.0))),
+                [self.latest.middle(step); 2],
+            )?;
         }
         let passes = &mut self.closing[usize::from(fraction.is_some())];
         for band_update in passes.iter_mut().flat_map(|pass| &mut pass.band_updates) {
-            band_update.kick =
-                Some(Kick { scale: (fraction.unwrap_or(1.0) * step).sqrt(), step: self.first_draw + steps });
+            band_update.kick = Some(Kick {
+                scale: (fraction.unwrap_or(1.0) * step).sqrt(),
+                step: self.first_draw + steps,
+            });
         }
-        if passes.is_empty() { Ok(()) } else { self.device.run(&|_| passes, steps) }
+        if passes.is_empty() {
+            Ok(())
+        } else {
+            self.device.run(&|_| passes, steps)
+        }
     }
 
     fn project(&mut self) -> Result<()> {
         let passes = &self.batch_plan.parameter_sets[0].compiler.projection;
-        if passes.is_empty() { Ok(()) } else { self.device.run(&|_| passes, self.count.steps) }
+        if passes.is_empty() {
+            Ok(())
+        } else {
+            self.device.run(&|_| passes, self.count.steps)
+        }
     }
 }
 
-fn closing(batch_plan @ BatchPlan { parameter_sets, program, .. }: &BatchPlan, is_whole: bool) -> Vec<Pass> {
+fn closing(
+    batch_plan @ BatchPlan {
+        parameter_sets,
+        program,
+        ..
+    }: &BatchPlan,
+    is_whole: bool,
+) -> Vec<Pass> {
     let (problem, map) = (&parameter_sets[0].problem, batch_plan.map());
-    let sums = if is_whole { batch_plan.filtering(STATE) } else { Vec::new() };
+    let sums = if is_whole {
+        batch_plan.filtering(STATE)
+    } else {
+        Vec::new()
+    };
     // Past states get the kick too. Else a scheme would take it for a slope, and carry it on.
-    let past = program.past().filter(|&(held, _)| is_whole && held == Held::State).map(|(_, register)| register);
+    let past = program
+        .past()
+        .filter(|&(held, _)| is_whole && held == Held::State)
+        .map(|(_, register)| register);
     let states: Vec<Register> = [STATE].into_iter().chain(past).collect();
     let band_updates = map.injection_sums.iter().map(|injection_sum| {
         let parts = &problem.band_forcings[injection_sum.band].field.parts;
-        let kicked = states.iter().flat_map(|&state| parts.clone().map(move |part| map.array(state, part)));
+        let kicked = states
+            .iter()
+            .flat_map(|&state| parts.clone().map(move |part| map.array(state, part)));
         BandUpdate {
             band: injection_sum.band,
             arrays: [injection_sum.sums].into_iter().chain(kicked).collect(),
             kick: None,
         }
     });
-    let passes = [Pass { sums, ..Pass::default() }, Pass { band_updates: band_updates.collect(), ..Pass::default() }];
-    passes.into_iter().filter(|pass| *pass != Pass::default()).collect()
+    let passes = [
+        Pass {
+            sums,
+            ..Pass::default()
+        },
+        Pass {
+            band_updates: band_updates.collect(),
+            ..Pass::default()
+        },
+    ];
+    passes
+        .into_iter()
+        .filter(|pass| *pass != Pass::default())
+        .collect()
 }

@@ -36,12 +36,24 @@ impl Target {
         if layout.modes.is_nodal() {
             return Self::Sparse;
         }
-        let threads = if batch_plan.shares_walls() { 1 } else { cpu::threads(layout, threads) };
-        Self::Cpu { threads, vectors: Vectors::best(layout, vectors) }
+        let threads = if batch_plan.shares_walls() {
+            1
+        } else {
+            cpu::threads(layout, threads)
+        };
+        Self::Cpu {
+            threads,
+            vectors: Vectors::best(layout, vectors),
+        }
     }
 
     /// It fails if the `adapter` cannot take the batch. `size` is where the case gives its grid.
-    pub fn on_gpu(batch_plan: &BatchPlan, adapter: &Adapter, tiling: Tiling, size: &Place) -> Result<Self> {
+    pub fn on_gpu(
+        batch_plan: &BatchPlan,
+        adapter: &Adapter,
+        tiling: Tiling,
+        size: &Place,
+    ) -> Result<Self> {
         let layout = &batch_plan.layout;
         if layout.precision == Precision::F64 && !adapter.has_f64 {
             let advice = "use --precision f32, or --backend cpu to stay in f64";
@@ -52,12 +64,15 @@ impl Target {
         } else if layout.modes.grid.has_walls() {
             Ok(Self::Walls(Sizes::new(layout).into()))
         } else if layout.modes.grid.slab.is_whole() {
-            KernelPlan::new(layout, &adapter.limits, adapter.has_coherent_buffers).map(|mut kernel_plan| {
-                kernel_plan.plan_kernels(tiling);
-                Self::Gpu(kernel_plan.into())
-            })
+            KernelPlan::new(layout, &adapter.limits, adapter.has_coherent_buffers).map(
+                |mut kernel_plan| {
+                    kernel_plan.plan_kernels(tiling);
+                    Self::Gpu(kernel_plan.into())
+                },
+            )
         } else {
-            slabs::kernel_plans(layout, &adapter.limits).map(|kernel_plans| Self::Slabs(kernel_plans.into()))
+            slabs::kernel_plans(layout, &adapter.limits)
+                .map(|kernel_plans| Self::Slabs(kernel_plans.into()))
         };
         target.map_err(|error| size.error(error))
     }
@@ -65,63 +80,94 @@ impl Target {
     /// The bytes that stepping holds, in the memory of the back end.
     pub fn bytes(&self, batch_plan: &BatchPlan) -> f64 {
         match self {
-            Self::Cpu { threads, vectors } => {
-                cpu::bytes(&batch_plan.layout, &batch_plan.between_walls(), *threads, *vectors)
-            }
+            Self::Cpu { threads, vectors } => cpu::bytes(
+                &batch_plan.layout,
+                &batch_plan.between_walls(),
+                *threads,
+                *vectors,
+            ),
             Self::Gpu(kernel_plan) => kernel_plan.bytes(),
             Self::Walls(sizes) => sizes.bytes(batch_plan.matrix_entries()),
             Self::Slabs(kernel_plans) => kernel_plans.iter().map(KernelPlan::bytes).sum(),
-            Self::Sparse => sparse::bytes(&batch_plan.layout, &batch_plan.parameter_sets[0].problem),
+            Self::Sparse => {
+                sparse::bytes(&batch_plan.layout, &batch_plan.parameter_sets[0].problem)
+            }
         }
     }
 
-    pub fn open(&self, batch_plan: &BatchPlan, adapter: Option<&Adapter>) -> Result<Box<AnyDevice>> {
+    pub fn open(
+        &self,
+        batch_plan: &BatchPlan,
+        adapter: Option<&Adapter>,
+    ) -> Result<Box<AnyDevice>> {
         let layout = &batch_plan.layout;
         match (self, adapter) {
-            (Self::Cpu { threads, vectors }, _) => cpu::open(layout, &batch_plan.between_walls(), *threads, *vectors),
-            (Self::Gpu(kernel_plan), Some(adapter)) => {
-                Ok(Box::new(Gpu::open(adapter, KernelPlan::clone(kernel_plan))?))
+            (Self::Cpu { threads, vectors }, _) => {
+                cpu::open(layout, &batch_plan.between_walls(), *threads, *vectors)
             }
-            (Self::Slabs(kernel_plans), Some(adapter)) => {
-                Ok(Box::new(Slabs::open(adapter, layout, *kernel_plans.clone())?))
+            (Self::Gpu(kernel_plan), Some(adapter)) => Ok(Box::new(Gpu::open(
+                adapter,
+                KernelPlan::clone(kernel_plan),
+            )?)),
+            (Self::Slabs(kernel_plans), Some(adapter)) => Ok(Box::new(Slabs::open(
+                adapter,
+                layout,
+                *kernel_plans.clone(),
+            )?)),
+            (Self::Walls(sizes), Some(adapter)) => {
+                Ok(Box::new(WallGpu::open(adapter, sizes, batch_plan)?))
             }
-            (Self::Walls(sizes), Some(adapter)) => Ok(Box::new(WallGpu::open(adapter, sizes, batch_plan)?)),
             (_, Some(adapter)) => sparse::open(batch_plan, Sparse::open(adapter, layout)?),
             (_, None) => sparse::open(batch_plan, Host::new(layout.precision, layout.members())),
         }
     }
 
-    /// The name and the WGSL of each kernel. The CPU gives those of a GPU with WebGPU's default limits.
+    /// The name and the WGSL of each kernel. The CPU gives those of a GPU with WebGPU's default
+    /// limits.
     pub fn kernels(&self, batch_plan: &BatchPlan) -> Result<Vec<(String, String)>> {
         let layout = &batch_plan.layout;
         Ok(match self {
             Self::Gpu(kernel_plan) => kernel_plan.sources().collect(),
-            Self::Slabs(kernel_plans) => kernel_plans.iter().flat_map(KernelPlan::sources).collect(),
+            Self::Slabs(kernel_plans) => {
+                kernel_plans.iter().flat_map(KernelPlan::sources).collect()
+            }
             Self::Sparse => {
                 sparse::check_for_gpu(&batch_plan.parameter_sets[0].problem)?;
                 vec![("sparse".to_owned(), source(layout))]
             }
             _ if layout.modes.grid.has_walls() => Sizes::new(layout).sources(),
-            _ => KernelPlan::new(layout, &wgpu::Limits::default(), true)?.sources().collect(),
+            _ => KernelPlan::new(layout, &wgpu::Limits::default(), true)?
+                .sources()
+                .collect(),
         })
     }
 }
 
 /// The adapters that can take these batches, best first, or else why the best one cannot.
-pub(crate) fn able_adapters(batch_plans: &[BatchPlan], adapters: Vec<Adapter>, size: &Place) -> Result<Vec<Adapter>> {
-    for parameter_set in batch_plans.iter().flat_map(|batch_plan| &batch_plan.parameter_sets) {
+pub(crate) fn able_adapters(
+    batch_plans: &[BatchPlan],
+    adapters: Vec<Adapter>,
+    size: &Place,
+) -> Result<Vec<Adapter>> {
+    for parameter_set in batch_plans
+        .iter()
+        .flat_map(|batch_plan| &batch_plan.parameter_sets)
+    {
         if parameter_set.problem.equation.discrete.is_some() {
             sparse::check_for_gpu(&parameter_set.problem)?;
         }
     }
     if batch_plans[0].shares_walls() {
         return Err(Error::input(
-            "the GPU back end does not split a grid with walls over ranks; use --backend cpu, or one rank",
+            "the GPU back end does not split a grid with walls over ranks; use --backend cpu, or \
+             one rank",
         ));
     }
     let (mut able, mut first_refusal) = (Vec::new(), None);
     for adapter in Adapter::round_robin(adapters, batch_plans[0].ranks().on_machine()[0]) {
-        match batch_plans.iter().find_map(|batch_plan| Target::on_gpu(batch_plan, &adapter, Tiling::USUAL, size).err())
+        match batch_plans
+            .iter()
+            .find_map(|batch_plan| Target::on_gpu(batch_plan, &adapter, Tiling::USUAL, size).err())
         {
             None => able.push(adapter),
             refusal => first_refusal = first_refusal.or(refusal),
@@ -134,12 +180,22 @@ pub(crate) fn able_adapters(batch_plans: &[BatchPlan], adapters: Vec<Adapter>, s
 }
 
 /// The WGSL of all that the `adapter` would run for these batches, and the sizes of its arrays.
-pub(crate) fn describe_work(batch_plans: &[BatchPlan], adapter: &Adapter, size: &Place) -> Result<String> {
+pub(crate) fn describe_work(
+    batch_plans: &[BatchPlan],
+    adapter: &Adapter,
+    size: &Place,
+) -> Result<String> {
     let mut text = String::new();
     for batch_plan in batch_plans {
         let layout = &batch_plan.layout;
-        text += &format!("{} members of {} arrays on {}\n", layout.members(), layout.arrays, layout.modes.grid);
-        let kernels = Target::on_gpu(batch_plan, adapter, Tiling::USUAL, size)?.kernels(batch_plan)?;
+        text += &format!(
+            "{} members of {} arrays on {}\n",
+            layout.members(),
+            layout.arrays,
+            layout.modes.grid
+        );
+        let kernels =
+            Target::on_gpu(batch_plan, adapter, Tiling::USUAL, size)?.kernels(batch_plan)?;
         text.extend(kernels.into_iter().map(|(_, source)| source));
     }
     Ok(text)

@@ -1,7 +1,7 @@
 //! The ways in which a GPU may share a transform's lines out among workgroups.
 
-/// How many lines a workgroup takes, and with how many threads. Each line goes through the same arithmetic under every
-/// tiling, so the choice changes the speed and not the result.
+/// How many lines a workgroup takes, and with how many threads. Each line goes through the same
+/// arithmetic under every tiling, so the choice changes the speed and not the result.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tiling {
     /// Workgroups take fewer lines, down to one, until a dispatch has so many.
@@ -15,15 +15,30 @@ const MULTIPROCESSORS: usize = 170;
 
 impl Tiling {
     /// It leaves no multiprocessor idle, if there are lines enough.
-    pub const USUAL: Self = Self { least_groups: MULTIPROCESSORS, points_per_thread: 4 };
+    pub const USUAL: Self = Self {
+        least_groups: MULTIPROCESSORS,
+        points_per_thread: 4,
+    };
     /// It makes the longest runs in memory.
-    pub const WIDEST: Self = Self { least_groups: 1, ..Self::USUAL };
+    pub const WIDEST: Self = Self {
+        least_groups: 1,
+        ..Self::USUAL
+    };
     /// Those that are worth timing on a card.
     pub const ALL: [Self; 5] = [
         Self::USUAL,
         Self::WIDEST,
-        Self { least_groups: 4 * MULTIPROCESSORS, ..Self::USUAL },
-        Self { points_per_thread: 1, ..Self::USUAL },
-        Self { points_per_thread: 1, ..Self::WIDEST },
+        Self {
+            least_groups: 4 * MULTIPROCESSORS,
+            ..Self::USUAL
+        },
+        Self {
+            points_per_thread: 1,
+            ..Self::USUAL
+        },
+        Self {
+            points_per_thread: 1,
+            ..Self::WIDEST
+        },
     ];
 }

@@ -26,13 +26,32 @@ pub(super) struct Entry {
 
 /// The entries that a weight has at the L of `group`. Those of a complex field share two tables.
 pub(super) fn entries(group: &Group, share: Share) -> Vec<Entry> {
-    let entry = |[row, column]: [usize; 2], table: usize, sign: f64| Entry { row, column, table, sign };
+    let entry = |[row, column]: [usize; 2], table: usize, sign: f64| Entry {
+        row,
+        column,
+        table,
+        sign,
+    };
     let is_wanted = |[row, column]: &[usize; 2]| row == column || share != Share::Whole;
     if group.as_complex().is_some() {
-        let all = [entry([0, 0], 0, 1.0), entry([1, 0], 1, 1.0), entry([0, 1], 1, -1.0), entry([1, 1], 0, 1.0)];
-        return all.into_iter().filter(|entry| is_wanted(&[entry.row, entry.column])).collect();
+        let all = [
+            entry([0, 0], 0, 1.0),
+            entry([1, 0], 1, 1.0),
+            entry([0, 1], 1, -1.0),
+            entry([1, 1], 0, 1.0),
+        ];
+        return all
+            .into_iter()
+            .filter(|entry| is_wanted(&[entry.row, entry.column]))
+            .collect();
     }
-    group.filled().into_iter().filter(is_wanted).zip(0..).map(|(place, table)| entry(place, table, 1.0)).collect()
+    group
+        .filled()
+        .into_iter()
+        .filter(is_wanted)
+        .zip(0..)
+        .map(|(place, table)| entry(place, table, 1.0))
+        .collect()
 }
 
 /// A weight at z = LΔt, for the L of one group.
@@ -48,6 +67,15 @@ pub(super) struct WeightTables {
 }
 
 pub(super) fn weight_kind(problem: &Problem) -> TableKind {
-    let is_real = problem.equation.linear.iter().flat_map(|group| &group.matrix).all(Symbol::is_real);
-    if is_real { TableKind::Real } else { TableKind::Complex }
+    let is_real = problem
+        .equation
+        .linear
+        .iter()
+        .flat_map(|group| &group.matrix)
+        .all(Symbol::is_real);
+    if is_real {
+        TableKind::Real
+    } else {
+        TableKind::Complex
+    }
 }

@@ -9,7 +9,8 @@ use crate::scheme::weight::{Argument, Weight};
 
 pub(super) struct Evaluator {
     size: usize,
-    /// 1 if L is a number, 2 if it is p + iq on a complex field, and else 0. Tangents do not count.
+    /// 1 if L is a number, 2 if it is p + iq on a complex field, and else 0. Tangents do not
+    /// count.
     eigenvalues: usize,
     step: f64,
     scalars: [Argument; 2],
@@ -22,10 +23,19 @@ pub(super) struct Evaluator {
 impl Evaluator {
     /// For weights that have no Q_j above `highest_order`.
     pub fn new(group: &Group, step: f64, highest_order: usize) -> Self {
-        let count = |own: &Group| if own.size() == 1 { 1 } else { 2 * usize::from(own.as_complex().is_some()) };
+        let count = |own: &Group| {
+            if own.size() == 1 {
+                1
+            } else {
+                2 * usize::from(own.as_complex().is_some())
+            }
+        };
         Self {
             size: group.size(),
-            eigenvalues: group.halves().map_or_else(|| count(group), |[own, change]| count(&own).min(count(&change))),
+            eigenvalues: group.halves().map_or_else(
+                || count(group),
+                |[own, change]| count(&own).min(count(&change)),
+            ),
             step,
             scalars: [(); 2].map(|()| Argument::new(Complex64::ZERO, step)),
             changes: [Complex64::ZERO; 2],
@@ -43,19 +53,37 @@ impl Evaluator {
             _ => [1.0, -1.0].map(|sign| z(row, 0) + sign * Complex64::I * z(row + 1, 0)),
         };
         if count == 0 {
-            self.matrix = Some(MatrixArgument::new(Matrix::from_fn(size, size, z), step, self.highest_order));
+            self.matrix = Some(MatrixArgument::new(
+                Matrix::from_fn(size, size, z),
+                step,
+                self.highest_order,
+            ));
         } else {
-            self.scalars.iter_mut().zip(eigenvalues(0)).for_each(|(argument, z)| argument.move_to(z));
-            self.changes = if size > count { eigenvalues(count) } else { self.changes };
+            self.scalars
+                .iter_mut()
+                .zip(eigenvalues(0))
+                .for_each(|(argument, z)| argument.move_to(z));
+            self.changes = if size > count {
+                eigenvalues(count)
+            } else {
+                self.changes
+            };
         }
         linear.iter().all(|entry| (entry * step).is_finite())
     }
 
     /// Hands over the weight's value at each of `entries`.
-    pub fn each(&mut self, weight: &Weight, entries: &[Entry], mut take: impl FnMut(&Entry, Complex64)) {
+    pub fn each(
+        &mut self,
+        weight: &Weight,
+        entries: &[Entry],
+        mut take: impl FnMut(&Entry, Complex64),
+    ) {
         if let Some(argument) = &mut self.matrix {
             let value = argument.weight(weight);
-            return entries.iter().for_each(|entry| take(entry, value[(entry.row, entry.column)]));
+            return entries
+                .iter()
+                .for_each(|entry| take(entry, value[(entry.row, entry.column)]));
         }
         let count = self.eigenvalues;
         // The first column of the weight, and of its change.
@@ -68,13 +96,25 @@ impl Evaluator {
             column[0] = at(0);
             if count == 2 {
                 let (own, mirrored) = (column[0], at(1));
-                *column = [(own + mirrored) / 2.0, (mirrored - own) * Complex64::new(0.0, 0.5)];
+                *column = [
+                    (own + mirrored) / 2.0,
+                    (mirrored - own) * Complex64::new(0.0, 0.5),
+                ];
             }
         }
         for entry in entries {
-            let ([row, column], own) =
-                ([entry.row % count, entry.column % count], columns[entry.row / count - entry.column / count]);
-            take(entry, if row < column { -own[1] } else { own[row - column] });
+            let ([row, column], own) = (
+                [entry.row % count, entry.column % count],
+                columns[entry.row / count - entry.column / count],
+            );
+            take(
+                entry,
+                if row < column {
+                    -own[1]
+                } else {
+                    own[row - column]
+                },
+            );
         }
     }
 }

@@ -13,9 +13,11 @@ use super::weight_values::Evaluator;
 use crate::equation::split::Group;
 use crate::error::Result;
 
-/// The values that a group's L takes. Most L depend on |k| alone, so there are far fewer than modes.
+/// The values that a group's L takes. Most L depend on |k| alone, so there are far fewer than
+/// modes.
 pub(super) struct Distinct {
-    /// The entries of each, row by row. The first is that of the first mode alone, which may be the mean.
+    /// The entries of each, row by row. The first is that of the first mode alone, which may be
+    /// the mean.
     pub matrices: Vec<Complex64>,
     /// Which one each stored mode has.
     pub of_mode: Vec<u32>,
@@ -30,9 +32,16 @@ impl Distinct {
             for index in 0..linear[0].len() {
                 let first = matrices.len();
                 matrices.extend(linear.iter().map(|entry| entry[index]));
-                let key = known.hasher().hash_one(bytemuck::cast_slice::<_, u8>(&matrices[first..]));
-                let earlier = if first == 0 { 0 } else { *known.entry(key).or_insert(first) };
-                let is_repeat = earlier < first && matrices[earlier..][..entries] == matrices[first..];
+                let key = known
+                    .hasher()
+                    .hash_one(bytemuck::cast_slice::<_, u8>(&matrices[first..]));
+                let earlier = if first == 0 {
+                    0
+                } else {
+                    *known.entry(key).or_insert(first)
+                };
+                let is_repeat =
+                    earlier < first && matrices[earlier..][..entries] == matrices[first..];
                 matrices.truncate(if is_repeat { first } else { first + entries });
                 of_mode.push((if is_repeat { earlier } else { first } / entries) as u32);
             }
@@ -64,8 +73,16 @@ pub(super) struct Weights {
 impl Weights {
     /// The problem is one of so many `parameter_sets` in its batch.
     pub fn new(problem: &Problem, parameter_sets: usize) -> Self {
-        let room = if problem.control.is_some() { KEPT_BYTES / parameter_sets } else { 0 };
-        Self { distinct: problem.equation.linear.iter().map(|_| None).collect(), kept: Vec::new(), room }
+        let room = if problem.control.is_some() {
+            KEPT_BYTES / parameter_sets
+        } else {
+            0
+        };
+        Self {
+            distinct: problem.equation.linear.iter().map(|_| None).collect(),
+            kept: Vec::new(),
+            room,
+        }
     }
 
     /// Hands over each table of `compiled`, with its number.
@@ -78,18 +95,33 @@ impl Weights {
         if compiled.weights.is_empty() {
             return Ok(());
         }
-        let known = self.kept.iter().position(|made| made.step == compiled.step && made.weights == compiled.weights);
+        let known = self
+            .kept
+            .iter()
+            .position(|made| made.step == compiled.step && made.weights == compiled.weights);
         let made = match known {
             Some(index) => self.kept.remove(index),
             None => self.make(problem, compiled)?,
         };
         let (is_complex, mut values) = (weight_kind(problem) == TableKind::Complex, Vec::new());
         for weight in &made.weights {
-            let of_mode = self.distinct[weight.group].as_ref().map_or(&[][..], |distinct| &distinct.of_mode);
-            for (number, table) in made.tables.iter().enumerate().skip(weight.first).take(weight.count) {
+            let of_mode = self.distinct[weight.group]
+                .as_ref()
+                .map_or(&[][..], |distinct| &distinct.of_mode);
+            for (number, table) in made
+                .tables
+                .iter()
+                .enumerate()
+                .skip(weight.first)
+                .take(weight.count)
+            {
                 values.clear();
                 if is_complex {
-                    values.extend(of_mode.iter().flat_map(|&own| table.as_chunks::<2>().0[own as usize]));
+                    values.extend(
+                        of_mode
+                            .iter()
+                            .flat_map(|&own| table.as_chunks::<2>().0[own as usize]),
+                    );
                 } else {
                     values.extend(of_mode.iter().map(|&own| table[own as usize]));
                 }
@@ -98,7 +130,10 @@ impl Weights {
         }
         self.kept.push(made);
         let bytes = |kept: &[MadeTables]| {
-            kept.iter().flat_map(|made| &made.tables).map(|table| size_of_val(&table[..])).sum::<usize>()
+            kept.iter()
+                .flat_map(|made| &made.tables)
+                .map(|table| size_of_val(&table[..]))
+                .sum::<usize>()
         };
         while self.kept.len() > KEPT_STEPS || bytes(&self.kept) > self.room {
             self.kept.remove(0);
@@ -108,45 +143,79 @@ impl Weights {
 
     /// All tables are made together, because they share their Q_j.
     fn make(&mut self, problem: &Problem, compiled: &Compiled) -> Result<MadeTables> {
-        let (kind, step, mut tables) = (weight_kind(problem), compiled.step, vec![Vec::new(); compiled.tables()]);
+        let (kind, step, mut tables) = (
+            weight_kind(problem),
+            compiled.step,
+            vec![Vec::new(); compiled.tables()],
+        );
         for (number, group) in problem.equation.linear.iter().enumerate() {
-            let own = compiled.weights.iter().filter(|weight| weight.group == number);
-            let own: Vec<_> = own.map(|weight| (weight, entries(group, weight.share))).collect();
-            let Some(highest_order) = own.iter().map(|(weight, _)| weight.weight.highest_order()).max() else {
+            let own = compiled
+                .weights
+                .iter()
+                .filter(|weight| weight.group == number);
+            let own: Vec<_> = own
+                .map(|weight| (weight, entries(group, weight.share)))
+                .collect();
+            let Some(highest_order) = own
+                .iter()
+                .map(|(weight, _)| weight.weight.highest_order())
+                .max()
+            else {
                 continue;
             };
             let mut evaluator = Evaluator::new(group, step, highest_order);
-            let distinct = self.distinct[number].get_or_insert_with(|| Distinct::new(problem, group));
+            let distinct =
+                self.distinct[number].get_or_insert_with(|| Distinct::new(problem, group));
             for (index, linear) in distinct.matrices.chunks(group.matrix.len()).enumerate() {
                 if !evaluator.move_to(linear) {
                     let name = &problem.equation.fields.part_names[group.parts[0]];
-                    return Err(problem.equation.place.error(format!("the L of `{name}` overflows on this grid")));
+                    return Err(problem
+                        .equation
+                        .place
+                        .error(format!("the L of `{name}` overflows on this grid")));
                 }
                 // Between walls each function has a mean along them.
                 let is_of_mean = problem
                     .galerkin
                     .as_ref()
-                    .map_or(index == 0 && problem.kept.has_mean(), |_| linear.iter().all(|own| own.im == 0.0));
-                for (weight, entries) in &own {
-                    evaluator.each(&weight.weight, &entries[..weight.count], |entry, mut value| {
-                        if is_of_mean {
-                            // N never sees the imaginary part of a mean, so an unstable L would grow rounding there.
-                            value.im = 0.0;
-                        }
-                        let whole = f64::from(entry.row == entry.column && (value - 1.0).norm_sqr() < 0.25);
-                        let share = match weight.share {
-                            Share::All => value,
-                            Share::Whole => whole.into(),
-                            Share::Rest => value - whole,
-                        };
-                        kind.push(
-                            &mut tables[weight.first + entry.table],
-                            if weight.is_conjugate { share.conj() } else { share },
-                        );
+                    .map_or(index == 0 && problem.kept.has_mean(), |_| {
+                        linear.iter().all(|own| own.im == 0.0)
                     });
+                for (weight, entries) in &own {
+                    evaluator.each(
+                        &weight.weight,
+                        &entries[..weight.count],
+                        |entry, mut value| {
+                            if is_of_mean {
+                                // N never sees the imaginary part of a mean, so an unstable L would
+                                // grow rounding there.
+                                value.im = 0.0;
+                            }
+                            let whole = f64::from(
+                                entry.row == entry.column && (value - 1.0).norm_sqr() < 0.25,
+                            );
+                            let share = match weight.share {
+                                Share::All => value,
+                                Share::Whole => whole.into(),
+                                Share::Rest => value - whole,
+                            };
+                            kind.push(
+                                &mut tables[weight.first + entry.table],
+                                if weight.is_conjugate {
+                                    share.conj()
+                                } else {
+                                    share
+                                },
+                            );
+                        },
+                    );
                 }
             }
         }
-        Ok(MadeTables { weights: compiled.weights.clone(), step, tables })
+        Ok(MadeTables {
+            weights: compiled.weights.clone(),
+            step,
+            tables,
+        })
     }
 }

@@ -1,4 +1,5 @@
-//! One axis of the domain: its extent, its basis, and the points and quadrature weights of that basis.
+//! One axis of the domain: its extent, its basis, and the points and quadrature weights of that
+//! basis.
 
 use std::f64::consts::TAU;
 
@@ -21,7 +22,8 @@ pub(crate) struct Walls {
     pub order: usize,
 }
 
-/// How a field is represented along an axis. The methods of `Axis` give the points and the weights of each.
+/// How a field is represented along an axis. The methods of `Axis` give the points and the weights
+/// of each.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Basis {
     /// A Fourier series, on equally spaced points of a periodic axis.
@@ -45,7 +47,10 @@ pub(crate) struct Axis {
 
 /// Where `coordinate` lies among two or more ascending `points`, counted in points.
 pub(crate) fn position_among(points: &[f64], coordinate: f64) -> f64 {
-    let below = points.partition_point(|&point| point <= coordinate).clamp(1, points.len() - 1) - 1;
+    let below = points
+        .partition_point(|&point| point <= coordinate)
+        .clamp(1, points.len() - 1)
+        - 1;
     below as f64 + (coordinate - points[below]) / (points[below + 1] - points[below])
 }
 
@@ -86,7 +91,9 @@ impl Axis {
 
     pub fn coordinate(&self, index: usize) -> f64 {
         match self.basis {
-            Basis::Legendre => self.origin + (1.0 + Lobatto::of(self.size).points[index]) / 2.0 * self.length,
+            Basis::Legendre => {
+                self.origin + (1.0 + Lobatto::of(self.size).points[index]) / 2.0 * self.length
+            }
             Basis::Fourier | Basis::Differences(_) | Basis::Uniform => {
                 self.origin + index as f64 * self.length / self.intervals() as f64
             }
@@ -96,10 +103,13 @@ impl Axis {
     /// The inverse of `coordinate`, which is linear between two points.
     pub fn position(&self, coordinate: f64) -> f64 {
         match self.basis {
-            Basis::Legendre => {
-                position_among(&Lobatto::of(self.size).points, (coordinate - self.origin) * self.stretch() - 1.0)
+            Basis::Legendre => position_among(
+                &Lobatto::of(self.size).points,
+                (coordinate - self.origin) * self.stretch() - 1.0,
+            ),
+            Basis::Fourier | Basis::Differences(_) | Basis::Uniform => {
+                (coordinate - self.origin) / self.spacing()
             }
-            Basis::Fourier | Basis::Differences(_) | Basis::Uniform => (coordinate - self.origin) / self.spacing(),
         }
     }
 

@@ -23,7 +23,8 @@ pub(crate) fn root_of_unity(turn: usize, size: usize) -> Complex64 {
     Complex64::cis(TAU * rest / (4 * size) as f64) * Complex64::I.powu(quadrant as u32 % 4)
 }
 
-/// The factor of mode m that lets a real row of even `size` ride in a complex transform of half that size.
+/// The factor of mode m that lets a real row of even `size` ride in a complex transform of half
+/// that size.
 pub(crate) fn packing_factor(m: usize, size: usize) -> Complex64 {
     (1.0 + Complex64::I * root_of_unity(m, size)) / 2.0
 }
@@ -54,7 +55,13 @@ pub(crate) fn small_factors(mut size: usize, largest: usize) -> Option<Vec<usize
 
 /// The output that decimation in frequency, by these radices in turn, leaves at `position`.
 pub(crate) fn digit_reversed(radices: &[usize], position: usize) -> usize {
-    radices.iter().rev().fold((position, 0), |(rest, index), radix| (rest / radix, index * radix + rest % radix)).1
+    radices
+        .iter()
+        .rev()
+        .fold((position, 0), |(rest, index), radix| {
+            (rest / radix, index * radix + rest % radix)
+        })
+        .1
 }
 
 pub(crate) struct FftPair<T> {
@@ -64,11 +71,16 @@ pub(crate) struct FftPair<T> {
 
 impl<T: Real> FftPair<T> {
     pub fn new(planner: &mut FftPlanner<T>, size: usize) -> Self {
-        Self { forward: planner.plan_fft_forward(size), inverse: planner.plan_fft_inverse(size) }
+        Self {
+            forward: planner.plan_fft_forward(size),
+            inverse: planner.plan_fft_inverse(size),
+        }
     }
 
     pub fn scratch_len(&self) -> usize {
-        self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len())
+        self.forward
+            .get_inplace_scratch_len()
+            .max(self.inverse.get_inplace_scratch_len())
     }
 }
 
@@ -95,11 +107,23 @@ impl<T: Real> Lines<T> {
         Self {
             row: FftPair::new(&mut planner, if packed { size / 2 } else { size }),
             along_x: FftPair::new(&mut planner, across.first().map_or(1, |axis| axis.size)),
-            along_y: across.get(1).map(|axis| FftPair::new(&mut planner, axis.size)),
-            packing: if packed { packing_factors(size).map(narrow).collect() } else { Vec::new() },
+            along_y: across
+                .get(1)
+                .map(|axis| FftPair::new(&mut planner, axis.size)),
+            packing: if packed {
+                packing_factors(size).map(narrow).collect()
+            } else {
+                Vec::new()
+            },
             row_size: size,
             columns: modes.all_columns(),
-            kept: [0, 1].map(|axis| if axis < across.len() { 2 * modes.highest[axis] + 1 } else { 1 }),
+            kept: [0, 1].map(|axis| {
+                if axis < across.len() {
+                    2 * modes.highest[axis] + 1
+                } else {
+                    1
+                }
+            }),
         }
     }
 
@@ -109,12 +133,21 @@ impl<T: Real> Lines<T> {
     }
 
     pub fn scratch(&self) -> Vec<Complex<T>> {
-        let own = [&self.row, &self.along_x].into_iter().chain(&self.along_y).map(FftPair::scratch_len).max();
-        let plane = if self.along_y.is_some() { self.kept[1] * self.x_pitch() } else { 0 };
+        let own = [&self.row, &self.along_x]
+            .into_iter()
+            .chain(&self.along_y)
+            .map(FftPair::scratch_len)
+            .max();
+        let plane = if self.along_y.is_some() {
+            self.kept[1] * self.x_pitch()
+        } else {
+            0
+        };
         vec![Complex::zero(); own.unwrap_or(0) + plane]
     }
 
-    /// The distance between lines along x in scratch, padded so that they fall in different cache sets.
+    /// The distance between lines along x in scratch, padded so that they fall in different cache
+    /// sets.
     fn x_pitch(&self) -> usize {
         self.along_x.forward.len() + 4
     }
@@ -156,33 +189,61 @@ impl<T: Real> Lines<T> {
             spread(column, kept_x);
             return self.along_x.inverse.process_with_scratch(column, scratch);
         };
-        let (size_x, size_y, pitch) = (self.along_x.inverse.len(), along_y.inverse.len(), self.x_pitch());
+        let (size_x, size_y, pitch) = (
+            self.along_x.inverse.len(),
+            along_y.inverse.len(),
+            self.x_pitch(),
+        );
         let (lines, scratch) = scratch.split_at_mut(kept_y * pitch);
-        for (line, amplitudes) in lines.chunks_exact_mut(pitch).zip(column.chunks_exact(kept_x)) {
+        for (line, amplitudes) in lines
+            .chunks_exact_mut(pitch)
+            .zip(column.chunks_exact(kept_x))
+        {
             line[..kept_x].copy_from_slice(amplitudes);
             spread(&mut line[..size_x], kept_x);
-            self.along_x.inverse.process_with_scratch(&mut line[..size_x], scratch);
+            self.along_x
+                .inverse
+                .process_with_scratch(&mut line[..size_x], scratch);
         }
         for (x, line) in column.chunks_exact_mut(size_y).enumerate() {
-            line.iter_mut().zip(lines.chunks_exact(pitch)).for_each(|(value, along_x)| *value = along_x[x]);
+            line.iter_mut()
+                .zip(lines.chunks_exact(pitch))
+                .for_each(|(value, along_x)| *value = along_x[x]);
             spread(line, kept_y);
             along_y.inverse.process_with_scratch(line, scratch);
         }
     }
 
     /// One value for each row becomes DFT sums at the front of column number `index`.
-    pub fn column_to_modes(&self, index: usize, column: &mut [Complex<T>], scratch: &mut [Complex<T>]) {
+    pub fn column_to_modes(
+        &self,
+        index: usize,
+        column: &mut [Complex<T>],
+        scratch: &mut [Complex<T>],
+    ) {
         let [kept_x, kept_y] = self.kept;
         if let Some(along_y) = &self.along_y {
-            let (size_x, size_y, pitch) = (self.along_x.forward.len(), along_y.forward.len(), self.x_pitch());
+            let (size_x, size_y, pitch) = (
+                self.along_x.forward.len(),
+                along_y.forward.len(),
+                self.x_pitch(),
+            );
             let (lines, scratch) = scratch.split_at_mut(kept_y * pitch);
             for (x, line) in column.chunks_exact_mut(size_y).enumerate() {
                 along_y.forward.process_with_scratch(line, scratch);
                 prune(line, kept_y);
-                lines.chunks_exact_mut(pitch).zip(&*line).for_each(|(along_x, value)| along_x[x] = *value);
+                lines
+                    .chunks_exact_mut(pitch)
+                    .zip(&*line)
+                    .for_each(|(along_x, value)| along_x[x] = *value);
             }
-            for (line, sums) in lines.chunks_exact_mut(pitch).zip(column.chunks_exact_mut(kept_x)) {
-                self.along_x.forward.process_with_scratch(&mut line[..size_x], scratch);
+            for (line, sums) in lines
+                .chunks_exact_mut(pitch)
+                .zip(column.chunks_exact_mut(kept_x))
+            {
+                self.along_x
+                    .forward
+                    .process_with_scratch(&mut line[..size_x], scratch);
                 prune(&mut line[..size_x], kept_x);
                 sums.copy_from_slice(&line[..kept_x]);
             }
@@ -191,13 +252,15 @@ impl<T: Real> Lines<T> {
             prune(column, kept_x);
         }
         if index == 0 {
-            // Prime sizes leave rounding in the mean's imaginary part, which an unstable L would grow.
+            // Prime sizes leave rounding in the mean's imaginary part, which an unstable L would
+            // grow.
             column[0].im = T::zero();
         }
     }
 }
 
-/// Moves the `kept` modes at the front of `line` to their places in a transform, with zeros between.
+/// Moves the `kept` modes at the front of `line` to their places in a transform, with zeros
+/// between.
 fn spread<T: Real>(line: &mut [Complex<T>], kept: usize) {
     let (size, negative) = (line.len(), kept / 2);
     line.copy_within(negative + 1..kept, size - negative);
@@ -230,7 +293,11 @@ const BATCH: usize = 8;
 
 /// The columns, the planes, and the rows in a plane, of what passes between ranks.
 fn transposed(modes: &Modes) -> [usize; 3] {
-    [modes.all_columns(), modes.grid.axes[0].size, modes.grid.rows() / modes.grid.axes[0].size]
+    [
+        modes.all_columns(),
+        modes.grid.axes[0].size,
+        modes.grid.rows() / modes.grid.axes[0].size,
+    ]
 }
 
 /// The grid values of a spectrum.
@@ -251,25 +318,38 @@ pub(crate) fn resample(from: &Grid, to: &Grid, values: Vec<f64>) -> Vec<f64> {
         return values;
     }
     if from.has_walls() {
-        return SparseMatrix::across(to.axes.iter().zip(&from.axes).map(|(to, from)| to.interpolation(from)))
-            .apply(&values);
+        return SparseMatrix::across(
+            to.axes
+                .iter()
+                .zip(&from.axes)
+                .map(|(to, from)| to.interpolation(from)),
+        )
+        .apply(&values);
     }
     let [from, to] = [from, to].map(|grid| grid.modes(1));
     synthesise(&to, &to.gather(&from, analyse(&from, &values)))
 }
 
-/// The transpose of `resample`, on grids that have no finite differences. The `values` are on the second.
+/// The transpose of `resample`, on grids that have no finite differences. The `values` are on the
+/// second.
 pub(crate) fn transposed_resample(from: &Grid, to: &Grid, values: Vec<f64>) -> Vec<f64> {
     if from.has_spectral_walls() {
         return super::mixed::resample([from, to], values, true);
     }
     let share = to.points() as f64 / from.points() as f64;
-    resample(to, from, values).into_iter().map(|value| share * value).collect()
+    resample(to, from, values)
+        .into_iter()
+        .map(|value| share * value)
+        .collect()
 }
 
 /// An array in the layout `from`, in that of `to` on the same grid.
 pub(crate) fn convert(from: &Modes, to: &Modes, array: Vec<Complex64>) -> Vec<Complex64> {
-    if from.is_nodal() == to.is_nodal() { to.gather(from, array) } else { analyse(to, &synthesise(from, &array)) }
+    if from.is_nodal() == to.is_nodal() {
+        to.gather(from, array)
+    } else {
+        analyse(to, &synthesise(from, &array))
+    }
 }
 
 /// The spectrum of grid values.
@@ -281,7 +361,8 @@ pub(crate) fn analyse(modes: &Modes, values: &[f64]) -> Vec<Complex64> {
 }
 
 impl Lines<f64> {
-    /// On a small grid planning costs more than transforming, so each thread keeps its last few plans.
+    /// On a small grid planning costs more than transforming, so each thread keeps its last few
+    /// plans.
     pub(super) fn recent(modes: &Modes) -> Rc<Self> {
         const KEPT: usize = 4;
         const MOST_POINTS: usize = 1 << 16;
@@ -314,13 +395,25 @@ impl Lines<f64> {
             return self.synthesise_in_place(modes, spectrum, &mut scratch);
         }
         let mut columns = vec![Complex64::ZERO; modes.columns() * rows];
-        self.columns_to_grid(&mut columns, spectrum.chunks(modes.column_len()), &mut scratch);
-        let (columns, rows) = (modes.grid.slab.to_planes(columns, transposed(modes)), modes.grid.own_points() / size);
-        let (mut batch, mut values) =
-            (vec![Complex64::ZERO; BATCH.min(rows) * self.row_room()], Vec::with_capacity(rows * size));
+        self.columns_to_grid(
+            &mut columns,
+            spectrum.chunks(modes.column_len()),
+            &mut scratch,
+        );
+        let (columns, rows) = (
+            modes.grid.slab.to_planes(columns, transposed(modes)),
+            modes.grid.own_points() / size,
+        );
+        let (mut batch, mut values) = (
+            vec![Complex64::ZERO; BATCH.min(rows) * self.row_room()],
+            Vec::with_capacity(rows * size),
+        );
         for first in (0..rows).step_by(BATCH) {
             for (m, column) in columns.chunks(rows).enumerate() {
-                batch.chunks_mut(self.row_room()).zip(&column[first..]).for_each(|(row, value)| row[m] = *value);
+                batch
+                    .chunks_mut(self.row_room())
+                    .zip(&column[first..])
+                    .for_each(|(row, value)| row[m] = *value);
             }
             for row in batch.chunks_mut(self.row_room()).take(rows - first) {
                 self.row_to_grid(row, &mut scratch);
@@ -331,8 +424,14 @@ impl Lines<f64> {
     }
 
     /// Fills one column of the grid's rows for each of `spectra`.
-    fn columns_to_grid(&self, columns: &mut [Complex64], spectra: Chunks<'_, Complex64>, scratch: &mut [Complex64]) {
-        let rows = self.along_x.inverse.len() * self.along_y.as_ref().map_or(1, |own| own.inverse.len());
+    fn columns_to_grid(
+        &self,
+        columns: &mut [Complex64],
+        spectra: Chunks<'_, Complex64>,
+        scratch: &mut [Complex64],
+    ) {
+        let rows =
+            self.along_x.inverse.len() * self.along_y.as_ref().map_or(1, |own| own.inverse.len());
         for (column, amplitudes) in columns.chunks_mut(rows).zip(spectra) {
             column[..amplitudes.len()].copy_from_slice(amplitudes);
             self.column_to_grid(column, scratch);
@@ -340,11 +439,22 @@ impl Lines<f64> {
     }
 
     /// A packed row has room for its own modes, so the result can be the work space too.
-    fn synthesise_in_place(&self, modes: &Modes, spectrum: &[Complex64], scratch: &mut [Complex64]) -> Vec<f64> {
+    fn synthesise_in_place(
+        &self,
+        modes: &Modes,
+        spectrum: &[Complex64],
+        scratch: &mut [Complex64],
+    ) -> Vec<f64> {
         let (rows, together) = (modes.grid.rows(), BATCH / 2);
-        let (mut values, mut columns) = (vec![0.0; modes.grid.points()], vec![Complex64::ZERO; together * rows]);
+        let (mut values, mut columns) = (
+            vec![0.0; modes.grid.points()],
+            vec![Complex64::ZERO; together * rows],
+        );
         let all: &mut [Complex64] = bytemuck::cast_slice_mut(&mut values);
-        for (first, spectra) in (0..).step_by(together).zip(spectrum.chunks(together * modes.column_len())) {
+        for (first, spectra) in (0..)
+            .step_by(together)
+            .zip(spectrum.chunks(together * modes.column_len()))
+        {
             let count = spectra.len().div_ceil(modes.column_len());
             self.columns_to_grid(&mut columns, spectra.chunks(modes.column_len()), scratch);
             for (number, row) in all.chunks_mut(self.row_room()).enumerate() {
@@ -353,7 +463,8 @@ impl Lines<f64> {
                     .for_each(|(own, value)| *value = columns[own * rows + number]);
             }
         }
-        all.chunks_mut(self.row_room()).for_each(|row| self.row_to_grid(row, scratch));
+        all.chunks_mut(self.row_room())
+            .for_each(|row| self.row_to_grid(row, scratch));
         values
     }
 
@@ -368,16 +479,24 @@ impl Lines<f64> {
                 self.row_to_modes(row, &mut scratch);
             }
             for (m, column) in columns.chunks_mut(rows).enumerate() {
-                column[first..].iter_mut().zip(batch.chunks(self.row_room())).for_each(|(value, row)| *value = row[m]);
+                column[first..]
+                    .iter_mut()
+                    .zip(batch.chunks(self.row_room()))
+                    .for_each(|(value, row)| *value = row[m]);
             }
         }
-        let (mut columns, mut spectrum) =
-            (modes.grid.slab.to_columns(columns, transposed(modes)), Vec::with_capacity(modes.len()));
+        let (mut columns, mut spectrum) = (
+            modes.grid.slab.to_columns(columns, transposed(modes)),
+            Vec::with_capacity(modes.len()),
+        );
         for (index, column) in columns.chunks_mut(modes.grid.rows()).enumerate() {
             self.column_to_modes(modes.grid.slab.column(index), column, &mut scratch);
             spectrum.extend_from_slice(&column[..modes.column_len()]);
         }
-        spectrum.iter_mut().zip(modes.iter().map(modes.dft_scale())).for_each(|(sum, scale)| *sum *= scale);
+        spectrum
+            .iter_mut()
+            .zip(modes.iter().map(modes.dft_scale()))
+            .for_each(|(sum, scale)| *sum *= scale);
         spectrum
     }
 }

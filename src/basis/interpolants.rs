@@ -1,4 +1,5 @@
-//! Two ways from samples on a line to values between them: a Fourier series, and polynomials through a few neighbours.
+//! Two ways from samples on a line to values between them: a Fourier series, and polynomials
+//! through a few neighbours.
 
 use std::f64::consts::TAU;
 
@@ -18,24 +19,36 @@ pub(crate) struct Series {
 
 impl Series {
     pub fn through(samples: &[f64], planner: &mut FftPlanner<f64>) -> Self {
-        let mut amplitudes: Vec<Complex64> =
-            samples.iter().map(|value| (value / samples.len() as f64).into()).collect();
-        planner.plan_fft_forward(samples.len()).process(&mut amplitudes);
+        let mut amplitudes: Vec<Complex64> = samples
+            .iter()
+            .map(|value| (value / samples.len() as f64).into())
+            .collect();
+        planner
+            .plan_fft_forward(samples.len())
+            .process(&mut amplitudes);
         Self { amplitudes }
     }
 
     /// The number and the amplitude of each mode.
     pub fn modes(&self) -> impl Iterator<Item = (i64, Complex64)> {
         let size = self.amplitudes.len() as i64;
-        let numbers = (0..size).map(move |index| if 2 * index <= size { index } else { index - size });
+        let numbers = (0..size).map(move |index| {
+            if 2 * index <= size {
+                index
+            } else {
+                index - size
+            }
+        });
         numbers.zip(self.amplitudes.iter().copied())
     }
 
-    /// Its values at so many equally spaced `points`, the first of which lies a `shift` of a period after the first sample.
+    /// Its values at so many equally spaced `points`, the first of which lies a `shift` of a period
+    /// after the first sample.
     pub fn sampled(&self, points: usize, shift: f64, planner: &mut FftPlanner<f64>) -> Vec<f64> {
         let mut folded = vec![Complex64::ZERO; points];
         for (mode, amplitude) in self.modes() {
-            folded[mode.rem_euclid(points as i64) as usize] += amplitude * Complex64::cis(TAU * mode as f64 * shift);
+            folded[mode.rem_euclid(points as i64) as usize] +=
+                amplitude * Complex64::cis(TAU * mode as f64 * shift);
         }
         planner.plan_fft_inverse(points).process(&mut folded);
         // The real part makes a cosine of the Nyquist mode.
@@ -43,14 +56,16 @@ impl Series {
     }
 }
 
-/// Essentially non-oscillatory interpolation: each stencil grows away from a jump or a corner, and so does not ring there.
+/// Essentially non-oscillatory interpolation: each stencil grows away from a jump or a corner, and
+/// so does not ring there.
 pub(crate) struct Polynomials<'a> {
     points: &'a [f64],
     /// Newton's divided differences, by their order and their first point.
     differences: Vec<Vec<f64>>,
 }
 
-/// An interpolated value, and what the last sample of its stencil added to it, which measures its error.
+/// An interpolated value, and what the last sample of its stencil added to it, which measures its
+/// error.
 pub(crate) struct Estimate {
     pub value: f64,
     pub last_term: f64,
@@ -62,16 +77,25 @@ impl<'a> Polynomials<'a> {
         let mut differences = vec![samples.to_vec()];
         for order in 1..STENCIL.min(points.len()) {
             let lower = &differences[order - 1];
-            let divided = |first: usize| (lower[first + 1] - lower[first]) / (points[first + order] - points[first]);
+            let divided = |first: usize| {
+                (lower[first + 1] - lower[first]) / (points[first + order] - points[first])
+            };
             differences.push((0..points.len() - order).map(divided).collect());
         }
-        Self { points, differences }
+        Self {
+            points,
+            differences,
+        }
     }
 
     pub fn at(&self, x: f64) -> Estimate {
         let points = self.points;
-        let mut first = points.partition_point(|&point| point <= x).clamp(1, points.len() - 1) - 1;
-        let mut value = self.differences[0][first] + self.differences[1][first] * (x - points[first]);
+        let mut first = points
+            .partition_point(|&point| point <= x)
+            .clamp(1, points.len() - 1)
+            - 1;
+        let mut value =
+            self.differences[0][first] + self.differences[1][first] * (x - points[first]);
         let mut product = (x - points[first]) * (x - points[first + 1]);
         let mut last_term = 0.0;
         for (order, differences) in self.differences.iter().enumerate().skip(2) {

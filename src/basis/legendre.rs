@@ -1,4 +1,5 @@
-//! Legendre polynomials and Gauss–Lobatto points on [−1, 1]. The polynomials are scaled to a mean square of 1.
+//! Legendre polynomials and Gauss–Lobatto points on [−1, 1]. The polynomials are scaled to a mean
+//! square of 1.
 
 use std::cell::RefCell;
 use std::f64::consts::PI;
@@ -18,7 +19,10 @@ pub(crate) struct Lobatto {
 fn classical(x: f64, terms: usize) -> impl Iterator<Item = f64> {
     (0..terms).scan([0.0, 1.0], move |[before, own], degree| {
         let (value, n) = (*own, degree as f64);
-        (*before, *own) = (value, ((2.0 * n + 1.0) * x * value - n * *before) / (n + 1.0));
+        (*before, *own) = (
+            value,
+            ((2.0 * n + 1.0) * x * value - n * *before) / (n + 1.0),
+        );
         Some(value)
     })
 }
@@ -30,7 +34,9 @@ fn scale(degree: usize) -> f64 {
 /// The derivative of this `order` of the polynomial of this `degree`, at x = 1.
 pub(crate) fn at_end(degree: usize, order: usize) -> f64 {
     let eigenvalue = |n: usize| (n * (n + 1)) as f64;
-    (0..order).fold(scale(degree), |value, n| value * (eigenvalue(degree) - eigenvalue(n)) / (2 * n + 2) as f64)
+    (0..order).fold(scale(degree), |value, n| {
+        value * (eigenvalue(degree) - eigenvalue(n)) / (2 * n + 2) as f64
+    })
 }
 
 /// The derivative of this `order` of the series in each column.
@@ -50,22 +56,30 @@ pub(crate) fn differentiate(series: &Mat<f64>, order: usize) -> Mat<f64> {
 }
 
 impl Lobatto {
-    /// The rule of so many points. The last few are kept, as an axis asks for its points one by one.
+    /// The rule of so many points. The last few are kept, as an axis asks for its points one by
+    /// one.
     pub fn of(size: usize) -> Rc<Self> {
         const KEPT: usize = 8;
         thread_local!(static RULES: RefCell<Vec<Rc<Lobatto>>> = const { RefCell::new(Vec::new()) });
         RULES.with_borrow_mut(|rules| {
-            rules.iter().find(|rule| rule.points.len() == size).cloned().unwrap_or_else(|| {
-                rules.insert(0, Rc::new(Self::new(size)));
-                rules.truncate(KEPT);
-                rules[0].clone()
-            })
+            rules
+                .iter()
+                .find(|rule| rule.points.len() == size)
+                .cloned()
+                .unwrap_or_else(|| {
+                    rules.insert(0, Rc::new(Self::new(size)));
+                    rules.truncate(KEPT);
+                    rules[0].clone()
+                })
         })
     }
 
     fn new(size: usize) -> Self {
         if size == 1 {
-            return Self { points: vec![-1.0], weights: vec![1.0] };
+            return Self {
+                points: vec![-1.0],
+                weights: vec![1.0],
+            };
         }
         let degree = (size - 1) as f64;
         let last_two = |x: f64| classical(x, size).fold([0.0; 2], |[_, before], own| [before, own]);
@@ -78,23 +92,45 @@ impl Lobatto {
         };
         let lower: Vec<f64> = (0..size / 2).map(root).collect();
         let middle = (size % 2 == 1).then_some(0.0);
-        let points: Vec<f64> = lower.iter().copied().chain(middle).chain(lower.iter().rev().map(|x| -x)).collect();
-        let weights = points.iter().map(|&x| (degree * (degree + 1.0) * last_two(x)[1].powi(2)).recip()).collect();
+        let points: Vec<f64> = lower
+            .iter()
+            .copied()
+            .chain(middle)
+            .chain(lower.iter().rev().map(|x| -x))
+            .collect();
+        let weights = points
+            .iter()
+            .map(|&x| (degree * (degree + 1.0) * last_two(x)[1].powi(2)).recip())
+            .collect();
         Self { points, weights }
     }
 
     /// From the coefficients of so many `terms` to values at the points.
     pub fn synthesis(&self, terms: usize) -> Mat<f64> {
-        let rows: Vec<Vec<f64>> = self.points.iter().map(|&x| classical(x, terms).collect()).collect();
-        Mat::from_fn(rows.len(), terms, |point, degree| scale(degree) * rows[point][degree])
+        let rows: Vec<Vec<f64>> = self
+            .points
+            .iter()
+            .map(|&x| classical(x, terms).collect())
+            .collect();
+        Mat::from_fn(rows.len(), terms, |point, degree| {
+            scale(degree) * rows[point][degree]
+        })
     }
 
     /// From values at the points to the coefficients of their polynomial.
     pub fn analysis(&self) -> Mat<f64> {
         let (size, values) = (self.points.len(), self.synthesis(self.points.len()));
         // The rule is exact but for the square of the last polynomial.
-        let square = |degree: usize| if degree + 1 == size { 2.0 + 1.0 / degree as f64 } else { 1.0 };
-        Mat::from_fn(size, size, |degree, point| self.weights[point] * values[(point, degree)] / square(degree))
+        let square = |degree: usize| {
+            if degree + 1 == size {
+                2.0 + 1.0 / degree as f64
+            } else {
+                1.0
+            }
+        };
+        Mat::from_fn(size, size, |degree, point| {
+            self.weights[point] * values[(point, degree)] / square(degree)
+        })
     }
 
     fn barycentric_weight(&self, point: usize) -> f64 {
@@ -115,16 +151,28 @@ impl Lobatto {
         (0..size).for_each(|row| first[(row, row)] = -first.row(row).iter().sum::<f64>());
         match order {
             0 => Mat::identity(size, size),
-            _ => (1..order).fold(first.clone(), |power, _| product(first.as_ref(), power.as_ref())),
+            _ => (1..order).fold(first.clone(), |power, _| {
+                product(first.as_ref(), power.as_ref())
+            }),
         }
     }
 
     /// The share of each point in the value at `x`.
     pub fn interpolation_weights(&self, x: f64) -> Vec<f64> {
-        if let Some(same) = self.points.iter().position(|point| (point - x).abs() < f64::EPSILON / 4.0) {
-            return (0..self.points.len()).map(|point| f64::from(point == same)).collect();
+        if let Some(same) = self
+            .points
+            .iter()
+            .position(|point| (point - x).abs() < f64::EPSILON / 4.0)
+        {
+            return (0..self.points.len())
+                .map(|point| f64::from(point == same))
+                .collect();
         }
-        let terms = self.points.iter().enumerate().map(|(index, point)| self.barycentric_weight(index) / (x - point));
+        let terms = self
+            .points
+            .iter()
+            .enumerate()
+            .map(|(index, point)| self.barycentric_weight(index) / (x - point));
         let total: f64 = terms.clone().sum();
         terms.map(|term| term / total).collect()
     }

@@ -1,6 +1,8 @@
-//! What an axis is: its points and weights, the modes or the stencils of its basis, and the transforms between them.
+//! What an axis is: its points and weights, the modes or the stencils of its basis, and the
+//! transforms between them.
 //!
-//! A new basis is a variant of `axis::Basis`, with a file here for its transforms and its derivatives.
+//! A new basis is a variant of `axis::Basis`, with a file here for its transforms and its
+//! derivatives.
 
 mod axis;
 mod closure;

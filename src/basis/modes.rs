@@ -29,22 +29,39 @@ impl ModeChunk {
     }
 
     pub fn direction(&self, index: usize) -> [f64; MAX_AXES] {
-        self.wavevector(index).map(|along| along / self.squared[index].sqrt())
+        self.wavevector(index)
+            .map(|along| along / self.squared[index].sqrt())
     }
 
     /// Its own stretch of each spectrum.
     pub fn cut(&self, spectra: &[Vec<Complex64>]) -> Vec<Vec<Complex64>> {
-        spectra.iter().map(|spectrum| spectrum[self.first..][..self.modes.len()].to_vec()).collect()
+        spectra
+            .iter()
+            .map(|spectrum| spectrum[self.first..][..self.modes.len()].to_vec())
+            .collect()
     }
 }
 
-/// Takes from a vector's amplitudes what lies along the unit vector `direction`, and gives the square of
-/// that. Each component has `width` of them.
-pub(crate) fn project(direction: [f64; MAX_AXES], width: usize, amplitudes: &mut [Complex64]) -> f64 {
+/// Takes from a vector's amplitudes what lies along the unit vector `direction`, and gives the
+/// square of that. Each component has `width` of them.
+pub(crate) fn project(
+    direction: [f64; MAX_AXES],
+    width: usize,
+    amplitudes: &mut [Complex64],
+) -> f64 {
     let mut removed = 0.0;
     for lane in 0..width {
-        let along: Complex64 = amplitudes[lane..].iter().step_by(width).zip(direction).map(|(own, n)| n * own).sum();
-        amplitudes[lane..].iter_mut().step_by(width).zip(direction).for_each(|(own, n)| *own -= n * along);
+        let along: Complex64 = amplitudes[lane..]
+            .iter()
+            .step_by(width)
+            .zip(direction)
+            .map(|(own, n)| n * own)
+            .sum();
+        amplitudes[lane..]
+            .iter_mut()
+            .step_by(width)
+            .zip(direction)
+            .for_each(|(own, n)| *own -= n * along);
         removed += along.norm_sqr();
     }
     removed
@@ -58,8 +75,9 @@ pub(crate) fn project(direction: [f64; MAX_AXES], width: usize, amplitudes: &mut
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Modes {
     pub grid: Grid,
-    /// The largest |m| on each axis. If there are none, an array holds the values at the points, as real parts.
-    /// Across spectral walls it is the highest degree, and an array is a mixed one.
+    /// The largest |m| on each axis. If there are none, an array holds the values at the points,
+    /// as real parts. Across spectral walls it is the highest degree, and an array is a mixed
+    /// one.
     pub highest: Vec<usize>,
     /// Whether the entries outside the ellipsoid with those half-axes stay zero.
     pub is_spherical: bool,
@@ -68,7 +86,11 @@ pub(crate) struct Modes {
 impl Grid {
     /// The box of modes up to the `highest` on each axis.
     pub fn modes_up_to(&self, highest: Vec<usize>) -> Modes {
-        Modes { grid: self.clone(), highest, is_spherical: false }
+        Modes {
+            grid: self.clone(),
+            highest,
+            is_spherical: false,
+        }
     }
 
     /// The layout of the values at the points themselves.
@@ -77,12 +99,16 @@ impl Grid {
     }
 
     /// The modes with (degree + 1)|m| < size on each axis, which products of that degree cannot
-    /// alias. Degree 1 gives every mode but the Nyquist one. A grid with walls has no modes, and gives `nodal`.
+    /// alias. Degree 1 gives every mode but the Nyquist one. A grid with walls has no modes, and
+    /// gives `nodal`.
     pub fn modes(&self, degree: u32) -> Modes {
         if self.has_walls() {
             return self.nodal();
         }
-        let highest = self.axes.iter().map(|axis| (axis.size - 1) / (degree as usize + 1));
+        let highest = self
+            .axes
+            .iter()
+            .map(|axis| (axis.size - 1) / (degree as usize + 1));
         self.modes_up_to(highest.collect())
     }
 }
@@ -95,14 +121,20 @@ impl Modes {
     pub fn len(&self) -> usize {
         match () {
             () if self.is_nodal() => self.grid.points(),
-            () if self.grid.has_walls() => self.wall_terms().iter().product::<usize>() * self.horizontal().len(),
+            () if self.grid.has_walls() => {
+                self.wall_terms().iter().product::<usize>() * self.horizontal().len()
+            }
             () => self.columns() * self.column_len(),
         }
     }
 
     /// The Legendre polynomials along each axis with walls.
     pub fn wall_terms(&self) -> Vec<usize> {
-        self.grid.wall_axes().into_iter().map(|axis| self.highest[axis] + 1).collect()
+        self.grid
+            .wall_axes()
+            .into_iter()
+            .map(|axis| self.highest[axis] + 1)
+            .collect()
     }
 
     pub fn horizontal(&self) -> Horizontal {
@@ -111,7 +143,13 @@ impl Modes {
 
     /// The same with every rank's columns.
     pub fn whole(&self) -> Self {
-        Self { grid: Grid { slab: Slab::WHOLE, ..self.grid.clone() }, ..self.clone() }
+        Self {
+            grid: Grid {
+                slab: Slab::WHOLE,
+                ..self.grid.clone()
+            },
+            ..self.clone()
+        }
     }
 
     /// Whether its first entry is the mean.
@@ -129,7 +167,10 @@ impl Modes {
     }
 
     pub fn column_len(&self) -> usize {
-        self.highest[..self.highest.len() - 1].iter().map(|highest| 2 * highest + 1).product()
+        self.highest[..self.highest.len() - 1]
+            .iter()
+            .map(|highest| 2 * highest + 1)
+            .product()
     }
 
     pub fn mode(&self, mut index: usize) -> Mode {
@@ -147,7 +188,10 @@ impl Modes {
 
     /// False if `mode` is out of range, or the mirror image of a stored one.
     pub fn holds(&self, mode: Mode) -> bool {
-        let in_range = mode.iter().zip(&self.highest).all(|(m, &highest)| m.unsigned_abs() as usize <= highest);
+        let in_range = mode
+            .iter()
+            .zip(&self.highest)
+            .all(|(m, &highest)| m.unsigned_abs() as usize <= highest);
         in_range
             && (!self.is_spherical || self.reach(mode) <= 1.0 + 1e-14)
             && mode.iter().rev().find(|&&m| m != 0).is_none_or(|&m| m > 0)
@@ -157,12 +201,24 @@ impl Modes {
     pub fn index(&self, mode: Mode) -> Option<usize> {
         let (last, slab) = (self.highest.len() - 1, self.grid.slab);
         let column = mode[last].unsigned_abs() as usize;
-        let [rank, column] = if slab.is_whole() { [0, column] } else { slab.owner(column) };
+        let [rank, column] = if slab.is_whole() {
+            [0, column]
+        } else {
+            slab.owner(column)
+        };
         (rank == slab.rank && self.holds(mode)).then(|| {
-            mode.iter().zip(&self.highest[..last]).rev().fold(column, |index, (&m, highest)| {
-                let count = 2 * highest + 1;
-                index * count + if m < 0 { count - m.unsigned_abs() as usize } else { m as usize }
-            })
+            mode.iter()
+                .zip(&self.highest[..last])
+                .rev()
+                .fold(column, |index, (&m, highest)| {
+                    let count = 2 * highest + 1;
+                    index * count
+                        + if m < 0 {
+                            count - m.unsigned_abs() as usize
+                        } else {
+                            m as usize
+                        }
+                })
         })
     }
 
@@ -173,8 +229,16 @@ impl Modes {
         (0..self.len()).map(move |_| {
             let mode = next;
             for (axis, (number, &highest)) in next.iter_mut().zip(&self.highest).enumerate() {
-                let stride = if axis == last { self.grid.slab.count as i64 } else { 1 };
-                *number = if axis < last && *number == highest as i64 { -*number } else { *number + stride };
+                let stride = if axis == last {
+                    self.grid.slab.count as i64
+                } else {
+                    1
+                };
+                *number = if axis < last && *number == highest as i64 {
+                    -*number
+                } else {
+                    *number + stride
+                };
                 if *number != 0 {
                     break;
                 }
@@ -196,7 +260,10 @@ impl Modes {
 
     /// How far a mode lies towards the edge of the box or the sphere.
     pub fn reach(&self, mode: Mode) -> f64 {
-        let shares = mode.iter().zip(&self.highest).map(|(m, &highest)| m.abs() as f64 / highest.max(1) as f64);
+        let shares = mode
+            .iter()
+            .zip(&self.highest)
+            .map(|(m, &highest)| m.abs() as f64 / highest.max(1) as f64);
         if self.is_spherical {
             shares.map(|share| share * share).sum::<f64>().sqrt()
         } else {
@@ -209,15 +276,31 @@ impl Modes {
         self.chunks_of(self.iter())
     }
 
-    pub fn chunks_of<I: Iterator<Item = Mode>>(&self, mut modes: I) -> impl Iterator<Item = ModeChunk> + use<I> {
+    pub fn chunks_of<I: Iterator<Item = Mode>>(
+        &self,
+        mut modes: I,
+    ) -> impl Iterator<Item = ModeChunk> + use<I> {
         let fundamentals = self.wavevector([1; MAX_AXES]);
         (0..).step_by(CHUNK).map_while(move |first| {
             let modes: Vec<Mode> = modes.by_ref().take(CHUNK).collect();
-            let along: [Vec<f64>; MAX_AXES] =
-                std::array::from_fn(|axis| modes.iter().map(|mode| mode[axis] as f64 * fundamentals[axis]).collect());
-            let squared =
-                along[0].iter().zip(&along[1]).zip(&along[2]).map(|((x, y), z)| x * x + y * y + z * z).collect();
-            (!modes.is_empty()).then_some(ModeChunk { first, modes, along, squared })
+            let along: [Vec<f64>; MAX_AXES] = std::array::from_fn(|axis| {
+                modes
+                    .iter()
+                    .map(|mode| mode[axis] as f64 * fundamentals[axis])
+                    .collect()
+            });
+            let squared = along[0]
+                .iter()
+                .zip(&along[1])
+                .zip(&along[2])
+                .map(|((x, y), z)| x * x + y * y + z * z)
+                .collect();
+            (!modes.is_empty()).then_some(ModeChunk {
+                first,
+                modes,
+                along,
+                squared,
+            })
         })
     }
 
@@ -230,32 +313,57 @@ impl Modes {
     }
 
     pub fn wavenumber(&self, mode: Mode) -> f64 {
-        self.wavevector(mode).iter().map(|k| k * k).sum::<f64>().sqrt()
+        self.wavevector(mode)
+            .iter()
+            .map(|k| k * k)
+            .sum::<f64>()
+            .sqrt()
     }
 
     /// What turns a mode's plain DFT sum into this layout's amplitude.
     pub fn dft_scale(&self) -> impl Fn(Mode) -> f64 + '_ {
         let share = 1.0 / self.grid.points() as f64;
-        move |mode| if self.holds(mode) { share / mean_square(mode) } else { 0.0 }
+        move |mode| {
+            if self.holds(mode) {
+                share / mean_square(mode)
+            } else {
+                0.0
+            }
+        }
     }
 
     /// The mean square of the field that has these parts.
     pub fn mean_square(&self, spectra: &[Vec<Complex64>]) -> f64 {
         let at = |(index, mode): (usize, Mode)| {
-            mean_square(mode) * spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>()
+            mean_square(mode)
+                * spectra
+                    .iter()
+                    .map(|part| part[index].norm_sqr())
+                    .sum::<f64>()
         };
         self.grid.slab.total(self.iter().enumerate().map(at).sum())
     }
 
-    /// Takes the divergence out of the vector that has these parts, and gives the mean square of what went.
+    /// Takes the divergence out of the vector that has these parts, and gives the mean square of
+    /// what went.
     pub fn project(&self, spectra: &mut [Vec<Complex64>]) -> f64 {
         let (width, mut removed) = (spectra.len() / self.highest.len(), 0.0);
         let mut own = vec![Complex64::ZERO; spectra.len()];
         for (index, mode) in self.iter().enumerate().skip(self.has_mean().into()) {
             let k = self.wavenumber(mode);
-            own.iter_mut().zip(&*spectra).for_each(|(own, part)| *own = part[index]);
-            removed += mean_square(mode) * project(self.wavevector(mode).map(|along| along / k), width, &mut own);
-            spectra.iter_mut().zip(&own).for_each(|(part, own)| part[index] = *own);
+            own.iter_mut()
+                .zip(&*spectra)
+                .for_each(|(own, part)| *own = part[index]);
+            removed += mean_square(mode)
+                * project(
+                    self.wavevector(mode).map(|along| along / k),
+                    width,
+                    &mut own,
+                );
+            spectra
+                .iter_mut()
+                .zip(&own)
+                .for_each(|(part, own)| part[index] = *own);
         }
         self.grid.slab.total(removed)
     }
@@ -265,18 +373,38 @@ impl Modes {
         if self.highest == from.highest && (from.is_spherical || !self.is_spherical) {
             return spectrum;
         }
-        let place = |mode: Mode| from.index(mode).filter(|_| !self.is_spherical || self.holds(mode));
-        self.iter().map(|mode| place(mode).map_or(Complex64::ZERO, |index| spectrum[index])).collect()
+        let place = |mode: Mode| {
+            from.index(mode)
+                .filter(|_| !self.is_spherical || self.holds(mode))
+        };
+        self.iter()
+            .map(|mode| place(mode).map_or(Complex64::ZERO, |index| spectrum[index]))
+            .collect()
     }
 }
 
 impl fmt::Display for Modes {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let along = AXIS_NAMES.iter().zip(&self.highest).zip(&self.grid.axes).map(|((name, highest), axis)| {
-            format!("{} ≤ {highest} along {name}", if axis.is_periodic() { "|m|" } else { "degree" })
-        });
-        let sphere = if self.is_spherical { "the sphere within " } else { "" };
-        write!(formatter, "{sphere}{}", along.collect::<Vec<_>>().join(", "))
+        let along = AXIS_NAMES
+            .iter()
+            .zip(&self.highest)
+            .zip(&self.grid.axes)
+            .map(|((name, highest), axis)| {
+                format!(
+                    "{} ≤ {highest} along {name}",
+                    if axis.is_periodic() { "|m|" } else { "degree" }
+                )
+            });
+        let sphere = if self.is_spherical {
+            "the sphere within "
+        } else {
+            ""
+        };
+        write!(
+            formatter,
+            "{sphere}{}",
+            along.collect::<Vec<_>>().join(", ")
+        )
     }
 }
 
@@ -292,7 +420,15 @@ mod tests {
 
     fn grid(sizes: &[usize]) -> Grid {
         Grid {
-            axes: sizes.iter().map(|&size| Axis { size, length: 1.0, origin: 0.0, basis: Basis::Fourier }).collect(),
+            axes: sizes
+                .iter()
+                .map(|&size| Axis {
+                    size,
+                    length: 1.0,
+                    origin: 0.0,
+                    basis: Basis::Fourier,
+                })
+                .collect(),
             slab: Slab::WHOLE,
         }
     }
@@ -307,8 +443,13 @@ mod tests {
     #[test]
     fn each_real_wave_is_stored_once() {
         let modes = grid(&[8, 6]).modes(1);
-        let stored = modes.iter().enumerate().filter_map(|(index, mode)| Some((index, modes.index(mode)?)));
-        let count = stored.inspect(|(index, found)| assert_eq!(index, found)).count();
+        let stored = modes
+            .iter()
+            .enumerate()
+            .filter_map(|(index, mode)| Some((index, modes.index(mode)?)));
+        let count = stored
+            .inspect(|(index, found)| assert_eq!(index, found))
+            .count();
         assert_eq!(2 * count - 1, 7 * 5);
     }
 }

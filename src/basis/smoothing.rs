@@ -1,4 +1,5 @@
-//! Smoothing on a grid with walls. It leaves the values on a Dirichlet wall as they are, and the slope at a Neumann one.
+//! Smoothing on a grid with walls. It leaves the values on a Dirichlet wall as they are, and the
+//! slope at a Neumann one.
 
 use super::axis::{Axis, Wall};
 use super::grid::Grid;
@@ -28,9 +29,12 @@ fn projection(axis: &Axis, factor: usize) -> SparseMatrix {
         sum.add((row / factor + 1) % coarse, share);
     });
     let injection = SparseMatrix::build([coarse, size], 0.0, |row, sum| sum.add(row * factor, 1.0));
-    let free: Vec<f64> =
-        (0..coarse).map(|node| f64::from(wall_at(axis, node * factor) != Some(Wall::Dirichlet))).collect();
-    let shares: Vec<f64> = (0..size).map(|point| wall_at(axis, point).map_or(1.0, |_| 0.5)).collect();
+    let free: Vec<f64> = (0..coarse)
+        .map(|node| f64::from(wall_at(axis, node * factor) != Some(Wall::Dirichlet)))
+        .collect();
+    let shares: Vec<f64> = (0..size)
+        .map(|point| wall_at(axis, point).map_or(1.0, |_| 0.5))
+        .collect();
     let inner = hats.times(&SparseMatrix::diagonal(&free), 0.0);
     let weighed = inner.scaled_by_row(&shares).transposed();
     let mass = weighed.times(&inner, 0.0);
@@ -42,7 +46,17 @@ fn projection(axis: &Axis, factor: usize) -> SparseMatrix {
     // The values at the coarse points, corrected by the projection of what they leave.
     let through = hats.times(&injection, 0.0);
     let left = weighed.times(&SparseMatrix::sum(&[(-1.0, &through)], 1.0, 0.0), 0.0);
-    SparseMatrix::sum(&[(1.0, &through), (1.0, &inner.times(&inverse.times(&left, NEGLIGIBLE), NEGLIGIBLE))], 0.0, 0.0)
+    SparseMatrix::sum(
+        &[
+            (1.0, &through),
+            (
+                1.0,
+                &inner.times(&inverse.times(&left, NEGLIGIBLE), NEGLIGIBLE),
+            ),
+        ],
+        0.0,
+        0.0,
+    )
 }
 
 impl Smoothing {
@@ -50,17 +64,24 @@ impl Smoothing {
     fn along(self, axis: &Axis) -> SparseMatrix {
         let (size, ghosts) = (axis.extended(), axis.ghosts());
         match self {
-            Self::Coarsen(factor) => projection(axis, factor).times(&axis.embedding().transposed(), 0.0),
-            Self::Average => SparseMatrix::build([axis.size, size], 0.0, |row, sum| match wall_at(axis, row) {
-                Some(Wall::Dirichlet) => sum.add(row + ghosts, 1.0),
-                _ => [(size - 1, 0.25), (0, 0.5), (1, 0.25)]
-                    .into_iter()
-                    .for_each(|(by, weight)| sum.add((row + ghosts + by) % size, weight)),
-            }),
+            Self::Coarsen(factor) => {
+                projection(axis, factor).times(&axis.embedding().transposed(), 0.0)
+            }
+            Self::Average => {
+                SparseMatrix::build([axis.size, size], 0.0, |row, sum| {
+                    match wall_at(axis, row) {
+                        Some(Wall::Dirichlet) => sum.add(row + ghosts, 1.0),
+                        _ => [(size - 1, 0.25), (0, 0.5), (1, 0.25)]
+                            .into_iter()
+                            .for_each(|(by, weight)| sum.add((row + ghosts + by) % size, weight)),
+                    }
+                })
+            }
         }
     }
 
-    /// In turn they take values on the extended grid to the smoothed ones, which hold but on Dirichlet walls.
+    /// In turn they take values on the extended grid to the smoothed ones, which hold but on
+    /// Dirichlet walls.
     pub fn passes(self, grid: &Grid) -> impl Iterator<Item = SparseMatrix> {
         let mut shape: Vec<usize> = grid.axes.iter().map(Axis::extended).collect();
         grid.axes.iter().enumerate().map(move |(index, axis)| {
@@ -70,11 +91,18 @@ impl Smoothing {
     }
 
     pub fn apply(self, grid: &Grid, values: &[f64]) -> Vec<f64> {
-        let smoothed = self
-            .passes(grid)
-            .fold(grid.on_each_axis(Axis::extrapolation).apply(values), |values, pass| pass.apply(&values));
+        let smoothed = self.passes(grid).fold(
+            grid.on_each_axis(Axis::extrapolation).apply(values),
+            |values, pass| pass.apply(&values),
+        );
         (0..values.len())
-            .map(|point| if grid.dirichlet_wall_at(point).is_some() { values[point] } else { smoothed[point] })
+            .map(|point| {
+                if grid.dirichlet_wall_at(point).is_some() {
+                    values[point]
+                } else {
+                    smoothed[point]
+                }
+            })
             .collect()
     }
 }

@@ -35,7 +35,8 @@ pub struct CaseBuilder {
     pub(super) edited: Option<Case>,
     /// The parameters that get increments, each with whether it counts as complex.
     pub(super) varied: Vec<(String, bool)>,
-    /// The solver's grid is this many times as fine as the case asks. Input and output stay on the case's own.
+    /// The solver's grid is this many times as fine as the case asks. Input and output stay on the
+    /// case's own.
     pub(super) refinement: usize,
 }
 
@@ -64,10 +65,22 @@ impl CaseBuilder {
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
         let (text, arrays) = match decode::read(path, &place)? {
             Some(text) => (text, Vec::new()),
-            None => Recording::open(path).and_then(|run| Ok((run.attribute("case")?, run.inputs()?)))?,
+            None => {
+                Recording::open(path).and_then(|run| Ok((run.attribute("case")?, run.inputs()?)))?
+            }
         };
-        let arrays = arrays.into_iter().map(|(key, array)| (key, Arc::new(array))).collect();
-        Ok(Self { inputs: Inputs { folder, arrays, ..Inputs::default() }, ..Self::from_toml(&text, place)? })
+        let arrays = arrays
+            .into_iter()
+            .map(|(key, array)| (key, Arc::new(array)))
+            .collect();
+        Ok(Self {
+            inputs: Inputs {
+                folder,
+                arrays,
+                ..Inputs::default()
+            },
+            ..Self::from_toml(&text, place)?
+        })
     }
 
     pub(crate) fn from_preset(name: &str) -> Result<Self> {
@@ -86,37 +99,59 @@ impl CaseBuilder {
     }
 
     fn put_real(self, path: &[&str], value: f64) -> Self {
-        self.put(path, |place| Item { place, value: Value::Float(value) })
+        self.put(path, |place| Item {
+            place,
+            value: Value::Float(value),
+        })
     }
 
     fn put_list(self, path: &[&str], values: impl Iterator<Item = Value>) -> Self {
         self.put(path, |place| Item {
-            value: Value::List(values.map(|value| Item { place: place.clone(), value }).collect()),
+            value: Value::List(
+                values
+                    .map(|value| Item {
+                        place: place.clone(),
+                        value,
+                    })
+                    .collect(),
+            ),
             place,
         })
     }
 
     fn put_names(self, key: &str, names: &[&str]) -> Self {
         let place = Place::new(&format!("equation.{key}"));
-        self.put_list(&["equation", key], names.iter().map(|name| Item::text(name, place.clone()).value))
+        self.put_list(
+            &["equation", key],
+            names
+                .iter()
+                .map(|name| Item::text(name, place.clone()).value),
+        )
     }
 
     /// `domain.size`: the grid points on each axis.
     pub fn size(self, size: &[usize]) -> Self {
         self.put_list(
             &["domain", "size"],
-            size.iter().map(|&points| Value::Integer(points.try_into().unwrap_or(i64::MAX))),
+            size.iter()
+                .map(|&points| Value::Integer(points.try_into().unwrap_or(i64::MAX))),
         )
     }
 
     /// `domain.length`: the period of each axis. The default is 2π.
     pub fn length(self, length: &[f64]) -> Self {
-        self.put_list(&["domain", "length"], length.iter().copied().map(Value::Float))
+        self.put_list(
+            &["domain", "length"],
+            length.iter().copied().map(Value::Float),
+        )
     }
 
     /// `domain.origin`: the first grid point on each axis. The default is 0.
     pub fn origin(self, origin: &[f64]) -> Self {
-        self.put_list(&["domain", "origin"], origin.iter().copied().map(Value::Float))
+        self.put_list(
+            &["domain", "origin"],
+            origin.iter().copied().map(Value::Float),
+        )
     }
 
     /// `equation.preset`: a preset's equation, default parameters and diagnostics.
@@ -154,9 +189,10 @@ impl CaseBuilder {
         self.put_text(&["initial", field], formula)
     }
 
-    /// Gives values on the grid to a `key` that could name a file: `initial.FIELD`, `forcing.FIELD`, or `parameters.NAME`
-    /// for a coefficient. The last axis runs fastest. The `shape` is the grid's, after an axis over a vector's components.
-    /// For initial fields, an axis over members may come first, and makes the case an ensemble.
+    /// Gives values on the grid to a `key` that could name a file: `initial.FIELD`,
+    /// `forcing.FIELD`, or `parameters.NAME` for a coefficient. The last axis runs fastest. The
+    /// `shape` is the grid's, after an axis over a vector's components. For initial fields, an
+    /// axis over members may come first, and makes the case an ensemble.
     ///
     /// The text of the case only labels the array. A run's file keeps a copy of it.
     pub fn array(self, key: &str, shape: &[usize], values: &[f64]) -> Self {
@@ -172,11 +208,17 @@ impl CaseBuilder {
         let (path, label): (Vec<&str>, _) = (key.split('.').collect(), label(key));
         if !matches!(path[..], ["initial" | "forcing" | "parameters", _]) {
             let refusal = "an array is for `initial.FIELD`, `forcing.FIELD` or `parameters.NAME`";
-            return Self { fault: self.fault.take().or(Some(Place::new(key).error(refusal))), ..self };
+            return Self {
+                fault: self.fault.take().or(Some(Place::new(key).error(refusal))),
+                ..self
+            };
         }
         self.inputs.arrays.insert(key.to_owned(), Arc::new(array));
         self.put(&path, |place| Item {
-            value: Value::Table(Table(vec![("file".into(), Item::text(&label, place.clone()))])),
+            value: Value::Table(Table(vec![(
+                "file".into(),
+                Item::text(&label, place.clone()),
+            )])),
             place,
         })
     }
@@ -223,11 +265,14 @@ impl CaseBuilder {
         self.set_from(key, value, &Place::new(key))
     }
 
-    /// As [`set`](Self::set), but a table adds to the one that is there, at every depth. One that describes another kind of
-    /// field or forcing, as `random` does after `file`, still replaces it.
+    /// As [`set`](Self::set), but a table adds to the one that is there, at every depth. One that
+    /// describes another kind of field or forcing, as `random` does after `file`, still
+    /// replaces it.
     pub fn merge(mut self, key: &str, value: &str) -> Self {
         let place = Place::new(key);
-        let result = self.parse_assignment(key, value, &place).and_then(|(path, item)| self.tree.merge(&path, item));
+        let result = self
+            .parse_assignment(key, value, &place)
+            .and_then(|(path, item)| self.tree.merge(&path, item));
         self.fault = self.fault.or(result.err());
         self
     }
@@ -247,15 +292,25 @@ impl CaseBuilder {
     }
 
     pub(crate) fn set_from(mut self, key: &str, value: &str, place: &Place) -> Self {
-        let result = self.parse_assignment(key, value, place).and_then(|(path, item)| self.tree.set(&path, item));
+        let result = self
+            .parse_assignment(key, value, place)
+            .and_then(|(path, item)| self.tree.set(&path, item));
         self.fault = self.fault.or(result.err());
         self
     }
 
     /// It also notes which parameters are set.
-    fn parse_assignment<'a>(&mut self, key: &'a str, value: &str, place: &Place) -> Result<(Vec<&'a str>, Item)> {
+    fn parse_assignment<'a>(
+        &mut self,
+        key: &'a str,
+        value: &str,
+        place: &Place,
+    ) -> Result<(Vec<&'a str>, Item)> {
         decode::check_length(value.len(), place)?;
-        let path: Vec<&str> = key.split('.').map(|part| part.trim().trim_matches(['"', '\''])).collect();
+        let path: Vec<&str> = key
+            .split('.')
+            .map(|part| part.trim().trim_matches(['"', '\'']))
+            .collect();
         if path.contains(&"") || path.len() > limits::NESTING {
             return Err(place.error("the key must be names joined by dots, such as `time.step`"));
         }
@@ -265,11 +320,18 @@ impl CaseBuilder {
         }
         match (path.as_slice(), self.tree.get(&path).map(|old| &old.value)) {
             (["parameters", name], None) => self.added_parameters.push((*name).to_owned()),
-            ([name], None) if !matches!(item.value, Value::Table(_) | Value::Text(_)) && !section::is_key(name) => {
-                return Err(place.error(format!("unknown key `{name}`; for a parameter, write `parameters.{name}`")));
+            ([name], None)
+                if !matches!(item.value, Value::Table(_) | Value::Text(_))
+                    && !section::is_key(name) =>
+            {
+                return Err(place.error(format!(
+                    "unknown key `{name}`; for a parameter, write `parameters.{name}`"
+                )));
             }
             // One number resizes every axis, and does not make the grid 1D.
-            (["domain", "size"], Some(Value::List(old))) if !matches!(item.value, Value::List(_)) => {
+            (["domain", "size"], Some(Value::List(old)))
+                if !matches!(item.value, Value::List(_)) =>
+            {
                 item = presets::repeated(&item, old.len())
             }
             _ => {}

@@ -11,7 +11,10 @@ use crate::text::{Place, format, names};
 /// `None` if it is an HDF5 file.
 pub(super) fn read(path: &Path, place: &Place) -> Result<Option<String>> {
     let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
+    let read = File::open(path).and_then(|file| {
+        file.take(limits::FILE_BYTES as u64 + 1)
+            .read_to_end(&mut bytes)
+    });
     read.map_err(|error| place.error(format!("cannot read the case file: {error}")))?;
     if bytes.starts_with(b"\x89HDF") {
         return Ok(None);
@@ -26,9 +29,10 @@ pub(super) fn read(path: &Path, place: &Place) -> Result<Option<String>> {
 
 pub(super) fn check_length(bytes: usize, place: &Place) -> Result<()> {
     if bytes > limits::FILE_BYTES {
-        return Err(
-            place.error(format!("this is larger than the limit of {}", format::bytes(limits::FILE_BYTES as f64)))
-        );
+        return Err(place.error(format!(
+            "this is larger than the limit of {}",
+            format::bytes(limits::FILE_BYTES as f64)
+        )));
     }
     Ok(())
 }
@@ -47,7 +51,10 @@ pub(super) fn decode(bytes: &[u8]) -> String {
 /// Mends what TOML forbids outside strings but people paste: typeset signs, spaces and quotes, and
 /// names such as `ν`. Every line keeps its number.
 pub(super) fn mend(text: &str) -> String {
-    let text = text.replace('\u{feff}', "").replace("\r\n", "\n").replace('\r', "\n");
+    let text = text
+        .replace('\u{feff}', "")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
     let mut mended = String::with_capacity(text.len());
     let mut rest = text.as_str();
     while let Some(first) = rest.chars().next() {
@@ -55,7 +62,9 @@ pub(super) fn mend(text: &str) -> String {
             '#' => rest.find('\n').unwrap_or(rest.len()),
             '"' | '\'' => string_length(rest),
             '“' | '‘' => typeset_string_length(rest).unwrap_or(first.len_utf8()),
-            _ if names::continues_name(first) => rest.find(|c| !names::continues_name(c)).unwrap_or(rest.len()),
+            _ if names::continues_name(first) => rest
+                .find(|c| !names::continues_name(c))
+                .unwrap_or(rest.len()),
             _ => first.len_utf8(),
         };
         let (token, later) = rest.split_at(length);
@@ -64,7 +73,9 @@ pub(super) fn mend(text: &str) -> String {
             _ if names::MINUS_SIGNS.contains(&first) => mended.push('-'),
             _ if first.is_whitespace() => mended.push(' '),
             _ if names::continues_name(first) => mended.push_str(&format!("\"{token}\"")),
-            '“' | '‘' => mended.push_str(&token.replace(['“', '”'], "\"").replace(['‘', '’'], "'")),
+            '“' | '‘' => {
+                mended.push_str(&token.replace(['“', '”'], "\"").replace(['‘', '’'], "'"))
+            }
             _ => mended.push_str(token),
         }
         rest = later;
@@ -80,15 +91,26 @@ fn string_length(text: &str) -> usize {
     let mut index = fence.len();
     while index < bytes.len() && (fence.len() == 3 || bytes[index] != b'\n') {
         if bytes[index..].starts_with(fence) {
-            return index + bytes[index..].iter().take_while(|&&byte| byte == quote).count();
+            return index
+                + bytes[index..]
+                    .iter()
+                    .take_while(|&&byte| byte == quote)
+                    .count();
         }
-        index += if quote == b'"' && bytes[index] == b'\\' { 2 } else { 1 };
+        index += if quote == b'"' && bytes[index] == b'\\' {
+            2
+        } else {
+            1
+        };
     }
     index.min(bytes.len())
 }
 
 fn typeset_string_length(text: &str) -> Option<usize> {
-    let (index, end) = text.char_indices().skip(1).find(|(_, c)| ['“', '‘', '”', '’', '\n'].contains(c))?;
+    let (index, end) = text
+        .char_indices()
+        .skip(1)
+        .find(|(_, c)| ['“', '‘', '”', '’', '\n'].contains(c))?;
     ['”', '’'].contains(&end).then_some(index + end.len_utf8())
 }
 
@@ -102,7 +124,10 @@ mod tests {
             mend("\u{feff}ν\u{a0}= 1e−3 # ν − 1\r\nu = \"ν\\\" − x\"\r"),
             "\"ν\" = 1e-3 # ν − 1\nu = \"ν\\\" − x\"\n"
         );
-        assert_eq!(mend("s = '''\nω = 'a' # −\n'''\nω₀ = “kdv”"), "s = '''\nω = 'a' # −\n'''\n\"ω₀\" = \"kdv\"");
+        assert_eq!(
+            mend("s = '''\nω = 'a' # −\n'''\nω₀ = “kdv”"),
+            "s = '''\nω = 'a' # −\n'''\n\"ω₀\" = \"kdv\""
+        );
         assert_eq!(mend("a = \"\"\nν = \"\\ν"), "a = \"\"\n\"ν\" = \"\\ν");
     }
 }

@@ -34,19 +34,32 @@ impl Case {
             }
         }
         // One may be given up, unless a forcing may take its rate from it.
-        let names: Vec<String> = trees[1].entries("diagnostics").iter().map(|(name, _)| name.clone()).collect();
-        for name in names.iter().filter(|name| *name != "energy" && self.0.as_run.get(&["diagnostics", name]).is_none())
+        let names: Vec<String> = trees[1]
+            .entries("diagnostics")
+            .iter()
+            .map(|(name, _)| name.clone())
+            .collect();
+        for name in names
+            .iter()
+            .filter(|name| *name != "energy" && self.0.as_run.get(&["diagnostics", name]).is_none())
         {
             trees[1].remove(&["diagnostics", name]);
         }
         for tree in &mut trees {
             FREE.iter().for_each(|path| _ = tree.remove(path));
             // These spell out a default.
-            if matches!(tree.get(&["seed"]), Some(Item { value: Value::Integer(0), .. })) {
+            if matches!(
+                tree.get(&["seed"]),
+                Some(Item {
+                    value: Value::Integer(0),
+                    ..
+                })
+            ) {
                 tree.remove(&["seed"]);
             }
             for (field, _) in tree.entries("forcing").to_vec() {
-                for path in ["random", "constant_power"].map(|kind| ["forcing", &field, kind, "of"]) {
+                for path in ["random", "constant_power"].map(|kind| ["forcing", &field, kind, "of"])
+                {
                     if matches!(tree.get(&path), Some(Item { value: Value::Text(text), .. }) if text.content.trim() == "energy")
                     {
                         tree.remove(&path);
@@ -64,10 +77,19 @@ impl Case {
         }
         Ok(trees[0].difference(&trees[1]).map(|key| {
             let path: Vec<&str> = key.split('.').collect();
-            let shown = |tree: &Table| tree.get(&path).map_or("not set".to_owned(), |item| item.to_toml().to_string());
+            let shown = |tree: &Table| {
+                tree.get(&path)
+                    .map_or("not set".to_owned(), |item| item.to_toml().to_string())
+            };
             let [here, there] = trees.each_ref().map(shown);
-            let is_short = [&here, &there].iter().all(|text| text.len() <= LONGEST_SHOWN && !text.contains('\n'));
-            let values = if is_short { format!(": it is {here} here and {there} there") } else { String::new() };
+            let is_short = [&here, &there]
+                .iter()
+                .all(|text| text.len() <= LONGEST_SHOWN && !text.contains('\n'));
+            let values = if is_short {
+                format!(": it is {here} here and {there} there")
+            } else {
+                String::new()
+            };
             format!("`{key}` differs from the case that wrote this file{values}")
         }))
     }
@@ -81,7 +103,9 @@ impl Case {
     /// Stands for the coefficients and forcings that came from files, if any did.
     pub(crate) fn data_checksum(&self) -> Option<String> {
         let mut seen = HashSet::new();
-        let equations = self.parameter_sets().map(|parameter_set| &parameter_set.problem().equation);
+        let equations = self
+            .parameter_sets()
+            .map(|parameter_set| &parameter_set.problem().equation);
         // Members share most arrays, and each counts once.
         let on_grid = equations
             .clone()
@@ -89,12 +113,21 @@ impl Case {
             .filter(|(name, _)| !is_wall_delta(name))
             .map(|(_, values)| values)
             .filter(|own| seen.insert(Arc::as_ptr(own)));
-        let on_grid = checksum(self.grid(), on_grid.map(|values| &**values).collect::<Vec<_>>().into_iter());
+        let on_grid = checksum(
+            self.grid(),
+            on_grid
+                .map(|values| &**values)
+                .collect::<Vec<_>>()
+                .into_iter(),
+        );
         let by_mode = equations
             .flat_map(|own| &own.mode_tables)
             .map(|table| &table.values)
             .filter(|own| seen.insert(Arc::as_ptr(own)));
-        let whole = Grid { slab: Slab::WHOLE, ..self.given_grid().clone() };
+        let whole = Grid {
+            slab: Slab::WHOLE,
+            ..self.given_grid().clone()
+        };
         on_grid
             .into_iter()
             .chain(checksum(&whole, by_mode.map(|values| &**values)))

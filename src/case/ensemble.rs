@@ -28,18 +28,32 @@ impl<'a> Lists<'a> {
         for (name, entry) in root.section("ensemble")?.section("parameters")?.iter() {
             let values = entry.items();
             if !(1..=limits::PARAMETER_SETS).contains(&values.len()) {
-                return Err(entry.error(format!("must list from 1 value to the limit of {}", limits::PARAMETER_SETS)));
+                return Err(entry.error(format!(
+                    "must list from 1 value to the limit of {}",
+                    limits::PARAMETER_SETS
+                )));
             }
-            if let Some((first, other)) = lists.first().filter(|(_, other)| other.len() != values.len()) {
-                let counts = format!("has {} values and `{first}` has {}", values.len(), other.len());
-                return Err(
-                    entry.error(format!("{counts}; the lists go side by side, so repeat values to get every pair"))
+            if let Some((first, other)) = lists
+                .first()
+                .filter(|(_, other)| other.len() != values.len())
+            {
+                let counts = format!(
+                    "has {} values and `{first}` has {}",
+                    values.len(),
+                    other.len()
                 );
+                return Err(entry.error(format!(
+                    "{counts}; the lists go side by side, so repeat values to get every pair"
+                )));
             }
             if [FAILED_AT, SEED_OFFSET, "member"].contains(&name) {
-                return Err(entry.error("has a name that the output file uses; give the parameter another"));
+                return Err(
+                    entry.error("has a name that the output file uses; give the parameter another")
+                );
             }
-            values.iter().try_for_each(|value| value.formula().map(drop))?;
+            values
+                .iter()
+                .try_for_each(|value| value.formula().map(drop))?;
             lists.push((name, values));
         }
         Ok(Self(lists))
@@ -50,7 +64,8 @@ impl<'a> Lists<'a> {
         let listed: Vec<&str> = self.0.iter().map(|(name, _)| *name).collect();
         names::position(&listed, name).map(|index| {
             format!(
-                "{place}: this does nothing, as the ensemble lists the values; set `ensemble.parameters.{}`",
+                "{place}: this does nothing, as the ensemble lists the values; set \
+                 `ensemble.parameters.{}`",
                 listed[index]
             )
         })
@@ -63,18 +78,22 @@ impl<'a> Lists<'a> {
     /// 1 if the case has no ensemble.
     pub fn members(&self, root: &Section<'_>, scope: &mut Scope) -> Result<usize> {
         let table = root.section("ensemble")?;
-        if root.get("ensemble").is_none() || (table.get("members").is_none() && !self.0.is_empty()) {
+        if root.get("ensemble").is_none() || (table.get("members").is_none() && !self.0.is_empty())
+        {
             return Ok(self.parameter_sets());
         }
         let entry = table.require("members", "16")?;
         match entry.whole(scope, 1..=limits::MEMBERS)? as usize {
             members if members.is_multiple_of(self.parameter_sets()) => Ok(members),
-            _ => Err(entry.error(format!("must be a multiple of the {} values in the lists", self.parameter_sets()))),
+            _ => Err(entry.error(format!(
+                "must be a multiple of the {} values in the lists",
+                self.parameter_sets()
+            ))),
         }
     }
 
-    /// The ensemble as a parameter set with so many `seeds` sees it, if the case has the table. Call it last, when all that uses a
-    /// parameter has been read.
+    /// The ensemble as a parameter set with so many `seeds` sees it, if the case has the table.
+    /// Call it last, when all that uses a parameter has been read.
     pub fn ensemble(
         &self,
         parameter_set: usize,
@@ -96,21 +115,47 @@ impl<'a> Lists<'a> {
 
 /// With fewer seeds than this, most lanes would be empty.
 const FEWEST_INTERLEAVED: usize = 4;
-/// Interleaving is suggested from so many seeds on, up to so many points. Longer rows fill the lanes by themselves.
+/// Interleaving is suggested from so many seeds on, up to so many points. Longer rows fill the
+/// lanes by themselves.
 const WORTH_INTERLEAVING: [usize; 2] = [16, 512];
 
-/// Sets `problem.interleaving` for an ensemble with so many `seeds`. It warns if the case asks for what cannot be had.
-pub(super) fn interleave(root: &Section<'_>, problem: &mut Problem, seeds: usize) -> Result<Option<String>> {
+/// Sets `problem.interleaving` for an ensemble with so many `seeds`. It warns if the case asks for
+/// what cannot be had.
+pub(super) fn interleave(
+    root: &Section<'_>,
+    problem: &mut Problem,
+    seeds: usize,
+) -> Result<Option<String>> {
     let obstacles = [
-        (problem.grid().axes.len() > 1, "in 2D and 3D, where one member fills the vectors"),
-        (problem.grid().has_walls() || problem.equation.discrete.is_some(), "with walls or sparse matrices"),
-        (problem.grid().row_size() % 2 == 1, "on an odd number of points"),
-        (problem.control.is_some() || problem.scheme.iterates(), "under step control or an implicit scheme"),
-        (seeds < FEWEST_INTERLEAVED, "with fewer than 4 members that have the same parameters"),
+        (
+            problem.grid().axes.len() > 1,
+            "in 2D and 3D, where one member fills the vectors",
+        ),
+        (
+            problem.grid().has_walls() || problem.equation.discrete.is_some(),
+            "with walls or sparse matrices",
+        ),
+        (
+            problem.grid().row_size() % 2 == 1,
+            "on an odd number of points",
+        ),
+        (
+            problem.control.is_some() || problem.scheme.iterates(),
+            "under step control or an implicit scheme",
+        ),
+        (
+            seeds < FEWEST_INTERLEAVED,
+            "with fewer than 4 members that have the same parameters",
+        ),
     ];
-    let obstacle = obstacles.into_iter().find_map(|(applies, what)| applies.then_some(what));
+    let obstacle = obstacles
+        .into_iter()
+        .find_map(|(applies, what)| applies.then_some(what));
     let Some(entry) = root.section("ensemble")?.get("interleave") else {
-        if obstacle.is_none() && seeds >= WORTH_INTERLEAVING[0] && problem.grid().points() <= WORTH_INTERLEAVING[1] {
+        if obstacle.is_none()
+            && seeds >= WORTH_INTERLEAVING[0]
+            && problem.grid().points() <= WORTH_INTERLEAVING[1]
+        {
             problem.interleaving = Interleaving::Suggested;
         }
         return Ok(None);
@@ -119,5 +164,7 @@ pub(super) fn interleave(root: &Section<'_>, problem: &mut Problem, seeds: usize
     if is_wanted && obstacle.is_none() {
         problem.interleaving = Interleaving::On;
     }
-    Ok(obstacle.filter(|_| is_wanted).map(|what| format!("{}: `{}` does nothing {what}", entry.place(), entry.key)))
+    Ok(obstacle
+        .filter(|_| is_wanted)
+        .map(|what| format!("{}: `{}` does nothing {what}", entry.place(), entry.key)))
 }

@@ -14,10 +14,20 @@ pub(super) struct Kinds<'a>([Vec<(&'a str, Entry<'a>)>; 3]);
 impl<'a> Kinds<'a> {
     pub fn read(equation: &Section<'a>) -> Result<Self> {
         let listed = |key: &str| -> Result<Vec<_>> {
-            let items = equation.get(key).map(|entry| entry.items()).unwrap_or_default();
-            items.into_iter().map(|item| Ok((item.text()?.content.trim(), item))).collect()
+            let items = equation
+                .get(key)
+                .map(|entry| entry.items())
+                .unwrap_or_default();
+            items
+                .into_iter()
+                .map(|item| Ok((item.text()?.content.trim(), item)))
+                .collect()
         };
-        Ok(Self([listed("complex")?, listed("vector")?, listed("solenoidal")?]))
+        Ok(Self([
+            listed("complex")?,
+            listed("vector")?,
+            listed("solenoidal")?,
+        ]))
     }
 
     /// `fields` are all that the system evolves. A solenoidal one is a vector, listed so or not.
@@ -40,11 +50,18 @@ impl<'a> Kinds<'a> {
 }
 
 /// The entries of a table whose keys are fields or components, in the order of the fields.
-pub(super) fn per_field<'a>(root: &Section<'a>, table: &str, fields: &Fields) -> Result<Vec<(Unknown, Entry<'a>)>> {
+pub(super) fn per_field<'a>(
+    root: &Section<'a>,
+    table: &str,
+    fields: &Fields,
+) -> Result<Vec<(Unknown, Entry<'a>)>> {
     let mut entries: Vec<(Unknown, Entry<'a>)> = Vec::new();
     for (name, entry) in root.section(table)?.iter() {
-        let field = fields.find(&format!("[{table}] field"), name).map_err(|cause| entry.place().error(cause))?;
-        let overlaps = |other: &Unknown| other.parts.clone().any(|part| field.parts.contains(&part));
+        let field = fields
+            .find(&format!("[{table}] field"), name)
+            .map_err(|cause| entry.place().error(cause))?;
+        let overlaps =
+            |other: &Unknown| other.parts.clone().any(|part| field.parts.contains(&part));
         if let Some((_, earlier)) = entries.iter().find(|(other, _)| overlaps(other)) {
             return Err(entry.error(format!("names the same field as `{}`", earlier.key)));
         }
@@ -56,20 +73,35 @@ pub(super) fn per_field<'a>(root: &Section<'a>, table: &str, fields: &Fields) ->
 
 /// One formula for `field`, or a list with one for each of its components.
 pub(super) fn formulas(entry: &Entry<'_>, field: &Unknown) -> Result<Vec<(Text, Unknown)>> {
-    let Value::List(items) = &entry.item.value else { return Ok(vec![(entry.formula()?, field.clone())]) };
+    let Value::List(items) = &entry.item.value else {
+        return Ok(vec![(entry.formula()?, field.clone())]);
+    };
     let (components, name) = (field.components(), &field.name);
     if !field.kind.is_vector {
-        return Err(entry
-            .error(format!("is a list, and `{name}` is a scalar; give one formula, or list it in `equation.vector`")));
+        return Err(entry.error(format!(
+            "is a list, and `{name}` is a scalar; give one formula, or list it in \
+             `equation.vector`"
+        )));
     }
     if items.len() != components.len() {
-        return Err(entry.error(format!("needs one formula for each axis: {}, not {}", components.len(), items.len())));
+        return Err(entry.error(format!(
+            "needs one formula for each axis: {}, not {}",
+            components.len(),
+            items.len()
+        )));
     }
-    entry.items().iter().zip(components).map(|(item, component)| Ok((item.formula()?, component))).collect()
+    entry
+        .items()
+        .iter()
+        .zip(components)
+        .map(|(item, component)| Ok((item.formula()?, component)))
+        .collect()
 }
 
 /// One value for each part of `field`.
 pub(super) fn values(entry: &Entry<'_>, field: &Unknown, scope: &mut Scope) -> Result<Vec<Sum>> {
-    let values = formulas(entry, field)?.into_iter().map(|(text, own)| scope.values_for(&text, &own));
+    let values = formulas(entry, field)?
+        .into_iter()
+        .map(|(text, own)| scope.values_for(&text, &own));
     Ok(values.collect::<Result<Vec<_>>>()?.concat())
 }

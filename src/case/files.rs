@@ -1,4 +1,5 @@
-//! The coefficients and forcings that a case reads from files. The members of an ensemble share them.
+//! The coefficients and forcings that a case reads from files. The members of an ensemble share
+//! them.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -44,16 +45,30 @@ pub(super) struct Files {
 /// The values of each part of `field` for one member, or `None` if they are complex and it is not.
 pub(super) fn parts_of(array: &Array, field: &Unknown, member: usize) -> Option<Vec<Vec<f64>>> {
     let component = |component: usize| {
-        let mut parts: Vec<Vec<f64>> = array.parts(member, component).map(<[f64]>::to_vec).collect();
-        let fits = parts.iter().skip(field.width()).flatten().all(|&value| value == 0.0);
+        let mut parts: Vec<Vec<f64>> = array
+            .parts(member, component)
+            .map(<[f64]>::to_vec)
+            .collect();
+        let fits = parts
+            .iter()
+            .skip(field.width())
+            .flatten()
+            .all(|&value| value == 0.0);
         parts.resize(field.width(), vec![0.0; parts[0].len()]);
         fits.then_some(parts)
     };
-    (0..field.components().len()).map(component).collect::<Option<Vec<_>>>().map(|parts| parts.concat())
+    (0..field.components().len())
+        .map(component)
+        .collect::<Option<Vec<_>>>()
+        .map(|parts| parts.concat())
 }
 
 pub(super) fn names_of(field: &Unknown) -> Vec<String> {
-    field.components().into_iter().map(|component| component.name).collect()
+    field
+        .components()
+        .into_iter()
+        .map(|component| component.name)
+        .collect()
 }
 
 pub(super) fn complex_for_real(source: &Source, field: &Unknown) -> crate::Error {
@@ -65,7 +80,10 @@ pub(super) fn complex_for_real(source: &Source, field: &Unknown) -> crate::Error
 
 impl Files {
     pub fn new(inputs: Inputs) -> Self {
-        let grid = Grid { axes: Vec::new(), slab: Slab::WHOLE };
+        let grid = Grid {
+            axes: Vec::new(),
+            slab: Slab::WHOLE,
+        };
         Self {
             inputs,
             grid,
@@ -78,7 +96,8 @@ impl Files {
         }
     }
 
-    /// What `take` makes of this member's values. The file is read once, and members with the same values share them.
+    /// What `take` makes of this member's values. The file is read once, and members with the same
+    /// values share them.
     fn parts(
         &mut self,
         (key, source): (&str, &Source),
@@ -88,9 +107,19 @@ impl Files {
         let (array, shared) = match self.read.entry(key.to_owned()) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
-                let (array, grid) = (source.load(&self.grid, names, self.members)?, source.grid.clone());
-                let (components, has_members, is_by_mode) = (names.len(), array.has_members(), source.is_by_mode);
-                self.arrays.push(GivenArray { key: key.to_owned(), grid, components, has_members, is_by_mode });
+                let (array, grid) = (
+                    source.load(&self.grid, names, self.members)?,
+                    source.grid.clone(),
+                );
+                let (components, has_members, is_by_mode) =
+                    (names.len(), array.has_members(), source.is_by_mode);
+                self.arrays.push(GivenArray {
+                    key: key.to_owned(),
+                    grid,
+                    components,
+                    has_members,
+                    is_by_mode,
+                });
                 self.warnings.extend(array.warning.clone());
                 entry.insert((array, None))
             }
@@ -98,7 +127,10 @@ impl Files {
         if let Some(parts) = shared {
             return Ok(parts.clone());
         }
-        let parts: Parts = take(array, self.member)?.into_iter().map(Arc::new).collect();
+        let parts: Parts = take(array, self.member)?
+            .into_iter()
+            .map(Arc::new)
+            .collect();
         if array.has_members() {
             self.varies = true;
         } else {
@@ -121,14 +153,23 @@ impl Files {
     }
 }
 
-/// Of arrays that each hold whole fields on `grid`, if there are any. It does not depend on how the grid is split.
-pub(super) fn checksum<'a>(grid: &Grid, arrays: impl Iterator<Item = &'a Vec<f64>>) -> Option<String> {
+/// Of arrays that each hold whole fields on `grid`, if there are any. It does not depend on how the
+/// grid is split.
+pub(super) fn checksum<'a>(
+    grid: &Grid,
+    arrays: impl Iterator<Item = &'a Vec<f64>>,
+) -> Option<String> {
     let (mut arrays, mut all) = (arrays.peekable(), Hasher::new());
     arrays.peek()?;
     for values in arrays.flat_map(|array| array.chunks(grid.own_points())) {
         let mut own = Hasher::new();
-        values.iter().for_each(|value| own.update(&value.to_le_bytes()));
-        for [sum, bytes] in grid.slab.gather(&[[own.finalize().into(), size_of_val(values) as u64]]) {
+        values
+            .iter()
+            .for_each(|value| own.update(&value.to_le_bytes()));
+        for [sum, bytes] in grid
+            .slab
+            .gather(&[[own.finalize().into(), size_of_val(values) as u64]])
+        {
             all.combine(&Hasher::new_with_initial_len(sum as u32, bytes));
         }
     }

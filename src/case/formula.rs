@@ -19,8 +19,9 @@ use crate::text::{Place, format::number};
 pub(crate) const NOTABLE_LOSS: f64 = 1e-3;
 /// The same for an initial field whose dropped modes would have died out.
 const NOTABLE_FORGOTTEN_LOSS: f64 = 1e-2;
-/// A coefficient may have a jump, which loses less than this, and whose effect shows in the solution's own tail.
-/// Between spectral walls it does not show there, so their bound, the second, is one that a jump passes.
+/// A coefficient may have a jump, which loses less than this, and whose effect shows in the
+/// solution's own tail. Between spectral walls it does not show there, so their bound, the second,
+/// is one that a jump passes.
 const NOTABLE_COEFFICIENT_LOSS: [f64; 2] = [0.3, 0.02];
 const NOTABLE_ALIASING: f64 = 0.3;
 const NOTABLE_INTEGRAL_ERROR: f64 = 0.02;
@@ -41,7 +42,10 @@ pub(crate) struct Formula {
 
 /// The kept modes of each of `values`, and the share of their rms that lies in the others.
 pub(super) fn dropped_share(problem: &Problem, values: &[Vec<f64>]) -> (Vec<Vec<Complex64>>, f64) {
-    let spectra: Vec<_> = values.iter().map(|values| fourier::analyse(&problem.kept, values)).collect();
+    let spectra: Vec<_> = values
+        .iter()
+        .map(|values| fourier::analyse(&problem.kept, values))
+        .collect();
     if let Some(galerkin) = &problem.galerkin {
         // Even where every polynomial is kept, the highest show what the points have aliased.
         let mut resolved = galerkin.modes.clone();
@@ -49,14 +53,25 @@ pub(super) fn dropped_share(problem: &Problem, values: &[Vec<f64>]) -> (Vec<Vec<
             let intervals = problem.grid().axes[axis].intervals();
             resolved.highest[axis] = resolved.highest[axis].min(intervals - intervals / 8);
         }
-        let beyond: Vec<Vec<f64>> = values.iter().map(|values| resolved.beyond(values)).collect();
-        return (spectra, (problem.grid().mean_square(&beyond) / problem.grid().mean_square(values)).sqrt());
+        let beyond: Vec<Vec<f64>> = values
+            .iter()
+            .map(|values| resolved.beyond(values))
+            .collect();
+        return (
+            spectra,
+            (problem.grid().mean_square(&beyond) / problem.grid().mean_square(values)).sqrt(),
+        );
     } else if problem.kept.is_nodal() {
         return (spectra, 0.0);
     }
-    let whole = problem.grid().slab.total(values.iter().flatten().map(|value| value * value).sum())
+    let whole = problem
+        .grid()
+        .slab
+        .total(values.iter().flatten().map(|value| value * value).sum())
         / problem.grid().points() as f64;
-    let lost = (1.0 - problem.kept.mean_square(&spectra) / whole).max(0.0).sqrt();
+    let lost = (1.0 - problem.kept.mean_square(&spectra) / whole)
+        .max(0.0)
+        .sqrt();
     (spectra, lost)
 }
 
@@ -69,37 +84,75 @@ pub(super) fn kept_modes(
 ) -> (Vec<Vec<Complex64>>, Option<String>) {
     let (spectra, lost) = dropped_share(problem, values);
     let warning = format!(
-        "{place}: {:.1}% of `{key}` (rms) is dropped, because the grid and its dealiasing keep only {}. \
-         It is not periodic, or it needs a larger domain.size",
+        "{place}: {:.1}% of `{key}` (rms) is dropped, because the grid and its dealiasing keep \
+         only {}. It is not periodic, or it needs a larger domain.size",
         100.0 * lost,
         problem.dealiased(),
     );
     let is_forgotten = key.starts_with("initial.") && damps_highest_mode(problem);
-    let bound = if is_forgotten { NOTABLE_FORGOTTEN_LOSS } else { NOTABLE_LOSS };
+    let bound = if is_forgotten {
+        NOTABLE_FORGOTTEN_LOSS
+    } else {
+        NOTABLE_LOSS
+    };
     (spectra, (lost > bound).then_some(warning))
 }
 
 /// Whether the linear terms of every part damp it, on a periodic grid.
 fn damps_highest_mode(problem: &Problem) -> bool {
-    let highest = std::array::from_fn(|axis| problem.kept.highest.get(axis).map_or(0, |&highest| highest as i64));
-    let mut symbols =
-        problem.equation.damping.iter().enumerate().map(|(part, terms)| terms.symbol_of(Atom::Field(part)));
+    let highest = std::array::from_fn(|axis| {
+        problem
+            .kept
+            .highest
+            .get(axis)
+            .map_or(0, |&highest| highest as i64)
+    });
+    let mut symbols = problem
+        .equation
+        .damping
+        .iter()
+        .enumerate()
+        .map(|(part, terms)| terms.symbol_of(Atom::Field(part)));
     !problem.kept.is_nodal()
-        && symbols
-            .all(|symbol| problem.kept.chunks_of([highest].into_iter()).all(|chunk| symbol.over(&chunk)[0].re < 0.0))
+        && symbols.all(|symbol| {
+            problem
+                .kept
+                .chunks_of([highest].into_iter())
+                .all(|chunk| symbol.over(&chunk)[0].re < 0.0)
+        })
 }
 
-/// A warning if the grid cannot show a formula: its values between the points are then not those of its series.
-pub(super) fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &Place) -> Option<String> {
+/// A warning if the grid cannot show a formula: its values between the points are then not those of
+/// its series.
+pub(super) fn aliasing(
+    problem: &Problem,
+    nodes: &[NodeId],
+    time: f64,
+    name: &str,
+    place: &Place,
+) -> Option<String> {
     let (graph, mut sums) = (&problem.equation.graph, [0.0; 2]);
-    for &node in nodes.iter().filter(|&&node| graph.is_formula(node) && !graph.traits(node).is_uniform()) {
+    for &node in nodes
+        .iter()
+        .filter(|&&node| graph.is_formula(node) && !graph.traits(node).is_uniform())
+    {
         if graph.has_averaged_singularity(node, problem.grid()) {
             continue;
         }
         let mut function = Functions::of_position_and_time(graph, &[node]);
-        let periodic = problem.grid().axes.iter().enumerate().filter(|(_, axis)| axis.is_periodic());
-        for (index, axis) in periodic.filter(|(index, _)| graph.traits(node).axes >> index & 1 == 1) {
-            let line = Grid { axes: vec![*axis], slab: Slab::WHOLE }.modes(1);
+        let periodic = problem
+            .grid()
+            .axes
+            .iter()
+            .enumerate()
+            .filter(|(_, axis)| axis.is_periodic());
+        for (index, axis) in periodic.filter(|(index, _)| graph.traits(node).axes >> index & 1 == 1)
+        {
+            let line = Grid {
+                axes: vec![*axis],
+                slab: Slab::WHOLE,
+            }
+            .modes(1);
             for mut point in (0..if graph.dimensions() == 1 { 1 } else { LINES })
                 .map(|number| scattered_point(problem.grid(), number))
             {
@@ -108,10 +161,14 @@ pub(super) fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &st
                         point[index] = coordinate + shift;
                         function.at_point(point, time)[0]
                     };
-                    fourier::analyse(&line, &axis.coordinates().into_iter().map(at).collect::<Vec<_>>())
+                    fourier::analyse(
+                        &line,
+                        &axis.coordinates().into_iter().map(at).collect::<Vec<_>>(),
+                    )
                 });
                 for ((mode, own), other) in line.iter().zip(on_points).zip(between) {
-                    let turned = own * Complex64::cis(line.wavenumber(mode) * SHIFT * axis.spacing());
+                    let turned =
+                        own * Complex64::cis(line.wavenumber(mode) * SHIFT * axis.spacing());
                     sums[0] += mean_square(mode) * (turned - other).norm_sqr();
                     sums[1] += mean_square(mode) * own.norm_sqr().max(other.norm_sqr());
                 }
@@ -120,40 +177,76 @@ pub(super) fn aliasing(problem: &Problem, nodes: &[NodeId], time: f64, name: &st
     }
     let share = Some((sums[0] / sums[1]).sqrt()).filter(|&share| share > NOTABLE_ALIASING)?;
     Some(format!(
-        "{place}: {name} varies too fast for the grid, and is aliased: between the points it differs from its series by {:.0}% (rms). \
-         It needs a larger domain.size",
+        "{place}: {name} varies too fast for the grid, and is aliased: between the points it \
+         differs from its series by {:.0}% (rms). It needs a larger domain.size",
         100.0 * share
     ))
 }
 
-/// A warning if a formula has features that fall between the points of a grid with walls, and so a wrong integral.
-fn missed_integral(problem: &Problem, nodes: &[NodeId], time: f64, name: &str, place: &Place) -> Option<String> {
-    let (graph, grid) =
-        (&problem.equation.graph, Some(problem.grid()).filter(|grid| grid.has_walls() && !grid.has_spectral_walls())?);
+/// A warning if a formula has features that fall between the points of a grid with walls, and so a
+/// wrong integral.
+fn missed_integral(
+    problem: &Problem,
+    nodes: &[NodeId],
+    time: f64,
+    name: &str,
+    place: &Place,
+) -> Option<String> {
+    let (graph, grid) = (
+        &problem.equation.graph,
+        Some(problem.grid()).filter(|grid| grid.has_walls() && !grid.has_spectral_walls())?,
+    );
     let mut middles = grid.periodic();
     for (middle, axis) in middles.axes.iter_mut().zip(&grid.axes) {
-        *middle =
-            Axis { size: axis.intervals(), length: axis.length, origin: axis.origin + axis.spacing() / 2.0, ..*middle };
+        *middle = Axis {
+            size: axis.intervals(),
+            length: axis.length,
+            origin: axis.origin + axis.spacing() / 2.0,
+            ..*middle
+        };
     }
-    let share = nodes.iter().filter(|&&node| graph.is_formula(node)).find_map(|&node| {
-        let [trapezoid, midpoint] = [grid, &middles].map(|own| {
-            let values = Sampler::new(graph, own, time, None).values(node);
-            values.iter().zip(own.quadrature_weights()).map(|(value, share)| share * value.abs()).sum::<f64>()
-        });
-        Some((trapezoid - midpoint).abs() / (trapezoid + midpoint)).filter(|&share| share > NOTABLE_INTEGRAL_ERROR)
-    })?;
+    let share = nodes
+        .iter()
+        .filter(|&&node| graph.is_formula(node))
+        .find_map(|&node| {
+            let [trapezoid, midpoint] = [grid, &middles].map(|own| {
+                let values = Sampler::new(graph, own, time, None).values(node);
+                values
+                    .iter()
+                    .zip(own.quadrature_weights())
+                    .map(|(value, share)| share * value.abs())
+                    .sum::<f64>()
+            });
+            Some((trapezoid - midpoint).abs() / (trapezoid + midpoint))
+                .filter(|&share| share > NOTABLE_INTEGRAL_ERROR)
+        })?;
     Some(format!(
-        "{place}: {name} varies too fast for the grid, whose points miss its integral by about {:.0}%. It needs a larger domain.size",
+        "{place}: {name} varies too fast for the grid, whose points miss its integral by about \
+         {:.0}%. It needs a larger domain.size",
         100.0 * share
     ))
 }
 
-/// For the functions of position within the right-hand sides, but for the `forcing` that has warnings of its own.
-pub(crate) fn coefficient_warning(problem: &Problem, forcing: &[Formula], time: f64) -> Option<String> {
+/// For the functions of position within the right-hand sides, but for the `forcing` that has
+/// warnings of its own.
+pub(crate) fn coefficient_warning(
+    problem: &Problem,
+    forcing: &[Formula],
+    time: f64,
+) -> Option<String> {
     let (equation, graph) = (&problem.equation, &problem.equation.graph);
-    let own = graph.reachable(forcing.iter().flat_map(|formula| formula.nodes.clone()), |_| false);
-    let roots = equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
-    let formulas = graph.reachable(roots, |id| graph.is_formula(id)).into_iter().filter(|id| !own.contains(id));
+    let own = graph.reachable(
+        forcing.iter().flat_map(|formula| formula.nodes.clone()),
+        |_| false,
+    );
+    let roots = equation
+        .sides
+        .iter()
+        .flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
+    let formulas = graph
+        .reachable(roots, |id| graph.is_formula(id))
+        .into_iter()
+        .filter(|id| !own.contains(id));
     let in_branches = equation.nodes_in_branches();
     // One that is not periodic is judged by what its term does at the edge.
     let periodic = formulas.filter(|&id| {
@@ -169,7 +262,8 @@ pub(crate) fn coefficient_warning(problem: &Problem, forcing: &[Formula], time: 
             let bound = NOTABLE_COEFFICIENT_LOSS[usize::from(problem.galerkin.is_some())];
             let lost = Some(dropped_share(problem, &[values]).1).filter(|&lost| lost > bound)?;
             Some(format!(
-                "{}: {:.0}% of {name} (rms) lies beyond the kept modes, {}. It needs a larger domain.size",
+                "{}: {:.0}% of {name} (rms) lies beyond the kept modes, {}. It needs a larger \
+                 domain.size",
                 equation.place,
                 100.0 * lost,
                 problem.dealiased()
@@ -189,12 +283,28 @@ impl Formula {
             .reachable(nodes.clone(), |_| false)
             .into_iter()
             .any(|id| matches!(scope.graph.node(id), Node::Random(..)));
-        Ok(Self { field: field.clone(), nodes, is_random, key: entry.key.clone(), place: entry.place().clone() })
+        Ok(Self {
+            field: field.clone(),
+            nodes,
+            is_random,
+            key: entry.key.clone(),
+            place: entry.place().clone(),
+        })
     }
 
     /// The kept modes of each part, and a warning if much lay in the others.
-    pub fn spectra(&self, problem: &Problem, time: f64, seed: u64) -> Result<(Vec<Vec<Complex64>>, Option<String>)> {
-        let (spectra, warning) = kept_modes(problem, &self.values(problem, time, seed)?, &self.key, &self.place);
+    pub fn spectra(
+        &self,
+        problem: &Problem,
+        time: f64,
+        seed: u64,
+    ) -> Result<(Vec<Vec<Complex64>>, Option<String>)> {
+        let (spectra, warning) = kept_modes(
+            problem,
+            &self.values(problem, time, seed)?,
+            &self.key,
+            &self.place,
+        );
         let name = format!("`{}`", self.key);
         // Random values at the points are meant to have every mode.
         let warning = warning
@@ -204,13 +314,16 @@ impl Formula {
         Ok((spectra, warning))
     }
 
-    /// The values of each part on the grid, which are all finite. `seed` is that of any random ones.
+    /// The values of each part on the grid, which are all finite. `seed` is that of any random
+    /// ones.
     pub fn values(&self, problem: &Problem, time: f64, seed: u64) -> Result<Vec<Vec<f64>>> {
         let mut sampler = Sampler::new(&problem.equation.graph, problem.grid(), time, None);
         sampler.seed = seed;
         sampler.takes_cell_means = self.key.starts_with("forcing");
         // A Dirichlet wall has its own value.
-        let is_used = |point: usize| self.key.starts_with("exact") || problem.grid().dirichlet_wall_at(point).is_none();
+        let is_used = |point: usize| {
+            self.key.starts_with("exact") || problem.grid().dirichlet_wall_at(point).is_none()
+        };
         let part = |&node: &NodeId| {
             problem.grid().slab.agree(finite(
                 problem.grid(),
@@ -225,7 +338,8 @@ impl Formula {
     }
 }
 
-/// The `values` that `key` gives at `time`, unless one that `is_used` is not finite. Any other such becomes zero.
+/// The `values` that `key` gives at `time`, unless one that `is_used` is not finite. Any other such
+/// becomes zero.
 pub(crate) fn finite(
     grid: &Grid,
     mut values: Vec<f64>,
@@ -234,7 +348,10 @@ pub(crate) fn finite(
     key: &str,
     place: &Place,
 ) -> Result<Vec<f64>> {
-    for (point, value) in (grid.first_point()..).zip(&mut values).filter(|(_, value)| !value.is_finite()) {
+    for (point, value) in (grid.first_point()..)
+        .zip(&mut values)
+        .filter(|(_, value)| !value.is_finite())
+    {
         if is_used(point) {
             return Err(place.error(format!(
                 "`{key}` is not finite: it is {value} at {}, t = {}",

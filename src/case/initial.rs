@@ -35,7 +35,14 @@ enum Given {
 
 impl Given {
     fn is_random(&self) -> bool {
-        matches!(self, Self::Random(_) | Self::Formula(Formula { is_random: true, .. }))
+        matches!(
+            self,
+            Self::Random(_)
+                | Self::Formula(Formula {
+                    is_random: true,
+                    ..
+                })
+        )
     }
 
     fn subject(&self) -> (&Unknown, &Place) {
@@ -64,19 +71,32 @@ pub(crate) struct InitialData {
 
 impl InitialData {
     pub(super) fn new(members: usize, seeds: usize) -> Self {
-        Self { members, seeds, arrays: BTreeMap::new() }
+        Self {
+            members,
+            seeds,
+            arrays: BTreeMap::new(),
+        }
     }
 
     /// The values of each part of `field`.
-    fn values(&mut self, field: &Unknown, source: &Source, grid: &Grid, member: usize) -> Result<Vec<Vec<f64>>> {
+    fn values(
+        &mut self,
+        field: &Unknown,
+        source: &Source,
+        grid: &Grid,
+        member: usize,
+    ) -> Result<Vec<Vec<f64>>> {
         let array = match self.arrays.entry(field.parts.start) {
             Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert(source.load(grid, &names_of(field), self.members)?),
+            Entry::Vacant(entry) => {
+                entry.insert(source.load(grid, &names_of(field), self.members)?)
+            }
         };
         parts_of(array, field, member).ok_or_else(|| complex_for_real(source, field))
     }
 
-    /// The kept modes of an array for `field`, for each of these members and its problem. Its shape is as under [initial].
+    /// The kept modes of an array for `field`, for each of these members and its problem. Its shape
+    /// is as under [initial].
     pub fn assigned<'a>(
         mut self,
         field: &Unknown,
@@ -94,7 +114,9 @@ impl InitialData {
             let subject = format!("the new `{}`", field.name);
             let misfit = match problem.between_walls() {
                 Some(between) => between.misfit(field, &spectra, (time, false), &subject),
-                None => is_solenoidal.then(|| project(problem, &mut spectra, notable, &subject)).flatten(),
+                None => is_solenoidal
+                    .then(|| project(problem, &mut spectra, notable, &subject))
+                    .flatten(),
             };
             if warnings.is_empty() {
                 warnings.extend(dropped.into_iter().chain(misfit));
@@ -110,37 +132,70 @@ impl InitialData {
 }
 
 impl Initial {
-    pub(super) fn read(root: &Section<'_>, scope: &mut Scope, system_place: &Place, inputs: &Inputs) -> Result<Self> {
+    pub(super) fn read(
+        root: &Section<'_>,
+        scope: &mut Scope,
+        system_place: &Place,
+        inputs: &Inputs,
+    ) -> Result<Self> {
         let entries = per_field(root, "initial", &scope.fields)?;
         let is_missing = |field: &&Unknown| {
-            field.parts.clone().all(|part| entries.iter().all(|(given, _)| !given.parts.contains(&part)))
+            field.parts.clone().all(|part| {
+                entries
+                    .iter()
+                    .all(|(given, _)| !given.parts.contains(&part))
+            })
         };
-        if let Some(Unknown { name, kind, .. }) =
-            scope.fields.declared.iter().chain(&scope.fields.scalars).find(is_missing)
+        if let Some(Unknown { name, kind, .. }) = scope
+            .fields
+            .declared
+            .iter()
+            .chain(&scope.fields.scalars)
+            .find(is_missing)
         {
-            let needed_at = root.get("initial").or(root.get("equation")).map_or(system_place, |entry| entry.place());
-            let example = if kind.is_vector { "[\"…\", …]" } else { "\"…\"" };
-            return Err(needed_at
-                .error(format!("the field `{name}` has no initial value; add `{name} = {example}` under [initial]")));
+            let needed_at = root
+                .get("initial")
+                .or(root.get("equation"))
+                .map_or(system_place, |entry| entry.place());
+            let example = if kind.is_vector {
+                "[\"…\", …]"
+            } else {
+                "\"…\""
+            };
+            return Err(needed_at.error(format!(
+                "the field `{name}` has no initial value; add `{name} = {example}` under [initial]"
+            )));
         }
         let mut given = Vec::new();
         for (field, entry) in entries {
             let (items, components) = (entry.items(), field.components());
-            let has_tables = items.iter().any(|item| matches!(item.item.value, Value::Table(_)));
-            let is_split = has_tables && matches!(entry.item.value, Value::List(_)) && items.len() == components.len();
-            for (entry, field) in
-                if is_split { items.into_iter().zip(components).collect() } else { vec![(entry, field)] }
-            {
+            let has_tables = items
+                .iter()
+                .any(|item| matches!(item.item.value, Value::Table(_)));
+            let is_split = has_tables
+                && matches!(entry.item.value, Value::List(_))
+                && items.len() == components.len();
+            for (entry, field) in if is_split {
+                items.into_iter().zip(components).collect()
+            } else {
+                vec![(entry, field)]
+            } {
                 given.push(match &entry.item.value {
-                    Value::Table(table) if table.get(&["file"]).is_some() => {
-                        Given::File(field, Source::read(&entry, &entry.section()?, inputs, scope)?)
-                    }
+                    Value::Table(table) if table.get(&["file"]).is_some() => Given::File(
+                        field,
+                        Source::read(&entry, &entry.section()?, inputs, scope)?,
+                    ),
                     Value::Table(_) => Given::Random(Random::read(root, &entry, &field, scope)?),
-                    _ => Given::Formula(scope.within(Context::Initial, |scope| Formula::read(&entry, &field, scope))?),
+                    _ => Given::Formula(scope.within(Context::Initial, |scope| {
+                        Formula::read(&entry, &field, scope)
+                    })?),
                 });
             }
         }
-        Ok(Self { given, seed: super::seeds::of_formulas(root, scope)? })
+        Ok(Self {
+            given,
+            seed: super::seeds::of_formulas(root, scope)?,
+        })
     }
 
     fn given_arrays(&self) -> impl Iterator<Item = (&Unknown, &Source)> {
@@ -152,51 +207,86 @@ impl Initial {
 
     /// Each of a program's arrays.
     pub(super) fn arrays_mut(&mut self) -> impl Iterator<Item = &mut Arc<Field>> {
-        self.given
-            .iter_mut()
-            .filter_map(|given| if let Given::File(_, source) = given { source.array.as_mut() } else { None })
+        self.given.iter_mut().filter_map(|given| {
+            if let Given::File(_, source) = given {
+                source.array.as_mut()
+            } else {
+                None
+            }
+        })
     }
 
-    /// The grid that a `field` is given on, if it is given by its values; and whether a program has given all members the same.
+    /// The grid that a `field` is given on, if it is given by its values; and whether a program has
+    /// given all members the same.
     pub(super) fn layout_of(&self, field: &Unknown) -> (Option<&Grid>, bool) {
         let own = || {
-            self.given.iter().filter(|given| given.subject().0.parts.clone().any(|part| field.parts.contains(&part)))
+            self.given.iter().filter(|given| {
+                given
+                    .subject()
+                    .0
+                    .parts
+                    .clone()
+                    .any(|part| field.parts.contains(&part))
+            })
         };
         let is_shared = |given: &Given| matches!(given, Given::File(own, source) if source.is_array() && source.members(&names_of(own)).is_none());
         (
-            own().find_map(|given| if let Given::File(_, source) = given { Some(&source.grid) } else { None }),
+            own().find_map(|given| {
+                if let Given::File(_, source) = given {
+                    Some(&source.grid)
+                } else {
+                    None
+                }
+            }),
             own().all(is_shared),
         )
     }
 
     /// Each part that a formula gives, with its node.
     pub fn formulas(&self) -> impl Iterator<Item = (usize, NodeId)> {
-        let formulas =
-            self.given.iter().filter_map(|given| if let Given::Formula(own) = given { Some(own) } else { None });
+        let formulas = self.given.iter().filter_map(|given| {
+            if let Given::Formula(own) = given {
+                Some(own)
+            } else {
+                None
+            }
+        });
         formulas.flat_map(|own| own.field.parts.clone().zip(own.nodes.iter().copied()))
     }
 
-    /// A warning if a formula has `t` and lacks a coordinate, as a pulse has that is typed in the terms of fibre optics.
-    /// A formula that is also the `exact` solution does mean the time.
+    /// A warning if a formula has `t` and lacks a coordinate, as a pulse has that is typed in the
+    /// terms of fibre optics. A formula that is also the `exact` solution does mean the time.
     pub(super) fn time_warning(&self, graph: &Graph, exact: &[Formula]) -> Option<String> {
         let has_axis = |given: &Given, axis: usize| match given {
             Given::Formula(formula) => {
-                let mut nodes = graph.reachable(formula.nodes.clone(), |_| false).into_iter();
-                nodes.any(|id| *graph.node(id) == Node::Coordinate(axis) || matches!(graph.node(id), Node::Data(_)))
+                let mut nodes = graph
+                    .reachable(formula.nodes.clone(), |_| false)
+                    .into_iter();
+                nodes.any(|id| {
+                    *graph.node(id) == Node::Coordinate(axis)
+                        || matches!(graph.node(id), Node::Data(_))
+                })
             }
             Given::Random(_) | Given::File(..) => true,
         };
         self.given.iter().find_map(|given| {
-            let Given::Formula(formula) = given else { return None };
-            let is_exact = |node: &NodeId| exact.iter().any(|solution| solution.nodes.contains(node));
-            formula.nodes.iter().find(|node| graph.traits(**node).on_time && !is_exact(node))?;
+            let Given::Formula(formula) = given else {
+                return None;
+            };
+            let is_exact =
+                |node: &NodeId| exact.iter().any(|solution| solution.nodes.contains(node));
+            formula
+                .nodes
+                .iter()
+                .find(|node| graph.traits(**node).on_time && !is_exact(node))?;
             let mut axes = 0..graph.dimensions();
             let is_uniform = !axes.clone().any(|axis| has_axis(given, axis));
             let unused = axes.find(|&axis| !self.given.iter().any(|other| has_axis(other, axis)));
             let axis = AXIS_NAMES[unused.or(is_uniform.then_some(0))?];
             Some(format!(
-                "{}: the initial `{}` has `t` and no `{axis}`. `t` is the time, which is `time.start` here, so the field does \
-                 not vary along {axis}. If `t` is meant as a coordinate, write `{axis}`; if not, write its value",
+                "{}: the initial `{}` has `t` and no `{axis}`. `t` is the time, which is \
+                 `time.start` here, so the field does not vary along {axis}. If `t` is meant as a \
+                 coordinate, write `{axis}`; if not, write its value",
                 formula.place, formula.field.name
             ))
         })
@@ -209,26 +299,47 @@ impl Initial {
 
     /// The members that a program's arrays have values for, if any has an axis over them.
     pub(super) fn members(&self) -> Option<usize> {
-        self.given_arrays().filter_map(|(field, source)| source.members(&names_of(field))).max()
+        self.given_arrays()
+            .filter_map(|(field, source)| source.members(&names_of(field)))
+            .max()
     }
 
-    /// Files are read only when a run begins, as they may be large or not there yet. A program's arrays are at hand.
+    /// Files are read only when a run begins, as they may be large or not there yet. A program's
+    /// arrays are at hand.
     pub(super) fn check_arrays(&self, grid: &Grid, mut initial_data: InitialData) -> Result<()> {
-        self.given_arrays().try_for_each(|(field, source)| initial_data.values(field, source, grid, 0).map(drop))
+        self.given_arrays()
+            .try_for_each(|(field, source)| initial_data.values(field, source, grid, 0).map(drop))
     }
 
     /// Whether members can start differently with the same parameters.
     pub fn may_vary(&self) -> bool {
-        self.given.iter().any(|given| !matches!(given, Given::Formula(Formula { is_random: false, .. })))
+        self.given.iter().any(|given| {
+            !matches!(
+                given,
+                Given::Formula(Formula {
+                    is_random: false,
+                    ..
+                })
+            )
+        })
     }
 
     pub fn has_random_points(&self) -> bool {
-        self.given.iter().any(|given| matches!(given, Given::Formula(Formula { is_random: true, .. })))
+        self.given.iter().any(|given| {
+            matches!(
+                given,
+                Given::Formula(Formula {
+                    is_random: true,
+                    ..
+                })
+            )
+        })
     }
 
     /// Whether a field is rough on any grid. Any random one is, where spectral walls cut it off.
     pub fn is_rough(&self, grid: &Grid) -> bool {
-        self.has_random_points() || (grid.has_spectral_walls() && self.given.iter().any(Given::is_random))
+        self.has_random_points()
+            || (grid.has_spectral_walls() && self.given.iter().any(Given::is_random))
     }
 
     /// As `Case::noise_generation`, for kicks with these `seeds`.
@@ -250,9 +361,14 @@ impl Initial {
         let mut parts = Vec::new();
         for given in &self.given {
             parts.extend(match given {
-                Given::Random(_) | Given::Formula(Formula { is_random: true, .. }) => return Ok(None),
+                Given::Random(_)
+                | Given::Formula(Formula {
+                    is_random: true, ..
+                }) => return Ok(None),
                 Given::Formula(formula) => formula.values(problem, problem.start, 0)?,
-                Given::File(field, source) => initial_data.values(field, source, problem.grid(), member)?,
+                Given::File(field, source) => {
+                    initial_data.values(field, source, problem.grid(), member)?
+                }
             });
         }
         Ok(Some(parts))
@@ -266,16 +382,28 @@ impl Initial {
         initial_data: &mut InitialData,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Vec<Complex64>>> {
-        let (mut spectra, mut places, offset) =
-            (Vec::new(), Vec::new(), problem.first_seed + (member % initial_data.seeds) as u64);
+        let (mut spectra, mut places, offset) = (
+            Vec::new(),
+            Vec::new(),
+            problem.first_seed + (member % initial_data.seeds) as u64,
+        );
         for given in &self.given {
             let (own, warning) = match given {
-                Given::Random(random) => (random.spectra(problem, offset)?, random.warning(problem)),
-                Given::Formula(formula) => formula.spectra(problem, problem.start, self.seed(offset))?,
+                Given::Random(random) => {
+                    (random.spectra(problem, offset)?, random.warning(problem))
+                }
+                Given::Formula(formula) => {
+                    formula.spectra(problem, problem.start, self.seed(offset))?
+                }
                 Given::File(field, source) => {
                     let values = initial_data.values(field, source, problem.grid(), member)?;
                     warnings.extend(initial_data.arrays[&field.parts.start].warning.clone());
-                    kept_modes(problem, &values, &format!("initial.{}", field.name), &source.place)
+                    kept_modes(
+                        problem,
+                        &values,
+                        &format!("initial.{}", field.name),
+                        &source.place,
+                    )
                 }
             };
             let (field, place) = given.subject();
@@ -285,21 +413,36 @@ impl Initial {
             warnings.extend(warning);
         }
         for field in &problem.equation.fields.declared {
-            let subject = format!("{}: the initial `{}`", places[field.parts.start], field.name);
-            let is_random =
-                self.given.iter().any(|own| own.is_random() && field.parts.contains(&own.subject().0.parts.start));
+            let subject = format!(
+                "{}: the initial `{}`",
+                places[field.parts.start], field.name
+            );
+            let is_random = self
+                .given
+                .iter()
+                .any(|own| own.is_random() && field.parts.contains(&own.subject().0.parts.start));
             let own = &mut spectra[field.parts.clone()];
             warnings.extend(match problem.between_walls() {
                 Some(between) => between.misfit(field, own, (problem.start, is_random), &subject),
-                None => field.kind.is_solenoidal.then(|| project(problem, own, NOTABLE_DIVERGENCE, &subject)).flatten(),
+                None => field
+                    .kind
+                    .is_solenoidal
+                    .then(|| project(problem, own, NOTABLE_DIVERGENCE, &subject))
+                    .flatten(),
             });
         }
         Ok(spectra)
     }
 }
 
-/// Makes a vector divergence-free, with a warning that begins with `subject` if that removes more than a `notable` share of it.
-fn project(problem: &Problem, spectra: &mut [Vec<Complex64>], notable: f64, subject: &str) -> Option<String> {
+/// Makes a vector divergence-free, with a warning that begins with `subject` if that removes more
+/// than a `notable` share of it.
+fn project(
+    problem: &Problem,
+    spectra: &mut [Vec<Complex64>],
+    notable: f64,
+    subject: &str,
+) -> Option<String> {
     let whole = problem.kept.mean_square(spectra);
     let removed = (problem.kept.project(spectra) / whole).sqrt();
     (removed > notable).then(|| divergence_warning(subject, removed))

@@ -57,7 +57,8 @@ pub struct Case(Arc<Checked>);
 #[derive(Clone)]
 struct Checked {
     problem: Arc<Problem>,
-    /// That of `domain.size`, which input and output are on. Under the 3/2 rule the solver's is finer.
+    /// That of `domain.size`, which input and output are on. Under the 3/2 rule the solver's is
+    /// finer.
     given_grid: Grid,
     schedule: Schedule,
     initial: Initial,
@@ -117,9 +118,15 @@ impl Case {
         }
     }
 
-    /// The same case, solved on a grid that is `factor` times as fine. Files and arrays are interpolated to that.
+    /// The same case, solved on a grid that is `factor` times as fine. Files and arrays are
+    /// interpolated to that.
     pub(crate) fn refined(&self, factor: usize) -> Result<Self> {
-        CaseBuilder { refinement: factor, edited: None, ..self.edit() }.build()
+        CaseBuilder {
+            refinement: factor,
+            edited: None,
+            ..self.edit()
+        }
+        .build()
     }
 
     /// The names of the fields, in the order in which the equation evolves them. A vector `u` is
@@ -130,7 +137,12 @@ impl Case {
 
     /// The grid points along each axis.
     pub fn coordinates(&self) -> Vec<Vec<f64>> {
-        self.0.given_grid.axes.iter().map(|axis| axis.coordinates()).collect()
+        self.0
+            .given_grid
+            .axes
+            .iter()
+            .map(|axis| axis.coordinates())
+            .collect()
     }
 
     /// `time.end`.
@@ -138,7 +150,8 @@ impl Case {
         self.0.schedule.end
     }
 
-    /// What looks wrong in the case, but not wrong enough to refuse it. A [`Simulation`](crate::Simulation) may find more.
+    /// What looks wrong in the case, but not wrong enough to refuse it. A
+    /// [`Simulation`](crate::Simulation) may find more.
     pub fn warnings(&self) -> &[String] {
         &self.0.warnings
     }
@@ -146,9 +159,16 @@ impl Case {
     /// The case's equation, grid and scheme in a line.
     pub fn outline(&self) -> String {
         let problem = self.problem();
-        let members = self.ensemble().map(|_| format!(", {} members", self.members())).unwrap_or_default();
+        let members = self
+            .ensemble()
+            .map(|_| format!(", {} members", self.members()))
+            .unwrap_or_default();
         let (fields, scheme) = (self.fields().join(", "), problem.scheme.title());
-        format!("{fields} on {} points{members}, {scheme}, {}", self.given_grid(), problem.precision)
+        format!(
+            "{fields} on {} points{members}, {scheme}, {}",
+            self.given_grid(),
+            problem.precision
+        )
     }
 
     /// Whether its output has an axis over members, even if there is only one.
@@ -158,7 +178,12 @@ impl Case {
 
     /// Those that a program gave it, each with its key.
     pub(crate) fn given_arrays(&self) -> impl Iterator<Item = (&str, &Field)> {
-        self.0.source.inputs.arrays.iter().map(|(key, array)| (&key[..], &**array))
+        self.0
+            .source
+            .inputs
+            .arrays
+            .iter()
+            .map(|(key, array)| (&key[..], &**array))
     }
 
     pub(crate) fn problem(&self) -> &Arc<Problem> {
@@ -219,6 +244,9 @@ impl fmt::Display for Case {
 
 impl fmt::Debug for Case {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("Case").field(&self.to_string()).finish()
+        formatter
+            .debug_tuple("Case")
+            .field(&self.to_string())
+            .finish()
     }
 }

@@ -15,7 +15,8 @@ use crate::storage::format::{DIAGNOSTICS, ENSEMBLE, FIELDS, FLUX, MEMBER, SPECTR
 use crate::text::format::number;
 use crate::text::{Place, names};
 
-pub(super) const PRECISIONS: [(&str, Precision); 2] = [("f32", Precision::F32), ("f64", Precision::F64)];
+pub(super) const PRECISIONS: [(&str, Precision); 2] =
+    [("f32", Precision::F32), ("f64", Precision::F64)];
 
 /// In a box this much longer than wide, the default shells hide the large scales.
 const ELONGATED: f64 = 4.0;
@@ -33,13 +34,21 @@ pub(crate) struct Output {
 }
 
 /// Under step control, Δt is one of them.
-pub(super) fn diagnostics(root: &Section<'_>, scope: &mut Scope, is_controlled: bool) -> Result<Vec<Diagnostic>> {
+pub(super) fn diagnostics(
+    root: &Section<'_>,
+    scope: &mut Scope,
+    is_controlled: bool,
+) -> Result<Vec<Diagnostic>> {
     let (table, mut diagnostics) = (root.section(DIAGNOSTICS)?, Vec::new());
     for (name, entry) in table.iter() {
-        if !names::is_name(name) || ["t", "k"].contains(&name) || (name == MEMBER && root.get(ENSEMBLE).is_some()) {
-            return Err(
-                entry.error("cannot name a diagnostic; use letters, digits and `_`, and not the name of an axis")
-            );
+        if !names::is_name(name)
+            || ["t", "k"].contains(&name)
+            || (name == MEMBER && root.get(ENSEMBLE).is_some())
+        {
+            return Err(entry.error(
+                "cannot name a diagnostic; use letters, digits and `_`, and not the name of an \
+                 axis",
+            ));
         }
         scope.add_diagnostic(name, entry.text()?)?;
     }
@@ -50,26 +59,39 @@ pub(super) fn diagnostics(root: &Section<'_>, scope: &mut Scope, is_controlled: 
         diagnostics.push(scope.diagnostic(name, entry.text()?)?);
     }
     if is_controlled && table.get("step").is_none() {
-        diagnostics.push(Diagnostic { name: "step".to_owned(), place: table.place, measure: Measure::Step });
+        diagnostics.push(Diagnostic {
+            name: "step".to_owned(),
+            place: table.place,
+            measure: Measure::Step,
+        });
     }
     Ok(diagnostics)
 }
 
-/// Takes out those that sparse matrices cannot give, and says which. A preset may have brought them.
+/// Takes out those that sparse matrices cannot give, and says which. A preset may have brought
+/// them.
 pub(super) fn drop_budgets(diagnostics: &mut Vec<Diagnostic>, grid: &Grid) -> Option<String> {
     let is_lost = |diagnostic: &mut Diagnostic| {
         !diagnostic.has_series()
             || (grid.has_walls()
-                && diagnostic.has(|own| matches!(own, Measure::Dissipation(_) | Measure::Injection(_))))
+                && diagnostic
+                    .has(|own| matches!(own, Measure::Dissipation(_) | Measure::Injection(_))))
     };
     let lost: Vec<Diagnostic> = diagnostics.extract_if(.., is_lost).collect();
-    let names: Vec<&str> = lost.iter().map(|diagnostic| diagnostic.name.as_str()).collect();
+    let names: Vec<&str> = lost
+        .iter()
+        .map(|diagnostic| diagnostic.name.as_str())
+        .collect();
     let cause = if grid.has_walls() {
         "budgets are not offered with walls"
     } else {
         "a flux is not offered where L is a sparse matrix"
     };
-    Some(format!("{}: {cause}, so the output has no {}", lost.first()?.place, names.join(", ")))
+    Some(format!(
+        "{}: {cause}, so the output has no {}",
+        lost.first()?.place,
+        names.join(", ")
+    ))
 }
 
 impl Output {
@@ -83,42 +105,77 @@ impl Output {
     ) -> Result<Self> {
         let table = root.section("output")?;
         let mut own = grid.clone();
-        for (axis, entry) in
-            own.axes.iter_mut().zip(table.get("size").map_or(Ok(Vec::new()), |entry| entry.per_axis(grid.axes.len()))?)
-        {
-            axis.size -= axis.intervals() - entry.whole(scope, 2..=axis.intervals() as u64)? as usize;
+        for (axis, entry) in own.axes.iter_mut().zip(
+            table
+                .get("size")
+                .map_or(Ok(Vec::new()), |entry| entry.per_axis(grid.axes.len()))?,
+        ) {
+            axis.size -=
+                axis.intervals() - entry.whole(scope, 2..=axis.intervals() as u64)? as usize;
         }
         super::domain::space_evenly(&table, &mut own)?;
         let level = |entry: Entry<'_>| match entry.switch() {
             Ok(is_on) => Ok(4 * u8::from(is_on)),
-            Err(_) if entry.choice("", &["gzip", "zlib", "deflate"].map(|name| (name, ()))).is_ok() => Ok(4),
+            Err(_)
+                if entry
+                    .choice("", &["gzip", "zlib", "deflate"].map(|name| (name, ())))
+                    .is_ok() =>
+            {
+                Ok(4)
+            }
             Err(_) if entry.choice("", &[("none", ())]).is_ok() => Ok(0),
             Err(_) => (entry.whole(scope, 0..=9).map(|level| level as u8))
                 .map_err(|_| entry.error("must be true, false, \"gzip\", or a level from 0 to 9")),
         };
-        let compression = table.get("compression").map(level).transpose()?.filter(|&level| level > 0);
+        let compression = table
+            .get("compression")
+            .map(level)
+            .transpose()?
+            .filter(|&level| level > 0);
 
         let mut taken = vec![DIAGNOSTICS, SPECTRA];
-        taken.extend(diagnostics.iter().any(|diagnostic| !diagnostic.has_series()).then_some(FLUX));
+        taken.extend(
+            diagnostics
+                .iter()
+                .any(|diagnostic| !diagnostic.has_series())
+                .then_some(FLUX),
+        );
         taken.extend(table.get("fields_every").map(|_| FIELDS));
-        taken.extend(grid.wall_axes().into_iter().filter(|_| grid.has_spectral_walls()).map(|axis| WEIGHTS[axis]));
+        taken.extend(
+            grid.wall_axes()
+                .into_iter()
+                .filter(|_| grid.has_spectral_walls())
+                .map(|axis| WEIGHTS[axis]),
+        );
         taken.extend(root.get(ENSEMBLE).iter().flat_map(|_| [ENSEMBLE, MEMBER]));
-        if let Some(name) = scope.fields.scalar_names.iter().find(|name| taken.contains(&name.as_str())) {
-            return Err(
-                system.error(format!("the output file has a group called `{name}`; give this field another name"))
-            );
+        if let Some(name) = scope
+            .fields
+            .scalar_names
+            .iter()
+            .find(|name| taken.contains(&name.as_str()))
+        {
+            return Err(system.error(format!(
+                "the output file has a group called `{name}`; give this field another name"
+            )));
         }
         taken.extend(AXIS_NAMES.into_iter().chain(["t"]));
         let mut derived: Vec<Derived> = Vec::new();
         for (name, entry) in table.section(FIELDS)?.iter() {
             for field in scope.derived(name, &entry.formula()?)? {
-                let mut fields = scope.fields.scalar_names.iter().chain(derived.iter().map(|other| &other.name));
+                let mut fields = scope
+                    .fields
+                    .scalar_names
+                    .iter()
+                    .chain(derived.iter().map(|other| &other.name));
                 if !names::is_name(name) {
                     return Err(entry.error("cannot name a field; use letters, digits and `_`"));
-                } else if taken.contains(&field.name.as_str()) || fields.any(|other| *other == field.name) {
-                    return Err(
-                        entry.error(format!("would be `{}` in the output file, which has that already", field.name))
-                    );
+                } else if taken.contains(&field.name.as_str())
+                    || fields.any(|other| *other == field.name)
+                {
+                    return Err(entry.error(format!(
+                        "would be `{}` in the output file, which has that already",
+                        field.name
+                    )));
                 }
                 derived.push(field);
             }
@@ -128,7 +185,9 @@ impl Output {
         }
         Ok(Self {
             path: table.get("path").map(|entry| path(&entry)).transpose()?,
-            precision: table.get("dtype").map_or(Ok(precision), |entry| entry.choice("dtype", &PRECISIONS))?,
+            precision: table
+                .get("dtype")
+                .map_or(Ok(precision), |entry| entry.choice("dtype", &PRECISIONS))?,
             grid: own,
             compression,
             derived,
@@ -139,34 +198,61 @@ impl Output {
 
 /// The spacings of the wavenumbers along the periodic axes.
 fn spacings(grid: &Grid) -> Interval {
-    Interval::around(grid.axes.iter().filter(|axis| axis.is_periodic()).map(|axis| axis.fundamental()))
+    Interval::around(
+        grid.axes
+            .iter()
+            .filter(|axis| axis.is_periodic())
+            .map(|axis| axis.fundamental()),
+    )
 }
 
 /// By default they are as wide as the largest spacing, so that none is empty.
 fn shells(table: &Section<'_>, grid: &Grid, scope: &mut Scope) -> Result<Shells> {
-    let Some(entry) = table.get("shell_width") else { return Ok(Shells { width: spacings(grid).high }) };
+    let Some(entry) = table.get("shell_width") else {
+        return Ok(Shells {
+            width: spacings(grid).high,
+        });
+    };
     let has_spectra = grid.has_spectral_walls() && !grid.periodic_axes().is_empty();
-    match (Shells { width: entry.positive(scope)? }, if has_spectra { grid.horizontal().modes } else { grid.modes(1) })
-    {
+    match (
+        Shells {
+            width: entry.positive(scope)?,
+        },
+        if has_spectra {
+            grid.horizontal().modes
+        } else {
+            grid.modes(1)
+        },
+    ) {
         (_, modes) if modes.is_nodal() => {
             Err(entry.error("is that of the spectra, and a run with these walls has none"))
         }
         (shells, modes) if shells.count(&modes) as f64 > limits::SHELLS => {
-            Err(entry.error(format!("makes more shells than the limit of {}", number(limits::SHELLS))))
+            Err(entry.error(format!(
+                "makes more shells than the limit of {}",
+                number(limits::SHELLS)
+            )))
         }
         (shells, _) => Ok(shells),
     }
 }
 
-pub(super) fn shell_warning(root: &Section<'_>, grid: &Grid, diagnostics: &[Diagnostic]) -> Result<Option<String>> {
+pub(super) fn shell_warning(
+    root: &Section<'_>,
+    grid: &Grid,
+    diagnostics: &[Diagnostic],
+) -> Result<Option<String>> {
     let (Interval { low, high }, domain) = (spacings(grid), root.section("domain")?);
-    let has_shells = diagnostics.iter().any(|own| own.has_spectrum() || !own.has_series());
-    let is_needed =
-        has_shells && high > ELONGATED * (1.0 + 1e-9) * low && root.section("output")?.get("shell_width").is_none();
+    let has_shells = diagnostics
+        .iter()
+        .any(|own| own.has_spectrum() || !own.has_series());
+    let is_needed = has_shells
+        && high > ELONGATED * (1.0 + 1e-9) * low
+        && root.section("output")?.get("shell_width").is_none();
     Ok(domain.get("length").filter(|_| is_needed).map(|entry| {
         format!(
-            "{}: the shells of the spectra are {} wide, so the {} longest waves of this long box fall in one with the mean. \
-             Set output.shell_width = {} to tell them apart",
+            "{}: the shells of the spectra are {} wide, so the {} longest waves of this long box \
+             fall in one with the mean. Set output.shell_width = {} to tell them apart",
             entry.place(),
             number(high),
             (high / low / 2.0 - 1e-9).floor(),
@@ -177,8 +263,12 @@ pub(super) fn shell_warning(root: &Section<'_>, grid: &Grid, diagnostics: &[Diag
 
 fn path(entry: &Entry<'_>) -> Result<(PathBuf, Place)> {
     let path = &*entry.text()?.content;
-    if path.is_empty() || path.contains(|c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER) {
-        return Err(entry.error("is empty, or holds a control character or bytes that are not UTF-8"));
+    if path.is_empty()
+        || path.contains(|c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER)
+    {
+        return Err(
+            entry.error("is empty, or holds a control character or bytes that are not UTF-8")
+        );
     }
     Ok((path.into(), entry.place().clone()))
 }

@@ -56,12 +56,22 @@ pub(crate) const PRESETS: &[Preset] = presets![
 impl Preset {
     pub fn named(name: &str) -> Result<Self> {
         let found = PRESETS.iter().find(|preset| preset.name == name).copied();
-        found.ok_or_else(|| Error::input(names::unknown("preset", name, PRESETS.iter().map(|preset| preset.name))))
+        found.ok_or_else(|| {
+            Error::input(names::unknown(
+                "preset",
+                name,
+                PRESETS.iter().map(|preset| preset.name),
+            ))
+        })
     }
 
     /// The first line of its file.
     pub fn summary(&self) -> &'static str {
-        self.text.lines().next().unwrap_or("").trim_start_matches(['#', ' '])
+        self.text
+            .lines()
+            .next()
+            .unwrap_or("")
+            .trim_start_matches(['#', ' '])
     }
 
     pub fn place(&self) -> Place {
@@ -69,25 +79,46 @@ impl Preset {
     }
 }
 
-/// Puts the preset's system, parameters, diagnostics and any walls in place of `equation.preset`, so that the
-/// tree stands alone. Gives the names of the parameters that kept the preset's value.
-pub(super) fn expand(tree: &mut Table, place: &Place, warnings: &mut Vec<String>) -> Result<Vec<String>> {
+/// Puts the preset's system, parameters, diagnostics and any walls in place of `equation.preset`,
+/// so that the tree stands alone. Gives the names of the parameters that kept the preset's value.
+pub(super) fn expand(
+    tree: &mut Table,
+    place: &Place,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<String>> {
     let root = Section::root(&tree.0, place)?;
     let equation = root.section("equation")?;
-    let Some(entry) = equation.get("preset") else { return Ok(Vec::new()) };
+    let Some(entry) = equation.get("preset") else {
+        return Ok(Vec::new());
+    };
     if let Some(system) = equation.get("system") {
-        return Err(system
-            .error("and `equation.preset` are both given; keep one. `duhamel new PRESET` prints a preset's system"));
+        return Err(system.error(
+            "and `equation.preset` are both given; keep one. `duhamel new PRESET` prints a \
+             preset's system",
+        ));
     }
-    let options: Vec<(&str, Preset)> = PRESETS.iter().map(|preset| (preset.name, *preset)).collect();
+    let options: Vec<(&str, Preset)> = PRESETS
+        .iter()
+        .map(|preset| (preset.name, *preset))
+        .collect();
     let preset = entry.choice("preset", &options)?;
     let own = Table::parse(preset.text, &preset.place())?;
-    let axes = Section::root(&own.0, place)?.section("domain")?.require("size", "")?.items().len();
-    let size = root.section("domain")?.require("size", &format!("{:?}", vec![256; axes]))?;
-    if let Some((field, item)) = own.entries("forcing").first().filter(|_| root.get("forcing").is_none()) {
+    let axes = Section::root(&own.0, place)?
+        .section("domain")?
+        .require("size", "")?
+        .items()
+        .len();
+    let size = root
+        .section("domain")?
+        .require("size", &format!("{:?}", vec![256; axes]))?;
+    if let Some((field, item)) = own
+        .entries("forcing")
+        .first()
+        .filter(|_| root.get("forcing").is_none())
+    {
         warnings.push(format!(
-            "{}: a preset brings its equation and not its forcing, so this run is unforced. Add `{field} = {}` under [forcing], \
-             or an empty [forcing] if none is wanted",
+            "{}: a preset brings its equation and not its forcing, so this run is unforced. Add \
+             `{field} = {}` under [forcing], or an empty [forcing] if none is wanted",
             entry.place(),
             item.to_toml()
         ));
@@ -106,8 +137,11 @@ pub(super) fn expand(tree: &mut Table, place: &Place, warnings: &mut Vec<String>
     let mut defaulted = Vec::new();
     // Walls belong to the problem, unless the case names them in its own way.
     let has_walls = !own.entries("boundary").is_empty();
-    let keeps_walls =
-        has_walls && tree.entries("boundary").iter().all(|(key, _)| own.get(&["boundary", key]).is_some());
+    let keeps_walls = has_walls
+        && tree
+            .entries("boundary")
+            .iter()
+            .all(|(key, _)| own.get(&["boundary", key]).is_some());
     let tables = [
         ("equation", true),
         ("parameters", true),
@@ -127,5 +161,8 @@ pub(super) fn expand(tree: &mut Table, place: &Place, warnings: &mut Vec<String>
 }
 
 pub(super) fn repeated(item: &Item, count: usize) -> Item {
-    Item { place: item.place.clone(), value: Value::List(vec![item.clone(); count]) }
+    Item {
+        place: item.place.clone(),
+        value: Value::List(vec![item.clone(); count]),
+    }
 }

@@ -29,11 +29,17 @@ pub(super) struct Table(pub Vec<(String, Item)>);
 
 impl Item {
     pub fn text(content: &str, place: Place) -> Self {
-        Self { value: Value::Text(Text::new(content, place.clone())), place }
+        Self {
+            value: Value::Text(Text::new(content, place.clone())),
+            place,
+        }
     }
 
     pub fn table(place: Place) -> Self {
-        Self { value: Value::Table(Table::default()), place }
+        Self {
+            value: Value::Table(Table::default()),
+            place,
+        }
     }
 
     /// A TOML value, or else bare words, which are text even inside a list.
@@ -41,9 +47,18 @@ impl Item {
         let typed = typed.trim();
         let mended = decode::mend(typed);
         if let Ok(value) = mended.parse::<toml::Value>() {
-            return Source { text: &mended, place, line_starts: Vec::new() }.value(&value, place.clone());
+            return Source {
+                text: &mended,
+                place,
+                line_starts: Vec::new(),
+            }
+            .value(&value, place.clone());
         }
-        match typed.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')).filter(|inner| !inner.contains('[')) {
+        match typed
+            .strip_prefix('[')
+            .and_then(|inner| inner.strip_suffix(']'))
+            .filter(|inner| !inner.contains('['))
+        {
             Some(inner) => {
                 let mut depth = 0;
                 let parts = inner.split(|c| {
@@ -65,7 +80,11 @@ impl Item {
             Value::Float(number) => (*number).into(),
             Value::Text(text) => text.content.as_ref().into(),
             Value::List(items) => items.iter().map(Self::to_toml).collect(),
-            Value::Table(table) => table.0.iter().map(|(key, item)| (key.as_str(), item.to_toml())).collect(),
+            Value::Table(table) => table
+                .0
+                .iter()
+                .map(|(key, item)| (key.as_str(), item.to_toml()))
+                .collect(),
         }
     }
 }
@@ -77,11 +96,23 @@ impl Table {
         let document = toml::Document::parse(text.as_str()).map_err(|error| {
             let offset = error.span().map_or(0, |span| span.start);
             let cause = error.message().trim().replace('\n', "; ");
-            Text::new(&text, place.on_line(1))
-                .error(offset, format!("this is not valid TOML: {cause}{}", quoting_hint(&text, offset)))
+            Text::new(&text, place.on_line(1)).error(
+                offset,
+                format!(
+                    "this is not valid TOML: {cause}{}",
+                    quoting_hint(&text, offset)
+                ),
+            )
         })?;
-        let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(index, _)| index + 1)).collect();
-        Ok(Source { text: &text, place, line_starts }.table(document.as_table()))
+        let line_starts = std::iter::once(0)
+            .chain(text.match_indices('\n').map(|(index, _)| index + 1))
+            .collect();
+        Ok(Source {
+            text: &text,
+            place,
+            line_starts,
+        }
+        .table(document.as_table()))
     }
 
     fn position(&self, key: &str) -> Option<usize> {
@@ -102,7 +133,10 @@ impl Table {
     /// The entries of the table called `key`, if there is one.
     pub fn entries(&self, key: &str) -> &[(String, Item)] {
         match self.get(&[key]) {
-            Some(Item { value: Value::Table(table), .. }) => &table.0,
+            Some(Item {
+                value: Value::Table(table),
+                ..
+            }) => &table.0,
             _ => &[],
         }
     }
@@ -115,10 +149,14 @@ impl Table {
                 table.0.len() - 1
             });
             match &mut table.0[index].1 {
-                Item { value: Value::Table(inner), .. } => Ok(inner),
-                Item { place: own, .. } => {
-                    Err(place.error(format!("`{}`, in {own}, is a value and has no keys", key.escape_debug())))
-                }
+                Item {
+                    value: Value::Table(inner),
+                    ..
+                } => Ok(inner),
+                Item { place: own, .. } => Err(place.error(format!(
+                    "`{}`, in {own}, is a value and has no keys",
+                    key.escape_debug()
+                ))),
             }
         })
     }
@@ -141,12 +179,18 @@ impl Table {
             value => return self.set(path, Item { place, value }),
         };
         let joins = |old: &Self| {
-            path.len() != 2 || KINDS.iter().all(|kind| table.get(&[kind]).is_none() || old.get(&[kind]).is_some())
+            path.len() != 2
+                || KINDS
+                    .iter()
+                    .all(|kind| table.get(&[kind]).is_none() || old.get(&[kind]).is_some())
         };
         if !matches!(self.get(path), Some(Item { value: Value::Table(old), .. }) if joins(old)) {
             self.set(path, Item::table(place))?;
         }
-        table.0.into_iter().try_for_each(|(key, item)| self.merge(&[path, &[&key]].concat(), item))
+        table
+            .0
+            .into_iter()
+            .try_for_each(|(key, item)| self.merge(&[path, &[&key]].concat(), item))
     }
 
     pub fn remove(&mut self, path: &[&str]) -> Option<Item> {
@@ -168,12 +212,21 @@ impl Table {
 
     /// The first dotted key at which two tables differ.
     pub fn difference(&self, other: &Self) -> Option<String> {
-        self.0.iter().chain(&other.0).find_map(|(key, _)| match (self.get(&[key]), other.get(&[key])) {
-            (Some(Item { value: Value::Table(own), .. }), Some(Item { value: Value::Table(others), .. })) => {
-                own.difference(others).map(|inner| format!("{key}.{inner}"))
+        self.0.iter().chain(&other.0).find_map(|(key, _)| {
+            match (self.get(&[key]), other.get(&[key])) {
+                (
+                    Some(Item {
+                        value: Value::Table(own),
+                        ..
+                    }),
+                    Some(Item {
+                        value: Value::Table(others),
+                        ..
+                    }),
+                ) => own.difference(others).map(|inner| format!("{key}.{inner}")),
+                (Some(own), Some(others)) if own.value.is_same(&others.value) => None,
+                _ => Some(key.clone()),
             }
-            (Some(own), Some(others)) if own.value.is_same(&others.value) => None,
-            _ => Some(key.clone()),
         })
     }
 }
@@ -183,7 +236,9 @@ impl Value {
         match (self, other) {
             (Self::Integer(a), Self::Integer(b)) => a == b,
             (Self::Float(a), Self::Float(b)) => a == b,
-            (Self::Integer(a), Self::Float(b)) | (Self::Float(b), Self::Integer(a)) => *a as f64 == *b,
+            (Self::Integer(a), Self::Float(b)) | (Self::Float(b), Self::Integer(a)) => {
+                *a as f64 == *b
+            }
             (Self::Text(a), Self::Text(b)) => a.content.trim() == b.content.trim(),
             (Self::Table(a), Self::Table(b)) => a.difference(b).is_none(),
             (Self::List(a), Self::List(b)) => {
@@ -195,11 +250,24 @@ impl Value {
 }
 
 fn quoting_hint(text: &str, offset: usize) -> &'static str {
-    let start = text[..text.floor_char_boundary(offset)].rfind('\n').map_or(0, |index| index + 1);
-    let line = text[start..].lines().next().unwrap_or("").split('#').next().unwrap_or("");
-    let is_bare_formula =
-        line.split_once('=').is_some_and(|(_, value)| value.contains(['*', '/', '(', '^']) && !value.contains('"'));
-    if is_bare_formula { "; a formula goes in quotes" } else { "" }
+    let start = text[..text.floor_char_boundary(offset)]
+        .rfind('\n')
+        .map_or(0, |index| index + 1);
+    let line = text[start..]
+        .lines()
+        .next()
+        .unwrap_or("")
+        .split('#')
+        .next()
+        .unwrap_or("");
+    let is_bare_formula = line
+        .split_once('=')
+        .is_some_and(|(_, value)| value.contains(['*', '/', '(', '^']) && !value.contains('"'));
+    if is_bare_formula {
+        "; a formula goes in quotes"
+    } else {
+        ""
+    }
 }
 
 /// The text that a parsed document's spans point into.
@@ -213,16 +281,27 @@ struct Source<'a> {
 impl Source<'_> {
     fn place_of(&self, span: Option<std::ops::Range<usize>>) -> Option<Place> {
         let start = span.filter(|_| !self.line_starts.is_empty())?.start;
-        Some(self.place.on_line(self.line_starts.partition_point(|&line| line <= start)))
+        Some(
+            self.place
+                .on_line(self.line_starts.partition_point(|&line| line <= start)),
+        )
     }
 
     fn table(&self, table: &dyn toml::TableLike) -> Table {
         let entry = |(key, item): (&str, &toml::Item)| {
-            let place = self.place_of(table.key(key).and_then(toml::Key::span)).unwrap_or_else(|| self.place.clone());
+            let place = self
+                .place_of(table.key(key).and_then(toml::Key::span))
+                .unwrap_or_else(|| self.place.clone());
             let item = match item {
                 toml::Item::Value(value) => self.value(value, place),
-                toml::Item::Table(inner) => Item { value: Value::Table(self.table(inner)), place },
-                _ => Item { value: Value::List(Vec::new()), place },
+                toml::Item::Table(inner) => Item {
+                    value: Value::Table(self.table(inner)),
+                    place,
+                },
+                _ => Item {
+                    value: Value::List(Vec::new()),
+                    place,
+                },
             };
             (key.to_owned(), item)
         };
@@ -234,21 +313,38 @@ impl Source<'_> {
             toml::Value::Integer(number) => Value::Integer(*number.value()),
             toml::Value::Float(number) => Value::Float(*number.value()),
             toml::Value::String(string) => {
-                let typed = value.span().and_then(|span| self.text.get(span)).unwrap_or("");
+                let typed = value
+                    .span()
+                    .and_then(|span| self.text.get(span))
+                    .unwrap_or("");
                 // TOML drops a line break that follows the opening quotes.
-                let skipped = usize::from(typed.starts_with("\"\"\"\n") || typed.starts_with("'''\n"));
-                let first = Place { line: place.line.map(|line| line + skipped), ..place.clone() };
-                Value::Text(Text { spans_lines: typed.contains('\n'), ..Text::new(string.value(), first) })
+                let skipped =
+                    usize::from(typed.starts_with("\"\"\"\n") || typed.starts_with("'''\n"));
+                let first = Place {
+                    line: place.line.map(|line| line + skipped),
+                    ..place.clone()
+                };
+                Value::Text(Text {
+                    spans_lines: typed.contains('\n'),
+                    ..Text::new(string.value(), first)
+                })
             }
             toml::Value::Array(values) => {
                 let item = |value: &toml::Value| {
-                    self.value(value, self.place_of(value.span()).unwrap_or_else(|| place.clone()))
+                    self.value(
+                        value,
+                        self.place_of(value.span()).unwrap_or_else(|| place.clone()),
+                    )
                 };
                 Value::List(values.iter().map(item).collect())
             }
             toml::Value::InlineTable(table) => Value::Table(self.table(table)),
-            toml::Value::Boolean(word) => Value::Text(Text::new(&word.value().to_string(), place.clone())),
-            toml::Value::Datetime(date) => Value::Text(Text::new(&date.value().to_string(), place.clone())),
+            toml::Value::Boolean(word) => {
+                Value::Text(Text::new(&word.value().to_string(), place.clone()))
+            }
+            toml::Value::Datetime(date) => {
+                Value::Text(Text::new(&date.value().to_string(), place.clone()))
+            }
         };
         Item { place, value }
     }

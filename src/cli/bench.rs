@@ -45,50 +45,95 @@ struct Timing {
 impl Bench {
     pub fn execute(self, ranks: Ranks) -> Result<()> {
         let builder = self.case.builder()?.on_ranks(ranks);
-        let resized =
-            |size: &u64| builder.clone().set_from("domain.size", &size.to_string(), &Place::new("--sizes")).build();
+        let resized = |size: &u64| {
+            builder
+                .clone()
+                .set_from("domain.size", &size.to_string(), &Place::new("--sizes"))
+                .build()
+        };
         let cases = if self.sizes.is_empty() {
             vec![builder.build()?]
         } else {
             self.sizes.iter().map(resized).collect::<Result<_>>()?
         };
-        ranks
-            .require_same(&format!("{cases:?}{:?}{:?}", self.steps, self.case.backend), "their case or their flags")?;
-        let backends = self.case.backend.map_or(vec![Backend::Cpu, Backend::Gpu], |backend| vec![backend]);
+        ranks.require_same(
+            &format!("{cases:?}{:?}{:?}", self.steps, self.case.backend),
+            "their case or their flags",
+        )?;
+        let backends = self
+            .case
+            .backend
+            .map_or(vec![Backend::Cpu, Backend::Gpu], |backend| vec![backend]);
         let mut planned = Vec::new();
-        for (case, &backend) in cases.iter().flat_map(|case| backends.iter().map(move |backend| (case, backend))) {
-            let is_optional = backend == Backend::Gpu && self.case.backend.is_none() && self.case.adapter.is_none();
+        for (case, &backend) in cases
+            .iter()
+            .flat_map(|case| backends.iter().map(move |backend| (case, backend)))
+        {
+            let is_optional = backend == Backend::Gpu
+                && self.case.backend.is_none()
+                && self.case.adapter.is_none();
             let selection = case.select_with(&self.case.options(backend), Effort::Full);
-            let fits =
-                |selection: Selection| selection.check_memory(case.host_grids(), case.size_place()).map(|()| selection);
+            let fits = |selection: Selection| {
+                selection
+                    .check_memory(case.host_grids(), case.size_place())
+                    .map(|()| selection)
+            };
             match ranks.agree(selection.and_then(fits)) {
-                Err(error) if is_optional => console::warn(&[format!("the GPU is left out: {error}")]),
+                Err(error) if is_optional => {
+                    console::warn(&[format!("the GPU is left out: {error}")])
+                }
                 selection => planned.push((case, selection?)),
             }
         }
         console::warn(cases[0].warnings());
-        let mut timings =
-            planned.into_iter().map(|(case, selection)| self.time(case, selection)).collect::<Result<Vec<_>>>()?;
+        let mut timings = planned
+            .into_iter()
+            .map(|(case, selection)| self.time(case, selection))
+            .collect::<Result<Vec<_>>>()?;
         if !self.report.json {
-            let header = ["grid", "time a step", "evaluations", "dispatches", "moved", "back end"];
+            let header = [
+                "grid",
+                "time a step",
+                "evaluations",
+                "dispatches",
+                "moved",
+                "back end",
+            ];
             console::table(header, timings.iter().map(|timing| timing.row.clone()))?;
-            timings.into_iter().filter(|timing| !timing.kernels.is_empty()).try_for_each(
-                |Timing { row, kernels, .. }| {
+            timings
+                .into_iter()
+                .filter(|timing| !timing.kernels.is_empty())
+                .try_for_each(|Timing { row, kernels, .. }| {
                     console::print(format!("\n{} on {}", row[0], row[5]))?;
-                    console::table(["kernel", "dispatches", "time a step", "share", "moved", "GB/s"], kernels)
-                },
-            )
+                    console::table(
+                        [
+                            "kernel",
+                            "dispatches",
+                            "time a step",
+                            "share",
+                            "moved",
+                            "GB/s",
+                        ],
+                        kernels,
+                    )
+                })
         } else if backends.len() == 1 && cases.len() == 1 {
             console::print(timings.remove(0).json)
         } else {
-            console::print(json!({ "runs": timings.into_iter().map(|timing| timing.json).collect::<Vec<_>>() }))
+            console::print(
+                json!({ "runs": timings.into_iter().map(|timing| timing.json).collect::<Vec<_>>() }),
+            )
         }
     }
 
     fn time(&self, case: &Case, selection: Selection) -> Result<Timing> {
         let vectors = selection.vectors().map(Vectors::name);
         let mut simulation = Simulation::open(case, selection)?;
-        self.report.note(format!("timing {} on {}", case.outline(), simulation.back_end));
+        self.report.note(format!(
+            "timing {} on {}",
+            case.outline(),
+            simulation.back_end
+        ));
         let (start, ranks) = (simulation.time(), case.ranks());
         let mut measure = |steps: u64| {
             simulation.rewind()?;
@@ -103,9 +148,21 @@ impl Bench {
                 (RUN_SECONDS / measure(2)?.seconds).clamp(1.0, most) as u64
             }
         };
-        let runs = (0..REPEATS).map(|_| measure(steps)).collect::<Result<Vec<_>>>()?;
-        let StepCost { evaluations, dispatches, bytes, read_backs, bytes_between_ranks, .. } = runs[0];
-        let seconds = runs.iter().map(|run| run.seconds).fold(f64::INFINITY, f64::min);
+        let runs = (0..REPEATS)
+            .map(|_| measure(steps))
+            .collect::<Result<Vec<_>>>()?;
+        let StepCost {
+            evaluations,
+            dispatches,
+            bytes,
+            read_backs,
+            bytes_between_ranks,
+            ..
+        } = runs[0];
+        let seconds = runs
+            .iter()
+            .map(|run| run.seconds)
+            .fold(f64::INFINITY, f64::min);
 
         let problem = case.problem();
         let (to_grid, to_modes) = problem.equation.plan.transforms();
@@ -123,7 +180,8 @@ impl Bench {
             "transforms_per_evaluation": to_grid + to_modes,
         });
         if ranks.count() > 1 {
-            (json["ranks"], json["exchanged_bytes_per_step"]) = (json!(ranks.count()), count(bytes_between_ranks));
+            (json["ranks"], json["exchanged_bytes_per_step"]) =
+                (json!(ranks.count()), count(bytes_between_ranks));
         }
         let (mut traffic, mut kernels) = (["-".to_owned(), "-".to_owned()], Vec::new());
         if simulation.backend() == Backend::Gpu {
@@ -152,20 +210,30 @@ impl Bench {
 
 /// Those of every batch since the last call.
 fn kernel_times(simulation: &mut Simulation) -> Result<Vec<KernelTime>> {
-    let times = simulation.steppers.iter_mut().map(|stepper| stepper.device.time_kernels());
+    let times = simulation
+        .steppers
+        .iter_mut()
+        .map(|stepper| stepper.device.time_kernels());
     Ok(times.collect::<Result<Vec<_>>>()?.concat())
 }
 
 /// A row and a record for each kernel, from a run of its own. There are none without timestamps.
-fn time_kernels(simulation: &mut Simulation, steps: u64) -> Result<(Vec<[String; 6]>, serde_json::Value)> {
+fn time_kernels(
+    simulation: &mut Simulation,
+    steps: u64,
+) -> Result<(Vec<[String; 6]>, serde_json::Value)> {
     simulation.warm_up()?;
     kernel_times(simulation)?;
     simulation.take_steps(steps)?;
     let kernels = kernel_times(simulation)?;
     let total: f64 = kernels.iter().map(|kernel| kernel.seconds).sum();
     let report = |kernel: KernelTime| {
-        let [dispatches, seconds, bytes] =
-            [kernel.dispatches as f64, kernel.seconds, kernel.bytes as f64].map(|sum| sum / steps as f64);
+        let [dispatches, seconds, bytes] = [
+            kernel.dispatches as f64,
+            kernel.seconds,
+            kernel.bytes as f64,
+        ]
+        .map(|sum| sum / steps as f64);
         let (share, speed) = (100.0 * kernel.seconds / total, 1e-9 * bytes / seconds);
         let record = json!({
             "name": kernel.name,
@@ -192,5 +260,9 @@ fn time_kernels(simulation: &mut Simulation, steps: u64) -> Result<(Vec<[String;
 
 /// A whole number stays one in JSON.
 fn count(value: f64) -> serde_json::Value {
-    if value.fract() == 0.0 { json!(value as u64) } else { json!(value) }
+    if value.fract() == 0.0 {
+        json!(value as u64)
+    } else {
+        json!(value)
+    }
 }

@@ -11,30 +11,56 @@ use crate::run::studies::refinement::{Level, Refinement};
 use crate::simulation::Simulation;
 use crate::text::format::number;
 
-/// By default the grid is doubled as long as the reference has at most this many points, and at most this often in 1D, 2D and 3D.
+/// By default the grid is doubled as long as the reference has at most this many points, and at
+/// most this often in 1D, 2D and 3D.
 const REFERENCE_POINTS: f64 = (1 << 21) as f64;
 const DOUBLINGS: [u32; 3] = [3, 2, 1];
 
 fn default_doublings(case: &Case) -> u32 {
     let grid = case.grid();
     let room = (REFERENCE_POINTS / grid.points() as f64).log2() / grid.axes.len() as f64;
-    (room as u32).saturating_sub(1).min(DOUBLINGS[grid.axes.len() - 1])
+    (room as u32)
+        .saturating_sub(1)
+        .min(DOUBLINGS[grid.axes.len() - 1])
 }
 
 fn shape(size: &[usize]) -> String {
-    size.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
+    size.iter()
+        .map(usize::to_string)
+        .collect::<Vec<_>>()
+        .join(" × ")
 }
 
-pub(super) fn study(case: &Case, doublings: Option<u32>, options: &Options, report: &ReportFlags) -> Result<()> {
+pub(super) fn study(
+    case: &Case,
+    doublings: Option<u32>,
+    options: &Options,
+    report: &ReportFlags,
+) -> Result<()> {
     console::warn(Simulation::new(case, options)?.warnings());
     let announce = |case: &Case| {
-        report.note(format!("running {} points, time.step = {}", case.given_grid(), number(case.schedule().step)));
+        report.note(format!(
+            "running {} points, time.step = {}",
+            case.given_grid(),
+            number(case.schedule().step)
+        ));
         report.note_slow_start(case);
     };
-    let Refinement { levels, reference, step } =
-        Refinement::new(case, doublings.unwrap_or_else(|| default_doublings(case)), options, &announce)?;
+    let Refinement {
+        levels,
+        reference,
+        step,
+    } = Refinement::new(
+        case,
+        doublings.unwrap_or_else(|| default_doublings(case)),
+        options,
+        &announce,
+    )?;
     report.note(match &reference {
-        Some(size) => format!("errors are against the run on {} points, at the end", shape(size)),
+        Some(size) => format!(
+            "errors are against the run on {} points, at the end",
+            shape(size)
+        ),
         None => "errors are against [exact], at the end, and include that of the step".to_owned(),
     });
     if report.json {
@@ -52,5 +78,8 @@ pub(super) fn study(case: &Case, doublings: Option<u32>, options: &Options, repo
             format!("{:.4}", level.seconds),
         ]
     };
-    console::table(["size", "error", "relative", "seconds"], levels.iter().map(row))
+    console::table(
+        ["size", "error", "relative", "seconds"],
+        levels.iter().map(row),
+    )
 }

@@ -20,9 +20,9 @@ impl Explain {
         if self.wgsl {
             let kernels = case.select_with(&options, Effort::Remembered)?.kernels()?;
             console::warn(case.warnings());
-            return kernels
-                .iter()
-                .try_for_each(|(name, source)| console::print(format!("// ===== {name} =====\n{source}")));
+            return kernels.iter().try_for_each(|(name, source)| {
+                console::print(format!("// ===== {name} =====\n{source}"))
+            });
         }
         let explanation = case.explain(&options)?;
         console::print(explanation.text)?;

@@ -18,7 +18,8 @@ use crate::text::Place;
 pub(super) struct CaseFlags {
     /// A case file, the name of a preset, or a run's file for the case in it
     pub case: PathBuf,
-    /// Where to run; `auto` takes a hardware GPU that proves right and faster in a trial, else the CPU
+    /// Where to run; `auto` takes a hardware GPU that proves right and faster in a trial, else the
+    /// CPU
     #[arg(long, value_parser = backend_parser())]
     pub backend: Option<Backend>,
     /// Replace the case's precision
@@ -58,13 +59,16 @@ impl CaseFlags {
         let mut builder = source(&self.case)?;
         for assignment in &self.set {
             let shown: String = assignment.chars().take(60).collect();
-            let place = Place::new(&format!("--set {}", shown.escape_debug()).replace("\\\"", "\""));
+            let place =
+                Place::new(&format!("--set {}", shown.escape_debug()).replace("\\\"", "\""));
             let (key, value) = assignment
                 .split_once('=')
                 .ok_or_else(|| place.error("this must be KEY=VALUE, such as time.step=1e-3"))?;
             builder = builder.set_from(key, value, &place);
         }
-        Ok(self.precision.iter().fold(builder, |builder, precision| builder.set("precision", precision)))
+        Ok(self.precision.iter().fold(builder, |builder, precision| {
+            builder.set("precision", precision)
+        }))
     }
 
     pub fn load(&self) -> Result<Case> {
@@ -73,7 +77,11 @@ impl CaseFlags {
 
     /// `default` serves when no back end is named.
     pub fn options(&self, default: Backend) -> Options {
-        Options { backend: self.backend.unwrap_or(default), threads: self.threads, adapter: self.adapter.clone() }
+        Options {
+            backend: self.backend.unwrap_or(default),
+            threads: self.threads,
+            adapter: self.adapter.clone(),
+        }
     }
 }
 
@@ -83,8 +91,12 @@ fn source(path: &Path) -> Result<CaseBuilder> {
     match path.to_str() {
         Some(name) if is_bare && (!path.exists() || path.is_dir()) => match Preset::named(name) {
             Ok(_) => CaseBuilder::from_preset(name),
-            Err(_) if path.with_extension("toml").is_file() => CaseBuilder::from_file(&path.with_extension("toml")),
-            Err(error) => Err(Error::input(format!("there is no case file of that name, and {error}"))),
+            Err(_) if path.with_extension("toml").is_file() => {
+                CaseBuilder::from_file(&path.with_extension("toml"))
+            }
+            Err(error) => Err(Error::input(format!(
+                "there is no case file of that name, and {error}"
+            ))),
         },
         _ if !path.is_file() && path.with_added_extension("toml").is_file() => {
             CaseBuilder::from_file(&path.with_added_extension("toml"))
@@ -106,7 +118,8 @@ impl ReportFlags {
         let is_large = grid.axes.len() > 1 && grid.points() > SLOW_POINTS;
         if is_large && problem.equation.discrete.is_some() && problem.has_exponentials() {
             self.note(
-                "making exp(LΔt), which is slow on a large 2D grid; a scheme that solves with L, such as sbdf3, starts at once",
+                "making exp(LΔt), which is slow on a large 2D grid; a scheme that solves with L, \
+                 such as sbdf3, starts at once",
             );
         }
     }

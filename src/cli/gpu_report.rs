@@ -27,13 +27,18 @@ impl GpuReportCommand {
             self.report.note(format!("running {name}"));
             true
         })?;
-        if self.report.json { console::print(to_json(&report)) } else { print_tables(&report) }?;
+        if self.report.json {
+            console::print(to_json(&report))
+        } else {
+            print_tables(&report)
+        }?;
         let failed = report.cases.iter().filter(|case| !case.passed()).count();
         if failed == 0 {
             return Ok(());
         }
         Err(Error::run(format!(
-            "{failed} of {} cases failed on {}. Use --backend cpu or another driver, and please report this",
+            "{failed} of {} cases failed on {}. Use --backend cpu or another driver, and please \
+             report this",
             report.cases.len(),
             report.adapter
         )))
@@ -81,15 +86,33 @@ fn verdict(case: &GpuCase) -> String {
 
 fn print_tables(report: &GpuReport) -> Result<()> {
     use std::env::consts::{ARCH, OS};
-    console::print(format!("\nduhamel {} on {OS}, {ARCH}", env!("CARGO_PKG_VERSION")))?;
-    console::print(format!("adapter: {}\ndriver: {}", report.adapter, report.driver))?;
-    console::print(format!("copy bandwidth: {:.1} GB/s\n", 1e-9 * report.copy_bytes_per_second))?;
+    console::print(format!(
+        "\nduhamel {} on {OS}, {ARCH}",
+        env!("CARGO_PKG_VERSION")
+    ))?;
+    console::print(format!(
+        "adapter: {}\ndriver: {}",
+        report.adapter, report.driver
+    ))?;
+    console::print(format!(
+        "copy bandwidth: {:.1} GB/s\n",
+        1e-9 * report.copy_bytes_per_second
+    ))?;
 
-    let (workloads, checks): (Vec<&GpuCase>, Vec<_>) = report.cases.iter().partition(|case| case.is_workload);
+    let (workloads, checks): (Vec<&GpuCase>, Vec<_>) =
+        report.cases.iter().partition(|case| case.is_workload);
     let family_row = |cases: &[&GpuCase]| {
-        let of =
-            |precision| cases.iter().find(|case| case.precision == precision).map_or("-".into(), |case| verdict(case));
-        [cases[0].name.clone(), of(Precision::F32), of(Precision::F64)]
+        let of = |precision| {
+            cases
+                .iter()
+                .find(|case| case.precision == precision)
+                .map_or("-".into(), |case| verdict(case))
+        };
+        [
+            cases[0].name.clone(),
+            of(Precision::F32),
+            of(Precision::F64),
+        ]
     };
     console::table(
         ["difference from the CPU", "f32", "f64"],
@@ -98,17 +121,31 @@ fn print_tables(report: &GpuReport) -> Result<()> {
 
     let workload_row = |case: &&GpuCase| {
         let share = case.bytes_per_step / case.seconds_per_step / report.copy_bytes_per_second;
-        let timed = |text: String| if case.failure.is_some() { "-".to_owned() } else { text };
+        let timed = |text: String| {
+            if case.failure.is_some() {
+                "-".to_owned()
+            } else {
+                text
+            }
+        };
         [
             format!("{}, {}", case.name, case.precision),
             verdict(case),
             timed(format::seconds(case.seconds_per_step)),
             timed(format!("{}%", format::rough(100.0 * share))),
-            timed(format::rough(case.cpu_seconds_per_step / case.seconds_per_step)),
+            timed(format::rough(
+                case.cpu_seconds_per_step / case.seconds_per_step,
+            )),
         ]
     };
     console::print("")?;
-    let header = ["workload", "difference", "a step", "of the bandwidth", "times the CPU's speed"];
+    let header = [
+        "workload",
+        "difference",
+        "a step",
+        "of the bandwidth",
+        "times the CPU's speed",
+    ];
     console::table(header, workloads.iter().map(workload_row))?;
 
     console::print("")?;

@@ -20,7 +20,15 @@ impl Listing {
     pub fn execute(self) -> Result<()> {
         match self {
             Self::Schemes => console::table(
-                ["name", "order", "evaluations a step", "registers", "real limit", "imaginary limit", "family"],
+                [
+                    "name",
+                    "order",
+                    "evaluations a step",
+                    "registers",
+                    "real limit",
+                    "imaginary limit",
+                    "family",
+                ],
                 Scheme::all().map(scheme),
             ),
             Self::Presets => console::table(
@@ -29,7 +37,14 @@ impl Listing {
             ),
             Self::Adapters => match Adapter::matching(None) {
                 Ok(adapters) => console::table(
-                    ["name", "kind", "API", "f64", "workgroup memory", "largest buffer"],
+                    [
+                        "name",
+                        "kind",
+                        "API",
+                        "f64",
+                        "workgroup memory",
+                        "largest buffer",
+                    ],
                     adapters.iter().map(adapter),
                 ),
                 Err(none) => console::print(none),
@@ -53,7 +68,12 @@ fn scheme(scheme: Scheme) -> [String; 7] {
 
 fn preset(preset: &Preset) -> Result<[String; 4]> {
     let case = Case::preset(preset.name)?;
-    Ok([preset.name.to_owned(), case.grid().to_string(), case.fields().join(", "), preset.summary().to_owned()])
+    Ok([
+        preset.name.to_owned(),
+        case.grid().to_string(),
+        case.fields().join(", "),
+        preset.summary().to_owned(),
+    ])
 }
 
 fn adapter(adapter: &Adapter) -> [String; 6] {

@@ -44,7 +44,8 @@ enum Command {
     Run(run::RunCommand),
     /// Run a case on the GPU and on the f64 CPU reference, and compare the fields
     Check(check::Check),
-    /// Tell how many digits of each field and series are right, and whether step, grid or rounding limits them
+    /// Tell how many digits of each field and series are right, and whether step, grid or rounding
+    /// limits them
     Verify(verify::Verify),
     /// Time a case's steps on each back end
     Bench(bench::Bench),
@@ -64,7 +65,8 @@ enum Command {
     },
     /// Show where schemes are stable, and how they damp L
     Stability(stability::Stability),
-    /// Measure schemes' error and cost on a case as the step is halved, or its error as the grid is doubled
+    /// Measure schemes' error and cost on a case as the step is halved, or its error as the grid is
+    /// doubled
     Converge(converge::Converge),
     /// Draw a run's fields, animation, time series and spectra
     Plot(plot::Plot),
@@ -75,13 +77,17 @@ pub fn main() -> ExitCode {
     run_command(std::env::args_os().collect()).into()
 }
 
-/// Runs the command with these `arguments`, of which the first is its name, and gives its exit status.
+/// Runs the command with these `arguments`, of which the first is its name, and gives its exit
+/// status.
 pub fn run_command(arguments: Vec<OsString>) -> u8 {
     crate::memory::return_large_arrays();
     let report_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         // That one is caught and reported as an error.
-        if !panic.payload_as_str().is_some_and(|message| message.starts_with(LOST_DEVICE_PANIC)) {
+        if !panic
+            .payload_as_str()
+            .is_some_and(|message| message.starts_with(LOST_DEVICE_PANIC))
+        {
             report_panic(panic);
         }
     }));
@@ -102,7 +108,9 @@ pub fn run_command(arguments: Vec<OsString>) -> u8 {
         Command::Verify(command) => command.execute(),
         Command::GpuReport(command) => command.execute(),
         Command::Explain(command) => command.execute(),
-        Command::New { preset } => Preset::named(&preset).and_then(|preset| console::print(preset.text.trim_end())),
+        Command::New { preset } => {
+            Preset::named(&preset).and_then(|preset| console::print(preset.text.trim_end()))
+        }
         Command::List { what } => what.execute(),
         Command::Stability(command) => command.execute(),
         Command::Converge(command) => command.execute(),
@@ -111,5 +119,9 @@ pub fn run_command(arguments: Vec<OsString>) -> u8 {
     let Err(error) = outcome else { return 0 };
     console::log(format!("error: {error}"));
     launch::wait_for_the_first();
-    if error.kind() == ErrorKind::Input { 2 } else { 1 }
+    if error.kind() == ErrorKind::Input {
+        2
+    } else {
+        1
+    }
 }

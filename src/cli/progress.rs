@@ -12,7 +12,8 @@ use crate::text::format::{number, seconds};
 
 const BAR_LENGTH: u64 = 1000;
 const BAR_INTERVAL: Duration = Duration::from_millis(100);
-/// Lines come this far apart at first, and further as the run goes on, so a long run's log stays short.
+/// Lines come this far apart at first, and further as the run goes on, so a long run's log stays
+/// short.
 const LINE_INTERVAL: Duration = Duration::from_secs(2);
 const LONGEST_LINE_INTERVAL: Duration = Duration::from_secs(300);
 
@@ -22,7 +23,8 @@ pub(super) struct ProgressDisplay {
     span: Mutex<Option<Span>>,
 }
 
-/// The times of the run, when it began by the wall clock, and how long after that the next line is due.
+/// The times of the run, when it began by the wall clock, and how long after that the next line is
+/// due.
 struct Span {
     start: f64,
     end: f64,
@@ -33,17 +35,33 @@ struct Span {
 impl ProgressDisplay {
     pub fn new(flags: &ReportFlags) -> Self {
         // The bar hides itself where standard error is no terminal.
-        let bar = if flags.quiet || !is_printing_rank() { ProgressBar::hidden() } else { ProgressBar::new(BAR_LENGTH) };
+        let bar = if flags.quiet || !is_printing_rank() {
+            ProgressBar::hidden()
+        } else {
+            ProgressBar::new(BAR_LENGTH)
+        };
         if let Ok(style) = ProgressStyle::with_template("{bar:30} {wide_msg}") {
             bar.set_style(style);
         }
-        Self { bar, quiet: flags.quiet, span: Mutex::new(None) }
+        Self {
+            bar,
+            quiet: flags.quiet,
+            span: Mutex::new(None),
+        }
     }
 
     pub fn begin(&self, start: f64, end: f64) {
-        let due = if self.bar.is_hidden() { LINE_INTERVAL } else { BAR_INTERVAL };
-        *self.span.lock().unwrap_or_else(PoisonError::into_inner) =
-            Some(Span { start, end, began: Instant::now(), due });
+        let due = if self.bar.is_hidden() {
+            LINE_INTERVAL
+        } else {
+            BAR_INTERVAL
+        };
+        *self.span.lock().unwrap_or_else(PoisonError::into_inner) = Some(Span {
+            start,
+            end,
+            began: Instant::now(),
+            due,
+        });
     }
 
     /// Prints a warning from any thread, without tearing the bar.
@@ -52,16 +70,24 @@ impl ProgressDisplay {
     }
 
     pub fn show(&self, time: f64, snapshots: Option<usize>) {
-        let Some(span) = &mut *self.span.lock().unwrap_or_else(PoisonError::into_inner) else { return };
+        let Some(span) = &mut *self.span.lock().unwrap_or_else(PoisonError::into_inner) else {
+            return;
+        };
         let elapsed = span.began.elapsed();
         if self.quiet || elapsed < span.due || time <= span.start {
             return;
         }
         let share = (time - span.start) / (span.end - span.start);
         let left = seconds(elapsed.as_secs_f64() * (1.0 / share - 1.0).max(0.0));
-        let written = snapshots.map(|count| format!("; snapshots written: {count}")).unwrap_or_default();
-        let line =
-            format!("{:3.0}%  t = {} of {}, {left} left{written}", 100.0 * share, number(time), number(span.end));
+        let written = snapshots
+            .map(|count| format!("; snapshots written: {count}"))
+            .unwrap_or_default();
+        let line = format!(
+            "{:3.0}%  t = {} of {}, {left} left{written}",
+            100.0 * share,
+            number(time),
+            number(span.end)
+        );
         if self.bar.is_hidden() {
             console::log(line);
             span.due = elapsed + (elapsed / 4).clamp(LINE_INTERVAL, LONGEST_LINE_INTERVAL);

@@ -28,10 +28,12 @@ pub(super) struct RunCommand {
     /// Go on with the run in the output file, if there is one
     #[arg(long, conflicts_with = "overwrite")]
     resume: bool,
-    /// The wall-clock time between checkpoints [default: a quarter of the run so far, from 1s to 10m]
+    /// The wall-clock time between checkpoints [default: a quarter of the run so far, from 1s to
+    /// 10m]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     checkpoint_every: Option<Duration>,
-    /// Stop with a checkpoint before this much wall-clock time has passed: seconds, 90m, 2h or 1-12:00:00
+    /// Stop with a checkpoint before this much wall-clock time has passed: seconds, 90m, 2h or
+    /// 1-12:00:00
     #[arg(long, value_name = "TIME", value_parser = duration)]
     max_wall_time: Option<Duration>,
     #[command(flatten)]
@@ -42,13 +44,25 @@ pub(super) struct RunCommand {
 fn duration(typed: &str) -> std::result::Result<Duration, String> {
     let clock = || {
         let (days, rest) = typed.split_once('-').unwrap_or(("0", typed));
-        let parts: Vec<u32> =
-            [days].into_iter().chain(rest.split(':')).map(|part| part.parse().ok()).collect::<Option<_>>()?;
+        let parts: Vec<u32> = [days]
+            .into_iter()
+            .chain(rest.split(':'))
+            .map(|part| part.parse().ok())
+            .collect::<Option<_>>()?;
         let units = [86_400.0, 3600.0, 60.0, 1.0];
-        (parts.len() == units.len())
-            .then(|| parts.into_iter().zip(units).map(|(count, unit)| f64::from(count) * unit).sum())
+        (parts.len() == units.len()).then(|| {
+            parts
+                .into_iter()
+                .zip(units)
+                .map(|(count, unit)| f64::from(count) * unit)
+                .sum()
+        })
     };
-    let plain = typed.parse().ok().or_else(clock).and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let plain = typed
+        .parse()
+        .ok()
+        .or_else(clock)
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     plain
         .or_else(|| humantime::parse_duration(typed).ok())
         .ok_or("write seconds, or such as 90m, 2h or 1-12:00:00".into())
@@ -66,7 +80,11 @@ impl Observer for Terminal<'_> {
         self.signals.catch();
         let (case, start) = (simulation.case(), simulation.time());
         let times = format!("t = {} to {}", number(start), number(case.end()));
-        self.report.note(format!("{}, {times}\nback end: {}", case.outline(), simulation.back_end));
+        self.report.note(format!(
+            "{}, {times}\nback end: {}",
+            case.outline(),
+            simulation.back_end
+        ));
         self.display.begin(start, case.end());
     }
 
@@ -100,25 +118,41 @@ impl RunCommand {
             .resume(self.resume)
             .checkpoint_every(self.checkpoint_every)
             .max_wall_time(self.max_wall_time)
-            .execute(&Terminal { report: &self.report, signals, display: ProgressDisplay::new(&self.report) })?;
+            .execute(&Terminal {
+                report: &self.report,
+                signals,
+                display: ProgressDisplay::new(&self.report),
+            })?;
         signals.share(ranks);
-        if self.report.json { console::print(record(&summary, &case, &path)) } else { print(&summary, &case, &path) }
+        if self.report.json {
+            console::print(record(&summary, &case, &path))
+        } else {
+            print(&summary, &case, &path)
+        }
     }
 
     fn output_path(&self, case: &Case) -> Result<(PathBuf, Place)> {
         if self.resume && self.output.is_none() && Recording::open(&self.case.case).is_ok() {
             return Ok((self.case.case.clone(), Place::new("--resume")));
         }
-        let named =
-            self.output.clone().map(|path| (path, Place::new("--output"))).or_else(|| case.output().path.clone());
+        let named = self
+            .output
+            .clone()
+            .map(|path| (path, Place::new("--output")))
+            .or_else(|| case.output().path.clone());
         let (path, place) = named.unwrap_or_else(|| {
-            let name = Path::new(self.case.case.file_name().unwrap_or_default()).with_extension("h5");
+            let name =
+                Path::new(self.case.case.file_name().unwrap_or_default()).with_extension("h5");
             (name, Place::new(&self.case.case.display().to_string()))
         });
-        let is_case =
-            path.canonicalize().is_ok_and(|path| self.case.case.canonicalize().is_ok_and(|case| case == path));
+        let is_case = path
+            .canonicalize()
+            .is_ok_and(|path| self.case.case.canonicalize().is_ok_and(|case| case == path));
         if is_case && !(self.resume && Recording::open(&path).is_ok()) {
-            return Err(place.error(format!("cannot write {}: it is the case file", path.display())));
+            return Err(place.error(format!(
+                "cannot write {}: it is the case file",
+                path.display()
+            )));
         }
         Ok((path, place))
     }
@@ -126,7 +160,13 @@ impl RunCommand {
 
 fn record(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
     let is_ensemble = case.is_ensemble();
-    let each = |values: &Vec<Option<f64>>| if is_ensemble { json!(values) } else { json!(values[0]) };
+    let each = |values: &Vec<Option<f64>>| {
+        if is_ensemble {
+            json!(values)
+        } else {
+            json!(values[0])
+        }
+    };
     let mut record = json!({
         "backend": summary.backend.to_string(),
         "adapter": summary.adapter,
@@ -145,7 +185,8 @@ fn record(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
         "diagnostics": summary.diagnostics.iter().map(|(name, values)| (name, each(values))).collect::<BTreeMap<_, _>>(),
     });
     if is_ensemble {
-        (record["members"], record["failed_members"]) = (json!(case.members()), json!(summary.failed_members));
+        (record["members"], record["failed_members"]) =
+            (json!(case.members()), json!(summary.failed_members));
     }
     if !summary.errors.is_empty() {
         record["errors"] = json!(summary.errors);
@@ -154,25 +195,45 @@ fn record(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
 }
 
 fn print(summary: &Summary, case: &Case, path: &Path) -> Result<()> {
-    let rejected = case.problem().control.map(|_| format!(" ({} more were rejected)", summary.rejected_steps));
+    let rejected = case
+        .problem()
+        .control
+        .map(|_| format!(" ({} more were rejected)", summary.rejected_steps));
     console::print(format!(
         "{} {} t = {}: {} steps{} and {} evaluations of N in {}{}",
         path.display(),
-        if summary.is_finished { "is complete to" } else { "has stopped at" },
+        if summary.is_finished {
+            "is complete to"
+        } else {
+            "has stopped at"
+        },
         number(summary.time),
         summary.steps,
         rejected.unwrap_or_default(),
         summary.evaluations,
         seconds(summary.seconds),
-        if summary.is_finished { "" } else { "; --resume goes on from there" },
+        if summary.is_finished {
+            ""
+        } else {
+            "; --resume goes on from there"
+        },
     ))?;
     if let failed @ 1.. = summary.failed_members.len() {
-        console::print(format!("  {failed} of {} members failed; /ensemble/failed_at has when", case.members()))?;
+        console::print(format!(
+            "  {failed} of {} members failed; /ensemble/failed_at has when",
+            case.members()
+        ))?;
     }
-    let of_members = if case.is_ensemble() { " (mean of the members)" } else { "" };
+    let of_members = if case.is_ensemble() {
+        " (mean of the members)"
+    } else {
+        ""
+    };
     for (name, values) in &summary.diagnostics {
         let mean = values.iter().flatten().sum::<f64>() / values.iter().flatten().count() as f64;
         console::print(format!("  {name} = {}{of_members}", number(mean)))?;
     }
-    summary.errors.iter().try_for_each(|(name, error)| console::print(format!("  max error of {name} = {error:.3e}")))
+    summary.errors.iter().try_for_each(|(name, error)| {
+        console::print(format!("  max error of {name} = {error:.3e}"))
+    })
 }

@@ -17,11 +17,14 @@ const SIGNALS: [i32; 2] = [SIGINT, SIGTERM];
 #[derive(Default)]
 pub(super) struct Signals(Arc<AtomicUsize>);
 
-/// Whether the process was started to outlive its terminal, as `nohup` does. Only Linux says. A script's background
-/// job has SIGINT ignored too, but that is caught all the same, as whoever sends it there wants a checkpoint.
+/// Whether the process was started to outlive its terminal, as `nohup` does. Only Linux says. A
+/// script's background job has SIGINT ignored too, but that is caught all the same, as whoever
+/// sends it there wants a checkpoint.
 fn is_ignored(signal: i32) -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let mask = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     !matches!(signal, SIGINT | SIGTERM) && mask.is_none_or(|mask| mask >> (signal - 1) & 1 == 1)
 }
 
@@ -49,6 +52,8 @@ impl Signals {
 
     /// Ends the process as a pending signal would have, so that a shell or a queue sees why.
     pub fn obey(&self) {
-        self.pending().into_iter().for_each(|signal| _ = low_level::emulate_default_handler(signal));
+        self.pending()
+            .into_iter()
+            .for_each(|signal| _ = low_level::emulate_default_handler(signal));
     }
 }

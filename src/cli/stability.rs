@@ -27,13 +27,24 @@ pub(super) struct Stability {
     #[arg(required = true, value_name = "SCHEME", value_delimiter = ',')]
     schemes: Vec<String>,
     /// The values of qΔt to draw a boundary for, in u_t = −qu + μu with μu as N
-    #[arg(long, value_name = "Q,…", value_delimiter = ',', default_value = "0", allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "Q,…",
+        value_delimiter = ',',
+        default_value = "0",
+        allow_hyphen_values = true
+    )]
     q: Vec<f64>,
     /// Draw to this .svg or .png file, or write the boundaries to this .csv file
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
     /// The part of the plane of μΔt to show [default: a square round the boundaries]
-    #[arg(long, value_name = "LEFT,RIGHT,TOP", value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "LEFT,RIGHT,TOP",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
     window: Vec<f64>,
     /// θ of the scheme `theta`
     #[arg(long, allow_negative_numbers = true)]
@@ -52,14 +63,22 @@ pub(super) fn axis_stretches(scheme: &Scheme) -> [Vec<[f64; 2]>; 2] {
 }
 
 pub(super) fn limit_text(limit: f64) -> String {
-    if limit.is_finite() { number(limit) } else { "none".to_owned() }
+    if limit.is_finite() {
+        number(limit)
+    } else {
+        "none".to_owned()
+    }
 }
 
 impl Stability {
     pub fn execute(self) -> Result<()> {
         let (schemes, window) = (self.schemes()?, self.window()?);
         if let Some(q) = self.q.iter().find(|q| !Q_RANGE.contains(q)) {
-            return Err(Error::input(format!("--q must be from {} to {:e}, not {q}", Q_RANGE.start(), Q_RANGE.end())));
+            return Err(Error::input(format!(
+                "--q must be from {} to {:e}, not {q}",
+                Q_RANGE.start(),
+                Q_RANGE.end()
+            )));
         }
         if schemes.len() * self.q.len() > limits::CURVES {
             return Err(Error::input(format!(
@@ -77,25 +96,45 @@ impl Stability {
             } else {
                 "limits at q = 0 (--output draws the boundaries):"
             });
-            return console::table(["scheme", "real limit", "imaginary limit", "SM-stable"], schemes.iter().map(row));
+            return console::table(
+                ["scheme", "real limit", "imaginary limit", "SM-stable"],
+                schemes.iter().map(row),
+            );
         }
         match &schemes[..] {
             [scheme] => console::print(record(scheme)),
-            _ => console::print(json!({ "schemes": schemes.iter().map(record).collect::<Vec<_>>() })),
+            _ => {
+                console::print(json!({ "schemes": schemes.iter().map(record).collect::<Vec<_>>() }))
+            }
         }
     }
 
     fn schemes(&self) -> Result<Vec<Scheme>> {
         let mut schemes = schemes_named(&self.schemes)?;
-        for (parameter, value) in [(Parameter::Theta, self.theta), (Parameter::Sigma, self.sigma)] {
+        for (parameter, value) in [
+            (Parameter::Theta, self.theta),
+            (Parameter::Sigma, self.sigma),
+        ] {
             let Some(value) = value else { continue };
-            let is_taken = schemes.iter().any(|scheme| scheme.with(parameter, value).is_some());
-            if let Some(fault) = parameter.fault(value).or((!is_taken).then(|| "is used by no scheme named".into())) {
+            let is_taken = schemes
+                .iter()
+                .any(|scheme| scheme.with(parameter, value).is_some());
+            if let Some(fault) = parameter
+                .fault(value)
+                .or((!is_taken).then(|| "is used by no scheme named".into()))
+            {
                 return Err(Error::input(format!("--{} {fault}", parameter.name())));
             }
-            schemes.iter_mut().for_each(|scheme| *scheme = scheme.with(parameter, value).unwrap_or(*scheme));
+            schemes
+                .iter_mut()
+                .for_each(|scheme| *scheme = scheme.with(parameter, value).unwrap_or(*scheme));
         }
-        console::warn(&schemes.iter().filter_map(Scheme::caution).collect::<Vec<_>>());
+        console::warn(
+            &schemes
+                .iter()
+                .filter_map(Scheme::caution)
+                .collect::<Vec<_>>(),
+        );
         Ok(schemes)
     }
 
@@ -103,47 +142,75 @@ impl Stability {
         match self.window[..] {
             [] => Ok(None),
             [left, right, top]
-                if [right - left, top].iter().all(|side| WINDOW_SIDES.contains(side))
+                if [right - left, top]
+                    .iter()
+                    .all(|side| WINDOW_SIDES.contains(side))
                     && left.abs() <= *WINDOW_SIDES.end() =>
             {
                 Ok(Some(Window { left, right, top }))
             }
-            _ => Err(Error::input("--window must be LEFT,RIGHT,TOP, such as -4,1,3, with sides from 0.001 to 1e7")),
+            _ => Err(Error::input(
+                "--window must be LEFT,RIGHT,TOP, such as -4,1,3, with sides from 0.001 to 1e7",
+            )),
         }
     }
 
     fn draw(&self, figure: Figure, schemes: &[Scheme], window: Option<Window>) -> Result<()> {
-        let pairs = schemes.iter().flat_map(|&scheme| self.q.iter().map(move |&q| (scheme, q)));
-        let problems: Vec<_> =
-            pairs.map(|(scheme, q)| (scheme, q, TestProblem::new(&scheme.program(), (-q).into()))).collect();
+        let pairs = schemes
+            .iter()
+            .flat_map(|&scheme| self.q.iter().map(move |&q| (scheme, q)));
+        let problems: Vec<_> = pairs
+            .map(|(scheme, q)| (scheme, q, TestProblem::new(&scheme.program(), (-q).into())))
+            .collect();
         // Curves that share no picture each get a window that resolves them.
         let is_separate = window.is_none() && figure.is_table();
-        let window = window.unwrap_or_else(|| Window::around(problems.iter().map(|(_, q, problem)| (*q, problem))));
+        let window = window.unwrap_or_else(|| {
+            Window::around(problems.iter().map(|(_, q, problem)| (*q, problem)))
+        });
         let region = |(scheme, q, problem)| {
-            let own = if is_separate { Window::around([(q, &problem)]) } else { window };
-            Region { scheme, q, outlines: region::outlines(&problem, own) }
+            let own = if is_separate {
+                Window::around([(q, &problem)])
+            } else {
+                window
+            };
+            Region {
+                scheme,
+                q,
+                outlines: region::outlines(&problem, own),
+            }
         };
-        figure.stability(schemes, &problems.into_iter().map(region).collect::<Vec<_>>(), window)
+        figure.stability(
+            schemes,
+            &problems.into_iter().map(region).collect::<Vec<_>>(),
+            window,
+        )
     }
 }
 
 fn row(scheme: &Scheme) -> [String; 4] {
     let [real, imaginary] = axis_stretches(scheme).map(|stretches| {
-        let again = stretches[1..].iter().map(|&[from, to]| match to.is_finite() {
-            true => format!(" (stable again from {} to {})", number(from), number(to)),
-            false => format!(" (stable again from {})", number(from)),
-        });
+        let again = stretches[1..]
+            .iter()
+            .map(|&[from, to]| match to.is_finite() {
+                true => format!(" (stable again from {} to {})", number(from), number(to)),
+                false => format!(" (stable again from {})", number(from)),
+            });
         limit_text(stretches[0][1]) + &again.collect::<String>()
     });
-    [scheme.title(), real, imaginary, sm_fault(&scheme.program()).map_or("yes".into(), |fault| format!("no: {fault}"))]
+    [
+        scheme.title(),
+        real,
+        imaginary,
+        sm_fault(&scheme.program()).map_or("yes".into(), |fault| format!("no: {fault}")),
+    ]
 }
 
 /// JSON has no infinity, and writes null for it.
 fn record(scheme: &Scheme) -> serde_json::Value {
     // The search is good to about seven digits.
     let rounded = |end: f64| format!("{end:.6e}").parse().unwrap_or(end);
-    let [real, imaginary] =
-        axis_stretches(scheme).map(|all| all.iter().map(|ends| ends.map(rounded)).collect::<Vec<_>>());
+    let [real, imaginary] = axis_stretches(scheme)
+        .map(|all| all.iter().map(|ends| ends.map(rounded)).collect::<Vec<_>>());
     json!({
         "scheme": scheme.name(),
         "real_limit": real[0][1],

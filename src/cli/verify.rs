@@ -26,24 +26,47 @@ impl Observer for Announcer<'_> {
     fn started(&self, simulation: &Simulation) {
         let case = simulation.case();
         let step = number(simulation.step_size());
-        self.0.note(format!("running {} points in {}, from a step of {step}", case.grid(), case.problem().precision));
+        self.0.note(format!(
+            "running {} points in {}, from a step of {step}",
+            case.grid(),
+            case.problem().precision
+        ));
     }
 }
 
 impl Verify {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load()?;
-        let Verification { errors, warnings } =
-            verify(&case, &self.case.options(Backend::Auto), &Announcer(&self.report))?;
+        let Verification { errors, warnings } = verify(
+            &case,
+            &self.case.options(Backend::Auto),
+            &Announcer(&self.report),
+        )?;
         console::warn(&warnings);
         if self.report.json {
-            let errors: serde_json::Map<_, _> =
-                errors.iter().map(|(name, errors)| (name.clone(), record(errors))).collect();
+            let errors: serde_json::Map<_, _> = errors
+                .iter()
+                .map(|(name, errors)| (name.clone(), record(errors)))
+                .collect();
             return console::print(json!({ "errors": errors, "warnings": warnings }));
         }
-        self.report.note(format!("errors are the largest at t = {}", number(case.end())));
+        self.report.note(format!(
+            "errors are the largest at t = {}",
+            number(case.end())
+        ));
         let rows = errors.iter().map(|(name, errors)| row(name, errors));
-        console::table(["", "size", "step", "grid", "rounding", "digits", "limited by"], rows)
+        console::table(
+            [
+                "",
+                "size",
+                "step",
+                "grid",
+                "rounding",
+                "digits",
+                "limited by",
+            ],
+            rows,
+        )
     }
 }
 

@@ -1,4 +1,5 @@
-//! The terms in `advect` that `local-implicit` takes as its B, and whether their velocity is free of divergence.
+//! The terms in `advect` that `local-implicit` takes as its B, and whether their velocity is free
+//! of divergence.
 
 use std::collections::HashMap;
 
@@ -19,17 +20,30 @@ use crate::text::Place;
 const SHIFT: f64 = 1e-6;
 /// A divergence this far below the velocity's slopes, or its size over the domain's, is none.
 const NEGLIGIBLE: f64 = 1e-7;
-/// Differences on the grid find a divergence of their own, but only a jump between its points makes it this large.
+/// Differences on the grid find a divergence of their own, but only a jump between its points makes
+/// it this large.
 const JUMP: f64 = 0.25;
 const TIMES: u32 = 64;
 
 impl Advection {
-    /// For a velocity that does not depend on the fields, looks at its divergence between these `times`.
+    /// For a velocity that does not depend on the fields, looks at its divergence between these
+    /// `times`.
     fn examine(&mut self, graph: &Graph, grid: &Grid, times: [f64; 2]) {
-        if !self.is_skew && self.velocity.iter().all(|&node| !graph.traits(node).on_fields) {
-            let count = if self.velocity.iter().any(|&node| graph.traits(node).on_time) { TIMES } else { 1 };
+        if !self.is_skew
+            && self
+                .velocity
+                .iter()
+                .all(|&node| !graph.traits(node).on_fields)
+        {
+            let count = if self.velocity.iter().any(|&node| graph.traits(node).on_time) {
+                TIMES
+            } else {
+                1
+            };
             // The golden ratio spreads them, and falls in step with no period.
-            let shares = (1..count).map(|index| (f64::from(index) * 0.618_033_988_749_895).fract()).chain([1.0]);
+            let shares = (1..count)
+                .map(|index| (f64::from(index) * 0.618_033_988_749_895).fract())
+                .chain([1.0]);
             self.is_skew = shares
                 .map(|share| times[0] + share * (times[1] - times[0]))
                 .all(|time| self.is_solenoidal_at(graph, grid, time));
@@ -39,9 +53,14 @@ impl Advection {
     fn is_solenoidal_at(&self, graph: &Graph, grid: &Grid, time: f64) -> bool {
         let nodes = graph.reachable(self.velocity.iter().copied(), |_| false);
         let is_formula = nodes.into_iter().all(|id| {
-            !matches!(graph.node(id), Node::Data(_) | Node::Spectral(_) | Node::Smoothed(..) | Node::Reduced(..))
+            !matches!(
+                graph.node(id),
+                Node::Data(_) | Node::Spectral(_) | Node::Smoothed(..) | Node::Reduced(..)
+            )
         });
-        let inside: Vec<usize> = (0..grid.points()).filter(|&point| grid.walls_at(point).next().is_none()).collect();
+        let inside: Vec<usize> = (0..grid.points())
+            .filter(|&point| grid.walls_at(point).next().is_none())
+            .collect();
         let shifted = |node: NodeId, axis: usize, shift: f64| {
             let mut grid = grid.clone();
             grid.axes[axis].origin += shift;
@@ -57,17 +76,26 @@ impl Advection {
                         .zip(shifted(node, index, -by))
                         .map(|(a, b)| (a - b) / (2.0 * by))
                         .collect(),
-                    None => Sampler::new(graph, grid, time, None)
-                        .sum(&[(Atom::Node(node), Symbol::derivative(index, 1))].into_iter().collect()),
+                    None => Sampler::new(graph, grid, time, None).sum(
+                        &[(Atom::Node(node), Symbol::derivative(index, 1))]
+                            .into_iter()
+                            .collect(),
+                    ),
                 };
                 let values = shifted(node, index, 0.0);
                 scale = inside
                     .iter()
                     .map(|&point| slopes[point].abs().max(values[point].abs() / axis.length))
                     .fold(scale, f64::max);
-                divergence.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope);
+                divergence
+                    .iter_mut()
+                    .zip(slopes)
+                    .for_each(|(sum, slope)| *sum += slope);
             }
-            scale.is_finite() && inside.iter().all(|&point| divergence[point].abs() <= bound * scale)
+            scale.is_finite()
+                && inside
+                    .iter()
+                    .all(|&point| divergence[point].abs() <= bound * scale)
         };
         match is_formula {
             true => {
@@ -80,15 +108,21 @@ impl Advection {
 }
 
 impl Equation {
-    /// Finds which of the velocities are free of divergence, and gives a warning for each of the others.
+    /// Finds which of the velocities are free of divergence, and gives a warning for each of the
+    /// others.
     pub fn examine_advection(&mut self, grid: &Grid, times: [f64; 2]) -> Vec<String> {
         let mut warnings = Vec::new();
-        for advection in self.discrete.iter_mut().flat_map(|discrete| discrete.advections.values_mut()) {
+        for advection in self
+            .discrete
+            .iter_mut()
+            .flat_map(|discrete| discrete.advections.values_mut())
+        {
             advection.examine(&self.graph, grid, times);
             warnings.extend((!advection.is_skew).then(|| {
                 format!(
-                    "{}: the velocity of `advect` is not known to be divergence-free, so the term is kept as typed. B is then \
-                     not skew-symmetric, and the proof that local-implicit is stable at any step does not apply",
+                    "{}: the velocity of `advect` is not known to be divergence-free, so the term \
+                     is kept as typed. B is then not skew-symmetric, and the proof that \
+                     local-implicit is stable at any step does not apply",
                     advection.place
                 )
             }));
@@ -100,30 +134,64 @@ impl Equation {
 }
 
 impl Scope {
-    /// `advect(velocity, carried)`. Where advection is implicit, each real part becomes one node that is known as such.
-    pub(super) fn advect(&mut self, velocity: &[Complex], carried: &Quantity, place: Place) -> Quantity {
-        let is_constant = velocity.iter().all(|along| along.as_real_constant().is_some());
+    /// `advect(velocity, carried)`. Where advection is implicit, each real part becomes one node
+    /// that is known as such.
+    pub(super) fn advect(
+        &mut self,
+        velocity: &[Complex],
+        carried: &Quantity,
+        place: Place,
+    ) -> Quantity {
+        let is_constant = velocity
+            .iter()
+            .all(|along| along.as_real_constant().is_some());
         if self.advections.is_none() || is_constant || !velocity.iter().all(Complex::is_real) {
             return self.graph.advect(velocity, carried);
         }
-        let (graph, advections) = (&mut self.graph, self.advections.get_or_insert_with(HashMap::new));
-        let is_skew = graph.divergence(velocity.iter().map(|along| along.re.whole()).collect(), &[]).is_zero();
-        let nodes: Vec<NodeId> = velocity.iter().map(|along| graph.on_grid(&along.re.whole())).collect();
+        let (graph, advections) = (
+            &mut self.graph,
+            self.advections.get_or_insert_with(HashMap::new),
+        );
+        let is_skew = graph
+            .divergence(velocity.iter().map(|along| along.re.whole()).collect(), &[])
+            .is_zero();
+        let nodes: Vec<NodeId> = velocity
+            .iter()
+            .map(|along| graph.on_grid(&along.re.whole()))
+            .collect();
         let mut part = |part: &Value| {
-            let typed = graph.advect(velocity, &part.clone().into()).components()[0].re.clone();
+            let typed = graph.advect(velocity, &part.clone().into()).components()[0]
+                .re
+                .clone();
             if !graph.sum_traits(&part.whole()).on_fields || typed.whole().is_zero() {
                 return typed;
             }
             let (carried, whole) = (graph.on_grid(&part.whole()), graph.on_grid(&typed.whole()));
-            advections.insert(whole, Advection { velocity: nodes.clone(), carried, is_skew, place: place.clone() });
+            advections.insert(
+                whole,
+                Advection {
+                    velocity: nodes.clone(),
+                    carried,
+                    is_skew,
+                    place: place.clone(),
+                },
+            );
             Value::from(Linear::of(Atom::Node(whole), 1.0)).marked_like(&typed)
         };
         carried.map(|scalar| scalar.map(&mut part))
     }
 
-    /// Forgets the terms in `advect` that these `sides` do not hold outside `explicit(…)`, and tells whether any is left.
+    /// Forgets the terms in `advect` that these `sides` do not hold outside `explicit(…)`, and
+    /// tells whether any is left.
     pub fn keep_implicit_advection(&mut self, sides: &[&[Value]]) -> bool {
-        let held = self.graph.reachable(sides.iter().copied().flatten().flat_map(|side| side.plain.nodes()), |_| false);
+        let held = self.graph.reachable(
+            sides
+                .iter()
+                .copied()
+                .flatten()
+                .flat_map(|side| side.plain.nodes()),
+            |_| false,
+        );
         self.advections.as_mut().is_some_and(|advections| {
             advections.retain(|node, _| held.contains(node));
             !advections.is_empty()

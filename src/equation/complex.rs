@@ -13,7 +13,10 @@ pub(crate) struct Complex {
 
 impl From<Value> for Complex {
     fn from(re: Value) -> Self {
-        Self { re, im: Value::default() }
+        Self {
+            re,
+            im: Value::default(),
+        }
     }
 }
 
@@ -27,7 +30,10 @@ impl Complex {
     }
 
     pub fn map(&self, mut linear_map: impl FnMut(&Value) -> Value) -> Self {
-        Self { re: linear_map(&self.re), im: linear_map(&self.im) }
+        Self {
+            re: linear_map(&self.re),
+            im: linear_map(&self.im),
+        }
     }
 
     /// Adds `scale`·`other`.
@@ -37,12 +43,18 @@ impl Complex {
     }
 
     pub fn conjugate(&self) -> Self {
-        Self { re: self.re.clone(), im: self.im.scaled(-1.0) }
+        Self {
+            re: self.re.clone(),
+            im: self.im.scaled(-1.0),
+        }
     }
 
     /// Times `sign`·i.
     pub fn turned(&self, sign: f64) -> Self {
-        Self { re: self.im.scaled(-sign), im: self.re.scaled(sign) }
+        Self {
+            re: self.im.scaled(-sign),
+            im: self.re.scaled(sign),
+        }
     }
 }
 
@@ -66,14 +78,24 @@ impl Graph {
     pub(super) fn times(&mut self, left: &Complex, right: &Complex) -> Complex {
         let mut product = self.by_real(Binary::Multiply, left, &right.re);
         if !right.is_real() {
-            product.add(1.0, &self.by_real(Binary::Multiply, left, &right.im).turned(1.0));
+            product.add(
+                1.0,
+                &self.by_real(Binary::Multiply, left, &right.im).turned(1.0),
+            );
         }
         product
     }
 
     fn by_real(&mut self, operation: Binary, left: &Complex, right: &Value) -> Complex {
         let re = self.binary_value(operation, &left.re, right);
-        if left.is_real() { re.into() } else { Complex { re, im: self.binary_value(operation, &left.im, right) } }
+        if left.is_real() {
+            re.into()
+        } else {
+            Complex {
+                re,
+                im: self.binary_value(operation, &left.im, right),
+            }
+        }
     }
 
     pub(super) fn over(&mut self, left: &Complex, right: &Complex) -> Complex {
@@ -98,9 +120,12 @@ impl Graph {
 
     pub(super) fn power(&mut self, base: &Complex, exponent: &Complex) -> Complex {
         if base.is_real() && exponent.is_real() {
-            return self.binary_value(Binary::Power, &base.re, &exponent.re).into();
+            return self
+                .binary_value(Binary::Power, &base.re, &exponent.re)
+                .into();
         }
-        let is_small_and_whole = |value: &f64| value.fract() == 0.0 && value.abs() <= LARGEST_EXPANDED_POWER;
+        let is_small_and_whole =
+            |value: &f64| value.fract() == 0.0 && value.abs() <= LARGEST_EXPANDED_POWER;
         let Some(whole) = exponent.as_real_constant().filter(is_small_and_whole) else {
             let logarithm = self.function(Unary::Log, base);
             let product = self.times(&logarithm, exponent);
@@ -114,10 +139,15 @@ impl Graph {
                 power = self.times(&power, base);
             }
         }
-        if whole < 0.0 { self.over(&one, &power) } else { power }
+        if whole < 0.0 {
+            self.over(&one, &power)
+        } else {
+            power
+        }
     }
 
-    /// A function of a real value is the real function. Of a complex one it is the principal branch.
+    /// A function of a real value is the real function. Of a complex one it is the principal
+    /// branch.
     pub(super) fn function(&mut self, function: Unary, z: &Complex) -> Complex {
         if z.is_real() {
             return self.unary_value(function, &z.re).into();
@@ -128,8 +158,16 @@ impl Graph {
                 self.on_ellipse([&size, &size], &z.im)
             }
             Unary::Sinh | Unary::Cosh => {
-                let [sinh, cosh] = [Unary::Sinh, Unary::Cosh].map(|real| self.unary_value(real, &z.re));
-                self.on_ellipse(if function == Unary::Sinh { [&sinh, &cosh] } else { [&cosh, &sinh] }, &z.im)
+                let [sinh, cosh] =
+                    [Unary::Sinh, Unary::Cosh].map(|real| self.unary_value(real, &z.re));
+                self.on_ellipse(
+                    if function == Unary::Sinh {
+                        [&sinh, &cosh]
+                    } else {
+                        [&cosh, &sinh]
+                    },
+                    &z.im,
+                )
             }
             // Above and below are divided by cosh(re z), which could overflow.
             Unary::Tanh | Unary::Sech => {
@@ -147,10 +185,15 @@ impl Graph {
             Unary::Abs => self.binary_value(Binary::Modulus, &z.re, &z.im).into(),
             Unary::Log | Unary::Sqrt | Unary::Sign => {
                 let modulus = self.function(Unary::Abs, z).re;
-                let (size, angle) =
-                    (self.unary_value(function, &modulus), self.binary_value(Binary::Angle, &z.im, &z.re));
+                let (size, angle) = (
+                    self.unary_value(function, &modulus),
+                    self.binary_value(Binary::Angle, &z.im, &z.re),
+                );
                 match function {
-                    Unary::Log => Complex { re: size, im: angle },
+                    Unary::Log => Complex {
+                        re: size,
+                        im: angle,
+                    },
                     Unary::Sqrt => self.on_ellipse([&size, &size], &angle.scaled(0.5)),
                     _ => self.on_ellipse([&size, &size], &angle),
                 }

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::symbol::{CancellingSum, Coordinate, Symbol};
 
-/// Elimination is cubic, and a plan with more columns than this is past the limit on transforms anyway.
+/// Elimination is cubic, and a plan with more columns than this is past the limit on transforms
+/// anyway.
 const MOST_COLUMNS: usize = 512;
 /// A sum whose terms are this much larger than itself would lose digits.
 const MOST_CANCELLATION: f64 = 16.0;
@@ -15,21 +16,32 @@ pub(super) type Combination = Vec<(f64, usize)>;
 type Entries<K> = BTreeMap<K, CancellingSum>;
 
 fn subtract<K: Ord + Clone>(entries: &mut Entries<K>, factor: f64, other: &Entries<K>) {
-    other.iter().for_each(|(key, tally)| entries.entry(key.clone()).or_default().add(-factor * tally.sum));
+    other.iter().for_each(|(key, tally)| {
+        entries
+            .entry(key.clone())
+            .or_default()
+            .add(-factor * tally.sum)
+    });
     entries.retain(|_, tally| !tally.is_zero());
 }
 
 /// For each column of symbols, the earlier independent columns that add up to it, if any do.
 ///
-/// A column is never made of ones that reach a row where it has nothing. They would cancel there but
-/// for their rounding, and that could swamp a field on a smaller scale.
-pub(super) fn combinations<R: Ord + Copy>(columns: &[Vec<(R, Symbol)>], dimensions: usize) -> Vec<Option<Combination>> {
+/// A column is never made of ones that reach a row where it has nothing. They would cancel there
+/// but for their rounding, and that could swamp a field on a smaller scale.
+pub(super) fn combinations<R: Ord + Copy>(
+    columns: &[Vec<(R, Symbol)>],
+    dimensions: usize,
+) -> Vec<Option<Combination>> {
     if columns.len() > MOST_COLUMNS {
         return vec![None; columns.len()];
     }
     let expand = |column: &Vec<(R, Symbol)>| -> Entries<(R, Coordinate)> {
         let entries = |&(row, ref symbol): &(R, Symbol)| {
-            symbol.coordinates(dimensions).into_iter().map(move |(key, tally)| ((row, key), tally))
+            symbol
+                .coordinates(dimensions)
+                .into_iter()
+                .map(move |(key, tally)| ((row, key), tally))
         };
         column.iter().flat_map(entries).collect()
     };
@@ -38,7 +50,10 @@ pub(super) fn combinations<R: Ord + Copy>(columns: &[Vec<(R, Symbol)>], dimensio
     let mut echelon: Vec<(Entries<_>, Entries<usize>)> = Vec::new();
     let mut found = Vec::new();
     for (number, column) in columns.iter().enumerate() {
-        let (mut rest, mut recipe) = (column.clone(), Entries::from([(number, CancellingSum::of(1.0))]));
+        let (mut rest, mut recipe) = (
+            column.clone(),
+            Entries::from([(number, CancellingSum::of(1.0))]),
+        );
         for (reduced, made_of) in &echelon {
             if let Some((pivot, own)) = reduced.first_key_value()
                 && let Some(factor) = rest.get(pivot).map(|tally| tally.sum / own.sum)
@@ -49,7 +64,9 @@ pub(super) fn combinations<R: Ord + Copy>(columns: &[Vec<(R, Symbol)>], dimensio
         }
         let others = recipe.iter().filter(|&(&other, _)| other != number);
         let combination: Combination = others.map(|(&other, tally)| (-tally.sum, other)).collect();
-        found.push((rest.is_empty() && is_sound(column, &combination, &columns)).then_some(combination));
+        found.push(
+            (rest.is_empty() && is_sound(column, &combination, &columns)).then_some(combination),
+        );
         if !rest.is_empty() {
             echelon.push((rest, recipe));
         }

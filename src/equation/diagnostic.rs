@@ -25,7 +25,8 @@ pub(crate) enum Measure {
     Dissipation(Quadratic),
     /// The rate at which forcing adds to it.
     Injection(Quadratic),
-    /// The rate at which the other terms carry it out of the shells up to each one. It has no single value.
+    /// The rate at which the other terms carry it out of the shells up to each one. It has no
+    /// single value.
     Flux(Quadratic),
     /// Δt.
     Step,
@@ -60,21 +61,32 @@ pub(crate) type Others<'a> = &'a dyn Fn(&str) -> Option<Text>;
 impl Scope {
     /// Makes a diagnostic's name known to the formulas of the others.
     pub fn add_diagnostic(&mut self, name: &str, text: &Text) -> Result<()> {
-        self.diagnostics
-            .insert(names::normalise(name), Meaning::Pending(Rc::new((text.clone(), parser::formula(text)?))));
+        self.diagnostics.insert(
+            names::normalise(name),
+            Meaning::Pending(Rc::new((text.clone(), parser::formula(text)?))),
+        );
         Ok(())
     }
 
     /// The value of the diagnostic of this name, unless it is the one that is being read.
     pub(super) fn other_diagnostic(&mut self, name: &str) -> Result<Option<Quantity>> {
-        let source = match self.diagnostics.get(name).filter(|_| self.context == Context::Output) {
+        let source = match self
+            .diagnostics
+            .get(name)
+            .filter(|_| self.context == Context::Output)
+        {
             Some(Meaning::Known(value)) => return Ok(Some(value.clone())),
             Some(Meaning::Pending(source)) => source.clone(),
             _ => return Ok(None),
         };
         self.diagnostics.insert(name.to_owned(), Meaning::Open);
         let value = self.lower(&source.0, &source.1);
-        self.diagnostics.insert(name.to_owned(), value.clone().map_or(Meaning::Pending(source), Meaning::Known));
+        self.diagnostics.insert(
+            name.to_owned(),
+            value
+                .clone()
+                .map_or(Meaning::Pending(source), Meaning::Known),
+        );
         value.map(Some)
     }
 
@@ -90,12 +102,20 @@ impl Scope {
             [argument] if self.context == Context::Output && name != "flux" => {
                 let budget = self.budget(text, name, argument)?;
                 self.budgets.push(budget);
-                Ok(Some(self.graph.leaf_value(Node::Budget(self.budgets.len() - 1)).into()))
+                Ok(Some(
+                    self.graph
+                        .leaf_value(Node::Budget(self.budgets.len() - 1))
+                        .into(),
+                ))
             }
-            _ if name == "flux" => {
-                Err(text.error(offset, "`flux(Q)` has no single value, so it can only be a whole diagnostic"))
-            }
-            _ => Err(text.error(offset, format!("`{name}(Q)` takes one quadratic, and is for diagnostics"))),
+            _ if name == "flux" => Err(text.error(
+                offset,
+                "`flux(Q)` has no single value, so it can only be a whole diagnostic",
+            )),
+            _ => Err(text.error(
+                offset,
+                format!("`{name}(Q)` takes one quadratic, and is for diagnostics"),
+            )),
         }
     }
 
@@ -113,8 +133,13 @@ impl Scope {
         let (expression, key) = (parser::formula(text)?, names::normalise(name));
         let earlier = self.diagnostics.insert(key.clone(), Meaning::Open);
         let measure = self.within(Context::Output, |scope| scope.measure(text, &expression));
-        self.diagnostics.extend(earlier.map(|meaning| (key, meaning)));
-        Ok(Diagnostic { name: name.to_owned(), place: text.place.clone(), measure: measure? })
+        self.diagnostics
+            .extend(earlier.map(|meaning| (key, meaning)));
+        Ok(Diagnostic {
+            name: name.to_owned(),
+            place: text.place.clone(),
+            measure: measure?,
+        })
     }
 
     fn measure(&mut self, text: &Text, expression: &Expression) -> Result<Measure> {
@@ -132,14 +157,22 @@ impl Scope {
                 None
             }
         };
-        let budgets: Vec<_> = self.graph.reachable([node], |_| false).into_iter().filter_map(budget).collect();
+        let budgets: Vec<_> = self
+            .graph
+            .reachable([node], |_| false)
+            .into_iter()
+            .filter_map(budget)
+            .collect();
         match (self.as_mean(&sum), self.graph.node(node)) {
             _ if !budgets.is_empty() => {}
             (Some(inner), _) => {
-                let has_spectra =
-                    !self.has_walls() || (1..self.graph.dimensions()).contains(&self.spectral_walls().len());
+                let has_spectra = !self.has_walls()
+                    || (1..self.graph.dimensions()).contains(&self.spectral_walls().len());
                 let quadratic = Quadratic::of(&self.graph, &inner).filter(|_| has_spectra);
-                return Ok(quadratic.map_or_else(|| Measure::Mean(self.graph.on_grid(&inner)), Measure::Quadratic));
+                return Ok(quadratic.map_or_else(
+                    || Measure::Mean(self.graph.on_grid(&inner)),
+                    Measure::Quadratic,
+                ));
             }
             (_, &Node::Reduced(Reduction::Extreme(operation), operand)) => {
                 return Ok(Measure::Extreme(operation, operand));
@@ -149,22 +182,32 @@ impl Scope {
         match self.graph.varying_axes(node) {
             axes if axes == self.graph.all_axes() => Err(text.error(
                 0,
-                "a diagnostic is a number or a profile, and this varies along every axis. Take `mean(…)`, `integral(…)`, `max(…)`, \
-                 `min(…)` or `at(…)` of it, or put it under [output.fields]",
+                "a diagnostic is a number or a profile, and this varies along every axis. Take \
+                 `mean(…)`, `integral(…)`, `max(…)`, `min(…)` or `at(…)` of it, or put it under \
+                 [output.fields]",
             )),
-            axes => Ok(Measure::Formula { node, axes, budgets }),
+            axes => Ok(Measure::Formula {
+                node,
+                axes,
+                budgets,
+            }),
         }
     }
 
     /// A quadratic expression, its mean, or the name of a diagnostic that is that.
     pub fn quadratic(&mut self, text: &Text) -> Result<Quadratic> {
-        self.within(Context::Output, |scope| scope.quadratic_in(text, &parser::formula(text)?))
+        self.within(Context::Output, |scope| {
+            scope.quadratic_in(text, &parser::formula(text)?)
+        })
     }
 
     /// Here a diagnostic's name wins over a field's.
     fn quadratic_in(&mut self, text: &Text, expression: &Expression) -> Result<Quadratic> {
         let refusal = || {
-            text.error(expression.start(), "this must be the mean of a quadratic in the fields, such as `mean(u^2/2)`")
+            text.error(
+                expression.start(),
+                "this must be the mean of a quadratic in the fields, such as `mean(u^2/2)`",
+            )
         };
         let sum = match expression
             .as_name()
@@ -183,16 +226,27 @@ impl Scope {
 
     /// One for each component of the formula.
     pub fn derived(&mut self, name: &str, text: &Text) -> Result<Vec<Derived>> {
-        let quantity = self.within(Context::Output, |scope| scope.lower(text, &parser::formula(text)?))?;
-        let nodes = self.graph.reachable(quantity.sums().flat_map(Linear::nodes), |_| false);
-        if nodes.into_iter().any(|id| matches!(self.graph.node(id), Node::Budget(_))) {
-            return Err(
-                text.error(0, "a dissipation or an injection can be used in diagnostics, and not in a further field")
-            );
+        let quantity = self.within(Context::Output, |scope| {
+            scope.lower(text, &parser::formula(text)?)
+        })?;
+        let nodes = self
+            .graph
+            .reachable(quantity.sums().flat_map(Linear::nodes), |_| false);
+        if nodes
+            .into_iter()
+            .any(|id| matches!(self.graph.node(id), Node::Budget(_)))
+        {
+            return Err(text.error(
+                0,
+                "a dissipation or an injection can be used in diagnostics, and not in a further \
+                 field",
+            ));
         }
         let mut derived = Vec::new();
         for (scalar, axis) in quantity.components().iter().zip(AXIS_NAMES) {
-            let parts = [&scalar.re, &scalar.im].into_iter().take(if self.graph.proves_real(scalar) { 1 } else { 2 });
+            let parts = [&scalar.re, &scalar.im]
+                .into_iter()
+                .take(if self.graph.proves_real(scalar) { 1 } else { 2 });
             derived.push(Derived {
                 name: format!("{name}{}", if quantity.is_vector() { axis } else { "" }),
                 nodes: parts.map(|part| self.output_node(&part.whole())).collect(),
@@ -201,7 +255,8 @@ impl Scope {
         Ok(derived)
     }
 
-    /// Σ|u_i|/Δx_i, for a velocity that is one formula, or one for each axis. `place` is where it stands.
+    /// Σ|u_i|/Δx_i, for a velocity that is one formula, or one for each axis. `place` is where it
+    /// stands.
     pub fn speed(&mut self, formulas: &[Text], grid: &Grid, place: &Place) -> Result<NodeId> {
         let mut components = Vec::new();
         for text in formulas {
@@ -214,7 +269,8 @@ impl Scope {
         }
         if components.len() != grid.axes.len() {
             return Err(place.error(format!(
-                "`equation.velocity` needs one component for each axis: {}, not {}. Write a vector, as in \"[u, v]\"",
+                "`equation.velocity` needs one component for each axis: {}, not {}. Write a \
+                 vector, as in \"[u, v]\"",
                 grid.axes.len(),
                 components.len()
             )));
@@ -226,7 +282,11 @@ impl Scope {
                 Basis::Legendre => self.graph.lobatto_density(index, axis),
                 _ => Linear::of(Atom::One, axis.intervals() as f64 / axis.length),
             };
-            sum.add(&self.graph.binary_sum(Binary::Multiply, &size.whole(), &density));
+            sum.add(
+                &self
+                    .graph
+                    .binary_sum(Binary::Multiply, &size.whole(), &density),
+            );
         }
         Ok(self.graph.on_grid(&sum))
     }
@@ -243,8 +303,12 @@ impl Diagnostic {
 
     /// The axes of a profile. Any other diagnostic has none.
     pub fn axes(&self) -> Vec<usize> {
-        let Measure::Formula { axes, .. } = self.measure else { return Vec::new() };
-        (0..AXIS_NAMES.len()).filter(|axis| axes >> axis & 1 == 1).collect()
+        let Measure::Formula { axes, .. } = self.measure else {
+            return Vec::new();
+        };
+        (0..AXIS_NAMES.len())
+            .filter(|axis| axes >> axis & 1 == 1)
+            .collect()
     }
 
     /// Whether `test` holds for its measure, or for a budget in its formula.
@@ -255,12 +319,17 @@ impl Diagnostic {
 
     /// Whether it has sums over shells that add up to its value.
     pub fn has_spectrum(&self) -> bool {
-        matches!(self.measure, Measure::Quadratic(_) | Measure::Dissipation(_) | Measure::Injection(_))
+        matches!(
+            self.measure,
+            Measure::Quadratic(_) | Measure::Dissipation(_) | Measure::Injection(_)
+        )
     }
 
     /// What it takes the mean or an extreme of on the grid.
     pub fn node(&self) -> Option<NodeId> {
-        if let Measure::Mean(node) | Measure::Extreme(_, node) | Measure::Formula { node, .. } = self.measure {
+        if let Measure::Mean(node) | Measure::Extreme(_, node) | Measure::Formula { node, .. } =
+            self.measure
+        {
             Some(node)
         } else {
             None

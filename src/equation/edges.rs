@@ -1,6 +1,7 @@
 //! Terms that go through a transform although a coefficient in them is not periodic.
 //!
-//! Such a term is right while its other factors vanish at the edge of the box, as a wave function does in a trap.
+//! Such a term is right while its other factors vanish at the edge of the box, as a wave function
+//! does in a trap.
 
 use std::collections::HashMap;
 
@@ -33,20 +34,29 @@ impl Equation {
             _ => None,
         }));
         let (mut terms, mut known) = (Vec::new(), HashMap::new());
-        let groups = sums
-            .iter()
-            .enumerate()
-            .flat_map(|(number, sum)| by_operator(sum).into_iter().map(move |nodes| (number, nodes)));
+        let groups = sums.iter().enumerate().flat_map(|(number, sum)| {
+            by_operator(sum)
+                .into_iter()
+                .map(move |nodes| (number, nodes))
+        });
         for (number, nodes) in groups {
             let part = (number < self.sides.len()).then_some(number);
-            let is_leaf = |id: NodeId| graph.is_formula(id) || matches!(graph.node(id), Node::Spectral(_));
+            let is_leaf =
+                |id: NodeId| graph.is_formula(id) || matches!(graph.node(id), Node::Spectral(_));
             let mut coefficients = vec![None; grid.axes.len()];
             for id in graph.reachable(nodes.iter().map(|&(_, id)| id), is_leaf) {
-                let axes = known.entry(id).or_insert_with(|| graph.aperiodic_axes(id, grid));
+                let axes = known
+                    .entry(id)
+                    .or_insert_with(|| graph.aperiodic_axes(id, grid));
                 axes.iter().for_each(|&axis| coefficients[axis] = Some(id));
             }
             let term = |(axis, id): (usize, Option<NodeId>)| {
-                Some(EdgeTerm { nodes: nodes.clone(), axis, coefficient: id?, part })
+                Some(EdgeTerm {
+                    nodes: nodes.clone(),
+                    axis,
+                    coefficient: id?,
+                    part,
+                })
             };
             terms.extend(coefficients.into_iter().enumerate().filter_map(term));
         }
@@ -70,13 +80,17 @@ impl EdgeTerm {
     /// Whether the two are the same term, in any parts of one field.
     pub fn is_part_of_one_with(&self, other: &Self, fields: &Fields) -> bool {
         let field_of = |term: &Self| {
-            fields.scalars.iter().position(|field| term.part.is_some_and(|part| field.parts.contains(&part)))
+            fields
+                .scalars
+                .iter()
+                .position(|field| term.part.is_some_and(|part| field.parts.contains(&part)))
         };
-        (self.coefficient, self.axis, field_of(self)) == (other.coefficient, other.axis, field_of(other))
+        (self.coefficient, self.axis, field_of(self))
+            == (other.coefficient, other.axis, field_of(other))
     }
 
-    /// How far the term one period on is from itself, and its size. The first of these `planes` of the grid shows a jump,
-    /// and the second a kink.
+    /// How far the term one period on is from itself, and its size. The first of these `planes` of
+    /// the grid shows a jump, and the second a kink.
     pub fn gap_and_size(&self, sampler: &mut Sampler<'_>, planes: usize) -> [f64; 2] {
         let grid = sampler.modes.grid.clone();
         let mut shifted = grid.clone();
@@ -87,10 +101,16 @@ impl EdgeTerm {
         let (mut gaps, mut size) = (vec![0.0; edge.len()], 0f64);
         for &(factor, node) in &self.nodes {
             let (here, there) = (sampler.values(node), sampler.values_on(node, &shifted));
-            gaps.iter_mut().zip(&edge).for_each(|(gap, &point)| *gap += factor * (there[point] - here[point]));
-            size = here.iter().fold(size, |size, value| size.max((factor * value).abs()));
+            gaps.iter_mut()
+                .zip(&edge)
+                .for_each(|(gap, &point)| *gap += factor * (there[point] - here[point]));
+            size = here
+                .iter()
+                .fold(size, |size, value| size.max((factor * value).abs()));
         }
-        let gap = gaps.into_iter().fold(0f64, |largest, gap| largest.max(gap.abs()));
+        let gap = gaps
+            .into_iter()
+            .fold(0f64, |largest, gap| largest.max(gap.abs()));
         [gap, size].map(|value| grid.slab.largest(value))
     }
 }

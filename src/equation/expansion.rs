@@ -28,8 +28,16 @@ fn single(factors: Vec<Factor>, coefficient: f64) -> Polynomial {
 }
 
 /// Adds `left`·`right` to `sum`, unless that would pass the budget.
-fn add_product(sum: &mut Polynomial, left: &Polynomial, right: &Polynomial, budget: &mut usize) -> Option<()> {
-    for ((own, a), (others, b)) in left.iter().flat_map(|left| right.iter().map(move |right| (left, right))) {
+fn add_product(
+    sum: &mut Polynomial,
+    left: &Polynomial,
+    right: &Polynomial,
+    budget: &mut usize,
+) -> Option<()> {
+    for ((own, a), (others, b)) in left
+        .iter()
+        .flat_map(|left| right.iter().map(move |right| (left, right)))
+    {
         *budget = budget.checked_sub(1 + own.len() + others.len())?;
         let mut factors = [&own[..], others].concat();
         factors.sort();
@@ -41,7 +49,8 @@ fn add_product(sum: &mut Polynomial, left: &Polynomial, right: &Polynomial, budg
 impl Graph {
     /// Whether `sum` is zero for all fields, by the rules of `+`, `-`, `*` and `/` alone.
     pub(super) fn cancels(&self, sum: &Linear) -> bool {
-        self.expanded(sum).is_some_and(|total| total.values().all(|tally| tally.is_zero()))
+        self.expanded(sum)
+            .is_some_and(|total| total.values().all(|tally| tally.is_zero()))
     }
 
     fn expanded(&self, sum: &Linear) -> Option<Polynomial> {
@@ -49,7 +58,10 @@ impl Graph {
         let is_leaf = |id: NodeId| {
             !matches!(
                 self.node(id),
-                Node::Binary(Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide, ..)
+                Node::Binary(
+                    Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide,
+                    ..
+                )
             )
         };
         let operator = |symbol: &Symbol, factor: &dyn Fn(Coordinate) -> Factor| -> Polynomial {
@@ -66,18 +78,28 @@ impl Graph {
                 Node::Spectral(ref inner) => {
                     own = inner
                         .iter()
-                        .flat_map(|(atom, symbol)| operator(symbol, &|coordinate| Factor::Applied(coordinate, atom)))
+                        .flat_map(|(atom, symbol)| {
+                            operator(symbol, &|coordinate| Factor::Applied(coordinate, atom))
+                        })
                         .collect()
                 }
                 Node::Binary(Binary::Multiply, left, right) => {
                     add_product(&mut own, &known[&left], &known[&right], &mut budget)?
                 }
-                Node::Binary(Binary::Divide, left, right) => {
-                    add_product(&mut own, &known[&left], &single(vec![Factor::Reciprocal(right)], 1.0), &mut budget)?
-                }
+                Node::Binary(Binary::Divide, left, right) => add_product(
+                    &mut own,
+                    &known[&left],
+                    &single(vec![Factor::Reciprocal(right)], 1.0),
+                    &mut budget,
+                )?,
                 Node::Binary(operation @ (Binary::Add | Binary::Subtract), left, right) => {
                     add_product(&mut own, &known[&left], &number(1.0), &mut budget)?;
-                    add_product(&mut own, &known[&right], &number(operation.apply(0.0, 1.0)), &mut budget)?;
+                    add_product(
+                        &mut own,
+                        &known[&right],
+                        &number(operation.apply(0.0, 1.0)),
+                        &mut budget,
+                    )?;
                 }
                 _ => own = single(vec![Factor::Node(id)], 1.0),
             }
@@ -86,9 +108,25 @@ impl Graph {
         }
         let mut total = Polynomial::new();
         for (atom, symbol) in sum.iter() {
-            let other = single(if let Atom::Field(part) = atom { vec![Factor::Field(part)] } else { Vec::new() }, 1.0);
-            let inner = if let Atom::Node(id) = atom { &known[&id] } else { &other };
-            add_product(&mut total, &operator(symbol, &Factor::Outer), inner, &mut budget)?;
+            let other = single(
+                if let Atom::Field(part) = atom {
+                    vec![Factor::Field(part)]
+                } else {
+                    Vec::new()
+                },
+                1.0,
+            );
+            let inner = if let Atom::Node(id) = atom {
+                &known[&id]
+            } else {
+                &other
+            };
+            add_product(
+                &mut total,
+                &operator(symbol, &Factor::Outer),
+                inner,
+                &mut budget,
+            )?;
         }
         Some(total)
     }

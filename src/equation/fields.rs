@@ -30,11 +30,23 @@ impl Unknown {
     /// A vector's components, or else the scalar itself.
     pub fn components(&self) -> Vec<Unknown> {
         let component = |(first, axis): (usize, &str)| Unknown {
-            name: format!("{}{}", self.name, if self.kind.is_vector { axis } else { "" }),
-            kind: Kind { is_complex: self.kind.is_complex, ..Kind::default() },
+            name: format!(
+                "{}{}",
+                self.name,
+                if self.kind.is_vector { axis } else { "" }
+            ),
+            kind: Kind {
+                is_complex: self.kind.is_complex,
+                ..Kind::default()
+            },
             parts: first..first + self.width(),
         };
-        self.parts.clone().step_by(self.width()).zip(AXIS_NAMES).map(component).collect()
+        self.parts
+            .clone()
+            .step_by(self.width())
+            .zip(AXIS_NAMES)
+            .map(component)
+            .collect()
     }
 }
 
@@ -50,11 +62,17 @@ pub(crate) struct Fields {
 
 impl Fields {
     pub fn add(&mut self, name: &str, kind: Kind, dimensions: usize) -> Unknown {
-        let count = (1 + usize::from(kind.is_complex)) * if kind.is_vector { dimensions } else { 1 };
-        let field = Unknown { name: name.to_owned(), kind, parts: self.parts()..self.parts() + count };
+        let count =
+            (1 + usize::from(kind.is_complex)) * if kind.is_vector { dimensions } else { 1 };
+        let field = Unknown {
+            name: name.to_owned(),
+            kind,
+            parts: self.parts()..self.parts() + count,
+        };
         for scalar in field.components() {
             if kind.is_complex {
-                self.part_names.extend(["re", "im"].map(|part| format!("{part}({})", scalar.name)));
+                self.part_names
+                    .extend(["re", "im"].map(|part| format!("{part}({})", scalar.name)));
             } else {
                 self.part_names.push(scalar.name.clone());
             }
@@ -74,13 +92,27 @@ impl Fields {
         let vectors = self.declared.iter().filter(|field| field.kind.is_vector);
         let all: Vec<&Unknown> = vectors.chain(&self.scalars).collect();
         let known: Vec<&str> = all.iter().map(|unknown| unknown.name.as_str()).collect();
-        names::position(&known, name).map(|index| all[index]).ok_or_else(|| names::unknown(what, name, known))
+        names::position(&known, name)
+            .map(|index| all[index])
+            .ok_or_else(|| names::unknown(what, name, known))
     }
 
     /// The parts, one for each axis, of every real vector that is kept divergence-free.
     pub fn solenoidal(&self) -> Vec<Vec<usize>> {
-        let fields = self.declared.iter().filter(|field| field.kind.is_solenoidal);
-        let lane = |field: &Unknown, lane: usize| field.parts.clone().skip(lane).step_by(field.width()).collect();
-        fields.flat_map(|field| (0..field.width()).map(move |index| lane(field, index))).collect()
+        let fields = self
+            .declared
+            .iter()
+            .filter(|field| field.kind.is_solenoidal);
+        let lane = |field: &Unknown, lane: usize| {
+            field
+                .parts
+                .clone()
+                .skip(lane)
+                .step_by(field.width())
+                .collect()
+        };
+        fields
+            .flat_map(|field| (0..field.width()).map(move |index| lane(field, index)))
+            .collect()
     }
 }

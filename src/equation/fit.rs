@@ -12,7 +12,12 @@ use crate::text::Text;
 
 impl Scope {
     /// A value of the kind of `field`. A plain 0 serves a vector too.
-    pub(super) fn fit(&mut self, text: &Text, expression: &Expression, field: &Unknown) -> Result<Quantity> {
+    pub(super) fn fit(
+        &mut self,
+        text: &Text,
+        expression: &Expression,
+        field: &Unknown,
+    ) -> Result<Quantity> {
         let mut sum = Quantity::of(field).map(|_| Complex::default());
         let terms = match &expression.syntax {
             Syntax::Number(0.0) => Vec::new(),
@@ -23,12 +28,19 @@ impl Scope {
             let (value, name) = (self.lower(text, term)?, &field.name);
             match (value.is_vector(), field.kind.is_vector) {
                 (true, false) => {
-                    let hint = "take a component, `div` or `dot`, or list the field in `equation.vector`";
-                    return Err(text.error(term.start(), format!("this is a vector, and `{name}` is a scalar; {hint}")));
+                    let hint =
+                        "take a component, `div` or `dot`, or list the field in `equation.vector`";
+                    return Err(text.error(
+                        term.start(),
+                        format!("this is a vector, and `{name}` is a scalar; {hint}"),
+                    ));
                 }
                 (false, true) => {
                     let hint = "give one component for each axis, as in `[a, b]`";
-                    return Err(text.error(term.start(), format!("this is a scalar, and `{name}` is a vector; {hint}")));
+                    return Err(text.error(
+                        term.start(),
+                        format!("this is a scalar, and `{name}` is a vector; {hint}"),
+                    ));
                 }
                 _ => sum.add(sign, &value),
             }
@@ -42,7 +54,10 @@ impl Scope {
     }
 
     pub(super) fn proves_real(&self, quantity: &Quantity) -> bool {
-        quantity.components().iter().all(|component| self.graph.proves_real(component))
+        quantity
+            .components()
+            .iter()
+            .all(|component| self.graph.proves_real(component))
     }
 
     fn complex_for_real(&mut self, text: &Text, expression: &Expression, name: &str) -> Error {
@@ -50,14 +65,18 @@ impl Scope {
         let cause = match &term.syntax {
             Syntax::Call(function, arguments)
                 if function == "multiplier"
-                    && self.lower(text, &arguments[1]).is_ok_and(|operand| operand.is_real()) =>
+                    && self
+                        .lower(text, &arguments[1])
+                        .is_ok_and(|operand| operand.is_real()) =>
             {
                 format!(
-                    "this symbol would make the real field `{name}` complex; it needs s(−k) = conj(s(k)), as `i*kx` and `k` have"
+                    "this symbol would make the real field `{name}` complex; it needs s(−k) = \
+                     conj(s(k)), as `i*kx` and `k` have"
                 )
             }
             _ => format!(
-                "this is complex, and the field `{name}` is real; list the field in `equation.complex`, or take `re(…)`"
+                "this is complex, and the field `{name}` is real; list the field in \
+                 `equation.complex`, or take `re(…)`"
             ),
         };
         text.error(term.start(), cause)
@@ -70,7 +89,11 @@ impl Scope {
 
     /// The same, of a formula in the coordinates and the time.
     pub fn known_functions(&mut self, text: &Text, field: &Unknown) -> Result<Vec<NodeId>> {
-        let sums: Vec<_> = self.values_for(text, field)?.iter().map(Value::whole).collect();
+        let sums: Vec<_> = self
+            .values_for(text, field)?
+            .iter()
+            .map(Value::whole)
+            .collect();
         if sums.iter().any(|sum| self.graph.sum_traits(sum).on_fields) {
             return Err(text.error(0, "this formula cannot depend on the fields"));
         }

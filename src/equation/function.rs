@@ -105,9 +105,14 @@ impl Unary {
             Self::Cos | Self::Abs | Self::Cosh | Self::Sech | Self::Sinc => Some(1.0),
             Self::Sin | Self::Tan | Self::Sinh | Self::Tanh | Self::Sign => Some(-1.0),
             Self::Asin | Self::Atan | Self::Asinh | Self::Atanh | Self::Erf => Some(-1.0),
-            Self::Exp | Self::Log | Self::Sqrt | Self::Acos | Self::Acosh | Self::Erfc | Self::Log10 | Self::Floor => {
-                None
-            }
+            Self::Exp
+            | Self::Log
+            | Self::Sqrt
+            | Self::Acos
+            | Self::Acosh
+            | Self::Erfc
+            | Self::Log10
+            | Self::Floor => None,
         }
     }
 
@@ -127,11 +132,13 @@ impl Unary {
             Self::Sech => value.cosh().recip(),
             Self::Sign if value.is_zero() => T::zero(),
             Self::Sign => value.signum(),
-            _ => T::from(self.apply_in_f64(value.to_f64().unwrap_or(f64::NAN))).unwrap_or_else(T::nan),
+            _ => T::from(self.apply_in_f64(value.to_f64().unwrap_or(f64::NAN)))
+                .unwrap_or_else(T::nan),
         }
     }
 
-    /// The rarer functions stay out of the kernels' code. Those of `libm` keep their digits near 0 and 1, where the standard ones do not.
+    /// The rarer functions stay out of the kernels' code. Those of `libm` keep their digits near 0
+    /// and 1, where the standard ones do not.
     #[inline(never)]
     fn apply_in_f64(self, value: f64) -> f64 {
         match self {
@@ -170,7 +177,8 @@ pub(crate) enum Binary {
     /// 1 or 0.
     Less,
     AtMost,
-    /// The right where the left is not 0, or where it is; and 0 elsewhere, even if the right is NaN there.
+    /// The right where the left is not 0, or where it is; and 0 elsewhere, even if the right is NaN
+    /// there.
     When,
     Unless,
 }
@@ -213,7 +221,8 @@ impl Binary {
         }
     }
 
-    /// That of its function in `shaders/functions.wgsl`, after `real_`, unless it is one of WGSL's own operators.
+    /// That of its function in `shaders/functions.wgsl`, after `real_`, unless it is one of WGSL's
+    /// own operators.
     pub fn shader_name(self) -> Option<&'static str> {
         match self {
             Self::Add | Self::Subtract | Self::Multiply | Self::Divide => None,
@@ -245,12 +254,18 @@ impl Binary {
             Self::Min => left.min(right),
             Self::Max => left.max(right),
             Self::Remainder => match left % right {
-                rest if !rest.is_zero() && (rest < T::zero()) != (right < T::zero()) => rest + right,
+                rest if !rest.is_zero() && (rest < T::zero()) != (right < T::zero()) => {
+                    rest + right
+                }
                 rest => rest,
             },
             // A NaN goes through, so that a fault is not hidden in a condition.
             Self::Less | Self::AtMost if left.is_nan() || right.is_nan() => T::nan(),
-            Self::Less | Self::AtMost if left < right || (self == Self::AtMost && left == right) => T::one(),
+            Self::Less | Self::AtMost
+                if left < right || (self == Self::AtMost && left == right) =>
+            {
+                T::one()
+            }
             Self::When | Self::Unless if left.is_nan() => left,
             Self::When | Self::Unless if left.is_zero() == (self == Self::Unless) => right,
             Self::Less | Self::AtMost | Self::When | Self::Unless => T::zero(),
@@ -258,12 +273,14 @@ impl Binary {
     }
 }
 
-// The sparse GPU kernel finds an operation by its place in `ALL`, which must therefore follow the order of the enum.
+// The sparse GPU kernel finds an operation by its place in `ALL`, which must therefore follow the
+// order of the enum.
 const _: () = {
     let mut place = 0;
     while place < Unary::ALL.len() {
         assert!(
-            Unary::ALL[place] as usize == place && (place >= Binary::ALL.len() || Binary::ALL[place] as usize == place)
+            Unary::ALL[place] as usize == place
+                && (place >= Binary::ALL.len() || Binary::ALL[place] as usize == place)
         );
         place += 1;
     }

@@ -17,7 +17,8 @@ pub(crate) enum Node {
     Constant(Number),
     Coordinate(usize),
     Time,
-    /// Its value is 0. It stands only in `when(increment, factor)`, which is 0 even where the factor is not finite.
+    /// Its value is 0. It stands only in `when(increment, factor)`, which is 0 even where the
+    /// factor is not finite.
     Increment(Increment),
     /// Values on the grid that the user gave, by number.
     Data(usize),
@@ -29,9 +30,11 @@ pub(crate) enum Node {
     Reduced(Reduction, NodeId),
     /// The value of a dissipation or an injection, by number.
     Budget(usize),
-    /// The pressure of the solenoidal field whose first component is this part, between spectral walls or not.
+    /// The pressure of the solenoidal field whose first component is this part, between spectral
+    /// walls or not.
     Pressure(usize),
-    /// Independent values at the points, for the call of this number: standard normal if so marked, and else uniform.
+    /// Independent values at the points, for the call of this number: standard normal if so marked,
+    /// and else uniform.
     Random(usize, bool),
     Unary(Unary, NodeId),
     Binary(Binary, NodeId, NodeId),
@@ -66,7 +69,9 @@ impl Node {
             | Self::Pressure(_)
             | Self::Random(..) => Vec::new(),
             Self::Spectral(sum) => sum.nodes().collect(),
-            Self::Unary(_, operand) | Self::Smoothed(_, operand) | Self::Reduced(_, operand) => vec![*operand],
+            Self::Unary(_, operand) | Self::Smoothed(_, operand) | Self::Reduced(_, operand) => {
+                vec![*operand]
+            }
             Self::Binary(_, left, right) => vec![*left, *right],
         }
     }
@@ -79,7 +84,8 @@ pub(crate) struct Graph {
     ids: HashMap<Node, NodeId>,
     /// The name and the values of each `Node::Data`.
     pub data: Vec<(String, Arc<Vec<f64>>)>,
-    /// The whole grid, once that is known, and which formulas have been found not to be periodic on it.
+    /// The whole grid, once that is known, and which formulas have been found not to be periodic
+    /// on it.
     pub grid: Option<Grid>,
     pub(super) aperiodic: HashMap<NodeId, bool>,
     pub(super) averaged: Averaged,
@@ -124,8 +130,12 @@ impl Graph {
 
     /// The sum that a node holds, if that is made of fields alone.
     pub fn sum_of_fields(&self, id: NodeId) -> Option<&Linear> {
-        let Node::Spectral(sum) = self.node(id) else { return None };
-        sum.iter().all(|(atom, _)| matches!(atom, Atom::Field(_))).then_some(sum)
+        let Node::Spectral(sum) = self.node(id) else {
+            return None;
+        };
+        sum.iter()
+            .all(|(atom, _)| matches!(atom, Atom::Field(_)))
+            .then_some(sum)
     }
 
     pub fn traits(&self, id: NodeId) -> Traits {
@@ -141,8 +151,10 @@ impl Graph {
         match atom {
             Atom::Field(part) => {
                 let mut traits = Traits::field();
-                (traits.on_unknown, traits.on_noise) =
-                    ((FIRST_UNKNOWN..FIRST_NOISE).contains(&part), part >= FIRST_NOISE);
+                (traits.on_unknown, traits.on_noise) = (
+                    (FIRST_UNKNOWN..FIRST_NOISE).contains(&part),
+                    part >= FIRST_NOISE,
+                );
                 traits
             }
             Atom::Node(node) => self.traits(node),
@@ -151,7 +163,9 @@ impl Graph {
     }
 
     pub fn sum_traits(&self, sum: &Linear) -> Traits {
-        sum.iter().fold(Traits::default(), |traits, (atom, _)| traits.plus(self.atom_traits(atom)))
+        sum.iter().fold(Traits::default(), |traits, (atom, _)| {
+            traits.plus(self.atom_traits(atom))
+        })
     }
 
     pub fn insert(&mut self, node: Node) -> NodeId {
@@ -175,11 +189,14 @@ impl Graph {
             }
             Node::Smoothed(_, operand) | Node::Reduced(_, operand) => {
                 let mut traits = self.traits(*operand).opaque();
-                (traits.axes, traits.round_trips) = ((1 << self.dimensions) - 1, traits.round_trips + 1);
+                (traits.axes, traits.round_trips) =
+                    ((1 << self.dimensions) - 1, traits.round_trips + 1);
                 traits
             }
             Node::Unary(_, operand) => self.traits(*operand).opaque(),
-            Node::Binary(operation, left, right) => self.traits(*left).combine(*operation, self.traits(*right)),
+            Node::Binary(operation, left, right) => {
+                self.traits(*left).combine(*operation, self.traits(*right))
+            }
         };
         let id = NodeId(self.nodes.len());
         self.ids.insert(node.clone(), id);
@@ -193,7 +210,11 @@ impl Graph {
 
     pub fn binary(&mut self, operation: Binary, left: NodeId, right: NodeId) -> NodeId {
         let commutes = matches!(operation, Binary::Add | Binary::Multiply);
-        let (left, right) = if commutes && right < left { (right, left) } else { (left, right) };
+        let (left, right) = if commutes && right < left {
+            (right, left)
+        } else {
+            (left, right)
+        };
         self.insert(Node::Binary(operation, left, right))
     }
 
@@ -216,10 +237,16 @@ impl Graph {
     /// `operator` applied to `sum`. On what is the same everywhere only its value at k = 0 acts.
     pub fn apply(&mut self, operator: &Symbol, sum: &Linear) -> Linear {
         let (uniform, varying) = sum.partition(|atom, _| self.atom_traits(atom).is_uniform());
-        let mut result = varying.times(operator).map_by_increment(|own| self.differentiate_aperiodic(own));
+        let mut result = varying
+            .times(operator)
+            .map_by_increment(|own| self.differentiate_aperiodic(own));
         result.add(&uniform.scaled(operator.at_mean()));
         for number in operator.increments().collect::<BTreeSet<_>>() {
-            result.add(&uniform.scaled(operator.factor_of(Some(number)).at_mean()).times(&Symbol::increment(number)));
+            result.add(
+                &uniform
+                    .scaled(operator.factor_of(Some(number)).at_mean())
+                    .times(&Symbol::increment(number)),
+            );
         }
         result
     }
@@ -237,7 +264,8 @@ impl Graph {
             Node::Constant(value) => value.0.abs(),
             _ => coefficient.abs(),
         };
-        // Only a factor that divides exactly comes out. Left in, an extreme one could pass the range of f32.
+        // Only a factor that divides exactly comes out. Left in, an extreme one could pass the
+        // range of f32.
         let scale = match (&terms[..], terms.iter().map(size).fold(0.0, f64::max)) {
             (&[term], _) => return term,
             ([], _) => 1.0,
@@ -245,7 +273,14 @@ impl Graph {
             (_, largest) if (1e-9..1e9).contains(&largest) => 1.0,
             (_, largest) => largest.log2().floor().exp2(),
         };
-        (scale, if scale == 1.0 { self.add_up(terms) } else { self.on_grid(&sum.divided_by(scale)) })
+        (
+            scale,
+            if scale == 1.0 {
+                self.add_up(terms)
+            } else {
+                self.on_grid(&sum.divided_by(scale))
+            },
+        )
     }
 
     fn grid_terms(&mut self, sum: &Linear) -> Vec<(f64, NodeId)> {
@@ -258,8 +293,9 @@ impl Graph {
         }
         let sum = self.differentiate_between_walls(sum);
         let sum = self.differentiate_across(&sum, 0);
-        let (pointwise, spectral) =
-            sum.partition(|atom, symbol| !matches!(atom, Atom::Field(_)) && symbol.as_constant().is_some());
+        let (pointwise, spectral) = sum.partition(|atom, symbol| {
+            !matches!(atom, Atom::Field(_)) && symbol.as_constant().is_some()
+        });
         let (fixed, changing) = spectral.partition(|atom, _| self.atom_traits(atom).is_fixed());
         let mut terms = Vec::new();
         for part in [changing, fixed].iter().filter(|part| !part.is_zero()) {
@@ -291,7 +327,11 @@ impl Graph {
                 let factor = self.constant(factor);
                 node = self.binary(Binary::Multiply, factor, node);
             }
-            let operation = if subtracts { Binary::Subtract } else { Binary::Add };
+            let operation = if subtracts {
+                Binary::Subtract
+            } else {
+                Binary::Add
+            };
             total = Some(total.map_or(node, |total| self.binary(operation, total, node)));
         }
         total.unwrap_or_else(|| self.constant(0.0))

@@ -1,7 +1,8 @@
 //! Parameters with infinitesimal increments, from which a run gets its derivatives by them.
 //!
-//! A parameter p stands for p + δ, with δ² = 0. Constants fold as they always do, so the terms with no increment are the
-//! equation itself, and the factor of an increment is its derivative, with the same split into L and N.
+//! A parameter p stands for p + δ, with δ² = 0. Constants fold as they always do, so the terms with
+//! no increment are the equation itself, and the factor of an increment is its derivative, with the
+//! same split into L and N.
 
 use super::chain_rule::Operation;
 use super::complex::Complex;
@@ -16,7 +17,8 @@ use super::value::Value;
 use crate::error::Result;
 use crate::text::{Text, names};
 
-/// A parameter that has increments. Those of the j-th have the numbers 2j and, for its imaginary part, 2j + 1.
+/// A parameter that has increments. Those of the j-th have the numbers 2j and, for its imaginary
+/// part, 2j + 1.
 pub(super) struct Varied {
     binding: Option<usize>,
     pub is_complex: bool,
@@ -41,7 +43,8 @@ pub(super) fn require_fixed(text: &Text, sum: &Linear) -> Result<()> {
     }
 }
 
-/// What `make`, which is linear, gives for the real and the imaginary part of `value`. It never sees an increment.
+/// What `make`, which is linear, gives for the real and the imaginary part of `value`. It never
+/// sees an increment.
 pub(super) fn operators_by_increment(
     value: &Complex,
     mut make: impl FnMut([Linear; 2]) -> Result<[Symbol; 2]>,
@@ -50,15 +53,22 @@ pub(super) fn operators_by_increment(
     let mut operators = make(parts.each_ref().map(|part| part.factor_of(None)))?;
     for &number in parts[0].increments().union(&parts[1].increments()) {
         let changes = make(parts.each_ref().map(|part| part.factor_of(Some(number))))?;
-        operators.iter_mut().zip(changes).for_each(|(own, change)| own.add(&change.times(&Symbol::increment(number))));
+        operators
+            .iter_mut()
+            .zip(changes)
+            .for_each(|(own, change)| own.add(&change.times(&Symbol::increment(number))));
     }
     Ok(operators)
 }
 
 impl Scope {
-    /// Gives the next increments to a parameter. It has an imaginary one if it `is_complex`, or turns out to be.
+    /// Gives the next increments to a parameter. It has an imaginary one if it `is_complex`, or
+    /// turns out to be.
     pub fn vary(&mut self, name: &str, is_complex: bool) {
-        self.varied.push(Varied { binding: self.find(&names::normalise(name)), is_complex });
+        self.varied.push(Varied {
+            binding: self.find(&names::normalise(name)),
+            is_complex,
+        });
     }
 
     pub fn is_varied(&self) -> bool {
@@ -67,13 +77,22 @@ impl Scope {
 
     /// The `value` of a binding, with any increments of its own.
     pub(super) fn with_increments(&mut self, binding: usize, mut value: Quantity) -> Quantity {
-        if let (Some(place), Quantity::Scalar(scalar)) =
-            (self.varied.iter().position(|own| own.binding == Some(binding)), &mut value)
-        {
+        if let (Some(place), Quantity::Scalar(scalar)) = (
+            self.varied
+                .iter()
+                .position(|own| own.binding == Some(binding)),
+            &mut value,
+        ) {
             self.varied[place].is_complex |= !scalar.im.factor_of(None).whole().is_zero();
-            scalar.re.plain.add_term(Atom::One, &Symbol::increment(2 * place));
+            scalar
+                .re
+                .plain
+                .add_term(Atom::One, &Symbol::increment(2 * place));
             if self.varied[place].is_complex {
-                scalar.im.plain.add_term(Atom::One, &Symbol::increment(2 * place + 1));
+                scalar
+                    .im
+                    .plain
+                    .add_term(Atom::One, &Symbol::increment(2 * place + 1));
             }
         }
         value
@@ -83,7 +102,10 @@ impl Scope {
 impl Graph {
     /// An `operation` on `operands` that have increments.
     pub(super) fn varied_value(&mut self, operation: Operation, operands: &[&Value]) -> Value {
-        let plain: Vec<Value> = operands.iter().map(|operand| operand.factor_of(None)).collect();
+        let plain: Vec<Value> = operands
+            .iter()
+            .map(|operand| operand.factor_of(None))
+            .collect();
         let own = match operation {
             Operation::Unary(function) => self.unary_value(function, &plain[0]),
             Operation::Binary(operation) => self.binary_value(operation, &plain[0], &plain[1]),
@@ -91,7 +113,12 @@ impl Graph {
         let mut total = own.clone();
         for (which, operand) in operands.iter().enumerate() {
             for number in operand.whole().increments() {
-                let change = self.change_of(operation, (&plain, &own), which, &operand.factor_of(Some(number)));
+                let change = self.change_of(
+                    operation,
+                    (&plain, &own),
+                    which,
+                    &operand.factor_of(Some(number)),
+                );
                 total.add(&change.map(|sum| sum.times(&Symbol::increment(number))));
                 self.note_jump(operation, &own, number);
             }
@@ -99,7 +126,8 @@ impl Graph {
         total
     }
 
-    /// What an `operation` that makes `own` of these `operands` gains from a `change` in the one of number `which`.
+    /// What an `operation` that makes `own` of these `operands` gains from a `change` in the one of
+    /// number `which`.
     fn change_of(
         &mut self,
         operation: Operation,
@@ -108,31 +136,45 @@ impl Graph {
         change: &Value,
     ) -> Value {
         let change = match (operation, which) {
-            (Operation::Binary(Binary::Power), 0) if operands[1].whole().as_constant() == Some(1.0) => {
+            (Operation::Binary(Binary::Power), 0)
+                if operands[1].whole().as_constant() == Some(1.0) =>
+            {
                 return change.clone().marked_like(&operands[1]);
             }
             (Operation::Binary(Binary::Multiply), _) => {
                 self.binary_value(Binary::Multiply, change, &operands[1 - which])
             }
-            (Operation::Binary(Binary::Divide), 0) => self.binary_value(Binary::Divide, change, &operands[1]),
+            (Operation::Binary(Binary::Divide), 0) => {
+                self.binary_value(Binary::Divide, change, &operands[1])
+            }
             (Operation::Binary(Binary::Divide), _) => {
                 let above = self.binary_value(Binary::Multiply, own, change);
-                self.binary_value(Binary::Divide, &above, &operands[1]).scaled(-1.0)
+                self.binary_value(Binary::Divide, &above, &operands[1])
+                    .scaled(-1.0)
             }
             _ => {
                 let sums: Vec<Linear> = operands.iter().map(Value::whole).collect();
-                Value::from(self.slope(operation, (&sums, own.whole()), which, &change.whole())).marked_like(own)
+                Value::from(self.slope(operation, (&sums, own.whole()), which, &change.whole()))
+                    .marked_like(own)
             }
         };
-        // Only a constant factor or divisor leaves a term in L. The change in u*(v + p) is linear, but belongs to N.
+        // Only a constant factor or divisor leaves a term in L. The change in u*(v + p) is linear,
+        // but belongs to N.
         let is_constant = |operand: &Value| operand.whole().as_constant().is_some();
         let stays_linear = match operation {
             Operation::Binary(Binary::Multiply) => operands.iter().any(is_constant),
             Operation::Binary(Binary::Divide) => is_constant(&operands[1]),
             _ => false,
         };
-        let has_field = change.plain.iter().any(|(atom, _)| matches!(atom, Atom::Field(_)));
-        if has_field && !stays_linear { change.made_explicit() } else { change }
+        let has_field = change
+            .plain
+            .iter()
+            .any(|(atom, _)| matches!(atom, Atom::Field(_)));
+        if has_field && !stays_linear {
+            change.made_explicit()
+        } else {
+            change
+        }
     }
 
     fn note_jump(&mut self, operation: Operation, own: &Value, number: Increment) {
@@ -141,6 +183,7 @@ impl Graph {
             Operation::Unary(Unary::Sign | Unary::Floor)
                 | Operation::Binary(Binary::Less | Binary::AtMost | Binary::Remainder)
         );
-        self.moves_jumps.extend((may_jump && own.whole().as_constant().is_none()).then_some(number));
+        self.moves_jumps
+            .extend((may_jump && own.whole().as_constant().is_none()).then_some(number));
     }
 }

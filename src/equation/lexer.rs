@@ -20,7 +20,14 @@ pub(super) enum Token {
 }
 
 /// As typed, and as named.
-const COMPARISONS: [(&str, &str); 6] = [("<=", "<="), (">=", ">="), ("≤", "<="), ("≥", ">="), ("<", "<"), (">", ">")];
+const COMPARISONS: [(&str, &str); 6] = [
+    ("<=", "<="),
+    (">=", ">="),
+    ("≤", "<="),
+    ("≥", ">="),
+    ("<", "<"),
+    (">", ">"),
+];
 
 /// Each token with its byte offset. The last is `End`.
 pub(super) fn tokens(text: &Text) -> Result<Vec<(Token, usize)>> {
@@ -28,7 +35,9 @@ pub(super) fn tokens(text: &Text) -> Result<Vec<(Token, usize)>> {
     let mut offset = 0;
     while let Some(first) = text.content[offset..].chars().next() {
         let rest = &text.content[offset..];
-        let run = |belongs: &dyn Fn(char) -> bool| &rest[..rest.find(|c| !belongs(c)).unwrap_or(rest.len())];
+        let run = |belongs: &dyn Fn(char) -> bool| {
+            &rest[..rest.find(|c| !belongs(c)).unwrap_or(rest.len())]
+        };
         let mut length = first.len_utf8();
         let mut push = |token: Token| tokens.push((token, offset));
         match first {
@@ -39,43 +48,74 @@ pub(super) fn tokens(text: &Text) -> Result<Vec<(Token, usize)>> {
                 length = 2;
             }
             _ if let Some(advice) = hints::for_sign(rest) => return Err(text.error(offset, advice)),
-            _ if let Some((typed, name)) = COMPARISONS.into_iter().find(|(typed, _)| rest.starts_with(typed)) => {
+            _ if let Some((typed, name)) = COMPARISONS
+                .into_iter()
+                .find(|(typed, _)| rest.starts_with(typed)) =>
+            {
                 push(Token::Comparison(name));
                 length = typed.len();
             }
-            '+' | '-' | '*' | '/' | '^' | '(' | ')' | '[' | ']' | ',' | '=' => push(Token::Sign(first)),
+            '+' | '-' | '*' | '/' | '^' | '(' | ')' | '[' | ']' | ',' | '=' => {
+                push(Token::Sign(first))
+            }
             '×' | '·' | '⋅' | '∗' => push(Token::Sign('*')),
             '0'..='9' | '.' => {
                 length = number_length(rest);
-                let value =
-                    rest[..length].replace(MINUS_SIGNS, "-").parse::<f64>().ok().filter(|value| value.is_finite());
-                let fault = || text.error(offset, format!("`{}` is not a finite number", &rest[..length]));
-                let (value, after) = (value.ok_or_else(fault)?, rest[length..].strip_prefix(['j', 'J']));
+                let value = rest[..length]
+                    .replace(MINUS_SIGNS, "-")
+                    .parse::<f64>()
+                    .ok()
+                    .filter(|value| value.is_finite());
+                let fault = || {
+                    text.error(
+                        offset,
+                        format!("`{}` is not a finite number", &rest[..length]),
+                    )
+                };
+                let (value, after) = (
+                    value.ok_or_else(fault)?,
+                    rest[length..].strip_prefix(['j', 'J']),
+                );
                 let is_imaginary = after.is_some_and(|after| !after.starts_with(continues_name));
-                push(if is_imaginary { Token::Imaginary(value) } else { Token::Number(value) });
+                push(if is_imaginary {
+                    Token::Imaginary(value)
+                } else {
+                    Token::Number(value)
+                });
                 length += usize::from(is_imaginary);
             }
             _ if MINUS_SIGNS.contains(&first) => push(Token::Sign('-')),
             _ if SUPERSCRIPT_DIGITS.contains(&first) => {
                 let digits = run(&|c| SUPERSCRIPT_DIGITS.contains(&c));
-                let values = digits.chars().filter_map(|c| SUPERSCRIPT_DIGITS.iter().position(|&digit| digit == c));
+                let values = digits
+                    .chars()
+                    .filter_map(|c| SUPERSCRIPT_DIGITS.iter().position(|&digit| digit == c));
                 push(Token::Sign('^'));
-                push(Token::Number(values.fold(0.0, |number, digit| 10.0 * number + digit as f64)));
+                push(Token::Number(
+                    values.fold(0.0, |number, digit| 10.0 * number + digit as f64),
+                ));
                 length = digits.len();
             }
             _ if starts_name(first) => {
                 let name = run(&continues_name);
-                if let Some(member) =
-                    rest[name.len()..].strip_prefix('.').filter(|member| member.starts_with(starts_name))
+                if let Some(member) = rest[name.len()..]
+                    .strip_prefix('.')
+                    .filter(|member| member.starts_with(starts_name))
                 {
-                    let member = &member[..member.find(|c| !continues_name(c)).unwrap_or(member.len())];
+                    let member =
+                        &member[..member.find(|c| !continues_name(c)).unwrap_or(member.len())];
                     return Err(text.error(offset, hints::for_member(name, member)));
                 }
                 push(Token::Name(normalise(name)));
                 length = name.len();
             }
             _ if first.is_whitespace() || first == '\u{200b}' => {}
-            _ => return Err(text.error(offset, format!("unexpected character `{}`", first.escape_debug()))),
+            _ => {
+                return Err(text.error(
+                    offset,
+                    format!("unexpected character `{}`", first.escape_debug()),
+                ));
+            }
         }
         offset += length;
     }
@@ -88,7 +128,13 @@ fn number_length(text: &str) -> usize {
     let after_mantissa = text.trim_start_matches(|c| is_digit(c) || c == '.');
     let exponent = after_mantissa
         .strip_prefix(['e', 'E'])
-        .map(|rest| rest.strip_prefix(|c| c == '+' || c == '-' || MINUS_SIGNS.contains(&c)).unwrap_or(rest))
+        .map(|rest| {
+            rest.strip_prefix(|c| c == '+' || c == '-' || MINUS_SIGNS.contains(&c))
+                .unwrap_or(rest)
+        })
         .filter(|rest| rest.starts_with(is_digit));
-    text.len() - exponent.map_or(after_mantissa, |rest| rest.trim_start_matches(is_digit)).len()
+    text.len()
+        - exponent
+            .map_or(after_mantissa, |rest| rest.trim_start_matches(is_digit))
+            .len()
 }

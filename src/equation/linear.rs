@@ -8,7 +8,8 @@ use super::symbol::{Increment, Symbol};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId(pub(super) usize);
 
-/// Parts from these numbers on belong to no field. They stand for what an equation is being solved for, and for each noise.
+/// Parts from these numbers on belong to no field. They stand for what an equation is being solved
+/// for, and for each noise.
 pub(super) const FIRST_UNKNOWN: usize = 1 << 10;
 pub(crate) const FIRST_NOISE: usize = 1 << 30;
 
@@ -26,7 +27,9 @@ pub(crate) struct Linear(BTreeMap<Atom, Symbol>);
 
 impl Linear {
     pub fn of(atom: Atom, coefficient: f64) -> Self {
-        [(atom, Symbol::constant(coefficient))].into_iter().collect()
+        [(atom, Symbol::constant(coefficient))]
+            .into_iter()
+            .collect()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Atom, &Symbol)> {
@@ -34,7 +37,13 @@ impl Linear {
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
-        self.0.keys().filter_map(|atom| if let Atom::Node(node) = atom { Some(*node) } else { None })
+        self.0.keys().filter_map(|atom| {
+            if let Atom::Node(node) = atom {
+                Some(*node)
+            } else {
+                None
+            }
+        })
     }
 
     pub fn symbol_of(&self, atom: Atom) -> Symbol {
@@ -50,11 +59,15 @@ impl Linear {
     }
 
     pub fn add(&mut self, other: &Self) {
-        other.iter().for_each(|(atom, symbol)| self.add_term(atom, symbol));
+        other
+            .iter()
+            .for_each(|(atom, symbol)| self.add_term(atom, symbol));
     }
 
     pub fn times(&self, factor: &Symbol) -> Self {
-        self.iter().map(|(atom, symbol)| (atom, symbol.times(factor))).collect()
+        self.iter()
+            .map(|(atom, symbol)| (atom, symbol.times(factor)))
+            .collect()
     }
 
     pub fn scaled(&self, factor: f64) -> Self {
@@ -62,7 +75,9 @@ impl Linear {
     }
 
     pub fn divided_by(&self, divisor: f64) -> Self {
-        self.iter().map(|(atom, symbol)| (atom, symbol.divided_by(divisor))).collect()
+        self.iter()
+            .map(|(atom, symbol)| (atom, symbol.divided_by(divisor)))
+            .collect()
     }
 
     /// A number and a sum whose product is this one, the same sum for all its multiples.
@@ -73,7 +88,11 @@ impl Linear {
 
     /// The terms that `test` accepts, and the rest.
     pub fn partition(&self, test: impl Fn(Atom, &Symbol) -> bool) -> (Self, Self) {
-        let (accepted, rest) = self.0.clone().into_iter().partition(|(atom, symbol)| test(*atom, symbol));
+        let (accepted, rest) = self
+            .0
+            .clone()
+            .into_iter()
+            .partition(|(atom, symbol)| test(*atom, symbol));
         (Self(accepted), Self(rest))
     }
 
@@ -94,7 +113,8 @@ impl Linear {
     }
 
     pub fn as_constant(&self) -> Option<f64> {
-        let is_constant = self.0.keys().all(|&atom| atom == Atom::One) && self.increments().is_empty();
+        let is_constant =
+            self.0.keys().all(|&atom| atom == Atom::One) && self.increments().is_empty();
         is_constant.then(|| self.symbol_of(Atom::One).at_mean())
     }
 
@@ -104,10 +124,13 @@ impl Linear {
 
     /// As `Symbol::factor_of`.
     pub fn factor_of(&self, increment: Option<Increment>) -> Self {
-        self.iter().map(|(atom, symbol)| (atom, symbol.factor_of(increment))).collect()
+        self.iter()
+            .map(|(atom, symbol)| (atom, symbol.factor_of(increment)))
+            .collect()
     }
 
-    /// What a linear map makes of it, when that is given the terms with no increment, and the factor of each, one by one.
+    /// What a linear map makes of it, when that is given the terms with no increment, and the
+    /// factor of each, one by one.
     pub fn map_by_increment(&self, mut linear_map: impl FnMut(&Self) -> Self) -> Self {
         let increments = self.increments();
         if increments.is_empty() {
@@ -124,7 +147,9 @@ impl Linear {
 impl FromIterator<(Atom, Symbol)> for Linear {
     fn from_iter<I: IntoIterator<Item = (Atom, Symbol)>>(terms: I) -> Self {
         let mut sum = Self::default();
-        terms.into_iter().for_each(|(atom, symbol)| sum.add_term(atom, &symbol));
+        terms
+            .into_iter()
+            .for_each(|(atom, symbol)| sum.add_term(atom, &symbol));
         sum
     }
 }

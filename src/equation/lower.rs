@@ -32,7 +32,9 @@ impl Scope {
         self.depth += 1;
         let value = match &expression.syntax {
             Syntax::Number(value) => Ok(Value::constant(*value).into()),
-            Syntax::Imaginary(value) => Ok(Complex::from(Value::constant(*value)).turned(1.0).into()),
+            Syntax::Imaginary(value) => {
+                Ok(Complex::from(Value::constant(*value)).turned(1.0).into())
+            }
             Syntax::Comparisons(first, rest) => self.comparisons(text, first, rest),
             Syntax::Name(name) => self.name(text, offset, name),
             Syntax::Call(name, arguments) => self.call(text, offset, name, arguments),
@@ -43,48 +45,80 @@ impl Scope {
         };
         self.depth -= 1;
         let may_be_divergence = matches!(expression.syntax, Syntax::Sum(_) | Syntax::Call(..));
-        let value = value.map(|value| if may_be_divergence { self.expand_fluxes(&value) } else { value });
+        let value = value.map(|value| {
+            if may_be_divergence {
+                self.expand_fluxes(&value)
+            } else {
+                value
+            }
+        });
         value.and_then(|value| self.check(text, offset, &value).map(|()| value))
     }
 
     /// `role` says what the scalar is wanted as.
-    pub(super) fn scalar(&mut self, text: &Text, expression: &Expression, role: &str) -> Result<Complex> {
+    pub(super) fn scalar(
+        &mut self,
+        text: &Text,
+        expression: &Expression,
+        role: &str,
+    ) -> Result<Complex> {
         let Quantity::Scalar(scalar) = self.lower(text, expression)? else {
-            let cause = format!("{role} must be a scalar, and this is a vector; take a component, or use `dot`");
+            let cause = format!(
+                "{role} must be a scalar, and this is a vector; take a component, or use `dot`"
+            );
             return Err(text.error(expression.start(), cause));
         };
         Ok(scalar)
     }
 
-    pub(super) fn real(&mut self, text: &Text, expression: &Expression, role: &str) -> Result<Value> {
+    pub(super) fn real(
+        &mut self,
+        text: &Text,
+        expression: &Expression,
+        role: &str,
+    ) -> Result<Value> {
         let scalar = self.scalar(text, expression, role)?;
         if !self.graph.proves_real(&scalar) {
-            let cause = format!("{role} must be real, and this is complex; use `re`, `im`, `abs` or `abs2`");
+            let cause = format!(
+                "{role} must be real, and this is complex; use `re`, `im`, `abs` or `abs2`"
+            );
             return Err(text.error(self.complex_term(text, expression).start(), cause));
         }
         Ok(scalar.re)
     }
 
-    pub(super) fn vector(&mut self, text: &Text, expression: &Expression, role: &str) -> Result<Vec<Complex>> {
+    pub(super) fn vector(
+        &mut self,
+        text: &Text,
+        expression: &Expression,
+        role: &str,
+    ) -> Result<Vec<Complex>> {
         let Quantity::Vector(components) = self.lower(text, expression)? else {
             let hint = "write `[a, b]`, or list a field in `equation.vector`";
-            return Err(
-                text.error(expression.start(), format!("{role} must be a vector, and this is a scalar; {hint}"))
-            );
+            return Err(text.error(
+                expression.start(),
+                format!("{role} must be a vector, and this is a scalar; {hint}"),
+            ));
         };
         Ok(components)
     }
 
     /// The innermost term or factor that makes `expression` complex.
-    pub(super) fn complex_term<'a>(&mut self, text: &Text, expression: &'a Expression) -> &'a Expression {
+    pub(super) fn complex_term<'a>(
+        &mut self,
+        text: &Text,
+        expression: &'a Expression,
+    ) -> &'a Expression {
         let inner: Vec<&Expression> = match &expression.syntax {
             Syntax::Sum(terms) => terms.iter().map(|term| &term.1).collect(),
             Syntax::Product(factors) => factors.iter().map(|factor| &factor.1).collect(),
             Syntax::Vector(components) => components.iter().collect(),
             _ => Vec::new(),
         };
-        let found =
-            inner.into_iter().find(|inner| self.lower(text, inner).is_ok_and(|value| !self.proves_real(&value)));
+        let found = inner.into_iter().find(|inner| {
+            self.lower(text, inner)
+                .is_ok_and(|value| !self.proves_real(&value))
+        });
         found.map_or(expression, |inner| self.complex_term(text, inner))
     }
 
@@ -98,16 +132,30 @@ impl Scope {
         }
         for sum in value.sums() {
             if self.context != Context::Equation && self.graph.sum_traits(sum).on_noise {
-                return fault("noise has no value at an instant, so it can stand only in an equation or its forcing. Under [initial], use `randn()`".into());
+                return fault(
+                    "noise has no value at an instant, so it can stand only in an equation or its \
+                     forcing. Under [initial], use `randn()`"
+                        .into(),
+                );
             }
             if !sum.is_finite() && !self.is_untaken {
-                return fault("this is not finite: it divides by zero, overflows or leaves a function's domain".into());
+                return fault(
+                    "this is not finite: it divides by zero, overflows or leaves a function's \
+                     domain"
+                        .into(),
+                );
             }
             if sum.order() > limits::DERIVATIVE_ORDER {
-                return fault(format!("the derivative's order is past the limit of {}", limits::DERIVATIVE_ORDER));
+                return fault(format!(
+                    "the derivative's order is past the limit of {}",
+                    limits::DERIVATIVE_ORDER
+                ));
             }
             if sum.terms() > limits::TERMS {
-                return fault(format!("this expands to more than the limit of {} terms", limits::TERMS));
+                return fault(format!(
+                    "this expands to more than the limit of {} terms",
+                    limits::TERMS
+                ));
             }
             if self.graph.sum_traits(sum).round_trips > limits::NESTING {
                 return fault(format!(
@@ -119,14 +167,27 @@ impl Scope {
         Ok(())
     }
 
-    fn vector_of(&mut self, text: &Text, offset: usize, components: &[Expression]) -> Result<Quantity> {
+    fn vector_of(
+        &mut self,
+        text: &Text,
+        offset: usize,
+        components: &[Expression],
+    ) -> Result<Quantity> {
         let (given, dimensions) = (components.len(), self.graph.dimensions());
         if given != dimensions {
-            let hint = if given == 1 { "; to group terms, use round brackets" } else { "" };
-            let cause = format!("a vector has one component for each axis: {dimensions} here, not {given}{hint}");
+            let hint = if given == 1 {
+                "; to group terms, use round brackets"
+            } else {
+                ""
+            };
+            let cause = format!(
+                "a vector has one component for each axis: {dimensions} here, not {given}{hint}"
+            );
             return Err(text.error(offset, cause));
         }
-        let components = components.iter().map(|component| self.scalar(text, component, "a component"));
+        let components = components
+            .iter()
+            .map(|component| self.scalar(text, component, "a component"));
         Ok(Quantity::Vector(components.collect::<Result<_>>()?))
     }
 
@@ -136,8 +197,15 @@ impl Scope {
             let value = self.lower(text, term)?;
             let sum = sum.get_or_insert_with(|| value.map(|_| Complex::default()));
             if sum.is_vector() != value.is_vector() {
-                let [this, earlier] = if value.is_vector() { ["vector", "scalar"] } else { ["scalar", "vector"] };
-                return Err(text.error(term.start(), format!("this term is a {this}, and is added to a {earlier}")));
+                let [this, earlier] = if value.is_vector() {
+                    ["vector", "scalar"]
+                } else {
+                    ["scalar", "vector"]
+                };
+                return Err(text.error(
+                    term.start(),
+                    format!("this term is a {this}, and is added to a {earlier}"),
+                ));
             }
             sum.add(*sign, &value);
         }
@@ -147,11 +215,16 @@ impl Scope {
     fn product(&mut self, text: &Text, factors: &[(bool, Expression)]) -> Result<Quantity> {
         let mut product = self.lower(text, &factors[0].1)?;
         for (divides, factor) in &factors[1..] {
-            let value =
-                if *divides { self.scalar(text, factor, "a divisor")?.into() } else { self.lower(text, factor)? };
+            let value = if *divides {
+                self.scalar(text, factor, "a divisor")?.into()
+            } else {
+                self.lower(text, factor)?
+            };
             self.copied_terms += product.terms().saturating_sub(1);
             product = match (&product, &value) {
-                (_, Quantity::Scalar(by)) if *divides => product.map(|own| self.graph.over(own, by)),
+                (_, Quantity::Scalar(by)) if *divides => {
+                    product.map(|own| self.graph.over(own, by))
+                }
                 (_, Quantity::Scalar(by)) => product.map(|own| self.graph.times(own, by)),
                 (Quantity::Scalar(own), _) => value.map(|by| self.graph.times(own, by)),
                 _ => {
@@ -166,7 +239,9 @@ impl Scope {
 
     fn power(&mut self, text: &Text, base: &Expression, exponent: &Expression) -> Result<Quantity> {
         let mut exponent = self.scalar(text, exponent, "an exponent")?;
-        let is_even = exponent.as_real_constant().is_some_and(|value| value % 2.0 == 0.0);
+        let is_even = exponent
+            .as_real_constant()
+            .is_some_and(|value| value % 2.0 == 0.0);
         let base = match &base.syntax {
             // Without its root, this is a product that dealiasing can allow for.
             Syntax::Call(name, arguments) if is_even && name == "abs" && arguments.len() == 1 => {
@@ -194,8 +269,10 @@ impl Scope {
             Meaning::Open | Meaning::Spectral(..) => return Ok(None),
             Meaning::Pending(source) | Meaning::Implicit(source) => source.clone(),
         };
-        let (meaning, (text, expression)) =
-            (std::mem::replace(&mut self.bindings[index].meaning, Meaning::Open), &*source);
+        let (meaning, (text, expression)) = (
+            std::mem::replace(&mut self.bindings[index].meaning, Meaning::Open),
+            &*source,
+        );
         let is_untaken = std::mem::take(&mut self.is_untaken);
         let value = self.reading(&[], |scope| match meaning {
             Meaning::Implicit(_) => scope.constrained(index, text, expression),
@@ -204,15 +281,20 @@ impl Scope {
         (self.bindings[index].meaning, self.is_untaken) = (meaning, is_untaken);
         let value = value?;
         // What stands on an unknown holds only while that is being solved for.
-        if value.sums().any(|sum| self.graph.sum_traits(sum).on_unknown) {
+        if value
+            .sums()
+            .any(|sum| self.graph.sum_traits(sum).on_unknown)
+        {
             self.copied_terms += 1;
             return Ok(Some(value));
         }
         let value = self.with_increments(index, value);
         let binding = &mut self.bindings[index];
         if binding.is_parameter && !value.is_constant() {
-            let message =
-                format!("parameter `{}` must be a constant; define it in the equation's system instead", binding.name);
+            let message = format!(
+                "parameter `{}` must be a constant; define it in the equation's system instead",
+                binding.name
+            );
             return Err(text.error(expression.offset, message));
         }
         binding.meaning = Meaning::Known(value.clone());
@@ -220,14 +302,23 @@ impl Scope {
     }
 
     fn name(&mut self, text: &Text, offset: usize, name: &str) -> Result<Quantity> {
-        if let Some(index) = self.wavenumbers.iter().position(|&wavenumber| wavenumber == name) {
+        if let Some(index) = self
+            .wavenumbers
+            .iter()
+            .position(|&wavenumber| wavenumber == name)
+        {
             self.ambiguities.note_wavenumber(name, text, offset);
             return Ok(self.graph.leaf_value(Node::Coordinate(index)).into());
         }
-        if let Some(&Meaning::Spectral(first, count)) = self.find(name).map(|index| &self.bindings[index].meaning) {
+        if let Some(&Meaning::Spectral(first, count)) =
+            self.find(name).map(|index| &self.bindings[index].meaning)
+        {
             return self.mode_table(text, offset, name, first..first + count);
         }
-        let value = match (name, self.coordinates().iter().position(|&axis| axis == name)) {
+        let value = match (
+            name,
+            self.coordinates().iter().position(|&axis| axis == name),
+        ) {
             _ if let Some(value) = self.bound(text, offset, name)? => value,
             ("pi" | "π", _) => Value::constant(PI).into(),
             ("i", _) => Complex::from(Value::constant(1.0)).turned(1.0).into(),
@@ -235,48 +326,83 @@ impl Scope {
             (_, Some(axis)) => self.graph.leaf_value(Node::Coordinate(axis)).into(),
             _ if let Some(value) = self.component(text, offset, name)? => value,
             _ if let Some(value) = self.other_diagnostic(name)? => value,
-            _ => self.subscripted(text, offset, name)?.ok_or_else(|| text.error(offset, self.unknown_name(name)))?,
+            _ => self
+                .subscripted(text, offset, name)?
+                .ok_or_else(|| text.error(offset, self.unknown_name(name)))?,
         };
         if !self.wavenumbers.is_empty() && !value.is_constant() {
             let allowed = self.wavenumbers.join("`, `");
-            return Err(text.error(offset, format!("this formula can use `{allowed}` and constants, but not `{name}`")));
+            return Err(text.error(
+                offset,
+                format!("this formula can use `{allowed}` and constants, but not `{name}`"),
+            ));
         }
         Ok(value)
     }
 
-    pub(super) fn bound(&mut self, text: &Text, offset: usize, name: &str) -> Result<Option<Quantity>> {
-        let Some(index) = self.find(name) else { return Ok(None) };
+    pub(super) fn bound(
+        &mut self,
+        text: &Text,
+        offset: usize,
+        name: &str,
+    ) -> Result<Option<Quantity>> {
+        let Some(index) = self.find(name) else {
+            return Ok(None);
+        };
         self.bindings[index].used = true;
-        let circular = || text.error(offset, format!("circular definition: `{name}` depends on itself"));
+        let circular = || {
+            text.error(
+                offset,
+                format!("circular definition: `{name}` depends on itself"),
+            )
+        };
         let value = self.resolve(index)?.ok_or_else(circular)?;
         self.copied_terms += value.terms().saturating_sub(1);
         Ok(Some(value))
     }
 
     /// `wz` is a component of any vector `w`.
-    pub(super) fn component(&mut self, text: &Text, offset: usize, name: &str) -> Result<Option<Quantity>> {
+    pub(super) fn component(
+        &mut self,
+        text: &Text,
+        offset: usize,
+        name: &str,
+    ) -> Result<Option<Quantity>> {
         let mut axes = self.coordinates().iter().enumerate();
-        let Some((axis, stem)) = axes.find_map(|(axis, letter)| Some((axis, name.strip_suffix(letter)?))) else {
+        let Some((axis, stem)) =
+            axes.find_map(|(axis, letter)| Some((axis, name.strip_suffix(letter)?)))
+        else {
             return Ok(None);
         };
-        let Some(Quantity::Vector(mut components)) = self.bound(text, offset, stem)? else { return Ok(None) };
+        let Some(Quantity::Vector(mut components)) = self.bound(text, offset, stem)? else {
+            return Ok(None);
+        };
         Ok(Some(components.swap_remove(axis).into()))
     }
 
     /// `v_xx = u` defines the name `v_xx`, where an equation for v may have been meant.
     fn meant_as_constraint(&self, name: &str) -> Option<String> {
-        self.bindings.iter().filter(|own| !own.is_parameter).find_map(|own| {
-            let (stem, letters) = subscript(&own.name).filter(|(stem, _)| *stem == stem_of(name))?;
-            let call = derivative(letters, stem)?;
-            Some(format!(
-                "`{} = …` only defines the name `{0}`. To solve that line for `{stem}`, write `{call} = …`",
-                own.name
-            ))
-        })
+        self.bindings
+            .iter()
+            .filter(|own| !own.is_parameter)
+            .find_map(|own| {
+                let (stem, letters) =
+                    subscript(&own.name).filter(|(stem, _)| *stem == stem_of(name))?;
+                let call = derivative(letters, stem)?;
+                Some(format!(
+                    "`{} = …` only defines the name `{0}`. To solve that line for `{stem}`, write \
+                     `{call} = …`",
+                    own.name
+                ))
+            })
     }
 
     fn unknown_name(&self, name: &str) -> String {
-        let known = self.bindings.iter().map(|binding| binding.name.as_str()).chain(["pi"]);
+        let known = self
+            .bindings
+            .iter()
+            .map(|binding| binding.name.as_str())
+            .chain(["pi"]);
         let dimensions = self.graph.dimensions();
         if AXIS_NAMES.contains(&name) {
             format!("there is no coordinate `{name}` in {dimensions}D")
@@ -284,23 +410,29 @@ impl Scope {
             format!("there is no wavenumber `{name}` in {dimensions}D")
         } else if WAVENUMBERS.contains(&name) && self.wavenumbers.is_empty() {
             format!(
-                "unknown name `{name}`; it is a wavenumber only in the symbol of `multiplier(SYMBOL, f)`. \
-                 For a constant, give it a value under [parameters]"
+                "unknown name `{name}`; it is a wavenumber only in the symbol of \
+                 `multiplier(SYMBOL, f)`. For a constant, give it a value under [parameters]"
             )
         } else if self.context == Context::Output && self.diagnostics.contains_key(name) {
             format!("circular definition: the diagnostic `{name}` depends on itself")
         } else if ["I", "j"].contains(&name) {
             format!(
-                "unknown name `{name}`; the imaginary unit is `i` or `1j`. For a constant, give it a value under [parameters]"
+                "unknown name `{name}`; the imaginary unit is `i` or `1j`. For a constant, give \
+                 it a value under [parameters]"
             )
         } else if name == "e" {
             "unknown name `e`; for a power of e, write `exp(…)`".to_owned()
         } else if name == "lap" {
-            "`lap` is a function; write `lap(…)`. A power such as (1 + ∇²)²u is `multiplier((1 - k^2)^2, u)`".to_owned()
+            "`lap` is a function; write `lap(…)`. A power such as (1 + ∇²)²u is `multiplier((1 - \
+             k^2)^2, u)`"
+                .to_owned()
         } else if let Some(advice) = self.meant_as_constraint(name) {
             format!("unknown name `{name}`; {advice}")
         } else if ["p", "P", "pressure"].contains(&stem_of(name)) && dimensions > 1 {
-            format!("unknown name `{name}`. {}. For a constant, give it a value under [parameters]", hints::PRESSURE)
+            format!(
+                "unknown name `{name}`. {}. For a constant, give it a value under [parameters]",
+                hints::PRESSURE
+            )
         } else if function_names().any(|function| function == name) {
             format!("`{name}` is a function; write `{name}(…)`")
         } else {
@@ -309,7 +441,10 @@ impl Scope {
                 .filter(|near| subscript(name).is_none() || stem_of(near) != stem_of(name))
                 .filter(|near| name.chars().count() > 2 || near.eq_ignore_ascii_case(name))
                 .map(|near| format!("did you mean `{near}`? If not, "));
-            format!("unknown name `{name}`; {}give it a value under [parameters]", guess.unwrap_or_default())
+            format!(
+                "unknown name `{name}`; {}give it a value under [parameters]",
+                guess.unwrap_or_default()
+            )
         }
     }
 }

@@ -11,7 +11,8 @@ use crate::basis::MAX_AXES;
 /// A real function of the wavevector, times i if it is odd.
 #[derive(Clone)]
 pub(super) struct Multiplier {
-    /// The number of its formula and of the piece, which is odd for an odd one. These alone tell two apart.
+    /// The number of its formula and of the piece, which is odd for an odd one. These alone tell
+    /// two apart.
     key: [usize; 2],
     name: Arc<str>,
     /// One bit for each axis that it takes the mean along.
@@ -26,7 +27,12 @@ impl Multiplier {
         averaged: u8,
         function: impl Fn([f64; MAX_AXES]) -> f64 + Send + Sync + RefUnwindSafe + 'static,
     ) -> Self {
-        Self { key, name: name.into(), averaged, function: Arc::new(function) }
+        Self {
+            key,
+            name: name.into(),
+            averaged,
+            function: Arc::new(function),
+        }
     }
 
     pub fn is_odd(&self) -> bool {

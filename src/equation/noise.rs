@@ -1,6 +1,7 @@
 //! White noise in an equation, and random values in an initial field.
 //!
-//! A noise is held as a part that no field has. The terms in it are parted from the rest, and added after each step.
+//! A noise is held as a part that no field has. The terms in it are parted from the rest, and added
+//! after each step.
 
 use std::collections::HashMap;
 
@@ -28,34 +29,47 @@ impl Scope {
         let number = match (name, arguments) {
             ("rand" | "randn", []) if self.context == Context::Initial => {
                 self.random_calls += 1;
-                return Ok(Some(self.graph.leaf_value(Node::Random(self.random_calls, name == "randn")).into()));
+                return Ok(Some(
+                    self.graph
+                        .leaf_value(Node::Random(self.random_calls, name == "randn"))
+                        .into(),
+                ));
             }
             ("rand" | "randn", []) => {
                 return Err(text.error(
                     offset,
-                    format!("`{name}()` is for formulas under [initial]; in an equation, use `noise()`"),
+                    format!(
+                        "`{name}()` is for formulas under [initial]; in an equation, use `noise()`"
+                    ),
                 ));
             }
             ("noise", []) => {
                 self.ambiguities.note_plain_noise(text, offset);
                 1
             }
-            ("noise", [number]) => match self.scalar(text, number, "a noise's number")?.as_real_constant() {
+            ("noise", [number]) => match self
+                .scalar(text, number, "a noise's number")?
+                .as_real_constant()
+            {
                 Some(value) if value.fract() == 0.0 && (0.0..1e9).contains(&value) => value as u64,
                 _ => {
                     return Err(text.error(
                         number.start(),
-                        "this is the noise's number, such as 2; for its strength, write `0.1*noise()`",
+                        "this is the noise's number, such as 2; for its strength, write \
+                         `0.1*noise()`",
                     ));
                 }
             },
             _ => return Ok(None),
         };
         match number_in(&mut self.noises, number) {
-            index if index < limits::NOISES => {
-                Ok(Some(Value::from(Linear::of(Atom::Field(FIRST_NOISE + index), 1.0)).into()))
-            }
-            _ => Err(text.error(offset, format!("more noises than the limit of {}", limits::NOISES))),
+            index if index < limits::NOISES => Ok(Some(
+                Value::from(Linear::of(Atom::Field(FIRST_NOISE + index), 1.0)).into(),
+            )),
+            _ => Err(text.error(
+                offset,
+                format!("more noises than the limit of {}", limits::NOISES),
+            )),
         }
     }
 }
@@ -64,7 +78,8 @@ impl Scope {
 type Halves = [Linear; 2];
 
 impl Graph {
-    /// Takes the terms in the noises out of `value`, and gives them. `None` if they are not linear in the noises.
+    /// Takes the terms in the noises out of `value`, and gives them. `None` if they are not linear
+    /// in the noises.
     pub(super) fn take_noise(&mut self, value: &mut Value) -> Option<Linear> {
         let mut known: HashMap<NodeId, Halves> = HashMap::new();
         let roots = value.plain.nodes().chain(value.explicit.nodes());
@@ -80,9 +95,9 @@ impl Graph {
                             sum.add(&right[half].scaled(operation.apply(0.0, 1.0)));
                             sum
                         }),
-                        Binary::Multiply | Binary::Divide if right[1].is_zero() => {
-                            left.each_ref().map(|half| self.binary_sum(operation, half, &right[0]))
-                        }
+                        Binary::Multiply | Binary::Divide if right[1].is_zero() => left
+                            .each_ref()
+                            .map(|half| self.binary_sum(operation, half, &right[0])),
                         Binary::Multiply | Binary::When | Binary::Unless if left[1].is_zero() => {
                             right.each_ref().map(|half| {
                                 if half.is_zero() {
@@ -111,9 +126,10 @@ impl Graph {
         let mut halves = [rest, Linear::default()];
         for (atom, symbol) in noisy.iter() {
             match atom {
-                Atom::Node(node) => {
-                    halves.iter_mut().zip(&known[&node]).for_each(|(sum, half)| sum.add(&self.apply(symbol, half)))
-                }
+                Atom::Node(node) => halves
+                    .iter_mut()
+                    .zip(&known[&node])
+                    .for_each(|(sum, half)| sum.add(&self.apply(symbol, half))),
                 _ => halves[1].add_term(atom, symbol),
             }
         }

@@ -1,4 +1,5 @@
-//! What a case asks of an L that is a sparse matrix: which terms join it, its accuracy, and the values on its walls.
+//! What a case asks of an L that is a sparse matrix: which terms join it, its accuracy, and the
+//! values on its walls.
 
 use std::collections::HashMap;
 
@@ -7,7 +8,8 @@ use super::traits::Traits;
 use crate::sparse::exponential::Accuracy;
 use crate::text::Place;
 
-/// The coefficients that a term may have and still count as linear. Each kind takes in those before it.
+/// The coefficients that a term may have and still count as linear. Each kind takes in those before
+/// it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum LinearCoefficients {
     Constant,
@@ -20,7 +22,8 @@ pub(crate) enum LinearCoefficients {
 }
 
 impl LinearCoefficients {
-    /// Whether a linear term with such a coefficient belongs to L. Every place that sorts terms for a sparse L asks this.
+    /// Whether a linear term with such a coefficient belongs to L. Every place that sorts terms for
+    /// a sparse L asks this.
     pub(super) fn admits(self, dependence: Dependence) -> bool {
         dependence
             <= match self {
@@ -88,7 +91,9 @@ impl Operator {
     pub(super) fn differentiate_walls(&mut self, graph: &mut Graph) {
         for wall in &mut self.walls {
             let rate = graph.differentiate(&graph.as_sum(wall.node), &Node::Time);
-            wall.rate = rate.filter(|rate| !rate.is_zero()).map(|rate| graph.on_grid(&rate));
+            wall.rate = rate
+                .filter(|rate| !rate.is_zero())
+                .map(|rate| graph.on_grid(&rate));
         }
     }
 }

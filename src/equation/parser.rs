@@ -15,7 +15,11 @@ pub(super) struct Expression {
 impl Expression {
     /// The byte at which its text begins. A power's offset is that of its sign.
     pub fn start(&self) -> usize {
-        if let Syntax::Power(base, _) = &self.syntax { base.start() } else { self.offset }
+        if let Syntax::Power(base, _) = &self.syntax {
+            base.start()
+        } else {
+            self.offset
+        }
     }
 
     pub fn children(&self) -> Vec<&Expression> {
@@ -25,12 +29,19 @@ impl Expression {
             Syntax::Sum(terms) => terms.iter().map(|term| &term.1).collect(),
             Syntax::Product(factors) => factors.iter().map(|factor| &factor.1).collect(),
             Syntax::Power(base, exponent) => vec![base, exponent],
-            Syntax::Comparisons(first, rest) => [&**first].into_iter().chain(rest.iter().map(|own| &own.1)).collect(),
+            Syntax::Comparisons(first, rest) => [&**first]
+                .into_iter()
+                .chain(rest.iter().map(|own| &own.1))
+                .collect(),
         }
     }
 
     pub fn as_name(&self) -> Option<&str> {
-        if let Syntax::Name(name) = &self.syntax { Some(name) } else { None }
+        if let Syntax::Name(name) = &self.syntax {
+            Some(name)
+        } else {
+            None
+        }
     }
 }
 
@@ -62,19 +73,29 @@ pub(super) fn formula(text: &Text) -> Result<Expression> {
     parser.whole_expression()
 }
 
-/// Drops the line ends inside a statement. A line goes on from the one before if a bracket is open, or an operator ends
-/// that line or starts this one, unless the statement would then have a second `=`.
+/// Drops the line ends inside a statement. A line goes on from the one before if a bracket is open,
+/// or an operator ends that line or starts this one, unless the statement would then have a second
+/// `=`.
 fn join_lines(tokens: Vec<(Token, usize)>) -> Vec<(Token, usize)> {
     let (mut joined, mut open, mut equals): (Vec<(Token, usize)>, i64, i64) = (Vec::new(), 0, 0);
     for line in tokens.split_inclusive(|(token, _)| *token == Token::LineEnd) {
-        let is_operator =
-            |token: &Token| matches!(token, Token::Sign('+' | '-' | '*' | '/' | '^' | '=') | Token::Comparison(_));
-        let count = |sign: char| line.iter().filter(|(token, _)| *token == Token::Sign(sign)).count() as i64;
+        let is_operator = |token: &Token| {
+            matches!(
+                token,
+                Token::Sign('+' | '-' | '*' | '/' | '^' | '=') | Token::Comparison(_)
+            )
+        };
+        let count = |sign: char| {
+            line.iter()
+                .filter(|(token, _)| *token == Token::Sign(sign))
+                .count() as i64
+        };
         match (&joined[..], &line[0].0) {
             (_, Token::LineEnd) => continue,
             (_, Token::End) => {}
             ([.., (last, _), _], first)
-                if equals * count('=') == 0 && (open > 0 || is_operator(last) || is_operator(first)) =>
+                if equals * count('=') == 0
+                    && (open > 0 || is_operator(last) || is_operator(first)) =>
             {
                 joined.pop();
             }
@@ -110,7 +131,12 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     fn new(text: &'a Text) -> Result<Self> {
-        Ok(Self { text, tokens: tokens(text)?, position: 0, depth: 0 })
+        Ok(Self {
+            text,
+            tokens: tokens(text)?,
+            position: 0,
+            depth: 0,
+        })
     }
 
     fn peek(&self) -> &Token {
@@ -128,7 +154,9 @@ impl<'a> Parser<'a> {
     }
 
     fn take_name(&mut self) -> Option<String> {
-        let Token::Name(name) = self.peek().clone() else { return None };
+        let Token::Name(name) = self.peek().clone() else {
+            return None;
+        };
         self.position += 1;
         Some(name)
     }
@@ -141,7 +169,10 @@ impl<'a> Parser<'a> {
             Token::Sign(sign) => format!("`{sign}`"),
             Token::LineEnd | Token::End => "the end of the line".to_owned(),
         };
-        self.text.error(self.offset(), format!("syntax error: expected {what}, found {found}"))
+        self.text.error(
+            self.offset(),
+            format!("syntax error: expected {what}, found {found}"),
+        )
     }
 
     fn statement(&mut self) -> Result<Statement> {
@@ -149,7 +180,10 @@ impl<'a> Parser<'a> {
         if !self.take('=') {
             return Err(self.expected("an operator or `=`, as in `dt(name) = …` or `name = …`"));
         }
-        Ok(Statement { left, right: self.whole_expression()? })
+        Ok(Statement {
+            left,
+            right: self.whole_expression()?,
+        })
     }
 
     fn comparisons(&mut self) -> Result<Expression> {
@@ -159,16 +193,24 @@ impl<'a> Parser<'a> {
             rest.push((sign, self.sum()?));
         }
         let offset = first.start();
-        Ok(if rest.is_empty() { first } else { Expression { syntax: Syntax::Comparisons(first.into(), rest), offset } })
+        Ok(if rest.is_empty() {
+            first
+        } else {
+            Expression {
+                syntax: Syntax::Comparisons(first.into(), rest),
+                offset,
+            }
+        })
     }
 
     fn whole_expression(&mut self) -> Result<Expression> {
         let expression = self.comparisons()?;
         match self.peek() {
             Token::LineEnd | Token::End => Ok(expression),
-            Token::Sign(sign @ (')' | ']')) => {
-                Err(self.text.error(self.offset(), format!("syntax error: this `{sign}` closes nothing")))
-            }
+            Token::Sign(sign @ (')' | ']')) => Err(self.text.error(
+                self.offset(),
+                format!("syntax error: this `{sign}` closes nothing"),
+            )),
             _ => Err(self.expected("an operator such as `*`")),
         }
     }
@@ -179,11 +221,22 @@ impl<'a> Parser<'a> {
         while let Some(sign) = self.sign() {
             terms.push((sign, self.product()?));
         }
-        Ok(if terms.len() == 1 { terms.remove(0).1 } else { Expression { syntax: Syntax::Sum(terms), offset } })
+        Ok(if terms.len() == 1 {
+            terms.remove(0).1
+        } else {
+            Expression {
+                syntax: Syntax::Sum(terms),
+                offset,
+            }
+        })
     }
 
     fn sign(&mut self) -> Option<f64> {
-        if self.take('+') { Some(1.0) } else { self.take('-').then_some(-1.0) }
+        if self.take('+') {
+            Some(1.0)
+        } else {
+            self.take('-').then_some(-1.0)
+        }
     }
 
     fn product(&mut self) -> Result<Expression> {
@@ -199,7 +252,10 @@ impl<'a> Parser<'a> {
         Ok(if factors.len() == 1 {
             factors.remove(0).1
         } else {
-            Expression { syntax: Syntax::Product(factors), offset }
+            Expression {
+                syntax: Syntax::Product(factors),
+                offset,
+            }
         })
     }
 
@@ -207,11 +263,17 @@ impl<'a> Parser<'a> {
     fn signed(&mut self) -> Result<Expression> {
         let offset = self.offset();
         if self.depth > limits::NESTING {
-            return Err(self.text.error(offset, format!("nested deeper than the limit of {}", limits::NESTING)));
+            return Err(self.text.error(
+                offset,
+                format!("nested deeper than the limit of {}", limits::NESTING),
+            ));
         }
         self.depth += 1;
         let expression = match self.sign() {
-            Some(sign) => Expression { syntax: Syntax::Sum(vec![(sign, self.signed()?)]), offset },
+            Some(sign) => Expression {
+                syntax: Syntax::Sum(vec![(sign, self.signed()?)]),
+                offset,
+            },
             None => self.power()?,
         };
         self.depth -= 1;
@@ -224,30 +286,49 @@ impl<'a> Parser<'a> {
         if !self.take('^') {
             return Ok(base);
         }
-        Ok(Expression { syntax: Syntax::Power(base.into(), self.signed()?.into()), offset })
+        Ok(Expression {
+            syntax: Syntax::Power(base.into(), self.signed()?.into()),
+            offset,
+        })
     }
 
     fn operand(&mut self) -> Result<Expression> {
         let offset = self.offset();
         if let token @ (Token::Number(value) | Token::Imaginary(value)) = self.peek().clone() {
             self.position += 1;
-            let syntax =
-                if matches!(token, Token::Number(_)) { Syntax::Number(value) } else { Syntax::Imaginary(value) };
+            let syntax = if matches!(token, Token::Number(_)) {
+                Syntax::Number(value)
+            } else {
+                Syntax::Imaginary(value)
+            };
             return Ok(Expression { syntax, offset });
         }
         if self.take('[') {
-            return Ok(Expression { syntax: Syntax::Vector(self.list(offset, ['[', ']'], true)?), offset });
+            return Ok(Expression {
+                syntax: Syntax::Vector(self.list(offset, ['[', ']'], true)?),
+                offset,
+            });
         }
         let name = self.take_name();
         let opening = self.offset();
         if !self.take('(') {
             let name = name.ok_or_else(|| self.expected("a number, a name or `(`"))?;
-            return Ok(Expression { syntax: Syntax::Name(name), offset });
+            return Ok(Expression {
+                syntax: Syntax::Name(name),
+                offset,
+            });
         }
         let is_empty = name.is_some() && self.take(')');
-        let mut arguments = if is_empty { Vec::new() } else { self.list(opening, ['(', ')'], name.is_some())? };
+        let mut arguments = if is_empty {
+            Vec::new()
+        } else {
+            self.list(opening, ['(', ')'], name.is_some())?
+        };
         let expression = match name {
-            Some(name) => Expression { syntax: Syntax::Call(name, arguments), offset },
+            Some(name) => Expression {
+                syntax: Syntax::Call(name, arguments),
+                offset,
+            },
             None => arguments.remove(0),
         };
         Ok(self.subscripted(expression, offset))
@@ -255,31 +336,49 @@ impl<'a> Parser<'a> {
 
     /// Takes any subscript after a bracket, as in `(u^2)_xx`.
     fn subscripted(&mut self, mut expression: Expression, offset: usize) -> Expression {
-        let Token::Name(name) = self.peek().clone() else { return expression };
-        let is_subscript =
-            |letters: &&str| !letters.is_empty() && letters.chars().all(|letter| "txyz".contains(letter));
-        let Some(letters) = name.strip_prefix('_').filter(is_subscript) else { return expression };
+        let Token::Name(name) = self.peek().clone() else {
+            return expression;
+        };
+        let is_subscript = |letters: &&str| {
+            !letters.is_empty() && letters.chars().all(|letter| "txyz".contains(letter))
+        };
+        let Some(letters) = name.strip_prefix('_').filter(is_subscript) else {
+            return expression;
+        };
         self.position += 1;
         for letter in "txyz".chars().filter(|&letter| letters.contains(letter)) {
-            let order = Expression { syntax: Syntax::Number(letters.matches(letter).count() as f64), offset };
-            expression = Expression { syntax: Syntax::Call(format!("d{letter}"), vec![expression, order]), offset };
+            let order = Expression {
+                syntax: Syntax::Number(letters.matches(letter).count() as f64),
+                offset,
+            };
+            expression = Expression {
+                syntax: Syntax::Call(format!("d{letter}"), vec![expression, order]),
+                offset,
+            };
         }
         expression
     }
 
     /// What follows the bracket at `opening`, through to the one that closes it.
-    fn list(&mut self, opening: usize, [open, close]: [char; 2], may_have_more: bool) -> Result<Vec<Expression>> {
+    fn list(
+        &mut self,
+        opening: usize,
+        [open, close]: [char; 2],
+        may_have_more: bool,
+    ) -> Result<Vec<Expression>> {
         let mut items = vec![self.comparisons()?];
         while may_have_more && self.take(',') {
             items.push(self.comparisons()?);
         }
         match self.peek() {
-            Token::LineEnd | Token::End => {
-                Err(self.text.error(opening, format!("syntax error: this `{open}` is never closed")))
-            }
-            Token::Sign(',') => {
-                Err(self.text.error(self.offset(), "syntax error: a vector goes in square brackets, as in `[a, b]`"))
-            }
+            Token::LineEnd | Token::End => Err(self.text.error(
+                opening,
+                format!("syntax error: this `{open}` is never closed"),
+            )),
+            Token::Sign(',') => Err(self.text.error(
+                self.offset(),
+                "syntax error: a vector goes in square brackets, as in `[a, b]`",
+            )),
             _ => self
                 .take(close)
                 .then_some(items)

@@ -1,4 +1,5 @@
-//! The plan for N: a chain of stages, each "multiply, transform, pointwise, transform back, multiply".
+//! The plan for N: a chain of stages, each "multiply, transform, pointwise, transform back,
+//! multiply".
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -50,20 +51,36 @@ pub(crate) struct Stage {
 }
 
 impl Stage {
-    /// One that works out these `products`, and the node of each of its inputs. The sums of those are still to be filled in.
+    /// One that works out these `products`, and the node of each of its inputs. The sums of those
+    /// are still to be filled in.
     pub fn of(graph: &Graph, products: Vec<NodeId>) -> (Self, Vec<NodeId>) {
-        let pointwise =
-            Pointwise::compile(graph, &products, |id| graph.traits(id).is_fixed() || graph.traits(id).is_uniform());
+        let pointwise = Pointwise::compile(graph, &products, |id| {
+            graph.traits(id).is_fixed() || graph.traits(id).is_uniform()
+        });
         let (mut inputs, mut coefficients, mut scalars) = (Vec::new(), Vec::new(), Vec::new());
         let leaf = |&id: &NodeId| match graph.node(id) {
-            Node::Spectral(_) if !graph.traits(id).is_fixed() => Leaf::Input(number_in(&mut inputs, id)),
+            Node::Spectral(_) if !graph.traits(id).is_fixed() => {
+                Leaf::Input(number_in(&mut inputs, id))
+            }
             _ if graph.traits(id).is_uniform() => Leaf::Scalar(number_in(&mut scalars, id)),
             _ => Leaf::Coefficient(number_in(&mut coefficients, id)),
         };
-        let (leaves, sums) = (pointwise.leaves.iter().map(leaf).collect(), vec![Terms::new(); inputs.len()]);
+        let (leaves, sums) = (
+            pointwise.leaves.iter().map(leaf).collect(),
+            vec![Terms::new(); inputs.len()],
+        );
         let intermediates = Vec::new();
         (
-            Self { inputs: sums, coefficients, scalars, leaves, pointwise, products, cfl_speed: None, intermediates },
+            Self {
+                inputs: sums,
+                coefficients,
+                scalars,
+                leaves,
+                pointwise,
+                products,
+                cfl_speed: None,
+                intermediates,
+            },
             inputs,
         )
     }
@@ -82,7 +99,8 @@ impl Stage {
 pub(crate) struct StateLifting {
     pub part: usize,
     pub node: NodeId,
-    /// If the node is the lifting times this increment. It then serves only the terms of L that have the increment.
+    /// If the node is the lifting times this increment. It then serves only the terms of L that
+    /// have the increment.
     pub increment: Option<Increment>,
 }
 
@@ -92,14 +110,18 @@ pub(crate) struct Chain {
     pub stages: Range<usize>,
     /// The result for each part of the fields. Its products are those of the last stage.
     pub rates: Vec<Terms>,
-    /// Its first stages, of which the last has the `liftings` as its products. The others read the state less those.
+    /// Its first stages, of which the last has the `liftings` as its products. The others read the
+    /// state less those.
     pub lifting_stages: Range<usize>,
     pub liftings: Vec<StateLifting>,
 }
 
 impl Chain {
     pub fn has_sources(&self) -> bool {
-        self.rates.iter().flatten().any(|term| matches!(term.1, Spectrum::Source(_)))
+        self.rates
+            .iter()
+            .flatten()
+            .any(|term| matches!(term.1, Spectrum::Source(_)))
     }
 }
 
@@ -119,7 +141,8 @@ pub(crate) struct TransposedStage {
     pub inputs: Vec<Origin>,
     /// The input that each product is the cotangent of.
     pub products: Vec<usize>,
-    /// The same for its further results, which only the host works out: coefficients, and increments.
+    /// The same for its further results, which only the host works out: coefficients, and
+    /// increments.
     pub leaves: Vec<NodeId>,
 }
 
@@ -130,8 +153,9 @@ pub(crate) struct Plan {
     pub chains: Vec<Chain>,
     /// The terms in the noises, if there are any.
     pub noise: Option<Chain>,
-    /// The adjoints of N and of those terms, if a run is to be differentiated. They read the state, and a cotangent as
-    /// the parts after it. Between walls they have their stages alone.
+    /// The adjoints of N and of those terms, if a run is to be differentiated. They read the
+    /// state, and a cotangent as the parts after it. Between walls they have their stages
+    /// alone.
     pub adjoints: Vec<Chain>,
     /// For each stage of the two, its transpose, unless that has nothing to do.
     pub transposes: HashMap<usize, TransposedStage>,
@@ -144,17 +168,34 @@ impl Plan {
     /// The `cfl_speed` shares the last stage's transforms.
     pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear], cfl_speed: Option<NodeId>) {
         let first = self.stages.len();
-        let mut planner = Planner { graph, plan: self, wanted: Vec::new(), numbers: HashMap::new() };
-        let apart = |rate: &Linear| rate.partition(|atom, _| planner.graph.atom_traits(atom).is_fixed());
+        let mut planner = Planner {
+            graph,
+            plan: self,
+            wanted: Vec::new(),
+            numbers: HashMap::new(),
+        };
+        let apart =
+            |rate: &Linear| rate.partition(|atom, _| planner.graph.atom_traits(atom).is_fixed());
         let (fixed, changing): (Vec<_>, Vec<_>) = rates.iter().map(apart).unzip();
         let mut products = Vec::new();
         let mut results = planner.terms(&changing, &mut products);
-        for (terms, fixed) in results.iter_mut().zip(&fixed).filter(|(_, fixed)| !fixed.is_zero()) {
-            terms.push((Symbol::constant(1.0), Spectrum::Source(planner.plan.sources.len())));
+        for (terms, fixed) in results
+            .iter_mut()
+            .zip(&fixed)
+            .filter(|(_, fixed)| !fixed.is_zero())
+        {
+            terms.push((
+                Symbol::constant(1.0),
+                Spectrum::Source(planner.plan.sources.len()),
+            ));
             planner.plan.sources.push(group(planner.graph, fixed));
         }
         planner.add_stages(products, cfl_speed);
-        self.chains.push(Chain { stages: first..self.stages.len(), rates: results, ..Chain::default() });
+        self.chains.push(Chain {
+            stages: first..self.stages.len(),
+            rates: results,
+            ..Chain::default()
+        });
     }
 
     /// The same, after a stage that works out the `liftings`, if there are any.
@@ -167,7 +208,12 @@ impl Plan {
     ) {
         let first = self.stages.len();
         if !liftings.is_empty() {
-            let mut planner = Planner { graph, plan: self, wanted: Vec::new(), numbers: HashMap::new() };
+            let mut planner = Planner {
+                graph,
+                plan: self,
+                wanted: Vec::new(),
+                numbers: HashMap::new(),
+            };
             planner.add_stages(liftings.iter().map(|lifting| lifting.node).collect(), None);
         }
         let after_liftings = self.stages.len();
@@ -195,8 +241,16 @@ impl Plan {
 
     /// Real transforms of whole fields in one evaluation: to the grid, and back.
     pub fn transforms(&self) -> (usize, usize) {
-        let count = |of: fn(&Stage) -> usize| self.stages[self.chains[0].stages.clone()].iter().map(of).sum();
-        (count(|stage| stage.inputs.len()), count(|stage| stage.products.len()))
+        let count = |of: fn(&Stage) -> usize| {
+            self.stages[self.chains[0].stages.clone()]
+                .iter()
+                .map(of)
+                .sum()
+        };
+        (
+            count(|stage| stage.inputs.len()),
+            count(|stage| stage.products.len()),
+        )
     }
 }
 
@@ -210,10 +264,13 @@ struct Planner<'a> {
 
 /// The index of `item`, which is added if it is new.
 pub(crate) fn number_in<T: PartialEq>(items: &mut Vec<T>, item: T) -> usize {
-    items.iter().position(|known| *known == item).unwrap_or_else(|| {
-        items.push(item);
-        items.len() - 1
-    })
+    items
+        .iter()
+        .position(|known| *known == item)
+        .unwrap_or_else(|| {
+            items.push(item);
+            items.len() - 1
+        })
 }
 
 impl Planner<'_> {
@@ -223,16 +280,23 @@ impl Planner<'_> {
             Atom::Node(node) => (symbol.clone(), Spectrum::Product(number_in(products, node))),
             Atom::One => unreachable!("constants are sources or scalars"),
         };
-        fewest_products(self.graph, sums).iter().map(|sum| sum.iter().map(&mut term).collect()).collect()
+        fewest_products(self.graph, sums)
+            .iter()
+            .map(|sum| sum.iter().map(&mut term).collect())
+            .collect()
     }
 
     fn input(&mut self, sum: &Linear) -> Terms {
         let (fields, nested) = sum.partition(|atom, _| matches!(atom, Atom::Field(_)));
         let mut terms = self.terms(&[fields], &mut Vec::new()).concat();
         if !nested.is_zero() {
-            let number = *self.numbers.entry(nested.clone()).or_insert(self.wanted.len());
+            let number = *self
+                .numbers
+                .entry(nested.clone())
+                .or_insert(self.wanted.len());
             if number == self.wanted.len() {
-                self.wanted.push((self.graph.sum_traits(&nested).stage, nested));
+                self.wanted
+                    .push((self.graph.sum_traits(&nested).stage, nested));
                 self.plan.intermediates = self.plan.intermediates.max(self.wanted.len());
             }
             terms.push((Symbol::constant(1.0), Spectrum::Intermediate(number)));
@@ -244,21 +308,35 @@ impl Planner<'_> {
     fn add_stages(&mut self, mut products: Vec<NodeId>, mut cfl_speed: Option<NodeId>) {
         let first = self.plan.stages.len();
         // A stage says which intermediates it needs, so the chain is built from its end.
-        let stages =
-            products.iter().chain(&cfl_speed).map(|&node| self.graph.traits(node).stage + 1).max().unwrap_or(0);
+        let stages = products
+            .iter()
+            .chain(&cfl_speed)
+            .map(|&node| self.graph.traits(node).stage + 1)
+            .max()
+            .unwrap_or(0);
         for stage in (0..stages).rev() {
             self.add_stage(stage, std::mem::take(&mut products), cfl_speed.take());
         }
         // A stage whose products all cancelled has nothing to do.
         let planned = self.plan.stages.split_off(first).into_iter().rev();
-        let is_needed = |stage: &Stage| !stage.pointwise.results.is_empty() || !stage.intermediates.is_empty();
+        let is_needed =
+            |stage: &Stage| !stage.pointwise.results.is_empty() || !stage.intermediates.is_empty();
         self.plan.stages.extend(planned.filter(is_needed));
     }
 
     fn add_stage(&mut self, index: usize, mut products: Vec<NodeId>, cfl_speed: Option<NodeId>) {
-        let due = self.wanted.iter().enumerate().filter(|(_, wanted)| wanted.0 == index);
-        let (numbers, sums): (Vec<usize>, Vec<Linear>) = due.map(|(number, wanted)| (number, wanted.1.clone())).unzip();
-        let intermediates = numbers.into_iter().zip(self.terms(&sums, &mut products)).collect();
+        let due = self
+            .wanted
+            .iter()
+            .enumerate()
+            .filter(|(_, wanted)| wanted.0 == index);
+        let (numbers, sums): (Vec<usize>, Vec<Linear>) = due
+            .map(|(number, wanted)| (number, wanted.1.clone()))
+            .unzip();
+        let intermediates = numbers
+            .into_iter()
+            .zip(self.terms(&sums, &mut products))
+            .collect();
         products.extend(cfl_speed);
         let products = fewest_inputs(self.graph, &products);
         let (mut stage, inputs) = Stage::of(self.graph, products);
@@ -268,6 +346,10 @@ impl Planner<'_> {
             }
         }
         let cfl_speed = cfl_speed.and_then(|_| stage.products.pop());
-        self.plan.stages.push(Stage { cfl_speed, intermediates, ..stage });
+        self.plan.stages.push(Stage {
+            cfl_speed,
+            intermediates,
+            ..stage
+        });
     }
 }

@@ -50,27 +50,49 @@ impl Values<'_> {
 
     pub fn add_to(self, target: &mut [f64]) {
         match self {
-            Self::Each(values) => target.iter_mut().zip(values).for_each(|(total, value)| *total += value),
+            Self::Each(values) => target
+                .iter_mut()
+                .zip(values)
+                .for_each(|(total, value)| *total += value),
             Self::Same(value) => target.iter_mut().for_each(|total| *total += value),
         }
     }
 }
 
 impl Pointwise {
-    /// The program for `roots`. It takes as given whatever is no arithmetic, and what `is_given` names.
+    /// The program for `roots`. It takes as given whatever is no arithmetic, and what `is_given`
+    /// names.
     pub fn compile(graph: &Graph, roots: &[NodeId], is_given: impl Fn(NodeId) -> bool) -> Self {
-        let is_leaf = |id: NodeId| is_given(id) || !matches!(graph.node(id), Node::Unary(..) | Node::Binary(..));
-        let (leaves, inner): (Vec<NodeId>, Vec<NodeId>) =
-            graph.reachable(roots.iter().copied(), is_leaf).into_iter().partition(|&id| is_leaf(id));
+        let is_leaf = |id: NodeId| {
+            is_given(id) || !matches!(graph.node(id), Node::Unary(..) | Node::Binary(..))
+        };
+        let (leaves, inner): (Vec<NodeId>, Vec<NodeId>) = graph
+            .reachable(roots.iter().copied(), is_leaf)
+            .into_iter()
+            .partition(|&id| is_leaf(id));
         let mut last_reader: HashMap<NodeId, NodeId> = HashMap::new();
         for &id in &inner {
-            last_reader.extend(graph.node(id).operands().into_iter().map(|operand| (operand, id)));
+            last_reader.extend(
+                graph
+                    .node(id)
+                    .operands()
+                    .into_iter()
+                    .map(|operand| (operand, id)),
+            );
         }
         roots.iter().for_each(|root| _ = last_reader.remove(root));
 
-        let mut operands: HashMap<NodeId, Operand> =
-            leaves.iter().enumerate().map(|(index, &id)| (id, Operand::Leaf(index))).collect();
-        let mut program = Self { leaves, instructions: Vec::new(), results: Vec::new(), temporaries: 0 };
+        let mut operands: HashMap<NodeId, Operand> = leaves
+            .iter()
+            .enumerate()
+            .map(|(index, &id)| (id, Operand::Leaf(index)))
+            .collect();
+        let mut program = Self {
+            leaves,
+            instructions: Vec::new(),
+            results: Vec::new(),
+            temporaries: 0,
+        };
         let mut free = Vec::new();
         for id in inner {
             let instruction = match graph.node(id) {
@@ -97,7 +119,12 @@ impl Pointwise {
     }
 
     /// Runs on one point.
-    pub fn run_once(&self, temporaries: &mut Vec<f64>, leaf: impl Fn(usize) -> f64, results: &mut [f64]) {
+    pub fn run_once(
+        &self,
+        temporaries: &mut Vec<f64>,
+        leaf: impl Fn(usize) -> f64,
+        results: &mut [f64],
+    ) {
         temporaries.resize(self.temporaries, 0.0);
         let value = |operand: Operand, temporaries: &[f64]| match operand {
             Operand::Leaf(index) => leaf(index),
@@ -105,13 +132,18 @@ impl Pointwise {
         };
         for &(target, instruction) in &self.instructions {
             temporaries[target] = match instruction {
-                Instruction::Unary(function, operand) => function.apply(value(operand, temporaries)),
+                Instruction::Unary(function, operand) => {
+                    function.apply(value(operand, temporaries))
+                }
                 Instruction::Binary(operation, left, right) => {
                     operation.apply(value(left, temporaries), value(right, temporaries))
                 }
             };
         }
-        results.iter_mut().zip(&self.results).for_each(|(result, &operand)| *result = value(operand, temporaries));
+        results
+            .iter_mut()
+            .zip(&self.results)
+            .for_each(|(result, &operand)| *result = value(operand, temporaries));
     }
 
     /// Bounds each result, given bounds on the leaves.
@@ -123,7 +155,9 @@ impl Pointwise {
         };
         for &(target, instruction) in &self.instructions {
             temporaries[target] = match instruction {
-                Instruction::Unary(function, operand) => range(operand, &temporaries).unary(function),
+                Instruction::Unary(function, operand) => {
+                    range(operand, &temporaries).unary(function)
+                }
                 Instruction::Binary(Binary::Multiply, left, right) if left == right => {
                     range(left, &temporaries).map(|value| value * value)
                 }
@@ -132,7 +166,10 @@ impl Pointwise {
                 }
             };
         }
-        self.results.iter().map(|&operand| range(operand, &temporaries)).collect()
+        self.results
+            .iter()
+            .map(|&operand| range(operand, &temporaries))
+            .collect()
     }
 
     /// Runs on `len` points, at most `BLOCK`, and hands over each result with its number.
@@ -154,7 +191,9 @@ impl Pointwise {
                 Operand::Temporary(index) => Values::Each(&temporaries[index]),
             };
             match instruction {
-                Instruction::Unary(function, operand) => unary(function, values(operand), &mut output[..len]),
+                Instruction::Unary(function, operand) => {
+                    unary(function, values(operand), &mut output[..len])
+                }
                 Instruction::Binary(operation, left, right) => {
                     binary(operation, values(left), values(right), &mut output[..len])
                 }
@@ -164,7 +203,9 @@ impl Pointwise {
         for (index, &operand) in self.results.iter().enumerate() {
             match operand {
                 Operand::Leaf(leaf_index) => result(index, leaf(leaf_index)),
-                Operand::Temporary(temporary) => result(index, Values::Each(&temporaries[temporary])),
+                Operand::Temporary(temporary) => {
+                    result(index, Values::Each(&temporaries[temporary]))
+                }
             }
         }
     }
@@ -172,9 +213,10 @@ impl Pointwise {
 
 fn unary(function: Unary, operand: Values<'_>, output: &mut [f64]) {
     match operand {
-        Values::Each(values) => {
-            output.iter_mut().zip(values).for_each(|(output, &value)| *output = function.apply(value))
-        }
+        Values::Each(values) => output
+            .iter_mut()
+            .zip(values)
+            .for_each(|(output, &value)| *output = function.apply(value)),
         Values::Same(value) => output.fill(function.apply(value)),
     }
 }
@@ -192,7 +234,12 @@ fn binary(operation: Binary, left: Values<'_>, right: Values<'_>, output: &mut [
 }
 
 #[inline(always)]
-fn zip_with(left: Values<'_>, right: Values<'_>, output: &mut [f64], apply: impl Fn(f64, f64) -> f64) {
+fn zip_with(
+    left: Values<'_>,
+    right: Values<'_>,
+    output: &mut [f64],
+    apply: impl Fn(f64, f64) -> f64,
+) {
     match (left, right) {
         (Values::Each(left), Values::Each(right)) => {
             for ((output, &a), &b) in output.iter_mut().zip(left).zip(right) {

@@ -18,7 +18,8 @@ pub(crate) type Amplitudes = Vec<Vec<Complex64>>;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Quadratic(Vec<(f64, [Linear; 2])>);
 
-/// The shells of wavenumber that spectra are summed over. Their middles are the multiples of their width.
+/// The shells of wavenumber that spectra are summed over. Their middles are the multiples of their
+/// width.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Shells {
     pub width: f64,
@@ -31,12 +32,17 @@ impl Shells {
 
     pub fn count(self, modes: &Modes) -> usize {
         let mut corner = Mode::default();
-        corner.iter_mut().zip(&modes.highest).for_each(|(m, &highest)| *m = highest as i64);
+        corner
+            .iter_mut()
+            .zip(&modes.highest)
+            .for_each(|(m, &highest)| *m = highest as i64);
         self.index(modes.wavenumber(corner)).saturating_add(1)
     }
 
     pub fn middles(self, modes: &Modes) -> Vec<f64> {
-        (0..self.count(modes)).map(|index| index as f64 * self.width).collect()
+        (0..self.count(modes))
+            .map(|index| index as f64 * self.width)
+            .collect()
     }
 
     /// Adds up, shell by shell, what `density` gives for each mode of `chunks`.
@@ -61,17 +67,30 @@ impl Shells {
 impl Linear {
     /// The terms that are linear in the fields, each with the number of its part.
     pub fn parts(&self) -> impl Iterator<Item = (&Symbol, usize)> {
-        self.iter().filter_map(|(atom, symbol)| if let Atom::Field(part) = atom { Some((symbol, part)) } else { None })
+        self.iter().filter_map(|(atom, symbol)| {
+            if let Atom::Field(part) = atom {
+                Some((symbol, part))
+            } else {
+                None
+            }
+        })
     }
 
     /// The sum of those terms over `chunk`, for each of `fields`.
-    pub fn over<const COUNT: usize>(&self, chunk: &ModeChunk, fields: [&Amplitudes; COUNT]) -> [Vec<Complex64>; COUNT] {
+    pub fn over<const COUNT: usize>(
+        &self,
+        chunk: &ModeChunk,
+        fields: [&Amplitudes; COUNT],
+    ) -> [Vec<Complex64>; COUNT] {
         let mut totals = fields.map(|_| vec![Complex64::ZERO; chunk.modes.len()]);
         for (symbol, part) in self.parts() {
             let factors = symbol.over(chunk);
             for (total, fields) in totals.iter_mut().zip(fields) {
                 let terms = factors.iter().zip(&fields[part]);
-                total.iter_mut().zip(terms).for_each(|(total, (factor, amplitude))| *total += factor * amplitude);
+                total
+                    .iter_mut()
+                    .zip(terms)
+                    .for_each(|(total, (factor, amplitude))| *total += factor * amplitude);
             }
         }
         totals
@@ -83,7 +102,9 @@ impl Quadratic {
         let of_fields = |id: NodeId| graph.sum_of_fields(id).cloned();
         let product = |(atom, symbol): (Atom, &Symbol)| {
             let Atom::Node(id) = atom else { return None };
-            let Node::Binary(Binary::Multiply, left, right) = *graph.node(id) else { return None };
+            let Node::Binary(Binary::Multiply, left, right) = *graph.node(id) else {
+                return None;
+            };
             Some((symbol.as_constant()?, [of_fields(left)?, of_fields(right)?]))
         };
         sum.iter().map(product).collect::<Option<_>>().map(Self)
@@ -91,18 +112,27 @@ impl Quadratic {
 
     /// The mean of |field|²/2.
     pub fn half_square(field: &Unknown) -> Self {
-        Self(field.parts.clone().map(|part| (0.5, [(); 2].map(|()| Linear::of(Atom::Field(part), 1.0)))).collect())
+        Self(
+            field
+                .parts
+                .clone()
+                .map(|part| (0.5, [(); 2].map(|()| Linear::of(Atom::Field(part), 1.0))))
+                .collect(),
+        )
     }
 
-    /// The pairs of sums whose products it is the mean of. Where it can, a part stands alone on the right, with all its
-    /// weights on the left, which takes the fewest tables.
+    /// The pairs of sums whose products it is the mean of. Where it can, a part stands alone on the
+    /// right, with all its weights on the left, which takes the fewest tables.
     pub fn pairs(&self) -> Vec<[Linear; 2]> {
         let (mut weights, mut others): (BTreeMap<usize, Linear>, _) = (BTreeMap::new(), Vec::new());
         for (scale, [left, right]) in &self.0 {
             match right.parts().collect::<Vec<_>>()[..] {
                 [(symbol, part)] if symbol.is_real() || symbol.is_imaginary() => {
                     let conjugate = symbol.scaled(if symbol.is_real() { *scale } else { -scale });
-                    weights.entry(part).or_default().add(&left.times(&conjugate));
+                    weights
+                        .entry(part)
+                        .or_default()
+                        .add(&left.times(&conjugate));
                 }
                 // Multiplied out, the square of a small difference would lose half its digits.
                 _ => others.push([left.scaled(*scale), right.clone()]),
@@ -113,13 +143,17 @@ impl Quadratic {
         weighted.chain(others).collect()
     }
 
-    /// For each part that it depends on, the sum whose mean product with a small change of the part is its own change.
+    /// For each part that it depends on, the sum whose mean product with a small change of the part
+    /// is its own change.
     pub fn gradient(&self) -> BTreeMap<usize, Linear> {
         let mut gradient: BTreeMap<usize, Linear> = BTreeMap::new();
         for (scale, [left, right]) in &self.0 {
             for (own, other) in [(left, right), (right, left)] {
                 for (symbol, part) in own.parts() {
-                    gradient.entry(part).or_default().add(&other.times(&symbol.adjoint().scaled(*scale)));
+                    gradient
+                        .entry(part)
+                        .or_default()
+                        .add(&other.times(&symbol.adjoint().scaled(*scale)));
                 }
             }
         }
@@ -127,15 +161,20 @@ impl Quadratic {
         gradient
     }
 
-    /// `factor` times its rate of change, when each part changes at those of its `rates` that are linear in the fields.
+    /// `factor` times its rate of change, when each part changes at those of its `rates` that are
+    /// linear in the fields.
     pub fn rate(&self, rates: &[Linear], factor: f64) -> Self {
         let rate = |sum: &Linear| {
             let mut total = Linear::default();
-            sum.parts().for_each(|(symbol, part)| total.add(&rates[part].times(symbol)));
+            sum.parts()
+                .for_each(|(symbol, part)| total.add(&rates[part].times(symbol)));
             total
         };
         let both = |(scale, [left, right]): &(f64, [Linear; 2])| {
-            [(factor * scale, [rate(left), right.clone()]), (factor * scale, [rate(right), left.clone()])]
+            [
+                (factor * scale, [rate(left), right.clone()]),
+                (factor * scale, [rate(right), left.clone()]),
+            ]
         };
         Self(self.0.iter().flat_map(both).collect())
     }
@@ -145,7 +184,10 @@ impl Quadratic {
         let mut sum = Linear::default();
         for (scale, pair) in &self.0 {
             let [left, right] = pair.clone().map(|own| graph.insert(Node::Spectral(own)));
-            sum.add(&Linear::of(Atom::Node(graph.binary(Binary::Multiply, left, right)), *scale));
+            sum.add(&Linear::of(
+                Atom::Node(graph.binary(Binary::Multiply, left, right)),
+                *scale,
+            ));
         }
         graph.on_grid(&sum)
     }
@@ -157,7 +199,9 @@ impl Quadratic {
 
     /// Each mode's share of its value.
     pub fn density(&self, chunk: &ModeChunk, state: &Amplitudes) -> Vec<f64> {
-        self.add_up(chunk, [state], |[a], [b], index| (a[index] * b[index].conj()).re)
+        self.add_up(chunk, [state], |[a], [b], index| {
+            (a[index] * b[index].conj()).re
+        })
     }
 
     /// Each mode's share of its rate of change, when the state changes at `rate`.
@@ -175,49 +219,94 @@ impl Quadratic {
     ) -> Vec<f64> {
         let mut totals = vec![0.0; chunk.modes.len()];
         for (scale, [left, right]) in &self.0 {
-            let (a, b) = (left.over(chunk, fields), (left != right).then(|| right.over(chunk, fields)));
+            let (a, b) = (
+                left.over(chunk, fields),
+                (left != right).then(|| right.over(chunk, fields)),
+            );
             let b = b.as_ref().unwrap_or(&a);
-            totals.iter_mut().enumerate().for_each(|(index, total)| *total += scale * product(&a, b, index));
+            totals
+                .iter_mut()
+                .enumerate()
+                .for_each(|(index, total)| *total += scale * product(&a, b, index));
         }
-        totals.iter_mut().zip(&chunk.modes).for_each(|(total, &mode)| *total *= mean_square(mode));
+        totals
+            .iter_mut()
+            .zip(&chunk.modes)
+            .for_each(|(total, &mode)| *total *= mean_square(mode));
         totals
     }
 
-    /// At each mode, its value for a unit amplitude of `field`, as the mean over the directions that the
-    /// field may take. The state has `parts` in all.
+    /// At each mode, its value for a unit amplitude of `field`, as the mean over the directions
+    /// that the field may take. The state has `parts` in all.
     pub fn weights(&self, chunk: &ModeChunk, field: &Unknown, parts: usize) -> Vec<f64> {
-        let (mut values, mut squares) = (vec![0.0; chunk.modes.len()], vec![0.0; chunk.modes.len()]);
+        let (mut values, mut squares) =
+            (vec![0.0; chunk.modes.len()], vec![0.0; chunk.modes.len()]);
         for own in field.parts.clone() {
             let probe = probe(chunk, field, parts, |part| f64::from(part == own).into());
-            values.iter_mut().zip(self.density(chunk, &probe)).for_each(|(sum, value)| *sum += value);
-            squares.iter_mut().enumerate().for_each(|(index, sum)| *sum += square(&probe, field, index));
+            values
+                .iter_mut()
+                .zip(self.density(chunk, &probe))
+                .for_each(|(sum, value)| *sum += value);
+            squares
+                .iter_mut()
+                .enumerate()
+                .for_each(|(index, sum)| *sum += square(&probe, field, index));
         }
-        values.iter().zip(squares).map(|(value, square)| value / square).collect()
+        values
+            .iter()
+            .zip(squares)
+            .map(|(value, square)| value / square)
+            .collect()
     }
 
-    /// Whether `field` adds just its weight times its square to the value, whatever the other fields are.
+    /// Whether `field` adds just its weight times its square to the value, whatever the other
+    /// fields are.
     pub fn is_square_of(&self, chunk: &ModeChunk, field: &Unknown, parts: usize) -> bool {
-        let generic = |part: usize| Complex64::from_polar(1.0 + (part as f64 + 2.0).sqrt(), (part * part + 1) as f64);
+        let generic = |part: usize| {
+            Complex64::from_polar(1.0 + (part as f64 + 2.0).sqrt(), (part * part + 1) as f64)
+        };
         let all = probe(chunk, field, parts, generic);
-        let own = probe(chunk, field, parts, |part| generic(part) * f64::from(field.parts.contains(&part)));
-        let changes = self.change(chunk, &all, &own).into_iter().zip(self.weights(chunk, field, parts));
+        let own = probe(chunk, field, parts, |part| {
+            generic(part) * f64::from(field.parts.contains(&part))
+        });
+        let changes = self
+            .change(chunk, &all, &own)
+            .into_iter()
+            .zip(self.weights(chunk, field, parts));
         changes.enumerate().all(|(index, (change, weight))| {
-            weight > 0.0 && (change / (2.0 * weight * square(&own, field, index)) - 1.0).abs() < 1e-9
+            weight > 0.0
+                && (change / (2.0 * weight * square(&own, field, index)) - 1.0).abs() < 1e-9
         })
     }
 }
 
 fn square(amplitudes: &Amplitudes, field: &Unknown, index: usize) -> f64 {
-    amplitudes[field.parts.clone()].iter().map(|part| part[index].norm_sqr()).sum()
+    amplitudes[field.parts.clone()]
+        .iter()
+        .map(|part| part[index].norm_sqr())
+        .sum()
 }
 
 /// The same amplitudes at each mode, less any divergence that `field` may not have.
-fn probe(chunk: &ModeChunk, field: &Unknown, parts: usize, amplitude: impl Fn(usize) -> Complex64) -> Amplitudes {
-    let mut probe: Amplitudes = (0..parts).map(|part| vec![amplitude(part); chunk.modes.len()]).collect();
+fn probe(
+    chunk: &ModeChunk,
+    field: &Unknown,
+    parts: usize,
+    amplitude: impl Fn(usize) -> Complex64,
+) -> Amplitudes {
+    let mut probe: Amplitudes = (0..parts)
+        .map(|part| vec![amplitude(part); chunk.modes.len()])
+        .collect();
     for index in (0..chunk.modes.len()).filter(|_| field.kind.is_solenoidal) {
-        let mut own: Vec<Complex64> = probe[field.parts.clone()].iter().map(|part| part[index]).collect();
+        let mut own: Vec<Complex64> = probe[field.parts.clone()]
+            .iter()
+            .map(|part| part[index])
+            .collect();
         crate::basis::project(chunk.direction(index), field.width(), &mut own);
-        probe[field.parts.clone()].iter_mut().zip(own).for_each(|(part, own)| part[index] = own);
+        probe[field.parts.clone()]
+            .iter_mut()
+            .zip(own)
+            .for_each(|(part, own)| part[index] = own);
     }
     probe
 }

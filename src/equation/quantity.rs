@@ -29,7 +29,11 @@ impl Quantity {
         let part = |part: usize| Value::from(Linear::of(Atom::Field(part), 1.0));
         let scalar = |scalar: &Unknown| Complex {
             re: part(scalar.parts.start),
-            im: if scalar.kind.is_complex { part(scalar.parts.start + 1) } else { Value::default() },
+            im: if scalar.kind.is_complex {
+                part(scalar.parts.start + 1)
+            } else {
+                Value::default()
+            },
         };
         if unknown.kind.is_vector {
             Self::Vector(unknown.components().iter().map(scalar).collect())
@@ -40,7 +44,10 @@ impl Quantity {
 
     /// The inverse of `parts`.
     pub fn of_parts(parts: &[Value], unknown: &Unknown) -> Self {
-        let scalar = |own: &[Value]| Complex { re: own[0].clone(), im: own.get(1).cloned().unwrap_or_default() };
+        let scalar = |own: &[Value]| Complex {
+            re: own[0].clone(),
+            im: own.get(1).cloned().unwrap_or_default(),
+        };
         if unknown.kind.is_vector {
             Self::Vector(parts.chunks(unknown.width()).map(scalar).collect())
         } else {
@@ -72,11 +79,15 @@ impl Quantity {
             Self::Scalar(scalar) => std::slice::from_mut(scalar),
             Self::Vector(components) => components,
         };
-        own.iter_mut().zip(other.components()).for_each(|(own, other)| own.add(scale, other));
+        own.iter_mut()
+            .zip(other.components())
+            .for_each(|(own, other)| own.add(scale, other));
     }
 
     pub fn sums(&self) -> impl Iterator<Item = &Linear> {
-        self.components().iter().flat_map(|z| [&z.re.plain, &z.re.explicit, &z.im.plain, &z.im.explicit])
+        self.components()
+            .iter()
+            .flat_map(|z| [&z.re.plain, &z.re.explicit, &z.im.plain, &z.im.explicit])
     }
 
     pub fn terms(&self) -> usize {
@@ -96,6 +107,10 @@ impl Quantity {
 
     /// One value for each part of `unknown`, whose shape this has.
     pub fn parts(&self, unknown: &Unknown) -> Vec<Value> {
-        self.components().iter().flat_map(|z| [&z.re, &z.im].into_iter().take(unknown.width())).cloned().collect()
+        self.components()
+            .iter()
+            .flat_map(|z| [&z.re, &z.im].into_iter().take(unknown.width()))
+            .cloned()
+            .collect()
     }
 }

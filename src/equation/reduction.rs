@@ -1,7 +1,7 @@
 //! Means, integrals, extremes and values at a point.
 //!
-//! In a periodic equation a mean is a multiplier, so a back end needs nothing new for it, and a linear one goes to L.
-//! Elsewhere the host works these out on the grid.
+//! In a periodic equation a mean is a multiplier, so a back end needs nothing new for it, and a
+//! linear one goes to L. Elsewhere the host works these out on the grid.
 
 use std::collections::HashMap;
 
@@ -28,20 +28,46 @@ impl Scope {
         name: &str,
         arguments: &[Expression],
     ) -> Result<Option<Quantity>> {
-        let Some((operand, rest)) = arguments.split_first() else { return Ok(None) };
-        let grid = self.graph.grid.clone().filter(|_| self.wavenumbers.is_empty());
-        let grid =
-            grid.ok_or_else(|| text.error(offset, format!("`{name}` cannot be used in the domain or in a symbol")))?;
+        let Some((operand, rest)) = arguments.split_first() else {
+            return Ok(None);
+        };
+        let grid = self
+            .graph
+            .grid
+            .clone()
+            .filter(|_| self.wavenumbers.is_empty());
+        let grid = grid.ok_or_else(|| {
+            text.error(
+                offset,
+                format!("`{name}` cannot be used in the domain or in a symbol"),
+            )
+        })?;
         let is_on_host = matches!(self.context, Context::Initial | Context::Output);
         if !is_on_host && !["mean", "integral"].contains(&name) {
-            let pointwise =
-                if name == "at" { String::new() } else { format!("; point by point, write `{name}(a, b)`") };
-            return Err(text.error(offset, format!("`{name}` of a whole field is for diagnostics and initial fields, and not for an equation{pointwise}")));
+            let pointwise = if name == "at" {
+                String::new()
+            } else {
+                format!("; point by point, write `{name}(a, b)`")
+            };
+            return Err(text.error(
+                offset,
+                format!(
+                    "`{name}` of a whole field is for diagnostics and initial fields, and not for \
+                     an equation{pointwise}"
+                ),
+            ));
         }
         let (reduction, factor) = match name {
             "at" if rest.len() != grid.axes.len() => return Ok(None),
             "at" => (Reduction::At(self.point(text, rest, &grid)?), 1.0),
-            "min" | "max" => (Reduction::Extreme(if name == "min" { Binary::Min } else { Binary::Max }), 1.0),
+            "min" | "max" => (
+                Reduction::Extreme(if name == "min" {
+                    Binary::Min
+                } else {
+                    Binary::Max
+                }),
+                1.0,
+            ),
             _ => {
                 let axes = self.axes(text, rest)?;
                 let lengths = grid
@@ -50,23 +76,42 @@ impl Scope {
                     .enumerate()
                     .filter(|(index, _)| axes >> index & 1 == 1)
                     .map(|(_, axis)| axis.length);
-                (Reduction::Mean(axes), if name == "integral" { lengths.product() } else { 1.0 })
+                (
+                    Reduction::Mean(axes),
+                    if name == "integral" {
+                        lengths.product()
+                    } else {
+                        1.0
+                    },
+                )
             }
         };
         let value = match reduction {
-            Reduction::Extreme(_) => self.real(text, operand, &format!("the argument of `{name}`"))?.into(),
+            Reduction::Extreme(_) => self
+                .real(text, operand, &format!("the argument of `{name}`"))?
+                .into(),
             _ => self.lower(text, operand)?,
         };
         // Such as the imaginary part of `a*conj(a)` would no longer be seen to cancel.
-        let value =
-            value.map(|own| if self.graph.proves_real(own) { Complex::from(own.re.clone()) } else { own.clone() });
-        if let (Reduction::Mean(axes), false) =
-            (reduction, is_on_host || (grid.has_walls() && !grid.has_spectral_walls()))
-        {
+        let value = value.map(|own| {
+            if self.graph.proves_real(own) {
+                Complex::from(own.re.clone())
+            } else {
+                own.clone()
+            }
+        });
+        if let (Reduction::Mean(axes), false) = (
+            reduction,
+            is_on_host || (grid.has_walls() && !grid.has_spectral_walls()),
+        ) {
             let mean = self.mean_symbol(text, offset, axes)?.scaled(factor);
             let value = value.map(|own| self.graph.complex_operator(&mean, own));
-            // Across walls a mean and a derivative do not commute, so no later operator may join this one.
-            let crosses_walls = grid.wall_axes().into_iter().any(|axis| axes >> axis & 1 == 1);
+            // Across walls a mean and a derivative do not commute, so no later operator may join
+            // this one.
+            let crosses_walls = grid
+                .wall_axes()
+                .into_iter()
+                .any(|axis| axes >> axis & 1 == 1);
             let mut closed = |sum: &Linear| {
                 sum.map_by_increment(|own| {
                     let node = self.graph.on_grid(own);
@@ -79,15 +124,26 @@ impl Scope {
                 value
             }));
         }
-        Ok(Some(value.map(|own| own.map(|part| self.reduced(reduction, part.whole()).scaled(factor)))))
+        Ok(Some(value.map(|own| {
+            own.map(|part| self.reduced(reduction, part.whole()).scaled(factor))
+        })))
     }
 
     /// One bit for each axis that is named, or for every axis if none is.
     fn axes(&self, text: &Text, names: &[Expression]) -> Result<u8> {
         let bit = |name: &Expression| {
-            let axis = self.coordinates().iter().position(|&axis| Some(axis) == name.as_name());
+            let axis = self
+                .coordinates()
+                .iter()
+                .position(|&axis| Some(axis) == name.as_name());
             axis.map(|axis| 1 << axis).ok_or_else(|| {
-                text.error(name.start(), format!("this must name an axis: {}", self.coordinates().join(" or ")))
+                text.error(
+                    name.start(),
+                    format!(
+                        "this must name an axis: {}",
+                        self.coordinates().join(" or ")
+                    ),
+                )
             })
         };
         if names.is_empty() {
@@ -97,16 +153,25 @@ impl Scope {
         }
     }
 
-    fn point(&mut self, text: &Text, coordinates: &[Expression], grid: &Grid) -> Result<[Number; MAX_AXES]> {
+    fn point(
+        &mut self,
+        text: &Text,
+        coordinates: &[Expression],
+        grid: &Grid,
+    ) -> Result<[Number; MAX_AXES]> {
         let mut point = [Number(0.0); MAX_AXES];
         for ((own, typed), axis) in point.iter_mut().zip(coordinates).zip(&grid.axes) {
             let value = self.scalar(text, typed, "a coordinate")?.as_real_constant();
-            own.0 = value.ok_or_else(|| text.error(typed.start(), "this coordinate must be a constant"))?;
-            if !(-1e-9..=1.0 + 1e-9).contains(&((own.0 - axis.origin) / axis.length)) && !axis.is_periodic() {
+            own.0 = value
+                .ok_or_else(|| text.error(typed.start(), "this coordinate must be a constant"))?;
+            if !(-1e-9..=1.0 + 1e-9).contains(&((own.0 - axis.origin) / axis.length))
+                && !axis.is_periodic()
+            {
                 let [first, last] = [axis.origin, axis.origin + axis.length].map(number);
-                return Err(
-                    text.error(typed.start(), format!("this is outside the walls, which are at {first} and {last}"))
-                );
+                return Err(text.error(
+                    typed.start(),
+                    format!("this is outside the walls, which are at {first} and {last}"),
+                ));
             }
         }
         Ok(point)
@@ -122,7 +187,9 @@ impl Scope {
             return self.graph.as_sum(node).into();
         }
         let reduced = self.graph.insert(Node::Reduced(reduction, node));
-        self.means.extend((reduction == Reduction::Mean(self.graph.all_axes())).then_some((reduced, sum)));
+        self.means.extend(
+            (reduction == Reduction::Mean(self.graph.all_axes())).then_some((reduced, sum)),
+        );
         self.graph.as_sum(reduced).into()
     }
 
@@ -142,15 +209,22 @@ impl Graph {
         (1 << self.dimensions()) - 1
     }
 
-    /// Arithmetic is done after the fields are interpolated, as a product may not be one that the grid can hold.
+    /// Arithmetic is done after the fields are interpolated, as a product may not be one that the
+    /// grid can hold.
     fn at_point(&mut self, root: NodeId, point: [Number; MAX_AXES]) -> NodeId {
         let mut values: HashMap<NodeId, NodeId> = HashMap::new();
-        for id in self.reachable([root], |id| !matches!(self.node(id), Node::Unary(..) | Node::Binary(..))) {
+        for id in self.reachable([root], |id| {
+            !matches!(self.node(id), Node::Unary(..) | Node::Binary(..))
+        }) {
             let value = match *self.node(id) {
                 Node::Constant(_) | Node::Time | Node::Increment(_) | Node::Budget(_) => id,
                 Node::Coordinate(axis) => self.constant(point[axis].0),
-                Node::Unary(function, operand) => self.insert(Node::Unary(function, values[&operand])),
-                Node::Binary(operation, left, right) => self.binary(operation, values[&left], values[&right]),
+                Node::Unary(function, operand) => {
+                    self.insert(Node::Unary(function, values[&operand]))
+                }
+                Node::Binary(operation, left, right) => {
+                    self.binary(operation, values[&left], values[&right])
+                }
                 _ => self.insert(Node::Reduced(Reduction::At(point), id)),
             };
             values.insert(id, value);
@@ -170,12 +244,15 @@ impl Graph {
             let own = match self.node(id) {
                 Node::Coordinate(axis) => 1 << axis,
                 Node::Data(_) | Node::Random(..) | Node::Pressure(_) => self.all_axes(),
-                Node::Spectral(sum) => {
-                    sum.iter().fold(0, |all, (atom, symbol)| all | (of(atom) & !symbol.averaged_axes()))
-                }
+                Node::Spectral(sum) => sum.iter().fold(0, |all, (atom, symbol)| {
+                    all | (of(atom) & !symbol.averaged_axes())
+                }),
                 Node::Reduced(Reduction::Mean(along), operand) => axes[operand] & !along,
                 Node::Reduced(..) => 0,
-                node => node.operands().iter().fold(0, |all, operand| all | axes[operand]),
+                node => node
+                    .operands()
+                    .iter()
+                    .fold(0, |all, operand| all | axes[operand]),
             };
             axes.insert(id, own);
         }

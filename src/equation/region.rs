@@ -7,7 +7,8 @@ use crate::basis::{Grid, MAX_AXES};
 
 pub(super) type Point = [f64; MAX_AXES];
 
-/// A box. It has no width along the axes that a formula ignores, and those do not count in its volume.
+/// A box. It has no width along the axes that a formula ignores, and those do not count in its
+/// volume.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Region(pub [Interval; MAX_AXES]);
 
@@ -16,8 +17,15 @@ impl Region {
     pub fn of(grid: &Grid, axes: u8) -> Self {
         let mut region = Self::default();
         for (number, axis) in grid.axes.iter().enumerate() {
-            let length = if axes >> number & 1 == 1 && axis.size > 1 { axis.length } else { 0.0 };
-            region.0[number] = Interval { low: axis.origin, high: axis.origin + length };
+            let length = if axes >> number & 1 == 1 && axis.size > 1 {
+                axis.length
+            } else {
+                0.0
+            };
+            region.0[number] = Interval {
+                low: axis.origin,
+                high: axis.origin + length,
+            };
         }
         region
     }
@@ -50,15 +58,24 @@ impl Region {
     }
 
     /// The boxes that it falls into if each axis is cut into the ranges that `cut` gives.
-    pub fn split<I: IntoIterator<Item = Interval>>(self, cut: impl Fn(usize, Interval) -> I) -> Vec<Self> {
+    pub fn split<I: IntoIterator<Item = Interval>>(
+        self,
+        cut: impl Fn(usize, Interval) -> I,
+    ) -> Vec<Self> {
         self.axes().fold(vec![self], |pieces, axis| {
-            let along = |piece: Self| cut(axis, self.0[axis]).into_iter().map(move |range| piece.with(axis, range));
+            let along = |piece: Self| {
+                cut(axis, self.0[axis])
+                    .into_iter()
+                    .map(move |range| piece.with(axis, range))
+            };
             pieces.into_iter().flat_map(along).collect()
         })
     }
 
     pub fn corners(self) -> impl Iterator<Item = Point> {
-        self.split(|_, range| [range.low.into(), range.high.into()]).into_iter().map(Self::middle)
+        self.split(|_, range| [range.low.into(), range.high.into()])
+            .into_iter()
+            .map(Self::middle)
     }
 }
 

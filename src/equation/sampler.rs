@@ -26,7 +26,8 @@ pub(crate) struct Sampler<'a> {
     state: Option<State<'a>>,
     /// That of `rand()` and `randn()`.
     pub seed: u64,
-    /// Whether a coefficient that jumps or is singular has its cell means, as it has in the equation.
+    /// Whether a coefficient that jumps or is singular has its cell means, as it has in the
+    /// equation.
     pub takes_cell_means: bool,
     transformed: HashMap<NodeId, Vec<f64>>,
 }
@@ -34,12 +35,21 @@ pub(crate) struct Sampler<'a> {
 impl<'a> Sampler<'a> {
     /// Without a `state`, the fields read as zero.
     pub fn new(graph: &'a Graph, grid: &Grid, time: f64, state: Option<State<'a>>) -> Self {
-        Self { graph, modes: grid.modes(1), time, state, seed: 0, takes_cell_means: true, transformed: HashMap::new() }
+        Self {
+            graph,
+            modes: grid.modes(1),
+            time,
+            state,
+            seed: 0,
+            takes_cell_means: true,
+            transformed: HashMap::new(),
+        }
     }
 
     /// Gives a `Node::Budget` its value.
     pub fn set(&mut self, node: NodeId, value: f64) {
-        self.transformed.insert(node, vec![value; self.modes.grid.own_points()]);
+        self.transformed
+            .insert(node, vec![value; self.modes.grid.own_points()]);
     }
 
     pub fn values(&mut self, node: NodeId) -> Vec<f64> {
@@ -62,26 +72,40 @@ impl<'a> Sampler<'a> {
                 }
                 _ if self.transformed.contains_key(&leaf) => continue,
                 Node::Spectral(sum) => self.sum(sum),
-                &Node::Smoothed(smoothing, operand) => smoothing.apply(&self.modes.grid.clone(), &self.values(operand)),
+                &Node::Smoothed(smoothing, operand) => {
+                    smoothing.apply(&self.modes.grid.clone(), &self.values(operand))
+                }
                 &Node::Reduced(reduction, operand) => {
                     let (values, grid) = (self.values(operand), &self.modes.grid);
                     match reduction {
-                        Reduction::Mean(axes) => grid.spread(&grid.means_along(axes, &values), axes),
+                        Reduction::Mean(axes) => {
+                            grid.spread(&grid.means_along(axes, &values), axes)
+                        }
                         Reduction::Extreme(operation) => {
                             vec![grid.fold(&values, |a, b| operation.apply(a, b)); values.len()]
                         }
-                        Reduction::At(point) => vec![grid.interpolate(&values, point.map(|own| own.0)); values.len()],
+                        Reduction::At(point) => {
+                            vec![grid.interpolate(&values, point.map(|own| own.0)); values.len()]
+                        }
                     }
                 }
                 &Node::Random(call, is_normal) => {
                     let own = &self.modes.grid;
-                    let given = self.graph.given_grid.as_ref().filter(|given| given.slab == own.slab).unwrap_or(own);
+                    let given = self
+                        .graph
+                        .given_grid
+                        .as_ref()
+                        .filter(|given| given.slab == own.slab)
+                        .unwrap_or(own);
                     let points = (given.first_point()..).take(given.own_points());
-                    let values = points.map(|point| random::at_point(self.seed, call, point, is_normal));
+                    let values =
+                        points.map(|point| random::at_point(self.seed, call, point, is_normal));
                     fourier::resample(given, own, values.collect())
                 }
                 Node::Budget(_) => vec![f64::NAN; self.modes.grid.own_points()],
-                Node::Pressure(part) => self.pressure(self.graph.forces.get(part).map_or(&[], |own| own)),
+                Node::Pressure(part) => {
+                    self.pressure(self.graph.forces.get(part).map_or(&[], |own| own))
+                }
                 _ => continue,
             };
             self.transformed.insert(leaf, values);
@@ -100,11 +124,17 @@ impl<'a> Sampler<'a> {
                     Node::Coordinate(axis) if axis + 1 == coordinates.len() => {
                         Values::Each(&coordinates[axis][block * BLOCK..])
                     }
-                    Node::Coordinate(axis) => Values::Same(coordinates[axis][grid.index_along(axis, first + point)]),
-                    Node::Unary(..) | Node::Binary(..) => Values::Each(&formulas[&program.leaves[index]][point..]),
+                    Node::Coordinate(axis) => {
+                        Values::Same(coordinates[axis][grid.index_along(axis, first + point)])
+                    }
+                    Node::Unary(..) | Node::Binary(..) => {
+                        Values::Each(&formulas[&program.leaves[index]][point..])
+                    }
                     _ => Values::Each(&self.transformed[&program.leaves[index]][point..]),
                 };
-                program.run(values.len(), &mut temporaries, leaf, |_, result| result.copy_to(values));
+                program.run(values.len(), &mut temporaries, leaf, |_, result| {
+                    result.copy_to(values)
+                });
             }
         }
         values
@@ -128,12 +158,17 @@ impl<'a> Sampler<'a> {
         for (atom, symbol) in sum.iter() {
             let values = match (atom, self.state) {
                 (Atom::One, _) => vec![1.0; total.len()],
-                (Atom::Field(field), Some(state)) => fourier::synthesise(state.modes, &state.spectra[field]),
+                (Atom::Field(field), Some(state)) => {
+                    fourier::synthesise(state.modes, &state.spectra[field])
+                }
                 (Atom::Field(_), None) => continue,
                 (Atom::Node(node), _) => self.values(node),
             };
             if grid.has_spectral_walls() {
-                total.iter_mut().zip(symbol.between_walls(&grid, &values)).for_each(|(total, value)| *total += value);
+                total
+                    .iter_mut()
+                    .zip(symbol.between_walls(&grid, &values))
+                    .for_each(|(total, value)| *total += value);
                 continue;
             }
             for (orders, factor) in symbol.derivatives(grid.axes.len()).0 {
@@ -152,7 +187,9 @@ impl<'a> Sampler<'a> {
         for (atom, symbol) in sum.iter() {
             let spectrum = match (atom, self.state) {
                 (Atom::One, _) => Vec::from_iter(self.modes.has_mean().then_some(Complex64::ONE)),
-                (Atom::Field(field), Some(state)) => self.modes.gather(state.modes, state.spectra[field].clone()),
+                (Atom::Field(field), Some(state)) => {
+                    self.modes.gather(state.modes, state.spectra[field].clone())
+                }
                 (Atom::Field(_), None) => Vec::new(),
                 (Atom::Node(node), _) => {
                     let values = self.values(node);
@@ -172,11 +209,21 @@ impl<'a> Sampler<'a> {
 
 /// The points of a sequence that fills the box evenly, and falls in step with no period.
 pub(crate) fn scattered_point(grid: &Grid, number: usize) -> [f64; MAX_AXES] {
-    // The powers of the inverse of the root of x⁴ = x + 1, which is to three axes what the golden ratio is to one.
-    const STRIDES: [f64; MAX_AXES] = [0.819_172_513_396_164, 0.671_043_606_703_789, 0.549_700_477_901_970];
-    let along =
-        |axis: &crate::basis::Axis, stride: f64| axis.origin + (0.5 + number as f64 * stride).fract() * axis.length;
-    std::array::from_fn(|index| grid.axes.get(index).map_or(0.0, |axis| along(axis, STRIDES[index])))
+    // The powers of the inverse of the root of x⁴ = x + 1, which is to three axes what the golden
+    // ratio is to one.
+    const STRIDES: [f64; MAX_AXES] = [
+        0.819_172_513_396_164,
+        0.671_043_606_703_789,
+        0.549_700_477_901_970,
+    ];
+    let along = |axis: &crate::basis::Axis, stride: f64| {
+        axis.origin + (0.5 + number as f64 * stride).fract() * axis.length
+    };
+    std::array::from_fn(|index| {
+        grid.axes
+            .get(index)
+            .map_or(0.0, |axis| along(axis, STRIDES[index]))
+    })
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -226,7 +273,12 @@ impl Functions {
         self.program.instructions.len()
     }
 
-    pub fn evaluate(&self, variable: impl Fn(usize) -> f64, temporaries: &mut Vec<f64>, values: &mut [f64]) {
+    pub fn evaluate(
+        &self,
+        variable: impl Fn(usize) -> f64,
+        temporaries: &mut Vec<f64>,
+        values: &mut [f64],
+    ) {
         let leaf = |index: usize| match self.leaves[index] {
             Given::Constant(value) => value,
             Given::Variable(number) => variable(number),
@@ -247,7 +299,9 @@ impl Functions {
     pub fn over_times(&self, point: [f64; MAX_AXES], times: Interval) -> Vec<Interval> {
         self.program.enclose(|index| match self.leaves[index] {
             Given::Constant(value) => value.into(),
-            Given::Variable(number) => point.get(number).map_or(times, |&coordinate| coordinate.into()),
+            Given::Variable(number) => point
+                .get(number)
+                .map_or(times, |&coordinate| coordinate.into()),
         })
     }
 
@@ -260,7 +314,10 @@ impl Functions {
     }
 
     fn at_variables(&mut self, variables: &[f64]) -> &[f64] {
-        let (mut temporaries, mut values) = (std::mem::take(&mut self.temporaries), std::mem::take(&mut self.values));
+        let (mut temporaries, mut values) = (
+            std::mem::take(&mut self.temporaries),
+            std::mem::take(&mut self.values),
+        );
         self.evaluate(|number| variables[number], &mut temporaries, &mut values);
         (self.temporaries, self.values) = (temporaries, values);
         &self.values

@@ -37,11 +37,17 @@ pub(super) struct CancellingSum {
 
 impl CancellingSum {
     pub fn of(term: f64) -> Self {
-        Self { sum: term, size: term.abs() }
+        Self {
+            sum: term,
+            size: term.abs(),
+        }
     }
 
     pub fn add(&mut self, term: f64) {
-        *self = Self { sum: self.sum + term, size: self.size + term.abs() };
+        *self = Self {
+            sum: self.sum + term,
+            size: self.size + term.abs(),
+        };
     }
 
     pub fn is_zero(self) -> bool {
@@ -55,7 +61,8 @@ pub(crate) type Increment = usize;
 /// The order of a derivative along each axis.
 pub(crate) type Orders = [u32; MAX_AXES];
 
-/// What an operator does across spectral walls: on each axis a derivative, and then perhaps the mean.
+/// What an operator does across spectral walls: on each axis a derivative, and then perhaps the
+/// mean.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Across {
     pub orders: Orders,
@@ -64,7 +71,13 @@ pub(crate) struct Across {
 
 impl Across {
     pub(super) fn derivatives(self) -> Symbol {
-        Symbol::single(Monomial { derivatives: self.orders, ..Monomial::default() }, 1.0)
+        Symbol::single(
+            Monomial {
+                derivatives: self.orders,
+                ..Monomial::default()
+            },
+            1.0,
+        )
     }
 }
 
@@ -101,14 +114,21 @@ impl Monomial {
 
     /// Its power of i.
     fn quarter_turns(&self) -> u32 {
-        self.derivative_count() + self.multipliers.iter().filter(|multiplier| multiplier.is_odd()).count() as u32
+        self.derivative_count()
+            + self
+                .multipliers
+                .iter()
+                .filter(|multiplier| multiplier.is_odd())
+                .count() as u32
     }
 
     fn times(&self, other: &Self) -> Self {
         let mut product = Self {
             increment: self.increment.or(other.increment),
             laplacians: self.laplacians + other.laplacians,
-            derivatives: std::array::from_fn(|axis| self.derivatives[axis] + other.derivatives[axis]),
+            derivatives: std::array::from_fn(|axis| {
+                self.derivatives[axis] + other.derivatives[axis]
+            }),
             removes_mean: false,
             multipliers: [&self.multipliers[..], &other.multipliers].concat(),
         };
@@ -118,8 +138,16 @@ impl Monomial {
     }
 
     fn at_mean(&self) -> f64 {
-        let multipliers: f64 = self.multipliers.iter().map(|multiplier| multiplier.at([0.0; MAX_AXES])).product();
-        if self.keeps_mean() && self.quarter_turns() == 0 && self.increment.is_none() { multipliers } else { 0.0 }
+        let multipliers: f64 = self
+            .multipliers
+            .iter()
+            .map(|multiplier| multiplier.at([0.0; MAX_AXES]))
+            .product();
+        if self.keeps_mean() && self.quarter_turns() == 0 && self.increment.is_none() {
+            multipliers
+        } else {
+            0.0
+        }
     }
 }
 
@@ -139,7 +167,13 @@ impl Symbol {
     }
 
     pub fn increment(number: Increment) -> Self {
-        Self::single(Monomial { increment: Some(number), ..Monomial::default() }, 1.0)
+        Self::single(
+            Monomial {
+                increment: Some(number),
+                ..Monomial::default()
+            },
+            1.0,
+        )
     }
 
     pub fn increments(&self) -> impl Iterator<Item = Increment> {
@@ -148,21 +182,40 @@ impl Symbol {
 
     /// What multiplies an increment, or with none, the terms that have none.
     pub fn factor_of(&self, increment: Option<Increment>) -> Self {
-        let terms = self.0.iter().filter(|(monomial, _)| monomial.increment == increment);
+        let terms = self
+            .0
+            .iter()
+            .filter(|(monomial, _)| monomial.increment == increment);
         Self(
             terms
-                .map(|(monomial, &coefficient)| (Monomial { increment: None, ..monomial.clone() }, coefficient))
+                .map(|(monomial, &coefficient)| {
+                    (
+                        Monomial {
+                            increment: None,
+                            ..monomial.clone()
+                        },
+                        coefficient,
+                    )
+                })
                 .collect(),
         )
     }
 
     /// The adjoint operator, whose values are the conjugates.
     pub fn adjoint(&self) -> Self {
-        let sign = |monomial: &Monomial| if monomial.quarter_turns() % 2 == 1 { -1.0 } else { 1.0 };
+        let sign = |monomial: &Monomial| {
+            if monomial.quarter_turns() % 2 == 1 {
+                -1.0
+            } else {
+                1.0
+            }
+        };
         Self(
             self.0
                 .iter()
-                .map(|(monomial, coefficient)| (monomial.clone(), Number(sign(monomial) * coefficient.0)))
+                .map(|(monomial, coefficient)| {
+                    (monomial.clone(), Number(sign(monomial) * coefficient.0))
+                })
                 .collect(),
         )
     }
@@ -174,11 +227,23 @@ impl Symbol {
     }
 
     pub fn laplacian(power: i32) -> Self {
-        Self::single(Monomial { laplacians: power, ..Monomial::default() }, 1.0)
+        Self::single(
+            Monomial {
+                laplacians: power,
+                ..Monomial::default()
+            },
+            1.0,
+        )
     }
 
     pub(super) fn multiplier(multiplier: Multiplier) -> Self {
-        Self::single(Monomial { multipliers: vec![multiplier], ..Monomial::default() }, 1.0)
+        Self::single(
+            Monomial {
+                multipliers: vec![multiplier],
+                ..Monomial::default()
+            },
+            1.0,
+        )
     }
 
     fn add_monomial(&mut self, monomial: Monomial, coefficient: f64) {
@@ -190,13 +255,19 @@ impl Symbol {
     }
 
     pub fn add(&mut self, other: &Self) {
-        other.0.iter().for_each(|(monomial, coefficient)| self.add_monomial(monomial.clone(), coefficient.0));
+        other
+            .0
+            .iter()
+            .for_each(|(monomial, coefficient)| self.add_monomial(monomial.clone(), coefficient.0));
     }
 
     pub fn times(&self, other: &Self) -> Self {
         let mut product = Self::default();
         for (left, a) in &self.0 {
-            let factors = other.0.iter().filter(|(right, _)| left.increment.and(right.increment).is_none());
+            let factors = other
+                .0
+                .iter()
+                .filter(|(right, _)| left.increment.and(right.increment).is_none());
             factors.for_each(|(right, b)| product.add_monomial(left.times(right), a.0 * b.0));
         }
         product
@@ -208,9 +279,9 @@ impl Symbol {
 
     pub fn divided_by(&self, divisor: f64) -> Self {
         let mut quotient = Self::default();
-        self.0
-            .iter()
-            .for_each(|(monomial, coefficient)| quotient.add_monomial(monomial.clone(), coefficient.0 / divisor));
+        self.0.iter().for_each(|(monomial, coefficient)| {
+            quotient.add_monomial(monomial.clone(), coefficient.0 / divisor)
+        });
         quotient
     }
 
@@ -230,12 +301,21 @@ impl Symbol {
     pub(super) fn coordinates(&self, dimensions: usize) -> BTreeMap<Coordinate, CancellingSum> {
         let mut coordinates = BTreeMap::from([(None, CancellingSum::of(self.at_mean()))]);
         let whole = |(monomial, coefficient): (&Monomial, &Number)| {
-            (Monomial { removes_mean: false, ..monomial.clone() }, coefficient.0)
+            (
+                Monomial {
+                    removes_mean: false,
+                    ..monomial.clone()
+                },
+                coefficient.0,
+            )
         };
         let (mut pending, last): (Vec<_>, _) = (self.0.iter().map(whole).collect(), dimensions - 1);
         while let Some((mut monomial, coefficient)) = pending.pop() {
             if !(2..=HIGHEST_REDUCED).contains(&monomial.derivatives[last]) {
-                coordinates.entry(Some(monomial)).or_default().add(coefficient);
+                coordinates
+                    .entry(Some(monomial))
+                    .or_default()
+                    .add(coefficient);
                 continue;
             }
             monomial.derivatives[last] -= 2;
@@ -251,7 +331,8 @@ impl Symbol {
         coordinates
     }
 
-    /// The terms that are plain derivatives once `lap` is written out, each with its factor, and the others.
+    /// The terms that are plain derivatives once `lap` is written out, each with its factor, and
+    /// the others.
     pub fn derivatives(&self, dimensions: usize) -> (BTreeMap<Orders, f64>, Self) {
         let is_local = |monomial: &Monomial| {
             monomial.laplacians >= 0
@@ -259,31 +340,62 @@ impl Symbol {
                 && monomial.multipliers.is_empty()
                 && monomial.increment.is_none()
         };
-        let (local, others): (BTreeMap<_, _>, _) =
-            self.0.clone().into_iter().partition(|(monomial, _)| is_local(monomial));
+        let (local, others): (BTreeMap<_, _>, _) = self
+            .0
+            .clone()
+            .into_iter()
+            .partition(|(monomial, _)| is_local(monomial));
         let (mut laplacian, mut sum) = (Self::default(), Self::default());
         (0..dimensions).for_each(|axis| laplacian.add(&Self::derivative(axis, 2)));
         for (monomial, coefficient) in local {
-            let plain = Self::single(Monomial { laplacians: 0, ..monomial.clone() }, coefficient.0);
+            let plain = Self::single(
+                Monomial {
+                    laplacians: 0,
+                    ..monomial.clone()
+                },
+                coefficient.0,
+            );
             sum.add(&(0..monomial.laplacians).fold(plain, |all, _| all.times(&laplacian)));
         }
-        (sum.0.into_iter().map(|(monomial, coefficient)| (monomial.derivatives, coefficient.0)).collect(), Self(others))
+        (
+            sum.0
+                .into_iter()
+                .map(|(monomial, coefficient)| (monomial.derivatives, coefficient.0))
+                .collect(),
+            Self(others),
+        )
     }
 
-    /// As a sum of what acts across the walls on these `axes`, each times what acts along the other axes. A mean stays
-    /// among the multipliers of the second too, where it is 1 across the walls.
+    /// As a sum of what acts across the walls on these `axes`, each times what acts along the other
+    /// axes. A mean stays among the multipliers of the second too, where it is 1 across the
+    /// walls.
     pub fn across(&self, axes: &[usize], dimensions: usize) -> BTreeMap<Across, Self> {
         let (mut laplacian, mut parts) = (Self::default(), BTreeMap::<Across, Self>::new());
         (0..dimensions).for_each(|axis| laplacian.add(&Self::derivative(axis, 2)));
         for (monomial, coefficient) in &self.0 {
-            let plain = Self::single(Monomial { laplacians: 0, ..monomial.clone() }, coefficient.0);
-            for (mut monomial, coefficient) in (0..monomial.laplacians).fold(plain, |all, _| all.times(&laplacian)).0 {
+            let plain = Self::single(
+                Monomial {
+                    laplacians: 0,
+                    ..monomial.clone()
+                },
+                coefficient.0,
+            );
+            for (mut monomial, coefficient) in (0..monomial.laplacians)
+                .fold(plain, |all, _| all.times(&laplacian))
+                .0
+            {
                 let mut across = Across::default();
                 for &axis in axes {
                     across.orders[axis] = std::mem::take(&mut monomial.derivatives[axis]);
-                    across.is_averaged[axis] = monomial.multipliers.iter().any(|own| own.averaged >> axis & 1 == 1);
+                    across.is_averaged[axis] = monomial
+                        .multipliers
+                        .iter()
+                        .any(|own| own.averaged >> axis & 1 == 1);
                 }
-                parts.entry(across).or_default().add_monomial(monomial, coefficient.0);
+                parts
+                    .entry(across)
+                    .or_default()
+                    .add_monomial(monomial, coefficient.0);
             }
         }
         parts.retain(|_, along| !along.is_zero());
@@ -292,20 +404,42 @@ impl Symbol {
 
     /// The terms whose values are real.
     pub(super) fn real_part(&self) -> Self {
-        Self(self.0.clone().into_iter().filter(|(monomial, _)| monomial.quarter_turns() % 2 == 0).collect())
+        Self(
+            self.0
+                .clone()
+                .into_iter()
+                .filter(|(monomial, _)| monomial.quarter_turns() % 2 == 0)
+                .collect(),
+        )
     }
 
     /// The terms that take no mean along an `axis`.
     pub(super) fn varying_along(&self, axis: usize) -> Self {
-        let varies = |monomial: &Monomial| monomial.multipliers.iter().all(|own| own.averaged >> axis & 1 == 0);
-        Self(self.0.clone().into_iter().filter(|(monomial, _)| varies(monomial)).collect())
+        let varies = |monomial: &Monomial| {
+            monomial
+                .multipliers
+                .iter()
+                .all(|own| own.averaged >> axis & 1 == 0)
+        };
+        Self(
+            self.0
+                .clone()
+                .into_iter()
+                .filter(|(monomial, _)| varies(monomial))
+                .collect(),
+        )
     }
 
     /// The factor of the first derivative along each axis, if it is a sum of those.
     pub(super) fn as_gradient(&self, dimensions: usize) -> Option<Vec<f64>> {
         let along = |axis: usize| {
             let derivatives = std::array::from_fn(|own| u32::from(own == axis));
-            self.0.get(&Monomial { derivatives, ..Monomial::default() }).map_or(0.0, |factor| factor.0)
+            self.0
+                .get(&Monomial {
+                    derivatives,
+                    ..Monomial::default()
+                })
+                .map_or(0.0, |factor| factor.0)
         };
         let factors: Vec<f64> = (0..dimensions).map(along).collect();
         (factors.iter().filter(|&&factor| factor != 0.0).count() == self.terms()).then_some(factors)
@@ -313,17 +447,31 @@ impl Symbol {
 
     /// The terms that have no derivative or `invlap` to take the mean away.
     pub(super) fn on_mean(&self) -> Self {
-        Self(self.0.clone().into_iter().filter(|(monomial, _)| monomial.keeps_mean()).collect())
+        Self(
+            self.0
+                .clone()
+                .into_iter()
+                .filter(|(monomial, _)| monomial.keeps_mean())
+                .collect(),
+        )
     }
 
     pub(super) fn shares_multiplier(&self, other: &Self) -> bool {
         let mut own = self.0.keys().flat_map(|monomial| &monomial.multipliers);
-        own.any(|own| other.0.keys().any(|monomial| monomial.multipliers.contains(own)))
+        own.any(|own| {
+            other
+                .0
+                .keys()
+                .any(|monomial| monomial.multipliers.contains(own))
+        })
     }
 
     /// The first coefficient. Dividing by it gives all multiples of a symbol one form.
     pub fn leading(&self) -> f64 {
-        self.0.values().next().map_or(1.0, |coefficient| coefficient.0)
+        self.0
+            .values()
+            .next()
+            .map_or(1.0, |coefficient| coefficient.0)
     }
 
     pub fn terms(&self) -> usize {
@@ -339,41 +487,62 @@ impl Symbol {
     }
 
     pub fn is_real(&self) -> bool {
-        self.0.keys().all(|monomial| monomial.quarter_turns() % 2 == 0)
+        self.0
+            .keys()
+            .all(|monomial| monomial.quarter_turns() % 2 == 0)
     }
 
     pub fn is_imaginary(&self) -> bool {
-        self.0.keys().all(|monomial| monomial.quarter_turns() % 2 == 1)
+        self.0
+            .keys()
+            .all(|monomial| monomial.quarter_turns() % 2 == 1)
     }
 
     /// The highest order, with `invlap` counted as two like `lap`, and a multiplier as one.
     pub fn order(&self) -> u32 {
         let orders = self.0.keys().map(|monomial| {
-            monomial.derivative_count() + 2 * monomial.laplacians.unsigned_abs() + monomial.multipliers.len() as u32
+            monomial.derivative_count()
+                + 2 * monomial.laplacians.unsigned_abs()
+                + monomial.multipliers.len() as u32
         });
         orders.max().unwrap_or(0)
     }
 
     pub fn as_constant(&self) -> Option<f64> {
-        self.0.keys().all(Monomial::is_identity).then(|| self.at_mean())
+        self.0
+            .keys()
+            .all(Monomial::is_identity)
+            .then(|| self.at_mean())
     }
 
     pub fn at_mean(&self) -> f64 {
-        self.0.iter().fold(0.0, |sum, (monomial, coefficient)| sum + monomial.at_mean() * coefficient.0)
+        self.0.iter().fold(0.0, |sum, (monomial, coefficient)| {
+            sum + monomial.at_mean() * coefficient.0
+        })
     }
 
     /// The axes along which every term takes the mean, with one bit for each.
     pub(super) fn averaged_axes(&self) -> u8 {
-        let of = |monomial: &Monomial| monomial.multipliers.iter().fold(0, |axes, own| axes | own.averaged);
+        let of = |monomial: &Monomial| {
+            monomial
+                .multipliers
+                .iter()
+                .fold(0, |axes, own| axes | own.averaged)
+        };
         self.0.keys().map(of).fold(u8::MAX, |all, axes| all & axes)
     }
 
     /// c and n, if it is c·lapⁿ.
     pub(super) fn as_laplacian_power(&self, dimensions: usize) -> Option<(f64, i32)> {
         let mut coordinates = self.coordinates(dimensions).into_iter();
-        let (Some((Some(monomial), factor)), None) = (coordinates.next(), coordinates.next()) else { return None };
-        (monomial.laplacians != 0 && monomial.derivative_count() == 0 && monomial.multipliers.is_empty())
-            .then_some((factor.sum, monomial.laplacians))
+        let (Some((Some(monomial), factor)), None) = (coordinates.next(), coordinates.next())
+        else {
+            return None;
+        };
+        (monomial.laplacians != 0
+            && monomial.derivative_count() == 0
+            && monomial.multipliers.is_empty())
+        .then_some((factor.sum, monomial.laplacians))
     }
 
     /// The value of each of its terms at one wavevector.
@@ -383,8 +552,13 @@ impl Symbol {
             if squared == 0.0 {
                 return (coefficient.0 * monomial.at_mean()).into();
             }
-            let derivatives = wavevector.iter().zip(monomial.derivatives).map(|(k, order)| k.powi(order as i32));
-            let size: f64 = derivatives.chain(monomial.multipliers.iter().map(|own| own.at(wavevector))).product();
+            let derivatives = wavevector
+                .iter()
+                .zip(monomial.derivatives)
+                .map(|(k, order)| k.powi(order as i32));
+            let size: f64 = derivatives
+                .chain(monomial.multipliers.iter().map(|own| own.at(wavevector)))
+                .product();
             coefficient.0
                 * (-squared).powi(monomial.laplacians)
                 * size
@@ -394,24 +568,52 @@ impl Symbol {
 
     /// Its values over a chunk of modes, in loops that vectorise.
     pub fn over(&self, chunk: &ModeChunk) -> Vec<Complex64> {
-        let (mut values, mut sizes) = (vec![Complex64::ZERO; chunk.modes.len()], vec![0.0; chunk.modes.len()]);
-        for (monomial, coefficient) in self.0.iter().filter(|(monomial, _)| monomial.increment.is_none()) {
+        let (mut values, mut sizes) = (
+            vec![Complex64::ZERO; chunk.modes.len()],
+            vec![0.0; chunk.modes.len()],
+        );
+        for (monomial, coefficient) in self
+            .0
+            .iter()
+            .filter(|(monomial, _)| monomial.increment.is_none())
+        {
             let (turns, laplacians) = (monomial.quarter_turns() % 4, monomial.laplacians);
             sizes.fill(1.0);
-            let powers =
-                chunk.along.iter().zip(monomial.derivatives).chain([(&chunk.squared, laplacians.max(0) as u32)]);
-            for factors in powers.flat_map(|(factors, power)| std::iter::repeat_n(factors, power as usize)) {
-                sizes.iter_mut().zip(factors).for_each(|(size, factor)| *size *= factor);
+            let powers = chunk
+                .along
+                .iter()
+                .zip(monomial.derivatives)
+                .chain([(&chunk.squared, laplacians.max(0) as u32)]);
+            for factors in
+                powers.flat_map(|(factors, power)| std::iter::repeat_n(factors, power as usize))
+            {
+                sizes
+                    .iter_mut()
+                    .zip(factors)
+                    .for_each(|(size, factor)| *size *= factor);
             }
             for _ in laplacians..0 {
-                sizes.iter_mut().zip(&chunk.squared).for_each(|(size, squared)| *size /= squared);
+                sizes
+                    .iter_mut()
+                    .zip(&chunk.squared)
+                    .for_each(|(size, squared)| *size /= squared);
             }
             for multiplier in &monomial.multipliers {
-                sizes.iter_mut().enumerate().for_each(|(index, size)| *size *= multiplier.at(chunk.wavevector(index)));
+                sizes
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(index, size)| *size *= multiplier.at(chunk.wavevector(index)));
             }
-            let scale = if (turns >= 2) != (laplacians % 2 != 0) { -coefficient.0 } else { coefficient.0 };
+            let scale = if (turns >= 2) != (laplacians % 2 != 0) {
+                -coefficient.0
+            } else {
+                coefficient.0
+            };
             let parts: &mut [[f64; 2]] = bytemuck::cast_slice_mut(&mut values);
-            parts.iter_mut().zip(&sizes).for_each(|(parts, size)| parts[turns as usize % 2] += scale * size);
+            parts
+                .iter_mut()
+                .zip(&sizes)
+                .for_each(|(parts, size)| parts[turns as usize % 2] += scale * size);
         }
         if chunk.modes[0] == [0; MAX_AXES] {
             values[0] = self.at_mean().into();
@@ -423,15 +625,33 @@ impl Symbol {
 impl fmt::Display for Symbol {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let term = |(monomial, coefficient): (&Monomial, &Number)| {
-            let mut powers: Vec<(String, u32)> =
-                AXIS_NAMES.iter().map(|axis| format!("d{axis}")).zip(monomial.derivatives).collect();
+            let mut powers: Vec<(String, u32)> = AXIS_NAMES
+                .iter()
+                .map(|axis| format!("d{axis}"))
+                .zip(monomial.derivatives)
+                .collect();
             let cancelled = i32::from(monomial.removes_mean);
             powers.push(("lap".into(), monomial.laplacians.max(cancelled) as u32));
-            powers.push(("invlap".into(), (-monomial.laplacians).max(cancelled) as u32));
-            powers.extend(monomial.multipliers.iter().map(|multiplier| (multiplier.to_string(), 1)));
+            powers.push((
+                "invlap".into(),
+                (-monomial.laplacians).max(cancelled) as u32,
+            ));
+            powers.extend(
+                monomial
+                    .multipliers
+                    .iter()
+                    .map(|multiplier| (multiplier.to_string(), 1)),
+            );
             let factors = powers.into_iter().filter(|&(_, power)| power > 0);
-            let factors: Vec<String> =
-                factors.map(|(name, power)| if power == 1 { name } else { format!("{name}^{power}") }).collect();
+            let factors: Vec<String> = factors
+                .map(|(name, power)| {
+                    if power == 1 {
+                        name
+                    } else {
+                        format!("{name}^{power}")
+                    }
+                })
+                .collect();
             match (coefficient.0, factors.join(" ")) {
                 (value, factors) if factors.is_empty() => format::number(value),
                 (1.0, factors) => factors,

@@ -1,4 +1,5 @@
-//! Finds what is given in time, and so is known before a run: sources, coefficients, and the values of walls.
+//! Finds what is given in time, and so is known before a run: sources, coefficients, and the values
+//! of walls.
 
 use std::collections::BTreeSet;
 
@@ -24,9 +25,9 @@ impl Graph {
                 | Node::Spectral(_)
                 | Node::Smoothed(..)
                 | Node::Binary(Binary::Add | Binary::Subtract, ..) => false,
-                Node::Binary(Binary::Multiply, left, right) => {
-                    [left, right].iter().all(|&factor| self.traits(factor).on_time)
-                }
+                Node::Binary(Binary::Multiply, left, right) => [left, right]
+                    .iter()
+                    .all(|&factor| self.traits(factor).on_time),
                 Node::Binary(Binary::Divide, _, right) => self.traits(right).on_time,
                 _ => true,
             };
@@ -55,18 +56,24 @@ impl Graph {
 impl Equation {
     /// The source of a `part`, and the rest of its right-hand side.
     fn split_off_source(&self, part: usize) -> (Linear, Linear) {
-        self.sides[part].whole().factor_of(None).partition(|atom, symbol| {
-            matches!(atom, Atom::Node(id) if self.graph.is_given_in_time(id)) && symbol.as_constant().is_some()
-        })
+        self.sides[part]
+            .whole()
+            .factor_of(None)
+            .partition(|atom, symbol| {
+                matches!(atom, Atom::Node(id) if self.graph.is_given_in_time(id))
+                    && symbol.as_constant().is_some()
+            })
     }
 
-    /// The sum of the terms of a `part` that are given in time. It is added to `graph`, which is a copy of the equation's.
+    /// The sum of the terms of a `part` that are given in time. It is added to `graph`, which is a
+    /// copy of the equation's.
     pub fn source_in_time(&self, graph: &mut Graph, part: usize) -> Option<NodeId> {
         let (source, _) = self.split_off_source(part);
         (!source.is_zero()).then(|| graph.on_grid(&source))
     }
 
-    /// Each source, coefficient and wall's value that a scheme integrates in time, in a graph of their own.
+    /// Each source, coefficient and wall's value that a scheme integrates in time, in a graph of
+    /// their own.
     pub fn integrands_in_time(&self) -> (Graph, Vec<NodeId>) {
         let mut graph = self.graph.clone();
         let mut nodes = Vec::new();
@@ -75,14 +82,22 @@ impl Equation {
             nodes.extend(self.source_in_time(&mut graph, part));
             roots.extend(self.split_off_source(part).1.nodes());
         }
-        roots.extend(self.discrete.iter().flat_map(|discrete| &discrete.operator.walls).map(|wall| wall.node));
+        roots.extend(
+            self.discrete
+                .iter()
+                .flat_map(|discrete| &discrete.operator.walls)
+                .map(|wall| wall.node),
+        );
         if let Some(walls) = &self.walls {
             roots.extend(walls.moving.iter().map(|(_, value)| *value));
             roots.extend(&walls.rates_in_n);
         }
         nodes.extend(graph.reachable(roots, |id| graph.is_given_in_time(id)));
         nodes.retain(|&id| graph.is_given_in_time(id));
-        let mut nodes: Vec<NodeId> = nodes.into_iter().map(|id| graph.without_fixed_factors(id)).collect();
+        let mut nodes: Vec<NodeId> = nodes
+            .into_iter()
+            .map(|id| graph.without_fixed_factors(id))
+            .collect();
         nodes.sort_unstable();
         nodes.dedup();
         (graph, nodes)

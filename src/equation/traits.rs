@@ -36,19 +36,38 @@ impl Traits {
     }
 
     pub fn field() -> Self {
-        Self { on_fields: true, degrees: Degrees { uniform: Some(1), ..Degrees::default() }, ..Self::default() }
+        Self {
+            on_fields: true,
+            degrees: Degrees {
+                uniform: Some(1),
+                ..Degrees::default()
+            },
+            ..Self::default()
+        }
     }
 
     pub fn coordinate(axis: usize) -> Self {
-        Self { axes: 1 << axis.min(7), ..Self::default() }.opaque()
+        Self {
+            axes: 1 << axis.min(7),
+            ..Self::default()
+        }
+        .opaque()
     }
 
     pub fn data(dimensions: usize) -> Self {
-        Self { on_data: true, axes: (1 << dimensions) - 1, ..Self::default() }.opaque()
+        Self {
+            on_data: true,
+            axes: (1 << dimensions) - 1,
+            ..Self::default()
+        }
+        .opaque()
     }
 
     pub fn time() -> Self {
-        Self { on_time: true, ..Self::constant() }
+        Self {
+            on_time: true,
+            ..Self::constant()
+        }
     }
 
     /// The same at every point.
@@ -103,8 +122,8 @@ impl Traits {
                 let (left, right) = (self.degrees, other.degrees);
                 let sum = |a: Option<u32>, b: Option<u32>| Some(a?.saturating_add(b?));
                 result.degrees.uniform = sum(left.uniform, right.uniform);
-                result.degrees.varying =
-                    sum(left.varying, right.varying.max(right.uniform)).max(sum(left.uniform, right.varying));
+                result.degrees.varying = sum(left.varying, right.varying.max(right.uniform))
+                    .max(sum(left.uniform, right.varying));
             }
             _ => result = result.opaque(),
         }

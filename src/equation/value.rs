@@ -18,7 +18,10 @@ pub(crate) struct Value {
 
 impl From<Linear> for Value {
     fn from(plain: Linear) -> Self {
-        Self { plain, explicit: Linear::default() }
+        Self {
+            plain,
+            explicit: Linear::default(),
+        }
     }
 }
 
@@ -39,7 +42,10 @@ impl Value {
     }
 
     pub fn map(&self, mut linear_map: impl FnMut(&Linear) -> Linear) -> Self {
-        Self { plain: linear_map(&self.plain), explicit: linear_map(&self.explicit) }
+        Self {
+            plain: linear_map(&self.plain),
+            explicit: linear_map(&self.explicit),
+        }
     }
 
     pub fn scaled(&self, factor: f64) -> Self {
@@ -52,12 +58,19 @@ impl Value {
     }
 
     pub fn made_explicit(&self) -> Self {
-        Self { plain: Linear::default(), explicit: self.whole() }
+        Self {
+            plain: Linear::default(),
+            explicit: self.whole(),
+        }
     }
 
     /// Whatever is made from an explicit term is explicit.
     pub(super) fn marked_like(self, operand: &Self) -> Self {
-        if operand.explicit.is_zero() { self } else { self.made_explicit() }
+        if operand.explicit.is_zero() {
+            self
+        } else {
+            self.made_explicit()
+        }
     }
 }
 
@@ -95,20 +108,35 @@ impl Graph {
         let result: Linear = match (operation, a.as_constant(), b.as_constant()) {
             (_, Some(a), Some(b)) => Linear::of(Atom::One, operation.apply(a, b)),
             (Binary::Power, _, Some(1.0)) => return left.clone().marked_like(right),
-            (Binary::Divide, _, Some(b)) => return left.map(|sum| sum.divided_by(b)).marked_like(right),
-            (Binary::Multiply, _, Some(b)) => return left.map(|sum| sum.scaled(b)).marked_like(right),
-            (Binary::Multiply, Some(a), _) => return right.map(|sum| sum.scaled(a)).marked_like(left),
-            (Binary::Multiply | Binary::Divide, ..) if is_uniform(self, &b) => {
-                return left.map(|sum| self.by_function_of_time(operation, sum, &b)).marked_like(right);
+            (Binary::Divide, _, Some(b)) => {
+                return left.map(|sum| sum.divided_by(b)).marked_like(right);
             }
-            (Binary::Multiply, ..) if is_uniform(self, &a) => return self.binary_value(operation, right, left),
-            // As a coefficient of its own, a reciprocal is worked out once and checked before the run.
-            (Binary::Divide, None, _) if self.sum_traits(&b).is_fixed() && !self.sum_traits(&a).is_fixed() => {
+            (Binary::Multiply, _, Some(b)) => {
+                return left.map(|sum| sum.scaled(b)).marked_like(right);
+            }
+            (Binary::Multiply, Some(a), _) => {
+                return right.map(|sum| sum.scaled(a)).marked_like(left);
+            }
+            (Binary::Multiply | Binary::Divide, ..) if is_uniform(self, &b) => {
+                return left
+                    .map(|sum| self.by_function_of_time(operation, sum, &b))
+                    .marked_like(right);
+            }
+            (Binary::Multiply, ..) if is_uniform(self, &a) => {
+                return self.binary_value(operation, right, left);
+            }
+            // As a coefficient of its own, a reciprocal is worked out once and checked before the
+            // run.
+            (Binary::Divide, None, _)
+                if self.sum_traits(&b).is_fixed() && !self.sum_traits(&a).is_fixed() =>
+            {
                 let reciprocal = self.whole_power(&b, -1);
                 self.product(Binary::Multiply, &a, &reciprocal)
             }
             (Binary::Multiply | Binary::Divide, ..) => self.product(operation, &a, &b),
-            (Binary::Power, _, Some(b)) if b.fract() == 0.0 && b.abs() <= LARGEST_EXPANDED_POWER => {
+            (Binary::Power, _, Some(b))
+                if b.fract() == 0.0 && b.abs() <= LARGEST_EXPANDED_POWER =>
+            {
                 self.whole_power(&a, b as i32)
             }
             _ => {
@@ -124,16 +152,24 @@ impl Graph {
             return Linear::default();
         }
         let ((a, left), (b, right)) = (self.factored(left), self.factored(right));
-        Linear::of(Atom::Node(self.binary(operation, left, right)), operation.apply(a, b))
+        Linear::of(
+            Atom::Node(self.binary(operation, left, right)),
+            operation.apply(a, b),
+        )
     }
 
     /// A function of time passes through derivatives, which saves a trip to the grid and back.
     fn by_function_of_time(&mut self, operation: Binary, sum: &Linear, factor: &Linear) -> Linear {
-        let (outer, rest) =
-            sum.partition(|atom, symbol| matches!(atom, Atom::Node(_)) && symbol.as_constant().is_none());
+        let (outer, rest) = sum.partition(|atom, symbol| {
+            matches!(atom, Atom::Node(_)) && symbol.as_constant().is_none()
+        });
         let mut result = self.product(operation, &rest, factor);
         for (atom, symbol) in outer.iter() {
-            result.add(&self.product(operation, &Linear::of(atom, 1.0), factor).times(symbol));
+            result.add(
+                &self
+                    .product(operation, &Linear::of(atom, 1.0), factor)
+                    .times(symbol),
+            );
         }
         result
     }
@@ -143,7 +179,11 @@ impl Graph {
             return Linear::of(Atom::One, 1.0);
         };
         // Taken out of a high power, a factor could overflow where the power itself does not.
-        let (scale, base) = if top_bit <= 1 { self.factored(base) } else { (1.0, self.on_grid(base)) };
+        let (scale, base) = if top_bit <= 1 {
+            self.factored(base)
+        } else {
+            (1.0, self.on_grid(base))
+        };
         let mut power = base;
         for bit in (0..top_bit).rev() {
             power = self.binary(Binary::Multiply, power, power);

@@ -11,7 +11,9 @@ use super::value::Value;
 /// for a vector along z, and so a × b of two vectors is one.
 fn crossed(b: &Quantity, mut times: impl FnMut(usize, &Complex) -> Complex) -> Quantity {
     let b = match b {
-        Quantity::Scalar(z) => return Quantity::Vector(vec![times(1, z), times(0, z).map(|part| part.scaled(-1.0))]),
+        Quantity::Scalar(z) => {
+            return Quantity::Vector(vec![times(1, z), times(0, z).map(|part| part.scaled(-1.0))]);
+        }
         Quantity::Vector(b) => b,
     };
     let mut along = |axis: usize| {
@@ -20,7 +22,11 @@ fn crossed(b: &Quantity, mut times: impl FnMut(usize, &Complex) -> Complex) -> Q
         component.add(-1.0, &times(last, &b[next]));
         component
     };
-    if b.len() == 2 { along(2).into() } else { Quantity::Vector((0..3).map(along).collect()) }
+    if b.len() == 2 {
+        along(2).into()
+    } else {
+        Quantity::Vector((0..3).map(along).collect())
+    }
 }
 
 fn total(terms: impl Iterator<Item = Complex>) -> Complex {
@@ -36,11 +42,18 @@ impl Graph {
     }
 
     pub(super) fn grad(&mut self, scalar: &Complex) -> Vec<Complex> {
-        (0..self.dimensions()).map(|axis| self.partial(axis, scalar)).collect()
+        (0..self.dimensions())
+            .map(|axis| self.partial(axis, scalar))
+            .collect()
     }
 
     pub(super) fn div(&mut self, vector: &[Complex]) -> Complex {
-        total(vector.iter().enumerate().map(|(axis, component)| self.partial(axis, component)))
+        total(
+            vector
+                .iter()
+                .enumerate()
+                .map(|(axis, component)| self.partial(axis, component)),
+        )
     }
 
     pub(super) fn curl(&mut self, operand: &Quantity) -> Quantity {
@@ -48,7 +61,11 @@ impl Graph {
     }
 
     pub(super) fn dot(&mut self, left: &[Complex], right: &[Complex]) -> Complex {
-        total(left.iter().zip(right).map(|(left, right)| self.times(left, right)))
+        total(
+            left.iter()
+                .zip(right)
+                .map(|(left, right)| self.times(left, right)),
+        )
     }
 
     pub(super) fn cross(&mut self, left: &[Complex], right: &Quantity) -> Quantity {
@@ -65,9 +82,13 @@ impl Graph {
     /// The divergence-free part of a real vector, mean included. `solenoidal` has the parts of the
     /// fields that are so already.
     pub(super) fn project(&mut self, vector: &[Value], solenoidal: &[Vec<usize>]) -> Vec<Value> {
-        let mut side =
-            |of: fn(&Value) -> &Linear| self.divergence(vector.iter().map(of).cloned().collect(), solenoidal);
-        let divergence = Value { plain: side(|value| &value.plain), explicit: side(|value| &value.explicit) };
+        let mut side = |of: fn(&Value) -> &Linear| {
+            self.divergence(vector.iter().map(of).cloned().collect(), solenoidal)
+        };
+        let divergence = Value {
+            plain: side(|value| &value.plain),
+            explicit: side(|value| &value.explicit),
+        };
         let project = |(axis, component): (usize, &Value)| {
             let operator = Symbol::derivative(axis, 1).times(&Symbol::laplacian(-1));
             let mut projected = component.clone();
@@ -79,16 +100,31 @@ impl Graph {
 
     /// Leaves out what is known to cancel, so that the L of `nu*lap(u)` stays diagonal, and
     /// projecting twice costs no more than once.
-    pub(super) fn divergence(&mut self, mut vector: Vec<Linear>, solenoidal: &[Vec<usize>]) -> Linear {
+    pub(super) fn divergence(
+        &mut self,
+        mut vector: Vec<Linear>,
+        solenoidal: &[Vec<usize>],
+    ) -> Linear {
         for parts in solenoidal {
-            let diagonal = vector.iter().zip(parts).map(|(sum, &part)| sum.symbol_of(Atom::Field(part)));
-            let opposite = diagonal.reduce(|a, b| a.shared_with(&b)).unwrap_or_default().divided_by(-1.0);
-            vector.iter_mut().zip(parts).for_each(|(sum, &part)| sum.add_term(Atom::Field(part), &opposite));
+            let diagonal = vector
+                .iter()
+                .zip(parts)
+                .map(|(sum, &part)| sum.symbol_of(Atom::Field(part)));
+            let opposite = diagonal
+                .reduce(|a, b| a.shared_with(&b))
+                .unwrap_or_default()
+                .divided_by(-1.0);
+            vector
+                .iter_mut()
+                .zip(parts)
+                .for_each(|(sum, &part)| sum.add_term(Atom::Field(part), &opposite));
         }
         let mut divergence = Linear::default();
         for (axis, component) in vector.iter().enumerate() {
             divergence.add(&self.apply(&Symbol::derivative(axis, 1), component));
         }
-        divergence.partition(|_, symbol| symbol.coordinates(self.dimensions()).is_empty()).1
+        divergence
+            .partition(|_, symbol| symbol.coordinates(self.dimensions()).is_empty())
+            .1
     }
 }

@@ -8,7 +8,8 @@ use crate::text::format::number;
 /// The room on the left of a chart, on its right, above it and below it.
 pub(super) const MARGINS: [u32; 4] = [92, 18, 42, 52];
 
-/// An axis, drawn from 0 to 1 so that no range is too narrow or too wide for the chart's arithmetic.
+/// An axis, drawn from 0 to 1 so that no range is too narrow or too wide for the chart's
+/// arithmetic.
 #[derive(Clone)]
 pub(super) struct Scale {
     pub label: String,
@@ -20,25 +21,39 @@ pub(super) struct Scale {
 impl Scale {
     /// The axis that holds every finite one of `values`.
     pub fn around(label: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        let finite = values.into_iter().filter(|value| value.abs() < f64::MAX / 4.0);
-        let (low, high) =
-            finite.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default();
+        let finite = values
+            .into_iter()
+            .filter(|value| value.abs() < f64::MAX / 4.0);
+        let (low, high) = finite
+            .map(|value| (value, value))
+            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+            .unwrap_or_default();
         let size = low.abs().max(high.abs());
         let range = match high - low {
             _ if size < 1e-290 => -1.0..1.0,
             width if width < 1e-12 * size => low - 0.1 * size..high + 0.1 * size,
             _ => low..high,
         };
-        Self { label: label.to_owned(), range, logarithmic: false }
+        Self {
+            label: label.to_owned(),
+            range,
+            logarithmic: false,
+        }
     }
 
     /// The axis that holds every positive one of `values`, by their logarithms.
     pub fn logarithmic(label: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        Self { logarithmic: true, ..Self::around(label, values.into_iter().map(f64::log10)) }
+        Self {
+            logarithmic: true,
+            ..Self::around(label, values.into_iter().map(f64::log10))
+        }
     }
 
     pub fn padded(self) -> Self {
-        Self { range: self.at(-0.05)..self.at(1.05), ..self }
+        Self {
+            range: self.at(-0.05)..self.at(1.05),
+            ..self
+        }
     }
 
     pub fn at(&self, share: f64) -> f64 {
@@ -49,11 +64,16 @@ impl Scale {
         (value - self.range.start) / (self.range.end - self.range.start)
     }
 
-    /// What the ticks leave out on an axis too narrow for short labels, such as a conserved quantity's.
+    /// What the ticks leave out on an axis too narrow for short labels, such as a conserved
+    /// quantity's.
     fn offset(&self) -> f64 {
         let (start, width) = (self.range.start, self.range.end - self.range.start);
         let digits = (start.abs() / width).log10() as usize;
-        if digits < 3 || self.logarithmic { 0.0 } else { format!("{start:.digits$e}").parse().unwrap_or(start) }
+        if digits < 3 || self.logarithmic {
+            0.0
+        } else {
+            format!("{start:.digits$e}").parse().unwrap_or(start)
+        }
     }
 
     /// Says what to add to the ticks, if anything.
@@ -69,18 +89,33 @@ impl Scale {
     pub fn ticks(&self, wanted: u32) -> Vec<(f64, String)> {
         if self.logarithmic && self.range.end - self.range.start < 2.3 {
             let decades = self.range.start.floor() as i32..=self.range.end.floor() as i32;
-            let values = decades.flat_map(|decade| [1.0, 2.0, 5.0].map(|factor| factor * 10f64.powi(decade)));
+            let values = decades
+                .flat_map(|decade| [1.0, 2.0, 5.0].map(|factor| factor * 10f64.powi(decade)));
             let ticks = values.map(|value| (self.share(value.log10()), number(value)));
-            return ticks.filter(|(share, _)| (0.0..=1.0).contains(share)).collect();
+            return ticks
+                .filter(|(share, _)| (0.0..=1.0).contains(share))
+                .collect();
         }
         let [start, end] = [self.range.start, self.range.end].map(|value| value - self.offset());
         let rough = ((end - start) / f64::from(wanted.max(2))).max(f64::from(self.logarithmic));
         let decade = 10f64.powf(rough.log10().floor());
-        let spacing =
-            [1.0, 2.0, 5.0].into_iter().find(|factor| 1.4 * factor * decade >= rough).unwrap_or(10.0) * decade;
+        let spacing = [1.0, 2.0, 5.0]
+            .into_iter()
+            .find(|factor| 1.4 * factor * decade >= rough)
+            .unwrap_or(10.0)
+            * decade;
         let counts = (start / spacing - 1e-9).ceil() as i64..=(end / spacing + 1e-9).floor() as i64;
-        let text = |value: f64| number(if self.logarithmic { 10f64.powf(value) } else { value });
-        counts.map(|count| count as f64 * spacing).map(|value| ((value - start) / (end - start), text(value))).collect()
+        let text = |value: f64| {
+            number(if self.logarithmic {
+                10f64.powf(value)
+            } else {
+                value
+            })
+        };
+        counts
+            .map(|count| count as f64 * spacing)
+            .map(|value| ((value - start) / (end - start), text(value)))
+            .collect()
     }
 }
 
@@ -94,13 +129,17 @@ pub(super) struct Axes<'a> {
 impl Axes<'_> {
     /// The top left and the bottom right.
     pub fn corners(&self) -> (Point, Point) {
-        let ([left, right, top, bottom], (width, height)) = (MARGINS.map(f64::from), self.surface.size());
+        let ([left, right, top, bottom], (width, height)) =
+            (MARGINS.map(f64::from), self.surface.size());
         ((left, top), (width - right - 1.0, height - bottom - 1.0))
     }
 
     fn at_shares(&self, across: f64, up: f64) -> Point {
         let ((left, top), (right, bottom)) = self.corners();
-        (left + across.clamp(0.0, 1.0) * (right - left), bottom - up.clamp(0.0, 1.0) * (bottom - top))
+        (
+            left + across.clamp(0.0, 1.0) * (right - left),
+            bottom - up.clamp(0.0, 1.0) * (bottom - top),
+        )
     }
 
     /// Where a pair of values is drawn. One outside the scales goes to the frame.
@@ -110,7 +149,14 @@ impl Axes<'_> {
 
     /// Draws the frame, its ticks and labels, and a title.
     pub fn frame(&self, title: &str) -> Drawn {
-        let (Self { surface, across, up }, ((left, top), (right, bottom))) = (self, self.corners());
+        let (
+            Self {
+                surface,
+                across,
+                up,
+            },
+            ((left, top), (right, bottom)),
+        ) = (self, self.corners());
         surface.stroke(&rectangle((left, top), (right, bottom)), Pen::THIN)?;
         for (share, text) in across.ticks((right - left) as u32 / 80) {
             let x = self.at_shares(share, 0.0).0.round();
@@ -122,8 +168,16 @@ impl Axes<'_> {
             surface.stroke(&[(left - 5.0, y), (left, y)], Pen::THIN)?;
             surface.text(&text, (left - 9.0, y), Lettering::Right)?;
         }
-        surface.text(&across.label, ((left + right) / 2.0, bottom + 37.0), Lettering::Centre)?;
-        surface.text(&across.offset_note(), (left, bottom + 37.0), Lettering::Left)?;
+        surface.text(
+            &across.label,
+            ((left + right) / 2.0, bottom + 37.0),
+            Lettering::Centre,
+        )?;
+        surface.text(
+            &across.offset_note(),
+            (left, bottom + 37.0),
+            Lettering::Left,
+        )?;
         surface.text(&up.label, (14.0, (top + bottom) / 2.0), Lettering::Upright)?;
         surface.text(&up.offset_note(), (8.0, top - 16.0), Lettering::Left)?;
         surface.text(title, ((left + right) / 2.0, top / 2.0), Lettering::Title)
@@ -136,14 +190,30 @@ mod tests {
 
     #[test]
     fn every_range_gets_a_few_distinct_ticks() {
-        let ranges =
-            [[0.0, 0.0], [5.0, 5.0], [1.0, 1.0 + 1e-11], [-1e300, 1e300], [1e-320, 2e-320], [f64::NAN, f64::INFINITY]];
+        let ranges = [
+            [0.0, 0.0],
+            [5.0, 5.0],
+            [1.0, 1.0 + 1e-11],
+            [-1e300, 1e300],
+            [1e-320, 2e-320],
+            [f64::NAN, f64::INFINITY],
+        ];
         for range in ranges {
-            let mut texts: Vec<String> = Scale::around("", range).ticks(6).into_iter().map(|(_, text)| text).collect();
+            let mut texts: Vec<String> = Scale::around("", range)
+                .ticks(6)
+                .into_iter()
+                .map(|(_, text)| text)
+                .collect();
             let count = texts.len();
             texts.dedup();
-            assert!((3..=12).contains(&count) && texts.len() == count, "{range:?}: {texts:?}");
-            assert!(texts.iter().all(|text| text.len() <= 9), "{range:?}: {texts:?}");
+            assert!(
+                (3..=12).contains(&count) && texts.len() == count,
+                "{range:?}: {texts:?}"
+            );
+            assert!(
+                texts.iter().all(|text| text.len() <= 9),
+                "{range:?}: {texts:?}"
+            );
         }
     }
 

@@ -13,7 +13,10 @@ const MOST_MEMBERS: usize = 32;
 /// More members than this get no legend.
 const MOST_LABELLED: usize = 8;
 const BAND_OPACITY: f64 = 0.25;
-const GUIDE: Pen = Pen { colour: [130; 3], width: 1.2 };
+const GUIDE: Pen = Pen {
+    colour: [130; 3],
+    width: 1.2,
+};
 
 #[derive(Default)]
 pub(super) struct Chart {
@@ -28,7 +31,8 @@ pub(super) struct Chart {
 }
 
 impl Chart {
-    /// The members of `run`, in the way that `shown` asks for. `read` gives one member's values, which `place` puts on the chart.
+    /// The members of `run`, in the way that `shown` asks for. `read` gives one member's values,
+    /// which `place` puts on the chart.
     pub fn of_members(
         title: String,
         run: &Recording,
@@ -36,19 +40,45 @@ impl Chart {
         read: &dyn Fn(&Recording) -> Result<Vec<f64>>,
         place: &dyn Fn(&[f64]) -> Vec<Point>,
     ) -> Result<Self> {
-        let (count, of) = (run.members.unwrap_or(1), |member: usize| read(&run.member(member)?));
+        let (count, of) = (run.members.unwrap_or(1), |member: usize| {
+            read(&run.member(member)?)
+        });
         if shown == Members::All {
-            let label = |member: usize| if count <= MOST_LABELLED { format!("member {member}") } else { String::new() };
-            let lines = spread(count, MOST_MEMBERS)
-                .map(|member| Ok(Line { label: label(member), points: place(&of(member)?) }));
+            let label = |member: usize| {
+                if count <= MOST_LABELLED {
+                    format!("member {member}")
+                } else {
+                    String::new()
+                }
+            };
+            let lines = spread(count, MOST_MEMBERS).map(|member| {
+                Ok(Line {
+                    label: label(member),
+                    points: place(&of(member)?),
+                })
+            });
             let title = format!("{title}, {} of {count} members", count.min(MOST_MEMBERS));
-            return Ok(Self { title, lines: lines.collect::<Result<_>>()?, has_members: true, ..Self::default() });
+            return Ok(Self {
+                title,
+                lines: lines.collect::<Result<_>>()?,
+                has_members: true,
+                ..Self::default()
+            });
         }
         let [mean, deviation] = mean_and_deviation((0..count).map(of))?;
         let edge = |sign: f64| {
-            place(&mean.iter().zip(&deviation).map(|(mean, deviation)| mean + sign * deviation).collect::<Vec<_>>())
+            place(
+                &mean
+                    .iter()
+                    .zip(&deviation)
+                    .map(|(mean, deviation)| mean + sign * deviation)
+                    .collect::<Vec<_>>(),
+            )
         };
-        let lines = vec![Line { label: String::new(), points: place(&mean) }];
+        let lines = vec![Line {
+            label: String::new(),
+            points: place(&mean),
+        }];
         Ok(Self {
             title: format!("{title}: mean ± standard deviation of {count} members"),
             lines,
@@ -59,7 +89,11 @@ impl Chart {
 
     /// The vertical axis that holds it.
     pub fn range(&self, label: &str) -> Scale {
-        let points = self.lines.iter().flat_map(|line| &line.points).chain(self.band.iter().flatten());
+        let points = self
+            .lines
+            .iter()
+            .flat_map(|line| &line.points)
+            .chain(self.band.iter().flatten());
         Scale::around(label, points.map(|point| point.1)).padded()
     }
 
@@ -71,26 +105,57 @@ impl Chart {
             line.points = clipped(&line.points, &up);
         }
         let paint = move |whole: &dyn Surface| {
-            let surface =
-                &Region { whole, top_left: (0.0, 0.0), size: (whole.size().0 - f64::from(right), whole.size().1) };
+            let surface = &Region {
+                whole,
+                top_left: (0.0, 0.0),
+                size: (whole.size().0 - f64::from(right), whole.size().1),
+            };
             let (axes, style) = (
-                Axes { surface, across: &across, up: &up },
-                if self.has_members { Style::Distinct } else { Style::Ordered },
+                Axes {
+                    surface,
+                    across: &across,
+                    up: &up,
+                },
+                if self.has_members {
+                    Style::Distinct
+                } else {
+                    Style::Ordered
+                },
             );
             let [lower, upper] = &self.band;
-            let pairs = lower.iter().zip(upper).filter(|(_, upper)| upper.0.is_finite() && upper.1.is_finite());
-            let lower = pairs.clone().map(|(&(x, y), _)| (x, if y.is_finite() { y } else { up.range.start }));
-            let outline: Vec<Point> =
-                lower.chain(pairs.rev().map(|pair| *pair.1)).map(|point| axes.place(point)).collect();
+            let pairs = lower
+                .iter()
+                .zip(upper)
+                .filter(|(_, upper)| upper.0.is_finite() && upper.1.is_finite());
+            let lower = pairs
+                .clone()
+                .map(|(&(x, y), _)| (x, if y.is_finite() { y } else { up.range.start }));
+            let outline: Vec<Point> = lower
+                .chain(pairs.rev().map(|pair| *pair.1))
+                .map(|point| axes.place(point))
+                .collect();
             if !outline.is_empty() {
                 surface.fill(&[outline], style.pen(0, 1).colour, BAND_OPACITY)?;
             }
             let entries = lines::trace(&axes, &self.lines, style)?;
-            self.guides.iter().try_for_each(|guide| lines::trace_guide(&axes, guide, GUIDE))?;
-            lines::legend(&axes, &entries, if up.logarithmic { Corner::BottomLeft } else { Corner::TopRight })?;
+            self.guides
+                .iter()
+                .try_for_each(|guide| lines::trace_guide(&axes, guide, GUIDE))?;
+            lines::legend(
+                &axes,
+                &entries,
+                if up.logarithmic {
+                    Corner::BottomLeft
+                } else {
+                    Corner::TopRight
+                },
+            )?;
             axes.frame(&self.title)
         };
-        Panel { size: PANEL, paint: Box::new(paint) }
+        Panel {
+            size: PANEL,
+            paint: Box::new(paint),
+        }
     }
 }
 
@@ -99,14 +164,25 @@ fn clipped(points: &[Point], up: &Scale) -> Vec<Point> {
     let mut kept = Vec::new();
     for (index, &(x, y)) in points.iter().enumerate() {
         if let Some(&(before_x, before_y)) = points[..index].last() {
-            let edges = if y > before_y { [up.range.start, up.range.end] } else { [up.range.end, up.range.start] };
+            let edges = if y > before_y {
+                [up.range.start, up.range.end]
+            } else {
+                [up.range.end, up.range.start]
+            };
             let shares = edges
                 .map(|edge| (edge, (edge - before_y) / (y - before_y)))
                 .into_iter()
                 .filter(|own| own.1 > 0.0 && own.1 < 1.0);
             kept.extend(shares.map(|(edge, share)| (before_x + share * (x - before_x), edge)));
         }
-        kept.push((x, if (up.range.start..=up.range.end).contains(&y) { y } else { f64::NAN }));
+        kept.push((
+            x,
+            if (up.range.start..=up.range.end).contains(&y) {
+                y
+            } else {
+                f64::NAN
+            },
+        ));
     }
     kept
 }

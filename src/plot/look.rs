@@ -36,7 +36,11 @@ impl ColourMap {
             Self::Cyclic => colorous::RAINBOW,
         };
         gradient
-            .eval_continuous(if matches!(self, Self::Grey | Self::BlueRed) { 1.0 - share } else { share })
+            .eval_continuous(if matches!(self, Self::Grey | Self::BlueRed) {
+                1.0 - share
+            } else {
+                share
+            })
             .as_array()
     }
 }
@@ -65,14 +69,18 @@ pub(crate) struct Look {
 impl Look {
     pub(super) fn limited(&self, scale: Scale) -> Scale {
         match self.limits.clone() {
-            Some(Range { start, end }) if scale.logarithmic => Scale { range: start.log10()..end.log10(), ..scale },
+            Some(Range { start, end }) if scale.logarithmic => Scale {
+                range: start.log10()..end.log10(),
+                ..scale
+            },
             Some(range) => Scale { range, ..scale },
             None => scale,
         }
     }
 }
 
-/// The mean over the members at each place, and their standard deviation. Members that have failed are left out.
+/// The mean over the members at each place, and their standard deviation. Members that have failed
+/// are left out.
 pub(super) fn mean_and_deviation(
     members: impl Iterator<Item = crate::Result<Vec<f64>>>,
 ) -> crate::Result<[Vec<f64>; 2]> {
@@ -81,7 +89,11 @@ pub(super) fn mean_and_deviation(
     for values in members {
         let values = values?;
         sums.resize(values.len(), [0.0; 3]);
-        for ([count, mean, squares], value) in sums.iter_mut().zip(values).filter(|(_, value)| value.is_finite()) {
+        for ([count, mean, squares], value) in sums
+            .iter_mut()
+            .zip(values)
+            .filter(|(_, value)| value.is_finite())
+        {
             let step = value - *mean;
             *count += 1.0;
             *mean += step / *count;
@@ -90,7 +102,12 @@ pub(super) fn mean_and_deviation(
     }
     let (means, deviations) = sums
         .iter()
-        .map(|&[count, mean, squares]| (if count > 0.0 { mean } else { f64::NAN }, (squares / count).sqrt()))
+        .map(|&[count, mean, squares]| {
+            (
+                if count > 0.0 { mean } else { f64::NAN },
+                (squares / count).sqrt(),
+            )
+        })
         .unzip();
     Ok([means, deviations])
 }

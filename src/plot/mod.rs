@@ -53,15 +53,25 @@ pub(crate) fn write(
         let mut file = File::create(destination.draft())?;
         let page = match picture {
             Picture::Field(view, time) => Subject::field(run, view).page(*time, look),
-            Picture::Profile(name, axes, time) => Subject::profile(run, name, axes)?.page(*time, look),
+            Picture::Profile(name, axes, time) => {
+                Subject::profile(run, name, axes)?.page(*time, look)
+            }
             Picture::Animation(view) => return Subject::field(run, view).animate(file, look),
             Picture::Series => curves::series(run, look),
             Picture::Spectra(index) => curves::spectra(run, *index, look),
             Picture::Flux(index) => curves::flux(run, *index, look),
         }?;
-        if is_svg { Ok(file.write_all(page.svg(look)?.as_bytes())?) } else { page.canvas(look)?.write_png(file) }
+        if is_svg {
+            Ok(file.write_all(page.svg(look)?.as_bytes())?)
+        } else {
+            page.canvas(look)?.write_png(file)
+        }
     };
-    draw().map_err(|error| error.downcast::<Error>().map_or_else(|other| destination.error(other), |own| *own))?;
+    draw().map_err(|error| {
+        error
+            .downcast::<Error>()
+            .map_or_else(|other| destination.error(other), |own| *own)
+    })?;
     destination.commit()
 }
 
@@ -73,7 +83,9 @@ fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
 
 /// The number of the one among some ascending `times` that is nearest to `time`.
 pub(crate) fn nearest(times: &[f64], time: f64) -> usize {
-    let later = times.partition_point(|&own| own < time).min(times.len() - 1);
+    let later = times
+        .partition_point(|&own| own < time)
+        .min(times.len() - 1);
     later - usize::from(later > 0 && time - times[later - 1] <= times[later] - time)
 }
 

@@ -29,8 +29,14 @@ impl<'a> Page<'a> {
     }
 
     fn default_size(&self) -> (u32, u32) {
-        let widths = self.0.iter().map(|row| row.iter().map(|panel| panel.size.0).sum());
-        (widths.max().unwrap_or(0), self.0.iter().map(|row| Self::height_of(row)).sum())
+        let widths = self
+            .0
+            .iter()
+            .map(|row| row.iter().map(|panel| panel.size.0).sum());
+        (
+            widths.max().unwrap_or(0),
+            self.0.iter().map(|row| Self::height_of(row)).sum(),
+        )
     }
 
     fn paint(&self, whole: &dyn Surface) -> Drawn {
@@ -44,7 +50,11 @@ impl<'a> Page<'a> {
         for row in &self.0 {
             let mut left = 0;
             for Panel { size, paint } in row {
-                let region = Region { whole, top_left: scaled((left, top)), size: scaled(*size) };
+                let region = Region {
+                    whole,
+                    top_left: scaled((left, top)),
+                    size: scaled(*size),
+                };
                 if region.size.0 < SMALLEST_PANEL.0 || region.size.1 < SMALLEST_PANEL.1 {
                     return Err(Error::input(format!(
                         "--size is too small for this picture, which by default is {}x{}",
@@ -61,11 +71,15 @@ impl<'a> Page<'a> {
     }
 
     pub fn canvas(&self, look: &Look) -> Drawn<Canvas> {
-        Canvas::draw(look.size.unwrap_or(self.default_size()), |area| self.paint(area))
+        Canvas::draw(look.size.unwrap_or(self.default_size()), |area| {
+            self.paint(area)
+        })
     }
 
     pub fn svg(&self, look: &Look) -> Drawn<String> {
         let (width, height) = look.size.unwrap_or(self.default_size());
-        Svg::draw((width.into(), height.into()), 1, |surface, _| self.paint(surface))
+        Svg::draw((width.into(), height.into()), 1, |surface, _| {
+            self.paint(surface)
+        })
     }
 }

@@ -21,7 +21,10 @@ pub(super) struct Pen {
 }
 
 impl Pen {
-    pub const THIN: Self = Self { colour: BLACK, width: 1.0 };
+    pub const THIN: Self = Self {
+        colour: BLACK,
+        width: 1.0,
+    };
 }
 
 /// The place of a text's point: at its left, its middle or its right, and always halfway up.
@@ -37,7 +40,11 @@ pub(super) enum Lettering {
 
 impl Lettering {
     pub fn size(self) -> f64 {
-        if self == Self::Title { 1.25 * LABEL_SIZE } else { LABEL_SIZE }
+        if self == Self::Title {
+            1.25 * LABEL_SIZE
+        } else {
+            LABEL_SIZE
+        }
     }
 }
 
@@ -49,7 +56,12 @@ pub(super) trait Surface {
     fn fill(&self, outlines: &[Vec<Point>], colour: Colour, opacity: f64) -> Drawn;
     fn text(&self, text: &str, at: Point, lettering: Lettering) -> Drawn;
     /// Gives each pixel of a rectangle the colour of its column and its row.
-    fn image(&self, top_left: Point, size: (u32, u32), colour: &dyn Fn(u32, u32) -> Colour) -> Drawn;
+    fn image(
+        &self,
+        top_left: Point,
+        size: (u32, u32),
+        colour: &dyn Fn(u32, u32) -> Colour,
+    ) -> Drawn;
 }
 
 /// A rectangle within a surface.
@@ -79,26 +91,48 @@ impl Surface for Region<'_> {
     }
 
     fn fill(&self, outlines: &[Vec<Point>], colour: Colour, opacity: f64) -> Drawn {
-        self.whole.fill(&outlines.iter().map(|path| self.all_moved(path)).collect::<Vec<_>>(), colour, opacity)
+        self.whole.fill(
+            &outlines
+                .iter()
+                .map(|path| self.all_moved(path))
+                .collect::<Vec<_>>(),
+            colour,
+            opacity,
+        )
     }
 
     fn text(&self, text: &str, at: Point, lettering: Lettering) -> Drawn {
         self.whole.text(text, self.moved(at), lettering)
     }
 
-    fn image(&self, top_left: Point, size: (u32, u32), colour: &dyn Fn(u32, u32) -> Colour) -> Drawn {
+    fn image(
+        &self,
+        top_left: Point,
+        size: (u32, u32),
+        colour: &dyn Fn(u32, u32) -> Colour,
+    ) -> Drawn {
         self.whole.image(self.moved(top_left), size, colour)
     }
 }
 
 pub(super) fn rectangle((left, top): Point, (right, bottom): Point) -> Vec<Point> {
-    vec![(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
+    vec![
+        (left, top),
+        (right, top),
+        (right, bottom),
+        (left, bottom),
+        (left, top),
+    ]
 }
 
 /// From `point` to the segment between `from` and `to`.
 pub(super) fn distance(point: Point, from: Point, to: Point) -> f64 {
-    let (along, off) = ((to.0 - from.0, to.1 - from.1), (point.0 - from.0, point.1 - from.1));
-    let share = (off.0 * along.0 + off.1 * along.1) / (along.0 * along.0 + along.1 * along.1).max(f64::MIN_POSITIVE);
+    let (along, off) = (
+        (to.0 - from.0, to.1 - from.1),
+        (point.0 - from.0, point.1 - from.1),
+    );
+    let share = (off.0 * along.0 + off.1 * along.1)
+        / (along.0 * along.0 + along.1 * along.1).max(f64::MIN_POSITIVE);
     let share = share.clamp(0.0, 1.0);
     (off.0 - share * along.0).hypot(off.1 - share * along.1)
 }

@@ -1,4 +1,5 @@
-//! Charts as SVG. That of plotters rounds every point to a whole pixel, and cannot fill a region that has holes.
+//! Charts as SVG. That of plotters rounds every point to a whole pixel, and cannot fill a region
+//! that has holes.
 
 use std::cell::RefCell;
 use std::fmt::Write;
@@ -18,15 +19,23 @@ pub(super) struct Svg {
 
 impl Svg {
     /// A document of `count` panels side by side, each of `size`.
-    pub fn draw(size: Point, count: usize, paint: impl Fn(&dyn Surface, usize) -> Drawn) -> Drawn<String> {
+    pub fn draw(
+        size: Point,
+        count: usize,
+        paint: impl Fn(&dyn Surface, usize) -> Drawn,
+    ) -> Drawn<String> {
         let (width, height) = (size.0 * count as f64, size.1);
         let mut text = format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" \
-             font-family=\"DejaVu Sans, sans-serif\" stroke-linejoin=\"round\" stroke-linecap=\"round\">\n\
-             <rect width=\"{width}\" height=\"{height}\" fill=\"white\"/>\n"
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
+             viewBox=\"0 0 {width} {height}\" font-family=\"DejaVu Sans, sans-serif\" \
+             stroke-linejoin=\"round\" stroke-linecap=\"round\">\n<rect width=\"{width}\" \
+             height=\"{height}\" fill=\"white\"/>\n"
         );
         for index in 0..count {
-            let panel = Self { size, body: RefCell::default() };
+            let panel = Self {
+                size,
+                body: RefCell::default(),
+            };
             paint(&panel, index)?;
             writeln!(
                 text,
@@ -56,7 +65,13 @@ fn path_data(path: &[Point]) -> String {
         }
     }
     kept.extend(path.last());
-    format!("M{}", kept.iter().map(|(x, y)| format!("{x:.1} {y:.1}")).collect::<Vec<_>>().join(" "))
+    format!(
+        "M{}",
+        kept.iter()
+            .map(|(x, y)| format!("{x:.1} {y:.1}"))
+            .collect::<Vec<_>>()
+            .join(" ")
+    )
 }
 
 impl Surface for Svg {
@@ -76,12 +91,27 @@ impl Surface for Svg {
     }
 
     fn fill(&self, outlines: &[Vec<Point>], colour: Colour, opacity: f64) -> Drawn {
-        let data: String = outlines.iter().filter(|path| !path.is_empty()).map(|path| path_data(path) + "Z").collect();
-        let paint = format!("fill=\"{}\" fill-opacity=\"{opacity:.3}\" fill-rule=\"evenodd\"", hex(colour));
-        Ok(writeln!(self.body.borrow_mut(), "<path d=\"{data}\" {paint}/>")?)
+        let data: String = outlines
+            .iter()
+            .filter(|path| !path.is_empty())
+            .map(|path| path_data(path) + "Z")
+            .collect();
+        let paint = format!(
+            "fill=\"{}\" fill-opacity=\"{opacity:.3}\" fill-rule=\"evenodd\"",
+            hex(colour)
+        );
+        Ok(writeln!(
+            self.body.borrow_mut(),
+            "<path d=\"{data}\" {paint}/>"
+        )?)
     }
 
-    fn image(&self, (x, y): Point, size @ (width, height): (u32, u32), colour: &dyn Fn(u32, u32) -> Colour) -> Drawn {
+    fn image(
+        &self,
+        (x, y): Point,
+        size @ (width, height): (u32, u32),
+        colour: &dyn Fn(u32, u32) -> Colour,
+    ) -> Drawn {
         let mut png = Vec::new();
         Canvas::draw(size, |area| area.image((0.0, 0.0), size, colour))?.write_png(&mut png)?;
         let place = format!("x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\"");
@@ -98,10 +128,16 @@ impl Surface for Svg {
             Lettering::Right => "end",
             _ => "middle",
         };
-        let turn = if lettering == Lettering::Upright { " rotate(-90)" } else { "" };
+        let turn = if lettering == Lettering::Upright {
+            " rotate(-90)"
+        } else {
+            ""
+        };
         let (size, text) = (
             FONT_SCALE * lettering.size(),
-            text.replace(char::is_control, " ").replace('&', "&amp;").replace('<', "&lt;"),
+            text.replace(char::is_control, " ")
+                .replace('&', "&amp;")
+                .replace('<', "&lt;"),
         );
         if !text.is_empty() {
             let style = format!("dy=\"0.35em\" font-size=\"{size:.0}\" text-anchor=\"{anchor}\"");

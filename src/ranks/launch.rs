@@ -5,16 +5,24 @@ use std::time::Duration;
 use super::Ranks;
 use crate::error::Result;
 
-/// The variables in which Open MPI, launchers that speak PMI, and Slurm with PMIx give the number of ranks and this one's.
-const VARIABLES: [[&str; 2]; 3] =
-    [["OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"], ["PMI_SIZE", "PMI_RANK"], ["SLURM_STEP_NUM_TASKS", "PMIX_RANK"]];
-/// A launcher ends every rank as soon as one fails, so the others leave the first this long to say why.
+/// The variables in which Open MPI, launchers that speak PMI, and Slurm with PMIx give the number
+/// of ranks and this one's.
+const VARIABLES: [[&str; 2]; 3] = [
+    ["OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"],
+    ["PMI_SIZE", "PMI_RANK"],
+    ["SLURM_STEP_NUM_TASKS", "PMIX_RANK"],
+];
+/// A launcher ends every rank as soon as one fails, so the others leave the first this long to say
+/// why.
 const COURTESY: Duration = Duration::from_millis(300);
 
 /// The number of ranks, and this one's, if there are several.
 fn launched() -> Option<[usize; 2]> {
     let read = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
-    VARIABLES.into_iter().find_map(|[count, rank]| Some([read(count)?, read(rank)?])).filter(|&[count, _]| count > 1)
+    VARIABLES
+        .into_iter()
+        .find_map(|[count, rank]| Some([read(count)?, read(rank)?]))
+        .filter(|&[count, _]| count > 1)
 }
 
 /// Whether this process is the one that prints.
@@ -40,7 +48,8 @@ pub(crate) fn run_on_ranks<T>(work: impl FnOnce(Ranks) -> Result<T>) -> Result<T
         #[cfg(not(feature = "mpi"))]
         Some([count, _]) => Err(super::refusal(
             count,
-            "this duhamel was built without MPI. Build it with `--features mpi`, or start one process",
+            "this duhamel was built without MPI. Build it with `--features mpi`, or start one \
+             process",
         )),
     }
 }

@@ -1,8 +1,10 @@
-//! The processes of one run, and all that passes between them. A process that runs alone is a single rank.
+//! The processes of one run, and all that passes between them. A process that runs alone is a
+//! single rank.
 //!
-//! Every rank makes the same calls here, in the same order, and each call begins with a check-in. A rank that has
-//! failed checks in with its error instead, so the others learn of it and none waits for ever. From then on calls return
-//! at once with what means nothing, and `status` must be asked before anything is kept.
+//! Every rank makes the same calls here, in the same order, and each call begins with a check-in. A
+//! rank that has failed checks in with its error instead, so the others learn of it and none waits
+//! for ever. From then on calls return at once with what means nothing, and `status` must be asked
+//! before anything is kept.
 
 pub(crate) mod launch;
 #[cfg(feature = "mpi")]
@@ -42,7 +44,8 @@ struct World {
 /// Each rank holds every rank's share of so many values while it adds them up.
 const SUMMED: usize = 1 << 12;
 
-/// The ranks that share a case: MPI's communicator, or this process alone. A case carries it to all that runs it.
+/// The ranks that share a case: MPI's communicator, or this process alone. A case carries it to all
+/// that runs it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Ranks(Option<&'static World>);
 
@@ -77,13 +80,21 @@ fn text_of(words: &[u32]) -> String {
 }
 
 fn error_words(error: &Error) -> Vec<u32> {
-    [vec![u32::from(error.kind() == ErrorKind::Input)], text_words(&error.to_string())].concat()
+    [
+        vec![u32::from(error.kind() == ErrorKind::Input)],
+        text_words(&error.to_string()),
+    ]
+    .concat()
 }
 
 fn error_of(words: &[u32]) -> Option<Error> {
-    words
-        .split_first()
-        .map(|(&is_input, text)| if is_input == 1 { Error::input(text_of(text)) } else { Error::run(text_of(text)) })
+    words.split_first().map(|(&is_input, text)| {
+        if is_input == 1 {
+            Error::input(text_of(text))
+        } else {
+            Error::run(text_of(text))
+        }
+    })
 }
 
 fn refusal(count: usize, cause: &str) -> Error {
@@ -100,12 +111,21 @@ impl World {
         if self.failure.get().is_some() {
             return None;
         }
-        let all = self.transport.gather(&[call as u32, words.len() as u32], &vec![2; self.count]);
+        let all = self
+            .transport
+            .gather(&[call as u32, words.len() as u32], &vec![2; self.count]);
         let calls = all.as_chunks::<2>().0;
         let failure = match calls.iter().position(|own| own[0] == Call::Failure as u32) {
             Some(failed) => {
-                let counts: Vec<usize> =
-                    (0..self.count).map(|rank| if rank == failed { calls[rank][1] as usize } else { 0 }).collect();
+                let counts: Vec<usize> = (0..self.count)
+                    .map(|rank| {
+                        if rank == failed {
+                            calls[rank][1] as usize
+                        } else {
+                            0
+                        }
+                    })
+                    .collect();
                 error_of(&self.transport.gather(&words[..counts[self.rank]], &counts))?
             }
             None if calls.iter().all(|own| own[0] == call as u32) => {
@@ -117,22 +137,31 @@ impl World {
         None
     }
 
-    /// Tells the others how this rank's work has ended, and gives how the run's has. It is the last call.
+    /// Tells the others how this rank's work has ended, and gives how the run's has. It is the last
+    /// call.
     #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
     fn conclude<T>(&self, outcome: Result<T>) -> Result<T> {
         match &outcome {
             Ok(_) => self.check_in(Call::End, &[]),
             Err(error) => self.check_in(Call::Failure, &error_words(error)),
         };
-        let Some(failure) = self.failure.get() else { return outcome };
+        let Some(failure) = self.failure.get() else {
+            return outcome;
+        };
         // The first rank may have added what became of the output.
         let own = outcome
             .err()
             .filter(|own| own.to_string().contains(&failure.to_string()))
             .unwrap_or_else(|| failure.clone());
-        let is_input =
-            self.transport.gather(&[u32::from(own.kind() == ErrorKind::Input)], &vec![1; self.count])[0] == 1;
-        Err(if is_input { Error::input(own.to_string()) } else { Error::run(own.to_string()) })
+        let is_input = self.transport.gather(
+            &[u32::from(own.kind() == ErrorKind::Input)],
+            &vec![1; self.count],
+        )[0] == 1;
+        Err(if is_input {
+            Error::input(own.to_string())
+        } else {
+            Error::run(own.to_string())
+        })
     }
 }
 
@@ -169,20 +198,30 @@ impl Ranks {
 
     /// Fails once any rank is known to have.
     pub fn status(self) -> Result<()> {
-        self.0.and_then(|world| world.failure.get()).cloned().map_or(Ok(()), Err)
+        self.0
+            .and_then(|world| world.failure.get())
+            .cloned()
+            .map_or(Ok(()), Err)
     }
 
     /// Every rank's values, in order. Their size is a multiple of four bytes.
     pub fn gather<T: Pod>(self, own: &[T]) -> Vec<Vec<T>> {
-        let checked = self.0.and_then(|world| Some((world, world.check_in(Call::Gather, cast_slice(own))?)));
-        let Some((world, counts)) = checked else { return vec![own.to_vec(); self.count()] };
+        let checked = self
+            .0
+            .and_then(|world| Some((world, world.check_in(Call::Gather, cast_slice(own))?)));
+        let Some((world, counts)) = checked else {
+            return vec![own.to_vec(); self.count()];
+        };
         let all = if counts.iter().any(|&count| count > 0) {
             world.transport.gather(cast_slice(own), &counts)
         } else {
             Vec::new()
         };
         let mut rest = &all[..];
-        counts.into_iter().map(|count| pod_collect_to_vec(rest.split_off(..count).unwrap_or_default())).collect()
+        counts
+            .into_iter()
+            .map(|count| pod_collect_to_vec(rest.split_off(..count).unwrap_or_default()))
+            .collect()
     }
 
     /// The first rank's.
@@ -192,8 +231,15 @@ impl Ranks {
 
     /// Every rank's, in order.
     pub fn gather_texts(self, own: impl IntoIterator<Item = String>) -> Vec<String> {
-        let words: Vec<u32> = own.into_iter().flat_map(|text| [text_words(&text), vec![u32::MAX]].concat()).collect();
-        self.gather(&words).concat().split_inclusive(|&word| word == u32::MAX).map(text_of).collect()
+        let words: Vec<u32> = own
+            .into_iter()
+            .flat_map(|text| [text_words(&text), vec![u32::MAX]].concat())
+            .collect();
+        self.gather(&words)
+            .concat()
+            .split_inclusive(|&word| word == u32::MAX)
+            .map(text_of)
+            .collect()
     }
 
     /// Adds up each value over the ranks, in their order, so that all get the same bits.
@@ -201,8 +247,11 @@ impl Ranks {
         for piece in values.chunks_mut(SUMMED).filter(|_| self.count() > 1) {
             let all = self.gather(piece);
             for (index, value) in piece.iter_mut().enumerate() {
-                *value =
-                    all.iter().filter_map(|own| own.get(index).copied()).reduce(|sum, own| sum + own).unwrap_or(*value);
+                *value = all
+                    .iter()
+                    .filter_map(|own| own.get(index).copied())
+                    .reduce(|sum, own| sum + own)
+                    .unwrap_or(*value);
             }
         }
     }
@@ -227,10 +276,15 @@ impl Ranks {
         f64::from_bits(bits[0])
     }
 
-    /// Fails on every rank, with the first one's error, if it has on any. The ranks may then go on together.
+    /// Fails on every rank, with the first one's error, if it has on any. The ranks may then go on
+    /// together.
     pub fn agree<T>(self, outcome: Result<T>) -> Result<T> {
         let errors = self.gather(&outcome.as_ref().err().map_or(Vec::new(), error_words));
-        errors.iter().find_map(|words| error_of(words)).map_or_else(|| self.status(), Err).and(outcome)
+        errors
+            .iter()
+            .find_map(|words| error_of(words))
+            .map_or_else(|| self.status(), Err)
+            .and(outcome)
     }
 
     /// Refuses to go on unless every rank has the same `text`. It says `what` differs.
@@ -242,19 +296,30 @@ impl Ranks {
         }
     }
 
-    /// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each rank.
+    /// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each
+    /// rank.
     fn exchange<T: Pod>(self, sent: (&[T], &[usize]), received: (&mut [T], &[usize])) {
         // The check-in is also the barrier at which ranks that share memory hand its parts over.
         fence(Ordering::SeqCst);
-        let world = self.0.filter(|world| world.check_in(Call::Exchange, &[]).is_some());
+        let world = self
+            .0
+            .filter(|world| world.check_in(Call::Exchange, &[]).is_some());
         fence(Ordering::SeqCst);
         let Some(world) = world else { return };
-        let [sending, receiving] = [sent.1, received.1]
-            .map(|counts| counts.iter().map(|count| count * size_of::<T>() / 4).collect::<Vec<_>>());
-        world.transport.exchange((cast_slice(sent.0), &sending), (bytemuck::cast_slice_mut(received.0), &receiving));
+        let [sending, receiving] = [sent.1, received.1].map(|counts| {
+            counts
+                .iter()
+                .map(|count| count * size_of::<T>() / 4)
+                .collect::<Vec<_>>()
+        });
+        world.transport.exchange(
+            (cast_slice(sent.0), &sending),
+            (bytemuck::cast_slice_mut(received.0), &receiving),
+        );
     }
 
-    /// The first rank takes every rank's `blocks`, and holds one at a time. Making the first may involve the other ranks.
+    /// The first rank takes every rank's `blocks`, and holds one at a time. Making the first may
+    /// involve the other ranks.
     pub fn gather_blocks(
         self,
         blocks: impl Iterator<Item = Block>,
@@ -262,8 +327,12 @@ impl Ranks {
     ) -> hdf5::Result<()> {
         let mut blocks = blocks.peekable();
         blocks.peek();
-        let Some(world) = self.0 else { return blocks.try_for_each(take) };
-        world.check_in(Call::Funnel, &[]).ok_or("another rank has failed")?;
+        let Some(world) = self.0 else {
+            return blocks.try_for_each(take);
+        };
+        world
+            .check_in(Call::Funnel, &[])
+            .ok_or("another rank has failed")?;
         if world.rank > 0 {
             for Block { place, values } in blocks {
                 world.transport.send_to_first(&place.map(|own| own as u32));
@@ -291,6 +360,8 @@ impl Ranks {
     }
 
     fn count_sent(self, bytes: usize) {
-        self.0.iter().for_each(|world| _ = world.sent.fetch_add(bytes as u64, Ordering::Relaxed));
+        self.0
+            .iter()
+            .for_each(|world| _ = world.sent.fetch_add(bytes as u64, Ordering::Relaxed));
     }
 }

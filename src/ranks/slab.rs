@@ -1,7 +1,8 @@
 //! The split of a 2D or 3D grid over the ranks.
 //!
-//! On the grid a rank has a range of the planes across x. Of a spectrum it has every so many of the columns, one for each
-//! mode of the last axis. Assigned round-robin, the columns are even however many are kept, and a mode has one owner in every layout.
+//! On the grid a rank has a range of the planes across x. Of a spectrum it has every so many of the
+//! columns, one for each mode of the last axis. Assigned round-robin, the columns are even however
+//! many are kept, and a mode has one owner in every layout.
 
 use std::ops::Range;
 
@@ -21,10 +22,18 @@ pub(crate) struct Slab {
 }
 
 impl Slab {
-    pub const WHOLE: Self = Self { rank: 0, count: 1, ranks: Ranks::ALONE };
+    pub const WHOLE: Self = Self {
+        rank: 0,
+        count: 1,
+        ranks: Ranks::ALONE,
+    };
 
     pub fn of(ranks: Ranks) -> Self {
-        Self { rank: ranks.rank(), count: ranks.count(), ranks }
+        Self {
+            rank: ranks.rank(),
+            count: ranks.count(),
+            ranks,
+        }
     }
 
     pub fn is_whole(self) -> bool {
@@ -65,7 +74,11 @@ impl Slab {
     }
 
     pub fn largest(self, value: f64) -> f64 {
-        if self.is_whole() { value } else { self.ranks.largest(value) }
+        if self.is_whole() {
+            value
+        } else {
+            self.ranks.largest(value)
+        }
     }
 
     pub fn gather<T: Pod>(self, own: &[T]) -> Vec<T> {
@@ -76,16 +89,21 @@ impl Slab {
         self.ranks.agree(outcome)
     }
 
-    /// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each rank.
+    /// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each
+    /// rank.
     pub fn exchange<T: Pod>(self, sent: (&[T], &[usize]), received: (&mut [T], &[usize])) {
-        self.ranks.count_sent((sent.1.iter().sum::<usize>() - sent.1[self.rank]) * size_of::<T>());
+        self.ranks
+            .count_sent((sent.1.iter().sum::<usize>() - sent.1[self.rank]) * size_of::<T>());
         self.ranks.exchange(sent, received);
     }
 
     /// Work space of so many `bytes`, with that of the ranks on the same machine.
     pub fn share_memory(self, bytes: usize) -> ReachableMemory {
         if self.is_whole() {
-            ReachableMemory { memories: vec![None], is_complete: true }
+            ReachableMemory {
+                memories: vec![None],
+                is_complete: true,
+            }
         } else {
             shared_memory::share(self.ranks, bytes)
         }
@@ -103,12 +121,16 @@ impl Slab {
         received
     }
 
-    /// From its own columns on all the planes, to `all` the columns on its own. A column has `width` values on each plane.
+    /// From its own columns on all the planes, to `all` the columns on its own. A column has
+    /// `width` values on each plane.
     pub fn to_planes<T: Pod>(self, columns: Vec<T>, [all, planes, width]: [usize; 3]) -> Vec<T> {
         if self.is_whole() {
             return columns;
         }
-        let (own, mut sent) = (self.share(planes).len() * width, Vec::with_capacity(columns.len()));
+        let (own, mut sent) = (
+            self.share(planes).len() * width,
+            Vec::with_capacity(columns.len()),
+        );
         for Range { start, end } in self.all().map(|other| other.share(planes)) {
             columns
                 .chunks(planes * width)
@@ -117,7 +139,10 @@ impl Slab {
         drop(columns);
         let received = self.exchanged(
             sent,
-            [&|other| self.columns(all) * other.share(planes).len() * width, &|other| other.columns(all) * own],
+            [
+                &|other| self.columns(all) * other.share(planes).len() * width,
+                &|other| other.columns(all) * own,
+            ],
         );
         let mut ordered = vec![T::zeroed(); received.len()];
         self.round_robin(all)
@@ -131,12 +156,18 @@ impl Slab {
         if self.is_whole() {
             return columns;
         }
-        let (own, mut sent) = (self.share(planes).len() * width, Vec::with_capacity(columns.len()));
-        self.round_robin(all).for_each(|column| sent.extend_from_slice(&columns[column * own..][..own]));
+        let (own, mut sent) = (
+            self.share(planes).len() * width,
+            Vec::with_capacity(columns.len()),
+        );
+        self.round_robin(all)
+            .for_each(|column| sent.extend_from_slice(&columns[column * own..][..own]));
         drop(columns);
         let received = self.exchanged(
             sent,
-            [&|other| other.columns(all) * own, &|other| self.columns(all) * other.share(planes).len() * width],
+            [&|other| other.columns(all) * own, &|other| {
+                self.columns(all) * other.share(planes).len() * width
+            }],
         );
         let (mut ordered, mut rest) = (vec![T::zeroed(); received.len()], &received[..]);
         for Range { start, end } in self.all().map(|other| other.share(planes)) {
@@ -150,7 +181,8 @@ impl Slab {
 
     /// The modes of `all` the columns, rank by rank.
     fn round_robin(self, all: usize) -> impl Iterator<Item = usize> {
-        self.all().flat_map(move |other| (other.rank..all).step_by(self.count))
+        self.all()
+            .flat_map(move |other| (other.rank..all).step_by(self.count))
     }
 
     /// The `wanted` ones of so many `planes`, each of `width` values, of which it has its `own`.
@@ -158,10 +190,22 @@ impl Slab {
         let (asked, first) = (self.ranks.gather(wanted), self.share(planes).start);
         let held = |by: Self, plane: usize| by.share(planes).contains(&plane);
         let given = asked.iter().flatten().filter(|&&plane| held(self, plane));
-        let sent = given.flat_map(|plane| &own[(plane - first) * width..][..width]).copied().collect();
-        let count = |list: &[usize], by: Self| width * list.iter().filter(|&&plane| held(by, plane)).count();
-        let received = self.exchanged(sent, [&|other| count(&asked[other.rank], self), &|other| count(wanted, other)]);
-        let places = self.all().flat_map(|other| (0..wanted.len()).filter(move |&place| held(other, wanted[place])));
+        let sent = given
+            .flat_map(|plane| &own[(plane - first) * width..][..width])
+            .copied()
+            .collect();
+        let count = |list: &[usize], by: Self| {
+            width * list.iter().filter(|&&plane| held(by, plane)).count()
+        };
+        let received = self.exchanged(
+            sent,
+            [&|other| count(&asked[other.rank], self), &|other| {
+                count(wanted, other)
+            }],
+        );
+        let places = self
+            .all()
+            .flat_map(|other| (0..wanted.len()).filter(move |&place| held(other, wanted[place])));
         let mut ordered = vec![0.0; received.len()];
         places
             .zip(received.chunks(width))

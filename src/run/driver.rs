@@ -1,4 +1,5 @@
-//! Steps from stop to stop, while another thread writes. It also times the checkpoints, and stops when it is told to.
+//! Steps from stop to stop, while another thread writes. It also times the checkpoints, and stops
+//! when it is told to.
 
 use std::cell::{Cell, RefCell};
 use std::path::Path;
@@ -17,7 +18,8 @@ use crate::simulation::Simulation;
 use crate::simulation::advance::MOST_EXPLAINED;
 use crate::simulation::checks::inspection::{Cadence, Inspector, Occasion};
 
-/// By default checkpoints are a quarter of the run's age apart, within these bounds, and cost at most 2% of it.
+/// By default checkpoints are a quarter of the run's age apart, within these bounds, and cost at
+/// most 2% of it.
 const INTERVALS: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(600)];
 const PAUSE: u32 = 50;
 /// Up to this size, keeping a snapshot in memory costs less than handing it to another thread.
@@ -50,14 +52,26 @@ impl Driver<'_> {
     /// Whether stepping may go on without a checkpoint first.
     fn look(&mut self, time: f64) -> bool {
         let (now, job) = (Instant::now(), self.status.longest_job());
-        self.longest_step = self.longest_step.max(now - std::mem::replace(&mut self.last_look, now));
-        self.observer.progress(Progress { time, snapshots: self.status.committed.load(Ordering::Relaxed) });
-        // Stopping takes a step, the job in hand and a checkpoint, which may be several snapshots large.
+        self.longest_step = self
+            .longest_step
+            .max(now - std::mem::replace(&mut self.last_look, now));
+        self.observer.progress(Progress {
+            time,
+            snapshots: self.status.committed.load(Ordering::Relaxed),
+        });
+        // Stopping takes a step, the job in hand and a checkpoint, which may be several snapshots
+        // large.
         let (age, margin) = (now - self.wall_clock.began, 2 * self.longest_step + 4 * job);
-        let interval =
-            self.wall_clock.interval.unwrap_or_else(|| (age / 4).max(PAUSE * job).clamp(INTERVALS[0], INTERVALS[1]));
-        let (is_late, is_due) =
-            (self.wall_clock.limit.is_some_and(|limit| age + margin >= limit), now - self.last_checkpoint >= interval);
+        let interval = self
+            .wall_clock
+            .interval
+            .unwrap_or_else(|| (age / 4).max(PAUSE * job).clamp(INTERVALS[0], INTERVALS[1]));
+        let (is_late, is_due) = (
+            self.wall_clock
+                .limit
+                .is_some_and(|limit| age + margin >= limit),
+            now - self.last_checkpoint >= interval,
+        );
         // What one rank finds, all do.
         let mut causes = [self.observer.is_cancelled(), is_late, is_due].map(u64::from);
         self.ranks.all_reduce_max(&mut causes);
@@ -71,7 +85,10 @@ impl Driver<'_> {
                 && !std::mem::replace(&mut self.failed[member], true)
                 && self.failed.iter().filter(|&&failed| failed).count() <= MOST_EXPLAINED
             {
-                simulation.failure_warning(member).into_iter().for_each(self.warn);
+                simulation
+                    .failure_warning(member)
+                    .into_iter()
+                    .for_each(self.warn);
             }
         }
     }
@@ -91,25 +108,37 @@ impl Driver<'_> {
         };
         let has_checkpoints = self.has_checkpoints;
         let checkpoint = |simulation: &mut Simulation| match has_checkpoints {
-            true => send(simulation, &|own| own.send_checkpoint().map(Job::Checkpoint)),
+            true => send(simulation, &|own| {
+                own.send_checkpoint().map(Job::Checkpoint)
+            }),
             false => Ok(()),
         };
         let (schedule, reached) = (simulation.case().schedule(), simulation.time());
-        // An extended run goes on from a stop whose mark was left, so that its summary had the last mean.
+        // An extended run goes on from a stop whose mark was left, so that its summary had the last
+        // mean.
         if was_at_stop {
             simulation.mark()?;
         }
         let inspect = |simulation: &mut Simulation, occasion: Occasion| {
-            send(simulation, &|own| Ok(Job::Inspection(occasion, own.send_snapshots(false)?)))
+            send(simulation, &|own| {
+                Ok(Job::Inspection(occasion, own.send_snapshots(false)?))
+            })
         };
-        let note = |simulation: &mut Simulation, stop: Stop| match stop.has_snapshot || stop.has_derived {
-            true => simulation.steppers.iter_mut().try_for_each(Stepper::note_snapshot),
-            false => Ok(()),
-        };
+        let note =
+            |simulation: &mut Simulation, stop: Stop| match stop.has_snapshot || stop.has_derived {
+                true => simulation
+                    .steppers
+                    .iter_mut()
+                    .try_for_each(Stepper::note_snapshot),
+                false => Ok(()),
+            };
         note(simulation, schedule.first_stop())?;
         inspect(simulation, Occasion::Start)?;
         let mut next_inspection = self.inspections.after(reached, simulation.step_size());
-        for stop in schedule.stops().filter(|stop| schedule.is_before(reached, stop.time)) {
+        for stop in schedule
+            .stops()
+            .filter(|stop| schedule.is_before(reached, stop.time))
+        {
             let mut has_arrived = false;
             while !has_arrived {
                 if simulation.is_audit_due() {
@@ -120,18 +149,25 @@ impl Driver<'_> {
                 let mut may_go_on = true;
                 has_arrived = simulation.advance_with(stop.time, pause, &mut |reached| {
                     // A checkpoint or a stop can wait for the few steps that are done already.
-                    may_go_on = reached.has_steps_in_hand || (self.look(reached.time) && is_writing());
+                    may_go_on =
+                        reached.has_steps_in_hand || (self.look(reached.time) && is_writing());
                     may_go_on
                 })?;
                 if has_arrived {
                     note(simulation, stop)?;
-                    send(simulation, &|own| Ok(Job::Stop(stop, own.at_stop(stop, has_fluxes)?)))?;
+                    send(simulation, &|own| {
+                        Ok(Job::Stop(stop, own.at_stop(stop, has_fluxes)?))
+                    })?;
                     self.report_failures(simulation);
                 }
                 let has_snapshot = has_arrived && stop.has_snapshot;
                 if has_snapshot || simulation.time() >= next_inspection {
-                    (!has_snapshot).then(|| inspect(simulation, Occasion::Between)).transpose()?;
-                    next_inspection = self.inspections.after(simulation.time(), simulation.step_size());
+                    (!has_snapshot)
+                        .then(|| inspect(simulation, Occasion::Between))
+                        .transpose()?;
+                    next_inspection = self
+                        .inspections
+                        .after(simulation.time(), simulation.step_size());
                 }
                 if stop.time == schedule.end && has_arrived {
                     break;
@@ -152,7 +188,8 @@ impl Driver<'_> {
     }
 }
 
-/// Goes on to the end, or until `wall_clock` or the `observer` says to stop. Either way it leaves a `checkpoint`, if it has a place for one.
+/// Goes on to the end, or until `wall_clock` or the `observer` says to stop. Either way it leaves a
+/// `checkpoint`, if it has a place for one.
 pub(super) fn drive(
     simulation: &mut Simulation,
     writer: &mut Writer,
@@ -161,7 +198,11 @@ pub(super) fn drive(
     observer: &dyn Observer,
     warn: &(dyn Fn(String) + Sync),
 ) -> Result<()> {
-    let (case, status, has_fluxes) = (simulation.case().clone(), Status::default(), writer.has_fluxes());
+    let (case, status, has_fluxes) = (
+        simulation.case().clone(),
+        Status::default(),
+        writer.has_fluxes(),
+    );
     status.committed.store(writer.committed, Ordering::Relaxed);
     let was_at_stop = writer.has_row_at(simulation.time());
     let inspector = Inspector::new(&case);
@@ -179,10 +220,12 @@ pub(super) fn drive(
         must_stop: false,
         failed: simulation.failures.iter().map(Option::is_some).collect(),
     };
-    let (recorder, stopped) =
-        (Recorder::new(writer, checkpoint, &case, &status, inspector, warn), || Error::run("the solution blew up"));
-    let is_small =
-        checkpoint.is_none() && case.grid().points().saturating_mul(case.members()) <= MOST_POINTS_ON_ONE_THREAD;
+    let (recorder, stopped) = (
+        Recorder::new(writer, checkpoint, &case, &status, inspector, warn),
+        || Error::run("the solution blew up"),
+    );
+    let is_small = checkpoint.is_none()
+        && case.grid().points().saturating_mul(case.members()) <= MOST_POINTS_ON_ONE_THREAD;
     if is_small || case.ranks().count() > 1 {
         // A fault in a commit between jobs shows again in the next.
         let (recorder, has_blown_up) = (RefCell::new(recorder), Cell::new(false));
@@ -192,10 +235,17 @@ pub(super) fn drive(
                 goes_on.then_some(()).ok_or_else(stopped)
             })
         };
-        let stepped =
-            driver.run(simulation, &hand_over, [has_fluxes, was_at_stop], &|| hand_over(Job::Nothing).is_ok());
-        let checks_blow_up = if stepped.is_ok() || has_blown_up.get() { simulation.check_for_faults() } else { Ok(()) };
-        return checks_blow_up.and(stepped).and(recorder.into_inner().finish());
+        let stepped = driver.run(simulation, &hand_over, [has_fluxes, was_at_stop], &|| {
+            hand_over(Job::Nothing).is_ok()
+        });
+        let checks_blow_up = if stepped.is_ok() || has_blown_up.get() {
+            simulation.check_for_faults()
+        } else {
+            Ok(())
+        };
+        return checks_blow_up
+            .and(stepped)
+            .and(recorder.into_inner().finish());
     }
     std::thread::scope(|scope| {
         let (queue, receiver) = Queue::new(&case);
@@ -203,12 +253,27 @@ pub(super) fn drive(
             .spawn_scoped(scope, || recorder.serve(receiver))
             .map_err(|error| Error::run(format!("cannot start a thread: {error}")))?;
         let queue = RefCell::new(queue);
-        let hand_over = |job: Job| queue.borrow_mut().push(job).then_some(()).ok_or_else(stopped);
+        let hand_over = |job: Job| {
+            queue
+                .borrow_mut()
+                .push(job)
+                .then_some(())
+                .ok_or_else(stopped)
+        };
         let is_writing = || queue.borrow_mut().send_if_due() && !writing.is_finished();
-        let stepped = driver.run(simulation, &hand_over, [has_fluxes, was_at_stop], &is_writing);
+        let stepped = driver.run(
+            simulation,
+            &hand_over,
+            [has_fluxes, was_at_stop],
+            &is_writing,
+        );
         let stepped = stepped.and(queue.into_inner().send().then_some(()).ok_or_else(stopped));
         // The first cause is told: a fault in writing, or else a blow-up with its time.
-        let written = writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        written.and_then(|()| simulation.check_for_faults()).and(stepped)
+        let written = writing
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        written
+            .and_then(|()| simulation.check_for_faults())
+            .and(stepped)
     })
 }

@@ -20,7 +20,8 @@ pub struct Explanation {
 }
 
 impl Case {
-    /// Tells how the case would run. With sparse matrices it takes a few steps, and gives the peak memory of this process.
+    /// Tells how the case would run. With sparse matrices it takes a few steps, and gives the peak
+    /// memory of this process.
     ///
     /// # Errors
     /// If the back end cannot take the case.
@@ -31,30 +32,51 @@ impl Case {
         let whole = problem.whole_step(problem.scheme.program());
         let mut lines = vec![self.outline(), String::new()];
         lines.extend(problem.equation.describe(problem.grid()));
-        lines.extend(problem.band_forcings.iter().map(|BandForcing { field, seed, band, rate, quantity, .. }| {
-            let kind = if seed.is_some() { "white noise, after each step" } else { "constant power, in N" };
-            format!(
-                "forcing of {}: {kind}, on {} modes; it feeds {quantity} at a rate of {}",
-                field.name,
-                band.len(),
-                format::number(*rate)
-            )
-        }));
+        lines.extend(problem.band_forcings.iter().map(
+            |BandForcing {
+                 field,
+                 seed,
+                 band,
+                 rate,
+                 quantity,
+                 ..
+             }| {
+                let kind = if seed.is_some() {
+                    "white noise, after each step"
+                } else {
+                    "constant power, in N"
+                };
+                format!(
+                    "forcing of {}: {kind}, on {} modes; it feeds {quantity} at a rate of {}",
+                    field.name,
+                    band.len(),
+                    format::number(*rate)
+                )
+            },
+        ));
         lines.extend((selection.batches() > 1).then(|| {
             format!(
                 "this is the first member's; the members' equations have {} shapes, each a batch",
                 selection.batches()
             )
         }));
-        let evaluations = format!("evaluations per step: {}", problem.lean_step(&whole).unwrap_or(whole).cost());
-        let (back_end, fits) =
-            (format!("back end: {selection}"), selection.check_memory(self.host_grids(), self.size_place()));
+        let evaluations = format!(
+            "evaluations per step: {}",
+            problem.lean_step(&whole).unwrap_or(whole).cost()
+        );
+        let (back_end, fits) = (
+            format!("back end: {selection}"),
+            selection.check_memory(self.host_grids(), self.size_place()),
+        );
         if problem.equation.discrete.is_some() {
             let estimate = selection.host_bytes(self.host_grids());
             let mut simulation = Simulation::with_zero_fields(self, selection)?;
             let matrices = simulation.steppers[0].device.matrices().unwrap_or_default();
             let memory = match simulation.measure_peak_bytes() {
-                Some(peak) => format!("about {} of main memory, measured over the first steps", format::bytes(peak)),
+                Some(peak) => format!(
+                    "about {} of main memory, measured over the first steps",
+                    format::bytes(peak)
+                ),
                 None => format!("up to {} of main memory", format::bytes(estimate)),
             };
             lines.extend([String::new()].into_iter().chain(matrices).chain([
@@ -62,19 +84,27 @@ impl Case {
                 back_end,
                 format!("memory: {memory}"),
             ]));
-            return Ok(Explanation { text: lines.join("\n"), warnings: simulation.warnings().to_vec() });
+            return Ok(Explanation {
+                text: lines.join("\n"),
+                warnings: simulation.warnings().to_vec(),
+            });
         }
         if problem.galerkin.is_some() && fits.is_ok() {
-            let allowed = stiffness::initial_step_limit(self)
-                .map_or("any step".into(), |step| format!("a step of about {}", format::rough(step)));
+            let allowed = stiffness::initial_step_limit(self).map_or("any step".into(), |step| {
+                format!("a step of about {}", format::rough(step))
+            });
             lines.push(format!(
-                "at the start, the terms in N allow {allowed} with {}; the fields may allow less as they grow",
+                "at the start, the terms in N allow {allowed} with {}; the fields may allow less \
+                 as they grow",
                 problem.scheme.name()
             ));
         }
         lines.extend([
             String::new(),
-            format!("transforms per evaluation: {} ({to_grid} to the grid, {to_modes} back)", to_grid + to_modes),
+            format!(
+                "transforms per evaluation: {} ({to_grid} to the grid, {to_modes} back)",
+                to_grid + to_modes
+            ),
             evaluations,
             format!("kept modes: {}", problem.dealiased()),
             back_end,
@@ -84,7 +114,13 @@ impl Case {
                 format::bytes(selection.host_bytes(self.host_grids())),
             ),
         ]);
-        let warning = fits.map_or_else(|error| Some(error.to_string()), |()| step_limit::warning(self));
-        Ok(Explanation { text: lines.join("\n"), warnings: self.warnings().iter().cloned().chain(warning).collect() })
+        let warning = fits.map_or_else(
+            |error| Some(error.to_string()),
+            |()| step_limit::warning(self),
+        );
+        Ok(Explanation {
+            text: lines.join("\n"),
+            warnings: self.warnings().iter().cloned().chain(warning).collect(),
+        })
     }
 }

@@ -29,8 +29,9 @@ pub trait Observer: Sync {
     /// A run whose output is in memory is about to end with an error. This is what it had recorded.
     fn failed(&self, _so_far: Recording) {}
 
-    /// Asked after each step. If so, the run stops there, and one that writes a file leaves a checkpoint.
-    /// It is also asked before that file is made, and the run then ends with an error.
+    /// Asked after each step. If so, the run stops there, and one that writes a file leaves a
+    /// checkpoint. It is also asked before that file is made, and the run then ends with an
+    /// error.
     fn is_cancelled(&self) -> bool {
         false
     }
@@ -46,17 +47,26 @@ pub(super) struct Listener<'a> {
 
 impl<'a> Listener<'a> {
     pub fn new(observer: &'a dyn Observer) -> Self {
-        Self { observer, warnings: Mutex::default() }
+        Self {
+            observer,
+            warnings: Mutex::default(),
+        }
     }
 
     pub fn warn(&self, warning: String) {
         self.observer.warning(&warning);
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
+        self.warnings
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(warning);
     }
 
     /// Tells of a `simulation` that has been set up.
     pub fn announce(&self, simulation: &Simulation) {
-        simulation.warnings().iter().for_each(|warning| self.warn(warning.clone()));
+        simulation
+            .warnings()
+            .iter()
+            .for_each(|warning| self.warn(warning.clone()));
         self.observer.started(simulation);
     }
 }

@@ -28,7 +28,8 @@ pub struct Summary {
     pub is_finished: bool,
     /// Every reason that was found why the result may be wrong.
     pub warnings: Vec<String>,
-    /// By name, the last value of each diagnostic for each member. A member that has failed has none.
+    /// By name, the last value of each diagnostic for each member. A member that has failed has
+    /// none.
     pub diagnostics: BTreeMap<String, Vec<Option<f64>>>,
     /// By field, the largest error of any member against `[exact]`.
     pub errors: BTreeMap<String, f64>,
@@ -67,7 +68,11 @@ impl Summary {
         // They are found as at a snapshot, so that they are those in the file.
         let reduced = simulation.reduce_numbers(true)?;
         let mut diagnostics = by_member(simulation, |own| own.diagnostics_beside(&reduced))?;
-        diagnostics.extend(recorded.into_iter().map(|(name, value)| (name, vec![Some(value)])));
+        diagnostics.extend(
+            recorded
+                .into_iter()
+                .map(|(name, value)| (name, vec![Some(value)])),
+        );
         let (case, time) = (simulation.case(), simulation.time());
         let evaluations = case.ranks().largest(simulation.evaluations() as f64) as u64;
         case.ranks().status()?;
@@ -76,14 +81,23 @@ impl Summary {
             is_finished: !case.schedule().is_before(time, case.end()),
             warnings,
             diagnostics,
-            errors: errors.into_iter().map(|(name, values)| (name, largest(values.into_iter().flatten()))).collect(),
-            failed_members: (0..case.members()).filter(|&member| simulation.failures[member].is_some()).collect(),
+            errors: errors
+                .into_iter()
+                .map(|(name, values)| (name, largest(values.into_iter().flatten())))
+                .collect(),
+            failed_members: (0..case.members())
+                .filter(|&member| simulation.failures[member].is_some())
+                .collect(),
             steps: simulation.steps(),
             rejected_steps: simulation.rejections,
             step_changes: simulation.step_changes,
             evaluations,
             seconds,
-            weight_seconds: simulation.steppers.iter().map(|stepper| stepper.rebuilding.as_secs_f64()).sum(),
+            weight_seconds: simulation
+                .steppers
+                .iter()
+                .map(|stepper| stepper.rebuilding.as_secs_f64())
+                .sum(),
             backend: simulation.backend(),
             adapter: simulation.adapter().map(str::to_owned),
             output,
@@ -107,15 +121,30 @@ fn by_member(
     simulation: &mut Simulation,
     read: impl Fn(&mut Member<'_>) -> Result<BTreeMap<String, f64>>,
 ) -> Result<BTreeMap<String, Vec<Option<f64>>>> {
-    let (members, case, mut own) = (simulation.snapshots()?.len(), simulation.case().clone(), Vec::new());
+    let (members, case, mut own) = (
+        simulation.snapshots()?.len(),
+        simulation.case().clone(),
+        Vec::new(),
+    );
     for number in case.own_members() {
         let mut member = simulation.member(number)?;
-        let values = if member.failed_at().is_none() { read(&mut member)? } else { BTreeMap::new() };
-        own.extend(values.into_iter().map(|(name, value)| (name, [number as f64, value])));
+        let values = if member.failed_at().is_none() {
+            read(&mut member)?
+        } else {
+            BTreeMap::new()
+        };
+        own.extend(
+            values
+                .into_iter()
+                .map(|(name, value)| (name, [number as f64, value])),
+        );
     }
     let (mut names, mut found): (Vec<String>, Vec<[f64; 2]>) = own.into_iter().unzip();
     if case.is_split_by_member() {
-        (names, found) = (case.ranks().gather_texts(names), case.ranks().gather(&found).concat());
+        (names, found) = (
+            case.ranks().gather_texts(names),
+            case.ranks().gather(&found).concat(),
+        );
     }
     let mut values = BTreeMap::new();
     for (name, [number, value]) in names.into_iter().zip(found) {

@@ -10,8 +10,16 @@ fn formula(reach: usize, levels: usize, is_implicit: bool, fraction: f64) -> Mul
     let past = (0..levels).map(|back| now - back as f64);
     let nodes: Vec<f64> = past.chain(is_implicit.then_some(now + fraction)).collect();
     let mut rates = quadrature(&nodes, now + fraction);
-    let implicit = if is_implicit { rates.remove(levels) } else { Weight::default() };
-    Multistep { states: vec![(exp(now + fraction), reach - 1)], rates, implicit }
+    let implicit = if is_implicit {
+        rates.remove(levels)
+    } else {
+        Weight::default()
+    };
+    Multistep {
+        states: vec![(exp(now + fraction), reach - 1)],
+        rates,
+        implicit,
+    }
 }
 
 /// `reach` and `levels` are the paper's l and M.
@@ -31,7 +39,11 @@ pub(super) fn partial_step(levels: usize, fraction: f64) -> Multistep {
 /// The A-stable scheme of the paper's Appendix D.
 pub(super) fn modified() -> Multistep {
     let half = 0.5 * step() * q(1, 1.0);
-    Multistep { states: vec![(exp(1.0), 0)], rates: vec![half.clone()], implicit: half }
+    Multistep {
+        states: vec![(exp(1.0), 0)],
+        rates: vec![half.clone()],
+        implicit: half,
+    }
 }
 
 #[cfg(test)]
@@ -46,10 +58,22 @@ mod tests {
     #[track_caller]
     fn assert_same(derived: Multistep, printed: &[Weight]) {
         assert_eq!(1 + derived.rates.len(), printed.len());
-        for z in [Complex64::ZERO, Complex64::new(-0.7, 0.4), Complex64::new(-3.0, 9.0)] {
+        for z in [
+            Complex64::ZERO,
+            Complex64::new(-0.7, 0.4),
+            Complex64::new(-3.0, 9.0),
+        ] {
             let argument = &mut Argument::new(z, 1.0);
-            for (derived, printed) in [&derived.implicit].into_iter().chain(&derived.rates).zip(printed) {
-                assert_abs_diff_eq!((derived.at(argument) - printed.at(argument)).norm(), 0.0, epsilon = 4e-15);
+            for (derived, printed) in [&derived.implicit]
+                .into_iter()
+                .chain(&derived.rates)
+                .zip(printed)
+            {
+                assert_abs_diff_eq!(
+                    (derived.at(argument) - printed.at(argument)).norm(),
+                    0.0,
+                    epsilon = 4e-15
+                );
             }
         }
     }
@@ -67,7 +91,10 @@ mod tests {
     fn implicit_weights_are_those_of_table_1() {
         let q = |j| q(j, 1.0);
         assert_same(implicit(1, 1), &[q(2), q(1) - q(2)]);
-        assert_same(implicit(1, 2), &[0.5 * q(2) + q(3), q(1) - 2.0 * q(3), q(3) - 0.5 * q(2)]);
+        assert_same(
+            implicit(1, 2),
+            &[0.5 * q(2) + q(3), q(1) - 2.0 * q(3), q(3) - 0.5 * q(2)],
+        );
         let fourth = [
             1.0 / 3.0 * q(2) + q(3) + q(4),
             q(1) + 0.5 * q(2) - 2.0 * q(3) - 3.0 * q(4),
@@ -82,7 +109,12 @@ mod tests {
         let q = |j| q(j, 1.0);
         assert_same(explicit(1, 1), &[none(), q(1)]);
         assert_same(explicit(1, 2), &[none(), q(1) + q(2), -q(2)]);
-        let third = [none(), q(1) + 1.5 * q(2) + q(3), -2.0 * (q(2) + q(3)), 0.5 * q(2) + q(3)];
+        let third = [
+            none(),
+            q(1) + 1.5 * q(2) + q(3),
+            -2.0 * (q(2) + q(3)),
+            0.5 * q(2) + q(3),
+        ];
         assert_same(explicit(1, 3), &third);
         // Remark 4: this is what the explicit side of a split N gets.
         assert_same(implicit(1, 2).extrapolated(3), &third);
@@ -92,7 +124,14 @@ mod tests {
     fn implicit_weights_over_two_steps_are_those_of_table_3() {
         let q = doubled;
         assert_same(implicit(2, 1), &[q(2) - q(1), 2.0 * q(1) - q(2)]);
-        assert_same(implicit(2, 2), &[q(3) - 0.5 * q(2), 2.0 * (q(2) - q(3)), q(1) - 1.5 * q(2) + q(3)]);
+        assert_same(
+            implicit(2, 2),
+            &[
+                q(3) - 0.5 * q(2),
+                2.0 * (q(2) - q(3)),
+                q(1) - 1.5 * q(2) + q(3),
+            ],
+        );
         let fourth = [
             q(4) - 1.0 / 6.0 * q(2),
             q(2) + q(3) - 3.0 * q(4),
@@ -107,7 +146,15 @@ mod tests {
         let q = doubled;
         assert_same(explicit(2, 1), &[none(), q(1)]);
         assert_same(explicit(2, 2), &[none(), q(2), q(1) - q(2)]);
-        assert_same(explicit(2, 3), &[none(), 0.5 * q(2) + q(3), q(1) - 2.0 * q(3), q(3) - 0.5 * q(2)]);
+        assert_same(
+            explicit(2, 3),
+            &[
+                none(),
+                0.5 * q(2) + q(3),
+                q(1) - 2.0 * q(3),
+                q(3) - 0.5 * q(2),
+            ],
+        );
     }
 
     #[test]

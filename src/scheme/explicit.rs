@@ -1,4 +1,5 @@
-//! The explicit schemes of Canuto, Hussaini, Quarteroni and Zang (2006), Appendix D, and one of seventh order.
+//! The explicit schemes of Canuto, Hussaini, Quarteroni and Zang (2006), Appendix D, and one of
+//! seventh order.
 //!
 //! Each is written for u_t = N(u). `with_linear_part` or `integrating_factor` then brings in L.
 
@@ -8,16 +9,28 @@ use super::runge_kutta;
 use super::weight::{Weight, exp, step};
 
 pub(super) fn leapfrog() -> Program {
-    Multistep { states: vec![(1.0.into(), 1)], rates: vec![2.0 * step()], ..Multistep::default() }.explicit()
+    Multistep {
+        states: vec![(1.0.into(), 1)],
+        rates: vec![2.0 * step()],
+        ..Multistep::default()
+    }
+    .explicit()
 }
 
-/// A step of `leapfrog` with its linear part, after its two levels are averaged. Their mean holds none
-/// of the spurious oscillation. Both are made anew from it by the midpoint rule, which keeps the order.
+/// A step of `leapfrog` with its linear part, after its two levels are averaged. Their mean holds
+/// none of the spurious oscillation. Both are made anew from it by the midpoint rule, which keeps
+/// the order.
 pub(super) fn averaging(leapfrog: &Program) -> Program {
     let mut program = Program::beside(leapfrog);
-    let states = leapfrog.histories.iter().filter(|history| history.held == Held::State);
+    let states = leapfrog
+        .histories
+        .iter()
+        .filter(|history| history.held == Held::State);
     for before in states.map(|history| history.registers[1]) {
-        let (mean, slope) = (program.combine([(0.5.into(), STATE), (0.5.into(), before)]), program.register());
+        let (mean, slope) = (
+            program.combine([(0.5.into(), STATE), (0.5.into(), before)]),
+            program.register(),
+        );
         program.slope_into(slope, mean, -0.5);
         program.combine_into(before, [(-0.5 * step(), slope), (1.0.into(), mean)]);
         program.combine_into(STATE, [(0.5 * step(), slope), (1.0.into(), mean)]);
@@ -35,15 +48,27 @@ const BASHFORTH: [&[f64]; 4] = [
 ];
 
 pub(super) fn adams_bashforth(order: usize) -> Program {
-    let rates = BASHFORTH[order - 1].iter().map(|&weight| weight * step()).collect();
-    Multistep { states: vec![(1.0.into(), 0)], rates, ..Multistep::default() }.explicit()
+    let rates = BASHFORTH[order - 1]
+        .iter()
+        .map(|&weight| weight * step())
+        .collect();
+    Multistep {
+        states: vec![(1.0.into(), 0)],
+        rates,
+        ..Multistep::default()
+    }
+    .explicit()
 }
 
 /// (D.2.15) to (D.2.17).
 pub(super) fn runge_kutta(order: usize) -> Program {
     tableau(match order {
         2 => &[(1.0, &[1.0]), (1.0, &[0.5, 0.5])],
-        3 => &[(0.5, &[0.5]), (0.75, &[0.0, 0.75]), (1.0, &[2.0 / 9.0, 3.0 / 9.0, 4.0 / 9.0])],
+        3 => &[
+            (0.5, &[0.5]),
+            (0.75, &[0.0, 0.75]),
+            (1.0, &[2.0 / 9.0, 3.0 / 9.0, 4.0 / 9.0]),
+        ],
         _ => &[
             (0.5, &[0.5]),
             (0.5, &[0.0, 0.5]),
@@ -53,8 +78,8 @@ pub(super) fn runge_kutta(order: usize) -> Program {
     })
 }
 
-/// The seventh-order formula of Verner's "most efficient" 7(6) pair (Numerical Algorithms 53, 2010). The times of its
-/// stages never go back, as an integrating factor needs.
+/// The seventh-order formula of Verner's "most efficient" 7(6) pair (Numerical Algorithms 53,
+/// 2010). The times of its stages never go back, as an integrating factor needs.
 pub(super) fn verner7() -> Program {
     #[rustfmt::skip]
     const ROWS: &[(f64, &[f64])] = &[
@@ -76,7 +101,9 @@ pub(super) fn verner7() -> Program {
 }
 
 fn tableau(rows: &[(f64, &[f64])]) -> Program {
-    let rows = rows.iter().map(|&(time, weights)| (time, weights.iter().copied().map(Weight::from).collect()));
+    let rows = rows
+        .iter()
+        .map(|&(time, weights)| (time, weights.iter().copied().map(Weight::from).collect()));
     runge_kutta::program(|_| 1.0.into(), rows.collect())
 }
 
@@ -96,11 +123,19 @@ pub(super) fn jameson_schmidt_turkel(stages: usize) -> Program {
 pub(super) fn with_linear_part(mut program: Program) -> Program {
     for operation in std::mem::take(&mut program.operations) {
         match operation {
-            Operation::Evaluate { target, source, time, .. } => program.slope_into(target, source, time),
+            Operation::Evaluate {
+                target,
+                source,
+                time,
+                ..
+            } => program.slope_into(target, source, time),
             Operation::Combine { .. } => program.operations.push(operation),
         }
     }
-    let rates = program.histories.iter_mut().filter(|history| history.held != Held::State);
+    let rates = program
+        .histories
+        .iter_mut()
+        .filter(|history| history.held != Held::State);
     rates.for_each(|history| history.held = Held::Slope);
     program
 }
@@ -110,16 +145,30 @@ pub(super) fn with_linear_part(mut program: Program) -> Program {
 pub(super) fn integrating_factor(mut program: Program) -> Program {
     let mut times = vec![0.0; program.registers];
     for history in &program.histories {
-        history.registers.iter().enumerate().for_each(|(back, register)| times[register.0] -= back as f64);
+        history
+            .registers
+            .iter()
+            .enumerate()
+            .for_each(|(back, register)| times[register.0] -= back as f64);
     }
     for index in 0..program.operations.len() {
         let (done, later) = program.operations.split_at_mut(index + 1);
         match &mut done[index] {
             Operation::Evaluate { target, time, .. } => times[target.0] = *time,
             Operation::Combine { target, terms } => {
-                let newest = terms.iter().map(|(_, register)| times[register.0]).fold(f64::MIN, f64::max);
-                let time = time_evaluated(*target, later).unwrap_or(if *target == STATE { 1.0 } else { newest });
-                for (weight, register) in terms.iter_mut().filter(|(_, register)| times[register.0] != time) {
+                let newest = terms
+                    .iter()
+                    .map(|(_, register)| times[register.0])
+                    .fold(f64::MIN, f64::max);
+                let time = time_evaluated(*target, later).unwrap_or(if *target == STATE {
+                    1.0
+                } else {
+                    newest
+                });
+                for (weight, register) in terms
+                    .iter_mut()
+                    .filter(|(_, register)| times[register.0] != time)
+                {
                     *weight = weight.clone() * exp(time - times[register.0]);
                 }
                 times[target.0] = time;

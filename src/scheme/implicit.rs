@@ -1,6 +1,7 @@
 //! Classical multistep schemes that solve for L mode by mode, with N implicit or explicit.
 //!
-//! Canuto, Hussaini, Quarteroni and Zang (2006), Section D.2; Beylkin, Keiser and Vozovoi (1998), Section 4.1.
+//! Canuto, Hussaini, Quarteroni and Zang (2006), Section D.2; Beylkin, Keiser and Vozovoi (1998),
+//! Section 4.1.
 
 use super::multistep::Multistep;
 use super::weight::{Weight, resolvent, step, z};
@@ -9,12 +10,16 @@ use super::weight::{Weight, resolvent, step, z};
 fn quadrature_rule(back: usize, newest: f64, past: &[f64]) -> Multistep {
     let solve = || resolvent(newest);
     let state = |level: usize| {
-        let weight = Weight::from(f64::from(level == back)) + past.get(level).copied().unwrap_or(0.0) * z(1.0);
+        let weight = Weight::from(f64::from(level == back))
+            + past.get(level).copied().unwrap_or(0.0) * z(1.0);
         (weight * solve(), level)
     };
     Multistep {
         states: (0..past.len().max(back + 1)).map(state).collect(),
-        rates: past.iter().map(|&weight| weight * step() * solve()).collect(),
+        rates: past
+            .iter()
+            .map(|&weight| weight * step() * solve())
+            .collect(),
         implicit: newest * step() * solve(),
     }
 }
@@ -33,7 +38,11 @@ pub(super) fn adams_moulton(order: usize) -> Multistep {
 /// Crank–Nicolson over two steps for L, and leapfrog for N.
 pub(super) fn crank_nicolson_leapfrog() -> Multistep {
     let states = quadrature_rule(1, 1.0, &[0.0, 1.0]).states;
-    Multistep { states, rates: vec![2.0 * step() * resolvent(1.0)], ..Multistep::default() }
+    Multistep {
+        states,
+        rates: vec![2.0 * step() * resolvent(1.0)],
+        ..Multistep::default()
+    }
 }
 
 pub(super) fn backward_differences(order: usize) -> Multistep {
@@ -50,5 +59,9 @@ pub(super) fn backward_differences(order: usize) -> Multistep {
     for (back, &numerator) in differences.iter().enumerate() {
         states.extend([(solve(numerator), back), (solve(-numerator), back + 1)]);
     }
-    Multistep { states, rates: Vec::new(), implicit: step() * solve(newest) }
+    Multistep {
+        states,
+        rates: Vec::new(),
+        implicit: step() * solve(newest),
+    }
 }

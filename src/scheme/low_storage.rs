@@ -1,4 +1,5 @@
-//! Runge–Kutta schemes in two registers besides N: Canuto, Hussaini, Quarteroni and Zang (2006), (D.4.2).
+//! Runge–Kutta schemes in two registers besides N: Canuto, Hussaini, Quarteroni and Zang (2006),
+//! (D.4.2).
 
 use super::program::{Program, STATE};
 use super::weight::{Weight, resolvent, step, z};
@@ -7,16 +8,35 @@ use super::weight::{Weight, resolvent, step, z};
 pub(super) type Stages = &'static [[f64; 3]];
 
 /// Williamson (1980).
-pub(super) const WILLIAMSON: Stages =
-    &[[0.0, 0.0, 1.0 / 3.0], [1.0 / 3.0, -5.0 / 9.0, 15.0 / 16.0], [3.0 / 4.0, -153.0 / 128.0, 8.0 / 15.0]];
+pub(super) const WILLIAMSON: Stages = &[
+    [0.0, 0.0, 1.0 / 3.0],
+    [1.0 / 3.0, -5.0 / 9.0, 15.0 / 16.0],
+    [3.0 / 4.0, -153.0 / 128.0, 8.0 / 15.0],
+];
 
 /// The fractions of Carpenter and Kennedy (1994). Table D.2 rounds them to 13 digits or fewer.
 pub(super) const CARPENTER_KENNEDY: Stages = &[
     [0.0, 0.0, 1432997174477.0 / 9575080441755.0],
-    [1432997174477.0 / 9575080441755.0, -567301805773.0 / 1357537059087.0, 5161836677717.0 / 13612068292357.0],
-    [2526269341429.0 / 6820363962896.0, -2404267990393.0 / 2016746695238.0, 1720146321549.0 / 2090206949498.0],
-    [2006345519317.0 / 3224310063776.0, -3550918686646.0 / 2091501179385.0, 3134564353537.0 / 4481467310338.0],
-    [2802321613138.0 / 2924317926251.0, -1275806237668.0 / 842570457699.0, 2277821191437.0 / 14882151754819.0],
+    [
+        1432997174477.0 / 9575080441755.0,
+        -567301805773.0 / 1357537059087.0,
+        5161836677717.0 / 13612068292357.0,
+    ],
+    [
+        2526269341429.0 / 6820363962896.0,
+        -2404267990393.0 / 2016746695238.0,
+        1720146321549.0 / 2090206949498.0,
+    ],
+    [
+        2006345519317.0 / 3224310063776.0,
+        -3550918686646.0 / 2091501179385.0,
+        3134564353537.0 / 4481467310338.0,
+    ],
+    [
+        2802321613138.0 / 2924317926251.0,
+        -1275806237668.0 / 842570457699.0,
+        2277821191437.0 / 14882151754819.0,
+    ],
 ];
 
 /// `across` gives the weights of the rate and of the state over a stage of some length.
@@ -41,6 +61,11 @@ pub(super) fn explicit(stages: Stages) -> Program {
 
 /// With Crank–Nicolson for L over each stage.
 pub(super) fn crank_nicolson(stages: Stages) -> Program {
-    let across = |half: f64| [resolvent(half), (Weight::from(1.0) + half * z(1.0)) * resolvent(half)];
+    let across = |half: f64| {
+        [
+            resolvent(half),
+            (Weight::from(1.0) + half * z(1.0)) * resolvent(half),
+        ]
+    };
     program(stages, |length| across(length / 2.0))
 }

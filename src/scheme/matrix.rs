@@ -1,7 +1,7 @@
 //! Weights at a matrix z, for fields that L couples.
 //!
-//! Q_j comes from its series at z/2^s, doubled s times: Beylkin, Keiser and Vozovoi (1998), Section 3.
-//! That needs no inverse and no eigenvectors, so z may be singular or defective.
+//! Q_j comes from its series at z/2^s, doubled s times: Beylkin, Keiser and Vozovoi (1998), Section
+//! 3. That needs no inverse and no eigenvectors, so z may be singular or defective.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
@@ -27,7 +27,12 @@ pub(crate) struct MatrixArgument {
 impl MatrixArgument {
     /// For weights that have no Q_j above `highest_order`.
     pub fn new(z: Matrix, step: f64, highest_order: usize) -> Self {
-        Self { z, step, highest_order: highest_order.max(1), known: Vec::new() }
+        Self {
+            z,
+            step,
+            highest_order: highest_order.max(1),
+            known: Vec::new(),
+        }
     }
 
     pub fn weight(&mut self, weight: &Weight) -> Matrix {
@@ -39,7 +44,8 @@ impl MatrixArgument {
                     scale *= self.step;
                 } else {
                     let factor = self.factor(factor);
-                    value = Some(value.map_or_else(|| factor.clone(), |value: Matrix| value * factor));
+                    value =
+                        Some(value.map_or_else(|| factor.clone(), |value: Matrix| value * factor));
                 }
             }
             match value {
@@ -51,17 +57,27 @@ impl MatrixArgument {
     }
 
     fn factor(&mut self, factor: Factor) -> &Matrix {
-        let position = |known: &[(Factor, Matrix)]| known.iter().position(|known| known.0 == factor);
+        let position =
+            |known: &[(Factor, Matrix)]| known.iter().position(|known| known.0 == factor);
         if position(&self.known).is_none() {
             let found = match factor {
                 Factor::Step => unreachable!("Δt is a number"),
                 Factor::Linear => vec![(factor, scaled(&self.z, self.step.recip()))],
-                Factor::NoiseRms => vec![(factor, scaled(&q_matrices(&scaled(&self.z, 0.5), 0)[0], self.step.sqrt()))],
+                Factor::NoiseRms => vec![(
+                    factor,
+                    scaled(&q_matrices(&scaled(&self.z, 0.5), 0)[0], self.step.sqrt()),
+                )],
                 Factor::Resolvent { sigma } => vec![(factor, pade(&scaled(&self.z, sigma), 1))],
-                Factor::Pade { degree, scale } => vec![(factor, pade(&scaled(&self.z, scale), degree))],
+                Factor::Pade { degree, scale } => {
+                    vec![(factor, pade(&scaled(&self.z, scale), degree))]
+                }
                 Factor::Q { scale, .. } => {
-                    let values = q_matrices(&scaled(&self.z, scale), self.highest_order).into_iter().enumerate();
-                    values.map(|(order, value)| (Factor::Q { order, scale }, value)).collect()
+                    let values = q_matrices(&scaled(&self.z, scale), self.highest_order)
+                        .into_iter()
+                        .enumerate();
+                    values
+                        .map(|(order, value)| (Factor::Q { order, scale }, value))
+                        .collect()
                 }
             };
             self.known.extend(found);
@@ -73,12 +89,18 @@ impl MatrixArgument {
 /// Calls `change` with each entry, its row and its column.
 fn for_each_entry(matrix: &mut Matrix, change: impl Fn(&mut Complex64, usize, usize)) {
     for column in 0..matrix.ncols() {
-        matrix.col_as_slice_mut(column).iter_mut().enumerate().for_each(|(row, entry)| change(entry, row, column));
+        matrix
+            .col_as_slice_mut(column)
+            .iter_mut()
+            .enumerate()
+            .for_each(|(row, entry)| change(entry, row, column));
     }
 }
 
 fn scaled(matrix: &Matrix, scale: f64) -> Matrix {
-    Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] * scale)
+    Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| {
+        matrix[(row, column)] * scale
+    })
 }
 
 fn add_scaled(sum: &mut Matrix, scale: f64, term: &Matrix) {
@@ -86,14 +108,22 @@ fn add_scaled(sum: &mut Matrix, scale: f64, term: &Matrix) {
 }
 
 fn multiply_into(product: &mut Matrix, left: &Matrix, right: &Matrix) {
-    matmul(product.as_mut(), Accum::Replace, left.as_ref(), right.as_ref(), Complex64::ONE, Par::Seq);
+    matmul(
+        product.as_mut(),
+        Accum::Replace,
+        left.as_ref(),
+        right.as_ref(),
+        Complex64::ONE,
+        Par::Seq,
+    );
 }
 
 fn add_to_diagonal(matrix: &mut Matrix, value: f64) {
     (0..matrix.nrows()).for_each(|index| matrix[(index, index)] += value);
 }
 
-/// The inverse of the series of e^−z, cut short after `degree`. At a pole it is not finite, and the run stops.
+/// The inverse of the series of e^−z, cut short after `degree`. At a pole it is not finite, and the
+/// run stops.
 fn pade(z: &Matrix, degree: usize) -> Matrix {
     let mut series = Matrix::identity(z.nrows(), z.ncols());
     for power in (1..=degree).rev() {
@@ -106,11 +136,16 @@ fn pade(z: &Matrix, degree: usize) -> Matrix {
 /// Q_0 to Q_highest, with `highest` at least 1.
 fn q_matrices(z: &Matrix, highest: usize) -> Vec<Matrix> {
     let size = z.nrows();
-    let norm = z.col_iter().map(|column| column.iter().map(|entry| entry.l1_norm()).sum()).fold(0.0, f64::max);
+    let norm = z
+        .col_iter()
+        .map(|column| column.iter().map(|entry| entry.l1_norm()).sum())
+        .fold(0.0, f64::max);
     let doublings = norm.log2().ceil().clamp(0.0, f64::MAX_EXP.into()) as i32;
     let shrink = 0.5f64.powi(doublings);
     let (small, radius) = (scaled(z, shrink), (norm * shrink).min(1.0));
-    let terms = (1..).find(|&power| radius.powi(power as i32) / factorial(power) < SERIES_TAIL).unwrap_or(1);
+    let terms = (1..)
+        .find(|&power| radius.powi(power as i32) / factorial(power) < SERIES_TAIL)
+        .unwrap_or(1);
     // Horner's rule passes through every Q_j on its way down to e^z − 1.
     let mut q = vec![Matrix::zeros(size, size); highest + 1];
     let (mut value, mut spare) = (q[0].clone(), q[0].clone());
@@ -124,8 +159,8 @@ fn q_matrices(z: &Matrix, highest: usize) -> Vec<Matrix> {
             slot.copy_from(&value);
         }
     }
-    // e^z is held as q[0] plus a diagonal of ones, each until its entry has left 1. Squared whole, it
-    // would round away a slow field's change beside a stiff one's.
+    // e^z is held as q[0] plus a diagonal of ones, each until its entry has left 1. Squared whole,
+    // it would round away a slow field's change beside a stiff one's.
     let mut ones = vec![1.0; size];
     for _ in 0..doublings {
         for (index, one) in ones.iter_mut().enumerate() {
@@ -137,14 +172,17 @@ fn q_matrices(z: &Matrix, highest: usize) -> Vec<Matrix> {
         for j in (0..=highest).rev() {
             multiply_into(&mut spare, &q[0], &q[j]);
             for_each_entry(&mut spare, |entry, row, column| {
-                *entry += q[j][(row, column)] * (ones[row] + if j == 0 { ones[column] } else { 0.0 });
+                *entry +=
+                    q[j][(row, column)] * (ones[row] + if j == 0 { ones[column] } else { 0.0 });
             });
             (1..=j).for_each(|k| add_scaled(&mut spare, 1.0 / factorial(j - k), &q[k]));
             for_each_entry(&mut spare, |entry, _, _| *entry /= f64::from(1 << j));
             std::mem::swap(&mut q[j], &mut spare);
         }
     }
-    ones.iter().enumerate().for_each(|(index, one)| q[0][(index, index)] += one);
+    ones.iter()
+        .enumerate()
+        .for_each(|(index, one)| q[0][(index, index)] += one);
     q
 }
 
@@ -153,12 +191,22 @@ mod tests {
     use super::super::q::q_values;
     use super::*;
 
-    const POINTS: [(f64, f64); 7] =
-        [(0.0, 0.0), (-1e-9, 0.0), (0.3, -0.8), (-4.0, 2.0), (0.0, 37.0), (-30.0, 0.0), (-1e9, 1e3)];
+    const POINTS: [(f64, f64); 7] = [
+        (0.0, 0.0),
+        (-1e-9, 0.0),
+        (0.3, -0.8),
+        (-4.0, 2.0),
+        (0.0, 37.0),
+        (-30.0, 0.0),
+        (-1e9, 1e3),
+    ];
 
     #[track_caller]
     fn assert_close(found: Complex64, expected: Complex64) {
-        assert!((found - expected).norm() <= 2e-14 * expected.norm(), "{found} is not {expected}");
+        assert!(
+            (found - expected).norm() <= 2e-14 * expected.norm(),
+            "{found} is not {expected}"
+        );
     }
 
     /// Q_j′ = Q_j − j Q_{j+1}, and Q_0′ = Q_0.
@@ -178,9 +226,15 @@ mod tests {
     #[test]
     fn slow_entries_keep_their_digits_beside_a_stiff_one() {
         let points = POINTS.map(|(re, im)| Complex64::new(re, im));
-        let found = q_matrices(&Matrix::from_fn(7, 7, |row, column| points[row] * f64::from(row == column)), 7);
+        let found = q_matrices(
+            &Matrix::from_fn(7, 7, |row, column| points[row] * f64::from(row == column)),
+            7,
+        );
         for (index, &z) in points.iter().enumerate() {
-            found.iter().zip(q_values(z)).for_each(|(found, expected)| assert_close(found[(index, index)], expected));
+            found
+                .iter()
+                .zip(q_values(z))
+                .for_each(|(found, expected)| assert_close(found[(index, index)], expected));
         }
     }
 }

@@ -68,7 +68,8 @@ pub(crate) struct ScaledProgram {
 }
 
 impl Scheme {
-    /// The schemes of `duhamel list schemes`. A case can also name `elp-lL-mM` and `elp-lL-mM-implicit`, for 3 ≤ L ≤ M ≤ 6.
+    /// The schemes of `duhamel list schemes`. A case can also name `elp-lL-mM` and
+    /// `elp-lL-mM-implicit`, for 3 ≤ L ≤ M ≤ 6.
     pub fn all() -> impl Iterator<Item = Scheme> {
         FAMILIES.iter().flat_map(Self::of_family)
     }
@@ -76,15 +77,23 @@ impl Scheme {
     fn of_family(family: &'static Family) -> impl Iterator<Item = Scheme> {
         family.rows.iter().map(move |row| {
             let parameter = row.parameter.map_or(0.0, |(_, default)| default);
-            Self { row, family, order: row.order, parameter, is_split: false, is_varied: false }
+            Self {
+                row,
+                family,
+                order: row.order,
+                parameter,
+                is_split: false,
+                is_varied: false,
+            }
         })
     }
 
     /// The scheme of that name, in either case, or what to say of a name that is none.
     pub(crate) fn named(typed: &str) -> Result<Self, String> {
         let typed = typed.trim().replace(names::MINUS_SIGNS, "-");
-        let found =
-            Self::all().chain(Self::of_family(UNLISTED)).find(|scheme| scheme.row.name.eq_ignore_ascii_case(&typed));
+        let found = Self::all()
+            .chain(Self::of_family(UNLISTED))
+            .find(|scheme| scheme.row.name.eq_ignore_ascii_case(&typed));
         found.ok_or_else(|| {
             let shown: String = typed.escape_debug().take(60).collect();
             format!(
@@ -120,24 +129,42 @@ impl Scheme {
 
     /// This scheme with `parameter` set, or `None` if it takes no such one.
     pub(crate) fn with(self, parameter: Parameter, value: f64) -> Option<Self> {
-        let order = if parameter == Parameter::Theta && value != 0.5 { 1 } else { self.order };
-        (self.takes()?.0 == parameter).then_some(Self { parameter: value, order, ..self })
+        let order = if parameter == Parameter::Theta && value != 0.5 {
+            1
+        } else {
+            self.order
+        };
+        (self.takes()?.0 == parameter).then_some(Self {
+            parameter: value,
+            order,
+            ..self
+        })
     }
 
     /// A warning if σ is below the proved bound.
     pub(crate) fn caution(&self) -> Option<String> {
-        let (Parameter::Sigma, bound) = self.takes()? else { return None };
-        let property = if self.program().starting_steps() == 0 { "SM-stable" } else { "stable" };
+        let (Parameter::Sigma, bound) = self.takes()? else {
+            return None;
+        };
+        let property = if self.program().starting_steps() == 0 {
+            "SM-stable"
+        } else {
+            "stable"
+        };
         (self.parameter < bound * (1.0 - 1e-14)).then(|| {
             let (name, sigma) = (self.row.name, self.parameter);
-            format!("{name} is proved {property} only for sigma ≥ {}, and sigma is {sigma}", number(bound))
+            format!(
+                "{name} is proved {property} only for sigma ≥ {}, and sigma is {sigma}",
+                number(bound)
+            )
         })
     }
 
     /// The name, with the parameter if there is one.
     pub(crate) fn title(&self) -> String {
-        let parameter =
-            self.takes().map(|(parameter, _)| format!(" ({} = {})", parameter.name(), number(self.parameter)));
+        let parameter = self
+            .takes()
+            .map(|(parameter, _)| format!(" ({} = {})", parameter.name(), number(self.parameter)));
         format!("{}{}", self.row.name, parameter.unwrap_or_default())
     }
 
@@ -145,7 +172,8 @@ impl Scheme {
         matches!(self.row.recipe, Recipe::Iterated(_))
     }
 
-    /// Whether it integrates a term in `t` by Simpson's rule or better, as a Runge–Kutta scheme of order 3 or more does.
+    /// Whether it integrates a term in `t` by Simpson's rule or better, as a Runge–Kutta scheme of
+    /// order 3 or more does.
     pub(crate) fn samples_within_step(self) -> bool {
         self.order() > 2 && self.program().starting_steps() == 0
     }
@@ -195,24 +223,38 @@ impl Scheme {
         let program = match self.row.recipe {
             Recipe::Elp => elp::explicit(1, self.order).explicit(),
             Recipe::Plain(build) => build(self.parameter),
-            Recipe::Iterated(formula) => formula(self.parameter).iterated(self.order, self.is_split),
+            Recipe::Iterated(formula) => {
+                formula(self.parameter).iterated(self.order, self.is_split)
+            }
             Recipe::Explicit(build) => explicit::with_linear_part(build()),
             Recipe::IntegratingFactor(build) => explicit::integrating_factor(build()),
         };
-        if self.is_varied { varying::deepened(program, self.order) } else { program }
+        if self.is_varied {
+            varying::deepened(program, self.order)
+        } else {
+            program
+        }
     }
 
-    /// Each variant keeps the scheme's order. One over a fraction of Δt leaves the past levels alone.
-    /// `main` is the scheme's `program`, which takes longer to make than most steps to take.
+    /// Each variant keeps the scheme's order. One over a fraction of Δt leaves the past levels
+    /// alone. `main` is the scheme's `program`, which takes longer to make than most steps to
+    /// take.
     pub(crate) fn stride(&self, main: &Program, variant: Variant) -> ScaledProgram {
         let (program, stretch) = match (variant, self.row.recipe) {
             (Variant::Respacing(ratio), _) => (varying::respacing(main, ratio), 1.0),
             (Variant::Noise(fraction), _) => (Program::noise(main, fraction == 1.0), fraction),
             (Variant::Averaging, _) => (explicit::averaging(main), 1.0),
-            (Variant::Partial(fraction), Recipe::Elp) => (elp::partial_step(self.order, fraction).explicit(), 1.0),
-            (Variant::Partial(fraction) | Variant::Starting(fraction), _) => {
-                (if main.starting_steps() == 0 { main.clone() } else { starter::starter(main, self.order) }, fraction)
+            (Variant::Partial(fraction), Recipe::Elp) => {
+                (elp::partial_step(self.order, fraction).explicit(), 1.0)
             }
+            (Variant::Partial(fraction) | Variant::Starting(fraction), _) => (
+                if main.starting_steps() == 0 {
+                    main.clone()
+                } else {
+                    starter::starter(main, self.order)
+                },
+                fraction,
+            ),
         };
         ScaledProgram { program, stretch }
     }

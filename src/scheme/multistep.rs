@@ -13,7 +13,10 @@ pub(super) struct Multistep {
 }
 
 fn samples(past: &[Register]) -> Vec<Sample> {
-    past.iter().enumerate().map(|(back, &register)| Sample::of(-(back as f64), register)).collect()
+    past.iter()
+        .enumerate()
+        .map(|(back, &register)| Sample::of(-(back as f64), register))
+        .collect()
 }
 
 impl Multistep {
@@ -24,13 +27,20 @@ impl Multistep {
         for (rate, factor) in rates.iter_mut().zip(extrapolation(levels)) {
             *rate = rate.clone() + factor * self.implicit.clone();
         }
-        Self { states: self.states.clone(), rates, implicit: Weight::default() }
+        Self {
+            states: self.states.clone(),
+            rates,
+            implicit: Weight::default(),
+        }
     }
 
     fn state_terms(&self, program: &mut Program) -> Vec<(Weight, Register)> {
         let levels = 1 + self.states.iter().map(|&(_, back)| back).max().unwrap_or(0);
         let past = program.remember(Held::State, levels);
-        self.states.iter().map(|(weight, back)| (weight.clone(), past[*back])).collect()
+        self.states
+            .iter()
+            .map(|(weight, back)| (weight.clone(), past[*back]))
+            .collect()
     }
 
     /// The program of a formula with no implicit weight.
@@ -46,14 +56,19 @@ impl Multistep {
 
     /// Solves for u_{n+1} by fixed-point iteration, from a predictor that extrapolates N.
     ///
-    /// If N `is_split`, its explicit side is extrapolated at the full `order`. For an ELP scheme that
-    /// gives the explicit scheme's weights, as in Remark 4 of Beylkin, Keiser and Vozovoi (1998).
+    /// If N `is_split`, its explicit side is extrapolated at the full `order`. For an ELP scheme
+    /// that gives the explicit scheme's weights, as in Remark 4 of Beylkin, Keiser and Vozovoi
+    /// (1998).
     pub fn iterated(&self, order: usize, is_split: bool) -> Program {
         if self.implicit.is_zero() {
             return self.explicit();
         }
         let mut program = Program::new();
-        let part = if is_split { Part::Implicit } else { Part::Whole };
+        let part = if is_split {
+            Part::Implicit
+        } else {
+            Part::Whole
+        };
         let rates = program.remember(Held::Rate(part), self.rates.len().max(order - 1).max(1));
         let mut terms = self.state_terms(&mut program);
         terms.extend(self.rates.iter().cloned().zip(rates.clone()));
@@ -64,13 +79,23 @@ impl Multistep {
             terms.extend(weights.into_iter().zip(past));
         }
         let known = program.combine(terms);
-        let predicted = extrapolation(rates.len()).into_iter().map(|factor| factor * self.implicit.clone());
-        program.combine_into(STATE, predicted.zip(rates.clone()).chain([(1.0.into(), known)]));
+        let predicted = extrapolation(rates.len())
+            .into_iter()
+            .map(|factor| factor * self.implicit.clone());
+        program.combine_into(
+            STATE,
+            predicted.zip(rates.clone()).chain([(1.0.into(), known)]),
+        );
         let newest = program.register();
-        program.samples.push([vec![Sample::of(1.0, newest)], samples(&rates)].concat());
+        program
+            .samples
+            .push([vec![Sample::of(1.0, newest)], samples(&rates)].concat());
         program.repeat(|program| {
             program.evaluate_part(part, newest, STATE, 1.0);
-            program.combine_into(STATE, [(self.implicit.clone(), newest), (1.0.into(), known)]);
+            program.combine_into(
+                STATE,
+                [(self.implicit.clone(), newest), (1.0.into(), known)],
+            );
         });
         program
     }

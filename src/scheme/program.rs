@@ -17,24 +17,38 @@ pub(crate) enum Part {
     Explicit,
     /// No part of N, but the terms in the noises, each of unit strength.
     Noise,
-    /// The transposes of the derivatives of N and of those terms, at the source. They act on the register after it.
+    /// The transposes of the derivatives of N and of those terms, at the source. They act on the
+    /// register after it.
     Adjoint,
     NoiseAdjoint,
 }
 
 impl Part {
-    /// Its place among a plan's chains and then its adjoints, if there is no noise. A plan that is split has no adjoint.
+    /// Its place among a plan's chains and then its adjoints, if there is no noise. A plan that is
+    /// split has no adjoint.
     pub fn place(self) -> usize {
-        if self == Self::Adjoint { 1 } else { self as usize }
+        if self == Self::Adjoint {
+            1
+        } else {
+            self as usize
+        }
     }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Operation {
     /// `target` = N(`source`, t_n + `time`·Δt). The two registers differ.
-    Evaluate { part: Part, target: Register, source: Register, time: f64 },
+    Evaluate {
+        part: Part,
+        target: Register,
+        source: Register,
+        time: f64,
+    },
     /// `target` = Σ weight·register. The target may be among the terms.
-    Combine { target: Register, terms: Vec<(Weight, Register)> },
+    Combine {
+        target: Register,
+        terms: Vec<(Weight, Register)>,
+    },
 }
 
 /// What a multistep scheme keeps from one step to the next.
@@ -46,8 +60,8 @@ pub(crate) enum Held {
     Slope,
 }
 
-/// The registers of the values at t_n, t_{n−1}, …. A step fills the first. After it each value moves
-/// one place along, and the first register is free again.
+/// The registers of the values at t_n, t_{n−1}, …. A step fills the first. After it each value
+/// moves one place along, and the first register is free again.
 #[derive(Clone, Debug)]
 pub(crate) struct History {
     pub held: Held,
@@ -63,7 +77,10 @@ pub(crate) struct Sample {
 
 impl Sample {
     pub fn of(time: f64, register: Register) -> Self {
-        Self { time, terms: vec![(1.0, register)] }
+        Self {
+            time,
+            terms: vec![(1.0, register)],
+        }
     }
 }
 
@@ -80,7 +97,8 @@ pub(crate) struct Program {
     pub before: Option<Register>,
     pub estimate: Vec<Operation>,
     pub error: Option<Register>,
-    /// Where the estimate leaves N at the end of the step, if that is what the next step begins with.
+    /// Where the estimate leaves N at the end of the step, if that is what the next step begins
+    /// with.
     pub ahead: Option<Register>,
     /// Where it leaves copies of what its adjoint needs.
     pub tape: Vec<Register>,
@@ -92,23 +110,33 @@ pub(crate) struct Program {
 
 impl Program {
     pub fn new() -> Self {
-        Self { registers: 1, ..Self::default() }
+        Self {
+            registers: 1,
+            ..Self::default()
+        }
     }
 
     /// An empty program that has the histories of `main`, in the same registers.
     pub fn beside(main: &Program) -> Self {
         let kept = main.histories.iter().flat_map(|history| &history.registers);
         let registers = 1 + kept.map(|register| register.0).max().unwrap_or(0);
-        Self { registers, histories: main.histories.clone(), ..Self::new() }
+        Self {
+            registers,
+            histories: main.histories.clone(),
+            ..Self::new()
+        }
     }
 
-    /// Adds the noise of a step to the state. After a whole step the past states get it too, or a scheme would take it
-    /// for a slope, and carry it on.
+    /// Adds the noise of a step to the state. After a whole step the past states get it too, or a
+    /// scheme would take it for a slope, and carry it on.
     pub fn noise(main: &Program, is_whole: bool) -> Self {
         let mut program = Self::beside(main);
         let terms = program.register();
         program.evaluate_part(Part::Noise, terms, STATE, 0.0);
-        let past = main.past().filter(|&(held, _)| is_whole && held == Held::State).map(|(_, register)| register);
+        let past = main
+            .past()
+            .filter(|&(held, _)| is_whole && held == Held::State)
+            .map(|(_, register)| register);
         for state in past.chain([STATE]) {
             program.combine_into(state, [(noise_rms(), terms), (1.0.into(), state)]);
         }
@@ -120,14 +148,18 @@ impl Program {
         Register(self.registers - 1)
     }
 
-    /// Works out the value at t_n, and returns the registers of the last `levels` values, newest first.
+    /// Works out the value at t_n, and returns the registers of the last `levels` values, newest
+    /// first.
     pub fn remember(&mut self, held: Held, levels: usize) -> Vec<Register> {
         if held == Held::State && levels == 1 {
             return vec![STATE];
         }
         let registers: Vec<Register> = (0..levels).map(|_| self.register()).collect();
         self.fill(held, registers[0]);
-        self.histories.push(History { held, registers: registers.clone() });
+        self.histories.push(History {
+            held,
+            registers: registers.clone(),
+        });
         registers
     }
 
@@ -151,7 +183,12 @@ impl Program {
     }
 
     pub fn evaluate_part(&mut self, part: Part, target: Register, source: Register, time: f64) {
-        self.operations.push(Operation::Evaluate { part, target, source, time });
+        self.operations.push(Operation::Evaluate {
+            part,
+            target,
+            source,
+            time,
+        });
     }
 
     /// `target` = Lu + N(u), for the u in `source`.
@@ -166,8 +203,15 @@ impl Program {
         target
     }
 
-    pub fn combine_into(&mut self, target: Register, terms: impl IntoIterator<Item = (Weight, Register)>) {
-        let terms = terms.into_iter().filter(|(weight, _)| !weight.is_zero()).collect();
+    pub fn combine_into(
+        &mut self,
+        target: Register,
+        terms: impl IntoIterator<Item = (Weight, Register)>,
+    ) {
+        let terms = terms
+            .into_iter()
+            .filter(|(weight, _)| !weight.is_zero())
+            .collect();
         self.operations.push(Operation::Combine { target, terms });
     }
 
@@ -178,38 +222,71 @@ impl Program {
         self.repeated = self.operations.split_off(first);
     }
 
-    /// Evaluations of N in one step, apart from the repeated ones. The two sides of a split count as one.
+    /// Evaluations of N in one step, apart from the repeated ones. The two sides of a split count
+    /// as one.
     pub fn evaluations(&self) -> usize {
         let counts = |operation: &&Operation| {
-            matches!(operation, Operation::Evaluate { part: Part::Whole | Part::Implicit, .. })
+            matches!(
+                operation,
+                Operation::Evaluate {
+                    part: Part::Whole | Part::Implicit,
+                    ..
+                }
+            )
         };
-        self.operations.iter().chain(&self.estimate).filter(counts).count()
+        self.operations
+            .iter()
+            .chain(&self.estimate)
+            .filter(counts)
+            .count()
     }
 
     /// The evaluations of a step, for people to read.
     pub fn cost(&self) -> String {
-        format!("{}{}", self.evaluations(), if self.repeated.is_empty() { "" } else { " + iterations" })
+        format!(
+            "{}{}",
+            self.evaluations(),
+            if self.repeated.is_empty() {
+                ""
+            } else {
+                " + iterations"
+            }
+        )
     }
 
     /// The steps that must be taken another way before the histories are full.
     pub fn starting_steps(&self) -> usize {
-        self.histories.iter().map(|history| history.registers.len() - 1).max().unwrap_or(0)
+        self.histories
+            .iter()
+            .map(|history| history.registers.len() - 1)
+            .max()
+            .unwrap_or(0)
     }
 
     /// The exchanges of registers that move every history one place along.
     pub fn shifts(&self) -> impl Iterator<Item = (Register, Register)> {
-        self.histories.iter().flat_map(|history| history.registers.windows(2).rev().map(|pair| (pair[0], pair[1])))
+        self.histories.iter().flat_map(|history| {
+            history
+                .registers
+                .windows(2)
+                .rev()
+                .map(|pair| (pair[0], pair[1]))
+        })
     }
 
     /// The registers that one step leaves for the next, apart from the state.
     pub fn past(&self) -> impl Iterator<Item = (Held, Register)> {
-        self.histories
-            .iter()
-            .flat_map(|history| history.registers[1..].iter().map(|&register| (history.held, register)))
+        self.histories.iter().flat_map(|history| {
+            history.registers[1..]
+                .iter()
+                .map(|&register| (history.held, register))
+        })
     }
 
     pub fn moves_state(&self) -> bool {
-        self.operations.iter().any(|operation| matches!(operation, Operation::Combine { target: STATE, .. }))
+        self.operations
+            .iter()
+            .any(|operation| matches!(operation, Operation::Combine { target: STATE, .. }))
     }
 
     pub fn weights(&self) -> impl Iterator<Item = &Weight> {

@@ -24,7 +24,8 @@ const CONTOUR_POINTS: usize = 40;
 
 static CONTOUR: LazyLock<[(Complex64, QValues); CONTOUR_POINTS]> = LazyLock::new(|| {
     std::array::from_fn(|index| {
-        let point = Complex64::from_polar(CONTOUR_RADIUS, TAU * index as f64 / CONTOUR_POINTS as f64);
+        let point =
+            Complex64::from_polar(CONTOUR_RADIUS, TAU * index as f64 / CONTOUR_POINTS as f64);
         (point, recurrence(point))
     })
 });
@@ -59,7 +60,11 @@ pub(crate) fn q_values(z: Complex64) -> QValues {
 /// dQ_j/dz, for j up to 6. Each form loses digits where the other is used.
 pub(crate) fn q_slope(j: usize, z: Complex64) -> Complex64 {
     let q = q_values(z);
-    if j > 0 && z.norm() > RECURRENCE_RADIUS { (q[j - 1] - j as f64 * q[j]) / z } else { q[j] - j as f64 * q[j + 1] }
+    if j > 0 && z.norm() > RECURRENCE_RADIUS {
+        (q[j - 1] - j as f64 * q[j]) / z
+    } else {
+        q[j] - j as f64 * q[j + 1]
+    }
 }
 
 /// Horner's rule for the series of Q_0 passes through every Q_j on its way down.
@@ -99,7 +104,9 @@ fn contour_mean(z: Complex64) -> QValues {
     for (point, values) in CONTOUR.iter() {
         let weight = point / (point - z);
         total += weight;
-        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
+        sums.iter_mut()
+            .zip(values)
+            .for_each(|(sum, value)| *sum += weight * value);
     }
     sums.map(|sum| sum / total)
 }

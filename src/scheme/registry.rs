@@ -59,23 +59,37 @@ pub(super) struct Row {
     pub recipe: Recipe,
     /// The parameter that it takes, and its default. That of σ is the least that is proved stable.
     pub parameter: Option<(Parameter, f64)>,
-    /// Whether it leaps over t_n. It then has a second solution, which a change of step would feed.
+    /// Whether it leaps over t_n. It then has a second solution, which a change of step would
+    /// feed.
     pub leaps: bool,
     /// Whether it takes `advect` implicitly, with the velocity at the start of the step.
     pub lags_velocity: bool,
 }
 
 const fn row(name: &'static str, order: usize, recipe: Recipe) -> Row {
-    Row { name, order, recipe, parameter: None, leaps: false, lags_velocity: false }
+    Row {
+        name,
+        order,
+        recipe,
+        parameter: None,
+        leaps: false,
+        lags_velocity: false,
+    }
 }
 
 impl Row {
     const fn leaping(self) -> Self {
-        Self { leaps: true, ..self }
+        Self {
+            leaps: true,
+            ..self
+        }
     }
 
     const fn taking(self, parameter: Parameter, default: f64) -> Self {
-        Self { parameter: Some((parameter, default)), ..self }
+        Self {
+            parameter: Some((parameter, default)),
+            ..self
+        }
     }
 }
 
@@ -83,7 +97,8 @@ impl Row {
 pub(super) struct Family {
     pub name: &'static str,
     pub rows: &'static [Row],
-    /// Whether step control can estimate their error. It looks at N, and so sees all of it only where L is exact.
+    /// Whether step control can estimate their error. It looks at N, and so sees all of it only
+    /// where L is exact.
     pub has_estimate: bool,
 }
 
@@ -127,7 +142,18 @@ macro_rules! elp_over_more_steps {
 /// These are only of use in a study of schemes, so a case can name them, but no list has them.
 pub(super) const UNLISTED: &Family = &Family {
     name: "ELP, l ≥ 3",
-    rows: elp_over_more_steps![(3, 3), (3, 4), (3, 5), (3, 6), (4, 4), (4, 5), (4, 6), (5, 5), (5, 6), (6, 6)],
+    rows: elp_over_more_steps![
+        (3, 3),
+        (3, 4),
+        (3, 5),
+        (3, 6),
+        (4, 4),
+        (4, 5),
+        (4, 6),
+        (5, 5),
+        (5, 6),
+        (6, 6)
+    ],
     has_estimate: false,
 };
 
@@ -136,7 +162,11 @@ const EXPONENTIAL_RUNGE_KUTTA: &[Row] = &[
     row("etdrk3", 3, Plain(|_| exponential_rk::etdrk3(q))),
     row("etdrk4", 4, Plain(|_| exponential_rk::etdrk4())),
     row("krogstad", 4, Plain(|_| exponential_rk::krogstad())),
-    row("hochbruck-ostermann", 4, Plain(|_| exponential_rk::hochbruck_ostermann())),
+    row(
+        "hochbruck-ostermann",
+        4,
+        Plain(|_| exponential_rk::hochbruck_ostermann()),
+    ),
 ];
 
 /// Lists each explicit scheme as it is, and under an integrating factor.
@@ -179,15 +209,52 @@ const IMPLICIT: &[Row] = &[
 
 /// Extrapolating N in Crank–Nicolson or Adams–Moulton gives Adams–Bashforth's weights.
 const IMPLICIT_EXPLICIT: &[Row] = &[
-    row("cnab2", 2, Plain(|_| implicit::theta(0.5).extrapolated(2).explicit())),
-    row("cnlf2", 2, Plain(|_| implicit::crank_nicolson_leapfrog().explicit())).leaping(),
-    row("am3-ab3", 3, Plain(|_| adams_moulton(3).extrapolated(3).explicit())),
-    row("sbdf1", 1, Plain(|_| backward_differences(1).extrapolated(1).explicit())),
-    row("sbdf2", 2, Plain(|_| backward_differences(2).extrapolated(2).explicit())),
-    row("sbdf3", 3, Plain(|_| backward_differences(3).extrapolated(3).explicit())),
-    row("sbdf4", 4, Plain(|_| backward_differences(4).extrapolated(4).explicit())),
-    row("williamson3", 2, Plain(|_| low_storage::crank_nicolson(WILLIAMSON))),
-    row("carpenter-kennedy4", 2, Plain(|_| low_storage::crank_nicolson(CARPENTER_KENNEDY))),
+    row(
+        "cnab2",
+        2,
+        Plain(|_| implicit::theta(0.5).extrapolated(2).explicit()),
+    ),
+    row(
+        "cnlf2",
+        2,
+        Plain(|_| implicit::crank_nicolson_leapfrog().explicit()),
+    )
+    .leaping(),
+    row(
+        "am3-ab3",
+        3,
+        Plain(|_| adams_moulton(3).extrapolated(3).explicit()),
+    ),
+    row(
+        "sbdf1",
+        1,
+        Plain(|_| backward_differences(1).extrapolated(1).explicit()),
+    ),
+    row(
+        "sbdf2",
+        2,
+        Plain(|_| backward_differences(2).extrapolated(2).explicit()),
+    ),
+    row(
+        "sbdf3",
+        3,
+        Plain(|_| backward_differences(3).extrapolated(3).explicit()),
+    ),
+    row(
+        "sbdf4",
+        4,
+        Plain(|_| backward_differences(4).extrapolated(4).explicit()),
+    ),
+    row(
+        "williamson3",
+        2,
+        Plain(|_| low_storage::crank_nicolson(WILLIAMSON)),
+    ),
+    row(
+        "carpenter-kennedy4",
+        2,
+        Plain(|_| low_storage::crank_nicolson(CARPENTER_KENNEDY)),
+    ),
 ];
 
 const SM_STABLE: &[Row] = &[
@@ -197,20 +264,59 @@ const SM_STABLE: &[Row] = &[
     row("factorized-three-level", 2, Plain(sm_stable::three_level))
         .leaping()
         .taking(Parameter::Sigma, sm_stable::THREE_LEVEL_SIGMA),
-    row("factorized-sm", 2, Plain(sm_stable::two_stage)).taking(Parameter::Sigma, sm_stable::TWO_STAGE_SIGMA),
+    row("factorized-sm", 2, Plain(sm_stable::two_stage))
+        .taking(Parameter::Sigma, sm_stable::TWO_STAGE_SIGMA),
 ];
 
-const LOCAL_IMPLICIT: &[Row] =
-    &[Row { lags_velocity: true, ..row("local-implicit", 1, Plain(|_| local_implicit::program())) }];
+const LOCAL_IMPLICIT: &[Row] = &[Row {
+    lags_velocity: true,
+    ..row("local-implicit", 1, Plain(|_| local_implicit::program()))
+}];
 
 pub(super) const FAMILIES: &[Family] = &[
-    Family { name: "ELP, l = 1", rows: ELP, has_estimate: true },
-    Family { name: "ELP, l = 2", rows: ELP_OVER_TWO_STEPS, has_estimate: false },
-    Family { name: "exponential Runge–Kutta", rows: EXPONENTIAL_RUNGE_KUTTA, has_estimate: true },
-    Family { name: "explicit in L and N", rows: EXPLICIT, has_estimate: false },
-    Family { name: "integrating factor", rows: INTEGRATING_FACTOR, has_estimate: false },
-    Family { name: "implicit in L and N", rows: IMPLICIT, has_estimate: false },
-    Family { name: "implicit L, explicit N", rows: IMPLICIT_EXPLICIT, has_estimate: false },
-    Family { name: "SM-stable", rows: SM_STABLE, has_estimate: false },
-    Family { name: "local implicit, nonlocal explicit", rows: LOCAL_IMPLICIT, has_estimate: false },
+    Family {
+        name: "ELP, l = 1",
+        rows: ELP,
+        has_estimate: true,
+    },
+    Family {
+        name: "ELP, l = 2",
+        rows: ELP_OVER_TWO_STEPS,
+        has_estimate: false,
+    },
+    Family {
+        name: "exponential Runge–Kutta",
+        rows: EXPONENTIAL_RUNGE_KUTTA,
+        has_estimate: true,
+    },
+    Family {
+        name: "explicit in L and N",
+        rows: EXPLICIT,
+        has_estimate: false,
+    },
+    Family {
+        name: "integrating factor",
+        rows: INTEGRATING_FACTOR,
+        has_estimate: false,
+    },
+    Family {
+        name: "implicit in L and N",
+        rows: IMPLICIT,
+        has_estimate: false,
+    },
+    Family {
+        name: "implicit L, explicit N",
+        rows: IMPLICIT_EXPLICIT,
+        has_estimate: false,
+    },
+    Family {
+        name: "SM-stable",
+        rows: SM_STABLE,
+        has_estimate: false,
+    },
+    Family {
+        name: "local implicit, nonlocal explicit",
+        rows: LOCAL_IMPLICIT,
+        has_estimate: false,
+    },
 ];

@@ -6,8 +6,15 @@ use super::program::{Operation, Program, Register, STATE};
 use super::weight::Argument;
 
 enum ScalarOperation {
-    Evaluate { target: usize, source: usize, time: f64 },
-    Combine { target: usize, terms: Vec<(Complex64, usize)> },
+    Evaluate {
+        target: usize,
+        source: usize,
+        time: f64,
+    },
+    Combine {
+        target: usize,
+        terms: Vec<(Complex64, usize)>,
+    },
 }
 
 /// A program at one z and Δt, with its weights worked out.
@@ -24,12 +31,22 @@ impl Scalar {
     pub fn new(program: &Program, z: Complex64, step: f64) -> Self {
         let mut argument = Argument::new(z, step);
         let mut bind = |operation: &Operation| match operation {
-            &Operation::Evaluate { target, source, time, .. } => {
-                ScalarOperation::Evaluate { target: target.0, source: source.0, time }
-            }
+            &Operation::Evaluate {
+                target,
+                source,
+                time,
+                ..
+            } => ScalarOperation::Evaluate {
+                target: target.0,
+                source: source.0,
+                time,
+            },
             Operation::Combine { target, terms } => ScalarOperation::Combine {
                 target: target.0,
-                terms: terms.iter().map(|(weight, register)| (weight.at(&mut argument), register.0)).collect(),
+                terms: terms
+                    .iter()
+                    .map(|(weight, register)| (weight.at(&mut argument), register.0))
+                    .collect(),
             },
         };
         Self {
@@ -37,21 +54,30 @@ impl Scalar {
             repeated: program.repeated.iter().map(&mut bind).collect(),
             shifts: program.shifts().collect(),
             registers: program.registers,
-            carried: [STATE.0].into_iter().chain(program.past().map(|(_, register)| register.0)).collect(),
+            carried: [STATE.0]
+                .into_iter()
+                .chain(program.past().map(|(_, register)| register.0))
+                .collect(),
         }
     }
 
-    /// Takes a step. `rate` is N of a state and of a time in steps, and must be affine in the state:
-    /// the fixed point of an implicit scheme is solved for, whether or not iterating would reach it.
+    /// Takes a step. `rate` is N of a state and of a time in steps, and must be affine in the
+    /// state: the fixed point of an implicit scheme is solved for, whether or not iterating
+    /// would reach it.
     pub fn step(&self, values: &mut [Complex64], rate: impl Fn(Complex64, f64) -> Complex64) {
         let run = |steps: &[ScalarOperation], values: &mut [Complex64]| {
             for step in steps {
                 match step {
-                    ScalarOperation::Evaluate { target, source, time } => {
-                        values[*target] = rate(values[*source], *time)
-                    }
+                    ScalarOperation::Evaluate {
+                        target,
+                        source,
+                        time,
+                    } => values[*target] = rate(values[*source], *time),
                     ScalarOperation::Combine { target, terms } => {
-                        values[*target] = terms.iter().map(|&(weight, register)| weight * values[register]).sum();
+                        values[*target] = terms
+                            .iter()
+                            .map(|&(weight, register)| weight * values[register])
+                            .sum();
                     }
                 }
             }
@@ -67,6 +93,8 @@ impl Scalar {
             let probe = 1.0 + constant.norm();
             values[STATE.0] = constant / (1.0 - (image(probe.into()) - constant) / probe);
         }
-        self.shifts.iter().for_each(|(first, second)| values.swap(first.0, second.0));
+        self.shifts
+            .iter()
+            .for_each(|(first, second)| values.swap(first.0, second.0));
     }
 }

@@ -19,7 +19,9 @@ pub(super) fn rational_q(degree: usize, j: usize, scale: f64) -> Weight {
     let mut numerator = vec![0.0; degree + 1];
     numerator[0] = 1.0;
     for k in 0..j {
-        numerator = (1..=degree).map(|power| numerator[power] - denominator(power) / factorial(k)).collect();
+        numerator = (1..=degree)
+            .map(|power| numerator[power] - denominator(power) / factorial(k))
+            .collect();
         numerator.push(0.0);
     }
     let horner = |sum: Weight, &coefficient: &f64| sum * z(scale) + coefficient.into();
@@ -30,16 +32,28 @@ pub(super) fn rational_q(degree: usize, j: usize, scale: f64) -> Weight {
 pub(super) fn pade1() -> Program {
     let mut program = Program::new();
     let rate = program.evaluate(STATE, 0.5);
-    program.combine_into(STATE, [(step() * resolvent(1.0), rate), (resolvent(1.0), STATE)]);
+    program.combine_into(
+        STATE,
+        [(step() * resolvent(1.0), rate), (resolvent(1.0), STATE)],
+    );
     program
 }
 
 /// (14), with backward Euler to the middle of the step.
 pub(super) fn pade2() -> Program {
-    let carry = |time: f64| if time < 1.0 { resolvent(time) } else { pade(2, 1.0) };
+    let carry = |time: f64| {
+        if time < 1.0 {
+            resolvent(time)
+        } else {
+            pade(2, 1.0)
+        }
+    };
     runge_kutta::program(
         carry,
-        vec![(0.5, vec![0.5 * carry(0.5)]), (1.0, vec![Weight::default(), rational_q(2, 1, 1.0)])],
+        vec![
+            (0.5, vec![0.5 * carry(0.5)]),
+            (1.0, vec![Weight::default(), rational_q(2, 1, 1.0)]),
+        ],
     )
 }
 
@@ -51,10 +65,19 @@ pub(super) fn pade3() -> Program {
 /// What (17) and (26) share. `sign`·(`other` − u_n) is a first-order estimate of u_{n+1} − u_n.
 fn correct(program: &mut Program, sigma: f64, sign: f64, other: Register, rate: Register) {
     let solve = || resolvent(sigma) * resolvent(sigma);
-    let of_estimate = || sign * ((1.0 - 2.0 * sigma) * z(1.0) - (0.5 - sigma * sigma) * z(1.0) * z(1.0)) * solve();
+    let of_estimate = || {
+        sign * ((1.0 - 2.0 * sigma) * z(1.0) - (0.5 - sigma * sigma) * z(1.0) * z(1.0)) * solve()
+    };
     let of_slope = || (Weight::from(1.0) - 0.5 * z(1.0)) * solve();
     let of_state = Weight::from(1.0) + z(1.0) * of_slope() - of_estimate();
-    program.combine_into(STATE, [(step() * of_slope(), rate), (of_estimate(), other), (of_state, STATE)]);
+    program.combine_into(
+        STATE,
+        [
+            (step() * of_slope(), rate),
+            (of_estimate(), other),
+            (of_state, STATE),
+        ],
+    );
 }
 
 /// (17).

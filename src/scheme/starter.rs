@@ -9,20 +9,39 @@ use super::weight::{Weight, exp, quadrature};
 /// guesses N at the nodes, and each further sweep gains one order.
 pub(super) fn starter(main: &Program, order: usize) -> Program {
     let mut program = Program::beside(main);
-    main.histories.iter().for_each(|history| program.fill(history.held, history.registers[0]));
-    let whole = main.histories.iter().find(|history| history.held == Held::Rate(Part::Whole));
-    let mut rates = vec![whole.map_or_else(|| program.evaluate(STATE, 0.0), |history| history.registers[0])];
+    main.histories
+        .iter()
+        .for_each(|history| program.fill(history.held, history.registers[0]));
+    let whole = main
+        .histories
+        .iter()
+        .find(|history| history.held == Held::Rate(Part::Whole));
+    let mut rates = vec![whole.map_or_else(
+        || program.evaluate(STATE, 0.0),
+        |history| history.registers[0],
+    )];
     let substeps = order.max(2) - 1;
     let length = 1.0 / substeps as f64;
     rates.extend((0..substeps).map(|_| program.register()));
-    program
-        .samples
-        .push(rates.iter().enumerate().map(|(node, &rate)| Sample::of(node as f64 * length, rate)).collect());
+    program.samples.push(
+        rates
+            .iter()
+            .enumerate()
+            .map(|(node, &rate)| Sample::of(node as f64 * length, rate))
+            .collect(),
+    );
     let node_state = program.register();
     for sweep in 0..=substeps {
         for node in 0..substeps {
-            let known = if sweep == 0 { node..=node } else { 0..=substeps };
-            let nodes: Vec<f64> = known.clone().map(|other| (other as f64 - node as f64) * length).collect();
+            let known = if sweep == 0 {
+                node..=node
+            } else {
+                0..=substeps
+            };
+            let nodes: Vec<f64> = known
+                .clone()
+                .map(|other| (other as f64 - node as f64) * length)
+                .collect();
             // Unsummed, the weights of every node and sweep share one table for each Q_j.
             let mut terms: Vec<(Weight, Register)> = Vec::new();
             for (weight, &rate) in quadrature(&nodes, length).into_iter().zip(&rates[known]) {

@@ -15,7 +15,10 @@ use super::*;
 
 fn program(name: &str, sigma: f64) -> Program {
     let scheme = Scheme::named(name).unwrap();
-    scheme.with(Parameter::Sigma, sigma).unwrap_or(scheme).program()
+    scheme
+        .with(Parameter::Sigma, sigma)
+        .unwrap_or(scheme)
+        .program()
 }
 
 #[test]
@@ -25,10 +28,16 @@ fn implicit_elp_schemes_turn_super_stable_where_the_paper_says() {
         let holds_left_half_plane = |q: f64| {
             let problem = TestProblem::new(&program(name, 0.0), (-q).into());
             let radii = (-4..=32).map(|k| 10f64.powf(f64::from(k) / 4.0));
-            let rays = |radius| (18..=36).map(move |k| Complex64::from_polar(radius, f64::from(k) * PI / 36.0));
+            let rays = |radius| {
+                (18..=36).map(move |k| Complex64::from_polar(radius, f64::from(k) * PI / 36.0))
+            };
             radii.flat_map(rays).all(|mu| problem.is_stable(mu))
         };
-        assert_eq!([turn - 1e-5, turn + 1e-5, 2.0 * turn].map(holds_left_half_plane), [false, true, true], "{name}");
+        assert_eq!(
+            [turn - 1e-5, turn + 1e-5, 2.0 * turn].map(holds_left_half_plane),
+            [false, true, true],
+            "{name}"
+        );
     }
 }
 
@@ -36,10 +45,19 @@ fn implicit_elp_schemes_turn_super_stable_where_the_paper_says() {
 fn the_schemes_over_more_steps_are_weakly_unstable_unless_l_damps() {
     for scheme in Scheme::of_family(UNLISTED) {
         let (program, name) = (scheme.program(), scheme.name());
-        let radius = |q: f64, mu: Complex64| TestProblem::new(&program, (-q).into()).characteristic(mu).radius();
+        let radius = |q: f64, mu: Complex64| {
+            TestProblem::new(&program, (-q).into())
+                .characteristic(mu)
+                .radius()
+        };
         // With N = 0 there are l roots, all of the size that the equation has.
-        assert_relative_eq!(radius(0.3, Complex64::ZERO), (-0.3f64).exp(), max_relative = 1e-6);
-        let decaying = || (0..=8).map(|turn| Complex64::from_polar(0.003, PI * (0.5 + f64::from(turn) / 8.0)));
+        assert_relative_eq!(
+            radius(0.3, Complex64::ZERO),
+            (-0.3f64).exp(),
+            max_relative = 1e-6
+        );
+        let decaying =
+            || (0..=8).map(|turn| Complex64::from_polar(0.003, PI * (0.5 + f64::from(turn) / 8.0)));
         assert!(decaying().any(|mu| radius(0.0, mu) > 1.0 + 1e-5), "{name}");
         assert!(decaying().all(|mu| radius(0.3, mu) < 1.0), "{name}");
     }
@@ -47,11 +65,22 @@ fn the_schemes_over_more_steps_are_weakly_unstable_unless_l_damps() {
 
 #[test]
 fn no_weight_of_an_exponential_scheme_grows_where_l_damps() {
-    for scheme in Scheme::all().chain(Scheme::of_family(UNLISTED)).filter(|scheme| scheme.program().is_exact_in_l()) {
+    for scheme in Scheme::all()
+        .chain(Scheme::of_family(UNLISTED))
+        .filter(|scheme| scheme.program().is_exact_in_l())
+    {
         for operation in scheme.program().operations {
-            let Operation::Combine { terms, .. } = operation else { continue };
+            let Operation::Combine { terms, .. } = operation else {
+                continue;
+            };
             let argument = &mut Argument::new((-1e6).into(), 1.0);
-            assert!(terms.iter().all(|(weight, _)| weight.at(argument).norm() <= 1.0), "{}", scheme.name());
+            assert!(
+                terms
+                    .iter()
+                    .all(|(weight, _)| weight.at(argument).norm() <= 1.0),
+                "{}",
+                scheme.name()
+            );
         }
     }
 }
@@ -65,7 +94,11 @@ fn the_fractions_of_carpenter_and_kennedy_round_to_table_d2() {
         [0.6222557631345, -1.697784692471, 0.6994504559488],
         [0.9582821306748, -1.514183444257, 0.1530572479681],
     ];
-    assert_abs_diff_eq!(low_storage::CARPENTER_KENNEDY.as_flattened(), table.as_flattened(), epsilon = 1e-12);
+    assert_abs_diff_eq!(
+        low_storage::CARPENTER_KENNEDY.as_flattened(),
+        table.as_flattened(),
+        epsilon = 1e-12
+    );
 }
 
 /// The heat equation of the SM paper's Section 5, on 10 intervals, one sine mode at a time. Its
@@ -75,35 +108,60 @@ fn heat_error(program: &Program, steps: usize) -> f64 {
     let mut squares = vec![0.0; steps + 1];
     for m in (1..10).map(f64::from) {
         let nodes = (1..10).map(|i| f64::from(i) / 10.0);
-        let share: f64 = nodes.map(|x| 0.1 * x * (1.0 - x) * SQRT_2 * (m * PI * x).sin()).sum();
+        let share: f64 = nodes
+            .map(|x| 0.1 * x * (1.0 - x) * SQRT_2 * (m * PI * x).sin())
+            .sum();
         let decay = 400.0 * (m * PI / 20.0).sin().powi(2);
         let exact = |level: f64| share * (1.0 - (-5.0 * level * step).exp());
         let forcing = |level: f64| 5.0 * (share - exact(level)) + decay * exact(level);
         let scalar = Scalar::new(program, (-decay * step).into(), step);
-        let (mut values, first) = (vec![Complex64::ZERO; scalar.registers], program.starting_steps());
+        let (mut values, first) = (
+            vec![Complex64::ZERO; scalar.registers],
+            program.starting_steps(),
+        );
         values[0] = exact(first as f64).into();
         for (level, square) in squares.iter_mut().enumerate().skip(first + 1) {
-            scalar.step(&mut values, |_, time| forcing(level as f64 - 1.0 + time).into());
+            scalar.step(&mut values, |_, time| {
+                forcing(level as f64 - 1.0 + time).into()
+            });
             *square += (values[0].re - exact(level as f64)).powi(2);
         }
     }
-    squares.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap().sqrt()
+    squares
+        .into_iter()
+        .map(f64::abs)
+        .max_by(f64::total_cmp)
+        .unwrap()
+        .sqrt()
 }
 
-/// The errors were recomputed apart from this code. The three-level scheme has an exact first level.
+/// The errors were recomputed apart from this code. The three-level scheme has an exact first
+/// level.
 #[test]
 fn a_forcing_enters_as_in_the_sm_paper() {
     let table = [
         ("backward-euler", 0.0, [5.129e-3, 2.711e-3, 1.397e-3]),
         ("crank-nicolson", 0.0, [2.441e-4, 6.028e-5, 1.506e-5]),
         ("pade2", 0.0, [1.660e-3, 4.825e-4, 1.323e-4]),
-        ("factorized-three-level", 0.375f64.sqrt(), [6.754e-4, 2.153e-4, 6.585e-5]),
-        ("factorized-sm", FRAC_1_SQRT_2, [2.527e-3, 8.156e-4, 2.397e-4]),
+        (
+            "factorized-three-level",
+            0.375f64.sqrt(),
+            [6.754e-4, 2.153e-4, 6.585e-5],
+        ),
+        (
+            "factorized-sm",
+            FRAC_1_SQRT_2,
+            [2.527e-3, 8.156e-4, 2.397e-4],
+        ),
         ("factorized-sm", SQRT_2, [5.151e-3, 1.853e-3, 5.856e-4]),
     ];
     for (name, sigma, errors) in table {
         for (steps, expected) in [10, 20, 40].into_iter().zip(errors) {
-            assert_relative_eq!(heat_error(&program(name, sigma), steps), expected, max_relative = 5e-4);
+            assert_relative_eq!(
+                heat_error(&program(name, sigma), steps),
+                expected,
+                max_relative = 5e-4
+            );
         }
     }
 }

@@ -18,10 +18,11 @@ pub(super) enum Factor {
     Linear,
     /// 1/(1 − σz).
     Resolvent { sigma: f64 },
-    /// The Padé approximant R_{0,degree} to exp(scale·z): one over the series of exp(−scale·z), cut short.
+    /// The Padé approximant R_{0,degree} to exp(scale·z): one over the series of exp(−scale·z), cut
+    /// short.
     Pade { degree: usize, scale: f64 },
-    /// The rms of what white noise of unit strength adds to a mode over a step: √(Δt·Q_1(2 Re z)), which is exact.
-    /// A matrix has no such function, and takes √Δt·exp(z/2).
+    /// The rms of what white noise of unit strength adds to a mode over a step: √(Δt·Q_1(2 Re z)),
+    /// which is exact. A matrix has no such function, and takes √Δt·exp(z/2).
     NoiseRms,
 }
 
@@ -93,14 +94,21 @@ pub(crate) fn quadrature(nodes: &[f64], length: f64) -> Vec<Weight> {
     let moment = |j: usize| factorial(j) * length.powi(j as i32 + 1) * step() * q(j + 1, length);
     let weight = |node: usize| {
         let powers = lagrange(nodes, node).into_iter().enumerate();
-        powers.fold(Weight::default(), |sum, (j, coefficient)| sum + coefficient * moment(j))
+        powers.fold(Weight::default(), |sum, (j, coefficient)| {
+            sum + coefficient * moment(j)
+        })
     };
     (0..nodes.len()).map(weight).collect()
 }
 
 impl Weight {
     pub(super) fn of(factor: Factor) -> Self {
-        Self { products: vec![Product { coefficient: 1.0, factors: vec![factor] }] }
+        Self {
+            products: vec![Product {
+                coefficient: 1.0,
+                factors: vec![factor],
+            }],
+        }
     }
 
     fn factors(&self) -> impl Iterator<Item = &Factor> {
@@ -117,15 +125,26 @@ impl Weight {
 
     /// The largest j of any Q_j in it.
     pub fn highest_order(&self) -> usize {
-        self.factors().map(|factor| if let Factor::Q { order, .. } = factor { *order } else { 0 }).max().unwrap_or(0)
+        self.factors()
+            .map(|factor| {
+                if let Factor::Q { order, .. } = factor {
+                    *order
+                } else {
+                    0
+                }
+            })
+            .max()
+            .unwrap_or(0)
     }
 
     pub fn is_exponential(&self) -> bool {
-        self.factors().all(|factor| matches!(factor, Factor::Step | Factor::Q { .. }))
+        self.factors()
+            .all(|factor| matches!(factor, Factor::Step | Factor::Q { .. }))
     }
 
     pub fn solves(&self) -> bool {
-        self.factors().any(|factor| matches!(factor, Factor::Resolvent { .. } | Factor::Pade { .. }))
+        self.factors()
+            .any(|factor| matches!(factor, Factor::Resolvent { .. } | Factor::Pade { .. }))
     }
 
     /// Whether this weight carries a state forward: it tends to 1 with the step.
@@ -135,15 +154,23 @@ impl Weight {
 
     /// A number and a weight whose product is this one, so that multiples can share a table.
     pub fn normalised(&self) -> (f64, Weight) {
-        let scale = self.products.first().map_or(1.0, |product| product.coefficient);
+        let scale = self
+            .products
+            .first()
+            .map_or(1.0, |product| product.coefficient);
         let mut weight = self.clone();
-        weight.products.iter_mut().for_each(|product| product.coefficient /= scale);
+        weight
+            .products
+            .iter_mut()
+            .for_each(|product| product.coefficient /= scale);
         (scale, weight)
     }
 
     /// The products that this weight is the sum of.
     pub fn summands(self) -> impl Iterator<Item = Weight> {
-        self.products.into_iter().map(|product| Weight { products: vec![product] })
+        self.products.into_iter().map(|product| Weight {
+            products: vec![product],
+        })
     }
 
     pub fn at(&self, argument: &mut Argument) -> Complex64 {
@@ -161,9 +188,15 @@ impl Weight {
         for product in &self.products {
             let times = |[value, slope]: [Complex64; 2], &factor: &Factor| {
                 let own = argument.value(factor);
-                [value * own, slope * own + value * argument.change(factor, change)]
+                [
+                    value * own,
+                    slope * own + value * argument.change(factor, change),
+                ]
             };
-            sum += product.factors.iter().fold([product.coefficient.into(), Complex64::ZERO], times)[1];
+            sum += product
+                .factors
+                .iter()
+                .fold([product.coefficient.into(), Complex64::ZERO], times)[1];
         }
         sum
     }
@@ -178,7 +211,11 @@ pub(crate) struct Argument {
 
 impl Argument {
     pub fn new(z: Complex64, step: f64) -> Self {
-        Self { z, step, known: Vec::new() }
+        Self {
+            z,
+            step,
+            known: Vec::new(),
+        }
     }
 
     pub fn move_to(&mut self, z: Complex64) {
@@ -196,7 +233,11 @@ impl Argument {
             Factor::NoiseRms => self.step * q_slope(1, (2.0 * self.z.re).into()) * change.re / own,
             Factor::Resolvent { sigma } => sigma * own * own * change,
             Factor::Pade { degree, scale } => {
-                scale * own * own * change / self.value(Factor::Pade { degree: degree - 1, scale })
+                scale * own * own * change
+                    / self.value(Factor::Pade {
+                        degree: degree - 1,
+                        scale,
+                    })
             }
             Factor::Q { order, scale } => scale * q_slope(order, self.z * scale) * change,
         }
@@ -205,18 +246,27 @@ impl Argument {
     fn value(&mut self, factor: Factor) -> Complex64 {
         match factor {
             Factor::Step => self.step.into(),
-            Factor::NoiseRms => (self.step * q_values((2.0 * self.z.re).into())[1].re).sqrt().into(),
+            Factor::NoiseRms => (self.step * q_values((2.0 * self.z.re).into())[1].re)
+                .sqrt()
+                .into(),
             Factor::Linear if self.z == Complex64::ZERO => Complex64::ZERO,
             Factor::Linear => self.z / self.step,
             Factor::Resolvent { sigma } => (1.0 - sigma * self.z).finv(),
-            Factor::Pade { degree, scale } => {
-                (1..=degree).rev().fold(Complex64::ONE, |sum, power| 1.0 - sum * self.z * scale / power as f64).finv()
-            }
+            Factor::Pade { degree, scale } => (1..=degree)
+                .rev()
+                .fold(Complex64::ONE, |sum, power| {
+                    1.0 - sum * self.z * scale / power as f64
+                })
+                .finv(),
             Factor::Q { order, scale } => {
-                let index = self.known.iter().position(|known| known.0 == scale).unwrap_or_else(|| {
-                    self.known.push((scale, q_values(self.z * scale)));
-                    self.known.len() - 1
-                });
+                let index = self
+                    .known
+                    .iter()
+                    .position(|known| known.0 == scale)
+                    .unwrap_or_else(|| {
+                        self.known.push((scale, q_values(self.z * scale)));
+                        self.known.len() - 1
+                    });
                 self.known[index].1[order]
             }
         }
@@ -225,7 +275,13 @@ impl Argument {
 
 impl From<f64> for Weight {
     fn from(coefficient: f64) -> Self {
-        Weight::default() + Weight { products: vec![Product { coefficient, factors: Vec::new() }] }
+        Weight::default()
+            + Weight {
+                products: vec![Product {
+                    coefficient,
+                    factors: Vec::new(),
+                }],
+            }
     }
 }
 
@@ -234,7 +290,11 @@ impl Add for Weight {
 
     fn add(mut self, other: Weight) -> Weight {
         for product in other.products {
-            match self.products.iter_mut().find(|own| own.factors == product.factors) {
+            match self
+                .products
+                .iter_mut()
+                .find(|own| own.factors == product.factors)
+            {
                 Some(own) => own.coefficient += product.coefficient,
                 None => self.products.push(product),
             }
@@ -248,12 +308,17 @@ impl Mul for Weight {
     type Output = Weight;
 
     fn mul(self, other: Weight) -> Weight {
-        let pairs = self.products.iter().flat_map(|left| other.products.iter().map(move |right| (left, right)));
+        let pairs = self
+            .products
+            .iter()
+            .flat_map(|left| other.products.iter().map(move |right| (left, right)));
         let products = pairs.map(|(left, right)| Product {
             coefficient: left.coefficient * right.coefficient,
             factors: left.factors.iter().chain(&right.factors).copied().collect(),
         });
-        Weight::default().add(Weight { products: products.collect() })
+        Weight::default().add(Weight {
+            products: products.collect(),
+        })
     }
 }
 

@@ -14,9 +14,9 @@ use crate::field::Field;
 use crate::text::Place;
 
 impl Simulation {
-    /// Replaces a field by the kept modes of `values`, which are laid out as [`Field::values`] gives
-    /// them. Steps are then counted from the present time, and a multistep scheme starts afresh.
-    /// Every member of an ensemble gets the same values.
+    /// Replaces a field by the kept modes of `values`, which are laid out as [`Field::values`]
+    /// gives them. Steps are then counted from the present time, and a multistep scheme starts
+    /// afresh. Every member of an ensemble gets the same values.
     ///
     /// A vector is set component by component. A solenoidal one is projected when stepping goes on.
     ///
@@ -33,15 +33,28 @@ impl Simulation {
     /// # Errors
     /// If `set_field` would fail, or the field is real.
     pub fn set_complex_field(&mut self, name: &str, values: &[Complex64]) -> Result<()> {
-        let (re, im): (Vec<f64>, Vec<f64>) = values.iter().map(|value| (value.re, value.im)).unzip();
+        let (re, im): (Vec<f64>, Vec<f64>) =
+            values.iter().map(|value| (value.re, value.im)).unzip();
         self.set_parts(name, &[re, im], &self.case.given_grid().clone())
     }
 
-    pub(super) fn set_parts(&mut self, name: &str, parts: &[impl AsRef<[f64]>], grid: &Grid) -> Result<()> {
+    pub(super) fn set_parts(
+        &mut self,
+        name: &str,
+        parts: &[impl AsRef<[f64]>],
+        grid: &Grid,
+    ) -> Result<()> {
         self.check_for_faults()?;
-        let (field, place, given) = (self.scalar_named(name)?, Place::new("set_field"), parts[0].as_ref().len());
+        let (field, place, given) = (
+            self.scalar_named(name)?,
+            Place::new("set_field"),
+            parts[0].as_ref().len(),
+        );
         if given != grid.own_points() {
-            return Err(place.error(format!("a {grid} grid takes {} values, not {given}", grid.points())));
+            return Err(place.error(format!(
+                "a {grid} grid takes {} values, not {given}",
+                grid.points()
+            )));
         }
         if parts.len() > field.width() {
             return Err(place.error(format!("`{name}` is real, and these values are complex")));
@@ -52,7 +65,10 @@ impl Simulation {
             let mut spectra: Vec<_> = parts
                 .iter()
                 .map(|values| {
-                    fourier::analyse(&problem.kept, &fourier::resample(grid, problem.grid(), values.as_ref().to_vec()))
+                    fourier::analyse(
+                        &problem.kept,
+                        &fourier::resample(grid, problem.grid(), values.as_ref().to_vec()),
+                    )
                 })
                 .collect();
             problem.check_range(name, &spectra, &place)?;
@@ -65,12 +81,22 @@ impl Simulation {
     /// Gives `field` its spectra, for each of this rank's `members`.
     fn write(&mut self, field: &Unknown, members: Vec<Spectra>) -> Result<()> {
         let problem = self.case.problem().clone();
-        let mut vectors =
-            problem.equation.fields.declared.iter().filter(|own| own.kind.is_solenoidal && problem.galerkin.is_some());
-        let whole = vectors.find(|own| own.parts.contains(&field.parts.start)).unwrap_or(field).parts.clone();
+        let mut vectors = problem
+            .equation
+            .fields
+            .declared
+            .iter()
+            .filter(|own| own.kind.is_solenoidal && problem.galerkin.is_some());
+        let whole = vectors
+            .find(|own| own.parts.contains(&field.parts.start))
+            .unwrap_or(field)
+            .parts
+            .clone();
         if whole != field.parts && self.unprojected.is_empty() {
             let snapshots = self.send_snapshots(false)?.wait()?.into_iter().enumerate();
-            self.unprojected = snapshots.filter_map(|(member, own)| Some((member, own?.spectra))).collect();
+            self.unprojected = snapshots
+                .filter_map(|(member, own)| Some((member, own?.spectra)))
+                .collect();
         }
         for ((member, &(batch, own)), mut spectra) in self.places.iter().zip(members) {
             if let Some(state) = self.unprojected.get_mut(member) {
@@ -86,12 +112,15 @@ impl Simulation {
         Ok(())
     }
 
-    /// As [`set_field`](Self::set_field), with any `shape` that [`CaseBuilder::array`](crate::CaseBuilder::array) takes for
-    /// an initial field. So it can set a whole vector, and give each member its own values. A member that has failed stays so.
-    /// If the grid does not keep much of the array, that is added to the [`warnings`](Self::warnings).
+    /// As [`set_field`](Self::set_field), with any `shape` that
+    /// [`CaseBuilder::array`](crate::CaseBuilder::array) takes for an initial field. So it can
+    /// set a whole vector, and give each member its own values. A member that has failed stays so.
+    /// If the grid does not keep much of the array, that is added to the
+    /// [`warnings`](Self::warnings).
     ///
     /// # Errors
-    /// If there is no such field, the shape does not fit, or a value is not finite. The simulation is then as it was.
+    /// If there is no such field, the shape does not fit, or a value is not finite. The simulation
+    /// is then as it was.
     pub fn set_array(&mut self, name: &str, shape: &[usize], values: &[f64]) -> Result<()> {
         self.assign(name, Field::real(shape, values.to_vec()))
     }
@@ -100,21 +129,41 @@ impl Simulation {
     ///
     /// # Errors
     /// If `set_array` would fail, or the field is real.
-    pub fn set_complex_array(&mut self, name: &str, shape: &[usize], values: &[Complex64]) -> Result<()> {
+    pub fn set_complex_array(
+        &mut self,
+        name: &str,
+        shape: &[usize],
+        values: &[Complex64],
+    ) -> Result<()> {
         self.assign(name, Field::complex(shape, values))
     }
 
     fn assign(&mut self, name: &str, mut array: Field) -> Result<()> {
         self.check_for_faults()?;
         let (case, mut warnings) = (self.case.clone(), Vec::new());
-        let field = case.problem().equation.fields.find("field", name).map_err(Error::input)?;
+        let field = case
+            .problem()
+            .equation
+            .fields
+            .find("field", name)
+            .map_err(Error::input)?;
         // A member that has failed reads as NaN, which may well be handed back.
         let of_member = field.components().len() * case.given_grid().points();
-        for part in array.parts.iter_mut().filter(|part| part.len() == of_member * case.members()) {
-            let failed = part.chunks_mut(of_member).zip(&self.failures).filter(|(_, failure)| failure.is_some());
+        for part in array
+            .parts
+            .iter_mut()
+            .filter(|part| part.len() == of_member * case.members())
+        {
+            let failed = part
+                .chunks_mut(of_member)
+                .zip(&self.failures)
+                .filter(|(_, failure)| failure.is_some());
             failed.for_each(|(values, _)| values.fill(0.0));
         }
-        let members = self.places.keys().map(|&member| (member, &**case.parameter_set_of(member).problem()));
+        let members = self
+            .places
+            .keys()
+            .map(|&member| (member, &**case.parameter_set_of(member).problem()));
         let spectra = case.initial_data().assigned(
             field,
             (Source::assigned(name, array, case.given_grid()), self.time),
@@ -125,17 +174,26 @@ impl Simulation {
         self.write(field, spectra)
     }
 
-    /// The whole steps whose noise has been used. A partial step uses that of the step that it lies in.
+    /// The whole steps whose noise has been used. A partial step uses that of the step that it lies
+    /// in.
     pub(super) fn steps_drawn(&self) -> u64 {
         self.steppers[0].count.steps
-            + u64::from(self.steps > 0 && !is_same_time(self.time, self.clock.now(), self.clock.origin))
+            + u64::from(
+                self.steps > 0 && !is_same_time(self.time, self.clock.now(), self.clock.origin),
+            )
     }
 
     fn note_assignment(&mut self) {
         let steps = self.steps_drawn();
-        self.steppers.iter_mut().for_each(|stepper| stepper.count.steps = steps);
-        self.watch.iter_mut().for_each(|watch| watch.inspector.forget_history());
-        self.audits.iter_mut().for_each(|audits| audits.forget_history(self.time));
+        self.steppers
+            .iter_mut()
+            .for_each(|stepper| stepper.count.steps = steps);
+        self.watch
+            .iter_mut()
+            .for_each(|watch| watch.inspector.forget_history());
+        self.audits
+            .iter_mut()
+            .for_each(|audits| audits.forget_history(self.time));
         self.can_replay = false;
         self.begin_afresh();
     }

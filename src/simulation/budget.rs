@@ -10,15 +10,25 @@ use crate::equation::linear::{Atom, Linear};
 use crate::equation::quadratic::{Amplitudes, Quadratic};
 
 impl Snapshot {
-    /// The rate of change of `quadratic` when each part changes at its `linear` terms in the fields, plus
-    /// each of `others`. An empty spectrum is zero.
-    fn change(&self, quadratic: &Quadratic, linear: &[Linear], others: &[(f64, &Spectra)]) -> Vec<f64> {
+    /// The rate of change of `quadratic` when each part changes at its `linear` terms in the
+    /// fields, plus each of `others`. An empty spectrum is zero.
+    fn change(
+        &self,
+        quadratic: &Quadratic,
+        linear: &[Linear],
+        others: &[(f64, &Spectra)],
+    ) -> Vec<f64> {
         let kept = &self.case.problem().kept;
-        let is_still =
-            linear.iter().all(Linear::is_zero) && others.iter().all(|(_, spectra)| spectra.iter().all(Vec::is_empty));
+        let is_still = linear.iter().all(Linear::is_zero)
+            && others
+                .iter()
+                .all(|(_, spectra)| spectra.iter().all(Vec::is_empty));
         let density = |chunk: &ModeChunk| {
             let state = chunk.cut(&self.spectra);
-            let mut rates: Amplitudes = linear.iter().flat_map(|sum| sum.over(chunk, [&state])).collect();
+            let mut rates: Amplitudes = linear
+                .iter()
+                .flat_map(|sum| sum.over(chunk, [&state]))
+                .collect();
             for &(scale, spectra) in others {
                 for (rate, spectrum) in rates.iter_mut().zip(spectra) {
                     rate.iter_mut()
@@ -28,18 +38,29 @@ impl Snapshot {
             }
             quadratic.change(chunk, &state, &rates)
         };
-        self.case.output().shells.sums(kept, kept.chunks().take_while(|_| !is_still), density)
+        self.case
+            .output()
+            .shells
+            .sums(kept, kept.chunks().take_while(|_| !is_still), density)
     }
 
-    /// The forcing of each part, but for its terms that are linear in the fields, and for white noise.
+    /// The forcing of each part, but for its terms that are linear in the fields, and for white
+    /// noise.
     fn forces(&self) -> Spectra {
         let (problem, mut sampler) = (self.case.problem(), self.sampler());
-        let sample = |sum: &Linear| match sum.partition(|atom, _| matches!(atom, Atom::Field(_))).1 {
+        let sample = |sum: &Linear| match sum.partition(|atom, _| matches!(atom, Atom::Field(_))).1
+        {
             rest if rest.is_zero() => Vec::new(),
-            rest => problem.kept.gather(&problem.grid().modes(1), sampler.spectrum(&rest)),
+            rest => problem
+                .kept
+                .gather(&problem.grid().modes(1), sampler.spectrum(&rest)),
         };
         let mut forces: Spectra = problem.equation.forcing.iter().map(sample).collect();
-        for band_forcing in problem.band_forcings.iter().filter(|band_forcing| band_forcing.seed.is_none()) {
+        for band_forcing in problem
+            .band_forcings
+            .iter()
+            .filter(|band_forcing| band_forcing.seed.is_none())
+        {
             let gain = band_forcing.gain_at(&problem.kept, &self.spectra);
             for part in band_forcing.field.parts.clone() {
                 forces[part].resize(problem.kept.len(), Complex64::ZERO);
@@ -52,14 +73,26 @@ impl Snapshot {
     }
 
     pub(super) fn dissipation(&self, quadratic: &Quadratic) -> Vec<f64> {
-        let losses: Vec<Linear> = self.case.problem().equation.damping.iter().map(|sum| sum.scaled(-1.0)).collect();
+        let losses: Vec<Linear> = self
+            .case
+            .problem()
+            .equation
+            .damping
+            .iter()
+            .map(|sum| sum.scaled(-1.0))
+            .collect();
         self.change(quadratic, &losses, &[])
     }
 
-    /// White noise has no rate at an instant. It counts with its mean since the mark, or at the mark with the expected one.
+    /// White noise has no rate at an instant. It counts with its mean since the mark, or at the
+    /// mark with the expected one.
     pub(super) fn injection(&self, quadratic: &Quadratic) -> Vec<f64> {
         let problem = self.case.problem();
-        let mut shells = self.change(quadratic, &problem.equation.forcing, &[(1.0, &self.forces())]);
+        let mut shells = self.change(
+            quadratic,
+            &problem.equation.forcing,
+            &[(1.0, &self.forces())],
+        );
         for (band_forcing, injection_sums) in problem.white().zip(self.injection_sums.chunks(2)) {
             let rate = |(index, factor): (usize, f64)| match (
                 injection_sums[0][index] - injection_sums[1][index],
@@ -75,21 +108,36 @@ impl Snapshot {
                 .collect();
             let density = |chunk: &ModeChunk| {
                 let weights = quadratic.weights(chunk, &band_forcing.field, self.spectra.len());
-                weights.iter().zip(&rates[chunk.first..]).map(|(weight, rate)| weight * rate).collect()
+                weights
+                    .iter()
+                    .zip(&rates[chunk.first..])
+                    .map(|(weight, rate)| weight * rate)
+                    .collect()
             };
             let own = self.case.output().shells.sums(
                 &problem.kept,
-                problem.kept.chunks_of(band_forcing.band.iter().map(|own| own.mode)),
+                problem
+                    .kept
+                    .chunks_of(band_forcing.band.iter().map(|own| own.mode)),
                 density,
             );
-            shells.iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
+            shells
+                .iter_mut()
+                .zip(own)
+                .for_each(|(sum, own)| *sum += own);
         }
         shells
     }
 
     pub(super) fn transfer(&self, quadratic: &Quadratic) -> Vec<f64> {
         let equation = &self.case.problem().equation;
-        let linear: Vec<Linear> = (0..self.spectra.len()).map(|part| equation.beside_n(part)).collect();
-        self.change(quadratic, &linear, &[(1.0, &self.rates), (-1.0, &self.forces())])
+        let linear: Vec<Linear> = (0..self.spectra.len())
+            .map(|part| equation.beside_n(part))
+            .collect();
+        self.change(
+            quadratic,
+            &linear,
+            &[(1.0, &self.rates), (-1.0, &self.forces())],
+        )
     }
 }

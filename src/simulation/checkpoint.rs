@@ -27,7 +27,8 @@ pub(crate) struct Saved {
     /// What an implicit scheme's iteration has learnt.
     pub iterations: usize,
     pub peak: f64,
-    /// The state, its past levels and the sums of injected work, as `Problem::carried` lays them out. A member that has failed has none, nor has one of another rank.
+    /// The state, its past levels and the sums of injected work, as `Problem::carried` lays them
+    /// out. A member that has failed has none, nor has one of another rank.
     pub arrays: Spectra,
 }
 
@@ -57,22 +58,33 @@ impl Simulation {
                 self.steppers[batch].iteration_history.peaks[own],
             ];
         }
-        self.case.share_member_values(iteration_histories.as_flattened_mut());
+        self.case
+            .share_member_values(iteration_histories.as_flattened_mut());
         let saved = |([iterations, peak], &failed_at): ([f64; 2], _)| Saved {
             failed_at,
             iterations: iterations as usize,
             peak,
             arrays: Vec::new(),
         };
-        let idle = || ControllerState { peaks: vec![0.0; self.failures.len()], ..ControllerState::default() };
+        let idle = || ControllerState {
+            peaks: vec![0.0; self.failures.len()],
+            ..ControllerState::default()
+        };
         let checkpoint = Checkpoint {
             time: self.time,
             marked_at: self.marked_at,
             clock: self.clock,
             count: self.steppers[0].count,
-            memory: self.controller.as_ref().map_or_else(idle, |controller| controller.memory.clone()),
+            memory: self
+                .controller
+                .as_ref()
+                .map_or_else(idle, |controller| controller.memory.clone()),
             arrays: self.carried_arrays(),
-            members: iteration_histories.into_iter().zip(&pending_spectra.failed_at).map(saved).collect(),
+            members: iteration_histories
+                .into_iter()
+                .zip(&pending_spectra.failed_at)
+                .map(saved)
+                .collect(),
         };
         Ok(PendingCheckpoint(checkpoint, pending_spectra))
     }
@@ -84,17 +96,43 @@ impl Simulation {
 
     /// Takes up a checkpoint of the same case, in a simulation that has not been started.
     pub(crate) fn resume(&mut self, checkpoint: Checkpoint) -> Result<()> {
-        let Checkpoint { time, marked_at, clock, count, memory, members, .. } = checkpoint;
+        let Checkpoint {
+            time,
+            marked_at,
+            clock,
+            count,
+            memory,
+            members,
+            ..
+        } = checkpoint;
         (self.clock, self.time, self.marked_at) = (clock, clock.now(), marked_at);
-        self.steppers.iter_mut().try_for_each(|stepper| stepper.set_count(count))?;
-        for (member, Saved { failed_at, iterations, peak, arrays }) in members.into_iter().enumerate() {
+        self.steppers
+            .iter_mut()
+            .try_for_each(|stepper| stepper.set_count(count))?;
+        for (
+            member,
+            Saved {
+                failed_at,
+                iterations,
+                peak,
+                arrays,
+            },
+        ) in members.into_iter().enumerate()
+        {
             if let Some(&(batch, own)) = self.places.get(&member) {
                 let stepper = &mut self.steppers[batch];
-                (stepper.iteration_history.iterations, stepper.iteration_history.peaks[own]) = (iterations, peak);
+                (
+                    stepper.iteration_history.iterations,
+                    stepper.iteration_history.peaks[own],
+                ) = (iterations, peak);
                 stepper.write_carried(own, arrays)?;
             }
             if let Some(time) = failed_at {
-                self.mark_failed(member, time, Error::run(format!("it failed in the step from t = {}", number(time))))?;
+                self.mark_failed(
+                    member,
+                    time,
+                    Error::run(format!("it failed in the step from t = {}", number(time))),
+                )?;
             }
         }
         if let Some(controller) = &mut self.controller {
@@ -108,7 +146,9 @@ impl Simulation {
             }
         }
         self.advance_to(time)?;
-        self.steppers.iter_mut().for_each(|stepper| stepper.evaluations = 0);
+        self.steppers
+            .iter_mut()
+            .for_each(|stepper| stepper.evaluations = 0);
         (self.steps, self.rejections, self.step_changes) = (0, 0, 0);
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! The time of the last whole step. It is counted, so rounding does not add up.
 //!
-//! A step is a unit of time over a divisor, which is one of 1 to 8, 10, 12, 14, 16, 20, …. The step changes only where the
-//! new steps end on the unit's end. So output times need no steps of their own, and the few sizes of step can keep their
-//! weights. A fixed step is the unit itself.
+//! A step is a unit of time over a divisor, which is one of 1 to 8, 10, 12, 14, 16, 20, …. The step
+//! changes only where the new steps end on the unit's end. So output times need no steps of their
+//! own, and the few sizes of step can keep their weights. A fixed step is the unit itself.
 
 const OCTAVES: u32 = 54;
 /// Every divisor divides this many ticks, which make a unit.
@@ -22,14 +22,27 @@ pub(crate) struct Clock {
 }
 
 fn divisor(divisor_index: u32) -> u64 {
-    divisor_index.checked_sub(3).map_or(u64::from(divisor_index) + 1, |above| (4 + u64::from(above % 4)) << (above / 4))
+    divisor_index
+        .checked_sub(3)
+        .map_or(u64::from(divisor_index) + 1, |above| {
+            (4 + u64::from(above % 4)) << (above / 4)
+        })
 }
 
 impl Clock {
     /// With the longest step up to `step`.
     pub fn new(origin: f64, unit: f64, step: f64) -> Self {
-        let clock = Self { origin, unit, units: 0, ticks: 0, divisor_index: 0 };
-        Self { divisor_index: clock.divisor_index_within(step), ..clock }
+        let clock = Self {
+            origin,
+            unit,
+            units: 0,
+            ticks: 0,
+            divisor_index: 0,
+        };
+        Self {
+            divisor_index: clock.divisor_index_within(step),
+            ..clock
+        }
     }
 
     /// Whether it can be a clock's state. One from a file may not.
@@ -60,7 +73,11 @@ impl Clock {
     /// One step on.
     pub fn next(&self) -> Self {
         let ticks = self.ticks + TICKS / divisor(self.divisor_index);
-        Self { units: self.units + ticks / TICKS, ticks: ticks % TICKS, ..*self }
+        Self {
+            units: self.units + ticks / TICKS,
+            ticks: ticks % TICKS,
+            ..*self
+        }
     }
 
     fn fits(&self, divisor_index: u32) -> bool {
@@ -78,7 +95,8 @@ impl Clock {
         self.divisor_index > 0 && self.step_of(self.divisor_index - 1) <= longest * SLACK
     }
 
-    /// With the longest step up to `longest` that can be taken now. Half the present one always can.
+    /// With the longest step up to `longest` that can be taken now. Half the present one always
+    /// can.
     pub fn within(&self, longest: f64) -> Self {
         Self {
             divisor_index: (self.divisor_index_within(longest)..=LAST_DIVISOR_INDEX)
@@ -90,7 +108,8 @@ impl Clock {
 
     /// The same, if that needs no shorter step than the divisors do anyway.
     pub fn just_within(&self, longest: f64) -> Option<Self> {
-        Some(self.within(longest)).filter(|clock| clock.divisor_index == self.divisor_index_within(longest))
+        Some(self.within(longest))
+            .filter(|clock| clock.divisor_index == self.divisor_index_within(longest))
     }
 }
 

@@ -13,31 +13,58 @@ impl Case {
         let (problem, equation) = (self.problem(), &self.problem().equation);
         // An audit holds the state and its history, and reads one more.
         let copies = (2 + problem.scheme.program().past().count()) as f64;
-        let state = copies * (problem.kept.len() * self.own_members().len() * equation.fields.parts()) as f64;
+        let state = copies
+            * (problem.kept.len() * self.own_members().len() * equation.fields.parts()) as f64;
         let sampled = |roots: Vec<NodeId>| {
             let nodes = equation.graph.reachable(roots, |_| false).into_iter();
-            2 + nodes.filter(|&id| matches!(equation.graph.node(id), Node::Spectral(_) | Node::Smoothed(..))).count()
+            2 + nodes
+                .filter(|&id| {
+                    matches!(
+                        equation.graph.node(id),
+                        Node::Spectral(_) | Node::Smoothed(..)
+                    )
+                })
+                .count()
         };
         let formulas = self
             .diagnostics()
             .iter()
             .map(|own| Vec::from_iter(own.node()))
             .chain(self.output().derived.iter().map(|own| own.nodes.clone()));
-        // A complex field is copied twice on its way to the file, and a line's transform has tables of its own size.
-        let written = if equation.fields.scalars.iter().any(|field| field.kind.is_complex) { 6 } else { 2 };
+        // A complex field is copied twice on its way to the file, and a line's transform has tables
+        // of its own size.
+        let written = if equation
+            .fields
+            .scalars
+            .iter()
+            .any(|field| field.kind.is_complex)
+        {
+            6
+        } else {
+            2
+        };
         let tables = if problem.grid().axes.len() == 1 { 4 } else { 0 };
-        state / problem.grid().own_points() as f64 + (formulas.map(sampled).fold(written, usize::max) + tables) as f64
+        state / problem.grid().own_points() as f64
+            + (formulas.map(sampled).fold(written, usize::max) + tables) as f64
     }
 }
 
 impl Simulation {
-    /// Takes each kind of step that the run will, and gives the process's peak, where the system tells it.
-    /// That is the only way to know what sparse factors take, as their fill depends on the pivots.
+    /// Takes each kind of step that the run will, and gives the process's peak, where the system
+    /// tells it. That is the only way to know what sparse factors take, as their fill depends
+    /// on the pivots.
     pub(crate) fn measure_peak_bytes(&mut self) -> Option<f64> {
-        let (schedule, steps) = (self.case.schedule(), self.case.problem().scheme.program().starting_steps() + 1);
-        let is_between = |time: f64| ((time - schedule.start) / schedule.step + 1e-6).fract() > 2e-6;
-        let has_partial_steps =
-            self.controller.is_none() && schedule.stops().take(SEARCHED_STOPS).any(|stop| is_between(stop.time));
+        let (schedule, steps) = (
+            self.case.schedule(),
+            self.case.problem().scheme.program().starting_steps() + 1,
+        );
+        let is_between =
+            |time: f64| ((time - schedule.start) / schedule.step + 1e-6).fract() > 2e-6;
+        let has_partial_steps = self.controller.is_none()
+            && schedule
+                .stops()
+                .take(SEARCHED_STOPS)
+                .any(|stop| is_between(stop.time));
         // A step that fails has still made its matrices.
         _ = self.start();
         self.can_replay = false;

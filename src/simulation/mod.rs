@@ -72,13 +72,15 @@ pub struct Simulation {
     pub(crate) step_changes: u64,
     /// The state on the host, once it has been read at this time.
     snapshots: Option<Vec<Option<Snapshot>>>,
-    /// Between spectral walls, each member's state as it was assigned, while a solenoidal field is set component by component.
+    /// Between spectral walls, each member's state as it was assigned, while a solenoidal field is
+    /// set component by component.
     unprojected: BTreeMap<usize, snapshot::Spectra>,
     last_checked: Instant,
     pub(crate) failures: Vec<Option<Failure>>,
     /// What spoiled the state of every member. Every later step and reading gives it again.
     failure: Option<Error>,
-    /// They stand for the coefficients and forcings, and for the initial fields, that it has read from files.
+    /// They stand for the coefficients and forcings, and for the initial fields, that it has read
+    /// from files.
     pub(crate) data_checksum: Option<String>,
     pub(crate) initial_checksum: Option<String>,
     /// The stretch of the noise's stream that it takes, if it descends from a run with noise.
@@ -131,7 +133,11 @@ impl Simulation {
 
     /// The evaluations of N so far.
     pub fn evaluations(&self) -> u64 {
-        self.steppers.iter().map(|stepper| stepper.evaluations).max().unwrap_or(0)
+        self.steppers
+            .iter()
+            .map(|stepper| stepper.evaluations)
+            .max()
+            .unwrap_or(0)
     }
 
     /// The size of the next step. Under step control it may turn out shorter.
@@ -142,7 +148,9 @@ impl Simulation {
     pub(crate) fn set_noise_generation(&mut self, generation: Option<u64>) {
         // A stretch is longer than the limit on steps.
         let first_draw = (generation.unwrap_or(0) % (1 << 22)) << 40;
-        self.steppers.iter_mut().for_each(|stepper| stepper.first_draw = first_draw);
+        self.steppers
+            .iter_mut()
+            .for_each(|stepper| stepper.first_draw = first_draw);
         self.noise_generation = generation;
     }
 
@@ -158,7 +166,12 @@ impl Simulation {
 
     fn begin_afresh(&mut self) {
         (self.snapshots, self.is_verified) = (None, false);
-        self.clock = Clock { origin: self.time, units: 0, ticks: 0, ..self.clock };
+        self.clock = Clock {
+            origin: self.time,
+            units: 0,
+            ticks: 0,
+            ..self.clock
+        };
         if let Some(controller) = &mut self.controller {
             controller.memory.peaks.fill(0.0);
             controller.memory.wave_limit = None;
@@ -176,9 +189,19 @@ impl Simulation {
     }
 
     fn scalar_named(&self, name: &str) -> Result<Unknown> {
-        let field = self.case.problem().equation.fields.find("field", name).map_err(Error::input)?;
+        let field = self
+            .case
+            .problem()
+            .equation
+            .fields
+            .find("field", name)
+            .map_err(Error::input)?;
         if field.kind.is_vector {
-            let components: Vec<String> = field.components().into_iter().map(|component| component.name).collect();
+            let components: Vec<String> = field
+                .components()
+                .into_iter()
+                .map(|component| component.name)
+                .collect();
             return Err(Error::input(format!(
                 "`{name}` is a vector; name one of its components: {}",
                 components.join(", ")

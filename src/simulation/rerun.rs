@@ -1,5 +1,6 @@
-//! Runs a case on the steps that another run has taken, or on pieces of them. Two runs on the same steps differ by their
-//! grids alone, and two on the same grid by their steps alone, even under step control.
+//! Runs a case on the steps that another run has taken, or on pieces of them. Two runs on the same
+//! steps differ by their grids alone, and two on the same grid by their steps alone, even under
+//! step control.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +12,8 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::random;
 
-/// Half a step may misplace a jump in time as far as a whole one does, so such a run is compared with steps in so many pieces.
+/// Half a step may misplace a jump in time as far as a whole one does, so such a run is compared
+/// with steps in so many pieces.
 pub(crate) const PIECES_AT_JUMPS: u64 = 16;
 
 /// The size of every step of a run.
@@ -23,7 +25,9 @@ pub(crate) struct StepLog {
 
 impl StepLog {
     pub fn new(step: f64) -> Self {
-        Self { changes: vec![(0, step)] }
+        Self {
+            changes: vec![(0, step)],
+        }
     }
 
     /// The steps from the one of this `number` on have the size `step`.
@@ -43,15 +47,28 @@ impl StepLog {
 
     /// The same steps but for their last bits, so that every weight rounds differently.
     pub fn with_other_rounding(&self) -> Self {
-        Self { changes: self.changes.iter().map(|&(number, step)| (number, step.next_up().next_up())).collect() }
+        Self {
+            changes: self
+                .changes
+                .iter()
+                .map(|&(number, step)| (number, step.next_up().next_up()))
+                .collect(),
+        }
     }
 
     pub fn distinct_sizes(&self) -> usize {
-        self.changes.iter().map(|change| change.1.to_bits()).collect::<BTreeSet<_>>().len()
+        self.changes
+            .iter()
+            .map(|change| change.1.to_bits())
+            .collect::<BTreeSet<_>>()
+            .len()
     }
 
     pub fn longest(&self) -> f64 {
-        self.changes.iter().map(|change| change.1).fold(0.0, f64::max)
+        self.changes
+            .iter()
+            .map(|change| change.1)
+            .fold(0.0, f64::max)
     }
 }
 
@@ -73,20 +90,30 @@ impl<'a> Rerun<'a> {
         simulation.controller = None;
         // Looking for the cause of a blow-up would run the case yet again, and on other steps.
         simulation.can_replay = false;
-        let mut rerun = Self { simulation, log, pieces };
+        let mut rerun = Self {
+            simulation,
+            log,
+            pieces,
+        };
         rerun.set_step(rerun.logged_step()).map(|()| rerun)
     }
 
     /// Changes each value at random, by up to this `share` of itself.
     pub fn perturb(&mut self, share: f64) -> Result<()> {
         let simulation = &mut self.simulation;
-        for (member, state) in simulation.send_snapshots(false)?.wait()?.into_iter().enumerate() {
+        for (member, state) in simulation
+            .send_snapshots(false)?
+            .wait()?
+            .into_iter()
+            .enumerate()
+        {
             let Some(state) = state else { continue };
             let problem = state.case.problem();
             let mut spectra = Vec::new();
             for (part, mut values) in state.grid_values().into_iter().enumerate() {
                 for (point, value) in (0..).zip(&mut values) {
-                    *value *= 1.0 + share * (2.0 * random::uniform(0, part, [point, member as i64, 0]) - 1.0);
+                    *value *= 1.0
+                        + share * (2.0 * random::uniform(0, part, [point, member as i64, 0]) - 1.0);
                 }
                 spectra.push(fourier::analyse(&problem.kept, &values));
             }
@@ -97,18 +124,25 @@ impl<'a> Rerun<'a> {
     }
 
     fn logged_step(&self) -> f64 {
-        self.log.size_of(self.simulation.whole_steps() / self.pieces) / self.pieces as f64
+        self.log
+            .size_of(self.simulation.whole_steps() / self.pieces)
+            / self.pieces as f64
     }
 
     fn set_step(&mut self, step: f64) -> Result<()> {
-        self.simulation.change_step(Clock::new(self.simulation.clock.now(), step, step))
+        self.simulation
+            .change_step(Clock::new(self.simulation.clock.now(), step, step))
     }
 
     /// Takes one piece of a logged step.
     fn step(&mut self) -> Result<()> {
         self.simulation.step()?;
         let next = self.logged_step();
-        if next == self.simulation.clock.step() { Ok(()) } else { self.set_step(next) }
+        if next == self.simulation.clock.step() {
+            Ok(())
+        } else {
+            self.set_step(next)
+        }
     }
 
     /// Goes on until so many logged `steps` have been taken in all.
@@ -119,7 +153,8 @@ impl<'a> Rerun<'a> {
         self.simulation.check_for_faults()
     }
 
-    /// Goes on to `time`, and asks `go_on` with the time after each step. It tells whether it has arrived.
+    /// Goes on to `time`, and asks `go_on` with the time after each step. It tells whether it has
+    /// arrived.
     pub fn advance_to(&mut self, time: f64, go_on: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
         // The logged run has counted its time in another way, and so has rounded it differently.
         let slack = 1e-9 * self.simulation.clock.step();

@@ -25,17 +25,27 @@ const LEAST_IN_BAND: f64 = 1e-3;
 impl Case {
     pub(crate) fn batch_plans(&self) -> Vec<BatchPlan> {
         BatchPlan::batches(
-            self.parameter_sets().map(|parameter_set| parameter_set.problem().clone()),
+            self.parameter_sets()
+                .map(|parameter_set| parameter_set.problem().clone()),
             self.seeds(),
             self.own_members(),
         )
     }
 
     /// Only these `members`, on the CPU.
-    pub(super) fn start_members(&self, members: Range<usize>, options: &Options) -> Result<Simulation> {
-        let problems = self.parameter_sets().map(|parameter_set| parameter_set.problem().clone());
+    pub(super) fn start_members(
+        &self,
+        members: Range<usize>,
+        options: &Options,
+    ) -> Result<Simulation> {
+        let problems = self
+            .parameter_sets()
+            .map(|parameter_set| parameter_set.problem().clone());
         let batch_plans = BatchPlan::batches(problems, self.seeds(), members);
-        Simulation::open(self, Selection::new(batch_plans, Choice::cpu(options), self.size_place())?)
+        Simulation::open(
+            self,
+            Selection::new(batch_plans, Choice::cpu(options), self.size_place())?,
+        )
     }
 
     /// Tries the formulas that the run will need, and gives what is worth a warning.
@@ -46,29 +56,58 @@ impl Case {
         warnings.extend(step_limit::indefinite(problem));
         warnings.extend(white_noise::band_warning(problem));
         warnings.extend(white_noise::equation_warning(problem));
-        problem.equation.multipliers.iter().try_for_each(|symbol| symbol.verify(&problem.grid().multiplier_modes()))?;
+        problem
+            .equation
+            .multipliers
+            .iter()
+            .try_for_each(|symbol| symbol.verify(&problem.grid().multiplier_modes()))?;
         for forcing in self.forcing() {
             // A forcing may well be zero at the start, so a later time is tried too.
             let (_, warning) = forcing.spectra(problem, schedule.start, 0)?;
-            warnings.extend(warning.or_else(|| forcing.spectra(problem, schedule.later(), 0).ok()?.1));
+            warnings
+                .extend(warning.or_else(|| forcing.spectra(problem, schedule.later(), 0).ok()?.1));
         }
-        warnings.extend(coefficient_warning(problem, self.forcing(), schedule.later()));
+        warnings.extend(coefficient_warning(
+            problem,
+            self.forcing(),
+            schedule.later(),
+        ));
         if let Some(between) = problem.between_walls() {
             warnings.extend(between.examine_wall_values([schedule.start, schedule.later()])?);
-            warnings.extend(problem.equation.feeding_wall(problem.grid(), schedule.end - schedule.start, false));
+            warnings.extend(problem.equation.feeding_wall(
+                problem.grid(),
+                schedule.end - schedule.start,
+                false,
+            ));
         }
-        for wall in problem.equation.discrete.iter().flat_map(|discrete| &discrete.operator.walls) {
+        for wall in problem
+            .equation
+            .discrete
+            .iter()
+            .flat_map(|discrete| &discrete.operator.walls)
+        {
             let (grid, own) = (problem.grid(), [wall.axis, wall.side]);
             let is_used = |point: usize| {
-                grid.dirichlet_wall_at(point)
-                    .map_or(grid.walls_at(point).any(|(axis, side, _)| [axis, side] == own), |dirichlet_wall_at| {
-                        dirichlet_wall_at == own
-                    })
+                grid.dirichlet_wall_at(point).map_or(
+                    grid.walls_at(point)
+                        .any(|(axis, side, _)| [axis, side] == own),
+                    |dirichlet_wall_at| dirichlet_wall_at == own,
+                )
             };
-            let values = Sampler::new(&problem.equation.graph, grid, schedule.start, None).values(wall.node);
-            finite(grid, values, is_used, schedule.start, &wall.key, &wall.place)?;
+            let values =
+                Sampler::new(&problem.equation.graph, grid, schedule.start, None).values(wall.node);
+            finite(
+                grid,
+                values,
+                is_used,
+                schedule.start,
+                &wall.key,
+                &wall.place,
+            )?;
         }
-        self.exact().iter().try_for_each(|exact| exact.values(problem, schedule.end, 0).map(drop))?;
+        self.exact()
+            .iter()
+            .try_for_each(|exact| exact.values(problem, schedule.end, 0).map(drop))?;
         Ok(warnings)
     }
 
@@ -78,23 +117,37 @@ impl Case {
         for (number, parameter_set) in self.parameter_sets().enumerate() {
             add_new(
                 &mut warnings,
-                parameter_set.try_formulas().map_err(|error| self.naming_member(number * self.seeds(), error))?,
+                parameter_set
+                    .try_formulas()
+                    .map_err(|error| self.naming_member(number * self.seeds(), error))?,
             );
         }
         Ok(warnings)
     }
 
     fn first_clock(&self) -> (Option<Controller>, Clock) {
-        let Problem { start, step, control, .. } = **self.problem();
+        let Problem {
+            start,
+            step,
+            control,
+            ..
+        } = **self.problem();
         let controller = control.map(|control| Controller::new(self, control));
-        let clock =
-            controller.as_ref().map_or(Clock::new(start, step, step), |controller| controller.clock(self, start, step));
+        let clock = controller
+            .as_ref()
+            .map_or(Clock::new(start, step, step), |controller| {
+                controller.clock(self, start, step)
+            });
         (controller, clock)
     }
 
     /// Adds the member to an error's message, where members have different parameters.
     fn naming_member(&self, member: usize, error: Error) -> Error {
-        if self.parameter_sets().count() == 1 { error } else { error.within(&self.describe_member(member)) }
+        if self.parameter_sets().count() == 1 {
+            error
+        } else {
+            error.within(&self.describe_member(member))
+        }
     }
 }
 
@@ -119,19 +172,40 @@ impl Simulation {
         let (mut warnings, clock) = (case.try_all_formulas()?, case.first_clock());
         warnings.append(&mut selection.choice.warnings);
         let steppers = selection.open(clock.1.step(), case.host_grids(), case.size_place())?;
-        Ok(Self::on(case, (steppers, clock), (selection.choice.clone(), selection.to_string()), warnings))
+        Ok(Self::on(
+            case,
+            (steppers, clock),
+            (selection.choice.clone(), selection.to_string()),
+            warnings,
+        ))
     }
 
-    /// Starts another `case` on the same devices. It has the same problems, or else `batch_plans` that fit those devices.
+    /// Starts another `case` on the same devices. It has the same problems, or else `batch_plans`
+    /// that fit those devices.
     pub(crate) fn reopen(self, case: &Case, batch_plans: Option<Vec<BatchPlan>>) -> Result<Self> {
-        let (Self { mut steppers, choice, back_end, .. }, clock) = (self, case.first_clock());
-        steppers.iter_mut().try_for_each(|stepper| stepper.reset(clock.1.step()))?;
+        let (
+            Self {
+                mut steppers,
+                choice,
+                back_end,
+                ..
+            },
+            clock,
+        ) = (self, case.first_clock());
+        steppers
+            .iter_mut()
+            .try_for_each(|stepper| stepper.reset(clock.1.step()))?;
         let mut warnings = Vec::new();
         if let Some(batch_plans) = batch_plans {
             warnings = case.try_all_formulas()?;
-            let reloaded =
-                |(batch_plan, old): (BatchPlan, Stepper)| Stepper::new(batch_plan, old.device, clock.1.step());
-            steppers = batch_plans.into_iter().zip(steppers).map(reloaded).collect::<Result<_>>()?;
+            let reloaded = |(batch_plan, old): (BatchPlan, Stepper)| {
+                Stepper::new(batch_plan, old.device, clock.1.step())
+            };
+            steppers = batch_plans
+                .into_iter()
+                .zip(steppers)
+                .map(reloaded)
+                .collect::<Result<_>>()?;
         }
         let mut simulation = Self::on(case, (steppers, clock), (choice, back_end), warnings);
         simulation.start().map(|()| simulation)
@@ -146,7 +220,13 @@ impl Simulation {
         let (start, mut places) = (case.problem().start, BTreeMap::new());
         for (batch, stepper) in steppers.iter_mut().enumerate() {
             add_new(&mut warnings, stepper.device.warnings());
-            places.extend(stepper.batch_plan.members().enumerate().map(|(own, member)| (member, (batch, own))));
+            places.extend(
+                stepper
+                    .batch_plan
+                    .members()
+                    .enumerate()
+                    .map(|(own, member)| (member, (batch, own))),
+            );
         }
         Self {
             case: case.clone(),
@@ -185,10 +265,16 @@ impl Simulation {
         let mut initial_data = self.case.initial_data();
         for (&member, &(batch, own)) in &self.places {
             let (parameter_set, mut warnings) = (self.case.parameter_set_of(member), Vec::new());
-            let spectra =
-                parameter_set.initial().spectra(parameter_set.problem(), member, &mut initial_data, &mut warnings);
+            let spectra = parameter_set.initial().spectra(
+                parameter_set.problem(),
+                member,
+                &mut initial_data,
+                &mut warnings,
+            );
             let spectra = spectra.map_err(|error| self.case.naming_member(member, error))?;
-            if member.is_multiple_of(self.case.seeds()) && !parameter_set.problem().equation.has_noise() {
+            if member.is_multiple_of(self.case.seeds())
+                && !parameter_set.problem().equation.has_noise()
+            {
                 warnings.extend(growth::rounding_warning(
                     parameter_set.problem(),
                     &spectra,
@@ -196,39 +282,58 @@ impl Simulation {
                 ));
             }
             add_new(&mut self.warnings, warnings);
-            for band_forcing in
-                parameter_set.problem().band_forcings.iter().filter(|band_forcing| band_forcing.seed.is_none())
+            for band_forcing in parameter_set
+                .problem()
+                .band_forcings
+                .iter()
+                .filter(|band_forcing| band_forcing.seed.is_none())
             {
                 let gain = band_forcing.gain_at(&parameter_set.problem().kept, &spectra);
                 if gain == 0.0 || 2.0 * gain * self.clock.step() * LEAST_IN_BAND > 1.0 {
                     return Err(band_forcing.place.error(format!(
-                        "forcing at constant power amplifies what is in its band, and the initial `{}` has next to nothing there; \
-                         start from a field that has, or force with `random`",
+                        "forcing at constant power amplifies what is in its band, and the initial \
+                         `{}` has next to nothing there; start from a field that has, or force \
+                         with `random`",
                         band_forcing.field.name
                     )));
                 }
                 let weak = format!(
-                    "{}: the first step puts more into the band than the initial `{}` has there, and so will put in more than `rate` \
-                     says; start from a stronger field, or with a time.step below {}",
+                    "{}: the first step puts more into the band than the initial `{}` has there, \
+                     and so will put in more than `rate` says; start from a stronger field, or \
+                     with a time.step below {}",
                     band_forcing.place,
                     band_forcing.field.name,
                     number(0.5 / gain)
                 );
-                add_new(&mut self.warnings, Vec::from_iter((2.0 * gain * self.clock.step() > 1.0).then_some(weak)));
+                add_new(
+                    &mut self.warnings,
+                    Vec::from_iter((2.0 * gain * self.clock.step() > 1.0).then_some(weak)),
+                );
             }
             self.steppers[batch].write(own, 0, spectra, parameter_set.problem().start)?;
         }
         self.initial_checksum = initial_data.checksum(self.case.grid());
         self.set_noise_generation(self.case.noise_generation());
         let everyones = self.case.ranks().gather_texts(self.warnings.clone());
-        everyones.into_iter().for_each(|warning| add_new(&mut self.warnings, vec![warning]));
+        everyones
+            .into_iter()
+            .for_each(|warning| add_new(&mut self.warnings, vec![warning]));
         Ok(())
     }
 }
 
 /// Members would else repeat a warning, each with its own figures.
 pub(super) fn add_new(known: &mut Vec<String>, warnings: Vec<String>) {
-    let words = |warning: &String| -> String { warning.chars().filter(|c| c.is_alphabetic() && *c != 'e').collect() };
+    let words = |warning: &String| -> String {
+        warning
+            .chars()
+            .filter(|c| c.is_alphabetic() && *c != 'e')
+            .collect()
+    };
     let earlier: Vec<String> = known.iter().map(words).collect();
-    known.extend(warnings.into_iter().filter(|warning| !earlier.contains(&words(warning))));
+    known.extend(
+        warnings
+            .into_iter()
+            .filter(|warning| !earlier.contains(&words(warning))),
+    );
 }

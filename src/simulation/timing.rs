@@ -41,7 +41,10 @@ impl Simulation {
 
     /// The work that all batches have given to a GPU so far.
     pub(crate) fn traffic(&self) -> Traffic {
-        let of_batches = self.steppers.iter().filter_map(|stepper| stepper.device.traffic());
+        let of_batches = self
+            .steppers
+            .iter()
+            .filter_map(|stepper| stepper.device.traffic());
         of_batches.fold(Traffic::default(), |total, batch| Traffic {
             dispatches: total.dispatches + batch.dispatches,
             bytes: total.bytes + batch.bytes,
@@ -49,9 +52,13 @@ impl Simulation {
         })
     }
 
-    /// Gives the GPU another `tiling`, and tells the workgroups and the threads of each kernel under it.
+    /// Gives the GPU another `tiling`, and tells the workgroups and the threads of each kernel
+    /// under it.
     pub(crate) fn retile(&mut self, tiling: Tiling) -> Result<Vec<[usize; 2]>> {
-        let batches = self.steppers.iter_mut().map(|stepper| stepper.device.retile(tiling));
+        let batches = self
+            .steppers
+            .iter_mut()
+            .map(|stepper| stepper.device.retile(tiling));
         Ok(batches.collect::<Result<Vec<_>>>()?.concat())
     }
 
@@ -71,16 +78,19 @@ impl Simulation {
             dispatches: per_step(after.dispatches - before.dispatches),
             bytes: per_step(after.bytes - before.bytes),
             read_backs: per_step(after.read_backs - before.read_backs),
-            bytes_between_ranks: Slab::of(ranks).total((ranks.bytes_sent() - sent) as f64) / steps as f64,
+            bytes_between_ranks: Slab::of(ranks).total((ranks.bytes_sent() - sent) as f64)
+                / steps as f64,
         })
     }
 
-    /// Times the steps from the present state for about so many `seconds`, and not past the time `until`. It gives the best
-    /// of a few stretches, as other programs and a GPU's idle clock can only slow one. A slow back end takes a single step.
+    /// Times the steps from the present state for about so many `seconds`, and not past the time
+    /// `until`. It gives the best of a few stretches, as other programs and a GPU's idle clock
+    /// can only slow one. A slow back end takes a single step.
     pub(crate) fn time_steps(&mut self, seconds: f64, until: f64) -> Result<StepCost> {
         /// A GPU fills a submit within so many steps, and a case has had little time to blow up.
         const LONGEST_STRETCH: u64 = 128;
-        /// A stretch in which the step changes is mostly the making of weights, so up to so many such do not count.
+        /// A stretch in which the step changes is mostly the making of weights, so up to so many
+        /// such do not count.
         const MOST_RETRIES: usize = 8;
         while !self.steppers[0].is_started() {
             self.step()?;
@@ -96,8 +106,14 @@ impl Simulation {
                 spent += cost.seconds * steps as f64;
                 steps *= 2;
             }
-            if spent >= seconds || steps > LONGEST_STRETCH || self.time + steps as f64 * self.step_size() > until {
-                return Ok(costs.into_iter().min_by(|a, b| a.seconds.total_cmp(&b.seconds)).unwrap_or(cost));
+            if spent >= seconds
+                || steps > LONGEST_STRETCH
+                || self.time + steps as f64 * self.step_size() > until
+            {
+                return Ok(costs
+                    .into_iter()
+                    .min_by(|a, b| a.seconds.total_cmp(&b.seconds))
+                    .unwrap_or(cost));
             }
         }
     }

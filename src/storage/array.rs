@@ -1,4 +1,5 @@
-//! One array of a run's output: a dataset of an HDF5 file, or a vector in memory that a caller can take over.
+//! One array of a run's output: a dataset of an HDF5 file, or a vector in memory that a caller can
+//! take over.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -30,19 +31,40 @@ pub(super) fn locked<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
     shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn write_hyperslab<T: H5Type>(dataset: &Dataset, shape: &[usize], starts: &[usize], values: &[T]) -> hdf5::Result<()> {
-    let range = |(axis, &size): (usize, &usize)| starts.get(axis).map_or(0..size, |&start| start..start + size);
-    let selection: Vec<SliceOrIndex> = shape.iter().enumerate().map(range).map(Into::into).collect();
+fn write_hyperslab<T: H5Type>(
+    dataset: &Dataset,
+    shape: &[usize],
+    starts: &[usize],
+    values: &[T],
+) -> hdf5::Result<()> {
+    let range = |(axis, &size): (usize, &usize)| {
+        starts
+            .get(axis)
+            .map_or(0..size, |&start| start..start + size)
+    };
+    let selection: Vec<SliceOrIndex> = shape
+        .iter()
+        .enumerate()
+        .map(range)
+        .map(Into::into)
+        .collect();
     let view = ArrayView::from_shape(shape, values).map_err(|error| error.to_string())?;
     dataset.write_slice(view, Hyperslab::from(selection))
 }
 
-fn overwrite<T: Clone + Default>(all: &mut Vec<T>, first: usize, values: impl ExactSizeIterator<Item = T>) {
+fn overwrite<T: Clone + Default>(
+    all: &mut Vec<T>,
+    first: usize,
+    values: impl ExactSizeIterator<Item = T>,
+) {
     if first == all.len() {
         return all.extend(values);
     }
     all.resize(all.len().max(first + values.len()), T::default());
-    all[first..].iter_mut().zip(values).for_each(|(own, value)| *own = value);
+    all[first..]
+        .iter_mut()
+        .zip(values)
+        .for_each(|(own, value)| *own = value);
 }
 
 impl Array {
@@ -60,7 +82,10 @@ impl Array {
     pub fn is_complex(&self) -> bool {
         match self {
             Self::File(dataset) => values::is_complex(dataset),
-            Self::Memory(own) => matches!(locked(own).values, Values::Complex32(_) | Values::Complex64(_)),
+            Self::Memory(own) => matches!(
+                locked(own).values,
+                Values::Complex32(_) | Values::Complex64(_)
+            ),
         }
     }
 
@@ -75,7 +100,9 @@ impl Array {
     pub fn set_text(&self, name: &str, value: &str) -> hdf5::Result<()> {
         match self {
             Self::File(dataset) => return super::set_text(dataset, name, value),
-            Self::Memory(own) => locked(own).attributes.insert(name.to_owned(), value.to_owned()),
+            Self::Memory(own) => locked(own)
+                .attributes
+                .insert(name.to_owned(), value.to_owned()),
         };
         Ok(())
     }
@@ -89,8 +116,8 @@ impl Array {
         Ok(())
     }
 
-    /// Writes a block of this `shape`, which begins at `starts` along the first axes and has no gaps in the array's order.
-    /// `parts` has its real parts, and then any imaginary ones.
+    /// Writes a block of this `shape`, which begins at `starts` along the first axes and has no
+    /// gaps in the array's order. `parts` has its real parts, and then any imaginary ones.
     pub fn write(&self, shape: &[usize], starts: &[usize], parts: &[f64]) -> hdf5::Result<()> {
         let mut own = match self {
             Self::File(dataset) if self.is_complex() => {
@@ -108,15 +135,18 @@ impl Array {
             Self::File(dataset) => return write_hyperslab(dataset, shape, starts, parts),
             Self::Memory(own) => locked(own),
         };
-        let first =
-            (0..own.shape.len()).fold(0, |first, axis| first * own.shape[axis] + starts.get(axis).unwrap_or(&0));
+        let first = (0..own.shape.len()).fold(0, |first, axis| {
+            first * own.shape[axis] + starts.get(axis).unwrap_or(&0)
+        });
         match &mut own.values {
             Values::I64(all) => overwrite(all, first, parts.iter().map(|&value| value as i64)),
             Values::F32(all) => overwrite(all, first, parts.iter().map(|&value| value as f32)),
             Values::F64(all) => overwrite(all, first, parts.iter().copied()),
-            Values::Complex32(all) => {
-                overwrite(all, first, paired(parts).map(|value| Complex32::new(value.re as f32, value.im as f32)))
-            }
+            Values::Complex32(all) => overwrite(
+                all,
+                first,
+                paired(parts).map(|value| Complex32::new(value.re as f32, value.im as f32)),
+            ),
             Values::Complex64(all) => overwrite(all, first, paired(parts)),
         }
         Ok(())
@@ -125,13 +155,17 @@ impl Array {
     /// The values at these indices of the first axes, and at all those of the others.
     pub fn read(&self, leading: &[Stride]) -> hdf5::Result<Values> {
         let shape = self.shape();
-        let fits =
-            |((range, step), &size): (&Stride, &usize)| range.end <= size && (1..=isize::MAX as usize).contains(step);
+        let fits = |((range, step), &size): (&Stride, &usize)| {
+            range.end <= size && (1..=isize::MAX as usize).contains(step)
+        };
         if leading.len() > shape.len() || !leading.iter().zip(&shape).all(fits) {
             return Err(format!("an array of shape {shape:?} has no such indices").into());
         }
-        let strides: Vec<Stride> =
-            leading.iter().cloned().chain(shape[leading.len()..].iter().map(|&size| (0..size, 1))).collect();
+        let strides: Vec<Stride> = leading
+            .iter()
+            .cloned()
+            .chain(shape[leading.len()..].iter().map(|&size| (0..size, 1)))
+            .collect();
         let is_empty = strides.iter().any(|(range, _)| range.is_empty());
         match self {
             Self::File(dataset) if is_empty => Ok(Values::like(dataset)),
@@ -143,13 +177,18 @@ impl Array {
                     block: 1,
                 };
                 let selection = strides.into_iter().map(slice).collect();
-                for_each_type!(Values::like(dataset), |_, wrap| values::selected(dataset, selection).map(wrap))
+                for_each_type!(Values::like(dataset), |_, wrap| values::selected(
+                    dataset, selection
+                )
+                .map(wrap))
             }
             Self::Memory(own) => for_each_type!(&locked(own).values, |all, wrap| {
-                let whole = ArrayView::from_shape(IxDyn(&shape), all).map_err(|error| error.to_string())?;
+                let whole =
+                    ArrayView::from_shape(IxDyn(&shape), all).map_err(|error| error.to_string())?;
                 let taken = whole.slice_each_axis(|axis| {
                     let (range, step) = &strides[axis.axis.0];
-                    ndarray::Slice::from(range.start.min(range.end)..range.end).step_by(*step as isize)
+                    ndarray::Slice::from(range.start.min(range.end)..range.end)
+                        .step_by(*step as isize)
                 });
                 Ok(wrap(taken.iter().copied().collect()))
             }),
@@ -160,7 +199,10 @@ impl Array {
     pub fn into_values(self) -> hdf5::Result<Values> {
         match self {
             Self::Memory(own) => match Arc::try_unwrap(own) {
-                Ok(own) => Ok(own.into_inner().unwrap_or_else(PoisonError::into_inner).values),
+                Ok(own) => Ok(own
+                    .into_inner()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .values),
                 Err(shared) => Self::Memory(shared).read(&[]),
             },
             file => file.read(&[]),

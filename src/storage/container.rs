@@ -1,7 +1,7 @@
 //! What holds the arrays and the attributes of a run's output: an HDF5 file, or memory.
 //!
-//! One writer and one reader serve both. In memory no HDF5 is used, so a result is never held twice, and threads do not
-//! wait for that library's lock.
+//! One writer and one reader serve both. In memory no HDF5 is used, so a result is never held
+//! twice, and threads do not wait for that library's lock.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -38,11 +38,21 @@ pub(crate) struct Growth {
 
 /// `group` may be empty.
 pub(crate) fn path_in(group: &str, name: &str) -> String {
-    if group.is_empty() { name.to_owned() } else { format!("{group}/{name}") }
+    if group.is_empty() {
+        name.to_owned()
+    } else {
+        format!("{group}/{name}")
+    }
 }
 
 fn attach(dataset: Dataset, axes: &[&Array]) -> hdf5::Result<Array> {
-    let of_axes = axes.iter().filter_map(|axis| if let Array::File(scale) = axis { Some(scale) } else { None });
+    let of_axes = axes.iter().filter_map(|axis| {
+        if let Array::File(scale) = axis {
+            Some(scale)
+        } else {
+            None
+        }
+    });
     scales::attach(&dataset, of_axes).map(|()| Array::File(dataset))
 }
 
@@ -53,10 +63,17 @@ fn growing_dataset<T: H5Type>(
     shape: &[usize],
     growth: Growth,
 ) -> hdf5::Result<Dataset> {
-    let extents: Vec<_> =
-        [Extent::resizable(0)].into_iter().chain(shape[1..].iter().copied().map(Extent::fixed)).collect();
+    let extents: Vec<_> = [Extent::resizable(0)]
+        .into_iter()
+        .chain(shape[1..].iter().copied().map(Extent::fixed))
+        .collect();
     let builder = file.new_dataset::<T>().chunk(growth.chunk).shape(extents);
-    if let Some(level) = growth.compression { builder.shuffle().deflate(level) } else { builder }.create(path)
+    if let Some(level) = growth.compression {
+        builder.shuffle().deflate(level)
+    } else {
+        builder
+    }
+    .create(path)
 }
 
 impl Container {
@@ -67,9 +84,11 @@ impl Container {
     pub fn array(&self, path: &str) -> hdf5::Result<Array> {
         match self {
             Self::File(file) => file.dataset(path).map(Array::File),
-            Self::Memory(own) => {
-                locked(own).arrays.get(path).cloned().ok_or_else(|| format!("it has no `{path}`").into())
-            }
+            Self::Memory(own) => locked(own)
+                .arrays
+                .get(path)
+                .cloned()
+                .ok_or_else(|| format!("it has no `{path}`").into()),
         }
     }
 
@@ -77,10 +96,14 @@ impl Container {
     pub fn arrays_in(&self, group: &str) -> hdf5::Result<Vec<(String, Array)>> {
         match self {
             Self::File(file) => {
-                let names = file.group(&format!("/{group}")).map_or(Ok(Vec::new()), |own| own.member_names())?;
+                let names = file
+                    .group(&format!("/{group}"))
+                    .map_or(Ok(Vec::new()), |own| own.member_names())?;
                 Ok(names
                     .into_iter()
-                    .filter_map(|name| Some((name.clone(), self.array(&path_in(group, &name)).ok()?)))
+                    .filter_map(|name| {
+                        Some((name.clone(), self.array(&path_in(group, &name)).ok()?))
+                    })
                     .collect())
             }
             Self::Memory(own) => {
@@ -94,17 +117,33 @@ impl Container {
     }
 
     fn insert(contents: &Mutex<Contents>, path: &str, shape: Vec<usize>, values: Values) -> Array {
-        let array = Array::Memory(Arc::new(Mutex::new(InMemory { shape, values, attributes: BTreeMap::new() })));
-        locked(contents).arrays.insert(path.to_owned(), array.clone());
+        let array = Array::Memory(Arc::new(Mutex::new(InMemory {
+            shape,
+            values,
+            attributes: BTreeMap::new(),
+        })));
+        locked(contents)
+            .arrays
+            .insert(path.to_owned(), array.clone());
         array
     }
 
     /// An array that keeps its `shape`. `axes` are the coordinates of its first axes.
-    pub fn create(&self, path: &str, shape: &[usize], values: Values, axes: &[&Array]) -> hdf5::Result<Array> {
+    pub fn create(
+        &self,
+        path: &str,
+        shape: &[usize],
+        values: Values,
+        axes: &[&Array],
+    ) -> hdf5::Result<Array> {
         match self {
             Self::File(file) => for_each_type!(values, |own, _| {
-                let view = ndarray::ArrayView::from_shape(shape, &own).map_err(|error| error.to_string())?;
-                attach(file.new_dataset_builder().with_data(view).create(path)?, axes)
+                let view = ndarray::ArrayView::from_shape(shape, &own)
+                    .map_err(|error| error.to_string())?;
+                attach(
+                    file.new_dataset_builder().with_data(view).create(path)?,
+                    axes,
+                )
             }),
             Self::Memory(own) => Ok(Self::insert(own, path, shape.to_vec(), values)),
         }
@@ -118,14 +157,24 @@ impl Container {
         axes: &[&Array],
         growth: Growth,
     ) -> hdf5::Result<Array> {
-        let shape: Vec<usize> = [0].into_iter().chain(axes.iter().skip(1).map(|axis| axis.size())).collect();
+        let shape: Vec<usize> = [0]
+            .into_iter()
+            .chain(axes.iter().skip(1).map(|axis| axis.size()))
+            .collect();
         match self {
-            Self::File(file) => {
-                attach(for_each_type!(&empty, |own, _| growing_dataset(own, file, path, &shape, growth))?, axes)
-            }
+            Self::File(file) => attach(
+                for_each_type!(&empty, |own, _| growing_dataset(
+                    own, file, path, &shape, growth
+                ))?,
+                axes,
+            ),
             Self::Memory(contents) => {
-                let count = shape[1..].iter().copied().fold(growth.rows, usize::saturating_mul);
-                for_each_type!(&mut empty, |own, _| own.try_reserve_exact(count)).map_err(|error| error.to_string())?;
+                let count = shape[1..]
+                    .iter()
+                    .copied()
+                    .fold(growth.rows, usize::saturating_mul);
+                for_each_type!(&mut empty, |own, _| own.try_reserve_exact(count))
+                    .map_err(|error| error.to_string())?;
                 Ok(Self::insert(contents, path, shape, empty))
             }
         }
@@ -134,9 +183,11 @@ impl Container {
     pub fn text(&self, name: &str) -> hdf5::Result<String> {
         match self {
             Self::File(file) => text(file, name),
-            Self::Memory(own) => {
-                locked(own).attributes.get(name).cloned().ok_or_else(|| format!("it has no `{name}`").into())
-            }
+            Self::Memory(own) => locked(own)
+                .attributes
+                .get(name)
+                .cloned()
+                .ok_or_else(|| format!("it has no `{name}`").into()),
         }
     }
 
@@ -145,7 +196,9 @@ impl Container {
         match self {
             Self::File(file) => {
                 let names = file.attr_names().unwrap_or_default().into_iter();
-                names.filter_map(|name| Some((name.clone(), text(file, &name).ok()?))).collect()
+                names
+                    .filter_map(|name| Some((name.clone(), text(file, &name).ok()?)))
+                    .collect()
             }
             Self::Memory(own) => locked(own).attributes.clone(),
         }
@@ -154,21 +207,31 @@ impl Container {
     pub fn set_text(&self, name: &str, value: &str) -> hdf5::Result<()> {
         match self {
             Self::File(file) => return set_text(file, name, value),
-            Self::Memory(own) => locked(own).attributes.insert(name.to_owned(), value.to_owned()),
+            Self::Memory(own) => locked(own)
+                .attributes
+                .insert(name.to_owned(), value.to_owned()),
         };
         Ok(())
     }
 
     pub fn version(&self) -> Option<i64> {
         match self {
-            Self::File(file) => file.attr(VERSION).and_then(|attribute| attribute.read_scalar()).ok(),
+            Self::File(file) => file
+                .attr(VERSION)
+                .and_then(|attribute| attribute.read_scalar())
+                .ok(),
             Self::Memory(own) => locked(own).version,
         }
     }
 
     pub fn set_version(&self, version: i64) -> hdf5::Result<()> {
         match self {
-            Self::File(file) => return file.new_attr::<i64>().create(VERSION)?.write_scalar(&version),
+            Self::File(file) => {
+                return file
+                    .new_attr::<i64>()
+                    .create(VERSION)?
+                    .write_scalar(&version);
+            }
             Self::Memory(own) => locked(own).version = Some(version),
         }
         Ok(())

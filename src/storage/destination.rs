@@ -30,7 +30,8 @@ impl Destination {
         })
     }
 
-    /// The same under a run's lock. The draft has a fixed name, so the next run clears what a killed one left.
+    /// The same under a run's lock. The draft has a fixed name, so the next run clears what a
+    /// killed one left.
     pub fn reserve_locked(path: &Path, may_replace: bool, place: &Place) -> Result<Self> {
         Self::with_draft(path, may_replace, place, |target| {
             let draft = hidden_beside(target, "draft");
@@ -52,13 +53,20 @@ impl Destination {
             Ok(found) if !found.is_file() => return Err(refuse(&"it is not a regular file")),
             Ok(_) if !may_replace => return Err(refuse(&EXISTS)),
             Ok(_) => {
-                let existing = File::options().read(true).write(true).open(&target).map_err(|error| refuse(&error))?;
+                let existing = File::options()
+                    .read(true)
+                    .write(true)
+                    .open(&target)
+                    .map_err(|error| refuse(&error))?;
                 if matches!(existing.try_lock_shared(), Err(TryLockError::WouldBlock)) {
                     return Err(refuse(&"another program is writing it"));
                 }
             }
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(refuse(&error)),
-            Err(_) if path.file_name().is_none() || path.to_string_lossy().ends_with(std::path::is_separator) => {
+            Err(_)
+                if path.file_name().is_none()
+                    || path.to_string_lossy().ends_with(std::path::is_separator) =>
+            {
                 return Err(refuse(&"it names a folder"));
             }
             Err(_) => {}
@@ -68,7 +76,13 @@ impl Destination {
             return Err(refuse(&format!("there is no folder {}", folder.display())));
         }
         let draft = draft(&target).map_err(|error| refuse(&error))?;
-        Ok(Self { path: path.to_owned(), target, draft, may_replace, place: place.clone() })
+        Ok(Self {
+            path: path.to_owned(),
+            target,
+            draft,
+            may_replace,
+            place: place.clone(),
+        })
     }
 
     pub fn draft(&self) -> &Path {
@@ -95,22 +109,32 @@ impl Destination {
 
 /// The file that `path` leads to, through any links.
 pub(crate) fn resolved(path: &Path) -> PathBuf {
-    if path.is_symlink() { fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()) } else { path.to_owned() }
+    if path.is_symlink() {
+        fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())
+    } else {
+        path.to_owned()
+    }
 }
 
 fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 /// Such as `.run.h5.lock`.
 pub(super) fn hidden_beside(path: &Path, ending: &str) -> PathBuf {
     let mut name = std::ffi::OsString::from(".");
-    name.extend([path.file_name().unwrap_or_default(), ".".as_ref(), ending.as_ref()]);
+    name.extend([
+        path.file_name().unwrap_or_default(),
+        ".".as_ref(),
+        ending.as_ref(),
+    ]);
     path.with_file_name(name)
 }
 
-const EXISTS: &str =
-    "it exists. Add --overwrite to replace it or --resume to continue it, or name another with --output";
+const EXISTS: &str = "it exists. Add --overwrite to replace it or --resume to continue it, or \
+                      name another with --output";
 
 pub(super) fn cannot_write(path: &Path, place: &Place, cause: &dyn std::fmt::Display) -> Error {
     place.error(format!("cannot write {}: {cause}", path.display()))

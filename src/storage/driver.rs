@@ -1,7 +1,8 @@
 //! Puts a `Journal` under the HDF5 library, as a virtual file driver.
 //!
-//! All of this is FFI. The sys crate's declaration of the driver's table matches no current version of
-//! the library, so it is declared here, from `H5FDpublic.h` of 1.10 and `H5FDdevelop.h` of 1.14 and 2.
+//! All of this is FFI. The sys crate's declaration of the driver's table matches no current version
+//! of the library, so it is declared here, from `H5FDpublic.h` of 1.10 and `H5FDdevelop.h` of 1.14
+//! and 2.
 
 use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_int, c_uint, c_ulong, c_void};
@@ -20,7 +21,8 @@ use super::journal::Journal;
 const NAME: &CStr = c"duhamel-journal";
 /// `H5FD_MEM_DRAW`: the values of a dataset.
 const RAW_DATA: c_int = 3;
-/// A writer's cache of structure, and of each dataset's chunks. Left to themselves they grow for thousands of snapshots.
+/// A writer's cache of structure, and of each dataset's chunks. Left to themselves they grow for
+/// thousands of snapshots.
 const CACHE_BYTES: usize = 96 << 10;
 /// Numbers from 512 on are for drivers of others.
 const DRIVER_NUMBER: u32 = 2026;
@@ -72,9 +74,19 @@ thread_local! {
     static OPENING: RefCell<Option<Shared>> = const { RefCell::new(None) };
 }
 
-unsafe extern "C" fn open(_name: *const c_char, _flags: c_uint, _list: hid_t, _largest: haddr_t) -> *mut Handle {
+unsafe extern "C" fn open(
+    _name: *const c_char,
+    _flags: c_uint,
+    _list: hid_t,
+    _largest: haddr_t,
+) -> *mut Handle {
     // A link to another file finds none.
-    let handle = OPENING.with_borrow(|journal| Some(Box::new(Handle { common: [0; 32], journal: journal.clone()? })));
+    let handle = OPENING.with_borrow(|journal| {
+        Some(Box::new(Handle {
+            common: [0; 32],
+            journal: journal.clone()?,
+        }))
+    });
     handle.map_or(std::ptr::null_mut(), Box::into_raw)
 }
 
@@ -105,7 +117,14 @@ extern "C" fn bytes_on_disk(handle: &Handle, _kind: c_int) -> haddr_t {
     handle.journal.lock().bytes_on_disk().unwrap_or(HADDR_UNDEF)
 }
 
-unsafe extern "C" fn read(handle: &Handle, kind: c_int, _: hid_t, at: haddr_t, size: usize, to: *mut c_void) -> herr_t {
+unsafe extern "C" fn read(
+    handle: &Handle,
+    kind: c_int,
+    _: hid_t,
+    at: haddr_t,
+    size: usize,
+    to: *mut c_void,
+) -> herr_t {
     if size == 0 {
         return 0;
     }
@@ -114,7 +133,11 @@ unsafe extern "C" fn read(handle: &Handle, kind: c_int, _: hid_t, at: haddr_t, s
         to.write_bytes(0, size);
         std::slice::from_raw_parts_mut(to.cast(), size)
     };
-    handle.journal.lock().read(at, buffer, kind != RAW_DATA).map_or(-1, |()| 0)
+    handle
+        .journal
+        .lock()
+        .read(at, buffer, kind != RAW_DATA)
+        .map_or(-1, |()| 0)
 }
 
 unsafe extern "C" fn write(
@@ -127,7 +150,10 @@ unsafe extern "C" fn write(
 ) -> herr_t {
     if size > 0 {
         // SAFETY: the library passes `size` bytes.
-        handle.journal.lock().write(at, unsafe { std::slice::from_raw_parts(from.cast(), size) });
+        handle
+            .journal
+            .lock()
+            .write(at, unsafe { std::slice::from_raw_parts(from.cast(), size) });
     }
     0
 }
@@ -153,8 +179,13 @@ static DRIVER: LazyLock<hid_t> = LazyLock::new(|| {
         write,
         after_write: [0; 32],
     };
-    let skipped = if hdf5::library_version() < (1, 14, 0) { std::mem::offset_of!(Class, name) } else { 0 };
-    // SAFETY: the table has the library's layout from there on. The library copies it, and the name is static.
+    let skipped = if hdf5::library_version() < (1, 14, 0) {
+        std::mem::offset_of!(Class, name)
+    } else {
+        0
+    };
+    // SAFETY: the table has the library's layout from there on. The library copies it, and the name
+    // is static.
     unsafe { H5FDregister((&raw const class).byte_add(skipped).cast()) }
 });
 
@@ -165,11 +196,15 @@ pub(super) enum Mode {
     Read,
 }
 
-/// With any other version the table may differ, and a call through it would corrupt memory. 1.13 was a series of drafts.
+/// With any other version the table may differ, and a call through it would corrupt memory. 1.13
+/// was a series of drafts.
 fn require_known((major, minor, patch): (u8, u8, u8)) -> hdf5::Result<()> {
     match (major, minor) {
         (1, 10 | 12 | 14) | (2, _) => Ok(()),
-        _ => Err(format!("this is HDF5 {major}.{minor}.{patch}, and duhamel works with 1.10, 1.12, 1.14 and 2").into()),
+        _ => Err(format!(
+            "this is HDF5 {major}.{minor}.{patch}, and duhamel works with 1.10, 1.12, 1.14 and 2"
+        )
+        .into()),
     }
 }
 
@@ -184,7 +219,8 @@ pub(super) fn attach(journal: &Shared, mode: Mode) -> hdf5::Result<hdf5::File> {
     };
     let mut access = FileAccess::build();
     if !matches!(mode, Mode::Read) {
-        // HDF5 2 would else write newer structures, and the format would depend on the library at hand.
+        // HDF5 2 would else write newer structures, and the format would depend on the library at
+        // hand.
         access
             .mdc_config(&cache)
             .chunk_cache(2, CACHE_BYTES, 1.0)
@@ -217,8 +253,15 @@ mod tests {
 
     #[test]
     fn a_library_with_an_unknown_table_is_refused() {
-        let is_known = [(1, 8, 23), (1, 10, 8), (1, 13, 1), (1, 14, 6), (2, 0, 0), (3, 0, 0)]
-            .map(|own| require_known(own).is_ok());
+        let is_known = [
+            (1, 8, 23),
+            (1, 10, 8),
+            (1, 13, 1),
+            (1, 14, 6),
+            (2, 0, 0),
+            (3, 0, 0),
+        ]
+        .map(|own| require_known(own).is_ok());
         assert_eq!(is_known, [false, true, false, true, true, false]);
     }
 }

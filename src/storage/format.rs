@@ -1,8 +1,10 @@
 //! The version of a run's file, and the names in it that its writer and its reader share.
 
-/// The layout that `docs/reference/file-formats.md` describes. Every version released must stay readable.
+/// The layout that `docs/reference/file-formats.md` describes. Every version released must stay
+/// readable.
 pub(crate) const FORMAT_VERSION: i64 = 3;
-/// A file with no profile, late first snapshot or spectral wall has this version, so that earlier releases can read it.
+/// A file with no profile, late first snapshot or spectral wall has this version, so that earlier
+/// releases can read it.
 pub(crate) const VERSION_WITHOUT_PROFILES: i64 = 2;
 /// The attribute of a profile that names its axes, as in `y` or `y, z`.
 pub(crate) const PROFILE_AXES: &str = "axes";

@@ -2,7 +2,8 @@
 //!
 //! New bytes go past the end, where nothing points to them yet. Changes to committed bytes wait in
 //! memory. A commit appends those as a trailer, then makes them in place, and then cuts the trailer
-//! off. Whoever finds a whole trailer finishes the job. `docs/reference/file-formats.md` has its layout.
+//! off. Whoever finds a whole trailer finishes the job. `docs/reference/file-formats.md` has its
+//! layout.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -78,19 +79,30 @@ fn word(bytes: &[u8], index: usize) -> u64 {
 
 impl Trailer {
     fn find(file: &File) -> io::Result<Option<Self>> {
-        let Some(footer_at) = file.metadata()?.len().checked_sub(FOOTER as u64) else { return Ok(None) };
+        let Some(footer_at) = file.metadata()?.len().checked_sub(FOOTER as u64) else {
+            return Ok(None);
+        };
         let mut footer = [0; FOOTER];
         read_at(file, footer_at, &mut footer)?;
-        let start = word(&footer, 1).checked_mul(RECORD as u64).and_then(|bytes| footer_at.checked_sub(bytes));
-        let Some(start) = start.filter(|_| footer.ends_with(&MAGIC)) else { return Ok(None) };
+        let start = word(&footer, 1)
+            .checked_mul(RECORD as u64)
+            .and_then(|bytes| footer_at.checked_sub(bytes));
+        let Some(start) = start.filter(|_| footer.ends_with(&MAGIC)) else {
+            return Ok(None);
+        };
         let mut bytes = vec![0; (footer_at - start) as usize + 2 * WORD];
         read_at(file, start, &mut bytes)?;
-        let pages: Pages =
-            bytes.chunks_exact(RECORD).map(|record| (word(record, 0), record[WORD..].to_vec())).collect();
+        let pages: Pages = bytes
+            .chunks_exact(RECORD)
+            .map(|record| (word(record, 0), record[WORD..].to_vec()))
+            .collect();
         let is_whole = u64::from(crc32fast::hash(&bytes)) == word(&footer, 2)
             && word(&footer, 0) <= start
             && pages.keys().all(|&number| number < start / PAGE);
-        Ok(is_whole.then(|| Self { pages, length: word(&footer, 0) }))
+        Ok(is_whole.then(|| Self {
+            pages,
+            length: word(&footer, 0),
+        }))
     }
 
     fn encode(&self) -> Vec<u8> {
@@ -99,14 +111,20 @@ impl Trailer {
             bytes.extend(number.to_le_bytes());
             bytes.extend(page);
         }
-        bytes.extend([self.length, self.pages.len() as u64].map(u64::to_le_bytes).as_flattened());
+        bytes.extend(
+            [self.length, self.pages.len() as u64]
+                .map(u64::to_le_bytes)
+                .as_flattened(),
+        );
         bytes.extend(u64::from(crc32fast::hash(&bytes)).to_le_bytes());
         bytes.extend(MAGIC);
         bytes
     }
 
     fn apply(&self, file: &File) -> io::Result<()> {
-        self.pages.iter().try_for_each(|(number, page)| write_at(file, number * PAGE, page))?;
+        self.pages
+            .iter()
+            .try_for_each(|(number, page)| write_at(file, number * PAGE, page))?;
         sync(file)?;
         file.set_len(self.length)
     }
@@ -120,7 +138,9 @@ pub(super) fn is_unfinished(file: &File) -> io::Result<bool> {
 impl Journal {
     /// Finishes any commit that was cut short.
     pub fn writer(file: File) -> io::Result<Self> {
-        Trailer::find(&file)?.iter().try_for_each(|trailer| trailer.apply(&file))?;
+        Trailer::find(&file)?
+            .iter()
+            .try_for_each(|trailer| trailer.apply(&file))?;
         let protected = file.metadata()?.len().next_multiple_of(PAGE);
         Ok(Self {
             file,
@@ -137,8 +157,20 @@ impl Journal {
     /// Sees a commit that is under way as done, and writes nothing.
     pub fn reader(file: File) -> io::Result<Self> {
         let found = Trailer::find(&file)?;
-        let pages = found.as_ref().map(|trailer| trailer.pages.clone()).unwrap_or_default();
-        Ok(Self { file, protected: u64::MAX, written_back: 0, length: 0, pages, found, is_reader: true, fault: None })
+        let pages = found
+            .as_ref()
+            .map(|trailer| trailer.pages.clone())
+            .unwrap_or_default();
+        Ok(Self {
+            file,
+            protected: u64::MAX,
+            written_back: 0,
+            length: 0,
+            pages,
+            found,
+            is_reader: true,
+            fault: None,
+        })
     }
 
     /// Drops what a killed writer left past `length`.
@@ -151,12 +183,15 @@ impl Journal {
         Ok(self.file.metadata()?.len())
     }
 
-    /// A reader keeps the pages that are `structure`, so that later commits do not change them under it.
+    /// A reader keeps the pages that are `structure`, so that later commits do not change them
+    /// under it.
     pub fn read(&mut self, offset: u64, buffer: &mut [u8], is_structure: bool) -> io::Result<()> {
         let end = offset + buffer.len() as u64;
         let numbers = offset / PAGE..end.div_ceil(PAGE);
         if self.is_reader && is_structure {
-            numbers.clone().try_for_each(|number| self.page(number).map(drop))?;
+            numbers
+                .clone()
+                .try_for_each(|number| self.page(number).map(drop))?;
         } else {
             read_at(&self.file, offset, buffer)?;
         }
@@ -174,7 +209,10 @@ impl Journal {
             return Ok(false);
         }
         for (number, page) in &self.pages {
-            let is_pending = self.found.as_ref().is_some_and(|trailer| trailer.pages.contains_key(number));
+            let is_pending = self
+                .found
+                .as_ref()
+                .is_some_and(|trailer| trailer.pages.contains_key(number));
             if !is_pending && read_page(&self.file, *number)? != *page {
                 return Ok(false);
             }
@@ -190,7 +228,8 @@ impl Journal {
         })
     }
 
-    /// A failure is kept for `check`. HDF5 must not learn of it: it cannot close a file that it failed to write.
+    /// A failure is kept for `check`. HDF5 must not learn of it: it cannot close a file that it
+    /// failed to write.
     pub fn write(&mut self, offset: u64, bytes: &[u8]) {
         if self.fault.is_none() {
             self.fault = self.try_write(offset, bytes).err();
@@ -200,14 +239,16 @@ impl Journal {
     fn try_write(&mut self, mut offset: u64, mut bytes: &[u8]) -> io::Result<()> {
         while offset < self.protected && !bytes.is_empty() {
             let (piece, rest) = bytes.split_at(bytes.len().min((PAGE - offset % PAGE) as usize));
-            self.page(offset / PAGE)?[(offset % PAGE) as usize..][..piece.len()].copy_from_slice(piece);
+            self.page(offset / PAGE)?[(offset % PAGE) as usize..][..piece.len()]
+                .copy_from_slice(piece);
             (offset, bytes) = (offset + piece.len() as u64, rest);
         }
         if bytes.is_empty() {
             return Ok(());
         }
         write_at(&self.file, offset, bytes)?;
-        let fresh = self.written_back.max(self.protected)..(offset + bytes.len() as u64) / PAGE * PAGE;
+        let fresh =
+            self.written_back.max(self.protected)..(offset + bytes.len() as u64) / PAGE * PAGE;
         if fresh.end >= fresh.start + WRITE_BACK {
             self.written_back = fresh.end;
             start_writing_back(&self.file, fresh);
@@ -220,7 +261,9 @@ impl Journal {
     }
 
     pub fn check(&self) -> io::Result<()> {
-        self.fault.as_ref().map_or(Ok(()), |fault| Err(io::Error::new(fault.kind(), fault.to_string())))
+        self.fault.as_ref().map_or(Ok(()), |fault| {
+            Err(io::Error::new(fault.kind(), fault.to_string()))
+        })
     }
 
     pub fn commit(&mut self) -> io::Result<()> {
@@ -230,7 +273,10 @@ impl Journal {
     }
 
     fn try_commit(&mut self) -> io::Result<()> {
-        let trailer = Trailer { pages: std::mem::take(&mut self.pages), length: self.length };
+        let trailer = Trailer {
+            pages: std::mem::take(&mut self.pages),
+            length: self.length,
+        };
         if trailer.pages.is_empty() {
             self.trim()?;
             return sync(&self.file);
@@ -258,7 +304,10 @@ impl Journal {
 impl Drop for Journal {
     /// Gives back the room of what was never committed, which matters on a full disk.
     fn drop(&mut self) {
-        let has_grown = !self.is_reader && self.bytes_on_disk().is_ok_and(|bytes| bytes > self.protected);
+        let has_grown = !self.is_reader
+            && self
+                .bytes_on_disk()
+                .is_ok_and(|bytes| bytes > self.protected);
         if has_grown && is_unfinished(&self.file).is_ok_and(|is_unfinished| !is_unfinished) {
             _ = self.file.set_len(self.protected);
         }
@@ -319,8 +368,10 @@ mod tests {
     #[test]
     fn a_reader_keeps_its_view_and_notices_a_commit() {
         let file = file_of(&[1; 100]);
-        let (mut reader, mut writer) =
-            (Journal::reader(file.try_clone().unwrap()).unwrap(), Journal::writer(file).unwrap());
+        let (mut reader, mut writer) = (
+            Journal::reader(file.try_clone().unwrap()).unwrap(),
+            Journal::writer(file).unwrap(),
+        );
         assert_eq!(contents(&mut reader, 100), [1; 100]);
         writer.length = 100;
         writer.write(50, &[2]);

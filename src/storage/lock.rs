@@ -27,7 +27,9 @@ impl Lock {
                 .write(true)
                 .open(&path)
                 .and_then(Handle::from_file);
-            let Ok(handle) = opened else { return Ok(Self(None)) };
+            let Ok(handle) = opened else {
+                return Ok(Self(None));
+            };
             if let Err(TryLockError::WouldBlock) = handle.as_file().try_lock() {
                 return Err(cannot_write(output, place, &"another run is writing it"));
             }
@@ -41,6 +43,8 @@ impl Lock {
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        self.0.iter().for_each(|(path, _)| _ = fs::remove_file(path));
+        self.0
+            .iter()
+            .for_each(|(path, _)| _ = fs::remove_file(path));
     }
 }

@@ -1,4 +1,5 @@
-//! A run's output, in memory or in HDF5 files that survive a kill or a full disk and can be read while they are written.
+//! A run's output, in memory or in HDF5 files that survive a kill or a full disk and can be read
+//! while they are written.
 
 pub(crate) mod array;
 pub(crate) mod container;
@@ -36,15 +37,29 @@ pub(crate) struct Store {
 
 impl Store {
     pub fn create(path: &Path) -> hdf5::Result<Self> {
-        Self::on(File::options().read(true).write(true).create(true).truncate(true).open(path), Mode::Create)
+        Self::on(
+            File::options()
+                .read(true)
+                .write(true)
+                .create(true)
+                .truncate(true)
+                .open(path),
+            Mode::Create,
+        )
     }
 
-    fn in_journal(&self, work: impl FnOnce(&mut Journal) -> std::io::Result<()>) -> hdf5::Result<()> {
+    fn in_journal(
+        &self,
+        work: impl FnOnce(&mut Journal) -> std::io::Result<()>,
+    ) -> hdf5::Result<()> {
         work(&mut self.journal.lock()).map_err(system)
     }
 
     pub fn reopen(path: &Path) -> hdf5::Result<Self> {
-        let store = Self::on(File::options().read(true).write(true).open(path), Mode::Append)?;
+        let store = Self::on(
+            File::options().read(true).write(true).open(path),
+            Mode::Append,
+        )?;
         store.in_journal(|journal| journal.trim())?;
         Ok(store)
     }
@@ -52,11 +67,19 @@ impl Store {
     fn on(file: std::io::Result<File>, mode: Mode) -> hdf5::Result<Self> {
         let file = file.map_err(system)?;
         // HDF5's own convention: this lets its readers in and keeps its writers out.
-        if cfg!(unix) && matches!(file.try_lock_shared(), Err(std::fs::TryLockError::WouldBlock)) {
+        if cfg!(unix)
+            && matches!(
+                file.try_lock_shared(),
+                Err(std::fs::TryLockError::WouldBlock)
+            )
+        {
             return Err("another program is writing it".into());
         }
         let journal = Shared::new(Journal::writer(file).map_err(system)?);
-        Ok(Self { file: driver::attach(&journal, mode)?, journal })
+        Ok(Self {
+            file: driver::attach(&journal, mode)?,
+            journal,
+        })
     }
 
     /// Fails if a write has. That is then the cause of any error that the library gave.
@@ -66,7 +89,9 @@ impl Store {
 
     /// No commit will follow, as what has been written is not whole.
     pub fn abort(&self, error: &hdf5::Error) {
-        self.journal.lock().fail(std::io::Error::other(cause(error)));
+        self.journal
+            .lock()
+            .fail(std::io::Error::other(cause(error)));
     }
 
     pub fn commit(&self) -> hdf5::Result<()> {
@@ -118,18 +143,32 @@ fn visit(group: &hdf5::Group, depth: usize) {
 
 /// The attribute of this name.
 pub(crate) fn text(location: &hdf5::Location, name: &str) -> hdf5::Result<String> {
-    Ok(String::from_utf8_lossy(location.attr(name)?.read_scalar::<VarLenUnicode>()?.as_bytes()).into_owned())
+    Ok(String::from_utf8_lossy(
+        location
+            .attr(name)?
+            .read_scalar::<VarLenUnicode>()?
+            .as_bytes(),
+    )
+    .into_owned())
 }
 
 pub(crate) fn set_text(file: &hdf5::Location, name: &str, text: &str) -> hdf5::Result<()> {
-    let attribute = file.attr(name).or_else(|_| file.new_attr::<VarLenUnicode>().create(name))?;
-    attribute.write_scalar(&text.parse::<VarLenUnicode>().map_err(|error| error.to_string())?)
+    let attribute = file
+        .attr(name)
+        .or_else(|_| file.new_attr::<VarLenUnicode>().create(name))?;
+    attribute.write_scalar(
+        &text
+            .parse::<VarLenUnicode>()
+            .map_err(|error| error.to_string())?,
+    )
 }
 
 /// The cause in one of HDF5's messages, without its list of internal values.
 pub(crate) fn cause(error: &hdf5::Error) -> String {
     let message = error.to_string();
-    let system = message.split_once("error message = '").and_then(|(_, rest)| rest.split_once('\''));
+    let system = message
+        .split_once("error message = '")
+        .and_then(|(_, rest)| rest.split_once('\''));
     match system {
         Some(_) if message.contains("unable to lock") => "another program has it open".to_owned(),
         Some((system, _)) => system.to_owned(),

@@ -1,4 +1,5 @@
-//! Dimension scales, which give axes their names in xarray and netCDF. The hdf5 crate does not wrap them.
+//! Dimension scales, which give axes their names in xarray and netCDF. The hdf5 crate does not wrap
+//! them.
 
 use std::ffi::{CString, c_char, c_uint};
 
@@ -15,7 +16,11 @@ unsafe extern "C" {
 
 /// Runs `call` under the lock that keeps the library to one thread at a time.
 fn locked(call: impl FnOnce() -> herr_t) -> hdf5::Result<()> {
-    if hdf5::sync::sync(call) < 0 { Err("cannot write a dimension scale".into()) } else { Ok(()) }
+    if hdf5::sync::sync(call) < 0 {
+        Err("cannot write a dimension scale".into())
+    } else {
+        Ok(())
+    }
 }
 
 pub(crate) fn make(scale: &Dataset, name: &str) -> hdf5::Result<()> {
@@ -25,11 +30,14 @@ pub(crate) fn make(scale: &Dataset, name: &str) -> hdf5::Result<()> {
 }
 
 /// Gives each axis of `dataset` its scale.
-pub(crate) fn attach<'a>(dataset: &Dataset, scales: impl IntoIterator<Item = &'a Dataset>) -> hdf5::Result<()> {
+pub(crate) fn attach<'a>(
+    dataset: &Dataset,
+    scales: impl IntoIterator<Item = &'a Dataset>,
+) -> hdf5::Result<()> {
     // SAFETY: FFI with live datasets. The library checks the axis.
-    (0..)
-        .zip(scales)
-        .try_for_each(|(axis, scale)| locked(|| unsafe { H5DSattach_scale(dataset.id(), scale.id(), axis) }))
+    (0..).zip(scales).try_for_each(|(axis, scale)| {
+        locked(|| unsafe { H5DSattach_scale(dataset.id(), scale.id(), axis) })
+    })
 }
 
 pub(crate) fn is_attached(dataset: &Dataset, scale: &Dataset, axis: usize) -> bool {

@@ -36,7 +36,9 @@ impl Values {
     /// None, of the type that is nearest to the dataset's.
     pub(super) fn like(dataset: &Dataset) -> Self {
         match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
-            Ok(kind) if is_complex(dataset) && kind.size() == size_of::<Complex32>() => Self::Complex32(Vec::new()),
+            Ok(kind) if is_complex(dataset) && kind.size() == size_of::<Complex32>() => {
+                Self::Complex32(Vec::new())
+            }
             _ if is_complex(dataset) => Self::Complex64(Vec::new()),
             Ok(TypeDescriptor::Float(FloatSize::U4)) => Self::F32(Vec::new()),
             Ok(TypeDescriptor::Integer(_)) => Self::I64(Vec::new()),
@@ -58,13 +60,19 @@ impl Values {
             Self::I64(values) => vec![values.into_iter().map(|value| value as f64).collect()],
             Self::F32(values) => vec![values.into_iter().map(f64::from).collect()],
             Self::F64(values) => vec![values],
-            Self::Complex32(values) => pair(values.iter().map(|own| (f64::from(own.re), f64::from(own.im))).unzip()),
+            Self::Complex32(values) => pair(
+                values
+                    .iter()
+                    .map(|own| (f64::from(own.re), f64::from(own.im)))
+                    .unzip(),
+            ),
             Self::Complex64(values) => pair(values.iter().map(|own| (own.re, own.im)).unzip()),
         }
     }
 }
 
-/// The values whose real parts are the first half of `parts`, and whose imaginary parts are the second.
+/// The values whose real parts are the first half of `parts`, and whose imaginary parts are the
+/// second.
 pub(super) fn paired(parts: &[f64]) -> impl ExactSizeIterator<Item = Complex64> {
     let (re, im) = parts.split_at(parts.len() / 2);
     re.iter().zip(im).map(|(&re, &im)| Complex64::new(re, im))
@@ -83,7 +91,10 @@ pub(crate) fn is_complex(dataset: &Dataset) -> bool {
     matches!(kind, Ok(TypeDescriptor::Compound(pair)) if pair.fields.iter().map(|field| &field.name).eq(["r", "i"]))
 }
 
-pub(crate) fn read_within(dataset: &Dataset, selection: Vec<SliceOrIndex>) -> hdf5::Result<Vec<Vec<f64>>> {
+pub(crate) fn read_within(
+    dataset: &Dataset,
+    selection: Vec<SliceOrIndex>,
+) -> hdf5::Result<Vec<Vec<f64>>> {
     Ok(if is_complex(dataset) {
         Values::Complex64(selected(dataset, selection)?)
     } else {
@@ -92,6 +103,12 @@ pub(crate) fn read_within(dataset: &Dataset, selection: Vec<SliceOrIndex>) -> hd
     .into_parts())
 }
 
-pub(crate) fn selected<T: H5Type>(dataset: &Dataset, selection: Vec<SliceOrIndex>) -> hdf5::Result<Vec<T>> {
-    Ok(dataset.read_slice::<T, _, IxDyn>(Hyperslab::from(selection))?.into_raw_vec_and_offset().0)
+pub(crate) fn selected<T: H5Type>(
+    dataset: &Dataset,
+    selection: Vec<SliceOrIndex>,
+) -> hdf5::Result<Vec<T>> {
+    Ok(dataset
+        .read_slice::<T, _, IxDyn>(Hyperslab::from(selection))?
+        .into_raw_vec_and_offset()
+        .0)
 }

@@ -19,7 +19,10 @@ pub(crate) struct Place {
 
 impl Place {
     pub fn new(origin: &str) -> Self {
-        Self { origin: origin.into(), line: None }
+        Self {
+            origin: origin.into(),
+            line: None,
+        }
     }
 
     pub fn of_preset(name: &str) -> Self {
@@ -31,7 +34,10 @@ impl Place {
     }
 
     pub fn on_line(&self, line: usize) -> Self {
-        Self { origin: self.origin.clone(), line: Some(line) }
+        Self {
+            origin: self.origin.clone(),
+            line: Some(line),
+        }
     }
 
     pub fn error(&self, message: impl fmt::Display) -> Error {
@@ -63,25 +69,52 @@ const CONTEXT: usize = 60;
 
 impl Text {
     pub fn new(content: &str, place: Place) -> Self {
-        Self { content: content.into(), place, spans_lines: true }
+        Self {
+            content: content.into(),
+            place,
+            spans_lines: true,
+        }
     }
 
     /// The line that holds byte `offset`.
     pub fn place_of(&self, offset: usize) -> Place {
         let before = &self.content[..self.content.floor_char_boundary(offset)];
-        let breaks = if self.spans_lines { before.matches('\n').count() } else { 0 };
-        Place { line: self.place.line.map(|line| line + breaks), ..self.place.clone() }
+        let breaks = if self.spans_lines {
+            before.matches('\n').count()
+        } else {
+            0
+        };
+        Place {
+            line: self.place.line.map(|line| line + breaks),
+            ..self.place.clone()
+        }
     }
 
     /// An error that quotes the line holding byte `offset` and marks that byte.
     pub fn error(&self, offset: usize, message: impl fmt::Display) -> Error {
-        let (before, after) = self.content.split_at(self.content.floor_char_boundary(offset));
+        let (before, after) = self
+            .content
+            .split_at(self.content.floor_char_boundary(offset));
         let printable = |c: char| if c.is_control() { ' ' } else { c };
         let on_line = |c: &char| *c != '\n';
-        let left: Vec<char> = before.chars().rev().take_while(on_line).take(CONTEXT).collect();
+        let left: Vec<char> = before
+            .chars()
+            .rev()
+            .take_while(on_line)
+            .take(CONTEXT)
+            .collect();
         let right = after.chars().take_while(on_line).take(CONTEXT);
-        let quoted: String = left.iter().rev().copied().chain(right).map(printable).collect();
+        let quoted: String = left
+            .iter()
+            .rev()
+            .copied()
+            .chain(right)
+            .map(printable)
+            .collect();
         let indent = " ".repeat(left.len());
-        self.place_of(offset).error(format!("{message}\n    {}\n    {indent}^", quoted.trim_end()))
+        self.place_of(offset).error(format!(
+            "{message}\n    {}\n    {indent}^",
+            quoted.trim_end()
+        ))
     }
 }

@@ -5,12 +5,14 @@ use unicode_normalization::char::is_combining_mark;
 
 /// Signs that word processors and PDFs put in place of `-`.
 pub(crate) const MINUS_SIGNS: [char; 5] = ['−', '–', '‐', '‑', '－'];
-pub(crate) const SUPERSCRIPT_DIGITS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+pub(crate) const SUPERSCRIPT_DIGITS: [char; 10] =
+    ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
 
 /// From U+03B1 on; the final sigma stands before the usual one.
 const GREEK: [&str; 25] = [
-    "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi",
-    "omicron", "pi", "rho", "sigma", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega",
+    "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa",
+    "lambda", "mu", "nu", "xi", "omicron", "pi", "rho", "sigma", "sigma", "tau", "upsilon", "phi",
+    "chi", "psi", "omega",
 ];
 
 pub(crate) fn starts_name(c: char) -> bool {
@@ -46,35 +48,56 @@ pub(crate) fn spell_out(name: &str) -> String {
 pub(crate) fn position<S: AsRef<str>>(names: &[S], wanted: &str) -> Option<usize> {
     let find = |spelling: fn(&str) -> String| {
         let wanted = spelling(wanted);
-        names.iter().position(|name| spelling(name.as_ref()) == wanted)
+        names
+            .iter()
+            .position(|name| spelling(name.as_ref()) == wanted)
     };
     find(normalise).or_else(|| find(spell_out))
 }
 
 /// The candidate that `typed` is most likely a slip for.
-pub(crate) fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub(crate) fn nearest<'a>(
+    typed: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
     const LONGEST_COMPARED: usize = 64;
-    let fold = |name: &str| -> String { name.chars().take(LONGEST_COMPARED).flat_map(char::to_lowercase).collect() };
+    let fold = |name: &str| -> String {
+        name.chars()
+            .take(LONGEST_COMPARED)
+            .flat_map(char::to_lowercase)
+            .collect()
+    };
     let typed = fold(typed);
     let allowed = typed.chars().count().div_ceil(3);
     let distance = |candidate: &str| {
         let candidate = fold(candidate);
         let edits = strsim::osa_distance(&typed, &candidate);
-        let is_stem =
-            typed.len().min(candidate.len()) >= 3 && (candidate.starts_with(&typed) || typed.starts_with(&candidate));
+        let is_stem = typed.len().min(candidate.len()) >= 3
+            && (candidate.starts_with(&typed) || typed.starts_with(&candidate));
         let shares_something = edits < typed.chars().count().max(candidate.chars().count());
         // `3/2` is no slip for `1/2`, nor is `kdv-burgers` for `kdv`.
-        let digits = |name: &str| name.chars().filter(char::is_ascii_digit).collect::<String>();
+        let digits = |name: &str| {
+            name.chars()
+                .filter(char::is_ascii_digit)
+                .collect::<String>()
+        };
         let is_other = (!digits(&typed).is_empty() && digits(&typed) != digits(&candidate))
             || typed.starts_with(&format!("{candidate}-"));
         ((is_stem || (edits <= allowed && shares_something)) && !is_other).then_some(edits)
     };
-    let near = candidates.into_iter().filter_map(|candidate| Some((distance(candidate)?, candidate)));
-    near.min_by_key(|&(edits, _)| edits).map(|(_, candidate)| candidate)
+    let near = candidates
+        .into_iter()
+        .filter_map(|candidate| Some((distance(candidate)?, candidate)));
+    near.min_by_key(|&(edits, _)| edits)
+        .map(|(_, candidate)| candidate)
 }
 
 /// "unknown WHAT `typed`", with the nearest candidate or else all of them.
-pub(crate) fn unknown<'a>(what: &str, typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+pub(crate) fn unknown<'a>(
+    what: &str,
+    typed: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> String {
     let candidates: Vec<&str> = candidates.into_iter().collect();
     let hint = match nearest(typed, candidates.iter().copied()) {
         Some(name) => format!("did you mean `{name}`?"),

@@ -6,7 +6,11 @@ use proptest::prelude::*;
 use crate::{BACKENDS, assert_below, error, relative_difference, run, seeded, values};
 
 fn square(system: &str) -> CaseBuilder {
-    Case::builder().size(&[16, 16]).system(system).step(0.01).end(1.0)
+    Case::builder()
+        .size(&[16, 16])
+        .system(system)
+        .step(0.01)
+        .end(1.0)
 }
 
 #[test]
@@ -18,8 +22,18 @@ fn a_background_gradient_is_a_constant() {
         ("dt(u) = div([x, 2*y]) + curl([-y, x])", "5*t"),
         ("dt(u) = dx(t*x*sin(y) + cos(x))", "t^2/2*sin(y) - t*sin(x)"),
     ];
-    for (backend, (system, solution)) in BACKENDS.into_iter().flat_map(|backend| cases.map(|case| (backend, case))) {
-        assert_below(error(square(system).initial("u", solution).exact("u", solution), backend), 3e-14, system);
+    for (backend, (system, solution)) in BACKENDS
+        .into_iter()
+        .flat_map(|backend| cases.map(|case| (backend, case)))
+    {
+        assert_below(
+            error(
+                square(system).initial("u", solution).exact("u", solution),
+                backend,
+            ),
+            3e-14,
+            system,
+        );
     }
 }
 
@@ -35,8 +49,14 @@ fn a_mean_flow_and_a_beta_plane_may_be_part_of_the_stream_function_and_the_vorti
     ];
     let wave = "cos(2*x + y - 2*(U - beta/5)*t)";
     for jacobian in jacobians {
-        let case = square(&format!("psi = invlap(w) - U*y\nq = w + beta*y\ndt(w) = {jacobian}"));
-        let case = case.parameter("U", 0.3).parameter("beta", 2.0).initial("w", wave).exact("w", wave);
+        let case = square(&format!(
+            "psi = invlap(w) - U*y\nq = w + beta*y\ndt(w) = {jacobian}"
+        ));
+        let case = case
+            .parameter("U", 0.3)
+            .parameter("beta", 2.0)
+            .initial("w", wave)
+            .exact("w", wave);
         // The mean flow is in N, so the step leaves an error.
         assert_below(error(case, Backend::Cpu), 2e-10, jacobian);
     }
@@ -45,11 +65,22 @@ fn a_mean_flow_and_a_beta_plane_may_be_part_of_the_stream_function_and_the_vorti
 #[test]
 fn a_periodic_formula_with_a_kink_is_differentiated_by_its_series() {
     let line = |system: &str, initial: &str| {
-        let case = Case::builder().size(&[32]).set("domain.dealias", "none").system(system).initial("u", initial);
-        values(&mut run(case.initial("v", "0").step(1.0).end(1.0), Backend::Cpu), "v")
+        let case = Case::builder()
+            .size(&[32])
+            .set("domain.dealias", "none")
+            .system(system)
+            .initial("u", initial);
+        values(
+            &mut run(case.initial("v", "0").step(1.0).end(1.0), Backend::Cpu),
+            "v",
+        )
     };
     let typed = line("dt(u) = 0\ndt(v) = dx(abs(sin(x)))", "0");
-    assert_below(relative_difference(&typed, &line("dt(u) = 0\ndt(v) = dx(u)", "abs(sin(x))")), 1e-14, "kink");
+    assert_below(
+        relative_difference(&typed, &line("dt(u) = 0\ndt(v) = dx(u)", "abs(sin(x))")),
+        1e-14,
+        "kink",
+    );
 }
 
 proptest! {

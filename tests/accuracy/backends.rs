@@ -12,7 +12,10 @@ fn assert_gpu_matches(case: CaseBuilder, what: impl std::fmt::Debug) {
         let mut tested = run(case.clone().precision(precision), Backend::Gpu);
         assert_eq!(tested.backend(), Backend::Gpu);
         for field in reference.case().fields().to_vec() {
-            let difference = relative_difference(&values(&mut tested, &field), &values(&mut reference, &field));
+            let difference = relative_difference(
+                &values(&mut tested, &field),
+                &values(&mut reference, &field),
+            );
             assert_below(difference, tolerance, (&what, precision, field));
         }
     }
@@ -22,34 +25,82 @@ fn assert_gpu_matches(case: CaseBuilder, what: impl std::fmt::Debug) {
 fn rough(size: &[usize]) -> CaseBuilder {
     let (system, spectrum) = match size.len() {
         1 => ("dt(u) = 0.2*dx(u) - u*dx(u) + sin(x)*u", "1"),
-        2 => ("dt(u) = 0.2*dx(u) - u*dx(u) + dy(u^2) + sin(x + 2*y)*u", "k"),
-        _ => ("dt(u) = 0.2*dz(u) - u*dx(u) + dy(u^2) + sin(x + 2*y - z)*u + cos(y)*dz(u) + cos(x*z)*dy(u)", "k^2"),
+        2 => (
+            "dt(u) = 0.2*dx(u) - u*dx(u) + dy(u^2) + sin(x + 2*y)*u",
+            "k",
+        ),
+        _ => (
+            "dt(u) = 0.2*dz(u) - u*dx(u) + dy(u^2) + sin(x + 2*y - z)*u + cos(y)*dz(u) + cos(x*z)*dy(u)",
+            "k^2",
+        ),
     };
-    let length: Vec<f64> = size.iter().zip([1.0, 1.3, 0.9]).map(|(&points, spacing)| points as f64 * spacing).collect();
-    let case = Case::builder().size(size).length(&length).system(system).scheme("elp1").step(0.1).end(0.1);
-    case.set("initial.u", &format!("{{ random = {{ spectrum = '{spectrum}', mean = 0.3 }}, seed = 3 }}"))
+    let length: Vec<f64> = size
+        .iter()
+        .zip([1.0, 1.3, 0.9])
+        .map(|(&points, spacing)| points as f64 * spacing)
+        .collect();
+    let case = Case::builder()
+        .size(size)
+        .length(&length)
+        .system(system)
+        .scheme("elp1")
+        .step(0.1)
+        .end(0.1);
+    case.set(
+        "initial.u",
+        &format!("{{ random = {{ spectrum = '{spectrum}', mean = 0.3 }}, seed = 3 }}"),
+    )
 }
 
 #[test]
 fn presets_match() {
-    for (preset, end) in [("burgers", 0.1), ("kdv", 0.05), ("kuramoto-sivashinsky", 2.0), ("navier-stokes-2d", 0.02)] {
+    for (preset, end) in [
+        ("burgers", 0.1),
+        ("kdv", 0.05),
+        ("kuramoto-sivashinsky", 2.0),
+        ("navier-stokes-2d", 0.02),
+    ] {
         assert_gpu_matches(Case::preset(preset).unwrap().edit().end(end), preset);
     }
 }
 
 #[test]
 fn each_kind_of_scheme_matches_in_2d_between_steps() {
-    for scheme in ["elp6", "elp3-implicit", "etdrk4", "ab3", "if-carpenter-kennedy4", "bdf3", "factorized-three-level"]
-    {
-        assert_gpu_matches(rough(&[16, 32]).scheme(scheme).step(0.01).end(0.0833), scheme);
+    for scheme in [
+        "elp6",
+        "elp3-implicit",
+        "etdrk4",
+        "ab3",
+        "if-carpenter-kennedy4",
+        "bdf3",
+        "factorized-three-level",
+    ] {
+        assert_gpu_matches(
+            rough(&[16, 32]).scheme(scheme).step(0.01).end(0.0833),
+            scheme,
+        );
     }
 }
 
 #[test]
 fn sizes_in_1d_match() {
-    for size in
-        [4, 8, 512, 2048, 4096, 65_536, 96, 1000, 945, 2 * 127, 101, 30_000, 3 * 7 * 7 * 7 * 25, 10_007, 2 * 5003]
-    {
+    for size in [
+        4,
+        8,
+        512,
+        2048,
+        4096,
+        65_536,
+        96,
+        1000,
+        945,
+        2 * 127,
+        101,
+        30_000,
+        3 * 7 * 7 * 7 * 25,
+        10_007,
+        2 * 5003,
+    ] {
         assert_gpu_matches(rough(&[size]), size);
     }
 }
@@ -75,7 +126,15 @@ fn sizes_in_2d_match() {
 
 #[test]
 fn sizes_in_3d_match() {
-    for size in [[32, 16, 8], [2, 3, 4], [15, 14, 21], [13, 11, 34], [1100, 4, 5], [4, 1031, 6], [5, 4, 2310]] {
+    for size in [
+        [32, 16, 8],
+        [2, 3, 4],
+        [15, 14, 21],
+        [13, 11, 34],
+        [1100, 4, 5],
+        [4, 1031, 6],
+        [5, 4, 2310],
+    ] {
         assert_gpu_matches(rough(&size), size);
     }
 }
@@ -104,15 +163,28 @@ fn pointwise_functions_match_the_standard_library() {
         ("tanh(9*u)", |u| (9.0 * u).tanh()),
         ("1e6*tanh(u/1e6)", |u| 1e6 * (u / 1e6).tanh()),
         ("sech(9*u)", |u| (9.0 * u).cosh().recip()),
-        ("sign(u) + min(u, 0.2) - max(u, -0.1)", |u| u.signum() + u.min(0.2) - u.max(-0.1)),
+        ("sign(u) + min(u, 0.2) - max(u, -0.1)", |u| {
+            u.signum() + u.min(0.2) - u.max(-0.1)
+        }),
         ("(u + 2)^u", |u| (u + 2.0).powf(u)),
         ("max(u, 0)^1.5", |u| u.max(0.0).powf(1.5)),
         ("(u - 2)^(3*sign(u + 5))", |u| (u - 2.0).powi(3)),
     ];
-    let rates = functions.iter().enumerate().map(|(index, (text, _))| format!("\ndt(f{index}) = {text}"));
-    let case = Case::builder().size(&[256]).system(&format!("dt(u) = 0{}", rates.collect::<String>()));
-    let case = (0..functions.len()).fold(case, |case, index| case.initial(&format!("f{index}"), "0"));
-    let case = case.initial("u", "sin(x + 0.1)").set("domain.dealias", "none").scheme("elp1").step(1.0).end(1.0);
+    let rates = functions
+        .iter()
+        .enumerate()
+        .map(|(index, (text, _))| format!("\ndt(f{index}) = {text}"));
+    let case = Case::builder()
+        .size(&[256])
+        .system(&format!("dt(u) = 0{}", rates.collect::<String>()));
+    let case =
+        (0..functions.len()).fold(case, |case, index| case.initial(&format!("f{index}"), "0"));
+    let case = case
+        .initial("u", "sin(x + 0.1)")
+        .set("domain.dealias", "none")
+        .scheme("elp1")
+        .step(1.0)
+        .end(1.0);
     // The steepest function magnifies the rounding of u about 100 times.
     for (precision, tolerance) in [(Precision::F64, 4e-14), (Precision::F32, 2e-5)] {
         let mut simulation = run(case.clone().precision(precision), Backend::Gpu);
@@ -120,30 +192,65 @@ fn pointwise_functions_match_the_standard_library() {
         for (index, (text, function)) in functions.iter().enumerate() {
             let mut expected: Vec<f64> = u.iter().copied().map(function).collect();
             let alternating = |point: usize| if point.is_multiple_of(2) { 1.0 } else { -1.0 };
-            let nyquist = (0..256).map(|point| alternating(point) * expected[point]).sum::<f64>() / 256.0;
+            let nyquist = (0..256)
+                .map(|point| alternating(point) * expected[point])
+                .sum::<f64>()
+                / 256.0;
             (0..256).for_each(|point| expected[point] -= alternating(point) * nyquist);
             let found = values(&mut simulation, &format!("f{index}"));
-            assert_below(relative_difference(&found, &expected), tolerance, (text, precision));
+            assert_below(
+                relative_difference(&found, &expected),
+                tolerance,
+                (text, precision),
+            );
         }
     }
 }
 
 #[test]
 fn a_function_outside_its_domain_stops_both_back_ends() {
-    for function in ["log(u)", "sqrt(u)", "u^0.5", "min(log(u), 1)", "tanh(sqrt(u))", "exp(1000*u)"] {
-        for (backend, (precision, _)) in crate::BACKENDS.into_iter().flat_map(|b| PRECISIONS.map(|p| (b, p))) {
-            let case = Case::builder().size(&[16]).system(&format!("dt(u) = {function}")).initial("u", "sin(x)");
-            let mut simulation = start(case.precision(precision).scheme("elp1").step(0.01).end(1.0), backend);
-            let error = simulation.advance_to(0.01).expect_err(&format!("{function} on {backend}, {precision}"));
-            assert!(error.to_string().contains("blew up in the step from t = 0."), "{error}");
+    for function in [
+        "log(u)",
+        "sqrt(u)",
+        "u^0.5",
+        "min(log(u), 1)",
+        "tanh(sqrt(u))",
+        "exp(1000*u)",
+    ] {
+        for (backend, (precision, _)) in crate::BACKENDS
+            .into_iter()
+            .flat_map(|b| PRECISIONS.map(|p| (b, p)))
+        {
+            let case = Case::builder()
+                .size(&[16])
+                .system(&format!("dt(u) = {function}"))
+                .initial("u", "sin(x)");
+            let mut simulation = start(
+                case.precision(precision).scheme("elp1").step(0.01).end(1.0),
+                backend,
+            );
+            let error = simulation
+                .advance_to(0.01)
+                .expect_err(&format!("{function} on {backend}, {precision}"));
+            assert!(
+                error
+                    .to_string()
+                    .contains("blew up in the step from t = 0."),
+                "{error}"
+            );
         }
     }
 }
 
 #[test]
 fn names_that_wgsl_reserves_are_ordinary_names() {
-    let case = Case::builder().size(&[16]).system("let = loop*fn\ndt(fn) = lap(fn) - let*dx(fn) + f32");
-    let case = case.parameter("loop", 2.0).parameter("f32", 0.5).initial("fn", "sin(x)");
+    let case = Case::builder()
+        .size(&[16])
+        .system("let = loop*fn\ndt(fn) = lap(fn) - let*dx(fn) + f32");
+    let case = case
+        .parameter("loop", 2.0)
+        .parameter("f32", 0.5)
+        .initial("fn", "sin(x)");
     assert_gpu_matches(case.step(0.01).end(0.05), "keywords");
 }
 
@@ -152,8 +259,11 @@ fn threads_do_not_change_a_single_bit() {
     for size in [&[150, 135][..], &[27, 30, 28]] {
         let case = rough(size).scheme("etdrk4").step(0.02).build().unwrap();
         let [one, two, five] = [1, 2, 5].map(|threads| {
-            let mut simulation =
-                Simulation::new(&case, &Options::default().backend(Backend::Cpu).threads(threads)).unwrap();
+            let mut simulation = Simulation::new(
+                &case,
+                &Options::default().backend(Backend::Cpu).threads(threads),
+            )
+            .unwrap();
             simulation.advance_to(case.end()).unwrap();
             values(&mut simulation, "u")
         });
@@ -165,29 +275,56 @@ fn threads_do_not_change_a_single_bit() {
 fn a_random_field_depends_on_its_seed_alone() {
     let field = |size: usize, seed: u64, backend: Backend| {
         let random = format!("{{ random = {{ peak = 3, rms = 2, mean = 0.5 }}, seed = {seed} }}");
-        let case = Case::builder().size(&[size, size]).system("dt(u) = u^2").set("initial.u", &random);
+        let case = Case::builder()
+            .size(&[size, size])
+            .system("dt(u) = u^2")
+            .set("initial.u", &random);
         values(&mut start(case.step(1.0).end(1.0), backend), "u")
     };
     let coarse = field(64, 1, Backend::Cpu);
     assert_eq!(coarse, field(64, 1, Backend::Gpu));
     assert!(relative_difference(&field(64, 2, Backend::Cpu), &coarse) > 0.5);
     let fine = field(128, 1, Backend::Cpu);
-    let shared: Vec<f64> = fine.chunks(128).step_by(2).flat_map(|row| row.iter().copied().step_by(2)).collect();
-    assert_below(relative_difference(&shared, &coarse), 1e-14, "the same field on a finer grid");
+    let shared: Vec<f64> = fine
+        .chunks(128)
+        .step_by(2)
+        .flat_map(|row| row.iter().copied().step_by(2))
+        .collect();
+    assert_below(
+        relative_difference(&shared, &coarse),
+        1e-14,
+        "the same field on a finer grid",
+    );
     let mean = |values: &mut dyn Iterator<Item = f64>| values.sum::<f64>() / 4096.0;
-    let moments = [mean(&mut coarse.iter().copied()) - 0.5, mean(&mut coarse.iter().map(|u| (u - 0.5).powi(2))) - 4.0];
+    let moments = [
+        mean(&mut coarse.iter().copied()) - 0.5,
+        mean(&mut coarse.iter().map(|u| (u - 0.5).powi(2))) - 4.0,
+    ];
     assert_below(largest(moments), 1e-13, "mean and variance");
 }
 
 #[test]
 fn diagnostics_from_modes_equal_means_over_the_grid() {
-    let case = rough(&[20, 15]).set("diagnostics.square", "mean(u^2)").set("diagnostics.cube", "mean(u^3)");
+    let case = rough(&[20, 15])
+        .set("diagnostics.square", "mean(u^2)")
+        .set("diagnostics.cube", "mean(u^3)");
     let mut simulation = start(case.set("diagnostics.top", "max(u)"), Backend::Cpu);
     simulation.set_field("u", &noise(4, 300)).unwrap();
-    let (u, found) = (values(&mut simulation, "u"), simulation.diagnostics().unwrap());
+    let (u, found) = (
+        values(&mut simulation, "u"),
+        simulation.diagnostics().unwrap(),
+    );
     let mean = |power: i32| u.iter().map(|u| u.powi(power)).sum::<f64>() / 300.0;
     let top = u.iter().copied().fold(f64::MIN, f64::max);
-    assert_below(largest([found["square"] - mean(2), found["cube"] - mean(3), found["top"] - top]), 1e-15, "means");
+    assert_below(
+        largest([
+            found["square"] - mean(2),
+            found["cube"] - mean(3),
+            found["top"] - top,
+        ]),
+        1e-15,
+        "means",
+    );
 }
 
 #[test]
@@ -200,19 +337,40 @@ fn diagnostics_reduced_on_the_gpu_equal_those_of_the_host() {
         let reduced = simulation.diagnostics().unwrap();
         simulation.field("u").unwrap();
         let read = simulation.diagnostics().unwrap();
-        assert_below(largest(read.iter().map(|(name, value)| reduced[name] / value - 1.0)), tolerance, precision);
-        assert!(precision == Precision::F64 || reduced != read, "the host worked out both");
+        assert_below(
+            largest(read.iter().map(|(name, value)| reduced[name] / value - 1.0)),
+            tolerance,
+            precision,
+        );
+        assert!(
+            precision == Precision::F64 || reduced != read,
+            "the host worked out both"
+        );
     }
 }
 
 /// `max` and `sign` may drop a NaN, so only the kernel's own flag can stop these.
 #[test]
 fn a_function_outside_its_domain_stops_a_gpu_run() {
-    for (term, basis) in ["sqrt(u)", "log(u)", "u^0.3"].into_iter().flat_map(|own| [(own, "fourier"), (own, "wavelet")])
+    for (term, basis) in ["sqrt(u)", "log(u)", "u^0.3"]
+        .into_iter()
+        .flat_map(|own| [(own, "fourier"), (own, "wavelet")])
     {
-        let case = Case::builder().size(&[32]).system(&format!("dt(u) = -1 + 1e-9*sign({term})")).initial("u", "0.55");
-        let mut simulation = start(case.set("operator.basis", basis).scheme("elp1").step(0.1).end(1.0), Backend::Gpu);
+        let case = Case::builder()
+            .size(&[32])
+            .system(&format!("dt(u) = -1 + 1e-9*sign({term})"))
+            .initial("u", "0.55");
+        let mut simulation = start(
+            case.set("operator.basis", basis)
+                .scheme("elp1")
+                .step(0.1)
+                .end(1.0),
+            Backend::Gpu,
+        );
         let failure = simulation.advance_to(1.0).unwrap_err().to_string();
-        assert!(failure.contains("from t = 0.6"), "{term}, {basis}: {failure}");
+        assert!(
+            failure.contains("from t = 0.6"),
+            "{term}, {basis}: {failure}"
+        );
     }
 }

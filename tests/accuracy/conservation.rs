@@ -6,9 +6,14 @@ use proptest::prelude::*;
 use crate::{assert_below, error, run, seeded, start};
 
 fn closed(size: &[usize], order: usize, system: &str) -> CaseBuilder {
-    let case =
-        Case::builder().size(size).length(&vec![1.0; size.len()]).set("domain.boundary", "neumann").system(system);
-    case.set("operator.order", &order.to_string()).set("diagnostics.mass", "mean(n)").scheme("sbdf3")
+    let case = Case::builder()
+        .size(size)
+        .length(&vec![1.0; size.len()])
+        .set("domain.boundary", "neumann")
+        .system(system);
+    case.set("operator.order", &order.to_string())
+        .set("diagnostics.mass", "mean(n)")
+        .scheme("sbdf3")
 }
 
 #[test]
@@ -18,19 +23,32 @@ fn a_density_that_drifts_to_a_wall_keeps_its_mass_and_finds_its_equilibrium() {
     for (order, bound) in [(2, 0.2), (4, 0.02)] {
         let case = closed(&[32], order, "dt(n) = lap(n) + dx(n*10*pi*sin(pi*x))").initial("n", "1");
         let case = case.exact("n", equilibrium).step(0.01).end(10.0);
-        assert_below((run(case.clone(), Cpu).diagnostics().unwrap()["mass"] - 1.0).abs(), 1e-11, order);
+        assert_below(
+            (run(case.clone(), Cpu).diagnostics().unwrap()["mass"] - 1.0).abs(),
+            1e-11,
+            order,
+        );
         let [coarse, fine] = [32, 128].map(|size| error(case.clone().size(&[size]), Cpu));
         assert_below(coarse, bound, order);
-        assert_below(order as f64 - (coarse / fine).log2() / 2.0, 0.2, "order lost");
+        assert_below(
+            order as f64 - (coarse / fine).log2() / 2.0,
+            0.2,
+            "order lost",
+        );
     }
 }
 
 #[test]
 fn a_given_flux_changes_the_mass_by_just_that() {
     for order in [2, 4] {
-        let case = closed(&[64], order, "dt(n) = dx((2 + x)*dx(n))").initial("n", "x^2/2").set("boundary.n.right", "1");
-        let [before, after] = [start(case.clone().step(0.01).end(1.0), Cpu), run(case.step(0.01).end(1.0), Cpu)]
-            .map(|mut own| own.diagnostics().unwrap()["mass"]);
+        let case = closed(&[64], order, "dt(n) = dx((2 + x)*dx(n))")
+            .initial("n", "x^2/2")
+            .set("boundary.n.right", "1");
+        let [before, after] = [
+            start(case.clone().step(0.01).end(1.0), Cpu),
+            run(case.step(0.01).end(1.0), Cpu),
+        ]
+        .map(|mut own| own.diagnostics().unwrap()["mass"]);
         // At order 2 the diffusivity is that of half a cell outside and inside the wall.
         assert_below((after - before - 3.0).abs(), 1e-11, order);
     }

@@ -9,7 +9,10 @@ use crate::{assert_below, error, largest, noise, relative_difference, run, seede
 
 fn sparse(matrix: &Array2<f64>) -> duhamel::Result<SparseMatrix> {
     let size = matrix.nrows();
-    SparseMatrix::new(size, (0..size * size).map(|at| (at / size, at % size, matrix[(at / size, at % size)])))
+    SparseMatrix::new(
+        size,
+        (0..size * size).map(|at| (at / size, at % size, matrix[(at / size, at % size)])),
+    )
 }
 
 /// A, C and a B(u) that satisfy (1.2). C and A − C are singular, and so on the edge of it.
@@ -24,8 +27,13 @@ impl Random {
         let matrix = |own: u64, columns: usize| {
             Array2::from_shape_vec((size, columns).f(), noise(seed + own, size * columns)).unwrap()
         };
-        let [c, gap] = [matrix(1, size - 1), matrix(2, size / 2) / 8.0].map(|root| root.dot(&root.t()));
-        Self { a: &c + gap, c, turns: 5.0 * matrix(3, size) }
+        let [c, gap] =
+            [matrix(1, size - 1), matrix(2, size / 2) / 8.0].map(|root| root.dot(&root.t()));
+        Self {
+            a: &c + gap,
+            c,
+            turns: 5.0 * matrix(3, size),
+        }
     }
 
     fn start(&self, step: f64, forcing: f64) -> MatrixRun<'_> {
@@ -33,8 +41,12 @@ impl Random {
             let half = &self.turns * &Array1::from(u.to_vec());
             sparse(&(&half - &half.t()))
         };
-        let nonlocal = |u: &[f64], cu: &mut [f64]| cu.copy_from_slice(&self.c.dot(&Array1::from(u.to_vec())).to_vec());
-        let system = MatrixSystem::new(sparse(&self.a).unwrap()).advection(advection).nonlocal(nonlocal);
+        let nonlocal = |u: &[f64], cu: &mut [f64]| {
+            cu.copy_from_slice(&self.c.dot(&Array1::from(u.to_vec())).to_vec())
+        };
+        let system = MatrixSystem::new(sparse(&self.a).unwrap())
+            .advection(advection)
+            .nonlocal(nonlocal);
         system
             .forcing(move |t, _, f| f.fill(forcing * t.cos()))
             .start("local-implicit", step, &noise(9, self.a.nrows()))
@@ -84,11 +96,18 @@ proptest! {
 }
 
 fn skew_step() -> CaseBuilder {
-    Case::from_toml(include_str!("../../examples/skew-step.toml")).unwrap().edit()
+    Case::from_toml(include_str!("../../examples/skew-step.toml"))
+        .unwrap()
+        .edit()
 }
 
 fn interior(simulation: &mut Simulation) -> Vec<f64> {
-    values(simulation, "u").chunks(33).skip(1).take(31).flat_map(|row| row[1..32].to_vec()).collect()
+    values(simulation, "u")
+        .chunks(33)
+        .skip(1)
+        .take(31)
+        .flat_map(|row| row[1..32].to_vec())
+        .collect()
 }
 
 fn norm(values: &[f64]) -> f64 {
@@ -114,9 +133,11 @@ fn the_steady_states_of_the_skew_step() {
 
 #[test]
 fn with_advection_explicit_the_skew_step_blows_up() {
-    let system =
-        "dt(u) = (eps + eps0)*lap(u) - explicit(advect([cos(theta), sin(theta)], u) + eps0*lap(average(average(u))))";
-    let found = norm(&interior(&mut run(skew_step().system(system).step(0.1).end(10.0), Cpu)));
+    let system = "dt(u) = (eps + eps0)*lap(u) - explicit(advect([cos(theta), sin(theta)], u) + eps0*lap(average(average(u))))";
+    let found = norm(&interior(&mut run(
+        skew_step().system(system).step(0.1).end(10.0),
+        Cpu,
+    )));
     approx::assert_relative_eq!(found, 4.8e29, max_relative = 0.011);
 }
 
@@ -126,16 +147,19 @@ fn the_variant_without_averaging_settles_on_the_solution_without_artificial_visc
     let case = skew_step()
         .system("dt(u) = (eps + eps0)*lap(u) - advect([cos(theta), sin(theta)], u) - explicit(eps0*lap(u))")
         .parameter("eps", 1e-3);
-    let [with, without] =
-        [5e-3, 0.0].map(|viscosity| interior(&mut run(case.clone().parameter("eps0", viscosity), Cpu)));
+    let [with, without] = [5e-3, 0.0]
+        .map(|viscosity| interior(&mut run(case.clone().parameter("eps0", viscosity), Cpu)));
     assert_below(relative_difference(&with, &without), 1e-13, "steady");
 }
 
 #[test]
 fn a_case_is_first_order_with_each_smoothing() {
     // Each keeps this solution as it is, and the differences are exact on it.
-    let walls =
-        Case::builder().size(&[8, 8]).length(&[1.0, 1.0]).set("domain.boundary", "dirichlet").set("boundary.u", "s");
+    let walls = Case::builder()
+        .size(&[8, 8])
+        .length(&[1.0, 1.0])
+        .set("domain.boundary", "dirichlet")
+        .set("boundary.u", "s");
     let plane = "s = (x + 2*y)*cos(t)\nf = -(x + 2*y)*sin(t) + 3*s*cos(t)";
     let wave = "s = sin(x + y)*cos(t)\nf = sin(x + y)*(cos(t) - sin(t)) + 2*s*cos(x + y)*cos(t)";
     let cases = [
@@ -144,9 +168,18 @@ fn a_case_is_first_order_with_each_smoothing() {
         (&Case::builder().size(&[24, 24]), wave, "lowpass(u, 2)"),
     ];
     for (case, solution, smoothed) in cases {
-        let system = format!("dt(u) = lap(u) - advect([u, u], u) - explicit(lap({smoothed}))/2 + f\n{solution}");
-        let case = case.clone().system(&system).initial("u", "s").exact("u", "s").scheme("local-implicit").end(0.25);
-        let [coarse, fine] = [1.0 / 128.0, 1.0 / 256.0].map(|step| error(case.clone().step(step), Cpu));
+        let system = format!(
+            "dt(u) = lap(u) - advect([u, u], u) - explicit(lap({smoothed}))/2 + f\n{solution}"
+        );
+        let case = case
+            .clone()
+            .system(&system)
+            .initial("u", "s")
+            .exact("u", "s")
+            .scheme("local-implicit")
+            .end(0.25);
+        let [coarse, fine] =
+            [1.0 / 128.0, 1.0 / 256.0].map(|step| error(case.clone().step(step), Cpu));
         assert_abs_diff_eq!((coarse / fine).log2(), 1.0, epsilon = 0.05);
         assert!(start(case.step(0.1), Cpu).warnings()[0].contains("kept as typed"));
     }
@@ -166,19 +199,30 @@ fn advection_by_a_divergence_free_velocity_adds_no_energy_at_any_step() {
             .system(&format!("dt(u) = -advect({velocity}, u)"))
             .size(&[14, 11])
             .set("initial.u", "{ random = {} }");
-        let mut simulation = start(case.scheme("local-implicit").step(step).end(10.0 * step), Cpu);
+        let mut simulation = start(
+            case.scheme("local-implicit").step(step).end(10.0 * step),
+            Cpu,
+        );
         assert_eq!(simulation.warnings(), [""; 0]);
         let mut before = values(&mut simulation, "u");
         for _ in 0..10 {
             simulation.step().unwrap();
             let after = values(&mut simulation, "u");
-            // With B skew, u_{n+1} is at right angles to the change. A periodic field is shown without its Nyquist modes.
-            let along: f64 = after.iter().zip(&before).map(|(new, old)| new * (new - old)).sum();
+            // With B skew, u_{n+1} is at right angles to the change. A periodic field is shown
+            // without its Nyquist modes.
+            let along: f64 = after
+                .iter()
+                .zip(&before)
+                .map(|(new, old)| new * (new - old))
+                .sum();
             assert!(
                 velocity.contains("invlap") || along.abs() < 1e-11 * norm(&before).powi(2),
                 "{velocity}: {along:e}"
             );
-            assert!(norm(&after) < norm(&before) * (1.0 + 1e-9), "{velocity} at {step}");
+            assert!(
+                norm(&after) < norm(&before) * (1.0 + 1e-9),
+                "{velocity} at {step}"
+            );
             before = after;
         }
     }
@@ -194,23 +238,48 @@ fn coarsening_is_a_projection_on_hats() {
         .step(1.0)
         .end(1.0);
     let case = case.system("dt(u) = 0\nf = sin(pi*x)*exp(3*x)");
-    let (smooth, rough) =
-        (values(&mut start(case.clone(), Cpu), "u"), values(&mut start(case.initial("u", "f"), Cpu), "u"));
+    let (smooth, rough) = (
+        values(&mut start(case.clone(), Cpu), "u"),
+        values(&mut start(case.initial("u", "f"), Cpu), "u"),
+    );
     for node in [3, 6, 9] {
         let hat = |at: usize| (1.0 - at.abs_diff(node) as f64 / 3.0).max(0.0);
-        assert_abs_diff_eq!((0..13).map(|at| hat(at) * (rough[at] - smooth[at])).sum::<f64>(), 0.0, epsilon = 1e-13);
-        assert_abs_diff_eq!(smooth[node + 1], (2.0 * smooth[node] + smooth[node + 3]) / 3.0, epsilon = 1e-13);
+        assert_abs_diff_eq!(
+            (0..13)
+                .map(|at| hat(at) * (rough[at] - smooth[at]))
+                .sum::<f64>(),
+            0.0,
+            epsilon = 1e-13
+        );
+        assert_abs_diff_eq!(
+            smooth[node + 1],
+            (2.0 * smooth[node] + smooth[node + 3]) / 3.0,
+            epsilon = 1e-13
+        );
     }
 }
 
 #[test]
 fn a_case_whose_c_outweighs_its_a_gets_a_warning() {
-    let periodic = Case::builder().size(&[32]).initial("u", "sin(x)").scheme("local-implicit").step(0.1).end(1.0);
-    let cases = [(skew_step(), "average(average(u))"), (periodic, "lowpass(u, 3)")];
+    let periodic = Case::builder()
+        .size(&[32])
+        .initial("u", "sin(x)")
+        .scheme("local-implicit")
+        .step(0.1)
+        .end(1.0);
+    let cases = [
+        (skew_step(), "average(average(u))"),
+        (periodic, "lowpass(u, 3)"),
+    ];
     for ((case, smoothed), share) in cases.iter().flat_map(|own| [(own, 1.0), (own, 1.1)]) {
-        let case = case.clone().system(&format!("dt(u) = lap(u) - explicit({share}*lap({smoothed}))"));
+        let case = case.clone().system(&format!(
+            "dt(u) = lap(u) - explicit({share}*lap({smoothed}))"
+        ));
         assert_eq!(
-            start(case, Cpu).warnings().concat().contains("not positive semidefinite"),
+            start(case, Cpu)
+                .warnings()
+                .concat()
+                .contains("not positive semidefinite"),
             share > 1.0,
             "{smoothed} {share}"
         );
@@ -227,7 +296,10 @@ fn a_divergence_in_a_jump_at_a_late_time_or_beside_a_pole_is_seen() {
         .set("boundary.u", "1")
         .initial("u", "1");
     for velocity in ["2 + sign(x - 0.51)", "1 + max(t - 0.7, 0)*sin(x)", "0.1/x"] {
-        let case = case.clone().system(&format!("dt(u) = lap(u) - advect([{velocity}], u)")).exact("u", "1");
+        let case = case
+            .clone()
+            .system(&format!("dt(u) = lap(u) - advect([{velocity}], u)"))
+            .exact("u", "1");
         let mut simulation = run(case.scheme("local-implicit").step(0.1).end(1.0), Cpu);
         assert!(
             simulation.warnings().len() == 1 && simulation.warnings()[0].contains("kept as typed"),
@@ -240,16 +312,41 @@ fn a_divergence_in_a_jump_at_a_late_time_or_beside_a_pole_is_seen() {
 
 #[test]
 fn smoothing_lets_nothing_through_a_neumann_wall_and_sound_cases_get_no_warning() {
-    let case = Case::builder().size(&[32]).length(&[1.0]).set("domain.boundary", "neumann").initial("u", "cos(2*pi*x)");
-    let case = case.scheme("local-implicit").step(0.01).end(1.0).set("diagnostics.heat", "mean(u)");
-    for terms in ["explicit(lap(average(average(u))))", "explicit(coarsen(lap(coarsen(u, 4)), 4))/2"] {
-        let mut simulation = run(case.clone().system(&format!("dt(u) = 1.001*lap(u) - {terms}")), Cpu);
-        assert_below(simulation.diagnostics().unwrap()["heat"].abs(), 1e-13, terms);
+    let case = Case::builder()
+        .size(&[32])
+        .length(&[1.0])
+        .set("domain.boundary", "neumann")
+        .initial("u", "cos(2*pi*x)");
+    let case = case
+        .scheme("local-implicit")
+        .step(0.01)
+        .end(1.0)
+        .set("diagnostics.heat", "mean(u)");
+    for terms in [
+        "explicit(lap(average(average(u))))",
+        "explicit(coarsen(lap(coarsen(u, 4)), 4))/2",
+    ] {
+        let mut simulation = run(
+            case.clone()
+                .system(&format!("dt(u) = 1.001*lap(u) - {terms}")),
+            Cpu,
+        );
+        assert_below(
+            simulation.diagnostics().unwrap()["heat"].abs(),
+            1e-13,
+            terms,
+        );
         assert_eq!(simulation.warnings(), [""; 0]);
     }
     for (terms, order) in [("lap(u)/100 - advect([1], u)", "2"), ("lap(u)", "4")] {
         assert_eq!(
-            start(case.clone().system(&format!("dt(u) = {terms}")).set("operator.order", order), Cpu).warnings(),
+            start(
+                case.clone()
+                    .system(&format!("dt(u) = {terms}"))
+                    .set("operator.order", order),
+                Cpu
+            )
+            .warnings(),
             [""; 0]
         );
     }

@@ -47,8 +47,12 @@ fn exponential_schemes() -> impl Iterator<Item = Scheme> {
 
 /// A case with this `system`. Its other keys are dotted, and separated by semicolons.
 fn typed(system: &str, keys: &str) -> CaseBuilder {
-    let settings = keys.split("; ").map(|setting| setting.split_once(" = ").unwrap());
-    settings.fold(Case::builder().system(system), |case, (key, value)| case.set(key.trim(), value))
+    let settings = keys
+        .split("; ")
+        .map(|setting| setting.split_once(" = ").unwrap());
+    settings.fold(Case::builder().system(system), |case, (key, value)| {
+        case.set(key.trim(), value)
+    })
 }
 
 fn start(case: CaseBuilder, backend: Backend) -> Simulation {
@@ -72,7 +76,11 @@ fn values(simulation: &mut Simulation, field: &str) -> Vec<f64> {
 
 /// NaN if there is one among the values.
 fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap()
+    values
+        .into_iter()
+        .map(f64::abs)
+        .max_by(f64::total_cmp)
+        .unwrap()
 }
 
 fn relative_difference(found: &[f64], expected: &[f64]) -> f64 {
@@ -82,19 +90,36 @@ fn relative_difference(found: &[f64], expected: &[f64]) -> f64 {
 
 /// White noise in [−1, 1), from Knuth's MMIX generator.
 fn noise(seed: u64, count: usize) -> Vec<f64> {
-    let next = |state: &u64| Some(state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407));
+    let next = |state: &u64| {
+        Some(
+            state
+                .wrapping_mul(6364136223846793005)
+                .wrapping_add(1442695040888963407),
+        )
+    };
     let states = std::iter::successors(Some(seed), next).skip(2);
-    states.map(|state| (state >> 11) as f64 / (1u64 << 52) as f64 - 1.0).take(count).collect()
+    states
+        .map(|state| (state >> 11) as f64 / (1u64 << 52) as f64 - 1.0)
+        .take(count)
+        .collect()
 }
 
 /// The same cases on every run, and no files left behind.
 fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
 }
 
 #[track_caller]
 fn assert_below(found: f64, bound: f64, what: impl std::fmt::Debug) {
-    assert!(found <= bound, "{what:?}: {found:.3e} is not below {bound:e}");
+    assert!(
+        found <= bound,
+        "{what:?}: {found:.3e} is not below {bound:e}"
+    );
     println!("{what:?}: {found:.3e} of {bound:e}");
 }

@@ -28,17 +28,31 @@ impl Naive {
     }
 
     /// Multiplies the modes with (degree + 1)|m| < size by `symbol`, and drops the others.
-    fn filter(&self, degree: usize, values: &[f64], symbol: impl Fn(f64, f64) -> Complex64) -> Vec<f64> {
+    fn filter(
+        &self,
+        degree: usize,
+        values: &[f64],
+        symbol: impl Fn(f64, f64) -> Complex64,
+    ) -> Vec<f64> {
         let [nx, ny] = self.size.map(|size| size as i64);
         let kept = |size: i64| (-size..=size).filter(move |m| (degree as i64 + 1) * m.abs() < size);
         let mut result = vec![0.0; values.len()];
         for (mx, my) in kept(nx).flat_map(|mx| kept(ny).map(move |my| (mx, my))) {
             let turns = |point: i64| (mx * (point / ny) * ny + my * (point % ny) * nx) % (nx * ny);
-            let wave: Vec<_> = (0..nx * ny).map(|p| Complex64::cis(TAU * turns(p) as f64 / (nx * ny) as f64)).collect();
-            let sum: Complex64 = values.iter().zip(&wave).map(|(value, wave)| value * wave.conj()).sum();
-            let amplitude =
-                sum / values.len() as f64 * symbol(TAU * mx as f64 / LENGTH[0], TAU * my as f64 / LENGTH[1]);
-            result.iter_mut().zip(&wave).for_each(|(value, wave)| *value += (amplitude * wave).re);
+            let wave: Vec<_> = (0..nx * ny)
+                .map(|p| Complex64::cis(TAU * turns(p) as f64 / (nx * ny) as f64))
+                .collect();
+            let sum: Complex64 = values
+                .iter()
+                .zip(&wave)
+                .map(|(value, wave)| value * wave.conj())
+                .sum();
+            let amplitude = sum / values.len() as f64
+                * symbol(TAU * mx as f64 / LENGTH[0], TAU * my as f64 / LENGTH[1]);
+            result
+                .iter_mut()
+                .zip(&wave)
+                .for_each(|(value, wave)| *value += (amplitude * wave).re);
         }
         result
     }
@@ -52,7 +66,14 @@ impl Naive {
     }
 
     fn invlap(&self, values: &[f64]) -> Vec<f64> {
-        self.filter(1, values, |kx, ky| if kx == 0.0 && ky == 0.0 { 0.0 } else { -1.0 / (kx * kx + ky * ky) }.into())
+        self.filter(1, values, |kx, ky| {
+            if kx == 0.0 && ky == 0.0 {
+                0.0
+            } else {
+                -1.0 / (kx * kx + ky * ky)
+            }
+            .into()
+        })
     }
 
     fn each(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
@@ -73,7 +94,12 @@ struct Equation {
 /// The preset is in Basdevant's form. This is the plain one.
 fn vorticity(grid: &Naive, fields: &[Vec<f64>]) -> Vec<Vec<f64>> {
     let psi = grid.invlap(&fields[0]);
-    let (psi_x, psi_y, w_x, w_y) = (grid.dx(&psi), grid.dy(&psi), grid.dx(&fields[0]), grid.dy(&fields[0]));
+    let (psi_x, psi_y, w_x, w_y) = (
+        grid.dx(&psi),
+        grid.dy(&psi),
+        grid.dx(&fields[0]),
+        grid.dy(&fields[0]),
+    );
     vec![grid.each(|p| psi_y[p] * w_x[p] - psi_x[p] * w_y[p])]
 }
 
@@ -89,7 +115,13 @@ const EQUATIONS: [Equation; 8] = [
         text: "psi = invlap(u)\ndt(u) = -3*dx(psi) + dy(psi)*dx(u) - dx(psi)*dy(u)",
         axes: 2,
         degree: 2,
-        linear: &[|kx, ky| if kx == 0.0 { Complex64::ZERO } else { 3.0 * I * kx / (kx * kx + ky * ky) }],
+        linear: &[|kx, ky| {
+            if kx == 0.0 {
+                Complex64::ZERO
+            } else {
+                3.0 * I * kx / (kx * kx + ky * ky)
+            }
+        }],
         nonlinear: vorticity,
     },
     Equation {
@@ -107,10 +139,16 @@ const EQUATIONS: [Equation; 8] = [
         text: "dt(u) = lap(u) - u*v^2 + 0.3*(1 - u) + explicit(dy(v))\ndt(v) = 0.5*dx(v) + u*v^2 - t*v",
         axes: 2,
         degree: 3,
-        linear: &[|kx, ky| (-0.3 - kx * kx - ky * ky).into(), |kx, _| 0.5 * I * kx],
+        linear: &[
+            |kx, ky| (-0.3 - kx * kx - ky * ky).into(),
+            |kx, _| 0.5 * I * kx,
+        ],
         nonlinear: |grid, fields| {
             let (u, v, v_y) = (&fields[0], &fields[1], grid.dy(&fields[1]));
-            vec![grid.each(|p| 0.3 - u[p] * v[p] * v[p] + v_y[p]), grid.each(|p| u[p] * v[p] * v[p] - START * v[p])]
+            vec![
+                grid.each(|p| 0.3 - u[p] * v[p] * v[p] + v_y[p]),
+                grid.each(|p| u[p] * v[p] * v[p] - START * v[p]),
+            ]
         },
     },
     Equation {
@@ -123,7 +161,11 @@ const EQUATIONS: [Equation; 8] = [
             let flux = grid.dx(&grid.each(|p| grid.position(p)[0].sin() * u[p]));
             vec![grid.each(|p| {
                 let [x, y] = grid.position(p);
-                flux[p] + y * u_y[p] + (x * y + START).cos() * u[p] + (3.0 * y).sin() * START.exp() + x
+                flux[p]
+                    + y * u_y[p]
+                    + (x * y + START).cos() * u[p]
+                    + (3.0 * y).sin() * START.exp()
+                    + x
             })]
         },
     },
@@ -134,7 +176,10 @@ const EQUATIONS: [Equation; 8] = [
         linear: &[|_, _| Complex64::ZERO],
         nonlinear: |grid, fields| {
             let (u, psi) = (&fields[0], grid.invlap(&fields[0]));
-            let (first, second) = (grid.dx(&grid.each(|p| u[p] * u[p])), grid.dy(&grid.each(|p| u[p] * psi[p])));
+            let (first, second) = (
+                grid.dx(&grid.each(|p| u[p] * u[p])),
+                grid.dy(&grid.each(|p| u[p] * psi[p])),
+            );
             vec![grid.each(|p| u[p] * first[p] - u[p] * u[p] * second[p])]
         },
     },
@@ -146,7 +191,8 @@ const EQUATIONS: [Equation; 8] = [
         nonlinear: |grid, fields| {
             let (u, u_x) = (&fields[0], grid.dx(&fields[0]));
             vec![grid.each(|p| {
-                u[p].sin() + u_x[p].tanh() / (2.0 + u[p].cos()) - u[p].max(0.0).powf(1.5) + u[p].exp().min(1.0)
+                u[p].sin() + u_x[p].tanh() / (2.0 + u[p].cos()) - u[p].max(0.0).powf(1.5)
+                    + u[p].exp().min(1.0)
             })]
         },
     },
@@ -164,21 +210,43 @@ fn phi(z: Complex64) -> Complex64 {
     if z.norm() > 0.5 {
         (z.exp() - 1.0) / z
     } else {
-        (2..20).rev().fold(Complex64::ONE, |sum, n| 1.0 + sum * z / n as f64)
+        (2..20)
+            .rev()
+            .fold(Complex64::ONE, |sum, n| 1.0 + sum * z / n as f64)
     }
 }
 
 /// How far one step of `elp1` is from e^z·u + Δt·φ(z)·N(u).
-fn difference(equation: Equation, mut size: [usize; 2], seed: u64, backend: Backend, precision: Precision) -> f64 {
-    let Equation { text, axes, degree, .. } = equation;
+fn difference(
+    equation: Equation,
+    mut size: [usize; 2],
+    seed: u64,
+    backend: Backend,
+    precision: Precision,
+) -> f64 {
+    let Equation {
+        text, axes, degree, ..
+    } = equation;
     size[axes..].fill(1);
-    let case = Case::builder().size(&size[..axes]).length(&LENGTH[..axes]).origin(&ORIGIN[..axes]);
+    let case = Case::builder()
+        .size(&size[..axes])
+        .length(&LENGTH[..axes])
+        .origin(&ORIGIN[..axes]);
     let (case, names) = match text {
         "navier-stokes-2d" => (case.preset(text), &["omega"][..]),
         _ => (case.system(text), &["u", "v"][..equation.linear.len()]),
     };
-    let case = names.iter().fold(case, |case, name| case.initial(name, "0")).precision(precision);
-    let mut simulation = start(case.scheme("elp1").step(STEP).set("time.start", &START.to_string()).end(1.0), backend);
+    let case = names
+        .iter()
+        .fold(case, |case, name| case.initial(name, "0"))
+        .precision(precision);
+    let mut simulation = start(
+        case.scheme("elp1")
+            .step(STEP)
+            .set("time.start", &START.to_string())
+            .end(1.0),
+        backend,
+    );
     let grid = Naive { size };
     let mut fields = Vec::new();
     for (name, seed) in names.iter().zip(seed..) {
@@ -218,7 +286,10 @@ proptest! {
 
 #[test]
 fn the_gpu_matches() {
-    for (equation, size) in EQUATIONS.into_iter().zip([[16, 32], [32, 8]].into_iter().cycle()) {
+    for (equation, size) in EQUATIONS
+        .into_iter()
+        .zip([[16, 32], [32, 8]].into_iter().cycle())
+    {
         for (precision, tolerance) in TOLERANCES {
             let difference = difference(equation, size, 1, Backend::Gpu, precision);
             crate::assert_below(difference, tolerance, (equation.text, precision));

@@ -27,8 +27,14 @@ fn example_1_of_beylkin_keiser_and_vozovoi() {
 #[test]
 fn example_2_of_beylkin_keiser_and_vozovoi() {
     let case = Case::from_toml(include_str!("../../examples/moving-shock.toml")).unwrap();
-    assert_errors(&case.edit().parameter("c", 0.0).build().unwrap(), [3.062e-4, 4.383e-7, 8.80e-10]);
-    assert_errors(&case.edit().parameter("c", 4.0).build().unwrap(), [3.073e-2, 4.455e-4, 6.67e-6]);
+    assert_errors(
+        &case.edit().parameter("c", 0.0).build().unwrap(),
+        [3.062e-4, 4.383e-7, 8.80e-10],
+    );
+    assert_errors(
+        &case.edit().parameter("c", 4.0).build().unwrap(),
+        [3.073e-2, 4.455e-4, 6.67e-6],
+    );
 }
 
 /// Basdevant et al. (1986).

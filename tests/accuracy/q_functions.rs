@@ -14,8 +14,14 @@ fn matches_the_table() {
     let rows = include_str!("../data/q_functions.csv").lines().skip(1);
     let errors = rows.map(|line| {
         let row: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
-        let (found, expected) = (q(row[0] as usize, Complex64::new(row[1], row[2])), Complex64::new(row[3], row[4]));
-        ((found - expected).norm() / expected.norm().max(f64::MIN_POSITIVE), line)
+        let (found, expected) = (
+            q(row[0] as usize, Complex64::new(row[1], row[2])),
+            Complex64::new(row[3], row[4]),
+        );
+        (
+            (found - expected).norm() / expected.norm().max(f64::MIN_POSITIVE),
+            line,
+        )
     });
     assert_eq!(errors.clone().count(), 824);
     let (worst, line) = errors.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
@@ -27,8 +33,16 @@ fn is_right_at_zero_and_far_out() {
     let mut factorial = 1.0;
     assert_eq!(q(0, (-1e300).into()), Complex64::ZERO);
     for j in 1..=7 {
-        approx::assert_relative_eq!(q(j, (-1e300).into()).re, 1e-300 / factorial, epsilon = 0.0, max_relative = 4e-16);
-        assert!(q(j, Complex64::new(-1e300, 1e300)).is_finite() && q(j, Complex64::new(0.0, 1e300)).is_finite());
+        approx::assert_relative_eq!(
+            q(j, (-1e300).into()).re,
+            1e-300 / factorial,
+            epsilon = 0.0,
+            max_relative = 4e-16
+        );
+        assert!(
+            q(j, Complex64::new(-1e300, 1e300)).is_finite()
+                && q(j, Complex64::new(0.0, 1e300)).is_finite()
+        );
         factorial *= j as f64;
         assert_eq!(q(j, Complex64::ZERO), (1.0 / factorial).into());
     }

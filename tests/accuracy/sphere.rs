@@ -19,16 +19,23 @@ fn it_is_the_ellipse_inside_the_box() {
     }
 }
 
-/// On a box, `lowpass` makes the same sphere. The second equation also has a product within a derivative.
+/// On a box, `lowpass` makes the same sphere. The second equation also has a product within a
+/// derivative.
 #[test]
 fn a_nonlinear_run_equals_one_whose_terms_are_cut_off() {
     for (size, terms) in [("[16, 16, 16]", "u*dz(u) + u^2"), ("[21, 21]", "u*dx(u^2)")] {
-        let keys = format!("domain.size = {size}; initial.u = sin(3*x + y) + cos(x - 4*y); {SPHERE}");
+        let keys =
+            format!("domain.size = {size}; initial.u = sin(3*x + y) + cos(x - 4*y); {SPHERE}");
         for backend in BACKENDS {
-            let cut = typed(&format!("dt(u) = lowpass({terms}, 5)"), &keys).unset("domain.truncation");
-            let [found, expected] =
-                [typed(&format!("dt(u) = {terms}"), &keys), cut].map(|own| values(&mut run(own, backend), "u"));
-            assert_below(relative_difference(&found, &expected), 1e-14, (size, backend));
+            let cut =
+                typed(&format!("dt(u) = lowpass({terms}, 5)"), &keys).unset("domain.truncation");
+            let [found, expected] = [typed(&format!("dt(u) = {terms}"), &keys), cut]
+                .map(|own| values(&mut run(own, backend), "u"));
+            assert_below(
+                relative_difference(&found, &expected),
+                1e-14,
+                (size, backend),
+            );
         }
     }
 }
@@ -36,8 +43,20 @@ fn a_nonlinear_run_equals_one_whose_terms_are_cut_off() {
 #[test]
 fn walls_and_phase_shifts_are_refused_by_name() {
     let refusal = |preset: &str, key: &str, value: &str| {
-        Case::preset(preset).unwrap().edit().set(key, value).build().unwrap_err().to_string()
+        Case::preset(preset)
+            .unwrap()
+            .edit()
+            .set(key, value)
+            .build()
+            .unwrap_err()
+            .to_string()
     };
-    assert!(refusal("rayleigh-benard", "domain.truncation", "sphere").contains("not offered with walls"));
-    assert!(refusal("burgers", "domain.dealias", "phase-shift").contains("\"phase-shift\", which is not offered"));
+    assert!(
+        refusal("rayleigh-benard", "domain.truncation", "sphere")
+            .contains("not offered with walls")
+    );
+    assert!(
+        refusal("burgers", "domain.dealias", "phase-shift")
+            .contains("\"phase-shift\", which is not offered")
+    );
 }

@@ -6,7 +6,12 @@ use crate::{Folder, largest_difference};
 fn noisy(preset: &str, fields: &[&str], axes: usize) -> String {
     let initial: String = fields
         .iter()
-        .map(|field| format!("{field} = {{ random = {{ spectrum = 'k^{}', rms = 0.3 }} }}\n", axes - 1))
+        .map(|field| {
+            format!(
+                "{field} = {{ random = {{ spectrum = 'k^{}', rms = 0.3 }} }}\n",
+                axes - 1
+            )
+        })
         .collect();
     let (size, length) = (&[24, 18, 10][..axes], &[7.0, 5.0, 3.0][..axes]);
     format!(
@@ -34,24 +39,50 @@ const FLOWS: [(&str, &[&str], usize); 12] = [
 fn each_spectrum_adds_up_to_its_diagnostic_and_that_to_its_mean_on_the_grid() {
     let folder = Folder::new();
     for (preset, fields, axes) in FLOWS {
-        let name = if preset == "shallow-water" { "kinetic_energy" } else { "energy" };
+        let name = if preset == "shallow-water" {
+            "kinetic_energy"
+        } else {
+            "energy"
+        };
         let text = folder.duhamel(&format!("new {preset}")).succeeds().out;
-        let formula =
-            text.lines().find_map(|line| line.strip_prefix(&format!("{name} = \"mean"))).unwrap().trim_end_matches('"');
+        let formula = text
+            .lines()
+            .find_map(|line| line.strip_prefix(&format!("{name} = \"mean")))
+            .unwrap()
+            .trim_end_matches('"');
         // `abs` hides that it is a quadratic, so this one is summed over the points.
         folder.write(
             "case.toml",
-            format!("diagnostics.on_grid = 'mean(abs({formula}))'\n{}", noisy(preset, fields, axes)),
+            format!(
+                "diagnostics.on_grid = 'mean(abs({formula}))'\n{}",
+                noisy(preset, fields, axes)
+            ),
         );
         folder.duhamel("run case.toml --overwrite").succeeds();
         let series = |name: &str| folder.dataset("case.h5", &format!("diagnostics/{name}")).1;
-        assert!(largest_difference(&series(name), &series("on_grid")) < 1e-14 * series(name)[0], "{preset}");
-        let names = folder.with_file("case.h5", |file| file.group("spectra").unwrap().member_names().unwrap());
-        assert!(["dissipation", "injection"].iter().all(|own| names.contains(&own.to_string())), "{preset}");
+        assert!(
+            largest_difference(&series(name), &series("on_grid")) < 1e-14 * series(name)[0],
+            "{preset}"
+        );
+        let names = folder.with_file("case.h5", |file| {
+            file.group("spectra").unwrap().member_names().unwrap()
+        });
+        assert!(
+            ["dissipation", "injection"]
+                .iter()
+                .all(|own| names.contains(&own.to_string())),
+            "{preset}"
+        );
         for name in names.iter().filter(|&name| name != "k") {
             let (shape, shells) = folder.dataset("case.h5", &format!("spectra/{name}"));
-            let sums: Vec<f64> = shells.chunks(shape[1]).map(|row| row.iter().rev().sum()).collect();
-            assert!(largest_difference(&sums, &series(name)) <= 1e-13 * series(name)[1].abs(), "{preset}, {name}");
+            let sums: Vec<f64> = shells
+                .chunks(shape[1])
+                .map(|row| row.iter().rev().sum())
+                .collect();
+            assert!(
+                largest_difference(&sums, &series(name)) <= 1e-13 * series(name)[1].abs(),
+                "{preset}, {name}"
+            );
         }
     }
 }
@@ -61,24 +92,46 @@ fn each_spectrum_adds_up_to_its_diagnostic_and_that_to_its_mean_on_the_grid() {
 fn the_energy_budget_closes_in_every_shell() {
     let folder = Folder::new();
     let runs = [
-        (7, "forcing.omega = 'cos(2*pi*(x/7 + 2*y/5) + t) - 0.3*omega + 0.2*sin(omega)'", "gpu", ""),
+        (
+            7,
+            "forcing.omega = 'cos(2*pi*(x/7 + 2*y/5) + t) - 0.3*omega + 0.2*sin(omega)'",
+            "gpu",
+            "",
+        ),
         (5, "parameters.n = '4*pi/5'", "cpu", ""),
-        (8, "forcing.u = { constant_power = { band = [1, 3], rate = 0.002 } }", "gpu", ""),
-        (8, "forcing.u = ['cos(2*pi*x/7)', 'sin(2*pi*z/3)', 0]", "cpu", ""),
+        (
+            8,
+            "forcing.u = { constant_power = { band = [1, 3], rate = 0.002 } }",
+            "gpu",
+            "",
+        ),
+        (
+            8,
+            "forcing.u = ['cos(2*pi*x/7)', 'sin(2*pi*z/3)', 0]",
+            "cpu",
+            "",
+        ),
         (10, "parameters.nu = 1e-8", "cpu", ""),
         (1, "", "cpu", "buoyancy_flux"),
         (11, "parameters.nu = 1e-8", "cpu", "production"),
     ];
     for (flow, more, backend, source) in runs {
         let (preset, fields, axes) = FLOWS[flow];
-        folder.write("case.toml", format!("{more}\n{}", noisy(preset, fields, axes)));
-        folder.duhamel(&format!("run case.toml --overwrite --backend {backend}")).succeeds();
+        folder.write(
+            "case.toml",
+            format!("{more}\n{}", noisy(preset, fields, axes)),
+        );
+        folder
+            .duhamel(&format!("run case.toml --overwrite --backend {backend}"))
+            .succeeds();
         let (shape, flux) = folder.dataset("case.h5", "flux/energy_flux");
         let up_to = |name: &str, row: usize, shell: usize| -> f64 {
             if name.is_empty() {
                 0.0
             } else {
-                folder.dataset("case.h5", &format!("spectra/{name}")).1[row * shape[1]..][..=shell].iter().sum()
+                folder.dataset("case.h5", &format!("spectra/{name}")).1[row * shape[1]..][..=shell]
+                    .iter()
+                    .sum()
             }
         };
         let strongest = largest_difference(&flux, &vec![0.0; flux.len()]);
@@ -90,10 +143,17 @@ fn the_energy_budget_closes_in_every_shell() {
             };
             let misfit = (up_to("energy", 2, shell) - up_to("energy", 0, shell)) / 2e-3
                 - (rate(0) + 4.0 * rate(1) + rate(2)) / 6.0;
-            assert!(misfit.abs() < 1e-7 * strongest, "{preset}, shell {shell}: {misfit:e} of {strongest:e}");
+            assert!(
+                misfit.abs() < 1e-7 * strongest,
+                "{preset}, shell {shell}: {misfit:e} of {strongest:e}"
+            );
         }
         // Nothing leaves the last shell, but for the rounding of the transfer and of the forcing.
-        assert!(flux[shape[1] - 1].abs() < 1e-13 * strongest + 1e-16, "{preset}: {:e}", flux[shape[1] - 1]);
+        assert!(
+            flux[shape[1] - 1].abs() < 1e-13 * strongest + 1e-16,
+            "{preset}: {:e}",
+            flux[shape[1] - 1]
+        );
     }
 }
 
@@ -101,8 +161,7 @@ fn the_energy_budget_closes_in_every_shell() {
 #[test]
 fn the_budget_closes_under_white_noise_at_two_steps_and_the_injection_is_the_rate() {
     let folder = Folder::new();
-    let flags =
-        "--set domain.size=48 --set forcing.omega.random.band=[4,7] --set parameters.nu=1e-8 --set time.end=100";
+    let flags = "--set domain.size=48 --set forcing.omega.random.band=[4,7] --set parameters.nu=1e-8 --set time.end=100";
     let misfits = [0.01, 0.005].map(|step| {
         folder
             .duhamel(&format!(
@@ -120,7 +179,10 @@ fn the_budget_closes_under_white_noise_at_two_steps_and_the_injection_is_the_rat
         let lost: f64 = dissipation.windows(2).map(|pair| 0.025 * (pair[0] + pair[1])).sum();
         (energy[2000] - energy[0] - 100.0 * mean + lost).abs() / lost
     });
-    assert!(misfits[0] < 1e-2 && misfits[1] < 0.7 * misfits[0], "{misfits:?}");
+    assert!(
+        misfits[0] < 1e-2 && misfits[1] < 0.7 * misfits[0],
+        "{misfits:?}"
+    );
 }
 
 /// The Taylor–Green vortex in 2D decays by itself, and its pressure is known.
@@ -142,13 +204,28 @@ fn series_and_further_fields_come_at_their_own_cadence_and_exactly_on_time() {
     folder.write("case.toml", case);
     for (flags, group, times) in [
         ("--backend cpu", "", vec![0.0, 0.4, 0.8, 1.0]),
-        ("--backend gpu --set output.fields_every=0.45", "fields/", vec![0.0, 0.45, 0.9, 1.0]),
+        (
+            "--backend gpu --set output.fields_every=0.45",
+            "fields/",
+            vec![0.0, 0.45, 0.9, 1.0],
+        ),
     ] {
-        folder.duhamel(&format!("run case.toml --overwrite {flags}")).succeeds();
+        folder
+            .duhamel(&format!("run case.toml --overwrite {flags}"))
+            .succeeds();
         let read = |name: &str| folder.dataset("case.h5", name).1;
         let (x, y, rows) = (read("x"), read("y"), read("diagnostics/t"));
-        assert_eq!((read("t"), read(&format!("{group}t"))), (vec![0.0, 0.4, 0.8, 1.0], times.clone()));
-        assert!(rows.len() == 10 && [0.15, 0.4, 5.0 * 0.15, 0.8].iter().all(|time| rows.contains(time)), "{rows:?}");
+        assert_eq!(
+            (read("t"), read(&format!("{group}t"))),
+            (vec![0.0, 0.4, 0.8, 1.0], times.clone())
+        );
+        assert!(
+            rows.len() == 10
+                && [0.15, 0.4, 5.0 * 0.15, 0.8]
+                    .iter()
+                    .all(|time| rows.contains(time)),
+            "{rows:?}"
+        );
         assert!(
             largest_difference(
                 &read("diagnostics/lowest"),
@@ -158,18 +235,29 @@ fn series_and_further_fields_come_at_their_own_cadence_and_exactly_on_time() {
         type Solution = fn(f64, f64, f64) -> f64;
         let exact: [(&str, Solution); 2] = [
             ("wy", |x, y, t| -x.cos() * y.sin() * (-0.2 * t).exp()),
-            ("p", |x, y, t| ((2.0 * x).cos() + (2.0 * y).cos()) * (-0.4 * t).exp() / 4.0),
+            ("p", |x, y, t| {
+                ((2.0 * x).cos() + (2.0 * y).cos()) * (-0.4 * t).exp() / 4.0
+            }),
         ];
         for (name, exact) in exact {
-            let expected: Vec<f64> =
-                (0..4 * 192).map(|at| exact(x[at / 12 % 16], y[at % 12], times[at / 192])).collect();
-            assert!(largest_difference(&read(&format!("{group}{name}")), &expected) < 1e-14, "{name}");
+            let expected: Vec<f64> = (0..4 * 192)
+                .map(|at| exact(x[at / 12 % 16], y[at % 12], times[at / 192]))
+                .collect();
+            assert!(
+                largest_difference(&read(&format!("{group}{name}")), &expected) < 1e-14,
+                "{name}"
+            );
         }
         let drawn = folder.duhamel("plot case.h5 --time 1").succeeds().out;
         assert!(
-            ["case-p.png", "case-wx.png", "case-flux.png", "case-diagnostics.png"]
-                .iter()
-                .all(|name| drawn.contains(name)),
+            [
+                "case-p.png",
+                "case-wx.png",
+                "case-flux.png",
+                "case-diagnostics.png"
+            ]
+            .iter()
+            .all(|name| drawn.contains(name)),
             "{drawn}"
         );
     }
@@ -183,7 +271,14 @@ fn a_grid_that_is_too_coarse_gets_one_warning() {
         ("burgers", 0),
         ("navier-stokes-2d --set domain.size=64 --set time.end=2", 1),
     ] {
-        let said = folder.duhamel(&format!("run {flags} -q --overwrite")).succeeds().err;
-        assert_eq!(said.matches("too coarse").count(), warnings, "{flags}: {said}");
+        let said = folder
+            .duhamel(&format!("run {flags} -q --overwrite"))
+            .succeeds()
+            .err;
+        assert_eq!(
+            said.matches("too coarse").count(),
+            warnings,
+            "{flags}: {said}"
+        );
     }
 }

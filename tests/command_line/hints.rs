@@ -56,9 +56,17 @@ fn what_cannot_be_solved_is_refused_with_its_cause() {
     for (system, cause) in systems {
         said(&typed(system, KEYS), 2, &["case.toml:", cause]);
     }
-    for system in ["u_t - u_xxt = u_x", "u_t = u_xx + noise()", "u_t = u_xx - mean(u)", "u_t = convolve(exp(-x^2), u)"]
-    {
-        said(&typed(system, &format!("{KEYS}; domain.boundary = 'dirichlet'")), 2, &["walls"]);
+    for system in [
+        "u_t - u_xxt = u_x",
+        "u_t = u_xx + noise()",
+        "u_t = u_xx - mean(u)",
+        "u_t = convolve(exp(-x^2), u)",
+    ] {
+        said(
+            &typed(system, &format!("{KEYS}; domain.boundary = 'dirichlet'")),
+            2,
+            &["walls"],
+        );
     }
 }
 
@@ -66,7 +74,11 @@ fn what_cannot_be_solved_is_refused_with_its_cause() {
 fn a_users_name_wins_over_a_new_one() {
     let system = "u_x = 3\nu_t = 2*u_x\nerf = 1\ndt(u) = u_t + erf + noise";
     let keys = format!("{KEYS}; parameters.noise = 3; exact.u = 'sin(x) + 10*t'");
-    crate::assert_near(&crate::silent(&typed(system, &keys))["errors"]["u"], 0.0, 1e-15);
+    crate::assert_near(
+        &crate::silent(&typed(system, &keys))["errors"]["u"],
+        0.0,
+        1e-15,
+    );
 }
 
 #[test]
@@ -74,6 +86,8 @@ fn what_can_mean_one_thing_is_accepted() {
     let folder = Folder::with(&case_with("every = 0.1", "compression = 'gzip'"));
     folder.write("burgers.toml", "not a case");
     folder.duhamel("run case").succeeds();
-    assert!(folder.with_file("case.h5", |file| !file.dataset("u").unwrap().filters().is_empty()));
+    assert!(folder.with_file("case.h5", |file| {
+        !file.dataset("u").unwrap().filters().is_empty()
+    }));
     folder.duhamel("explain burgers").succeeds();
 }

@@ -96,7 +96,9 @@ impl Folder {
 
     fn names(&self) -> Vec<String> {
         let entries = std::fs::read_dir(self.0.path()).unwrap();
-        let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
@@ -104,7 +106,9 @@ impl Folder {
     /// `arguments` are split at spaces.
     fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_duhamel"));
-        command.args(arguments.split(' ')).current_dir(self.0.path());
+        command
+            .args(arguments.split(' '))
+            .current_dir(self.0.path());
         command
     }
 
@@ -127,26 +131,47 @@ impl Folder {
     /// The bits of every value of every dataset, by its path.
     fn contents(&self, name: &str) -> BTreeMap<String, Vec<u64>> {
         self.with_file(name, |file| {
-            let groups = file.groups().unwrap().into_iter().chain([file.as_group().unwrap()]);
+            let groups = file
+                .groups()
+                .unwrap()
+                .into_iter()
+                .chain([file.as_group().unwrap()]);
             let bits = |own: hdf5::Dataset| {
                 let pairs = || {
                     own.read_raw::<duhamel::Complex64>()
                         .map(|values| values.iter().flat_map(|z| [z.re, z.im]).collect())
                 };
-                (own.name(), own.read_raw().or_else(|_| pairs()).unwrap().into_iter().map(f64::to_bits).collect())
+                (
+                    own.name(),
+                    own.read_raw()
+                        .or_else(|_| pairs())
+                        .unwrap()
+                        .into_iter()
+                        .map(f64::to_bits)
+                        .collect(),
+                )
             };
-            groups.flat_map(|group| group.datasets().unwrap()).map(bits).collect()
+            groups
+                .flat_map(|group| group.datasets().unwrap())
+                .map(bits)
+                .collect()
         })
     }
 
     #[track_caller]
     fn assert_same_values(&self, first: &str, second: &str) {
         let (first, second) = (self.contents(first), self.contents(second));
-        assert_eq!(first.keys().collect::<Vec<_>>(), second.keys().collect::<Vec<_>>());
-        first.iter().for_each(|(path, values)| assert!(*values == second[path], "{path} differs"));
+        assert_eq!(
+            first.keys().collect::<Vec<_>>(),
+            second.keys().collect::<Vec<_>>()
+        );
+        first
+            .iter()
+            .for_each(|(path, values)| assert!(*values == second[path], "{path} differs"));
     }
 
-    /// Reads a copy, because a child that another test starts meanwhile would inherit the file's lock.
+    /// Reads a copy, because a child that another test starts meanwhile would inherit the file's
+    /// lock.
     fn with_file<T>(&self, name: &str, read: impl FnOnce(&hdf5::File) -> T) -> T {
         let copy = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&copy, self.read(name)).unwrap();
@@ -158,7 +183,11 @@ impl Outcome {
     fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { code: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+        Self {
+            code: output.status.code(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
     }
 
     #[track_caller]
@@ -171,7 +200,11 @@ impl Outcome {
     #[track_caller]
     fn says(self, code: i32, parts: &[&str]) -> Self {
         let is_right = self.code == Some(code) && parts.iter().all(|part| self.err.contains(part));
-        assert!(is_right, "wanted exit {code} and {parts:?}, got {:?} and:\n{}", self.code, self.err);
+        assert!(
+            is_right,
+            "wanted exit {code} and {parts:?}, got {:?} and:\n{}",
+            self.code, self.err
+        );
         self
     }
 }
@@ -180,7 +213,12 @@ impl Outcome {
 #[track_caller]
 fn largest_difference(found: &[f64], expected: &[f64]) -> f64 {
     assert_eq!(found.len(), expected.len());
-    found.iter().zip(expected).map(|(a, b)| (a - b).abs()).max_by(f64::total_cmp).unwrap()
+    found
+        .iter()
+        .zip(expected)
+        .map(|(a, b)| (a - b).abs())
+        .max_by(f64::total_cmp)
+        .unwrap()
 }
 
 /// `CASE` with one part replaced.
@@ -192,19 +230,27 @@ fn case_with(old: &str, new: &str) -> String {
 
 /// A case with this `system`. Its other keys are dotted, and separated by semicolons.
 fn typed(system: &str, keys: &str) -> String {
-    format!("equation.system = \"\"\"{system}\"\"\"\n{}\n", keys.replace("; ", "\n"))
+    format!(
+        "equation.system = \"\"\"{system}\"\"\"\n{}\n",
+        keys.replace("; ", "\n")
+    )
 }
 
 /// What a run of it says on standard error, if it exits with `code`.
 #[track_caller]
 fn said(case: &str, code: i32, parts: &[&str]) -> String {
-    Folder::with(case).duhamel("run case.toml --quiet").says(code, parts).err
+    Folder::with(case)
+        .duhamel("run case.toml --quiet")
+        .says(code, parts)
+        .err
 }
 
 /// The summary of a run that gets no warning.
 #[track_caller]
 fn silent(case: &str) -> serde_json::Value {
-    let outcome = Folder::with(case).duhamel("run case.toml --quiet --json").succeeds();
+    let outcome = Folder::with(case)
+        .duhamel("run case.toml --quiet --json")
+        .succeeds();
     assert_eq!(outcome.err, "", "{case}");
     serde_json::from_str(&outcome.out).unwrap()
 }
@@ -212,11 +258,19 @@ fn silent(case: &str) -> serde_json::Value {
 /// The text of a `message` from `before` to the next `after`.
 #[track_caller]
 fn between<'a>(message: &'a str, before: &str, after: &str) -> &'a str {
-    let rest = message.split_once(before).unwrap_or_else(|| panic!("no {before:?} in {message}")).1;
-    rest.split_once(after).unwrap_or_else(|| panic!("no {after:?} in {rest}")).0
+    let rest = message
+        .split_once(before)
+        .unwrap_or_else(|| panic!("no {before:?} in {message}"))
+        .1;
+    rest.split_once(after)
+        .unwrap_or_else(|| panic!("no {after:?} in {rest}"))
+        .0
 }
 
 #[track_caller]
 fn assert_near(found: &serde_json::Value, expected: f64, bound: f64) {
-    assert!((found.as_f64().unwrap() - expected).abs() <= bound, "{found} is not within {bound:e} of {expected}");
+    assert!(
+        (found.as_f64().unwrap() - expected).abs() <= bound,
+        "{found} is not within {bound:e} of {expected}"
+    );
 }

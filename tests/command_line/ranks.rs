@@ -1,4 +1,5 @@
-//! Runs on several ranks, against one process. MPI stays on this machine: on shared memory, and on loopback to start.
+//! Runs on several ranks, against one process. MPI stays on this machine: on shared memory, and on
+//! loopback to start.
 
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
@@ -27,7 +28,8 @@ time = { scheme = "etdrk3", step = 0.02, tolerance = 1e-4, end = 0.1 }
 filter.order = 8
 "#;
 
-/// Coupled, complex, in two stages, with coefficients along each axis, under a scheme that iterates.
+/// Coupled, complex, in two stages, with coefficients along each axis, under a scheme that
+/// iterates.
 const TYPED: &str = r#"
 equation.system = """
 dt(a) = (0.1 + i)*lap(a) + b - a*dx(b^2)/9 + cos(y)*a + explicit(sin(x + 2*y)*abs2(a)/5)
@@ -40,7 +42,8 @@ time = { scheme = "elp3-implicit", step = 0.01, end = 0.065 }
 exact.b = "x*y"
 "#;
 
-/// An operator on the time derivative, noise, means and a kernel; profiles and a probe, after a spin-up.
+/// An operator on the time derivative, noise, means and a kernel; profiles and a probe, after a
+/// spin-up.
 const PAPER: &str = r#"
 equation.system = """
 u_t - u_xxt = lap(u)/10 - mean(u^2, x)*u + convolve(exp(-4*x^2 - 9*y^2), u) + (noise() + u*noise(2))/50
@@ -80,10 +83,13 @@ impl Folder {
     }
 
     fn launch(&self, ranks: usize, arguments: &str) -> Command {
-        // These ranks act as if they had a machine each: all of two, and one of three. Four share their memory.
+        // These ranks act as if they had a machine each: all of two, and one of three. Four share
+        // their memory.
         let apart = "case $OMPI_COMM_WORLD_SIZE.$OMPI_COMM_WORLD_RANK in 2.*|3.1) export DUHAMEL_MESSAGES_ONLY=1; esac; exec \"$0\" \"$@\"";
         let mut command = self.launcher(ranks);
-        command.args(["sh", "-c", apart, env!("CARGO_BIN_EXE_duhamel")]).args(arguments.split(' '));
+        command
+            .args(["sh", "-c", apart, env!("CARGO_BIN_EXE_duhamel")])
+            .args(arguments.split(' '));
         command
     }
 
@@ -95,12 +101,19 @@ impl Folder {
     #[track_caller]
     fn assert_close(&self, first: &str, second: &str, what: &str) {
         let (found, expected) = (self.contents(first), self.contents(second));
-        assert_eq!(found.keys().collect::<Vec<_>>(), expected.keys().collect::<Vec<_>>());
+        assert_eq!(
+            found.keys().collect::<Vec<_>>(),
+            expected.keys().collect::<Vec<_>>()
+        );
         for (path, bits) in &expected {
-            let [found, expected] =
-                [&found[path], bits].map(|bits| bits.iter().map(|&own| f64::from_bits(own)).collect::<Vec<_>>());
+            let [found, expected] = [&found[path], bits].map(|bits| {
+                bits.iter()
+                    .map(|&own| f64::from_bits(own))
+                    .collect::<Vec<_>>()
+            });
             let scale = expected.iter().map(|value| value.abs()).fold(1.0, f64::max);
-            let is_close = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-12 * scale || (a.is_nan() && b.is_nan());
+            let is_close =
+                |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-12 * scale || (a.is_nan() && b.is_nan());
             assert!(
                 found.len() == expected.len() && found.iter().zip(&expected).all(is_close),
                 "{what}: {path} differs"
@@ -112,19 +125,25 @@ impl Folder {
     fn compare(&self, flags: &str, counts: impl IntoIterator<Item = usize>) {
         let run = format!("run case.toml --overwrite --json {flags}");
         let alone = self.duhamel(&format!("{run} -o alone.h5")).succeeds();
-        let has_exact = String::from_utf8(self.read("case.toml")).unwrap().contains("exact.b");
+        let has_exact = String::from_utf8(self.read("case.toml"))
+            .unwrap()
+            .contains("exact.b");
         for ranks in counts {
             let together = self.on_ranks(ranks, &run).succeeds();
             self.assert_close("case.h5", "alone.h5", &format!("{ranks} ranks, {flags}"));
-            let [found, expected] =
-                [&together, &alone].map(|own| serde_json::from_str::<serde_json::Value>(&own.out).unwrap());
+            let [found, expected] = [&together, &alone]
+                .map(|own| serde_json::from_str::<serde_json::Value>(&own.out).unwrap());
             assert_eq!(found["ranks"], ranks);
             ["steps", "rejected_steps", "failed_members"]
                 .iter()
                 .for_each(|key| assert_eq!(found[key], expected[key], "{key}"));
             assert_eq!(found["errors"].is_null(), !has_exact);
             if has_exact {
-                assert_near(&found["errors"]["b"], expected["errors"]["b"].as_f64().unwrap(), 1e-12);
+                assert_near(
+                    &found["errors"]["b"],
+                    expected["errors"]["b"].as_f64().unwrap(),
+                    1e-12,
+                );
             }
             assert_eq!(
                 together.err.matches("warning:").count(),
@@ -162,9 +181,15 @@ fn thin_slabs_long_lines_and_threads_agree_too() {
         [2],
     );
     for backend in ["cpu", "gpu"] {
-        folder.compare(&format!("--backend {backend} --set domain.size=[5,13,14] --set time.scheme=elp1"), [4]);
+        folder.compare(
+            &format!("--backend {backend} --set domain.size=[5,13,14] --set time.scheme=elp1"),
+            [4],
+        );
     }
-    folder.compare("--backend gpu --set domain.size=[6,2400] --set time.scheme=elp1 --set time.end=0.02", [2]);
+    folder.compare(
+        "--backend gpu --set domain.size=[6,2400] --set time.scheme=elp1 --set time.end=0.02",
+        [2],
+    );
 }
 
 #[test]
@@ -174,58 +199,97 @@ fn an_ensemble_is_split_by_member_and_a_failure_is_shared() {
     folder.compare(&format!("--backend cpu {ensemble}"), [2, 4]);
     folder.compare("--backend gpu --set ensemble.members=3", [2]);
     Folder::new().compare(&format!("--backend cpu {ensemble}"), [3]);
-    let bench =
-        folder.on_ranks(2, "bench case.toml --backend cpu --steps 3 --json --set ensemble.members=2").succeeds();
-    assert!(bench.out.contains("\"exchanged_bytes_per_step\":0,"), "{bench:?}");
+    let bench = folder
+        .on_ranks(
+            2,
+            "bench case.toml --backend cpu --steps 3 --json --set ensemble.members=2",
+        )
+        .succeeds();
+    assert!(
+        bench.out.contains("\"exchanged_bytes_per_step\":0,"),
+        "{bench:?}"
+    );
 }
 
 /// Rows and messages are longer than one piece here.
 #[test]
 fn a_wide_ensemble_is_written_a_rank_at_a_time() {
-    let folder = Folder::with(&crate::case_with("\"sin(x) - 0.5\"", "{ random = { peak = 1, rms = 0.1 } }"));
+    let folder = Folder::with(&crate::case_with(
+        "\"sin(x) - 0.5\"",
+        "{ random = { peak = 1, rms = 0.1 } }",
+    ));
     for members in [30, 3001] {
-        folder.compare(&format!("--backend cpu --set ensemble.members={members} --set domain.size=128"), [3]);
+        folder.compare(
+            &format!("--backend cpu --set ensemble.members={members} --set domain.size=128"),
+            [3],
+        );
     }
 }
 
 #[test]
 fn each_rank_reads_its_own_part_of_a_file() {
     let folder = Folder::with(TYPED);
-    folder.duhamel("run case.toml -o old.h5 --set domain.size=[3,9]").succeeds();
+    folder
+        .duhamel("run case.toml -o old.h5 --set domain.size=[3,9]")
+        .succeeds();
     let values: Vec<f64> = (0..44 * 21).map(|at| (f64::from(at) * 0.7).sin()).collect();
-    let header = format!("{:117}\n", "{'descr': '<f8', 'fortran_order': True, 'shape': (21, 44), }");
+    let header = format!(
+        "{:117}\n",
+        "{'descr': '<f8', 'fortran_order': True, 'shape': (21, 44), }"
+    );
     folder.write(
         "c.npy",
         [
             b"\x93NUMPY\x01\x00\x76\x00",
             header.as_bytes(),
-            &values.iter().flat_map(|own| own.to_le_bytes()).collect::<Vec<_>>(),
+            &values
+                .iter()
+                .flat_map(|own| own.to_le_bytes())
+                .collect::<Vec<_>>(),
         ]
         .concat(),
     );
     let turned = ndarray::ArrayView::from_shape((1, 44, 21), &values).unwrap();
     hdf5::File::create(folder.path("f.h5"))
-        .and_then(|file| file.new_dataset_builder().with_data(turned).create("f").map(drop))
+        .and_then(|file| {
+            file.new_dataset_builder()
+                .with_data(turned)
+                .create("f")
+                .map(drop)
+        })
         .unwrap();
     folder.write("g.h5", folder.read("f.h5"));
     let files = "--backend cpu --set initial.a={file='old.h5'} --set parameters.c={file='c.npy'} --set forcing.a=c*b \
                  --set forcing.b={file='g.h5',transpose=true}";
     folder.compare(files, [4]);
-    folder.duhamel(&format!("run case.toml {files} --resume --set time.end=0.1")).succeeds();
+    folder
+        .duhamel(&format!(
+            "run case.toml {files} --resume --set time.end=0.1"
+        ))
+        .succeeds();
 }
 
 #[test]
 fn a_checkpoint_resumes_on_any_number_of_ranks() {
-    for (case, flags) in
-        [(FLOW, "--backend cpu"), (CUBE, "--backend cpu"), (FLOW, "--backend cpu --set ensemble.members=5")]
-    {
+    for (case, flags) in [
+        (FLOW, "--backend cpu"),
+        (CUBE, "--backend cpu"),
+        (FLOW, "--backend cpu --set ensemble.members=5"),
+    ] {
         let (folder, run) = (Folder::with(case), format!("run case.toml {flags}"));
         folder.duhamel(&format!("{run} -o alone.h5")).succeeds();
         for ranks in [3, 2, 1, 4] {
-            let outcome = folder.on_ranks(ranks, &format!("{run} --resume --max-wall-time 0")).succeeds();
-            assert!(outcome.out.contains("has stopped") && !outcome.err.contains("checkpoint"), "{outcome:?}");
+            let outcome = folder
+                .on_ranks(ranks, &format!("{run} --resume --max-wall-time 0"))
+                .succeeds();
+            assert!(
+                outcome.out.contains("has stopped") && !outcome.err.contains("checkpoint"),
+                "{outcome:?}"
+            );
         }
-        folder.duhamel(&format!("{run} --resume --max-wall-time 0")).succeeds();
+        folder
+            .duhamel(&format!("{run} --resume --max-wall-time 0"))
+            .succeeds();
         (0..2).for_each(|_| _ = folder.on_ranks(2, &format!("{run} --resume")).succeeds());
         folder.assert_close("case.h5", "alone.h5", flags);
     }
@@ -249,7 +313,13 @@ fn interrupted(folder: &Folder, flags: &str, awaited: &str, signal: &str) -> Chi
     }
     std::thread::sleep(Duration::from_millis(150));
     let last = String::from_utf8(folder.read("pid2")).unwrap();
-    assert!(Command::new("sh").args(["-c", &format!("kill -{signal} {last}")]).status().unwrap().success());
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -{signal} {last}")])
+            .status()
+            .unwrap()
+            .success()
+    );
     child
 }
 
@@ -257,28 +327,46 @@ fn interrupted(folder: &Folder, flags: &str, awaited: &str, signal: &str) -> Chi
 #[test]
 fn a_killed_rank_loses_no_snapshot_and_a_signal_to_one_checkpoints_all() {
     let calm = "--set parameters.nu=0.3";
-    for (signal, flags, awaited) in [("KILL", "0.05", "case.h5.checkpoint"), ("TERM", "1h", "case.h5")] {
+    for (signal, flags, awaited) in [
+        ("KILL", "0.05", "case.h5.checkpoint"),
+        ("TERM", "1h", "case.h5"),
+    ] {
         let folder = Folder::with(FLOW);
         assert!(
-            !interrupted(&folder, &format!("{calm} --checkpoint-every {flags}"), awaited, signal)
-                .wait()
-                .unwrap()
-                .success()
+            !interrupted(
+                &folder,
+                &format!("{calm} --checkpoint-every {flags}"),
+                awaited,
+                signal
+            )
+            .wait()
+            .unwrap()
+            .success()
         );
-        let reached: f64 =
-            folder.with_file("case.h5.checkpoint", |file| file.attr("time").unwrap().read_scalar().unwrap());
-        let written = (!folder.read("case.h5").ends_with(b"DUHAMEL1")).then(|| folder.contents("case.h5"));
+        let reached: f64 = folder.with_file("case.h5.checkpoint", |file| {
+            file.attr("time").unwrap().read_scalar().unwrap()
+        });
+        let written =
+            (!folder.read("case.h5").ends_with(b"DUHAMEL1")).then(|| folder.contents("case.h5"));
         assert!(written.is_some() || signal == "KILL");
-        let last = written
-            .as_ref()
-            .map_or(reached + 100.0, |written| f64::from_bits(*written["/diagnostics/t"].last().unwrap()));
+        let last = written.as_ref().map_or(reached + 100.0, |written| {
+            f64::from_bits(*written["/diagnostics/t"].last().unwrap())
+        });
         assert!(reached > 0.0 && (signal == "KILL" || reached >= last));
-        let run = format!("run case.toml --backend cpu {calm} --set time.end={}", last.max(reached).ceil() + 1.0);
+        let run = format!(
+            "run case.toml --backend cpu {calm} --set time.end={}",
+            last.max(reached).ceil() + 1.0
+        );
         folder.on_ranks(2, &format!("{run} --resume")).succeeds();
         folder.duhamel(&format!("{run} -o alone.h5")).succeeds();
         folder.assert_close("case.h5", "alone.h5", signal);
         let now = folder.contents("case.h5");
-        assert!(written.iter().flatten().all(|(path, values)| now[path].starts_with(values)));
+        assert!(
+            written
+                .iter()
+                .flatten()
+                .all(|(path, values)| now[path].starts_with(values))
+        );
     }
 }
 
@@ -286,16 +374,36 @@ fn a_killed_rank_loses_no_snapshot_and_a_signal_to_one_checkpoints_all() {
 fn an_error_on_any_rank_ends_all_with_one_message() {
     let folder = Folder::with(TYPED);
     let faults = [
-        ("--set initial.b=1/(x-2*pi*(20/21))^400", 2, "`initial.b` is not finite"),
+        (
+            "--set initial.b=1/(x-2*pi*(20/21))^400",
+            2,
+            "`initial.b` is not finite",
+        ),
         ("--set forcing.b=b*sqrt(5.9-x)", 2, "not finite"),
-        ("--set domain.size=[3,40]", 2, "can use at most 3 ranks, and there are 4"),
+        (
+            "--set domain.size=[3,40]",
+            2,
+            "can use at most 3 ranks, and there are 4",
+        ),
         ("--set domain.size=[40,8]", 2, "can use at most 2 ranks"),
         ("--set ensemble.members=3", 2, "at most 3 of the 4 ranks"),
-        ("--set operator.basis=wavelet", 2, "several ranks is not offered with the wavelet basis"),
-        ("--set domain.boundary=neumann", 2, "several ranks is not offered with walls"),
+        (
+            "--set operator.basis=wavelet",
+            2,
+            "several ranks is not offered with the wavelet basis",
+        ),
+        (
+            "--set domain.boundary=neumann",
+            2,
+            "several ranks is not offered with walls",
+        ),
         ("--output none/run.h5", 2, "there is no folder"),
         ("--bogus", 2, "--bogus"),
-        ("--set time.scheme=elp1 --set forcing.b=sqrt(5.99-x-t)", 1, "blew up in the step from t = 0.01"),
+        (
+            "--set time.scheme=elp1 --set forcing.b=sqrt(5.99-x-t)",
+            1,
+            "blew up in the step from t = 0.01",
+        ),
         (
             "--overwrite --backend gpu --set time.scheme=elp1 --set forcing.b=sqrt(5.99-x-t)",
             1,
@@ -303,11 +411,15 @@ fn an_error_on_any_rank_ends_all_with_one_message() {
         ),
     ];
     for (flags, code, cause) in faults {
-        let outcome = folder.on_ranks(4, &format!("run case.toml {flags}")).says(code, &[cause]);
+        let outcome = folder
+            .on_ranks(4, &format!("run case.toml {flags}"))
+            .says(code, &[cause]);
         assert_eq!(outcome.err.matches("error:").count(), 1, "{outcome:?}");
         assert_eq!(folder.path("case.h5").exists(), code == 1);
     }
-    Folder::new().on_ranks(2, "run case.toml").says(2, &["a 1D grid is not split"]);
+    Folder::new()
+        .on_ranks(2, "run case.toml")
+        .says(2, &["a 1D grid is not split"]);
 }
 
 #[test]
@@ -316,7 +428,10 @@ fn ranks_must_have_the_same_case_and_files_and_the_output_to_themselves() {
     let run = "run case.toml --resume --set time.end=0.033";
     let apart = |flags: &str| {
         let mut command = folder.launch(1, run);
-        command.args([":", "-np", "1", "-wdir"]).arg(other.path("")).arg(env!("CARGO_BIN_EXE_duhamel"));
+        command
+            .args([":", "-np", "1", "-wdir"])
+            .arg(other.path(""))
+            .arg(env!("CARGO_BIN_EXE_duhamel"));
         Outcome::of(command.args(format!("{run}{flags}").split(' ')))
     };
     apart(" --set parameters.nu=1").says(2, &["ranks 0 and 1 differ in their case"]);
@@ -325,10 +440,13 @@ fn ranks_must_have_the_same_case_and_files_and_the_output_to_themselves() {
     apart("").says(2, &["all must see the same files"]);
     let lock = std::fs::File::create(folder.path(".case.h5.lock")).unwrap();
     lock.lock().unwrap();
-    folder.on_ranks(4, run).says(2, &["another run is writing it"]);
+    folder
+        .on_ranks(4, run)
+        .says(2, &["another run is writing it"]);
 }
 
-/// A limit on the size of files stands for it. MPI's own shared memory is made small enough to pass.
+/// A limit on the size of files stands for it. MPI's own shared memory is made small enough to
+/// pass.
 #[test]
 fn a_full_disk_ends_all_ranks_and_loses_nothing() {
     let (folder, run) = (
@@ -337,10 +455,27 @@ fn a_full_disk_ends_all_ranks_and_loses_nothing() {
     );
     let mut launcher = folder.launcher(3);
     let script = format!("ulimit -f 10000; set -f; exec \"$0\" {run}");
-    launcher.args(["--mca", "btl_vader_segment_size", "2097152", "sh", "-c", &script, env!("CARGO_BIN_EXE_duhamel")]);
-    let outcome = Outcome::of(&mut launcher).says(1, &["cannot write case.h5", "Snapshots written"]);
-    let reported: usize =
-        outcome.err.split("before that: ").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap();
+    launcher.args([
+        "--mca",
+        "btl_vader_segment_size",
+        "2097152",
+        "sh",
+        "-c",
+        &script,
+        env!("CARGO_BIN_EXE_duhamel"),
+    ]);
+    let outcome =
+        Outcome::of(&mut launcher).says(1, &["cannot write case.h5", "Snapshots written"]);
+    let reported: usize = outcome
+        .err
+        .split("before that: ")
+        .nth(1)
+        .unwrap()
+        .split_whitespace()
+        .next()
+        .unwrap()
+        .parse()
+        .unwrap();
     assert!(
         outcome.err.matches("error:").count() == 1
             && reported > 100
@@ -355,13 +490,16 @@ fn a_full_disk_ends_all_ranks_and_loses_nothing() {
 #[test]
 fn the_bytes_exchanged_follow_the_formula() {
     let folder = Folder::new();
-    for (preset, size, ranks, transforms, rows) in
-        [("2d", 128, 2, 4, 128), ("2d", 128, 4, 4, 128), ("3d", 32, 4, 8, 32 * 32)]
-    {
+    for (preset, size, ranks, transforms, rows) in [
+        ("2d", 128, 2, 4, 128),
+        ("2d", 128, 4, 4, 128),
+        ("3d", 32, 4, 8, 32 * 32),
+    ] {
         let bench = format!(
             "bench navier-stokes-{preset} --set domain.size={size} --set time.scheme=etdrk4 --backend cpu --steps 2 --json"
         );
-        let report: serde_json::Value = serde_json::from_str(&folder.on_ranks(ranks, &bench).succeeds().out).unwrap();
+        let report: serde_json::Value =
+            serde_json::from_str(&folder.on_ranks(ranks, &bench).succeeds().out).unwrap();
         assert_eq!(
             report["exchanged_bytes_per_step"],
             16 * 4 * transforms * ((size - 1) / 3 + 1) * rows / ranks * (ranks - 1)
@@ -374,9 +512,13 @@ fn spectral_walls_match_one_process_and_resume_on_other_ranks() {
     Folder::with(CHANNEL).compare("--backend cpu", [2, 3]);
     let folder = Folder::with(crate::spectral_walls::CONVECTION);
     folder.compare("--backend cpu", 2..=4);
-    folder.on_ranks(3, "run case.toml --overwrite --set time.end=2").succeeds();
+    folder
+        .on_ranks(3, "run case.toml --overwrite --set time.end=2")
+        .succeeds();
     folder.on_ranks(2, "run case.toml --resume").succeeds();
     folder.assert_close("case.h5", "alone.h5", "resumed");
     folder.compare("--backend cpu --set ensemble.parameters.Pr=[1,2,3]", [2]);
-    folder.on_ranks(2, "run case.toml --overwrite --backend gpu").says(2, &["does not split a grid with walls"]);
+    folder
+        .on_ranks(2, "run case.toml --overwrite --backend gpu")
+        .says(2, &["does not split a grid with walls"]);
 }

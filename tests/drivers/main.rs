@@ -1,4 +1,5 @@
-//! Runs the command on other drivers: SwiftShader, Khronos's detectors of races, and a software adapter that poses as a card.
+//! Runs the command on other drivers: SwiftShader, Khronos's detectors of races, and a software
+//! adapter that poses as a card.
 //!
 //! `make test-drivers` fetches and builds those, and names their folder in `DUHAMEL_TEST_DRIVERS`.
 
@@ -14,7 +15,8 @@ const NVIDIA_WORKGROUP_BYTES: u32 = 48 << 10;
 const AMD_WORKGROUP_BYTES: u32 = 64 << 10;
 
 fn tool(name: &str) -> PathBuf {
-    let folder = std::env::var_os("DUHAMEL_TEST_DRIVERS").expect("run these tests by `make test-drivers`");
+    let folder =
+        std::env::var_os("DUHAMEL_TEST_DRIVERS").expect("run these tests by `make test-drivers`");
     Path::new(&folder).join(name)
 }
 
@@ -33,8 +35,12 @@ impl Duhamel {
     fn on(driver: &str, folder: &Path, arguments: &str) -> Self {
         let mut command = Command::new(env!("CARGO_BIN_EXE_duhamel"));
         command.args(arguments.split(' ')).current_dir(folder);
-        command.env_remove("VK_DRIVER_FILES").env("VK_ICD_FILENAMES", tool(&format!("{driver}.json")));
-        command.env("CARD_DRIVER", "libvulkan_lvp.so").env("XDG_CACHE_HOME", folder.join("cache"));
+        command
+            .env_remove("VK_DRIVER_FILES")
+            .env("VK_ICD_FILENAMES", tool(&format!("{driver}.json")));
+        command
+            .env("CARD_DRIVER", "libvulkan_lvp.so")
+            .env("XDG_CACHE_HOME", folder.join("cache"));
         // Mesa keeps its compiled shaders apart, so that the tests share them.
         command.env("MESA_SHADER_CACHE_DIR", tool("shader-cache"));
         Self(command)
@@ -47,13 +53,19 @@ impl Duhamel {
 
     /// `tests/drivers/fault.c` lists the faults.
     fn with_fault(self, fault: &str) -> Self {
-        self.with("FAULT", fault).with("FAULT_LOADER", tool("loader.so")).with("LD_LIBRARY_PATH", tool("fault"))
+        self.with("FAULT", fault)
+            .with("FAULT_LOADER", tool("loader.so"))
+            .with("LD_LIBRARY_PATH", tool("fault"))
     }
 
     fn run(mut self) -> Printed {
         let output = self.0.output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Printed { code: output.status.code(), out: text(&output.stdout), err: text(&output.stderr) }
+        Printed {
+            code: output.status.code(),
+            out: text(&output.stdout),
+            err: text(&output.stderr),
+        }
     }
 }
 
@@ -62,14 +74,24 @@ impl Printed {
     #[track_caller]
     fn says(self, code: i32, parts: &[&str]) -> Self {
         let is_right = self.code == Some(code) && parts.iter().all(|part| self.err.contains(part));
-        assert!(is_right, "wanted exit {code} and {parts:?}, got {:?} and:\n{}\n{}", self.code, self.out, self.err);
+        assert!(
+            is_right,
+            "wanted exit {code} and {parts:?}, got {:?} and:\n{}\n{}",
+            self.code, self.out, self.err
+        );
         self
     }
 
     /// A detector may print lines of its own around it.
     #[track_caller]
     fn json(&self) -> Value {
-        serde_json::from_str(self.out.lines().find(|line| line.starts_with("{\"")).expect(&self.err)).unwrap()
+        serde_json::from_str(
+            self.out
+                .lines()
+                .find(|line| line.starts_with("{\""))
+                .expect(&self.err),
+        )
+        .unwrap()
     }
 }
 
@@ -82,14 +104,24 @@ fn folder_with(case: &str) -> tempfile::TempDir {
 #[test]
 fn a_report_fails_on_a_gpu_that_computes_wrongly() {
     let folder = folder_with("");
-    let printed = Duhamel::on("swiftshader", folder.path(), "gpu-report --quick --json").with_fault("arithmetic").run();
+    let printed = Duhamel::on("swiftshader", folder.path(), "gpu-report --quick --json")
+        .with_fault("arithmetic")
+        .run();
     let report = printed.says(1, &["cases failed on SwiftShader"]).json();
     assert_eq!(report["passed"], false);
     let is_caught = |case: &Value| {
-        case["failure"].is_string() || case["difference"].as_f64().is_none_or(|difference| difference > 1e-3)
+        case["failure"].is_string()
+            || case["difference"]
+                .as_f64()
+                .is_none_or(|difference| difference > 1e-3)
     };
     // The sparse kernel alone has no subtraction.
-    for case in report["cases"].as_array().unwrap().iter().filter(|case| case["name"] != "sparse matrices") {
+    for case in report["cases"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|case| case["name"] != "sparse matrices")
+    {
         assert!(is_caught(case), "{case}");
     }
 }
@@ -98,8 +130,12 @@ fn a_report_fails_on_a_gpu_that_computes_wrongly() {
 fn a_case_past_the_memory_budget_is_refused() {
     let folder = folder_with("");
     let run = |case: &str, budget: &str| {
-        let arguments = format!("run {case} --backend gpu --overwrite --set time.end=1e-3 --set time.step=1e-3");
-        Duhamel::on("card", folder.path(), &arguments).with("CARD_BUDGET_BYTES", budget).run()
+        let arguments = format!(
+            "run {case} --backend gpu --overwrite --set time.end=1e-3 --set time.step=1e-3"
+        );
+        Duhamel::on("card", folder.path(), &arguments)
+            .with("CARD_BUDGET_BYTES", budget)
+            .run()
     };
     let flow = "navier-stokes-2d --set domain.size=768";
     run(flow, "20000000").says(2, &["on the GPU, more than it has free", "--backend cpu"]);
@@ -113,12 +149,36 @@ fn a_case_past_the_memory_budget_is_refused() {
 fn a_case_that_only_just_fits_the_budget_waits_at_every_step() {
     let folder = folder_with("");
     let flags = "navier-stokes-2d --backend gpu --set domain.size=512 --set time.step=1e-5 --set time.max_step=1e-5 --set time.cfl=1";
-    let explanation = Duhamel::on("lavapipe", folder.path(), &format!("explain {flags}")).run().says(0, &[]).out;
-    let mebibytes: f64 = explanation.split_once("memory: ").unwrap().1.split_once(" MiB").unwrap().0.parse().unwrap();
+    let explanation = Duhamel::on("lavapipe", folder.path(), &format!("explain {flags}"))
+        .run()
+        .says(0, &[])
+        .out;
+    let mebibytes: f64 = explanation
+        .split_once("memory: ")
+        .unwrap()
+        .1
+        .split_once(" MiB")
+        .unwrap()
+        .0
+        .parse()
+        .unwrap();
     // The copy of the state and its history takes 2.7 MiB of those.
     let budget = (mebibytes - 1.0) / 0.95 * f64::from(1 << 20);
-    let run = Duhamel::on("card", folder.path(), &format!("run {flags} --set time.end=1e-4"));
-    run.with("CARD_BUDGET_BYTES", format!("{budget:.0}")).run().says(0, &["back end: gpu"]);
-    let refused = Duhamel::on("card", folder.path(), &format!("run {flags} --set time.end=1e-4 --overwrite"));
-    refused.with("CARD_BUDGET_BYTES", format!("{:.0}", 0.8 * budget)).run().says(2, &["more than it has free"]);
+    let run = Duhamel::on(
+        "card",
+        folder.path(),
+        &format!("run {flags} --set time.end=1e-4"),
+    );
+    run.with("CARD_BUDGET_BYTES", format!("{budget:.0}"))
+        .run()
+        .says(0, &["back end: gpu"]);
+    let refused = Duhamel::on(
+        "card",
+        folder.path(),
+        &format!("run {flags} --set time.end=1e-4 --overwrite"),
+    );
+    refused
+        .with("CARD_BUDGET_BYTES", format!("{:.0}", 0.8 * budget))
+        .run()
+        .says(2, &["more than it has free"]);
 }

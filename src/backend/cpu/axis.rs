@@ -32,7 +32,10 @@ pub(super) struct TransformScratch<L: Lanes> {
 
 impl<L: Lanes> TransformScratch<L> {
     pub fn new() -> Self {
-        Self { prefetcher: Prefetcher::default(), plain: Vec::new() }
+        Self {
+            prefetcher: Prefetcher::default(),
+            plain: Vec::new(),
+        }
     }
 }
 
@@ -44,21 +47,38 @@ pub(super) struct Slots<'a, L: Lanes> {
     pub products: usize,
 }
 
-/// Eights where it can, and no two where fours can take its place. With the `registers` for it, a last sixteen saves a pass.
-/// With twiddles it would cost as much as two fours.
+/// Eights where it can, and no two where fours can take its place. With the `registers` for it, a
+/// last sixteen saves a pass. With twiddles it would cost as much as two fours.
 fn radices(size: usize, registers: usize) -> Option<Vec<usize>> {
     let twos = size.trailing_zeros() as usize;
     let sixteens = usize::from(registers >= 32 && twos >= 4 && twos % 3 == 1);
     let rest = twos - 4 * sixteens;
     let fours = if rest == 1 { 0 } else { [0, 2, 1][rest % 3] };
-    let even = [(2, usize::from(rest == 1)), (4, fours), (8, (rest - 2 * fours) / 3), (16, sixteens)];
-    let even = even.into_iter().flat_map(|(radix, count)| std::iter::repeat_n(radix, count));
-    Some(small_factors(size >> twos, usize::MAX)?.into_iter().chain(even).collect())
+    let even = [
+        (2, usize::from(rest == 1)),
+        (4, fours),
+        (8, (rest - 2 * fours) / 3),
+        (16, sixteens),
+    ];
+    let even = even
+        .into_iter()
+        .flat_map(|(radix, count)| std::iter::repeat_n(radix, count));
+    Some(
+        small_factors(size >> twos, usize::MAX)?
+            .into_iter()
+            .chain(even)
+            .collect(),
+    )
 }
 
 impl<L: Lanes> AxisTransform<L> {
-    /// Lines are cut into blocks until this many pairs of them are in hand, which the first cache holds.
-    const CACHED: usize = (if L::REGISTERS < 32 { 24 << 10 } else { 32 << 10 }) / size_of::<Pair<L>>();
+    /// Lines are cut into blocks until this many pairs of them are in hand, which the first cache
+    /// holds.
+    const CACHED: usize = (if L::REGISTERS < 32 {
+        24 << 10
+    } else {
+        32 << 10
+    }) / size_of::<Pair<L>>();
 
     pub fn new(lanes: L, size: usize) -> Self {
         let mut gap = size;
@@ -70,7 +90,11 @@ impl<L: Lanes> AxisTransform<L> {
             Some(radices) => Method::Butterflies(radices.into_iter().map(butterflies).collect()),
             None => Method::Plain(FftPair::new(&mut FftPlanner::new(), size)),
         };
-        Self { lanes, size, method }
+        Self {
+            lanes,
+            size,
+            method,
+        }
     }
 
     /// The point that the transform to the grid leaves at each position.
@@ -79,22 +103,35 @@ impl<L: Lanes> AxisTransform<L> {
             Method::Butterflies(passes) => passes.iter().map(|pass| pass.radix).collect(),
             Method::Plain(_) => vec![self.size],
         };
-        (0..self.size).map(|position| digit_reversed(&radices, position)).collect()
+        (0..self.size)
+            .map(|position| digit_reversed(&radices, position))
+            .collect()
     }
 
     /// To the grid, or with `TO_MODES`, to plain DFT sums.
-    pub fn transform<const TO_MODES: bool>(&self, line: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
+    pub fn transform<const TO_MODES: bool>(
+        &self,
+        line: &mut [Pair<L>],
+        transform_scratch: &mut TransformScratch<L>,
+    ) {
         match &self.method {
-            Method::Butterflies(passes) => self.descend::<TO_MODES>(passes, &mut transform_scratch.prefetcher, line),
+            Method::Butterflies(passes) => {
+                self.descend::<TO_MODES>(passes, &mut transform_scratch.prefetcher, line)
+            }
             Method::Plain(plain) => {
                 let scratch = &mut transform_scratch.plain;
                 scratch.resize(scratch.len().max(self.size + plain.scratch_len()), zero());
                 let (own, rest) = scratch.split_at_mut(self.size);
                 for lane in 0..L::COUNT {
-                    own.iter_mut()
-                        .zip(&*line)
-                        .for_each(|(own, [re, im])| *own = Complex::new(reals::<L>(re)[lane], reals::<L>(im)[lane]));
-                    if TO_MODES { &plain.forward } else { &plain.inverse }.process_with_scratch(own, rest);
+                    own.iter_mut().zip(&*line).for_each(|(own, [re, im])| {
+                        *own = Complex::new(reals::<L>(re)[lane], reals::<L>(im)[lane])
+                    });
+                    if TO_MODES {
+                        &plain.forward
+                    } else {
+                        &plain.inverse
+                    }
+                    .process_with_scratch(own, rest);
                     for ([re, im], own) in line.iter_mut().zip(&*own) {
                         (reals_mut::<L>(re)[lane], reals_mut::<L>(im)[lane]) = (own.re, own.im);
                     }
@@ -105,14 +142,21 @@ impl<L: Lanes> AxisTransform<L> {
 
     /// The same on each of many short lines that follow each other, whose size is a power of two.
     pub fn transform_each<const TO_MODES: bool>(&self, lines: &mut [Pair<L>]) {
-        let Method::Butterflies(passes) = &self.method else { unreachable!("a power of two has butterflies") };
+        let Method::Butterflies(passes) = &self.method else {
+            unreachable!("a power of two has butterflies")
+        };
         self.descend::<TO_MODES>(passes, &mut Prefetcher::default(), lines);
     }
 
     /// The position of each mode, in the order in which the next functions take their places.
     pub fn mode_order(&self) -> Vec<usize> {
-        let (radix, gap) = self.split().0.map_or((self.size, 1), |outer| (outer.radix, outer.gap));
-        (0..gap).flat_map(|offset| (0..radix).map(move |leg| offset + leg * gap)).collect()
+        let (radix, gap) = self
+            .split()
+            .0
+            .map_or((self.size, 1), |outer| (outer.radix, outer.gap));
+        (0..gap)
+            .flat_map(|offset| (0..radix).map(move |leg| offset + leg * gap))
+            .collect()
     }
 
     /// The pass next to the modes, if it can reach them where they are, and the rest.
@@ -124,8 +168,9 @@ impl<L: Lanes> AxisTransform<L> {
         }
     }
 
-    /// A transform of values that lie elsewhere, with `line` as its room. Its first pass loads them and its last stores them,
-    /// which saves two copies. The places of modes are in `mode_order`.
+    /// A transform of values that lie elsewhere, with `line` as its room. Its first pass loads them
+    /// and its last stores them, which saves two copies. The places of modes are in
+    /// `mode_order`.
     pub fn transform_between<const TO_MODES: bool, S: Scattered<L>>(
         &self,
         from: (S, &[S::Place]),
@@ -170,8 +215,8 @@ impl<L: Lanes> AxisTransform<L> {
         }
     }
 
-    /// Takes the inputs to the grid and the products back. `multiply` makes the products over a range
-    /// of positions, each as soon as its inputs are there, and still in cache.
+    /// Takes the inputs to the grid and the products back. `multiply` makes the products over a
+    /// range of positions, each as soon as its inputs are there, and still in cache.
     pub fn round_trip(
         &self,
         slots: &mut Slots<'_, L>,
@@ -179,15 +224,31 @@ impl<L: Lanes> AxisTransform<L> {
         multiply: &mut impl FnMut(&mut [Pair<L>], Range<usize>),
     ) {
         if let Method::Butterflies(passes) = &self.method {
-            return self.visit(passes, &mut transform_scratch.prefetcher, slots, 0..self.size, multiply);
+            return self.visit(
+                passes,
+                &mut transform_scratch.prefetcher,
+                slots,
+                0..self.size,
+                multiply,
+            );
         }
-        slots.inputs(&(0..self.size)).for_each(|line| self.transform::<false>(line, transform_scratch));
+        slots
+            .inputs(&(0..self.size))
+            .for_each(|line| self.transform::<false>(line, transform_scratch));
         multiply(slots.values, 0..self.size);
-        slots.products(&(0..self.size)).for_each(|line| self.transform::<true>(line, transform_scratch));
+        slots
+            .products(&(0..self.size))
+            .for_each(|line| self.transform::<true>(line, transform_scratch));
     }
 
-    /// Begins a round trip of `modes` that lie elsewhere, for one input. Their places are in `mode_order`.
-    pub fn load<S: Scattered<L>>(&self, line: &mut [Pair<L>], modes: (S, &[S::Place]), prefetcher: &mut Prefetcher) {
+    /// Begins a round trip of `modes` that lie elsewhere, for one input. Their places are in
+    /// `mode_order`.
+    pub fn load<S: Scattered<L>>(
+        &self,
+        line: &mut [Pair<L>],
+        modes: (S, &[S::Place]),
+        prefetcher: &mut Prefetcher,
+    ) {
         match self.split().0 {
             Some(outer) => outer.run_at_modes::<false, S>(self.lanes, line, modes, prefetcher),
             None => load_each(self.lanes, line, modes),
@@ -202,13 +263,24 @@ impl<L: Lanes> AxisTransform<L> {
         multiply: &mut impl FnMut(&mut [Pair<L>], Range<usize>),
     ) {
         match self.split() {
-            (Some(_), rest) => self.visit(rest, &mut transform_scratch.prefetcher, slots, 0..self.size, multiply),
+            (Some(_), rest) => self.visit(
+                rest,
+                &mut transform_scratch.prefetcher,
+                slots,
+                0..self.size,
+                multiply,
+            ),
             (None, _) => self.round_trip(slots, transform_scratch, multiply),
         }
     }
 
     /// Ends it, for one product.
-    pub fn store<S: Scattered<L>>(&self, line: &mut [Pair<L>], modes: (S, &[S::Place]), prefetcher: &mut Prefetcher) {
+    pub fn store<S: Scattered<L>>(
+        &self,
+        line: &mut [Pair<L>],
+        modes: (S, &[S::Place]),
+        prefetcher: &mut Prefetcher,
+    ) {
         match self.split().0 {
             Some(outer) => outer.run_at_modes::<true, S>(self.lanes, line, modes, prefetcher),
             None => store_each(self.lanes, line, modes),
@@ -223,12 +295,18 @@ impl<L: Lanes> AxisTransform<L> {
         range: Range<usize>,
         multiply: &mut impl FnMut(&mut [Pair<L>], Range<usize>),
     ) {
-        let [first, rest @ ..] = passes else { return multiply(slots.values, range) };
+        let [first, rest @ ..] = passes else {
+            return multiply(slots.values, range);
+        };
         let together = first.together(Self::CACHED / (slots.inputs + slots.products).max(1));
         let mut part = range.start..range.start;
         while part.end < range.end {
             part = part.end..range.end.min(part.end + together);
-            first.run::<false>(self.lanes, slots.stretches(0..slots.inputs, &part), prefetcher);
+            first.run::<false>(
+                self.lanes,
+                slots.stretches(0..slots.inputs, &part),
+                prefetcher,
+            );
             self.visit(rest, prefetcher, slots, part.clone(), multiply);
             first.run::<true>(
                 self.lanes,
@@ -242,11 +320,18 @@ impl<L: Lanes> AxisTransform<L> {
 impl<L: Lanes> Slots<'_, L> {
     fn stretches(&mut self, lines: Range<usize>, part: &Range<usize>) -> Stretches<'_, L> {
         let values = &mut self.values[lines.start * self.pitch..lines.end * self.pitch];
-        Stretches { values, pitch: self.pitch, part: part.clone() }
+        Stretches {
+            values,
+            pitch: self.pitch,
+            part: part.clone(),
+        }
     }
 
     pub fn inputs(&mut self, block: &Range<usize>) -> impl Iterator<Item = &mut [Pair<L>]> {
-        self.values.chunks_mut(self.pitch).take(self.inputs).map(|line| &mut line[block.clone()])
+        self.values
+            .chunks_mut(self.pitch)
+            .take(self.inputs)
+            .map(|line| &mut line[block.clone()])
     }
 
     pub fn products(&mut self, block: &Range<usize>) -> impl Iterator<Item = &mut [Pair<L>]> {

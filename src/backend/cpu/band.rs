@@ -33,22 +33,49 @@ impl Band {
             let block = blocks.partition_point(|block| block.share.modes.end <= index);
             let share = &blocks[block].share;
             let offset = index - share.modes.start;
-            [block, offset / share.strides[0] % share.vectors, offset / share.strides[1] % L::COUNT]
+            [
+                block,
+                offset / share.strides[0] % share.vectors,
+                offset / share.strides[1] % L::COUNT,
+            ]
         };
         Self {
             layout,
-            places: modes.iter().filter_map(|own| stored.index(own.mode)).map(place).collect(),
+            places: modes
+                .iter()
+                .filter_map(|own| stored.index(own.mode))
+                .map(place)
+                .collect(),
             modes,
             seeds,
         }
     }
 }
 
-pub(super) fn band_update<L: Lanes>(blocks: &mut [Block<L>], bands: &[Band], band_updates: &[BandUpdate]) {
+pub(super) fn band_update<L: Lanes>(
+    blocks: &mut [Block<L>],
+    bands: &[Band],
+    band_updates: &[BandUpdate],
+) {
     for band_update in band_updates {
-        let Band { layout, modes, places, seeds } = &bands[band_update.band];
+        let Band {
+            layout,
+            modes,
+            places,
+            seeds,
+        } = &bands[band_update.band];
         for (member, seed) in seeds.clone().enumerate() {
-            band_forcing::apply(band_update, *layout, modes, seed, &mut Scattered { blocks, places, member });
+            band_forcing::apply(
+                band_update,
+                *layout,
+                modes,
+                seed,
+                &mut Scattered {
+                    blocks,
+                    places,
+                    member,
+                },
+            );
         }
     }
 }
@@ -70,7 +97,10 @@ impl<L: Lanes> BandArrays for Scattered<'_, L> {
 
     fn set(&mut self, array: usize, entry: usize, value: Complex64) {
         let [block, vector, lane] = self.places[entry];
-        for (part, value) in self.blocks[block].arrays[array][vector].iter_mut().zip([value.re, value.im]) {
+        for (part, value) in self.blocks[block].arrays[array][vector]
+            .iter_mut()
+            .zip([value.re, value.im])
+        {
             reals_mut::<L>(part)[lane + self.member] = L::Real::narrow(value);
         }
     }

@@ -1,5 +1,6 @@
-//! The members of a batch. Each is stepped whole by itself, so it stays in cache, and gets the very result that it would
-//! get alone. If the layout interleaves them, as many as there are lanes go together.
+//! The members of a batch. Each is stepped whole by itself, so it stays in cache, and gets the very
+//! result that it would get alone. If the layout interleaves them, as many as there are lanes go
+//! together.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -26,11 +27,21 @@ pub(super) struct Batch<L: Lanes> {
 
 impl<L: Lanes> Batch<L> {
     pub fn new(lanes: L, layout: &Layout, pool: Option<Arc<rayon::ThreadPool>>) -> Self {
-        let (within, width) =
-            (pool.clone().filter(|_| threads_within(layout) > 1), if layout.interleaves { L::COUNT } else { 1 });
+        let (within, width) = (
+            pool.clone().filter(|_| threads_within(layout) > 1),
+            if layout.interleaves { L::COUNT } else { 1 },
+        );
         let firsts = (0..layout.parameter_sets).flat_map(|_| (0..layout.seeds).step_by(width));
-        let groups =
-            firsts.map(|first| Member::new(lanes, layout, width.min(layout.seeds - first), within.clone())).collect();
+        let groups = firsts
+            .map(|first| {
+                Member::new(
+                    lanes,
+                    layout,
+                    width.min(layout.seeds - first),
+                    within.clone(),
+                )
+            })
+            .collect();
         Self {
             layout: layout.clone(),
             width,
@@ -53,25 +64,48 @@ impl<L: Lanes> Batch<L> {
     /// A member's group, and its number there.
     fn place(&self, member: usize) -> (usize, usize) {
         let seed = member % self.layout.seeds;
-        (self.groups_of(member / self.layout.seeds).start + seed / self.width, seed % self.width)
+        (
+            self.groups_of(member / self.layout.seeds).start + seed / self.width,
+            seed % self.width,
+        )
     }
 }
 
 impl<L: Lanes> SpectralDevice for Batch<L> {
     fn set_table(&mut self, parameter_set: usize, table: usize, values: &[f64]) -> Result<()> {
-        let blocks = self.each_of(parameter_set).iter_mut().flat_map(|group| &mut group.blocks);
+        let blocks = self
+            .each_of(parameter_set)
+            .iter_mut()
+            .flat_map(|group| &mut group.blocks);
         blocks.for_each(|block| block.set_table(table, values));
         Ok(())
     }
 
-    fn set_coefficient(&mut self, parameter_set: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
+    fn set_coefficient(
+        &mut self,
+        parameter_set: usize,
+        stage: usize,
+        index: usize,
+        values: &[f64],
+    ) -> Result<()> {
         let extent = self.layout.stages[stage].coefficients[index];
-        self.each_of(parameter_set).iter_mut().for_each(|group| group.set_coefficient(stage, index, extent, values));
+        self.each_of(parameter_set)
+            .iter_mut()
+            .for_each(|group| group.set_coefficient(stage, index, extent, values));
         Ok(())
     }
 
-    fn set_band(&mut self, parameter_set: usize, number: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
-        for (group, seed) in self.groups_of(parameter_set).zip((seed..).step_by(self.width)) {
+    fn set_band(
+        &mut self,
+        parameter_set: usize,
+        number: usize,
+        band: &Arc<Vec<BandMode>>,
+        seed: u64,
+    ) -> Result<()> {
+        for (group, seed) in self
+            .groups_of(parameter_set)
+            .zip((seed..).step_by(self.width))
+        {
             self.groups[group].add_band(&self.layout.modes, self.layout.bands[number], band, seed);
         }
         Ok(())
@@ -86,7 +120,11 @@ impl<L: Lanes> Device for Batch<L> {
     fn write(&mut self, member: usize, array: usize, spectrum: &[Complex64]) -> Result<()> {
         let ((group, lane), spectrum) = (self.place(member), bytemuck::cast_slice(spectrum));
         for block in &mut self.groups[group].blocks {
-            if self.layout.interleaves { block.write_lane(array, lane, spectrum) } else { block.write(array, spectrum) }
+            if self.layout.interleaves {
+                block.write_lane(array, lane, spectrum)
+            } else {
+                block.write(array, spectrum)
+            }
         }
         Ok(())
     }
@@ -97,49 +135,75 @@ impl<L: Lanes> Device for Batch<L> {
                 let mut spectrum = bytemuck::zeroed_vec(self.layout.modes.len());
                 for block in &self.groups[group].blocks {
                     match self.layout.interleaves {
-                        true => block.read_lane(array, lane, bytemuck::cast_slice_mut(&mut spectrum)),
+                        true => {
+                            block.read_lane(array, lane, bytemuck::cast_slice_mut(&mut spectrum))
+                        }
                         false => block.read(array, bytemuck::cast_slice_mut(&mut spectrum)),
                     }
                 }
                 spectrum
             };
-            self.groups[group].first_blow_ups[lane].is_none().then(|| arrays.iter().map(read).collect())
+            self.groups[group].first_blow_ups[lane]
+                .is_none()
+                .then(|| arrays.iter().map(read).collect())
         };
-        let spectra = (0..self.layout.members()).map(|member| copy(self.place(member))).collect();
+        let spectra = (0..self.layout.members())
+            .map(|member| copy(self.place(member)))
+            .collect();
         Ok(Box::new(|| Ok(spectra)))
     }
 
     /// For the rest a copy of the state costs little, and the host's work is on another thread.
     fn reductions(&self) -> Reductions {
-        Reductions { means: true, ..Reductions::default() }
+        Reductions {
+            means: true,
+            ..Reductions::default()
+        }
     }
 
-    fn means_of_products(&mut self, means: &[Vec<&Mean>], _by_shell: bool) -> Result<Vec<Vec<f64>>> {
+    fn means_of_products(
+        &mut self,
+        means: &[Vec<&Mean>],
+        _by_shell: bool,
+    ) -> Result<Vec<Vec<f64>>> {
         let (count, interleaves) = (self.groups_of(0).len(), self.layout.interleaves);
         let of_group = |(number, group): (usize, &Member<L>)| {
             let mut members = vec![vec![0.0; means[0].len()]; group.first_blow_ups.len()];
             // Block by block, so that the state is read from memory once.
-            for (block, (index, mean)) in group
-                .blocks
-                .iter()
-                .flat_map(|block| means[number / count].iter().enumerate().map(move |own| (block, own)))
-            {
+            for (block, (index, mean)) in group.blocks.iter().flat_map(|block| {
+                means[number / count]
+                    .iter()
+                    .enumerate()
+                    .map(move |own| (block, own))
+            }) {
                 let lanes = block.mean_of_products(mean, if interleaves { L::COUNT } else { 1 });
                 match interleaves {
-                    true => members.iter_mut().zip(lanes).for_each(|(values, own)| values[index] += own),
+                    true => members
+                        .iter_mut()
+                        .zip(lanes)
+                        .for_each(|(values, own)| values[index] += own),
                     false => members[0][index] += lanes.iter().sum::<f64>(),
                 }
             }
             members
         };
         Ok(match &self.pool {
-            Some(pool) => pool.install(|| self.groups.par_iter().enumerate().flat_map_iter(of_group).collect()),
+            Some(pool) => pool.install(|| {
+                self.groups
+                    .par_iter()
+                    .enumerate()
+                    .flat_map_iter(of_group)
+                    .collect()
+            }),
             None => self.groups.iter().enumerate().flat_map(of_group).collect(),
         })
     }
 
     fn swap(&mut self, first: usize, second: usize) {
-        self.groups.iter_mut().flat_map(|group| &mut group.blocks).for_each(|block| block.arrays.swap(first, second));
+        self.groups
+            .iter_mut()
+            .flat_map(|group| &mut group.blocks)
+            .for_each(|block| block.arrays.swap(first, second));
     }
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
@@ -148,8 +212,17 @@ impl<L: Lanes> Device for Batch<L> {
             group.run(passes(number / count), step, room)
         };
         match &self.pool {
-            Some(pool) => pool.install(|| self.groups.par_iter_mut().enumerate().for_each_init(RowRoom::new, run)),
-            None => self.groups.iter_mut().enumerate().for_each(|group| run(&mut self.room, group)),
+            Some(pool) => pool.install(|| {
+                self.groups
+                    .par_iter_mut()
+                    .enumerate()
+                    .for_each_init(RowRoom::new, run)
+            }),
+            None => self
+                .groups
+                .iter_mut()
+                .enumerate()
+                .for_each(|group| run(&mut self.room, group)),
         }
         Ok(())
     }

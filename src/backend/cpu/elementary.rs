@@ -1,6 +1,8 @@
-//! Elementary functions with no branch, which the compiler runs in lanes. Each is within a few ulp on its usual arguments.
+//! Elementary functions with no branch, which the compiler runs in lanes. Each is within a few ulp
+//! on its usual arguments.
 //!
-//! The crates of such functions choose their instructions when they are compiled, and ours are chosen when a run starts.
+//! The crates of such functions choose their instructions when they are compiled, and ours are
+//! chosen when a run starts.
 
 use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
 
@@ -86,7 +88,11 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
             total = Self::fused(total, x, T::narrow(coefficient(last - 1)));
         }
         for n in (0..last / 2).rev() {
-            let pair = Self::fused(T::narrow(coefficient(2 * n + 1)), x, T::narrow(coefficient(2 * n)));
+            let pair = Self::fused(
+                T::narrow(coefficient(2 * n + 1)),
+                x,
+                T::narrow(coefficient(2 * n)),
+            );
             total = Self::fused(total, x * x, pair);
         }
         total
@@ -98,7 +104,11 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
         let whole = if let Some(rest) = rest { x + rest } else { x };
         let shifted = Self::fused(whole, T::narrow(LOG2_E), T::narrow(Self::ROUNDER));
         let (n, high) = (shifted - T::narrow(Self::ROUNDER), Self::leading(LN_2));
-        let r = Self::fused(n, T::narrow(high - LN_2 - LN_2_REST), Self::fused(n, T::narrow(-high), x));
+        let r = Self::fused(
+            n,
+            T::narrow(high - LN_2 - LN_2_REST),
+            Self::fused(n, T::narrow(-high), x),
+        );
         let r = if let Some(rest) = rest { r + rest } else { r };
         let tail = Self::series(
             r,
@@ -106,14 +116,21 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
             #[inline(always)]
             |n| INVERSE_FACTORIALS[n + 2],
         );
-        [T::of_word((shifted.word() << T::FRACTION).wrapping_add(&T::one().word())), Self::fused(r * r, tail, r)]
+        [
+            T::of_word((shifted.word() << T::FRACTION).wrapping_add(&T::one().word())),
+            Self::fused(r * r, tail, r),
+        ]
     }
 
     /// Below −`EXPONENTS` it is 0.
     #[inline(always)]
     pub fn exp(x: T) -> T {
         let [scale, rest] = Self::split_exp(x, None);
-        if x < T::narrow(-Self::EXPONENTS) { T::zero() } else { Self::fused(scale, rest, scale) }
+        if x < T::narrow(-Self::EXPONENTS) {
+            T::zero()
+        } else {
+            Self::fused(scale, rest, scale)
+        }
     }
 
     #[inline(always)]
@@ -125,7 +142,11 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
     /// For any argument.
     #[inline(always)]
     pub fn tanh(x: T) -> T {
-        let size = if x.abs() > T::narrow(20.0) { T::narrow(20.0) } else { x.abs() };
+        let size = if x.abs() > T::narrow(20.0) {
+            T::narrow(20.0)
+        } else {
+            x.abs()
+        };
         let grown = Self::exp_minus_one(size + size);
         (grown / (grown + T::narrow(2.0))).copysign(x)
     }
@@ -162,7 +183,12 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
         let (first, mut r) = (Self::leading(PI), x);
         let second = Self::leading(PI - first + PI_REST);
         let rest = PI - first - second + PI_REST;
-        for part in [first, second, Self::leading(rest), rest - Self::leading(rest) + PI_LAST] {
+        for part in [
+            first,
+            second,
+            Self::leading(rest),
+            rest - Self::leading(rest) + PI_LAST,
+        ] {
             r = Self::fused(n, T::narrow(-part), r);
         }
         let tail = Self::series(
@@ -171,7 +197,9 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
             #[inline(always)]
             |n| [-1.0, 1.0][n % 2] * INVERSE_FACTORIALS[2 * n + 3],
         );
-        T::of_word(Self::fused(r * r * r, tail, r).word() ^ (shifted.word() << (8 * size_of::<T>() - 1)))
+        T::of_word(
+            Self::fused(r * r * r, tail, r).word() ^ (shifted.word() << (8 * size_of::<T>() - 1)),
+        )
     }
 
     #[inline(always)]
@@ -189,13 +217,26 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
         Self::sin(x) / Self::cos(x)
     }
 
-    /// For a positive, normal x: k and f with x = 2ᵏ(1 + f), s = f/(2 + f), and R with ln(1 + f) = s·(2 + R).
+    /// For a positive, normal x: k and f with x = 2ᵏ(1 + f), s = f/(2 + f), and R with ln(1 + f) =
+    /// s·(2 + R).
     #[inline(always)]
     fn split_log(x: T) -> [T; 4] {
         let (one, rounder) = (T::one().word(), T::narrow(Self::ROUNDER));
-        let biased = x.word().wrapping_add(&(one - T::narrow(FRAC_1_SQRT_2).word())) >> T::FRACTION;
-        let k = T::of_word(rounder.word().wrapping_add(&biased).wrapping_sub(&(one >> T::FRACTION))) - rounder;
-        let f = T::of_word(x.word().wrapping_sub(&(biased << T::FRACTION)).wrapping_add(&one)) - T::one();
+        let biased = x
+            .word()
+            .wrapping_add(&(one - T::narrow(FRAC_1_SQRT_2).word()))
+            >> T::FRACTION;
+        let k = T::of_word(
+            rounder
+                .word()
+                .wrapping_add(&biased)
+                .wrapping_sub(&(one >> T::FRACTION)),
+        ) - rounder;
+        let f = T::of_word(
+            x.word()
+                .wrapping_sub(&(biased << T::FRACTION))
+                .wrapping_add(&one),
+        ) - T::one();
         let s = f / (f + T::narrow(2.0));
         [
             k,
@@ -214,7 +255,11 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
     #[inline(always)]
     pub fn log(x: T) -> T {
         let ([k, f, s, rest], high) = (Self::split_log(x), Self::leading(LN_2));
-        Self::fused(k, T::narrow(high), f + Self::fused(s, rest - f, k * T::narrow(LN_2 - high + LN_2_REST)))
+        Self::fused(
+            k,
+            T::narrow(high),
+            f + Self::fused(s, rest - f, k * T::narrow(LN_2 - high + LN_2_REST)),
+        )
     }
 
     /// y·ln x as the sum of two numbers, for a positive, normal x. Its extra digits need `FUSES`.
@@ -222,17 +267,34 @@ impl<T: Bits, const FUSES: bool> Elementary<T, FUSES> {
     pub fn log_of_power(x: T, y: T) -> [T; 2] {
         let ([k, f, s, rest], high) = (Self::split_log(x), Self::leading(LN_2));
         let (whole, twice) = (k * T::narrow(high), s + s);
-        let (log, of_quotient) = (whole + twice, Self::fused(-s, f, f - twice) * (T::one() - s));
-        let small =
-            Self::fused(s, rest, Self::fused(k, T::narrow(LN_2 - high + LN_2_REST), whole - log + twice + of_quotient));
+        let (log, of_quotient) = (
+            whole + twice,
+            Self::fused(-s, f, f - twice) * (T::one() - s),
+        );
+        let small = Self::fused(
+            s,
+            rest,
+            Self::fused(
+                k,
+                T::narrow(LN_2 - high + LN_2_REST),
+                whole - log + twice + of_quotient,
+            ),
+        );
         let exponent = y * log;
-        [exponent, Self::fused(y, small, Self::fused(y, log, -exponent))]
+        [
+            exponent,
+            Self::fused(y, small, Self::fused(y, log, -exponent)),
+        ]
     }
 
     /// Of a number and a far smaller one. It is NaN where it would leave the range of `exp`.
     #[inline(always)]
     pub fn exp_of_sum(x: T, small: T) -> T {
         let [scale, rest] = Self::split_exp(x, Some(small));
-        if x.abs() < T::narrow(Self::EXPONENTS - 1.0) { Self::fused(scale, rest, scale) } else { T::nan() }
+        if x.abs() < T::narrow(Self::EXPONENTS - 1.0) {
+            Self::fused(scale, rest, scale)
+        } else {
+            T::nan()
+        }
     }
 }

@@ -1,7 +1,8 @@
 //! A real 1D transform in lanes: neighbouring modes are folded into them.
 //!
-//! The row rides in a complex transform of half its size. That is one transform down the vectors, a twiddle, and a short
-//! transform across the lanes. That last goes by transposes if the row is whole squares of lanes, and else by shuffles.
+//! The row rides in a complex transform of half its size. That is one transform down the vectors, a
+//! twiddle, and a short transform across the lanes. That last goes by transposes if the row is
+//! whole squares of lanes, and else by shuffles.
 
 use num_complex::Complex64;
 
@@ -17,7 +18,8 @@ const IN_REGISTERS: [usize; 5] = [2, 3, 4, 5, 8];
 
 enum Across<L: Lanes> {
     Transposes(AxisTransform<L>),
-    /// For the lanes that are 1, 2, 4 and 8 apart: the sign of each in its butterfly, and its twiddle.
+    /// For the lanes that are 1, 2, 4 and 8 apart: the sign of each in its butterfly, and its
+    /// twiddle.
     Shuffles(Vec<(L::Vector, Pair<L>)>),
 }
 
@@ -62,8 +64,15 @@ fn backwards<L: Lanes>(lanes: L, earlier: L::Vector, later: L::Vector) -> L::Vec
 
 /// `wave` times `factor`, or on the way `TO_MODES` times its conjugate.
 #[inline(always)]
-fn turned<L: Lanes, const TO_MODES: bool>(wave: ComplexLanes<L>, factor: Pair<L>) -> ComplexLanes<L> {
-    if TO_MODES { wave.swapped().times(factor).swapped() } else { wave.times(factor) }
+fn turned<L: Lanes, const TO_MODES: bool>(
+    wave: ComplexLanes<L>,
+    factor: Pair<L>,
+) -> ComplexLanes<L> {
+    if TO_MODES {
+        wave.swapped().times(factor).swapped()
+    } else {
+        wave.times(factor)
+    }
 }
 
 impl<L: Lanes> Folded<L> {
@@ -80,11 +89,19 @@ impl<L: Lanes> Folded<L> {
             (own[0][0], own[1])
         };
         Some(Self {
-            packing: table::<L>(pairs, |pair, lane| packing_factor(pair * L::COUNT + lane, size)),
-            twiddles: table::<L>(pairs, |pair, lane| root_of_unity(points[pair] * lane, size / 2)),
+            packing: table::<L>(pairs, |pair, lane| {
+                packing_factor(pair * L::COUNT + lane, size)
+            }),
+            twiddles: table::<L>(pairs, |pair, lane| {
+                root_of_unity(points[pair] * lane, size / 2)
+            }),
             across: match pairs.is_multiple_of(L::COUNT) && !IN_REGISTERS.contains(&pairs) {
                 true => Across::Transposes(AxisTransform::new(lanes, L::COUNT)),
-                false => Across::Shuffles((0..L::COUNT.ilog2()).map(|power| stage(1 << power)).collect()),
+                false => Across::Shuffles(
+                    (0..L::COUNT.ilog2())
+                        .map(|power| stage(1 << power))
+                        .collect(),
+                ),
             },
             down,
             lanes,
@@ -94,7 +111,11 @@ impl<L: Lanes> Folded<L> {
     /// The grid point that `to_grid` leaves at each real number of its line.
     pub fn points(&self) -> Vec<usize> {
         let (down, halvings) = (self.down.points(), vec![2; L::COUNT.ilog2() as usize]);
-        let transposed = if let Across::Transposes(across) = &self.across { Some(across.points()) } else { None };
+        let transposed = if let Across::Transposes(across) = &self.across {
+            Some(across.points())
+        } else {
+            None
+        };
         let at = |index: usize| {
             let (pair, part, lane) = (index / L::COUNT / 2, index / L::COUNT % 2, index % L::COUNT);
             let (pair, across) = match &transposed {
@@ -107,7 +128,12 @@ impl<L: Lanes> Folded<L> {
     }
 
     /// `modes` is as long as `line`, with zeros after the kept ones.
-    pub fn to_grid(&self, modes: &[Pair<L>], line: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
+    pub fn to_grid(
+        &self,
+        modes: &[Pair<L>],
+        line: &mut [Pair<L>],
+        transform_scratch: &mut TransformScratch<L>,
+    ) {
         if self.in_registers::<false>(modes, line) {
             return;
         }
@@ -120,7 +146,12 @@ impl<L: Lanes> Folded<L> {
     }
 
     /// Gives the first DFT sums, as many as `modes` holds.
-    pub fn to_modes(&self, line: &mut [Pair<L>], modes: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
+    pub fn to_modes(
+        &self,
+        line: &mut [Pair<L>],
+        modes: &mut [Pair<L>],
+        transform_scratch: &mut TransformScratch<L>,
+    ) {
         if self.in_registers::<true>(line, modes) {
             return;
         }
@@ -134,7 +165,9 @@ impl<L: Lanes> Folded<L> {
 
     /// The whole transform in one kernel, if the row is short enough.
     fn in_registers<const TO_MODES: bool>(&self, from: &[Pair<L>], to: &mut [Pair<L>]) -> bool {
-        let Across::Shuffles(stages) = &self.across else { return false };
+        let Across::Shuffles(stages) = &self.across else {
+            return false;
+        };
         match from.len() {
             2 => self.of_length::<2, TO_MODES>(stages, from, to),
             3 => self.of_length::<3, TO_MODES>(stages, from, to),
@@ -156,14 +189,17 @@ impl<L: Lanes> Folded<L> {
         lanes.run(
             #[inline(always)]
             move || {
-                let (from, twiddles, mut line) = (&from[..PAIRS], &self.twiddles[..PAIRS], [zero(); PAIRS]);
+                let (from, twiddles, mut line) =
+                    (&from[..PAIRS], &self.twiddles[..PAIRS], [zero(); PAIRS]);
                 let mut waves = [lanes.wave(zero()); PAIRS];
                 if !TO_MODES {
                     self.mix::<false>(from, &mut line);
                 }
                 for index in 0..PAIRS {
                     waves[index] = match TO_MODES {
-                        true => self.shuffled::<true>(stages, lanes.wave(from[index]), twiddles[index]).swapped(),
+                        true => self
+                            .shuffled::<true>(stages, lanes.wave(from[index]), twiddles[index])
+                            .swapped(),
                         false => lanes.wave(line[index]),
                     };
                 }
@@ -177,7 +213,11 @@ impl<L: Lanes> Folded<L> {
                 for index in 0..PAIRS {
                     match TO_MODES {
                         true => line[index] = waves[index].swapped().pair(),
-                        false => to[index] = self.shuffled::<false>(stages, waves[index], twiddles[index]).pair(),
+                        false => {
+                            to[index] = self
+                                .shuffled::<false>(stages, waves[index], twiddles[index])
+                                .pair()
+                        }
                     }
                 }
                 if TO_MODES {
@@ -198,11 +238,15 @@ impl<L: Lanes> Folded<L> {
                 backwards(lanes, earlier[0], later[0]),
                 lanes.sub(zero(), backwards(lanes, earlier[1], later[1])),
             ]);
-            let mut mixed = (mirror + turned::<L, TO_MODES>(lanes.wave(from[index]) - mirror, packing[index])).pair();
+            let mut mixed = (mirror
+                + turned::<L, TO_MODES>(lanes.wave(from[index]) - mirror, packing[index]))
+            .pair();
             if index == 0 {
                 let [re, im] = [reals::<L>(&from[0][0])[0], reals::<L>(&from[0][1])[0]];
-                (reals_mut::<L>(&mut mixed[0])[0], reals_mut::<L>(&mut mixed[1])[0]) =
-                    (if TO_MODES { re + im } else { re }, re);
+                (
+                    reals_mut::<L>(&mut mixed[0])[0],
+                    reals_mut::<L>(&mut mixed[1])[0],
+                ) = (if TO_MODES { re + im } else { re }, re);
                 if TO_MODES {
                     make_mean_real::<L>(&mut mixed);
                 }
@@ -238,7 +282,11 @@ impl<L: Lanes> Folded<L> {
             ),
         ];
         wave = lanes.wave(partners).plus_each(signs, wave);
-        if !TO_MODES && GAP > 1 { wave.times(twiddles) } else { wave }
+        if !TO_MODES && GAP > 1 {
+            wave.times(twiddles)
+        } else {
+            wave
+        }
     }
 
     /// The `twiddle`, and the transform across the lanes of one vector.
@@ -251,9 +299,13 @@ impl<L: Lanes> Folded<L> {
     ) -> ComplexLanes<L> {
         if TO_MODES {
             let wave = self.stage::<2, true>(stages, self.stage::<1, true>(stages, wave));
-            return turned::<L, true>(self.stage::<8, true>(stages, self.stage::<4, true>(stages, wave)), twiddle);
+            return turned::<L, true>(
+                self.stage::<8, true>(stages, self.stage::<4, true>(stages, wave)),
+                twiddle,
+            );
         }
-        let wave = self.stage::<4, false>(stages, self.stage::<8, false>(stages, wave.times(twiddle)));
+        let wave =
+            self.stage::<4, false>(stages, self.stage::<8, false>(stages, wave.times(twiddle)));
         self.stage::<1, false>(stages, self.stage::<2, false>(stages, wave))
     }
 
@@ -265,7 +317,9 @@ impl<L: Lanes> Folded<L> {
                 #[inline(always)]
                 move || {
                     for (pair, &twiddle) in line.iter_mut().zip(&self.twiddles) {
-                        *pair = self.shuffled::<TO_MODES>(stages, lanes.wave(*pair), twiddle).pair();
+                        *pair = self
+                            .shuffled::<TO_MODES>(stages, lanes.wave(*pair), twiddle)
+                            .pair();
                     }
                 },
             ),
@@ -286,7 +340,10 @@ impl<L: Lanes> Folded<L> {
         lanes.run(
             #[inline(always)]
             move || {
-                for (pairs, twiddles) in line.chunks_exact_mut(L::COUNT).zip(self.twiddles.chunks_exact(L::COUNT)) {
+                for (pairs, twiddles) in line
+                    .chunks_exact_mut(L::COUNT)
+                    .zip(self.twiddles.chunks_exact(L::COUNT))
+                {
                     let [mut re, mut im]: [Square<L>; 2] = zero();
                     for index in 0..L::COUNT {
                         [re[index], im[index]] = if TO_MODES {
@@ -299,8 +356,12 @@ impl<L: Lanes> Folded<L> {
                     lanes.transpose(&mut im);
                     for index in 0..L::COUNT {
                         let wave = lanes.wave([re[index], im[index]]);
-                        pairs[index] =
-                            if TO_MODES { wave.swapped().times(twiddles[index]).swapped() } else { wave }.pair();
+                        pairs[index] = if TO_MODES {
+                            wave.swapped().times(twiddles[index]).swapped()
+                        } else {
+                            wave
+                        }
+                        .pair();
                     }
                 }
             },

@@ -1,4 +1,5 @@
-//! The pointwise functions on a stretch of vectors. Lanes with unusual arguments go through the standard library.
+//! The pointwise functions on a stretch of vectors. Lanes with unusual arguments go through the
+//! standard library.
 
 use num_traits::Float;
 
@@ -7,10 +8,12 @@ use super::lanes::Lanes;
 use crate::equation::function::{Binary, Unary};
 use crate::precision::Real;
 
-/// Past this exponent, the digits of the logarithm in `Elementary::log_of_power` would not be enough.
+/// Past this exponent, the digits of the logarithm in `Elementary::log_of_power` would not be
+/// enough.
 const LARGEST_POWER: f64 = 64.0;
 
-/// `fast` gives NaN where it cannot be trusted. No result depends on its neighbours, so none depends on the threads.
+/// `fast` gives NaN where it cannot be trusted. No result depends on its neighbours, so none
+/// depends on the threads.
 fn each<L: Lanes>(
     lanes: L,
     results: &mut [L::Real],
@@ -36,7 +39,11 @@ fn each<L: Lanes>(
 }
 
 fn fill_gaps<T: Real>(results: &mut [T], [left, right]: [&[T]; 2], plain: &dyn Fn(T, T) -> T) {
-    let gaps = results.iter_mut().zip(left).zip(right).filter(|own| own.0.0.is_nan());
+    let gaps = results
+        .iter_mut()
+        .zip(left)
+        .zip(right)
+        .filter(|own| own.0.0.is_nan());
     gaps.for_each(|((result, &a), &b)| *result = plain(a, b));
 }
 
@@ -50,10 +57,18 @@ fn is_positive<T: Bits>(x: T) -> bool {
     (x >= T::min_positive_value()) & (x <= T::max_value())
 }
 
-fn unary_in<L: Lanes, const FUSES: bool>(lanes: L, function: Unary, results: &mut [L::Real], values: &[L::Real]) {
+fn unary_in<L: Lanes, const FUSES: bool>(
+    lanes: L,
+    function: Unary,
+    results: &mut [L::Real],
+    values: &[L::Real],
+) {
     let plain = |x: L::Real, _| function.apply(x);
-    let [exponents, angles] =
-        [Elementary::<L::Real, FUSES>::EXPONENTS, Elementary::<L::Real, FUSES>::ANGLES].map(L::Real::narrow);
+    let [exponents, angles] = [
+        Elementary::<L::Real, FUSES>::EXPONENTS,
+        Elementary::<L::Real, FUSES>::ANGLES,
+    ]
+    .map(L::Real::narrow);
     macro_rules! cases {
         ($x:ident; $($name:ident => $fast:ident if $is_usual:expr,)+; $($exact:ident),+) => {
             match function {
@@ -85,7 +100,12 @@ fn unary_in<L: Lanes, const FUSES: bool>(lanes: L, function: Unary, results: &mu
     }
 }
 
-pub(super) fn unary<L: Lanes>(lanes: L, function: Unary, results: &mut [L::Real], values: &[L::Real]) {
+pub(super) fn unary<L: Lanes>(
+    lanes: L,
+    function: Unary,
+    results: &mut [L::Real],
+    values: &[L::Real],
+) {
     if L::FUSES {
         unary_in::<L, true>(lanes, function, results, values)
     } else {
@@ -93,7 +113,12 @@ pub(super) fn unary<L: Lanes>(lanes: L, function: Unary, results: &mut [L::Real]
     }
 }
 
-pub(super) fn binary<L: Lanes>(lanes: L, operation: Binary, results: &mut [L::Real], operands: [&[L::Real]; 2]) {
+pub(super) fn binary<L: Lanes>(
+    lanes: L,
+    operation: Binary,
+    results: &mut [L::Real],
+    operands: [&[L::Real]; 2],
+) {
     let plain = |a: L::Real, b: L::Real| operation.apply(a, b);
     macro_rules! cases {
         ($($exact:ident),+) => {
@@ -107,7 +132,8 @@ pub(super) fn binary<L: Lanes>(lanes: L, operation: Binary, results: &mut [L::Re
     cases!(Min, Max, Less, AtMost, When, Unless)
 }
 
-/// The logarithms come first and then the exponentials. In one loop the chain is too long for the processor to overlap its turns.
+/// The logarithms come first and then the exponentials. In one loop the chain is too long for the
+/// processor to overlap its turns.
 fn powers<L: Lanes>(
     lanes: L,
     results: &mut [L::Real],
@@ -120,17 +146,26 @@ fn powers<L: Lanes>(
         || {
             let (zero, mut has_gaps) = (L::Real::narrow(0.0), false);
             let mut rests = [zero; STRETCH];
-            for ((results, bases), exponents) in
-                results.chunks_mut(STRETCH).zip(bases.chunks(STRETCH)).zip(exponents.chunks(STRETCH))
+            for ((results, bases), exponents) in results
+                .chunks_mut(STRETCH)
+                .zip(bases.chunks(STRETCH))
+                .zip(exponents.chunks(STRETCH))
             {
-                for (((result, rest), &x), &y) in results.iter_mut().zip(&mut rests).zip(bases).zip(exponents) {
+                for (((result, rest), &x), &y) in
+                    results.iter_mut().zip(&mut rests).zip(bases).zip(exponents)
+                {
                     [*result, *rest] = Elementary::<_, true>::log_of_power(x, y);
                 }
-                for (((result, &rest), &x), &y) in results.iter_mut().zip(&rests).zip(bases).zip(exponents) {
+                for (((result, &rest), &x), &y) in
+                    results.iter_mut().zip(&rests).zip(bases).zip(exponents)
+                {
                     let is_usual = is_positive(x) & (y.abs() <= L::Real::narrow(LARGEST_POWER));
                     let power = only_if(is_usual, Elementary::<_, true>::exp_of_sum(*result, rest));
-                    *result =
-                        if (x == zero) & (y > zero) & (y <= L::Real::narrow(LARGEST_POWER)) { zero } else { power };
+                    *result = if (x == zero) & (y > zero) & (y <= L::Real::narrow(LARGEST_POWER)) {
+                        zero
+                    } else {
+                        power
+                    };
                     has_gaps |= result.is_nan();
                 }
             }
@@ -151,10 +186,30 @@ mod tests {
     /// Of both signs and of every size, and close to the zeros of sin, cos and log.
     fn arguments<T: Bits>() -> Vec<T> {
         let spread = (0..40_000).map(|n| (f64::from(n) * 0.618_033_988_749_895).fract());
-        let sizes = spread.clone().map(|share| 6.0 * share).chain(spread.map(|share| (80.0 * share - 60.0).exp2()));
-        let special = [0.0, 1.0 + 1e-6, 1.0 - 1e-6, 1e-40, 1e-310, 87.5, 709.0, 1e30, 1e300, f64::INFINITY, f64::NAN];
+        let sizes = spread
+            .clone()
+            .map(|share| 6.0 * share)
+            .chain(spread.map(|share| (80.0 * share - 60.0).exp2()));
+        let special = [
+            0.0,
+            1.0 + 1e-6,
+            1.0 - 1e-6,
+            1e-40,
+            1e-310,
+            87.5,
+            709.0,
+            1e30,
+            1e300,
+            f64::INFINITY,
+            f64::NAN,
+        ];
         let zeros = (1..200).map(|n| f64::from(n) * std::f64::consts::FRAC_PI_2);
-        sizes.chain(special).chain(zeros).flat_map(|size| [size, -size]).map(T::narrow).collect()
+        sizes
+            .chain(special)
+            .chain(zeros)
+            .flat_map(|size| [size, -size])
+            .map(T::narrow)
+            .collect()
     }
 
     /// The C library's values in f64 are within an ulp themselves.
@@ -175,10 +230,32 @@ mod tests {
         let mut results = values.clone();
         for function in Unary::ALL {
             unary(lanes, function, &mut results, &values);
-            assert_close(&results, values.iter().map(|x| function.apply(x.widen())), function.name());
+            assert_close(
+                &results,
+                values.iter().map(|x| function.apply(x.widen())),
+                function.name(),
+            );
         }
-        for exponent in [-40.5, -1.5, 0.0, 1e-3, 1.0 / 3.0, 1.4, 2.0, 7.25, 300.5, f64::NAN].map(L::Real::narrow) {
-            binary(lanes, Binary::Power, &mut results, [&values, &vec![exponent; values.len()]]);
+        for exponent in [
+            -40.5,
+            -1.5,
+            0.0,
+            1e-3,
+            1.0 / 3.0,
+            1.4,
+            2.0,
+            7.25,
+            300.5,
+            f64::NAN,
+        ]
+        .map(L::Real::narrow)
+        {
+            binary(
+                lanes,
+                Binary::Power,
+                &mut results,
+                [&values, &vec![exponent; values.len()]],
+            );
             assert_close(
                 &results,
                 values.iter().map(|x| x.widen().powf(exponent.widen())),

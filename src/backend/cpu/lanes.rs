@@ -21,7 +21,11 @@ pub(super) trait Lanes: Copy + Send + Sync + 'static {
     const COUNT: usize = size_of::<Self::Vector>() / size_of::<Self::Real>();
 
     /// The vector registers that kernels count on.
-    const REGISTERS: usize = if size_of::<Self::Vector>() == 64 { 32 } else { 16 };
+    const REGISTERS: usize = if size_of::<Self::Vector>() == 64 {
+        32
+    } else {
+        16
+    };
     /// Whether `mul_add` rounds once.
     const FUSES: bool;
 
@@ -54,7 +58,11 @@ pub(super) trait Lanes: Copy + Send + Sync + 'static {
 
     #[inline(always)]
     fn wave(self, [re, im]: Pair<Self>) -> ComplexLanes<Self> {
-        ComplexLanes { lanes: self, re, im }
+        ComplexLanes {
+            lanes: self,
+            re,
+            im,
+        }
     }
 
     /// Transposes the first `COUNT` vectors.
@@ -63,7 +71,8 @@ pub(super) trait Lanes: Copy + Send + Sync + 'static {
         for _ in 0..Self::COUNT.ilog2() {
             let old = *square;
             for row in 0..Self::COUNT / 2 {
-                [square[2 * row], square[2 * row + 1]] = self.zip(old[row], old[row + Self::COUNT / 2]);
+                [square[2 * row], square[2 * row + 1]] =
+                    self.zip(old[row], old[row + Self::COUNT / 2]);
             }
         }
     }
@@ -184,7 +193,10 @@ impl<L: Lanes> ComplexLanes<L> {
     #[inline(always)]
     pub fn scaled(self, factor: f64) -> Self {
         let factor = self.lanes.splat(L::Real::narrow(factor));
-        self.lanes.wave([self.lanes.mul(self.re, factor), self.lanes.mul(self.im, factor)])
+        self.lanes.wave([
+            self.lanes.mul(self.re, factor),
+            self.lanes.mul(self.im, factor),
+        ])
     }
 
     /// self + factor·other.
@@ -196,14 +208,20 @@ impl<L: Lanes> ComplexLanes<L> {
     #[inline(always)]
     pub fn plus_each(self, factors: L::Vector, other: Self) -> Self {
         let lanes = self.lanes;
-        lanes.wave([lanes.mul_add(factors, other.re, self.re), lanes.mul_add(factors, other.im, self.im)])
+        lanes.wave([
+            lanes.mul_add(factors, other.re, self.re),
+            lanes.mul_add(factors, other.im, self.im),
+        ])
     }
 
     /// self + factor·other, and self − factor·other.
     #[inline(always)]
     pub fn plus_and_minus(self, factor: f64, other: Self) -> [Self; 2] {
         let (lanes, factor) = (self.lanes, self.lanes.splat(L::Real::narrow(factor)));
-        let minus = [lanes.mul_sub(factor, other.re, self.re), lanes.mul_sub(factor, other.im, self.im)];
+        let minus = [
+            lanes.mul_sub(factor, other.re, self.re),
+            lanes.mul_sub(factor, other.im, self.im),
+        ];
         [self.plus_each(factor, other), lanes.wave(minus)]
     }
 
@@ -216,7 +234,10 @@ impl<L: Lanes> ComplexLanes<L> {
     #[inline(always)]
     pub fn plus_each_turned(self, factors: L::Vector, other: Self) -> Self {
         let lanes = self.lanes;
-        lanes.wave([lanes.mul_sub(factors, other.im, self.re), lanes.mul_add(factors, other.re, self.im)])
+        lanes.wave([
+            lanes.mul_sub(factors, other.im, self.re),
+            lanes.mul_add(factors, other.re, self.im),
+        ])
     }
 
     /// self + i·other, and self − i·other.
@@ -235,7 +256,10 @@ impl<L: Lanes> Add for ComplexLanes<L> {
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        self.lanes.wave([self.lanes.add(self.re, other.re), self.lanes.add(self.im, other.im)])
+        self.lanes.wave([
+            self.lanes.add(self.re, other.re),
+            self.lanes.add(self.im, other.im),
+        ])
     }
 }
 
@@ -244,6 +268,9 @@ impl<L: Lanes> Sub for ComplexLanes<L> {
 
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
-        self.lanes.wave([self.lanes.sub(self.re, other.re), self.lanes.sub(self.im, other.im)])
+        self.lanes.wave([
+            self.lanes.sub(self.re, other.re),
+            self.lanes.sub(self.im, other.im),
+        ])
     }
 }

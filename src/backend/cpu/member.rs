@@ -18,7 +18,11 @@ pub(super) const POINTS_PER_THREAD: usize = 12_000;
 /// The most threads that one member can use.
 pub(super) fn threads_within(layout: &Layout) -> usize {
     let grid = &layout.modes.grid;
-    if grid.axes.len() == 1 { 1 } else { (grid.own_points() / POINTS_PER_THREAD).max(1) }
+    if grid.axes.len() == 1 {
+        1
+    } else {
+        (grid.own_points() / POINTS_PER_THREAD).max(1)
+    }
 }
 
 enum Sweeps<L: Lanes> {
@@ -39,7 +43,12 @@ pub(super) struct Member<L: Lanes> {
 
 impl<L: Lanes> Member<L> {
     /// It stands for so many `members`, which is 1 unless the layout interleaves them.
-    pub fn new(lanes: L, layout: &Layout, members: usize, pool: Option<Arc<rayon::ThreadPool>>) -> Self {
+    pub fn new(
+        lanes: L,
+        layout: &Layout,
+        members: usize,
+        pool: Option<Arc<rayon::ThreadPool>>,
+    ) -> Self {
         let stages: Vec<RowStage<L>> = layout.stages.iter().map(RowStage::new).collect();
         let (sweeps, shares) = if layout.interleaves {
             let (interleaved, share) = Interleaved::new(lanes, layout);
@@ -51,8 +60,18 @@ impl<L: Lanes> Member<L> {
             let (plane, shares) = Plane::new(lanes, layout, &stages, pool);
             (Sweeps::Plane(Box::new(plane)), shares)
         };
-        let blocks = shares.into_iter().map(|share| Block::new(lanes, layout, share)).collect();
-        Self { blocks, stages, bands: Vec::new(), sweeps, first_blow_ups: vec![None; members], speed: 0.0 }
+        let blocks = shares
+            .into_iter()
+            .map(|share| Block::new(lanes, layout, share))
+            .collect();
+        Self {
+            blocks,
+            stages,
+            bands: Vec::new(),
+            sweeps,
+            first_blow_ups: vec![None; members],
+            speed: 0.0,
+        }
     }
 
     pub fn set_coefficient(&mut self, stage: usize, index: usize, extent: Extent, values: &[f64]) {
@@ -63,7 +82,13 @@ impl<L: Lanes> Member<L> {
         };
     }
 
-    pub fn add_band(&mut self, modes: &Modes, layout: BandLayout, band: &Arc<Vec<BandMode>>, seed: u64) {
+    pub fn add_band(
+        &mut self,
+        modes: &Modes,
+        layout: BandLayout,
+        band: &Arc<Vec<BandMode>>,
+        seed: u64,
+    ) {
         self.bands.push(Band::new(
             &self.blocks,
             modes,
@@ -76,14 +101,15 @@ impl<L: Lanes> Member<L> {
     pub fn run(&mut self, passes: &[Pass], step: u64, room: &mut RowRoom<L>) {
         // Made here and not in a sweep, an array can take the memory that set-up has freed.
         for pass in passes {
-            for &array in pass
-                .sums
-                .iter()
-                .map(|sum| &sum.target)
-                .chain(pass.band_updates.iter().flat_map(|band_update| &band_update.arrays))
-            {
+            for &array in pass.sums.iter().map(|sum| &sum.target).chain(
+                pass.band_updates
+                    .iter()
+                    .flat_map(|band_update| &band_update.arrays),
+            ) {
                 if self.blocks[0].arrays[array].is_empty() {
-                    self.blocks.iter_mut().for_each(|block| block.make_room(array));
+                    self.blocks
+                        .iter_mut()
+                        .for_each(|block| block.make_room(array));
                 }
             }
         }
@@ -96,16 +122,32 @@ impl<L: Lanes> Member<L> {
             }
         };
         self.speed = larger(self.speed, speed);
-        let lanes = self.blocks.iter_mut().fold(0, |lanes, block| lanes | std::mem::take(&mut block.blown_lanes));
-        let members = if matches!(self.sweeps, Sweeps::Interleaved(_)) { lanes } else { u32::from(lanes != 0) };
-        for (_, first) in self.first_blow_ups.iter_mut().enumerate().filter(|(member, _)| members >> member & 1 == 1) {
+        let lanes = self.blocks.iter_mut().fold(0, |lanes, block| {
+            lanes | std::mem::take(&mut block.blown_lanes)
+        });
+        let members = if matches!(self.sweeps, Sweeps::Interleaved(_)) {
+            lanes
+        } else {
+            u32::from(lanes != 0)
+        };
+        for (_, first) in self
+            .first_blow_ups
+            .iter_mut()
+            .enumerate()
+            .filter(|(member, _)| members >> member & 1 == 1)
+        {
             first.get_or_insert(step);
         }
     }
 
     /// `member` is its number among those here.
     pub fn report(&mut self, member: usize, measures: usize, report: &mut Report) {
-        report_on(self.blocks.iter_mut(), (&mut self.first_blow_ups[member], &mut self.speed), measures, report);
+        report_on(
+            self.blocks.iter_mut(),
+            (&mut self.first_blow_ups[member], &mut self.speed),
+            measures,
+            report,
+        );
     }
 }
 
@@ -121,6 +163,10 @@ pub(super) fn report_on<'a, L: Lanes>(
     report.changes.clear();
     report.changes.resize(measures, Change::default());
     for block in blocks {
-        report.changes.iter_mut().zip(block.changes.drain(..)).for_each(|(change, own)| *change = change.max(own));
+        report
+            .changes
+            .iter_mut()
+            .zip(block.changes.drain(..))
+            .for_each(|(change, own)| *change = change.max(own));
     }
 }

@@ -40,12 +40,24 @@ use walls::WallBatch;
 
 /// The threads that will work on this layout, of the `allowed` number.
 pub(super) fn threads(layout: &Layout, allowed: usize) -> usize {
-    let worth_having = layout.modes.grid.own_points().saturating_mul(layout.members()) / POINTS_PER_THREAD;
-    worth_having.min(threads_within(layout).saturating_mul(layout.members())).clamp(1, allowed)
+    let worth_having = layout
+        .modes
+        .grid
+        .own_points()
+        .saturating_mul(layout.members())
+        / POINTS_PER_THREAD;
+    worth_having
+        .min(threads_within(layout).saturating_mul(layout.members()))
+        .clamp(1, allowed)
 }
 
 /// An upper estimate of the memory that `open` takes.
-pub(super) fn bytes(layout: &Layout, walls: &[Between<'_>], threads: usize, vectors: Vectors) -> f64 {
+pub(super) fn bytes(
+    layout: &Layout,
+    walls: &[Between<'_>],
+    threads: usize,
+    vectors: Vectors,
+) -> f64 {
     let (modes, lanes) = (&layout.modes, vectors.lanes(layout.precision));
     if let Some(&between) = walls.first() {
         return walls::bytes(layout, between, threads, lanes);
@@ -55,32 +67,71 @@ pub(super) fn bytes(layout: &Layout, walls: &[Between<'_>], threads: usize, vect
     let (spectrum, work, scratch) = match (&modes.grid.shape()[..], &modes.highest[..]) {
         (&[nx, _], &[hx, _]) => {
             let (along_x, columns) = (padded(nx, 2 * lanes), padded(modes.columns(), lanes));
-            ((2 * hx + 1) as f64 * columns, along_x * columns, (along_x + 2.0 * row) * lanes as f64)
+            (
+                (2 * hx + 1) as f64 * columns,
+                along_x * columns,
+                (along_x + 2.0 * row) * lanes as f64,
+            )
         }
         (&[nx, ny, _], &[hx, hy, _]) => {
-            let (along_x, columns, planes) = (padded(nx, 2 * lanes), padded(2 * hy + 1, lanes), modes.columns() as f64);
+            let (along_x, columns, planes) = (
+                padded(nx, 2 * lanes),
+                padded(2 * hy + 1, lanes),
+                modes.columns() as f64,
+            );
             let lines = (along_x + 2.0 * (ny as f64 + row)) * lanes as f64;
-            ((2 * hx + 1) as f64 * columns * planes, along_x * padded(ny, lanes) * planes, along_x * columns + lines)
+            (
+                (2 * hx + 1) as f64 * columns * planes,
+                along_x * padded(ny, lanes) * planes,
+                along_x * columns + lines,
+            )
         }
         _ => (modes.len() as f64, 2.0 * row, 2.0 * row),
     };
-    let per_mode = 2 * layout.arrays + layout.tables.iter().map(|kind| kind.reals_per_mode()).sum::<usize>();
+    let per_mode = 2 * layout.arrays
+        + layout
+            .tables
+            .iter()
+            .map(|kind| kind.reals_per_mode())
+            .sum::<usize>();
     let along_x = MAX_AXES - modes.highest.len();
     let stored = |&Extent(sizes): &Extent| {
-        (sizes.iter().product::<usize>() / sizes[along_x]) as f64 * padded(sizes[along_x], 2 * lanes)
+        (sizes.iter().product::<usize>() / sizes[along_x]) as f64
+            * padded(sizes[along_x], 2 * lanes)
     };
-    let coefficients: f64 = layout.stages.iter().flat_map(|stage| &stage.coefficients).map(stored).sum::<f64>()
+    let coefficients: f64 = layout
+        .stages
+        .iter()
+        .flat_map(|stage| &stage.coefficients)
+        .map(stored)
+        .sum::<f64>()
         / modes.grid.slab.count as f64;
-    let threads = if threads_within(layout) > 1 { threads } else { 1 };
+    let threads = if threads_within(layout) > 1 {
+        threads
+    } else {
+        1
+    };
     (per_mode as f64 * spectrum + coefficients + 2.0 * slots * (work + threads as f64 * scratch))
         * (layout.precision.bytes() * layout.parameter_sets) as f64
         * padded(layout.seeds, if layout.interleaves { lanes } else { 1 })
 }
 
 /// `walls` has each parameter set, if they have spectral walls.
-pub(super) fn open(layout: &Layout, walls: &[Between<'_>], threads: usize, vectors: Vectors) -> Result<Box<AnyDevice>> {
-    let pool = (threads > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build().map(Arc::new));
-    let pool = pool.transpose().map_err(|error| Error::input(format!("cannot start {threads} threads: {error}")))?;
+pub(super) fn open(
+    layout: &Layout,
+    walls: &[Between<'_>],
+    threads: usize,
+    vectors: Vectors,
+) -> Result<Box<AnyDevice>> {
+    let pool = (threads > 1).then(|| {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .map(Arc::new)
+    });
+    let pool = pool
+        .transpose()
+        .map_err(|error| Error::input(format!("cannot start {threads} threads: {error}")))?;
     Ok(match vectors {
         Vectors::Portable => open_on(Portable, layout, walls, pool),
         #[cfg(target_arch = "x86_64")]

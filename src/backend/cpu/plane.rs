@@ -1,4 +1,5 @@
-//! Passes on a 2D or 3D grid: sweeps over columns and over rows in turn, in place in one work space.
+//! Passes on a 2D or 3D grid: sweeps over columns and over rows in turn, in place in one work
+//! space.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -28,7 +29,9 @@ pub(super) struct Plane<L: Lanes> {
 }
 
 fn own<T>(scratch: &[Mutex<T>]) -> MutexGuard<'_, T> {
-    scratch[rayon::current_thread_index().unwrap_or(0) % scratch.len()].lock().unwrap_or_else(PoisonError::into_inner)
+    scratch[rayon::current_thread_index().unwrap_or(0) % scratch.len()]
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner)
 }
 
 /// An empty list with the same room, for slices of another lifetime.
@@ -44,15 +47,35 @@ impl<L: Lanes> Plane<L> {
         pool: Option<Arc<rayon::ThreadPool>>,
     ) -> (Self, Vec<ModeRange>) {
         let columns = Columns::new(lanes, layout);
-        let (slab, tiles) = (layout.modes.grid.slab, columns.work_layout.batches * columns.tiles_a_batch());
-        let together = if columns.along_y.is_some() { 1 } else { L::COUNT };
-        let (tile_exchange, shared) =
-            TileExchange::new(slab, columns.work_layout, tiles, layout.modes.all_columns(), together);
-        let (rows, shares): (_, Vec<ModeRange>) =
-            (Rows::new(lanes, layout, &columns, &tile_exchange), columns.shares(layout.modes.len()).collect());
+        let (slab, tiles) = (
+            layout.modes.grid.slab,
+            columns.work_layout.batches * columns.tiles_a_batch(),
+        );
+        let together = if columns.along_y.is_some() {
+            1
+        } else {
+            L::COUNT
+        };
+        let (tile_exchange, shared) = TileExchange::new(
+            slab,
+            columns.work_layout,
+            tiles,
+            layout.modes.all_columns(),
+            together,
+        );
+        let (rows, shares): (_, Vec<ModeRange>) = (
+            Rows::new(lanes, layout, &columns, &tile_exchange),
+            columns.shares(layout.modes.len()).collect(),
+        );
         let threads = pool.as_ref().map_or(1, |pool| pool.current_num_threads());
-        let scratch =
-            (0..threads).map(|_| Mutex::new((columns.scratch(layout.transforms()[1]), rows.scratch(stages)))).collect();
+        let scratch = (0..threads)
+            .map(|_| {
+                Mutex::new((
+                    columns.scratch(layout.transforms()[1]),
+                    rows.scratch(stages),
+                ))
+            })
+            .collect();
         let room = shares.len() / columns.blocks_a_unit() * columns.work_layout.room(tiles);
         let tile_exchange = (!slab.is_whole()).then_some(tile_exchange);
         (
@@ -75,10 +98,29 @@ impl<L: Lanes> Plane<L> {
     }
 
     /// Gives the largest CFL speed.
-    pub fn run(&mut self, blocks: &mut [Block<L>], stages: &[RowStage<L>], bands: &[Band], passes: &[Pass]) -> f64 {
-        let Self { columns, rows, tile_exchange, work, tiles: spare, operands, scratch, pool } = self;
-        let (threaded, work_layout, per_unit) = (pool.is_some(), columns.work_layout, columns.blocks_a_unit());
-        let (units, tile_count) = (blocks.len() / per_unit, work_layout.batches * columns.tiles_a_batch());
+    pub fn run(
+        &mut self,
+        blocks: &mut [Block<L>],
+        stages: &[RowStage<L>],
+        bands: &[Band],
+        passes: &[Pass],
+    ) -> f64 {
+        let Self {
+            columns,
+            rows,
+            tile_exchange,
+            work,
+            tiles: spare,
+            operands,
+            scratch,
+            pool,
+        } = self;
+        let (threaded, work_layout, per_unit) =
+            (pool.is_some(), columns.work_layout, columns.blocks_a_unit());
+        let (units, tile_count) = (
+            blocks.len() / per_unit,
+            work_layout.batches * columns.tiles_a_batch(),
+        );
         let mut sweeps = || {
             for index in 0..=passes.len() {
                 let ending = index.checked_sub(1).map(|index| &passes[index]);
@@ -109,7 +151,10 @@ impl<L: Lanes> Plane<L> {
                         .zip(work.whole().chunks_mut(work_layout.room(tile_count)))
                         .for_each(unit);
                 }
-                passes.get(index).into_iter().for_each(|pass| band::band_update(blocks, bands, &pass.band_updates));
+                passes
+                    .get(index)
+                    .into_iter()
+                    .for_each(|pass| band::band_update(blocks, bands, &pass.band_updates));
                 let Some(transform) = beginning else { continue };
                 let stage = &stages[transform.stage];
                 let sweep = |first: usize, tiles: &mut [&mut [Pair<L>]]| {
@@ -117,19 +162,31 @@ impl<L: Lanes> Plane<L> {
                         rows.sweep(stage, transform, first + number, tiles, &mut own(scratch).1)
                     };
                     if threaded {
-                        tiles.par_chunks_mut(rows.lookup.listed).enumerate().with_max_len(1).for_each(unit);
+                        tiles
+                            .par_chunks_mut(rows.lookup.listed)
+                            .enumerate()
+                            .with_max_len(1)
+                            .for_each(unit);
                     } else {
-                        tiles.chunks_mut(rows.lookup.listed).enumerate().for_each(unit);
+                        tiles
+                            .chunks_mut(rows.lookup.listed)
+                            .enumerate()
+                            .for_each(unit);
                     }
                 };
                 if let Some(tile_exchange) = tile_exchange {
                     let slots = [stage.program.inputs, stage.program.products];
-                    (0..tile_exchange.rounds()).for_each(|round| tile_exchange.round(round, slots, work, sweep));
+                    (0..tile_exchange.rounds())
+                        .for_each(|round| tile_exchange.round(round, slots, work, sweep));
                     continue;
                 }
                 let mut tiles = emptied(std::mem::take(spare));
                 tiles.resize_with(tile_count * units, Default::default);
-                for (unit, part) in work.whole().chunks_mut(work_layout.room(tile_count)).enumerate() {
+                for (unit, part) in work
+                    .whole()
+                    .chunks_mut(work_layout.room(tile_count))
+                    .enumerate()
+                {
                     tiles[unit..]
                         .iter_mut()
                         .step_by(units)
@@ -145,7 +202,13 @@ impl<L: Lanes> Plane<L> {
             None => sweeps(),
         }
         let taken = |own: &mut Mutex<(_, RowScratch<L>)>| {
-            std::mem::take(&mut own.get_mut().unwrap_or_else(PoisonError::into_inner).1.speed)
+            std::mem::take(
+                &mut own
+                    .get_mut()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .1
+                    .speed,
+            )
         };
         scratch.iter_mut().map(taken).fold(0.0, larger)
     }

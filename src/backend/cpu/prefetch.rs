@@ -1,4 +1,5 @@
-//! Memory that a sweep will soon need. Butterflies ask for a little of it each, so it arrives while they work.
+//! Memory that a sweep will soon need. Butterflies ask for a little of it each, so it arrives while
+//! they work.
 
 use super::lanes::Lanes;
 use crate::backend::device::{Source, Sum, Term};
@@ -18,8 +19,13 @@ pub(super) struct Operands {
 impl Operands {
     pub fn find(&mut self, sums: &[Sum], inputs: &[Vec<Term>]) {
         let terms = || sums.iter().map(|sum| &sum.terms).chain(inputs).flatten();
-        let sources =
-            terms().filter_map(|term| if let Source::Array(array) = term.source { Some(array) } else { None });
+        let sources = terms().filter_map(|term| {
+            if let Source::Array(array) = term.source {
+                Some(array)
+            } else {
+                None
+            }
+        });
         let fill = |list: &mut Vec<usize>, numbers: &mut dyn Iterator<Item = usize>| {
             list.clear();
             for number in numbers {
@@ -29,7 +35,10 @@ impl Operands {
             }
         };
         fill(&mut self.tables, &mut terms().filter_map(|term| term.table));
-        fill(&mut self.arrays, &mut sources.chain(sums.iter().map(|sum| sum.target)));
+        fill(
+            &mut self.arrays,
+            &mut sources.chain(sums.iter().map(|sum| sum.target)),
+        );
     }
 }
 
@@ -58,8 +67,17 @@ impl Prefetcher {
 
     #[inline(always)]
     pub fn pending(&mut self) -> Pending<'_> {
-        let Self { stretches, next, current } = self;
-        Pending { stretches, next: *next, current: *current, noted: (next, current) }
+        let Self {
+            stretches,
+            next,
+            current,
+        } = self;
+        Pending {
+            stretches,
+            next: *next,
+            current: *current,
+            noted: (next, current),
+        }
     }
 }
 
@@ -77,7 +95,9 @@ impl Pending<'_> {
     pub fn fetch<L: Lanes>(&mut self, lanes: L, pairs: usize) {
         for _ in 0..pairs.div_ceil(LINES) {
             if self.current[0] >= self.current[1] {
-                let Some(&next) = self.stretches.get(self.next) else { return };
+                let Some(&next) = self.stretches.get(self.next) else {
+                    return;
+                };
                 (self.current, self.next) = (next, self.next + 1);
             }
             for line in 0..LINES {

@@ -49,7 +49,10 @@ pub(super) struct RowProgram {
 /// For each instruction, how often its value is read, and the product that it is, if any.
 fn uses(stage: &Stage) -> Vec<(usize, Option<usize>)> {
     let program = &stage.pointwise;
-    let (mut uses, mut writer) = (vec![(0, None); program.instructions.len()], vec![0; program.temporaries]);
+    let (mut uses, mut writer) = (
+        vec![(0, None); program.instructions.len()],
+        vec![0; program.temporaries],
+    );
     for (index, &(target, instruction)) in program.instructions.iter().enumerate() {
         let operands = match instruction {
             Instruction::Unary(_, operand) => vec![operand],
@@ -71,15 +74,25 @@ fn uses(stage: &Stage) -> Vec<(usize, Option<usize>)> {
 }
 
 impl RowProgram {
-    /// Results go straight to their lines, and a product of leaves is fused with the one sum that reads it.
+    /// Results go straight to their lines, and a product of leaves is fused with the one sum that
+    /// reads it.
     pub fn new(stage: &Stage) -> Self {
-        let (inputs, scalars, first_temporary) =
-            (stage.inputs.len(), stage.scalars.len(), stage.scalars.len() + stage.coefficients.len());
+        let (inputs, scalars, first_temporary) = (
+            stage.inputs.len(),
+            stage.scalars.len(),
+            stage.scalars.len() + stage.coefficients.len(),
+        );
         let mut steps: Vec<_> = (0..stage.coefficients.len())
-            .map(|index| (Slot::Short(scalars + index), RowInstruction::Coefficient(index)))
+            .map(|index| {
+                (
+                    Slot::Short(scalars + index),
+                    RowInstruction::Coefficient(index),
+                )
+            })
             .collect();
         // Where each temporary's value is, and its factors if it has not been worked out.
-        let mut held: Vec<(Slot, Option<[Slot; 2]>)> = vec![(Slot::Short(0), None); stage.pointwise.temporaries];
+        let mut held: Vec<(Slot, Option<[Slot; 2]>)> =
+            vec![(Slot::Short(0), None); stage.pointwise.temporaries];
         let find = |held: &[(Slot, Option<[Slot; 2]>)], operand: Operand| match operand {
             Operand::Temporary(index) => held[index],
             Operand::Leaf(index) => match stage.leaves[index] {
@@ -88,30 +101,43 @@ impl RowProgram {
                 Leaf::Coefficient(number) => (Slot::Short(scalars + number), None),
             },
         };
-        for (&(temporary, instruction), (reads, product)) in stage.pointwise.instructions.iter().zip(uses(stage)) {
-            let target =
-                product.map_or(Slot::Short(first_temporary + temporary), |product| Slot::Line(inputs + product));
+        for (&(temporary, instruction), (reads, product)) in
+            stage.pointwise.instructions.iter().zip(uses(stage))
+        {
+            let target = product.map_or(Slot::Short(first_temporary + temporary), |product| {
+                Slot::Line(inputs + product)
+            });
             let mut settled = |(place, factors): (Slot, Option<[Slot; 2]>)| {
-                steps.extend(factors.map(|factors| (place, RowInstruction::Binary(Binary::Multiply, factors))));
+                steps.extend(
+                    factors
+                        .map(|factors| (place, RowInstruction::Binary(Binary::Multiply, factors))),
+                );
                 place
             };
             let step = match instruction {
-                Instruction::Unary(function, operand) => RowInstruction::Unary(function, settled(find(&held, operand))),
-                Instruction::Binary(Binary::Multiply, left @ Operand::Leaf(_), right @ Operand::Leaf(_))
-                    if reads == 1 && product.is_none() =>
-                {
+                Instruction::Unary(function, operand) => {
+                    RowInstruction::Unary(function, settled(find(&held, operand)))
+                }
+                Instruction::Binary(
+                    Binary::Multiply,
+                    left @ Operand::Leaf(_),
+                    right @ Operand::Leaf(_),
+                ) if reads == 1 && product.is_none() => {
                     held[temporary] = (target, Some([left, right].map(|leaf| find(&held, leaf).0)));
                     continue;
                 }
-                Instruction::Binary(operation, left, right) => match (operation, find(&held, left), find(&held, right))
-                {
-                    (Binary::Add | Binary::Subtract, other, (_, Some([a, b])))
-                    | (Binary::Add, (_, Some([a, b])), other) => RowInstruction::MultiplyAdd {
-                        subtracts: operation == Binary::Subtract,
-                        operands: [a, b, settled(other)],
-                    },
-                    (_, left, right) => RowInstruction::Binary(operation, [left, right].map(settled)),
-                },
+                Instruction::Binary(operation, left, right) => {
+                    match (operation, find(&held, left), find(&held, right)) {
+                        (Binary::Add | Binary::Subtract, other, (_, Some([a, b])))
+                        | (Binary::Add, (_, Some([a, b])), other) => RowInstruction::MultiplyAdd {
+                            subtracts: operation == Binary::Subtract,
+                            operands: [a, b, settled(other)],
+                        },
+                        (_, left, right) => {
+                            RowInstruction::Binary(operation, [left, right].map(settled))
+                        }
+                    }
+                }
             };
             steps.push((target, step));
             held[temporary] = (target, None);
@@ -123,7 +149,9 @@ impl RowProgram {
             .zip(inputs..)
             .map(|(&result, line)| (Slot::Line(line), find(&held, result).0));
         steps.extend(
-            results.filter(|(line, place)| line != place).map(|(line, place)| (line, RowInstruction::Copy(place))),
+            results
+                .filter(|(line, place)| line != place)
+                .map(|(line, place)| (line, RowInstruction::Copy(place))),
         );
         Self {
             inputs,
@@ -146,7 +174,13 @@ impl RowProgram {
     }
 
     /// The largest of the first `count` values of the CFL speed, once `run` has made them.
-    pub fn cfl_speed<L: Lanes>(&self, lanes: L, row: &[Pair<L>], pitch: usize, count: usize) -> f64 {
+    pub fn cfl_speed<L: Lanes>(
+        &self,
+        lanes: L,
+        row: &[Pair<L>],
+        pitch: usize,
+        count: usize,
+    ) -> f64 {
         if self.lines == self.inputs + self.products {
             return 0.0;
         }
@@ -154,7 +188,8 @@ impl RowProgram {
         lanes.run(
             #[inline(always)]
             || {
-                // Sizes are in the order of their bits, with NaN on top, and a maximum of integers vectorises.
+                // Sizes are in the order of their bits, with NaN on top, and a maximum of integers
+                // vectorises.
                 let mut largest = 0;
                 for value in values {
                     largest = value.widen().abs().to_bits().max(largest);
@@ -189,7 +224,11 @@ impl RowProgram {
                         match step {
                             RowInstruction::Coefficient(index) => {
                                 let values = coefficient(index);
-                                let (start, stride) = if values.len() == 1 { (0, 0) } else { (first, 1) };
+                                let (start, stride) = if values.len() == 1 {
+                                    (0, 0)
+                                } else {
+                                    (first, 1)
+                                };
                                 for (index, pair) in target.iter().enumerate() {
                                     pair.set(values[start + stride * index]);
                                 }
@@ -200,15 +239,21 @@ impl RowProgram {
                                 #[inline(always)]
                                 |[a]| a,
                             ),
-                            RowInstruction::Unary(function, from) => {
-                                by_copies::<L>(target, &[at(from)], copies, |results, [values, _]| {
+                            RowInstruction::Unary(function, from) => by_copies::<L>(
+                                target,
+                                &[at(from)],
+                                copies,
+                                |results, [values, _]| {
                                     functions::unary(lanes, function, results, values)
-                                })
-                            }
+                                },
+                            ),
                             RowInstruction::Binary(operation, [a, b]) => {
                                 binary(lanes, operation, target, [at(a), at(b)], copies)
                             }
-                            RowInstruction::MultiplyAdd { subtracts, operands: [a, b, c] } => match subtracts {
+                            RowInstruction::MultiplyAdd {
+                                subtracts,
+                                operands: [a, b, c],
+                            } => match subtracts {
                                 true => each(
                                     target,
                                     [at(a), at(b), at(c)],

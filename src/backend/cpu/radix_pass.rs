@@ -9,7 +9,8 @@ use super::lanes::{Lanes, Pair, zero};
 use super::prefetch::Prefetcher;
 use crate::basis::fourier::{narrow, root_of_unity};
 
-/// The butterflies of one radix, within blocks of `radix`·`gap` entries. Those of 16 have a gap of 1.
+/// The butterflies of one radix, within blocks of `radix`·`gap` entries. Those of 16 have a gap of
+/// 1.
 pub(super) struct RadixPass<L: Lanes> {
     pub radix: usize,
     pub gap: usize,
@@ -26,7 +27,11 @@ pub(super) struct Stretches<'a, L: Lanes> {
 
 impl<'a, L: Lanes> Stretches<'a, L> {
     pub fn one(values: &'a mut [Pair<L>]) -> Self {
-        Self { pitch: values.len(), part: 0..values.len(), values }
+        Self {
+            pitch: values.len(),
+            part: 0..values.len(),
+            values,
+        }
     }
 }
 
@@ -44,7 +49,11 @@ impl<L: Lanes> Scattered<L> for &mut [Pair<L>] {
 
     #[inline(always)]
     fn load(&self, place: usize) -> Pair<L> {
-        if let Some(&value) = self.get(place) { value } else { zero() }
+        if let Some(&value) = self.get(place) {
+            value
+        } else {
+            zero()
+        }
     }
 
     #[inline(always)]
@@ -55,8 +64,8 @@ impl<L: Lanes> Scattered<L> for &mut [Pair<L>] {
     }
 }
 
-/// Runs the first expression with the radix as a constant, if it is among those listed, and else the second. No kernel is
-/// compiled for a radix that the registers cannot hold.
+/// Runs the first expression with the radix as a constant, if it is among those listed, and else
+/// the second. No kernel is compiled for a radix that the registers cannot hold.
 macro_rules! with_radix {
     ($radix:expr, [$($value:literal),+], $name:ident => $listed:expr, $other:expr) => {
         match $radix {
@@ -71,25 +80,39 @@ macro_rules! with_radix {
 
 impl<L: Lanes> RadixPass<L> {
     pub fn new(radix: usize, gap: usize) -> Self {
-        let twiddles =
-            (0..gap).flat_map(|offset| (1..radix).map(move |leg| narrow(root_of_unity(leg * offset, radix * gap))));
-        Self { radix, gap, twiddles: twiddles.collect() }
+        let twiddles = (0..gap).flat_map(|offset| {
+            (1..radix).map(move |leg| narrow(root_of_unity(leg * offset, radix * gap)))
+        });
+        Self {
+            radix,
+            gap,
+            twiddles: twiddles.collect(),
+        }
     }
 
     /// The entries in as many whole blocks as fit the `room`, or in one.
     pub fn together(&self, room: usize) -> usize {
         let block = self.radix * self.gap;
-        if 2 * block > room { block } else { room / block * block }
+        if 2 * block > room {
+            block
+        } else {
+            room / block * block
+        }
     }
 
     /// Decimates in frequency, or if it `GATHERS`, runs the adjoint of that.
-    pub fn run<const GATHERS: bool>(&self, lanes: L, lines: Stretches<'_, L>, prefetcher: &mut Prefetcher) {
+    pub fn run<const GATHERS: bool>(
+        &self,
+        lanes: L,
+        lines: Stretches<'_, L>,
+        prefetcher: &mut Prefetcher,
+    ) {
         with_radix!(self.radix, [2, 3, 4, 5, 7, 8, 16], RADIX => self.in_place::<RADIX, GATHERS>(lanes, lines, prefetcher),
             unreachable!("no such radix is planned"))
     }
 
-    /// As `run`, for the one block of the pass next to the modes. It loads those from their `places`, or if it `GATHERS`,
-    /// stores them there. The places go butterfly by butterfly.
+    /// As `run`, for the one block of the pass next to the modes. It loads those from their
+    /// `places`, or if it `GATHERS`, stores them there. The places go butterfly by butterfly.
     pub fn run_at_modes<const GATHERS: bool, S: Scattered<L>>(
         &self,
         lanes: L,
@@ -124,7 +147,11 @@ impl<L: Lanes> RadixPass<L> {
     fn in_place<const RADIX: usize, const GATHERS: bool>(
         &self,
         lanes: L,
-        Stretches { values, pitch, part }: Stretches<'_, L>,
+        Stretches {
+            values,
+            pitch,
+            part,
+        }: Stretches<'_, L>,
         prefetcher: &mut Prefetcher,
     ) {
         lanes.run(
@@ -150,7 +177,9 @@ impl<L: Lanes> RadixPass<L> {
                     }
                     while let Some(block) = rest.split_off_mut(..RADIX * gap) {
                         let mut legs = legs::<_, RADIX>(block, gap);
-                        for (offset, twiddles) in (0..gap).zip(self.twiddles.chunks_exact(RADIX - 1)) {
+                        for (offset, twiddles) in
+                            (0..gap).zip(self.twiddles.chunks_exact(RADIX - 1))
+                        {
                             pending.fetch(lanes, RADIX);
                             butterfly::<L, RADIX, GATHERS, _>(
                                 lanes,
@@ -178,18 +207,33 @@ impl<L: Lanes> RadixPass<L> {
         lanes.run(
             #[inline(always)]
             move || {
-                let (mut pending, mut both) = (prefetcher.pending(), (legs::<_, RADIX>(line, self.gap), modes));
-                let each = places.chunks_exact(RADIX).zip(self.twiddles.chunks_exact(RADIX - 1));
+                let (mut pending, mut both) = (
+                    prefetcher.pending(),
+                    (legs::<_, RADIX>(line, self.gap), modes),
+                );
+                let each = places
+                    .chunks_exact(RADIX)
+                    .zip(self.twiddles.chunks_exact(RADIX - 1));
                 for (offset, (places, twiddles)) in (0..self.gap).zip(each) {
                     pending.fetch(lanes, RADIX);
                     butterfly::<L, RADIX, GATHERS, _>(
                         lanes,
                         &mut both,
                         #[inline(always)]
-                        |(legs, modes), leg| if GATHERS { legs[leg][offset] } else { modes.load(places[leg]) },
+                        |(legs, modes), leg| {
+                            if GATHERS {
+                                legs[leg][offset]
+                            } else {
+                                modes.load(places[leg])
+                            }
+                        },
                         #[inline(always)]
                         |(legs, modes), leg, value| {
-                            if GATHERS { modes.store(places[leg], value) } else { legs[leg][offset] = value }
+                            if GATHERS {
+                                modes.store(places[leg], value)
+                            } else {
+                                legs[leg][offset] = value
+                            }
                         },
                         Some(twiddles),
                     );
@@ -215,10 +259,20 @@ fn at_grid<L: Lanes, const RADIX: usize, const GATHERS: bool, S: Scattered<L>>(
                     lanes,
                     &mut (block, &mut points),
                     #[inline(always)]
-                    |(block, points), leg| if GATHERS { points.load(places[leg]) } else { block[leg] },
+                    |(block, points), leg| {
+                        if GATHERS {
+                            points.load(places[leg])
+                        } else {
+                            block[leg]
+                        }
+                    },
                     #[inline(always)]
                     |(block, points), leg, value| {
-                        if GATHERS { block[leg] = value } else { points.store(places[leg], value) }
+                        if GATHERS {
+                            block[leg] = value
+                        } else {
+                            points.store(places[leg], value)
+                        }
                     },
                     None,
                 );
@@ -227,7 +281,11 @@ fn at_grid<L: Lanes, const RADIX: usize, const GATHERS: bool, S: Scattered<L>>(
     )
 }
 
-pub(super) fn load_each<L: Lanes, S: Scattered<L>>(lanes: L, line: &mut [Pair<L>], (from, places): (S, &[S::Place])) {
+pub(super) fn load_each<L: Lanes, S: Scattered<L>>(
+    lanes: L,
+    line: &mut [Pair<L>],
+    (from, places): (S, &[S::Place]),
+) {
     lanes.run(
         #[inline(always)]
         move || {
@@ -238,7 +296,11 @@ pub(super) fn load_each<L: Lanes, S: Scattered<L>>(lanes: L, line: &mut [Pair<L>
     )
 }
 
-pub(super) fn store_each<L: Lanes, S: Scattered<L>>(lanes: L, line: &[Pair<L>], (mut to, places): (S, &[S::Place])) {
+pub(super) fn store_each<L: Lanes, S: Scattered<L>>(
+    lanes: L,
+    line: &[Pair<L>],
+    (mut to, places): (S, &[S::Place]),
+) {
     lanes.run(
         #[inline(always)]
         move || {
@@ -254,6 +316,10 @@ pub(super) fn store_each<L: Lanes, S: Scattered<L>>(lanes: L, line: &[Pair<L>], 
 fn legs<T, const RADIX: usize>(mut block: &mut [T], gap: usize) -> [&mut [T]; RADIX] {
     std::array::from_fn(
         #[inline(always)]
-        |_| block.split_off_mut(..gap).expect("a block has all its legs"),
+        |_| {
+            block
+                .split_off_mut(..gap)
+                .expect("a block has all its legs")
+        },
     )
 }

@@ -1,16 +1,18 @@
 //! Work space, and the transposes that turn lines along x into lanes and back.
 //!
-//! A slice of work space holds some of a field's columns, one for each lane, once they are transformed along x. It is
-//! indexed [batch][slot][item][half]. An item is a column, or in the work space of a 3D grid a position along y.
+//! A slice of work space holds some of a field's columns, one for each lane, once they are
+//! transformed along x. It is indexed [batch][slot][item][half]. An item is a column, or in the
+//! work space of a 3D grid a position along y.
 //!
-//! A batch is two vectors of positions along x. Their real rows a and b ride in one complex row, a + ib, so the
-//! two halves are that row's mode and its negative.
+//! A batch is two vectors of positions along x. Their real rows a and b ride in one complex row, a
+//! + ib, so the two halves are that row's mode and its negative.
 
 use super::lanes::{Lanes, Pair, Square, zero};
 use super::prefetch::Prefetcher;
 use crate::precision::Real;
 
-/// Lines side by side are this much further apart than they are long, so that they fall in different cache sets.
+/// Lines side by side are this much further apart than they are long, so that they fall in
+/// different cache sets.
 pub(super) const PADDING: usize = 5;
 
 #[derive(Clone, Copy)]
@@ -24,7 +26,11 @@ pub(super) struct WorkLayout {
 impl WorkLayout {
     pub fn new<L: Lanes>(points_along_x: usize, slots: usize) -> Self {
         let piece = 2 * L::COUNT;
-        Self { piece, tile: slots.max(1) * piece, batches: points_along_x.div_ceil(piece) }
+        Self {
+            piece,
+            tile: slots.max(1) * piece,
+            batches: points_along_x.div_ceil(piece),
+        }
     }
 
     /// The positions along x, with the padding that fills the last batch.
@@ -32,7 +38,8 @@ impl WorkLayout {
         self.batches * self.piece
     }
 
-    /// The pairs in `tiles` tiles, padded so that slices of work space side by side fall in different cache sets.
+    /// The pairs in `tiles` tiles, padded so that slices of work space side by side fall in
+    /// different cache sets.
     pub fn room(self, tiles: usize) -> usize {
         (tiles * self.tile) | 2
     }
@@ -99,8 +106,12 @@ fn write_square<L: Lanes>(
 ) {
     let mut square: Square<L> = zero();
     for position in 0..L::COUNT {
-        square[position] =
-            weighted(lanes, factors, positions[position][part], positions[L::COUNT + position][1 - part]);
+        square[position] = weighted(
+            lanes,
+            factors,
+            positions[position][part],
+            positions[L::COUNT + position][1 - part],
+        );
     }
     lanes.transpose(&mut square);
     for item in 0..L::COUNT {
@@ -119,7 +130,12 @@ fn read_square<L: Lanes>(
 ) {
     let mut square: Square<L> = zero();
     for item in 0..L::COUNT {
-        square[item] = weighted(lanes, factors, piece[2 * item][part ^ row], piece[2 * item + 1][part ^ row]);
+        square[item] = weighted(
+            lanes,
+            factors,
+            piece[2 * item][part ^ row],
+            piece[2 * item + 1][part ^ row],
+        );
     }
     lanes.transpose(&mut square);
     for position in 0..L::COUNT {
@@ -129,5 +145,9 @@ fn read_square<L: Lanes>(
 
 #[inline(always)]
 fn weighted<L: Lanes>(lanes: L, [of_a, of_b]: [f64; 2], a: L::Vector, b: L::Vector) -> L::Vector {
-    lanes.mul_add(lanes.splat(L::Real::narrow(of_a)), a, lanes.mul(lanes.splat(L::Real::narrow(of_b)), b))
+    lanes.mul_add(
+        lanes.splat(L::Real::narrow(of_a)),
+        a,
+        lanes.mul(lanes.splat(L::Real::narrow(of_b)), b),
+    )
 }

@@ -65,7 +65,9 @@ macro_rules! lanes {
 
             #[inline(always)]
             fn prefetch(self, address: usize) {
-                self.0.sse._mm_prefetch::<_MM_HINT_T1>(std::ptr::without_provenance(address));
+                self.0
+                    .sse
+                    ._mm_prefetch::<_MM_HINT_T1>(std::ptr::without_provenance(address));
             }
 
             forward! {
@@ -98,10 +100,19 @@ macro_rules! lanes {
 #[inline(always)]
 fn zip_avx2<L: Lanes>(V3 { avx, .. }: V3, a: L::Vector, b: L::Vector) -> [L::Vector; 2] {
     let (low, high) = match L::COUNT {
-        4 => (avx._mm256_unpacklo_pd(cast(a), cast(b)), avx._mm256_unpackhi_pd(cast(a), cast(b))),
-        _ => (cast(avx._mm256_unpacklo_ps(cast(a), cast(b))), cast(avx._mm256_unpackhi_ps(cast(a), cast(b)))),
+        4 => (
+            avx._mm256_unpacklo_pd(cast(a), cast(b)),
+            avx._mm256_unpackhi_pd(cast(a), cast(b)),
+        ),
+        _ => (
+            cast(avx._mm256_unpacklo_ps(cast(a), cast(b))),
+            cast(avx._mm256_unpackhi_ps(cast(a), cast(b))),
+        ),
     };
-    [cast(avx._mm256_permute2f128_pd::<0x20>(low, high)), cast(avx._mm256_permute2f128_pd::<0x31>(low, high))]
+    [
+        cast(avx._mm256_permute2f128_pd::<0x20>(low, high)),
+        cast(avx._mm256_permute2f128_pd::<0x31>(low, high)),
+    ]
 }
 
 #[inline(always)]

@@ -23,26 +23,42 @@ impl FixedSpectrum {
     pub fn values(&self, problem: &Problem) -> Vec<Complex64> {
         let (kept, mut spectrum) = (&problem.kept, vec![Complex64::ZERO; problem.kept.len()]);
         match self {
-            Self::Of(sum) if let Some(constant) = sum.as_constant() => spectrum[0] = constant.into(),
+            Self::Of(sum) if let Some(constant) = sum.as_constant() => {
+                spectrum[0] = constant.into()
+            }
             Self::Of(sum) => {
-                let mut sampler = Sampler::new(&problem.equation.graph, problem.grid(), problem.start, None);
+                let mut sampler =
+                    Sampler::new(&problem.equation.graph, problem.grid(), problem.start, None);
                 let whole = sampler.spectrum(sum);
                 spectrum = kept.gather(&sampler.modes, whole);
             }
             Self::Delta(point) => {
                 let phase = |mode: Mode| -> f64 {
-                    let along = kept.wavevector(mode).into_iter().zip(point).zip(&kept.grid.axes);
+                    let along = kept
+                        .wavevector(mode)
+                        .into_iter()
+                        .zip(point)
+                        .zip(&kept.grid.axes);
                     along.map(|((k, at), axis)| k * (at - axis.origin)).sum()
                 };
-                for (own, mode) in spectrum.iter_mut().zip(kept.iter()).filter(|(_, mode)| kept.holds(*mode)) {
+                for (own, mode) in spectrum
+                    .iter_mut()
+                    .zip(kept.iter())
+                    .filter(|(_, mode)| kept.holds(*mode))
+                {
                     *own = Complex64::from_polar(1.0 / mean_square(mode), -phase(mode));
                 }
             }
             Self::Gain(band, quadratic) => {
-                let (forcing, parts) = (&problem.band_forcings[*band], problem.equation.fields.parts());
+                let (forcing, parts) = (
+                    &problem.band_forcings[*band],
+                    problem.equation.fields.parts(),
+                );
                 let weights = (kept.chunks_of(forcing.band.iter().map(|own| own.mode)))
                     .flat_map(|chunk| quadratic.weights(&chunk, &forcing.field, parts));
-                for ((index, own), weight) in forcing.indices(kept).zip(forcing.band.iter()).zip(weights) {
+                for ((index, own), weight) in
+                    forcing.indices(kept).zip(forcing.band.iter()).zip(weights)
+                {
                     // The work is the sum of an amplitude's two parts.
                     spectrum[index] = Complex64::new(weight, weight) / mean_square(own.mode);
                 }

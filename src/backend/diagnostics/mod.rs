@@ -1,7 +1,9 @@
-//! Diagnostics that a device works out from its own arrays, so that the host needs no copy of the state.
+//! Diagnostics that a device works out from its own arrays, so that the host needs no copy of the
+//! state.
 //!
-//! Each is a formula in a few numbers. By Parseval's theorem most of those are means of products of spectra, which
-//! also split by shell. The rest, and all between spectral walls, are statistics of a pointwise result on the grid.
+//! Each is a formula in a few numbers. By Parseval's theorem most of those are means of products of
+//! spectra, which also split by shell. The rest, and all between spectral walls, are statistics of
+//! a pointwise result on the grid.
 
 mod fixed;
 mod plan;
@@ -15,7 +17,8 @@ use crate::equation::pointwise::Pointwise;
 use fixed::FixedSpectrum;
 pub(crate) use values::{Reading, Request};
 
-/// With fewer, as in 1D, a spectrum is about as long as the state, and nothing is gained by reducing it.
+/// With fewer, as in 1D, a spectrum is about as long as the state, and nothing is gained by
+/// reducing it.
 const LEAST_MODES_A_SHELL: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,7 +30,8 @@ enum Statistic {
     Profile,
 }
 
-/// A number that a diagnostic is made from. Means and pointwise results go by their numbers in the plan.
+/// A number that a diagnostic is made from. Means and pointwise results go by their numbers in the
+/// plan.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Quantity {
     One,
@@ -48,7 +52,8 @@ enum Recipe {
     Sum(Combination),
     /// The shells of the transfer, whose running sum is the flux. They need N.
     Flux(Combination),
-    /// With the value of each leaf, and the points that it has if it is a profile across spectral walls.
+    /// With the value of each leaf, and the points that it has if it is a profile across spectral
+    /// walls.
     Formula(Pointwise, Vec<Combination>, Option<usize>),
 }
 
@@ -72,13 +77,22 @@ pub(super) struct DiagnosticPlan {
 }
 
 impl DiagnosticPlan {
-    /// Adds what it needs to the `layout` that it was planned for. The `state` begins with the array of that number.
+    /// Adds what it needs to the `layout` that it was planned for. The `state` begins with the
+    /// array of that number.
     pub fn make_room(&self, problem: &Problem, state: usize, layout: &mut Layout) {
         layout.arrays += self.fixed.len();
-        layout.tables.extend(self.tables.iter().map(SymbolTable::kind));
-        let shells = (!self.means.is_empty()).then(|| (problem.shells, problem.shells.count(&problem.kept)));
+        layout
+            .tables
+            .extend(self.tables.iter().map(SymbolTable::kind));
+        let shells =
+            (!self.means.is_empty()).then(|| (problem.shells, problem.shells.count(&problem.kept)));
         let shells = shells.filter(|&(_, count)| count <= problem.kept.len() / LEAST_MODES_A_SHELL);
-        layout.diagnostics = DiagnosticRoom { means: self.means.len(), shells, stages: self.stages.clone(), state };
+        layout.diagnostics = DiagnosticRoom {
+            means: self.means.len(),
+            shells,
+            stages: self.stages.clone(),
+            state,
+        };
     }
 
     fn graph<'a>(&'a self, problem: &'a Problem) -> &'a Graph {
@@ -89,8 +103,16 @@ impl DiagnosticPlan {
     pub fn is_like(&self, other: &Self) -> bool {
         let shapes = |plan: &Self| {
             let mut means = plan.means.clone();
-            means.iter_mut().flatten().flatten().flatten().for_each(|term| term.scale = 0.0);
-            (means, plan.passes.iter().map(Pass::shape).collect::<Vec<_>>())
+            means
+                .iter_mut()
+                .flatten()
+                .flatten()
+                .flatten()
+                .for_each(|term| term.scale = 0.0);
+            (
+                means,
+                plan.passes.iter().map(Pass::shape).collect::<Vec<_>>(),
+            )
         };
         shapes(self) == shapes(other)
     }

@@ -15,7 +15,8 @@ use crate::scheme::program::STATE;
 
 /// Squares leave the range of f32 long before the state does.
 const LEAST_SQUARE: f64 = 1e-25;
-/// In f32, the host takes a diagnostic whose terms cancel so far that rounding may be this much of it.
+/// In f32, the host takes a diagnostic whose terms cancel so far that rounding may be this much of
+/// it.
 const MOST_ROUNDING: f64 = 1e-4;
 
 /// What one member's diagnostic is at one time.
@@ -30,15 +31,26 @@ pub(crate) struct Reading {
 
 impl Reading {
     pub fn single(value: f64) -> Self {
-        Self { value, shells: Vec::new(), profile: Vec::new() }
+        Self {
+            value,
+            shells: Vec::new(),
+            profile: Vec::new(),
+        }
     }
 
     pub fn profile(profile: Vec<f64>) -> Self {
-        Self { profile, ..Self::single(f64::NAN) }
+        Self {
+            profile,
+            ..Self::single(f64::NAN)
+        }
     }
 
     pub fn summed(shells: Vec<f64>) -> Self {
-        Self { value: shells.iter().sum(), shells, profile: Vec::new() }
+        Self {
+            value: shells.iter().sum(),
+            shells,
+            profile: Vec::new(),
+        }
     }
 
     /// The flux out of the shells up to each one, from the transfer into each.
@@ -52,7 +64,11 @@ impl Reading {
 
     /// Its row of the series.
     pub fn row(&self) -> &[f64] {
-        if self.profile.is_empty() { std::slice::from_ref(&self.value) } else { &self.profile }
+        if self.profile.is_empty() {
+            std::slice::from_ref(&self.value)
+        } else {
+            &self.profile
+        }
     }
 }
 
@@ -89,7 +105,9 @@ impl Recipe {
     fn is_possible(&self, request: Request<'_>, reductions: Reductions) -> bool {
         let is_possible = |quantity: Quantity| match quantity {
             Quantity::Power(_) if request.elapsed == 0.0 => false,
-            _ if request.by_shell => quantity.mean().is_some() && !matches!(self, Self::Formula(..)),
+            _ if request.by_shell => {
+                quantity.mean().is_some() && !matches!(self, Self::Formula(..))
+            }
             Quantity::OnGrid(..) => reductions.statistics,
             _ => true,
         };
@@ -99,10 +117,16 @@ impl Recipe {
 
 impl DiagnosticPlan {
     /// For each diagnostic, its recipe if that is to be followed.
-    fn due(&self, request: Request<'_>, reductions: Reductions) -> impl Iterator<Item = Option<&Recipe>> {
+    fn due(
+        &self,
+        request: Request<'_>,
+        reductions: Reductions,
+    ) -> impl Iterator<Item = Option<&Recipe>> {
         let wanted = self.recipes.iter().zip(request.is_wanted);
         wanted.map(move |(recipe, &is_wanted)| {
-            recipe.as_ref().filter(|own| is_wanted && own.is_possible(request, reductions))
+            recipe
+                .as_ref()
+                .filter(|own| is_wanted && own.is_possible(request, reductions))
         })
     }
 }
@@ -122,22 +146,44 @@ impl Found<'_> {
     fn mean(&self, quantity: Quantity) -> Option<(&[f64], f64)> {
         let number = quantity.mean()?;
         let (values, is_single) = (self.means[&number], self.precision == Precision::F32);
-        let has_squares = matches!(quantity, Quantity::Quadratic(_)) && !self.plan.means[number].is_empty();
+        let has_squares =
+            matches!(quantity, Quantity::Quadratic(_)) && !self.plan.means[number].is_empty();
         let size: f64 = values.iter().map(|value| value.abs()).sum();
-        let is_sound = size.is_finite() && (size >= LEAST_SQUARE || !is_single || (size == 0.0 && !has_squares));
-        is_sound.then(|| (values, if let Quantity::Power(_) = quantity { 1.0 / self.request.elapsed } else { 1.0 }))
+        let is_sound = size.is_finite()
+            && (size >= LEAST_SQUARE || !is_single || (size == 0.0 && !has_squares));
+        is_sound.then(|| {
+            (
+                values,
+                if let Quantity::Power(_) = quantity {
+                    1.0 / self.request.elapsed
+                } else {
+                    1.0
+                },
+            )
+        })
     }
 
-    /// Its value at a `point` of a profile, and the size of the numbers that were rounded to give it.
+    /// Its value at a `point` of a profile, and the size of the numbers that were rounded to give
+    /// it.
     fn quantity(&self, quantity: Quantity, point: usize) -> Option<[f64; 2]> {
         Some(match quantity {
             Quantity::One => [1.0, 0.0],
             Quantity::Time => [self.request.time, 0.0],
             Quantity::Step => [self.request.step, 0.0],
             Quantity::OnGrid(result, statistic) => {
-                let Statistics { mean, mean_size, least, most, ref profile } = self.statistics[result];
+                let Statistics {
+                    mean,
+                    mean_size,
+                    least,
+                    most,
+                    ref profile,
+                } = self.statistics[result];
                 let largest = most.max(-least);
-                let least_size = if self.precision == Precision::F32 { LEAST_SQUARE } else { 0.0 };
+                let least_size = if self.precision == Precision::F32 {
+                    LEAST_SQUARE
+                } else {
+                    0.0
+                };
                 (mean_size.is_finite() && largest >= least_size).then_some(())?;
                 match statistic {
                     Statistic::Mean => [mean, mean_size],
@@ -146,7 +192,9 @@ impl Found<'_> {
                     Statistic::Profile => profile[point],
                 }
             }
-            _ => self.mean(quantity).map(|(values, factor)| [factor * values[0], factor * values[0].abs()])?,
+            _ => self
+                .mean(quantity)
+                .map(|(values, factor)| [factor * values[0], factor * values[0].abs()])?,
         })
     }
 
@@ -158,7 +206,13 @@ impl Found<'_> {
             total += factor * value;
             rounding += factor.abs() * size * self.precision.epsilon();
         }
-        Some((total, Interval { low: total - rounding, high: total + rounding }))
+        Some((
+            total,
+            Interval {
+                low: total - rounding,
+                high: total + rounding,
+            },
+        ))
     }
 
     fn shells(&self, combination: &Combination) -> Option<Vec<f64>> {
@@ -166,7 +220,10 @@ impl Found<'_> {
         for &(factor, quantity) in combination {
             let (values, own) = self.mean(quantity)?;
             shells.resize(values.len(), 0.0);
-            shells.iter_mut().zip(values).for_each(|(shell, value)| *shell += factor * own * value);
+            shells
+                .iter_mut()
+                .zip(values)
+                .for_each(|(shell, value)| *shell += factor * own * value);
         }
         Some(shells)
     }
@@ -174,21 +231,34 @@ impl Found<'_> {
     fn reading(&self, recipe: &Recipe) -> Option<Reading> {
         let (points, is_profile): (Vec<_>, _) = match recipe {
             Recipe::Flux(own) => return self.shells(own).map(Reading::flux),
-            Recipe::Sum(own) if self.request.by_shell => return self.shells(own).map(Reading::summed),
+            Recipe::Sum(own) if self.request.by_shell => {
+                return self.shells(own).map(Reading::summed);
+            }
             Recipe::Sum(own) => (vec![self.sum(own, 0)?], false),
             Recipe::Formula(formula, leaves, points) => {
                 let at = |point: usize| {
-                    let leaves: Vec<_> = leaves.iter().map(|own| self.sum(own, point)).collect::<Option<_>>()?;
+                    let leaves: Vec<_> = leaves
+                        .iter()
+                        .map(|own| self.sum(own, point))
+                        .collect::<Option<_>>()?;
                     let mut value = [0.0];
                     formula.run_once(&mut Vec::new(), |leaf| leaves[leaf].0, &mut value);
                     Some((value[0], formula.enclose(|leaf| leaves[leaf].1)[0]))
                 };
-                ((0..points.unwrap_or(1)).map(at).collect::<Option<_>>()?, points.is_some())
+                (
+                    (0..points.unwrap_or(1)).map(at).collect::<Option<_>>()?,
+                    points.is_some(),
+                )
             }
         };
-        let (size, width) = (largest(points.iter().map(|own| own.0)), largest(points.iter().map(|own| own.1.width())));
+        let (size, width) = (
+            largest(points.iter().map(|own| own.0)),
+            largest(points.iter().map(|own| own.1.width())),
+        );
         // The host works in f64, so it can do no better than a device that does.
-        (size.is_finite() && (self.precision == Precision::F64 || width <= 2.0 * MOST_ROUNDING * size)).then_some(())?;
+        (size.is_finite()
+            && (self.precision == Precision::F64 || width <= 2.0 * MOST_ROUNDING * size))
+            .then_some(())?;
         Some(if is_profile {
             Reading::profile(points.iter().map(|own| own.0).collect())
         } else {
@@ -203,39 +273,75 @@ impl Stepper {
         let reductions = self.device.reductions();
         let has_any = |own: &ParameterSet| {
             own.diagnostics.is_loaded != Some(false)
-                && own.diagnostics.due(request, reductions).any(|own| own.is_some())
+                && own
+                    .diagnostics
+                    .due(request, reductions)
+                    .any(|own| own.is_some())
         };
-        (if request.by_shell { reductions.shells } else { reductions.means || reductions.statistics })
-            && self.batch_plan.parameter_sets.iter().any(has_any)
+        (if request.by_shell {
+            reductions.shells
+        } else {
+            reductions.means || reductions.statistics
+        }) && self.batch_plan.parameter_sets.iter().any(has_any)
     }
 
-    /// For each member, each diagnostic that the device could find. The host must find any other from the state.
+    /// For each member, each diagnostic that the device could find. The host must find any other
+    /// from the state.
     pub fn reduce(&mut self, request: Request<'_>) -> Result<Vec<Vec<Option<Reading>>>> {
         if !self.can_reduce(request) {
             return Ok(Vec::new());
         }
         self.load_diagnostics()?;
         let (reductions, sets) = (self.device.reductions(), &self.batch_plan.parameter_sets);
-        let recipes = || sets.iter().flat_map(|own| own.diagnostics.due(request, reductions)).flatten();
-        let mut numbers: Vec<usize> = recipes().flat_map(Recipe::quantities).filter_map(Quantity::mean).collect();
+        let recipes = || {
+            sets.iter()
+                .flat_map(|own| own.diagnostics.due(request, reductions))
+                .flatten()
+        };
+        let mut numbers: Vec<usize> = recipes()
+            .flat_map(Recipe::quantities)
+            .filter_map(Quantity::mean)
+            .collect();
         numbers.sort_unstable();
         numbers.dedup();
-        let is_on_grid = recipes().flat_map(Recipe::quantities).any(|own| matches!(own, Quantity::OnGrid(..)));
+        let is_on_grid = recipes()
+            .flat_map(Recipe::quantities)
+            .any(|own| matches!(own, Quantity::OnGrid(..)));
         if recipes().any(|own| matches!(own, Recipe::Flux(_))) {
             self.evaluate_rate(request.time)?;
         } else if let band_updates @ [_, ..] = &self.batch_plan.map().force_updates(STATE)[..] {
-            let passes = [Pass { band_updates: band_updates.to_vec(), ..Pass::default() }];
+            let passes = [Pass {
+                band_updates: band_updates.to_vec(),
+                ..Pass::default()
+            }];
             self.device.run(&|_| &passes, self.count.steps)?;
         }
-        let statistics = if is_on_grid { self.statistics(request.time)? } else { Vec::new() };
+        let statistics = if is_on_grid {
+            self.statistics(request.time)?
+        } else {
+            Vec::new()
+        };
         let (sets, layout) = (&self.batch_plan.parameter_sets, &self.batch_plan.layout);
-        let means: Vec<Vec<&Mean>> =
-            sets.iter().map(|own| numbers.iter().map(|&number| &own.diagnostics.means[number]).collect()).collect();
-        let means =
-            if numbers.is_empty() { Vec::new() } else { self.device.means_of_products(&means, request.by_shell)? };
+        let means: Vec<Vec<&Mean>> = sets
+            .iter()
+            .map(|own| {
+                numbers
+                    .iter()
+                    .map(|&number| &own.diagnostics.means[number])
+                    .collect()
+            })
+            .collect();
+        let means = if numbers.is_empty() {
+            Vec::new()
+        } else {
+            self.device.means_of_products(&means, request.by_shell)?
+        };
         let readings = |member: usize| {
             let plan = &sets[member / layout.seeds].diagnostics;
-            let values = means.get(member).into_iter().flat_map(|all| all.chunks(all.len() / numbers.len()));
+            let values = means
+                .get(member)
+                .into_iter()
+                .flat_map(|all| all.chunks(all.len() / numbers.len()));
             let found = Found {
                 plan,
                 request,
@@ -243,7 +349,9 @@ impl Stepper {
                 means: numbers.iter().copied().zip(values).collect(),
                 statistics: statistics.get(member).map_or(&[], Vec::as_slice),
             };
-            let due = plan.due(request, reductions).filter(|_| plan.is_loaded == Some(true));
+            let due = plan
+                .due(request, reductions)
+                .filter(|_| plan.is_loaded == Some(true));
             due.map(|recipe| found.reading(recipe?)).collect()
         };
         Ok((0..layout.members()).map(readings).collect())
@@ -253,13 +361,29 @@ impl Stepper {
     fn statistics(&mut self, time: f64) -> Result<Vec<Vec<Statistics>>> {
         let mut members = vec![Vec::new(); self.batch_plan.layout.members()];
         for stage in 0..self.batch_plan.layout.diagnostics.stages.len() {
-            for ParameterSet { diagnostics, problem, .. } in &mut self.batch_plan.parameter_sets {
-                let mut scalars = Functions::new(diagnostics.graph(problem), &diagnostics.stages[stage].plan.scalars);
-                diagnostics.passes[stage].transform.iter_mut().for_each(|own| own.scalars = scalars.at(time).to_vec());
+            for ParameterSet {
+                diagnostics,
+                problem,
+                ..
+            } in &mut self.batch_plan.parameter_sets
+            {
+                let mut scalars = Functions::new(
+                    diagnostics.graph(problem),
+                    &diagnostics.stages[stage].plan.scalars,
+                );
+                diagnostics.passes[stage]
+                    .transform
+                    .iter_mut()
+                    .for_each(|own| own.scalars = scalars.at(time).to_vec());
             }
             let sets = &self.batch_plan.parameter_sets;
-            let found = self.device.statistics(&|set| &sets[set].diagnostics.passes[stage..=stage])?;
-            members.iter_mut().zip(found).for_each(|(all, own)| all.extend(own));
+            let found = self
+                .device
+                .statistics(&|set| &sets[set].diagnostics.passes[stage..=stage])?;
+            members
+                .iter_mut()
+                .zip(found)
+                .for_each(|(all, own)| all.extend(own));
         }
         Ok(members)
     }
@@ -267,8 +391,13 @@ impl Stepper {
     /// Done at the first use, as many runs have none.
     fn load_diagnostics(&mut self) -> Result<()> {
         for index in 0..self.batch_plan.parameter_sets.len() {
-            if self.batch_plan.parameter_sets[index].diagnostics.is_loaded.is_none() {
-                self.batch_plan.parameter_sets[index].diagnostics.is_loaded = Some(self.load_diagnostics_of(index)?);
+            if self.batch_plan.parameter_sets[index]
+                .diagnostics
+                .is_loaded
+                .is_none()
+            {
+                self.batch_plan.parameter_sets[index].diagnostics.is_loaded =
+                    Some(self.load_diagnostics_of(index)?);
             }
         }
         Ok(())
@@ -276,17 +405,34 @@ impl Stepper {
 
     /// False if some of a parameter set's numbers are outside the range of the precision.
     fn load_diagnostics_of(&mut self, index: usize) -> Result<bool> {
-        let (ParameterSet { diagnostics: plan, problem, .. }, layout) =
-            (&self.batch_plan.parameter_sets[index], &self.batch_plan.layout);
+        let (
+            ParameterSet {
+                diagnostics: plan,
+                problem,
+                ..
+            },
+            layout,
+        ) = (
+            &self.batch_plan.parameter_sets[index],
+            &self.batch_plan.layout,
+        );
         let fits = |values: &[f64]| layout.precision.holds(largest(values.iter().copied()));
         let mut is_in_range = true;
         for (array, fixed) in (plan.first_fixed..).zip(&plan.fixed) {
             let spectrum = fixed.values(problem);
             is_in_range &= fits(bytemuck::cast_slice(&spectrum));
-            layout.members_of(index).try_for_each(|member| self.device.write(member, array, &spectrum))?;
+            layout
+                .members_of(index)
+                .try_for_each(|member| self.device.write(member, array, &spectrum))?;
         }
-        let stages = if self.device.reductions().statistics { &plan.stages[..] } else { &[] };
-        let Some(device) = self.device.spectral() else { return Ok(false) };
+        let stages = if self.device.reductions().statistics {
+            &plan.stages[..]
+        } else {
+            &[]
+        };
+        let Some(device) = self.device.spectral() else {
+            return Ok(false);
+        };
         for (number, table) in (plan.first_table..).zip(&plan.tables) {
             let values = table.values(problem);
             is_in_range &= values.is_ok();
@@ -301,7 +447,10 @@ impl Stepper {
                 is_in_range &= fits(&values);
                 device.set_coefficient(index, number, coefficient, &values)?;
             }
-            is_in_range &= Functions::new(graph, &stage.plan.scalars).at(problem.start).chunks(1).all(fits);
+            is_in_range &= Functions::new(graph, &stage.plan.scalars)
+                .at(problem.start)
+                .chunks(1)
+                .all(fits);
         }
         Ok(is_in_range)
     }

@@ -12,38 +12,54 @@ use crate::precision::Precision;
 
 /// Two buffers of this size exceed any GPU's cache.
 const BUFFER_BYTES: u64 = 256 << 20;
-/// What a workgroup of `shaders/copy.wgsl` copies, and how many of them lie along the first axis of a dispatch.
+/// What a workgroup of `shaders/copy.wgsl` copies, and how many of them lie along the first axis of
+/// a dispatch.
 const GROUP_BYTES: u64 = 256 * 16;
 const GROUPS_ACROSS: u64 = 256;
 /// Each way of copying is repeated until one round takes this long.
 const ROUND_SECONDS: f64 = 0.05;
 
 impl Adapter {
-    /// The bytes read and written in a second, by the driver's own copy or by a kernel, whichever is faster.
+    /// The bytes read and written in a second, by the driver's own copy or by a kernel, whichever
+    /// is faster.
     pub fn copy_bytes_per_second(&self) -> Result<f64> {
         let context = Context::open(self, Precision::F32)?;
-        let most = BUFFER_BYTES.min(self.limits.max_buffer_size).min(self.limits.max_storage_buffer_binding_size);
+        let most = BUFFER_BYTES
+            .min(self.limits.max_buffer_size)
+            .min(self.limits.max_storage_buffer_binding_size);
         let rows = most / (GROUP_BYTES * GROUPS_ACROSS);
         let bytes = rows * GROUP_BYTES * GROUPS_ACROSS;
-        let buffer = || context.buffer(bytes as usize, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
+        let buffer = || {
+            context.buffer(
+                bytes as usize,
+                BufferUsages::STORAGE | BufferUsages::COPY_SRC,
+            )
+        };
         let [source, target] = context
             .allocate(|| [buffer(), buffer()])
             .ok_or_else(|| Error::run(format!("{self} has too little free memory to be timed")))?;
 
-        let (pipeline, bind_group) = lone_kernel(&context.device, "copy", shaders!("copy"), &[&source, &target]);
+        let (pipeline, bind_group) = lone_kernel(
+            &context.device,
+            "copy",
+            shaders!("copy"),
+            &[&source, &target],
+        );
         let by_kernel = seconds_per_copy(&context, |encoder| {
             let mut pass = encoder.begin_compute_pass(&Default::default());
             pass.set_pipeline(&pipeline);
             pass.set_bind_group(0, &bind_group, &[]);
             pass.dispatch_workgroups(GROUPS_ACROSS as u32, rows as u32, 1);
         })?;
-        let by_driver =
-            seconds_per_copy(&context, |encoder| encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes))?;
+        let by_driver = seconds_per_copy(&context, |encoder| {
+            encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes)
+        })?;
         Ok(2.0 * bytes as f64 / by_kernel.min(by_driver))
     }
 }
 
-/// The best of several rounds. The first also clears the buffers and wakes the GPU, so there is always a second.
+/// The best of several rounds. The first also clears the buffers and wakes the GPU, so there is
+/// always a second.
 fn seconds_per_copy(context: &Context, copy: impl Fn(&mut wgpu::CommandEncoder)) -> Result<f64> {
     let round = |copies: u32| -> Result<f64> {
         let mut encoder = context.device.create_command_encoder(&Default::default());

@@ -7,12 +7,14 @@ use crate::backend::device::{BandUpdate, Pass, Source, Sum, TableKind, Term};
 use crate::error::{Error, Result};
 
 /// A submit is sent once it holds this many dispatches or scalars. Twice as many fit its buffers,
-/// which leaves room for the pass that takes it over the mark, and for the headers of merged dispatches.
+/// which leaves room for the pass that takes it over the mark, and for the headers of merged
+/// dispatches.
 pub(super) const SUBMIT_DISPATCHES: usize = 512;
 
 pub(super) const SUBMIT_SCALARS: usize = 1 << 17;
 
-/// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's watchdog.
+/// A submit that moves this much takes tens of milliseconds on a slow GPU, far from a desktop's
+/// watchdog.
 pub(super) const SUBMIT_BYTES: u64 = 1 << 29;
 
 /// Declares constants here and, through `CONSTANTS`, in every shader.
@@ -49,10 +51,21 @@ macro_rules! shared_header {
     };
 }
 
-// `first_measure` is the word of the status for the first measured sum. `switched` is that for a transform's CFL speed, or 0
-// if none is asked for, and it makes a kick add to the injected work. For a reduction, `step` and `first_measure` number
-// the mean and its product, and `switched` counts the means.
-shared_header!(first_input, first_sum, end, first_scalar, first_measure, step, switched, draw_low, draw_high);
+// `first_measure` is the word of the status for the first measured sum. `switched` is that for a
+// transform's CFL speed, or 0 if none is asked for, and it makes a kick add to the injected work.
+// For a reduction, `step` and `first_measure` number the mean and its product, and `switched`
+// counts the means.
+shared_header!(
+    first_input,
+    first_sum,
+    end,
+    first_scalar,
+    first_measure,
+    step,
+    switched,
+    draw_low,
+    draw_high
+);
 
 /// Mesa's software adapter silently ends a shader's loops after 65,535 turns in all. This many may
 /// go to terms, which leaves ample room for the transforms, or to all the kernels that are merged.
@@ -88,15 +101,32 @@ impl Commands {
 
     fn header(&self, step: u32) -> Header {
         let (first_input, first_scalar) = (self.words.len() as u32, self.scalars.len() as u32);
-        Header { first_input, first_scalar, step, ..bytemuck::Zeroable::zeroed() }
+        Header {
+            first_input,
+            first_scalar,
+            step,
+            ..bytemuck::Zeroable::zeroed()
+        }
     }
 
     /// Records a pass's transform with the sums that can ride on it, and gives back the rest.
-    pub fn record_transform<'a>(&mut self, kernel_plan: &KernelPlan, pass: &'a Pass, step: u32) -> Result<&'a [Sum]> {
-        let Some(transform) = &pass.transform else { return Ok(&pass.sums) };
+    pub fn record_transform<'a>(
+        &mut self,
+        kernel_plan: &KernelPlan,
+        pass: &'a Pass,
+        step: u32,
+    ) -> Result<&'a [Sum]> {
+        let Some(transform) = &pass.transform else {
+            return Ok(&pass.sums);
+        };
         let (mut header, before) = (self.header(step), self.bytes);
-        let kernels =
-            || kernel_plan.kernels.iter().enumerate().filter(|(_, kernel)| kernel.stage == Some(transform.stage));
+        let kernels = || {
+            kernel_plan
+                .kernels
+                .iter()
+                .enumerate()
+                .filter(|(_, kernel)| kernel.stage == Some(transform.stage))
+        };
         if transform.measures_speed {
             header.switched = StatusLayout::of(&kernel_plan.layout).speed(step as usize) as u32;
         }
@@ -110,27 +140,53 @@ impl Commands {
             .checked_sub(self.words.len() - header.first_input as usize);
         let rest = self.push_sums(kernel_plan, &pass.sums, room.unwrap_or(0), &mut header);
         if room.is_none()
-            || rest.iter().flat_map(|sum| &sum.terms).any(|term| matches!(term.source, Source::Product(_)))
+            || rest
+                .iter()
+                .flat_map(|sum| &sum.terms)
+                .any(|term| matches!(term.source, Source::Product(_)))
         {
-            return Err(Error::input("this system has too many terms for one GPU kernel; use --backend cpu"));
+            return Err(Error::input(
+                "this system has too many terms for one GPU kernel; use --backend cpu",
+            ));
         }
         // The first kernel forms the inputs, and the last the sums.
         let of_sums = self.bytes - before - of_inputs;
         for (index, kernel) in kernels() {
             let work = (kernel.work_traffic * kernel_plan.heap.pair_bytes) as u64;
-            self.dispatches.push(Dispatch { kernel: index, header, bytes: work + std::mem::take(&mut of_inputs) });
+            self.dispatches.push(Dispatch {
+                kernel: index,
+                header,
+                bytes: work + std::mem::take(&mut of_inputs),
+            });
             self.bytes += work;
         }
-        self.dispatches.last_mut().into_iter().for_each(|last| last.bytes += of_sums);
+        self.dispatches
+            .last_mut()
+            .into_iter()
+            .for_each(|last| last.bytes += of_sums);
         Ok(rest)
     }
 
     /// Records one dispatch of sums, and gives back those that did not fit it.
-    pub fn record_update<'a>(&mut self, kernel_plan: &KernelPlan, sums: &'a [Sum], step: u32) -> &'a [Sum] {
+    pub fn record_update<'a>(
+        &mut self,
+        kernel_plan: &KernelPlan,
+        sums: &'a [Sum],
+        step: u32,
+    ) -> &'a [Sum] {
         let (mut header, before) = (self.header(step), self.bytes);
         let room = TERM_TURNS / kernel_plan.turns(0)[0];
-        let rest = self.push_sums(kernel_plan, sums, room.max(sums[0].terms.len()), &mut header);
-        self.dispatches.push(Dispatch { kernel: 0, header, bytes: self.bytes - before });
+        let rest = self.push_sums(
+            kernel_plan,
+            sums,
+            room.max(sums[0].terms.len()),
+            &mut header,
+        );
+        self.dispatches.push(Dispatch {
+            kernel: 0,
+            header,
+            bytes: self.bytes - before,
+        });
         rest
     }
 
@@ -141,15 +197,22 @@ impl Commands {
             word[TERM_SOURCE as usize] = kernel_plan.addresses.arrays[array];
             self.words.push(word);
             // There are never fewer scalars than words, so the one count bounds both.
-            self.scalars.push(band_update.kick.map_or(0.0, |kick| kick.scale));
+            self.scalars
+                .push(band_update.kick.map_or(0.0, |kick| kick.scale));
         }
         header.end = self.words.len() as u32;
         if let Some(kick) = band_update.kick {
-            ([header.draw_low, header.draw_high], header.switched) = (halves(kick.step), kick.carries().into());
+            ([header.draw_low, header.draw_high], header.switched) =
+                (halves(kick.step), kick.carries().into());
         }
-        let pairs = kernel_plan.layout.bands[band_update.band].modes * (BAND_RECORD + 2 * band_update.arrays.len());
+        let pairs = kernel_plan.layout.bands[band_update.band].modes
+            * (BAND_RECORD + 2 * band_update.arrays.len());
         let bytes = (pairs * kernel_plan.heap.pair_bytes) as u64;
-        self.dispatches.push(Dispatch { kernel: 1 + band_update.band, header, bytes });
+        self.dispatches.push(Dispatch {
+            kernel: 1 + band_update.band,
+            header,
+            bytes,
+        });
         self.bytes += bytes;
     }
 
@@ -162,17 +225,24 @@ impl Commands {
         [number, product, means]: [usize; 3],
     ) {
         let (header, before) = (self.header(number as u32), self.bytes);
-        (0..).zip(pair).for_each(|(slot, terms)| self.push_terms(kernel_plan, terms, slot, 0));
+        (0..)
+            .zip(pair)
+            .for_each(|(slot, terms)| self.push_terms(kernel_plan, terms, slot, 0));
         let header = Header {
             first_sum: self.words.len() as u32,
             first_measure: product as u32,
             switched: means as u32,
             ..header
         };
-        self.dispatches.push(Dispatch { kernel, header, bytes: self.bytes - before });
+        self.dispatches.push(Dispatch {
+            kernel,
+            header,
+            bytes: self.bytes - before,
+        });
     }
 
-    /// Makes one dispatch of each run of those that the persistent kernel can take. Their headers go into the words.
+    /// Makes one dispatch of each run of those that the persistent kernel can take. Their headers
+    /// go into the words.
     pub fn merge(&mut self, kernel_plan: &KernelPlan) {
         let (mut merged, mut turns): (Vec<Dispatch>, _) = (Vec::new(), 0);
         for dispatch in self.dispatches.drain(..) {
@@ -180,9 +250,16 @@ impl Commands {
                 merged.push(dispatch);
                 continue;
             }
-            let ([per_term, besides], Header { first_input, end, .. }) =
-                (kernel_plan.turns(dispatch.kernel), dispatch.header);
-            let (own, first) = (per_term * (end - first_input) as usize + besides, self.words.len() as u32);
+            let (
+                [per_term, besides],
+                Header {
+                    first_input, end, ..
+                },
+            ) = (kernel_plan.turns(dispatch.kernel), dispatch.header);
+            let (own, first) = (
+                per_term * (end - first_input) as usize + besides,
+                self.words.len() as u32,
+            );
             let mut record = [[0; 4]; RECORD_WORDS];
             let (header, kernel) = record.as_flattened_mut().split_at_mut(HEADER_FIELDS.len());
             header.copy_from_slice(bytemuck::cast_slice(&[dispatch.header]));
@@ -191,12 +268,17 @@ impl Commands {
             let end = self.words.len() as u32;
             match merged.last_mut() {
                 Some(last) if last.kernel == 0 && turns + own <= TERM_TURNS => {
-                    (last.header.end, last.bytes, turns) = (end, last.bytes + dispatch.bytes, turns + own);
+                    (last.header.end, last.bytes, turns) =
+                        (end, last.bytes + dispatch.bytes, turns + own);
                 }
                 _ => {
                     merged.push(Dispatch {
                         kernel: 0,
-                        header: Header { first_input: first, end, ..dispatch.header },
+                        header: Header {
+                            first_input: first,
+                            end,
+                            ..dispatch.header
+                        },
                         ..dispatch
                     });
                     turns = own;
@@ -233,7 +315,13 @@ impl Commands {
         sums
     }
 
-    fn push_terms(&mut self, kernel_plan: &KernelPlan, terms: &[Term], target: u32, last_flags: u32) {
+    fn push_terms(
+        &mut self,
+        kernel_plan: &KernelPlan,
+        terms: &[Term],
+        target: u32,
+        last_flags: u32,
+    ) {
         // An empty sum still stores its zero, through a term with no source.
         for index in 0..terms.len().max(1) {
             let mut word = [0; 4];
@@ -272,6 +360,8 @@ impl Commands {
     }
 
     fn count_reals(&mut self, kernel_plan: &KernelPlan, per_mode: usize) {
-        self.bytes += (per_mode * kernel_plan.layout.modes.len() * kernel_plan.layout.precision.bytes()) as u64;
+        self.bytes += (per_mode
+            * kernel_plan.layout.modes.len()
+            * kernel_plan.layout.precision.bytes()) as u64;
     }
 }

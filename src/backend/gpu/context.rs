@@ -39,8 +39,9 @@ impl Context {
             ..Default::default()
         };
         let opened = pollster::block_on(adapter.handle.request_device(&descriptor));
-        let (device, queue) =
-            opened.map_err(|error| Error::run(format!("cannot open {adapter}: {error}; try --backend cpu")))?;
+        let (device, queue) = opened.map_err(|error| {
+            Error::run(format!("cannot open {adapter}: {error}; try --backend cpu"))
+        })?;
         let first_failure = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (first_failure.clone(), first_failure.clone());
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
@@ -53,12 +54,21 @@ impl Context {
             _ = on_loss.set(lost(format!("{reason:?} {message}").trim()))
         });
         let counter = Counter::new(&device);
-        let context = Self { device, queue, precision, staged_bytes: Arc::default(), counter, first_failure };
+        let context = Self {
+            device,
+            queue,
+            precision,
+            staged_bytes: Arc::default(),
+            counter,
+            first_failure,
+        };
         context.check().map(|()| context)
     }
 
     pub fn check(&self) -> Result<()> {
-        self.first_failure.get().map_or(Ok(()), |failure| Err(Error::run(failure)))
+        self.first_failure
+            .get()
+            .map_or(Ok(()), |failure| Err(Error::run(failure)))
     }
 
     pub fn fail(&self, cause: impl std::fmt::Display) -> Error {
@@ -74,23 +84,41 @@ impl Context {
     pub fn submit_with_receipt(&self, mut encoder: wgpu::CommandEncoder) -> Result<Receipt> {
         let staging = self.buffer(WORD, wgpu::BufferUsages::MAP_READ);
         let expected = self.counter.count(&mut encoder, Some(&staging));
-        Ok(Receipt { index: self.send(encoder)?, staging, expected })
+        Ok(Receipt {
+            index: self.send(encoder)?,
+            staging,
+            expected,
+        })
     }
 
     fn send(&self, encoder: wgpu::CommandEncoder) -> Result<wgpu::SubmissionIndex> {
-        self.queue.submit([encoder.finish()]).ok_or_else(|| self.fail("it refused its work"))
+        self.queue
+            .submit([encoder.finish()])
+            .ok_or_else(|| self.fail("it refused its work"))
     }
 
     /// Waits for a submit, and fails unless it and all before it have run to their end.
     pub fn verify(&self, receipt: &Receipt) -> Result<()> {
-        let completed = self.map(&receipt.staging, WORD as u64, &receipt.index, bytemuck::pod_read_unaligned::<u32>)?;
-        if completed == receipt.expected { Ok(()) } else { Err(self.fail("it did not run all of its work")) }
+        let completed = self.map(
+            &receipt.staging,
+            WORD as u64,
+            &receipt.index,
+            bytemuck::pod_read_unaligned::<u32>,
+        )?;
+        if completed == receipt.expected {
+            Ok(())
+        } else {
+            Err(self.fail("it did not run all of its work"))
+        }
     }
 
     /// Counts a submit that never runs.
     #[cfg(test)]
     pub fn drop_a_submit(&self) {
-        self.counter.count(&mut self.device.create_command_encoder(&Default::default()), None);
+        self.counter.count(
+            &mut self.device.create_command_encoder(&Default::default()),
+            None,
+        );
     }
 
     /// `None` if the device has no memory for what `create` asks of it.
@@ -103,7 +131,10 @@ impl Context {
     pub fn wait(&self, submission_index: Option<wgpu::SubmissionIndex>) -> Result<()> {
         self.check()?;
         match catch_unwind(AssertUnwindSafe(|| {
-            self.device.poll(wgpu::PollType::Wait { submission_index, timeout: None })
+            self.device.poll(wgpu::PollType::Wait {
+                submission_index,
+                timeout: None,
+            })
         })) {
             Ok(Ok(_)) => self.check(),
             Ok(Err(error)) => Err(self.fail(error)),
@@ -132,11 +163,19 @@ impl Context {
             let size = wgpu::BufferSize::new(pitch as u64).filter(|_| binding == 0);
             wgpu::BindGroupEntry {
                 binding,
-                resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size }),
+                resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding {
+                    buffer,
+                    offset: 0,
+                    size,
+                }),
             }
         };
         let entries: Vec<_> = (0..).zip(buffers).map(entry).collect();
-        self.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &entries })
+        self.device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout,
+            entries: &entries,
+        })
     }
 
     /// Copies `bytes` from `offset` in `source` to the host, through `staging`.
@@ -166,17 +205,24 @@ impl Context {
         self.check()?;
         let (sender, receiver) = std::sync::mpsc::channel();
         staging.map_async(wgpu::MapMode::Read, ..bytes, move |_| _ = sender.send(()));
-        // Another thread's wait may be the one that maps it. A failed mapping shows when the range is asked for.
+        // Another thread's wait may be the one that maps it. A failed mapping shows when the range
+        // is asked for.
         self.wait(Some(submission.clone()))?;
         while receiver.recv_timeout(Duration::from_millis(10)) == Err(RecvTimeoutError::Timeout) {
             self.wait(Some(submission.clone()))?;
         }
-        let result = take(&staging.get_mapped_range(..bytes).map_err(|error| self.fail(error))?);
+        let result = take(
+            &staging
+                .get_mapped_range(..bytes)
+                .map_err(|error| self.fail(error))?,
+        );
         staging.unmap();
         Ok(result)
     }
 }
 
 fn lost(cause: &str) -> String {
-    format!("the GPU device was lost ({cause}); its driver may have reset it. Run again, or use --backend cpu")
+    format!(
+        "the GPU device was lost ({cause}); its driver may have reset it. Run again, or use --backend cpu"
+    )
 }

@@ -5,7 +5,8 @@ use rustfft::FftPlanner;
 
 use crate::basis::fourier::{PRIMES, digit_reversed, root_of_unity, small_factors};
 
-/// Strided lines side by side in a tile, so that each access to work space fills a memory transaction.
+/// Strided lines side by side in a tile, so that each access to work space fills a memory
+/// transaction.
 pub(super) const COALESCED_LINES: usize = 8;
 
 /// The positions of a transform that hold anything: so many at its start, and so many at its end.
@@ -17,7 +18,10 @@ pub(super) struct Live {
 
 impl Live {
     pub fn first(count: usize) -> Self {
-        Self { first: count, last: 0 }
+        Self {
+            first: count,
+            last: 0,
+        }
     }
 
     pub fn count(self) -> usize {
@@ -41,19 +45,27 @@ pub(super) struct Decomposition {
 fn next_smooth(least: usize, longest: usize) -> usize {
     let mut candidates = vec![1];
     for prime in PRIMES.into_iter().filter(|&prime| prime <= longest) {
-        let multiples = |base: usize| std::iter::successors(Some(base), |&size| (size < least).then_some(size * prime));
+        let multiples = |base: usize| {
+            std::iter::successors(Some(base), |&size| (size < least).then_some(size * prime))
+        };
         candidates = candidates.into_iter().flat_map(multiples).collect();
     }
-    candidates.into_iter().filter(|&size| size >= least).min().unwrap_or(least)
+    candidates
+        .into_iter()
+        .filter(|&size| size >= least)
+        .min()
+        .unwrap_or(least)
 }
 
-/// The radices of a line, in the order in which they spread it. Sixteens need many registers, so they serve only to
-/// keep the powers of two to three rounds.
+/// The radices of a line, in the order in which they spread it. Sixteens need many registers, so
+/// they serve only to keep the powers of two to three rounds.
 pub(super) fn radices(length: usize) -> Vec<usize> {
     let twos = length.trailing_zeros() as usize;
     let odd = small_factors(length >> twos, usize::MAX).unwrap_or_default();
     let rounds = twos.div_ceil(3).min(3).max(twos.div_ceil(4));
-    odd.into_iter().chain((0..rounds).map(|round| 1 << (twos - round).div_ceil(rounds))).collect()
+    odd.into_iter()
+        .chain((0..rounds).map(|round| 1 << (twos - round).div_ceil(rounds)))
+        .collect()
 }
 
 /// Splits `size` into as few lengths as let several lines share a tile.
@@ -71,20 +83,39 @@ fn levels(size: usize, longest: usize) -> Vec<usize> {
         }
         lengths
     };
-    (2..primes.len()).map(split).find(|lengths| lengths.iter().all(|&length| length <= most)).unwrap_or(primes.clone())
+    (2..primes.len())
+        .map(split)
+        .find(|lengths| lengths.iter().all(|&length| length <= most))
+        .unwrap_or(primes.clone())
 }
 
 impl Decomposition {
     /// For an axis of `grid_points`, with lines of at most `longest` in a tile.
     pub fn new(grid_points: usize, highest: usize, is_row: bool, longest: usize) -> Self {
         let is_packed = is_row && grid_points.is_multiple_of(2);
-        let points = if is_packed { grid_points / 2 } else { grid_points };
-        let kept = Live { first: highest + 1, last: if is_row { 0 } else { highest } };
-        let mut decomposition = Self { points, is_packed, kept, size: points, levels: Vec::new() };
+        let points = if is_packed {
+            grid_points / 2
+        } else {
+            grid_points
+        };
+        let kept = Live {
+            first: highest + 1,
+            last: if is_row { 0 } else { highest },
+        };
+        let mut decomposition = Self {
+            points,
+            is_packed,
+            kept,
+            size: points,
+            levels: Vec::new(),
+        };
         if small_factors(points, longest).is_none() {
             decomposition.size = next_smooth(points + decomposition.given().count() - 1, longest);
         }
-        Self { levels: levels(decomposition.size, longest), ..decomposition }
+        Self {
+            levels: levels(decomposition.size, longest),
+            ..decomposition
+        }
     }
 
     pub fn is_bluestein(&self) -> bool {
@@ -93,13 +124,23 @@ impl Decomposition {
 
     /// What goes into the transform on the way to the grid.
     pub fn given(&self) -> Live {
-        if self.is_packed { Live::first(self.points) } else { self.kept }
+        if self.is_packed {
+            Live::first(self.points)
+        } else {
+            self.kept
+        }
     }
 
     /// The point that the transform to the grid leaves at `position`.
     pub fn point_at(&self) -> impl Fn(usize) -> usize {
         let (is_sorted, reversed) = (self.is_bluestein(), self.reversal());
-        move |position| if is_sorted { position } else { reversed(position) }
+        move |position| {
+            if is_sorted {
+                position
+            } else {
+                reversed(position)
+            }
+        }
     }
 
     /// The output that the spreading butterflies leave at a position.
@@ -109,7 +150,9 @@ impl Decomposition {
     }
 
     pub fn twiddles(&self) -> Vec<Complex64> {
-        (0..self.size).map(|turn| root_of_unity(turn, self.size)).collect()
+        (0..self.size)
+            .map(|turn| root_of_unity(turn, self.size))
+            .collect()
     }
 
     /// exp(iπ·index²/points), with the square reduced exactly.
@@ -119,7 +162,15 @@ impl Decomposition {
 
     /// A table over the transform, whose last `negative` positions stand for negative numbers.
     fn chirps(&self, negative: usize) -> Vec<Complex64> {
-        (0..self.size).map(|at| self.chirp_at(if at < self.size - negative { at } else { self.size - at })).collect()
+        (0..self.size)
+            .map(|at| {
+                self.chirp_at(if at < self.size - negative {
+                    at
+                } else {
+                    self.size - at
+                })
+            })
+            .collect()
     }
 
     pub fn chirp(&self) -> Vec<Complex64> {
@@ -129,8 +180,15 @@ impl Decomposition {
     /// The transform of the conjugate chirp, over every difference of a point and a mode.
     pub fn filter(&self) -> Vec<Complex64> {
         let mut values = self.chirps(self.given().first - 1);
-        values.iter_mut().for_each(|value| *value = value.conj() / self.size as f64);
-        FftPlanner::new().plan_fft_inverse(self.size).process(&mut values);
-        (0..self.size).map(self.reversal()).map(|index| values[index]).collect()
+        values
+            .iter_mut()
+            .for_each(|value| *value = value.conj() / self.size as f64);
+        FftPlanner::new()
+            .plan_fft_inverse(self.size)
+            .process(&mut values);
+        (0..self.size)
+            .map(self.reversal())
+            .map(|index| values[index])
+            .collect()
     }
 }

@@ -28,12 +28,16 @@ pub(super) struct Heap {
 impl Heap {
     pub fn new(layout: &Layout, limits: &wgpu::Limits) -> Self {
         let pair_bytes = 2 * layout.precision.bytes();
-        let binding = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size);
+        let binding = limits
+            .max_storage_buffer_binding_size
+            .min(limits.max_buffer_size);
         Self {
             pair_bytes,
             bank_room: (binding / pair_bytes as u64).min(1 << 30) as usize / ALIGNMENT * ALIGNMENT,
-            most_banks: limits.max_storage_buffers_per_shader_stage.saturating_sub(OTHER_BINDINGS - 1).min(MOST_BANKS)
-                as usize,
+            most_banks: limits
+                .max_storage_buffers_per_shader_stage
+                .saturating_sub(OTHER_BINDINGS - 1)
+                .min(MOST_BANKS) as usize,
             used: 0,
         }
     }
@@ -41,7 +45,9 @@ impl Heap {
     /// The address of `pairs` complex numbers. It is of use only if `check` passes afterwards.
     pub fn allocate(&mut self, pairs: usize) -> u32 {
         let address = self.used as u32;
-        self.used = self.used.saturating_add(pairs.div_ceil(ALIGNMENT).saturating_mul(ALIGNMENT));
+        self.used = self
+            .used
+            .saturating_add(pairs.div_ceil(ALIGNMENT).saturating_mul(ALIGNMENT));
         address
     }
 
@@ -51,12 +57,17 @@ impl Heap {
 
     /// Each bank that `addresses` touch, with their bytes in it.
     pub fn pieces(&self, addresses: Range<usize>) -> impl Iterator<Item = (usize, Range<u64>)> {
-        (addresses.start / self.bank_room..addresses.end.div_ceil(self.bank_room)).map(move |bank| {
-            let byte = |address: usize| {
-                (address.saturating_sub(bank * self.bank_room).min(self.bank_room) * self.pair_bytes) as u64
-            };
-            (bank, byte(addresses.start)..byte(addresses.end))
-        })
+        (addresses.start / self.bank_room..addresses.end.div_ceil(self.bank_room)).map(
+            move |bank| {
+                let byte = |address: usize| {
+                    (address
+                        .saturating_sub(bank * self.bank_room)
+                        .min(self.bank_room)
+                        * self.pair_bytes) as u64
+                };
+                (bank, byte(addresses.start)..byte(addresses.end))
+            },
+        )
     }
 
     pub fn check(&self, layout: &Layout) -> Result<()> {

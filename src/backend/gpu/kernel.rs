@@ -1,13 +1,15 @@
 //! Cuts a stage into kernels.
 //!
-//! A stage is one list of actions on lines: to the grid along each axis in turn, the products, and the
-//! same way back. Neighbouring actions on the same lines share a kernel, and so never leave its tile.
+//! A stage is one list of actions on lines: to the grid along each axis in turn, the products, and
+//! the same way back. Neighbouring actions on the same lines share a kernel, and so never leave its
+//! tile.
 
 use super::decomposition::{COALESCED_LINES, Decomposition, Live};
 use crate::backend::device::StageLayout;
 use crate::basis::MAX_AXES;
 
-/// Short lines are grouped until a slot has this many cells, which gives each invocation a butterfly.
+/// Short lines are grouped until a slot has this many cells, which gives each invocation a
+/// butterfly.
 const FULL_SLOT: usize = 1024;
 /// A GPU reads and writes its memory in pieces of this many bytes.
 const SECTOR_BYTES: usize = 32;
@@ -26,7 +28,11 @@ pub(super) enum Direction {
 impl Direction {
     /// The fields that go this way.
     pub fn slots(self, stage: &StageLayout) -> usize {
-        if self == Self::ToGrid { stage.plan.inputs.len() } else { stage.plan.products.len() }
+        if self == Self::ToGrid {
+            stage.plan.inputs.len()
+        } else {
+            stage.plan.products.len()
+        }
     }
 }
 
@@ -73,9 +79,15 @@ pub(super) struct Pieces {
 impl Pieces {
     /// For so many `modes`, which may lie in so many `shells`.
     pub fn new(modes: usize, shells: Option<usize>) -> Self {
-        // Small pieces waste little at the end of a shell, and large ones leave the host little to read.
-        let usual = shells.map_or(usize::MAX, |shells| (modes / shells / 2).next_power_of_two());
-        let (turns, threads) = (usual.min(MOST_TURNS), usual.div_ceil(MOST_TURNS).min(REDUCING_THREADS));
+        // Small pieces waste little at the end of a shell, and large ones leave the host little to
+        // read.
+        let usual = shells.map_or(usize::MAX, |shells| {
+            (modes / shells / 2).next_power_of_two()
+        });
+        let (turns, threads) = (
+            usual.min(MOST_TURNS),
+            usual.div_ceil(MOST_TURNS).min(REDUCING_THREADS),
+        );
         Self {
             by_shell: shells.is_some(),
             threads,
@@ -116,7 +128,11 @@ pub(super) struct TileRoom {
 type Move = (Option<Tile>, Action, [Live; 2]);
 
 /// A grid of fewer than three axes has the last routes, and the others have one point.
-pub(super) fn jobs(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayout, room: TileRoom) -> Vec<Job> {
+pub(super) fn jobs(
+    decompositions: &[Decomposition; MAX_AXES],
+    stage: &StageLayout,
+    room: TileRoom,
+) -> Vec<Job> {
     let outward = way_to_grid(decompositions, stage, room);
     let (middle, _, [_, points]) = outward[outward.len() - 1];
     let mut moves: Vec<(Direction, Move)> = Vec::new();
@@ -124,38 +140,56 @@ pub(super) fn jobs(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayo
         moves.extend(outward.iter().map(|&own| (Direction::ToGrid, own)));
     }
     moves.push((Direction::ToGrid, (middle, Action::Products, [points; 2])));
-    moves.extend(
-        outward
-            .iter()
-            .rev()
-            .filter(|_| stage.statistics == 0)
-            .map(|&(tile, action, [before, after])| (Direction::ToModes, (tile, action, [after, before]))),
-    );
+    moves.extend(outward.iter().rev().filter(|_| stage.statistics == 0).map(
+        |&(tile, action, [before, after])| (Direction::ToModes, (tile, action, [after, before])),
+    ));
     let job = |moves: &[(Direction, Move)]| {
         let ((entering, (tile, first, [before, _])), (leaving, (_, last, [_, after]))) =
             (moves[0], moves[moves.len() - 1]);
-        let Some(tile) = tile else { return Job::LongPacking(entering) };
-        let loads = entering == Direction::ToModes || !matches!(first, Action::ReadModes | Action::Products);
+        let Some(tile) = tile else {
+            return Job::LongPacking(entering);
+        };
+        let loads = entering == Direction::ToModes
+            || !matches!(first, Action::ReadModes | Action::Products);
         let stores = match leaving {
             Direction::ToGrid => stage.statistics == 0 || !matches!(last, Action::Products),
             Direction::ToModes => !matches!(last, Action::ReadModes),
         };
-        let actions = moves.iter().map(|&(direction, (_, action, _))| (direction, action));
-        let (load, store) =
-            (loads.then_some((entering, Action::Load(before))), stores.then_some((leaving, Action::Store(after))));
+        let actions = moves
+            .iter()
+            .map(|&(direction, (_, action, _))| (direction, action));
+        let (load, store) = (
+            loads.then_some((entering, Action::Load(before))),
+            stores.then_some((leaving, Action::Store(after))),
+        );
         Job::Lines(tile, load.into_iter().chain(actions).chain(store).collect())
     };
     moves.chunk_by(|a, b| a.1.0 == b.1.0).map(job).collect()
 }
 
-fn way_to_grid(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayout, room: TileRoom) -> Vec<Move> {
+fn way_to_grid(
+    decompositions: &[Decomposition; MAX_AXES],
+    stage: &StageLayout,
+    room: TileRoom,
+) -> Vec<Move> {
     // A long 1D row is packed in work space, so a transform of one point takes its modes there.
-    let last_first = if decompositions[ROW_AXIS].levels.len() == 1 { ROW_AXIS } else { ROW_AXIS - 1 };
-    let first_axis = decompositions[..last_first].iter().take_while(|decomposition| decomposition.points == 1).count();
+    let last_first = if decompositions[ROW_AXIS].levels.len() == 1 {
+        ROW_AXIS
+    } else {
+        ROW_AXIS - 1
+    };
+    let first_axis = decompositions[..last_first]
+        .iter()
+        .take_while(|decomposition| decomposition.points == 1)
+        .count();
     let mut moves: Vec<Move> = Vec::new();
     for (axis, decomposition) in decompositions.iter().enumerate().skip(first_axis) {
         let tiles = tiles(decompositions, axis, stage, room);
-        let (widest, narrowest, all) = (Some(tiles[0]), tiles.last().copied(), Live::first(decomposition.size));
+        let (widest, narrowest, all) = (
+            Some(tiles[0]),
+            tiles.last().copied(),
+            Live::first(decomposition.size),
+        );
         let mut live = decomposition.kept;
         let mut push = |tile: Option<Tile>, action: Action, after: Live| {
             moves.push((tile, action, [std::mem::replace(&mut live, after), after]));
@@ -164,39 +198,83 @@ fn way_to_grid(decompositions: &[Decomposition; MAX_AXES], stage: &StageLayout, 
             push(widest, Action::ReadModes, decomposition.kept);
         }
         if decomposition.is_packed {
-            push(widest.filter(|_| tiles.len() == 1), Action::Pack, decomposition.given());
+            push(
+                widest.filter(|_| tiles.len() == 1),
+                Action::Pack,
+                decomposition.given(),
+            );
         }
         if decomposition.is_bluestein() {
             push(widest, Action::Chirp, decomposition.given());
         }
-        tiles.iter().for_each(|&tile| push(Some(tile), Action::Spread, all));
+        tiles
+            .iter()
+            .for_each(|&tile| push(Some(tile), Action::Spread, all));
         if decomposition.is_bluestein() {
             push(narrowest, Action::Filter, all);
-            tiles.iter().rev().for_each(|&tile| push(Some(tile), Action::Gather, all));
+            tiles
+                .iter()
+                .rev()
+                .for_each(|&tile| push(Some(tile), Action::Gather, all));
             push(widest, Action::Chirp, Live::first(decomposition.points));
         }
     }
     moves
 }
 
-fn tiles(decompositions: &[Decomposition; MAX_AXES], axis: usize, stage: &StageLayout, room: TileRoom) -> Vec<Tile> {
-    let outer: usize = decompositions[..axis].iter().map(|decomposition| decomposition.points).product();
-    let across: usize = decompositions[axis + 1..].iter().map(|decomposition| decomposition.kept.count()).product();
+fn tiles(
+    decompositions: &[Decomposition; MAX_AXES],
+    axis: usize,
+    stage: &StageLayout,
+    room: TileRoom,
+) -> Vec<Tile> {
+    let outer: usize = decompositions[..axis]
+        .iter()
+        .map(|decomposition| decomposition.points)
+        .product();
+    let across: usize = decompositions[axis + 1..]
+        .iter()
+        .map(|decomposition| decomposition.kept.count())
+        .product();
     let (size, mut span) = (decompositions[axis].size, decompositions[axis].size);
     let tile = |&length: &usize| {
         span /= length;
         let total_lines = outer * across * (size / length);
-        let fewest_slots = stage.plan.inputs.len().min(stage.plan.products.len()).max(1);
+        let fewest_slots = stage
+            .plan
+            .inputs
+            .len()
+            .min(stage.plan.products.len())
+            .max(1);
         let (coalesced, needed) = match span == 1 && axis == ROW_AXIS {
             true => (1, 1),
-            false => (COALESCED_LINES, SECTOR_BYTES.div_ceil(fewest_slots * room.pair_bytes)),
+            false => (
+                COALESCED_LINES,
+                SECTOR_BYTES.div_ceil(fewest_slots * room.pair_bytes),
+            ),
         };
-        let [usual, most] = [room.usual, room.most].map(|cells| cells / stage.slots().max(1) / length);
-        let widest = (FULL_SLOT / length).max(coalesced).min(usual).max(needed.min(most));
-        // A grid that has too few tiles fits the GPU's cache, where a short run costs less than an idle multiprocessor.
+        let [usual, most] =
+            [room.usual, room.most].map(|cells| cells / stage.slots().max(1) / length);
+        let widest = (FULL_SLOT / length)
+            .max(coalesced)
+            .min(usual)
+            .max(needed.min(most));
+        // A grid that has too few tiles fits the GPU's cache, where a short run costs less than an
+        // idle multiprocessor.
         let allowed = (total_lines / room.least_tiles).max(1);
-        let lines = if allowed >= widest.min(total_lines) { widest.min(total_lines) } else { 1 << allowed.ilog2() };
-        Tile { axis, length, span, across, lines, total_lines }
+        let lines = if allowed >= widest.min(total_lines) {
+            widest.min(total_lines)
+        } else {
+            1 << allowed.ilog2()
+        };
+        Tile {
+            axis,
+            length,
+            span,
+            across,
+            lines,
+            total_lines,
+        }
     };
     decompositions[axis].levels.iter().map(tile).collect()
 }

@@ -19,7 +19,8 @@ pub struct KernelListing {
     pub groups: usize,
     /// Those of a workgroup.
     pub threads: usize,
-    /// For each loop between barriers: the items of a workgroup, and the terms that an item adds up on average.
+    /// For each loop between barriers: the items of a workgroup, and the terms that an item adds
+    /// up on average.
     pub loops: Vec<(usize, f64)>,
     /// The bytes that neighbouring threads read or write together in work space, at the least.
     pub shortest_run: usize,
@@ -29,7 +30,8 @@ pub struct KernelListing {
     pub bytes: u64,
 }
 
-/// The dispatches of a periodic case's usual step that have transforms, on a GPU with so many bytes for a workgroup.
+/// The dispatches of a periodic case's usual step that have transforms, on a GPU with so many bytes
+/// for a workgroup.
 ///
 /// # Errors
 /// If such a GPU cannot take the case.
@@ -43,12 +45,19 @@ pub fn kernel_listings(case: &Case, workgroup_bytes: u32) -> Result<Vec<KernelLi
         ..Default::default()
     };
     let batch_plan = case.batch_plans().remove(0);
-    let (plan, mut commands) = (KernelPlan::of_stages(&batch_plan.layout, &limits, false)?, Commands::default());
+    let (plan, mut commands) = (
+        KernelPlan::of_stages(&batch_plan.layout, &limits, false)?,
+        Commands::default(),
+    );
     for pass in &batch_plan.parameter_sets[0].main.passes {
         commands.record_transform(&plan, pass, 0)?;
     }
     let sources: Vec<(String, String)> = plan.sources().collect();
-    let listing = |&Dispatch { kernel, header, bytes }: &Dispatch| {
+    let listing = |&Dispatch {
+                       kernel,
+                       header,
+                       bytes,
+                   }: &Dispatch| {
         let ((name, source), own) = (sources[kernel].clone(), &plan.kernels[kernel]);
         let terms = |phase: &Phase| {
             let decomposition = &plan.decompositions[phase.tile.axis];
@@ -60,16 +69,37 @@ pub fn kernel_listings(case: &Case, workgroup_bytes: u32) -> Result<Vec<KernelLi
             f64::from(count) * decomposition.kept.count() as f64 / decomposition.size as f64
         };
         let run = |phase: &Phase| {
-            phase.slots * plan.heap.pair_bytes * if phase.is_contiguous { phase.items } else { phase.tile.lines }
+            phase.slots
+                * plan.heap.pair_bytes
+                * if phase.is_contiguous {
+                    phase.items
+                } else {
+                    phase.tile.lines
+                }
         };
         KernelListing {
             name,
             source,
             groups: own.groups,
             threads: own.threads,
-            loops: own.phases.iter().map(|phase| (phase.count(), terms(phase))).collect(),
-            shortest_run: own.phases.iter().filter(|phase| phase.is_in_work_order()).map(run).min().unwrap_or(0),
-            conflicts: own.phases.iter().map(|phase| phase.conflicts(own.swizzle)).max().unwrap_or(0),
+            loops: own
+                .phases
+                .iter()
+                .map(|phase| (phase.count(), terms(phase)))
+                .collect(),
+            shortest_run: own
+                .phases
+                .iter()
+                .filter(|phase| phase.is_in_work_order())
+                .map(run)
+                .min()
+                .unwrap_or(0),
+            conflicts: own
+                .phases
+                .iter()
+                .map(|phase| phase.conflicts(own.swizzle))
+                .max()
+                .unwrap_or(0),
             bytes,
         }
     };

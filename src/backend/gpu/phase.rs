@@ -1,5 +1,5 @@
-//! Cuts a kernel's actions into phases: the loops between its barriers. Neighbours are fused where a thread can keep
-//! its values in registers.
+//! Cuts a kernel's actions into phases: the loops between its barriers. Neighbours are fused where
+//! a thread can keep its values in registers.
 
 use super::decomposition::{Live, radices};
 use super::kernel::{Action, Direction, Tile};
@@ -53,7 +53,10 @@ pub(super) fn phases(
     actions: &[(Direction, Action)],
     stage: &StageLayout,
 ) -> Vec<Phase> {
-    let (decomposition, tables) = (&plan.decompositions[tile.axis], plan.addresses.axes[tile.axis]);
+    let (decomposition, tables) = (
+        &plan.decompositions[tile.axis],
+        plan.addresses.axes[tile.axis],
+    );
     let is_contiguous = tile.span * plan.pitches[tile.axis] == 1;
     let mut phases: Vec<Phase> = Vec::new();
     for &(direction, action) in actions {
@@ -69,21 +72,47 @@ pub(super) fn phases(
             is_contiguous,
         };
         let own = match action {
-            Action::Load(live) => vec![Phase { from: Some(live), ..plain(Work::Copy) }],
-            Action::Store(live) => vec![Phase { to: Some(live), ..plain(Work::Copy) }],
-            Action::ReadModes => vec![Phase { slots: 1, ..plain(Work::Modes) }],
-            Action::Pack => vec![Phase { items: decomposition.points / 2 + 1, ..plain(Work::Pack) }],
+            Action::Load(live) => vec![Phase {
+                from: Some(live),
+                ..plain(Work::Copy)
+            }],
+            Action::Store(live) => vec![Phase {
+                to: Some(live),
+                ..plain(Work::Copy)
+            }],
+            Action::ReadModes => vec![Phase {
+                slots: 1,
+                ..plain(Work::Modes)
+            }],
+            Action::Pack => vec![Phase {
+                items: decomposition.points / 2 + 1,
+                ..plain(Work::Pack)
+            }],
             Action::Chirp => vec![plain(Work::Multiply(tables.chirp))],
             Action::Filter => vec![plain(Work::Multiply(tables.filter))],
-            Action::Products => vec![Phase { slots: 1, ..plain(Work::Products { radix: 1 }) }],
+            Action::Products => vec![Phase {
+                slots: 1,
+                ..plain(Work::Products { radix: 1 })
+            }],
             Action::Spread | Action::Gather => {
                 let (spreads, mut gap) = (matches!(action, Action::Spread) == to_grid, tile.length);
                 let round = |radix: usize| {
                     gap /= radix;
-                    Phase { items: tile.length / radix, ..plain(Work::Butterflies { radix, gap, spreads }) }
+                    Phase {
+                        items: tile.length / radix,
+                        ..plain(Work::Butterflies {
+                            radix,
+                            gap,
+                            spreads,
+                        })
+                    }
                 };
                 let rounds: Vec<Phase> = radices(tile.length).into_iter().map(round).collect();
-                if spreads { rounds } else { rounds.into_iter().rev().collect() }
+                if spreads {
+                    rounds
+                } else {
+                    rounds.into_iter().rev().collect()
+                }
             }
         };
         for phase in own.into_iter().filter(|phase| phase.slots > 0) {
@@ -106,16 +135,48 @@ fn fuse_last(phases: &mut Vec<Phase>, stage: &StageLayout, is_bluestein: bool) {
         |(_, instruction)| matches!(instruction, Instruction::Binary(operation, ..) if operation.shader_name().is_none()),
     );
     let (count, fused) = match phases[..] {
-        [.., Phase { work: Work::Copy, from: from @ Some(_), .. }, next] if moves(&next) => (2, Phase { from, ..next }),
-        [.., last, Phase { work: Work::Copy, to: to @ Some(_), .. }] if moves(&last) => (2, Phase { to, ..last }),
         [
             ..,
-            Phase { work: Work::Butterflies { radix, gap: 1, .. }, items, from: None, .. },
-            products @ Phase { work: Work::Products { radix: 1 }, .. },
-            Phase { work: Work::Butterflies { gap: 1, .. }, .. },
-        ] if is_arithmetic && radix * stage.slots() <= MOST_HELD => {
-            (3, Phase { work: Work::Products { radix }, items, ..products })
-        }
+            Phase {
+                work: Work::Copy,
+                from: from @ Some(_),
+                ..
+            },
+            next,
+        ] if moves(&next) => (2, Phase { from, ..next }),
+        [
+            ..,
+            last,
+            Phase {
+                work: Work::Copy,
+                to: to @ Some(_),
+                ..
+            },
+        ] if moves(&last) => (2, Phase { to, ..last }),
+        [
+            ..,
+            Phase {
+                work: Work::Butterflies { radix, gap: 1, .. },
+                items,
+                from: None,
+                ..
+            },
+            products @ Phase {
+                work: Work::Products { radix: 1 },
+                ..
+            },
+            Phase {
+                work: Work::Butterflies { gap: 1, .. },
+                ..
+            },
+        ] if is_arithmetic && radix * stage.slots() <= MOST_HELD => (
+            3,
+            Phase {
+                work: Work::Products { radix },
+                items,
+                ..products
+            },
+        ),
         _ => return,
     };
     phases.truncate(phases.len() - count);
@@ -130,19 +191,27 @@ impl Phase {
 
     /// The cells of each slot that a thread holds through the products, if this has them.
     pub fn held(&self) -> usize {
-        if let Work::Products { radix } = self.work { radix } else { 0 }
+        if let Work::Products { radix } = self.work {
+            radix
+        } else {
+            0
+        }
     }
 
     pub fn is_in_work_order(&self) -> bool {
         self.from.or(self.to).is_some()
     }
 
-    /// The first cell of item number `index`, as `shaders/lines.wgsl` and `shaders/fft.wgsl` find it.
+    /// The first cell of item number `index`, as `shaders/lines.wgsl` and `shaders/fft.wgsl` find
+    /// it.
     fn cell(&self, index: usize) -> usize {
         let (Tile { lines, length, .. }, rest) = (self.tile, index / self.slots);
         let (row, item) = match (self.is_in_work_order(), self.is_contiguous) {
             (false, _) => (index / self.items, index % self.items),
-            (true, true) => (index % self.slots * lines + rest / self.items, rest % self.items),
+            (true, true) => (
+                index % self.slots * lines + rest / self.items,
+                rest % self.items,
+            ),
             (true, false) => (index % self.slots * lines + rest % lines, rest / lines),
         };
         row * length
@@ -153,15 +222,18 @@ impl Phase {
             }
     }
 
-    /// The turns that its first threads take to reach their cells, where one would do if no two had the same bank.
+    /// The turns that its first threads take to reach their cells, where one would do if no two had
+    /// the same bank.
     pub fn conflicts(&self, swizzle: Swizzle) -> usize {
         let mut loads = [0; BANKS];
-        (0..self.count().min(BANKS)).for_each(|index| loads[swizzle.banked(self.cell(index)) % BANKS] += 1);
+        (0..self.count().min(BANKS))
+            .for_each(|index| loads[swizzle.banked(self.cell(index)) % BANKS] += 1);
         loads.into_iter().max().unwrap_or(0)
     }
 }
 
-/// The two shifts with which `banked` in `shaders/common.wgsl` folds a cell's high bits into its bank.
+/// The two shifts with which `banked` in `shaders/common.wgsl` folds a cell's high bits into its
+/// bank.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Swizzle(pub [usize; 2]);
 
@@ -169,7 +241,12 @@ impl Swizzle {
     /// The one with the fewest conflicts.
     pub fn best(phases: &[Phase]) -> Self {
         let all = (1..12).flat_map(|near| (near + 1..14).map(move |far| Self([near, far])));
-        let conflicts = |&own: &Self| phases.iter().map(|phase| phase.conflicts(own)).sum::<usize>();
+        let conflicts = |&own: &Self| {
+            phases
+                .iter()
+                .map(|phase| phase.conflicts(own))
+                .sum::<usize>()
+        };
         all.min_by_key(conflicts).unwrap_or(Self([4, 8]))
     }
 

@@ -1,7 +1,8 @@
 //! A GPU's part of a grid that is split over ranks.
 //!
-//! It is two devices, each with an ordinary kernel plan for a grid of its own. One has the rank's columns, and runs the kernels
-//! along the other axes. One has the rank's planes, and runs those along the rows. Work space goes between them through the host.
+//! It is two devices, each with an ordinary kernel plan for a grid of its own. One has the rank's
+//! columns, and runs the kernels along the other axes. One has the rank's planes, and runs those
+//! along the rows. Work space goes between them through the host.
 
 use std::sync::Arc;
 
@@ -13,8 +14,8 @@ use super::kernel::{Job, ROW_AXIS};
 use super::kernel_plan::{Kernel, KernelPlan};
 use crate::backend::band_forcing::{self, BandArrays};
 use crate::backend::device::{
-    BandLayout, BandMode, BandUpdate, Device, Extent, Layout, Pass, Passes, PendingArrays, Report, SpectralDevice,
-    Traffic, Transform,
+    BandLayout, BandMode, BandUpdate, Device, Extent, Layout, Pass, Passes, PendingArrays, Report,
+    SpectralDevice, Traffic, Transform,
 };
 use crate::basis::MAX_AXES;
 use crate::error::Result;
@@ -22,32 +23,55 @@ use crate::ranks::slab::Slab;
 
 /// For the columns and for the planes.
 pub(crate) fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[KernelPlan; 2]> {
-    let (modes, mut whole) = (&layout.modes, Layout { bands: Vec::new(), ..layout.clone() });
+    let (modes, mut whole) = (
+        &layout.modes,
+        Layout {
+            bands: Vec::new(),
+            ..layout.clone()
+        },
+    );
     let (last, first) = (modes.highest.len() - 1, MAX_AXES - modes.highest.len());
     whole.modes = modes.whole();
     let mut columns = whole.clone();
-    (columns.modes.highest[last], columns.modes.grid.axes[last].size) = (modes.columns() - 1, 2 * modes.columns());
+    (
+        columns.modes.highest[last],
+        columns.modes.grid.axes[last].size,
+    ) = (modes.columns() - 1, 2 * modes.columns());
     columns
         .stages
         .iter_mut()
         .flat_map(|stage| &mut stage.coefficients)
         .for_each(|extent| *extent = Extent([1; MAX_AXES]));
     // An axis of one point would have no kernels of its own.
-    let (mut planes, count) = (Layout { arrays: 0, tables: Vec::new(), ..whole }, modes.grid.own_planes().len().max(2));
+    let (mut planes, count) = (
+        Layout {
+            arrays: 0,
+            tables: Vec::new(),
+            ..whole
+        },
+        modes.grid.own_planes().len().max(2),
+    );
     (planes.modes.highest[0], planes.modes.grid.axes[0].size) = (0, count);
-    for Extent(sizes) in
-        planes.stages.iter_mut().flat_map(|stage| &mut stage.coefficients).filter(|extent| extent.0[first] > 1)
+    for Extent(sizes) in planes
+        .stages
+        .iter_mut()
+        .flat_map(|stage| &mut stage.coefficients)
+        .filter(|extent| extent.0[first] > 1)
     {
         sizes[first] = count;
     }
     Ok([
-        KernelPlan { has_mean: modes.has_mean(), ..KernelPlan::of_stages(&columns, limits, false)? },
+        KernelPlan {
+            has_mean: modes.has_mean(),
+            ..KernelPlan::of_stages(&columns, limits, false)?
+        },
         KernelPlan::of_stages(&planes, limits, false)?,
     ])
 }
 
 fn is_on_rows(kernel: &Kernel) -> bool {
-    matches!(kernel.job, Job::LongPacking(_)) || kernel.tile().is_some_and(|tile| tile.axis == ROW_AXIS)
+    matches!(kernel.job, Job::LongPacking(_))
+        || kernel.tile().is_some_and(|tile| tile.axis == ROW_AXIS)
 }
 
 pub(crate) struct Slabs {
@@ -60,38 +84,63 @@ pub(crate) struct Slabs {
 }
 
 impl Gpu {
-    /// Where in work space a value lies between the kernels on rows and the others. Rows are counted along the axes before theirs.
+    /// Where in work space a value lies between the kernels on rows and the others. Rows are
+    /// counted along the axes before theirs.
     fn work_address(&self, row: usize, column: usize, slots: usize) -> usize {
-        let KernelPlan { decompositions, pitches, layout, .. } = &self.kernel_plan;
-        let start = row / decompositions[1].points * pitches[0] + row % decompositions[1].points * pitches[1];
+        let KernelPlan {
+            decompositions,
+            pitches,
+            layout,
+            ..
+        } = &self.kernel_plan;
+        let start = row / decompositions[1].points * pitches[0]
+            + row % decompositions[1].points * pitches[1];
         start * layout.slots()
-            + column * if decompositions[ROW_AXIS].levels.len() == 1 { slots } else { layout.slots() }
+            + column
+                * if decompositions[ROW_AXIS].levels.len() == 1 {
+                    slots
+                } else {
+                    layout.slots()
+                }
     }
 
-    /// So many `slots` of the first `rows`, column by column. They are NaN once the state has blown up.
+    /// So many `slots` of the first `rows`, column by column. They are NaN once the state has blown
+    /// up.
     fn read_work(&mut self, rows: usize, slots: usize) -> Result<Vec<Complex64>> {
-        let (address, len) = (self.kernel_plan.addresses.work, self.kernel_plan.addresses.work_pitch);
+        let (address, len) = (
+            self.kernel_plan.addresses.work,
+            self.kernel_plan.addresses.work_pitch,
+        );
         let work = self.download(&[address], [len; 2])?()?
             .remove(0)
             .map_or_else(|| vec![f64::NAN.into(); len], |mut own| own.remove(0));
-        let places =
-            (0..self.kernel_plan.layout.modes.columns()).flat_map(|column| (0..rows).map(move |row| (row, column)));
-        Ok(places.flat_map(|(row, column)| &work[self.work_address(row, column, slots)..][..slots]).copied().collect())
+        let places = (0..self.kernel_plan.layout.modes.columns())
+            .flat_map(|column| (0..rows).map(move |row| (row, column)));
+        Ok(places
+            .flat_map(|(row, column)| &work[self.work_address(row, column, slots)..][..slots])
+            .copied()
+            .collect())
     }
 
     /// Any rows beyond those given repeat them.
     fn write_work(&mut self, values: &[Complex64], slots: usize) -> Result<()> {
-        let (modes, mut work) =
-            (&self.kernel_plan.layout.modes, vec![Complex64::ZERO; self.kernel_plan.addresses.work_pitch]);
+        let (modes, mut work) = (
+            &self.kernel_plan.layout.modes,
+            vec![Complex64::ZERO; self.kernel_plan.addresses.work_pitch],
+        );
         for (column, values) in values.chunks(values.len() / modes.columns()).enumerate() {
             for (row, values) in (0..modes.grid.rows()).zip(values.chunks(slots).cycle()) {
                 work[self.work_address(row, column, slots)..][..slots].copy_from_slice(values);
             }
         }
-        self.upload(self.kernel_plan.addresses.work as usize, bytemuck::cast_slice(&work))
+        self.upload(
+            self.kernel_plan.addresses.work as usize,
+            bytemuck::cast_slice(&work),
+        )
     }
 
-    /// Runs those of a pass's kernels that come before the rows (0), on them (1), or after them (2), and then its other sums.
+    /// Runs those of a pass's kernels that come before the rows (0), on them (1), or after them
+    /// (2), and then its other sums.
     fn run_part(&mut self, pass: &Pass, part: usize, step: u64) -> Result<()> {
         let step = self.pipelines.status.count(step);
         self.submit()?;
@@ -99,10 +148,18 @@ impl Gpu {
         let mut left = commands.record_transform(kernel_plan, pass, step)?;
         let mut reached = 0;
         commands.dispatches.retain(|dispatch| {
-            reached = if is_on_rows(&kernel_plan.kernels[dispatch.kernel]) { 1 } else { 2 * reached.min(1) };
+            reached = if is_on_rows(&kernel_plan.kernels[dispatch.kernel]) {
+                1
+            } else {
+                2 * reached.min(1)
+            };
             reached == part
         });
-        commands.bytes = commands.dispatches.iter().map(|dispatch| dispatch.bytes).sum();
+        commands.bytes = commands
+            .dispatches
+            .iter()
+            .map(|dispatch| dispatch.bytes)
+            .sum();
         while part == 2 && !left.is_empty() {
             left = self.commands[0].record_update(&self.kernel_plan, left, step);
             self.submit_if_full()?;
@@ -120,7 +177,10 @@ struct Copies<'a> {
 
 impl Copies<'_> {
     fn position(&self, array: usize) -> usize {
-        self.numbers.iter().take_while(|&&number| number != array).count()
+        self.numbers
+            .iter()
+            .take_while(|&&number| number != array)
+            .count()
     }
 }
 
@@ -136,18 +196,37 @@ impl BandArrays for Copies<'_> {
 }
 
 impl Slabs {
-    pub fn open(adapter: &Adapter, layout: &Layout, [columns, planes]: [KernelPlan; 2]) -> Result<Self> {
+    pub fn open(
+        adapter: &Adapter,
+        layout: &Layout,
+        [columns, planes]: [KernelPlan; 2],
+    ) -> Result<Self> {
         let (columns, planes) = (Gpu::open(adapter, columns)?, Gpu::open(adapter, planes)?);
-        Ok(Self { layout: layout.clone(), slab: layout.modes.grid.slab, columns, planes, bands: Vec::new() })
+        Ok(Self {
+            layout: layout.clone(),
+            slab: layout.modes.grid.slab,
+            columns,
+            planes,
+            bands: Vec::new(),
+        })
     }
 
     /// Constant power needs a sum over the ranks, so bands are forced on the host.
     fn band_update(&mut self, band_update: &BandUpdate) -> Result<()> {
-        let ((band, places, seed), layout): (_, BandLayout) =
-            (&self.bands[band_update.band], self.layout.bands[band_update.band]);
-        let zeros = || vec![vec![Complex64::ZERO; self.layout.modes.len()]; band_update.arrays.len()];
-        let arrays = self.columns.copy_out(&band_update.arrays)?()?.remove(0).unwrap_or_else(zeros);
-        let mut copies = Copies { numbers: &band_update.arrays, arrays, places };
+        let ((band, places, seed), layout): (_, BandLayout) = (
+            &self.bands[band_update.band],
+            self.layout.bands[band_update.band],
+        );
+        let zeros =
+            || vec![vec![Complex64::ZERO; self.layout.modes.len()]; band_update.arrays.len()];
+        let arrays = self.columns.copy_out(&band_update.arrays)?()?
+            .remove(0)
+            .unwrap_or_else(zeros);
+        let mut copies = Copies {
+            numbers: &band_update.arrays,
+            arrays,
+            places,
+        };
         band_forcing::apply(band_update, layout, band, *seed, &mut copies);
         band_update
             .arrays
@@ -157,19 +236,51 @@ impl Slabs {
     }
 
     fn transform(&mut self, pass: &Pass, transform: &Transform, step: u64) -> Result<()> {
-        let (plan, grid) = (&self.layout.stages[transform.stage].plan, &self.layout.modes.grid);
-        let (inputs, products, planes) = (plan.inputs.len(), plan.products.len(), grid.axes[0].size);
-        let shape = |slots: usize| [self.layout.modes.all_columns(), planes, grid.rows() / planes * slots];
+        let (plan, grid) = (
+            &self.layout.stages[transform.stage].plan,
+            &self.layout.modes.grid,
+        );
+        let (inputs, products, planes) =
+            (plan.inputs.len(), plan.products.len(), grid.axes[0].size);
+        let shape = |slots: usize| {
+            [
+                self.layout.modes.all_columns(),
+                planes,
+                grid.rows() / planes * slots,
+            ]
+        };
         if inputs > 0 {
-            self.columns.run_part(&Pass { transform: Some(transform.clone()), ..Pass::default() }, 0, step)?;
-            let work = self.slab.to_planes(self.columns.read_work(grid.rows(), inputs)?, shape(inputs));
+            self.columns.run_part(
+                &Pass {
+                    transform: Some(transform.clone()),
+                    ..Pass::default()
+                },
+                0,
+                step,
+            )?;
+            let work = self
+                .slab
+                .to_planes(self.columns.read_work(grid.rows(), inputs)?, shape(inputs));
             self.planes.write_work(&work, inputs)?;
         }
-        let on_rows = Transform { inputs: Vec::new(), ..transform.clone() };
-        self.planes.run_part(&Pass { transform: Some(on_rows), ..Pass::default() }, 1, step)?;
+        let on_rows = Transform {
+            inputs: Vec::new(),
+            ..transform.clone()
+        };
+        self.planes.run_part(
+            &Pass {
+                transform: Some(on_rows),
+                ..Pass::default()
+            },
+            1,
+            step,
+        )?;
         if products > 0 {
-            let work = self.planes.read_work(grid.own_points() / grid.row_size(), products)?;
-            self.columns.write_work(&self.slab.to_columns(work, shape(products)), products)?;
+            let work = self
+                .planes
+                .read_work(grid.own_points() / grid.row_size(), products)?;
+            self.columns
+                .write_work(&self.slab.to_columns(work, shape(products)), products)?;
         }
         self.columns.run_part(pass, 2, step)
     }
@@ -180,26 +291,47 @@ impl SpectralDevice for Slabs {
         self.columns.set_table(parameter_set, table, values)
     }
 
-    /// A rank has the planes that the transform along x leaves at its positions, and each device reorders its own.
-    fn set_coefficient(&mut self, parameter_set: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
-        let (Extent(sizes), grid) = (self.layout.stages[stage].coefficients[index], &self.layout.modes.grid);
+    /// A rank has the planes that the transform along x leaves at its positions, and each device
+    /// reorders its own.
+    fn set_coefficient(
+        &mut self,
+        parameter_set: usize,
+        stage: usize,
+        index: usize,
+        values: &[f64],
+    ) -> Result<()> {
+        let (Extent(sizes), grid) = (
+            self.layout.stages[stage].coefficients[index],
+            &self.layout.modes.grid,
+        );
         let axis = MAX_AXES - grid.axes.len();
         if sizes[axis] == 1 {
-            return self.planes.set_coefficient(parameter_set, stage, index, values);
+            return self
+                .planes
+                .set_coefficient(parameter_set, stage, index, values);
         }
-        let [of_all, of_own] = [&self.columns, &self.planes].map(|gpu| gpu.kernel_plan.decompositions[axis].clone());
-        let (mut wanted, plane_at, place_of) = (vec![0; of_own.points], of_all.point_at(), of_own.point_at());
+        let [of_all, of_own] =
+            [&self.columns, &self.planes].map(|gpu| gpu.kernel_plan.decompositions[axis].clone());
+        let (mut wanted, plane_at, place_of) =
+            (vec![0; of_own.points], of_all.point_at(), of_own.point_at());
         (0..of_own.points)
             .zip(grid.own_planes().cycle())
             .for_each(|(own, position)| wanted[place_of(own)] = plane_at(position));
-        let values = self.slab.fetch(values, [sizes[axis], sizes[axis + 1..].iter().product()], &wanted);
-        self.planes.set_coefficient(parameter_set, stage, index, &values)
+        let values = self.slab.fetch(
+            values,
+            [sizes[axis], sizes[axis + 1..].iter().product()],
+            &wanted,
+        );
+        self.planes
+            .set_coefficient(parameter_set, stage, index, &values)
     }
 
     fn set_band(&mut self, _: usize, _: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
         self.bands.push((
             band.clone(),
-            band.iter().filter_map(|own| self.layout.modes.index(own.mode)).collect(),
+            band.iter()
+                .filter_map(|own| self.layout.modes.index(own.mode))
+                .collect(),
             seed,
         ));
         Ok(())
@@ -225,7 +357,9 @@ impl Device for Slabs {
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
         for pass in passes(0) {
-            pass.band_updates.iter().try_for_each(|band_update| self.band_update(band_update))?;
+            pass.band_updates
+                .iter()
+                .try_for_each(|band_update| self.band_update(band_update))?;
             match &pass.transform {
                 Some(transform) => self.transform(pass, transform, step)?,
                 None => self.columns.run_part(pass, 2, step)?,
@@ -241,6 +375,10 @@ impl Device for Slabs {
 
     fn traffic(&self) -> Option<Traffic> {
         let [a, b] = [self.columns.traffic, self.planes.traffic];
-        Some(Traffic { dispatches: a.dispatches + b.dispatches, bytes: a.bytes + b.bytes, read_backs: a.read_backs })
+        Some(Traffic {
+            dispatches: a.dispatches + b.dispatches,
+            bytes: a.bytes + b.bytes,
+            read_backs: a.read_backs,
+        })
     }
 }

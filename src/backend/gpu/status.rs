@@ -9,8 +9,9 @@ use crate::error::Result;
 
 /// Where each kind of word begins. The words of one kind run over the members.
 ///
-/// First comes the complement of the first step that blew up. Then come the CFL speeds, in a row for each step that the
-/// device may run ahead. Last come the measured sums, with two words a member.
+/// First comes the complement of the first step that blew up. Then come the CFL speeds, in a row
+/// for each step that the device may run ahead. Last come the measured sums, with two words a
+/// member.
 #[derive(Clone, Copy)]
 pub(super) struct StatusLayout {
     members: usize,
@@ -19,7 +20,10 @@ pub(super) struct StatusLayout {
 
 impl StatusLayout {
     pub fn of(layout: &Layout) -> Self {
-        Self { members: layout.members(), speed_rows: layout.steps_ahead }
+        Self {
+            members: layout.members(),
+            speed_rows: layout.steps_ahead,
+        }
     }
 
     /// The word of the first member's speed, in a step that `Status::count` has numbered.
@@ -46,7 +50,10 @@ impl Status {
     pub fn new(context: &Context, layout: &Layout) -> Self {
         let bytes = WORD * StatusLayout::of(layout).measure(layout.measures);
         Self {
-            words: context.buffer(bytes, wgpu::BufferUsages::STORAGE | wgpu::BufferUsages::COPY_SRC),
+            words: context.buffer(
+                bytes,
+                wgpu::BufferUsages::STORAGE | wgpu::BufferUsages::COPY_SRC,
+            ),
             layout: StatusLayout::of(layout),
             staging: context.buffer(bytes, wgpu::BufferUsages::MAP_READ),
             measures_speed: layout.measures_speed,
@@ -59,10 +66,17 @@ impl Status {
         (step - *self.first_unchecked_step.get_or_insert(step)).min(u64::from(u32::MAX - 1)) as u32
     }
 
-    /// Waits for the work that has been sent, and clears the words. It tells whether the host had to wait for a speed or a
-    /// change, which it needs before it can go on.
-    pub fn read(&mut self, context: &Context, measures: usize, reports: &mut [Report]) -> Result<bool> {
-        let Some(first_step) = self.first_unchecked_step.take() else { return Ok(false) };
+    /// Waits for the work that has been sent, and clears the words. It tells whether the host had
+    /// to wait for a speed or a change, which it needs before it can go on.
+    pub fn read(
+        &mut self,
+        context: &Context,
+        measures: usize,
+        reports: &mut [Report],
+    ) -> Result<bool> {
+        let Some(first_step) = self.first_unchecked_step.take() else {
+            return Ok(false);
+        };
         let layout = self.layout;
         let bytes = WORD * layout.measure(measures);
         context.read(&self.words, 0, bytes as u64, &self.staging, |words| {
@@ -73,13 +87,20 @@ impl Status {
                 report.blow_up = (word(member) != 0).then(|| first_step + u64::from(!word(member)));
 
                 report.speeds.clear();
-                report.speeds.extend((0..layout.speed_rows).map(|step| size(layout.speed(step) + member)));
-                report.speeds.rotate_right((first_step % layout.speed_rows as u64) as usize);
+                report
+                    .speeds
+                    .extend((0..layout.speed_rows).map(|step| size(layout.speed(step) + member)));
+                report
+                    .speeds
+                    .rotate_right((first_step % layout.speed_rows as u64) as usize);
                 report.speed = report.speeds.iter().copied().fold(report.speed, larger);
 
                 let firsts = (0..measures).map(|entry| layout.measure(entry) + 2 * member);
                 report.changes.clear();
-                report.changes.extend(firsts.map(|first| Change { moved: size(first), size: size(first + 1) }));
+                report.changes.extend(firsts.map(|first| Change {
+                    moved: size(first),
+                    size: size(first + 1),
+                }));
             }
         })?;
         context.queue.write_buffer(&self.words, 0, &vec![0; bytes]);

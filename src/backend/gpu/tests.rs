@@ -8,42 +8,74 @@ use crate::case::presets::PRESETS;
 use crate::{Case, Precision};
 
 fn translate(name: &str, source: &str, precision: Precision) {
-    let module =
-        naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{name}: {}", error.emit_to_string(source)));
+    let module = naga::front::wgsl::parse_str(source)
+        .unwrap_or_else(|error| panic!("{name}: {}", error.emit_to_string(source)));
     let mut capabilities = Capabilities::MEMORY_DECORATION_COHERENT;
     capabilities.set(Capabilities::FLOAT64, precision == Precision::F64);
-    let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module).expect(name);
-    assert!(!spv::write_vec(&module, &info, &Default::default(), None).expect(name).is_empty());
+    let info = Validator::new(ValidationFlags::all(), capabilities)
+        .validate(&module)
+        .expect(name);
+    assert!(
+        !spv::write_vec(&module, &info, &Default::default(), None)
+            .expect(name)
+            .is_empty()
+    );
     let mut text = String::new();
-    hlsl::Writer::new(&mut text, &Default::default(), &Default::default()).write(&module, &info, None).expect(name);
+    hlsl::Writer::new(&mut text, &Default::default(), &Default::default())
+        .write(&module, &info, None)
+        .expect(name);
     assert!(text.contains("[numthreads("), "{name}");
     // Metal has no f64.
     if precision == Precision::F32 {
-        let (text, _) = msl::write_string(&module, &info, &Default::default(), &Default::default()).expect(name);
+        let (text, _) = msl::write_string(&module, &info, &Default::default(), &Default::default())
+            .expect(name);
         assert!(text.contains("kernel void"), "{name}");
     }
 }
 
 #[test]
 fn every_kernel_translates_to_spirv_hlsl_and_msl() {
-    let functions =
-        "dt(a) = tan(a) + log(a)*sech(a)^0.3 + sign(a)*sin(x*t) + max(re(a), 0)*min(im(a), 1)^re(a) + abs(im(a))";
-    let typed = Case::builder().system(functions).complex(&["a"]).initial("a", "1").step(1.0).end(1.0);
+    let functions = "dt(a) = tan(a) + log(a)*sech(a)^0.3 + sign(a)*sin(x*t) + max(re(a), 0)*min(im(a), 1)^re(a) + abs(im(a))";
+    let typed = Case::builder()
+        .system(functions)
+        .complex(&["a"])
+        .initial("a", "1")
+        .step(1.0)
+        .end(1.0);
     // Every radix, Bluestein, lines that exceed the tile, and a heap of several banks.
     let sizes: [&[usize]; 4] = [&[420], &[10_007], &[6, 2 * 5003], &[127, 96, 45]];
-    let presets = PRESETS.iter().map(|preset| Case::preset(preset.name).unwrap().edit());
+    let presets = PRESETS
+        .iter()
+        .map(|preset| Case::preset(preset.name).unwrap().edit());
     let limits = wgpu::Limits {
         max_storage_buffers_per_shader_stage: 16,
         max_storage_buffer_binding_size: 32 << 20,
         ..Default::default()
     };
     for precision in [Precision::F32, Precision::F64] {
-        let case = typed.clone().size(&[64]).set("operator.basis", "wavelet").precision(precision).build().unwrap();
-        translate("sparse", &super::sparse::source(&case.batch_plans()[0].layout), precision);
+        let case = typed
+            .clone()
+            .size(&[64])
+            .set("operator.basis", "wavelet")
+            .precision(precision)
+            .build()
+            .unwrap();
+        translate(
+            "sparse",
+            &super::sparse::source(&case.batch_plans()[0].layout),
+            precision,
+        );
     }
     for case in presets.chain(sizes.map(|size| typed.clone().size(size))) {
         for precision in [Precision::F32, Precision::F64] {
-            let layout = case.clone().precision(precision).build().unwrap().batch_plans().remove(0).layout;
+            let layout = case
+                .clone()
+                .precision(precision)
+                .build()
+                .unwrap()
+                .batch_plans()
+                .remove(0)
+                .layout;
             KernelPlan::new(&layout, &limits, true)
                 .unwrap()
                 .sources()
@@ -60,22 +92,41 @@ fn ranks_on_a_machine_take_its_best_adapters_in_turn() {
         (adapter.info.name, adapter.info.device_type) = (name.to_owned(), device_type);
         adapter
     };
-    let all =
-        [("a", wgpu::DeviceType::DiscreteGpu), ("b", wgpu::DeviceType::DiscreteGpu), ("c", wgpu::DeviceType::Cpu)]
-            .map(named);
-    assert_eq!([0, 1, 2].map(|place| Adapter::round_robin(all.to_vec(), place)[0].info.name.clone()), ["a", "b", "a"]);
+    let all = [
+        ("a", wgpu::DeviceType::DiscreteGpu),
+        ("b", wgpu::DeviceType::DiscreteGpu),
+        ("c", wgpu::DeviceType::Cpu),
+    ]
+    .map(named);
+    assert_eq!(
+        [0, 1, 2].map(|place| Adapter::round_robin(all.to_vec(), place)[0]
+            .info
+            .name
+            .clone()),
+        ["a", "b", "a"]
+    );
 }
 
 #[test]
 fn the_kernels_of_flow_keep_to_their_barriers_runs_and_banks() {
     for size in [&[512, 512][..], &[2048, 2048], &[256, 256, 256]] {
-        let preset = Case::preset(&format!("navier-stokes-{}d", size.len())).unwrap().edit();
+        let preset = Case::preset(&format!("navier-stokes-{}d", size.len()))
+            .unwrap()
+            .edit();
         let case = preset.size(size).precision(Precision::F32).build().unwrap();
         for kernel in super::listing::kernel_listings(&case, 64 << 10).unwrap() {
-            let figures = [kernel.loops.len() - 1, kernel.shortest_run, kernel.conflicts];
+            let figures = [
+                kernel.loops.len() - 1,
+                kernel.shortest_run,
+                kernel.conflicts,
+            ];
             // A workgroup has one column of the smallest grid, which fits a GPU's cache.
             let run = if size[0] == 512 { 16 } else { 32 };
-            assert!(figures[0] <= 6 && figures[1] >= run && figures[2] <= 2, "{size:?}, {}: {figures:?}", kernel.name);
+            assert!(
+                figures[0] <= 6 && figures[1] >= run && figures[2] <= 2,
+                "{size:?}, {}: {figures:?}",
+                kernel.name
+            );
         }
     }
 }
@@ -83,9 +134,20 @@ fn the_kernels_of_flow_keep_to_their_barriers_runs_and_banks() {
 #[test]
 fn flow_has_a_workgroup_for_each_multiprocessor_or_for_each_line() {
     let groups = |size: usize, members: usize| -> Vec<usize> {
-        let case = Case::preset("navier-stokes-2d").unwrap().edit().size(&[size; 2]).precision(Precision::F32);
-        let case = case.set("ensemble.members", &members.to_string()).build().unwrap();
-        super::listing::kernel_listings(&case, 48 << 10).unwrap().iter().map(|kernel| kernel.groups).collect()
+        let case = Case::preset("navier-stokes-2d")
+            .unwrap()
+            .edit()
+            .size(&[size; 2])
+            .precision(Precision::F32);
+        let case = case
+            .set("ensemble.members", &members.to_string())
+            .build()
+            .unwrap();
+        super::listing::kernel_listings(&case, 48 << 10)
+            .unwrap()
+            .iter()
+            .map(|kernel| kernel.groups)
+            .collect()
     };
     assert_eq!(groups(128, 1), [43, 128, 43]);
     assert_eq!(groups(512, 1), [171, 256, 171]);
@@ -96,11 +158,26 @@ fn flow_has_a_workgroup_for_each_multiprocessor_or_for_each_line() {
 #[test]
 fn the_persistent_kernel_alone_has_coherent_buffers() {
     for (size, is_persistent) in [(16, true), (128, false)] {
-        let case = Case::preset("navier-stokes-2d").unwrap().edit().size(&[size; 2]).build().unwrap();
-        let plan = KernelPlan::new(&case.batch_plans()[0].layout, &wgpu::Limits::default(), true).unwrap();
+        let case = Case::preset("navier-stokes-2d")
+            .unwrap()
+            .edit()
+            .size(&[size; 2])
+            .build()
+            .unwrap();
+        let plan = KernelPlan::new(
+            &case.batch_plans()[0].layout,
+            &wgpu::Limits::default(),
+            true,
+        )
+        .unwrap();
         for (name, source) in plan.sources() {
-            assert_eq!(source.contains("storageBarrier"), is_persistent && name == "steps");
-            let banks = source.lines().filter(|line| line.contains("read_write> bank"));
+            assert_eq!(
+                source.contains("storageBarrier"),
+                is_persistent && name == "steps"
+            );
+            let banks = source
+                .lines()
+                .filter(|line| line.contains("read_write> bank"));
             let marked: Vec<bool> = banks.map(|line| line.contains("@coherent")).collect();
             assert_eq!(marked, [source.contains("storageBarrier")], "{name}");
         }

@@ -23,18 +23,31 @@ pub(super) struct Timer {
 impl Timer {
     /// `None` if the adapter has no timestamps.
     pub fn new(context: &Context, kernel_plan: &KernelPlan) -> Option<Self> {
-        let descriptor =
-            wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: QUERIES as u32 };
-        context.device.features().contains(wgpu::Features::TIMESTAMP_QUERY).then(|| Self {
-            queries: context.device.create_query_set(&descriptor),
-            resolved: context.buffer(QUERIES * QUERY_BYTES, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC),
-            staging: context.buffer(QUERIES * QUERY_BYTES, BufferUsages::MAP_READ),
-            kernels: kernel_plan
-                .kernels
-                .iter()
-                .map(|kernel| KernelTime { name: kernel_plan.name(kernel), ..KernelTime::default() })
-                .collect(),
-        })
+        let descriptor = wgpu::QuerySetDescriptor {
+            label: None,
+            ty: wgpu::QueryType::Timestamp,
+            count: QUERIES as u32,
+        };
+        context
+            .device
+            .features()
+            .contains(wgpu::Features::TIMESTAMP_QUERY)
+            .then(|| Self {
+                queries: context.device.create_query_set(&descriptor),
+                resolved: context.buffer(
+                    QUERIES * QUERY_BYTES,
+                    BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC,
+                ),
+                staging: context.buffer(QUERIES * QUERY_BYTES, BufferUsages::MAP_READ),
+                kernels: kernel_plan
+                    .kernels
+                    .iter()
+                    .map(|kernel| KernelTime {
+                        name: kernel_plan.name(kernel),
+                        ..KernelTime::default()
+                    })
+                    .collect(),
+            })
     }
 
     /// What times the pass that holds dispatch `number` of a submit.
@@ -48,19 +61,37 @@ impl Timer {
     }
 
     /// Waits for the submit that held `dispatches`, and adds up their times.
-    pub fn collect(&mut self, context: &Context, dispatches: &[Dispatch], members: u64) -> Result<()> {
+    pub fn collect(
+        &mut self,
+        context: &Context,
+        dispatches: &[Dispatch],
+        members: u64,
+    ) -> Result<()> {
         let mut encoder = context.device.create_command_encoder(&Default::default());
-        encoder.resolve_query_set(&self.queries, 0..2 * dispatches.len() as u32, &self.resolved, 0);
+        encoder.resolve_query_set(
+            &self.queries,
+            0..2 * dispatches.len() as u32,
+            &self.resolved,
+            0,
+        );
         context.queue.submit([encoder.finish()]);
         let tick = 1e-9 * f64::from(context.queue.get_timestamp_period());
-        context.read(&self.resolved, 0, (2 * dispatches.len() * QUERY_BYTES) as u64, &self.staging, |bytes| {
-            for (dispatch, stamps) in dispatches.iter().zip(bytes.chunks(2 * QUERY_BYTES)) {
-                let ([began, ended], own): ([u64; 2], _) =
-                    (pod_read_unaligned(stamps), &mut self.kernels[dispatch.kernel]);
-                own.seconds += tick * ended.saturating_sub(began) as f64;
-                own.bytes += members * dispatch.bytes;
-                own.dispatches += 1;
-            }
-        })
+        context.read(
+            &self.resolved,
+            0,
+            (2 * dispatches.len() * QUERY_BYTES) as u64,
+            &self.staging,
+            |bytes| {
+                for (dispatch, stamps) in dispatches.iter().zip(bytes.chunks(2 * QUERY_BYTES)) {
+                    let ([began, ended], own): ([u64; 2], _) = (
+                        pod_read_unaligned(stamps),
+                        &mut self.kernels[dispatch.kernel],
+                    );
+                    own.seconds += tick * ended.saturating_sub(began) as f64;
+                    own.bytes += members * dispatch.bytes;
+                    own.dispatches += 1;
+                }
+            },
+        )
     }
 }

@@ -1,7 +1,7 @@
 //! The gradients of parameters in L, which move the weights.
 //!
-//! A weight W that takes u to a sum with the cotangent λ adds ⟨λ, dW u⟩. So conj(λ)·u is summed over the run, mode by mode,
-//! and each dW is needed only once.
+//! A weight W that takes u to a sum with the cotangent λ adds ⟨λ, dW u⟩. So conj(λ)·u is summed
+//! over the run, mode by mode, and each dW is needed only once.
 
 use std::sync::Arc;
 
@@ -50,26 +50,52 @@ pub(super) struct LinearSensitivity {
 impl LinearSensitivity {
     pub fn new(problem: Arc<Problem>, seeds: usize) -> Self {
         let (mut changes, mut pairs) = (Vec::new(), Vec::new());
-        for whole in
-            problem.equation.variation.linear.iter().filter(|own| problem.space(own.parts[0]) != Some(&Space::Unused))
+        for whole in problem
+            .equation
+            .variation
+            .linear
+            .iter()
+            .filter(|own| problem.space(own.parts[0]) != Some(&Space::Unused))
         {
-            for increment in whole.matrix.iter().flat_map(Symbol::increments).collect::<std::collections::BTreeSet<_>>()
+            for increment in whole
+                .matrix
+                .iter()
+                .flat_map(Symbol::increments)
+                .collect::<std::collections::BTreeSet<_>>()
             {
-                let (size, group) =
-                    (whole.size(), whole.factor_of(None).with_tangents(&whole.factor_of(Some(increment)), 0));
+                let (size, group) = (
+                    whole.size(),
+                    whole
+                        .factor_of(None)
+                        .with_tangents(&whole.factor_of(Some(increment)), 0),
+                );
                 let placed = |entry: Entry| {
                     let pair = [entry.row, entry.column].map(|own| group.parts[own]);
-                    Entry { table: crate::equation::plan::number_in(&mut pairs, pair), ..entry }
+                    Entry {
+                        table: crate::equation::plan::number_in(&mut pairs, pair),
+                        ..entry
+                    }
                 };
                 let entries = entries(&group, Share::All)
                     .into_iter()
                     .filter(|own| own.row >= size && own.column < size)
                     .map(placed)
                     .collect();
-                changes.push(Change { increment, entries, distinct: Distinct::new(&problem, &group), group });
+                changes.push(Change {
+                    increment,
+                    entries,
+                    distinct: Distinct::new(&problem, &group),
+                    group,
+                });
             }
         }
-        Self { problem, seeds, changes, pairs, correlations: Vec::new() }
+        Self {
+            problem,
+            seeds,
+            changes,
+            pairs,
+            correlations: Vec::new(),
+        }
     }
 
     pub fn is_full(&self) -> bool {
@@ -84,18 +110,31 @@ impl LinearSensitivity {
         stored: &Modes,
     ) {
         let (scale, weight) = weight.normalised();
-        let place =
-            self.correlations.iter().position(|own| own.step == step && own.weight == weight).unwrap_or_else(|| {
+        let place = self
+            .correlations
+            .iter()
+            .position(|own| own.step == step && own.weight == weight)
+            .unwrap_or_else(|| {
                 let sums = vec![vec![Complex64::ZERO; stored.len()]; self.seeds * self.pairs.len()];
                 self.correlations.push(Correlation { weight, step, sums });
                 self.correlations.len() - 1
             });
-        for (sums, arrays) in self.correlations[place].sums.chunks_mut(self.pairs.len().max(1)).zip(members) {
-            let Some([cotangents, values]) = arrays else { continue };
+        for (sums, arrays) in self.correlations[place]
+            .sums
+            .chunks_mut(self.pairs.len().max(1))
+            .zip(members)
+        {
+            let Some([cotangents, values]) = arrays else {
+                continue;
+            };
             for (sums, &[row, column]) in sums.iter_mut().zip(&self.pairs) {
-                let products =
-                    cotangents[row].iter().zip(&values[column]).map(|(cotangent, value)| cotangent.conj() * value);
-                sums.iter_mut().zip(products).for_each(|(sum, product)| *sum += scale * product);
+                let products = cotangents[row]
+                    .iter()
+                    .zip(&values[column])
+                    .map(|(cotangent, value)| cotangent.conj() * value);
+                sums.iter_mut()
+                    .zip(products)
+                    .for_each(|(sum, product)| *sum += scale * product);
             }
         }
     }
@@ -106,14 +145,24 @@ impl LinearSensitivity {
             return;
         }
         let (own, along) = (self.problem.stored(), stored.horizontal().modes);
-        let shares: Vec<f64> = along.iter().map(|mode| along.grid.points() as f64 * mean_square(mode)).collect();
+        let shares: Vec<f64> = along
+            .iter()
+            .map(|mode| along.grid.points() as f64 * mean_square(mode))
+            .collect();
         let mut correlations = std::mem::take(&mut self.correlations);
-        correlations.iter_mut().flat_map(|each| &mut each.sums).for_each(|sums| {
-            sums.iter_mut().zip(shares.iter().cycle()).for_each(|(sum, share)| *sum *= share);
-            *sums = own.gather(stored, std::mem::take(sums));
-        });
+        correlations
+            .iter_mut()
+            .flat_map(|each| &mut each.sums)
+            .for_each(|sums| {
+                sums.iter_mut()
+                    .zip(shares.iter().cycle())
+                    .for_each(|(sum, share)| *sum *= share);
+                *sums = own.gather(stored, std::mem::take(sums));
+            });
         for together in correlations.chunk_by(|a, b| a.step == b.step) {
-            self.changes.iter().for_each(|change| change.settle(together, self.pairs.len(), members));
+            self.changes
+                .iter()
+                .for_each(|change| change.settle(together, self.pairs.len(), members));
         }
     }
 }
@@ -121,22 +170,34 @@ impl LinearSensitivity {
 impl Change {
     /// The `correlations` have one step, and so many `pairs`.
     fn settle(&self, correlations: &[Correlation], pairs: usize, members: &mut [Sums]) {
-        let highest_order = correlations.iter().map(|own| own.weight.highest_order()).max().unwrap_or(0);
+        let highest_order = correlations
+            .iter()
+            .map(|own| own.weight.highest_order())
+            .max()
+            .unwrap_or(0);
         let mut evaluator = Evaluator::new(&self.group, correlations[0].step, highest_order);
         // By distinct L, weight and entry.
         let mut slopes = Vec::new();
         for linear in self.distinct.matrices.chunks(self.group.matrix.len()) {
             evaluator.move_to(linear);
+            correlations.iter().for_each(|own| {
+                evaluator.each(&own.weight, &self.entries, |_, slope| slopes.push(slope))
+            });
+        }
+        let terms = || {
             correlations
                 .iter()
-                .for_each(|own| evaluator.each(&own.weight, &self.entries, |_, slope| slopes.push(slope)));
-        }
-        let terms = || correlations.iter().flat_map(|own| self.entries.iter().map(move |entry| (own, entry.table)));
+                .flat_map(|own| self.entries.iter().map(move |entry| (own, entry.table)))
+        };
         let count = terms().count();
         for (member, sums) in members.iter_mut().enumerate() {
             let of_term = |(term, (own, pair)): (usize, (&Correlation, usize))| {
-                let modes = own.sums[member * pairs + pair].iter().zip(&self.distinct.of_mode);
-                modes.map(|(sum, &place)| (sum * slopes[place as usize * count + term]).re).sum::<f64>()
+                let modes = own.sums[member * pairs + pair]
+                    .iter()
+                    .zip(&self.distinct.of_mode);
+                modes
+                    .map(|(sum, &place)| (sum * slopes[place as usize * count + term]).re)
+                    .sum::<f64>()
             };
             *sums.gradients.increments.entry(self.increment).or_default() +=
                 terms().enumerate().map(of_term).sum::<f64>();

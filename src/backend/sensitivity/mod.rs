@@ -1,5 +1,6 @@
-//! What a reverse sweep adds to the gradients of parameters and of coefficients. The host works that out in f64, from the
-//! state and its cotangent. A coefficient's gradient has every mode of the grid, which a device does not keep.
+//! What a reverse sweep adds to the gradients of parameters and of coefficients. The host works
+//! that out in f64, from the state and its cotangent. A coefficient's gradient has every mode of
+//! the grid, which a device does not keep.
 
 mod linear;
 mod rates;
@@ -43,34 +44,51 @@ pub(crate) struct Sensitivities {
 }
 
 impl Sensitivities {
-    /// `problems` has that of each of the batch's parameter sets, with increments and a plan for its sensitivities.
+    /// `problems` has that of each of the batch's parameter sets, with increments and a plan for
+    /// its sensitivities.
     pub fn new(stepper: &Stepper, problems: impl Iterator<Item = Arc<Problem>>) -> Self {
-        let (layout, parts) = (&stepper.batch_plan.layout, stepper.problem().equation.fields.parts());
+        let (layout, parts) = (
+            &stepper.batch_plan.layout,
+            stepper.problem().equation.fields.parts(),
+        );
         let of_set = |problem: Arc<Problem>| OfSet {
             rates: [Part::Whole, Part::Noise].map(|part| RateSensitivity::new(&problem, part)),
             linear: LinearSensitivity::new(problem, layout.seeds),
         };
-        let (sets, members) = (problems.map(of_set).collect(), vec![Sums::default(); layout.members()]);
-        Self { stored: layout.modes.clone(), parts, seeds: layout.seeds, sets, members }
+        let (sets, members) = (
+            problems.map(of_set).collect(),
+            vec![Sums::default(); layout.members()],
+        );
+        Self {
+            stored: layout.modes.clone(),
+            parts,
+            seeds: layout.seeds,
+            sets,
+            members,
+        }
     }
 
     /// Whether it wants to see the evaluations of this adjoint.
     pub(super) fn reads(&self, part: Part) -> bool {
-        self.sets.iter().any(|set| set.rates[usize::from(part == Part::NoiseAdjoint)].is_some())
+        self.sets
+            .iter()
+            .any(|set| set.rates[usize::from(part == Part::NoiseAdjoint)].is_some())
     }
 
     /// The `arrays` are the state, the cotangent of the result, and any noises.
     pub(super) fn add_evaluation(&mut self, part: Part, time: f64, arrays: Arrays) {
         for (member, (arrays, sums)) in arrays.into_iter().zip(&mut self.members).enumerate() {
-            if let (Some(arrays), Some(rates)) =
-                (arrays, &mut self.sets[member / self.seeds].rates[usize::from(part == Part::NoiseAdjoint)])
-            {
+            if let (Some(arrays), Some(rates)) = (
+                arrays,
+                &mut self.sets[member / self.seeds].rates[usize::from(part == Part::NoiseAdjoint)],
+            ) {
                 rates.add(time, (arrays, &self.stored), &mut sums.leaves);
             }
         }
     }
 
-    /// The `terms` are those of `Adjoint`, at this `step`. The `arrays` are the parts of the `registers` that they name.
+    /// The `terms` are those of `Adjoint`, at this `step`. The `arrays` are the parts of the
+    /// `registers` that they name.
     pub(super) fn add_terms(
         &mut self,
         terms: &[(Weight, [Register; 2])],
@@ -78,13 +96,20 @@ impl Sensitivities {
         registers: &[Register],
         arrays: Arrays,
     ) {
-        for ((set, members), sums) in
-            self.sets.iter_mut().zip(arrays.chunks(self.seeds)).zip(self.members.chunks_mut(self.seeds))
+        for ((set, members), sums) in self
+            .sets
+            .iter_mut()
+            .zip(arrays.chunks(self.seeds))
+            .zip(self.members.chunks_mut(self.seeds))
         {
             for (weight, pair) in terms {
-                let firsts = pair.map(|own| self.parts * registers.partition_point(|other| other.0 < own.0));
-                let pairs =
-                    members.iter().map(|arrays| arrays.as_ref().map(|arrays| firsts.map(|first| &arrays[first..])));
+                let firsts =
+                    pair.map(|own| self.parts * registers.partition_point(|other| other.0 < own.0));
+                let pairs = members.iter().map(|arrays| {
+                    arrays
+                        .as_ref()
+                        .map(|arrays| firsts.map(|first| &arrays[first..]))
+                });
                 set.linear.add((weight, step), pairs, &self.stored);
             }
             if set.linear.is_full() {
@@ -94,7 +119,11 @@ impl Sensitivities {
     }
 
     pub fn finish(mut self) -> Vec<Sums> {
-        for (set, sums) in self.sets.iter_mut().zip(self.members.chunks_mut(self.seeds)) {
+        for (set, sums) in self
+            .sets
+            .iter_mut()
+            .zip(self.members.chunks_mut(self.seeds))
+        {
             set.linear.settle(&self.stored, sums);
         }
         self.members

@@ -1,4 +1,5 @@
-//! The cotangents of the coefficients and the increments in N, from one evaluation's state and the cotangent of its result.
+//! The cotangents of the coefficients and the increments in N, from one evaluation's state and the
+//! cotangent of its result.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -29,7 +30,8 @@ pub(super) struct RateSensitivity {
     temporaries: Vec<Vec<f64>>,
 }
 
-/// A `chain` on a periodic grid, which is the case of no walls. It is given the state, and then so many `noises`.
+/// A `chain` on a periodic grid, which is the case of no walls. It is given the state, and then so
+/// many `noises`.
 fn periodic_program(problem: &Problem, chain: &Chain, noises: usize, modes: &Modes) -> WallProgram {
     let parts = chain.rates.len();
     let mut program = WallProgram {
@@ -39,51 +41,100 @@ fn periodic_program(problem: &Problem, chain: &Chain, noises: usize, modes: &Mod
         results: Vec::new(),
     };
     let (mut products, mut intermediates) = (Vec::new(), HashMap::new());
-    let combination = |terms: &Terms, products: &[usize], intermediates: &HashMap<usize, usize>| -> Combination {
-        let register = |spectrum: Spectrum| match spectrum {
-            Spectrum::Field(part) => Some(part.checked_sub(FIRST_NOISE).map_or(part, |noise| parts + noise)),
-            Spectrum::Product(number) => Some(products[number]),
-            Spectrum::Intermediate(number) => intermediates.get(&number).copied(),
-            Spectrum::Source(_) => None,
+    let combination =
+        |terms: &Terms, products: &[usize], intermediates: &HashMap<usize, usize>| -> Combination {
+            let register = |spectrum: Spectrum| match spectrum {
+                Spectrum::Field(part) => Some(
+                    part.checked_sub(FIRST_NOISE)
+                        .map_or(part, |noise| parts + noise),
+                ),
+                Spectrum::Product(number) => Some(products[number]),
+                Spectrum::Intermediate(number) => intermediates.get(&number).copied(),
+                Spectrum::Source(_) => None,
+            };
+            terms
+                .iter()
+                .filter_map(|(symbol, spectrum)| {
+                    Some((
+                        modes
+                            .chunks()
+                            .flat_map(|chunk| symbol.over(&chunk))
+                            .collect(),
+                        register(*spectrum)?,
+                    ))
+                })
+                .collect()
         };
-        terms
-            .iter()
-            .filter_map(|(symbol, spectrum)| {
-                Some((modes.chunks().flat_map(|chunk| symbol.over(&chunk)).collect(), register(*spectrum)?))
-            })
-            .collect()
-    };
     for number in chain.stages.clone() {
         let stage = &problem.equation.plan.stages[number];
-        let inputs = stage.inputs.iter().map(|terms| combination(terms, &[], &intermediates)).collect();
-        products = stage.products.iter().map(|_| program.register(Vec::new())).collect();
-        program.steps.push(Step::Stage { number, inputs, products: products.clone() });
+        let inputs = stage
+            .inputs
+            .iter()
+            .map(|terms| combination(terms, &[], &intermediates))
+            .collect();
+        products = stage
+            .products
+            .iter()
+            .map(|_| program.register(Vec::new()))
+            .collect();
+        program.steps.push(Step::Stage {
+            number,
+            inputs,
+            products: products.clone(),
+        });
         for (number, terms) in &stage.intermediates {
             let register = program.sum(combination(terms, &products, &intermediates));
             intermediates.extend(register.map(|own| (*number, own)));
         }
     }
-    program.results =
-        chain.rates.iter().map(|terms| program.sum(combination(terms, &products, &intermediates))).collect();
+    program.results = chain
+        .rates
+        .iter()
+        .map(|terms| program.sum(combination(terms, &products, &intermediates)))
+        .collect();
     program
 }
 
 impl RateSensitivity {
     /// For the terms of one `part`, unless nothing is wanted of their stages.
     pub fn new(problem: &Arc<Problem>, part: Part) -> Option<Self> {
-        let (plan, graph, stored) = (&problem.equation.plan, &problem.equation.graph, problem.stored());
-        let (chain, between) = (plan.chain(part).filter(|chain| !chain.stages.is_empty())?, problem.between_walls());
-        let noises = if part == Part::Noise { problem.noises.len() } else { 0 };
+        let (plan, graph, stored) = (
+            &problem.equation.plan,
+            &problem.equation.graph,
+            problem.stored(),
+        );
+        let (chain, between) = (
+            plan.chain(part).filter(|chain| !chain.stages.is_empty())?,
+            problem.between_walls(),
+        );
+        let noises = if part == Part::Noise {
+            problem.noises.len()
+        } else {
+            0
+        };
         let forward = between.map_or_else(
             || periodic_program(problem, chain, noises, &stored),
             |between| between.evaluation(chain, true),
         );
-        let (program, mut leaves) = (forward.transposed(plan, stored.horizontal().len(), false), HashMap::new());
+        let (program, mut leaves) = (
+            forward.transposed(plan, stored.horizontal().len(), false),
+            HashMap::new(),
+        );
         let mut sampler = Sampler::new(graph, problem.grid(), problem.start, None);
         for step in &program.steps {
             if let &Step::Stage { number, .. } = step {
-                let coefficients = plan.stages[number].coefficients.iter().map(|&node| sampler.values(node)).collect();
-                leaves.insert(number, (coefficients, Functions::new(graph, &plan.stages[number].scalars)));
+                let coefficients = plan.stages[number]
+                    .coefficients
+                    .iter()
+                    .map(|&node| sampler.values(node))
+                    .collect();
+                leaves.insert(
+                    number,
+                    (
+                        coefficients,
+                        Functions::new(graph, &plan.stages[number].scalars),
+                    ),
+                );
             }
         }
         let horizontal = between.map(|_| stored.horizontal());
@@ -97,14 +148,22 @@ impl RateSensitivity {
         })
     }
 
-    /// Adds to the `cotangents` of the leaves. The `arrays`, on the `given` modes, are those that the program is given.
+    /// Adds to the `cotangents` of the leaves. The `arrays`, on the `given` modes, are those that
+    /// the program is given.
     pub fn add(
         &mut self,
         time: f64,
         (arrays, given): (Vec<Vec<Complex64>>, &Modes),
         cotangents: &mut Cotangents<NodeId>,
     ) {
-        let Self { problem, stored, horizontal, program, leaves, temporaries } = self;
+        let Self {
+            problem,
+            stored,
+            horizontal,
+            program,
+            leaves,
+            temporaries,
+        } = self;
         let (plan, points) = (&problem.equation.plan, problem.grid().points());
         let on_grid = |mixed: &Mixed| match &*horizontal {
             _ if mixed.is_empty() => vec![0.0; points],
@@ -112,14 +171,23 @@ impl RateSensitivity {
             None => fourier::synthesise(stored, mixed),
         };
         program.run_with(
-            arrays.into_iter().map(|array| stored.gather(given, array)).collect(),
+            arrays
+                .into_iter()
+                .map(|array| stored.gather(given, array))
+                .collect(),
             &mut |number, inputs| {
-                let (stage, Some((coefficients, scalars))) = (&plan.stages[number], leaves.get_mut(&number)) else {
+                let (stage, Some((coefficients, scalars))) =
+                    (&plan.stages[number], leaves.get_mut(&number))
+                else {
                     return Vec::new();
                 };
-                let (inputs, scalars): (Vec<Vec<f64>>, _) = (inputs.iter().map(on_grid).collect(), scalars.at(time));
-                let wanted =
-                    plan.transposes.values().find(|own| own.number == number).map_or(&[][..], |own| &own.leaves);
+                let (inputs, scalars): (Vec<Vec<f64>>, _) =
+                    (inputs.iter().map(on_grid).collect(), scalars.at(time));
+                let wanted = plan
+                    .transposes
+                    .values()
+                    .find(|own| own.number == number)
+                    .map_or(&[][..], |own| &own.leaves);
                 let mut products = vec![vec![0.0; points]; stage.products.len()];
                 for first in (0..points).step_by(BLOCK) {
                     let block = first..points.min(first + BLOCK);
@@ -128,17 +196,27 @@ impl RateSensitivity {
                         Leaf::Coefficient(own) => Values::Each(&coefficients[own][first..]),
                         Leaf::Scalar(own) => Values::Same(scalars[own]),
                     };
-                    stage.pointwise.run(block.len(), temporaries, leaf, |result, values| {
-                        match result.checked_sub(products.len()) {
-                            None => values.copy_to(&mut products[result][block.clone()]),
-                            Some(own) => values.add_to(
-                                &mut cotangents.entry(wanted[own]).or_insert_with(|| vec![0.0; points])[block.clone()],
-                            ),
-                        }
-                    });
+                    stage
+                        .pointwise
+                        .run(
+                            block.len(),
+                            temporaries,
+                            leaf,
+                            |result, values| match result.checked_sub(products.len()) {
+                                None => values.copy_to(&mut products[result][block.clone()]),
+                                Some(own) => values.add_to(
+                                    &mut cotangents
+                                        .entry(wanted[own])
+                                        .or_insert_with(|| vec![0.0; points])[block.clone()],
+                                ),
+                            },
+                        );
                 }
                 let analysed = |values: &Vec<f64>| {
-                    horizontal.as_ref().map_or_else(|| fourier::analyse(stored, values), |own| own.analyse(values))
+                    horizontal.as_ref().map_or_else(
+                        || fourier::analyse(stored, values),
+                        |own| own.analyse(values),
+                    )
                 };
                 products.iter().map(analysed).collect()
             },

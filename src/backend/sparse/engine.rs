@@ -15,7 +15,8 @@ pub(crate) enum Reduction<'a, V> {
     /// Whether it has blown up in the step of this number.
     BlowUp(u64),
     Speed,
-    /// How far each of so many parts is from the one `before`, for the changes from this `entry` on.
+    /// How far each of so many parts is from the one `before`, for the changes from this `entry`
+    /// on.
     Change {
         before: &'a V,
         entry: usize,
@@ -23,7 +24,8 @@ pub(crate) enum Reduction<'a, V> {
     },
 }
 
-/// A vector never changes, so a copy of one costs nothing. Work may be queued until something is read.
+/// A vector never changes, so a copy of one costs nothing. Work may be queued until something is
+/// read.
 pub(crate) trait Engine: Send {
     type Vector: Clone + Send;
 
@@ -32,11 +34,25 @@ pub(crate) trait Engine: Send {
     fn fixed(&mut self, values: &Arc<Vec<f64>>) -> Result<Self::Vector>;
     fn download(&mut self, vector: &Self::Vector) -> Result<Arc<Vec<f64>>>;
     fn unary(&mut self, function: Unary, operand: &Self::Vector) -> Result<Self::Vector>;
-    fn binary(&mut self, operation: Binary, left: &Self::Vector, right: &Self::Vector) -> Result<Self::Vector>;
-    fn product(&mut self, matrix: &Arc<SparseMatrix>, operand: &Self::Vector) -> Result<Self::Vector>;
+    fn binary(
+        &mut self,
+        operation: Binary,
+        left: &Self::Vector,
+        right: &Self::Vector,
+    ) -> Result<Self::Vector>;
+    fn product(
+        &mut self,
+        matrix: &Arc<SparseMatrix>,
+        operand: &Self::Vector,
+    ) -> Result<Self::Vector>;
     /// Of `len` entries, added in order.
     fn sum(&mut self, len: usize, terms: &[(f64, Self::Vector)]) -> Result<Self::Vector>;
-    fn reduce(&mut self, member: usize, vector: &Self::Vector, reduce: Reduction<'_, Self::Vector>) -> Result<()>;
+    fn reduce(
+        &mut self,
+        member: usize,
+        vector: &Self::Vector,
+        reduce: Reduction<'_, Self::Vector>,
+    ) -> Result<()>;
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()>;
 
     /// What follows is the work of this member in the step of this number.
@@ -51,7 +67,11 @@ pub(crate) trait Engine: Send {
         None
     }
 
-    fn on_host(&mut self, vector: &Self::Vector, work: impl FnOnce(&[f64]) -> Vec<f64>) -> Result<Self::Vector> {
+    fn on_host(
+        &mut self,
+        vector: &Self::Vector,
+        work: impl FnOnce(&[f64]) -> Vec<f64>,
+    ) -> Result<Self::Vector> {
         let values = self.download(vector)?;
         self.upload(work(&values))
     }
@@ -65,7 +85,10 @@ pub(crate) struct Host {
 
 impl Host {
     pub fn new(precision: Precision, members: usize) -> Self {
-        Self { precision, reports: vec![Report::default(); members] }
+        Self {
+            precision,
+            reports: vec![Report::default(); members],
+        }
     }
 }
 
@@ -88,23 +111,39 @@ impl Engine for Host {
         self.upload(operand.iter().map(|&value| function.apply(value)).collect())
     }
 
-    fn binary(&mut self, operation: Binary, left: &Self::Vector, right: &Self::Vector) -> Result<Self::Vector> {
+    fn binary(
+        &mut self,
+        operation: Binary,
+        left: &Self::Vector,
+        right: &Self::Vector,
+    ) -> Result<Self::Vector> {
         self.upload(pairwise(operation, left, right))
     }
 
-    fn product(&mut self, matrix: &Arc<SparseMatrix>, operand: &Self::Vector) -> Result<Self::Vector> {
+    fn product(
+        &mut self,
+        matrix: &Arc<SparseMatrix>,
+        operand: &Self::Vector,
+    ) -> Result<Self::Vector> {
         self.upload(matrix.apply(operand))
     }
 
     fn sum(&mut self, len: usize, terms: &[(f64, Self::Vector)]) -> Result<Self::Vector> {
         let mut sum = vec![0.0; len];
         for (scale, term) in terms {
-            sum.iter_mut().zip(term.iter()).for_each(|(sum, value)| *sum += scale * value);
+            sum.iter_mut()
+                .zip(term.iter())
+                .for_each(|(sum, value)| *sum += scale * value);
         }
         self.upload(sum)
     }
 
-    fn reduce(&mut self, member: usize, vector: &Self::Vector, reduce: Reduction<'_, Self::Vector>) -> Result<()> {
+    fn reduce(
+        &mut self,
+        member: usize,
+        vector: &Self::Vector,
+        reduce: Reduction<'_, Self::Vector>,
+    ) -> Result<()> {
         let (report, bound) = (&mut self.reports[member], self.precision.blow_up_bound());
         match reduce {
             Reduction::BlowUp(step) if !vector.iter().all(|value| value.abs() <= bound) => {
@@ -112,14 +151,25 @@ impl Engine for Host {
             }
             Reduction::BlowUp(_) => {}
             Reduction::Speed => report.speed = vector.iter().copied().fold(report.speed, larger),
-            Reduction::Change { before, entry, parts } => {
-                report.changes.resize(report.changes.len().max(entry + parts), Change::default());
-                let pairs = vector.chunks(vector.len() / parts).zip(before.chunks(vector.len() / parts));
+            Reduction::Change {
+                before,
+                entry,
+                parts,
+            } => {
+                report
+                    .changes
+                    .resize(report.changes.len().max(entry + parts), Change::default());
+                let pairs = vector
+                    .chunks(vector.len() / parts)
+                    .zip(before.chunks(vector.len() / parts));
                 for (change, (new, old)) in report.changes[entry..].iter_mut().zip(pairs) {
                     *change = new
                         .iter()
                         .zip(old)
-                        .map(|(&size, old)| Change { moved: size - old, size })
+                        .map(|(&size, old)| Change {
+                            moved: size - old,
+                            size,
+                        })
                         .fold(*change, Change::max);
                 }
             }
@@ -130,7 +180,10 @@ impl Engine for Host {
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
         for (report, own) in reports.iter_mut().zip(&mut self.reports) {
             let speed = larger(report.speed, own.speed);
-            *report = Report { speed, ..std::mem::take(own) };
+            *report = Report {
+                speed,
+                ..std::mem::take(own)
+            };
             report.changes.resize(measures, Change::default());
         }
         Ok(())
@@ -138,7 +191,12 @@ impl Engine for Host {
 
     fn stored(&self, vector: Self::Vector) -> Self::Vector {
         match self.precision {
-            Precision::F32 => Arc::new(vector.iter().map(|&value| f64::from(value as f32)).collect()),
+            Precision::F32 => Arc::new(
+                vector
+                    .iter()
+                    .map(|&value| f64::from(value as f32))
+                    .collect(),
+            ),
             Precision::F64 => vector,
         }
     }

@@ -1,6 +1,8 @@
-//! The sparse back end. It runs the same step programs, with matrices as weights and grid values as the state.
+//! The sparse back end. It runs the same step programs, with matrices as weights and grid values as
+//! the state.
 //!
-//! A register is one vector that holds every part, so passes and exchanges always take a register's arrays together.
+//! A register is one vector that holds every part, so passes and exchanges always take a register's
+//! arrays together.
 
 pub(crate) mod engine;
 pub(crate) mod system;
@@ -11,21 +13,31 @@ pub(crate) mod weights;
 use num_complex::Complex64;
 
 use super::batch_plan::BatchPlan;
-use super::device::{Action, AnyDevice, Device, Layout, Pass, Passes, PendingArrays, Report, Source, Traffic};
+use super::device::{
+    Action, AnyDevice, Device, Layout, Pass, Passes, PendingArrays, Report, Source, Traffic,
+};
 use super::problem::Problem;
 use crate::error::{Error, Result};
 use engine::{Engine, Reduction};
 use system::{DiscretisedSystem, System};
 
-/// What the stencils, N and a factorisation take for each row, in 1D and in 2D. These are upper estimates.
+/// What the stencils, N and a factorisation take for each row, in 1D and in 2D. These are upper
+/// estimates.
 const ROW_BYTES: [f64; 2] = [2e3, 12e3];
 
 /// An upper estimate of the memory of a batch.
 pub(super) fn bytes(layout: &Layout, problem: &Problem) -> f64 {
     let rows = (problem.equation.fields.parts() * problem.grid().points()) as f64;
-    let discrete = problem.equation.discrete.as_ref().filter(|_| problem.has_exponentials());
-    let fill = discrete.map_or(0.0, |discrete| discrete.operator.accuracy.most_fill.min(rows));
-    let of_row = ROW_BYTES[problem.grid().axes.len() - 1] + 12.0 * fill * (2 * problem.highest_q() + 3) as f64;
+    let discrete = problem
+        .equation
+        .discrete
+        .as_ref()
+        .filter(|_| problem.has_exponentials());
+    let fill = discrete.map_or(0.0, |discrete| {
+        discrete.operator.accuracy.most_fill.min(rows)
+    });
+    let of_row = ROW_BYTES[problem.grid().axes.len() - 1]
+        + 12.0 * fill * (2 * problem.highest_q() + 3) as f64;
     layout.parameter_sets as f64 * rows * of_row
         + 8.0 * (layout.members() * layout.arrays) as f64 * problem.grid().points() as f64
 }
@@ -35,16 +47,25 @@ pub(super) fn check_for_gpu(problem: &Problem) -> Result<()> {
     let equation = &problem.equation;
     let what = match &equation.discrete {
         _ if problem.grid().has_walls() => "walls".to_owned(),
-        _ if problem.scheme.program().solves() => format!("the sparse solves of {}", problem.scheme.name()),
+        _ if problem.scheme.program().solves() => {
+            format!("the sparse solves of {}", problem.scheme.name())
+        }
         Some(discrete) if equation.takes_transforms(discrete) => {
             "Fourier operators, such as `invlap`, beside sparse matrices".to_owned()
         }
-        Some(_) if equation.nodes_in_branches().into_iter().any(|id| !equation.graph.traits(id).is_fixed()) => {
+        Some(_)
+            if equation
+                .nodes_in_branches()
+                .into_iter()
+                .any(|id| !equation.graph.traits(id).is_fixed()) =>
+        {
             "`where` beside sparse matrices".to_owned()
         }
         _ => return Ok(()),
     };
-    Err(Error::input(format!("the GPU back end does not offer {what}; use --backend cpu")))
+    Err(Error::input(format!(
+        "the GPU back end does not offer {what}; use --backend cpu"
+    )))
 }
 
 /// The device that steps sparse systems.
@@ -61,29 +82,74 @@ pub(crate) struct Matrices<E: Engine, S> {
 }
 
 pub(super) fn open<E: Engine + 'static>(
-    BatchPlan { layout, parameter_sets, .. }: &BatchPlan,
+    BatchPlan {
+        layout,
+        parameter_sets,
+        ..
+    }: &BatchPlan,
     engine: E,
 ) -> Result<Box<AnyDevice>> {
     let systems = parameter_sets.iter().filter_map(|parameter_set| {
-        Some(DiscretisedSystem::new(&parameter_set.problem, parameter_set.problem.equation.discrete.as_ref()?))
+        Some(DiscretisedSystem::new(
+            &parameter_set.problem,
+            parameter_set.problem.equation.discrete.as_ref()?,
+        ))
     });
-    let shape = [parameter_sets[0].problem.equation.fields.parts(), layout.modes.len()];
-    Ok(Box::new(Matrices::new(layout, engine, systems.collect::<Result<_>>()?, shape)?))
+    let shape = [
+        parameter_sets[0].problem.equation.fields.parts(),
+        layout.modes.len(),
+    ];
+    Ok(Box::new(Matrices::new(
+        layout,
+        engine,
+        systems.collect::<Result<_>>()?,
+        shape,
+    )?))
 }
 
 impl<E: Engine, S: System> Matrices<E, S> {
     /// A state has so many `parts`, each of so many `points`.
-    pub fn new(layout: &Layout, mut engine: E, systems: Vec<S>, [parts, points]: [usize; 2]) -> Result<Self> {
-        let registers = vec![vec![engine.upload(vec![0.0; parts * points])?; layout.arrays / parts]; layout.members()];
+    pub fn new(
+        layout: &Layout,
+        mut engine: E,
+        systems: Vec<S>,
+        [parts, points]: [usize; 2],
+    ) -> Result<Self> {
+        let registers = vec![
+            vec![engine.upload(vec![0.0; parts * points])?; layout.arrays / parts];
+            layout.members()
+        ];
         let (seeds, bound) = (layout.seeds, layout.precision.blow_up_bound());
-        Ok(Self { engine, systems, registers, seeds, parts, points, bound })
+        Ok(Self {
+            engine,
+            systems,
+            registers,
+            seeds,
+            parts,
+            points,
+            bound,
+        })
     }
 
     fn run_pass(&mut self, member: usize, pass: &Pass, step: u64) -> Result<()> {
-        let Self { engine, parts, points, .. } = self;
-        let (system, registers) = (&mut self.systems[member / self.seeds], &mut self.registers[member]);
+        let Self {
+            engine,
+            parts,
+            points,
+            ..
+        } = self;
+        let (system, registers) = (
+            &mut self.systems[member / self.seeds],
+            &mut self.registers[member],
+        );
         let result = match &pass.action {
-            Some(Action::Evaluate { part, source, time, measures_speed, .. }) => {
+            Some(Action::Evaluate {
+                part,
+                source,
+                time,
+                measures_speed,
+                ..
+            }) => {
                 let [rate, speed] = system.rate(engine, *part, &registers[source.0], *time)?;
                 if *measures_speed {
                     engine.reduce(member, &speed, Reduction::Speed)?;
@@ -101,7 +167,11 @@ impl<E: Engine, S: System> Matrices<E, S> {
                 (Source::Product(_), None) => engine.sum(*parts * *points, &[])?,
             };
             let before = &std::mem::replace(&mut registers[sum.target / *parts], value.clone());
-            let changes = sum.measured.map(|entry| Reduction::Change { before, entry, parts: *parts });
+            let changes = sum.measured.map(|entry| Reduction::Change {
+                before,
+                entry,
+                parts: *parts,
+            });
             changes
                 .into_iter()
                 .chain(sum.checks_blow_up.then_some(Reduction::BlowUp(step)))
@@ -113,9 +183,15 @@ impl<E: Engine, S: System> Matrices<E, S> {
 
 impl<E: Engine, S: System> Device for Matrices<E, S> {
     fn write(&mut self, member: usize, array: usize, values: &[Complex64]) -> Result<()> {
-        let (register, first) = (&mut self.registers[member][array / self.parts], array % self.parts * self.points);
+        let (register, first) = (
+            &mut self.registers[member][array / self.parts],
+            array % self.parts * self.points,
+        );
         let mut all = self.engine.download(register)?.to_vec();
-        all[first..].iter_mut().zip(values).for_each(|(own, value)| *own = value.re);
+        all[first..]
+            .iter_mut()
+            .zip(values)
+            .for_each(|(own, value)| *own = value.re);
         *register = self.engine.upload(all).map(|all| self.engine.stored(all))?;
         Ok(())
     }
@@ -126,9 +202,16 @@ impl<E: Engine, S: System> Device for Matrices<E, S> {
             let mut copies: Vec<Vec<Complex64>> = Vec::new();
             for array in arrays.iter().step_by(self.parts) {
                 let values = self.engine.download(&registers[array / self.parts])?;
-                copies.extend(values.chunks(self.points).map(|part| part.iter().map(Into::into).collect()));
+                copies.extend(
+                    values
+                        .chunks(self.points)
+                        .map(|part| part.iter().map(Into::into).collect()),
+                );
             }
-            let is_sound = copies[..self.parts].iter().flatten().all(|value| value.re.abs() <= self.bound);
+            let is_sound = copies[..self.parts]
+                .iter()
+                .flatten()
+                .all(|value| value.re.abs() <= self.bound);
             members.push(is_sound.then_some(copies));
         }
         Ok(Box::new(|| Ok(members)))
@@ -136,22 +219,37 @@ impl<E: Engine, S: System> Device for Matrices<E, S> {
 
     fn swap(&mut self, first: usize, second: usize) {
         if first.is_multiple_of(self.parts) {
-            self.registers.iter_mut().for_each(|registers| registers.swap(first / self.parts, second / self.parts));
+            self.registers
+                .iter_mut()
+                .for_each(|registers| registers.swap(first / self.parts, second / self.parts));
         }
     }
 
     fn prepare(&mut self, parameter_set: usize, passes: &[&Pass]) -> Result<()> {
         let system = &mut self.systems[parameter_set];
-        let chains = passes
-            .iter()
-            .filter_map(|pass| if let Some(Action::Combine(chain)) = &pass.action { Some(chain) } else { None });
-        if system.is_lagged() { Ok(()) } else { system.weights().prepare(chains).map_err(|error| system.placed(error)) }
+        let chains = passes.iter().filter_map(|pass| {
+            if let Some(Action::Combine(chain)) = &pass.action {
+                Some(chain)
+            } else {
+                None
+            }
+        });
+        if system.is_lagged() {
+            Ok(())
+        } else {
+            system
+                .weights()
+                .prepare(chains)
+                .map_err(|error| system.placed(error))
+        }
     }
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
         for member in 0..self.registers.len() {
             self.engine.begin(member, step);
-            passes(member / self.seeds).iter().try_for_each(|pass| self.run_pass(member, pass, step))?;
+            passes(member / self.seeds)
+                .iter()
+                .try_for_each(|pass| self.run_pass(member, pass, step))?;
         }
         Ok(())
     }
@@ -165,7 +263,11 @@ impl<E: Engine, S: System> Device for Matrices<E, S> {
     }
 
     fn warnings(&mut self) -> Vec<String> {
-        self.systems.iter_mut().find_map(S::warning).into_iter().collect()
+        self.systems
+            .iter_mut()
+            .find_map(S::warning)
+            .into_iter()
+            .collect()
     }
 
     fn matrices(&mut self) -> Option<Vec<String>> {

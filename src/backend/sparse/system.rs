@@ -19,7 +19,13 @@ use crate::sparse::{SparseMatrix, definite};
 
 pub(crate) trait System {
     /// N or one side of it, and the speed.
-    fn rate<E: Engine>(&mut self, engine: &mut E, part: Part, state: &E::Vector, time: f64) -> Result<[E::Vector; 2]>;
+    fn rate<E: Engine>(
+        &mut self,
+        engine: &mut E,
+        part: Part,
+        state: &E::Vector,
+        time: f64,
+    ) -> Result<[E::Vector; 2]>;
     fn weights(&mut self) -> &mut Weights;
     /// Whether L is made anew at each evaluation.
     fn is_lagged(&self) -> bool;
@@ -57,7 +63,10 @@ impl Evaluator {
                 VectorOperation::Product(matrix, own) => engine.product(matrix, &known[own])?,
                 VectorOperation::Fourier(table, own) => engine.on_host(&known[own], |values| {
                     let mut spectrum = fourier::analyse(modes, values);
-                    spectrum.iter_mut().zip(table.iter()).for_each(|(amplitude, factor)| *amplitude *= factor);
+                    spectrum
+                        .iter_mut()
+                        .zip(table.iter())
+                        .for_each(|(amplitude, factor)| *amplitude *= factor);
                     fourier::synthesise(modes, &spectrum)
                 })?,
             };
@@ -81,10 +90,18 @@ impl DiscretisedSystem {
         let (equation, grid, operator) = (&problem.equation, problem.grid(), &discrete.operator);
         let discretised = equation.discretise(discrete, grid);
         // On a line they cost little to try, and they are used only where they make Q_j sparser.
-        let is_tried = problem.has_exponentials() && (operator.has_wavelets || grid.axes.len() == 1);
-        let basis =
-            is_tried.then(|| WaveletBasis::new(&grid.shape(), equation.fields.parts(), operator.accuracy.tolerance));
-        let linear = discretised.steps.matrix(discretised.linear, &HashMap::new());
+        let is_tried =
+            problem.has_exponentials() && (operator.has_wavelets || grid.axes.len() == 1);
+        let basis = is_tried.then(|| {
+            WaveletBasis::new(
+                &grid.shape(),
+                equation.fields.parts(),
+                operator.accuracy.tolerance,
+            )
+        });
+        let linear = discretised
+            .steps
+            .matrix(discretised.linear, &HashMap::new());
         let mut system = Self {
             weights: Weights::new(linear, basis, operator.accuracy, problem.highest_q()),
             evaluator: Evaluator {
@@ -96,8 +113,15 @@ impl DiscretisedSystem {
         };
         // This also gives L the coefficients that vary in time.
         let zero = Arc::new(vec![0.0; system.discretised.steps.unknowns]);
-        system.rate(&mut Host::new(Precision::F64, 0), Part::Whole, &zero, problem.start)?;
-        let is_faulty = |&(.., value): &(usize, usize, f64)| !(..=problem.precision.largest()).contains(&value.abs());
+        system.rate(
+            &mut Host::new(Precision::F64, 0),
+            Part::Whole,
+            &zero,
+            problem.start,
+        )?;
+        let is_faulty = |&(.., value): &(usize, usize, f64)| {
+            !(..=problem.precision.largest()).contains(&value.abs())
+        };
         let fault = system.weights.linear.entries().find(is_faulty);
         match fault.filter(|_| !system.is_lagged()) {
             None => Ok(system),
@@ -120,13 +144,30 @@ impl System for DiscretisedSystem {
         !self.discretised.lagged.is_empty()
     }
 
-    fn rate<E: Engine>(&mut self, engine: &mut E, part: Part, state: &E::Vector, time: f64) -> Result<[E::Vector; 2]> {
-        let Discretised { steps, linear, rates, lagged, .. } = &self.discretised;
-        let results = self.evaluator.run(engine, steps, &rates[part as usize], state, time)?;
+    fn rate<E: Engine>(
+        &mut self,
+        engine: &mut E,
+        part: Part,
+        state: &E::Vector,
+        time: f64,
+    ) -> Result<[E::Vector; 2]> {
+        let Discretised {
+            steps,
+            linear,
+            rates,
+            lagged,
+            ..
+        } = &self.discretised;
+        let results = self
+            .evaluator
+            .run(engine, steps, &rates[part as usize], state, time)?;
         if !lagged.is_empty() {
-            let values =
-                lagged.iter().zip(&results[2..]).map(|(&id, vector)| Ok((id, engine.download(vector)?.to_vec())));
-            self.weights.replace(steps.matrix(*linear, &values.collect::<Result<_>>()?));
+            let values = lagged
+                .iter()
+                .zip(&results[2..])
+                .map(|(&id, vector)| Ok((id, engine.download(vector)?.to_vec())));
+            self.weights
+                .replace(steps.matrix(*linear, &values.collect::<Result<_>>()?));
         }
         Ok([0, 1].map(|index| results[index].clone()))
     }
@@ -136,18 +177,44 @@ impl System for DiscretisedSystem {
     }
 
     fn warning(&mut self) -> Option<String> {
-        let Self { problem, discretised: Discretised { steps, nonlocal, .. }, evaluator, weights } = self;
+        let Self {
+            problem,
+            discretised: Discretised {
+                steps, nonlocal, ..
+            },
+            evaluator,
+            weights,
+        } = self;
         let (grid, mut host) = (problem.grid(), Host::new(Precision::F64, 0));
         let shares = grid
             .quadrature_weights()
             .enumerate()
             .map(|(point, share)| share * f64::from(grid.dirichlet_wall_at(point).is_none()));
-        let shares = shares.collect::<Vec<_>>().repeat(problem.equation.fields.parts());
+        let shares = shares
+            .collect::<Vec<_>>()
+            .repeat(problem.equation.fields.parts());
         let apply = |values: &[f64]| {
-            Some(evaluator.run(&mut host, steps, nonlocal, &Arc::new(values.to_vec()), problem.start).ok()?[0].to_vec())
+            Some(
+                evaluator
+                    .run(
+                        &mut host,
+                        steps,
+                        nonlocal,
+                        &Arc::new(values.to_vec()),
+                        problem.start,
+                    )
+                    .ok()?[0]
+                    .to_vec(),
+            )
         };
-        let linear: &SparseMatrix = Some(&weights.linear).filter(|_| problem.scheme.lags_velocity())?;
-        definite::negative_quotient(linear, &shares, apply)
-            .map(|quotient| format!("{}: {}", problem.equation.place, definite::warning(quotient)))
+        let linear: &SparseMatrix =
+            Some(&weights.linear).filter(|_| problem.scheme.lags_velocity())?;
+        definite::negative_quotient(linear, &shares, apply).map(|quotient| {
+            format!(
+                "{}: {}",
+                problem.equation.place,
+                definite::warning(quotient)
+            )
+        })
     }
 }

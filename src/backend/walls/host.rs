@@ -20,11 +20,15 @@ fn by_mode(matrix: &Matrix, source: &[Complex64]) -> Mixed {
     let ([size, _], stride) = (matrix.shape(), 1 + usize::from(matrix.parity.is_some()));
     let (modes, mut target) = (source.len() / size, vec![Complex64::ZERO; source.len()]);
     for mode in 0..modes {
-        let (variant, line): (_, Mixed) =
-            (matrix.variant_of(mode), source[mode..].iter().step_by(modes).copied().collect());
+        let (variant, line): (_, Mixed) = (
+            matrix.variant_of(mode),
+            source[mode..].iter().step_by(modes).copied().collect(),
+        );
         for (row, value) in target[mode..].iter_mut().step_by(modes).enumerate() {
-            *value =
-                (row % stride..size).step_by(stride).map(|column| matrix.at(variant, row, column) * line[column]).sum();
+            *value = (row % stride..size)
+                .step_by(stride)
+                .map(|column| matrix.at(variant, row, column) * line[column])
+                .sum();
         }
     }
     target
@@ -33,8 +37,15 @@ fn by_mode(matrix: &Matrix, source: &[Complex64]) -> Mixed {
 fn combined(terms: &Combination, registers: &[Mixed]) -> Mixed {
     let mut total = vec![Complex64::ZERO; terms.first().map_or(0, |term| registers[term.1].len())];
     for (factors, source) in terms {
-        for (total, values) in total.chunks_mut(factors.len()).zip(registers[*source].chunks(factors.len())) {
-            total.iter_mut().zip(values).zip(factors).for_each(|((total, value), factor)| *total += factor * value);
+        for (total, values) in total
+            .chunks_mut(factors.len())
+            .zip(registers[*source].chunks(factors.len()))
+        {
+            total
+                .iter_mut()
+                .zip(values)
+                .zip(factors)
+                .for_each(|((total, value), factor)| *total += factor * value);
         }
     }
     total
@@ -43,10 +54,13 @@ fn combined(terms: &Combination, registers: &[Mixed]) -> Mixed {
 impl WallProgram {
     /// For one with no stage.
     fn run(&self, registers: Vec<Mixed>) -> Vec<Mixed> {
-        self.run_with(registers, &mut |_, _| unreachable!("a change of basis has no stage"))
+        self.run_with(registers, &mut |_, _| {
+            unreachable!("a change of basis has no stage")
+        })
     }
 
-    /// `stage` gives the products of the stage of a number, from its inputs. An array that is zero may be empty.
+    /// `stage` gives the products of the stage of a number, from its inputs. An array that is zero
+    /// may be empty.
     pub fn run_with(
         &self,
         mut registers: Vec<Mixed>,
@@ -54,28 +68,61 @@ impl WallProgram {
     ) -> Vec<Mixed> {
         for step in &self.steps {
             match step {
-                Step::Across { source, wall, matrix, .. } => registers.push(match &matrix.entries {
-                    Entries::Shared(values) => {
-                        across(values.as_ref(), *wall, &self.sizes(*source), &registers[*source])
-                    }
+                Step::Across {
+                    source,
+                    wall,
+                    matrix,
+                    ..
+                } => registers.push(match &matrix.entries {
+                    Entries::Shared(values) => across(
+                        values.as_ref(),
+                        *wall,
+                        &self.sizes(*source),
+                        &registers[*source],
+                    ),
                     Entries::ByMode(..) => by_mode(matrix, &registers[*source]),
                 }),
                 Step::Sum { terms, .. } => registers.push(combined(terms, &registers)),
-                Step::Stage { number, inputs, .. } => {
-                    registers.extend(stage(*number, inputs.iter().map(|terms| combined(terms, &registers)).collect()))
-                }
+                Step::Stage { number, inputs, .. } => registers.extend(stage(
+                    *number,
+                    inputs
+                        .iter()
+                        .map(|terms| combined(terms, &registers))
+                        .collect(),
+                )),
             }
         }
-        self.results.iter().map(|result| result.map(|own| registers[own].clone()).unwrap_or_default()).collect()
+        self.results
+            .iter()
+            .map(|result| result.map(|own| registers[own].clone()).unwrap_or_default())
+            .collect()
     }
 }
 
 impl Between<'_> {
     /// Adds this multiple of each of the `nodes` at `time` to the values of its part.
-    fn add_formulas(self, multiple: f64, nodes: &[Option<NodeId>], time: f64, parts: &mut [Vec<f64>]) {
-        let mut sampler = Sampler::new(&self.problem.equation.graph, self.problem.grid(), time, None);
-        for (values, node) in parts.iter_mut().zip(nodes).filter_map(|(values, node)| Some((values, (*node)?))) {
-            values.iter_mut().zip(sampler.values(node)).for_each(|(value, term)| *value += multiple * term);
+    fn add_formulas(
+        self,
+        multiple: f64,
+        nodes: &[Option<NodeId>],
+        time: f64,
+        parts: &mut [Vec<f64>],
+    ) {
+        let mut sampler = Sampler::new(
+            &self.problem.equation.graph,
+            self.problem.grid(),
+            time,
+            None,
+        );
+        for (values, node) in parts
+            .iter_mut()
+            .zip(nodes)
+            .filter_map(|(values, node)| Some((values, (*node)?)))
+        {
+            values
+                .iter_mut()
+                .zip(sampler.values(node))
+                .for_each(|(value, term)| *value += multiple * term);
         }
     }
 
@@ -91,21 +138,44 @@ impl Between<'_> {
         let (horizontal, points) = (self.modes.horizontal(), self.problem.grid().points());
         arrays
             .into_iter()
-            .map(|own| if own.is_empty() { vec![0.0; points] } else { horizontal.synthesise(&own) })
+            .map(|own| {
+                if own.is_empty() {
+                    vec![0.0; points]
+                } else {
+                    horizontal.synthesise(&own)
+                }
+            })
             .collect()
     }
 
     /// Runs the transpose of a `program` that has no stage.
-    fn run_back(self, program: &WallProgram, cotangents: impl Iterator<Item = Mixed>) -> Vec<Mixed> {
-        let transposed = program.transposed(&self.problem.equation.plan, self.modes.horizontal().len(), true);
-        transposed.run(std::iter::repeat_n(Mixed::new(), program.given).chain(cotangents).collect())
+    fn run_back(
+        self,
+        program: &WallProgram,
+        cotangents: impl Iterator<Item = Mixed>,
+    ) -> Vec<Mixed> {
+        let transposed = program.transposed(
+            &self.problem.equation.plan,
+            self.modes.horizontal().len(),
+            true,
+        );
+        transposed.run(
+            std::iter::repeat_n(Mixed::new(), program.given)
+                .chain(cotangents)
+                .collect(),
+        )
     }
 
     /// The cotangents of the arrays of the state, from those of their `values`.
     pub fn transposed_values(self, cotangents: &[Vec<f64>]) -> Vec<Mixed> {
         let horizontal = self.modes.horizontal();
-        let mut arrays = self.run_back(&self.synthesis(), cotangents.iter().map(|own| horizontal.analyse(own)));
-        arrays.iter_mut().for_each(|own| own.resize(self.modes.len(), Complex64::ZERO));
+        let mut arrays = self.run_back(
+            &self.synthesis(),
+            cotangents.iter().map(|own| horizontal.analyse(own)),
+        );
+        arrays
+            .iter_mut()
+            .for_each(|own| own.resize(self.modes.len(), Complex64::ZERO));
         arrays
     }
 
@@ -114,11 +184,14 @@ impl Between<'_> {
         self.on_grid(self.run_back(&self.analysis(0..cotangents.len()), cotangents.into_iter()))
     }
 
-    /// The arrays of the state that are nearest to the `values` of the parts from the `first` on. These must be whole
-    /// solenoidal fields, or none.
+    /// The arrays of the state that are nearest to the `values` of the parts from the `first` on.
+    /// These must be whole solenoidal fields, or none.
     pub fn amplitudes(self, first: usize, mut values: Vec<Vec<f64>>, time: f64) -> Vec<Mixed> {
         let parts = first..first + values.len();
-        let sizes: Vec<f64> = values.iter().map(|part| largest(part.iter().copied())).collect();
+        let sizes: Vec<f64> = values
+            .iter()
+            .map(|part| largest(part.iter().copied()))
+            .collect();
         self.add_formulas(-1.0, &self.walls.liftings[first..], time, &mut values);
         let mut arrays = self.project(parts.clone(), values);
         for ((part, array), size) in parts.clone().zip(&mut arrays).zip(sizes) {
@@ -128,51 +201,92 @@ impl Between<'_> {
         arrays
     }
 
-    /// Clears the amplitudes that hold only the rounding of values of this `size`, in a `part` of fourth order or more.
-    /// A beam's fastest mode rings at a frequency like N⁴, which would carry that rounding into its velocity.
+    /// Clears the amplitudes that hold only the rounding of values of this `size`, in a `part` of
+    /// fourth order or more. A beam's fastest mode rings at a frequency like N⁴, which would
+    /// carry that rounding into its velocity.
     fn drop_rounding(self, part: usize, amplitudes: &mut Mixed, size: f64) {
         let axes = self.walls.pairs[part].iter().zip(self.modes.wall_terms());
-        let Some(terms) = axes.filter(|(pair, _)| pair.count() > 1).map(|(_, terms)| terms).max() else { return };
+        let Some(terms) = axes
+            .filter(|(pair, _)| pair.count() > 1)
+            .map(|(_, terms)| terms)
+            .max()
+        else {
+            return;
+        };
         let rounding = f64::EPSILON * terms as f64 * size;
-        for amplitude in amplitudes.iter_mut().filter(|amplitude| amplitude.norm() < rounding) {
+        for amplitude in amplitudes
+            .iter_mut()
+            .filter(|amplitude| amplitude.norm() < rounding)
+        {
             *amplitude = Complex64::ZERO;
         }
     }
 
-    /// Adds this multiple of what the state includes of the liftings at `time` to the `arrays` of these `parts`.
+    /// Adds this multiple of what the state includes of the liftings at `time` to the `arrays` of
+    /// these `parts`.
     fn add_included(self, multiple: f64, parts: Range<usize>, time: f64, arrays: &mut [Mixed]) {
         if !self.walls.steps_whole_field() {
             return;
         }
         let mut liftings = vec![vec![0.0; self.problem.grid().points()]; parts.len()];
-        self.add_formulas(multiple, &self.walls.in_state[parts.clone()], time, &mut liftings);
+        self.add_formulas(
+            multiple,
+            &self.walls.in_state[parts.clone()],
+            time,
+            &mut liftings,
+        );
         for (array, included) in arrays.iter_mut().zip(self.project(parts, liftings)) {
-            array.iter_mut().zip(included).for_each(|(amplitude, included)| *amplitude += included);
+            array
+                .iter_mut()
+                .zip(included)
+                .for_each(|(amplitude, included)| *amplitude += included);
         }
     }
 
     fn project(self, parts: Range<usize>, values: Vec<Vec<f64>>) -> Vec<Mixed> {
-        let (horizontal, mut registers) = (self.modes.horizontal(), vec![Mixed::new(); self.walls.spaces.len()]);
+        let (horizontal, mut registers) = (
+            self.modes.horizontal(),
+            vec![Mixed::new(); self.walls.spaces.len()],
+        );
         registers[parts.clone()]
             .iter_mut()
             .zip(values)
             .for_each(|(register, own)| *register = horizontal.analyse(&own));
-        let mut results: Vec<Mixed> = self.analysis(parts.clone()).run(registers).drain(parts).collect();
-        results.iter_mut().for_each(|own| own.resize(self.modes.len(), Complex64::ZERO));
+        let mut results: Vec<Mixed> = self
+            .analysis(parts.clone())
+            .run(registers)
+            .drain(parts)
+            .collect();
+        results
+            .iter_mut()
+            .for_each(|own| own.resize(self.modes.len(), Complex64::ZERO));
         results
     }
 
     /// For each chain that has any, the amplitudes of the terms of N that never change.
     pub fn sources(self) -> impl Iterator<Item = Vec<Mixed>> {
         let (problem, plan) = (self.problem, &self.problem.equation.plan);
-        plan.chains.iter().filter(|chain| chain.has_sources()).map(move |chain| {
-            let mut sampler = Sampler::new(&problem.equation.graph, problem.grid(), problem.start, None);
-            let source = |term: &(_, Spectrum)| if let Spectrum::Source(index) = term.1 { Some(index) } else { None };
-            let values = chain.rates.iter().map(|terms| match terms.iter().find_map(source) {
-                Some(index) => sampler.sum(&plan.sources[index]),
-                None => vec![0.0; problem.grid().points()],
-            });
-            self.project(0..chain.rates.len(), values.collect())
-        })
+        plan.chains
+            .iter()
+            .filter(|chain| chain.has_sources())
+            .map(move |chain| {
+                let mut sampler =
+                    Sampler::new(&problem.equation.graph, problem.grid(), problem.start, None);
+                let source = |term: &(_, Spectrum)| {
+                    if let Spectrum::Source(index) = term.1 {
+                        Some(index)
+                    } else {
+                        None
+                    }
+                };
+                let values = chain
+                    .rates
+                    .iter()
+                    .map(|terms| match terms.iter().find_map(source) {
+                        Some(index) => sampler.sum(&plan.sources[index]),
+                        None => vec![0.0; problem.grid().points()],
+                    });
+                self.project(0..chain.rates.len(), values.collect())
+            })
     }
 }

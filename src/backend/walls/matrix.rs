@@ -26,7 +26,8 @@ pub(crate) struct Matrix {
     pub entries: Entries,
     /// Whether its rows, and its columns, stand for points. Else they stand for functions.
     pub is_on_grid: [bool; 2],
-    /// 0 if it keeps what is even and what is odd so, and 1 if it exchanges them. Unlike walls mix them.
+    /// 0 if it keeps what is even and what is odd so, and 1 if it exchanges them. Unlike walls mix
+    /// them.
     pub parity: Option<usize>,
 }
 
@@ -43,16 +44,28 @@ impl Matrix {
             Entries::Shared(values) => Entries::Shared(values.transpose().to_owned()),
             Entries::ByMode(family, back) => Entries::ByMode(family.clone(), !back),
         };
-        Self { entries, is_on_grid: [self.is_on_grid[1], self.is_on_grid[0]], parity: self.parity }
+        Self {
+            entries,
+            is_on_grid: [self.is_on_grid[1], self.is_on_grid[0]],
+            parity: self.parity,
+        }
     }
 
     /// How many different matrices the horizontal modes have.
     pub fn variants(&self) -> usize {
-        if let Entries::ByMode(family, _) = &self.entries { family.bases.len() } else { 1 }
+        if let Entries::ByMode(family, _) = &self.entries {
+            family.bases.len()
+        } else {
+            1
+        }
     }
 
     pub fn variant_of(&self, mode: usize) -> usize {
-        if let Entries::ByMode(family, _) = &self.entries { family.of_mode[mode] } else { 0 }
+        if let Entries::ByMode(family, _) = &self.entries {
+            family.of_mode[mode]
+        } else {
+            0
+        }
     }
 
     pub fn at(&self, variant: usize, row: usize, column: usize) -> f64 {

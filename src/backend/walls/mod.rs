@@ -1,4 +1,5 @@
-//! Spectral walls, for every back end: the matrices across them, and N as a list of steps on mixed arrays.
+//! Spectral walls, for every back end: the matrices across them, and N as a list of steps on mixed
+//! arrays.
 
 mod bases;
 pub(crate) mod host;
@@ -18,7 +19,8 @@ use crate::ranks::slab::Slab;
 use bases::Bases;
 pub(crate) use bases::SharedBases;
 
-/// The layout of a problem's amplitudes, and the functions that they belong to. Those are made when they are first needed.
+/// The layout of a problem's amplitudes, and the functions that they belong to. Those are made when
+/// they are first needed.
 #[derive(Clone, Debug)]
 pub(crate) struct Galerkin {
     pub modes: Modes,
@@ -30,7 +32,12 @@ pub(crate) struct Galerkin {
 
 impl Galerkin {
     pub fn new(modes: Modes, slab: Slab, shared: SharedBases) -> Self {
-        Self { modes, slab, shared, bases: OnceLock::new() }
+        Self {
+            modes,
+            slab,
+            shared,
+            bases: OnceLock::new(),
+        }
     }
 
     /// The same, for an equation with other parts.
@@ -42,7 +49,12 @@ impl Galerkin {
     pub fn matrix_entries(&self, walls: &Walls) -> f64 {
         let (horizontal, terms) = (self.modes.horizontal(), self.modes.wall_terms()[0] as f64);
         // In 3D four modes or more have each k².
-        let distinct = horizontal.len() as f64 / if horizontal.modes.highest.len() > 1 { 3.0 } else { 1.0 };
+        let distinct = horizontal.len() as f64
+            / if horizontal.modes.highest.len() > 1 {
+                3.0
+            } else {
+                1.0
+            };
         let mut entries = 0.0;
         for (number, space) in walls.spaces.iter().enumerate() {
             if let (Space::Stokes(ends) | Space::Clamped(ends, _), false) =
@@ -67,19 +79,29 @@ pub(crate) struct Between<'a> {
 impl Problem {
     pub fn between_walls(&self) -> Option<Between<'_>> {
         let (walls, galerkin) = self.equation.walls.as_ref().zip(self.galerkin.as_ref())?;
-        Some(Between { problem: self, walls, modes: &galerkin.modes, galerkin })
+        Some(Between {
+            problem: self,
+            walls,
+            modes: &galerkin.modes,
+            galerkin,
+        })
     }
 }
 
 impl<'a> Between<'a> {
     fn bases(self) -> &'a Bases {
-        self.galerkin.bases.get_or_init(|| Bases::new(self.walls, self.modes, &self.galerkin.shared))
+        self.galerkin
+            .bases
+            .get_or_init(|| Bases::new(self.walls, self.modes, &self.galerkin.shared))
     }
 
     /// The problem whose state a checkpoint of version 1 holds, unless that is this one.
     pub fn of_first_checkpoints(self) -> Option<Problem> {
         let walls = self.walls.of_first_checkpoints(self.problem.grid())?;
-        let mut former = Problem { galerkin: Some(self.galerkin.afresh()), ..self.problem.clone() };
+        let mut former = Problem {
+            galerkin: Some(self.galerkin.afresh()),
+            ..self.problem.clone()
+        };
         former.equation.walls = Some(walls);
         Some(former)
     }
@@ -92,14 +114,18 @@ impl<'a> Between<'a> {
         self.galerkin.matrix_entries(self.walls)
     }
 
-    /// Each entry of a group's L, row by row, at each horizontal mode of the wall function of this `number`.
+    /// Each entry of a group's L, row by row, at each horizontal mode of the wall function of this
+    /// `number`.
     fn linear_at(self, group: &Group) -> impl Fn(usize) -> Vec<Vec<Complex64>> {
         let (horizontal, dimensions) = (self.modes.horizontal(), self.modes.highest.len());
         let terms = |symbol: &crate::equation::symbol::Symbol| {
             let parts = symbol.across(&self.walls.axes, dimensions).into_iter();
-            parts.map(|(across, along)| (across.orders, along.along_walls(&horizontal))).collect::<Vec<_>>()
+            parts
+                .map(|(across, along)| (across.orders, along.along_walls(&horizontal)))
+                .collect::<Vec<_>>()
         };
-        let (entries, slot): (Vec<_>, _) = (group.matrix.iter().map(terms).collect(), group.parts[0]);
+        let (entries, slot): (Vec<_>, _) =
+            (group.matrix.iter().map(terms).collect(), group.parts[0]);
         move |number: usize| {
             let entry = |terms: &Vec<(_, Vec<Complex64>)>| {
                 let mut values = vec![Complex64::ZERO; horizontal.len()];

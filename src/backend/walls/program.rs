@@ -1,4 +1,5 @@
-//! An evaluation of N between spectral walls, as steps on mixed arrays. Each step writes registers of its own.
+//! An evaluation of N between spectral walls, as steps on mixed arrays. Each step writes registers
+//! of its own.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -30,7 +31,8 @@ pub(crate) enum Step {
         target: usize,
         terms: Combination,
     },
-    /// Takes the inputs to the grid, runs a stage's pointwise program, and brings back the amplitudes of its products.
+    /// Takes the inputs to the grid, runs a stage's pointwise program, and brings back the
+    /// amplitudes of its products.
     Stage {
         number: usize,
         inputs: Vec<Combination>,
@@ -78,16 +80,24 @@ impl WallProgram {
 
     pub(super) fn across(&mut self, source: usize, wall: usize, matrix: Arc<Matrix>) -> usize {
         let known = self.steps.iter().find_map(|step| match step {
-            Step::Across { target, source: from, wall: along, matrix: by } if (*from, *along) == (source, wall) => {
-                Arc::ptr_eq(by, &matrix).then_some(*target)
-            }
+            Step::Across {
+                target,
+                source: from,
+                wall: along,
+                matrix: by,
+            } if (*from, *along) == (source, wall) => Arc::ptr_eq(by, &matrix).then_some(*target),
             _ => None,
         });
         known.unwrap_or_else(|| {
             let mut shape = self.registers[source].clone();
             shape[wall] = (matrix.shape()[0], matrix.is_on_grid[0]);
             let target = self.register(shape);
-            self.steps.push(Step::Across { target, source, wall, matrix });
+            self.steps.push(Step::Across {
+                target,
+                source,
+                wall,
+                matrix,
+            });
             target
         })
     }
@@ -105,7 +115,8 @@ impl WallProgram {
     }
 }
 
-/// What one array of the state adds to a part: a derivative of this order across the walls, times these factors.
+/// What one array of the state adds to a part: a derivative of this order across the walls, times
+/// these factors.
 struct Share {
     slot: usize,
     order: u32,
@@ -116,7 +127,8 @@ struct Builder<'a> {
     between: Between<'a>,
     horizontal: Horizontal,
     program: WallProgram,
-    /// The register of each array of the state, less the amplitudes of any lifting that it includes.
+    /// The register of each array of the state, less the amplitudes of any lifting that it
+    /// includes.
     state: Vec<usize>,
     /// The registers of the last stage's products, and of each intermediate.
     products: Vec<usize>,
@@ -129,7 +141,11 @@ pub(super) fn times(a: &[Complex64], b: &[Complex64]) -> Vec<Complex64> {
 
 pub(super) fn add_term(combination: &mut Combination, factors: Vec<Complex64>, register: usize) {
     match combination.iter_mut().find(|term| term.1 == register) {
-        Some(term) => term.0.iter_mut().zip(factors).for_each(|(own, other)| *own += other),
+        Some(term) => term
+            .0
+            .iter_mut()
+            .zip(factors)
+            .for_each(|(own, other)| *own += other),
         None => combination.push((factors, register)),
     }
 }
@@ -137,25 +153,52 @@ pub(super) fn add_term(combination: &mut Combination, factors: Vec<Complex64>, r
 impl<'a> Builder<'a> {
     /// The given registers hold values if it starts `on_grid`, and else amplitudes.
     fn new(between: Between<'a>, on_grid: bool) -> Self {
-        let sizes = if on_grid { between.modes.grid.wall_shape() } else { between.modes.wall_terms() };
-        let registers = vec![sizes.into_iter().map(|size| (size, on_grid)).collect(); between.walls.spaces.len()];
+        let sizes = if on_grid {
+            between.modes.grid.wall_shape()
+        } else {
+            between.modes.wall_terms()
+        };
+        let registers = vec![
+            sizes.into_iter().map(|size| (size, on_grid)).collect();
+            between.walls.spaces.len()
+        ];
         Self {
             between,
             horizontal: between.modes.horizontal(),
             state: (0..registers.len()).collect(),
-            program: WallProgram { given: registers.len(), registers, steps: Vec::new(), results: Vec::new() },
+            program: WallProgram {
+                given: registers.len(),
+                registers,
+                steps: Vec::new(),
+                results: Vec::new(),
+            },
             products: Vec::new(),
             intermediates: BTreeMap::new(),
         }
     }
 
-    /// With e the direction of the horizontal wavevector, a solenoidal field is e ψ′ − i|k|ψ n + (n × e) χ.
+    /// With e the direction of the horizontal wavevector, a solenoidal field is e ψ′ − i|k|ψ n + (n
+    /// × e) χ.
     fn shares(&self, part: usize) -> Vec<Share> {
-        let (grid, fields) = (&self.between.modes.grid, &self.between.problem.equation.fields);
-        let Some(parts) = fields.solenoidal().into_iter().find(|own| own.contains(&part)) else {
-            return vec![Share { slot: part, order: 0, factors: vec![Complex64::ONE; self.horizontal.len()] }];
+        let (grid, fields) = (
+            &self.between.modes.grid,
+            &self.between.problem.equation.fields,
+        );
+        let Some(parts) = fields
+            .solenoidal()
+            .into_iter()
+            .find(|own| own.contains(&part))
+        else {
+            return vec![Share {
+                slot: part,
+                order: 0,
+                factors: vec![Complex64::ONE; self.horizontal.len()],
+            }];
         };
-        let (along, stretch) = (grid.periodic_axes(), grid.axes[self.between.walls.axes[0]].stretch());
+        let (along, stretch) = (
+            grid.periodic_axes(),
+            grid.axes[self.between.walls.axes[0]].stretch(),
+        );
         let share = |slot: usize, order: u32, of: &dyn Fn(f64, [f64; 2]) -> Complex64| {
             let mut factors = Vec::new();
             for chunk in self.horizontal.chunks() {
@@ -171,13 +214,21 @@ impl<'a> Builder<'a> {
                     )
                 }));
             }
-            Share { slot: parts[along[slot]], order, factors }
+            Share {
+                slot: parts[along[slot]],
+                order,
+                factors,
+            }
         };
         match along.iter().position(|&axis| parts[axis] == part) {
             None => vec![share(0, 0, &|k, _| Complex64::new(0.0, -k / stretch))],
             Some(own) => {
-                let turned = (along.len() > 1).then(|| share(1, 0, &|_, e| [-e[1], e[0]][own].into()));
-                [share(0, 1, &|_, e| (e[own] / stretch).into())].into_iter().chain(turned).collect()
+                let turned =
+                    (along.len() > 1).then(|| share(1, 0, &|_, e| [-e[1], e[0]][own].into()));
+                [share(0, 1, &|_, e| (e[own] / stretch).into())]
+                    .into_iter()
+                    .chain(turned)
+                    .collect()
             }
         }
     }
@@ -195,7 +246,10 @@ impl<'a> Builder<'a> {
 
     fn parted(&self, symbol: &Symbol) -> Vec<(Across, Vec<Complex64>)> {
         let parts = symbol.across(&self.between.walls.axes, self.between.modes.highest.len());
-        parts.into_iter().map(|(across, along)| (across, along.along_walls(&self.horizontal))).collect()
+        parts
+            .into_iter()
+            .map(|(across, along)| (across, along.along_walls(&self.horizontal)))
+            .collect()
     }
 
     /// The register of a spectrum that is on the grid across the walls already.
@@ -212,18 +266,34 @@ impl<'a> Builder<'a> {
         let bases = self.between.bases();
         for (across, factors) in self.parted(symbol) {
             if let Some(mut register) = self.held(*spectrum) {
-                for (wall, operator) in self.each_wall(across).into_iter().filter(|own| own.1 != (0, false)) {
-                    register = self.program.across(register, wall, bases.collocation(wall, operator));
+                for (wall, operator) in self
+                    .each_wall(across)
+                    .into_iter()
+                    .filter(|own| own.1 != (0, false))
+                {
+                    register =
+                        self.program
+                            .across(register, wall, bases.collocation(wall, operator));
                 }
                 add_term(total, factors.clone(), register);
             }
-            let Spectrum::Field(part) = *spectrum else { continue };
-            for Share { slot, order, factors: own } in self.shares(part) {
+            let Spectrum::Field(part) = *spectrum else {
+                continue;
+            };
+            for Share {
+                slot,
+                order,
+                factors: own,
+            } in self.shares(part)
+            {
                 let state = self.state[slot];
-                let mut register =
-                    bases.family(slot, false).map_or(state, |family| self.program.across(state, 0, family));
+                let mut register = bases
+                    .family(slot, false)
+                    .map_or(state, |family| self.program.across(state, 0, family));
                 for (wall, (outer, is_averaged)) in self.each_wall(across) {
-                    let by_eigenvalue = self.between.walls.pairs[part][wall].count().saturating_sub(1) as u32;
+                    let by_eigenvalue = self.between.walls.pairs[part][wall]
+                        .count()
+                        .saturating_sub(1) as u32;
                     register = self.program.across(
                         register,
                         wall,
@@ -237,40 +307,75 @@ impl<'a> Builder<'a> {
 
     fn values(&mut self, terms: &Terms) -> Combination {
         let mut total = Combination::new();
-        terms.iter().for_each(|term| self.add_values(&mut total, term));
+        terms
+            .iter()
+            .for_each(|term| self.add_values(&mut total, term));
         total
     }
 
-    /// The registers of the amplitudes of the functions that are nearest to each part's `rates`, unless those are zero.
+    /// The registers of the amplitudes of the functions that are nearest to each part's `rates`,
+    /// unless those are zero.
     fn project(&mut self, rates: &[Terms]) -> Vec<Option<usize>> {
-        let (bases, mut tested) = (self.between.bases(), BTreeMap::<(usize, u32, Across), Combination>::new());
-        for (part, term) in
-            rates.iter().enumerate().flat_map(|(part, terms)| terms.iter().map(move |term| (part, term)))
+        let (bases, mut tested) = (
+            self.between.bases(),
+            BTreeMap::<(usize, u32, Across), Combination>::new(),
+        );
+        for (part, term) in rates
+            .iter()
+            .enumerate()
+            .flat_map(|(part, terms)| terms.iter().map(move |term| (part, term)))
         {
             let pieces: Vec<(Across, (Vec<Complex64>, usize))> = match self.held(term.1) {
-                Some(register) => {
-                    self.parted(&term.0).into_iter().map(|(across, factors)| (across, (factors, register))).collect()
-                }
-                None => self.values(&vec![term.clone()]).into_iter().map(|own| (Across::default(), own)).collect(),
+                Some(register) => self
+                    .parted(&term.0)
+                    .into_iter()
+                    .map(|(across, factors)| (across, (factors, register)))
+                    .collect(),
+                None => self
+                    .values(&vec![term.clone()])
+                    .into_iter()
+                    .map(|own| (Across::default(), own))
+                    .collect(),
             };
-            for Share { slot, order, factors: own } in self.shares(part) {
+            for Share {
+                slot,
+                order,
+                factors: own,
+            } in self.shares(part)
+            {
                 let conjugate: Vec<Complex64> = own.iter().map(Complex64::conj).collect();
                 for (across, (factors, register)) in &pieces {
-                    add_term(tested.entry((slot, order, *across)).or_default(), times(factors, &conjugate), *register);
+                    add_term(
+                        tested.entry((slot, order, *across)).or_default(),
+                        times(factors, &conjugate),
+                        *register,
+                    );
                 }
             }
         }
         let mut means = vec![Combination::new(); rates.len()];
         for ((slot, order, across), terms) in tested {
-            let Some(mut register) = self.program.sum(terms) else { continue };
+            let Some(mut register) = self.program.sum(terms) else {
+                continue;
+            };
             for (wall, operator) in self.each_wall(across).into_iter().rev() {
-                register = self.program.across(register, wall, bases.means(slot, wall, operator, order));
+                register =
+                    self.program
+                        .across(register, wall, bases.means(slot, wall, operator, order));
             }
-            add_term(&mut means[slot], vec![Complex64::ONE; self.horizontal.len()], register);
+            add_term(
+                &mut means[slot],
+                vec![Complex64::ONE; self.horizontal.len()],
+                register,
+            );
         }
         let amplitudes = |(slot, terms): (usize, Combination)| {
             let means = self.program.sum(terms)?;
-            Some(bases.family(slot, true).map_or(means, |family| self.program.across(means, 0, family)))
+            Some(
+                bases
+                    .family(slot, true)
+                    .map_or(means, |family| self.program.across(means, 0, family)),
+            )
         };
         means.into_iter().enumerate().map(amplitudes).collect()
     }
@@ -282,42 +387,85 @@ impl<'a> Builder<'a> {
     fn add_stages(&mut self, numbers: Range<usize>) {
         for number in numbers {
             let stage = &self.between.problem.equation.plan.stages[number];
-            let inputs = stage.inputs.iter().map(|terms| self.values(terms)).collect();
-            let shape: Vec<_> = self.between.modes.grid.wall_shape().into_iter().map(|size| (size, true)).collect();
-            self.products = stage.products.iter().map(|_| self.program.register(shape.clone())).collect();
-            self.program.steps.push(Step::Stage { number, inputs, products: self.products.clone() });
+            let inputs = stage
+                .inputs
+                .iter()
+                .map(|terms| self.values(terms))
+                .collect();
+            let shape: Vec<_> = self
+                .between
+                .modes
+                .grid
+                .wall_shape()
+                .into_iter()
+                .map(|size| (size, true))
+                .collect();
+            self.products = stage
+                .products
+                .iter()
+                .map(|_| self.program.register(shape.clone()))
+                .collect();
+            self.program.steps.push(Step::Stage {
+                number,
+                inputs,
+                products: self.products.clone(),
+            });
             for (number, terms) in &stage.intermediates {
                 let values = self.values(terms);
                 let register = self.program.sum(values);
-                self.intermediates.extend(register.map(|own| (*number, own)));
+                self.intermediates
+                    .extend(register.map(|own| (*number, own)));
             }
         }
     }
 
-    /// The registers of the amplitudes of a chain's liftings, by their increment and then by array of the state.
-    fn project_liftings(&mut self, chain: &Chain) -> BTreeMap<Option<Increment>, Vec<Option<usize>>> {
+    /// The registers of the amplitudes of a chain's liftings, by their increment and then by array
+    /// of the state.
+    fn project_liftings(
+        &mut self,
+        chain: &Chain,
+    ) -> BTreeMap<Option<Increment>, Vec<Option<usize>>> {
         self.add_stages(chain.lifting_stages.clone());
         let mut liftings = BTreeMap::new();
         for (product, lifting) in chain.liftings.iter().enumerate() {
-            let parts = liftings.entry(lifting.increment).or_insert_with(|| vec![Terms::new(); self.state.len()]);
+            let parts = liftings
+                .entry(lifting.increment)
+                .or_insert_with(|| vec![Terms::new(); self.state.len()]);
             parts[lifting.part].push((Symbol::constant(1.0), Spectrum::Product(product)));
         }
-        liftings.into_iter().map(|(increment, parts)| (increment, self.project(&parts))).collect()
+        liftings
+            .into_iter()
+            .map(|(increment, parts)| (increment, self.project(&parts)))
+            .collect()
     }
 
-    /// Takes from the `rates` what the `group` of L makes of these `amplitudes`. That is by the eigenvalues themselves, as
-    /// the rounding of the fast modes would swamp the slow ones on a way over the grid.
-    fn subtract_linear(&mut self, rates: &mut [Combination], group: &Group, amplitudes: &[Option<usize>]) {
+    /// Takes from the `rates` what the `group` of L makes of these `amplitudes`. That is by the
+    /// eigenvalues themselves, as the rounding of the fast modes would swamp the slow ones on a
+    /// way over the grid.
+    fn subtract_linear(
+        &mut self,
+        rates: &mut [Combination],
+        group: &Group,
+        amplitudes: &[Option<usize>],
+    ) {
         for (index, symbol) in group.matrix.iter().enumerate() {
             let row = group.parts[index / group.size()];
             let column = group.parts[index % group.size()];
-            let Some(source) = amplitudes[column] else { continue };
+            let Some(source) = amplitudes[column] else {
+                continue;
+            };
             for (across, along) in self.parted(symbol) {
                 let (factor, matrices) = self.between.bases().eigenvalues(column, across.orders);
                 let register = matrices
                     .into_iter()
-                    .fold(source, |register, (wall, matrix)| self.program.across(register, wall, matrix));
-                add_term(&mut rates[row], times(&along, &self.constant(-factor)), register);
+                    .fold(source, |register, (wall, matrix)| {
+                        self.program.across(register, wall, matrix)
+                    });
+                add_term(
+                    &mut rates[row],
+                    times(&along, &self.constant(-factor)),
+                    register,
+                );
             }
         }
     }
@@ -333,44 +481,66 @@ impl Between<'_> {
             .enumerate()
             .map(|(place, chain)| self.evaluation(chain, place != Part::Explicit.place()))
             .collect();
-        programs
-            .extend(plan.adjoints.first().map(|_| programs[0].transposed(plan, self.modes.horizontal().len(), true)));
+        programs.extend(
+            plan.adjoints
+                .first()
+                .map(|_| programs[0].transposed(plan, self.modes.horizontal().len(), true)),
+        );
         programs
     }
 
-    /// The state v is a + Pg, where P gives the amplitudes of a lifting g. N is that of a, and L acts on all of v. So the
-    /// chain that `has_linear_terms` takes LPg out again.
+    /// The state v is a + Pg, where P gives the amplitudes of a lifting g. N is that of a, and L
+    /// acts on all of v. So the chain that `has_linear_terms` takes LPg out again.
     pub fn evaluation(self, chain: &Chain, has_linear_terms: bool) -> WallProgram {
         let equation = &self.problem.equation;
         let mut builder = Builder::new(self, false);
         let liftings = builder.project_liftings(chain);
         for (slot, lifting) in liftings.get(&None).into_iter().flatten().enumerate() {
             let Some(lifting) = *lifting else { continue };
-            let difference = vec![(builder.constant(1.0), slot), (builder.constant(-1.0), lifting)];
+            let difference = vec![
+                (builder.constant(1.0), slot),
+                (builder.constant(-1.0), lifting),
+            ];
             builder.state[slot] = builder.program.sum(difference).unwrap_or(slot);
         }
         builder.add_stages(chain.stages.start + chain.lifting_stages.len()..chain.stages.end);
         let projected = builder.project(&chain.rates);
-        let as_sum =
-            |register: Option<usize>| Vec::from_iter(register.map(|register| (builder.constant(1.0), register)));
+        let as_sum = |register: Option<usize>| {
+            Vec::from_iter(register.map(|register| (builder.constant(1.0), register)))
+        };
         let mut rates: Vec<Combination> = projected.into_iter().map(as_sum).collect();
         if has_linear_terms {
             for (&increment, amplitudes) in &liftings {
-                let groups = if increment.is_some() { &equation.variation.linear } else { &equation.linear };
+                let groups = if increment.is_some() {
+                    &equation.variation.linear
+                } else {
+                    &equation.linear
+                };
                 for group in groups {
                     builder.subtract_linear(&mut rates, &group.factor_of(increment), amplitudes);
                 }
             }
         }
-        builder.program.results = rates.into_iter().map(|terms| builder.program.sum(terms)).collect();
+        builder.program.results = rates
+            .into_iter()
+            .map(|terms| builder.program.sum(terms))
+            .collect();
         builder.program.pruned(|_| true)
     }
 
     /// Runs a `stage` that has this `number`, and has no way back.
     pub fn to_grid(self, number: usize, stage: &Stage) -> WallProgram {
         let mut builder = Builder::new(self, false);
-        let inputs = stage.inputs.iter().map(|terms| builder.values(terms)).collect();
-        builder.program.steps.push(Step::Stage { number, inputs, products: Vec::new() });
+        let inputs = stage
+            .inputs
+            .iter()
+            .map(|terms| builder.values(terms))
+            .collect();
+        builder.program.steps.push(Step::Stage {
+            number,
+            inputs,
+            products: Vec::new(),
+        });
         builder.program
     }
 
@@ -390,7 +560,11 @@ impl Between<'_> {
         let mut builder = Builder::new(self, true);
         builder.products = (0..self.walls.spaces.len()).collect();
         let rate = |&part: &usize| {
-            Vec::from_iter(parts.contains(&part).then(|| (Symbol::constant(1.0), Spectrum::Product(part))))
+            Vec::from_iter(
+                parts
+                    .contains(&part)
+                    .then(|| (Symbol::constant(1.0), Spectrum::Product(part))),
+            )
         };
         let rates: Vec<Terms> = builder.products.iter().map(rate).collect();
         builder.program.results = builder.project(&rates);

@@ -45,13 +45,27 @@ pub(super) trait Archive {
 
 /// Such as "u, v, x".
 pub(super) fn listed(names: &[String]) -> String {
-    names.iter().take(LISTED).map(|name| name.escape_debug().to_string()).collect::<Vec<_>>().join(", ")
+    names
+        .iter()
+        .take(LISTED)
+        .map(|name| name.escape_debug().to_string())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// The place of `name` among the `names` of a file's arrays or columns.
 pub(super) fn position(names: &[String], name: &str) -> Fault<usize> {
-    let unknown = || format!("has no dataset `{}`; it has: {}", name.escape_debug(), listed(names));
-    names.iter().position(|known| known == name).ok_or_else(unknown)
+    let unknown = || {
+        format!(
+            "has no dataset `{}`; it has: {}",
+            name.escape_debug(),
+            listed(names)
+        )
+    };
+    names
+        .iter()
+        .position(|known| known == name)
+        .ok_or_else(unknown)
 }
 
 /// The array that holds the field.
@@ -63,34 +77,60 @@ struct Chosen<'a> {
     grid_axes: Vec<usize>,
 }
 
-pub(super) fn read(archive: &mut dyn Archive, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Loaded> {
+pub(super) fn read(
+    archive: &mut dyn Archive,
+    source: &Source,
+    wanted: &ExpectedArray<'_>,
+) -> Fault<Loaded> {
     let name = archive.choose(source, wanted.names)?;
     let shape = archive.shape(&name)?;
     let grid_axes = wanted.grid_axes(&shape);
-    let mut chosen = Chosen { archive, name, shape, grid_axes };
+    let mut chosen = Chosen {
+        archive,
+        name,
+        shape,
+        grid_axes,
+    };
     let coordinates = chosen.coordinates(source)?;
     if source.interpolates {
         let coordinates = source.require_coordinates(coordinates)?;
         let file_grid = interpolation::grid_of(&coordinates);
-        let parts = chosen.values(source, &ExpectedArray { grid: &file_grid, ..*wanted })?;
+        let parts = chosen.values(
+            source,
+            &ExpectedArray {
+                grid: &file_grid,
+                ..*wanted
+            },
+        )?;
         return interpolation::to_grid(parts, &coordinates, source, wanted);
     }
     if let Err(misfit) = wanted.fit(&chosen.shape) {
         return Err(misfit + source.interpolation_hint(&coordinates));
     }
     let parts = chosen.values(source, wanted)?;
-    Ok(Loaded { parts, warning: source.check_coordinates(&coordinates)? })
+    Ok(Loaded {
+        parts,
+        warning: source.check_coordinates(&coordinates)?,
+    })
 }
 
 impl Chosen<'_> {
     fn values(&mut self, source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
         let taken = wanted.fit(&self.shape)?;
-        if source.transposes.is_none() && wanted.grid.axes.len() > 1 && self.archive.ends_with_x(&self.name) {
+        if source.transposes.is_none()
+            && wanted.grid.axes.len() > 1
+            && self.archive.ends_with_x(&self.name)
+        {
             let remedy = "add `transpose = true`, or `false` to take it as it is";
-            return Err(format!("names its last axis x, and a field's first is x; {remedy}"));
+            return Err(format!(
+                "names its last axis x, and a field's first is x; {remedy}"
+            ));
         }
         let parts = self.archive.block(&self.name, &taken)?;
-        parts.into_iter().map(|values| wanted.ordered(values, &self.shape, &taken)).collect()
+        parts
+            .into_iter()
+            .map(|values| wanted.ordered(values, &self.shape, &taken))
+            .collect()
     }
 
     /// For each axis of the grid, the arrays that may be its coordinates, the likeliest first.
@@ -106,13 +146,16 @@ impl Chosen<'_> {
         Ok(coordinates)
     }
 
-    /// The coordinates that the case names for an `axis`, unless the file itself gives them to another.
+    /// The coordinates that the case names for an `axis`, unless the file itself gives them to
+    /// another.
     fn named_line(&mut self, name: &str, axis: usize, target: Target) -> Fault<Coordinate> {
-        let is_scale_of =
-            |axis: usize| self.archive.scale(&self.name, axis).as_deref() == Some(name.trim_start_matches('/'));
+        let is_scale_of = |axis: usize| {
+            self.archive.scale(&self.name, axis).as_deref() == Some(name.trim_start_matches('/'))
+        };
         if !is_scale_of(axis) && self.grid_axes.iter().any(|&other| is_scale_of(other)) {
             return Err(format!(
-                "has `{}` along another axis of `{}` than the one that is taken as {}; change `transpose`",
+                "has `{}` along another axis of `{}` than the one that is taken as {}; change \
+                 `transpose`",
                 name.escape_debug(),
                 self.name.escape_debug(),
                 target.name()
@@ -122,7 +165,11 @@ impl Chosen<'_> {
     }
 
     fn likely_coordinates(&mut self, target: Target, axis: usize) -> Vec<Coordinate> {
-        if let Some(scale) = self.archive.scale(&self.name, axis).and_then(|name| self.line(&name, axis).ok()) {
+        if let Some(scale) = self
+            .archive
+            .scale(&self.name, axis)
+            .and_then(|name| self.line(&name, axis).ok())
+        {
             return vec![scale];
         }
         let mut names = self.archive.neighbours(&self.name);
@@ -131,7 +178,10 @@ impl Chosen<'_> {
         let mut candidates = Vec::new();
         for name in names.iter().take(MOST_CANDIDATES) {
             // Only its name tells a mesh of coordinates from another field, which may be large.
-            let is_line = self.archive.shape(name).is_ok_and(|shape| spanned(&shape).len() == 1);
+            let is_line = self
+                .archive
+                .shape(name)
+                .is_ok_and(|shape| spanned(&shape).len() == 1);
             if is_line || target.is_named(name) {
                 candidates.extend(self.line(name, axis));
             }
@@ -139,7 +189,8 @@ impl Chosen<'_> {
         target.recognise(candidates)
     }
 
-    /// The points that the array `name` gives to an `axis` of the field. It is a list, or a mesh as `meshgrid` makes.
+    /// The points that the array `name` gives to an `axis` of the field. It is a list, or a mesh as
+    /// `meshgrid` makes.
     fn line(&mut self, name: &str, axis: usize) -> Fault<Coordinate> {
         let shape = self.archive.shape(name)?;
         let spanned = spanned(&shape);
@@ -153,7 +204,8 @@ impl Chosen<'_> {
             _ => {
                 let count: f64 = shape.iter().map(|&size| size as f64).product();
                 return Err(format!(
-                    "has {count} values in `{}`, and `{}` has {} points along that axis; check `coordinates` and `transpose`",
+                    "has {count} values in `{}`, and `{}` has {} points along that axis; check \
+                     `coordinates` and `transpose`",
                     name.escape_debug(),
                     self.name.escape_debug(),
                     self.shape[axis]
@@ -164,8 +216,14 @@ impl Chosen<'_> {
         let mut ranges = vec![0..1; shape.len()];
         ranges[along] = 0..shape[along];
         match <[Vec<f64>; 1]>::try_from(self.archive.block(name, &ranges)?) {
-            Ok([points]) => Ok(Coordinate { name: name.to_owned(), points }),
-            Err(_) => Err(format!("has complex values in `{}`, so they are no coordinates", name.escape_debug())),
+            Ok([points]) => Ok(Coordinate {
+                name: name.to_owned(),
+                points,
+            }),
+            Err(_) => Err(format!(
+                "has complex values in `{}`, so they are no coordinates",
+                name.escape_debug()
+            )),
         }
     }
 }

@@ -1,4 +1,5 @@
-//! Users' own fields, from the files of NumPy and MATLAB, HDF5 and NetCDF-4 datasets, text, earlier runs, and a program's arrays.
+//! Users' own fields, from the files of NumPy and MATLAB, HDF5 and NetCDF-4 datasets, text, earlier
+//! runs, and a program's arrays.
 
 mod archive;
 mod coordinates;
@@ -52,7 +53,14 @@ pub(super) struct Inputs {
 
 impl Default for Inputs {
     fn default() -> Self {
-        Self { folder: PathBuf::new(), arrays: BTreeMap::new(), grid: Grid { axes: Vec::new(), slab: Slab::WHOLE } }
+        Self {
+            folder: PathBuf::new(),
+            arrays: BTreeMap::new(),
+            grid: Grid {
+                axes: Vec::new(),
+                slab: Slab::WHOLE,
+            },
+        }
     }
 }
 
@@ -60,7 +68,11 @@ const TEXT_EXTENSIONS: [&str; 4] = ["csv", "tsv", "txt", "dat"];
 const OTHER_EXTENSIONS: [&str; 6] = ["npy", "npz", "mat", "h5", "hdf5", "nc"];
 
 fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    path.extension().is_some_and(|own| extensions.iter().any(|known| own.eq_ignore_ascii_case(known)))
+    path.extension().is_some_and(|own| {
+        extensions
+            .iter()
+            .any(|known| own.eq_ignore_ascii_case(known))
+    })
 }
 
 /// Writes `u = "u0.npy"` as `u = { file = "u0.npy" }`. No formula ends so.
@@ -73,15 +85,19 @@ pub(super) fn spell_out_files(tree: &mut Table) {
                     .any(|own| has_extension(Path::new(text.content.trim()), own))
                     && !text.content.contains('#') =>
             {
-                item.value =
-                    Value::Table(Table(vec![("file".into(), Item::text(text.content.trim(), item.place.clone()))]));
+                item.value = Value::Table(Table(vec![(
+                    "file".into(),
+                    Item::text(text.content.trim(), item.place.clone()),
+                )]));
             }
             Value::List(items) => items.iter_mut().for_each(spell_out),
             _ => {}
         }
     }
-    for (_, table) in
-        tree.0.iter_mut().filter(|(name, _)| ["initial", "forcing", "parameters"].contains(&name.as_str()))
+    for (_, table) in tree
+        .0
+        .iter_mut()
+        .filter(|(name, _)| ["initial", "forcing", "parameters"].contains(&name.as_str()))
     {
         if let Value::Table(entries) = &mut table.value {
             entries.0.iter_mut().for_each(|(_, item)| spell_out(item));
@@ -112,7 +128,8 @@ pub(crate) struct Source {
     pub place: Place,
 }
 
-/// What a file has given, and why it may not be what was meant, in words that follow the file's name.
+/// What a file has given, and why it may not be what was meant, in words that follow the file's
+/// name.
 struct Loaded {
     parts: Parts,
     warning: Option<String>,
@@ -120,7 +137,10 @@ struct Loaded {
 
 impl From<Parts> for Loaded {
     fn from(parts: Parts) -> Self {
-        Self { parts, warning: None }
+        Self {
+            parts,
+            warning: None,
+        }
     }
 }
 
@@ -141,7 +161,9 @@ impl Array {
     /// Those of one component.
     pub fn parts(&self, member: usize, component: usize) -> impl Iterator<Item = &[f64]> {
         let first = (member * self.components + component) * self.points % self.parts[0].len();
-        self.parts.iter().map(move |part| &part[first..][..self.points])
+        self.parts
+            .iter()
+            .map(move |part| &part[first..][..self.points])
     }
 }
 
@@ -152,12 +174,21 @@ fn axis_names(entry: &Entry<'_>, grid: &Grid, interpolates: bool) -> Result<Vec<
     if names.len() == grid.axes.len() || (names.is_empty() && !interpolates) {
         return Ok(names);
     }
-    Err(entry.error(format!("needs the file's name for each axis: {} here, not {}", grid.axes.len(), names.len())))
+    Err(entry.error(format!(
+        "needs the file's name for each axis: {} here, not {}",
+        grid.axes.len(),
+        names.len()
+    )))
 }
 
 impl Source {
     /// `table` has the key `file`.
-    pub(super) fn read(entry: &Entry<'_>, table: &Section<'_>, inputs: &Inputs, scope: &mut Scope) -> Result<Self> {
+    pub(super) fn read(
+        entry: &Entry<'_>,
+        table: &Section<'_>,
+        inputs: &Inputs,
+        scope: &mut Scope,
+    ) -> Result<Self> {
         table.allow(&[
             "file",
             "dataset",
@@ -172,23 +203,34 @@ impl Source {
             "interpolate",
         ])?;
         if let Some(axis) = table.get("axis").filter(|_| table.get("index").is_none()) {
-            return Err(axis.error("is the axis that `index` takes an entry of, and there is no `index`"));
+            return Err(
+                axis.error("is the axis that `index` takes an entry of, and there is no `index`")
+            );
         }
         let is_by_mode = table.get("space").map_or(Ok(false), |space| {
             match space.choice("space", &[("grid", false), ("fourier", true)])? {
-                true if !entry.key.starts_with("parameters.") => {
-                    Err(space.error("may be \"fourier\" only for a parameter, which `multiplier` then uses"))
-                }
+                true if !entry.key.starts_with("parameters.") => Err(space.error(
+                    "may be \"fourier\" only for a parameter, which `multiplier` then uses",
+                )),
                 is_by_mode => Ok(is_by_mode),
             }
         })?;
-        let mut whole =
-            |key: &str| table.get(key).map(|entry| Ok(entry.whole(scope, 0..=u32::MAX.into())? as usize)).transpose();
+        let mut whole = |key: &str| {
+            table
+                .get(key)
+                .map(|entry| Ok(entry.whole(scope, 0..=u32::MAX.into())? as usize))
+                .transpose()
+        };
         let file = &*table.require("file", "\"field.npy\"")?.text()?.content;
-        let array = inputs.arrays.iter().find(|(key, _)| label(key) == file).map(|(_, array)| array.clone());
+        let array = inputs
+            .arrays
+            .iter()
+            .find(|(key, _)| label(key) == file)
+            .map(|(_, array)| array.clone());
         if array.is_none() && file == label(&entry.key) {
             return Err(entry.error(
-                "was given as an array, which the text of a case does not hold; use the run's file as the case",
+                "was given as an array, which the text of a case does not hold; use the run's \
+                 file as the case",
             ));
         }
         if let Some(other) = ["dataset", "time", "member", "coordinates", "interpolate"]
@@ -198,9 +240,21 @@ impl Source {
         {
             return Err(other.error("is for a file, and this is an array"));
         }
-        let mut grid = Grid { slab: if is_by_mode { Slab::WHOLE } else { inputs.grid.slab }, ..inputs.grid.clone() };
-        let interpolates = table.get("interpolate").map_or(Ok(false), |entry| entry.switch())?;
-        let coordinates = table.get("coordinates").map(|entry| axis_names(&entry, &grid, interpolates)).transpose()?;
+        let mut grid = Grid {
+            slab: if is_by_mode {
+                Slab::WHOLE
+            } else {
+                inputs.grid.slab
+            },
+            ..inputs.grid.clone()
+        };
+        let interpolates = table
+            .get("interpolate")
+            .map_or(Ok(false), |entry| entry.switch())?;
+        let coordinates = table
+            .get("coordinates")
+            .map(|entry| axis_names(&entry, &grid, interpolates))
+            .transpose()?;
         if !interpolates {
             super::domain::space_evenly(table, &mut grid)?;
         }
@@ -208,13 +262,26 @@ impl Source {
             grid,
             is_by_mode,
             axis: whole("axis")?.unwrap_or(0),
-            path: if array.is_some() { "the array".into() } else { inputs.folder.join(file) },
+            path: if array.is_some() {
+                "the array".into()
+            } else {
+                inputs.folder.join(file)
+            },
             array,
-            dataset: table.get("dataset").map(|entry| Ok(entry.text()?.content.to_string())).transpose()?,
+            dataset: table
+                .get("dataset")
+                .map(|entry| Ok(entry.text()?.content.to_string()))
+                .transpose()?,
             index: whole("index")?,
             member: whole("member")?,
-            time: table.get("time").map(|entry| entry.real(scope)).transpose()?,
-            transposes: table.get("transpose").map(|entry| entry.switch()).transpose()?,
+            time: table
+                .get("time")
+                .map(|entry| entry.real(scope))
+                .transpose()?,
+            transposes: table
+                .get("transpose")
+                .map(|entry| entry.switch())
+                .transpose()?,
             coordinates,
             interpolates,
             key: entry.key.clone(),
@@ -248,7 +315,11 @@ impl Source {
 
     /// Whether the case asks for the file's coordinates to be used.
     fn goes_by_coordinates(&self) -> bool {
-        self.interpolates || self.coordinates.as_ref().is_some_and(|names| !names.is_empty())
+        self.interpolates
+            || self
+                .coordinates
+                .as_ref()
+                .is_some_and(|names| !names.is_empty())
     }
 
     fn expected<'a>(&'a self, names: &'a [String], members: usize) -> ExpectedArray<'a> {
@@ -265,7 +336,9 @@ impl Source {
     /// The members that it has values for, if it is a program's array with an axis over them.
     pub(super) fn members(&self, names: &[String]) -> Option<usize> {
         let array = self.array.as_ref()?;
-        self.expected(names, 1).leading_axis(array.shape()).filter(|&members| members <= array.values().len())
+        self.expected(names, 1)
+            .leading_axis(array.shape())
+            .filter(|&members| members <= array.values().len())
     }
 
     pub fn error(&self, cause: impl std::fmt::Display) -> crate::Error {
@@ -273,19 +346,30 @@ impl Source {
         self.place.error(format!("`{}`: {path} {cause}", self.key))
     }
 
-    /// Its values on the solver's `grid`. `names` are those of the components. The file may have an axis over `members`.
+    /// Its values on the solver's `grid`. `names` are those of the components. The file may have an
+    /// axis over `members`.
     pub fn load(&self, grid: &Grid, names: &[String], members: usize) -> Result<Array> {
         let wanted = self.expected(names, members);
         let Loaded { parts, warning } = self.values(&wanted).map_err(|cause| self.error(cause))?;
-        wanted.require_finite(&parts).map_err(|cause| self.error(cause))?;
+        wanted
+            .require_finite(&parts)
+            .map_err(|cause| self.error(cause))?;
         let warning = warning.map(|cause| self.error(cause).to_string());
         let given = self.grid.own_points();
         let has_members = parts[0].len() > given * names.len();
         if self.is_by_mode || *grid == self.grid {
-            return Ok(Array { parts, warning, points: given, components: names.len(), has_members });
+            return Ok(Array {
+                parts,
+                warning,
+                points: given,
+                components: names.len(),
+                has_members,
+            });
         }
         let resampled = |part: &Vec<f64>| {
-            part.chunks(given).flat_map(|own| fourier::resample(&self.grid, grid, own.to_vec())).collect()
+            part.chunks(given)
+                .flat_map(|own| fourier::resample(&self.grid, grid, own.to_vec()))
+                .collect()
         };
         Ok(Array {
             parts: parts.iter().map(resampled).collect(),
@@ -299,29 +383,43 @@ impl Source {
     /// If it is a snapshot of a run.
     pub fn earlier_noise(&self) -> Option<EarlierNoise> {
         self.array.is_none().then_some(())?;
-        snapshot::noise(storage::read(&self.path).ok().filter(snapshot::is_run)?, self)
+        snapshot::noise(
+            storage::read(&self.path).ok().filter(snapshot::is_run)?,
+            self,
+        )
     }
 
-    /// The place among a file's arrays, which have these `names`, of the one that is meant for the components `wanted`.
+    /// The place among a file's arrays, which have these `names`, of the one that is meant for the
+    /// components `wanted`.
     fn choose(&self, names: &[String], wanted: &[String]) -> Fault<usize> {
         let is_coordinate = |name: &String| match &self.coordinates {
             Some(coordinates) => coordinates.contains(name),
-            None => self.targets().any(|target| name.eq_ignore_ascii_case(target.name())),
+            None => self
+                .targets()
+                .any(|target| name.eq_ignore_ascii_case(target.name())),
         };
-        let others: Vec<usize> = (0..names.len()).filter(|&place| !is_coordinate(&names[place])).collect();
+        let others: Vec<usize> = (0..names.len())
+            .filter(|&place| !is_coordinate(&names[place]))
+            .collect();
         match (&self.dataset, wanted) {
             (Some(name), _) => archive::position(names, name),
             _ if names.len() == 1 => Ok(0),
             _ if names.is_empty() => Err("holds no array of numbers".into()),
             (None, [name]) if let Some(place) = names::position(names, name) => Ok(place),
             _ if others.len() == 1 => Ok(others[0]),
-            _ => Err(format!("needs a `dataset`; it has: {}", archive::listed(names))),
+            _ => Err(format!(
+                "needs a `dataset`; it has: {}",
+                archive::listed(names)
+            )),
         }
     }
 
     fn values(&self, wanted: &ExpectedArray<'_>) -> Fault<Loaded> {
         if let Some(array) = &self.array {
-            let parts = array.parts.iter().map(|values| wanted.taken_from(values, array.shape()));
+            let parts = array
+                .parts
+                .iter()
+                .map(|values| wanted.taken_from(values, array.shape()));
             return parts.collect::<Fault<Parts>>().map(Into::into);
         }
         let unreadable = |error: std::io::Error| format!("cannot be read: {error}");
@@ -329,10 +427,15 @@ impl Source {
             return Err("is not a regular file".into());
         }
         let mut start = Vec::new();
-        File::open(&self.path).and_then(|file| file.take(512).read_to_end(&mut start)).map_err(unreadable)?;
+        File::open(&self.path)
+            .and_then(|file| file.take(512).read_to_end(&mut start))
+            .map_err(unreadable)?;
         let is_run_key = self.time.is_some() || self.member.is_some();
-        let not_a_run =
-            || "is no output of duhamel, so it has no `time` or `member`; `index` picks along its first axis".into();
+        let not_a_run = || {
+            "is no output of duhamel, so it has no `time` or `member`; `index` picks along its \
+             first axis"
+                .into()
+        };
         let is_hdf5 = start.starts_with(b"\x89HDF");
         let is_text = !is_hdf5
             && (has_extension(&self.path, &TEXT_EXTENSIONS)
@@ -340,18 +443,31 @@ impl Source {
         match &start[..] {
             [] => Err("is empty".into()),
             _ if is_run_key && !is_hdf5 => Err(not_a_run()),
-            [0x93, ..] if self.dataset.is_some() => Err("is a .npy file, which has no `dataset`".into()),
-            [0x93, ..] if self.goes_by_coordinates() => {
-                Err("is a .npy file, which has no coordinates; save them beside the field, with numpy.savez".into())
+            [0x93, ..] if self.dataset.is_some() => {
+                Err("is a .npy file, which has no `dataset`".into())
             }
-            [0x93, ..] => npy::read_file(File::open(&self.path).map_err(unreadable)?, wanted).map(Into::into),
-            [b'P', b'K', 3 | 5, ..] => {
-                archive::read(&mut Npz::open(File::open(&self.path).map_err(unreadable)?)?, self, wanted)
+            [0x93, ..] if self.goes_by_coordinates() => Err("is a .npy file, which has no \
+                                                             coordinates; save them beside the \
+                                                             field, with numpy.savez"
+                .into()),
+            [0x93, ..] => {
+                npy::read_file(File::open(&self.path).map_err(unreadable)?, wanted).map(Into::into)
             }
-            _ if start.starts_with(b"MATLAB 7.3") => archive::read(&mut Version7_3::open(&self.path)?, self, wanted),
-            _ if start.starts_with(b"MATLAB 5.0") => archive::read(&mut Version5::open(&self.path)?, self, wanted),
+            [b'P', b'K', 3 | 5, ..] => archive::read(
+                &mut Npz::open(File::open(&self.path).map_err(unreadable)?)?,
+                self,
+                wanted,
+            ),
+            _ if start.starts_with(b"MATLAB 7.3") => {
+                archive::read(&mut Version7_3::open(&self.path)?, self, wanted)
+            }
+            _ if start.starts_with(b"MATLAB 5.0") => {
+                archive::read(&mut Version5::open(&self.path)?, self, wanted)
+            }
             _ if is_text => text_layout::read(self, wanted),
-            [b'C', b'D', b'F', 1 | 2 | 5, ..] => Err("is classic NetCDF; convert it with `nccopy -k nc4`".into()),
+            [b'C', b'D', b'F', 1 | 2 | 5, ..] => {
+                Err("is classic NetCDF; convert it with `nccopy -k nc4`".into())
+            }
             _ => {
                 let unknown = |error: hdf5::Error| match storage::cause(&error) {
                     cause if cause.contains("truncated") => "is truncated".to_owned(),
@@ -359,14 +475,21 @@ impl Source {
                         format!("is truncated or damaged: {cause}")
                     }
                     cause => {
-                        format!("cannot be read as .npy, .npz, .mat (version 5 and later), HDF5 or NetCDF-4: {cause}")
+                        format!(
+                            "cannot be read as .npy, .npz, .mat (version 5 and later), HDF5 or \
+                             NetCDF-4: {cause}"
+                        )
                     }
                 };
                 // Only the library's own driver follows links to other files.
                 match storage::read(&self.path).ok().filter(snapshot::is_run) {
                     Some(file) => snapshot::read(file, self, wanted),
                     None if is_run_key => Err(not_a_run()),
-                    None => archive::read(&mut Hdf5::new(hdf5::File::open(&self.path).map_err(unknown)?), self, wanted),
+                    None => archive::read(
+                        &mut Hdf5::new(hdf5::File::open(&self.path).map_err(unknown)?),
+                        self,
+                        wanted,
+                    ),
                 }
             }
         }

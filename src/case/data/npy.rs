@@ -23,15 +23,23 @@ const HEADER_BYTES: u64 = 1 << 16;
 fn describe(error: io::Error) -> String {
     match error.kind() {
         ErrorKind::UnexpectedEof => "is truncated: it ends within its header".into(),
-        _ => format!("is not a sound .npy file: {}", error.to_string().lines().next().unwrap_or("")),
+        _ => format!(
+            "is not a sound .npy file: {}",
+            error.to_string().lines().next().unwrap_or("")
+        ),
     }
 }
 
 /// The parser multiplies the sizes of the shape together, and does not look for an overflow.
 fn is_shape_absurd(start: &[u8]) -> bool {
     let text = String::from_utf8_lossy(start);
-    let sizes = text.split_once("shape").and_then(|(_, rest)| rest.split(')').next()).unwrap_or("");
-    let sizes = sizes.split(|c: char| !c.is_ascii_digit()).filter_map(|size| size.parse::<f64>().ok());
+    let sizes = text
+        .split_once("shape")
+        .and_then(|(_, rest)| rest.split(')').next())
+        .unwrap_or("");
+    let sizes = sizes
+        .split(|c: char| !c.is_ascii_digit())
+        .filter_map(|size| size.parse::<f64>().ok());
     sizes.map(|size| size.max(1.0)).product::<f64>() > limits::POINTS
 }
 
@@ -40,7 +48,11 @@ pub(super) fn read_file(mut file: File, wanted: &ExpectedArray<'_>) -> Fault<Par
     let array = Opened::new(length, &mut file)?;
     let shape = array.shape();
     let taken = wanted.fit(&shape)?;
-    array.block(&taken)?.into_iter().map(|values| wanted.ordered(values, &shape, &taken)).collect()
+    array
+        .block(&taken)?
+        .into_iter()
+        .map(|values| wanted.ordered(values, &shape, &taken))
+        .collect()
 }
 
 pub(super) struct Npz {
@@ -56,10 +68,20 @@ fn damaged(error: ZipError) -> String {
 impl Npz {
     pub fn open(file: File) -> Fault<Self> {
         let zip = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
-        let array = |index: usize| Some((zip.name_for_index(index)?.ok()?.strip_suffix(".npy")?.to_owned(), index));
+        let array = |index: usize| {
+            Some((
+                zip.name_for_index(index)?
+                    .ok()?
+                    .strip_suffix(".npy")?
+                    .to_owned(),
+                index,
+            ))
+        };
         let arrays: Vec<(String, usize)> = (0..zip.len()).filter_map(array).collect();
         if arrays.is_empty() {
-            return Err("is a zip archive with no .npy file in it; save a spreadsheet as .csv".into());
+            return Err(
+                "is a zip archive with no .npy file in it; save a spreadsheet as .csv".into(),
+            );
         }
         Ok(Self { zip, arrays })
     }
@@ -106,70 +128,122 @@ impl<'a> Opened<'a> {
     /// `reader` has so many bytes.
     fn new(length: u64, reader: &'a mut dyn Read) -> Fault<Self> {
         let mut start = Vec::new();
-        reader.take(HEADER_BYTES).read_to_end(&mut start).map_err(describe)?;
+        reader
+            .take(HEADER_BYTES)
+            .read_to_end(&mut start)
+            .map_err(describe)?;
         if is_shape_absurd(&start) {
-            return Err(format!("claims more values than the limit of {:.1e}", limits::POINTS));
+            return Err(format!(
+                "claims more values than the limit of {:.1e}",
+                limits::POINTS
+            ));
         }
         if let [_, _, _, _, _, _, 2..=255, _, a, b, c, d, ..] = start[..]
             && u64::from(u32::from_le_bytes([a, b, c, d])) > HEADER_BYTES
         {
-            return Err(format!("is not a sound .npy file: its header is past the limit of {HEADER_BYTES} bytes"));
+            return Err(format!(
+                "is not a sound .npy file: its header is past the limit of {HEADER_BYTES} bytes"
+            ));
         }
         let mut rest = &start[..];
         let header = NpyHeader::from_reader(&mut rest).map_err(describe)?;
         let found = length.saturating_sub((start.len() - rest.len()) as u64);
         let unsupported = || {
             format!(
-                "holds values of type {}, which are not numbers that can be read; save it as float64",
+                "holds values of type {}, which are not numbers that can be read; save it as \
+                 float64",
                 header.dtype().descr()
             )
         };
-        let DType::Plain(kind) = header.dtype() else { return Err(unsupported()) };
+        let DType::Plain(kind) = header.dtype() else {
+            return Err(unsupported());
+        };
         let count: f64 = header.shape().iter().map(|&size| size as f64).product();
         let needed = count * kind.size_field() as f64;
         let decode: Decoder = match (kind.type_char(), kind.size_field()) {
             (TypeChar::Float, 8) => |file, is_taken| reals(file, is_taken, |value: f64| value),
-            (TypeChar::Float, 4) => |file, is_taken| reals(file, is_taken, |value: f32| value.into()),
+            (TypeChar::Float, 4) => {
+                |file, is_taken| reals(file, is_taken, |value: f32| value.into())
+            }
             (TypeChar::Float, 2) => |file, is_taken| reals(file, is_taken, npyz::half::f16::to_f64),
             (TypeChar::Int, 8) => |file, is_taken| reals(file, is_taken, |value: i64| value as f64),
             (TypeChar::Int, 4) => |file, is_taken| reals(file, is_taken, |value: i32| value.into()),
             (TypeChar::Int, 2) => |file, is_taken| reals(file, is_taken, |value: i16| value.into()),
             (TypeChar::Int, 1) => |file, is_taken| reals(file, is_taken, |value: i8| value.into()),
-            (TypeChar::Uint, 8) => |file, is_taken| reals(file, is_taken, |value: u64| value as f64),
-            (TypeChar::Uint, 4) => |file, is_taken| reals(file, is_taken, |value: u32| value.into()),
-            (TypeChar::Uint, 2) => |file, is_taken| reals(file, is_taken, |value: u16| value.into()),
-            (TypeChar::Uint, 1) => |file, is_taken| reals(file, is_taken, |value: u8| value.into()),
-            (TypeChar::Bool, 1) => |file, is_taken| reals(file, is_taken, |value: bool| value.into()),
-            (TypeChar::Complex, 16) => |file, is_taken| pairs(file, is_taken, |value: Complex64| (value.re, value.im)),
-            (TypeChar::Complex, 8) => {
-                |file, is_taken| pairs(file, is_taken, |value: Complex32| (value.re.into(), value.im.into()))
+            (TypeChar::Uint, 8) => {
+                |file, is_taken| reals(file, is_taken, |value: u64| value as f64)
             }
+            (TypeChar::Uint, 4) => {
+                |file, is_taken| reals(file, is_taken, |value: u32| value.into())
+            }
+            (TypeChar::Uint, 2) => {
+                |file, is_taken| reals(file, is_taken, |value: u16| value.into())
+            }
+            (TypeChar::Uint, 1) => |file, is_taken| reals(file, is_taken, |value: u8| value.into()),
+            (TypeChar::Bool, 1) => {
+                |file, is_taken| reals(file, is_taken, |value: bool| value.into())
+            }
+            (TypeChar::Complex, 16) => {
+                |file, is_taken| pairs(file, is_taken, |value: Complex64| (value.re, value.im))
+            }
+            (TypeChar::Complex, 8) => |file, is_taken| {
+                pairs(file, is_taken, |value: Complex32| {
+                    (value.re.into(), value.im.into())
+                })
+            },
             _ => return Err(unsupported()),
         };
         if (found as f64) < needed {
-            return Err(format!("is truncated: its shape needs {needed} bytes of values, and it has {found}"));
+            return Err(format!(
+                "is truncated: its shape needs {needed} bytes of values, and it has {found}"
+            ));
         }
-        Ok(Self { header, decode, values: Cursor::new(rest.to_vec()).chain(reader) })
+        Ok(Self {
+            header,
+            decode,
+            values: Cursor::new(rest.to_vec()).chain(reader),
+        })
     }
 
     fn shape(&self) -> Vec<usize> {
-        self.header.shape().iter().map(|&size| size as usize).collect()
+        self.header
+            .shape()
+            .iter()
+            .map(|&size| size as usize)
+            .collect()
     }
 
     /// The values within the ranges that are `taken` of its axes.
     fn block(mut self, taken: &[Range<usize>]) -> Fault<Parts> {
         let shape = self.shape();
         let is_fortran = self.header.order() == Order::Fortran;
-        let stride =
-            |axis: usize| if is_fortran { &shape[..axis] } else { &shape[axis + 1..] }.iter().product::<usize>();
-        let cut: Vec<_> =
-            (0..shape.len()).filter(|&axis| taken[axis].len() < shape[axis]).map(|axis| (axis, stride(axis))).collect();
-        let is_taken =
-            |place: usize| cut.iter().all(|&(axis, stride)| taken[axis].contains(&(place / stride % shape[axis])));
-        let file = NpyFile::with_header(self.header, BufReader::new(&mut self.values as &mut dyn Read));
+        let stride = |axis: usize| {
+            if is_fortran {
+                &shape[..axis]
+            } else {
+                &shape[axis + 1..]
+            }
+            .iter()
+            .product::<usize>()
+        };
+        let cut: Vec<_> = (0..shape.len())
+            .filter(|&axis| taken[axis].len() < shape[axis])
+            .map(|axis| (axis, stride(axis)))
+            .collect();
+        let is_taken = |place: usize| {
+            cut.iter()
+                .all(|&(axis, stride)| taken[axis].contains(&(place / stride % shape[axis])))
+        };
+        let file = NpyFile::with_header(
+            self.header,
+            BufReader::new(&mut self.values as &mut dyn Read),
+        );
         let parts = (self.decode)(file, &is_taken).map_err(describe)?;
         if is_fortran {
-            parts.into_iter().map(|values| from_fortran_order(&values, taken)).collect()
+            parts
+                .into_iter()
+                .map(|values| from_fortran_order(&values, taken))
+                .collect()
         } else {
             Ok(parts)
         }
@@ -181,14 +255,30 @@ fn values<T: npyz::Deserialize>(
     is_taken: IsTaken<'_>,
 ) -> io::Result<impl Iterator<Item = io::Result<T>>> {
     let all = file.data::<T>().map_err(io::Error::other)?.enumerate();
-    Ok(all.filter(|(place, _)| is_taken(*place)).map(|(_, value)| value))
+    Ok(all
+        .filter(|(place, _)| is_taken(*place))
+        .map(|(_, value)| value))
 }
 
-fn reals<T: npyz::Deserialize>(file: Npy<'_>, is_taken: IsTaken<'_>, widen: fn(T) -> f64) -> io::Result<Parts> {
-    Ok(vec![values(file, is_taken)?.map(|value| value.map(widen)).collect::<io::Result<_>>()?])
+fn reals<T: npyz::Deserialize>(
+    file: Npy<'_>,
+    is_taken: IsTaken<'_>,
+    widen: fn(T) -> f64,
+) -> io::Result<Parts> {
+    Ok(vec![
+        values(file, is_taken)?
+            .map(|value| value.map(widen))
+            .collect::<io::Result<_>>()?,
+    ])
 }
 
-fn pairs<T: npyz::Deserialize>(file: Npy<'_>, is_taken: IsTaken<'_>, widen: fn(T) -> (f64, f64)) -> io::Result<Parts> {
-    let (re, im) = values(file, is_taken)?.map(|value| value.map(widen)).collect::<io::Result<_>>()?;
+fn pairs<T: npyz::Deserialize>(
+    file: Npy<'_>,
+    is_taken: IsTaken<'_>,
+    widen: fn(T) -> (f64, f64),
+) -> io::Result<Parts> {
+    let (re, im) = values(file, is_taken)?
+        .map(|value| value.map(widen))
+        .collect::<io::Result<_>>()?;
     Ok(vec![re, im])
 }

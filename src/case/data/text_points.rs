@@ -31,9 +31,16 @@ pub(super) fn on_the_grid(
         }
     }
     if table.rows.len() < wanted.grid.points() {
-        let coordinates: Vec<_> = coordinates.iter().map(|&column| vec![distinct(&table.column(column))]).collect();
+        let coordinates: Vec<_> = coordinates
+            .iter()
+            .map(|&column| vec![distinct(&table.column(column))])
+            .collect();
         let hint = source.interpolation_hint(&coordinates);
-        return Err(format!("has {} rows, and the grid has {} points{hint}", table.rows.len(), wanted.grid.points()));
+        return Err(format!(
+            "has {} rows, and the grid has {} points{hint}",
+            table.rows.len(),
+            wanted.grid.points()
+        ));
     }
     gathered(table, &points, values, wanted.grid.shape())
 }
@@ -46,10 +53,16 @@ pub(super) fn on_their_own_grid(
     wanted: &ExpectedArray<'_>,
 ) -> Fault<Found> {
     require_untransposed(wanted)?;
-    let columns: Vec<Coordinate> = coordinates.iter().map(|&column| table.column(column)).collect();
+    let columns: Vec<Coordinate> = coordinates
+        .iter()
+        .map(|&column| table.column(column))
+        .collect();
     for column in &columns {
         if let Some(row) = column.points.iter().position(|point| !point.is_finite()) {
-            return Err(format!("has a coordinate on line {} that is not a finite, real number", table.lines[row]));
+            return Err(format!(
+                "has a coordinate on line {} that is not a finite, real number",
+                table.lines[row]
+            ));
         } else if column.is_constant() {
             return Err(format!(
                 "has only one value of `{}`, so nothing can be interpolated",
@@ -65,15 +78,24 @@ pub(super) fn on_their_own_grid(
     let mut points = vec![0; table.rows.len()];
     for (column, axis) in columns.iter().zip(&axes) {
         for (point, value) in points.iter_mut().zip(&column.points) {
-            *point = *point * axis.points.len() + axis.points.partition_point(|known| known <= value) - 1;
+            *point = *point * axis.points.len()
+                + axis.points.partition_point(|known| known <= value)
+                - 1;
         }
     }
     let found = gathered(table, &points, values, shape)?;
-    Ok(Found { coordinates: axes.into_iter().map(|axis| vec![axis]).collect(), ..found })
+    Ok(Found {
+        coordinates: axes.into_iter().map(|axis| vec![axis]).collect(),
+        ..found
+    })
 }
 
 fn require_untransposed(wanted: &ExpectedArray<'_>) -> Fault<()> {
-    if wanted.transposes { Err("has the coordinates of each point, so leave `transpose` out".into()) } else { Ok(()) }
+    if wanted.transposes {
+        Err("has the coordinates of each point, so leave `transpose` out".into())
+    } else {
+        Ok(())
+    }
 }
 
 /// Each value in a `column` once, in ascending order.
@@ -81,44 +103,81 @@ fn distinct(column: &Coordinate) -> Coordinate {
     let mut points = column.sorted();
     let range = points[points.len() - 1] - points[0];
     points.dedup_by(|later, earlier| *later - *earlier <= SAME_POINT * range);
-    Coordinate { name: column.name.clone(), points }
+    Coordinate {
+        name: column.name.clone(),
+        points,
+    }
 }
 
 fn off_grid(table: &TextTable, row: usize, target: &Target, column: &Coordinate) -> String {
-    let name = if table.names.is_some() { column.name.escape_debug().to_string() } else { target.name().to_owned() };
+    let name = if table.names.is_some() {
+        column.name.escape_debug().to_string()
+    } else {
+        target.name().to_owned()
+    };
     let uniform = match target.axis.basis {
-        Basis::Legendre => ". If its points are equally spaced from wall to wall, `grid = \"uniform\"` will also do",
+        Basis::Legendre => {
+            ". If its points are equally spaced from wall to wall, `grid = \"uniform\"` will also \
+             do"
+        }
         Basis::Fourier | Basis::Differences(_) | Basis::Uniform => "",
     };
     let value = number(column.points[row]);
-    let misfit =
-        format!("has {name} = {value} on line {}, which is none of {}", table.lines[row], target.describe(column));
-    if column.is_constant() { misfit } else { format!("{misfit}. {}{uniform}", target.remedy(&distinct(column))) }
+    let misfit = format!(
+        "has {name} = {value} on line {}, which is none of {}",
+        table.lines[row],
+        target.describe(column)
+    );
+    if column.is_constant() {
+        misfit
+    } else {
+        format!("{misfit}. {}{uniform}", target.remedy(&distinct(column)))
+    }
 }
 
 fn scattered(table: &TextTable, shape: &[usize]) -> String {
     let sizes: Vec<String> = shape.iter().map(ToString::to_string).collect();
     format!(
-        "has {} rows, which do not fill the {} points that its coordinates make. Scattered points are not interpolated; \
-         export the field on a regular grid",
+        "has {} rows, which do not fill the {} points that its coordinates make. Scattered points \
+         are not interpolated; export the field on a regular grid",
         table.rows.len(),
         sizes.join(" × ")
     )
 }
 
 /// Puts the `columns` of each row at its place among the `points` of a grid of this `shape`.
-fn gathered(table: &TextTable, points: &[usize], columns: &[usize], shape: Vec<usize>) -> Fault<Found> {
+fn gathered(
+    table: &TextTable,
+    points: &[usize],
+    columns: &[usize],
+    shape: Vec<usize>,
+) -> Fault<Found> {
     let mut rows: Vec<Option<usize>> = vec![None; shape.iter().product()];
     for (row, &point) in points.iter().enumerate() {
         // Finite elements write a node once for each element that has it.
-        let differs =
-            |earlier: &usize| columns.iter().any(|&column| table.rows[*earlier][column] != table.rows[row][column]);
+        let differs = |earlier: &usize| {
+            columns
+                .iter()
+                .any(|&column| table.rows[*earlier][column] != table.rows[row][column])
+        };
         if let Some(earlier) = rows[point].replace(row).filter(differs) {
-            return Err(format!("has the same point on lines {} and {}", table.lines[earlier], table.lines[row]));
+            return Err(format!(
+                "has the same point on lines {} and {}",
+                table.lines[earlier], table.lines[row]
+            ));
         }
     }
-    let rows: Vec<usize> = rows.into_iter().collect::<Option<_>>().ok_or_else(|| scattered(table, &shape))?;
-    let values: Vec<Complex64> =
-        columns.iter().flat_map(|&column| rows.iter().map(move |&row| table.rows[row][column])).collect();
-    Ok(Found { shape: [vec![columns.len()], shape].concat(), values, coordinates: Vec::new() })
+    let rows: Vec<usize> = rows
+        .into_iter()
+        .collect::<Option<_>>()
+        .ok_or_else(|| scattered(table, &shape))?;
+    let values: Vec<Complex64> = columns
+        .iter()
+        .flat_map(|&column| rows.iter().map(move |&row| table.rows[row][column]))
+        .collect();
+    Ok(Found {
+        shape: [vec![columns.len()], shape].concat(),
+        values,
+        coordinates: Vec::new(),
+    })
 }

@@ -14,11 +14,14 @@ use super::linear::Linear;
 impl Graph {
     /// Whether `test` holds for a node, or for any that it is made of.
     pub fn depends_on(&self, root: NodeId, test: impl Fn(&Node) -> bool) -> bool {
-        self.reachable([root], |_| false).into_iter().any(|id| test(self.node(id)))
+        self.reachable([root], |_| false)
+            .into_iter()
+            .any(|id| test(self.node(id)))
     }
 
-    /// What an `operation` that makes `own` of these `operands` gains from a `change` in the one of number `which`.
-    /// Where a root, a power, a modulus or an angle of what varies has no slope, at 0, that counts as 0.
+    /// What an `operation` that makes `own` of these `operands` gains from a `change` in the one of
+    /// number `which`. Where a root, a power, a modulus or an angle of what varies has no
+    /// slope, at 0, that counts as 0.
     pub(super) fn slope(
         &mut self,
         operation: Operation,
@@ -26,29 +29,45 @@ impl Graph {
         which: usize,
         change: &Linear,
     ) -> Linear {
-        let is_whole = |exponent: &Linear| exponent.as_constant().is_some_and(|own| own.fract() == 0.0);
+        let is_whole =
+            |exponent: &Linear| exponent.as_constant().is_some_and(|own| own.fract() == 0.0);
         let guard = match (operation, which) {
             (Operation::Binary(branch), 1) if branch.is_branch() => {
                 return self.binary_sum(branch, &operands[0], change);
             }
             (Operation::Binary(Binary::Power), 1) => Some(own.clone()),
             _ if own.as_constant().is_some() => None,
-            (Operation::Unary(Unary::Sqrt) | Operation::Binary(Binary::Modulus), _) => Some(own.clone()),
-            (Operation::Binary(Binary::Power), _) if !is_whole(&operands[1]) => Some(operands[0].clone()),
-            (Operation::Binary(Binary::Angle), _) => Some(self.binary_sum(Binary::Modulus, &operands[0], &operands[1])),
+            (Operation::Unary(Unary::Sqrt) | Operation::Binary(Binary::Modulus), _) => {
+                Some(own.clone())
+            }
+            (Operation::Binary(Binary::Power), _) if !is_whole(&operands[1]) => {
+                Some(operands[0].clone())
+            }
+            (Operation::Binary(Binary::Angle), _) => {
+                Some(self.binary_sum(Binary::Modulus, &operands[0], &operands[1]))
+            }
             _ => None,
         };
         let partial = self.partial_of(operation, (operands, own), which, None);
-        let partial = guard.map_or_else(|| partial.clone(), |guard| self.binary_sum(Binary::When, &guard, &partial));
+        let partial = guard.map_or_else(
+            || partial.clone(),
+            |guard| self.binary_sum(Binary::When, &guard, &partial),
+        );
         self.binary_sum(Binary::Multiply, &partial, change)
     }
 
     /// The change in the pointwise node `id`, from the `changes` in its operands.
     fn pointwise_change(&mut self, id: NodeId, changes: &HashMap<NodeId, Linear>) -> Linear {
         let (node, mut total) = (self.node(id).clone(), Linear::default());
-        let (Some(operation), ids) = (node.operation(), node.operands()) else { return total };
+        let (Some(operation), ids) = (node.operation(), node.operands()) else {
+            return total;
+        };
         let operands: Vec<Linear> = ids.iter().map(|&own| self.as_sum(own)).collect();
-        for (which, change) in ids.iter().enumerate().filter_map(|(which, own)| Some((which, changes.get(own)?))) {
+        for (which, change) in ids
+            .iter()
+            .enumerate()
+            .filter_map(|(which, own)| Some((which, changes.get(own)?)))
+        {
             total.add(&match (self.node(ids[0]), which) {
                 _ if change.is_zero() => continue,
                 (Node::Increment(_), 0) => self.binary_sum(Binary::Multiply, change, &operands[1]),
@@ -59,9 +78,14 @@ impl Graph {
         total
     }
 
-    /// The derivative of each of `roots` by one `leaf`, through the arithmetic on what `is_leaf`. It goes forward, so that
-    /// a branch that is not taken may have a slope that is not finite.
-    fn partials(&mut self, roots: &[NodeId], leaf: NodeId, is_leaf: impl Fn(&Self, NodeId) -> bool) -> Vec<Linear> {
+    /// The derivative of each of `roots` by one `leaf`, through the arithmetic on what `is_leaf`.
+    /// It goes forward, so that a branch that is not taken may have a slope that is not finite.
+    fn partials(
+        &mut self,
+        roots: &[NodeId],
+        leaf: NodeId,
+        is_leaf: impl Fn(&Self, NodeId) -> bool,
+    ) -> Vec<Linear> {
         let mut changes = HashMap::from([(leaf, Linear::of(super::linear::Atom::One, 1.0))]);
         for id in self.reachable(roots.iter().copied(), |id| is_leaf(self, id)) {
             if !is_leaf(self, id) {
@@ -69,6 +93,9 @@ impl Graph {
                 changes.insert(id, change);
             }
         }
-        roots.iter().map(|root| changes.get(root).cloned().unwrap_or_default()).collect()
+        roots
+            .iter()
+            .map(|root| changes.get(root).cloned().unwrap_or_default())
+            .collect()
     }
 }

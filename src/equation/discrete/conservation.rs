@@ -1,6 +1,7 @@
 //! Keeps the mean of a field whose flux through Neumann walls is zero.
 //!
-//! Each term in divergence form gets a stencil whose trapezoid sum is exactly its flux through the walls.
+//! Each term in divergence form gets a stencil whose trapezoid sum is exactly its flux through the
+//! walls.
 
 use super::analysis::TermAnalysis;
 use crate::basis::{Grid, MAX_AXES};
@@ -15,8 +16,9 @@ pub(super) type Closed = [bool; MAX_AXES];
 /// How one part's equation is closed along each axis.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Conservation {
-    /// The least order of a derivative that counts as a divergence, if any does. Where no coefficient varies, a first
-    /// derivative carries the field through the walls, and keeps the stencil that knows the slope there.
+    /// The least order of a derivative that counts as a divergence, if any does. Where no
+    /// coefficient varies, a first derivative carries the field through the walls, and keeps
+    /// the stencil that knows the slope there.
     least_orders: [Option<u32>; MAX_AXES],
 }
 
@@ -26,12 +28,15 @@ impl Conservation {
     }
 
     pub fn closes(self, orders: Orders) -> Closed {
-        std::array::from_fn(|axis| self.least_orders[axis].is_some_and(|least| orders[axis] >= least))
+        std::array::from_fn(|axis| {
+            self.least_orders[axis].is_some_and(|least| orders[axis] >= least)
+        })
     }
 
     /// The axes that are closed, and have order 4.
     pub fn corrected(self, grid: &Grid) -> impl Iterator<Item = usize> {
-        (0..grid.axes.len()).filter(move |&axis| self.least_orders[axis].is_some() && grid.axes[axis].ghosts() > 1)
+        (0..grid.axes.len())
+            .filter(move |&axis| self.least_orders[axis].is_some() && grid.axes[axis].ghosts() > 1)
     }
 }
 
@@ -39,9 +44,15 @@ impl Equation {
     pub(super) fn conservation(&self, discrete: &Discrete, grid: &Grid) -> Vec<Conservation> {
         let analysis = TermAnalysis::new(self, discrete);
         let least_order = |sum: &Linear, index: usize| {
-            let axis = grid.axes.get(index).filter(|axis| axis.closed_sides().next().is_some())?;
+            let axis = grid
+                .axes
+                .get(index)
+                .filter(|axis| axis.closed_sides().next().is_some())?;
             let mut least = None;
-            for (atom, symbol) in sum.iter().filter(|(atom, _)| self.graph.atom_traits(*atom).on_fields) {
+            for (atom, symbol) in sum
+                .iter()
+                .filter(|(atom, _)| self.graph.atom_traits(*atom).on_fields)
+            {
                 for orders in symbol.derivatives(grid.axes.len()).0.into_keys() {
                     match (atom, orders[index]) {
                         // Diffusion that is not in divergence form conserves nothing.
@@ -55,7 +66,12 @@ impl Equation {
             }
             least
         };
-        let of_part = |sum: Linear| Conservation { least_orders: std::array::from_fn(|axis| least_order(&sum, axis)) };
-        self.sides.iter().map(|side| of_part(side.whole())).collect()
+        let of_part = |sum: Linear| Conservation {
+            least_orders: std::array::from_fn(|axis| least_order(&sum, axis)),
+        };
+        self.sides
+            .iter()
+            .map(|side| of_part(side.whole()))
+            .collect()
     }
 }

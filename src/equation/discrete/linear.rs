@@ -18,19 +18,31 @@ impl VectorProgram {
     }
 
     /// The linear part of `root`, and the rest. The values of walls are in the rest.
-    pub(super) fn apart(&mut self, root: Option<usize>, linear_coefficients: LinearCoefficients) -> [Option<usize>; 2] {
+    pub(super) fn apart(
+        &mut self,
+        root: Option<usize>,
+        linear_coefficients: LinearCoefficients,
+    ) -> [Option<usize>; 2] {
         let mut halves: HashMap<usize, [Option<usize>; 2]> = HashMap::new();
         for id in self.reachable(root, |id| self.on_state(id)) {
             let of = |id: usize| halves.get(&id).copied().unwrap_or([None, Some(id)]);
             let own = match self.get(id).clone() {
                 VectorOperation::State => [Some(id), None],
-                VectorOperation::Product(matrix, own) => self.each(of(own), |steps, half| steps.product(&matrix, half)),
-                VectorOperation::Fourier(table, own) if linear_coefficients == LinearCoefficients::Anything => {
-                    self.each(of(own), |steps, half| steps.push(VectorOperation::Fourier(table.clone(), half)))
+                VectorOperation::Product(matrix, own) => {
+                    self.each(of(own), |steps, half| steps.product(&matrix, half))
                 }
-                VectorOperation::Binary(operation @ (Binary::Add | Binary::Subtract), left, right)
-                    if of(left)[0].or(of(right)[0]).is_some() =>
+                VectorOperation::Fourier(table, own)
+                    if linear_coefficients == LinearCoefficients::Anything =>
                 {
+                    self.each(of(own), |steps, half| {
+                        steps.push(VectorOperation::Fourier(table.clone(), half))
+                    })
+                }
+                VectorOperation::Binary(
+                    operation @ (Binary::Add | Binary::Subtract),
+                    left,
+                    right,
+                ) if of(left)[0].or(of(right)[0]).is_some() => {
                     let sign = if operation == Binary::Add { 1.0 } else { -1.0 };
                     let right = of(right).map(|half| half.map(|half| self.scaled(sign, half)));
                     [0, 1].map(|half| self.add(of(left)[half], right[half]))
@@ -41,16 +53,26 @@ impl VectorProgram {
                 {
                     self.each(of(own), |steps, half| steps.times(by, half))
                 }
-                VectorOperation::Binary(Binary::Divide, own, by) if self.is_coefficient(by, linear_coefficients) => {
+                VectorOperation::Binary(Binary::Divide, own, by)
+                    if self.is_coefficient(by, linear_coefficients) =>
+                {
                     let one = self.fixed(vec![1.0]);
                     let reciprocal = self.push(VectorOperation::Binary(Binary::Divide, one, by));
                     self.each(of(own), |steps, half| steps.times(reciprocal, half))
                 }
                 _ => [None; 2],
             };
-            halves.insert(id, if own[0].is_some() { own } else { [None, Some(id)] });
+            halves.insert(
+                id,
+                if own[0].is_some() {
+                    own
+                } else {
+                    [None, Some(id)]
+                },
+            );
         }
-        root.and_then(|root| halves.get(&root).copied()).unwrap_or([None, root])
+        root.and_then(|root| halves.get(&root).copied())
+            .unwrap_or([None, root])
     }
 
     fn each(
@@ -58,14 +80,20 @@ impl VectorProgram {
         halves: [Option<usize>; 2],
         mut map: impl FnMut(&mut Self, usize) -> usize,
     ) -> [Option<usize>; 2] {
-        halves[0].map_or([None; 2], |_| halves.map(|half| half.map(|half| map(self, half))))
+        halves[0].map_or([None; 2], |_| {
+            halves.map(|half| half.map(|half| map(self, half)))
+        })
     }
 
     /// The coefficients of a `linear` part that are not fixed.
     pub(super) fn lagged(&self, linear: Option<usize>) -> Vec<usize> {
-        let operands =
-            self.reachable(linear, |id| self.on_state(id)).into_iter().flat_map(|id| self.get(id).operands());
-        operands.filter(|&id| !self.on_state(id) && self.values(id).is_none()).collect()
+        let operands = self
+            .reachable(linear, |id| self.on_state(id))
+            .into_iter()
+            .flat_map(|id| self.get(id).operands());
+        operands
+            .filter(|&id| !self.on_state(id) && self.values(id).is_none())
+            .collect()
     }
 
     /// That of a `linear` part, given the values of its `lagged` coefficients.
@@ -75,7 +103,9 @@ impl VectorProgram {
             let matrix = match *self.get(id) {
                 _ if !self.on_state(id) => None,
                 VectorOperation::State => Some(SparseMatrix::identity(self.unknowns)),
-                VectorOperation::Product(ref matrix, own) => made.get(&own).map(|own| matrix.times(own, 0.0)),
+                VectorOperation::Product(ref matrix, own) => {
+                    made.get(&own).map(|own| matrix.times(own, 0.0))
+                }
                 VectorOperation::Binary(Binary::Add, left, right) => made
                     .get(&left)
                     .zip(made.get(&right))
@@ -85,7 +115,9 @@ impl VectorProgram {
                     if !self.on_state(by) =>
                 {
                     let factors = self.values(by).or(lagged.get(&by).map(Vec::as_slice));
-                    made.get(&own).zip(factors).map(|(own, factors)| own.scaled_by_row(factors))
+                    made.get(&own)
+                        .zip(factors)
+                        .map(|(own, factors)| own.scaled_by_row(factors))
                 }
                 // Only a lagged coefficient has other steps.
                 _ => None,
@@ -93,6 +125,8 @@ impl VectorProgram {
             made.extend(matrix.map(|matrix| (id, matrix)));
             spent.iter().for_each(|id| _ = made.remove(id));
         }
-        linear.and_then(|id| made.remove(&id)).unwrap_or_else(|| SparseMatrix::diagonal(&vec![0.0; self.unknowns]))
+        linear
+            .and_then(|id| made.remove(&id))
+            .unwrap_or_else(|| SparseMatrix::diagonal(&vec![0.0; self.unknowns]))
     }
 }

@@ -1,4 +1,5 @@
-//! Arithmetic on whole vectors, as a list in which each step names earlier ones. `None` stands for zero.
+//! Arithmetic on whole vectors, as a list in which each step names earlier ones. `None` stands for
+//! zero.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -29,7 +30,10 @@ impl VectorOperation {
     pub fn operands(&self) -> Vec<usize> {
         match *self {
             Self::State | Self::Fixed(_) | Self::Time(_) => Vec::new(),
-            Self::Lagged(own) | Self::Unary(_, own) | Self::Product(_, own) | Self::Fourier(_, own) => vec![own],
+            Self::Lagged(own)
+            | Self::Unary(_, own)
+            | Self::Product(_, own)
+            | Self::Fourier(_, own) => vec![own],
             Self::Binary(_, left, right) => vec![left, right],
         }
     }
@@ -39,7 +43,11 @@ pub(crate) fn pairwise(operation: Binary, left: &[f64], right: &[f64]) -> Vec<f6
     match (left, right) {
         (&[a], _) => right.iter().map(|&b| operation.apply(a, b)).collect(),
         (_, &[b]) => left.iter().map(|&a| operation.apply(a, b)).collect(),
-        _ => left.iter().zip(right).map(|(&a, &b)| operation.apply(a, b)).collect(),
+        _ => left
+            .iter()
+            .zip(right)
+            .map(|(&a, &b)| operation.apply(a, b))
+            .collect(),
     }
 }
 
@@ -68,7 +76,13 @@ impl VectorProgram {
 
     pub fn new(unknowns: usize) -> Self {
         Self {
-            list: vec![(VectorOperation::State, Traits { is_uniform: false, on_state: true })],
+            list: vec![(
+                VectorOperation::State,
+                Traits {
+                    is_uniform: false,
+                    on_state: true,
+                },
+            )],
             of_time: Vec::new(),
             unknowns,
         }
@@ -83,30 +97,48 @@ impl VectorProgram {
     }
 
     pub fn values(&self, id: usize) -> Option<&[f64]> {
-        if let VectorOperation::Fixed(values) = self.get(id) { Some(values) } else { None }
+        if let VectorOperation::Fixed(values) = self.get(id) {
+            Some(values)
+        } else {
+            None
+        }
     }
 
     /// What depends on fixed values alone is worked out now.
     pub fn push(&mut self, step: VectorOperation) -> usize {
         let known = match step {
             VectorOperation::Lagged(own) if self.values(own).is_some() => return own,
-            VectorOperation::Unary(function, own) => {
-                self.values(own).map(|own| own.iter().map(|&value| function.apply(value)).collect())
+            VectorOperation::Unary(function, own) => self
+                .values(own)
+                .map(|own| own.iter().map(|&value| function.apply(value)).collect()),
+            VectorOperation::Binary(operation, left, right) => self
+                .values(left)
+                .zip(self.values(right))
+                .map(|(a, b)| pairwise(operation, a, b)),
+            VectorOperation::Product(ref matrix, own) => {
+                self.values(own).map(|own| matrix.apply(own))
             }
-            VectorOperation::Binary(operation, left, right) => {
-                self.values(left).zip(self.values(right)).map(|(a, b)| pairwise(operation, a, b))
-            }
-            VectorOperation::Product(ref matrix, own) => self.values(own).map(|own| matrix.apply(own)),
             _ => None,
         };
         let step = known.map_or(step, |values| VectorOperation::Fixed(Arc::new(values)));
-        let operands: Vec<Traits> = step.operands().into_iter().map(|id| self.list[id].1).collect();
+        let operands: Vec<Traits> = step
+            .operands()
+            .into_iter()
+            .map(|id| self.list[id].1)
+            .collect();
         let is_uniform = match &step {
             VectorOperation::Fixed(values) => values.len() == 1,
             _ => operands.iter().all(|own| own.is_uniform),
         };
-        let on_state = !matches!(step, VectorOperation::Lagged(_)) && operands.iter().any(|own| own.on_state);
-        self.list.push((step, Traits { is_uniform, on_state }));
+        let on_state =
+            !matches!(step, VectorOperation::Lagged(_)) && operands.iter().any(|own| own.on_state);
+        self.list.push((
+            step,
+            Traits {
+                is_uniform,
+                on_state,
+            },
+        ));
         self.list.len() - 1
     }
 
@@ -161,7 +193,8 @@ impl VectorProgram {
         roots: impl IntoIterator<Item = usize>,
         is_wanted: impl Fn(usize) -> bool,
     ) -> BTreeSet<usize> {
-        let (mut pending, mut found): (Vec<usize>, _) = (roots.into_iter().collect(), BTreeSet::new());
+        let (mut pending, mut found): (Vec<usize>, _) =
+            (roots.into_iter().collect(), BTreeSet::new());
         while let Some(id) = pending.pop() {
             if is_wanted(id) && found.insert(id) {
                 pending.extend(self.get(id).operands());
@@ -172,12 +205,23 @@ impl VectorProgram {
 
     pub fn routine(&self, results: Vec<usize>) -> Routine {
         let needed = self.reachable(results.iter().copied(), |_| true);
-        let readers =
-            needed.iter().flat_map(|&id| self.get(id).operands().into_iter().map(move |operand| (operand, id)));
+        let readers = needed.iter().flat_map(|&id| {
+            self.get(id)
+                .operands()
+                .into_iter()
+                .map(move |operand| (operand, id))
+        });
         let last: HashMap<usize, usize> = readers.collect();
         let spent = |id: usize| {
-            self.get(id).operands().into_iter().filter(|own| last[own] == id && !results.contains(own)).collect()
+            self.get(id)
+                .operands()
+                .into_iter()
+                .filter(|own| last[own] == id && !results.contains(own))
+                .collect()
         };
-        Routine { order: needed.iter().map(|&id| (id, spent(id))).collect(), results }
+        Routine {
+            order: needed.iter().map(|&id| (id, spent(id))).collect(),
+            results,
+        }
     }
 }

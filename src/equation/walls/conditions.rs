@@ -24,7 +24,8 @@ pub(crate) struct Condition {
     pub side: usize,
     /// The factors of the outward derivatives of order 0, 1, …, of which the last is not zero.
     pub factors: Vec<f64>,
-    /// The same of the terms that also have a derivative along the wall, each with that derivative.
+    /// The same of the terms that also have a derivative along the wall, each with that
+    /// derivative.
     pub(super) along: Vec<(Symbol, Vec<f64>)>,
     /// It does not vary across the wall.
     pub value: Linear,
@@ -46,19 +47,26 @@ impl Condition {
     pub fn operator(&self) -> Symbol {
         let mut operator = Symbol::default();
         for (order, factor) in (0..).zip(&self.factors) {
-            let sign = if self.side == 0 && order % 2 == 1 { -1.0 } else { 1.0 };
+            let sign = if self.side == 0 && order % 2 == 1 {
+                -1.0
+            } else {
+                1.0
+            };
             operator.add(&Symbol::derivative(self.axis, order).scaled(sign * factor));
         }
         operator
     }
 
-    /// Takes multiples of the `known` conditions from some `factors`, so that none of their highest derivatives is left.
-    /// Gives the same sum of their values.
+    /// Takes multiples of the `known` conditions from some `factors`, so that none of their highest
+    /// derivatives is left. Gives the same sum of their values.
     pub(super) fn eliminate(known: &[Self], factors: &mut Vec<f64>) -> Linear {
         let (size, mut value) = (factors.clone(), Linear::default());
         for other in known.iter().rev() {
             let multiple = factors.get(other.order()).copied().unwrap_or(0.0);
-            factors.iter_mut().zip(&other.factors).for_each(|(own, other)| *own -= multiple * other);
+            factors
+                .iter_mut()
+                .zip(&other.factors)
+                .for_each(|(own, other)| *own -= multiple * other);
             value.add(&other.value.scaled(multiple));
         }
         factors
@@ -72,24 +80,33 @@ impl Condition {
         value
     }
 
-    /// The conditions of one part at one wall, each with a highest derivative of its own, whose factor is 1, and with no
-    /// derivative along the wall.
+    /// The conditions of one part at one wall, each with a highest derivative of its own, whose
+    /// factor is 1, and with no derivative along the wall.
     pub(super) fn reduce(graph: &mut Graph, mut given: Vec<Self>) -> Result<Vec<Self>> {
         given.sort_by_key(|own| (own.order(), own.along.len()));
         let mut known: Vec<Self> = Vec::new();
         for mut own in given {
-            let fault = |cause: &str| own.place.error(format!("the condition `{}` {cause}", own.typed));
+            let fault = |cause: &str| {
+                own.place
+                    .error(format!("the condition `{}` {cause}", own.typed))
+            };
             for (derivative, mut factors) in std::mem::take(&mut own.along) {
                 let value = Self::eliminate(&known, &mut factors);
                 if !factors.is_empty() {
                     return Err(fault(
-                        "has a derivative along the wall. That is offered only where it follows from another condition, as in a hinge",
+                        "has a derivative along the wall. That is offered only where it follows \
+                         from another condition, as in a hinge",
                     ));
                 }
-                own.value.add(&graph.apply(&derivative, &value).scaled(-1.0));
+                own.value
+                    .add(&graph.apply(&derivative, &value).scaled(-1.0));
             }
-            own.value.add(&Self::eliminate(&known, &mut own.factors).scaled(-1.0));
-            let leading = *own.factors.last().ok_or_else(|| fault("repeats or contradicts another at its wall"))?;
+            own.value
+                .add(&Self::eliminate(&known, &mut own.factors).scaled(-1.0));
+            let leading = *own
+                .factors
+                .last()
+                .ok_or_else(|| fault("repeats or contradicts another at its wall"))?;
             own.factors.iter_mut().for_each(|factor| *factor /= leading);
             own.value = own.value.divided_by(leading);
             known.push(own);
@@ -112,10 +129,16 @@ impl Pair {
     /// The first so many at each wall, on [−1, 1].
     pub(super) fn ends(&self, axis: &Axis, count: usize) -> Ends {
         let scaled = |own: &Condition| {
-            let factor = |(order, factor): (i32, &f64)| factor * axis.stretch().powi(order - own.order() as i32);
+            let factor = |(order, factor): (i32, &f64)| {
+                factor * axis.stretch().powi(order - own.order() as i32)
+            };
             (0..).zip(&own.factors).map(factor).collect()
         };
-        Ends(self.walls.each_ref().map(|wall| wall.iter().take(count).map(scaled).collect()))
+        Ends(
+            self.walls
+                .each_ref()
+                .map(|wall| wall.iter().take(count).map(scaled).collect()),
+        )
     }
 }
 
@@ -131,16 +154,24 @@ impl Scope {
     fn read_conditions(&mut self, text: &Text, [axis, side]: [usize; 2]) -> Result<()> {
         if let Ok(expression) = parser::formula(text) {
             let operand = match &expression.syntax {
-                Syntax::Call(name, arguments) if name == "free_slip" && arguments.len() == 1 => &arguments[0],
+                Syntax::Call(name, arguments) if name == "free_slip" && arguments.len() == 1 => {
+                    &arguments[0]
+                }
                 _ => {
-                    let cause =
-                        "a condition is an equation, such as `u = 0` or `dn(T) + 5*T = 1`, or else `free_slip(u)`";
+                    let cause = "a condition is an equation, such as `u = 0` or `dn(T) + 5*T = \
+                                 1`, or else `free_slip(u)`";
                     return Err(text.error(0, cause));
                 }
             };
             let mut components = self.vector(text, operand, "the argument of `free_slip`")?;
-            for (_, along) in components.iter_mut().enumerate().filter(|(index, _)| *index != axis) {
-                *along = self.graph.complex_operator(&Symbol::derivative(axis, 1), along);
+            for (_, along) in components
+                .iter_mut()
+                .enumerate()
+                .filter(|(index, _)| *index != axis)
+            {
+                *along = self
+                    .graph
+                    .complex_operator(&Symbol::derivative(axis, 1), along);
             }
             return self.add_residuals(text, 0, &components, [axis, side]);
         }
@@ -152,10 +183,16 @@ impl Scope {
             if other.is_vector() == residual.is_vector() {
                 residual.add(-1.0, &other);
             } else if other.terms() > 0 {
-                let cause = "one side is a vector, and the other a scalar; give each component, as in `u = [1, 0]`";
+                let cause = "one side is a vector, and the other a scalar; give each component, \
+                             as in `u = [1, 0]`";
                 return Err(text.error(right.start(), cause));
             }
-            self.add_residuals(text, left.start(), Quantity::components(&residual), [axis, side])?;
+            self.add_residuals(
+                text,
+                left.start(),
+                Quantity::components(&residual),
+                [axis, side],
+            )?;
         }
         Ok(())
     }
@@ -170,20 +207,28 @@ impl Scope {
     ) -> Result<()> {
         let fault = |cause: &str| Err(text.error(offset, cause));
         for residual in residuals {
-            for (lane, sum) in [&residual.re, &residual.im].map(Value::whole).into_iter().enumerate() {
+            for (lane, sum) in [&residual.re, &residual.im]
+                .map(Value::whole)
+                .into_iter()
+                .enumerate()
+            {
                 let (fields, rest) = sum.partition(|atom, _| matches!(atom, Atom::Field(_)));
                 if self.graph.sum_traits(&rest).on_fields {
                     return fault(
-                        "a condition must be linear in one field, with constant coefficients; give each field that a flux has its own slope",
+                        "a condition must be linear in one field, with constant coefficients; \
+                         give each field that a flux has its own slope",
                     );
                 }
                 let (part, symbol) = match fields.iter().collect::<Vec<_>>()[..] {
                     [(Atom::Field(part), symbol)] => (part, symbol),
                     [] if lane == 1 && rest.is_zero() => continue,
-                    [] if lane == 1 => return fault("this value is complex, and its field is real"),
+                    [] if lane == 1 => {
+                        return fault("this value is complex, and its field is real");
+                    }
                     [] => return fault("this condition has no field in it"),
                     _ => {
-                        let cause = "conditions that couple fields, components, or a real and an imaginary part are not offered";
+                        let cause = "conditions that couple fields, components, or a real and an \
+                                     imaginary part are not offered";
                         let advice = if self.fields.solenoidal().is_empty() {
                             ""
                         } else {
@@ -196,33 +241,57 @@ impl Scope {
                     return fault("a coefficient in a condition sets the basis between the walls");
                 }
                 let (derivatives, nonlocal) = symbol.derivatives(self.graph.dimensions());
-                let Some(value) = self.graph.at_wall(&rest.scaled(-1.0), axis, side).filter(|_| nonlocal.is_zero())
+                let Some(value) = self
+                    .graph
+                    .at_wall(&rest.scaled(-1.0), axis, side)
+                    .filter(|_| nonlocal.is_zero())
                 else {
                     return fault(
-                        "a condition can have derivatives of its field, and a formula, but no other operator",
+                        "a condition can have derivatives of its field, and a formula, but no \
+                         other operator",
                     );
                 };
                 if !value.is_finite() {
-                    return fault(&format!("this value is not finite at the wall {}", wall_name(axis, side)));
+                    return fault(&format!(
+                        "this value is not finite at the wall {}",
+                        wall_name(axis, side)
+                    ));
                 }
                 let mut terms = BTreeMap::<_, Vec<f64>>::new();
                 for (mut orders, factor) in derivatives {
                     let order = std::mem::take(&mut orders[axis]) as usize;
                     let factors = terms.entry(orders).or_default();
                     factors.resize(factors.len().max(order + 1), 0.0);
-                    factors[order] = if side == 0 && order % 2 == 1 { -factor } else { factor };
+                    factors[order] = if side == 0 && order % 2 == 1 {
+                        -factor
+                    } else {
+                        factor
+                    };
                 }
                 let factors = terms.remove(&[0; 3]).unwrap_or_default();
-                let derivative =
-                    |orders| crate::equation::symbol::Across { orders, ..Default::default() }.derivatives();
+                let derivative = |orders| {
+                    crate::equation::symbol::Across {
+                        orders,
+                        ..Default::default()
+                    }
+                    .derivatives()
+                };
                 self.conditions.push(Condition {
                     part,
                     axis,
                     side,
                     factors,
-                    along: terms.into_iter().map(|(orders, factors)| (derivative(orders), factors)).collect(),
+                    along: terms
+                        .into_iter()
+                        .map(|(orders, factors)| (derivative(orders), factors))
+                        .collect(),
                     value,
-                    typed: text.content[offset..].lines().next().unwrap_or_default().trim().to_owned(),
+                    typed: text.content[offset..]
+                        .lines()
+                        .next()
+                        .unwrap_or_default()
+                        .trim()
+                        .to_owned(),
                     place: text.place.clone(),
                 });
             }

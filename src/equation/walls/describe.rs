@@ -9,8 +9,14 @@ use crate::equation::Equation;
 impl Equation {
     /// The functions of each field, its lifting, and its linear terms that are not in L.
     pub(in crate::equation) fn describe_walls(&self, grid: &Grid) -> Vec<String> {
-        let Some(walls) = &self.walls else { return Vec::new() };
-        let across: Vec<&str> = grid.wall_axes().into_iter().map(|axis| AXIS_NAMES[axis]).collect();
+        let Some(walls) = &self.walls else {
+            return Vec::new();
+        };
+        let across: Vec<&str> = grid
+            .wall_axes()
+            .into_iter()
+            .map(|axis| AXIS_NAMES[axis])
+            .collect();
         let mut lines = vec![format!("across the walls of {}", across.join(", "))];
         for field in &self.fields.declared {
             let functions = match &walls.spaces[field.parts.start] {
@@ -20,26 +26,43 @@ impl Equation {
                     "Legendre polynomials, with no condition"
                 }
                 Space::Product(lines) if lines.iter().any(|line| line.is_natural) => {
-                    "the eigenfunctions of the second derivative, with its fluxes as natural conditions"
+                    "the eigenfunctions of the second derivative, with its fluxes as natural \
+                     conditions"
                 }
                 _ => "the eigenfunctions of the second derivative",
             };
             lines.push(format!("  {} is a sum of {functions}", field.name));
         }
         let names = &self.fields.part_names;
-        for (name, lifting) in names.iter().zip(&walls.liftings).filter_map(|(name, own)| Some((name, (*own)?))) {
+        for (name, lifting) in names
+            .iter()
+            .zip(&walls.liftings)
+            .filter_map(|(name, own)| Some((name, (*own)?)))
+        {
             lines.push(format!(
                 "  below, {name} stands for {name} less its lifting, {}",
                 self.formula(lifting, &HashMap::new())
             ));
         }
         if walls.steps_whole_field() {
-            lines.push("  the state includes the liftings that move, so N needs no rate of theirs".to_owned());
+            lines.push(
+                "  the state includes the liftings that move, so N needs no rate of theirs"
+                    .to_owned(),
+            );
         }
-        let moved = names.iter().zip(&walls.off_diagonal).filter(|(_, terms)| !terms.is_zero());
-        let moved: Vec<String> =
-            moved.map(|(name, terms)| format!("  dt({name}): {}", self.write_sum(terms, |_| String::new()))).collect();
-        lines.extend((!moved.is_empty()).then(|| "linear terms that are not diagonal, and so went to N".to_owned()));
+        let moved = names
+            .iter()
+            .zip(&walls.off_diagonal)
+            .filter(|(_, terms)| !terms.is_zero());
+        let moved: Vec<String> = moved
+            .map(|(name, terms)| {
+                format!("  dt({name}): {}", self.write_sum(terms, |_| String::new()))
+            })
+            .collect();
+        lines.extend(
+            (!moved.is_empty())
+                .then(|| "linear terms that are not diagonal, and so went to N".to_owned()),
+        );
         [lines, moved].concat()
     }
 }

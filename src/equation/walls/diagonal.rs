@@ -1,4 +1,5 @@
-//! Parts the terms with constant coefficients into those that the eigenfunctions make diagonal, and the rest.
+//! Parts the terms with constant coefficients into those that the eigenfunctions make diagonal, and
+//! the rest.
 
 use super::{Space, Walls};
 use crate::equation::fields::Fields;
@@ -6,8 +7,13 @@ use crate::equation::linear::{Atom, Linear};
 use crate::equation::symbol::{Across, Symbol};
 use crate::equation::value::Value;
 
-/// `sum` with the derivatives of the flow across the `normal` axis written as those along the others, by div u = 0.
-pub(super) fn without_normal_slopes(sum: &Linear, solenoidal: &[Vec<usize>], normal: usize) -> Linear {
+/// `sum` with the derivatives of the flow across the `normal` axis written as those along the
+/// others, by div u = 0.
+pub(super) fn without_normal_slopes(
+    sum: &Linear,
+    solenoidal: &[Vec<usize>],
+    normal: usize,
+) -> Linear {
     let mut result = sum.clone();
     for parts in solenoidal {
         let (atom, dimensions) = (Atom::Field(parts[normal]), parts.len());
@@ -20,7 +26,10 @@ pub(super) fn without_normal_slopes(sum: &Linear, solenoidal: &[Vec<usize>], nor
             }
             across.orders[normal] -= 1;
             for axis in (0..dimensions).filter(|&axis| axis != normal) {
-                let operator = across.derivatives().times(&along).times(&Symbol::derivative(axis, 1));
+                let operator = across
+                    .derivatives()
+                    .times(&along)
+                    .times(&Symbol::derivative(axis, 1));
                 result.add_term(Atom::Field(parts[axis]), &operator.scaled(-1.0));
             }
         }
@@ -30,15 +39,23 @@ pub(super) fn without_normal_slopes(sum: &Linear, solenoidal: &[Vec<usize>], nor
 
 impl Walls {
     /// Gives each part's terms in L, and keeps the others as `off_diagonal`.
-    pub(super) fn take_diagonal(&mut self, fields: &Fields, sides: &[Value], dimensions: usize) -> Vec<Linear> {
+    pub(super) fn take_diagonal(
+        &mut self,
+        fields: &Fields,
+        sides: &[Value],
+        dimensions: usize,
+    ) -> Vec<Linear> {
         let solenoidal = fields.solenoidal();
         let written_out = |sum: &Linear| -> Linear {
-            let terms = sum.iter().filter(|(atom, _)| matches!(atom, Atom::Field(_))).flat_map(|(atom, symbol)| {
-                symbol
-                    .across(&self.axes, dimensions)
-                    .into_iter()
-                    .map(move |(across, along)| (atom, across.derivatives().times(&along)))
-            });
+            let terms = sum
+                .iter()
+                .filter(|(atom, _)| matches!(atom, Atom::Field(_)))
+                .flat_map(|(atom, symbol)| {
+                    symbol
+                        .across(&self.axes, dimensions)
+                        .into_iter()
+                        .map(move |(across, along)| (atom, across.derivatives().times(&along)))
+                });
             without_normal_slopes(&terms.collect(), &solenoidal, self.axes[0])
         };
         let rows: Vec<Linear> = sides.iter().map(|side| written_out(&side.plain)).collect();
@@ -47,16 +64,28 @@ impl Walls {
         for (row, column) in scalars().flat_map(|row| scalars().map(move |column| (row, column))) {
             if self.spaces[row] == self.spaces[column] {
                 let typed = sides[row].plain.symbol_of(Atom::Field(column));
-                diagonal[row].add_term(Atom::Field(column), &self.diagonal_part(&typed, column, dimensions));
+                diagonal[row].add_term(
+                    Atom::Field(column),
+                    &self.diagonal_part(&typed, column, dimensions),
+                );
             }
         }
-        let along: Vec<usize> = (0..dimensions).filter(|axis| !self.axes.contains(axis)).collect();
-        for (own, other) in solenoidal.iter().flat_map(|own| solenoidal.iter().map(move |other| (own, other))) {
-            let entries = along.iter().map(|&axis| rows[own[axis]].symbol_of(Atom::Field(other[axis])));
+        let along: Vec<usize> = (0..dimensions)
+            .filter(|axis| !self.axes.contains(axis))
+            .collect();
+        for (own, other) in solenoidal
+            .iter()
+            .flat_map(|own| solenoidal.iter().map(move |other| (own, other)))
+        {
+            let entries = along
+                .iter()
+                .map(|&axis| rows[own[axis]].symbol_of(Atom::Field(other[axis])));
             let shared = entries.reduce(|a, b| a.shared_with(&b)).unwrap_or_default();
             if self.spaces[own[along[0]]] == self.spaces[other[along[0]]] {
                 let symbol = self.diagonal_part(&shared, other[along[0]], dimensions);
-                own.iter().zip(other).for_each(|(&row, &column)| diagonal[row].add_term(Atom::Field(column), &symbol));
+                own.iter().zip(other).for_each(|(&row, &column)| {
+                    diagonal[row].add_term(Atom::Field(column), &symbol)
+                });
             }
         }
         let rest = |(mut row, diagonal): (Linear, &Linear)| {
@@ -73,22 +102,32 @@ impl Walls {
         let is_within_order = |across: &Across| {
             let mut axes = self.axes.iter().zip(&self.pairs[column]);
             axes.all(|(&axis, pair)| {
-                across.orders[axis].is_multiple_of(2) && across.orders[axis] as usize <= 2 * pair.count()
+                across.orders[axis].is_multiple_of(2)
+                    && across.orders[axis] as usize <= 2 * pair.count()
             })
         };
-        for (across, along) in
-            parts.iter().filter(|(across, _)| is_within_order(across) && !across.is_averaged.contains(&true))
+        for (across, along) in parts
+            .iter()
+            .filter(|(across, _)| is_within_order(across) && !across.is_averaged.contains(&true))
         {
             match (&self.spaces[column], across.orders[self.axes[0]]) {
                 (Space::Clamped(..), 2) => continue,
-                (Space::Clamped(_, beta), 4) => {
-                    diagonal.add(&self.normal_derivative(2).derivatives().times(beta).times(along))
-                }
+                (Space::Clamped(_, beta), 4) => diagonal.add(
+                    &self
+                        .normal_derivative(2)
+                        .derivatives()
+                        .times(beta)
+                        .times(along),
+                ),
                 _ => {}
             }
             diagonal.add(&across.derivatives().times(along));
         }
         // As it was typed, if that is the same, so that `explain` can still say `lap`.
-        if diagonal.across(&self.axes, dimensions) == parts { symbol.clone() } else { diagonal }
+        if diagonal.across(&self.axes, dimensions) == parts {
+            symbol.clone()
+        } else {
+            diagonal
+        }
     }
 }

@@ -19,12 +19,20 @@ const DETACHED: f64 = 10.0;
 const TERMS: usize = 24;
 
 impl Walls {
-    /// For a `condition` ∂u/∂n + hu = value: the h that is left beside any drift, and the decay by that drift.
+    /// For a `condition` ∂u/∂n + hu = value: the h that is left beside any drift, and the decay by
+    /// that drift.
     fn beside_drift(&self, condition: &Condition) -> (f64, f64) {
         let robin = condition.factors[0];
         let place = (condition.part, condition.axis, condition.side);
-        match self.flux_walls.iter().find(|wall| (wall.part, self.axes[wall.number], wall.side) == place) {
-            Some(wall) => (wall.net_robin, wall.diffusivity * (robin - wall.net_robin).powi(2) / 4.0),
+        match self
+            .flux_walls
+            .iter()
+            .find(|wall| (wall.part, self.axes[wall.number], wall.side) == place)
+        {
+            Some(wall) => (
+                wall.net_robin,
+                wall.diffusivity * (robin - wall.net_robin).powi(2) / 4.0,
+            ),
             None => (robin, 0.0),
         }
     }
@@ -32,14 +40,21 @@ impl Walls {
     /// What ∂² multiplies the fastest mode by, on the axis of a `condition` that feeds it.
     fn feeding_eigenvalue(&self, grid: &Grid, condition: &Condition) -> f64 {
         let axis = &grid.axes[condition.axis];
-        let pair = &self.pairs[condition.part][self.axes.partition_point(|&other| other < condition.axis)];
+        let pair =
+            &self.pairs[condition.part][self.axes.partition_point(|&other| other < condition.axis)];
         // With the exponential of half its drift taken out, a field has this h and no drift.
-        let symmetric = |condition: &Condition| condition.factors[0].midpoint(self.beside_drift(condition).0);
+        let symmetric =
+            |condition: &Condition| condition.factors[0].midpoint(self.beside_drift(condition).0);
         if -symmetric(condition) * axis.length > DETACHED {
             return symmetric(condition).powi(2);
         }
         let mut ends = pair.ends(axis, 1);
-        for (wall, conditions) in ends.0.iter_mut().zip(&pair.walls).filter(|(_, wall)| wall[0].order() == 1) {
+        for (wall, conditions) in ends
+            .0
+            .iter_mut()
+            .zip(&pair.walls)
+            .filter(|(_, wall)| wall[0].order() == 1)
+        {
             wall[0][0] = (symmetric(&conditions[0]) / axis.stretch()).max(-DETACHED / 2.0);
         }
         let eigenvalues = Eigenbasis::second_order(&ends, TERMS).eigenvalues;
@@ -60,31 +75,43 @@ impl Equation {
         }
         let on_mode = |symbol: &Symbol| {
             let terms = symbol.derivatives(grid.axes.len()).0.into_iter();
-            let across = terms.filter(|(orders, _)| orders.iter().sum::<u32>() == orders[condition.axis]);
-            across.map(|(orders, factor)| factor * eigenvalue.powi(orders[condition.axis] as i32 / 2)).sum::<f64>()
+            let across =
+                terms.filter(|(orders, _)| orders.iter().sum::<u32>() == orders[condition.axis]);
+            across
+                .map(|(orders, factor)| factor * eigenvalue.powi(orders[condition.axis] as i32 / 2))
+                .sum::<f64>()
         };
-        let group = self.linear.iter().find(|group| group.parts.contains(&condition.part))?;
+        let group = self
+            .linear
+            .iter()
+            .find(|group| group.parts.contains(&condition.part))?;
         let entry = |row: usize, column: usize| Complex64::from(on_mode(group.entry(row, column)));
         let rates = dense::eigenvalues(group.size(), &entry)?;
         Some(largest(rates.iter().map(|rate| rate.re.max(0.0))) - decay)
     }
 
-    /// Names a condition that makes its field grow hugely within this `duration`. Unless the run `has_failed`, only
-    /// growth that no term can saturate counts.
+    /// Names a condition that makes its field grow hugely within this `duration`. Unless the run
+    /// `has_failed`, only growth that no term can saturate counts.
     pub fn feeding_wall(&self, grid: &Grid, duration: f64, has_failed: bool) -> Option<String> {
         let walls = self.walls.as_ref()?;
         let flows = self.fields.solenoidal().concat();
-        let mut robins = walls.conditions().filter(|condition| condition.order() == 1 && condition.factors[0] < 0.0);
+        let mut robins = walls
+            .conditions()
+            .filter(|condition| condition.order() == 1 && condition.factors[0] < 0.0);
         robins.find_map(|condition| {
             // Advection does not hold a mean flow back.
             let may_saturate = !flows.contains(&condition.part)
-                && self.sides[condition.part].whole().nodes().any(|id| self.graph.traits(id).on_fields);
+                && self.sides[condition.part]
+                    .whole()
+                    .nodes()
+                    .any(|id| self.graph.traits(id).on_fields);
             let rate = self.feeding_rate(walls, grid, condition)?;
             (rate * duration > E_FOLDINGS && (has_failed || !may_saturate)).then(|| {
                 format!(
-                    "{}: the sign in `{}` feeds energy in at the wall {}, so the field grows there at a rate of about {}. \
-                     If that wall should damp it, change the sign of the derivative. `dn` points outward at each wall, so \
-                     `dn(u) + h*u = 0` damps at both when h is positive",
+                    "{}: the sign in `{}` feeds energy in at the wall {}, so the field grows \
+                     there at a rate of about {}. If that wall should damp it, change the sign of \
+                     the derivative. `dn` points outward at each wall, so `dn(u) + h*u = 0` damps \
+                     at both when h is positive",
                     condition.place,
                     condition.typed,
                     condition.wall(),

@@ -1,4 +1,5 @@
-//! The known functions that carry the walls' values. They are formulas, so a back end needs nothing new for them.
+//! The known functions that carry the walls' values. They are formulas, so a back end needs nothing
+//! new for them.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -19,7 +20,8 @@ use crate::equation::symbol::Symbol;
 use crate::error::Result;
 use crate::field::largest;
 
-/// Two walls whose values differ by this share where they meet disagree. They are compared at these times.
+/// Two walls whose values differ by this share where they meet disagree. They are compared at these
+/// times.
 const DISAGREEMENT: f64 = 1e-9;
 const TIMES: [f64; 3] = [0.0, 0.37, 4.1];
 
@@ -34,11 +36,18 @@ pub(super) struct Lifting {
 }
 
 impl Condition {
-    /// The time derivative of `sum`, which is made from its value. `what_needs_it` ends the error if there is none.
-    pub(super) fn rate_of(&self, graph: &mut Graph, sum: &Linear, what_needs_it: &str) -> Result<Linear> {
+    /// The time derivative of `sum`, which is made from its value. `what_needs_it` ends the error
+    /// if there is none.
+    pub(super) fn rate_of(
+        &self,
+        graph: &mut Graph,
+        sum: &Linear,
+        what_needs_it: &str,
+    ) -> Result<Linear> {
         graph.differentiate(sum, &Node::Time).ok_or_else(|| {
             self.place.error(format!(
-                "the value in `{}` may jump in time, as `where` and comparisons do, and {what_needs_it}",
+                "the value in `{}` may jump in time, as `where` and comparisons do, and \
+                 {what_needs_it}",
                 self.typed
             ))
         })
@@ -48,28 +57,47 @@ impl Condition {
 impl Graph {
     /// Position along an `axis`, from −1 to 1.
     fn reference_coordinate(&mut self, index: usize, axis: &Axis) -> Linear {
-        let mut sum = self.leaf_value(Node::Coordinate(index)).plain.scaled(axis.stretch());
+        let mut sum = self
+            .leaf_value(Node::Coordinate(index))
+            .plain
+            .scaled(axis.stretch());
         sum.add(&Linear::of(Atom::One, -1.0 - axis.origin * axis.stretch()));
         sum
     }
 
-    /// About the inverse of the distance between the Gauss–Lobatto points of an `axis`, at each of them.
+    /// About the inverse of the distance between the Gauss–Lobatto points of an `axis`, at each of
+    /// them.
     pub(in crate::equation) fn lobatto_density(&mut self, index: usize, axis: &Axis) -> Linear {
-        let (angle, points) = (std::f64::consts::PI / axis.intervals() as f64, &Lobatto::of(axis.size).points);
+        let (angle, points) = (
+            std::f64::consts::PI / axis.intervals() as f64,
+            &Lobatto::of(axis.size).points,
+        );
         let position = self.reference_coordinate(index, axis);
-        let mut square = self.binary_sum(Binary::Multiply, &position, &position).scaled(-1.0);
-        square.add(&Linear::of(Atom::One, 1.0 + ((points[1] - points[0]) / angle).powi(2)));
+        let mut square = self
+            .binary_sum(Binary::Multiply, &position, &position)
+            .scaled(-1.0);
+        square.add(&Linear::of(
+            Atom::One,
+            1.0 + ((points[1] - points[0]) / angle).powi(2),
+        ));
         let root = self.unary_sum(Unary::Sqrt, &square);
-        self.binary_sum(Binary::Divide, &Linear::of(Atom::One, axis.stretch() / angle), &root)
+        self.binary_sum(
+            Binary::Divide,
+            &Linear::of(Atom::One, axis.stretch() / angle),
+            &root,
+        )
     }
 
     fn polynomial(&mut self, index: usize, axis: &Axis, coefficients: &[f64]) -> Linear {
         let position = self.reference_coordinate(index, axis);
-        coefficients.iter().rev().fold(Linear::default(), |sum, &coefficient| {
-            let mut sum = self.binary_sum(Binary::Multiply, &sum, &position);
-            sum.add(&Linear::of(Atom::One, coefficient));
-            sum
-        })
+        coefficients
+            .iter()
+            .rev()
+            .fold(Linear::default(), |sum, &coefficient| {
+                let mut sum = self.binary_sum(Binary::Multiply, &sum, &position);
+                sum.add(&Linear::of(Atom::One, coefficient));
+                sum
+            })
     }
 
     pub(super) fn tabulated(&mut self, name: &str, values: Vec<f64>) -> Linear {
@@ -77,7 +105,8 @@ impl Graph {
         self.leaf_value(Node::Data(self.data.len() - 1)).plain
     }
 
-    /// The values that `sum` has at one wall, the same all the way across. `None` if they change in time and are no formula.
+    /// The values that `sum` has at one wall, the same all the way across. `None` if they change in
+    /// time and are no formula.
     pub(super) fn at_wall(&mut self, sum: &Linear, axis: usize, side: usize) -> Option<Linear> {
         if !sum.increments().is_empty() {
             let mut is_known = true;
@@ -91,7 +120,10 @@ impl Graph {
         let (grid, root) = (self.grid.clone()?, self.on_grid(sum));
         let is_along_wall = |inner: &Linear| {
             inner.iter().all(|(_, symbol)| {
-                symbol.across(&[axis], grid.axes.len()).into_keys().all(|own| own == Default::default())
+                symbol
+                    .across(&[axis], grid.axes.len())
+                    .into_keys()
+                    .all(|own| own == Default::default())
             })
         };
         let is_leaf = |node: &Node| match node {
@@ -101,10 +133,13 @@ impl Graph {
         let mut known = HashMap::<NodeId, Linear>::new();
         for id in self.reachable([root], |id| is_leaf(self.node(id))) {
             let value = match self.node(id).clone() {
-                Node::Coordinate(own) if own == axis => {
-                    Linear::of(Atom::One, grid.axes[axis].coordinate(side * grid.axes[axis].intervals()))
+                Node::Coordinate(own) if own == axis => Linear::of(
+                    Atom::One,
+                    grid.axes[axis].coordinate(side * grid.axes[axis].intervals()),
+                ),
+                Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Increment(_) => {
+                    self.as_sum(id)
                 }
-                Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Increment(_) => self.as_sum(id),
                 // Such as sin(πy) must vanish at y = 1, or it would let a flow through.
                 Node::Unary(function @ (Unary::Sin | Unary::Cos), operand)
                     if known[&operand].as_constant().is_some_and(|angle| {
@@ -114,18 +149,28 @@ impl Graph {
                     Linear::default()
                 }
                 Node::Unary(function, operand) => self.unary_sum(function, &known[&operand]),
-                Node::Binary(operation, left, right) => self.binary_sum(operation, &known[&left], &known[&right]),
-                Node::Spectral(inner) if is_along_wall(&inner) => self.with_operands(&inner, &known),
+                Node::Binary(operation, left, right) => {
+                    self.binary_sum(operation, &known[&left], &known[&right])
+                }
+                Node::Spectral(inner) if is_along_wall(&inner) => {
+                    self.with_operands(&inner, &known)
+                }
                 _ => {
                     self.traits(id).is_fixed().then_some(())?;
                     self.copied.push(id);
-                    let (values, offsets) = (Sampler::new(self, &grid, 0.0, None).values(id), grid.offsets(&[axis]));
+                    let (values, offsets) = (
+                        Sampler::new(self, &grid, 0.0, None).values(id),
+                        grid.offsets(&[axis]),
+                    );
                     let at_wall = |point: usize| {
-                        point - offsets[grid.index_along(axis, point)] + offsets[side * (offsets.len() - 1)]
+                        point - offsets[grid.index_along(axis, point)]
+                            + offsets[side * (offsets.len() - 1)]
                     };
                     self.tabulated(
                         "(values at a wall)",
-                        (0..values.len()).map(|point| values[at_wall(point)]).collect(),
+                        (0..values.len())
+                            .map(|point| values[at_wall(point)])
+                            .collect(),
                     )
                 }
             };
@@ -134,7 +179,8 @@ impl Graph {
         known.remove(&root)
     }
 
-    /// `sum` less its value at this `time`. In f32 a large constant in the state would round a step's change away.
+    /// `sum` less its value at this `time`. In f32 a large constant in the state would round a
+    /// step's change away.
     fn change_since(&mut self, sum: &Linear, time: f64) -> Linear {
         sum.map_by_increment(|sum| {
             let root = self.on_grid(sum);
@@ -144,7 +190,9 @@ impl Graph {
                     _ if !self.traits(id).on_time => self.as_sum(id),
                     Node::Time => Linear::of(Atom::One, time),
                     Node::Unary(function, operand) => self.unary_sum(function, &known[&operand]),
-                    Node::Binary(operation, left, right) => self.binary_sum(operation, &known[&left], &known[&right]),
+                    Node::Binary(operation, left, right) => {
+                        self.binary_sum(operation, &known[&left], &known[&right])
+                    }
                     Node::Spectral(inner) => self.with_operands(&inner, &known),
                     _ => return sum.clone(),
                 };
@@ -169,17 +217,26 @@ impl Graph {
     }
 
     fn unless_zero(&mut self, sums: &[Linear]) -> Vec<Option<NodeId>> {
-        sums.iter().map(|sum| (!sum.is_zero()).then(|| self.on_grid(sum))).collect()
+        sums.iter()
+            .map(|sum| (!sum.is_zero()).then(|| self.on_grid(sum)))
+            .collect()
     }
 
     fn largest_value(&mut self, sum: &Linear, grid: &Grid) -> f64 {
         if !sum.increments().is_empty() {
-            let factors = sum.increments().into_iter().map(Some).chain([None]).map(|own| sum.factor_of(own));
+            let factors = sum
+                .increments()
+                .into_iter()
+                .map(Some)
+                .chain([None])
+                .map(|own| sum.factor_of(own));
             return largest(factors.map(|own| self.largest_value(&own, grid)));
         }
         let node = self.on_grid(sum);
         let (traits, grid) = (self.traits(node), grid.along(self.traits(node).axes));
-        let times = TIMES.into_iter().take(if traits.on_time { TIMES.len() } else { 1 });
+        let times = TIMES
+            .into_iter()
+            .take(if traits.on_time { TIMES.len() } else { 1 });
         largest(times.flat_map(|time| Sampler::new(self, &grid, time, None).values(node)))
     }
 }
@@ -193,9 +250,13 @@ impl Pair {
 /// What a condition's operator gives at its wall.
 fn applied(graph: &mut Graph, condition: &Condition, sum: &Linear) -> Result<Linear> {
     let derivative = graph.apply(&condition.operator(), sum);
-    graph.at_wall(&derivative, condition.axis, condition.side).ok_or_else(|| {
-        condition.place.error("a wall's value that changes in time must be smooth where it meets another wall")
-    })
+    graph
+        .at_wall(&derivative, condition.axis, condition.side)
+        .ok_or_else(|| {
+            condition.place.error(
+                "a wall's value that changes in time must be smooth where it meets another wall",
+            )
+        })
 }
 
 impl Walls {
@@ -207,56 +268,109 @@ impl Walls {
         diagonal: &[Linear],
         pace: Pace,
     ) -> Result<Lifting> {
-        let (solenoidal, mut values) = (fields.solenoidal(), vec![Linear::default(); fields.parts()]);
+        let (solenoidal, mut values) =
+            (fields.solenoidal(), vec![Linear::default(); fields.parts()]);
         for part in (0..values.len()).filter(|part| !solenoidal.concat().contains(part)) {
             values[part] = self.lift_scalar(graph, grid, part)?;
         }
-        solenoidal.iter().for_each(|parts| self.lift_flow(graph, grid, parts, &mut values));
-        let moving: Vec<Condition> =
-            self.conditions().filter(|condition| graph.sum_traits(&condition.value).on_time).cloned().collect();
-        self.moving = moving.iter().map(|condition| (condition.clone(), graph.on_grid(&condition.value))).collect();
-        let moving_share = |sum: &Linear| if graph.sum_traits(sum).on_time { sum.clone() } else { Linear::default() };
-        let motions: Vec<Linear> = values.iter().map(|value| value.map_by_increment(moving_share)).collect();
+        solenoidal
+            .iter()
+            .for_each(|parts| self.lift_flow(graph, grid, parts, &mut values));
+        let moving: Vec<Condition> = self
+            .conditions()
+            .filter(|condition| graph.sum_traits(&condition.value).on_time)
+            .cloned()
+            .collect();
+        self.moving = moving
+            .iter()
+            .map(|condition| (condition.clone(), graph.on_grid(&condition.value)))
+            .collect();
+        let moving_share = |sum: &Linear| {
+            if graph.sum_traits(sum).on_time {
+                sum.clone()
+            } else {
+                Linear::default()
+            }
+        };
+        let motions: Vec<Linear> = values
+            .iter()
+            .map(|value| value.map_by_increment(moving_share))
+            .collect();
         let mut rates = vec![Linear::default(); values.len()];
         self.in_state = vec![None; values.len()];
         if let Some(first) = moving.first() {
             if pace.steps_whole_field(graph, grid, &self.motion(graph, grid, &motions, diagonal)) {
-                let changes: Vec<Linear> =
-                    motions.iter().map(|motion| graph.change_since(motion, pace.start)).collect();
+                let changes: Vec<Linear> = motions
+                    .iter()
+                    .map(|motion| graph.change_since(motion, pace.start))
+                    .collect();
                 self.in_state = graph.unless_zero(&changes);
             } else {
-                let advice = format!("{} needs its rate. Use time.scheme = \"etdrk4\"", pace.scheme.name());
+                let advice = format!(
+                    "{} needs its rate. Use time.scheme = \"etdrk4\"",
+                    pace.scheme.name()
+                );
                 for condition in &moving {
                     let rate = condition.rate_of(graph, &condition.value, &advice)?;
                     self.rates_in_n.push(graph.on_grid(&rate));
                 }
-                rates = values.iter().map(|value| first.rate_of(graph, value, &advice)).collect::<Result<_>>()?;
+                rates = values
+                    .iter()
+                    .map(|value| first.rate_of(graph, value, &advice))
+                    .collect::<Result<_>>()?;
             }
         }
         self.liftings = graph.unless_zero(&values);
-        Ok(Lifting { values, rates, solenoidal, normal: self.axes[0] })
+        Ok(Lifting {
+            values,
+            rates,
+            solenoidal,
+            normal: self.axes[0],
+        })
     }
 
-    /// `liftings` has what changes in time of each part's. An equation with increments must step as it does without
-    /// them, so they count only if nothing else moves.
-    fn motion(&self, graph: &Graph, grid: &Grid, liftings: &[Linear], diagonal: &[Linear]) -> Motion {
-        let unvaried: Vec<Linear> = liftings.iter().map(|lifting| lifting.factor_of(None)).collect();
+    /// `liftings` has what changes in time of each part's. An equation with increments must step as
+    /// it does without them, so they count only if nothing else moves.
+    fn motion(
+        &self,
+        graph: &Graph,
+        grid: &Grid,
+        liftings: &[Linear],
+        diagonal: &[Linear],
+    ) -> Motion {
+        let unvaried: Vec<Linear> = liftings
+            .iter()
+            .map(|lifting| lifting.factor_of(None))
+            .collect();
         let is_still = unvaried.iter().all(Linear::is_zero);
-        let mut motion =
-            Motion { liftings: if is_still { liftings.to_vec() } else { unvaried }, damping: f64::INFINITY, gain: 0.0 };
+        let mut motion = Motion {
+            liftings: if is_still {
+                liftings.to_vec()
+            } else {
+                unvaried
+            },
+            damping: f64::INFINITY,
+            gain: 0.0,
+        };
         for (condition, _) in &self.moving {
             if !(is_still || graph.sum_traits(&condition.value.factor_of(None)).on_time) {
                 continue;
             }
             let Condition { part, axis, .. } = *condition;
-            let (in_l, _) = diagonal[part].symbol_of(Atom::Field(part)).derivatives(grid.axes.len());
+            let (in_l, _) = diagonal[part]
+                .symbol_of(Atom::Field(part))
+                .derivatives(grid.axes.len());
             let wavenumber = std::f64::consts::PI / grid.axes[axis].length;
-            let across =
-                in_l.into_iter().filter(|(orders, _)| orders[axis] > 0 && orders[axis] == orders.iter().sum::<u32>());
-            let rates = across.map(|(orders, factor)| factor * wavenumber.powi(orders[axis] as i32));
+            let across = in_l.into_iter().filter(|(orders, _)| {
+                orders[axis] > 0 && orders[axis] == orders.iter().sum::<u32>()
+            });
+            let rates =
+                across.map(|(orders, factor)| factor * wavenumber.powi(orders[axis] as i32));
             motion.damping = motion.damping.min(largest(rates));
             let pair = &self.pairs[part][self.axes.partition_point(|&other| other < axis)];
-            motion.gain = motion.gain.max(largest(pair.ends(&grid.axes[axis], usize::MAX).lifting().concat()));
+            motion.gain = motion.gain.max(largest(
+                pair.ends(&grid.axes[axis], usize::MAX).lifting().concat(),
+            ));
         }
         motion
     }
@@ -264,10 +378,16 @@ impl Walls {
     /// Each axis in turn adds what its conditions still lack, as in Gordon and Hall's blending.
     fn lift_scalar(&mut self, graph: &mut Graph, grid: &Grid, part: usize) -> Result<Linear> {
         let (pairs, mut lifting) = (self.pairs[part].clone(), Linear::default());
-        for (number, pair) in pairs.iter().enumerate().filter(|(_, pair)| pair.count() > 0) {
+        for (number, pair) in pairs
+            .iter()
+            .enumerate()
+            .filter(|(_, pair)| pair.count() > 0)
+        {
             let (index, earlier) = (self.axes[number], lifting.clone());
             let axis = &grid.axes[index];
-            for (condition, polynomial) in pair.conditions().zip(pair.ends(axis, usize::MAX).lifting()) {
+            for (condition, polynomial) in
+                pair.conditions().zip(pair.ends(axis, usize::MAX).lifting())
+            {
                 let mut lacking = condition.value.clone();
                 lacking.add(&applied(graph, condition, &earlier)?.scaled(-1.0));
                 for other in pairs[..number].iter().filter(|other| other.count() > 0) {
@@ -282,8 +402,8 @@ impl Walls {
         Ok(lifting)
     }
 
-    /// What a `condition` is `lacking` must leave the `other` walls as they are. Where two walls disagree it does not,
-    /// and is changed near the corner, as little as the grid allows.
+    /// What a `condition` is `lacking` must leave the `other` walls as they are. Where two walls
+    /// disagree it does not, and is changed near the corner, as little as the grid allows.
     fn reconcile(
         &mut self,
         graph: &mut Graph,
@@ -295,23 +415,36 @@ impl Walls {
         let index = other.walls[0][0].axis;
         let (axis, given) = (&grid.axes[index], lacking.clone());
         for (number, neighbour) in other.conditions().enumerate() {
-            let mismatch = applied(graph, neighbour, &given)?.divided_by(axis.stretch().powi(neighbour.order() as i32));
-            let sizes = [&mismatch, &given, &condition.value].map(|sum| graph.largest_value(sum, grid));
+            let mismatch = applied(graph, neighbour, &given)?
+                .divided_by(axis.stretch().powi(neighbour.order() as i32));
+            let sizes =
+                [&mismatch, &given, &condition.value].map(|sum| graph.largest_value(sum, grid));
             // A derivative of values on the grid has far more than their rounding.
-            let rounding = DISAGREEMENT.max(f64::EPSILON * (axis.size as f64).powi(2 * neighbour.order() as i32 + 1));
+            let rounding = DISAGREEMENT
+                .max(f64::EPSILON * (axis.size as f64).powi(2 * neighbour.order() as i32 + 1));
             if sizes[0] <= rounding * sizes[1].max(sizes[2]) || sizes[0] < f64::EPSILON * 100.0 {
                 continue;
             }
             let terms = (axis.size / 2).max(other.count() * 2 + 2).min(axis.size);
             let series = other.ends(axis, usize::MAX).narrow_lifting(terms);
-            let profile = product(Lobatto::of(axis.size).synthesis(terms).as_ref(), series.as_ref());
-            let values = (0..grid.points()).map(|point| profile[(grid.index_along(index, point), number)]).collect();
+            let profile = product(
+                Lobatto::of(axis.size).synthesis(terms).as_ref(),
+                series.as_ref(),
+            );
+            let values = (0..grid.points())
+                .map(|point| profile[(grid.index_along(index, point), number)])
+                .collect();
             let profile = graph.tabulated("(a corner's profile)", values);
-            lacking.add(&graph.binary_sum(Binary::Multiply, &profile, &mismatch).scaled(-1.0));
+            lacking.add(
+                &graph
+                    .binary_sum(Binary::Multiply, &profile, &mismatch)
+                    .scaled(-1.0),
+            );
             if self.warnings.is_empty() && sizes[0] > 1e-6 * sizes[1].max(sizes[2]) {
                 self.warnings.push(format!(
-                    "{}: `{}` at {} and `{}` at {} disagree where they meet. The solution is singular in that corner, so the \
-                     error falls only slowly with domain.size; `duhamel converge --grid` measures it",
+                    "{}: `{}` at {} and `{}` at {} disagree where they meet. The solution is \
+                     singular in that corner, so the error falls only slowly with domain.size; \
+                     `duhamel converge --grid` measures it",
                     condition.place,
                     condition.typed,
                     condition.wall(),
@@ -323,20 +456,37 @@ impl Walls {
         Ok(())
     }
 
-    /// A wall's velocity U is carried by the flow (U p′, −p div U), which has no divergence, with p zero at both walls.
+    /// A wall's velocity U is carried by the flow (U p′, −p div U), which has no divergence, with p
+    /// zero at both walls.
     fn lift_flow(&self, graph: &mut Graph, grid: &Grid, parts: &[usize], values: &mut [Linear]) {
         let (normal, axis) = (self.axes[0], &grid.axes[self.axes[0]]);
         for along in grid.periodic_axes() {
             let pair = &self.pairs[parts[along]][0];
-            let ends = Ends(pair.ends(axis, 1).0.map(|wall| vec![vec![1.0], [&[0.0], &wall[0][..]].concat()]));
-            for (condition, stream) in pair.conditions().zip(ends.lifting().into_iter().skip(1).step_by(2)) {
-                let scale = [-1.0, 1.0][condition.side] / axis.stretch().powi(condition.order() as i32 + 1);
+            let ends = Ends(
+                pair.ends(axis, 1)
+                    .0
+                    .map(|wall| vec![vec![1.0], [&[0.0], &wall[0][..]].concat()]),
+            );
+            for (condition, stream) in pair
+                .conditions()
+                .zip(ends.lifting().into_iter().skip(1).step_by(2))
+            {
+                let scale =
+                    [-1.0, 1.0][condition.side] / axis.stretch().powi(condition.order() as i32 + 1);
                 let stream = graph.polynomial(normal, axis, &stream).scaled(scale);
                 let slope = graph.apply(&Symbol::derivative(normal, 1), &stream);
                 let slope = graph.differentiate_across(&slope, 0);
-                values[parts[along]].add(&graph.binary_sum(Binary::Multiply, &condition.value, &slope));
+                values[parts[along]].add(&graph.binary_sum(
+                    Binary::Multiply,
+                    &condition.value,
+                    &slope,
+                ));
                 let divergence = graph.apply(&Symbol::derivative(along, 1), &condition.value);
-                values[parts[normal]].add(&graph.binary_sum(Binary::Multiply, &divergence, &stream).scaled(-1.0));
+                values[parts[normal]].add(
+                    &graph
+                        .binary_sum(Binary::Multiply, &divergence, &stream)
+                        .scaled(-1.0),
+                );
             }
         }
     }
@@ -354,7 +504,8 @@ impl Lifting {
         total
     }
 
-    /// Lg for one `part`, whose terms in L are `diagonal`, less the rate of what the state does not include of g.
+    /// Lg for one `part`, whose terms in L are `diagonal`, less the rate of what the state does not
+    /// include of g.
     pub fn forcing(&self, graph: &mut Graph, part: usize, diagonal: &Linear) -> Linear {
         let mut forcing = self.of_fields(graph, diagonal);
         forcing.add(&self.rates[part].scaled(-1.0));
@@ -364,8 +515,17 @@ impl Lifting {
     /// `root` with each field standing for itself less its lifting.
     pub fn substitute(&self, graph: &mut Graph, root: &Linear) -> Linear {
         let of_sum = |graph: &mut Graph, sum: &Linear, known: &HashMap<NodeId, NodeId>| {
-            let new = |atom: Atom| if let Atom::Node(id) = atom { Atom::Node(known[&id]) } else { atom };
-            let renamed = sum.iter().map(|(atom, symbol)| (new(atom), symbol.clone())).collect();
+            let new = |atom: Atom| {
+                if let Atom::Node(id) = atom {
+                    Atom::Node(known[&id])
+                } else {
+                    atom
+                }
+            };
+            let renamed = sum
+                .iter()
+                .map(|(atom, symbol)| (new(atom), symbol.clone()))
+                .collect();
             let mut total = without_normal_slopes(&renamed, &self.solenoidal, self.normal);
             total.add(&self.of_fields(graph, sum));
             total
@@ -378,8 +538,12 @@ impl Lifting {
                     let sum = of_sum(graph, &sum, &known);
                     graph.on_grid(&sum)
                 }
-                Node::Unary(function, operand) => graph.insert(Node::Unary(function, known[&operand])),
-                Node::Binary(operation, left, right) => graph.binary(operation, known[&left], known[&right]),
+                Node::Unary(function, operand) => {
+                    graph.insert(Node::Unary(function, known[&operand]))
+                }
+                Node::Binary(operation, left, right) => {
+                    graph.binary(operation, known[&left], known[&right])
+                }
                 _ => id,
             };
             known.insert(id, new);

@@ -1,7 +1,9 @@
-//! An equation between spectral walls: the functions that each part is a sum of, and what of L is diagonal in them.
+//! An equation between spectral walls: the functions that each part is a sum of, and what of L is
+//! diagonal in them.
 //!
-//! A field is a known lifting, which has the walls' values, plus a sum of functions that meet the conditions with zero
-//! values. The state is the amplitudes of those. Where a wall's value moves it is mostly those of the whole field.
+//! A field is a known lifting, which has the walls' values, plus a sum of functions that meet the
+//! conditions with zero values. The state is the amplitudes of those. Where a wall's value moves it
+//! is mostly those of the whole field.
 
 mod conditions;
 mod describe;
@@ -30,14 +32,17 @@ use natural::FluxWall;
 pub(crate) use natural::is_wall_delta;
 pub(crate) use pace::Pace;
 
-/// The functions whose amplitudes an array of the state holds. Conditions are scaled to the axis [−1, 1].
+/// The functions whose amplitudes an array of the state holds. Conditions are scaled to the axis
+/// [−1, 1].
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Space {
-    /// Products of the eigenfunctions of ∂² along each axis with walls, or of Legendre's where there is no condition.
+    /// Products of the eigenfunctions of ∂² along each axis with walls, or of Legendre's where
+    /// there is no condition.
     Product(Vec<Line>),
     /// The eigenfunctions of ∂⁴ + β∂², where the operator β acts along the walls.
     Clamped(Ends, Symbol),
-    /// The stream functions of the Stokes operator, with this condition on the velocity along the walls.
+    /// The stream functions of the Stokes operator, with this condition on the velocity along the
+    /// walls.
     Stokes(Ends),
     /// The flow across the walls follows from that, and has no amplitudes of its own.
     Unused,
@@ -56,12 +61,13 @@ pub(crate) struct Walls {
     pub axes: Vec<usize>,
     /// For each part, and for each of the `axes`.
     pub pairs: Vec<Vec<Pair>>,
-    /// For each part. The components of a solenoidal field along the walls hold its stream function and, in 3D, its flow
-    /// at right angles to the wavevector.
+    /// For each part. The components of a solenoidal field along the walls hold its stream
+    /// function and, in 3D, its flow at right angles to the wavevector.
     pub spaces: Vec<Space>,
     /// For each part, unless it is zero.
     pub liftings: Vec<Option<NodeId>>,
-    /// For each part, the share of its lifting whose amplitudes the state includes, unless that is zero.
+    /// For each part, the share of its lifting whose amplitudes the state includes, unless that is
+    /// zero.
     pub in_state: Vec<Option<NodeId>>,
     lifting: Lifting,
     /// The conditions whose value changes in time, each with the node of that value.
@@ -111,7 +117,8 @@ impl Walls {
         walls.pairs = orders::pairs(graph, (grid, fields), &conditions, &unvaried, place)?;
         walls.spaces = walls.choose_spaces((grid, fields), &unvaried, place)?;
         walls.flux_walls = walls.find_flux_walls(graph, grid, &unvaried);
-        // A scheme that is explicit in L treats it as it does N, and would feel the stiffer functions.
+        // A scheme that is explicit in L treats it as it does N, and would feel the stiffer
+        // functions.
         if !pace.scheme.is_explicit_in_l() {
             walls.choose_natural(grid, &fields.solenoidal().concat());
         }
@@ -120,21 +127,39 @@ impl Walls {
         let lifting = walls.lift(graph, (grid, fields), &diagonal, pace)?;
         let (mut marked, mut rests) = (Vec::new(), Vec::new());
         for (part, side) in sides.iter().enumerate() {
-            let products = side.plain.partition(|atom, _| !matches!(atom, super::linear::Atom::Field(_))).0;
-            let (mut own, mut rest) =
-                (Value { plain: products.clone(), ..side.clone() }, Value { plain: products, ..side.clone() });
+            let products = side
+                .plain
+                .partition(|atom, _| !matches!(atom, super::linear::Atom::Field(_)))
+                .0;
+            let (mut own, mut rest) = (
+                Value {
+                    plain: products.clone(),
+                    ..side.clone()
+                },
+                Value {
+                    plain: products,
+                    ..side.clone()
+                },
+            );
             own.plain.add(&diagonal[part]);
             own.explicit.add(&walls.off_diagonal[part]);
             rest.plain.add(&walls.off_diagonal[part]);
             rest = rest.map(|sum| lifting.substitute(graph, sum));
-            rest.plain.add(&lifting.forcing(graph, part, &diagonal[part]));
-            rest.plain.add(&walls.wall_terms(graph, grid, part, &diagonal[part]));
+            rest.plain
+                .add(&lifting.forcing(graph, part, &diagonal[part]));
+            rest.plain
+                .add(&walls.wall_terms(graph, grid, part, &diagonal[part]));
             marked.push(own);
             rests.push(rest.map(|sum| graph.differentiate_across(sum, 1)));
         }
         walls.lifting = lifting;
         let speed = speed.map(|node| walls.lifted(graph, node));
-        Ok(Parted { walls, sides: marked, rests, speed })
+        Ok(Parted {
+            walls,
+            sides: marked,
+            rests,
+            speed,
+        })
     }
 
     /// Whether the state includes the amplitudes of any lifting.
@@ -144,17 +169,31 @@ impl Walls {
 
     /// Those liftings, for a plan to work out.
     pub fn state_liftings(&self) -> Vec<StateLifting> {
-        let of_part =
-            |(part, node): (usize, &Option<NodeId>)| Some(StateLifting { part, node: (*node)?, increment: None });
-        self.in_state.iter().enumerate().filter_map(of_part).collect()
+        let of_part = |(part, node): (usize, &Option<NodeId>)| {
+            Some(StateLifting {
+                part,
+                node: (*node)?,
+                increment: None,
+            })
+        };
+        self.in_state
+            .iter()
+            .enumerate()
+            .filter_map(of_part)
+            .collect()
     }
 
-    /// The walls as checkpoints of version 1 have them, if that is otherwise: with no natural condition, and with no
-    /// lifting in the state. They serve only to read such a state.
+    /// The walls as checkpoints of version 1 have them, if that is otherwise: with no natural
+    /// condition, and with no lifting in the state. They serve only to read such a state.
     pub fn of_first_checkpoints(&self, grid: &Grid) -> Option<Self> {
-        let mut former = Self { in_state: vec![None; self.in_state.len()], ..self.clone() };
+        let mut former = Self {
+            in_state: vec![None; self.in_state.len()],
+            ..self.clone()
+        };
         for (space, pairs) in former.spaces.iter_mut().zip(&self.pairs) {
-            let Space::Product(lines) = space else { continue };
+            let Space::Product(lines) = space else {
+                continue;
+            };
             for ((line, pair), &axis) in lines.iter_mut().zip(pairs).zip(&self.axes) {
                 if line.is_natural {
                     *line = pair.ends(&grid.axes[axis], 1).into();
@@ -172,10 +211,22 @@ impl Walls {
 
     /// The polynomials along an axis that leave each field an even and an odd function.
     pub fn fewest_terms(&self) -> usize {
-        if self.spaces.iter().all(|space| matches!(space, Space::Product(_))) { 4 } else { 6 }
+        if self
+            .spaces
+            .iter()
+            .all(|space| matches!(space, Space::Product(_)))
+        {
+            4
+        } else {
+            6
+        }
     }
 
     pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
-        self.pairs.iter().flatten().flat_map(|pair| &pair.walls).flatten()
+        self.pairs
+            .iter()
+            .flatten()
+            .flat_map(|pair| &pair.walls)
+            .flatten()
     }
 }

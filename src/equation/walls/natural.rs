@@ -1,8 +1,9 @@
 //! Makes a flux a natural condition, where a drift crosses the wall.
 //!
-//! At a closed wall the condition's term and the drift's cancel. Eigenfunctions that meet the condition would put the
-//! first in L and leave the second in N, and a scheme that treats the two differently would make mass. So the field is a
-//! sum of all polynomials instead, and the wall's term of the weak form goes to N, beside the drift.
+//! At a closed wall the condition's term and the drift's cancel. Eigenfunctions that meet the
+//! condition would put the first in L and leave the second in N, and a scheme that treats the two
+//! differently would make mass. So the field is a sum of all polynomials instead, and the wall's
+//! term of the weak form goes to N, beside the drift.
 
 use super::{Space, Walls};
 use crate::basis::Grid;
@@ -37,7 +38,8 @@ pub(super) struct FluxWall {
     /// D, and the share of it that L has.
     pub diffusivity: f64,
     diffusivity_in_l: f64,
-    /// What is left of h beside the drift. The total flux out is D times this times u, less the value.
+    /// What is left of h beside the drift. The total flux out is D times this times u, less the
+    /// value.
     pub net_robin: f64,
 }
 
@@ -46,7 +48,8 @@ impl FluxWall {
         [-1.0, 1.0][self.side]
     }
 
-    /// What L has of h under a natural condition. It never feeds the field, and leaves N no more than the drift has.
+    /// What L has of h under a natural condition. It never feeds the field, and leaves N no more
+    /// than the drift has.
     fn robin_in_l(&self) -> f64 {
         self.robin.min(self.net_robin).max(0.0)
     }
@@ -62,15 +65,27 @@ struct Coefficients<'a> {
 }
 
 impl Coefficients<'_> {
-    /// The sum of those that are the same all over the wall and at all times, and whether there is no other.
+    /// The sum of those that are the same all over the wall and at all times, and whether there is
+    /// no other.
     fn of(&self, order: u32, is_in_l: bool) -> (f64, bool) {
-        let Self { linearised: Linearisation { graph, terms }, grid, part, axis, side } = *self;
+        let Self {
+            linearised: Linearisation { graph, terms },
+            grid,
+            part,
+            axis,
+            side,
+        } = *self;
         let mut orders = Orders::default();
         orders[axis] = order;
         let mut total = 0.0;
         let mut is_all = true;
-        for term in terms.iter().filter(|term| (term.row, term.column, term.is_in_l) == (part, part, is_in_l)) {
-            let Some(&factor) = term.symbol.derivatives(grid.axes.len()).0.get(&orders) else { continue };
+        for term in terms
+            .iter()
+            .filter(|term| (term.row, term.column, term.is_in_l) == (part, part, is_in_l))
+        {
+            let Some(&factor) = term.symbol.derivatives(grid.axes.len()).0.get(&orders) else {
+                continue;
+            };
             if !graph.traits(term.coefficient).is_fixed() {
                 is_all = false;
                 continue;
@@ -80,7 +95,10 @@ impl Coefficients<'_> {
             let points = (0..grid.points()).filter(|&point| grid.index_along(axis, point) == index);
             let on_wall: Vec<f64> = points.map(|point| values[point]).collect();
             let rounding = ROUNDING * largest(on_wall.iter().copied());
-            match on_wall.iter().all(|value| (value - on_wall[0]).abs() <= rounding) {
+            match on_wall
+                .iter()
+                .all(|value| (value - on_wall[0]).abs() <= rounding)
+            {
                 true => total += factor * on_wall[0],
                 false => is_all = false,
             }
@@ -90,19 +108,44 @@ impl Coefficients<'_> {
 }
 
 impl Walls {
-    /// The walls at which a field of second order has a condition on its slope, and a diffusion that is known there.
-    pub(super) fn find_flux_walls(&self, graph: &Graph, grid: &Grid, sides: &[Value]) -> Vec<FluxWall> {
-        let has_robin = self.conditions().any(|condition| condition.order() == 1 && condition.factors[0] != 0.0);
+    /// The walls at which a field of second order has a condition on its slope, and a diffusion
+    /// that is known there.
+    pub(super) fn find_flux_walls(
+        &self,
+        graph: &Graph,
+        grid: &Grid,
+        sides: &[Value],
+    ) -> Vec<FluxWall> {
+        let has_robin = self
+            .conditions()
+            .any(|condition| condition.order() == 1 && condition.factors[0] != 0.0);
         if !has_robin {
             return Vec::new();
         }
-        let Some(linearised) = Linearisation::new(graph.clone(), sides, None, false) else { return Vec::new() };
+        let Some(linearised) = Linearisation::new(graph.clone(), sides, None, false) else {
+            return Vec::new();
+        };
         let mut found = Vec::new();
         for (part, pairs) in self.pairs.iter().enumerate() {
-            for (number, pair) in pairs.iter().enumerate().filter(|(_, pair)| pair.count() == 1) {
-                for condition in pair.walls.iter().flatten().filter(|condition| condition.order() == 1) {
+            for (number, pair) in pairs
+                .iter()
+                .enumerate()
+                .filter(|(_, pair)| pair.count() == 1)
+            {
+                for condition in pair
+                    .walls
+                    .iter()
+                    .flatten()
+                    .filter(|condition| condition.order() == 1)
+                {
                     let side = condition.side;
-                    let coefficients = Coefficients { linearised: &linearised, grid, part, axis: condition.axis, side };
+                    let coefficients = Coefficients {
+                        linearised: &linearised,
+                        grid,
+                        part,
+                        axis: condition.axis,
+                        side,
+                    };
                     let (diffusivity_in_l, _) = coefficients.of(2, true);
                     let (diffusivity_in_n, is_known) = coefficients.of(2, false);
                     let diffusivity = diffusivity_in_l + diffusivity_in_n;
@@ -112,24 +155,46 @@ impl Walls {
                     let drift = coefficients.of(1, true).0 + coefficients.of(1, false).0;
                     let robin = condition.factors[0];
                     let left = robin - [-1.0, 1.0][side] * drift / diffusivity;
-                    let net_robin = if left.abs() <= ROUNDING * robin.abs() { 0.0 } else { left };
-                    found.push(FluxWall { part, number, side, robin, diffusivity, diffusivity_in_l, net_robin });
+                    let net_robin = if left.abs() <= ROUNDING * robin.abs() {
+                        0.0
+                    } else {
+                        left
+                    };
+                    found.push(FluxWall {
+                        part,
+                        number,
+                        side,
+                        robin,
+                        diffusivity,
+                        diffusivity_in_l,
+                        net_robin,
+                    });
                 }
             }
         }
         found
     }
 
-    /// Gives natural conditions to the axes that need them: where a drift makes up for a condition that feeds the field,
-    /// or where both walls are closed to a drift. Elsewhere the functions that meet the conditions are less stiff.
+    /// Gives natural conditions to the axes that need them: where a drift makes up for a condition
+    /// that feeds the field, or where both walls are closed to a drift. Elsewhere the functions
+    /// that meet the conditions are less stiff.
     pub(super) fn choose_natural(&mut self, grid: &Grid, solenoidal: &[usize]) {
-        for walls in self.flux_walls.chunk_by(|a, b| (a.part, a.number) == (b.part, b.number)) {
+        for walls in self
+            .flux_walls
+            .chunk_by(|a, b| (a.part, a.number) == (b.part, b.number))
+        {
             let FluxWall { part, number, .. } = walls[0];
-            let slopes = self.pairs[part][number].walls.iter().filter(|wall| wall[0].order() == 1).count();
+            let slopes = self.pairs[part][number]
+                .walls
+                .iter()
+                .filter(|wall| wall[0].order() == 1)
+                .count();
             let is_offered = !solenoidal.contains(&part)
                 && walls.len() == slopes
                 && walls.iter().all(|wall| wall.diffusivity_in_l > 0.0);
-            let feeds = walls.iter().any(|wall| wall.robin < wall.net_robin.min(0.0));
+            let feeds = walls
+                .iter()
+                .any(|wall| wall.robin < wall.net_robin.min(0.0));
             let is_closed = walls.len() == 2
                 && walls.iter().all(|wall| wall.net_robin == 0.0)
                 && walls.iter().any(|wall| wall.robin != 0.0);
@@ -146,18 +211,28 @@ impl Walls {
         }
     }
 
-    /// What natural conditions add to the N of a `row`, whose terms in L are `diagonal`. The fields in it are less their
-    /// liftings, as those meet the conditions already.
-    pub(super) fn wall_terms(&self, graph: &mut Graph, grid: &Grid, row: usize, diagonal: &Linear) -> Linear {
+    /// What natural conditions add to the N of a `row`, whose terms in L are `diagonal`. The fields
+    /// in it are less their liftings, as those meet the conditions already.
+    pub(super) fn wall_terms(
+        &self,
+        graph: &mut Graph,
+        grid: &Grid,
+        row: usize,
+        diagonal: &Linear,
+    ) -> Linear {
         let mut total = Linear::default();
         for wall in &self.flux_walls {
-            if !matches!(&self.spaces[wall.part], Space::Product(lines) if lines[wall.number].is_natural) {
+            if !matches!(&self.spaces[wall.part], Space::Product(lines) if lines[wall.number].is_natural)
+            {
                 continue;
             }
             let axis = self.axes[wall.number];
             let field = Atom::Field(wall.part);
             let mut in_l = Symbol::default();
-            for (across, along) in diagonal.symbol_of(field).across(&self.axes, grid.axes.len()) {
+            for (across, along) in diagonal
+                .symbol_of(field)
+                .across(&self.axes, grid.axes.len())
+            {
                 let mut orders = across.orders;
                 if std::mem::take(&mut orders[axis]) == 2 {
                     in_l.add(&Across { orders, ..across }.derivatives().times(&along));
@@ -165,14 +240,25 @@ impl Walls {
             }
             let mut terms = vec![(in_l, Linear::of(field, wall.robin_in_l() - wall.robin))];
             if row == wall.part {
-                // The flux of a diffusion in N has the polynomial's own slope, which gives way to the condition's.
+                // The flux of a diffusion in N has the polynomial's own slope, which gives way to
+                // the condition's.
                 let mut residual = Linear::of(field, wall.robin);
                 residual.add_term(field, &Symbol::derivative(axis, 1).scaled(wall.outward()));
-                terms.push((Symbol::constant(wall.diffusivity_in_l - wall.diffusivity), residual));
+                terms.push((
+                    Symbol::constant(wall.diffusivity_in_l - wall.diffusivity),
+                    residual,
+                ));
             }
-            for (factor, operand) in terms.iter().filter(|(factor, operand)| !factor.is_zero() && !operand.is_zero()) {
+            for (factor, operand) in terms
+                .iter()
+                .filter(|(factor, operand)| !factor.is_zero() && !operand.is_zero())
+            {
                 let delta = graph.wall_delta(grid, axis, wall.side);
-                total.add(&graph.binary_sum(Binary::Multiply, &delta, operand).times(factor));
+                total.add(
+                    &graph
+                        .binary_sum(Binary::Multiply, &delta, operand)
+                        .times(factor),
+                );
             }
         }
         total
@@ -184,7 +270,13 @@ impl Graph {
     fn wall_delta(&mut self, grid: &Grid, axis: usize, side: usize) -> Linear {
         let line = &grid.axes[axis];
         let height = 1.0 / (Lobatto::of(line.size).weights[0] * line.length);
-        let at = |point: usize| if grid.index_along(axis, point) == side * line.intervals() { height } else { 0.0 };
+        let at = |point: usize| {
+            if grid.index_along(axis, point) == side * line.intervals() {
+                height
+            } else {
+                0.0
+            }
+        };
         let name = format!("{DELTA_NAME} {})", super::conditions::wall_name(axis, side));
         self.tabulated(&name, (0..grid.points()).map(at).collect())
     }

@@ -1,4 +1,5 @@
-//! Finds each field's order across the walls, and checks that it has half that many conditions at each.
+//! Finds each field's order across the walls, and checks that it has half that many conditions at
+//! each.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -16,18 +17,28 @@ use crate::text::Place;
 type Highest = BTreeMap<usize, u32>;
 
 fn raise(highest: &mut Highest, part: usize, order: u32) {
-    highest.entry(part).and_modify(|own| *own = order.max(*own)).or_insert(order);
+    highest
+        .entry(part)
+        .and_modify(|own| *own = order.max(*own))
+        .or_insert(order);
 }
 
 fn highest_in(graph: &Graph, root: &Linear, axis: usize) -> Highest {
     let of_sum = |sum: &Linear, known: &HashMap<NodeId, Highest>| {
         let mut highest = Highest::new();
         for (atom, symbol) in sum.iter() {
-            let local = symbol.across(&[axis], graph.dimensions()).into_keys().filter(|own| !own.is_averaged[axis]);
-            let Some(outer) = local.map(|own| own.orders[axis]).max() else { continue };
+            let local = symbol
+                .across(&[axis], graph.dimensions())
+                .into_keys()
+                .filter(|own| !own.is_averaged[axis]);
+            let Some(outer) = local.map(|own| own.orders[axis]).max() else {
+                continue;
+            };
             match atom {
                 Atom::Field(part) => raise(&mut highest, part, outer),
-                Atom::Node(id) => known[&id].iter().for_each(|(&part, inner)| raise(&mut highest, part, inner + outer)),
+                Atom::Node(id) => known[&id]
+                    .iter()
+                    .for_each(|(&part, inner)| raise(&mut highest, part, inner + outer)),
                 Atom::One => {}
             }
         }
@@ -41,7 +52,12 @@ fn highest_in(graph: &Graph, root: &Linear, axis: usize) -> Highest {
                 &node
                     .operands()
                     .into_iter()
-                    .map(|own| (Atom::Node(own), crate::equation::symbol::Symbol::constant(1.0)))
+                    .map(|own| {
+                        (
+                            Atom::Node(own),
+                            crate::equation::symbol::Symbol::constant(1.0),
+                        )
+                    })
                     .collect(),
                 &known,
             ),
@@ -51,34 +67,67 @@ fn highest_in(graph: &Graph, root: &Linear, axis: usize) -> Highest {
     of_sum(root, &known)
 }
 
-/// The order of each part along an `axis`, and the part that it is the time derivative of, if they make one equation.
-fn orders(graph: &Graph, fields: &Fields, sides: &[Value], axis: usize) -> Vec<(u32, Option<usize>)> {
-    let (count, rows): (_, Vec<Highest>) =
-        (sides.len(), sides.iter().map(|own| highest_in(graph, &own.whole(), axis)).collect());
+/// The order of each part along an `axis`, and the part that it is the time derivative of, if they
+/// make one equation.
+fn orders(
+    graph: &Graph,
+    fields: &Fields,
+    sides: &[Value],
+    axis: usize,
+) -> Vec<(u32, Option<usize>)> {
+    let (count, rows): (_, Vec<Highest>) = (
+        sides.len(),
+        sides
+            .iter()
+            .map(|own| highest_in(graph, &own.whole(), axis))
+            .collect(),
+    );
     let entry = |row: usize, column: usize| rows[row].get(&column).copied();
-    let is_rate =
-        |rate: usize, of: usize| sides[of].whole() == Linear::of(Atom::Field(rate), 1.0) && entry(rate, of) > Some(0);
-    let rates: Vec<Option<usize>> =
-        (0..count).map(|rate| (0..count).find(|&of| of != rate && is_rate(rate, of))).collect();
-    let solenoidal = fields.declared.iter().filter(|field| field.kind.is_solenoidal);
+    let is_rate = |rate: usize, of: usize| {
+        sides[of].whole() == Linear::of(Atom::Field(rate), 1.0) && entry(rate, of) > Some(0)
+    };
+    let rates: Vec<Option<usize>> = (0..count)
+        .map(|rate| (0..count).find(|&of| of != rate && is_rate(rate, of)))
+        .collect();
+    let solenoidal = fields
+        .declared
+        .iter()
+        .filter(|field| field.kind.is_solenoidal);
     let first = |part: usize| {
-        solenoidal.clone().chain(&fields.scalars).find(|own| own.parts.contains(&part)).map(|own| own.parts.start)
+        solenoidal
+            .clone()
+            .chain(&fields.scalars)
+            .find(|own| own.parts.contains(&part))
+            .map(|own| own.parts.start)
     };
     let unit = |part: usize| first(rates[part].unwrap_or(part));
     let within = |together: &dyn Fn(usize) -> bool| {
         let members = || (0..count).filter(|&part| together(part));
-        members().flat_map(|row| members().filter_map(move |column| entry(row, column))).max().unwrap_or(0)
+        members()
+            .flat_map(|row| members().filter_map(move |column| entry(row, column)))
+            .max()
+            .unwrap_or(0)
     };
-    let own: Vec<u32> = (0..count).map(|part| within(&|other| unit(other) == unit(part))).collect();
+    let own: Vec<u32> = (0..count)
+        .map(|part| within(&|other| unit(other) == unit(part)))
+        .collect();
     // Fields with no derivative of their own may still make waves together, as in acoustics.
     let mut reaches: Vec<Vec<bool>> = (0..count)
-        .map(|row| (0..count).map(|column| own[row] + own[column] == 0 && entry(row, column).is_some()).collect())
+        .map(|row| {
+            (0..count)
+                .map(|column| own[row] + own[column] == 0 && entry(row, column).is_some())
+                .collect()
+        })
         .collect();
-    for (between, row, column) in (0..count.pow(3)).map(|at| (at / count / count, at / count % count, at % count)) {
+    for (between, row, column) in
+        (0..count.pow(3)).map(|at| (at / count / count, at / count % count, at % count))
+    {
         reaches[row][column] |= reaches[row][between] && reaches[between][column];
     }
     let shared = |part: usize| within(&|other| reaches[part][other] && reaches[other][part]);
-    (0..count).map(|part| (own[part].max(shared(part)), rates[part])).collect()
+    (0..count)
+        .map(|part| (own[part].max(shared(part)), rates[part]))
+        .collect()
 }
 
 /// The conditions of each part at the walls of each axis. `place` is that of the system.
@@ -92,28 +141,56 @@ pub(super) fn pairs(
     let mut pairs = vec![Vec::new(); sides.len()];
     for axis in grid.wall_axes() {
         for (part, (order, rate_of)) in orders(graph, fields, sides, axis).into_iter().enumerate() {
-            let name = fields.scalars.iter().find(|own| own.parts.contains(&part)).map_or("", |own| &own.name);
-            let subject = format!("`{name}` is of order {order} across the walls of {}", AXIS_NAMES[axis]);
+            let name = fields
+                .scalars
+                .iter()
+                .find(|own| own.parts.contains(&part))
+                .map_or("", |own| &own.name);
+            let subject = format!(
+                "`{name}` is of order {order} across the walls of {}",
+                AXIS_NAMES[axis]
+            );
             if order % 2 == 1 {
                 return Err(place.error(format!(
-                    "{subject}. An odd order needs inflow and outflow conditions, which spectral walls do not offer. Add a \
-                     diffusion, or write waves in second derivatives, as in `dt(p, 2) = lap(p)`"
+                    "{subject}. An odd order needs inflow and outflow conditions, which spectral \
+                     walls do not offer. Add a diffusion, or write waves in second derivatives, \
+                     as in `dt(p, 2) = lap(p)`"
                 )));
             }
             let mut pair = Pair::default();
             for (side, wall) in pair.walls.iter_mut().enumerate() {
                 let of = |part: usize| {
-                    conditions.iter().filter(move |own| (own.part, own.axis, own.side) == (part, axis, side))
+                    conditions
+                        .iter()
+                        .filter(move |own| (own.part, own.axis, own.side) == (part, axis, side))
                 };
                 let mut given: Vec<Condition> = of(part).cloned().collect();
-                for other in rate_of.filter(|_| given.is_empty()).into_iter().flat_map(of) {
-                    let advice = "a field of second order in time needs its rate. Use a ramp, such as `min(t/0.1, 1)`";
-                    given.push(Condition { part, value: other.rate_of(graph, &other.value, advice)?, ..other.clone() });
+                for other in rate_of
+                    .filter(|_| given.is_empty())
+                    .into_iter()
+                    .flat_map(of)
+                {
+                    let advice = "a field of second order in time needs its rate. Use a ramp, \
+                                  such as `min(t/0.1, 1)`";
+                    given.push(Condition {
+                        part,
+                        value: other.rate_of(graph, &other.value, advice)?,
+                        ..other.clone()
+                    });
                 }
-                check_count(&given, (name, order as usize), &subject, &wall_name(axis, side), place)?;
+                check_count(
+                    &given,
+                    (name, order as usize),
+                    &subject,
+                    &wall_name(axis, side),
+                    place,
+                )?;
                 *wall = Condition::reduce(graph, given)?;
                 if let Some(own) = wall.iter().find(|own| own.order() >= order as usize) {
-                    return Err(own.place.error(format!("{subject}, so `{}` has too high a derivative", own.typed)));
+                    return Err(own.place.error(format!(
+                        "{subject}, so `{}` has too high a derivative",
+                        own.typed
+                    )));
                 }
             }
             pairs[part].push(pair);
@@ -140,10 +217,15 @@ fn check_count(
     };
     let (fault, advice) = match given.len().cmp(&(order / 2)) {
         std::cmp::Ordering::Equal => return Ok(()),
-        std::cmp::Ordering::Less => ("few", format!(". Write such as `{wall} = {example}` under [boundary]")),
+        std::cmp::Ordering::Less => (
+            "few",
+            format!(". Write such as `{wall} = {example}` under [boundary]"),
+        ),
         std::cmp::Ordering::Greater => ("many", String::new()),
     };
-    let message =
-        format!("too {fault} conditions: {subject}, so it takes {takes} at {wall}, and it has {}{advice}", given.len());
+    let message = format!(
+        "too {fault} conditions: {subject}, so it takes {takes} at {wall}, and it has {}{advice}",
+        given.len()
+    );
     Err(given.last().map_or(place, |own| &own.place).error(message))
 }

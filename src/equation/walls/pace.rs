@@ -1,9 +1,10 @@
 //! Decides how the values of moving walls reach the state.
 //!
-//! If the state is the amplitudes of the whole field, no rate of a wall's value is needed, and none can be missed. But the
-//! fast modes then have the scheme's full error in that value, and the stages of a Runge–Kutta scheme lag the wall in a
-//! thin layer: with advection `etdrk4` falls to order 1.5. Undamped waves keep that noise, and an integrating factor
-//! fails outright. So a value that the step follows closely stays out of the state, and its rate goes to N.
+//! If the state is the amplitudes of the whole field, no rate of a wall's value is needed, and none
+//! can be missed. But the fast modes then have the scheme's full error in that value, and the
+//! stages of a Runge–Kutta scheme lag the wall in a thin layer: with advection `etdrk4` falls to
+//! order 1.5. Undamped waves keep that noise, and an integrating factor fails outright. So a value
+//! that the step follows closely stays out of the state, and its rate goes to N.
 
 use crate::basis::Grid;
 use crate::equation::function::{Binary, Unary};
@@ -14,18 +15,21 @@ use crate::equation::sampler::{Functions, scattered_point};
 use crate::field::largest;
 use crate::scheme::Scheme;
 
-/// The most that a function's argument may change in a step. Simpson's rule then misses under 1e-6 of a rate.
+/// The most that a function's argument may change in a step. Simpson's rule then misses under 1e-6
+/// of a rate.
 const CLOSE_ANGLE: f64 = 0.2;
 /// The same for waves, whose steps must resolve what their walls send in anyway.
 const WAVE_ANGLE: f64 = 0.5;
-/// A value reaches across the domain if its frequency is at most this times the slowest rate of diffusion.
+/// A value reaches across the domain if its frequency is at most this times the slowest rate of
+/// diffusion.
 const DEEP_REACH: f64 = 2.0;
 /// An error of this share is not worth the rounding that a larger state has in f32.
 const NEGLIGIBLE: f64 = 1e-9;
-/// A lifting that is larger than its wall's value by more than this magnifies what a step misses of its rate. The second
-/// is for the schemes that miss little.
+/// A lifting that is larger than its wall's value by more than this magnifies what a step misses of
+/// its rate. The second is for the schemes that miss little.
 const LARGEST_GAINS: [f64; 2] = [1.5, 30.0];
-/// The steps that are looked ahead. The end of the run must not matter, as a resumed run may have another.
+/// The steps that are looked ahead. The end of the run must not matter, as a resumed run may have
+/// another.
 const HORIZON: f64 = 1e9;
 /// The stretches of that time which are examined at most.
 const STRETCHES: usize = 512;
@@ -45,7 +49,8 @@ pub(crate) struct Pace {
 /// The liftings that change in time.
 pub(super) struct Motion {
     pub liftings: Vec<Linear>,
-    /// The least rate at which the diffusion of their fields evens out the domain. It is 0 for waves.
+    /// The least rate at which the diffusion of their fields evens out the domain. It is 0 for
+    /// waves.
     pub damping: f64,
     /// The largest coefficient in the polynomials that carry a unit value.
     pub gain: f64,
@@ -66,18 +71,24 @@ impl Pace {
         } else if misses_little {
             CLOSE_ANGLE
         } else {
-            // A faster value stays near its wall, and its lifting would spread the error far beyond that. The error
-            // is then about angle^order, times the value's frequency over the damping.
+            // A faster value stays near its wall, and its lifting would spread the error far beyond
+            // that. The error is then about angle^order, times the value's frequency
+            // over the damping.
             let decay = motion.damping * self.step;
             let harmless = (NEGLIGIBLE * decay).powf(1.0 / (self.scheme.order() + 1) as f64);
             CLOSE_ANGLE.min(harmless.max(DEEP_REACH * decay))
         };
-        let nodes = graph.reachable(motion.liftings.iter().flat_map(Linear::nodes), |id| !graph.traits(id).on_time);
+        let nodes = graph.reachable(motion.liftings.iter().flat_map(Linear::nodes), |id| {
+            !graph.traits(id).on_time
+        });
         let mut scratch = graph.clone();
-        !nodes.into_iter().all(|id| self.follows(&mut scratch, grid, id, angle))
+        !nodes
+            .into_iter()
+            .all(|id| self.follows(&mut scratch, grid, id, angle))
     }
 
-    /// Whether a node never turns in a step by more than a sine does over this `angle`. One that may kink or jump does.
+    /// Whether a node never turns in a step by more than a sine does over this `angle`. One that
+    /// may kink or jump does.
     fn follows(self, graph: &mut Graph, grid: &Grid, id: NodeId, angle: f64) -> bool {
         use Unary::{Atan, Cos, Cosh, Erf, Erfc, Exp, Log, Log10, Sech, Sin, Sinh, Sqrt, Tanh};
         let moves = |id: NodeId| graph.traits(id).on_time;
@@ -86,10 +97,14 @@ impl Pace {
             Node::Time | Node::Spectral(_) => return true,
             Node::Binary(Binary::Add | Binary::Subtract | Binary::Multiply, ..) => return true,
             Node::Binary(Binary::Divide, _, divisor) if !moves(divisor) => return true,
-            Node::Binary(Binary::When | Binary::Unless, condition, _) if !moves(condition) => return true,
+            Node::Binary(Binary::When | Binary::Unless, condition, _) if !moves(condition) => {
+                return true;
+            }
             Node::Unary(Sin | Cos | Exp | Sinh | Cosh, argument) => (argument, false),
             // A step that has grown during a quiet stretch may pass over such a ramp.
-            Node::Unary(Tanh | Sech | Erf | Erfc | Atan, argument) if !self.is_controlled => (argument, false),
+            Node::Unary(Tanh | Sech | Erf | Erfc | Atan, argument) if !self.is_controlled => {
+                (argument, false)
+            }
             Node::Binary(Binary::Divide, _, argument) if !self.is_controlled => (argument, true),
             Node::Unary(Sqrt | Log | Log10, argument) => (argument, true),
             Node::Binary(Binary::Power, base, exponent) if !moves(exponent) => (base, true),
@@ -98,9 +113,12 @@ impl Pace {
         if graph.traits(argument).on_data {
             return false;
         }
-        let Some(rate) = graph.rate_of_formula(argument) else { return false };
+        let Some(rate) = graph.rate_of_formula(argument) else {
+            return false;
+        };
         let mut points = (0..POINTS).map(|number| scattered_point(grid, number));
-        // The exponent of a Gaussian pulse changes fast only where the pulse is nothing, so its curvature counts.
+        // The exponent of a Gaussian pulse changes fast only where the pulse is nothing, so its
+        // curvature counts.
         if matches!(graph.node(id), Node::Unary(Exp, _))
             && graph.traits(rate).on_time
             && !self.is_controlled
@@ -108,7 +126,9 @@ impl Pace {
             && !graph.traits(curvature).on_time
         {
             let mut curvature = Functions::of_position_and_time(graph, &[curvature]);
-            return points.all(|point| self.step * (-2.0 * curvature.at_point(point, self.start)[0]).sqrt() <= angle);
+            return points.all(|point| {
+                self.step * (-2.0 * curvature.at_point(point, self.start)[0]).sqrt() <= angle
+            });
         }
         let functions = Functions::of_position_and_time(graph, &[argument, rate]);
         points.all(|point| {
@@ -121,11 +141,17 @@ impl Pace {
         })
     }
 
-    /// Bounds over a long stretch may be too wide, so one that fails the `test` is halved, down to a step.
+    /// Bounds over a long stretch may be too wide, so one that fails the `test` is halved, down to
+    /// a step.
     fn holds_at_all_times(self, test: impl Fn(Interval) -> bool) -> bool {
-        let mut pending = vec![Interval { low: self.start, high: self.start + HORIZON * self.step }];
+        let mut pending = vec![Interval {
+            low: self.start,
+            high: self.start + HORIZON * self.step,
+        }];
         for _ in 0..STRETCHES {
-            let Some(times) = pending.pop() else { return true };
+            let Some(times) = pending.pop() else {
+                return true;
+            };
             if test(times) {
                 continue;
             }

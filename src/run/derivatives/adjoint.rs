@@ -55,7 +55,8 @@ pub struct Adjoint {
     /// That of the last run, and whether that came to its end.
     simulation: Option<Simulation>,
     is_finished: bool,
-    /// Whether nothing has failed on its devices. They keep the mark of a blow-up, so only then do they serve the next run.
+    /// Whether nothing has failed on its devices. They keep the mark of a blow-up, so only then do
+    /// they serve the next run.
     is_sound: bool,
 }
 
@@ -75,38 +76,68 @@ struct Compiled {
 impl Compiled {
     fn new(case: &Case, names: &[(String, bool)]) -> Result<Self> {
         let (inputs, varied) = case.inputs(names)?;
-        let arrays = inputs
-            .iter()
-            .filter_map(|input| if let InputKind::Array(numbers) = &input.kind { Some(numbers) } else { None });
+        let arrays = inputs.iter().filter_map(|input| {
+            if let InputKind::Array(numbers) = &input.kind {
+                Some(numbers)
+            } else {
+                None
+            }
+        });
         let data: Vec<usize> = arrays.flatten().copied().collect();
         let for_host = |(set, varied): (&Case, &Case)| {
-            let mut problem = Problem { equation: varied.problem().equation.clone(), ..Problem::clone(set.problem()) };
-            problem.equation.plan_sensitivities(&|node| is_input(node, &data));
+            let mut problem = Problem {
+                equation: varied.problem().equation.clone(),
+                ..Problem::clone(set.problem())
+            };
+            problem
+                .equation
+                .plan_sensitivities(&|node| is_input(node, &data));
             Arc::new(problem)
         };
-        let for_host: Vec<_> = case.parameter_sets().zip(varied.parameter_sets()).map(for_host).collect();
-        let mut symbols =
-            for_host.iter().flat_map(|own| &own.equation.variation.linear).flat_map(|group| &group.matrix);
+        let for_host: Vec<_> = case
+            .parameter_sets()
+            .zip(varied.parameter_sets())
+            .map(for_host)
+            .collect();
+        let mut symbols = for_host
+            .iter()
+            .flat_map(|own| &own.equation.variation.linear)
+            .flat_map(|group| &group.matrix);
         let needs = Needs {
             terms: symbols.any(|symbol| symbol.increments().next().is_some()),
-            sources: for_host.iter().any(|own| own.equation.plan.chains[0].has_sources()),
+            sources: for_host
+                .iter()
+                .any(|own| own.equation.plan.chains[0].has_sources()),
             states: !case.output().derived.is_empty(),
         };
         let with_adjoint = |set: &Case| {
-            let mut problem = Problem { adjoint: Some(needs), ..Problem::clone(set.problem()) };
+            let mut problem = Problem {
+                adjoint: Some(needs),
+                ..Problem::clone(set.problem())
+            };
             problem.equation.plan_adjoints();
             Arc::new(problem)
         };
         let problems = case.parameter_sets().map(with_adjoint).collect();
-        Ok(Self { given: case.problem().clone(), inputs, data, problems, varied: varied.with_problems(&for_host) })
+        Ok(Self {
+            given: case.problem().clone(),
+            inputs,
+            data,
+            problems,
+            varied: varied.with_problems(&for_host),
+        })
     }
 }
 
 impl Adjoint {
-    /// For the gradients with respect to these `inputs`. Each names an evolved field, for its initial values; a parameter,
-    /// which may be an array; or an array of forcing, as `forcing.FIELD`.
+    /// For the gradients with respect to these `inputs`. Each names an evolved field, for its
+    /// initial values; a parameter, which may be an array; or an array of forcing, as
+    /// `forcing.FIELD`.
     pub fn new(inputs: &[&str]) -> Self {
-        let names = inputs.iter().map(|&name| (name.to_owned(), false)).collect();
+        let names = inputs
+            .iter()
+            .map(|&name| (name.to_owned(), false))
+            .collect();
         Self {
             names,
             options: Options::default(),
@@ -120,22 +151,41 @@ impl Adjoint {
 
     /// Chooses the back end and its threads.
     pub fn options(self, options: Options) -> Self {
-        Self { options, compiled: None, simulation: None, ..self }
+        Self {
+            options,
+            compiled: None,
+            simulation: None,
+            ..self
+        }
     }
 
-    /// The most bytes that the back end may hold in states and cotangents. With fewer, steps are taken again. The default is 500 MB.
+    /// The most bytes that the back end may hold in states and cotangents. With fewer, steps are
+    /// taken again. The default is 500 MB.
     pub fn memory(self, bytes: u64) -> Self {
-        Self { memory: bytes, compiled: None, simulation: None, ..self }
+        Self {
+            memory: bytes,
+            compiled: None,
+            simulation: None,
+            ..self
+        }
     }
 
-    /// For the Python bindings, and no part of the interface: gives these parameters complex gradients, even where their values are real.
+    /// For the Python bindings, and no part of the interface: gives these parameters complex
+    /// gradients, even where their values are real.
     #[doc(hidden)]
     pub fn complex(mut self, parameters: &[&str]) -> Self {
-        self.names.iter_mut().for_each(|(name, is_complex)| *is_complex = parameters.contains(&&name[..]));
-        Self { compiled: None, simulation: None, ..self }
+        self.names
+            .iter_mut()
+            .for_each(|(name, is_complex)| *is_complex = parameters.contains(&&name[..]));
+        Self {
+            compiled: None,
+            simulation: None,
+            ..self
+        }
     }
 
-    /// For the bindings too: checks that a case has the gradients, and takes no step. [`run`](Self::run) does that too.
+    /// For the bindings too: checks that a case has the gradients, and takes no step.
+    /// [`run`](Self::run) does that too.
     ///
     /// # Errors
     /// If an input is unknown, or the case has no derivative with respect to it.
@@ -144,17 +194,27 @@ impl Adjoint {
         case.inputs(&self.names).map(drop)
     }
 
-    /// Runs a case as [`Run::execute`] does, with its output in memory, and keeps what a [`pullback`](Self::pullback) needs.
+    /// Runs a case as [`Run::execute`] does, with its output in memory, and keeps what a
+    /// [`pullback`](Self::pullback) needs.
     ///
-    /// Nothing is compiled again for a case that [`Case::edit`] has made from the last, with other values in its initial arrays.
+    /// Nothing is compiled again for a case that [`Case::edit`] has made from the last, with other
+    /// values in its initial arrays.
     ///
     /// # Errors
     /// If an input is unknown, the case has no derivative with respect to it, or the run fails.
     pub fn run(&mut self, case: &Case, observer: &dyn Observer) -> Result<Summary> {
-        let (began, old) = (Instant::now(), self.simulation.take().filter(|_| self.is_sound));
-        let known = self.compiled.take().filter(|own| Arc::ptr_eq(&own.given, case.problem()));
+        let (began, old) = (
+            Instant::now(),
+            self.simulation.take().filter(|_| self.is_sound),
+        );
+        let known = self
+            .compiled
+            .take()
+            .filter(|own| Arc::ptr_eq(&own.given, case.problem()));
         let is_known = known.is_some();
-        let compiled = self.compiled.insert(known.map_or_else(|| Compiled::new(case, &self.names), Ok)?);
+        let compiled = self
+            .compiled
+            .insert(known.map_or_else(|| Compiled::new(case, &self.names), Ok)?);
         let case = case.with_problems(&compiled.problems);
         let simulation = match old {
             Some(old) if is_known => old.reopen(&case, None),
@@ -171,11 +231,12 @@ impl Adjoint {
         Ok(summary)
     }
 
-    /// By input, the gradient of Re Σ conj(weights)·values over the snapshots of the last run. It has the input's shape, and
-    /// is ∂/∂re + i ∂/∂im if that is complex. It may be called again with other weights.
+    /// By input, the gradient of Re Σ conj(weights)·values over the snapshots of the last run. It
+    /// has the input's shape, and is ∂/∂re + i ∂/∂im if that is complex. It may be called again
+    /// with other weights.
     ///
-    /// The `weights` are by field, on `(t, [member,] x, …)`. A member that has failed gives NaN. The `observer` may cancel, and is
-    /// warned of any other gradient that is not finite.
+    /// The `weights` are by field, on `(t, [member,] x, …)`. A member that has failed gives NaN.
+    /// The `observer` may cancel, and is warned of any other gradient that is not finite.
     ///
     /// # Errors
     /// If the last run did not come to its end, or a field or a shape is not the run's.
@@ -187,8 +248,8 @@ impl Adjoint {
         self.gradients(weights, observer, false)
     }
 
-    /// For the Python bindings, and no part of the interface: as `pullback`, but in an ensemble each member has its own
-    /// gradient of an input that they share.
+    /// For the Python bindings, and no part of the interface: as `pullback`, but in an ensemble
+    /// each member has its own gradient of an input that they share.
     ///
     /// # Errors
     /// As for `pullback`.
@@ -203,7 +264,9 @@ impl Adjoint {
 
     /// What its runs and pullbacks have read and written on a GPU, since the device was opened.
     pub(crate) fn bytes_moved(&self) -> f64 {
-        self.simulation.as_ref().map_or(0.0, |simulation| simulation.traffic().bytes as f64)
+        self.simulation
+            .as_ref()
+            .map_or(0.0, |simulation| simulation.traffic().bytes as f64)
     }
 
     fn gradients(
@@ -212,25 +275,49 @@ impl Adjoint {
         observer: &dyn Observer,
         is_by_member: bool,
     ) -> Result<BTreeMap<String, Field>> {
-        let (Some(Compiled { inputs, data, varied, .. }), Some(simulation), true) =
-            (&self.compiled, &mut self.simulation, self.is_finished)
+        let (
+            Some(Compiled {
+                inputs,
+                data,
+                varied,
+                ..
+            }),
+            Some(simulation),
+            true,
+        ) = (&self.compiled, &mut self.simulation, self.is_finished)
         else {
-            return Err(Error::input("a pullback needs a run that has come to its end"));
+            return Err(Error::input(
+                "a pullback needs a run that has come to its end",
+            ));
         };
-        let (mut weights, failed_at) = (SnapshotWeights::new(varied, given, data)?, simulation.failed_at());
+        let (mut weights, failed_at) = (
+            SnapshotWeights::new(varied, given, data)?,
+            simulation.failed_at(),
+        );
         let mut members: Vec<Option<Gradients>> = vec![None; failed_at.len()];
         let was_sound = std::mem::take(&mut self.is_sound);
         for stepper in &mut simulation.steppers {
-            let (numbers, stored): (Vec<usize>, _) =
-                (stepper.batch_plan.members().collect(), stepper.problem().stored());
-            let sets =
-                numbers.iter().step_by(varied.seeds()).map(|&member| varied.parameter_set_of(member).problem().clone());
+            let (numbers, stored): (Vec<usize>, _) = (
+                stepper.batch_plan.members().collect(),
+                stepper.problem().stored(),
+            );
+            let sets = numbers
+                .iter()
+                .step_by(varied.seeds())
+                .map(|&member| varied.parameter_set_of(member).problem().clone());
             let mut sensitivities = Sensitivities::new(stepper, sets);
             let arrays = stepper.reverse(
-                &mut OfBatch { weights: &mut weights, members: &numbers, stored: &stored, observer },
+                &mut OfBatch {
+                    weights: &mut weights,
+                    members: &numbers,
+                    stored: &stored,
+                    observer,
+                },
                 &mut sensitivities,
             )?;
-            for ((member, arrays), sums) in numbers.into_iter().zip(arrays).zip(sensitivities.finish()) {
+            for ((member, arrays), sums) in
+                numbers.into_iter().zip(arrays).zip(sensitivities.finish())
+            {
                 members[member] = arrays
                     .filter(|_| failed_at[member].is_none())
                     .map(|arrays| weights.finish(member, (arrays, &stored), sums));
@@ -238,37 +325,63 @@ impl Adjoint {
         }
         let (mut gradients, mut overflow) = (BTreeMap::new(), None);
         for input in inputs {
-            let entries = if is_by_member && varied.is_ensemble() { Some(members.len()) } else { input.entries };
+            let entries = if is_by_member && varied.is_ensemble() {
+                Some(members.len())
+            } else {
+                input.entries
+            };
             let (shape, len) = (input.shape(entries), input.shape(None).iter().product());
-            let mut parts = vec![vec![0.0; shape.iter().product()]; 1 + usize::from(input.is_complex)];
+            let mut parts =
+                vec![vec![0.0; shape.iter().product()]; 1 + usize::from(input.is_complex)];
             for (member, own) in members.iter().enumerate() {
                 let first = member / (members.len() / entries.unwrap_or(1)) * len;
                 for (part, total) in parts.iter_mut().enumerate() {
-                    let values =
-                        own.as_ref().map_or_else(|| vec![f64::NAN; len], |own| gradient(varied, input, own, part));
-                    overflow = overflow
-                        .or((failed_at[member].is_none() && !values.iter().all(|own| own.is_finite()))
-                            .then_some(member));
-                    total[first..].iter_mut().zip(values).for_each(|(total, value)| *total += weights.scale * value);
+                    let values = own.as_ref().map_or_else(
+                        || vec![f64::NAN; len],
+                        |own| gradient(varied, input, own, part),
+                    );
+                    overflow = overflow.or((failed_at[member].is_none()
+                        && !values.iter().all(|own| own.is_finite()))
+                    .then_some(member));
+                    total[first..]
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(total, value)| *total += weights.scale * value);
                 }
             }
             gradients.insert(input.name.clone(), Field::new(shape, parts));
         }
         self.is_sound = was_sound && overflow.is_none();
-        overflow.into_iter().for_each(|member| observer.warning(&overflow_warning(varied, member)));
+        overflow
+            .into_iter()
+            .for_each(|member| observer.warning(&overflow_warning(varied, member)));
         Ok(gradients)
     }
 }
 
 /// A simulation of a `case` that has an adjoint, on the devices of the `old` one if they will do.
-fn open(case: &Case, old: Option<Simulation>, options: &Options, memory: u64) -> Result<Simulation> {
+fn open(
+    case: &Case,
+    old: Option<Simulation>,
+    options: &Options,
+    memory: u64,
+) -> Result<Simulation> {
     let (schedule, mut batch_plans) = (case.schedule(), case.batch_plans());
-    let steps =
-        case.problem().control.map_or(((schedule.end - schedule.start) / schedule.step).ceil(), |_| CONTROLLED_STEPS);
-    BatchPlan::add_stores(&mut batch_plans, [steps, moments(case).len() as f64], memory as f64)?;
+    let steps = case.problem().control.map_or(
+        ((schedule.end - schedule.start) / schedule.step).ceil(),
+        |_| CONTROLLED_STEPS,
+    );
+    BatchPlan::add_stores(
+        &mut batch_plans,
+        [steps, moments(case).len() as f64],
+        memory as f64,
+    )?;
     let fits = |old: &Simulation| {
         old.steppers.len() == batch_plans.len()
-            && batch_plans.iter().zip(&old.steppers).all(|(new, old)| new.fits_device_of(&old.batch_plan))
+            && batch_plans
+                .iter()
+                .zip(&old.steppers)
+                .all(|(new, old)| new.fits_device_of(&old.batch_plan))
     };
     if let Some(old) = old.filter(fits) {
         return old.reopen(case, Some(batch_plans));
@@ -278,11 +391,18 @@ fn open(case: &Case, old: Option<Simulation>, options: &Options, memory: u64) ->
     require_room_for_output(case, &selection).and_then(|_| Simulation::open(case, selection))
 }
 
-/// One member's gradient with respect to the real parts of an `input`, which are `part` 0, or to the imaginary ones.
+/// One member's gradient with respect to the real parts of an `input`, which are `part` 0, or to
+/// the imaginary ones.
 fn gradient(case: &Case, input: &Input, gradients: &Gradients, part: usize) -> Vec<f64> {
     let (numbers, cotangents): (Vec<usize>, _) = match &input.kind {
         InputKind::Parameter(number) => {
-            return vec![gradients.increments.get(&(2 * number + part)).copied().unwrap_or(0.0)];
+            return vec![
+                gradients
+                    .increments
+                    .get(&(2 * number + part))
+                    .copied()
+                    .unwrap_or(0.0),
+            ];
         }
         InputKind::Field(field) => (field.parts.clone().collect(), &gradients.fields),
         InputKind::Array(numbers) => (numbers.clone(), &gradients.data),
@@ -294,11 +414,18 @@ fn gradient(case: &Case, input: &Input, gradients: &Gradients, part: usize) -> V
             |own| fourier::transposed_resample(given, case.grid(), own.clone()),
         )
     };
-    numbers[part..].iter().step_by(numbers.len() / input.components).flat_map(component).collect()
+    numbers[part..]
+        .iter()
+        .step_by(numbers.len() / input.components)
+        .flat_map(component)
+        .collect()
 }
 
 impl fmt::Debug for Adjoint {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Adjoint").field("inputs", &self.names).finish_non_exhaustive()
+        formatter
+            .debug_struct("Adjoint")
+            .field("inputs", &self.names)
+            .finish_non_exhaustive()
     }
 }

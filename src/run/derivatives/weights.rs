@@ -1,4 +1,5 @@
-//! From the weights of a run's snapshots to the cotangents of its state, and from those of its start to gradients.
+//! From the weights of a run's snapshots to the cotangents of its state, and from those of its
+//! start to gradients.
 
 use std::collections::BTreeMap;
 
@@ -43,36 +44,78 @@ pub(super) struct SnapshotWeights<'a> {
 impl<'a> SnapshotWeights<'a> {
     /// The gradients of the `data` of these numbers are wanted.
     pub fn new(case: &'a Case, given: &'a BTreeMap<String, Field>, data: &[usize]) -> Result<Self> {
-        let (equation, derived, moments) = (&case.problem().equation, &case.output().derived, moments(case));
-        let (known, mut weighted): (Vec<&str>, _) =
-            (case.fields().iter().chain(derived.iter().map(|own| &own.name)).map(String::as_str).collect(), Vec::new());
+        let (equation, derived, moments) = (
+            &case.problem().equation,
+            &case.output().derived,
+            moments(case),
+        );
+        let (known, mut weighted): (Vec<&str>, _) = (
+            case.fields()
+                .iter()
+                .chain(derived.iter().map(|own| &own.name))
+                .map(String::as_str)
+                .collect(),
+            Vec::new(),
+        );
         for (name, array) in given {
-            let place = names::position(&known, name)
-                .ok_or_else(|| Error::input(names::unknown("field", name, known.iter().copied())))?;
-            let (kind, field) = place.checked_sub(case.fields().len()).map_or((EVOLVED, place), |own| (FURTHER, own));
-            require_fit(&format!("the weights of `{name}`"), array, &[result_shape(case, &moments, kind)])?;
-            let has_pressure = |&node: &NodeId| equation.graph.depends_on(node, |own| matches!(own, Node::Pressure(_)));
+            let place = names::position(&known, name).ok_or_else(|| {
+                Error::input(names::unknown("field", name, known.iter().copied()))
+            })?;
+            let (kind, field) = place
+                .checked_sub(case.fields().len())
+                .map_or((EVOLVED, place), |own| (FURTHER, own));
+            require_fit(
+                &format!("the weights of `{name}`"),
+                array,
+                &[result_shape(case, &moments, kind)],
+            )?;
+            let has_pressure = |&node: &NodeId| {
+                equation
+                    .graph
+                    .depends_on(node, |own| matches!(own, Node::Pressure(_)))
+            };
             if kind == FURTHER && derived[field].nodes.iter().any(has_pressure) {
-                return Err(Error::input(format!("`{name}` has `pressure` in it, whose adjoint is not offered")));
+                return Err(Error::input(format!(
+                    "`{name}` has `pressure` in it, whose adjoint is not offered"
+                )));
             }
             // The imaginary part of a weight does nothing to a real field.
-            let width =
-                if kind == EVOLVED { equation.fields.scalars[field].width() } else { derived[field].nodes.len() };
-            weighted.extend(array.parts.iter().take(width).enumerate().map(|(part, values)| Weighted {
-                kind,
-                field,
-                part,
-                values,
-            }));
+            let width = if kind == EVOLVED {
+                equation.fields.scalars[field].width()
+            } else {
+                derived[field].nodes.len()
+            };
+            weighted.extend(
+                array
+                    .parts
+                    .iter()
+                    .take(width)
+                    .enumerate()
+                    .map(|(part, values)| Weighted {
+                        kind,
+                        field,
+                        part,
+                        values,
+                    }),
+            );
         }
         let size = largest(weighted.iter().flat_map(|own| own.values).copied());
-        let pullback =
-            |set: &Case| Pullback::new(set.problem().equation.graph.clone(), case.grid().clone(), data.to_vec());
+        let pullback = |set: &Case| {
+            Pullback::new(
+                set.problem().equation.graph.clone(),
+                case.grid().clone(),
+                data.to_vec(),
+            )
+        };
         Ok(Self {
             case,
             moments,
             weighted,
-            scale: if size.is_normal() { size.log2().floor().exp2() } else { 1.0 },
+            scale: if size.is_normal() {
+                size.log2().floor().exp2()
+            } else {
+                1.0
+            },
             pullbacks: case.parameter_sets().map(pullback).collect(),
             gradients: vec![Gradients::default(); case.members()],
         })
@@ -84,7 +127,8 @@ impl<'a> SnapshotWeights<'a> {
         self.moments[snapshot].rows[own.kind].map_or(&[], |row| &own.values[row * len..][..len])
     }
 
-    /// A member's cotangent of the state at a snapshot. Further fields need the state, on the `stored` modes.
+    /// A member's cotangent of the state at a snapshot. Further fields need the state, on the
+    /// `stored` modes.
     fn cotangent(
         &mut self,
         member: usize,
@@ -92,7 +136,10 @@ impl<'a> SnapshotWeights<'a> {
         state: Option<Vec<Vec<Complex64>>>,
         stored: &Modes,
     ) -> Vec<Vec<Complex64>> {
-        let (set, time) = (self.case.parameter_set_of(member), self.moments[snapshot].time);
+        let (set, time) = (
+            self.case.parameter_set_of(member),
+            self.moments[snapshot].time,
+        );
         let (problem, grid, mut nodes) = (set.problem(), &set.output().grid, Cotangents::new());
         let mut gradients = std::mem::take(&mut self.gradients[member]);
         for own in &self.weighted {
@@ -127,13 +174,26 @@ impl<'a> SnapshotWeights<'a> {
             let spectra = problem.shown(state, stored, time);
             pullback.nodes(
                 nodes,
-                Instant { time, state: Some(State { modes: &problem.kept, spectra: &spectra }), seed: 0 },
+                Instant {
+                    time,
+                    state: Some(State {
+                        modes: &problem.kept,
+                        spectra: &spectra,
+                    }),
+                    seed: 0,
+                },
                 &mut gradients,
             );
         }
-        let mut part =
-            |part: usize| gradients.fields.remove(&part).unwrap_or_else(|| vec![0.0; problem.grid().points()]);
-        let values: Vec<Vec<f64>> = (0..problem.equation.fields.parts()).map(&mut part).collect();
+        let mut part = |part: usize| {
+            gradients
+                .fields
+                .remove(&part)
+                .unwrap_or_else(|| vec![0.0; problem.grid().points()])
+        };
+        let values: Vec<Vec<f64>> = (0..problem.equation.fields.parts())
+            .map(&mut part)
+            .collect();
         let mut liftings = Cotangents::new();
         let arrays = match problem.between_walls() {
             Some(between) => {
@@ -145,62 +205,116 @@ impl<'a> SnapshotWeights<'a> {
                 }
                 arrays
             }
-            None => values.iter().map(|own| fourier::analyse(&problem.kept, own)).collect(),
+            None => values
+                .iter()
+                .map(|own| fourier::analyse(&problem.kept, own))
+                .collect(),
         };
-        pullback.nodes(liftings, Instant { time, ..Instant::default() }, &mut gradients);
+        pullback.nodes(
+            liftings,
+            Instant {
+                time,
+                ..Instant::default()
+            },
+            &mut gradients,
+        );
         self.gradients[member] = gradients;
         arrays
     }
 
-    /// Ends a member's gradients, from the `arrays` that a reverse sweep gives on the `stored` modes, and its `sums`. Those of
-    /// the fields are then the initial ones.
+    /// Ends a member's gradients, from the `arrays` that a reverse sweep gives on the `stored`
+    /// modes, and its `sums`. Those of the fields are then the initial ones.
     pub fn finish(
         &mut self,
         member: usize,
         (mut arrays, stored): (Vec<Vec<Complex64>>, &Modes),
         sums: Sums,
     ) -> Gradients {
-        let (set, mut gradients) = (self.case.parameter_set_of(member), std::mem::take(&mut self.gradients[member]));
-        let (problem, pullback) = (set.problem(), &mut self.pullbacks[member / self.case.seeds()]);
-        let (plan, of_rates) = (&problem.equation.plan, arrays.split_off(problem.equation.fields.parts()));
+        let (set, mut gradients) = (
+            self.case.parameter_set_of(member),
+            std::mem::take(&mut self.gradients[member]),
+        );
+        let (problem, pullback) = (
+            set.problem(),
+            &mut self.pullbacks[member / self.case.seeds()],
+        );
+        let (plan, of_rates) = (
+            &problem.equation.plan,
+            arrays.split_off(problem.equation.fields.parts()),
+        );
         let initial = transposed_state(problem, arrays, stored, true);
         let mut pending = Cotangents::new();
         if let Some(walls) = &problem.equation.walls {
             add_cotangents(&mut pending, &walls.liftings, &initial, -1.0);
             add_cotangents(&mut pending, &walls.in_state, &initial, 1.0);
         }
-        sums.leaves.into_iter().for_each(|(node, values)| accumulate(&mut pending, node, values));
+        sums.leaves
+            .into_iter()
+            .for_each(|(node, values)| accumulate(&mut pending, node, values));
         sums.gradients
             .increments
             .into_iter()
             .for_each(|(number, sum)| *gradients.increments.entry(number).or_default() += sum);
         if plan.chains[0].has_sources() {
-            for (terms, cotangent) in
-                plan.chains[0].rates.iter().zip(transposed_state(problem, of_rates, stored, false))
+            for (terms, cotangent) in plan.chains[0]
+                .rates
+                .iter()
+                .zip(transposed_state(problem, of_rates, stored, false))
             {
-                let sources =
-                    terms.iter().filter_map(|term| if let Spectrum::Source(own) = term.1 { Some(own) } else { None });
-                sources.for_each(|own| pullback.spread(&plan.sources[own], &cotangent, &mut pending, &mut gradients));
+                let sources = terms.iter().filter_map(|term| {
+                    if let Spectrum::Source(own) = term.1 {
+                        Some(own)
+                    } else {
+                        None
+                    }
+                });
+                sources.for_each(|own| {
+                    pullback.spread(&plan.sources[own], &cotangent, &mut pending, &mut gradients)
+                });
             }
         }
-        set.initial().formulas().for_each(|(part, node)| accumulate(&mut pending, node, initial[part].clone()));
+        set.initial()
+            .formulas()
+            .for_each(|(part, node)| accumulate(&mut pending, node, initial[part].clone()));
         pullback.nodes(
             pending,
-            Instant { time: problem.start, state: None, seed: self.case.formula_seed(member) },
+            Instant {
+                time: problem.start,
+                state: None,
+                seed: self.case.formula_seed(member),
+            },
             &mut gradients,
         );
-        Gradients { fields: (0..).zip(initial).collect(), ..gradients }
+        Gradients {
+            fields: (0..).zip(initial).collect(),
+            ..gradients
+        }
     }
 }
 
-/// Adds those of the `liftings`, which are added with this `sign` to fields that have these `cotangents`.
-fn add_cotangents(nodes: &mut Cotangents<NodeId>, liftings: &[Option<NodeId>], cotangents: &[Vec<f64>], sign: f64) {
-    for (node, values) in liftings.iter().zip(cotangents).filter_map(|(node, values)| Some(((*node)?, values))) {
-        accumulate(nodes, node, values.iter().map(|value| sign * value).collect());
+/// Adds those of the `liftings`, which are added with this `sign` to fields that have these
+/// `cotangents`.
+fn add_cotangents(
+    nodes: &mut Cotangents<NodeId>,
+    liftings: &[Option<NodeId>],
+    cotangents: &[Vec<f64>],
+    sign: f64,
+) {
+    for (node, values) in liftings
+        .iter()
+        .zip(cotangents)
+        .filter_map(|(node, values)| Some(((*node)?, values)))
+    {
+        accumulate(
+            nodes,
+            node,
+            values.iter().map(|value| sign * value).collect(),
+        );
     }
 }
 
-/// The cotangents of values on the grid, from those of the arrays that are made of them. That may be with a projection.
+/// The cotangents of values on the grid, from those of the arrays that are made of them. That may
+/// be with a projection.
 fn transposed_state(
     problem: &Problem,
     arrays: Vec<Vec<Complex64>>,
@@ -210,11 +324,17 @@ fn transposed_state(
     if let Some(between) = problem.between_walls() {
         return between.transposed_amplitudes(arrays);
     }
-    let mut spectra: Vec<_> = arrays.into_iter().map(|array| problem.kept.gather(stored, array)).collect();
+    let mut spectra: Vec<_> = arrays
+        .into_iter()
+        .map(|array| problem.kept.gather(stored, array))
+        .collect();
     if is_projected {
         problem.project(&mut spectra);
     }
-    spectra.iter().map(|spectrum| fourier::synthesise(&problem.kept, spectrum)).collect()
+    spectra
+        .iter()
+        .map(|spectrum| fourier::synthesise(&problem.kept, spectrum))
+        .collect()
 }
 
 /// The weights, as one batch sees them.
@@ -227,14 +347,22 @@ pub(super) struct OfBatch<'a, 'b> {
 
 impl Weighting for OfBatch<'_, '_> {
     fn has_weights(&self, snapshot: usize) -> bool {
-        self.weights.weighted.iter().any(|own| self.weights.row(own, snapshot).iter().any(|&value| value != 0.0))
+        self.weights.weighted.iter().any(|own| {
+            self.weights
+                .row(own, snapshot)
+                .iter()
+                .any(|&value| value != 0.0)
+        })
     }
 
     fn cotangents(&mut self, snapshot: usize, states: Option<Arrays>) -> Vec<Vec<Vec<Complex64>>> {
         let mut states = states.into_iter().flatten();
         self.members
             .iter()
-            .map(|&member| self.weights.cotangent(member, snapshot, states.next().flatten(), self.stored))
+            .map(|&member| {
+                self.weights
+                    .cotangent(member, snapshot, states.next().flatten(), self.stored)
+            })
             .collect()
     }
 

@@ -1,4 +1,5 @@
-//! The cases of the report. Each excites all of its modes, changes by a good part of itself, and stays stable while it is timed.
+//! The cases of the report. Each excites all of its modes, changes by a good part of itself, and
+//! stays stable while it is timed.
 
 use crate::case::Case;
 use crate::error::Result;
@@ -46,25 +47,46 @@ const FLOW_3D: Family = family!("3D flow", "flow-3d");
 const ENSEMBLE: Family = family!("ensemble", "ensemble");
 const WALLS: Family = family!("walls", "walls");
 
-/// On a fine grid the derivatives in N magnify rounding. Flow at 2048² differs by some tens of roundings.
+/// On a fine grid the derivatives in N magnify rounding. Flow at 2048² differs by some tens of
+/// roundings.
 const WORKLOAD_ROUNDINGS: f64 = 1000.0;
 
 pub(super) const FAMILIES: [Family; 15] = [
-    Family { is_quick_in_f64: true, ..family!("1D Burgers", "burgers") },
-    Family { is_quick_in_f64: true, results: Results::FieldsUnderTwoTilings, ..FLOW_2D },
+    Family {
+        is_quick_in_f64: true,
+        ..family!("1D Burgers", "burgers")
+    },
+    Family {
+        is_quick_in_f64: true,
+        results: Results::FieldsUnderTwoTilings,
+        ..FLOW_2D
+    },
     FLOW_3D,
     family!("awkward sizes", "awkward-sizes"),
     family!("split lines", "split-lines"),
     family!("complex and coupled fields", "coupled"),
-    Family { is_quick_in_f64: true, roundings: 32.0, ..family!("functions", "functions") },
+    Family {
+        is_quick_in_f64: true,
+        roundings: 32.0,
+        ..family!("functions", "functions")
+    },
     ENSEMBLE,
     family!("forcing and noise", "forcing"),
     family!("step control", "step-control"),
     family!("implicit iteration", "iteration"),
-    Family { results: Results::Output, ..family!("reductions", "reductions") },
-    Family { results: Results::Output, ..WALLS },
+    Family {
+        results: Results::Output,
+        ..family!("reductions", "reductions")
+    },
+    Family {
+        results: Results::Output,
+        ..WALLS
+    },
     family!("sparse matrices", "sparse"),
-    Family { results: Results::Gradients, ..family!("adjoint", "adjoint") },
+    Family {
+        results: Results::Gradients,
+        ..family!("adjoint", "adjoint")
+    },
 ];
 
 impl Family {
@@ -89,7 +111,12 @@ const FLOW_2D_SIZES: Workload = Workload {
     name: "2D flow",
     family: FLOW_2D,
     precision: Precision::F32,
-    sizes: &[(&[128, 128], 1), (&[512, 512], 1), (&[1024, 1024], 1), (&[2048, 2048], 1)],
+    sizes: &[
+        (&[128, 128], 1),
+        (&[512, 512], 1),
+        (&[1024, 1024], 1),
+        (&[2048, 2048], 1),
+    ],
     step: 2e-4,
     is_quick: true,
 };
@@ -100,7 +127,12 @@ pub(super) const WORKLOADS: [Workload; 5] = [
         name: "3D flow",
         family: FLOW_3D,
         precision: Precision::F32,
-        sizes: &[(&[32, 32, 32], 1), (&[64, 64, 64], 1), (&[128, 128, 128], 1), (&[256, 256, 256], 1)],
+        sizes: &[
+            (&[32, 32, 32], 1),
+            (&[64, 64, 64], 1),
+            (&[128, 128, 128], 1),
+            (&[256, 256, 256], 1),
+        ],
         step: 1e-3,
         is_quick: true,
     },
@@ -120,19 +152,34 @@ pub(super) const WORKLOADS: [Workload; 5] = [
         step: 1e-3,
         is_quick: false,
     },
-    Workload { precision: Precision::F64, is_quick: false, ..FLOW_2D_SIZES },
+    Workload {
+        precision: Precision::F64,
+        is_quick: false,
+        ..FLOW_2D_SIZES
+    },
 ];
 
 impl Workload {
     /// Its family, with the tolerance of a large grid.
     pub fn family(&self) -> Family {
-        Family { roundings: WORKLOAD_ROUNDINGS, ..self.family }
+        Family {
+            roundings: WORKLOAD_ROUNDINGS,
+            ..self.family
+        }
     }
 
     pub fn name_at(&self, rung: usize) -> String {
         let (grid, members) = self.sizes[rung];
-        let grid = grid.iter().map(ToString::to_string).collect::<Vec<_>>().join(" × ");
-        if members > 1 { format!("{}, {members} of {grid}", self.name) } else { format!("{}, {grid}", self.name) }
+        let grid = grid
+            .iter()
+            .map(ToString::to_string)
+            .collect::<Vec<_>>()
+            .join(" × ");
+        if members > 1 {
+            format!("{}, {members} of {grid}", self.name)
+        } else {
+            format!("{}, {grid}", self.name)
+        }
     }
 
     /// It takes two steps of `etdrk4`.
@@ -142,12 +189,17 @@ impl Workload {
         if members > 1 {
             case = case.set("ensemble", &format!("{{ members = {members} }}"));
         }
-        case.scheme("etdrk4").step(self.step).end(2.0 * self.step).build()
+        case.scheme("etdrk4")
+            .step(self.step)
+            .end(2.0 * self.step)
+            .build()
     }
 
     /// How many times as many points the next size has, if there is one.
     pub fn growth_after(&self, rung: usize) -> Option<f64> {
-        let points = |&(grid, members): &(&[usize], usize)| (grid.iter().product::<usize>() * members) as f64;
+        let points = |&(grid, members): &(&[usize], usize)| {
+            (grid.iter().product::<usize>() * members) as f64
+        };
         Some(points(self.sizes.get(rung + 1)?) / points(&self.sizes[rung]))
     }
 }

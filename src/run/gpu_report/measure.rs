@@ -19,7 +19,8 @@ use crate::simulation::choice::Effort;
 
 /// A workload is timed for about this long, and a family's small case for a tenth of it.
 const TIMING_SECONDS: f64 = 0.3;
-/// A workload takes the host about as long as so many runs of its reference, and the GPU so many steps.
+/// A workload takes the host about as long as so many runs of its reference, and the GPU so many
+/// steps.
 const HOST_RUNS: f64 = 8.0;
 const GPU_STEPS: f64 = 8.0;
 /// Tuning multiplies the GPU's steps by this.
@@ -48,7 +49,9 @@ impl<'a> Bench<'a> {
     pub fn new(adapter: &'a Adapter, quick: bool) -> Self {
         Self {
             adapter,
-            on_gpu: Options::default().backend(Backend::Gpu).adapter(&adapter.to_string()),
+            on_gpu: Options::default()
+                .backend(Backend::Gpu)
+                .adapter(&adapter.to_string()),
             on_cpu: Options::default().backend(Backend::Cpu),
             tunes: !quick && !adapter.is_software(),
         }
@@ -58,25 +61,44 @@ impl<'a> Bench<'a> {
         let name = family.name.to_owned();
         let outcome = family.case().and_then(|case| {
             let reference = self.reference(&case, family.results)?;
-            let measured = self.measure(&case.edit().precision(precision).build()?, family.results, false)?;
+            let measured = self.measure(
+                &case.edit().precision(precision).build()?,
+                family.results,
+                false,
+            )?;
             Ok(family.judged(name.clone(), precision, false, &reference, &measured))
         });
         outcome.unwrap_or_else(|error| family.failed(name, precision, false, &error))
     }
 
-    /// Runs the size at this `rung` of a workload. It also gives the seconds that any next size is expected to take.
+    /// Runs the size at this `rung` of a workload. It also gives the seconds that any next size is
+    /// expected to take.
     pub fn time(&self, workload: &Workload, rung: usize) -> Result<(GpuCase, Option<f64>)> {
         let (began, case) = (Instant::now(), workload.case_at(rung)?);
         let reference = self.reference(&case, Results::Fields)?;
         let reference_seconds = began.elapsed().as_secs_f64();
-        let measured = self.measure(&case.edit().precision(workload.precision).build()?, Results::Fields, true)?;
+        let measured = self.measure(
+            &case.edit().precision(workload.precision).build()?,
+            Results::Fields,
+            true,
+        )?;
 
-        let gpu_steps = if self.tunes { TUNING_FACTOR * GPU_STEPS } else { GPU_STEPS };
+        let gpu_steps = if self.tunes {
+            TUNING_FACTOR * GPU_STEPS
+        } else {
+            GPU_STEPS
+        };
         let grows_with_size = HOST_RUNS * reference_seconds + gpu_steps * measured.seconds_per_step;
-        let next_seconds =
-            workload.growth_after(rung).map(|growth| began.elapsed().as_secs_f64() + growth * grows_with_size);
+        let next_seconds = workload
+            .growth_after(rung)
+            .map(|growth| began.elapsed().as_secs_f64() + growth * grows_with_size);
         let name = workload.name_at(rung);
-        Ok((workload.family().judged(name, workload.precision, true, &reference, &measured), next_seconds))
+        Ok((
+            workload
+                .family()
+                .judged(name, workload.precision, true, &reference, &measured),
+            next_seconds,
+        ))
     }
 
     fn reference(&self, case: &Case, results: Results) -> Result<Arrays> {
@@ -90,12 +112,20 @@ impl<'a> Bench<'a> {
         if results == Results::Gradients {
             return self.measure_gradients(case);
         }
-        let seconds = if is_workload { TIMING_SECONDS } else { TIMING_SECONDS / 10.0 };
+        let seconds = if is_workload {
+            TIMING_SECONDS
+        } else {
+            TIMING_SECONDS / 10.0
+        };
         let cpu_cost = Simulation::new(case, &self.on_cpu)?.time_steps(seconds, f64::INFINITY)?;
         let selection = if is_workload && self.tunes {
             case.select_with(&self.on_gpu, Effort::Full)?
         } else {
-            Selection::new(case.batch_plans(), Choice::gpu(&self.on_gpu, self.adapter.clone()), case.size_place())?
+            Selection::new(
+                case.batch_plans(),
+                Choice::gpu(&self.on_gpu, self.adapter.clone()),
+                case.size_place(),
+            )?
         };
         let mut simulation = Simulation::open(case, selection)?;
         let first = run(&mut simulation, results)?;
@@ -137,14 +167,22 @@ impl<'a> Bench<'a> {
 /// Takes a `simulation` to the end of its case.
 fn run(simulation: &mut Simulation, results: Results) -> Result<Arrays> {
     if results == Results::Output {
-        let datasets = Run::record(simulation, &(), Instant::now())?.recording()?.into_values()?;
-        return Ok(datasets.into_iter().map(|values| values.into_parts().concat()).collect());
+        let datasets = Run::record(simulation, &(), Instant::now())?
+            .recording()?
+            .into_values()?;
+        return Ok(datasets
+            .into_iter()
+            .map(|values| values.into_parts().concat())
+            .collect());
     }
     let case = simulation.case().clone();
     simulation.advance_to(case.end())?;
     let mut arrays = vec![Vec::new(); case.fields().len()];
     for member in 0..case.members() {
-        for (array, field) in arrays.iter_mut().zip(simulation.member(member)?.all_values()?) {
+        for (array, field) in arrays
+            .iter_mut()
+            .zip(simulation.member(member)?.all_values()?)
+        {
             array.extend(field.parts.into_iter().flatten());
         }
     }
@@ -157,13 +195,22 @@ fn adjoint(options: &Options) -> Adjoint {
 
 /// Those of half the sum of the squares of all snapshots of `u`, whose weights are those snapshots.
 fn gradients(adjoint: &mut Adjoint, case: &Case) -> Result<Arrays> {
-    let snapshots = adjoint.run(case, &())?.recording()?.read("u", &[])?.into_parts();
+    let snapshots = adjoint
+        .run(case, &())?
+        .recording()?
+        .read("u", &[])?
+        .into_parts();
     let (name, shape, _) = case.snapshot_shapes().remove(0);
-    let gradients = adjoint.pullback(&BTreeMap::from([(name, Field::new(shape, snapshots))]), &())?;
-    Ok(gradients.into_values().map(|gradient| gradient.parts.concat()).collect())
+    let gradients =
+        adjoint.pullback(&BTreeMap::from([(name, Field::new(shape, snapshots))]), &())?;
+    Ok(gradients
+        .into_values()
+        .map(|gradient| gradient.parts.concat())
+        .collect())
 }
 
-/// The largest difference in any array, relative to the largest value of its `reference`. It is NaN if any value is.
+/// The largest difference in any array, relative to the largest value of its `reference`. It is NaN
+/// if any value is.
 fn difference(found: &Arrays, reference: &Arrays) -> f64 {
     largest(found.iter().zip(reference).map(|(found, expected)| {
         let distance = largest(found.iter().zip(expected).map(|(a, b)| a - b));
@@ -184,7 +231,10 @@ impl Family {
         reference: &Arrays,
         measured: &Measured,
     ) -> GpuCase {
-        let [first, second] = measured.runs.each_ref().map(|run| run.iter().flatten().map(|value| value.to_bits()));
+        let [first, second] = measured
+            .runs
+            .each_ref()
+            .map(|run| run.iter().flatten().map(|value| value.to_bits()));
         GpuCase {
             name,
             precision,
@@ -199,7 +249,13 @@ impl Family {
         }
     }
 
-    pub(super) fn failed(&self, name: String, precision: Precision, is_workload: bool, error: &Error) -> GpuCase {
+    pub(super) fn failed(
+        &self,
+        name: String,
+        precision: Precision,
+        is_workload: bool,
+        error: &Error,
+    ) -> GpuCase {
         GpuCase {
             name,
             precision,

@@ -11,7 +11,8 @@ use crate::precision::Precision;
 use cases::{FAMILIES, WORKLOADS};
 use measure::Bench;
 
-/// No workload is begun that is expected to end after so many seconds, in a quick report and in a full one.
+/// No workload is begun that is expected to end after so many seconds, in a quick report and in a
+/// full one.
 const QUICK_SECONDS: f64 = 45.0;
 const FULL_SECONDS: f64 = 220.0;
 
@@ -66,19 +67,32 @@ impl GpuCase {
     }
 }
 
-/// Runs every family of kernels on a GPU and compares it with the CPU, and then times the main workloads, as `duhamel gpu-report` does.
+/// Runs every family of kernels on a GPU and compares it with the CPU, and then times the main
+/// workloads, as `duhamel gpu-report` does.
 ///
-/// It takes the best adapter, or the one whose name holds the text `adapter`. That takes up to five minutes, or one if it is `quick`.
+/// It takes the best adapter, or the one whose name holds the text `adapter`. That takes up to five
+/// minutes, or one if it is `quick`.
 ///
 /// # Errors
-/// If there is no such adapter, or it cannot be opened. A case that fails is no error, and shows in the report.
+/// If there is no such adapter, or it cannot be opened. A case that fails is no error, and shows in
+/// the report.
 pub fn gpu_report(adapter: Option<&str>, quick: bool) -> Result<GpuReport> {
     gpu_report_while(adapter, quick, &mut |_| true)
 }
 
 /// As [`gpu_report`], but before each case it asks `go_on`, with the case's name.
-pub fn gpu_report_while(adapter: Option<&str>, quick: bool, go_on: &mut dyn FnMut(&str) -> bool) -> Result<GpuReport> {
-    let mut begin = |name: &str| if go_on(name) { Ok(()) } else { Err(Error::run("the report was cancelled")) };
+pub fn gpu_report_while(
+    adapter: Option<&str>,
+    quick: bool,
+    go_on: &mut dyn FnMut(&str) -> bool,
+) -> Result<GpuReport> {
+    let mut begin = |name: &str| {
+        if go_on(name) {
+            Ok(())
+        } else {
+            Err(Error::run("the report was cancelled"))
+        }
+    };
     let began = Instant::now();
     let adapter = Adapter::matching(adapter)?.remove(0);
     let copy_bytes_per_second = adapter.copy_bytes_per_second()?;
@@ -88,16 +102,21 @@ pub fn gpu_report_while(adapter: Option<&str>, quick: bool, go_on: &mut dyn FnMu
     let mut cases = Vec::new();
     for family in &FAMILIES {
         for precision in [Precision::F32, Precision::F64] {
-            if is_offered(precision) && (precision == Precision::F32 || !quick || family.is_quick_in_f64) {
+            if is_offered(precision)
+                && (precision == Precision::F32 || !quick || family.is_quick_in_f64)
+            {
                 begin(&format!("{}, {precision}", family.name))?;
                 cases.push(bench.check(family, precision));
             }
         }
     }
 
-    // Each workload grows while its next size is expected to fit the time that is left. Its first is always taken.
+    // Each workload grows while its next size is expected to fit the time that is left. Its first
+    // is always taken.
     let allowed_seconds = if quick { QUICK_SECONDS } else { FULL_SECONDS };
-    let wanted = WORKLOADS.iter().filter(|workload| is_offered(workload.precision) && (workload.is_quick || !quick));
+    let wanted = WORKLOADS
+        .iter()
+        .filter(|workload| is_offered(workload.precision) && (workload.is_quick || !quick));
     let mut growing: Vec<_> = wanted.map(|workload| (workload, 0.0)).collect();
     let mut rung = 0;
     while !growing.is_empty() {
@@ -105,7 +124,11 @@ pub fn gpu_report_while(adapter: Option<&str>, quick: bool, go_on: &mut dyn FnMu
             if rung > 0 && began.elapsed().as_secs_f64() + expected_seconds > allowed_seconds {
                 continue;
             }
-            begin(&format!("{}, {}", workload.name_at(rung), workload.precision))?;
+            begin(&format!(
+                "{}, {}",
+                workload.name_at(rung),
+                workload.precision
+            ))?;
             match bench.time(workload, rung) {
                 Ok((case, next_seconds)) => {
                     cases.push(case);
@@ -113,9 +136,12 @@ pub fn gpu_report_while(adapter: Option<&str>, quick: bool, go_on: &mut dyn FnMu
                 }
                 // The adapter or the host has no room for this size.
                 Err(refusal) if refusal.kind() == ErrorKind::Input && rung > 0 => {}
-                Err(error) => {
-                    cases.push(workload.family().failed(workload.name_at(rung), workload.precision, true, &error))
-                }
+                Err(error) => cases.push(workload.family().failed(
+                    workload.name_at(rung),
+                    workload.precision,
+                    true,
+                    &error,
+                )),
             }
         }
         rung += 1;

@@ -30,7 +30,8 @@ pub(super) struct RunFile {
     pub times: Vec<Column>,
     /// The fields, and then those of [output.fields].
     fields: Vec<Array>,
-    /// For each diagnostic, its shells and its series. A file that an earlier case began may have neither.
+    /// For each diagnostic, its shells and its series. A file that an earlier case began may have
+    /// neither.
     pub columns: Vec<[Option<Column>; 2]>,
     /// The same, of those that the file has and the case has given up. They go on as NaN.
     abandoned: [Vec<Column>; 2],
@@ -47,7 +48,11 @@ impl Column {
         if shape[1..].contains(&0) {
             return Err("a dataset has an empty axis".into());
         }
-        Ok(Self { dataset, shape, waiting: Vec::new() })
+        Ok(Self {
+            dataset,
+            shape,
+            waiting: Vec::new(),
+        })
     }
 
     pub fn width(&self) -> usize {
@@ -61,26 +66,46 @@ impl Column {
     /// That of a column of times.
     pub fn last(&self) -> hdf5::Result<f64> {
         let rows = self.shape[0];
-        Ok(if rows == 0 { f64::NEG_INFINITY } else { self.dataset.read(&[(rows - 1..rows, 1)])?.into_parts()[0][0] })
+        Ok(if rows == 0 {
+            f64::NEG_INFINITY
+        } else {
+            self.dataset.read(&[(rows - 1..rows, 1)])?.into_parts()[0][0]
+        })
     }
 
     fn push(&mut self, row: impl IntoIterator<Item = f64>) -> hdf5::Result<()> {
         self.waiting.extend(row);
-        if self.waiting.len() >= WAITING_VALUES { self.flush() } else { Ok(()) }
+        if self.waiting.len() >= WAITING_VALUES {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     /// Adds the `values` of so many `members` to a row, which the members come to in order.
-    pub fn push_members(&mut self, [first, members]: [usize; 2], values: Vec<f64>) -> hdf5::Result<()> {
+    pub fn push_members(
+        &mut self,
+        [first, members]: [usize; 2],
+        values: Vec<f64>,
+    ) -> hdf5::Result<()> {
         if values.len() == self.width() {
             return self.push(values);
         }
         if self.width() < WAITING_VALUES {
             self.waiting.extend(values);
-            return if first + members == self.shape[1] { self.push([]) } else { Ok(()) };
+            return if first + members == self.shape[1] {
+                self.push([])
+            } else {
+                Ok(())
+            };
         }
         self.shape[0] += usize::from(first == 0);
         self.dataset.resize(self.shape.clone())?;
-        self.dataset.write(&[&[1, members], &self.shape[2..]].concat(), &[self.shape[0] - 1, first], &values)
+        self.dataset.write(
+            &[&[1, members], &self.shape[2..]].concat(),
+            &[self.shape[0] - 1, first],
+            &values,
+        )
     }
 
     fn flush(&mut self) -> hdf5::Result<()> {
@@ -91,20 +116,28 @@ impl Column {
         self.shape[0] = self.rows();
         block[0] = self.shape[0] - first;
         self.dataset.resize(self.shape.clone())?;
-        self.dataset.write(&block, &[first], &std::mem::take(&mut self.waiting))
+        self.dataset
+            .write(&block, &[first], &std::mem::take(&mut self.waiting))
     }
 }
 
 impl RunFile {
     pub fn on(container: Container, store: Option<Store>, case: &Case) -> hdf5::Result<Self> {
         let apart = derived_group(case);
-        let groups = ["", DIAGNOSTICS].into_iter().chain((!apart.is_empty()).then_some(apart));
-        let times = groups
-            .map(|group| container.array(&path_in(group, "t")).and_then(|own| Column::open(own.clone(), own.size())));
+        let groups = ["", DIAGNOSTICS]
+            .into_iter()
+            .chain((!apart.is_empty()).then_some(apart));
+        let times = groups.map(|group| {
+            container
+                .array(&path_in(group, "t"))
+                .and_then(|own| Column::open(own.clone(), own.size()))
+        });
         let times = times.collect::<hdf5::Result<Vec<_>>>()?;
         let column = |group: Option<&str>, name: &str, axis: usize| {
             let dataset = group.and_then(|group| container.array(&path_in(group, name)).ok());
-            dataset.map(|dataset| Column::open(dataset, times[axis].rows())).transpose()
+            dataset
+                .map(|dataset| Column::open(dataset, times[axis].rows()))
+                .transpose()
         };
         let columns = case.diagnostics().iter().enumerate().map(|(number, own)| {
             Ok([
@@ -113,15 +146,28 @@ impl RunFile {
             ])
         });
         let abandoned = |groups: &[&str], axis: usize| {
-            let datasets = groups.iter().filter_map(|group| container.arrays_in(group).ok()).flatten();
-            let is_known =
-                |name: &str| ["t", "k"].contains(&name) || case.diagnostics().iter().any(|own| own.name == name);
+            let datasets = groups
+                .iter()
+                .filter_map(|group| container.arrays_in(group).ok())
+                .flatten();
+            let is_known = |name: &str| {
+                ["t", "k"].contains(&name) || case.diagnostics().iter().any(|own| own.name == name)
+            };
             let others = datasets.filter(|(name, _)| !is_known(name));
-            others.map(|(_, dataset)| Column::open(dataset, times[axis].rows())).collect::<hdf5::Result<Vec<_>>>()
+            others
+                .map(|(_, dataset)| Column::open(dataset, times[axis].rows()))
+                .collect::<hdf5::Result<Vec<_>>>()
         };
-        let derived = case.output().derived.iter().map(|own| path_in(apart, &own.name));
+        let derived = case
+            .output()
+            .derived
+            .iter()
+            .map(|own| path_in(apart, &own.name));
         Ok(Self {
-            abandoned: [abandoned(&[SPECTRA, FLUX], SNAPSHOTS)?, abandoned(&[DIAGNOSTICS], SERIES)?],
+            abandoned: [
+                abandoned(&[SPECTRA, FLUX], SNAPSHOTS)?,
+                abandoned(&[DIAGNOSTICS], SERIES)?,
+            ],
             columns: columns.collect::<hdf5::Result<_>>()?,
             fields: case
                 .fields()
@@ -137,16 +183,28 @@ impl RunFile {
         })
     }
 
-    /// Writes to the next row of the field of this `number`. The block's place is its first member and how many it has,
-    /// and the same of its planes. It has their real parts, and then any imaginary ones.
+    /// Writes to the next row of the field of this `number`. The block's place is its first member
+    /// and how many it has, and the same of its planes. It has their real parts, and then any
+    /// imaginary ones.
     pub fn write_field(
         &self,
         case: &Case,
         number: usize,
-        Block { place: [member, members, plane, planes], values }: Block,
+        Block {
+            place: [member, members, plane, planes],
+            values,
+        }: Block,
     ) -> hdf5::Result<()> {
-        let axis = if number < case.fields().len() || self.times.len() == APART { SNAPSHOTS } else { APART };
-        let (dataset, row, grid) = (&self.fields[number], self.times[axis].rows(), case.output().grid.shape());
+        let axis = if number < case.fields().len() || self.times.len() == APART {
+            SNAPSHOTS
+        } else {
+            APART
+        };
+        let (dataset, row, grid) = (
+            &self.fields[number],
+            self.times[axis].rows(),
+            case.output().grid.shape(),
+        );
         let shape = |rows: usize, members: usize, planes: usize, rest: &[usize]| -> Vec<usize> {
             [rows]
                 .into_iter()
@@ -156,8 +214,15 @@ impl RunFile {
                 .collect()
         };
         dataset.resize(shape(row + 1, case.members(), grid[0], &grid[1..]))?;
-        let (block, starts) = (shape(1, members, planes, &grid[1..]), shape(row, member, plane, &[]));
-        if values.is_empty() { Ok(()) } else { dataset.write(&block, &starts, &values) }
+        let (block, starts) = (
+            shape(1, members, planes, &grid[1..]),
+            shape(row, member, plane, &[]),
+        );
+        if values.is_empty() {
+            Ok(())
+        } else {
+            dataset.write(&block, &starts, &values)
+        }
     }
 
     /// Ends a row along this `axis` of time.
@@ -175,18 +240,33 @@ impl RunFile {
         if std::mem::replace(&mut self.failures, count) == count {
             return Ok(());
         }
-        let times: Vec<f64> = failed_at.iter().map(|time| time.unwrap_or(f64::NAN)).collect();
-        self.container.array(&path_in(ENSEMBLE, FAILED_AT))?.write(&[times.len()], &[], &times)
+        let times: Vec<f64> = failed_at
+            .iter()
+            .map(|time| time.unwrap_or(f64::NAN))
+            .collect();
+        self.container
+            .array(&path_in(ENSEMBLE, FAILED_AT))?
+            .write(&[times.len()], &[], &times)
     }
 
     pub fn flush(&mut self) -> hdf5::Result<()> {
-        let columns = self.columns.iter_mut().flatten().flatten().chain(self.abandoned.iter_mut().flatten());
-        columns.chain(&mut self.times).try_for_each(Column::flush).inspect_err(|error| self.abort(error))
+        let columns = self
+            .columns
+            .iter_mut()
+            .flatten()
+            .flatten()
+            .chain(self.abandoned.iter_mut().flatten());
+        columns
+            .chain(&mut self.times)
+            .try_for_each(Column::flush)
+            .inspect_err(|error| self.abort(error))
     }
 
     /// Fails if a write has. That is then the cause of any error in the `outcome`.
     pub fn check(&self, outcome: hdf5::Result<()>) -> hdf5::Result<()> {
-        self.store.iter().fold(outcome, |outcome, store| store.check(outcome))
+        self.store
+            .iter()
+            .fold(outcome, |outcome, store| store.check(outcome))
     }
 
     /// No commit will follow, as what has been written is not whole.
@@ -201,7 +281,15 @@ impl RunFile {
 
     /// Commits what has been flushed.
     pub fn close(self) -> hdf5::Result<()> {
-        let Self { store, container, times, fields, columns, abandoned, .. } = self;
+        let Self {
+            store,
+            container,
+            times,
+            fields,
+            columns,
+            abandoned,
+            ..
+        } = self;
         drop((container, times, fields, columns, abandoned));
         store.map_or(Ok(()), Store::close)
     }

@@ -1,5 +1,5 @@
-//! Hands jobs to the recorder's thread. Small ones that come fast go several at a time, since waking a thread for each
-//! costs as much as the job, and one slow job would hold up the steps.
+//! Hands jobs to the recorder's thread. Small ones that come fast go several at a time, since
+//! waking a thread for each costs as much as the job, and one slow job would hold up the steps.
 
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::{Duration, Instant};
@@ -25,9 +25,18 @@ pub(crate) struct Queue {
 impl Queue {
     pub fn new(case: &Case) -> (Self, Receiver<Vec<Job>>) {
         let (problem, (sender, receiver)) = (case.problem(), mpsc::sync_channel(0));
-        let amplitudes = (problem.kept.len() * problem.equation.fields.parts()).saturating_mul(case.members());
+        let amplitudes =
+            (problem.kept.len() * problem.equation.fields.parts()).saturating_mul(case.members());
         let room = (MOST_BYTES / size_of::<Complex64>() / amplitudes.max(1)).min(MOST_JOBS);
-        (Self { sender: Some(sender), waiting: Vec::new(), since: Instant::now(), room }, receiver)
+        (
+            Self {
+                sender: Some(sender),
+                waiting: Vec::new(),
+                since: Instant::now(),
+                room,
+            },
+            receiver,
+        )
     }
 
     /// False if the recorder has stopped, as for the next two.
@@ -39,7 +48,11 @@ impl Queue {
         }
         let is_urgent = matches!(job, Job::Checkpoint(_));
         self.waiting.push(job);
-        if is_urgent || self.waiting.len() >= self.room { self.send() } else { self.send_if_due() }
+        if is_urgent || self.waiting.len() >= self.room {
+            self.send()
+        } else {
+            self.send_if_due()
+        }
     }
 
     pub fn send_if_due(&mut self) -> bool {
@@ -53,7 +66,8 @@ impl Queue {
     /// It waits until the recorder is done with those before.
     pub fn send(&mut self) -> bool {
         let jobs = std::mem::take(&mut self.waiting);
-        self.sender.take_if(|sender| !jobs.is_empty() && sender.send(jobs).is_err());
+        self.sender
+            .take_if(|sender| !jobs.is_empty() && sender.send(jobs).is_err());
         self.sender.is_some()
     }
 }

@@ -1,4 +1,5 @@
-//! Writes a run's files. It has a thread of its own while the steps go on, unless the run is small, or the ranks must do it together.
+//! Writes a run's files. It has a thread of its own while the steps go on, unless the run is small,
+//! or the ranks must do it together.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -15,7 +16,8 @@ use crate::simulation::checks::inspection::{Inspector, Occasion};
 use crate::simulation::reading::AtStop;
 use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
 
-/// A commit waits for the disk. The next is this many times its length later, and at least `LEAST_PAUSE`.
+/// A commit waits for the disk. The next is this many times its length later, and at least
+/// `LEAST_PAUSE`.
 const PAUSE: u32 = 20;
 const LEAST_PAUSE: Duration = Duration::from_millis(100);
 
@@ -62,15 +64,27 @@ impl<'a> Recorder<'a> {
         inspector: Inspector,
         warn: &'a (dyn Fn(String) + Sync),
     ) -> Self {
-        Self { writer, checkpoint, case, status, warn, due: Instant::now() + LEAST_PAUSE, inspector }
+        Self {
+            writer,
+            checkpoint,
+            case,
+            status,
+            warn,
+            due: Instant::now() + LEAST_PAUSE,
+            inspector,
+        }
     }
 
-    /// Does each job until there are no more, one fails, or the run has blown up. It then commits what is whole.
+    /// Does each job until there are no more, one fails, or the run has blown up. It then commits
+    /// what is whole.
     pub fn serve(mut self, jobs: Receiver<Vec<Job>>) -> Result<()> {
         let mut outcome = Ok(true);
         while let Ok(true) = outcome {
-            let pause =
-                if self.writer.is_dirty { self.due.saturating_duration_since(Instant::now()) } else { Duration::MAX };
+            let pause = if self.writer.is_dirty {
+                self.due.saturating_duration_since(Instant::now())
+            } else {
+                Duration::MAX
+            };
             outcome = match jobs.recv_timeout(pause) {
                 Err(RecvTimeoutError::Disconnected) => Ok(false),
                 jobs => self.take(jobs.unwrap_or_else(|_| vec![Job::Nothing])),
@@ -89,25 +103,44 @@ impl<'a> Recorder<'a> {
             }
             self.commit_if_due()?;
         }
-        self.status.longest.fetch_max(began.elapsed().as_micros() as u64, Ordering::Relaxed);
+        self.status
+            .longest
+            .fetch_max(began.elapsed().as_micros() as u64, Ordering::Relaxed);
         Ok(true)
     }
 
     fn work(&mut self, job: Job) -> Result<bool> {
-        let Self { writer, checkpoint: beside, case, warn, inspector, .. } = self;
+        let Self {
+            writer,
+            checkpoint: beside,
+            case,
+            warn,
+            inspector,
+            ..
+        } = self;
         let is_inspected = match &job {
-            Job::Stop(stop, AtStop { state: Some(pending), .. }) if stop.has_snapshot => {
-                inspector.takes_snapshot(stop.time, pending.step)
-            }
+            Job::Stop(
+                stop,
+                AtStop {
+                    state: Some(pending),
+                    ..
+                },
+            ) if stop.has_snapshot => inspector.takes_snapshot(stop.time, pending.step),
             _ => true,
         };
         let mut inspect = |members: &[Option<Snapshot>], occasion| {
-            is_inspected.then(|| inspector.inspect(members, occasion)).into_iter().flatten().for_each(&**warn)
+            is_inspected
+                .then(|| inspector.inspect(members, occasion))
+                .into_iter()
+                .flatten()
+                .for_each(&**warn)
         };
         match job {
             Job::Nothing => {}
             Job::Stop(stop, at_stop) => {
-                if !writer.append(stop, at_stop, &mut |members| inspect(members, Occasion::Snapshot))? {
+                if !writer.append(stop, at_stop, &mut |members| {
+                    inspect(members, Occasion::Snapshot)
+                })? {
                     return Ok(false);
                 }
                 writer.take_warnings().into_iter().for_each(&**warn);
@@ -129,9 +162,16 @@ impl<'a> Recorder<'a> {
     }
 
     fn commit_if_due(&mut self) -> Result<()> {
-        let Self { writer, status, due, .. } = self;
+        let Self {
+            writer,
+            status,
+            due,
+            ..
+        } = self;
         // However fast snapshots come, a full disk then costs at most a third of them.
-        if writer.is_dirty && (Instant::now() >= *due || 2 * writer.snapshots > 3 * writer.committed) {
+        if writer.is_dirty
+            && (Instant::now() >= *due || 2 * writer.snapshots > 3 * writer.committed)
+        {
             let began = Instant::now();
             writer.commit()?;
             *due = Instant::now() + (PAUSE * began.elapsed()).max(LEAST_PAUSE);

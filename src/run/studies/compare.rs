@@ -6,13 +6,14 @@ use crate::field::{Field, largest};
 use crate::simulation::Simulation;
 use crate::simulation::run_ahead::Reached;
 
-/// Rounding made while a field was large outlives its decay, so its scale stops at this share of its peak.
+/// Rounding made while a field was large outlives its decay, so its scale stops at this share of
+/// its peak.
 const DECAYED: f64 = 0.01;
 /// A field this far below the largest one is rounding itself, and takes that one's scale.
 const NEGLIGIBLE: f64 = 1e-12;
 
-/// For each field, the largest difference at any snapshot and in any member, relative to the reference's largest
-/// value there. A member that fails in both is left out from then on.
+/// For each field, the largest difference at any snapshot and in any member, relative to the
+/// reference's largest value there. A member that fails in both is left out from then on.
 pub(crate) fn differences(
     tested: &mut Simulation,
     reference: &mut Simulation,
@@ -21,10 +22,15 @@ pub(crate) fn differences(
     let unknowns = reference.case().problem().equation.fields.clone();
     let mut worst = vec![0.0; unknowns.scalars.len()];
     let mut peaks = vec![worst.clone(); reference.case().members()];
-    let (own, other) = (format!("on the {} back end", tested.backend()), "in the reference");
+    let (own, other) = (
+        format!("on the {} back end", tested.backend()),
+        "in the reference",
+    );
     let failed = |side: &str, error: Error| Error::run(format!("{side}, {error}"));
     for time in reference.case().schedule().snapshots() {
-        reference.advance_to(time).map_err(|error| failed(other, error))?;
+        reference
+            .advance_to(time)
+            .map_err(|error| failed(other, error))?;
         let mut go_on = |reached: Reached| {
             report(reached.time);
             true
@@ -38,9 +44,13 @@ pub(crate) fn differences(
             if tested.failed_at().is_some() && reference.failed_at().is_some() {
                 continue;
             }
-            let expected = reference.all_values().map_err(|error| failed(other, error))?;
+            let expected = reference
+                .all_values()
+                .map_err(|error| failed(other, error))?;
             for (field, scale) in scales(&unknowns, &expected, peaks).into_iter().enumerate() {
-                let found = tested.values(&unknowns.scalars[field]).map_err(|error| failed(&own, error))?;
+                let found = tested
+                    .values(&unknowns.scalars[field])
+                    .map_err(|error| failed(&own, error))?;
                 worst[field] = largest([worst[field], found.distance(&expected[field]) / scale]);
             }
         }
@@ -53,13 +63,30 @@ pub(super) fn scales(unknowns: &Fields, expected: &[Field], peaks: &mut [f64]) -
     let mut sizes: Vec<f64> = expected.iter().map(Field::size).collect();
     // The components of a vector share their rounding, and so their scale.
     let mut rest = &mut sizes[..];
-    for count in unknowns.declared.iter().map(|field| field.components().len()) {
+    for count in unknowns
+        .declared
+        .iter()
+        .map(|field| field.components().len())
+    {
         let own = rest.split_off_mut(..count).unwrap_or_default();
         own.fill(largest(own.iter().copied()));
     }
-    peaks.iter_mut().zip(&sizes).for_each(|(peak, size)| *peak = size.max(*peak));
+    peaks
+        .iter_mut()
+        .zip(&sizes)
+        .for_each(|(peak, size)| *peak = size.max(*peak));
     let overall = largest(peaks.iter().copied());
-    let scale =
-        |(size, &peak): (f64, &f64)| if peak < NEGLIGIBLE * overall { overall } else { size.max(DECAYED * peak) };
-    sizes.into_iter().zip(&*peaks).map(scale).map(|scale| if scale > 0.0 { scale } else { 1.0 }).collect()
+    let scale = |(size, &peak): (f64, &f64)| {
+        if peak < NEGLIGIBLE * overall {
+            overall
+        } else {
+            size.max(DECAYED * peak)
+        }
+    };
+    sizes
+        .into_iter()
+        .zip(&*peaks)
+        .map(scale)
+        .map(|scale| if scale > 0.0 { scale } else { 1.0 })
+        .collect()
 }

@@ -40,8 +40,8 @@ pub(crate) struct Trial {
     rounding: f64,
 }
 
-/// The relative rounding of a whole run. That of the arithmetic walks at random. In f64, that of e^z
-/// is the same in every step, and adds up.
+/// The relative rounding of a whole run. That of the arithmetic walks at random. In f64, that of
+/// e^z is the same in every step, and adds up.
 fn rounding(case: &Case, precision: Precision, step: f64) -> f64 {
     let steps = (case.end() - case.schedule().start) / step;
     match precision {
@@ -63,41 +63,81 @@ impl TrueSolution {
             size => CEILING * size,
         };
         if !case.exact().is_empty() {
-            let last = case.exact().iter().map(|exact| exact.values(case.problem(), case.end(), 0));
+            let last = case
+                .exact()
+                .iter()
+                .map(|exact| exact.values(case.problem(), case.end(), 0));
             return Ok(Self {
                 reference: None,
-                ceiling: ceiling(largest(last.collect::<Result<Vec<_>>>()?.into_iter().flatten().flatten())),
+                ceiling: ceiling(largest(
+                    last.collect::<Result<Vec<_>>>()?
+                        .into_iter()
+                        .flatten()
+                        .flatten(),
+                )),
             });
         }
         let run = |step: f64| {
-            let reference = case.edit().scheme(REFERENCE_SCHEME).precision(Precision::F64).step(step).build()?;
+            let reference = case
+                .edit()
+                .scheme(REFERENCE_SCHEME)
+                .precision(Precision::F64)
+                .step(step)
+                .build()?;
             let mut simulation = Simulation::new(&reference, options)?;
-            simulation.advance_to(case.end()).map_err(|error| Error::run(format!("in the reference run, {error}")))?;
+            simulation
+                .advance_to(case.end())
+                .map_err(|error| Error::run(format!("in the reference run, {error}")))?;
             simulation.all_values()
         };
         let (fields, step) = (run(finest / 4.0)?, finest / 4.0);
-        let (size, rounding) = (largest(fields.iter().map(Field::size)), rounding(case, Precision::F64, step));
-        // Halving the step gains 16 at best. Stiffness and rounding leave less, so the gain is measured.
+        let (size, rounding) = (
+            largest(fields.iter().map(Field::size)),
+            rounding(case, Precision::F64, step),
+        );
+        // Halving the step gains 16 at best. Stiffness and rounding leave less, so the gain is
+        // measured.
         let estimate = |coarser: Vec<Field>| {
             let change = distance(&coarser, &fields);
-            let gain = run(4.0 * step).map_or(2.0, |coarsest| distance(&coarsest, &coarser) / change);
+            let gain =
+                run(4.0 * step).map_or(2.0, |coarsest| distance(&coarsest, &coarser) / change);
             change / (if gain >= 2.0 { gain.min(16.0) } else { 2.0 } - 1.0)
         };
-        let error = run(2.0 * step).map_or(f64::INFINITY, estimate).max(size * rounding);
-        Ok(Self { ceiling: ceiling(size), reference: Some(Reference { fields, step, error, rounding }) })
+        let error = run(2.0 * step)
+            .map_or(f64::INFINITY, estimate)
+            .max(size * rounding);
+        Ok(Self {
+            ceiling: ceiling(size),
+            reference: Some(Reference {
+                fields,
+                step,
+                error,
+                rounding,
+            }),
+        })
     }
 
-    /// An error of `trial` below this says more of the reference, or of rounding, than of the scheme.
+    /// An error of `trial` below this says more of the reference, or of rounding, than of the
+    /// scheme.
     pub fn floor(&self, trial: &Trial) -> f64 {
-        let own = self.reference.as_ref().map_or([0.0; 2], |reference| [4.0 * reference.error, reference.rounding]);
-        let size = if self.ceiling.is_finite() { self.ceiling / CEILING } else { 0.0 };
+        let own = self.reference.as_ref().map_or([0.0; 2], |reference| {
+            [4.0 * reference.error, reference.rounding]
+        });
+        let size = if self.ceiling.is_finite() {
+            self.ceiling / CEILING
+        } else {
+            0.0
+        };
         own[0].max(size * own[1].max(trial.rounding))
     }
 
     /// A run that fails is a trial like any other. Only input that is refused is an error.
     pub fn trial(&self, case: &Case, options: &Options) -> Result<Trial> {
         let mut simulation = Simulation::new(case, options)?;
-        let (clock, rounding) = (Instant::now(), rounding(case, case.problem().precision, case.schedule().step));
+        let (clock, rounding) = (
+            Instant::now(),
+            rounding(case, case.problem().precision, case.schedule().step),
+        );
         let outcome = simulation.advance_to(case.end());
         let seconds = clock.elapsed().as_secs_f64();
         let error = outcome.and_then(|()| match &self.reference {
@@ -120,7 +160,12 @@ impl TrueSolution {
 /// The observed order from `coarse` to `fine`, if both errors are ones that `truth` can measure.
 pub(crate) fn order(coarse: &Trial, fine: &Trial, truth: &TrueSolution) -> Option<f64> {
     let error = |trial: &Trial| {
-        trial.error.as_ref().ok().copied().filter(|&error| error > truth.floor(trial) && error <= truth.ceiling)
+        trial
+            .error
+            .as_ref()
+            .ok()
+            .copied()
+            .filter(|&error| error > truth.floor(trial) && error <= truth.ceiling)
     };
     Some((error(coarse)? / error(fine)?).ln() / (coarse.step / fine.step).ln())
 }

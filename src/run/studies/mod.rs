@@ -1,4 +1,5 @@
-//! Studies that run a case several times: against another back end, at shorter steps, and on finer grids.
+//! Studies that run a case several times: against another back end, at shorter steps, and on finer
+//! grids.
 
 pub(crate) mod compare;
 pub(crate) mod convergence;
@@ -17,13 +18,19 @@ fn report(observer: &dyn Observer, time: f64) -> bool {
 }
 
 fn require_arrival(has_arrived: bool) -> Result<()> {
-    if has_arrived { Ok(()) } else { Err(Error::run("the study was cancelled")) }
+    if has_arrived {
+        Ok(())
+    } else {
+        Err(Error::run("the study was cancelled"))
+    }
 }
 
 /// On the steps that the case itself chooses.
 fn advance_to_end(simulation: &mut Simulation, observer: &dyn Observer) -> Result<()> {
     let end = simulation.case().end();
-    require_arrival(simulation.advance_with(end, f64::INFINITY, &mut |reached| report(observer, reached.time))?)?;
+    require_arrival(simulation.advance_with(end, f64::INFINITY, &mut |reached| {
+        report(observer, reached.time)
+    })?)?;
     simulation.check_for_faults()
 }
 

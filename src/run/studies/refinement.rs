@@ -28,35 +28,60 @@ pub(crate) struct Refinement {
     pub levels: Vec<Level>,
     /// The size of the grid that errors are against, unless the case has `[exact]`.
     pub reference: Option<Vec<usize>>,
-    /// All grids share their steps, so that the error of those cancels. Under step control this is the first.
+    /// All grids share their steps, so that the error of those cancels. Under step control this is
+    /// the first.
     pub step: f64,
 }
 
 fn sizes(grid: &Grid, doublings: u32) -> Vec<usize> {
-    grid.axes.iter().map(|axis| axis.intervals() << doublings).collect()
+    grid.axes
+        .iter()
+        .map(|axis| axis.intervals() << doublings)
+        .collect()
 }
 
 impl Refinement {
     /// Runs the case's grid and so many `doublings` of it. `report` is told of each run.
-    pub fn new(case: &Case, doublings: u32, options: &Options, report: &dyn Fn(&Case)) -> Result<Self> {
+    pub fn new(
+        case: &Case,
+        doublings: u32,
+        options: &Options,
+        report: &dyn Fn(&Case),
+    ) -> Result<Self> {
         let mut step = case.schedule().step;
         for _ in 0..MOST_HALVINGS {
             match Self::at_step(case, step, doublings, options, report) {
-                Err(error) if error.kind() == ErrorKind::Run && case.problem().control.is_none() => step /= 2.0,
+                Err(error)
+                    if error.kind() == ErrorKind::Run && case.problem().control.is_none() =>
+                {
+                    step /= 2.0
+                }
                 outcome => return outcome,
             }
         }
         Self::at_step(case, step, doublings, options, report)
     }
 
-    fn at_step(case: &Case, step: f64, doublings: u32, options: &Options, report: &dyn Fn(&Case)) -> Result<Self> {
+    fn at_step(
+        case: &Case,
+        step: f64,
+        doublings: u32,
+        options: &Options,
+        report: &dyn Fn(&Case),
+    ) -> Result<Self> {
         let has_exact = !case.exact().is_empty();
         let refined = |count: u32| {
             let size = format!("{:?}", sizes(case.given_grid(), count));
-            case.edit().step(step).set_from("domain.size", &size, &Place::new("--grid")).build()
+            case.edit()
+                .step(step)
+                .set_from("domain.size", &size, &Place::new("--grid"))
+                .build()
         };
-        let mut cases = (0..=doublings + u32::from(!has_exact)).map(refined).collect::<Result<Vec<_>>>()?;
-        // The finest run is the first to fail, if any does. It also chooses the steps, which the others then follow.
+        let mut cases = (0..=doublings + u32::from(!has_exact))
+            .map(refined)
+            .collect::<Result<Vec<_>>>()?;
+        // The finest run is the first to fail, if any does. It also chooses the steps, which the
+        // others then follow.
         let mut log: Option<StepLog> = None;
         let mut run = |case: &Case| {
             report(case);
@@ -73,7 +98,10 @@ impl Refinement {
             run_to_end(&mut rerun, &()).map_err(within)?;
             Ok((rerun.simulation, clock.elapsed().as_secs_f64()))
         };
-        let reference = cases.pop_if(|_| !has_exact).map(|case| Ok((run(&case)?.0.all_values()?, case))).transpose()?;
+        let reference = cases
+            .pop_if(|_| !has_exact)
+            .map(|case| Ok((run(&case)?.0.all_values()?, case)))
+            .transpose()?;
         let mut levels = Vec::new();
         for case in cases.iter().rev() {
             let ((mut simulation, seconds), grid) = (run(case)?, case.grid());
@@ -84,17 +112,38 @@ impl Refinement {
                     .zip(truth)
                     .map(|(own, truth)| own.distance(&truth.clone().restricted(fine.grid(), grid)))
                     .collect(),
-                None => simulation
-                    .errors()
-                    .map(|known| case.fields().iter().map(|name| known.get(name).copied().unwrap_or(0.0)).collect())?,
+                None => simulation.errors().map(|known| {
+                    case.fields()
+                        .iter()
+                        .map(|name| known.get(name).copied().unwrap_or(0.0))
+                        .collect()
+                })?,
             };
-            let scales = super::compare::scales(&case.problem().equation.fields, &fields, &mut vec![0.0; fields.len()]);
-            let relative_error = largest(errors.iter().zip(scales).map(|(error, scale)| error / scale));
+            let scales = super::compare::scales(
+                &case.problem().equation.fields,
+                &fields,
+                &mut vec![0.0; fields.len()],
+            );
+            let relative_error = largest(
+                errors
+                    .iter()
+                    .zip(scales)
+                    .map(|(error, scale)| error / scale),
+            );
             levels.insert(
                 0,
-                Level { size: sizes(case.given_grid(), 0), error: largest(errors), relative_error, seconds },
+                Level {
+                    size: sizes(case.given_grid(), 0),
+                    error: largest(errors),
+                    relative_error,
+                    seconds,
+                },
             );
         }
-        Ok(Self { levels, reference: reference.map(|(_, case)| sizes(case.given_grid(), 0)), step })
+        Ok(Self {
+            levels,
+            reference: reference.map(|(_, case)| sizes(case.given_grid(), 0)),
+            step,
+        })
     }
 }

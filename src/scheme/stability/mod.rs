@@ -23,9 +23,12 @@ impl TestProblem {
         Self(Scalar::new(program, z, 1.0))
     }
 
-    /// By the recurrence of Faddeev and LeVerrier, in which a product with the step's matrix is a step.
+    /// By the recurrence of Faddeev and LeVerrier, in which a product with the step's matrix is a
+    /// step.
     pub fn characteristic(&self, mu: Complex64) -> Characteristic {
-        let Scalar { registers, carried, .. } = &self.0;
+        let Scalar {
+            registers, carried, ..
+        } = &self.0;
         let mut columns = vec![Complex64::ZERO; carried.len() * registers];
         let mut coefficients = vec![Complex64::ONE];
         for power in 1..=carried.len() {
@@ -48,14 +51,21 @@ impl TestProblem {
 impl Characteristic {
     /// Whether every root is smaller than `radius`, by the test of Schur and Cohn.
     pub fn is_within(&self, radius: f64) -> bool {
-        let mut scaled: Vec<Complex64> = self.0.iter().zip(0..).map(|(term, k)| term / radius.powi(k)).collect();
+        let mut scaled: Vec<Complex64> = self
+            .0
+            .iter()
+            .zip(0..)
+            .map(|(term, k)| term / radius.powi(k))
+            .collect();
         while let [first, .., last] = scaled[..] {
             let reflection = last / first.conj();
             if reflection.is_nan() || reflection.norm_sqr() >= 1.0 {
                 return false;
             }
-            let reduced =
-                scaled.iter().zip(scaled[1..].iter().rev()).map(|(own, mirror)| own - reflection * mirror.conj());
+            let reduced = scaled
+                .iter()
+                .zip(scaled[1..].iter().rev())
+                .map(|(own, mirror)| own - reflection * mirror.conj());
             scaled = reduced.collect();
         }
         true
@@ -64,7 +74,11 @@ impl Characteristic {
     /// The size of the largest root.
     pub fn radius(&self) -> f64 {
         let bound = 1.0 + self.0.iter().map(|term| term.norm()).sum::<f64>();
-        if bound.is_finite() { bisect(0.0, bound, |radius| !self.is_within(radius)) } else { f64::INFINITY }
+        if bound.is_finite() {
+            bisect(0.0, bound, |radius| !self.is_within(radius))
+        } else {
+            f64::INFINITY
+        }
     }
 }
 
@@ -72,7 +86,11 @@ impl Characteristic {
 fn bisect(mut inside: f64, mut outside: f64, holds: impl Fn(f64) -> bool) -> f64 {
     for _ in 0..48 {
         let middle = (inside + outside) / 2.0;
-        *(if holds(middle) { &mut inside } else { &mut outside }) = middle;
+        *(if holds(middle) {
+            &mut inside
+        } else {
+            &mut outside
+        }) = middle;
     }
     inside
 }

@@ -10,8 +10,8 @@ const SAMPLES_A_DECADE: i32 = 60;
 
 /// The distances at which `is_stable` changes, in order. It is true at the origin.
 fn changes(is_stable: impl Fn(f64) -> bool) -> impl Iterator<Item = f64> {
-    let samples =
-        (-3 * SAMPLES_A_DECADE..=6 * SAMPLES_A_DECADE).map(|k| 10f64.powf(f64::from(k) / f64::from(SAMPLES_A_DECADE)));
+    let samples = (-3 * SAMPLES_A_DECADE..=6 * SAMPLES_A_DECADE)
+        .map(|k| 10f64.powf(f64::from(k) / f64::from(SAMPLES_A_DECADE)));
     let mut last = (0.0, true);
     samples.filter_map(move |distance| {
         let (before, was_stable) = std::mem::replace(&mut last, (distance, is_stable(distance)));
@@ -21,16 +21,24 @@ fn changes(is_stable: impl Fn(f64) -> bool) -> impl Iterator<Item = f64> {
 
 /// How far a ray is stable from the origin on.
 fn limit(at: impl Fn(f64) -> Characteristic) -> f64 {
-    let [loose, strict] = [SLACK, SLACK / 100.0]
-        .map(|slack| changes(|distance| at(distance).is_within(1.0 + slack)).next().unwrap_or(f64::INFINITY));
-    // A true crossing stays where it is. Growth from the origin on, however weak, shows sooner with less slack.
+    let [loose, strict] = [SLACK, SLACK / 100.0].map(|slack| {
+        changes(|distance| at(distance).is_within(1.0 + slack))
+            .next()
+            .unwrap_or(f64::INFINITY)
+    });
+    // A true crossing stays where it is. Growth from the origin on, however weak, shows sooner with
+    // less slack.
     if strict < 0.9 * loose { 0.0 } else { loose }
 }
 
-/// The stable stretches of μΔt along `direction`, with L = 0. The first starts at 0, and may end there.
+/// The stable stretches of μΔt along `direction`, with L = 0. The first starts at 0, and may end
+/// there.
 pub(crate) fn stable_stretches(program: &Program, direction: Complex64) -> Vec<[f64; 2]> {
     let problem = TestProblem::new(program, Complex64::ZERO);
-    let mut ends = vec![0.0, limit(|distance| problem.characteristic(direction * distance))];
+    let mut ends = vec![
+        0.0,
+        limit(|distance| problem.characteristic(direction * distance)),
+    ];
     ends.extend(changes(|distance| problem.is_stable(direction * distance)).skip(1));
     ends.push(f64::INFINITY);
     ends.as_chunks().0.to_vec()
@@ -38,5 +46,7 @@ pub(crate) fn stable_stretches(program: &Program, direction: Complex64) -> Vec<[
 
 /// How far LΔt may go along `direction`, with N = 0.
 pub(crate) fn linear_limit(program: &Program, direction: Complex64) -> f64 {
-    limit(|distance| TestProblem::new(program, direction * distance).characteristic(Complex64::ZERO))
+    limit(|distance| {
+        TestProblem::new(program, direction * distance).characteristic(Complex64::ZERO)
+    })
 }

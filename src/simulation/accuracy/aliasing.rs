@@ -1,4 +1,5 @@
-//! Measures what N gets wrong between the points of a periodic grid, by evaluating it again on a shifted one.
+//! Measures what N gets wrong between the points of a periodic grid, by evaluating it again on a
+//! shifted one.
 
 use num_complex::Complex64;
 
@@ -7,7 +8,8 @@ use crate::equation::linear::{Atom, Linear};
 use crate::equation::sampler::{Sampler, State};
 use crate::simulation::snapshot::Snapshot;
 
-/// The share of a cell by which the grid is shifted. The golden section is special for no harmonic and no jump.
+/// The share of a cell by which the grid is shifted. The golden section is special for no harmonic
+/// and no jump.
 const SHIFT: f64 = 0.381_966;
 
 /// On a larger grid the samples would take more memory than the steps do.
@@ -25,7 +27,12 @@ pub(super) struct Aliasing {
 /// The terms of each part that go through the grid.
 fn products(problem: &Problem) -> Vec<Linear> {
     let of_side = |whole: Linear| whole.partition(|atom, _| matches!(atom, Atom::Node(_))).0;
-    problem.equation.sides.iter().map(|side| of_side(side.whole())).collect()
+    problem
+        .equation
+        .sides
+        .iter()
+        .map(|side| of_side(side.whole()))
+        .collect()
 }
 
 /// False where dealiasing makes N exact, and where N cannot be sampled off the grid.
@@ -34,10 +41,20 @@ pub(super) fn is_measurable(problem: &Problem) -> bool {
     if problem.kept.is_nodal() || problem.equation.discrete.is_some() || values > MOST_VALUES {
         return false;
     }
-    let traits: Vec<_> = products(problem).iter().map(|sum| problem.equation.graph.sum_traits(sum)).collect();
+    let traits: Vec<_> = products(problem)
+        .iter()
+        .map(|sum| problem.equation.graph.sum_traits(sum))
+        .collect();
     let dealiased = problem.grid().modes(problem.equation.degree);
-    let keeps_more = problem.kept.highest.iter().zip(&dealiased.highest).any(|(kept, exact)| kept > exact);
-    let may_alias = traits.iter().any(|traits| traits.on_fields && (keeps_more || !traits.is_uniform_polynomial()));
+    let keeps_more = problem
+        .kept
+        .highest
+        .iter()
+        .zip(&dealiased.highest)
+        .any(|(kept, exact)| kept > exact);
+    let may_alias = traits
+        .iter()
+        .any(|traits| traits.on_fields && (keeps_more || !traits.is_uniform_polynomial()));
     may_alias && !traits.iter().any(|traits| traits.on_data)
 }
 
@@ -52,15 +69,32 @@ pub(super) fn measure(snapshot: &Snapshot) -> Vec<Aliasing> {
     // An amplitude has its phase at the origin of its grid.
     let phase = |mode| {
         let along = kept.wavevector(mode).into_iter().zip(&kept.grid.axes);
-        Complex64::cis(along.map(|(wavenumber, axis)| wavenumber * SHIFT * axis.spacing()).sum())
+        Complex64::cis(
+            along
+                .map(|(wavenumber, axis)| wavenumber * SHIFT * axis.spacing())
+                .sum(),
+        )
     };
     let phases: Vec<Complex64> = kept.iter().map(phase).collect();
-    let turned = |part: &Vec<Complex64>| part.iter().zip(&phases).map(|(amplitude, phase)| amplitude * phase).collect();
+    let turned = |part: &Vec<Complex64>| {
+        part.iter()
+            .zip(&phases)
+            .map(|(amplitude, phase)| amplitude * phase)
+            .collect()
+    };
     let shifted_spectra: Vec<Vec<Complex64>> = snapshot.spectra.iter().map(turned).collect();
-    let shifted_state = State { modes: &shifted, spectra: &shifted_spectra };
+    let shifted_state = State {
+        modes: &shifted,
+        spectra: &shifted_spectra,
+    };
 
     let mut here = snapshot.sampler();
-    let mut there = Sampler::new(&problem.equation.graph, &shifted.grid, snapshot.time, Some(shifted_state));
+    let mut there = Sampler::new(
+        &problem.equation.graph,
+        &shifted.grid,
+        snapshot.time,
+        Some(shifted_state),
+    );
     let spectrum_of = |sampler: &mut Sampler<'_>, sum: &Linear| {
         let whole = sampler.spectrum(sum);
         kept.gather(&sampler.modes, whole)
@@ -70,8 +104,10 @@ pub(super) fn measure(snapshot: &Snapshot) -> Vec<Aliasing> {
     for field in &problem.equation.fields.declared {
         let mut squares = [0.0; 4];
         for part in field.parts.clone() {
-            let linear_terms =
-                problem.equation.sides[part].whole().partition(|atom, _| matches!(atom, Atom::Field(_))).0;
+            let linear_terms = problem.equation.sides[part]
+                .whole()
+                .partition(|atom, _| matches!(atom, Atom::Field(_)))
+                .0;
             let linear = spectrum_of(&mut here, &linear_terms);
             let nonlinear = spectrum_of(&mut here, &products[part]);
             let again = spectrum_of(&mut there, &products[part]);
@@ -80,12 +116,19 @@ pub(super) fn measure(snapshot: &Snapshot) -> Vec<Aliasing> {
                 squares[1] += nonlinear[index].norm_sqr();
                 squares[2] += (nonlinear[index] + linear[index]).norm_sqr();
             }
-            squares[3] +=
-                snapshot.spectra[part].iter().skip(kept.has_mean().into()).map(Complex64::norm_sqr).sum::<f64>();
+            squares[3] += snapshot.spectra[part]
+                .iter()
+                .skip(kept.has_mean().into())
+                .map(Complex64::norm_sqr)
+                .sum::<f64>();
         }
         kept.grid.slab.all_reduce_sum(&mut squares);
         let [error, nonlinear, whole, variation] = squares.map(f64::sqrt);
-        fields.push(Aliasing { error, rate: nonlinear.max(whole), variation });
+        fields.push(Aliasing {
+            error,
+            rate: nonlinear.max(whole),
+            variation,
+        });
     }
     fields
 }

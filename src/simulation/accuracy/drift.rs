@@ -3,18 +3,21 @@
 use super::sketch::Sketch;
 use crate::ranks::slab::Slab;
 
-/// A field whose spectrum changes its moduli by this share between two audits has been renewed, as turbulence is.
+/// A field whose spectrum changes its moduli by this share between two audits has been renewed, as
+/// turbulence is.
 const RENEWED: f64 = 0.1;
 /// Such a field forgets an error once it has changed by this multiple of its variation.
 const MEMORY: f64 = 1.0;
 /// The two ways differ by up to so many roundings, however short the step.
 const ROUNDINGS: f64 = 16.0;
-/// As a wave turns by a radian, the length of its sketch may change by this share. That is no damping.
+/// As a wave turns by a radian, the length of its sketch may change by this share. That is no
+/// damping.
 const SKETCH_ERROR: f64 = 0.1;
 /// In the bound, a field that has decayed still counts as this share of its peak.
 const DECAYED: f64 = 1e-3;
 
-/// What one audit has seen of a field. The sketches of the two ways are those at the end of each stretch.
+/// What one audit has seen of a field. The sketches of the two ways are those at the end of each
+/// stretch.
 pub(super) struct Observation<'a> {
     pub before: &'a Sketch,
     pub whole: [&'a Sketch; 2],
@@ -38,20 +41,33 @@ pub(super) struct Drift {
     /// The largest variation so far, in space or of the mean in time.
     peak: f64,
     error: f64,
-    /// What the errors would add up to if none were damped or forgotten, as a share of the variation.
+    /// What the errors would add up to if none were damped or forgotten, as a share of the
+    /// variation.
     pub bound: f64,
-    /// What they would add up to if each had changed the frequency by its own share, as it may in a nonlinear wave.
+    /// What they would add up to if each had changed the frequency by its own share, as it may in
+    /// a nonlinear wave.
     pub phase_bound: f64,
 }
 
 impl Drift {
     pub fn new(first: &Sketch) -> Self {
-        Self { first: first.clone(), last: first.clone(), peak: 0.0, error: 0.0, bound: 0.0, phase_bound: 0.0 }
+        Self {
+            first: first.clone(),
+            last: first.clone(),
+            peak: 0.0,
+            error: 0.0,
+            bound: 0.0,
+            phase_bound: 0.0,
+        }
     }
 
     /// The likely error, as a share of the field's largest variation.
     pub fn likely(&self) -> f64 {
-        if self.error == 0.0 { 0.0 } else { self.error / self.peak }
+        if self.error == 0.0 {
+            0.0
+        } else {
+            self.error / self.peak
+        }
     }
 
     /// Halving the step leaves a share of the error, which is made up for by this `gain`.
@@ -66,7 +82,14 @@ impl Drift {
             seen.before.squared_distance_of_moduli(&self.last),
         ];
         seen.slab.all_reduce_sum(&mut squares);
-        let [local_error, later_error, change, variation, mean_shift, renewal] = squares.map(f64::sqrt);
+        let [
+            local_error,
+            later_error,
+            change,
+            variation,
+            mean_shift,
+            renewal,
+        ] = squares.map(f64::sqrt);
         let variation = variation.max(mean_shift).max(seen.floor);
         self.peak = self.peak.max(variation);
         self.last = seen.before.clone();
@@ -76,9 +99,15 @@ impl Drift {
 
         // The second stretch adds as much again, to what is left of the first one's error.
         let lost_share = 2.0 - later_error / local_error;
-        let damped_after = (lost_share - SKETCH_ERROR * change / variation).clamp(0.0, 1.0).recip();
+        let damped_after = (lost_share - SKETCH_ERROR * change / variation)
+            .clamp(0.0, 1.0)
+            .recip();
         let is_renewed = seen.may_forget && renewal > RENEWED * variation;
-        let forgotten_after = if is_renewed { (MEMORY * variation / change).max(1.0) } else { f64::INFINITY };
+        let forgotten_after = if is_renewed {
+            (MEMORY * variation / change).max(1.0)
+        } else {
+            f64::INFINITY
+        };
         let memory = damped_after.min(forgotten_after);
         if memory < seen.stretches {
             self.error = self.error.max(gain * local_error * memory);
@@ -86,7 +115,8 @@ impl Drift {
             self.error += gain * local_error * seen.stretches;
         }
         self.error = self.error.max(gain * later_error);
-        self.bound += gain * local_error.max(later_error / 2.0) * seen.stretches / variation.max(DECAYED * self.peak);
+        self.bound += gain * local_error.max(later_error / 2.0) * seen.stretches
+            / variation.max(DECAYED * self.peak);
         self.phase_bound += self.bound * seen.stretches * change / self.peak;
     }
 }

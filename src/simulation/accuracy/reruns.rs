@@ -11,11 +11,12 @@ use crate::field::largest;
 use crate::simulation::Simulation;
 use crate::simulation::rerun::Rerun;
 
-/// The work that the reruns for one verdict may take, which is a few seconds, and the most values that they may hold.
+/// The work that the reruns for one verdict may take, which is a few seconds, and the most values
+/// that they may hold.
 const RERUN_WORK: f64 = 3e8;
 const RERUN_VALUES: f64 = 3e5;
-/// An evaluation with sparse matrices costs as much as this many with transforms: on a line, with their exponentials there,
-/// and on more axes.
+/// An evaluation with sparse matrices costs as much as this many with transforms: on a line, with
+/// their exponentials there, and on more axes.
 const SPARSE_COSTS: [f64; 3] = [3.0, 8.0, 30.0];
 /// An error is carried on to at most this multiple of the time over which it was measured.
 const FURTHEST_REACH: f64 = 30.0;
@@ -28,10 +29,18 @@ impl Simulation {
         let problem = self.case.problem();
         let values = self.values_of(members);
         let is_sparse = problem.equation.discrete.is_some();
-        let kind = if problem.grid().axes.len() > 1 { 2 } else { usize::from(problem.has_exponentials()) };
+        let kind = if problem.grid().axes.len() > 1 {
+            2
+        } else {
+            usize::from(problem.has_exponentials())
+        };
         let cost = if is_sparse { SPARSE_COSTS[kind] } else { 1.0 };
         let unknowns = (problem.grid().points() * problem.equation.fields.parts()) as f64;
-        let setups = if is_sparse && problem.has_exponentials() { self.step_log.distinct_sizes() } else { 0 };
+        let setups = if is_sparse && problem.has_exponentials() {
+            self.step_log.distinct_sizes()
+        } else {
+            0
+        };
         let work = RERUN_WORK / runs - setups as f64 * EXPONENTIAL_WORK * unknowns.powi(2);
         // A run for a gradient is usually one of very many, and holds a tape.
         let can_rerun = self.can_replay
@@ -39,7 +48,11 @@ impl Simulation {
             && self.has_whole_log
             && self.case.ranks().count() == 1
             && values <= RERUN_VALUES;
-        if can_rerun { work.max(0.0) / (self.evaluations_of_a_step() * values * cost) } else { 0.0 }
+        if can_rerun {
+            work.max(0.0) / (self.evaluations_of_a_step() * values * cost)
+        } else {
+            0.0
+        }
     }
 
     /// Whether they can take all the steps up to the end.
@@ -58,7 +71,8 @@ impl Simulation {
         self.can_afford_reruns(3.0, 1) && !self.depends_on_step_size()
     }
 
-    /// What a rerun beside one on twice the grid costs, in runs. White noise in an equation has more modes there.
+    /// What a rerun beside one on twice the grid costs, in runs. White noise in an equation has
+    /// more modes there.
     pub(super) fn cost_of_comparing_grids(&self) -> Option<f64> {
         let problem = self.case.problem();
         let is_comparable = !problem.equation.has_noise() && !problem.equation.has_subgrid_model();
@@ -66,29 +80,43 @@ impl Simulation {
     }
 
     pub(super) fn can_compare_grids(&self) -> bool {
-        self.cost_of_comparing_grids().is_some_and(|runs| self.can_afford_reruns(runs, self.case.members()))
+        self.cost_of_comparing_grids()
+            .is_some_and(|runs| self.can_afford_reruns(runs, self.case.members()))
     }
 
-    /// The steps of the first part of the run that so many `runs` of so many `members` can take, if that tells of the rest.
+    /// The steps of the first part of the run that so many `runs` of so many `members` can take, if
+    /// that tells of the rest.
     pub(super) fn first_part(&self, runs: f64, members: usize) -> Option<u64> {
         let steps = (self.affordable_steps(runs, members) as u64).min(self.whole_steps());
-        (steps >= SETTLING_STEPS && self.whole_steps() as f64 <= FURTHEST_REACH * steps as f64).then_some(steps)
+        (steps >= SETTLING_STEPS && self.whole_steps() as f64 <= FURTHEST_REACH * steps as f64)
+            .then_some(steps)
     }
 
-    /// The worst of the `deviations` after so many `steps`, carried on to the present as a power of the time.
-    pub(super) fn carried_on(&self, mut deviations: Vec<Deviation>, steps: u64) -> Option<Deviation> {
+    /// The worst of the `deviations` after so many `steps`, carried on to the present as a power of
+    /// the time.
+    pub(super) fn carried_on(
+        &self,
+        mut deviations: Vec<Deviation>,
+        steps: u64,
+    ) -> Option<Deviation> {
         deviations.retain(|deviation| deviation.growth < comparison::AMPLIFIED);
         for deviation in &mut deviations {
-            deviation.share *= (self.whole_steps() as f64 / steps as f64).powf(deviation.growth.log2().clamp(0.0, 2.0));
+            deviation.share *= (self.whole_steps() as f64 / steps as f64)
+                .powf(deviation.growth.log2().clamp(0.0, 2.0));
             deviation.time = self.time;
         }
         worst(deviations)
     }
 
-    /// All the members, or the one with the largest bound on its error if that is all that can be run again.
+    /// All the members, or the one with the largest bound on its error if that is all that can be
+    /// run again.
     pub(super) fn members_to_rerun(&self, audits: &Audits) -> Range<usize> {
         let bound = |member: &usize| largest(audits.drifts[member].iter().map(|drift| drift.bound));
-        let running = audits.drifts.keys().copied().filter(|&member| self.failures[member].is_none());
+        let running = audits
+            .drifts
+            .keys()
+            .copied()
+            .filter(|&member| self.failures[member].is_none());
         match running.max_by(|first, second| bound(first).total_cmp(&bound(second))) {
             Some(member) if !self.can_afford_reruns(3.0, self.case.members()) => member..member + 1,
             _ => 0..self.case.members(),
@@ -97,11 +125,15 @@ impl Simulation {
 
     /// These `members` of a `case` like its own, with each of its steps in so many `pieces`.
     fn rerun(&self, case: &Case, members: Range<usize>, pieces: u64) -> Result<Rerun<'_>> {
-        Rerun::of(case.start_members(members, &self.choice.options)?, &self.step_log, pieces)
+        Rerun::of(
+            case.start_members(members, &self.choice.options)?,
+            &self.step_log,
+            pieces,
+        )
     }
 
-    /// Each deviation of these `members` over so many `steps`, between a rerun of the case and one of a `finer` case.
-    /// Each of the two takes the steps in its own number of `pieces`.
+    /// Each deviation of these `members` over so many `steps`, between a rerun of the case and one
+    /// of a `finer` case. Each of the two takes the steps in its own number of `pieces`.
     pub(super) fn compare(
         &self,
         members: Range<usize>,
@@ -114,7 +146,8 @@ impl Simulation {
         comparison::deviations(coarse, fine, steps, NOTABLE)
     }
 
-    /// The worst of the `deviations` that is not the work of chaos. One that `is_plain` is known not to be.
+    /// The worst of the `deviations` that is not the work of chaos. One that `is_plain` is known
+    /// not to be.
     pub(super) fn worst_beside_chaos(
         &self,
         deviations: Vec<Deviation>,
@@ -126,9 +159,17 @@ impl Simulation {
             let twin = || self.rerun(&self.case, deviation.member..deviation.member + 1, 1);
             let first = deviation.amplified_at.unwrap_or(0) / 4;
             let is_chaotic = || chaos::is_chaotic([twin()?, twin()?], first, self.whole_steps());
-            self.case.problem().equation.is_linear() || is_chaotic().is_ok_and(|is_chaotic| !is_chaotic)
+            self.case.problem().equation.is_linear()
+                || is_chaotic().is_ok_and(|is_chaotic| !is_chaotic)
         };
-        let is_larger = |deviation: &Deviation| plain.as_ref().is_none_or(|plain| deviation.share > plain.share);
-        worst(amplified).filter(is_larger).filter(is_regular).or(plain)
+        let is_larger = |deviation: &Deviation| {
+            plain
+                .as_ref()
+                .is_none_or(|plain| deviation.share > plain.share)
+        };
+        worst(amplified)
+            .filter(is_larger)
+            .filter(is_regular)
+            .or(plain)
     }
 }

@@ -1,11 +1,13 @@
-//! A few hundred numbers that stand for a state of any size, so that states can be compared without being kept.
+//! A few hundred numbers that stand for a state of any size, so that states can be compared without
+//! being kept.
 
 use num_complex::Complex64;
 
 use crate::simulation::snapshot::Snapshot;
 
-/// Each entry of a state is added to one bucket, with a sign that looks random. The distance between two such sketches is
-/// that between their states, to some 3% (Charikar, Chen and Farach-Colton, 2002). A prime falls in step with no grid.
+/// Each entry of a state is added to one bucket, with a sign that looks random. The distance
+/// between two such sketches is that between their states, to some 3% (Charikar, Chen and
+/// Farach-Colton, 2002). A prime falls in step with no grid.
 const BUCKETS: usize = 509;
 
 /// That of one field, on this rank. Squares are all in one unit, which depends on the grid.
@@ -24,14 +26,21 @@ pub(super) struct Sketch {
 fn sign(index: usize) -> f64 {
     // Fibonacci hashing leaves its best bits at the top.
     let hash = (index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    if (hash ^ (hash >> 29)).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 63 == 0 { 1.0 } else { -1.0 }
+    if (hash ^ (hash >> 29)).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 63 == 0 {
+        1.0
+    } else {
+        -1.0
+    }
 }
 
 impl Sketch {
     /// One for each declared field.
     pub fn of_fields(snapshot: &Snapshot) -> Vec<Self> {
         let fields = &snapshot.case.problem().equation.fields.declared;
-        fields.iter().map(|field| Self::of(snapshot, &snapshot.spectra[field.parts.clone()])).collect()
+        fields
+            .iter()
+            .map(|field| Self::of(snapshot, &snapshot.spectra[field.parts.clone()]))
+            .collect()
     }
 
     fn of(snapshot: &Snapshot, parts: &[Vec<Complex64>]) -> Self {
@@ -48,21 +57,40 @@ impl Sketch {
             }
             moduli[bucket] += sign * square.sqrt();
         }
-        let (means, variations): (Vec<f64>, Vec<f64>) =
-            parts.iter().map(|part| mean_and_variation(snapshot, part)).unzip();
-        Self { values, moduli, means, variation: variations.iter().sum() }
+        let (means, variations): (Vec<f64>, Vec<f64>) = parts
+            .iter()
+            .map(|part| mean_and_variation(snapshot, part))
+            .unzip();
+        Self {
+            values,
+            moduli,
+            means,
+            variation: variations.iter().sum(),
+        }
     }
 
     pub fn squared_distance(&self, other: &Self) -> f64 {
-        self.values.iter().zip(&other.values).map(|(first, second)| (first - second).norm_sqr()).sum()
+        self.values
+            .iter()
+            .zip(&other.values)
+            .map(|(first, second)| (first - second).norm_sqr())
+            .sum()
     }
 
     pub fn squared_distance_of_moduli(&self, other: &Self) -> f64 {
-        self.moduli.iter().zip(&other.moduli).map(|(first, second)| (first - second).powi(2)).sum()
+        self.moduli
+            .iter()
+            .zip(&other.moduli)
+            .map(|(first, second)| (first - second).powi(2))
+            .sum()
     }
 
     pub fn squared_distance_of_means(&self, other: &Self) -> f64 {
-        self.means.iter().zip(&other.means).map(|(first, second)| (first - second).powi(2)).sum()
+        self.means
+            .iter()
+            .zip(&other.means)
+            .map(|(first, second)| (first - second).powi(2))
+            .sum()
     }
 
     pub fn squared_size(&self) -> f64 {
@@ -76,8 +104,14 @@ fn mean_and_variation(snapshot: &Snapshot, part: &[Complex64]) -> (f64, f64) {
     if kept.is_nodal() {
         let points = part.len() as f64;
         let mean = part.iter().map(|value| value.re).sum::<f64>() / points;
-        return (mean * points.sqrt(), part.iter().map(|value| (value.re - mean).powi(2)).sum());
+        return (
+            mean * points.sqrt(),
+            part.iter().map(|value| (value.re - mean).powi(2)).sum(),
+        );
     }
     let (mean, waves) = part.split_at(kept.has_mean().into());
-    (mean.first().map_or(0.0, |mean| mean.re), waves.iter().map(Complex64::norm_sqr).sum())
+    (
+        mean.first().map_or(0.0, |mean| mean.re),
+        waves.iter().map(Complex64::norm_sqr).sum(),
+    )
 }

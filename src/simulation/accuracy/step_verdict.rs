@@ -14,11 +14,14 @@ use crate::text::format::{number, rough};
 const AIM: f64 = 0.002;
 /// The advice on a step is tried out down to this share of it.
 const MOST_PIECES: u64 = 64;
-/// The equation may magnify an error of this share in the integral of a term that jumps, so it is worth a rerun.
+/// The equation may magnify an error of this share in the integral of a term that jumps, so it is
+/// worth a rerun.
 const SUSPECT_IMPULSE: f64 = 1e-4;
-/// An error is the step's own, and not the work of chaos, if it is within this multiple of the local errors' sum.
+/// An error is the step's own, and not the work of chaos, if it is within this multiple of the
+/// local errors' sum.
 const OWN_ERROR: f64 = 3.0;
-/// The interval bounds that the terms in `t` of all parameter sets may take, and those that each may take in any case.
+/// The interval bounds that the terms in `t` of all parameter sets may take, and those that each
+/// may take in any case.
 const IMPULSE_BUDGET: [usize; 2] = [4096, 512];
 
 /// An error of the step, and the number of pieces of each step that would bring it to the aim.
@@ -35,7 +38,9 @@ impl Simulation {
             return None;
         }
         if !self.can_compare_steps() {
-            return self.likely_step_warning(audits).or_else(|| self.phase_warning(audits));
+            return self
+                .likely_step_warning(audits)
+                .or_else(|| self.phase_warning(audits));
         }
         if let Some(warning) = self.jump_warning(audits) {
             return Some(warning);
@@ -56,27 +61,49 @@ impl Simulation {
     fn measured_step_error(&self, audits: &Audits) -> Result<Option<StepError>> {
         let is_of_the_step = |deviation: &Deviation| {
             deviation.amplified_at.is_none_or(|steps| {
-                let later = audits.step_bounds.iter().find(|bound| bound.0 >= steps).or(audits.step_bounds.last());
+                let later = audits
+                    .step_bounds
+                    .iter()
+                    .find(|bound| bound.0 >= steps)
+                    .or(audits.step_bounds.last());
                 let likely = audits.likely_step_error();
                 later.is_some_and(|bound| OWN_ERROR * bound.1.min(likely) > NOTABLE)
             })
         };
         let members = self.members_to_rerun(audits);
         let worst_at = |pieces: u64| {
-            let mut deviations = self.compare(members.clone(), self.whole_steps(), &self.case, [pieces, 2 * pieces])?;
-            deviations.iter_mut().for_each(|deviation| deviation.share *= self.case.problem().scheme.gain_of_halving());
+            let mut deviations = self.compare(
+                members.clone(),
+                self.whole_steps(),
+                &self.case,
+                [pieces, 2 * pieces],
+            )?;
+            deviations.iter_mut().for_each(|deviation| {
+                deviation.share *= self.case.problem().scheme.gain_of_halving()
+            });
             Ok(self.worst_beside_chaos(deviations, is_of_the_step))
         };
-        let Some(deviation) = worst_at(1)?.filter(|deviation| deviation.share > NOTABLE) else { return Ok(None) };
-        // A step that is far too long tells little of the error of a shorter one, so that is tried while it is cheap.
+        let Some(deviation) = worst_at(1)?.filter(|deviation| deviation.share > NOTABLE) else {
+            return Ok(None);
+        };
+        // A step that is far too long tells little of the error of a shorter one, so that is tried
+        // while it is cheap.
         let mut pieces = 1;
         let mut share = deviation.share;
-        while share > AIM && pieces < MOST_PIECES && self.can_afford_reruns(12.0 * pieces as f64, members.len()) {
+        while share > AIM
+            && pieces < MOST_PIECES
+            && self.can_afford_reruns(12.0 * pieces as f64, members.len())
+        {
             pieces *= 2;
             let shorter: Result<Option<Deviation>> = worst_at(pieces);
-            share = shorter.map_or(1.0, |deviation| deviation.map_or(0.0, |deviation| deviation.share));
+            share = shorter.map_or(1.0, |deviation| {
+                deviation.map_or(0.0, |deviation| deviation.share)
+            });
         }
-        Ok(Some(StepError { deviation, pieces: pieces as f64 * self.pieces_for(share) }))
+        Ok(Some(StepError {
+            deviation,
+            pieces: pieces as f64 * self.pieces_for(share),
+        }))
     }
 
     pub(super) fn likely_step_warning(&self, audits: &mut Audits) -> Option<String> {
@@ -85,7 +112,11 @@ impl Simulation {
         }
         let fields = &self.case.problem().equation.fields.declared;
         let mut deviations = Vec::new();
-        for (&member, drifts) in audits.drifts.iter().filter(|(member, _)| self.failures[**member].is_none()) {
+        for (&member, drifts) in audits
+            .drifts
+            .iter()
+            .filter(|(member, _)| self.failures[**member].is_none())
+        {
             deviations.extend(drifts.iter().zip(fields).map(|(drift, field)| Deviation {
                 member,
                 field: field.name.clone(),
@@ -95,22 +126,27 @@ impl Simulation {
                 growth: 1.0,
             }));
         }
-        let warning = worst(deviations).filter(|deviation| deviation.share > NOTABLE).map(|deviation| {
-            let pieces = self.pieces_for(deviation.share);
-            self.describe_step_error(&StepError { deviation, pieces })
-        });
+        let warning = worst(deviations)
+            .filter(|deviation| deviation.share > NOTABLE)
+            .map(|deviation| {
+                let pieces = self.pieces_for(deviation.share);
+                self.describe_step_error(&StepError { deviation, pieces })
+            });
         let warning = self.case.ranks().gather_texts(warning).into_iter().next();
         audits.has_told_step = warning.is_some();
         warning
     }
 
-    /// For a run that is too long to repeat, the drift in phase over its first part is carried on to its end.
+    /// For a run that is too long to repeat, the drift in phase over its first part is carried on
+    /// to its end.
     fn phase_warning(&self, audits: &mut Audits) -> Option<String> {
         if !audits.suspects_phase() || self.depends_on_step_size() {
             return None;
         }
         let steps = self.first_part(3.0, 1)?;
-        let deviations = self.compare(self.members_to_rerun(audits), steps, &self.case, [1, 2]).ok()?;
+        let deviations = self
+            .compare(self.members_to_rerun(audits), steps, &self.case, [1, 2])
+            .ok()?;
         let mut deviation = self.carried_on(deviations, steps)?;
         deviation.share *= self.case.problem().scheme.gain_of_halving();
         if deviation.share <= NOTABLE {
@@ -121,7 +157,8 @@ impl Simulation {
         Some(self.describe_step_error(&StepError { deviation, pieces }))
     }
 
-    /// For a cheap run whose fixed step misplaces a jump in `t` by little, if the equation makes much of that.
+    /// For a cheap run whose fixed step misplaces a jump in `t` by little, if the equation makes
+    /// much of that.
     fn jump_warning(&self, audits: &mut Audits) -> Option<String> {
         if audits.traits.jumps.is_none() || self.controller.is_some() {
             return None;
@@ -130,10 +167,19 @@ impl Simulation {
         let problem = self.case.parameter_set_of(member).problem();
         impulse::measure(problem, self.whole_steps(), IMPULSE_BUDGET[0])
             .filter(|impulse| impulse.share > SUSPECT_IMPULSE)?;
-        let pieces =
-            [PIECES_AT_JUMPS, 4, 2].into_iter().find(|&pieces| self.can_afford_reruns(1.0 + pieces as f64, 1))?;
-        let deviations = self.compare(member..member + 1, self.whole_steps(), &self.case, [1, pieces]).ok()?;
-        let deviation = self.worst_beside_chaos(deviations, |deviation| deviation.amplified_at.is_none());
+        let pieces = [PIECES_AT_JUMPS, 4, 2]
+            .into_iter()
+            .find(|&pieces| self.can_afford_reruns(1.0 + pieces as f64, 1))?;
+        let deviations = self
+            .compare(
+                member..member + 1,
+                self.whole_steps(),
+                &self.case,
+                [1, pieces],
+            )
+            .ok()?;
+        let deviation =
+            self.worst_beside_chaos(deviations, |deviation| deviation.amplified_at.is_none());
         let deviation = deviation.filter(|deviation| deviation.share > NOTABLE)?;
         audits.has_told_step = true;
         Some(format!(
@@ -149,25 +195,39 @@ impl Simulation {
         if audits.has_told_step || self.controller.is_some() {
             return None;
         }
-        let steps = ((self.case.end() - self.case.schedule().start) / self.clock.step()).round() as u64;
-        let budget = (IMPULSE_BUDGET[0] / self.case.parameter_sets().count()).max(IMPULSE_BUDGET[1]);
+        let steps =
+            ((self.case.end() - self.case.schedule().start) / self.clock.step()).round() as u64;
+        let budget =
+            (IMPULSE_BUDGET[0] / self.case.parameter_sets().count()).max(IMPULSE_BUDGET[1]);
         let of_set = |(number, set): (usize, &Case)| {
-            Some((number * self.case.seeds(), impulse::measure(set.problem(), steps, budget)?))
+            Some((
+                number * self.case.seeds(),
+                impulse::measure(set.problem(), steps, budget)?,
+            ))
         };
         let impulses = self.case.parameter_sets().enumerate().filter_map(of_set);
-        let (member, impulse) = impulses.max_by(|first, second| first.1.share.total_cmp(&second.1.share))?;
-        let can_confirm = self.can_compare_steps() && self.can_afford_reruns(1.0 + PIECES_AT_JUMPS as f64, 1);
+        let (member, impulse) =
+            impulses.max_by(|first, second| first.1.share.total_cmp(&second.1.share))?;
+        let can_confirm =
+            self.can_compare_steps() && self.can_afford_reruns(1.0 + PIECES_AT_JUMPS as f64, 1);
         let is_harmless = || {
-            let deviations = self.compare(member..member + 1, steps, &self.case, [1, PIECES_AT_JUMPS]);
-            deviations.is_ok_and(|deviations| deviations.iter().all(|deviation| deviation.share <= NOTABLE))
+            let deviations =
+                self.compare(member..member + 1, steps, &self.case, [1, PIECES_AT_JUMPS]);
+            deviations.is_ok_and(|deviations| {
+                deviations
+                    .iter()
+                    .all(|deviation| deviation.share <= NOTABLE)
+            })
         };
-        if impulse.share <= NOTABLE || (impulse.share < impulse::GROSS && can_confirm && is_harmless()) {
+        if impulse.share <= NOTABLE
+            || (impulse.share < impulse::GROSS && can_confirm && is_harmless())
+        {
             return None;
         }
         audits.has_told_step = true;
         Some(format!(
-            "{}the step is too long: a term in `t` jumps or turns sharply, as in the step from t = {}, and time.step = {} gets \
-             its integral wrong by {}. {}",
+            "{}the step is too long: a term in `t` jumps or turns sharply, as in the step from t \
+             = {}, and time.step = {} gets its integral wrong by {}. {}",
             self.naming(member),
             number(impulse.time),
             number(self.clock.step()),
@@ -176,7 +236,8 @@ impl Simulation {
         ))
     }
 
-    /// The pieces of each step that would bring an error of this `share` to the aim. A stiff problem may lose an order.
+    /// The pieces of each step that would bring an error of this `share` to the aim. A stiff
+    /// problem may lose an order.
     fn pieces_for(&self, share: f64) -> f64 {
         let order = self.case.problem().scheme.order().saturating_sub(1).max(1) as f64;
         (share.min(1.0) / AIM).powf(order.recip()).max(1.0)
@@ -190,8 +251,13 @@ impl Simulation {
             Some(control) => {
                 let order = problem.scheme.order() as i32;
                 let least = 10.0 * problem.precision.epsilon();
-                let tolerance = control.tolerance.map(|tolerance| (tolerance / pieces.powi(order)).max(least));
-                let bounds = [("cfl", control.cfl.map(|cfl| cfl / pieces)), ("tolerance", tolerance)];
+                let tolerance = control
+                    .tolerance
+                    .map(|tolerance| (tolerance / pieces.powi(order)).max(least));
+                let bounds = [
+                    ("cfl", control.cfl.map(|cfl| cfl / pieces)),
+                    ("tolerance", tolerance),
+                ];
                 let mut settings: Vec<String> = bounds
                     .iter()
                     .filter_map(|(key, value)| Some(format!("time.{key} = {}", rough((*value)?))))

@@ -1,6 +1,7 @@
 //! Finds out why a member blew up, so that the advice fits the cause.
 //!
-//! The state is lost by then. So the member is run again on the CPU, if that is cheap, and examined on its way there.
+//! The state is lost by then. So the member is run again on the CPU, if that is cheap, and examined
+//! on its way there.
 
 use std::collections::HashMap;
 
@@ -35,37 +36,49 @@ const E_FOLDINGS: f64 = 15.0;
 
 /// If the terms with constant coefficients are what grows, in a run of this `duration`.
 fn growth_in_l(problem: &Problem, duration: f64) -> Option<String> {
-    let growth = Some(SymbolMatrix::of_l(problem).growth(problem)).filter(|own| own.rate * duration > E_FOLDINGS)?;
+    let growth = Some(SymbolMatrix::of_l(problem).growth(problem))
+        .filter(|own| own.rate * duration > E_FOLDINGS)?;
     let rate = number(growth.rate);
-    match (growth.is_at_cutoff, problem.equation.has_further_field_terms()) {
+    match (
+        growth.is_at_cutoff,
+        problem.equation.has_further_field_terms(),
+    ) {
         (true, _) => Some(format!(
-            "L itself grows, fastest at the highest modes, at a rate of {rate}, so no step helps. Check the sign of the highest \
-             derivative; if that does damp, raise domain.size until the grid holds the modes that it damps"
+            "L itself grows, fastest at the highest modes, at a rate of {rate}, so no step helps. \
+             Check the sign of the highest derivative; if that does damp, raise domain.size until \
+             the grid holds the modes that it damps"
         )),
         (false, false) => Some(format!(
-            "L itself grows, at a rate of {rate}, and no term saturates it, so no step helps. Check the equation's signs, or end sooner"
+            "L itself grows, at a rate of {rate}, and no term saturates it, so no step helps. \
+             Check the equation's signs, or end sooner"
         )),
         (false, true) => None,
     }
 }
 
 impl Case {
-    /// In f32, rounding ahead of a front may blow up long before the end. A cheap run of that kind is rehearsed, and refused if so.
+    /// In f32, rounding ahead of a front may blow up long before the end. A cheap run of that kind
+    /// is rehearsed, and refused if so.
     pub(crate) fn require_digits_for_front(&self) -> Result<()> {
         let (problem, schedule) = (self.problem(), self.schedule());
         let duration = schedule.end - schedule.start;
-        let work = duration / schedule.step * (problem.grid().points() * problem.equation.fields.parts()) as f64;
+        let work = duration / schedule.step
+            * (problem.grid().points() * problem.equation.fields.parts()) as f64;
         let is_cheap = work <= REHEARSED_WORK && self.members() == 1 && self.ranks().count() == 1;
         if problem.precision == Precision::F64 || !is_cheap || problem.control.is_some() {
             return Ok(());
         }
-        let Some(front) = Front::of(self, 0, &mut self.initial_data()) else { return Ok(()) };
+        let Some(front) = Front::of(self, 0, &mut self.initial_data()) else {
+            return Ok(());
+        };
         if front.rate * duration < -problem.precision.epsilon().ln() {
             return Ok(());
         }
         let mut rehearsal = Simulation::new(self, &Options::default().backend(Backend::Cpu))?;
         rehearsal.can_replay = false;
-        if rehearsal.advance_to(schedule.end).is_ok() || front.rate * (rehearsal.time - schedule.start) < E_FOLDINGS {
+        if rehearsal.advance_to(schedule.end).is_ok()
+            || front.rate * (rehearsal.time - schedule.start) < E_FOLDINGS
+        {
             return Ok(());
         }
         Err(problem.equation.place.error(format!(
@@ -87,9 +100,12 @@ impl Simulation {
     pub(crate) fn blow_up_cause(&self, member: usize, time: f64) -> Option<String> {
         let problem = self.case.parameter_set_of(member).problem();
         let duration = time + self.clock.step() - problem.start;
-        let feeding_wall = problem.equation.feeding_wall(problem.grid(), duration, true);
-        if let Some(advice) =
-            feeding_wall.or_else(|| growth_in_l(problem, duration)).or_else(|| step_limit::advice(problem))
+        let feeding_wall = problem
+            .equation
+            .feeding_wall(problem.grid(), duration, true);
+        if let Some(advice) = feeding_wall
+            .or_else(|| growth_in_l(problem, duration))
+            .or_else(|| step_limit::advice(problem))
         {
             return Some(advice);
         }
@@ -97,10 +113,17 @@ impl Simulation {
         if let Some(cause) = left_domain(states.get(..1)?) {
             return Some(cause);
         }
-        let usual = states.iter().take(2).map(Snapshot::amplitude).fold(0.0, f64::max);
-        let sound = &states[..states.iter().take_while(|state| state.amplitude() <= RUNAWAY * usual).count()];
-        let front =
-            Front::of(&self.case, member, &mut self.case.initial_data()).filter(|own| own.rate * duration > E_FOLDINGS);
+        let usual = states
+            .iter()
+            .take(2)
+            .map(Snapshot::amplitude)
+            .fold(0.0, f64::max);
+        let sound = &states[..states
+            .iter()
+            .take_while(|state| state.amplitude() <= RUNAWAY * usual)
+            .count()];
+        let front = Front::of(&self.case, member, &mut self.case.initial_data())
+            .filter(|own| own.rate * duration > E_FOLDINGS);
         let mut of_reactions = None;
         for state in sound {
             let frozen = FrozenCoefficients::at(state);
@@ -110,89 +133,146 @@ impl Simulation {
                 }
                 stiffness => of_reactions = of_reactions.or(stiffness),
             }
-            if let Some(cause) = frozen.and_then(|frozen| frozen.ill_posedness(time + state.step - state.time)) {
+            if let Some(cause) =
+                frozen.and_then(|frozen| frozen.ill_posedness(time + state.step - state.time))
+            {
                 return Some(cause);
             }
-            if let Some(coarse) =
-                state.coarseness(1.0, &mut []).filter(|_| front.is_none() && state.time > problem.start)
+            if let Some(coarse) = state
+                .coarseness(1.0, &mut [])
+                .filter(|_| front.is_none() && state.time > problem.start)
             {
                 return Some(format!(
-                    "Before that, {coarse}. If a finer grid fails at the same time, the solution itself is singular"
+                    "Before that, {coarse}. If a finer grid fails at the same time, the solution \
+                     itself is singular"
                 ));
             }
         }
         let (last, has_run_away) = (sound.last()?, sound.len() < states.len());
         None.or_else(|| left_domain(sound).filter(|_| !has_run_away))
-            .or_else(|| front.map(|front| format!("It has a front, and {}. {}", front.cause(), front.remedy(&self.case))))
+            .or_else(|| {
+                front.map(|front| {
+                    format!(
+                        "It has a front, and {}. {}",
+                        front.cause(),
+                        front.remedy(&self.case)
+                    )
+                })
+            })
             .or_else(|| of_reactions.map(|stiffness| stiffness.advice))
             .or_else(|| {
                 (has_run_away && sound.len() > 2).then(|| {
                     format!(
-                        "Up to t = {} the step was stable and the grid fine enough, so the solution itself seems to grow without \
-                         bound. It does if a smaller time.step fails at the same time; then check the equation's signs",
+                        "Up to t = {} the step was stable and the grid fine enough, so the \
+                         solution itself seems to grow without bound. It does if a smaller \
+                         time.step fails at the same time; then check the equation's signs",
                         number(last.time)
                     )
                 })
             })
     }
 
-    /// The member's state at the start, and then after each half of the time that is left before `time`.
+    /// The member's state at the start, and then after each half of the time that is left before
+    /// `time`.
     fn replay(&self, member: usize, time: f64) -> Option<Vec<Snapshot>> {
         let problem = self.case.parameter_set_of(member).problem();
         (self.can_replay && self.case.ranks().count() == 1).then_some(())?;
-        let mut again = self.case.start_members(member..member + 1, &Options::default()).ok()?;
+        let mut again = self
+            .case
+            .start_members(member..member + 1, &Options::default())
+            .ok()?;
         again.can_replay = false;
         again.set_noise_generation(self.noise_generation);
         let values = problem.grid().points() * problem.equation.fields.parts();
         let is_cheap = self.steppers[0].count.steps as f64 * values as f64 <= REPLAYED_WORK;
         let (mut states, mut left) = (Vec::new(), time - problem.start);
         while states.len() < (KEPT_VALUES / values).clamp(1, 40) {
-            let whole_steps =
-                if problem.control.is_some() { left } else { (left / problem.step).round() * problem.step };
+            let whole_steps = if problem.control.is_some() {
+                left
+            } else {
+                (left / problem.step).round() * problem.step
+            };
             let arrived = again
                 .advance_to((time - whole_steps).max(again.time))
                 .and_then(|()| again.send_snapshots(false)?.wait());
-            let Some(state) = arrived.ok().and_then(|mut members| members.swap_remove(member)) else { break };
+            let Some(state) = arrived
+                .ok()
+                .and_then(|mut members| members.swap_remove(member))
+            else {
+                break;
+            };
             states.push(state);
             if whole_steps == 0.0 || !is_cheap {
                 break;
             }
-            left = if problem.control.is_none() && left < 1.5 * problem.step { 0.0 } else { left / 2.0 };
+            left = if problem.control.is_none() && left < 1.5 * problem.step {
+                0.0
+            } else {
+                left / 2.0
+            };
         }
         Some(states)
     }
 }
 
-/// If an argument of `sqrt`, `log` or a power is negative in the last of the `states`, or is about to be.
+/// If an argument of `sqrt`, `log` or a power is negative in the last of the `states`, or is about
+/// to be.
 fn left_domain(states: &[Snapshot]) -> Option<String> {
     let (last, before) = (states.last()?, &states[states.len().saturating_sub(2)]);
     let (problem, graph) = (last.case.problem(), &last.case.problem().equation.graph);
     let in_branches = problem.equation.nodes_in_branches();
     let restricted = |id: NodeId| match *graph.node(id) {
         _ if in_branches.contains(&id) => None,
-        Node::Unary(Unary::Sqrt | Unary::Log | Unary::Log10, argument) | Node::Binary(Binary::Power, argument, _) => {
-            Some((id, argument))
-        }
+        Node::Unary(Unary::Sqrt | Unary::Log | Unary::Log10, argument)
+        | Node::Binary(Binary::Power, argument, _) => Some((id, argument)),
         _ => None,
     };
-    let roots = problem.equation.sides.iter().flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
+    let roots = problem
+        .equation
+        .sides
+        .iter()
+        .flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
     let functions: Vec<_> = graph
         .reachable(roots.chain(problem.equation.wall_values()), |_| false)
         .into_iter()
         .filter_map(restricted)
         .collect();
     [0.0, 1.0, 2.0].into_iter().find_map(|ahead: f64| {
-        let extrapolated = |(now, then): (&Vec<Complex64>, &Vec<Complex64>)| now.iter().zip(then).map(|(a, b)| a + ahead * (a - b)).collect();
-        let spectra: Vec<_> = last.spectra.iter().zip(&before.spectra).map(extrapolated).collect();
-        let state = State { modes: &problem.kept, spectra: &spectra };
-        let mut sampler = Sampler::new(graph, problem.grid(), last.time + ahead * last.step, Some(state));
+        let extrapolated = |(now, then): (&Vec<Complex64>, &Vec<Complex64>)| {
+            now.iter()
+                .zip(then)
+                .map(|(a, b)| a + ahead * (a - b))
+                .collect()
+        };
+        let spectra: Vec<_> = last
+            .spectra
+            .iter()
+            .zip(&before.spectra)
+            .map(extrapolated)
+            .collect();
+        let state = State {
+            modes: &problem.kept,
+            spectra: &spectra,
+        };
+        let mut sampler = Sampler::new(
+            graph,
+            problem.grid(),
+            last.time + ahead * last.step,
+            Some(state),
+        );
         functions.iter().find_map(|&(function, argument)| {
-            let values = sampler.values(function).into_iter().zip(sampler.values(argument));
-            let point = values.into_iter().position(|(value, argument)| !value.is_finite() && argument <= 0.0)?;
-            let [function, argument] = [function, argument].map(|node| problem.equation.formula(node, &HashMap::new()));
+            let values = sampler
+                .values(function)
+                .into_iter()
+                .zip(sampler.values(argument));
+            let point = values
+                .into_iter()
+                .position(|(value, argument)| !value.is_finite() && argument <= 0.0)?;
+            let [function, argument] =
+                [function, argument].map(|node| problem.equation.formula(node, &HashMap::new()));
             Some(format!(
-                "`{function}` is outside its domain: its argument reaches 0 or less near {}. If it should only touch 0, \
-                 guard it, as in `max({argument}, 1e-30)`",
+                "`{function}` is outside its domain: its argument reaches 0 or less near {}. If \
+                 it should only touch 0, guard it, as in `max({argument}, 1e-30)`",
                 problem.grid().position(point)
             ))
         })

@@ -26,24 +26,33 @@ pub(super) fn warning(snapshot: &Snapshot, occasion: Occasion) -> Option<String>
     let output = &case.output().grid;
     // Across walls the output has the field's own values, at fewer points.
     let is_coarser = |&axis: &usize| output.axes[axis].size < case.given_grid().axes[axis].size;
-    let is_cut = output.periodic_axes().iter().any(is_coarser) && (output.has_spectral_walls() || !output.has_walls());
+    let is_cut = output.periodic_axes().iter().any(is_coarser)
+        && (output.has_spectral_walls() || !output.has_walls());
     if occasion != Occasion::Snapshot || !is_cut {
         return None;
     }
-    let rounding = ROUNDINGS * problem.precision.epsilon() * case.grid().slab.largest(snapshot.amplitude());
+    let rounding =
+        ROUNDINGS * problem.precision.epsilon() * case.grid().slab.largest(snapshot.amplitude());
     let judge = |name: &str, modes: &Modes, spectra: &[Vec<Complex64>]| {
         let MeanSquares { variation, cut } = measure(modes, spectra, output);
         (cut.sqrt() > (NOTABLE_CUT * variation.sqrt()).max(rounding)).then(|| {
             format!(
-                "`output.size` cuts {}% of `{name}` (rms) at t = {}, as its {output} points cannot hold the shorter waves. The \
-                 run has them, and its file does not. Raise output.size, or leave it out",
+                "`output.size` cuts {}% of `{name}` (rms) at t = {}, as its {output} points \
+                 cannot hold the shorter waves. The run has them, and its file does not. Raise \
+                 output.size, or leave it out",
                 rough(100.0 * (cut / variation).sqrt()),
                 number(snapshot.time)
             )
         })
     };
     let mut fields = problem.equation.fields.declared.iter();
-    let of_state = fields.find_map(|field| judge(&field.name, &problem.kept, &snapshot.spectra[field.parts.clone()]));
+    let of_state = fields.find_map(|field| {
+        judge(
+            &field.name,
+            &problem.kept,
+            &snapshot.spectra[field.parts.clone()],
+        )
+    });
     // Further fields would have to be worked out once more, so only their last values are measured.
     if of_state.is_some() || snapshot.time < case.end() {
         return of_state;
@@ -51,7 +60,11 @@ pub(super) fn warning(snapshot: &Snapshot, occasion: Occasion) -> Option<String>
     let mut sampler = snapshot.sampler();
     let modes = sampler.modes.clone();
     case.output().derived.iter().find_map(|field| {
-        let spectra: Vec<_> = field.nodes.iter().map(|&node| fourier::analyse(&modes, &sampler.values(node))).collect();
+        let spectra: Vec<_> = field
+            .nodes
+            .iter()
+            .map(|&node| fourier::analyse(&modes, &sampler.values(node)))
+            .collect();
         judge(&field.name, &modes, &spectra)
     })
 }
@@ -64,12 +77,22 @@ fn measure(modes: &Modes, spectra: &[Vec<Complex64>], output: &Grid) -> MeanSqua
     let written = output.modes(1);
     let mut sums = MeanSquares::default();
     for (index, mode) in modes.iter().enumerate().skip(modes.has_mean().into()) {
-        let power = mean_square(mode) * spectra.iter().map(|part| part[index].norm_sqr()).sum::<f64>();
-        let is_written = mode.iter().zip(&written.highest).all(|(m, &highest)| m.unsigned_abs() as usize <= highest);
+        let power = mean_square(mode)
+            * spectra
+                .iter()
+                .map(|part| part[index].norm_sqr())
+                .sum::<f64>();
+        let is_written = mode
+            .iter()
+            .zip(&written.highest)
+            .all(|(m, &highest)| m.unsigned_abs() as usize <= highest);
         sums.variation += power;
         sums.cut += if is_written { 0.0 } else { power };
     }
-    MeanSquares { variation: modes.grid.slab.total(sums.variation), cut: modes.grid.slab.total(sums.cut) }
+    MeanSquares {
+        variation: modes.grid.slab.total(sums.variation),
+        cut: modes.grid.slab.total(sums.cut),
+    }
 }
 
 fn measure_between_walls(modes: &Modes, spectra: &[Vec<Complex64>], output: &Grid) -> MeanSquares {
@@ -79,10 +102,18 @@ fn measure_between_walls(modes: &Modes, spectra: &[Vec<Complex64>], output: &Gri
     let mut sums = MeanSquares::default();
     for spectrum in spectra {
         let values = fourier::synthesise(modes, spectrum);
-        let mean: f64 = values.iter().zip(grid.quadrature_weights()).map(|(value, weight)| value * weight).sum();
+        let mean: f64 = values
+            .iter()
+            .zip(grid.quadrature_weights())
+            .map(|(value, weight)| value * weight)
+            .sum();
         let kept = written.synthesise(&written.analyse(&values));
         sums.variation += grid.mean_square(&[values.iter().map(|value| value - mean).collect()]);
-        sums.cut += grid.mean_square(&[values.iter().zip(kept).map(|(value, kept)| value - kept).collect()]);
+        sums.cut += grid.mean_square(&[values
+            .iter()
+            .zip(kept)
+            .map(|(value, kept)| value - kept)
+            .collect()]);
     }
     sums
 }

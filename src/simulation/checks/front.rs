@@ -1,7 +1,7 @@
 //! Watches a front that runs into an unstable uniform state.
 //!
-//! A transform leaves rounding errors of one size everywhere. Ahead of the front they grow at the rate of the
-//! instability, and there they can overtake the solution, which is smaller still.
+//! A transform leaves rounding errors of one size everywhere. Ahead of the front they grow at the
+//! rate of the instability, and there they can overtake the solution, which is smaller still.
 
 use super::growth::{SPOILT, SymbolMatrix, damps_short_waves};
 use crate::basis::{Grid, fourier};
@@ -37,8 +37,11 @@ pub(crate) struct Front {
 
 /// The range of `values` in each block, on all ranks.
 fn ranges(grid: &Grid, values: &[f64]) -> Vec<Interval> {
-    let counts: Vec<usize> =
-        grid.axes.iter().map(|axis| BLOCKS[grid.axes.len() - 1].min(axis.size.div_ceil(4))).collect();
+    let counts: Vec<usize> = grid
+        .axes
+        .iter()
+        .map(|axis| BLOCKS[grid.axes.len() - 1].min(axis.size.div_ceil(4)))
+        .collect();
     let block = |point: usize| {
         let along = |block: usize, (axis, count): (usize, &usize)| {
             block * count + grid.index_along(axis, point) * count / grid.axes[axis].size
@@ -51,9 +54,17 @@ fn ranges(grid: &Grid, values: &[f64]) -> Vec<Interval> {
         (*low, *high) = (low.min(value), high.max(value));
     }
     let all = grid.slab.gather(&ends);
-    let of_block =
-        |block: usize| all.iter().skip(block).step_by(ends.len()).filter(|[low, high]| low <= high).flatten().copied();
-    (0..ends.len()).map(|block| Interval::around(of_block(block))).collect()
+    let of_block = |block: usize| {
+        all.iter()
+            .skip(block)
+            .step_by(ends.len())
+            .filter(|[low, high]| low <= high)
+            .flatten()
+            .copied()
+    };
+    (0..ends.len())
+        .map(|block| Interval::around(of_block(block)))
+        .collect()
 }
 
 fn spread(ranges: &[Interval]) -> f64 {
@@ -65,55 +76,106 @@ impl Front {
     pub fn of(case: &Case, member: usize, initial_data: &mut InitialData) -> Option<Self> {
         let parameter_set = case.parameter_set_of(member);
         let (problem, grid) = (parameter_set.problem(), parameter_set.problem().grid());
-        let linearised = problem.equation.has_further_field_terms().then(|| problem.equation.linearised())??;
+        let linearised = problem
+            .equation
+            .has_further_field_terms()
+            .then(|| problem.equation.linearised())??;
         if linearised.has_global_coefficient() {
             return None;
         }
-        let may_grow = linearised.reactions().any(|term| !term.is_in_l || term.symbol.at_mean() > 0.0);
+        let may_grow = linearised
+            .reactions()
+            .any(|term| !term.is_in_l || term.symbol.at_mean() > 0.0);
         (may_grow || SymbolMatrix::of_l(problem).growth(problem).rate > 0.0).then_some(())?;
-        let values = grid.slab.agree(parameter_set.initial().values(problem, member, initial_data)).ok()??;
+        let values = grid
+            .slab
+            .agree(
+                parameter_set
+                    .initial()
+                    .values(problem, member, initial_data),
+            )
+            .ok()??;
         let blocks: Vec<Vec<Interval>> = values.iter().map(|values| ranges(grid, values)).collect();
         let size = largest(blocks.iter().map(|ranges| spread(ranges)));
         let rounding = 100.0 * problem.precision.epsilon() * size;
         let mut states: Vec<Vec<f64>> = Vec::new();
-        for block in (0..blocks[0].len()).filter(|&block| blocks.iter().all(|part| part[block].width() < rounding)) {
+        for block in (0..blocks[0].len())
+            .filter(|&block| blocks.iter().all(|part| part[block].width() < rounding))
+        {
             let state: Vec<f64> = blocks.iter().map(|part| part[block].middle()).collect();
-            let is_new =
-                states.iter().all(|known| known.iter().zip(&state).any(|(a, b)| (a - b).abs() > 2.0 * rounding));
+            let is_new = states.iter().all(|known| {
+                known
+                    .iter()
+                    .zip(&state)
+                    .any(|(a, b)| (a - b).abs() > 2.0 * rounding)
+            });
             states.extend((is_new && states.len() < MOST_STATES).then_some(state));
         }
         let mean = |values: &[f64]| grid.slab.total(values.iter().sum()) / grid.points() as f64;
-        let data: Vec<f64> = linearised.graph.data.iter().map(|(_, values)| mean(values)).collect();
-        let corner = std::array::from_fn(|axis| grid.axes.get(axis).map_or(0.0, |axis| axis.origin));
+        let data: Vec<f64> = linearised
+            .graph
+            .data
+            .iter()
+            .map(|(_, values)| mean(values))
+            .collect();
+        let corner =
+            std::array::from_fn(|axis| grid.axes.get(axis).map_or(0.0, |axis| axis.origin));
         let rate_about = |state: Vec<f64>| {
-            let terms = linearised.terms.iter().zip(linearised.about_uniform(&state, corner, problem.start, &data));
-            let terms = terms.map(|(term, coefficient)| (term.row, term.column, term.symbol.scaled(coefficient)));
+            let terms = linearised.terms.iter().zip(linearised.about_uniform(
+                &state,
+                corner,
+                problem.start,
+                &data,
+            ));
+            let terms = terms.map(|(term, coefficient)| {
+                (term.row, term.column, term.symbol.scaled(coefficient))
+            });
             SymbolMatrix::new(state.len(), terms).growth(problem).rate
         };
         // Taken beside the state, the rate sees past a cut-off, which noise may be too large for.
         let front = |background: Vec<f64>| {
-            let beside = |sign: f64| background.iter().map(|value| value + sign * NOTABLE * size).collect();
+            let beside = |sign: f64| {
+                background
+                    .iter()
+                    .map(|value| value + sign * NOTABLE * size)
+                    .collect()
+            };
             let largest_value = largest(background.iter().copied());
             Self {
                 rate: rate_about(beside(1.0)).max(rate_about(beside(-1.0))),
-                background: if largest_value < rounding { 0.0 } else { largest_value },
+                background: if largest_value < rounding {
+                    0.0
+                } else {
+                    largest_value
+                },
                 is_reached: vec![false; blocks[0].len()],
                 last: None,
             }
         };
-        states.into_iter().map(front).filter(|front| front.rate.is_normal()).max_by(|a, b| a.rate.total_cmp(&b.rate))
+        states
+            .into_iter()
+            .map(front)
+            .filter(|front| front.rate.is_normal())
+            .max_by(|a, b| a.rate.total_cmp(&b.rate))
     }
 
-    /// The solution's own tail grows at twice the rate or more, so what grows at just that rate is noise.
+    /// The solution's own tail grows at twice the rate or more, so what grows at just that rate is
+    /// noise.
     pub fn warning(&mut self, snapshot: &Snapshot) -> Option<String> {
         let (problem, time, rate) = (snapshot.case.problem(), snapshot.time, self.rate);
-        let is_due = self.last.is_none_or(|[last, _]| rate * (time - last) >= 0.5);
+        let is_due = self
+            .last
+            .is_none_or(|[last, _]| rate * (time - last) >= 0.5);
         (is_due && rate * (time - problem.start) <= LONGEST_WATCH).then_some(())?;
-        // The state ahead may drift or turn as a whole, so a disturbance is the variation within a block.
+        // The state ahead may drift or turn as a whole, so a disturbance is the variation within a
+        // block.
         let mut disturbances = vec![0f64; self.is_reached.len()];
         let mut size = 0f64;
         for spectrum in &snapshot.spectra {
-            let ranges = ranges(problem.grid(), &fourier::synthesise(&problem.kept, spectrum));
+            let ranges = ranges(
+                problem.grid(),
+                &fourier::synthesise(&problem.kept, spectrum),
+            );
             size = size.max(spread(&ranges));
             for (disturbance, range) in disturbances.iter_mut().zip(ranges) {
                 *disturbance = disturbance.max(range.width());
@@ -128,22 +190,26 @@ impl Front {
         }
         let [last, before] = self.last.replace([time, least])?;
         let mut is_noise = (0.6..1.5).contains(&((least / before).ln() / (time - last) / rate));
-        // Finite differences may hold a uniform state to the bit, until the rounding at the foot of the front lets go of it.
-        let grown_rounding = problem.precision.epsilon() * self.background * (rate * (time - problem.start)).exp();
+        // Finite differences may hold a uniform state to the bit, until the rounding at the foot of
+        // the front lets go of it.
+        let grown_rounding =
+            problem.precision.epsilon() * self.background * (rate * (time - problem.start)).exp();
         if problem.equation.discrete.is_some() && least < grown_rounding {
             (least, is_noise) = (grown_rounding, true);
         }
         let spoilt_at = time + (SPOILT * size / least).ln() / rate;
-        (is_noise && (NOTABLE..0.1).contains(&(least / size)) && spoilt_at < snapshot.case.end()).then(|| {
-            format!(
-                "{}. At t = {} they are {:.0e} of the front, and from about t = {} they spoil the result. {}",
-                self.cause(),
-                number(time),
-                least / size,
-                number(spoilt_at.max(time)),
-                self.remedy(&snapshot.case),
-            )
-        })
+        (is_noise && (NOTABLE..0.1).contains(&(least / size)) && spoilt_at < snapshot.case.end())
+            .then(|| {
+                format!(
+                    "{}. At t = {} they are {:.0e} of the front, and from about t = {} they spoil \
+                     the result. {}",
+                    self.cause(),
+                    number(time),
+                    least / size,
+                    number(spoilt_at.max(time)),
+                    self.remedy(&snapshot.case),
+                )
+            })
     }
 
     /// Those that this `case` allows.
@@ -154,19 +220,28 @@ impl Front {
             remedies.push("use precision = \"f64\"".to_owned());
         }
         remedies.push("end the run before that".to_owned());
-        // Finite differences keep the digits of small values, but only about zero. Their scheme is unstable on undamped waves.
-        let with_differences = case.edit().set("domain.boundary", "neumann").scheme("sbdf3");
+        // Finite differences keep the digits of small values, but only about zero. Their scheme is
+        // unstable on undamped waves.
+        let with_differences = case
+            .edit()
+            .set("domain.boundary", "neumann")
+            .scheme("sbdf3");
         if damps_short_waves(problem) && with_differences.build().is_ok() {
-            let settings =
-                "domain.boundary = \"neumann\" with time.scheme = \"sbdf3\", where small values keep their digits";
+            let settings = "domain.boundary = \"neumann\" with time.scheme = \"sbdf3\", where \
+                            small values keep their digits";
             remedies.push(match self.background {
                 0.0 => format!("use {settings}"),
-                _ => format!("solve for the departures from that state, multiplied out so that each term vanishes there, and use {settings}"),
+                _ => format!(
+                    "solve for the departures from that state, multiplied out so that each term \
+                     vanishes there, and use {settings}"
+                ),
             });
         }
-        let is_reaction = problem.equation.fields.parts() == 1 && problem.equation.damping[0].order() <= 2;
+        let is_reaction =
+            problem.equation.fields.parts() == 1 && problem.equation.damping[0].order() <= 2;
         if self.background == 0.0 && is_reaction && problem.precision == Precision::F64 {
-            let cut_off = "cut the growth off above the noise, as in `max(0, sign(u - 1e-10))*(u - u^2)`, which slows the front by up to 1%";
+            let cut_off = "cut the growth off above the noise, as in `max(0, sign(u - 1e-10))*(u \
+                           - u^2)`, which slows the front by up to 1%";
             remedies.push(cut_off.to_owned());
         }
         format!("No step helps: {}", remedies.join("; or "))
@@ -174,7 +249,8 @@ impl Front {
 
     pub fn cause(&self) -> String {
         format!(
-            "the uniform state ahead of the front is unstable, so rounding errors grow there at a rate of {}",
+            "the uniform state ahead of the front is unstable, so rounding errors grow there at a \
+             rate of {}",
             rough(self.rate)
         )
     }

@@ -25,9 +25,13 @@ pub(crate) fn eigenvalues(size: usize, entries: impl Iterator<Item = Complex64>)
     if size == 1 {
         return entries;
     }
-    let mut values = dense::eigenvalues(size, &|row, column| entries[row * size + column]).unwrap_or_default();
+    let mut values =
+        dense::eigenvalues(size, &|row, column| entries[row * size + column]).unwrap_or_default();
     let floor = ROUNDING * largest(values.iter().map(|value| value.norm()));
-    values.iter_mut().filter(|value| value.re.abs() < floor).for_each(|value| value.re = 0.0);
+    values
+        .iter_mut()
+        .filter(|value| value.re.abs() < floor)
+        .for_each(|value| value.re = 0.0);
     values
 }
 
@@ -57,22 +61,44 @@ impl SymbolMatrix {
     /// The terms with constant coefficients, outside `explicit(…)`.
     pub fn of_l(problem: &Problem) -> Self {
         let (sides, size) = (&problem.equation.sides, problem.equation.sides.len());
-        let entry = |at: usize| (at / size, at % size, sides[at / size].plain.symbol_of(Atom::Field(at % size)));
+        let entry = |at: usize| {
+            (
+                at / size,
+                at % size,
+                sides[at / size].plain.symbol_of(Atom::Field(at % size)),
+            )
+        };
         Self::new(size, (0..size * size).map(entry))
     }
 
     /// For each mode, its entries.
     pub fn over(&self, chunk: &ModeChunk) -> Vec<Vec<Complex64>> {
-        let entries: Vec<Vec<Complex64>> = self.entries.iter().map(|symbol| symbol.over(chunk)).collect();
-        (0..chunk.modes.len()).map(|index| entries.iter().map(|entry| entry[index]).collect()).collect()
+        let entries: Vec<Vec<Complex64>> = self
+            .entries
+            .iter()
+            .map(|symbol| symbol.over(chunk))
+            .collect();
+        (0..chunk.modes.len())
+            .map(|index| entries.iter().map(|entry| entry[index]).collect())
+            .collect()
     }
 
     /// The largest real part of an eigenvalue at each of the `modes`.
-    pub fn rates(&self, layout: &Modes, modes: impl Iterator<Item = Mode>) -> impl Iterator<Item = f64> {
+    pub fn rates(
+        &self,
+        layout: &Modes,
+        modes: impl Iterator<Item = Mode>,
+    ) -> impl Iterator<Item = f64> {
         let fastest = |entries: Vec<Complex64>| {
-            eigenvalues(self.size, entries.into_iter()).iter().map(|value| value.re).fold(f64::NEG_INFINITY, f64::max)
+            eigenvalues(self.size, entries.into_iter())
+                .iter()
+                .map(|value| value.re)
+                .fold(f64::NEG_INFINITY, f64::max)
         };
-        layout.chunks_of(modes).flat_map(|chunk| self.over(&chunk)).map(fastest)
+        layout
+            .chunks_of(modes)
+            .flat_map(|chunk| self.over(&chunk))
+            .map(fastest)
     }
 
     pub fn growth(&self, problem: &Problem) -> Growth {
@@ -80,13 +106,24 @@ impl SymbolMatrix {
         let modes = || layout.sample((SAMPLES / self.size.pow(2)).max(32));
         let (mut rate, mut inside) = (0f64, 0f64);
         for (own, mode) in self.rates(&layout, modes()).zip(modes()) {
-            (rate, inside) = (rate.max(own), if layout.reach(mode) < 0.8 { inside.max(own) } else { inside });
+            (rate, inside) = (
+                rate.max(own),
+                if layout.reach(mode) < 0.8 {
+                    inside.max(own)
+                } else {
+                    inside
+                },
+            );
         }
-        Growth { rate, is_at_cutoff: rate > 1.1 * inside }
+        Growth {
+            rate,
+            is_at_cutoff: rate > 1.1 * inside,
+        }
     }
 }
 
-/// The modes whose symbols stand for what the grid can do. Differences reach only a share of the highest wavenumber.
+/// The modes whose symbols stand for what the grid can do. Differences reach only a share of the
+/// highest wavenumber.
 pub(crate) fn waves(problem: &Problem) -> Modes {
     if problem.galerkin.is_some() {
         return waves_at(problem, None);
@@ -100,27 +137,47 @@ pub(crate) fn waves(problem: &Problem) -> Modes {
     modes
 }
 
-/// The same at one `point`, or else midway between spectral walls. Polynomials have shorter waves towards a wall.
+/// The same at one `point`, or else midway between spectral walls. Polynomials have shorter waves
+/// towards a wall.
 pub(crate) fn waves_at(problem: &Problem, point: Option<usize>) -> Modes {
-    let Some(galerkin) = &problem.galerkin else { return waves(problem) };
-    let (grid, mut modes) =
-        (problem.grid(), Modes { highest: galerkin.modes.highest.clone(), ..problem.grid().multiplier_modes() });
+    let Some(galerkin) = &problem.galerkin else {
+        return waves(problem);
+    };
+    let (grid, mut modes) = (
+        problem.grid(),
+        Modes {
+            highest: galerkin.modes.highest.clone(),
+            ..problem.grid().multiplier_modes()
+        },
+    );
     for index in grid.wall_axes() {
         let (axis, degree) = (&grid.axes[index], modes.highest[index] as f64);
-        let share = point.map_or(0.5, |point| grid.index_along(index, point) as f64 / axis.intervals() as f64);
-        modes.highest[index] = (2.0 * degree / PI / (PI * share).sin().max(PI / degree)).ceil() as usize;
+        let share = point.map_or(0.5, |point| {
+            grid.index_along(index, point) as f64 / axis.intervals() as f64
+        });
+        modes.highest[index] =
+            (2.0 * degree / PI / (PI * share).sin().max(PI / degree)).ceil() as usize;
         // Half a wave fits between the walls.
         modes.grid.axes[index].length *= 2.0;
     }
     modes
 }
 
-/// False for waves that keep whatever error they have once made, as those of the Schrödinger equation do.
+/// False for waves that keep whatever error they have once made, as those of the Schrödinger
+/// equation do.
 pub(crate) fn damps_short_waves(problem: &Problem) -> bool {
     let layout = waves(problem);
-    let corner = std::array::from_fn(|axis| layout.highest.get(axis).map_or(0, |&highest| highest as i64));
+    let corner = std::array::from_fn(|axis| {
+        layout
+            .highest
+            .get(axis)
+            .map_or(0, |&highest| highest as i64)
+    });
     let linear = SymbolMatrix::of_l(problem);
-    let entries = layout.chunks_of([corner].into_iter()).flat_map(|chunk| linear.over(&chunk)).flatten();
+    let entries = layout
+        .chunks_of([corner].into_iter())
+        .flat_map(|chunk| linear.over(&chunk))
+        .flatten();
     let values = eigenvalues(linear.size, entries);
     problem.filter.is_some()
         || problem.equation.discrete.is_some()
@@ -129,25 +186,47 @@ pub(crate) fn damps_short_waves(problem: &Problem) -> bool {
 }
 
 /// For a linear equation whose L grows rounding errors faster than it does the initial `spectra`.
-pub(crate) fn rounding_warning(problem: &Problem, spectra: &[Vec<Complex64>], duration: f64) -> Option<String> {
+pub(crate) fn rounding_warning(
+    problem: &Problem,
+    spectra: &[Vec<Complex64>],
+    duration: f64,
+) -> Option<String> {
     (!problem.equation.has_further_field_terms() && !problem.kept.is_nodal()).then_some(())?;
-    let (linear, kept, epsilon) = (SymbolMatrix::of_l(problem), &problem.kept, problem.precision.epsilon());
+    let (linear, kept, epsilon) = (
+        SymbolMatrix::of_l(problem),
+        &problem.kept,
+        problem.precision.epsilon(),
+    );
     // These are logarithms of sizes at the end, over the size at the start.
     let growth = linear.growth(problem);
     let noise = Some(epsilon.ln() + growth.rate * duration).filter(|&noise| noise > SPOILT.ln())?;
-    let sizes: Vec<f64> = (0..kept.len()).map(|index| largest(spectra.iter().map(|part| part[index].norm()))).collect();
-    let size = Some(kept.grid.slab.largest(largest(sizes.iter().copied()))).filter(|&size| size > 0.0)?;
-    let present = || kept.iter().zip(&sizes).filter(|(_, own)| **own > 100.0 * epsilon * size);
-    let grown = linear.rates(kept, present().map(|(mode, _)| mode)).zip(present());
-    let solution = grown.map(|(rate, (_, own))| (own / size).ln() + rate * duration).fold(0.0, f64::max);
+    let sizes: Vec<f64> = (0..kept.len())
+        .map(|index| largest(spectra.iter().map(|part| part[index].norm())))
+        .collect();
+    let size =
+        Some(kept.grid.slab.largest(largest(sizes.iter().copied()))).filter(|&size| size > 0.0)?;
+    let present = || {
+        kept.iter()
+            .zip(&sizes)
+            .filter(|(_, own)| **own > 100.0 * epsilon * size)
+    };
+    let grown = linear
+        .rates(kept, present().map(|(mode, _)| mode))
+        .zip(present());
+    let solution = grown
+        .map(|(rate, (_, own))| (own / size).ln() + rate * duration)
+        .fold(0.0, f64::max);
     (noise - kept.grid.slab.largest(solution) > SPOILT.ln()).then(|| {
         let remedy = match growth.is_at_cutoff {
-            true => "They are the highest modes, so the equation is ill-posed: check the sign of its highest derivative",
+            true => {
+                "They are the highest modes, so the equation is ill-posed: check the sign of its \
+                 highest derivative"
+            }
             false => "End the run sooner",
         };
         format!(
-            "{}: L amplifies modes that hold only rounding errors, at a rate of {}, and they may swamp the solution from about \
-             t = {}. {remedy}",
+            "{}: L amplifies modes that hold only rounding errors, at a rate of {}, and they may \
+             swamp the solution from about t = {}. {remedy}",
             problem.equation.place,
             number(growth.rate),
             number(problem.start + (SPOILT / epsilon).ln() / growth.rate),

@@ -1,4 +1,5 @@
-//! Looks at a run's states for signs that it is going wrong, at its snapshots and between them. Each sign is told once.
+//! Looks at a run's states for signs that it is going wrong, at its snapshots and between them.
+//! Each sign is told once.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -17,11 +18,13 @@ use crate::text::format::number;
 /// A run is looked at this often, unless that would be within this many steps.
 const LOOKS: f64 = 128.0;
 pub(crate) const FEWEST_STEPS: f64 = 16.0;
-/// A state that is not written matters only by what it does to later ones, so with damping its bounds are this much wider.
+/// A state that is not written matters only by what it does to later ones, so with damping its
+/// bounds are this much wider.
 const LENIENCY: f64 = 3.0;
 /// A term that jumps at the edge by more than this share of its size is wrong there.
 const NOTABLE_JUMP: f64 = 1e-2;
-/// Frozen coefficients make a step look less stable than it is, so it is blamed only if it is this far off.
+/// Frozen coefficients make a step look less stable than it is, so it is blamed only if it is this
+/// far off.
 const UNSTABLE_SHARE: f64 = 0.7;
 
 /// Why a state is being looked at.
@@ -58,7 +61,11 @@ impl Cadence {
     /// The time of the next look after one at `time`.
     pub fn after(self, time: f64, step: f64) -> f64 {
         let is_watching = self.rate * (time - self.start) < LONGEST_WATCH;
-        time + self.interval.max(FEWEST_STEPS * step).min(if is_watching { self.rate.recip() } else { f64::INFINITY })
+        time + self.interval.max(FEWEST_STEPS * step).min(if is_watching {
+            self.rate.recip()
+        } else {
+            f64::INFINITY
+        })
     }
 }
 
@@ -90,19 +97,40 @@ pub(crate) struct Inspector {
 
 impl Inspector {
     pub fn new(case: &Case) -> Self {
-        let (own, mut initial_data, schedule) = (case.own_members(), case.initial_data(), case.schedule());
-        let firsts = own.clone().filter(|&member| member == own.start || member.is_multiple_of(case.seeds()));
-        let fronts: BTreeMap<_, _> =
-            firsts.clone().filter_map(|member| Some((member, Front::of(case, member, &mut initial_data)?))).collect();
-        let rate = case.ranks().largest(fronts.values().map(|front| front.rate).fold(0.0, f64::max));
+        let (own, mut initial_data, schedule) =
+            (case.own_members(), case.initial_data(), case.schedule());
+        let firsts = own
+            .clone()
+            .filter(|&member| member == own.start || member.is_multiple_of(case.seeds()));
+        let fronts: BTreeMap<_, _> = firsts
+            .clone()
+            .filter_map(|member| Some((member, Front::of(case, member, &mut initial_data)?)))
+            .collect();
+        let rate = case
+            .ranks()
+            .largest(fronts.values().map(|front| front.rate).fold(0.0, f64::max));
         let edges = |parameter_set: &Case| {
-            let measured = parameter_set.diagnostics().iter().filter_map(|diagnostic| diagnostic.node());
-            let derived = parameter_set.output().derived.iter().flat_map(|field| field.nodes.clone());
-            parameter_set.problem().equation.edge_terms(parameter_set.problem().grid(), measured.chain(derived))
+            let measured = parameter_set
+                .diagnostics()
+                .iter()
+                .filter_map(|diagnostic| diagnostic.node());
+            let derived = parameter_set
+                .output()
+                .derived
+                .iter()
+                .flat_map(|field| field.nodes.clone());
+            parameter_set
+                .problem()
+                .equation
+                .edge_terms(parameter_set.problem().grid(), measured.chain(derived))
         };
         Self {
             case: case.clone(),
-            cadence: Cadence { start: schedule.start, interval: (schedule.end - schedule.start) / LOOKS, rate },
+            cadence: Cadence {
+                start: schedule.start,
+                interval: (schedule.end - schedule.start) / LOOKS,
+                rate,
+            },
             edges: case.parameter_sets().map(edges).collect(),
             is_damped: case
                 .parameter_sets()
@@ -110,7 +138,12 @@ impl Inspector {
                 .collect(),
             fronts,
             dispersions: firsts
-                .filter_map(|member| Some((member, Dispersion::of(case.parameter_set_of(member).problem())?)))
+                .filter_map(|member| {
+                    Some((
+                        member,
+                        Dispersion::of(case.parameter_set_of(member).problem())?,
+                    ))
+                })
                 .collect(),
             scales: vec![Scales::default(); case.members()],
             peaks: vec![vec![0.0; case.fields().len()]; case.members()],
@@ -119,10 +152,14 @@ impl Inspector {
         }
     }
 
-    /// Whether to look at the snapshot at `time`. The last always counts, and others unless they follow another closely,
-    /// both in steps and as a share of the run.
+    /// Whether to look at the snapshot at `time`. The last always counts, and others unless they
+    /// follow another closely, both in steps and as a share of the run.
     pub fn takes_snapshot(&mut self, time: f64, step: f64) -> bool {
-        let pause = self.cadence.interval.min(FEWEST_STEPS * step).min(self.cadence.rate.recip());
+        let pause = self
+            .cadence
+            .interval
+            .min(FEWEST_STEPS * step)
+            .min(self.cadence.rate.recip());
         let is_taken = time - self.last_snapshot >= pause || time >= self.case.end();
         self.last_snapshot = if is_taken { time } else { self.last_snapshot };
         is_taken
@@ -136,7 +173,11 @@ impl Inspector {
 
     /// The inspector of a run that goes on with another `case`.
     pub fn continued(self, case: &Case) -> Self {
-        let mut next = Self { peaks: self.peaks, settled: self.settled, ..Self::new(case) };
+        let mut next = Self {
+            peaks: self.peaks,
+            settled: self.settled,
+            ..Self::new(case)
+        };
         next.forget_history();
         next
     }
@@ -175,7 +216,8 @@ impl Inspector {
             });
             if let Some(warning) = self.case.ranks().gather_texts(own).into_iter().next() {
                 self.settled.insert(sign);
-                // The first makes a heavy tail that no grid would cure, and a rough field has no phase to speak of.
+                // The first makes a heavy tail that no grid would cure, and a rough field has no
+                // phase to speak of.
                 if matches!(sign, Sign::Edge | Sign::Coarseness) {
                     self.settled.extend([Sign::Coarseness, Sign::Dispersion]);
                 }
@@ -190,16 +232,24 @@ impl Inspector {
         // Noise fills the box up to its edge, and a kink does no harm to what is rough already.
         let planes = if equation.has_noise() { 1 } else { 2 };
         let terms = &self.edges[member / self.case.seeds()];
-        let measured: Vec<[f64; 2]> = terms.iter().map(|term| term.gap_and_size(&mut sampler, planes)).collect();
+        let measured: Vec<[f64; 2]> = terms
+            .iter()
+            .map(|term| term.gap_and_size(&mut sampler, planes))
+            .collect();
         terms.iter().zip(&measured).find_map(|(term, [gap, _])| {
-            // The real or the imaginary part of a term passes through zero as its phase turns, so the larger counts.
-            let alike = terms.iter().zip(&measured).filter(|(other, _)| term.is_part_of_one_with(other, &equation.fields));
+            // The real or the imaginary part of a term passes through zero as its phase turns, so
+            // the larger counts.
+            let alike = terms
+                .iter()
+                .zip(&measured)
+                .filter(|(other, _)| term.is_part_of_one_with(other, &equation.fields));
             let mismatch = gap / largest(alike.map(|(_, [_, size])| *size));
             (mismatch > NOTABLE_JUMP).then_some(())?;
             Some(format!(
-                "{}: `{}` is not periodic along {}, and at t = {} its term differs across the edge of the box by {:.1}% of its \
-                 size. Use a periodic formula, a box at whose edge the term vanishes, or walls (domain.boundary). If \
-                 the field should vanish there already, it rings: raise domain.size",
+                "{}: `{}` is not periodic along {}, and at t = {} its term differs across the \
+                 edge of the box by {:.1}% of its size. Use a periodic formula, a box at whose \
+                 edge the term vanishes, or walls (domain.boundary). If the field should vanish \
+                 there already, it rings: raise domain.size",
                 equation.place,
                 equation.formula(term.coefficient, &HashMap::new()),
                 AXIS_NAMES[term.axis],
@@ -209,7 +259,12 @@ impl Inspector {
         })
     }
 
-    fn resolution_warning(&mut self, member: usize, snapshot: &Snapshot, occasion: Occasion) -> Option<String> {
+    fn resolution_warning(
+        &mut self,
+        member: usize,
+        snapshot: &Snapshot,
+        occasion: Occasion,
+    ) -> Option<String> {
         let leniency = match occasion {
             Occasion::Start => f64::INFINITY,
             Occasion::Between if self.is_damped[member / self.case.seeds()] => LENIENCY,
@@ -220,7 +275,10 @@ impl Inspector {
             .and_then(|frozen| frozen.stiffness())
             .filter(|own| own.is_of_derivatives && own.share < UNSTABLE_SHARE);
         Some(stiffness.map_or(coarseness, |stiffness| {
-            format!("the shortest waves are growing, as the step is unstable. {}", stiffness.advice)
+            format!(
+                "the shortest waves are growing, as the step is unstable. {}",
+                stiffness.advice
+            )
         }))
     }
 }

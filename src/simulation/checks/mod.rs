@@ -1,4 +1,5 @@
-//! Checks that a run is right: of the case before it starts, of its states as it goes, and of the cause when it blows up.
+//! Checks that a run is right: of the case before it starts, of its states as it goes, and of the
+//! cause when it blows up.
 //!
 //! Each gives the text of a warning. `docs/checks.md` lists them, with their bounds.
 

@@ -25,7 +25,8 @@ pub(crate) struct Scales {
     peaks: Vec<f64>,
 }
 
-/// The largest amplitude of any wave in a part, or its largest departure from the mean on the grid; and that mean.
+/// The largest amplitude of any wave in a part, or its largest departure from the mean on the grid;
+/// and that mean.
 fn variation(snapshot: &Snapshot, part: &[Complex64]) -> [f64; 2] {
     let kept = &snapshot.case.problem().kept;
     if kept.is_nodal() {
@@ -47,18 +48,35 @@ impl Scales {
         if problem.precision == Precision::F64 || problem.galerkin.is_some() {
             return None;
         }
-        let parts: Vec<[f64; 2]> = snapshot.spectra.iter().map(|part| variation(snapshot, part)).collect();
-        let of_field = |own: &[[f64; 2]]| [0, 1].map(|kind| largest(own.iter().map(|part| part[kind])));
-        let sizes: Vec<_> =
-            problem.equation.fields.declared.iter().map(|own| of_field(&parts[own.parts.clone()])).collect();
+        let parts: Vec<[f64; 2]> = snapshot
+            .spectra
+            .iter()
+            .map(|part| variation(snapshot, part))
+            .collect();
+        let of_field =
+            |own: &[[f64; 2]]| [0, 1].map(|kind| largest(own.iter().map(|part| part[kind])));
+        let sizes: Vec<_> = problem
+            .equation
+            .fields
+            .declared
+            .iter()
+            .map(|own| of_field(&parts[own.parts.clone()]))
+            .collect();
         self.peaks.resize(sizes.len(), 0.0);
-        self.peaks.iter_mut().zip(&sizes).for_each(|(peak, [variation, _])| *peak = peak.max(*variation));
+        self.peaks
+            .iter_mut()
+            .zip(&sizes)
+            .for_each(|(peak, [variation, _])| *peak = peak.max(*variation));
         let strongest = of_field(&parts)[0];
         let [before, earlier] = self.last.replace([snapshot.time, strongest])?;
         if problem.kept.is_nodal() {
             self.large_mean(snapshot, &sizes)
         } else {
-            self.stalled_decay(snapshot, [earlier, strongest], (snapshot.time - before) / snapshot.step)
+            self.stalled_decay(
+                snapshot,
+                [earlier, strongest],
+                (snapshot.time - before) / snapshot.step,
+            )
         }
     }
 
@@ -66,33 +84,60 @@ impl Scales {
     fn large_mean(&self, snapshot: &Snapshot, sizes: &[[f64; 2]]) -> Option<String> {
         let problem = snapshot.case.problem();
         let steps = (snapshot.time - problem.start) / snapshot.step;
-        problem.equation.fields.declared.iter().zip(sizes).zip(&self.peaks).find_map(|((field, &[_, mean]), &peak)| {
-            let rounding = problem.precision.epsilon() * mean / 2.0;
-            (peak > 8.0 * rounding && mean > LARGE_RATIO * peak && steps * rounding > 10.0 * NOTABLE * peak).then(|| {
-                format!(
-                    "`{}` varies by {} about a mean of {}, so in f32 much of what a step changes may be rounded away. \
-                     Solve for its departure from that mean, or in f64",
-                    field.name,
-                    rough(peak),
-                    number(mean),
-                )
+        problem
+            .equation
+            .fields
+            .declared
+            .iter()
+            .zip(sizes)
+            .zip(&self.peaks)
+            .find_map(|((field, &[_, mean]), &peak)| {
+                let rounding = problem.precision.epsilon() * mean / 2.0;
+                (peak > 8.0 * rounding
+                    && mean > LARGE_RATIO * peak
+                    && steps * rounding > 10.0 * NOTABLE * peak)
+                    .then(|| {
+                        format!(
+                            "`{}` varies by {} about a mean of {}, so in f32 much of what a step \
+                             changes may be rounded away. Solve for its departure from that mean, \
+                             or in f64",
+                            field.name,
+                            rough(peak),
+                            number(mean),
+                        )
+                    })
             })
-        })
     }
 
-    /// If the strongest wave has hardly changed in so many `steps`, and L changes it by a few roundings in each.
-    fn stalled_decay(&mut self, snapshot: &Snapshot, [earlier, now]: [f64; 2], steps: f64) -> Option<String> {
+    /// If the strongest wave has hardly changed in so many `steps`, and L changes it by a few
+    /// roundings in each.
+    fn stalled_decay(
+        &mut self,
+        snapshot: &Snapshot,
+        [earlier, now]: [f64; 2],
+        steps: f64,
+    ) -> Option<String> {
         let problem = snapshot.case.problem();
         let (kept, few_roundings) = (&problem.kept, LARGE_RATIO * problem.precision.epsilon());
         ((now / earlier - 1.0).abs() < few_roundings * steps).then_some(())?;
-        let index = snapshot.spectra.iter().find_map(|part| part.iter().rposition(|own| own.norm() == now))?;
-        let share =
-            SymbolMatrix::of_l(problem).rates(kept, [kept.mode(index)].into_iter()).next()?.abs() * snapshot.step;
-        self.lost += if share < few_roundings { steps * share.min(problem.precision.epsilon() / 4.0) } else { 0.0 };
+        let index = snapshot
+            .spectra
+            .iter()
+            .find_map(|part| part.iter().rposition(|own| own.norm() == now))?;
+        let share = SymbolMatrix::of_l(problem)
+            .rates(kept, [kept.mode(index)].into_iter())
+            .next()?
+            .abs()
+            * snapshot.step;
+        self.lost += if share < few_roundings {
+            steps * share.min(problem.precision.epsilon() / 4.0)
+        } else {
+            0.0
+        };
         (self.lost > NOTABLE).then(|| {
             format!(
-                "a step changes the strongest wave by only {} of itself, so in f32 much of that may be rounded away. \
-                 Use a longer time.step, or f64",
+                "a step changes the strongest wave by only {} of itself, so in f32 much of that \
+                 may be rounded away. Use a longer time.step, or f64",
                 rough(share)
             )
         })

@@ -11,11 +11,19 @@ use crate::text::format::{number, rough};
 /// The fastest rate at which the linear terms damp a mode that white noise forces.
 pub(crate) fn band_damping(problem: &Problem) -> f64 {
     let mut fastest = 0f64;
-    for (band_forcing, part) in problem.white().flat_map(|own| own.field.parts.clone().map(move |part| (own, part))) {
+    for (band_forcing, part) in problem
+        .white()
+        .flat_map(|own| own.field.parts.clone().map(move |part| (own, part)))
+    {
         let symbol = problem.equation.damping[part].symbol_of(Atom::Field(part));
-        let rates =
-            problem.kept.chunks_of(band_forcing.band.iter().map(|own| own.mode)).flat_map(|chunk| symbol.over(&chunk));
-        fastest = rates.map(|rate| -rate.re).filter(|&rate| rate > 0.0).fold(fastest, f64::max);
+        let rates = problem
+            .kept
+            .chunks_of(band_forcing.band.iter().map(|own| own.mode))
+            .flat_map(|chunk| symbol.over(&chunk));
+        fastest = rates
+            .map(|rate| -rate.re)
+            .filter(|&rate| rate > 0.0)
+            .fold(fastest, f64::max);
     }
     problem.grid().slab.largest(fastest)
 }
@@ -23,13 +31,15 @@ pub(crate) fn band_damping(problem: &Problem) -> f64 {
 /// A state is seen just after a kick, so its variance is too large by about Δt times that rate.
 pub(crate) fn band_warning(problem: &Problem) -> Option<String> {
     const NOTABLE_BIAS: f64 = 0.05;
-    let step = problem.control.map_or(Some(problem.step), |control| control.longest)?;
+    let step = problem
+        .control
+        .map_or(Some(problem.step), |control| control.longest)?;
     let (band_forcing, rate) = (problem.white().next()?, band_damping(problem));
     let bias = 2.0 * rate * step / -(-2.0 * rate * step).exp_m1() - 1.0;
     (bias > NOTABLE_BIAS).then(|| {
         format!(
-            "{}: L damps the forced modes at rates up to {}, so at a step of {} their variance is too large by up to {:.0}%. \
-             A step of {} keeps that to 1%",
+            "{}: L damps the forced modes at rates up to {}, so at a step of {} their variance is \
+             too large by up to {:.0}%. A step of {} keeps that to 1%",
             band_forcing.place,
             number(rate),
             number(step),
@@ -39,22 +49,32 @@ pub(crate) fn band_warning(problem: &Problem) -> Option<String> {
     })
 }
 
-/// The noise of an equation is scaled for a scheme that is exact on L, and for an L that does not mix the parts that it forces.
+/// The noise of an equation is scaled for a scheme that is exact on L, and for an L that does not
+/// mix the parts that it forces.
 pub(crate) fn equation_warning(problem: &Problem) -> Option<String> {
-    /// The most that Δt times a rate may be: under a scheme that is not exact, with past states and without; and for coupled damping.
+    /// The most that Δt times a rate may be: under a scheme that is not exact, with past states and
+    /// without; and for coupled damping.
     const INEXACT: [f64; 2] = [0.05, 0.5];
     const COUPLED: f64 = 0.5;
     /// At an angle of π a step, each kick would come at the same phase of a wave.
     const ANGLE: f64 = 2.0;
-    let (equation, program) = (Some(&problem.equation).filter(|own| own.has_noise())?, problem.scheme.program());
+    let (equation, program) = (
+        Some(&problem.equation).filter(|own| own.has_noise())?,
+        problem.scheme.program(),
+    );
     let has_past_states = program.past().any(|(held, _)| held == Held::State);
     let is_forced = |part: &usize| !equation.noise_terms[*part].is_zero();
     // The fastest of all rates, of the coupled dampings, and of the rotations.
     let mut rates = [0f64; 3];
-    for group in equation.linear.iter().filter(|group| group.parts.iter().any(is_forced)) {
+    for group in equation
+        .linear
+        .iter()
+        .filter(|group| group.parts.iter().any(is_forced))
+    {
         let is_complex = group.as_complex().is_some();
         // A complex noise has no phase of its own.
-        let is_circular = is_complex && group.parts.iter().all(is_forced) && equation.noises.len() > 1;
+        let is_circular =
+            is_complex && group.parts.iter().all(is_forced) && equation.noises.len() > 1;
         for chunk in problem.kept.chunks() {
             let entries = group.over(&chunk);
             let at = |index: usize| match entries.len() {
@@ -63,8 +83,11 @@ pub(crate) fn equation_warning(problem: &Problem) -> Option<String> {
             };
             for value @ Complex64 { re, im } in (0..chunk.modes.len()).flat_map(at) {
                 let mixes = group.size() > 1 && !is_circular;
-                let own =
-                    [value.norm(), if mixes && !is_complex { -re } else { 0.0 }, if mixes { im.abs() } else { 0.0 }];
+                let own = [
+                    value.norm(),
+                    if mixes && !is_complex { -re } else { 0.0 },
+                    if mixes { im.abs() } else { 0.0 },
+                ];
                 rates = std::array::from_fn(|kind| rates[kind].max(own[kind]));
             }
         }
@@ -73,7 +96,11 @@ pub(crate) fn equation_warning(problem: &Problem) -> Option<String> {
     let name = problem.scheme.name();
     let inexact = (has_past_states || !program.is_exact_in_l()).then(|| {
         let bound = INEXACT[usize::from(!has_past_states && problem.scheme.order() > 1)];
-        (bound / any, format!("{name} does not follow L closely enough"), ", or a scheme such as etdrk2")
+        (
+            bound / any,
+            format!("{name} does not follow L closely enough"),
+            ", or a scheme such as etdrk2",
+        )
     });
     let coupled = (
         COUPLED / damping,
@@ -81,14 +108,23 @@ pub(crate) fn equation_warning(problem: &Problem) -> Option<String> {
         ", or put the coupling in `explicit(…)`",
     );
     let turning = (ANGLE / rotation, "L turns the waves too far".into(), "");
-    let step = problem.control.and_then(|control| control.longest).unwrap_or(problem.step);
-    let limits = inexact.into_iter().chain([coupled, turning]).filter(|limit| limit.0 > 0.0 && step > limit.0);
-    limits.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(longest, cause, remedy)| {
-        format!(
-            "{}: in a step of {}, {cause}, so the noise gives some modes a wrong variance. Use a step of {}{remedy}",
-            equation.place,
-            number(step),
-            rough(0.9 * longest)
-        )
-    })
+    let step = problem
+        .control
+        .and_then(|control| control.longest)
+        .unwrap_or(problem.step);
+    let limits = inexact
+        .into_iter()
+        .chain([coupled, turning])
+        .filter(|limit| limit.0 > 0.0 && step > limit.0);
+    limits
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(longest, cause, remedy)| {
+            format!(
+                "{}: in a step of {}, {cause}, so the noise gives some modes a wrong variance. \
+                 Use a step of {}{remedy}",
+                equation.place,
+                number(step),
+                rough(0.9 * longest)
+            )
+        })
 }

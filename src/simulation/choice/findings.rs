@@ -1,7 +1,8 @@
 //! What trials have found, remembered in the user's cache folder.
 //!
-//! There is one small file for each adapter, driver, version and set of kernels. One that cannot be read counts as empty,
-//! and one that cannot be written is not kept, so either costs only another trial.
+//! There is one small file for each adapter, driver, version and set of kernels. One that cannot be
+//! read counts as empty, and one that cannot be written is not kept, so either costs only another
+//! trial.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::Write;
@@ -48,21 +49,37 @@ pub(super) struct Findings {
 }
 
 impl Findings {
-    /// Those for an `adapter` on the `work` that this text describes. All `ranks` get the first one's.
+    /// Those for an `adapter` on the `work` that this text describes. All `ranks` get the first
+    /// one's.
     pub fn recall(folder: Option<&Path>, adapter: &Adapter, work: &str, ranks: Ranks) -> Self {
         let mut heading = DocumentMut::new();
         heading["adapter"] = value(adapter.to_string());
         heading["driver"] = value(adapter.driver());
         heading["version"] = value(env!("CARGO_PKG_VERSION"));
         let mut hasher = DefaultHasher::new();
-        (heading.to_string(), adapter.info.vendor, adapter.info.device, work).hash(&mut hasher);
+        (
+            heading.to_string(),
+            adapter.info.vendor,
+            adapter.info.device,
+            work,
+        )
+            .hash(&mut hasher);
         let name = format!("{:016x}.toml", hasher.finish());
-        let path = folder.filter(|_| ranks.is_first()).map(|folder| folder.join(name));
+        let path = folder
+            .filter(|_| ranks.is_first())
+            .map(|folder| folder.join(name));
 
-        let mut values = path.as_deref().and_then(read).unwrap_or([f64::NAN; KEYS.len()]);
+        let mut values = path
+            .as_deref()
+            .and_then(read)
+            .unwrap_or([f64::NAN; KEYS.len()]);
         let of_first_rank = ranks.broadcast(&values);
         values.copy_from_slice(&of_first_rank);
-        Self { values, heading, path }
+        Self {
+            values,
+            heading,
+            path,
+        }
     }
 
     pub fn get(&self, finding: Finding) -> Option<f64> {
@@ -81,13 +98,21 @@ impl Findings {
     /// The file is replaced in one move, so other processes see all of it or none.
     fn write(&self, path: &Path) -> std::io::Result<()> {
         let mut document = self.heading.clone();
-        for (key, number) in KEYS.into_iter().zip(self.values).filter(|(_, number)| !number.is_nan()) {
+        for (key, number) in KEYS
+            .into_iter()
+            .zip(self.values)
+            .filter(|(_, number)| !number.is_nan())
+        {
             document[key] = value(number);
         }
         let (text, folder) = (document.to_string(), path.parent().unwrap_or(path));
         std::fs::create_dir_all(folder)?;
         let mut draft = tempfile::NamedTempFile::new_in(folder)?;
-        writeln!(draft, "{text}{CHECKSUM}{}", crc32fast::hash(text.as_bytes()))?;
+        writeln!(
+            draft,
+            "{text}{CHECKSUM}{}",
+            crc32fast::hash(text.as_bytes())
+        )?;
         draft.persist(path)?;
         Ok(())
     }
@@ -100,5 +125,10 @@ fn read(path: &Path) -> Option<[f64; KEYS.len()]> {
         return None;
     }
     let document: DocumentMut = text.parse().ok()?;
-    Some(KEYS.map(|key| document.get(key).and_then(|item| item.as_float()).unwrap_or(f64::NAN)))
+    Some(KEYS.map(|key| {
+        document
+            .get(key)
+            .and_then(|item| item.as_float())
+            .unwrap_or(f64::NAN)
+    }))
 }

@@ -1,4 +1,5 @@
-//! Chooses the back end for a case. `auto` takes a GPU only once a trial has shown it to be right, and faster than the CPU.
+//! Chooses the back end for a case. `auto` takes a GPU only once a trial has shown it to be right,
+//! and faster than the CPU.
 
 mod findings;
 mod probe;
@@ -21,15 +22,18 @@ use trial::{Halt, Trial};
 /// What an output file has in place of an adapter, if the CPU wrote it.
 pub(crate) const NO_ADAPTER: &str = "none";
 
-/// One core takes about a second to transform so many points in all. Loading the drivers would be a large part of such a run.
+/// One core takes about a second to transform so many points in all. Loading the drivers would be a
+/// large part of such a run.
 const SURELY_SHORT_POINTS: f64 = 3e8;
-/// A run is too short to repay a trial if the CPU takes less than this time, or if it has fewer steps than this.
+/// A run is too short to repay a trial if the CPU takes less than this time, or if it has fewer
+/// steps than this.
 const SHORT_SECONDS: f64 = 2.0;
 const FEWEST_STEPS: f64 = 30.0;
-/// Under step control the first steps tell little of the later ones, as a flow may start from rest. Such a run is taken to
-/// have at least so many.
+/// Under step control the first steps tell little of the later ones, as a flow may start from rest.
+/// Such a run is taken to have at least so many.
 const CONTROLLED_STEPS: f64 = 1000.0;
-/// Timing the tilings takes a few seconds and some tens of steps, so only a run of this time and these steps gets it.
+/// Timing the tilings takes a few seconds and some tens of steps, so only a run of this time and
+/// these steps gets it.
 const TUNED_SECONDS: f64 = 10.0;
 const TUNED_STEPS: f64 = 200.0;
 /// No tiling saves a GPU that takes this many times as long as the CPU.
@@ -61,16 +65,25 @@ impl Case {
         self.select_with(options, Effort::ForTheRun)
     }
 
-    pub(crate) fn select_with(&self, options: &Options, effort: Effort) -> Result<Selection, Error> {
+    pub(crate) fn select_with(
+        &self,
+        options: &Options,
+        effort: Effort,
+    ) -> Result<Selection, Error> {
         let batch_plans = self.batch_plans();
         let choice = Chooser::new(self, &batch_plans, options, effort).choose()?;
         Selection::new(batch_plans, choice, self.size_place())
     }
 
     /// As `select`, for a run that has so far been on the adapter of this name.
-    pub(crate) fn select_to_resume(&self, options: &Options, adapter: &str) -> Result<Selection, Error> {
+    pub(crate) fn select_to_resume(
+        &self,
+        options: &Options,
+        adapter: &str,
+    ) -> Result<Selection, Error> {
         let batch_plans = self.batch_plans();
-        let choice = Chooser::new(self, &batch_plans, options, Effort::ForTheRun).keep_to(adapter)?;
+        let choice =
+            Chooser::new(self, &batch_plans, options, Effort::ForTheRun).keep_to(adapter)?;
         Selection::new(batch_plans, choice, self.size_place())
     }
 }
@@ -78,12 +91,27 @@ impl Case {
 /// About how many steps a run of the `case` has, if its first ones are of this size.
 fn expected_steps(case: &Case, step: f64) -> f64 {
     let steps = (case.end() - case.problem().start) / step;
-    if case.problem().control.is_some() { steps.max(CONTROLLED_STEPS) } else { steps }
+    if case.problem().control.is_some() {
+        steps.max(CONTROLLED_STEPS)
+    } else {
+        steps
+    }
 }
 
 impl<'a> Chooser<'a> {
-    pub fn new(case: &'a Case, batch_plans: &'a [BatchPlan], options: &'a Options, effort: Effort) -> Self {
-        Self { case, batch_plans, options, effort, cache: dirs::cache_dir().map(|folder| folder.join("duhamel")) }
+    pub fn new(
+        case: &'a Case,
+        batch_plans: &'a [BatchPlan],
+        options: &'a Options,
+        effort: Effort,
+    ) -> Self {
+        Self {
+            case,
+            batch_plans,
+            options,
+            effort,
+            cache: dirs::cache_dir().map(|folder| folder.join("duhamel")),
+        }
     }
 
     pub fn choose(&self) -> Result<Choice, Error> {
@@ -101,17 +129,29 @@ impl<'a> Chooser<'a> {
         let problem = self.case.problem();
         let steps = expected_steps(self.case, problem.step);
         let (to_grid, to_modes) = problem.equation.plan.transforms();
-        let transforms = (to_grid + to_modes).max(1) * problem.scheme.program().evaluations().max(1);
+        let transforms =
+            (to_grid + to_modes).max(1) * problem.scheme.program().evaluations().max(1);
         let points = self.case.grid().points() as f64 * self.case.members() as f64;
         self.effort != Effort::Full && points * transforms as f64 * steps < SURELY_SHORT_POINTS
     }
 
     fn able(&self, adapters: Vec<Adapter>) -> Result<Vec<Adapter>, Error> {
-        self.case.ranks().agree(able_adapters(self.batch_plans, adapters, self.case.size_place()))
+        self.case.ranks().agree(able_adapters(
+            self.batch_plans,
+            adapters,
+            self.case.size_place(),
+        ))
     }
 
     fn trial(&self, adapter: &Adapter) -> Result<Trial<'a>, Halt> {
-        Trial::new(self.case, self.batch_plans, self.options, adapter, self.effort, self.cache.as_deref())
+        Trial::new(
+            self.case,
+            self.batch_plans,
+            self.options,
+            adapter,
+            self.effort,
+            self.cache.as_deref(),
+        )
     }
 
     /// The user has asked for a GPU, so only its tiling is left to choose.
@@ -120,12 +160,19 @@ impl<'a> Chooser<'a> {
         let mut tiling = Tiling::USUAL;
         if !adapter.is_software() && !self.is_surely_short() && self.has_tilings() {
             // Whatever stops the trial will stop the run too, with its proper message.
-            tiling = self.trial(&adapter).and_then(|mut trial| self.tiling(&mut trial)).unwrap_or(tiling);
+            tiling = self
+                .trial(&adapter)
+                .and_then(|mut trial| self.tiling(&mut trial))
+                .unwrap_or(tiling);
         }
-        Ok(Choice { tiling, ..Choice::gpu(self.options, adapter) })
+        Ok(Choice {
+            tiling,
+            ..Choice::gpu(self.options, adapter)
+        })
     }
 
-    /// A trial shows the same bits only for the forward steps of one process, so others keep the usual tiling.
+    /// A trial shows the same bits only for the forward steps of one process, so others keep the
+    /// usual tiling.
     fn has_tilings(&self) -> bool {
         let problem = self.case.problem();
         let is_fourier = problem.galerkin.is_none() && problem.equation.discrete.is_none();
@@ -156,7 +203,12 @@ impl<'a> Chooser<'a> {
         let mut halts = Vec::new();
         for adapter in &adapters {
             match self.judge(adapter) {
-                Ok(choice) => return Ok(Choice { warnings: self.give_up(halts)?.warnings, ..choice }),
+                Ok(choice) => {
+                    return Ok(Choice {
+                        warnings: self.give_up(halts)?.warnings,
+                        ..choice
+                    });
+                }
                 Err(halt) => halts.push(halt),
             }
         }
@@ -172,7 +224,11 @@ impl<'a> Chooser<'a> {
         }
         trial.require_agreement()?;
         let is_hopeless = trial.gpu_timing()?.seconds_per_step > HOPELESS * cpu_seconds;
-        let tiling = if is_hopeless { trial.tiling() } else { self.tiling(&mut trial)? };
+        let tiling = if is_hopeless {
+            trial.tiling()
+        } else {
+            self.tiling(&mut trial)?
+        };
         let gpu = trial.gpu_timing()?;
         let [on_gpu, on_cpu] = [gpu.seconds_per_step, cpu_seconds].map(format::seconds);
         if trial.fits_cpu && gpu.seconds_per_step + gpu.set_up_seconds / steps >= cpu_seconds {
@@ -183,7 +239,11 @@ impl<'a> Chooser<'a> {
             )));
         }
         let reason = format!("it agrees with the CPU, and a step takes {on_gpu} against {on_cpu}");
-        Ok(Choice { tiling, ..Choice::gpu(self.options, adapter.clone()) }.because(reason))
+        Ok(Choice {
+            tiling,
+            ..Choice::gpu(self.options, adapter.clone())
+        }
+        .because(reason))
     }
 
     /// The CPU, for the first of these reasons.
@@ -192,23 +252,31 @@ impl<'a> Chooser<'a> {
         for halt in halts {
             let reason = match halt {
                 Halt::Declined(reason) => reason,
-                Halt::Differs { adapter, difference, allowed } => {
+                Halt::Differs {
+                    adapter,
+                    difference,
+                    allowed,
+                } => {
                     choice.warnings.push(format!(
-                        "{adapter} is not used: in a trial of this case it differed from the CPU by {difference:.1e}, where \
-                         rounding explains {allowed:.1e}. `duhamel gpu-report` tests it, and --backend cpu leaves it out"
+                        "{adapter} is not used: in a trial of this case it differed from the CPU \
+                         by {difference:.1e}, where rounding explains {allowed:.1e}. `duhamel \
+                         gpu-report` tests it, and --backend cpu leaves it out"
                     ));
                     "the GPU differs from it".to_owned()
                 }
                 // The other ranks may be anywhere in their trial, so they cannot go on together.
                 Halt::Failed(error) if self.case.ranks().count() > 1 => return Err(error),
-                Halt::Failed(error) => format!("the trial of the GPU failed: {}", without_advice(&error)),
+                Halt::Failed(error) => {
+                    format!("the trial of the GPU failed: {}", without_advice(&error))
+                }
             };
             choice.reason.get_or_insert(reason);
         }
         Ok(choice)
     }
 
-    /// Only the same back end goes on bit for bit, so `auto` keeps to the adapter of this `name`, however fast it is.
+    /// Only the same back end goes on bit for bit, so `auto` keeps to the adapter of this `name`,
+    /// however fast it is.
     fn keep_to(&self, name: &str) -> Result<Choice, Error> {
         const REASON: &str = "the run has been on it so far";
         if self.options.backend != Backend::Auto || self.options.adapter.is_some() {
@@ -217,10 +285,16 @@ impl<'a> Chooser<'a> {
         if name == NO_ADAPTER {
             return Ok(Choice::cpu(self.options).because(REASON));
         }
-        let same = Adapter::all().into_iter().filter(|adapter| adapter.to_string() == name).collect();
+        let same = Adapter::all()
+            .into_iter()
+            .filter(|adapter| adapter.to_string() == name)
+            .collect();
         let Ok(mut able) = self.able(same) else {
             let choice = self.choose()?;
-            let reason = format!("{name} is not there to go on, and {}", choice.reason.as_deref().unwrap_or_default());
+            let reason = format!(
+                "{name} is not there to go on, and {}",
+                choice.reason.as_deref().unwrap_or_default()
+            );
             return Ok(choice.because(reason));
         };
         let adapter = able.remove(0);
@@ -238,6 +312,10 @@ impl<'a> Chooser<'a> {
                 Err(halt) => return self.give_up(vec![halt]),
             }
         }
-        Ok(Choice { tiling, ..Choice::gpu(self.options, adapter) }.because(REASON))
+        Ok(Choice {
+            tiling,
+            ..Choice::gpu(self.options, adapter)
+        }
+        .because(REASON))
     }
 }

@@ -14,10 +14,12 @@ use crate::ranks::Ranks;
 use crate::simulation::Simulation;
 use crate::simulation::snapshot::Spectra;
 
-/// White noise of this relative size is added to the initial fields, so that no mode and no field is at rest.
+/// White noise of this relative size is added to the initial fields, so that no mode and no field
+/// is at rest.
 const ROUGHNESS: f64 = 1e-3;
 
-/// Where a probe begins. Its steps have one size even under step control, where rounding might else choose others.
+/// Where a probe begins. Its steps have one size even under step control, where rounding might else
+/// choose others.
 pub(super) struct Probe {
     step: f64,
     /// For each of this rank's members.
@@ -25,8 +27,8 @@ pub(super) struct Probe {
 }
 
 /// What a probe gives of one member, in this order:
-/// N of the initial fields, as a short step would hide an error in it; the last state; and what step control reads of the
-/// last step, which is the CFL speed and the sizes of the error estimate.
+/// N of the initial fields, as a short step would hide an error in it; the last state; and what
+/// step control reads of the last step, which is the CFL speed and the sizes of the error estimate.
 type Results = [Vec<Complex64>; RESULTS];
 pub(super) const RESULTS: usize = 4;
 
@@ -35,8 +37,9 @@ pub(super) const RESULTS: usize = 4;
 pub(super) struct Probed(Vec<Option<Results>>);
 
 impl Probe {
-    /// The first probe that a member of the `simulation` survives, with its results. Noise may take a field out of a
-    /// function's domain, and step control may be needed to cut the second step.
+    /// The first probe that a member of the `simulation` survives, with its results. Noise may take
+    /// a field out of a function's domain, and step control may be needed to cut the second
+    /// step.
     pub fn first_to_survive(simulation: &mut Simulation) -> Result<(Self, Probed)> {
         let case = simulation.case.clone();
         let mut step = case.problem().step;
@@ -61,17 +64,33 @@ impl Probe {
         let (mut initial_data, mut states) = (case.initial_data(), BTreeMap::new());
         for member in case.own_members() {
             let set = case.parameter_set_of(member);
-            states.insert(member, set.initial().spectra(set.problem(), member, &mut initial_data, &mut Vec::new())?);
+            states.insert(
+                member,
+                set.initial()
+                    .spectra(set.problem(), member, &mut initial_data, &mut Vec::new())?,
+            );
         }
         Ok(Self { step, states })
     }
 
-    /// The same with white noise in every field, of this `size` relative to the field's largest value.
+    /// The same with white noise in every field, of this `size` relative to the field's largest
+    /// value.
     pub fn with_noise(&self, case: &Case, size: f64) -> Self {
         let noisy = |(&member, state): (&usize, &Spectra)| {
-            (member, add_noise(&case.parameter_set_of(member).problem().kept, state, member, size))
+            (
+                member,
+                add_noise(
+                    &case.parameter_set_of(member).problem().kept,
+                    state,
+                    member,
+                    size,
+                ),
+            )
         };
-        Self { step: self.step, states: self.states.iter().map(noisy).collect() }
+        Self {
+            step: self.step,
+            states: self.states.iter().map(noisy).collect(),
+        }
     }
 
     /// The `simulation` is left with the probe's last state as its first, which serves to time it.
@@ -79,7 +98,11 @@ impl Probe {
         let mut members = Vec::new();
         for stepper in &mut simulation.steppers {
             members.extend(self.run_batch(stepper)?);
-            stepper.set_count(StepCount { step: simulation.clock.step(), steps: 0, levels: 0 })?;
+            stepper.set_count(StepCount {
+                step: simulation.clock.step(),
+                steps: 0,
+                levels: 0,
+            })?;
         }
         simulation.time = simulation.case.problem().start;
         simulation.begin_afresh();
@@ -88,7 +111,10 @@ impl Probe {
 
     /// Takes the starting steps, and then two of the scheme's own.
     fn run_batch(&self, stepper: &mut Stepper) -> Result<Vec<Option<Results>>> {
-        let (start, parts) = (stepper.problem().start, stepper.problem().equation.fields.parts());
+        let (start, parts) = (
+            stepper.problem().start,
+            stepper.problem().equation.fields.parts(),
+        );
         stepper.reset(self.step)?;
         let members: Vec<usize> = stepper.batch_plan.members().collect();
         for (place, member) in members.iter().enumerate() {
@@ -96,8 +122,10 @@ impl Probe {
         }
         // The parts of N are the last arrays.
         let rate_among = |arrays: Spectra| arrays[arrays.len() - parts..].concat();
-        let rates: Vec<_> =
-            stepper.copy_out(Some(start))?()?.into_iter().map(|arrays| arrays.map(rate_among)).collect();
+        let rates: Vec<_> = stepper.copy_out(Some(start))?()?
+            .into_iter()
+            .map(|arrays| arrays.map(rate_among))
+            .collect();
 
         let mut reports = Vec::new();
         for number in 0..stepper.problem().scheme.program().starting_steps() + 2 {
@@ -110,10 +138,21 @@ impl Probe {
 
         let states = stepper.copy_out(None)?()?;
         let mut results = Vec::new();
-        for (((rate, state), report), fault) in rates.into_iter().zip(states).zip(reports).zip(&mut stepper.faults) {
-            let sizes = report.changes.iter().map(|change| change.size.into()).collect();
+        for (((rate, state), report), fault) in rates
+            .into_iter()
+            .zip(states)
+            .zip(reports)
+            .zip(&mut stepper.faults)
+        {
+            let sizes = report
+                .changes
+                .iter()
+                .map(|change| change.size.into())
+                .collect();
             results.push(match (rate, state, fault.take()) {
-                (Some(rate), Some(state), None) => Some([rate, state.concat(), vec![report.speed.into()], sizes]),
+                (Some(rate), Some(state), None) => {
+                    Some([rate, state.concat(), vec![report.speed.into()], sizes])
+                }
                 _ => None,
             });
         }
@@ -126,15 +165,26 @@ fn add_noise(modes: &Modes, state: &Spectra, member: usize, size: f64) -> Spectr
     if size == 0.0 {
         return state.clone();
     }
-    let grids: Vec<Vec<f64>> = state.iter().map(|part| fourier::synthesise(modes, part)).collect();
-    let peaks: Vec<f64> = grids.iter().map(|values| largest(values.iter().copied())).collect();
+    let grids: Vec<Vec<f64>> = state
+        .iter()
+        .map(|part| fourier::synthesise(modes, part))
+        .collect();
+    let peaks: Vec<f64> = grids
+        .iter()
+        .map(|values| largest(values.iter().copied()))
+        .collect();
     let highest_peak = largest(peaks.iter().copied());
     let mut noisy = Vec::new();
     for (part, (mut values, peak)) in grids.into_iter().zip(peaks).enumerate() {
         // A part that is zero has no scale of its own.
-        let scale = [peak, highest_peak].into_iter().find(|&scale| scale > 0.0).unwrap_or(1.0);
+        let scale = [peak, highest_peak]
+            .into_iter()
+            .find(|&scale| scale > 0.0)
+            .unwrap_or(1.0);
         for (point, value) in (0..).zip(&mut values) {
-            *value += size * scale * (2.0 * random::uniform(size.to_bits(), part, [point, member as i64, 0]) - 1.0);
+            *value += size
+                * scale
+                * (2.0 * random::uniform(size.to_bits(), part, [point, member as i64, 0]) - 1.0);
         }
         noisy.push(fourier::analyse(modes, &values));
     }
@@ -142,16 +192,24 @@ fn add_noise(modes: &Modes, state: &Spectra, member: usize, size: f64) -> Spectr
 }
 
 impl Probed {
-    /// For each result, the rms distance of the `other` from this one, relative to this one. Members that have failed here
-    /// are left out, and one that has failed only there is infinitely far.
+    /// For each result, the rms distance of the `other` from this one, relative to this one.
+    /// Members that have failed here are left out, and one that has failed only there is
+    /// infinitely far.
     pub fn distances(&self, other: &Self, ranks: Ranks) -> [f64; RESULTS] {
         std::array::from_fn(|result| {
             let (mut distance, mut size) = (0.0, 0.0);
             for (expected, found) in self.0.iter().zip(&other.0) {
                 let Some(expected) = expected else { continue };
-                size += expected[result].iter().map(Complex64::norm_sqr).sum::<f64>();
+                size += expected[result]
+                    .iter()
+                    .map(Complex64::norm_sqr)
+                    .sum::<f64>();
                 distance += found.as_ref().map_or(f64::INFINITY, |found| {
-                    expected[result].iter().zip(&found[result]).map(|(a, b)| (a - b).norm_sqr()).sum()
+                    expected[result]
+                        .iter()
+                        .zip(&found[result])
+                        .map(|(a, b)| (a - b).norm_sqr())
+                        .sum()
                 });
             }
             let mut totals = [distance, size];
@@ -166,7 +224,12 @@ impl Probed {
 
     /// Gives each member that has failed here the results that it has in the `other`.
     pub fn fill_failed_from(&mut self, other: &Self) {
-        for (failed, replacement) in self.0.iter_mut().zip(&other.0).filter(|(results, _)| results.is_none()) {
+        for (failed, replacement) in self
+            .0
+            .iter_mut()
+            .zip(&other.0)
+            .filter(|(results, _)| results.is_none())
+        {
             failed.clone_from(replacement);
         }
     }

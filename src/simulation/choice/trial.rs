@@ -1,4 +1,5 @@
-//! Tries a case on one adapter and on the CPU. Each question is measured when it is first asked, and then remembered.
+//! Tries a case on one adapter and on the CPU. Each question is measured when it is first asked,
+//! and then remembered.
 
 use std::path::Path;
 use std::time::Instant;
@@ -18,7 +19,8 @@ use crate::simulation::Simulation;
 
 /// Steps are timed for about this long.
 const TIMING_SECONDS: f64 = 0.1;
-/// A GPU may be as far from the CPU as so many roundings of the initial fields take the CPU from itself.
+/// A GPU may be as far from the CPU as so many roundings of the initial fields take the CPU from
+/// itself.
 const ROUNDINGS: f64 = 128.0;
 /// The copies of the state that a comparison holds on the host.
 const HELD_STATES: usize = 8;
@@ -67,8 +69,11 @@ pub(super) struct Trial<'a> {
 
 /// Whether the CPU has room for a `case`, and for so many more copies of its state.
 fn has_room(case: &Case, selection: &Selection, states: usize) -> bool {
-    let grids = case.host_grids() + (states * case.own_members().len() * case.problem().equation.fields.parts()) as f64;
-    case.ranks().agree(selection.check_memory(grids, case.size_place())).is_ok()
+    let grids = case.host_grids()
+        + (states * case.own_members().len() * case.problem().equation.fields.parts()) as f64;
+    case.ranks()
+        .agree(selection.check_memory(grids, case.size_place()))
+        .is_ok()
 }
 
 fn on_cpu(case: &Case, options: &Options) -> Result<Selection, Error> {
@@ -87,15 +92,29 @@ impl<'a> Trial<'a> {
         let (mut tried, mut cpu) = (case.clone(), on_cpu(case, options)?);
         let fits_cpu = has_room(case, &cpu, 0);
         while !has_room(&tried, &cpu, HELD_STATES) {
-            let halved: Vec<usize> = tried.given_grid().axes.iter().map(|axis| axis.intervals() / 2).collect();
+            let halved: Vec<usize> = tried
+                .given_grid()
+                .axes
+                .iter()
+                .map(|axis| axis.intervals() / 2)
+                .collect();
             tried = tried.edit().size(&halved).build()?;
             cpu = on_cpu(&tried, options)?;
         }
 
-        let (problem, kernels) = (case.problem(), describe_work(batch_plans, adapter, case.size_place())?);
-        let (scheme, control) = (problem.scheme.title(), problem.control.map(|control| (control, problem.step)));
-        let work =
-            format!("{kernels}{scheme}, {control:?}, on {} against {cpu} with {:?}", tried.grid(), cpu.vectors());
+        let (problem, kernels) = (
+            case.problem(),
+            describe_work(batch_plans, adapter, case.size_place())?,
+        );
+        let (scheme, control) = (
+            problem.scheme.title(),
+            problem.control.map(|control| (control, problem.step)),
+        );
+        let work = format!(
+            "{kernels}{scheme}, {control:?}, on {} against {cpu} with {:?}",
+            tried.grid(),
+            cpu.vectors()
+        );
         Ok(Self {
             coarsening: case.grid().points() as f64 / tried.grid().points() as f64,
             case: tried,
@@ -110,7 +129,8 @@ impl<'a> Trial<'a> {
         })
     }
 
-    /// Whether the GPU has been compared with the CPU, or can be. That takes the initial fields, whose file may be gone by now.
+    /// Whether the GPU has been compared with the CPU, or can be. That takes the initial fields,
+    /// whose file may be gone by now.
     pub fn can_compare(&self) -> bool {
         let read = || Probe::at_initial_fields(&self.case, self.step()).map(drop);
         self.findings.get(Finding::Difference).is_some() || self.case.ranks().agree(read()).is_ok()
@@ -119,17 +139,26 @@ impl<'a> Trial<'a> {
     /// The trial's simulation on a `backend`, which is set up when it is first needed.
     fn simulation(&mut self, backend: Backend) -> Result<&mut Simulation, Halt> {
         if self.effort == Effort::Remembered {
-            return Err(Halt::Declined(format!("a run would first try {} against it", self.adapter.info.name)));
+            return Err(Halt::Declined(format!(
+                "a run would first try {} against it",
+                self.adapter.info.name
+            )));
         }
         let (kept, choice) = match backend {
             Backend::Cpu => (&mut self.cpu, Choice::cpu(self.options)),
-            _ => (&mut self.gpu, Choice::gpu(self.options, self.adapter.clone()).because("it is on trial")),
+            _ => (
+                &mut self.gpu,
+                Choice::gpu(self.options, self.adapter.clone()).because("it is on trial"),
+            ),
         };
         if let Some(simulation) = kept {
             return Ok(simulation);
         }
         let (case, began) = (&self.case, Instant::now());
-        let mut simulation = Simulation::open(case, Selection::new(case.batch_plans(), choice, case.size_place())?)?;
+        let mut simulation = Simulation::open(
+            case,
+            Selection::new(case.batch_plans(), choice, case.size_place())?,
+        )?;
         if simulation.backend() != backend {
             return Err(Halt::Declined(simulation.choice.reason.unwrap_or_default()));
         }
@@ -145,7 +174,9 @@ impl<'a> Trial<'a> {
     fn time(&mut self, backend: Backend) -> Result<f64, Halt> {
         let simulation = self.simulation(backend)?;
         // Past its end the case might blow up.
-        let seconds = simulation.time_steps(TIMING_SECONDS, simulation.case.end())?.seconds;
+        let seconds = simulation
+            .time_steps(TIMING_SECONDS, simulation.case.end())?
+            .seconds;
         let step = simulation.step_size();
         if self.findings.get(Finding::Step).is_none() {
             self.findings.remember(&[(Finding::Step, step)]);
@@ -158,36 +189,55 @@ impl<'a> Trial<'a> {
             return Ok(seconds);
         }
         let seconds = self.time(Backend::Cpu)?;
-        self.findings.remember(&[(Finding::CpuSecondsPerStep, seconds)]);
+        self.findings
+            .remember(&[(Finding::CpuSecondsPerStep, seconds)]);
         Ok(seconds)
     }
 
     /// That under the best tiling that is known.
     pub fn gpu_timing(&mut self) -> Result<GpuTiming, Halt> {
-        let known = [Finding::GpuSecondsPerStep, Finding::GpuSetUpSeconds].map(|finding| self.findings.get(finding));
+        let known = [Finding::GpuSecondsPerStep, Finding::GpuSetUpSeconds]
+            .map(|finding| self.findings.get(finding));
         if let [Some(seconds_per_step), Some(set_up_seconds)] = known {
-            return Ok(GpuTiming { seconds_per_step, set_up_seconds });
+            return Ok(GpuTiming {
+                seconds_per_step,
+                set_up_seconds,
+            });
         }
         let seconds_per_step = self.time(Backend::Gpu)?;
         let set_up_seconds = self.gpu_set_up_seconds;
-        self.findings
-            .remember(&[(Finding::GpuSecondsPerStep, seconds_per_step), (Finding::GpuSetUpSeconds, set_up_seconds)]);
-        Ok(GpuTiming { seconds_per_step, set_up_seconds })
+        self.findings.remember(&[
+            (Finding::GpuSecondsPerStep, seconds_per_step),
+            (Finding::GpuSetUpSeconds, set_up_seconds),
+        ]);
+        Ok(GpuTiming {
+            seconds_per_step,
+            set_up_seconds,
+        })
     }
 
     fn step(&self) -> f64 {
         let problem = self.case.problem();
-        problem.control.and(self.findings.get(Finding::Step)).unwrap_or(problem.step)
+        problem
+            .control
+            .and(self.findings.get(Finding::Step))
+            .unwrap_or(problem.step)
     }
 
     /// About how many steps the run has.
     pub fn steps(&self) -> f64 {
-        if self.effort == Effort::Full { f64::INFINITY } else { expected_steps(&self.case, self.step()) }
+        if self.effort == Effort::Full {
+            f64::INFINITY
+        } else {
+            expected_steps(&self.case, self.step())
+        }
     }
 
-    /// Halts unless a few steps on the GPU are those of the CPU, up to what rounding can do to this case.
+    /// Halts unless a few steps on the GPU are those of the CPU, up to what rounding can do to this
+    /// case.
     pub fn require_agreement(&mut self) -> Result<(), Halt> {
-        let known = [Finding::Difference, Finding::AllowedDifference].map(|finding| self.findings.get(finding));
+        let known = [Finding::Difference, Finding::AllowedDifference]
+            .map(|finding| self.findings.get(finding));
         let (difference, allowed) = match known {
             [Some(difference), Some(allowed)] => (difference, allowed),
             _ => self.compare()?,
@@ -195,32 +245,50 @@ impl<'a> Trial<'a> {
         if difference <= allowed {
             return Ok(());
         }
-        Err(Halt::Differs { adapter: self.adapter.to_string(), difference, allowed })
+        Err(Halt::Differs {
+            adapter: self.adapter.to_string(),
+            difference,
+            allowed,
+        })
     }
 
-    /// The difference and the most that it may be, for whichever result of a probe is nearer to failing.
+    /// The difference and the most that it may be, for whichever result of a probe is nearer to
+    /// failing.
     fn compare(&mut self) -> Result<(f64, f64), Halt> {
         let (problem, ranks) = (self.case.problem().clone(), self.case.ranks());
         let perturbation = ROUNDINGS * problem.precision.epsilon();
         let cpu = self.simulation(Backend::Cpu)?;
         let (probe, reference) = Probe::first_to_survive(cpu)?;
         let mut perturbed = probe.with_noise(cpu.case(), perturbation).run(cpu)?;
-        // A member that the perturbation has taken out of a function's domain is still compared, with no allowance.
+        // A member that the perturbation has taken out of a function's domain is still compared,
+        // with no allowance.
         perturbed.fill_failed_from(&reference);
         let responses = reference.distances(&perturbed, ranks);
         // The GPU may need the memory of both.
         drop((perturbed, self.cpu.take()));
         let differences = reference.distances(&probe.run(self.simulation(Backend::Gpu)?)?, ranks);
 
-        // Back ends may stop an implicit scheme's iteration at different points within its tolerance.
+        // Back ends may stop an implicit scheme's iteration at different points within its
+        // tolerance.
         let iterates = !problem.scheme.program().repeated.is_empty();
-        let of_fields = perturbation + if iterates { problem.convergence.tolerance } else { 0.0 };
+        let of_fields = perturbation
+            + if iterates {
+                problem.convergence.tolerance
+            } else {
+                0.0
+            };
         // A GPU reports to step control in f32.
         let of_reports = of_fields + ROUNDINGS * Precision::F32.epsilon();
         let floors: [f64; RESULTS] = [of_fields, of_fields, of_reports, of_reports];
-        let results = (0..RESULTS).map(|result| (differences[result], floors[result] + responses[result]));
-        let (difference, allowed) = results.max_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1))).unwrap_or_default();
-        self.findings.remember(&[(Finding::Difference, difference), (Finding::AllowedDifference, allowed)]);
+        let results =
+            (0..RESULTS).map(|result| (differences[result], floors[result] + responses[result]));
+        let (difference, allowed) = results
+            .max_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)))
+            .unwrap_or_default();
+        self.findings.remember(&[
+            (Finding::Difference, difference),
+            (Finding::AllowedDifference, allowed),
+        ]);
         Ok((difference, allowed))
     }
 
@@ -230,7 +298,8 @@ impl<'a> Trial<'a> {
         Tiling::ALL.get(place).copied().unwrap_or(Tiling::USUAL)
     }
 
-    /// Finds the fastest tiling among those that give the very bits of the usual one, unless that is known.
+    /// Finds the fastest tiling among those that give the very bits of the usual one, unless that
+    /// is known.
     pub fn tune(&mut self) -> Result<(), Halt> {
         if self.findings.get(Finding::Tiling).is_some() {
             return Ok(());
@@ -253,7 +322,8 @@ impl<'a> Trial<'a> {
             }
         }
         if best.1.is_finite() {
-            self.findings.remember(&[(Finding::GpuSecondsPerStep, best.1)]);
+            self.findings
+                .remember(&[(Finding::GpuSecondsPerStep, best.1)]);
         }
         self.findings.remember(&[(Finding::Tiling, best.0 as f64)]);
         Ok(())

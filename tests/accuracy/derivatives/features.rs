@@ -3,7 +3,8 @@
 use duhamel::{Adjoint, Backend, CaseBuilder, Field, Options, Precision};
 
 use super::{
-    Arrays, assert_adjoint, assert_derivatives, assert_taylor, entries, gradients, rough, white, white_weights,
+    Arrays, assert_adjoint, assert_derivatives, assert_taylor, entries, gradients, rough, white,
+    white_weights,
 };
 use crate::{BACKENDS, assert_below, relative_difference, typed};
 
@@ -15,7 +16,10 @@ fn case(system: &str, keys: &str) -> CaseBuilder {
 }
 
 fn burgers(keys: &str) -> CaseBuilder {
-    case("dt(u) = nu*lap(u) - u*dx(u)", &format!("domain.size = [18]; {keys}"))
+    case(
+        "dt(u) = nu*lap(u) - u*dx(u)",
+        &format!("domain.size = [18]; {keys}"),
+    )
 }
 
 #[test]
@@ -27,21 +31,40 @@ fn complex_fields_and_coefficients() {
         ("forcing.a", white(8, &[7, 12], true)),
     ];
     let base = case(system, "domain.size = [7, 12]").complex(&["a"]);
-    assert_derivatives(&base, &[("p", 0.5), ("q", 0.2), ("r", 0.3)], &inputs, &BACKENDS);
+    assert_derivatives(
+        &base,
+        &[("p", 0.5), ("q", 0.2), ("r", 0.3)],
+        &inputs,
+        &BACKENDS,
+    );
     // L is then p + iq, and the parameter that couples the parts otherwise is 0.
     assert_derivatives(&base, &[("p", 0.5), ("q", 0.0), ("r", 0.0)], &inputs, &CPU);
-    assert_derivatives(&base.parameter("r", 0.0), &[("p", 0.5), ("q", 0.2)], &inputs, &CPU);
+    assert_derivatives(
+        &base.parameter("r", 0.0),
+        &[("p", 0.5), ("q", 0.2)],
+        &inputs,
+        &CPU,
+    );
 }
 
 #[test]
 fn a_complex_parameter() {
     let moved = |size: f64| {
         let value = format!("{} + {}*i", 0.3 + 0.5 * size, 0.7 - size);
-        case("dt(a) = c*lap(a) - c*abs2(a)*a", "domain.size = [12]; initial.a = exp(i*x) + cos(2*x)")
-            .complex(&["a"])
-            .set("parameters.c", &value)
+        case(
+            "dt(a) = c*lap(a) - c*abs2(a)*a",
+            "domain.size = [12]; initial.a = exp(i*x) + cos(2*x)",
+        )
+        .complex(&["a"])
+        .set("parameters.c", &value)
     };
-    assert_taylor(&moved, &Arrays::from([("c".into(), Field::complex(&[], &[duhamel::Complex64::new(0.5, -1.0)]))]));
+    assert_taylor(
+        &moved,
+        &Arrays::from([(
+            "c".into(),
+            Field::complex(&[], &[duhamel::Complex64::new(0.5, -1.0)]),
+        )]),
+    );
     assert_adjoint(&moved(0.0).build().unwrap(), &["c"], Backend::Cpu, 1e-12);
 }
 
@@ -51,9 +74,22 @@ fn solenoidal_fields_with_rotation_and_a_sphere_of_modes() {
         "dt(u) = nu*lap(u) + cross(u, curl(u) + [0, 0, f]) + [g, 0, 0]",
         "domain.size = [7, 9, 8]; domain.truncation = sphere",
     );
-    let inputs = [("initial.u", rough(&[3, 7, 9, 8], 0.0, 1.0)), ("parameters.g", rough(&[7, 9, 8], 0.0, 1.0))];
-    assert_derivatives(&base.clone().vector(&["u"]).solenoidal(&["u"]), &[("nu", 0.1), ("f", 2.0)], &inputs, &BACKENDS);
-    assert_derivatives(&base.vector(&["u"]).scheme("elp3"), &[("nu", 0.1), ("f", 2.0)], &inputs, &CPU);
+    let inputs = [
+        ("initial.u", rough(&[3, 7, 9, 8], 0.0, 1.0)),
+        ("parameters.g", rough(&[7, 9, 8], 0.0, 1.0)),
+    ];
+    assert_derivatives(
+        &base.clone().vector(&["u"]).solenoidal(&["u"]),
+        &[("nu", 0.1), ("f", 2.0)],
+        &inputs,
+        &BACKENDS,
+    );
+    assert_derivatives(
+        &base.vector(&["u"]).scheme("elp3"),
+        &[("nu", 0.1), ("f", 2.0)],
+        &inputs,
+        &CPU,
+    );
 }
 
 /// At first order, a change that went to L while its term is in N would be far off.
@@ -75,11 +111,24 @@ fn the_change_in_a_term_is_split_as_the_term_is() {
     ];
     for term in terms {
         let case = case(&format!("dt(u) = lap(u)/9 + {term}"), "domain.size = [12]").scheme("elp1");
-        assert_derivatives(&case, &[("p", 0.7)], &[("initial.u", rough(&[12], 0.2, 1.0))], &CPU);
+        assert_derivatives(
+            &case,
+            &[("p", 0.7)],
+            &[("initial.u", rough(&[12], 0.2, 1.0))],
+            &CPU,
+        );
     }
-    let case =
-        case("dt(u) = lap(u) + i*(p - abs2(u))*u + (1 + p*i)*(dx(u) + p*u)", "domain.size = [12]").scheme("elp1");
-    assert_derivatives(&case.complex(&["u"]), &[("p", 0.7)], &[("initial.u", white(5, &[12], true))], &CPU);
+    let case = case(
+        "dt(u) = lap(u) + i*(p - abs2(u))*u + (1 + p*i)*(dx(u) + p*u)",
+        "domain.size = [12]",
+    )
+    .scheme("elp1");
+    assert_derivatives(
+        &case.complex(&["u"]),
+        &[("p", 0.7)],
+        &[("initial.u", white(5, &[12], true))],
+        &CPU,
+    );
 }
 
 #[test]
@@ -87,32 +136,64 @@ fn parameters_in_operators_definitions_and_initial_fields() {
     let system = "psi - r^2*lap(psi) = u\nm*dt(u, 2) - s*lap(dt(u, 2)) = -multiplier(k^alpha, u) - dx(psi)*u/re + dx(beta*x)*(1 + u^2)^p";
     let keys = "domain.size = [16]; parameters.re = \"1/nu\"; initial.u = \"tanh(w*sin(x)) - mean(exp(w*cos(x))) + w*randn()/9\"; \
                 initial.u_t = \"cos(x + w)/max(2 + sin(x + w))\"";
-    let parameters =
-        [("r", 0.6), ("m", 1.5), ("s", 0.2), ("alpha", 1.3), ("nu", 0.7), ("beta", 0.4), ("p", 0.8), ("w", 0.9)];
+    let parameters = [
+        ("r", 0.6),
+        ("m", 1.5),
+        ("s", 0.2),
+        ("alpha", 1.3),
+        ("nu", 0.7),
+        ("beta", 0.4),
+        ("p", 0.8),
+        ("w", 0.9),
+    ];
     assert_derivatives(&case(system, keys), &parameters, &[], &CPU);
 }
 
 #[test]
 fn further_fields_on_a_coarser_grid_and_their_own_cadence() {
     let keys = "output.size = [8]; output.start = 0.011; output.fields_every = 0.017; output.fields.e = \"nu*dx(u^2)^2 + c*mean(u^3) + t*u\"";
-    let inputs = [("initial.u", rough(&[18], 0.0, 1.0)), ("parameters.c", rough(&[18], 1.0, 1.0))];
-    assert_derivatives(&burgers(keys).scheme("elp3"), &[("nu", 0.1)], &inputs, &BACKENDS);
+    let inputs = [
+        ("initial.u", rough(&[18], 0.0, 1.0)),
+        ("parameters.c", rough(&[18], 1.0, 1.0)),
+    ];
+    assert_derivatives(
+        &burgers(keys).scheme("elp3"),
+        &[("nu", 0.1)],
+        &inputs,
+        &BACKENDS,
+    );
 }
 
 #[test]
 fn the_filter_noise_and_white_forcing() {
     let keys = "domain.size = [10, 9]; filter.order = 4; filter.strength = 1; forcing.u = { random = { band = [1, 2], rate = 1 } }";
-    let base = case("dt(u) = nu*lap(u) + c*dx(u) - u^2 + s*sin(u)*noise() + g*dx(noise(2))", keys);
-    let inputs = [("initial.u", rough(&[10, 9], 0.0, 1.0)), ("parameters.g", rough(&[10, 9], 0.2, 0.1))];
+    let base = case(
+        "dt(u) = nu*lap(u) + c*dx(u) - u^2 + s*sin(u)*noise() + g*dx(noise(2))",
+        keys,
+    );
+    let inputs = [
+        ("initial.u", rough(&[10, 9], 0.0, 1.0)),
+        ("parameters.g", rough(&[10, 9], 0.2, 0.1)),
+    ];
     for (scheme, backends) in [("etdrk2", &BACKENDS[..]), ("sbdf3", &CPU), ("elp2", &CPU)] {
-        assert_derivatives(&base.clone().scheme(scheme), &[("nu", 0.2), ("c", 0.5), ("s", 0.3)], &inputs, backends);
+        assert_derivatives(
+            &base.clone().scheme(scheme),
+            &[("nu", 0.2), ("c", 0.5), ("s", 0.3)],
+            &inputs,
+            backends,
+        );
     }
 }
 
 #[test]
 fn leapfrog_with_averaging() {
     let base = burgers("time.average_every = 2").scheme("leapfrog");
-    assert_derivatives(&base, &[("nu", 0.01)], &[("initial.u", rough(&[18], 0.0, 1.0))], &CPU);
+    assert_derivatives(
+        &base,
+        &[("nu", 0.01)],
+        &[("initial.u", rough(&[18], 0.0, 1.0))],
+        &CPU,
+    );
 }
 
 #[test]
@@ -141,31 +222,54 @@ fn ensembles_of_arrays_of_lists_and_of_seeds() {
         );
         burgers(&keys)
     };
-    assert_taylor(&listed, &Arrays::from([("nu".into(), Field::real(&[3], vec![1.0, 1.0, -1.0]))]));
-    assert_adjoint(&listed(0.0).build().unwrap(), &["u", "nu"], Backend::Cpu, 1e-12);
+    assert_taylor(
+        &listed,
+        &Arrays::from([("nu".into(), Field::real(&[3], vec![1.0, 1.0, -1.0]))]),
+    );
+    assert_adjoint(
+        &listed(0.0).build().unwrap(),
+        &["u", "nu"],
+        Backend::Cpu,
+        1e-12,
+    );
 }
 
 #[test]
 fn step_control_follows_the_steps_that_were_taken() {
-    for (scheme, control) in
-        [("elp3", "time.tolerance = 1e-4"), ("etdrk4", "time.tolerance = 1e-5"), ("sbdf2", "time.cfl = 0.1")]
-    {
+    for (scheme, control) in [
+        ("elp3", "time.tolerance = 1e-4"),
+        ("etdrk4", "time.tolerance = 1e-5"),
+        ("sbdf2", "time.cfl = 0.1"),
+    ] {
         let base = burgers(&format!(
             "equation.velocity = u; time.end = 0.9; output.every = 0.3; output.fields_every = 0.13; output.fields.e = u^2; {control}"
         ));
         let base = base.scheme(scheme).initial("u", "2*sin(x)*w");
-        let plain = base.clone().parameter("nu", 0.4).parameter("w", 1.0).build().unwrap();
+        let plain = base
+            .clone()
+            .parameter("nu", 0.4)
+            .parameter("w", 1.0)
+            .build()
+            .unwrap();
         assert!(duhamel::Run::new(&plain).execute(&()).unwrap().step_changes > 0);
-        assert_derivatives(&base, &[("nu", 0.4), ("w", 1.0)], &[], if scheme == "elp3" { &BACKENDS } else { &CPU });
+        assert_derivatives(
+            &base,
+            &[("nu", 0.4), ("w", 1.0)],
+            &[],
+            if scheme == "elp3" { &BACKENDS } else { &CPU },
+        );
     }
 }
 
 #[test]
 fn scalars_between_walls() {
-    let conditions = "boundary.left = \"u = w*(1 + t)*cos(y)\"; boundary.right = \"dn(u) + 2*u = w\"";
+    let conditions =
+        "boundary.left = \"u = w*(1 + t)*cos(y)\"; boundary.right = \"dn(u) + 2*u = w\"";
     let base = case(
         "dt(u) = nu*lap(u) + div(c*grad(u))/20 - b*dx(u) - dx(u^2) + mean(u)",
-        &format!("domain.size = [10, 7]; domain.boundary = [\"walls\", \"periodic\"]; {conditions}"),
+        &format!(
+            "domain.size = [10, 7]; domain.boundary = [\"walls\", \"periodic\"]; {conditions}"
+        ),
     );
     let inputs = [
         ("initial.u", rough(&[11, 7], 0.0, 1.0)),
@@ -174,13 +278,18 @@ fn scalars_between_walls() {
     ];
     let parameters = [("nu", 0.5), ("b", 0.7), ("w", 0.4)];
     assert_derivatives(
-        &base.clone().set("output.fields.e", "dx(u)*dy(u) + mean(u, x)"),
+        &base
+            .clone()
+            .set("output.fields.e", "dx(u)*dy(u) + mean(u, x)"),
         &parameters,
         &inputs,
         &BACKENDS,
     );
     assert_derivatives(
-        &base.scheme("elp3").set("output.grid", "uniform").set("domain.dealias", "3/2"),
+        &base
+            .scheme("elp3")
+            .set("output.grid", "uniform")
+            .set("domain.dealias", "3/2"),
         &parameters,
         &inputs,
         &CPU,
@@ -190,36 +299,59 @@ fn scalars_between_walls() {
 #[test]
 fn walls_with_kinks_in_time_and_natural_fluxes() {
     let line = |system: &str, left: &str, right: &str| {
-        let keys =
-            format!("domain.size = [12]; domain.boundary = walls; boundary.left = {left}; boundary.right = {right}");
+        let keys = format!(
+            "domain.size = [12]; domain.boundary = walls; boundary.left = {left}; boundary.right = {right}"
+        );
         case(system, &keys).set("output.fields.e", "u*dx(u)")
     };
     let inputs = [("initial.u", rough(&[13], 0.0, 1.0))];
-    let kinked = line("dt(u) = nu*lap(u) + dx(u) - u^2", "u = 1 + w*abs(sin(30*t + 2))", "dn(u) = cos(b*t)");
-    assert_derivatives(&kinked, &[("nu", 0.5), ("b", 0.7), ("w", 0.4)], &inputs, &BACKENDS);
+    let kinked = line(
+        "dt(u) = nu*lap(u) + dx(u) - u^2",
+        "u = 1 + w*abs(sin(30*t + 2))",
+        "dn(u) = cos(b*t)",
+    );
+    assert_derivatives(
+        &kinked,
+        &[("nu", 0.5), ("b", 0.7), ("w", 0.4)],
+        &inputs,
+        &BACKENDS,
+    );
     // Only the change in this wall's value moves.
     let still = line("dt(u) = nu*lap(u) - u^2", "u = 1 + w*(t > 0.013)", "u = 0");
     assert_derivatives(&still, &[("nu", 0.5), ("w", 0.0)], &inputs, &CPU);
-    let drifting = line("dt(u) = nu*lap(u) + b*dx(u) - u^2", "dx(u) + u = w*t", "dx(u) + u = 0").scheme("elp2");
-    assert_derivatives(&drifting, &[("nu", 0.5), ("b", 0.7), ("w", 0.4)], &inputs, &BACKENDS);
+    let drifting = line(
+        "dt(u) = nu*lap(u) + b*dx(u) - u^2",
+        "dx(u) + u = w*t",
+        "dx(u) + u = 0",
+    )
+    .scheme("elp2");
+    assert_derivatives(
+        &drifting,
+        &[("nu", 0.5), ("b", 0.7), ("w", 0.4)],
+        &inputs,
+        &BACKENDS,
+    );
     let keys = "domain.size = [5, 10]; domain.boundary = [periodic, walls]; boundary.top = u = 0; \
                 boundary.bottom = \"u = [w*abs(sin(30*t + 2))*(1 + cos(x)), 0]\"";
     let flow = case("dt(u) = nu*lap(u) - advect(u, u)", keys).solenoidal(&["u"]);
-    assert_derivatives(&flow, &[("nu", 0.3), ("w", 0.5)], &[("initial.u", rough(&[2, 5, 11], 0.0, 1.0))], &CPU);
+    assert_derivatives(
+        &flow,
+        &[("nu", 0.3), ("w", 0.5)],
+        &[("initial.u", rough(&[2, 5, 11], 0.0, 1.0))],
+        &CPU,
+    );
 }
 
 #[test]
 fn a_box_and_a_clamped_beam() {
-    let keys =
-        "domain.size = [12, 14]; domain.boundary = walls; boundary.x = \"u = w*sin(y)\"; boundary.y = [\"dn(u) = 0\"]";
+    let keys = "domain.size = [12, 14]; domain.boundary = walls; boundary.x = \"u = w*sin(y)\"; boundary.y = [\"dn(u) = 0\"]";
     assert_derivatives(
         &case("dt(u) = nu*lap(u) + u - u^2", keys),
         &[("nu", 0.3), ("w", 0.5)],
         &[("initial.u", rough(&[13, 15], 0.0, 1.0))],
         &CPU,
     );
-    let keys =
-        "domain.size = [16, 6]; domain.boundary = [\"walls\", \"periodic\"]; boundary.x = [\"u = 0\", \"dn(u) = 0\"]";
+    let keys = "domain.size = [16, 6]; domain.boundary = [\"walls\", \"periodic\"]; boundary.x = [\"u = 0\", \"dn(u) = 0\"]";
     assert_derivatives(
         &case("dt(u) = -nu*lap(lap(u)) + r*u - u^2", keys),
         &[("nu", 0.03), ("r", 0.5)],
@@ -232,36 +364,73 @@ fn a_box_and_a_clamped_beam() {
 fn convection_between_walls() {
     for (size, boundary, up, along) in [
         (vec![9, 12], "", "[0, ra*T]", "[w, 0]"),
-        (vec![6, 5, 10], "\"periodic\", ", "[0, 0, ra*T]", "[w, w*sin(x), 0]"),
+        (
+            vec![6, 5, 10],
+            "\"periodic\", ",
+            "[0, 0, ra*T]",
+            "[w, w*sin(x), 0]",
+        ),
     ] {
-        let system = format!("dt(u) = nu*lap(u) - advect(u, u) + {up}\ndt(T) = kappa*lap(T) - advect(u, T)");
+        let system =
+            format!("dt(u) = nu*lap(u) - advect(u, u) + {up}\ndt(T) = kappa*lap(T) - advect(u, T)");
         let keys = format!(
             "domain.boundary = [{boundary}\"periodic\", \"walls\"]; boundary.bottom = [\"u = {along}\", \"T = 1\"]; boundary.top = [\"free_slip(u)\", \"T = 0\"]"
         );
-        let (base, mut shape) = (case(&system, &keys).size(&size).vector(&["u"]).solenoidal(&["u"]), size.clone());
+        let (base, mut shape) = (
+            case(&system, &keys)
+                .size(&size)
+                .vector(&["u"])
+                .solenoidal(&["u"]),
+            size.clone(),
+        );
         shape[size.len() - 1] += 1;
         let inputs = [
-            ("initial.u", rough(&[&[size.len()], &shape[..]].concat(), 0.0, 1.0)),
+            (
+                "initial.u",
+                rough(&[&[size.len()], &shape[..]].concat(), 0.0, 1.0),
+            ),
             ("initial.T", rough(&shape, 0.5, 0.5)),
         ];
         let backends = if size.len() == 2 { &BACKENDS[..] } else { &CPU };
-        assert_derivatives(&base, &[("nu", 0.3), ("kappa", 0.2), ("ra", 2.0), ("w", 0.5)], &inputs, backends);
+        assert_derivatives(
+            &base,
+            &[("nu", 0.3), ("kappa", 0.2), ("ra", 2.0), ("w", 0.5)],
+            &inputs,
+            backends,
+        );
     }
 }
 
 #[test]
 fn f32_has_the_gradients_of_f64() {
-    let base = case("dt(u) = nu*lap(u) + dx(u) - c*u*dy(u)", "domain.size = [24, 20]; initial.u.random.rms = 1")
-        .parameter("nu", 0.01)
-        .parameter("c", 1.0);
-    let of =
-        |precision, backend| gradients(&base.clone().precision(precision).build().unwrap(), &["u", "nu", "c"], backend);
+    let base = case(
+        "dt(u) = nu*lap(u) + dx(u) - c*u*dy(u)",
+        "domain.size = [24, 20]; initial.u.random.rms = 1",
+    )
+    .parameter("nu", 0.01)
+    .parameter("c", 1.0);
+    let of = |precision, backend| {
+        gradients(
+            &base.clone().precision(precision).build().unwrap(),
+            &["u", "nu", "c"],
+            backend,
+        )
+    };
     let expected = of(Precision::F64, Backend::Cpu);
     for backend in BACKENDS {
         for (name, found) in of(Precision::F32, backend) {
-            assert_below(relative_difference(found.values(), expected[&name].values()), 2e-5, (name, backend));
+            assert_below(
+                relative_difference(found.values(), expected[&name].values()),
+                2e-5,
+                (name, backend),
+            );
         }
-        assert_adjoint(&base.clone().precision(Precision::F32).build().unwrap(), &["u", "nu"], backend, 2e-5);
+        assert_adjoint(
+            &base.clone().precision(Precision::F32).build().unwrap(),
+            &["u", "nu"],
+            backend,
+            2e-5,
+        );
     }
 }
 
@@ -269,14 +438,31 @@ fn f32_has_the_gradients_of_f64() {
 #[test]
 fn less_memory_gives_the_same_gradients() {
     let noisy = "time.end = 3; output.every = 0.417; forcing.u = { random = { band = [1, 2], rate = 0.1 } }";
-    for (scheme, keys) in [("etdrk4", noisy), ("elp3", noisy), ("elp3", "time.end = 3; time.tolerance = 1e-7")] {
-        let case = burgers(keys).scheme(scheme).parameter("nu", 0.2).initial("u", "sin(x)").build().unwrap();
-        let (weights, expected) = (white_weights(&case), gradients(&case, &["u", "nu"], Backend::Cpu));
+    for (scheme, keys) in [
+        ("etdrk4", noisy),
+        ("elp3", noisy),
+        ("elp3", "time.end = 3; time.tolerance = 1e-7"),
+    ] {
+        let case = burgers(keys)
+            .scheme(scheme)
+            .parameter("nu", 0.2)
+            .initial("u", "sin(x)")
+            .build()
+            .unwrap();
+        let (weights, expected) = (
+            white_weights(&case),
+            gradients(&case, &["u", "nu"], Backend::Cpu),
+        );
         let budgets = (0..40).map(|power| (1e3 * 1.15f64.powi(power)) as u64);
         let mut adjoints = budgets.map(|bytes| Adjoint::new(&["u", "nu"]).memory(bytes));
         let refusal = adjoints.next().unwrap().run(&case, &()).unwrap_err();
-        assert!(refusal.to_string().contains("needs a `memory` of at least"), "{refusal}");
-        let fitting: Vec<Adjoint> = adjoints.filter_map(|mut own| own.run(&case, &()).ok().map(|_| own)).collect();
+        assert!(
+            refusal.to_string().contains("needs a `memory` of at least"),
+            "{refusal}"
+        );
+        let fitting: Vec<Adjoint> = adjoints
+            .filter_map(|mut own| own.run(&case, &()).ok().map(|_| own))
+            .collect();
         assert!(fitting.len() > 8);
         for mut adjoint in fitting {
             (0..2).for_each(|_| assert_eq!(adjoint.pullback(&weights, &()).unwrap(), expected));
@@ -292,15 +478,35 @@ fn an_adjoint_serves_one_case_after_another() {
             .array("initial.u", &[18], rough(&[18], 0.0, 1.0).values())
             .build()
             .unwrap();
-        let second = first.edit().array("initial.u", &[18], rough(&[18], 1.0, 0.5).values()).build().unwrap();
-        let (third, larger) = (second.edit().parameter("nu", 0.2), first.edit().size(&[20]).initial("u", "sin(x)"));
+        let second = first
+            .edit()
+            .array("initial.u", &[18], rough(&[18], 1.0, 0.5).values())
+            .build()
+            .unwrap();
+        let (third, larger) = (
+            second.edit().parameter("nu", 0.2),
+            first.edit().size(&[20]).initial("u", "sin(x)"),
+        );
         let mut adjoint = Adjoint::new(&["u", "nu"]).options(Options::default().backend(backend));
         let mut found = Vec::new();
-        for case in [first.clone(), second, third.build().unwrap(), larger.build().unwrap(), first] {
+        for case in [
+            first.clone(),
+            second,
+            third.build().unwrap(),
+            larger.build().unwrap(),
+            first,
+        ] {
             adjoint.run(&case, &()).unwrap();
             let own = adjoint.pullback(&white_weights(&case), &()).unwrap();
             // Its bytes make a case that shares nothing with the others.
-            assert_eq!(own, gradients(&duhamel::Case::from_bytes(&case.to_bytes()).unwrap(), &["u", "nu"], backend));
+            assert_eq!(
+                own,
+                gradients(
+                    &duhamel::Case::from_bytes(&case.to_bytes()).unwrap(),
+                    &["u", "nu"],
+                    backend
+                )
+            );
             found.extend(entries(&own["nu"]));
         }
         assert!(found.windows(2).all(|pair| pair[0] != pair[1]));
@@ -310,7 +516,10 @@ fn an_adjoint_serves_one_case_after_another() {
 #[test]
 fn a_blow_up_leaves_no_mark_on_the_next_run() {
     let base = case("dt(u) = lap(u) + a*u^2", "domain.size = [8]").parameter("a", 1.0);
-    for (backend, members) in BACKENDS.into_iter().flat_map(|backend| [(backend, 1), (backend, 2)]) {
+    for (backend, members) in BACKENDS
+        .into_iter()
+        .flat_map(|backend| [(backend, 1), (backend, 2)])
+    {
         let shape = &[members, 8][2 - members..];
         let with = |case: CaseBuilder, last: f64| {
             let values: Vec<f64> = [[0.5; 8], [last; 8]][2 - members..].concat();
@@ -320,11 +529,18 @@ fn a_blow_up_leaves_no_mark_on_the_next_run() {
         adjoint = adjoint.options(Options::default().backend(backend));
         let expected = super::gradients(&good, &["u", "a"], backend);
         // The first has the same compiled problem, and the second only fits the same device.
-        for bad in [with(good.edit(), 1e6), with(base.clone().parameter("a", 2.0), 1e6)] {
+        for bad in [
+            with(good.edit(), 1e6),
+            with(base.clone().parameter("a", 2.0), 1e6),
+        ] {
             assert_eq!(adjoint.run(&bad, &()).is_err(), members == 1);
             adjoint.run(&good, &()).unwrap();
             let found = adjoint.pullback(&super::white_weights(&good), &()).unwrap();
-            assert!(found.iter().all(|(name, own)| own.values() == expected[name].values()));
+            assert!(
+                found
+                    .iter()
+                    .all(|(name, own)| own.values() == expected[name].values())
+            );
         }
     }
 }
@@ -332,8 +548,16 @@ fn a_blow_up_leaves_no_mark_on_the_next_run() {
 #[test]
 fn diagnostics_are_no_obstacle() {
     let keys = "diagnostics.skew = \"mean(u^3)\"; diagnostics.peak = \"max(nu*u)\"; exact.u = \"nu*sin(x)^3\"";
-    assert_derivatives(&burgers(keys), &[("nu", 0.1)], &[("initial.u", rough(&[18], 0.0, 1.0))], &BACKENDS);
-    let linear = case("dt(u) = nu*lap(u)", &format!("domain.size = [8]; initial.u = sin(x); {keys}"));
+    assert_derivatives(
+        &burgers(keys),
+        &[("nu", 0.1)],
+        &[("initial.u", rough(&[18], 0.0, 1.0))],
+        &BACKENDS,
+    );
+    let linear = case(
+        "dt(u) = nu*lap(u)",
+        &format!("domain.size = [8]; initial.u = sin(x); {keys}"),
+    );
     assert_derivatives(&linear, &[("nu", 0.1)], &[], &CPU);
 }
 
@@ -342,5 +566,10 @@ fn coefficients_that_are_averaged_over_cells() {
     let system = "dt(u) = dx(where(sin(x) > 0.3, a, b)*dx(u)) + where(cos(x) > 0.2, c*u, -a*u) + where(cos(x) > 0.2, c*u^2, b) + exp(b*(cos(2*x) < 0.1))*u \
                   + c*abs(sin(x))^(-0.5)";
     let inputs = [("initial.u", rough(&[16], 0.0, 1.0))];
-    assert_derivatives(&case(system, "domain.size = [16]"), &[("a", 0.2), ("b", 0.5), ("c", 0.3)], &inputs, &CPU);
+    assert_derivatives(
+        &case(system, "domain.size = [16]"),
+        &[("a", 0.2), ("b", 0.5), ("c", 0.3)],
+        &inputs,
+        &CPU,
+    );
 }

@@ -1,4 +1,5 @@
-//! The sweep over horizontal modes. A few at a time go through the matrices across the walls, in cache.
+//! The sweep over horizontal modes. A few at a time go through the matrices across the walls, in
+//! cache.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -31,7 +32,10 @@ pub(super) struct ColumnScratch<L: Lanes> {
 
 impl<L: Lanes> ColumnScratch<L> {
     pub fn new() -> Self {
-        Self { registers: Vec::new(), results: Vec::new() }
+        Self {
+            registers: Vec::new(),
+            results: Vec::new(),
+        }
     }
 }
 
@@ -64,24 +68,41 @@ pub(super) struct Columns<L: Lanes> {
     is_real: bool,
 }
 
-/// Scratch is used again once its last reader has run. A register that a stage reads, or that one comes between, is kept.
+/// Scratch is used again once its last reader has run. A register that a stage reads, or that one
+/// comes between, is kept.
 fn homes(program: &WallProgram) -> Vec<Home> {
     let steps = &program.steps;
-    let (mut homes, mut kept, mut busy_until) =
-        ((0..program.given).map(Home::State).collect::<Vec<_>>(), 0, Vec::new());
-    for (index, &register) in
-        steps.iter().enumerate().flat_map(|(index, step)| step.targets().iter().map(move |own| (index, own)))
+    let (mut homes, mut kept, mut busy_until) = (
+        (0..program.given).map(Home::State).collect::<Vec<_>>(),
+        0,
+        Vec::new(),
+    );
+    for (index, &register) in steps
+        .iter()
+        .enumerate()
+        .flat_map(|(index, step)| step.targets().iter().map(move |own| (index, own)))
     {
         let last_read = match program.results.contains(&Some(register)) {
             true => steps.len(),
-            false => steps.iter().rposition(|step| step.sources().contains(&register)).unwrap_or(index),
+            false => steps
+                .iter()
+                .rposition(|step| step.sources().contains(&register))
+                .unwrap_or(index),
         };
-        if steps.iter().take(last_read + 1).skip(index + 1).any(|step| matches!(step, Step::Stage { .. })) {
+        if steps
+            .iter()
+            .take(last_read + 1)
+            .skip(index + 1)
+            .any(|step| matches!(step, Step::Stage { .. }))
+        {
             homes.push(Home::Kept(kept));
             kept += 1;
             continue;
         }
-        let free = busy_until.iter().position(|&last| last < index).unwrap_or(busy_until.len());
+        let free = busy_until
+            .iter()
+            .position(|&last| last < index)
+            .unwrap_or(busy_until.len());
         busy_until.resize(busy_until.len().max(free + 1), 0);
         busy_until[free] = last_read;
         homes.push(Home::Scratch(free));
@@ -90,16 +111,30 @@ fn homes(program: &WallProgram) -> Vec<Home> {
 }
 
 /// Runs `work` on each piece of `values`, with its number.
-fn each_piece<T: Send>(values: &mut [T], len: usize, is_parallel: bool, work: &(dyn Fn(usize, &mut [T]) + Sync)) {
+fn each_piece<T: Send>(
+    values: &mut [T],
+    len: usize,
+    is_parallel: bool,
+    work: &(dyn Fn(usize, &mut [T]) + Sync),
+) {
     match is_parallel {
-        true => values.par_chunks_mut(len).enumerate().for_each(|(number, piece)| work(number, piece)),
-        false => values.chunks_mut(len).enumerate().for_each(|(number, piece)| work(number, piece)),
+        true => values
+            .par_chunks_mut(len)
+            .enumerate()
+            .for_each(|(number, piece)| work(number, piece)),
+        false => values
+            .chunks_mut(len)
+            .enumerate()
+            .for_each(|(number, piece)| work(number, piece)),
     }
 }
 
 #[inline(always)]
 pub(super) fn splat<L: Lanes>(lanes: L, value: Complex64) -> Pair<L> {
-    [lanes.splat(L::Real::narrow(value.re)), lanes.splat(L::Real::narrow(value.im))]
+    [
+        lanes.splat(L::Real::narrow(value.re)),
+        lanes.splat(L::Real::narrow(value.im)),
+    ]
 }
 
 impl<L: Lanes> Columns<L> {
@@ -112,10 +147,15 @@ impl<L: Lanes> Columns<L> {
                     Packed::Outer(OuterAxis::new(matrix))
                 })
             };
-            packed.entry((Arc::as_ptr(matrix).addr(), is_last)).or_insert_with(make).clone()
+            packed
+                .entry((Arc::as_ptr(matrix).addr(), is_last))
+                .or_insert_with(make)
+                .clone()
         };
         let of_step = |step: &Step| match step {
-            Step::Across { wall, matrix, .. } => Some(pack(matrix, wall + 1 == program.registers[0].len())),
+            Step::Across { wall, matrix, .. } => {
+                Some(pack(matrix, wall + 1 == program.registers[0].len()))
+            }
             _ => None,
         };
         Self {
@@ -131,7 +171,9 @@ impl<L: Lanes> Columns<L> {
 
     /// One that a stage reads.
     pub fn kept<'a>(&self, register: usize, column: &'a Column<L>) -> &'a [Pair<L>] {
-        let Home::Kept(number) = self.homes[register] else { unreachable!("a stage's registers are kept") };
+        let Home::Kept(number) = self.homes[register] else {
+            unreachable!("a stage's registers are kept")
+        };
         &column.kept[number][..column.modes.len() * self.shapes[register].pairs()]
     }
 
@@ -159,15 +201,19 @@ impl<L: Lanes> Columns<L> {
         scratch: &mut ColumnScratch<L>,
         fill: &mut Fill<'_, L>,
     ) {
-        let (home, len) = (self.homes[register], column.modes.len() * self.shapes[register].pairs());
-        let exchange = |column: &mut Column<L>, scratch: &mut ColumnScratch<L>, values: Vec<Pair<L>>| {
-            let (all, number) = match home {
-                Home::Kept(number) => (&mut column.kept, number),
-                Home::Scratch(number) | Home::State(number) => (&mut scratch.registers, number),
+        let (home, len) = (
+            self.homes[register],
+            column.modes.len() * self.shapes[register].pairs(),
+        );
+        let exchange =
+            |column: &mut Column<L>, scratch: &mut ColumnScratch<L>, values: Vec<Pair<L>>| {
+                let (all, number) = match home {
+                    Home::Kept(number) => (&mut column.kept, number),
+                    Home::Scratch(number) | Home::State(number) => (&mut scratch.registers, number),
+                };
+                all.resize(all.len().max(number + 1), Vec::new());
+                std::mem::replace(&mut all[number], values)
             };
-            all.resize(all.len().max(number + 1), Vec::new());
-            std::mem::replace(&mut all[number], values)
-        };
         let mut values = exchange(column, scratch, Vec::new());
         values.resize(values.len().max(len), zero());
         fill(&mut values[..len], column, &scratch.registers);
@@ -184,55 +230,99 @@ impl<L: Lanes> Columns<L> {
         column: &mut Column<L>,
         scratch: &mut ColumnScratch<L>,
     ) {
-        for (step, packed) in self.program.steps[steps.clone()].iter().zip(&self.matrices[steps]) {
-            self.write(step.targets()[0], column, scratch, &mut |target, column, scratch| {
-                let read = |register: usize| self.read(register, first, column, scratch);
-                match (step, packed.as_deref()) {
-                    (&Step::Across { source, target: register, ref matrix, .. }, Some(Packed::Last(packed))) => {
-                        let variants: Option<Vec<usize>> = (matrix.variants() > 1)
-                            .then(|| column.modes.clone().map(|mode| matrix.variant_of(mode)).collect());
-                        let [from, to] = [source, register].map(|own| 2 * self.shapes[own].tiles);
-                        let (source, lines) = (read(source), if is_parallel { 2 * ROWS } else { target.len() / to });
-                        each_piece(target, lines * to, is_parallel, &|number, target| {
-                            let source = &source[number * lines * from..][..target.len() / to * from];
-                            packed.apply(
-                                lanes,
-                                variants.as_ref().map(|own| &own[number * lines..]),
-                                self.is_real,
+        for (step, packed) in self.program.steps[steps.clone()]
+            .iter()
+            .zip(&self.matrices[steps])
+        {
+            self.write(
+                step.targets()[0],
+                column,
+                scratch,
+                &mut |target, column, scratch| {
+                    let read = |register: usize| self.read(register, first, column, scratch);
+                    match (step, packed.as_deref()) {
+                        (
+                            &Step::Across {
                                 source,
-                                target,
-                            )
-                        });
-                    }
-                    (&Step::Across { source, wall, .. }, Some(Packed::Outer(packed))) => {
-                        let (stride, [rows, columns]) =
-                            (OuterAxis::<L>::stride(&self.shapes[source], wall), packed.shape());
-                        for (target, source) in
-                            target.chunks_mut(rows * stride).zip(read(source).chunks(columns * stride))
-                        {
-                            each_piece(target, ROWS * stride, is_parallel, &|group, target| {
-                                packed.apply(lanes, group, stride, self.is_real, source, target)
+                                target: register,
+                                ref matrix,
+                                ..
+                            },
+                            Some(Packed::Last(packed)),
+                        ) => {
+                            let variants: Option<Vec<usize>> = (matrix.variants() > 1).then(|| {
+                                column
+                                    .modes
+                                    .clone()
+                                    .map(|mode| matrix.variant_of(mode))
+                                    .collect()
+                            });
+                            let [from, to] =
+                                [source, register].map(|own| 2 * self.shapes[own].tiles);
+                            let (source, lines) = (
+                                read(source),
+                                if is_parallel {
+                                    2 * ROWS
+                                } else {
+                                    target.len() / to
+                                },
+                            );
+                            each_piece(target, lines * to, is_parallel, &|number, target| {
+                                let source =
+                                    &source[number * lines * from..][..target.len() / to * from];
+                                packed.apply(
+                                    lanes,
+                                    variants.as_ref().map(|own| &own[number * lines..]),
+                                    self.is_real,
+                                    source,
+                                    target,
+                                )
                             });
                         }
-                    }
-                    (Step::Sum { terms, .. }, _) => {
-                        for (number, (factors, source)) in terms.iter().enumerate() {
-                            add_scaled(lanes, &factors[column.modes.clone()], read(*source), number == 0, target);
+                        (&Step::Across { source, wall, .. }, Some(Packed::Outer(packed))) => {
+                            let (stride, [rows, columns]) = (
+                                OuterAxis::<L>::stride(&self.shapes[source], wall),
+                                packed.shape(),
+                            );
+                            for (target, source) in target
+                                .chunks_mut(rows * stride)
+                                .zip(read(source).chunks(columns * stride))
+                            {
+                                each_piece(target, ROWS * stride, is_parallel, &|group, target| {
+                                    packed.apply(lanes, group, stride, self.is_real, source, target)
+                                });
+                            }
                         }
+                        (Step::Sum { terms, .. }, _) => {
+                            for (number, (factors, source)) in terms.iter().enumerate() {
+                                add_scaled(
+                                    lanes,
+                                    &factors[column.modes.clone()],
+                                    read(*source),
+                                    number == 0,
+                                    target,
+                                );
+                            }
+                        }
+                        _ => unreachable!("a stage has a sweep of its own"),
                     }
-                    _ => unreachable!("a stage has a sweep of its own"),
-                }
-            });
+                },
+            );
         }
     }
 
     /// Puts the results side by side, as the sums of a pass read them.
     pub fn collect(&self, first: usize, column: &Column<L>, scratch: &mut ColumnScratch<L>) {
         let len = column.block.share.vectors;
-        scratch.results.resize(scratch.results.len().max(len * self.program.results.len()), zero());
+        scratch.results.resize(
+            scratch.results.len().max(len * self.program.results.len()),
+            zero(),
+        );
         for (target, result) in scratch.results.chunks_mut(len).zip(&self.program.results) {
             match result {
-                Some(register) => target.copy_from_slice(self.read(*register, first, column, &scratch.registers)),
+                Some(register) => {
+                    target.copy_from_slice(self.read(*register, first, column, &scratch.registers))
+                }
                 None => target.fill(zero()),
             }
         }
@@ -240,16 +330,31 @@ impl<L: Lanes> Columns<L> {
 }
 
 /// Adds each mode of `source`, times its factor, to `target`, or to zero if it `is_first`.
-fn add_scaled<L: Lanes>(lanes: L, factors: &[Complex64], source: &[Pair<L>], is_first: bool, target: &mut [Pair<L>]) {
+fn add_scaled<L: Lanes>(
+    lanes: L,
+    factors: &[Complex64],
+    source: &[Pair<L>],
+    is_first: bool,
+    target: &mut [Pair<L>],
+) {
     let len = source.len() / factors.len();
     lanes.run(
         #[inline(always)]
         move || {
             for (mode, &factor) in factors.iter().enumerate() {
                 let [re, im] = splat(lanes, factor);
-                for (total, &value) in target[mode * len..][..len].iter_mut().zip(&source[mode * len..]) {
-                    let (before, value) = (lanes.wave(if is_first { zero() } else { *total }), lanes.wave(value));
-                    *total = before.plus_each(re, value).plus_each_turned(im, value).pair();
+                for (total, &value) in target[mode * len..][..len]
+                    .iter_mut()
+                    .zip(&source[mode * len..])
+                {
+                    let (before, value) = (
+                        lanes.wave(if is_first { zero() } else { *total }),
+                        lanes.wave(value),
+                    );
+                    *total = before
+                        .plus_each(re, value)
+                        .plus_each_turned(im, value)
+                        .pair();
                 }
             }
         },

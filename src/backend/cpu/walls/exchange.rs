@@ -20,14 +20,16 @@ pub(super) struct Shares {
 impl Shares {
     pub fn modes_of(self, slab: Slab) -> Range<usize> {
         let columns = slab.share(self.modes.div_ceil(self.modes_a_column));
-        self.modes.min(columns.start * self.modes_a_column)..self.modes.min(columns.end * self.modes_a_column)
+        self.modes.min(columns.start * self.modes_a_column)
+            ..self.modes.min(columns.end * self.modes_a_column)
     }
 
     pub fn own_units(self) -> Range<usize> {
         self.slab.share(self.units)
     }
 
-    /// Gives each rank what `pack` makes for it, and fills `received` with what each has made, which is of the `len` given.
+    /// Gives each rank what `pack` makes for it, and fills `received` with what each has made,
+    /// which is of the `len` given.
     pub fn exchange<T: Pod>(
         self,
         pack: &dyn Fn(Slab, &mut Vec<T>),
@@ -40,8 +42,10 @@ impl Shares {
             pack(other, sent);
             sent.len() - before
         };
-        let (sending, receiving): (Vec<usize>, Vec<usize>) =
-            (self.slab.all().map(packed).collect(), self.slab.all().map(len).collect());
+        let (sending, receiving): (Vec<usize>, Vec<usize>) = (
+            self.slab.all().map(packed).collect(),
+            self.slab.all().map(len).collect(),
+        );
         received.resize(receiving.iter().sum(), T::zeroed());
         self.slab.exchange((sent, &sending), (received, &receiving));
     }

@@ -1,6 +1,7 @@
 //! Matrices across the walls, packed for the lanes, and their products.
 //!
-//! A library's product would need each operand packed, and the even and the odd half parted, in passes of their own.
+//! A library's product would need each operand packed, and the even and the odd half parted, in
+//! passes of their own.
 
 use std::ops::Range;
 
@@ -9,7 +10,8 @@ use crate::backend::cpu::lanes::{Lanes, Pair, reals, reals_mut, zero};
 use crate::backend::walls::matrix::Matrix;
 use crate::precision::Real;
 
-/// The lines that are multiplied at once. With two tiles, their real and imaginary parts fill twelve registers.
+/// The lines that are multiplied at once. With two tiles, their real and imaginary parts fill
+/// twelve registers.
 pub(super) const LINES: usize = 3;
 /// The same of the rows of a matrix along another axis.
 pub(super) const ROWS: usize = 6;
@@ -27,7 +29,13 @@ pub(super) struct LastAxis<L: Lanes> {
 }
 
 /// The entries that make up one in a `half` of a line of this `size`, each with its share.
-fn folded(size: usize, is_on_grid: bool, half: usize, index: usize, is_result: bool) -> Vec<(usize, f64)> {
+fn folded(
+    size: usize,
+    is_on_grid: bool,
+    half: usize,
+    index: usize,
+    is_result: bool,
+) -> Vec<(usize, f64)> {
     let (middle, sign) = ((size - 1) / 2, [1.0, -1.0][half]);
     let (own, mirror) = (index.min(middle), size - 1 - index.min(middle));
     match (is_on_grid, is_result) {
@@ -48,32 +56,55 @@ fn next_group(tiles: usize, first: usize, width: usize) -> usize {
 impl<L: Lanes> LastAxis<L> {
     pub fn new(matrix: &Matrix) -> Self {
         let ([rows, columns], [to_grid, from_grid]) = (matrix.shape(), matrix.is_on_grid);
-        let sources = [0, 1].map(|half| matrix.parity.map_or(0..2, |parity| half ^ parity..(half ^ parity) + 1));
-        let (tiles, width) =
-            ([columns, rows].map(|size| tiles(size, L::COUNT)), if matrix.variants() > 1 { 4 } else { 2 });
+        let sources = [0, 1].map(|half| {
+            matrix
+                .parity
+                .map_or(0..2, |parity| half ^ parity..(half ^ parity) + 1)
+        });
+        let (tiles, width) = (
+            [columns, rows].map(|size| tiles(size, L::COUNT)),
+            if matrix.variants() > 1 { 4 } else { 2 },
+        );
         let entries = |size, is_on_grid, is_result, tiles: usize| {
             [0, 1].map(|half| {
-                (0..tiles * L::COUNT).map(|at| folded(size, is_on_grid, half, at, is_result)).collect::<Vec<_>>()
+                (0..tiles * L::COUNT)
+                    .map(|at| folded(size, is_on_grid, half, at, is_result))
+                    .collect::<Vec<_>>()
             })
         };
-        let (results, operands) =
-            (entries(rows, to_grid, true, tiles[1]), entries(columns, from_grid, false, tiles[0]));
-        let mut values = Vec::with_capacity(matrix.variants() * 2 * sources[0].len() * tiles[0] * tiles[1] * L::COUNT);
-        for (variant, half) in (0..matrix.variants()).flat_map(|variant| [(variant, 0), (variant, 1)]) {
+        let (results, operands) = (
+            entries(rows, to_grid, true, tiles[1]),
+            entries(columns, from_grid, false, tiles[0]),
+        );
+        let mut values = Vec::with_capacity(
+            matrix.variants() * 2 * sources[0].len() * tiles[0] * tiles[1] * L::COUNT,
+        );
+        for (variant, half) in
+            (0..matrix.variants()).flat_map(|variant| [(variant, 0), (variant, 1)])
+        {
             let mut first = 0;
             while first < tiles[1] {
                 let group = first..first + next_group(tiles[1], first, width);
-                let own = (0..tiles[0]).flat_map(|tile| sources[half].clone().map(move |half| (tile, half)));
-                for operand in own.flat_map(|(tile, half)| &operands[half][tile * L::COUNT..][..L::COUNT]) {
+                let own = (0..tiles[0])
+                    .flat_map(|tile| sources[half].clone().map(move |half| (tile, half)));
+                for operand in
+                    own.flat_map(|(tile, half)| &operands[half][tile * L::COUNT..][..L::COUNT])
+                {
                     values.extend(group.clone().map(|tile| {
                         let mut vector = zero();
-                        for (value, result) in
-                            reals_mut::<L>(&mut vector).iter_mut().zip(&results[half][tile * L::COUNT..])
+                        for (value, result) in reals_mut::<L>(&mut vector)
+                            .iter_mut()
+                            .zip(&results[half][tile * L::COUNT..])
                         {
                             let of_row = |row: usize| {
-                                operand.iter().map(|&(at, share)| share * matrix.at(variant, row, at)).sum::<f64>()
+                                operand
+                                    .iter()
+                                    .map(|&(at, share)| share * matrix.at(variant, row, at))
+                                    .sum::<f64>()
                             };
-                            *value = L::Real::narrow(result.iter().map(|&(row, share)| share * of_row(row)).sum());
+                            *value = L::Real::narrow(
+                                result.iter().map(|&(row, share)| share * of_row(row)).sum(),
+                            );
                         }
                         vector
                     }));
@@ -81,10 +112,16 @@ impl<L: Lanes> LastAxis<L> {
                 first = group.end;
             }
         }
-        Self { sources, tiles, width, values }
+        Self {
+            sources,
+            tiles,
+            width,
+            values,
+        }
     }
 
-    /// Multiplies each line of `source` by the matrix of its variant. If it `is_real`, imaginary parts are left alone.
+    /// Multiplies each line of `source` by the matrix of its variant. If it `is_real`, imaginary
+    /// parts are left alone.
     pub fn apply(
         &self,
         lanes: L,
@@ -103,8 +140,12 @@ impl<L: Lanes> LastAxis<L> {
                     let values = &self.values[variants.map_or(0, |own| own[line]) * size..][..size];
                     let (source, target) = (&source[line * from..], &mut target[line * to..]);
                     line += match lines - line {
-                        _ if variants.is_some() => self.lines::<1, 2>(lanes, values, source, target),
-                        6.. if is_real => self.lines::<{ 2 * LINES }, 1>(lanes, values, source, target),
+                        _ if variants.is_some() => {
+                            self.lines::<1, 2>(lanes, values, source, target)
+                        }
+                        6.. if is_real => {
+                            self.lines::<{ 2 * LINES }, 1>(lanes, values, source, target)
+                        }
                         LINES.. => self.lines::<LINES, 2>(lanes, values, source, target),
                         _ => self.lines::<1, 2>(lanes, values, source, target),
                     };
@@ -125,12 +166,18 @@ impl<L: Lanes> LastAxis<L> {
         for half in 0..2 {
             let mut first = 0;
             while first < self.tiles[1] {
-                let (width, target) = (next_group(self.tiles[1], first, self.width), &mut target[2 * first + half..]);
+                let (width, target) = (
+                    next_group(self.tiles[1], first, self.width),
+                    &mut target[2 * first + half..],
+                );
                 let own;
-                (own, values) = values.split_at(self.sources[half].len() * self.tiles[0] * L::COUNT * width);
+                (own, values) =
+                    values.split_at(self.sources[half].len() * self.tiles[0] * L::COUNT * width);
                 match width {
                     1 => self.group::<COUNT, PARTS, 1>(lanes, half, own, source, target),
-                    4 if COUNT == 1 => self.group::<COUNT, PARTS, 4>(lanes, half, own, source, target),
+                    4 if COUNT == 1 => {
+                        self.group::<COUNT, PARTS, 4>(lanes, half, own, source, target)
+                    }
                     _ => self.group::<COUNT, PARTS, 2>(lanes, half, own, source, target),
                 }
                 first += width;
@@ -154,7 +201,11 @@ impl<L: Lanes> LastAxis<L> {
         for (number, line) in lines.iter_mut().enumerate() {
             *line = &source[number * from..][..from];
         }
-        let (mut values, mut at, stride) = (values.as_chunks::<WIDTH>().0, halves.start, 3 - halves.len());
+        let (mut values, mut at, stride) = (
+            values.as_chunks::<WIDTH>().0,
+            halves.start,
+            3 - halves.len(),
+        );
         while at < from {
             let own;
             (own, values) = values.split_at(L::COUNT);
@@ -163,7 +214,8 @@ impl<L: Lanes> LastAxis<L> {
                     for part in 0..PARTS {
                         let value = lanes.splat(reals::<L>(&lines[line][at][part])[lane]);
                         for tile in 0..WIDTH {
-                            sums[line][part][tile] = lanes.mul_add(value, factors[tile], sums[line][part][tile]);
+                            sums[line][part][tile] =
+                                lanes.mul_add(value, factors[tile], sums[line][part][tile]);
                         }
                     }
                 }
@@ -190,11 +242,20 @@ pub(super) struct OuterAxis<L: Lanes> {
 impl<L: Lanes> OuterAxis<L> {
     pub fn new(matrix: &Matrix) -> Self {
         let shape @ [rows, columns] = matrix.shape();
-        let entry =
-            |row: usize, column: usize| L::Real::narrow(if row < rows { matrix.at(0, row, column) } else { 0.0 });
-        let group =
-            |first: usize| (0..columns).map(move |column| std::array::from_fn(|row| entry(first + row, column)));
-        Self { shape, values: (0..rows).step_by(ROWS).flat_map(group).collect() }
+        let entry = |row: usize, column: usize| {
+            L::Real::narrow(if row < rows {
+                matrix.at(0, row, column)
+            } else {
+                0.0
+            })
+        };
+        let group = |first: usize| {
+            (0..columns).map(move |column| std::array::from_fn(|row| entry(first + row, column)))
+        };
+        Self {
+            shape,
+            values: (0..rows).step_by(ROWS).flat_map(group).collect(),
+        }
     }
 
     /// The pairs from one entry of its axis to the next, in a register of this `shape`.

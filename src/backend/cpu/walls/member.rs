@@ -41,14 +41,26 @@ pub(super) struct Member<L: Lanes> {
     pub speed: f64,
 }
 
-/// Shares `items` out evenly among the threads, each of which has its own `scratch`. `work` also gets an item's number.
-fn in_threads<T: Send, S: Send>(items: &mut [T], scratch: &mut [S], work: &(dyn Fn(usize, &mut T, &mut S) + Sync)) {
+/// Shares `items` out evenly among the threads, each of which has its own `scratch`. `work` also
+/// gets an item's number.
+fn in_threads<T: Send, S: Send>(
+    items: &mut [T],
+    scratch: &mut [S],
+    work: &(dyn Fn(usize, &mut T, &mut S) + Sync),
+) {
     let len = items.len().div_ceil(scratch.len()).max(1);
     let run = |(thread, (items, scratch)): (usize, (&mut [T], &mut S))| {
-        items.iter_mut().enumerate().for_each(|(index, item)| work(thread * len + index, item, scratch))
+        items
+            .iter_mut()
+            .enumerate()
+            .for_each(|(index, item)| work(thread * len + index, item, scratch))
     };
     match len < items.len() {
-        true => items.par_chunks_mut(len).zip(scratch).enumerate().for_each(run),
+        true => items
+            .par_chunks_mut(len)
+            .zip(scratch)
+            .enumerate()
+            .for_each(run),
         false => run((0, (items, &mut scratch[0]))),
     }
 }
@@ -70,12 +82,20 @@ impl<L: Lanes> Member<L> {
                 vectors: modes.len() * pairs,
                 strides: [L::COUNT, 1],
             };
-            Column { modes, block: Block::new(lanes, layout, share), kept: Vec::new() }
+            Column {
+                modes,
+                block: Block::new(lanes, layout, share),
+                kept: Vec::new(),
+            }
         };
         Self {
             lanes,
             shares,
-            columns: own.clone().step_by(shares.modes_a_column).map(column).collect(),
+            columns: own
+                .clone()
+                .step_by(shares.modes_a_column)
+                .map(column)
+                .collect(),
             scalars,
             products: vec![Vec::new(); shares.own_units().len()],
             column_scratch: (0..threads).map(|_| ColumnScratch::new()).collect(),
@@ -92,16 +112,37 @@ impl<L: Lanes> Member<L> {
                 pass.sums.iter().for_each(|sum| block.make_room(sum.target));
             }
             match pass.action {
-                Some(Action::Evaluate { part, first, time, measures_speed, .. }) => {
-                    self.evaluate(shared, &shared.programs[part.place()], (first, time, measures_speed), &pass.sums)
-                }
-                _ => in_threads(&mut self.columns, &mut self.column_scratch, &|_, Column { block, .. }, _| {
-                    block.store_sums(&pass.sums, 0..block.share.vectors, Products { values: &[], pitch: 0 })
-                }),
+                Some(Action::Evaluate {
+                    part,
+                    first,
+                    time,
+                    measures_speed,
+                    ..
+                }) => self.evaluate(
+                    shared,
+                    &shared.programs[part.place()],
+                    (first, time, measures_speed),
+                    &pass.sums,
+                ),
+                _ => in_threads(
+                    &mut self.columns,
+                    &mut self.column_scratch,
+                    &|_, Column { block, .. }, _| {
+                        block.store_sums(
+                            &pass.sums,
+                            0..block.share.vectors,
+                            Products {
+                                values: &[],
+                                pitch: 0,
+                            },
+                        )
+                    },
+                ),
             }
         }
-        if self.columns.iter_mut().fold(false, |any, column| any | (std::mem::take(&mut column.block.blown_lanes) != 0))
-        {
+        if self.columns.iter_mut().fold(false, |any, column| {
+            any | (std::mem::take(&mut column.block.blown_lanes) != 0)
+        }) {
             self.first_blow_up.get_or_insert(step);
         }
     }
@@ -116,15 +157,29 @@ impl<L: Lanes> Member<L> {
     ) {
         let (steps, mut start, mut products) = (&program.program.steps, 0, &[][..]);
         for (index, step) in steps.iter().enumerate() {
-            let Step::Stage { number, inputs, products: made } = step else { continue };
+            let Step::Stage {
+                number,
+                inputs,
+                products: made,
+            } = step
+            else {
+                continue;
+            };
             self.sweep_columns(shared, program, (first, start..index), products, None);
             self.sweep_planes(shared, program, (*number, inputs), time, measures_speed);
             (start, products) = (index + 1, made);
         }
-        self.sweep_columns(shared, program, (first, start..steps.len()), products, Some(sums));
+        self.sweep_columns(
+            shared,
+            program,
+            (first, start..steps.len()),
+            products,
+            Some(sums),
+        );
     }
 
-    /// Takes the last stage's `products` into their registers, runs some `steps`, and at the end stores the `sums`.
+    /// Takes the last stage's `products` into their registers, runs some `steps`, and at the end
+    /// stores the `sums`.
     fn sweep_columns(
         &mut self,
         shared: &Shared<L>,
@@ -133,19 +188,34 @@ impl<L: Lanes> Member<L> {
         products: &[usize],
         sums: Option<&[Sum]>,
     ) {
-        let Self { lanes, shares, columns, column_scratch, messages, .. } = self;
+        let Self {
+            lanes,
+            shares,
+            columns,
+            column_scratch,
+            messages,
+            ..
+        } = self;
         let (width, own) = (shared.planes.width(), shares.modes_of(shares.slab));
         let mut units: Vec<&[Pair<L>]> = self.products.iter().map(Vec::as_slice).collect();
         if !shares.slab.is_whole() && !products.is_empty() {
             let pack = |other: Slab, sent: &mut Vec<Pair<L>>| {
                 let (each, modes) = (
-                    self.products.iter().flat_map(|own| own.chunks(shares.modes * width).take(products.len())),
+                    self.products
+                        .iter()
+                        .flat_map(|own| own.chunks(shares.modes * width).take(products.len())),
                     shares.modes_of(other),
                 );
-                each.for_each(|product| sent.extend_from_slice(&product[modes.start * width..modes.end * width]));
+                each.for_each(|product| {
+                    sent.extend_from_slice(&product[modes.start * width..modes.end * width])
+                });
             };
             let len = products.len() * own.len() * width;
-            shares.exchange(&pack, &|other| other.share(shares.units).len() * len, messages);
+            shares.exchange(
+                &pack,
+                &|other| other.share(shares.units).len() * len,
+                messages,
+            );
             units = messages[1].chunks(len.max(1)).collect();
         }
         let (lanes, is_parallel) = (*lanes, columns.len() == 1 && column_scratch.len() > 1);
@@ -160,7 +230,14 @@ impl<L: Lanes> Member<L> {
             if let Some(sums) = sums {
                 program.collect(first, column, scratch);
                 let pitch = column.block.share.vectors;
-                column.block.store_sums(sums, 0..pitch, Products { values: &scratch.results, pitch });
+                column.block.store_sums(
+                    sums,
+                    0..pitch,
+                    Products {
+                        values: &scratch.results,
+                        pitch,
+                    },
+                );
             }
         });
     }
@@ -173,9 +250,19 @@ impl<L: Lanes> Member<L> {
         time: f64,
         measures_speed: bool,
     ) {
-        let Self { shares, columns, scalars, products, plane_scratch, messages, .. } = self;
+        let Self {
+            shares,
+            columns,
+            scalars,
+            products,
+            plane_scratch,
+            messages,
+            ..
+        } = self;
         let (planes, stage, units) = (&shared.planes, &shared.stages[number], shares.own_units());
-        let (width, terms) = (planes.width(), || inputs.iter().flatten().map(|term| term.1));
+        let (width, terms) = (planes.width(), || {
+            inputs.iter().flatten().map(|term| term.1)
+        });
         let pieces: Vec<Piece<'_, L>> = if shares.slab.is_whole() {
             let piece = |column| Piece {
                 terms: terms().map(|own| program.kept(own, column)).collect(),
@@ -189,10 +276,13 @@ impl<L: Lanes> Member<L> {
             registers.dedup();
             let pack = |other: Slab, sent: &mut Vec<Pair<L>>| {
                 let wanted = other.share(shares.units);
-                let each =
-                    registers.iter().flat_map(|&own| columns.iter().map(move |column| program.kept(own, column)));
+                let each = registers
+                    .iter()
+                    .flat_map(|&own| columns.iter().map(move |column| program.kept(own, column)));
                 each.flat_map(|own| own.chunks(shares.units * width))
-                    .for_each(|mode| sent.extend_from_slice(&mode[wanted.start * width..wanted.end * width]));
+                    .for_each(|mode| {
+                        sent.extend_from_slice(&mode[wanted.start * width..wanted.end * width])
+                    });
             };
             let len = |other: Slab| shares.modes_of(other).len() * units.len() * width;
             shares.exchange(&pack, &|other| registers.len() * len(other), messages);
@@ -203,14 +293,19 @@ impl<L: Lanes> Member<L> {
                         + registers.partition_point(|&at| at < own) * len(other)
                 };
                 Piece {
-                    terms: terms().map(|own| &all[first(own)..][..len(other)]).collect(),
+                    terms: terms()
+                        .map(|own| &all[first(own)..][..len(other)])
+                        .collect(),
                     modes,
                     units: units.clone(),
                 }
             };
             shares.slab.all().map(piece).collect()
         };
-        let (scalars, len) = (scalars[number].at(time), stage.program.products * planes.horizontal_modes() * width);
+        let (scalars, len) = (
+            scalars[number].at(time),
+            stage.program.products * planes.horizontal_modes() * width,
+        );
         in_threads(products, plane_scratch, &|index, products, scratch| {
             products.resize(products.len().max(len), zero());
             planes.sweep(
@@ -221,13 +316,21 @@ impl<L: Lanes> Member<L> {
                 scratch,
             );
         });
-        self.speed =
-            plane_scratch.iter_mut().fold(self.speed, |speed, own| larger(speed, std::mem::take(&mut own.speed)));
+        self.speed = plane_scratch.iter_mut().fold(self.speed, |speed, own| {
+            larger(speed, std::mem::take(&mut own.speed))
+        });
     }
 }
 
-/// Fills `target`, which is [mode][unit], from each of the `units`. There its modes begin at `from`, each of this `width`.
-fn transpose<L: Lanes>(lanes: L, units: &[&[Pair<L>]], from: usize, width: usize, target: &mut [Pair<L>]) {
+/// Fills `target`, which is [mode][unit], from each of the `units`. There its modes begin at
+/// `from`, each of this `width`.
+fn transpose<L: Lanes>(
+    lanes: L,
+    units: &[&[Pair<L>]],
+    from: usize,
+    width: usize,
+    target: &mut [Pair<L>],
+) {
     let (pitch, tiles) = (units.len() * width / 2, width / 2);
     let target = target.as_chunks_mut::<2>().0;
     lanes.run(

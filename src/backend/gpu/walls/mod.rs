@@ -16,7 +16,8 @@ use super::status::Status;
 use super::transfer::decode;
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::device::{
-    BandMode, Device, Passes, PendingArrays, Reductions, Report, SpectralDevice, Statistics, Traffic, subject,
+    BandMode, Device, Passes, PendingArrays, Reductions, Report, SpectralDevice, Statistics,
+    Traffic, subject,
 };
 use crate::backend::walls::Between;
 use crate::equation::sampler::Functions;
@@ -50,9 +51,15 @@ impl WallGpu {
     pub fn open(adapter: &Adapter, sizes: &Sizes, batch_plan: &BatchPlan) -> Result<Self> {
         let problems = batch_plan.between_walls();
         let (layout, mut fixed) = (&sizes.layout, Fixed::new(sizes, batch_plan.wall_programs()));
-        let (context, real) = (Context::open(adapter, layout.precision)?, layout.precision.bytes());
-        let most =
-            adapter.limits.max_buffer_size.min(adapter.limits.max_storage_buffer_binding_size).min(u32::MAX.into());
+        let (context, real) = (
+            Context::open(adapter, layout.precision)?,
+            layout.precision.bytes(),
+        );
+        let most = adapter
+            .limits
+            .max_buffer_size
+            .min(adapter.limits.max_storage_buffer_binding_size)
+            .min(u32::MAX.into());
         let buffer = |bytes: usize| {
             let create = || context.buffer(bytes, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
             (bytes as u64 <= most).then(|| context.allocate(create)).flatten().ok_or_else(|| {
@@ -67,16 +74,29 @@ impl WallGpu {
             buffer(4 * fixed.indices.len())?,
             buffer(4 * sizes.half_planes() * layout.seeds * real)?,
         ];
-        let arrays =
-            problems.iter().map(|_| buffer(2 * fixed.array_pitch * layout.seeds * real)).collect::<Result<_>>()?;
-        let (reals, indices): (_, Vec<u32>) =
-            (std::mem::take(&mut fixed.reals), fixed.indices.drain(..).map(|own| own as u32).collect());
+        let arrays = problems
+            .iter()
+            .map(|_| buffer(2 * fixed.array_pitch * layout.seeds * real))
+            .collect::<Result<_>>()?;
+        let (reals, indices): (_, Vec<u32>) = (
+            std::mem::take(&mut fixed.reals),
+            fixed.indices.drain(..).map(|own| own as u32).collect(),
+        );
         context.write(&buffers[1], 0, bytemuck::cast_slice(&indices))?;
-        let (bind_layout, pipeline_layout) =
-            layouts(&context.device, wgpu::BufferBindingType::Storage { read_only: true }, 4, 3);
+        let (bind_layout, pipeline_layout) = layouts(
+            &context.device,
+            wgpu::BufferBindingType::Storage { read_only: true },
+            4,
+            3,
+        );
         let scalars = |between: &Between<'_>| {
             let equation = &between.problem.equation;
-            equation.plan.stages.iter().map(|stage| Functions::new(&equation.graph, &stage.scalars)).collect()
+            equation
+                .plan
+                .stages
+                .iter()
+                .map(|stage| Functions::new(&equation.graph, &stage.scalars))
+                .collect()
         };
         let mut gpu = Self {
             sizes: sizes.clone(),
@@ -102,14 +122,25 @@ impl WallGpu {
     fn compile(&mut self, count: usize) -> Result<()> {
         for number in self.pipelines.len()..count {
             let (name, source) = self.sizes.source(number);
-            self.pipelines.push(compile(&self.context.device, &self.pipeline_layout, &name, &source)?);
+            self.pipelines.push(compile(
+                &self.context.device,
+                &self.pipeline_layout,
+                &name,
+                &source,
+            )?);
         }
         Ok(())
     }
 
     /// Writes reals to the arrays of a parameter set, or else among the fixed numbers.
-    fn upload(&mut self, parameter_set: Option<usize>, address: usize, values: &[f64]) -> Result<()> {
-        // A write takes effect before the next submit, so what was recorded before it must go first.
+    fn upload(
+        &mut self,
+        parameter_set: Option<usize>,
+        address: usize,
+        values: &[f64],
+    ) -> Result<()> {
+        // A write takes effect before the next submit, so what was recorded before it must go
+        // first.
         self.submit()?;
         let buffer = parameter_set.map_or(&self.buffers[0], |number| &self.arrays[number]);
         self.context.write_reals(buffer, address, values)
@@ -123,24 +154,42 @@ impl WallGpu {
     /// The parameter set of a member, and the first real there of its pair number `start`.
     fn address(&self, member: usize, start: usize) -> (usize, usize) {
         let seeds = self.sizes.layout.seeds;
-        (member / seeds, 2 * (member % seeds * self.fixed.array_pitch + start))
+        (
+            member / seeds,
+            2 * (member % seeds * self.fixed.array_pitch + start),
+        )
     }
 
     /// Queues a copy of so many pairs of each member, from each of `starts` among its own.
     fn download(&mut self, starts: &[usize], len: usize) -> Result<PendingArrays> {
         self.submit()?;
         let (context, layout) = (self.context.clone(), &self.sizes.layout);
-        let (precision, count, bytes) = (layout.precision, starts.len(), 2 * layout.precision.bytes() * len);
+        let (precision, count, bytes) = (
+            layout.precision,
+            starts.len(),
+            2 * layout.precision.bytes() * len,
+        );
         let mut encoder = context.device.create_command_encoder(&Default::default());
         let flags = context.buffer(4 * layout.members(), BufferUsages::MAP_READ);
         encoder.copy_buffer_to_buffer(&self.status.words, 0, &flags, 0, flags.size());
         let stage = |member: usize| {
             let staging = context.buffer(count * bytes, BufferUsages::MAP_READ);
-            for (number, (parameter_set, address)) in
-                starts.iter().map(|&start| self.address(member, start)).enumerate()
+            for (number, (parameter_set, address)) in starts
+                .iter()
+                .map(|&start| self.address(member, start))
+                .enumerate()
             {
-                let (from, to) = ((address * precision.bytes()) as u64, (number * bytes) as u64);
-                encoder.copy_buffer_to_buffer(&self.arrays[parameter_set], from, &staging, to, bytes as u64);
+                let (from, to) = (
+                    (address * precision.bytes()) as u64,
+                    (number * bytes) as u64,
+                );
+                encoder.copy_buffer_to_buffer(
+                    &self.arrays[parameter_set],
+                    from,
+                    &staging,
+                    to,
+                    bytes as u64,
+                );
             }
             staging
         };
@@ -148,14 +197,25 @@ impl WallGpu {
         let receipt = context.submit_with_receipt(encoder)?;
         Ok(Box::new(move || {
             context.verify(&receipt)?;
-            let flags = context.map(&flags, flags.size(), &receipt.index, bytemuck::pod_collect_to_vec::<u8, u32>)?;
+            let flags = context.map(
+                &flags,
+                flags.size(),
+                &receipt.index,
+                bytemuck::pod_collect_to_vec::<u8, u32>,
+            )?;
             let decoded = |all: &[u8]| {
                 all.chunks(bytes)
-                    .map(|own| own.chunks(2 * precision.bytes()).map(|pair| decode(precision, pair)).collect())
+                    .map(|own| {
+                        own.chunks(2 * precision.bytes())
+                            .map(|pair| decode(precision, pair))
+                            .collect()
+                    })
                     .collect()
             };
             let read = |(staging, flag): (&Buffer, u32)| {
-                (flag == 0).then(|| context.map(staging, staging.size(), &receipt.index, decoded)).transpose()
+                (flag == 0)
+                    .then(|| context.map(staging, staging.size(), &receipt.index, decoded))
+                    .transpose()
             };
             staged.iter().zip(flags).map(read).collect()
         }))
@@ -163,7 +223,8 @@ impl WallGpu {
 
     fn submit_if_full(&mut self) -> Result<()> {
         let dispatches = &self.recorded.dispatches;
-        let is_full = dispatches.len() >= SUBMIT_DISPATCHES || self.next_submit(dispatches) < dispatches.len();
+        let is_full = dispatches.len() >= SUBMIT_DISPATCHES
+            || self.next_submit(dispatches) < dispatches.len();
         if is_full { self.submit() } else { Ok(()) }
     }
 
@@ -179,13 +240,18 @@ impl WallGpu {
 
     /// Sends what is recorded. One submit runs while the next is encoded, and no more queue up.
     fn submit(&mut self) -> Result<()> {
-        let Recorded { dispatches, moved, mut terms, scalars } = std::mem::take(&mut self.recorded);
+        let Recorded {
+            dispatches,
+            moved,
+            mut terms,
+            scalars,
+        } = std::mem::take(&mut self.recorded);
         let (context, layout) = (&self.context, &self.sizes.layout);
         if dispatches.is_empty() {
             return context.check();
         }
-        let pitch =
-            (4 * FIELDS.len()).next_multiple_of(context.device.limits().min_storage_buffer_offset_alignment as usize);
+        let pitch = (4 * FIELDS.len())
+            .next_multiple_of(context.device.limits().min_storage_buffer_offset_alignment as usize);
         let mut headers = vec![0; pitch * dispatches.len()];
         for (room, dispatch) in headers.chunks_mut(pitch).zip(&dispatches) {
             let words = dispatch.words(self.fixed.array_pitch, layout.seeds);
@@ -194,7 +260,11 @@ impl WallGpu {
         // No binding may be empty.
         terms.push([0; 4]);
         let mut reals = Vec::new();
-        encode(layout.precision, scalars.into_iter().chain([0.0]), &mut reals);
+        encode(
+            layout.precision,
+            scalars.into_iter().chain([0.0]),
+            &mut reals,
+        );
         let given = [&headers[..], bytemuck::cast_slice(&terms), &reals].map(|bytes| {
             let buffer = context.buffer(bytes.len(), BufferUsages::STORAGE);
             context.queue.write_buffer(&buffer, 0, bytes);
@@ -214,15 +284,27 @@ impl WallGpu {
         self.context.check()
     }
 
-    /// The `given` buffers hold the headers, terms and scalars. These `dispatches` have the headers from the `first` on.
-    fn encode(&self, dispatches: &[Dispatch], given: &[Buffer; 3], first: usize, pitch: usize) -> wgpu::CommandEncoder {
+    /// The `given` buffers hold the headers, terms and scalars. These `dispatches` have the headers
+    /// from the `first` on.
+    fn encode(
+        &self,
+        dispatches: &[Dispatch],
+        given: &[Buffer; 3],
+        first: usize,
+        pitch: usize,
+    ) -> wgpu::CommandEncoder {
         let [fixed, indices, planes] = &self.buffers;
-        let mut encoder = self.context.device.create_command_encoder(&Default::default());
+        let mut encoder = self
+            .context
+            .device
+            .create_command_encoder(&Default::default());
         let mut pass = encoder.begin_compute_pass(&Default::default());
         let mut offset = first * pitch;
         for of_one_set in dispatches.chunk_by(|a, b| a.parameter_set == b.parameter_set) {
             let arrays = &self.arrays[of_one_set[0].parameter_set];
-            let buffers = given.iter().chain([fixed, indices, arrays, planes, &self.status.words]);
+            let buffers = given
+                .iter()
+                .chain([fixed, indices, arrays, planes, &self.status.words]);
             let bind_group = self.context.bind(&self.bind_layout, pitch, buffers);
             for dispatch in of_one_set {
                 let groups = dispatch.range.len().div_ceil(THREADS);
@@ -243,12 +325,28 @@ impl WallGpu {
 
 impl SpectralDevice for WallGpu {
     fn set_table(&mut self, parameter_set: usize, table: usize, values: &[f64]) -> Result<()> {
-        self.upload(None, self.fixed.parameter_sets[parameter_set].tables[table], values)
+        self.upload(
+            None,
+            self.fixed.parameter_sets[parameter_set].tables[table],
+            values,
+        )
     }
 
-    fn set_coefficient(&mut self, parameter_set: usize, stage: usize, index: usize, values: &[f64]) -> Result<()> {
-        let values = self.sizes.coefficient(self.sizes.layout.stages[stage].coefficients[index], values);
-        self.upload(None, self.fixed.parameter_sets[parameter_set].coefficients[stage] + index * values.len(), &values)
+    fn set_coefficient(
+        &mut self,
+        parameter_set: usize,
+        stage: usize,
+        index: usize,
+        values: &[f64],
+    ) -> Result<()> {
+        let values = self
+            .sizes
+            .coefficient(self.sizes.layout.stages[stage].coefficients[index], values);
+        self.upload(
+            None,
+            self.fixed.parameter_sets[parameter_set].coefficients[stage] + index * values.len(),
+            &values,
+        )
     }
 
     fn set_band(&mut self, _: usize, _: usize, _: &Arc<Vec<BandMode>>, _: u64) -> Result<()> {
@@ -263,7 +361,11 @@ impl Device for WallGpu {
 
     fn write(&mut self, member: usize, array: usize, amplitudes: &[Complex64]) -> Result<()> {
         let (parameter_set, address) = self.address(member, self.start_of(array));
-        self.upload(Some(parameter_set), address, bytemuck::cast_slice(amplitudes))
+        self.upload(
+            Some(parameter_set),
+            address,
+            bytemuck::cast_slice(amplitudes),
+        )
     }
 
     fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays> {
@@ -272,7 +374,10 @@ impl Device for WallGpu {
     }
 
     fn reductions(&self) -> Reductions {
-        Reductions { statistics: true, ..Reductions::default() }
+        Reductions {
+            statistics: true,
+            ..Reductions::default()
+        }
     }
 
     fn statistics(&mut self, passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>> {
@@ -281,15 +386,37 @@ impl Device for WallGpu {
             (0..self.arrays.len()).filter_map(|own| Some((own, passes(own)[0].transform.as_ref()?)))
         {
             self.compile(transform.stage + 1)?;
-            let Self { sizes, fixed, places, recorded, .. } = self;
-            Recorder { sizes, fixed, places, parameter_set, step: 0, recorded }.statistics(transform);
+            let Self {
+                sizes,
+                fixed,
+                places,
+                recorded,
+                ..
+            } = self;
+            Recorder {
+                sizes,
+                fixed,
+                places,
+                parameter_set,
+                step: 0,
+                recorded,
+            }
+            .statistics(transform);
             count = sizes.layout.stages[transform.stage].statistics;
             self.submit_if_full()?;
         }
         let len = SHARE_PAIRS * self.sizes.all_pieces();
         let members = self.download(&[self.sizes.first_share()], count * len)?()?.into_iter();
-        let members = members.map(|own| own.map_or_else(|| vec![f64::NAN.into(); count * len], |own| own.concat()));
-        Ok(members.map(|shares| shares.chunks(len).map(|own| self.sizes.statistics(own)).collect()).collect())
+        let members = members
+            .map(|own| own.map_or_else(|| vec![f64::NAN.into(); count * len], |own| own.concat()));
+        Ok(members
+            .map(|shares| {
+                shares
+                    .chunks(len)
+                    .map(|own| self.sizes.statistics(own))
+                    .collect()
+            })
+            .collect())
     }
 
     fn swap(&mut self, first: usize, second: usize) {
@@ -298,11 +425,26 @@ impl Device for WallGpu {
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
         let step = self.status.count(step) as usize;
-        for (parameter_set, pass) in
-            (0..self.arrays.len()).flat_map(|number| passes(number).iter().map(move |pass| (number, pass)))
+        for (parameter_set, pass) in (0..self.arrays.len())
+            .flat_map(|number| passes(number).iter().map(move |pass| (number, pass)))
         {
-            let Self { sizes, fixed, places, scalars, recorded, .. } = self;
-            Recorder { sizes, fixed, places, parameter_set, step, recorded }.pass(pass, &mut scalars[parameter_set]);
+            let Self {
+                sizes,
+                fixed,
+                places,
+                scalars,
+                recorded,
+                ..
+            } = self;
+            Recorder {
+                sizes,
+                fixed,
+                places,
+                parameter_set,
+                step,
+                recorded,
+            }
+            .pass(pass, &mut scalars[parameter_set]);
             self.submit_if_full()?;
         }
         Ok(())
