@@ -1,4 +1,4 @@
-"""Run every preset, and write docs/gallery.md with its pictures. A preset that warns is a failure."""
+"""Run every preset, and write docs/reference/gallery.md and its pictures. A preset that warns is a failure."""
 
 import re
 import sys
@@ -54,7 +54,7 @@ def section(preset: Path) -> str:
 
 {text.splitlines()[0].lstrip("# ")}
 
-![{field}](gallery/{preset.stem}.jpg)
+![{field}](../gallery/{preset.stem}.jpg)
 
 ```text
 {system}
@@ -67,7 +67,7 @@ Shown: `{field}`. Parameters: {parameters}. Diagnostics: {diagnostics}.
 def main() -> None:
     (ROOT / "docs/gallery").mkdir(exist_ok=True)
     sections = [section(preset) for preset in sorted((ROOT / "presets").glob("*.toml"), key=lambda path: path.stem)]
-    (ROOT / "docs/gallery.md").write_text(HEAD + "".join(sections), encoding="utf-8")
+    (ROOT / "docs/reference/gallery.md").write_text(HEAD + "".join(sections), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -38,7 +38,8 @@ def test_keywords_say_what_each_case_file_says(path):
 
 
 def test_every_key_of_the_manual_is_a_keyword():
-    keys = re.findall(r"`(?:domain|equation|time)\.(\w+)`", "".join(own.read_text() for own in ROOT.glob("docs/*.md")))
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/*/*.md"))
+    keys = re.findall(r"`(?:domain|equation|time)\.(\w+)`", manual)
     assert len(keys) > 20 and set(keys) <= {"system", *duhamel._case.Keywords.__annotations__}
     assert set(duhamel._settings.KEYS) == {"system", *duhamel._case.Keywords.__annotations__}
 

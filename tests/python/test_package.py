@@ -91,7 +91,7 @@ def test_the_closure_learns(tmp_path):
     assert after < 0.7 * before
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/derivatives.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorials/python.md", "docs/how-to/derivatives.md"])
 def test_the_code_of_a_page_runs_without_a_warning(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     blocks = [own for own in blocks if "import torch" not in own]

@@ -87,6 +87,6 @@ def test_a_second_derivative_is_refused():
 
 
 def test_the_code_of_the_manual_runs():
-    page = (ROOT / "docs/derivatives.md").read_text()
+    page = (ROOT / "docs/how-to/derivatives.md").read_text()
     blocks = [own for own in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "import jax" not in own]
     assert any("import torch" in own for own in blocks) and python("\n".join(blocks)).stderr == ""

@@ -1,4 +1,4 @@
-"""Follows docs/tutorial.md block by block, and checks what it says of the results."""
+"""Follows docs/tutorials/turbulence.md block by block, and checks what it says of the results."""
 
 import re
 import shlex
@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray
 from conftest import duhamel
 
-TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
+TUTORIAL = (Path(__file__).parents[2] / "docs/tutorials/turbulence.md").read_text()
 
 
 def test_every_step_of_the_tutorial_runs_without_a_warning(tmp_path, monkeypatch):
