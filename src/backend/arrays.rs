@@ -162,15 +162,6 @@ impl ArrayMap {
         let sums = (self.noises.start..self.first_register)
             .map(|array| Sum::new(array, Vec::new()))
             .collect();
-        vec![
-            Pass {
-                sums,
-                ..Pass::default()
-            },
-            Pass {
-                band_updates,
-                ..Pass::default()
-            },
-        ]
+        vec![Pass::of_sums(sums), Pass::of_band_updates(band_updates)]
     }
 }

@@ -5,8 +5,8 @@ use num_complex::Complex64;
 use super::arrays::ArrayMap;
 use super::band_forcing::BandForcing;
 use super::device::{
-    Action, DiagnosticRoom, Layout, MEASURES, Pass, Source, StageLayout, Sum, TableKind, Term,
-    Transform,
+    DiagnosticRoom, Evaluation, Layout, MEASURES, Pass, PassKind, Source, StageLayout, Sum,
+    TableKind, Term, Transform,
 };
 use super::problem::{Interleaving, Problem};
 use super::symbols::SymbolTable;
@@ -268,29 +268,26 @@ impl Compiler {
         if compiled.repeated.is_empty() && program.moves_state() {
             self.project(STATE, &mut compiled.passes);
         }
-        let transforms = compiled
-            .passes
-            .iter_mut()
-            .chain(&mut compiled.repeated)
-            .filter_map(|pass| pass.transform.as_mut());
-        transforms.for_each(|transform| transform.measures_speed = program.before.is_some());
+        let measures_speed = program.before.is_some();
         for pass in compiled.passes.iter_mut().chain(&mut compiled.repeated) {
-            if let Some(Action::Evaluate { measures_speed, .. }) = &mut pass.action {
-                *measures_speed = program.before.is_some();
+            match &mut pass.kind {
+                PassKind::Transform(transform) => transform.measures_speed = measures_speed,
+                PassKind::Evaluate(evaluation) => evaluation.measures_speed = measures_speed,
+                PassKind::Sums | PassKind::Combine(_) => {}
             }
         }
         compiled
     }
 
-    fn evaluation(&self, part: Part, source: Register, within: f64) -> Action {
-        Action::Evaluate {
+    fn evaluation(&self, part: Part, source: Register, within: f64) -> PassKind {
+        PassKind::Evaluate(Evaluation {
             part,
             source,
             first: self.map.array(source, 0),
             within,
             time: 0.0,
             measures_speed: false,
-        }
+        })
     }
 
     /// Between spectral walls the device runs the whole chain.
@@ -327,16 +324,15 @@ impl Compiler {
         let slots = problem
             .groups()
             .flat_map(|(_, group)| group.parts.iter().copied());
-        Pass {
-            action: Some(self.evaluation(part, source, time)),
-            sums: slots.map(store).collect(),
-            ..Pass::default()
-        }
+        Pass::new(
+            self.evaluation(part, source, time),
+            slots.map(store).collect(),
+        )
     }
 
     /// For the sparse back end.
     fn whole_pass(&self, operation: &Operation, step: f64) -> Pass {
-        let (target, action) = match *operation {
+        let (target, kind) = match *operation {
             Operation::Evaluate {
                 part,
                 target,
@@ -345,7 +341,7 @@ impl Compiler {
             } => (target, self.evaluation(part, source, time)),
             Operation::Combine { target, ref terms } => (
                 target,
-                Action::Combine(Chain::new(terms, step, self.solves)),
+                PassKind::Combine(Chain::new(terms, step, self.solves)),
             ),
         };
         let store = |(part, array)| Sum {
@@ -358,11 +354,10 @@ impl Compiler {
                 }],
             )
         };
-        Pass {
-            action: Some(action),
-            sums: self.map.arrays(target).enumerate().map(store).collect(),
-            ..Pass::default()
-        }
+        Pass::new(
+            kind,
+            self.map.arrays(target).enumerate().map(store).collect(),
+        )
     }
 
     fn add_operations(
@@ -434,15 +429,11 @@ impl Compiler {
             });
             passes.push(Pass {
                 band_updates: std::mem::take(&mut band_updates),
-                transform: Some(transform),
-                action: None,
+                kind: PassKind::Transform(transform),
                 sums: sums.collect(),
             });
         }
-        passes.extend((!band_updates.is_empty()).then(|| Pass {
-            band_updates,
-            ..Pass::default()
-        }));
+        passes.extend((!band_updates.is_empty()).then(|| Pass::of_band_updates(band_updates)));
         for (field, terms) in chain.rates.iter().enumerate() {
             let force = self
                 .map
@@ -581,9 +572,6 @@ impl Compiler {
 fn append(passes: &mut Vec<Pass>, sum: Sum) {
     match passes.last_mut() {
         Some(pass) => pass.sums.push(sum),
-        None => passes.push(Pass {
-            sums: vec![sum],
-            ..Pass::default()
-        }),
+        None => passes.push(Pass::of_sums(vec![sum])),
     }
 }

@@ -63,14 +63,14 @@ impl BatchPlan {
                 .members_of(parameter_set)
                 .try_for_each(|member| device.write(member, index, &stored))?;
         }
-        let Some(device) = device.spectral() else {
+        let Some(spectral) = device.spectral() else {
             return Ok(());
         };
         for (number, stage) in equation.plan.stages.iter().enumerate() {
             for (index, &node) in stage.coefficients.iter().enumerate() {
                 let values = sampler.values_on(node, &equation.graph.grid_of(node, problem.grid()));
                 require_node(&values, node)?;
-                device.set_coefficient(parameter_set, number, index, &values)?;
+                spectral.set_coefficient(parameter_set, number, index, &values)?;
             }
             let mut scalars = Functions::new(&equation.graph, &stage.scalars);
             for (&value, &node) in scalars.at(problem.start).iter().zip(&stage.scalars) {
@@ -92,22 +92,25 @@ impl BatchPlan {
             .iter()
             .enumerate()
         {
-            device.set_table(parameter_set, index, &table.values(problem)?)?;
+            spectral.set_table(parameter_set, index, &table.values(problem)?)?;
         }
         if let Some(filter) = problem.filter {
-            device.set_table(
+            spectral.set_table(
                 parameter_set,
                 self.filter_table,
                 &filter.values(&layout.modes, &problem.kept),
             )?;
         }
+        let Some(bands) = device.bands() else {
+            return Ok(());
+        };
         for (number, band_forcing) in problem
             .band_forcings
             .iter()
             .chain(&problem.noises)
             .enumerate()
         {
-            device.set_band(
+            bands.set_band(
                 parameter_set,
                 number,
                 &band_forcing.band,

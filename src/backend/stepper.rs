@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 
 use super::batch_plan::{BatchPlan, ParameterSet};
 use super::compile::Compiled;
-use super::device::{Action, AnyDevice, BandUpdate, Change, Device, Kick, Pass, Report, Sum, Term};
+use super::device::{
+    AnyDevice, BandUpdate, Change, Device, Kick, Pass, PassKind, Reductions, Report, Sum, Term,
+};
 use super::problem::Problem;
 use super::tape::{Event, Tape};
 use super::weights::Weights;
@@ -82,6 +84,8 @@ pub(super) struct SetState {
 pub(crate) struct Stepper<D: ?Sized = AnyDevice> {
     pub batch_plan: BatchPlan,
     pub device: Box<D>,
+    /// Which reductions the device supports.
+    pub(super) reductions: Reductions,
     pub(super) running: Vec<SetState>,
     side: Option<Variant>,
     /// The program of the last attempt, and what its iteration learnt.
@@ -154,6 +158,7 @@ impl<D: Device + ?Sized> Stepper<D> {
             latest: Event::Snapshot(None),
             tape: None,
             batch_plan,
+            reductions: Reductions::of(device.as_mut()),
             device,
             running,
             side: None,
@@ -405,19 +410,12 @@ impl<D: Device + ?Sized> Stepper<D> {
                     &mut |table, values| device.set_table(index, table, values),
                 )?;
             }
-            let Compiled {
-                passes,
-                repeated,
-                estimate,
-                ..
-            } = &parameter_set.main;
-            self.device.prepare(
-                index,
-                &[passes, repeated, estimate]
-                    .into_iter()
-                    .flatten()
-                    .collect::<Vec<_>>(),
-            )?;
+            if let Some(device) = self.device.sparse() {
+                let main = &parameter_set.main;
+                let lists = [&main.passes, &main.repeated, &main.estimate];
+                let passes: Vec<&Pass> = lists.into_iter().flatten().collect();
+                device.prepare(index, &passes)?;
+            }
         }
         self.side = None;
         self.rebuilding += began.elapsed();
@@ -519,10 +517,7 @@ impl<D: Device + ?Sized> Stepper<D> {
     }
 
     pub(super) fn run_sums(&mut self, sums: Vec<Sum>) -> Result<()> {
-        let passes = [Pass {
-            sums,
-            ..Pass::default()
-        }];
+        let passes = [Pass::of_sums(sums)];
         self.device.run(&|_| &passes, self.count.steps)
     }
 
@@ -552,16 +547,16 @@ impl<D: Device + ?Sized> Stepper<D> {
                         time + within * *step
                     }
                 };
-                for Pass {
-                    transform, action, ..
-                } in list
-                {
-                    if let Some(transform) = transform {
-                        transform
-                            .scalars
-                            .copy_from_slice(scalars[transform.stage].at(time_at(transform.time)));
-                    } else if let Some(Action::Evaluate { within, time, .. }) = action {
-                        *time = time_at(*within);
+                for pass in list {
+                    match &mut pass.kind {
+                        PassKind::Transform(transform) => {
+                            let values = scalars[transform.stage].at(time_at(transform.time));
+                            transform.scalars.copy_from_slice(values);
+                        }
+                        PassKind::Evaluate(evaluation) => {
+                            evaluation.time = time_at(evaluation.within)
+                        }
+                        PassKind::Sums | PassKind::Combine(_) => {}
                     }
                 }
             }
@@ -686,14 +681,8 @@ fn closing(
         }
     });
     let passes = [
-        Pass {
-            sums,
-            ..Pass::default()
-        },
-        Pass {
-            band_updates: band_updates.collect(),
-            ..Pass::default()
-        },
+        Pass::of_sums(sums),
+        Pass::of_band_updates(band_updates.collect()),
     ];
     passes
         .into_iter()

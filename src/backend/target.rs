@@ -3,12 +3,8 @@
 use super::batch_plan::BatchPlan;
 use super::cpu::{self, Vectors};
 use super::device::AnyDevice;
-use super::gpu::Gpu;
 use super::gpu::adapter::Adapter;
-use super::gpu::kernel_plan::KernelPlan;
-use super::gpu::slabs::{self, Slabs};
-use super::gpu::sparse::{Sparse, source};
-use super::gpu::walls::{Sizes, WallGpu};
+use super::gpu::{Gpu, KernelPlan, Slabs, SparseGpu, WallGpu, WallPlan};
 use super::sparse::{self, engine::Host};
 use super::tiling::Tiling;
 use crate::error::{Error, Result};
@@ -24,7 +20,7 @@ pub(super) enum Target {
     /// A rank's part of a grid, on a GPU.
     Slabs(Box<[KernelPlan; 2]>),
     /// Spectral walls, on a GPU.
-    Walls(Box<Sizes>),
+    Walls(Box<WallPlan>),
     /// Sparse matrices, on either back end.
     Sparse,
 }
@@ -62,7 +58,7 @@ impl Target {
         let target = if layout.modes.is_nodal() {
             Ok(Self::Sparse)
         } else if layout.modes.grid.has_walls() {
-            Ok(Self::Walls(Sizes::new(layout).into()))
+            WallPlan::new(layout, &adapter.limits).map(|wall_plan| Self::Walls(wall_plan.into()))
         } else if layout.modes.grid.slab.is_whole() {
             KernelPlan::new(layout, &adapter.limits, adapter.has_coherent_buffers).map(
                 |mut kernel_plan| {
@@ -71,7 +67,7 @@ impl Target {
                 },
             )
         } else {
-            slabs::kernel_plans(layout, &adapter.limits)
+            Slabs::kernel_plans(layout, &adapter.limits)
                 .map(|kernel_plans| Self::Slabs(kernel_plans.into()))
         };
         target.map_err(|error| size.error(error))
@@ -87,7 +83,7 @@ impl Target {
                 *vectors,
             ),
             Self::Gpu(kernel_plan) => kernel_plan.bytes(),
-            Self::Walls(sizes) => sizes.bytes(batch_plan.matrix_entries()),
+            Self::Walls(wall_plan) => wall_plan.bytes(batch_plan.matrix_entries()),
             Self::Slabs(kernel_plans) => kernel_plans.iter().map(KernelPlan::bytes).sum(),
             Self::Sparse => {
                 sparse::bytes(&batch_plan.layout, &batch_plan.parameter_sets[0].problem)
@@ -114,10 +110,10 @@ impl Target {
                 layout,
                 *kernel_plans.clone(),
             )?)),
-            (Self::Walls(sizes), Some(adapter)) => {
-                Ok(Box::new(WallGpu::open(adapter, sizes, batch_plan)?))
+            (Self::Walls(wall_plan), Some(adapter)) => {
+                Ok(Box::new(WallGpu::open(adapter, wall_plan, batch_plan)?))
             }
-            (_, Some(adapter)) => sparse::open(batch_plan, Sparse::open(adapter, layout)?),
+            (_, Some(adapter)) => sparse::open(batch_plan, SparseGpu::open(adapter, layout)?),
             (_, None) => sparse::open(batch_plan, Host::new(layout.precision, layout.members())),
         }
     }
@@ -133,9 +129,12 @@ impl Target {
             }
             Self::Sparse => {
                 sparse::check_for_gpu(&batch_plan.parameter_sets[0].problem)?;
-                vec![("sparse".to_owned(), source(layout))]
+                vec![("sparse".to_owned(), SparseGpu::source(layout))]
             }
-            _ if layout.modes.grid.has_walls() => Sizes::new(layout).sources(),
+            Self::Walls(wall_plan) => wall_plan.sources(),
+            _ if layout.modes.grid.has_walls() => {
+                WallPlan::new(layout, &wgpu::Limits::default())?.sources()
+            }
             _ => KernelPlan::new(layout, &wgpu::Limits::default(), true)?
                 .sources()
                 .collect(),

@@ -12,7 +12,8 @@ use super::interleaved::RowRoom;
 use super::lanes::Lanes;
 use super::member::{Member, threads_within};
 use crate::backend::device::{
-    BandMode, Device, Layout, Mean, Passes, PendingArrays, Reductions, Report, SpectralDevice,
+    BandDevice, BandMode, Device, Layout, Mean, MeanReducer, Passes, PendingArrays, Report,
+    SpectralDevice,
 };
 use crate::error::Result;
 
@@ -94,7 +95,9 @@ impl<L: Lanes> SpectralDevice for Batch<L> {
             .for_each(|group| group.set_coefficient(stage, index, extent, values));
         Ok(())
     }
+}
 
+impl<L: Lanes> BandDevice for Batch<L> {
     fn set_band(
         &mut self,
         parameter_set: usize,
@@ -114,6 +117,14 @@ impl<L: Lanes> SpectralDevice for Batch<L> {
 
 impl<L: Lanes> Device for Batch<L> {
     fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        Some(self)
+    }
+
+    fn bands(&mut self) -> Option<&mut dyn BandDevice> {
+        Some(self)
+    }
+
+    fn mean_reducer(&mut self) -> Option<&mut dyn MeanReducer> {
         Some(self)
     }
 
@@ -153,12 +164,50 @@ impl<L: Lanes> Device for Batch<L> {
         Ok(Box::new(|| Ok(spectra)))
     }
 
-    /// For the rest a copy of the state costs little, and the host's work is on another thread.
-    fn reductions(&self) -> Reductions {
-        Reductions {
-            means: true,
-            ..Reductions::default()
+    fn swap(&mut self, first: usize, second: usize) {
+        self.groups
+            .iter_mut()
+            .flat_map(|group| &mut group.blocks)
+            .for_each(|block| block.arrays.swap(first, second));
+    }
+
+    fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
+        let count = self.groups_of(0).len();
+        let run = |room: &mut RowRoom<L>, (number, group): (usize, &mut Member<L>)| {
+            group.run(passes(number / count), step, room)
+        };
+        match &self.pool {
+            Some(pool) => pool.install(|| {
+                self.groups
+                    .par_iter_mut()
+                    .enumerate()
+                    .for_each_init(RowRoom::new, run)
+            }),
+            None => self
+                .groups
+                .iter_mut()
+                .enumerate()
+                .for_each(|group| run(&mut self.room, group)),
         }
+        Ok(())
+    }
+
+    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
+        let mut reports = reports.iter_mut();
+        for group in &mut self.groups {
+            (0..group.first_blow_ups.len())
+                .zip(&mut reports)
+                .for_each(|(member, report)| group.report(member, measures, report));
+        }
+        Ok(())
+    }
+}
+
+/// The CPU offers no other reduction. For those a copy of the state costs little, and the host's
+/// work is on another thread.
+impl<L: Lanes> MeanReducer for Batch<L> {
+    fn has_shells(&self) -> bool {
+        false
     }
 
     fn means_of_products(
@@ -197,43 +246,5 @@ impl<L: Lanes> Device for Batch<L> {
             }),
             None => self.groups.iter().enumerate().flat_map(of_group).collect(),
         })
-    }
-
-    fn swap(&mut self, first: usize, second: usize) {
-        self.groups
-            .iter_mut()
-            .flat_map(|group| &mut group.blocks)
-            .for_each(|block| block.arrays.swap(first, second));
-    }
-
-    fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
-        let count = self.groups_of(0).len();
-        let run = |room: &mut RowRoom<L>, (number, group): (usize, &mut Member<L>)| {
-            group.run(passes(number / count), step, room)
-        };
-        match &self.pool {
-            Some(pool) => pool.install(|| {
-                self.groups
-                    .par_iter_mut()
-                    .enumerate()
-                    .for_each_init(RowRoom::new, run)
-            }),
-            None => self
-                .groups
-                .iter_mut()
-                .enumerate()
-                .for_each(|group| run(&mut self.room, group)),
-        }
-        Ok(())
-    }
-
-    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
-        let mut reports = reports.iter_mut();
-        for group in &mut self.groups {
-            (0..group.first_blow_ups.len())
-                .zip(&mut reports)
-                .for_each(|(member, report)| group.report(member, measures, report));
-        }
-        Ok(())
     }
 }

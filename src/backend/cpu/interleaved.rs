@@ -80,7 +80,7 @@ impl<L: Lanes> Interleaved<L> {
         for pass in passes {
             band::band_update(blocks, bands, &pass.band_updates);
             let (block, mut first_product) = (&mut blocks[0], 0);
-            if let Some(transform) = &pass.transform {
+            if let Some(transform) = pass.transform() {
                 let RowStage {
                     program,
                     coefficients,

@@ -117,7 +117,7 @@ impl<L: Lanes> Line<L> {
         for pass in passes {
             band::band_update(blocks, bands, &pass.band_updates);
             let block = &mut blocks[0];
-            if let Some(transform) = &pass.transform {
+            if let Some(transform) = pass.transform() {
                 let RowStage {
                     program,
                     coefficients,

@@ -124,13 +124,13 @@ impl<L: Lanes> Plane<L> {
         let mut sweeps = || {
             for index in 0..=passes.len() {
                 let ending = index.checked_sub(1).map(|index| &passes[index]);
-                let beginning = passes.get(index).and_then(|pass| pass.transform.as_ref());
+                let beginning = passes.get(index).and_then(Pass::transform);
                 let sums = ending.map_or(&[][..], |pass| &pass.sums);
                 let inputs = beginning.map_or(&[][..], |transform| &transform.inputs);
                 operands.find(sums, inputs);
                 let turn = SweepWork {
                     products: ending
-                        .and_then(|pass| pass.transform.as_ref())
+                        .and_then(Pass::transform)
                         .map_or(0, |ended| stages[ended.stage].program.products),
                     sums,
                     inputs,

@@ -406,10 +406,7 @@ impl Planner<'_> {
                 time: 0.0,
                 measures_speed: false,
             };
-            self.plan.passes.push(Pass {
-                transform: Some(transform),
-                ..Pass::default()
-            });
+            self.plan.passes.push(Pass::of_transform(transform));
             let terms = |sum: &Linear| {
                 sum.parts()
                     .map(|(symbol, part)| (symbol.clone(), Spectrum::Field(part)))

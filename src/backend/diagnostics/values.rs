@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Combination, DiagnosticPlan, Quantity, Recipe, Statistic};
 use crate::backend::batch_plan::ParameterSet;
-use crate::backend::device::{Mean, Pass, Reductions, Statistics};
+use crate::backend::device::{Mean, Pass, PassKind, Reductions, Statistics};
 use crate::backend::stepper::Stepper;
 use crate::equation::interval::Interval;
 use crate::equation::sampler::{Functions, Sampler};
@@ -270,7 +270,7 @@ impl Found<'_> {
 impl Stepper {
     /// Whether its device could find any of what is asked for.
     pub fn can_reduce(&self, request: Request<'_>) -> bool {
-        let reductions = self.device.reductions();
+        let reductions = self.reductions;
         let has_any = |own: &ParameterSet| {
             own.diagnostics.is_loaded != Some(false)
                 && own
@@ -292,7 +292,7 @@ impl Stepper {
             return Ok(Vec::new());
         }
         self.load_diagnostics()?;
-        let (reductions, sets) = (self.device.reductions(), &self.batch_plan.parameter_sets);
+        let (reductions, sets) = (self.reductions, &self.batch_plan.parameter_sets);
         let recipes = || {
             sets.iter()
                 .flat_map(|own| own.diagnostics.due(request, reductions))
@@ -310,10 +310,7 @@ impl Stepper {
         if recipes().any(|own| matches!(own, Recipe::Flux(_))) {
             self.evaluate_rate(request.time)?;
         } else if let band_updates @ [_, ..] = &self.batch_plan.map().force_updates(STATE)[..] {
-            let passes = [Pass {
-                band_updates: band_updates.to_vec(),
-                ..Pass::default()
-            }];
+            let passes = [Pass::of_band_updates(band_updates.to_vec())];
             self.device.run(&|_| &passes, self.count.steps)?;
         }
         let statistics = if is_on_grid {
@@ -331,10 +328,11 @@ impl Stepper {
                     .collect()
             })
             .collect();
-        let means = if numbers.is_empty() {
-            Vec::new()
-        } else {
-            self.device.means_of_products(&means, request.by_shell)?
+        let means = match self.device.mean_reducer() {
+            Some(reducer) if !numbers.is_empty() => {
+                reducer.means_of_products(&means, request.by_shell)?
+            }
+            _ => Vec::new(),
         };
         let readings = |member: usize| {
             let plan = &sets[member / layout.seeds].diagnostics;
@@ -360,6 +358,9 @@ impl Stepper {
     /// For each member, those of each pointwise result.
     fn statistics(&mut self, time: f64) -> Result<Vec<Vec<Statistics>>> {
         let mut members = vec![Vec::new(); self.batch_plan.layout.members()];
+        let Some(reducer) = self.device.statistics_reducer() else {
+            return Ok(members);
+        };
         for stage in 0..self.batch_plan.layout.diagnostics.stages.len() {
             for ParameterSet {
                 diagnostics,
@@ -371,15 +372,12 @@ impl Stepper {
                     diagnostics.graph(problem),
                     &diagnostics.stages[stage].plan.scalars,
                 );
-                diagnostics.passes[stage]
-                    .transform
-                    .iter_mut()
-                    .for_each(|own| own.scalars = scalars.at(time).to_vec());
+                if let PassKind::Transform(transform) = &mut diagnostics.passes[stage].kind {
+                    transform.scalars = scalars.at(time).to_vec();
+                }
             }
             let sets = &self.batch_plan.parameter_sets;
-            let found = self
-                .device
-                .statistics(&|set| &sets[set].diagnostics.passes[stage..=stage])?;
+            let found = reducer.statistics(&|set| &sets[set].diagnostics.passes[stage..=stage])?;
             members
                 .iter_mut()
                 .zip(found)
@@ -425,7 +423,7 @@ impl Stepper {
                 .members_of(index)
                 .try_for_each(|member| self.device.write(member, array, &spectrum))?;
         }
-        let stages = if self.device.reductions().statistics {
+        let stages = if self.reductions.statistics {
             &plan.stages[..]
         } else {
             &[]

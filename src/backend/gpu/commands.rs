@@ -116,7 +116,7 @@ impl Commands {
         pass: &'a Pass,
         step: u32,
     ) -> Result<&'a [Sum]> {
-        let Some(transform) = &pass.transform else {
+        let Some(transform) = pass.transform() else {
             return Ok(&pass.sums);
         };
         let (mut header, before) = (self.header(step), self.bytes);

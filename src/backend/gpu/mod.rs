@@ -30,10 +30,15 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+pub(crate) use kernel_plan::KernelPlan;
+pub(crate) use slabs::Slabs;
+pub(crate) use sparse::SparseGpu;
+pub(crate) use walls::{WallGpu, WallPlan};
+
 use super::band_forcing::halves;
 use super::device::{
-    BandMode, Device, KernelTime, Mean, Passes, PendingArrays, Reductions, Report, Statistics,
-    Traffic,
+    BandDevice, BandMode, Device, KernelTime, MeanReducer, Passes, PendingArrays, Report,
+    StatisticsReducer, TiledDevice, Traffic, WorkQueue,
 };
 use super::tiling::Tiling;
 use crate::backend::device::SpectralDevice;
@@ -42,7 +47,7 @@ use crate::error::Result;
 use adapter::Adapter;
 use commands::{Commands, SUBMIT_BYTES, SUBMIT_DISPATCHES, SUBMIT_SCALARS};
 use context::Context;
-use kernel_plan::{KernelPlan, band_pairs};
+use kernel_plan::band_pairs;
 use pipelines::Pipelines;
 use timer::Timer;
 
@@ -179,7 +184,9 @@ impl SpectralDevice for Gpu {
             &ordered,
         )
     }
+}
 
+impl BandDevice for Gpu {
     fn set_band(
         &mut self,
         parameter_set: usize,
@@ -223,6 +230,31 @@ impl SpectralDevice for Gpu {
 
 impl Device for Gpu {
     fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        Some(self)
+    }
+
+    fn bands(&mut self) -> Option<&mut dyn BandDevice> {
+        Some(self)
+    }
+
+    fn mean_reducer(&mut self) -> Option<&mut dyn MeanReducer> {
+        Some(self)
+    }
+
+    fn statistics_reducer(&mut self) -> Option<&mut dyn StatisticsReducer> {
+        let stages = &self.kernel_plan.layout.stages;
+        if stages.iter().any(|stage| stage.statistics > 0) {
+            Some(self)
+        } else {
+            None
+        }
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn WorkQueue> {
+        Some(self)
+    }
+
+    fn tiled(&mut self) -> Option<&mut dyn TiledDevice> {
         Some(self)
     }
 
@@ -298,7 +330,9 @@ impl Device for Gpu {
     fn traffic(&self) -> Option<Traffic> {
         Some(self.traffic)
     }
+}
 
+impl WorkQueue for Gpu {
     fn time_kernels(&mut self) -> Result<Vec<KernelTime>> {
         self.submit()?;
         let earlier = std::mem::replace(
@@ -312,6 +346,17 @@ impl Device for Gpu {
             .collect())
     }
 
+    #[cfg(test)]
+    fn lose(&self, is_silent: bool) {
+        if is_silent {
+            self.context.drop_a_submit()
+        } else {
+            self.context.device.destroy()
+        }
+    }
+}
+
+impl TiledDevice for Gpu {
     fn retile(&mut self, tiling: Tiling) -> Result<Vec<[usize; 2]>> {
         self.submit()?;
         self.kernel_plan.plan_kernels(tiling);
@@ -322,26 +367,5 @@ impl Device for Gpu {
             .iter()
             .map(|kernel| [kernel.groups, kernel.threads])
             .collect())
-    }
-
-    fn reductions(&self) -> Reductions {
-        self.offered_reductions()
-    }
-
-    fn means_of_products(&mut self, means: &[Vec<&Mean>], by_shell: bool) -> Result<Vec<Vec<f64>>> {
-        self.reduce_products(means, by_shell)
-    }
-
-    fn statistics(&mut self, passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>> {
-        self.reduce_on_grid(passes)
-    }
-
-    #[cfg(test)]
-    fn lose(&self, is_silent: bool) {
-        if is_silent {
-            self.context.drop_a_submit()
-        } else {
-            self.context.device.destroy()
-        }
     }
 }

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use super::Gpu;
 use super::commands::TERM_TURNS;
 use super::kernel::{Job, Pieces};
-use crate::backend::device::{Mean, Passes, Reductions, Statistics};
+use crate::backend::device::{Mean, MeanReducer, Passes, Statistics, StatisticsReducer};
 use crate::error::Result;
 use crate::precision::Precision;
 
@@ -45,20 +45,6 @@ impl Gpu {
                 Job::Reduce(pieces) if pieces.by_shell == by_shell => Some((number, pieces)),
                 _ => None,
             })
-    }
-
-    pub(super) fn offered_reductions(&self) -> Reductions {
-        let statistics = self
-            .kernel_plan
-            .layout
-            .stages
-            .iter()
-            .any(|stage| stage.statistics > 0);
-        Reductions {
-            means: true,
-            shells: self.reducing(true).is_some(),
-            statistics,
-        }
     }
 
     /// Lists the modes shell by shell, with each shell filled up to whole `pieces`.
@@ -105,12 +91,14 @@ impl Gpu {
             .map(|own| own.map_or_else(|| vec![f64::NAN.into(); count], |mut own| own.remove(0)))
             .collect())
     }
+}
 
-    pub(super) fn reduce_products(
-        &mut self,
-        means: &[Vec<&Mean>],
-        by_shell: bool,
-    ) -> Result<Vec<Vec<f64>>> {
+impl MeanReducer for Gpu {
+    fn has_shells(&self) -> bool {
+        self.reducing(true).is_some()
+    }
+
+    fn means_of_products(&mut self, means: &[Vec<&Mean>], by_shell: bool) -> Result<Vec<Vec<f64>>> {
         let Some((kernel, pieces)) = self.reducing(by_shell) else {
             return Ok(Vec::new());
         };
@@ -164,11 +152,10 @@ impl Gpu {
         };
         Ok(members.into_iter().map(totals).collect())
     }
+}
 
-    pub(super) fn reduce_on_grid(
-        &mut self,
-        passes: Passes<'_, '_>,
-    ) -> Result<Vec<Vec<Statistics>>> {
+impl StatisticsReducer for Gpu {
+    fn statistics(&mut self, passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>> {
         let mut is_recorded = true;
         for (parameter_set, commands) in self.commands.iter_mut().enumerate() {
             is_recorded &= commands
@@ -177,7 +164,7 @@ impl Gpu {
         }
         let (plan, stage) = (
             &self.kernel_plan,
-            passes(0)[0].transform.as_ref().map(|own| own.stage),
+            passes(0)[0].transform().map(|own| own.stage),
         );
         let Some(last) = plan.kernels.iter().rfind(|kernel| kernel.stage == stage) else {
             return Ok(Vec::new());

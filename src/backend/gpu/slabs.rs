@@ -14,60 +14,12 @@ use super::kernel::{Job, ROW_AXIS};
 use super::kernel_plan::{Kernel, KernelPlan};
 use crate::backend::band_forcing::{self, BandArrays};
 use crate::backend::device::{
-    BandLayout, BandMode, BandUpdate, Device, Extent, Layout, Pass, Passes, PendingArrays, Report,
-    SpectralDevice, Traffic, Transform,
+    BandDevice, BandLayout, BandMode, BandUpdate, Device, Extent, Layout, Pass, Passes,
+    PendingArrays, Report, SpectralDevice, Traffic, Transform,
 };
 use crate::basis::MAX_AXES;
 use crate::error::Result;
 use crate::ranks::slab::Slab;
-
-/// For the columns and for the planes.
-pub(crate) fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[KernelPlan; 2]> {
-    let (modes, mut whole) = (
-        &layout.modes,
-        Layout {
-            bands: Vec::new(),
-            ..layout.clone()
-        },
-    );
-    let (last, first) = (modes.highest.len() - 1, MAX_AXES - modes.highest.len());
-    whole.modes = modes.whole();
-    let mut columns = whole.clone();
-    (
-        columns.modes.highest[last],
-        columns.modes.grid.axes[last].size,
-    ) = (modes.columns() - 1, 2 * modes.columns());
-    columns
-        .stages
-        .iter_mut()
-        .flat_map(|stage| &mut stage.coefficients)
-        .for_each(|extent| *extent = Extent([1; MAX_AXES]));
-    // An axis of one point would have no kernels of its own.
-    let (mut planes, count) = (
-        Layout {
-            arrays: 0,
-            tables: Vec::new(),
-            ..whole
-        },
-        modes.grid.own_planes().len().max(2),
-    );
-    (planes.modes.highest[0], planes.modes.grid.axes[0].size) = (0, count);
-    for Extent(sizes) in planes
-        .stages
-        .iter_mut()
-        .flat_map(|stage| &mut stage.coefficients)
-        .filter(|extent| extent.0[first] > 1)
-    {
-        sizes[first] = count;
-    }
-    Ok([
-        KernelPlan {
-            has_mean: modes.has_mean(),
-            ..KernelPlan::of_stages(&columns, limits, false)?
-        },
-        KernelPlan::of_stages(&planes, limits, false)?,
-    ])
-}
 
 fn is_on_rows(kernel: &Kernel) -> bool {
     matches!(kernel.job, Job::LongPacking(_))
@@ -196,6 +148,54 @@ impl BandArrays for Copies<'_> {
 }
 
 impl Slabs {
+    /// For the columns and for the planes.
+    pub fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[KernelPlan; 2]> {
+        let (modes, mut whole) = (
+            &layout.modes,
+            Layout {
+                bands: Vec::new(),
+                ..layout.clone()
+            },
+        );
+        let (last, first) = (modes.highest.len() - 1, MAX_AXES - modes.highest.len());
+        whole.modes = modes.whole();
+        let mut columns = whole.clone();
+        (
+            columns.modes.highest[last],
+            columns.modes.grid.axes[last].size,
+        ) = (modes.columns() - 1, 2 * modes.columns());
+        columns
+            .stages
+            .iter_mut()
+            .flat_map(|stage| &mut stage.coefficients)
+            .for_each(|extent| *extent = Extent([1; MAX_AXES]));
+        // An axis of one point would have no kernels of its own.
+        let (mut planes, count) = (
+            Layout {
+                arrays: 0,
+                tables: Vec::new(),
+                ..whole
+            },
+            modes.grid.own_planes().len().max(2),
+        );
+        (planes.modes.highest[0], planes.modes.grid.axes[0].size) = (0, count);
+        for Extent(sizes) in planes
+            .stages
+            .iter_mut()
+            .flat_map(|stage| &mut stage.coefficients)
+            .filter(|extent| extent.0[first] > 1)
+        {
+            sizes[first] = count;
+        }
+        Ok([
+            KernelPlan {
+                has_mean: modes.has_mean(),
+                ..KernelPlan::of_stages(&columns, limits, false)?
+            },
+            KernelPlan::of_stages(&planes, limits, false)?,
+        ])
+    }
+
     pub fn open(
         adapter: &Adapter,
         layout: &Layout,
@@ -250,14 +250,8 @@ impl Slabs {
             ]
         };
         if inputs > 0 {
-            self.columns.run_part(
-                &Pass {
-                    transform: Some(transform.clone()),
-                    ..Pass::default()
-                },
-                0,
-                step,
-            )?;
+            self.columns
+                .run_part(&Pass::of_transform(transform.clone()), 0, step)?;
             let work = self
                 .slab
                 .to_planes(self.columns.read_work(grid.rows(), inputs)?, shape(inputs));
@@ -267,14 +261,8 @@ impl Slabs {
             inputs: Vec::new(),
             ..transform.clone()
         };
-        self.planes.run_part(
-            &Pass {
-                transform: Some(on_rows),
-                ..Pass::default()
-            },
-            1,
-            step,
-        )?;
+        self.planes
+            .run_part(&Pass::of_transform(on_rows), 1, step)?;
         if products > 0 {
             let work = self
                 .planes
@@ -325,7 +313,9 @@ impl SpectralDevice for Slabs {
         self.planes
             .set_coefficient(parameter_set, stage, index, &values)
     }
+}
 
+impl BandDevice for Slabs {
     fn set_band(&mut self, _: usize, _: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
         self.bands.push((
             band.clone(),
@@ -340,6 +330,10 @@ impl SpectralDevice for Slabs {
 
 impl Device for Slabs {
     fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        Some(self)
+    }
+
+    fn bands(&mut self) -> Option<&mut dyn BandDevice> {
         Some(self)
     }
 
@@ -360,7 +354,7 @@ impl Device for Slabs {
             pass.band_updates
                 .iter()
                 .try_for_each(|band_update| self.band_update(band_update))?;
-            match &pass.transform {
+            match pass.transform() {
                 Some(transform) => self.transform(pass, transform, step)?,
                 None => self.columns.run_part(pass, 2, step)?,
             }

@@ -36,47 +36,6 @@ enum Operation {
     Pointwise,
 }
 
-pub(crate) fn source(layout: &Layout) -> String {
-    let call = |function: &str, operands: &str| format!("real_{function}({operands})");
-    let binary = Binary::ALL.map(|operation| {
-        operation.shader_name().map_or_else(
-            || format!("a {} b", operation.name()),
-            |name| call(name, "a, b"),
-        )
-    });
-    let values = Unary::ALL
-        .map(|function| call(function.name(), "a"))
-        .into_iter()
-        .chain(binary);
-    let cases: String = values
-        .enumerate()
-        .map(|(number, value)| format!("        case {number}u: {{ return {value}; }}\n"))
-        .collect();
-    let numbers = OPERATIONS
-        .into_iter()
-        .zip(0..)
-        .chain([("THREADS", THREADS), ("MEMBERS", layout.members())]);
-    let precision = layout.precision;
-    let parts = [
-        format!(
-            "alias Real = {precision};\nconst DOUBLE = {};",
-            precision == Precision::F64
-        ),
-        format!(
-            "const INVERSE_BOUND = {:e}lf;",
-            precision.blow_up_bound().recip()
-        ),
-        numbers
-            .map(|(name, value)| format!("const {name} = {value}u;\n"))
-            .collect(),
-        format!(
-            "fn pointwise(number: u32, a: Real, b: Real) -> Real {{\n    switch number {{\n{cases}        default: {{ return a; }}\n    }}\n}}\n"
-        ),
-        shaders!("pairs", "functions", "sparse").to_owned(),
-    ];
-    in_precision(precision, parts.join("\n"))
-}
-
 /// Dispatches run in order, so the buffer of a vector that nothing holds is free for the next.
 type Vector = Arc<Buffer>;
 
@@ -87,7 +46,7 @@ struct Dispatch {
     buffers: [Buffer; 4],
 }
 
-pub(crate) struct Sparse {
+pub(crate) struct SparseGpu {
     context: Context,
     precision: Precision,
     layout: wgpu::BindGroupLayout,
@@ -110,7 +69,48 @@ pub(crate) struct Sparse {
     traffic: Traffic,
 }
 
-impl Sparse {
+impl SparseGpu {
+    pub fn source(layout: &Layout) -> String {
+        let call = |function: &str, operands: &str| format!("real_{function}({operands})");
+        let binary = Binary::ALL.map(|operation| {
+            operation.shader_name().map_or_else(
+                || format!("a {} b", operation.name()),
+                |name| call(name, "a, b"),
+            )
+        });
+        let values = Unary::ALL
+            .map(|function| call(function.name(), "a"))
+            .into_iter()
+            .chain(binary);
+        let cases: String = values
+            .enumerate()
+            .map(|(number, value)| format!("        case {number}u: {{ return {value}; }}\n"))
+            .collect();
+        let numbers = OPERATIONS
+            .into_iter()
+            .zip(0..)
+            .chain([("THREADS", THREADS), ("MEMBERS", layout.members())]);
+        let precision = layout.precision;
+        let parts = [
+            format!(
+                "alias Real = {precision};\nconst DOUBLE = {};",
+                precision == Precision::F64
+            ),
+            format!(
+                "const INVERSE_BOUND = {:e}lf;",
+                precision.blow_up_bound().recip()
+            ),
+            numbers
+                .map(|(name, value)| format!("const {name} = {value}u;\n"))
+                .collect(),
+            format!(
+                "fn pointwise(number: u32, a: Real, b: Real) -> Real {{\n    switch number {{\n{cases}        default: {{ return a; }}\n    }}\n}}\n"
+            ),
+            shaders!("pairs", "functions", "sparse").to_owned(),
+        ];
+        in_precision(precision, parts.join("\n"))
+    }
+
     pub fn open(adapter: &Adapter, layout: &Layout) -> Result<Self> {
         let context = Context::open(adapter, layout.precision)?;
         let (bind_layout, pipeline_layout) =
@@ -118,7 +118,12 @@ impl Sparse {
         Ok(Self {
             precision: layout.precision,
             layout: bind_layout,
-            pipeline: compile(&context.device, &pipeline_layout, "sparse", &source(layout))?,
+            pipeline: compile(
+                &context.device,
+                &pipeline_layout,
+                "sparse",
+                &Self::source(layout),
+            )?,
             status: Status::new(&context, layout),
             unused: [(); 2].map(|()| context.buffer(size_of::<f64>(), BufferUsages::STORAGE)),
             pool: HashMap::new(),
@@ -299,7 +304,7 @@ impl Sparse {
     }
 }
 
-impl Engine for Sparse {
+impl Engine for SparseGpu {
     type Vector = Vector;
 
     fn begin(&mut self, member: usize, step: u64) {
@@ -451,7 +456,7 @@ mod tests {
             .build()
             .unwrap();
         let adapter = Adapter::matching(None).unwrap().remove(0);
-        let mut engine = Sparse::open(&adapter, &case.batch_plans()[0].layout).unwrap();
+        let mut engine = SparseGpu::open(&adapter, &case.batch_plans()[0].layout).unwrap();
         let vector = engine.upload(vec![1.0; 1 << 22]).unwrap();
         // Each moves 96 MiB.
         let sent = (0..6).map(|_| {

@@ -62,7 +62,7 @@ fn every_kernel_translates_to_spirv_hlsl_and_msl() {
             .unwrap();
         translate(
             "sparse",
-            &super::sparse::source(&case.batch_plans()[0].layout),
+            &super::SparseGpu::source(&case.batch_plans()[0].layout),
             precision,
         );
     }

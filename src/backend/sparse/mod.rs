@@ -14,7 +14,8 @@ use num_complex::Complex64;
 
 use super::batch_plan::BatchPlan;
 use super::device::{
-    Action, AnyDevice, Device, Layout, Pass, Passes, PendingArrays, Report, Source, Traffic,
+    AnyDevice, Device, Evaluation, Layout, Pass, PassKind, Passes, PendingArrays, Report, Source,
+    SparseDevice, Traffic,
 };
 use super::problem::Problem;
 use crate::error::{Error, Result};
@@ -131,6 +132,15 @@ impl<E: Engine, S: System> Matrices<E, S> {
         })
     }
 
+    /// What the matrices show to be worth a warning.
+    pub fn warnings(&mut self) -> Vec<String> {
+        self.systems
+            .iter_mut()
+            .find_map(S::warning)
+            .into_iter()
+            .collect()
+    }
+
     fn run_pass(&mut self, member: usize, pass: &Pass, step: u64) -> Result<()> {
         let Self {
             engine,
@@ -142,8 +152,8 @@ impl<E: Engine, S: System> Matrices<E, S> {
             &mut self.systems[member / self.seeds],
             &mut self.registers[member],
         );
-        let result = match &pass.action {
-            Some(Action::Evaluate {
+        let result = match &pass.kind {
+            PassKind::Evaluate(Evaluation {
                 part,
                 source,
                 time,
@@ -156,8 +166,8 @@ impl<E: Engine, S: System> Matrices<E, S> {
                 }
                 Some(rate)
             }
-            Some(Action::Combine(chain)) => Some(system.weights().apply(engine, chain, registers)?),
-            None => None,
+            PassKind::Combine(chain) => Some(system.weights().apply(engine, chain, registers)?),
+            PassKind::Sums | PassKind::Transform(_) => None,
         };
         // Each of these is a copy, of the result or of a register.
         for sum in pass.sums.iter().step_by(*parts) {
@@ -225,10 +235,34 @@ impl<E: Engine, S: System> Device for Matrices<E, S> {
         }
     }
 
+    fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
+        for member in 0..self.registers.len() {
+            self.engine.begin(member, step);
+            passes(member / self.seeds)
+                .iter()
+                .try_for_each(|pass| self.run_pass(member, pass, step))?;
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
+        self.engine.report(measures, reports)
+    }
+
+    fn sparse(&mut self) -> Option<&mut dyn SparseDevice> {
+        Some(self)
+    }
+
+    fn traffic(&self) -> Option<Traffic> {
+        self.engine.traffic()
+    }
+}
+
+impl<E: Engine, S: System> SparseDevice for Matrices<E, S> {
     fn prepare(&mut self, parameter_set: usize, passes: &[&Pass]) -> Result<()> {
         let system = &mut self.systems[parameter_set];
         let chains = passes.iter().filter_map(|pass| {
-            if let Some(Action::Combine(chain)) = &pass.action {
+            if let PassKind::Combine(chain) = &pass.kind {
                 Some(chain)
             } else {
                 None
@@ -244,33 +278,11 @@ impl<E: Engine, S: System> Device for Matrices<E, S> {
         }
     }
 
-    fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
-        for member in 0..self.registers.len() {
-            self.engine.begin(member, step);
-            passes(member / self.seeds)
-                .iter()
-                .try_for_each(|pass| self.run_pass(member, pass, step))?;
-        }
-        Ok(())
-    }
-
-    fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
-        self.engine.report(measures, reports)
-    }
-
-    fn traffic(&self) -> Option<Traffic> {
-        self.engine.traffic()
-    }
-
     fn warnings(&mut self) -> Vec<String> {
-        self.systems
-            .iter_mut()
-            .find_map(S::warning)
-            .into_iter()
-            .collect()
+        Matrices::warnings(self)
     }
 
-    fn matrices(&mut self) -> Option<Vec<String>> {
-        Some(self.systems[0].weights().describe())
+    fn describe_matrices(&mut self) -> Vec<String> {
+        self.systems[0].weights().describe()
     }
 }

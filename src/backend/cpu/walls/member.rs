@@ -11,7 +11,7 @@ use super::planes::{Piece, PlaneScratch, Planes};
 use crate::backend::cpu::block::{Block, ModeRange, Products};
 use crate::backend::cpu::lanes::{Lanes, Pair, zero};
 use crate::backend::cpu::rows::RowStage;
-use crate::backend::device::{Action, Layout, Pass, Sum, larger};
+use crate::backend::device::{Evaluation, Layout, Pass, PassKind, Sum, larger};
 use crate::backend::walls::program::{Combination, Step};
 use crate::equation::sampler::Functions;
 use crate::ranks::slab::Slab;
@@ -111,8 +111,8 @@ impl<L: Lanes> Member<L> {
             for Column { block, .. } in &mut self.columns {
                 pass.sums.iter().for_each(|sum| block.make_room(sum.target));
             }
-            match pass.action {
-                Some(Action::Evaluate {
+            match pass.kind {
+                PassKind::Evaluate(Evaluation {
                     part,
                     first,
                     time,

@@ -16,9 +16,7 @@ use rayon::prelude::*;
 use super::lanes::Lanes;
 use super::member::{POINTS_PER_THREAD, report_on};
 use super::rows::RowStage;
-use crate::backend::device::{
-    BandMode, Device, Layout, Passes, PendingArrays, Report, SpectralDevice,
-};
+use crate::backend::device::{Device, Layout, Passes, PendingArrays, Report, SpectralDevice};
 use crate::backend::walls::Between;
 use crate::equation::sampler::Functions;
 use crate::error::Result;
@@ -198,10 +196,6 @@ impl<L: Lanes> SpectralDevice for WallBatch<L> {
         stages[stage].coefficients[index] =
             planes.coefficient(self.layout.stages[stage].coefficients[index], values);
         Ok(())
-    }
-
-    fn set_band(&mut self, _: usize, _: usize, _: &Arc<Vec<BandMode>>, _: u64) -> Result<()> {
-        unreachable!("a case with walls has no band")
     }
 }
 

@@ -3,8 +3,6 @@
 mod plan;
 mod record;
 
-use std::sync::Arc;
-
 use num_complex::Complex64;
 use wgpu::{Buffer, BufferUsages};
 
@@ -16,20 +14,20 @@ use super::status::Status;
 use super::transfer::decode;
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::device::{
-    BandMode, Device, Passes, PendingArrays, Reductions, Report, SpectralDevice, Statistics,
-    Traffic, subject,
+    Device, Passes, PendingArrays, Report, SpectralDevice, Statistics, StatisticsReducer, Traffic,
+    subject,
 };
 use crate::backend::walls::Between;
 use crate::equation::sampler::Functions;
 use crate::error::{Error, Result};
 use crate::text::format;
-pub(crate) use plan::Sizes;
+pub(crate) use plan::WallPlan;
 use plan::{Dispatch, FIELDS, Fixed, GROUPS_PER_AXIS, SHARE_PAIRS, THREADS};
 use record::{Recorded, Recorder, SUBMIT_WORK};
 
 pub(crate) struct WallGpu {
     context: Context,
-    sizes: Sizes,
+    sizes: WallPlan,
     fixed: Fixed,
     places: Vec<usize>,
     /// For each parameter set, those of each stage.
@@ -48,7 +46,7 @@ pub(crate) struct WallGpu {
 }
 
 impl WallGpu {
-    pub fn open(adapter: &Adapter, sizes: &Sizes, batch_plan: &BatchPlan) -> Result<Self> {
+    pub fn open(adapter: &Adapter, sizes: &WallPlan, batch_plan: &BatchPlan) -> Result<Self> {
         let problems = batch_plan.between_walls();
         let (layout, mut fixed) = (&sizes.layout, Fixed::new(sizes, batch_plan.wall_programs()));
         let (context, real) = (
@@ -348,14 +346,14 @@ impl SpectralDevice for WallGpu {
             &values,
         )
     }
-
-    fn set_band(&mut self, _: usize, _: usize, _: &Arc<Vec<BandMode>>, _: u64) -> Result<()> {
-        unreachable!("a case with walls has no band")
-    }
 }
 
 impl Device for WallGpu {
     fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        Some(self)
+    }
+
+    fn statistics_reducer(&mut self) -> Option<&mut dyn StatisticsReducer> {
         Some(self)
     }
 
@@ -371,52 +369,6 @@ impl Device for WallGpu {
     fn copy_out(&mut self, arrays: &[usize]) -> Result<PendingArrays> {
         let starts: Vec<usize> = arrays.iter().map(|&array| self.start_of(array)).collect();
         self.download(&starts, self.sizes.layout.modes.len())
-    }
-
-    fn reductions(&self) -> Reductions {
-        Reductions {
-            statistics: true,
-            ..Reductions::default()
-        }
-    }
-
-    fn statistics(&mut self, passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>> {
-        let mut count = 0;
-        for (parameter_set, transform) in
-            (0..self.arrays.len()).filter_map(|own| Some((own, passes(own)[0].transform.as_ref()?)))
-        {
-            self.compile(transform.stage + 1)?;
-            let Self {
-                sizes,
-                fixed,
-                places,
-                recorded,
-                ..
-            } = self;
-            Recorder {
-                sizes,
-                fixed,
-                places,
-                parameter_set,
-                step: 0,
-                recorded,
-            }
-            .statistics(transform);
-            count = sizes.layout.stages[transform.stage].statistics;
-            self.submit_if_full()?;
-        }
-        let len = SHARE_PAIRS * self.sizes.all_pieces();
-        let members = self.download(&[self.sizes.first_share()], count * len)?()?.into_iter();
-        let members = members
-            .map(|own| own.map_or_else(|| vec![f64::NAN.into(); count * len], |own| own.concat()));
-        Ok(members
-            .map(|shares| {
-                shares
-                    .chunks(len)
-                    .map(|own| self.sizes.statistics(own))
-                    .collect()
-            })
-            .collect())
     }
 
     fn swap(&mut self, first: usize, second: usize) {
@@ -458,5 +410,46 @@ impl Device for WallGpu {
 
     fn traffic(&self) -> Option<Traffic> {
         Some(self.traffic)
+    }
+}
+
+impl StatisticsReducer for WallGpu {
+    fn statistics(&mut self, passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>> {
+        let mut count = 0;
+        for (parameter_set, transform) in
+            (0..self.arrays.len()).filter_map(|own| Some((own, passes(own)[0].transform()?)))
+        {
+            self.compile(transform.stage + 1)?;
+            let Self {
+                sizes,
+                fixed,
+                places,
+                recorded,
+                ..
+            } = self;
+            Recorder {
+                sizes,
+                fixed,
+                places,
+                parameter_set,
+                step: 0,
+                recorded,
+            }
+            .statistics(transform);
+            count = sizes.layout.stages[transform.stage].statistics;
+            self.submit_if_full()?;
+        }
+        let len = SHARE_PAIRS * self.sizes.all_pieces();
+        let members = self.download(&[self.sizes.first_share()], count * len)?()?.into_iter();
+        let members = members
+            .map(|own| own.map_or_else(|| vec![f64::NAN.into(); count * len], |own| own.concat()));
+        Ok(members
+            .map(|shares| {
+                shares
+                    .chunks(len)
+                    .map(|own| self.sizes.statistics(own))
+                    .collect()
+            })
+            .collect())
     }
 }

@@ -16,6 +16,7 @@ use crate::backend::walls::program::{Step, WallProgram};
 use crate::basis::MAX_AXES;
 use crate::basis::fourier::root_of_unity;
 use crate::equation::plan::Leaf;
+use crate::error::Result;
 use crate::precision::Precision;
 
 pub(super) const THREADS: usize = 64;
@@ -137,7 +138,7 @@ impl Dispatch {
 
 /// The sizes that follow from a layout alone.
 #[derive(Clone)]
-pub(crate) struct Sizes {
+pub(crate) struct WallPlan {
     pub(super) layout: Layout,
     /// The horizontal modes, the points along the walls, and those across them.
     pub(super) modes: usize,
@@ -145,18 +146,18 @@ pub(crate) struct Sizes {
     pub(super) wall_points: usize,
 }
 
-impl Sizes {
-    pub fn new(layout: &Layout) -> Self {
+impl WallPlan {
+    pub fn new(layout: &Layout, _limits: &wgpu::Limits) -> Result<Self> {
         let (horizontal, wall_points) = (
             layout.modes.horizontal(),
             layout.modes.grid.wall_shape().iter().product(),
         );
-        Self {
+        Ok(Self {
             layout: layout.with_diagnostic_stages(),
             modes: horizontal.len(),
             points: horizontal.modes.grid.points(),
             wall_points,
-        }
+        })
     }
 
     /// The pairs of one input or product on the grid.
@@ -359,7 +360,7 @@ pub(super) struct Fixed {
 }
 
 impl Fixed {
-    pub fn new(sizes: &Sizes, programs: impl Iterator<Item = Vec<WallProgram>>) -> Self {
+    pub fn new(sizes: &WallPlan, programs: impl Iterator<Item = Vec<WallProgram>>) -> Self {
         let (layout, horizontal) = (&sizes.layout, sizes.layout.modes.horizontal().modes);
         let place = |mode: [i64; MAX_AXES]| {
             horizontal
@@ -415,7 +416,7 @@ impl Fixed {
         address
     }
 
-    fn add(&mut self, sizes: &Sizes, programs: Vec<WallProgram>) {
+    fn add(&mut self, sizes: &WallPlan, programs: Vec<WallProgram>) {
         let (layout, mut registers) = (&sizes.layout, Vec::new());
         for program in &programs {
             let mut end = layout.arrays * layout.modes.len();

@@ -1,9 +1,9 @@
 //! Turns a pass between spectral walls into the commands of its dispatches.
 
 use super::plan::{
-    Addresses, Command, Dispatch, Fixed, NONE, Operation, REDUCED_POINTS, Sizes, THREADS,
+    Addresses, Command, Dispatch, Fixed, NONE, Operation, REDUCED_POINTS, THREADS, WallPlan,
 };
-use crate::backend::device::{Action, Pass, Source, TableKind, Transform};
+use crate::backend::device::{Evaluation, Pass, PassKind, Source, TableKind, Transform};
 use crate::backend::gpu::status::StatusLayout;
 use crate::backend::walls::program::{Combination, Step};
 use crate::equation::sampler::Functions;
@@ -28,7 +28,7 @@ pub(super) struct Recorded {
 }
 
 pub(super) struct Recorder<'a> {
-    pub sizes: &'a Sizes,
+    pub sizes: &'a WallPlan,
     pub fixed: &'a Fixed,
     /// The place of each array among a member's, which exchanges change.
     pub places: &'a [usize],
@@ -113,8 +113,8 @@ impl<'a> Recorder<'a> {
 
     /// It has `scalars` for each stage.
     pub fn pass(&mut self, pass: &Pass, scalars: &mut [Functions]) {
-        let results = match pass.action {
-            Some(Action::Evaluate {
+        let results = match pass.kind {
+            PassKind::Evaluate(Evaluation {
                 part,
                 first,
                 time,

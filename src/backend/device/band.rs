@@ -1,0 +1,47 @@
+//! Forcing on a band of modes, as a device is told of it.
+
+use crate::basis::{MAX_AXES, Mode};
+use crate::ranks::slab::Slab;
+
+/// White noise of `scale` times the band's factors, drawn for the step of this number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Kick {
+    pub scale: f64,
+    pub step: u64,
+}
+
+/// Forcing on the modes of one band.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct BandUpdate {
+    pub band: usize,
+    /// With a kick, the first array is the injected work, which is what kicks have added to |u|².
+    /// The parts of each state that gets the kick follow. Without a kick, the arrays are the parts
+    /// of a state, and then the parts of its force at constant power.
+    pub arrays: Vec<usize>,
+    pub kick: Option<Kick>,
+}
+
+/// A mode that is forced.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BandMode {
+    pub mode: Mode,
+    /// The mode's counter in the random generator, which is the same on every grid.
+    pub code: [u32; 2],
+    /// The direction that a kick is projected across, or zero.
+    pub direction: [f64; MAX_AXES],
+    /// In a white band, this is the rms of a part's kick over unit time. In any other band, the
+    /// force is u/Σ factor·|u|².
+    pub factor: f64,
+}
+
+/// The sizes of one band.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct BandLayout {
+    pub modes: usize,
+    /// The parts of the forced field.
+    pub parts: usize,
+    /// The parts of one component of that field.
+    pub width: usize,
+    pub is_white: bool,
+    pub slab: Slab,
+}
