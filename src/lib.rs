@@ -39,6 +39,7 @@ mod field;
 mod limits;
 mod matrix_system;
 mod memory;
+mod model;
 #[cfg(feature = "cli")]
 mod plot;
 mod polynomial;

@@ -142,7 +142,7 @@ impl<'a> MatrixSystem<'a> {
             self.linear.clone(),
             basis,
             accuracy,
-            case.problem().highest_q(),
+            case.evolution().highest_q(),
         );
         let (given, batch_plan) = (
             GivenSystem {

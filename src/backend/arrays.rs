@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use super::band_forcing::BandForcing;
 use super::device::{BandUpdate, Pass, Source, Sum};
-use super::problem::Problem;
+use super::evolution::Evolution;
 use crate::equation::linear::FIRST_NOISE;
 use crate::equation::plan::Spectrum;
+use crate::model::band_forcing::BandForcing;
 use crate::scheme::program::Register;
 
 /// The arrays of white forcing. `sums` adds up what its kicks give to |u|², and the others are
@@ -39,11 +39,14 @@ pub(super) struct ArrayMap {
 }
 
 impl ArrayMap {
-    pub fn new(problem: &Problem) -> Self {
-        let (plan, fields) = (&problem.equation.plan, &problem.equation.fields);
+    pub fn new(evolution: &Evolution) -> Self {
+        let (plan, fields) = (
+            &evolution.model.equation.plan,
+            &evolution.model.equation.fields,
+        );
         // Between walls the functions have no divergence, the steps of an evaluation keep their own
         // intermediates, and a chain's sources are one array for each part.
-        let (is_projected, sources, intermediates) = match problem.galerkin {
+        let (is_projected, sources, intermediates) = match evolution.model.spectral_walls() {
             Some(_) => (
                 false,
                 plan.chains.iter().filter(|own| own.has_sources()).count() * fields.parts(),
@@ -55,7 +58,8 @@ impl ArrayMap {
                 plan.intermediates,
             ),
         };
-        let spares = problem
+        let spares = evolution
+            .model
             .equation
             .linear
             .iter()
@@ -63,7 +67,9 @@ impl ArrayMap {
             .fold(is_projected.into(), usize::max);
         let (mut injection_sums, mut forces, mut next) =
             (Vec::new(), Vec::new(), sources + intermediates + spares);
-        for (band, BandForcing { seed, field, .. }) in problem.band_forcings.iter().enumerate() {
+        for (band, BandForcing { seed, field, .. }) in
+            evolution.model.band_forcings.iter().enumerate()
+        {
             match seed {
                 Some(_) => injection_sums.push(InjectionSum {
                     band,
@@ -79,7 +85,11 @@ impl ArrayMap {
             }
             next += if seed.is_some() { 3 } else { field.parts.len() };
         }
-        let noises = next..next + plan.noise.as_ref().map_or(0, |_| problem.noises.len());
+        let noises = next..next
+            + plan
+                .noise
+                .as_ref()
+                .map_or(0, |_| evolution.model.noises.len());
         Self {
             parts: fields.parts(),
             injection_sums,

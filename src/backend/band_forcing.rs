@@ -1,32 +1,16 @@
-//! Forcing in a band of wavenumbers: white in time, or at constant power.
+//! Applies a forcing in a band of wavenumbers to arrays on the host.
 //!
 //! `shaders/kick.wgsl` and `shaders/power.wgsl` are the twins of the two operations here.
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
 use num_complex::Complex64;
 
 use super::device::{BandLayout, BandMode, BandUpdate, Kick};
-use crate::basis::{MAX_AXES, Mode, Modes, project};
-use crate::equation::fields::Unknown;
-use crate::random::{NOISE_STREAMS, hash};
-use crate::ranks::slab::Slab;
-use crate::text::Place;
-
-#[derive(Clone, Debug)]
-pub(crate) struct BandForcing {
-    pub field: Unknown,
-    /// Only white noise has one.
-    pub seed: Option<u64>,
-    /// Those of its modes that the `slab` has.
-    pub band: Arc<Vec<BandMode>>,
-    pub slab: Slab,
-    /// What it gives in a unit of time, and to what.
-    pub rate: f64,
-    pub quantity: String,
-    pub place: Place,
-}
+use crate::basis::{MAX_AXES, project};
+pub(crate) use crate::model::band_forcing::halves;
+use crate::model::band_forcing::{MEAN_CODE, gain};
+// MOVED
 
 /// The arrays of one member, mode by mode of a band.
 pub(crate) trait BandArrays {
@@ -34,8 +18,6 @@ pub(crate) trait BandArrays {
     fn set(&mut self, array: usize, entry: usize, value: Complex64);
 }
 
-/// The counter of the mean, whose kick is real.
-const MEAN_CODE: [u32; 2] = [0; 2];
 /// A complex vector has the most.
 const MOST_PARTS: usize = 2 * MAX_AXES;
 
@@ -60,105 +42,10 @@ fn threefry(key: [u32; 2], counter: [u32; 2]) -> [u32; 2] {
     [a, b]
 }
 
-/// The low half first.
-pub(crate) fn halves(word: u64) -> [u32; 2] {
-    [word as u32, (word >> 32) as u32]
-}
-
 /// A complex Gaussian of mean square 1, by Box and Muller, from as many bits as f32 holds.
 fn gaussian(bits: [u32; 2]) -> Complex64 {
     let [size, angle] = bits.map(|bits| (f64::from(bits >> 9) + 0.5) / f64::from(1 << 23));
     Complex64::from_polar((-size.ln()).sqrt(), TAU * angle)
-}
-
-impl BandForcing {
-    /// The noise of this `number`, with ⟨ξξ′⟩ = δ(x − x′)δ(t − t′) on the `kept` modes.
-    pub fn noise(number: u64, kept: &Modes, seed: u64, place: &Place) -> Self {
-        let volume: f64 = kept.grid.axes.iter().map(|axis| axis.length).product();
-        let own = |mode: Mode| {
-            let is_mean = mode == Mode::default();
-            BandMode {
-                mode,
-                code: if is_mean {
-                    MEAN_CODE
-                } else {
-                    halves(hash(0, NOISE_STREAMS, mode))
-                },
-                direction: [0.0; MAX_AXES],
-                // An amplitude is twice a coefficient, and the mean's has no imaginary part.
-                factor: (if is_mean { 2.0 } else { 4.0 } / volume).sqrt(),
-            }
-        };
-        Self {
-            field: Unknown {
-                name: format!("noise({number})"),
-                kind: Default::default(),
-                parts: 0..1,
-            },
-            // Members count up from it, so each noise starts far from the others, and from any
-            // forcing.
-            seed: Some(hash(seed, NOISE_STREAMS, [number as i64, 0, 0]) >> 2),
-            band: Arc::new(
-                kept.iter()
-                    .filter(|&mode| kept.holds(mode))
-                    .map(own)
-                    .collect(),
-            ),
-            slab: kept.grid.slab,
-            rate: 1.0,
-            quantity: String::new(),
-            place: place.clone(),
-        }
-    }
-
-    pub fn layout(&self) -> BandLayout {
-        let (parts, width) = (self.field.parts.len(), self.field.width());
-        BandLayout {
-            modes: self.band.len(),
-            parts,
-            width,
-            is_white: self.seed.is_some(),
-            slab: self.slab,
-        }
-    }
-
-    /// The mean square of a mode's kick over unit time, over the square of its `factor`.
-    pub fn freedoms(field: &Unknown) -> f64 {
-        (field.parts.len()
-            - if field.kind.is_solenoidal {
-                field.width()
-            } else {
-                0
-            }) as f64
-    }
-
-    /// Where the modes of the band are among `kept`.
-    pub fn indices(&self, kept: &Modes) -> impl Iterator<Item = usize> {
-        self.band.iter().filter_map(|own| kept.index(own.mode))
-    }
-
-    /// The `gain` for a state on the host.
-    pub fn gain_at(&self, kept: &Modes, spectra: &[Vec<Complex64>]) -> f64 {
-        let square = |index: usize| {
-            spectra[self.field.parts.clone()]
-                .iter()
-                .map(|part| part[index].norm_sqr())
-                .sum()
-        };
-        gain(self.slab, &self.band, self.indices(kept).map(square))
-    }
-}
-
-/// What the state on the band, whose modes have these `squares`, is multiplied by to give the force
-/// at constant power.
-fn gain(slab: Slab, band: &[BandMode], squares: impl Iterator<Item = f64>) -> f64 {
-    let sum = slab.total(
-        band.iter()
-            .zip(squares)
-            .map(|(mode, square)| mode.factor * square)
-            .sum(),
-    );
-    if sum > 0.0 { 1.0 / sum } else { 0.0 }
 }
 
 /// Runs `band_update` on the host, for the member that has this `seed`.

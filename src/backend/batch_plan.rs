@@ -8,9 +8,9 @@ use super::arrays::ArrayMap;
 use super::compile::{Compiled, Compiler};
 use super::device::{Layout, MEASURES, Pass, Sum, TableKind, Term};
 use super::diagnostics::DiagnosticPlan;
-use super::problem::Problem;
-use super::walls::Between;
-use super::walls::program::WallProgram;
+use super::evolution::Evolution;
+use crate::model::galerkin::SpectralWalls;
+use crate::model::galerkin::program::WallProgram;
 use crate::ranks::Ranks;
 use crate::scheme::Variant;
 use crate::scheme::adjoint::{Cotangents, Needs};
@@ -21,7 +21,7 @@ pub(super) struct ParameterSet {
     /// The number in the ensemble of its first member here, and what that adds to the seeds.
     pub first_member: usize,
     pub first_seed: u64,
-    pub problem: Arc<Problem>,
+    pub evolution: Arc<Evolution>,
     pub compiler: Compiler,
     pub main: Compiled,
     /// The same without its first evaluation, once it is loaded. It has the same tables.
@@ -114,17 +114,17 @@ impl BatchPlan {
     /// As few batches as can hold these `members` of an ensemble that has `seeds` of each of
     /// `problems`.
     pub fn batches(
-        problems: impl IntoIterator<Item = Arc<Problem>>,
+        evolutions: impl IntoIterator<Item = Arc<Evolution>>,
         seeds: usize,
         members: Range<usize>,
     ) -> Vec<Self> {
         let mut batches: Vec<Self> = Vec::new();
-        for (number, problem) in problems.into_iter().enumerate() {
+        for (number, evolution) in evolutions.into_iter().enumerate() {
             let own = members.start.max(number * seeds)..members.end.min((number + 1) * seeds);
             if own.is_empty() {
                 continue;
             }
-            let own = Self::new(problem, own.len(), [own.start, own.start % seeds]);
+            let own = Self::new(evolution, own.len(), [own.start, own.start % seeds]);
             match batches.iter_mut().find(|batch| batch.is_like(&own)) {
                 Some(batch) => batch.parameter_sets.extend(own.parameter_sets),
                 None => batches.push(own),
@@ -138,39 +138,43 @@ impl BatchPlan {
         {
             layout.parameter_sets = parameter_sets.len();
             layout.measures = (MEASURES / layout.members())
-                .max(8 * parameter_sets[0].problem.equation.fields.parts());
+                .max(8 * parameter_sets[0].evolution.model.equation.fields.parts());
         }
         batches
     }
 
-    fn new(problem: Arc<Problem>, seeds: usize, [first_member, first_seed]: [usize; 2]) -> Self {
-        let mut compiler = Compiler::new(&problem);
-        let plain = problem.scheme.program();
-        let (program, rate) = (problem.whole_step(plain.clone()), problem.scheme.rate());
-        let main = compiler.compile(&problem, &program, problem.step, compiler.symbols.len());
+    fn new(
+        evolution: Arc<Evolution>,
+        seeds: usize,
+        [first_member, first_seed]: [usize; 2],
+    ) -> Self {
+        let mut compiler = Compiler::new(&evolution);
+        let plain = evolution.scheme.program();
+        let (program, rate) = (evolution.whole_step(plain.clone()), evolution.scheme.rate());
+        let main = compiler.compile(&evolution, &program, evolution.step, compiler.symbols.len());
         let (mut registers, mut side_tables) = (program.registers.max(rate.registers), 0);
         // No two weights coincide at an irrational fraction, so no partial step needs more tables.
         let fractional = [Variant::Starting, Variant::Partial]
             .map(|variant| variant(std::f64::consts::FRAC_1_PI));
-        let controlled = problem
+        let controlled = evolution
             .control
             .into_iter()
             .flat_map(|_| [Variant::Starting(1.0), Variant::Respacing(0.5)]);
         let (noise, mut other_shapes) = (
-            problem.noises.first().map(|_| Variant::Noise(1.0)),
+            evolution.model.noises.first().map(|_| Variant::Noise(1.0)),
             Vec::new(),
         );
         let variants = fractional
             .into_iter()
-            .chain(problem.average_every.map(|_| Variant::Averaging))
+            .chain(evolution.average_every.map(|_| Variant::Averaging))
             .chain(controlled)
             .chain(noise);
         let sides: Vec<_> = variants
-            .map(|variant| (variant, problem.stride(&plain, variant).program))
+            .map(|variant| (variant, evolution.stride(&plain, variant).program))
             .collect();
         for &(variant, ref side) in &sides {
             registers = registers.max(side.registers);
-            let compiled = compiler.compile(&problem, side, problem.step, 0);
+            let compiled = compiler.compile(&evolution, side, evolution.step, 0);
             side_tables = side_tables.max(compiled.tables());
             other_shapes.extend(
                 compiled
@@ -184,9 +188,9 @@ impl BatchPlan {
             registers: registers + 1,
             tables: main.first_table + main.tables() + side_tables,
         };
-        let adjoint = problem.adjoint.map(|needs| {
+        let adjoint = evolution.adjoint.map(|needs| {
             let mut compile = |program: &Program| {
-                let compiled = compiler.compile(&problem, program, problem.step, 0);
+                let compiled = compiler.compile(&evolution, program, evolution.step, 0);
                 other_shapes.extend(compiled.passes.iter().map(Pass::shape));
                 compiled.tables()
             };
@@ -195,19 +199,19 @@ impl BatchPlan {
         let filter_table = room.tables;
         let mut layout = Layout {
             seeds,
-            ..compiler.layout(&problem, room.registers, filter_table)
+            ..compiler.layout(&evolution, room.registers, filter_table)
         };
         layout
             .tables
-            .extend(problem.filter.map(|_| TableKind::Real));
+            .extend(evolution.filter.map(|_| TableKind::Real));
         let (of_rate, saved) = (Register(rate.registers - 1), Register(registers));
-        let diagnostics = DiagnosticPlan::new(&problem, &compiler.map, of_rate, &layout);
-        diagnostics.make_room(&problem, compiler.map.array(STATE, 0), &mut layout);
+        let diagnostics = DiagnosticPlan::new(&evolution, &compiler.map, of_rate, &layout);
+        diagnostics.make_room(&evolution, compiler.map.array(STATE, 0), &mut layout);
         let parameter_set = ParameterSet {
             first_member,
-            first_seed: problem.first_seed + first_seed as u64,
-            rate: compiler.compile(&problem, &rate, problem.step, 0),
-            problem,
+            first_seed: evolution.model.first_seed + first_seed as u64,
+            rate: compiler.compile(&evolution, &rate, evolution.step, 0),
+            evolution,
             compiler,
             main,
             lean: None,
@@ -294,16 +298,16 @@ impl BatchPlan {
         };
         self.map()
             .arrays(register)
-            .filter(|_| self.parameter_sets[0].problem.filter.is_some())
+            .filter(|_| self.parameter_sets[0].evolution.filter.is_some())
             .map(filtered)
             .collect()
     }
 
     /// Its parameter sets, if they have spectral walls.
-    pub(super) fn between_walls(&self) -> Vec<Between<'_>> {
+    pub(super) fn spectral_walls(&self) -> Vec<SpectralWalls<'_>> {
         self.parameter_sets
             .iter()
-            .filter_map(|own| own.problem.between_walls())
+            .filter_map(|own| own.evolution.model.spectral_walls())
             .collect()
     }
 
@@ -312,7 +316,7 @@ impl BatchPlan {
     pub(super) fn wall_programs(&self) -> impl Iterator<Item = Vec<WallProgram>> {
         self.parameter_sets
             .iter()
-            .zip(self.between_walls())
+            .zip(self.spectral_walls())
             .map(|(own, between)| {
                 let stages = (self.layout.stages.len()..).zip(&own.diagnostics.stages);
                 between
@@ -325,20 +329,20 @@ impl BatchPlan {
 
     /// Whether ranks share the steps of a grid with spectral walls.
     pub(super) fn shares_walls(&self) -> bool {
-        self.between_walls()
+        self.spectral_walls()
             .first()
             .is_some_and(|own| !own.slab().is_whole())
     }
 
     /// The numbers in the largest matrices across spectral walls.
     pub(super) fn matrix_entries(&self) -> f64 {
-        self.between_walls()
+        self.spectral_walls()
             .first()
             .map_or(0.0, |own| own.matrix_entries())
     }
 
     pub fn ranks(&self) -> Ranks {
-        self.parameter_sets[0].problem.ranks
+        self.parameter_sets[0].evolution.model.ranks
     }
 
     /// The place of each of its members in the ensemble.
@@ -351,7 +355,9 @@ impl BatchPlan {
 
     /// The most bytes that the host holds for the weights, if no two modes have the same L.
     pub fn host_table_bytes(&self) -> f64 {
-        let ParameterSet { main, problem, .. } = &self.parameter_sets[0];
+        let ParameterSet {
+            main, evolution, ..
+        } = &self.parameter_sets[0];
         let (own, side) =
             self.layout.tables[main.first_table..self.filter_table].split_at(main.tables());
         let reals = [own, side].map(|kinds| {
@@ -360,7 +366,8 @@ impl BatchPlan {
                 .map(|kind| kind.reals_per_mode())
                 .sum::<usize>()
         });
-        let of_l: usize = problem
+        let of_l: usize = evolution
+            .model
             .equation
             .linear
             .iter()
@@ -370,3 +377,12 @@ impl BatchPlan {
             * (reals[0].max(reals[1]) + of_l * self.parameter_sets.len()) as f64
     }
 }
+
+// SHIM begin
+impl BatchPlan {
+    #[deprecated(note = "rename: spectral_walls")]
+    pub(super) fn between_walls(&self) -> Vec<SpectralWalls<'_>> {
+        self.spectral_walls()
+    }
+}
+// SHIM end

@@ -3,12 +3,12 @@
 use num_complex::Complex64;
 
 use super::arrays::ArrayMap;
-use super::band_forcing::BandForcing;
+use super::device::BandLayout;
 use super::device::{
     DiagnosticRoom, Evaluation, Layout, MEASURES, Pass, PassKind, Source, StageLayout, Sum,
     TableKind, Term, Transform,
 };
-use super::problem::{Interleaving, Problem};
+use super::evolution::{Evolution, Interleaving};
 use super::symbols::SymbolTable;
 use super::weight_tables::{Entry, Share, WeightTables, entries, weight_kind};
 use crate::equation::plan::{Spectrum, Terms, number_in};
@@ -99,9 +99,12 @@ pub(super) struct Compiler {
 }
 
 impl Compiler {
-    pub fn new(problem: &Problem) -> Self {
-        let (plan, groups) = (&problem.equation.plan, &problem.equation.linear);
-        let key = |group: &Group| (group.matrix.clone(), problem.space(group.parts[0]));
+    pub fn new(evolution: &Evolution) -> Self {
+        let (plan, groups) = (
+            &evolution.model.equation.plan,
+            &evolution.model.equation.linear,
+        );
+        let key = |group: &Group| (group.matrix.clone(), evolution.model.space(group.parts[0]));
         let coupling = |group: &Group| Coupling {
             first_alike: groups
                 .iter()
@@ -111,11 +114,11 @@ impl Compiler {
             diagonal: entries(group, Share::Whole),
         };
         let mut compiler = Self {
-            map: ArrayMap::new(problem),
+            map: ArrayMap::new(evolution),
             symbols: Vec::new(),
             projection: Vec::new(),
             couplings: groups.iter().map(coupling).collect(),
-            solves: problem.scheme.program().solves(),
+            solves: evolution.scheme.program().solves(),
         };
         // These evaluations meet every symbol, so the weights' numbers are settled from here on.
         let parts = [
@@ -127,10 +130,11 @@ impl Compiler {
             Part::NoiseAdjoint,
         ];
         for part in parts.into_iter().filter(|&part| plan.chain(part).is_some()) {
-            compiler.evaluate(problem, part, [STATE, STATE], 0.0, &mut Vec::new());
+            compiler.evaluate(evolution, part, [STATE, STATE], 0.0, &mut Vec::new());
         }
-        if problem.galerkin.is_none() {
-            problem
+        if !evolution.model.discretisation.has_solenoidal_basis() {
+            evolution
+                .model
                 .equation
                 .fields
                 .solenoidal()
@@ -191,40 +195,50 @@ impl Compiler {
     }
 
     /// For one member.
-    pub fn layout(&self, problem: &Problem, registers: usize, tables: usize) -> Layout {
+    pub fn layout(&self, evolution: &Evolution, registers: usize, tables: usize) -> Layout {
         let mut kinds: Vec<_> = self.symbols.iter().map(SymbolTable::kind).collect();
-        kinds.resize(tables, weight_kind(problem));
+        kinds.resize(tables, weight_kind(evolution));
         Layout {
-            modes: problem.stored(),
-            precision: problem.precision,
+            modes: evolution.model.stored_layout(),
+            precision: evolution.model.precision,
             arrays: self.map.array(Register(registers), 0),
             tables: kinds,
-            stages: problem
+            stages: evolution
+                .model
                 .equation
                 .plan
                 .stages
                 .iter()
-                .map(|plan| StageLayout::new(plan.clone(), &problem.equation.graph, problem.grid()))
+                .map(|plan| {
+                    StageLayout::new(
+                        plan.clone(),
+                        &evolution.model.equation.graph,
+                        evolution.model.grid(),
+                    )
+                })
                 .collect(),
             diagnostics: DiagnosticRoom::default(),
-            bands: problem
+            bands: evolution
+                .model
                 .band_forcings
                 .iter()
-                .chain(&problem.noises)
-                .map(BandForcing::layout)
+                .chain(&evolution.model.noises)
+                .map(BandLayout::of)
                 .collect(),
             parameter_sets: 1,
             seeds: 1,
-            interleaves: problem.interleaving == Interleaving::On,
+            interleaves: evolution.interleaving == Interleaving::On,
             measures: MEASURES,
-            measures_speed: problem.control.is_some_and(|control| control.cfl.is_some()),
+            measures_speed: evolution
+                .control
+                .is_some_and(|control| control.cfl.is_some()),
             steps_ahead: 1,
         }
     }
 
     pub fn compile(
         &mut self,
-        problem: &Problem,
+        evolution: &Evolution,
         program: &Program,
         step: f64,
         first_table: usize,
@@ -241,10 +255,10 @@ impl Compiler {
             tape: program.tape.clone(),
             is_transposed: program.is_transposed,
         };
-        self.add_operations(problem, &program.repeated, &mut compiled);
+        self.add_operations(evolution, &program.repeated, &mut compiled);
         compiled.repeated = std::mem::take(&mut compiled.passes);
         if let Some((error, before)) = program.error.zip(program.before) {
-            self.add_operations(problem, &program.estimate, &mut compiled);
+            self.add_operations(evolution, &program.estimate, &mut compiled);
             let sources = [error, STATE, before]
                 .into_iter()
                 .flat_map(|register| self.map.arrays(register));
@@ -264,7 +278,7 @@ impl Compiler {
             .projected
             .into_iter()
             .for_each(|register| self.project(register, &mut compiled.passes));
-        self.add_operations(problem, &program.operations, &mut compiled);
+        self.add_operations(evolution, &program.operations, &mut compiled);
         if compiled.repeated.is_empty() && program.moves_state() {
             self.project(STATE, &mut compiled.passes);
         }
@@ -293,12 +307,12 @@ impl Compiler {
     /// Between spectral walls the device runs the whole chain.
     fn wall_pass(
         &self,
-        problem: &Problem,
+        evolution: &Evolution,
         part: Part,
         [target, source]: [Register; 2],
         time: f64,
     ) -> Pass {
-        let chains = &problem.equation.plan.chains;
+        let chains = &evolution.model.equation.plan.chains;
         let first_source = chains
             .iter()
             .take(part as usize)
@@ -321,7 +335,8 @@ impl Compiler {
                 .collect(),
             )
         };
-        let slots = problem
+        let slots = evolution
+            .model
             .groups()
             .flat_map(|(_, group)| group.parts.iter().copied());
         Pass::new(
@@ -362,13 +377,13 @@ impl Compiler {
 
     fn add_operations(
         &mut self,
-        problem: &Problem,
+        evolution: &Evolution,
         operations: &[Operation],
         compiled: &mut Compiled,
     ) {
         for operation in operations {
             match operation {
-                _ if problem.equation.discrete.is_some() => compiled
+                _ if evolution.model.discretisation.is_sparse() => compiled
                     .passes
                     .push(self.whole_pass(operation, compiled.step)),
                 &Operation::Evaluate {
@@ -376,27 +391,35 @@ impl Compiler {
                     target,
                     source,
                     time,
-                } => self.evaluate(problem, part, [target, source], time, &mut compiled.passes),
-                Operation::Combine { target, terms } => problem
-                    .groups()
-                    .for_each(|(group, _)| self.combine(problem, group, *target, terms, compiled)),
+                } => self.evaluate(
+                    evolution,
+                    part,
+                    [target, source],
+                    time,
+                    &mut compiled.passes,
+                ),
+                Operation::Combine { target, terms } => {
+                    evolution.model.groups().for_each(|(group, _)| {
+                        self.combine(evolution, group, *target, terms, compiled)
+                    })
+                }
             }
         }
     }
 
     fn evaluate(
         &mut self,
-        problem: &Problem,
+        evolution: &Evolution,
         part: Part,
         [target, source]: [Register; 2],
         time: f64,
         passes: &mut Vec<Pass>,
     ) {
-        if problem.galerkin.is_some() {
-            return passes.push(self.wall_pass(problem, part, [target, source], time));
+        if evolution.model.spectral_walls().is_some() {
+            return passes.push(self.wall_pass(evolution, part, [target, source], time));
         }
         let (plan, is_forced) = (
-            &problem.equation.plan,
+            &evolution.model.equation.plan,
             matches!(part, Part::Whole | Part::Implicit),
         );
         let Some(chain) = plan.chain(part) else {
@@ -408,7 +431,7 @@ impl Compiler {
             Vec::new()
         };
         for index in chain.stages.clone() {
-            let stage = &problem.equation.plan.stages[index];
+            let stage = &evolution.model.equation.plan.stages[index];
             let inputs = stage
                 .inputs
                 .iter()
@@ -468,14 +491,16 @@ impl Compiler {
 
     fn combine(
         &self,
-        problem: &Problem,
+        evolution: &Evolution,
         group: usize,
         target: Register,
         terms: &[(Weight, Register)],
         compiled: &mut Compiled,
     ) {
-        let (Group { parts, matrix, .. }, coupling) =
-            (&problem.equation.linear[group], &self.couplings[group]);
+        let (Group { parts, matrix, .. }, coupling) = (
+            &evolution.model.equation.linear[group],
+            &self.couplings[group],
+        );
         // The terms that carry the state come last, so that the small ones add up before they
         // round.
         let mut rows: Vec<[Vec<Term>; 2]> = vec![Default::default(); parts.len()];
@@ -497,7 +522,7 @@ impl Compiler {
                 continue;
             }
             overwrites_its_terms |= *register == target;
-            let (shares, (scale, weight)) = match problem.precision {
+            let (shares, (scale, weight)) = match evolution.model.precision {
                 Precision::F32 if is_large => {
                     (&[Share::Rest, Share::Whole][..], (1.0, weight.clone()))
                 }
@@ -510,7 +535,7 @@ impl Compiler {
                     &coupling.entries
                 };
                 let is_conjugate =
-                    compiled.is_transposed && weight_kind(problem) == TableKind::Complex;
+                    compiled.is_transposed && weight_kind(evolution) == TableKind::Complex;
                 let first = compiled.number(
                     (&weight, is_conjugate),
                     coupling.first_alike,

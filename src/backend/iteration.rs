@@ -5,7 +5,7 @@
 //! iterations.
 
 use super::device::{Change, Device, larger};
-use super::problem::{Convergence, Problem};
+use super::evolution::{Convergence, Evolution};
 use super::stepper::{Fault, ProgramKind, Stepper};
 use crate::error::{Error, Result};
 use crate::text::format::number;
@@ -80,8 +80,8 @@ impl<D: Device + ?Sized> Stepper<D> {
                 most_iterations,
             },
         ) = (
-            self.problem().equation.fields.parts(),
-            self.problem().convergence,
+            self.model().equation.fields.parts(),
+            self.evolution().convergence,
         );
         let live = (0..self.has_failed.len()).filter(|&member| !self.has_failed[member]);
         let mut pending: Vec<(usize, Vec<Residual>)> =
@@ -132,7 +132,7 @@ impl<D: Device + ?Sized> Stepper<D> {
                 }
                 let has_failed = done == most_iterations || !size.is_finite();
                 if has_failed {
-                    let cause = Some(failure(self.problem(), residuals, time, self.count.step));
+                    let cause = Some(failure(self.evolution(), residuals, time, self.count.step));
                     self.faults[*member] = Some(Fault {
                         step: self.count.steps,
                         cause,
@@ -145,7 +145,7 @@ impl<D: Device + ?Sized> Stepper<D> {
     }
 }
 
-fn failure(problem: &Problem, residuals: &[Residual], time: f64, step: f64) -> Error {
+fn failure(evolution: &Evolution, residuals: &[Residual], time: f64, step: f64) -> Error {
     let finite = residuals
         .iter()
         .take_while(|residual| relative(residual.all).is_finite())
@@ -159,7 +159,7 @@ fn failure(problem: &Problem, residuals: &[Residual], time: f64, step: f64) -> E
     let smaller = step / (4.0 * contraction.ceil().clamp(1.0, 4.0));
     let (residual, tolerance) = (
         relative(residuals[count - 1].all),
-        problem.convergence.tolerance,
+        evolution.convergence.tolerance,
     );
     let is_rounding = count > 2
         && residual < tolerance.sqrt()
@@ -173,7 +173,7 @@ fn failure(problem: &Problem, residuals: &[Residual], time: f64, step: f64) -> E
         "the iteration of {} did not converge in the step from t = {}: after {count} iteration{} \
          the residual is {residual:.2e}, against a tolerance of {tolerance:e}. Try a smaller \
          time.step, such as {}{other}",
-        problem.scheme.name(),
+        evolution.scheme.name(),
         number(time),
         if count == 1 { "" } else { "s" },
         number(smaller),

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::batch_plan::BatchPlan;
 use super::device::Device;
-use super::walls::Between;
+
 use crate::equation::sampler::{Functions, Sampler};
 use crate::error::Result;
 
@@ -14,8 +14,8 @@ impl BatchPlan {
         parameter_set: usize,
         device: &mut (impl Device + ?Sized),
     ) -> Result<()> {
-        let (problem, layout) = (&*self.parameter_sets[parameter_set].problem, &self.layout);
-        let (equation, precision) = (&problem.equation, problem.precision);
+        let (evolution, layout) = (&*self.parameter_sets[parameter_set].evolution, &self.layout);
+        let (equation, precision) = (&evolution.model.equation, evolution.model.precision);
         let require_finite = |values: &[f64], name: &dyn Fn() -> String| {
             let finite = values
                 .iter()
@@ -34,28 +34,13 @@ impl BatchPlan {
                 format!("`{}`", equation.formula(node, &HashMap::new()))
             }),
         };
-        let mut sampler = Sampler::new(&equation.graph, problem.grid(), problem.start, None);
-        let periodic = equation
-            .plan
-            .sources
-            .iter()
-            .filter(|_| problem.galerkin.is_none())
-            .map(|source| {
-                let whole = sampler.spectrum(source);
-                layout
-                    .modes
-                    .gather(&problem.kept, problem.kept.gather(&sampler.modes, whole))
-            });
-        for (index, stored) in periodic
-            .chain(
-                problem
-                    .between_walls()
-                    .into_iter()
-                    .flat_map(Between::sources)
-                    .flatten(),
-            )
-            .enumerate()
-        {
+        let mut sampler = Sampler::new(
+            &equation.graph,
+            evolution.model.grid(),
+            evolution.start,
+            None,
+        );
+        for (index, stored) in evolution.model.constant_terms(&mut sampler).enumerate() {
             require_finite(bytemuck::cast_slice(&stored), &|| {
                 "a term that depends on position alone".into()
             })?;
@@ -68,12 +53,13 @@ impl BatchPlan {
         };
         for (number, stage) in equation.plan.stages.iter().enumerate() {
             for (index, &node) in stage.coefficients.iter().enumerate() {
-                let values = sampler.values_on(node, &equation.graph.grid_of(node, problem.grid()));
+                let values =
+                    sampler.values_on(node, &equation.graph.grid_of(node, evolution.model.grid()));
                 require_node(&values, node)?;
                 spectral.set_coefficient(parameter_set, number, index, &values)?;
             }
             let mut scalars = Functions::new(&equation.graph, &stage.scalars);
-            for (&value, &node) in scalars.at(problem.start).iter().zip(&stage.scalars) {
+            for (&value, &node) in scalars.at(evolution.start).iter().zip(&stage.scalars) {
                 require_node(&[value], node)?;
             }
         }
@@ -92,22 +78,23 @@ impl BatchPlan {
             .iter()
             .enumerate()
         {
-            spectral.set_table(parameter_set, index, &table.values(problem)?)?;
+            spectral.set_table(parameter_set, index, &table.values(evolution)?)?;
         }
-        if let Some(filter) = problem.filter {
+        if let Some(filter) = evolution.filter {
             spectral.set_table(
                 parameter_set,
                 self.filter_table,
-                &filter.values(&layout.modes, &problem.kept),
+                &filter.values(&layout.modes, &evolution.model.discretisation.kept_modes()),
             )?;
         }
         let Some(bands) = device.bands() else {
             return Ok(());
         };
-        for (number, band_forcing) in problem
+        for (number, band_forcing) in evolution
+            .model
             .band_forcings
             .iter()
-            .chain(&problem.noises)
+            .chain(&evolution.model.noises)
             .enumerate()
         {
             bands.set_band(

@@ -8,11 +8,11 @@ pub(crate) mod cpu;
 mod detour;
 pub(crate) mod device;
 pub(crate) mod diagnostics;
+pub(crate) mod evolution;
 pub(crate) mod filter;
 pub(crate) mod gpu;
 pub(crate) mod iteration;
 mod loading;
-pub(crate) mod problem;
 pub(crate) mod reverse;
 pub(crate) mod run_ahead;
 pub(crate) mod select;
@@ -24,7 +24,9 @@ pub(crate) mod tape;
 pub(crate) mod target;
 pub(crate) mod tiling;
 mod transfer;
-pub(crate) mod walls;
+
 mod weight_tables;
 mod weight_values;
 mod weights;
+
+pub(crate) use crate::model::galerkin as walls; // MOVED

@@ -134,7 +134,7 @@ impl Sweep<'_> {
         let (own, later) = (self.cotangents.of(STATE), self.cotangents.spare());
         let has_state = self
             .stepper
-            .problem()
+            .evolution()
             .adjoint
             .is_some_and(|needs| needs.states);
         let states = self
@@ -147,7 +147,12 @@ impl Sweep<'_> {
         // by.
         self.stepper.exchange(own, later);
         for (member, spectra) in weighting.cotangents(number, states).into_iter().enumerate() {
-            let given = self.stepper.problem_of(member).carried();
+            let given = self
+                .stepper
+                .evolution_of(member)
+                .model
+                .discretisation
+                .exact_layout();
             self.stepper
                 .arrays(own)
                 .zip(spectra)
@@ -182,11 +187,11 @@ impl Sweep<'_> {
                 Ok(())
             };
         }
-        if is_whole && self.stepper.problem().filter.is_some() {
+        if is_whole && self.stepper.evolution().filter.is_some() {
             self.stepper
                 .run_sums(self.stepper.batch_plan.filtering(self.cotangents.of(STATE)))?;
         }
-        if !self.stepper.problem().noises.is_empty() {
+        if !self.stepper.model().noises.is_empty() {
             self.stepper.draw_noises(count.steps)?;
             self.program(
                 Some(Variant::Noise(event.fraction().unwrap_or(1.0))),
@@ -211,15 +216,15 @@ impl Sweep<'_> {
             },
             kind,
         ) = (&mut *self.stepper, usize::from(variant.is_some()));
-        let problem = &batch_plan.parameter_sets[0].problem;
+        let evolution = &batch_plan.parameter_sets[0].evolution;
         let ScaledProgram { program, stretch } = variant.map_or_else(
             || ScaledProgram {
                 program: batch_plan.program.clone(),
                 stretch: 1.0,
             },
-            |variant| problem.stride(&batch_plan.plain, variant),
+            |variant| evolution.stride(&batch_plan.plain, variant),
         );
-        let adjoint = program.adjoint(self.cotangents, problem.adjoint.unwrap_or_default());
+        let adjoint = program.adjoint(self.cotangents, evolution.adjoint.unwrap_or_default());
         let first_table = batch_plan
             .adjoint
             .as_ref()
@@ -231,7 +236,7 @@ impl Sweep<'_> {
             .enumerate()
         {
             let compiled = running.adjoints[kind].insert(own.compiler.compile(
-                &own.problem,
+                &own.evolution,
                 &adjoint.program,
                 stretch * step,
                 first_table,
@@ -239,7 +244,7 @@ impl Sweep<'_> {
             if let Some(device) = device.spectral() {
                 running
                     .weights
-                    .load(&own.problem, compiled, &mut |table, values| {
+                    .load(&own.evolution, compiled, &mut |table, values| {
                         device.set_table(index, table, values)
                     })?;
             }

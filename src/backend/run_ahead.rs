@@ -26,12 +26,13 @@ impl BatchPlan {
     /// Adds arrays for the copy of the state, if the steps are controlled and nothing else makes
     /// each of them wait.
     pub(super) fn make_room_to_run_ahead(&mut self) {
-        let (problem, parts) = (&self.parameter_sets[0].problem, self.map().parts);
-        let waits_anyway = !self.program.repeated.is_empty() || !problem.grid().slab.is_whole();
-        if problem.control.is_none() || problem.adjoint.is_some() || waits_anyway {
+        let (evolution, parts) = (&self.parameter_sets[0].evolution, self.map().parts);
+        let waits_anyway =
+            !self.program.repeated.is_empty() || !evolution.model.grid().slab.is_whole();
+        if evolution.control.is_none() || evolution.adjoint.is_some() || waits_anyway {
             return;
         }
-        let reuses_rate = problem.lean_step(&self.program).is_some();
+        let reuses_rate = evolution.lean_step(&self.program).is_some();
         let registers = 1 + self.program.past().count() + usize::from(reuses_rate);
         self.first_origin_array = self.layout.arrays.next_multiple_of(parts);
         self.layout.arrays =

@@ -5,8 +5,8 @@ use std::fmt;
 use super::batch_plan::BatchPlan;
 use super::cpu::Vectors;
 use super::device::{AnyDevice, subject};
+use super::evolution::Interleaving;
 use super::gpu::adapter::Adapter;
-use super::problem::Interleaving;
 use super::stepper::Stepper;
 use super::target::Target;
 use super::tiling::Tiling;
@@ -372,7 +372,7 @@ impl fmt::Display for Selection {
             .batch_plans
             .first()
             .filter(|_| self.adapter().is_none());
-        match interleaving.map(|batch_plan| batch_plan.parameter_sets[0].problem.interleaving) {
+        match interleaving.map(|batch_plan| batch_plan.parameter_sets[0].evolution.interleaving) {
             Some(Interleaving::On) => write!(formatter, ", with the members interleaved"),
             Some(Interleaving::Suggested) => {
                 write!(formatter, "; ensemble.interleave = true would be faster")

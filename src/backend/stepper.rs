@@ -8,11 +8,12 @@ use super::compile::Compiled;
 use super::device::{
     AnyDevice, BandUpdate, Change, Device, Kick, Pass, PassKind, Reductions, Report, Sum, Term,
 };
-use super::problem::Problem;
+use super::evolution::Evolution;
 use super::tape::{Event, Tape};
 use super::weights::Weights;
 use crate::equation::sampler::Functions;
 use crate::error::{Error, Result};
+use crate::model::Model;
 use crate::scheme::Variant;
 use crate::scheme::program::{Held, Register, STATE};
 
@@ -135,9 +136,10 @@ impl<D: Device + ?Sized> Stepper<D> {
     /// Its steps are of size `step`.
     pub fn new(batch_plan: BatchPlan, mut device: Box<D>, step: f64) -> Result<Self> {
         let mut running = Vec::new();
-        for (index, ParameterSet { problem, .. }) in batch_plan.parameter_sets.iter().enumerate() {
+        for (index, ParameterSet { evolution, .. }) in batch_plan.parameter_sets.iter().enumerate()
+        {
             batch_plan.load(index, device.as_mut())?;
-            let equation = &problem.equation;
+            let equation = &evolution.model.equation;
             let scalars = equation
                 .plan
                 .stages
@@ -145,7 +147,7 @@ impl<D: Device + ?Sized> Stepper<D> {
                 .map(|stage| Functions::new(&equation.graph, &stage.scalars));
             running.push(SetState {
                 scalars: scalars.collect(),
-                weights: Weights::new(problem, batch_plan.parameter_sets.len()),
+                weights: Weights::new(evolution, batch_plan.parameter_sets.len()),
                 side: None,
                 adjoints: [None, None],
             });
@@ -186,8 +188,13 @@ impl<D: Device + ?Sized> Stepper<D> {
     }
 
     /// That of the first parameter set, for what all have in common.
-    pub fn problem(&self) -> &Problem {
-        &self.batch_plan.parameter_sets[0].problem
+    pub fn evolution(&self) -> &Evolution {
+        &self.batch_plan.parameter_sets[0].evolution
+    }
+
+    /// The model of the first parameter set, for what all have in common.
+    pub fn model(&self) -> &Model {
+        &self.evolution().model
     }
 
     /// The array of each part.
@@ -207,7 +214,7 @@ impl<D: Device + ?Sized> Stepper<D> {
     /// The program of an `event` at this `count`, unless it is the usual one.
     pub(super) fn variant_of(&self, event: Event, count: StepCount) -> Option<Variant> {
         let averages = self
-            .problem()
+            .evolution()
             .average_every
             .is_some_and(|every| count.levels.is_multiple_of(every));
         match event {
@@ -308,7 +315,7 @@ impl<D: Device + ?Sized> Stepper<D> {
     /// one, so asking for a time in between changes neither their order nor their result.
     pub fn partial_step(&mut self, fraction: f64, time: f64) -> Result<()> {
         // Fractions that differ by the rounding of the time can then share their matrices.
-        let is_sparse = self.problem().equation.discrete.is_some();
+        let is_sparse = self.model().discretisation.is_sparse();
         let grain = (16.0 * f64::EPSILON * (1.0 + (time / self.count.step).abs()))
             .log2()
             .ceil()
@@ -361,13 +368,13 @@ impl<D: Device + ?Sized> Stepper<D> {
     /// Waits for the device, and notes any fault. The reports get the first `measures` changes.
     pub fn synchronise(&mut self, measures: usize) -> Result<()> {
         self.device.report(measures, &mut self.reports)?;
-        let slab = self.problem().grid().slab;
+        let slab = self.model().grid().slab;
         if !slab.is_whole() {
             self.reports
                 .iter_mut()
                 .for_each(|report| report.merge_slabs(slab));
         }
-        self.problem().ranks.status()?;
+        self.model().ranks.status()?;
         for (fault, report) in self.faults.iter_mut().zip(&mut self.reports) {
             if let Some(step) = report.blow_up.take() {
                 fault.get_or_insert(Fault { step, cause: None });
@@ -389,15 +396,15 @@ impl<D: Device + ?Sized> Stepper<D> {
             parameter_sets.iter_mut().zip(&mut self.running).enumerate()
         {
             parameter_set.main = parameter_set.compiler.compile(
-                &parameter_set.problem,
+                &parameter_set.evolution,
                 program,
                 self.count.step,
                 parameter_set.main.first_table,
             );
-            let lean = parameter_set.problem.lean_step(program);
+            let lean = parameter_set.evolution.lean_step(program);
             parameter_set.lean = lean.map(|lean| {
                 parameter_set.compiler.compile(
-                    &parameter_set.problem,
+                    &parameter_set.evolution,
                     &lean,
                     self.count.step,
                     parameter_set.main.first_table,
@@ -405,7 +412,7 @@ impl<D: Device + ?Sized> Stepper<D> {
             });
             if let Some(device) = self.device.spectral() {
                 running.weights.load(
-                    &parameter_set.problem,
+                    &parameter_set.evolution,
                     &parameter_set.main,
                     &mut |table, values| device.set_table(index, table, values),
                 )?;
@@ -425,7 +432,7 @@ impl<D: Device + ?Sized> Stepper<D> {
     fn load_variant(&mut self, variant: Variant) -> Result<()> {
         let (began, stride) = (
             Instant::now(),
-            self.problem().stride(&self.batch_plan.plain, variant),
+            self.evolution().stride(&self.batch_plan.plain, variant),
         );
         for (index, (parameter_set, running)) in self
             .batch_plan
@@ -439,7 +446,7 @@ impl<D: Device + ?Sized> Stepper<D> {
                 parameter_set.main.first_table + parameter_set.main.tables(),
             );
             let side = running.side.insert(parameter_set.compiler.compile(
-                &parameter_set.problem,
+                &parameter_set.evolution,
                 &stride.program,
                 step,
                 first_table,
@@ -447,7 +454,7 @@ impl<D: Device + ?Sized> Stepper<D> {
             if let Some(device) = self.device.spectral() {
                 running
                     .weights
-                    .load(&parameter_set.problem, side, &mut |table, values| {
+                    .load(&parameter_set.evolution, side, &mut |table, values| {
                         device.set_table(index, table, values)
                     })?;
             }
@@ -618,7 +625,7 @@ impl<D: Device + ?Sized> Stepper<D> {
     /// Ends the latest step, whole or partial.
     fn close(&mut self) -> Result<()> {
         let (StepCount { step, steps, .. }, fraction) = (self.count, self.latest.fraction());
-        if !self.problem().noises.is_empty() {
+        if !self.model().noises.is_empty() {
             self.draw_noises(steps)?;
             self.take(
                 Some(Variant::Noise(fraction.unwrap_or(1.0))),
@@ -657,7 +664,7 @@ fn closing(
     }: &BatchPlan,
     is_whole: bool,
 ) -> Vec<Pass> {
-    let (problem, map) = (&parameter_sets[0].problem, batch_plan.map());
+    let (evolution, map) = (&parameter_sets[0].evolution, batch_plan.map());
     let sums = if is_whole {
         batch_plan.filtering(STATE)
     } else {
@@ -670,7 +677,9 @@ fn closing(
         .map(|(_, register)| register);
     let states: Vec<Register> = [STATE].into_iter().chain(past).collect();
     let band_updates = map.injection_sums.iter().map(|injection_sum| {
-        let parts = &problem.band_forcings[injection_sum.band].field.parts;
+        let parts = &evolution.model.band_forcings[injection_sum.band]
+            .field
+            .parts;
         let kicked = states
             .iter()
             .flat_map(|&state| parts.clone().map(move |part| map.array(state, part)));

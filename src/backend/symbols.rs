@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::device::{Source, TableKind, Term};
-use super::problem::Problem;
+use super::evolution::Evolution;
 use crate::equation::plan::number_in;
 use crate::equation::symbol::Symbol;
 use crate::error::Result;
@@ -63,9 +63,10 @@ impl SymbolTable {
         }
     }
 
-    pub fn values(&self, problem: &Problem) -> Result<Vec<f64>> {
-        let (modes, kind) = (problem.stored(), self.kind());
+    pub fn values(&self, evolution: &Evolution) -> Result<Vec<f64>> {
+        let (modes, kind) = (evolution.model.stored_layout(), self.kind());
         let mut values = Vec::with_capacity(modes.len() * kind.reals_per_mode());
+        let kept = evolution.model.discretisation.kept_modes();
         let dft_scale = modes.dft_scale();
         for chunk in modes.chunks() {
             for ((&mode, value), &squared) in chunk
@@ -79,7 +80,7 @@ impl SymbolTable {
                 } else {
                     value
                 };
-                let is_dropped = self.dealiased && !problem.kept.holds(mode);
+                let is_dropped = self.dealiased && !kept.holds(mode);
                 let scale = if self.on_product {
                     dft_scale(mode)
                 } else {
@@ -95,7 +96,7 @@ impl SymbolTable {
                 );
             }
         }
-        if problem.precision.holds(
+        if evolution.model.precision.holds(
             values
                 .iter()
                 .map(|value| value.abs())
@@ -106,8 +107,8 @@ impl SymbolTable {
         }
         let message = format!(
             "the operator `{}` is outside the range of {} on this grid",
-            self.symbol, problem.precision
+            self.symbol, evolution.model.precision
         );
-        Err(problem.equation.place.error(message))
+        Err(evolution.model.equation.place.error(message))
     }
 }

@@ -151,7 +151,8 @@ impl BatchPlan {
         let (vectors, parts) = (
             Vectors::allowed()?,
             batch_plans[0].parameter_sets[0]
-                .problem
+                .evolution
+                .model
                 .equation
                 .fields
                 .parts(),
@@ -160,7 +161,7 @@ impl BatchPlan {
             let bytes = |layout: &Layout| {
                 cpu::bytes(
                     layout,
-                    &own.between_walls(),
+                    &own.spectral_walls(),
                     1,
                     Vectors::best(layout, &vectors),
                 )
@@ -322,7 +323,7 @@ impl<D: Device + ?Sized> Stepper<D> {
         } else {
             self.begin_event().map(|()| Event::Snapshot(None))?
         };
-        if self.problem().adjoint.is_some_and(|needs| needs.states) {
+        if self.evolution().adjoint.is_some_and(|needs| needs.states) {
             self.next_value()
                 .map(|stored| self.copy_registers(&[stored], &[STATE]))
                 .transpose()?;

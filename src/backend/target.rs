@@ -78,7 +78,7 @@ impl Target {
         match self {
             Self::Cpu { threads, vectors } => cpu::bytes(
                 &batch_plan.layout,
-                &batch_plan.between_walls(),
+                &batch_plan.spectral_walls(),
                 *threads,
                 *vectors,
             ),
@@ -86,7 +86,7 @@ impl Target {
             Self::Walls(wall_plan) => wall_plan.bytes(batch_plan.matrix_entries()),
             Self::Slabs(kernel_plans) => kernel_plans.iter().map(KernelPlan::bytes).sum(),
             Self::Sparse => {
-                sparse::bytes(&batch_plan.layout, &batch_plan.parameter_sets[0].problem)
+                sparse::bytes(&batch_plan.layout, &batch_plan.parameter_sets[0].evolution)
             }
         }
     }
@@ -99,7 +99,7 @@ impl Target {
         let layout = &batch_plan.layout;
         match (self, adapter) {
             (Self::Cpu { threads, vectors }, _) => {
-                cpu::open(layout, &batch_plan.between_walls(), *threads, *vectors)
+                cpu::open(layout, &batch_plan.spectral_walls(), *threads, *vectors)
             }
             (Self::Gpu(kernel_plan), Some(adapter)) => Ok(Box::new(Gpu::open(
                 adapter,
@@ -128,7 +128,7 @@ impl Target {
                 kernel_plans.iter().flat_map(KernelPlan::sources).collect()
             }
             Self::Sparse => {
-                sparse::check_for_gpu(&batch_plan.parameter_sets[0].problem)?;
+                sparse::check_for_gpu(&batch_plan.parameter_sets[0].evolution)?;
                 vec![("sparse".to_owned(), SparseGpu::source(layout))]
             }
             Self::Walls(wall_plan) => wall_plan.sources(),
@@ -152,8 +152,8 @@ pub(crate) fn able_adapters(
         .iter()
         .flat_map(|batch_plan| &batch_plan.parameter_sets)
     {
-        if parameter_set.problem.equation.discrete.is_some() {
-            sparse::check_for_gpu(&parameter_set.problem)?;
+        if parameter_set.evolution.model.discretisation.is_sparse() {
+            sparse::check_for_gpu(&parameter_set.evolution)?;
         }
     }
     if batch_plans[0].shares_walls() {

@@ -3,8 +3,9 @@
 use num_complex::Complex64;
 
 use super::device::{PendingArrays, Sum, Term};
-use super::problem::Problem;
+use super::evolution::Evolution;
 use super::stepper::{IterationHistory, ProgramKind, StepCount, Stepper};
+use crate::basis::State;
 use crate::basis::{Modes, fourier};
 use crate::error::Result;
 use crate::scheme::program::STATE;
@@ -13,13 +14,7 @@ impl Stepper {
     /// Sets the parts of a member's state from the `first` on, as they are at `time`, on its kept
     /// modes. The history then begins afresh. Between spectral walls a solenoidal field must be
     /// set whole.
-    pub fn write(
-        &mut self,
-        member: usize,
-        first: usize,
-        mut spectra: Vec<Vec<Complex64>>,
-        time: f64,
-    ) -> Result<()> {
+    pub fn write(&mut self, member: usize, first: usize, state: State, time: f64) -> Result<()> {
         (
             self.count.levels,
             self.shows_partial_step,
@@ -27,26 +22,17 @@ impl Stepper {
             self.iteration_history.peaks[member],
         ) = (0, false, true, 0.0);
         self.has_rate = false;
-        let problem = self.problem_of(member);
-        let mut given = problem.kept.clone();
-        if let Some(between) = problem.between_walls() {
-            let values = spectra
-                .into_iter()
-                .map(|own| fourier::synthesise(&given, &own))
-                .collect();
-            (spectra, given) = (
-                between.amplitudes(first, values, time),
-                between.modes.clone(),
-            );
-        }
+        let model = &self.evolution_of(member).model;
+        let given = model.discretisation.kept_modes();
+        let spectra = model.arrays_from_state(first, state, time);
         self.arrays(STATE)
             .skip(first)
             .zip(spectra)
             .try_for_each(|(array, spectrum)| self.put(member, array, spectrum, &given))
     }
 
-    pub fn problem_of(&self, member: usize) -> &Problem {
-        &self.batch_plan.parameter_sets[member / self.batch_plan.layout.seeds].problem
+    pub fn evolution_of(&self, member: usize) -> &Evolution {
+        &self.batch_plan.parameter_sets[member / self.batch_plan.layout.seeds].evolution
     }
 
     /// Forgets all of a run, so that another can begin with steps of size `step`.
@@ -165,8 +151,13 @@ impl Stepper {
     /// Gives a member what `copy_carried` gave, in the layout of a checkpoint. One that has failed
     /// has no `spectra`. It gets zeros, as its batch goes on stepping it.
     pub fn write_carried(&mut self, member: usize, mut spectra: Vec<Vec<Complex64>>) -> Result<()> {
-        let (arrays, given): (Vec<usize>, _) =
-            (self.carried().collect(), self.problem_of(member).carried());
+        let (arrays, given): (Vec<usize>, _) = (
+            self.carried().collect(),
+            self.evolution_of(member)
+                .model
+                .discretisation
+                .exact_layout(),
+        );
         spectra.resize_with(arrays.len(), || vec![Complex64::ZERO; given.len()]);
         arrays
             .into_iter()

@@ -1,7 +1,7 @@
 //! Which tables a scheme's weight needs at the L of a group of coupled fields, and what each holds.
 
 use super::device::TableKind;
-use super::problem::Problem;
+use super::evolution::Evolution;
 use crate::equation::split::Group;
 use crate::equation::symbol::Symbol;
 use crate::scheme::weight::Weight;
@@ -66,8 +66,9 @@ pub(super) struct WeightTables {
     pub count: usize,
 }
 
-pub(super) fn weight_kind(problem: &Problem) -> TableKind {
-    let is_real = problem
+pub(super) fn weight_kind(evolution: &Evolution) -> TableKind {
+    let is_real = evolution
+        .model
         .equation
         .linear
         .iter()

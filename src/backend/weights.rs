@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use super::compile::Compiled;
 use super::device::TableKind;
-use super::problem::Problem;
+use super::evolution::Evolution;
 use super::weight_tables::{Share, WeightTables, entries, weight_kind};
 use super::weight_values::Evaluator;
 use crate::equation::split::Group;
@@ -24,11 +24,11 @@ pub(super) struct Distinct {
 }
 
 impl Distinct {
-    pub fn new(problem: &Problem, group: &Group) -> Self {
-        let (modes, entries) = (problem.stored(), group.matrix.len());
+    pub fn new(evolution: &Evolution, group: &Group) -> Self {
+        let (modes, entries) = (evolution.model.stored_layout(), group.matrix.len());
         let (mut matrices, mut of_mode) = (Vec::new(), Vec::with_capacity(modes.len()));
         let mut known: HashMap<u64, usize> = HashMap::new();
-        for linear in problem.linear_over(group, &modes) {
+        for linear in evolution.model.linear_blocks(group, &modes) {
             for index in 0..linear[0].len() {
                 let first = matrices.len();
                 matrices.extend(linear.iter().map(|entry| entry[index]));
@@ -72,14 +72,20 @@ pub(super) struct Weights {
 
 impl Weights {
     /// The problem is one of so many `parameter_sets` in its batch.
-    pub fn new(problem: &Problem, parameter_sets: usize) -> Self {
-        let room = if problem.control.is_some() {
+    pub fn new(evolution: &Evolution, parameter_sets: usize) -> Self {
+        let room = if evolution.control.is_some() {
             KEPT_BYTES / parameter_sets
         } else {
             0
         };
         Self {
-            distinct: problem.equation.linear.iter().map(|_| None).collect(),
+            distinct: evolution
+                .model
+                .equation
+                .linear
+                .iter()
+                .map(|_| None)
+                .collect(),
             kept: Vec::new(),
             room,
         }
@@ -88,7 +94,7 @@ impl Weights {
     /// Hands over each table of `compiled`, with its number.
     pub fn load(
         &mut self,
-        problem: &Problem,
+        evolution: &Evolution,
         compiled: &Compiled,
         set: &mut dyn FnMut(usize, &[f64]) -> Result<()>,
     ) -> Result<()> {
@@ -101,9 +107,9 @@ impl Weights {
             .position(|made| made.step == compiled.step && made.weights == compiled.weights);
         let made = match known {
             Some(index) => self.kept.remove(index),
-            None => self.make(problem, compiled)?,
+            None => self.make(evolution, compiled)?,
         };
-        let (is_complex, mut values) = (weight_kind(problem) == TableKind::Complex, Vec::new());
+        let (is_complex, mut values) = (weight_kind(evolution) == TableKind::Complex, Vec::new());
         for weight in &made.weights {
             let of_mode = self.distinct[weight.group]
                 .as_ref()
@@ -142,13 +148,13 @@ impl Weights {
     }
 
     /// All tables are made together, because they share their Q_j.
-    fn make(&mut self, problem: &Problem, compiled: &Compiled) -> Result<MadeTables> {
+    fn make(&mut self, evolution: &Evolution, compiled: &Compiled) -> Result<MadeTables> {
         let (kind, step, mut tables) = (
-            weight_kind(problem),
+            weight_kind(evolution),
             compiled.step,
             vec![Vec::new(); compiled.tables()],
         );
-        for (number, group) in problem.equation.linear.iter().enumerate() {
+        for (number, group) in evolution.model.equation.linear.iter().enumerate() {
             let own = compiled
                 .weights
                 .iter()
@@ -165,22 +171,21 @@ impl Weights {
             };
             let mut evaluator = Evaluator::new(group, step, highest_order);
             let distinct =
-                self.distinct[number].get_or_insert_with(|| Distinct::new(problem, group));
+                self.distinct[number].get_or_insert_with(|| Distinct::new(evolution, group));
             for (index, linear) in distinct.matrices.chunks(group.matrix.len()).enumerate() {
                 if !evaluator.move_to(linear) {
-                    let name = &problem.equation.fields.part_names[group.parts[0]];
-                    return Err(problem
+                    let name = &evolution.model.equation.fields.part_names[group.parts[0]];
+                    return Err(evolution
+                        .model
                         .equation
                         .place
                         .error(format!("the L of `{name}` overflows on this grid")));
                 }
                 // Between walls each function has a mean along them.
-                let is_of_mean = problem
-                    .galerkin
-                    .as_ref()
-                    .map_or(index == 0 && problem.kept.has_mean(), |_| {
-                        linear.iter().all(|own| own.im == 0.0)
-                    });
+                let is_of_mean = match evolution.model.discretisation.fourier_modes() {
+                    Some(modes) => index == 0 && modes.has_mean(),
+                    None => linear.iter().all(|entry| entry.im == 0.0),
+                };
                 for (weight, entries) in &own {
                     evaluator.each(
                         &weight.weight,

@@ -16,9 +16,11 @@ pub(crate) mod mixed;
 mod modes;
 mod reduction;
 pub(crate) mod smoothing;
+mod state;
 
 #[cfg(feature = "cli")]
 pub(crate) use axis::position_among;
 pub(crate) use axis::{AXIS_NAMES, Axis, Basis, MAX_AXES, Wall, Walls};
 pub(crate) use grid::Grid;
 pub(crate) use modes::{Mode, ModeChunk, Modes, mean_square, project};
+pub(crate) use state::{Coefficients, GridValues, State};

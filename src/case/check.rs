@@ -18,9 +18,7 @@ use super::section::Section;
 use super::stepping::Stepping;
 use super::tree::{Item, Table, Value};
 use super::{Case, Checked, domain, ensemble, members, operator, presets, seeds, split};
-use crate::backend::band_forcing::BandForcing;
-use crate::backend::problem::{Control, Interleaving, Problem};
-use crate::backend::walls::{Galerkin, SharedBases};
+use crate::backend::evolution::{Control, Evolution, Interleaving};
 use crate::basis::{Grid, Modes};
 use crate::equation::diagnostic::{Diagnostic, Measure};
 use crate::equation::scope::Scope;
@@ -29,6 +27,9 @@ use crate::equation::walls::Pace;
 use crate::equation::{Equation, Speed};
 use crate::error::Result;
 use crate::limits;
+use crate::model::band_forcing::BandForcing;
+use crate::model::galerkin::{Galerkin, SharedBases};
+use crate::model::{Discretisation, DiscretisationKind, Feature, Model};
 use crate::scheme::Scheme;
 use crate::text::{Place, names};
 
@@ -224,7 +225,8 @@ impl Common<'_> {
             [lags, is_advected],
             &mut warnings,
         )?;
-        if operator.is_some() || grid.has_walls() {
+        let kind = DiscretisationKind::of(&grid, operator.is_some());
+        if !kind.supports(Feature::Budgets) {
             warnings.extend(output::drop_budgets(&mut diagnostics, &grid));
         }
         let output = Output::read(
@@ -272,6 +274,7 @@ impl Common<'_> {
             &domain,
             [&given_grid.refined(source.refinement), &grid],
             &equation,
+            kind,
         )?;
         let slab = split::check(
             &root,
@@ -279,15 +282,15 @@ impl Common<'_> {
             &kept,
             ensemble.as_ref().map(|_| files.members),
         )?;
-        let galerkin = equation
-            .walls
-            .as_ref()
-            .map(|_| Galerkin::new(kept.clone(), slab, bases.clone()));
-        let kept = if galerkin.is_some() {
-            grid.nodal()
-        } else {
-            kept
+        let discretisation = match kind {
+            DiscretisationKind::Fourier => Discretisation::Fourier(kept),
+            DiscretisationKind::Galerkin => {
+                Discretisation::Galerkin(Galerkin::new(kept, slab, bases.clone()))
+            }
+            DiscretisationKind::PeriodicDifferences => Discretisation::PeriodicDifferences(kept),
+            DiscretisationKind::WallDifferences => Discretisation::WallDifferences(grid.clone()),
         };
+        let kept = discretisation.kept_modes();
         warnings.extend(
             equation
                 .walls
@@ -313,30 +316,35 @@ impl Common<'_> {
         }
         let noises = noises(&equation, &kept, noise_seed, &diagnostics, &mut warnings)?;
         let (scheme, Schedule { start, step, .. }) = (scheme.split(equation.is_split()), schedule);
-        let mut problem = Problem {
+        let model = Model {
             equation,
-            kept,
-            galerkin,
+            discretisation,
             precision,
-            scheme,
-            convergence,
-            average_every,
-            diagnostics: diagnostics.iter().map(|own| own.measure.clone()).collect(),
-            shells: output.shells,
-            control,
             band_forcings,
             noises,
             first_seed: (member % seeds) as u64,
+            diagnostics: diagnostics
+                .iter()
+                .map(|diagnostic| diagnostic.measure.clone())
+                .collect(),
+            shells: output.shells,
+            ranks,
+        };
+        let mut evolution = Evolution {
+            model: Arc::new(model),
+            scheme,
+            convergence,
+            average_every,
+            control,
             interleaving: Interleaving::Off,
             filter,
             adjoint: None,
             start,
             step,
-            ranks,
         };
-        warnings.extend(ensemble::interleave(&root, &mut problem, seeds)?);
+        warnings.extend(ensemble::interleave(&root, &mut evolution, seeds)?);
         Ok(Checked {
-            problem: Arc::new(problem),
+            evolution: Arc::new(evolution),
             given_grid,
             schedule,
             initial,

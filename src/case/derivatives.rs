@@ -6,11 +6,12 @@ use std::sync::Arc;
 use super::builder::CaseBuilder;
 use super::tree::Value;
 use super::{Case, Checked};
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::basis::Grid;
 use crate::equation::fields::Unknown;
 use crate::equation::graph::Node;
 use crate::error::{Error, Result};
+use crate::model::Feature;
 use crate::text::names;
 
 #[derive(Clone)]
@@ -74,8 +75,8 @@ impl Case {
     }
 
     /// With one of these for each parameter set.
-    pub(crate) fn with_problems(&self, problems: &[Arc<Problem>]) -> Self {
-        self.changed(|number, checked| checked.problem = problems[number].clone())
+    pub(crate) fn with_evolutions(&self, evolutions: &[Arc<Evolution>]) -> Self {
+        self.changed(|number, checked| checked.evolution = evolutions[number].clone())
     }
 
     /// The case of a `source` that differs from its own in the values of initial arrays alone.
@@ -139,24 +140,35 @@ impl Case {
 
     /// Refuses what no derivative is offered for.
     fn require_differentiable(&self) -> Result<()> {
-        let left_out =
-            self.parameter_sets()
-                .map(|set| &**set.problem())
-                .find_map(|problem| match () {
-                    () if problem.scheme.iterates() => Some(format!(
-                        "the scheme {}, which iterates; use one such as etdrk4 or elp3",
-                        problem.scheme.name()
-                    )),
-                    () if problem.equation.discrete.is_some() => Some(
+        let left_out = self
+            .parameter_sets()
+            .map(|set| &**set.evolution())
+            .find_map(|evolution| match () {
+                () if evolution.scheme.iterates() => Some(format!(
+                    "the scheme {}, which iterates; use one such as etdrk4 or elp3",
+                    evolution.scheme.name()
+                )),
+                () if !evolution
+                    .model
+                    .discretisation
+                    .supports(Feature::Derivatives) =>
+                {
+                    Some(
                         "sparse matrices, as finite differences, wavelets and local-implicit \
                          have; spectral \"walls\" have derivatives"
                             .into(),
-                    ),
-                    () if problem.band_forcings.iter().any(|own| own.seed.is_none()) => {
-                        Some("forcing at constant power".into())
-                    }
-                    () => None,
-                });
+                    )
+                }
+                () if evolution
+                    .model
+                    .band_forcings
+                    .iter()
+                    .any(|own| own.seed.is_none()) =>
+                {
+                    Some("forcing at constant power".into())
+                }
+                () => None,
+            });
         left_out.map_or(Ok(()), |what| {
             Err(Error::input(format!(
                 "derivatives are not offered with {what}"
@@ -195,7 +207,7 @@ impl Case {
                 components: 1,
                 is_complex: varied
                     .parameter_sets()
-                    .any(|set| set.problem().equation.variation.is_complex[number]),
+                    .any(|set| set.model().equation.variation.is_complex[number]),
                 entries: numbers[place].1,
             }),
             None => varied.values_named(name, &known),
@@ -219,7 +231,7 @@ impl Case {
             .build()?;
             let noises = |case: &Self| {
                 case.parameter_sets()
-                    .map(|set| set.problem().noises.len())
+                    .map(|set| set.model().noises.len())
                     .collect::<Vec<_>>()
             };
             let has_new_noise = noises(self) != noises(&varied);
@@ -245,7 +257,7 @@ impl Case {
     /// A field or an array. The other `parameters` are for the message.
     fn values_named(&self, name: &str, parameters: &[&str]) -> Result<Input> {
         let (equation, members) = (
-            &self.problem().equation,
+            &self.model().equation,
             Some(self.members()).filter(|_| self.is_ensemble()),
         );
         let keys: Vec<&str> = self.0.arrays.iter().map(|array| &array.key[..]).collect();

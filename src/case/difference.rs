@@ -105,7 +105,7 @@ impl Case {
         let mut seen = HashSet::new();
         let equations = self
             .parameter_sets()
-            .map(|parameter_set| &parameter_set.problem().equation);
+            .map(|parameter_set| &parameter_set.model().equation);
         // Members share most arrays, and each counts once.
         let on_grid = equations
             .clone()

@@ -9,6 +9,7 @@ use crate::equation::Equation;
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::limits;
+use crate::model::{DiscretisationKind, Feature};
 
 /// Wavenumbers, and their squares, stay far inside the range of f64 between these lengths.
 const LENGTHS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
@@ -176,12 +177,12 @@ pub(super) fn padded(domain: &Section<'_>, given: &Grid) -> Result<Grid> {
     Ok(grid)
 }
 
-fn is_spherical(domain: &Section<'_>, equation: &Equation) -> Result<bool> {
+fn is_spherical(domain: &Section<'_>, kind: DiscretisationKind) -> Result<bool> {
     let Some(entry) = domain.get("truncation") else {
         return Ok(false);
     };
     match entry.choice("truncation", &[("box", false), ("sphere", true)])? {
-        true if equation.walls.is_some() || equation.discrete.is_some() => Err(entry.error(
+        true if !kind.supports(Feature::SphericalTruncation) => Err(entry.error(
             "is \"sphere\", which is not offered with walls, or where L is a sparse matrix",
         )),
         is_spherical => Ok(is_spherical),
@@ -193,17 +194,16 @@ pub(super) fn kept_modes(
     domain: &Section<'_>,
     [given, grid]: [&Grid; 2],
     equation: &Equation,
+    kind: DiscretisationKind,
 ) -> Result<Modes> {
-    let modes = |grid: &Grid, degree| {
-        if grid.has_spectral_walls() {
-            grid.mixed_modes(degree)
-        } else {
-            grid.modes(degree)
-        }
+    let modes = |grid: &Grid, degree| match kind {
+        DiscretisationKind::Galerkin => grid.mixed_modes(degree),
+        DiscretisationKind::Fourier | DiscretisationKind::PeriodicDifferences => grid.modes(degree),
+        DiscretisationKind::WallDifferences => grid.nodal(),
     };
     if let Some(entry) = domain
         .get("dealias")
-        .filter(|_| pads(domain) && equation.discrete.is_some())
+        .filter(|_| pads(domain) && !kind.supports(Feature::Dealiasing))
     {
         return Err(entry.error("is 3/2, which is not offered where L is a sparse matrix"));
     }
@@ -228,13 +228,13 @@ pub(super) fn kept_modes(
     let degree = rule.map_or(Ok(automatic), |entry| {
         entry.choice("dealiasing rule", &rules)
     })?;
-    let degree = if equation.discrete.is_some() || pads(domain) {
+    let degree = if !kind.supports(Feature::Dealiasing) || pads(domain) {
         1
     } else {
         degree
     };
     let kept = Modes {
-        is_spherical: is_spherical(domain, equation)?,
+        is_spherical: is_spherical(domain, kind)?,
         ..grid.modes_up_to(modes(given, degree).highest)
     };
     if let Some(fewest) = equation.walls.as_ref().map(|walls| walls.fewest_terms())

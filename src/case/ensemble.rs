@@ -1,10 +1,11 @@
 //! The table [ensemble]: many members, which differ by seed and by the values of parameters.
 
 use super::section::{Entry, Section};
-use crate::backend::problem::{Interleaving, Problem};
+use crate::backend::evolution::{Evolution, Interleaving};
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::limits;
+use crate::model::Feature;
 use crate::text::{Place, names};
 
 /// Datasets that the output file has beside the listed parameters.
@@ -123,24 +124,27 @@ const WORTH_INTERLEAVING: [usize; 2] = [16, 512];
 /// what cannot be had.
 pub(super) fn interleave(
     root: &Section<'_>,
-    problem: &mut Problem,
+    evolution: &mut Evolution,
     seeds: usize,
 ) -> Result<Option<String>> {
     let obstacles = [
         (
-            problem.grid().axes.len() > 1,
+            evolution.model.grid().axes.len() > 1,
             "in 2D and 3D, where one member fills the vectors",
         ),
         (
-            problem.grid().has_walls() || problem.equation.discrete.is_some(),
+            !evolution
+                .model
+                .discretisation
+                .supports(Feature::Interleaving),
             "with walls or sparse matrices",
         ),
         (
-            problem.grid().row_size() % 2 == 1,
+            evolution.model.grid().row_size() % 2 == 1,
             "on an odd number of points",
         ),
         (
-            problem.control.is_some() || problem.scheme.iterates(),
+            evolution.control.is_some() || evolution.scheme.iterates(),
             "under step control or an implicit scheme",
         ),
         (
@@ -154,15 +158,15 @@ pub(super) fn interleave(
     let Some(entry) = root.section("ensemble")?.get("interleave") else {
         if obstacle.is_none()
             && seeds >= WORTH_INTERLEAVING[0]
-            && problem.grid().points() <= WORTH_INTERLEAVING[1]
+            && evolution.model.grid().points() <= WORTH_INTERLEAVING[1]
         {
-            problem.interleaving = Interleaving::Suggested;
+            evolution.interleaving = Interleaving::Suggested;
         }
         return Ok(None);
     };
     let is_wanted = entry.switch()?;
     if is_wanted && obstacle.is_none() {
-        problem.interleaving = Interleaving::On;
+        evolution.interleaving = Interleaving::On;
     }
     Ok(obstacle
         .filter(|_| is_wanted)

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::fields::formulas;
 use super::section::Entry;
-use crate::backend::problem::Problem;
+use crate::basis::State;
 use crate::basis::{Axis, Grid, fourier, mean_square};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::{Node, NodeId};
@@ -12,6 +12,8 @@ use crate::equation::linear::Atom;
 use crate::equation::sampler::{Functions, Sampler, scattered_point};
 use crate::equation::scope::Scope;
 use crate::error::Result;
+use crate::model::Discretisation;
+use crate::model::Model;
 use crate::ranks::slab::Slab;
 use crate::text::{Place, format::number};
 
@@ -20,9 +22,10 @@ pub(crate) const NOTABLE_LOSS: f64 = 1e-3;
 /// The same for an initial field whose dropped modes would have died out.
 const NOTABLE_FORGOTTEN_LOSS: f64 = 1e-2;
 /// A coefficient may have a jump, which loses less than this, and whose effect shows in the
-/// solution's own tail. Between spectral walls it does not show there, so their bound, the second,
-/// is one that a jump passes.
-const NOTABLE_COEFFICIENT_LOSS: [f64; 2] = [0.3, 0.02];
+/// solution's own tail.
+const NOTABLE_COEFFICIENT_LOSS: f64 = 0.3;
+/// Between spectral walls a jump does not show in the tail, so this bound is one that a jump passes.
+const NOTABLE_COEFFICIENT_LOSS_BETWEEN_WALLS: f64 = 0.02;
 const NOTABLE_ALIASING: f64 = 0.3;
 const NOTABLE_INTEGRAL_ERROR: f64 = 0.02;
 const MOST_COEFFICIENTS: usize = 16;
@@ -40,84 +43,46 @@ pub(crate) struct Formula {
     pub place: Place,
 }
 
-/// The kept modes of each of `values`, and the share of their rms that lies in the others.
-pub(super) fn dropped_share(problem: &Problem, values: &[Vec<f64>]) -> (Vec<Vec<Complex64>>, f64) {
-    let spectra: Vec<_> = values
-        .iter()
-        .map(|values| fourier::analyse(&problem.kept, values))
-        .collect();
-    if let Some(galerkin) = &problem.galerkin {
-        // Even where every polynomial is kept, the highest show what the points have aliased.
-        let mut resolved = galerkin.modes.clone();
-        for axis in problem.grid().wall_axes() {
-            let intervals = problem.grid().axes[axis].intervals();
-            resolved.highest[axis] = resolved.highest[axis].min(intervals - intervals / 8);
-        }
-        let beyond: Vec<Vec<f64>> = values
-            .iter()
-            .map(|values| resolved.beyond(values))
-            .collect();
-        return (
-            spectra,
-            (problem.grid().mean_square(&beyond) / problem.grid().mean_square(values)).sqrt(),
-        );
-    } else if problem.kept.is_nodal() {
-        return (spectra, 0.0);
-    }
-    let whole = problem
-        .grid()
-        .slab
-        .total(values.iter().flatten().map(|value| value * value).sum())
-        / problem.grid().points() as f64;
-    let lost = (1.0 - problem.kept.mean_square(&spectra) / whole)
-        .max(0.0)
-        .sqrt();
-    (spectra, lost)
-}
-
-/// The kept modes of each of `values`, which `key` gives, and a warning if much lay in the others.
-pub(super) fn kept_modes(
-    problem: &Problem,
+/// The state of the `values` that `key` gives, and a warning if much of them is lost in it.
+pub(super) fn discretised(
+    model: &Model,
     values: &[Vec<f64>],
     key: &str,
     place: &Place,
-) -> (Vec<Vec<Complex64>>, Option<String>) {
-    let (spectra, lost) = dropped_share(problem, values);
-    let warning = format!(
-        "{place}: {:.1}% of `{key}` (rms) is dropped, because the grid and its dealiasing keep \
-         only {}. It is not periodic, or it needs a larger domain.size",
-        100.0 * lost,
-        problem.dealiased(),
-    );
-    let is_forgotten = key.starts_with("initial.") && damps_highest_mode(problem);
+) -> (State, Option<String>) {
+    let (state, lost) = model.discretisation.analyse_with_loss(values);
+    let is_forgotten = key.starts_with("initial.") && damps_highest_mode(model);
     let bound = if is_forgotten {
         NOTABLE_FORGOTTEN_LOSS
     } else {
         NOTABLE_LOSS
     };
-    (spectra, (lost > bound).then_some(warning))
+    let warning = (lost > bound).then(|| {
+        format!(
+            "{place}: {:.1}% of `{key}` (rms) is dropped, because the grid and its dealiasing \
+             keep only {}. It is not periodic, or it needs a larger domain.size",
+            100.0 * lost,
+            model.discretisation.kept_modes(),
+        )
+    });
+    (state, warning)
 }
 
-/// Whether the linear terms of every part damp it, on a periodic grid.
-fn damps_highest_mode(problem: &Problem) -> bool {
-    let highest = std::array::from_fn(|axis| {
-        problem
-            .kept
-            .highest
-            .get(axis)
-            .map_or(0, |&highest| highest as i64)
-    });
-    let mut symbols = problem
+/// Whether the grid is periodic, and the linear terms of every part damp its highest mode.
+fn damps_highest_mode(model: &Model) -> bool {
+    let Some(kept) = model.discretisation.fourier_modes() else {
+        return false;
+    };
+    let highest =
+        std::array::from_fn(|axis| kept.highest.get(axis).map_or(0, |&highest| highest as i64));
+    model
         .equation
         .damping
         .iter()
         .enumerate()
-        .map(|(part, terms)| terms.symbol_of(Atom::Field(part)));
-    !problem.kept.is_nodal()
-        && symbols.all(|symbol| {
-            problem
-                .kept
-                .chunks_of([highest].into_iter())
+        .all(|(part, terms)| {
+            let symbol = terms.symbol_of(Atom::Field(part));
+            kept.chunks_of([highest].into_iter())
                 .all(|chunk| symbol.over(&chunk)[0].re < 0.0)
         })
 }
@@ -125,22 +90,22 @@ fn damps_highest_mode(problem: &Problem) -> bool {
 /// A warning if the grid cannot show a formula: its values between the points are then not those of
 /// its series.
 pub(super) fn aliasing(
-    problem: &Problem,
+    model: &Model,
     nodes: &[NodeId],
     time: f64,
     name: &str,
     place: &Place,
 ) -> Option<String> {
-    let (graph, mut sums) = (&problem.equation.graph, [0.0; 2]);
+    let (graph, mut sums) = (&model.equation.graph, [0.0; 2]);
     for &node in nodes
         .iter()
         .filter(|&&node| graph.is_formula(node) && !graph.traits(node).is_uniform())
     {
-        if graph.has_averaged_singularity(node, problem.grid()) {
+        if graph.has_averaged_singularity(node, model.grid()) {
             continue;
         }
         let mut function = Functions::of_position_and_time(graph, &[node]);
-        let periodic = problem
+        let periodic = model
             .grid()
             .axes
             .iter()
@@ -154,7 +119,7 @@ pub(super) fn aliasing(
             }
             .modes(1);
             for mut point in (0..if graph.dimensions() == 1 { 1 } else { LINES })
-                .map(|number| scattered_point(problem.grid(), number))
+                .map(|number| scattered_point(model.grid(), number))
             {
                 let [on_points, between] = [0.0, SHIFT * axis.spacing()].map(|shift| {
                     let at = |coordinate: f64| {
@@ -186,16 +151,16 @@ pub(super) fn aliasing(
 /// A warning if a formula has features that fall between the points of a grid with walls, and so a
 /// wrong integral.
 fn missed_integral(
-    problem: &Problem,
+    model: &Model,
     nodes: &[NodeId],
     time: f64,
     name: &str,
     place: &Place,
 ) -> Option<String> {
-    let (graph, grid) = (
-        &problem.equation.graph,
-        Some(problem.grid()).filter(|grid| grid.has_walls() && !grid.has_spectral_walls())?,
-    );
+    let Discretisation::WallDifferences(grid) = &model.discretisation else {
+        return None;
+    };
+    let graph = &model.equation.graph;
     let mut middles = grid.periodic();
     for (middle, axis) in middles.axes.iter_mut().zip(&grid.axes) {
         *middle = Axis {
@@ -229,12 +194,8 @@ fn missed_integral(
 
 /// For the functions of position within the right-hand sides, but for the `forcing` that has
 /// warnings of its own.
-pub(crate) fn coefficient_warning(
-    problem: &Problem,
-    forcing: &[Formula],
-    time: f64,
-) -> Option<String> {
-    let (equation, graph) = (&problem.equation, &problem.equation.graph);
+pub(crate) fn coefficient_warning(model: &Model, forcing: &[Formula], time: f64) -> Option<String> {
+    let (equation, graph) = (&model.equation, &model.equation.graph);
     let own = graph.reachable(
         forcing.iter().flat_map(|formula| formula.nodes.clone()),
         |_| false,
@@ -253,20 +214,26 @@ pub(crate) fn coefficient_warning(
         graph.is_formula(id)
             && graph.traits(id).axes != 0
             && !in_branches.contains(&id)
-            && graph.aperiodic_axes(id, problem.grid()).is_empty()
+            && graph.aperiodic_axes(id, model.grid()).is_empty()
     });
     periodic.take(MOST_COEFFICIENTS).find_map(|id| {
         let name = format!("`{}`", equation.formula(id, &Default::default()));
-        aliasing(problem, &[id], time, &name, &equation.place).or_else(|| {
-            let values = Sampler::new(graph, problem.grid(), time, None).values(id);
-            let bound = NOTABLE_COEFFICIENT_LOSS[usize::from(problem.galerkin.is_some())];
-            let lost = Some(dropped_share(problem, &[values]).1).filter(|&lost| lost > bound)?;
+        aliasing(model, &[id], time, &name, &equation.place).or_else(|| {
+            let values = Sampler::new(graph, model.grid(), time, None).values(id);
+            let bound = match model.discretisation {
+                Discretisation::Galerkin(_) => NOTABLE_COEFFICIENT_LOSS_BETWEEN_WALLS,
+                Discretisation::Fourier(_)
+                | Discretisation::PeriodicDifferences(_)
+                | Discretisation::WallDifferences(_) => NOTABLE_COEFFICIENT_LOSS,
+            };
+            let lost = Some(model.discretisation.analyse_with_loss(&[values]).1)
+                .filter(|&lost| lost > bound)?;
             Some(format!(
                 "{}: {:.0}% of {name} (rms) lies beyond the kept modes, {}. It needs a larger \
                  domain.size",
                 equation.place,
                 100.0 * lost,
-                problem.dealiased()
+                model.discretisation.kept_modes()
             ))
         })
     })
@@ -292,16 +259,11 @@ impl Formula {
         })
     }
 
-    /// The kept modes of each part, and a warning if much lay in the others.
-    pub fn spectra(
-        &self,
-        problem: &Problem,
-        time: f64,
-        seed: u64,
-    ) -> Result<(Vec<Vec<Complex64>>, Option<String>)> {
-        let (spectra, warning) = kept_modes(
-            problem,
-            &self.values(problem, time, seed)?,
+    /// The formula as a state, and a warning if the grid cannot hold it.
+    pub fn state(&self, model: &Model, time: f64, seed: u64) -> Result<(State, Option<String>)> {
+        let (state, warning) = discretised(
+            model,
+            &self.values(model, time, seed)?,
             &self.key,
             &self.place,
         );
@@ -309,24 +271,24 @@ impl Formula {
         // Random values at the points are meant to have every mode.
         let warning = warning
             .filter(|_| !self.is_random)
-            .or_else(|| aliasing(problem, &self.nodes, time, &name, &self.place))
-            .or_else(|| missed_integral(problem, &self.nodes, time, &name, &self.place));
-        Ok((spectra, warning))
+            .or_else(|| aliasing(model, &self.nodes, time, &name, &self.place))
+            .or_else(|| missed_integral(model, &self.nodes, time, &name, &self.place));
+        Ok((state, warning))
     }
 
     /// The values of each part on the grid, which are all finite. `seed` is that of any random
     /// ones.
-    pub fn values(&self, problem: &Problem, time: f64, seed: u64) -> Result<Vec<Vec<f64>>> {
-        let mut sampler = Sampler::new(&problem.equation.graph, problem.grid(), time, None);
+    pub fn values(&self, model: &Model, time: f64, seed: u64) -> Result<Vec<Vec<f64>>> {
+        let mut sampler = Sampler::new(&model.equation.graph, model.grid(), time, None);
         sampler.seed = seed;
         sampler.takes_cell_means = self.key.starts_with("forcing");
         // A Dirichlet wall has its own value.
         let is_used = |point: usize| {
-            self.key.starts_with("exact") || problem.grid().dirichlet_wall_at(point).is_none()
+            self.key.starts_with("exact") || model.grid().dirichlet_wall_at(point).is_none()
         };
         let part = |&node: &NodeId| {
-            problem.grid().slab.agree(finite(
-                problem.grid(),
+            model.grid().slab.agree(finite(
+                model.grid(),
                 sampler.values(node),
                 is_used,
                 time,

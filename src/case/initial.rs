@@ -2,19 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::ops::Range;
 use std::sync::Arc;
-
-use num_complex::Complex64;
 
 use super::data::{Array, Inputs, Source};
 use super::fields::per_field;
 use super::files::{checksum, complex_for_real, names_of, parts_of};
-use super::formula::{Formula, kept_modes};
-use super::initial_fit::divergence_warning;
+use super::formula::{Formula, discretised};
+use super::initial_fit::{WallFit, divergence_warning};
 use super::random::Random;
 use super::section::Section;
 use super::tree::Value;
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
+use crate::basis::State;
 use crate::basis::{AXIS_NAMES, Grid};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::{Graph, Node, NodeId};
@@ -95,35 +95,37 @@ impl InitialData {
         parts_of(array, field, member).ok_or_else(|| complex_for_real(source, field))
     }
 
-    /// The kept modes of an array for `field`, for each of these members and its problem. Its shape
-    /// is as under [initial].
+    /// The state of an array for `field`, for each of these members and its model. The array's
+    /// shape is as under [initial].
     pub fn assigned<'a>(
         mut self,
         field: &Unknown,
         (source, time): (Source, f64),
-        members: impl Iterator<Item = (usize, &'a Problem)>,
+        members: impl Iterator<Item = (usize, &'a Evolution)>,
         warnings: &mut Vec<String>,
-    ) -> Result<Vec<Vec<Vec<Complex64>>>> {
-        let spectra = |(member, problem): (usize, &Problem)| {
-            let values = self.values(field, &source, problem.grid(), member)?;
-            let (mut spectra, dropped) = kept_modes(problem, &values, &field.name, &source.place);
-            problem.check_range(&field.name, &spectra, &source.place)?;
+    ) -> Result<Vec<State>> {
+        let mut states = Vec::new();
+        for (member, evolution) in members {
+            let model = &evolution.model;
+            let values = self.values(field, &source, model.grid(), member)?;
+            let (mut state, dropped) = discretised(model, &values, &field.name, &source.place);
+            model.check_range(&field.name, &state, &source.place)?;
             // A field that was read from the run has the run's rounding.
-            let notable = NOTABLE_DIVERGENCE.max(100.0 * problem.precision.epsilon());
-            let is_solenoidal = field.kind.is_vector && field.kind.is_solenoidal;
+            let notable = NOTABLE_DIVERGENCE.max(100.0 * model.precision.epsilon());
             let subject = format!("the new `{}`", field.name);
-            let misfit = match problem.between_walls() {
-                Some(between) => between.misfit(field, &spectra, (time, false), &subject),
-                None => is_solenoidal
-                    .then(|| project(problem, &mut spectra, notable, &subject))
-                    .flatten(),
+            let misfit = if let Some(walls) = WallFit::of(evolution) {
+                walls.misfit(field, state.all_values(), (time, false), &subject)
+            } else if field.kind.is_vector && field.kind.is_solenoidal {
+                project(&mut state, 0..field.parts.len(), notable, &subject)
+            } else {
+                None
             };
             if warnings.is_empty() {
                 warnings.extend(dropped.into_iter().chain(misfit));
             }
-            Ok(spectra)
-        };
-        members.map(spectra).collect()
+            states.push(state);
+        }
+        Ok(states)
     }
 
     pub fn checksum(&self, grid: &Grid) -> Option<String> {
@@ -354,7 +356,7 @@ impl Initial {
     /// Each part on the grid as it was given, unless a field is random.
     pub fn values(
         &self,
-        problem: &Problem,
+        evolution: &Evolution,
         member: usize,
         initial_data: &mut InitialData,
     ) -> Result<Option<Vec<Vec<f64>>>> {
@@ -365,41 +367,38 @@ impl Initial {
                 | Given::Formula(Formula {
                     is_random: true, ..
                 }) => return Ok(None),
-                Given::Formula(formula) => formula.values(problem, problem.start, 0)?,
+                Given::Formula(formula) => formula.values(&evolution.model, evolution.start, 0)?,
                 Given::File(field, source) => {
-                    initial_data.values(field, source, problem.grid(), member)?
+                    initial_data.values(field, source, evolution.model.grid(), member)?
                 }
             });
         }
         Ok(Some(parts))
     }
 
-    /// The kept modes of each part. A warning is added where that is not the field that was given.
-    pub fn spectra(
+    /// A member's state at the start. A warning is added where that is not the field that was given.
+    pub fn state(
         &self,
-        problem: &Problem,
+        evolution: &Evolution,
         member: usize,
         initial_data: &mut InitialData,
         warnings: &mut Vec<String>,
-    ) -> Result<Vec<Vec<Complex64>>> {
-        let (mut spectra, mut places, offset) = (
-            Vec::new(),
-            Vec::new(),
-            problem.first_seed + (member % initial_data.seeds) as u64,
-        );
+    ) -> Result<State> {
+        let model = &evolution.model;
+        let seed_offset = model.first_seed + (member % initial_data.seeds) as u64;
+        let mut state = model.discretisation.zeros(0);
+        let mut places = Vec::new();
         for given in &self.given {
-            let (own, warning) = match given {
-                Given::Random(random) => {
-                    (random.spectra(problem, offset)?, random.warning(problem))
-                }
+            let (parts, warning) = match given {
+                Given::Random(random) => (random.state(model, seed_offset)?, random.warning(model)),
                 Given::Formula(formula) => {
-                    formula.spectra(problem, problem.start, self.seed(offset))?
+                    formula.state(model, evolution.start, self.seed(seed_offset))?
                 }
                 Given::File(field, source) => {
-                    let values = initial_data.values(field, source, problem.grid(), member)?;
+                    let values = initial_data.values(field, source, model.grid(), member)?;
                     warnings.extend(initial_data.arrays[&field.parts.start].warning.clone());
-                    kept_modes(
-                        problem,
+                    discretised(
+                        model,
                         &values,
                         &format!("initial.{}", field.name),
                         &source.place,
@@ -407,43 +406,47 @@ impl Initial {
                 }
             };
             let (field, place) = given.subject();
-            problem.check_range(&field.name, &own, place)?;
-            spectra.extend(own);
-            places.resize(spectra.len(), place);
+            model.check_range(&field.name, &parts, place)?;
+            state.append(parts);
+            places.resize(state.part_count(), place);
             warnings.extend(warning);
         }
-        for field in &problem.equation.fields.declared {
+        for field in &model.equation.fields.declared {
             let subject = format!(
                 "{}: the initial `{}`",
                 places[field.parts.start], field.name
             );
-            let is_random = self
-                .given
-                .iter()
-                .any(|own| own.is_random() && field.parts.contains(&own.subject().0.parts.start));
-            let own = &mut spectra[field.parts.clone()];
-            warnings.extend(match problem.between_walls() {
-                Some(between) => between.misfit(field, own, (problem.start, is_random), &subject),
-                None => field
-                    .kind
-                    .is_solenoidal
-                    .then(|| project(problem, own, NOTABLE_DIVERGENCE, &subject))
-                    .flatten(),
-            });
+            if let Some(walls) = WallFit::of(evolution) {
+                let is_random = self.given.iter().any(|given| {
+                    given.is_random() && field.parts.contains(&given.subject().0.parts.start)
+                });
+                let values = field.parts.clone().map(|part| state.values(part)).collect();
+                warnings.extend(walls.misfit(
+                    field,
+                    values,
+                    (evolution.start, is_random),
+                    &subject,
+                ));
+            } else if field.kind.is_solenoidal {
+                warnings.extend(project(
+                    &mut state,
+                    field.parts.clone(),
+                    NOTABLE_DIVERGENCE,
+                    &subject,
+                ));
+            }
         }
-        Ok(spectra)
+        Ok(state)
     }
 }
 
-/// Makes a vector divergence-free, with a warning that begins with `subject` if that removes more
-/// than a `notable` share of it.
-fn project(
-    problem: &Problem,
-    spectra: &mut [Vec<Complex64>],
-    notable: f64,
-    subject: &str,
-) -> Option<String> {
-    let whole = problem.kept.mean_square(spectra);
-    let removed = (problem.kept.project(spectra) / whole).sqrt();
+/// Makes the vector with these `parts` divergence-free. If that removes more than a `notable` share
+/// of it, there is a warning that begins with `subject`.
+fn project(state: &mut State, parts: Range<usize>, notable: f64, subject: &str) -> Option<String> {
+    let State::Coefficients(coefficients) = state else {
+        return None;
+    };
+    let whole = coefficients.mean_square(parts.clone());
+    let removed = (coefficients.project(parts) / whole).sqrt();
     (removed > notable).then(|| divergence_warning(subject, removed))
 }

@@ -2,49 +2,64 @@
 
 use num_complex::Complex64;
 
-use super::formula::{NOTABLE_LOSS, aliasing, dropped_share, finite};
-use crate::backend::walls::Between;
-use crate::basis::fourier;
+use super::formula::{NOTABLE_LOSS, aliasing, finite};
+use crate::backend::evolution::Evolution;
 use crate::equation::fields::Unknown;
 use crate::equation::sampler::{Functions, Sampler, scattered_point};
 use crate::equation::walls::Condition;
 use crate::error::Result;
 use crate::field::largest;
+use crate::model::Model;
+use crate::model::galerkin::SpectralWalls;
 use crate::text::format::{number, rough};
 
 /// A value, and a slope, may miss its condition by this share of its largest size. Higher
 /// derivatives are not examined.
 const NOTABLE_MISMATCH: [f64; 2] = [1e-4, 1e-2];
 
-impl Between<'_> {
+/// Compares fields with the conditions at spectral walls.
+#[derive(Clone, Copy)]
+pub(crate) struct WallFit<'a> {
+    model: &'a Model,
+    between: SpectralWalls<'a>,
+    /// The first time step, which sets how far ahead a ramp is looked at.
+    step: f64,
+}
+
+impl<'a> WallFit<'a> {
+    /// It is `None` without spectral walls.
+    pub(crate) fn of(evolution: &'a Evolution) -> Option<Self> {
+        Some(Self {
+            model: &evolution.model,
+            between: evolution.model.spectral_walls()?,
+            step: evolution.step,
+        })
+    }
+
     /// That of the condition, at every point across its wall.
     fn wall_value(self, condition: &Condition, time: f64) -> Vec<f64> {
-        Sampler::new(
-            &self.problem.equation.graph,
-            self.problem.grid(),
-            time,
-            None,
-        )
-        .sum(&condition.value)
+        Sampler::new(&self.model.equation.graph, self.model.grid(), time, None)
+            .sum(&condition.value)
     }
 
     /// The size that moving walls give a `field` in the next few thousand steps. Beside that, what
     /// a ramp has at its foot is nothing.
     pub(crate) fn coming_size(self, field: &Unknown, time: f64) -> f64 {
         let moving = self
+            .between
             .walls
             .moving
             .iter()
             .filter(|(own, _)| field.parts.contains(&own.part));
         largest(moving.flat_map(|(condition, node)| {
             let (grid, mut value) = (
-                self.problem.grid(),
-                Functions::of_position_and_time(&self.problem.equation.graph, &[*node]),
+                self.model.grid(),
+                Functions::of_position_and_time(&self.model.equation.graph, &[*node]),
             );
             let length = grid.axes[condition.axis]
                 .length
                 .powi(condition.order() as i32);
-            let later = move |count: usize| time + self.problem.step * (count as f64 / 8.0).exp2();
+            let later = move |count: usize| time + self.step * (count as f64 / 8.0).exp2();
             (0..96)
                 .map(move |count| {
                     length * value.at_point(scattered_point(grid, count), later(count))[0]
@@ -58,13 +73,14 @@ impl Between<'_> {
     pub(crate) fn examine_wall_values(self, times: [f64; 2]) -> Result<Option<String>> {
         let mut warning = None;
         for condition in self
+            .between
             .walls
             .conditions()
             .filter(|own| own.value.as_constant().is_none())
         {
             let [first, later] = times.map(|time| self.wall_value(condition, time));
             let first = finite(
-                self.problem.grid(),
+                self.model.grid(),
                 first,
                 |_| true,
                 times[0],
@@ -72,7 +88,7 @@ impl Between<'_> {
                 &condition.place,
             )?;
             let lost = [first, later]
-                .map(|values| dropped_share(self.problem, &[values]).1)
+                .map(|values| self.model.discretisation.analyse_with_loss(&[values]).1)
                 .into_iter()
                 .fold(0.0, f64::max);
             warning = warning.or((lost > NOTABLE_LOSS).then(|| {
@@ -82,19 +98,19 @@ impl Between<'_> {
                     condition.place,
                     100.0 * lost,
                     condition.typed,
-                    self.modes
+                    self.between.modes
                 )
             }));
         }
         Ok(warning.or_else(|| {
-            self.walls.conditions().find_map(|own| {
+            self.between.walls.conditions().find_map(|own| {
                 let (nodes, name): (Vec<_>, _) = (
                     own.value.nodes().collect(),
                     format!("the value in `{}`", own.typed),
                 );
                 times
                     .into_iter()
-                    .find_map(|time| aliasing(self.problem, &nodes, time, &name, &own.place))
+                    .find_map(|time| aliasing(self.model, &nodes, time, &name, &own.place))
             })
         }))
     }
@@ -109,7 +125,7 @@ impl Between<'_> {
         is_random: bool,
     ) -> Option<(f64, usize)> {
         let (grid, order, size) = (
-            self.problem.grid(),
+            self.model.grid(),
             condition.order(),
             largest(values.iter().copied()),
         );
@@ -122,7 +138,7 @@ impl Between<'_> {
         );
         let axis = &grid.axes[condition.axis];
         let rounding = 10.0
-            * self.problem.precision.epsilon()
+            * self.model.precision.epsilon()
             * ((axis.size as f64).powi(2) / axis.length).powi(order as i32);
         let bound = match is_random {
             // Noise is not meant to vanish at a wall.
@@ -138,24 +154,22 @@ impl Between<'_> {
             .filter(|own| own.0 > bound)
     }
 
-    /// A warning that begins with `subject`, if the state cannot be these `spectra` of `field` at
+    /// A warning that begins with `subject`, if the state cannot be these `values` of `field` at
     /// `time`.
     pub(super) fn misfit(
         self,
         field: &Unknown,
-        spectra: &[Vec<Complex64>],
+        values: Vec<Vec<f64>>,
         (time, is_random): (f64, bool),
         subject: &str,
     ) -> Option<String> {
-        let (grid, first) = (self.problem.grid(), field.parts.start);
-        let values: Vec<Vec<f64>> = spectra
-            .iter()
-            .map(|own| fourier::synthesise(&self.problem.kept, own))
-            .collect();
+        let (grid, first) = (self.model.grid(), field.parts.start);
+
         // What is rounding beside one component is so in the others.
         let floor = (1e-8 * largest(values.iter().flatten().copied()))
             .max(1e-5 * self.coming_size(field, time));
         let mut conditions = self
+            .between
             .walls
             .conditions()
             .filter(|own| field.parts.contains(&own.part));
@@ -177,13 +191,16 @@ impl Between<'_> {
         broken.or_else(|| {
             let whole =
                 whole.filter(|_| field.kind.is_vector && field.kind.is_solenoidal && !is_random)?;
-            let mut amplitudes =
-                vec![vec![Complex64::ZERO; self.modes.len()]; self.walls.spaces.len()];
+            let mut amplitudes = vec![
+                vec![Complex64::ZERO; self.between.modes.len()];
+                self.between.walls.spaces.len()
+            ];
             amplitudes.splice(
                 field.parts.clone(),
-                self.amplitudes(first, values.clone(), time),
+                self.between.amplitudes(first, values.clone(), time),
             );
             let mut removed: Vec<Vec<f64>> = self
+                .between
                 .values(amplitudes, time)
                 .drain(field.parts.clone())
                 .collect();
@@ -193,7 +210,9 @@ impl Between<'_> {
                 .zip(values.iter().flatten())
                 .for_each(|(own, given)| *own -= given);
             let share = (grid.mean_square(&removed) / whole).sqrt();
-            (share > NOTABLE_MISMATCH[0] + 10.0 * dropped_share(self.problem, &values).1)
+            (share
+                > NOTABLE_MISMATCH[0]
+                    + 10.0 * self.model.discretisation.analyse_with_loss(&values).1)
                 .then(|| divergence_warning(subject, share))
         })
     }

@@ -7,13 +7,13 @@ use crate::text::format::number;
 /// What two parameter sets differ in that all members must share.
 pub(super) fn difference(first: &Checked, other: &Checked) -> Option<&'static str> {
     let stepping = |own: &Checked| {
-        let problem = &own.problem;
+        let evolution = &own.evolution;
         (
             own.schedule,
-            problem.control,
-            problem.convergence,
-            problem.average_every,
-            problem.scheme.title(),
+            evolution.control,
+            evolution.convergence,
+            evolution.average_every,
+            evolution.scheme.title(),
         )
     };
     let output = |own: &Checked| {
@@ -38,7 +38,10 @@ pub(super) fn difference(first: &Checked, other: &Checked) -> Option<&'static st
             .collect::<Vec<_>>()
     };
     let kinds = [
-        (first.problem.grid() == other.problem.grid(), "the grid"),
+        (
+            first.evolution.model.grid() == other.evolution.model.grid(),
+            "the grid",
+        ),
         (
             stepping(first) == stepping(other),
             "the times or the scheme",
@@ -77,7 +80,7 @@ impl Case {
     pub(crate) fn formula_seed(&self, member: usize) -> u64 {
         let own = self.parameter_set_of(member);
         own.initial()
-            .seed(own.problem().first_seed + (member % self.seeds()) as u64)
+            .seed(own.model().first_seed + (member % self.seeds()) as u64)
     }
 
     /// It has read no file yet.
@@ -90,7 +93,7 @@ impl Case {
     pub(crate) fn noise_generation(&self) -> Option<u64> {
         let firsts = self
             .parameter_sets()
-            .flat_map(|parameter_set| parameter_set.problem().random_bands())
+            .flat_map(|parameter_set| parameter_set.model().random_bands())
             .filter_map(|band_forcing| band_forcing.seed);
         self.initial().noise_generation(
             &firsts

@@ -14,7 +14,7 @@ mod files;
 mod forcing;
 pub(crate) mod formula;
 pub(crate) mod initial;
-mod initial_fit;
+pub(crate) mod initial_fit;
 mod members;
 mod operator;
 pub(crate) mod output;
@@ -32,11 +32,12 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::basis::Grid;
 use crate::equation::diagnostic::Diagnostic;
 use crate::error::Result;
 use crate::field::Field;
+use crate::model::Model;
 use crate::ranks::Ranks;
 use crate::text::Place;
 use builder::CaseBuilder;
@@ -56,7 +57,7 @@ pub struct Case(Arc<Checked>);
 
 #[derive(Clone)]
 struct Checked {
-    problem: Arc<Problem>,
+    evolution: Arc<Evolution>,
     /// That of `domain.size`, which input and output are on. Under the 3/2 rule the solver's is
     /// finer.
     given_grid: Grid,
@@ -132,7 +133,7 @@ impl Case {
     /// The names of the fields, in the order in which the equation evolves them. A vector `u` is
     /// its components `ux`, `uy` and `uz`.
     pub fn fields(&self) -> &[String] {
-        &self.0.problem.equation.fields.scalar_names
+        &self.0.evolution.model.equation.fields.scalar_names
     }
 
     /// The grid points along each axis.
@@ -158,16 +159,16 @@ impl Case {
 
     /// The case's equation, grid and scheme in a line.
     pub fn outline(&self) -> String {
-        let problem = self.problem();
+        let evolution = self.evolution();
         let members = self
             .ensemble()
             .map(|_| format!(", {} members", self.members()))
             .unwrap_or_default();
-        let (fields, scheme) = (self.fields().join(", "), problem.scheme.title());
+        let (fields, scheme) = (self.fields().join(", "), evolution.scheme.title());
         format!(
             "{fields} on {} points{members}, {scheme}, {}",
             self.given_grid(),
-            problem.precision
+            evolution.model.precision
         )
     }
 
@@ -186,12 +187,21 @@ impl Case {
             .map(|(key, array)| (&key[..], &**array))
     }
 
-    pub(crate) fn problem(&self) -> &Arc<Problem> {
-        &self.0.problem
+    pub(crate) fn evolution(&self) -> &Arc<Evolution> {
+        &self.0.evolution
+    }
+
+    #[deprecated(note = "rename: evolution")] // SHIM
+    pub(crate) fn problem(&self) -> &Arc<Evolution> {
+        self.evolution()
+    }
+
+    pub(crate) fn model(&self) -> &Model {
+        &self.0.evolution.model
     }
 
     pub(crate) fn grid(&self) -> &Grid {
-        self.0.problem.grid()
+        self.0.evolution.model.grid()
     }
 
     pub(crate) fn given_grid(&self) -> &Grid {
@@ -199,7 +209,7 @@ impl Case {
     }
 
     pub(crate) fn ranks(&self) -> Ranks {
-        self.0.problem.ranks
+        self.0.evolution.model.ranks
     }
 
     pub(crate) fn schedule(&self) -> Schedule {

@@ -6,8 +6,7 @@ use num_complex::Complex64;
 
 use super::fields::values;
 use super::section::{Entry, Section};
-use crate::backend::band_forcing::BandForcing;
-use crate::backend::problem::Problem;
+use crate::basis::{Coefficients, State};
 use crate::basis::{Mode, Modes, fourier};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
@@ -15,6 +14,8 @@ use crate::equation::interval::Interval;
 use crate::equation::sampler::Functions;
 use crate::equation::scope::Scope;
 use crate::error::Result;
+use crate::model::Model;
+use crate::model::band_forcing::BandForcing;
 use crate::random::{AMPLITUDE_STREAMS, rayleigh, uniform};
 use crate::text::{Place, format::number};
 
@@ -54,32 +55,6 @@ pub(super) fn refuse_seed(random: &Section<'_>, example: &str) -> Result<()> {
     random
         .get("seed")
         .map_or(Ok(()), |seed| Err(misplaced(seed)))
-}
-
-/// Those that a field is drawn on. Between walls it is drawn as a periodic one.
-fn periodic_modes(problem: &Problem) -> Modes {
-    let Some(galerkin) = &problem.galerkin else {
-        return if problem.kept.is_nodal() {
-            problem.grid().periodic().modes(1)
-        } else {
-            problem.kept.clone()
-        };
-    };
-    // A polynomial needs more than π degrees for each wave.
-    let along = problem.grid().axes.iter().zip(&galerkin.modes.highest);
-    let highest = along
-        .map(|(axis, &own)| {
-            if axis.is_periodic() {
-                own
-            } else {
-                (own / 4).max(1)
-            }
-        })
-        .collect();
-    Modes {
-        highest,
-        ..problem.grid().multiplier_modes()
-    }
 }
 
 impl Random {
@@ -132,11 +107,11 @@ impl Random {
     }
 
     /// For a peak that the grid has no modes around.
-    pub fn warning(&self, problem: &Problem) -> Option<String> {
+    pub fn warning(&self, model: &Model) -> Option<String> {
         let Shape::Peak(Some(peak)) = self.shape else {
             return None;
         };
-        let modes = periodic_modes(problem);
+        let modes = model.discretisation.modes_of_random_fields();
         let along = modes.grid.axes.iter().zip(&modes.highest);
         let held = Interval::around(along.flat_map(|(axis, &highest)| {
             [1, highest.max(1)].map(|m| m as f64 * axis.fundamental())
@@ -155,14 +130,14 @@ impl Random {
         })
     }
 
-    fn density(&self, problem: &Problem) -> Box<dyn FnMut(f64) -> f64> {
+    fn density(&self, model: &Model) -> Box<dyn FnMut(f64) -> f64> {
         match self.shape {
             Shape::Formula(node) => {
-                let mut function = Functions::new(&problem.equation.graph, &[node]);
+                let mut function = Functions::new(&model.equation.graph, &[node]);
                 Box::new(move |k| function.at(k)[0])
             }
             Shape::Peak(peak) => {
-                let lowest = problem
+                let lowest = model
                     .grid()
                     .axes
                     .iter()
@@ -174,27 +149,22 @@ impl Random {
         }
     }
 
-    /// The kept modes of each part. The spectrum and the rms are those of the whole field.
-    pub fn spectra(&self, problem: &Problem, seed_offset: u64) -> Result<Vec<Vec<Complex64>>> {
-        if !problem.kept.is_nodal() {
-            return self.spectra_on(&problem.kept, problem, seed_offset);
+    /// Draws the field. The spectrum and the rms are those of all its parts together.
+    pub fn state(&self, model: &Model, seed_offset: u64) -> Result<State> {
+        let modes = model.discretisation.modes_of_random_fields();
+        let parts = self.spectra_on(&modes, model, seed_offset)?;
+        if model.discretisation.fourier_modes() == Some(&modes) {
+            return Ok(State::Coefficients(Coefficients { modes, parts }));
         }
-        let modes = periodic_modes(problem);
-        let on_grid = |spectrum: Vec<Complex64>| {
-            fourier::analyse(
-                &problem.kept,
-                &fourier::resample(
-                    &modes.grid,
-                    problem.grid(),
-                    fourier::synthesise(&modes, &spectrum),
-                ),
+        let on_grid = |spectrum: &Vec<Complex64>| {
+            fourier::resample(
+                &modes.grid,
+                model.grid(),
+                fourier::synthesise(&modes, spectrum),
             )
         };
-        Ok(self
-            .spectra_on(&modes, problem, seed_offset)?
-            .into_iter()
-            .map(on_grid)
-            .collect())
+        let values: Vec<Vec<f64>> = parts.iter().map(on_grid).collect();
+        Ok(model.discretisation.analyse(&values))
     }
 
     /// Draws each mode anew as a Gaussian, with the mean square that it has.
@@ -221,10 +191,10 @@ impl Random {
     fn spectra_on(
         &self,
         modes: &Modes,
-        problem: &Problem,
+        model: &Model,
         seed_offset: u64,
     ) -> Result<Vec<Vec<Complex64>>> {
-        let mut density = self.density(problem);
+        let mut density = self.density(model);
         let phases = |part: usize| {
             modes
                 .iter()

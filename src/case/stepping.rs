@@ -1,7 +1,7 @@
 //! The scheme of a case, and the keys of [time] that tune it.
 
 use super::section::{Entry, Section};
-use crate::backend::problem::{Control, Convergence};
+use crate::backend::evolution::{Control, Convergence};
 use crate::equation::scope::Scope;
 use crate::error::Result;
 use crate::limits;

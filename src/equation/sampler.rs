@@ -8,22 +8,15 @@ use super::graph::{Graph, Node, NodeId, Reduction};
 use super::interval::Interval;
 use super::linear::{Atom, Linear};
 use super::pointwise::{BLOCK, Pointwise, Values};
-use crate::basis::{Grid, MAX_AXES, Modes, fourier};
+use crate::basis::{Grid, MAX_AXES, Modes, State, fourier};
 use crate::random;
-
-/// One spectrum for each part of the fields.
-#[derive(Clone, Copy)]
-pub(crate) struct State<'a> {
-    pub modes: &'a Modes,
-    pub spectra: &'a [Vec<Complex64>],
-}
 
 pub(crate) struct Sampler<'a> {
     graph: &'a Graph,
     /// Every mode of the grid but the Nyquist one.
     pub modes: Modes,
     time: f64,
-    state: Option<State<'a>>,
+    state: Option<&'a State>,
     /// That of `rand()` and `randn()`.
     pub seed: u64,
     /// Whether a coefficient that jumps or is singular has its cell means, as it has in the
@@ -34,7 +27,7 @@ pub(crate) struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     /// Without a `state`, the fields read as zero.
-    pub fn new(graph: &'a Graph, grid: &Grid, time: f64, state: Option<State<'a>>) -> Self {
+    pub fn new(graph: &'a Graph, grid: &Grid, time: f64, state: Option<&'a State>) -> Self {
         Self {
             graph,
             modes: grid.modes(1),
@@ -158,9 +151,7 @@ impl<'a> Sampler<'a> {
         for (atom, symbol) in sum.iter() {
             let values = match (atom, self.state) {
                 (Atom::One, _) => vec![1.0; total.len()],
-                (Atom::Field(field), Some(state)) => {
-                    fourier::synthesise(state.modes, &state.spectra[field])
-                }
+                (Atom::Field(field), Some(state)) => state.values(field),
                 (Atom::Field(_), None) => continue,
                 (Atom::Node(node), _) => self.values(node),
             };
@@ -187,9 +178,14 @@ impl<'a> Sampler<'a> {
         for (atom, symbol) in sum.iter() {
             let spectrum = match (atom, self.state) {
                 (Atom::One, _) => Vec::from_iter(self.modes.has_mean().then_some(Complex64::ONE)),
-                (Atom::Field(field), Some(state)) => {
-                    self.modes.gather(state.modes, state.spectra[field].clone())
-                }
+                (Atom::Field(field), Some(state)) => match state {
+                    State::Coefficients(series) => self
+                        .modes
+                        .gather(&series.modes, series.parts[field].clone()),
+                    State::GridValues(values) => {
+                        fourier::analyse(&self.modes, &values.parts[field])
+                    }
+                },
                 (Atom::Field(_), None) => Vec::new(),
                 (Atom::Node(node), _) => {
                     let values = self.values(node);

@@ -163,7 +163,7 @@ impl Driver<'_> {
                 let has_snapshot = has_arrived && stop.has_snapshot;
                 if has_snapshot || simulation.time() >= next_inspection {
                     (!has_snapshot)
-                        .then(|| inspect(simulation, Occasion::Between))
+                        .then(|| inspect(simulation, Occasion::SpectralWalls))
                         .transpose()?;
                     next_inspection = self
                         .inspections

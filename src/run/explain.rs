@@ -1,9 +1,9 @@
 //! Says what a run of a case would do, without making it.
 
-use crate::backend::band_forcing::BandForcing;
 use crate::backend::select::Options;
 use crate::case::Case;
 use crate::error::Result;
+use crate::model::band_forcing::BandForcing;
 use crate::simulation::Simulation;
 use crate::simulation::checks::{step_limit, stiffness};
 use crate::simulation::choice::Effort;
@@ -27,12 +27,12 @@ impl Case {
     /// If the back end cannot take the case.
     pub fn explain(&self, options: &Options) -> Result<Explanation> {
         let selection = self.select_with(options, Effort::Remembered)?;
-        let problem = self.problem();
-        let (to_grid, to_modes) = problem.equation.plan.transforms();
-        let whole = problem.whole_step(problem.scheme.program());
+        let evolution = self.evolution();
+        let (to_grid, to_modes) = evolution.model.equation.plan.transforms();
+        let whole = evolution.whole_step(evolution.scheme.program());
         let mut lines = vec![self.outline(), String::new()];
-        lines.extend(problem.equation.describe(problem.grid()));
-        lines.extend(problem.band_forcings.iter().map(
+        lines.extend(evolution.model.equation.describe(evolution.model.grid()));
+        lines.extend(evolution.model.band_forcings.iter().map(
             |BandForcing {
                  field,
                  seed,
@@ -62,13 +62,13 @@ impl Case {
         }));
         let evaluations = format!(
             "evaluations per step: {}",
-            problem.lean_step(&whole).unwrap_or(whole).cost()
+            evolution.lean_step(&whole).unwrap_or(whole).cost()
         );
         let (back_end, fits) = (
             format!("back end: {selection}"),
             selection.check_memory(self.host_grids(), self.size_place()),
         );
-        if problem.equation.discrete.is_some() {
+        if evolution.model.discretisation.is_sparse() {
             let estimate = selection.host_bytes(self.host_grids());
             let mut simulation = Simulation::with_zero_fields(self, selection)?;
             let matrices = simulation.steppers[0].device.matrices().unwrap_or_default();
@@ -89,14 +89,14 @@ impl Case {
                 warnings: simulation.warnings().to_vec(),
             });
         }
-        if problem.galerkin.is_some() && fits.is_ok() {
+        if evolution.model.spectral_walls().is_some() && fits.is_ok() {
             let allowed = stiffness::initial_step_limit(self).map_or("any step".into(), |step| {
                 format!("a step of about {}", format::rough(step))
             });
             lines.push(format!(
                 "at the start, the terms in N allow {allowed} with {}; the fields may allow less \
                  as they grow",
-                problem.scheme.name()
+                evolution.scheme.name()
             ));
         }
         lines.extend([
@@ -106,7 +106,10 @@ impl Case {
                 to_grid + to_modes
             ),
             evaluations,
-            format!("kept modes: {}", problem.dealiased()),
+            format!(
+                "kept modes: {}",
+                evolution.model.discretisation.kept_modes()
+            ),
             back_end,
             format!(
                 "memory: {} for stepping; about {} of main memory in all",

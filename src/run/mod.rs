@@ -355,7 +355,7 @@ fn amplitude(simulation: &mut Simulation) -> Result<f64> {
         snapshots
             .iter()
             .flatten()
-            .map(|snapshot| snapshot.amplitude()),
+            .map(|snapshot| snapshot.state.largest_entry()),
     )))
 }
 

@@ -109,14 +109,14 @@ pub(super) fn resume(
     if let Some(fault) = fault {
         // A run that was killed before its first checkpoint is young, and is taken again exactly.
         let is_young = run.version > 1 && run.attribute(CHECKPOINTED).is_err();
-        let (problem, output) = (case.problem(), case.output());
+        let (evolution, output) = (case.evolution(), case.output());
         let is_whole = output.grid == *case.given_grid()
-            && output.precision.bytes() >= problem.precision.bytes();
+            && output.precision.bytes() >= evolution.model.precision.bytes();
         let from_snapshot = !is_young
             && !run.times.is_empty()
             && is_whole
             && case.members() == 1
-            && (problem.random_bands().count() == 0 || snapshot == schedule.end);
+            && (evolution.model.random_bands().count() == 0 || snapshot == schedule.end);
         if from_snapshot {
             let fields = case
                 .fields()
@@ -128,7 +128,7 @@ pub(super) fn resume(
                 .map_err(|error| refuse(error.to_string()))?;
             // The work of white noise is summed beside the state, and no snapshot has that sum.
             let is_lost = |name: &String| {
-                problem.white().count() > 0
+                evolution.model.white_forcings().count() > 0
                     && case.diagnostics().iter().any(|own| {
                         own.name == *name
                             && own.has(|measure| matches!(measure, Measure::Injection(_)))

@@ -197,7 +197,7 @@ impl Simulation {
         };
         let mut step_requests = Vec::new();
         for (batch, stepper) in self.steppers.iter().enumerate() {
-            let fields = &stepper.problem().equation.fields;
+            let fields = &stepper.model().equation.fields;
             for (place, member) in stepper.batch_plan.members().enumerate() {
                 if !stepper.has_failed[place] {
                     let shown = outcome(batch, stepper, place);

@@ -1,10 +1,12 @@
 //! Gives a simulation's fields new values in the middle of a run.
 
+use std::ops::Range;
+
 use num_complex::Complex64;
 
 use super::Simulation;
-use super::snapshot::Spectra;
 use super::start::add_new;
+use crate::basis::State;
 use crate::basis::{Grid, fourier};
 use crate::case::data::Source;
 use crate::case::schedule::is_same_time;
@@ -61,55 +63,55 @@ impl Simulation {
         }
         let mut members = Vec::new();
         for &member in self.places.keys() {
-            let problem = self.case.parameter_set_of(member).problem();
-            let mut spectra: Vec<_> = parts
+            let model = self.case.parameter_set_of(member).model();
+            let on_solver_grid =
+                |values: &[f64]| fourier::resample(grid, model.grid(), values.to_vec());
+            let values: Vec<_> = parts
                 .iter()
-                .map(|values| {
-                    fourier::analyse(
-                        &problem.kept,
-                        &fourier::resample(grid, problem.grid(), values.as_ref().to_vec()),
-                    )
-                })
+                .map(|part| on_solver_grid(part.as_ref()))
                 .collect();
-            problem.check_range(name, &spectra, &place)?;
-            spectra.resize_with(field.width(), || vec![Complex64::ZERO; problem.kept.len()]);
-            members.push(spectra);
+            let mut state = model.discretisation.analyse(&values);
+            model.check_range(name, &state, &place)?;
+            state.append(model.discretisation.zeros(field.width() - parts.len()));
+            members.push(state);
         }
         self.write(&field, members)
     }
 
-    /// Gives `field` its spectra, for each of this rank's `members`.
-    fn write(&mut self, field: &Unknown, members: Vec<Spectra>) -> Result<()> {
-        let problem = self.case.problem().clone();
-        let mut vectors = problem
-            .equation
-            .fields
-            .declared
-            .iter()
-            .filter(|own| own.kind.is_solenoidal && problem.galerkin.is_some());
-        let whole = vectors
-            .find(|own| own.parts.contains(&field.parts.start))
-            .unwrap_or(field)
-            .parts
-            .clone();
-        if whole != field.parts && self.unprojected.is_empty() {
+    /// Gives `field` its state, for each of this rank's `members`.
+    fn write(&mut self, field: &Unknown, members: Vec<State>) -> Result<()> {
+        let written = self.parts_written_together(field);
+        if written != field.parts && self.unprojected.is_empty() {
             let snapshots = self.send_snapshots(false)?.wait()?.into_iter().enumerate();
             self.unprojected = snapshots
-                .filter_map(|(member, own)| Some((member, own?.spectra)))
+                .filter_map(|(member, snapshot)| Some((member, snapshot?.state)))
                 .collect();
         }
-        for ((member, &(batch, own)), mut spectra) in self.places.iter().zip(members) {
-            if let Some(state) = self.unprojected.get_mut(member) {
-                state.splice(field.parts.clone(), spectra);
-                spectra = state[whole.clone()].to_vec();
+        for ((member, &(batch, place)), mut state) in self.places.iter().zip(members) {
+            if let Some(unprojected) = self.unprojected.get_mut(member) {
+                unprojected.replace(field.parts.clone(), state);
+                state = unprojected.select(written.clone());
             }
             // A member that has failed has no other components.
-            if spectra.len() == whole.len() {
-                self.steppers[batch].write(own, whole.start, spectra, self.time)?;
+            if state.part_count() == written.len() {
+                self.steppers[batch].write(place, written.start, state, self.time)?;
             }
         }
         self.note_assignment();
         Ok(())
+    }
+
+    /// The parts of `field`, or of the whole vector if the basis ties its components together.
+    fn parts_written_together(&self, field: &Unknown) -> Range<usize> {
+        let model = self.case.model();
+        if model.discretisation.has_solenoidal_basis() {
+            for vector in &model.equation.fields.declared {
+                if vector.kind.is_solenoidal && vector.parts.contains(&field.parts.start) {
+                    return vector.parts.clone();
+                }
+            }
+        }
+        field.parts.clone()
     }
 
     /// As [`set_field`](Self::set_field), with any `shape` that
@@ -142,7 +144,7 @@ impl Simulation {
         self.check_for_faults()?;
         let (case, mut warnings) = (self.case.clone(), Vec::new());
         let field = case
-            .problem()
+            .model()
             .equation
             .fields
             .find("field", name)
@@ -163,7 +165,7 @@ impl Simulation {
         let members = self
             .places
             .keys()
-            .map(|&member| (member, &**case.parameter_set_of(member).problem()));
+            .map(|&member| (member, &**case.parameter_set_of(member).evolution()));
         let spectra = case.initial_data().assigned(
             field,
             (Source::assigned(name, array, case.given_grid()), self.time),

@@ -4,10 +4,10 @@
 use num_complex::Complex64;
 
 use super::snapshot::{Snapshot, Spectra};
-use crate::backend::band_forcing::BandForcing;
 use crate::basis::ModeChunk;
 use crate::equation::linear::{Atom, Linear};
 use crate::equation::quadratic::{Amplitudes, Quadratic};
+use crate::model::band_forcing::BandForcing;
 
 impl Snapshot {
     /// The rate of change of `quadratic` when each part changes at its `linear` terms in the
@@ -18,13 +18,13 @@ impl Snapshot {
         linear: &[Linear],
         others: &[(f64, &Spectra)],
     ) -> Vec<f64> {
-        let kept = &self.case.problem().kept;
+        let kept = &self.coefficients().modes;
         let is_still = linear.iter().all(Linear::is_zero)
             && others
                 .iter()
                 .all(|(_, spectra)| spectra.iter().all(Vec::is_empty));
         let density = |chunk: &ModeChunk| {
-            let state = chunk.cut(&self.spectra);
+            let state = chunk.cut(&self.coefficients().parts);
             let mut rates: Amplitudes = linear
                 .iter()
                 .flat_map(|sum| sum.over(chunk, [&state]))
@@ -47,26 +47,36 @@ impl Snapshot {
     /// The forcing of each part, but for its terms that are linear in the fields, and for white
     /// noise.
     fn forces(&self) -> Spectra {
-        let (problem, mut sampler) = (self.case.problem(), self.sampler());
+        let (evolution, mut sampler) = (self.case.evolution(), self.sampler());
         let sample = |sum: &Linear| match sum.partition(|atom, _| matches!(atom, Atom::Field(_))).1
         {
             rest if rest.is_zero() => Vec::new(),
-            rest => problem
-                .kept
-                .gather(&problem.grid().modes(1), sampler.spectrum(&rest)),
+            rest => self
+                .coefficients()
+                .modes
+                .gather(&evolution.model.grid().modes(1), sampler.spectrum(&rest)),
         };
-        let mut forces: Spectra = problem.equation.forcing.iter().map(sample).collect();
-        for band_forcing in problem
+        let mut forces: Spectra = evolution
+            .model
+            .equation
+            .forcing
+            .iter()
+            .map(sample)
+            .collect();
+        for band_forcing in evolution
+            .model
             .band_forcings
             .iter()
             .filter(|band_forcing| band_forcing.seed.is_none())
         {
-            let gain = band_forcing.gain_at(&problem.kept, &self.spectra);
+            let gain = band_forcing.gain_at(self.coefficients());
             for part in band_forcing.field.parts.clone() {
-                forces[part].resize(problem.kept.len(), Complex64::ZERO);
+                forces[part].resize(self.coefficients().modes.len(), Complex64::ZERO);
                 band_forcing
-                    .indices(&problem.kept)
-                    .for_each(|index| forces[part][index] += gain * self.spectra[part][index]);
+                    .indices(&self.coefficients().modes)
+                    .for_each(|index| {
+                        forces[part][index] += gain * self.coefficients().parts[part][index]
+                    });
             }
         }
         forces
@@ -75,7 +85,7 @@ impl Snapshot {
     pub(super) fn dissipation(&self, quadratic: &Quadratic) -> Vec<f64> {
         let losses: Vec<Linear> = self
             .case
-            .problem()
+            .model()
             .equation
             .damping
             .iter()
@@ -87,13 +97,17 @@ impl Snapshot {
     /// White noise has no rate at an instant. It counts with its mean since the mark, or at the
     /// mark with the expected one.
     pub(super) fn injection(&self, quadratic: &Quadratic) -> Vec<f64> {
-        let problem = self.case.problem();
+        let evolution = self.case.evolution();
         let mut shells = self.change(
             quadratic,
-            &problem.equation.forcing,
+            &evolution.model.equation.forcing,
             &[(1.0, &self.forces())],
         );
-        for (band_forcing, injection_sums) in problem.white().zip(self.injection_sums.chunks(2)) {
+        for (band_forcing, injection_sums) in evolution
+            .model
+            .white_forcings()
+            .zip(self.injection_sums.chunks(2))
+        {
             let rate = |(index, factor): (usize, f64)| match (
                 injection_sums[0][index] - injection_sums[1][index],
                 self.time - self.marked_at,
@@ -102,12 +116,13 @@ impl Snapshot {
                 (gain, elapsed) => (gain.re + gain.im) / elapsed,
             };
             let rates: Vec<f64> = band_forcing
-                .indices(&problem.kept)
+                .indices(&self.coefficients().modes)
                 .zip(band_forcing.band.iter().map(|own| own.factor))
                 .map(rate)
                 .collect();
             let density = |chunk: &ModeChunk| {
-                let weights = quadratic.weights(chunk, &band_forcing.field, self.spectra.len());
+                let weights =
+                    quadratic.weights(chunk, &band_forcing.field, self.coefficients().parts.len());
                 weights
                     .iter()
                     .zip(&rates[chunk.first..])
@@ -115,9 +130,9 @@ impl Snapshot {
                     .collect()
             };
             let own = self.case.output().shells.sums(
-                &problem.kept,
-                problem
-                    .kept
+                &self.coefficients().modes,
+                self.coefficients()
+                    .modes
                     .chunks_of(band_forcing.band.iter().map(|own| own.mode)),
                 density,
             );
@@ -130,8 +145,8 @@ impl Snapshot {
     }
 
     pub(super) fn transfer(&self, quadratic: &Quadratic) -> Vec<f64> {
-        let equation = &self.case.problem().equation;
-        let linear: Vec<Linear> = (0..self.spectra.len())
+        let equation = &self.case.model().equation;
+        let linear: Vec<Linear> = (0..self.coefficients().parts.len())
             .map(|part| equation.beside_n(part))
             .collect();
         self.change(

@@ -5,7 +5,6 @@ use super::clock::Clock;
 use super::control::ControllerState;
 use super::rerun::StepLog;
 use super::snapshot::{PendingSpectra, Spectra};
-use crate::backend::problem::Problem;
 use crate::backend::stepper::StepCount;
 use crate::error::{Error, Result};
 use crate::text::format::number;
@@ -41,7 +40,7 @@ impl PendingCheckpoint {
         checkpoint
             .members
             .iter_mut()
-            .zip(pending_spectra.wait(Problem::carried)?)
+            .zip(pending_spectra.wait(|model| model.discretisation.exact_layout())?)
             .for_each(|(saved, arrays)| saved.arrays = arrays.unwrap_or_default());
         Ok(checkpoint)
     }

@@ -4,7 +4,7 @@
 //! At the foot of a ramp or a pulse a field is next to nothing, and no step could hold the error
 //! below a share of that.
 
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::basis::MAX_AXES;
 use crate::equation::fields::Unknown;
 use crate::equation::graph::{Graph, NodeId};
@@ -30,14 +30,14 @@ struct Drive {
 }
 
 impl Drive {
-    fn new(problem: &Problem, graph: &Graph, node: NodeId, part: usize, gain: f64) -> Self {
+    fn new(evolution: &Evolution, graph: &Graph, node: NodeId, part: usize, gain: f64) -> Self {
         let count = if graph.traits(node).is_uniform() {
             1
         } else {
             POINTS
         };
         let points = (0..count)
-            .map(|number| scattered_point(problem.grid(), number))
+            .map(|number| scattered_point(evolution.model.grid(), number))
             .collect();
         Self {
             part,
@@ -72,8 +72,8 @@ pub(super) struct ComingSizes {
 }
 
 impl ComingSizes {
-    pub fn of(problem: &Problem) -> Self {
-        let equation = &problem.equation;
+    pub fn of(evolution: &Evolution) -> Self {
+        let equation = &evolution.model.equation;
         let moving = equation
             .walls
             .iter()
@@ -81,10 +81,10 @@ impl ComingSizes {
             .flat_map(|walls| &walls.moving);
         let mut walls = Vec::new();
         for (condition, node) in moving {
-            let gain = (THINNEST_LAYER * problem.grid().axes[condition.axis].length)
+            let gain = (THINNEST_LAYER * evolution.model.grid().axes[condition.axis].length)
                 .powi(condition.order() as i32);
             walls.push(Drive::new(
-                problem,
+                evolution,
                 &equation.graph,
                 *node,
                 condition.part,
@@ -96,7 +96,7 @@ impl ComingSizes {
         for part in 0..equation.sides.len() {
             let source = equation.source_in_time(&mut graph, part);
             sources
-                .extend(source.map(|node| Drive::new(problem, &graph, node, part, SOURCE_SHARE)));
+                .extend(source.map(|node| Drive::new(evolution, &graph, node, part, SOURCE_SHARE)));
         }
         Self { walls, sources }
     }

@@ -7,7 +7,7 @@ use super::checks::{step_limit, white_noise};
 use super::clock::Clock;
 use super::coming_sizes::ComingSizes;
 use super::time_terms::TimeTerms;
-use crate::backend::problem::{Control, Problem};
+use crate::backend::evolution::{Control, Evolution};
 use crate::backend::stepper::StepOutcome;
 use crate::case::Case;
 use crate::equation::fields::Fields;
@@ -135,17 +135,17 @@ pub(super) struct Controller {
 
 impl Controller {
     pub fn new(case: &Case, control: Control) -> Self {
-        let (problem, schedule) = (case.problem(), case.schedule());
+        let (evolution, schedule) = (case.evolution(), case.schedule());
         let default =
             Some((schedule.end - schedule.start) / FEWEST_STEPS).filter(|&step| step > 0.0);
         let stable = case
             .parameter_sets()
-            .filter_map(|parameter_set| step_limit::longest_stable(parameter_set.problem()))
+            .filter_map(|parameter_set| step_limit::longest_stable(parameter_set.evolution()))
             .map(|step| SAFETY * step);
         let noise = case
             .parameter_sets()
             .filter(|_| control.longest.is_none())
-            .map(|parameter_set| parameter_set.problem())
+            .map(|parameter_set| parameter_set.evolution())
             // No estimate sees the error of an equation's noise, so that keeps the step from
             // growing.
             .map(|own| {
@@ -156,8 +156,8 @@ impl Controller {
                 })
             });
         // L is exact, but N follows what L makes grow.
-        let angle = control.angle(problem.scheme);
-        let growth_limit = |own: &Problem| {
+        let angle = control.angle(evolution.scheme);
+        let growth_limit = |own: &Evolution| {
             let angle = angle.filter(|_| own.equation.has_further_field_terms());
             angle.map_or(f64::INFINITY, |angle| {
                 angle / SymbolMatrix::of_l(own).growth(own).rate
@@ -165,7 +165,7 @@ impl Controller {
         };
         let growth: Vec<f64> = case
             .parameter_sets()
-            .map(|parameter_set| growth_limit(parameter_set.problem()))
+            .map(|parameter_set| growth_limit(parameter_set.evolution()))
             .collect();
         let cap = stable
             .chain(noise)
@@ -174,9 +174,9 @@ impl Controller {
             .fold(f64::INFINITY, f64::min);
         Self {
             control,
-            order: problem.scheme.order() as f64,
-            levels: problem.scheme.program().starting_steps() as u64,
-            first: problem.step.min(cap),
+            order: evolution.scheme.order() as f64,
+            levels: evolution.scheme.program().starting_steps() as u64,
+            first: evolution.step.min(cap),
             cap,
             growth_limits: growth
                 .into_iter()
@@ -187,12 +187,12 @@ impl Controller {
             start: schedule.start,
             time_terms: case
                 .parameter_sets()
-                .filter_map(|parameter_set| TimeTerms::of(parameter_set.problem()))
+                .filter_map(|parameter_set| TimeTerms::of(parameter_set.evolution()))
                 .collect(),
-            underflow: problem.precision.largest().powf(-0.8),
+            underflow: evolution.model.precision.largest().powf(-0.8),
             coming_sizes: case
                 .parameter_sets()
-                .map(|parameter_set| ComingSizes::of(parameter_set.problem()))
+                .map(|parameter_set| ComingSizes::of(parameter_set.evolution()))
                 .collect(),
             memory: ControllerState {
                 peaks: vec![0.0; case.members()],
@@ -212,7 +212,7 @@ impl Controller {
             .or(self.control.longest)
             .filter(is_within_reach)
             .unwrap_or_else(|| {
-                let mut units = std::iter::successors(Some(LEAP * case.problem().step), |unit| {
+                let mut units = std::iter::successors(Some(LEAP * case.evolution().step), |unit| {
                     Some(LEAP * unit)
                 });
                 units

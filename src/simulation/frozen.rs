@@ -3,14 +3,14 @@
 
 use num_complex::Complex64;
 
-use super::checks::growth::{SymbolMatrix, eigenvalues, waves_at};
+use super::checks::growth::{SymbolMatrix, eigenvalues};
 use super::snapshot::Snapshot;
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::basis::{Grid, MAX_AXES, Mode, ModeChunk};
 use crate::equation::graph::NodeId;
 use crate::equation::linearisation::Linearisation;
 use crate::equation::plan::number_in;
-use crate::equation::sampler::{Sampler, State};
+use crate::equation::sampler::Sampler;
 
 /// The most points at which coefficients are frozen, apart from those beside a wall.
 const MOST_POINTS: usize = 16;
@@ -58,8 +58,8 @@ impl FrozenWave {
 /// `None` if that would take too much memory. On a grid that is split over ranks, all of them call
 /// it.
 pub(crate) fn rays(snapshot: &Snapshot, linearised: &Linearisation) -> Option<Vec<Ray>> {
-    let problem = snapshot.case.problem();
-    let grid = problem.grid();
+    let evolution = snapshot.case.evolution();
+    let grid = evolution.model.grid();
     let mut nodes: Vec<NodeId> = Vec::new();
     let numbers: Vec<usize> = linearised
         .terms
@@ -69,11 +69,12 @@ pub(crate) fn rays(snapshot: &Snapshot, linearised: &Linearisation) -> Option<Ve
     if nodes.len() * grid.points() > MOST_VALUES * grid.slab.count {
         return None;
     }
-    let state = State {
-        modes: &problem.kept,
-        spectra: &snapshot.spectra,
-    };
-    let mut sampler = Sampler::new(&linearised.graph, grid, snapshot.time, Some(state));
+    let mut sampler = Sampler::new(
+        &linearised.graph,
+        grid,
+        snapshot.time,
+        Some(&snapshot.state),
+    );
     let coefficients: Vec<Vec<f64>> = nodes.iter().map(|&node| sampler.values(node)).collect();
 
     let mut rays = Vec::new();
@@ -97,9 +98,9 @@ pub(crate) fn rays(snapshot: &Snapshot, linearised: &Linearisation) -> Option<Ve
                 .filter(|(term, _)| term.is_in_l == is_in_l);
             let frozen = terms
                 .map(|(term, &number)| (term.row, term.column, term.symbol.scaled(values[number])));
-            SymbolMatrix::new(snapshot.spectra.len(), frozen)
+            SymbolMatrix::new(snapshot.state.part_count(), frozen)
         });
-        let layout = waves_at(problem, Some(point));
+        let layout = evolution.model.discretisation.resolved_waves(Some(point));
         for signs in DIRECTIONS.into_iter().take([1, 4, 7][grid.axes.len() - 1]) {
             let mut rings = Vec::new();
             for chunk in layout.chunks_of(modes_along(signs, &layout.highest).into_iter()) {
@@ -110,7 +111,7 @@ pub(crate) fn rays(snapshot: &Snapshot, linearised: &Linearisation) -> Option<Ve
                     .enumerate()
                 {
                     let [linear, nonlinear] = <[_; 2]>::from(matrices)
-                        .map(|matrix| projected(problem, &chunk, index, matrix));
+                        .map(|matrix| projected(evolution, &chunk, index, matrix));
                     rings.push(FrozenWave {
                         wavenumber: chunk.squared[index].sqrt(),
                         linear,
@@ -187,17 +188,17 @@ fn modes_along(signs: [i64; MAX_AXES], highest: &[usize]) -> Vec<Mode> {
 /// Between spectral walls the basis takes the divergence out of a solenoidal field, so its rows are
 /// projected here.
 fn projected(
-    problem: &Problem,
+    evolution: &Evolution,
     chunk: &ModeChunk,
     index: usize,
     mut matrix: Vec<Complex64>,
 ) -> Vec<Complex64> {
-    if problem.galerkin.is_none() || chunk.squared[index] == 0.0 {
+    if !evolution.model.discretisation.has_solenoidal_basis() || chunk.squared[index] == 0.0 {
         return matrix;
     }
-    let size = problem.equation.fields.parts();
+    let size = evolution.model.equation.fields.parts();
     let direction = chunk.direction(index);
-    for parts in problem.equation.fields.solenoidal() {
+    for parts in evolution.model.equation.fields.solenoidal() {
         for column in 0..size {
             let along: Complex64 = parts
                 .iter()

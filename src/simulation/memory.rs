@@ -10,11 +10,13 @@ const SEARCHED_STOPS: usize = 100;
 impl Case {
     /// About how many f64 grids the host holds at once for output, beside the back end's own.
     pub(crate) fn host_grids(&self) -> f64 {
-        let (problem, equation) = (self.problem(), &self.problem().equation);
+        let (evolution, equation) = (self.evolution(), &self.model().equation);
         // An audit holds the state and its history, and reads one more.
-        let copies = (2 + problem.scheme.program().past().count()) as f64;
+        let copies = (2 + evolution.scheme.program().past().count()) as f64;
         let state = copies
-            * (problem.kept.len() * self.own_members().len() * equation.fields.parts()) as f64;
+            * (evolution.model.discretisation.host_entries()
+                * self.own_members().len()
+                * equation.fields.parts()) as f64;
         let sampled = |roots: Vec<NodeId>| {
             let nodes = equation.graph.reachable(roots, |_| false).into_iter();
             2 + nodes
@@ -43,8 +45,12 @@ impl Case {
         } else {
             2
         };
-        let tables = if problem.grid().axes.len() == 1 { 4 } else { 0 };
-        state / problem.grid().own_points() as f64
+        let tables = if evolution.model.grid().axes.len() == 1 {
+            4
+        } else {
+            0
+        };
+        state / evolution.model.grid().own_points() as f64
             + (formulas.map(sampled).fold(written, usize::max) + tables) as f64
     }
 }
@@ -56,7 +62,7 @@ impl Simulation {
     pub(crate) fn measure_peak_bytes(&mut self) -> Option<f64> {
         let (schedule, steps) = (
             self.case.schedule(),
-            self.case.problem().scheme.program().starting_steps() + 1,
+            self.case.evolution().scheme.program().starting_steps() + 1,
         );
         let is_between =
             |time: f64| ((time - schedule.start) / schedule.step + 1e-6).fract() > 2e-6;

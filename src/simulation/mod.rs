@@ -31,6 +31,7 @@ use std::time::Instant;
 
 use crate::backend::select::{Backend, Choice};
 use crate::backend::stepper::Stepper;
+use crate::basis::State;
 use crate::case::Case;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
@@ -74,7 +75,7 @@ pub struct Simulation {
     snapshots: Option<Vec<Option<Snapshot>>>,
     /// Between spectral walls, each member's state as it was assigned, while a solenoidal field is
     /// set component by component.
-    unprojected: BTreeMap<usize, snapshot::Spectra>,
+    unprojected: BTreeMap<usize, State>,
     last_checked: Instant,
     pub(crate) failures: Vec<Option<Failure>>,
     /// What spoiled the state of every member. Every later step and reading gives it again.
@@ -191,7 +192,7 @@ impl Simulation {
     fn scalar_named(&self, name: &str) -> Result<Unknown> {
         let field = self
             .case
-            .problem()
+            .model()
             .equation
             .fields
             .find("field", name)

@@ -8,9 +8,11 @@ use super::rerun::StepLog;
 use super::start::add_new;
 use crate::backend::select::Selection;
 use crate::backend::stepper::StepCount;
+use crate::basis::State;
 use crate::case::Case;
 use crate::case::formula::NOTABLE_LOSS;
 use crate::error::Result;
+use crate::model::Model;
 use crate::text::{Place, names};
 
 impl Simulation {
@@ -56,13 +58,13 @@ impl Simulation {
     /// then as it was.
     pub fn set_case(&mut self, case: &Case) -> Result<()> {
         let fixed = |own: &Case| {
-            let problem = own.problem();
+            let evolution = own.evolution();
             (
                 own.grid().clone(),
                 own.schedule(),
-                problem.control,
+                evolution.control,
                 own.members(),
-                problem.equation.fields.part_names.clone(),
+                evolution.model.equation.fields.part_names.clone(),
             )
         };
         if fixed(case) != fixed(&self.case) {
@@ -82,38 +84,11 @@ impl Simulation {
                 next.steppers[batch].write_carried(own, Vec::new())?;
                 continue;
             };
-            // A term that has come or gone may change the dealiasing.
-            let [from, to] = [&snapshot.case, case.parameter_set_of(member)]
-                .map(|own| own.problem().kept.clone());
-            let kept: Vec<_> = snapshot
-                .spectra
-                .iter()
-                .map(|spectrum| to.gather(&from, spectrum.clone()))
-                .collect();
-            for field in case
-                .problem()
-                .equation
-                .fields
-                .declared
-                .iter()
-                .filter(|_| from != to)
-            {
-                let parts = field.parts.clone();
-                let lost = (1.0
-                    - to.mean_square(&kept[parts.clone()])
-                        / from.mean_square(&snapshot.spectra[parts]))
-                .sqrt();
-                let warning = format!(
-                    "{:.1}% of `{}` (rms) is dropped, because with the new parameters dealiasing \
-                     keeps only {to}. Raise domain.size",
-                    100.0 * lost,
-                    field.name
-                );
-                add_new(
-                    &mut next.warnings,
-                    Vec::from_iter((lost > NOTABLE_LOSS).then_some(warning)),
-                );
-            }
+            let kept = carried_over(
+                snapshot.state,
+                case.parameter_set_of(member).model(),
+                &mut next.warnings,
+            );
             next.steppers[batch].write(own, 0, kept, self.time)?;
         }
         for (member, failure) in self.failures.iter().enumerate() {
@@ -177,4 +152,31 @@ impl Simulation {
         }
         Selection::new(batch_plans, self.choice.clone(), case.size_place())
     }
+}
+
+/// The `state` on the modes of another `model`. A term that has come or gone may have changed the dealiasing.
+fn carried_over(state: State, model: &Model, warnings: &mut Vec<String>) -> State {
+    let (Some(old), Some(modes)) = (state.coefficients(), model.discretisation.fourier_modes())
+    else {
+        return state;
+    };
+    if old.modes == *modes {
+        return state;
+    }
+    let new = old.on_modes(modes);
+    for field in &model.equation.fields.declared {
+        let kept_share =
+            new.mean_square(field.parts.clone()) / old.mean_square(field.parts.clone());
+        let lost = (1.0 - kept_share).sqrt();
+        if lost > NOTABLE_LOSS {
+            let warning = format!(
+                "{:.1}% of `{}` (rms) is dropped, because with the new parameters dealiasing keeps \
+                 only {modes}. Raise domain.size",
+                100.0 * lost,
+                field.name
+            );
+            add_new(warnings, vec![warning]);
+        }
+    }
+    State::Coefficients(new)
 }

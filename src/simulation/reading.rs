@@ -281,7 +281,7 @@ impl Member<'_> {
         self.simulation
             .case
             .clone()
-            .problem()
+            .model()
             .equation
             .fields
             .scalars
@@ -356,7 +356,7 @@ impl Member<'_> {
         );
         for exact in case.exact() {
             let mut parts = exact
-                .values(case.problem(), self.simulation.time, 0)?
+                .values(case.evolution(), self.simulation.time, 0)?
                 .into_iter();
             let mut worst = 0.0;
             for scalar in exact.field.components() {

@@ -7,7 +7,6 @@ use std::collections::BTreeSet;
 use super::Simulation;
 use super::clock::Clock;
 use crate::backend::select::Options;
-use crate::basis::fourier;
 use crate::case::Case;
 use crate::error::Result;
 use crate::random;
@@ -108,17 +107,16 @@ impl<'a> Rerun<'a> {
             .enumerate()
         {
             let Some(state) = state else { continue };
-            let problem = state.case.problem();
-            let mut spectra = Vec::new();
-            for (part, mut values) in state.grid_values().into_iter().enumerate() {
-                for (point, value) in (0..).zip(&mut values) {
+            let mut parts = state.state.all_values();
+            for (part, values) in parts.iter_mut().enumerate() {
+                for (point, value) in (0..).zip(values) {
                     *value *= 1.0
                         + share * (2.0 * random::uniform(0, part, [point, member as i64, 0]) - 1.0);
                 }
-                spectra.push(fourier::analyse(&problem.kept, &values));
             }
+            let perturbed = state.case.model().discretisation.analyse(&parts);
             let (batch, place) = simulation.places[&member];
-            simulation.steppers[batch].write(place, 0, spectra, state.time)?;
+            simulation.steppers[batch].write(place, 0, perturbed, state.time)?;
         }
         Ok(())
     }

@@ -4,17 +4,18 @@ use num_complex::Complex64;
 
 use crate::backend::device::PendingArrays;
 use crate::backend::diagnostics::Reading;
-use crate::backend::problem::Problem;
 use crate::basis::mixed::Horizontal;
+use crate::basis::{Coefficients, State};
 use crate::basis::{Grid, Modes, fourier, mean_square};
 use crate::case::Case;
 use crate::equation::diagnostic::{Derived, Measure};
 use crate::equation::fields::Unknown;
 use crate::equation::graph::NodeId;
 use crate::equation::quadratic::Quadratic;
-use crate::equation::sampler::{Sampler, State};
+use crate::equation::sampler::Sampler;
 use crate::error::Result;
-use crate::field::{Field, largest};
+use crate::field::Field;
+use crate::model::Model;
 
 pub(crate) type Spectra = Vec<Vec<Complex64>>;
 
@@ -24,8 +25,7 @@ pub(crate) struct Snapshot {
     pub case: Case,
     pub time: f64,
     pub(crate) step: f64,
-    /// The kept modes of each part.
-    pub(crate) spectra: Spectra,
+    pub(crate) state: State,
     /// For each white forcing, its sum of injected work now and at the time `marked_at`.
     pub(super) injection_sums: Spectra,
     pub(super) marked_at: f64,
@@ -44,18 +44,18 @@ pub(super) struct PendingSpectra {
 impl PendingSpectra {
     /// In the `layout` that each member's problem gives. A member that has failed has none, nor has
     /// one of another rank.
-    pub fn wait(self, layout: fn(&Problem) -> Modes) -> Result<Vec<Option<Spectra>>> {
+    pub fn wait(self, layout: fn(&Model) -> Modes) -> Result<Vec<Option<Spectra>>> {
         let mut members = vec![None; self.failed_at.len()];
         for (numbers, pending_arrays) in self.pending_batches {
             // The members of a batch have the same modes.
-            let problem = self.case.parameter_set_of(numbers[0]).problem();
-            let (stored, wanted) = (problem.stored(), layout(problem));
+            let model = self.case.parameter_set_of(numbers[0]).model();
+            let (stored, wanted) = (model.stored_layout(), layout(model));
             for (member, arrays) in numbers
                 .into_iter()
                 .zip(pending_arrays()?)
                 .filter(|&(member, _)| self.failed_at[member].is_none())
             {
-                let is_sound = problem.grid().slab.largest(f64::from(arrays.is_none())) == 0.0;
+                let is_sound = model.grid().slab.largest(f64::from(arrays.is_none())) == 0.0;
                 members[member] = arrays.filter(|_| is_sound).map(|arrays| {
                     arrays
                         .into_iter()
@@ -86,32 +86,26 @@ impl PendingSnapshots {
             marked_at,
         } = self;
         let whole = pending_spectra.case.clone();
-        let snapshot = |member: usize, mut spectra: Spectra| {
+        let snapshot = |member: usize, mut arrays: Spectra| {
             let case = whole.parameter_set_of(member).clone();
-            let problem = case.problem();
-            spectra = problem.shown(spectra, problem.dealiased(), time);
-            problem
-                .equation
-                .fill_walls(problem.grid(), time, |part, point, value| {
-                    spectra[part][point] = value.into()
-                });
-            let mut injection_sums = spectra.split_off(case.problem().equation.fields.parts());
-            let rates = injection_sums.split_off(2 * case.problem().white().count());
+            let model = case.model();
+            let mut injection_sums = arrays.split_off(model.equation.fields.parts());
+            let rates = injection_sums.split_off(2 * model.white_forcings().count());
+            let state = model.state_from_arrays(arrays, &model.discretisation.kept_modes(), time);
             Snapshot {
                 case,
                 time,
                 step,
-                spectra,
+                state,
                 injection_sums,
                 marked_at,
                 rates,
             }
         };
-        Ok(pending_spectra
-            .wait(|problem| problem.dealiased().clone())?
-            .into_iter()
-            .enumerate()
-            .map(|(member, spectra)| Some(snapshot(member, spectra?)))
+        let members = pending_spectra.wait(|model| model.discretisation.kept_modes())?;
+        let numbered = members.into_iter().enumerate();
+        Ok(numbered
+            .map(|(member, arrays)| Some(snapshot(member, arrays?)))
             .collect())
     }
 }
@@ -124,24 +118,11 @@ impl Snapshot {
 
     /// With the modes that `grid` has.
     pub fn values_on(&self, scalar: &Unknown, grid: &Grid) -> Field {
-        let kept = &self.case.problem().kept;
-        let part = |spectrum: &Vec<Complex64>| match *grid == kept.grid {
-            true => fourier::synthesise(kept, spectrum),
-            false if kept.is_nodal() => {
-                fourier::resample(&kept.grid, grid, fourier::synthesise(kept, spectrum))
-            }
-            false => {
-                let coarse = grid.modes(1);
-                fourier::synthesise(&coarse, &coarse.gather(kept, spectrum.clone()))
-            }
-        };
-        Field::new(
-            grid.shape(),
-            self.spectra[scalar.parts.clone()]
-                .iter()
-                .map(part)
-                .collect(),
-        )
+        let parts = scalar
+            .parts
+            .clone()
+            .map(|part| self.state.values_on(part, grid));
+        Field::new(grid.shape(), parts.collect())
     }
 
     pub fn derived(&self, derived: &Derived, grid: &Grid) -> Field {
@@ -151,27 +132,21 @@ impl Snapshot {
     }
 
     pub(crate) fn sampler(&self) -> Sampler<'_> {
-        let problem = self.case.problem();
-        let state = State {
-            modes: &problem.kept,
-            spectra: &self.spectra,
-        };
+        let model = self.case.model();
         Sampler::new(
-            &problem.equation.graph,
-            problem.grid(),
+            &model.equation.graph,
+            model.grid(),
             self.time,
-            Some(state),
+            Some(&self.state),
         )
     }
 
-    /// The largest real or imaginary part of any mode.
-    pub fn amplitude(&self) -> f64 {
-        largest(
-            self.spectra
-                .iter()
-                .flat_map(|spectrum| bytemuck::cast_slice(spectrum))
-                .copied(),
-        )
+    /// The state's coefficients, for a measure that a case allows only on a periodic grid.
+    pub(super) fn coefficients(&self) -> &Coefficients {
+        let Some(coefficients) = self.state.coefficients() else {
+            unreachable!("a case with walls has no budgets, and no spectra across them")
+        };
+        coefficients
     }
 
     /// The shells of the periodic axes, with the mean across the walls.
@@ -204,24 +179,16 @@ impl Snapshot {
 
     /// A flux needs the `rates`.
     pub fn reading(&self, measure: &Measure) -> Reading {
-        let (kept, values) = (&self.case.problem().kept, |node: NodeId| {
-            self.sampler().values(node).into_iter()
-        });
+        let model = self.case.model();
+        let values = |node: NodeId| self.sampler().values(node);
         let (single, summed) = (Reading::single, Reading::summed);
         match measure {
             Measure::Step => single(self.step),
-            Measure::Mean(node) if kept.is_nodal() => single(
-                values(*node)
-                    .zip(kept.grid.quadrature_weights())
-                    .map(|(value, share)| value * share)
-                    .sum(),
-            ),
-            Measure::Mean(node) => {
-                single(kept.grid.slab.total(values(*node).sum()) / kept.grid.points() as f64)
-            }
+            Measure::Mean(node) => single(model.discretisation.mean(&values(*node))),
             Measure::Extreme(operation, node) => single(
-                kept.grid
-                    .fold(values(*node).as_slice(), |a, b| operation.apply(a, b)),
+                model
+                    .grid()
+                    .fold(&values(*node), |a, b| operation.apply(a, b)),
             ),
             Measure::Formula {
                 node,
@@ -231,7 +198,7 @@ impl Snapshot {
                 let (mut sampler, grid) = (
                     self.sampler(),
                     if *axes == 0 {
-                        &kept.grid
+                        model.grid()
                     } else {
                         &self.case.output().grid
                     },
@@ -241,7 +208,7 @@ impl Snapshot {
                     .for_each(|(node, budget)| sampler.set(*node, self.reading(budget).value));
                 let profile = grid.first_along(
                     !axes,
-                    &fourier::resample(&kept.grid, grid, sampler.values(*node)),
+                    &fourier::resample(model.grid(), grid, sampler.values(*node)),
                 );
                 if *axes == 0 {
                     single(profile[0])
@@ -249,14 +216,20 @@ impl Snapshot {
                     Reading::profile(profile)
                 }
             }
-            Measure::Quadratic(own) if let Some(between) = self.case.problem().between_walls() => {
+            Measure::Quadratic(own) if let Some(between) = self.case.model().spectral_walls() => {
                 summed(self.spectrum_along_walls(own, &between.modes.horizontal()))
             }
-            Measure::Quadratic(own) => summed(self.case.output().shells.sums(
-                kept,
-                kept.chunks(),
-                |chunk| own.density(chunk, &chunk.cut(&self.spectra)),
-            )),
+            Measure::Quadratic(quadratic) => {
+                let Coefficients { modes, parts } = self.coefficients();
+                summed(
+                    self.case
+                        .output()
+                        .shells
+                        .sums(modes, modes.chunks(), |chunk| {
+                            quadratic.density(chunk, &chunk.cut(parts))
+                        }),
+                )
+            }
             Measure::Dissipation(own) => summed(self.dissipation(own)),
             Measure::Injection(own) => summed(self.injection(own)),
             Measure::Flux(own) => Reading::flux(self.transfer(own)),

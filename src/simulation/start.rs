@@ -10,11 +10,12 @@ use super::clock::Clock;
 use super::control::Controller;
 use super::rerun::StepLog;
 use crate::backend::batch_plan::BatchPlan;
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::backend::select::{Choice, Options, Selection};
 use crate::backend::stepper::Stepper;
 use crate::case::Case;
 use crate::case::formula::{coefficient_warning, finite};
+use crate::case::initial_fit::WallFit;
 use crate::equation::sampler::Sampler;
 use crate::error::{Error, Result};
 use crate::text::format::number;
@@ -26,7 +27,7 @@ impl Case {
     pub(crate) fn batch_plans(&self) -> Vec<BatchPlan> {
         BatchPlan::batches(
             self.parameter_sets()
-                .map(|parameter_set| parameter_set.problem().clone()),
+                .map(|parameter_set| parameter_set.evolution().clone()),
             self.seeds(),
             self.own_members(),
         )
@@ -38,10 +39,10 @@ impl Case {
         members: Range<usize>,
         options: &Options,
     ) -> Result<Simulation> {
-        let problems = self
+        let evolutions = self
             .parameter_sets()
-            .map(|parameter_set| parameter_set.problem().clone());
-        let batch_plans = BatchPlan::batches(problems, self.seeds(), members);
+            .map(|parameter_set| parameter_set.evolution().clone());
+        let batch_plans = BatchPlan::batches(evolutions, self.seeds(), members);
         Simulation::open(
             self,
             Selection::new(batch_plans, Choice::cpu(options), self.size_place())?,
@@ -50,43 +51,46 @@ impl Case {
 
     /// Tries the formulas that the run will need, and gives what is worth a warning.
     fn try_formulas(&self) -> Result<Vec<String>> {
-        let (problem, schedule) = (self.problem(), self.schedule());
+        let (evolution, schedule) = (self.evolution(), self.schedule());
         let mut warnings = self.warnings().to_vec();
         warnings.extend(step_limit::warning(self));
-        warnings.extend(step_limit::indefinite(problem));
-        warnings.extend(white_noise::band_warning(problem));
-        warnings.extend(white_noise::equation_warning(problem));
-        problem
+        warnings.extend(step_limit::indefinite(evolution));
+        warnings.extend(white_noise::band_warning(evolution));
+        warnings.extend(white_noise::equation_warning(evolution));
+        evolution
+            .model
             .equation
             .multipliers
             .iter()
-            .try_for_each(|symbol| symbol.verify(&problem.grid().multiplier_modes()))?;
+            .try_for_each(|symbol| symbol.verify(&evolution.model.grid().multiplier_modes()))?;
         for forcing in self.forcing() {
             // A forcing may well be zero at the start, so a later time is tried too.
-            let (_, warning) = forcing.spectra(problem, schedule.start, 0)?;
-            warnings
-                .extend(warning.or_else(|| forcing.spectra(problem, schedule.later(), 0).ok()?.1));
+            let (_, warning) = forcing.state(&evolution.model, schedule.start, 0)?;
+            warnings.extend(
+                warning.or_else(|| forcing.state(&evolution.model, schedule.later(), 0).ok()?.1),
+            );
         }
         warnings.extend(coefficient_warning(
-            problem,
+            evolution,
             self.forcing(),
             schedule.later(),
         ));
-        if let Some(between) = problem.between_walls() {
+        if let Some(between) = WallFit::of(evolution) {
             warnings.extend(between.examine_wall_values([schedule.start, schedule.later()])?);
-            warnings.extend(problem.equation.feeding_wall(
-                problem.grid(),
+            warnings.extend(evolution.model.equation.feeding_wall(
+                evolution.model.grid(),
                 schedule.end - schedule.start,
                 false,
             ));
         }
-        for wall in problem
+        for wall in evolution
+            .model
             .equation
             .discrete
             .iter()
             .flat_map(|discrete| &discrete.operator.walls)
         {
-            let (grid, own) = (problem.grid(), [wall.axis, wall.side]);
+            let (grid, own) = (evolution.model.grid(), [wall.axis, wall.side]);
             let is_used = |point: usize| {
                 grid.dirichlet_wall_at(point).map_or(
                     grid.walls_at(point)
@@ -94,8 +98,8 @@ impl Case {
                     |dirichlet_wall_at| dirichlet_wall_at == own,
                 )
             };
-            let values =
-                Sampler::new(&problem.equation.graph, grid, schedule.start, None).values(wall.node);
+            let values = Sampler::new(&evolution.model.equation.graph, grid, schedule.start, None)
+                .values(wall.node);
             finite(
                 grid,
                 values,
@@ -107,7 +111,7 @@ impl Case {
         }
         self.exact()
             .iter()
-            .try_for_each(|exact| exact.values(problem, schedule.end, 0).map(drop))?;
+            .try_for_each(|exact| exact.values(&evolution.model, schedule.end, 0).map(drop))?;
         Ok(warnings)
     }
 
@@ -126,12 +130,12 @@ impl Case {
     }
 
     fn first_clock(&self) -> (Option<Controller>, Clock) {
-        let Problem {
+        let Evolution {
             start,
             step,
             control,
             ..
-        } = **self.problem();
+        } = **self.evolution();
         let controller = control.map(|control| Controller::new(self, control));
         let clock = controller
             .as_ref()
@@ -217,7 +221,7 @@ impl Simulation {
         (choice, back_end): (Choice, String),
         mut warnings: Vec<String>,
     ) -> Self {
-        let (start, mut places) = (case.problem().start, BTreeMap::new());
+        let (start, mut places) = (case.evolution().start, BTreeMap::new());
         for (batch, stepper) in steppers.iter_mut().enumerate() {
             add_new(&mut warnings, stepper.device.warnings());
             places.extend(
@@ -265,30 +269,32 @@ impl Simulation {
         let mut initial_data = self.case.initial_data();
         for (&member, &(batch, own)) in &self.places {
             let (parameter_set, mut warnings) = (self.case.parameter_set_of(member), Vec::new());
-            let spectra = parameter_set.initial().spectra(
-                parameter_set.problem(),
+            let state = parameter_set.initial().state(
+                parameter_set.evolution(),
                 member,
                 &mut initial_data,
                 &mut warnings,
             );
-            let spectra = spectra.map_err(|error| self.case.naming_member(member, error))?;
+            let state = state.map_err(|error| self.case.naming_member(member, error))?;
             if member.is_multiple_of(self.case.seeds())
-                && !parameter_set.problem().equation.has_noise()
+                && !parameter_set.model().equation.has_noise()
             {
                 warnings.extend(growth::rounding_warning(
-                    parameter_set.problem(),
-                    &spectra,
+                    parameter_set.evolution(),
+                    &state,
                     parameter_set.schedule().end - parameter_set.schedule().start,
                 ));
             }
             add_new(&mut self.warnings, warnings);
             for band_forcing in parameter_set
-                .problem()
+                .model()
                 .band_forcings
                 .iter()
                 .filter(|band_forcing| band_forcing.seed.is_none())
             {
-                let gain = band_forcing.gain_at(&parameter_set.problem().kept, &spectra);
+                let gain = state
+                    .coefficients()
+                    .map_or(0.0, |coefficients| band_forcing.gain_at(coefficients));
                 if gain == 0.0 || 2.0 * gain * self.clock.step() * LEAST_IN_BAND > 1.0 {
                     return Err(band_forcing.place.error(format!(
                         "forcing at constant power amplifies what is in its band, and the initial \
@@ -310,7 +316,7 @@ impl Simulation {
                     Vec::from_iter((2.0 * gain * self.clock.step() > 1.0).then_some(weak)),
                 );
             }
-            self.steppers[batch].write(own, 0, spectra, parameter_set.problem().start)?;
+            self.steppers[batch].write(own, 0, state, parameter_set.evolution().start)?;
         }
         self.initial_checksum = initial_data.checksum(self.case.grid());
         self.set_noise_generation(self.case.noise_generation());

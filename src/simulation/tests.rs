@@ -271,7 +271,7 @@ fn an_array_may_be_larger_than_a_binding() {
         .build()
         .unwrap();
     let lower = |adapter: &mut Adapter| adapter.limits.max_storage_buffer_binding_size = 7_000_000;
-    assert!(16 * case.problem().kept.len() > 7_000_000);
+    assert!(16 * case.model().discretisation.host_entries() > 7_000_000);
     assert!(difference(&mut on_gpu(&case, lower).unwrap(), &case) < 1e-13);
 }
 

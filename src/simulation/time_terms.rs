@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::basis::MAX_AXES;
 use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Node, NodeId};
@@ -35,8 +35,8 @@ pub(crate) struct TimeTerms {
 
 impl TimeTerms {
     /// Those of the right-hand sides and of the walls, if any is more than a multiple of `t`.
-    pub fn of(problem: &Problem) -> Option<Self> {
-        let (equation, graph) = (&problem.equation, &problem.equation.graph);
+    pub fn of(evolution: &Evolution) -> Option<Self> {
+        let (equation, graph) = (&evolution.model.equation, &evolution.model.equation.graph);
         let sides = equation
             .sides
             .iter()
@@ -75,7 +75,7 @@ impl TimeTerms {
             functions: Functions::of_position_and_time(graph, &functions),
             terms: Functions::of_position_and_time(graph, &terms),
             points: (0..points)
-                .map(|number| scattered_point(problem.grid(), number))
+                .map(|number| scattered_point(evolution.model.grid(), number))
                 .collect(),
             amplitudes: (vec![0.0; terms.len()], Interval::default()),
         })

@@ -50,7 +50,7 @@ impl Simulation {
             if has_arrived && (self.steps - last_step) as f64 >= FEWEST_STEPS {
                 self.inspect(Occasion::Snapshot)?;
             } else if self.time >= next {
-                self.inspect(Occasion::Between)?;
+                self.inspect(Occasion::SpectralWalls)?;
             }
         }
         self.check_for_faults()?;

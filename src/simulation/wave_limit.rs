@@ -11,7 +11,7 @@ use super::Simulation;
 use super::checks::growth::eigenvalues;
 use super::frozen::{self, FrozenWave};
 use super::snapshot::Snapshot;
-use crate::backend::problem::{Control, Problem};
+use crate::backend::evolution::{Control, Evolution};
 use crate::equation::linearisation::Linearisation;
 use crate::error::Result;
 
@@ -28,11 +28,12 @@ pub(super) fn is_renewed_at(steps: u64) -> bool {
 
 /// L, and the terms in N that make waves: those that are linear, and those that couple two fields.
 /// `None` if N has none. What is left out is a field's advection, which the speed covers.
-fn wave_terms(problem: &Problem) -> Option<Linearisation> {
-    let mut linearised = problem.equation.linearised_with_gradients()?;
+fn wave_terms(evolution: &Evolution) -> Option<Linearisation> {
+    let mut linearised = evolution.model.equation.linearised_with_gradients()?;
     let Linearisation { graph, terms } = &mut linearised;
     let field_of = |part: usize| {
-        problem
+        evolution
+            .model
             .equation
             .fields
             .declared
@@ -66,14 +67,14 @@ fn frequency(wave: &FrozenWave) -> f64 {
 
 /// Infinite if there are no such waves.
 fn limit_at(state: &Snapshot, linearised: &Linearisation, control: Control) -> f64 {
-    let problem = state.case.problem();
+    let evolution = state.case.evolution();
     let Some((cfl, rays)) = control.cfl.zip(frozen::rays(state, linearised)) else {
         return f64::INFINITY;
     };
     // A flow at this CFL number turns the shortest wave by this angle in a step, and so may any
     // other term.
-    let axis = &problem.grid().axes[0];
-    let kept_share = match problem.dealiased().highest.first() {
+    let axis = &evolution.model.grid().axes[0];
+    let kept_share = match evolution.model.discretisation.kept_modes().highest.first() {
         Some(&highest) if axis.is_periodic() => highest as f64 / axis.size as f64,
         Some(&highest) => highest as f64 / axis.size as f64 / 2.0,
         None => 0.5,
@@ -95,7 +96,7 @@ fn limit_at(state: &Snapshot, linearised: &Linearisation, control: Control) -> f
                 .last()
                 .is_some_and(|&longest| 2.0 * longest > fastest);
         let angle = control
-            .angle(problem.scheme)
+            .angle(evolution.scheme)
             .filter(|_| is_solution)
             .unwrap_or(stable_angle);
         limit = limit.min(angle.min(stable_angle) / fastest);
@@ -133,7 +134,7 @@ impl Simulation {
         let with_terms = |member: usize| {
             Some((
                 member,
-                wave_terms(self.case.parameter_set_of(member).problem())?,
+                wave_terms(self.case.parameter_set_of(member).evolution())?,
             ))
         };
         let examined: Vec<(usize, Linearisation)> =

@@ -1,6 +1,6 @@
 //! Forcing on a band of modes, as a device is told of it.
 
-use crate::basis::{MAX_AXES, Mode};
+use crate::model::band_forcing::BandForcing;
 use crate::ranks::slab::Slab;
 
 /// White noise of `scale` times the band's factors, drawn for the step of this number.
@@ -21,19 +21,6 @@ pub(crate) struct BandUpdate {
     pub kick: Option<Kick>,
 }
 
-/// A mode that is forced.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct BandMode {
-    pub mode: Mode,
-    /// The mode's counter in the random generator, which is the same on every grid.
-    pub code: [u32; 2],
-    /// The direction that a kick is projected across, or zero.
-    pub direction: [f64; MAX_AXES],
-    /// In a white band, this is the rms of a part's kick over unit time. In any other band, the
-    /// force is u/Σ factor·|u|².
-    pub factor: f64,
-}
-
 /// The sizes of one band.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct BandLayout {
@@ -44,4 +31,16 @@ pub(crate) struct BandLayout {
     pub width: usize,
     pub is_white: bool,
     pub slab: Slab,
+}
+
+impl BandLayout {
+    pub fn of(forcing: &BandForcing) -> Self {
+        Self {
+            modes: forcing.band.len(),
+            parts: forcing.field.parts.len(),
+            width: forcing.field.width(),
+            is_white: forcing.seed.is_some(),
+            slab: forcing.slab,
+        }
+    }
 }

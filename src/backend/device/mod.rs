@@ -10,7 +10,8 @@ mod pass;
 mod protocols;
 mod report;
 
-pub(crate) use band::{BandLayout, BandMode, BandUpdate, Kick};
+pub(crate) use crate::model::band_forcing::BandMode; // MOVED
+pub(crate) use band::{BandLayout, BandUpdate, Kick};
 pub(crate) use layout::{
     DiagnosticRoom, Extent, Layout, MEASURES, StageLayout, TableKind, subject,
 };

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::band::BandMode;
 use super::pass::{Mean, Pass, Passes};
 use super::report::{KernelTime, Report, Statistics, Traffic};
 use crate::backend::tiling::Tiling;
 use crate::error::Result;
+use crate::model::band_forcing::BandMode;
 
 /// Waits, on any thread, for some spectra of each member. A member that has blown up since the last
 /// report has none.

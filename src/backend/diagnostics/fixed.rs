@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::basis::{MAX_AXES, Mode, mean_square};
 use crate::equation::linear::Linear;
 use crate::equation::quadratic::Quadratic;
@@ -20,15 +20,20 @@ pub(super) enum FixedSpectrum {
 
 impl FixedSpectrum {
     /// On the stored modes.
-    pub fn values(&self, problem: &Problem) -> Vec<Complex64> {
-        let (kept, mut spectrum) = (&problem.kept, vec![Complex64::ZERO; problem.kept.len()]);
+    pub fn values(&self, evolution: &Evolution) -> Vec<Complex64> {
+        let kept = &evolution.model.discretisation.kept_modes();
+        let mut spectrum = vec![Complex64::ZERO; kept.len()];
         match self {
             Self::Of(sum) if let Some(constant) = sum.as_constant() => {
                 spectrum[0] = constant.into()
             }
             Self::Of(sum) => {
-                let mut sampler =
-                    Sampler::new(&problem.equation.graph, problem.grid(), problem.start, None);
+                let mut sampler = Sampler::new(
+                    &evolution.model.equation.graph,
+                    evolution.model.grid(),
+                    evolution.start,
+                    None,
+                );
                 let whole = sampler.spectrum(sum);
                 spectrum = kept.gather(&sampler.modes, whole);
             }
@@ -51,8 +56,8 @@ impl FixedSpectrum {
             }
             Self::Gain(band, quadratic) => {
                 let (forcing, parts) = (
-                    &problem.band_forcings[*band],
-                    problem.equation.fields.parts(),
+                    &evolution.model.band_forcings[*band],
+                    evolution.model.equation.fields.parts(),
                 );
                 let weights = (kept.chunks_of(forcing.band.iter().map(|own| own.mode)))
                     .flat_map(|chunk| quadratic.weights(&chunk, &forcing.field, parts));
@@ -64,6 +69,6 @@ impl FixedSpectrum {
                 }
             }
         }
-        problem.stored().gather(kept, spectrum)
+        evolution.model.stored_layout().gather(kept, spectrum)
     }
 }

@@ -10,7 +10,7 @@ mod plan;
 mod values;
 
 use super::device::{DiagnosticRoom, Layout, Mean, Pass, StageLayout};
-use super::problem::Problem;
+use super::evolution::Evolution;
 use super::symbols::SymbolTable;
 use crate::equation::graph::Graph;
 use crate::equation::pointwise::Pointwise;
@@ -79,14 +79,15 @@ pub(super) struct DiagnosticPlan {
 impl DiagnosticPlan {
     /// Adds what it needs to the `layout` that it was planned for. The `state` begins with the
     /// array of that number.
-    pub fn make_room(&self, problem: &Problem, state: usize, layout: &mut Layout) {
+    pub fn make_room(&self, evolution: &Evolution, state: usize, layout: &mut Layout) {
         layout.arrays += self.fixed.len();
         layout
             .tables
             .extend(self.tables.iter().map(SymbolTable::kind));
-        let shells =
-            (!self.means.is_empty()).then(|| (problem.shells, problem.shells.count(&problem.kept)));
-        let shells = shells.filter(|&(_, count)| count <= problem.kept.len() / LEAST_MODES_A_SHELL);
+        let kept = evolution.model.discretisation.kept_modes();
+        let shells = (!self.means.is_empty())
+            .then(|| (evolution.model.shells, evolution.model.shells.count(&kept)));
+        let shells = shells.filter(|&(_, count)| count <= kept.len() / LEAST_MODES_A_SHELL);
         layout.diagnostics = DiagnosticRoom {
             means: self.means.len(),
             shells,
@@ -95,8 +96,10 @@ impl DiagnosticPlan {
         };
     }
 
-    fn graph<'a>(&'a self, problem: &'a Problem) -> &'a Graph {
-        self.graph.as_ref().unwrap_or(&problem.equation.graph)
+    fn graph<'a>(&'a self, evolution: &'a Evolution) -> &'a Graph {
+        self.graph
+            .as_ref()
+            .unwrap_or(&evolution.model.equation.graph)
     }
 
     /// Whether one dispatch can serve both.

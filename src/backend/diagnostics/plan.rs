@@ -7,7 +7,7 @@ use super::fixed::FixedSpectrum;
 use super::{Combination, DiagnosticPlan, Quantity, Recipe, Statistic};
 use crate::backend::arrays::ArrayMap;
 use crate::backend::device::{Layout, Mean, Pass, Source, StageLayout, Term, Transform};
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::backend::symbols::SymbolTable;
 use crate::equation::diagnostic::Measure;
 use crate::equation::function::Binary;
@@ -17,6 +17,7 @@ use crate::equation::plan::{Spectrum, Stage, number_in};
 use crate::equation::pointwise::Pointwise;
 use crate::equation::quadratic::Quadratic;
 use crate::equation::symbol::Symbol;
+use crate::model::Feature;
 use crate::scheme::program::{Register, STATE};
 
 /// Each takes as much memory as a part of the state.
@@ -27,7 +28,7 @@ const RESULTS_A_STAGE: usize = 8;
 const MOST_RESULTS: usize = 64;
 
 struct Planner<'a> {
-    problem: &'a Problem,
+    evolution: &'a Evolution,
     map: &'a ArrayMap,
     /// Where an evaluation leaves N.
     rate: Register,
@@ -39,7 +40,7 @@ struct Planner<'a> {
 impl DiagnosticPlan {
     /// Its arrays, tables and stages follow those of `layout`.
     pub(in crate::backend) fn new(
-        problem: &Problem,
+        evolution: &Evolution,
         map: &ArrayMap,
         rate: Register,
         layout: &Layout,
@@ -56,17 +57,21 @@ impl DiagnosticPlan {
             graph: None,
             is_loaded: None,
         };
-        let graph = Cow::Borrowed(&problem.equation.graph);
+        let graph = Cow::Borrowed(&evolution.model.equation.graph);
         let mut planner = Planner {
-            problem,
+            evolution,
             map,
             rate,
             graph,
             plan,
             results: Vec::new(),
         };
-        let is_offered = problem.equation.discrete.is_none() && problem.grid().slab.is_whole();
-        for measure in problem.diagnostics.iter().filter(|_| is_offered) {
+        let is_offered = evolution
+            .model
+            .discretisation
+            .supports(Feature::DeviceDiagnostics)
+            && evolution.model.grid().slab.is_whole();
+        for measure in evolution.model.diagnostics.iter().filter(|_| is_offered) {
             planner.add_recipe(measure);
         }
         planner.add_stages(layout);
@@ -85,7 +90,8 @@ impl DiagnosticPlan {
 impl Planner<'_> {
     /// One bit for each.
     fn wall_axes(&self) -> u8 {
-        self.problem
+        self.evolution
+            .model
             .grid()
             .wall_axes()
             .into_iter()
@@ -115,7 +121,8 @@ impl Planner<'_> {
                     .iter()
                     .map(|&leaf| self.leaf(leaf, budgets))
                     .collect();
-                let points = (*axes != 0).then(|| self.problem.grid().along(*axes).points());
+                let points =
+                    (*axes != 0).then(|| self.evolution.model.grid().along(*axes).points());
                 leaves.map(|leaves| Recipe::Formula(formula, leaves, points))
             }
             _ => self.combination(measure).map(Recipe::Sum),
@@ -148,7 +155,7 @@ impl Planner<'_> {
             Measure::Quadratic(own) => Some(vec![self.quadratic(own)?]),
             Measure::Dissipation(own) => {
                 Some(vec![self.quadratic(
-                    &own.rate(&self.problem.equation.damping, -1.0),
+                    &own.rate(&self.evolution.model.equation.damping, -1.0),
                 )?])
             }
             Measure::Injection(own) => self.injection(own),
@@ -208,7 +215,7 @@ impl Planner<'_> {
     }
 
     fn injection(&mut self, quadratic: &Quadratic) -> Option<Combination> {
-        let forcing = &self.problem.equation.forcing;
+        let forcing = &self.evolution.model.equation.forcing;
         let mut combination = vec![self.quadratic(&quadratic.rate(forcing, 1.0))?];
         let gradient = quadratic.gradient();
         let forced = self.change(&gradient, |planner, part| planner.force(part))?;
@@ -242,7 +249,7 @@ impl Planner<'_> {
     /// The rate of change of a quadratic by the terms that are neither damping nor forcing.
     fn transfer(&mut self, quadratic: &Quadratic) -> Option<Combination> {
         let linear: Vec<Linear> = (0..self.map.parts)
-            .map(|part| self.problem.equation.beside_n(part))
+            .map(|part| self.evolution.model.equation.beside_n(part))
             .collect();
         let mut mean = self.change(&quadratic.gradient(), |planner, part| {
             let forces = planner
@@ -281,7 +288,9 @@ impl Planner<'_> {
     /// The forces on a part that arrays hold: the fixed one, and that at constant power.
     fn force(&mut self, part: usize) -> Option<Vec<Term>> {
         let is_fixed = |atom: Atom, _: &_| self.graph.atom_traits(atom).is_fixed();
-        let fixed = self.problem.equation.forcing[part].partition(is_fixed).0;
+        let fixed = self.evolution.model.equation.forcing[part]
+            .partition(is_fixed)
+            .0;
         let fixed = if fixed.is_zero() {
             None
         } else {
@@ -298,7 +307,9 @@ impl Planner<'_> {
     /// The terms of a part's forcing that are neither fixed nor linear in the fields.
     fn changing_force(&self, part: usize) -> Linear {
         let changes = |atom: Atom, _: &_| matches!(atom, Atom::Node(node) if !self.graph.traits(node).is_fixed());
-        self.problem.equation.forcing[part].partition(changes).0
+        self.evolution.model.equation.forcing[part]
+            .partition(changes)
+            .0
     }
 
     fn quadratic(&mut self, quadratic: &Quadratic) -> Option<(f64, Quantity)> {
@@ -341,7 +352,7 @@ impl Planner<'_> {
         mean.iter()
             .flatten()
             .flatten()
-            .all(|term| self.problem.precision.holds(term.scale))
+            .all(|term| self.evolution.model.precision.holds(term.scale))
             .then_some(())?;
         self.plan.means.push(mean);
         Some(self.plan.means.len() - 1)
@@ -350,14 +361,19 @@ impl Planner<'_> {
     /// The arrays of an adjoint's tape must be the last, so it has none of these.
     fn fixed(&mut self, spectrum: FixedSpectrum) -> Option<Term> {
         let number = number_in(&mut self.plan.fixed, spectrum);
-        (number < MOST_FIXED && self.problem.adjoint.is_none())
+        (number < MOST_FIXED && self.evolution.adjoint.is_none())
             .then(|| Term::copy_of(self.plan.first_fixed + number))
     }
 
     /// It must be a pointwise function of the fields and their derivatives, of position and of
     /// time.
     fn on_grid(&mut self, node: NodeId, statistic: Statistic) -> Option<Quantity> {
-        let node = match &self.problem.equation.walls {
+        let node = match self
+            .evolution
+            .model
+            .spectral_walls()
+            .map(|between| between.walls)
+        {
             // Such a stage has none before it, to take the liftings out of the state.
             Some(walls) if walls.steps_whole_field() => return None,
             Some(walls) => walls.lifted(self.graph.to_mut(), node),
@@ -417,7 +433,7 @@ impl Planner<'_> {
                 products: Vec::new(),
                 ..stage
             };
-            let stage = StageLayout::new(stage, &self.graph, self.problem.grid());
+            let stage = StageLayout::new(stage, &self.graph, self.evolution.model.grid());
             self.plan.stages.push(StageLayout {
                 statistics: count,
                 ..stage

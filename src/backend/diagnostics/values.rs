@@ -364,12 +364,12 @@ impl Stepper {
         for stage in 0..self.batch_plan.layout.diagnostics.stages.len() {
             for ParameterSet {
                 diagnostics,
-                problem,
+                evolution,
                 ..
             } in &mut self.batch_plan.parameter_sets
             {
                 let mut scalars = Functions::new(
-                    diagnostics.graph(problem),
+                    diagnostics.graph(evolution),
                     &diagnostics.stages[stage].plan.scalars,
                 );
                 if let PassKind::Transform(transform) = &mut diagnostics.passes[stage].kind {
@@ -406,7 +406,7 @@ impl Stepper {
         let (
             ParameterSet {
                 diagnostics: plan,
-                problem,
+                evolution,
                 ..
             },
             layout,
@@ -417,7 +417,7 @@ impl Stepper {
         let fits = |values: &[f64]| layout.precision.holds(largest(values.iter().copied()));
         let mut is_in_range = true;
         for (array, fixed) in (plan.first_fixed..).zip(&plan.fixed) {
-            let spectrum = fixed.values(problem);
+            let spectrum = fixed.values(evolution);
             is_in_range &= fits(bytemuck::cast_slice(&spectrum));
             layout
                 .members_of(index)
@@ -432,21 +432,21 @@ impl Stepper {
             return Ok(false);
         };
         for (number, table) in (plan.first_table..).zip(&plan.tables) {
-            let values = table.values(problem);
+            let values = table.values(evolution);
             is_in_range &= values.is_ok();
             let zeros = |_| vec![0.0; layout.modes.len() * table.kind().reals_per_mode()];
             device.set_table(index, number, &values.unwrap_or_else(zeros))?;
         }
-        let graph = plan.graph(problem);
-        let mut sampler = Sampler::new(graph, problem.grid(), problem.start, None);
+        let graph = plan.graph(evolution);
+        let mut sampler = Sampler::new(graph, evolution.model.grid(), evolution.start, None);
         for (number, stage) in (layout.stages.len()..).zip(stages) {
             for (coefficient, &node) in stage.plan.coefficients.iter().enumerate() {
-                let values = sampler.values_on(node, &graph.grid_of(node, problem.grid()));
+                let values = sampler.values_on(node, &graph.grid_of(node, evolution.model.grid()));
                 is_in_range &= fits(&values);
                 device.set_coefficient(index, number, coefficient, &values)?;
             }
             is_in_range &= Functions::new(graph, &stage.plan.scalars)
-                .at(problem.start)
+                .at(evolution.start)
                 .chunks(1)
                 .all(fits);
         }

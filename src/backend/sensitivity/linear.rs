@@ -8,7 +8,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::Sums;
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::backend::weight_tables::{Entry, Share, entries};
 use crate::backend::weight_values::Evaluator;
 use crate::backend::weights::Distinct;
@@ -39,7 +39,7 @@ struct Correlation {
 }
 
 pub(super) struct LinearSensitivity {
-    problem: Arc<Problem>,
+    evolution: Arc<Evolution>,
     seeds: usize,
     changes: Vec<Change>,
     /// The part of λ and the part of u, for each pair that matters.
@@ -48,14 +48,15 @@ pub(super) struct LinearSensitivity {
 }
 
 impl LinearSensitivity {
-    pub fn new(problem: Arc<Problem>, seeds: usize) -> Self {
+    pub fn new(evolution: Arc<Evolution>, seeds: usize) -> Self {
         let (mut changes, mut pairs) = (Vec::new(), Vec::new());
-        for whole in problem
+        for whole in evolution
+            .model
             .equation
             .variation
             .linear
             .iter()
-            .filter(|own| problem.space(own.parts[0]) != Some(&Space::Unused))
+            .filter(|own| evolution.model.space(own.parts[0]) != Some(&Space::Unused))
         {
             for increment in whole
                 .matrix
@@ -84,13 +85,13 @@ impl LinearSensitivity {
                 changes.push(Change {
                     increment,
                     entries,
-                    distinct: Distinct::new(&problem, &group),
+                    distinct: Distinct::new(&evolution, &group),
                     group,
                 });
             }
         }
         Self {
-            problem,
+            evolution,
             seeds,
             changes,
             pairs,
@@ -144,7 +145,10 @@ impl LinearSensitivity {
         if self.correlations.is_empty() {
             return;
         }
-        let (own, along) = (self.problem.stored(), stored.horizontal().modes);
+        let (own, along) = (
+            self.evolution.model.stored_layout(),
+            stored.horizontal().modes,
+        );
         let shares: Vec<f64> = along
             .iter()
             .map(|mode| along.grid.points() as f64 * mean_square(mode))

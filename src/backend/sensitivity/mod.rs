@@ -7,7 +7,7 @@ mod rates;
 
 use std::sync::Arc;
 
-use super::problem::Problem;
+use super::evolution::Evolution;
 use super::reverse::Arrays;
 use super::stepper::Stepper;
 use crate::basis::Modes;
@@ -46,17 +46,17 @@ pub(crate) struct Sensitivities {
 impl Sensitivities {
     /// `problems` has that of each of the batch's parameter sets, with increments and a plan for
     /// its sensitivities.
-    pub fn new(stepper: &Stepper, problems: impl Iterator<Item = Arc<Problem>>) -> Self {
+    pub fn new(stepper: &Stepper, evolutions: impl Iterator<Item = Arc<Evolution>>) -> Self {
         let (layout, parts) = (
             &stepper.batch_plan.layout,
-            stepper.problem().equation.fields.parts(),
+            stepper.model().equation.fields.parts(),
         );
-        let of_set = |problem: Arc<Problem>| OfSet {
-            rates: [Part::Whole, Part::Noise].map(|part| RateSensitivity::new(&problem, part)),
-            linear: LinearSensitivity::new(problem, layout.seeds),
+        let of_set = |evolution: Arc<Evolution>| OfSet {
+            rates: [Part::Whole, Part::Noise].map(|part| RateSensitivity::new(&evolution, part)),
+            linear: LinearSensitivity::new(evolution, layout.seeds),
         };
         let (sets, members) = (
-            problems.map(of_set).collect(),
+            evolutions.map(of_set).collect(),
             vec![Sums::default(); layout.members()],
         );
         Self {

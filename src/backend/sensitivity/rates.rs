@@ -6,9 +6,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use crate::backend::problem::Problem;
-use crate::backend::walls::host::Mixed;
-use crate::backend::walls::program::{Combination, Step, WallProgram};
+use crate::backend::evolution::Evolution;
 use crate::basis::mixed::Horizontal;
 use crate::basis::{Modes, fourier};
 use crate::equation::derivative::pullback::Cotangents;
@@ -16,10 +14,12 @@ use crate::equation::linear::{FIRST_NOISE, NodeId};
 use crate::equation::plan::{Chain, Leaf, Spectrum, Terms};
 use crate::equation::pointwise::{BLOCK, Values};
 use crate::equation::sampler::{Functions, Sampler};
+use crate::model::galerkin::host::Mixed;
+use crate::model::galerkin::program::{Combination, Step, WallProgram};
 use crate::scheme::program::Part;
 
 pub(super) struct RateSensitivity {
-    problem: Arc<Problem>,
+    evolution: Arc<Evolution>,
     stored: Modes,
     /// Between walls.
     horizontal: Option<Horizontal>,
@@ -32,7 +32,12 @@ pub(super) struct RateSensitivity {
 
 /// A `chain` on a periodic grid, which is the case of no walls. It is given the state, and then so
 /// many `noises`.
-fn periodic_program(problem: &Problem, chain: &Chain, noises: usize, modes: &Modes) -> WallProgram {
+fn periodic_program(
+    evolution: &Evolution,
+    chain: &Chain,
+    noises: usize,
+    modes: &Modes,
+) -> WallProgram {
     let parts = chain.rates.len();
     let mut program = WallProgram {
         registers: vec![Vec::new(); parts + noises],
@@ -66,7 +71,7 @@ fn periodic_program(problem: &Problem, chain: &Chain, noises: usize, modes: &Mod
                 .collect()
         };
     for number in chain.stages.clone() {
-        let stage = &problem.equation.plan.stages[number];
+        let stage = &evolution.model.equation.plan.stages[number];
         let inputs = stage
             .inputs
             .iter()
@@ -97,30 +102,30 @@ fn periodic_program(problem: &Problem, chain: &Chain, noises: usize, modes: &Mod
 
 impl RateSensitivity {
     /// For the terms of one `part`, unless nothing is wanted of their stages.
-    pub fn new(problem: &Arc<Problem>, part: Part) -> Option<Self> {
+    pub fn new(evolution: &Arc<Evolution>, part: Part) -> Option<Self> {
         let (plan, graph, stored) = (
-            &problem.equation.plan,
-            &problem.equation.graph,
-            problem.stored(),
+            &evolution.model.equation.plan,
+            &evolution.model.equation.graph,
+            evolution.model.stored_layout(),
         );
         let (chain, between) = (
             plan.chain(part).filter(|chain| !chain.stages.is_empty())?,
-            problem.between_walls(),
+            evolution.model.spectral_walls(),
         );
         let noises = if part == Part::Noise {
-            problem.noises.len()
+            evolution.model.noises.len()
         } else {
             0
         };
         let forward = between.map_or_else(
-            || periodic_program(problem, chain, noises, &stored),
+            || periodic_program(evolution, chain, noises, &stored),
             |between| between.evaluation(chain, true),
         );
         let (program, mut leaves) = (
             forward.transposed(plan, stored.horizontal().len(), false),
             HashMap::new(),
         );
-        let mut sampler = Sampler::new(graph, problem.grid(), problem.start, None);
+        let mut sampler = Sampler::new(graph, evolution.model.grid(), evolution.start, None);
         for step in &program.steps {
             if let &Step::Stage { number, .. } = step {
                 let coefficients = plan.stages[number]
@@ -139,7 +144,7 @@ impl RateSensitivity {
         }
         let horizontal = between.map(|_| stored.horizontal());
         (!leaves.is_empty()).then(|| Self {
-            problem: problem.clone(),
+            evolution: evolution.clone(),
             stored,
             horizontal,
             program,
@@ -157,14 +162,17 @@ impl RateSensitivity {
         cotangents: &mut Cotangents<NodeId>,
     ) {
         let Self {
-            problem,
+            evolution,
             stored,
             horizontal,
             program,
             leaves,
             temporaries,
         } = self;
-        let (plan, points) = (&problem.equation.plan, problem.grid().points());
+        let (plan, points) = (
+            &evolution.model.equation.plan,
+            evolution.model.grid().points(),
+        );
         let on_grid = |mixed: &Mixed| match &*horizontal {
             _ if mixed.is_empty() => vec![0.0; points],
             Some(horizontal) => horizontal.synthesise(mixed),

@@ -17,7 +17,7 @@ use super::device::{
     AnyDevice, Device, Evaluation, Layout, Pass, PassKind, Passes, PendingArrays, Report, Source,
     SparseDevice, Traffic,
 };
-use super::problem::Problem;
+use super::evolution::Evolution;
 use crate::error::{Error, Result};
 use engine::{Engine, Reduction};
 use system::{DiscretisedSystem, System};
@@ -27,29 +27,30 @@ use system::{DiscretisedSystem, System};
 const ROW_BYTES: [f64; 2] = [2e3, 12e3];
 
 /// An upper estimate of the memory of a batch.
-pub(super) fn bytes(layout: &Layout, problem: &Problem) -> f64 {
-    let rows = (problem.equation.fields.parts() * problem.grid().points()) as f64;
-    let discrete = problem
+pub(super) fn bytes(layout: &Layout, evolution: &Evolution) -> f64 {
+    let rows = (evolution.model.equation.fields.parts() * evolution.model.grid().points()) as f64;
+    let discrete = evolution
+        .model
         .equation
         .discrete
         .as_ref()
-        .filter(|_| problem.has_exponentials());
+        .filter(|_| evolution.has_exponentials());
     let fill = discrete.map_or(0.0, |discrete| {
         discrete.operator.accuracy.most_fill.min(rows)
     });
-    let of_row = ROW_BYTES[problem.grid().axes.len() - 1]
-        + 12.0 * fill * (2 * problem.highest_q() + 3) as f64;
+    let of_row = ROW_BYTES[evolution.model.grid().axes.len() - 1]
+        + 12.0 * fill * (2 * evolution.highest_q() + 3) as f64;
     layout.parameter_sets as f64 * rows * of_row
-        + 8.0 * (layout.members() * layout.arrays) as f64 * problem.grid().points() as f64
+        + 8.0 * (layout.members() * layout.arrays) as f64 * evolution.model.grid().points() as f64
 }
 
 /// Refuses what no GPU is offered for.
-pub(super) fn check_for_gpu(problem: &Problem) -> Result<()> {
-    let equation = &problem.equation;
+pub(super) fn check_for_gpu(evolution: &Evolution) -> Result<()> {
+    let equation = &evolution.model.equation;
     let what = match &equation.discrete {
-        _ if problem.grid().has_walls() => "walls".to_owned(),
-        _ if problem.scheme.program().solves() => {
-            format!("the sparse solves of {}", problem.scheme.name())
+        _ if evolution.model.grid().has_walls() => "walls".to_owned(),
+        _ if evolution.scheme.program().solves() => {
+            format!("the sparse solves of {}", evolution.scheme.name())
         }
         Some(discrete) if equation.takes_transforms(discrete) => {
             "Fourier operators, such as `invlap`, beside sparse matrices".to_owned()
@@ -92,12 +93,12 @@ pub(super) fn open<E: Engine + 'static>(
 ) -> Result<Box<AnyDevice>> {
     let systems = parameter_sets.iter().filter_map(|parameter_set| {
         Some(DiscretisedSystem::new(
-            &parameter_set.problem,
-            parameter_set.problem.equation.discrete.as_ref()?,
+            &parameter_set.evolution,
+            parameter_set.evolution.model.equation.discrete.as_ref()?,
         ))
     });
     let shape = [
-        parameter_sets[0].problem.equation.fields.parts(),
+        parameter_sets[0].evolution.model.equation.fields.parts(),
         layout.modes.len(),
     ];
     Ok(Box::new(Matrices::new(

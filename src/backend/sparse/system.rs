@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::engine::{Engine, Host};
 use super::weights::Weights;
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::basis::{Modes, fourier};
 use crate::equation::discrete::Discretised;
 use crate::equation::discrete::steps::{Routine, VectorOperation, VectorProgram};
@@ -79,19 +79,23 @@ impl Evaluator {
 
 /// One parameter set of a case.
 pub(super) struct DiscretisedSystem {
-    problem: Arc<Problem>,
+    evolution: Arc<Evolution>,
     discretised: Discretised,
     evaluator: Evaluator,
     weights: Weights,
 }
 
 impl DiscretisedSystem {
-    pub fn new(problem: &Arc<Problem>, discrete: &Discrete) -> Result<Self> {
-        let (equation, grid, operator) = (&problem.equation, problem.grid(), &discrete.operator);
+    pub fn new(evolution: &Arc<Evolution>, discrete: &Discrete) -> Result<Self> {
+        let (equation, grid, operator) = (
+            &evolution.model.equation,
+            evolution.model.grid(),
+            &discrete.operator,
+        );
         let discretised = equation.discretise(discrete, grid);
         // On a line they cost little to try, and they are used only where they make Q_j sparser.
         let is_tried =
-            problem.has_exponentials() && (operator.has_wavelets || grid.axes.len() == 1);
+            evolution.has_exponentials() && (operator.has_wavelets || grid.axes.len() == 1);
         let basis = is_tried.then(|| {
             WaveletBasis::new(
                 &grid.shape(),
@@ -103,12 +107,12 @@ impl DiscretisedSystem {
             .steps
             .matrix(discretised.linear, &HashMap::new());
         let mut system = Self {
-            weights: Weights::new(linear, basis, operator.accuracy, problem.highest_q()),
+            weights: Weights::new(linear, basis, operator.accuracy, evolution.highest_q()),
             evaluator: Evaluator {
                 modes: grid.modes(1),
                 of_time: Functions::new(&equation.graph, &discretised.steps.of_time),
             },
-            problem: problem.clone(),
+            evolution: evolution.clone(),
             discretised,
         };
         // This also gives L the coefficients that vary in time.
@@ -117,10 +121,10 @@ impl DiscretisedSystem {
             &mut Host::new(Precision::F64, 0),
             Part::Whole,
             &zero,
-            problem.start,
+            evolution.start,
         )?;
         let is_faulty = |&(.., value): &(usize, usize, f64)| {
-            !(..=problem.precision.largest()).contains(&value.abs())
+            !(..=evolution.model.precision.largest()).contains(&value.abs())
         };
         let fault = system.weights.linear.entries().find(is_faulty);
         match fault.filter(|_| !system.is_lagged()) {
@@ -128,7 +132,7 @@ impl DiscretisedSystem {
             Some((row, ..)) => Err(equation.place.error(format!(
                 "the L of `{}` is not finite in {} at {}; check its coefficients there and nearby",
                 equation.fields.part_names[row / grid.points()],
-                problem.precision,
+                evolution.model.precision,
                 grid.position(row % grid.points()),
             ))),
         }
@@ -173,26 +177,26 @@ impl System for DiscretisedSystem {
     }
 
     fn placed(&self, error: Error) -> Error {
-        self.problem.equation.place.error(error)
+        self.evolution.model.equation.place.error(error)
     }
 
     fn warning(&mut self) -> Option<String> {
         let Self {
-            problem,
+            evolution,
             discretised: Discretised {
                 steps, nonlocal, ..
             },
             evaluator,
             weights,
         } = self;
-        let (grid, mut host) = (problem.grid(), Host::new(Precision::F64, 0));
+        let (grid, mut host) = (evolution.model.grid(), Host::new(Precision::F64, 0));
         let shares = grid
             .quadrature_weights()
             .enumerate()
             .map(|(point, share)| share * f64::from(grid.dirichlet_wall_at(point).is_none()));
         let shares = shares
             .collect::<Vec<_>>()
-            .repeat(problem.equation.fields.parts());
+            .repeat(evolution.model.equation.fields.parts());
         let apply = |values: &[f64]| {
             Some(
                 evaluator
@@ -201,18 +205,18 @@ impl System for DiscretisedSystem {
                         steps,
                         nonlocal,
                         &Arc::new(values.to_vec()),
-                        problem.start,
+                        evolution.start,
                     )
                     .ok()?[0]
                     .to_vec(),
             )
         };
         let linear: &SparseMatrix =
-            Some(&weights.linear).filter(|_| problem.scheme.lags_velocity())?;
+            Some(&weights.linear).filter(|_| evolution.scheme.lags_velocity())?;
         definite::negative_quotient(linear, &shares, apply).map(|quotient| {
             format!(
                 "{}: {}",
-                problem.equation.place,
+                evolution.model.equation.place,
                 definite::warning(quotient)
             )
         })

@@ -28,7 +28,7 @@ fn linear(terms: &str, size: usize) -> SparseMatrix {
         .step(1.0)
         .end(1.0);
     let case = case.set("operator.basis", "wavelet").build().unwrap();
-    let (equation, grid) = (&case.problem().equation, case.grid());
+    let (equation, grid) = (&case.model().equation, case.grid());
     let discretised = equation.discretise(equation.discrete.as_ref().unwrap(), grid);
     discretised
         .steps

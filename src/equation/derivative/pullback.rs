@@ -3,10 +3,10 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use crate::basis::{Grid, fourier};
+use crate::basis::{Grid, State, fourier};
 use crate::equation::graph::{Graph, Node, NodeId, Reduction};
 use crate::equation::linear::{Atom, Linear};
-use crate::equation::sampler::{Sampler, State};
+use crate::equation::sampler::Sampler;
 use crate::equation::symbol::{Increment, Symbol};
 
 /// Values on the grid, by key. What is absent is zero.
@@ -35,7 +35,7 @@ pub(crate) struct Gradients {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Instant<'a> {
     pub time: f64,
-    pub state: Option<State<'a>>,
+    pub state: Option<&'a State>,
     /// That of any random values.
     pub seed: u64,
 }

@@ -8,7 +8,7 @@ use std::time::Instant;
 use super::weights::{OfBatch, SnapshotWeights};
 use super::{moments, overflow_warning, warn_of_jumps};
 use crate::backend::batch_plan::BatchPlan;
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::backend::select::{Options, Selection};
 use crate::backend::sensitivity::Sensitivities;
 use crate::basis::fourier;
@@ -63,12 +63,12 @@ pub struct Adjoint {
 /// What serves every case that has these problems.
 struct Compiled {
     /// That of the first parameter set.
-    given: Arc<Problem>,
+    given: Arc<Evolution>,
     inputs: Vec<Input>,
     /// The numbers of the data among those.
     data: Vec<usize>,
     /// For each parameter set, with the adjoint of N.
-    problems: Vec<Arc<Problem>>,
+    evolutions: Vec<Arc<Evolution>>,
     /// With increments, and the problems for the host.
     varied: Case,
 }
@@ -85,14 +85,12 @@ impl Compiled {
         });
         let data: Vec<usize> = arrays.flatten().copied().collect();
         let for_host = |(set, varied): (&Case, &Case)| {
-            let mut problem = Problem {
-                equation: varied.problem().equation.clone(),
-                ..Problem::clone(set.problem())
-            };
-            problem
-                .equation
-                .plan_sensitivities(&|node| is_input(node, &data));
-            Arc::new(problem)
+            let mut equation = varied.model().equation.clone();
+            equation.plan_sensitivities(&|node| is_input(node, &data));
+            Arc::new(Evolution {
+                model: Arc::new(set.model().with_equation(equation)),
+                ..Evolution::clone(set.evolution())
+            })
         };
         let for_host: Vec<_> = case
             .parameter_sets()
@@ -101,30 +99,30 @@ impl Compiled {
             .collect();
         let mut symbols = for_host
             .iter()
-            .flat_map(|own| &own.equation.variation.linear)
+            .flat_map(|own| &own.model.equation.variation.linear)
             .flat_map(|group| &group.matrix);
         let needs = Needs {
             terms: symbols.any(|symbol| symbol.increments().next().is_some()),
             sources: for_host
                 .iter()
-                .any(|own| own.equation.plan.chains[0].has_sources()),
+                .any(|own| own.model.equation.plan.chains[0].has_sources()),
             states: !case.output().derived.is_empty(),
         };
         let with_adjoint = |set: &Case| {
-            let mut problem = Problem {
+            let mut evolution = Evolution {
                 adjoint: Some(needs),
-                ..Problem::clone(set.problem())
+                ..Evolution::clone(set.evolution())
             };
-            problem.equation.plan_adjoints();
-            Arc::new(problem)
+            Arc::make_mut(&mut evolution.model).equation.plan_adjoints();
+            Arc::new(evolution)
         };
-        let problems = case.parameter_sets().map(with_adjoint).collect();
+        let evolutions = case.parameter_sets().map(with_adjoint).collect();
         Ok(Self {
-            given: case.problem().clone(),
+            given: case.evolution().clone(),
             inputs,
             data,
-            problems,
-            varied: varied.with_problems(&for_host),
+            evolutions,
+            varied: varied.with_evolutions(&for_host),
         })
     }
 }
@@ -210,12 +208,12 @@ impl Adjoint {
         let known = self
             .compiled
             .take()
-            .filter(|own| Arc::ptr_eq(&own.given, case.problem()));
+            .filter(|own| Arc::ptr_eq(&own.given, case.evolution()));
         let is_known = known.is_some();
         let compiled = self
             .compiled
             .insert(known.map_or_else(|| Compiled::new(case, &self.names), Ok)?);
-        let case = case.with_problems(&compiled.problems);
+        let case = case.with_evolutions(&compiled.evolutions);
         let simulation = match old {
             Some(old) if is_known => old.reopen(&case, None),
             old => open(&case, old, &self.options, self.memory),
@@ -299,12 +297,12 @@ impl Adjoint {
         for stepper in &mut simulation.steppers {
             let (numbers, stored): (Vec<usize>, _) = (
                 stepper.batch_plan.members().collect(),
-                stepper.problem().stored(),
+                stepper.model().stored_layout(),
             );
             let sets = numbers
                 .iter()
                 .step_by(varied.seeds())
-                .map(|&member| varied.parameter_set_of(member).problem().clone());
+                .map(|&member| varied.parameter_set_of(member).evolution().clone());
             let mut sensitivities = Sensitivities::new(stepper, sets);
             let arrays = stepper.reverse(
                 &mut OfBatch {
@@ -367,7 +365,7 @@ fn open(
     memory: u64,
 ) -> Result<Simulation> {
     let (schedule, mut batch_plans) = (case.schedule(), case.batch_plans());
-    let steps = case.problem().control.map_or(
+    let steps = case.evolution().control.map_or(
         ((schedule.end - schedule.start) / schedule.step).ceil(),
         |_| CONTROLLED_STEPS,
     );

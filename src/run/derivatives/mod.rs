@@ -62,7 +62,7 @@ impl Case {
     /// Each field that a run has snapshots of, evolved or further: its name, the shape of those on
     /// `(t, [member,] x, …)`, and whether it is complex.
     pub fn snapshot_shapes(&self) -> Vec<(String, Vec<usize>, bool)> {
-        let (moments, scalars) = (moments(self), &self.problem().equation.fields.scalars);
+        let (moments, scalars) = (moments(self), &self.model().equation.fields.scalars);
         let evolved = scalars
             .iter()
             .map(|own| (EVOLVED, &own.name, own.kind.is_complex));
@@ -121,7 +121,7 @@ fn warn_of_jumps(inputs: &[Input], varied: &Case, observer: &dyn Observer, summa
             continue;
         };
         if varied.parameter_sets().any(|set| {
-            set.problem()
+            set.model()
                 .equation
                 .graph
                 .moves_jumps
@@ -152,6 +152,6 @@ fn overflow_warning(case: &Case, member: usize) -> String {
     format!(
         "the derivative{member} is not finite. It has outgrown {}, as in a long chaotic run, or a \
          function has no slope where it is used",
-        case.problem().precision
+        case.model().precision
     )
 }

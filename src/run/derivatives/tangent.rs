@@ -10,18 +10,18 @@ use super::{
     EVOLVED, FURTHER, Moment, go_on, moments, overflow_warning, require_fit, result_shape,
     warn_of_jumps,
 };
-use crate::backend::problem::{Control, Problem};
+use crate::backend::evolution::{Control, Evolution};
 use crate::backend::select::{Choice, Options, Selection};
 use crate::backend::stepper::Stepper;
 use crate::backend::tape::{Entry, Event, Tape};
 use crate::backend::tiling::Tiling;
-use crate::backend::walls::Galerkin;
+use crate::basis::State;
 use crate::basis::fourier;
 use crate::case::Case;
 use crate::case::derivatives::{Input, InputKind};
 use crate::equation::derivative::tangent::Direction;
 use crate::equation::graph::NodeId;
-use crate::equation::sampler::{Sampler, State};
+use crate::equation::sampler::Sampler;
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::run::observer::Observer;
@@ -81,7 +81,7 @@ impl<'a> Change<'a> {
 
 /// One parameter set with its tangents.
 struct TangentSet {
-    problem: Arc<Problem>,
+    evolution: Arc<Evolution>,
     /// The tangents of the initial formulas, by part, and of each part of each further field.
     /// `None` is zero.
     initial: Vec<(usize, Option<NodeId>)>,
@@ -92,8 +92,7 @@ impl TangentSet {
     /// For the set that this `member` is in. `varied` is the `case` with increments.
     fn new([case, varied]: [&Case; 2], member: usize, changes: &[Change<'_>]) -> Self {
         let [set, varied] = [case, varied].map(|own| own.parameter_set_of(member));
-        let (mut equation, mut direction) =
-            (varied.problem().equation.clone(), Direction::default());
+        let (mut equation, mut direction) = (varied.model().equation.clone(), Direction::default());
         direction.increments = vec![0.0; 2 * equation.variation.is_complex.len()];
         for change in changes {
             let parts = || change.parts(case, member).into_iter();
@@ -121,30 +120,28 @@ impl TangentSet {
             .iter()
             .map(|field| field.nodes.iter().map(|&node| of(node)).collect())
             .collect();
-        let given = set.problem();
+        let given = set.evolution();
         // It takes the steps that the run took, so it needs no estimate of their error.
         let control = given.control.map(|control| Control {
             tolerance: None,
             ..control
         });
-        let galerkin = given.galerkin.as_ref().map(Galerkin::afresh);
-        let problem = Problem {
-            equation,
+        let model = Arc::new(given.model.with_equation(equation));
+        let evolution = Evolution {
+            model,
             control,
-            galerkin,
-            diagnostics: Vec::new(),
-            ..Problem::clone(given)
+            ..Evolution::clone(given)
         };
         Self {
-            problem: Arc::new(problem),
+            evolution: Arc::new(evolution),
             initial,
             derived,
         }
     }
 
     /// The tangents of a member's initial fields.
-    fn initial(&self, case: &Case, member: usize, changes: &[Change<'_>]) -> Vec<Vec<Complex64>> {
-        let (problem, given) = (&self.problem, case.parameter_set_of(member).problem());
+    fn initial(&self, case: &Case, member: usize, changes: &[Change<'_>]) -> State {
+        let (evolution, given) = (&self.evolution, case.parameter_set_of(member).evolution());
         let mut values = vec![vec![0.0; case.grid().points()]; given.equation.fields.parts()];
         let mut add = |part: usize, own: Vec<f64>| {
             values[part]
@@ -152,7 +149,12 @@ impl TangentSet {
                 .zip(own)
                 .for_each(|(total, value)| *total += value)
         };
-        let mut sampler = Sampler::new(&problem.equation.graph, case.grid(), problem.start, None);
+        let mut sampler = Sampler::new(
+            &evolution.model.equation.graph,
+            case.grid(),
+            evolution.start,
+            None,
+        );
         sampler.seed = case.formula_seed(member);
         self.initial.iter().for_each(|&(part, node)| {
             node.into_iter()
@@ -167,42 +169,27 @@ impl TangentSet {
                     .for_each(|(part, own)| add(part, own));
             }
         }
-        let mut spectra: Vec<_> = values
-            .iter()
-            .map(|own| fourier::analyse(&problem.kept, own))
-            .collect();
-        given.project(&mut spectra);
-        spectra
+        let mut state = evolution.model.discretisation.analyse(&values);
+        given.model.project(&mut state);
+        state
     }
 
     /// The tangent of each part of each field of this `kind`.
-    fn results(
-        &self,
-        case: &Case,
-        kind: usize,
-        spectra: &[Vec<Complex64>],
-        time: f64,
-    ) -> Vec<Vec<Vec<f64>>> {
-        let (problem, state) = (
-            &self.problem,
-            State {
-                modes: &self.problem.kept,
-                spectra,
-            },
-        );
+    fn results(&self, case: &Case, kind: usize, state: &State, time: f64) -> Vec<Vec<Vec<f64>>> {
+        let evolution = &self.evolution;
         if kind == EVOLVED {
-            let scalars = &problem.equation.fields.scalars[case.fields().len()..];
+            let scalars = &evolution.model.equation.fields.scalars[case.fields().len()..];
             return scalars
                 .iter()
-                .map(|own| {
-                    spectra[own.parts.clone()]
-                        .iter()
-                        .map(|part| fourier::synthesise(state.modes, part))
-                        .collect()
-                })
+                .map(|own| own.parts.clone().map(|part| state.values(part)).collect())
                 .collect();
         }
-        let mut sampler = Sampler::new(&problem.equation.graph, case.grid(), time, Some(state));
+        let mut sampler = Sampler::new(
+            &evolution.model.equation.graph,
+            case.grid(),
+            time,
+            Some(state),
+        );
         let mut values = |node: &Option<NodeId>| {
             node.map_or_else(
                 || vec![0.0; case.grid().points()],
@@ -227,7 +214,7 @@ struct Results<'a> {
 impl<'a> Results<'a> {
     fn new(case: &'a Case, sets: &'a [TangentSet], moments: &[Moment]) -> Self {
         let widths: [Vec<usize>; 2] = [
-            case.problem()
+            case.model()
                 .equation
                 .fields
                 .scalars
@@ -258,9 +245,13 @@ impl<'a> Results<'a> {
         mut arrays: Vec<Vec<Complex64>>,
     ) {
         let (case, set) = (self.case, &self.sets[member / self.case.seeds()]);
-        arrays.truncate(set.problem.equation.fields.parts());
-        let (spectra, grid) = (
-            set.problem.shown(arrays, &set.problem.stored(), time),
+        arrays.truncate(set.evolution.model.equation.fields.parts());
+        let (state, grid) = (
+            set.evolution.model.state_from_arrays(
+                arrays,
+                &set.evolution.model.stored_layout(),
+                time,
+            ),
             &case.output().grid,
         );
         for (kind, row) in rows
@@ -270,7 +261,7 @@ impl<'a> Results<'a> {
         {
             for (field, parts) in self.fields[kind]
                 .iter_mut()
-                .zip(set.results(case, kind, &spectra, time))
+                .zip(set.results(case, kind, &state, time))
             {
                 for (all, values) in field.parts.iter_mut().zip(parts) {
                     all[(row * case.members() + member) * grid.points()..][..grid.points()]
@@ -354,10 +345,10 @@ impl Case {
             .step_by(self.seeds())
             .map(|member| TangentSet::new([self, &varied], member, &changes))
             .collect();
-        let doubled = varied.with_problems(
+        let doubled = varied.with_evolutions(
             &sets
                 .iter()
-                .map(|set| set.problem.clone())
+                .map(|set| set.evolution.clone())
                 .collect::<Vec<_>>(),
         );
         let first = self.select(options)?;
@@ -392,14 +383,14 @@ impl Case {
             (stepper.first_draw, stepper.tape) = (first_draw, Some(Tape::for_replay()));
             for (own, member) in stepper.batch_plan.members().enumerate().collect::<Vec<_>>() {
                 let set = self.parameter_set_of(member);
-                let mut spectra = set.initial().spectra(
-                    set.problem(),
+                let mut state = set.initial().state(
+                    set.evolution(),
                     member,
                     &mut initial_data,
                     &mut Vec::new(),
                 )?;
-                spectra.extend(sets[member / self.seeds()].initial(self, member, &changes));
-                stepper.write(own, 0, spectra, set.problem().start)?;
+                state.append(sets[member / self.seeds()].initial(self, member, &changes));
+                stepper.write(own, 0, state, set.evolution().start)?;
             }
             blown.extend(results.follow(&mut stepper, &entries, &moments, observer)?);
         }

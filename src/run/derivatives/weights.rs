@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use num_complex::Complex64;
 
 use super::{EVOLVED, FURTHER, Moment, go_on, moments, require_fit, result_shape};
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::backend::reverse::{Arrays, Weighting};
 use crate::backend::sensitivity::Sums;
 use crate::basis::{Modes, fourier};
@@ -14,7 +14,8 @@ use crate::case::Case;
 use crate::equation::derivative::pullback::{Cotangents, Gradients, Instant, Pullback, accumulate};
 use crate::equation::graph::{Node, NodeId};
 use crate::equation::plan::Spectrum;
-use crate::equation::sampler::State;
+use crate::model::galerkin::SpectralWalls;
+
 use crate::error::{Error, Result};
 use crate::field::{Field, largest};
 use crate::run::observer::Observer;
@@ -45,7 +46,7 @@ impl<'a> SnapshotWeights<'a> {
     /// The gradients of the `data` of these numbers are wanted.
     pub fn new(case: &'a Case, given: &'a BTreeMap<String, Field>, data: &[usize]) -> Result<Self> {
         let (equation, derived, moments) = (
-            &case.problem().equation,
+            &case.model().equation,
             &case.output().derived,
             moments(case),
         );
@@ -102,7 +103,7 @@ impl<'a> SnapshotWeights<'a> {
         let size = largest(weighted.iter().flat_map(|own| own.values).copied());
         let pullback = |set: &Case| {
             Pullback::new(
-                set.problem().equation.graph.clone(),
+                set.model().equation.graph.clone(),
                 case.grid().clone(),
                 data.to_vec(),
             )
@@ -140,7 +141,7 @@ impl<'a> SnapshotWeights<'a> {
             self.case.parameter_set_of(member),
             self.moments[snapshot].time,
         );
-        let (problem, grid, mut nodes) = (set.problem(), &set.output().grid, Cotangents::new());
+        let (evolution, grid, mut nodes) = (set.evolution(), &set.output().grid, Cotangents::new());
         let mut gradients = std::mem::take(&mut self.gradients[member]);
         for own in &self.weighted {
             let Some(values) = self
@@ -152,14 +153,17 @@ impl<'a> SnapshotWeights<'a> {
                 continue;
             };
             let values = fourier::transposed_resample(
-                problem.grid(),
+                evolution.model.grid(),
                 grid,
                 values.iter().map(|value| value / self.scale).collect(),
             );
             match own.kind {
                 EVOLVED => accumulate(
                     &mut gradients.fields,
-                    problem.equation.fields.scalars[own.field].parts.start + own.part,
+                    evolution.model.equation.fields.scalars[own.field]
+                        .parts
+                        .start
+                        + own.part,
                     values,
                 ),
                 _ => set.output().derived[own.field]
@@ -171,15 +175,12 @@ impl<'a> SnapshotWeights<'a> {
         }
         let pullback = &mut self.pullbacks[member / self.case.seeds()];
         if let Some(state) = state.filter(|_| !nodes.is_empty()) {
-            let spectra = problem.shown(state, stored, time);
+            let state = evolution.model.state_from_arrays(state, stored, time);
             pullback.nodes(
                 nodes,
                 Instant {
                     time,
-                    state: Some(State {
-                        modes: &problem.kept,
-                        spectra: &spectra,
-                    }),
+                    state: Some(&state),
                     seed: 0,
                 },
                 &mut gradients,
@@ -189,13 +190,13 @@ impl<'a> SnapshotWeights<'a> {
             gradients
                 .fields
                 .remove(&part)
-                .unwrap_or_else(|| vec![0.0; problem.grid().points()])
+                .unwrap_or_else(|| vec![0.0; evolution.model.grid().points()])
         };
-        let values: Vec<Vec<f64>> = (0..problem.equation.fields.parts())
+        let values: Vec<Vec<f64>> = (0..evolution.model.equation.fields.parts())
             .map(&mut part)
             .collect();
         let mut liftings = Cotangents::new();
-        let arrays = match problem.between_walls() {
+        let arrays = match evolution.model.spectral_walls() {
             Some(between) => {
                 let arrays = between.transposed_values(&values);
                 add_cotangents(&mut liftings, &between.walls.liftings, &values, 1.0);
@@ -205,10 +206,11 @@ impl<'a> SnapshotWeights<'a> {
                 }
                 arrays
             }
-            None => values
-                .iter()
-                .map(|own| fourier::analyse(&problem.kept, own))
-                .collect(),
+            None => evolution.model.arrays_from_state(
+                0,
+                evolution.model.discretisation.analyse(&values),
+                time,
+            ),
         };
         pullback.nodes(
             liftings,
@@ -234,17 +236,17 @@ impl<'a> SnapshotWeights<'a> {
             self.case.parameter_set_of(member),
             std::mem::take(&mut self.gradients[member]),
         );
-        let (problem, pullback) = (
-            set.problem(),
+        let (evolution, pullback) = (
+            set.evolution(),
             &mut self.pullbacks[member / self.case.seeds()],
         );
         let (plan, of_rates) = (
-            &problem.equation.plan,
-            arrays.split_off(problem.equation.fields.parts()),
+            &evolution.model.equation.plan,
+            arrays.split_off(evolution.model.equation.fields.parts()),
         );
-        let initial = transposed_state(problem, arrays, stored, true);
+        let initial = transposed_state(evolution, arrays, stored, true);
         let mut pending = Cotangents::new();
-        if let Some(walls) = &problem.equation.walls {
+        if let Some(SpectralWalls { walls, .. }) = evolution.model.spectral_walls() {
             add_cotangents(&mut pending, &walls.liftings, &initial, -1.0);
             add_cotangents(&mut pending, &walls.in_state, &initial, 1.0);
         }
@@ -259,7 +261,7 @@ impl<'a> SnapshotWeights<'a> {
             for (terms, cotangent) in plan.chains[0]
                 .rates
                 .iter()
-                .zip(transposed_state(problem, of_rates, stored, false))
+                .zip(transposed_state(evolution, of_rates, stored, false))
             {
                 let sources = terms.iter().filter_map(|term| {
                     if let Spectrum::Source(own) = term.1 {
@@ -279,7 +281,7 @@ impl<'a> SnapshotWeights<'a> {
         pullback.nodes(
             pending,
             Instant {
-                time: problem.start,
+                time: evolution.start,
                 state: None,
                 seed: self.case.formula_seed(member),
             },
@@ -316,25 +318,21 @@ fn add_cotangents(
 /// The cotangents of values on the grid, from those of the arrays that are made of them. That may
 /// be with a projection.
 fn transposed_state(
-    problem: &Problem,
+    evolution: &Evolution,
     arrays: Vec<Vec<Complex64>>,
     stored: &Modes,
     is_projected: bool,
 ) -> Vec<Vec<f64>> {
-    if let Some(between) = problem.between_walls() {
+    if let Some(between) = evolution.model.spectral_walls() {
         return between.transposed_amplitudes(arrays);
     }
-    let mut spectra: Vec<_> = arrays
-        .into_iter()
-        .map(|array| problem.kept.gather(stored, array))
-        .collect();
+    let mut state = evolution
+        .model
+        .state_from_arrays(arrays, stored, evolution.start);
     if is_projected {
-        problem.project(&mut spectra);
+        evolution.model.project(&mut state);
     }
-    spectra
-        .iter()
-        .map(|spectrum| fourier::synthesise(&problem.kept, spectrum))
-        .collect()
+    state.all_values()
 }
 
 /// The weights, as one batch sees them.

@@ -10,7 +10,7 @@ use ndarray::ArrayView1;
 use num_complex::{Complex32, Complex64};
 
 use crate::backend::stepper::StepCount;
-use crate::basis::{Modes, fourier};
+use crate::basis::Modes;
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
 use crate::precision::Precision;
@@ -420,20 +420,18 @@ fn migrate_walls(case: &Case, checkpoint: &mut Checkpoint) {
         .parameter_sets()
         .zip(checkpoint.members.chunks_mut(case.seeds()))
     {
-        let Some(between) = set.problem().between_walls() else {
+        let Some(between) = set.model().spectral_walls() else {
             continue;
         };
-        let Some(former) = between.of_first_checkpoints() else {
+        let Some(former) = set.model().of_first_checkpoints() else {
             continue;
         };
         checkpoint.count.levels = 0;
         let parts = set.problem().equation.fields.parts();
         for saved in members.iter_mut().filter(|saved| !saved.arrays.is_empty()) {
-            let spectra = former.shown(saved.arrays[..parts].to_vec(), between.modes, time);
-            let values = spectra
-                .iter()
-                .map(|spectrum| fourier::synthesise(&former.kept, spectrum))
-                .collect();
+            let values = former
+                .state_from_arrays(saved.arrays[..parts].to_vec(), between.modes, time)
+                .all_values();
             saved
                 .arrays
                 .splice(..parts, between.amplitudes(0, values, time));

@@ -25,8 +25,8 @@ pub(crate) struct Queue {
 impl Queue {
     pub fn new(case: &Case) -> (Self, Receiver<Vec<Job>>) {
         let (problem, (sender, receiver)) = (case.problem(), mpsc::sync_channel(0));
-        let amplitudes =
-            (problem.kept.len() * problem.equation.fields.parts()).saturating_mul(case.members());
+        let amplitudes = (problem.discretisation.host_entries() * problem.equation.fields.parts())
+            .saturating_mul(case.members());
         let room = (MOST_BYTES / size_of::<Complex64>() / amplitudes.max(1)).min(MOST_JOBS);
         (
             Self {

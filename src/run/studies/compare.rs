@@ -19,7 +19,7 @@ pub(crate) fn differences(
     reference: &mut Simulation,
     report: &mut dyn FnMut(f64),
 ) -> Result<Vec<f64>> {
-    let unknowns = reference.case().problem().equation.fields.clone();
+    let unknowns = reference.case().model().equation.fields.clone();
     let mut worst = vec![0.0; unknowns.scalars.len()];
     let mut peaks = vec![worst.clone(); reference.case().members()];
     let (own, other) = (

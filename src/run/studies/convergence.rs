@@ -66,7 +66,7 @@ impl TrueSolution {
             let last = case
                 .exact()
                 .iter()
-                .map(|exact| exact.values(case.problem(), case.end(), 0));
+                .map(|exact| exact.values(case.evolution(), case.end(), 0));
             return Ok(Self {
                 reference: None,
                 ceiling: ceiling(largest(
@@ -136,7 +136,7 @@ impl TrueSolution {
         let mut simulation = Simulation::new(case, options)?;
         let (clock, rounding) = (
             Instant::now(),
-            rounding(case, case.problem().precision, case.schedule().step),
+            rounding(case, case.model().precision, case.schedule().step),
         );
         let outcome = simulation.advance_to(case.end());
         let seconds = clock.elapsed().as_secs_f64();

@@ -52,7 +52,7 @@ impl Refinement {
         for _ in 0..MOST_HALVINGS {
             match Self::at_step(case, step, doublings, options, report) {
                 Err(error)
-                    if error.kind() == ErrorKind::Run && case.problem().control.is_none() =>
+                    if error.kind() == ErrorKind::Run && case.evolution().control.is_none() =>
                 {
                     step /= 2.0
                 }
@@ -120,7 +120,7 @@ impl Refinement {
                 })?,
             };
             let scales = super::compare::scales(
-                &case.problem().equation.fields,
+                &case.model().equation.fields,
                 &fields,
                 &mut vec![0.0; fields.len()],
             );

@@ -159,7 +159,7 @@ impl Reruns<'_> {
             self.log.with_other_rounding()
         };
         let mut rerun = Rerun::new(case, &self.options, &log, 1)?;
-        rerun.perturb(ROUNDINGS * case.problem().precision.epsilon())?;
+        rerun.perturb(ROUNDINGS * case.model().precision.epsilon())?;
         self.finish(rerun)
     }
 
@@ -225,7 +225,7 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
 
     // In f32, rounding would hide the other two errors, so those are measured in f64. A GPU may
     // lack that.
-    let is_single = case.problem().precision == Precision::F32;
+    let is_single = case.model().precision == Precision::F32;
     let double = if is_single {
         case.edit().precision(Precision::F64).build()?
     } else {
@@ -242,7 +242,7 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
     let rounded = rounded.map_err(|error| error.within("the run with other rounding"))?;
     let whole = if is_single { &rounded } else { &own };
 
-    let has_noise = case.problem().random_bands().count() > 0;
+    let has_noise = case.model().random_bands().count() > 0;
     let halved = if has_noise {
         warnings.push(
             "the error of the step is not measured, as each size of step would draw other noise"
@@ -258,7 +258,7 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
     };
 
     let is_erratic =
-        halved.is_some() && case.problem().control.is_none() && has_jumps_in_time(case);
+        halved.is_some() && case.evolution().control.is_none() && has_jumps_in_time(case);
     let divided = is_erratic
         .then(|| reruns.run(&double, PIECES_AT_JUMPS))
         .transpose()?;
@@ -290,7 +290,7 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
                 let at_jumps = divided
                     .as_ref()
                     .map_or(0.0, |divided| whole.distance(divided, name));
-                (case.problem().scheme.gain_of_halving() * whole.distance(halved, name))
+                (case.evolution().scheme.gain_of_halving() * whole.distance(halved, name))
                     .max(at_jumps)
             }),
             grid: fine
@@ -298,7 +298,7 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
                 .map(|fine| gain_of_refining(case) * coarse.distance(fine, name)),
             rounding: own
                 .distance(&rounded, name)
-                .max(case.problem().precision.epsilon() / 2.0 * size),
+                .max(case.model().precision.epsilon() / 2.0 * size),
             size,
         }
     };
@@ -313,7 +313,7 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
 }
 
 fn has_jumps_in_time(case: &Case) -> bool {
-    TimeTerms::of(case.problem()).is_some_and(|terms| terms.has_jumps)
+    TimeTerms::of(case.evolution()).is_some_and(|terms| terms.has_jumps)
 }
 
 /// The error of a grid, over its difference from one that is twice as fine. Only finite differences

@@ -3,9 +3,11 @@
 
 use num_complex::Complex64;
 
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
+use crate::basis::{Coefficients, State};
 use crate::equation::linear::{Atom, Linear};
-use crate::equation::sampler::{Sampler, State};
+use crate::equation::sampler::Sampler;
+use crate::model::Feature;
 use crate::simulation::snapshot::Snapshot;
 
 /// The share of a cell by which the grid is shifted. The golden section is special for no harmonic
@@ -25,9 +27,10 @@ pub(super) struct Aliasing {
 }
 
 /// The terms of each part that go through the grid.
-fn products(problem: &Problem) -> Vec<Linear> {
+fn products(evolution: &Evolution) -> Vec<Linear> {
     let of_side = |whole: Linear| whole.partition(|atom, _| matches!(atom, Atom::Node(_))).0;
-    problem
+    evolution
+        .model
         .equation
         .sides
         .iter()
@@ -36,18 +39,28 @@ fn products(problem: &Problem) -> Vec<Linear> {
 }
 
 /// False where dealiasing makes N exact, and where N cannot be sampled off the grid.
-pub(super) fn is_measurable(problem: &Problem) -> bool {
-    let values = problem.grid().points() * problem.equation.fields.parts();
-    if problem.kept.is_nodal() || problem.equation.discrete.is_some() || values > MOST_VALUES {
+pub(super) fn is_measurable(evolution: &Evolution) -> bool {
+    let values = evolution.model.grid().points() * evolution.model.equation.fields.parts();
+    if !evolution
+        .model
+        .discretisation
+        .supports(Feature::ShiftedGrid)
+        || values > MOST_VALUES
+    {
         return false;
     }
-    let traits: Vec<_> = products(problem)
+    let traits: Vec<_> = products(evolution)
         .iter()
-        .map(|sum| problem.equation.graph.sum_traits(sum))
+        .map(|sum| evolution.model.equation.graph.sum_traits(sum))
         .collect();
-    let dealiased = problem.grid().modes(problem.equation.degree);
-    let keeps_more = problem
-        .kept
+    let dealiased = evolution
+        .model
+        .grid()
+        .modes(evolution.model.equation.degree);
+    let keeps_more = evolution
+        .model
+        .discretisation
+        .kept_modes()
         .highest
         .iter()
         .zip(&dealiased.highest)
@@ -60,8 +73,11 @@ pub(super) fn is_measurable(problem: &Problem) -> bool {
 
 /// One for each declared field.
 pub(super) fn measure(snapshot: &Snapshot) -> Vec<Aliasing> {
-    let problem = snapshot.case.problem();
-    let kept = &problem.kept;
+    let evolution = snapshot.case.evolution();
+    let Coefficients {
+        modes: kept,
+        parts: spectra,
+    } = snapshot.coefficients();
     let mut shifted = kept.clone();
     for axis in &mut shifted.grid.axes {
         axis.origin += SHIFT * axis.spacing();
@@ -82,29 +98,29 @@ pub(super) fn measure(snapshot: &Snapshot) -> Vec<Aliasing> {
             .map(|(amplitude, phase)| amplitude * phase)
             .collect()
     };
-    let shifted_spectra: Vec<Vec<Complex64>> = snapshot.spectra.iter().map(turned).collect();
-    let shifted_state = State {
-        modes: &shifted,
-        spectra: &shifted_spectra,
-    };
+    let shifted_spectra: Vec<Vec<Complex64>> = spectra.iter().map(turned).collect();
+    let shifted_state = State::Coefficients(Coefficients {
+        modes: shifted,
+        parts: shifted_spectra,
+    });
 
     let mut here = snapshot.sampler();
     let mut there = Sampler::new(
-        &problem.equation.graph,
-        &shifted.grid,
+        &evolution.model.equation.graph,
+        shifted_state.grid(),
         snapshot.time,
-        Some(shifted_state),
+        Some(&shifted_state),
     );
     let spectrum_of = |sampler: &mut Sampler<'_>, sum: &Linear| {
         let whole = sampler.spectrum(sum);
         kept.gather(&sampler.modes, whole)
     };
-    let products = products(problem);
+    let products = products(evolution);
     let mut fields = Vec::new();
-    for field in &problem.equation.fields.declared {
+    for field in &evolution.model.equation.fields.declared {
         let mut squares = [0.0; 4];
         for part in field.parts.clone() {
-            let linear_terms = problem.equation.sides[part]
+            let linear_terms = evolution.model.equation.sides[part]
                 .whole()
                 .partition(|atom, _| matches!(atom, Atom::Field(_)))
                 .0;
@@ -116,7 +132,7 @@ pub(super) fn measure(snapshot: &Snapshot) -> Vec<Aliasing> {
                 squares[1] += nonlinear[index].norm_sqr();
                 squares[2] += (nonlinear[index] + linear[index]).norm_sqr();
             }
-            squares[3] += snapshot.spectra[part]
+            squares[3] += spectra[part]
                 .iter()
                 .skip(kept.has_mean().into())
                 .map(Complex64::norm_sqr)

@@ -36,7 +36,7 @@ pub(super) fn is_chaotic(mut twins: [Rerun<'_>; 2], first: u64, last: u64) -> Re
     let disturbance = twins[0]
         .simulation
         .case()
-        .problem()
+        .model()
         .precision
         .epsilon()
         .powf(2.0 / 3.0);

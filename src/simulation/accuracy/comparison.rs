@@ -71,7 +71,7 @@ pub(super) fn values_at_points(
         .map(|member| {
             member
                 .as_ref()
-                .map(|state| restricted(state.grid_values(), state.case.grid()))
+                .map(|state| restricted(state.state.all_values(), state.case.grid()))
         })
         .collect())
 }
@@ -100,7 +100,7 @@ pub(super) fn deviations(
     bound: f64,
 ) -> Result<Vec<Deviation>> {
     let case = coarse.simulation.case().clone();
-    let fields = &case.problem().equation.fields.declared;
+    let fields = &case.model().equation.fields.declared;
     let weights: Vec<f64> = case.grid().quadrature_weights().collect();
     let mean = |part: &Vec<f64>| {
         part.iter()
@@ -132,7 +132,7 @@ pub(super) fn deviations(
                 .iter()
                 .map(|(parts, _)| largest(parts.iter().flatten().copied()))
                 .fold(f64::INFINITY, f64::min);
-            let floor = case.problem().negligible() * size;
+            let floor = case.model().negligible() * size;
             for (number, field) in fields.iter().enumerate() {
                 let first = field.parts.start;
                 let of_parts = |difference: &dyn Fn(usize, usize) -> f64| {

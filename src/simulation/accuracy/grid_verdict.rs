@@ -109,7 +109,7 @@ impl Simulation {
                     "{}the grid is too coarse: on a shifted one, the rate of change of `{}` \
                      differs by {}. Raise domain.size; `duhamel verify` measures the error",
                     self.naming(member),
-                    self.case.problem().equation.fields.declared[field].name,
+                    self.case.model().equation.fields.declared[field].name,
                     percent(share),
                 )
             });

@@ -21,7 +21,7 @@ impl Simulation {
     /// The steps in one stretch. A scheme that leaps over a level shows its error only in every
     /// other step.
     pub(super) fn steps_of_a_stretch(&self) -> u64 {
-        if self.case.problem().scheme.can_vary() {
+        if self.case.evolution().scheme.can_vary() {
             1
         } else {
             2

@@ -3,7 +3,7 @@
 //! Audits are too few to meet such a step, and half a step may miss just as much. But the term is
 //! known, so the scheme's quadrature of it can be compared with its true integral.
 
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::basis::MAX_AXES;
 use crate::equation::interval::Interval;
 use crate::equation::sampler::{Functions, scattered_point};
@@ -70,13 +70,13 @@ impl Integrand<'_> {
 
     /// The largest error that has added up over so many `steps`, the integral of the modulus, and
     /// the time of the worst step.
-    fn follow(&mut self, problem: &Problem, steps: u64) -> [f64; 3] {
-        let has_midpoint = problem.scheme.samples_within_step();
-        let time_after = |steps: u64| problem.start + steps as f64 * problem.step;
+    fn follow(&mut self, evolution: &Evolution, steps: u64) -> [f64; 3] {
+        let has_midpoint = evolution.scheme.samples_within_step();
+        let time_after = |steps: u64| evolution.start + steps as f64 * evolution.step;
         let mut error = 0f64;
         let mut largest_error = 0f64;
         let mut modulus = 0.0;
-        let mut worst_step = (0.0, problem.start);
+        let mut worst_step = (0.0, evolution.start);
         let mut pending = Vec::from_iter((steps > 0).then_some(0..steps));
         while let Some(block) = pending.pop().filter(|_| self.budget > 0) {
             let times = Interval {
@@ -131,8 +131,8 @@ fn range(function: &Functions, point: [f64; MAX_AXES], start: f64, duration: f64
 
 /// That of the worst term over the first so many `steps`. Each term may take a `budget` of interval
 /// bounds.
-pub(super) fn measure(problem: &Problem, steps: u64, budget: usize) -> Option<Impulse> {
-    let (graph, nodes) = problem.equation.integrands_in_time();
+pub(super) fn measure(evolution: &Evolution, steps: u64, budget: usize) -> Option<Impulse> {
+    let (graph, nodes) = evolution.model.equation.integrands_in_time();
     let of_term = |node| {
         let mut function = Functions::of_position_and_time(&graph, &[node]);
         let points = if graph.traits(node).is_uniform() {
@@ -142,17 +142,22 @@ pub(super) fn measure(problem: &Problem, steps: u64, budget: usize) -> Option<Im
         };
         let mut errors = 0.0;
         let mut moduli = 0.0;
-        let mut worst = (0.0, problem.start);
-        for point in (0..points).map(|number| scattered_point(problem.grid(), number)) {
-            let gentle_change =
-                GENTLE * range(&function, point, problem.start, steps as f64 * problem.step);
+        let mut worst = (0.0, evolution.start);
+        for point in (0..points).map(|number| scattered_point(evolution.model.grid(), number)) {
+            let gentle_change = GENTLE
+                * range(
+                    &function,
+                    point,
+                    evolution.start,
+                    steps as f64 * evolution.step,
+                );
             let mut integrand = Integrand {
                 function: &mut function,
                 point,
                 gentle_change,
                 budget,
             };
-            let [error, modulus, time] = integrand.follow(problem, steps);
+            let [error, modulus, time] = integrand.follow(evolution, steps);
             errors += error;
             moduli += modulus;
             worst = if error > worst.0 {

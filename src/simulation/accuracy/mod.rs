@@ -90,15 +90,17 @@ struct CaseTraits {
 
 impl CaseTraits {
     fn of(case: &Case) -> Self {
-        let problem = case.problem();
-        let is_linear = problem.equation.is_linear();
-        let is_damped = damps_short_waves(problem) || problem.equation.has_subgrid_model();
+        let evolution = case.evolution();
+        let is_linear = evolution.model.equation.is_linear();
+        let is_damped =
+            damps_short_waves(evolution) || evolution.model.equation.has_subgrid_model();
         Self {
             may_forget: !is_linear && is_damped,
             may_drift_in_phase: !is_linear && !is_damped,
-            grid_error_adds_up: (!is_linear && !is_damped) || problem.equation.discrete.is_some(),
-            measures_aliasing: aliasing::is_measurable(problem),
-            jumps: TimeTerms::of(problem).filter(|terms| terms.has_jumps),
+            grid_error_adds_up: (!is_linear && !is_damped)
+                || evolution.model.discretisation.is_sparse(),
+            measures_aliasing: aliasing::is_measurable(evolution),
+            jumps: TimeTerms::of(evolution).filter(|terms| terms.has_jumps),
         }
     }
 }
@@ -176,7 +178,7 @@ impl Simulation {
     /// The values that an evaluation of N works on for so many `members`, on all ranks together.
     fn values_of(&self, members: usize) -> f64 {
         let values =
-            self.case.grid().points() as f64 * self.case.problem().equation.fields.parts() as f64;
+            self.case.grid().points() as f64 * self.case.model().equation.fields.parts() as f64;
         (values + FIXED_VALUES) * members as f64
     }
 
@@ -204,7 +206,7 @@ impl Simulation {
         let sampled = Interval {
             low: self.time
                 - self.clock.step()
-                    * (1 + self.case.problem().scheme.program().starting_steps()) as f64,
+                    * (1 + self.case.evolution().scheme.program().starting_steps()) as f64,
             high: self.time + self.clock.step() * (1 + steps) as f64,
         };
         let jumps = self
@@ -302,7 +304,7 @@ impl Simulation {
 
         let overhead = OVERHEAD[usize::from(self.backend() == Backend::Gpu)];
         let must_factor =
-            self.case.problem().equation.discrete.is_some() && self.case.grid().axes.len() > 1;
+            self.case.model().discretisation.is_sparse() && self.case.grid().axes.len() > 1;
         let evaluations = evaluations + if must_factor { FACTORING_OVERHEAD } else { 0.0 };
         let cost = evaluations
             + overhead
@@ -325,7 +327,7 @@ impl Simulation {
     fn evaluations_of_a_step(&self) -> f64 {
         /// An implicit scheme takes about so many.
         const ITERATIONS: usize = 6;
-        let program = self.case.problem().scheme.program();
+        let program = self.case.evolution().scheme.program();
         (program.evaluations()
             + if program.repeated.is_empty() {
                 0
@@ -342,9 +344,9 @@ impl Simulation {
         halving: &Halving,
         stretches: f64,
     ) {
-        let problem = self.case.problem();
-        let slab = problem.grid().slab;
-        let gain = problem.scheme.gain_of_halving();
+        let evolution = self.case.evolution();
+        let slab = evolution.model.grid().slab;
+        let gain = evolution.scheme.gain_of_halving();
         for (member, before) in before.iter().enumerate() {
             let ways = [&halving.whole, &halving.halved]
                 .map(|way| way.each_ref().map(|sketches| sketches[member].as_ref()));
@@ -374,8 +376,8 @@ impl Simulation {
                     whole: [&whole_1[field], &whole_2[field]],
                     halved: [&halved_1[field], &halved_2[field]],
                     stretches,
-                    floor: problem.negligible() * largest_size,
-                    rounding: problem.precision.epsilon() * largest_size,
+                    floor: evolution.model.negligible() * largest_size,
+                    rounding: evolution.model.precision.epsilon() * largest_size,
                     may_forget: audits.traits.may_forget,
                     slab,
                 };
@@ -389,7 +391,7 @@ impl Simulation {
         /// The second is for finite differences, whose error falls far more slowly than their
         /// shortest waves do.
         const SUSPECT_TAILS: [f64; 2] = [0.2, 0.05];
-        let has_differences = self.case.problem().equation.discrete.is_some();
+        let has_differences = self.case.model().discretisation.is_sparse();
         let duration = self.case.end().max(self.time) - self.case.schedule().start;
         let may_rerun = self.can_compare_grids()
             || (audits.traits.grid_error_adds_up && self.affordable_steps(1.0, 1) > 0.0);
@@ -406,8 +408,8 @@ impl Simulation {
             if !audits.traits.measures_aliasing {
                 continue;
             }
-            let floor = state.case.problem().negligible()
-                * state.case.grid().slab.largest(state.amplitude());
+            let floor = state.case.model().negligible()
+                * state.case.grid().slab.largest(state.state.largest_entry());
             for (field, found) in aliasing::measure(state).into_iter().enumerate() {
                 if found.variation <= floor {
                     continue;

@@ -26,17 +26,18 @@ const EXPONENTIAL_WORK: f64 = 300.0;
 impl Simulation {
     /// The steps that so many `runs` of so many `members` can take again from the start.
     pub(super) fn affordable_steps(&self, runs: f64, members: usize) -> f64 {
-        let problem = self.case.problem();
+        let evolution = self.case.evolution();
         let values = self.values_of(members);
-        let is_sparse = problem.equation.discrete.is_some();
-        let kind = if problem.grid().axes.len() > 1 {
+        let is_sparse = evolution.model.discretisation.is_sparse();
+        let kind = if evolution.model.grid().axes.len() > 1 {
             2
         } else {
-            usize::from(problem.has_exponentials())
+            usize::from(evolution.has_exponentials())
         };
         let cost = if is_sparse { SPARSE_COSTS[kind] } else { 1.0 };
-        let unknowns = (problem.grid().points() * problem.equation.fields.parts()) as f64;
-        let setups = if is_sparse && problem.has_exponentials() {
+        let unknowns =
+            (evolution.model.grid().points() * evolution.model.equation.fields.parts()) as f64;
+        let setups = if is_sparse && evolution.has_exponentials() {
             self.step_log.distinct_sizes()
         } else {
             0
@@ -44,7 +45,7 @@ impl Simulation {
         let work = RERUN_WORK / runs - setups as f64 * EXPONENTIAL_WORK * unknowns.powi(2);
         // A run for a gradient is usually one of very many, and holds a tape.
         let can_rerun = self.can_replay
-            && problem.adjoint.is_none()
+            && evolution.adjoint.is_none()
             && self.has_whole_log
             && self.case.ranks().count() == 1
             && values <= RERUN_VALUES;
@@ -63,8 +64,8 @@ impl Simulation {
 
     /// Each size of step draws other noise, and applies a filter more often.
     pub(super) fn depends_on_step_size(&self) -> bool {
-        let problem = self.case.problem();
-        problem.random_bands().count() > 0 || problem.filter.is_some()
+        let evolution = self.case.evolution();
+        evolution.model.random_bands().count() > 0 || evolution.filter.is_some()
     }
 
     pub(super) fn can_compare_steps(&self) -> bool {
@@ -74,9 +75,10 @@ impl Simulation {
     /// What a rerun beside one on twice the grid costs, in runs. White noise in an equation has
     /// more modes there.
     pub(super) fn cost_of_comparing_grids(&self) -> Option<f64> {
-        let problem = self.case.problem();
-        let is_comparable = !problem.equation.has_noise() && !problem.equation.has_subgrid_model();
-        is_comparable.then(|| 1.0 + f64::from(1 << problem.grid().axes.len()))
+        let evolution = self.case.evolution();
+        let is_comparable =
+            !evolution.model.equation.has_noise() && !evolution.model.equation.has_subgrid_model();
+        is_comparable.then(|| 1.0 + f64::from(1 << evolution.model.grid().axes.len()))
     }
 
     pub(super) fn can_compare_grids(&self) -> bool {
@@ -159,7 +161,7 @@ impl Simulation {
             let twin = || self.rerun(&self.case, deviation.member..deviation.member + 1, 1);
             let first = deviation.amplified_at.unwrap_or(0) / 4;
             let is_chaotic = || chaos::is_chaotic([twin()?, twin()?], first, self.whole_steps());
-            self.case.problem().equation.is_linear()
+            self.case.model().equation.is_linear()
                 || is_chaotic().is_ok_and(|is_chaotic| !is_chaotic)
         };
         let is_larger = |deviation: &Deviation| {

@@ -1,8 +1,11 @@
 //! A few hundred numbers that stand for a state of any size, so that states can be compared without
 //! being kept.
 
+use std::ops::Range;
+
 use num_complex::Complex64;
 
+use crate::basis::{Modes, State};
 use crate::simulation::snapshot::Snapshot;
 
 /// Each entry of a state is added to one bucket, with a sign that looks random. The distance
@@ -36,14 +39,29 @@ fn sign(index: usize) -> f64 {
 impl Sketch {
     /// One for each declared field.
     pub fn of_fields(snapshot: &Snapshot) -> Vec<Self> {
-        let fields = &snapshot.case.problem().equation.fields.declared;
+        let fields = &snapshot.case.model().equation.fields.declared;
         fields
             .iter()
-            .map(|field| Self::of(snapshot, &snapshot.spectra[field.parts.clone()]))
+            .map(|field| Self::of_parts(&snapshot.state, field.parts.clone()))
             .collect()
     }
 
-    fn of(snapshot: &Snapshot, parts: &[Vec<Complex64>]) -> Self {
+    fn of_parts(state: &State, parts: Range<usize>) -> Self {
+        match state {
+            State::Coefficients(series) => Self::of(&series.parts[parts], |part| {
+                mean_and_variation_of_series(&series.modes, part)
+            }),
+            State::GridValues(values) => {
+                Self::of(&values.parts[parts], mean_and_variation_of_values)
+            }
+        }
+    }
+
+    /// `mean_and_variation` gives the mean as the length of its share of a part, and the square of the rest.
+    fn of<T: Copy + Into<Complex64>>(
+        parts: &[Vec<T>],
+        mean_and_variation: impl Fn(&[T]) -> (f64, f64),
+    ) -> Self {
         let entries = parts[0].len();
         let buckets = entries.clamp(1, BUCKETS);
         let mut values = vec![Complex64::ZERO; buckets * parts.len()];
@@ -52,15 +70,14 @@ impl Sketch {
             let sign = sign(index);
             let mut square = 0.0;
             for (number, part) in parts.iter().enumerate() {
-                values[number * buckets + bucket] += sign * part[index];
-                square += part[index].norm_sqr();
+                let entry: Complex64 = part[index].into();
+                values[number * buckets + bucket] += sign * entry;
+                square += entry.norm_sqr();
             }
             moduli[bucket] += sign * square.sqrt();
         }
-        let (means, variations): (Vec<f64>, Vec<f64>) = parts
-            .iter()
-            .map(|part| mean_and_variation(snapshot, part))
-            .unzip();
+        let (means, variations): (Vec<f64>, Vec<f64>) =
+            parts.iter().map(|part| mean_and_variation(part)).unzip();
         Self {
             values,
             moduli,
@@ -98,18 +115,17 @@ impl Sketch {
     }
 }
 
-/// The mean as the length of its share of a `part`, and the square of the rest.
-fn mean_and_variation(snapshot: &Snapshot, part: &[Complex64]) -> (f64, f64) {
-    let kept = &snapshot.case.problem().kept;
-    if kept.is_nodal() {
-        let points = part.len() as f64;
-        let mean = part.iter().map(|value| value.re).sum::<f64>() / points;
-        return (
-            mean * points.sqrt(),
-            part.iter().map(|value| (value.re - mean).powi(2)).sum(),
-        );
-    }
-    let (mean, waves) = part.split_at(kept.has_mean().into());
+fn mean_and_variation_of_values(values: &[f64]) -> (f64, f64) {
+    let points = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / points;
+    (
+        mean * points.sqrt(),
+        values.iter().map(|value| (value - mean).powi(2)).sum(),
+    )
+}
+
+fn mean_and_variation_of_series(modes: &Modes, spectrum: &[Complex64]) -> (f64, f64) {
+    let (mean, waves) = spectrum.split_at(modes.has_mean().into());
     (
         mean.first().map_or(0.0, |mean| mean.re),
         waves.iter().map(Complex64::norm_sqr).sum(),

@@ -3,7 +3,7 @@
 use super::comparison::{Deviation, worst};
 use super::verdict::{NOTABLE, SUSPECT, describe, percent};
 use super::{Audits, impulse};
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::case::Case;
 use crate::error::Result;
 use crate::simulation::Simulation;
@@ -79,7 +79,7 @@ impl Simulation {
                 [pieces, 2 * pieces],
             )?;
             deviations.iter_mut().for_each(|deviation| {
-                deviation.share *= self.case.problem().scheme.gain_of_halving()
+                deviation.share *= self.case.evolution().scheme.gain_of_halving()
             });
             Ok(self.worst_beside_chaos(deviations, is_of_the_step))
         };
@@ -110,7 +110,7 @@ impl Simulation {
         if audits.has_told_step {
             return None;
         }
-        let fields = &self.case.problem().equation.fields.declared;
+        let fields = &self.case.model().equation.fields.declared;
         let mut deviations = Vec::new();
         for (&member, drifts) in audits
             .drifts
@@ -148,7 +148,7 @@ impl Simulation {
             .compare(self.members_to_rerun(audits), steps, &self.case, [1, 2])
             .ok()?;
         let mut deviation = self.carried_on(deviations, steps)?;
-        deviation.share *= self.case.problem().scheme.gain_of_halving();
+        deviation.share *= self.case.evolution().scheme.gain_of_halving();
         if deviation.share <= NOTABLE {
             return None;
         }
@@ -164,8 +164,8 @@ impl Simulation {
             return None;
         }
         let member = self.members_to_rerun(audits).start;
-        let problem = self.case.parameter_set_of(member).problem();
-        impulse::measure(problem, self.whole_steps(), IMPULSE_BUDGET[0])
+        let evolution = self.case.parameter_set_of(member).evolution();
+        impulse::measure(evolution, self.whole_steps(), IMPULSE_BUDGET[0])
             .filter(|impulse| impulse.share > SUSPECT_IMPULSE)?;
         let pieces = [PIECES_AT_JUMPS, 4, 2]
             .into_iter()
@@ -186,7 +186,7 @@ impl Simulation {
             "{}the step is too long: {}, and a term in `t` jumps. {}",
             self.naming(member),
             describe(&deviation),
-            remedy_for_terms_in_time(problem),
+            remedy_for_terms_in_time(evolution),
         ))
     }
 
@@ -202,7 +202,7 @@ impl Simulation {
         let of_set = |(number, set): (usize, &Case)| {
             Some((
                 number * self.case.seeds(),
-                impulse::measure(set.problem(), steps, budget)?,
+                impulse::measure(set.evolution(), steps, budget)?,
             ))
         };
         let impulses = self.case.parameter_sets().enumerate().filter_map(of_set);
@@ -232,25 +232,31 @@ impl Simulation {
             number(impulse.time),
             number(self.clock.step()),
             percent(impulse.share),
-            remedy_for_terms_in_time(self.case.problem()),
+            remedy_for_terms_in_time(self.case.evolution()),
         ))
     }
 
     /// The pieces of each step that would bring an error of this `share` to the aim. A stiff
     /// problem may lose an order.
     fn pieces_for(&self, share: f64) -> f64 {
-        let order = self.case.problem().scheme.order().saturating_sub(1).max(1) as f64;
+        let order = self
+            .case
+            .evolution()
+            .scheme
+            .order()
+            .saturating_sub(1)
+            .max(1) as f64;
         (share.min(1.0) / AIM).powf(order.recip()).max(1.0)
     }
 
     fn describe_step_error(&self, StepError { deviation, pieces }: &StepError) -> String {
-        let problem = self.case.problem();
+        let evolution = self.case.evolution();
         let step = rough(self.step_log.longest() / pieces);
-        let remedy = match problem.control {
+        let remedy = match evolution.control {
             None => format!("time.step = {step}"),
             Some(control) => {
-                let order = problem.scheme.order() as i32;
-                let least = 10.0 * problem.precision.epsilon();
+                let order = evolution.scheme.order() as i32;
+                let least = 10.0 * evolution.model.precision.epsilon();
                 let tolerance = control
                     .tolerance
                     .map(|tolerance| (tolerance / pieces.powi(order)).max(least));
@@ -266,7 +272,7 @@ impl Simulation {
                 settings.join(" and ")
             }
         };
-        let other = if problem.scheme.order() < 4 || problem.scheme.has_integrating_factor() {
+        let other = if evolution.scheme.order() < 4 || evolution.scheme.has_integrating_factor() {
             ", or try time.scheme = \"etdrk4\""
         } else {
             ""
@@ -279,10 +285,10 @@ impl Simulation {
     }
 }
 
-fn remedy_for_terms_in_time(problem: &Problem) -> &'static str {
-    if problem.scheme.has_integrating_factor() && problem.galerkin.is_some() {
+fn remedy_for_terms_in_time(evolution: &Evolution) -> &'static str {
+    if evolution.scheme.has_integrating_factor() && evolution.model.spectral_walls().is_some() {
         "Use time.scheme = \"etdrk4\", with a shorter step or with time.tolerance"
-    } else if problem.scheme.can_estimate() && problem.scheme.can_vary() {
+    } else if evolution.scheme.can_estimate() && evolution.scheme.can_vary() {
         "Use a shorter step, or let time.tolerance choose it"
     } else {
         "Use a shorter step"

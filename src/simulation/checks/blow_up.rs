@@ -5,18 +5,16 @@
 
 use std::collections::HashMap;
 
-use num_complex::Complex64;
-
 use super::front::Front;
 use super::growth::SymbolMatrix;
 use super::step_limit;
 use super::stiffness::FrozenCoefficients;
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::backend::select::{Backend, Options};
 use crate::case::Case;
 use crate::equation::function::{Binary, Unary};
 use crate::equation::graph::{Node, NodeId};
-use crate::equation::sampler::{Sampler, State};
+use crate::equation::sampler::Sampler;
 use crate::error::Result;
 use crate::precision::Precision;
 use crate::simulation::Simulation;
@@ -35,13 +33,13 @@ const RUNAWAY: f64 = 10.0;
 const E_FOLDINGS: f64 = 15.0;
 
 /// If the terms with constant coefficients are what grows, in a run of this `duration`.
-fn growth_in_l(problem: &Problem, duration: f64) -> Option<String> {
-    let growth = Some(SymbolMatrix::of_l(problem).growth(problem))
+fn growth_in_l(evolution: &Evolution, duration: f64) -> Option<String> {
+    let growth = Some(SymbolMatrix::of_l(evolution).growth(evolution))
         .filter(|own| own.rate * duration > E_FOLDINGS)?;
     let rate = number(growth.rate);
     match (
         growth.is_at_cutoff,
-        problem.equation.has_further_field_terms(),
+        evolution.model.equation.has_further_field_terms(),
     ) {
         (true, _) => Some(format!(
             "L itself grows, fastest at the highest modes, at a rate of {rate}, so no step helps. \
@@ -60,18 +58,18 @@ impl Case {
     /// In f32, rounding ahead of a front may blow up long before the end. A cheap run of that kind
     /// is rehearsed, and refused if so.
     pub(crate) fn require_digits_for_front(&self) -> Result<()> {
-        let (problem, schedule) = (self.problem(), self.schedule());
+        let (evolution, schedule) = (self.evolution(), self.schedule());
         let duration = schedule.end - schedule.start;
         let work = duration / schedule.step
-            * (problem.grid().points() * problem.equation.fields.parts()) as f64;
+            * (evolution.model.grid().points() * evolution.model.equation.fields.parts()) as f64;
         let is_cheap = work <= REHEARSED_WORK && self.members() == 1 && self.ranks().count() == 1;
-        if problem.precision == Precision::F64 || !is_cheap || problem.control.is_some() {
+        if evolution.model.precision == Precision::F64 || !is_cheap || evolution.control.is_some() {
             return Ok(());
         }
         let Some(front) = Front::of(self, 0, &mut self.initial_data()) else {
             return Ok(());
         };
-        if front.rate * duration < -problem.precision.epsilon().ln() {
+        if front.rate * duration < -evolution.model.precision.epsilon().ln() {
             return Ok(());
         }
         let mut rehearsal = Simulation::new(self, &Options::default().backend(Backend::Cpu))?;
@@ -81,7 +79,7 @@ impl Case {
         {
             return Ok(());
         }
-        Err(problem.equation.place.error(format!(
+        Err(evolution.model.equation.place.error(format!(
             "f32 has too few digits for this run: {}, and they blow up at t = {}. {}",
             front.cause(),
             number(rehearsal.time),
@@ -98,14 +96,16 @@ impl Simulation {
 
     /// Why this member failed in the step from `time`, and what to do, if that can be told.
     pub(crate) fn blow_up_cause(&self, member: usize, time: f64) -> Option<String> {
-        let problem = self.case.parameter_set_of(member).problem();
-        let duration = time + self.clock.step() - problem.start;
-        let feeding_wall = problem
-            .equation
-            .feeding_wall(problem.grid(), duration, true);
+        let evolution = self.case.parameter_set_of(member).evolution();
+        let duration = time + self.clock.step() - evolution.start;
+        let feeding_wall =
+            evolution
+                .model
+                .equation
+                .feeding_wall(evolution.model.grid(), duration, true);
         if let Some(advice) = feeding_wall
-            .or_else(|| growth_in_l(problem, duration))
-            .or_else(|| step_limit::advice(problem))
+            .or_else(|| growth_in_l(evolution, duration))
+            .or_else(|| step_limit::advice(evolution))
         {
             return Some(advice);
         }
@@ -116,11 +116,11 @@ impl Simulation {
         let usual = states
             .iter()
             .take(2)
-            .map(Snapshot::amplitude)
+            .map(|snapshot| snapshot.state.largest_entry())
             .fold(0.0, f64::max);
         let sound = &states[..states
             .iter()
-            .take_while(|state| state.amplitude() <= RUNAWAY * usual)
+            .take_while(|state| state.state.largest_entry() <= RUNAWAY * usual)
             .count()];
         let front = Front::of(&self.case, member, &mut self.case.initial_data())
             .filter(|own| own.rate * duration > E_FOLDINGS);
@@ -128,7 +128,7 @@ impl Simulation {
         for state in sound {
             let frozen = FrozenCoefficients::at(state);
             match frozen.as_ref().and_then(FrozenCoefficients::stiffness) {
-                Some(stiffness) if stiffness.is_of_derivatives || state.time == problem.start => {
+                Some(stiffness) if stiffness.is_of_derivatives || state.time == evolution.start => {
                     return Some(stiffness.advice);
                 }
                 stiffness => of_reactions = of_reactions.or(stiffness),
@@ -140,7 +140,7 @@ impl Simulation {
             }
             if let Some(coarse) = state
                 .coarseness(1.0, &mut [])
-                .filter(|_| front.is_none() && state.time > problem.start)
+                .filter(|_| front.is_none() && state.time > evolution.start)
             {
                 return Some(format!(
                     "Before that, {coarse}. If a finer grid fails at the same time, the solution \
@@ -175,7 +175,7 @@ impl Simulation {
     /// The member's state at the start, and then after each half of the time that is left before
     /// `time`.
     fn replay(&self, member: usize, time: f64) -> Option<Vec<Snapshot>> {
-        let problem = self.case.parameter_set_of(member).problem();
+        let evolution = self.case.parameter_set_of(member).evolution();
         (self.can_replay && self.case.ranks().count() == 1).then_some(())?;
         let mut again = self
             .case
@@ -183,14 +183,14 @@ impl Simulation {
             .ok()?;
         again.can_replay = false;
         again.set_noise_generation(self.noise_generation);
-        let values = problem.grid().points() * problem.equation.fields.parts();
+        let values = evolution.model.grid().points() * evolution.model.equation.fields.parts();
         let is_cheap = self.steppers[0].count.steps as f64 * values as f64 <= REPLAYED_WORK;
-        let (mut states, mut left) = (Vec::new(), time - problem.start);
+        let (mut states, mut left) = (Vec::new(), time - evolution.start);
         while states.len() < (KEPT_VALUES / values).clamp(1, 40) {
-            let whole_steps = if problem.control.is_some() {
+            let whole_steps = if evolution.control.is_some() {
                 left
             } else {
-                (left / problem.step).round() * problem.step
+                (left / evolution.step).round() * evolution.step
             };
             let arrived = again
                 .advance_to((time - whole_steps).max(again.time))
@@ -205,7 +205,7 @@ impl Simulation {
             if whole_steps == 0.0 || !is_cheap {
                 break;
             }
-            left = if problem.control.is_none() && left < 1.5 * problem.step {
+            left = if evolution.control.is_none() && left < 1.5 * evolution.step {
                 0.0
             } else {
                 left / 2.0
@@ -219,46 +219,34 @@ impl Simulation {
 /// to be.
 fn left_domain(states: &[Snapshot]) -> Option<String> {
     let (last, before) = (states.last()?, &states[states.len().saturating_sub(2)]);
-    let (problem, graph) = (last.case.problem(), &last.case.problem().equation.graph);
-    let in_branches = problem.equation.nodes_in_branches();
+    let (evolution, graph) = (last.case.evolution(), &last.case.model().equation.graph);
+    let in_branches = evolution.model.equation.nodes_in_branches();
     let restricted = |id: NodeId| match *graph.node(id) {
         _ if in_branches.contains(&id) => None,
         Node::Unary(Unary::Sqrt | Unary::Log | Unary::Log10, argument)
         | Node::Binary(Binary::Power, argument, _) => Some((id, argument)),
         _ => None,
     };
-    let roots = problem
+    let roots = evolution
+        .model
         .equation
         .sides
         .iter()
         .flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
     let functions: Vec<_> = graph
-        .reachable(roots.chain(problem.equation.wall_values()), |_| false)
+        .reachable(roots.chain(evolution.model.equation.wall_values()), |_| {
+            false
+        })
         .into_iter()
         .filter_map(restricted)
         .collect();
     [0.0, 1.0, 2.0].into_iter().find_map(|ahead: f64| {
-        let extrapolated = |(now, then): (&Vec<Complex64>, &Vec<Complex64>)| {
-            now.iter()
-                .zip(then)
-                .map(|(a, b)| a + ahead * (a - b))
-                .collect()
-        };
-        let spectra: Vec<_> = last
-            .spectra
-            .iter()
-            .zip(&before.spectra)
-            .map(extrapolated)
-            .collect();
-        let state = State {
-            modes: &problem.kept,
-            spectra: &spectra,
-        };
+        let state = last.state.extrapolated(&before.state, ahead);
         let mut sampler = Sampler::new(
             graph,
-            problem.grid(),
+            evolution.model.grid(),
             last.time + ahead * last.step,
-            Some(state),
+            Some(&state),
         );
         functions.iter().find_map(|&(function, argument)| {
             let values = sampler
@@ -268,12 +256,12 @@ fn left_domain(states: &[Snapshot]) -> Option<String> {
             let point = values
                 .into_iter()
                 .position(|(value, argument)| !value.is_finite() && argument <= 0.0)?;
-            let [function, argument] =
-                [function, argument].map(|node| problem.equation.formula(node, &HashMap::new()));
+            let [function, argument] = [function, argument]
+                .map(|node| evolution.model.equation.formula(node, &HashMap::new()));
             Some(format!(
                 "`{function}` is outside its domain: its argument reaches 0 or less near {}. If \
                  it should only touch 0, guard it, as in `max({argument}, 1e-30)`",
-                problem.grid().position(point)
+                evolution.model.grid().position(point)
             ))
         })
     })

@@ -1,10 +1,13 @@
 //! Measures what `output.size` cuts from the fields that a run writes.
 
+use std::ops::Range;
+
 use num_complex::Complex64;
 
 use super::inspection::Occasion;
 use crate::basis::mixed::Horizontal;
-use crate::basis::{Grid, Modes, fourier, mean_square};
+use crate::basis::{Coefficients, State};
+use crate::basis::{Grid, Modes, mean_square};
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::{number, rough};
 
@@ -22,7 +25,7 @@ struct MeanSquares {
 
 pub(super) fn warning(snapshot: &Snapshot, occasion: Occasion) -> Option<String> {
     let case = &snapshot.case;
-    let problem = case.problem();
+    let evolution = case.evolution();
     let output = &case.output().grid;
     // Across walls the output has the field's own values, at fewer points.
     let is_coarser = |&axis: &usize| output.axes[axis].size < case.given_grid().axes[axis].size;
@@ -31,10 +34,16 @@ pub(super) fn warning(snapshot: &Snapshot, occasion: Occasion) -> Option<String>
     if occasion != Occasion::Snapshot || !is_cut {
         return None;
     }
-    let rounding =
-        ROUNDINGS * problem.precision.epsilon() * case.grid().slab.largest(snapshot.amplitude());
-    let judge = |name: &str, modes: &Modes, spectra: &[Vec<Complex64>]| {
-        let MeanSquares { variation, cut } = measure(modes, spectra, output);
+    let rounding = ROUNDINGS
+        * evolution.model.precision.epsilon()
+        * case.grid().slab.largest(snapshot.state.largest_entry());
+    let judge = |name: &str, state: &State, parts: Range<usize>| {
+        let MeanSquares { variation, cut } = match state {
+            State::Coefficients(series) => measure(&series.modes, &series.parts[parts], output),
+            State::GridValues(values) => {
+                measure_between_walls(&values.grid, &values.parts[parts], output)
+            }
+        };
         (cut.sqrt() > (NOTABLE_CUT * variation.sqrt()).max(rounding)).then(|| {
             format!(
                 "`output.size` cuts {}% of `{name}` (rms) at t = {}, as its {output} points \
@@ -45,35 +54,33 @@ pub(super) fn warning(snapshot: &Snapshot, occasion: Occasion) -> Option<String>
             )
         })
     };
-    let mut fields = problem.equation.fields.declared.iter();
-    let of_state = fields.find_map(|field| {
-        judge(
-            &field.name,
-            &problem.kept,
-            &snapshot.spectra[field.parts.clone()],
-        )
-    });
+    let mut fields = evolution.model.equation.fields.declared.iter();
+    let of_state =
+        fields.find_map(|field| judge(&field.name, &snapshot.state, field.parts.clone()));
     // Further fields would have to be worked out once more, so only their last values are measured.
     if of_state.is_some() || snapshot.time < case.end() {
         return of_state;
     }
     let mut sampler = snapshot.sampler();
-    let modes = sampler.modes.clone();
     case.output().derived.iter().find_map(|field| {
-        let spectra: Vec<_> = field
+        let values: Vec<_> = field
             .nodes
             .iter()
-            .map(|&node| fourier::analyse(&modes, &sampler.values(node)))
+            .map(|&node| sampler.values(node))
             .collect();
-        judge(&field.name, &modes, &spectra)
+        // A product has modes that dealiasing would not keep.
+        let state = match snapshot.state {
+            State::Coefficients(_) => {
+                State::Coefficients(Coefficients::analyse(&case.grid().modes(1), &values))
+            }
+            State::GridValues(_) => evolution.model.discretisation.analyse(&values),
+        };
+        judge(&field.name, &state, 0..values.len())
     })
 }
 
 /// `spectra` are the parts of one field, on these `modes`.
 fn measure(modes: &Modes, spectra: &[Vec<Complex64>], output: &Grid) -> MeanSquares {
-    if modes.is_nodal() {
-        return measure_between_walls(modes, spectra, output);
-    }
     let written = output.modes(1);
     let mut sums = MeanSquares::default();
     for (index, mode) in modes.iter().enumerate().skip(modes.has_mean().into()) {
@@ -95,19 +102,17 @@ fn measure(modes: &Modes, spectra: &[Vec<Complex64>], output: &Grid) -> MeanSqua
     }
 }
 
-fn measure_between_walls(modes: &Modes, spectra: &[Vec<Complex64>], output: &Grid) -> MeanSquares {
-    let grid = &modes.grid;
+fn measure_between_walls(grid: &Grid, parts: &[Vec<f64>], output: &Grid) -> MeanSquares {
     let highest: Vec<usize> = output.axes.iter().map(|axis| (axis.size - 1) / 2).collect();
     let written = Horizontal::new(grid, &highest);
     let mut sums = MeanSquares::default();
-    for spectrum in spectra {
-        let values = fourier::synthesise(modes, spectrum);
+    for values in parts {
         let mean: f64 = values
             .iter()
             .zip(grid.quadrature_weights())
             .map(|(value, weight)| value * weight)
             .sum();
-        let kept = written.synthesise(&written.analyse(&values));
+        let kept = written.synthesise(&written.analyse(values));
         sums.variation += grid.mean_square(&[values.iter().map(|value| value - mean).collect()]);
         sums.cut += grid.mean_square(&[values
             .iter()

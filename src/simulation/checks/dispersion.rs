@@ -4,10 +4,11 @@ use num_complex::Complex64;
 
 use super::growth::eigenvalues;
 use super::roughness::{AxialTerm, departure, is_differentiated};
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::equation::linearisation::Linearisation;
 use crate::field::largest;
+use crate::model::DiscretisationKind;
 use crate::simulation::snapshot::Snapshot;
 use crate::text::format::number;
 
@@ -48,11 +49,11 @@ fn norm(values: impl IntoIterator<Item = f64>) -> f64 {
 }
 
 impl Dispersion {
-    pub fn of(problem: &Problem) -> Option<Self> {
-        let is_watched = problem.grid().has_walls()
-            && problem.equation.discrete.is_some()
-            && !problem.equation.has_subgrid_model();
-        let linearised = is_watched.then(|| problem.equation.linearised())??;
+    pub fn of(evolution: &Evolution) -> Option<Self> {
+        let is_watched = evolution.model.discretisation.kind()
+            == DiscretisationKind::WallDifferences
+            && !evolution.model.equation.has_subgrid_model();
+        let linearised = is_watched.then(|| evolution.model.equation.linearised())??;
         Some(Self {
             linearised,
             time: f64::NAN,
@@ -91,7 +92,7 @@ impl Dispersion {
             .map(wave)
             .max_by(|a, b| a.0.total_cmp(&b.0))?;
         (size
-            > snapshot.case.problem().negligible()
+            > snapshot.case.model().negligible()
                 * values
                     .iter()
                     .map(|own| departure(own)[1].abs())
@@ -129,7 +130,7 @@ impl Dispersion {
         let speed = exact.iter().map(|value| value.im).sum::<f64>().abs() * axis.spacing() / angle;
         let [exact, discrete] = [fastest(&exact)?, fastest(&discrete)?];
         // Products may saturate a wave that grows, and then its rate of growth does not matter.
-        let of_growth = if snapshot.case.problem().equation.degree < 2 {
+        let of_growth = if snapshot.case.model().equation.degree < 2 {
             exact.re - discrete.re
         } else {
             0.0
@@ -144,7 +145,7 @@ impl Dispersion {
     pub fn warning(&mut self, snapshot: &Snapshot) -> Option<String> {
         let interval = Some(snapshot.time - std::mem::replace(&mut self.time, snapshot.time))
             .filter(|&own| own > 0.0)?;
-        let (grid, values) = (snapshot.case.grid(), snapshot.grid_values());
+        let (grid, values) = (snapshot.case.grid(), snapshot.state.all_values());
         let size = largest(values.iter().map(|values| departure(values)[0]));
         self.peak = self.peak.max(size);
         (0..grid.axes.len()).find_map(|axis| {

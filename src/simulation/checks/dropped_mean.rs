@@ -15,12 +15,12 @@ const ROUNDINGS: f64 = 100.0;
 const MOST_POINTS_BETWEEN: usize = 1 << 12;
 
 pub(super) fn warning(snapshot: &Snapshot, occasion: Occasion) -> Option<String> {
-    if occasion == Occasion::Between && snapshot.case.grid().points() > MOST_POINTS_BETWEEN {
+    if occasion == Occasion::SpectralWalls && snapshot.case.grid().points() > MOST_POINTS_BETWEEN {
         return None;
     }
     snapshot
         .case
-        .problem()
+        .model()
         .equation
         .balances
         .iter()
@@ -43,8 +43,8 @@ pub(super) fn warning(snapshot: &Snapshot, occasion: Occasion) -> Option<String>
 /// The mean of the terms along the periodic axes, over the rms of the largest of them, if that is
 /// notable.
 fn dropped_share(snapshot: &Snapshot, balance: &Balance) -> Option<f64> {
-    let problem = snapshot.case.problem();
-    let grid = problem.grid();
+    let evolution = snapshot.case.evolution();
+    let grid = evolution.model.grid();
     let periodic_axes = grid
         .periodic_axes()
         .iter()
@@ -53,7 +53,8 @@ fn dropped_share(snapshot: &Snapshot, balance: &Balance) -> Option<f64> {
     let mut largest_mean: f64 = 0.0;
     let mut largest_term: f64 = 0.0;
     for sum in &balance.terms {
-        let (sum, _) = sum.partition(|atom, _| !problem.equation.graph.atom_traits(atom).on_noise);
+        let (sum, _) =
+            sum.partition(|atom, _| !evolution.model.equation.graph.atom_traits(atom).on_noise);
         if sum.iter().all(|(_, symbol)| symbol.at_mean() == 0.0) {
             continue;
         }
@@ -74,8 +75,9 @@ fn dropped_share(snapshot: &Snapshot, balance: &Balance) -> Option<f64> {
             .iter()
             .fold(largest_mean, |largest, mean| largest.max(mean.abs()));
     }
-    let rounding =
-        ROUNDINGS * problem.precision.epsilon() * grid.slab.largest(snapshot.amplitude());
+    let rounding = ROUNDINGS
+        * evolution.model.precision.epsilon()
+        * grid.slab.largest(snapshot.state.largest_entry());
     (largest_mean > (NOTABLE_MEAN * largest_term).max(rounding))
         .then(|| largest_mean / largest_term)
 }

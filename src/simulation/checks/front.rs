@@ -4,7 +4,7 @@
 //! rate of the instability, and there they can overtake the solution, which is smaller still.
 
 use super::growth::{SPOILT, SymbolMatrix, damps_short_waves};
-use crate::basis::{Grid, fourier};
+use crate::basis::Grid;
 use crate::case::Case;
 use crate::case::initial::InitialData;
 use crate::equation::interval::Interval;
@@ -75,29 +75,30 @@ impl Front {
     /// If some of this member's initial fields is uniform to rounding, and unstable.
     pub fn of(case: &Case, member: usize, initial_data: &mut InitialData) -> Option<Self> {
         let parameter_set = case.parameter_set_of(member);
-        let (problem, grid) = (parameter_set.problem(), parameter_set.problem().grid());
-        let linearised = problem
+        let (evolution, grid) = (parameter_set.evolution(), parameter_set.model().grid());
+        let linearised = evolution
+            .model
             .equation
             .has_further_field_terms()
-            .then(|| problem.equation.linearised())??;
+            .then(|| evolution.model.equation.linearised())??;
         if linearised.has_global_coefficient() {
             return None;
         }
         let may_grow = linearised
             .reactions()
             .any(|term| !term.is_in_l || term.symbol.at_mean() > 0.0);
-        (may_grow || SymbolMatrix::of_l(problem).growth(problem).rate > 0.0).then_some(())?;
+        (may_grow || SymbolMatrix::of_l(evolution).growth(evolution).rate > 0.0).then_some(())?;
         let values = grid
             .slab
             .agree(
                 parameter_set
                     .initial()
-                    .values(problem, member, initial_data),
+                    .values(evolution, member, initial_data),
             )
             .ok()??;
         let blocks: Vec<Vec<Interval>> = values.iter().map(|values| ranges(grid, values)).collect();
         let size = largest(blocks.iter().map(|ranges| spread(ranges)));
-        let rounding = 100.0 * problem.precision.epsilon() * size;
+        let rounding = 100.0 * evolution.model.precision.epsilon() * size;
         let mut states: Vec<Vec<f64>> = Vec::new();
         for block in (0..blocks[0].len())
             .filter(|&block| blocks.iter().all(|part| part[block].width() < rounding))
@@ -124,13 +125,13 @@ impl Front {
             let terms = linearised.terms.iter().zip(linearised.about_uniform(
                 &state,
                 corner,
-                problem.start,
+                evolution.start,
                 &data,
             ));
             let terms = terms.map(|(term, coefficient)| {
                 (term.row, term.column, term.symbol.scaled(coefficient))
             });
-            SymbolMatrix::new(state.len(), terms).growth(problem).rate
+            SymbolMatrix::new(state.len(), terms).growth(evolution).rate
         };
         // Taken beside the state, the rate sees past a cut-off, which noise may be too large for.
         let front = |background: Vec<f64>| {
@@ -162,20 +163,17 @@ impl Front {
     /// The solution's own tail grows at twice the rate or more, so what grows at just that rate is
     /// noise.
     pub fn warning(&mut self, snapshot: &Snapshot) -> Option<String> {
-        let (problem, time, rate) = (snapshot.case.problem(), snapshot.time, self.rate);
+        let (evolution, time, rate) = (snapshot.case.evolution(), snapshot.time, self.rate);
         let is_due = self
             .last
             .is_none_or(|[last, _]| rate * (time - last) >= 0.5);
-        (is_due && rate * (time - problem.start) <= LONGEST_WATCH).then_some(())?;
+        (is_due && rate * (time - evolution.start) <= LONGEST_WATCH).then_some(())?;
         // The state ahead may drift or turn as a whole, so a disturbance is the variation within a
         // block.
         let mut disturbances = vec![0f64; self.is_reached.len()];
         let mut size = 0f64;
-        for spectrum in &snapshot.spectra {
-            let ranges = ranges(
-                problem.grid(),
-                &fourier::synthesise(&problem.kept, spectrum),
-            );
+        for part in 0..snapshot.state.part_count() {
+            let ranges = ranges(evolution.model.grid(), &snapshot.state.values(part));
             size = size.max(spread(&ranges));
             for (disturbance, range) in disturbances.iter_mut().zip(ranges) {
                 *disturbance = disturbance.max(range.width());
@@ -192,9 +190,10 @@ impl Front {
         let mut is_noise = (0.6..1.5).contains(&((least / before).ln() / (time - last) / rate));
         // Finite differences may hold a uniform state to the bit, until the rounding at the foot of
         // the front lets go of it.
-        let grown_rounding =
-            problem.precision.epsilon() * self.background * (rate * (time - problem.start)).exp();
-        if problem.equation.discrete.is_some() && least < grown_rounding {
+        let grown_rounding = evolution.model.precision.epsilon()
+            * self.background
+            * (rate * (time - evolution.start)).exp();
+        if evolution.model.discretisation.is_sparse() && least < grown_rounding {
             (least, is_noise) = (grown_rounding, true);
         }
         let spoilt_at = time + (SPOILT * size / least).ln() / rate;
@@ -214,9 +213,9 @@ impl Front {
 
     /// Those that this `case` allows.
     pub fn remedy(&self, case: &Case) -> String {
-        let problem = case.problem();
+        let evolution = case.evolution();
         let mut remedies = Vec::new();
-        if problem.precision == Precision::F32 {
+        if evolution.model.precision == Precision::F32 {
             remedies.push("use precision = \"f64\"".to_owned());
         }
         remedies.push("end the run before that".to_owned());
@@ -226,7 +225,7 @@ impl Front {
             .edit()
             .set("domain.boundary", "neumann")
             .scheme("sbdf3");
-        if damps_short_waves(problem) && with_differences.build().is_ok() {
+        if damps_short_waves(evolution) && with_differences.build().is_ok() {
             let settings = "domain.boundary = \"neumann\" with time.scheme = \"sbdf3\", where \
                             small values keep their digits";
             remedies.push(match self.background {
@@ -237,9 +236,9 @@ impl Front {
                 ),
             });
         }
-        let is_reaction =
-            problem.equation.fields.parts() == 1 && problem.equation.damping[0].order() <= 2;
-        if self.background == 0.0 && is_reaction && problem.precision == Precision::F64 {
+        let is_reaction = evolution.model.equation.fields.parts() == 1
+            && evolution.model.equation.damping[0].order() <= 2;
+        if self.background == 0.0 && is_reaction && evolution.model.precision == Precision::F64 {
             let cut_off = "cut the growth off above the noise, as in `max(0, sign(u - 1e-10))*(u \
                            - u^2)`, which slows the front by up to 1%";
             remedies.push(cut_off.to_owned());

@@ -1,10 +1,9 @@
 //! How fast linear terms make modes grow, and when that lets rounding errors swamp a solution.
 
-use std::f64::consts::PI;
-
 use num_complex::Complex64;
 
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
+use crate::basis::{Coefficients, State};
 use crate::basis::{Mode, ModeChunk, Modes};
 use crate::dense;
 use crate::equation::linear::Atom;
@@ -59,8 +58,11 @@ impl SymbolMatrix {
     }
 
     /// The terms with constant coefficients, outside `explicit(…)`.
-    pub fn of_l(problem: &Problem) -> Self {
-        let (sides, size) = (&problem.equation.sides, problem.equation.sides.len());
+    pub fn of_l(evolution: &Evolution) -> Self {
+        let (sides, size) = (
+            &evolution.model.equation.sides,
+            evolution.model.equation.sides.len(),
+        );
         let entry = |at: usize| {
             (
                 at / size,
@@ -101,8 +103,8 @@ impl SymbolMatrix {
             .map(fastest)
     }
 
-    pub fn growth(&self, problem: &Problem) -> Growth {
-        let layout = waves(problem);
+    pub fn growth(&self, evolution: &Evolution) -> Growth {
+        let layout = evolution.model.discretisation.resolved_waves(None);
         let modes = || layout.sample((SAMPLES / self.size.pow(2)).max(32));
         let (mut rate, mut inside) = (0f64, 0f64);
         for (own, mode) in self.rates(&layout, modes()).zip(modes()) {
@@ -122,83 +124,45 @@ impl SymbolMatrix {
     }
 }
 
-/// The modes whose symbols stand for what the grid can do. Differences reach only a share of the
-/// highest wavenumber.
-pub(crate) fn waves(problem: &Problem) -> Modes {
-    if problem.galerkin.is_some() {
-        return waves_at(problem, None);
-    } else if problem.equation.discrete.is_none() {
-        return problem.kept.whole();
-    }
-    let mut modes = problem.grid().periodic().modes(1);
-    for (highest, axis) in modes.highest.iter_mut().zip(&problem.grid().axes) {
-        *highest = (*highest as f64 * axis.highest_wavenumber_share()).ceil() as usize;
-    }
-    modes
-}
-
-/// The same at one `point`, or else midway between spectral walls. Polynomials have shorter waves
-/// towards a wall.
-pub(crate) fn waves_at(problem: &Problem, point: Option<usize>) -> Modes {
-    let Some(galerkin) = &problem.galerkin else {
-        return waves(problem);
-    };
-    let (grid, mut modes) = (
-        problem.grid(),
-        Modes {
-            highest: galerkin.modes.highest.clone(),
-            ..problem.grid().multiplier_modes()
-        },
-    );
-    for index in grid.wall_axes() {
-        let (axis, degree) = (&grid.axes[index], modes.highest[index] as f64);
-        let share = point.map_or(0.5, |point| {
-            grid.index_along(index, point) as f64 / axis.intervals() as f64
-        });
-        modes.highest[index] =
-            (2.0 * degree / PI / (PI * share).sin().max(PI / degree)).ceil() as usize;
-        // Half a wave fits between the walls.
-        modes.grid.axes[index].length *= 2.0;
-    }
-    modes
-}
-
 /// False for waves that keep whatever error they have once made, as those of the Schrödinger
 /// equation do.
-pub(crate) fn damps_short_waves(problem: &Problem) -> bool {
-    let layout = waves(problem);
+pub(crate) fn damps_short_waves(evolution: &Evolution) -> bool {
+    let layout = evolution.model.discretisation.resolved_waves(None);
     let corner = std::array::from_fn(|axis| {
         layout
             .highest
             .get(axis)
             .map_or(0, |&highest| highest as i64)
     });
-    let linear = SymbolMatrix::of_l(problem);
+    let linear = SymbolMatrix::of_l(evolution);
     let entries = layout
         .chunks_of([corner].into_iter())
         .flat_map(|chunk| linear.over(&chunk))
         .flatten();
     let values = eigenvalues(linear.size, entries);
-    problem.filter.is_some()
-        || problem.equation.discrete.is_some()
+    evolution.filter.is_some()
+        || evolution.model.discretisation.is_sparse()
         || values.iter().any(|value| value.re < 0.0)
         || values.iter().all(|value| value.im == 0.0)
 }
 
 /// For a linear equation whose L grows rounding errors faster than it does the initial `spectra`.
 pub(crate) fn rounding_warning(
-    problem: &Problem,
-    spectra: &[Vec<Complex64>],
+    evolution: &Evolution,
+    state: &State,
     duration: f64,
 ) -> Option<String> {
-    (!problem.equation.has_further_field_terms() && !problem.kept.is_nodal()).then_some(())?;
-    let (linear, kept, epsilon) = (
-        SymbolMatrix::of_l(problem),
-        &problem.kept,
-        problem.precision.epsilon(),
-    );
+    if evolution.model.equation.has_further_field_terms() {
+        return None;
+    }
+    let Coefficients {
+        modes: kept,
+        parts: spectra,
+    } = state.coefficients()?;
+    let linear = SymbolMatrix::of_l(evolution);
+    let epsilon = evolution.model.precision.epsilon();
     // These are logarithms of sizes at the end, over the size at the start.
-    let growth = linear.growth(problem);
+    let growth = linear.growth(evolution);
     let noise = Some(epsilon.ln() + growth.rate * duration).filter(|&noise| noise > SPOILT.ln())?;
     let sizes: Vec<f64> = (0..kept.len())
         .map(|index| largest(spectra.iter().map(|part| part[index].norm())))
@@ -227,9 +191,9 @@ pub(crate) fn rounding_warning(
         format!(
             "{}: L amplifies modes that hold only rounding errors, at a rate of {}, and they may \
              swamp the solution from about t = {}. {remedy}",
-            problem.equation.place,
+            evolution.model.equation.place,
             number(growth.rate),
-            number(problem.start + (SPOILT / epsilon).ln() / growth.rate),
+            number(evolution.start + (SPOILT / epsilon).ln() / growth.rate),
         )
     })
 }

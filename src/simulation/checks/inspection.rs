@@ -33,7 +33,7 @@ pub(crate) enum Occasion {
     /// The run starts or resumes from it.
     Start,
     Snapshot,
-    Between,
+    SpectralWalls,
 }
 
 /// What is looked for, in this order.
@@ -120,9 +120,9 @@ impl Inspector {
                 .iter()
                 .flat_map(|field| field.nodes.clone());
             parameter_set
-                .problem()
+                .model()
                 .equation
-                .edge_terms(parameter_set.problem().grid(), measured.chain(derived))
+                .edge_terms(parameter_set.model().grid(), measured.chain(derived))
         };
         Self {
             case: case.clone(),
@@ -134,14 +134,14 @@ impl Inspector {
             edges: case.parameter_sets().map(edges).collect(),
             is_damped: case
                 .parameter_sets()
-                .map(|parameter_set| growth::damps_short_waves(parameter_set.problem()))
+                .map(|parameter_set| growth::damps_short_waves(parameter_set.evolution()))
                 .collect(),
             fronts,
             dispersions: firsts
                 .filter_map(|member| {
                     Some((
                         member,
-                        Dispersion::of(case.parameter_set_of(member).problem())?,
+                        Dispersion::of(case.parameter_set_of(member).evolution())?,
                     ))
                 })
                 .collect(),
@@ -228,7 +228,7 @@ impl Inspector {
     }
 
     fn edge_warning(&self, member: usize, snapshot: &Snapshot) -> Option<String> {
-        let (equation, mut sampler) = (&snapshot.case.problem().equation, snapshot.sampler());
+        let (equation, mut sampler) = (&snapshot.case.model().equation, snapshot.sampler());
         // Noise fills the box up to its edge, and a kink does no harm to what is rough already.
         let planes = if equation.has_noise() { 1 } else { 2 };
         let terms = &self.edges[member / self.case.seeds()];
@@ -267,8 +267,8 @@ impl Inspector {
     ) -> Option<String> {
         let leniency = match occasion {
             Occasion::Start => f64::INFINITY,
-            Occasion::Between if self.is_damped[member / self.case.seeds()] => LENIENCY,
-            Occasion::Snapshot | Occasion::Between => 1.0,
+            Occasion::SpectralWalls if self.is_damped[member / self.case.seeds()] => LENIENCY,
+            Occasion::Snapshot | Occasion::SpectralWalls => 1.0,
         };
         let coarseness = snapshot.coarseness(leniency, &mut self.peaks[member])?;
         let stiffness = FrozenCoefficients::at(snapshot)

@@ -3,9 +3,9 @@
 use num_complex::Complex64;
 
 use crate::basis::differences::PERIODIC_ORDER;
-use crate::basis::{AXIS_NAMES, Grid, Wall, fourier};
+use crate::basis::{AXIS_NAMES, Grid, Wall};
 use crate::equation::linearisation::Linearisation;
-use crate::equation::sampler::{Sampler, State};
+use crate::equation::sampler::Sampler;
 use crate::field::largest;
 use crate::scheme::stability::TestProblem;
 use crate::simulation::snapshot::Snapshot;
@@ -68,22 +68,11 @@ fn roughest(grid: &Grid, values: &[f64], axis: usize, order: usize) -> (f64, usi
 }
 
 impl Snapshot {
-    pub(crate) fn grid_values(&self) -> Vec<Vec<f64>> {
-        self.spectra
-            .iter()
-            .map(|part| fourier::synthesise(&self.case.problem().kept, part))
-            .collect()
-    }
-
     /// The terms that act on a wave along this `axis`.
     pub(crate) fn terms_along(&self, linearised: &Linearisation, axis: usize) -> Vec<AxialTerm> {
-        let (problem, grid) = (self.case.problem(), self.case.grid());
-        let state = State {
-            modes: &problem.kept,
-            spectra: &self.spectra,
-        };
+        let grid = self.case.grid();
         let (mut sampler, mut terms) = (
-            Sampler::new(&linearised.graph, grid, self.time, Some(state)),
+            Sampler::new(&linearised.graph, grid, self.time, Some(&self.state)),
             Vec::new(),
         );
         for term in &linearised.terms {
@@ -108,14 +97,14 @@ impl Snapshot {
 
     /// Differences do not keep modes apart, so linear equations are examined too.
     pub(crate) fn roughness(&self, leniency: f64, peaks: &mut [f64]) -> Option<String> {
-        let (problem, grid) = (self.case.problem(), self.case.grid());
-        (!problem.equation.has_subgrid_model()).then_some(())?;
-        let values = self.grid_values();
+        let (evolution, grid) = (self.case.evolution(), self.case.grid());
+        (!evolution.model.equation.has_subgrid_model()).then_some(())?;
+        let values = self.state.all_values();
         let (floor, mut found) = (
-            self.case.problem().negligible() * largest(values.iter().flatten().copied()),
+            self.case.model().negligible() * largest(values.iter().flatten().copied()),
             None,
         );
-        for (number, field) in problem.equation.fields.declared.iter().enumerate() {
+        for (number, field) in evolution.model.equation.fields.declared.iter().enumerate() {
             let mut size = largest(
                 values[field.parts.clone()]
                     .iter()
@@ -147,28 +136,32 @@ impl Snapshot {
             }
         }
         let (field, part, axis, share, is_at_wall) = found?;
-        let cause = problem.equation.linearised().and_then(|linearised| {
-            let terms = self.terms_along(&linearised, axis);
-            let [advection, diffusion] = [1, 2].map(|order| {
-                let own = terms
-                    .iter()
-                    .filter(|term| (term.row, term.column, term.order) == (part, part, order));
-                (0..grid.points())
-                    .map(|point| own.clone().map(|term| term.coefficient[point]).sum())
-                    .collect::<Vec<_>>()
+        let cause = evolution
+            .model
+            .equation
+            .linearised()
+            .and_then(|linearised| {
+                let terms = self.terms_along(&linearised, axis);
+                let [advection, diffusion] = [1, 2].map(|order| {
+                    let own = terms
+                        .iter()
+                        .filter(|term| (term.row, term.column, term.order) == (part, part, order));
+                    (0..grid.points())
+                        .map(|point| own.clone().map(|term| term.coefficient[point]).sum())
+                        .collect::<Vec<_>>()
+                });
+                None.or_else(|| self.outflow(part, axis, &advection, &diffusion))
+                    .or_else(|| {
+                        self.unused_wall_value(part, axis, &terms)
+                            .filter(|_| is_at_wall)
+                    })
+                    .or_else(|| {
+                        self.stiff_wall_value(axis, &diffusion)
+                            .filter(|_| is_at_wall)
+                    })
+                    .or_else(|| self.ringing(axis, &diffusion))
+                    .or_else(|| self.too_many_conditions(part, axis, &terms))
             });
-            None.or_else(|| self.outflow(part, axis, &advection, &diffusion))
-                .or_else(|| {
-                    self.unused_wall_value(part, axis, &terms)
-                        .filter(|_| is_at_wall)
-                })
-                .or_else(|| {
-                    self.stiff_wall_value(axis, &diffusion)
-                        .filter(|_| is_at_wall)
-                })
-                .or_else(|| self.ringing(axis, &diffusion))
-                .or_else(|| self.too_many_conditions(part, axis, &terms))
-        });
         Some(format!(
             "the shortest waves of `{}` along {} are {:.1}% of its size. {}",
             field.name,
@@ -188,7 +181,7 @@ impl Snapshot {
         advection: &[f64],
         diffusion: &[f64],
     ) -> Option<String> {
-        let (problem, grid) = (self.case.problem(), self.case.grid());
+        let (evolution, grid) = (self.case.evolution(), self.case.grid());
         let own = &grid.axes[axis];
         let on_walls = (0..grid.points())
             .flat_map(|point| grid.walls_at(point).map(move |wall| (point, wall)));
@@ -202,7 +195,7 @@ impl Snapshot {
                         .then_some((diffusivity, side))
                 });
         let (diffusivity, side) = needed.max_by(|a, b| a.0.total_cmp(&b.0))?;
-        let name = &problem.equation.fields.part_names[part];
+        let name = &evolution.model.equation.fields.part_names[part];
         let (coordinate, wall) = (
             AXIS_NAMES[axis],
             number(own.origin + side as f64 * own.length),
@@ -220,16 +213,15 @@ impl Snapshot {
 
     /// If no equation reads the part's values on the walls, which may then be anything.
     fn unused_wall_value(&self, part: usize, axis: usize, terms: &[AxialTerm]) -> Option<String> {
-        let problem = self.case.problem();
-        (problem.grid().axes[axis].walls().is_some() && !is_differentiated(terms, part)).then(
-            || {
+        let evolution = self.case.evolution();
+        (evolution.model.grid().axes[axis].walls().is_some() && !is_differentiated(terms, part))
+            .then(|| {
                 format!(
                     "Its value on a wall does not join those inside. No equation uses that value, \
                      so only the output has it wrong; give the right one in `boundary.{}`",
-                    problem.equation.fields.part_names[part]
+                    evolution.model.equation.fields.part_names[part]
                 )
-            },
-        )
+            })
     }
 
     /// The e-foldings by which diffusion would damp a sawtooth in one step.
@@ -241,10 +233,10 @@ impl Snapshot {
     /// A wall's value is a stiff forcing, with which an integrating factor does not keep a steady
     /// state.
     fn stiff_wall_value(&self, axis: usize, diffusion: &[f64]) -> Option<String> {
-        let problem = self.case.problem();
-        let is_stiff =
-            problem.grid().axes[axis].walls().is_some() && self.damping(axis, diffusion) > 1.0;
-        (is_stiff && problem.scheme.has_integrating_factor()).then(|| {
+        let evolution = self.case.evolution();
+        let is_stiff = evolution.model.grid().axes[axis].walls().is_some()
+            && self.damping(axis, diffusion) > 1.0;
+        (is_stiff && evolution.scheme.has_integrating_factor()).then(|| {
             "A finer grid would make it worse: at this step an integrating factor is wrong beside \
              a wall whose value is not zero. Use time.scheme = \"etdrk4\""
                 .to_owned()
@@ -253,15 +245,18 @@ impl Snapshot {
 
     /// If the scheme keeps a sawtooth that diffusion would damp at once, as Crank–Nicolson does.
     fn ringing(&self, axis: usize, diffusion: &[f64]) -> Option<String> {
-        let (problem, [kept, e_foldings], exponent) =
-            (self.case.problem(), RINGING, self.damping(axis, diffusion));
-        let factor = TestProblem::new(&problem.scheme.program(), (-exponent).into())
+        let (evolution, [kept, e_foldings], exponent) = (
+            self.case.evolution(),
+            RINGING,
+            self.damping(axis, diffusion),
+        );
+        let factor = TestProblem::new(&evolution.scheme.program(), (-exponent).into())
             .characteristic(Complex64::ZERO);
         (exponent > e_foldings && !factor.is_within(kept)).then(|| {
             format!(
                 "A finer grid will not help: at this step {} hardly damps them, so a sharp start \
                  rings. Use time.scheme = \"sbdf3\", or a time.step of {} or less",
-                problem.scheme.name(),
+                evolution.scheme.name(),
                 rough(self.step * e_foldings / exponent)
             )
         })

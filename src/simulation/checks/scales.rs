@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use super::growth::SymbolMatrix;
 use super::roughness::departure;
+use crate::basis::{Coefficients, State};
 use crate::field::largest;
 use crate::precision::Precision;
 use crate::simulation::snapshot::Snapshot;
@@ -27,11 +28,11 @@ pub(crate) struct Scales {
 
 /// The largest amplitude of any wave in a part, or its largest departure from the mean on the grid;
 /// and that mean.
-fn variation(snapshot: &Snapshot, part: &[Complex64]) -> [f64; 2] {
-    let kept = &snapshot.case.problem().kept;
-    if kept.is_nodal() {
-        return departure(&part.iter().map(|value| value.re).collect::<Vec<_>>());
-    }
+fn variation(state: &State, part: usize) -> [f64; 2] {
+    let (kept, part) = match state {
+        State::GridValues(values) => return departure(&values.parts[part]),
+        State::Coefficients(coefficients) => (&coefficients.modes, &coefficients.parts[part]),
+    };
     let (mean, waves) = part.split_at(kept.has_mean().into());
     // A modulus costs many times its square, which serves unless it leaves the range.
     let strongest = |own: &[Complex64]| match largest(own.iter().map(Complex64::norm_sqr)) {
@@ -43,19 +44,19 @@ fn variation(snapshot: &Snapshot, part: &[Complex64]) -> [f64; 2] {
 
 impl Scales {
     pub fn warning(&mut self, snapshot: &Snapshot) -> Option<String> {
-        let problem = snapshot.case.problem();
+        let evolution = snapshot.case.evolution();
         // Between spectral walls the mean is in the lifting, or in a function of its own.
-        if problem.precision == Precision::F64 || problem.galerkin.is_some() {
+        if evolution.model.precision == Precision::F64 || evolution.model.spectral_walls().is_some()
+        {
             return None;
         }
-        let parts: Vec<[f64; 2]> = snapshot
-            .spectra
-            .iter()
-            .map(|part| variation(snapshot, part))
+        let parts: Vec<[f64; 2]> = (0..snapshot.state.part_count())
+            .map(|part| variation(&snapshot.state, part))
             .collect();
         let of_field =
             |own: &[[f64; 2]]| [0, 1].map(|kind| largest(own.iter().map(|part| part[kind])));
-        let sizes: Vec<_> = problem
+        let sizes: Vec<_> = evolution
+            .model
             .equation
             .fields
             .declared
@@ -69,7 +70,7 @@ impl Scales {
             .for_each(|(peak, [variation, _])| *peak = peak.max(*variation));
         let strongest = of_field(&parts)[0];
         let [before, earlier] = self.last.replace([snapshot.time, strongest])?;
-        if problem.kept.is_nodal() {
+        if let State::GridValues(_) = snapshot.state {
             self.large_mean(snapshot, &sizes)
         } else {
             self.stalled_decay(
@@ -82,9 +83,10 @@ impl Scales {
 
     /// A grid value holds the mean too, so a step's change to it may be rounded away.
     fn large_mean(&self, snapshot: &Snapshot, sizes: &[[f64; 2]]) -> Option<String> {
-        let problem = snapshot.case.problem();
-        let steps = (snapshot.time - problem.start) / snapshot.step;
-        problem
+        let evolution = snapshot.case.evolution();
+        let steps = (snapshot.time - evolution.start) / snapshot.step;
+        evolution
+            .model
             .equation
             .fields
             .declared
@@ -92,7 +94,7 @@ impl Scales {
             .zip(sizes)
             .zip(&self.peaks)
             .find_map(|((field, &[_, mean]), &peak)| {
-                let rounding = problem.precision.epsilon() * mean / 2.0;
+                let rounding = evolution.model.precision.epsilon() * mean / 2.0;
                 (peak > 8.0 * rounding
                     && mean > LARGE_RATIO * peak
                     && steps * rounding > 10.0 * NOTABLE * peak)
@@ -117,20 +119,20 @@ impl Scales {
         [earlier, now]: [f64; 2],
         steps: f64,
     ) -> Option<String> {
-        let problem = snapshot.case.problem();
-        let (kept, few_roundings) = (&problem.kept, LARGE_RATIO * problem.precision.epsilon());
+        let evolution = snapshot.case.evolution();
+        let Coefficients { modes: kept, parts } = snapshot.state.coefficients()?;
+        let few_roundings = LARGE_RATIO * evolution.model.precision.epsilon();
         ((now / earlier - 1.0).abs() < few_roundings * steps).then_some(())?;
-        let index = snapshot
-            .spectra
+        let index = parts
             .iter()
             .find_map(|part| part.iter().rposition(|own| own.norm() == now))?;
-        let share = SymbolMatrix::of_l(problem)
+        let share = SymbolMatrix::of_l(evolution)
             .rates(kept, [kept.mode(index)].into_iter())
             .next()?
             .abs()
             * snapshot.step;
         self.lost += if share < few_roundings {
-            steps * share.min(problem.precision.epsilon() / 4.0)
+            steps * share.min(evolution.model.precision.epsilon() / 4.0)
         } else {
             0.0
         };

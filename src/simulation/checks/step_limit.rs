@@ -5,8 +5,8 @@ use std::f64::consts::FRAC_PI_2;
 
 use num_complex::Complex64;
 
-use super::growth::{ROUNDING, eigenvalues, waves};
-use crate::backend::problem::Problem;
+use super::growth::{ROUNDING, eigenvalues};
+use crate::backend::evolution::Evolution;
 use crate::case::Case;
 use crate::equation::linear::Atom;
 use crate::scheme::program::Program;
@@ -25,9 +25,9 @@ const HARMLESS_GROWTH: [f64; 2] = [1.01, 100.0];
 
 /// The largest eigenvalue of L in each sector and ring, sector by sector and from the inside out.
 /// Growth that the equation itself has is left out.
-fn extremes(problem: &Problem) -> BTreeMap<(usize, i64), Complex64> {
+fn extremes(evolution: &Evolution) -> BTreeMap<(usize, i64), Complex64> {
     let mut largest = BTreeMap::new();
-    for (_, group) in problem.groups() {
+    for (_, group) in evolution.model.groups() {
         let of = |entries: Vec<Vec<Complex64>>| match entries {
             scalar if scalar.len() == 1 => scalar.concat(),
             entries => (0..entries[0].len())
@@ -36,8 +36,9 @@ fn extremes(problem: &Problem) -> BTreeMap<(usize, i64), Complex64> {
                 })
                 .collect(),
         };
-        for value in problem
-            .linear_over(group, &problem.kept.whole())
+        for value in evolution
+            .model
+            .linear_blocks(group, &evolution.model.discretisation.kept_modes().whole())
             .flat_map(of)
         {
             let value = Complex64::new(value.re.min(0.0), value.im.abs());
@@ -62,14 +63,14 @@ fn extremes(problem: &Problem) -> BTreeMap<(usize, i64), Complex64> {
 
 /// The largest stable step, and the eigenvalues that the case's step is unstable on, if there are
 /// any. Some schemes are stable on the highest modes and not on lower ones.
-fn instability(problem: &Problem) -> Option<(f64, Vec<Complex64>)> {
-    let program = problem.scheme.program();
+fn instability(evolution: &Evolution) -> Option<(f64, Vec<Complex64>)> {
+    let program = evolution.scheme.program();
     if program.is_exact_in_l() {
         return None;
     }
-    let extremes = extremes(problem);
+    let extremes = extremes(evolution);
     let is_unstable = |value: &Complex64| {
-        !TestProblem::new(&program, value * problem.step).is_stable(Complex64::ZERO)
+        !TestProblem::new(&program, value * evolution.step).is_stable(Complex64::ZERO)
     };
     let unstable: Vec<Complex64> = extremes.values().copied().filter(is_unstable).collect();
     unstable.first()?;
@@ -88,16 +89,16 @@ fn limit(program: &Program, extremes: BTreeMap<(usize, i64), Complex64>) -> Opti
 }
 
 /// The largest step that is stable on L, if some are and some are not. Step control stays below it.
-pub(crate) fn longest_stable(problem: &Problem) -> Option<f64> {
-    let program = Some(problem.scheme.program()).filter(|program| !program.is_exact_in_l())?;
-    limit(&program, extremes(problem)).filter(|limit| limit.is_normal())
+pub(crate) fn longest_stable(evolution: &Evolution) -> Option<f64> {
+    let program = Some(evolution.scheme.program()).filter(|program| !program.is_exact_in_l())?;
+    limit(&program, extremes(evolution)).filter(|limit| limit.is_normal())
 }
 
 /// What to do after a blow-up, if a fixed step is unstable on L.
-pub(crate) fn advice(problem: &Problem) -> Option<String> {
+pub(crate) fn advice(evolution: &Evolution) -> Option<String> {
     let ((limit, _), name) = (
-        instability(problem).filter(|_| problem.control.is_none())?,
-        problem.scheme.name(),
+        instability(evolution).filter(|_| evolution.control.is_none())?,
+        evolution.scheme.name(),
     );
     let exact = "a scheme such as etdrk4, which is exact on L";
     Some(match limit > 0.0 {
@@ -111,15 +112,17 @@ pub(crate) fn advice(problem: &Problem) -> Option<String> {
 
 /// Under `local-implicit`, whether A − C is negative on some mode of one part. A sparse L is
 /// examined by its device.
-pub(crate) fn indefinite(problem: &Problem) -> Option<String> {
-    let equation = Some(&problem.equation)
-        .filter(|own| problem.scheme.lags_velocity() && own.discrete.is_none())?;
+pub(crate) fn indefinite(evolution: &Evolution) -> Option<String> {
+    if !evolution.scheme.lags_velocity() || evolution.model.discretisation.is_sparse() {
+        return None;
+    }
+    let equation = &evolution.model.equation;
     let diagonal = equation
         .damping
         .iter()
         .enumerate()
         .map(|(part, sum)| sum.symbol_of(Atom::Field(part)));
-    let kept = waves(problem);
+    let kept = evolution.model.discretisation.resolved_waves(None);
     let rates =
         diagonal.flat_map(|symbol| kept.chunks().flat_map(move |chunk| symbol.over(&chunk)));
     let [growth, size] = rates.fold([0f64; 2], |[growth, size], rate| {
@@ -130,18 +133,18 @@ pub(crate) fn indefinite(problem: &Problem) -> Option<String> {
 }
 
 pub(crate) fn warning(case: &Case) -> Option<String> {
-    let (problem, schedule) = (case.problem(), case.schedule());
+    let (evolution, schedule) = (case.evolution(), case.schedule());
     let (program, name, step) = (
-        problem.scheme.program(),
-        problem.scheme.name(),
-        problem.step,
+        evolution.scheme.program(),
+        evolution.scheme.name(),
+        evolution.step,
     );
-    let (largest, unstable) = instability(problem)?;
+    let (largest, unstable) = instability(evolution)?;
     let at = |value: Complex64| TestProblem::new(&program, value * step);
     if largest > 0.0 {
         // Rounded down, so that the step shown is itself stable.
         let shown = number(largest * (1.0 - 5e-6));
-        return problem.control.is_none().then(|| {
+        return evolution.control.is_none().then(|| {
             format!(
                 "{name} is unstable on L at time.step = {}; the largest stable step is {shown}",
                 number(step)

@@ -94,19 +94,24 @@ fn by_coupling(wave: &FrozenWave, parts: usize) -> Vec<(usize, Complex64, Comple
 /// About the longest step that N allows at the initial fields, if it sets a limit. Fields that
 /// cannot be read yet count as zero.
 pub(crate) fn initial_step_limit(case: &Case) -> Option<f64> {
-    let problem = case.problem();
-    let zero = || vec![vec![Complex64::ZERO; problem.kept.len()]; problem.equation.fields.parts()];
-    let spectra = case
+    let evolution = case.evolution();
+    let zero = || {
+        evolution
+            .model
+            .discretisation
+            .zeros(evolution.model.equation.fields.parts())
+    };
+    let state = case
         .initial()
-        .spectra(problem, 0, &mut case.initial_data(), &mut Vec::new())
+        .state(evolution, 0, &mut case.initial_data(), &mut Vec::new())
         .unwrap_or_else(|_| zero());
     let initial = Snapshot {
         case: case.clone(),
-        time: problem.start,
-        step: problem.step,
-        spectra,
+        time: evolution.start,
+        step: evolution.step,
+        state,
         injection_sums: Vec::new(),
-        marked_at: problem.start,
+        marked_at: evolution.start,
         rates: Vec::new(),
     };
     FrozenCoefficients::at(&initial)?.longest_step()
@@ -115,10 +120,10 @@ pub(crate) fn initial_step_limit(case: &Case) -> Option<f64> {
 impl<'a> FrozenCoefficients<'a> {
     /// `None` if the equation or the grid is too large.
     pub fn at(snapshot: &'a Snapshot) -> Option<Self> {
-        let problem = snapshot.case.problem();
-        let parts = snapshot.spectra.len();
+        let evolution = snapshot.case.evolution();
+        let parts = snapshot.state.part_count();
         let mut waves = Vec::new();
-        for (number, ray) in frozen::rays(snapshot, &problem.equation.linearised()?)?
+        for (number, ray) in frozen::rays(snapshot, &evolution.model.equation.linearised()?)?
             .into_iter()
             .enumerate()
         {
@@ -143,7 +148,7 @@ impl<'a> FrozenCoefficients<'a> {
         waves.retain(|wave| wave.rate().is_finite());
         Some(Self {
             snapshot,
-            program: problem.scheme.program(),
+            program: evolution.scheme.program(),
             waves,
         })
     }
@@ -157,7 +162,7 @@ impl<'a> FrozenCoefficients<'a> {
     }
 
     fn name(&self, wave: &Wave) -> &str {
-        &self.snapshot.case.problem().equation.fields.part_names[wave.part]
+        &self.snapshot.case.model().equation.fields.part_names[wave.part]
     }
 
     /// If the shortest waves grow fastest, and fast enough to matter within this `duration`.
@@ -199,7 +204,7 @@ impl<'a> FrozenCoefficients<'a> {
     pub fn stiffness(&self) -> Option<Stiffness> {
         let (step, name) = (
             self.snapshot.step,
-            self.snapshot.case.problem().scheme.name(),
+            self.snapshot.case.evolution().scheme.name(),
         );
         let unstable: Vec<&Wave> = self
             .waves
@@ -248,11 +253,12 @@ impl<'a> FrozenCoefficients<'a> {
 
     /// If the wave is damped as by a diffusion, the terms that move that into L.
     fn splitting(&self, wave: &Wave) -> Option<String> {
-        let (half, problem) = (self.halved(wave)?, self.snapshot.case.problem());
+        let (half, evolution) = (self.halved(wave)?, self.snapshot.case.evolution());
         let order =
             (wave.nonlinear.re / half.nonlinear.re).ln() / (wave.wavenumber / half.wavenumber).ln();
         let is_diffusion = -wave.nonlinear.re > wave.nonlinear.im.abs();
-        let field = problem
+        let field = evolution
+            .model
             .equation
             .fields
             .scalars

@@ -3,21 +3,24 @@
 use num_complex::Complex64;
 
 use super::growth::eigenvalues;
-use crate::backend::problem::Problem;
+use crate::backend::evolution::Evolution;
 use crate::equation::linear::Atom;
 use crate::scheme::program::Held;
 use crate::text::format::{number, rough};
 
 /// The fastest rate at which the linear terms damp a mode that white noise forces.
-pub(crate) fn band_damping(problem: &Problem) -> f64 {
+pub(crate) fn band_damping(evolution: &Evolution) -> f64 {
     let mut fastest = 0f64;
-    for (band_forcing, part) in problem
-        .white()
+    for (band_forcing, part) in evolution
+        .model
+        .white_forcings()
         .flat_map(|own| own.field.parts.clone().map(move |part| (own, part)))
     {
-        let symbol = problem.equation.damping[part].symbol_of(Atom::Field(part));
-        let rates = problem
-            .kept
+        let symbol = evolution.model.equation.damping[part].symbol_of(Atom::Field(part));
+        let rates = evolution
+            .model
+            .discretisation
+            .kept_modes()
             .chunks_of(band_forcing.band.iter().map(|own| own.mode))
             .flat_map(|chunk| symbol.over(&chunk));
         fastest = rates
@@ -25,16 +28,19 @@ pub(crate) fn band_damping(problem: &Problem) -> f64 {
             .filter(|&rate| rate > 0.0)
             .fold(fastest, f64::max);
     }
-    problem.grid().slab.largest(fastest)
+    evolution.model.grid().slab.largest(fastest)
 }
 
 /// A state is seen just after a kick, so its variance is too large by about Δt times that rate.
-pub(crate) fn band_warning(problem: &Problem) -> Option<String> {
+pub(crate) fn band_warning(evolution: &Evolution) -> Option<String> {
     const NOTABLE_BIAS: f64 = 0.05;
-    let step = problem
+    let step = evolution
         .control
-        .map_or(Some(problem.step), |control| control.longest)?;
-    let (band_forcing, rate) = (problem.white().next()?, band_damping(problem));
+        .map_or(Some(evolution.step), |control| control.longest)?;
+    let (band_forcing, rate) = (
+        evolution.model.white_forcings().next()?,
+        band_damping(evolution),
+    );
     let bias = 2.0 * rate * step / -(-2.0 * rate * step).exp_m1() - 1.0;
     (bias > NOTABLE_BIAS).then(|| {
         format!(
@@ -51,7 +57,7 @@ pub(crate) fn band_warning(problem: &Problem) -> Option<String> {
 
 /// The noise of an equation is scaled for a scheme that is exact on L, and for an L that does not
 /// mix the parts that it forces.
-pub(crate) fn equation_warning(problem: &Problem) -> Option<String> {
+pub(crate) fn equation_warning(evolution: &Evolution) -> Option<String> {
     /// The most that Δt times a rate may be: under a scheme that is not exact, with past states and
     /// without; and for coupled damping.
     const INEXACT: [f64; 2] = [0.05, 0.5];
@@ -59,8 +65,8 @@ pub(crate) fn equation_warning(problem: &Problem) -> Option<String> {
     /// At an angle of π a step, each kick would come at the same phase of a wave.
     const ANGLE: f64 = 2.0;
     let (equation, program) = (
-        Some(&problem.equation).filter(|own| own.has_noise())?,
-        problem.scheme.program(),
+        Some(&evolution.model.equation).filter(|own| own.has_noise())?,
+        evolution.scheme.program(),
     );
     let has_past_states = program.past().any(|(held, _)| held == Held::State);
     let is_forced = |part: &usize| !equation.noise_terms[*part].is_zero();
@@ -75,7 +81,7 @@ pub(crate) fn equation_warning(problem: &Problem) -> Option<String> {
         // A complex noise has no phase of its own.
         let is_circular =
             is_complex && group.parts.iter().all(is_forced) && equation.noises.len() > 1;
-        for chunk in problem.kept.chunks() {
+        for chunk in evolution.model.discretisation.kept_modes().chunks() {
             let entries = group.over(&chunk);
             let at = |index: usize| match entries.len() {
                 1 => vec![entries[0][index]],
@@ -92,10 +98,10 @@ pub(crate) fn equation_warning(problem: &Problem) -> Option<String> {
             }
         }
     }
-    let [any, damping, rotation] = rates.map(|rate| problem.grid().slab.largest(rate));
-    let name = problem.scheme.name();
+    let [any, damping, rotation] = rates.map(|rate| evolution.model.grid().slab.largest(rate));
+    let name = evolution.scheme.name();
     let inexact = (has_past_states || !program.is_exact_in_l()).then(|| {
-        let bound = INEXACT[usize::from(!has_past_states && problem.scheme.order() > 1)];
+        let bound = INEXACT[usize::from(!has_past_states && evolution.scheme.order() > 1)];
         (
             bound / any,
             format!("{name} does not follow L closely enough"),
@@ -108,10 +114,10 @@ pub(crate) fn equation_warning(problem: &Problem) -> Option<String> {
         ", or put the coupling in `explicit(…)`",
     );
     let turning = (ANGLE / rotation, "L turns the waves too far".into(), "");
-    let step = problem
+    let step = evolution
         .control
         .and_then(|control| control.longest)
-        .unwrap_or(problem.step);
+        .unwrap_or(evolution.step);
     let limits = inexact
         .into_iter()
         .chain([coupled, turning])

@@ -16,6 +16,7 @@ use crate::backend::target::able_adapters;
 use crate::backend::tiling::Tiling;
 use crate::case::Case;
 use crate::error::Error;
+use crate::model::Feature;
 use crate::text::format;
 use trial::{Halt, Trial};
 
@@ -90,8 +91,8 @@ impl Case {
 
 /// About how many steps a run of the `case` has, if its first ones are of this size.
 fn expected_steps(case: &Case, step: f64) -> f64 {
-    let steps = (case.end() - case.problem().start) / step;
-    if case.problem().control.is_some() {
+    let steps = (case.end() - case.evolution().start) / step;
+    if case.evolution().control.is_some() {
         steps.max(CONTROLLED_STEPS)
     } else {
         steps
@@ -126,11 +127,11 @@ impl<'a> Chooser<'a> {
     }
 
     fn is_surely_short(&self) -> bool {
-        let problem = self.case.problem();
-        let steps = expected_steps(self.case, problem.step);
-        let (to_grid, to_modes) = problem.equation.plan.transforms();
+        let evolution = self.case.evolution();
+        let steps = expected_steps(self.case, evolution.step);
+        let (to_grid, to_modes) = evolution.model.equation.plan.transforms();
         let transforms =
-            (to_grid + to_modes).max(1) * problem.scheme.program().evaluations().max(1);
+            (to_grid + to_modes).max(1) * evolution.scheme.program().evaluations().max(1);
         let points = self.case.grid().points() as f64 * self.case.members() as f64;
         self.effort != Effort::Full && points * transforms as f64 * steps < SURELY_SHORT_POINTS
     }
@@ -174,9 +175,9 @@ impl<'a> Chooser<'a> {
     /// A trial shows the same bits only for the forward steps of one process, so others keep the
     /// usual tiling.
     fn has_tilings(&self) -> bool {
-        let problem = self.case.problem();
-        let is_fourier = problem.galerkin.is_none() && problem.equation.discrete.is_none();
-        is_fourier && problem.adjoint.is_none() && problem.ranks.count() == 1
+        let evolution = self.case.evolution();
+        let has_tilings = evolution.model.discretisation.supports(Feature::Tilings);
+        has_tilings && evolution.adjoint.is_none() && evolution.model.ranks.count() == 1
     }
 
     fn tiling(&self, trial: &mut Trial) -> Result<Tiling, Halt> {

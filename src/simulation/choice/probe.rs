@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use num_complex::Complex64;
 
 use crate::backend::stepper::{StepCount, Stepper};
-use crate::basis::{Modes, fourier};
+use crate::basis::State;
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::field::largest;
+use crate::model::Discretisation;
 use crate::random;
 use crate::ranks::Ranks;
 use crate::simulation::Simulation;
@@ -23,7 +24,7 @@ const ROUGHNESS: f64 = 1e-3;
 pub(super) struct Probe {
     step: f64,
     /// For each of this rank's members.
-    states: BTreeMap<usize, Spectra>,
+    states: BTreeMap<usize, State>,
 }
 
 /// What a probe gives of one member, in this order:
@@ -42,12 +43,12 @@ impl Probe {
     /// step.
     pub fn first_to_survive(simulation: &mut Simulation) -> Result<(Self, Probed)> {
         let case = simulation.case.clone();
-        let mut step = case.problem().step;
-        if case.problem().control.is_some() {
+        let mut step = case.evolution().step;
+        if case.evolution().control.is_some() {
             // The case's step is then only a guess, so control is left to take the first.
             simulation.rewind()?;
             simulation.step()?;
-            step = step.min(simulation.time - case.problem().start);
+            step = step.min(simulation.time - case.evolution().start);
         }
         for (roughness, step) in [(ROUGHNESS, step), (0.0, step), (0.0, step / 64.0)] {
             let probe = Self::at_initial_fields(&case, step)?.with_noise(&case, roughness);
@@ -67,7 +68,7 @@ impl Probe {
             states.insert(
                 member,
                 set.initial()
-                    .spectra(set.problem(), member, &mut initial_data, &mut Vec::new())?,
+                    .state(set.evolution(), member, &mut initial_data, &mut Vec::new())?,
             );
         }
         Ok(Self { step, states })
@@ -76,11 +77,11 @@ impl Probe {
     /// The same with white noise in every field, of this `size` relative to the field's largest
     /// value.
     pub fn with_noise(&self, case: &Case, size: f64) -> Self {
-        let noisy = |(&member, state): (&usize, &Spectra)| {
+        let noisy = |(&member, state): (&usize, &State)| {
             (
                 member,
                 add_noise(
-                    &case.parameter_set_of(member).problem().kept,
+                    &case.parameter_set_of(member).model().discretisation,
                     state,
                     member,
                     size,
@@ -104,7 +105,7 @@ impl Probe {
                 levels: 0,
             })?;
         }
-        simulation.time = simulation.case.problem().start;
+        simulation.time = simulation.case.evolution().start;
         simulation.begin_afresh();
         Ok(Probed(members))
     }
@@ -112,8 +113,8 @@ impl Probe {
     /// Takes the starting steps, and then two of the scheme's own.
     fn run_batch(&self, stepper: &mut Stepper) -> Result<Vec<Option<Results>>> {
         let (start, parts) = (
-            stepper.problem().start,
-            stepper.problem().equation.fields.parts(),
+            stepper.evolution().start,
+            stepper.model().equation.fields.parts(),
         );
         stepper.reset(self.step)?;
         let members: Vec<usize> = stepper.batch_plan.members().collect();
@@ -128,7 +129,7 @@ impl Probe {
             .collect();
 
         let mut reports = Vec::new();
-        for number in 0..stepper.problem().scheme.program().starting_steps() + 2 {
+        for number in 0..stepper.evolution().scheme.program().starting_steps() + 2 {
             stepper.attempt([number, number + 1].map(|steps| start + steps as f64 * self.step))?;
             stepper.examine()?;
             reports.clone_from(&stepper.reports);
@@ -161,34 +162,29 @@ impl Probe {
 }
 
 /// Each member and each `size` has a noise of its own.
-fn add_noise(modes: &Modes, state: &Spectra, member: usize, size: f64) -> Spectra {
+fn add_noise(discretisation: &Discretisation, state: &State, member: usize, size: f64) -> State {
     if size == 0.0 {
         return state.clone();
     }
-    let grids: Vec<Vec<f64>> = state
-        .iter()
-        .map(|part| fourier::synthesise(modes, part))
-        .collect();
-    let peaks: Vec<f64> = grids
+    let mut parts = state.all_values();
+    let peaks: Vec<f64> = parts
         .iter()
         .map(|values| largest(values.iter().copied()))
         .collect();
     let highest_peak = largest(peaks.iter().copied());
-    let mut noisy = Vec::new();
-    for (part, (mut values, peak)) in grids.into_iter().zip(peaks).enumerate() {
+    for (part, (values, peak)) in parts.iter_mut().zip(peaks).enumerate() {
         // A part that is zero has no scale of its own.
         let scale = [peak, highest_peak]
             .into_iter()
             .find(|&scale| scale > 0.0)
             .unwrap_or(1.0);
-        for (point, value) in (0..).zip(&mut values) {
+        for (point, value) in (0..).zip(values) {
             *value += size
                 * scale
                 * (2.0 * random::uniform(size.to_bits(), part, [point, member as i64, 0]) - 1.0);
         }
-        noisy.push(fourier::analyse(modes, &values));
     }
-    noisy
+    discretisation.analyse(&parts)
 }
 
 impl Probed {

@@ -70,7 +70,7 @@ pub(super) struct Trial<'a> {
 /// Whether the CPU has room for a `case`, and for so many more copies of its state.
 fn has_room(case: &Case, selection: &Selection, states: usize) -> bool {
     let grids = case.host_grids()
-        + (states * case.own_members().len() * case.problem().equation.fields.parts()) as f64;
+        + (states * case.own_members().len() * case.model().equation.fields.parts()) as f64;
     case.ranks()
         .agree(selection.check_memory(grids, case.size_place()))
         .is_ok()
@@ -102,13 +102,13 @@ impl<'a> Trial<'a> {
             cpu = on_cpu(&tried, options)?;
         }
 
-        let (problem, kernels) = (
-            case.problem(),
+        let (evolution, kernels) = (
+            case.evolution(),
             describe_work(batch_plans, adapter, case.size_place())?,
         );
         let (scheme, control) = (
-            problem.scheme.title(),
-            problem.control.map(|control| (control, problem.step)),
+            evolution.scheme.title(),
+            evolution.control.map(|control| (control, evolution.step)),
         );
         let work = format!(
             "{kernels}{scheme}, {control:?}, on {} against {cpu} with {:?}",
@@ -217,11 +217,11 @@ impl<'a> Trial<'a> {
     }
 
     fn step(&self) -> f64 {
-        let problem = self.case.problem();
-        problem
+        let evolution = self.case.evolution();
+        evolution
             .control
             .and(self.findings.get(Finding::Step))
-            .unwrap_or(problem.step)
+            .unwrap_or(evolution.step)
     }
 
     /// About how many steps the run has.
@@ -255,8 +255,8 @@ impl<'a> Trial<'a> {
     /// The difference and the most that it may be, for whichever result of a probe is nearer to
     /// failing.
     fn compare(&mut self) -> Result<(f64, f64), Halt> {
-        let (problem, ranks) = (self.case.problem().clone(), self.case.ranks());
-        let perturbation = ROUNDINGS * problem.precision.epsilon();
+        let (evolution, ranks) = (self.case.evolution().clone(), self.case.ranks());
+        let perturbation = ROUNDINGS * evolution.model.precision.epsilon();
         let cpu = self.simulation(Backend::Cpu)?;
         let (probe, reference) = Probe::first_to_survive(cpu)?;
         let mut perturbed = probe.with_noise(cpu.case(), perturbation).run(cpu)?;
@@ -270,10 +270,10 @@ impl<'a> Trial<'a> {
 
         // Back ends may stop an implicit scheme's iteration at different points within its
         // tolerance.
-        let iterates = !problem.scheme.program().repeated.is_empty();
+        let iterates = !evolution.scheme.program().repeated.is_empty();
         let of_fields = perturbation
             + if iterates {
-                problem.convergence.tolerance
+                evolution.convergence.tolerance
             } else {
                 0.0
             };

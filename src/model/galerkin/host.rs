@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::Between;
 use super::matrix::{Entries, Matrix};
 use super::program::{Combination, Step, WallProgram};
+use super::spectral_walls::SpectralWalls;
 use crate::basis::mixed::across;
 use crate::equation::graph::NodeId;
 use crate::equation::plan::Spectrum;
@@ -99,7 +99,7 @@ impl WallProgram {
     }
 }
 
-impl Between<'_> {
+impl SpectralWalls<'_> {
     /// Adds this multiple of each of the `nodes` at `time` to the values of its part.
     fn add_formulas(
         self,
@@ -108,12 +108,7 @@ impl Between<'_> {
         time: f64,
         parts: &mut [Vec<f64>],
     ) {
-        let mut sampler = Sampler::new(
-            &self.problem.equation.graph,
-            self.problem.grid(),
-            time,
-            None,
-        );
+        let mut sampler = Sampler::new(&self.equation.graph, self.grid(), time, None);
         for (values, node) in parts
             .iter_mut()
             .zip(nodes)
@@ -135,7 +130,7 @@ impl Between<'_> {
     }
 
     fn on_grid(self, arrays: Vec<Mixed>) -> Vec<Vec<f64>> {
-        let (horizontal, points) = (self.modes.horizontal(), self.problem.grid().points());
+        let (horizontal, points) = (self.modes.horizontal(), self.grid().points());
         arrays
             .into_iter()
             .map(|own| {
@@ -154,11 +149,8 @@ impl Between<'_> {
         program: &WallProgram,
         cotangents: impl Iterator<Item = Mixed>,
     ) -> Vec<Mixed> {
-        let transposed = program.transposed(
-            &self.problem.equation.plan,
-            self.modes.horizontal().len(),
-            true,
-        );
+        let transposed =
+            program.transposed(&self.equation.plan, self.modes.horizontal().len(), true);
         transposed.run(
             std::iter::repeat_n(Mixed::new(), program.given)
                 .chain(cotangents)
@@ -228,7 +220,7 @@ impl Between<'_> {
         if !self.walls.steps_whole_field() {
             return;
         }
-        let mut liftings = vec![vec![0.0; self.problem.grid().points()]; parts.len()];
+        let mut liftings = vec![vec![0.0; self.grid().points()]; parts.len()];
         self.add_formulas(
             multiple,
             &self.walls.in_state[parts.clone()],
@@ -265,13 +257,12 @@ impl Between<'_> {
 
     /// For each chain that has any, the amplitudes of the terms of N that never change.
     pub fn sources(self) -> impl Iterator<Item = Vec<Mixed>> {
-        let (problem, plan) = (self.problem, &self.problem.equation.plan);
+        let plan = &self.equation.plan;
         plan.chains
             .iter()
             .filter(|chain| chain.has_sources())
             .map(move |chain| {
-                let mut sampler =
-                    Sampler::new(&problem.equation.graph, problem.grid(), problem.start, None);
+                let mut sampler = Sampler::new(&self.equation.graph, self.grid(), 0.0, None);
                 let source = |term: &(_, Spectrum)| {
                     if let Spectrum::Source(index) = term.1 {
                         Some(index)
@@ -284,7 +275,7 @@ impl Between<'_> {
                     .iter()
                     .map(|terms| match terms.iter().find_map(source) {
                         Some(index) => sampler.sum(&plan.sources[index]),
-                        None => vec![0.0; problem.grid().points()],
+                        None => vec![0.0; self.grid().points()],
                     });
                 self.project(0..chain.rates.len(), values.collect())
             })

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::Between;
 use super::matrix::Matrix;
+use super::spectral_walls::SpectralWalls;
 use crate::basis::mixed::Horizontal;
 use crate::equation::plan::{Chain, Spectrum, Stage, Terms};
 use crate::equation::split::Group;
@@ -124,7 +124,7 @@ struct Share {
 }
 
 struct Builder<'a> {
-    between: Between<'a>,
+    between: SpectralWalls<'a>,
     horizontal: Horizontal,
     program: WallProgram,
     /// The register of each array of the state, less the amplitudes of any lifting that it
@@ -152,7 +152,7 @@ pub(super) fn add_term(combination: &mut Combination, factors: Vec<Complex64>, r
 
 impl<'a> Builder<'a> {
     /// The given registers hold values if it starts `on_grid`, and else amplitudes.
-    fn new(between: Between<'a>, on_grid: bool) -> Self {
+    fn new(between: SpectralWalls<'a>, on_grid: bool) -> Self {
         let sizes = if on_grid {
             between.modes.grid.wall_shape()
         } else {
@@ -180,10 +180,7 @@ impl<'a> Builder<'a> {
     /// With e the direction of the horizontal wavevector, a solenoidal field is e ψ′ − i|k|ψ n + (n
     /// × e) χ.
     fn shares(&self, part: usize) -> Vec<Share> {
-        let (grid, fields) = (
-            &self.between.modes.grid,
-            &self.between.problem.equation.fields,
-        );
+        let (grid, fields) = (&self.between.modes.grid, &self.between.equation.fields);
         let Some(parts) = fields
             .solenoidal()
             .into_iter()
@@ -386,7 +383,7 @@ impl<'a> Builder<'a> {
 
     fn add_stages(&mut self, numbers: Range<usize>) {
         for number in numbers {
-            let stage = &self.between.problem.equation.plan.stages[number];
+            let stage = &self.between.equation.plan.stages[number];
             let inputs = stage
                 .inputs
                 .iter()
@@ -471,10 +468,10 @@ impl<'a> Builder<'a> {
     }
 }
 
-impl Between<'_> {
+impl SpectralWalls<'_> {
     /// One for each chain and any adjoint, by `Part::place`. None has the sources.
     pub fn programs(self) -> Vec<WallProgram> {
-        let plan = &self.problem.equation.plan;
+        let plan = &self.equation.plan;
         let mut programs: Vec<WallProgram> = plan
             .chains
             .iter()
@@ -492,7 +489,7 @@ impl Between<'_> {
     /// The state v is a + Pg, where P gives the amplitudes of a lifting g. N is that of a, and L
     /// acts on all of v. So the chain that `has_linear_terms` takes LPg out again.
     pub fn evaluation(self, chain: &Chain, has_linear_terms: bool) -> WallProgram {
-        let equation = &self.problem.equation;
+        let equation = &self.equation;
         let mut builder = Builder::new(self, false);
         let liftings = builder.project_liftings(chain);
         for (slot, lifting) in liftings.get(&None).into_iter().flatten().enumerate() {
