@@ -4,15 +4,14 @@ use num_complex::Complex64;
 
 use crate::dense;
 
-/// The one that is 1 at one node and 0 at the rest.
+/// The polynomial that is 1 at one node and 0 at the rest.
 pub(crate) fn lagrange(nodes: &[f64], one_at: usize) -> Vec<f64> {
     let mut coefficients = vec![1.0];
     let mut denominator = 1.0;
-    for (_, root) in nodes
-        .iter()
-        .enumerate()
-        .filter(|&(index, _)| index != one_at)
-    {
+    for (index, root) in nodes.iter().enumerate() {
+        if index == one_at {
+            continue;
+        }
         coefficients.insert(0, 0.0);
         for power in 1..coefficients.len() {
             coefficients[power - 1] -= root * coefficients[power];
@@ -29,8 +28,8 @@ pub(crate) fn factorial(n: usize) -> f64 {
     (1..=n).map(|factor| factor as f64).product()
 }
 
-/// The factors that take values at `nodes` to a derivative of their polynomial `at` a point. Of
-/// order 0 it is its value.
+/// The factors that take values at `nodes` to a derivative of their polynomial `at` a point. The
+/// derivative of `order` 0 is the value.
 pub(crate) fn stencil(nodes: &[f64], at: f64, order: usize) -> Vec<f64> {
     let shifted: Vec<f64> = nodes.iter().map(|node| node - at).collect();
     (0..nodes.len())
@@ -38,42 +37,39 @@ pub(crate) fn stencil(nodes: &[f64], at: f64, order: usize) -> Vec<f64> {
         .collect()
 }
 
-/// Its value and its slope.
-pub(crate) fn evaluate(coefficients: &[f64], at: Complex64) -> [Complex64; 2] {
-    coefficients
-        .iter()
-        .rev()
-        .fold([Complex64::ZERO; 2], |[value, slope], own| {
-            [value * at + own, slope * at + value]
-        })
+/// A polynomial and its derivative at a point, by Horner's rule.
+pub(crate) fn value_and_slope(coefficients: &[f64], at: Complex64) -> (Complex64, Complex64) {
+    let mut value = Complex64::ZERO;
+    let mut slope = Complex64::ZERO;
+    for coefficient in coefficients.iter().rev() {
+        slope = slope * at + value;
+        value = value * at + coefficient;
+    }
+    (value, slope)
 }
 
-/// Simple roots: the eigenvalues of the companion matrix, polished by Newton's method.
+/// The roots, which must be simple. They are the eigenvalues of the companion matrix, polished by
+/// Newton's method.
 pub(crate) fn roots(coefficients: &[f64]) -> Vec<Complex64> {
+    const NEWTON_STEPS: usize = 3;
     let degree = coefficients.len() - 1;
-    let entry = |row: usize, column: usize| {
+    let companion = |row: usize, column: usize| {
         if column + 1 == degree {
-            -coefficients[row] / coefficients[degree]
+            Complex64::from(-coefficients[row] / coefficients[degree])
         } else {
-            f64::from(row == column + 1)
+            Complex64::from(f64::from(row == column + 1))
         }
     };
-    let polish = |root: Complex64, _| {
-        let [value, slope] = evaluate(coefficients, root);
-        root - value / slope
-    };
-    let roots =
-        dense::eigenvalues(degree, &|row, column| entry(row, column).into()).unwrap_or_default();
-    // The complex iteration leaves a real root with rounding in its imaginary part.
-    let tidy = |root: Complex64| {
+    let mut roots = dense::eigenvalues(degree, &companion).unwrap_or_default();
+    for root in &mut roots {
+        // The complex iteration leaves a real root with rounding in its imaginary part.
         if root.im.abs() < 1e-12 * root.re.abs() {
-            root.re.into()
-        } else {
-            root
+            root.im = 0.0;
         }
-    };
+        for _ in 0..NEWTON_STEPS {
+            let (value, slope) = value_and_slope(coefficients, *root);
+            *root -= value / slope;
+        }
+    }
     roots
-        .into_iter()
-        .map(|root| (0..3).fold(tidy(root), polish))
-        .collect()
 }

@@ -8,11 +8,11 @@ use super::weight::Weight;
 /// What is wanted of a run's adjoint, beside the cotangent of the initial state.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Needs {
-    /// What each weight multiplies, for a parameter in L.
+    /// Whether to keep the values that each weight multiplies, as a parameter in L needs.
     pub terms: bool,
-    /// The sum of the cotangents of N, for its terms that never change.
+    /// Whether to add up the cotangents of N, as its terms that never change need.
     pub sources: bool,
-    /// The state at each snapshot, for further fields.
+    /// Whether to keep the state at each snapshot, as further fields need.
     pub states: bool,
 }
 
@@ -20,7 +20,7 @@ pub(crate) struct Needs {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cotangents {
     first: usize,
-    /// The registers up to the last of the histories.
+    /// The number of forward registers up to the last of the histories.
     carried: usize,
 }
 
@@ -28,35 +28,35 @@ impl Cotangents {
     pub fn new(main: &Program, first: usize) -> Self {
         Self {
             first,
-            carried: Program::beside(main).registers,
+            carried: Program::with_histories_of(main).registers,
         }
     }
 
-    /// That of the state, or of a level of a history.
+    /// The cotangent of the state, or of a level of a history.
     pub fn of(self, register: Register) -> Register {
         Register(self.first + register.0)
     }
 
-    /// The sum for `Needs::sources`.
+    /// The sum of the cotangents of N, for `Needs::sources`.
     pub fn of_sources(self) -> Register {
         Register(self.first + self.carried)
     }
 
-    /// No program touches it.
+    /// A register that no program touches.
     pub fn spare(self) -> Register {
         Register(self.first + self.carried + 1)
     }
 
-    /// All of those.
+    /// Every cotangent register, with the sum and the spare one.
     pub fn all(self) -> impl Iterator<Item = Register> {
         (self.first..=self.spare().0).map(Register)
     }
 }
 
-/// Once its program has run, its registers still hold what these lists say.
+/// The adjoint of a step. Once its program has run, the registers still hold what the lists say.
 pub(crate) struct Adjoint {
     pub program: Program,
-    /// Where it expects each value of the tape.
+    /// Where the program expects each value of the tape.
     pub tape: Vec<Register>,
     /// For `Needs::terms`: each weight that depends on L, the cotangent of its sum, and what it
     /// multiplied.
@@ -65,172 +65,193 @@ pub(crate) struct Adjoint {
 
 type Terms = Vec<(Weight, Register)>;
 
+/// Where an adjoint program finds the values that the forward step has taped.
+#[derive(Default)]
+struct TapeLayout {
+    /// The adjoint's register for each value of the tape, in order.
+    registers: Vec<Register>,
+    /// The adjoint's register for a value that a forward operation reads. The key is the index of
+    /// that operation, and the number of the register that it reads.
+    inputs: HashMap<(usize, usize), Register>,
+}
+
 impl Program {
-    /// The same, leaving on its tape the state of each evaluation, and any terms that the adjoint
-    /// `needs`.
+    /// This program, made to leave on its tape the state of each evaluation, and any terms that the
+    /// adjoint `needs`.
     pub fn taped(mut self, needs: Needs) -> Self {
+        // These registers have not changed since they were copied to the tape.
         let mut on_tape: Vec<Register> = Vec::new();
         for operation in std::mem::take(&mut self.operations) {
-            let (target, mut sources) = match &operation {
-                &Operation::Evaluate { target, source, .. } => (target, vec![source]),
-                Operation::Combine { target, terms } => {
-                    let wanted = terms
-                        .iter()
-                        .filter(|(weight, _)| needs.terms && weight.depends_on_z());
-                    (*target, wanted.map(|term| term.1).collect())
-                }
-            };
-            // After an evaluation, the copy rides on its pass.
-            let is_evaluation = matches!(operation, Operation::Evaluate { .. });
-            self.operations
-                .extend(is_evaluation.then(|| operation.clone()));
-            while let Some(source) = sources.pop() {
-                if is_evaluation || !on_tape.contains(&source) {
-                    let copy = self.combine([(1.0.into(), source)]);
-                    self.tape.push(copy);
+            let target = operation.target();
+            match &operation {
+                &Operation::Evaluate { source, .. } => {
+                    // A copy that follows an evaluation is fused into that evaluation's pass.
+                    self.operations.push(operation);
+                    self.copy_to_tape(source);
                     on_tape.push(source);
                 }
+                Operation::Combine { terms, .. } => {
+                    for (weight, source) in terms.iter().rev() {
+                        if needs.terms && weight.depends_on_z() && !on_tape.contains(source) {
+                            self.copy_to_tape(*source);
+                            on_tape.push(*source);
+                        }
+                    }
+                    self.operations.push(operation);
+                }
             }
-            self.operations
-                .extend((!is_evaluation).then_some(operation));
-            on_tape.retain(|&own| own != target);
+            on_tape.retain(|&register| register != target);
         }
         self
     }
 
-    /// For a program that is `taped`. It takes the `cotangents` of the state and the histories from
-    /// after the step to before it.
+    fn copy_to_tape(&mut self, source: Register) {
+        let copy = self.combine([(1.0.into(), source)]);
+        self.tape.push(copy);
+    }
+
+    /// The adjoint of a program that is `taped`. It takes the `cotangents` of the state and the
+    /// histories from after the step to before it.
     pub fn adjoint(&self, cotangents: Cotangents, needs: Needs) -> Adjoint {
-        let projected = self.moves_state().then_some(cotangents.of(STATE));
         let mut program = Self {
             registers: cotangents.spare().0 + 1,
             is_transposed: true,
-            projected,
+            projected: self.moves_state().then_some(cotangents.of(STATE)),
             ..Self::default()
         };
-        let (tape, places) = self.place_tape(&mut program);
+        let tape = self.lay_out_tape(&mut program);
         let carried: Vec<Register> = self
             .histories
             .iter()
-            .flat_map(|own| own.registers.clone())
+            .flat_map(|history| history.registers.clone())
             .chain([STATE])
             .collect();
-        // The terms of the cotangent of what each register holds, at this point of the step.
+        // For each register, these terms add up to its cotangent at this point of the step.
         let mut pending: Vec<Terms> = vec![Terms::new(); self.registers];
-        carried
-            .iter()
-            .for_each(|&own| pending[own.0].push((1.0.into(), cotangents.of(own))));
-        let (mut terms, mut of_rates) = (Vec::new(), Terms::new());
+        for &register in &carried {
+            pending[register.0].push((1.0.into(), cotangents.of(register)));
+        }
+        let mut terms_in_l = Vec::new();
+        let mut rate_cotangents = Terms::new();
         for (index, operation) in self.operations.iter().enumerate().rev() {
-            let (Operation::Evaluate { target, .. } | Operation::Combine { target, .. }) =
-                operation;
-            let sum = std::mem::take(&mut pending[target.0]);
+            let sum = std::mem::take(&mut pending[operation.target().0]);
+            if sum.is_empty() {
+                continue;
+            }
             match operation {
-                _ if sum.is_empty() => {}
                 &Operation::Evaluate {
                     part, source, time, ..
                 } => {
-                    let (state, result) = (places[&(index, source.0)], program.register());
-                    program.combine_into(Register(state.0 + 1), sum);
-                    let part = if part == Part::Noise {
-                        Part::NoiseAdjoint
+                    let state = tape.inputs[&(index, source.0)];
+                    let cotangent = Register(state.0 + 1);
+                    let result = program.register();
+                    program.combine_into(cotangent, sum);
+                    if part == Part::Noise {
+                        program.evaluate_part(Part::NoiseAdjoint, result, state, time);
                     } else {
-                        Part::Adjoint
-                    };
-                    program.evaluate_part(part, result, state, time);
-                    of_rates.extend(
-                        (part == Part::Adjoint).then(|| (1.0.into(), Register(state.0 + 1))),
-                    );
+                        program.evaluate_part(Part::Adjoint, result, state, time);
+                        rate_cotangents.push((1.0.into(), cotangent));
+                    }
                     pending[source.0].push((1.0.into(), result));
                 }
-                Operation::Combine { terms: own, .. } => {
-                    let cotangent = match &sum[..] {
-                        [(weight, register)] if *weight == 1.0.into() && !needs.terms => *register,
+                Operation::Combine { terms, .. } => {
+                    let cotangent = match copied_register(&sum) {
+                        Some(register) if !needs.terms => register,
                         _ => program.combine(sum),
                     };
-                    for (weight, source) in own {
+                    for (weight, source) in terms {
                         pending[source.0].push((weight.clone(), cotangent));
-                        let value = places
-                            .get(&(index, source.0))
-                            .filter(|_| needs.terms && weight.depends_on_z());
-                        terms.extend(value.map(|&value| (weight.clone(), [cotangent, value])));
+                        if needs.terms
+                            && weight.depends_on_z()
+                            && let Some(&value) = tape.inputs.get(&(index, source.0))
+                        {
+                            terms_in_l.push((weight.clone(), [cotangent, value]));
+                        }
                     }
                 }
             }
         }
-        if needs.sources && !of_rates.is_empty() {
-            program.combine_into(
-                cotangents.of_sources(),
-                of_rates
-                    .into_iter()
-                    .chain([(1.0.into(), cotangents.of_sources())]),
-            );
+        if needs.sources && !rate_cotangents.is_empty() {
+            rate_cotangents.push((1.0.into(), cotangents.of_sources()));
+            program.combine_into(cotangents.of_sources(), rate_cotangents);
         }
-        program.assign(
-            carried
-                .iter()
-                .map(|&own| (cotangents.of(own), std::mem::take(&mut pending[own.0])))
-                .collect(),
-        );
+        let results = carried.iter().map(|&register| {
+            (
+                cotangents.of(register),
+                std::mem::take(&mut pending[register.0]),
+            )
+        });
+        program.assign_in_parallel(results.collect());
         Adjoint {
             program,
-            tape,
-            terms,
+            tape: tape.registers,
+            terms: terms_in_l,
         }
     }
 
-    /// Gives each value of the tape a register of the `adjoint`, with one more after that of an
-    /// evaluation. It also tells, by the number of an operation and of a register that it
-    /// reads, which of those has that value.
-    fn place_tape(&self, adjoint: &mut Self) -> (Vec<Register>, HashMap<(usize, usize), Register>) {
-        let (mut tape, mut places, mut latest) = (Vec::new(), HashMap::new(), HashMap::new());
+    /// Gives each value of the tape a register of the `adjoint`. The state of an evaluation is
+    /// followed by one more register, for the cotangent that the evaluation's adjoint acts on.
+    fn lay_out_tape(&self, adjoint: &mut Self) -> TapeLayout {
+        let mut layout = TapeLayout::default();
+        let mut latest_copies = HashMap::new();
         for (index, operation) in self.operations.iter().enumerate() {
             let Operation::Combine { target, terms } = operation else {
                 continue;
             };
             if !self.tape.contains(target) {
-                places.extend(
-                    terms
-                        .iter()
-                        .filter_map(|(_, own)| Some(((index, own.0), *latest.get(&own.0)?))),
-                );
+                for (_, source) in terms {
+                    if let Some(&copy) = latest_copies.get(&source.0) {
+                        layout.inputs.insert((index, source.0), copy);
+                    }
+                }
                 continue;
             }
-            let (source, place) = (terms[0].1, adjoint.register());
-            tape.push(place);
-            latest.insert(source.0, place);
-            if matches!(self.operations[..index].last(), Some(&Operation::Evaluate { source: own, .. }) if own == source)
+            let (_, copied) = terms[0];
+            let copy = adjoint.register();
+            layout.registers.push(copy);
+            latest_copies.insert(copied.0, copy);
+            if let Some(&Operation::Evaluate { source, .. }) = self.operations[..index].last()
+                && source == copied
             {
-                places.insert((index - 1, source.0), place);
+                layout.inputs.insert((index - 1, copied.0), copy);
                 adjoint.register();
             }
         }
-        (tape, places)
+        layout
     }
 
     /// Makes each target its sum, as if all at once.
-    fn assign(&mut self, mut sums: Vec<(Register, Terms)>) {
-        sums.retain(|(target, terms)| !matches!(&terms[..], [(weight, own)] if own == target && *weight == 1.0.into()));
-        let mut waiting = Vec::new();
+    fn assign_in_parallel(&mut self, mut sums: Vec<(Register, Terms)>) {
+        sums.retain(|(target, terms)| copied_register(terms) != Some(*target));
+        let mut deferred = Vec::new();
         while !sums.is_empty() {
             let is_read = |target: Register| {
                 sums.iter().any(|(other, terms)| {
-                    *other != target && terms.iter().any(|term| term.1 == target)
+                    *other != target && terms.iter().any(|&(_, source)| source == target)
                 })
             };
             match sums.iter().position(|(target, _)| !is_read(*target)) {
-                Some(free) => {
-                    let (target, terms) = sums.remove(free);
+                Some(unread) => {
+                    let (target, terms) = sums.remove(unread);
                     self.combine_into(target, terms);
                 }
+                // The sums read each other's targets in a circle, which a new register breaks.
                 None => {
                     let (target, terms) = sums.remove(0);
-                    waiting.push((target, self.combine(terms)));
+                    deferred.push((target, self.combine(terms)));
                 }
             }
         }
-        waiting
-            .into_iter()
-            .for_each(|(target, value)| self.combine_into(target, [(1.0.into(), value)]));
+        for (target, value) in deferred {
+            self.combine_into(target, [(1.0.into(), value)]);
+        }
+    }
+}
+
+/// The register that `terms` merely copy, if they are one term of weight 1.
+fn copied_register(terms: &[(Weight, Register)]) -> Option<Register> {
+    match terms {
+        [(weight, register)] if *weight == 1.0.into() => Some(*register),
+        _ => None,
     }
 }

@@ -21,32 +21,35 @@ pub(crate) struct MatrixArgument {
     z: Matrix,
     step: f64,
     highest_order: usize,
-    known: Vec<(Factor, Matrix)>,
+    cached: Vec<(Factor, Matrix)>,
 }
 
 impl MatrixArgument {
-    /// For weights that have no Q_j above `highest_order`.
+    /// An argument for weights that have no Q_j above `highest_order`.
     pub fn new(z: Matrix, step: f64, highest_order: usize) -> Self {
         Self {
             z,
             step,
             highest_order: highest_order.max(1),
-            known: Vec::new(),
+            cached: Vec::new(),
         }
     }
 
     pub fn weight(&mut self, weight: &Weight) -> Matrix {
         let mut sum = Matrix::zeros(self.z.nrows(), self.z.ncols());
         for product in &weight.products {
-            let (mut scale, mut value) = (product.coefficient, None);
+            let mut scale = product.coefficient;
+            let mut value: Option<Matrix> = None;
             for &factor in &product.factors {
                 if factor == Factor::Step {
                     scale *= self.step;
-                } else {
-                    let factor = self.factor(factor);
-                    value =
-                        Some(value.map_or_else(|| factor.clone(), |value: Matrix| value * factor));
+                    continue;
                 }
+                let factor = self.factor(factor);
+                value = Some(match value {
+                    Some(value) => value * factor,
+                    None => factor.clone(),
+                });
             }
             match value {
                 Some(value) => add_scaled(&mut sum, scale, &value),
@@ -57,43 +60,46 @@ impl MatrixArgument {
     }
 
     fn factor(&mut self, factor: Factor) -> &Matrix {
-        let position =
-            |known: &[(Factor, Matrix)]| known.iter().position(|known| known.0 == factor);
-        if position(&self.known).is_none() {
-            let found = match factor {
-                Factor::Step => unreachable!("Δt is a number"),
-                Factor::Linear => vec![(factor, scaled(&self.z, self.step.recip()))],
-                Factor::NoiseRms => vec![(
-                    factor,
-                    scaled(&q_matrices(&scaled(&self.z, 0.5), 0)[0], self.step.sqrt()),
-                )],
-                Factor::Resolvent { sigma } => vec![(factor, pade(&scaled(&self.z, sigma), 1))],
-                Factor::Pade { degree, scale } => {
-                    vec![(factor, pade(&scaled(&self.z, scale), degree))]
-                }
-                Factor::Q { scale, .. } => {
-                    let values = q_matrices(&scaled(&self.z, scale), self.highest_order)
-                        .into_iter()
-                        .enumerate();
-                    values
-                        .map(|(order, value)| (Factor::Q { order, scale }, value))
-                        .collect()
-                }
-            };
-            self.known.extend(found);
+        if self.cache_index(factor).is_none() {
+            self.add_to_cache(factor);
         }
-        &self.known[position(&self.known).unwrap_or(0)].1
+        let (_, value) = &self.cached[self.cache_index(factor).unwrap_or(0)];
+        value
+    }
+
+    fn cache_index(&self, factor: Factor) -> Option<usize> {
+        self.cached.iter().position(|(cached, _)| *cached == factor)
+    }
+
+    fn add_to_cache(&mut self, factor: Factor) {
+        let value = match factor {
+            Factor::Step => unreachable!("Δt is a number"),
+            Factor::Linear => scaled(&self.z, self.step.recip()),
+            Factor::NoiseRms => {
+                let half_step_exponential = &q_matrices(&scaled(&self.z, 0.5), 0)[0];
+                scaled(half_step_exponential, self.step.sqrt())
+            }
+            Factor::Resolvent { sigma } => pade(&scaled(&self.z, sigma), 1),
+            Factor::Pade { degree, scale } => pade(&scaled(&self.z, scale), degree),
+            Factor::Q { scale, .. } => {
+                // All the Q_j at one scale come from the same work.
+                let values = q_matrices(&scaled(&self.z, scale), self.highest_order);
+                for (order, value) in values.into_iter().enumerate() {
+                    self.cached.push((Factor::Q { order, scale }, value));
+                }
+                return;
+            }
+        };
+        self.cached.push((factor, value));
     }
 }
 
 /// Calls `change` with each entry, its row and its column.
 fn for_each_entry(matrix: &mut Matrix, change: impl Fn(&mut Complex64, usize, usize)) {
     for column in 0..matrix.ncols() {
-        matrix
-            .col_as_slice_mut(column)
-            .iter_mut()
-            .enumerate()
-            .for_each(|(row, entry)| change(entry, row, column));
+        for (row, entry) in matrix.col_as_slice_mut(column).iter_mut().enumerate() {
+            change(entry, row, column);
+        }
     }
 }
 
@@ -119,7 +125,9 @@ fn multiply_into(product: &mut Matrix, left: &Matrix, right: &Matrix) {
 }
 
 fn add_to_diagonal(matrix: &mut Matrix, value: f64) {
-    (0..matrix.nrows()).for_each(|index| matrix[(index, index)] += value);
+    for index in 0..matrix.nrows() {
+        matrix[(index, index)] += value;
+    }
 }
 
 /// The inverse of the series of e^−z, cut short after `degree`. At a pole it is not finite, and the
@@ -133,32 +141,47 @@ fn pade(z: &Matrix, degree: usize) -> Matrix {
     dense::inverse(&series)
 }
 
-/// Q_0 to Q_highest, with `highest` at least 1.
+/// Q_0 to Q_highest, by scaling and squaring.
 fn q_matrices(z: &Matrix, highest: usize) -> Vec<Matrix> {
-    let size = z.nrows();
     let norm = z
         .col_iter()
         .map(|column| column.iter().map(|entry| entry.l1_norm()).sum())
         .fold(0.0, f64::max);
     let doublings = norm.log2().ceil().clamp(0.0, f64::MAX_EXP.into()) as i32;
     let shrink = 0.5f64.powi(doublings);
-    let (small, radius) = (scaled(z, shrink), (norm * shrink).min(1.0));
+    let small_norm = (norm * shrink).min(1.0);
+    let mut q = q_series(&scaled(z, shrink), small_norm, highest);
+    double_argument(&mut q, doublings);
+    q
+}
+
+/// e^z − 1, and then Q_1 to Q_highest, from their series. The `norm` of z is at most 1.
+fn q_series(z: &Matrix, norm: f64, highest: usize) -> Vec<Matrix> {
     let terms = (1..)
-        .find(|&power| radius.powi(power as i32) / factorial(power) < SERIES_TAIL)
+        .find(|&power| norm.powi(power as i32) / factorial(power) < SERIES_TAIL)
         .unwrap_or(1);
+    let zero = || Matrix::zeros(z.nrows(), z.nrows());
+    let mut q = vec![zero(); highest + 1];
+    let mut value = zero();
+    let mut scratch = zero();
     // Horner's rule passes through every Q_j on its way down to e^z − 1.
-    let mut q = vec![Matrix::zeros(size, size); highest + 1];
-    let (mut value, mut spare) = (q[0].clone(), q[0].clone());
     for j in (0..=highest + terms).rev() {
-        multiply_into(&mut spare, &small, &value);
-        std::mem::swap(&mut value, &mut spare);
+        multiply_into(&mut scratch, z, &value);
+        std::mem::swap(&mut value, &mut scratch);
         if j > 0 {
             add_to_diagonal(&mut value, 1.0 / factorial(j));
         }
-        if let Some(slot) = q.get_mut(j) {
-            slot.copy_from(&value);
+        if j <= highest {
+            q[j].copy_from(&value);
         }
     }
+    q
+}
+
+/// Turns the result of `q_series` at z into Q_0, Q_1, … at 2^doublings·z.
+fn double_argument(q: &mut [Matrix], doublings: i32) {
+    let size = q[0].nrows();
+    let mut scratch = Matrix::zeros(size, size);
     // e^z is held as q[0] plus a diagonal of ones, each until its entry has left 1. Squared whole,
     // it would round away a slow field's change beside a stiff one's.
     let mut ones = vec![1.0; size];
@@ -168,22 +191,23 @@ fn q_matrices(z: &Matrix, highest: usize) -> Vec<Matrix> {
                 q[0][(index, index)] += std::mem::take(one);
             }
         }
-        // (3.5): 2^j Q_j(2z) = e^z Q_j(z) + Σ Q_k(z)/(j − k)! for k from 1 to j.
-        for j in (0..=highest).rev() {
-            multiply_into(&mut spare, &q[0], &q[j]);
-            for_each_entry(&mut spare, |entry, row, column| {
-                *entry +=
-                    q[j][(row, column)] * (ones[row] + if j == 0 { ones[column] } else { 0.0 });
+        // By (3.5), 2^j Q_j(2z) = e^z Q_j(z) + Σ Q_k(z)/(j − k)! for k from 1 to j.
+        for j in (0..q.len()).rev() {
+            multiply_into(&mut scratch, &q[0], &q[j]);
+            for_each_entry(&mut scratch, |entry, row, column| {
+                let one_on_right = if j == 0 { ones[column] } else { 0.0 };
+                *entry += q[j][(row, column)] * (ones[row] + one_on_right);
             });
-            (1..=j).for_each(|k| add_scaled(&mut spare, 1.0 / factorial(j - k), &q[k]));
-            for_each_entry(&mut spare, |entry, _, _| *entry /= f64::from(1 << j));
-            std::mem::swap(&mut q[j], &mut spare);
+            for (k, q_k) in (1..=j).zip(&q[1..]) {
+                add_scaled(&mut scratch, 1.0 / factorial(j - k), q_k);
+            }
+            for_each_entry(&mut scratch, |entry, _, _| *entry /= f64::from(1 << j));
+            std::mem::swap(&mut q[j], &mut scratch);
         }
     }
-    ones.iter()
-        .enumerate()
-        .for_each(|(index, one)| q[0][(index, index)] += one);
-    q
+    for (index, one) in ones.iter().enumerate() {
+        q[0][(index, index)] += one;
+    }
 }
 
 #[cfg(test)]
@@ -226,15 +250,12 @@ mod tests {
     #[test]
     fn slow_entries_keep_their_digits_beside_a_stiff_one() {
         let points = POINTS.map(|(re, im)| Complex64::new(re, im));
-        let found = q_matrices(
-            &Matrix::from_fn(7, 7, |row, column| points[row] * f64::from(row == column)),
-            7,
-        );
+        let diagonal = Matrix::from_fn(7, 7, |row, column| points[row] * f64::from(row == column));
+        let found = q_matrices(&diagonal, 7);
         for (index, &z) in points.iter().enumerate() {
-            found
-                .iter()
-                .zip(q_values(z))
-                .for_each(|(found, expected)| assert_close(found[(index, index)], expected));
+            for (found, expected) in found.iter().zip(q_values(z)) {
+                assert_close(found[(index, index)], expected);
+            }
         }
     }
 }

@@ -1,22 +1,15 @@
 //! Time schemes, as step programs that every back end runs.
 
 pub(crate) mod adjoint;
+pub(crate) mod argument;
 pub(crate) mod chains;
-mod elp;
-mod explicit;
-mod exponential_rk;
-mod implicit;
-mod local_implicit;
-mod low_storage;
+mod families;
 pub(crate) mod matrix;
-mod multistep;
 mod other_names;
 pub(crate) mod program;
 pub(crate) mod q;
 mod registry;
-mod runge_kutta;
 mod scalar;
-mod sm_stable;
 pub(crate) mod stability;
 mod starter;
 #[cfg(test)]
@@ -24,6 +17,7 @@ mod tests;
 mod varying;
 pub(crate) mod weight;
 
+use families::{elp, explicit, linear_part};
 use program::{Program, STATE};
 pub(crate) use registry::Parameter;
 use registry::{FAMILIES, Family, Recipe, Row, UNLISTED};
@@ -36,28 +30,28 @@ use crate::text::names;
 pub struct Scheme {
     row: &'static Row,
     family: &'static Family,
-    /// That of its row, unless its parameter lowers it.
+    /// The order in the registry's row, unless the parameter lowers it.
     order: usize,
     /// θ or σ, in a scheme that takes one.
     parameter: f64,
     /// Whether N has a side that stays explicit.
     is_split: bool,
-    /// Whether its step will vary.
+    /// Whether the step will vary, so that the histories must be deeper.
     is_varied: bool,
 }
 
 /// A step that is not the scheme's usual one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Variant {
-    /// Over this fraction of Δt, before the histories are full.
+    /// A step over this fraction of Δt, taken before the histories are full.
     Starting(f64),
-    /// Over this fraction of Δt.
+    /// A step over this fraction of Δt.
     Partial(f64),
-    /// Leapfrog's, after its two levels are averaged.
+    /// A step of leapfrog that first averages its two levels.
     Averaging,
-    /// No step: it readies the histories for one of this many times Δt.
+    /// Takes no step, but readies the histories for a step of this many times Δt.
     Respacing(f64),
-    /// No step: it adds the noise of one over this fraction of Δt.
+    /// Takes no step, but adds the noise of a step over this fraction of Δt.
     Noise(f64),
 }
 
@@ -88,7 +82,7 @@ impl Scheme {
         })
     }
 
-    /// The scheme of that name, in either case, or what to say of a name that is none.
+    /// The scheme of that name, in upper or lower case. The error is a message for the user.
     pub(crate) fn named(typed: &str) -> Result<Self, String> {
         let typed = typed.trim().replace(names::MINUS_SIGNS, "-");
         let found = Self::all()
@@ -96,10 +90,8 @@ impl Scheme {
             .find(|scheme| scheme.row.name.eq_ignore_ascii_case(&typed));
         found.ok_or_else(|| {
             let shown: String = typed.escape_debug().take(60).collect();
-            format!(
-                "unknown scheme `{shown}`; {}`duhamel list schemes` has them all",
-                other_names::advice(&typed, Self::all().map(|scheme| scheme.row.name))
-            )
+            let advice = other_names::advice(&typed, Self::all().map(|scheme| scheme.row.name));
+            format!("unknown scheme `{shown}`; {advice}`duhamel list schemes` has them all")
         })
     }
 
@@ -114,6 +106,7 @@ impl Scheme {
     }
 
     /// The error of a run, over its difference from one with half the step.
+    #[deprecated(note = "rename: richardson_factor")]
     pub(crate) fn gain_of_halving(&self) -> f64 {
         (1.0 - 0.5f64.powi(self.order as i32)).recip()
     }
@@ -122,19 +115,16 @@ impl Scheme {
         self.family.name
     }
 
-    /// The parameter that this scheme takes, and its default.
-    pub(crate) fn takes(&self) -> Option<(Parameter, f64)> {
-        self.row.parameter
-    }
-
-    /// This scheme with `parameter` set, or `None` if it takes no such one.
+    /// This scheme with `parameter` set, or `None` if the scheme does not take that parameter.
+    #[deprecated(note = "rename: with_parameter")]
     pub(crate) fn with(self, parameter: Parameter, value: f64) -> Option<Self> {
-        let order = if parameter == Parameter::Theta && value != 0.5 {
-            1
-        } else {
-            self.order
-        };
-        (self.takes()?.0 == parameter).then_some(Self {
+        let (taken, _) = self.row.parameter?;
+        if taken != parameter {
+            return None;
+        }
+        let is_off_centre = parameter == Parameter::Theta && value != 0.5;
+        let order = if is_off_centre { 1 } else { self.order };
+        Some(Self {
             parameter: value,
             order,
             ..self
@@ -142,32 +132,37 @@ impl Scheme {
     }
 
     /// A warning if σ is below the proved bound.
+    #[deprecated(note = "rename: sigma_warning")]
     pub(crate) fn caution(&self) -> Option<String> {
-        let (Parameter::Sigma, bound) = self.takes()? else {
+        let (Parameter::Sigma, bound) = self.row.parameter? else {
             return None;
         };
-        let property = if self.program().starting_steps() == 0 {
-            "SM-stable"
-        } else {
-            "stable"
-        };
-        (self.parameter < bound * (1.0 - 1e-14)).then(|| {
-            let (name, sigma) = (self.row.name, self.parameter);
-            format!(
+        let name = self.row.name;
+        let sigma = self.parameter;
+        // A σ that is the bound but for rounding passes.
+        if sigma < bound * (1.0 - 1e-14) {
+            let is_one_step = self.program().starting_steps() == 0;
+            let property = if is_one_step { "SM-stable" } else { "stable" };
+            return Some(format!(
                 "{name} is proved {property} only for sigma ≥ {}, and sigma is {sigma}",
                 number(bound)
-            )
-        })
+            ));
+        }
+        None
     }
 
     /// The name, with the parameter if there is one.
     pub(crate) fn title(&self) -> String {
-        let parameter = self
-            .takes()
-            .map(|(parameter, _)| format!(" ({} = {})", parameter.name(), number(self.parameter)));
-        format!("{}{}", self.row.name, parameter.unwrap_or_default())
+        let name = self.row.name;
+        match self.row.parameter {
+            Some((parameter, _)) => {
+                format!("{name} ({} = {})", parameter.name(), number(self.parameter))
+            }
+            None => name.to_string(),
+        }
     }
 
+    /// Whether the scheme is implicit in N, and so iterates within a step.
     pub(crate) fn iterates(&self) -> bool {
         matches!(self.row.recipe, Recipe::Iterated(_))
     }
@@ -196,29 +191,35 @@ impl Scheme {
         self.row.leaps && matches!(self.row.recipe, Recipe::Explicit(_))
     }
 
+    /// This scheme for an N that has, or has not, a side that stays explicit.
     pub(crate) fn split(self, is_split: bool) -> Self {
         Self { is_split, ..self }
     }
 
+    /// Whether the step may change during a run.
     pub(crate) fn can_vary(&self) -> bool {
         !self.row.leaps
     }
 
+    /// Whether step control can estimate the error of a step.
     pub(crate) fn can_estimate(&self) -> bool {
         self.order > 1 && self.family.has_estimate
     }
 
+    /// This scheme for a step that will, or will not, vary.
     pub(crate) fn varied(self, is_varied: bool) -> Self {
         Self { is_varied, ..self }
     }
 
-    /// No step: it evaluates N at the state, into its last register.
+    /// A program that takes no step, but evaluates N at the state into its last register.
+    #[deprecated(note = "rename: rate_program")]
     pub(crate) fn rate(&self) -> Program {
-        let mut program = Program::beside(&self.program());
+        let mut program = Program::with_histories_of(&self.program());
         program.evaluate(STATE, 0.0);
         program
     }
 
+    /// The program of the scheme's usual step.
     pub(crate) fn program(&self) -> Program {
         let program = match self.row.recipe {
             Recipe::Elp => elp::explicit(1, self.order).explicit(),
@@ -226,8 +227,8 @@ impl Scheme {
             Recipe::Iterated(formula) => {
                 formula(self.parameter).iterated(self.order, self.is_split)
             }
-            Recipe::Explicit(build) => explicit::with_linear_part(build()),
-            Recipe::IntegratingFactor(build) => explicit::integrating_factor(build()),
+            Recipe::Explicit(build) => linear_part::with_explicit_l(build()),
+            Recipe::IntegratingFactor(build) => linear_part::with_integrating_factor(build()),
         };
         if self.is_varied {
             varying::deepened(program, self.order)
@@ -236,9 +237,10 @@ impl Scheme {
         }
     }
 
-    /// Each variant keeps the scheme's order. One over a fraction of Δt leaves the past levels
-    /// alone. `main` is the scheme's `program`, which takes longer to make than most steps to
-    /// take.
+    /// The program of an unusual step. Each variant keeps the scheme's order, and one over a
+    /// fraction of Δt leaves the past levels alone. The caller passes the scheme's `program` as
+    /// `main`, because making it takes longer than most steps do.
+    #[deprecated(note = "rename: variant_program")]
     pub(crate) fn stride(&self, main: &Program, variant: Variant) -> ScaledProgram {
         let (program, stretch) = match (variant, self.row.recipe) {
             (Variant::Respacing(ratio), _) => (varying::respacing(main, ratio), 1.0),
@@ -247,14 +249,13 @@ impl Scheme {
             (Variant::Partial(fraction), Recipe::Elp) => {
                 (elp::partial_step(self.order, fraction).explicit(), 1.0)
             }
-            (Variant::Partial(fraction) | Variant::Starting(fraction), _) => (
+            (Variant::Partial(fraction) | Variant::Starting(fraction), _) => {
                 if main.starting_steps() == 0 {
-                    main.clone()
+                    (main.clone(), fraction)
                 } else {
-                    starter::starter(main, self.order)
-                },
-                fraction,
-            ),
+                    (starter::starter(main, self.order), fraction)
+                }
+            }
         };
         ScaledProgram { program, stretch }
     }

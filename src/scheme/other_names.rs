@@ -1,7 +1,8 @@
 //! Answers the name of a scheme that we do not have. Names that are near in spelling are mostly
 //! other schemes, so few are guessed.
 
-/// As their letters and digits are written, small.
+/// Other programs' names for schemes, each group with its advice. The names are written as
+/// `letters_and_digits` leaves them.
 const ADVICE: [(&str, &str); 12] = [
     (
         "rk111 cnab1",
@@ -34,6 +35,10 @@ const ADVICE: [(&str, &str); 12] = [
     ),
 ];
 
+/// A name this long, such as a person's, may be misspelt in any one letter.
+const LONG_NAME: usize = 8;
+
+/// The name in lower case, without its punctuation.
 fn letters_and_digits(name: &str) -> Vec<char> {
     name.chars()
         .take(64)
@@ -42,39 +47,53 @@ fn letters_and_digits(name: &str) -> Vec<char> {
         .collect()
 }
 
-/// Words to go before the rest of a message, or none.
+/// Advice on the unknown name that was `typed`, to go before the rest of a message. It may be
+/// empty. `names` are those of the schemes that exist.
 pub(super) fn advice<'a>(typed: &str, mut names: impl Iterator<Item = &'a str>) -> String {
     let typed = letters_and_digits(typed);
-    if let Some((_, advice)) = ADVICE.iter().find(|(theirs, _)| {
-        theirs
-            .split(' ')
-            .any(|own| own.chars().eq(typed.iter().copied()))
-    }) {
-        return format!("{advice}. ");
+    let is_typed = |alias: &str| alias.chars().eq(typed.iter().copied());
+    for (aliases, advice) in ADVICE {
+        if aliases.split(' ').any(is_typed) {
+            return format!("{advice}. ");
+        }
     }
-    if matches!(
+    let is_elp_out_of_range = matches!(
         typed[..],
         ['e', 'l', 'p', 'l', '3'..='9', ..] | ['e', 'l', 'p', 'l', '2', 'm', '4'..='9', ..]
-    ) {
+    );
+    if is_elp_out_of_range {
         return "`elp-lL-mM` and `elp-lL-mM-implicit` take 3 ≤ L ≤ M ≤ 6, or L = 2 with M ≤ 3. \
                 For the others, "
             .into();
     }
-    let is_slip = |name: &&str| {
+    let meant = names.find(|name| {
         let name = letters_and_digits(name);
-        let differing: Vec<usize> = (0..name.len().min(typed.len()))
-            .filter(|&at| name[at] != typed[at])
-            .collect();
-        let is_swap = matches!(differing[..], [a, b] if b == a + 1 && name[a] == typed[b] && name[b] == typed[a] && name[a].is_alphabetic() && name[b].is_alphabetic());
-        // A long name, such as a person's, may be misspelt in any one letter.
-        let [own, other] = [&name, &typed].map(|chars| chars.iter().collect::<String>());
-        let is_misspelt = name.len() >= 8
-            && name.iter().all(|c| c.is_alphabetic())
-            && strsim::osa_distance(&own, &other) == 1;
-        (name.len() == typed.len() && (differing.is_empty() || is_swap)) || is_misspelt
+        name == typed || has_two_letters_swapped(&name, &typed) || is_misspelt(&name, &typed)
+    });
+    match meant {
+        Some(name) => format!("did you mean `{name}`? "),
+        None => String::new(),
+    }
+}
+
+/// Whether `typed` is `name` with two neighbouring letters swapped.
+fn has_two_letters_swapped(name: &[char], typed: &[char]) -> bool {
+    if name.len() != typed.len() {
+        return false;
+    }
+    let differing: Vec<usize> = (0..name.len())
+        .filter(|&index| name[index] != typed[index])
+        .collect();
+    let [first, second] = differing[..] else {
+        return false;
     };
-    names
-        .find(is_slip)
-        .map(|name| format!("did you mean `{name}`? "))
-        .unwrap_or_default()
+    let is_swap = name[first] == typed[second] && name[second] == typed[first];
+    let are_letters = name[first].is_alphabetic() && name[second].is_alphabetic();
+    second == first + 1 && is_swap && are_letters
+}
+
+/// Whether `name` is a long word, and `typed` is one edit away from it.
+fn is_misspelt(name: &[char], typed: &[char]) -> bool {
+    let is_long_word = name.len() >= LONG_NAME && name.iter().all(|c| c.is_alphabetic());
+    is_long_word && strsim::osa_distance(&String::from_iter(name), &String::from_iter(typed)) == 1
 }

@@ -15,17 +15,18 @@ pub(crate) enum Part {
     Whole,
     Implicit,
     Explicit,
-    /// No part of N, but the terms in the noises, each of unit strength.
+    /// The noise terms, each of unit strength. They are no part of N.
     Noise,
-    /// The transposes of the derivatives of N and of those terms, at the source. They act on the
-    /// register after it.
+    /// The transpose of the derivative of N at the source. It acts on the register after the
+    /// source.
     Adjoint,
+    /// The transpose of the derivative of the noise terms, which acts as `Adjoint` does.
     NoiseAdjoint,
 }
 
 impl Part {
-    /// Its place among a plan's chains and then its adjoints, if there is no noise. A plan that is
-    /// split has no adjoint.
+    /// The index of this part among a plan's chains and then its adjoints, if there is no noise. A
+    /// plan that is split has no adjoint.
     pub fn place(self) -> usize {
         if self == Self::Adjoint {
             1
@@ -49,6 +50,14 @@ pub(crate) enum Operation {
         target: Register,
         terms: Vec<(Weight, Register)>,
     },
+}
+
+impl Operation {
+    /// The register that the operation writes.
+    pub(super) fn target(&self) -> Register {
+        let (Self::Evaluate { target, .. } | Self::Combine { target, .. }) = self;
+        *target
+    }
 }
 
 /// What a multistep scheme keeps from one step to the next.
@@ -84,27 +93,30 @@ impl Sample {
     }
 }
 
+/// One step of a scheme.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Program {
     pub operations: Vec<Operation>,
     /// Run after `operations`, again and again until the state stops changing.
     pub repeated: Vec<Operation>,
+    /// The number of registers, with the state.
     pub registers: usize,
     pub histories: Vec<History>,
-    /// What a finished step knows of N, or of each side of it.
+    /// The values of N that a finished step holds: one list, or one for each side of a split N.
     pub samples: Vec<Vec<Sample>>,
-    /// On trial: where it keeps u_n, and what works out the estimate of its error, and where.
+    /// Where a step that may be rejected keeps u_n.
     pub before: Option<Register>,
+    /// The operations that estimate the error of the step.
     pub estimate: Vec<Operation>,
+    /// Where `estimate` leaves the error.
     pub error: Option<Register>,
-    /// Where the estimate leaves N at the end of the step, if that is what the next step begins
-    /// with.
+    /// Where `estimate` leaves N at the end of the step, if the next step begins with that value.
     pub ahead: Option<Register>,
-    /// Where it leaves copies of what its adjoint needs.
+    /// Where the step leaves copies of the values that its adjoint needs.
     pub tape: Vec<Register>,
     /// Whether each weight stands for its conjugate transpose.
     pub is_transposed: bool,
-    /// What loses its divergence before all else.
+    /// A register that is projected on fields without divergence before the first operation.
     pub projected: Option<Register>,
 }
 
@@ -117,7 +129,7 @@ impl Program {
     }
 
     /// An empty program that has the histories of `main`, in the same registers.
-    pub fn beside(main: &Program) -> Self {
+    pub fn with_histories_of(main: &Program) -> Self {
         let kept = main.histories.iter().flat_map(|history| &history.registers);
         let registers = 1 + kept.map(|register| register.0).max().unwrap_or(0);
         Self {
@@ -127,29 +139,34 @@ impl Program {
         }
     }
 
-    /// Adds the noise of a step to the state. After a whole step the past states get it too, or a
-    /// scheme would take it for a slope, and carry it on.
-    pub fn noise(main: &Program, is_whole: bool) -> Self {
-        let mut program = Self::beside(main);
-        let terms = program.register();
-        program.evaluate_part(Part::Noise, terms, STATE, 0.0);
-        let past = main
-            .past()
-            .filter(|&(held, _)| is_whole && held == Held::State)
-            .map(|(_, register)| register);
-        for state in past.chain([STATE]) {
-            program.combine_into(state, [(noise_rms(), terms), (1.0.into(), state)]);
+    /// A program that adds the noise of a step to the state. After a whole step the past states get
+    /// the noise too, or a multistep scheme would take it for a slope, and carry it on.
+    pub fn noise(main: &Program, is_whole_step: bool) -> Self {
+        let mut program = Self::with_histories_of(main);
+        let noise = program.register();
+        program.evaluate_part(Part::Noise, noise, STATE, 0.0);
+        let mut add_noise = |state: Register| {
+            program.combine_into(state, [(noise_rms(), noise), (1.0.into(), state)]);
+        };
+        if is_whole_step {
+            for (held, register) in main.past() {
+                if held == Held::State {
+                    add_noise(register);
+                }
+            }
         }
+        add_noise(STATE);
         program
     }
 
+    /// Allocates a register.
     pub fn register(&mut self) -> Register {
         self.registers += 1;
         Register(self.registers - 1)
     }
 
-    /// Works out the value at t_n, and returns the registers of the last `levels` values, newest
-    /// first.
+    /// Starts a history: works out the value at t_n, and returns the registers of the last `levels`
+    /// values, newest first.
     pub fn remember(&mut self, held: Held, levels: usize) -> Vec<Register> {
         if held == Held::State && levels == 1 {
             return vec![STATE];
@@ -172,6 +189,7 @@ impl Program {
         }
     }
 
+    /// Evaluates N into a new register.
     pub fn evaluate(&mut self, source: Register, time: f64) -> Register {
         let target = self.register();
         self.evaluate_into(target, source, time);
@@ -197,6 +215,7 @@ impl Program {
         self.combine_into(target, [(1.0.into(), target), (linear(), source)]);
     }
 
+    /// Forms a weighted sum in a new register.
     pub fn combine(&mut self, terms: impl IntoIterator<Item = (Weight, Register)>) -> Register {
         let target = self.register();
         self.combine_into(target, terms);
@@ -215,7 +234,7 @@ impl Program {
         self.operations.push(Operation::Combine { target, terms });
     }
 
-    /// Makes what `body` adds the repeated part.
+    /// Makes the operations that `body` adds the repeated part of the step.
     pub fn repeat(&mut self, body: impl FnOnce(&mut Self)) {
         let first = self.operations.len();
         body(self);
@@ -225,7 +244,7 @@ impl Program {
     /// Evaluations of N in one step, apart from the repeated ones. The two sides of a split count
     /// as one.
     pub fn evaluations(&self) -> usize {
-        let counts = |operation: &&Operation| {
+        let is_counted = |operation: &&Operation| {
             matches!(
                 operation,
                 Operation::Evaluate {
@@ -237,21 +256,18 @@ impl Program {
         self.operations
             .iter()
             .chain(&self.estimate)
-            .filter(counts)
+            .filter(is_counted)
             .count()
     }
 
     /// The evaluations of a step, for people to read.
     pub fn cost(&self) -> String {
-        format!(
-            "{}{}",
-            self.evaluations(),
-            if self.repeated.is_empty() {
-                ""
-            } else {
-                " + iterations"
-            }
-        )
+        let evaluations = self.evaluations();
+        if self.repeated.is_empty() {
+            evaluations.to_string()
+        } else {
+            format!("{evaluations} + iterations")
+        }
     }
 
     /// The steps that must be taken another way before the histories are full.
@@ -283,6 +299,7 @@ impl Program {
         })
     }
 
+    /// Whether an operation outside the repeated part writes the state.
     pub fn moves_state(&self) -> bool {
         self.operations
             .iter()
@@ -306,7 +323,7 @@ impl Program {
         self.weights().all(Weight::is_exponential)
     }
 
-    /// Whether it solves with L.
+    /// Whether any weight takes a solve with L.
     pub fn solves(&self) -> bool {
         self.weights().any(Weight::solves)
     }

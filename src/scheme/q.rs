@@ -7,21 +7,23 @@ use num_complex::Complex64;
 
 use crate::polynomial::factorial;
 
+/// The number of functions, Q_0 to Q_7.
 const COUNT: usize = 8;
 /// Q_0 to Q_7 at one argument.
 pub(crate) type QValues = [Complex64; COUNT];
 
 /// Inside this radius the series has no cancellation.
 const SERIES_RADIUS: f64 = 1.0;
-/// Enough for the first dropped term of Q_7 to be below 1e-18 of it.
+/// With so many terms, the first that the series of Q_7 drops is below 1e-18 of its sum.
 const SERIES_TERMS: usize = 16;
 /// Outside this radius the recurrence loses at most one digit.
 const RECURRENCE_RADIUS: f64 = 5.0;
-/// Below this order the recurrence is as good down to the series' radius.
+/// Below this order the recurrence is as accurate as the contour, down to `SERIES_RADIUS`.
 const FIRST_CONTOUR_ORDER: usize = 3;
 const CONTOUR_RADIUS: f64 = 6.0;
 const CONTOUR_POINTS: usize = 40;
 
+/// The points of the contour, each with the Q_j there.
 static CONTOUR: LazyLock<[(Complex64, QValues); CONTOUR_POINTS]> = LazyLock::new(|| {
     std::array::from_fn(|index| {
         let point =
@@ -42,6 +44,7 @@ pub fn q_function(j: usize, z: Complex64) -> Option<Complex64> {
     q_values(z).get(j).copied()
 }
 
+/// Every Q_j at z, each by the method that is accurate there.
 pub(crate) fn q_values(z: Complex64) -> QValues {
     let radius_squared = z.norm_sqr();
     if radius_squared <= SERIES_RADIUS.powi(2) {
@@ -52,7 +55,9 @@ pub(crate) fn q_values(z: Complex64) -> QValues {
         values[FIRST_CONTOUR_ORDER..].copy_from_slice(&contour_mean(z)[FIRST_CONTOUR_ORDER..]);
     }
     if z.im == 0.0 {
-        values.iter_mut().for_each(|value| value.im = 0.0);
+        for value in &mut values {
+            value.im = 0.0;
+        }
     }
     values
 }
@@ -82,12 +87,13 @@ fn series(z: Complex64) -> QValues {
     values
 }
 
+/// Q_j = (Q_{j−1} − 1/(j − 1)!)/z, upwards from e^z.
 fn recurrence(z: Complex64) -> QValues {
-    // Scaled first, as |z|² overflows long before z does.
+    // z is scaled before it is inverted, as |z|² overflows long before z does.
     let scale = z.re.abs().max(z.im.abs());
     let reciprocal = (z / scale).inv() / scale;
     let mut values = [z.exp(); COUNT];
-    // e^z − 1 written so that it keeps its digits near the zeros at 2πin.
+    // e^z − 1 is written so that it keeps its digits near the zeros at 2πin.
     let real_part = z.re.exp_m1() * z.im.cos() - 2.0 * (z.im / 2.0).sin().powi(2);
     values[1] = Complex64::new(real_part, values[0].im) * reciprocal;
     for j in 2..COUNT {
@@ -100,13 +106,13 @@ fn recurrence(z: Complex64) -> QValues {
 /// weights cancels the trapezoid rule's error at the pole.
 fn contour_mean(z: Complex64) -> QValues {
     let mut sums = [Complex64::ZERO; COUNT];
-    let mut total = Complex64::ZERO;
+    let mut total_weight = Complex64::ZERO;
     for (point, values) in CONTOUR.iter() {
         let weight = point / (point - z);
-        total += weight;
-        sums.iter_mut()
-            .zip(values)
-            .for_each(|(sum, value)| *sum += weight * value);
+        total_weight += weight;
+        for (sum, value) in sums.iter_mut().zip(values) {
+            *sum += weight * value;
+        }
     }
-    sums.map(|sum| sum / total)
+    sums.map(|sum| sum / total_weight)
 }

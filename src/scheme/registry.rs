@@ -1,20 +1,22 @@
 //! Every scheme, by name, with its order and its properties. A new scheme is one row here.
 
-use super::explicit::{self, adams_bashforth, jameson_schmidt_turkel, runge_kutta};
-use super::implicit::{self, adams_moulton, backward_differences};
-use super::low_storage::{self, CARPENTER_KENNEDY, WILLIAMSON};
-use super::multistep::Multistep;
+use super::families::explicit::{self, adams_bashforth, jameson_schmidt_turkel, runge_kutta};
+use super::families::implicit::{self, adams_moulton, backward_differences};
+use super::families::low_storage::{self, CARPENTER_KENNEDY, WILLIAMSON};
+use super::families::multistep::Multistep;
+use super::families::{elp, exponential_rk, local_implicit, sm_stable};
 use super::program::Program;
 use super::weight::q;
-use super::{elp, exponential_rk, local_implicit, sm_stable};
+use Recipe::{Elp, Explicit, IntegratingFactor, Iterated, Plain};
 
 /// How a scheme's program is made. A function's argument is the scheme's parameter, if it has one.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Recipe {
-    /// Explicit with l = 1, which has partial steps of its own.
+    /// An explicit ELP scheme with l = 1, which has a formula for partial steps.
     Elp,
+    /// A scheme whose function gives the finished program.
     Plain(fn(f64) -> Program),
-    /// Implicit in N.
+    /// A multistep formula that is implicit in N.
     Iterated(fn(f64) -> Multistep),
     /// A scheme for u_t = N(u), run on Lu + N(u).
     Explicit(fn() -> Program),
@@ -42,11 +44,14 @@ impl Parameter {
 
     /// Says what is wrong with `value`, if anything is.
     pub fn fault(self, value: f64) -> Option<String> {
-        let most = match self {
+        let largest = match self {
             Self::Theta => 1.0,
             Self::Sigma => LARGEST_SIGMA,
         };
-        (!(0.0..=most).contains(&value)).then(|| format!("must be from 0 to {most}, not {value}"))
+        if (0.0..=largest).contains(&value) {
+            return None;
+        }
+        Some(format!("must be from 0 to {largest}, not {value}"))
     }
 }
 
@@ -54,13 +59,13 @@ impl Parameter {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Row {
     pub name: &'static str,
-    /// On a nonlinear equation with L ≠ 0.
+    /// The order of accuracy on a nonlinear equation with L ≠ 0.
     pub order: usize,
     pub recipe: Recipe,
-    /// The parameter that it takes, and its default. That of σ is the least that is proved stable.
+    /// The scheme's parameter, and its default. The default σ is the least that is proved stable.
     pub parameter: Option<(Parameter, f64)>,
-    /// Whether it leaps over t_n. It then has a second solution, which a change of step would
-    /// feed.
+    /// Whether the scheme leaps over t_n. It then has a spurious second solution, which a change of
+    /// step would feed.
     pub leaps: bool,
     /// Whether it takes `advect` implicitly, with the velocity at the start of the step.
     pub lags_velocity: bool,
@@ -97,12 +102,10 @@ impl Row {
 pub(super) struct Family {
     pub name: &'static str,
     pub rows: &'static [Row],
-    /// Whether step control can estimate their error. It looks at N, and so sees all of it only
-    /// where L is exact.
+    /// Whether step control can estimate the error of these schemes. The estimate looks at N, and
+    /// so sees the whole error only where L is exact.
     pub has_estimate: bool,
 }
-
-use Recipe::{Elp, Explicit, IntegratingFactor, Iterated, Plain};
 
 const ELP: &[Row] = &[
     row("elp1", 1, Elp),
@@ -139,7 +142,7 @@ macro_rules! elp_over_more_steps {
     };
 }
 
-/// These are only of use in a study of schemes, so a case can name them, but no list has them.
+/// These schemes are only of use in a study of schemes, so a case can name them, but no list does.
 pub(super) const UNLISTED: &Family = &Family {
     name: "ELP, l ≥ 3",
     rows: elp_over_more_steps![

@@ -2,8 +2,8 @@
 
 use num_complex::Complex64;
 
+use super::argument::Argument;
 use super::program::{Operation, Program, Register, STATE};
-use super::weight::Argument;
 
 enum ScalarOperation {
     Evaluate {
@@ -18,7 +18,7 @@ enum ScalarOperation {
 }
 
 /// A program at one z and Δt, with its weights worked out.
-pub(super) struct Scalar {
+pub(super) struct ScalarProgram {
     once: Vec<ScalarOperation>,
     repeated: Vec<ScalarOperation>,
     shifts: Vec<(Register, Register)>,
@@ -27,10 +27,10 @@ pub(super) struct Scalar {
     pub carried: Vec<usize>,
 }
 
-impl Scalar {
+impl ScalarProgram {
     pub fn new(program: &Program, z: Complex64, step: f64) -> Self {
         let mut argument = Argument::new(z, step);
-        let mut bind = |operation: &Operation| match operation {
+        let mut evaluate_weights = |operation: &Operation| match operation {
             &Operation::Evaluate {
                 target,
                 source,
@@ -50,8 +50,12 @@ impl Scalar {
             },
         };
         Self {
-            once: program.operations.iter().map(&mut bind).collect(),
-            repeated: program.repeated.iter().map(&mut bind).collect(),
+            once: program
+                .operations
+                .iter()
+                .map(&mut evaluate_weights)
+                .collect(),
+            repeated: program.repeated.iter().map(&mut evaluate_weights).collect(),
             shifts: program.shifts().collect(),
             registers: program.registers,
             carried: [STATE.0]
@@ -65,36 +69,43 @@ impl Scalar {
     /// state: the fixed point of an implicit scheme is solved for, whether or not iterating
     /// would reach it.
     pub fn step(&self, values: &mut [Complex64], rate: impl Fn(Complex64, f64) -> Complex64) {
-        let run = |steps: &[ScalarOperation], values: &mut [Complex64]| {
-            for step in steps {
-                match step {
-                    ScalarOperation::Evaluate {
-                        target,
-                        source,
-                        time,
-                    } => values[*target] = rate(values[*source], *time),
-                    ScalarOperation::Combine { target, terms } => {
-                        values[*target] = terms
-                            .iter()
-                            .map(|&(weight, register)| weight * values[register])
-                            .sum();
-                    }
-                }
-            }
-        };
-        run(&self.once, values);
+        run(&self.once, values, &rate);
         if !self.repeated.is_empty() {
-            let mut image = |guess: Complex64| {
+            let mut iterate = |guess: Complex64| {
                 values[STATE.0] = guess;
-                run(&self.repeated, values);
+                run(&self.repeated, values, &rate);
                 values[STATE.0]
             };
-            let constant = image(Complex64::ZERO);
+            // One iteration maps u to constant + slope·u.
+            let constant = iterate(Complex64::ZERO);
             let probe = 1.0 + constant.norm();
-            values[STATE.0] = constant / (1.0 - (image(probe.into()) - constant) / probe);
+            let slope = (iterate(probe.into()) - constant) / probe;
+            values[STATE.0] = constant / (1.0 - slope);
         }
-        self.shifts
-            .iter()
-            .for_each(|(first, second)| values.swap(first.0, second.0));
+        for (first, second) in &self.shifts {
+            values.swap(first.0, second.0);
+        }
+    }
+}
+
+fn run(
+    operations: &[ScalarOperation],
+    values: &mut [Complex64],
+    rate: &impl Fn(Complex64, f64) -> Complex64,
+) {
+    for operation in operations {
+        match operation {
+            &ScalarOperation::Evaluate {
+                target,
+                source,
+                time,
+            } => values[target] = rate(values[source], time),
+            ScalarOperation::Combine { target, terms } => {
+                let products = terms
+                    .iter()
+                    .map(|&(weight, register)| weight * values[register]);
+                values[*target] = products.sum();
+            }
+        }
     }
 }

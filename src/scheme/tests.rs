@@ -6,11 +6,12 @@ use approx::{assert_abs_diff_eq, assert_relative_eq};
 use num_complex::Complex64;
 use proptest::prelude::*;
 
+use super::argument::Argument;
+use super::families::low_storage;
 use super::program::Operation;
-use super::scalar::Scalar;
+use super::scalar::ScalarProgram;
 use super::stability::TestProblem;
 use super::stability::damping::damping;
-use super::weight::Argument;
 use super::*;
 
 fn program(name: &str, sigma: f64) -> Program {
@@ -44,7 +45,8 @@ fn implicit_elp_schemes_turn_super_stable_where_the_paper_says() {
 #[test]
 fn the_schemes_over_more_steps_are_weakly_unstable_unless_l_damps() {
     for scheme in Scheme::of_family(UNLISTED) {
-        let (program, name) = (scheme.program(), scheme.name());
+        let program = scheme.program();
+        let name = scheme.name();
         let radius = |q: f64, mu: Complex64| {
             TestProblem::new(&program, (-q).into())
                 .characteristic(mu)
@@ -65,11 +67,12 @@ fn the_schemes_over_more_steps_are_weakly_unstable_unless_l_damps() {
 
 #[test]
 fn no_weight_of_an_exponential_scheme_grows_where_l_damps() {
-    for scheme in Scheme::all()
-        .chain(Scheme::of_family(UNLISTED))
-        .filter(|scheme| scheme.program().is_exact_in_l())
-    {
-        for operation in scheme.program().operations {
+    for scheme in Scheme::all().chain(Scheme::of_family(UNLISTED)) {
+        let program = scheme.program();
+        if !program.is_exact_in_l() {
+            continue;
+        }
+        for operation in program.operations {
             let Operation::Combine { terms, .. } = operation else {
                 continue;
             };
@@ -108,17 +111,15 @@ fn heat_error(program: &Program, steps: usize) -> f64 {
     let mut squares = vec![0.0; steps + 1];
     for m in (1..10).map(f64::from) {
         let nodes = (1..10).map(|i| f64::from(i) / 10.0);
-        let share: f64 = nodes
+        let amplitude: f64 = nodes
             .map(|x| 0.1 * x * (1.0 - x) * SQRT_2 * (m * PI * x).sin())
             .sum();
         let decay = 400.0 * (m * PI / 20.0).sin().powi(2);
-        let exact = |level: f64| share * (1.0 - (-5.0 * level * step).exp());
-        let forcing = |level: f64| 5.0 * (share - exact(level)) + decay * exact(level);
-        let scalar = Scalar::new(program, (-decay * step).into(), step);
-        let (mut values, first) = (
-            vec![Complex64::ZERO; scalar.registers],
-            program.starting_steps(),
-        );
+        let exact = |level: f64| amplitude * (1.0 - (-5.0 * level * step).exp());
+        let forcing = |level: f64| 5.0 * (amplitude - exact(level)) + decay * exact(level);
+        let scalar = ScalarProgram::new(program, (-decay * step).into(), step);
+        let mut values = vec![Complex64::ZERO; scalar.registers];
+        let first = program.starting_steps();
         values[0] = exact(first as f64).into();
         for (level, square) in squares.iter_mut().enumerate().skip(first + 1) {
             scalar.step(&mut values, |_, time| {
@@ -167,18 +168,15 @@ fn a_forcing_enters_as_in_the_sm_paper() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..Default::default()
-    })]
+    #![proptest_config(crate::seeded(ProptestConfig::default().cases))]
 
-    #[test]
+
+#[test]
     fn the_two_stage_scheme_has_stability_function_28(sigma in 0.2..3.0, z in (-3.0..5.0).prop_map(|p| 10f64.powf(p))) {
-        let above: f64 = 1.0 + 2.0 * sigma * z + (sigma * sigma - 0.5) * z * z;
-        let below = 1.0 + (1.0 + 2.0 * sigma) * z + (sigma * sigma + 2.0 * sigma) * z * z + sigma * sigma * z * z * z;
+        let numerator: f64 = 1.0 + 2.0 * sigma * z + (sigma * sigma - 0.5) * z * z;
+        let denominator = 1.0 + (1.0 + 2.0 * sigma) * z + (sigma * sigma + 2.0 * sigma) * z * z + sigma * sigma * z * z * z;
         let program = program("factorized-sm", sigma);
-        prop_assert!((damping(&program, z).0 - above / below).abs() < 1e-14);
+        prop_assert!((damping(&program, z).0 - numerator / denominator).abs() < 1e-14);
         prop_assert_eq!(stability::damping::sm_fault(&program).is_none(), sigma >= FRAC_1_SQRT_2);
     }
 
@@ -192,13 +190,17 @@ proptest! {
     /// The test of Schur and Cohn, against running the scheme.
     #[test]
     fn a_mode_grows_by_the_largest_root(index in 0..Scheme::all().count(), q in 0.0..3f64, re in -3.0..0.5, im in 0.0..3.0) {
-        let (program, mu) = (Scheme::all().nth(index).unwrap().program(), Complex64::new(re, im));
-        let scalar = Scalar::new(&program, Complex64::new(-q, 0.0), 1.0);
+        let program = Scheme::all().nth(index).unwrap().program();
+        let mu = Complex64::new(re, im);
+
+let scalar = ScalarProgram::new(&program, Complex64::new(-q, 0.0), 1.0);
         let mut values: Vec<Complex64> = (0..scalar.registers).map(|k| Complex64::cis(k as f64)).collect();
         let growth = (0..4000).map(|_| {
             scalar.step(&mut values, |u, _| mu * u);
             let size = scalar.carried.iter().map(|&register| values[register].norm()).sum::<f64>();
-            values.iter_mut().for_each(|value| *value /= size);
+            for value in &mut values {
+                *value /= size;
+            }
             size.ln()
         });
         let measured = (growth.collect::<Vec<_>>()[2000..].iter().sum::<f64>() / 2000.0).exp();

@@ -2,11 +2,8 @@
 
 use std::ops::{Add, Mul, Neg, Sub};
 
-use num_complex::Complex64;
-
-use super::q::{QValues, q_slope, q_values};
-pub(super) use crate::polynomial::factorial;
-use crate::polynomial::{lagrange, stencil};
+use crate::polynomial::{factorial, lagrange, stencil};
+pub(crate) use crate::scheme::argument::Argument; // MOVED
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Factor {
@@ -53,6 +50,7 @@ pub(crate) fn step() -> Weight {
     Weight::of(Factor::Step)
 }
 
+/// The rms of what white noise of unit strength adds to a mode over a step.
 pub(crate) fn noise_rms() -> Weight {
     Weight::of(Factor::NoiseRms)
 }
@@ -75,6 +73,22 @@ pub(crate) fn resolvent(sigma: f64) -> Weight {
 /// The Padé approximant R_{0,degree} to exp(scale·z).
 pub(crate) fn pade(degree: usize, scale: f64) -> Weight {
     Weight::of(Factor::Pade { degree, scale })
+}
+
+/// What Q_j(scale·z) becomes when the Padé approximant R_{0,degree} stands for the exponential.
+pub(super) fn rational_q(degree: usize, j: usize, scale: f64) -> Weight {
+    let denominator = |power: usize| (-1f64).powi(power as i32) / factorial(power);
+    // The recurrence Q_{k+1} = (Q_k − 1/k!)/z acts on the coefficients of the numerator.
+    let mut numerator = vec![0.0; degree + 1];
+    numerator[0] = 1.0;
+    for k in 0..j {
+        numerator = (1..=degree)
+            .map(|power| numerator[power] - denominator(power) / factorial(k))
+            .collect();
+        numerator.push(0.0);
+    }
+    let horner = |sum: Weight, &coefficient: &f64| sum * z(scale) + coefficient.into();
+    numerator.iter().rev().fold(Weight::default(), horner) * pade(degree, scale)
 }
 
 /// The factors, newest first, that extrapolate `levels` past values one step ahead.
@@ -111,6 +125,11 @@ impl Weight {
         }
     }
 
+    /// The sum of `products`, with like ones merged and zeros left out.
+    fn sum_of(products: Vec<Product>) -> Self {
+        Self::default() + Self { products }
+    }
+
     fn factors(&self) -> impl Iterator<Item = &Factor> {
         self.products.iter().flat_map(|product| &product.factors)
     }
@@ -123,33 +142,25 @@ impl Weight {
         self.factors().any(|factor| *factor != Factor::Step)
     }
 
-    /// The largest j of any Q_j in it.
+    /// The largest j of any Q_j in the weight.
     pub fn highest_order(&self) -> usize {
-        self.factors()
-            .map(|factor| {
-                if let Factor::Q { order, .. } = factor {
-                    *order
-                } else {
-                    0
-                }
-            })
-            .max()
-            .unwrap_or(0)
+        let orders = self.factors().filter_map(|factor| match factor {
+            Factor::Q { order, .. } => Some(*order),
+            _ => None,
+        });
+        orders.max().unwrap_or(0)
     }
 
+    /// Whether z enters through the Q_j alone.
     pub fn is_exponential(&self) -> bool {
         self.factors()
             .all(|factor| matches!(factor, Factor::Step | Factor::Q { .. }))
     }
 
+    /// Whether applying the weight takes a solve with L.
     pub fn solves(&self) -> bool {
         self.factors()
             .any(|factor| matches!(factor, Factor::Resolvent { .. } | Factor::Pade { .. }))
-    }
-
-    /// Whether this weight carries a state forward: it tends to 1 with the step.
-    pub fn tends_to_one(&self) -> bool {
-        self.at(&mut Argument::new(Complex64::ZERO, 0.0)) == Complex64::ONE
     }
 
     /// A number and a weight whose product is this one, so that multiples can share a table.
@@ -159,10 +170,9 @@ impl Weight {
             .first()
             .map_or(1.0, |product| product.coefficient);
         let mut weight = self.clone();
-        weight
-            .products
-            .iter_mut()
-            .for_each(|product| product.coefficient /= scale);
+        for product in &mut weight.products {
+            product.coefficient /= scale;
+        }
         (scale, weight)
     }
 
@@ -172,116 +182,15 @@ impl Weight {
             products: vec![product],
         })
     }
-
-    pub fn at(&self, argument: &mut Argument) -> Complex64 {
-        let mut sum = Complex64::ZERO;
-        for product in &self.products {
-            let values = product.factors.iter().map(|&factor| argument.value(factor));
-            sum += values.product::<Complex64>() * product.coefficient;
-        }
-        sum
-    }
-
-    /// What it gains as z moves by `change`, to first order.
-    pub fn change_at(&self, argument: &mut Argument, change: Complex64) -> Complex64 {
-        let mut sum = Complex64::ZERO;
-        for product in &self.products {
-            let times = |[value, slope]: [Complex64; 2], &factor: &Factor| {
-                let own = argument.value(factor);
-                [
-                    value * own,
-                    slope * own + value * argument.change(factor, change),
-                ]
-            };
-            sum += product
-                .factors
-                .iter()
-                .fold([product.coefficient.into(), Complex64::ZERO], times)[1];
-        }
-        sum
-    }
-}
-
-/// A value of z and of Δt, with the Q_j found for it so far.
-pub(crate) struct Argument {
-    z: Complex64,
-    step: f64,
-    known: Vec<(f64, QValues)>,
-}
-
-impl Argument {
-    pub fn new(z: Complex64, step: f64) -> Self {
-        Self {
-            z,
-            step,
-            known: Vec::new(),
-        }
-    }
-
-    pub fn move_to(&mut self, z: Complex64) {
-        if z != self.z {
-            self.z = z;
-            self.known.clear();
-        }
-    }
-
-    fn change(&mut self, factor: Factor, change: Complex64) -> Complex64 {
-        let own = self.value(factor);
-        match factor {
-            Factor::Step => Complex64::ZERO,
-            Factor::Linear => change / self.step,
-            Factor::NoiseRms => self.step * q_slope(1, (2.0 * self.z.re).into()) * change.re / own,
-            Factor::Resolvent { sigma } => sigma * own * own * change,
-            Factor::Pade { degree, scale } => {
-                scale * own * own * change
-                    / self.value(Factor::Pade {
-                        degree: degree - 1,
-                        scale,
-                    })
-            }
-            Factor::Q { order, scale } => scale * q_slope(order, self.z * scale) * change,
-        }
-    }
-
-    fn value(&mut self, factor: Factor) -> Complex64 {
-        match factor {
-            Factor::Step => self.step.into(),
-            Factor::NoiseRms => (self.step * q_values((2.0 * self.z.re).into())[1].re)
-                .sqrt()
-                .into(),
-            Factor::Linear if self.z == Complex64::ZERO => Complex64::ZERO,
-            Factor::Linear => self.z / self.step,
-            Factor::Resolvent { sigma } => (1.0 - sigma * self.z).finv(),
-            Factor::Pade { degree, scale } => (1..=degree)
-                .rev()
-                .fold(Complex64::ONE, |sum, power| {
-                    1.0 - sum * self.z * scale / power as f64
-                })
-                .finv(),
-            Factor::Q { order, scale } => {
-                let index = self
-                    .known
-                    .iter()
-                    .position(|known| known.0 == scale)
-                    .unwrap_or_else(|| {
-                        self.known.push((scale, q_values(self.z * scale)));
-                        self.known.len() - 1
-                    });
-                self.known[index].1[order]
-            }
-        }
-    }
 }
 
 impl From<f64> for Weight {
     fn from(coefficient: f64) -> Self {
-        Weight::default()
-            + Weight {
-                products: vec![Product {
-                    coefficient,
-                    factors: Vec::new(),
-                }],
-            }
+        let constant = Product {
+            coefficient,
+            factors: Vec::new(),
+        };
+        Weight::sum_of(vec![constant])
     }
 }
 
@@ -290,12 +199,9 @@ impl Add for Weight {
 
     fn add(mut self, other: Weight) -> Weight {
         for product in other.products {
-            match self
-                .products
-                .iter_mut()
-                .find(|own| own.factors == product.factors)
-            {
-                Some(own) => own.coefficient += product.coefficient,
+            let is_like = |existing: &&mut Product| existing.factors == product.factors;
+            match self.products.iter_mut().find(is_like) {
+                Some(like) => like.coefficient += product.coefficient,
                 None => self.products.push(product),
             }
         }
@@ -308,17 +214,16 @@ impl Mul for Weight {
     type Output = Weight;
 
     fn mul(self, other: Weight) -> Weight {
-        let pairs = self
-            .products
-            .iter()
-            .flat_map(|left| other.products.iter().map(move |right| (left, right)));
-        let products = pairs.map(|(left, right)| Product {
-            coefficient: left.coefficient * right.coefficient,
-            factors: left.factors.iter().chain(&right.factors).copied().collect(),
-        });
-        Weight::default().add(Weight {
-            products: products.collect(),
-        })
+        let mut products = Vec::new();
+        for left in &self.products {
+            for right in &other.products {
+                products.push(Product {
+                    coefficient: left.coefficient * right.coefficient,
+                    factors: left.factors.iter().chain(&right.factors).copied().collect(),
+                });
+            }
+        }
+        Weight::sum_of(products)
     }
 }
 

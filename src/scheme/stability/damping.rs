@@ -8,46 +8,33 @@ use crate::scheme::program::Program;
 /// Sums of weights of order 1 round at about this.
 const ROUNDING: f64 = 1e-14;
 
-/// s(z), and whether it is the only amplification factor. If not, it is the size of the largest.
+/// s(z), and whether it is the only amplification factor. If there are others, the number is the
+/// modulus of the largest.
 pub(crate) fn damping(program: &Program, z: f64) -> (f64, bool) {
     let polynomial = TestProblem::new(program, (-z).into()).characteristic(Complex64::ZERO);
-    let is_alone = polynomial.0[2..].iter().all(|term| term.norm() < ROUNDING);
-    (
-        if is_alone {
-            -polynomial.0[1].re
-        } else {
-            polynomial.radius()
-        },
-        is_alone,
-    )
+    let is_only_factor = polynomial.0[2..].iter().all(|term| term.norm() < ROUNDING);
+    if is_only_factor {
+        (-polynomial.0[1].re, true)
+    } else {
+        (polynomial.radius(), false)
+    }
 }
 
 /// Why a scheme is not SM-stable, or `None` if it is: s(z) must fall from 1 to 0 and never rise.
 pub(crate) fn sm_fault(program: &Program) -> Option<&'static str> {
-    let samples: Vec<_> = (-60..=160)
+    // z runs from 10⁻³ to 10⁸, with 20 samples a decade.
+    let (factors, is_only_factor): (Vec<f64>, Vec<bool>) = (-60..=160)
         .map(|k| damping(program, 10f64.powf(f64::from(k) / 20.0)))
-        .collect();
-    let faults = [
-        (
-            samples.iter().any(|(s, _)| s.abs() > 1.0 + 1e-6),
-            "high modes grow at a long step",
-        ),
-        (
-            samples.iter().any(|(_, is_alone)| !is_alone),
-            "its past levels bring a spurious factor beside s(z)",
-        ),
-        (
-            samples[samples.len() - 1].0.abs() > 1e-3,
-            "s(z) does not tend to 0",
-        ),
-        (
-            samples
-                .windows(2)
-                .any(|pair| pair[1].0 > pair[0].0 + ROUNDING),
-            "s(z) does not fall all the way",
-        ),
-    ];
-    faults
-        .into_iter()
-        .find_map(|(is_found, fault)| is_found.then_some(fault))
+        .unzip();
+    if factors.iter().any(|factor| factor.abs() > 1.0 + 1e-6) {
+        Some("high modes grow at a long step")
+    } else if is_only_factor.contains(&false) {
+        Some("its past levels bring a spurious factor beside s(z)")
+    } else if factors[factors.len() - 1].abs() > 1e-3 {
+        Some("s(z) does not tend to 0")
+    } else if factors.windows(2).any(|pair| pair[1] > pair[0] + ROUNDING) {
+        Some("s(z) does not fall all the way")
+    } else {
+        None
+    }
 }

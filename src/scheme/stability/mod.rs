@@ -1,4 +1,4 @@
-//! Linear stability: a scheme's own step program, run on u_t = Lu + μu with μu as N and Δt = 1.
+//! Linear stability: a scheme's term step program, run on u_t = Lu + μu with μu as N and Δt = 1.
 
 pub(crate) mod damping;
 pub(crate) mod ray;
@@ -7,26 +7,27 @@ pub(crate) mod region;
 use num_complex::Complex64;
 
 use super::program::Program;
-use super::scalar::Scalar;
+use super::scalar::ScalarProgram;
 
-/// Growth a step that counts as none, so that rounding cannot tip a root on the unit circle.
+/// So little growth in a step counts as none, so that rounding cannot tip a root on the unit
+/// circle.
 const SLACK: f64 = 1e-9;
 
 /// A scheme at one value of z = LΔt.
-pub(crate) struct TestProblem(Scalar);
+pub(crate) struct TestProblem(ScalarProgram);
 
 /// The polynomial whose roots are a step's amplification factors, highest power first.
 pub(crate) struct Characteristic(Vec<Complex64>);
 
 impl TestProblem {
     pub fn new(program: &Program, z: Complex64) -> Self {
-        Self(Scalar::new(program, z, 1.0))
+        Self(ScalarProgram::new(program, z, 1.0))
     }
 
-    /// By the recurrence of Faddeev and LeVerrier, in which a product with the step's matrix is a
-    /// step.
+    /// The characteristic polynomial of the step's matrix at μ. It comes from the recurrence of
+    /// Faddeev and LeVerrier, in which a product with that matrix is a step.
     pub fn characteristic(&self, mu: Complex64) -> Characteristic {
-        let Scalar {
+        let ScalarProgram {
             registers, carried, ..
         } = &self.0;
         let mut columns = vec![Complex64::ZERO; carried.len() * registers];
@@ -65,7 +66,7 @@ impl Characteristic {
             let reduced = scaled
                 .iter()
                 .zip(scaled[1..].iter().rev())
-                .map(|(own, mirror)| own - reflection * mirror.conj());
+                .map(|(term, mirror)| term - reflection * mirror.conj());
             scaled = reduced.collect();
         }
         true
@@ -82,15 +83,16 @@ impl Characteristic {
     }
 }
 
-/// Where `holds`, which is true at `inside` and false at `outside`, changes.
+/// The point at which `holds` changes, given that it is true at `inside` and false at `outside`.
 fn bisect(mut inside: f64, mut outside: f64, holds: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..48 {
+    const BISECTIONS: usize = 48;
+    for _ in 0..BISECTIONS {
         let middle = (inside + outside) / 2.0;
-        *(if holds(middle) {
-            &mut inside
+        if holds(middle) {
+            inside = middle;
         } else {
-            &mut outside
-        }) = middle;
+            outside = middle;
+        }
     }
     inside
 }

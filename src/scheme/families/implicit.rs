@@ -4,14 +4,15 @@
 //! Section 4.1.
 
 use super::multistep::Multistep;
-use super::weight::{Weight, resolvent, step, z};
+use crate::scheme::weight::{Weight, resolvent, step, z};
 
 /// u_{n+1} = u_{n−back} + Δt·(newest·f_{n+1} + Σ past[m]·f_{n−m}), with f = Lu + N.
 fn quadrature_rule(back: usize, newest: f64, past: &[f64]) -> Multistep {
     let solve = || resolvent(newest);
     let state = |level: usize| {
-        let weight = Weight::from(f64::from(level == back))
-            + past.get(level).copied().unwrap_or(0.0) * z(1.0);
+        let carried = Weight::from(f64::from(level == back));
+        let through_l = past.get(level).copied().unwrap_or(0.0) * z(1.0);
+        let weight = carried + through_l;
         (weight * solve(), level)
     };
     Multistep {
@@ -24,11 +25,12 @@ fn quadrature_rule(back: usize, newest: f64, past: &[f64]) -> Multistep {
     }
 }
 
-pub(super) fn theta(theta: f64) -> Multistep {
+/// The θ-method: explicit Euler at θ = 0, Crank–Nicolson at ½ and backward Euler at 1.
+pub(crate) fn theta(theta: f64) -> Multistep {
     quadrature_rule(0, theta, &[1.0 - theta])
 }
 
-pub(super) fn adams_moulton(order: usize) -> Multistep {
+pub(crate) fn adams_moulton(order: usize) -> Multistep {
     match order {
         3 => quadrature_rule(0, 5.0 / 12.0, &[8.0 / 12.0, -1.0 / 12.0]),
         _ => quadrature_rule(0, 9.0 / 24.0, &[19.0 / 24.0, -5.0 / 24.0, 1.0 / 24.0]),
@@ -36,7 +38,7 @@ pub(super) fn adams_moulton(order: usize) -> Multistep {
 }
 
 /// Crank–Nicolson over two steps for L, and leapfrog for N.
-pub(super) fn crank_nicolson_leapfrog() -> Multistep {
+pub(crate) fn crank_nicolson_leapfrog() -> Multistep {
     let states = quadrature_rule(1, 1.0, &[0.0, 1.0]).states;
     Multistep {
         states,
@@ -45,7 +47,7 @@ pub(super) fn crank_nicolson_leapfrog() -> Multistep {
     }
 }
 
-pub(super) fn backward_differences(order: usize) -> Multistep {
+pub(crate) fn backward_differences(order: usize) -> Multistep {
     // The past enters as differences u_{n−m} − u_{n−m−1}. Rounded weights of the states themselves
     // would not add up to 1, and in f32 the solution would drift.
     let (denominator, newest, differences): (f64, f64, &[f64]) = match order {

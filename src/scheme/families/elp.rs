@@ -1,43 +1,48 @@
 //! Multistep schemes with an exact linear part: Beylkin, Keiser and Vozovoi (1998), Section 2.
 
 use super::multistep::Multistep;
-use super::weight::{Weight, exp, q, quadrature, step};
+use crate::scheme::weight::{Weight, exp, q, quadrature, step};
 
 /// Integrates from `reach` − 1 steps before t_n to `fraction` of a step after it, with N the
 /// polynomial through `levels` past values and, if `is_implicit`, the new one.
 fn formula(reach: usize, levels: usize, is_implicit: bool, fraction: f64) -> Multistep {
+    // Times are counted in steps from the start of the integral.
     let now = (reach - 1) as f64;
-    let past = (0..levels).map(|back| now - back as f64);
-    let nodes: Vec<f64> = past.chain(is_implicit.then_some(now + fraction)).collect();
-    let mut rates = quadrature(&nodes, now + fraction);
+    let end = now + fraction;
+    let mut nodes: Vec<f64> = (0..levels).map(|back| now - back as f64).collect();
+    if is_implicit {
+        nodes.push(end);
+    }
+    let mut rates = quadrature(&nodes, end);
     let implicit = if is_implicit {
         rates.remove(levels)
     } else {
         Weight::default()
     };
     Multistep {
-        states: vec![(exp(now + fraction), reach - 1)],
+        states: vec![(exp(end), reach - 1)],
         rates,
         implicit,
     }
 }
 
-/// `reach` and `levels` are the paper's l and M.
-pub(super) fn explicit(reach: usize, levels: usize) -> Multistep {
+/// The explicit scheme whose l and M, in the paper, are `reach` and `levels`.
+pub(crate) fn explicit(reach: usize, levels: usize) -> Multistep {
     formula(reach, levels, false, 1.0)
 }
 
-pub(super) fn implicit(reach: usize, levels: usize) -> Multistep {
+/// The implicit scheme whose l and M, in the paper, are `reach` and `levels`.
+pub(crate) fn implicit(reach: usize, levels: usize) -> Multistep {
     formula(reach, levels, true, 1.0)
 }
 
 /// The explicit scheme with l = 1, over `fraction` of its step.
-pub(super) fn partial_step(levels: usize, fraction: f64) -> Multistep {
+pub(crate) fn partial_step(levels: usize, fraction: f64) -> Multistep {
     formula(1, levels, false, fraction)
 }
 
 /// The A-stable scheme of the paper's Appendix D.
-pub(super) fn modified() -> Multistep {
+pub(crate) fn modified() -> Multistep {
     let half = 0.5 * step() * q(1, 1.0);
     Multistep {
         states: vec![(exp(1.0), 0)],
@@ -51,8 +56,8 @@ mod tests {
     use approx::assert_abs_diff_eq;
     use num_complex::Complex64;
 
-    use super::super::weight::Argument;
     use super::*;
+    use crate::scheme::argument::Argument;
 
     /// `printed` is γ and then each β.
     #[track_caller]
@@ -64,21 +69,15 @@ mod tests {
             Complex64::new(-3.0, 9.0),
         ] {
             let argument = &mut Argument::new(z, 1.0);
-            for (derived, printed) in [&derived.implicit]
-                .into_iter()
-                .chain(&derived.rates)
-                .zip(printed)
-            {
-                assert_abs_diff_eq!(
-                    (derived.at(argument) - printed.at(argument)).norm(),
-                    0.0,
-                    epsilon = 4e-15
-                );
+            let weights = std::iter::once(&derived.implicit).chain(&derived.rates);
+            for (derived, printed) in weights.zip(printed) {
+                let difference = derived.at(argument) - printed.at(argument);
+                assert_abs_diff_eq!(difference.norm(), 0.0, epsilon = 4e-15);
             }
         }
     }
 
-    fn none() -> Weight {
+    fn zero() -> Weight {
         Weight::default()
     }
 
@@ -107,16 +106,16 @@ mod tests {
     #[test]
     fn explicit_weights_are_those_of_table_2() {
         let q = |j| q(j, 1.0);
-        assert_same(explicit(1, 1), &[none(), q(1)]);
-        assert_same(explicit(1, 2), &[none(), q(1) + q(2), -q(2)]);
+        assert_same(explicit(1, 1), &[zero(), q(1)]);
+        assert_same(explicit(1, 2), &[zero(), q(1) + q(2), -q(2)]);
         let third = [
-            none(),
+            zero(),
             q(1) + 1.5 * q(2) + q(3),
             -2.0 * (q(2) + q(3)),
             0.5 * q(2) + q(3),
         ];
         assert_same(explicit(1, 3), &third);
-        // Remark 4: this is what the explicit side of a split N gets.
+        // By Remark 4, the explicit side of a split N gets these weights.
         assert_same(implicit(1, 2).extrapolated(3), &third);
     }
 
@@ -144,12 +143,12 @@ mod tests {
     #[test]
     fn explicit_weights_over_two_steps_are_those_of_table_4() {
         let q = doubled;
-        assert_same(explicit(2, 1), &[none(), q(1)]);
-        assert_same(explicit(2, 2), &[none(), q(2), q(1) - q(2)]);
+        assert_same(explicit(2, 1), &[zero(), q(1)]);
+        assert_same(explicit(2, 2), &[zero(), q(2), q(1) - q(2)]);
         assert_same(
             explicit(2, 3),
             &[
-                none(),
+                zero(),
                 0.5 * q(2) + q(3),
                 q(1) - 2.0 * q(3),
                 q(3) - 0.5 * q(2),

@@ -1,11 +1,11 @@
 //! Exponential Runge–Kutta schemes.
 
-use super::program::{Program, STATE, Sample};
 use super::runge_kutta;
-use super::weight::{Weight, exp, q, step};
+use crate::scheme::program::{Program, STATE, Sample};
+use crate::scheme::weight::{Weight, exp, q, step};
 
 /// Cox and Matthews (2002), second order.
-pub(super) fn etdrk2() -> Program {
+pub(crate) fn etdrk2() -> Program {
     runge_kutta::program(
         exp,
         vec![
@@ -26,7 +26,7 @@ fn simpson(q: fn(usize, f64) -> Weight) -> [Weight; 3] {
 }
 
 /// Cox and Matthews (2002), third order, on Q_j or on approximations `q` to them.
-pub(super) fn etdrk3(q: fn(usize, f64) -> Weight) -> Program {
+pub(crate) fn etdrk3(q: fn(usize, f64) -> Weight) -> Program {
     let rows = vec![
         (0.5, vec![0.5 * q(1, 0.5)]),
         (1.0, vec![-q(1, 1.0), 2.0 * q(1, 1.0)]),
@@ -36,7 +36,7 @@ pub(super) fn etdrk3(q: fn(usize, f64) -> Weight) -> Program {
 }
 
 /// Cox and Matthews (2002), fourth order.
-pub(super) fn etdrk4() -> Program {
+pub(crate) fn etdrk4() -> Program {
     let half = || 0.5 * step() * q(1, 0.5);
     let [first, middle, last] = simpson(q).map(|weight| step() * weight);
     let mut program = Program::new();
@@ -55,27 +55,30 @@ pub(super) fn etdrk4() -> Program {
             (exp(1.0), STATE),
         ],
     );
-    let (both, rate_c) = (rate_b, rate_a);
-    program.combine_into(both, [(1.0.into(), rate_a), (1.0.into(), rate_b)]);
+    let middle_sum = rate_b;
+    program.combine_into(middle_sum, [(1.0.into(), rate_a), (1.0.into(), rate_b)]);
+    let rate_c = rate_a;
     program.evaluate_into(rate_c, stage, 1.0);
     let terms = [
         (first, rate),
-        (0.5 * middle, both),
+        (0.5 * middle, middle_sum),
         (last, rate_c),
         (exp(1.0), STATE),
     ];
     program.combine_into(STATE, terms);
-    let middle = Sample {
-        time: 0.5,
-        terms: vec![(0.5, both)],
-    };
-    program
-        .samples
-        .push(vec![Sample::of(0.0, rate), middle, Sample::of(1.0, rate_c)]);
+    let samples = vec![
+        Sample::of(0.0, rate),
+        Sample {
+            time: 0.5,
+            terms: vec![(0.5, middle_sum)],
+        },
+        Sample::of(1.0, rate_c),
+    ];
+    program.samples.push(samples);
     program
 }
 
-/// The two stages at the middle of the step that the next two schemes share.
+/// The two stages at the middle of the step that `krogstad` and `hochbruck_ostermann` share.
 fn midpoints() -> Vec<(f64, Vec<Weight>)> {
     vec![
         (0.5, vec![0.5 * q(1, 0.5)]),
@@ -84,7 +87,7 @@ fn midpoints() -> Vec<(f64, Vec<Weight>)> {
 }
 
 /// Krogstad (2005).
-pub(super) fn krogstad() -> Program {
+pub(crate) fn krogstad() -> Program {
     let [first, middle, last] = simpson(q);
     let mut rows = midpoints();
     rows.push((
@@ -101,20 +104,16 @@ pub(super) fn krogstad() -> Program {
 
 /// Hochbruck and Ostermann (2005). Its fifth stage keeps fourth order however stiff a parabolic L
 /// is.
-pub(super) fn hochbruck_ostermann() -> Program {
+pub(crate) fn hochbruck_ostermann() -> Program {
     let [first, middle, last] = simpson(q);
-    let inner = || 0.5 * q(2, 0.5) - q(3, 1.0) + 0.25 * q(2, 1.0) - 0.5 * q(3, 0.5);
-    let outer = || 0.25 * q(2, 0.5) - inner();
+    // These are the entries of the tableau in row 5, and columns 2 and 4.
+    let a52 = || 0.5 * q(2, 0.5) - q(3, 1.0) + 0.25 * q(2, 1.0) - 0.5 * q(3, 0.5);
+    let a54 = || 0.25 * q(2, 0.5) - a52();
     let mut rows = midpoints();
     rows.push((1.0, vec![q(1, 1.0) - 2.0 * q(2, 1.0), q(2, 1.0), q(2, 1.0)]));
     rows.push((
         0.5,
-        vec![
-            0.5 * q(1, 0.5) - 2.0 * inner() - outer(),
-            inner(),
-            inner(),
-            outer(),
-        ],
+        vec![0.5 * q(1, 0.5) - 2.0 * a52() - a54(), a52(), a52(), a54()],
     ));
     rows.push((
         1.0,

@@ -1,17 +1,18 @@
 //! Turns the weights of a linear multistep formula into a step program.
 
-use super::program::{Held, Part, Program, Register, STATE, Sample};
-use super::weight::{Weight, extrapolation};
+use crate::scheme::program::{Held, Part, Program, Register, STATE, Sample};
+use crate::scheme::weight::{Weight, extrapolation};
 
 /// u_{n+1} = Σ states + Σ rates[m]·N_{n−m} + implicit·N_{n+1}.
 #[derive(Default)]
-pub(super) struct Multistep {
+pub(crate) struct Multistep {
     /// Each weight with how many steps back its state lies. A state may come more than once.
     pub states: Vec<(Weight, usize)>,
     pub rates: Vec<Weight>,
     pub implicit: Weight,
 }
 
+/// The values of N in the registers of a history, each at its time.
 fn samples(past: &[Register]) -> Vec<Sample> {
     past.iter()
         .enumerate()
@@ -34,6 +35,7 @@ impl Multistep {
         }
     }
 
+    /// The terms in the present and past states. This gives `program` the history that they need.
     fn state_terms(&self, program: &mut Program) -> Vec<(Weight, Register)> {
         let levels = 1 + self.states.iter().map(|&(_, back)| back).max().unwrap_or(0);
         let past = program.remember(Held::State, levels);
@@ -69,7 +71,8 @@ impl Multistep {
         } else {
             Part::Whole
         };
-        let rates = program.remember(Held::Rate(part), self.rates.len().max(order - 1).max(1));
+        let levels = self.rates.len().max(order - 1).max(1);
+        let rates = program.remember(Held::Rate(part), levels);
         let mut terms = self.state_terms(&mut program);
         terms.extend(self.rates.iter().cloned().zip(rates.clone()));
         if is_split {
@@ -78,23 +81,23 @@ impl Multistep {
             program.samples.push(samples(&past));
             terms.extend(weights.into_iter().zip(past));
         }
-        let known = program.combine(terms);
-        let predicted = extrapolation(rates.len())
+        let known_part = program.combine(terms);
+
+        let predictor_weights = extrapolation(rates.len())
             .into_iter()
             .map(|factor| factor * self.implicit.clone());
-        program.combine_into(
-            STATE,
-            predicted.zip(rates.clone()).chain([(1.0.into(), known)]),
-        );
-        let newest = program.register();
-        program
-            .samples
-            .push([vec![Sample::of(1.0, newest)], samples(&rates)].concat());
+        let predictor = predictor_weights.zip(rates.clone());
+        program.combine_into(STATE, predictor.chain([(1.0.into(), known_part)]));
+
+        let new_rate = program.register();
+        let mut rate_samples = vec![Sample::of(1.0, new_rate)];
+        rate_samples.extend(samples(&rates));
+        program.samples.push(rate_samples);
         program.repeat(|program| {
-            program.evaluate_part(part, newest, STATE, 1.0);
+            program.evaluate_part(part, new_rate, STATE, 1.0);
             program.combine_into(
                 STATE,
-                [(self.implicit.clone(), newest), (1.0.into(), known)],
+                [(self.implicit.clone(), new_rate), (1.0.into(), known_part)],
             );
         });
         program

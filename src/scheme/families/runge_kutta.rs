@@ -1,22 +1,26 @@
 //! Turns an explicit Butcher tableau, whose entries are weights, into a step program.
 
-use super::program::{Program, STATE, Sample};
-use super::weight::{Weight, step};
+use crate::scheme::program::{Program, STATE, Sample};
+use crate::scheme::weight::{Weight, step};
 
 /// Each of `rows` is a stage after the first: its time, and the weights of N at the stages before
-/// it. The last is the step itself. `carry` takes the state to a time.
-pub(super) fn program(carry: impl Fn(f64) -> Weight, rows: Vec<(f64, Vec<Weight>)>) -> Program {
+/// it. The last row is the step itself. `propagator` gives the weight that takes the state to a
+/// time.
+pub(super) fn program(
+    propagator: impl Fn(f64) -> Weight,
+    rows: Vec<(f64, Vec<Weight>)>,
+) -> Program {
     let mut program = Program::new();
-    let (stage, count) = (program.register(), rows.len());
+    let stage = program.register();
+    let stage_count = rows.len();
     let mut rates = vec![program.evaluate(STATE, 0.0)];
     let mut samples = vec![Sample::of(0.0, rates[0])];
     for (time, weights) in rows {
+        let weights = weights.into_iter().map(|weight| step() * weight);
         let terms = weights
-            .into_iter()
-            .map(|weight| step() * weight)
             .zip(rates.clone())
-            .chain([(carry(time), STATE)]);
-        if rates.len() == count {
+            .chain([(propagator(time), STATE)]);
+        if rates.len() == stage_count {
             program.combine_into(STATE, terms);
         } else {
             program.combine_into(stage, terms);
@@ -29,9 +33,11 @@ pub(super) fn program(carry: impl Fn(f64) -> Weight, rows: Vec<(f64, Vec<Weight>
         }
     }
     // Stages at one time err to either side, so their mean is an order better.
-    for Sample { terms, .. } in &mut samples {
-        let count = terms.len() as f64;
-        terms.iter_mut().for_each(|term| term.0 /= count);
+    for sample in &mut samples {
+        let count = sample.terms.len() as f64;
+        for (share, _) in &mut sample.terms {
+            *share /= count;
+        }
     }
     program.samples.push(samples);
     program
