@@ -3,15 +3,15 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::equation::Equation;
-use crate::equation::function::Binary;
-use crate::equation::graph::{Graph, Node, NodeId};
-use crate::equation::linear::{Atom, FIRST_UNKNOWN, Linear};
-use crate::equation::plan::{
+use crate::equation::compiled::equation::Equation;
+use crate::equation::ir::graph::{Graph, Node, NodeId};
+use crate::equation::ir::linear::{Atom, FIRST_UNKNOWN, Linear};
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::planning::plan::{
     Chain, Leaf, Origin, Plan, Spectrum, Stage, StateLifting, Terms, TransposedStage,
 };
-use crate::equation::symbol::Symbol;
-use crate::equation::walls::Walls;
+use crate::equation::syntax::function::Binary;
+use crate::equation::walls::expansion::Walls;
 
 /// What a stage reads, and the increments within its scalars.
 fn is_leaf(graph: &Graph, id: NodeId) -> bool {

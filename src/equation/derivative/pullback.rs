@@ -4,10 +4,10 @@
 use std::collections::{BTreeMap, HashMap};
 
 use crate::basis::{Grid, State, fourier};
-use crate::equation::graph::{Graph, Node, NodeId, Reduction};
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::sampler::Sampler;
-use crate::equation::symbol::{Increment, Symbol};
+use crate::equation::ir::graph::{Graph, Node, NodeId, Reduction};
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::symbol::{Increment, Symbol};
+use crate::equation::sampling::sampler::Sampler;
 
 /// Values on the grid, by key. What is absent is zero.
 pub(crate) type Cotangents<K> = BTreeMap<K, Vec<f64>>;

@@ -4,13 +4,13 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::equation::Equation;
-use crate::equation::function::Binary;
-use crate::equation::graph::{Graph, Node, NodeId, Reduction};
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::plan::Plan;
-use crate::equation::split::Group;
-use crate::equation::walls::Walls;
+use crate::equation::analysis::group::Group;
+use crate::equation::compiled::equation::Equation;
+use crate::equation::ir::graph::{Graph, Node, NodeId, Reduction};
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::planning::plan::Plan;
+use crate::equation::syntax::function::Binary;
+use crate::equation::walls::expansion::Walls;
 
 /// How the inputs change, apart from the initial fields.
 #[derive(Clone, Default)]

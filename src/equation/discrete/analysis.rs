@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use crate::basis::{AXIS_NAMES, Grid};
-use crate::equation::Equation;
-use crate::equation::graph::{Node, NodeId};
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::operator::Discrete;
-use crate::equation::symbol::{Orders, Symbol};
+use crate::equation::analysis::operator::Discrete;
+use crate::equation::compiled::equation::Equation;
+use crate::equation::ir::graph::{Node, NodeId};
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::symbol::{Orders, Symbol};
 use crate::error::Result;
 
 /// How a value depends on the fields.

@@ -5,10 +5,10 @@
 
 use super::analysis::TermAnalysis;
 use crate::basis::{Grid, MAX_AXES};
-use crate::equation::Equation;
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::operator::Discrete;
-use crate::equation::symbol::Orders;
+use crate::equation::analysis::operator::Discrete;
+use crate::equation::compiled::equation::Equation;
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::symbol::Orders;
 
 /// For each axis, whether a derivative along it takes the conserving stencil.
 pub(super) type Closed = [bool; MAX_AXES];

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use super::lower::Lowering;
 use crate::basis::Grid;
-use crate::equation::Equation;
-use crate::equation::linear::Linear;
-use crate::equation::operator::Discrete;
+use crate::equation::analysis::operator::Discrete;
+use crate::equation::compiled::equation::Equation;
+use crate::equation::ir::linear::Linear;
 
 impl Equation {
     pub(in crate::equation) fn describe_discrete(

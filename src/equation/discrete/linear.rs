@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::steps::{VectorOperation, VectorProgram};
-use crate::equation::function::Binary;
-use crate::equation::operator::{Dependence, LinearCoefficients};
+use crate::equation::analysis::operator::{Dependence, LinearCoefficients};
+use crate::equation::syntax::function::Binary;
 use crate::sparse::SparseMatrix;
 
 impl VectorProgram {

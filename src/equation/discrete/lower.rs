@@ -8,12 +8,13 @@ use super::conservation::{Closed, Conservation};
 use super::steps::{VectorOperation, VectorProgram};
 use crate::basis::smoothing::Smoothing;
 use crate::basis::{Axis, Grid, MAX_AXES, Wall};
-use crate::equation::function::{Binary, Unary};
-use crate::equation::graph::{Graph, Node, NodeId};
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::operator::{Advection, Discrete};
-use crate::equation::sampler::Sampler;
-use crate::equation::symbol::Orders;
+use crate::equation::analysis::operator::Discrete;
+use crate::equation::ir::graph::{Graph, Node, NodeId};
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::symbol::Orders;
+use crate::equation::lowering::advection::Advection;
+use crate::equation::sampling::sampler::Sampler;
+use crate::equation::syntax::function::{Binary, Unary};
 use crate::sparse::SparseMatrix;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use crate::equation::function::{Binary, Unary};
-use crate::equation::graph::NodeId;
+use crate::equation::ir::graph::NodeId;
+use crate::equation::syntax::function::{Binary, Unary};
 use crate::sparse::SparseMatrix;
 
 /// Beside a longer vector, one of a single entry stands for that number everywhere.

@@ -7,7 +7,7 @@
 use super::conservation::Closed;
 use super::lower::Lowering;
 use crate::basis::Axis;
-use crate::equation::linear::Linear;
+use crate::equation::ir::linear::Linear;
 use crate::sparse::SparseMatrix;
 
 /// Takes a derivative along the axis to Δx/6 times the outward one, on the walls.

@@ -1,22 +1,22 @@
 //! The known functions that carry the walls' values. They are formulas, so a back end needs nothing
 //! new for them.
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
-use super::diagonal::without_normal_slopes;
-use super::pace::{Motion, Pace};
-use super::{Condition, Pair, Walls};
+use super::conditions::Pair;
+use super::expansion::Walls;
+use super::pace::Motion;
+use super::substitution::Lifting;
+use crate::basis::Grid;
 use crate::basis::eigenbasis::Ends;
 use crate::basis::legendre::Lobatto;
-use crate::basis::{Axis, Grid};
 use crate::dense::product;
-use crate::equation::fields::Fields;
-use crate::equation::function::{Binary, Unary};
-use crate::equation::graph::{Graph, Node, NodeId};
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::sampler::Sampler;
-use crate::equation::symbol::Symbol;
+use crate::equation::ir::fields::Fields;
+use crate::equation::ir::graph::{Graph, Node, NodeId};
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::lowering::condition::Condition;
+use crate::equation::planning::time_stepping::Pace;
+use crate::equation::sampling::sampler::Sampler;
+use crate::equation::syntax::function::Binary;
 use crate::error::Result;
 use crate::field::largest;
 
@@ -24,16 +24,6 @@ use crate::field::largest;
 /// times.
 const DISAGREEMENT: f64 = 1e-9;
 const TIMES: [f64; 3] = [0.0, 0.37, 4.1];
-
-#[derive(Clone, Debug, Default)]
-pub(super) struct Lifting {
-    /// For each part.
-    values: Vec<Linear>,
-    /// The time derivative of what the state does not include of each.
-    rates: Vec<Linear>,
-    solenoidal: Vec<Vec<usize>>,
-    normal: usize,
-}
 
 impl Condition {
     /// The time derivative of `sum`, which is made from its value. `what_needs_it` ends the error
@@ -55,167 +45,6 @@ impl Condition {
 }
 
 impl Graph {
-    /// Position along an `axis`, from −1 to 1.
-    fn reference_coordinate(&mut self, index: usize, axis: &Axis) -> Linear {
-        let mut sum = self
-            .leaf_value(Node::Coordinate(index))
-            .plain
-            .scaled(axis.stretch());
-        sum.add(&Linear::of(Atom::One, -1.0 - axis.origin * axis.stretch()));
-        sum
-    }
-
-    /// About the inverse of the distance between the Gauss–Lobatto points of an `axis`, at each of
-    /// them.
-    pub(in crate::equation) fn lobatto_density(&mut self, index: usize, axis: &Axis) -> Linear {
-        let (angle, points) = (
-            std::f64::consts::PI / axis.intervals() as f64,
-            &Lobatto::of(axis.size).points,
-        );
-        let position = self.reference_coordinate(index, axis);
-        let mut square = self
-            .binary_sum(Binary::Multiply, &position, &position)
-            .scaled(-1.0);
-        square.add(&Linear::of(
-            Atom::One,
-            1.0 + ((points[1] - points[0]) / angle).powi(2),
-        ));
-        let root = self.unary_sum(Unary::Sqrt, &square);
-        self.binary_sum(
-            Binary::Divide,
-            &Linear::of(Atom::One, axis.stretch() / angle),
-            &root,
-        )
-    }
-
-    fn polynomial(&mut self, index: usize, axis: &Axis, coefficients: &[f64]) -> Linear {
-        let position = self.reference_coordinate(index, axis);
-        coefficients
-            .iter()
-            .rev()
-            .fold(Linear::default(), |sum, &coefficient| {
-                let mut sum = self.binary_sum(Binary::Multiply, &sum, &position);
-                sum.add(&Linear::of(Atom::One, coefficient));
-                sum
-            })
-    }
-
-    pub(super) fn tabulated(&mut self, name: &str, values: Vec<f64>) -> Linear {
-        self.data.push((name.to_owned(), Arc::new(values)));
-        self.leaf_value(Node::Data(self.data.len() - 1)).plain
-    }
-
-    /// The values that `sum` has at one wall, the same all the way across. `None` if they change in
-    /// time and are no formula.
-    pub(super) fn at_wall(&mut self, sum: &Linear, axis: usize, side: usize) -> Option<Linear> {
-        if !sum.increments().is_empty() {
-            let mut is_known = true;
-            let value = sum.map_by_increment(|own| {
-                let value = self.at_wall(own, axis, side);
-                is_known &= value.is_some();
-                value.unwrap_or_default()
-            });
-            return is_known.then_some(value);
-        }
-        let (grid, root) = (self.grid.clone()?, self.on_grid(sum));
-        let is_along_wall = |inner: &Linear| {
-            inner.iter().all(|(_, symbol)| {
-                symbol
-                    .across(&[axis], grid.axes.len())
-                    .into_keys()
-                    .all(|own| own == Default::default())
-            })
-        };
-        let is_leaf = |node: &Node| match node {
-            Node::Spectral(inner) => !is_along_wall(inner),
-            node => !matches!(node, Node::Unary(..) | Node::Binary(..)),
-        };
-        let mut known = HashMap::<NodeId, Linear>::new();
-        for id in self.reachable([root], |id| is_leaf(self.node(id))) {
-            let value = match self.node(id).clone() {
-                Node::Coordinate(own) if own == axis => Linear::of(
-                    Atom::One,
-                    grid.axes[axis].coordinate(side * grid.axes[axis].intervals()),
-                ),
-                Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Increment(_) => {
-                    self.as_sum(id)
-                }
-                // Such as sin(πy) must vanish at y = 1, or it would let a flow through.
-                Node::Unary(function @ (Unary::Sin | Unary::Cos), operand)
-                    if known[&operand].as_constant().is_some_and(|angle| {
-                        function.apply(angle).abs() < (2.0 * f64::EPSILON * angle.abs()).min(1e-12)
-                    }) =>
-                {
-                    Linear::default()
-                }
-                Node::Unary(function, operand) => self.unary_sum(function, &known[&operand]),
-                Node::Binary(operation, left, right) => {
-                    self.binary_sum(operation, &known[&left], &known[&right])
-                }
-                Node::Spectral(inner) if is_along_wall(&inner) => {
-                    self.with_operands(&inner, &known)
-                }
-                _ => {
-                    self.traits(id).is_fixed().then_some(())?;
-                    self.copied.push(id);
-                    let (values, offsets) = (
-                        Sampler::new(self, &grid, 0.0, None).values(id),
-                        grid.offsets(&[axis]),
-                    );
-                    let at_wall = |point: usize| {
-                        point - offsets[grid.index_along(axis, point)]
-                            + offsets[side * (offsets.len() - 1)]
-                    };
-                    self.tabulated(
-                        "(values at a wall)",
-                        (0..values.len())
-                            .map(|point| values[at_wall(point)])
-                            .collect(),
-                    )
-                }
-            };
-            known.insert(id, value);
-        }
-        known.remove(&root)
-    }
-
-    /// `sum` less its value at this `time`. In f32 a large constant in the state would round a
-    /// step's change away.
-    fn change_since(&mut self, sum: &Linear, time: f64) -> Linear {
-        sum.map_by_increment(|sum| {
-            let root = self.on_grid(sum);
-            let mut known = HashMap::<NodeId, Linear>::new();
-            for id in self.reachable([root], |id| !self.traits(id).on_time) {
-                let value = match self.node(id).clone() {
-                    _ if !self.traits(id).on_time => self.as_sum(id),
-                    Node::Time => Linear::of(Atom::One, time),
-                    Node::Unary(function, operand) => self.unary_sum(function, &known[&operand]),
-                    Node::Binary(operation, left, right) => {
-                        self.binary_sum(operation, &known[&left], &known[&right])
-                    }
-                    Node::Spectral(inner) => self.with_operands(&inner, &known),
-                    _ => return sum.clone(),
-                };
-                if !value.is_finite() {
-                    return sum.clone();
-                }
-                known.insert(id, value);
-            }
-            let mut change = sum.clone();
-            change.add(&known[&root].scaled(-1.0));
-            change
-        })
-    }
-
-    /// The operators of `sum`, each applied to the `known` value that stands for its node.
-    fn with_operands(&mut self, sum: &Linear, known: &HashMap<NodeId, Linear>) -> Linear {
-        let mut total = Linear::default();
-        for id in sum.nodes() {
-            total.add(&self.apply(&sum.symbol_of(Atom::Node(id)), &known[&id]));
-        }
-        total
-    }
-
     fn unless_zero(&mut self, sums: &[Linear]) -> Vec<Option<NodeId>> {
         sums.iter()
             .map(|sum| (!sum.is_zero()).then(|| self.on_grid(sum)))
@@ -489,65 +318,5 @@ impl Walls {
                 );
             }
         }
-    }
-}
-
-impl Lifting {
-    /// What the terms in `sum` that are linear in the fields make of their liftings.
-    fn of_fields(&self, graph: &mut Graph, sum: &Linear) -> Linear {
-        let mut total = Linear::default();
-        for (atom, symbol) in sum.iter() {
-            if let Atom::Field(part) = atom {
-                total.add(&graph.apply(symbol, &self.values[part]));
-            }
-        }
-        total
-    }
-
-    /// Lg for one `part`, whose terms in L are `diagonal`, less the rate of what the state does not
-    /// include of g.
-    pub fn forcing(&self, graph: &mut Graph, part: usize, diagonal: &Linear) -> Linear {
-        let mut forcing = self.of_fields(graph, diagonal);
-        forcing.add(&self.rates[part].scaled(-1.0));
-        forcing
-    }
-
-    /// `root` with each field standing for itself less its lifting.
-    pub fn substitute(&self, graph: &mut Graph, root: &Linear) -> Linear {
-        let of_sum = |graph: &mut Graph, sum: &Linear, known: &HashMap<NodeId, NodeId>| {
-            let new = |atom: Atom| {
-                if let Atom::Node(id) = atom {
-                    Atom::Node(known[&id])
-                } else {
-                    atom
-                }
-            };
-            let renamed = sum
-                .iter()
-                .map(|(atom, symbol)| (new(atom), symbol.clone()))
-                .collect();
-            let mut total = without_normal_slopes(&renamed, &self.solenoidal, self.normal);
-            total.add(&self.of_fields(graph, sum));
-            total
-        };
-        let mut known = HashMap::new();
-        for id in graph.reachable(root.nodes(), |id| !graph.traits(id).on_fields) {
-            let new = match graph.node(id).clone() {
-                _ if !graph.traits(id).on_fields => id,
-                Node::Spectral(sum) => {
-                    let sum = of_sum(graph, &sum, &known);
-                    graph.on_grid(&sum)
-                }
-                Node::Unary(function, operand) => {
-                    graph.insert(Node::Unary(function, known[&operand]))
-                }
-                Node::Binary(operation, left, right) => {
-                    graph.binary(operation, known[&left], known[&right])
-                }
-                _ => id,
-            };
-            known.insert(id, new);
-        }
-        of_sum(graph, root, &known)
     }
 }

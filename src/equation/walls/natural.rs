@@ -5,16 +5,18 @@
 //! differently would make mass. So the field is a sum of all polynomials instead, and the wall's
 //! term of the weak form goes to N, beside the drift.
 
-use super::{Space, Walls};
+use super::expansion::{Space, Walls};
+use super::flux_wall::FluxWall;
 use crate::basis::Grid;
 use crate::basis::legendre::Lobatto;
-use crate::equation::function::Binary;
-use crate::equation::graph::Graph;
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::linearisation::Linearisation;
-use crate::equation::sampler::Sampler;
-use crate::equation::symbol::{Across, Orders, Symbol};
-use crate::equation::value::Value;
+use crate::equation::analysis::linearisation::Linearisation;
+use crate::equation::ir::graph::Graph;
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::symbol::{Across, Orders, Symbol};
+use crate::equation::ir::value::Value;
+use crate::equation::lowering::condition::wall_name;
+use crate::equation::sampling::sampler::Sampler;
+use crate::equation::syntax::function::Binary;
 use crate::field::largest;
 
 /// Numbers that differ by this share are the same.
@@ -24,35 +26,6 @@ const DELTA_NAME: &str = "(delta at";
 /// Whether the graph's data of this `name` follows from the grid alone.
 pub(crate) fn is_wall_delta(name: &str) -> bool {
     name.starts_with(DELTA_NAME)
-}
-
-/// A wall with the condition ∂u/∂n + hu = value, in an equation u_t = ∂(D ∂u + Wu) + ….
-#[derive(Clone, Copy, Debug)]
-pub(super) struct FluxWall {
-    pub part: usize,
-    /// The number of its axis among those with walls.
-    pub number: usize,
-    pub side: usize,
-    /// h.
-    robin: f64,
-    /// D, and the share of it that L has.
-    pub diffusivity: f64,
-    diffusivity_in_l: f64,
-    /// What is left of h beside the drift. The total flux out is D times this times u, less the
-    /// value.
-    pub net_robin: f64,
-}
-
-impl FluxWall {
-    fn outward(&self) -> f64 {
-        [-1.0, 1.0][self.side]
-    }
-
-    /// What L has of h under a natural condition. It never feeds the field, and leaves N no more
-    /// than the drift has.
-    fn robin_in_l(&self) -> f64 {
-        self.robin.min(self.net_robin).max(0.0)
-    }
 }
 
 /// The factors of a part's first or second derivative across a wall, in its own equation.
@@ -277,7 +250,7 @@ impl Graph {
                 0.0
             }
         };
-        let name = format!("{DELTA_NAME} {})", super::conditions::wall_name(axis, side));
+        let name = format!("{DELTA_NAME} {})", wall_name(axis, side));
         self.tabulated(&name, (0..grid.points()).map(at).collect())
     }
 }

@@ -3,13 +3,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::conditions::wall_name;
-use super::{Condition, Pair};
+use super::conditions::Pair;
 use crate::basis::{AXIS_NAMES, Grid};
-use crate::equation::fields::Fields;
-use crate::equation::graph::{Graph, Node, NodeId};
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::value::Value;
+use crate::equation::ir::fields::Fields;
+use crate::equation::ir::graph::{Graph, Node, NodeId};
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::ir::value::Value;
+use crate::equation::lowering::condition::{Condition, wall_name};
 use crate::error::Result;
 use crate::text::Place;
 
@@ -52,12 +53,7 @@ fn highest_in(graph: &Graph, root: &Linear, axis: usize) -> Highest {
                 &node
                     .operands()
                     .into_iter()
-                    .map(|own| {
-                        (
-                            Atom::Node(own),
-                            crate::equation::symbol::Symbol::constant(1.0),
-                        )
-                    })
+                    .map(|own| (Atom::Node(own), Symbol::constant(1.0)))
                     .collect(),
                 &known,
             ),

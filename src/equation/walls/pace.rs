@@ -7,13 +7,13 @@
 //! that the step follows closely stays out of the state, and its rate goes to N.
 
 use crate::basis::Grid;
-use crate::equation::function::{Binary, Unary};
-use crate::equation::graph::{Graph, Node, NodeId};
-use crate::equation::interval::Interval;
-use crate::equation::linear::Linear;
-use crate::equation::sampler::{Functions, scattered_point};
+use crate::equation::ir::graph::{Graph, Node, NodeId};
+use crate::equation::ir::linear::Linear;
+use crate::equation::planning::time_stepping::Pace;
+use crate::equation::sampling::functions::{Functions, scattered_point};
+use crate::equation::sampling::interval::Interval;
+use crate::equation::syntax::function::{Binary, Unary};
 use crate::field::largest;
-use crate::scheme::Scheme;
 
 /// The most that a function's argument may change in a step. Simpson's rule then misses under 1e-6
 /// of a rate.
@@ -35,16 +35,6 @@ const HORIZON: f64 = 1e9;
 const STRETCHES: usize = 512;
 /// The points at which a value that varies along its wall is looked at.
 const POINTS: usize = 8;
-
-/// How a case steps in time.
-#[derive(Clone, Copy)]
-pub(crate) struct Pace {
-    pub scheme: Scheme,
-    pub start: f64,
-    /// Δt, or under control the first.
-    pub step: f64,
-    pub is_controlled: bool,
-}
 
 /// The liftings that change in time.
 pub(super) struct Motion {

@@ -1,11 +1,13 @@
 //! Chooses the functions that each part is a sum of, and refuses conditions that have none.
 
-use super::{Condition, Pair, Space, Walls};
+use super::conditions::Pair;
+use super::expansion::{Space, Walls};
 use crate::basis::{AXIS_NAMES, Grid};
-use crate::equation::fields::Fields;
-use crate::equation::linear::Atom;
-use crate::equation::symbol::{Across, Symbol};
-use crate::equation::value::Value;
+use crate::equation::ir::fields::Fields;
+use crate::equation::ir::linear::Atom;
+use crate::equation::ir::symbol::{Across, Symbol};
+use crate::equation::ir::value::Value;
+use crate::equation::lowering::condition::Condition;
 use crate::error::Result;
 use crate::text::Place;
 

@@ -1,0 +1,113 @@
+//! Applies operators to sums, and turns sums into nodes on the grid.
+
+use std::collections::BTreeSet;
+
+use crate::equation::ir::graph::{Graph, Node, NodeId};
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::symbol::{Increment, Symbol};
+use crate::equation::syntax::function::Binary;
+
+impl Graph {
+    /// `operator` applied to `sum`. On what is the same everywhere only its value at k = 0 acts.
+    pub fn apply(&mut self, operator: &Symbol, sum: &Linear) -> Linear {
+        let (uniform, varying) = sum.partition(|atom, _| self.atom_traits(atom).is_uniform());
+        let mut result = varying
+            .times(operator)
+            .map_by_increment(|own| self.differentiate_aperiodic(own));
+        result.add(&uniform.scaled(operator.at_mean()));
+        for number in operator.increments().collect::<BTreeSet<_>>() {
+            result.add(
+                &uniform
+                    .scaled(operator.factor_of(Some(number)).at_mean())
+                    .times(&Symbol::increment(number)),
+            );
+        }
+        result
+    }
+
+    /// The node that holds the values of `sum`.
+    pub fn on_grid(&mut self, sum: &Linear) -> NodeId {
+        let terms = self.grid_terms(sum);
+        self.add_up(terms)
+    }
+
+    /// A number and a node whose product is `sum`, so that `a*b` and `2*a*b` share their product.
+    pub fn factored(&mut self, sum: &Linear) -> (f64, NodeId) {
+        let terms = self.grid_terms(sum);
+        let size = |&(coefficient, node): &(f64, NodeId)| match self.node(node) {
+            Node::Constant(value) => value.0.abs(),
+            _ => coefficient.abs(),
+        };
+        // Only a factor that divides exactly comes out. Left in, an extreme one could pass the
+        // range of f32.
+        let scale = match (&terms[..], terms.iter().map(size).fold(0.0, f64::max)) {
+            (&[term], _) => return term,
+            ([], _) => 1.0,
+            (_, largest) if terms.iter().all(|term| size(term) == largest) => largest,
+            (_, largest) if (1e-9..1e9).contains(&largest) => 1.0,
+            (_, largest) => largest.log2().floor().exp2(),
+        };
+        (
+            scale,
+            if scale == 1.0 {
+                self.add_up(terms)
+            } else {
+                self.on_grid(&sum.divided_by(scale))
+            },
+        )
+    }
+
+    fn grid_terms(&mut self, sum: &Linear) -> Vec<(f64, NodeId)> {
+        if let Some(&number) = sum.increments().last() {
+            let (factor, mut rest) = (sum.factor_of(Some(number)), sum.clone());
+            rest.add(&factor.times(&Symbol::increment(number)).scaled(-1.0));
+            let (mut terms, factor) = (self.grid_terms(&rest), self.on_grid(&factor));
+            terms.push((1.0, self.times_increment(number, factor)));
+            return terms;
+        }
+        let sum = self.differentiate_between_walls(sum);
+        let sum = self.differentiate_across(&sum, 0);
+        let (pointwise, spectral) = sum.partition(|atom, symbol| {
+            !matches!(atom, Atom::Field(_)) && symbol.as_constant().is_some()
+        });
+        let (fixed, changing) = spectral.partition(|atom, _| self.atom_traits(atom).is_fixed());
+        let mut terms = Vec::new();
+        for part in [changing, fixed].iter().filter(|part| !part.is_zero()) {
+            let (scale, part) = part.normalised();
+            terms.push((scale, self.insert(Node::Spectral(part))));
+        }
+        for (atom, symbol) in pointwise.iter() {
+            terms.push(match atom {
+                Atom::Node(node) => (symbol.at_mean(), node),
+                _ => (1.0, self.constant(symbol.at_mean())),
+            });
+        }
+        // Fixed terms first: their sum is then one coefficient, worked out once.
+        terms.sort_by_key(|&(_, node)| !self.traits(node).is_fixed());
+        terms
+    }
+
+    pub fn times_increment(&mut self, number: Increment, factor: NodeId) -> NodeId {
+        let increment = self.insert(Node::Increment(number));
+        self.binary(Binary::When, increment, factor)
+    }
+
+    fn add_up(&mut self, terms: Vec<(f64, NodeId)>) -> NodeId {
+        let mut total = None;
+        for (coefficient, mut node) in terms {
+            let subtracts = coefficient < 0.0 && total.is_some();
+            let factor = if subtracts { -coefficient } else { coefficient };
+            if factor != 1.0 {
+                let factor = self.constant(factor);
+                node = self.binary(Binary::Multiply, factor, node);
+            }
+            let operation = if subtracts {
+                Binary::Subtract
+            } else {
+                Binary::Add
+            };
+            total = Some(total.map_or(node, |total| self.binary(operation, total, node)));
+        }
+        total.unwrap_or_else(|| self.constant(0.0))
+    }
+}

@@ -1,0 +1,60 @@
+//! The equation of a case, split into L and N.
+
+use std::sync::Arc;
+
+use crate::equation::analysis::group::Group;
+use crate::equation::analysis::operator::Discrete;
+use crate::equation::ir::fields::Fields;
+use crate::equation::ir::graph::Graph;
+use crate::equation::ir::linear::Linear;
+use crate::equation::ir::multiplier::{Formula, ModeTable};
+use crate::equation::ir::value::Value;
+use crate::equation::lowering::state::evolutions::Balance;
+use crate::equation::planning::plan::Plan;
+use crate::equation::walls::expansion::Walls;
+use crate::text::Place;
+
+/// u_t = Lu + N(u), in real scalar parts.
+#[derive(Clone, Debug)]
+pub(crate) struct Equation {
+    /// Holds every formula of the case, and not only N.
+    pub graph: Graph,
+    pub fields: Fields,
+    /// Each part's whole right-hand side.
+    pub sides: Vec<Value>,
+    pub linear: Vec<Group>,
+    /// If L is a sparse matrix. There are then no groups, and the plan is empty.
+    pub discrete: Option<Discrete>,
+    /// If they are spectral. No side is then projected.
+    pub walls: Option<Walls>,
+    pub multipliers: Vec<Arc<Formula>>,
+    pub mode_tables: Vec<ModeTable>,
+    /// The numbers of the noises, if any term has one, and each part's terms in them. Those are in
+    /// neither L nor N.
+    pub noises: Vec<u64>,
+    pub noise_terms: Vec<Linear>,
+    pub plan: Plan,
+    /// L, N and the terms in the noises, with any increments of parameters. The fields above have
+    /// none.
+    pub variation: Variation,
+    /// For budgets, each part's terms of the system that are linear in the fields, and its
+    /// forcing. That is what the case adds, and what in the system does not depend on the
+    /// fields.
+    pub damping: Vec<Linear>,
+    pub forcing: Vec<Linear>,
+    /// The terms that must have zero mean for the equations to have a solution.
+    pub balances: Vec<Balance>,
+    /// The degree that automatic dealiasing allows for.
+    pub degree: u32,
+    pub place: Place,
+}
+
+/// The right-hand sides as they were split.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Variation {
+    pub linear: Vec<Group>,
+    pub rates: Vec<Linear>,
+    pub noise_terms: Vec<Linear>,
+    /// For each parameter that has increments.
+    pub is_complex: Vec<bool>,
+}

@@ -1,0 +1,277 @@
+//! Values on the grid, as a graph in which equal subexpressions are one node.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use super::averaged::Averaged;
+use super::linear::{Atom, FIRST_NOISE, FIRST_UNKNOWN, Linear};
+use super::number::Number;
+use super::symbol::Increment;
+use super::traits::Traits;
+use crate::basis::smoothing::Smoothing;
+use crate::basis::{Grid, MAX_AXES};
+use crate::equation::syntax::function::{Binary, Unary};
+
+pub(crate) use super::linear::NodeId;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Node {
+    Constant(Number),
+    Coordinate(usize),
+    Time,
+    /// Its value is 0. It stands only in `when(increment, factor)`, which is 0 even where the
+    /// factor is not finite.
+    Increment(Increment),
+    /// Values on the grid that the user gave, by number.
+    Data(usize),
+    /// A sum formed in Fourier space and transformed to the grid.
+    Spectral(Linear),
+    /// Only with walls. On a periodic grid a smoothing is a symbol.
+    Smoothed(Smoothing, NodeId),
+    /// No plan for N has these four. The first is spread over the grid again.
+    Reduced(Reduction, NodeId),
+    /// The value of a dissipation or an injection, by number.
+    Budget(usize),
+    /// The pressure of the solenoidal field whose first component is this part, between spectral
+    /// walls or not.
+    Pressure(usize),
+    /// Independent values at the points, for the call of this number: standard normal if so marked,
+    /// and else uniform.
+    Random(usize, bool),
+    Unary(Unary, NodeId),
+    Binary(Binary, NodeId, NodeId),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Reduction {
+    /// With one bit for each axis that it is taken along.
+    Mean(u8),
+    /// `Binary::Min` or `Binary::Max`.
+    Extreme(Binary),
+    At([Number; MAX_AXES]),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Operation {
+    Unary(Unary),
+    Binary(Binary),
+}
+
+impl Node {
+    pub fn may_jump(&self) -> bool {
+        matches!(
+            self,
+            Self::Unary(Unary::Sign | Unary::Floor, _)
+                | Self::Binary(Binary::Less | Binary::AtMost | Binary::Remainder, ..)
+        )
+    }
+
+    pub fn operands(&self) -> Vec<NodeId> {
+        match self {
+            Self::Constant(_)
+            | Self::Coordinate(_)
+            | Self::Time
+            | Self::Increment(_)
+            | Self::Data(_)
+            | Self::Budget(_)
+            | Self::Pressure(_)
+            | Self::Random(..) => Vec::new(),
+            Self::Spectral(sum) => sum.nodes().collect(),
+            Self::Unary(_, operand) | Self::Smoothed(_, operand) | Self::Reduced(_, operand) => {
+                vec![*operand]
+            }
+            Self::Binary(_, left, right) => vec![*left, *right],
+        }
+    }
+
+    /// If it is pointwise arithmetic.
+    pub fn operation(&self) -> Option<Operation> {
+        match *self {
+            Self::Unary(function, _) => Some(Operation::Unary(function)),
+            Self::Binary(operation, ..) => Some(Operation::Binary(operation)),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Graph {
+    dimensions: usize,
+    nodes: Vec<(Node, Traits)>,
+    ids: HashMap<Node, NodeId>,
+    /// The name and the values of each `Node::Data`.
+    pub data: Vec<(String, Arc<Vec<f64>>)>,
+    /// The whole grid, once that is known, and which formulas have been found not to be periodic
+    /// on it.
+    pub grid: Option<Grid>,
+    pub aperiodic: HashMap<NodeId, bool>,
+    pub averaged: Averaged,
+    /// That of input and output, on whose points random values are drawn.
+    pub given_grid: Option<Grid>,
+    /// For each `Node::Pressure`, the components of its field's right-hand side as that is typed.
+    pub forces: HashMap<usize, Vec<Linear>>,
+    /// The nodes whose values have been copied into data, so that no derivative follows them.
+    pub copied: Vec<NodeId>,
+    /// The increments that move a step, a comparison or a remainder.
+    pub moves_jumps: BTreeSet<Increment>,
+}
+
+impl Graph {
+    pub fn new(dimensions: usize) -> Self {
+        Self {
+            dimensions,
+            nodes: Vec::new(),
+            ids: HashMap::new(),
+            data: Vec::new(),
+            grid: None,
+            given_grid: None,
+            forces: HashMap::new(),
+            copied: Vec::new(),
+            moves_jumps: BTreeSet::new(),
+            aperiodic: HashMap::new(),
+            averaged: Averaged::default(),
+        }
+    }
+
+    pub fn dimensions(&self) -> usize {
+        self.dimensions
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn node(&self, id: NodeId) -> &Node {
+        &self.nodes[id.0].0
+    }
+
+    /// The sum that a node holds, if that is made of fields alone.
+    pub fn sum_of_fields(&self, id: NodeId) -> Option<&Linear> {
+        let Node::Spectral(sum) = self.node(id) else {
+            return None;
+        };
+        sum.iter()
+            .all(|(atom, _)| matches!(atom, Atom::Field(_)))
+            .then_some(sum)
+    }
+
+    pub fn traits(&self, id: NodeId) -> Traits {
+        self.nodes[id.0].1
+    }
+
+    /// The `grid`, shrunk to one point along each axis that a node ignores.
+    pub fn grid_of(&self, id: NodeId, grid: &Grid) -> Grid {
+        grid.along(self.traits(id).axes)
+    }
+
+    pub fn atom_traits(&self, atom: Atom) -> Traits {
+        match atom {
+            Atom::Field(part) => {
+                let mut traits = Traits::field();
+                (traits.on_unknown, traits.on_noise) = (
+                    (FIRST_UNKNOWN..FIRST_NOISE).contains(&part),
+                    part >= FIRST_NOISE,
+                );
+                traits
+            }
+            Atom::Node(node) => self.traits(node),
+            Atom::One => Traits::constant(),
+        }
+    }
+
+    pub fn sum_traits(&self, sum: &Linear) -> Traits {
+        sum.iter().fold(Traits::default(), |traits, (atom, _)| {
+            traits.plus(self.atom_traits(atom))
+        })
+    }
+
+    pub fn insert(&mut self, node: Node) -> NodeId {
+        if let Some(&id) = self.ids.get(&node) {
+            return id;
+        }
+        let traits = match &node {
+            Node::Constant(_) | Node::Increment(_) => Traits::constant(),
+            Node::Coordinate(axis) => Traits::coordinate(*axis),
+            Node::Time => Traits::time(),
+            Node::Data(_) | Node::Random(..) => Traits::data(self.dimensions),
+            Node::Budget(_) | Node::Pressure(_) => Traits::field().opaque(),
+            Node::Spectral(sum) => {
+                let mut traits = self.sum_traits(sum);
+                if sum.nodes().next().is_some() {
+                    traits.round_trips += 1;
+                    traits.stage += usize::from(!traits.is_fixed());
+                    traits.axes = (1 << self.dimensions) - 1;
+                }
+                traits
+            }
+            Node::Smoothed(_, operand) | Node::Reduced(_, operand) => {
+                let mut traits = self.traits(*operand).opaque();
+                (traits.axes, traits.round_trips) =
+                    ((1 << self.dimensions) - 1, traits.round_trips + 1);
+                traits
+            }
+            Node::Unary(_, operand) => self.traits(*operand).opaque(),
+            Node::Binary(operation, left, right) => {
+                self.traits(*left).combine(*operation, self.traits(*right))
+            }
+        };
+        let id = NodeId(self.nodes.len());
+        self.ids.insert(node.clone(), id);
+        self.nodes.push((node, traits));
+        id
+    }
+
+    pub fn constant(&mut self, value: f64) -> NodeId {
+        self.insert(Node::Constant(Number(value)))
+    }
+
+    pub fn binary(&mut self, operation: Binary, left: NodeId, right: NodeId) -> NodeId {
+        let commutes = matches!(operation, Binary::Add | Binary::Multiply);
+        let (left, right) = if commutes && right < left {
+            (right, left)
+        } else {
+            (left, right)
+        };
+        self.insert(Node::Binary(operation, left, right))
+    }
+
+    /// `roots` and all that they are made of, operands first, without looking inside a leaf.
+    pub fn reachable(
+        &self,
+        roots: impl IntoIterator<Item = NodeId>,
+        is_leaf: impl Fn(NodeId) -> bool,
+    ) -> BTreeSet<NodeId> {
+        let mut pending: Vec<NodeId> = roots.into_iter().collect();
+        let mut found = BTreeSet::new();
+        while let Some(id) = pending.pop() {
+            if found.insert(id) && !is_leaf(id) {
+                pending.extend(self.node(id).operands());
+            }
+        }
+        found
+    }
+
+    /// Whether `test` holds for a node, or for any that it is made of.
+    pub fn depends_on(&self, root: NodeId, test: impl Fn(&Node) -> bool) -> bool {
+        self.reachable([root], |_| false)
+            .into_iter()
+            .any(|id| test(self.node(id)))
+    }
+
+    /// Whether it is arithmetic on the coordinates and the time alone.
+    pub fn is_formula(&self, id: NodeId) -> bool {
+        !self.traits(id).on_fields && !self.traits(id).on_data && self.traits(id).round_trips == 0
+    }
+
+    pub fn all_axes(&self) -> u8 {
+        (1 << self.dimensions()) - 1
+    }
+
+    /// A node as a sum, so that a constant folds.
+    pub fn as_sum(&self, id: NodeId) -> Linear {
+        match self.node(id) {
+            Node::Constant(value) => Linear::of(Atom::One, value.0),
+            _ => Linear::of(Atom::Node(id), 1.0),
+        }
+    }
+}

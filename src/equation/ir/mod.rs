@@ -1,0 +1,14 @@
+//! The intermediate representation: operators as Fourier symbols, sums of those applied to fields
+//! and to nodes, and the graph that holds the nodes.
+
+pub(super) mod averaged;
+pub(crate) mod fields;
+pub(crate) mod graph;
+pub(crate) mod linear;
+pub(super) mod multiplier;
+mod multiplier_piece;
+pub(super) mod number;
+pub(crate) mod numbering;
+pub(crate) mod symbol;
+pub(super) mod traits;
+pub(crate) mod value;

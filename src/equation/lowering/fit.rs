@@ -1,0 +1,102 @@
+//! Fits a formula to the field that it is given for.
+
+use super::scope::Scope;
+use crate::equation::algebra::complex::Complex;
+use crate::equation::algebra::quantity::Quantity;
+use crate::equation::ir::fields::Unknown;
+use crate::equation::ir::graph::NodeId;
+use crate::equation::ir::value::Value;
+use crate::equation::syntax::parser::{self, Expression, Syntax};
+use crate::error::{Error, Result};
+use crate::text::Text;
+
+impl Scope {
+    /// A value of the kind of `field`. A plain 0 serves a vector too.
+    pub(super) fn fit(
+        &mut self,
+        text: &Text,
+        expression: &Expression,
+        field: &Unknown,
+    ) -> Result<Quantity> {
+        let mut sum = Quantity::of(field).map(|_| Complex::default());
+        let terms = match &expression.syntax {
+            Syntax::Number(0.0) => Vec::new(),
+            Syntax::Sum(terms) => terms.iter().map(|(sign, term)| (*sign, term)).collect(),
+            _ => vec![(1.0, expression)],
+        };
+        for (sign, term) in terms {
+            let (value, name) = (self.lower(text, term)?, &field.name);
+            match (value.is_vector(), field.kind.is_vector) {
+                (true, false) => {
+                    let hint =
+                        "take a component, `div` or `dot`, or list the field in `equation.vector`";
+                    return Err(text.error(
+                        term.start(),
+                        format!("this is a vector, and `{name}` is a scalar; {hint}"),
+                    ));
+                }
+                (false, true) => {
+                    let hint = "give one component for each axis, as in `[a, b]`";
+                    return Err(text.error(
+                        term.start(),
+                        format!("this is a scalar, and `{name}` is a vector; {hint}"),
+                    ));
+                }
+                _ => sum.add(sign, &value),
+            }
+        }
+        let sum = self.graph.expand_fluxes(&sum, &self.fields);
+        self.check(text, expression.offset, &sum)?;
+        if !field.kind.is_complex && !self.proves_real(&sum) {
+            return Err(self.complex_for_real(text, expression, &field.name));
+        }
+        Ok(Quantity::of_parts(&sum.parts(field), field))
+    }
+
+    pub(super) fn proves_real(&self, quantity: &Quantity) -> bool {
+        quantity
+            .components()
+            .iter()
+            .all(|component| self.graph.proves_real(component))
+    }
+
+    fn complex_for_real(&mut self, text: &Text, expression: &Expression, name: &str) -> Error {
+        let term = self.complex_term(text, expression);
+        let cause = match &term.syntax {
+            Syntax::Call(function, arguments)
+                if function == "multiplier"
+                    && self
+                        .lower(text, &arguments[1])
+                        .is_ok_and(|operand| operand.is_real()) =>
+            {
+                format!(
+                    "this symbol would make the real field `{name}` complex; it needs s(−k) = \
+                     conj(s(k)), as `i*kx` and `k` have"
+                )
+            }
+            _ => format!(
+                "this is complex, and the field `{name}` is real; list the field in \
+                 `equation.complex`, or take `re(…)`"
+            ),
+        };
+        text.error(term.start(), cause)
+    }
+
+    /// One value for each part of `field`.
+    pub fn values_for(&mut self, text: &Text, field: &Unknown) -> Result<Vec<Value>> {
+        Ok(self.fit(text, &parser::formula(text)?, field)?.parts(field))
+    }
+
+    /// The same, of a formula in the coordinates and the time.
+    pub fn known_functions(&mut self, text: &Text, field: &Unknown) -> Result<Vec<NodeId>> {
+        let sums: Vec<_> = self
+            .values_for(text, field)?
+            .iter()
+            .map(Value::whole)
+            .collect();
+        if sums.iter().any(|sum| self.graph.sum_traits(sum).on_fields) {
+            return Err(text.error(0, "this formula cannot depend on the fields"));
+        }
+        Ok(sums.iter().map(|sum| self.output_node(sum)).collect())
+    }
+}

@@ -1,0 +1,14 @@
+//! Syntax trees to values in the graph. A `Scope` reads every formula of a case.
+
+pub(super) mod advection;
+mod boundary;
+mod calls;
+pub(crate) mod condition;
+pub(crate) mod diagnostic;
+mod expression;
+mod fit;
+mod measures;
+mod resolve;
+pub(crate) mod scope;
+mod solving;
+pub(crate) mod state;

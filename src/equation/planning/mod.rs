@@ -1,0 +1,6 @@
+//! Plans the evaluation of N with as few transforms as can be found.
+
+mod dependence;
+pub(crate) mod plan;
+mod sharing;
+pub(crate) mod time_stepping;

@@ -1,0 +1,14 @@
+//! Evaluates formulas on the host in f64: at points, on a grid, over intervals, and as means over
+//! cells.
+
+mod averaging;
+mod cell_means;
+mod collocation;
+pub(crate) mod functions;
+pub(crate) mod interval;
+pub(super) mod kernel_peaks;
+pub(crate) mod pointwise;
+mod pressure;
+pub(super) mod region;
+pub(crate) mod sampler;
+mod singularities;

@@ -1,0 +1,8 @@
+//! Text to syntax trees, and the role of each statement of a system.
+
+pub(crate) mod function;
+pub(super) mod hints;
+mod lexer;
+pub(super) mod parser;
+pub(crate) mod statement;
+pub(super) mod vocabulary;
