@@ -1,4 +1,4 @@
-"""Takes what users hold their fields in to the plain arrays that the library takes."""
+"""Converts the lists, arrays and DataArrays that users give into the plain arrays that the library takes."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def is_labelled(value: object) -> TypeGuard[xarray.DataArray]:
 
 
 def plain(value: object, key: str) -> Array:
-    """`value` as float64 or complex128, in C's order. What is masked becomes NaN, which the library refuses."""
+    """Returns `value` as float64 or complex128, in C order. Masked entries become NaN, which the library refuses."""
     if callable(value):
         raise refusal(key, "a function cannot be used; type it as a formula, or give its values on `case.coords`")
     if isinstance(value, str):
@@ -45,7 +45,7 @@ def plain(value: object, key: str) -> Array:
 
 
 def _on_grid(value: object, coords: Coordinates, key: str, is_vector: bool = False) -> Array:
-    """As `plain`, but a DataArray's axes are put in order by their names, and it is repeated along any that it lacks."""
+    """Converts as `plain` does, but orders a DataArray's axes by name, and repeats it along any that it lacks."""
     if not is_labelled(value):
         return plain(value, key)
     misfit = f"this has the axes {value.dims}, and the grid has {tuple(coords)}"
@@ -79,7 +79,7 @@ def _on_grid(value: object, coords: Coordinates, key: str, is_vector: bool = Fal
 
 
 def _along(array: xarray.DataArray, axis: str, points: NDArray[np.float64], key: str) -> xarray.DataArray:
-    """`array` in ascending order along `axis`, with a warning if it then lies on other points than the grid's."""
+    """Sorts `array` along `axis`, and warns if its points then differ from the grid's."""
     if axis not in array.coords or array.sizes[axis] != len(points) or array[axis].dtype.kind not in "iuf":
         return array
     if np.any(np.diff(array[axis].values.astype(float)) < 0):
@@ -94,7 +94,7 @@ def _along(array: xarray.DataArray, axis: str, points: NDArray[np.float64], key:
 
 
 def of_field(value: object, coords: Coordinates, key: str, is_vector: bool) -> Array:
-    """As `on_grid`, and a list may have a vector's components, or else the members."""
+    """Converts as `_on_grid` does, and also takes a list of a vector's components or of an ensemble's members."""
     if not isinstance(value, list | tuple):
         return _on_grid(value, coords, key, is_vector)
     if is_vector and len(value) == len(coords):

@@ -28,7 +28,7 @@ _SUFFIXES = {
 
 
 def _variables(recording: _native.Recording, shapes: Shapes) -> Iterator[tuple[str, str, tuple[str, ...]]]:
-    """The path of each dataset, with its name and its axes. Fields have the first claim on a name."""
+    """Yields the path, the name and the axes of each dataset. Fields have the first claim on a name."""
     taken = {path.removeprefix("fields/") for path in shapes if path.rpartition("/")[0] in ("", "fields")}
 
     def claim(name: str, suffix: str) -> str:
@@ -100,7 +100,7 @@ class _LazyArray(BackendArray):
 
 
 def _open_again(path: str, attributes: tuple[tuple[str, str], ...], mode: str) -> _native.Recording:
-    """xarray closes files that are idle, and by the time that one is needed again it may hold another run."""
+    """Reopens a file that xarray closed while it was idle, and refuses it if it now holds another run."""
     recording = _native.Recording(path)
     if tuple(_attributes(recording).items()) != attributes:
         raise refusal(path, "the file has been overwritten or extended since this Dataset was made; open it again")

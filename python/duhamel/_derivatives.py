@@ -34,26 +34,36 @@ def vjp(
     memory: float | None = None,
     adapter: str | None = None,
 ) -> tuple[xarray.Dataset, Callable[[Mapping[str, Any]], dict[str, Any]]]:
-    """Runs a case as `solve` does, and also gives its pullback.
+    """Runs a case as `solve` does, and also returns a function that gives gradients by the adjoint.
 
-    `pullback({"u": weights})`, with arrays shaped as `run["u"]`, is a dict of the gradients of Re Σ conj(weights)·values.
-    Each has its input's shape, and is ∂/∂re + i ∂/∂im if that is complex. It may be called many times.
+    Give that function, `pullback`, the derivative of your loss by each field, as in `pullback({"u": weights})`.
+    The weights have the shape of `run["u"]`. It returns a dict with the gradient for each input, in that input's
+    shape. You may call it many times.
 
-    >>> case = Case("dt(u) = -a*u", size=8, parameters={"a": 2}, initial={"u": 1}, step=0.1, end=1)
-    >>> run, pullback = vjp(case, wrt=["u", "a"])
-    >>> round(pullback({"u": run.u * 0 + 1 / 8})["a"], 12)
-    -0.135335283237
+    With complex values, it differentiates Re Σ conj(weights)·values, and a gradient is ∂/∂re + i ∂/∂im.
 
     Args:
         case: What to solve.
-        wrt: The inputs. Each names an evolved field, for its initial values; a parameter, which may be an array; or an
-            array of forcing, as "forcing.u".
-        backend, threads, adapter: As for `solve`.
-        memory: The most bytes to hold in states and cotangents. With fewer, steps are taken again. The default is 500 MB.
+        wrt: The names of the inputs. An evolved field stands for its initial values, a parameter may be a number or
+            an array, and "forcing.u" stands for the array that forces u.
+        backend: "cpu", "gpu" or "auto", as for `solve`.
+        threads: The most CPU threads to use.
+        adapter: Use the GPU whose name contains this text.
+        memory: The most bytes that the adjoint may store, 500 MB by default. With less, it recomputes more steps.
+
+    Returns:
+        run: The Dataset that `solve` would return.
+        pullback: The function from weights to gradients.
 
     Raises:
         InputError: An input is unknown, or the case has no derivative with respect to it.
         RunError: The solution blew up.
+
+    Examples:
+        >>> case = Case("dt(u) = -a*u", size=8, parameters={"a": 2}, initial={"u": 1}, step=0.1, end=1)
+        >>> run, pullback = vjp(case, wrt=["u", "a"])
+        >>> round(pullback({"u": run.u * 0 + 1 / 8})["a"], 12)
+        -0.135335283237
     """
     from . import _dataset
 
@@ -67,7 +77,7 @@ def vjp(
     axes = {name: variable.dims for name, variable in run.variables.items()}
 
     def pullback(weights: Mapping[str, Any]) -> dict[str, Any]:
-        """By input, the gradient of Re Σ conj(weights)·values."""
+        """Returns the gradient of Re Σ conj(weights)·values with respect to each input."""
         arrays = {}
         for name, own in named(weights, "weights").items():
             is_turned = _arrays.is_labelled(own) and set(own.dims) == set(axes.get(name, ()))
@@ -82,14 +92,29 @@ def vjp(
 def jvp(
     case: Case, changes: Mapping[str, Any], backend: Backend = "auto", threads: int | None = None, *, adapter: str | None = None
 ) -> tuple[xarray.Dataset, xarray.Dataset]:
-    """Runs a case as `solve` does, and also gives the derivative of every field along the `changes` in its inputs.
+    """Runs a case as `solve` does, and also returns the derivative of every field along one direction in its inputs.
 
-    >>> case = Case("dt(u) = -a*u", size=8, parameters={"a": 2}, initial={"u": 1}, step=0.1, end=1)
-    >>> run, tangent = jvp(case, {"a": 1.0})
-    >>> round(float(tangent.u[-1, 0]), 12)
-    -0.135335283237
+    Args:
+        case: What to solve.
+        changes: The direction, as a change for each input, in that input's shape. The names are those of `wrt`
+            in `vjp`.
+        backend: "cpu", "gpu" or "auto", as for `solve`.
+        threads: The most CPU threads to use.
+        adapter: Use the GPU whose name contains this text.
 
-    The inputs are named as for `vjp`, and each change has its input's shape. It raises what `vjp` does.
+    Returns:
+        run: The Dataset that `solve` would return.
+        tangent: A Dataset with the derivative of each field at each snapshot.
+
+    Raises:
+        InputError: An input is unknown, or the case has no derivative with respect to it.
+        RunError: The solution blew up.
+
+    Examples:
+        >>> case = Case("dt(u) = -a*u", size=8, parameters={"a": 2}, initial={"u": 1}, step=0.1, end=1)
+        >>> run, tangent = jvp(case, {"a": 1.0})
+        >>> round(float(tangent.u[-1, 0]), 12)
+        -0.135335283237
     """
     from . import _dataset
 

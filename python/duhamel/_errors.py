@@ -13,9 +13,11 @@ if TYPE_CHECKING:
 
 
 class InputError(ValueError):
-    """The input was refused before any work. The `duhamel` command exits with 2 for this.
+    """The input was refused before any work. The `duhamel` command exits with status 2 for this.
 
-    `origin` is the key or the file that is at fault, and `line` the line of that file. Either may be None.
+    Attributes:
+        origin: The key or the file that is at fault, or None.
+        line: The line of that file, or None.
     """
 
     __module__ = "duhamel"
@@ -27,9 +29,10 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """The run blew up, or lost its device or its file. The `duhamel` command exits with 1 for this.
+    """The run blew up, or lost its device or its file. The `duhamel` command exits with status 1 for this.
 
-    `run` is the Dataset of what `solve` had recorded by then, or None.
+    Attributes:
+        run: The Dataset of what `solve` had recorded by then, or None.
     """
 
     __module__ = "duhamel"
@@ -47,7 +50,7 @@ def refusal(key: str, cause: str) -> InputError:
 
 
 def warn(messages: Iterable[str]) -> None:
-    """Issues each as if from the first caller outside this package."""
+    """Issues each message as a SolverWarning that points at the first caller outside this package."""
     for message in messages:
         frame: FrameType | None = sys._getframe()
         level = 1

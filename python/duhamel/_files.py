@@ -1,6 +1,6 @@
-"""Paths, and what a fork does to the files of runs.
+"""Checks paths, and keeps a forked process from waiting for ever on HDF5.
 
-One lock guards all of HDF5. A process that is forked while another thread holds it could never take it.
+One lock guards all of HDF5. A process that is forked while another thread holds that lock could never take it.
 """
 
 from __future__ import annotations

@@ -9,18 +9,19 @@ from ._options import quieten_mesa
 
 
 def gpu_report(adapter: str | None = None, quick: bool = False) -> dict[str, Any]:
-    """Run every family of kernels on a GPU, compare it with the CPU, and time the main workloads.
+    """Tests every family of kernels on a GPU against the CPU, and times the main workloads.
 
     Args:
-        adapter: Text in the name of the adapter to test. The default is the best one.
-        quick: Take under a minute, in place of under five.
+        adapter: Test the GPU whose name contains this text. The default is the best one.
+        quick: Aim to take under a minute, in place of under five.
 
     Returns:
-        What `duhamel gpu-report --json` prints. A case that fails raises nothing, and makes "passed" false.
+        The object that `duhamel gpu-report --json` prints. If a test fails, its "passed" is false, and nothing
+            is raised.
 
     Raises:
-        InputError: If there is no such adapter.
-        RunError: If it cannot be opened.
+        InputError: There is no such adapter.
+        RunError: The adapter cannot be opened.
     """
     quieten_mesa()
     return _native.gpu_report(None if adapter is None else str(adapter), bool(quick))

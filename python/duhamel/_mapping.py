@@ -1,4 +1,4 @@
-"""A case as a function from some inputs to its snapshots, with its pullback, on NumPy arrays. JAX and PyTorch both call this."""
+"""Presents a case as a function on NumPy arrays, with its pullback, for JAX and PyTorch to call."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _kept: weakref.WeakKeyDictionary[Case, dict[object, CaseFunction]] = weakref.Wea
 
 
 class Signature(NamedTuple):
-    """That of an input or of a result."""
+    """The name, shape and kind of number of an input or a result."""
 
     name: str
     shape: Shape
@@ -48,7 +48,7 @@ class _Input(NamedTuple):
 
 
 def function_of(case: Case, inputs: Sequence[Signature], settings: Settings) -> CaseFunction:
-    """The same one for the same arguments, so that a loop compiles its case once."""
+    """Returns the same CaseFunction for the same arguments, so that a loop compiles its case once."""
     checked, known = native_of(case), _kept.setdefault(case, {})
     key = (tuple(inputs), settings, os.getpid())
     known[key] = function = known.pop(key, None) or CaseFunction(checked, inputs, settings)
@@ -77,7 +77,11 @@ def _inputs(case: _native.Case, given: Sequence[Signature]) -> Iterator[_Input]:
 
 
 class CaseFunction:
-    """Arrays may have outer axes before their signature's, as `vmap` adds them. Those broadcast, and become members too."""
+    """A case as a function from some of its inputs to its snapshots.
+
+    An array may have outer axes before those of its signature, as `vmap` adds them. The outer axes broadcast against
+    each other, and their entries become members of an ensemble.
+    """
 
     def __init__(self, case: _native.Case, inputs: Sequence[Signature], settings: Settings) -> None:
         if not inputs:
@@ -107,7 +111,7 @@ class CaseFunction:
         self.lock = threading.Lock()
 
     def _with(self, values: Sequence[Array | None], members: int | None, base: _native.Case) -> _native.Case:
-        """Each of the `values` is for one member, or for each."""
+        """Returns `base` with new inputs. Each value is shared by all members, or has an axis over them."""
         keywords: dict[str, dict[str, Any]] = {}
         lists: dict[str, Any] = {}
         for own, value in zip(self.inputs, values, strict=True):
@@ -123,7 +127,7 @@ class CaseFunction:
         return _settings.build(base, keywords | ({"ensemble": ensemble} if ensemble else {}))
 
     def _run(self, arrays: Sequence[Array], outer: Shape, is_repeat: bool = False) -> _native.Recording | None:
-        """A run that `is_repeat` is made only if the last was another."""
+        """Runs the case on `arrays`. With `is_repeat`, it skips the run if the last one had the same inputs."""
         members = math.prod(outer) * (self.batch or 1) if math.prod(outer) > 1 or self.batch else None
         values = []
         for own, array in zip(self.inputs, arrays, strict=True):
@@ -144,19 +148,22 @@ class CaseFunction:
         return recording
 
     def _pieces(self, arrays: Sequence[Array], outer: Shape) -> Iterator[tuple[tuple[slice, ...], Shape]]:
-        """The parts of the `outer` axes that one call serves, with their shape. An ensemble needs inputs that differ."""
+        """Yields the parts of the `outer` axes that one run can serve, each with its shape.
+
+        An axis becomes an ensemble only if some input differs along it.
+        """
         own = np.broadcast_shapes(*(array.shape[: len(outer)] for array in arrays))
         together = (1,) * len(outer) if self.has_members else own
         for index in np.ndindex(*(size // count for size, count in zip(outer, together, strict=True))):
             yield tuple(slice(at, at + count) for at, count in zip(index, together, strict=True)), together
 
     def _arrays(self, given: Sequence[Any]) -> tuple[list[Array], int]:
-        """With the count of their outer axes."""
+        """Returns the inputs as plain arrays, and the number of their outer axes."""
         arrays = [_arrays.plain(own, name) for own, name in zip(given, self.names, strict=False)]
         return arrays, arrays[0].ndim - len(self.inputs[0].shape)
 
     def forward(self, *given: Any) -> list[Array]:
-        """The results, from the inputs."""
+        """Returns the snapshots of each field for these inputs."""
         arrays, rank = self._arrays(given)
         outer = np.broadcast_shapes(*(array.shape[:rank] for array in arrays))
         results = [np.empty(outer + own.shape, complex if own.is_complex else float) for own in self.results]
@@ -169,7 +176,10 @@ class CaseFunction:
         return results
 
     def backward(self, *given: Any) -> list[Array]:
-        """The gradients of Re Σ conj(weights)·results, from the inputs and then the weights. They have every outer axis."""
+        """Returns the gradients of Re Σ conj(weights)·results, each with every outer axis.
+
+        The arguments are the inputs, followed by the weights.
+        """
         arrays, rank = self._arrays(given)
         weights = [_arrays.plain(own, "weights") for own in given[len(arrays) :]]
         outer = np.broadcast_shapes(*(array.shape[:rank] for array in (*arrays, *weights)))
@@ -185,7 +195,7 @@ class CaseFunction:
         return gradients
 
     def _pullback(self, weights: Sequence[Array], outer: Shape) -> list[Array]:
-        """Each member's gradients. One whose weights are not finite gets NaN, as from any other function."""
+        """Returns each member's gradients. A member whose weights are not finite gets NaN."""
         assert self.last is not None, "a run has been made"
         members = math.prod(outer) * self.members
         arrays: dict[str, Array] = {}

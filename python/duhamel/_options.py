@@ -14,7 +14,7 @@ Backend = Literal["auto", "cpu", "gpu"]
 
 
 def quieten_mesa() -> None:
-    """Without a desktop session, Mesa's device-selection layer prints errors as it looks for a display."""
+    """Turns off Mesa's device-selection layer, which prints errors if there is no desktop session."""
     if sys.platform == "linux" and "XDG_RUNTIME_DIR" not in os.environ:
         os.environ.setdefault("NODEVICE_SELECT", "1")
 

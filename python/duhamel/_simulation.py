@@ -15,18 +15,26 @@ from ._options import Backend, options
 
 
 class Simulation:
-    """A case at one moment of its run, to be stepped and steered from a loop. The arguments are those of `solve`.
+    """A run that you step, read and change from your own loop.
 
-    >>> sim = Simulation(Case("dt(u) = -r*u", size=8, parameters={"r": 1}, initial={"u": 1}, step=0.1, end=1))
-    >>> sim.advance_to(1)
-    >>> sim["u"] = 2 * sim["u"]
-    >>> sim.set_parameters(r=-1)
-    >>> sim.advance_to(2)
-    >>> round(float(sim["u"][0]), 12)
-    2.0
+    `sim["u"]` reads a field, and `sim["u"] = values` replaces it. After a change, steps are counted from the present
+    time, and a multistep scheme starts afresh at its full order. In an ensemble, every value has a first axis over
+    the members, and a member that has failed holds NaN.
 
-    After an assignment, steps are counted from the present time, and a multistep scheme starts afresh at its full order.
-    In an ensemble every value has a first axis over members, and those of a member that has failed are NaN.
+    Args:
+        case: What to solve. The simulation begins at its start time.
+        backend: "cpu", "gpu" or "auto", as for `solve`.
+        threads: The most CPU threads to use.
+        adapter: Use the GPU whose name contains this text.
+
+    Examples:
+        >>> sim = Simulation(Case("dt(u) = -r*u", size=8, parameters={"r": 1}, initial={"u": 1}, step=0.1, end=1))
+        >>> sim.advance_to(1)
+        >>> sim["u"] = 2 * sim["u"]
+        >>> sim.set_parameters(r=-1)
+        >>> sim.advance_to(2)
+        >>> round(float(sim["u"][0]), 12)
+        2.0
     """
 
     __module__ = "duhamel"
@@ -46,18 +54,21 @@ class Simulation:
 
     @property
     def case(self) -> Case:
-        """The case, with the parameters that it has now."""
+        """The case, with the present values of its parameters."""
         return self._case
 
     @property
     def t(self) -> float:
-        """The time of the state."""
+        """The time that the simulation has reached."""
         return self._state.time()
 
     def advance_to(self, t: float) -> None:
         """Steps to exactly `t`, which may lie between two steps, or past the case's end.
 
-        It warns as `solve` does, and raises RunError if the solution blows up. After Ctrl-C it can go on.
+        It issues the same warnings as `solve`. After Ctrl-C, you can call it again to go on.
+
+        Raises:
+            RunError: The solution blew up. The simulation cannot be used after that.
         """
         try:
             time = float(t)
@@ -69,7 +80,7 @@ class Simulation:
             self._tell()
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        """A copy of a field's values on the grid. A vector has an axis over its components before those of the grid."""
+        """Returns a copy of a field's values on the grid. A vector has an axis over its components in front."""
         checked = native_of(self._case)
         if _settings.is_vector(checked, name):
             return np.stack([self[name + axis] for axis in self._coords], axis=-1 - len(self._coords))
@@ -80,13 +91,20 @@ class Simulation:
         return np.stack([np.full_like(sound, np.nan) if own is None else own for own in members]).reshape(-1, *shape)
 
     def __setitem__(self, name: str, values: ArrayLike) -> None:
-        """Replaces a field by the kept modes of an array, shaped as under `initial`, or by a number."""
+        """Replaces a field by a number, or by an array that is shaped as under `initial`.
+
+        The modes that dealiasing does not keep are dropped.
+        """
         array = _arrays.of_field(values, self._coords, name, _settings.is_vector(native_of(self._case), name))
         self._state.set_array(str(name), np.full(self[name].shape, array) if array.ndim == 0 else array)
         self._tell()
 
     def set_parameters(self, /, **values: ArrayLike) -> None:
-        """Gives parameters new numbers, formulas or arrays from the present time on. It costs as much as a new Simulation."""
+        """Gives parameters new numbers, formulas or arrays, from the present time on.
+
+        A parameter that an ensemble lists takes a new list, or one value for all members. The case is compiled
+        again, so this costs as much as a new Simulation.
+        """
         checked = native_of(self._case)
         listed = _settings.tables(checked).get("ensemble", {}).get("parameters", {}) if checked.members() else {}
         # A parameter that the ensemble lists takes a new list, or one value for all its members.
@@ -104,7 +122,7 @@ class Simulation:
         self._tell()
 
     def diagnostics(self) -> dict[str, Any]:
-        """The present value of each of the case's diagnostics: a float, or in an ensemble an array."""
+        """Returns the present value of each diagnostic, as a float, or in an ensemble as an array."""
         members = self._state.diagnostics()
         sound = next(values for values in members if values is not None)
         if native_of(self._case).members() is None:
@@ -112,7 +130,7 @@ class Simulation:
         return {name: np.array([np.nan if own is None else own[name] for own in members]) for name in sound}
 
     def keys(self) -> tuple[str, ...]:
-        """The names of the fields, so that `dict(sim)` is a copy of the state."""
+        """Returns the names of the fields, so that `dict(sim)` is a copy of the state."""
         return self._case.fields
 
     def __iter__(self) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Whole runs, to memory or to a file."""
+"""Runs a whole case, to memory or to a file, and opens the files of runs."""
 
 from __future__ import annotations
 
@@ -31,26 +31,30 @@ def solve(
     *,
     adapter: str | None = None,
 ) -> xarray.Dataset:
-    """Runs a case to its end, and gives its fields, series and spectra.
+    """Runs a case to its end, and returns its fields, time series and spectra.
+
+    It issues a `SolverWarning` if the result may be wrong.
 
     Args:
         case: What to solve.
-        output: An HDF5 file to write, with a checkpoint beside it. The Dataset then reads it lazily.
+        output: An HDF5 file to write, with a checkpoint beside it. The Dataset then reads that file lazily.
             Without one, nothing touches the disk.
         resume: Go on with the run in `output`, if there is one.
         overwrite: Replace `output` if it exists.
-        backend: "auto" takes a hardware GPU that proves right and faster in a short trial, and else the CPU.
-        threads: The most CPU threads to use. The default is one a core.
-        progress: True for a bar, False for none, or a function that is given the time reached, ten times a second.
-            By default a run of more than half a second gets a bar, in a terminal or a notebook.
-        adapter: Use the GPU whose name holds this text.
+        backend: "cpu", "gpu" or "auto". "auto" uses a hardware GPU that proves right and faster in a short trial,
+            and otherwise the CPU.
+        threads: The most CPU threads to use. The default is one for each core.
+        progress: True for a bar, False for none, or a function that is called with the time reached, ten times a
+            second. By default a run of more than half a second gets a bar, in a terminal or a notebook.
+        adapter: Use the GPU whose name contains this text.
+
+    Returns:
+        A Dataset with the snapshots of each field on (t, x, …), and the diagnostics on t_series.
 
     Raises:
-        InputError: The case cannot be run so, or the result would not fit in memory.
-        RunError: The solution blew up. The error's `run` has the snapshots before that.
-        KeyboardInterrupt: After Ctrl-C. With an `output`, `resume=True` goes on from there.
-
-    A result that may be wrong comes with a SolverWarning.
+        InputError: The case cannot be run with these arguments, or the result would not fit in memory.
+        RunError: The solution blew up. The error's `run` has the snapshots from before that.
+        KeyboardInterrupt: You pressed Ctrl-C. If the run has an `output`, `resume=True` goes on from there.
     """
     checked, path = native_of(case), None if output is None else path_of(output, "output")
     display = Display(progress, checked.end())
@@ -96,9 +100,13 @@ def _follow(job: _native.Job, display: Display) -> None:
 
 
 def open(path: PathLike) -> xarray.Dataset:
-    """The Dataset that `solve` gives, from a run's file of any released format. Values are read when they are needed.
+    """Opens a run's file as the Dataset that `solve` returns, and reads its values only when they are needed.
 
-    It shows the file as it was when it was opened, even if the run goes on. It raises InputError if the file cannot be read.
+    The file may come from the command or from any earlier release. If the run is still going, the Dataset shows
+    the file as it was when you opened it.
+
+    Raises:
+        InputError: The file cannot be read.
     """
     from . import _dataset
 

@@ -22,7 +22,7 @@ _Work = tuple[Callable[..., Sequence[Any]], Sequence[Any]]
 
 
 class _Call(torch.autograd.Function):  # type: ignore[misc]
-    """Does some work on NumPy arrays. Its pullback is more such work, on the inputs and the weights."""
+    """Calls a function on NumPy arrays. Its backward pass calls another, on the inputs and the weights."""
 
     @staticmethod
     def forward(work: _Work, _: _Work | None, *tensors: Any) -> tuple[Any, ...]:
@@ -59,10 +59,21 @@ def solve(
     memory: float | None = None,
     adapter: str | None = None,
 ) -> dict[str, Any]:
-    """Runs a case with these values of its inputs, and gives each field's snapshots on (t, x, …).
+    """Runs a case with new values for some inputs, as a function that PyTorch can differentiate.
 
-    The inputs and the other arguments are those of `duhamel.vjp`. `vmap` becomes an ensemble. So does an axis in front of an
-    input's own, and the results are then on (t, member, x, …). They are as precise as the most precise tensor among the inputs.
+    `vmap` runs as an ensemble. So does an input with an extra axis in front, and the results are then on
+    (t, member, x, …). Only first derivatives in reverse mode are offered.
+
+    Args:
+        case: What to solve. Pass the same object in a loop, so that it is compiled only once.
+        inputs: The new values, by name. The names are those of `wrt` in `duhamel.vjp`.
+        backend: "cpu", "gpu" or "auto", as for `solve`.
+        threads: The most CPU threads to use.
+        adapter: Use the GPU whose name contains this text.
+        memory: The most bytes that the adjoint may store, 500 MB by default. With less, it recomputes more steps.
+
+    Returns:
+        The snapshots of each field, on (t, x, …). They have the precision of the most precise input tensor.
     """
     given = named(inputs, "inputs").values()
     tensors = [own if torch.is_tensor(own) else torch.from_numpy(np.array(own)) for own in given]
