@@ -1,4 +1,4 @@
-"""Redraw docs/figures with a release build, and print the table of docs/reference/schemes.md."""
+"""Redraw docs/figures with a release build, and print the table of schemes in docs/reference/performance.md."""
 
 import itertools
 import json

@@ -18,8 +18,11 @@ SHOWN = {"boussinesq": "b", "gray-scott": "v", "navier-stokes-3d": "ux", "forced
 SHOWN |= {"channel-flow": "omega", "rayleigh-benard": "T"}
 HEAD = """# Gallery
 
-`duhamel run NAME` makes each of these, and `duhamel new NAME` prints its commented case. A 1D run is shown with time going
-up, and any other at its end. `make gallery` writes this page.
+Each preset is a ready case. `duhamel run NAME` runs it, and `duhamel new NAME > case.toml` gives
+you a commented copy to edit. The picture of a 1D run has x across and time going up. Any other
+picture shows the end of the run, as a slice if the run is in 3D.
+
+<!-- `make gallery` writes this page from the presets. Edit those, or scripts/gallery.py. -->
 """
 
 
@@ -60,7 +63,9 @@ def section(preset: Path) -> str:
 {system}
 ```
 
-Shown: `{field}`. Parameters: {parameters}. Diagnostics: {diagnostics}.
+- The picture shows `{field}`.
+- Parameters: {parameters}.
+- Diagnostics: {diagnostics}.
 """
 
 
