@@ -18,8 +18,14 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
-    /// The origin and the line of the input that is at fault.
-    place: Option<(Arc<str>, Option<usize>)>,
+    location: Option<Location>,
+}
+
+/// Where the input that is at fault was given.
+#[derive(Clone)]
+struct Location {
+    origin: Arc<str>,
+    line: Option<usize>,
 }
 
 /// The result of anything here that can fail.
@@ -30,7 +36,7 @@ impl Error {
         Self {
             kind: ErrorKind::Input,
             message: message.into(),
-            place: None,
+            location: None,
         }
     }
 
@@ -38,22 +44,25 @@ impl Error {
         Self {
             kind: ErrorKind::Run,
             message: message.into(),
-            place: None,
+            location: None,
         }
     }
 
+    /// Records where the input at fault was given. The message stays as it is.
     pub(crate) fn at(self, origin: Arc<str>, line: Option<usize>) -> Self {
         Self {
-            place: Some((origin, line)),
+            location: Some(Location { origin, line }),
             ..self
         }
     }
 
+    #[deprecated(note = "rename: with_kind")]
     pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
         Self { kind, ..self }
     }
 
     /// Adds a line to the message.
+    #[deprecated(note = "rename: with_note")]
     pub(crate) fn noting(self, note: &str) -> Self {
         Self {
             message: format!("{}\n{note}", self.message),
@@ -61,6 +70,8 @@ impl Error {
         }
     }
 
+    /// Begins the message with "in `context`, ".
+    #[deprecated(note = "rename: with_context")]
     pub(crate) fn within(self, context: &str) -> Self {
         Self {
             message: format!("in {context}, {}", self.message),
@@ -76,12 +87,12 @@ impl Error {
     /// Where the input at fault was given: a file's path, `case` for the text of one, or the key
     /// that a builder set.
     pub fn origin(&self) -> Option<&str> {
-        Some(&self.place.as_ref()?.0)
+        Some(&self.location.as_ref()?.origin)
     }
 
     /// The line of that file or text, counted from 1.
     pub fn line(&self) -> Option<usize> {
-        self.place.as_ref()?.1
+        self.location.as_ref()?.line
     }
 }
 

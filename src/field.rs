@@ -18,13 +18,13 @@ impl Field {
         Self { shape, parts }
     }
 
-    /// These `values`, with the last axis of the `shape` running fastest. What takes it checks that
-    /// they fill that.
+    /// A real field of these `values`, with the last axis of the `shape` running fastest. The
+    /// function that is given the field checks that the values fill the shape.
     pub fn real(shape: &[usize], values: Vec<f64>) -> Self {
         Self::new(shape.to_vec(), vec![values])
     }
 
-    /// As [`real`](Self::real), with complex values.
+    /// A complex field, whose values are laid out as for [`real`](Self::real).
     pub fn complex(shape: &[usize], values: &[Complex64]) -> Self {
         let (re, im) = values.iter().map(|value| (value.re, value.im)).unzip();
         Self::new(shape.to_vec(), vec![re, im])
@@ -46,26 +46,27 @@ impl Field {
         self.parts.get(1).map(Vec::as_slice)
     }
 
-    /// The values at the points of a `coarse` grid, if these are on the `fine` one.
+    /// This field, which is on the `fine` grid, at the points of the `coarse` one.
     pub(crate) fn restricted(self, fine: &Grid, coarse: &Grid) -> Self {
-        Self::new(
-            coarse.shape(),
-            self.parts
-                .into_iter()
-                .map(|part| fine.restrict(coarse, part))
-                .collect(),
-        )
+        let parts = self
+            .parts
+            .into_iter()
+            .map(|part| fine.restrict(coarse, part));
+        Self::new(coarse.shape(), parts.collect())
     }
 
-    /// The largest modulus.
+    /// The largest modulus of any value.
+    #[deprecated(note = "rename: max_norm")]
     pub(crate) fn size(&self) -> f64 {
         self.largest_modulus(|part, point| self.parts[part][point])
     }
 
+    /// The largest modulus of the difference between the two fields.
     pub(crate) fn distance(&self, other: &Self) -> f64 {
         self.largest_modulus(|part, point| self.parts[part][point] - other.parts[part][point])
     }
 
+    /// The largest modulus of the field whose `value` is given for each part and point.
     fn largest_modulus(&self, value: impl Fn(usize, usize) -> f64) -> f64 {
         let modulus = |point: usize| {
             (1..self.parts.len()).fold(value(0, point), |size, part| size.hypot(value(part, point)))
@@ -77,9 +78,6 @@ impl Field {
 /// The largest magnitude, or NaN if there is one among the values.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     // Magnitudes are in the order of their bits, and a maximum of integers vectorises.
-    f64::from_bits(
-        values
-            .into_iter()
-            .fold(0, |most, value| value.abs().to_bits().max(most)),
-    )
+    let bits = values.into_iter().map(|value| value.abs().to_bits());
+    f64::from_bits(bits.fold(0, u64::max))
 }

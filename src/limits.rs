@@ -1,9 +1,10 @@
 //! Bounds on input, each far above real use. `docs/limits.md` lists them.
 
+/// Bytes in a case file.
 pub(crate) const FILE_BYTES: usize = 1 << 20;
 /// Brackets, calls, signs and powers inside one another, in one formula.
 pub(crate) const NESTING: usize = 100;
-/// The same, followed through definitions that are used before they are made.
+/// The depth of nesting when it is followed through definitions that are used before they are made.
 pub(crate) const EXPANDED_NESTING: usize = 400;
 /// Distinct operations and terms in a case once its definitions are expanded.
 pub(crate) const OPERATIONS: usize = 50_000;
@@ -22,29 +23,37 @@ pub(crate) const NOISES: usize = 16;
 pub(crate) const MULTIPLIERS: usize = 64;
 /// Transforms in one evaluation of N.
 pub(crate) const TRANSFORMS: usize = 256;
+/// Points on one axis, and rows of a user's sparse matrix.
 pub(crate) const AXIS_POINTS: usize = 1 << 30;
 /// Intervals between spectral walls. Their matrices grow as its square, and lose digits.
 pub(crate) const WALL_INTERVALS: usize = 2048;
-/// Far past any memory, and small enough that no count of points or bytes overflows.
+/// Points in a grid or an array. This is far past any memory, and small enough that no count of
+/// points or bytes overflows.
 pub(crate) const POINTS: f64 = (1u64 << 52) as f64;
+/// Steps in a run.
 pub(crate) const STEPS: f64 = 1e12;
+/// Snapshots of a run, and rows of its series.
 pub(crate) const SNAPSHOTS: f64 = 1e7;
 /// Shells of a spectrum whose width the case gives.
 pub(crate) const SHELLS: f64 = 1e6;
+/// Iterations in one step of an implicit scheme.
 pub(crate) const ITERATIONS: u64 = 10_000;
-/// Members of an ensemble, which is as many as one dispatch can have, and values in its lists.
+/// Members of an ensemble, and values in its lists. One dispatch can have no more members.
 pub(crate) const MEMBERS: u64 = 65_535;
+/// Sets of parameters in an ensemble, each of which is compiled by itself.
 pub(crate) const PARAMETER_SETS: usize = 4_096;
-/// Modes in the box around a forced band, and in a band at constant power, which one workgroup
-/// sums.
+/// Modes in the box around a forced band.
 pub(crate) const BAND_BOX: usize = 4_000_000;
+/// Modes in a band at constant power, which one workgroup sums.
 pub(crate) const POWER_MODES: usize = 100_000;
-/// Rows of a sparse L. By default a Q_j may have so many entries in all, or in a row of each field
-/// in 1D wavelets.
+/// Rows of a sparse L.
 pub(crate) const UNKNOWNS: usize = 1 << 22;
+/// The default limit on the entries of a sparse Q_j.
 pub(crate) const ENTRIES: f64 = 2e7;
+/// The default limit on the entries in a row of Q_j, for each field, in 1D wavelets.
 pub(crate) const WAVELET_FILL: f64 = 500.0;
-/// Curves in one stability diagram, and halvings of the step in one study.
+/// Curves in one stability diagram.
 pub(crate) const CURVES: usize = 128;
+/// Halvings of the step in one study.
 pub(crate) const HALVINGS: u32 = 20;
 pub(crate) const THREADS: usize = 1024;

@@ -4,22 +4,26 @@ use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
 use crate::text::format;
 
-/// Asking the system takes longer than a small run, and so little is surely there.
+/// This many bytes are taken to be there without asking the system, which takes longer than a small
+/// run.
 const SURELY_AVAILABLE: f64 = (32 << 20) as f64;
 
-/// The bytes that are left, and words for the limit that leaves them, unless that is the machine's
-/// own memory.
+/// The bytes that a process can address.
+const ADDRESS_SPACE: f64 = (1u64 << 47) as f64;
+
+/// What one limit on memory leaves.
 struct Room {
     bytes: f64,
+    /// Words that name the limit in a message. They are empty for the machine's own memory.
     limit: &'static str,
 }
 
-/// Words such as "needs 9 GiB of memory, and 2 GiB is available", if so many `bytes` are not.
+/// Words such as "needs 9 GiB of memory, and 2 GiB is available", if so many `bytes` do not fit.
 pub(crate) fn shortage(bytes: f64) -> Option<String> {
     shortage_for_each(bytes, 1)
 }
 
-/// The same if each of so many `processes` on this machine needs the `bytes`.
+/// As `shortage`, when each of so many `processes` on this machine needs the `bytes`.
 pub(crate) fn shortage_for_each(bytes: f64, processes: usize) -> Option<String> {
     let total = bytes * processes as f64;
     if total <= SURELY_AVAILABLE {
@@ -30,8 +34,10 @@ pub(crate) fn shortage_for_each(bytes: f64, processes: usize) -> Option<String> 
     let exceeded = shared
         .chain(private)
         .filter(|(needed, room)| *needed > room.bytes);
-    let (needed, room) = exceeded.min_by(|a, b| a.1.bytes.total_cmp(&b.1.bytes))?;
-    let [needed, available] = [needed, room.bytes].map(format::bytes);
+    let (needed, room) =
+        exceeded.min_by(|(_, left), (_, right)| left.bytes.total_cmp(&right.bytes))?;
+    let needed = format::bytes(needed);
+    let available = format::bytes(room.bytes);
     Some(format!(
         "needs about {needed} of memory, and {available} is available{}",
         room.limit
@@ -42,7 +48,7 @@ pub(crate) fn shortage_for_each(bytes: f64, processes: usize) -> Option<String> 
 fn shared_rooms() -> Vec<Room> {
     // Where the system does not say, only the address space is known to be a limit.
     let mut rooms = vec![Room {
-        bytes: (1u64 << 47) as f64,
+        bytes: ADDRESS_SPACE,
         limit: "",
     }];
     let Ok(mut system) = System::new() else {
@@ -62,7 +68,9 @@ fn shared_rooms() -> Vec<Room> {
         .process(pid)
         .and_then(Process::cgroup_limits)
         .or_else(|| system.cgroup_limits());
-    if let Some(group) = group.filter(|group| group.total_memory < system.total_memory()) {
+    if let Some(group) = group
+        && group.total_memory < system.total_memory()
+    {
         // The cache of files counts against the limit too, but gives way.
         let bytes = group.total_memory.saturating_sub(group.rss) as f64;
         rooms.push(Room {
@@ -80,20 +88,21 @@ fn process_rooms() -> Vec<Room> {
 
     /// Each thread's stack counts in full, however little of it is used.
     const STACK_BYTES: f64 = (2 << 20) as f64;
-    let room = |(resource, used, limit): (Resource, &str, &'static str)| {
+    let room = |resource: Resource, usage_key: &str, limit: &'static str| {
         let allowed = getrlimit(resource).current? as f64;
-        let stacks =
-            STACK_BYTES * std::thread::available_parallelism().map_or(1, usize::from) as f64;
+        let threads = std::thread::available_parallelism().map_or(1, usize::from);
+        let stacks = STACK_BYTES * threads as f64;
+        let used = process_status(usage_key)?;
         Some(Room {
-            bytes: (allowed - process_status(used)? - stacks).max(0.0),
+            bytes: (allowed - used - stacks).max(0.0),
             limit,
         })
     };
-    let limits = [
-        (Resource::As, "VmSize:", " under `ulimit -v`"),
-        (Resource::Data, "VmData:", " under `ulimit -d`"),
+    let rooms = [
+        room(Resource::As, "VmSize:", " under `ulimit -v`"),
+        room(Resource::Data, "VmData:", " under `ulimit -d`"),
     ];
-    limits.into_iter().filter_map(room).collect()
+    rooms.into_iter().flatten().collect()
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -116,17 +125,15 @@ pub(crate) fn process_status(key: &str) -> Option<f64> {
 /// the thread that had them. This holds for the whole process, so only the command asks for it.
 #[cfg(feature = "cli")]
 pub(crate) fn return_large_arrays() {
-    // SAFETY: it takes plain numbers, and only changes where later allocations come from.
+    // SAFETY: `mallopt` takes plain numbers, and only changes where later allocations come from.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
         // Each thread would reserve 64 MiB of addresses for itself, and so take what the arrays
         // were counted on having.
-        if rustix::process::getrlimit(rustix::process::Resource::As)
-            .current
-            .is_some()
-        {
+        let address_limit = rustix::process::getrlimit(rustix::process::Resource::As);
+        if address_limit.current.is_some() {
             libc::mallopt(libc::M_ARENA_MAX, 1);
         }
     }

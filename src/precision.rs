@@ -36,10 +36,9 @@ impl Precision {
 
     /// Whether a constant can be stored without overflow, and without losing digits to underflow.
     pub(crate) fn holds(self, value: f64) -> bool {
-        let smallest = if self == Self::F32 {
-            f32::MIN_POSITIVE.into()
-        } else {
-            0.0
+        let smallest = match self {
+            Self::F32 => f32::MIN_POSITIVE.into(),
+            Self::F64 => 0.0,
         };
         value == 0.0 || (smallest..=self.largest()).contains(&value.abs())
     }
@@ -66,9 +65,11 @@ impl fmt::Display for Precision {
 /// `f32` or `f64`.
 pub(crate) trait Real: rustfft::FftNum + num_traits::Float + bytemuck::Pod {
     const PRECISION: Precision;
-    /// As many as fill 16 bytes.
+    /// An array of as many of these numbers as fill 16 bytes.
     type Short: bytemuck::Pod + Send + Sync;
+    /// Rounds an f64 to this type.
     fn narrow(value: f64) -> Self;
+    /// Converts to f64, which is exact.
     fn widen(self) -> f64;
 }
 

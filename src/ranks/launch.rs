@@ -14,28 +14,39 @@ const VARIABLES: [[&str; 2]; 3] = [
 ];
 /// A launcher ends every rank as soon as one fails, so the others leave the first this long to say
 /// why.
-const COURTESY: Duration = Duration::from_millis(300);
+const GRACE_PERIOD: Duration = Duration::from_millis(300);
 
-/// The number of ranks, and this one's, if there are several.
-fn launched() -> Option<[usize; 2]> {
+/// What a launcher has said of this process.
+struct Launch {
+    count: usize,
+    rank: usize,
+}
+
+/// The launch, if this process is one of several ranks.
+fn launched() -> Option<Launch> {
     let read = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
     VARIABLES
         .into_iter()
-        .find_map(|[count, rank]| Some([read(count)?, read(rank)?]))
-        .filter(|&[count, _]| count > 1)
+        .find_map(|[count, rank]| {
+            Some(Launch {
+                count: read(count)?,
+                rank: read(rank)?,
+            })
+        })
+        .filter(|launch| launch.count > 1)
 }
 
 /// Whether this process is the one that prints.
 pub(crate) fn is_printing_rank() -> bool {
     static IS_PRINTING: std::sync::LazyLock<bool> =
-        std::sync::LazyLock::new(|| launched().is_none_or(|[_, rank]| rank == 0));
+        std::sync::LazyLock::new(|| launched().is_none_or(|launch| launch.rank == 0));
     *IS_PRINTING
 }
 
-/// Before this process fails with no word of its own.
+/// Gives the first rank time to print its error. Call it before this process fails in silence.
 pub(crate) fn wait_for_the_first() {
     if !is_printing_rank() {
-        std::thread::sleep(COURTESY);
+        std::thread::sleep(GRACE_PERIOD);
     }
 }
 
@@ -44,9 +55,9 @@ pub(crate) fn run_on_ranks<T>(work: impl FnOnce(Ranks) -> Result<T>) -> Result<T
     match launched() {
         None => work(Ranks::ALONE),
         #[cfg(feature = "mpi")]
-        Some([count, _]) => super::mpi::run(count, work),
+        Some(Launch { count, .. }) => super::mpi::run(count, work),
         #[cfg(not(feature = "mpi"))]
-        Some([count, _]) => Err(super::refusal(
+        Some(Launch { count, .. }) => Err(super::world::refusal(
             count,
             "this duhamel was built without MPI. Build it with `--features mpi`, or start one \
              process",

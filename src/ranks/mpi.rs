@@ -8,7 +8,8 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 use mpi::{Count, Threading};
 
-use super::{Ranks, Transport, World, refusal};
+use super::Ranks;
+use super::world::{Transport, World, refusal};
 use crate::error::Result;
 
 struct Mpi;
@@ -22,18 +23,19 @@ const PIECE: usize = if cfg!(debug_assertions) {
 };
 
 impl Transport for Mpi {
-    fn gather(&self, own: &[u32], counts: &[usize]) -> Vec<u32> {
-        let (mut all, world) = (vec![0; counts.iter().sum()], SimpleCommunicator::world());
+    fn gather(&self, local: &[u32], counts: &[usize]) -> Vec<u32> {
+        let world = SimpleCommunicator::world();
+        let mut all = vec![0; counts.iter().sum()];
         if all.len() <= PIECE {
-            let starts: Vec<Count> = counts
-                .iter()
-                .scan(0, |sum, &count| {
-                    Some(std::mem::replace(sum, *sum + count) as Count)
-                })
-                .collect();
             let counts: Vec<Count> = counts.iter().map(|&count| count as Count).collect();
+            let mut starts = Vec::new();
+            let mut start = 0;
+            for count in &counts {
+                starts.push(start);
+                start += count;
+            }
             world.all_gather_varcount_into(
-                own,
+                local,
                 &mut PartitionMut::new(&mut all[..], counts, starts),
             );
             return all;
@@ -42,11 +44,11 @@ impl Transport for Mpi {
         for (rank, &count) in (0..).zip(counts) {
             let stretch = rest.split_off_mut(..count).unwrap_or_default();
             if rank == world.rank() {
-                stretch.copy_from_slice(own);
+                stretch.copy_from_slice(local);
             }
-            stretch
-                .chunks_mut(PIECE)
-                .for_each(|piece| world.process_at_rank(rank).broadcast_into(piece));
+            for piece in stretch.chunks_mut(PIECE) {
+                world.process_at_rank(rank).broadcast_into(piece);
+            }
         }
         all
     }
@@ -63,61 +65,54 @@ impl Transport for Mpi {
 
     fn exchange(
         &self,
-        (mut sent, sending): (&[u32], &[usize]),
-        (mut room, receiving): (&mut [u32], &[usize]),
+        (mut sent, sent_counts): (&[u32], &[usize]),
+        (mut received, received_counts): (&mut [u32], &[usize]),
     ) {
         let world = SimpleCommunicator::world();
         // Pieces between two ranks arrive in the order in which they were sent.
         mpi::request::scope(|scope| {
             let mut requests = Vec::new();
-            for (rank, &count) in (0..).zip(receiving) {
-                let pieces = room
-                    .split_off_mut(..count)
-                    .unwrap_or_default()
-                    .chunks_mut(PIECE);
-                requests.extend(pieces.map(|piece| {
-                    world
-                        .process_at_rank(rank)
-                        .immediate_receive_into(scope, piece)
-                }));
+            for (rank, &count) in (0..).zip(received_counts) {
+                let source = world.process_at_rank(rank);
+                let stretch = received.split_off_mut(..count).unwrap_or_default();
+                for piece in stretch.chunks_mut(PIECE) {
+                    requests.push(source.immediate_receive_into(scope, piece));
+                }
             }
-            for (rank, &count) in (0..).zip(sending) {
-                let pieces = sent.split_off(..count).unwrap_or_default().chunks(PIECE);
-                requests.extend(
-                    pieces.map(|piece| world.process_at_rank(rank).immediate_send(scope, piece)),
-                );
+            for (rank, &count) in (0..).zip(sent_counts) {
+                let destination = world.process_at_rank(rank);
+                let stretch = sent.split_off(..count).unwrap_or_default();
+                for piece in stretch.chunks(PIECE) {
+                    requests.push(destination.immediate_send(scope, piece));
+                }
             }
-            requests
-                .into_iter()
-                .for_each(|request| request.wait_without_status());
+            for request in requests {
+                request.wait_without_status();
+            }
         });
     }
 
-    /// A piece that is not full is the last.
+    /// A piece that is not full marks the end of the words, so the last may be empty.
     fn send_to_first(&self, words: &[u32]) {
-        for piece in words
-            .chunks(PIECE)
-            .chain(words.len().is_multiple_of(PIECE).then_some(&[][..]))
-        {
-            // It waits to be received, or short messages could pile up on the first rank.
-            SimpleCommunicator::world()
-                .process_at_rank(0)
-                .synchronous_send(piece);
+        let world = SimpleCommunicator::world();
+        // Each send waits to be received, or short messages could pile up on the first rank.
+        let send = |piece: &[u32]| world.process_at_rank(0).synchronous_send(piece);
+        for piece in words.chunks(PIECE) {
+            send(piece);
+        }
+        if words.len().is_multiple_of(PIECE) {
+            send(&[]);
         }
     }
 
     fn receive(&self, from: usize) -> Vec<u32> {
-        let next = || {
-            SimpleCommunicator::world()
-                .process_at_rank(from as i32)
-                .receive_vec::<u32>()
-                .0
-        };
-        let mut words = next();
-        let mut last = words.len();
-        while last == PIECE {
-            let piece = next();
-            last = piece.len();
+        let world = SimpleCommunicator::world();
+        let source = world.process_at_rank(from as i32);
+        let (mut words, _status) = source.receive_vec::<u32>();
+        let mut last_length = words.len();
+        while last_length == PIECE {
+            let (piece, _status) = source.receive_vec::<u32>();
+            last_length = piece.len();
             words.extend(piece);
         }
         words
@@ -129,7 +124,7 @@ pub(super) fn run<T>(launched: usize, work: impl FnOnce(Ranks) -> Result<T>) -> 
     // A sweep calls from a thread of its pool, while the main one waits.
     let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
         .ok_or_else(|| refusal(launched, "MPI has been started already"))?;
-    // Were it dropped in a panic, it would wait for the other ranks, and they for this one.
+    // A universe that is dropped in a panic would wait for the other ranks, and they for this one.
     let universe = ManuallyDrop::new(universe);
     let all = universe.world();
     let outcome = if all.size() as usize != launched {
@@ -141,18 +136,14 @@ pub(super) fn run<T>(launched: usize, work: impl FnOnce(Ranks) -> Result<T>) -> 
         Err(refusal(launched, "this MPI does not allow threads"))
     } else {
         let machine = all.split_shared(all.rank());
-        let (rank, on_machine) = (
-            all.rank() as usize,
-            [machine.rank(), machine.size()].map(|own| own as usize),
-        );
-        // MPI starts only once in a process, so this lives as long.
+        // MPI starts only once in a process, so the world lives as long as the process.
         let world: &World = Box::leak(Box::new(World {
             transport: Box::new(Mpi),
-            rank,
+            rank: all.rank() as usize,
             count: launched,
-            on_machine,
+            on_machine: [machine.rank() as usize, machine.size() as usize],
             failure: Default::default(),
-            sent: Default::default(),
+            bytes_sent: Default::default(),
         }));
         world.conclude(work(Ranks(Some(world))))
     };

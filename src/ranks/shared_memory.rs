@@ -37,50 +37,57 @@ impl SharedMemory {
     }
 }
 
-/// What one rank can reach.
+/// The shared memory that one rank can reach.
 pub(crate) struct ReachableMemory {
-    /// By rank, with its own. Two ranks have each other's, or neither has.
+    /// The memory of each rank, this one included. Two ranks have each other's, or neither has.
     pub memories: Vec<Option<SharedMemory>>,
     /// Whether every rank reaches every other.
     pub is_complete: bool,
 }
 
-/// Involves every rank. Its own `bytes` start as zero, and where they cannot be shared it gets
-/// none.
+/// Makes so many `bytes` of zeros on this rank, and maps the memory of the ranks on its machine. A
+/// rank whose memory cannot be shared gets none. Every rank must make this call.
 pub(super) fn share(ranks: Ranks, bytes: usize) -> ReachableMemory {
-    let own = std::env::var_os("DUHAMEL_MESSAGES_ONLY")
-        .is_none()
-        .then(|| system::create(bytes))
-        .flatten();
-    let addresses = ranks.gather(own.as_ref().map_or(&[][..], |(_, address)| address));
-    let mut memories: Vec<_> = addresses
-        .iter()
-        .map(|address| system::map(own.as_ref().and(address[..].try_into().ok())?))
-        .collect();
+    let is_allowed = std::env::var_os("DUHAMEL_MESSAGES_ONLY").is_none();
+    let local = if is_allowed {
+        system::create(bytes)
+    } else {
+        None
+    };
+    let addresses = match &local {
+        Some((_, address)) => ranks.gather(address),
+        None => ranks.gather(&[]),
+    };
+    let mut memories = Vec::new();
+    for address in addresses {
+        memories.push(match address.try_into() {
+            Ok(address) if local.is_some() => system::map(address),
+            _ => None,
+        });
+    }
     let mapped: Vec<usize> = (0..memories.len())
         .filter(|&rank| memories[rank].is_some())
         .collect();
     // Once this has returned, no rank needs the name of another's memory.
-    let lists = ranks.gather(&mapped);
-    let is_mutual = |rank: usize| {
-        ranks.status().is_ok()
-            && [rank, ranks.rank()]
-                .iter()
-                .all(|own| lists[rank].contains(own) && mapped.contains(own))
-    };
-    memories
-        .iter_mut()
-        .enumerate()
-        .filter(|(rank, _)| !is_mutual(*rank))
-        .for_each(|(_, memory)| *memory = None);
+    let mapped_by = ranks.gather(&mapped);
+    for (other, memory) in memories.iter_mut().enumerate() {
+        let both_map = |owner: usize| mapped_by[other].contains(&owner) && mapped.contains(&owner);
+        let is_mutual = ranks.status().is_ok() && both_map(other) && both_map(ranks.rank());
+        if !is_mutual {
+            *memory = None;
+        }
+    }
+    let is_complete = mapped_by
+        .iter()
+        .all(|owners| owners.len() == mapped_by.len());
     ReachableMemory {
-        is_complete: lists.iter().all(|list| list.len() == lists.len()),
         memories,
+        is_complete,
     }
 }
 
-/// MPI's own shared windows lie in /dev/shm, and end the run where that is small. These have no
-/// such limit.
+/// Shared memory in anonymous files. MPI's shared windows lie in /dev/shm, and end the run where
+/// that is small, but these files have no such limit.
 #[cfg(all(feature = "mpi", target_os = "linux"))]
 mod system {
     use std::fs::File;
@@ -96,28 +103,27 @@ mod system {
     pub fn create(bytes: usize) -> Option<(File, [u64; 3])> {
         let number = RandomState::new().hash_one(std::process::id());
         let file = File::from(memfd_create(format!("duhamel-{number}"), MemfdFlags::CLOEXEC).ok()?);
-        getrlimit(Resource::Fsize)
-            .current
-            .is_none_or(|limit| bytes as u64 <= limit)
-            .then(|| file.set_len(bytes as u64))?
-            .ok()?;
+        let size_limit = getrlimit(Resource::Fsize).current;
+        if size_limit.is_some_and(|limit| bytes as u64 > limit) {
+            return None;
+        }
+        file.set_len(bytes as u64).ok()?;
         let address = [std::process::id().into(), file.as_raw_fd() as u64, number];
         Some((file, address))
     }
 
-    /// On another machine the address leads nowhere, or to what has another name.
+    /// Maps the memory at an address from `create`. On another machine the address leads nowhere,
+    /// or to a file of another name.
     pub fn map([process, descriptor, number]: [u64; 3]) -> Option<super::SharedMemory> {
         let path = format!("/proc/{process}/fd/{descriptor}");
-        let is_it = std::fs::read_link(&path)
-            .ok()?
-            .to_string_lossy()
-            .starts_with(&format!("/memfd:duhamel-{number} "));
-        let file = is_it
-            .then(|| File::options().read(true).write(true).open(path))?
-            .ok()?;
-        memmap2::MmapRaw::map_raw(&file)
-            .ok()
-            .map(super::SharedMemory)
+        let target = std::fs::read_link(&path).ok()?;
+        let expected_name = format!("/memfd:duhamel-{number} ");
+        if !target.to_string_lossy().starts_with(&expected_name) {
+            return None;
+        }
+        let file = File::options().read(true).write(true).open(path).ok()?;
+        let mapping = memmap2::MmapRaw::map_raw(&file).ok()?;
+        Some(super::SharedMemory(mapping))
     }
 }
 

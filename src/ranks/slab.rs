@@ -17,7 +17,7 @@ use crate::error::Result;
 pub(crate) struct Slab {
     pub rank: usize,
     pub count: usize,
-    /// Those that hold the parts.
+    /// The ranks that hold the parts.
     pub ranks: Ranks,
 }
 
@@ -40,26 +40,27 @@ impl Slab {
         self.count == 1
     }
 
+    /// The slab of every rank, in order.
     pub fn all(self) -> impl Iterator<Item = Self> + Clone {
         (0..self.count).map(move |rank| Self { rank, ..self })
     }
 
-    /// Its range of so many planes, or of any other things in a row.
+    /// This rank's range of so many planes, or of any other things in a row.
     pub fn share(self, items: usize) -> Range<usize> {
         super::share(items, self.rank, self.count)
     }
 
-    /// How many it has of `all` the columns.
-    pub fn columns(self, all: usize) -> usize {
-        all.saturating_sub(self.rank).div_ceil(self.count)
+    /// How many columns this rank has, out of a `total`.
+    pub fn columns(self, total: usize) -> usize {
+        total.saturating_sub(self.rank).div_ceil(self.count)
     }
 
-    /// The mode of its column of this number.
-    pub fn column(self, own: usize) -> usize {
-        self.rank + own * self.count
+    /// The mode of the column that has this index among this rank's.
+    pub fn column(self, local_index: usize) -> usize {
+        self.rank + local_index * self.count
     }
 
-    /// The rank that has the column of this mode, and its number there.
+    /// The rank that has the column of this mode, and the column's index among that rank's.
     pub fn owner(self, column: usize) -> [usize; 2] {
         [column % self.count, column / self.count]
     }
@@ -68,11 +69,13 @@ impl Slab {
         self.ranks.all_reduce_sum(values);
     }
 
+    /// The sum of `value` over the ranks.
     pub fn total(self, mut value: f64) -> f64 {
         self.all_reduce_sum(std::slice::from_mut(&mut value));
         value
     }
 
+    /// The largest magnitude on any rank. A slab that is whole returns `value` with its sign.
     pub fn largest(self, value: f64) -> f64 {
         if self.is_whole() {
             value
@@ -81,19 +84,21 @@ impl Slab {
         }
     }
 
-    pub fn gather<T: Pod>(self, own: &[T]) -> Vec<T> {
-        self.ranks.gather(own).concat()
+    /// The `local` values of every rank, one rank after another.
+    pub fn gather<T: Pod>(self, local: &[T]) -> Vec<T> {
+        self.ranks.gather(local).concat()
     }
 
     pub fn agree<T>(self, outcome: Result<T>) -> Result<T> {
         self.ranks.agree(outcome)
     }
 
-    /// Each rank gets its stretch of what every rank has `sent`. Counts are of values, for each
-    /// rank.
+    /// Each rank gets its stretch of what every rank has `sent`. Each array comes with the number
+    /// of its values that go to, or come from, each rank.
     pub fn exchange<T: Pod>(self, sent: (&[T], &[usize]), received: (&mut [T], &[usize])) {
-        self.ranks
-            .count_sent((sent.1.iter().sum::<usize>() - sent.1[self.rank]) * size_of::<T>());
+        let (_, counts) = sent;
+        let to_others = counts.iter().sum::<usize>() - counts[self.rank];
+        self.ranks.count_sent(to_others * size_of::<T>());
         self.ranks.exchange(sent, received);
     }
 
@@ -109,107 +114,8 @@ impl Slab {
         }
     }
 
-    /// Counts what another rank takes from that memory, or gets in it.
+    /// Counts as sent the `bytes` that pass to another rank through shared memory.
     pub fn count_shared(self, bytes: usize) {
         self.ranks.count_sent(bytes);
-    }
-
-    fn exchanged<T: Pod>(self, sent: Vec<T>, counts: [&dyn Fn(Self) -> usize; 2]) -> Vec<T> {
-        let [sending, receiving] = counts.map(|count| self.all().map(count).collect::<Vec<_>>());
-        let mut received = vec![T::zeroed(); receiving.iter().sum()];
-        self.exchange((&sent, &sending), (&mut received, &receiving));
-        received
-    }
-
-    /// From its own columns on all the planes, to `all` the columns on its own. A column has
-    /// `width` values on each plane.
-    pub fn to_planes<T: Pod>(self, columns: Vec<T>, [all, planes, width]: [usize; 3]) -> Vec<T> {
-        if self.is_whole() {
-            return columns;
-        }
-        let (own, mut sent) = (
-            self.share(planes).len() * width,
-            Vec::with_capacity(columns.len()),
-        );
-        for Range { start, end } in self.all().map(|other| other.share(planes)) {
-            columns
-                .chunks(planes * width)
-                .for_each(|column| sent.extend_from_slice(&column[start * width..end * width]));
-        }
-        drop(columns);
-        let received = self.exchanged(
-            sent,
-            [
-                &|other| self.columns(all) * other.share(planes).len() * width,
-                &|other| other.columns(all) * own,
-            ],
-        );
-        let mut ordered = vec![T::zeroed(); received.len()];
-        self.round_robin(all)
-            .zip(received.chunks(own.max(1)))
-            .for_each(|(column, values)| ordered[column * own..][..own].copy_from_slice(values));
-        ordered
-    }
-
-    /// The way back.
-    pub fn to_columns<T: Pod>(self, columns: Vec<T>, [all, planes, width]: [usize; 3]) -> Vec<T> {
-        if self.is_whole() {
-            return columns;
-        }
-        let (own, mut sent) = (
-            self.share(planes).len() * width,
-            Vec::with_capacity(columns.len()),
-        );
-        self.round_robin(all)
-            .for_each(|column| sent.extend_from_slice(&columns[column * own..][..own]));
-        drop(columns);
-        let received = self.exchanged(
-            sent,
-            [&|other| other.columns(all) * own, &|other| {
-                self.columns(all) * other.share(planes).len() * width
-            }],
-        );
-        let (mut ordered, mut rest) = (vec![T::zeroed(); received.len()], &received[..]);
-        for Range { start, end } in self.all().map(|other| other.share(planes)) {
-            for column in ordered.chunks_mut(planes * width) {
-                column[start * width..end * width]
-                    .copy_from_slice(rest.split_off(..(end - start) * width).unwrap_or_default());
-            }
-        }
-        ordered
-    }
-
-    /// The modes of `all` the columns, rank by rank.
-    fn round_robin(self, all: usize) -> impl Iterator<Item = usize> {
-        self.all()
-            .flat_map(move |other| (other.rank..all).step_by(self.count))
-    }
-
-    /// The `wanted` ones of so many `planes`, each of `width` values, of which it has its `own`.
-    pub fn fetch(self, own: &[f64], [planes, width]: [usize; 2], wanted: &[usize]) -> Vec<f64> {
-        let (asked, first) = (self.ranks.gather(wanted), self.share(planes).start);
-        let held = |by: Self, plane: usize| by.share(planes).contains(&plane);
-        let given = asked.iter().flatten().filter(|&&plane| held(self, plane));
-        let sent = given
-            .flat_map(|plane| &own[(plane - first) * width..][..width])
-            .copied()
-            .collect();
-        let count = |list: &[usize], by: Self| {
-            width * list.iter().filter(|&&plane| held(by, plane)).count()
-        };
-        let received = self.exchanged(
-            sent,
-            [&|other| count(&asked[other.rank], self), &|other| {
-                count(wanted, other)
-            }],
-        );
-        let places = self
-            .all()
-            .flat_map(|other| (0..wanted.len()).filter(move |&place| held(other, wanted[place])));
-        let mut ordered = vec![0.0; received.len()];
-        places
-            .zip(received.chunks(width))
-            .for_each(|(place, values)| ordered[place * width..][..width].copy_from_slice(values));
-        ordered
     }
 }

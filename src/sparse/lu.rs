@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::SparseMatrix;
 use crate::error::{Error, Result};
 
-/// Of 1 − σL. A complex σ makes a real system of twice the size.
+/// The LU factors of 1 − σL. A complex σ makes a real system of twice the size.
 pub(crate) struct Resolvent {
     factors: solvers::Lu<usize, f64>,
     size: usize,
@@ -17,35 +17,34 @@ pub(crate) struct Resolvent {
 
 impl Resolvent {
     pub fn new(linear: &SparseMatrix, sigma: Complex64) -> Result<Self> {
-        let (size, is_complex) = (linear.size(), sigma.im != 0.0);
-        let blocks = [
-            (0, 0, -sigma.re),
-            (0, size, sigma.im),
-            (size, 0, -sigma.im),
-            (size, size, -sigma.re),
-        ];
-        let (blocks, whole) = if is_complex {
-            (&blocks[..], 2 * size)
-        } else {
-            (&blocks[..1], size)
+        let size = linear.size();
+        let is_complex = sigma.im != 0.0;
+        let mut entries = Vec::new();
+        let mut add_block = |first_row: usize, first_column: usize, scale: f64| {
+            for (row, column, value) in linear.entries() {
+                entries.push(Triplet::new(
+                    first_row + row,
+                    first_column + column,
+                    scale * value,
+                ));
+            }
         };
-        let block = |&(down, along, scale): &(usize, usize, f64)| {
-            linear.entries().map(move |(row, column, value)| {
-                Triplet::new(down + row, along + column, scale * value)
-            })
-        };
-        let entries: Vec<_> = blocks
-            .iter()
-            .flat_map(block)
-            .chain((0..whole).map(|row| Triplet::new(row, row, 1.0)))
-            .collect();
+        add_block(0, 0, -sigma.re);
+        if is_complex {
+            add_block(0, size, sigma.im);
+            add_block(size, 0, -sigma.im);
+            add_block(size, size, -sigma.re);
+        }
+        let real_size = if is_complex { 2 * size } else { size };
+        entries.extend((0..real_size).map(|row| Triplet::new(row, row, 1.0)));
+
         let failure = |cause: &dyn std::fmt::Debug| {
             Error::run(format!(
                 "cannot factorise the matrix of an implicit step ({cause:?}); try another \
                  time.step"
             ))
         };
-        let matrix = SparseColMat::try_new_from_triplets(whole, whole, &entries)
+        let matrix = SparseColMat::try_new_from_triplets(real_size, real_size, &entries)
             .map_err(|error| failure(&error))?;
         Ok(Self {
             factors: matrix.sp_lu().map_err(|error| failure(&error))?,
@@ -57,12 +56,9 @@ impl Resolvent {
     /// The real part of factor·(1 − σL)⁻¹·vector.
     pub fn apply(&self, factor: Complex64, vector: &[f64]) -> Vec<f64> {
         let mut values: Vec<f64> = vector.iter().map(|value| factor.re * value).collect();
-        values.extend(
-            vector
-                .iter()
-                .filter(|_| self.is_complex)
-                .map(|value| factor.im * value),
-        );
+        if self.is_complex {
+            values.extend(vector.iter().map(|value| factor.im * value));
+        }
         let rows = values.len();
         self.factors
             .solve_in_place(MatMut::from_column_major_slice_mut(&mut values, rows, 1));

@@ -1,24 +1,16 @@
-//! The algebra of sparse matrices, which faer holds in compressed rows.
+//! A sparse matrix, which faer holds in compressed rows: building one, sums, and products with
+//! vectors.
 //!
-//! The products and sums are written here because they drop small entries as they go. faer's keep
-//! all, and Q_j would fill.
+//! The sum is written here because it drops small entries as it goes. faer's keeps all, and Q_j
+//! would fill.
 
-use faer::Mat;
 use faer::sparse::{SparseRowMat, SymbolicSparseRowMat};
-use multiversion::multiversion;
 
 use crate::error::{Error, Result};
+use crate::limits;
 
 /// Columns are looked over in blocks of this many, to find those that a row has touched.
 const BLOCK: usize = 32;
-/// A dense product does this many operations in the time of a sparse one's one, up to this size.
-const DENSE_GAIN: f64 = 4.0;
-const DENSE_SIZES: std::ops::RangeInclusive<usize> = 300..=4500;
-
-/// Rows from this long are added in stretches, and a stretch is skipped if it adds less than this
-/// share of the threshold.
-const LONG_ROW: f64 = 40.0;
-const SKIPPED: f64 = 1.0 / 256.0;
 
 /// A real sparse matrix.
 #[derive(Clone, Debug)]
@@ -32,56 +24,69 @@ impl PartialEq for SparseMatrix {
 
 /// A row while it is being added up.
 pub(crate) struct Row {
+    /// A value for every column.
     values: Vec<f64>,
-    touched: Vec<bool>,
-    /// The blocks that are, in no order.
-    blocks: Vec<usize>,
+    /// For each block of columns, whether anything has been added to it.
+    is_touched: Vec<bool>,
+    /// The blocks that have been touched, in no order.
+    touched_blocks: Vec<usize>,
 }
 
 impl Row {
+    fn zeros(columns: usize) -> Self {
+        let blocks = columns.div_ceil(BLOCK);
+        Self {
+            values: vec![0.0; blocks * BLOCK],
+            is_touched: vec![false; blocks],
+            touched_blocks: Vec::new(),
+        }
+    }
+
     pub fn add(&mut self, column: usize, value: f64) {
         self.values[column] += value;
         self.touch(column / BLOCK);
     }
 
+    /// Adds `scale` times one `row` of a `matrix`.
+    pub fn add_row(&mut self, scale: f64, matrix: &SparseMatrix, row: usize) {
+        for (column, value) in matrix.row(row) {
+            self.add(column, scale * value);
+        }
+    }
+
+    /// Adds `scale` times `values` to neighbouring columns. It is inlined so that it takes the
+    /// caller's vector instructions.
+    #[inline(always)]
+    pub(super) fn add_slice(&mut self, first_column: usize, scale: f64, values: &[f64]) {
+        for (sum, value) in self.values[first_column..].iter_mut().zip(values) {
+            *sum += scale * value;
+        }
+        for block in first_column / BLOCK..(first_column + values.len()).div_ceil(BLOCK) {
+            self.touch(block);
+        }
+    }
+
     #[inline(always)]
     fn touch(&mut self, block: usize) {
-        if !std::mem::replace(&mut self.touched[block], true) {
-            self.blocks.push(block);
+        if !std::mem::replace(&mut self.is_touched[block], true) {
+            self.touched_blocks.push(block);
         }
     }
 
-    pub fn add_row(&mut self, scale: f64, matrix: &SparseMatrix, row: usize) {
-        matrix
-            .row(row)
-            .for_each(|(column, value)| self.add(column, scale * value));
-    }
-}
-
-struct Stretch<'a> {
-    first: usize,
-    values: &'a [f64],
-    /// That of the largest.
-    size: f64,
-}
-
-#[multiversion(targets("x86_64+avx2"))]
-fn add_stretches(row: &mut Row, scale: f64, stretches: &[Stretch<'_>], negligible: f64) {
-    for &Stretch {
-        first,
-        values,
-        size,
-    } in stretches
-    {
-        if scale.abs() * size < negligible {
-            continue;
-        }
-        row.values[first..]
-            .iter_mut()
-            .zip(values)
-            .for_each(|(sum, value)| *sum += scale * value);
-        for block in first / BLOCK..(first + values.len()).div_ceil(BLOCK) {
-            row.touch(block);
+    /// Appends the entries above `threshold`, and any NaN, to the lists. The row is left as zeros.
+    #[inline]
+    fn drain_into(&mut self, threshold: f64, indices: &mut Vec<u32>, values: &mut Vec<f64>) {
+        self.touched_blocks.sort_unstable();
+        for block in self.touched_blocks.drain(..) {
+            self.is_touched[block] = false;
+            let first_column = block * BLOCK;
+            for (column, value) in (first_column..).zip(&mut self.values[first_column..][..BLOCK]) {
+                let value = std::mem::take(value);
+                if value.abs() > threshold || value.is_nan() {
+                    indices.push(column as u32);
+                    values.push(value);
+                }
+            }
         }
     }
 }
@@ -96,27 +101,30 @@ impl SparseMatrix {
         size: usize,
         entries: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Result<Self> {
-        if !(1..=crate::limits::AXIS_POINTS).contains(&size) {
+        if !(1..=limits::AXIS_POINTS).contains(&size) {
             return Err(Error::input(format!(
                 "a matrix has from 1 row to the limit of {}, not {size}",
-                crate::limits::AXIS_POINTS
+                limits::AXIS_POINTS
             )));
         }
         let entries: Vec<_> = entries.into_iter().collect();
-        match entries
-            .iter()
-            .find(|&&(row, column, value)| row.max(column) >= size || !value.is_finite())
-        {
-            Some(entry) => Err(Error::input(format!(
-                "the entry {entry:?} is not finite, or lies outside a matrix of size {size}"
-            ))),
-            None => Ok(Self::of_entries([size; 2], entries)),
+        for entry @ &(row, column, value) in &entries {
+            if row.max(column) >= size || !value.is_finite() {
+                return Err(Error::input(format!(
+                    "the entry {entry:?} is not finite, or lies outside a matrix of size {size}"
+                )));
+            }
         }
+        Ok(Self::of_entries([size; 2], entries))
     }
 
     /// The number of rows.
     pub fn size(&self) -> usize {
         self.0.nrows()
+    }
+
+    pub(super) fn column_count(&self) -> usize {
+        self.0.ncols()
     }
 
     /// Where each row begins among the entries, and where the last ends.
@@ -133,55 +141,42 @@ impl SparseMatrix {
         self.0.val()
     }
 
-    fn range(&self, row: usize) -> std::ops::Range<usize> {
+    /// Where a row lies among the entries.
+    pub(super) fn range(&self, row: usize) -> std::ops::Range<usize> {
         self.starts()[row] as usize..self.starts()[row + 1] as usize
     }
 
+    /// A matrix from its entries as (row, column, value), which are not checked.
     pub(crate) fn of_entries(shape: [usize; 2], mut entries: Vec<(usize, usize, f64)>) -> Self {
-        entries.sort_by_key(|entry| entry.0);
+        entries.sort_by_key(|&(row, _, _)| row);
         let mut entries = entries.into_iter().peekable();
         Self::build(shape, 0.0, |row, sum| {
-            std::iter::from_fn(|| entries.next_if(|entry| entry.0 == row))
-                .for_each(|(_, column, value)| sum.add(column, value));
+            while let Some((_, column, value)) = entries.next_if(|entry| entry.0 == row) {
+                sum.add(column, value);
+            }
         })
     }
 
-    /// `fill` adds up each row in turn.
+    /// The matrix whose rows `fill` adds up in turn, without the entries whose magnitude is at most
+    /// `threshold`.
     pub(crate) fn build(
         [rows, columns]: [usize; 2],
         threshold: f64,
         mut fill: impl FnMut(usize, &mut Row),
     ) -> Self {
-        let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
-        let blocks = columns.div_ceil(BLOCK);
-        let mut sum = Row {
-            values: vec![0.0; blocks * BLOCK],
-            touched: vec![false; blocks],
-            blocks: Vec::new(),
-        };
+        let mut starts = vec![0];
+        let mut indices = Vec::new();
+        let mut values = Vec::new();
+        let mut sum = Row::zeros(columns);
         for row in 0..rows {
             fill(row, &mut sum);
-            sum.blocks.sort_unstable();
-            for block in sum.blocks.drain(..) {
-                sum.touched[block] = false;
-                for (column, value) in
-                    (block * BLOCK..).zip(&mut sum.values[block * BLOCK..][..BLOCK])
-                {
-                    let value = std::mem::take(value);
-                    if value.abs() > threshold || value.is_nan() {
-                        indices.push(column as u32);
-                        values.push(value);
-                    }
-                }
-            }
+            sum.drain_into(threshold, &mut indices, &mut values);
             starts.push(values.len() as u32);
         }
         indices.shrink_to_fit();
         values.shrink_to_fit();
-        Self(SparseRowMat::new(
-            SymbolicSparseRowMat::new_checked(rows, columns, starts, None, indices),
-            values,
-        ))
+        let pattern = SymbolicSparseRowMat::new_checked(rows, columns, starts, None, indices);
+        Self(SparseRowMat::new(pattern, values))
     }
 
     pub(crate) fn diagonal(values: &[f64]) -> Self {
@@ -193,16 +188,14 @@ impl SparseMatrix {
     }
 
     pub(crate) fn is_identity(&self) -> bool {
-        self.shape() == [self.values().len(); 2]
-            && self
-                .entries()
-                .zip(0..)
-                .all(|(entry, at)| entry == (at, at, 1.0))
+        let has_one_entry_a_row = self.shape() == [self.values().len(); 2];
+        let identity_entries = (0..self.size()).map(|row| (row, row, 1.0));
+        has_one_entry_a_row && self.entries().eq(identity_entries)
     }
 
     /// Whether each row adds up to 1.
     pub(crate) fn keeps_constants(&self) -> bool {
-        self.apply(&vec![1.0; self.0.ncols()])
+        self.apply(&vec![1.0; self.column_count()])
             .iter()
             .all(|&sum| sum == 1.0)
     }
@@ -211,7 +204,8 @@ impl SparseMatrix {
         size_of_val(self.starts()) + size_of_val(self.indices()) + size_of_val(self.values())
     }
 
-    /// One factor serves every row.
+    /// This matrix with each row times its factor. If there is only one factor, it serves every
+    /// row.
     pub(crate) fn scaled_by_row(&self, factors: &[f64]) -> Self {
         Self::build(self.shape(), 0.0, |row, sum| {
             sum.add_row(factors[row.min(factors.len() - 1)], self, row)
@@ -219,9 +213,10 @@ impl SparseMatrix {
     }
 
     pub(crate) fn shape(&self) -> [usize; 2] {
-        [self.size(), self.0.ncols()]
+        [self.size(), self.column_count()]
     }
 
+    /// The entries of a row, as (column, value).
     pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let range = self.range(row);
         self.indices()[range.clone()]
@@ -230,6 +225,7 @@ impl SparseMatrix {
             .map(|(&column, &value)| (column as usize, value))
     }
 
+    /// Every entry, as (row, column, value).
     pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
         (0..self.size()).flat_map(|row| {
             self.row(row)
@@ -242,29 +238,24 @@ impl SparseMatrix {
         self.values().len() as f64 / self.size() as f64
     }
 
-    /// The largest sum of magnitudes along a row, or NaN if there is one.
+    /// The largest sum of magnitudes along a row, or NaN if any entry is NaN.
     pub(crate) fn norm(&self) -> f64 {
-        (0..self.size())
-            .map(|row| {
-                self.row(row)
-                    .map(|(_, value)| value.abs())
-                    .sum::<f64>()
-                    .abs()
-            })
-            .max_by(f64::total_cmp)
-            .unwrap_or(0.0)
+        let row_sum = |row: usize| self.row(row).map(|(_, value)| value.abs()).sum::<f64>();
+        // `total_cmp` puts a NaN last only if its sign bit is clear.
+        let sums = (0..self.size()).map(|row| row_sum(row).abs());
+        sums.max_by(f64::total_cmp).unwrap_or(0.0)
     }
 
     pub(crate) fn row_times(&self, row: usize, vector: &[f64]) -> f64 {
         let range = self.range(row);
-        let ((indices, last_indices), (values, last_values)) = (
-            self.indices()[range.clone()].as_chunks::<4>(),
-            self.values()[range].as_chunks::<4>(),
-        );
+        let (indices, last_indices) = self.indices()[range.clone()].as_chunks::<4>();
+        let (values, last_values) = self.values()[range].as_chunks::<4>();
         // Four sums side by side do not wait for each other.
         let mut sums = [0.0; 4];
         for (indices, values) in indices.iter().zip(values) {
-            (0..4).for_each(|lane| sums[lane] += values[lane] * vector[indices[lane] as usize]);
+            for lane in 0..4 {
+                sums[lane] += values[lane] * vector[indices[lane] as usize];
+            }
         }
         let last = last_indices
             .iter()
@@ -282,122 +273,19 @@ impl SparseMatrix {
     /// Σ scale·matrix, plus `diagonal` times the identity. There is at least one term.
     pub(crate) fn sum(terms: &[(f64, &Self)], diagonal: f64, threshold: f64) -> Self {
         Self::build(terms[0].1.shape(), threshold, |row, sum| {
-            terms
-                .iter()
-                .for_each(|(scale, matrix)| sum.add_row(*scale, matrix, row));
+            for &(scale, matrix) in terms {
+                sum.add_row(scale, matrix, row);
+            }
             if diagonal != 0.0 {
                 sum.add(row, diagonal);
             }
         })
     }
 
-    /// Each row's stretches of neighbouring columns.
-    fn stretches(&self) -> Vec<Vec<Stretch<'_>>> {
-        let of_row = |row: usize| {
-            let mut values = &self.values()[self.range(row)];
-            let stretch = |columns: &[u32]| {
-                let values = values.split_off(..columns.len()).unwrap_or_default();
-                let size = values
-                    .iter()
-                    .map(|value| value.abs())
-                    .max_by(f64::total_cmp)
-                    .unwrap_or(0.0);
-                Stretch {
-                    first: columns[0] as usize,
-                    values,
-                    size,
-                }
-            };
-            self.indices()[self.range(row)]
-                .chunk_by(|a, b| a + 1 == *b)
-                .map(stretch)
-                .collect()
-        };
-        (0..self.size()).map(of_row).collect()
-    }
-
-    pub(crate) fn times(&self, other: &Self, threshold: f64) -> Self {
-        let (shape, size) = (
-            [self.size(), other.0.ncols()],
-            self.size().max(self.0.ncols()).max(other.0.ncols()),
-        );
-        let work: usize = self
-            .indices()
-            .iter()
-            .map(|&row| other.range(row as usize).len())
-            .sum();
-        if !DENSE_SIZES.contains(&size) || DENSE_GAIN * (work as f64) < (size as f64).powi(3) {
-            if other.fill() < LONG_ROW {
-                return Self::build(shape, threshold, |row, sum| {
-                    self.row(row)
-                        .for_each(|(inner, scale)| sum.add_row(scale, other, inner))
-                });
-            }
-            let stretches = other.stretches();
-            return Self::build(shape, threshold, |row, sum| {
-                self.row(row).for_each(|(inner, scale)| {
-                    add_stretches(sum, scale, &stretches[inner], SKIPPED * threshold)
-                })
-            });
-        }
-        // faer stores by columns, so these are the transposes.
-        let product = other.dense_transpose() * self.dense_transpose();
-        Self::build(shape, threshold, |row, sum| {
-            product
-                .col_as_slice(row)
-                .iter()
-                .enumerate()
-                .for_each(|(column, &value)| sum.add(column, value))
-        })
-    }
-
-    fn dense_transpose(&self) -> Mat<f64> {
-        let mut dense = Mat::zeros(self.0.ncols(), self.size());
-        self.entries()
-            .for_each(|(row, column, value)| dense[(column, row)] = value);
-        dense
-    }
-
     pub(crate) fn transposed(&self) -> Self {
-        Self::of_entries(
-            [self.0.ncols(), self.size()],
-            self.entries()
-                .map(|(row, column, value)| (column, row, value))
-                .collect(),
-        )
-    }
-
-    /// The Kronecker product: this acts along the slower axis of an array, and `other` along the
-    /// faster.
-    pub(crate) fn kronecker(&self, other: &Self) -> Self {
-        Self::build(
-            [self.size() * other.size(), self.0.ncols() * other.0.ncols()],
-            0.0,
-            |row, sum| {
-                for (outer, scale) in self.row(row / other.size()) {
-                    other.row(row % other.size()).for_each(|(inner, value)| {
-                        sum.add(outer * other.0.ncols() + inner, scale * value)
-                    });
-                }
-            },
-        )
-    }
-
-    /// What acts as each of `axes` does, along its own axis of an array.
-    pub(crate) fn across(axes: impl IntoIterator<Item = Self>) -> Self {
-        axes.into_iter()
-            .fold(Self::identity(1), |all, own| all.kronecker(&own))
-    }
-
-    /// What acts as this does along `axis` of an array of this `shape`, and leaves the others
-    /// alone.
-    pub(crate) fn along(&self, axis: usize, shape: &[usize]) -> Self {
-        Self::across(shape.iter().enumerate().map(|(own, &size)| {
-            if own == axis {
-                self.clone()
-            } else {
-                Self::identity(size)
-            }
-        }))
+        let entries = self
+            .entries()
+            .map(|(row, column, value)| (column, row, value));
+        Self::of_entries([self.column_count(), self.size()], entries.collect())
     }
 }

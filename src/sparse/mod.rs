@@ -4,6 +4,7 @@ pub(crate) mod definite;
 pub(crate) mod exponential;
 pub(crate) mod lu;
 pub(crate) mod matrix;
+mod product;
 pub(crate) mod wavelet;
 
 pub use matrix::SparseMatrix;

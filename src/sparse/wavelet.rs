@@ -15,53 +15,56 @@ use crate::polynomial::roots;
 /// The low-pass filter with this many vanishing moments, by Daubechies' (1988) spectral
 /// factorisation.
 fn filter(moments: usize) -> Vec<f64> {
-    let binomials = (1..moments).scan(1.0, |own, k| {
-        *own *= (moments - 1 + k) as f64 / k as f64;
-        Some(*own)
-    });
-    let inside = |y: Complex64| {
-        let (middle, gap) = (1.0 - 2.0 * y, 2.0 * (y * (y - 1.0)).sqrt());
+    // Daubechies' polynomial in y = sin²(ξ/2) has binomial coefficients.
+    let mut binomials = vec![1.0];
+    for k in 1..moments {
+        binomials.push(binomials[k - 1] * ((moments - 1 + k) as f64 / k as f64));
+    }
+    // Each root in y gives two zeros in z = e^{iξ}, of which one is inside the unit circle.
+    let inner_zero = |y: Complex64| {
+        let middle = 1.0 - 2.0 * y;
+        let gap = 2.0 * (y * (y - 1.0)).sqrt();
         if (middle + gap).norm() < 1.0 {
             middle + gap
         } else {
             middle - gap
         }
     };
-    let zeros = roots(&[1.0].into_iter().chain(binomials).collect::<Vec<_>>())
-        .into_iter()
-        .map(inside);
+    let inner_zeros = roots(&binomials).into_iter().map(inner_zero);
     let mut taps = vec![Complex64::ONE];
-    for zero in zeros.chain(vec![-Complex64::ONE; moments]) {
+    for zero in inner_zeros.chain(vec![-Complex64::ONE; moments]) {
         taps.push(Complex64::ZERO);
-        (1..taps.len())
-            .rev()
-            .for_each(|index| taps[index] = taps[index] - zero * taps[index - 1]);
+        for index in (1..taps.len()).rev() {
+            taps[index] = taps[index] - zero * taps[index - 1];
+        }
     }
     let scale = std::f64::consts::SQRT_2 / taps.iter().sum::<Complex64>().re;
     let taps: Vec<f64> = taps.iter().map(|tap| scale * tap.re).collect();
-    // The roots have lost some digits, and what the transform lacks of orthogonality every step
-    // would lose.
-    let tap = |index: Option<usize>| {
-        index
-            .and_then(|index| taps.get(index))
-            .copied()
-            .unwrap_or(0.0)
-    };
+    orthogonalised(&taps, moments)
+}
+
+/// Makes the `taps` orthogonal to their even shifts, by one Gauss–Newton step. The roots have lost
+/// some digits, and what the transform lacks of orthogonality every time step would lose.
+fn orthogonalised(taps: &[f64], moments: usize) -> Vec<f64> {
+    /// This keeps the step from moving in directions that hardly change the misfit.
+    const DAMPING: f64 = 1e-6;
+    let tap = |index: usize| taps.get(index).copied().unwrap_or(0.0);
     let overlap = |shift: usize| {
         (0..taps.len())
-            .map(|index| taps[index] * tap(Some(index + 2 * shift)))
+            .map(|index| taps[index] * tap(index + 2 * shift))
             .sum::<f64>()
     };
     let misfit = Mat::from_fn(moments, 1, |shift, _| {
         overlap(shift) - f64::from(shift == 0)
     });
-    let slopes = Mat::from_fn(moments, taps.len(), |shift, index| {
-        tap(Some(index + 2 * shift)) + tap(index.checked_sub(2 * shift))
+    let jacobian = Mat::from_fn(moments, taps.len(), |shift, index| {
+        tap(index + 2 * shift) + index.checked_sub(2 * shift).map_or(0.0, tap)
     });
-    // One Gauss–Newton step, damped so that it leaves alone what hardly changes the misfit.
-    let mut normal = &slopes * slopes.transpose();
-    (0..moments).for_each(|shift| normal[(shift, shift)] += 1e-6);
-    let correction = slopes.transpose() * dense::solve(&normal, misfit);
+    let mut normal = &jacobian * jacobian.transpose();
+    for shift in 0..moments {
+        normal[(shift, shift)] += DAMPING;
+    }
+    let correction = jacobian.transpose() * dense::solve(&normal, misfit);
     taps.iter()
         .zip(correction.col_as_slice(0))
         .map(|(tap, correction)| tap - correction)
@@ -78,11 +81,11 @@ pub(crate) struct WaveletBasis {
 }
 
 impl WaveletBasis {
-    /// For `parts` arrays of this `shape`, one after another. It has a moment for each digit of the
-    /// `tolerance`.
+    /// The basis for `parts` arrays of this `shape`, one after another. Its wavelets have a
+    /// vanishing moment for each digit of the `tolerance`.
     pub fn new(shape: &[usize], parts: usize, tolerance: f64) -> Self {
         let moments = (-tolerance.log10()).round().clamp(4.0, 12.0) as usize;
-        let (taps, mut levels) = (filter(moments), Vec::new());
+        let taps = filter(moments);
         let depths: Vec<u32> = shape
             .iter()
             .map(|size| (size / moments).checked_ilog2().unwrap_or(0))
@@ -92,68 +95,64 @@ impl WaveletBasis {
             .zip(&depths)
             .map(|(size, depth)| size.next_multiple_of(1 << depth))
             .collect();
-        let factor = |axes: SparseMatrix| {
-            let whole = SparseMatrix::identity(parts).kronecker(&axes);
-            [whole.transposed(), whole].map(Arc::new)
+        let for_all_parts = |of_one_part: SparseMatrix| -> Factor {
+            let forward = SparseMatrix::identity(parts).kronecker(&of_one_part);
+            let inverse = forward.transposed();
+            [forward, inverse].map(Arc::new)
         };
-        let padding = |(&padded, &size): (&usize, &usize)| {
-            SparseMatrix::of_entries([padded, size], (0..size).map(|at| (at, at, 1.0)).collect())
-        };
-        let mut factors = Vec::from_iter(
-            (padded != shape).then(|| SparseMatrix::across(padded.iter().zip(shape).map(padding))),
-        );
+        let mut levels = Vec::new();
         for level in 0..depths.iter().copied().max().unwrap_or(0) {
+            let mut factors = Vec::new();
+            if level == 0 && padded != shape {
+                factors.push(for_all_parts(padding(shape, &padded)));
+            }
             let strides: Vec<usize> = depths.iter().map(|&depth| 1 << level.min(depth)).collect();
-            factors.extend(
-                (0..shape.len())
-                    .filter(|&axis| level < depths[axis])
-                    .map(|axis| step(&taps, &padded, &strides, axis)),
-            );
-            levels.push(
-                factors
-                    .drain(..)
-                    .map(factor)
-                    .map(|[back, forth]| [forth, back])
-                    .collect(),
-            );
+            for (axis, &depth) in depths.iter().enumerate() {
+                if level < depth {
+                    factors.push(for_all_parts(filter_along(axis, &taps, &padded, &strides)));
+                }
+            }
+            levels.push(factors);
         }
         Self { moments, levels }
     }
 
-    /// Those that make `depth` levels, in order.
+    /// The factors of the first `depth` levels, in order.
     pub fn factors(&self, depth: usize) -> impl DoubleEndedIterator<Item = &Factor> {
         self.levels[..depth].iter().flatten()
     }
 }
 
-/// Filters along `axis` the entries that are a multiple of their stride along every axis.
-fn step(taps: &[f64], shape: &[usize], strides: &[usize], axis: usize) -> SparseMatrix {
+/// The matrix that pads an array of this `shape` with zeros, at the end of each axis.
+fn padding(shape: &[usize], padded: &[usize]) -> SparseMatrix {
+    SparseMatrix::across(shape.iter().zip(padded).map(|(&size, &padded_size)| {
+        let ones = (0..size).map(|index| (index, index, 1.0));
+        SparseMatrix::of_entries([padded_size, size], ones.collect())
+    }))
+}
+
+/// The matrix that filters along `axis` the entries that are a multiple of their stride along every
+/// axis.
+fn filter_along(axis: usize, taps: &[f64], shape: &[usize], strides: &[usize]) -> SparseMatrix {
     let pitch = |axis: usize| shape[axis + 1..].iter().product::<usize>();
-    let (index, size) = (
-        |point: usize, axis: usize| point / pitch(axis) % shape[axis],
-        shape.iter().product(),
-    );
+    let index = |point: usize, axis: usize| point / pitch(axis) % shape[axis];
+    let size = shape.iter().product();
+    // Each line along the axis has so many entries to filter, so far apart in the array.
+    let count = shape[axis] / strides[axis];
+    let spacing = strides[axis] * pitch(axis);
     SparseMatrix::build([size; 2], 0.0, |point, sum| {
         if (0..shape.len()).any(|axis| index(point, axis) % strides[axis] != 0) {
-            return sum.add(point, 1.0);
+            sum.add(point, 1.0);
+            return;
         }
-        let (own, count) = (
-            index(point, axis) / strides[axis],
-            shape[axis] / strides[axis],
-        );
-        for (offset, (&low, &high)) in taps.iter().zip(taps.iter().rev()).enumerate() {
-            let other = (own - own % 2 + offset) % count;
-            let tap = if own % 2 == 0 {
-                low
-            } else if offset % 2 == 0 {
-                high
-            } else {
-                -high
-            };
-            sum.add(
-                point + other * strides[axis] * pitch(axis) - own * strides[axis] * pitch(axis),
-                tap,
-            );
+        let position = index(point, axis) / strides[axis];
+        let line_start = point - position * spacing;
+        let is_coarse = position % 2 == 0;
+        for (offset, (&low_pass, &mirrored)) in taps.iter().zip(taps.iter().rev()).enumerate() {
+            let high_pass = if offset % 2 == 0 { mirrored } else { -mirrored };
+            let tap = if is_coarse { low_pass } else { high_pass };
+            let source = (position - position % 2 + offset) % count;
+            sum.add(line_start + source * spacing, tap);
         }
     })
 }
@@ -183,29 +182,22 @@ mod tests {
         for (shape, digits) in [(&[256][..], 4), (&[101], 8), (&[500], 12), (&[40, 21], 5)] {
             let basis = WaveletBasis::new(shape, 2, 10f64.powi(-digits));
             let start = SparseMatrix::identity(2 * shape.iter().product::<usize>());
-            let forth = basis
+            let transform = basis
                 .factors(basis.levels.len())
-                .fold(start, |all, [forth, _]| forth.times(&all, 0.0));
-            let misfit =
-                SparseMatrix::sum(&[(1.0, &forth.transposed().times(&forth, 0.0))], -1.0, 0.0);
+                .fold(start, |product, [forward, _]| forward.times(&product, 0.0));
+            let gram = transform.transposed().times(&transform, 0.0);
+            let misfit = SparseMatrix::sum(&[(1.0, &gram)], -1.0, 0.0);
             assert!(
                 misfit.values().iter().all(|value| value.abs() < 4e-15),
                 "{shape:?}: {:e}",
                 misfit.norm()
             );
-            let moment = |(index, tap): (usize, &f64)| {
+            let term = |(index, tap): (usize, &f64)| {
                 tap * (-1f64).powi(index as i32)
                     * (index as f64 / f64::from(2 * digits)).powi(digits - 1)
             };
-            assert!(
-                filter(digits as usize)
-                    .iter()
-                    .enumerate()
-                    .map(moment)
-                    .sum::<f64>()
-                    .abs()
-                    < 1e-13
-            );
+            let moment: f64 = filter(digits as usize).iter().enumerate().map(term).sum();
+            assert!(moment.abs() < 1e-13);
         }
     }
 }
