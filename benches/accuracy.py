@@ -19,7 +19,7 @@ from runner import DUHAMEL, HERE, header, peer, ratio, report, row
 ROUNDS = 3
 # With the precision that is enough. fluidsim has only f64.
 TARGETS = {1e-4: "f32", 1e-8: "f64"}
-OWN = ("etdrk4", "elp4", "elp5", "if-verner7")
+CANDIDATES = ("etdrk4", "elp4", "elp5", "if-verner7")
 # Their schemes of the highest order, by Duhamel's names.
 PEER_SCHEMES = {"exponax": "etdrk4", "fluidsim": "if-rk4"}
 SIZES = (24, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 448)
@@ -56,7 +56,7 @@ def timed_steps(count: int) -> int:
 
 def by_duhamel(flow: Flow, scheme: str, precision: str, size: int, count: int, changes: Callable[[int], Iterable[str]] = lambda _: ()) -> Outcome:
     settings = (f"domain.size={size}", f"time.scheme={scheme}", f"time.end={flow.end}", f"time.step={flow.end}/{count}", "output.every=100")
-    flags = ("--backend=cpu", "--threads=1", f"--precision={precision}", "--json", *(f"--set={own}" for own in (*settings, *changes(size))))
+    flags = ("--backend=cpu", "--threads=1", f"--precision={precision}", "--json", *(f"--set={setting}" for setting in (*settings, *changes(size))))
     with tempfile.TemporaryDirectory() as folder:
         try:
             run = report(DUHAMEL, "run", HERE / f"{flow.case}.toml", *flags, f"--output={folder}/run.h5")
@@ -104,17 +104,17 @@ def error(state: Any, reference: Any) -> float:
 
 def cheapest(solve: Solver, reference: Any, target: float, size: int, count: int) -> tuple[int, int]:
     """The least size from this one on that meets the target, with its fewest steps. The search for them starts at `count`."""
-    for own in (own for own in SIZES if size <= own < reference.shape[1]):
+    for trial_size in (listed for listed in SIZES if size <= listed < reference.shape[1]):
         index, before = COUNTS.index(count), math.inf
-        while (now := error(solve(own, COUNTS[index]).state, reference)) > target:
+        while (now := error(solve(trial_size, COUNTS[index]).state, reference)) > target:
             # Once shorter steps no longer help, the grid is at fault.
             if (now < 10 * target and now > 0.9 * before) or index + 1 == len(COUNTS):
                 break
             index, before = min(index + (3 if now > 20 * target else 1), len(COUNTS) - 1), now
         else:
-            while index > 0 and error(solve(own, COUNTS[index - 1]).state, reference) <= target:
+            while index > 0 and error(solve(trial_size, COUNTS[index - 1]).state, reference) <= target:
                 index -= 1
-            return own, COUNTS[index]
+            return trial_size, COUNTS[index]
         count = COUNTS[max(index - 3, 0)]
     raise SystemExit(f"no grid reaches {target}")
 
@@ -126,24 +126,24 @@ def least_size(reference: Any, target: float, share: float) -> int:
 
 
 def compare(flow: Flow, reference: Any, target: float, precision: str) -> None:
-    own = {scheme: partial(by_duhamel, flow, scheme, precision) for scheme in (*OWN, "if-rk4")}
-    found = {scheme: cheapest(solve, reference, target, least_size(reference, target, 1 / 3), COUNTS[0]) for scheme, solve in own.items()}
-    best = min(OWN, key=lambda scheme: min(own[scheme](*found[scheme]).steps() for _ in range(3)))
-    runs: dict[str, tuple[Solver, tuple[int, int]]] = {f"`{best}`": (own[best], found[best])}
+    solvers = {scheme: partial(by_duhamel, flow, scheme, precision) for scheme in (*CANDIDATES, "if-rk4")}
+    found = {scheme: cheapest(solve, reference, target, least_size(reference, target, 1 / 3), COUNTS[0]) for scheme, solve in solvers.items()}
+    best = min(CANDIDATES, key=lambda scheme: min(solvers[scheme](*found[scheme]).steps() for _ in range(3)))
+    runs: dict[str, tuple[Solver, tuple[int, int]]] = {f"`{best}`": (solvers[best], found[best])}
     for name, scheme in PEER_SCHEMES.items():
         solve = partial(by_peer, flow, name, precision)
         runs[name] = solve, cheapest(solve, reference, target, *found[scheme])
     rounds = [[solve(*choice) for solve, choice in runs.values()] for _ in range(ROUNDS)]
     cells = []
-    for seconds in ([[own.steps() for own in rounds[0]] for _ in range(2 * ROUNDS - 1)], [[own.whole for own in each] for each in rounds]):
-        ours, *others = (list(own) for own in zip(*seconds, strict=True))
+    for seconds in ([[result.steps() for result in rounds[0]] for _ in range(2 * ROUNDS - 1)], [[result.whole for result in results] for results in rounds]):
+        ours, *others = (list(column) for column in zip(*seconds, strict=True))
         cells += [f"{statistics.median(ours):.3g}", *(ratio(other, ours) for other in others)]
     row(flow.case, f"{target:.0e}", "; ".join(f"{name} {size}, {count}" for name, (_, (size, count)) in runs.items()), *cells)
 
 
 def reference_of(flow: Flow) -> Any:
     size, count = flow.reference
-    reference, coarser = (by_duhamel(flow, "etdrk4", "f64", *own).state for own in ((size, count), (size * 7 // 8, count * 7 // 8)))
+    reference, coarser = (by_duhamel(flow, "etdrk4", "f64", *resolution).state for resolution in ((size, count), (size * 7 // 8, count * 7 // 8)))
     if error(coarser, reference) > min(TARGETS) / 2:
         raise SystemExit(f"the reference of {flow.case} is not resolved: {error(coarser, reference):.1e}")
     return reference

@@ -24,8 +24,8 @@ def solver_and_nusselt(size: list[int], width: float, rayleigh: float, scheme: s
     kinds = [(d3.RealFourier, width)] * (len(size) - 1) + [(d3.ChebyshevT, 1)]
     bases = [kind(axis, 2 * n // 3, (0, end), dealias=1.5) for (kind, end), axis, n in zip(kinds, coords.coords, size, strict=True)]
     scalars = {"p": bases, "T": bases, "a": bases[:-1], "b": bases[:-1], "gauge": []}
-    fields = {name: dist.Field(bases=tuple(own)) for name, own in scalars.items()}
-    fields |= {name: dist.VectorField(coords, bases=tuple(own)) for name, own in (("u", bases), ("c", bases[:-1]), ("d", bases[:-1]))}
+    fields = {name: dist.Field(bases=tuple(field_bases)) for name, field_bases in scalars.items()}
+    fields |= {name: dist.VectorField(coords, bases=tuple(field_bases)) for name, field_bases in (("u", bases), ("c", bases[:-1]), ("d", bases[:-1]))}
     e, nu = coords.unit_vector_fields(dist)[-1], rayleigh**-0.5
     names = {"e": e, "nu": nu, "lift": lambda tau: d3.Lift(tau, bases[-1].derivative_basis(1), -1)}
     problem = d3.IVP(list(fields.values()), namespace=fields | names)
@@ -39,7 +39,7 @@ def solver_and_nusselt(size: list[int], width: float, rayleigh: float, scheme: s
     ):
         problem.add_equation(equation)
     points = dist.local_grids(*bases)
-    fields["T"]["g"] = np.sin(np.pi * points[-1]) * sum(np.cos(2 * np.pi * own / width) for own in points[:-1]) / 10
+    fields["T"]["g"] = np.sin(np.pi * points[-1]) * sum(np.cos(2 * np.pi * coordinate / width) for coordinate in points[:-1]) / 10
     return problem.build_solver(getattr(d3, scheme)), 1 + d3.integ(fields["T"] * (fields["u"] @ e)) / (nu * width ** (len(size) - 1))
 
 

@@ -48,10 +48,10 @@ def main() -> None:
                     solve = partial(by_duhamel, flow, scheme, precision, changes=partial(settings, flow, way))
                     size, count = cheapest(solve, reference, target, least, COUNTS[0])
                     found.append((f"`{scheme}`, {size}, {count}", solve(size, count).steps))
-                runs[way] = min(found, key=lambda own: min(own[1]() for _ in range(3)))
+                runs[way] = min(found, key=lambda candidate: min(candidate[1]() for _ in range(3)))
             rounds = [[run() for _, run in runs.values()] for _ in range(5)]
             for index, (way, (choice, _)) in enumerate(runs.items()):
-                row(flow.case, f"{target:.0e}", way, choice, ratio([own[index] for own in rounds], [own[0] for own in rounds]))
+                row(flow.case, f"{target:.0e}", way, choice, ratio([times[index] for times in rounds], [times[0] for times in rounds]))
 
 
 if __name__ == "__main__":

@@ -71,7 +71,7 @@ def exponax(case: Case, order: int) -> None:
         began = time.perf_counter()
         end = advance(start).block_until_ready()
         seconds.append(time.perf_counter() - began)
-    fields = np.asarray(jax.vmap(lambda own: ex.ifft(own, num_points=size))(end)).reshape(case.members, -1)
+    fields = np.asarray(jax.vmap(lambda spectrum: ex.ifft(spectrum, num_points=size))(end)).reshape(case.members, -1)
     print(json.dumps({"seconds_per_step": min(seconds) / STEPS, "squares": (fields**2).mean(axis=1).tolist()}))
 
 
@@ -102,7 +102,7 @@ def compare(number: int, order: int, threads: int) -> None:
             if not np.allclose(peer["squares"], squares, rtol=1e-3, atol=0):
                 sys.exit(f"exponax and duhamel end {case.preset} differently")
             theirs.append(peer["seconds_per_step"])
-    times = (f"{1e3 * statistics.median(own):.3g}" for own in (ours, theirs))
+    times = (f"{1e3 * statistics.median(samples):.3g}" for samples in (ours, theirs))
     row(f"`{case.preset}`, {case.members} of {case.shape}", f"`etdrk{order}`", threads, *times, ratio(theirs, ours))
 
 

@@ -98,7 +98,7 @@ def trajectories(solver: str, number: str) -> Record:
 
 
 PARTS: dict[str, Callable[..., Record]] = {
-    own.__name__: own for own in (importing, small_run, long_run, large_result, trajectories)
+    function.__name__: function for function in (importing, small_run, long_run, large_result, trajectories)
 }
 
 
@@ -121,7 +121,7 @@ def main() -> None:
     ):
         row(name, f"{1e3 * statistics.median(fresh(part)['seconds'] for _ in range(ROUNDS)):.3g} ms")
     pairs = [(fresh("long_run")["seconds"], long_command()["seconds"]) for _ in range(ROUNDS)]
-    row("A long `solve`, over the command", ratio([own for own, _ in pairs], [theirs for _, theirs in pairs]))
+    row("A long `solve`, over the command", ratio([solved for solved, _ in pairs], [theirs for _, theirs in pairs]))
     row("Growth of the peak memory, over the result", f"{fresh('large_result')['share']:.2f}")
     print()
     header("Trajectories", "Duhamel, s", "exponax", "Times exponax")
@@ -130,8 +130,8 @@ def main() -> None:
         first, second = rounds[0]
         if first["shape"] != second["shape"] or not np.isclose(first["early"], second["early"], rtol=1e-3):
             sys.exit(f"exponax and duhamel differ on {case.preset}: {first}, {second}")
-        ours, theirs = ([own[solver]["wall"] for own in rounds] for solver in (0, 1))
-        times = (f"{statistics.median(own):.3g}" for own in (ours, theirs))
+        ours, theirs = ([pair[solver]["wall"] for pair in rounds] for solver in (0, 1))
+        times = (f"{statistics.median(samples):.3g}" for samples in (ours, theirs))
         row(f"`{case.preset}`, {MEMBERS[number]} of {case.shape}", *times, ratio(theirs, ours))
 
 

@@ -37,8 +37,8 @@ def case_of(work: Work, precision: Any, steps: int) -> tuple[duhamel.Case, dict[
     random = {name: {"random": {"rms": 0.1}} for name in names}
     ensemble = {"members": work.members, "interleave": True} if work.members > 1 else None
     case = duhamel.Case(work.system, size=work.size, length=work.length, initial=random, step=STEP, end=0, precision=precision, ensemble=ensemble)
-    arrays = {name: own.values[0] for name, own in duhamel.solve(case).items() if name in names}
-    return case.replace(initial=arrays, end=steps * STEP), {str(name): own for name, own in arrays.items()}
+    arrays = {name: variable.values[0] for name, variable in duhamel.solve(case).items() if name in names}
+    return case.replace(initial=arrays, end=steps * STEP), {str(name): array for name, array in arrays.items()}
 
 
 def ours(work: Work, precision: str) -> dict[str, float]:
@@ -47,11 +47,11 @@ def ours(work: Work, precision: str) -> dict[str, float]:
 
     jax.config.update("jax_enable_x64", precision == "f64")
     case, arrays = case_of(work, precision, LONGER * work.steps)
-    gradient = jax.jit(jax.grad(lambda own: sum((values[-1] ** 2).sum() for values in duhamel.jax.solve(case, own, "cpu", 1).values())))
+    gradient = jax.jit(jax.grad(lambda start: sum((values[-1] ** 2).sum() for values in duhamel.jax.solve(case, start, "cpu", 1).values())))
 
     def by_vjp() -> None:
         run, pullback = duhamel.vjp(case, arrays, "cpu", 1)
-        pullback({name: run[name].values * np.reshape([0, 2], (2, *[1] * own.ndim)) for name, own in arrays.items()})
+        pullback({name: run[name].values * np.reshape([0, 2], (2, *[1] * array.ndim)) for name, array in arrays.items()})
 
     return {
         "plain": best_of_three(lambda: duhamel.solve(case, backend="cpu", threads=1)),
@@ -76,13 +76,13 @@ def exponax(work: Work, precision: str) -> dict[str, float]:
 
 def speed() -> None:
     header("Case", "Precision", "Gradient, ms", "Plain runs", "Plain runs, by `vjp`", "Times exponax", "With AVX2")
-    for (number, work), precision in ((own, precision) for own in enumerate(WORKS) for precision in PRECISIONS):
+    for (number, work), precision in ((numbered, precision) for numbered in enumerate(WORKS) for precision in PRECISIONS):
         kinds = (("ours", ""), ("ours", "avx2"), ("exponax", ""))
         rounds = [[report(sys.executable, __file__, name, number, precision, width=width) for name, width in kinds] for _ in range(ROUNDS)]
-        own, narrow, theirs = ({key: [each[key] for each in runs] for key in runs[0]} for runs in zip(*rounds, strict=True))
-        costs = (ratio(own[key], own["plain"]) for key in ("gradient", "vjp"))
-        leads = (ratio(theirs["gradient"], each["gradient"]) for each in (own, narrow))
-        row(work.name, precision, f"{1e3 * np.median(own['gradient']):.3g}", *costs, *leads)
+        widest, narrow, theirs = ({key: [run[key] for run in runs] for key in runs[0]} for runs in zip(*rounds, strict=True))
+        costs = (ratio(widest[key], widest["plain"]) for key in ("gradient", "vjp"))
+        leads = (ratio(theirs["gradient"], timings["gradient"]) for timings in (widest, narrow))
+        row(work.name, precision, f"{1e3 * np.median(widest['gradient']):.3g}", *costs, *leads)
 
 
 def inputs() -> None:
@@ -98,8 +98,8 @@ def inputs() -> None:
                 run, pullback = duhamel.vjp(case, name, "cpu", 1)
                 pullback({"u": run.u})
 
-            own = best_of_three(gradient if name else lambda: duhamel.jvp(case, change, "cpu", 1))
-            return own / best_of_three(lambda: duhamel.solve(case, backend="cpu", threads=1))
+            seconds = best_of_three(gradient if name else lambda: duhamel.jvp(case, change, "cpu", 1))
+            return seconds / best_of_three(lambda: duhamel.solve(case, backend="cpu", threads=1))
 
         row(work.name, *(f"{cost(name):.1f}" for name in ("u", "forcing.u", "a", "b", "c", "")))
 
@@ -118,8 +118,8 @@ def long_run(memory: float, steps: int) -> dict[str, float]:
 def memory() -> None:
     header("Budget, MB", "Peak of the process, MB", "Plain runs")
     for budget in (12e9, 500e6, 300e6, 20e6):
-        plain, own = (report(sys.executable, __file__, "long_run", each, 10_000) for each in (0, budget))
-        row(f"{budget / 1e6:.0f}", f"{own['peak_mib'] * 2**20 / 1e6:.0f}", f"{own['seconds'] / plain['seconds']:.1f}")
+        plain, budgeted = (report(sys.executable, __file__, "long_run", limit, 10_000) for limit in (0, budget))
+        row(f"{budget / 1e6:.0f}", f"{budgeted['peak_mib'] * 2**20 / 1e6:.0f}", f"{budgeted['seconds'] / plain['seconds']:.1f}")
 
 
 def agreement() -> None:
@@ -137,7 +137,7 @@ def agreement() -> None:
         return weights @ ex.repeat(stepper, steps)(u[None])[0] ** 2
 
     case = duhamel.Case("dt(u) = nu*lap(u) - dx(u^2)/2", size=size, parameters={"nu": 0.2}, initial={"u": start}, step=5e-3, end=1)
-    found = jax.grad(lambda own: weights @ duhamel.jax.solve(case, own)["u"][-1] ** 2)({"u": start, "nu": 0.2})
+    found = jax.grad(lambda given: weights @ duhamel.jax.solve(case, given)["u"][-1] ** 2)({"u": start, "nu": 0.2})
     header("Gradient with respect to", "Largest difference from JAX through exponax, over the largest entry")
     for name, expected in zip(("u", "nu"), jax.grad(loss, (0, 1))(start, 0.2), strict=True):
         difference = float(abs(found[name] - expected).max() / abs(expected).max())

@@ -28,15 +28,15 @@ CASES: list[tuple[Path, str, float, tuple[str, ...]]] = [
 
 def main() -> None:
     header("Case", "Back end", "Settings", "Named, MiB", "Peak, MiB", "Ratio")
-    for case, backend, step, own in CASES:
-        settings = (*own, f"time.step={step}", f"time.end={8 * step}", f"output.every={4 * step}")
+    for case, backend, step, case_settings in CASES:
+        settings = (*case_settings, f"time.step={step}", f"time.end={8 * step}", f"output.every={4 * step}")
         flags = [str(case), f"--backend={backend}", *(f"--set={setting}" for setting in settings)]
         text = subprocess.run([DUHAMEL, "explain", *flags], capture_output=True, text=True, check=True).stdout
         ((amount, unit),) = re.findall(r"about ([\d.]+) (\w+) of main memory", text)
         named = float(amount) * MEBIBYTES[unit]
         with tempfile.TemporaryDirectory() as scratch:
             peak = report(DUHAMEL, "run", *flags, "--json", f"--output={scratch}/run.h5", threads=2)["peak_mib"]
-        row(case.stem, backend, ", ".join(own), f"{named:.0f}", f"{peak:.0f}", f"{named / peak:.2f}")
+        row(case.stem, backend, ", ".join(case_settings), f"{named:.0f}", f"{peak:.0f}", f"{named / peak:.2f}")
 
 
 if __name__ == "__main__":

@@ -24,8 +24,8 @@ def launch(ranks: int, command: str, size: int, *flags: str, threads: int = 1, a
     switch = ("env", "DUHAMEL_MESSAGES_ONLY=1") if apart else ()
     with tempfile.TemporaryDirectory() as folder:
         output = [f"--output={folder}/run.h5"] if command == "run" else []
-        own = (DUHAMEL, command, HERE / "ns3d.toml", f"--set=domain.size={size}", "--backend=cpu", f"--threads={threads}", "--json")
-        record = report(*launcher, *switch, sys.executable, "-c", WATCHER, folder, *own, *flags, *output, threads=2)
+        program = (DUHAMEL, command, HERE / "ns3d.toml", f"--set=domain.size={size}", "--backend=cpu", f"--threads={threads}", "--json")
+        record = report(*launcher, *switch, sys.executable, "-c", WATCHER, folder, *program, *flags, *output, threads=2)
         return {**record, "peak_mib": max(int(path.read_text()) for path in Path(folder).glob("peak*")) / 1024}
 
 
@@ -35,13 +35,13 @@ if __name__ == "__main__":
         [launch(ranks, "bench", 128, "--steps=4", threads=threads, apart=apart) for ranks, threads, apart in ways.values()]
         for _ in range(ROUNDS)
     ]
-    times = [[1e3 * own["seconds_per_step"] for own in runs] for runs in zip(*rounds, strict=True)]
+    times = [[1e3 * record["seconds_per_step"] for record in runs] for runs in zip(*rounds, strict=True)]
     # A tiny grid shows what the program and MPI take by themselves.
     peaks = [
         [launch(ranks, "run", size, "--set=time.end=0.05", threads=threads, apart=apart)["peak_mib"] for size in (128, 8)]
         for ranks, threads, apart in ways.values()
     ]
     header("", "ms a step", "Times as fast", "Peak MiB of a process", "Beyond MPI's own, over one process")
-    for name, own, (peak, idle) in zip(ways, times, peaks, strict=True):
-        row(name, f"{statistics.median(own):.0f}", ratio(times[0], own), f"{peak:.0f}", f"{(peak - idle + peaks[0][1]) / peaks[0][0]:.0%}")
+    for name, step_times, (peak, idle) in zip(ways, times, peaks, strict=True):
+        row(name, f"{statistics.median(step_times):.0f}", ratio(times[0], step_times), f"{peak:.0f}", f"{(peak - idle + peaks[0][1]) / peaks[0][0]:.0%}")
     print(f"\nBytes exchanged a step: {rounds[0][1]['exchanged_bytes_per_step']:,}")

@@ -42,7 +42,7 @@ def cases() -> Iterator[tuple[Path, list[str]]]:
 def arrays(binary: Path, case: Path, backend: str, settings: list[str]) -> dict[str, np.ndarray] | None:
     """All that a run writes, or nothing if it is refused, as a new case is by the old build."""
     with tempfile.TemporaryDirectory() as scratch:
-        flags = [f"--backend={backend}", f"--output={scratch}/run.h5", *(f"--set={own}" for own in settings)]
+        flags = [f"--backend={backend}", f"--output={scratch}/run.h5", *(f"--set={setting}" for setting in settings)]
         done = subprocess.run([binary, "run", case, *flags], capture_output=True, text=True, check=False)
         if done.returncode == 2:
             return None
@@ -64,7 +64,7 @@ def compare_results(old: Path) -> None:
                 continue
             if after is None or after.keys() != before.keys():
                 sys.exit(f"{case} on the {backend} back end no longer writes the same")
-            differences.append(max(abs(after[name] - own).max() / max(1, abs(own).max()) for name, own in before.items()))
+            differences.append(max(abs(after[name] - expected).max() / max(1, abs(expected).max()) for name, expected in before.items()))
             if differences[-1] != 0:
                 row(f"{case.stem}, {settings[0]}", backend, f"{differences[-1]:.1e}")
     print(f"{differences.count(0)} of {len(differences)} runs are the same to the bit")
@@ -75,8 +75,8 @@ def compare_results(old: Path) -> None:
 def compare_speed(old: Path) -> None:
     header("Case", "Back end", "Time a step, new over old")
     for case, backend, settings in TIMED:
-        flags = [case, f"--backend={backend}", "--threads=1", "--json", *(f"--set={own}" for own in settings)]
-        times = [report(own, "bench", *flags)["seconds_per_step"] for own in (old, DUHAMEL) * ROUNDS]
+        flags = [case, f"--backend={backend}", "--threads=1", "--json", *(f"--set={setting}" for setting in settings)]
+        times = [report(binary, "bench", *flags)["seconds_per_step"] for binary in (old, DUHAMEL) * ROUNDS]
         row(f"{case.stem}, {settings[0]}", backend, ratio(times[1::2], times[::2]))
 
 

@@ -32,7 +32,7 @@ FORMS = {
 
 
 def command(name: str, *settings: str) -> list[str]:
-    return [str(DUHAMEL), name, str(CASE), "--backend=cpu", "--threads=1", *(f"--set={own}" for own in settings)]
+    return [str(DUHAMEL), name, str(CASE), "--backend=cpu", "--threads=1", *(f"--set={setting}" for setting in settings)]
 
 
 def run(*settings: str) -> Record:
@@ -51,7 +51,7 @@ def dense(size: int) -> tuple[float, float]:
     factors = [np.exp(z)]
     for j in range(3):
         factors.append((factors[-1] - 1 / math.factorial(j)) / z)
-    weights = [(modes * own) @ modes.T for own in factors]
+    weights = [(modes * factor) @ modes.T for factor in factors]
     made = time.perf_counter()
     for _ in range(20):
         sum(weight @ a for weight in weights)
@@ -69,7 +69,7 @@ def growth(pool: ProcessPoolExecutor) -> None:
             start, step = run(*settings, "time.end=0"), report(*command("bench", *settings), "--json")
             whole = pool.submit(dense, size).result() if size <= LARGEST_DENSE else (math.nan, math.nan)
             rounds.append((start["seconds"], 1e3 * step["seconds_per_step"], step["peak_mib"], whole[0], 1e3 * whole[1]))
-        medians = (f"{statistics.median(own):.3g}" for own in zip(*rounds, strict=True))
+        medians = (f"{statistics.median(column):.3g}" for column in zip(*rounds, strict=True))
         row(size, f"{min(fills):.0f} to {max(fills):.0f}", *medians, 32 * size**2 // 2**20)
 
 
@@ -95,10 +95,10 @@ def time_to_error(size: int) -> None:
         for (name, form), scheme in zip(FORMS.items(), ("elp4", "etdrk4", "etdrk4"), strict=True)
     ]
     steps = [fewest_steps(settings) for *_, settings in runs]
-    rounds = [[run(*own[2], f"time.step=2/{count}")["seconds"] for own, count in zip(runs, steps, strict=True)] for _ in range(ROUNDS)]
-    seconds = [list(own) for own in zip(*rounds, strict=True)]
-    for (name, scheme, _), count, own in zip(runs, steps, seconds, strict=True):
-        row(name, scheme, count, f"{statistics.median(own):.3g}", ratio(own, seconds[0]))
+    rounds = [[run(*settings, f"time.step=2/{count}")["seconds"] for (*_, settings), count in zip(runs, steps, strict=True)] for _ in range(ROUNDS)]
+    seconds = [list(column) for column in zip(*rounds, strict=True)]
+    for (name, scheme, _), count, times in zip(runs, steps, seconds, strict=True):
+        row(name, scheme, count, f"{statistics.median(times):.3g}", ratio(times, seconds[0]))
 
 
 if __name__ == "__main__":

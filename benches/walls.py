@@ -23,7 +23,7 @@ Solve = Callable[[list[int], str, int], tuple[float, float]]
 
 
 def ours(command: str, size: list[int], *settings: str) -> Record:
-    return duhamel(command, f"convection{len(size)}d", size, *(f"--set={own}" for own in settings))
+    return duhamel(command, f"convection{len(size)}d", size, *(f"--set={setting}" for setting in settings))
 
 
 def name(size: list[int]) -> str:
@@ -35,10 +35,10 @@ def steps() -> None:
     for size in GRIDS:
         rounds = [(ours("bench", size), ours("run", size, "time.end=0.01"), report(sys.executable, PEER, *size, "--steps=5")) for _ in range(ROUNDS)]
         step, whole, peer = zip(*rounds, strict=True)
-        own, other = ([1e3 * run["seconds_per_step"] for run in runs] for runs in (step, peer))
+        our_ms, peer_ms = ([1e3 * run["seconds_per_step"] for run in runs] for runs in (step, peer))
         rest = ((whole, "wall"), (peer, "set_up_seconds"), (whole, "peak_mib"), (peer, "peak_mib"))
-        medians = [f"{statistics.median(values):.4g}" for values in (own, other, *([run[key] for run in runs] for runs, key in rest))]
-        row(name(size), *medians[:2], ratio(other, own), *medians[2:])
+        medians = [f"{statistics.median(values):.4g}" for values in (our_ms, peer_ms, *([run[key] for run in runs] for runs, key in rest))]
+        row(name(size), *medians[:2], ratio(peer_ms, our_ms), *medians[2:])
 
 
 def by_duhamel(size: list[int], scheme: str, count: int) -> tuple[float, float]:

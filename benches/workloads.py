@@ -67,7 +67,7 @@ def step(work: Work, precision: str, width: str, *settings: str) -> float:
     lines += [f"initial.{name}.random.rms = 0.1" for name in "uv" if f"dt({name})" in work.system]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "case.toml").write_text("\n".join(lines), encoding="utf-8")
-        flags = ["--backend=cpu", "--threads=1", f"--precision={precision}", "--json", *(f"--set={own}" for own in settings)]
+        flags = ["--backend=cpu", "--threads=1", f"--precision={precision}", "--json", *(f"--set={setting}" for setting in settings)]
         return float(report(DUHAMEL, "bench", f"{folder}/case.toml", f"--steps={work.steps}", *flags, width=width)["seconds_per_step"])
 
 
@@ -92,7 +92,7 @@ def functions() -> None:
     for precision, width in ((precision, width) for precision in PRECISIONS for width in WIDTHS):
         works = [Work(term, f"dt(u) = lap(u) - {term}/100", [256, 256], 100) for term in terms]
         rounds = [[step(work, precision, width, "initial.u=2 + sin(2*pi*x)") for work in works] for _ in range(2 * ROUNDS + 1)]
-        row(f"{precision}, {width}", *(f"{statistics.median(own[index] / own[0] for own in rounds):.1f}" for index in range(1, len(terms))))
+        row(f"{precision}, {width}", *(f"{statistics.median(times[index] / times[0] for times in rounds):.1f}" for index in range(1, len(terms))))
 
 
 def series() -> None:
@@ -103,7 +103,7 @@ def series() -> None:
 
     header("Run", "Over the run without")
     rounds = [[flow(every)["seconds"] for every in (STEP, 100)] for _ in range(2 * ROUNDS - 1)]
-    row("Series", ratio(*(list(own) for own in zip(*rounds, strict=True))))
+    row("Series", ratio(*(list(column) for column in zip(*rounds, strict=True))))
 
 
 if __name__ == "__main__":

@@ -59,13 +59,13 @@ for update in range(1, UPDATES + 1):  # Adam
     slopes, rate = gradient(weights, train), 0.03 * (1 - 0.999**update) ** 0.5 / (1 - 0.9**update)
     first = jax.tree.map(lambda mean, slope: 0.9 * mean + 0.1 * slope, first, slopes)
     second = jax.tree.map(lambda mean, slope: 0.999 * mean + 0.001 * slope**2, second, slopes)
-    weights = jax.tree.map(lambda own, m, v, rate=rate: own - rate * m / (v**0.5 + 1e-12), weights, first, second)
+    weights = jax.tree.map(lambda weight, m, v, rate=rate: weight - rate * m / (v**0.5 + 1e-12), weights, first, second)
 print(f"the rms error on the test set falls from {loss(untrained, test) ** 0.5:.4f} to {loss(weights, test) ** 0.5:.4f}")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(8, 2.8), layout="constrained")
 left.plot(coarse.coords["x"], test[-1, 0], "k", label="fine run, filtered")
-for name, own in [("no closure", untrained), ("trained", weights)]:
-    runs = rollout(own, test[0])
+for name, closure_weights in [("no closure", untrained), ("trained", weights)]:
+    runs = rollout(closure_weights, test[0])
     left.plot(coarse.coords["x"], runs[-1, 0], "--", label=name)
     right.plot(STEP * jnp.arange(1, STEPS + 1), jnp.std(runs - test[1:], (1, 2)))
 left.set(xlabel="x", ylabel="u")

@@ -85,8 +85,8 @@ def study() -> None:
     for preset, settings in STUDIES.items():
         flags = (f"--schemes={','.join(SCHEMES)}", f"--halvings={HALVINGS}", f"--output={FIGURES / preset}.svg")
         runs = json.loads(duhamel("converge", preset, *flags, "--backend=cpu", "--json", settings=settings))["runs"]
-        own = [[run for run in runs if run["scheme"] == scheme] for scheme in SCHEMES]
-        costs = [[cost(series, target) for target in TARGETS] for series in own]
+        by_scheme = [[run for run in runs if run["scheme"] == scheme] for scheme in SCHEMES]
+        costs = [[cost(series, target) for target in TARGETS] for series in by_scheme]
         # An implicit scheme can be cheaper at a shorter step, where it iterates less.
         columns.append([[min(rough, fine) if rough and fine else rough, fine] for rough, fine in costs])
     print(f"| Scheme | {' | '.join(f'`{preset}`' for preset in STUDIES)} |\n|{' --- |' * (1 + len(STUDIES))}")

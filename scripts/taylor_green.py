@@ -30,8 +30,8 @@ def main() -> None:
     axes.set(xlabel="t", ylabel="dissipation, −dE/dt")
     axes.legend()
     figure.savefig(ROOT / "docs/figures/taylor-green.png", dpi=100, metadata={"Software": None})
-    (own_time, own), (time, rate) = (peak(curve[:, 0], curve[:, 2]) for curve in (run, reference))
-    print(f"peak {own:.6f} at t = {own_time:.2f}, against {rate:.6f} at t = {time:.2f}: {own / rate - 1:+.1%}")
+    (run_time, run_rate), (time, rate) = (peak(curve[:, 0], curve[:, 2]) for curve in (run, reference))
+    print(f"peak {run_rate:.6f} at t = {run_time:.2f}, against {rate:.6f} at t = {time:.2f}: {run_rate / rate - 1:+.1%}")
 
 
 if __name__ == "__main__":

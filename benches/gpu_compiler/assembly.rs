@@ -30,7 +30,7 @@ pub fn executed(assembly: &str, loops: &[(usize, f64)], waves: usize) -> Result<
                 "{}:",
                 line.split_once("branch")?.1.split_whitespace().last()?
             );
-            Some(lines[..end].iter().position(|own| *own == label)?..end + 1)
+            Some(lines[..end].iter().position(|earlier| *earlier == label)?..end + 1)
         };
         let mut bodies: Vec<Range<usize>> =
             lines.iter().enumerate().filter_map(back_edge).collect();

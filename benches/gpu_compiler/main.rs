@@ -42,12 +42,12 @@ fn main() -> Result<()> {
                 compiler.compile(&kernel.source, true)?,
             );
             let count = |assembly: &str| -> Result<[f64; 2]> {
-                let each = assembly::executed(
+                let per_group = assembly::executed(
                     assembly,
                     &kernel.loops,
                     kernel.threads.div_ceil(assembly::WAVE),
                 )?;
-                Ok(each.map(|own| own * (kernel.groups * assembly::WAVE) as f64))
+                Ok(per_group.map(|count| count * (kernel.groups * assembly::WAVE) as f64))
             };
             let ([all, on_vectors], figure) = (count(&compiled.assembly)?, |name: &str| {
                 compiled.statistics[name]

@@ -92,10 +92,11 @@ impl Compiler {
                 } else {
                     vk::DescriptorType::STORAGE_BUFFER
                 };
-                let own = vk::DescriptorSetLayoutBinding::default()
+                let layout = vk::DescriptorSetLayoutBinding::default()
                     .binding(number)
                     .descriptor_count(1);
-                own.descriptor_type(kind)
+                layout
+                    .descriptor_type(kind)
                     .stage_flags(vk::ShaderStageFlags::COMPUTE)
             };
             let bindings: Vec<_> = (0..BINDINGS).map(binding).collect();
@@ -143,13 +144,13 @@ impl Compiler {
                 .pipeline(pipelines.map_err(|(_, error)| error)?[0]);
 
             let mut statistics = BTreeMap::new();
-            for own in self
+            for statistic in self
                 .properties
                 .get_pipeline_executable_statistics(&executable)?
             {
                 statistics.insert(
-                    own.name_as_c_str()?.to_string_lossy().into_owned(),
-                    own.value.u64,
+                    statistic.name_as_c_str()?.to_string_lossy().into_owned(),
+                    statistic.value.u64,
                 );
             }
             let mut forms = self

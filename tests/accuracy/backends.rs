@@ -354,7 +354,7 @@ fn diagnostics_reduced_on_the_gpu_equal_those_of_the_host() {
 fn a_function_outside_its_domain_stops_a_gpu_run() {
     for (term, basis) in ["sqrt(u)", "log(u)", "u^0.3"]
         .into_iter()
-        .flat_map(|own| [(own, "fourier"), (own, "wavelet")])
+        .flat_map(|term| [(term, "fourier"), (term, "wavelet")])
     {
         let case = Case::builder()
             .size(&[32])

@@ -48,7 +48,7 @@ fn a_given_flux_changes_the_mass_by_just_that() {
             start(case.clone().step(0.01).end(1.0), Cpu),
             run(case.step(0.01).end(1.0), Cpu),
         ]
-        .map(|mut own| own.diagnostics().unwrap()["mass"]);
+        .map(|mut simulation| simulation.diagnostics().unwrap()["mass"]);
         // At order 2 the diffusivity is that of half a cell outside and inside the wall.
         assert_below((after - before - 3.0).abs(), 1e-11, order);
     }
@@ -69,7 +69,7 @@ proptest! {
         let case = closed(&size, order, &format!("dt(n) = div({flux})\ndt(c) = lap(c) + n - c")).step(1e-5).end(2e-4);
         let random = format!("{{ random = {{ peak = 8, rms = 0.2, mean = 1 }}, seed = {seed} }}");
         let case = case.set("initial.n", &random).set("initial.c", &random);
-        let [before, after] = [start(case.clone(), Cpu), run(case, Cpu)].map(|mut own| own.diagnostics().unwrap()["mass"]);
+        let [before, after] = [start(case.clone(), Cpu), run(case, Cpu)].map(|mut simulation| simulation.diagnostics().unwrap()["mass"]);
         prop_assert!((after - before).abs() < 1e-13, "{before} {after}");
     }
 }

@@ -40,7 +40,7 @@ fn at_a_fixed_step_each_member_is_its_own_case_to_the_last_bit() {
     ];
     for (backend, (size, scheme, precision)) in BACKENDS
         .into_iter()
-        .flat_map(|backend| runs.map(|own| (backend, own)))
+        .flat_map(|backend| runs.map(|run| (backend, run)))
     {
         let case = |seed: usize| varied(size, seed).scheme(scheme).precision(precision);
         let mut ensemble = run(
@@ -115,7 +115,7 @@ fn a_member_that_blows_up_is_marked_and_the_rest_go_on() {
     ];
     for (backend, (key, value, bound)) in BACKENDS
         .into_iter()
-        .flat_map(|backend| settings.map(|own| (backend, own)))
+        .flat_map(|backend| settings.map(|setting| (backend, setting)))
     {
         let mut ensemble = run(
             case.clone()
@@ -281,8 +281,12 @@ fn interleaved_members_keep_their_own_noise_and_blow_ups() {
     let case = case
         .set("initial.u", "{ random = { peak = 1, rms = 1.3 } }")
         .set("ensemble.members", "21");
-    let [mut apart, mut together] = ["false", "true"]
-        .map(|own| run(case.clone().set("ensemble.interleave", own), Backend::Cpu));
+    let [mut apart, mut together] = ["false", "true"].map(|interleave| {
+        run(
+            case.clone().set("ensemble.interleave", interleave),
+            Backend::Cpu,
+        )
+    });
     let mut failures = 0;
     for member in 0..21 {
         let (mut expected, mut found) = (

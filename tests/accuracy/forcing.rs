@@ -36,13 +36,16 @@ fn forced(axes: usize, forcing: &str) -> CaseBuilder {
 /// The mean over the members, and its standard error.
 fn mean_of(simulation: &mut Simulation, name: &str) -> (f64, f64) {
     let count = simulation.case().members();
-    let own: Vec<f64> = (0..count)
+    let samples: Vec<f64> = (0..count)
         .map(|member| simulation.member(member).unwrap().diagnostics().unwrap()[name])
         .collect();
-    let mean = own.iter().sum::<f64>() / count as f64;
+    let mean = samples.iter().sum::<f64>() / count as f64;
     (
         mean,
-        (own.iter().map(|value| (value - mean).powi(2)).sum::<f64>()
+        (samples
+            .iter()
+            .map(|value| (value - mean).powi(2))
+            .sum::<f64>()
             / (count * (count - 1)) as f64)
             .sqrt(),
     )
@@ -128,8 +131,8 @@ fn a_seed_gives_one_run_on_every_back_end_precision_and_thread_count() {
                 bound,
                 (axes, forcing, backend),
             );
-            let [found, expected] =
-                [&mut tested, &mut reference].map(|own| own.diagnostics().unwrap()["injection"]);
+            let [found, expected] = [&mut tested, &mut reference]
+                .map(|simulation| simulation.diagnostics().unwrap()["injection"]);
             assert_below((found - expected).abs(), bound, "injection");
         }
     }

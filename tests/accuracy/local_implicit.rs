@@ -24,8 +24,9 @@ struct Random {
 
 impl Random {
     fn new(seed: u64, size: usize) -> Self {
-        let matrix = |own: u64, columns: usize| {
-            Array2::from_shape_vec((size, columns).f(), noise(seed + own, size * columns)).unwrap()
+        let matrix = |offset: u64, columns: usize| {
+            Array2::from_shape_vec((size, columns).f(), noise(seed + offset, size * columns))
+                .unwrap()
         };
         let [c, gap] =
             [matrix(1, size - 1), matrix(2, size / 2) / 8.0].map(|root| root.dot(&root.t()));
@@ -193,7 +194,10 @@ fn advection_by_a_divergence_free_velocity_adds_no_energy_at_any_step() {
         (&walls, "curl(u^2)"),
         (&Case::builder(), "curl(invlap(u))"),
     ];
-    for ((case, velocity), step) in cases.into_iter().flat_map(|own| [(own, 1e-2), (own, 1e3)]) {
+    for ((case, velocity), step) in cases
+        .into_iter()
+        .flat_map(|case| [(case, 1e-2), (case, 1e3)])
+    {
         let case = case
             .clone()
             .system(&format!("dt(u) = -advect({velocity}, u)"))
@@ -271,7 +275,7 @@ fn a_case_whose_c_outweighs_its_a_gets_a_warning() {
         (skew_step(), "average(average(u))"),
         (periodic, "lowpass(u, 3)"),
     ];
-    for ((case, smoothed), share) in cases.iter().flat_map(|own| [(own, 1.0), (own, 1.1)]) {
+    for ((case, smoothed), share) in cases.iter().flat_map(|case| [(case, 1.0), (case, 1.1)]) {
         let case = case.clone().system(&format!(
             "dt(u) = lap(u) - explicit({share}*lap({smoothed}))"
         ));

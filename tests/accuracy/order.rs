@@ -105,12 +105,12 @@ fn coupled(scheme: Scheme) -> CaseBuilder {
         "2*sin(x - 2*t)",
         "3*i*r",
     ];
-    let (own, known) = (rates(["u", "v", "a"]), rates(["p", "q", "r"]));
+    let (field_rates, exact_rates) = (rates(["u", "v", "a"]), rates(["p", "q", "r"]));
     let (mut case, mut system) = (Case::builder().size(&[8]).complex(&["a"]), String::new());
     for (index, (field, exact)) in [("u", "p"), ("v", "q"), ("a", "r")].into_iter().enumerate() {
         system += &format!(
             "{exact} = {}\ndt({field}) = {} + {} - ({})\n",
-            solution[index], own[index], slopes[index], known[index]
+            solution[index], field_rates[index], slopes[index], exact_rates[index]
         );
         case = case.initial(field, exact).exact(field, exact);
     }

@@ -83,16 +83,16 @@ fn a_stream_function_may_be_evolved_or_solved_for() {
         "-5*sin(x)*cos(2*y) - cos(x + y)",
     );
     let rate = "lap(omega)/50 - psi_x*omega_y + psi_y*omega_x - psi_x";
-    let [inverted, constrained] =
-        ["psi = invlap(omega)", "lap(psi) = omega"].map(|own| format!("{own}\ndt(omega) = {rate}"));
+    let [inverted, constrained] = ["psi = invlap(omega)", "lap(psi) = omega"]
+        .map(|constraint| format!("{constraint}\ndt(omega) = {rate}"));
     assert_same_run(
         case.clone().initial("omega", omega),
         "omega",
         &[&inverted, &constrained],
     );
     let solved = format!("omega = lap(psi)\ndt(psi) = invlap({rate})");
-    let [applied, defined] =
-        ["dt(lap(psi))", "dt(omega)"].map(|own| format!("omega = lap(psi)\n{own} = {rate}"));
+    let [applied, defined] = ["dt(lap(psi))", "dt(omega)"]
+        .map(|left_side| format!("omega = lap(psi)\n{left_side} = {rate}"));
     assert_same_run(
         case.clone().initial("psi", psi),
         "psi",

@@ -49,12 +49,12 @@ fn assert_conserves(case: CaseBuilder, names: &[&str], bound: f64) {
 /// With `parameters`, and the `idle` fields zero, the vorticity is that of `navier-stokes-2d`.
 #[track_caller]
 fn assert_reduces_to_navier_stokes(name: &str, parameters: &[(&str, f64)], idle: &[&str]) {
-    let own = idle
+    let reduced = idle
         .iter()
         .fold(preset(name, &[24, 20], parameters), |case, field| {
             case.initial(field, "0")
         });
-    let [found, expected] = [own, preset("navier-stokes-2d", &[24, 20], &[])].map(|case| {
+    let [found, expected] = [reduced, preset("navier-stokes-2d", &[24, 20], &[])].map(|case| {
         values(
             &mut run(
                 stirred(case.parameter("nu", 0.01), &["omega"], 2.0),

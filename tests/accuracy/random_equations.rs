@@ -66,10 +66,11 @@ impl Plain {
                 .map(|turn| Complex64::cis(sign * TAU * turn as f64 / size as f64))
                 .collect();
             let sum = |point: usize| {
-                let own = self.index(axis, point);
+                let index = self.index(axis, point);
                 (0..size)
                     .map(|other| {
-                        values[point - own * stride + other * stride] * roots[own * other % size]
+                        values[point - index * stride + other * stride]
+                            * roots[index * other % size]
                     })
                     .sum()
             };
@@ -123,7 +124,11 @@ impl Plain {
             })
         };
         (0..vector.len())
-            .map(|axis| zip(&vector[axis], &along(axis), |own, along| own - along))
+            .map(|axis| {
+                zip(&vector[axis], &along(axis), |component, along| {
+                    component - along
+                })
+            })
             .collect()
     }
 
@@ -187,11 +192,13 @@ impl Plain {
             6 => a.map(format!("explicit(im({text}))"), |z| z.im.into()),
             7 => {
                 let velocity = self.vector(depth.saturating_sub(1));
-                let carried = |own| {
+                let carried = |component| {
                     self.total(|axis| {
-                        zip(&velocity.values[axis], &self.partial(axis, own), |a, b| {
-                            a * b
-                        })
+                        zip(
+                            &velocity.values[axis],
+                            &self.partial(axis, component),
+                            |a, b| a * b,
+                        )
                     })
                 };
                 Term {
@@ -204,7 +211,7 @@ impl Plain {
                 let values = a
                     .values
                     .iter()
-                    .map(|own| zip(own, &b.values[0], |a, b| a * b))
+                    .map(|component| zip(component, &b.values[0], |a, b| a * b))
                     .collect();
                 Term {
                     text: format!("({}*{text})", b.text),
@@ -244,12 +251,12 @@ impl Plain {
         if self.roll(2) == 0 {
             return Term {
                 text: format!("curl({})", b.text),
-                values: Self::cross(&b.values, |axis, own| self.partial(axis, own)),
+                values: Self::cross(&b.values, |axis, component| self.partial(axis, component)),
             };
         }
         let a = self.vector(depth);
-        let values = Self::cross(&b.values, |axis, own| {
-            zip(&a.values[axis], own, |a, b| a * b)
+        let values = Self::cross(&b.values, |axis, component| {
+            zip(&a.values[axis], component, |a, b| a * b)
         });
         Term {
             text: format!("cross({}, {})", a.text, b.text),

@@ -34,7 +34,7 @@ fn they_follow_a_wave_that_decays_about_a_mean() {
             .collect();
         let expected = |offset: f64, factor: f64| {
             wave.iter()
-                .map(|own| offset + factor * own)
+                .map(|value| offset + factor * value)
                 .collect::<Vec<_>>()
         };
         assert_below(
@@ -68,7 +68,7 @@ fn they_are_those_that_the_host_finds_at_snapshots() {
     ];
     for (backend, (size, precision, interleaves, bound)) in BACKENDS
         .into_iter()
-        .flat_map(|backend| runs.map(|own| (backend, own)))
+        .flat_map(|backend| runs.map(|run| (backend, run)))
     {
         let case = typed(system, keys)
             .size(size)
@@ -80,8 +80,8 @@ fn they_are_those_that_the_host_finds_at_snapshots() {
             .into_iter()
             .flat_map(|member| names.map(|name| (member, name)))
         {
-            let [found, expected] =
-                [&reduced, &copied].map(|own| own.member(member).unwrap().series().unwrap());
+            let [found, expected] = [&reduced, &copied]
+                .map(|recording| recording.member(member).unwrap().series().unwrap());
             let difference =
                 relative_difference(found.get(name).unwrap(), expected.get(name).unwrap());
             assert_below(difference, bound, (backend, size, member, name));
@@ -222,8 +222,9 @@ fn budgets_under_every_kind_of_force_are_those_that_the_host_finds() {
         for backend in BACKENDS {
             let reduced = record(case.clone().set("output.every", "0.02"), backend);
             for member in [0, 3] {
-                let [found, expected] = [&reduced, &host].map(|own| own.member(member).unwrap());
-                let series = [&found, &expected].map(|own| own.series().unwrap());
+                let [found, expected] =
+                    [&reduced, &host].map(|recording| recording.member(member).unwrap());
+                let series = [&found, &expected].map(|member| member.series().unwrap());
                 let spectra = [found.spectra(1).unwrap(), expected.spectra(2).unwrap()];
                 let fluxes = [found.fluxes(1).unwrap(), expected.fluxes(2).unwrap()];
                 let names = ["energy", "loss", "gain", "cross"];
@@ -364,10 +365,10 @@ fn in_convection_they_are_those_that_the_host_finds() {
             .datasets()
             .unwrap()
             .iter()
-            .filter(|own| own.0.starts_with("diagnostics/"))
+            .filter(|(path, ..)| path.starts_with("diagnostics/"))
         {
             let [found, expected] =
-                [&reduced, &copied].map(|own| reals(own.read(path, &[]).unwrap()));
+                [&reduced, &copied].map(|recording| reals(recording.read(path, &[]).unwrap()));
             assert_below(
                 relative_difference(&found, &expected),
                 bound,

@@ -21,13 +21,15 @@ fn manufactured(rate: &str, [s, st]: [&str; 2], walls: [&[&str]; 2]) -> CaseBuil
     ["left", "right"]
         .iter()
         .zip(walls)
-        .fold(case, |case, (key, own)| with_wall(case, key, own))
+        .fold(case, |case, (key, operators)| {
+            with_wall(case, key, operators)
+        })
 }
 
 fn with_wall(case: CaseBuilder, key: &str, operators: &[&str]) -> CaseBuilder {
     let conditions: Vec<String> = operators
         .iter()
-        .map(|own| format!("{own} = {}", own.replace('u', "s")))
+        .map(|operator| format!("{operator} = {}", operator.replace('u', "s")))
         .collect();
     case.set(&format!("boundary.{key}"), &format!("{conditions:?}"))
 }
@@ -99,7 +101,7 @@ fn in_a_box(boundary: &[&str], walls: &[&str]) -> CaseBuilder {
     .unset("boundary");
     let lengths: Vec<f64> = boundary
         .iter()
-        .map(|&own| if own == "walls" { 1.3 } else { 2.0 * PI })
+        .map(|&kind| if kind == "walls" { 1.3 } else { 2.0 * PI })
         .collect();
     let case = case
         .set("domain.boundary", &format!("{boundary:?}"))
@@ -108,10 +110,12 @@ fn in_a_box(boundary: &[&str], walls: &[&str]) -> CaseBuilder {
     let axes = ["x", "y", "z"]
         .into_iter()
         .zip(boundary)
-        .filter(|(_, own)| **own == "walls");
+        .filter(|(_, kind)| **kind == "walls");
     let keys = axes.flat_map(|(axis, _)| ["min", "max"].map(|end| format!("{axis}_{end}")));
     keys.zip(walls.iter().cycle())
-        .fold(case, |case, (key, own)| with_wall(case, &key, &[own]))
+        .fold(case, |case, (key, operator)| {
+            with_wall(case, &key, &[operator])
+        })
 }
 
 #[test]
@@ -126,7 +130,7 @@ fn walls_may_be_on_any_axes() {
         let size: Vec<usize> = boundary
             .iter()
             .zip([24, 33, 30])
-            .map(|(&own, size)| if own == "walls" { size - 3 } else { size })
+            .map(|(&kind, size)| if kind == "walls" { size - 3 } else { size })
             .collect();
         let case = in_a_box(&boundary, &["u", "dn(u)", "dn(u) + 2*u", "dn(u) + 2*u"]).size(&size);
         assert_below(error(case, Cpu), 1e-12, boundary);

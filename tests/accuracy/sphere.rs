@@ -30,7 +30,7 @@ fn a_nonlinear_run_equals_one_whose_terms_are_cut_off() {
             let cut =
                 typed(&format!("dt(u) = lowpass({terms}, 5)"), &keys).unset("domain.truncation");
             let [found, expected] = [typed(&format!("dt(u) = {terms}"), &keys), cut]
-                .map(|own| values(&mut run(own, backend), "u"));
+                .map(|case| values(&mut run(case, backend), "u"));
             assert_below(
                 relative_difference(&found, &expected),
                 1e-14,

@@ -51,11 +51,11 @@ fn the_error_follows_the_tolerance_over_four_decades() {
     for (case, most) in [(burgers(), 0.6), (soliton(), 8.0)] {
         for scheme in ESTIMATING {
             let tolerances = [1e-5, 1e-6, 1e-7, 1e-8, 1e-9];
-            let ratios = tolerances.map(|own| {
+            let ratios = tolerances.map(|tolerance| {
                 error(
-                    with_tolerance(case.clone().scheme(scheme), own),
+                    with_tolerance(case.clone().scheme(scheme), tolerance),
                     Backend::Cpu,
-                ) / own
+                ) / tolerance
             });
             assert_below(largest(ratios), most, (scheme, ratios));
             // The error falls by four decades, give or take less than one.
@@ -261,7 +261,7 @@ fn the_estimate_sees_a_forcing_and_copes_with_a_zero_state() {
     ];
     for ((system, solution), scheme) in cases
         .into_iter()
-        .flat_map(|own| ["elp4", "etdrk3", "etdrk4"].map(|scheme| (own, scheme)))
+        .flat_map(|case| ["elp4", "etdrk3", "etdrk4"].map(|scheme| (case, scheme)))
     {
         let case = with_tolerance(
             solving(case.clone().system(system).scheme(scheme), solution),

@@ -106,8 +106,8 @@ fn walls_keep_their_order_on_either_axis_and_in_the_corners() {
         [KINDS[1], periodic],
     ];
     for (kinds, order) in pairs.iter().flat_map(|kinds| [(kinds, 2), (kinds, 4)]) {
-        let lengths = kinds.map(|own| {
-            if own == periodic {
+        let lengths = kinds.map(|kind| {
+            if kind == periodic {
                 std::f64::consts::TAU
             } else {
                 1.1

@@ -142,7 +142,7 @@ fn each_random_call_has_its_own_distribution() {
     );
     let [a, b] = ["a", "b"].map(|name| values(&mut simulation, name));
     assert!(a.iter().all(|a| (0.0..1.0).contains(a)));
-    let moment = |values: &[f64], power: i32| mean(values.iter().map(|own| own.powi(power)));
+    let moment = |values: &[f64], power: i32| mean(values.iter().map(|value| value.powi(power)));
     for (found, expected, bound) in [
         (moment(&a, 1), 0.5, 0.007),
         (moment(&a, 2), 1.0 / 3.0, 0.007),
@@ -188,7 +188,7 @@ fn a_gaussian_field_has_its_rms_on_average() {
     let squares = over_members(&mut simulation, 4000, "square");
     assert_below((mean(squares.iter().copied()) - 1.0).abs(), 0.05, "mean");
     assert_below(
-        (mean(squares.iter().map(|own| own * own)) - 2.0).abs(),
+        (mean(squares.iter().map(|square| square * square)) - 2.0).abs(),
         0.22,
         "second moment",
     );

@@ -237,7 +237,7 @@ fn runs_on_two_threads_are_independent() {
     let found = std::thread::scope(|scope| {
         [0.1, 0.3]
             .map(|nu| scope.spawn(move || energy(nu)))
-            .map(|own| own.join().unwrap())
+            .map(|thread| thread.join().unwrap())
     });
     assert_below(
         relative_difference(&found, &[0.1f64, 0.3].map(|nu| (-8.0 * nu).exp() / 2.0)),
@@ -341,7 +341,7 @@ fn a_parameter_changes_from_the_present_time_on() {
     ];
     for (backend, (key, value)) in BACKENDS
         .into_iter()
-        .flat_map(|backend| settings.map(|own| (backend, own)))
+        .flat_map(|backend| settings.map(|setting| (backend, setting)))
     {
         let case = heat()
             .system("dt(u) = nu*lap(u) - explicit(r*u)")

@@ -70,7 +70,7 @@ fn each_spectrum_adds_up_to_its_diagnostic_and_that_to_its_mean_on_the_grid() {
         assert!(
             ["dissipation", "injection"]
                 .iter()
-                .all(|own| names.contains(&own.to_string())),
+                .all(|name| names.contains(&name.to_string())),
             "{preset}"
         );
         for name in names.iter().filter(|&name| name != "k") {
@@ -171,7 +171,7 @@ fn the_budget_closes_under_white_noise_at_two_steps_and_the_injection_is_the_rat
         let [energy, injection, dissipation] =
             ["energy", "injection", "dissipation"].map(|name| folder.dataset("a.h5", &format!("diagnostics/{name}")).1);
         let (mean, count) = (injection[1..].iter().sum::<f64>() / 2000.0, 2000.0);
-        let spread = (injection[1..].iter().map(|own| (own - mean).powi(2)).sum::<f64>()).sqrt() / count;
+        let spread = (injection[1..].iter().map(|power| (power - mean).powi(2)).sum::<f64>()).sqrt() / count;
         assert!(
             (mean - 0.1).abs() < 3.0 * spread && spread < 0.003 && (injection[0] - 0.1).abs() < 1e-15,
             "{mean} ± {spread}"

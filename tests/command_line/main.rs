@@ -136,14 +136,16 @@ impl Folder {
                 .unwrap()
                 .into_iter()
                 .chain([file.as_group().unwrap()]);
-            let bits = |own: hdf5::Dataset| {
+            let bits = |dataset: hdf5::Dataset| {
                 let pairs = || {
-                    own.read_raw::<duhamel::Complex64>()
+                    dataset
+                        .read_raw::<duhamel::Complex64>()
                         .map(|values| values.iter().flat_map(|z| [z.re, z.im]).collect())
                 };
                 (
-                    own.name(),
-                    own.read_raw()
+                    dataset.name(),
+                    dataset
+                        .read_raw()
                         .or_else(|_| pairs())
                         .unwrap()
                         .into_iter()

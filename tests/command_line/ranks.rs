@@ -108,7 +108,7 @@ impl Folder {
         for (path, bits) in &expected {
             let [found, expected] = [&found[path], bits].map(|bits| {
                 bits.iter()
-                    .map(|&own| f64::from_bits(own))
+                    .map(|&word| f64::from_bits(word))
                     .collect::<Vec<_>>()
             });
             let scale = expected.iter().map(|value| value.abs()).fold(1.0, f64::max);
@@ -132,7 +132,7 @@ impl Folder {
             let together = self.on_ranks(ranks, &run).succeeds();
             self.assert_close("case.h5", "alone.h5", &format!("{ranks} ranks, {flags}"));
             let [found, expected] = [&together, &alone]
-                .map(|own| serde_json::from_str::<serde_json::Value>(&own.out).unwrap());
+                .map(|outcome| serde_json::from_str::<serde_json::Value>(&outcome.out).unwrap());
             assert_eq!(found["ranks"], ranks);
             ["steps", "rejected_steps", "failed_members"]
                 .iter()
@@ -244,7 +244,7 @@ fn each_rank_reads_its_own_part_of_a_file() {
             header.as_bytes(),
             &values
                 .iter()
-                .flat_map(|own| own.to_le_bytes())
+                .flat_map(|value| value.to_le_bytes())
                 .collect::<Vec<_>>(),
         ]
         .concat(),

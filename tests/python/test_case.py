@@ -29,7 +29,7 @@ def as_keywords(text):
 
 
 @pytest.mark.parametrize(
-    "path", sorted([*ROOT.glob("presets/*.toml"), *ROOT.glob("examples/*.toml")]), ids=lambda own: own.stem
+    "path", sorted([*ROOT.glob("presets/*.toml"), *ROOT.glob("examples/*.toml")]), ids=lambda path: path.stem
 )
 def test_keywords_say_what_each_case_file_says(path):
     read = Case.read(path)
@@ -53,18 +53,18 @@ def read_only(values):
 FORMS = {
     "list": np.ndarray.tolist,
     "list of rows": list,
-    "big-endian": lambda own: own.astype(">f8"),
+    "big-endian": lambda array: array.astype(">f8"),
     "fortran": np.asfortranarray,
-    "strided": lambda own: np.repeat(own, 2, axis=1)[:, ::2],
-    "reversed": lambda own: own[::-1].copy()[::-1],
-    "unaligned": lambda own: np.frombuffer(b" " + own.tobytes(), offset=1).reshape(own.shape),
+    "strided": lambda array: np.repeat(array, 2, axis=1)[:, ::2],
+    "reversed": lambda array: array[::-1].copy()[::-1],
+    "unaligned": lambda array: np.frombuffer(b" " + array.tobytes(), offset=1).reshape(array.shape),
     "read-only": read_only,
     "masked": np.ma.masked_invalid,
-    "named": lambda own: xarray.DataArray(own.T, dims=("y", "x")),
+    "named": lambda array: xarray.DataArray(array.T, dims=("y", "x")),
     "unnamed": xarray.DataArray,
-    "descending": lambda own: xarray.DataArray(own[::-1], dims=("x", "y"), coords={"x": X[::4][::-1]}),
-    "in a table": lambda own: {"file": own.T, "transpose": True},
-    **{kind: lambda own, kind=kind: own.astype(kind) for kind in ("i1", "u8", "f2", "f4", "g", "c8", ">c16")},
+    "descending": lambda array: xarray.DataArray(array[::-1], dims=("x", "y"), coords={"x": X[::4][::-1]}),
+    "in a table": lambda array: {"file": array.T, "transpose": True},
+    **{kind: lambda array, kind=kind: array.astype(kind) for kind in ("i1", "u8", "f2", "f4", "g", "c8", ">c16")},
 }
 
 

@@ -52,9 +52,9 @@ def test_the_pullback_is_the_transpose_of_the_tangent(backend, precision, bound)
     run, pullback = duhamel.vjp(case, changes, backend)
     weights = {name: normal(run[name].shape) for name in ("ux", "uy")}
     tangent, gradients = duhamel.jvp(case, changes, backend)[1], pullback(weights)
-    forward = sum(float((tangent[name] * own).sum()) for name, own in weights.items())
+    forward = sum(float((tangent[name] * weight).sum()) for name, weight in weights.items())
     assert gradients["u"].shape == start.shape
-    assert sum(np.sum(gradients[name] * own) for name, own in changes.items()) == pytest.approx(forward, rel=bound)
+    assert sum(np.sum(gradients[name] * change) for name, change in changes.items()) == pytest.approx(forward, rel=bound)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ def energy(u, nu):
     return (duhamel.jax.solve(BURGERS, {"u": u, "nu": nu})["u"][-1] ** 2).sum()
 
 
-@pytest.mark.parametrize("wrap", [lambda own: own, jax.jit], ids=["eager", "jit"])
+@pytest.mark.parametrize("wrap", [lambda function: function, jax.jit], ids=["eager", "jit"])
 def test_the_gradient_of_the_heat_equation_is_exact(heat, wrap):
     def loss(nu):
         return (duhamel.jax.solve(heat, {"nu": nu})["u"][-1] ** 2).mean()
@@ -35,16 +35,16 @@ def test_the_gradient_of_the_heat_equation_is_exact(heat, wrap):
 def test_real_and_complex_gradients_follow_jax():
     check_grads(energy, (STARTS[0], 0.4), 1, ["rev"], 1e-8, 1e-8, 1e-5)
     inputs = {"a": STARTS[0] + 1j * STARTS[1], "q": 0.2 + 1j}
-    check_grads(lambda own: duhamel.jax.solve(WAVES, own), (inputs,), 1, ["rev"], 1e-7, 1e-7, 1e-5)
+    check_grads(lambda given: duhamel.jax.solve(WAVES, given), (inputs,), 1, ["rev"], 1e-7, 1e-7, 1e-5)
 
 
 @pytest.mark.parametrize("axes", [(0, 0), (0, None), (None, 0)])
 def test_vmap_equals_a_loop(axes):
-    given = [own if axis == 0 else own[0] for own, axis in zip((STARTS, np.array([0.3, 0.4, 0.5])), axes, strict=True)]
+    given = [array if axis == 0 else array[0] for array, axis in zip((STARTS, np.array([0.3, 0.4, 0.5])), axes, strict=True)]
     gradient = jax.grad(energy, (0, 1))
     found = jax.jit(jax.vmap(gradient, axes))(*given)
     for member in range(3):
-        alone = gradient(*(own[member] if axis == 0 else own for own, axis in zip(given, axes, strict=True)))
+        alone = gradient(*(array[member] if axis == 0 else array for array, axis in zip(given, axes, strict=True)))
         assert np.r_[found[0][member], found[1][member]] == pytest.approx(np.r_[alone], abs=1e-14)
 
 
@@ -82,7 +82,7 @@ def test_results_are_as_precise_as_the_inputs():
 )
 def test_bad_inputs_are_refused_while_tracing(inputs, message):
     with pytest.raises(InputError, match=message):
-        jax.jit(lambda own: duhamel.jax.solve(BURGERS, own))(inputs)
+        jax.jit(lambda given: duhamel.jax.solve(BURGERS, given))(inputs)
 
 
 def test_a_batch_that_may_be_a_coefficient_is_refused():

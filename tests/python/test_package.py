@@ -52,8 +52,8 @@ def test_the_command_has_its_exit_statuses_and_finds_a_gpu():
 
 def test_the_docstrings_are_true():
     runner, names = doctest.DocTestRunner(), {**vars(duhamel._case), **vars(duhamel)}
-    for own in (duhamel, duhamel.Case, duhamel.Simulation, duhamel.vjp, duhamel.jvp):
-        outcome = runner.run(doctest.DocTestParser().get_doctest(own.__doc__, dict(names), own.__name__, None, 0))
+    for documented in (duhamel, duhamel.Case, duhamel.Simulation, duhamel.vjp, duhamel.jvp):
+        outcome = runner.run(doctest.DocTestParser().get_doctest(documented.__doc__, dict(names), documented.__name__, None, 0))
         assert outcome.attempted and not outcome.failed
 
 
@@ -94,5 +94,5 @@ def test_the_closure_learns(tmp_path):
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorials/python.md", "docs/how-to/derivatives.md"])
 def test_the_code_of_a_page_runs_without_a_warning(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    blocks = [own for own in blocks if "import torch" not in own]
+    blocks = [block for block in blocks if "import torch" not in block]
     assert blocks and python(STRICT + "\n".join(blocks), cwd=tmp_path).stderr == ""

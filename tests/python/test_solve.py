@@ -84,15 +84,15 @@ def test_walls_and_the_error_against_an_exact_solution():
     assert solve(case).attrs["max_error_u"] < 1e-11
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/data/*.h5")), ids=lambda own: own.stem)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/data/*.h5")), ids=lambda path: path.stem)
 def test_open_reads_every_dataset_of_every_released_format(path):
     with duhamel.open(path) as run, h5py.File(path) as file:
         held = []
-        file.visititems(lambda _, own: held.append(own[()]) if isinstance(own, h5py.Dataset) else None)
-        found = [own.values for own in run.variables.values()]
+        file.visititems(lambda _, node: held.append(node[()]) if isinstance(node, h5py.Dataset) else None)
+        found = [variable.values for variable in run.variables.values()]
         assert len(held) > 3
         for values in held:
-            assert any(own.dtype == values.dtype and np.array_equal(own, values, equal_nan=True) for own in found)
+            assert any(array.dtype == values.dtype and np.array_equal(array, values, equal_nan=True) for array in found)
 
 
 def test_a_file_is_read_lazily_at_any_indices(flow, tmp_path):
@@ -108,9 +108,9 @@ def test_a_file_is_read_lazily_at_any_indices(flow, tmp_path):
     for _ in range(100):
         key = tuple(index(size) for size in whole.shape)
         if all(
-            len(range(size)[own]) or own.step > 0
-            for size, own in zip(whole.shape, key, strict=True)
-            if isinstance(own, slice) and own.step
+            len(range(size)[selector]) or selector.step > 0
+            for size, selector in zip(whole.shape, key, strict=True)
+            if isinstance(selector, slice) and selector.step
         ):
             np.testing.assert_array_equal(lazy[key], whole[key])
     assert not lazy.variable._in_memory
@@ -160,7 +160,7 @@ def test_a_blow_up_carries_the_snapshots_so_far(name, tmp_path):
 def test_a_coarse_grid_gets_a_warning_at_the_callers_line():
     with pytest.warns(SolverWarning, match="too coarse") as caught:
         solve(Case.preset("burgers").replace(size=32))
-    assert {own.filename for own in caught} == {__file__}
+    assert {warning.filename for warning in caught} == {__file__}
 
 
 def test_bad_arguments_are_refused(heat, tmp_path):
@@ -238,10 +238,10 @@ def test_threads_solve_side_by_side_and_the_gil_is_free(flow, tmp_path):
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_forked_workers_solve_after_the_parent_has(flow, backend):
     case = flow.replace(size=128 if backend == "auto" else 32)
-    own = final_field(case, backend)
+    in_parent = final_field(case, backend)
     with multiprocessing.get_context("fork").Pool(2) as pool:
-        for theirs in pool.starmap_async(final_field, [(case, backend)] * 2).get(timeout=120):
-            np.testing.assert_array_equal(theirs, own)
+        for in_worker in pool.starmap_async(final_field, [(case, backend)] * 2).get(timeout=120):
+            np.testing.assert_array_equal(in_worker, in_parent)
 
 
 @pytest.mark.parametrize(

@@ -47,12 +47,12 @@ def test_real_complex_and_batched_gradients_follow_torch():
 @pytest.mark.parametrize("axes", [(0, 0), (0, None), (None, 0)])
 def test_vmap_equals_a_loop(axes):
     arrays = torch.tensor(STARTS), torch.tensor([0.3, 0.4, 0.5], dtype=torch.float64)
-    given = [own if axis == 0 else own[0] for own, axis in zip(arrays, axes, strict=True)]
+    given = [array if axis == 0 else array[0] for array, axis in zip(arrays, axes, strict=True)]
     gradient = torch.func.grad(energy, (0, 1))
     found = torch.vmap(gradient, axes)(*given)
     for member in range(3):
-        alone = gradient(*(own[member] if axis == 0 else own for own, axis in zip(given, axes, strict=True)))
-        torch.testing.assert_close([own[member] for own in found], list(alone), atol=1e-14, rtol=0)
+        alone = gradient(*(array[member] if axis == 0 else array for array, axis in zip(given, axes, strict=True)))
+        torch.testing.assert_close([batched[member] for batched in found], list(alone), atol=1e-14, rtol=0)
 
 
 def test_a_term_between_short_solves_is_differentiated_with_one_compiled_case(heat):
@@ -88,5 +88,5 @@ def test_a_second_derivative_is_refused():
 
 def test_the_code_of_the_manual_runs():
     page = (ROOT / "docs/how-to/derivatives.md").read_text()
-    blocks = [own for own in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "import jax" not in own]
-    assert any("import torch" in own for own in blocks) and python("\n".join(blocks)).stderr == ""
+    blocks = [block for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "import jax" not in block]
+    assert any("import torch" in block for block in blocks) and python("\n".join(blocks)).stderr == ""

@@ -30,6 +30,6 @@ def test_every_step_of_the_tutorial_runs_without_a_warning(tmp_path, monkeypatch
 
     spectrum = names["mean_spectrum"]
     assert spectrum.sel(k=slice(0, 6.5)).sum() > spectrum.sum() / 2
-    series, flux = (xarray.open_dataset("forced.h5", engine="h5netcdf", group=own) for own in ("diagnostics", "flux"))
+    series, flux = (xarray.open_dataset("forced.h5", engine="h5netcdf", group=group) for group in ("diagnostics", "flux"))
     assert abs(series.dissipation[30:].mean() - 0.1) < 0.01
     assert (flux.energy_flux[30:].mean("t").sel(k=slice(2, 6.5)) < 0).all()

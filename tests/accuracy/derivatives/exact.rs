@@ -47,8 +47,12 @@ fn the_heat_equation_has_its_exact_gradients() {
         let mut adjoint = Adjoint::new(&["u", "nu", "forcing.u"]).options(options.clone());
         assert!(adjoint.run(&case, &()).unwrap().warnings.is_empty());
         let found = adjoint.pullback(&weights, &()).unwrap();
-        expected.iter().for_each(|(name, own)| {
-            assert_below(relative_difference(found[*name].values(), own), 3e-15, name)
+        expected.iter().for_each(|(name, exact)| {
+            assert_below(
+                relative_difference(found[*name].values(), exact),
+                3e-15,
+                name,
+            )
         });
         let (_, tangents) = case
             .tangent(
@@ -106,7 +110,7 @@ fn kinks_have_the_slopes_that_the_manual_states() {
                 .values()
                 .iter()
                 .chain(&tangent["u"].values()[8..]);
-            assert_below(largest(found.map(|own| own - 1.0 - slope)), 1e-15, term);
+            assert_below(largest(found.map(|value| value - 1.0 - slope)), 1e-15, term);
         }
     }
 }
@@ -207,8 +211,8 @@ fn a_parameter_that_moves_a_jump_gets_a_warning() {
     assert_eq!(
         warnings
             .iter()
-            .filter(|own| own.contains("moves a comparison"))
-            .map(|own| &own[..3])
+            .filter(|warning| warning.contains("moves a comparison"))
+            .map(|warning| &warning[..3])
             .collect::<Vec<_>>(),
         ["`p`"]
     );

@@ -461,7 +461,7 @@ fn less_memory_gives_the_same_gradients() {
             "{refusal}"
         );
         let fitting: Vec<Adjoint> = adjoints
-            .filter_map(|mut own| own.run(&case, &()).ok().map(|_| own))
+            .filter_map(|mut adjoint| adjoint.run(&case, &()).ok().map(|_| adjoint))
             .collect();
         assert!(fitting.len() > 8);
         for mut adjoint in fitting {
@@ -497,17 +497,17 @@ fn an_adjoint_serves_one_case_after_another() {
             first,
         ] {
             adjoint.run(&case, &()).unwrap();
-            let own = adjoint.pullback(&white_weights(&case), &()).unwrap();
+            let pulled_back = adjoint.pullback(&white_weights(&case), &()).unwrap();
             // Its bytes make a case that shares nothing with the others.
             assert_eq!(
-                own,
+                pulled_back,
                 gradients(
                     &duhamel::Case::from_bytes(&case.to_bytes()).unwrap(),
                     &["u", "nu"],
                     backend
                 )
             );
-            found.extend(entries(&own["nu"]));
+            found.extend(entries(&pulled_back["nu"]));
         }
         assert!(found.windows(2).all(|pair| pair[0] != pair[1]));
     }
@@ -539,7 +539,7 @@ fn a_blow_up_leaves_no_mark_on_the_next_run() {
             assert!(
                 found
                     .iter()
-                    .all(|(name, own)| own.values() == expected[name].values())
+                    .all(|(name, gradient)| gradient.values() == expected[name].values())
             );
         }
     }

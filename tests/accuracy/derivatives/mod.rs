@@ -14,7 +14,7 @@ use crate::{assert_below, noise};
 type Arrays = BTreeMap<String, Field>;
 
 fn white(seed: u64, shape: &[usize], is_complex: bool) -> Field {
-    let [re, im] = [0, 1000].map(|own| noise(seed + own, shape.iter().product()));
+    let [re, im] = [0, 1000].map(|offset| noise(seed + offset, shape.iter().product()));
     let values: Vec<Complex64> = re
         .iter()
         .zip(im)
@@ -40,7 +40,7 @@ fn entries(field: &Field) -> impl Iterator<Item = f64> {
 fn inner(a: &Arrays, b: &Arrays) -> [f64; 2] {
     let terms: Vec<f64> = a
         .iter()
-        .flat_map(|(name, own)| entries(own).zip(entries(&b[name])).map(|(a, b)| a * b))
+        .flat_map(|(name, field)| entries(field).zip(entries(&b[name])).map(|(a, b)| a * b))
         .collect();
     [
         terms.iter().sum(),
@@ -87,18 +87,18 @@ fn snapshots(case: &Case, summary: &Summary) -> Vec<f64> {
     let (further, mut shapes) = (recording.further_fields().unwrap(), case.snapshot_shapes());
     shapes.sort();
     let all = |(name, shape, _): (String, Vec<usize>, bool)| {
-        let own = further
+        let source = further
             .as_ref()
-            .filter(|own| own.fields().contains(&name))
+            .filter(|further| further.fields().contains(&name))
             .unwrap_or(&recording);
         let places =
             (0..shape[0]).flat_map(|row| (0..case.members()).map(move |member| (row, member)));
         let fields: Vec<Field> = places
-            .map(|(row, member)| own.member(member).unwrap().field(&name, row).unwrap())
+            .map(|(row, member)| source.member(member).unwrap().field(&name, row).unwrap())
             .collect();
         let imaginary = fields
             .iter()
-            .flat_map(|own| own.imaginary().unwrap_or_default());
+            .flat_map(|field| field.imaginary().unwrap_or_default());
         fields
             .iter()
             .flat_map(Field::values)
@@ -137,7 +137,7 @@ fn assert_taylor(moved: &dyn Fn(f64) -> CaseBuilder, changes: &Arrays) {
                 .iter()
                 .zip(&start)
                 .zip(&slopes)
-                .map(|((own, start), slope)| own - start - size * slope),
+                .map(|((value, start), slope)| value - start - size * slope),
         )
     });
     // Where the run is linear in the input, only rounding is left.
@@ -159,15 +159,17 @@ fn assert_derivatives(
     backends: &[Backend],
 ) {
     let moved = |name: &str, size: f64| {
-        let numbers = parameters.iter().fold(base.clone(), |case, &(own, value)| {
-            case.parameter(own, value + size * f64::from(own == name))
-        });
+        let numbers = parameters
+            .iter()
+            .fold(base.clone(), |case, &(parameter, value)| {
+                case.parameter(parameter, value + size * f64::from(parameter == name))
+            });
         inputs.iter().fold(numbers, |case, (key, array)| {
             let change = white(3, array.shape(), array.imaginary().is_some());
             let size = size * f64::from(*key == name);
             let values: Vec<f64> = entries(array)
                 .zip(entries(&change))
-                .map(|(own, change)| own + size * change)
+                .map(|(entry, change)| entry + size * change)
                 .collect();
             let (re, im) = values.split_at(array.values().len());
             let complex: Vec<Complex64> = re
@@ -194,7 +196,7 @@ fn assert_derivatives(
         .chain(
             inputs
                 .iter()
-                .map(|(key, own)| (*key, white(3, own.shape(), own.imaginary().is_some()))),
+                .map(|(key, array)| (*key, white(3, array.shape(), array.imaginary().is_some()))),
         )
         .collect();
     for (key, change) in &changes {
@@ -205,7 +207,7 @@ fn assert_derivatives(
     }
     let (case, names): (_, Vec<String>) = (
         moved("", 0.0).build().unwrap(),
-        changes.iter().map(|own| named(own.0)).collect(),
+        changes.iter().map(|(key, _)| named(key)).collect(),
     );
     backends.iter().for_each(|&backend| {
         assert_adjoint(
@@ -223,7 +225,7 @@ fn rough(shape: &[usize], mean: f64, size: f64) -> Field {
         shape,
         noise(11, shape.iter().product())
             .into_iter()
-            .map(|own| mean + size * own)
+            .map(|sample| mean + size * sample)
             .collect(),
     )
 }
