@@ -136,8 +136,16 @@ const ELP_OVER_TWO_STEPS: &[Row] = &[
 macro_rules! elp_over_more_steps {
     ($(($l:literal, $m:literal)),+) => {
         &[$(
-            row(concat!("elp-l", $l, "-m", $m), $m, Plain(|_| elp::explicit($l, $m).explicit())).leaping(),
-            row(concat!("elp-l", $l, "-m", $m, "-implicit"), $m + 1, Iterated(|_| elp::implicit($l, $m))).leaping(),
+            row(
+                concat!("elp-l", $l, "-m", $m),
+                $m,
+                Plain(|_| elp::explicit($l, $m).explicit()),
+            ).leaping(),
+            row(
+                concat!("elp-l", $l, "-m", $m, "-implicit"),
+                $m + 1,
+                Iterated(|_| elp::implicit($l, $m)),
+            ).leaping(),
         )+]
     };
 }
@@ -179,7 +187,11 @@ macro_rules! explicit_schemes {
         const INTEGRATING_FACTOR: &[Row] = &[
             $(row(concat!("if-", $name), $order, IntegratingFactor(|| $program))$(.$property())*,)+
             row("if-williamson3", 3, IntegratingFactor(|| low_storage::explicit(WILLIAMSON))),
-            row("if-carpenter-kennedy4", 4, IntegratingFactor(|| low_storage::explicit(CARPENTER_KENNEDY))),
+            row(
+                "if-carpenter-kennedy4",
+                4,
+                IntegratingFactor(|| low_storage::explicit(CARPENTER_KENNEDY)),
+            ),
             row("if-verner7", 7, IntegratingFactor(explicit::verner7)),
         ];
     };

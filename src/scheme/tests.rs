@@ -167,34 +167,51 @@ fn a_forcing_enters_as_in_the_sm_paper() {
     }
 }
 
+/// Values of z from 10⁻³ to 10⁵, spread evenly in their logarithm.
+fn decay_in_a_step() -> impl Strategy<Value = f64> {
+    (-3.0..5.0).prop_map(|exponent| 10f64.powf(exponent))
+}
+
 proptest! {
     #![proptest_config(crate::seeded(ProptestConfig::default().cases))]
 
-
-#[test]
-    fn the_two_stage_scheme_has_stability_function_28(sigma in 0.2..3.0, z in (-3.0..5.0).prop_map(|p| 10f64.powf(p))) {
+    #[test]
+    fn the_two_stage_scheme_has_stability_function_28(sigma in 0.2..3.0, z in decay_in_a_step()) {
         let numerator: f64 = 1.0 + 2.0 * sigma * z + (sigma * sigma - 0.5) * z * z;
-        let denominator = 1.0 + (1.0 + 2.0 * sigma) * z + (sigma * sigma + 2.0 * sigma) * z * z + sigma * sigma * z * z * z;
+        let denominator = 1.0
+            + (1.0 + 2.0 * sigma) * z
+            + (sigma * sigma + 2.0 * sigma) * z * z
+            + sigma * sigma * z * z * z;
         let program = program("factorized-sm", sigma);
         prop_assert!((damping(&program, z).0 - numerator / denominator).abs() < 1e-14);
         prop_assert_eq!(stability::damping::sm_fault(&program).is_none(), sigma >= FRAC_1_SQRT_2);
     }
 
     #[test]
-    fn pade_schemes_damp_by_one_over_the_cut_series(z in (-3.0..5.0).prop_map(|p| 10f64.powf(p))) {
-        for (name, series) in [("pade1", 1.0 + z), ("pade2", 1.0 + z + z * z / 2.0), ("pade3", 1.0 + z + z * z / 2.0 + z * z * z / 6.0)] {
+    fn pade_schemes_damp_by_one_over_the_cut_series(z in decay_in_a_step()) {
+        let schemes = [
+            ("pade1", 1.0 + z),
+            ("pade2", 1.0 + z + z * z / 2.0),
+            ("pade3", 1.0 + z + z * z / 2.0 + z * z * z / 6.0),
+        ];
+        for (name, series) in schemes {
             prop_assert!((damping(&program(name, 0.0), z).0 * series - 1.0).abs() < 2e-15);
         }
     }
 
     /// The test of Schur and Cohn, against running the scheme.
     #[test]
-    fn a_mode_grows_by_the_largest_root(index in 0..Scheme::all().count(), q in 0.0..3f64, re in -3.0..0.5, im in 0.0..3.0) {
+    fn a_mode_grows_by_the_largest_root(
+        index in 0..Scheme::all().count(),
+        q in 0.0..3f64,
+        re in -3.0..0.5,
+        im in 0.0..3.0,
+    ) {
         let program = Scheme::all().nth(index).unwrap().program();
         let mu = Complex64::new(re, im);
-
-let scalar = ScalarProgram::new(&program, Complex64::new(-q, 0.0), 1.0);
-        let mut values: Vec<Complex64> = (0..scalar.registers).map(|k| Complex64::cis(k as f64)).collect();
+        let scalar = ScalarProgram::new(&program, Complex64::new(-q, 0.0), 1.0);
+        let mut values: Vec<Complex64> =
+            (0..scalar.registers).map(|k| Complex64::cis(k as f64)).collect();
         let growth = (0..4000).map(|_| {
             scalar.step(&mut values, |u, _| mu * u);
             let size = scalar.carried.iter().map(|&register| values[register].norm()).sum::<f64>();
@@ -204,7 +221,8 @@ let scalar = ScalarProgram::new(&program, Complex64::new(-q, 0.0), 1.0);
             size.ln()
         });
         let measured = (growth.collect::<Vec<_>>()[2000..].iter().sum::<f64>() / 2000.0).exp();
-        let radius = TestProblem::new(&program, Complex64::new(-q, 0.0)).characteristic(mu).radius();
+        let problem = TestProblem::new(&program, Complex64::new(-q, 0.0));
+        let radius = problem.characteristic(mu).radius();
         prop_assert!((measured / radius - 1.0).abs() < 1e-3, "{measured} {radius}");
     }
 }
