@@ -147,7 +147,7 @@ fn filter_along(axis: usize, taps: &[f64], shape: &[usize], strides: &[usize]) -
         }
         let position = index(point, axis) / strides[axis];
         let line_start = point - position * spacing;
-        let is_coarse = position % 2 == 0;
+        let is_coarse = position.is_multiple_of(2);
         for (offset, (&low_pass, &mirrored)) in taps.iter().zip(taps.iter().rev()).enumerate() {
             let high_pass = if offset % 2 == 0 { mirrored } else { -mirrored };
             let tap = if is_coarse { low_pass } else { high_pass };
