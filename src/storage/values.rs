@@ -18,12 +18,12 @@ pub enum Values {
 
 /// Evaluates `$body` with the vector inside, and `$wrap` as the constructor of its variant.
 macro_rules! for_each_type {
-    ($values:expr, |$own:pat_param, $wrap:pat_param| $body:expr) => {
-        for_each_type!(@ $values, $own, $wrap, $body, I64 F32 F64 Complex32 Complex64)
+    ($values:expr, |$vector:pat_param, $wrap:pat_param| $body:expr) => {
+        for_each_type!(@ $values, $vector, $wrap, $body, I64 F32 F64 Complex32 Complex64)
     };
-    (@ $values:expr, $own:pat, $wrap:pat, $body:expr, $($variant:ident)+) => {
+    (@ $values:expr, $vector:pat, $wrap:pat, $body:expr, $($variant:ident)+) => {
         match $values {
-            $(Values::$variant($own) => {
+            $(Values::$variant($vector) => {
                 let $wrap = Values::$variant;
                 $body
             })+
@@ -33,7 +33,7 @@ macro_rules! for_each_type {
 pub(super) use for_each_type;
 
 impl Values {
-    /// None, of the type that is nearest to the dataset's.
+    /// An empty vector, of the type that is nearest to the dataset's.
     pub(super) fn like(dataset: &Dataset) -> Self {
         match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
             Ok(kind) if is_complex(dataset) && kind.size() == size_of::<Complex32>() => {
@@ -50,7 +50,7 @@ impl Values {
         fn of<T>(_: &[T]) -> usize {
             size_of::<T>()
         }
-        for_each_type!(self, |own, _| of(own))
+        for_each_type!(self, |vector, _| of(vector))
     }
 
     /// The real parts, and any imaginary ones.
@@ -60,13 +60,13 @@ impl Values {
             Self::I64(values) => vec![values.into_iter().map(|value| value as f64).collect()],
             Self::F32(values) => vec![values.into_iter().map(f64::from).collect()],
             Self::F64(values) => vec![values],
-            Self::Complex32(values) => pair(
-                values
-                    .iter()
-                    .map(|own| (f64::from(own.re), f64::from(own.im)))
-                    .unzip(),
-            ),
-            Self::Complex64(values) => pair(values.iter().map(|own| (own.re, own.im)).unzip()),
+            Self::Complex32(values) => {
+                let widened = |value: &Complex32| (f64::from(value.re), f64::from(value.im));
+                pair(values.iter().map(widened).unzip())
+            }
+            Self::Complex64(values) => {
+                pair(values.iter().map(|value| (value.re, value.im)).unzip())
+            }
         }
     }
 }
@@ -85,30 +85,38 @@ pub(crate) struct Cut {
     pub index: usize,
 }
 
-/// Whether it holds pairs `r`, `i`, as h5py stores complex values.
+/// Whether a dataset holds pairs `r`, `i`, as h5py stores complex values.
 pub(crate) fn is_complex(dataset: &Dataset) -> bool {
     let kind = dataset.dtype().and_then(|kind| kind.to_descriptor());
-    matches!(kind, Ok(TypeDescriptor::Compound(pair)) if pair.fields.iter().map(|field| &field.name).eq(["r", "i"]))
+    kind.is_ok_and(|kind| is_pair_named(&kind, ["r", "i"]))
 }
 
+/// Whether a type is a compound of two fields with these `names`.
+pub(crate) fn is_pair_named(kind: &TypeDescriptor, names: [&str; 2]) -> bool {
+    let TypeDescriptor::Compound(compound) = kind else {
+        return false;
+    };
+    compound.fields.iter().map(|field| &field.name).eq(names)
+}
+
+/// The real parts within a `selection`, and any imaginary ones.
 pub(crate) fn read_within(
     dataset: &Dataset,
     selection: Vec<SliceOrIndex>,
 ) -> hdf5::Result<Vec<Vec<f64>>> {
-    Ok(if is_complex(dataset) {
+    let values = if is_complex(dataset) {
         Values::Complex64(selected(dataset, selection)?)
     } else {
         Values::F64(selected(dataset, selection)?)
-    }
-    .into_parts())
+    };
+    Ok(values.into_parts())
 }
 
 pub(crate) fn selected<T: H5Type>(
     dataset: &Dataset,
     selection: Vec<SliceOrIndex>,
 ) -> hdf5::Result<Vec<T>> {
-    Ok(dataset
-        .read_slice::<T, _, IxDyn>(Hyperslab::from(selection))?
-        .into_raw_vec_and_offset()
-        .0)
+    let array = dataset.read_slice::<T, _, IxDyn>(Hyperslab::from(selection))?;
+    let (values, _offset) = array.into_raw_vec_and_offset();
+    Ok(values)
 }

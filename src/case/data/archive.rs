@@ -3,16 +3,20 @@
 use std::ops::Range;
 
 use super::coordinates::{Coordinate, Target};
-use super::shape::{ExpectedArray, Fault, Parts, require_room};
-use super::{Loaded, Source, interpolation};
+use super::interpolation;
+use super::mismatch::{check_coordinates, interpolation_hint, require_coordinates};
+use super::shape::{ExpectedArray, Fault, Loaded, Parts, count_of_values, require_room};
+use super::source::Source;
+use crate::text::names;
 
 /// The most arrays that are read to see whether they are the coordinates of an axis.
 const MOST_CANDIDATES: usize = 32;
 /// The most names in a message.
 pub(super) const LISTED: usize = 40;
 
+/// A file of named arrays.
 pub(super) trait Archive {
-    /// Those of its arrays of numbers.
+    /// The names of the arrays that hold numbers.
     fn names(&self) -> Vec<String>;
 
     fn shape(&mut self, name: &str) -> Fault<Vec<usize>>;
@@ -23,7 +27,7 @@ pub(super) trait Archive {
     /// The name of the array that `source` means for these `components`.
     fn choose(&self, source: &Source, components: &[String]) -> Fault<String> {
         let mut names = self.names();
-        let chosen = source.choose(&names, components)?;
+        let chosen = choose_array(source, &names, components)?;
         Ok(names.swap_remove(chosen))
     }
 
@@ -43,7 +47,7 @@ pub(super) trait Archive {
     }
 }
 
-/// Such as "u, v, x".
+/// The `names` as a message lists them, such as "u, v, x".
 pub(super) fn listed(names: &[String]) -> String {
     names
         .iter()
@@ -68,12 +72,47 @@ pub(super) fn position(names: &[String], name: &str) -> Fault<usize> {
         .ok_or_else(unknown)
 }
 
+/// The place, among the `names` of a file's arrays or columns, of the one that `source` means for
+/// these `components`.
+pub(super) fn choose_array(
+    source: &Source,
+    names: &[String],
+    components: &[String],
+) -> Fault<usize> {
+    if let Some(dataset) = &source.dataset {
+        return position(names, dataset);
+    }
+    match names {
+        [] => return Err("holds no array of numbers".into()),
+        [_] => return Ok(0),
+        _ => {}
+    }
+    if let [field] = components
+        && let Some(place) = names::position(names, field)
+    {
+        return Ok(place);
+    }
+    let is_coordinate = |name: &String| match &source.coordinates {
+        Some(coordinates) => coordinates.contains(name),
+        None => source
+            .targets()
+            .any(|target| name.eq_ignore_ascii_case(target.name())),
+    };
+    let others: Vec<usize> = (0..names.len())
+        .filter(|&place| !is_coordinate(&names[place]))
+        .collect();
+    match others[..] {
+        [only] => Ok(only),
+        _ => Err(format!("needs a `dataset`; it has: {}", listed(names))),
+    }
+}
+
 /// The array that holds the field.
 struct Chosen<'a> {
     archive: &'a mut dyn Archive,
     name: String,
     shape: Vec<usize>,
-    /// Its axis for each of the grid's. There are none if it has too few.
+    /// The array's axis for each of the grid's. The list is empty if the array has too few.
     grid_axes: Vec<usize>,
 }
 
@@ -93,24 +132,18 @@ pub(super) fn read(
     };
     let coordinates = chosen.coordinates(source)?;
     if source.interpolates {
-        let coordinates = source.require_coordinates(coordinates)?;
+        let coordinates = require_coordinates(source, coordinates)?;
         let file_grid = interpolation::grid_of(&coordinates);
-        let parts = chosen.values(
-            source,
-            &ExpectedArray {
-                grid: &file_grid,
-                ..*wanted
-            },
-        )?;
+        let parts = chosen.values(source, &wanted.on(&file_grid))?;
         return interpolation::to_grid(parts, &coordinates, source, wanted);
     }
     if let Err(misfit) = wanted.fit(&chosen.shape) {
-        return Err(misfit + source.interpolation_hint(&coordinates));
+        return Err(misfit + interpolation_hint(source, &coordinates));
     }
     let parts = chosen.values(source, wanted)?;
     Ok(Loaded {
         parts,
-        warning: source.check_coordinates(&coordinates)?,
+        warning: check_coordinates(source, &coordinates)?,
     })
 }
 
@@ -165,10 +198,8 @@ impl Chosen<'_> {
     }
 
     fn likely_coordinates(&mut self, target: Target, axis: usize) -> Vec<Coordinate> {
-        if let Some(scale) = self
-            .archive
-            .scale(&self.name, axis)
-            .and_then(|name| self.line(&name, axis).ok())
+        if let Some(name) = self.archive.scale(&self.name, axis)
+            && let Ok(scale) = self.line(&name, axis)
         {
             return vec![scale];
         }
@@ -202,7 +233,7 @@ impl Chosen<'_> {
             [only] if shape[only] == self.shape[axis] => only,
             _ if is_mesh => spanned[mesh_axes.partition_point(|&earlier| earlier < axis)],
             _ => {
-                let count: f64 = shape.iter().map(|&size| size as f64).product();
+                let count = count_of_values(&shape);
                 return Err(format!(
                     "has {count} values in `{}`, and `{}` has {} points along that axis; check \
                      `coordinates` and `transpose`",

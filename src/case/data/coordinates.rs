@@ -1,7 +1,5 @@
 //! Recognises a file's own coordinates, and compares them with the grid's points or wavenumbers.
 
-use super::shape::Fault;
-use super::{Source, interpolation};
 use crate::basis::{AXIS_NAMES, Axis};
 use crate::text::format::number;
 use crate::text::names;
@@ -11,6 +9,10 @@ use crate::text::names;
 pub(super) const SLACK: f64 = 0.1;
 
 const WAVENUMBER_NAMES: [&str; 3] = ["kx", "ky", "kz"];
+/// On a line, the wavenumber may have these names too.
+const LINE_WAVENUMBER_NAMES: [&str; 3] = ["k", "q", "wavenumber"];
+/// These may follow the name of an axis, as in `xs` and `xgrid`.
+const AXIS_NAME_ENDINGS: [&str; 6] = ["", "s", "c", "grid", "coord", "coords"];
 /// Whole numbers under these names count modes, whatever the length of the box.
 const MODE_NUMBER_NAMES: [&str; 4] = ["mode", "mu", "m", "n"];
 const TIME_NAMES: [&str; 4] = ["t", "tt", "time", "times"];
@@ -60,24 +62,14 @@ impl Coordinate {
     /// Whether the points rise or fall all the way. They may wrap round once, as those of `fftfreq`
     /// do.
     fn is_in_order(&self) -> bool {
-        let next = self.points.iter().cycle().skip(1);
-        let rises = self
-            .points
-            .iter()
-            .zip(next.clone())
-            .filter(|(point, next)| point < next)
-            .count();
-        let falls = self
-            .points
-            .iter()
-            .zip(next)
-            .filter(|(point, next)| point > next)
-            .count();
+        let steps = self.points.iter().zip(self.points.iter().cycle().skip(1));
+        let rises = steps.clone().filter(|(point, next)| point < next).count();
+        let falls = steps.filter(|(point, next)| point > next).count();
         rises + falls == self.points.len() && rises.min(falls) == 1
     }
 
-    /// The distance between its points, if that is the same all the way.
-    fn even_spacing(&self) -> Option<f64> {
+    /// The distance between the points, if that is the same all the way.
+    pub fn even_spacing(&self) -> Option<f64> {
         let points = self.sorted();
         let spacing = (points[points.len() - 1] - points[0]) / (points.len() - 1) as f64;
         let is_near = |(index, point): (usize, &f64)| {
@@ -91,12 +83,12 @@ impl Coordinate {
 #[derive(Clone, Copy)]
 pub(super) struct Target {
     pub axis: Axis,
-    /// Its place among the grid's axes.
+    /// The axis's place among the grid's axes.
     pub number: usize,
     pub is_by_mode: bool,
-    dimensions: usize,
+    pub dimensions: usize,
     /// Whether an array of times may belong to another axis of the file.
-    may_have_times: bool,
+    pub may_have_times: bool,
 }
 
 impl Target {
@@ -111,34 +103,28 @@ impl Target {
     /// Whether `name` spells that of this axis, as `X`, `xx` and `x_um` spell x.
     pub fn is_named(&self, name: &str) -> bool {
         let stem = stem(name);
+        let is_spelling = stem
+            .strip_prefix(self.name())
+            .is_some_and(|ending| ending == self.name() || AXIS_NAME_ENDINGS.contains(&ending));
         let is_only_wavenumber = self.is_by_mode && self.dimensions == 1;
-        let is_other_name = ["k", "q", "wavenumber"]
-            .iter()
-            .chain(&MODE_NUMBER_NAMES)
-            .any(|known| stem == *known);
-        let ending = stem.strip_prefix(self.name());
-        ending.is_some_and(|ending| {
-            ["", "s", "c", "grid", "coord", "coords", self.name()].contains(&ending)
-        }) || (is_only_wavenumber && is_other_name)
+        let is_wavenumber = LINE_WAVENUMBER_NAMES.contains(&stem.as_str())
+            || MODE_NUMBER_NAMES.contains(&stem.as_str());
+        is_spelling || (is_only_wavenumber && is_wavenumber)
     }
 
-    /// Those among the `candidates` that seem to be the coordinates of this axis. Any that are the
-    /// grid's come first.
+    /// The `candidates` that seem to be the coordinates of this axis. Any that match the grid come
+    /// first.
     pub fn recognise(&self, candidates: Vec<Coordinate>) -> Vec<Coordinate> {
         // A mesh that is the wrong way round is constant along this axis.
         let is_turned_mesh =
             |candidate: &Coordinate| self.dimensions > 1 && candidate.is_constant();
-        let (named, others): (Vec<_>, Vec<_>) = candidates
+        let (mut likely, others): (Vec<_>, Vec<_>) = candidates
             .into_iter()
             .filter(|candidate| candidate.is_in_order() || is_turned_mesh(candidate))
             .partition(|candidate| self.is_named(&candidate.name));
-        let mut likely = named;
         if likely.is_empty() {
-            likely.extend(
-                others
-                    .into_iter()
-                    .filter(|candidate| self.may_be_along(candidate)),
-            );
+            likely = others;
+            likely.retain(|candidate| self.may_be_along(candidate));
         }
         if let Some(exact) = likely
             .iter()
@@ -164,17 +150,15 @@ impl Target {
         let is_time = self.may_have_times && TIME_NAMES.contains(&stem.as_str());
         let is_position = POSITION_NAMES.contains(&stem.as_str());
         if is_of_other_axis || is_time || candidate.is_constant() {
-            false
-        } else if self.is_by_mode {
-            // An archive may hold the points of a field beside a table over its modes.
-            !is_position && candidate.even_spacing().is_some() && !is_numbering(&candidate.points)
-        } else {
-            let is_wavenumber = stem == "k" || WAVENUMBER_NAMES.contains(&stem.as_str());
-            is_position
-                || (candidate.even_spacing().is_some()
-                    && !is_numbering(&candidate.points)
-                    && !is_wavenumber)
+            return false;
         }
+        let is_regular = || candidate.even_spacing().is_some() && !is_numbering(&candidate.points);
+        if self.is_by_mode {
+            // An archive may hold the points of a field beside a table over its modes.
+            return !is_position && is_regular();
+        }
+        let is_wavenumber = stem == "k" || WAVENUMBER_NAMES.contains(&stem.as_str());
+        is_position || (is_regular() && !is_wavenumber)
     }
 
     /// The value of mode 1 in the units of a `coordinate`.
@@ -257,146 +241,5 @@ impl Target {
             "the grid's {} {kind} from {lowest} to {highest}",
             self.axis.size
         )
-    }
-
-    /// What to do about a `coordinate` that is not the grid's.
-    pub fn remedy(&self, coordinate: &Coordinate) -> String {
-        if coordinate.is_constant() && self.dimensions > 1 {
-            return "It varies along another axis of the array, so change `transpose`".into();
-        }
-        let points = coordinate.sorted();
-        let first = points[0];
-        let span = points[points.len() - 1] - first;
-        let is_covered = interpolation::covers(self, coordinate);
-        let interpolate = "Add `interpolate = true` to take the values from the file's coordinates";
-        if self.is_by_mode {
-            let extend = "Give a table that reaches all of them, the negative ones too, and \
-                          `interpolate = true`";
-            return if is_covered { interpolate } else { extend }.into();
-        }
-        let is_as_long = (span - self.axis.length).abs() <= SLACK * self.axis.spacing();
-        if self.axis.is_periodic() && is_as_long {
-            return format!("It repeats the periodic end point. {interpolate}");
-        }
-        let same_box = |length: f64| {
-            let [origin, length] =
-                [first, length].map(|value| format!("{value:.11e}").parse().unwrap_or(value));
-            format!(
-                "domain.origin = {origin} and domain.length = {length} along {}",
-                self.name()
-            )
-        };
-        let file_box = match coordinate.even_spacing() {
-            Some(spacing) if self.axis.is_periodic() => {
-                format!(
-                    "{} (less one spacing, if its last point repeats its first)",
-                    same_box(span + spacing)
-                )
-            }
-            _ => same_box(span),
-        };
-        match is_covered {
-            true if is_as_long => interpolate.into(),
-            true => format!("{interpolate}. For the whole of the file, also set {file_box}"),
-            false => format!("To run in the file's box, set {file_box}, with `interpolate = true`"),
-        }
-    }
-}
-
-impl Source {
-    pub(super) fn targets(&self) -> impl Iterator<Item = Target> {
-        let dimensions = self.grid.axes.len();
-        let may_have_times = dimensions > 1 || self.index.is_some();
-        let target = move |(number, &axis)| Target {
-            axis,
-            number,
-            is_by_mode: self.is_by_mode,
-            dimensions,
-            may_have_times,
-        };
-        self.grid.axes.iter().enumerate().map(target)
-    }
-
-    /// A warning if the likeliest of the `coordinates` of an axis is not the grid's. It is an error
-    /// if the case has named it.
-    pub(super) fn check_coordinates(
-        &self,
-        coordinates: &[Vec<Coordinate>],
-    ) -> Fault<Option<String>> {
-        for (target, likely) in self.targets().zip(coordinates) {
-            let Some(coordinate) = likely
-                .first()
-                .filter(|coordinate| !target.matches(coordinate))
-            else {
-                continue;
-            };
-            let name = coordinate.name.escape_debug();
-            let first = number(coordinate.points[0]);
-            let last = number(coordinate.points[coordinate.points.len() - 1]);
-            let order = if self.is_by_mode {
-                ", in the order of `numpy.fft.fftfreq`"
-            } else {
-                ""
-            };
-            let grid = target.describe(coordinate);
-            let mismatch =
-                format!("has `{name}` from {first} to {last}, and those are not {grid}{order}");
-            let remedy = target.remedy(coordinate);
-            if self.coordinates.is_some() {
-                return Err(format!("{mismatch}. {remedy}"));
-            }
-            return Ok(Some(format!(
-                "{mismatch}. The values are put on the grid as they stand. {remedy}. If `{name}` \
-                 is to be ignored, add `coordinates = []`"
-            )));
-        }
-        Ok(None)
-    }
-
-    /// The one coordinate of each axis, among those that are `likely`, that interpolation needs.
-    pub(super) fn require_coordinates(
-        &self,
-        mut likely: Vec<Vec<Coordinate>>,
-    ) -> Fault<Vec<Coordinate>> {
-        likely.resize(self.grid.axes.len(), Vec::new());
-        let only = |(target, likely): (Target, Vec<Coordinate>)| match &likely[..] {
-            [only] => Ok(only.clone()),
-            // A list and a mesh of the same points may both be there.
-            [first, others @ ..] if others.iter().all(|other| other.points == first.points) => {
-                Ok(first.clone())
-            }
-            [] => Err(format!(
-                "has no coordinates that fit its axis along {}, and `interpolate` needs them. If \
-                 they have other names, list those in `coordinates`. If the axes are in the \
-                 opposite order, add `transpose = true`",
-                target.name()
-            )),
-            [first, second, ..] => Err(format!(
-                "has both `{}` and `{}` that may be its {}; name one for each axis in \
-                 `coordinates`",
-                first.name.escape_debug(),
-                second.name.escape_debug(),
-                target.name()
-            )),
-        };
-        self.targets().zip(likely).map(only).collect()
-    }
-
-    /// What to add to the refusal of an array's shape.
-    pub(super) fn interpolation_hint(&self, coordinates: &[Vec<Coordinate>]) -> &'static str {
-        let is_covered = |(target, likely): (Target, &Vec<Coordinate>)| {
-            likely
-                .first()
-                .is_some_and(|coordinate| interpolation::covers(&target, coordinate))
-        };
-        let has_other_size = |(target, likely): (Target, &Vec<Coordinate>)| {
-            likely[0].points.len() != target.axis.size
-        };
-        let axes = || self.targets().zip(coordinates);
-        if axes().all(is_covered) && axes().any(has_other_size) {
-            ". The file has coordinates, so `interpolate = true` takes its values to the grid"
-        } else {
-            ""
-        }
     }
 }

@@ -7,9 +7,10 @@ use std::ops::Range;
 use hdf5::types::{FixedAscii, IntSize, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Dataset, File};
 
-use super::Source;
-use super::archive::{Archive, LISTED};
+use super::archive::{Archive, LISTED, choose_array};
 use super::shape::{Fault, Parts};
+use super::source::Source;
+use super::virtual_dataset::require_whole;
 use crate::storage::{self, scales, values};
 use crate::text::names;
 
@@ -22,7 +23,7 @@ pub(super) fn describe(error: hdf5::Error) -> String {
     format!("cannot be read: {}", storage::cause(&error))
 }
 
-/// The paths of its datasets, nearest to the root first. Links may go round in a circle.
+/// The paths of a file's datasets, nearest to the root first. Links may go round in a circle.
 fn datasets(file: &File) -> Vec<String> {
     let mut paths = file.member_names().unwrap_or_default();
     let mut found = Vec::new();
@@ -30,17 +31,13 @@ fn datasets(file: &File) -> Vec<String> {
         let Some(path) = paths.get(next).cloned() else {
             break;
         };
-        let inner = file
-            .group(&path)
-            .and_then(|group| group.member_names())
-            .unwrap_or_default();
-        paths.extend(
-            inner
-                .iter()
-                .take(SEARCHED)
-                .map(|name| format!("{path}/{name}")),
-        );
-        found.extend(file.dataset(&path).is_ok().then_some(path));
+        let members = file.group(&path).and_then(|group| group.member_names());
+        for name in members.unwrap_or_default().iter().take(SEARCHED) {
+            paths.push(format!("{path}/{name}"));
+        }
+        if file.dataset(&path).is_ok() {
+            found.push(path);
+        }
     }
     found
 }
@@ -50,19 +47,29 @@ fn text_attribute(dataset: &Dataset, name: &str) -> Option<String> {
     Some(String::from_utf8_lossy(texts.first()?.as_bytes()).into_owned())
 }
 
+/// The dataset at `path`, if it is a dimension scale.
+fn scale_at(file: &File, path: &str) -> Option<Dataset> {
+    file.dataset(path)
+        .ok()
+        .filter(|dataset| dataset.attr("CLASS").is_ok())
+}
+
+/// The group in a `path`, with its last slash, and the name within that group.
+fn split_path(path: &str) -> (&str, &str) {
+    path.split_at(path.rfind('/').map_or(0, |slash| slash + 1))
+}
+
 pub(super) struct Hdf5 {
     file: File,
-    /// The paths of the dimension scales, and those of the other datasets.
+    /// The paths of the dimension scales.
     scales: Vec<String>,
+    /// The paths of the other datasets.
     arrays: Vec<String>,
 }
 
 impl Hdf5 {
     pub fn new(file: File) -> Self {
-        let is_scale = |path: &String| {
-            file.dataset(path)
-                .is_ok_and(|dataset| dataset.attr("CLASS").is_ok())
-        };
+        let is_scale = |path: &String| scale_at(&file, path).is_some();
         let (mut scales, arrays): (Vec<_>, Vec<_>) =
             datasets(&file).into_iter().partition(is_scale);
         // netCDF makes a scale with no values for a dimension that has no coordinates.
@@ -100,22 +107,21 @@ impl Archive for Hdf5 {
             (None, [name]) if names.len() > 1 && self.file.dataset(name).is_ok() => {
                 Ok(name.clone())
             }
-            _ => Ok(names[source.choose(&names, components)?].clone()),
+            _ => Ok(names[choose_array(source, &names, components)?].clone()),
         }
     }
 
-    /// Those of its own group come first. Of several with one name, as each run in a file may have,
-    /// only the nearest counts.
+    /// The datasets of the array's own group come first. Of several with one name, as each run in a
+    /// file may have, only the nearest counts.
     fn neighbours(&self, name: &str) -> Vec<String> {
-        let group = |path: &str| {
-            path.rsplit_once('/')
-                .map_or(String::new(), |(group, _)| format!("{group}/"))
+        let nearness = |path: &str| {
+            let (group, _) = split_path(path);
+            name.starts_with(group).then_some(group.len())
         };
         let mut paths = [&self.scales[..], &self.arrays].concat();
-        paths
-            .sort_by_key(|path| Reverse(name.starts_with(&group(path)).then(|| group(path).len())));
+        paths.sort_by_key(|path| Reverse(nearness(path)));
         let mut seen = HashSet::new();
-        paths.retain(|path| seen.insert(path[group(path).len()..].to_owned()));
+        paths.retain(|path| seen.insert(split_path(path).1.to_owned()));
         paths
     }
 
@@ -131,7 +137,7 @@ impl Archive for Hdf5 {
     fn ends_with_x(&self, name: &str) -> bool {
         self.file
             .dataset(name)
-            .is_ok_and(|dataset| is_reversed(&self.file, &dataset))
+            .is_ok_and(|dataset| names_last_axis_x(&self.file, &dataset))
     }
 
     fn shape(&mut self, name: &str) -> Fault<Vec<usize>> {
@@ -142,15 +148,15 @@ impl Archive for Hdf5 {
         let dataset = self.dataset(name)?;
         let selection = ranges.iter().cloned().map(Into::into).collect();
         let mut parts = values::read_within(&dataset, selection).map_err(describe)?;
-        super::virtual_dataset::require_whole(&dataset, &parts[0])?;
+        require_whole(&dataset, &parts[0])?;
         unpack(&dataset, &mut parts);
         Ok(parts)
     }
 }
 
-/// On a square grid the shape cannot tell. The name of an axis is its label, or that of a scale in
-/// a group above.
-fn is_reversed(file: &File, dataset: &Dataset) -> bool {
+/// On a square grid the shape cannot show that an array is transposed, but the names of its axes
+/// can. The name of an axis is its label, or that of a scale in a group above.
+fn names_last_axis_x(file: &File, dataset: &Dataset) -> bool {
     let Some(last) = dataset.shape().iter().rposition(|&size| size > 1) else {
         return false;
     };
@@ -158,65 +164,70 @@ fn is_reversed(file: &File, dataset: &Dataset) -> bool {
         .attr("DIMENSION_LABELS")
         .and_then(|labels| labels.read_raw::<VarLenAscii>())
         .unwrap_or_default();
+    let is_x = |label: &VarLenAscii| label.as_bytes().eq_ignore_ascii_case(b"x");
+    if labels.get(last).is_some_and(is_x) {
+        return true;
+    }
     let path = dataset.name();
-    let paths = path
-        .match_indices('/')
-        .flat_map(|(end, _)| ["x", "X"].map(|name| format!("{}/{name}", &path[..end])));
-    let mut scales = paths
-        .filter_map(|path| file.dataset(&path).ok())
-        .filter(|scale| scale.attr("CLASS").is_ok());
-    labels
-        .get(last)
-        .is_some_and(|label| label.as_bytes().eq_ignore_ascii_case(b"x"))
-        || scales.any(|scale| scales::is_attached(dataset, &scale, last))
+    let groups_above = path.match_indices('/').map(|(slash, _)| &path[..slash]);
+    groups_above
+        .flat_map(|group| [format!("{group}/x"), format!("{group}/X")])
+        .filter_map(|path| scale_at(file, &path))
+        .any(|scale| scales::is_attached(dataset, &scale, last))
+}
+
+fn number_attribute(dataset: &Dataset, name: &str) -> Option<f64> {
+    let numbers = dataset.attr(name).ok()?.read_raw::<f64>().ok()?;
+    numbers.first().copied()
+}
+
+/// Whether the dataset's signed integers stand for unsigned ones.
+fn is_marked_unsigned(dataset: &Dataset) -> bool {
+    let Ok(flag) = dataset.attr("_Unsigned") else {
+        return false;
+    };
+    if let Ok(texts) = flag.read_raw::<FixedAscii<8>>() {
+        return texts.iter().any(|text| text.as_bytes() == b"true");
+    }
+    let texts = flag.read_raw::<VarLenUnicode>().unwrap_or_default();
+    texts.iter().any(|text| text.as_bytes() == b"true")
 }
 
 /// Follows the conventions of CF and of netCDF for missing, unsigned and packed values.
 fn unpack(dataset: &Dataset, parts: &mut Parts) {
-    let number = |name: &str| {
-        dataset
-            .attr(name)
-            .and_then(|attribute| attribute.read_raw::<f64>())
-            .ok()?
-            .first()
-            .copied()
+    let [values] = &mut parts[..] else {
+        return;
     };
     let is_netcdf = dataset
         .file()
         .is_ok_and(|file| file.attr("_NCProperties").is_ok());
-    let unsigned = dataset.attr("_Unsigned").and_then(|flag| {
-        let text = flag
-            .read_raw::<FixedAscii<8>>()
-            .map(|text| text.iter().any(|text| text.as_bytes() == b"true"));
-        text.or_else(|_| {
-            flag.read_raw::<VarLenUnicode>()
-                .map(|text| text.iter().any(|text| text.as_bytes() == b"true"))
-        })
-    });
     let range = |size: IntSize| 256f64.powi(size as i32);
-    let (unwritten, wrap) = match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
-        Ok(TypeDescriptor::Integer(size)) if unsigned.unwrap_or(false) => (None, range(size)),
+    let mut added_to_negatives = 0.0;
+    let default_fill = match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
+        Ok(TypeDescriptor::Integer(size)) if is_marked_unsigned(dataset) => {
+            added_to_negatives = range(size);
+            None
+        }
         Ok(TypeDescriptor::Integer(size)) if is_netcdf && size != IntSize::U1 => {
-            (Some(1.0 - range(size) / 2.0), 0.0)
+            Some(1.0 - range(size) / 2.0)
         }
         Ok(TypeDescriptor::Unsigned(size)) if is_netcdf && size != IntSize::U1 => {
-            (Some(range(size) - 1.0), 0.0)
+            Some(range(size) - 1.0)
         }
-        _ => (Some(DEFAULT_FILL), 0.0),
+        _ => Some(DEFAULT_FILL),
     };
-    let missing = [number("_FillValue").or(unwritten), number("missing_value")];
-    let (scale, offset) = (
-        number("scale_factor").unwrap_or(1.0),
-        number("add_offset").unwrap_or(0.0),
-    );
-    if let [values] = &mut parts[..] {
-        for value in values {
-            let whole = if *value < 0.0 { *value + wrap } else { *value };
-            *value = if missing.contains(&Some(*value)) {
-                f64::NAN
-            } else {
-                whole * scale + offset
-            };
+    let fill = number_attribute(dataset, "_FillValue").or(default_fill);
+    let missing = number_attribute(dataset, "missing_value");
+    let scale = number_attribute(dataset, "scale_factor").unwrap_or(1.0);
+    let offset = number_attribute(dataset, "add_offset").unwrap_or(0.0);
+    for value in values {
+        if fill == Some(*value) || missing == Some(*value) {
+            *value = f64::NAN;
+            continue;
         }
+        if *value < 0.0 {
+            *value += added_to_negatives;
+        }
+        *value = *value * scale + offset;
     }
 }

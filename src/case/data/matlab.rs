@@ -7,24 +7,34 @@ use std::path::Path;
 
 use flate2::read::ZlibDecoder;
 use hdf5::H5Type;
-use hdf5::types::TypeDescriptor;
 use matfile::{MatFile, NumericData};
 use ndarray::{IxDyn, ShapeBuilder};
 
-use super::Source;
-use super::archive::{Archive, position};
+use super::archive::{Archive, choose_array, position};
 use super::dataset::describe;
-use super::shape::{Fault, Parts, from_fortran_order, require_room};
-use crate::storage::values;
+use super::shape::{Fault, Parts, count_of_values, from_fortran_order, require_room};
+use super::source::Source;
+use crate::storage::values::{self, is_pair_named};
 
 const HEADER_BYTES: usize = 128;
 /// A variable's class, shape and name lie within these many bytes.
 const DESCRIPTION_BYTES: u64 = 512;
 const MOST_VARIABLES: usize = 10_000;
-/// The types of element that hold a variable, and the classes of array that hold numbers.
+/// An element begins with a tag, which has its type and its length.
+const TAG_BYTES: u64 = 8;
+/// A complex double, which is the largest value, has this many bytes.
+const MOST_BYTES_A_VALUE: f64 = 16.0;
+/// An element of this type holds a variable.
 const MATRIX: u32 = 14;
+/// An element of this type holds another, packed by zlib.
 const COMPRESSED: u32 = 15;
+/// The classes of array that hold numbers.
 const NUMERIC: std::ops::RangeInclusive<u32> = 6..=15;
+/// The words of a variable's element that have its class, the bytes of its shape, and its first
+/// size.
+const CLASS_WORD: usize = 4;
+const SHAPE_LENGTH_WORD: usize = 7;
+const SHAPE_WORD: usize = 8;
 
 fn damaged(error: impl std::fmt::Display) -> String {
     format!("is a .mat file that is truncated or damaged: {error}")
@@ -42,8 +52,9 @@ pub(super) struct Version5 {
 struct Variable {
     name: String,
     shape: Vec<usize>,
-    /// Where its element begins, and the length of that once it is unpacked.
+    /// Where the variable's element begins in the file.
     start: u64,
+    /// The length of the element once it is unpacked.
     bytes: u64,
 }
 
@@ -70,6 +81,7 @@ impl Version5 {
         Ok(opened)
     }
 
+    /// The 32-bit word of this `number` among the `bytes`, in the file's byte order.
     fn word(&self, bytes: &[u8], number: usize) -> Option<u32> {
         let word = *bytes.get(4 * number..)?.first_chunk()?;
         Some(if self.header.ends_with(b"MI") {
@@ -81,43 +93,64 @@ impl Version5 {
 
     /// Up to `most` bytes of the element at `start`, unpacked, and where the next one begins.
     fn element(&mut self, start: u64, most: u64) -> io::Result<(Vec<u8>, u64)> {
-        let (mut tag, mut bytes) = ([0; 8], Vec::new());
+        let mut tag = [0; TAG_BYTES as usize];
         self.file.seek(SeekFrom::Start(start))?;
         self.file.read_exact(&mut tag)?;
-        let [kind, length] = [0, 1].map(|number| self.word(&tag, number).unwrap_or(0));
+        let kind = self.word(&tag, 0).unwrap_or(0);
+        let length = self.word(&tag, 1).unwrap_or(0);
+        let mut bytes = Vec::new();
         let body = (&mut self.file).take(length.into());
         if kind == COMPRESSED {
             ZlibDecoder::new(body).take(most).read_to_end(&mut bytes)?;
         } else {
             tag.chain(body).take(most).read_to_end(&mut bytes)?;
         }
-        Ok((bytes, start + 8 + u64::from(length)))
+        Ok((bytes, start + TAG_BYTES + u64::from(length)))
     }
 
-    /// `None` if the element that begins with these `bytes` is no array of numbers.
+    /// The variable whose element begins with these `bytes`, if it is an array of numbers.
     fn variable(&self, bytes: &[u8], start: u64) -> Option<Variable> {
         let word = |number: usize| self.word(bytes, number);
-        (word(0)? == MATRIX && NUMERIC.contains(&(word(4)? & 0xff))).then_some(())?;
-        let axes = word(7)? as usize / 4;
-        let shape = (8..8 + axes)
+        if word(0)? != MATRIX || !NUMERIC.contains(&(word(CLASS_WORD)? & 0xff)) {
+            return None;
+        }
+        let axes = word(SHAPE_LENGTH_WORD)? as usize / 4;
+        let shape = (SHAPE_WORD..SHAPE_WORD + axes)
             .map(|number| Some(word(number)? as usize))
             .collect::<Option<_>>()?;
-        // A short name shares a word with its type.
-        let at = 8 + axes.next_multiple_of(2);
-        let (length, first) = if word(at)? >> 16 == 0 {
-            (word(at + 1)?, at + 2)
-        } else {
-            (word(at)? >> 16, at + 1)
+        // The length of a short name shares a word with its type.
+        let name_tag = SHAPE_WORD + axes.next_multiple_of(2);
+        let (name_length, name_word) = match word(name_tag)? >> 16 {
+            0 => (word(name_tag + 1)?, name_tag + 2),
+            short_length => (short_length, name_tag + 1),
         };
-        let name =
-            String::from_utf8_lossy(bytes.get(4 * first..)?.get(..length as usize)?).into_owned();
-        (!name.is_empty()).then_some(Variable {
-            name,
+        let name = bytes.get(4 * name_word..)?.get(..name_length as usize)?;
+        if name.is_empty() {
+            return None;
+        }
+        Some(Variable {
+            name: String::from_utf8_lossy(name).into_owned(),
             shape,
             start,
-            bytes: 8 + u64::from(word(1)?),
+            bytes: TAG_BYTES + u64::from(word(1)?),
         })
     }
+}
+
+/// The real parts of an array, and any imaginary ones, as f64.
+#[allow(clippy::unnecessary_cast)]
+fn widened(data: &NumericData) -> Parts {
+    macro_rules! of_any_type {
+        ($($kind:ident)+) => {
+            match data {
+                $(NumericData::$kind { real, imag } => std::iter::once(real)
+                    .chain(imag)
+                    .map(|part| part.iter().map(|&value| value as f64).collect())
+                    .collect(),)+
+            }
+        };
+    }
+    of_any_type!(Int8 UInt8 Int16 UInt16 Int32 UInt32 Int64 UInt64 Single Double)
 }
 
 impl Archive for Version5 {
@@ -133,43 +166,25 @@ impl Archive for Version5 {
     }
 
     fn block(&mut self, name: &str, ranges: &[Range<usize>]) -> Fault<Parts> {
-        let Variable {
-            shape,
-            start,
-            bytes,
-            ..
-        } = &self.variables[position(&self.names(), name)?].clone();
-        let count: f64 = shape.iter().map(|&size| size as f64).product();
+        let variable = self.variables[position(&self.names(), name)?].clone();
+        let count = count_of_values(&variable.shape);
         require_room(count)?;
-        if *bytes as f64 > 16.0 * count + DESCRIPTION_BYTES as f64
-            || count > *bytes as f64
-            || count > i32::MAX.into()
-        {
+        let plausible_bytes = count..=MOST_BYTES_A_VALUE * count + DESCRIPTION_BYTES as f64;
+        if !plausible_bytes.contains(&(variable.bytes as f64)) || count > i32::MAX.into() {
             return Err(damaged("a variable's length does not match its shape"));
         }
         // One byte more is asked for, so that the checksum is compared.
-        let element = self.element(*start, bytes + 1).map_err(damaged)?.0;
-        let parsed = MatFile::parse(self.header.chain(&element[..]))
-            .map_err(|_| damaged("a variable cannot be decoded"))?;
-        macro_rules! widened {
-        ($($kind:ident)+) => {
-            match parsed.arrays().first().ok_or_else(|| damaged("a variable cannot be decoded"))?.data() {
-                $(NumericData::$kind { real, imag } => {
-                    [real].into_iter().chain(imag).map(|part| part.iter().map(|&value| value as f64).collect()).collect::<Parts>()
-                })+
-            }
-        };
-    }
-        #[allow(clippy::unnecessary_cast)]
-        let parts = widened!(Int8 UInt8 Int16 UInt16 Int32 UInt32 Int64 UInt64 Single Double);
+        let (element, _) = self
+            .element(variable.start, variable.bytes + 1)
+            .map_err(damaged)?;
+        let undecodable = || damaged("a variable cannot be decoded");
+        let parsed = MatFile::parse(self.header.chain(&element[..])).map_err(|_| undecodable())?;
+        let parts = widened(parsed.arrays().first().ok_or_else(undecodable)?.data());
         let within_ranges = |values: Vec<f64>| {
-            let whole =
-                ndarray::ArrayView::from_shape(IxDyn(shape).f(), &values).map_err(damaged)?;
-            Ok(whole
-                .slice_each_axis(|axis| ranges[axis.axis.0].clone().into())
-                .iter()
-                .copied()
-                .collect())
+            let shape = IxDyn(&variable.shape).f();
+            let whole = ndarray::ArrayView::from_shape(shape, &values).map_err(damaged)?;
+            let block = whole.slice_each_axis(|axis| ranges[axis.axis.0].clone().into());
+            Ok(block.iter().copied().collect())
         };
         parts.into_iter().map(within_ranges).collect()
     }
@@ -182,7 +197,7 @@ struct Complex {
     imag: f64,
 }
 
-/// That is an HDF5 file, whose datasets have their axes in the opposite order.
+/// A file of version 7.3 is an HDF5 file, whose datasets have their axes in the opposite order.
 pub(super) struct Version7_3(hdf5::File);
 
 impl Version7_3 {
@@ -190,7 +205,7 @@ impl Version7_3 {
         hdf5::File::open(path).map(Self).map_err(describe)
     }
 
-    /// The paths of the arrays in a group, which is empty for the root.
+    /// The paths of the arrays in a `group`. The name of the root is empty.
     fn arrays_in(&self, group: &str) -> Vec<String> {
         let names = self
             .0
@@ -219,11 +234,11 @@ impl Archive for Version7_3 {
     }
 
     fn choose(&self, source: &Source, components: &[String]) -> Fault<String> {
+        if let Some(path) = &source.dataset {
+            return Ok(path.clone());
+        }
         let names = self.names();
-        source
-            .dataset
-            .clone()
-            .map_or_else(|| Ok(names[source.choose(&names, components)?].clone()), Ok)
+        Ok(names[choose_array(source, &names, components)?].clone())
     }
 
     fn neighbours(&self, name: &str) -> Vec<String> {
@@ -240,25 +255,15 @@ impl Archive for Version7_3 {
     fn block(&mut self, name: &str, ranges: &[Range<usize>]) -> Fault<Parts> {
         let dataset = self.dataset(name)?;
         let selection = ranges.iter().rev().cloned().map(Into::into).collect();
-        let parts = match dataset
-            .dtype()
-            .and_then(|kind| kind.to_descriptor())
-            .map_err(describe)?
-        {
-            TypeDescriptor::Compound(pair)
-                if pair
-                    .fields
-                    .iter()
-                    .map(|field| &field.name)
-                    .eq(["real", "imag"]) =>
-            {
-                let values = values::selected::<Complex>(&dataset, selection).map_err(describe)?;
-                vec![
-                    values.iter().map(|own| own.real).collect(),
-                    values.iter().map(|own| own.imag).collect(),
-                ]
-            }
-            _ => values::read_within(&dataset, selection).map_err(describe)?,
+        let kind = dataset.dtype().and_then(|kind| kind.to_descriptor());
+        let parts = if is_pair_named(&kind.map_err(describe)?, ["real", "imag"]) {
+            let values = values::selected::<Complex>(&dataset, selection).map_err(describe)?;
+            vec![
+                values.iter().map(|value| value.real).collect(),
+                values.iter().map(|value| value.imag).collect(),
+            ]
+        } else {
+            values::read_within(&dataset, selection).map_err(describe)?
         };
         parts
             .into_iter()

@@ -10,14 +10,15 @@ use zip::ZipArchive;
 use zip::result::ZipError;
 
 use super::archive::{Archive, position};
-use super::shape::{ExpectedArray, Fault, Parts, from_fortran_order, require_room};
+use super::shape::{BYTES_A_VALUE, ExpectedArray, Fault, Parts, from_fortran_order, require_room};
 use crate::limits;
 
 type Npy<'a> = NpyFile<BufReader<&'a mut dyn Read>>;
-/// Takes a value's place in the file.
+/// Says whether the value at a place in the file is wanted.
 type IsTaken<'a> = &'a dyn Fn(usize) -> bool;
 type Decoder = fn(Npy<'_>, IsTaken<'_>) -> io::Result<Parts>;
 
+/// A longer header is refused.
 const HEADER_BYTES: u64 = 1 << 16;
 
 fn describe(error: io::Error) -> String {
@@ -41,6 +42,15 @@ fn is_shape_absurd(start: &[u8]) -> bool {
         .split(|c: char| !c.is_ascii_digit())
         .filter_map(|size| size.parse::<f64>().ok());
     sizes.map(|size| size.max(1.0)).product::<f64>() > limits::POINTS
+}
+
+/// The parser allocates what the header claims. From version 2 on, that length has four bytes.
+fn is_header_too_long(start: &[u8]) -> bool {
+    let Some([2..=255, _minor_version, rest @ ..]) = start.get(b"\x93NUMPY".len()..) else {
+        return false;
+    };
+    rest.first_chunk()
+        .is_some_and(|&length| u64::from(u32::from_le_bytes(length)) > HEADER_BYTES)
 }
 
 pub(super) fn read_file(mut file: File, wanted: &ExpectedArray<'_>) -> Fault<Parts> {
@@ -69,13 +79,8 @@ impl Npz {
     pub fn open(file: File) -> Fault<Self> {
         let zip = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
         let array = |index: usize| {
-            Some((
-                zip.name_for_index(index)?
-                    .ok()?
-                    .strip_suffix(".npy")?
-                    .to_owned(),
-                index,
-            ))
+            let file_name = zip.name_for_index(index)?.ok()?;
+            Some((file_name.strip_suffix(".npy")?.to_owned(), index))
         };
         let arrays: Vec<(String, usize)> = (0..zip.len()).filter_map(array).collect();
         if arrays.is_empty() {
@@ -92,7 +97,7 @@ impl Npz {
         let entry = self.zip.by_index(index).map_err(damaged)?;
         let length = entry.size();
         // Even the part that is not taken must be unpacked, so the whole is held to the limit.
-        require_room(length as f64 / 32.0)?;
+        require_room(length as f64 / BYTES_A_VALUE)?;
         Ok((length, entry.take(length.saturating_add(1))))
     }
 }
@@ -125,7 +130,7 @@ struct Opened<'a> {
 }
 
 impl<'a> Opened<'a> {
-    /// `reader` has so many bytes.
+    /// The `reader` has `length` bytes.
     fn new(length: u64, reader: &'a mut dyn Read) -> Fault<Self> {
         let mut start = Vec::new();
         reader
@@ -138,9 +143,7 @@ impl<'a> Opened<'a> {
                 limits::POINTS
             ));
         }
-        if let [_, _, _, _, _, _, 2..=255, _, a, b, c, d, ..] = start[..]
-            && u64::from(u32::from_le_bytes([a, b, c, d])) > HEADER_BYTES
-        {
+        if is_header_too_long(&start) {
             return Err(format!(
                 "is not a sound .npy file: its header is past the limit of {HEADER_BYTES} bytes"
             ));
@@ -160,39 +163,7 @@ impl<'a> Opened<'a> {
         };
         let count: f64 = header.shape().iter().map(|&size| size as f64).product();
         let needed = count * kind.size_field() as f64;
-        let decode: Decoder = match (kind.type_char(), kind.size_field()) {
-            (TypeChar::Float, 8) => |file, is_taken| reals(file, is_taken, |value: f64| value),
-            (TypeChar::Float, 4) => {
-                |file, is_taken| reals(file, is_taken, |value: f32| value.into())
-            }
-            (TypeChar::Float, 2) => |file, is_taken| reals(file, is_taken, npyz::half::f16::to_f64),
-            (TypeChar::Int, 8) => |file, is_taken| reals(file, is_taken, |value: i64| value as f64),
-            (TypeChar::Int, 4) => |file, is_taken| reals(file, is_taken, |value: i32| value.into()),
-            (TypeChar::Int, 2) => |file, is_taken| reals(file, is_taken, |value: i16| value.into()),
-            (TypeChar::Int, 1) => |file, is_taken| reals(file, is_taken, |value: i8| value.into()),
-            (TypeChar::Uint, 8) => {
-                |file, is_taken| reals(file, is_taken, |value: u64| value as f64)
-            }
-            (TypeChar::Uint, 4) => {
-                |file, is_taken| reals(file, is_taken, |value: u32| value.into())
-            }
-            (TypeChar::Uint, 2) => {
-                |file, is_taken| reals(file, is_taken, |value: u16| value.into())
-            }
-            (TypeChar::Uint, 1) => |file, is_taken| reals(file, is_taken, |value: u8| value.into()),
-            (TypeChar::Bool, 1) => {
-                |file, is_taken| reals(file, is_taken, |value: bool| value.into())
-            }
-            (TypeChar::Complex, 16) => {
-                |file, is_taken| pairs(file, is_taken, |value: Complex64| (value.re, value.im))
-            }
-            (TypeChar::Complex, 8) => |file, is_taken| {
-                pairs(file, is_taken, |value: Complex32| {
-                    (value.re.into(), value.im.into())
-                })
-            },
-            _ => return Err(unsupported()),
-        };
+        let decode = decoder(kind.type_char(), kind.size_field()).ok_or_else(unsupported)?;
         if (found as f64) < needed {
             return Err(format!(
                 "is truncated: its shape needs {needed} bytes of values, and it has {found}"
@@ -217,21 +188,21 @@ impl<'a> Opened<'a> {
     fn block(mut self, taken: &[Range<usize>]) -> Fault<Parts> {
         let shape = self.shape();
         let is_fortran = self.header.order() == Order::Fortran;
-        let stride = |axis: usize| {
-            if is_fortran {
+        let stride = |axis: usize| -> usize {
+            let faster_axes = if is_fortran {
                 &shape[..axis]
             } else {
                 &shape[axis + 1..]
-            }
-            .iter()
-            .product::<usize>()
+            };
+            faster_axes.iter().product()
         };
-        let cut: Vec<_> = (0..shape.len())
+        let cut_axes: Vec<_> = (0..shape.len())
             .filter(|&axis| taken[axis].len() < shape[axis])
             .map(|axis| (axis, stride(axis)))
             .collect();
         let is_taken = |place: usize| {
-            cut.iter()
+            cut_axes
+                .iter()
                 .all(|&(axis, stride)| taken[axis].contains(&(place / stride % shape[axis])))
         };
         let file = NpyFile::with_header(
@@ -248,6 +219,29 @@ impl<'a> Opened<'a> {
             Ok(parts)
         }
     }
+}
+
+/// The reader of values of this `kind` that have so many `bytes`, if they are numbers.
+fn decoder(kind: TypeChar, bytes: u64) -> Option<Decoder> {
+    Some(match (kind, bytes) {
+        (TypeChar::Float, 8) => |file, taken| reals::<f64>(file, taken, f64::from),
+        (TypeChar::Float, 4) => |file, taken| reals::<f32>(file, taken, f64::from),
+        (TypeChar::Float, 2) => |file, taken| reals(file, taken, npyz::half::f16::to_f64),
+        (TypeChar::Int, 8) => |file, taken| reals::<i64>(file, taken, |value| value as f64),
+        (TypeChar::Int, 4) => |file, taken| reals::<i32>(file, taken, f64::from),
+        (TypeChar::Int, 2) => |file, taken| reals::<i16>(file, taken, f64::from),
+        (TypeChar::Int, 1) => |file, taken| reals::<i8>(file, taken, f64::from),
+        (TypeChar::Uint, 8) => |file, taken| reals::<u64>(file, taken, |value| value as f64),
+        (TypeChar::Uint, 4) => |file, taken| reals::<u32>(file, taken, f64::from),
+        (TypeChar::Uint, 2) => |file, taken| reals::<u16>(file, taken, f64::from),
+        (TypeChar::Uint, 1) => |file, taken| reals::<u8>(file, taken, f64::from),
+        (TypeChar::Bool, 1) => |file, taken| reals::<bool>(file, taken, f64::from),
+        (TypeChar::Complex, 16) => |file, taken| pairs(file, taken, |z: Complex64| (z.re, z.im)),
+        (TypeChar::Complex, 8) => {
+            |file, taken| pairs(file, taken, |z: Complex32| (z.re.into(), z.im.into()))
+        }
+        _ => return None,
+    })
 }
 
 fn values<T: npyz::Deserialize>(

@@ -7,41 +7,70 @@ use ndarray::{ArrayView, IxDyn, ShapeBuilder};
 use crate::basis::Grid;
 use crate::memory;
 
+/// The memory that reading one value may take: a complex number, and a copy of it.
+pub(super) const BYTES_A_VALUE: f64 = 32.0;
+
 /// What went wrong, in words that follow the file's name.
 pub(super) type Fault<T> = std::result::Result<T, String>;
 
 /// The real parts, and the imaginary ones if there are any, with the last axis running fastest.
 pub(super) type Parts = Vec<Vec<f64>>;
 
+/// The values that a file has given.
+pub(super) struct Loaded {
+    pub parts: Parts,
+    /// Why the values may not be what was meant, in words that follow the file's name.
+    pub warning: Option<String>,
+}
+
+impl From<Parts> for Loaded {
+    fn from(parts: Parts) -> Self {
+        Self {
+            parts,
+            warning: None,
+        }
+    }
+}
+
+pub(super) fn unreadable(error: std::io::Error) -> String {
+    format!("cannot be read: {error}")
+}
+
+/// What a case needs of an array, and how it says that the array is arranged.
 #[derive(Clone, Copy)]
 pub(super) struct ExpectedArray<'a> {
     pub grid: &'a Grid,
+    /// The names of the field's components.
     pub names: &'a [String],
     pub members: usize,
     pub index: Option<usize>,
-    /// The one that `index` is along.
+    /// The axis that `index` is along.
     pub axis: usize,
     /// Whether the file has the axes of the grid in the opposite order.
     pub transposes: bool,
 }
 
+/// A shape as Python writes it.
 fn written(shape: &[usize]) -> String {
+    if let [only] = shape {
+        return format!("({only},)");
+    }
     let sizes: Vec<String> = shape.iter().map(ToString::to_string).collect();
-    format!(
-        "({}{})",
-        sizes.join(", "),
-        if shape.len() == 1 { "," } else { "" }
-    )
+    format!("({})", sizes.join(", "))
+}
+
+/// The values of an array of this `shape`. A file may claim more than a `usize` can count.
+pub(super) fn count_of_values(shape: &[usize]) -> f64 {
+    shape.iter().map(|&size| size as f64).product()
 }
 
 /// Refuses so many `values` before they are allocated.
 pub(super) fn require_room(values: f64) -> Fault<()> {
-    // Complex values, and a copy of them.
-    memory::shortage(32.0 * values).map_or(Ok(()), Err)
+    memory::shortage(BYTES_A_VALUE * values).map_or(Ok(()), Err)
 }
 
-/// The `values` within these `ranges` of an array that is stored with its first axis running
-/// fastest, with the last doing so.
+/// Reorders the `values` within these `ranges` of an array, so that the last axis runs fastest and
+/// not the first.
 pub(super) fn from_fortran_order(values: &[f64], ranges: &[Range<usize>]) -> Fault<Vec<f64>> {
     let sizes: Vec<usize> = ranges.iter().map(Range::len).collect();
     let view =
@@ -49,152 +78,170 @@ pub(super) fn from_fortran_order(values: &[f64], ranges: &[Range<usize>]) -> Fau
     Ok(view.iter().copied().collect())
 }
 
-impl ExpectedArray<'_> {
-    /// The shapes that fit, with `grid` for the last axes. Axes of one entry are left out.
-    fn fitting(&self, grid: impl Iterator<Item = usize> + Clone) -> [Vec<usize>; 2] {
-        [1, self.members].map(|members| {
-            [members, self.names.len()]
-                .into_iter()
-                .filter(|&size| size > 1)
-                .chain(grid.clone())
-                .collect()
-        })
+impl<'a> ExpectedArray<'a> {
+    /// The same expectation on another `grid`.
+    pub fn on(self, grid: &'a Grid) -> Self {
+        Self { grid, ..self }
+    }
+
+    /// The grid's shape, with the axes in the file's order.
+    fn grid_shape(&self) -> Vec<usize> {
+        let mut shape = self.grid.shape();
+        if self.transposes {
+            shape.reverse();
+        }
+        shape
+    }
+
+    /// The shape of the field for so many `members`, with `grid` for its last axes. Leading axes of
+    /// one entry are left out.
+    fn shape_for(&self, members: usize, grid: &[usize]) -> Vec<usize> {
+        let mut shape = vec![members, self.names.len()];
+        shape.retain(|&size| size > 1);
+        shape.extend(grid);
+        shape
+    }
+
+    /// Whether these `sizes` are those of the field on a `grid`, for one member or for all.
+    fn fits_on(&self, sizes: &[usize], grid: &[usize]) -> bool {
+        sizes == self.shape_for(1, grid) || sizes == self.shape_for(self.members, grid)
     }
 
     /// The entries of the first axis, if the array has one more axis than the field.
     pub fn leading_axis(&self, shape: &[usize]) -> Option<usize> {
-        let mut grid = self.grid.shape();
-        if self.transposes {
-            grid.reverse();
-        }
-        let (&first, rest) = shape.split_first().filter(|_| self.index.is_none())?;
-        (rest == self.fitting(grid.into_iter())[0] && first > 0).then_some(first)
+        let (&first, rest) = shape.split_first()?;
+        let is_extra = self.index.is_none() && rest == self.shape_for(1, &self.grid_shape());
+        (is_extra && first > 0).then_some(first)
     }
 
-    /// Those of an array that have more than one entry, but for the one that `index` picks along.
+    /// The axes of an array that have more than one entry, other than the one that `index` picks
+    /// along.
     fn spanned_axes(&self, shape: &[usize]) -> impl Iterator<Item = usize> {
-        (0..shape.len())
-            .filter(move |&axis| shape[axis] != 1 && !(self.index.is_some() && axis == self.axis))
+        let picked = self.index.map(|_| self.axis);
+        (0..shape.len()).filter(move |&axis| shape[axis] != 1 && Some(axis) != picked)
     }
 
-    /// For each axis of the grid, that of an array of this `shape`. There are none if the array has
-    /// too few.
+    /// For each axis of the grid, the axis of an array of this `shape`. The list is empty if the
+    /// array has too few axes, or no values.
     pub fn grid_axes(&self, shape: &[usize]) -> Vec<usize> {
         let mut axes: Vec<usize> = self.spanned_axes(shape).collect();
-        let Some(leading) = axes.len().checked_sub(self.grid.axes.len()) else {
+        if axes.len() < self.grid.axes.len() || shape.contains(&0) {
             return Vec::new();
-        };
-        axes.drain(..leading);
+        }
+        axes.drain(..axes.len() - self.grid.axes.len());
         if self.transposes {
             axes.reverse();
         }
-        if shape.contains(&0) { Vec::new() } else { axes }
+        axes
     }
 
     /// What this rank takes along each axis of an array of this `shape`.
     pub fn fit(&self, shape: &[usize]) -> Fault<Vec<Range<usize>>> {
-        if let Some(index) = self
-            .index
-            .filter(|&index| shape.get(self.axis).is_none_or(|&count| index >= count))
-        {
-            let axis = if self.axis == 0 {
-                "its first axis".to_owned()
-            } else {
-                format!("`axis` {}", self.axis)
-            };
-            return Err(format!(
-                "has shape {}, and so no `index` {index} along {axis}",
-                written(shape)
-            ));
+        let mut ranges: Vec<Range<usize>> = shape.iter().map(|&size| 0..size).collect();
+        if let Some(index) = self.index {
+            self.require_entry(shape, index)?;
+            ranges[self.axis] = index..index + 1;
         }
-        let own: Vec<usize> = self.spanned_axes(shape).map(|axis| shape[axis]).collect();
-        let mut grid = self.grid.shape();
-        if self.transposes {
-            grid.reverse();
+        let sizes: Vec<usize> = self.spanned_axes(shape).map(|axis| shape[axis]).collect();
+        let grid = self.grid_shape();
+        if !self.fits_on(&sizes, &grid) {
+            return Err(self.misfit(shape, &sizes));
         }
-        let [lone, each] = self.fitting(grid.iter().copied());
-        if own == lone || own == each {
-            let mut ranges: Vec<Range<usize>> = shape.iter().map(|&size| 0..size).collect();
-            self.index
-                .into_iter()
-                .for_each(|index| ranges[self.axis] = index..index + 1);
-            let along_x = ranges
-                .iter_mut()
-                .rev()
-                .filter(|range| range.len() > 1)
-                .nth(if self.transposes { 0 } else { grid.len() - 1 });
-            along_x
-                .into_iter()
-                .for_each(|range| *range = self.grid.own_planes());
-            return require_room(ranges.iter().map(|range| range.len() as f64).product())
-                .map(|()| ranges);
+        let axes_after_x = if self.transposes { 0 } else { grid.len() - 1 };
+        let mut from_last = ranges.iter_mut().rev().filter(|range| range.len() > 1);
+        if let Some(along_x) = from_last.nth(axes_after_x) {
+            *along_x = self.grid.own_planes();
         }
-        let is_turned = |extra: usize| {
-            self.fitting(grid.iter().rev().map(|size| size + extra))
-                .contains(&own)
+        require_room(ranges.iter().map(|range| range.len() as f64).product())?;
+        Ok(ranges)
+    }
+
+    fn require_entry(&self, shape: &[usize], index: usize) -> Fault<()> {
+        if shape.get(self.axis).is_some_and(|&count| index < count) {
+            return Ok(());
+        }
+        let axis = match self.axis {
+            0 => "its first axis".to_owned(),
+            axis => format!("`axis` {axis}"),
         };
-        let last = &own[own.len().saturating_sub(grid.len())..];
-        let repeats = last.len() == grid.len()
-            && last != grid
-            && last
-                .iter()
-                .zip(&grid)
-                .all(|(&own, &size)| own == size || own == size + 1);
-        let turn = if self.transposes {
+        Err(format!(
+            "has shape {}, and so no `index` {index} along {axis}",
+            written(shape)
+        ))
+    }
+
+    /// The refusal of an array of this `shape`, whose spanned axes have these `sizes`.
+    fn misfit(&self, shape: &[usize], sizes: &[usize]) -> String {
+        let grid = self.grid_shape();
+        let mut message = format!(
+            "has shape {}, and the grid needs {}",
+            written(shape),
+            written(&self.shape_for(1, &grid))
+        );
+        if self.members > 1 {
+            let with_members = written(&self.shape_for(self.members, &grid));
+            message += &format!(", or {with_members} for each member its own");
+        }
+        if let Some(hint) = self.hint(shape, sizes) {
+            message += &format!(". {hint}");
+        }
+        message
+    }
+
+    /// The likeliest reason why an array does not fit.
+    fn hint(&self, shape: &[usize], sizes: &[usize]) -> Option<String> {
+        let grid = self.grid_shape();
+        let fits_transposed = |extra_points: usize| {
+            let turned: Vec<usize> = grid.iter().rev().map(|size| size + extra_points).collect();
+            self.fits_on(sizes, &turned)
+        };
+        let transposed = if self.transposes {
             "It looks transposed: leave `transpose` out"
         } else {
             "It looks transposed: the first axis is x. Add `transpose = true`"
         };
-        let repeat = "It seems to repeat the periodic end point: leave that out, as \
-                      numpy.linspace(…, endpoint=False) does";
-        let hint = match () {
-            () if is_turned(0) => format!(". {turn}"),
-            () if self.grid.has_walls() => ". An axis with walls has domain.size + 1 points".into(),
-            () if repeats => format!(". {repeat}"),
-            () if is_turned(1) => format!(". {turn}. {repeat}"),
-            () if self.names.len() > 1 && own == [&grid[..], &[self.names.len()]].concat() => {
-                ". Put the components first".into()
-            }
-            () if self.index.is_none() && own.get(1..) == Some(&lone) => {
-                ". `index = 0` picks one along the first axis".into()
-            }
-            () if self.index.is_none()
-                && own.split_last().is_some_and(|(_, rest)| rest == lone) =>
-            {
-                format!(
-                    ". `index = 0, axis = {}` picks one along the last axis",
-                    shape.len() - 1
-                )
-            }
-            () => String::new(),
-        };
-        let other = if each == lone {
-            String::new()
+        let repeated = "It seems to repeat the periodic end point: leave that out, as \
+                        numpy.linspace(…, endpoint=False) does";
+        let components = self.names.len();
+        let field = self.shape_for(1, &grid);
+        let may_pick = self.index.is_none() && sizes.len() == field.len() + 1;
+        if fits_transposed(0) {
+            Some(transposed.into())
+        } else if self.grid.has_walls() {
+            Some("An axis with walls has domain.size + 1 points".into())
+        } else if repeats_end_point(sizes, &grid) {
+            Some(repeated.into())
+        } else if fits_transposed(1) {
+            Some(format!("{transposed}. {repeated}"))
+        } else if components > 1 && sizes == [&grid[..], &[components]].concat() {
+            Some("Put the components first".into())
+        } else if may_pick && sizes.ends_with(&field) {
+            Some("`index = 0` picks one along the first axis".into())
+        } else if may_pick && sizes.starts_with(&field) {
+            let last = shape.len() - 1;
+            Some(format!(
+                "`index = 0, axis = {last}` picks one along the last axis"
+            ))
         } else {
-            format!(", or {} for each member its own", written(&each))
-        };
-        Err(format!(
-            "has shape {}, and the grid needs {}{other}{hint}",
-            written(shape),
-            written(&lone)
-        ))
+            None
+        }
     }
 
     /// This rank's part of a whole array of this `shape`.
     pub fn taken_from(&self, values: &[f64], shape: &[usize]) -> Fault<Vec<f64>> {
-        let mismatch = |_| {
-            format!(
-                "has {} values, which do not fill its shape {}",
-                values.len(),
-                written(shape)
-            )
+        let whole = match ArrayView::from_shape(IxDyn(shape), values) {
+            Ok(whole) if whole.len() == values.len() => whole,
+            _ => {
+                return Err(format!(
+                    "has {} values, which do not fill its shape {}",
+                    values.len(),
+                    written(shape)
+                ));
+            }
         };
-        let whole = ArrayView::from_shape(IxDyn(shape), values)
-            .ok()
-            .filter(|whole| whole.len() == values.len());
-        let (whole, taken) = (whole.ok_or(()).map_err(mismatch)?, self.fit(shape)?);
-        let own = whole.slice_each_axis(|axis| taken[axis.axis.0].clone().into());
-        self.ordered(own.iter().copied().collect(), shape, &taken)
+        let taken = self.fit(shape)?;
+        let block = whole.slice_each_axis(|axis| taken[axis.axis.0].clone().into());
+        self.ordered(block.iter().copied().collect(), shape, &taken)
     }
 
     /// The `values` that `fit` has taken from an array of this `shape`, in the order of the grid.
@@ -219,28 +266,23 @@ impl ExpectedArray<'_> {
     }
 
     pub fn require_finite(&self, parts: &Parts) -> Fault<()> {
-        let fault = parts.iter().find_map(|part| {
-            part.iter()
-                .enumerate()
-                .find(|(_, value)| !value.is_finite())
-        });
-        let Some((position, value)) = fault else {
+        let mut values = parts.iter().flat_map(|part| part.iter().enumerate());
+        let Some((position, value)) = values.find(|(_, value)| !value.is_finite()) else {
             return Ok(());
         };
-        let (points, count) = (self.grid.own_points(), self.names.len());
+        let points = self.grid.own_points();
+        let components = self.names.len();
+        let point = self.grid.first_point() + position % points;
         let indices: Vec<usize> = (0..self.grid.axes.len())
-            .map(|axis| {
-                self.grid
-                    .index_along(axis, self.grid.first_point() + position % points)
-            })
+            .map(|axis| self.grid.index_along(axis, point))
             .collect();
-        let component = if count > 1 {
-            format!(" of {}", self.names[position / points % count])
+        let component = if components > 1 {
+            format!(" of {}", self.names[position / points % components])
         } else {
             String::new()
         };
-        let member = if parts[0].len() > count * points {
-            format!(" in member {}", position / points / count)
+        let member = if parts[0].len() > components * points {
+            format!(" in member {}", position / points / components)
         } else {
             String::new()
         };
@@ -249,4 +291,14 @@ impl ExpectedArray<'_> {
              with no value missing"
         ))
     }
+}
+
+/// Whether the last `sizes` are those of the `grid`, but for one more point along some axes.
+fn repeats_end_point(sizes: &[usize], grid: &[usize]) -> bool {
+    let Some(leading) = sizes.len().checked_sub(grid.len()) else {
+        return false;
+    };
+    let last = &sizes[leading..];
+    let is_near = |(&size, &points): (&usize, &usize)| size == points || size == points + 1;
+    last != grid && last.iter().zip(grid).all(is_near)
 }

@@ -1,10 +1,13 @@
 //! A snapshot of an earlier run, taken to this grid by its Fourier series.
 
+use std::ops::Range;
+
 use hdf5::File;
 
 use super::coordinates::Coordinate;
-use super::shape::{ExpectedArray, Fault, Parts, require_room};
-use super::{Loaded, Source, interpolation};
+use super::interpolation;
+use super::shape::{ExpectedArray, Fault, Loaded, Parts, require_room};
+use super::source::Source;
 use crate::basis::{AXIS_NAMES, Axis, Basis, Grid, fourier};
 use crate::case::seeds::EarlierNoise;
 use crate::error::Error;
@@ -15,8 +18,15 @@ use crate::storage::reader::Recording;
 use crate::text::format::number;
 use crate::text::{Place, names};
 
-/// xarray keeps the attributes of a run that it saves again, in whatever shape, and netCDF then
-/// adds its own.
+/// A run's box may differ from the case's by this share of its length.
+const SAME_BOX: f64 = 1e-6;
+/// A time copied from a message has six digits, and so may be off by this share.
+const COPIED_TIME: f64 = 1e-5;
+/// Times that differ by this share differ only by rounding.
+const SAME_TIME: f64 = 1e-12;
+
+/// Whether duhamel wrote the file. A run that xarray has saved again keeps its attributes, in
+/// whatever shape, and is known by the one that netCDF adds.
 pub(super) fn is_run(file: &File) -> bool {
     file.attr("_NCProperties").is_err()
         && ["format_version", "case"]
@@ -25,7 +35,7 @@ pub(super) fn is_run(file: &File) -> bool {
         && file.link_exists("t")
 }
 
-/// The messages of its errors go on from the file's name.
+/// The messages of the recording's errors go on from the file's name.
 fn open(file: File) -> Fault<Recording> {
     Recording::of(Container::File(file), Place::new("cannot be used")).map_err(describe)
 }
@@ -34,109 +44,106 @@ fn describe(error: Error) -> String {
     error.to_string()
 }
 
-/// The run's grid, if it covers the same box as `own`.
-fn grid(run: &Recording, own: &Grid) -> Fault<Grid> {
-    if run.coordinates.len() != own.axes.len() {
+/// The run's grid, if it covers the same box as the `wanted` one.
+fn grid_of_run(run: &Recording, wanted: &Grid) -> Fault<Grid> {
+    if run.coordinates.len() != wanted.axes.len() {
         return Err(format!(
             "is a run in {}D, and this case is in {}D",
             run.coordinates.len(),
-            own.axes.len()
+            wanted.axes.len()
         ));
     }
-    let axis = |(index, own): (usize, &Axis)| {
-        let (name, points) = (AXIS_NAMES[index], &run.coordinates[index]);
-        if (run.intervals[index] < points.len()) == own.is_periodic() {
-            let [there, here] = if own.is_periodic() {
-                ["has walls", "is periodic"]
-            } else {
-                ["is periodic", "has walls"]
-            };
-            return Err(format!("{there} along {name}, and this case {here} there"));
-        }
-        let (first, last) = (points[0], points[points.len() - 1]);
-        let length = (last - first)
-            * Axis {
-                size: points.len(),
-                ..*own
-            }
-            .intervals() as f64
-            / (points.len() - 1) as f64;
-        if !(length - own.length)
-            .abs()
-            .max((first - own.origin).abs())
-            .lt(&(1e-6 * own.length))
-        {
-            let [there, here] = [[length, first], [own.length, own.origin]]
-                .map(|pair| pair.map(number).join(" from "));
-            return Err(format!(
-                "has another box: along {name} its length is {there}, and this case's is {here}"
-            ));
-        }
-        let basis = match own.basis {
-            _ if run.is_uneven(index) && points.len() > 2 * limits::WALL_INTERVALS => {
-                return Err("has too many points between its walls".into());
-            }
-            _ if run.is_uneven(index) => Basis::Legendre,
-            Basis::Legendre => Basis::Uniform,
-            basis => basis,
-        };
-        Ok(Axis {
-            size: points.len(),
-            basis,
-            ..*own
-        })
-    };
+    let axes = wanted.axes.iter().enumerate();
+    let axes = axes.map(|(index, axis)| axis_of_run(run, index, axis));
     Ok(Grid {
-        axes: own
-            .axes
-            .iter()
-            .enumerate()
-            .map(axis)
-            .collect::<Fault<_>>()?,
-        ..*own
+        axes: axes.collect::<Fault<_>>()?,
+        ..*wanted
     })
 }
 
-fn row(times: &[f64], source: &Source) -> Fault<usize> {
-    let [first, last] =
-        [times.first(), times.last()].map(|time| number(time.copied().unwrap_or(f64::NAN)));
-    let nearest = |wanted: f64| {
-        (0..times.len()).min_by(|&a, &b| {
-            (times[a] - wanted)
-                .abs()
-                .total_cmp(&(times[b] - wanted).abs())
-        })
+/// The run's axis of this `index`, if it covers the same interval as the `wanted` one.
+fn axis_of_run(run: &Recording, index: usize, wanted: &Axis) -> Fault<Axis> {
+    let name = AXIS_NAMES[index];
+    let points = &run.coordinates[index];
+    let is_periodic = run.intervals[index] >= points.len();
+    if is_periodic != wanted.is_periodic() {
+        let kind = |is_periodic| {
+            if is_periodic {
+                "is periodic"
+            } else {
+                "has walls"
+            }
+        };
+        let there = kind(is_periodic);
+        let here = kind(wanted.is_periodic());
+        return Err(format!("{there} along {name}, and this case {here} there"));
+    }
+    let mut axis = Axis {
+        size: points.len(),
+        ..*wanted
     };
-    let row = match (source.time, source.index) {
+    let origin = points[0];
+    let span = points[points.len() - 1] - origin;
+    let length = span * axis.intervals() as f64 / (points.len() - 1) as f64;
+    let difference = (length - wanted.length)
+        .abs()
+        .max((origin - wanted.origin).abs());
+    let is_same_box = difference < SAME_BOX * wanted.length;
+    if !is_same_box {
+        let there = format!("{} from {}", number(length), number(origin));
+        let here = format!("{} from {}", number(wanted.length), number(wanted.origin));
+        return Err(format!(
+            "has another box: along {name} its length is {there}, and this case's is {here}"
+        ));
+    }
+    if run.is_uneven(index) {
+        if points.len() > 2 * limits::WALL_INTERVALS {
+            return Err("has too many points between its walls".into());
+        }
+        axis.basis = Basis::Legendre;
+    } else if axis.basis == Basis::Legendre {
+        axis.basis = Basis::Uniform;
+    }
+    Ok(axis)
+}
+
+/// The number of the snapshot that `source` means, among those at these `times`.
+fn chosen_snapshot(times: &[f64], source: &Source) -> Fault<usize> {
+    let snapshot = match (source.time, source.index) {
         (Some(_), Some(_)) => return Err("is given both a `time` and an `index`; keep one".into()),
-        // A time copied from a message has six digits.
-        (Some(wanted), _) => nearest(wanted).filter(|&row| {
-            let gap = times
-                .windows(2)
-                .map(|pair| pair[1] - pair[0])
-                .fold(f64::INFINITY, f64::min);
-            let rounding = 1e-12 * (times[0].abs() + wanted.abs());
-            (times[row] - wanted).abs() <= (1e-5 * wanted.abs()).min(gap / 4.0).max(rounding)
-        }),
-        (_, Some(index)) => Some(index).filter(|&index| index < times.len()),
-        _ => times.len().checked_sub(1),
+        (Some(time), None) => snapshot_at(times, time),
+        (None, Some(index)) => (index < times.len()).then_some(index),
+        (None, None) => times.len().checked_sub(1),
     };
-    row.ok_or_else(|| {
-        format!(
-            "has no such snapshot: it has {}, from t = {first} to {last}",
-            times.len()
-        )
+    snapshot.ok_or_else(|| {
+        let first = number(times.first().copied().unwrap_or(f64::NAN));
+        let last = number(times.last().copied().unwrap_or(f64::NAN));
+        let count = times.len();
+        format!("has no such snapshot: it has {count}, from t = {first} to {last}")
     })
+}
+
+fn snapshot_at(times: &[f64], wanted: f64) -> Option<usize> {
+    let distance = |snapshot: &usize| (times[*snapshot] - wanted).abs();
+    let nearest =
+        (0..times.len()).min_by(|left, right| distance(left).total_cmp(&distance(right)))?;
+    let gaps = times.windows(2).map(|pair| pair[1] - pair[0]);
+    let least_gap = gaps.fold(f64::INFINITY, f64::min);
+    let rounding = SAME_TIME * (times[0].abs() + wanted.abs());
+    let tolerance = (COPIED_TIME * wanted.abs())
+        .min(least_gap / 4.0)
+        .max(rounding);
+    (distance(&nearest) <= tolerance).then_some(nearest)
 }
 
 pub(super) fn noise(file: File, source: &Source) -> Option<EarlierNoise> {
     let run = open(file).ok()?;
+    let generation = run.attribute(NOISE_GENERATION).ok();
+    let case = run.attribute("case").ok()?;
+    let is_initial_state = chosen_snapshot(&run.times, source) == Ok(0);
     Some(EarlierNoise {
-        generation: run
-            .attribute(NOISE_GENERATION)
-            .ok()
-            .and_then(|text| text.parse().ok()),
-        case: Some(run.attribute("case").ok()?).filter(|_| row(&run.times, source) != Ok(0)),
+        generation: generation.and_then(|text| text.parse().ok()),
+        case: if is_initial_state { None } else { Some(case) },
         members: run.members.unwrap_or(1).min(limits::MEMBERS as usize),
     })
 }
@@ -149,31 +156,18 @@ pub(super) fn read(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> F
             .into(),
         );
     }
-    let (mut run, mut dataset) = (
-        open(file)?,
-        source
-            .dataset
-            .as_deref()
-            .map(|name| name.trim_start_matches('/')),
-    );
-    if let Some(name) = dataset.and_then(|name| name.strip_prefix(FIELDS)?.strip_prefix('/')) {
-        (run, dataset) = (
-            run.further_fields()
-                .map_err(describe)?
-                .ok_or(format!("has no group `{FIELDS}`"))?,
-            Some(name),
-        );
+    let mut run = open(file)?;
+    let mut dataset = source
+        .dataset
+        .as_deref()
+        .map(|path| path.trim_start_matches('/'));
+    if let Some((FIELDS, name)) = dataset.and_then(|path| path.split_once('/')) {
+        let further = run.further_fields().map_err(describe)?;
+        run = further.ok_or(format!("has no group `{FIELDS}`"))?;
+        dataset = Some(name);
     }
-    let coordinate = |(name, points): (&str, &Vec<f64>)| Coordinate {
-        name: name.to_owned(),
-        points: points.clone(),
-    };
-    let coordinates: Vec<Coordinate> = AXIS_NAMES
-        .into_iter()
-        .zip(&run.coordinates)
-        .map(coordinate)
-        .collect();
-    let same_box = grid(&run, wanted.grid);
+    let coordinates = coordinates(&run);
+    let same_box = grid_of_run(&run, wanted.grid);
     let interpolates =
         source.interpolates && same_box.is_err() && coordinates.len() == wanted.grid.axes.len();
     let from = if interpolates {
@@ -182,63 +176,83 @@ pub(super) fn read(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> F
         same_box?
     };
     let to = if interpolates { &from } else { wanted.grid };
+    let names = field_names(&run, dataset, wanted.names)?;
+    let members = chosen_members(&run, source, wanted)?;
+    let points = from.own_points().max(wanted.grid.own_points());
+    require_room((members.len() * names.len()) as f64 * points as f64)?;
+    let snapshot = chosen_snapshot(&run.times, source)?;
+
     let mut parts = Parts::new();
-    let find = |(own, axis): (&String, &str)| {
-        let name = dataset.map_or(own.clone(), |name| {
-            format!("{name}{}", if wanted.names.len() > 1 { axis } else { "" })
-        });
-        let unknown = || {
-            format!(
-                "has no field `{}`; it has {}",
-                name.escape_debug(),
-                run.fields.join(", ")
-            )
-        };
-        names::position(&run.fields, &name)
-            .map(|index| &run.fields[index])
-            .ok_or_else(unknown)
-    };
-    let names = wanted
-        .names
-        .iter()
-        .zip(AXIS_NAMES)
-        .map(find)
-        .collect::<Fault<Vec<_>>>()?;
-    let members = match (run.members, source.member) {
-        (None, None | Some(0)) => 0..1,
-        (Some(count), Some(member)) if member < count => member..member + 1,
-        (Some(count), None) if count == 1 || count == wanted.members => 0..count,
-        (None, _) => return Err("is no ensemble, so it has no `member`".into()),
-        (Some(count), _) => {
-            return Err(format!(
-                "is an ensemble; pick a `member` from 0 to {}",
-                count - 1
-            ));
+    for member in members {
+        let run = run.member(member).map_err(describe)?;
+        for name in &names {
+            let field = run.own_field(name, snapshot, &from).map_err(describe)?;
+            if !(parts.is_empty() || parts.len() == field.parts.len()) {
+                return Err("has components that do not match each other".into());
+            }
+            parts.resize(field.parts.len(), Vec::new());
+            for (all, values) in parts.iter_mut().zip(field.parts) {
+                all.extend(fourier::resample(&from, to, values));
+            }
         }
-    };
-    require_room(
-        (members.len() * names.len()) as f64
-            * from.own_points().max(wanted.grid.own_points()) as f64,
-    )?;
-    let row = row(&run.times, source)?;
-    for (member, name) in members.flat_map(|member| names.iter().map(move |name| (member, name))) {
-        let own = run
-            .member(member)
-            .and_then(|run| run.own_field(name, row, &from))
-            .map_err(describe)?
-            .parts;
-        if !(parts.is_empty() || parts.len() == own.len()) {
-            return Err("has components that do not match each other".into());
-        }
-        parts.resize(own.len(), Vec::new());
-        parts
-            .iter_mut()
-            .zip(own)
-            .for_each(|(all, own)| all.extend(fourier::resample(&from, to, own)));
     }
     if interpolates {
         interpolation::to_grid(parts, &coordinates, source, wanted)
     } else {
         Ok(parts.into())
+    }
+}
+
+fn coordinates(run: &Recording) -> Vec<Coordinate> {
+    let coordinate = |(name, points): (&str, &Vec<f64>)| Coordinate {
+        name: name.to_owned(),
+        points: points.clone(),
+    };
+    AXIS_NAMES
+        .into_iter()
+        .zip(&run.coordinates)
+        .map(coordinate)
+        .collect()
+}
+
+/// The run's field for each of the `components`. A `dataset` names a scalar, or a whole vector.
+fn field_names<'a>(
+    run: &'a Recording,
+    dataset: Option<&str>,
+    components: &[String],
+) -> Fault<Vec<&'a str>> {
+    let mut found = Vec::new();
+    for (component, axis) in components.iter().zip(AXIS_NAMES) {
+        let name = match dataset {
+            Some(vector) if components.len() > 1 => format!("{vector}{axis}"),
+            Some(scalar) => scalar.to_owned(),
+            None => component.clone(),
+        };
+        let Some(place) = names::position(&run.fields, &name) else {
+            return Err(format!(
+                "has no field `{}`; it has {}",
+                name.escape_debug(),
+                run.fields.join(", ")
+            ));
+        };
+        found.push(run.fields[place].as_str());
+    }
+    Ok(found)
+}
+
+fn chosen_members(
+    run: &Recording,
+    source: &Source,
+    wanted: &ExpectedArray<'_>,
+) -> Fault<Range<usize>> {
+    match (run.members, source.member) {
+        (None, None | Some(0)) => Ok(0..1),
+        (None, _) => Err("is no ensemble, so it has no `member`".into()),
+        (Some(count), Some(member)) if member < count => Ok(member..member + 1),
+        (Some(count), None) if count == 1 || count == wanted.members => Ok(0..count),
+        (Some(count), _) => Err(format!(
+            "is an ensemble; pick a `member` from 0 to {}",
+            count - 1
+        )),
     }
 }

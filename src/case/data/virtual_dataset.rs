@@ -1,4 +1,6 @@
-//! HDF5 gives the fill value for whatever a virtual dataset cannot find, and reports no error.
+//! Refuses a virtual dataset that lacks a source.
+//!
+//! HDF5 gives the fill value for whatever such a dataset cannot find, and reports no error.
 
 use std::ffi::{CStr, c_char};
 use std::path::{Path, PathBuf};
@@ -21,7 +23,7 @@ const LONGEST_NAME: usize = 4096;
 struct Mapping {
     file: String,
     dataset: String,
-    /// How many, unless there is no limit.
+    /// The number of those values, unless the mapping has no limit.
     values: Option<usize>,
 }
 
@@ -66,68 +68,68 @@ pub(super) fn require_whole(dataset: &Dataset, values: &[f64]) -> Fault<()> {
         .and_then(|list| list.fill_value_as::<f64>())
         .unwrap_or(0.0);
     let has_fill = values.iter().any(|value| value.total_cmp(&fill).is_eq());
-    has_fill
-        .then(|| gap(dataset, DEEPEST))
-        .flatten()
-        .map_or(Ok(()), |gap| {
-            Err(format!("is a virtual dataset, and {gap}"))
-        })
+    if has_fill && let Some(gap) = gap(dataset, DEEPEST) {
+        return Err(format!("is a virtual dataset, and {gap}"));
+    }
+    Ok(())
 }
 
+/// Says what a virtual dataset lacks, looking through at most `depth` levels of them.
 fn gap(dataset: &Dataset, depth: usize) -> Option<String> {
-    let list = dataset
-        .dcpl()
-        .ok()
-        .filter(|list| list.layout() == Layout::Virtual && depth > 0)?;
-    let (mappings, own) = (mappings(list.id()), PathBuf::from(dataset.filename()));
-    // A name with `%` is a pattern, and the dataset ends where its files do.
-    let named = mappings
-        .iter()
-        .filter(|mapping| !(mapping.file.contains('%') || mapping.dataset.contains('%')));
-    let of_source = |Mapping { file, dataset, .. }: &Mapping| match candidates(&own, file)
-        .find_map(|path| File::open(path).ok())
-        .and_then(|file| file.dataset(dataset).ok())
-    {
-        Some(source) => gap(&source, depth - 1),
-        None => Some(format!(
-            "its source `{}` in {} is missing",
-            dataset.escape_debug(),
-            file.escape_debug()
-        )),
-    };
+    let list = dataset.dcpl().ok()?;
+    if list.layout() != Layout::Virtual || depth == 0 {
+        return None;
+    }
+    let mappings = mappings(list.id());
+    let virtual_file = PathBuf::from(dataset.filename());
+    for mapping in &mappings {
+        // A name with `%` is a pattern, and the dataset ends where its files do.
+        if mapping.file.contains('%') || mapping.dataset.contains('%') {
+            continue;
+        }
+        let Some(source) = open_source(&virtual_file, mapping) else {
+            return Some(format!(
+                "its source `{}` in {} is missing",
+                mapping.dataset.escape_debug(),
+                mapping.file.escape_debug()
+            ));
+        };
+        if let Some(gap) = gap(&source, depth - 1) {
+            return Some(gap);
+        }
+    }
     let mapped = mappings
         .iter()
-        .try_fold(0, |sum: usize, mapping| sum.checked_add(mapping.values?));
-    let mapped = mapped.filter(|&mapped| mapped < dataset.size());
-    named
-        .into_iter()
-        .find_map(of_source)
-        .or(mapped.map(|mapped| {
-            format!(
-                "only {mapped} of its {} values have a source",
-                dataset.size()
-            )
-        }))
+        .try_fold(0, |sum: usize, mapping| sum.checked_add(mapping.values?))?;
+    let size = dataset.size();
+    (mapped < size).then(|| format!("only {mapped} of its {size} values have a source"))
 }
 
-/// Where the library looks for the source file of this `name`, from the file at `own`.
-fn candidates(own: &Path, name: &str) -> impl Iterator<Item = PathBuf> {
-    let (path, folder) = (
-        if name == "." { own } else { Path::new(name) },
-        own.parent().unwrap_or(Path::new("")),
-    );
-    let relative = if path.is_absolute() || name == "." {
+fn open_source(virtual_file: &Path, mapping: &Mapping) -> Option<Dataset> {
+    let paths = search_paths(virtual_file, &mapping.file);
+    let file = paths.iter().find_map(|path| File::open(path).ok())?;
+    file.dataset(&mapping.dataset).ok()
+}
+
+/// Where the library looks for the source file of this `name`, in order.
+fn search_paths(virtual_file: &Path, name: &str) -> Vec<PathBuf> {
+    let is_same_file = name == ".";
+    let path = if is_same_file {
+        virtual_file
+    } else {
+        Path::new(name)
+    };
+    let relative = if path.is_absolute() || is_same_file {
         Path::new(path.file_name().unwrap_or_default())
     } else {
         path
     };
+    let origin = virtual_file.parent().unwrap_or(Path::new(""));
     let prefixes = std::env::var("HDF5_VDS_PREFIX")
         .unwrap_or_default()
-        .replace("${ORIGIN}", &folder.to_string_lossy());
-    let folders = std::env::split_paths(&prefixes).chain([folder.to_owned(), PathBuf::new()]);
-    [path.to_owned()]
-        .into_iter()
-        .chain(folders.map(|folder| folder.join(relative)))
-        .collect::<Vec<_>>()
-        .into_iter()
+        .replace("${ORIGIN}", &origin.to_string_lossy());
+    let folders = std::env::split_paths(&prefixes).chain([origin.to_owned(), PathBuf::new()]);
+    let mut paths = vec![path.to_owned()];
+    paths.extend(folders.map(|folder| folder.join(relative)));
+    paths
 }

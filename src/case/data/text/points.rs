@@ -2,25 +2,26 @@
 
 use num_complex::Complex64;
 
-use super::Source;
-use super::coordinates::{Coordinate, Target};
-use super::shape::{ExpectedArray, Fault};
-use super::text_layout::Found;
-use super::text_table::TextTable;
+use super::columns::value_columns;
+use super::table::{TableArray, TextTable};
 use crate::basis::Basis;
+use crate::case::data::coordinates::{Coordinate, Target};
+use crate::case::data::mismatch::{interpolation_hint, remedy};
+use crate::case::data::shape::{ExpectedArray, Fault, count_of_values};
+use crate::case::data::source::Source;
 use crate::text::format::number;
 
 /// Coordinates that are closer than this share of their range differ only by rounding.
 const SAME_POINT: f64 = 1e-10;
 
-/// The array in the columns `values`, whose points must be the grid's.
+/// The array in a table whose columns `coordinates` must hold the grid's points.
 pub(super) fn on_the_grid(
     table: &TextTable,
     coordinates: &[usize],
-    values: &[usize],
     source: &Source,
     wanted: &ExpectedArray<'_>,
-) -> Fault<Found> {
+) -> Fault<TableArray> {
+    let values = value_columns(table, coordinates, source, wanted)?;
     require_untransposed(wanted)?;
     let mut points = vec![0; table.rows.len()];
     for (target, &column) in source.targets().zip(coordinates) {
@@ -35,23 +36,24 @@ pub(super) fn on_the_grid(
             .iter()
             .map(|&column| vec![distinct(&table.column(column))])
             .collect();
-        let hint = source.interpolation_hint(&coordinates);
+        let hint = interpolation_hint(source, &coordinates);
         return Err(format!(
             "has {} rows, and the grid has {} points{hint}",
             table.rows.len(),
             wanted.grid.points()
         ));
     }
-    gathered(table, &points, values, wanted.grid.shape())
+    gathered(table, &points, &values, wanted.grid.shape())
 }
 
-/// The array in the columns `values`, on the grid that the table's own points make.
+/// The array in a table, on the grid that its own columns `coordinates` make.
 pub(super) fn on_their_own_grid(
     table: &TextTable,
     coordinates: &[usize],
-    values: &[usize],
+    source: &Source,
     wanted: &ExpectedArray<'_>,
-) -> Fault<Found> {
+) -> Fault<TableArray> {
+    let values = value_columns(table, coordinates, source, wanted)?;
     require_untransposed(wanted)?;
     let columns: Vec<Coordinate> = coordinates
         .iter()
@@ -63,7 +65,8 @@ pub(super) fn on_their_own_grid(
                 "has a coordinate on line {} that is not a finite, real number",
                 table.lines[row]
             ));
-        } else if column.is_constant() {
+        }
+        if column.is_constant() {
             return Err(format!(
                 "has only one value of `{}`, so nothing can be interpolated",
                 column.name.escape_debug()
@@ -72,21 +75,20 @@ pub(super) fn on_their_own_grid(
     }
     let axes: Vec<Coordinate> = columns.iter().map(distinct).collect();
     let shape: Vec<usize> = axes.iter().map(|axis| axis.points.len()).collect();
-    if shape.iter().map(|&size| size as f64).product::<f64>() > table.rows.len() as f64 {
+    if count_of_values(&shape) > table.rows.len() as f64 {
         return Err(scattered(table, &shape));
     }
     let mut points = vec![0; table.rows.len()];
     for (column, axis) in columns.iter().zip(&axes) {
         for (point, value) in points.iter_mut().zip(&column.points) {
-            *point = *point * axis.points.len()
-                + axis.points.partition_point(|known| known <= value)
-                - 1;
+            let index = axis.points.partition_point(|known| known <= value) - 1;
+            *point = *point * axis.points.len() + index;
         }
     }
-    let found = gathered(table, &points, values, shape)?;
-    Ok(Found {
+    let array = gathered(table, &points, &values, shape)?;
+    Ok(TableArray {
         coordinates: axes.into_iter().map(|axis| vec![axis]).collect(),
-        ..found
+        ..array
     })
 }
 
@@ -115,7 +117,7 @@ fn off_grid(table: &TextTable, row: usize, target: &Target, column: &Coordinate)
     } else {
         target.name().to_owned()
     };
-    let uniform = match target.axis.basis {
+    let uniform_hint = match target.axis.basis {
         Basis::Legendre => {
             ". If its points are equally spaced from wall to wall, `grid = \"uniform\"` will also \
              do"
@@ -131,7 +133,10 @@ fn off_grid(table: &TextTable, row: usize, target: &Target, column: &Coordinate)
     if column.is_constant() {
         misfit
     } else {
-        format!("{misfit}. {}{uniform}", target.remedy(&distinct(column)))
+        format!(
+            "{misfit}. {}{uniform_hint}",
+            remedy(target, &distinct(column))
+        )
     }
 }
 
@@ -151,23 +156,25 @@ fn gathered(
     points: &[usize],
     columns: &[usize],
     shape: Vec<usize>,
-) -> Fault<Found> {
-    let mut rows: Vec<Option<usize>> = vec![None; shape.iter().product()];
+) -> Fault<TableArray> {
+    let mut row_at: Vec<Option<usize>> = vec![None; shape.iter().product()];
     for (row, &point) in points.iter().enumerate() {
         // Finite elements write a node once for each element that has it.
-        let differs = |earlier: &usize| {
+        let differs = |earlier: usize| {
             columns
                 .iter()
-                .any(|&column| table.rows[*earlier][column] != table.rows[row][column])
+                .any(|&column| table.rows[earlier][column] != table.rows[row][column])
         };
-        if let Some(earlier) = rows[point].replace(row).filter(differs) {
+        if let Some(earlier) = row_at[point].replace(row)
+            && differs(earlier)
+        {
             return Err(format!(
                 "has the same point on lines {} and {}",
                 table.lines[earlier], table.lines[row]
             ));
         }
     }
-    let rows: Vec<usize> = rows
+    let rows: Vec<usize> = row_at
         .into_iter()
         .collect::<Option<_>>()
         .ok_or_else(|| scattered(table, &shape))?;
@@ -175,7 +182,7 @@ fn gathered(
         .iter()
         .flat_map(|&column| rows.iter().map(move |&row| table.rows[row][column]))
         .collect();
-    Ok(Found {
+    Ok(TableArray {
         shape: [vec![columns.len()], shape].concat(),
         values,
         coordinates: Vec::new(),
