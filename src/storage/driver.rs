@@ -2,7 +2,7 @@
 //!
 //! All of this is FFI. The sys crate's declaration of the driver's table matches no current version
 //! of the library, so it is declared here, from `H5FDpublic.h` of 1.10 and `H5FDdevelop.h` of 1.14
-//! and 2.
+//! to 2.2.
 
 use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_int, c_uint, c_ulong, c_void};
@@ -17,16 +17,20 @@ use hdf5_sys::h5p::{H5P_DEFAULT, H5Pset_driver};
 
 use super::journal::Journal;
 
+/// The major and minor versions of HDF5 whose `H5FD_class_t` matches `Class`. Compare the two before
+/// adding one. 1.13 was a series of drafts.
+const KNOWN_SERIES: [(u8, u8); 6] = [(1, 10), (1, 12), (1, 14), (2, 0), (2, 1), (2, 2)];
 /// The journal is open already, so the library gets this in place of a path.
 const NAME: &CStr = c"duhamel-journal";
 /// `H5FD_MEM_DRAW`: the values of a dataset.
 const RAW_DATA: c_int = 3;
-/// A writer's cache of structure, and of each dataset's chunks. Left to themselves they grow for
-/// thousands of snapshots.
+/// The size of a writer's cache of structure, and of each dataset's cache of chunks. Left to
+/// themselves, these caches grow for thousands of snapshots.
 const CACHE_BYTES: usize = 96 << 10;
 /// Numbers from 512 on are for drivers of others.
 const DRIVER_NUMBER: u32 = 2026;
 
+/// A journal that both its `Store` and the library hold.
 #[derive(Clone)]
 pub(super) struct Shared(Arc<Mutex<Journal>>);
 
@@ -50,8 +54,9 @@ struct Handle {
 /// `H5FD_class_t`. What is not named is zero, which asks for the library's default.
 #[repr(C)]
 struct Class {
-    /// The table's version and the driver's number. Before HDF5 1.14 the table begins after them.
-    identity: [u32; 2],
+    version: c_uint,
+    driver_number: u32,
+    /// Before HDF5 1.14 the table begins here.
     name: *const c_char,
     largest_address: haddr_t,
     close_degree: c_int,
@@ -71,6 +76,7 @@ struct Class {
 }
 
 thread_local! {
+    /// The journal that `attach` is opening, for `open` to take.
     static OPENING: RefCell<Option<Shared>> = const { RefCell::new(None) };
 }
 
@@ -80,7 +86,7 @@ unsafe extern "C" fn open(
     _list: hid_t,
     _largest: haddr_t,
 ) -> *mut Handle {
-    // A link to another file finds none.
+    // A link to another file finds no journal, and so fails.
     let handle = OPENING.with_borrow(|journal| {
         Some(Box::new(Handle {
             common: [0; 32],
@@ -160,7 +166,8 @@ unsafe extern "C" fn write(
 
 static DRIVER: LazyLock<hid_t> = LazyLock::new(|| {
     let class = Class {
-        identity: [1, DRIVER_NUMBER],
+        version: 1,
+        driver_number: DRIVER_NUMBER,
         name: NAME.as_ptr(),
         largest_address: i64::MAX as haddr_t,
         // `H5F_CLOSE_WEAK`: the file closes with the last object in it.
@@ -196,18 +203,22 @@ pub(super) enum Mode {
     Read,
 }
 
-/// With any other version the table may differ, and a call through it would corrupt memory. 1.13
-/// was a series of drafts.
+/// With a version that is not in `KNOWN_SERIES` the table may differ, and a call through it would
+/// corrupt memory.
 fn require_known((major, minor, patch): (u8, u8, u8)) -> hdf5::Result<()> {
-    match (major, minor) {
-        (1, 10 | 12 | 14) | (2, _) => Ok(()),
-        _ => Err(format!(
-            "this is HDF5 {major}.{minor}.{patch}, and duhamel works with 1.10, 1.12, 1.14 and 2"
-        )
-        .into()),
+    if KNOWN_SERIES.contains(&(major, minor)) {
+        return Ok(());
     }
+    let known = KNOWN_SERIES.map(|(major, minor)| format!("{major}.{minor}"));
+    Err(format!(
+        "this is HDF5 {major}.{minor}.{patch}, and duhamel works only with {}; build it against \
+         one of those",
+        known.join(", ")
+    )
+    .into())
 }
 
+/// Opens the file that a `journal` holds.
 pub(super) fn attach(journal: &Shared, mode: Mode) -> hdf5::Result<hdf5::File> {
     require_known(hdf5::library_version())?;
     let cache = MetadataCacheConfig {
@@ -219,8 +230,8 @@ pub(super) fn attach(journal: &Shared, mode: Mode) -> hdf5::Result<hdf5::File> {
     };
     let mut access = FileAccess::build();
     if !matches!(mode, Mode::Read) {
-        // HDF5 2 would else write newer structures, and the format would depend on the library at
-        // hand.
+        // HDF5 2 would otherwise write newer structures, and the format would depend on the library
+        // at hand.
         access
             .mdc_config(&cache)
             .chunk_cache(2, CACHE_BYTES, 1.0)
@@ -253,15 +264,23 @@ mod tests {
 
     #[test]
     fn a_library_with_an_unknown_table_is_refused() {
-        let is_known = [
-            (1, 8, 23),
+        for version in [
             (1, 10, 8),
-            (1, 13, 1),
+            (1, 12, 2),
             (1, 14, 6),
             (2, 0, 0),
-            (3, 0, 0),
-        ]
-        .map(|own| require_known(own).is_ok());
-        assert_eq!(is_known, [false, true, false, true, true, false]);
+            (2, 1, 1),
+            (2, 2, 0),
+        ] {
+            assert!(require_known(version).is_ok(), "{version:?}");
+        }
+        for version in [(1, 8, 23), (1, 13, 1), (1, 15, 0), (2, 3, 0), (3, 0, 0)] {
+            assert!(require_known(version).is_err(), "{version:?}");
+        }
+        assert_eq!(
+            require_known((2, 3, 0)).unwrap_err().to_string(),
+            "this is HDF5 2.3.0, and duhamel works only with 1.10, 1.12, 1.14, 2.0, 2.1, 2.2; \
+             build it against one of those"
+        );
     }
 }
