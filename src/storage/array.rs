@@ -7,8 +7,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use hdf5::{Dataset, H5Type, Hyperslab, SliceOrIndex};
 use ndarray::{ArrayView, IxDyn};
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
+use super::attributes::{set_text, text};
 use super::values::{self, Values, for_each_type, paired};
 
 /// The indices to take along an axis: a range, and the step through it.
@@ -37,21 +38,16 @@ fn write_hyperslab<T: H5Type>(
     starts: &[usize],
     values: &[T],
 ) -> hdf5::Result<()> {
-    let range = |(axis, &size): (usize, &usize)| {
-        starts
-            .get(axis)
-            .map_or(0..size, |&start| start..start + size)
-    };
-    let selection: Vec<SliceOrIndex> = shape
-        .iter()
-        .enumerate()
-        .map(range)
-        .map(Into::into)
-        .collect();
+    let mut selection: Vec<SliceOrIndex> = Vec::new();
+    for (axis, size) in shape.iter().enumerate() {
+        let start = starts.get(axis).copied().unwrap_or(0);
+        selection.push((start..start + size).into());
+    }
     let view = ArrayView::from_shape(shape, values).map_err(|error| error.to_string())?;
     dataset.write_slice(view, Hyperslab::from(selection))
 }
 
+/// Puts `values` into `all` from the place `first` on, and makes room for them if need be.
 fn overwrite<T: Clone + Default>(
     all: &mut Vec<T>,
     first: usize,
@@ -61,17 +57,65 @@ fn overwrite<T: Clone + Default>(
         return all.extend(values);
     }
     all.resize(all.len().max(first + values.len()), T::default());
-    all[first..]
-        .iter_mut()
-        .zip(values)
-        .for_each(|(own, value)| *own = value);
+    for (stored, value) in all[first..].iter_mut().zip(values) {
+        *stored = value;
+    }
+}
+
+impl InMemory {
+    fn write(&mut self, starts: &[usize], parts: &[f64]) {
+        let mut first = 0;
+        for (axis, size) in self.shape.iter().enumerate() {
+            first = first * size + starts.get(axis).unwrap_or(&0);
+        }
+        match &mut self.values {
+            Values::I64(all) => overwrite(all, first, parts.iter().map(|&value| value as i64)),
+            Values::F32(all) => overwrite(all, first, parts.iter().map(|&value| value as f32)),
+            Values::F64(all) => overwrite(all, first, parts.iter().copied()),
+            Values::Complex32(all) => {
+                let narrowed = |value: Complex64| Complex32::new(value.re as f32, value.im as f32);
+                overwrite(all, first, paired(parts).map(narrowed));
+            }
+            Values::Complex64(all) => overwrite(all, first, paired(parts)),
+        }
+    }
+}
+
+fn read_from_file(dataset: &Dataset, strides: Vec<Stride>) -> hdf5::Result<Values> {
+    let empty = Values::like(dataset);
+    if strides.iter().any(|(range, _)| range.is_empty()) {
+        return Ok(empty);
+    }
+    let slice = |(range, step): Stride| SliceOrIndex::SliceTo {
+        start: range.start,
+        step,
+        end: range.end,
+        block: 1,
+    };
+    let selection = strides.into_iter().map(slice).collect();
+    for_each_type!(empty, |_, wrap| {
+        values::selected(dataset, selection).map(wrap)
+    })
+}
+
+fn read_from_memory<T: Copy>(
+    all: &[T],
+    shape: &[usize],
+    strides: &[Stride],
+) -> hdf5::Result<Vec<T>> {
+    let whole = ArrayView::from_shape(IxDyn(shape), all).map_err(|error| error.to_string())?;
+    let taken = whole.slice_each_axis(|axis| {
+        let (range, step) = &strides[axis.axis.0];
+        ndarray::Slice::from(range.start.min(range.end)..range.end).step_by(*step as isize)
+    });
+    Ok(taken.iter().copied().collect())
 }
 
 impl Array {
     pub fn shape(&self) -> Vec<usize> {
         match self {
             Self::File(dataset) => dataset.shape(),
-            Self::Memory(own) => locked(own).shape.clone(),
+            Self::Memory(array) => locked(array).shape.clone(),
         }
     }
 
@@ -82,8 +126,8 @@ impl Array {
     pub fn is_complex(&self) -> bool {
         match self {
             Self::File(dataset) => values::is_complex(dataset),
-            Self::Memory(own) => matches!(
-                locked(own).values,
+            Self::Memory(array) => matches!(
+                locked(array).values,
                 Values::Complex32(_) | Values::Complex64(_)
             ),
         }
@@ -92,26 +136,26 @@ impl Array {
     /// The attribute of this name.
     pub fn text(&self, name: &str) -> Option<String> {
         match self {
-            Self::File(dataset) => super::text(dataset, name).ok(),
-            Self::Memory(own) => locked(own).attributes.get(name).cloned(),
+            Self::File(dataset) => text(dataset, name).ok(),
+            Self::Memory(array) => locked(array).attributes.get(name).cloned(),
         }
     }
 
     pub fn set_text(&self, name: &str, value: &str) -> hdf5::Result<()> {
         match self {
-            Self::File(dataset) => return super::set_text(dataset, name, value),
-            Self::Memory(own) => locked(own)
+            Self::File(dataset) => return set_text(dataset, name, value),
+            Self::Memory(array) => locked(array)
                 .attributes
                 .insert(name.to_owned(), value.to_owned()),
         };
         Ok(())
     }
 
-    /// Only the first axis changes.
+    /// Only the first axis of the `shape` may differ from the present one.
     pub fn resize(&self, shape: Vec<usize>) -> hdf5::Result<()> {
         match self {
             Self::File(dataset) => return dataset.resize(shape),
-            Self::Memory(own) => locked(own).shape = shape,
+            Self::Memory(array) => locked(array).shape = shape,
         }
         Ok(())
     }
@@ -119,37 +163,22 @@ impl Array {
     /// Writes a block of this `shape`, which begins at `starts` along the first axes and has no
     /// gaps in the array's order. `parts` has its real parts, and then any imaginary ones.
     pub fn write(&self, shape: &[usize], starts: &[usize], parts: &[f64]) -> hdf5::Result<()> {
-        let mut own = match self {
+        match self {
             Self::File(dataset) if self.is_complex() => {
-                return write_hyperslab(dataset, shape, starts, &paired(parts).collect::<Vec<_>>());
+                let values: Vec<_> = paired(parts).collect();
+                write_hyperslab(dataset, shape, starts, &values)
             }
-            // HDF5 would convert them one by one.
+            // HDF5 would convert the values one by one.
             Self::File(dataset) if dataset.dtype()?.is::<f32>() => {
-                return write_hyperslab(
-                    dataset,
-                    shape,
-                    starts,
-                    &parts.iter().map(|&value| value as f32).collect::<Vec<_>>(),
-                );
+                let values: Vec<_> = parts.iter().map(|&value| value as f32).collect();
+                write_hyperslab(dataset, shape, starts, &values)
             }
-            Self::File(dataset) => return write_hyperslab(dataset, shape, starts, parts),
-            Self::Memory(own) => locked(own),
-        };
-        let first = (0..own.shape.len()).fold(0, |first, axis| {
-            first * own.shape[axis] + starts.get(axis).unwrap_or(&0)
-        });
-        match &mut own.values {
-            Values::I64(all) => overwrite(all, first, parts.iter().map(|&value| value as i64)),
-            Values::F32(all) => overwrite(all, first, parts.iter().map(|&value| value as f32)),
-            Values::F64(all) => overwrite(all, first, parts.iter().copied()),
-            Values::Complex32(all) => overwrite(
-                all,
-                first,
-                paired(parts).map(|value| Complex32::new(value.re as f32, value.im as f32)),
-            ),
-            Values::Complex64(all) => overwrite(all, first, paired(parts)),
+            Self::File(dataset) => write_hyperslab(dataset, shape, starts, parts),
+            Self::Memory(array) => {
+                locked(array).write(starts, parts);
+                Ok(())
+            }
         }
-        Ok(())
     }
 
     /// The values at these indices of the first axes, and at all those of the others.
@@ -161,36 +190,12 @@ impl Array {
         if leading.len() > shape.len() || !leading.iter().zip(&shape).all(fits) {
             return Err(format!("an array of shape {shape:?} has no such indices").into());
         }
-        let strides: Vec<Stride> = leading
-            .iter()
-            .cloned()
-            .chain(shape[leading.len()..].iter().map(|&size| (0..size, 1)))
-            .collect();
-        let is_empty = strides.iter().any(|(range, _)| range.is_empty());
+        let mut strides = leading.to_vec();
+        strides.extend(shape[leading.len()..].iter().map(|&size| (0..size, 1)));
         match self {
-            Self::File(dataset) if is_empty => Ok(Values::like(dataset)),
-            Self::File(dataset) => {
-                let slice = |(range, step): Stride| SliceOrIndex::SliceTo {
-                    start: range.start,
-                    step,
-                    end: range.end,
-                    block: 1,
-                };
-                let selection = strides.into_iter().map(slice).collect();
-                for_each_type!(Values::like(dataset), |_, wrap| values::selected(
-                    dataset, selection
-                )
-                .map(wrap))
-            }
-            Self::Memory(own) => for_each_type!(&locked(own).values, |all, wrap| {
-                let whole =
-                    ArrayView::from_shape(IxDyn(&shape), all).map_err(|error| error.to_string())?;
-                let taken = whole.slice_each_axis(|axis| {
-                    let (range, step) = &strides[axis.axis.0];
-                    ndarray::Slice::from(range.start.min(range.end)..range.end)
-                        .step_by(*step as isize)
-                });
-                Ok(wrap(taken.iter().copied().collect()))
+            Self::File(dataset) => read_from_file(dataset, strides),
+            Self::Memory(array) => for_each_type!(&locked(array).values, |all, wrap| {
+                read_from_memory(all, &shape, &strides).map(wrap)
             }),
         }
     }
@@ -198,11 +203,13 @@ impl Array {
     /// All the values. Those in memory are moved, unless they have another owner.
     pub fn into_values(self) -> hdf5::Result<Values> {
         match self {
-            Self::Memory(own) => match Arc::try_unwrap(own) {
-                Ok(own) => Ok(own
-                    .into_inner()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .values),
+            Self::Memory(array) => match Arc::try_unwrap(array) {
+                Ok(unshared) => {
+                    let array = unshared
+                        .into_inner()
+                        .unwrap_or_else(PoisonError::into_inner);
+                    Ok(array.values)
+                }
                 Err(shared) => Self::Memory(shared).read(&[]),
             },
             file => file.read(&[]),

@@ -9,14 +9,15 @@ use std::sync::{Arc, Mutex};
 use hdf5::{Dataset, Extent, File, H5Type};
 
 use super::array::{Array, InMemory, locked};
+use super::attributes::{set_text, text};
+use super::scales;
 use super::values::{Values, for_each_type};
-use super::{scales, set_text, text};
 
 const VERSION: &str = "format_version";
 
 #[derive(Debug, Default)]
 pub(crate) struct Contents {
-    /// By path, with no slash in front.
+    /// The arrays by their paths, which have no slash in front.
     arrays: BTreeMap<String, Array>,
     attributes: BTreeMap<String, String>,
     version: Option<i64>,
@@ -30,13 +31,13 @@ pub(crate) enum Container {
 
 /// How to store an array whose first axis grows.
 pub(crate) struct Growth {
-    /// The rows that it will have.
+    /// The rows that the array will have.
     pub rows: usize,
     pub chunk: Vec<usize>,
     pub compression: Option<u8>,
 }
 
-/// `group` may be empty.
+/// The path of `name` in a `group`. The name of the root group is empty.
 pub(crate) fn path_in(group: &str, name: &str) -> String {
     if group.is_empty() {
         name.to_owned()
@@ -45,17 +46,17 @@ pub(crate) fn path_in(group: &str, name: &str) -> String {
     }
 }
 
+/// Makes the `axes` the dimension scales of a `dataset`.
 fn attach(dataset: Dataset, axes: &[&Array]) -> hdf5::Result<Array> {
-    let of_axes = axes.iter().filter_map(|axis| {
-        if let Array::File(scale) = axis {
-            Some(scale)
-        } else {
-            None
-        }
+    let datasets = axes.iter().filter_map(|axis| match axis {
+        Array::File(scale) => Some(scale),
+        Array::Memory(_) => None,
     });
-    scales::attach(&dataset, of_axes).map(|()| Array::File(dataset))
+    scales::attach(&dataset, datasets)?;
+    Ok(Array::File(dataset))
 }
 
+/// The first argument only gives the type of the values.
 fn growing_dataset<T: H5Type>(
     _: &[T],
     file: &File,
@@ -63,17 +64,13 @@ fn growing_dataset<T: H5Type>(
     shape: &[usize],
     growth: Growth,
 ) -> hdf5::Result<Dataset> {
-    let extents: Vec<_> = [Extent::resizable(0)]
-        .into_iter()
-        .chain(shape[1..].iter().copied().map(Extent::fixed))
-        .collect();
-    let builder = file.new_dataset::<T>().chunk(growth.chunk).shape(extents);
+    let mut extents = vec![Extent::resizable(0)];
+    extents.extend(shape[1..].iter().copied().map(Extent::fixed));
+    let mut builder = file.new_dataset::<T>().chunk(growth.chunk).shape(extents);
     if let Some(level) = growth.compression {
-        builder.shuffle().deflate(level)
-    } else {
-        builder
+        builder = builder.shuffle().deflate(level);
     }
-    .create(path)
+    builder.create(path)
 }
 
 impl Container {
@@ -84,7 +81,7 @@ impl Container {
     pub fn array(&self, path: &str) -> hdf5::Result<Array> {
         match self {
             Self::File(file) => file.dataset(path).map(Array::File),
-            Self::Memory(own) => locked(own)
+            Self::Memory(contents) => locked(contents)
                 .arrays
                 .get(path)
                 .cloned()
@@ -92,26 +89,29 @@ impl Container {
         }
     }
 
-    /// The arrays directly in `group`, by name. It has none if it is not there.
+    /// The arrays directly in `group`, by name. A group that is not there has none.
     pub fn arrays_in(&self, group: &str) -> hdf5::Result<Vec<(String, Array)>> {
         match self {
             Self::File(file) => {
-                let names = file
-                    .group(&format!("/{group}"))
-                    .map_or(Ok(Vec::new()), |own| own.member_names())?;
-                Ok(names
+                let Ok(opened) = file.group(&format!("/{group}")) else {
+                    return Ok(Vec::new());
+                };
+                let with_array = |name: String| {
+                    let array = self.array(&path_in(group, &name)).ok()?;
+                    Some((name, array))
+                };
+                Ok(opened
+                    .member_names()?
                     .into_iter()
-                    .filter_map(|name| {
-                        Some((name.clone(), self.array(&path_in(group, &name)).ok()?))
-                    })
+                    .filter_map(with_array)
                     .collect())
             }
-            Self::Memory(own) => {
+            Self::Memory(contents) => {
                 let within = |(path, array): (&String, &Array)| {
-                    let (own_group, name) = path.rsplit_once('/').unwrap_or(("", path));
-                    (own_group == group).then(|| (name.to_owned(), array.clone()))
+                    let (parent, name) = path.rsplit_once('/').unwrap_or(("", path));
+                    (parent == group).then(|| (name.to_owned(), array.clone()))
                 };
-                Ok(locked(own).arrays.iter().filter_map(within).collect())
+                Ok(locked(contents).arrays.iter().filter_map(within).collect())
             }
         }
     }
@@ -137,15 +137,13 @@ impl Container {
         axes: &[&Array],
     ) -> hdf5::Result<Array> {
         match self {
-            Self::File(file) => for_each_type!(values, |own, _| {
-                let view = ndarray::ArrayView::from_shape(shape, &own)
+            Self::File(file) => for_each_type!(values, |vector, _| {
+                let view = ndarray::ArrayView::from_shape(shape, &vector)
                     .map_err(|error| error.to_string())?;
-                attach(
-                    file.new_dataset_builder().with_data(view).create(path)?,
-                    axes,
-                )
+                let dataset = file.new_dataset_builder().with_data(view).create(path)?;
+                attach(dataset, axes)
             }),
-            Self::Memory(own) => Ok(Self::insert(own, path, shape.to_vec(), values)),
+            Self::Memory(contents) => Ok(Self::insert(contents, path, shape.to_vec(), values)),
         }
     }
 
@@ -157,23 +155,18 @@ impl Container {
         axes: &[&Array],
         growth: Growth,
     ) -> hdf5::Result<Array> {
-        let shape: Vec<usize> = [0]
-            .into_iter()
-            .chain(axes.iter().skip(1).map(|axis| axis.size()))
-            .collect();
+        let mut shape = vec![0];
+        shape.extend(axes.iter().skip(1).map(|axis| axis.size()));
         match self {
-            Self::File(file) => attach(
-                for_each_type!(&empty, |own, _| growing_dataset(
-                    own, file, path, &shape, growth
-                ))?,
-                axes,
-            ),
+            Self::File(file) => for_each_type!(&empty, |vector, _| {
+                attach(growing_dataset(vector, file, path, &shape, growth)?, axes)
+            }),
             Self::Memory(contents) => {
                 let count = shape[1..]
                     .iter()
                     .copied()
                     .fold(growth.rows, usize::saturating_mul);
-                for_each_type!(&mut empty, |own, _| own.try_reserve_exact(count))
+                for_each_type!(&mut empty, |vector, _| vector.try_reserve_exact(count))
                     .map_err(|error| error.to_string())?;
                 Ok(Self::insert(contents, path, shape, empty))
             }
@@ -183,7 +176,7 @@ impl Container {
     pub fn text(&self, name: &str) -> hdf5::Result<String> {
         match self {
             Self::File(file) => text(file, name),
-            Self::Memory(own) => locked(own)
+            Self::Memory(contents) => locked(contents)
                 .attributes
                 .get(name)
                 .cloned()
@@ -200,14 +193,14 @@ impl Container {
                     .filter_map(|name| Some((name.clone(), text(file, &name).ok()?)))
                     .collect()
             }
-            Self::Memory(own) => locked(own).attributes.clone(),
+            Self::Memory(contents) => locked(contents).attributes.clone(),
         }
     }
 
     pub fn set_text(&self, name: &str, value: &str) -> hdf5::Result<()> {
         match self {
             Self::File(file) => return set_text(file, name, value),
-            Self::Memory(own) => locked(own)
+            Self::Memory(contents) => locked(contents)
                 .attributes
                 .insert(name.to_owned(), value.to_owned()),
         };
@@ -220,20 +213,20 @@ impl Container {
                 .attr(VERSION)
                 .and_then(|attribute| attribute.read_scalar())
                 .ok(),
-            Self::Memory(own) => locked(own).version,
+            Self::Memory(contents) => locked(contents).version,
         }
     }
 
     pub fn set_version(&self, version: i64) -> hdf5::Result<()> {
         match self {
-            Self::File(file) => {
-                return file
-                    .new_attr::<i64>()
-                    .create(VERSION)?
-                    .write_scalar(&version);
+            Self::File(file) => file
+                .new_attr::<i64>()
+                .create(VERSION)?
+                .write_scalar(&version),
+            Self::Memory(contents) => {
+                locked(contents).version = Some(version);
+                Ok(())
             }
-            Self::Memory(own) => locked(own).version = Some(version),
         }
-        Ok(())
     }
 }

@@ -10,8 +10,13 @@ use tempfile::TempPath;
 use crate::error::{Error, Result};
 use crate::text::Place;
 
+const EXISTS: &str = "it exists. Add --overwrite to replace it or --resume to continue it, or \
+                      name another with --output";
+
 pub(crate) struct Destination {
+    /// The path as the user gave it.
     pub path: PathBuf,
+    /// The file that `path` leads to, through any link.
     target: PathBuf,
     draft: TempPath,
     may_replace: bool,
@@ -21,7 +26,7 @@ pub(crate) struct Destination {
 impl Destination {
     /// Makes sure that `path`, which was asked for at `place`, can be written.
     pub fn reserve(path: &Path, may_replace: bool, place: &Place) -> Result<Self> {
-        // Made by hand, it gets the usual permissions and not a temporary file's private ones.
+        // A draft made by hand gets the usual permissions, and not a temporary file's private ones.
         Self::with_draft(path, may_replace, place, |target| {
             let draft = tempfile::Builder::new()
                 .prefix(".duhamel-")
@@ -30,8 +35,8 @@ impl Destination {
         })
     }
 
-    /// The same under a run's lock. The draft has a fixed name, so the next run clears what a
-    /// killed one left.
+    /// Reserves `path` for a run that holds its lock. The draft has a fixed name, so the next run
+    /// clears what a killed one left.
     pub fn reserve_locked(path: &Path, may_replace: bool, place: &Place) -> Result<Self> {
         Self::with_draft(path, may_replace, place, |target| {
             let draft = hidden_beside(target, "draft");
@@ -44,7 +49,7 @@ impl Destination {
         path: &Path,
         may_replace: bool,
         place: &Place,
-        draft: impl FnOnce(&Path) -> std::io::Result<TempPath>,
+        make_draft: impl FnOnce(&Path) -> std::io::Result<TempPath>,
     ) -> Result<Self> {
         let refuse = |cause: &dyn std::fmt::Display| cannot_write(path, place, cause);
         let target = resolved(path);
@@ -63,19 +68,14 @@ impl Destination {
                 }
             }
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(refuse(&error)),
-            Err(_)
-                if path.file_name().is_none()
-                    || path.to_string_lossy().ends_with(std::path::is_separator) =>
-            {
-                return Err(refuse(&"it names a folder"));
-            }
+            Err(_) if names_folder(path) => return Err(refuse(&"it names a folder")),
             Err(_) => {}
         }
         let folder = folder_of(&target);
         if !folder.is_dir() {
             return Err(refuse(&format!("there is no folder {}", folder.display())));
         }
-        let draft = draft(&target).map_err(|error| refuse(&error))?;
+        let draft = make_draft(&target).map_err(|error| refuse(&error))?;
         Ok(Self {
             path: path.to_owned(),
             target,
@@ -116,13 +116,17 @@ pub(crate) fn resolved(path: &Path) -> PathBuf {
     }
 }
 
+fn names_folder(path: &Path) -> bool {
+    path.file_name().is_none() || path.to_string_lossy().ends_with(std::path::is_separator)
+}
+
 fn folder_of(path: &Path) -> &Path {
     path.parent()
         .filter(|folder| !folder.as_os_str().is_empty())
         .unwrap_or(Path::new("."))
 }
 
-/// Such as `.run.h5.lock`.
+/// A hidden file beside `path`, such as `.run.h5.lock`.
 pub(super) fn hidden_beside(path: &Path, ending: &str) -> PathBuf {
     let mut name = std::ffi::OsString::from(".");
     name.extend([
@@ -132,9 +136,6 @@ pub(super) fn hidden_beside(path: &Path, ending: &str) -> PathBuf {
     ]);
     path.with_file_name(name)
 }
-
-const EXISTS: &str = "it exists. Add --overwrite to replace it or --resume to continue it, or \
-                      name another with --output";
 
 pub(super) fn cannot_write(path: &Path, place: &Place, cause: &dyn std::fmt::Display) -> Error {
     place.error(format!("cannot write {}: {cause}", path.display()))

@@ -7,29 +7,25 @@ use std::ops::Range;
 /// On macOS `sync_data` is F_FULLFSYNC, which network shares refuse, each with its own error. A
 /// plain fsync serves there.
 pub(crate) fn sync(file: &File) -> io::Result<()> {
-    let plain = |error: io::Error| {
-        #[cfg(unix)]
-        if is_unsupported(&error) {
-            return rustix::fs::fsync(file).map_err(io::Error::from);
-        }
-        Err(error)
+    let outcome = file.sync_data();
+    #[cfg(unix)]
+    let outcome = match outcome {
+        Err(error) if is_unsupported(&error) => rustix::fs::fsync(file).map_err(io::Error::from),
+        outcome => outcome,
     };
-    // Where there is no sync at all, commits still survive a kill.
-    file.sync_data().or_else(plain).or_else(|error| {
-        if is_unsupported(&error) {
-            Ok(())
-        } else {
-            Err(error)
-        }
-    })
+    match outcome {
+        // Where there is no sync at all, commits still survive a kill.
+        Err(error) if is_unsupported(&error) => Ok(()),
+        outcome => outcome,
+    }
 }
 
 /// Has the system begin to write these bytes to the disk, so that the next `sync` waits for less.
 /// It is only a hint.
 #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
 pub(super) fn start_writing_back(file: &File, bytes: Range<u64>) {
-    // Linux starts on pages that are not needed, and keeps them in its cache as they are still
-    // dirty.
+    // Told that pages are not needed, Linux begins to write them. It keeps them in its cache, as
+    // they are still dirty.
     #[cfg(target_os = "linux")]
     let _ = rustix::fs::fadvise(
         file,

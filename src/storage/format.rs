@@ -8,9 +8,9 @@ pub(crate) const FORMAT_VERSION: i64 = 3;
 pub(crate) const VERSION_WITHOUT_PROFILES: i64 = 2;
 /// The attribute of a profile that names its axes, as in `y` or `y, z`.
 pub(crate) const PROFILE_AXES: &str = "axes";
-/// The attribute of an axis that has them.
+/// The attribute of an axis that has walls, which says of what kind they are.
 pub(crate) const WALLS: &str = "walls";
-/// Its value between spectral walls, on Gauss–Lobatto points.
+/// The value of `WALLS` between spectral walls, on Gauss–Lobatto points.
 pub(crate) const LOBATTO: &str = "gauss-lobatto";
 /// The quadrature weights of each axis that has spectral walls.
 pub(crate) const WEIGHTS: [&str; 3] = ["x_weights", "y_weights", "z_weights"];

@@ -11,7 +11,7 @@ use super::destination::{cannot_write, hidden_beside, resolved};
 use crate::error::Result;
 use crate::text::Place;
 
-/// The system frees it however the process ends.
+/// The lock's file, if there could be one. The system frees the lock however the process ends.
 pub(crate) struct Lock(Option<(PathBuf, Handle)>);
 
 impl Lock {
@@ -43,8 +43,8 @@ impl Lock {
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        self.0
-            .iter()
-            .for_each(|(path, _)| _ = fs::remove_file(path));
+        if let Some((path, _)) = &self.0 {
+            _ = fs::remove_file(path);
+        }
     }
 }

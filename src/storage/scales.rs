@@ -34,13 +34,14 @@ pub(crate) fn attach<'a>(
     dataset: &Dataset,
     scales: impl IntoIterator<Item = &'a Dataset>,
 ) -> hdf5::Result<()> {
-    // SAFETY: FFI with live datasets. The library checks the axis.
-    (0..).zip(scales).try_for_each(|(axis, scale)| {
-        locked(|| unsafe { H5DSattach_scale(dataset.id(), scale.id(), axis) })
-    })
+    for (axis, scale) in (0..).zip(scales) {
+        // SAFETY: FFI with live datasets. The library checks the axis.
+        locked(|| unsafe { H5DSattach_scale(dataset.id(), scale.id(), axis) })?;
+    }
+    Ok(())
 }
 
 pub(crate) fn is_attached(dataset: &Dataset, scale: &Dataset, axis: usize) -> bool {
-    // SAFETY: as in `attach`.
+    // SAFETY: FFI with live datasets. The library checks the axis.
     hdf5::sync::sync(|| unsafe { H5DSis_attached(dataset.id(), scale.id(), axis as c_uint) }) > 0
 }
