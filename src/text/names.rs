@@ -8,7 +8,8 @@ pub(crate) const MINUS_SIGNS: [char; 5] = ['−', '–', '‐', '‑', '－'];
 pub(crate) const SUPERSCRIPT_DIGITS: [char; 10] =
     ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
 
-/// From U+03B1 on; the final sigma stands before the usual one.
+/// The names of the small Greek letters, from U+03B1 on. The final sigma stands before the usual
+/// one.
 const GREEK: [&str; 25] = [
     "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa",
     "lambda", "mu", "nu", "xi", "omicron", "pi", "rho", "sigma", "sigma", "tau", "upsilon", "phi",
@@ -60,39 +61,49 @@ pub(crate) fn nearest<'a>(
     typed: &str,
     candidates: impl IntoIterator<Item = &'a str>,
 ) -> Option<&'a str> {
-    const LONGEST_COMPARED: usize = 64;
-    let fold = |name: &str| -> String {
-        name.chars()
-            .take(LONGEST_COMPARED)
-            .flat_map(char::to_lowercase)
-            .collect()
-    };
-    let typed = fold(typed);
-    let allowed = typed.chars().count().div_ceil(3);
-    let distance = |candidate: &str| {
-        let candidate = fold(candidate);
-        let edits = strsim::osa_distance(&typed, &candidate);
-        let is_stem = typed.len().min(candidate.len()) >= 3
-            && (candidate.starts_with(&typed) || typed.starts_with(&candidate));
-        let shares_something = edits < typed.chars().count().max(candidate.chars().count());
-        // `3/2` is no slip for `1/2`, nor is `kdv-burgers` for `kdv`.
-        let digits = |name: &str| {
-            name.chars()
-                .filter(char::is_ascii_digit)
-                .collect::<String>()
-        };
-        let is_other = (!digits(&typed).is_empty() && digits(&typed) != digits(&candidate))
-            || typed.starts_with(&format!("{candidate}-"));
-        ((is_stem || (edits <= allowed && shares_something)) && !is_other).then_some(edits)
-    };
-    let near = candidates
+    let typed = folded(typed);
+    candidates
         .into_iter()
-        .filter_map(|candidate| Some((distance(candidate)?, candidate)));
-    near.min_by_key(|&(edits, _)| edits)
+        .filter_map(|candidate| Some((slip_distance(&typed, &folded(candidate))?, candidate)))
+        .min_by_key(|&(edits, _)| edits)
         .map(|(_, candidate)| candidate)
 }
 
-/// "unknown WHAT `typed`", with the nearest candidate or else all of them.
+/// The start of a name in lower case, which is what is compared.
+fn folded(name: &str) -> String {
+    const LONGEST_COMPARED: usize = 64;
+    let start = name.chars().take(LONGEST_COMPARED);
+    start.flat_map(char::to_lowercase).collect()
+}
+
+/// The number of edits from `typed` to `candidate`, if the one may be a slip for the other.
+fn slip_distance(typed: &str, candidate: &str) -> Option<usize> {
+    const SHORTEST_STEM: usize = 3;
+    const LETTERS_AN_EDIT: usize = 3;
+    // `3/2` is no slip for `1/2`, nor is `kdv-burgers` for `kdv`.
+    let digits = |name: &str| {
+        name.chars()
+            .filter(char::is_ascii_digit)
+            .collect::<String>()
+    };
+    let has_other_digits = !digits(typed).is_empty() && digits(typed) != digits(candidate);
+    if has_other_digits || typed.starts_with(&format!("{candidate}-")) {
+        return None;
+    }
+    let edits = strsim::osa_distance(typed, candidate);
+    let letters = typed.chars().count();
+    let is_stem = typed.len().min(candidate.len()) >= SHORTEST_STEM
+        && (candidate.starts_with(typed) || typed.starts_with(candidate));
+    let is_near = edits <= letters.div_ceil(LETTERS_AN_EDIT);
+    let shares_something = edits < letters.max(candidate.chars().count());
+    if is_stem || (is_near && shares_something) {
+        Some(edits)
+    } else {
+        None
+    }
+}
+
+/// The message "unknown WHAT `typed`", with the nearest candidate or else all of them.
 pub(crate) fn unknown<'a>(
     what: &str,
     typed: &str,
