@@ -4,7 +4,7 @@ use duhamel::{Complex64, Field, Values};
 use numpy::{IntoPyArray, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-/// The package has made it contiguous, in one of these two types.
+/// An array from the caller. The package has made it contiguous, in one of these two types.
 #[derive(FromPyObject)]
 pub enum GivenArray<'py> {
     Real(PyReadonlyArrayDyn<'py, f64>),
@@ -12,7 +12,7 @@ pub enum GivenArray<'py> {
 }
 
 impl GivenArray<'_> {
-    /// A copy, as another thread may change the array once the GIL is released.
+    /// Copies the array, as another thread may change the array once the GIL is released.
     pub fn to_field(&self) -> PyResult<Field> {
         Ok(match self {
             Self::Real(array) => Field::real(array.shape(), array.as_slice()?.to_vec()),
@@ -33,15 +33,9 @@ pub fn flat(py: Python<'_>, values: Values) -> Bound<'_, PyAny> {
 }
 
 pub fn values_of(field: &Field) -> Values {
-    match field.imaginary() {
-        Some(imaginary) => Values::Complex64(
-            field
-                .values()
-                .iter()
-                .zip(imaginary)
-                .map(|(&re, &im)| Complex64::new(re, im))
-                .collect(),
-        ),
-        None => Values::F64(field.values().to_vec()),
-    }
+    let Some(imaginary) = field.imaginary() else {
+        return Values::F64(field.values().to_vec());
+    };
+    let parts = field.values().iter().zip(imaginary);
+    Values::Complex64(parts.map(|(&re, &im)| Complex64::new(re, im)).collect())
 }

@@ -14,9 +14,10 @@ use crate::recording::Recording;
 use crate::signals::Signals;
 
 type Given<'py> = BTreeMap<String, GivenArray<'py>>;
-/// By name, the values and their shape.
+/// Each name has its flat values and their shape.
 type Arrays<'py> = BTreeMap<String, (Bound<'py, PyAny>, Vec<usize>)>;
 
+/// Gathers the warnings of a run, and cancels it at Ctrl-C.
 struct Watcher {
     signals: Signals,
     warnings: Mutex<Vec<String>>,
@@ -35,7 +36,7 @@ impl Observer for Watcher {
     }
 }
 
-/// Ctrl-C wins over the error that it causes.
+/// Gives the result of `work` with its warnings. Ctrl-C wins over the error that it causes.
 fn watched<T>(work: impl FnOnce(&Watcher) -> PyResult<T>) -> PyResult<(T, Vec<String>)> {
     let watcher = Watcher {
         signals: Signals::new(),
@@ -43,13 +44,8 @@ fn watched<T>(work: impl FnOnce(&Watcher) -> PyResult<T>) -> PyResult<(T, Vec<St
     };
     let outcome = work(&watcher);
     watcher.signals.raise()?;
-    Ok((
-        outcome?,
-        watcher
-            .warnings
-            .into_inner()
-            .unwrap_or_else(PoisonError::into_inner),
-    ))
+    let warnings = watcher.warnings.into_inner();
+    Ok((outcome?, warnings.unwrap_or_else(PoisonError::into_inner)))
 }
 
 fn copied(given: Given<'_>) -> PyResult<BTreeMap<String, Field>> {
@@ -78,15 +74,15 @@ impl Adjoint {
         options: &Options,
         memory: Option<u64>,
     ) -> Self {
-        let [inputs, complex] =
-            [&inputs, &complex].map(|names| names.iter().map(String::as_str).collect::<Vec<_>>());
-        let adjoint = duhamel::Adjoint::new(&inputs)
+        let inputs: Vec<&str> = inputs.iter().map(String::as_str).collect();
+        let complex: Vec<&str> = complex.iter().map(String::as_str).collect();
+        let mut adjoint = duhamel::Adjoint::new(&inputs)
             .complex(&complex)
             .options(options.0.clone());
-        Self(Exclusive::new(
-            memory.into_iter().fold(adjoint, duhamel::Adjoint::memory),
-            "a pullback",
-        ))
+        if let Some(bytes) = memory {
+            adjoint = adjoint.memory(bytes);
+        }
+        Self(Exclusive::new(adjoint, "a pullback"))
     }
 
     fn check(&self, py: Python<'_>, case: &Case) -> PyResult<()> {
@@ -107,18 +103,16 @@ impl Adjoint {
         weights: Given<'_>,
         by_member: bool,
     ) -> PyResult<(Arrays<'py>, Vec<String>)> {
-        let (weights, pullback) = (
-            copied(weights)?,
-            if by_member {
-                duhamel::Adjoint::pullback_by_member
-            } else {
-                duhamel::Adjoint::pullback
-            },
-        );
+        let weights = copied(weights)?;
         watched(|watcher| {
-            self.0
-                .with(py, |adjoint| pullback(adjoint, &weights, watcher))
-                .map(|own| arrays(py, own))
+            let gradients = self.0.with(py, |adjoint| {
+                if by_member {
+                    adjoint.pullback_by_member(&weights, watcher)
+                } else {
+                    adjoint.pullback(&weights, watcher)
+                }
+            })?;
+            Ok(arrays(py, gradients))
         })
     }
 }
@@ -132,12 +126,10 @@ pub fn tangent<'py>(
 ) -> PyResult<((Recording, Arrays<'py>), Vec<String>)> {
     let changes = copied(changes)?;
     watched(|watcher| {
-        let work = || {
-            case.0
-                .tangent(&changes, &options.0, watcher)
-                .and_then(|(summary, own)| Ok((summary.recording()?, own)))
-        };
-        detached(py, work)
-            .map(|(recording, tangents)| (Recording::of(recording), arrays(py, tangents)))
+        let (recording, tangents) = detached(py, || {
+            let (summary, tangents) = case.0.tangent(&changes, &options.0, watcher)?;
+            Ok((summary.recording()?, tangents))
+        })?;
+        Ok((Recording::of(recording), arrays(py, tangents)))
     })
 }

@@ -33,6 +33,7 @@ fn internal_fault(panic: Box<dyn Any + Send>) -> PyErr {
     ))
 }
 
+/// Does `work`, and turns its error or its panic into an exception.
 pub fn guarded<T>(work: impl FnOnce() -> duhamel::Result<T>) -> PyResult<T> {
     catch_unwind(AssertUnwindSafe(work))
         .map_err(internal_fault)?

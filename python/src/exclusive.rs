@@ -6,14 +6,14 @@ use std::sync::Mutex;
 
 use pyo3::prelude::*;
 
-use crate::errors::{RunError, guarded};
+use crate::errors::{RunError, detached};
 
 pub struct Exclusive<T> {
-    /// It is taken only by `drop`.
+    /// The value is taken only by `drop`.
     inner: Option<Mutex<T>>,
-    /// A forked process has none of its threads, and must not touch its GPU.
+    /// The process that made the value. A fork has none of its threads, and must not touch its GPU.
     process: u32,
-    /// What users know it as.
+    /// What messages call the value.
     name: &'static str,
 }
 
@@ -32,29 +32,33 @@ impl<T: Send> Exclusive<T> {
         py: Python<'_>,
         work: impl FnOnce(&mut T) -> duhamel::Result<R> + Send,
     ) -> PyResult<R> {
-        let inner = self
-            .inner
-            .as_ref()
-            .filter(|_| self.process == std::process::id())
-            .ok_or_else(|| {
-                RunError::new_err(format!(
-                    "{} cannot be used across a fork; make a new one in the worker, from its case",
-                    self.name
-                ))
-            })?;
-        py.detach(|| guarded(|| inner.lock().ok().map(|mut own| work(&mut own)).transpose()))?
-            .ok_or_else(|| {
-                RunError::new_err(format!(
-                    "{} cannot be used after a fault in duhamel itself",
-                    self.name
-                ))
-            })
+        let name = self.name;
+        let mutex = match &self.inner {
+            Some(mutex) if self.process == std::process::id() => mutex,
+            _ => {
+                return Err(RunError::new_err(format!(
+                    "{name} cannot be used across a fork; make a new one in the worker, from its \
+                     case"
+                )));
+            }
+        };
+        // The lock is taken within the guard, so that a panic poisons it.
+        let outcome = detached(py, || match mutex.lock() {
+            Ok(mut value) => work(&mut value).map(Some),
+            Err(_poisoned) => Ok(None),
+        })?;
+        outcome.ok_or_else(|| {
+            RunError::new_err(format!(
+                "{name} cannot be used after a fault in duhamel itself"
+            ))
+        })
     }
 }
 
 impl<T> Drop for Exclusive<T> {
     fn drop(&mut self) {
         if self.process != std::process::id() {
+            // A fork leaks the value, whose own `drop` would reach for its threads or its GPU.
             _ = ManuallyDrop::new(self.inner.take());
         }
     }

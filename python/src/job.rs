@@ -14,12 +14,13 @@ use crate::case::{Case, Options};
 use crate::errors::{RunError, guarded};
 use crate::recording::Recording;
 
-/// That of the command's own thread, which the limits on nested formulas are set for.
+/// The stack is as large as the command's, which the limits on nested formulas are set for.
 const STACK_BYTES: usize = 8 << 20;
 
-/// By field, the largest error against `[exact]`.
+/// The largest error of each field against `[exact]`.
 type Errors = BTreeMap<String, f64>;
 
+/// What the run's thread leaves for the caller's.
 #[derive(Default)]
 struct Findings {
     start: Option<f64>,
@@ -44,7 +45,12 @@ impl Shared {
 
     fn execute(&self, run: &Run, is_in_memory: bool) -> duhamel::Result<Errors> {
         let summary = run.execute(self)?;
-        self.findings().recording = is_in_memory.then(|| summary.recording()).transpose()?;
+        let recording = if is_in_memory {
+            Some(summary.recording()?)
+        } else {
+            None
+        };
+        self.findings().recording = recording;
         self.time.store(summary.time.to_bits(), Ordering::Relaxed);
         Ok(summary.errors.clone())
     }
@@ -87,42 +93,38 @@ impl Job {
         resume: bool,
         overwrite: bool,
     ) -> PyResult<Self> {
-        let run = Run::new(&case.0)
+        let mut run = Run::new(&case.0)
             .options(options.0.clone())
             .resume(resume)
             .overwrite(overwrite);
-        let (is_in_memory, run, job) = (
-            output.is_none(),
-            output.into_iter().fold(run, Run::output),
-            Self(Arc::default()),
-        );
+        let is_in_memory = output.is_none();
+        if let Some(path) = output {
+            run = run.output(path);
+        }
+        let job = Self(Arc::default());
         let shared = job.0.clone();
         let work = move || {
             let outcome = guarded(|| shared.execute(&run, is_in_memory));
             shared.findings().outcome = Some(outcome);
             shared.ended.notify_all();
         };
-        let thread = std::thread::Builder::new()
+        std::thread::Builder::new()
             .stack_size(STACK_BYTES)
-            .spawn(work);
-        thread
-            .map(|_| job)
-            .map_err(|error| RunError::new_err(format!("cannot start a thread: {error}")))
+            .spawn(work)
+            .map_err(|error| RunError::new_err(format!("cannot start a thread: {error}")))?;
+        Ok(job)
     }
 
-    /// Whether it has ended, after at most so many seconds.
+    /// Waits at most so many seconds, and tells whether the run has ended.
     fn wait(&self, py: Python<'_>, seconds: f64) -> bool {
         py.detach(|| {
             let waited = self.0.ended.wait_timeout_while(
                 self.0.findings(),
                 Duration::from_secs_f64(seconds),
-                |own| own.outcome.is_none(),
+                |findings| findings.outcome.is_none(),
             );
-            waited
-                .unwrap_or_else(PoisonError::into_inner)
-                .0
-                .outcome
-                .is_some()
+            let (findings, _) = waited.unwrap_or_else(PoisonError::into_inner);
+            findings.outcome.is_some()
         })
     }
 
@@ -133,10 +135,9 @@ impl Job {
     /// The time that the steps began at, and the one they have reached. There are none during the
     /// set-up.
     fn times(&self) -> Option<(f64, f64)> {
-        Some((
-            self.0.findings().start?,
-            f64::from_bits(self.0.time.load(Ordering::Relaxed)),
-        ))
+        let start = self.0.findings().start?;
+        let reached = f64::from_bits(self.0.time.load(Ordering::Relaxed));
+        Some((start, reached))
     }
 
     fn take_warnings(&self) -> Vec<String> {

@@ -31,7 +31,7 @@ mod _native {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-    /// Whether any thread holds the lock on that library.
+    /// Whether any thread holds the lock on the HDF5 library.
     #[pyfunction]
     fn is_hdf5_in_use() -> bool {
         hdf5_sys::LOCK.is_locked()

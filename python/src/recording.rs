@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -18,18 +18,19 @@ impl Recording {
         Self(Mutex::new(Some(recording)))
     }
 
-    /// Takes it with `Option::take`, or leaves it with a clone.
-    fn get(
-        &self,
-        how: fn(&mut Option<duhamel::Recording>) -> Option<duhamel::Recording>,
-    ) -> PyResult<duhamel::Recording> {
-        how(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
-            .ok_or_else(|| PyValueError::new_err("the run is closed"))
+    /// The recording is `None` once it is closed.
+    fn lock(&self) -> MutexGuard<'_, Option<duhamel::Recording>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// A handle that can be read without holding the lock.
     fn shared(&self) -> PyResult<duhamel::Recording> {
-        self.get(|own| own.clone())
+        self.lock().clone().ok_or_else(closed)
     }
+}
+
+fn closed() -> PyErr {
+    PyValueError::new_err("the run is closed")
 }
 
 #[pymethods]
@@ -61,26 +62,28 @@ impl Recording {
         path: &str,
         indices: Vec<(usize, usize, usize)>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (recording, indices) = (
-            self.shared()?,
-            indices
-                .into_iter()
-                .map(|(start, stop, step)| (start..stop, step)),
-        );
-        detached(py, || recording.read(path, &indices.collect::<Vec<_>>()))
-            .map(|values| flat(py, values))
+        let recording = self.shared()?;
+        let strides: Vec<_> = indices
+            .into_iter()
+            .map(|(start, stop, step)| (start..stop, step))
+            .collect();
+        let values = detached(py, || recording.read(path, &strides))?;
+        Ok(flat(py, values))
     }
 
     /// The values of all the datasets. It closes the recording.
     fn take<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
-        let recording = self.get(Option::take)?;
-        Ok(detached(py, || recording.into_values())?
+        let recording = self.lock().take().ok_or_else(closed)?;
+        let datasets = detached(py, || recording.into_values())?;
+        Ok(datasets
             .into_iter()
             .map(|values| flat(py, values))
             .collect())
     }
 
     fn close(&self) {
-        drop(self.get(Option::take));
+        // The file is closed after the lock is released.
+        let recording = self.lock().take();
+        drop(recording);
     }
 }

@@ -5,30 +5,37 @@ use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
 
-/// It looks this seldom, as that takes the GIL.
+/// Signals are looked for this seldom, as each look takes the GIL.
 const INTERVAL: Duration = Duration::from_millis(100);
 
-/// What the last look found, and when that was.
-pub struct Signals(Mutex<(PyResult<()>, Instant)>);
+pub struct Signals(Mutex<LastLook>);
+
+struct LastLook {
+    /// The error is the exception that a signal's handler raised.
+    found: PyResult<()>,
+    when: Instant,
+}
 
 impl Signals {
     pub fn new() -> Self {
-        Self(Mutex::new((Ok(()), Instant::now())))
+        Self(Mutex::new(LastLook {
+            found: Ok(()),
+            when: Instant::now(),
+        }))
     }
 
     pub fn have_come(&self) -> bool {
         let mut last = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if last.0.is_ok() && last.1.elapsed() >= INTERVAL {
-            *last = (Python::attach(|py| py.check_signals()), Instant::now());
+        if last.found.is_ok() && last.when.elapsed() >= INTERVAL {
+            last.found = Python::attach(|py| py.check_signals());
+            last.when = Instant::now();
         }
-        last.0.is_err()
+        last.found.is_err()
     }
 
-    /// The exception of any that has come.
+    /// Raises the exception of any signal that has come.
     pub fn raise(self) -> PyResult<()> {
-        self.0
-            .into_inner()
-            .unwrap_or_else(PoisonError::into_inner)
-            .0
+        let last = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        last.found
     }
 }

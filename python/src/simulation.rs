@@ -23,18 +23,20 @@ impl Simulation {
     ) -> PyResult<Vec<Option<T>>> {
         self.0.with(py, move |simulation| {
             let members = simulation.case().members();
-            // If all have failed, the reading says why.
             let has_failed: Vec<bool> = (0..members)
                 .map(|number| Ok(simulation.member(number)?.failed_at().is_some()))
                 .collect::<duhamel::Result<_>>()?;
-            let is_read = |number: usize| !has_failed[number] || !has_failed.contains(&false);
-            (0..members)
-                .map(|number| {
-                    is_read(number)
-                        .then(|| read(&mut simulation.member(number)?))
-                        .transpose()
-                })
-                .collect()
+            // If all have failed, they are read anyway, so that the error says why.
+            let any_survives = has_failed.contains(&false);
+            let mut readings = Vec::new();
+            for (number, has_failed) in has_failed.into_iter().enumerate() {
+                if has_failed && any_survives {
+                    readings.push(None);
+                } else {
+                    readings.push(Some(read(&mut simulation.member(number)?)?));
+                }
+            }
+            Ok(readings)
         })
     }
 }
@@ -50,9 +52,8 @@ impl Simulation {
     fn advance_to(&self, py: Python<'_>, time: f64) -> PyResult<()> {
         self.0.with(py, |simulation| {
             let signals = Signals::new();
-            simulation
-                .advance_with_checks(time, |_| !signals.have_come())
-                .map(|()| signals.raise())
+            simulation.advance_with_checks(time, |_| !signals.have_come())?;
+            Ok(signals.raise())
         })?
     }
 
@@ -76,7 +77,7 @@ impl Simulation {
         })?;
         Ok(members
             .into_iter()
-            .map(|values| Some(flat(py, values?)))
+            .map(|values| values.map(|values| flat(py, values)))
             .collect())
     }
 
@@ -88,12 +89,14 @@ impl Simulation {
         // Another thread may change the array once the GIL is released, so it is copied first.
         match array {
             GivenArray::Real(array) => {
-                let (shape, values) = (array.shape().to_vec(), array.as_slice()?.to_vec());
+                let shape = array.shape().to_vec();
+                let values = array.as_slice()?.to_vec();
                 self.0
                     .with(py, |simulation| simulation.set_array(name, &shape, &values))
             }
             GivenArray::Complex(array) => {
-                let (shape, values) = (array.shape().to_vec(), array.as_slice()?.to_vec());
+                let shape = array.shape().to_vec();
+                let values = array.as_slice()?.to_vec();
                 self.0.with(py, |simulation| {
                     simulation.set_complex_array(name, &shape, &values)
                 })

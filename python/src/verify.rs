@@ -23,12 +23,12 @@ pub fn verify<'py>(
     options: &Options,
 ) -> PyResult<Bound<'py, PyDict>> {
     let observer = Interruptible(Signals::new());
-    let found = detached(py, || duhamel::verify(&case.0, &options.0, &observer));
+    let verification = detached(py, || duhamel::verify(&case.0, &options.0, &observer));
     observer.0.raise()?;
-    let found = found?;
+    let verification = verification?;
 
     let by_name = PyDict::new(py);
-    for (name, errors) in found.errors {
+    for (name, errors) in verification.errors {
         let entries = PyDict::new(py);
         entries.set_item("step", errors.step)?;
         entries.set_item("grid", errors.grid)?;
@@ -40,6 +40,6 @@ pub fn verify<'py>(
     }
     let entries = PyDict::new(py);
     entries.set_item("errors", by_name)?;
-    entries.set_item("warnings", found.warnings)?;
+    entries.set_item("warnings", verification.warnings)?;
     Ok(entries)
 }
