@@ -30,16 +30,7 @@ impl Check {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load()?;
         let precision = case.problem().precision;
-        let tolerance = self.tolerance.unwrap_or(if precision == Precision::F32 {
-            1e-4
-        } else {
-            1e-10
-        });
-        if !(tolerance >= 0.0 && tolerance.is_finite()) {
-            return Err(Error::input(format!(
-                "--tolerance must be finite and not negative, not {tolerance}"
-            )));
-        }
+        let tolerance = self.tolerance(precision)?;
         let mut options = self.case.options(Backend::Gpu);
         // Where `auto` took the CPU, the reference would be checked against itself.
         if options.backend == Backend::Auto {
@@ -53,10 +44,8 @@ impl Check {
             ]);
         }
         let mut tested = Simulation::new(&case, &options)?;
-        let mut reference = Simulation::new(
-            &case.edit().precision(Precision::F64).build()?,
-            &options.backend(Backend::Cpu),
-        )?;
+        let case_in_f64 = case.edit().precision(Precision::F64).build()?;
+        let mut reference = Simulation::new(&case_in_f64, &options.backend(Backend::Cpu))?;
         console::warn(tested.warnings());
         self.report.note(format!(
             "{}\nchecking: {}\nreference: cpu, f64",
@@ -85,29 +74,38 @@ impl Check {
                 "passed": passed,
             }))?;
         } else {
-            let verdict = |difference: f64| {
-                if difference <= tolerance {
+            let rows = by_field.map(|(name, difference)| {
+                let verdict = if difference <= tolerance {
                     "ok"
                 } else {
                     "too large"
-                }
-                .to_owned()
-            };
-            let rows = by_field.map(|(name, difference)| {
+                };
                 [
                     name.clone(),
                     format!("{difference:.2e}"),
                     format!("{tolerance:e}"),
-                    verdict(difference),
+                    verdict.to_owned(),
                 ]
             });
             console::table(["field", "relative difference", "tolerance", ""], rows)?;
         }
-        passed.then_some(()).ok_or_else(|| {
-            Error::run(
+        if !passed {
+            return Err(Error::run(
                 "the check failed. Chaos makes rounding grow, so if the case is chaotic, check a \
                  short run: --set time.end=…",
-            )
-        })
+            ));
+        }
+        Ok(())
+    }
+
+    fn tolerance(&self, precision: Precision) -> Result<f64> {
+        match self.tolerance {
+            None if precision == Precision::F32 => Ok(1e-4),
+            None => Ok(1e-10),
+            Some(tolerance) if tolerance >= 0.0 && tolerance.is_finite() => Ok(tolerance),
+            Some(tolerance) => Err(Error::input(format!(
+                "--tolerance must be finite and not negative, not {tolerance}"
+            ))),
+        }
     }
 }

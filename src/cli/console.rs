@@ -6,7 +6,7 @@ use std::io::{ErrorKind, Write};
 use crate::error::{Error, Result};
 use crate::ranks::launch::is_printing_rank;
 
-/// A line of the command's result, on standard output.
+/// Prints a line of the command's result on standard output.
 pub(super) fn print(line: impl Display) -> Result<()> {
     if !is_printing_rank() {
         return Ok(());
@@ -19,7 +19,7 @@ pub(super) fn print(line: impl Display) -> Result<()> {
     }
 }
 
-/// A line on standard error. A log that cannot be written is no reason to stop a run.
+/// Prints a line on standard error. A log that cannot be written is no reason to stop a run.
 pub(super) fn log(line: impl Display) {
     if is_printing_rank() {
         _ = writeln!(std::io::stderr(), "{line}");
@@ -27,11 +27,12 @@ pub(super) fn log(line: impl Display) {
 }
 
 pub(super) fn warn(warnings: &[String]) {
-    warnings
-        .iter()
-        .for_each(|warning| log(format!("warning: {warning}")));
+    for warning in warnings {
+        log(format!("warning: {warning}"));
+    }
 }
 
+/// Prints columns that are aligned on the left, each as wide as its widest cell.
 pub(super) fn table<const COLUMNS: usize>(
     header: [&str; COLUMNS],
     rows: impl IntoIterator<Item = [String; COLUMNS]>,
@@ -45,12 +46,13 @@ pub(super) fn table<const COLUMNS: usize>(
             .max()
             .unwrap_or(0)
     });
-    rows.iter().try_for_each(|row| {
+    for row in &rows {
         let cells: Vec<String> = row
             .iter()
             .zip(widths)
             .map(|(cell, width)| format!("{cell:width$}"))
             .collect();
-        print(cells.join("  ").trim_end())
-    })
+        print(cells.join("  ").trim_end())?;
+    }
+    Ok(())
 }

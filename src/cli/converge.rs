@@ -10,7 +10,7 @@ use crate::backend::select::{Backend, Options};
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::plot::study::Figure;
+use crate::plot::study::{self, figure::Figure};
 use crate::run::studies::convergence::{REFERENCE_SCHEME, Trial, TrueSolution, order};
 use crate::scheme::Scheme;
 use crate::simulation::Simulation;
@@ -37,11 +37,15 @@ pub(super) struct Converge {
     report: ReportFlags,
 }
 
+const DEFAULT_HALVINGS: u32 = 4;
+
+/// A scheme, and its trial at each step size.
 type Study = (Scheme, Vec<Trial>);
 
 impl Converge {
     pub fn execute(self) -> Result<()> {
-        let (case, options) = (self.case.load()?, self.case.options(Backend::Auto));
+        let case = self.case.load()?;
+        let options = self.case.options(Backend::Auto);
         if case.members() > 1 {
             return Err(Error::input(
                 "converge studies one run; take [ensemble] out of the case",
@@ -68,62 +72,75 @@ impl Converge {
                 "each step size would draw other noise, so there is nothing to converge to",
             ));
         }
-        let case = self.at_fixed_steps(&case)?;
-        let steps: Vec<f64> = (0..=self.halvings.unwrap_or(4))
-            .map(|count| case.schedule().step / f64::from(1 << count))
-            .collect();
-        let planned = self.plan(&case, &steps)?;
-        let path = self.output.clone().unwrap_or_else(|| {
-            let mut name = Path::file_stem(&self.case.case)
-                .unwrap_or_default()
-                .to_owned();
-            name.push("-convergence.png");
-            name.into()
-        });
-        let figure = Figure::reserve(&path)?;
-        let (back_end, mut warnings) = Simulation::new(&planned[0][0], &options)
-            .map(|own| (own.back_end.clone(), own.warnings().to_vec()))?;
-        for warning in planned.iter().flat_map(|cases| cases[0].warnings()) {
-            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
-        }
-        console::warn(&warnings);
-        self.report.note(format!("back end: {back_end}"));
+        self.study_steps(&self.at_fixed_steps(&case)?, &options)
+    }
 
-        let truth = self.truth(&case, steps[steps.len() - 1], &options)?;
+    fn study_steps(&self, case: &Case, options: &Options) -> Result<()> {
+        let steps: Vec<f64> = (0..=self.halvings.unwrap_or(DEFAULT_HALVINGS))
+            .map(|halvings| case.schedule().step / f64::from(1 << halvings))
+            .collect();
+        let planned = self.plan(case, &steps)?;
+        let path = self.output_path();
+        let figure = Figure::reserve(&path)?;
+        self.announce(&planned, options)?;
+
+        let truth = self.true_solution(case, steps[steps.len() - 1], options)?;
         let mut studies: Vec<Study> = Vec::new();
         for cases in planned {
             let scheme = cases[0].problem().scheme;
             self.report.note(format!("running {}", scheme.title()));
-            studies.push((
-                scheme,
-                cases
-                    .iter()
-                    .map(|case| truth.trial(case, &options))
-                    .collect::<Result<_>>()?,
-            ));
+            let trials = cases.iter().map(|case| truth.trial(case, options));
+            studies.push((scheme, trials.collect::<Result<_>>()?));
         }
         if self.report.json {
-            console::print(record(&studies, &truth, &path))
+            console::print(to_json(&studies, &truth, &path))?;
         } else {
-            table(&studies, &truth)
-        }?;
-        figure.convergence(&studies, truth.ceiling)?;
+            print_table(&studies, &truth)?;
+        }
+        study::convergence::write(figure, &studies, truth.ceiling)?;
         self.report.note(format!("wrote {}", path.display()));
         Ok(())
     }
 
+    fn output_path(&self) -> PathBuf {
+        if let Some(path) = &self.output {
+            return path.clone();
+        }
+        let mut name = self.case.case.file_stem().unwrap_or_default().to_owned();
+        name.push("-convergence.png");
+        name.into()
+    }
+
+    /// Prints the warnings of every scheme, each once, and the back end.
+    fn announce(&self, planned: &[Vec<Case>], options: &Options) -> Result<()> {
+        let simulation = Simulation::new(&planned[0][0], options)?;
+        let mut warnings = simulation.warnings().to_vec();
+        for warning in planned.iter().flat_map(|cases| cases[0].warnings()) {
+            if !warnings.contains(warning) {
+                warnings.push(warning.clone());
+            }
+        }
+        console::warn(&warnings);
+        self.report
+            .note(format!("back end: {}", simulation.back_end));
+        Ok(())
+    }
+
+    /// The case without its step control.
     fn at_fixed_steps(&self, case: &Case) -> Result<Case> {
         if case.problem().control.is_some() {
             self.report
                 .note("step control is left out: the study starts from time.step");
         }
-        ["cfl", "tolerance", "max_step", "min_step"]
-            .iter()
-            .fold(case.edit(), |case, key| case.without(&["time", key]))
-            .build()
+        let mut builder = case.edit();
+        for key in ["cfl", "tolerance", "max_step", "min_step"] {
+            builder = builder.without(&["time", key]);
+        }
+        builder.build()
     }
 
-    /// Every case of the study, so that a fault in any is found before the first runs.
+    /// The case for each scheme and each step. All are built first, so that a fault in any is found
+    /// before one runs.
     fn plan(&self, case: &Case, steps: &[f64]) -> Result<Vec<Vec<Case>>> {
         let schemes = if self.schemes.is_empty() {
             vec![case.problem().scheme]
@@ -131,7 +148,7 @@ impl Converge {
             schemes_named(&self.schemes)?
         };
         let place = Place::new("--halvings");
-        let at = |scheme: &Scheme, step: &f64| {
+        let variant = |scheme: &Scheme, step: &f64| {
             case.edit()
                 .scheme(scheme.name())
                 .set_from("time.step", &format!("{step:e}"), &place)
@@ -139,13 +156,18 @@ impl Converge {
         };
         schemes
             .iter()
-            .map(|scheme| steps.iter().map(|step| at(scheme, step)).collect())
+            .map(|scheme| steps.iter().map(|step| variant(scheme, step)).collect())
             .collect()
     }
 
-    fn truth(&self, case: &Case, finest: f64, options: &Options) -> Result<TrueSolution> {
+    fn true_solution(
+        &self,
+        case: &Case,
+        finest_step: f64,
+        options: &Options,
+    ) -> Result<TrueSolution> {
         // The reference is in f64, which a GPU may lack.
-        let truth = TrueSolution::new(case, finest, &options.clone().backend(Backend::Cpu))?;
+        let truth = TrueSolution::new(case, finest_step, &options.clone().backend(Backend::Cpu))?;
         self.report.note(match &truth.reference {
             None => "errors are against [exact], at the end".to_owned(),
             Some(reference) => format!(
@@ -159,79 +181,88 @@ impl Converge {
     }
 }
 
-/// Each trial with its scheme and the order observed since the trial before.
-fn rows<'a>(
-    studies: &'a [Study],
-    truth: &'a TrueSolution,
-) -> impl Iterator<Item = (&'a Scheme, &'a Trial, Option<f64>)> {
-    studies.iter().flat_map(move |(scheme, trials)| {
-        let observed = move |index: usize| order(trials[..index].last()?, &trials[index], truth);
-        trials
-            .iter()
-            .enumerate()
-            .map(move |(index, trial)| (scheme, trial, observed(index)))
-    })
+/// One trial as it is reported.
+struct Row<'a> {
+    scheme: &'a Scheme,
+    trial: &'a Trial,
+    /// The order that is observed between the scheme's previous trial and this one.
+    order: Option<f64>,
 }
 
-fn table(studies: &[Study], truth: &TrueSolution) -> Result<()> {
-    let row = |(scheme, trial, order): (&Scheme, &Trial, Option<f64>)| {
-        let note = match &trial.error {
-            Err(error) => error
-                .to_string()
-                .split(". ")
-                .next()
-                .unwrap_or_default()
-                .to_owned(),
-            &Ok(error) if error > truth.ceiling => {
-                "unstable: the error dwarfs the solution".to_owned()
-            }
-            &Ok(error) if error < truth.floor(trial) => {
-                "at the limit of the reference, or of rounding".to_owned()
-            }
-            Ok(_) => String::new(),
-        };
+fn rows<'a>(studies: &'a [Study], truth: &TrueSolution) -> Vec<Row<'a>> {
+    let mut rows = Vec::new();
+    for (scheme, trials) in studies {
+        for (index, trial) in trials.iter().enumerate() {
+            let previous = trials[..index].last();
+            rows.push(Row {
+                scheme,
+                trial,
+                order: previous.and_then(|previous| order(previous, trial, truth)),
+            });
+        }
+    }
+    rows
+}
+
+/// Says why a trial's error tells nothing of the scheme's order, if that is so.
+fn remark(trial: &Trial, truth: &TrueSolution) -> String {
+    match &trial.error {
+        Err(failure) => {
+            let message = failure.to_string();
+            let first_sentence = message.split(". ").next().unwrap_or_default();
+            first_sentence.to_owned()
+        }
+        &Ok(error) if error > truth.ceiling => "unstable: the error dwarfs the solution".to_owned(),
+        &Ok(error) if error < truth.floor(trial) => {
+            "at the limit of the reference, or of rounding".to_owned()
+        }
+        Ok(_) => String::new(),
+    }
+}
+
+fn print_table(studies: &[Study], truth: &TrueSolution) -> Result<()> {
+    let cells = |row: Row<'_>| {
+        let trial = row.trial;
+        let error = trial.error.as_ref();
         [
-            scheme.name().to_owned(),
+            row.scheme.name().to_owned(),
             format::number(trial.step),
-            trial
-                .error
-                .as_ref()
-                .map_or("-".to_owned(), |error| format!("{error:.3e}")),
-            order.map_or("-".to_owned(), |order| format!("{order:.2}")),
+            error.map_or("-".to_owned(), |error| format!("{error:.3e}")),
+            row.order
+                .map_or("-".to_owned(), |order| format!("{order:.2}")),
             trial.evaluations.to_string(),
             format!("{:.4}", trial.seconds),
-            note,
+            remark(trial, truth),
         ]
     };
-    console::table(
-        [
-            "scheme",
-            "step",
-            "error",
-            "order",
-            "evaluations",
-            "seconds",
-            "",
-        ],
-        rows(studies, truth).map(row),
-    )
+    let header = [
+        "scheme",
+        "step",
+        "error",
+        "order",
+        "evaluations",
+        "seconds",
+        "",
+    ];
+    console::table(header, rows(studies, truth).into_iter().map(cells))
 }
 
-fn record(studies: &[Study], truth: &TrueSolution, path: &Path) -> serde_json::Value {
-    let run = |(scheme, trial, order): (&Scheme, &Trial, Option<f64>)| {
+fn to_json(studies: &[Study], truth: &TrueSolution, path: &Path) -> serde_json::Value {
+    let run = |row: Row<'_>| {
         json!({
-            "scheme": scheme.name(),
-            "step": trial.step,
-            "error": trial.error.as_ref().ok(),
-            "order": order,
-            "evaluations": trial.evaluations,
-            "seconds": trial.seconds,
-            "failure": trial.error.as_ref().err().map(ToString::to_string),
+            "scheme": row.scheme.name(),
+            "step": row.trial.step,
+            "error": row.trial.error.as_ref().ok(),
+            "order": row.order,
+            "evaluations": row.trial.evaluations,
+            "seconds": row.trial.seconds,
+            "failure": row.trial.error.as_ref().err().map(ToString::to_string),
         })
     };
+    let runs: Vec<_> = rows(studies, truth).into_iter().map(run).collect();
     let reference = truth
         .reference
         .as_ref()
         .map(|run| json!({ "scheme": REFERENCE_SCHEME, "step": run.step, "error": run.error }));
-    json!({ "runs": rows(studies, truth).map(run).collect::<Vec<_>>(), "reference": reference, "output": path.to_string_lossy() })
+    json!({ "runs": runs, "reference": reference, "output": path.to_string_lossy() })
 }

@@ -11,17 +11,18 @@ use crate::run::studies::refinement::{Level, Refinement};
 use crate::simulation::Simulation;
 use crate::text::format::number;
 
-/// By default the grid is doubled as long as the reference has at most this many points, and at
-/// most this often in 1D, 2D and 3D.
+/// By default the grid is doubled as long as the reference has at most this many points.
 const REFERENCE_POINTS: f64 = (1 << 21) as f64;
-const DOUBLINGS: [u32; 3] = [3, 2, 1];
+/// By default the grid is doubled at most this often in 1D, 2D and 3D.
+const MOST_DOUBLINGS: [u32; 3] = [3, 2, 1];
 
 fn default_doublings(case: &Case) -> u32 {
     let grid = case.grid();
-    let room = (REFERENCE_POINTS / grid.points() as f64).log2() / grid.axes.len() as f64;
-    (room as u32)
-        .saturating_sub(1)
-        .min(DOUBLINGS[grid.axes.len() - 1])
+    let dimensions = grid.axes.len();
+    let to_reference = (REFERENCE_POINTS / grid.points() as f64).log2() / dimensions as f64;
+    // The reference takes the last doubling.
+    let affordable = (to_reference as u32).saturating_sub(1);
+    affordable.min(MOST_DOUBLINGS[dimensions - 1])
 }
 
 fn shape(size: &[usize]) -> String {
@@ -46,16 +47,12 @@ pub(super) fn study(
         ));
         report.note_slow_start(case);
     };
+    let doublings = doublings.unwrap_or_else(|| default_doublings(case));
     let Refinement {
         levels,
         reference,
         step,
-    } = Refinement::new(
-        case,
-        doublings.unwrap_or_else(|| default_doublings(case)),
-        options,
-        &announce,
-    )?;
+    } = Refinement::new(case, doublings, options, &announce)?;
     report.note(match &reference {
         Some(size) => format!(
             "errors are against the run on {} points, at the end",
@@ -64,11 +61,17 @@ pub(super) fn study(
         None => "errors are against [exact], at the end, and include that of the step".to_owned(),
     });
     if report.json {
-        let run = |level: &Level| json!({ "size": level.size, "error": level.error, "relative_error": level.relative_error, "seconds": level.seconds });
+        let run = |level: &Level| {
+            json!({
+                "size": level.size,
+                "error": level.error,
+                "relative_error": level.relative_error,
+                "seconds": level.seconds,
+            })
+        };
+        let runs: Vec<_> = levels.iter().map(run).collect();
         let reference = reference.map(|size| json!({ "size": size }));
-        return console::print(
-            json!({ "runs": levels.iter().map(run).collect::<Vec<_>>(), "reference": reference, "step": step }),
-        );
+        return console::print(json!({ "runs": runs, "reference": reference, "step": step }));
     }
     let row = |level: &Level| {
         [

@@ -2,8 +2,9 @@
 
 use super::console;
 use super::flags::CaseFlags;
+use crate::backend::select::Backend;
+use crate::error::Result;
 use crate::simulation::choice::Effort;
-use crate::{Backend, Result};
 
 #[derive(clap::Args)]
 pub(super) struct Explain {
@@ -16,13 +17,15 @@ pub(super) struct Explain {
 
 impl Explain {
     pub fn execute(self) -> Result<()> {
-        let (case, options) = (self.case.load()?, self.case.options(Backend::Auto));
+        let case = self.case.load()?;
+        let options = self.case.options(Backend::Auto);
         if self.wgsl {
             let kernels = case.select_with(&options, Effort::Remembered)?.kernels()?;
             console::warn(case.warnings());
-            return kernels.iter().try_for_each(|(name, source)| {
-                console::print(format!("// ===== {name} =====\n{source}"))
-            });
+            for (name, source) in &kernels {
+                console::print(format!("// ===== {name} =====\n{source}"))?;
+            }
+            return Ok(());
         }
         let explanation = case.explain(&options)?;
         console::print(explanation.text)?;

@@ -1,5 +1,7 @@
 //! `duhamel gpu-report`.
 
+use std::env::consts::{ARCH, OS};
+
 use serde_json::json;
 
 use super::console;
@@ -28,10 +30,10 @@ impl GpuReportCommand {
             true
         })?;
         if self.report.json {
-            console::print(to_json(&report))
+            console::print(to_json(&report))?;
         } else {
-            print_tables(&report)
-        }?;
+            print_report(&report)?;
+        }
         let failed = report.cases.iter().filter(|case| !case.passed()).count();
         if failed == 0 {
             return Ok(());
@@ -72,9 +74,10 @@ fn to_json(report: &GpuReport) -> serde_json::Value {
 
 /// The difference from the CPU, and what is wrong if anything is.
 fn verdict(case: &GpuCase) -> String {
-    let fault = if case.failure.is_some() {
+    if case.failure.is_some() {
         return "FAILED".to_owned();
-    } else if !case.is_repeatable {
+    }
+    let fault = if !case.is_repeatable {
         " DOES NOT REPEAT"
     } else if !case.passed() {
         " TOO LARGE"
@@ -84,8 +87,7 @@ fn verdict(case: &GpuCase) -> String {
     format!("{:.1e}{fault}", case.difference)
 }
 
-fn print_tables(report: &GpuReport) -> Result<()> {
-    use std::env::consts::{ARCH, OS};
+fn print_report(report: &GpuReport) -> Result<()> {
     console::print(format!(
         "\nduhamel {} on {OS}, {ARCH}",
         env!("CARGO_PKG_VERSION")
@@ -101,53 +103,9 @@ fn print_tables(report: &GpuReport) -> Result<()> {
 
     let (workloads, checks): (Vec<&GpuCase>, Vec<_>) =
         report.cases.iter().partition(|case| case.is_workload);
-    let family_row = |cases: &[&GpuCase]| {
-        let of = |precision| {
-            cases
-                .iter()
-                .find(|case| case.precision == precision)
-                .map_or("-".into(), |case| verdict(case))
-        };
-        [
-            cases[0].name.clone(),
-            of(Precision::F32),
-            of(Precision::F64),
-        ]
-    };
-    console::table(
-        ["difference from the CPU", "f32", "f64"],
-        checks.chunk_by(|a, b| a.name == b.name).map(family_row),
-    )?;
-
-    let workload_row = |case: &&GpuCase| {
-        let share = case.bytes_per_step / case.seconds_per_step / report.copy_bytes_per_second;
-        let timed = |text: String| {
-            if case.failure.is_some() {
-                "-".to_owned()
-            } else {
-                text
-            }
-        };
-        [
-            format!("{}, {}", case.name, case.precision),
-            verdict(case),
-            timed(format::seconds(case.seconds_per_step)),
-            timed(format!("{}%", format::rough(100.0 * share))),
-            timed(format::rough(
-                case.cpu_seconds_per_step / case.seconds_per_step,
-            )),
-        ]
-    };
+    print_checks(&checks)?;
     console::print("")?;
-    let header = [
-        "workload",
-        "difference",
-        "a step",
-        "of the bandwidth",
-        "times the CPU's speed",
-    ];
-    console::table(header, workloads.iter().map(workload_row))?;
-
+    print_workloads(&workloads, report.copy_bytes_per_second)?;
     console::print("")?;
     for case in &report.cases {
         if let Some(failure) = &case.failure {
@@ -162,4 +120,50 @@ fn print_tables(report: &GpuReport) -> Result<()> {
     } else {
         "FAILED"
     })
+}
+
+/// Prints one row for each check, with both its precisions.
+fn print_checks(checks: &[&GpuCase]) -> Result<()> {
+    let row = |same_name: &[&GpuCase]| {
+        let verdict_in = |precision| {
+            let case = same_name.iter().find(|case| case.precision == precision);
+            case.map_or("-".into(), |case| verdict(case))
+        };
+        [
+            same_name[0].name.clone(),
+            verdict_in(Precision::F32),
+            verdict_in(Precision::F64),
+        ]
+    };
+    let rows = checks.chunk_by(|a, b| a.name == b.name).map(row);
+    console::table(["difference from the CPU", "f32", "f64"], rows)
+}
+
+fn print_workloads(workloads: &[&GpuCase], copy_bytes_per_second: f64) -> Result<()> {
+    let row = |case: &&GpuCase| {
+        let bandwidth_share = case.bytes_per_step / case.seconds_per_step / copy_bytes_per_second;
+        let speedup = case.cpu_seconds_per_step / case.seconds_per_step;
+        let unless_failed = |text: String| {
+            if case.failure.is_some() {
+                "-".to_owned()
+            } else {
+                text
+            }
+        };
+        [
+            format!("{}, {}", case.name, case.precision),
+            verdict(case),
+            unless_failed(format::seconds(case.seconds_per_step)),
+            unless_failed(format!("{}%", format::rough(100.0 * bandwidth_share))),
+            unless_failed(format::rough(speedup)),
+        ]
+    };
+    let header = [
+        "workload",
+        "difference",
+        "a step",
+        "of the bandwidth",
+        "times the CPU's speed",
+    ];
+    console::table(header, workloads.iter().map(row))
 }

@@ -1,7 +1,7 @@
 //! `duhamel list`.
 
 use super::console;
-use super::stability::{axis_stretches, limit_text};
+use super::stability::{StableStretches, limit_text};
 use crate::backend::gpu::adapter::Adapter;
 use crate::case::Case;
 use crate::case::presets::{PRESETS, Preset};
@@ -19,54 +19,60 @@ pub(super) enum Listing {
 impl Listing {
     pub fn execute(self) -> Result<()> {
         match self {
-            Self::Schemes => console::table(
-                [
-                    "name",
-                    "order",
-                    "evaluations a step",
-                    "registers",
-                    "real limit",
-                    "imaginary limit",
-                    "family",
-                ],
-                Scheme::all().map(scheme),
-            ),
-            Self::Presets => console::table(
-                ["name", "grid", "fields", "what it is"],
-                PRESETS.iter().map(preset).collect::<Result<Vec<_>>>()?,
-            ),
-            Self::Adapters => match Adapter::matching(None) {
-                Ok(adapters) => console::table(
-                    [
-                        "name",
-                        "kind",
-                        "API",
-                        "f64",
-                        "workgroup memory",
-                        "largest buffer",
-                    ],
-                    adapters.iter().map(adapter),
-                ),
-                Err(none) => console::print(none),
-            },
+            Self::Schemes => list_schemes(),
+            Self::Presets => list_presets(),
+            Self::Adapters => list_adapters(),
         }
     }
 }
 
-fn scheme(scheme: Scheme) -> [String; 7] {
-    let [real, imaginary] = axis_stretches(&scheme).map(|stretches| limit_text(stretches[0][1]));
+fn list_schemes() -> Result<()> {
+    let header = [
+        "name",
+        "order",
+        "evaluations a step",
+        "registers",
+        "real limit",
+        "imaginary limit",
+        "family",
+    ];
+    console::table(header, Scheme::all().map(scheme_row))
+}
+
+fn list_presets() -> Result<()> {
+    let rows = PRESETS.iter().map(preset_row).collect::<Result<Vec<_>>>()?;
+    console::table(["name", "grid", "fields", "what it is"], rows)
+}
+
+fn list_adapters() -> Result<()> {
+    let header = [
+        "name",
+        "kind",
+        "API",
+        "f64",
+        "workgroup memory",
+        "largest buffer",
+    ];
+    match Adapter::matching(None) {
+        Ok(adapters) => console::table(header, adapters.iter().map(adapter_row)),
+        Err(why_none) => console::print(why_none),
+    }
+}
+
+fn scheme_row(scheme: Scheme) -> [String; 7] {
+    let stretches = StableStretches::of(&scheme);
     [
         scheme.name().to_owned(),
         scheme.order().to_string(),
         scheme.program().cost(),
         scheme.program().registers.to_string(),
-        real,
-        imaginary,
+        limit_text(&stretches.real),
+        limit_text(&stretches.imaginary),
         scheme.family().to_owned(),
     ]
 }
 
-fn preset(preset: &Preset) -> Result<[String; 4]> {
+fn preset_row(preset: &Preset) -> Result<[String; 4]> {
     let case = Case::preset(preset.name)?;
     Ok([
         preset.name.to_owned(),
@@ -76,7 +82,7 @@ fn preset(preset: &Preset) -> Result<[String; 4]> {
     ])
 }
 
-fn adapter(adapter: &Adapter) -> [String; 6] {
+fn adapter_row(adapter: &Adapter) -> [String; 6] {
     [
         adapter.info.name.clone(),
         adapter.kind().to_owned(),

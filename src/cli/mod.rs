@@ -5,6 +5,7 @@ mod check;
 mod console;
 mod converge;
 mod converge_grid;
+mod duration;
 mod explain;
 mod flags;
 mod gpu_report;
@@ -23,8 +24,12 @@ use clap::{Parser, Subcommand};
 
 use crate::backend::gpu::context::LOST_DEVICE_PANIC;
 use crate::case::presets::Preset;
-use crate::error::ErrorKind;
+use crate::error::{ErrorKind, Result};
 use crate::ranks::launch;
+
+const EXIT_DONE: u8 = 0;
+const EXIT_FAILED: u8 = 1;
+const EXIT_REFUSED: u8 = 2;
 
 /// A spectral solver for u_t = Lu + N(u), on any GPU and on the CPU.
 #[derive(Parser)]
@@ -72,6 +77,26 @@ enum Command {
     Plot(plot::Plot),
 }
 
+impl Command {
+    fn execute(self) -> Result<()> {
+        match self {
+            Self::Run(command) => command.execute(),
+            Self::Bench(command) => launch::run_on_ranks(|ranks| command.execute(ranks)),
+            // The other commands are the work of one process.
+            _ if !launch::is_printing_rank() => Ok(()),
+            Self::Check(command) => command.execute(),
+            Self::Verify(command) => command.execute(),
+            Self::GpuReport(command) => command.execute(),
+            Self::Explain(command) => command.execute(),
+            Self::New { preset } => console::print(Preset::named(&preset)?.text.trim_end()),
+            Self::List { what } => what.execute(),
+            Self::Stability(command) => command.execute(),
+            Self::Converge(command) => command.execute(),
+            Self::Plot(command) => command.execute(),
+        }
+    }
+}
+
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     run_command(std::env::args_os().collect()).into()
@@ -81,16 +106,7 @@ pub fn main() -> ExitCode {
 /// status.
 pub fn run_command(arguments: Vec<OsString>) -> u8 {
     crate::memory::return_large_arrays();
-    let report_panic = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        // That one is caught and reported as an error.
-        if !panic
-            .payload_as_str()
-            .is_some_and(|message| message.starts_with(LOST_DEVICE_PANIC))
-        {
-            report_panic(panic);
-        }
-    }));
+    silence_lost_device_panics();
     let command = match Arguments::try_parse_from(arguments) {
         Ok(arguments) => arguments.command,
         Err(error) if launch::is_printing_rank() => error.exit(),
@@ -99,29 +115,25 @@ pub fn run_command(arguments: Vec<OsString>) -> u8 {
             return error.exit_code() as u8;
         }
     };
-    let outcome = match command {
-        Command::Run(command) => command.execute(),
-        Command::Bench(command) => launch::run_on_ranks(|ranks| command.execute(ranks)),
-        // The other commands are the work of one process.
-        _ if !launch::is_printing_rank() => Ok(()),
-        Command::Check(command) => command.execute(),
-        Command::Verify(command) => command.execute(),
-        Command::GpuReport(command) => command.execute(),
-        Command::Explain(command) => command.execute(),
-        Command::New { preset } => {
-            Preset::named(&preset).and_then(|preset| console::print(preset.text.trim_end()))
-        }
-        Command::List { what } => what.execute(),
-        Command::Stability(command) => command.execute(),
-        Command::Converge(command) => command.execute(),
-        Command::Plot(command) => command.execute(),
+    let Err(error) = command.execute() else {
+        return EXIT_DONE;
     };
-    let Err(error) = outcome else { return 0 };
     console::log(format!("error: {error}"));
     launch::wait_for_the_first();
     if error.kind() == ErrorKind::Input {
-        2
+        EXIT_REFUSED
     } else {
-        1
+        EXIT_FAILED
     }
+}
+
+/// The panic at a lost GPU is caught and reported as an error, so it need not be printed too.
+fn silence_lost_device_panics() {
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let message = panic.payload_as_str().unwrap_or_default();
+        if !message.starts_with(LOST_DEVICE_PANIC) {
+            report_panic(panic);
+        }
+    }));
 }

@@ -1,6 +1,6 @@
 //! How far a run has come: a bar on a terminal, and plain lines in a log.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -23,12 +23,14 @@ pub(super) struct ProgressDisplay {
     span: Mutex<Option<Span>>,
 }
 
-/// The times of the run, when it began by the wall clock, and how long after that the next line is
-/// due.
+/// The stretch of a run that is being shown.
 struct Span {
+    /// The simulation's time at the start.
     start: f64,
+    /// The simulation's time at the end.
     end: f64,
     began: Instant,
+    /// The next line is due this long after `began`.
     due: Duration,
 }
 
@@ -50,13 +52,17 @@ impl ProgressDisplay {
         }
     }
 
+    fn span(&self) -> MutexGuard<'_, Option<Span>> {
+        self.span.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn begin(&self, start: f64, end: f64) {
         let due = if self.bar.is_hidden() {
             LINE_INTERVAL
         } else {
             BAR_INTERVAL
         };
-        *self.span.lock().unwrap_or_else(PoisonError::into_inner) = Some(Span {
+        *self.span() = Some(Span {
             start,
             end,
             began: Instant::now(),
@@ -69,8 +75,9 @@ impl ProgressDisplay {
         self.bar.suspend(|| console::warn(&[warning.to_owned()]));
     }
 
+    /// Shows the `time` reached and the count of `snapshots` written, if a line is due.
     pub fn show(&self, time: f64, snapshots: Option<usize>) {
-        let Some(span) = &mut *self.span.lock().unwrap_or_else(PoisonError::into_inner) else {
+        let Some(span) = &mut *self.span() else {
             return;
         };
         let elapsed = span.began.elapsed();
@@ -78,12 +85,12 @@ impl ProgressDisplay {
             return;
         }
         let share = (time - span.start) / (span.end - span.start);
-        let left = seconds(elapsed.as_secs_f64() * (1.0 / share - 1.0).max(0.0));
+        let time_left = seconds(elapsed.as_secs_f64() * (1.0 / share - 1.0).max(0.0));
         let written = snapshots
             .map(|count| format!("; snapshots written: {count}"))
             .unwrap_or_default();
         let line = format!(
-            "{:3.0}%  t = {} of {}, {left} left{written}",
+            "{:3.0}%  t = {} of {}, {time_left} left{written}",
             100.0 * share,
             number(time),
             number(span.end)

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::console;
 use super::flags::{CaseFlags, ReportFlags};
 use super::progress::ProgressDisplay;
 use super::signals::Signals;
+use super::{console, duration};
 use crate::ranks::{Ranks, launch::run_on_ranks};
 use crate::text::Place;
 use crate::text::format::{number, seconds};
@@ -30,42 +30,14 @@ pub(super) struct RunCommand {
     resume: bool,
     /// The wall-clock time between checkpoints [default: a quarter of the run so far, from 1s to
     /// 10m]
-    #[arg(long, value_name = "TIME", value_parser = duration)]
+    #[arg(long, value_name = "TIME", value_parser = duration::parse)]
     checkpoint_every: Option<Duration>,
     /// Stop with a checkpoint before this much wall-clock time has passed: seconds, 90m, 2h or
     /// 1-12:00:00
-    #[arg(long, value_name = "TIME", value_parser = duration)]
+    #[arg(long, value_name = "TIME", value_parser = duration::parse)]
     max_wall_time: Option<Duration>,
     #[command(flatten)]
     report: ReportFlags,
-}
-
-/// Seconds, units such as `1h 30m`, or a queue's `[DAYS-]HOURS:MINUTES:SECONDS`.
-fn duration(typed: &str) -> std::result::Result<Duration, String> {
-    let clock = || {
-        let (days, rest) = typed.split_once('-').unwrap_or(("0", typed));
-        let parts: Vec<u32> = [days]
-            .into_iter()
-            .chain(rest.split(':'))
-            .map(|part| part.parse().ok())
-            .collect::<Option<_>>()?;
-        let units = [86_400.0, 3600.0, 60.0, 1.0];
-        (parts.len() == units.len()).then(|| {
-            parts
-                .into_iter()
-                .zip(units)
-                .map(|(count, unit)| f64::from(count) * unit)
-                .sum()
-        })
-    };
-    let plain = typed
-        .parse()
-        .ok()
-        .or_else(clock)
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    plain
-        .or_else(|| humantime::parse_duration(typed).ok())
-        .ok_or("write seconds, or such as 90m, 2h or 1-12:00:00".into())
 }
 
 /// Prints what a run tells, and cancels it at a signal.
@@ -78,7 +50,8 @@ struct Terminal<'a> {
 impl Observer for Terminal<'_> {
     fn started(&self, simulation: &Simulation) {
         self.signals.catch();
-        let (case, start) = (simulation.case(), simulation.time());
+        let case = simulation.case();
+        let start = simulation.time();
         let times = format!("t = {} to {}", number(start), number(case.end()));
         self.report.note(format!(
             "{}, {times}\nback end: {}",
@@ -104,7 +77,9 @@ impl Observer for Terminal<'_> {
 impl RunCommand {
     pub fn execute(self) -> Result<()> {
         let signals = Signals::default();
-        run_on_ranks(|ranks| self.run(ranks, &signals)).inspect(|()| signals.obey())
+        run_on_ranks(|ranks| self.run(ranks, &signals))?;
+        signals.obey();
+        Ok(())
     }
 
     fn run(&self, ranks: Ranks, signals: &Signals) -> Result<()> {
@@ -125,26 +100,26 @@ impl RunCommand {
             })?;
         signals.share(ranks);
         if self.report.json {
-            console::print(record(&summary, &case, &path))
+            console::print(to_json(&summary, &case, &path))
         } else {
-            print(&summary, &case, &path)
+            print_summary(&summary, &case, &path)
         }
     }
 
+    /// The file to write, and the flag or key that named it.
     fn output_path(&self, case: &Case) -> Result<(PathBuf, Place)> {
         if self.resume && self.output.is_none() && Recording::open(&self.case.case).is_ok() {
             return Ok((self.case.case.clone(), Place::new("--resume")));
         }
-        let named = self
-            .output
-            .clone()
-            .map(|path| (path, Place::new("--output")))
-            .or_else(|| case.output().path.clone());
-        let (path, place) = named.unwrap_or_else(|| {
-            let name =
-                Path::new(self.case.case.file_name().unwrap_or_default()).with_extension("h5");
-            (name, Place::new(&self.case.case.display().to_string()))
-        });
+        let (path, place) = if let Some(path) = &self.output {
+            (path.clone(), Place::new("--output"))
+        } else if let Some(named_in_case) = &case.output().path {
+            named_in_case.clone()
+        } else {
+            let case_name = Path::new(self.case.case.file_name().unwrap_or_default());
+            let place = Place::new(&self.case.case.display().to_string());
+            (case_name.with_extension("h5"), place)
+        };
         let is_case = path
             .canonicalize()
             .is_ok_and(|path| self.case.case.canonicalize().is_ok_and(|case| case == path));
@@ -158,15 +133,20 @@ impl RunCommand {
     }
 }
 
-fn record(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
+fn to_json(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
     let is_ensemble = case.is_ensemble();
-    let each = |values: &Vec<Option<f64>>| {
+    let by_member = |values: &Vec<Option<f64>>| {
         if is_ensemble {
             json!(values)
         } else {
             json!(values[0])
         }
     };
+    let diagnostics: BTreeMap<_, _> = summary
+        .diagnostics
+        .iter()
+        .map(|(name, values)| (name, by_member(values)))
+        .collect();
     let mut record = json!({
         "backend": summary.backend.to_string(),
         "adapter": summary.adapter,
@@ -182,11 +162,11 @@ fn record(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
         "finished": summary.is_finished,
         "seconds": summary.seconds,
         "output": path.to_string_lossy(),
-        "diagnostics": summary.diagnostics.iter().map(|(name, values)| (name, each(values))).collect::<BTreeMap<_, _>>(),
+        "diagnostics": diagnostics,
     });
     if is_ensemble {
-        (record["members"], record["failed_members"]) =
-            (json!(case.members()), json!(summary.failed_members));
+        record["members"] = json!(case.members());
+        record["failed_members"] = json!(summary.failed_members);
     }
     if !summary.errors.is_empty() {
         record["errors"] = json!(summary.errors);
@@ -194,31 +174,27 @@ fn record(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
     record
 }
 
-fn print(summary: &Summary, case: &Case, path: &Path) -> Result<()> {
+fn print_summary(summary: &Summary, case: &Case, path: &Path) -> Result<()> {
     let rejected = case
         .problem()
         .control
         .map(|_| format!(" ({} more were rejected)", summary.rejected_steps));
+    let (state, advice) = if summary.is_finished {
+        ("is complete to", "")
+    } else {
+        ("has stopped at", "; --resume goes on from there")
+    };
     console::print(format!(
-        "{} {} t = {}: {} steps{} and {} evaluations of N in {}{}",
+        "{} {state} t = {}: {} steps{} and {} evaluations of N in {}{advice}",
         path.display(),
-        if summary.is_finished {
-            "is complete to"
-        } else {
-            "has stopped at"
-        },
         number(summary.time),
         summary.steps,
         rejected.unwrap_or_default(),
         summary.evaluations,
         seconds(summary.seconds),
-        if summary.is_finished {
-            ""
-        } else {
-            "; --resume goes on from there"
-        },
     ))?;
-    if let failed @ 1.. = summary.failed_members.len() {
+    let failed = summary.failed_members.len();
+    if failed > 0 {
         console::print(format!(
             "  {failed} of {} members failed; /ensemble/failed_at has when",
             case.members()
@@ -233,7 +209,8 @@ fn print(summary: &Summary, case: &Case, path: &Path) -> Result<()> {
         let mean = values.iter().flatten().sum::<f64>() / values.iter().flatten().count() as f64;
         console::print(format!("  {name} = {}{of_members}", number(mean)))?;
     }
-    summary.errors.iter().try_for_each(|(name, error)| {
-        console::print(format!("  max error of {name} = {error:.3e}"))
-    })
+    for (name, error) in &summary.errors {
+        console::print(format!("  max error of {name} = {error:.3e}"))?;
+    }
+    Ok(())
 }

@@ -17,15 +17,19 @@ const SIGNALS: [i32; 2] = [SIGINT, SIGTERM];
 #[derive(Default)]
 pub(super) struct Signals(Arc<AtomicUsize>);
 
-/// Whether the process was started to outlive its terminal, as `nohup` does. Only Linux says. A
-/// script's background job has SIGINT ignored too, but that is caught all the same, as whoever
-/// sends it there wants a checkpoint.
+/// Whether a signal is to stay ignored, as SIGHUP is under `nohup`. Only Linux says which signals
+/// are ignored, so elsewhere SIGHUP is left alone.
 fn is_ignored(signal: i32) -> bool {
+    // A script's background job has SIGINT ignored too. It is caught all the same, as whoever sends
+    // it there wants a checkpoint.
+    if matches!(signal, SIGINT | SIGTERM) {
+        return false;
+    }
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status
+    let ignored_mask = status
         .lines()
         .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    !matches!(signal, SIGINT | SIGTERM) && mask.is_none_or(|mask| mask >> (signal - 1) & 1 == 1)
+    ignored_mask.is_none_or(|mask| (mask >> (signal - 1)) & 1 == 1)
 }
 
 impl Signals {
@@ -40,7 +44,10 @@ impl Signals {
     }
 
     pub fn pending(&self) -> Option<i32> {
-        Some(self.0.load(Ordering::Relaxed) as i32).filter(|&signal| signal != 0)
+        match self.0.load(Ordering::Relaxed) {
+            0 => None,
+            signal => Some(signal as i32),
+        }
     }
 
     /// Gives every rank the signal that any has had.
@@ -52,8 +59,8 @@ impl Signals {
 
     /// Ends the process as a pending signal would have, so that a shell or a queue sees why.
     pub fn obey(&self) {
-        self.pending()
-            .into_iter()
-            .for_each(|signal| _ = low_level::emulate_default_handler(signal));
+        if let Some(signal) = self.pending() {
+            _ = low_level::emulate_default_handler(signal);
+        }
     }
 }

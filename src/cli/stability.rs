@@ -9,7 +9,8 @@ use super::console;
 use super::flags::{ReportFlags, schemes_named};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::plot::study::{Figure, Region};
+use crate::plot::study::figure::Figure;
+use crate::plot::study::stability::{self, Region};
 use crate::scheme::stability::TestProblem;
 use crate::scheme::stability::damping::sm_fault;
 use crate::scheme::stability::ray::stable_stretches;
@@ -56,13 +57,27 @@ pub(super) struct Stability {
     report: ReportFlags,
 }
 
-/// The stable stretches of the negative real axis and of the imaginary one, as distances from 0.
-pub(super) fn axis_stretches(scheme: &Scheme) -> [Vec<[f64; 2]>; 2] {
-    let program = scheme.program();
-    [-Complex64::ONE, Complex64::I].map(|direction| stable_stretches(&program, direction))
+/// Where a scheme is stable along two rays of μΔt. Each stretch is the distances of its ends from
+/// 0, and the first starts at 0.
+pub(super) struct StableStretches {
+    /// The stretches of the negative real axis.
+    pub real: Vec<[f64; 2]>,
+    pub imaginary: Vec<[f64; 2]>,
 }
 
-pub(super) fn limit_text(limit: f64) -> String {
+impl StableStretches {
+    pub fn of(scheme: &Scheme) -> Self {
+        let program = scheme.program();
+        Self {
+            real: stable_stretches(&program, -Complex64::ONE),
+            imaginary: stable_stretches(&program, Complex64::I),
+        }
+    }
+}
+
+/// Where the first of a ray's stable `stretches` ends.
+pub(super) fn limit_text(stretches: &[[f64; 2]]) -> String {
+    let [_, limit] = stretches[0];
     if limit.is_finite() {
         number(limit)
     } else {
@@ -72,7 +87,8 @@ pub(super) fn limit_text(limit: f64) -> String {
 
 impl Stability {
     pub fn execute(self) -> Result<()> {
-        let (schemes, window) = (self.schemes()?, self.window()?);
+        let schemes = self.schemes()?;
+        let window = self.window()?;
         if let Some(q) = self.q.iter().find(|q| !Q_RANGE.contains(q)) {
             return Err(Error::input(format!(
                 "--q must be from {} to {:e}, not {q}",
@@ -101,14 +117,14 @@ impl Stability {
                 schemes.iter().map(row),
             );
         }
-        match &schemes[..] {
-            [scheme] => console::print(record(scheme)),
-            _ => {
-                console::print(json!({ "schemes": schemes.iter().map(record).collect::<Vec<_>>() }))
-            }
+        if let [scheme] = &schemes[..] {
+            return console::print(to_json(scheme));
         }
+        let records: Vec<_> = schemes.iter().map(to_json).collect();
+        console::print(json!({ "schemes": records }))
     }
 
+    /// The schemes that are named, with any `--theta` and `--sigma`.
     fn schemes(&self) -> Result<Vec<Scheme>> {
         let mut schemes = schemes_named(&self.schemes)?;
         for (parameter, value) in [
@@ -119,34 +135,31 @@ impl Stability {
             let is_taken = schemes
                 .iter()
                 .any(|scheme| scheme.with(parameter, value).is_some());
-            if let Some(fault) = parameter
-                .fault(value)
-                .or((!is_taken).then(|| "is used by no scheme named".into()))
-            {
-                return Err(Error::input(format!("--{} {fault}", parameter.name())));
+            let name = parameter.name();
+            if let Some(fault) = parameter.fault(value) {
+                return Err(Error::input(format!("--{name} {fault}")));
             }
-            schemes
-                .iter_mut()
-                .for_each(|scheme| *scheme = scheme.with(parameter, value).unwrap_or(*scheme));
+            if !is_taken {
+                return Err(Error::input(format!("--{name} is used by no scheme named")));
+            }
+            for scheme in &mut schemes {
+                *scheme = scheme.with(parameter, value).unwrap_or(*scheme);
+            }
         }
-        console::warn(
-            &schemes
-                .iter()
-                .filter_map(Scheme::caution)
-                .collect::<Vec<_>>(),
-        );
+        let cautions: Vec<_> = schemes.iter().filter_map(Scheme::caution).collect();
+        console::warn(&cautions);
         Ok(schemes)
     }
 
     fn window(&self) -> Result<Option<Window>> {
+        let is_sensible = |left: f64, right: f64, top: f64| {
+            WINDOW_SIDES.contains(&(right - left))
+                && WINDOW_SIDES.contains(&top)
+                && left.abs() <= *WINDOW_SIDES.end()
+        };
         match self.window[..] {
             [] => Ok(None),
-            [left, right, top]
-                if [right - left, top]
-                    .iter()
-                    .all(|side| WINDOW_SIDES.contains(side))
-                    && left.abs() <= *WINDOW_SIDES.end() =>
-            {
+            [left, right, top] if is_sensible(left, right, top) => {
                 Ok(Some(Window { left, right, top }))
             }
             _ => Err(Error::input(
@@ -179,7 +192,8 @@ impl Stability {
                 outlines: region::outlines(&problem, own),
             }
         };
-        figure.stability(
+        stability::write(
+            figure,
             schemes,
             &problems.into_iter().map(region).collect::<Vec<_>>(),
             window,
@@ -188,29 +202,38 @@ impl Stability {
 }
 
 fn row(scheme: &Scheme) -> [String; 4] {
-    let [real, imaginary] = axis_stretches(scheme).map(|stretches| {
-        let again = stretches[1..]
-            .iter()
-            .map(|&[from, to]| match to.is_finite() {
-                true => format!(" (stable again from {} to {})", number(from), number(to)),
-                false => format!(" (stable again from {})", number(from)),
-            });
-        limit_text(stretches[0][1]) + &again.collect::<String>()
-    });
+    let stretches = StableStretches::of(scheme);
     [
         scheme.title(),
-        real,
-        imaginary,
+        stretches_text(&stretches.real),
+        stretches_text(&stretches.imaginary),
         sm_fault(&scheme.program()).map_or("yes".into(), |fault| format!("no: {fault}")),
     ]
 }
 
-/// JSON has no infinity, and writes null for it.
-fn record(scheme: &Scheme) -> serde_json::Value {
+/// The limit along a ray, and any stable stretches beyond it.
+fn stretches_text(stretches: &[[f64; 2]]) -> String {
+    let mut text = limit_text(stretches);
+    for &[from, to] in &stretches[1..] {
+        text += &if to.is_finite() {
+            format!(" (stable again from {} to {})", number(from), number(to))
+        } else {
+            format!(" (stable again from {})", number(from))
+        };
+    }
+    text
+}
+
+/// An infinite limit becomes null, as JSON has no infinity.
+fn to_json(scheme: &Scheme) -> serde_json::Value {
+    let StableStretches {
+        mut real,
+        mut imaginary,
+    } = StableStretches::of(scheme);
     // The search is good to about seven digits.
-    let rounded = |end: f64| format!("{end:.6e}").parse().unwrap_or(end);
-    let [real, imaginary] = axis_stretches(scheme)
-        .map(|all| all.iter().map(|ends| ends.map(rounded)).collect::<Vec<_>>());
+    for end in real.iter_mut().chain(&mut imaginary).flatten() {
+        *end = format!("{end:.6e}").parse().unwrap_or(*end);
+    }
     json!({
         "scheme": scheme.name(),
         "real_limit": real[0][1],

@@ -37,16 +37,13 @@ impl Observer for Announcer<'_> {
 impl Verify {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load()?;
-        let Verification { errors, warnings } = verify(
-            &case,
-            &self.case.options(Backend::Auto),
-            &Announcer(&self.report),
-        )?;
+        let options = self.case.options(Backend::Auto);
+        let Verification { errors, warnings } = verify(&case, &options, &Announcer(&self.report))?;
         console::warn(&warnings);
         if self.report.json {
             let errors: serde_json::Map<_, _> = errors
                 .iter()
-                .map(|(name, errors)| (name.clone(), record(errors)))
+                .map(|(name, errors)| (name.clone(), to_json(errors)))
                 .collect();
             return console::print(json!({ "errors": errors, "warnings": warnings }));
         }
@@ -55,22 +52,20 @@ impl Verify {
             number(case.end())
         ));
         let rows = errors.iter().map(|(name, errors)| row(name, errors));
-        console::table(
-            [
-                "",
-                "size",
-                "step",
-                "grid",
-                "rounding",
-                "digits",
-                "limited by",
-            ],
-            rows,
-        )
+        let header = [
+            "",
+            "size",
+            "step",
+            "grid",
+            "rounding",
+            "digits",
+            "limited by",
+        ];
+        console::table(header, rows)
     }
 }
 
-fn record(errors: &Errors) -> serde_json::Value {
+fn to_json(errors: &Errors) -> serde_json::Value {
     json!({
         "step": errors.step,
         "grid": errors.grid,

@@ -1,188 +1,168 @@
 //! One panel of lines: of a run at a few times, or of an ensemble.
 
-use super::axes::{Axes, Scale};
-use super::lines::{self, Corner, Line, Style};
-use super::look::{Look, Members, mean_and_deviation};
+use super::axes::Axes;
+use super::ensemble::Statistics;
+use super::lines::{Corner, Line, Style, draw_guide, draw_legend, draw_lines};
+use super::look::{Look, Members};
 use super::page::Panel;
-use super::surface::{Pen, Point, Region, Surface};
-use super::{PANEL, spread};
+use super::render::drawing::{Drawing, Point};
+use super::render::image::Size;
+use super::sampling::spread;
+use super::scale::Scale;
 use crate::error::Result;
 use crate::storage::reader::Recording;
 
+pub(super) const CHART_SIZE: Size = (860, 380);
 const MOST_MEMBERS: usize = 32;
 /// More members than this get no legend.
 const MOST_LABELLED: usize = 8;
 const BAND_OPACITY: f64 = 0.25;
-const GUIDE: Pen = Pen {
-    colour: [130; 3],
-    width: 1.2,
-};
 
 #[derive(Default)]
 pub(super) struct Chart {
     pub title: String,
     pub lines: Vec<Line>,
-    /// The lower and the upper edge of a band round the first line.
-    pub band: [Vec<Point>; 2],
+    pub style: Style,
+    /// The shading round the first line, which may be empty.
+    pub band: Band,
     /// Lines to compare with, which do not set the range.
     pub guides: Vec<Line>,
-    /// Whether the lines are members, and not times.
-    pub has_members: bool,
+    /// Pixels left free on the right, so that the chart lines up with a map below it.
+    pub room_on_right: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Band {
+    pub lower: Vec<Point>,
+    pub upper: Vec<Point>,
+}
+
+impl Band {
+    /// Runs along the lower edge and back along the upper. Where the lower edge is not finite, as
+    /// below zero on a logarithmic axis, the band reaches down to `floor`.
+    fn outline(&self, floor: f64) -> Vec<Point> {
+        let edges = self.lower.iter().zip(&self.upper);
+        let shown = edges.filter(|(_, upper)| upper.0.is_finite() && upper.1.is_finite());
+        let out = shown
+            .clone()
+            .map(|(&(x, y), _)| (x, if y.is_finite() { y } else { floor }));
+        let back = shown.rev().map(|(_, &upper)| upper);
+        out.chain(back).collect()
+    }
 }
 
 impl Chart {
+    pub fn new(title: String, lines: Vec<Line>) -> Self {
+        Self {
+            title,
+            lines,
+            ..Self::default()
+        }
+    }
+
     /// The members of `run`, in the way that `shown` asks for. `read` gives one member's values,
-    /// which `place` puts on the chart.
+    /// which `to_points` puts on the chart.
     pub fn of_members(
-        title: String,
+        title: &str,
         run: &Recording,
         shown: Members,
         read: &dyn Fn(&Recording) -> Result<Vec<f64>>,
-        place: &dyn Fn(&[f64]) -> Vec<Point>,
+        to_points: &dyn Fn(&[f64]) -> Vec<Point>,
     ) -> Result<Self> {
-        let (count, of) = (run.members.unwrap_or(1), |member: usize| {
-            read(&run.member(member)?)
-        });
+        let count = run.members.unwrap_or(1);
+        let values_of = |member: usize| read(&run.member(member)?);
         if shown == Members::All {
-            let label = |member: usize| {
+            let mut lines = Vec::new();
+            for member in spread(count, MOST_MEMBERS) {
+                let mut line = Line::unlabelled(to_points(&values_of(member)?));
                 if count <= MOST_LABELLED {
-                    format!("member {member}")
-                } else {
-                    String::new()
+                    line.label = format!("member {member}");
                 }
-            };
-            let lines = spread(count, MOST_MEMBERS).map(|member| {
-                Ok(Line {
-                    label: label(member),
-                    points: place(&of(member)?),
-                })
-            });
-            let title = format!("{title}, {} of {count} members", count.min(MOST_MEMBERS));
+                lines.push(line);
+            }
+            let title = format!("{title}, {} of {count} members", lines.len());
             return Ok(Self {
-                title,
-                lines: lines.collect::<Result<_>>()?,
-                has_members: true,
-                ..Self::default()
+                style: Style::Distinct,
+                ..Self::new(title, lines)
             });
         }
-        let [mean, deviation] = mean_and_deviation((0..count).map(of))?;
+        let Statistics { mean, deviation } = Statistics::of((0..count).map(values_of))?;
         let edge = |sign: f64| {
-            place(
-                &mean
-                    .iter()
-                    .zip(&deviation)
-                    .map(|(mean, deviation)| mean + sign * deviation)
-                    .collect::<Vec<_>>(),
-            )
+            let pairs = mean.iter().zip(&deviation);
+            let values = pairs.map(|(mean, deviation)| mean + sign * deviation);
+            to_points(&values.collect::<Vec<_>>())
         };
-        let lines = vec![Line {
-            label: String::new(),
-            points: place(&mean),
-        }];
+        let title = format!("{title}: mean ± standard deviation of {count} members");
         Ok(Self {
-            title: format!("{title}: mean ± standard deviation of {count} members"),
-            lines,
-            band: [-1.0, 1.0].map(edge),
-            ..Self::default()
+            band: Band {
+                lower: edge(-1.0),
+                upper: edge(1.0),
+            },
+            ..Self::new(title, vec![Line::unlabelled(to_points(&mean))])
         })
     }
 
-    /// The vertical axis that holds it.
-    pub fn range(&self, label: &str) -> Scale {
-        let points = self
-            .lines
-            .iter()
-            .flat_map(|line| &line.points)
-            .chain(self.band.iter().flatten());
-        Scale::around(label, points.map(|point| point.1)).padded()
+    /// The lines and the edges of the band: all that the vertical axis should hold.
+    pub fn curves(&self) -> impl Iterator<Item = &Vec<Point>> {
+        let lines = self.lines.iter().map(|line| &line.points);
+        lines.chain([&self.band.lower, &self.band.upper])
     }
 
-    /// It leaves so much room on its `right`.
-    pub fn panel<'a>(mut self, across: Scale, up: Scale, look: &Look, right: u32) -> Panel<'a> {
+    pub fn vertical_scale(&self, label: &str) -> Scale {
+        Scale::around(label, self.curves().flatten().map(|point| point.1)).padded()
+    }
+
+    pub fn into_panel<'a>(mut self, across: Scale, up: Scale, look: &Look) -> Panel<'a> {
         let up = look.limited(up);
         // What lies beyond the axis would else be drawn along the frame.
         for line in self.lines.iter_mut().chain(&mut self.guides) {
             line.points = clipped(&line.points, &up);
         }
-        let paint = move |whole: &dyn Surface| {
-            let surface = &Region {
-                whole,
-                top_left: (0.0, 0.0),
-                size: (whole.size().0 - f64::from(right), whole.size().1),
-            };
-            let (axes, style) = (
-                Axes {
-                    surface,
-                    across: &across,
-                    up: &up,
-                },
-                if self.has_members {
-                    Style::Distinct
-                } else {
-                    Style::Ordered
-                },
-            );
-            let [lower, upper] = &self.band;
-            let pairs = lower
-                .iter()
-                .zip(upper)
-                .filter(|(_, upper)| upper.0.is_finite() && upper.1.is_finite());
-            let lower = pairs
-                .clone()
-                .map(|(&(x, y), _)| (x, if y.is_finite() { y } else { up.range.start }));
-            let outline: Vec<Point> = lower
-                .chain(pairs.rev().map(|pair| *pair.1))
-                .map(|point| axes.place(point))
-                .collect();
-            if !outline.is_empty() {
-                surface.fill(&[outline], style.pen(0, 1).colour, BAND_OPACITY)?;
-            }
-            let entries = lines::trace(&axes, &self.lines, style)?;
-            self.guides
-                .iter()
-                .try_for_each(|guide| lines::trace_guide(&axes, guide, GUIDE))?;
-            lines::legend(
-                &axes,
-                &entries,
-                if up.logarithmic {
-                    Corner::BottomLeft
-                } else {
-                    Corner::TopRight
-                },
-            )?;
-            axes.frame(&self.title)
-        };
-        Panel {
-            size: PANEL,
-            paint: Box::new(paint),
+        Panel::new(CHART_SIZE, move |drawing| self.draw(drawing, &across, &up))
+    }
+
+    fn draw(&self, drawing: &mut Drawing, across: &Scale, up: &Scale) {
+        let (width, height) = drawing.size;
+        let axes = Axes::new((width - self.room_on_right, height), across, up);
+        let band = axes.place_all(&self.band.outline(up.range.start));
+        if !band.is_empty() {
+            drawing.fill(vec![band], self.style.pen(0, 1).colour, BAND_OPACITY);
         }
+        let entries = draw_lines(drawing, &axes, &self.lines, self.style);
+        for guide in &self.guides {
+            draw_guide(drawing, &axes, guide);
+        }
+        let corner = if up.is_logarithmic {
+            Corner::BottomLeft
+        } else {
+            Corner::TopRight
+        };
+        draw_legend(drawing, &axes, &entries, corner);
+        axes.draw_frame(drawing, &self.title);
     }
 }
 
 /// The parts of a line that lie within a scale, with gaps between them.
 fn clipped(points: &[Point], up: &Scale) -> Vec<Point> {
+    let low = up.range.start;
+    let high = up.range.end;
     let mut kept = Vec::new();
     for (index, &(x, y)) in points.iter().enumerate() {
-        if let Some(&(before_x, before_y)) = points[..index].last() {
-            let edges = if y > before_y {
-                [up.range.start, up.range.end]
+        if let Some(&(previous_x, previous_y)) = points[..index].last() {
+            let edges_in_order = if y > previous_y {
+                [low, high]
             } else {
-                [up.range.end, up.range.start]
+                [high, low]
             };
-            let shares = edges
-                .map(|edge| (edge, (edge - before_y) / (y - before_y)))
-                .into_iter()
-                .filter(|own| own.1 > 0.0 && own.1 < 1.0);
-            kept.extend(shares.map(|(edge, share)| (before_x + share * (x - before_x), edge)));
+            for edge in edges_in_order {
+                let share = (edge - previous_y) / (y - previous_y);
+                if share > 0.0 && share < 1.0 {
+                    kept.push((previous_x + share * (x - previous_x), edge));
+                }
+            }
         }
-        kept.push((
-            x,
-            if (up.range.start..=up.range.end).contains(&y) {
-                y
-            } else {
-                f64::NAN
-            },
-        ));
+        let is_inside = (low..=high).contains(&y);
+        kept.push((x, if is_inside { y } else { f64::NAN }));
     }
     kept
 }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::axes::Scale;
-use super::surface::Colour;
+use super::render::image::{Colour, Size};
+use super::scale::Scale;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub(crate) enum ColourMap {
@@ -23,6 +23,7 @@ pub(crate) enum ColourMap {
 }
 
 impl ColourMap {
+    /// The colour at this `share` of the way from the lowest value to the highest.
     pub(super) fn at(self, share: f64) -> Colour {
         let gradient = match self {
             Self::Viridis => colorous::VIRIDIS,
@@ -35,13 +36,9 @@ impl ColourMap {
             Self::BlueRed | Self::RedBlue => colorous::RED_BLUE,
             Self::Cyclic => colorous::RAINBOW,
         };
-        gradient
-            .eval_continuous(if matches!(self, Self::Grey | Self::BlueRed) {
-                1.0 - share
-            } else {
-                share
-            })
-            .as_array()
+        let is_reversed = matches!(self, Self::Grey | Self::BlueRed);
+        let position = if is_reversed { 1.0 - share } else { share };
+        gradient.eval_continuous(position).as_array()
     }
 }
 
@@ -54,22 +51,29 @@ pub(crate) enum Members {
     Mean,
 }
 
+/// A power law to draw beside a spectrum.
+#[derive(Clone)]
+pub(crate) struct Slope {
+    pub exponent: f64,
+    /// The exponent as the user typed it, such as `-5/3`.
+    pub text: String,
+}
+
 #[derive(Default)]
 pub(crate) struct Look {
-    /// In pixels.
-    pub size: Option<(u32, u32)>,
+    pub size: Option<Size>,
     pub colour_map: Option<ColourMap>,
-    /// Of the colours, or of the vertical axis.
+    /// The range of the colours, or of the vertical axis.
     pub limits: Option<Range<f64>>,
-    /// The exponent of each power law to draw beside a spectrum, with its label.
-    pub slopes: Vec<(f64, String)>,
+    pub slopes: Vec<Slope>,
     pub members: Option<Members>,
 }
 
 impl Look {
+    /// The scale with the user's limits, if there are any, in place of its range.
     pub(super) fn limited(&self, scale: Scale) -> Scale {
         match self.limits.clone() {
-            Some(Range { start, end }) if scale.logarithmic => Scale {
+            Some(Range { start, end }) if scale.is_logarithmic => Scale {
                 range: start.log10()..end.log10(),
                 ..scale
             },
@@ -77,37 +81,4 @@ impl Look {
             None => scale,
         }
     }
-}
-
-/// The mean over the members at each place, and their standard deviation. Members that have failed
-/// are left out.
-pub(super) fn mean_and_deviation(
-    members: impl Iterator<Item = crate::Result<Vec<f64>>>,
-) -> crate::Result<[Vec<f64>; 2]> {
-    // Welford's sums: the count, the mean, and the sum of the squares about it.
-    let mut sums: Vec<[f64; 3]> = Vec::new();
-    for values in members {
-        let values = values?;
-        sums.resize(values.len(), [0.0; 3]);
-        for ([count, mean, squares], value) in sums
-            .iter_mut()
-            .zip(values)
-            .filter(|(_, value)| value.is_finite())
-        {
-            let step = value - *mean;
-            *count += 1.0;
-            *mean += step / *count;
-            *squares += step * (value - *mean);
-        }
-    }
-    let (means, deviations) = sums
-        .iter()
-        .map(|&[count, mean, squares]| {
-            (
-                if count > 0.0 { mean } else { f64::NAN },
-                (squares / count).sqrt(),
-            )
-        })
-        .unzip();
-    Ok([means, deviations])
 }

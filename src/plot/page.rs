@@ -1,85 +1,95 @@
-//! A picture as panels in rows, which may become a PNG or an SVG.
+//! Lays out the panels of a picture in rows.
 
-use super::canvas::Canvas;
-use super::look::Look;
-use super::surface::{Drawn, Region, Surface};
-use super::svg::Svg;
-use crate::error::Error;
+use super::render::drawing::Drawing;
+use super::render::image::Size;
+use crate::error::{Error, Result};
 
 /// With less than this, a panel's margins leave no room.
-const SMALLEST_PANEL: (f64, f64) = (260.0, 150.0);
-
-type Paint<'a> = dyn Fn(&dyn Surface) -> Drawn + 'a;
+const SMALLEST_PANEL: Size = (260, 150);
 
 pub(super) struct Panel<'a> {
-    /// Its size by default, in pixels.
-    pub size: (u32, u32),
-    pub paint: Box<Paint<'a>>,
+    default_size: Size,
+    paint: Box<dyn Fn(&mut Drawing) + 'a>,
 }
 
-pub(super) struct Page<'a>(pub Vec<Vec<Panel<'a>>>);
+impl<'a> Panel<'a> {
+    /// `paint` is given an empty drawing, of the size that the panel gets on its page.
+    pub fn new(default_size: Size, paint: impl Fn(&mut Drawing) + 'a) -> Self {
+        Self {
+            default_size,
+            paint: Box::new(paint),
+        }
+    }
+}
+
+pub(super) struct Page<'a> {
+    rows: Vec<Vec<Panel<'a>>>,
+}
 
 impl<'a> Page<'a> {
+    pub fn grid(panels: impl IntoIterator<Item = Panel<'a>>, columns: usize) -> Self {
+        let mut rows: Vec<Vec<Panel<'a>>> = Vec::new();
+        for panel in panels {
+            match rows.last_mut() {
+                Some(row) if row.len() < columns => row.push(panel),
+                _ => rows.push(vec![panel]),
+            }
+        }
+        Self { rows }
+    }
+
     pub fn column(panels: impl IntoIterator<Item = Panel<'a>>) -> Self {
-        Self(panels.into_iter().map(|panel| vec![panel]).collect())
+        Self::grid(panels, 1)
     }
 
-    fn height_of(row: &[Panel<'_>]) -> u32 {
-        row.iter().map(|panel| panel.size.1).max().unwrap_or(0)
+    pub fn row(panels: impl IntoIterator<Item = Panel<'a>>) -> Self {
+        Self::grid(panels, usize::MAX)
     }
 
-    fn default_size(&self) -> (u32, u32) {
-        let widths = self
-            .0
-            .iter()
-            .map(|row| row.iter().map(|panel| panel.size.0).sum());
-        (
-            widths.max().unwrap_or(0),
-            self.0.iter().map(|row| Self::height_of(row)).sum(),
-        )
+    fn default_size(&self) -> Size {
+        let width = self.rows.iter().map(|row| row_width(row)).max();
+        let height = self.rows.iter().map(|row| row_height(row)).sum();
+        (width.unwrap_or(0), height)
     }
 
-    fn paint(&self, whole: &dyn Surface) -> Drawn {
-        let (default, mut top) = (self.default_size(), 0);
-        let scaled = |(x, y): (u32, u32)| {
+    /// With a `size`, every panel is stretched alike to fill it.
+    pub fn draw(&self, size: Option<Size>) -> Result<Drawing> {
+        let (default_width, default_height) = self.default_size();
+        let (width, height) = size.unwrap_or((default_width, default_height));
+        let stretched = |(x, y): (u32, u32)| {
             (
-                (f64::from(x) * whole.size().0 / f64::from(default.0)).round(),
-                (f64::from(y) * whole.size().1 / f64::from(default.1)).round(),
+                (f64::from(x) * f64::from(width) / f64::from(default_width)).round(),
+                (f64::from(y) * f64::from(height) / f64::from(default_height)).round(),
             )
         };
-        for row in &self.0 {
+        let mut whole = Drawing::new((width, height));
+        let mut top = 0;
+        for row in &self.rows {
             let mut left = 0;
-            for Panel { size, paint } in row {
-                let region = Region {
-                    whole,
-                    top_left: scaled((left, top)),
-                    size: scaled(*size),
-                };
-                if region.size.0 < SMALLEST_PANEL.0 || region.size.1 < SMALLEST_PANEL.1 {
+            for panel in row {
+                let (panel_width, panel_height) = stretched(panel.default_size);
+                let mut part = Drawing::new((panel_width as u32, panel_height as u32));
+                if part.size.0 < SMALLEST_PANEL.0 || part.size.1 < SMALLEST_PANEL.1 {
                     return Err(Error::input(format!(
-                        "--size is too small for this picture, which by default is {}x{}",
-                        default.0, default.1
-                    ))
-                    .into());
+                        "--size is too small for this picture, which by default is \
+                         {default_width}x{default_height}"
+                    )));
                 }
-                paint(&region)?;
-                left += size.0;
+                (panel.paint)(&mut part);
+                whole.insert(stretched((left, top)), part);
+                left += panel.default_size.0;
             }
-            top += Self::height_of(row);
+            top += row_height(row);
         }
-        Ok(())
+        Ok(whole)
     }
+}
 
-    pub fn canvas(&self, look: &Look) -> Drawn<Canvas> {
-        Canvas::draw(look.size.unwrap_or(self.default_size()), |area| {
-            self.paint(area)
-        })
-    }
+fn row_width(row: &[Panel<'_>]) -> u32 {
+    row.iter().map(|panel| panel.default_size.0).sum()
+}
 
-    pub fn svg(&self, look: &Look) -> Drawn<String> {
-        let (width, height) = look.size.unwrap_or(self.default_size());
-        Svg::draw((width.into(), height.into()), 1, |surface, _| {
-            self.paint(surface)
-        })
-    }
+fn row_height(row: &[Panel<'_>]) -> u32 {
+    let heights = row.iter().map(|panel| panel.default_size.1);
+    heights.max().unwrap_or(0)
 }

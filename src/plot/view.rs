@@ -13,12 +13,23 @@ pub(crate) enum Part {
     Phase,
 }
 
+impl Part {
+    fn of(self, re: f64, im: f64) -> f64 {
+        match self {
+            Self::Abs => re.hypot(im),
+            Self::Re => re,
+            Self::Im => im,
+            Self::Phase => im.atan2(re),
+        }
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct View<'a> {
     pub field: &'a str,
     /// `None` shows a real field as it is.
     pub part: Option<Part>,
-    /// One for each panel. Only a 3D field is cut.
+    /// Each cut gets a panel. Only a 3D field is cut.
     pub cuts: Vec<Option<Cut>>,
 }
 
@@ -38,7 +49,7 @@ impl View<'_> {
         self.part == Some(Part::Phase)
     }
 
-    /// The start of its file's name. The modulus, which is drawn by default, has the field's own.
+    /// What names the view in a file's name. The modulus is the default, and so adds no suffix.
     pub fn file_stem(&self) -> String {
         let part = match self.part {
             None | Some(Part::Abs) => "",
@@ -49,21 +60,17 @@ impl View<'_> {
         format!("{}{part}", self.field)
     }
 
-    /// The values of each panel at one snapshot.
-    pub(super) fn panels(&self, run: &Recording, snapshot: usize) -> Result<Vec<Vec<f64>>> {
-        let panel = |&cut: &Option<Cut>| {
+    /// The values on each cut at one snapshot.
+    pub(super) fn read(&self, run: &Recording, snapshot: usize) -> Result<Vec<Vec<f64>>> {
+        let part = self.part.unwrap_or(Part::Re);
+        let read_cut = |&cut: &Option<Cut>| {
             let field = run.slice(self.field, snapshot, cut)?;
-            let shown = |(point, &re): (usize, &f64)| match (
-                self.part,
-                field.imaginary().map_or(0.0, |values| values[point]),
-            ) {
-                (None | Some(Part::Re), _) => re,
-                (Some(Part::Im), im) => im,
-                (Some(Part::Abs), im) => re.hypot(im),
-                (Some(Part::Phase), im) => im.atan2(re),
+            let shown = |(point, &re): (usize, &f64)| {
+                let im = field.imaginary().map_or(0.0, |values| values[point]);
+                part.of(re, im)
             };
             Ok(field.values().iter().enumerate().map(shown).collect())
         };
-        self.cuts.iter().map(panel).collect()
+        self.cuts.iter().map(read_cut).collect()
     }
 }
