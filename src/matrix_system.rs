@@ -3,7 +3,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::backend::device::Device;
 use crate::backend::sparse::Matrices;
 use crate::backend::sparse::engine::{Engine, Host};
 use crate::backend::sparse::system::System;

@@ -124,7 +124,13 @@ impl BatchPlan {
             if own.is_empty() {
                 continue;
             }
-            let own = Self::new(evolution, own.len(), [own.start, own.start % seeds]);
+            let program = evolution.scheme.program();
+            let own = Self::new(
+                evolution,
+                program,
+                own.len(),
+                [own.start, own.start % seeds],
+            );
             match batches.iter_mut().find(|batch| batch.is_like(&own)) {
                 Some(batch) => batch.parameter_sets.extend(own.parameter_sets),
                 None => batches.push(own),
@@ -143,13 +149,20 @@ impl BatchPlan {
         batches
     }
 
+    /// One member, whose step is this `program` in place of its scheme's.
+    pub(super) fn of_program(evolution: Arc<Evolution>, program: Program) -> Self {
+        Self::new(evolution, program, 1, [0, 0])
+    }
+
+    /// `plain` is the program of a step, without what step control and a tape add to it.
     fn new(
         evolution: Arc<Evolution>,
+        plain: Program,
         seeds: usize,
         [first_member, first_seed]: [usize; 2],
     ) -> Self {
         let mut compiler = Compiler::new(&evolution);
-        let plain = evolution.scheme.program();
+
         let (program, rate) = (evolution.whole_step(plain.clone()), evolution.scheme.rate());
         let main = compiler.compile(&evolution, &program, evolution.step, compiler.symbols.len());
         let (mut registers, mut side_tables) = (program.registers.max(rate.registers), 0);

@@ -81,6 +81,25 @@ impl Model {
 // SHIM end
 
 impl Evolution {
+    /// Carries a `model` to a back end that is to run a program of its own at one `time`. Its scheme has no history, and asks for no room.
+    pub fn at_rest(model: Arc<Model>, time: f64) -> Self {
+        Self {
+            model,
+            scheme: Scheme::named("euler").expect("forward Euler is in the registry"),
+            start: time,
+            step: 1.0,
+            control: None,
+            convergence: Convergence {
+                tolerance: 0.0,
+                most_iterations: 0,
+            },
+            average_every: None,
+            filter: None,
+            interleaving: Interleaving::Off,
+            adjoint: None,
+        }
+    }
+
     /// Under control, a whole step is on trial.
     pub fn whole_step(&self, program: Program) -> Program {
         self.taped(match self.control {

@@ -430,6 +430,11 @@ impl Eigenbasis {
         self.classes.len() == 2
     }
 
+    /// Whether there is a function of this `number`. The others only pad the basis to one for each term.
+    pub fn has_function(&self, number: usize) -> bool {
+        (0..self.eigenvalues.len()).any(|degree| self.coefficient(degree, number) != 0.0)
+    }
+
     /// That of the polynomial of this `degree` in the function of this `number`.
     pub fn coefficient(&self, degree: usize, number: usize) -> f64 {
         match &self.classes[..] {

@@ -11,7 +11,6 @@ use crate::basis::Grid;
 use crate::equation::fields::Unknown;
 use crate::equation::graph::Node;
 use crate::error::{Error, Result};
-use crate::model::Feature;
 use crate::text::names;
 
 #[derive(Clone)]
@@ -140,40 +139,18 @@ impl Case {
 
     /// Refuses what no derivative is offered for.
     fn require_differentiable(&self) -> Result<()> {
-        let left_out = self
-            .parameter_sets()
-            .map(|set| &**set.evolution())
-            .find_map(|evolution| match () {
-                () if evolution.scheme.iterates() => Some(format!(
-                    "the scheme {}, which iterates; use one such as etdrk4 or elp3",
-                    evolution.scheme.name()
-                )),
-                () if !evolution
-                    .model
-                    .discretisation
-                    .supports(Feature::Derivatives) =>
-                {
-                    Some(
-                        "sparse matrices, as finite differences, wavelets and local-implicit \
-                         have; spectral \"walls\" have derivatives"
-                            .into(),
-                    )
-                }
-                () if evolution
-                    .model
-                    .band_forcings
-                    .iter()
-                    .any(|own| own.seed.is_none()) =>
-                {
-                    Some("forcing at constant power".into())
-                }
-                () => None,
-            });
-        left_out.map_or(Ok(()), |what| {
-            Err(Error::input(format!(
-                "derivatives are not offered with {what}"
-            )))
-        })
+        for parameter_set in self.parameter_sets() {
+            let scheme = parameter_set.evolution().scheme;
+            if scheme.iterates() {
+                return Err(Error::input(format!(
+                    "derivatives are not offered with the scheme {}, which iterates; use one such \
+                     as etdrk4 or elp3",
+                    scheme.name()
+                )));
+            }
+            parameter_set.model().require_differentiable()?;
+        }
+        Ok(())
     }
 
     /// The inputs of these `names`, and the case with increments in the parameters among them. A

@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use super::band_forcing::BandForcing;
 use super::discretisation::{Arrays, Discretisation};
+use super::features::Feature;
 use super::galerkin::SpectralWalls;
 use crate::basis::{Grid, Modes, State};
 use crate::equation::Equation;
@@ -12,7 +13,7 @@ use crate::equation::quadratic::Shells;
 use crate::equation::sampler::Sampler;
 use crate::equation::split::Group;
 use crate::equation::walls::Space;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::precision::Precision;
 use crate::ranks::Ranks;
 use crate::text::Place;
@@ -99,6 +100,25 @@ impl Model {
         }
         Err(place.error(format!(
             "`{name}` is not finite, or is past the limit of {bound:e} for {precision}"
+        )))
+    }
+
+    /// Refuses a model whose N has no tangent or adjoint.
+    pub fn require_differentiable(&self) -> Result<()> {
+        let obstacle = if !self.discretisation.supports(Feature::Derivatives) {
+            "sparse matrices, as finite differences, wavelets and local-implicit have; spectral \
+             \"walls\" have derivatives"
+        } else if self
+            .band_forcings
+            .iter()
+            .any(|forcing| forcing.seed.is_none())
+        {
+            "forcing at constant power"
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(format!(
+            "derivatives are not offered with {obstacle}"
         )))
     }
 

@@ -9,8 +9,10 @@ mod discretisation;
 mod features;
 pub(crate) mod galerkin;
 pub(crate) mod tail;
+mod unknowns;
 mod waves;
 
 pub(crate) use definition::Model;
-pub(crate) use discretisation::Discretisation;
+pub(crate) use discretisation::{Arrays, Discretisation};
 pub(crate) use features::{DiscretisationKind, Feature};
+pub(crate) use unknowns::Unknowns;

@@ -277,6 +277,22 @@ impl Bases {
         )
     }
 
+    /// Whether the wall function of this `number` exists at one horizontal mode.
+    pub fn has_function(&self, slot: usize, mut number: usize, mode: usize) -> bool {
+        let Functions { lines, family, .. } = &self.slots[slot];
+        if let Some(Entries::ByMode(family, _)) =
+            family.as_ref().map(|both_ways| &both_ways[0].entries)
+        {
+            return family.bases[family.of_mode[mode]].has_function(number);
+        }
+        lines.iter().rev().all(|line| {
+            let terms = line.eigenvalues.len();
+            let along_axis = number % terms;
+            number /= terms;
+            line.has_function(along_axis)
+        })
+    }
+
     /// From the amplitudes of a family to Legendre series, or `back`.
     pub fn family(&self, slot: usize, back: bool) -> Option<Arc<Matrix>> {
         Some(self.slots[slot].family.as_ref()?[usize::from(back)].clone())

@@ -97,6 +97,11 @@ impl<'a> SpectralWalls<'a> {
         &self.modes.grid
     }
 
+    /// Whether a `part` has the wall function of this number at a horizontal `mode`. If not, that entry of its array is padding.
+    pub fn has_function(self, part: usize, function: usize, mode: usize) -> bool {
+        self.walls.spaces[part] != Space::Unused && self.bases().has_function(part, function, mode)
+    }
+
     /// The ranks that share the steps.
     pub fn slab(self) -> Slab {
         self.galerkin.slab
