@@ -1,5 +1,6 @@
 //! The open arrays of a run's output, in a file or in memory. Only the first rank has them.
 
+use super::column::Column;
 use super::layout::{derived_group, shell_group};
 use crate::case::Case;
 use crate::case::ensemble::FAILED_AT;
@@ -9,229 +10,160 @@ use crate::storage::array::Array;
 use crate::storage::container::{Container, path_in};
 use crate::storage::format::{DIAGNOSTICS, ENSEMBLE, FLUX, SPECTRA};
 
-/// Rows are handed to the library once this many values wait.
-const WAITING_VALUES: usize = 1 << 14;
-
-/// A dataset of short rows. They wait in memory, as writing one costs as much as writing hundreds.
-pub(super) struct Column {
-    dataset: Array,
-    /// The first entry counts the rows in the file.
-    shape: Vec<usize>,
-    waiting: Vec<f64>,
-}
-
-/// The axes of time.
+/// The number of the axis of time that the fields, the spectra and the fluxes have.
 pub(super) const SNAPSHOTS: usize = 0;
+/// The number of the axis of time that the diagnostics' series have.
 pub(super) const SERIES: usize = 1;
-/// That of [output.fields], if they have a cadence of their own.
-pub(super) const APART: usize = 2;
+/// The number of the axis of time that [output.fields] have, if they have a cadence of their own.
+pub(super) const DERIVED: usize = 2;
+
+/// One thing for each axis of time that a diagnostic may have: `SNAPSHOTS` for its shells, and
+/// `SERIES`.
+pub(super) type ByTimeAxis<T> = [T; 2];
 
 pub(super) struct RunFile {
+    /// The times along each axis of time.
     pub times: Vec<Column>,
     /// The fields, and then those of [output.fields].
     fields: Vec<Array>,
     /// For each diagnostic, its shells and its series. A file that an earlier case began may have
     /// neither.
-    pub columns: Vec<[Option<Column>; 2]>,
-    /// The same, of those that the file has and the case has given up. They go on as NaN.
-    abandoned: [Vec<Column>; 2],
+    pub columns: Vec<ByTimeAxis<Option<Column>>>,
+    /// The diagnostics that the file has and the case has given up. They go on as NaN.
+    abandoned: ByTimeAxis<Vec<Column>>,
+    /// How many members the file has marked as failed since it was opened.
     failures: usize,
     pub container: Container,
-    /// Output in memory has none.
+    /// Output in memory has no store.
     store: Option<Store>,
 }
 
-impl Column {
-    fn open(dataset: Array, rows: usize) -> hdf5::Result<Self> {
-        let mut shape = dataset.shape();
-        *shape.first_mut().ok_or("a dataset has no time axis")? = rows;
-        if shape[1..].contains(&0) {
-            return Err("a dataset has an empty axis".into());
+fn open_times(container: &Container, case: &Case) -> hdf5::Result<Vec<Column>> {
+    let mut groups = vec!["", DIAGNOSTICS];
+    if !derived_group(case).is_empty() {
+        groups.push(derived_group(case));
+    }
+    let open = |group| {
+        let times = container.array(&path_in(group, "t"))?;
+        let rows = times.size();
+        Column::open(times, rows)
+    };
+    groups.into_iter().map(open).collect()
+}
+
+/// The column of a diagnostic, if it belongs in a `group` and the file has it there.
+fn open_diagnostic(
+    container: &Container,
+    group: Option<&str>,
+    name: &str,
+    times: &Column,
+) -> hdf5::Result<Option<Column>> {
+    let dataset = group.and_then(|group| container.array(&path_in(group, name)).ok());
+    dataset
+        .map(|dataset| Column::open(dataset, times.rows()))
+        .transpose()
+}
+
+/// The columns in these `groups` that are neither an axis nor a diagnostic of the case.
+fn open_abandoned(
+    container: &Container,
+    case: &Case,
+    groups: &[&str],
+    times: &Column,
+) -> hdf5::Result<Vec<Column>> {
+    let mut columns = Vec::new();
+    for group in groups {
+        for (name, dataset) in container.arrays_in(group).unwrap_or_default() {
+            let is_axis = name == "t" || name == "k";
+            let is_kept = case
+                .diagnostics()
+                .iter()
+                .any(|diagnostic| diagnostic.name == name);
+            if !is_axis && !is_kept {
+                columns.push(Column::open(dataset, times.rows())?);
+            }
         }
-        Ok(Self {
-            dataset,
-            shape,
-            waiting: Vec::new(),
-        })
     }
-
-    pub fn width(&self) -> usize {
-        self.shape[1..].iter().product()
-    }
-
-    pub fn rows(&self) -> usize {
-        self.shape[0] + self.waiting.len() / self.width()
-    }
-
-    /// That of a column of times.
-    pub fn last(&self) -> hdf5::Result<f64> {
-        let rows = self.shape[0];
-        Ok(if rows == 0 {
-            f64::NEG_INFINITY
-        } else {
-            self.dataset.read(&[(rows - 1..rows, 1)])?.into_parts()[0][0]
-        })
-    }
-
-    fn push(&mut self, row: impl IntoIterator<Item = f64>) -> hdf5::Result<()> {
-        self.waiting.extend(row);
-        if self.waiting.len() >= WAITING_VALUES {
-            self.flush()
-        } else {
-            Ok(())
-        }
-    }
-
-    /// Adds the `values` of so many `members` to a row, which the members come to in order.
-    pub fn push_members(
-        &mut self,
-        [first, members]: [usize; 2],
-        values: Vec<f64>,
-    ) -> hdf5::Result<()> {
-        if values.len() == self.width() {
-            return self.push(values);
-        }
-        if self.width() < WAITING_VALUES {
-            self.waiting.extend(values);
-            return if first + members == self.shape[1] {
-                self.push([])
-            } else {
-                Ok(())
-            };
-        }
-        self.shape[0] += usize::from(first == 0);
-        self.dataset.resize(self.shape.clone())?;
-        self.dataset.write(
-            &[&[1, members], &self.shape[2..]].concat(),
-            &[self.shape[0] - 1, first],
-            &values,
-        )
-    }
-
-    fn flush(&mut self) -> hdf5::Result<()> {
-        if self.waiting.is_empty() {
-            return Ok(());
-        }
-        let (first, mut block) = (self.shape[0], self.shape.clone());
-        self.shape[0] = self.rows();
-        block[0] = self.shape[0] - first;
-        self.dataset.resize(self.shape.clone())?;
-        self.dataset
-            .write(&block, &[first], &std::mem::take(&mut self.waiting))
-    }
+    Ok(columns)
 }
 
 impl RunFile {
-    pub fn on(container: Container, store: Option<Store>, case: &Case) -> hdf5::Result<Self> {
-        let apart = derived_group(case);
-        let groups = ["", DIAGNOSTICS]
-            .into_iter()
-            .chain((!apart.is_empty()).then_some(apart));
-        let times = groups.map(|group| {
-            container
-                .array(&path_in(group, "t"))
-                .and_then(|own| Column::open(own.clone(), own.size()))
-        });
-        let times = times.collect::<hdf5::Result<Vec<_>>>()?;
-        let column = |group: Option<&str>, name: &str, axis: usize| {
-            let dataset = group.and_then(|group| container.array(&path_in(group, name)).ok());
-            dataset
-                .map(|dataset| Column::open(dataset, times[axis].rows()))
-                .transpose()
-        };
-        let columns = case.diagnostics().iter().enumerate().map(|(number, own)| {
-            Ok([
-                column(shell_group(case, number), &own.name, SNAPSHOTS)?,
-                column(own.has_series().then_some(DIAGNOSTICS), &own.name, SERIES)?,
-            ])
-        });
-        let abandoned = |groups: &[&str], axis: usize| {
-            let datasets = groups
-                .iter()
-                .filter_map(|group| container.arrays_in(group).ok())
-                .flatten();
-            let is_known = |name: &str| {
-                ["t", "k"].contains(&name) || case.diagnostics().iter().any(|own| own.name == name)
-            };
-            let others = datasets.filter(|(name, _)| !is_known(name));
-            others
-                .map(|(_, dataset)| Column::open(dataset, times[axis].rows()))
-                .collect::<hdf5::Result<Vec<_>>>()
-        };
-        let derived = case
-            .output()
-            .derived
-            .iter()
-            .map(|own| path_in(apart, &own.name));
+    pub fn open(container: Container, store: Option<Store>, case: &Case) -> hdf5::Result<Self> {
+        let times = open_times(&container, case)?;
+        let abandoned = [
+            open_abandoned(&container, case, &[SPECTRA, FLUX], &times[SNAPSHOTS])?,
+            open_abandoned(&container, case, &[DIAGNOSTICS], &times[SERIES])?,
+        ];
+        let mut columns = Vec::new();
+        for (number, diagnostic) in case.diagnostics().iter().enumerate() {
+            let name = &diagnostic.name;
+            let series_group = diagnostic.has_series().then_some(DIAGNOSTICS);
+            columns.push([
+                open_diagnostic(
+                    &container,
+                    shell_group(case, number),
+                    name,
+                    &times[SNAPSHOTS],
+                )?,
+                open_diagnostic(&container, series_group, name, &times[SERIES])?,
+            ]);
+        }
+        let mut fields = Vec::new();
+        for name in case.fields() {
+            fields.push(container.array(name)?);
+        }
+        for derived in &case.output().derived {
+            fields.push(container.array(&path_in(derived_group(case), &derived.name))?);
+        }
         Ok(Self {
-            abandoned: [
-                abandoned(&[SPECTRA, FLUX], SNAPSHOTS)?,
-                abandoned(&[DIAGNOSTICS], SERIES)?,
-            ],
-            columns: columns.collect::<hdf5::Result<_>>()?,
-            fields: case
-                .fields()
-                .iter()
-                .cloned()
-                .chain(derived)
-                .map(|name| container.array(&name))
-                .collect::<hdf5::Result<_>>()?,
-            failures: 0,
             times,
+            fields,
+            columns,
+            abandoned,
+            failures: 0,
             container,
             store,
         })
     }
 
-    /// Writes to the next row of the field of this `number`. The block's place is its first member
-    /// and how many it has, and the same of its planes. It has their real parts, and then any
-    /// imaginary ones.
-    pub fn write_field(
-        &self,
-        case: &Case,
-        number: usize,
-        Block {
-            place: [member, members, plane, planes],
-            values,
-        }: Block,
-    ) -> hdf5::Result<()> {
-        let axis = if number < case.fields().len() || self.times.len() == APART {
-            SNAPSHOTS
-        } else {
-            APART
+    /// Writes to the next row of the field of this `number`. The `block` has some planes of some
+    /// members: their real parts, and then any imaginary ones.
+    pub fn write_field(&self, case: &Case, number: usize, block: Block) -> hdf5::Result<()> {
+        let [first_member, members, first_plane, planes] = block.place;
+        let is_derived = number >= case.fields().len();
+        let times = match self.times.get(DERIVED) {
+            Some(times) if is_derived => times,
+            _ => &self.times[SNAPSHOTS],
         };
-        let (dataset, row, grid) = (
-            &self.fields[number],
-            self.times[axis].rows(),
-            case.output().grid.shape(),
-        );
-        let shape = |rows: usize, members: usize, planes: usize, rest: &[usize]| -> Vec<usize> {
-            [rows]
-                .into_iter()
-                .chain(case.ensemble().map(|_| members))
-                .chain([planes])
-                .chain(rest.iter().copied())
-                .collect()
+        let row = times.rows();
+        let grid = case.output().grid.shape();
+        // Only an ensemble has an axis over members.
+        let along_axes = |time: usize, member: usize, x: usize, others: &[usize]| {
+            let mut entries = vec![time];
+            if case.ensemble().is_some() {
+                entries.push(member);
+            }
+            entries.push(x);
+            entries.extend(others);
+            entries
         };
-        dataset.resize(shape(row + 1, case.members(), grid[0], &grid[1..]))?;
-        let (block, starts) = (
-            shape(1, members, planes, &grid[1..]),
-            shape(row, member, plane, &[]),
-        );
-        if values.is_empty() {
-            Ok(())
-        } else {
-            dataset.write(&block, &starts, &values)
+        let dataset = &self.fields[number];
+        dataset.resize(along_axes(row + 1, case.members(), grid[0], &grid[1..]))?;
+        if block.values.is_empty() {
+            return Ok(());
         }
+        let shape = along_axes(1, members, planes, &grid[1..]);
+        let starts = along_axes(row, first_member, first_plane, &[]);
+        dataset.write(&shape, &starts, &block.values)
     }
 
     /// Ends a row along this `axis` of time.
     pub fn end_row(&mut self, axis: usize, time: f64) -> hdf5::Result<()> {
-        self.abandoned
-            .get_mut(axis)
-            .into_iter()
-            .flatten()
-            .try_for_each(|column| column.push(vec![f64::NAN; column.width()]))?;
+        if let Some(abandoned) = self.abandoned.get_mut(axis) {
+            for column in abandoned {
+                column.push(vec![f64::NAN; column.width()])?;
+            }
+        }
         self.times[axis].push([time])
     }
 
@@ -250,33 +182,33 @@ impl RunFile {
     }
 
     pub fn flush(&mut self) -> hdf5::Result<()> {
-        let columns = self
-            .columns
-            .iter_mut()
-            .flatten()
-            .flatten()
-            .chain(self.abandoned.iter_mut().flatten());
-        columns
+        let diagnostics = self.columns.iter_mut().flatten().flatten();
+        diagnostics
+            .chain(self.abandoned.iter_mut().flatten())
             .chain(&mut self.times)
             .try_for_each(Column::flush)
             .inspect_err(|error| self.abort(error))
     }
 
-    /// Fails if a write has. That is then the cause of any error in the `outcome`.
+    /// Passes on an `outcome`, unless a write has failed. That failure is then the cause of any
+    /// error in the outcome.
     pub fn check(&self, outcome: hdf5::Result<()>) -> hdf5::Result<()> {
-        self.store
-            .iter()
-            .fold(outcome, |outcome, store| store.check(outcome))
+        match &self.store {
+            Some(store) => store.check(outcome),
+            None => outcome,
+        }
     }
 
     /// No commit will follow, as what has been written is not whole.
     pub fn abort(&self, error: &hdf5::Error) {
-        self.store.iter().for_each(|store| store.abort(error));
+        if let Some(store) = &self.store {
+            store.abort(error);
+        }
     }
 
     pub fn commit(&mut self) -> hdf5::Result<()> {
         self.flush()?;
-        self.store.iter().try_for_each(Store::commit)
+        self.store.as_ref().map_or(Ok(()), Store::commit)
     }
 
     /// Commits what has been flushed.
@@ -290,6 +222,7 @@ impl RunFile {
             abandoned,
             ..
         } = self;
+        // The library closes a file only once nothing in it is open.
         drop((container, times, fields, columns, abandoned));
         store.map_or(Ok(()), Store::close)
     }

@@ -2,6 +2,7 @@
 
 use num_complex::Complex64;
 
+use super::chunks::{column_chunk, field_chunk};
 use crate::basis::{AXIS_NAMES, Axis, Basis, Wall};
 use crate::case::Case;
 use crate::case::ensemble::{FAILED_AT, SEED_OFFSET};
@@ -18,24 +19,15 @@ use crate::storage::format::{
 use crate::storage::scales;
 use crate::storage::values::Values;
 
-/// The most values in a chunk. HDF5 holds a copy of one as it writes, and its readers cache 1 MiB
-/// by default.
-const CHUNK_VALUES: usize = 1 << 17;
-/// Members share a chunk up to this many values, so that one's history can be read without the
-/// others'.
-const SHARED_VALUES: usize = 1 << 14;
-/// A chunk of times, of series or of spectra has up to this many rows and values.
-const SERIES_CHUNK: [usize; 2] = [256, 1 << 12];
-
 /// The group that holds the shells of diagnostic `number`, if it has any in every member.
 pub(super) fn shell_group(case: &Case, number: usize) -> Option<&'static str> {
-    match () {
-        () if !case.diagnostics()[number].has_series() => Some(FLUX),
-        () => case
-            .parameter_sets()
-            .all(|parameter_set| parameter_set.diagnostics()[number].has_spectrum())
-            .then_some(SPECTRA),
+    if !case.diagnostics()[number].has_series() {
+        return Some(FLUX);
     }
+    let has_spectrum = case
+        .parameter_sets()
+        .all(|parameter_set| parameter_set.diagnostics()[number].has_spectrum());
+    has_spectrum.then_some(SPECTRA)
 }
 
 /// The group of [output.fields]. They are at the root unless they have a cadence of their own.
@@ -67,171 +59,213 @@ pub(crate) struct Rows {
 
 impl Rows {
     pub fn of(case: &Case) -> Self {
-        case.schedule()
-            .stops()
-            .fold(Self::default(), |rows, stop| Self {
-                snapshots: rows.snapshots + usize::from(stop.has_snapshot),
-                derived: rows.derived + usize::from(stop.has_derived),
-                series: rows.series + 1,
-            })
+        let mut rows = Self::default();
+        for stop in case.schedule().stops() {
+            rows.snapshots += usize::from(stop.has_snapshot);
+            rows.derived += usize::from(stop.has_derived);
+            rows.series += 1;
+        }
+        rows
     }
 
-    /// What they take in memory.
+    /// The bytes that these rows take in memory.
     pub fn bytes(self, case: &Case) -> f64 {
-        let (output, diagnostics) = (case.output(), case.diagnostics().len());
-        let derived: usize = output.derived.iter().map(|field| field.nodes.len()).sum();
+        let output = case.output();
+        let derived_parts: usize = output.derived.iter().map(|field| field.nodes.len()).sum();
         let grids = (self.snapshots * case.problem().equation.fields.parts()
-            + self.derived * derived) as f64;
-        let spectra = (0..diagnostics)
+            + self.derived * derived_parts) as f64;
+        let field_bytes = grids * output.grid.points() as f64 * output.precision.bytes() as f64;
+
+        let values_in_row = |diagnostic: &Diagnostic| -> f64 {
+            let size = |&axis: &usize| output.grid.axes[axis].size as f64;
+            diagnostic.axes().iter().map(size).product()
+        };
+        let series_values =
+            self.series as f64 * case.diagnostics().iter().map(values_in_row).sum::<f64>();
+        let spectra = (0..case.diagnostics().len())
             .filter(|&number| shell_group(case, number).is_some())
             .count();
-        let points = |own: &Diagnostic| {
-            own.axes()
-                .iter()
-                .map(|&axis| output.grid.axes[axis].size as f64)
-                .product::<f64>()
-        };
-        let curves = self.series as f64 * case.diagnostics().iter().map(points).sum::<f64>()
-            + (self.snapshots * spectra) as f64 * shells(case).len() as f64;
-        case.members() as f64
-            * (grids * output.grid.points() as f64 * output.precision.bytes() as f64 + 8.0 * curves)
+        let shell_values = (self.snapshots * spectra) as f64 * shells(case).len() as f64;
+        let diagnostic_bytes = size_of::<f64>() as f64 * (series_values + shell_values);
+        case.members() as f64 * (field_bytes + diagnostic_bytes)
     }
 }
 
-/// Room is kept for so many `rows` in memory. A file needs none.
+/// Makes every dataset, with no rows yet. Output in memory keeps room for so many `rows`, and a file
+/// needs none.
 pub(super) fn lay_out(container: &Container, case: &Case, rows: Rows) -> hdf5::Result<()> {
-    let (output, times) = (case.output(), time_scale(container, "", rows.snapshots)?);
-    let numbers = || Values::I64((0..case.members() as i64).collect());
-    let members = case
-        .ensemble()
-        .map(|_| scale(container, "", MEMBER, case.members(), numbers()))
-        .transpose()?;
-    let axes = output
-        .grid
-        .axes
+    let layout = Layout::new(container, case, rows)?;
+    layout.create_fields()?;
+    layout.create_diagnostics()?;
+    if let Some(members) = &layout.members {
+        list_members(container, members, case)?;
+    }
+    container.set_version(format_version(case))
+}
+
+/// The earliest version of the format that can hold the output of a `case`.
+fn format_version(case: &Case) -> i64 {
+    let output = case.output();
+    let has_profiles = case
+        .diagnostics()
         .iter()
-        .enumerate()
-        .map(|(index, axis)| coordinates(container, index, axis));
-    let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
-    let field = |path: &str, times: &Array, rows: usize, is_complex: bool| {
+        .any(|diagnostic| !diagnostic.axes().is_empty());
+    let has_late_snapshots = case.schedule().snapshots_start > case.schedule().start;
+    if has_profiles || output.grid.has_spectral_walls() || has_late_snapshots {
+        FORMAT_VERSION
+    } else {
+        VERSION_WITHOUT_PROFILES
+    }
+}
+
+/// An output that is being laid out, with the scales that its datasets share.
+struct Layout<'a> {
+    container: &'a Container,
+    case: &'a Case,
+    rows: Rows,
+    snapshot_times: Array,
+    /// Only an ensemble has an axis over members.
+    members: Option<Array>,
+    grid_axes: Vec<Array>,
+}
+
+impl<'a> Layout<'a> {
+    fn new(container: &'a Container, case: &'a Case, rows: Rows) -> hdf5::Result<Self> {
+        let snapshot_times = time_scale(container, "", rows.snapshots)?;
+        let mut members = None;
+        if case.ensemble().is_some() {
+            let numbers = Values::I64((0..case.members() as i64).collect());
+            members = Some(scale(container, "", MEMBER, case.members(), numbers)?);
+        }
+        let mut grid_axes = Vec::new();
+        for (index, axis) in case.output().grid.axes.iter().enumerate() {
+            grid_axes.push(coordinates(container, index, axis)?);
+        }
+        Ok(Self {
+            container,
+            case,
+            rows,
+            snapshot_times,
+            members,
+            grid_axes,
+        })
+    }
+
+    /// The scales of a dataset: its `times`, any members, and its `other` axes.
+    fn scales<'s>(
+        &'s self,
+        times: &'s Array,
+        others: impl IntoIterator<Item = &'s Array>,
+    ) -> Vec<&'s Array> {
+        let mut scales = vec![times];
+        scales.extend(&self.members);
+        scales.extend(others);
+        scales
+    }
+
+    fn create_fields(&self) -> hdf5::Result<()> {
+        let case = self.case;
+        let scalars = &case.problem().equation.fields.scalars;
+        for scalar in scalars {
+            let is_complex = scalar.kind.is_complex;
+            self.create_field(
+                &scalar.name,
+                &self.snapshot_times,
+                self.rows.snapshots,
+                is_complex,
+            )?;
+        }
+        let times = match case.schedule().fields_every {
+            Some(_) => &time_scale(self.container, FIELDS, self.rows.derived)?,
+            None => &self.snapshot_times,
+        };
+        for derived in &case.output().derived {
+            let path = path_in(derived_group(case), &derived.name);
+            let is_complex = derived.nodes.len() > 1;
+            self.create_field(&path, times, self.rows.derived, is_complex)?;
+        }
+        Ok(())
+    }
+
+    fn create_field(
+        &self,
+        path: &str,
+        times: &Array,
+        rows: usize,
+        is_complex: bool,
+    ) -> hdf5::Result<()> {
+        let output = self.case.output();
         let empty = match (output.precision, is_complex) {
             (Precision::F32, false) => Values::F32(Vec::new()),
             (Precision::F64, false) => Values::F64(Vec::new()),
             (Precision::F32, true) => Values::Complex32(Vec::new()),
             (Precision::F64, true) => Values::Complex64(Vec::new()),
         };
-        let scales: Vec<&Array> = [times].into_iter().chain(&members).chain(&axes).collect();
-        let chunk = field_chunk(members.as_ref().map(Array::size), &output.grid.shape());
-        container
-            .create_growing(
-                path,
-                empty,
-                &scales,
-                Growth {
-                    rows,
-                    chunk,
-                    compression: output.compression,
-                },
-            )
-            .map(drop)
-    };
-    let scalars = &case.problem().equation.fields.scalars;
-    scalars
-        .iter()
-        .try_for_each(|own| field(&own.name, &times, rows.snapshots, own.kind.is_complex))?;
-    let apart = case
-        .schedule()
-        .fields_every
-        .map(|_| time_scale(container, FIELDS, rows.derived))
-        .transpose()?;
-    for own in &output.derived {
-        field(
-            &path_in(derived_group(case), &own.name),
-            apart.as_ref().unwrap_or(&times),
-            rows.derived,
-            own.nodes.len() > 1,
-        )?;
+        let growth = Growth {
+            rows,
+            chunk: field_chunk(self.members.as_ref().map(Array::size), &output.grid.shape()),
+            compression: output.compression,
+        };
+        let scales = self.scales(times, &self.grid_axes);
+        self.container
+            .create_growing(path, empty, &scales, growth)?;
+        Ok(())
     }
 
-    let (series_times, shells) = (
-        time_scale(container, DIAGNOSTICS, rows.series)?,
-        shells(case),
-    );
-    for (number, diagnostic) in case.diagnostics().iter().enumerate() {
-        if diagnostic.has_series() {
-            let along = diagnostic.axes();
-            let scales: Vec<&Array> = [&series_times]
-                .into_iter()
-                .chain(&members)
-                .chain(along.iter().map(|&axis| &axes[axis]))
-                .collect();
-            let series = curves(
-                container,
-                &path_in(DIAGNOSTICS, &diagnostic.name),
-                &scales,
-                rows.series,
-            )?;
-            if !along.is_empty() {
-                series.set_text(
-                    PROFILE_AXES,
-                    &along
-                        .iter()
-                        .map(|&axis| AXIS_NAMES[axis])
-                        .collect::<Vec<_>>()
-                        .join(", "),
-                )?;
+    fn create_diagnostics(&self) -> hdf5::Result<()> {
+        let series_times = time_scale(self.container, DIAGNOSTICS, self.rows.series)?;
+        let shells = shells(self.case);
+        for (number, diagnostic) in self.case.diagnostics().iter().enumerate() {
+            if diagnostic.has_series() {
+                self.create_series(diagnostic, &series_times)?;
+            }
+            if let Some(group) = shell_group(self.case, number) {
+                self.create_shells(group, &diagnostic.name, &shells)?;
             }
         }
-        let Some(group) = shell_group(case, number) else {
-            continue;
-        };
-        let made = container.array(&path_in(group, "k"));
-        let shells = made.or_else(|_| {
-            scale(
+        Ok(())
+    }
+
+    fn create_series(&self, diagnostic: &Diagnostic, times: &Array) -> hdf5::Result<()> {
+        let axes = diagnostic.axes();
+        let scales = self.scales(times, axes.iter().map(|&axis| &self.grid_axes[axis]));
+        let path = path_in(DIAGNOSTICS, &diagnostic.name);
+        let series = column(self.container, &path, &scales, self.rows.series)?;
+        if !axes.is_empty() {
+            let names: Vec<&str> = axes.iter().map(|&axis| AXIS_NAMES[axis]).collect();
+            series.set_text(PROFILE_AXES, &names.join(", "))?;
+        }
+        Ok(())
+    }
+
+    /// The first diagnostic in a `group` also makes the group's scale of wavenumbers.
+    fn create_shells(&self, group: &str, name: &str, shells: &[f64]) -> hdf5::Result<()> {
+        let container = self.container;
+        let wavenumbers = match container.array(&path_in(group, "k")) {
+            Ok(made) => made,
+            Err(_) => scale(
                 container,
                 group,
                 "k",
                 shells.len(),
-                Values::F64(shells.clone()),
-            )
-        })?;
-        let scales: Vec<&Array> = [&times]
-            .into_iter()
-            .chain(&members)
-            .chain([&shells])
-            .collect();
-        curves(
+                Values::F64(shells.to_vec()),
+            )?,
+        };
+        let scales = self.scales(&self.snapshot_times, [&wavenumbers]);
+        column(
             container,
-            &path_in(group, &diagnostic.name),
+            &path_in(group, name),
             &scales,
-            rows.snapshots,
+            self.rows.snapshots,
         )?;
+        Ok(())
     }
-    members
-        .iter()
-        .try_for_each(|members| list_members(container, members, case))?;
-    let has_profiles = case.diagnostics().iter().any(|own| !own.axes().is_empty());
-    container.set_version(
-        if has_profiles
-            || output.grid.has_spectral_walls()
-            || case.schedule().snapshots_start > case.schedule().start
-        {
-            FORMAT_VERSION
-        } else {
-            VERSION_WITHOUT_PROFILES
-        },
-    )
 }
 
 /// The scale of the axis of this `index`, and between spectral walls its weights.
 fn coordinates(container: &Container, index: usize, axis: &Axis) -> hdf5::Result<Array> {
-    let scale = scale(
-        container,
-        "",
-        AXIS_NAMES[index],
-        axis.size,
-        Values::F64(axis.coordinates()),
-    )?;
+    let points = Values::F64(axis.coordinates());
+    let scale = scale(container, "", AXIS_NAMES[index], axis.size, points)?;
     let name = |kind| {
         if kind == Wall::Dirichlet {
             "dirichlet"
@@ -243,14 +277,12 @@ fn coordinates(container: &Container, index: usize, axis: &Axis) -> hdf5::Result
         Basis::Fourier => {}
         Basis::Differences(walls) => scale.set_text(WALLS, &walls.kinds.map(name).join(", "))?,
         Basis::Legendre | Basis::Uniform => {
-            scale.set_text(
-                WALLS,
-                if axis.basis == Basis::Legendre {
-                    LOBATTO
-                } else {
-                    "uniform"
-                },
-            )?;
+            let kind = if axis.basis == Basis::Legendre {
+                LOBATTO
+            } else {
+                "uniform"
+            };
+            scale.set_text(WALLS, kind)?;
             let weights = (0..axis.size)
                 .map(|point| axis.weight(point) * axis.spacing())
                 .collect();
@@ -265,6 +297,7 @@ fn coordinates(container: &Container, index: usize, axis: &Axis) -> hdf5::Result
     Ok(scale)
 }
 
+/// Writes the seed and the parameters of each member, and that none has failed.
 fn list_members(container: &Container, members: &Array, case: &Case) -> hdf5::Result<()> {
     let all = 0..case.members();
     let create = |name: &str, values| {
@@ -272,16 +305,12 @@ fn list_members(container: &Container, members: &Array, case: &Case) -> hdf5::Re
             .create(&path_in(ENSEMBLE, name), &[all.len()], values, &[members])
             .map(drop)
     };
+    let seed_offset = |member: usize| {
+        (case.parameter_set_of(member).problem().first_seed + (member % case.seeds()) as u64) as i64
+    };
     create(
         SEED_OFFSET,
-        Values::I64(
-            all.clone()
-                .map(|member| {
-                    (case.parameter_set_of(member).problem().first_seed
-                        + (member % case.seeds()) as u64) as i64
-                })
-                .collect(),
-        ),
+        Values::I64(all.clone().map(seed_offset).collect()),
     )?;
     let listed = |member: usize| {
         case.parameter_set_of(member)
@@ -289,10 +318,8 @@ fn list_members(container: &Container, members: &Array, case: &Case) -> hdf5::Re
             .map_or(&[][..], |ensemble| &ensemble.values)
     };
     for (index, (name, _)) in listed(0).iter().enumerate() {
-        create(
-            name,
-            Values::F64(all.clone().map(|member| listed(member)[index].1).collect()),
-        )?;
+        let values = all.clone().map(|member| listed(member)[index].1).collect();
+        create(name, Values::F64(values))?;
     }
     create(FAILED_AT, Values::F64(vec![f64::NAN; all.len()]))
 }
@@ -300,58 +327,45 @@ fn list_members(container: &Container, members: &Array, case: &Case) -> hdf5::Re
 /// Keeps the arrays that a program gave the case, so that the file alone is enough to go on with
 /// the run.
 pub(super) fn keep_inputs(container: &Container, case: &Case) -> hdf5::Result<()> {
-    case.given_arrays().try_for_each(|(key, array)| {
-        let values = array.imaginary().map_or_else(
-            || Values::F64(array.values().to_vec()),
-            |imaginary| {
-                Values::Complex64(
-                    array
-                        .values()
-                        .iter()
-                        .zip(imaginary)
-                        .map(|(&re, &im)| Complex64::new(re, im))
-                        .collect(),
-                )
-            },
-        );
-        container
-            .create(&path_in(INPUTS, key), array.shape(), values, &[])
-            .map(drop)
-    })
+    for (key, array) in case.given_arrays() {
+        let values = match array.imaginary() {
+            Some(imaginary) => {
+                let pairs = array.values().iter().zip(imaginary);
+                Values::Complex64(pairs.map(|(&re, &im)| Complex64::new(re, im)).collect())
+            }
+            None => Values::F64(array.values().to_vec()),
+        };
+        container.create(&path_in(INPUTS, key), array.shape(), values, &[])?;
+    }
+    Ok(())
 }
 
 /// Records how the run goes on from here, which after a restart may be on another back end.
 pub(super) fn describe(container: &Container, simulation: &Simulation) -> hdf5::Result<()> {
-    let (case, problem) = (simulation.case(), simulation.case().problem());
+    let case = simulation.case();
+    let problem = case.problem();
+    let adapter = simulation.adapter().unwrap_or(NO_ADAPTER);
     let attributes = [
         ("program_version", env!("CARGO_PKG_VERSION").to_owned()),
         ("case", case.to_string()),
         ("scheme", problem.scheme.name().to_owned()),
         ("backend", simulation.backend().to_string()),
-        (
-            "adapter",
-            simulation.adapter().unwrap_or(NO_ADAPTER).to_owned(),
-        ),
+        ("adapter", adapter.to_owned()),
         ("precision", problem.precision.to_string()),
     ];
-    let optional = [
-        ("data_checksum", simulation.data_checksum.clone()),
-        ("initial_checksum", simulation.initial_checksum.clone()),
-        (
-            NOISE_GENERATION,
-            simulation
-                .noise_generation
-                .map(|generation| generation.to_string()),
-        ),
-    ];
-    attributes
-        .into_iter()
-        .chain(
-            optional
-                .into_iter()
-                .filter_map(|(name, text)| Some((name, text?))),
-        )
-        .try_for_each(|(name, text)| container.set_text(name, &text))
+    for (name, text) in attributes {
+        container.set_text(name, &text)?;
+    }
+    if let Some(checksum) = &simulation.data_checksum {
+        container.set_text("data_checksum", checksum)?;
+    }
+    if let Some(checksum) = &simulation.initial_checksum {
+        container.set_text("initial_checksum", checksum)?;
+    }
+    if let Some(generation) = simulation.noise_generation {
+        container.set_text(NOISE_GENERATION, &generation.to_string())?;
+    }
+    Ok(())
 }
 
 /// Makes `array` the coordinates of the axis of this `name`.
@@ -369,75 +383,26 @@ fn scale(
     size: usize,
     values: Values,
 ) -> hdf5::Result<Array> {
-    as_scale(
-        container.create(&path_in(group, name), &[size], values, &[])?,
-        name,
-    )
+    let array = container.create(&path_in(group, name), &[size], values, &[])?;
+    as_scale(array, name)
 }
 
 fn time_scale(container: &Container, group: &str, rows: usize) -> hdf5::Result<Array> {
-    let growth = Growth {
-        rows,
-        chunk: vec![SERIES_CHUNK[0]],
-        compression: None,
-    };
-    as_scale(
-        container.create_growing(&path_in(group, "t"), Values::F64(Vec::new()), &[], growth)?,
-        "t",
-    )
+    as_scale(column(container, &path_in(group, "t"), &[], rows)?, "t")
 }
 
-/// Each axis cut evenly, into as few pieces as keep a chunk to `most` values.
-fn chunk_within(shape: &[usize], most: usize) -> impl Iterator<Item = usize> {
-    shape.iter().enumerate().map(move |(axis, &size)| {
-        let room = (most / shape[axis + 1..].iter().product::<usize>()).max(1);
-        size.div_ceil(size.div_ceil(room))
-    })
-}
-
-/// Whole chunks of them. Small ones go several at a time, as a call of HDF5 costs as much as their
-/// values.
-pub(super) fn members_a_write(members: usize, grid: &[usize]) -> usize {
-    let chunk = members_a_chunk(members, grid);
-    chunk * (CHUNK_VALUES / 2 / (chunk * grid.iter().product::<usize>())).max(1)
-}
-
-fn members_a_chunk(members: usize, grid: &[usize]) -> usize {
-    chunk_within(&[members, grid.iter().product()], SHARED_VALUES)
-        .next()
-        .unwrap_or(1)
-}
-
-/// It never spans two times, so what has been committed is never written again.
-fn field_chunk(members: Option<usize>, grid: &[usize]) -> Vec<usize> {
-    [1].into_iter()
-        .chain(members.map(|members| members_a_chunk(members, grid)))
-        .chain(chunk_within(grid, CHUNK_VALUES))
-        .collect()
-}
-
-/// An empty array for a series or for spectra.
-fn curves(
+/// An empty array for a diagnostic with these `scales`, or for times, which have none.
+fn column(
     container: &Container,
     path: &str,
     scales: &[&Array],
     rows: usize,
 ) -> hdf5::Result<Array> {
-    let shape: Vec<usize> = scales[1..].iter().map(|scale| scale.size()).collect();
-    let together = (SERIES_CHUNK[1] / shape.iter().product::<usize>())
-        .clamp(1, SERIES_CHUNK[0] >> (4 * usize::from(!shape.is_empty())));
-    let chunk = [together]
-        .into_iter()
-        .chain(chunk_within(&shape, CHUNK_VALUES))
-        .collect();
-    container.create_growing(
-        path,
-        Values::F64(Vec::new()),
-        scales,
-        Growth {
-            rows,
-            chunk,
-            compression: None,
-        },
-    )
+    let row_shape: Vec<usize> = scales.iter().skip(1).map(|scale| scale.size()).collect();
+    let growth = Growth {
+        rows,
+        chunk: column_chunk(&row_shape),
+        compression: None,
+    };
+    container.create_growing(path, Values::F64(Vec::new()), scales, growth)
 }

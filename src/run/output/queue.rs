@@ -15,36 +15,38 @@ const MOST_BYTES: usize = 4 << 20;
 const LONGEST_WAIT: Duration = Duration::from_millis(5);
 
 pub(crate) struct Queue {
-    /// Until the recorder has stopped.
+    /// The sender is dropped once the recorder has stopped.
     sender: Option<SyncSender<Vec<Job>>>,
     waiting: Vec<Job>,
+    /// When the first of the waiting jobs came.
     since: Instant,
+    /// The most jobs that may wait.
     room: usize,
 }
 
 impl Queue {
     pub fn new(case: &Case) -> (Self, Receiver<Vec<Job>>) {
-        let (problem, (sender, receiver)) = (case.problem(), mpsc::sync_channel(0));
+        let (sender, receiver) = mpsc::sync_channel(0);
+        let problem = case.problem();
         let amplitudes = (problem.discretisation.host_entries() * problem.equation.fields.parts())
             .saturating_mul(case.members());
         let room = (MOST_BYTES / size_of::<Complex64>() / amplitudes.max(1)).min(MOST_JOBS);
-        (
-            Self {
-                sender: Some(sender),
-                waiting: Vec::new(),
-                since: Instant::now(),
-                room,
-            },
-            receiver,
-        )
+        let queue = Self {
+            sender: Some(sender),
+            waiting: Vec::new(),
+            since: Instant::now(),
+            room,
+        };
+        (queue, receiver)
     }
 
-    /// False if the recorder has stopped, as for the next two.
+    /// Adds a job. The result is false if the recorder has stopped.
     pub fn push(&mut self, job: Job) -> bool {
-        match job {
-            Job::Nothing if self.room > 1 => return self.send_if_due(),
-            _ if self.waiting.is_empty() => self.since = Instant::now(),
-            _ => {}
+        if matches!(job, Job::Nothing) && self.room > 1 {
+            return self.send_if_due();
+        }
+        if self.waiting.is_empty() {
+            self.since = Instant::now();
         }
         let is_urgent = matches!(job, Job::Checkpoint(_));
         self.waiting.push(job);
@@ -55,6 +57,8 @@ impl Queue {
         }
     }
 
+    /// Sends the jobs if they have waited long enough. The result is false if the recorder has
+    /// stopped.
     pub fn send_if_due(&mut self) -> bool {
         if !self.waiting.is_empty() && self.since.elapsed() >= LONGEST_WAIT {
             self.send()
@@ -63,11 +67,16 @@ impl Queue {
         }
     }
 
-    /// It waits until the recorder is done with those before.
+    /// Sends the jobs, once the recorder is done with earlier ones. The result is false if the
+    /// recorder has stopped.
     pub fn send(&mut self) -> bool {
         let jobs = std::mem::take(&mut self.waiting);
-        self.sender
-            .take_if(|sender| !jobs.is_empty() && sender.send(jobs).is_err());
+        if let Some(sender) = &self.sender
+            && !jobs.is_empty()
+            && sender.send(jobs).is_err()
+        {
+            self.sender = None;
+        }
         self.sender.is_some()
     }
 }

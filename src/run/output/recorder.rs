@@ -1,5 +1,5 @@
-//! Writes a run's files. It has a thread of its own while the steps go on, unless the run is small,
-//! or the ranks must do it together.
+//! Writes a run's files. The recorder has a thread of its own while the steps go on, unless the run
+//! is small, or the ranks must write together.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -16,13 +16,12 @@ use crate::simulation::checks::inspection::{Inspector, Occasion};
 use crate::simulation::reading::AtStop;
 use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
 
-/// A commit waits for the disk. The next is this many times its length later, and at least
-/// `LEAST_PAUSE`.
-const PAUSE: u32 = 20;
+/// A commit waits for the disk. The pause before the next is this many times as long as that took.
+const PAUSE_FACTOR: u32 = 20;
 const LEAST_PAUSE: Duration = Duration::from_millis(100);
 
 pub(crate) enum Job {
-    /// Where states are large, sending it waits until the last job is done.
+    /// An empty job. Where states are large, sending one waits until the last job is done.
     Nothing,
     Stop(Stop, AtStop),
     /// A state that is looked at and not written.
@@ -33,8 +32,9 @@ pub(crate) enum Job {
 /// What the stepping thread may look at.
 #[derive(Default)]
 pub(crate) struct Status {
+    /// The snapshots that a kill can no longer take.
     pub committed: AtomicUsize,
-    /// The microseconds of the longest jobs that came together.
+    /// The most microseconds that one batch of jobs has taken.
     longest: AtomicU64,
 }
 
@@ -50,8 +50,7 @@ pub(crate) struct Recorder<'a> {
     case: &'a Case,
     status: &'a Status,
     warn: &'a (dyn Fn(String) + Sync),
-    /// When the next commit is.
-    due: Instant,
+    next_commit: Instant,
     inspector: Inspector,
 }
 
@@ -70,7 +69,7 @@ impl<'a> Recorder<'a> {
             case,
             status,
             warn,
-            due: Instant::now() + LEAST_PAUSE,
+            next_commit: Instant::now() + LEAST_PAUSE,
             inspector,
         }
     }
@@ -78,23 +77,30 @@ impl<'a> Recorder<'a> {
     /// Does each job until there are no more, one fails, or the run has blown up. It then commits
     /// what is whole.
     pub fn serve(mut self, jobs: Receiver<Vec<Job>>) -> Result<()> {
-        let mut outcome = Ok(true);
-        while let Ok(true) = outcome {
-            let pause = if self.writer.is_dirty {
-                self.due.saturating_duration_since(Instant::now())
-            } else {
-                Duration::MAX
-            };
-            outcome = match jobs.recv_timeout(pause) {
-                Err(RecvTimeoutError::Disconnected) => Ok(false),
-                jobs => self.take(jobs.unwrap_or_else(|_| vec![Job::Nothing])),
-            };
-        }
+        let outcome = self.take_all(&jobs);
         drop(jobs);
         outcome.and(self.finish())
     }
 
-    /// Does the jobs, and any commit that is due. False if the run has blown up.
+    fn take_all(&mut self, jobs: &Receiver<Vec<Job>>) -> Result<()> {
+        loop {
+            let patience = if self.writer.is_dirty {
+                self.next_commit.saturating_duration_since(Instant::now())
+            } else {
+                Duration::MAX
+            };
+            let batch = match jobs.recv_timeout(patience) {
+                Ok(batch) => batch,
+                Err(RecvTimeoutError::Timeout) => vec![Job::Nothing],
+                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+            };
+            if !self.take(batch)? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Does the jobs, and any commit that is due. The result is false if the run has blown up.
     pub fn take(&mut self, jobs: impl IntoIterator<Item = Job>) -> Result<bool> {
         let began = Instant::now();
         for job in jobs {
@@ -109,74 +115,69 @@ impl<'a> Recorder<'a> {
         Ok(true)
     }
 
+    /// The result is false if the run has blown up.
     fn work(&mut self, job: Job) -> Result<bool> {
-        let Self {
-            writer,
-            checkpoint: beside,
-            case,
-            warn,
-            inspector,
-            ..
-        } = self;
-        let is_inspected = match &job {
-            Job::Stop(
-                stop,
-                AtStop {
-                    state: Some(pending),
-                    ..
-                },
-            ) if stop.has_snapshot => inspector.takes_snapshot(stop.time, pending.step),
-            _ => true,
-        };
-        let mut inspect = |members: &[Option<Snapshot>], occasion| {
-            is_inspected
-                .then(|| inspector.inspect(members, occasion))
-                .into_iter()
-                .flatten()
-                .for_each(&**warn)
-        };
         match job {
             Job::Nothing => {}
-            Job::Stop(stop, at_stop) => {
-                if !writer.append(stop, at_stop, &mut |members| {
-                    inspect(members, Occasion::Snapshot)
-                })? {
-                    return Ok(false);
-                }
-                writer.take_warnings().into_iter().for_each(&**warn);
-            }
+            Job::Stop(stop, at_stop) => return self.write_stop(stop, at_stop),
             Job::Inspection(occasion, pending) => {
-                inspect(&pending.wait()?, occasion);
-                writer.take_warnings().into_iter().for_each(&**warn);
+                for warning in self.inspector.inspect(&pending.wait()?, occasion) {
+                    (self.warn)(warning);
+                }
+                self.pass_on_warnings();
             }
             Job::Checkpoint(pending) => {
                 // A checkpoint must never be ahead of the output.
-                writer.commit()?;
-                if let Some(path) = beside {
-                    checkpoint::write(path, case, &pending.wait()?)?;
-                    writer.note_checkpoint()?;
+                self.writer.commit()?;
+                if let Some(path) = self.checkpoint {
+                    checkpoint::write(path, self.case, &pending.wait()?)?;
+                    self.writer.note_checkpoint()?;
                 }
             }
         }
         Ok(true)
     }
 
+    /// The result is false if the run has blown up.
+    fn write_stop(&mut self, stop: Stop, at_stop: AtStop) -> Result<bool> {
+        let is_inspected = match &at_stop.state {
+            Some(state) if stop.has_snapshot => {
+                self.inspector.takes_snapshot(stop.time, state.step)
+            }
+            _ => true,
+        };
+        let mut inspect = |members: &[Option<Snapshot>]| {
+            if is_inspected {
+                for warning in self.inspector.inspect(members, Occasion::Snapshot) {
+                    (self.warn)(warning);
+                }
+            }
+        };
+        if !self.writer.append(stop, at_stop, &mut inspect)? {
+            return Ok(false);
+        }
+        self.pass_on_warnings();
+        Ok(true)
+    }
+
+    fn pass_on_warnings(&mut self) {
+        for warning in self.writer.take_warnings() {
+            (self.warn)(warning);
+        }
+    }
+
     fn commit_if_due(&mut self) -> Result<()> {
-        let Self {
-            writer,
-            status,
-            due,
-            ..
-        } = self;
+        let writer = &mut *self.writer;
         // However fast snapshots come, a full disk then costs at most a third of them.
-        if writer.is_dirty
-            && (Instant::now() >= *due || 2 * writer.snapshots > 3 * writer.committed)
-        {
+        let has_many_at_risk = 2 * writer.snapshots > 3 * writer.committed;
+        if writer.is_dirty && (Instant::now() >= self.next_commit || has_many_at_risk) {
             let began = Instant::now();
             writer.commit()?;
-            *due = Instant::now() + (PAUSE * began.elapsed()).max(LEAST_PAUSE);
+            self.next_commit = Instant::now() + (PAUSE_FACTOR * began.elapsed()).max(LEAST_PAUSE);
         }
-        status.committed.store(writer.committed, Ordering::Relaxed);
+        self.status
+            .committed
+            .store(writer.committed, Ordering::Relaxed);
         Ok(())
     }
 

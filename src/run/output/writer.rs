@@ -2,26 +2,25 @@
 
 use std::path::{Path, PathBuf};
 
+use super::column::Column;
+use super::diagnostic_rows::DueRows;
 use super::faults::Faults;
-use super::file::{APART, RunFile, SERIES, SNAPSHOTS};
+use super::field_rows::FieldRows;
+use super::file::{ByTimeAxis, DERIVED, RunFile, SERIES, SNAPSHOTS};
 use super::layout::{self, Rows};
 use crate::backend::diagnostics::Reading;
 use crate::case::Case;
 use crate::case::schedule::{Stop, is_same_time};
-use crate::equation::diagnostic::Measure;
 use crate::error::{Error, ErrorKind, Result};
-use crate::field::Field;
-use crate::ranks::Block;
 use crate::simulation::Simulation;
 use crate::simulation::reading::AtStop;
-use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
+use crate::simulation::snapshot::Snapshot;
 use crate::storage::container::Container;
 use crate::storage::destination::Destination;
-use crate::storage::format::{CHECKPOINTED, DIAGNOSTICS};
+use crate::storage::format::CHECKPOINTED;
 use crate::storage::reader::Recording;
 use crate::storage::{Store, cause};
 use crate::text::Place;
-use crate::text::format::number;
 
 /// What messages call output in memory.
 const IN_MEMORY: &str = "the output in memory";
@@ -30,14 +29,16 @@ pub(crate) struct Writer {
     path: PathBuf,
     case: Case,
     /// The last time along each of the file's axes of time.
-    last: Vec<f64>,
-    /// For each diagnostic, the values that a row of its shells and of its series has in the file,
-    /// if any.
-    widths: Vec<[usize; 2]>,
+    last_times: Vec<f64>,
+    /// For each diagnostic, the values that a row of its shells and of its series has in the file.
+    /// A dataset that is not there has none.
+    widths: Vec<ByTimeAxis<usize>>,
     pub snapshots: usize,
-    /// Those that a kill can no longer take.
+    /// The snapshots that a kill can no longer take.
     pub committed: usize,
+    /// Whether anything has been written since the last commit.
     pub is_dirty: bool,
+    /// Only the first rank has the file.
     file: Option<RunFile>,
     faults: Faults,
 }
@@ -74,17 +75,17 @@ impl Writer {
         })
     }
 
-    /// The same in memory, with room for so many `rows`.
+    /// Makes the output in memory, with room for so many `rows`, and with the simulation's present
+    /// state as its first snapshot.
     pub fn in_memory(simulation: &mut Simulation, rows: Rows) -> Result<Self> {
-        let (path, container) = (Path::new(IN_MEMORY), Container::in_memory());
-        let made = lay_out(&container, simulation, rows)
-            .and_then(|()| RunFile::on(container, None, simulation.case()));
-        let mut writer = Self::on(
-            Some(made.map_err(|error| unwritable(path, &error))?),
-            path,
-            simulation.case(),
-        )?;
-        writer.append_first(simulation).map(|()| writer)
+        let path = Path::new(IN_MEMORY);
+        let container = Container::in_memory();
+        let file = lay_out(&container, simulation, rows)
+            .and_then(|()| RunFile::open(container, None, simulation.case()))
+            .map_err(|error| unwritable(path, &error))?;
+        let mut writer = Self::on(Some(file), path, simulation.case())?;
+        writer.append_first(simulation)?;
+        Ok(writer)
     }
 
     fn append_first(&mut self, simulation: &mut Simulation) -> Result<()> {
@@ -100,7 +101,7 @@ impl Writer {
         self.commit()?;
         self.file
             .as_ref()
-            .map(|own| Recording::of(own.container.clone(), Place::new(IN_MEMORY)))
+            .map(|file| Recording::of(file.container.clone(), Place::new(IN_MEMORY)))
             .transpose()
     }
 
@@ -108,46 +109,40 @@ impl Writer {
     pub fn reopen(path: &Path, case: &Case) -> Result<Self> {
         // No rank may still be reading it.
         case.ranks().agree(Ok(()))?;
-        let opened = case
-            .ranks()
-            .is_first()
-            .then(|| {
-                Store::reopen(path).and_then(|store| {
-                    RunFile::on(Container::File(store.file.clone()), Some(store), case)
-                })
-            })
-            .transpose();
-        Self::on(
-            opened.map_err(|error| unwritable(path, &error))?,
-            path,
-            case,
-        )
+        if !case.ranks().is_first() {
+            return Self::on(None, path, case);
+        }
+        let file = Store::reopen(path)
+            .and_then(|store| RunFile::open(Container::File(store.file.clone()), Some(store), case))
+            .map_err(|error| unwritable(path, &error))?;
+        Self::on(Some(file), path, case)
     }
 
+    /// The first rank tells the others what the `file` has so far.
     fn on(file: Option<RunFile>, path: &Path, case: &Case) -> Result<Self> {
-        let last = file
-            .iter()
-            .flat_map(|file| &file.times)
-            .map(|times| times.last())
-            .collect::<hdf5::Result<Vec<_>>>();
-        let columns = file.iter().flat_map(|file| &file.columns);
-        let widths: Vec<_> = columns
-            .map(|pair| {
-                pair.each_ref()
-                    .map(|own| own.as_ref().map_or(0, |own| own.width()))
-            })
-            .collect();
-        let (last, widths) = (
-            case.ranks()
-                .broadcast(&last.map_err(|error| unwritable(path, &error))?),
-            case.ranks().broadcast(&widths),
-        );
+        let mut last_times = Vec::new();
+        let mut widths = Vec::new();
+        if let Some(file) = &file {
+            for times in &file.times {
+                last_times.push(
+                    times
+                        .last_time()
+                        .map_err(|error| unwritable(path, &error))?,
+                );
+            }
+            let width = |column: &Option<Column>| column.as_ref().map_or(0, Column::width);
+            for columns in &file.columns {
+                widths.push(columns.each_ref().map(width));
+            }
+        }
+        let last_times = case.ranks().broadcast(&last_times);
+        let widths = case.ranks().broadcast(&widths);
         let snapshots = file.as_ref().map_or(0, |file| file.times[SNAPSHOTS].rows());
         case.ranks().status()?;
         Ok(Self {
             path: path.to_owned(),
             case: case.clone(),
-            last,
+            last_times,
             widths,
             snapshots,
             committed: snapshots,
@@ -159,13 +154,14 @@ impl Writer {
 
     /// The diagnostics of the case that the file has no place for.
     pub fn left_out(&self) -> Vec<&str> {
-        let own = self.case.diagnostics().iter().zip(&self.widths);
-        own.filter(|(_, widths)| **widths == [0; 2])
+        let diagnostics = self.case.diagnostics().iter().zip(&self.widths);
+        diagnostics
+            .filter(|(_, widths)| **widths == [0; 2])
             .map(|(diagnostic, _)| &diagnostic.name[..])
             .collect()
     }
 
-    /// Of the values that have been written since the last call. Every rank calls it.
+    /// The warnings about the values written since the last call. Every rank must call this.
     pub fn take_warnings(&mut self) -> Vec<String> {
         self.faults.take_warnings(self.case.ranks())
     }
@@ -175,12 +171,12 @@ impl Writer {
             .diagnostics()
             .iter()
             .zip(&self.widths)
-            .any(|(own, widths)| !own.has_series() && widths[SNAPSHOTS] > 0)
+            .any(|(diagnostic, widths)| !diagnostic.has_series() && widths[SNAPSHOTS] > 0)
     }
 
     /// Whether the last row of the series is at `time`.
     pub fn has_row_at(&self, time: f64) -> bool {
-        is_same_time(self.last[SERIES], time, self.case.schedule().start)
+        is_same_time(self.last_times[SERIES], time, self.case.schedule().start)
     }
 
     /// Does `work` on the rank that has the file.
@@ -210,283 +206,117 @@ impl Writer {
         self.in_file(|file| file.container.set_text(CHECKPOINTED, "yes"))
     }
 
-    /// A restart passes again through the times that the file has.
+    /// Whether an `axis` of time has yet to reach `time`. A restart passes again through the times
+    /// that the file has.
     fn lacks(&self, axis: usize, time: f64) -> bool {
-        self.last[axis] == f64::NEG_INFINITY
-            || self.case.schedule().is_before(self.last[axis], time)
+        self.last_times[axis] == f64::NEG_INFINITY
+            || self.case.schedule().is_before(self.last_times[axis], time)
     }
 
-    /// False if every member has failed. `inspect` sees each new snapshot of the others.
+    /// Writes what is due at a `stop`. The result is false if every member has failed. `inspect`
+    /// sees each new snapshot.
     pub fn append(
         &mut self,
         mut stop: Stop,
         mut at_stop: AtStop,
         inspect: &mut dyn FnMut(&[Option<Snapshot>]),
     ) -> Result<bool> {
-        let copied = at_stop
-            .state
-            .take()
-            .map(PendingSnapshots::wait)
-            .transpose()?;
-        if !self.case.is_split_by_member()
-            && copied
-                .as_ref()
-                .is_some_and(|own| own.iter().all(Option::is_none))
-        {
-            return Ok(false);
+        let mut members = Vec::new();
+        if let Some(state) = at_stop.state.take() {
+            members = state.wait()?;
+            if !self.case.is_split_by_member() && members.iter().all(Option::is_none) {
+                return Ok(false);
+            }
         }
-        let is_apart = self.last.len() > APART;
         stop.has_snapshot &= self.lacks(SNAPSHOTS, stop.time);
-        stop.has_derived &= if is_apart {
-            self.lacks(APART, stop.time)
+        stop.has_derived &= if self.has_derived_times() {
+            self.lacks(DERIVED, stop.time)
         } else {
             stop.has_snapshot
         };
         if !self.lacks(SERIES, stop.time) {
             return Ok(true);
         }
-        let mut members = copied.unwrap_or_default();
-        let reading = |member: usize, index: usize| {
-            let from_state = || {
-                members
-                    .get(member)?
-                    .as_ref()
-                    .map(|own| own.reading(&own.case.diagnostics()[index].measure))
-            };
-            at_stop.reading(member, index).cloned().or_else(from_state)
+
+        let due = DueRows {
+            case: &self.case,
+            time: stop.time,
+            is_first: self.last_times[SERIES] == f64::NEG_INFINITY,
+            widths: self.due_widths(stop),
         };
-        let rows = (0..self.widths.len())
-            .map(|index| self.rows(index, stop, &|member| reading(member, index)));
-        let rows = rows.collect::<Result<Vec<_>>>()?;
-        members
-            .iter_mut()
-            .flatten()
-            .for_each(|snapshot| snapshot.rates = Vec::new());
+        let mut rows = Vec::new();
+        for index in 0..due.widths.len() {
+            let reading = |member| reading(&at_stop, &members, member, index);
+            rows.push(due.values(index, reading, &mut self.faults)?);
+        }
+        // Only the diagnostics need the rates, so their memory is freed before the fields are made.
+        for snapshot in members.iter_mut().flatten() {
+            snapshot.rates = Vec::new();
+        }
         if stop.has_snapshot {
             inspect(&members);
         }
         self.case.ranks().status()?;
+
         self.is_dirty = true;
-        let axes = [
-            (SNAPSHOTS, stop.has_snapshot),
-            (APART, is_apart && stop.has_derived),
-            (SERIES, true),
-        ];
-        let axes = axes
-            .into_iter()
-            .filter_map(|(axis, is_due)| is_due.then_some(axis));
-        let fields = self.write_fields(stop, &members);
-        let columns = self.write_rows(stop, rows);
-        let written = self.in_file(|file| {
-            let written = fields.and(columns).and_then(|()| {
-                axes.clone()
-                    .try_for_each(|axis| file.end_row(axis, stop.time))?;
-                file.write_failures(&at_stop.failed_at)
-            });
-            // Half a stop must never be committed.
-            written.inspect_err(|error| file.abort(error))
-        });
-        self.case.ranks().status().and(written)?;
-        axes.for_each(|axis| self.last[axis] = stop.time);
-        self.snapshots += usize::from(stop.has_snapshot);
+        let fields = FieldRows {
+            case: &self.case,
+            members: &members,
+            file: self.file.as_ref(),
+            faults: &mut self.faults,
+        };
+        let fields_written = fields.write(stop);
+        let rows_written = due.write(rows, self.file.as_mut());
+        self.end_stop(stop, &at_stop.failed_at, fields_written.and(rows_written))?;
         Ok(true)
     }
 
-    /// The values that a row of one diagnostic's shells and of its series has at this stop.
-    fn due_widths(&self, index: usize, stop: Stop) -> [usize; 2] {
-        let [shells, series] = self.widths[index];
-        [if stop.has_snapshot { shells } else { 0 }, series]
+    /// Whether [output.fields] have an axis of time of their own.
+    fn has_derived_times(&self) -> bool {
+        self.last_times.len() > DERIVED
     }
 
-    /// This rank's members' part of those rows. A member that has failed is NaN.
-    fn rows(
+    /// For each diagnostic, the values in the rows that are due at this `stop`.
+    fn due_widths(&self, stop: Stop) -> Vec<ByTimeAxis<usize>> {
+        let mut widths = self.widths.clone();
+        if !stop.has_snapshot {
+            for of_diagnostic in &mut widths {
+                of_diagnostic[SNAPSHOTS] = 0;
+            }
+        }
+        widths
+    }
+
+    /// Adds the time of a `stop` to each axis that has had a row, if all of them were `written`.
+    fn end_stop(
         &mut self,
-        index: usize,
         stop: Stop,
-        reading: &dyn Fn(usize) -> Option<Reading>,
-    ) -> Result<[Vec<f64>; 2]> {
-        let members = self.case.members();
-        let (counts, mut rows) = (
-            self.due_widths(index, stop).map(|width| width / members),
-            [Vec::new(), Vec::new()],
-        );
-        let diagnostic = &self.case.diagnostics()[index];
-        for member in self.case.own_members().filter(|_| counts != [0; 2]) {
-            let reading = reading(member);
-            let values = reading.as_ref().map(|own| [&own.shells[..], own.row()]);
-            for (axis, row) in rows.iter_mut().enumerate() {
-                let value = |at: usize| {
-                    values.map_or(f64::NAN, |values| {
-                        values[axis].get(at).copied().unwrap_or(0.0)
-                    })
-                };
-                row.extend((0..counts[axis]).map(value));
-            }
-            let Some(value) =
-                reading.and_then(|own| own.row().iter().copied().find(|value| !value.is_finite()))
-            else {
-                continue;
-            };
-            let (name, time) = (
-                format!("`{DIAGNOSTICS}.{}`", diagnostic.name),
-                number(stop.time),
-            );
-            match self.last[SERIES] {
-                // In an ensemble it is one member's trouble, which must not stop the rest.
-                _ if members > 1 => self.faults.note(&name, || {
-                    format!(
-                        "in {}, {name} is {value} at t = {time}, and is written so. Check its \
-                         formula",
-                        self.case.describe_member(member)
-                    )
-                }),
-                // A ratio may well be 0/0 at the start.
-                _ if matches!(diagnostic.measure, Measure::Formula { .. }) => {
-                    self.faults.note(&name, || {
-                        format!(
-                            "{name} is {value} at t = {time}, and is written so. Check its formula"
-                        )
-                    })
-                }
-                f64::NEG_INFINITY => {
-                    return Err(diagnostic.place.error(format!(
-                        "the diagnostic `{}` is not finite at the start",
-                        diagnostic.name
-                    )));
-                }
-                _ => {
-                    return Err(Error::run(format!(
-                        "{name} is not finite at t = {time}. Unless the solution is blowing up, \
-                         check its formula, or take it out and --resume"
-                    )));
-                }
-            }
+        failed_at: &[Option<f64>],
+        written: hdf5::Result<()>,
+    ) -> Result<()> {
+        let mut axes = Vec::new();
+        if stop.has_snapshot {
+            axes.push(SNAPSHOTS);
         }
-        Ok(rows)
-    }
-
-    /// The first rank takes one rank's members at a time, and so never holds a whole row of a large
-    /// ensemble.
-    fn write_rows(&mut self, stop: Stop, rows: Vec<[Vec<f64>; 2]>) -> hdf5::Result<()> {
-        let (first, mut outcome) = (self.case.own_members().start, Ok(()));
-        for (index, axis, values) in (0..)
-            .zip(rows)
-            .flat_map(|(index, [shells, series])| [(index, 0, shells), (index, 1, series)])
-        {
-            if self.due_widths(index, stop)[axis] == 0 {
-                continue;
+        if stop.has_derived && self.has_derived_times() {
+            axes.push(DERIVED);
+        }
+        axes.push(SERIES);
+        let end_rows = |file: &mut RunFile| {
+            written?;
+            for &axis in &axes {
+                file.end_row(axis, stop.time)?;
             }
-            let mut column = self
-                .file
-                .as_mut()
-                .and_then(|file| file.columns[index][axis].as_mut());
-            let mut write = |Block {
-                                 place: [first, members, ..],
-                                 values,
-                             }| {
-                column
-                    .as_mut()
-                    .map_or(Ok(()), |own| own.push_members([first, members], values))
-            };
-            let block = Block {
-                place: [first, self.case.own_members().len(), 0, 0],
-                values,
-            };
-            outcome = outcome.and(if self.case.is_split_by_member() {
-                self.case.ranks().gather_blocks([block].into_iter(), write)
-            } else {
-                write(block)
-            });
-        }
-        outcome
-    }
-
-    fn write_fields(&mut self, stop: Stop, members: &[Option<Snapshot>]) -> hdf5::Result<()> {
-        let case = self.case.clone();
-        let (scalars, output) = (&case.problem().equation.fields.scalars, case.output());
-        for (index, derived) in output
-            .derived
-            .iter()
-            .enumerate()
-            .filter(|_| stop.has_derived)
-        {
-            let values =
-                |own: &Snapshot| own.derived(&own.case.output().derived[index], &output.grid);
-            self.write_field(
-                &derived.name,
-                [scalars.len() + index, derived.nodes.len()],
-                members,
-                values,
-            )?;
-        }
-        let mut due = scalars.iter().enumerate().filter(|_| stop.has_snapshot);
-        due.try_for_each(|(number, scalar)| {
-            self.write_field(&scalar.name, [number, scalar.width()], members, |own| {
-                own.values_on(scalar, &output.grid)
-            })
-        })
-    }
-
-    /// Members go a few chunks at a time, so that little is on the grid at once. One that has
-    /// failed is NaN.
-    fn write_field(
-        &mut self,
-        name: &str,
-        [number, width]: [usize; 2],
-        members: &[Option<Snapshot>],
-        values: impl Fn(&Snapshot) -> Field,
-    ) -> hdf5::Result<()> {
-        let Self {
-            case, faults, file, ..
-        } = self;
-        let (grid, own) = (&case.output().grid, case.own_members());
-        let together = layout::members_a_write(members.len(), &grid.shape());
-        let mut of = |member: usize| match &members[member] {
-            Some(snapshot) => Some(values(snapshot))
-                .inspect(|field| faults.examine(case, name, (member, snapshot.time), field))
-                .map(|field| field.parts),
-            None => None,
+            file.write_failures(failed_at)
         };
-        let block = |first: usize| {
-            let count = together.min(own.end - first);
-            let mut each = (first..first + count).map(|member| {
-                of(member).unwrap_or_else(|| vec![vec![f64::NAN; grid.own_points()]; width])
-            });
-            let mut parts = each.next().unwrap_or_default();
-            parts
-                .iter_mut()
-                .for_each(|all| all.reserve_exact((count - 1) * all.len()));
-            each.for_each(|own| {
-                parts
-                    .iter_mut()
-                    .zip(own)
-                    .for_each(|(all, own)| all.extend(own))
-            });
-            let values = if width == 1 {
-                parts.swap_remove(0)
-            } else {
-                parts.concat()
-            };
-            Block {
-                place: [
-                    first,
-                    count,
-                    grid.own_planes().start,
-                    grid.own_planes().len(),
-                ],
-                values,
-            }
-        };
-        case.ranks().gather_blocks(
-            own.clone()
-                .step_by(together)
-                .filter(|_| case.has_own_part())
-                .map(block),
-            |block| {
-                file.as_ref()
-                    .map_or(Ok(()), |file| file.write_field(case, number, block))
-            },
-        )
+        // Half a stop must never be committed.
+        let ended = self.in_file(|file| end_rows(file).inspect_err(|error| file.abort(error)));
+        self.case.ranks().status().and(ended)?;
+        for axis in axes {
+            self.last_times[axis] = stop.time;
+        }
+        self.snapshots += usize::from(stop.has_snapshot);
+        Ok(())
     }
 
     /// Marks the members that have failed since the last stop.
@@ -501,7 +331,8 @@ impl Writer {
 
     pub fn commit(&mut self) -> Result<()> {
         self.in_file(RunFile::commit)?;
-        (self.committed, self.is_dirty) = (self.snapshots, false);
+        self.committed = self.snapshots;
+        self.is_dirty = false;
         Ok(())
     }
 
@@ -513,18 +344,33 @@ impl Writer {
     }
 }
 
+/// One `member`'s reading of the diagnostic of this `index`: the one that was taken at the stop,
+/// or else one from the member's snapshot.
+fn reading(
+    at_stop: &AtStop,
+    members: &[Option<Snapshot>],
+    member: usize,
+    index: usize,
+) -> Option<Reading> {
+    if let Some(reading) = at_stop.reading(member, index) {
+        return Some(reading.clone());
+    }
+    let snapshot = members.get(member)?.as_ref()?;
+    Some(snapshot.reading(&snapshot.case.diagnostics()[index].measure))
+}
+
 fn lay_out(container: &Container, simulation: &Simulation, rows: Rows) -> hdf5::Result<()> {
     layout::lay_out(container, simulation.case(), rows)
         .and_then(|()| layout::describe(container, simulation))
 }
 
 fn lay_out_file(store: Store, simulation: &Simulation) -> hdf5::Result<RunFile> {
-    let (container, case) = (Container::File(store.file.clone()), simulation.case());
-    store.check(
-        lay_out(&container, simulation, Rows::default())
-            .and_then(|()| layout::keep_inputs(&container, case)),
-    )?;
-    RunFile::on(container, Some(store), case)
+    let case = simulation.case();
+    let container = Container::File(store.file.clone());
+    let laid_out = lay_out(&container, simulation, Rows::default())
+        .and_then(|()| layout::keep_inputs(&container, case));
+    store.check(laid_out)?;
+    RunFile::open(container, Some(store), case)
 }
 
 fn unwritable(path: &Path, error: &hdf5::Error) -> Error {
