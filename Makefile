@@ -1,13 +1,13 @@
-DUHAMEL = cargo run --release --locked --quiet --
+DUHAMEL = cargo run --locked --quiet --
 
 VENV = $(CURDIR)/target/python
 PIP = $(VENV)/bin/pip install --quiet --disable-pip-version-check
 
-.PHONY: run wheel test test-rust test-python test-torch test-mpi test-drivers figures gallery packages venv
+.PHONY: run wheel test test-all test-python test-torch test-mpi test-drivers docs figures gallery packages venv
 
-# 2D turbulence. Each `make run` replaces the files of the last.
+# 2D turbulence, from the build that is soonest ready. Each `make run` replaces the files of the last.
 run: packages
-	cargo build --release --locked
+	cargo build --locked
 	$(DUHAMEL) run navier-stokes-2d --precision f32 --output turbulence.h5 --overwrite
 	$(DUHAMEL) plot turbulence.h5 --output turbulence.png
 
@@ -17,10 +17,11 @@ wheel: venv
 	rm -rf target/wheels
 	env -u HDF5_DIR PATH="$(VENV)/bin:$$PATH" maturin build --release --interpreter $(VENV)/bin/python --out target/wheels
 
-test: test-rust test-python
-
-test-rust: packages
+test: packages
 	cargo test --locked
+
+# All that needs a build of its own, too.
+test-all: test test-python test-drivers test-mpi
 
 # The tests use the wheel, and the command in it. Some fork, which JAX's threads would make unsafe.
 test-python: packages wheel
@@ -29,7 +30,7 @@ test-python: packages wheel
 	$(VENV)/bin/pytest --quiet tests/python --ignore tests/python/test_jax.py --ignore tests/python/test_torch.py
 	$(VENV)/bin/pytest --quiet tests/python/test_jax.py
 
-# PyTorch takes some 6 GB, so it has an environment of its own, and `make test` leaves it out.
+# PyTorch takes some 6 GB, so it has an environment of its own, and `make test-all` leaves it out.
 test-torch: wheel
 	[ -x target/torch/bin/python ] || python3 -m venv target/torch
 	target/torch/bin/python -m pip install --quiet --requirement tests/python/requirements-torch.txt
@@ -46,7 +47,12 @@ test-drivers:
 	sh scripts/gpu-drivers.sh target/drivers
 	DUHAMEL_TEST_DRIVERS=$(CURDIR)/target/drivers cargo test --locked --test drivers
 
-# Redraws the figures of docs/schemes.md and prints its table, or writes docs/gallery.md.
+# Builds the manual as a searchable site. `target/python/bin/mkdocs serve` shows it.
+docs: venv
+	$(PIP) --requirement docs/requirements.txt
+	NO_MKDOCS_2_WARNING=1 $(VENV)/bin/mkdocs build --strict --site-dir target/site
+
+# Redraws the figures of docs/reference/schemes.md and prints the table of schemes, or writes docs/reference/gallery.md.
 figures gallery: packages venv
 	cargo build --release --locked
 	$(PIP) --requirement scripts/requirements.txt
