@@ -1,14 +1,17 @@
 //! Chooses the instruction set.
 
-use super::folded::folds;
+use super::fft::folded::folds;
 use crate::backend::device::Layout;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 
+/// The environment variable that names the widest instruction set that may be used.
 const WIDEST: &str = "DUHAMEL_VECTORS";
+/// The instruction sets, narrowest first. Each has twice the lanes of the one before.
 const NAMES: [&str; 3] = ["portable", "avx2", "avx512"];
+const AVX2_BYTES: usize = 32;
 
-/// The instructions that the kernels are compiled for.
+/// An instruction set that the kernels are compiled for.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Vectors {
     Portable,
@@ -19,7 +22,7 @@ pub(crate) enum Vectors {
 }
 
 impl Vectors {
-    /// Those that this machine has, narrowest first.
+    /// The instruction sets that this machine has, narrowest first.
     pub fn available() -> Vec<Self> {
         #[cfg(target_arch = "x86_64")]
         let wider = [
@@ -34,7 +37,7 @@ impl Vectors {
             .collect()
     }
 
-    /// Those up to the one that `DUHAMEL_VECTORS` names, if it is set.
+    /// The available instruction sets, up to the one that `DUHAMEL_VECTORS` names, if it is set.
     pub fn allowed() -> Result<Vec<Self>> {
         let mut all = Self::available();
         let Some(typed) = std::env::var_os(WIDEST) else {
@@ -57,43 +60,43 @@ impl Vectors {
         NAMES[self.lanes(Precision::F64).ilog2() as usize - 1]
     }
 
-    /// The widest of the `allowed` ones whose lanes the grid fills.
+    /// The widest of the `allowed` instruction sets whose lanes the grid fills.
     pub fn best(layout: &Layout, allowed: &[Self]) -> Self {
-        let grid = &layout.modes.grid;
-        let fits = |vectors: &Self| {
-            let lanes = vectors.lanes(layout.precision);
-            match grid.axes.len() {
-                _ if let Some(&points) = grid.wall_shape().last() => 3 * lanes <= points,
-                1 if layout.interleaves => {
-                    lanes < 2 * layout.seeds.max(32 / layout.precision.bytes())
-                }
-                // A row that no width can fold goes through rustfft, and its sums may as well be
-                // wide.
-                1 => {
-                    folds(grid.row_size(), lanes)
-                        || !folds(grid.row_size(), 32 / layout.precision.bytes())
-                }
-                _ => {
-                    // In 3D the lanes take the modes of both signs along y.
-                    let highest = layout.modes.highest[1];
-                    4 * grid.axes[0].size >= 3 * grid.axes[0].size.next_multiple_of(2 * lanes)
-                        && (2 * highest >= lanes
-                            || (grid.axes.len() == 3 && 4 * (2 * highest + 1) >= 3 * lanes))
-                }
-            }
-        };
-        allowed
-            .iter()
-            .copied()
-            .rfind(fits)
+        let mut candidates = allowed.iter().copied();
+        candidates
+            .rfind(|vectors| vectors.is_filled_by(layout))
             .unwrap_or(Self::Portable)
+    }
+
+    /// Whether the layout leaves few enough lanes empty for vectors of this width to pay.
+    fn is_filled_by(self, layout: &Layout) -> bool {
+        let grid = &layout.modes.grid;
+        let lanes = self.lanes(layout.precision);
+        if let Some(&points) = grid.wall_shape().last() {
+            return 3 * lanes <= points;
+        }
+        if grid.axes.len() == 1 {
+            let avx2_lanes = AVX2_BYTES / layout.precision.bytes();
+            if layout.interleaves {
+                return lanes < 2 * layout.seeds.max(avx2_lanes);
+            }
+            // A row that no width can fold goes through rustfft, and its sums may as well be wide.
+            return folds(grid.row_size(), lanes) || !folds(grid.row_size(), avx2_lanes);
+        }
+        let size_x = grid.axes[0].size;
+        let fills_rows = 4 * size_x >= 3 * size_x.next_multiple_of(2 * lanes);
+        let highest_y = layout.modes.highest[1];
+        // In 3D the lanes take the modes of both signs along y.
+        let fills_columns = 2 * highest_y >= lanes
+            || (grid.axes.len() == 3 && 4 * (2 * highest_y + 1) >= 3 * lanes);
+        fills_rows && fills_columns
     }
 
     pub(super) fn lanes(self, precision: Precision) -> usize {
         let bytes = match self {
             Self::Portable => 16,
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(_) => 32,
+            Self::Avx2(_) => AVX2_BYTES,
             #[cfg(target_arch = "x86_64")]
             Self::Avx512(_) => 64,
         };

@@ -8,13 +8,17 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use super::matrix::{LastAxis, OuterAxis, ROWS};
+use super::homes::{Home, homes};
+use super::last_axis::LastAxis;
+use super::outer_axis::{OuterAxis, ROWS};
 use super::storage::Shape;
 use crate::backend::cpu::block::Block;
-use crate::backend::cpu::lanes::{Lanes, Pair, zero};
+use crate::backend::cpu::simd::lanes::{Lanes, Pair, splat_complex, zero};
 use crate::backend::walls::matrix::Matrix;
 use crate::backend::walls::program::{Step, WallProgram};
-use crate::precision::Real;
+
+/// The lines that a thread takes at a time, when threads share a product along the last axis.
+const LINES_PER_TASK: usize = 2 * ROWS;
 
 /// Some horizontal modes, with their share of the state.
 pub(super) struct Column<L: Lanes> {
@@ -24,7 +28,7 @@ pub(super) struct Column<L: Lanes> {
     pub kept: Vec<Vec<Pair<L>>>,
 }
 
-/// The registers that do not, and the results.
+/// A thread's buffers: the registers that last for only one sweep, and the program's results.
 pub(super) struct ColumnScratch<L: Lanes> {
     registers: Vec<Vec<Pair<L>>>,
     pub results: Vec<Pair<L>>,
@@ -39,13 +43,7 @@ impl<L: Lanes> ColumnScratch<L> {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Home {
-    State(usize),
-    Kept(usize),
-    Scratch(usize),
-}
-
+/// A matrix that is packed for the axis that it acts along.
 pub(super) enum Packed<L: Lanes> {
     Last(LastAxis<L>),
     Outer(OuterAxis<L>),
@@ -54,107 +52,63 @@ pub(super) enum Packed<L: Lanes> {
 /// The matrices of a batch, by their address on the host and whether they are along the last axis.
 pub(super) type PackedMatrices<L> = HashMap<(usize, bool), Arc<Packed<L>>>;
 
-/// Writes a register, and may read a column and the scratch registers.
+/// A function that writes a register, and may read a column and the scratch registers.
 type Fill<'a, L> = dyn FnMut(&mut [Pair<L>], &Column<L>, &[Vec<Pair<L>>]) + 'a;
 
-/// A program, with a place for each register.
+/// The plan of the sweep: a program, with a home and a shape for each register.
 pub(super) struct Columns<L: Lanes> {
     pub program: WallProgram,
     homes: Vec<Home>,
     shapes: Vec<Shape>,
-    /// For each step.
+    /// The matrix of each step that has one.
     matrices: Vec<Option<Arc<Packed<L>>>>,
     /// With no periodic axis, every value is real.
     is_real: bool,
 }
 
-/// Scratch is used again once its last reader has run. A register that a stage reads, or that one
-/// comes between, is kept.
-fn homes(program: &WallProgram) -> Vec<Home> {
-    let steps = &program.steps;
-    let (mut homes, mut kept, mut busy_until) = (
-        (0..program.given).map(Home::State).collect::<Vec<_>>(),
-        0,
-        Vec::new(),
-    );
-    for (index, &register) in steps
-        .iter()
-        .enumerate()
-        .flat_map(|(index, step)| step.targets().iter().map(move |own| (index, own)))
-    {
-        let last_read = match program.results.contains(&Some(register)) {
-            true => steps.len(),
-            false => steps
-                .iter()
-                .rposition(|step| step.sources().contains(&register))
-                .unwrap_or(index),
-        };
-        if steps
-            .iter()
-            .take(last_read + 1)
-            .skip(index + 1)
-            .any(|step| matches!(step, Step::Stage { .. }))
-        {
-            homes.push(Home::Kept(kept));
-            kept += 1;
-            continue;
-        }
-        let free = busy_until
-            .iter()
-            .position(|&last| last < index)
-            .unwrap_or(busy_until.len());
-        busy_until.resize(busy_until.len().max(free + 1), 0);
-        busy_until[free] = last_read;
-        homes.push(Home::Scratch(free));
-    }
-    homes
-}
-
-/// Runs `work` on each piece of `values`, with its number.
-fn each_piece<T: Send>(
+/// Cuts `values` into chunks of `len`, and runs `work` on each, with its index.
+fn for_each_chunk<T: Send>(
     values: &mut [T],
     len: usize,
     is_parallel: bool,
     work: &(dyn Fn(usize, &mut [T]) + Sync),
 ) {
-    match is_parallel {
-        true => values
+    if is_parallel {
+        values
             .par_chunks_mut(len)
             .enumerate()
-            .for_each(|(number, piece)| work(number, piece)),
-        false => values
+            .for_each(|(index, chunk)| work(index, chunk));
+    } else {
+        values
             .chunks_mut(len)
             .enumerate()
-            .for_each(|(number, piece)| work(number, piece)),
+            .for_each(|(index, chunk)| work(index, chunk));
     }
 }
 
-#[inline(always)]
-pub(super) fn splat<L: Lanes>(lanes: L, value: Complex64) -> Pair<L> {
-    [
-        lanes.splat(L::Real::narrow(value.re)),
-        lanes.splat(L::Real::narrow(value.im)),
-    ]
+/// Packs a matrix, unless the batch already has it packed.
+fn pack<L: Lanes>(
+    matrix: &Arc<Matrix>,
+    is_last_axis: bool,
+    packed: &mut PackedMatrices<L>,
+) -> Arc<Packed<L>> {
+    let key = (Arc::as_ptr(matrix).addr(), is_last_axis);
+    let entry = packed.entry(key).or_insert_with(|| {
+        Arc::new(if is_last_axis {
+            Packed::Last(LastAxis::new(matrix))
+        } else {
+            Packed::Outer(OuterAxis::new(matrix))
+        })
+    });
+    entry.clone()
 }
 
 impl<L: Lanes> Columns<L> {
     pub fn new(program: WallProgram, is_real: bool, packed: &mut PackedMatrices<L>) -> Self {
-        let mut pack = |matrix: &Arc<Matrix>, is_last: bool| {
-            let make = || {
-                Arc::new(if is_last {
-                    Packed::Last(LastAxis::new(matrix))
-                } else {
-                    Packed::Outer(OuterAxis::new(matrix))
-                })
-            };
-            packed
-                .entry((Arc::as_ptr(matrix).addr(), is_last))
-                .or_insert_with(make)
-                .clone()
-        };
-        let of_step = |step: &Step| match step {
+        let matrix_of = |step: &Step| match step {
             Step::Across { wall, matrix, .. } => {
-                Some(pack(matrix, wall + 1 == program.registers[0].len()))
+                let is_last_axis = wall + 1 == program.registers[0].len();
+                Some(pack(matrix, is_last_axis, packed))
             }
             _ => None,
         };
@@ -163,34 +117,39 @@ impl<L: Lanes> Columns<L> {
             shapes: (0..program.registers.len())
                 .map(|register| Shape::new(program.sizes(register), L::COUNT))
                 .collect(),
-            matrices: program.steps.iter().map(of_step).collect(),
+            matrices: program.steps.iter().map(matrix_of).collect(),
             is_real,
             program,
         }
     }
 
-    /// One that a stage reads.
+    /// The pairs that a column has in a register.
+    fn len(&self, register: usize, column: &Column<L>) -> usize {
+        column.modes.len() * self.shapes[register].pairs()
+    }
+
+    /// The values of a register that a stage reads.
     pub fn kept<'a>(&self, register: usize, column: &'a Column<L>) -> &'a [Pair<L>] {
         let Home::Kept(number) = self.homes[register] else {
             unreachable!("a stage's registers are kept")
         };
-        &column.kept[number][..column.modes.len() * self.shapes[register].pairs()]
+        &column.kept[number][..self.len(register, column)]
     }
 
-    /// The state begins with the array `first`.
+    /// The values of any register. The state begins with the array `state`.
     fn read<'a>(
         &self,
         register: usize,
-        first: usize,
+        state: usize,
         column: &'a Column<L>,
         scratch: &'a [Vec<Pair<L>>],
     ) -> &'a [Pair<L>] {
         let values = match self.homes[register] {
-            Home::State(slot) => &column.block.arrays[first + slot],
+            Home::State(slot) => &column.block.arrays[state + slot],
             Home::Kept(number) => &column.kept[number],
             Home::Scratch(number) => &scratch[number],
         };
-        &values[..column.modes.len() * self.shapes[register].pairs()]
+        &values[..self.len(register, column)]
     }
 
     /// Has `fill` write a register, while it may read the others.
@@ -201,119 +160,94 @@ impl<L: Lanes> Columns<L> {
         scratch: &mut ColumnScratch<L>,
         fill: &mut Fill<'_, L>,
     ) {
-        let (home, len) = (
-            self.homes[register],
-            column.modes.len() * self.shapes[register].pairs(),
-        );
-        let exchange =
+        let home = self.homes[register];
+        let len = self.len(register, column);
+        let replace_buffer =
             |column: &mut Column<L>, scratch: &mut ColumnScratch<L>, values: Vec<Pair<L>>| {
-                let (all, number) = match home {
+                let (buffers, number) = match home {
                     Home::Kept(number) => (&mut column.kept, number),
                     Home::Scratch(number) | Home::State(number) => (&mut scratch.registers, number),
                 };
-                all.resize(all.len().max(number + 1), Vec::new());
-                std::mem::replace(&mut all[number], values)
+                buffers.resize(buffers.len().max(number + 1), Vec::new());
+                std::mem::replace(&mut buffers[number], values)
             };
-        let mut values = exchange(column, scratch, Vec::new());
+        // The buffer leaves its home while it is written, so that the others can be borrowed.
+        let mut values = replace_buffer(column, scratch, Vec::new());
         values.resize(values.len().max(len), zero());
         fill(&mut values[..len], column, &scratch.registers);
-        exchange(column, scratch, values);
+        replace_buffer(column, scratch, values);
     }
 
-    /// Runs some `steps`, among which is no stage. If it `is_parallel`, threads share each product.
+    /// Runs some `steps`, none of which is a stage. The state begins with the array `state`. If
+    /// `is_parallel`, the threads share each product with a matrix.
     pub fn run(
         &self,
         lanes: L,
         steps: Range<usize>,
-        first: usize,
+        state: usize,
         is_parallel: bool,
         column: &mut Column<L>,
         scratch: &mut ColumnScratch<L>,
     ) {
-        for (step, packed) in self.program.steps[steps.clone()]
-            .iter()
-            .zip(&self.matrices[steps])
-        {
-            self.write(
-                step.targets()[0],
-                column,
-                scratch,
-                &mut |target, column, scratch| {
-                    let read = |register: usize| self.read(register, first, column, scratch);
-                    match (step, packed.as_deref()) {
-                        (
-                            &Step::Across {
-                                source,
-                                target: register,
-                                ref matrix,
-                                ..
+        for index in steps {
+            let step = &self.program.steps[index];
+            let register = step.targets()[0];
+            self.write(register, column, scratch, &mut |target, column, scratch| {
+                let read = |register: usize| self.read(register, state, column, scratch);
+                match (step, self.matrices[index].as_deref()) {
+                    (Step::Across { source, matrix, .. }, Some(Packed::Last(packed))) => {
+                        let variants = variants_of(matrix, &column.modes);
+                        let source_len = 2 * self.shapes[*source].tiles;
+                        let target_len = 2 * self.shapes[register].tiles;
+                        let source = read(*source);
+                        let lines = if is_parallel {
+                            LINES_PER_TASK
+                        } else {
+                            target.len() / target_len
+                        };
+                        for_each_chunk(
+                            target,
+                            lines * target_len,
+                            is_parallel,
+                            &|chunk, target| {
+                                let first_line = chunk * lines;
+                                let len = target.len() / target_len * source_len;
+                                let source = &source[first_line * source_len..][..len];
+                                let variants = variants.as_ref().map(|all| &all[first_line..]);
+                                packed.apply(lanes, variants, self.is_real, source, target)
                             },
-                            Some(Packed::Last(packed)),
-                        ) => {
-                            let variants: Option<Vec<usize>> = (matrix.variants() > 1).then(|| {
-                                column
-                                    .modes
-                                    .clone()
-                                    .map(|mode| matrix.variant_of(mode))
-                                    .collect()
-                            });
-                            let [from, to] =
-                                [source, register].map(|own| 2 * self.shapes[own].tiles);
-                            let (source, lines) = (
-                                read(source),
-                                if is_parallel {
-                                    2 * ROWS
-                                } else {
-                                    target.len() / to
-                                },
-                            );
-                            each_piece(target, lines * to, is_parallel, &|number, target| {
-                                let source =
-                                    &source[number * lines * from..][..target.len() / to * from];
-                                packed.apply(
-                                    lanes,
-                                    variants.as_ref().map(|own| &own[number * lines..]),
-                                    self.is_real,
-                                    source,
-                                    target,
-                                )
-                            });
-                        }
-                        (&Step::Across { source, wall, .. }, Some(Packed::Outer(packed))) => {
-                            let (stride, [rows, columns]) = (
-                                OuterAxis::<L>::stride(&self.shapes[source], wall),
-                                packed.shape(),
-                            );
-                            for (target, source) in target
-                                .chunks_mut(rows * stride)
-                                .zip(read(source).chunks(columns * stride))
-                            {
-                                each_piece(target, ROWS * stride, is_parallel, &|group, target| {
-                                    packed.apply(lanes, group, stride, self.is_real, source, target)
-                                });
-                            }
-                        }
-                        (Step::Sum { terms, .. }, _) => {
-                            for (number, (factors, source)) in terms.iter().enumerate() {
-                                add_scaled(
-                                    lanes,
-                                    &factors[column.modes.clone()],
-                                    read(*source),
-                                    number == 0,
-                                    target,
-                                );
-                            }
-                        }
-                        _ => unreachable!("a stage has a sweep of its own"),
+                        );
                     }
-                },
-            );
+                    (&Step::Across { source, wall, .. }, Some(Packed::Outer(packed))) => {
+                        let stride = OuterAxis::<L>::stride(&self.shapes[source], wall);
+                        let targets = target.chunks_mut(packed.rows * stride);
+                        let sources = read(source).chunks(packed.columns * stride);
+                        for (target, source) in targets.zip(sources) {
+                            for_each_chunk(target, ROWS * stride, is_parallel, &|group, target| {
+                                packed.apply(lanes, group, stride, self.is_real, source, target)
+                            });
+                        }
+                    }
+                    (Step::Sum { terms, .. }, _) => {
+                        for (number, (factors, source)) in terms.iter().enumerate() {
+                            let factors = &factors[column.modes.clone()];
+                            add_scaled(lanes, factors, read(*source), number == 0, target);
+                        }
+                    }
+                    _ => unreachable!("a stage has a sweep of its own"),
+                }
+            });
         }
     }
 
     /// Puts the results side by side, as the sums of a pass read them.
-    pub fn collect(&self, first: usize, column: &Column<L>, scratch: &mut ColumnScratch<L>) {
-        let len = column.block.share.vectors;
+    pub fn collect_results(
+        &self,
+        state: usize,
+        column: &Column<L>,
+        scratch: &mut ColumnScratch<L>,
+    ) {
+        let len = column.block.range.vectors;
         scratch.results.resize(
             scratch.results.len().max(len * self.program.results.len()),
             zero(),
@@ -321,7 +255,7 @@ impl<L: Lanes> Columns<L> {
         for (target, result) in scratch.results.chunks_mut(len).zip(&self.program.results) {
             match result {
                 Some(register) => {
-                    target.copy_from_slice(self.read(*register, first, column, &scratch.registers))
+                    target.copy_from_slice(self.read(*register, state, column, &scratch.registers))
                 }
                 None => target.fill(zero()),
             }
@@ -329,7 +263,15 @@ impl<L: Lanes> Columns<L> {
     }
 }
 
-/// Adds each mode of `source`, times its factor, to `target`, or to zero if it `is_first`.
+/// The variant of a matrix that each of the `modes` has, unless all modes have the same matrix.
+fn variants_of(matrix: &Matrix, modes: &Range<usize>) -> Option<Vec<usize>> {
+    if matrix.variants() <= 1 {
+        return None;
+    }
+    Some(modes.clone().map(|mode| matrix.variant_of(mode)).collect())
+}
+
+/// Adds each mode of `source`, times its factor, to `target`. The first term overwrites `target`.
 fn add_scaled<L: Lanes>(
     lanes: L,
     factors: &[Complex64],
@@ -342,19 +284,14 @@ fn add_scaled<L: Lanes>(
         #[inline(always)]
         move || {
             for (mode, &factor) in factors.iter().enumerate() {
-                let [re, im] = splat(lanes, factor);
+                let [re, im] = splat_complex(lanes, factor);
                 for (total, &value) in target[mode * len..][..len]
                     .iter_mut()
                     .zip(&source[mode * len..])
                 {
-                    let (before, value) = (
-                        lanes.wave(if is_first { zero() } else { *total }),
-                        lanes.wave(value),
-                    );
-                    *total = before
-                        .plus_each(re, value)
-                        .plus_each_turned(im, value)
-                        .pair();
+                    let before = lanes.complex(if is_first { zero() } else { *total });
+                    let value = lanes.complex(value);
+                    *total = before.plus_each(re, value).plus_i_each(im, value).pair();
                 }
             }
         },

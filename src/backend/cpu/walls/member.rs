@@ -6,252 +6,248 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::columns::{Column, ColumnScratch, Columns};
-use super::exchange::Shares;
-use super::planes::{Piece, PlaneScratch, Planes};
-use crate::backend::cpu::block::{Block, ModeRange, Products};
-use crate::backend::cpu::lanes::{Lanes, Pair, zero};
-use crate::backend::cpu::rows::RowStage;
+use super::partition::{Messages, Partition};
+use super::planes::{Piece, PlaneScratch, Planes, StageWork};
+use crate::backend::cpu::block::Block;
+use crate::backend::cpu::mode_range::ModeRange;
+use crate::backend::cpu::pointwise::stage::RowStage;
+use crate::backend::cpu::simd::lanes::{Lanes, Pair, zero};
+use crate::backend::cpu::sums::Products;
 use crate::backend::device::{Evaluation, Layout, Pass, PassKind, Sum, larger};
 use crate::backend::walls::program::{Combination, Step};
 use crate::equation::sampler::Functions;
 use crate::ranks::slab::Slab;
 
 /// What the members of a parameter set have in common.
-pub(super) struct Shared<L: Lanes> {
+pub(super) struct ParameterSet<L: Lanes> {
     pub planes: Arc<Planes<L>>,
-    /// One for each chain.
+    /// One program for each part of the equation that is evaluated.
     pub programs: Vec<Columns<L>>,
     pub stages: Vec<RowStage<L>>,
 }
 
 pub(super) struct Member<L: Lanes> {
     lanes: L,
-    shares: Shares,
+    partition: Partition,
     pub columns: Vec<Column<L>>,
-    /// For each stage.
+    /// The scalars of each stage, as functions of time.
     scalars: Vec<Functions>,
-    /// Those of the last stage, for each of this rank's units.
+    /// The products of the latest stage, for each of this rank's units.
     products: Vec<Vec<Pair<L>>>,
-    /// One of each for every thread.
+    /// Each thread's buffers for the sweep over columns.
     column_scratch: Vec<ColumnScratch<L>>,
+    /// Each thread's buffers for the sweep over planes.
     plane_scratch: Vec<PlaneScratch<L>>,
-    /// What has been sent to other ranks, and received from them.
-    messages: [Vec<Pair<L>>; 2],
+    messages: Messages<Pair<L>>,
+    /// The first step since the last report in which this member blew up.
     pub first_blow_up: Option<u64>,
+    /// The largest CFL speed since the last report.
     pub speed: f64,
 }
 
 /// Shares `items` out evenly among the threads, each of which has its own `scratch`. `work` also
-/// gets an item's number.
+/// gets an item's index.
 fn in_threads<T: Send, S: Send>(
     items: &mut [T],
     scratch: &mut [S],
     work: &(dyn Fn(usize, &mut T, &mut S) + Sync),
 ) {
-    let len = items.len().div_ceil(scratch.len()).max(1);
+    let per_thread = items.len().div_ceil(scratch.len()).max(1);
     let run = |(thread, (items, scratch)): (usize, (&mut [T], &mut S))| {
-        items
-            .iter_mut()
-            .enumerate()
-            .for_each(|(index, item)| work(thread * len + index, item, scratch))
+        for (index, item) in items.iter_mut().enumerate() {
+            work(thread * per_thread + index, item, scratch);
+        }
     };
-    match len < items.len() {
-        true => items
-            .par_chunks_mut(len)
+    if per_thread < items.len() {
+        items
+            .par_chunks_mut(per_thread)
             .zip(scratch)
             .enumerate()
-            .for_each(run),
-        false => run((0, (items, &mut scratch[0]))),
+            .for_each(run);
+    } else {
+        run((0, (items, &mut scratch[0])));
     }
 }
 
 impl<L: Lanes> Member<L> {
-    /// Each mode takes so many `pairs` in an array of the state.
+    /// Each horizontal mode takes `pairs_per_mode` in an array of the state.
     pub fn new(
         lanes: L,
         layout: &Layout,
-        (shares, pairs): (Shares, usize),
+        partition: Partition,
+        pairs_per_mode: usize,
         scalars: Vec<Functions>,
         threads: usize,
     ) -> Self {
-        let own = shares.modes_of(shares.slab);
-        let column = |first: usize| {
-            let modes = first..own.end.min(first + shares.modes_a_column);
-            let share = ModeRange {
-                modes: 0..modes.len() * pairs * L::COUNT,
-                vectors: modes.len() * pairs,
-                strides: [L::COUNT, 1],
+        let own_modes = partition.own_modes();
+        let new_column = |first: usize| {
+            let modes = first..own_modes.end.min(first + partition.modes_per_column);
+            let vectors = modes.len() * pairs_per_mode;
+            let range = ModeRange {
+                modes: 0..vectors * L::COUNT,
+                vectors,
+                vector_stride: L::COUNT,
+                lane_stride: 1,
             };
             Column {
                 modes,
-                block: Block::new(lanes, layout, share),
+                block: Block::new(lanes, layout, range),
                 kept: Vec::new(),
             }
         };
+        let first_modes = own_modes.clone().step_by(partition.modes_per_column);
         Self {
             lanes,
-            shares,
-            columns: own
-                .clone()
-                .step_by(shares.modes_a_column)
-                .map(column)
-                .collect(),
+            partition,
+            columns: first_modes.map(new_column).collect(),
             scalars,
-            products: vec![Vec::new(); shares.own_units().len()],
+            products: vec![Vec::new(); partition.own_units().len()],
             column_scratch: (0..threads).map(|_| ColumnScratch::new()).collect(),
             plane_scratch: (0..threads).map(|_| PlaneScratch::new()).collect(),
-            messages: Default::default(),
+            messages: Messages::new(),
             first_blow_up: None,
             speed: 0.0,
         }
     }
 
-    pub fn run(&mut self, shared: &Shared<L>, passes: &[Pass], step: u64) {
+    pub fn run(&mut self, set: &ParameterSet<L>, passes: &[Pass], step: u64) {
         for pass in passes {
-            for Column { block, .. } in &mut self.columns {
-                pass.sums.iter().for_each(|sum| block.make_room(sum.target));
+            for column in &mut self.columns {
+                for sum in &pass.sums {
+                    column.block.make_room(sum.target);
+                }
             }
-            match pass.kind {
-                PassKind::Evaluate(Evaluation {
-                    part,
-                    first,
-                    time,
-                    measures_speed,
-                    ..
-                }) => self.evaluate(
-                    shared,
-                    &shared.programs[part.place()],
-                    (first, time, measures_speed),
-                    &pass.sums,
-                ),
-                _ => in_threads(
-                    &mut self.columns,
-                    &mut self.column_scratch,
-                    &|_, Column { block, .. }, _| {
-                        block.store_sums(
-                            &pass.sums,
-                            0..block.share.vectors,
-                            Products {
-                                values: &[],
-                                pitch: 0,
-                            },
-                        )
-                    },
-                ),
+            match &pass.kind {
+                PassKind::Evaluate(evaluation) => self.evaluate(set, evaluation, &pass.sums),
+                _ => self.store_sums(&pass.sums),
             }
         }
-        if self.columns.iter_mut().fold(false, |any, column| {
-            any | (std::mem::take(&mut column.block.blown_lanes) != 0)
-        }) {
+        let mut blown_lanes = 0;
+        for column in &mut self.columns {
+            blown_lanes |= std::mem::take(&mut column.block.blown_lanes);
+        }
+        if blown_lanes != 0 {
             self.first_blow_up.get_or_insert(step);
         }
     }
 
-    /// N of the state that begins with the array `first`, and then the `sums`.
-    fn evaluate(
-        &mut self,
-        shared: &Shared<L>,
-        program: &Columns<L>,
-        (first, time, measures_speed): (usize, f64, bool),
-        sums: &[Sum],
-    ) {
-        let (steps, mut start, mut products) = (&program.program.steps, 0, &[][..]);
+    /// Stores `sums` that read only arrays.
+    fn store_sums(&mut self, sums: &[Sum]) {
+        let store = |_, column: &mut Column<L>, _: &mut ColumnScratch<L>| {
+            let no_products = Products {
+                values: &[],
+                pitch: 0,
+            };
+            let block = &mut column.block;
+            block.store_sums(sums, 0..block.range.vectors, no_products)
+        };
+        in_threads(&mut self.columns, &mut self.column_scratch, &store);
+    }
+
+    /// Evaluates one part of the equation, and then stores the `sums`. Each stage is a sweep over
+    /// planes, and the steps between stages are sweeps over columns.
+    fn evaluate(&mut self, set: &ParameterSet<L>, evaluation: &Evaluation, sums: &[Sum]) {
+        let program = &set.programs[evaluation.part.place()];
+        let steps = &program.program.steps;
+        let state = evaluation.first;
+        let mut start = 0;
+        let mut last_products = &[][..];
         for (index, step) in steps.iter().enumerate() {
             let Step::Stage {
                 number,
                 inputs,
-                products: made,
+                products,
             } = step
             else {
                 continue;
             };
-            self.sweep_columns(shared, program, (first, start..index), products, None);
-            self.sweep_planes(shared, program, (*number, inputs), time, measures_speed);
-            (start, products) = (index + 1, made);
+            self.sweep_columns(set, program, state, start..index, last_products, None);
+            self.sweep_planes(set, program, *number, inputs, evaluation);
+            start = index + 1;
+            last_products = products;
         }
         self.sweep_columns(
-            shared,
+            set,
             program,
-            (first, start..steps.len()),
-            products,
+            state,
+            start..steps.len(),
+            last_products,
             Some(sums),
         );
     }
 
-    /// Takes the last stage's `products` into their registers, runs some `steps`, and at the end
-    /// stores the `sums`.
+    /// Takes the latest stage's `products` into their registers, runs some `steps`, and stores any
+    /// `sums`. The state begins with the array `state`.
     fn sweep_columns(
         &mut self,
-        shared: &Shared<L>,
+        set: &ParameterSet<L>,
         program: &Columns<L>,
-        (first, steps): (usize, Range<usize>),
+        state: usize,
+        steps: Range<usize>,
         products: &[usize],
         sums: Option<&[Sum]>,
     ) {
         let Self {
             lanes,
-            shares,
+            partition,
             columns,
             column_scratch,
             messages,
             ..
         } = self;
-        let (width, own) = (shared.planes.width(), shares.modes_of(shares.slab));
+        let lanes = *lanes;
+        let width = set.planes.width();
+        let own_modes = partition.own_modes();
         let mut units: Vec<&[Pair<L>]> = self.products.iter().map(Vec::as_slice).collect();
-        if !shares.slab.is_whole() && !products.is_empty() {
+        if !partition.slab.is_whole() && !products.is_empty() {
+            // Each rank gets its own modes of every unit's products.
             let pack = |other: Slab, sent: &mut Vec<Pair<L>>| {
-                let (each, modes) = (
-                    self.products
-                        .iter()
-                        .flat_map(|own| own.chunks(shares.modes * width).take(products.len())),
-                    shares.modes_of(other),
-                );
-                each.for_each(|product| {
-                    sent.extend_from_slice(&product[modes.start * width..modes.end * width])
-                });
+                let modes = partition.modes_of(other);
+                for unit in &self.products {
+                    for product in unit.chunks(partition.modes * width).take(products.len()) {
+                        sent.extend_from_slice(&product[modes.start * width..modes.end * width]);
+                    }
+                }
             };
-            let len = products.len() * own.len() * width;
-            shares.exchange(
-                &pack,
-                &|other| other.share(shares.units).len() * len,
-                messages,
-            );
-            units = messages[1].chunks(len.max(1)).collect();
+            let unit_len = products.len() * own_modes.len() * width;
+            let len_from = |other: Slab| other.share(partition.units).len() * unit_len;
+            partition.exchange(&pack, &len_from, messages);
+            units = messages.received.chunks(unit_len.max(1)).collect();
         }
-        let (lanes, is_parallel) = (*lanes, columns.len() == 1 && column_scratch.len() > 1);
+        // If there is only one column, the threads share each product with a matrix instead.
+        let is_parallel = columns.len() == 1 && column_scratch.len() > 1;
         in_threads(columns, column_scratch, &|_, column, scratch| {
             for (number, &register) in products.iter().enumerate() {
-                let from = (number * own.len() + column.modes.start - own.start) * width;
+                let from =
+                    (number * own_modes.len() + column.modes.start - own_modes.start) * width;
                 program.write(register, column, scratch, &mut |target, _, _| {
                     transpose(lanes, &units, from, width, target)
                 });
             }
-            program.run(lanes, steps.clone(), first, is_parallel, column, scratch);
+            program.run(lanes, steps.clone(), state, is_parallel, column, scratch);
             if let Some(sums) = sums {
-                program.collect(first, column, scratch);
-                let pitch = column.block.share.vectors;
-                column.block.store_sums(
-                    sums,
-                    0..pitch,
-                    Products {
-                        values: &scratch.results,
-                        pitch,
-                    },
-                );
+                program.collect_results(state, column, scratch);
+                let pitch = column.block.range.vectors;
+                let results = Products {
+                    values: &scratch.results,
+                    pitch,
+                };
+                column.block.store_sums(sums, 0..pitch, results);
             }
         });
     }
 
+    /// Runs the stage of this `number` on each of this rank's units, and keeps its products.
     fn sweep_planes(
         &mut self,
-        shared: &Shared<L>,
+        set: &ParameterSet<L>,
         program: &Columns<L>,
-        (number, inputs): (usize, &[Combination]),
-        time: f64,
-        measures_speed: bool,
+        number: usize,
+        inputs: &[Combination],
+        evaluation: &Evaluation,
     ) {
         let Self {
-            shares,
+            partition,
             columns,
             scalars,
             products,
@@ -259,71 +255,100 @@ impl<L: Lanes> Member<L> {
             messages,
             ..
         } = self;
-        let (planes, stage, units) = (&shared.planes, &shared.stages[number], shares.own_units());
-        let (width, terms) = (planes.width(), || {
-            inputs.iter().flatten().map(|term| term.1)
-        });
-        let pieces: Vec<Piece<'_, L>> = if shares.slab.is_whole() {
-            let piece = |column| Piece {
-                terms: terms().map(|own| program.kept(own, column)).collect(),
+        let planes = &set.planes;
+        let stage = &set.stages[number];
+        let units = partition.own_units();
+        let width = planes.width();
+        let pieces: Vec<Piece<'_, L>> = if partition.slab.is_whole() {
+            let piece_of = |column| Piece {
+                terms: registers_of(inputs)
+                    .map(|register| program.kept(register, column))
+                    .collect(),
                 modes: column.modes.clone(),
                 units: units.clone(),
             };
-            columns.iter().map(piece).collect()
+            columns.iter().map(piece_of).collect()
         } else {
-            let mut registers: Vec<usize> = terms().collect();
-            registers.sort_unstable();
-            registers.dedup();
-            let pack = |other: Slab, sent: &mut Vec<Pair<L>>| {
-                let wanted = other.share(shares.units);
-                let each = registers
-                    .iter()
-                    .flat_map(|&own| columns.iter().map(move |column| program.kept(own, column)));
-                each.flat_map(|own| own.chunks(shares.units * width))
-                    .for_each(|mode| {
-                        sent.extend_from_slice(&mode[wanted.start * width..wanted.end * width])
-                    });
-            };
-            let len = |other: Slab| shares.modes_of(other).len() * units.len() * width;
-            shares.exchange(&pack, &|other| registers.len() * len(other), messages);
-            let piece = |other: Slab| {
-                let (modes, all) = (shares.modes_of(other), &messages[1]);
-                let first = |own: usize| {
-                    registers.len() * modes.start * units.len() * width
-                        + registers.partition_point(|&at| at < own) * len(other)
-                };
-                Piece {
-                    terms: terms()
-                        .map(|own| &all[first(own)..][..len(other)])
-                        .collect(),
-                    modes,
-                    units: units.clone(),
-                }
-            };
-            shares.slab.all().map(piece).collect()
+            exchange_inputs(*partition, program, columns, inputs, width, messages)
         };
-        let (scalars, len) = (
-            scalars[number].at(time),
-            stage.program.products * planes.horizontal_modes() * width,
-        );
+        let task = StageWork {
+            stage,
+            scalars: scalars[number].at(evaluation.time),
+            inputs,
+            pieces: &pieces,
+            measures_speed: evaluation.measures_speed,
+        };
+        let len = stage.program.products * planes.horizontal_modes() * width;
         in_threads(products, plane_scratch, &|index, products, scratch| {
             products.resize(products.len().max(len), zero());
-            planes.sweep(
-                (stage, scalars, inputs),
-                &pieces,
-                (units.start + index, measures_speed),
-                &mut products[..len],
-                scratch,
-            );
+            planes.sweep(&task, units.start + index, &mut products[..len], scratch);
         });
-        self.speed = plane_scratch.iter_mut().fold(self.speed, |speed, own| {
-            larger(speed, std::mem::take(&mut own.speed))
-        });
+        for scratch in plane_scratch {
+            self.speed = larger(self.speed, std::mem::take(&mut scratch.speed));
+        }
     }
 }
 
-/// Fills `target`, which is [mode][unit], from each of the `units`. There its modes begin at
-/// `from`, each of this `width`.
+/// The register of each term of each input, in order.
+fn registers_of(inputs: &[Combination]) -> impl Iterator<Item = usize> {
+    inputs.iter().flatten().map(|&(_, register)| register)
+}
+
+/// Gives every rank its own units of the registers that `inputs` read. The result has one piece
+/// from each rank. One unit of one mode has `width` pairs.
+fn exchange_inputs<'a, L: Lanes>(
+    partition: Partition,
+    program: &Columns<L>,
+    columns: &[Column<L>],
+    inputs: &[Combination],
+    width: usize,
+    messages: &'a mut Messages<Pair<L>>,
+) -> Vec<Piece<'a, L>> {
+    let units = partition.own_units();
+    let mut registers: Vec<usize> = registers_of(inputs).collect();
+    registers.sort_unstable();
+    registers.dedup();
+    // A message is indexed [register][mode][unit].
+    let pack = |other: Slab, sent: &mut Vec<Pair<L>>| {
+        let wanted = other.share(partition.units);
+        for &register in &registers {
+            for column in columns {
+                for mode in program
+                    .kept(register, column)
+                    .chunks(partition.units * width)
+                {
+                    sent.extend_from_slice(&mode[wanted.start * width..wanted.end * width]);
+                }
+            }
+        }
+    };
+    let register_len = |other: Slab| partition.modes_of(other).len() * units.len() * width;
+    partition.exchange(
+        &pack,
+        &|other| registers.len() * register_len(other),
+        messages,
+    );
+
+    let received = &messages.received;
+    let piece_from = |other: Slab| {
+        let modes = partition.modes_of(other);
+        let message_start = registers.len() * modes.start * units.len() * width;
+        let len = register_len(other);
+        let values_of = |register: usize| {
+            let index = registers.partition_point(|&earlier| earlier < register);
+            &received[message_start + index * len..][..len]
+        };
+        Piece {
+            terms: registers_of(inputs).map(values_of).collect(),
+            modes,
+            units: units.clone(),
+        }
+    };
+    partition.slab.all().map(piece_from).collect()
+}
+
+/// Fills `target`, which is indexed [mode][unit], from each of the `units`. In a unit the target's
+/// modes begin at `from`, and each has `width` pairs.
 fn transpose<L: Lanes>(
     lanes: L,
     units: &[&[Pair<L>]],
@@ -331,7 +356,8 @@ fn transpose<L: Lanes>(
     width: usize,
     target: &mut [Pair<L>],
 ) {
-    let (pitch, tiles) = (units.len() * width / 2, width / 2);
+    let pitch = units.len() * width / 2;
+    let tiles = width / 2;
     let target = target.as_chunks_mut::<2>().0;
     lanes.run(
         #[inline(always)]

@@ -6,33 +6,42 @@
 
 use std::ops::Range;
 
-use super::columns::splat;
 use super::storage::Shape;
-use crate::backend::cpu::axis::{AxisTransform, Slots, TransformScratch};
-use crate::backend::cpu::lanes::{Lanes, Pair, zero};
-use crate::backend::cpu::products::RowProgram;
-use crate::backend::cpu::rows::{Coefficient, RowStage};
-use crate::backend::cpu::work_layout::PADDING;
+use crate::backend::cpu::fft::axis::{AxisTransform, TransformScratch};
+use crate::backend::cpu::fft::slots::{PADDING, Slots};
+use crate::backend::cpu::pointwise::program::RowProgram;
+use crate::backend::cpu::pointwise::stage::{Coefficient, RowStage};
+use crate::backend::cpu::simd::lanes::{Lanes, Pair, splat_complex, zero};
 use crate::backend::device::{Extent, larger};
 use crate::backend::walls::program::Combination;
 use crate::basis::{MAX_AXES, Modes};
 use crate::precision::Real;
 
-/// Where the inputs of a stage are: for each register that it reads, some horizontal modes of some
-/// units.
+/// A piece of a stage's inputs: some horizontal modes of some units, in each register that the
+/// stage reads.
 pub(super) struct Piece<'a, L: Lanes> {
     pub modes: Range<usize>,
     pub units: Range<usize>,
-    /// For each term of each input, in order.
+    /// The values of each term of each input, indexed [mode][unit].
     pub terms: Vec<&'a [Pair<L>]>,
 }
 
+/// The work of one sweep, which is the same for every unit.
+pub(super) struct StageWork<'a, L: Lanes> {
+    pub stage: &'a RowStage<L>,
+    pub scalars: &'a [f64],
+    pub inputs: &'a [Combination],
+    pub pieces: &'a [Piece<'a, L>],
+    pub measures_speed: bool,
+}
+
 pub(super) struct PlaneScratch<L: Lanes> {
-    /// For each slot, [mode along the row][position along the other periodic axis], if there is
-    /// one.
+    /// With two periodic axes, a plane for each slot. A plane is indexed
+    /// [mode along the row][position along the other periodic axis].
     planes: Vec<Pair<L>>,
     lines: Vec<Pair<L>>,
     transform_scratch: TransformScratch<L>,
+    /// The largest CFL speed on this thread's units.
     pub speed: f64,
 }
 
@@ -47,67 +56,68 @@ impl<L: Lanes> PlaneScratch<L> {
     }
 }
 
-/// A unit of work is one tile. With no periodic axis it is all the tiles of a line.
+/// The plan of the sweep. Its *unit* of work is one tile, or with no periodic axis all the tiles of
+/// a line.
 pub(super) struct Planes<L: Lanes> {
     lanes: L,
     modes: Modes,
     shape: Shape,
-    /// Along the last periodic axis, and along any other.
+    /// The transform along the last periodic axis, which is that of the rows.
     along_row: Option<AxisTransform<L>>,
+    /// The transform along the other periodic axis, if there are two.
     along_other: Option<AxisTransform<L>>,
-    /// The highest modes of those two.
-    highest: [usize; 2],
-    /// For each horizontal mode that is held, its place in a transform and that of its mirror
-    /// image.
+    highest_along_row: usize,
+    highest_along_other: usize,
+    /// For each horizontal mode that is held, its place in a transform and that of its negative.
     places: Vec<Option<[usize; 2]>>,
 }
 
 impl<L: Lanes> Planes<L> {
     pub fn new(lanes: L, modes: &Modes) -> Self {
-        let (axes, horizontal) = (modes.grid.periodic_axes(), modes.horizontal().modes);
-        let transform = |back: usize| {
-            Some(AxisTransform::new(
-                lanes,
-                modes.grid.axes[*axes.iter().nth_back(back)?].size,
-            ))
-        };
-        let (along_row, along_other) = (transform(0), transform(1));
-        let highest = [0, 1].map(|back| {
-            axes.iter()
-                .nth_back(back)
-                .map_or(0, |&axis| modes.highest[axis])
-        });
-        let place = |[x, y, _]: [i64; MAX_AXES]| match (&along_row, &along_other) {
+        let mut periodic_axes = modes.grid.periodic_axes();
+        let row_axis = periodic_axes.pop();
+        let other_axis = periodic_axes.pop();
+        let transform_along = |axis: usize| AxisTransform::new(lanes, modes.grid.axes[axis].size);
+        let along_row = row_axis.map(transform_along);
+        let along_other = other_axis.map(transform_along);
+        let highest_along_row = row_axis.map_or(0, |axis| modes.highest[axis]);
+        let highest_along_other = other_axis.map_or(0, |axis| modes.highest[axis]);
+
+        let wrapped = |mode: i64, size: usize| mode.rem_euclid(size as i64) as usize;
+        let place_of = |[x, y, _]: [i64; MAX_AXES]| match (&along_row, &along_other) {
             (_, Some(other)) => {
-                y.rem_euclid(2 * highest[0] as i64 + 1) as usize * (other.size + PADDING)
-                    + x.rem_euclid(other.size as i64) as usize
+                let line = wrapped(y, 2 * highest_along_row + 1);
+                line * (other.size + PADDING) + wrapped(x, other.size)
             }
-            (row, None) => x.rem_euclid(row.as_ref().map_or(1, |own| own.size as i64)) as usize,
+            (Some(row), None) => wrapped(x, row.size),
+            (None, None) => 0,
         };
-        let places = horizontal
-            .iter()
-            .map(|mode| {
-                horizontal
-                    .holds(mode)
-                    .then(|| [mode, mode.map(|m| -m)].map(place))
-            })
-            .collect();
+        let horizontal = modes.horizontal().modes;
+        let places_of = |mode: [i64; MAX_AXES]| {
+            if horizontal.holds(mode) {
+                Some([place_of(mode), place_of(mode.map(|m| -m))])
+            } else {
+                None
+            }
+        };
+        let places = horizontal.iter().map(places_of).collect();
         Self {
             lanes,
             modes: modes.clone(),
             shape: Shape::new(modes.grid.wall_shape(), L::COUNT),
             along_row,
             along_other,
-            highest,
+            highest_along_row,
+            highest_along_other,
             places,
         }
     }
 
     pub fn units(&self) -> usize {
-        self.shape.lines * self.shape.tiles / self.tiles_a_unit()
+        self.shape.lines * self.shape.tiles / self.tiles_per_unit()
     }
 
-    fn tiles_a_unit(&self) -> usize {
+    fn tiles_per_unit(&self) -> usize {
         if self.along_row.is_some() {
             1
         } else {
@@ -117,20 +127,18 @@ impl<L: Lanes> Planes<L> {
 
     /// The pairs that one unit has of one mode.
     pub fn width(&self) -> usize {
-        2 * self.tiles_a_unit()
+        2 * self.tiles_per_unit()
     }
 
     pub fn horizontal_modes(&self) -> usize {
         self.places.len()
     }
 
-    /// `values` in the order in which the transforms leave the grid: [unit][other periodic
-    /// axis][row].
+    /// Puts `values` in the order in which the transforms leave the grid:
+    /// [unit][other periodic axis][row].
     pub fn coefficient(&self, Extent(sizes): Extent, values: &[f64]) -> Coefficient<Pair<L>> {
-        let (grid, sizes) = (
-            &self.modes.grid,
-            &sizes[MAX_AXES - self.modes.highest.len()..],
-        );
+        let grid = &self.modes.grid;
+        let sizes = &sizes[MAX_AXES - self.modes.highest.len()..];
         let stride = |axis: usize| {
             if sizes[axis] == 1 {
                 0
@@ -138,81 +146,79 @@ impl<L: Lanes> Planes<L> {
                 sizes[axis + 1..].iter().product()
             }
         };
-        let on_walls = grid
-            .wall_axes()
-            .into_iter()
-            .fold(vec![0], |offsets: Vec<usize>, axis| {
-                offsets
-                    .into_iter()
-                    .flat_map(|first| {
-                        (0..grid.axes[axis].size).map(move |at| first + at * stride(axis))
-                    })
-                    .collect()
-            });
-        let periodic = grid.periodic_axes();
-        let offsets = |transform: &Option<AxisTransform<L>>, back: usize| match transform
-            .as_ref()
-            .zip(periodic.iter().nth_back(back))
-        {
-            Some((transform, &axis)) if sizes[axis] > 1 => transform
-                .points()
-                .into_iter()
-                .map(|at| at * stride(axis))
-                .collect(),
-            _ => vec![0],
-        };
-        let (along_row, along_other, mut ordered) = (
-            offsets(&self.along_row, 0),
-            offsets(&self.along_other, 1),
-            Vec::new(),
-        );
-        for tile in 0..self.shape.lines * self.shape.tiles {
-            for offset in along_other
-                .iter()
-                .flat_map(|first| along_row.iter().map(move |own| first + own))
-            {
-                let mut pair = zero::<Pair<L>>();
-                for (index, value) in bytemuck::cast_slice_mut(&mut pair).iter_mut().enumerate() {
-                    let point =
-                        self.shape.points(tile, index % L::COUNT, L::COUNT)[index / L::COUNT];
-                    *value = L::Real::narrow(values[on_walls[point] + offset]);
+        // These are the offsets in `values` of the points across the walls.
+        let mut wall_offsets = vec![0];
+        for axis in grid.wall_axes() {
+            let along_axis = |first: usize| {
+                (0..grid.axes[axis].size).map(move |point| first + point * stride(axis))
+            };
+            wall_offsets = wall_offsets.into_iter().flat_map(along_axis).collect();
+        }
+        let offsets_along =
+            |transform: &Option<AxisTransform<L>>, axis: Option<usize>| match (transform, axis) {
+                (Some(transform), Some(axis)) if sizes[axis] > 1 => {
+                    let points = transform.points().into_iter();
+                    points.map(|point| point * stride(axis)).collect()
                 }
-                ordered.push(pair);
+                _ => vec![0],
+            };
+        let mut periodic_axes = grid.periodic_axes();
+        let row_offsets = offsets_along(&self.along_row, periodic_axes.pop());
+        let other_offsets = offsets_along(&self.along_other, periodic_axes.pop());
+
+        let pair_at = |tile: usize, offset: usize| {
+            let mut pair = zero::<Pair<L>>();
+            for (index, stored) in bytemuck::cast_slice_mut(&mut pair).iter_mut().enumerate() {
+                let point = self.shape.points(tile, index % L::COUNT, L::COUNT)[index / L::COUNT];
+                *stored = L::Real::narrow(values[wall_offsets[point] + offset]);
+            }
+            pair
+        };
+        let mut ordered = Vec::new();
+        for tile in 0..self.shape.lines * self.shape.tiles {
+            for other_offset in &other_offsets {
+                for row_offset in &row_offsets {
+                    ordered.push(pair_at(tile, other_offset + row_offset));
+                }
             }
         }
         Coefficient {
-            counts: [
-                self.units(),
-                along_other.len(),
-                along_row.len() * self.tiles_a_unit(),
-            ],
+            batches: self.units(),
+            rows: other_offsets.len(),
+            row_len: row_offsets.len() * self.tiles_per_unit(),
             values: ordered,
         }
     }
 
-    /// Works out one `unit` of a stage. Its `products` are [product][mode][tile][half].
+    /// Runs a stage on one `unit`. Its `products` are indexed [product][mode][tile][half].
     pub fn sweep(
         &self,
-        (stage, scalars, inputs): (&RowStage<L>, &[f64], &[Combination]),
-        pieces: &[Piece<'_, L>],
-        (unit, measures_speed): (usize, bool),
+        task: &StageWork<'_, L>,
+        unit: usize,
         products: &mut [Pair<L>],
         scratch: &mut PlaneScratch<L>,
     ) {
-        let (
-            program,
-            PlaneScratch {
-                planes,
-                lines,
-                transform_scratch,
-                speed,
-            },
-        ) = (&stage.program, scratch);
+        let &StageWork {
+            stage,
+            scalars,
+            inputs,
+            pieces,
+            measures_speed,
+        } = task;
+        let PlaneScratch {
+            planes,
+            lines,
+            transform_scratch,
+            speed,
+        } = scratch;
+        let program = &stage.program;
         let size = self
             .along_row
             .as_ref()
-            .map_or(self.shape.tiles, |own| own.size);
-        let (pitch, [row_modes, other_modes]) = (size + PADDING, self.highest);
+            .map_or(self.shape.tiles, |row| row.size);
+        let pitch = size + PADDING;
+        let row_modes = self.highest_along_row;
+        let other_modes = self.highest_along_other;
         lines.resize(lines.len().max(program.room(pitch)), zero());
         program.set_scalars::<L>(lines, pitch, scalars);
         let mut slots = Slots {
@@ -238,25 +244,24 @@ impl<L: Lanes> Planes<L> {
                 );
             }
         };
-        let firsts = inputs.iter().scan(0, |first, terms| {
+        let first_terms = inputs.iter().scan(0, |first, terms| {
             Some(std::mem::replace(first, *first + terms.len()))
         });
-        let (inputs, products) = (
-            firsts.zip(inputs),
-            products.chunks_mut(self.width() * self.places.len()),
-        );
+        let inputs = first_terms.zip(inputs);
+        let products = products.chunks_mut(self.width() * self.places.len());
         let Some(other) = &self.along_other else {
+            // With at most one periodic axis, the unit is a single row.
             for (line, input) in slots.inputs(&(0..size)).zip(inputs) {
-                self.along_row
-                    .iter()
-                    .for_each(|_| line[row_modes + 1..size - row_modes].fill(zero()));
-                self.join(input, pieces, unit, line);
+                if self.along_row.is_some() {
+                    line[row_modes + 1..size - row_modes].fill(zero());
+                }
+                self.pack_input(input, pieces, unit, line);
             }
             multiply(&mut slots, transform_scratch, 0);
             return slots
                 .products(&(0..size))
                 .zip(products)
-                .for_each(|(line, product)| self.part(line, product));
+                .for_each(|(line, product)| self.unpack_product(line, product));
         };
         let other_pitch = other.size + PADDING;
         let plane_len = (2 * row_modes + 1) * other_pitch;
@@ -267,7 +272,7 @@ impl<L: Lanes> Planes<L> {
             zero(),
         );
         for (plane, input) in planes.chunks_mut(plane_len).zip(inputs) {
-            self.join(input, pieces, unit, plane);
+            self.pack_input(input, pieces, unit, plane);
             for line in plane.chunks_mut(other_pitch) {
                 line[other_modes + 1..other.size - other_modes].fill(zero());
                 other.transform::<false>(&mut line[..other.size], transform_scratch);
@@ -275,21 +280,22 @@ impl<L: Lanes> Planes<L> {
         }
         for position in 0..other.size {
             for (line, plane) in slots.inputs(&(0..size)).zip(planes.chunks(plane_len)) {
-                self.spread(&plane[position..], other_pitch, line);
+                self.pad(&plane[position..], other_pitch, line);
             }
             multiply(&mut slots, transform_scratch, position);
             for (line, plane) in slots.products(&(0..size)).zip(planes.chunks_mut(plane_len)) {
-                self.prune(line, other_pitch, &mut plane[position..]);
+                self.truncate(line, other_pitch, &mut plane[position..]);
             }
         }
         for (plane, product) in planes.chunks_mut(plane_len).zip(products) {
             plane.chunks_mut(other_pitch).for_each(|line| {
                 other.transform::<true>(&mut line[..other.size], transform_scratch)
             });
-            self.part(plane, product);
+            self.unpack_product(plane, product);
         }
     }
 
+    /// Takes one row's inputs to the grid, runs the pointwise program, and brings back the products.
     fn multiply(
         &self,
         program: &RowProgram,
@@ -298,10 +304,16 @@ impl<L: Lanes> Planes<L> {
         slots: &mut Slots<'_, L>,
         transform_scratch: &mut TransformScratch<L>,
     ) {
-        let (pitch, coefficient) = (slots.pitch, |index: usize| {
-            let Coefficient { counts, values } = &coefficients[index];
-            &values[(unit * counts[1] + position % counts[1]) * counts[2]..][..counts[2]]
-        });
+        let pitch = slots.pitch;
+        let coefficient = |index: usize| {
+            let Coefficient {
+                rows,
+                row_len,
+                values,
+                ..
+            } = &coefficients[index];
+            &values[(unit * rows + position % rows) * row_len..][..*row_len]
+        };
         let mut run = |row: &mut [Pair<L>], range: Range<usize>| {
             program.run(self.lanes, row, pitch, range, coefficient)
         };
@@ -312,81 +324,85 @@ impl<L: Lanes> Planes<L> {
     }
 
     /// Takes the kept modes of a row, which are `stride` apart, to their places in its transform.
-    fn spread(&self, kept: &[Pair<L>], stride: usize, line: &mut [Pair<L>]) {
-        let (highest, size) = (self.highest[0], line.len());
+    fn pad(&self, kept: &[Pair<L>], stride: usize, line: &mut [Pair<L>]) {
+        let highest = self.highest_along_row;
+        let size = line.len();
         self.lanes.run(
             #[inline(always)]
             move || {
                 for m in 0..=2 * highest {
-                    line[if m > highest {
+                    let place = if m > highest {
                         size + m - 2 * highest - 1
                     } else {
                         m
-                    }] = kept[m * stride];
+                    };
+                    line[place] = kept[m * stride];
                 }
                 line[highest + 1..size - highest].fill(zero());
             },
         )
     }
 
-    fn prune(&self, line: &[Pair<L>], stride: usize, kept: &mut [Pair<L>]) {
-        let (highest, size) = (self.highest[0], line.len());
+    /// Takes the kept modes out of a row's transform, and stores them `stride` apart.
+    fn truncate(&self, line: &[Pair<L>], stride: usize, kept: &mut [Pair<L>]) {
+        let highest = self.highest_along_row;
+        let size = line.len();
         self.lanes.run(
             #[inline(always)]
             move || {
                 for m in 0..=2 * highest {
-                    kept[m * stride] = line[if m > highest {
+                    let place = if m > highest {
                         size + m - 2 * highest - 1
                     } else {
                         m
-                    }];
+                    };
+                    kept[m * stride] = line[place];
                 }
             },
         )
     }
 
     /// Makes the whole spectrum of a + ib, where a and b are an input at the points and at their
-    /// mirror images. Its terms are those of the pieces from the `first` on.
-    fn join(
+    /// mirror images. The input's terms begin at the index `first` in each piece.
+    fn pack_input(
         &self,
         (first, terms): (usize, &Combination),
         pieces: &[Piece<'_, L>],
         unit: usize,
         line: &mut [Pair<L>],
     ) {
-        let (lanes, width) = (self.lanes, self.width());
+        let lanes = self.lanes;
+        let width = self.width();
         lanes.run(
             #[inline(always)]
             move || {
                 for piece in pieces {
-                    let (pitch, sources) = (
-                        piece.units.len() * width,
-                        &piece.terms[first..][..terms.len()],
-                    );
+                    let pitch = piece.units.len() * width;
+                    let sources = &piece.terms[first..][..terms.len()];
                     for (index, mode) in piece.modes.clone().enumerate() {
-                        let Some([own, mirror]) = self.places[mode] else {
+                        let Some([place, negative]) = self.places[mode] else {
                             continue;
                         };
                         for tile in 0..width / 2 {
-                            let at = index * pitch + (unit - piece.units.start) * width + 2 * tile;
-                            let (mut even, mut odd) = (lanes.wave(zero()), lanes.wave(zero()));
+                            let pair =
+                                index * pitch + (unit - piece.units.start) * width + 2 * tile;
+                            let mut even = lanes.complex(zero());
+                            let mut odd = lanes.complex(zero());
                             for ((factors, _), source) in terms.iter().zip(sources) {
-                                let [re, im] = splat(
-                                    lanes,
-                                    factors[mode] * if own == mirror { 1.0 } else { 0.5 },
-                                );
-                                let halves = [lanes.wave(source[at]), lanes.wave(source[at + 1])];
-                                even = even
-                                    .plus_each(re, halves[0])
-                                    .plus_each_turned(im, halves[0]);
-                                odd = odd.plus_each(re, halves[1]).plus_each_turned(im, halves[1]);
+                                let weight = if place == negative { 1.0 } else { 0.5 };
+                                let [re, im] = splat_complex(lanes, factors[mode] * weight);
+                                let halves =
+                                    [lanes.complex(source[pair]), lanes.complex(source[pair + 1])];
+                                even = even.plus_each(re, halves[0]).plus_i_each(im, halves[0]);
+                                odd = odd.plus_each(re, halves[1]).plus_i_each(im, halves[1]);
                             }
-                            let (a, b) = (even + odd, even - odd);
-                            if own == mirror {
+                            let a = even + odd;
+                            let b = even - odd;
+                            if place == negative {
                                 line[tile] = [a.re, b.re];
                             } else {
-                                line[own] = [lanes.sub(a.re, b.im), lanes.add(b.re, a.im)];
-                                line[mirror] = [lanes.add(a.re, b.im), lanes.sub(b.re, a.im)];
+                                line[place] = [lanes.sub(a.re, b.im), lanes.add(b.re, a.im)];
+                                line[negative] = [lanes.add(a.re, b.im), lanes.sub(b.re, a.im)];
                             }
                         }
                     }
@@ -396,31 +412,30 @@ impl<L: Lanes> Planes<L> {
     }
 
     /// Takes the amplitudes of the even and the odd half from the DFT sums of a + ib.
-    fn part(&self, line: &[Pair<L>], product: &mut [Pair<L>]) {
-        let (lanes, width) = (self.lanes, self.width());
+    fn unpack_product(&self, line: &[Pair<L>], product: &mut [Pair<L>]) {
+        let lanes = self.lanes;
+        let width = self.width();
         let points: usize = [&self.along_row, &self.along_other]
             .into_iter()
             .flatten()
-            .map(|own| own.size)
+            .map(|transform| transform.size)
             .product();
         lanes.run(
             #[inline(always)]
             move || {
                 for (places, halves) in self.places.iter().zip(product.chunks_exact_mut(width)) {
-                    let Some([own, mirror]) = *places else {
+                    let Some([place, negative]) = *places else {
                         halves.fill(zero());
                         continue;
                     };
-                    let scale = if own == mirror { 0.25 } else { 0.5 } / points as f64;
+                    let scale = if place == negative { 0.25 } else { 0.5 } / points as f64;
                     for (tile, halves) in halves.as_chunks_mut().0.iter_mut().enumerate() {
-                        let (own, mirror) = (
-                            lanes.wave(line[own + tile]).scaled(scale),
-                            lanes.wave(line[mirror + tile]).scaled(scale),
-                        );
+                        let plus = lanes.complex(line[place + tile]).scaled(scale);
+                        let minus = lanes.complex(line[negative + tile]).scaled(scale);
                         let a = lanes
-                            .wave([lanes.add(own.re, mirror.re), lanes.sub(own.im, mirror.im)]);
+                            .complex([lanes.add(plus.re, minus.re), lanes.sub(plus.im, minus.im)]);
                         let b = lanes
-                            .wave([lanes.add(own.im, mirror.im), lanes.sub(mirror.re, own.re)]);
+                            .complex([lanes.add(plus.im, minus.im), lanes.sub(minus.re, plus.re)]);
                         *halves = [(a + b).pair(), (a - b).pair()];
                     }
                 }

@@ -1,0 +1,6 @@
+//! A stage's pointwise program on the lines of a row: its compiler, and its interpreter.
+
+mod compile;
+mod interpreter;
+pub(super) mod program;
+pub(super) mod stage;
