@@ -6,8 +6,8 @@ use num_complex::Complex;
 
 use crate::backend::cpu::simd::lanes::{ComplexLanes, Lanes, Pair};
 
-/// One butterfly of a decimation in frequency, or with `TO_MODES` its adjoint. Its inputs and outputs
-/// are its *legs*, and there are `twiddles` for the legs after the first.
+/// One butterfly of a decimation in frequency, or with `TO_MODES` its adjoint. Its inputs and
+/// outputs are its *legs*, and there are `twiddles` for the legs after the first.
 #[inline(always)]
 pub(super) fn butterfly<L: Lanes, const RADIX: usize, const TO_MODES: bool, C: ?Sized>(
     lanes: L,

@@ -116,8 +116,9 @@ impl<L: Lanes> RadixPass<L> {
         )
     }
 
-    /// Runs the pass next to the modes, which has one block. It loads the modes from their `places`,
-    /// or with `TO_MODES` stores them there. The places are listed butterfly by butterfly.
+    /// Runs the pass next to the modes, which has one block. It loads the modes from their
+    /// `places`, or with `TO_MODES` stores them there. The places are listed butterfly by
+    /// butterfly.
     pub fn run_at_modes<const TO_MODES: bool, S: Scattered<L>>(
         &self,
         lanes: L,

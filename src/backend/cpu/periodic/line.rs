@@ -201,7 +201,8 @@ impl<L: Lanes> Method<L> {
                         .iter()
                         .zip(parts)
                         .for_each(|(amplitude, (re, im))| {
-                            (*re, *im) = (amplitude.re, amplitude.im)
+                            *re = amplitude.re;
+                            *im = amplitude.im;
                         });
                 }
             }

@@ -160,8 +160,8 @@ impl<L: Lanes> TileExchange<L> {
         self.slab.share(self.tiles)
     }
 
-    /// A tile's list has this rank's units, and then the near ranks'. Last come two entries for each
-    /// unit of a far rank: its inputs, and its products.
+    /// A tile's list has this rank's units, and then the near ranks'. Last come two entries for
+    /// each unit of a far rank: its inputs, and its products.
     pub fn lookup(&self) -> Lookup {
         let mut first_entries = vec![0; self.slab.count];
         let mut list_len = 0;

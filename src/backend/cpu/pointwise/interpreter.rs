@@ -44,8 +44,8 @@ impl RowProgram {
         )
     }
 
-    /// Runs the program over a `range` of positions. `coefficient` gives a coefficient's values along
-    /// the whole row, or its single pair if it does not vary there.
+    /// Runs the program over a `range` of positions. `coefficient` gives a coefficient's values
+    /// along the whole row, or its single pair if it does not vary there.
     pub fn run<'a, L: Lanes>(
         &self,
         lanes: L,

@@ -6,7 +6,8 @@ use crate::backend::cpu::simd::lanes::{Lanes, Pair};
 use crate::backend::device::StageLayout;
 
 /// A coefficient's values, in the order in which the transforms leave the grid. They are indexed
-/// [batch][row][pair along the row], with a single entry along any index that they do not vary with.
+/// [batch][row][pair along the row], with a single entry along any index that they do not vary
+/// with.
 pub(crate) struct Coefficient<P> {
     pub batches: usize,
     /// The rows in a batch, which lie along y on a periodic 3D grid.

@@ -200,17 +200,19 @@ impl<L: Lanes> LastAxis<L> {
             while first < self.result_tiles {
                 let width = group_width(self.result_tiles, first, self.max_width);
                 let target = &mut target[2 * first + half..];
-                let of_group;
-                (of_group, values) = values.split_at(
-                    self.source_halves[half].len() * self.source_tiles * L::COUNT * width,
-                );
+                let len = self.source_halves[half].len() * self.source_tiles * L::COUNT * width;
+                let entries;
+                (entries, values) = values.split_at(len);
                 match width {
-                    1 => self
-                        .multiply_group::<COUNT, PARTS, 1>(lanes, half, of_group, source, target),
-                    4 if COUNT == 1 => self
-                        .multiply_group::<COUNT, PARTS, 4>(lanes, half, of_group, source, target),
-                    _ => self
-                        .multiply_group::<COUNT, PARTS, 2>(lanes, half, of_group, source, target),
+                    1 => {
+                        self.multiply_group::<COUNT, PARTS, 1>(lanes, half, entries, source, target)
+                    }
+                    4 if COUNT == 1 => {
+                        self.multiply_group::<COUNT, PARTS, 4>(lanes, half, entries, source, target)
+                    }
+                    _ => {
+                        self.multiply_group::<COUNT, PARTS, 2>(lanes, half, entries, source, target)
+                    }
                 }
                 first += width;
             }
@@ -241,9 +243,9 @@ impl<L: Lanes> LastAxis<L> {
         // The loop takes every pair if it needs both halves, and otherwise every second pair.
         let stride = 3 - halves.len();
         while pair < source_len {
-            let of_pair;
-            (of_pair, values) = values.split_at(L::COUNT);
-            for (lane, factors) in of_pair.iter().enumerate() {
+            let by_lane;
+            (by_lane, values) = values.split_at(L::COUNT);
+            for (lane, factors) in by_lane.iter().enumerate() {
                 for line in 0..COUNT {
                     for part in 0..PARTS {
                         let value = lanes.splat(reals::<L>(&lines[line][pair][part])[lane]);

@@ -21,7 +21,7 @@ use crate::ranks::slab::Slab;
 /// What the members of a parameter set have in common.
 pub(super) struct ParameterSet<L: Lanes> {
     pub planes: Arc<Planes<L>>,
-    /// One program for each part of the equation that is evaluated.
+    /// One program for each chain and any adjoint, indexed by `Part::place`.
     pub programs: Vec<Columns<L>>,
     pub stages: Vec<RowStage<L>>,
 }

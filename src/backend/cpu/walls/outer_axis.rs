@@ -41,8 +41,8 @@ impl<L: Lanes> OuterAxis<L> {
         shape.pairs() / shape.sizes[..=wall].iter().product::<usize>()
     }
 
-    /// Makes the rows of one `group`. Each entry has `stride` pairs. If `is_real`, imaginary parts are
-    /// left alone.
+    /// Makes the rows of one `group`. Each entry has `stride` pairs. If `is_real`, imaginary parts
+    /// are left alone.
     pub fn apply(
         &self,
         lanes: L,

@@ -244,6 +244,7 @@ impl<L: Lanes> Planes<L> {
                 );
             }
         };
+        // Each input comes with the index of its first term among the terms of all the inputs.
         let first_terms = inputs.iter().scan(0, |first, terms| {
             Some(std::mem::replace(first, *first + terms.len()))
         });
@@ -295,7 +296,8 @@ impl<L: Lanes> Planes<L> {
         }
     }
 
-    /// Takes one row's inputs to the grid, runs the pointwise program, and brings back the products.
+    /// Takes one row's inputs to the grid, runs the pointwise program, and brings back the
+    /// products.
     fn multiply(
         &self,
         program: &RowProgram,
@@ -318,7 +320,7 @@ impl<L: Lanes> Planes<L> {
             program.run(self.lanes, row, pitch, range, coefficient)
         };
         match &self.along_row {
-            Some(along) => along.round_trip(slots, transform_scratch, &mut run),
+            Some(along_row) => along_row.round_trip(slots, transform_scratch, &mut run),
             None => run(slots.values, 0..self.shape.tiles),
         }
     }
