@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::analysis::group::Group;
-use super::compiled::equation::Equation;
+use super::compiled::equation::{Equation, SpatialForm};
 use super::compiled::formulas::applied;
 use super::ir::graph::{Node, NodeId};
 use super::ir::multiplier::Origin;
@@ -28,17 +28,31 @@ impl Equation {
     /// L and the plan for N, line by line.
     pub fn describe(&self, grid: &Grid) -> Vec<String> {
         let mut lines = self.describe_multipliers();
-        if let Some(discrete) = &self.discrete {
-            return [lines, self.describe_discrete(discrete, grid)].concat();
+        match self.spatial_form() {
+            SpatialForm::Fourier => {
+                lines.extend(self.describe_l());
+                lines.extend(self.describe_plan());
+            }
+            SpatialForm::SpectralWalls(walls) => {
+                lines.extend(self.describe_l());
+                lines.extend(self.describe_walls(walls, grid));
+                lines.extend(self.describe_plan());
+            }
+            SpatialForm::Sparse(discrete) => lines.extend(self.describe_discrete(discrete, grid)),
         }
-        lines.push("L".to_owned());
-        lines.extend(
-            self.linear
-                .iter()
-                .flat_map(|group| self.describe_group(group)),
-        );
-        lines.extend(self.describe_walls(grid));
-        lines.push("N".to_owned());
+        lines
+    }
+
+    fn describe_l(&self) -> Vec<String> {
+        let mut lines = vec!["L".to_owned()];
+        for group in &self.linear {
+            lines.extend(self.describe_group(group));
+        }
+        lines
+    }
+
+    fn describe_plan(&self) -> Vec<String> {
+        let mut lines = vec!["N".to_owned()];
         for (index, source) in self.plan.sources.iter().enumerate() {
             let sum = self.write_sum(source, |node| {
                 format!("({})", self.formula(node, &HashMap::new()))

@@ -30,7 +30,7 @@ pub(crate) use ir::fields; // MOVED
 pub(crate) use ir::graph; // MOVED
 pub(crate) use ir::linear; // MOVED
 pub(crate) use ir::symbol; // MOVED
-pub(crate) use ir::value;
+pub(crate) use ir::value; // MOVED
 pub(crate) use lowering::diagnostic; // MOVED
 pub(crate) use lowering::scope; // MOVED
 pub(crate) use planning::plan; // MOVED
@@ -38,4 +38,4 @@ pub(crate) use sampling::interval; // MOVED
 pub(crate) use sampling::pointwise; // MOVED
 pub(crate) use sampling::sampler; // MOVED
 pub(crate) use syntax::function; // MOVED
-pub(crate) use syntax::statement; // MOVED // MOVED
+pub(crate) use syntax::statement; // MOVED

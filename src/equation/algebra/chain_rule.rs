@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::basis::Grid;
+use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::graph::{Graph, Node, NodeId, Operation, Reduction};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::{Across, Symbol};
@@ -196,7 +196,7 @@ impl Graph {
     /// would be too long.
     pub fn differentiate(&mut self, sum: &Linear, variable: &Node) -> Option<Linear> {
         let (most_nodes, mut slopes) = (self.len() + NODE_BUDGET, HashMap::<NodeId, Linear>::new());
-        let has_spectral_walls = self.grid.as_ref().is_some_and(Grid::has_spectral_walls);
+        let has_spectral_walls = matches!(self.boundaries(), Boundaries::Spectral(_));
         let axis = if let (&Node::Coordinate(axis), true) = (variable, has_spectral_walls) {
             Some(axis)
         } else {
@@ -262,7 +262,7 @@ impl Graph {
             slopes.insert(id, slope);
         }
         let mut total = of_nodes(sum, &slopes);
-        let fields = sum.partition(|atom, _| matches!(atom, Atom::Field(_))).0;
+        let fields = sum.split_fields().0;
         axis.into_iter()
             .for_each(|axis| total.add(&along(&fields, axis)));
         Some(total)
@@ -272,12 +272,7 @@ impl Graph {
     /// where they can be. A flux then vanishes at a wall to rounding if its factors do. The
     /// last so many derivatives of what depends on the fields are `kept`, to be taken by parts.
     pub fn differentiate_across(&mut self, sum: &Linear, kept: u32) -> Linear {
-        let Some(axes) = self
-            .grid
-            .as_ref()
-            .filter(|grid| grid.has_spectral_walls())
-            .map(Grid::wall_axes)
-        else {
+        let Boundaries::Spectral(axes) = self.boundaries() else {
             return sum.clone();
         };
         if !sum.increments().is_empty() {

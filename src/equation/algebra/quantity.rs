@@ -1,8 +1,9 @@
-//! What an expression stands for: a scalar or a vector, real or complex.
+//! What an expression stands for: a value of some rank, real or complex.
 
 use super::complex::Complex;
 use crate::equation::ir::fields::Unknown;
 use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::rank::Rank;
 use crate::equation::ir::value::Value;
 
 #[derive(Clone, Debug)]
@@ -25,6 +26,14 @@ impl From<Value> for Quantity {
 }
 
 impl Quantity {
+    /// There must be as many `components` as the `rank` has.
+    fn new(rank: Rank, mut components: Vec<Complex>) -> Self {
+        match rank {
+            Rank::Scalar => Self::Scalar(components.swap_remove(0)),
+            Rank::Vector => Self::Vector(components),
+        }
+    }
+
     pub fn of(unknown: &Unknown) -> Self {
         let part = |part: usize| Value::from(Linear::of(Atom::Field(part), 1.0));
         let scalar = |scalar: &Unknown| Complex {
@@ -35,11 +44,8 @@ impl Quantity {
                 Value::default()
             },
         };
-        if unknown.kind.is_vector {
-            Self::Vector(unknown.components().iter().map(scalar).collect())
-        } else {
-            Self::Scalar(scalar(unknown))
-        }
+        let components = unknown.components().iter().map(scalar).collect();
+        Self::new(unknown.kind.rank(), components)
     }
 
     /// The inverse of `parts`.
@@ -48,15 +54,15 @@ impl Quantity {
             re: own[0].clone(),
             im: own.get(1).cloned().unwrap_or_default(),
         };
-        if unknown.kind.is_vector {
-            Self::Vector(parts.chunks(unknown.width()).map(scalar).collect())
-        } else {
-            scalar(parts).into()
-        }
+        let components = parts.chunks(unknown.width()).map(scalar).collect();
+        Self::new(unknown.kind.rank(), components)
     }
 
-    pub fn is_vector(&self) -> bool {
-        matches!(self, Self::Vector(_))
+    pub fn rank(&self) -> Rank {
+        match self {
+            Self::Scalar(_) => Rank::Scalar,
+            Self::Vector(_) => Rank::Vector,
+        }
     }
 
     pub fn components(&self) -> &[Complex] {
@@ -73,7 +79,7 @@ impl Quantity {
         }
     }
 
-    /// Adds `scale`·`other`, which has the same shape.
+    /// Adds `scale`·`other`, which has the same rank.
     pub fn add(&mut self, scale: f64, other: &Self) {
         let own = match self {
             Self::Scalar(scalar) => std::slice::from_mut(scalar),
@@ -105,7 +111,7 @@ impl Quantity {
             .all(|part| part.whole().factor_of(None).as_constant().is_some())
     }
 
-    /// One value for each part of `unknown`, whose shape this has.
+    /// One value for each part of `unknown`, whose rank this has.
     pub fn parts(&self, unknown: &Unknown) -> Vec<Value> {
         self.components()
             .iter()

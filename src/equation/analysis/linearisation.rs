@@ -6,7 +6,7 @@
 
 use std::collections::HashMap;
 
-use super::operator::LinearCoefficients;
+use super::split::{LinearCoefficients, SortedTerms};
 use crate::basis::MAX_AXES;
 use crate::equation::algebra::chain_rule::NODE_BUDGET;
 use crate::equation::ir::graph::{Graph, Node, NodeId};
@@ -148,23 +148,15 @@ impl Linearisation {
         }
         let mut terms = Vec::new();
         for (row, side) in sides.iter().enumerate() {
-            let (constant, rest) = side
-                .plain
-                .partition(|atom, _| matches!(atom, Atom::Field(_)));
-            for (sum, may_join) in [
-                (&constant, None),
-                (&rest, Some(true)),
-                (&side.explicit, Some(false)),
-            ] {
+            for (class, sum) in SortedTerms::of(side).by_class() {
                 for ((column, symbol), coefficient) in
                     of_sum(sum, &known, has_gradients.then_some(&mut graph))
                 {
                     for (atom, factor) in coefficient.iter() {
-                        let joins = linear_coefficients
-                            .is_some_and(|rule| rule.admits(graph.atom_traits(atom).into()));
-                        let (symbol, coefficient) =
-                            (symbol.times(factor), graph.on_grid(&Linear::of(atom, 1.0)));
-                        let is_in_l = may_join.is_none_or(|may_join| may_join && joins);
+                        let dependence = graph.atom_traits(atom).into();
+                        let is_in_l = class.is_in_l(dependence, linear_coefficients);
+                        let symbol = symbol.times(factor);
+                        let coefficient = graph.on_grid(&Linear::of(atom, 1.0));
                         terms.push(Term {
                             row,
                             column,

@@ -4,56 +4,11 @@
 use std::collections::HashMap;
 
 use crate::equation::ir::graph::{Graph, Node, NodeId};
-use crate::equation::ir::traits::Traits;
 use crate::equation::lowering::advection::Advection;
 use crate::sparse::exponential::Accuracy;
 use crate::text::Place;
 
-/// The coefficients that a term may have and still count as linear. Each kind takes in those before
-/// it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum LinearCoefficients {
-    Constant,
-    /// Functions of position.
-    Fixed,
-    /// Functions of time too, and the velocity of `advect`. L is then made anew in each step.
-    Lagged,
-    /// As `Fixed`, with Fourier operators. These make no matrix.
-    Anything,
-}
-
-impl LinearCoefficients {
-    /// Whether a linear term with such a coefficient belongs to L. Every place that sorts terms for
-    /// a sparse L asks this.
-    pub fn admits(self, dependence: Dependence) -> bool {
-        dependence
-            <= match self {
-                Self::Constant => Dependence::Nothing,
-                Self::Fixed | Self::Anything => Dependence::Position,
-                Self::Lagged => Dependence::Time,
-            }
-    }
-}
-
-/// The most that a coefficient depends on.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(crate) enum Dependence {
-    Nothing,
-    Position,
-    Time,
-    Fields,
-}
-
-impl From<Traits> for Dependence {
-    fn from(traits: Traits) -> Self {
-        match (traits.on_fields, traits.is_fixed(), traits.is_uniform()) {
-            (true, ..) => Self::Fields,
-            (_, false, _) => Self::Time,
-            (_, _, false) => Self::Position,
-            _ => Self::Nothing,
-        }
-    }
-}
+pub(crate) use crate::equation::analysis::split::LinearCoefficients; // MOVED
 
 /// The value of one part on one wall, or its outward slope there.
 #[derive(Clone, Debug)]

@@ -1,37 +1,121 @@
-//! Splits the right-hand sides into L and N.
+//! Decides which terms are in L, and which in N. Every kind of L sorts its terms by this file.
+//!
+//! A product stays whole in N. Multiplied out, `(u - 300)^3` would put a huge term in L and its
+//! opposite in N, and a scheme that treats the two differently would get a wrong answer.
 
 use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::traits::Traits;
 use crate::equation::ir::value::Value;
 
 pub(crate) use crate::equation::analysis::group::Group; // MOVED
 
-/// L, and all else in each right-hand side.
-///
-/// A product stays whole in N. Multiplied out, `(u - 300)^3` would put a huge term in L and its
-/// opposite in N, and a scheme that treats the two differently would get a wrong answer.
-pub(crate) fn split(right_hand_sides: &[Value]) -> (Vec<Group>, Vec<Value>) {
-    let apart = |value: &Value| {
-        let (linear, plain) = value
-            .plain
-            .partition(|atom, _| matches!(atom, Atom::Field(_)));
-        (
+/// The terms of one right-hand side, sorted.
+pub(crate) struct SortedTerms {
+    /// The operators with constant coefficients on the fields themselves, outside `explicit(…)`.
+    pub linear: Linear,
+    /// All other terms. Only a sparse L can take any of them.
+    pub rest: Value,
+}
+
+impl SortedTerms {
+    pub fn of(side: &Value) -> Self {
+        let (linear, plain) = side.plain.split_fields();
+        let explicit = side.explicit.clone();
+        Self {
             linear,
-            Value {
-                plain,
-                explicit: value.explicit.clone(),
-            },
-        )
-    };
-    let (rows, rests): (Vec<Linear>, Vec<Value>) = right_hand_sides.iter().map(apart).unzip();
+            rest: Value { plain, explicit },
+        }
+    }
+
+    pub fn by_class(&self) -> [(TermClass, &Linear); 3] {
+        [
+            (TermClass::ConstantLinear, &self.linear),
+            (TermClass::OtherPlain, &self.rest.plain),
+            (TermClass::Explicit, &self.rest.explicit),
+        ]
+    }
+}
+
+/// Which of the sums of `SortedTerms` a term stands in.
+#[derive(Clone, Copy)]
+pub(crate) enum TermClass {
+    ConstantLinear,
+    OtherPlain,
+    Explicit,
+}
+
+impl TermClass {
+    /// Whether L has a term of this class that is linear in the fields, with such a `coefficient`.
+    /// `sparse` tells what L admits, if it is a sparse matrix.
+    pub fn is_in_l(self, coefficient: Dependence, sparse: Option<LinearCoefficients>) -> bool {
+        match self {
+            Self::ConstantLinear => true,
+            Self::OtherPlain => sparse.is_some_and(|admitted| admitted.admits(coefficient)),
+            Self::Explicit => false,
+        }
+    }
+}
+
+/// The coefficients that a term may have and still count as linear. Each kind takes in those before
+/// it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum LinearCoefficients {
+    Constant,
+    /// Functions of position.
+    Fixed,
+    /// Functions of time too, and the velocity of `advect`. L is then made anew in each step.
+    Lagged,
+    /// As `Fixed`, with Fourier operators. These make no matrix.
+    Anything,
+}
+
+impl LinearCoefficients {
+    /// Whether a linear term with such a `coefficient` belongs to a sparse L.
+    pub fn admits(self, coefficient: Dependence) -> bool {
+        let most = match self {
+            Self::Constant => Dependence::Nothing,
+            Self::Fixed | Self::Anything => Dependence::Position,
+            Self::Lagged => Dependence::Time,
+        };
+        coefficient <= most
+    }
+}
+
+/// The most that a coefficient depends on.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(crate) enum Dependence {
+    Nothing,
+    Position,
+    Time,
+    Fields,
+}
+
+impl From<Traits> for Dependence {
+    fn from(traits: Traits) -> Self {
+        match (traits.on_fields, traits.is_fixed(), traits.is_uniform()) {
+            (true, ..) => Self::Fields,
+            (_, false, _) => Self::Time,
+            (_, _, false) => Self::Position,
+            _ => Self::Nothing,
+        }
+    }
+}
+
+/// The blocks of an L with constant coefficients, which has the linear terms of these `sides`.
+pub(crate) fn groups_of_l(sides: &[Value]) -> Vec<Group> {
+    let rows: Vec<Linear> = sides
+        .iter()
+        .map(|side| SortedTerms::of(side).linear)
+        .collect();
     let entry = |row: usize, column: usize| rows[row].symbol_of(Atom::Field(column));
+    let are_coupled = |a: usize, b: usize| !entry(a, b).is_zero() || !entry(b, a).is_zero();
     let mut free: Vec<usize> = (0..rows.len()).collect();
     let mut groups = Vec::new();
     while !free.is_empty() {
-        let (mut parts, mut searched) = (vec![free.remove(0)], 0);
-        while let Some(&own) = parts.get(searched) {
-            parts.extend(free.extract_if(.., |other| {
-                !entry(own, *other).is_zero() || !entry(*other, own).is_zero()
-            }));
+        let mut parts = vec![free.remove(0)];
+        let mut searched = 0;
+        while let Some(&part) = parts.get(searched) {
+            parts.extend(free.extract_if(.., |other| are_coupled(part, *other)));
             searched += 1;
         }
         parts.sort_unstable();
@@ -45,5 +129,5 @@ pub(crate) fn split(right_hand_sides: &[Value]) -> (Vec<Group>, Vec<Value>) {
             has_tangents: false,
         });
     }
-    (groups, rests)
+    groups
 }

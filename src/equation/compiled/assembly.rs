@@ -1,14 +1,24 @@
 //! Builds an `Equation` from what a `Scope` has read.
+//!
+//! Most stages add nodes to the graph. The numbers of the nodes decide the order of floating-point
+//! operations, so the order of the stages shows in the last bits of a result.
+
+use std::collections::HashMap;
 
 use super::equation::{Equation, Variation};
 use super::speed::Speed;
 use crate::equation::analysis::operator::{Discrete, Operator};
-use crate::equation::analysis::split::split;
-use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::analysis::split::{SortedTerms, groups_of_l};
+use crate::equation::ir::boundaries::Boundaries;
+use crate::equation::ir::fields::Fields;
+use crate::equation::ir::graph::{Graph, NodeId};
+use crate::equation::ir::linear::Linear;
 use crate::equation::ir::value::Value;
+use crate::equation::lowering::advection::Advection;
+use crate::equation::lowering::condition::Condition;
 use crate::equation::lowering::scope::Scope;
-use crate::equation::planning::plan::Plan;
-use crate::equation::planning::time_stepping::Pace;
+use crate::equation::planning::plan::{Plan, StateLifting};
+use crate::equation::planning::time_stepping::TimeStepping;
 use crate::equation::walls::expansion::Walls;
 use crate::equation::walls::parting::Parted;
 use crate::error::Result;
@@ -16,197 +26,303 @@ use crate::limits;
 use crate::text::Place;
 
 impl Equation {
-    /// `sides` are each part's right-hand side in the system, and its forcing. If the scheme
-    /// iterates, terms in `explicit(…)` are planned apart from the rest of N as well. Each
-    /// evaluation finds the maximum of `speed`.
+    /// `sides` are each part's right-hand side in the system, and its forcing. Each evaluation
+    /// finds the maximum of `speed`. With an `operator`, L is a sparse matrix.
     pub fn new(
         scope: Scope,
-        mut sides: [Vec<Value>; 2],
-        pace: Pace,
+        sides: [Vec<Value>; 2],
+        stepping: impl Into<TimeStepping>,
         speed: Option<Speed>,
-        mut operator: Option<Operator>,
+        operator: Option<Operator>,
         place: Place,
     ) -> Result<Self> {
-        let Scope {
-            mut graph,
-            fields,
-            multipliers,
-            advections,
-            mode_tables,
-            mut noises,
-            conditions,
-            varied,
-            ..
-        } = scope;
-        let balances = scope.balances;
-        let between_walls = graph.grid.clone().filter(|grid| grid.has_spectral_walls());
-        let mut noise_terms = vec![Value::default(); fields.parts()];
-        for (part, side) in sides
-            .iter_mut()
-            .flat_map(|own| own.iter_mut().enumerate())
-            .filter(|_| !noises.is_empty())
-        {
-            let refusal = || {
-                place.error(format!(
-                    "noise must enter the equation of `{}` linearly: it may be multiplied and \
-                     differentiated, but not squared or put in a function",
-                    fields.part_names[part]
-                ))
-            };
-            noise_terms[part]
-                .plain
-                .add(&graph.take_noise(side).ok_or_else(refusal)?);
-        }
-        let mut right_hand_sides = sides[0].clone();
-        right_hand_sides
-            .iter_mut()
-            .zip(&sides[1])
-            .for_each(|(sum, term)| sum.add(term));
-        graph.average_rough_coefficients(&right_hand_sides);
-        graph.keep_forces(&fields, &right_hand_sides);
-        let solenoidal = if between_walls.is_some() {
-            Vec::new()
-        } else {
-            fields.solenoidal()
+        let lowered = scope.finish();
+        let mut assembly = Assembly {
+            graph: lowered.graph,
+            fields: lowered.fields,
+            noises: lowered.noises,
+            stepping: stepping.into(),
+            place,
         };
-        let mut projected = |mut values: Vec<Value>| {
-            for parts in &solenoidal {
-                let vector: Vec<Value> = parts.iter().map(|&part| values[part].clone()).collect();
-                parts
-                    .iter()
-                    .zip(graph.project(&vector, &solenoidal))
-                    .for_each(|(&part, value)| values[part] = value);
-            }
-            values
-        };
-        let noise_terms: Vec<Linear> = projected(noise_terms).iter().map(Value::whole).collect();
-        noises.retain(|_| noise_terms.iter().any(|sum| !sum.is_zero()));
-        let (mut sides, [system, added]) = (projected(right_hand_sides), sides.map(projected));
-        let mut speed = speed.map(|speed| speed.node(&mut graph, &sides, operator.as_ref()));
-        operator
-            .iter_mut()
-            .for_each(|operator| operator.differentiate_walls(&mut graph));
-        let apart = |(system, added): (&Value, &Value)| {
-            let (damping, rest) = system
-                .whole()
-                .partition(|atom, _| matches!(atom, Atom::Field(_)));
-            let mut forcing = rest
-                .partition(|atom, _| !graph.atom_traits(atom).on_fields)
-                .0;
-            forcing.add(&added.whole());
-            (damping, forcing)
-        };
-        let (damping, forcing) = system.iter().zip(&added).map(apart).unzip();
-        let (mut linear, mut rests) = split(&sides);
-        let whole = rests
-            .iter()
-            .map(Value::whole)
-            .chain(noise_terms.iter().cloned());
-        let degree = whole
-            .map(|rate| graph.sum_traits(&rate).dealiasing_degree())
-            .max()
-            .unwrap_or(1);
-        let mut walls = None;
-        if let Some(grid) = &between_walls {
-            if !noises.is_empty() {
-                return Err(place.error("`noise` is not offered with walls"));
-            }
-            let parted = Walls::part(
-                &mut graph,
-                (grid, &fields),
-                conditions,
-                (&sides, speed),
-                pace,
-                &place,
-            )?;
-            let own;
-            Parted {
-                walls: own,
-                sides,
-                rests,
-                speed,
-            } = parted;
-            (linear, walls) = (split(&sides).0, Some(own));
-        }
-        let is_complex = varied.iter().map(|own| own.is_complex).collect();
-        let variation = Variation {
-            linear,
-            rates: rests.iter().map(Value::whole).collect(),
-            noise_terms,
-            is_complex,
-        };
-        let linear = variation
-            .linear
-            .iter()
-            .map(|group| group.factor_of(None))
-            .collect();
-        let [rates, noise_terms]: [Vec<Linear>; 2] = [&variation.rates, &variation.noise_terms]
-            .map(|sums| sums.iter().map(|sum| sum.factor_of(None)).collect());
-        let mut plan = Plan::default();
-        let is_split = pace.scheme.iterates() && rests.iter().any(|rest| !rest.explicit.is_zero());
-        if operator.is_some() {
-            if !noises.is_empty() {
-                return Err(place.error(
-                    "`noise` is not offered where L is a sparse matrix: with walls, wavelets or \
-                     implicit advection",
-                ));
-            }
-            plan.add_chain(&mut graph, &[], None);
-        } else {
-            let liftings = walls
-                .as_ref()
-                .map(Walls::state_liftings)
-                .unwrap_or_default();
-            plan.add_lifted_chain(&mut graph, &liftings, &rates, speed);
-            let (to_grid, to_modes) = plan.transforms();
-            if to_grid + to_modes > limits::TRANSFORMS {
-                return Err(place.error(format!(
-                    "N takes {} transforms, past the limit of {}",
-                    to_grid + to_modes,
-                    limits::TRANSFORMS
-                )));
-            }
-            if is_split {
-                let sides: (Vec<_>, Vec<_>) = rests
-                    .into_iter()
-                    .map(|rest| (rest.plain, rest.explicit))
-                    .unzip();
-                plan.add_lifted_chain(&mut graph, &liftings, &sides.0, speed);
-                plan.add_lifted_chain(&mut graph, &liftings, &sides.1, None);
-            }
-            if !noises.is_empty() {
-                plan.add_noise_chain(&mut graph, &noise_terms);
-            }
-        }
-        let linear = if operator.is_some() {
-            Vec::new()
-        } else {
-            linear
-        };
-        let discrete = operator.map(|operator| Discrete {
-            operator,
-            speed,
-            advections: advections.unwrap_or_default(),
-            is_split,
-        });
-        Ok(Self {
-            graph,
-            fields,
+        let Gathered {
             sides,
+            noise_terms,
+            damping,
+            forcing,
+        } = assembly.gather(sides)?;
+        let speed = speed.map(|speed| speed.node(&mut assembly.graph, &sides, operator.as_ref()));
+        let rests = sides
+            .iter()
+            .map(|side| SortedTerms::of(side).rest)
+            .collect();
+        let mut split = Split {
+            sides,
+            rests,
+            speed,
+        };
+        let degree = assembly.dealiasing_degree(&split.rests, &noise_terms);
+
+        let mut walls = None;
+        let mut discrete = None;
+        let plan = match (assembly.graph.boundaries(), operator) {
+            (Boundaries::Spectral(_), _) => {
+                let walls =
+                    walls.insert(assembly.part_between_walls(&mut split, lowered.conditions)?);
+                assembly.plan_transforms(&split, &walls.state_liftings(), &noise_terms)?
+            }
+            (Boundaries::Periodic | Boundaries::Differences, Some(operator)) => {
+                discrete = Some(assembly.prepare_sparse(&split, operator, lowered.advections)?);
+                assembly.empty_plan()
+            }
+            (Boundaries::Periodic | Boundaries::Differences, None) => {
+                assembly.plan_transforms(&split, &[], &noise_terms)?
+            }
+        };
+
+        let variation = Variation {
+            linear: groups_of_l(&split.sides),
+            rates: split.rests.iter().map(Value::whole).collect(),
+            noise_terms,
+            is_complex: lowered.varied_are_complex,
+        };
+        let linear = if discrete.is_some() {
+            Vec::new()
+        } else {
+            variation
+                .linear
+                .iter()
+                .map(|group| group.factor_of(None))
+                .collect()
+        };
+        Ok(Self {
+            graph: assembly.graph,
+            fields: assembly.fields,
+            sides: split.sides,
             linear,
             discrete,
             walls,
-            multipliers,
-            mode_tables,
-            noises,
-            noise_terms,
+            multipliers: lowered.multipliers,
+            mode_tables: lowered.mode_tables,
+            noises: assembly.noises,
+            noise_terms: without_increments(&variation.noise_terms),
             plan,
             variation,
-            balances,
+            balances: lowered.balances,
             damping,
             forcing,
             degree,
-            place,
+            place: assembly.place,
         })
     }
+}
+
+/// What every stage works on.
+struct Assembly {
+    graph: Graph,
+    fields: Fields,
+    noises: Vec<u64>,
+    stepping: TimeStepping,
+    /// The place of the system in the case.
+    place: Place,
+}
+
+/// Each part's terms, projected. The fields are those of `Equation`.
+struct Gathered {
+    sides: Vec<Value>,
+    noise_terms: Vec<Linear>,
+    damping: Vec<Linear>,
+    forcing: Vec<Linear>,
+}
+
+/// The right-hand sides, with N taken out of them.
+struct Split {
+    sides: Vec<Value>,
+    /// Each part's terms that an L with constant coefficients does not have.
+    rests: Vec<Value>,
+    speed: Option<NodeId>,
+}
+
+impl Assembly {
+    /// Adds the case's forcing to the system, with the noise set apart, and projects them.
+    fn gather(&mut self, [mut system, mut added]: [Vec<Value>; 2]) -> Result<Gathered> {
+        let mut noise_terms = vec![Value::default(); self.fields.parts()];
+        if !self.noises.is_empty() {
+            self.move_noise(&mut system, &mut noise_terms)?;
+            self.move_noise(&mut added, &mut noise_terms)?;
+        }
+        let mut sides = system.clone();
+        for (side, term) in sides.iter_mut().zip(&added) {
+            side.add(term);
+        }
+        self.graph.average_rough_coefficients(&sides);
+        self.graph.keep_forces(&self.fields, &sides);
+        for values in [&mut noise_terms, &mut sides, &mut system, &mut added] {
+            self.project(values);
+        }
+        let noise_terms: Vec<Linear> = noise_terms.iter().map(Value::whole).collect();
+        if noise_terms.iter().all(Linear::is_zero) {
+            self.noises.clear();
+        }
+        let (damping, forcing) = system
+            .iter()
+            .zip(&added)
+            .map(|(system, added)| self.damping_and_forcing(system, added))
+            .unzip();
+        Ok(Gathered {
+            sides,
+            noise_terms,
+            damping,
+            forcing,
+        })
+    }
+
+    /// Moves the terms in the noises from `sides` to `noise_terms`.
+    fn move_noise(&mut self, sides: &mut [Value], noise_terms: &mut [Value]) -> Result<()> {
+        for (part, side) in sides.iter_mut().enumerate() {
+            let Some(noise) = self.graph.take_noise(side) else {
+                return Err(self.place.error(format!(
+                    "noise must enter the equation of `{}` linearly: it may be multiplied and \
+                     differentiated, but not squared or put in a function",
+                    self.fields.part_names[part]
+                )));
+            };
+            noise_terms[part].plain.add(&noise);
+        }
+        Ok(())
+    }
+
+    /// Takes the divergence out of the `values` of each solenoidal field.
+    fn project(&mut self, values: &mut [Value]) {
+        let solenoidal = match self.graph.boundaries() {
+            Boundaries::Periodic | Boundaries::Differences => self.fields.solenoidal(),
+            // The functions between spectral walls are free of divergence themselves.
+            Boundaries::Spectral(_) => return,
+        };
+        for parts in &solenoidal {
+            let vector: Vec<Value> = parts.iter().map(|&part| values[part].clone()).collect();
+            let projected = self.graph.project(&vector, &solenoidal);
+            for (&part, value) in parts.iter().zip(projected) {
+                values[part] = value;
+            }
+        }
+    }
+
+    /// One part's terms for budgets, from its side of the `system` and what the case has `added`.
+    fn damping_and_forcing(&self, system: &Value, added: &Value) -> (Linear, Linear) {
+        let (damping, rest) = system.whole().split_fields();
+        let (mut forcing, _) = rest.partition(|atom, _| !self.graph.atom_traits(atom).on_fields);
+        forcing.add(&added.whole());
+        (damping, forcing)
+    }
+
+    fn dealiasing_degree(&self, rests: &[Value], noise_terms: &[Linear]) -> u32 {
+        let sums = rests
+            .iter()
+            .map(Value::whole)
+            .chain(noise_terms.iter().cloned());
+        sums.map(|sum| self.graph.sum_traits(&sum).dealiasing_degree())
+            .max()
+            .unwrap_or(1)
+    }
+
+    /// Chooses the functions between spectral walls, and moves to N all that they leave out of L.
+    fn part_between_walls(
+        &mut self,
+        split: &mut Split,
+        conditions: Vec<Condition>,
+    ) -> Result<Walls> {
+        if !self.noises.is_empty() {
+            return Err(self.place.error("`noise` is not offered with walls"));
+        }
+        let grid = self.graph.grid.clone().expect("only a grid has walls");
+        let Parted {
+            walls,
+            sides,
+            rests,
+            speed,
+        } = Walls::part(
+            &mut self.graph,
+            (&grid, &self.fields),
+            conditions,
+            (&split.sides, split.speed),
+            &self.stepping,
+            &self.place,
+        )?;
+        *split = Split {
+            sides,
+            rests,
+            speed,
+        };
+        Ok(walls)
+    }
+
+    fn prepare_sparse(
+        &mut self,
+        split: &Split,
+        mut operator: Operator,
+        advections: HashMap<NodeId, Advection>,
+    ) -> Result<Discrete> {
+        if !self.noises.is_empty() {
+            return Err(self.place.error(
+                "`noise` is not offered where L is a sparse matrix: with walls, wavelets or \
+                 implicit advection",
+            ));
+        }
+        operator.differentiate_walls(&mut self.graph);
+        Ok(Discrete {
+            operator,
+            speed: split.speed,
+            advections,
+            is_split: self.has_two_sides(split),
+        })
+    }
+
+    /// Whether N has an implicit and an explicit side, which are evaluated apart as well.
+    fn has_two_sides(&self, split: &Split) -> bool {
+        self.stepping.iterates && split.rests.iter().any(|rest| !rest.explicit.is_zero())
+    }
+
+    /// A sparse L has its N on the grid, so its one chain has nothing to do.
+    fn empty_plan(&mut self) -> Plan {
+        let mut plan = Plan::default();
+        plan.add_chain(&mut self.graph, &[], None);
+        plan
+    }
+
+    /// Plans N, then its two sides if it has them, and then the terms in the noises.
+    fn plan_transforms(
+        &mut self,
+        split: &Split,
+        liftings: &[StateLifting],
+        noise_terms: &[Linear],
+    ) -> Result<Plan> {
+        let has_two_sides = self.has_two_sides(split);
+        let Split { rests, speed, .. } = split;
+        let graph = &mut self.graph;
+        let mut plan = Plan::default();
+        let rates: Vec<Linear> = rests.iter().map(Value::whole).collect();
+        plan.add_lifted_chain(graph, liftings, &without_increments(&rates), *speed);
+        let (to_grid, to_modes) = plan.transforms();
+        if to_grid + to_modes > limits::TRANSFORMS {
+            return Err(self.place.error(format!(
+                "N takes {} transforms, past the limit of {}",
+                to_grid + to_modes,
+                limits::TRANSFORMS
+            )));
+        }
+        if has_two_sides {
+            let implicit: Vec<Linear> = rests.iter().map(|rest| rest.plain.clone()).collect();
+            let explicit: Vec<Linear> = rests.iter().map(|rest| rest.explicit.clone()).collect();
+            plan.add_lifted_chain(graph, liftings, &implicit, *speed);
+            plan.add_lifted_chain(graph, liftings, &explicit, None);
+        }
+        if !self.noises.is_empty() {
+            plan.add_noise_chain(graph, &without_increments(noise_terms));
+        }
+        Ok(plan)
+    }
+}
+
+fn without_increments(sums: &[Linear]) -> Vec<Linear> {
+    sums.iter().map(|sum| sum.factor_of(None)).collect()
 }

@@ -4,14 +4,11 @@ use std::collections::HashMap;
 
 use super::equation::Equation;
 use crate::basis::{AXIS_NAMES, Grid};
-use crate::equation::walls::expansion::Space;
+use crate::equation::walls::expansion::{Space, Walls};
 
 impl Equation {
     /// The functions of each field, its lifting, and its linear terms that are not in L.
-    pub(in crate::equation) fn describe_walls(&self, grid: &Grid) -> Vec<String> {
-        let Some(walls) = &self.walls else {
-            return Vec::new();
-        };
+    pub(in crate::equation) fn describe_walls(&self, walls: &Walls, grid: &Grid) -> Vec<String> {
         let across: Vec<&str> = grid
             .wall_axes()
             .into_iter()

@@ -58,3 +58,24 @@ pub(crate) struct Variation {
     /// For each parameter that has increments.
     pub is_complex: Vec<bool>,
 }
+
+/// How an equation is discretised in space.
+#[derive(Clone, Copy)]
+pub(crate) enum SpatialForm<'a> {
+    /// Every axis is periodic, and L is a small matrix for each Fourier mode.
+    Fourier,
+    SpectralWalls(&'a Walls),
+    /// L is one sparse matrix.
+    Sparse(&'a Discrete),
+}
+
+impl Equation {
+    pub fn spatial_form(&self) -> SpatialForm<'_> {
+        match (&self.walls, &self.discrete) {
+            (None, None) => SpatialForm::Fourier,
+            (Some(walls), None) => SpatialForm::SpectralWalls(walls),
+            (None, Some(discrete)) => SpatialForm::Sparse(discrete),
+            (Some(_), Some(_)) => unreachable!("`Equation::new` sets at most one of them"),
+        }
+    }
+}

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::equation::Equation;
+use super::equation::{Equation, SpatialForm};
 use crate::basis::Grid;
 use crate::dense;
 use crate::equation::ir::symbol::Symbol;
@@ -44,7 +44,9 @@ impl Equation {
     /// Names a condition that makes its field grow hugely within this `duration`. Unless the run
     /// `has_failed`, only growth that no term can saturate counts.
     pub fn feeding_wall(&self, grid: &Grid, duration: f64, has_failed: bool) -> Option<String> {
-        let walls = self.walls.as_ref()?;
+        let SpatialForm::SpectralWalls(walls) = self.spatial_form() else {
+            return None;
+        };
         let flows = self.fields.solenoidal().concat();
         let mut robins = walls
             .conditions()

@@ -2,32 +2,42 @@
 
 use std::collections::BTreeSet;
 
-use super::equation::Equation;
+use super::equation::{Equation, SpatialForm};
 use crate::basis::Grid;
 use crate::basis::smoothing::Smoothing;
 use crate::equation::analysis::edges::EdgeTerm;
 use crate::equation::analysis::linearisation::Linearisation;
-use crate::equation::analysis::operator::LinearCoefficients;
+use crate::equation::analysis::split::LinearCoefficients;
 use crate::equation::ir::graph::{Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::value::Value;
-use crate::equation::planning::plan::Plan;
-use crate::equation::walls::expansion::Walls;
+use crate::equation::planning::plan::{Plan, StateLifting};
 
 impl Equation {
     /// The formulas that give the walls their values.
     pub fn wall_values(&self) -> impl Iterator<Item = NodeId> {
-        let of_differences = self
-            .discrete
-            .iter()
-            .flat_map(|discrete| &discrete.operator.walls)
-            .map(|wall| wall.node);
-        of_differences.chain(
-            self.walls
+        let nodes: Vec<NodeId> = match self.spatial_form() {
+            SpatialForm::Fourier => Vec::new(),
+            SpatialForm::SpectralWalls(walls) => walls
+                .conditions()
+                .flat_map(|condition| condition.value.nodes())
+                .collect(),
+            SpatialForm::Sparse(discrete) => discrete
+                .operator
+                .walls
                 .iter()
-                .flat_map(Walls::conditions)
-                .flat_map(|own| own.value.nodes()),
-        )
+                .map(|wall| wall.node)
+                .collect(),
+        };
+        nodes.into_iter()
+    }
+
+    /// The liftings whose amplitudes the state includes.
+    pub fn state_liftings(&self) -> Vec<StateLifting> {
+        match self.spatial_form() {
+            SpatialForm::SpectralWalls(walls) => walls.state_liftings(),
+            SpatialForm::Fourier | SpatialForm::Sparse(_) => Vec::new(),
+        }
     }
 
     pub fn has_noise(&self) -> bool {
@@ -157,7 +167,10 @@ impl Equation {
     }
 
     fn linear_coefficients(&self) -> Option<LinearCoefficients> {
-        Some(self.discrete.as_ref()?.operator.linear_coefficients)
+        match self.spatial_form() {
+            SpatialForm::Sparse(discrete) => Some(discrete.operator.linear_coefficients),
+            SpatialForm::Fourier | SpatialForm::SpectralWalls(_) => None,
+        }
     }
 
     /// Whether the fields enter other than by the plain terms with constant coefficients.
@@ -195,9 +208,10 @@ impl Equation {
     }
 
     pub fn is_split(&self) -> bool {
-        self.discrete
-            .as_ref()
-            .map_or(self.plan.chains.len() > 1, |discrete| discrete.is_split)
+        match self.spatial_form() {
+            SpatialForm::Fourier | SpatialForm::SpectralWalls(_) => self.plan.chains.len() > 1,
+            SpatialForm::Sparse(discrete) => discrete.is_split,
+        }
     }
 
     /// Finds which of the velocities are free of divergence, and gives a warning for each of the

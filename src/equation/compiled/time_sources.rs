@@ -1,7 +1,7 @@
 //! Finds what an equation has that is given in time, and so is known before a run: sources,
 //! coefficients, and the values of walls.
 
-use super::equation::Equation;
+use super::equation::{Equation, SpatialForm};
 use crate::equation::ir::graph::{Graph, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 
@@ -34,15 +34,13 @@ impl Equation {
             nodes.extend(self.source_in_time(&mut graph, part));
             roots.extend(self.split_off_source(part).1.nodes());
         }
-        roots.extend(
-            self.discrete
-                .iter()
-                .flat_map(|discrete| &discrete.operator.walls)
-                .map(|wall| wall.node),
-        );
-        if let Some(walls) = &self.walls {
-            roots.extend(walls.moving.iter().map(|(_, value)| *value));
-            roots.extend(&walls.rates_in_n);
+        match self.spatial_form() {
+            SpatialForm::Fourier => {}
+            SpatialForm::SpectralWalls(walls) => {
+                roots.extend(walls.moving.iter().map(|(_, value)| *value));
+                roots.extend(&walls.rates_in_n);
+            }
+            SpatialForm::Sparse(_) => roots.extend(self.wall_values()),
         }
         nodes.extend(graph.reachable(roots, |id| graph.is_given_in_time(id)));
         nodes.retain(|&id| graph.is_given_in_time(id));

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::equation::compiled::equation::Equation;
+use crate::equation::compiled::equation::{Equation, SpatialForm};
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, FIRST_UNKNOWN, Linear};
 use crate::equation::ir::symbol::Symbol;
@@ -11,7 +11,6 @@ use crate::equation::planning::plan::{
     Chain, Leaf, Origin, Plan, Spectrum, Stage, StateLifting, Terms, TransposedStage,
 };
 use crate::equation::syntax::function::Binary;
-use crate::equation::walls::expansion::Walls;
 
 /// What a stage reads, and the increments within its scalars.
 fn is_leaf(graph: &Graph, id: NodeId) -> bool {
@@ -207,9 +206,11 @@ impl Equation {
             .into_iter()
             .chain(self.plan.noise.clone())
         {
-            let adjoint = match self.walls {
-                None => self.plan.adjoint(&mut self.graph, &chain, &reads_state),
-                Some(_) => {
+            let adjoint = match self.spatial_form() {
+                SpatialForm::Fourier | SpatialForm::Sparse(_) => {
+                    self.plan.adjoint(&mut self.graph, &chain, &reads_state)
+                }
+                SpatialForm::SpectralWalls(_) => {
                     let first = self.plan.stages.len();
                     chain.stages.for_each(|number| {
                         drop(
@@ -229,11 +230,7 @@ impl Equation {
 
     /// The liftings in the state, and each of them times each increment in L.
     fn liftings_with_increments(&mut self) -> Vec<StateLifting> {
-        let plain = self
-            .walls
-            .as_ref()
-            .map(Walls::state_liftings)
-            .unwrap_or_default();
+        let plain = self.state_liftings();
         let symbols = self.variation.linear.iter().flat_map(|group| &group.matrix);
         let mut liftings = plain.clone();
         for number in symbols

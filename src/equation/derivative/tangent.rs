@@ -10,7 +10,6 @@ use crate::equation::ir::graph::{Graph, Node, NodeId, Reduction};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::planning::plan::Plan;
 use crate::equation::syntax::function::Binary;
-use crate::equation::walls::expansion::Walls;
 
 /// How the inputs change, apart from the initial fields.
 #[derive(Clone, Default)]
@@ -165,11 +164,8 @@ impl Equation {
                 nodes.extend(changes);
             }
         }
-        let liftings = self
-            .walls
-            .as_ref()
-            .map(Walls::state_liftings)
-            .unwrap_or_default();
+        let liftings = self.state_liftings();
+        let graph = &mut self.graph;
         self.plan = Plan::default();
         self.plan.add_lifted_chain(graph, &liftings, &rates, None);
         if !self.noises.is_empty() {

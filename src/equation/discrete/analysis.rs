@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::basis::{AXIS_NAMES, Grid};
 use crate::equation::analysis::operator::Discrete;
-use crate::equation::compiled::equation::Equation;
+use crate::equation::compiled::equation::{Equation, SpatialForm};
 use crate::equation::ir::graph::{Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::{Orders, Symbol};
@@ -100,7 +100,7 @@ impl<'a> TermAnalysis<'a> {
 impl Equation {
     /// Refuses what walls cannot take, and gives what is worth a warning.
     pub fn check_discrete(&self, grid: &Grid) -> Result<Vec<String>> {
-        let Some(discrete) = &self.discrete else {
+        let SpatialForm::Sparse(discrete) = self.spatial_form() else {
             return Ok(Vec::new());
         };
         let roots = self

@@ -3,8 +3,9 @@
 use super::lower::Lowering;
 use super::steps::{Routine, VectorProgram};
 use crate::basis::Grid;
-use crate::equation::analysis::operator::{Discrete, LinearCoefficients};
-use crate::equation::compiled::equation::Equation;
+use crate::equation::analysis::operator::Discrete;
+use crate::equation::analysis::split::LinearCoefficients;
+use crate::equation::compiled::equation::{Equation, SpatialForm};
 use crate::equation::sampling::sampler::Sampler;
 
 /// The state is one vector: each part in turn, on every point. What it holds on a Dirichlet wall is
@@ -62,9 +63,12 @@ impl Equation {
 
     /// Gives the points of Dirichlet walls their values at `time`.
     pub fn fill_walls(&self, grid: &Grid, time: f64, mut set: impl FnMut(usize, usize, f64)) {
-        let (Some(discrete), true) = (&self.discrete, grid.has_walls()) else {
+        let SpatialForm::Sparse(discrete) = self.spatial_form() else {
             return;
         };
+        if !grid.has_walls() {
+            return;
+        }
         let held: Vec<_> = (0..grid.points())
             .filter_map(|point| Some((point, grid.dirichlet_wall_at(point)?)))
             .collect();

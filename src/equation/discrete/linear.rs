@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::steps::{VectorOperation, VectorProgram};
-use crate::equation::analysis::operator::{Dependence, LinearCoefficients};
+use crate::equation::analysis::split::{Dependence, LinearCoefficients};
 use crate::equation::syntax::function::Binary;
 use crate::sparse::SparseMatrix;
 

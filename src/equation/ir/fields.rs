@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::basis::AXIS_NAMES;
+use super::rank::Rank;
 use crate::text::names;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -10,6 +10,39 @@ pub(crate) struct Kind {
     pub is_complex: bool,
     pub is_vector: bool,
     pub is_solenoidal: bool,
+}
+
+impl Kind {
+    /// The kind of a field that need not be free of divergence.
+    pub fn new(rank: Rank, is_complex: bool) -> Self {
+        let is_vector = match rank {
+            Rank::Scalar => false,
+            Rank::Vector => true,
+        };
+        Self {
+            is_complex,
+            is_vector,
+            is_solenoidal: false,
+        }
+    }
+
+    pub fn rank(self) -> Rank {
+        if self.is_vector {
+            Rank::Vector
+        } else {
+            Rank::Scalar
+        }
+    }
+
+    /// The real parts in one component.
+    fn width(self) -> usize {
+        if self.is_complex { 2 } else { 1 }
+    }
+
+    /// The real parts in a whole field.
+    pub fn parts(self, dimensions: usize) -> usize {
+        self.width() * self.rank().components(dimensions)
+    }
 }
 
 /// A field, or one component of a vector field.
@@ -24,29 +57,18 @@ pub(crate) struct Unknown {
 impl Unknown {
     /// The parts in one component.
     pub fn width(&self) -> usize {
-        1 + usize::from(self.kind.is_complex)
+        self.kind.width()
     }
 
-    /// A vector's components, or else the scalar itself.
+    /// Its scalar components. A scalar is its own only component.
     pub fn components(&self) -> Vec<Unknown> {
-        let component = |(first, axis): (usize, &str)| Unknown {
-            name: format!(
-                "{}{}",
-                self.name,
-                if self.kind.is_vector { axis } else { "" }
-            ),
-            kind: Kind {
-                is_complex: self.kind.is_complex,
-                ..Kind::default()
-            },
+        let component = |(index, first): (usize, usize)| Unknown {
+            name: self.kind.rank().component_name(&self.name, index),
+            kind: Kind::new(Rank::Scalar, self.kind.is_complex),
             parts: first..first + self.width(),
         };
-        self.parts
-            .clone()
-            .step_by(self.width())
-            .zip(AXIS_NAMES)
-            .map(component)
-            .collect()
+        let first_parts = self.parts.clone().step_by(self.width());
+        first_parts.enumerate().map(component).collect()
     }
 }
 
@@ -62,8 +84,7 @@ pub(crate) struct Fields {
 
 impl Fields {
     pub fn add(&mut self, name: &str, kind: Kind, dimensions: usize) -> Unknown {
-        let count =
-            (1 + usize::from(kind.is_complex)) * if kind.is_vector { dimensions } else { 1 };
+        let count = kind.parts(dimensions);
         let field = Unknown {
             name: name.to_owned(),
             kind,
@@ -89,8 +110,11 @@ impl Fields {
 
     /// The field or the component of this name, or what to say of a name that is neither.
     pub fn find(&self, what: &str, name: &str) -> Result<&Unknown, String> {
-        let vectors = self.declared.iter().filter(|field| field.kind.is_vector);
-        let all: Vec<&Unknown> = vectors.chain(&self.scalars).collect();
+        let composite = self
+            .declared
+            .iter()
+            .filter(|field| field.kind.rank() != Rank::Scalar);
+        let all: Vec<&Unknown> = composite.chain(&self.scalars).collect();
         let known: Vec<&str> = all.iter().map(|unknown| unknown.name.as_str()).collect();
         names::position(&known, name)
             .map(|index| all[index])

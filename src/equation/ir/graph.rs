@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::averaged::Averaged;
+use super::boundaries::Boundaries;
 use super::linear::{Atom, FIRST_NOISE, FIRST_UNKNOWN, Linear};
 use super::number::Number;
 use super::symbol::Increment;
@@ -135,6 +136,13 @@ impl Graph {
 
     pub fn dimensions(&self) -> usize {
         self.dimensions
+    }
+
+    /// They count as periodic until the grid is known.
+    pub fn boundaries(&self) -> Boundaries {
+        self.grid
+            .as_ref()
+            .map_or(Boundaries::Periodic, Boundaries::of)
     }
 
     pub fn len(&self) -> usize {

@@ -96,6 +96,11 @@ impl Linear {
         (Self(accepted), Self(rest))
     }
 
+    /// The terms that act on a field itself, and the rest.
+    pub fn split_fields(&self) -> (Self, Self) {
+        self.partition(|atom, _| matches!(atom, Atom::Field(_)))
+    }
+
     pub fn is_zero(&self) -> bool {
         self.0.is_empty()
     }

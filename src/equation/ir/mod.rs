@@ -2,6 +2,7 @@
 //! and to nodes, and the graph that holds the nodes.
 
 pub(super) mod averaged;
+pub(super) mod boundaries;
 pub(crate) mod fields;
 pub(crate) mod graph;
 pub(crate) mod linear;
@@ -9,6 +10,7 @@ pub(super) mod multiplier;
 mod multiplier_piece;
 pub(super) mod number;
 pub(crate) mod numbering;
+pub(crate) mod rank;
 pub(crate) mod symbol;
 pub(super) mod traits;
 pub(crate) mod value;

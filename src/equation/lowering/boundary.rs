@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::condition::{Condition, wall_name};
 use super::scope::Scope;
+use super::state::setting::Setting;
 use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::linear::Atom;
@@ -16,10 +17,11 @@ use crate::text::Text;
 impl Scope {
     /// Reads the conditions in `text`, for the wall on this axis and side.
     pub fn add_conditions(&mut self, text: &Text, wall: [usize; 2]) -> Result<()> {
-        self.wall = Some(wall);
-        let outcome = self.read_conditions(text, wall);
-        self.wall = None;
-        outcome
+        let setting = Setting {
+            wall: Some(wall),
+            ..self.setting
+        };
+        self.with_setting(setting, |scope| scope.read_conditions(text, wall))
     }
 
     fn read_conditions(&mut self, text: &Text, [axis, side]: [usize; 2]) -> Result<()> {
@@ -48,10 +50,10 @@ impl Scope {
         }
         for Statement { left, right } in parser::system(text)? {
             let [mut residual, mut other] = [self.lower(text, &left)?, self.lower(text, &right)?];
-            if other.is_vector() && !residual.is_vector() {
+            if other.rank() > residual.rank() {
                 std::mem::swap(&mut residual, &mut other);
             }
-            if other.is_vector() == residual.is_vector() {
+            if other.rank() == residual.rank() {
                 residual.add(-1.0, &other);
             } else if other.terms() > 0 {
                 let cause = "one side is a vector, and the other a scalar; give each component, \
@@ -83,7 +85,7 @@ impl Scope {
                 .into_iter()
                 .enumerate()
             {
-                let (fields, rest) = sum.partition(|atom, _| matches!(atom, Atom::Field(_)));
+                let (fields, rest) = sum.split_fields();
                 if self.graph.sum_traits(&rest).on_fields {
                     return fault(
                         "a condition must be linear in one field, with constant coefficients; \

@@ -1,6 +1,7 @@
 //! Syntax trees to quantities: the walk over a tree, and its arithmetic.
 
-use super::scope::{Context, Scope};
+use super::scope::Scope;
+use super::state::setting::Context;
 use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::graph::Node;
@@ -13,16 +14,7 @@ use crate::text::Text;
 impl Scope {
     pub(super) fn lower(&mut self, text: &Text, expression: &Expression) -> Result<Quantity> {
         let offset = expression.offset;
-        if self.depth == limits::EXPANDED_NESTING {
-            return Err(text.error(
-                offset,
-                format!(
-                    "with its definitions expanded, this is nested deeper than the limit of {}",
-                    limits::EXPANDED_NESTING
-                ),
-            ));
-        }
-        self.depth += 1;
+        self.guard.enter(text, offset)?;
         let value = match &expression.syntax {
             Syntax::Number(value) => Ok(Value::constant(*value).into()),
             Syntax::Imaginary(value) => {
@@ -36,7 +28,7 @@ impl Scope {
             Syntax::Product(factors) => self.product(text, factors),
             Syntax::Power(base, exponent) => self.power(text, base, exponent),
         };
-        self.depth -= 1;
+        self.guard.leave();
         let may_be_divergence = matches!(expression.syntax, Syntax::Sum(_) | Syntax::Call(..));
         let value = value.map(|value| {
             if may_be_divergence {
@@ -55,9 +47,11 @@ impl Scope {
         expression: &Expression,
         role: &str,
     ) -> Result<Complex> {
-        let Quantity::Scalar(scalar) = self.lower(text, expression)? else {
+        let quantity = self.lower(text, expression)?;
+        let found = quantity.rank().name();
+        let Quantity::Scalar(scalar) = quantity else {
             let cause = format!(
-                "{role} must be a scalar, and this is a vector; take a component, or use `dot`"
+                "{role} must be a scalar, and this is a {found}; take a component, or use `dot`"
             );
             return Err(text.error(expression.start(), cause));
         };
@@ -86,11 +80,13 @@ impl Scope {
         expression: &Expression,
         role: &str,
     ) -> Result<Vec<Complex>> {
-        let Quantity::Vector(components) = self.lower(text, expression)? else {
+        let quantity = self.lower(text, expression)?;
+        let found = quantity.rank().name();
+        let Quantity::Vector(components) = quantity else {
             let hint = "write `[a, b]`, or list a field in `equation.vector`";
             return Err(text.error(
                 expression.start(),
-                format!("{role} must be a vector, and this is a scalar; {hint}"),
+                format!("{role} must be a vector, and this is a {found}; {hint}"),
             ));
         };
         Ok(components)
@@ -117,21 +113,16 @@ impl Scope {
 
     pub(super) fn check(&self, text: &Text, offset: usize, value: &Quantity) -> Result<()> {
         let fault = |message: String| Err(text.error(offset, message));
-        if self.graph.len() + self.copied_terms > limits::OPERATIONS {
-            return fault(format!(
-                "with its definitions expanded, the case is past the limit of {} operations",
-                limits::OPERATIONS
-            ));
-        }
+        self.guard.check_size(self.graph.len(), text, offset)?;
         for sum in value.sums() {
-            if self.context != Context::Equation && self.graph.sum_traits(sum).on_noise {
+            if self.setting.context != Context::Equation && self.graph.sum_traits(sum).on_noise {
                 return fault(
                     "noise has no value at an instant, so it can stand only in an equation or its \
                      forcing. Under [initial], use `randn()`"
                         .into(),
                 );
             }
-            if !sum.is_finite() && !self.is_untaken {
+            if !sum.is_finite() && !self.setting.is_untaken {
                 return fault(
                     "this is not finite: it divides by zero, overflows or leaves a function's \
                      domain"
@@ -189,12 +180,9 @@ impl Scope {
         for (sign, term) in terms {
             let value = self.lower(text, term)?;
             let sum = sum.get_or_insert_with(|| value.map(|_| Complex::default()));
-            if sum.is_vector() != value.is_vector() {
-                let [this, earlier] = if value.is_vector() {
-                    ["vector", "scalar"]
-                } else {
-                    ["scalar", "vector"]
-                };
+            if sum.rank() != value.rank() {
+                let this = value.rank().name();
+                let earlier = sum.rank().name();
                 return Err(text.error(
                     term.start(),
                     format!("this term is a {this}, and is added to a {earlier}"),
@@ -213,14 +201,14 @@ impl Scope {
             } else {
                 self.lower(text, factor)?
             };
-            self.copied_terms += product.terms().saturating_sub(1);
+            self.guard.count_copies(product.terms().saturating_sub(1));
             product = match (&product, &value) {
                 (_, Quantity::Scalar(by)) if *divides => {
                     product.map(|own| self.graph.over(own, by))
                 }
                 (_, Quantity::Scalar(by)) => product.map(|own| self.graph.times(own, by)),
                 (Quantity::Scalar(own), _) => value.map(|by| self.graph.times(own, by)),
-                _ => {
+                (Quantity::Vector(_), Quantity::Vector(_)) => {
                     let cause = "`*` cannot multiply two vectors; use `dot`, `cross` or `advect`";
                     return Err(text.error(factor.start(), cause));
                 }
@@ -243,11 +231,12 @@ impl Scope {
                 self.graph.abs2(&operand).into()
             }
             // Nor does this one round, which would hide a pole of 1/(k^2 - 2).
-            Syntax::Name(name) if is_even && name == "k" && self.wavenumbers.len() > 1 => {
+            Syntax::Name(name) if is_even && name == "k" && self.setting.is_symbol() => {
                 self.ambiguities.note_wavenumber(name, text, base.offset);
                 exponent.re = exponent.re.scaled(0.5);
                 let along = |index: usize| self.graph.leaf_value(Node::Coordinate(index)).into();
-                let wavevector: Vec<Complex> = (1..self.wavenumbers.len()).map(along).collect();
+                let wavevector: Vec<Complex> =
+                    (1..self.setting.wavenumbers.len()).map(along).collect();
                 self.graph.dot(&wavevector, &wavevector)
             }
             _ => self.scalar(text, base, "the base of a power")?,

@@ -5,6 +5,7 @@ use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::fields::Unknown;
 use crate::equation::ir::graph::NodeId;
+use crate::equation::ir::rank::Rank;
 use crate::equation::ir::value::Value;
 use crate::equation::syntax::parser::{self, Expression, Syntax};
 use crate::error::{Error, Result};
@@ -25,25 +26,24 @@ impl Scope {
             _ => vec![(1.0, expression)],
         };
         for (sign, term) in terms {
-            let (value, name) = (self.lower(text, term)?, &field.name);
-            match (value.is_vector(), field.kind.is_vector) {
-                (true, false) => {
-                    let hint =
-                        "take a component, `div` or `dot`, or list the field in `equation.vector`";
-                    return Err(text.error(
-                        term.start(),
-                        format!("this is a vector, and `{name}` is a scalar; {hint}"),
-                    ));
+            let value = self.lower(text, term)?;
+            let hint = match (value.rank(), field.kind.rank()) {
+                (Rank::Scalar, Rank::Scalar) | (Rank::Vector, Rank::Vector) => {
+                    sum.add(sign, &value);
+                    continue;
                 }
-                (false, true) => {
-                    let hint = "give one component for each axis, as in `[a, b]`";
-                    return Err(text.error(
-                        term.start(),
-                        format!("this is a scalar, and `{name}` is a vector; {hint}"),
-                    ));
+                (Rank::Vector, Rank::Scalar) => {
+                    "take a component, `div` or `dot`, or list the field in `equation.vector`"
                 }
-                _ => sum.add(sign, &value),
-            }
+                (Rank::Scalar, Rank::Vector) => "give one component for each axis, as in `[a, b]`",
+            };
+            let cause = format!(
+                "this is a {}, and `{}` is a {}; {hint}",
+                value.rank().name(),
+                field.name,
+                field.kind.rank().name()
+            );
+            return Err(text.error(term.start(), cause));
         }
         let sum = self.graph.expand_fluxes(&sum, &self.fields);
         self.check(text, expression.offset, &sum)?;

@@ -3,11 +3,14 @@
 use std::rc::Rc;
 
 use super::diagnostic::{Derived, Diagnostic, Measure};
-use super::scope::{Context, Meaning, Scope};
-use crate::basis::{AXIS_NAMES, Basis, Grid};
+use super::scope::Scope;
+use super::state::bindings::Meaning;
+use super::state::setting::Context;
+use crate::basis::{Basis, Grid};
 use crate::equation::algebra::increments::require_fixed;
 use crate::equation::algebra::quadratic::Quadratic;
 use crate::equation::algebra::quantity::Quantity;
+use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::graph::{Node, NodeId, Reduction};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::value::Value;
@@ -19,32 +22,28 @@ use crate::text::{Place, Text, names};
 impl Scope {
     /// Makes a diagnostic's name known to the formulas of the others.
     pub fn add_diagnostic(&mut self, name: &str, text: &Text) -> Result<()> {
-        self.diagnostics.insert(
-            names::normalise(name),
-            Meaning::Pending(Rc::new((text.clone(), parser::formula(text)?))),
-        );
+        let source = Rc::new((text.clone(), parser::formula(text)?));
+        self.diagnostics
+            .define(&names::normalise(name), Meaning::Pending(source));
         Ok(())
     }
 
     /// The value of the diagnostic of this name, unless it is the one that is being read.
     pub(super) fn other_diagnostic(&mut self, name: &str) -> Result<Option<Quantity>> {
-        let source = match self
-            .diagnostics
-            .get(name)
-            .filter(|_| self.context == Context::Output)
-        {
+        if self.setting.context != Context::Output {
+            return Ok(None);
+        }
+        let source = match self.diagnostics.meaning_of(name) {
             Some(Meaning::Known(value)) => return Ok(Some(value.clone())),
             Some(Meaning::Pending(source)) => source.clone(),
             _ => return Ok(None),
         };
-        self.diagnostics.insert(name.to_owned(), Meaning::Open);
+        self.diagnostics.define(name, Meaning::Open);
         let value = self.lower(&source.0, &source.1);
-        self.diagnostics.insert(
-            name.to_owned(),
-            value
-                .clone()
-                .map_or(Meaning::Pending(source), Meaning::Known),
-        );
+        let meaning = value
+            .clone()
+            .map_or(Meaning::Pending(source), Meaning::Known);
+        self.diagnostics.define(name, meaning);
         value.map(Some)
     }
 
@@ -57,14 +56,10 @@ impl Scope {
         arguments: &[Expression],
     ) -> Result<Option<Quantity>> {
         match arguments {
-            [argument] if self.context == Context::Output && name != "flux" => {
+            [argument] if self.setting.context == Context::Output && name != "flux" => {
                 let budget = self.budget(text, name, argument)?;
-                self.budgets.push(budget);
-                Ok(Some(
-                    self.graph
-                        .leaf_value(Node::Budget(self.budgets.len() - 1))
-                        .into(),
-                ))
+                let node = self.diagnostics.add_budget(budget);
+                Ok(Some(self.graph.leaf_value(node).into()))
             }
             _ if name == "flux" => Err(text.error(
                 offset,
@@ -89,10 +84,11 @@ impl Scope {
     /// Call `add_diagnostic` for each one first.
     pub fn diagnostic(&mut self, name: &str, text: &Text) -> Result<Diagnostic> {
         let (expression, key) = (parser::formula(text)?, names::normalise(name));
-        let earlier = self.diagnostics.insert(key.clone(), Meaning::Open);
+        let earlier = self.diagnostics.define(&key, Meaning::Open);
         let measure = self.within(Context::Output, |scope| scope.measure(text, &expression));
-        self.diagnostics
-            .extend(earlier.map(|meaning| (key, meaning)));
+        if let Some(meaning) = earlier {
+            self.diagnostics.define(&key, meaning);
+        }
         Ok(Diagnostic {
             name: name.to_owned(),
             place: text.place.clone(),
@@ -110,7 +106,7 @@ impl Scope {
         let node = self.graph.on_grid(&sum);
         let budget = |id: NodeId| {
             if let Node::Budget(number) = self.graph.node(id) {
-                Some((id, self.budgets[*number].clone()))
+                Some((id, self.diagnostics.budget(*number).clone()))
             } else {
                 None
             }
@@ -121,11 +117,14 @@ impl Scope {
             .into_iter()
             .filter_map(budget)
             .collect();
-        match (self.as_mean(&sum), self.graph.node(node)) {
+        match (self.diagnostics.as_mean(&sum), self.graph.node(node)) {
             _ if !budgets.is_empty() => {}
             (Some(inner), _) => {
-                let has_spectra = !self.has_walls()
-                    || (1..self.graph.dimensions()).contains(&self.spectral_walls().len());
+                let has_spectra = match self.graph.boundaries() {
+                    Boundaries::Periodic => true,
+                    Boundaries::Differences => false,
+                    Boundaries::Spectral(axes) => axes.len() < self.graph.dimensions(),
+                };
                 let quadratic = Quadratic::of(&self.graph, &inner).filter(|_| has_spectra);
                 return Ok(quadratic.map_or_else(
                     || Measure::Mean(self.graph.on_grid(&inner)),
@@ -177,7 +176,7 @@ impl Scope {
             Some(Quantity::Scalar(other)) => other.re.whole(),
             _ => self.real(text, expression, "a quadratic")?.whole(),
         };
-        let sum = self.as_mean(&sum).unwrap_or(sum);
+        let sum = self.diagnostics.as_mean(&sum).unwrap_or(sum);
         require_fixed(text, &sum)?;
         Quadratic::of(&self.graph, &sum).ok_or_else(refusal)
     }
@@ -201,12 +200,12 @@ impl Scope {
             ));
         }
         let mut derived = Vec::new();
-        for (scalar, axis) in quantity.components().iter().zip(AXIS_NAMES) {
+        for (index, scalar) in quantity.components().iter().enumerate() {
             let parts = [&scalar.re, &scalar.im]
                 .into_iter()
                 .take(if self.graph.proves_real(scalar) { 1 } else { 2 });
             derived.push(Derived {
-                name: format!("{name}{}", if quantity.is_vector() { axis } else { "" }),
+                name: quantity.rank().component_name(name, index),
                 nodes: parts.map(|part| self.output_node(&part.whole())).collect(),
             });
         }

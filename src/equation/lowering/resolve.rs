@@ -2,7 +2,9 @@
 
 use std::f64::consts::PI;
 
-use super::scope::{Context, Meaning, Scope};
+use super::scope::Scope;
+use super::state::bindings::Meaning;
+use super::state::setting::Context;
 use crate::basis::AXIS_NAMES;
 use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
@@ -17,45 +19,43 @@ use crate::text::{Text, names};
 impl Scope {
     /// The value of a binding, or `None` if it is still being worked out.
     pub(super) fn resolve(&mut self, index: usize) -> Result<Option<Quantity>> {
-        let source = match &self.bindings[index].meaning {
+        let source = match self.bindings.meaning(index) {
             Meaning::Known(value) => return Ok(Some(value.clone())),
             Meaning::Open | Meaning::Spectral(..) => return Ok(None),
             Meaning::Pending(source) | Meaning::Implicit(source) => source.clone(),
         };
-        let (meaning, (text, expression)) = (
-            std::mem::replace(&mut self.bindings[index].meaning, Meaning::Open),
-            &*source,
-        );
-        let is_untaken = std::mem::take(&mut self.is_untaken);
-        let value = self.reading(&[], |scope| match meaning {
+        let (text, expression) = &*source;
+        let meaning = self.bindings.replace_meaning(index, Meaning::Open);
+        let value = self.with_setting(self.setting.for_definition(), |scope| match meaning {
             Meaning::Implicit(_) => scope.constrained(index, text, expression),
             _ => scope.lower(text, expression),
         });
-        (self.bindings[index].meaning, self.is_untaken) = (meaning, is_untaken);
+        self.bindings.replace_meaning(index, meaning);
         let value = value?;
         // What stands on an unknown holds only while that is being solved for.
         if value
             .sums()
             .any(|sum| self.graph.sum_traits(sum).on_unknown)
         {
-            self.copied_terms += 1;
+            self.guard.count_copies(1);
             return Ok(Some(value));
         }
-        let value = self.with_increments(index, value);
-        let binding = &mut self.bindings[index];
-        if binding.is_parameter && !value.is_constant() {
+        let value = self.varied.with_increments(index, value);
+        if self.bindings.is_parameter(index) && !value.is_constant() {
             let message = format!(
                 "parameter `{}` must be a constant; define it in the equation's system instead",
-                binding.name
+                self.bindings.name(index)
             );
             return Err(text.error(expression.offset, message));
         }
-        binding.meaning = Meaning::Known(value.clone());
+        self.bindings
+            .replace_meaning(index, Meaning::Known(value.clone()));
         Ok(Some(value))
     }
 
     pub(super) fn name(&mut self, text: &Text, offset: usize, name: &str) -> Result<Quantity> {
         if let Some(index) = self
+            .setting
             .wavenumbers
             .iter()
             .position(|&wavenumber| wavenumber == name)
@@ -63,9 +63,7 @@ impl Scope {
             self.ambiguities.note_wavenumber(name, text, offset);
             return Ok(self.graph.leaf_value(Node::Coordinate(index)).into());
         }
-        if let Some(&Meaning::Spectral(first, count)) =
-            self.find(name).map(|index| &self.bindings[index].meaning)
-        {
+        if let Some(&Meaning::Spectral(first, count)) = self.bindings.meaning_of(name) {
             return self.mode_table(text, offset, name, first..first + count);
         }
         let value = match (
@@ -83,8 +81,8 @@ impl Scope {
                 .subscripted(text, offset, name)?
                 .ok_or_else(|| text.error(offset, self.unknown_name(name)))?,
         };
-        if !self.wavenumbers.is_empty() && !value.is_constant() {
-            let allowed = self.wavenumbers.join("`, `");
+        if self.setting.has_wavenumbers() && !value.is_constant() {
+            let allowed = self.setting.wavenumbers.join("`, `");
             return Err(text.error(
                 offset,
                 format!("this formula can use `{allowed}` and constants, but not `{name}`"),
@@ -99,10 +97,9 @@ impl Scope {
         offset: usize,
         name: &str,
     ) -> Result<Option<Quantity>> {
-        let Some(index) = self.find(name) else {
+        let Some(index) = self.bindings.mark_used(name) else {
             return Ok(None);
         };
-        self.bindings[index].used = true;
         let circular = || {
             text.error(
                 offset,
@@ -110,7 +107,7 @@ impl Scope {
             )
         };
         let value = self.resolve(index)?.ok_or_else(circular)?;
-        self.copied_terms += value.terms().saturating_sub(1);
+        self.guard.count_copies(value.terms().saturating_sub(1));
         Ok(Some(value))
     }
 
@@ -135,38 +132,31 @@ impl Scope {
 
     /// `v_xx = u` defines the name `v_xx`, where an equation for v may have been meant.
     fn meant_as_constraint(&self, name: &str) -> Option<String> {
-        self.bindings
-            .iter()
-            .filter(|own| !own.is_parameter)
-            .find_map(|own| {
-                let (stem, letters) =
-                    subscript(&own.name).filter(|(stem, _)| *stem == stem_of(name))?;
-                let call = derivative(letters, stem)?;
-                Some(format!(
-                    "`{} = …` only defines the name `{0}`. To solve that line for `{stem}`, write \
-                     `{call} = …`",
-                    own.name
-                ))
-            })
+        self.bindings.system_names().find_map(|defined| {
+            let (stem, letters) = subscript(defined).filter(|(stem, _)| *stem == stem_of(name))?;
+            let call = derivative(letters, stem)?;
+            Some(format!(
+                "`{defined} = …` only defines the name `{defined}`. To solve that line for \
+                 `{stem}`, write `{call} = …`"
+            ))
+        })
     }
 
     fn unknown_name(&self, name: &str) -> String {
-        let known = self
-            .bindings
-            .iter()
-            .map(|binding| binding.name.as_str())
-            .chain(["pi"]);
+        let known = self.bindings.all_names().chain(["pi"]);
         let dimensions = self.graph.dimensions();
         if AXIS_NAMES.contains(&name) {
             format!("there is no coordinate `{name}` in {dimensions}D")
-        } else if WAVENUMBERS.contains(&name) && self.wavenumbers.len() > 1 {
+        } else if WAVENUMBERS.contains(&name) && self.setting.is_symbol() {
             format!("there is no wavenumber `{name}` in {dimensions}D")
-        } else if WAVENUMBERS.contains(&name) && self.wavenumbers.is_empty() {
+        } else if WAVENUMBERS.contains(&name) && !self.setting.has_wavenumbers() {
             format!(
                 "unknown name `{name}`; it is a wavenumber only in the symbol of \
                  `multiplier(SYMBOL, f)`. For a constant, give it a value under [parameters]"
             )
-        } else if self.context == Context::Output && self.diagnostics.contains_key(name) {
+        } else if self.setting.context == Context::Output
+            && self.diagnostics.meaning_of(name).is_some()
+        {
             format!("circular definition: the diagnostic `{name}` depends on itself")
         } else if ["I", "j"].contains(&name) {
             format!(

@@ -4,13 +4,16 @@
 //! The unknown is held as parts that no field has, so that the usual arithmetic finds the operator
 //! on it.
 
-use super::scope::{Meaning, Scope};
+use super::scope::Scope;
+use super::state::bindings::Meaning;
 use super::state::evolutions::{Balance, Evolution, Inverse};
 use crate::basis::{AXIS_NAMES, MAX_AXES};
 use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
+use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::fields::{Kind, Unknown};
 use crate::equation::ir::linear::{Atom, FIRST_UNKNOWN, Linear};
+use crate::equation::ir::rank::Rank;
 use crate::equation::ir::symbol::{Across, Symbol};
 use crate::equation::ir::value::Value;
 use crate::equation::syntax::hints::PRESSURE;
@@ -19,8 +22,8 @@ use crate::equation::syntax::statement::subscript;
 use crate::error::Result;
 use crate::text::Text;
 
-/// The parts of one unknown: a complex vector has the most.
-const MOST_PARTS: usize = 2 * MAX_AXES;
+/// The parts of one unknown: a complex one of the highest rank has the most.
+const MOST_PARTS: usize = 2 * Rank::HIGHEST.components(MAX_AXES);
 
 /// An equation, solved for its unknown.
 struct Solution {
@@ -33,12 +36,7 @@ struct Solution {
 impl Scope {
     /// The unknown of this `number`. Constraints may be solved one inside another.
     fn unknown(&self, number: usize, kind: Kind) -> Unknown {
-        let count = (1 + usize::from(kind.is_complex))
-            * if kind.is_vector {
-                self.graph.dimensions()
-            } else {
-                1
-            };
+        let count = kind.parts(self.graph.dimensions());
         let first = FIRST_UNKNOWN + number * MOST_PARTS;
         Unknown {
             name: String::new(),
@@ -48,77 +46,48 @@ impl Scope {
     }
 
     /// The time derivative of each part that an equation evolves.
-    pub(super) fn evolve(
-        &mut self,
-        Evolution {
+    pub(super) fn evolve(&mut self, evolution: &Evolution) -> Result<Vec<Value>> {
+        let Evolution {
             source,
             field,
             rate,
-        }: &Evolution,
-    ) -> Result<Vec<Value>> {
-        let ((text, expression), highest) = (&**source, rate.as_ref().unwrap_or(field));
+        } = evolution;
+        let (text, expression) = &**source;
         let unknown = self.unknown(0, field.kind);
-        self.rate_parts
-            .extend(highest.parts.clone().zip(unknown.parts.clone()));
+        self.evolutions.allow_rate(evolution.highest(), &unknown);
         let residual = self.fit(text, expression, field);
-        highest
-            .parts
-            .clone()
-            .for_each(|part| _ = self.rate_parts.remove(&part));
-        let subject = format!(
-            "dt({}{})",
-            field.name,
-            if rate.is_some() { ", 2" } else { "" }
-        );
-        let Solution {
-            value,
-            inverse,
-            without_mean,
-        } = self.solve(text, expression.offset, &residual?, &unknown, &subject)?;
-        self.balances.extend(without_mean.map(|terms| Balance {
+        self.evolutions.forbid_rate(evolution.highest());
+        let order = if rate.is_some() { ", 2" } else { "" };
+        let subject = format!("dt({}{order})", field.name);
+        let solution = self.solve(text, expression.offset, &residual?, &unknown, &subject)?;
+        let balance = solution.without_mean.map(|terms| Balance {
             subject,
             place: text.place_of(expression.offset),
             terms: terms.parts(field).iter().map(Value::whole).collect(),
-            first_part: highest.parts.start,
-        }));
-        self.inverses.push(inverse);
+        });
+        self.evolutions.record_solution(solution.inverse, balance);
         let lower = rate.iter().flat_map(|rate| Quantity::of(rate).parts(rate));
-        Ok(lower.chain(value.parts(field)).collect())
+        Ok(lower.chain(solution.value.parts(field)).collect())
     }
 
     /// The part of `u_t` that is the rate of this `part` of u, if u is of second order.
     pub fn rate_part(&self, part: usize) -> Option<usize> {
-        self.rate_parts.get(&part).copied()
+        self.evolutions.rate_part(part)
     }
 
     /// What `terms` do to each part's time derivative, if they are added to the right-hand sides as
     /// those are typed.
     pub fn solved_forcing(&mut self, mut terms: Vec<Value>) -> Vec<Value> {
-        for (Evolution { field, rate, .. }, inverse) in
-            self.evolutions.clone().iter().zip(self.inverses.clone())
-        {
-            let highest = rate.as_ref().unwrap_or(field);
-            for (part, own) in field
-                .parts
-                .clone()
-                .zip(highest.parts.clone())
-                .filter(|_| rate.is_some())
-            {
-                let moved = std::mem::take(&mut terms[part]);
-                terms[own].add(&moved);
+        for (number, (evolution, inverse)) in self.evolutions.solutions().into_iter().enumerate() {
+            if let Some(rate) = &evolution.rate {
+                for (part, rate_part) in evolution.field.parts.clone().zip(rate.parts.clone()) {
+                    let moved = std::mem::take(&mut terms[part]);
+                    terms[rate_part].add(&moved);
+                }
             }
-            if let Some(balance) = self
-                .balances
-                .iter_mut()
-                .find(|balance| balance.first_part == highest.parts.start)
-            {
-                let forcing = &terms[highest.parts.clone()];
-                balance
-                    .terms
-                    .iter_mut()
-                    .zip(forcing)
-                    .for_each(|(sum, forcing)| sum.add(&forcing.whole()));
-            }
+            let highest = evolution.highest();
+            self.evolutions
+                .add_to_balance(number, &terms[highest.parts.clone()]);
             let solved = self.inverted(
                 &inverse,
                 &Quantity::of_parts(&terms[highest.parts.clone()], highest),
@@ -128,29 +97,27 @@ impl Scope {
         terms
     }
 
-    /// The value of the binding of this `index` that makes `residual` zero.
+    /// The value of the binding of this `index` that makes `residual` zero. Its rank is the lowest
+    /// that serves. If none does, the error is that of a scalar.
     pub(super) fn constrained(
         &mut self,
         index: usize,
         text: &Text,
         residual: &Expression,
     ) -> Result<Quantity> {
-        let name = self.bindings[index].name.clone();
-        let mut attempt = |is_vector: bool| {
-            let unknown = self.unknown(
-                1 + index,
-                Kind {
-                    is_complex: true,
-                    is_vector,
-                    is_solenoidal: false,
-                },
-            );
-            self.bindings[index].meaning = Meaning::Known(Quantity::of(&unknown));
+        let name = self.bindings.name(index).to_owned();
+        let mut attempt = |rank: Rank| {
+            let unknown = self.unknown(1 + index, Kind::new(rank, true));
+            self.bindings
+                .replace_meaning(index, Meaning::Known(Quantity::of(&unknown)));
             let value = self.lower(text, residual)?;
             self.solve(text, residual.offset, &value, &unknown, &name)
                 .map(|solution| solution.value)
         };
-        attempt(false).or_else(|as_scalar| attempt(true).map_err(|_| as_scalar))
+        attempt(Rank::Scalar).or_else(|as_scalar| {
+            let mut higher = Rank::ALL.into_iter().skip(1);
+            higher.find_map(|rank| attempt(rank).ok()).ok_or(as_scalar)
+        })
     }
 
     /// The value of `unknown` that makes `residual` zero.
@@ -189,7 +156,7 @@ impl Scope {
         });
         let mut others = Quantity::of(unknown).map(|own| self.graph.by_operators(&operator, own));
         others.add(1.0, residual);
-        if residual.is_vector() != unknown.kind.is_vector
+        if residual.rank() != unknown.kind.rank()
             || others
                 .sums()
                 .any(|sum| !sum.partition(is_unknown).0.is_zero())
@@ -206,18 +173,16 @@ impl Scope {
         let inverse = match operator.each_ref().map(Symbol::as_constant) {
             [Some(0.0), Some(0.0)] => return fault("it cancels, or its coefficient is 0"),
             [Some(re), Some(im)] => Inverse::Of([re, im]),
-            _ if self.has_walls() && !self.acts_along_walls(&operator) => {
-                let flow = if self.spectral_walls().is_empty() || self.graph.dimensions() == 1 {
-                    String::new()
-                } else {
-                    format!(", unless it acts along the periodic axes alone. {PRESSURE}")
-                };
-                return fault(&format!(
-                    "inverting an operator needs a periodic domain, and is not offered with \
-                     walls{flow}"
-                ));
+            _ => {
+                if let Some(cause) = self.why_not_invertible(&operator) {
+                    return fault(&cause);
+                }
+                let dimensions = self.graph.dimensions();
+                let operators = self
+                    .multipliers
+                    .inverse_symbol(text, offset, operator, dimensions)?;
+                Inverse::Operators(operators)
             }
-            _ => Inverse::Operators(self.inverse_symbol(text, offset, operator)?),
         };
         let is_varied = !increments.iter().all(Symbol::is_zero);
         let inverse = if is_varied {
@@ -234,12 +199,25 @@ impl Scope {
         })
     }
 
-    fn acts_along_walls(&self, operators: &[Symbol; 2]) -> bool {
-        let axes = self.spectral_walls();
-        let mut parts = operators
-            .iter()
-            .flat_map(|own| own.across(&axes, self.graph.dimensions()).into_keys());
-        !axes.is_empty() && parts.all(|across| across == Across::default())
+    /// Why the boundaries leave these `operators` without an inverse, if they do.
+    fn why_not_invertible(&self, operators: &[Symbol; 2]) -> Option<String> {
+        const CAUSE: &str =
+            "inverting an operator needs a periodic domain, and is not offered with walls";
+        let dimensions = self.graph.dimensions();
+        let acts_along_walls = |axes: &[usize]| {
+            operators
+                .iter()
+                .flat_map(|operator| operator.across(axes, dimensions).into_keys())
+                .all(|across| across == Across::default())
+        };
+        match self.graph.boundaries() {
+            Boundaries::Periodic => None,
+            Boundaries::Spectral(axes) if acts_along_walls(&axes) => None,
+            Boundaries::Spectral(_) if dimensions > 1 => Some(format!(
+                "{CAUSE}, unless it acts along the periodic axes alone. {PRESSURE}"
+            )),
+            Boundaries::Spectral(_) | Boundaries::Differences => Some(CAUSE.to_owned()),
+        }
     }
 
     fn inverted(&mut self, inverse: &Inverse, quantity: &Quantity) -> Quantity {
@@ -277,7 +255,7 @@ impl Scope {
         for _ in 0..order {
             let mut fault = None;
             let mut rate = |(atom, symbol): (Atom, &Symbol)| match atom {
-                Atom::Field(part) if let Some(&rate) = self.rate_parts.get(&part) => {
+                Atom::Field(part) if let Some(rate) = self.evolutions.rate_part(part) => {
                     Some((Atom::Field(rate), symbol.clone()))
                 }
                 _ if self.graph.atom_traits(atom).is_fixed() => None,
@@ -337,14 +315,15 @@ impl Scope {
                     ),
                 ));
             }
-            if value.is_vector() {
+            if value.rank() != Rank::Scalar {
+                let rank = value.rank().name();
                 let choices = format!(
                     "write `{stem}{letter}` for its component, or `d{letter}({stem})` for its \
                      derivative"
                 );
                 return Err(text.error(
                     offset,
-                    format!("`{stem}` is a vector, so `{name}` may mean two things; {choices}"),
+                    format!("`{stem}` is a {rank}, so `{name}` may mean two things; {choices}"),
                 ));
             }
             let order = letters

@@ -278,7 +278,7 @@ impl Planner<'_> {
     }
 
     fn input(&mut self, sum: &Linear) -> Terms {
-        let (fields, nested) = sum.partition(|atom, _| matches!(atom, Atom::Field(_)));
+        let (fields, nested) = sum.split_fields();
         let mut terms = self.terms(&[fields], &mut Vec::new()).concat();
         if !nested.is_zero() {
             let number = *self

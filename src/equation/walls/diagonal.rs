@@ -6,35 +6,31 @@ use super::normal_slopes::without_normal_slopes;
 use crate::equation::ir::fields::Fields;
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::{Across, Symbol};
-use crate::equation::ir::value::Value;
 
 impl Walls {
-    /// Gives each part's terms in L, and keeps the others as `off_diagonal`.
+    /// Of each part's `linear` terms, gives those in L, and keeps the others as `off_diagonal`.
     pub(super) fn take_diagonal(
         &mut self,
         fields: &Fields,
-        sides: &[Value],
+        linear: &[Linear],
         dimensions: usize,
     ) -> Vec<Linear> {
         let solenoidal = fields.solenoidal();
         let written_out = |sum: &Linear| -> Linear {
-            let terms = sum
-                .iter()
-                .filter(|(atom, _)| matches!(atom, Atom::Field(_)))
-                .flat_map(|(atom, symbol)| {
-                    symbol
-                        .across(&self.axes, dimensions)
-                        .into_iter()
-                        .map(move |(across, along)| (atom, across.derivatives().times(&along)))
-                });
+            let terms = sum.iter().flat_map(|(atom, symbol)| {
+                symbol
+                    .across(&self.axes, dimensions)
+                    .into_iter()
+                    .map(move |(across, along)| (atom, across.derivatives().times(&along)))
+            });
             without_normal_slopes(&terms.collect(), &solenoidal, self.axes[0])
         };
-        let rows: Vec<Linear> = sides.iter().map(|side| written_out(&side.plain)).collect();
-        let mut diagonal = vec![Linear::default(); sides.len()];
-        let scalars = || (0..sides.len()).filter(|part| !solenoidal.concat().contains(part));
+        let rows: Vec<Linear> = linear.iter().map(written_out).collect();
+        let mut diagonal = vec![Linear::default(); linear.len()];
+        let scalars = || (0..linear.len()).filter(|part| !solenoidal.concat().contains(part));
         for (row, column) in scalars().flat_map(|row| scalars().map(move |column| (row, column))) {
             if self.spaces[row] == self.spaces[column] {
-                let typed = sides[row].plain.symbol_of(Atom::Field(column));
+                let typed = linear[row].symbol_of(Atom::Field(column));
                 diagonal[row].add_term(
                     Atom::Field(column),
                     &self.diagonal_part(&typed, column, dimensions),

@@ -3,7 +3,7 @@
 
 use super::conditions::Pair;
 use super::expansion::Walls;
-use super::pace::Motion;
+use super::motion::Motion;
 use super::substitution::Lifting;
 use crate::basis::Grid;
 use crate::basis::eigenbasis::Ends;
@@ -14,7 +14,7 @@ use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::lowering::condition::Condition;
-use crate::equation::planning::time_stepping::Pace;
+use crate::equation::planning::time_stepping::TimeStepping;
 use crate::equation::sampling::sampler::Sampler;
 use crate::equation::syntax::function::Binary;
 use crate::error::Result;
@@ -95,7 +95,7 @@ impl Walls {
         graph: &mut Graph,
         (grid, fields): (&Grid, &Fields),
         diagonal: &[Linear],
-        pace: Pace,
+        stepping: &TimeStepping,
     ) -> Result<Lifting> {
         let (solenoidal, mut values) =
             (fields.solenoidal(), vec![Linear::default(); fields.parts()]);
@@ -128,16 +128,13 @@ impl Walls {
         let mut rates = vec![Linear::default(); values.len()];
         self.in_state = vec![None; values.len()];
         if let Some(first) = moving.first() {
-            if pace.steps_whole_field(graph, grid, &self.motion(graph, grid, &motions, diagonal)) {
-                let changes: Vec<Linear> = motions
-                    .iter()
-                    .map(|motion| graph.change_since(motion, pace.start))
-                    .collect();
-                self.in_state = graph.unless_zero(&changes);
-            } else {
+            let motion = self.motion(graph, grid, &motions, diagonal, stepping.start);
+            if let Some(steps) = &stepping.steps
+                && !steps.steps_whole_field(graph, grid, &motion)
+            {
                 let advice = format!(
                     "{} needs its rate. Use time.scheme = \"etdrk4\"",
-                    pace.scheme.name()
+                    steps.scheme_name
                 );
                 for condition in &moving {
                     let rate = condition.rate_of(graph, &condition.value, &advice)?;
@@ -147,6 +144,12 @@ impl Walls {
                     .iter()
                     .map(|value| first.rate_of(graph, value, &advice))
                     .collect::<Result<_>>()?;
+            } else {
+                let changes: Vec<Linear> = motions
+                    .iter()
+                    .map(|motion| graph.change_since(motion, stepping.start))
+                    .collect();
+                self.in_state = graph.unless_zero(&changes);
             }
         }
         self.liftings = graph.unless_zero(&values);
@@ -166,6 +169,7 @@ impl Walls {
         grid: &Grid,
         liftings: &[Linear],
         diagonal: &[Linear],
+        start: f64,
     ) -> Motion {
         let unvaried: Vec<Linear> = liftings
             .iter()
@@ -173,6 +177,7 @@ impl Walls {
             .collect();
         let is_still = unvaried.iter().all(Linear::is_zero);
         let mut motion = Motion {
+            start,
             liftings: if is_still {
                 liftings.to_vec()
             } else {

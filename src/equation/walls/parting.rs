@@ -4,16 +4,17 @@ use super::expansion::Walls;
 use super::orders;
 use super::substitution::Lifting;
 use crate::basis::Grid;
+use crate::equation::analysis::split::SortedTerms;
 use crate::equation::ir::fields::Fields;
 use crate::equation::ir::graph::{Graph, NodeId};
-use crate::equation::ir::linear::Atom;
+use crate::equation::ir::linear::Linear;
 use crate::equation::ir::value::Value;
 use crate::equation::lowering::condition::Condition;
-use crate::equation::planning::time_stepping::Pace;
+use crate::equation::planning::time_stepping::TimeStepping;
 use crate::error::Result;
 use crate::text::Place;
 
-/// What `Walls::new` makes of the right-hand sides.
+/// What `Walls::part` makes of the right-hand sides.
 pub(crate) struct Parted {
     pub walls: Walls,
     /// As they were given, with the terms that are not diagonal marked as explicit.
@@ -30,7 +31,7 @@ impl Walls {
         (grid, fields): (&Grid, &Fields),
         conditions: Vec<Condition>,
         (sides, speed): (&[Value], Option<NodeId>),
-        pace: Pace,
+        stepping: &TimeStepping,
         place: &Place,
     ) -> Result<Parted> {
         let mut walls = Self {
@@ -52,44 +53,38 @@ impl Walls {
         walls.flux_walls = walls.find_flux_walls(graph, grid, &unvaried);
         // A scheme that is explicit in L treats it as it does N, and would feel the stiffer
         // functions.
-        if !pace.scheme.is_explicit_in_l() {
+        if !stepping.is_explicit_in_l {
             walls.choose_natural(grid, &fields.solenoidal().concat());
         }
-        let diagonal = walls.take_diagonal(fields, sides, grid.axes.len());
+        let (linear, others): (Vec<Linear>, Vec<Value>) = sides
+            .iter()
+            .map(SortedTerms::of)
+            .map(|sorted| (sorted.linear, sorted.rest))
+            .unzip();
+        let diagonal = walls.take_diagonal(fields, &linear, grid.axes.len());
         walls.require_fixed_spaces(sides, grid.axes.len(), place)?;
-        let lifting = walls.lift(graph, (grid, fields), &diagonal, pace)?;
-        let (mut marked, mut rests) = (Vec::new(), Vec::new());
-        for (part, side) in sides.iter().enumerate() {
-            let products = side
-                .plain
-                .partition(|atom, _| !matches!(atom, Atom::Field(_)))
-                .0;
-            let (mut own, mut rest) = (
-                Value {
-                    plain: products.clone(),
-                    ..side.clone()
-                },
-                Value {
-                    plain: products,
-                    ..side.clone()
-                },
-            );
-            own.plain.add(&diagonal[part]);
-            own.explicit.add(&walls.off_diagonal[part]);
+        let lifting = walls.lift(graph, (grid, fields), &diagonal, stepping)?;
+        let mut marked_sides = Vec::new();
+        let mut rests = Vec::new();
+        for (part, mut rest) in others.into_iter().enumerate() {
+            let mut marked = rest.clone();
+            marked.plain.add(&diagonal[part]);
+            marked.explicit.add(&walls.off_diagonal[part]);
+            marked_sides.push(marked);
             rest.plain.add(&walls.off_diagonal[part]);
             rest = rest.map(|sum| lifting.substitute(graph, sum));
             rest.plain
                 .add(&lifting.forcing(graph, part, &diagonal[part]));
             rest.plain
                 .add(&walls.wall_terms(graph, grid, part, &diagonal[part]));
-            marked.push(own);
+
             rests.push(rest.map(|sum| graph.differentiate_across(sum, 1)));
         }
         walls.lifting = lifting;
         let speed = speed.map(|node| walls.lifted(graph, node));
         Ok(Parted {
             walls,
-            sides: marked,
+            sides: marked_sides,
             rests,
             speed,
         })

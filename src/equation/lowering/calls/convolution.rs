@@ -162,79 +162,84 @@ impl Scope {
         }
         let mut doubt = 0.0;
         let mut flaw = None;
+        let graph = &self.graph;
         let operators =
-            self.operators(Origin::Convolution(nodes), (text, offset), |graph, grid| {
-                let modes = refined(
-                    grid,
-                    graph
-                        .reachable(nodes, |_| false)
-                        .into_iter()
-                        .any(|id| graph.node(id).may_jump()),
-                );
-                memory::shortage(64.0 * modes.grid.points() as f64).map_or(Ok(()), |shortage| {
-                    Err(text.error(offset, format!("this kernel {shortage}")))
-                })?;
-                let mut samples =
-                    nodes.map(|node| SHARES.map(|share| transform(graph, node, &modes, share)));
-                if !samples
-                    .iter()
-                    .flatten()
-                    .flatten()
-                    .all(|value| value.is_finite())
-                {
-                    return Err(text.error(
-                        offset,
-                        "this kernel is not finite everywhere; its coordinates run over half a \
+            self.multipliers
+                .operators(Origin::Convolution(nodes), (text, offset), |grid| {
+                    let modes = refined(
+                        grid,
+                        graph
+                            .reachable(nodes, |_| false)
+                            .into_iter()
+                            .any(|id| graph.node(id).may_jump()),
+                    );
+                    memory::shortage(64.0 * modes.grid.points() as f64)
+                        .map_or(Ok(()), |shortage| {
+                            Err(text.error(offset, format!("this kernel {shortage}")))
+                        })?;
+                    let mut samples =
+                        nodes.map(|node| SHARES.map(|share| transform(graph, node, &modes, share)));
+                    if !samples
+                        .iter()
+                        .flatten()
+                        .flatten()
+                        .all(|value| value.is_finite())
+                    {
+                        return Err(text.error(
+                            offset,
+                            "this kernel is not finite everywhere; its coordinates run over half a \
                          period on each side of 0",
-                    ));
-                }
-                let mut uncertainty = 0.0;
-                for (node, transforms) in nodes.into_iter().zip(&mut samples) {
-                    match correct_peaks(graph, node, &modes, transforms) {
-                        Ok(of_part) => uncertainty += of_part,
-                        Err(found) => flaw = Some(found),
+                        ));
                     }
-                }
-                let largest = samples
-                    .iter()
-                    .flatten()
-                    .flatten()
-                    .map(|value| value.norm())
-                    .fold(0.0, f64::max);
-                doubt = f64::max(uncertainty / largest, 0.0);
-                let tables = samples.map(|[first, second]| {
-                    let mean = |(first, second): (Complex64, Complex64)| {
-                        doubt = ((first - second).norm() / (2.0 * largest)).max(doubt);
-                        let [re, im] = [first.re + second.re, first.im + second.im].map(|sum| {
-                            if sum.abs() < ROUNDING * largest {
-                                0.0
-                            } else {
-                                sum / 2.0
-                            }
+                    let mut uncertainty = 0.0;
+                    for (node, transforms) in nodes.into_iter().zip(&mut samples) {
+                        match correct_peaks(graph, node, &modes, transforms) {
+                            Ok(of_part) => uncertainty += of_part,
+                            Err(found) => flaw = Some(found),
+                        }
+                    }
+                    let largest = samples
+                        .iter()
+                        .flatten()
+                        .flatten()
+                        .map(|value| value.norm())
+                        .fold(0.0, f64::max);
+                    doubt = f64::max(uncertainty / largest, 0.0);
+                    let tables = samples.map(|[first, second]| {
+                        let mean = |(first, second): (Complex64, Complex64)| {
+                            doubt = ((first - second).norm() / (2.0 * largest)).max(doubt);
+                            let [re, im] =
+                                [first.re + second.re, first.im + second.im].map(|sum| {
+                                    if sum.abs() < ROUNDING * largest {
+                                        0.0
+                                    } else {
+                                        sum / 2.0
+                                    }
+                                });
+                            Complex64::new(re, im)
+                        };
+                        first.into_iter().zip(second).map(mean).collect::<Vec<_>>()
+                    });
+                    if largest == 0.0 && nodes.iter().any(|&node| !graph.traits(node).is_uniform())
+                    {
+                        doubt = 1.0;
+                    }
+                    let values = move |wavevector: [f64; MAX_AXES]| {
+                        let mode: [i64; MAX_AXES] = std::array::from_fn(|axis| {
+                            modes.grid.axes.get(axis).map_or(0, |own| {
+                                (wavevector[axis] / own.fundamental()).round() as i64
+                            })
                         });
-                        Complex64::new(re, im)
+                        let [re, im] = tables.each_ref().map(|table| match modes.index(mode) {
+                            Some(index) => table[index],
+                            None => modes
+                                .index(mode.map(|m| -m))
+                                .map_or(Complex64::ZERO, |index| table[index].conj()),
+                        });
+                        re + Complex64::I * im
                     };
-                    first.into_iter().zip(second).map(mean).collect::<Vec<_>>()
-                });
-                if largest == 0.0 && nodes.iter().any(|&node| !graph.traits(node).is_uniform()) {
-                    doubt = 1.0;
-                }
-                let values = move |wavevector: [f64; MAX_AXES]| {
-                    let mode: [i64; MAX_AXES] = std::array::from_fn(|axis| {
-                        modes.grid.axes.get(axis).map_or(0, |own| {
-                            (wavevector[axis] / own.fundamental()).round() as i64
-                        })
-                    });
-                    let [re, im] = tables.each_ref().map(|table| match modes.index(mode) {
-                        Some(index) => table[index],
-                        None => modes
-                            .index(mode.map(|m| -m))
-                            .map_or(Complex64::ZERO, |index| table[index].conj()),
-                    });
-                    re + Complex64::I * im
-                };
-                Ok((Box::new(values), 16))
-            })?;
+                    Ok((Box::new(values), 16))
+                })?;
         if let Some(flaw) = flaw {
             self.warnings.push(format!(
                 "{}: {}",

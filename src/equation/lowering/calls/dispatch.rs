@@ -3,6 +3,8 @@
 use crate::basis::AXIS_NAMES;
 use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
+use crate::equation::ir::boundaries::Boundaries;
+use crate::equation::ir::rank::Rank;
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::lowering::scope::Scope;
 use crate::equation::syntax::hints;
@@ -25,7 +27,7 @@ impl Scope {
             DERIVATIVES.iter().position(|&own| own == name),
             self.graph.dimensions(),
         );
-        if !self.wavenumbers.is_empty() && (axis.is_some() || OPERATORS.contains(&name)) {
+        if self.setting.has_wavenumbers() && (axis.is_some() || OPERATORS.contains(&name)) {
             return fault(format!("a formula in the wavenumbers cannot use `{name}`"));
         }
         let (operator, operand) = match (name, axis, arguments) {
@@ -35,14 +37,16 @@ impl Scope {
                     AXIS_NAMES[axis]
                 ));
             }
-            ("dn", _, [operand]) if let Some([axis, side]) = self.wall => (
+            ("dn", _, [operand]) if let Some([axis, side]) = self.setting.wall => (
                 Symbol::derivative(axis, 1).scaled([-1.0, 1.0][side]),
                 operand,
             ),
-            ("dn", ..) if self.wall.is_some() => {
+            ("dn", ..) if self.setting.wall.is_some() => {
                 return fault("`dn` takes one argument; repeat it, as in `dn(dn(u))`".into());
             }
-            ("dn" | "free_slip", ..) if self.find(name).is_none() && self.wall.is_none() => {
+            ("dn" | "free_slip", ..)
+                if self.bindings.find(name).is_none() && self.setting.wall.is_none() =>
+            {
                 return fault(format!(
                     "`{name}` is for the conditions under [boundary], where `domain.boundary` is \
                      \"walls\""
@@ -50,8 +54,7 @@ impl Scope {
             }
             ("pressure", _, [operand]) => return self.pressure(text, offset, operand),
             ("invlap" | "multiplier" | "project" | "convolve", ..)
-                if self.has_walls()
-                    && (name != "multiplier" || self.spectral_walls().is_empty()) =>
+                if !self.offers_fourier_operator(name) =>
             {
                 return fault(format!(
                     "`{name}` is a Fourier operator, and is not offered on a domain with walls"
@@ -91,10 +94,10 @@ impl Scope {
                     self.vector(text, velocity, "an argument of `dot`")?,
                     self.lower(text, &carried[0])?,
                 );
-                return Ok(match carried.is_vector() {
-                    true => self.advect(&along, &carried, text.place_of(velocity.start())),
+                return Ok(match carried.rank() {
+                    Rank::Vector => self.advect(&along, &carried, text.place_of(velocity.start())),
                     // Under local-implicit it stays an explicit term, as any other product does.
-                    false => self.graph.advect(&along, &carried),
+                    Rank::Scalar => self.graph.advect(&along, &carried),
                 });
             }
             ("lap", _, [operand]) => (Symbol::laplacian(1), operand),
@@ -129,6 +132,15 @@ impl Scope {
         Ok(self
             .lower(text, operand)?
             .map(|scalar| self.graph.complex_operator(&operator, scalar)))
+    }
+
+    fn offers_fourier_operator(&self, name: &str) -> bool {
+        match self.graph.boundaries() {
+            Boundaries::Periodic => true,
+            Boundaries::Differences => false,
+            // A multiplier can act along the periodic axes alone.
+            Boundaries::Spectral(_) => name == "multiplier",
+        }
     }
 
     fn vector_call(
@@ -250,7 +262,7 @@ impl Scope {
                 "one argument, or two with an order"
             }
             _ if function_names().any(|function| function == name) => "one argument",
-            _ if name == "i" || self.find(name).is_some() => {
+            _ if name == "i" || self.bindings.find(name).is_some() => {
                 return format!("`{name}` is not a function; to multiply, write `{name}*(…)`");
             }
             _ if let Some(call) = name

@@ -4,6 +4,7 @@ use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::value::Value;
 use crate::equation::lowering::scope::Scope;
+use crate::equation::lowering::state::setting::Setting;
 use crate::equation::syntax::function::{Binary, Unary};
 use crate::equation::syntax::parser::Expression;
 use crate::error::Result;
@@ -98,21 +99,19 @@ impl Scope {
         branches: [&Expression; 2],
     ) -> Result<Quantity> {
         let condition = self.real(text, condition, "a condition")?;
-        let (holds, outer) = (
-            condition
-                .whole()
-                .factor_of(None)
-                .as_constant()
-                .map(|value| value != 0.0),
-            self.is_untaken,
-        );
+        let constant = condition.whole().factor_of(None).as_constant();
+        let holds = constant.map(|value| value != 0.0);
         let [first, second] = [(branches[0], true), (branches[1], false)].map(|(branch, when)| {
-            self.is_untaken = outer || holds == Some(!when);
-            self.lower(text, branch)
+            let is_untaken = self.setting.is_untaken || holds == Some(!when);
+            let setting = Setting {
+                is_untaken,
+                ..self.setting
+            };
+            self.with_setting(setting, |scope| scope.lower(text, branch))
         });
-        self.is_untaken = outer;
-        let (first, second) = (first?, second?);
-        if first.is_vector() != second.is_vector() {
+        let first = first?;
+        let second = second?;
+        if first.rank() != second.rank() {
             return Err(text.error(
                 branches[1].start(),
                 "one branch is a vector, and the other a scalar",

@@ -3,7 +3,8 @@
 use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::graph::Node;
-use crate::equation::lowering::scope::{Context, Scope};
+use crate::equation::lowering::scope::Scope;
+use crate::equation::lowering::state::setting::Context;
 use crate::equation::syntax::parser::Expression;
 use crate::error::Result;
 use crate::text::{Text, names};
@@ -15,7 +16,7 @@ impl Scope {
         offset: usize,
         operand: &Expression,
     ) -> Result<Quantity> {
-        if self.context != Context::Output {
+        if self.setting.context != Context::Output {
             let cause = "`pressure` is for [output.fields] and [diagnostics]; a solenoidal \
                          field's equation needs none";
             return Err(text.error(offset, cause));

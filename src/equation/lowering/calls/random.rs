@@ -3,9 +3,9 @@
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::graph::Node;
 use crate::equation::ir::linear::{Atom, FIRST_NOISE, Linear};
-use crate::equation::ir::numbering::number_in;
 use crate::equation::ir::value::Value;
-use crate::equation::lowering::scope::{Context, Scope};
+use crate::equation::lowering::scope::Scope;
+use crate::equation::lowering::state::setting::Context;
 use crate::equation::syntax::parser::Expression;
 use crate::error::Result;
 use crate::limits;
@@ -21,11 +21,11 @@ impl Scope {
         arguments: &[Expression],
     ) -> Result<Option<Quantity>> {
         let number = match (name, arguments) {
-            ("rand" | "randn", []) if self.context == Context::Initial => {
-                self.random_calls += 1;
+            ("rand" | "randn", []) if self.setting.context == Context::Initial => {
+                let call = self.randomness.next_call();
                 return Ok(Some(
                     self.graph
-                        .leaf_value(Node::Random(self.random_calls, name == "randn"))
+                        .leaf_value(Node::Random(call, name == "randn"))
                         .into(),
                 ));
             }
@@ -56,7 +56,7 @@ impl Scope {
             },
             _ => return Ok(None),
         };
-        match number_in(&mut self.noises, number) {
+        match self.randomness.noise_index(number) {
             index if index < limits::NOISES => Ok(Some(
                 Value::from(Linear::of(Atom::Field(FIRST_NOISE + index), 1.0)).into(),
             )),

@@ -6,11 +6,13 @@
 use crate::basis::{Grid, MAX_AXES};
 use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
+use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::graph::{Node, Reduction};
-use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::linear::Linear;
 use crate::equation::ir::number::Number;
 use crate::equation::ir::value::Value;
-use crate::equation::lowering::scope::{Context, Scope};
+use crate::equation::lowering::scope::Scope;
+use crate::equation::lowering::state::setting::Context;
 use crate::equation::syntax::function::Binary;
 use crate::equation::syntax::parser::Expression;
 use crate::error::Result;
@@ -33,14 +35,14 @@ impl Scope {
             .graph
             .grid
             .clone()
-            .filter(|_| self.wavenumbers.is_empty());
+            .filter(|_| !self.setting.has_wavenumbers());
         let grid = grid.ok_or_else(|| {
             text.error(
                 offset,
                 format!("`{name}` cannot be used in the domain or in a symbol"),
             )
         })?;
-        let is_on_host = matches!(self.context, Context::Initial | Context::Output);
+        let is_on_host = matches!(self.setting.context, Context::Initial | Context::Output);
         if !is_on_host && !["mean", "integral"].contains(&name) {
             let pointwise = if name == "at" {
                 String::new()
@@ -98,11 +100,15 @@ impl Scope {
                 own.clone()
             }
         });
-        if let (Reduction::Mean(axes), false) = (
-            reduction,
-            is_on_host || (grid.has_walls() && !grid.has_spectral_walls()),
-        ) {
-            let mean = self.mean_symbol(text, offset, axes)?.scaled(factor);
+        let has_mean_symbol = match self.graph.boundaries() {
+            Boundaries::Periodic | Boundaries::Spectral(_) => !is_on_host,
+            Boundaries::Differences => false,
+        };
+        if has_mean_symbol && let Reduction::Mean(axes) = reduction {
+            let mean = self
+                .multipliers
+                .mean_symbol(text, offset, axes)?
+                .scaled(factor);
             let value = value.map(|own| self.graph.complex_operator(&mean, own));
             // Across walls a mean and a derivative do not commute, so no later operator may join
             // this one.
@@ -185,19 +191,9 @@ impl Scope {
             return self.graph.as_sum(node).into();
         }
         let reduced = self.graph.insert(Node::Reduced(reduction, node));
-        self.means.extend(
-            (reduction == Reduction::Mean(self.graph.all_axes())).then_some((reduced, sum)),
-        );
-        self.graph.as_sum(reduced).into()
-    }
-
-    /// What `sum` is the mean of over the whole domain, if it is made of such means alone.
-    pub fn as_mean(&self, sum: &Linear) -> Option<Linear> {
-        let mut inner = Linear::default();
-        for (atom, symbol) in sum.iter() {
-            let Atom::Node(node) = atom else { return None };
-            inner.add(&self.means.get(&node)?.scaled(symbol.as_constant()?));
+        if reduction == Reduction::Mean(self.graph.all_axes()) {
+            self.diagnostics.record_mean(reduced, sum);
         }
-        Some(inner)
+        self.graph.as_sum(reduced).into()
     }
 }

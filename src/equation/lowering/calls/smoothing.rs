@@ -3,9 +3,11 @@
 use crate::basis::Grid;
 use crate::basis::smoothing::Smoothing;
 use crate::equation::algebra::quantity::Quantity;
+use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::graph::Node;
 use crate::equation::ir::value::Value;
-use crate::equation::lowering::scope::{Average, Scope};
+use crate::equation::lowering::scope::Scope;
+use crate::equation::lowering::state::means::Average;
 use crate::equation::syntax::parser::{self, Expression};
 use crate::equation::syntax::vocabulary::WAVENUMBERS;
 use crate::error::Result;
@@ -24,10 +26,11 @@ impl Scope {
         arguments: &[Expression],
     ) -> Result<Option<Quantity>> {
         let fault = |message: &str| Err(text.error(offset, message));
-        let Some(grid) = self.modes.as_ref().map(|modes| modes.grid.clone()) else {
+        let Some(grid) = self.multipliers.grid().cloned() else {
             return fault("the domain cannot depend on a smoothing");
         };
-        if !self.spectral_walls().is_empty() {
+        let boundaries = self.graph.boundaries();
+        if let Boundaries::Spectral(_) = boundaries {
             return fault(&format!(
                 "`{name}` is not offered with spectral walls; a `multiplier` can smooth along the \
                  periodic axes"
@@ -45,33 +48,34 @@ impl Scope {
                 )
             })
         };
-        let symbol = match (name, arguments, grid.has_walls()) {
-            ("smooth" | "average", [operand], true) => {
+        let symbol = match (name, arguments, boundaries) {
+            ("smooth" | "average", [operand], Boundaries::Differences) => {
                 let smoothed = self.smoothed(text, Smoothing::Average, operand)?;
                 let nodes = Average::Nodes(smoothed.sums().flat_map(|sum| sum.nodes()).collect());
-                self.averages
-                    .extend((name == "average").then(|| (nodes, text.place_of(offset))));
+                if name == "average" {
+                    self.mean_uses.note_average(nodes, text.place_of(offset));
+                }
                 return Ok(Some(smoothed));
             }
-            ("coarsen", [operand, factor], true) => {
+            ("coarsen", [operand, factor], Boundaries::Differences) => {
                 let factor = coarsening(number(factor)?, &grid)
                     .map_err(|cause| text.error(factor.start(), cause))?;
                 return self
                     .smoothed(text, Smoothing::Coarsen(factor), operand)
                     .map(Some);
             }
-            ("coarsen", [_, _], false) => {
+            ("coarsen", [_, _], Boundaries::Periodic) => {
                 return fault(
                     "`coarsen` is for a domain with walls; on a periodic one, use `lowpass(f, k)`",
                 );
             }
-            ("lowpass", [_, _], true) => {
+            ("lowpass", [_, _], Boundaries::Differences) => {
                 return fault(
                     "`lowpass` needs a periodic domain; with walls, use `smooth(f)` or \
                      `coarsen(f, 2)`",
                 );
             }
-            ("smooth" | "average", [_], false) => {
+            ("smooth" | "average", [_], Boundaries::Periodic) => {
                 let along = grid
                     .axes
                     .iter()
@@ -79,7 +83,7 @@ impl Scope {
                     .map(|(axis, k)| format!("cos({k}*{:e})^2", axis.spacing() / 2.0));
                 along.collect::<Vec<_>>().join("*")
             }
-            ("lowpass", [_, cutoff], false) => {
+            ("lowpass", [_, cutoff], Boundaries::Periodic) => {
                 format!(
                     "min(1, 1 + sign({:e} - k))",
                     (number(cutoff)? * (1.0 + SLACK)).min(f64::MAX)
@@ -89,12 +93,10 @@ impl Scope {
         };
         let symbol = Text::new(&symbol, text.place.clone());
         let operators = self.symbol(&symbol, &parser::formula(&symbol)?)?;
-        self.averages.extend((name == "average").then(|| {
-            (
-                Average::Multiplier(operators[0].clone()),
-                text.place_of(offset),
-            )
-        }));
+        if name == "average" {
+            let average = Average::Multiplier(operators[0].clone());
+            self.mean_uses.note_average(average, text.place_of(offset));
+        }
         self.multiplied(text, operators, &arguments[0]).map(Some)
     }
 

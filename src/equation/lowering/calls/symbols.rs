@@ -1,67 +1,31 @@
-//! Makes the symbols that are given by their values: typed ones, inverses and means.
+//! Symbols that are typed as formulas in the wavenumbers.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use crate::basis::{Grid, MAX_AXES};
+use crate::basis::MAX_AXES;
 use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::increments::operators_by_increment;
 use crate::equation::algebra::quantity::Quantity;
-use crate::equation::ir::graph::{Graph, Node};
+use crate::equation::ir::boundaries::Boundaries;
+use crate::equation::ir::graph::Node;
 use crate::equation::ir::linear::Linear;
-use crate::equation::ir::multiplier::{Formula, Origin, Values};
+use crate::equation::ir::multiplier::Origin;
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::lowering::scope::Scope;
 use crate::equation::sampling::functions::Functions;
 use crate::equation::syntax::parser::Expression;
 use crate::equation::syntax::vocabulary::WAVENUMBERS;
 use crate::error::Result;
-use crate::limits;
 use crate::text::Text;
 
-/// An operator that is this far below its terms is zero.
-const CANCELLED: f64 = 1e-13;
-
 impl Scope {
-    /// The operators a and b, each of which keeps a real field real, for which a symbol is a + ib.
-    /// `make` gives its values, and the operations that one takes.
-    pub fn operators(
-        &mut self,
-        origin: Origin,
-        (text, offset): (&Text, usize),
-        make: impl FnOnce(&Graph, &Grid) -> Result<(Values, usize)>,
-    ) -> Result<[Symbol; 2]> {
-        if let Some(known) = self.multipliers.iter().find(|known| known.origin == origin) {
-            return Ok(known.operators());
-        }
-        if self.multipliers.len() == limits::MULTIPLIERS {
-            return Err(text.error(
-                offset,
-                format!("more symbols than the limit of {}", limits::MULTIPLIERS),
-            ));
-        }
-        let modes = self
-            .modes
-            .as_ref()
-            .ok_or_else(|| text.error(offset, "the domain cannot depend on a multiplier"))?;
-        let values = make(&self.graph, &modes.grid)?;
-        let formula = Arc::new(Formula::new(
-            origin,
-            values,
-            self.multipliers.len(),
-            modes,
-            (text, offset),
-        )?);
-        self.multipliers.push(formula.clone());
-        Ok(formula.operators())
-    }
-
     /// That of a formula in the wavenumbers.
     pub fn symbol(&mut self, text: &Text, symbol: &Expression) -> Result<[Symbol; 2]> {
         let wavenumbers = &WAVENUMBERS[..=self.graph.dimensions()];
-        let value = self.reading(wavenumbers, |scope| scope.scalar(text, symbol, "a symbol"))?;
+        let value =
+            self.with_wavenumbers(wavenumbers, |scope| scope.scalar(text, symbol, "a symbol"))?;
         operators_by_increment(&value, |parts| self.symbol_of(text, symbol, parts))
     }
 
@@ -77,13 +41,15 @@ impl Scope {
         }
         let (nodes, tables) = (
             parts.map(|part| self.graph.on_grid(&part)),
-            self.mode_tables.clone(),
+            self.multipliers.tables().to_vec(),
         );
         let used = self.graph.reachable(nodes, |_| false);
         let crosses = |axis: &usize| {
             used.iter().any(|&id| matches!(*self.graph.node(id), Node::Coordinate(own) if own == 0 || own == 1 + axis || own >= WAVENUMBERS.len()))
         };
-        if let Some(axis) = self.spectral_walls().into_iter().find(crosses) {
+        if let Boundaries::Spectral(axes) = self.graph.boundaries()
+            && let Some(axis) = axes.into_iter().find(crosses)
+        {
             let cause = format!(
                 "a `multiplier` cannot act across walls, so its symbol can use neither `k`, `{}` \
                  nor an array",
@@ -91,11 +57,9 @@ impl Scope {
             );
             return Err(text.error(symbol.start(), cause));
         }
-        self.operators(
-            Origin::Typed(nodes),
-            (text, symbol.start()),
-            |graph, grid| {
-                let (functions, axes) = (Functions::new(graph, &nodes), grid.axes.clone());
+        self.multipliers
+            .operators(Origin::Typed(nodes), (text, symbol.start()), |grid| {
+                let (functions, axes) = (Functions::new(&self.graph, &nodes), grid.axes.clone());
                 let operations = functions.operations() + tables.len();
                 let values = move |wavevector @ [kx, ky, kz]: [f64; MAX_AXES]| {
                     let (wavenumbers, mut parts) =
@@ -124,8 +88,7 @@ impl Scope {
                     Complex64::new(parts[0], parts[1])
                 };
                 Ok((Box::new(values), operations))
-            },
-        )
+            })
     }
 
     /// A parameter that is given mode by mode. A symbol reads its `tables` as further wavenumbers.
@@ -136,7 +99,7 @@ impl Scope {
         name: &str,
         tables: Range<usize>,
     ) -> Result<Quantity> {
-        if self.wavenumbers.len() <= 1 {
+        if !self.setting.is_symbol() {
             return Err(text.error(
                 offset,
                 format!(
@@ -145,62 +108,12 @@ impl Scope {
                 ),
             ));
         }
-        self.find(name)
-            .into_iter()
-            .for_each(|index| self.bindings[index].used = true);
+        self.bindings.mark_used(name);
         let mut parts = tables.map(|table| {
             self.graph
                 .leaf_value(Node::Coordinate(WAVENUMBERS.len() + table))
         });
         let [re, im] = [(); 2].map(|()| parts.next().unwrap_or_default());
         Ok(Complex { re, im }.into())
-    }
-
-    /// The inverse of a + ib. Where that is singular at k = 0 the result has zero mean.
-    pub fn inverse_symbol(
-        &mut self,
-        text: &Text,
-        offset: usize,
-        [a, b]: [Symbol; 2],
-    ) -> Result<[Symbol; 2]> {
-        if let Some((factor, power)) = a
-            .as_laplacian_power(self.graph.dimensions())
-            .filter(|_| b.is_zero())
-        {
-            return Ok([Symbol::laplacian(-power).divided_by(factor), b]);
-        }
-        self.operators(
-            Origin::Inverse([a.clone(), b.clone()]),
-            (text, offset),
-            |_, _| {
-                let operations = 8 * (a.terms() + b.terms());
-                let values = move |wavevector: [f64; MAX_AXES]| {
-                    let terms = a
-                        .terms_at(wavevector)
-                        .chain(b.terms_at(wavevector).map(|term| Complex64::I * term));
-                    let (sum, size) = terms.fold((Complex64::ZERO, 0.0), |(sum, size), term| {
-                        (sum + term, size + term.l1_norm())
-                    });
-                    if sum.l1_norm() <= CANCELLED * size {
-                        f64::INFINITY.into()
-                    } else {
-                        sum.finv()
-                    }
-                };
-                Ok((Box::new(values), operations))
-            },
-        )
-    }
-
-    /// The mean along some axes, with one bit for each.
-    pub(super) fn mean_symbol(&mut self, text: &Text, offset: usize, axes: u8) -> Result<Symbol> {
-        let values = move |wavevector: [f64; MAX_AXES]| {
-            f64::from((0..MAX_AXES).all(|axis| axes >> axis & 1 == 0 || wavevector[axis] == 0.0))
-                .into()
-        };
-        let [mean, _] = self.operators(Origin::Mean(axes), (text, offset), |_, _| {
-            Ok((Box::new(values), 64))
-        })?;
-        Ok(mean)
     }
 }

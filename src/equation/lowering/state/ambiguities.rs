@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::equation::lowering::scope::{Meaning, Scope};
+use super::bindings::{Bindings, Meaning};
 use crate::text::{Place, Text};
 
 /// What has been read that has a second meaning.
@@ -32,14 +32,11 @@ impl Ambiguities {
             self.plain_noises.push((text.clone(), offset));
         }
     }
-}
 
-impl Scope {
-    /// Call it once every formula of the case has been read.
-    pub fn ambiguity_warnings(&self) -> Vec<String> {
+    pub fn warnings(&self, bindings: &Bindings) -> Vec<String> {
         let mut warnings = Vec::new();
-        for (name, place) in &self.ambiguities.wavenumbers {
-            if self.could_stand_in_symbol(name) {
+        for (name, place) in &self.wavenumbers {
+            if bindings.meaning_of(name).is_some_and(could_stand_in_symbol) {
                 warnings.push(format!(
                     "{place}: `{name}` is the wavenumber here, and not the `{name}` that this \
                      case defines. Give the case's another name, such as `{name}0`, wherever that \
@@ -47,7 +44,7 @@ impl Scope {
                 ));
             }
         }
-        if let [_, (text, offset)] = &self.ambiguities.plain_noises[..] {
+        if let [_, (text, offset)] = &self.plain_noises[..] {
             warnings.push(format!(
                 "{}: `noise()` stands more than once, and is the same noise each time. For \
                  independent ones, write `noise(1)`, `noise(2)` and so on. If one noise is meant, \
@@ -57,14 +54,13 @@ impl Scope {
         }
         warnings
     }
+}
 
-    /// Whether the case gives `name` a value that a formula in the wavenumbers could use.
-    fn could_stand_in_symbol(&self, name: &str) -> bool {
-        self.find(name)
-            .is_some_and(|index| match &self.bindings[index].meaning {
-                Meaning::Known(value) => value.is_constant(),
-                Meaning::Spectral(..) => true,
-                Meaning::Pending(_) | Meaning::Implicit(_) | Meaning::Open => false,
-            })
+/// Whether a name has a value that a formula in the wavenumbers could use.
+fn could_stand_in_symbol(meaning: &Meaning) -> bool {
+    match meaning {
+        Meaning::Known(value) => value.is_constant(),
+        Meaning::Spectral(..) => true,
+        Meaning::Pending(_) | Meaning::Implicit(_) | Meaning::Open => false,
     }
 }

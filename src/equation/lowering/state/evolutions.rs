@@ -1,10 +1,13 @@
 //! The equations of the fields, and what has been learnt in solving them for their time
 //! derivatives.
 
+use std::collections::HashMap;
+
+use super::bindings::Source;
 use crate::equation::ir::fields::Unknown;
 use crate::equation::ir::linear::Linear;
 use crate::equation::ir::symbol::Symbol;
-use crate::equation::lowering::scope::Source;
+use crate::equation::ir::value::Value;
 use crate::text::Place;
 
 /// The equation of a field, as an expression that is zero.
@@ -36,6 +39,81 @@ pub(crate) struct Balance {
     pub place: Place,
     /// For each part of the field, with its forcing.
     pub terms: Vec<Linear>,
-    /// The first of the parts whose rates they give.
-    pub first_part: usize,
+}
+
+impl Evolution {
+    /// The field whose first time derivative the equation gives.
+    pub fn highest(&self) -> &Unknown {
+        self.rate.as_ref().unwrap_or(&self.field)
+    }
+}
+
+struct Solved {
+    inverse: Inverse,
+    balance: Option<Balance>,
+}
+
+#[derive(Default)]
+pub(crate) struct Evolutions {
+    equations: Vec<Evolution>,
+    /// One for each of the equations that has been solved, in their order.
+    solved: Vec<Solved>,
+    /// For each part whose time derivative may be taken now, the part that stands for that.
+    rate_parts: HashMap<usize, usize>,
+}
+
+impl Evolutions {
+    pub fn add(&mut self, evolution: Evolution) {
+        if let Some(rate) = &evolution.rate {
+            self.allow_rate(&evolution.field, rate);
+        }
+        self.equations.push(evolution);
+    }
+
+    pub fn equations(&self) -> &[Evolution] {
+        &self.equations
+    }
+
+    pub fn rate_part(&self, part: usize) -> Option<usize> {
+        self.rate_parts.get(&part).copied()
+    }
+
+    /// Lets formulas take the time derivative of `field`, for which `rate` then stands.
+    pub fn allow_rate(&mut self, field: &Unknown, rate: &Unknown) {
+        self.rate_parts
+            .extend(field.parts.clone().zip(rate.parts.clone()));
+    }
+
+    pub fn forbid_rate(&mut self, field: &Unknown) {
+        for part in field.parts.clone() {
+            self.rate_parts.remove(&part);
+        }
+    }
+
+    /// Records how the next equation was solved.
+    pub fn record_solution(&mut self, inverse: Inverse, balance: Option<Balance>) {
+        self.solved.push(Solved { inverse, balance });
+    }
+
+    /// Each equation that has been solved, with the inverse of the operator on its time derivative.
+    pub fn solutions(&self) -> Vec<(Evolution, Inverse)> {
+        let inverses = self.solved.iter().map(|solved| solved.inverse.clone());
+        self.equations.iter().cloned().zip(inverses).collect()
+    }
+
+    /// Adds `forcing` to the balance of the equation of this `number`, if it has one.
+    pub fn add_to_balance(&mut self, number: usize, forcing: &[Value]) {
+        if let Some(balance) = &mut self.solved[number].balance {
+            for (sum, term) in balance.terms.iter_mut().zip(forcing) {
+                sum.add(&term.whole());
+            }
+        }
+    }
+
+    pub fn into_balances(self) -> Vec<Balance> {
+        self.solved
+            .into_iter()
+            .filter_map(|solved| solved.balance)
+            .collect()
+    }
 }

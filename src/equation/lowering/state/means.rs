@@ -1,11 +1,27 @@
 //! Warns of two operators that do to a field's mean what their user may not expect.
 
-use crate::equation::ir::graph::{Graph, Node};
+use super::multipliers::Multipliers;
+use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::ir::value::Value;
-use crate::equation::lowering::scope::{Average, Scope};
+use crate::text::Place;
 use crate::text::format::number;
+
+/// What a call of `average` has made: a multiplier on a periodic domain, and nodes between walls.
+pub(crate) enum Average {
+    Multiplier(Symbol),
+    Nodes(Vec<NodeId>),
+}
+
+/// What has been read that bears on those warnings.
+#[derive(Default)]
+pub(crate) struct MeanUses {
+    /// The calls of `average`.
+    averages: Vec<(Average, Place)>,
+    /// Every formula that is no right-hand side.
+    outputs: Vec<Linear>,
+}
 
 impl Graph {
     /// The terms within `sums` whose operator lets a mean through. Under a derivative, an
@@ -44,28 +60,41 @@ impl Graph {
     }
 }
 
-impl Scope {
-    /// Call it once every formula of the case has been read. `sides` are the right-hand sides.
-    pub fn mean_warnings(&self, sides: &[&[Value]]) -> Vec<String> {
+impl MeanUses {
+    pub fn note_average(&mut self, average: Average, place: Place) {
+        self.averages.push((average, place));
+    }
+
+    pub fn note_output(&mut self, sum: &Linear) {
+        self.outputs.push(sum.clone());
+    }
+
+    /// `sides` are the right-hand sides.
+    pub fn warnings(
+        &self,
+        graph: &Graph,
+        multipliers: &Multipliers,
+        sides: &[&[Value]],
+    ) -> Vec<String> {
         let sums = sides
             .iter()
             .copied()
             .flatten()
             .map(Value::whole)
             .chain(self.outputs.iter().cloned());
-        let terms = self.graph.terms_with_means(sums);
+        let terms = graph.terms_with_means(sums);
         let acts_on_mean =
             |operator: &Symbol| terms.iter().any(|(_, own)| own.shares_multiplier(operator));
         let mut warnings = Vec::new();
-        for formula in self
-            .multipliers
+        for formula in multipliers
+            .formulas()
             .iter()
             .filter(|formula| formula.operators().iter().any(acts_on_mean))
         {
             warnings.extend(
-                self.modes
-                    .as_ref()
-                    .and_then(|modes| formula.limit_at_zero(&modes.grid))
+                multipliers
+                    .grid()
+                    .and_then(|grid| formula.limit_at_zero(grid))
                     .map(|limit| {
                         let limit = match limit.im {
                             0.0 => number(limit.re),

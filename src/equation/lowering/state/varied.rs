@@ -3,48 +3,52 @@
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::linear::Atom;
 use crate::equation::ir::symbol::Symbol;
-use crate::equation::lowering::scope::Scope;
-use crate::text::names;
 
-/// A parameter that has increments. Those of the j-th have the numbers 2j and, for its imaginary
-/// part, 2j + 1.
-pub(crate) struct Varied {
+struct Varied {
+    /// Its index among the bindings.
     binding: Option<usize>,
-    pub is_complex: bool,
+    is_complex: bool,
 }
 
-impl Scope {
-    /// Gives the next increments to a parameter. It has an imaginary one if it `is_complex`, or
-    /// turns out to be.
-    pub fn vary(&mut self, name: &str, is_complex: bool) {
-        self.varied.push(Varied {
-            binding: self.find(&names::normalise(name)),
+/// The increments of the j-th parameter have the numbers 2j and, for its imaginary part, 2j + 1.
+#[derive(Default)]
+pub(crate) struct VariedParameters(Vec<Varied>);
+
+impl VariedParameters {
+    pub fn add(&mut self, binding: Option<usize>, is_complex: bool) {
+        self.0.push(Varied {
+            binding,
             is_complex,
         });
     }
 
-    pub fn is_varied(&self) -> bool {
-        !self.varied.is_empty()
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
-    /// The `value` of a binding, with any increments of its own.
+    /// For each parameter, whether it has an imaginary increment.
+    pub fn are_complex(&self) -> Vec<bool> {
+        self.0.iter().map(|varied| varied.is_complex).collect()
+    }
+
+    /// The `value` of a binding, with its increments if it has any.
     pub fn with_increments(&mut self, binding: usize, mut value: Quantity) -> Quantity {
-        if let (Some(place), Quantity::Scalar(scalar)) = (
-            self.varied
-                .iter()
-                .position(|own| own.binding == Some(binding)),
-            &mut value,
-        ) {
-            self.varied[place].is_complex |= !scalar.im.factor_of(None).whole().is_zero();
+        let found = self
+            .0
+            .iter()
+            .position(|varied| varied.binding == Some(binding));
+        if let (Some(number), Quantity::Scalar(scalar)) = (found, &mut value) {
+            let varied = &mut self.0[number];
+            varied.is_complex |= !scalar.im.factor_of(None).whole().is_zero();
             scalar
                 .re
                 .plain
-                .add_term(Atom::One, &Symbol::increment(2 * place));
-            if self.varied[place].is_complex {
+                .add_term(Atom::One, &Symbol::increment(2 * number));
+            if varied.is_complex {
                 scalar
                     .im
                     .plain
-                    .add_term(Atom::One, &Symbol::increment(2 * place + 1));
+                    .add_term(Atom::One, &Symbol::increment(2 * number + 1));
             }
         }
         value

@@ -9,7 +9,7 @@
 use crate::basis::Grid;
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::Linear;
-use crate::equation::planning::time_stepping::Pace;
+use crate::equation::planning::time_stepping::Steps;
 use crate::equation::sampling::functions::{Functions, scattered_point};
 use crate::equation::sampling::interval::Interval;
 use crate::equation::syntax::function::{Binary, Unary};
@@ -38,6 +38,8 @@ const POINTS: usize = 8;
 
 /// The liftings that change in time.
 pub(super) struct Motion {
+    /// The time at which they start.
+    pub start: f64,
     pub liftings: Vec<Linear>,
     /// The least rate at which the diffusion of their fields evens out the domain. It is 0 for
     /// waves.
@@ -46,13 +48,13 @@ pub(super) struct Motion {
     pub gain: f64,
 }
 
-impl Pace {
+impl Steps {
     /// Whether the state holds the amplitudes of the whole field.
-    pub(super) fn steps_whole_field(self, graph: &Graph, grid: &Grid, motion: &Motion) -> bool {
-        if self.scheme.has_integrating_factor() {
+    pub(super) fn steps_whole_field(&self, graph: &Graph, grid: &Grid, motion: &Motion) -> bool {
+        if self.has_integrating_factor {
             return false;
         }
-        let misses_little = self.scheme.samples_within_step();
+        let misses_little = self.samples_within_step;
         if motion.gain > LARGEST_GAINS[usize::from(misses_little)] {
             return true;
         }
@@ -64,8 +66,8 @@ impl Pace {
             // A faster value stays near its wall, and its lifting would spread the error far beyond
             // that. The error is then about angle^order, times the value's frequency
             // over the damping.
-            let decay = motion.damping * self.step;
-            let harmless = (NEGLIGIBLE * decay).powf(1.0 / (self.scheme.order() + 1) as f64);
+            let decay = motion.damping * self.size;
+            let harmless = (NEGLIGIBLE * decay).powf(1.0 / (self.order + 1) as f64);
             CLOSE_ANGLE.min(harmless.max(DEEP_REACH * decay))
         };
         let nodes = graph.reachable(motion.liftings.iter().flat_map(Linear::nodes), |id| {
@@ -74,12 +76,12 @@ impl Pace {
         let mut scratch = graph.clone();
         !nodes
             .into_iter()
-            .all(|id| self.follows(&mut scratch, grid, id, angle))
+            .all(|id| self.follows(&mut scratch, grid, id, angle, motion.start))
     }
 
     /// Whether a node never turns in a step by more than a sine does over this `angle`. One that
     /// may kink or jump does.
-    fn follows(self, graph: &mut Graph, grid: &Grid, id: NodeId, angle: f64) -> bool {
+    fn follows(&self, graph: &mut Graph, grid: &Grid, id: NodeId, angle: f64, start: f64) -> bool {
         use Unary::{Atan, Cos, Cosh, Erf, Erfc, Exp, Log, Log10, Sech, Sin, Sinh, Sqrt, Tanh};
         let moves = |id: NodeId| graph.traits(id).on_time;
         let (argument, is_relative) = match *graph.node(id) {
@@ -117,26 +119,26 @@ impl Pace {
         {
             let mut curvature = Functions::of_position_and_time(graph, &[curvature]);
             return points.all(|point| {
-                self.step * (-2.0 * curvature.at_point(point, self.start)[0]).sqrt() <= angle
+                self.size * (-2.0 * curvature.at_point(point, start)[0]).sqrt() <= angle
             });
         }
         let functions = Functions::of_position_and_time(graph, &[argument, rate]);
         points.all(|point| {
-            self.holds_at_all_times(|times| {
+            self.holds_at_all_times(start, |times| {
                 let bounds = functions.over_times(point, times);
                 let least_size = bounds[0].low.max(-bounds[0].high).max(0.0);
                 let scale = if is_relative { least_size } else { 1.0 };
-                self.step * largest([bounds[1].low, bounds[1].high]) / scale <= angle
+                self.size * largest([bounds[1].low, bounds[1].high]) / scale <= angle
             })
         })
     }
 
     /// Bounds over a long stretch may be too wide, so one that fails the `test` is halved, down to
     /// a step.
-    fn holds_at_all_times(self, test: impl Fn(Interval) -> bool) -> bool {
+    fn holds_at_all_times(&self, start: f64, test: impl Fn(Interval) -> bool) -> bool {
         let mut pending = vec![Interval {
-            low: self.start,
-            high: self.start + HORIZON * self.step,
+            low: start,
+            high: start + HORIZON * self.size,
         }];
         for _ in 0..STRETCHES {
             let Some(times) = pending.pop() else {
@@ -145,7 +147,7 @@ impl Pace {
             if test(times) {
                 continue;
             }
-            if times.width() < self.step {
+            if times.width() < self.size {
                 return false;
             }
             pending.extend(times.halves());
