@@ -52,6 +52,7 @@ mod simulation;
 mod sparse;
 mod storage;
 mod text;
+mod warning;
 
 pub use backend::select::{Backend, Options};
 pub use case::Case;
@@ -75,6 +76,7 @@ pub use simulation::reading::Member;
 pub use sparse::SparseMatrix;
 pub use storage::reader::{Curves, Recording};
 pub use storage::values::Values;
+pub use warning::{Warning, WarningKind};
 
 /// What `benches/gpu_compiler` compiles. It is no part of the library's interface.
 #[doc(hidden)]

@@ -6,177 +6,199 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use super::observer::{Observer, Progress};
+use super::observer::{Listener, Progress};
 use super::output::queue::Queue;
 use super::output::recorder::{Job, Recorder, Status};
 use super::output::writer::Writer;
-use crate::backend::stepper::Stepper;
 use crate::case::schedule::Stop;
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 use crate::simulation::Simulation;
-use crate::simulation::advance::MOST_EXPLAINED;
-use crate::simulation::checks::inspection::{Cadence, Inspector, Occasion};
+use crate::simulation::checks::inspection::Occasion;
+use crate::simulation::checks::{Cadence, Inspector};
+use crate::simulation::failure::MOST_EXPLAINED;
+use crate::warning::{Warning, WarningKind};
 
-/// By default checkpoints are a quarter of the run's age apart, within these bounds, and cost at
-/// most 2% of it.
-const INTERVALS: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(600)];
-const PAUSE: u32 = 50;
+/// By default checkpoints are a quarter of the run's age apart, within these bounds.
+const SHORTEST_CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
+const LONGEST_CHECKPOINT_INTERVAL: Duration = Duration::from_secs(600);
+/// They are also so many of the recorder's longest jobs apart, so that they cost at most 2%.
+const JOBS_BETWEEN_CHECKPOINTS: u32 = 50;
 /// Up to this size, keeping a snapshot in memory costs less than handing it to another thread.
 const MOST_POINTS_ON_ONE_THREAD: usize = 1 << 11;
 
 /// When to write a checkpoint, and when to stop.
 pub(super) struct WallClockLimits {
     pub began: Instant,
-    pub interval: Option<Duration>,
+    pub checkpoint_interval: Option<Duration>,
     pub limit: Option<Duration>,
+}
+
+/// How the driver reaches the recorder, on this thread or on another.
+struct RecorderLink<'a> {
+    hand_over: &'a dyn Fn(Job) -> Result<()>,
+    /// Whether the recorder is still at work, and has met no fault.
+    is_writing: &'a dyn Fn() -> bool,
+}
+
+impl RecorderLink<'_> {
+    fn wait(&self) -> Result<()> {
+        (self.hand_over)(Job::Nothing)
+    }
+
+    /// It waits before it makes the job, which keeps a second copy of the state out of memory.
+    fn send(&self, make_job: impl FnOnce() -> Result<Job>) -> Result<()> {
+        self.wait()?;
+        (self.hand_over)(make_job()?)
+    }
+
+    fn send_inspection(&self, simulation: &mut Simulation, occasion: Occasion) -> Result<()> {
+        self.send(|| Ok(Job::Inspection(occasion, simulation.send_snapshots(false)?)))
+    }
 }
 
 struct Driver<'a> {
     wall_clock: WallClockLimits,
     ranks: Ranks,
-    has_checkpoints: bool,
     status: &'a Status,
-    observer: &'a dyn Observer,
-    warn: &'a (dyn Fn(String) + Sync),
+    listener: &'a Listener<'a>,
     inspections: Cadence,
+    has_checkpoints: bool,
+    has_fluxes: bool,
+    /// Whether the output has a row at the time that the steps begin from.
+    begins_at_stop: bool,
     last_checkpoint: Instant,
-    last_look: Instant,
+    last_poll: Instant,
+    /// The longest wall-clock time between two polls.
     longest_step: Duration,
     must_stop: bool,
-    /// Which members are known to have failed.
-    failed: Vec<bool>,
+    /// For each member, whether it is known to have failed.
+    has_failed: Vec<bool>,
 }
 
 impl Driver<'_> {
-    /// Whether stepping may go on without a checkpoint first.
-    fn look(&mut self, time: f64) -> bool {
-        let (now, job) = (Instant::now(), self.status.longest_job());
-        self.longest_step = self
-            .longest_step
-            .max(now - std::mem::replace(&mut self.last_look, now));
-        self.observer.progress(Progress {
+    /// Tells the observer that the run has reached `time`, and looks at the wall clock. It gives
+    /// whether stepping may go on without a checkpoint first. Every rank calls it.
+    fn poll(&mut self, time: f64) -> bool {
+        let now = Instant::now();
+        let longest_job = self.status.longest_job();
+        self.longest_step = self.longest_step.max(now - self.last_poll);
+        self.last_poll = now;
+        let observer = self.listener.observer;
+        observer.progress(Progress {
             time,
             snapshots: self.status.committed.load(Ordering::Relaxed),
         });
+        let age = now - self.wall_clock.began;
         // Stopping takes a step, the job in hand and a checkpoint, which may be several snapshots
         // large.
-        let (age, margin) = (now - self.wall_clock.began, 2 * self.longest_step + 4 * job);
-        let interval = self
+        let time_to_stop = 2 * self.longest_step + 4 * longest_job;
+        let is_late = self
             .wall_clock
-            .interval
-            .unwrap_or_else(|| (age / 4).max(PAUSE * job).clamp(INTERVALS[0], INTERVALS[1]));
-        let (is_late, is_due) = (
-            self.wall_clock
-                .limit
-                .is_some_and(|limit| age + margin >= limit),
-            now - self.last_checkpoint >= interval,
-        );
-        // What one rank finds, all do.
-        let mut causes = [self.observer.is_cancelled(), is_late, is_due].map(u64::from);
+            .limit
+            .is_some_and(|limit| age + time_to_stop >= limit);
+        let interval = self.wall_clock.checkpoint_interval.unwrap_or_else(|| {
+            let interval = (age / 4).max(JOBS_BETWEEN_CHECKPOINTS * longest_job);
+            interval.clamp(SHORTEST_CHECKPOINT_INTERVAL, LONGEST_CHECKPOINT_INTERVAL)
+        });
+        let is_checkpoint_due = now - self.last_checkpoint >= interval;
+
+        // What holds on one rank must hold on all.
+        let mut causes = [observer.is_cancelled(), is_late, is_checkpoint_due].map(u64::from);
         self.ranks.all_reduce_max(&mut causes);
-        self.must_stop = causes[..2] != [0; 2];
-        causes == [0; 3]
+        let [is_cancelled, is_late, is_checkpoint_due] = causes.map(|cause| cause != 0);
+        self.must_stop = is_cancelled || is_late;
+        !self.must_stop && !is_checkpoint_due
     }
 
-    fn report_failures(&mut self, simulation: &Simulation) {
-        for member in 0..self.failed.len() {
-            if simulation.failures[member].is_some()
-                && !std::mem::replace(&mut self.failed[member], true)
-                && self.failed.iter().filter(|&&failed| failed).count() <= MOST_EXPLAINED
-            {
-                simulation
-                    .failure_warning(member)
-                    .into_iter()
-                    .for_each(self.warn);
+    fn report_new_failures(&mut self, simulation: &Simulation) {
+        for member in 0..self.has_failed.len() {
+            if self.has_failed[member] {
+                continue;
+            }
+            let Some(warning) = simulation.failure_warning(member) else {
+                continue;
+            };
+            self.has_failed[member] = true;
+            if self.has_failed.iter().filter(|&&failed| failed).count() <= MOST_EXPLAINED {
+                self.listener.warn(warning);
             }
         }
     }
 
-    /// `is_writing` tells whether the recorder is still at work.
-    fn run(
-        &mut self,
+    fn send_checkpoint(
+        &self,
         simulation: &mut Simulation,
-        hand_over: &dyn Fn(Job) -> Result<()>,
-        [has_fluxes, was_at_stop]: [bool; 2],
-        is_writing: &dyn Fn() -> bool,
+        recorder: &RecorderLink<'_>,
     ) -> Result<()> {
-        let send = |simulation: &mut Simulation, job: &dyn Fn(&mut Simulation) -> Result<Job>| {
-            // Waiting for the writer first keeps a second copy of the state out of memory.
-            hand_over(Job::Nothing)?;
-            hand_over(job(simulation)?)
-        };
-        let has_checkpoints = self.has_checkpoints;
-        let checkpoint = |simulation: &mut Simulation| match has_checkpoints {
-            true => send(simulation, &|own| {
-                own.send_checkpoint().map(Job::Checkpoint)
-            }),
-            false => Ok(()),
-        };
-        let (schedule, reached) = (simulation.case().schedule(), simulation.time());
-        // An extended run goes on from a stop whose mark was left, so that its summary had the last
-        // mean.
-        if was_at_stop {
+        if !self.has_checkpoints {
+            return Ok(());
+        }
+        recorder.send(|| simulation.send_checkpoint().map(Job::Checkpoint))
+    }
+
+    fn audit_if_due(&self, simulation: &mut Simulation, recorder: &RecorderLink<'_>) -> Result<()> {
+        if simulation.is_audit_due() {
+            recorder.wait()?;
+            for warning in simulation.audit()? {
+                self.listener.warn(warning);
+            }
+        }
+        Ok(())
+    }
+
+    fn next_inspection(&self, simulation: &Simulation) -> f64 {
+        self.inspections
+            .after(simulation.time(), simulation.step_size())
+    }
+
+    fn run(&mut self, simulation: &mut Simulation, recorder: &RecorderLink<'_>) -> Result<()> {
+        let schedule = simulation.case().schedule();
+        let first_time = simulation.time();
+        // An extended run goes on from the last stop of the earlier one. That stop was not marked,
+        // so that its summary had the mean injection of the last interval.
+        if self.begins_at_stop {
             simulation.mark()?;
         }
-        let inspect = |simulation: &mut Simulation, occasion: Occasion| {
-            send(simulation, &|own| {
-                Ok(Job::Inspection(occasion, own.send_snapshots(false)?))
-            })
-        };
-        let note =
-            |simulation: &mut Simulation, stop: Stop| match stop.has_snapshot || stop.has_derived {
-                true => simulation
-                    .steppers
-                    .iter_mut()
-                    .try_for_each(Stepper::note_snapshot),
-                false => Ok(()),
-            };
-        note(simulation, schedule.first_stop())?;
-        inspect(simulation, Occasion::Start)?;
-        let mut next_inspection = self.inspections.after(reached, simulation.step_size());
-        for stop in schedule
+        note_on_tape(simulation, schedule.first_stop())?;
+        recorder.send_inspection(simulation, Occasion::Start)?;
+        let mut next_inspection = self.next_inspection(simulation);
+        let stops = schedule
             .stops()
-            .filter(|stop| schedule.is_before(reached, stop.time))
-        {
+            .filter(|stop| schedule.is_before(first_time, stop.time));
+        for stop in stops {
             let mut has_arrived = false;
             while !has_arrived {
-                if simulation.is_audit_due() {
-                    hand_over(Job::Nothing)?;
-                    simulation.audit()?.into_iter().for_each(self.warn);
-                }
+                self.audit_if_due(simulation, recorder)?;
                 let pause = next_inspection.min(simulation.next_audit());
                 let mut may_go_on = true;
                 has_arrived = simulation.advance_with(stop.time, pause, &mut |reached| {
                     // A checkpoint or a stop can wait for the few steps that are done already.
-                    may_go_on =
-                        reached.has_steps_in_hand || (self.look(reached.time) && is_writing());
+                    may_go_on = reached.has_steps_in_hand
+                        || (self.poll(reached.time) && (recorder.is_writing)());
                     may_go_on
                 })?;
                 if has_arrived {
-                    note(simulation, stop)?;
-                    send(simulation, &|own| {
-                        Ok(Job::Stop(stop, own.at_stop(stop, has_fluxes)?))
-                    })?;
-                    self.report_failures(simulation);
+                    note_on_tape(simulation, stop)?;
+                    recorder
+                        .send(|| Ok(Job::Stop(stop, simulation.at_stop(stop, self.has_fluxes)?)))?;
+                    self.report_new_failures(simulation);
                 }
-                let has_snapshot = has_arrived && stop.has_snapshot;
-                if has_snapshot || simulation.time() >= next_inspection {
-                    (!has_snapshot)
-                        .then(|| inspect(simulation, Occasion::SpectralWalls))
-                        .transpose()?;
-                    next_inspection = self
-                        .inspections
-                        .after(simulation.time(), simulation.step_size());
-                }
-                if stop.time == schedule.end && has_arrived {
-                    break;
+                if has_arrived && stop.has_snapshot {
+                    // The recorder inspects the snapshot that it writes.
+                    next_inspection = self.next_inspection(simulation);
+                } else if simulation.time() >= next_inspection {
+                    recorder.send_inspection(simulation, Occasion::BetweenSnapshots)?;
+                    next_inspection = self.next_inspection(simulation);
                 }
                 if has_arrived {
+                    if stop.time == schedule.end {
+                        break;
+                    }
                     simulation.mark()?;
                 }
-                if !may_go_on || (has_arrived && !self.look(stop.time)) {
-                    checkpoint(simulation)?;
+                if !may_go_on || (has_arrived && !self.poll(stop.time)) {
+                    self.send_checkpoint(simulation, recorder)?;
                     self.last_checkpoint = Instant::now();
                     if self.must_stop {
                         return Ok(());
@@ -184,96 +206,131 @@ impl Driver<'_> {
                 }
             }
         }
-        checkpoint(simulation)
+        self.send_checkpoint(simulation, recorder)
+    }
+
+    /// Runs with the `recorder` on this thread.
+    fn run_and_record(
+        &mut self,
+        simulation: &mut Simulation,
+        recorder: Recorder<'_>,
+    ) -> Result<()> {
+        let recorder = RefCell::new(recorder);
+        let has_blown_up = Cell::new(false);
+        let hand_over = |job: Job| {
+            let is_sound = recorder.borrow_mut().take([job])?;
+            has_blown_up.set(!is_sound);
+            require_recorder(is_sound)
+        };
+        // This drops the error of a commit between jobs, but the next job meets it again.
+        let is_writing = || hand_over(Job::Nothing).is_ok();
+        let link = RecorderLink {
+            hand_over: &hand_over,
+            is_writing: &is_writing,
+        };
+        let stepped = self.run(simulation, &link);
+        // The simulation tells a blow-up with its time and its cause.
+        let checked = if stepped.is_ok() || has_blown_up.get() {
+            simulation.check_for_faults()
+        } else {
+            Ok(())
+        };
+        let committed = recorder.into_inner().finish();
+        checked.and(stepped).and(committed)
+    }
+
+    /// Runs with the `recorder` on a thread of its own.
+    fn run_beside_recorder(
+        &mut self,
+        simulation: &mut Simulation,
+        recorder: Recorder<'_>,
+    ) -> Result<()> {
+        let case = simulation.case().clone();
+        std::thread::scope(|scope| {
+            let (queue, receiver) = Queue::new(&case);
+            let thread = std::thread::Builder::new()
+                .spawn_scoped(scope, || recorder.serve(receiver))
+                .map_err(|error| Error::run(format!("cannot start a thread: {error}")))?;
+            let queue = RefCell::new(queue);
+            let link = RecorderLink {
+                hand_over: &|job| require_recorder(queue.borrow_mut().push(job)),
+                is_writing: &|| queue.borrow_mut().send_if_due() && !thread.is_finished(),
+            };
+            let stepped = self.run(simulation, &link);
+            let sent = require_recorder(queue.into_inner().send());
+            let written = thread
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            // The first cause is told: a fault in writing, or else a blow-up with its time.
+            written?;
+            simulation.check_for_faults()?;
+            stepped.and(sent)
+        })
     }
 }
 
-/// Goes on to the end, or until `wall_clock` or the `observer` says to stop. Either way it leaves a
+/// A recorder that has no fault of its own stops taking jobs only when the state has blown up.
+fn require_recorder(is_taking_jobs: bool) -> Result<()> {
+    if is_taking_jobs {
+        Ok(())
+    } else {
+        Err(Error::run("the solution blew up"))
+    }
+}
+
+/// Tells the tape of an adjoint that fields are written at this `stop`, if they are.
+fn note_on_tape(simulation: &mut Simulation, stop: Stop) -> Result<()> {
+    if stop.has_snapshot || stop.has_derived {
+        for stepper in &mut simulation.steppers {
+            stepper.note_snapshot()?;
+        }
+    }
+    Ok(())
+}
+
+/// Goes on to the end, or until `wall_clock` or the observer says to stop. Either way it leaves a
 /// `checkpoint`, if it has a place for one.
 pub(super) fn drive(
     simulation: &mut Simulation,
     writer: &mut Writer,
     checkpoint: Option<&Path>,
     wall_clock: WallClockLimits,
-    observer: &dyn Observer,
-    warn: &(dyn Fn(String) + Sync),
+    listener: &Listener<'_>,
 ) -> Result<()> {
-    let (case, status, has_fluxes) = (
-        simulation.case().clone(),
-        Status::default(),
-        writer.has_fluxes(),
-    );
+    let case = simulation.case().clone();
+    let status = Status::default();
     status.committed.store(writer.committed, Ordering::Relaxed);
-    let was_at_stop = writer.has_row_at(simulation.time());
+    let has_fluxes = writer.has_fluxes();
+    let begins_at_stop = writer.has_row_at(simulation.time());
     let inspector = Inspector::new(&case);
     let mut driver = Driver {
-        inspections: inspector.cadence,
         wall_clock,
-        status: &status,
         ranks: case.ranks(),
+        status: &status,
+        listener,
+        inspections: inspector.cadence,
         has_checkpoints: checkpoint.is_some(),
-        observer,
-        warn,
+        has_fluxes,
+        begins_at_stop,
         last_checkpoint: Instant::now(),
-        last_look: Instant::now(),
+        last_poll: Instant::now(),
         longest_step: Duration::ZERO,
         must_stop: false,
-        failed: simulation.failures.iter().map(Option::is_some).collect(),
+        has_failed: simulation.failures.iter().map(Option::is_some).collect(),
     };
-    let (recorder, stopped) = (
-        Recorder::new(writer, checkpoint, &case, &status, inspector, warn),
-        || Error::run("the solution blew up"),
-    );
-    let is_small = checkpoint.is_none()
-        && case.grid().points().saturating_mul(case.members()) <= MOST_POINTS_ON_ONE_THREAD;
+    // SHIM begin: the recorder hands on the inspector's warnings encoded, and the writer's bare.
+    let warn = |text: String| {
+        let warning = Warning::decode(&text);
+        listener
+            .warn(warning.unwrap_or_else(|| Warning::from_bare_text(WarningKind::Output, text)));
+    };
+    // SHIM end
+    let recorder = Recorder::new(writer, checkpoint, &case, &status, inspector, &warn);
+    let points = case.grid().points().saturating_mul(case.members());
+    let is_small = checkpoint.is_none() && points <= MOST_POINTS_ON_ONE_THREAD;
     if is_small || case.ranks().count() > 1 {
-        // A fault in a commit between jobs shows again in the next.
-        let (recorder, has_blown_up) = (RefCell::new(recorder), Cell::new(false));
-        let hand_over = |job: Job| {
-            recorder.borrow_mut().take([job]).and_then(|goes_on| {
-                has_blown_up.set(!goes_on);
-                goes_on.then_some(()).ok_or_else(stopped)
-            })
-        };
-        let stepped = driver.run(simulation, &hand_over, [has_fluxes, was_at_stop], &|| {
-            hand_over(Job::Nothing).is_ok()
-        });
-        let checks_blow_up = if stepped.is_ok() || has_blown_up.get() {
-            simulation.check_for_faults()
-        } else {
-            Ok(())
-        };
-        return checks_blow_up
-            .and(stepped)
-            .and(recorder.into_inner().finish());
+        driver.run_and_record(simulation, recorder)
+    } else {
+        driver.run_beside_recorder(simulation, recorder)
     }
-    std::thread::scope(|scope| {
-        let (queue, receiver) = Queue::new(&case);
-        let writing = std::thread::Builder::new()
-            .spawn_scoped(scope, || recorder.serve(receiver))
-            .map_err(|error| Error::run(format!("cannot start a thread: {error}")))?;
-        let queue = RefCell::new(queue);
-        let hand_over = |job: Job| {
-            queue
-                .borrow_mut()
-                .push(job)
-                .then_some(())
-                .ok_or_else(stopped)
-        };
-        let is_writing = || queue.borrow_mut().send_if_due() && !writing.is_finished();
-        let stepped = driver.run(
-            simulation,
-            &hand_over,
-            [has_fluxes, was_at_stop],
-            &is_writing,
-        );
-        let stepped = stepped.and(queue.into_inner().send().then_some(()).ok_or_else(stopped));
-        // The first cause is told: a fault in writing, or else a blow-up with its time.
-        let written = writing
-            .join()
-            .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        written
-            .and_then(|()| simulation.check_for_faults())
-            .and(stepped)
-    })
 }

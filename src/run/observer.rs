@@ -1,9 +1,10 @@
 //! How a caller follows a run, and stops it.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::simulation::Simulation;
 use crate::storage::reader::Recording;
+use crate::warning::Warning;
 
 /// How far a run has come.
 #[derive(Clone, Copy, Debug)]
@@ -15,23 +16,23 @@ pub struct Progress {
     pub snapshots: usize,
 }
 
-/// Is told of a [`Run`](crate::Run) as it goes. `()` is one that does nothing.
+/// An observer is told of a [`Run`](crate::Run) as it goes. `()` is one that does nothing.
 pub trait Observer: Sync {
     /// The back end is set up, and the steps are about to begin.
     fn started(&self, _simulation: &Simulation) {}
 
-    /// After each step, so it should be quick.
+    /// The run calls this after each step, so it should be quick.
     fn progress(&self, _progress: Progress) {}
 
-    /// The result may be wrong, for this reason. It may come from another thread.
+    /// The result may be wrong, for this reason. The call may come from another thread.
     fn warning(&self, _warning: &str) {}
 
     /// A run whose output is in memory is about to end with an error. This is what it had recorded.
     fn failed(&self, _so_far: Recording) {}
 
-    /// Asked after each step. If so, the run stops there, and one that writes a file leaves a
-    /// checkpoint. It is also asked before that file is made, and the run then ends with an
-    /// error.
+    /// The run asks this after each step. If the answer is true it stops there, and leaves a
+    /// checkpoint if it writes a file. It also asks before it makes that file, and then ends with
+    /// an error.
     fn is_cancelled(&self) -> bool {
         false
     }
@@ -42,7 +43,7 @@ impl Observer for () {}
 /// An observer, with the warnings that it has been given.
 pub(super) struct Listener<'a> {
     pub observer: &'a dyn Observer,
-    pub warnings: Mutex<Vec<String>>,
+    warnings: Mutex<Vec<Warning>>,
 }
 
 impl<'a> Listener<'a> {
@@ -53,20 +54,25 @@ impl<'a> Listener<'a> {
         }
     }
 
-    pub fn warn(&self, warning: String) {
-        self.observer.warning(&warning);
-        self.warnings
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push(warning);
+    fn lock(&self) -> MutexGuard<'_, Vec<Warning>> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Tells of a `simulation` that has been set up.
+    pub fn warn(&self, warning: Warning) {
+        self.observer.warning(warning.text());
+        self.lock().push(warning);
+    }
+
+    /// The warnings so far.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.lock().clone()
+    }
+
+    /// Tells of a `simulation` that has been set up, and of its warnings.
     pub fn announce(&self, simulation: &Simulation) {
-        simulation
-            .warnings()
-            .iter()
-            .for_each(|warning| self.warn(warning.clone()));
+        for warning in simulation.typed_warnings() {
+            self.warn(warning.clone());
+        }
         self.observer.started(simulation);
     }
 }

@@ -8,12 +8,13 @@ use crate::backend::select::Backend;
 use crate::error::Result;
 use crate::field::largest;
 use crate::simulation::Simulation;
-use crate::simulation::reading::Member;
+use crate::simulation::member::Member;
 use crate::storage::reader::Recording;
+use crate::warning::Warning;
 
 /// Where the output is.
 #[derive(Clone, Debug)]
-pub(super) enum Kept {
+pub(super) enum OutputLocation {
     File(PathBuf),
     Memory(Recording),
 }
@@ -24,9 +25,10 @@ pub(super) enum Kept {
 pub struct Summary {
     /// The time reached.
     pub time: f64,
-    /// False if it was cancelled, or ran out of wall-clock time.
+    /// It is false if the run was cancelled, or ran out of wall-clock time.
     pub is_finished: bool,
     /// Every reason that was found why the result may be wrong.
+    /// [`typed_warnings`](Self::typed_warnings) has the kind of each.
     pub warnings: Vec<String>,
     /// By name, the last value of each diagnostic for each member. A member that has failed has
     /// none.
@@ -45,45 +47,44 @@ pub struct Summary {
     pub evaluations: u64,
     /// The wall-clock time, with the set-up.
     pub seconds: f64,
-    /// The part of it that went to new weights for other steps.
+    /// The part of that time that went to making weights for other sizes of step.
     pub weight_seconds: f64,
-    /// The back end that ran it.
+    /// The back end that took the steps.
     pub backend: Backend,
     /// The GPU adapter's name and kind, on the GPU back end.
     pub adapter: Option<String>,
-    output: Kept,
+    typed_warnings: Vec<Warning>,
+    output: OutputLocation,
 }
 
 impl Summary {
-    /// The `recorded` values of diagnostics stand in place of those of the state.
+    /// A summary with no warnings yet. The `recorded` values of diagnostics stand in place of those
+    /// of the state.
     pub(super) fn of(
         simulation: &mut Simulation,
         recorded: BTreeMap<String, f64>,
-        warnings: Vec<String>,
         began: Instant,
-        output: Kept,
+        output: OutputLocation,
     ) -> Result<Self> {
         let seconds = began.elapsed().as_secs_f64();
-        let errors = by_member(simulation, |own| own.errors())?;
-        // They are found as at a snapshot, so that they are those in the file.
+        let errors = by_member(simulation, |member| member.errors())?;
+        // The diagnostics are summed as at a snapshot, so that they equal those in the file.
         let reduced = simulation.reduce_numbers(true)?;
-        let mut diagnostics = by_member(simulation, |own| own.diagnostics_beside(&reduced))?;
-        diagnostics.extend(
-            recorded
-                .into_iter()
-                .map(|(name, value)| (name, vec![Some(value)])),
-        );
-        let (case, time) = (simulation.case(), simulation.time());
+        let mut diagnostics = by_member(simulation, |member| member.diagnostics_using(&reduced))?;
+        for (name, value) in recorded {
+            diagnostics.insert(name, vec![Some(value)]);
+        }
+        let case = simulation.case();
         let evaluations = case.ranks().largest(simulation.evaluations() as f64) as u64;
         case.ranks().status()?;
         Ok(Self {
-            time,
-            is_finished: !case.schedule().is_before(time, case.end()),
-            warnings,
+            time: simulation.time(),
+            is_finished: !case.schedule().is_before(simulation.time(), case.end()),
+            warnings: Vec::new(),
             diagnostics,
             errors: errors
                 .into_iter()
-                .map(|(name, values)| (name, largest(values.into_iter().flatten())))
+                .map(|(name, of_members)| (name, largest(of_members.into_iter().flatten())))
                 .collect(),
             failed_members: (0..case.members())
                 .filter(|&member| simulation.failures[member].is_some())
@@ -100,8 +101,19 @@ impl Summary {
                 .sum(),
             backend: simulation.backend(),
             adapter: simulation.adapter().map(str::to_owned),
+            typed_warnings: Vec::new(),
             output,
         })
+    }
+
+    pub(super) fn add_warning(&mut self, warning: Warning) {
+        self.warnings.push(warning.to_string());
+        self.typed_warnings.push(warning);
+    }
+
+    /// The run's [`warnings`](Self::warnings) in the same order, each with a kind to match on.
+    pub fn typed_warnings(&self) -> &[Warning] {
+        &self.typed_warnings
     }
 
     /// The snapshots, series and spectra, from memory or from the file.
@@ -110,45 +122,40 @@ impl Summary {
     /// If the file can no longer be read.
     pub fn recording(&self) -> Result<Recording> {
         match &self.output {
-            Kept::File(path) => Recording::open(path),
-            Kept::Memory(recording) => Ok(recording.clone()),
+            OutputLocation::File(path) => Recording::open(path),
+            OutputLocation::Memory(recording) => Ok(recording.clone()),
         }
     }
 }
 
-/// By name, the value of each member that has not failed.
+/// By name, the value that is `read` from each member that has not failed, on any rank.
 fn by_member(
     simulation: &mut Simulation,
     read: impl Fn(&mut Member<'_>) -> Result<BTreeMap<String, f64>>,
 ) -> Result<BTreeMap<String, Vec<Option<f64>>>> {
-    let (members, case, mut own) = (
-        simulation.snapshots()?.len(),
-        simulation.case().clone(),
-        Vec::new(),
-    );
+    // All ranks fetch the state together, so that each can then read its own members alone.
+    let members = simulation.snapshots()?.len();
+    let case = simulation.case().clone();
+    let mut names = Vec::new();
+    let mut members_and_values = Vec::new();
     for number in case.own_members() {
         let mut member = simulation.member(number)?;
-        let values = if member.failed_at().is_none() {
-            read(&mut member)?
-        } else {
-            BTreeMap::new()
-        };
-        own.extend(
-            values
-                .into_iter()
-                .map(|(name, value)| (name, [number as f64, value])),
-        );
+        if member.failed_at().is_some() {
+            continue;
+        }
+        for (name, value) in read(&mut member)? {
+            names.push(name);
+            members_and_values.push([number as f64, value]);
+        }
     }
-    let (mut names, mut found): (Vec<String>, Vec<[f64; 2]>) = own.into_iter().unzip();
     if case.is_split_by_member() {
-        (names, found) = (
-            case.ranks().gather_texts(names),
-            case.ranks().gather(&found).concat(),
-        );
+        names = case.ranks().gather_texts(names);
+        members_and_values = case.ranks().gather(&members_and_values).concat();
     }
     let mut values = BTreeMap::new();
-    for (name, [number, value]) in names.into_iter().zip(found) {
-        values.entry(name).or_insert_with(|| vec![None; members])[number as usize] = Some(value);
+    for (name, [number, value]) in names.into_iter().zip(members_and_values) {
+        let of_members = values.entry(name).or_insert_with(|| vec![None; members]);
+        of_members[number as usize] = Some(value);
     }
     Ok(values)
 }

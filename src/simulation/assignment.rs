@@ -4,16 +4,15 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::Simulation;
-use super::start::add_new;
-use crate::basis::State;
-use crate::basis::{Grid, fourier};
+use super::definition::Simulation;
+use crate::basis::{State, fourier};
 use crate::case::data::Source;
 use crate::case::schedule::is_same_time;
 use crate::equation::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::text::Place;
+use crate::warning::{Warning, WarningKind};
 
 impl Simulation {
     /// Replaces a field by the kept modes of `values`, which are laid out as [`Field::values`]
@@ -27,7 +26,7 @@ impl Simulation {
     /// # Errors
     /// If there is no such field, or the values are not finite or not one for each grid point.
     pub fn set_field(&mut self, name: &str, values: &[f64]) -> Result<()> {
-        self.set_parts(name, &[values], &self.case.given_grid().clone())
+        self.set_parts(name, &[values])
     }
 
     /// As [`set_field`](Self::set_field), for a complex field.
@@ -35,66 +34,70 @@ impl Simulation {
     /// # Errors
     /// If `set_field` would fail, or the field is real.
     pub fn set_complex_field(&mut self, name: &str, values: &[Complex64]) -> Result<()> {
-        let (re, im): (Vec<f64>, Vec<f64>) =
-            values.iter().map(|value| (value.re, value.im)).unzip();
-        self.set_parts(name, &[re, im], &self.case.given_grid().clone())
+        let real: Vec<f64> = values.iter().map(|value| value.re).collect();
+        let imaginary: Vec<f64> = values.iter().map(|value| value.im).collect();
+        self.set_parts(name, &[real, imaginary])
     }
 
-    pub(super) fn set_parts(
-        &mut self,
-        name: &str,
-        parts: &[impl AsRef<[f64]>],
-        grid: &Grid,
-    ) -> Result<()> {
+    /// Goes to a state that was reached before. The `fields` are in the order of `Case::fields`.
+    pub(crate) fn restore(&mut self, time: f64, fields: &[Field]) -> Result<()> {
+        self.time = time;
+        self.marked_at = time;
+        let case = self.case.clone();
+        for (name, field) in case.fields().iter().zip(fields) {
+            self.set_parts(name, &field.parts)?;
+        }
+        Ok(())
+    }
+
+    /// Sets a scalar from the values of its `parts` on the grid that the case gives.
+    fn set_parts(&mut self, name: &str, parts: &[impl AsRef<[f64]>]) -> Result<()> {
         self.check_for_faults()?;
-        let (field, place, given) = (
-            self.scalar_named(name)?,
-            Place::new("set_field"),
-            parts[0].as_ref().len(),
-        );
-        if given != grid.own_points() {
+        let field = self.scalar_named(name)?;
+        let grid = self.case.given_grid();
+        let place = Place::new("set_field");
+        let count = parts[0].as_ref().len();
+        if count != grid.own_points() {
             return Err(place.error(format!(
-                "a {grid} grid takes {} values, not {given}",
+                "a {grid} grid takes {} values, not {count}",
                 grid.points()
             )));
         }
         if parts.len() > field.width() {
             return Err(place.error(format!("`{name}` is real, and these values are complex")));
         }
-        let mut members = Vec::new();
-        for &member in self.places.keys() {
+        let mut states = Vec::new();
+        for &member in self.slots.keys() {
             let model = self.case.parameter_set_of(member).model();
-            let on_solver_grid =
-                |values: &[f64]| fourier::resample(grid, model.grid(), values.to_vec());
-            let values: Vec<_> = parts
+            let on_solver_grid: Vec<_> = parts
                 .iter()
-                .map(|part| on_solver_grid(part.as_ref()))
+                .map(|part| fourier::resample(grid, model.grid(), part.as_ref().to_vec()))
                 .collect();
-            let mut state = model.discretisation.analyse(&values);
+            let mut state = model.discretisation.analyse(&on_solver_grid);
             model.check_range(name, &state, &place)?;
             state.append(model.discretisation.zeros(field.width() - parts.len()));
-            members.push(state);
+            states.push(state);
         }
-        self.write(&field, members)
+        self.write_field(&field, states)
     }
 
-    /// Gives `field` its state, for each of this rank's `members`.
-    fn write(&mut self, field: &Unknown, members: Vec<State>) -> Result<()> {
+    /// Gives a `field` one of the `states` in each of this rank's members.
+    fn write_field(&mut self, field: &Unknown, states: Vec<State>) -> Result<()> {
         let written = self.parts_written_together(field);
         if written != field.parts && self.unprojected.is_empty() {
-            let snapshots = self.send_snapshots(false)?.wait()?.into_iter().enumerate();
+            let snapshots = self.fetch_snapshots()?.into_iter().enumerate();
             self.unprojected = snapshots
                 .filter_map(|(member, snapshot)| Some((member, snapshot?.state)))
                 .collect();
         }
-        for ((member, &(batch, place)), mut state) in self.places.iter().zip(members) {
+        for ((member, slot), mut state) in self.slots.iter().zip(states) {
             if let Some(unprojected) = self.unprojected.get_mut(member) {
                 unprojected.replace(field.parts.clone(), state);
                 state = unprojected.select(written.clone());
             }
-            // A member that has failed has no other components.
+            // A member that has failed lacks the other components, and is left as it is.
             if state.part_count() == written.len() {
-                self.steppers[batch].write(place, written.start, state, self.time)?;
+                self.steppers[slot.batch].write(slot.index, written.start, state, self.time)?;
             }
         }
         self.note_assignment();
@@ -142,61 +145,58 @@ impl Simulation {
 
     fn assign(&mut self, name: &str, mut array: Field) -> Result<()> {
         self.check_for_faults()?;
-        let (case, mut warnings) = (self.case.clone(), Vec::new());
-        let field = case
-            .model()
-            .equation
-            .fields
-            .find("field", name)
-            .map_err(Error::input)?;
-        // A member that has failed reads as NaN, which may well be handed back.
-        let of_member = field.components().len() * case.given_grid().points();
-        for part in array
-            .parts
-            .iter_mut()
-            .filter(|part| part.len() == of_member * case.members())
-        {
-            let failed = part
-                .chunks_mut(of_member)
-                .zip(&self.failures)
-                .filter(|(_, failure)| failure.is_some());
-            failed.for_each(|(values, _)| values.fill(0.0));
-        }
-        let members = self
-            .places
-            .keys()
-            .map(|&member| (member, &**case.parameter_set_of(member).evolution()));
-        let spectra = case.initial_data().assigned(
-            field,
-            (Source::assigned(name, array, case.given_grid()), self.time),
-            members,
-            &mut warnings,
-        )?;
-        add_new(&mut self.warnings, warnings);
-        self.write(field, spectra)
+        let case = self.case.clone();
+        let fields = &case.model().equation.fields;
+        let field = fields.find("field", name).map_err(Error::input)?;
+        self.zero_failed_members(field, &mut array);
+        let source = Source::assigned(name, array, case.given_grid());
+        let evolution_of = |&member: &usize| (member, &**case.parameter_set_of(member).evolution());
+        let members = self.slots.keys().map(evolution_of);
+        let mut texts = Vec::new();
+        let states =
+            case.initial_data()
+                .assigned(field, (source, self.time), members, &mut texts)?;
+        let about_input = |text: String| Warning::from_bare_text(WarningKind::Input, text);
+        self.warnings.add_new(texts.into_iter().map(about_input));
+        self.write_field(field, states)
     }
 
-    /// The whole steps whose noise has been used. A partial step uses that of the step that it lies
-    /// in.
+    /// A member that has failed reads as NaN, which a caller may well hand back in an `array` with
+    /// values for each member.
+    fn zero_failed_members(&self, field: &Unknown, array: &mut Field) {
+        let values_of_a_member = field.components().len() * self.case.given_grid().points();
+        for part in &mut array.parts {
+            if part.len() != values_of_a_member * self.case.members() {
+                continue;
+            }
+            for (values, failure) in part.chunks_mut(values_of_a_member).zip(&self.failures) {
+                if failure.is_some() {
+                    values.fill(0.0);
+                }
+            }
+        }
+    }
+
+    /// The whole steps whose noise has been used. A partial step uses the noise of the step that it
+    /// lies in.
     pub(super) fn steps_drawn(&self) -> u64 {
-        self.steppers[0].count.steps
-            + u64::from(
-                self.steps > 0 && !is_same_time(self.time, self.clock.now(), self.clock.origin),
-            )
+        let is_within_step =
+            self.steps > 0 && !is_same_time(self.time, self.clock.now(), self.clock.origin);
+        self.whole_steps() + u64::from(is_within_step)
     }
 
     fn note_assignment(&mut self) {
         let steps = self.steps_drawn();
-        self.steppers
-            .iter_mut()
-            .for_each(|stepper| stepper.count.steps = steps);
-        self.watch
-            .iter_mut()
-            .for_each(|watch| watch.inspector.forget_history());
-        self.audits
-            .iter_mut()
-            .for_each(|audits| audits.forget_history(self.time));
+        for stepper in &mut self.steppers {
+            stepper.count.steps = steps;
+        }
+        if let Some(watch) = &mut self.watch {
+            watch.inspector.forget_history();
+        }
+        if let Some(audits) = &mut self.audits {
+            audits.forget_history(self.time);
+        }
         self.can_replay = false;
-        self.begin_afresh();
+        self.restart_clock();
     }
 }

@@ -1,47 +1,52 @@
 //! All that a run needs to go on exactly as if it had not stopped.
 
-use super::Simulation;
-use super::clock::Clock;
-use super::control::ControllerState;
-use super::rerun::StepLog;
+use super::control::clock::Clock;
+use super::control::{ControllerState, StepLog};
+use super::definition::{Failure, Simulation};
 use super::snapshot::{PendingSpectra, Spectra};
 use crate::backend::stepper::StepCount;
 use crate::error::{Error, Result};
 use crate::text::format::number;
 
 pub(crate) struct Checkpoint {
-    /// The time reached, which may lie within the step after the clock's.
+    /// The time reached, which may lie within the clock's next step.
     pub time: f64,
+    /// The time since which the injection of white noise is averaged.
     pub marked_at: f64,
     pub clock: Clock,
     pub count: StepCount,
     pub memory: ControllerState,
-    /// Those of each member.
+    /// How many arrays each member has.
     pub arrays: usize,
     pub members: Vec<Saved>,
 }
 
+/// What a checkpoint holds of one member.
 pub(crate) struct Saved {
     pub failed_at: Option<f64>,
-    /// What an implicit scheme's iteration has learnt.
+    /// This and the `peak` are what an implicit scheme's iteration has learnt.
     pub iterations: usize,
     pub peak: f64,
-    /// The state, its past levels and the sums of injected work, as `Problem::carried` lays them
-    /// out. A member that has failed has none, nor has one of another rank.
+    /// The state, its past levels and the sums of injected work, in the discretisation's
+    /// `exact_layout`. A member that has failed has none, nor has a member of another rank.
     pub arrays: Spectra,
 }
 
 /// A checkpoint whose arrays are on their way from the back end.
-pub(crate) struct PendingCheckpoint(Checkpoint, PendingSpectra);
+pub(crate) struct PendingCheckpoint {
+    without_arrays: Checkpoint,
+    arrays: PendingSpectra,
+}
 
 impl PendingCheckpoint {
     pub fn wait(self) -> Result<Checkpoint> {
-        let Self(mut checkpoint, pending_spectra) = self;
-        checkpoint
-            .members
-            .iter_mut()
-            .zip(pending_spectra.wait(|model| model.discretisation.exact_layout())?)
-            .for_each(|(saved, arrays)| saved.arrays = arrays.unwrap_or_default());
+        let mut checkpoint = self.without_arrays;
+        let arrays_of_members = self
+            .arrays
+            .wait(|model| model.discretisation.exact_layout())?;
+        for (saved, arrays) in checkpoint.members.iter_mut().zip(arrays_of_members) {
+            saved.arrays = arrays.unwrap_or_default();
+        }
         Ok(checkpoint)
     }
 }
@@ -49,106 +54,94 @@ impl PendingCheckpoint {
 impl Simulation {
     pub(crate) fn send_checkpoint(&mut self) -> Result<PendingCheckpoint> {
         self.check_for_faults()?;
-        let pending_spectra = self.pending_spectra(|stepper| stepper.copy_carried())?;
-        let mut iteration_histories = vec![[0.0; 2]; self.failures.len()];
-        for (&member, &(batch, own)) in &self.places {
-            iteration_histories[member] = [
-                self.steppers[batch].iteration_history.iterations as f64,
-                self.steppers[batch].iteration_history.peaks[own],
-            ];
-        }
-        self.case
-            .share_member_values(iteration_histories.as_flattened_mut());
-        let saved = |([iterations, peak], &failed_at): ([f64; 2], _)| Saved {
-            failed_at,
-            iterations: iterations as usize,
-            peak,
-            arrays: Vec::new(),
+        let arrays = self.pending_spectra(|stepper| stepper.copy_carried())?;
+        let controller_state = match &self.controller {
+            Some(controller) => controller.state.clone(),
+            None => ControllerState::new(self.failures.len()),
         };
-        let idle = || ControllerState {
-            peaks: vec![0.0; self.failures.len()],
-            ..ControllerState::default()
-        };
-        let checkpoint = Checkpoint {
+        let without_arrays = Checkpoint {
             time: self.time,
             marked_at: self.marked_at,
             clock: self.clock,
             count: self.steppers[0].count,
-            memory: self
-                .controller
-                .as_ref()
-                .map_or_else(idle, |controller| controller.memory.clone()),
+            memory: controller_state,
             arrays: self.carried_arrays(),
-            members: iteration_histories
-                .into_iter()
-                .zip(&pending_spectra.failed_at)
-                .map(saved)
-                .collect(),
+            members: self.members_without_arrays(),
         };
-        Ok(PendingCheckpoint(checkpoint, pending_spectra))
+        Ok(PendingCheckpoint {
+            without_arrays,
+            arrays,
+        })
     }
 
-    /// The arrays that a checkpoint holds for each member.
+    /// What is saved of the members of all ranks, but for their arrays. Every rank calls it.
+    fn members_without_arrays(&self) -> Vec<Saved> {
+        let mut iterations_and_peaks = vec![[0.0; 2]; self.failures.len()];
+        for (&member, slot) in &self.slots {
+            let history = &self.steppers[slot.batch].iteration_history;
+            iterations_and_peaks[member] = [history.iterations as f64, history.peaks[slot.index]];
+        }
+        self.case
+            .share_member_values(iterations_and_peaks.as_flattened_mut());
+        let members = iterations_and_peaks.into_iter().zip(self.failed_at());
+        members
+            .map(|([iterations, peak], failed_at)| Saved {
+                failed_at,
+                iterations: iterations as usize,
+                peak,
+                arrays: Vec::new(),
+            })
+            .collect()
+    }
+
+    /// How many arrays a checkpoint holds for each member.
     pub(crate) fn carried_arrays(&self) -> usize {
         self.steppers[0].carried_arrays()
     }
 
     /// Takes up a checkpoint of the same case, in a simulation that has not been started.
     pub(crate) fn resume(&mut self, checkpoint: Checkpoint) -> Result<()> {
-        let Checkpoint {
-            time,
-            marked_at,
-            clock,
-            count,
-            memory,
-            members,
-            ..
-        } = checkpoint;
-        (self.clock, self.time, self.marked_at) = (clock, clock.now(), marked_at);
-        self.steppers
-            .iter_mut()
-            .try_for_each(|stepper| stepper.set_count(count))?;
-        for (
-            member,
-            Saved {
-                failed_at,
-                iterations,
-                peak,
-                arrays,
-            },
-        ) in members.into_iter().enumerate()
-        {
-            if let Some(&(batch, own)) = self.places.get(&member) {
-                let stepper = &mut self.steppers[batch];
-                (
-                    stepper.iteration_history.iterations,
-                    stepper.iteration_history.peaks[own],
-                ) = (iterations, peak);
-                stepper.write_carried(own, arrays)?;
-            }
-            if let Some(time) = failed_at {
-                self.mark_failed(
-                    member,
-                    time,
-                    Error::run(format!("it failed in the step from t = {}", number(time))),
-                )?;
-            }
+        let clock = checkpoint.clock;
+        self.clock = clock;
+        self.time = clock.now();
+        self.marked_at = checkpoint.marked_at;
+        for stepper in &mut self.steppers {
+            stepper.set_count(checkpoint.count)?;
+        }
+        for (member, saved) in checkpoint.members.into_iter().enumerate() {
+            self.resume_member(member, saved)?;
         }
         if let Some(controller) = &mut self.controller {
-            controller.memory = memory;
+            controller.state = checkpoint.memory;
             self.step_log = StepLog::new(clock.step());
             self.has_whole_log = false;
-            // The output may have another cadence now.
-            let own = controller.clock(&self.case, clock.now(), clock.step());
-            if own.unit != clock.unit {
-                self.change_step(own)?;
+            // The case may give the output another cadence, and so the clock another unit.
+            let new_clock = controller.clock(&self.case, clock.now(), clock.step());
+            if new_clock.unit != clock.unit {
+                self.change_step(new_clock)?;
             }
         }
-        self.advance_to(time)?;
-        self.steppers
-            .iter_mut()
-            .for_each(|stepper| stepper.evaluations = 0);
-        (self.steps, self.rejections, self.step_changes) = (0, 0, 0);
+        self.advance_to(checkpoint.time)?;
+        for stepper in &mut self.steppers {
+            stepper.evaluations = 0;
+        }
+        self.steps = 0;
+        self.rejections = 0;
+        self.step_changes = 0;
+        Ok(())
+    }
+
+    fn resume_member(&mut self, member: usize, saved: Saved) -> Result<()> {
+        if let Some(slot) = self.slots.get(&member) {
+            let stepper = &mut self.steppers[slot.batch];
+            stepper.iteration_history.iterations = saved.iterations;
+            stepper.iteration_history.peaks[slot.index] = saved.peak;
+            stepper.write_carried(slot.index, saved.arrays)?;
+        }
+        if let Some(time) = saved.failed_at {
+            let error = Error::run(format!("it failed in the step from t = {}", number(time)));
+            self.mark_failed(member, Failure { time, error })?;
+        }
         Ok(())
     }
 }

@@ -1,11 +1,10 @@
 //! Changes a parameter in the middle of a run. The case is compiled again, and the state is carried
 //! over.
 
-use super::Simulation;
-use super::checks::inspection::Watch;
-use super::clock::Clock;
-use super::rerun::StepLog;
-use super::start::add_new;
+use super::control::StepLog;
+use super::control::clock::Clock;
+use super::definition::Simulation;
+use super::warnings::WarningLog;
 use crate::backend::select::Selection;
 use crate::backend::stepper::StepCount;
 use crate::basis::State;
@@ -14,6 +13,7 @@ use crate::case::formula::NOTABLE_LOSS;
 use crate::error::Result;
 use crate::model::Model;
 use crate::text::{Place, names};
+use crate::warning::{MeasuredError, Warning, WarningKind};
 
 impl Simulation {
     /// Gives a parameter another value from the present time on. As after
@@ -25,28 +25,23 @@ impl Simulation {
     /// the number of members. The simulation is then as it was.
     pub fn set_parameter(&mut self, name: &str, value: f64) -> Result<()> {
         let place = Place::new("set_parameter");
-        let listed: Vec<&str> = self
-            .case
-            .ensemble()
-            .into_iter()
-            .flat_map(|own| &own.values)
-            .map(|(name, _)| &name[..])
-            .collect();
-        if names::position(&listed, name).is_some() {
-            return Err(place.error(format!(
-                "the ensemble lists the values of `{name}`, so it has no one value to set"
-            )));
+        if let Some(ensemble) = self.case.ensemble() {
+            let listed: Vec<&str> = ensemble.values.iter().map(|(name, _)| &name[..]).collect();
+            if names::position(&listed, name).is_some() {
+                return Err(place.error(format!(
+                    "the ensemble lists the values of `{name}`, so it has no one value to set"
+                )));
+            }
         }
         if !value.is_finite() {
             return Err(place.error(format!("`{name}` must be finite, not {value}")));
         }
-        self.set_case(
-            &self
-                .case
-                .edit()
-                .set_from(&format!("parameters.{name}"), &format!("{value:e}"), &place)
-                .build()?,
-        )
+        let key = format!("parameters.{name}");
+        let edited = self
+            .case
+            .edit()
+            .set_from(&key, &format!("{value:e}"), &place);
+        self.set_case(&edited.build()?)
     }
 
     /// As [`set_parameter`](Self::set_parameter), for any number of parameters, coefficients and
@@ -57,85 +52,78 @@ impl Simulation {
     /// If that has other fields, grid, times or members, or cannot be set up. The simulation is
     /// then as it was.
     pub fn set_case(&mut self, case: &Case) -> Result<()> {
-        let fixed = |own: &Case| {
-            let evolution = own.evolution();
-            (
-                own.grid().clone(),
-                own.schedule(),
-                evolution.control,
-                own.members(),
-                evolution.model.equation.fields.part_names.clone(),
-            )
-        };
-        if fixed(case) != fixed(&self.case) {
+        if !can_follow(&self.case, case) {
             return Err(Place::new("parameters").error(
                 "this sets the grid, the times, the fields or the members, which cannot change in \
                  a run",
             ));
         }
         let mut next = Self::with_zero_fields(case, self.selection_for(case)?)?;
+        self.hand_over_members(&mut next)?;
+        self.hand_over_counts(&mut next)?;
+        // Nothing can fail from here on, so this simulation may give up what it holds.
+        self.warnings.add_new(next.typed_warnings().iter().cloned());
+        next.warnings = std::mem::take(&mut self.warnings);
+        next.watch = self.watch.take();
+        if let Some(watch) = &mut next.watch {
+            watch.inspector.change_case(case);
+        }
+        next.audits = self.audits.take();
+        if let Some(audits) = &mut next.audits {
+            audits.change_case(case);
+        }
+        *self = next;
+        Ok(())
+    }
+
+    /// Gives the `next` simulation the state or the failure of each member.
+    fn hand_over_members(&mut self, next: &mut Self) -> Result<()> {
         self.check_for_faults()?;
-        for (member, snapshot) in self.send_snapshots(false)?.wait()?.into_iter().enumerate() {
-            let Some(&(batch, own)) = next.places.get(&member) else {
+        for (member, snapshot) in self.fetch_snapshots()?.into_iter().enumerate() {
+            let Some(slot) = next.slots.get(&member) else {
                 continue;
             };
+            let stepper = &mut next.steppers[slot.batch];
             let Some(snapshot) = snapshot else {
-                // It has failed, but its batch still needs arrays to step.
-                next.steppers[batch].write_carried(own, Vec::new())?;
+                // The member has failed, but its batch still needs arrays to step.
+                stepper.write_carried(slot.index, Vec::new())?;
                 continue;
             };
-            let kept = carried_over(
-                snapshot.state,
-                case.parameter_set_of(member).model(),
-                &mut next.warnings,
-            );
-            next.steppers[batch].write(own, 0, kept, self.time)?;
+            let model = next.case.parameter_set_of(member).model();
+            let state = on_modes_of(model, snapshot.state, &mut next.warnings);
+            stepper.write(slot.index, 0, state, self.time)?;
         }
         for (member, failure) in self.failures.iter().enumerate() {
-            failure.iter().try_for_each(|failure| {
-                next.mark_failed(member, failure.time, failure.error.clone())
-            })?;
+            if let Some(failure) = failure {
+                next.mark_failed(member, failure.clone())?;
+            }
         }
-        let (time, step) = (self.time, self.clock.step());
-        next.clock = next
-            .controller
-            .as_ref()
-            .map_or(Clock::new(time, step, step), |own| {
-                own.clock(case, time, step)
-            });
-        let steps = self.steps_drawn();
+        Ok(())
+    }
+
+    /// Gives the `next` simulation the time, the size of the step, and every count.
+    fn hand_over_counts(&self, next: &mut Self) -> Result<()> {
+        next.clock = match &next.controller {
+            Some(controller) => controller.clock(&next.case, self.time, self.clock.step()),
+            None => Clock::with_fixed_step(self.time, self.clock.step()),
+        };
+        let count = StepCount {
+            step: next.clock.step(),
+            steps: self.steps_drawn(),
+            levels: 0,
+        };
         for stepper in &mut next.steppers {
-            stepper.set_count(StepCount {
-                step: next.clock.step(),
-                steps,
-                levels: 0,
-            })?;
+            stepper.set_count(count)?;
             stepper.evaluations = self.evaluations();
         }
         next.set_noise_generation(self.noise_generation);
-        let found = std::mem::replace(&mut next.warnings, std::mem::take(&mut self.warnings));
-        add_new(&mut next.warnings, found);
-        next.watch = self.watch.take().map(|watch| Watch {
-            inspector: watch.inspector.continued(case),
-            ..watch
-        });
         next.step_log = StepLog::new(next.clock.step());
-        next.audits = self.audits.take().map(|audits| audits.continued(case));
-        let Self {
-            steps,
-            rejections,
-            step_changes,
-            ..
-        } = *self;
-        *self = Self {
-            time,
-            marked_at: time,
-            steps,
-            rejections,
-            step_changes,
-            can_replay: false,
-            ..next
-        };
+        next.time = self.time;
+        next.marked_at = self.time;
+        next.steps = self.steps;
+        next.rejections = self.rejections;
+        next.step_changes = self.step_changes;
+        next.can_replay = false;
         Ok(())
     }
 
@@ -154,8 +142,18 @@ impl Simulation {
     }
 }
 
-/// The `state` on the modes of another `model`. A term that has come or gone may have changed the dealiasing.
-fn carried_over(state: State, model: &Model, warnings: &mut Vec<String>) -> State {
+/// Whether a run of the `old` case can go on under the `new` one.
+fn can_follow(old: &Case, new: &Case) -> bool {
+    old.grid() == new.grid()
+        && old.schedule() == new.schedule()
+        && old.evolution().control == new.evolution().control
+        && old.members() == new.members()
+        && old.model().equation.fields.part_names == new.model().equation.fields.part_names
+}
+
+/// The `state` on the modes of another `model`. A term that has come or gone may have changed the
+/// dealiasing.
+fn on_modes_of(model: &Model, state: State, warnings: &mut WarningLog) -> State {
     let (Some(old), Some(modes)) = (state.coefficients(), model.discretisation.fourier_modes())
     else {
         return state;
@@ -169,13 +167,14 @@ fn carried_over(state: State, model: &Model, warnings: &mut Vec<String>) -> Stat
             new.mean_square(field.parts.clone()) / old.mean_square(field.parts.clone());
         let lost = (1.0 - kept_share).sqrt();
         if lost > NOTABLE_LOSS {
-            let warning = format!(
+            let text = format!(
                 "{:.1}% of `{}` (rms) is dropped, because with the new parameters dealiasing keeps \
                  only {modes}. Raise domain.size",
                 100.0 * lost,
                 field.name
             );
-            add_new(warnings, vec![warning]);
+            let warning = Warning::new(WarningKind::Grid, text);
+            warnings.add_new([warning.accounting_for(MeasuredError::OfGrid)]);
         }
     }
     State::Coefficients(new)

@@ -5,9 +5,9 @@
 
 use std::time::Instant;
 
-use super::Simulation;
-use super::clock::Clock;
-use super::wave_limit::is_renewed_at;
+use super::control::clock::Clock;
+use super::control::wave_limit::is_renewed_at;
+use super::definition::Simulation;
 use crate::backend::run_ahead::Origin;
 use crate::backend::stepper::Stepper;
 use crate::error::Result;
@@ -20,7 +20,7 @@ pub(crate) struct Reached {
     pub has_steps_in_hand: bool,
 }
 
-/// Whether to take another step.
+/// A caller's answer, after each whole step, to whether it wants another.
 pub(crate) type GoOn<'a> = &'a mut dyn FnMut(Reached) -> bool;
 
 /// What stopped the judging of the steps that were run ahead.
@@ -35,18 +35,20 @@ enum Ending {
 }
 
 impl Simulation {
-    /// Takes one whole step, and further ones while `is_wanted` holds of their count so far and of
-    /// the clock before them. After each it asks `go_on`, and it gives the last answer.
+    /// Takes one whole step, and perhaps more. `is_wanted` says whether a step may be run ahead,
+    /// from the count of those before it and the clock at its start. After each step it asks
+    /// `go_on`, and it gives the last answer.
     pub(super) fn take_whole_steps(
         &mut self,
         is_wanted: &dyn Fn(usize, Clock) -> bool,
         go_on: GoOn<'_>,
     ) -> Result<bool> {
-        let times = self.steady_steps(is_wanted);
-        if times.len() > 1 {
-            let ending = self.keeping_failure(|simulation| simulation.run_ahead(&times, go_on))?;
-            if ending != Ending::Refused {
-                return Ok(ending == Ending::Passed);
+        let steps = self.steps_to_run_ahead(is_wanted);
+        if steps.len() > 1 {
+            match self.with_fatal_errors(|simulation| simulation.run_ahead(&steps, go_on))? {
+                Ending::Passed => return Ok(true),
+                Ending::Stopped => return Ok(false),
+                Ending::Refused => {}
             }
         }
         self.step()?;
@@ -57,81 +59,85 @@ impl Simulation {
     }
 
     /// The start and the end of each step that is worth running ahead.
-    fn steady_steps(&mut self, is_wanted: &dyn Fn(usize, Clock) -> bool) -> Vec<[f64; 2]> {
-        let most = self
+    fn steps_to_run_ahead(&mut self, is_wanted: &dyn Fn(usize, Clock) -> bool) -> Vec<[f64; 2]> {
+        let mut most = self
             .steppers
             .iter()
             .map(|stepper| stepper.most_steps_ahead())
             .min()
             .unwrap_or(1);
         let taken = self.whole_steps();
-        let (Some(controller), 2..) = (&mut self.controller, most) else {
+        let Some(controller) = &mut self.controller else {
             return Vec::new();
         };
-        if controller.lacks_wave_limit() {
+        if most < 2 || controller.lacks_wave_limit() {
             return Vec::new();
         }
-        // The step that ends where the limit of the waves is found anew is taken alone.
-        let has_cfl = controller.control.cfl.is_some();
-        let most = (0..most)
-            .find(|&count| has_cfl && is_renewed_at(taken + count as u64 + 1))
-            .unwrap_or(most);
-        let clocks = std::iter::successors(Some(self.clock), |clock| Some(clock.next()));
-        let steady = clocks
-            .take(controller.steps_likely_to_keep_their_size(self.clock, most))
-            .enumerate();
-        let wanted = steady.take_while(|&(count, clock)| {
-            is_wanted(count, clock) && controller.follows_time_terms(clock)
-        });
-        wanted
-            .map(|(_, clock)| [clock.now(), clock.next().now()])
-            .collect()
+        if controller.control.cfl.is_some() {
+            // The step that ends where the wave limit is found anew is taken alone.
+            let renewal = (0..most).find(|&count| is_renewed_at(taken + count as u64 + 1));
+            most = renewal.unwrap_or(most);
+        }
+        let mut steps = Vec::new();
+        let mut clock = self.clock;
+        for count in 0..controller.steps_likely_to_keep_their_size(clock, most) {
+            if !is_wanted(count, clock) || !controller.follows_time_terms(clock) {
+                break;
+            }
+            steps.push([clock.now(), clock.next().now()]);
+            clock = clock.next();
+        }
+        steps
     }
 
-    fn run_ahead(&mut self, times: &[[f64; 2]], go_on: GoOn<'_>) -> Result<Ending> {
+    /// Takes all the `steps`, judges them in order, and takes back those that do not count.
+    fn run_ahead(&mut self, steps: &[[f64; 2]], go_on: GoOn<'_>) -> Result<Ending> {
         let origins: Vec<Origin> = self
             .steppers
             .iter_mut()
-            .map(|stepper| stepper.run_ahead(times))
+            .map(|stepper| stepper.run_ahead(steps))
             .collect::<Result<_>>()?;
-        self.steppers
-            .iter_mut()
-            .try_for_each(|stepper| stepper.examine_ahead(times.len()))?;
-        self.last_checked = Instant::now();
+        for stepper in &mut self.steppers {
+            stepper.examine_ahead(steps.len())?;
+        }
+        self.last_fault_check = Instant::now();
 
-        let (mut passed, mut ending, mut changed_clock) = (0, Ending::Passed, None);
-        while passed < times.len() && ending == Ending::Passed && changed_clock.is_none() {
-            let own_requests = self.step_requests(|batch, stepper: &Stepper, member| {
-                stepper.outcome_ahead(member, origins[batch], passed)
+        let mut passed = 0;
+        let mut ending = Ending::Passed;
+        let mut changed_clock = None;
+        while passed < steps.len() && ending == Ending::Passed && changed_clock.is_none() {
+            let local_requests = self.local_requests(|batch, stepper: &Stepper, index| {
+                stepper.outcome_ahead(index, origins[batch], passed)
             });
-            let step_requests = self.everyones_requests(&own_requests);
-            if !self
+            let requests = self.gather_requests(&local_requests);
+            let passes = self
                 .controller
                 .as_ref()
-                .is_some_and(|controller| controller.passes(&step_requests, &self.clock))
-            {
+                .is_some_and(|controller| controller.passes(&requests, &self.clock));
+            if !passes {
                 ending = Ending::Refused;
                 break;
             }
             passed += 1;
-            changed_clock = self.count_step(&step_requests);
-            let has_steps_in_hand = passed < times.len() && changed_clock.is_none();
-            if !go_on(Reached {
+            changed_clock = self.count_step(&requests);
+            let reached = Reached {
                 time: self.time,
-                has_steps_in_hand,
-            }) {
+                has_steps_in_hand: passed < steps.len() && changed_clock.is_none(),
+            };
+            if !go_on(reached) {
                 ending = Ending::Stopped;
             }
         }
-        if passed < times.len() {
+        if passed < steps.len() {
             for (stepper, origin) in self.steppers.iter_mut().zip(origins) {
-                stepper.take_back(origin, &times[..passed])?;
+                stepper.take_back(origin, &steps[..passed])?;
             }
         }
         if let Some(clock) = changed_clock {
             self.change_step(clock)?;
         }
-        self.note_faults().map(|()| ending)
+        self.note_faults()?;
+        Ok(ending)
     }
 }
 
@@ -145,7 +151,7 @@ mod tests {
         Simulation::new(case, &Options::default().backend(Backend::Gpu)).unwrap()
     }
 
-    /// Its speed rises and falls, so the step does too.
+    /// The speed of this flow rises and falls, so the step does too.
     fn burgers() -> CaseBuilder {
         let case = Case::builder()
             .size(&[32])
@@ -156,27 +162,35 @@ mod tests {
             .end(4.0)
     }
 
-    /// All that a run has to show, for each member that has not failed.
-    fn outcome(simulation: &mut Simulation) -> (Vec<Option<Vec<Field>>>, [u64; 3], f64) {
-        let members = 0..simulation.case().members();
-        let fields = members
-            .map(|member| simulation.member(member).unwrap().all_values().ok())
-            .collect();
-        (
-            fields,
-            [
-                simulation.steps,
-                simulation.rejections,
-                simulation.step_changes,
-            ],
-            simulation.step_size(),
-        )
+    /// All that a run has to show.
+    #[derive(PartialEq)]
+    struct Outcome {
+        /// The fields of each member that has not failed.
+        fields: Vec<Option<Vec<Field>>>,
+        steps: u64,
+        rejections: u64,
+        step_changes: u64,
+        step_size: f64,
     }
 
-    /// Runs the `case` ahead and step by step, and gives the first.
+    fn outcome(simulation: &mut Simulation) -> Outcome {
+        let members = 0..simulation.case().members();
+        Outcome {
+            fields: members
+                .map(|member| simulation.member(member).unwrap().all_values().ok())
+                .collect(),
+            steps: simulation.steps,
+            rejections: simulation.rejections,
+            step_changes: simulation.step_changes,
+            step_size: simulation.step_size(),
+        }
+    }
+
+    /// Runs the `case` ahead and step by step, and gives the simulation that ran ahead.
     fn assert_same_as_step_by_step(case: CaseBuilder) -> Simulation {
         let case = case.build().unwrap();
-        let (mut ahead, mut single) = (on_gpu(&case), on_gpu(&case));
+        let mut ahead = on_gpu(&case);
+        let mut single = on_gpu(&case);
         ahead.advance_to(case.end()).unwrap();
         while single.time() + single.step_size() < case.end() {
             single.step().unwrap();
@@ -275,13 +289,11 @@ mod tests {
     fn a_steady_step_waits_less_than_once_in_four() {
         for (key, bound) in [("time.cfl", "0.02"), ("time.tolerance", "1e-10")] {
             let case = burgers().set(key, bound).build().unwrap();
-            let [mut gpu, mut cpu] = [
-                on_gpu(&case),
-                Simulation::new(&case, &Options::default().backend(Backend::Cpu)).unwrap(),
-            ];
-            [&mut gpu, &mut cpu]
-                .into_iter()
-                .for_each(|simulation| simulation.advance_to(4.0).unwrap());
+            let mut gpu = on_gpu(&case);
+            let mut cpu =
+                Simulation::new(&case, &Options::default().backend(Backend::Cpu)).unwrap();
+            gpu.advance_to(4.0).unwrap();
+            cpu.advance_to(4.0).unwrap();
             assert_eq!(gpu.steps, cpu.steps);
             assert!(
                 4 * gpu.traffic().read_backs < gpu.steps,
@@ -304,12 +316,20 @@ mod tests {
         #[test]
         fn a_caller_may_stop_it_after_any_step(stretches in prop::collection::vec(1..40u64, 5)) {
             let case = burgers().scheme("elp3").set("time.tolerance", "1e-7").build().unwrap();
-            let (mut ahead, mut single) = (on_gpu(&case), on_gpu(&case));
+            let mut ahead = on_gpu(&case);
+            let mut single = on_gpu(&case);
             for stretch in stretches {
                 let mut asked = 0;
-                ahead.advance_with(4.0, f64::INFINITY, &mut |_| { asked += 1; asked < stretch }).unwrap();
-                (0..stretch).for_each(|_| single.step().unwrap());
-                prop_assert!(ahead.time() == single.time() && outcome(&mut ahead) == outcome(&mut single));
+                let mut go_on = |_| {
+                    asked += 1;
+                    asked < stretch
+                };
+                ahead.advance_with(4.0, f64::INFINITY, &mut go_on).unwrap();
+                for _ in 0..stretch {
+                    single.step().unwrap();
+                }
+                prop_assert!(ahead.time() == single.time());
+                prop_assert!(outcome(&mut ahead) == outcome(&mut single));
             }
         }
     }

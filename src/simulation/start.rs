@@ -4,155 +4,130 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Instant;
 
-use super::Simulation;
-use super::checks::{growth, step_limit, white_noise};
-use super::clock::Clock;
-use super::control::Controller;
-use super::rerun::StepLog;
+use super::checks::set_up::{examine_case, examine_initial_state};
+use super::control::clock::Clock;
+use super::control::{Controller, StepLog};
+use super::definition::{Simulation, Slot};
+use super::warnings::{self, WarningLog};
 use crate::backend::batch_plan::BatchPlan;
-use crate::backend::evolution::Evolution;
 use crate::backend::select::{Choice, Options, Selection};
 use crate::backend::stepper::Stepper;
+use crate::basis::State;
 use crate::case::Case;
-use crate::case::formula::{coefficient_warning, finite};
-use crate::case::initial_fit::WallFit;
-use crate::equation::sampler::Sampler;
 use crate::error::{Error, Result};
+use crate::model::band_forcing::BandForcing;
 use crate::text::format::number;
+use crate::warning::{MeasuredError, Warning, WarningKind};
 
 /// At constant power, a band must start with at least this share of what one step puts in.
 const LEAST_IN_BAND: f64 = 1e-3;
+/// Each generation of noise has so many draws, which is more than the limit on steps.
+const DRAWS_OF_A_GENERATION: u64 = 1 << 40;
+const GENERATIONS: u64 = 1 << 22;
+
+/// The devices that a new simulation takes over.
+struct Devices {
+    steppers: Vec<Stepper>,
+    choice: Choice,
+    /// The back end in words, with why it was taken.
+    description: String,
+}
+
+/// The clock that a new simulation starts with, and its step control.
+struct Timekeeping {
+    clock: Clock,
+    controller: Option<Controller>,
+}
+
+impl Timekeeping {
+    fn of(case: &Case) -> Self {
+        let evolution = case.evolution();
+        let controller = evolution
+            .control
+            .map(|control| Controller::new(case, control));
+        let clock = match &controller {
+            Some(controller) => controller.clock(case, evolution.start, evolution.step),
+            None => Clock::with_fixed_step(evolution.start, evolution.step),
+        };
+        Self { clock, controller }
+    }
+}
 
 impl Case {
     pub(crate) fn batch_plans(&self) -> Vec<BatchPlan> {
-        BatchPlan::batches(
-            self.parameter_sets()
-                .map(|parameter_set| parameter_set.evolution().clone()),
-            self.seeds(),
-            self.own_members(),
-        )
+        self.batch_plans_of(self.own_members())
     }
 
-    /// Only these `members`, on the CPU.
+    fn batch_plans_of(&self, members: Range<usize>) -> Vec<BatchPlan> {
+        let evolutions = self.parameter_sets().map(|set| set.evolution().clone());
+        BatchPlan::batches(evolutions, self.seeds(), members)
+    }
+
+    /// A simulation of only these `members`, on the CPU.
     pub(super) fn start_members(
         &self,
         members: Range<usize>,
         options: &Options,
     ) -> Result<Simulation> {
-        let evolutions = self
-            .parameter_sets()
-            .map(|parameter_set| parameter_set.evolution().clone());
-        let batch_plans = BatchPlan::batches(evolutions, self.seeds(), members);
-        Simulation::open(
-            self,
-            Selection::new(batch_plans, Choice::cpu(options), self.size_place())?,
-        )
+        let batch_plans = self.batch_plans_of(members);
+        let selection = Selection::new(batch_plans, Choice::cpu(options), self.size_place())?;
+        Simulation::open(self, selection)
     }
+}
 
-    /// Tries the formulas that the run will need, and gives what is worth a warning.
-    fn try_formulas(&self) -> Result<Vec<String>> {
-        let (evolution, schedule) = (self.evolution(), self.schedule());
-        let mut warnings = self.warnings().to_vec();
-        warnings.extend(step_limit::warning(self));
-        warnings.extend(step_limit::indefinite(evolution));
-        warnings.extend(white_noise::band_warning(evolution));
-        warnings.extend(white_noise::equation_warning(evolution));
-        evolution
-            .model
-            .equation
-            .multipliers
-            .iter()
-            .try_for_each(|symbol| symbol.verify(&evolution.model.grid().multiplier_modes()))?;
-        for forcing in self.forcing() {
-            // A forcing may well be zero at the start, so a later time is tried too.
-            let (_, warning) = forcing.state(&evolution.model, schedule.start, 0)?;
-            warnings.extend(
-                warning.or_else(|| forcing.state(&evolution.model, schedule.later(), 0).ok()?.1),
-            );
-        }
-        warnings.extend(coefficient_warning(
-            evolution,
-            self.forcing(),
-            schedule.later(),
-        ));
-        if let Some(between) = WallFit::of(evolution) {
-            warnings.extend(between.examine_wall_values([schedule.start, schedule.later()])?);
-            warnings.extend(evolution.model.equation.feeding_wall(
-                evolution.model.grid(),
-                schedule.end - schedule.start,
-                false,
-            ));
-        }
-        for wall in evolution
-            .model
-            .equation
-            .discrete
-            .iter()
-            .flat_map(|discrete| &discrete.operator.walls)
-        {
-            let (grid, own) = (evolution.model.grid(), [wall.axis, wall.side]);
-            let is_used = |point: usize| {
-                grid.dirichlet_wall_at(point).map_or(
-                    grid.walls_at(point)
-                        .any(|(axis, side, _)| [axis, side] == own),
-                    |dirichlet_wall_at| dirichlet_wall_at == own,
-                )
-            };
-            let values = Sampler::new(&evolution.model.equation.graph, grid, schedule.start, None)
-                .values(wall.node);
-            finite(
-                grid,
-                values,
-                is_used,
-                schedule.start,
-                &wall.key,
-                &wall.place,
-            )?;
-        }
-        self.exact()
-            .iter()
-            .try_for_each(|exact| exact.values(&evolution.model, schedule.end, 0).map(drop))?;
-        Ok(warnings)
+/// The warnings about every parameter set of a `case`.
+fn examine_parameter_sets(case: &Case) -> Result<WarningLog> {
+    let mut warnings = WarningLog::default();
+    for (number, parameter_set) in case.parameter_sets().enumerate() {
+        let first_member = number * case.seeds();
+        let found = examine_case(parameter_set)
+            .map_err(|error| naming_member(case, first_member, error))?;
+        warnings.add_new(found);
     }
+    Ok(warnings)
+}
 
-    /// The same for every parameter set.
-    fn try_all_formulas(&self) -> Result<Vec<String>> {
-        let mut warnings = Vec::new();
-        for (number, parameter_set) in self.parameter_sets().enumerate() {
-            add_new(
-                &mut warnings,
-                parameter_set
-                    .try_formulas()
-                    .map_err(|error| self.naming_member(number * self.seeds(), error))?,
-            );
-        }
-        Ok(warnings)
+/// Adds the member to an error's message, if members have different parameters.
+fn naming_member(case: &Case, member: usize, error: Error) -> Error {
+    if case.parameter_sets().count() == 1 {
+        error
+    } else {
+        error.within(&case.describe_member(member))
     }
+}
 
-    fn first_clock(&self) -> (Option<Controller>, Clock) {
-        let Evolution {
-            start,
-            step,
-            control,
-            ..
-        } = **self.evolution();
-        let controller = control.map(|control| Controller::new(self, control));
-        let clock = controller
-            .as_ref()
-            .map_or(Clock::new(start, step, step), |controller| {
-                controller.clock(self, start, step)
-            });
-        (controller, clock)
+/// A `forcing` at constant power amplifies what is in its band. This refuses an initial `state`
+/// that has next to nothing there, and warns of one that has less than the first `step` adds.
+fn require_energy_in_band(
+    forcing: &BandForcing,
+    state: &State,
+    step: f64,
+) -> Result<Option<Warning>> {
+    let gain = state
+        .coefficients()
+        .map_or(0.0, |coefficients| forcing.gain_at(coefficients));
+    let relative_input = 2.0 * gain * step;
+    if gain == 0.0 || relative_input * LEAST_IN_BAND > 1.0 {
+        return Err(forcing.place.error(format!(
+            "forcing at constant power amplifies what is in its band, and the initial `{}` has \
+             next to nothing there; start from a field that has, or force with `random`",
+            forcing.field.name
+        )));
     }
-
-    /// Adds the member to an error's message, where members have different parameters.
-    fn naming_member(&self, member: usize, error: Error) -> Error {
-        if self.parameter_sets().count() == 1 {
-            error
-        } else {
-            error.within(&self.describe_member(member))
-        }
+    let is_weak = relative_input > 1.0;
+    if !is_weak {
+        return Ok(None);
     }
+    let text = format!(
+        "{}: the first step puts more into the band than the initial `{}` has there, and so will \
+         put in more than `rate` says; start from a stronger field, or with a time.step below {}",
+        forcing.place,
+        forcing.field.name,
+        number(0.5 / gain)
+    );
+    Ok(Some(
+        Warning::new(WarningKind::Step, text).accounting_for(MeasuredError::OfStep),
+    ))
 }
 
 impl Simulation {
@@ -167,179 +142,174 @@ impl Simulation {
 
     pub(crate) fn open(case: &Case, selection: Selection) -> Result<Self> {
         let mut simulation = Self::with_zero_fields(case, selection)?;
-        simulation.start().map(|()| simulation)
+        simulation.start()?;
+        Ok(simulation)
     }
 
-    /// With every field zero.
+    /// Sets up the back end, and leaves every field zero.
     pub(crate) fn with_zero_fields(case: &Case, mut selection: Selection) -> Result<Self> {
         selection.check_memory(case.host_grids(), case.size_place())?;
-        let (mut warnings, clock) = (case.try_all_formulas()?, case.first_clock());
-        warnings.append(&mut selection.choice.warnings);
-        let steppers = selection.open(clock.1.step(), case.host_grids(), case.size_place())?;
-        Ok(Self::on(
-            case,
-            (steppers, clock),
-            (selection.choice.clone(), selection.to_string()),
-            warnings,
-        ))
+        let mut warnings = examine_parameter_sets(case)?;
+        let timekeeping = Timekeeping::of(case);
+        let of_choice = selection.choice.warnings.drain(..);
+        warnings.add(of_choice.map(|text| Warning::from_bare_text(WarningKind::BackEnd, text)));
+        let first_step = timekeeping.clock.step();
+        let devices = Devices {
+            steppers: selection.open(first_step, case.host_grids(), case.size_place())?,
+            choice: selection.choice.clone(),
+            description: selection.to_string(),
+        };
+        Ok(Self::assemble(case, devices, timekeeping, warnings))
     }
 
-    /// Starts another `case` on the same devices. It has the same problems, or else `batch_plans`
+    /// Starts another `case` on the same devices. It has the same evolutions, or else `batch_plans`
     /// that fit those devices.
     pub(crate) fn reopen(self, case: &Case, batch_plans: Option<Vec<BatchPlan>>) -> Result<Self> {
-        let (
-            Self {
-                mut steppers,
-                choice,
-                back_end,
-                ..
-            },
-            clock,
-        ) = (self, case.first_clock());
-        steppers
-            .iter_mut()
-            .try_for_each(|stepper| stepper.reset(clock.1.step()))?;
-        let mut warnings = Vec::new();
+        let Self {
+            mut steppers,
+            choice,
+            back_end,
+            ..
+        } = { self };
+        let timekeeping = Timekeeping::of(case);
+        let first_step = timekeeping.clock.step();
+        for stepper in &mut steppers {
+            stepper.reset(first_step)?;
+        }
+        let mut warnings = WarningLog::default();
         if let Some(batch_plans) = batch_plans {
-            warnings = case.try_all_formulas()?;
-            let reloaded = |(batch_plan, old): (BatchPlan, Stepper)| {
-                Stepper::new(batch_plan, old.device, clock.1.step())
-            };
+            warnings = examine_parameter_sets(case)?;
             steppers = batch_plans
                 .into_iter()
                 .zip(steppers)
-                .map(reloaded)
+                .map(|(batch_plan, old)| Stepper::new(batch_plan, old.device, first_step))
                 .collect::<Result<_>>()?;
         }
-        let mut simulation = Self::on(case, (steppers, clock), (choice, back_end), warnings);
-        simulation.start().map(|()| simulation)
+        let devices = Devices {
+            steppers,
+            choice,
+            description: back_end,
+        };
+        let mut simulation = Self::assemble(case, devices, timekeeping, warnings);
+        simulation.start()?;
+        Ok(simulation)
     }
 
-    fn on(
+    fn assemble(
         case: &Case,
-        (mut steppers, (controller, clock)): (Vec<Stepper>, (Option<Controller>, Clock)),
-        (choice, back_end): (Choice, String),
-        mut warnings: Vec<String>,
+        mut devices: Devices,
+        timekeeping: Timekeeping,
+        mut warnings: WarningLog,
     ) -> Self {
-        let (start, mut places) = (case.evolution().start, BTreeMap::new());
-        for (batch, stepper) in steppers.iter_mut().enumerate() {
-            add_new(&mut warnings, stepper.device.warnings());
-            places.extend(
-                stepper
-                    .batch_plan
-                    .members()
-                    .enumerate()
-                    .map(|(own, member)| (member, (batch, own))),
+        let mut slots = BTreeMap::new();
+        for (batch, stepper) in devices.steppers.iter_mut().enumerate() {
+            // A device warns only of sparse matrices that void a proof of stability.
+            let of_device = stepper.device.warnings().into_iter();
+            warnings.add_new(
+                of_device.map(|text| Warning::from_bare_text(WarningKind::Stability, text)),
             );
+            for (index, member) in stepper.batch_plan.members().enumerate() {
+                slots.insert(member, Slot { batch, index });
+            }
         }
+        let start = case.evolution().start;
         Self {
             case: case.clone(),
-            steppers,
-            failures: vec![None; case.members()],
-            places,
-            adapter: choice.adapter.as_ref().map(ToString::to_string),
-            choice,
-            clock,
-            controller,
-            is_verified: false,
+            steppers: devices.steppers,
+            slots,
+            adapter: devices.choice.adapter.as_ref().map(ToString::to_string),
+            choice: devices.choice,
+            back_end: devices.description,
+            clock: timekeeping.clock,
             time: start,
             marked_at: start,
+            controller: timekeeping.controller,
+            is_next_step_verified: false,
             steps: 0,
             rejections: 0,
             step_changes: 0,
+            step_log: StepLog::new(timekeeping.clock.step()),
+            has_whole_log: true,
+            can_replay: true,
             snapshots: None,
             unprojected: BTreeMap::new(),
-            last_checked: Instant::now(),
-            failure: None,
             data_checksum: case.data_checksum(),
             initial_checksum: None,
             noise_generation: None,
-            can_replay: true,
-            back_end,
+            last_fault_check: Instant::now(),
+            failures: vec![None; case.members()],
+            fatal_error: None,
             warnings,
             watch: None,
             audits: None,
-            step_log: StepLog::new(clock.step()),
-            has_whole_log: true,
         }
     }
 
     /// Gives each member its initial fields.
     pub(crate) fn start(&mut self) -> Result<()> {
         let mut initial_data = self.case.initial_data();
-        for (&member, &(batch, own)) in &self.places {
-            let (parameter_set, mut warnings) = (self.case.parameter_set_of(member), Vec::new());
-            let state = parameter_set.initial().state(
-                parameter_set.evolution(),
-                member,
-                &mut initial_data,
-                &mut warnings,
-            );
-            let state = state.map_err(|error| self.case.naming_member(member, error))?;
-            if member.is_multiple_of(self.case.seeds())
-                && !parameter_set.model().equation.has_noise()
-            {
-                warnings.extend(growth::rounding_warning(
-                    parameter_set.evolution(),
-                    &state,
-                    parameter_set.schedule().end - parameter_set.schedule().start,
-                ));
+        for (&member, slot) in &self.slots {
+            let parameter_set = self.case.parameter_set_of(member);
+            let evolution = parameter_set.evolution();
+            let mut texts = Vec::new();
+            let state = parameter_set
+                .initial()
+                .state(evolution, member, &mut initial_data, &mut texts)
+                .map_err(|error| naming_member(&self.case, member, error))?;
+            let about_input = |text: String| Warning::from_bare_text(WarningKind::Input, text);
+            let mut found: Vec<Warning> = texts.into_iter().map(about_input).collect();
+            if member.is_multiple_of(self.case.seeds()) {
+                found.extend(examine_initial_state(parameter_set, &state));
             }
-            add_new(&mut self.warnings, warnings);
-            for band_forcing in parameter_set
-                .model()
-                .band_forcings
-                .iter()
-                .filter(|band_forcing| band_forcing.seed.is_none())
-            {
-                let gain = state
-                    .coefficients()
-                    .map_or(0.0, |coefficients| band_forcing.gain_at(coefficients));
-                if gain == 0.0 || 2.0 * gain * self.clock.step() * LEAST_IN_BAND > 1.0 {
-                    return Err(band_forcing.place.error(format!(
-                        "forcing at constant power amplifies what is in its band, and the initial \
-                         `{}` has next to nothing there; start from a field that has, or force \
-                         with `random`",
-                        band_forcing.field.name
-                    )));
+            self.warnings.add_new(found);
+            for forcing in &evolution.model.band_forcings {
+                let has_constant_power = forcing.seed.is_none();
+                if has_constant_power {
+                    let warning = require_energy_in_band(forcing, &state, self.clock.step())?;
+                    self.warnings.add_new(warning);
                 }
-                let weak = format!(
-                    "{}: the first step puts more into the band than the initial `{}` has there, \
-                     and so will put in more than `rate` says; start from a stronger field, or \
-                     with a time.step below {}",
-                    band_forcing.place,
-                    band_forcing.field.name,
-                    number(0.5 / gain)
-                );
-                add_new(
-                    &mut self.warnings,
-                    Vec::from_iter((2.0 * gain * self.clock.step() > 1.0).then_some(weak)),
-                );
             }
-            self.steppers[batch].write(own, 0, state, parameter_set.evolution().start)?;
+            self.steppers[slot.batch].write(slot.index, 0, state, evolution.start)?;
         }
         self.initial_checksum = initial_data.checksum(self.case.grid());
         self.set_noise_generation(self.case.noise_generation());
-        let everyones = self.case.ranks().gather_texts(self.warnings.clone());
-        everyones
-            .into_iter()
-            .for_each(|warning| add_new(&mut self.warnings, vec![warning]));
+        for warning in warnings::gather(self.case.ranks(), self.typed_warnings()) {
+            self.warnings.add_new([warning]);
+        }
         Ok(())
     }
-}
 
-/// Members would else repeat a warning, each with its own figures.
-pub(super) fn add_new(known: &mut Vec<String>, warnings: Vec<String>) {
-    let words = |warning: &String| -> String {
-        warning
-            .chars()
-            .filter(|c| c.is_alphabetic() && *c != 'e')
-            .collect()
-    };
-    let earlier: Vec<String> = known.iter().map(words).collect();
-    known.extend(
-        warnings
-            .into_iter()
-            .filter(|warning| !earlier.contains(&words(warning))),
-    );
+    pub(crate) fn set_noise_generation(&mut self, generation: Option<u64>) {
+        let first_draw = (generation.unwrap_or(0) % GENERATIONS) * DRAWS_OF_A_GENERATION;
+        for stepper in &mut self.steppers {
+            stepper.first_draw = first_draw;
+        }
+        self.noise_generation = generation;
+    }
+
+    /// Goes back to the initial fields.
+    pub(crate) fn rewind(&mut self) -> Result<()> {
+        self.check_for_faults()?;
+        self.time = self.case.schedule().start;
+        self.restart_clock();
+        self.unprojected.clear();
+        self.audits = None;
+        self.start()
+    }
+
+    /// Counts steps from the present time on, and drops what was known of the old state.
+    pub(super) fn restart_clock(&mut self) {
+        self.snapshots = None;
+        self.is_next_step_verified = false;
+        self.clock = Clock {
+            origin: self.time,
+            units: 0,
+            ticks: 0,
+            ..self.clock
+        };
+        if let Some(controller) = &mut self.controller {
+            controller.state.peaks.fill(0.0);
+            controller.state.wave_limit = None;
+        }
+    }
 }

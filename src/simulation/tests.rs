@@ -1,14 +1,13 @@
-//! What needs a hand inside: smaller adapters, a lost device, and a back end that is wrong.
+//! Tests that need private access: to shrink an adapter, to lose a device, or to see what is copied.
 
-use super::*;
 use crate::backend::cpu::Vectors;
 use crate::backend::gpu::adapter::Adapter;
-use crate::backend::select::{Options, Selection};
+use crate::backend::select::{Choice, Selection};
 use crate::backend::tiling::Tiling;
+use crate::basis::AXIS_NAMES;
 use crate::case::schedule::Stop;
-use crate::equation::diagnostic::Diagnostic;
 use crate::run::studies::compare;
-use crate::{CaseBuilder, ErrorKind, Precision, field};
+use crate::{Backend, Case, CaseBuilder, ErrorKind, Options, Precision, Result, Simulation, field};
 
 fn flow(size: [usize; 2]) -> CaseBuilder {
     let case = Case::builder()
@@ -58,8 +57,9 @@ fn every_width_of_vector_matches_the_gpu() {
         .chain(planes)
         .chain(boxes)
     {
-        let [first, last] = ["x", crate::basis::AXIS_NAMES[size.len() - 1]];
-        let middle = crate::basis::AXIS_NAMES[size.len() / 2];
+        let first = AXIS_NAMES[0];
+        let middle = AXIS_NAMES[size.len() / 2];
+        let last = AXIS_NAMES[size.len() - 1];
         let system = format!(
             "dt(u) = d{last}(u - u^2) + sin({first})*log(9 + u) - cos({middle} + \
              {last}*{first})*u*d{first}(u) + t*u"
@@ -75,10 +75,12 @@ fn every_width_of_vector_matches_the_gpu() {
             .end(0.1);
         let mut reference = on_gpu(&case.clone().build().unwrap(), |_| {}).unwrap();
         reference.advance_to(0.1).unwrap();
-        for (vectors, (precision, bound)) in Vectors::available()
-            .into_iter()
-            .flat_map(|v| [(v, (Precision::F64, 5e-15)), (v, (Precision::F32, 2e-6))])
-        {
+        for (vectors, (precision, bound)) in Vectors::available().into_iter().flat_map(|vectors| {
+            [
+                (vectors, (Precision::F64, 5e-15)),
+                (vectors, (Precision::F32, 2e-6)),
+            ]
+        }) {
             let case = case.clone().precision(precision).build().unwrap();
             let mut tested =
                 Simulation::open(&case, Selection::on_vectors(case.batch_plans(), vectors))
@@ -115,10 +117,10 @@ fn a_small_case_takes_many_steps_in_a_dispatch_and_drops_none() {
         flow([32, 32]).initial("omega", "sin(x)*cos(2*y) + cos(3*x)"),
     ] {
         let case = case.scheme("etdrk4").step(1e-3).end(0.4).build().unwrap();
-        let [mut tested, mut reference] = [on_gpu(&case, |_| {}).unwrap(), on_cpu(&case)];
-        [&mut tested, &mut reference]
-            .into_iter()
-            .for_each(|own| own.advance_to(0.4).unwrap());
+        let mut tested = on_gpu(&case, |_| {}).unwrap();
+        let mut reference = on_cpu(&case);
+        tested.advance_to(0.4).unwrap();
+        reference.advance_to(0.4).unwrap();
         assert!(tested.steppers[0].device.traffic().unwrap().dispatches < 100);
         assert!(
             tested.all_values().unwrap()[0].distance(&reference.all_values().unwrap()[0]) < 1e-13
@@ -126,42 +128,40 @@ fn a_small_case_takes_many_steps_in_a_dispatch_and_drops_none() {
     }
 }
 
-/// After a step: the diagnostics that the back end leaves to the host, and whether it copies the
-/// state, and N.
-fn left_to_the_host(mut simulation: Simulation, has_snapshot: bool) -> (Vec<String>, [bool; 2]) {
+/// What the back end leaves to the host at a stop.
+#[derive(Debug, Default, PartialEq)]
+struct HostWork {
+    diagnostics: Vec<String>,
+    copies_state: bool,
+    copies_rates: bool,
+}
+
+/// The work at a stop after the first step.
+fn left_to_the_host(mut simulation: Simulation, has_snapshot: bool) -> HostWork {
     let case = simulation.case().clone();
     simulation.advance_to(case.schedule().step).unwrap();
-    let mut at_stop = simulation
-        .at_stop(
-            Stop {
-                time: simulation.time(),
-                has_snapshot,
-                has_derived: false,
-            },
-            true,
-        )
-        .unwrap();
+    let stop = Stop {
+        time: simulation.time(),
+        has_snapshot,
+        has_derived: false,
+    };
+    let mut at_stop = simulation.at_stop(stop, true).unwrap();
     let copied = at_stop
         .state
         .take()
         .map(|state| state.wait().unwrap().remove(0).unwrap());
-    let is_left = |&(number, own): &(usize, &Diagnostic)| {
-        (has_snapshot || own.has_series())
-            && (0..case.members()).any(|member| at_stop.reading(member, number).is_none())
-    };
-    let left = case
-        .diagnostics()
-        .iter()
-        .enumerate()
-        .filter(is_left)
-        .map(|(_, own)| own.name.clone());
-    (
-        left.collect(),
-        [
-            copied.is_some(),
-            copied.is_some_and(|own| !own.rates.is_empty()),
-        ],
-    )
+    let mut diagnostics = Vec::new();
+    for (number, diagnostic) in case.diagnostics().iter().enumerate() {
+        let is_due = has_snapshot || diagnostic.has_series();
+        if is_due && (0..case.members()).any(|member| at_stop.reading(member, number).is_none()) {
+            diagnostics.push(diagnostic.name.clone());
+        }
+    }
+    HostWork {
+        diagnostics,
+        copies_state: copied.is_some(),
+        copies_rates: copied.is_some_and(|snapshot| !snapshot.rates.is_empty()),
+    }
 }
 
 #[test]
@@ -169,9 +169,7 @@ fn rows_and_spectra_need_no_copy_of_the_state() {
     let case = flow([32, 32]).set("ensemble", "{ members = 4, parameters.nu = [1e-3, 3e-3] }");
     let band =
         |kind: &str| format!("{{ {kind} = {{ band = [2, 4], rate = 0.1, of = 'energy' }} }}");
-    let (none, gpu) = (Vec::<String>::new(), |case: &Case| {
-        on_gpu(case, |_| {}).unwrap()
-    });
+    let gpu = |case: &Case| on_gpu(case, |_| {}).unwrap();
     for force in [
         "-omega/10 + sin(4*y)".to_owned(),
         band("random"),
@@ -180,7 +178,10 @@ fn rows_and_spectra_need_no_copy_of_the_state() {
         let case = case.clone().set("forcing.omega", &force);
         assert_eq!(
             left_to_the_host(gpu(&case.clone().build().unwrap()), true),
-            (none.clone(), [true, false]),
+            HostWork {
+                copies_state: true,
+                ..HostWork::default()
+            },
             "{force}"
         );
         let case = case
@@ -193,7 +194,7 @@ fn rows_and_spectra_need_no_copy_of_the_state() {
         for simulation in [gpu(&case), on_cpu(&case)] {
             assert_eq!(
                 left_to_the_host(simulation, false),
-                (none.clone(), [false; 2]),
+                HostWork::default(),
                 "{force}"
             );
         }
@@ -203,10 +204,7 @@ fn rows_and_spectra_need_no_copy_of_the_state() {
         .set("diagnostics.peak", "max(abs(omega))/mean(omega^4)");
     for precision in [Precision::F32, Precision::F64] {
         let case = case.clone().precision(precision).build().unwrap();
-        assert_eq!(
-            left_to_the_host(gpu(&case), false),
-            (none.clone(), [false; 2])
-        );
+        assert_eq!(left_to_the_host(gpu(&case), false), HostWork::default());
     }
     let case = case
         .set("diagnostics.profile", "mean(u, x)")
@@ -214,7 +212,11 @@ fn rows_and_spectra_need_no_copy_of_the_state() {
         .unwrap();
     assert_eq!(
         left_to_the_host(gpu(&case), false),
-        (vec!["profile".to_owned()], [true, false])
+        HostWork {
+            diagnostics: vec!["profile".to_owned()],
+            copies_state: true,
+            copies_rates: false
+        }
     );
     for preset in ["rayleigh-benard", "channel-flow"] {
         let case = Case::preset(preset)
@@ -225,32 +227,32 @@ fn rows_and_spectra_need_no_copy_of_the_state() {
             .unwrap();
         assert_eq!(
             left_to_the_host(gpu(&case), false),
-            (none.clone(), [false; 2]),
+            HostWork::default(),
             "{preset}"
         );
     }
 }
 
 #[test]
-fn they_are_enough_for_more_fields_than_bindings() {
-    let rate = |own: usize| {
+fn the_least_limits_are_enough_for_more_fields_than_bindings() {
+    let rate = |number: usize| {
         format!(
-            "dt(f{own}) = dx(f{}) - f{own}*dy(f{})\n",
-            (own + 1) % 12,
-            (own + 5) % 12
+            "dt(f{number}) = dx(f{}) - f{number}*dy(f{})\n",
+            (number + 1) % 12,
+            (number + 5) % 12
         )
     };
     let case = Case::builder()
         .size(&[45, 44, 6])
         .system(&(0..12).map(rate).collect::<String>());
-    let case = (0..12).fold(case, |case, own| {
+    let case = (0..12).fold(case, |case, number| {
         case.set(
-            &format!("initial.f{own}"),
+            &format!("initial.f{number}"),
             "{ random = { spectrum = 'k^2' } }",
         )
     });
     let case = case.scheme("elp1").step(1e-2).end(2e-2).build().unwrap();
-    // The second has tiles too short for a butterfly of radix 5.
+    // The smaller memory makes tiles too short for a butterfly of radix 5.
     for memory in [16_384, 1536] {
         let lower = |adapter: &mut Adapter| {
             adapter.limits = wgpu::Limits {
@@ -410,9 +412,10 @@ fn the_matrices_across_walls_count_as_bytes_and_as_work() {
         .end(1e-4);
     let case = case.set("ensemble.members", "20").build().unwrap();
     let lone = case.edit().unset("ensemble").build().unwrap();
-    let [mut many, mut one] = [&case, &lone].map(|case| on_gpu(case, |_| {}).unwrap());
-    let [of_many, of_one] =
-        [&mut many, &mut one].map(|simulation| simulation.measure_steps(1).unwrap());
+    let mut many = on_gpu(&case, |_| {}).unwrap();
+    let mut one = on_gpu(&lone, |_| {}).unwrap();
+    let of_many = many.measure_steps(1).unwrap();
+    let of_one = one.measure_steps(1).unwrap();
     // Members share the matrices, so those are what does not grow with them.
     let matrix_bytes = (20.0 * of_one.bytes - of_many.bytes) / 19.0;
     assert!(

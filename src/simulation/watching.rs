@@ -1,15 +1,16 @@
 //! Steps a simulation under the checks that a whole run has.
 
-use super::Simulation;
-use super::advance::MOST_EXPLAINED;
-use super::checks::inspection::{FEWEST_STEPS, Inspector, Occasion, Watch};
-use super::start::add_new;
+use super::checks::inspection::Occasion;
+use super::checks::{FEWEST_STEPS, Inspector};
+use super::definition::{Simulation, Watch};
+use super::failure::MOST_EXPLAINED;
 use crate::error::Result;
+use crate::warning::Warning;
 
 impl Simulation {
     /// As [`advance_to`](Self::advance_to), but on the way it looks for signs that the result is
     /// wrong, as a [`Run`](crate::Run) does. It adds them to the [`warnings`](Self::warnings).
-    /// After each step it asks `go_on`, with the time, and stops there if not.
+    /// After each step it calls `go_on` with the time, and stops there if the answer is false.
     ///
     /// # Errors
     /// As for `advance_to`.
@@ -19,78 +20,82 @@ impl Simulation {
         mut go_on: impl FnMut(f64) -> bool,
     ) -> Result<()> {
         if self.watch.is_none() {
-            let mut inspector = Inspector::new(&self.case);
-            if !self.can_replay || self.steps > 0 {
-                inspector.forget_history();
-            }
-            self.watch = Some(Watch {
-                inspector,
-                next: self.time,
-                last_step: self.steps,
-            });
-            self.inspect(Occasion::Start)?;
+            self.begin_watch()?;
         }
         let had_failed: Vec<bool> = self.failures.iter().map(Option::is_some).collect();
-        let (mut has_arrived, mut may_go_on) = (false, true);
+        let mut has_arrived = false;
+        let mut may_go_on = true;
         while may_go_on && !has_arrived {
-            let (next, last_step) = self
-                .watch
-                .as_ref()
-                .map_or((time, 0), |watch| (watch.next, watch.last_step));
+            let Some(Watch {
+                next_inspection,
+                steps_at_last_inspection,
+                ..
+            }) = self.watch
+            else {
+                unreachable!("the watch has begun")
+            };
             if self.time < time && self.is_audit_due() {
-                let found = self.audit()?;
-                self.warnings.extend(found);
+                let warnings = self.audit()?;
+                self.warnings.add(warnings);
             }
-            has_arrived = self.advance_with(time, next.min(self.next_audit()), &mut |reached| {
+            let pause = next_inspection.min(self.next_audit());
+            has_arrived = self.advance_with(time, pause, &mut |reached| {
                 may_go_on = go_on(reached.time);
                 may_go_on
             })?;
-            // The caller is about to read this state. But a loop of single steps would be slowed by
-            // a look at each.
-            if has_arrived && (self.steps - last_step) as f64 >= FEWEST_STEPS {
+            // The caller is about to read the state that it asked for. But inspecting each such
+            // state would slow a loop of single steps.
+            if has_arrived && (self.steps - steps_at_last_inspection) as f64 >= FEWEST_STEPS {
                 self.inspect(Occasion::Snapshot)?;
-            } else if self.time >= next {
-                self.inspect(Occasion::SpectralWalls)?;
+            } else if self.time >= next_inspection {
+                self.inspect(Occasion::BetweenSnapshots)?;
             }
         }
         self.check_for_faults()?;
         if has_arrived && self.is_verdict_due() {
-            let found = self.final_verdict(&self.warnings.clone());
-            self.warnings.extend(found);
+            let known = self.typed_warnings().to_vec();
+            let warnings = self.final_verdict(&known);
+            self.warnings.add(warnings);
         }
-        let told = had_failed.iter().filter(|&&failed| failed).count();
-        let failed = (0..had_failed.len())
-            .filter(|&member| !had_failed[member])
-            .filter_map(|member| self.failure_warning(member));
-        self.warnings.extend(
-            failed
-                .take(MOST_EXPLAINED.saturating_sub(told))
-                .collect::<Vec<_>>(),
-        );
+        self.warn_of_new_failures(&had_failed);
         Ok(())
     }
 
-    /// If this member of an ensemble has failed.
-    pub(crate) fn failure_warning(&self, member: usize) -> Option<String> {
-        let error = &self.failures[member].as_ref()?.error;
-        Some(format!(
-            "{} is marked as failed, and the rest go on: {error}",
-            self.case.describe_member(member)
-        ))
+    fn begin_watch(&mut self) -> Result<()> {
+        let mut inspector = Inspector::new(&self.case);
+        let is_at_initial_fields = self.can_replay && self.steps == 0;
+        if !is_at_initial_fields {
+            inspector.forget_history();
+        }
+        self.watch = Some(Watch {
+            inspector,
+            next_inspection: self.time,
+            steps_at_last_inspection: self.steps,
+        });
+        self.inspect(Occasion::Start)
     }
 
     fn inspect(&mut self, occasion: Occasion) -> Result<()> {
         self.snapshots()?;
-        if let (Some(watch), Some(snapshots)) = (&mut self.watch, &self.snapshots) {
-            add_new(
-                &mut self.warnings,
-                watch.inspector.inspect(snapshots, occasion),
-            );
-            (watch.next, watch.last_step) = (
-                watch.inspector.cadence.after(self.time, self.clock.step()),
-                self.steps,
-            );
+        if let Some(watch) = &mut self.watch
+            && let Some(snapshots) = &self.snapshots
+        {
+            self.warnings
+                .add_new(watch.inspector.examine(snapshots, occasion));
+            watch.next_inspection = watch.inspector.cadence.after(self.time, self.clock.step());
+            watch.steps_at_last_inspection = self.steps;
         }
         Ok(())
+    }
+
+    /// `had_failed` tells, for each member, whether its failure was known before.
+    fn warn_of_new_failures(&mut self, had_failed: &[bool]) {
+        let earlier_failures = had_failed.iter().filter(|&&failed| failed).count();
+        let warnings: Vec<Warning> = (0..had_failed.len())
+            .filter(|&member| !had_failed[member])
+            .filter_map(|member| self.failure_warning(member))
+            .take(MOST_EXPLAINED.saturating_sub(earlier_failures))
+            .collect();
+        self.warnings.add(warnings);
     }
 }

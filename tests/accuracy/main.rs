@@ -31,6 +31,7 @@ mod stepping;
 mod wall_flow;
 mod wall_fluxes;
 mod walls;
+mod warning_kinds;
 mod wavelets;
 mod white_noise;
 mod whole_runs;

@@ -1,204 +1,212 @@
 //! Runs a cheap case again beside a finer run of it, and so measures the error that the audits
 //! could only suspect.
 
+use std::ops::Range;
+
+use super::deviation::Deviation;
+use super::thresholds::NOTABLE;
 use crate::basis::Grid;
 use crate::case::Case;
 use crate::error::Result;
 use crate::field::largest;
 use crate::simulation::rerun::Rerun;
+use crate::simulation::snapshot::Snapshot;
 
 /// The runs are compared at up to so many steps, of which four share each doubling of the time.
 const SAMPLES: i32 = 40;
-/// Errors outlive the field that made them, so one that has decayed still counts as this share of
-/// its peak.
+/// Errors outlive the field that made them, so a field that has decayed still counts as this share
+/// of its peak.
 const DECAYED: f64 = 0.01;
+/// A field decays steadily if each sample has less than this share of the variation before it.
+const FALLING: f64 = 0.98;
 /// An error that fills a small part of the domain counts as this share of its largest value.
 const LOCAL: f64 = 0.4;
-/// Errors that add up grow as the time or as its square. One that grows faster, while the time
-/// doubles, is being amplified.
+/// Errors that add up grow as the time or as its square. An error that grows by more than this
+/// factor while the time doubles is being amplified.
 pub(super) const AMPLIFIED: f64 = 6.0;
 
-/// The size of the difference between the two runs in one field, and that of the field's variation.
-#[derive(Clone, Copy, Default)]
-struct Sizes {
-    error: f64,
-    variation: f64,
+/// The values of each part of one member.
+type Parts = Vec<Vec<f64>>;
+
+/// Two measures of the size of a field.
+#[derive(Clone, Copy)]
+struct Norms {
+    rms: f64,
+    peak: f64,
+}
+
+impl Norms {
+    /// The field has these `parts`, and `value` gives it at a part and a point.
+    fn of(weights: &[f64], parts: Range<usize>, value: impl Fn(usize, usize) -> f64) -> Self {
+        let square = |point: usize| {
+            parts
+                .clone()
+                .map(|part| value(part, point).powi(2))
+                .sum::<f64>()
+        };
+        let weighted = weights
+            .iter()
+            .enumerate()
+            .map(|(point, weight)| weight * square(point));
+        Self {
+            rms: weighted.sum::<f64>().sqrt(),
+            peak: largest((0..weights.len()).map(square)).sqrt(),
+        }
+    }
+
+    fn combine(self, other: Self, operation: impl Fn(f64, f64) -> f64) -> Self {
+        Self {
+            rms: operation(self.rms, other.rms),
+            peak: operation(self.peak, other.peak),
+        }
+    }
 }
 
 /// One field of one member, at one step.
 struct Sample {
     steps: u64,
     time: f64,
-    rms: Sizes,
-    peak: Sizes,
+    /// The difference between the two runs.
+    error: Norms,
+    variation: Norms,
 }
 
-/// The largest error of one field of one member.
-pub(super) struct Deviation {
-    pub member: usize,
-    pub field: String,
-    pub time: f64,
-    /// As a share of the field's variation.
-    pub share: f64,
-    /// If it grew past the bound as fast as chaos makes an error grow: the step at which it did.
-    pub amplified_at: Option<u64>,
-    /// The factor by which it has grown in the second half of the steps.
-    pub growth: f64,
-}
-
+/// The step 0, and then steps up to the `total` that are spaced evenly in the logarithm.
 fn sampled_steps(total: u64) -> Vec<u64> {
-    let geometric = (0..SAMPLES)
-        .rev()
-        .map(|number| (total as f64 * (-f64::from(number) / 4.0).exp2()).ceil() as u64);
-    let mut steps: Vec<u64> = geometric.collect();
+    let step = |number: i32| (total as f64 * (-f64::from(number) / 4.0).exp2()).ceil() as u64;
+    let mut steps: Vec<u64> = (0..SAMPLES).rev().map(step).collect();
     steps.dedup();
+    steps.insert(0, 0);
     steps
 }
 
-/// Each part of each member that has not failed, at the points of `grid`.
-pub(super) fn values_at_points(
-    rerun: &mut Rerun<'_>,
-    grid: &Grid,
-) -> Result<Vec<Option<Vec<Vec<f64>>>>> {
-    let members = rerun.simulation.snapshots()?.iter();
-    let restricted = |parts: Vec<Vec<f64>>, own: &Grid| {
+/// The values of each member that has not failed, at the points of `grid`.
+pub(super) fn values_at_points(rerun: &mut Rerun<'_>, grid: &Grid) -> Result<Vec<Option<Parts>>> {
+    let restricted = |snapshot: &Snapshot| {
+        let parts = snapshot.state.all_values().into_iter();
         parts
-            .into_iter()
-            .map(|part| own.restrict(grid, part))
+            .map(|part| snapshot.case.grid().restrict(grid, part))
             .collect()
     };
-    Ok(members
-        .map(|member| {
-            member
-                .as_ref()
-                .map(|state| restricted(state.state.all_values(), state.case.grid()))
-        })
+    let snapshots = rerun.simulation.snapshots()?.iter();
+    Ok(snapshots
+        .map(|snapshot| snapshot.as_ref().map(restricted))
         .collect())
 }
 
-/// The rms and the largest value of a `difference`, which is a function of the part and the point.
-fn norms(weights: &[f64], parts: usize, difference: impl Fn(usize, usize) -> f64) -> [f64; 2] {
-    let square = |point: usize| {
-        (0..parts)
-            .map(|part| difference(part, point).powi(2))
-            .sum::<f64>()
+/// The mean of each part, under these quadrature `weights`.
+fn means(weights: &[f64], parts: &[Vec<f64>]) -> Vec<f64> {
+    let mean = |part: &Vec<f64>| {
+        part.iter()
+            .zip(weights)
+            .map(|(value, weight)| value * weight)
+            .sum()
     };
-    let mean: f64 = weights
-        .iter()
-        .enumerate()
-        .map(|(point, weight)| weight * square(point))
-        .sum();
-    [mean.sqrt(), largest((0..weights.len()).map(square)).sqrt()]
+    parts.iter().map(mean).collect()
 }
 
 /// The deviation of each field of each member of the `coarse` run from the `fine` one, over so many
-/// logged `steps`. `bound` is the share from which an error matters.
+/// logged `steps`.
 pub(super) fn deviations(
     mut coarse: Rerun<'_>,
     mut fine: Rerun<'_>,
     steps: u64,
-    bound: f64,
 ) -> Result<Vec<Deviation>> {
     let case = coarse.simulation.case().clone();
     let fields = &case.model().equation.fields.declared;
-    let weights: Vec<f64> = case.grid().quadrature_weights().collect();
-    let mean = |part: &Vec<f64>| {
-        part.iter()
-            .zip(&weights)
-            .map(|(value, weight)| value * weight)
-            .sum::<f64>()
-    };
-    let initial_means: Vec<Vec<f64>> = values_at_points(&mut coarse, case.grid())?
-        .iter()
-        .map(|parts| parts.iter().flatten().map(mean).collect())
-        .collect();
+    let samples = take_samples(&case, &mut coarse, &mut fine, steps)?;
+    let mut deviations = Vec::new();
+    for (index, samples) in samples.iter().enumerate() {
+        let Some((share, time)) = largest_share(&case, samples) else {
+            continue;
+        };
+        deviations.push(Deviation {
+            member: index / fields.len(),
+            field: fields[index % fields.len()].name.clone(),
+            time,
+            share,
+            amplified_at: amplified_at(samples),
+            growth: growth_in_second_half(samples),
+        });
+    }
+    Ok(deviations)
+}
 
-    let mut samples: Vec<Vec<Sample>> = (0..case.members() * fields.len())
-        .map(|_| Vec::new())
+/// The samples of each field of each member, member by member.
+fn take_samples(
+    case: &Case,
+    coarse: &mut Rerun<'_>,
+    fine: &mut Rerun<'_>,
+    steps: u64,
+) -> Result<Vec<Vec<Sample>>> {
+    let fields = &case.model().equation.fields.declared;
+    let weights: Vec<f64> = case.grid().quadrature_weights().collect();
+    let initial_means: Vec<Vec<f64>> = values_at_points(coarse, case.grid())?
+        .into_iter()
+        .map(|parts| means(&weights, &parts.unwrap_or_default()))
         .collect();
-    for steps in [0].into_iter().chain(sampled_steps(steps)) {
+    let mut samples = Vec::new();
+    samples.resize_with(case.members() * fields.len(), Vec::new);
+    for steps in sampled_steps(steps) {
         coarse.advance_to_step(steps)?;
         fine.advance_to_step(steps)?;
-        let pairs = values_at_points(&mut coarse, case.grid())?
-            .into_iter()
-            .zip(values_at_points(&mut fine, case.grid())?);
-        for (member, pair) in pairs.enumerate() {
+        let coarse_members = values_at_points(coarse, case.grid())?;
+        let fine_members = values_at_points(fine, case.grid())?;
+        for (member, pair) in coarse_members.into_iter().zip(fine_members).enumerate() {
             let (Some(found), Some(truth)) = pair else {
                 continue;
             };
-            let runs =
-                [&found, &truth].map(|parts| (parts, parts.iter().map(mean).collect::<Vec<f64>>()));
-            let size = runs
-                .iter()
-                .map(|(parts, _)| largest(parts.iter().flatten().copied()))
-                .fold(f64::INFINITY, f64::min);
-            let floor = case.model().negligible() * size;
+            let found_means = means(&weights, &found);
+            let true_means = means(&weights, &truth);
+            // Either run may be the one that is unstable, and its growth must not set the scale. So
+            // the smaller size and the smaller variation count.
+            let size_of = |parts: &Parts| largest(parts.iter().flatten().copied());
+            let floor = case.model().negligible() * size_of(&found).min(size_of(&truth));
             for (number, field) in fields.iter().enumerate() {
-                let first = field.parts.start;
-                let of_parts = |difference: &dyn Fn(usize, usize) -> f64| {
-                    norms(&weights, field.parts.len(), |part, point| {
-                        difference(first + part, point)
-                    })
+                let norms = |value: &dyn Fn(usize, usize) -> f64| {
+                    Norms::of(&weights, field.parts.clone(), value)
                 };
-                let error = of_parts(&|part, point| found[part][point] - truth[part][point]);
-                let variations = runs.each_ref().map(|(parts, means)| {
-                    let in_space = of_parts(&|part, point| parts[part][point] - means[part]);
-                    let in_time = of_parts(&|part, _| means[part] - initial_means[member][part]);
-                    [0, 1].map(|norm| in_space[norm].max(in_time[norm]))
-                });
-                // Either run may be the one that is unstable, and its growth must not set the
-                // scale.
-                let variation =
-                    |norm: usize| variations[0][norm].min(variations[1][norm]).max(floor);
-                let [rms, peak] = [0, 1].map(|norm| Sizes {
-                    error: error[norm],
-                    variation: variation(norm),
-                });
+                let variation_of = |parts: &Parts, means: &[f64]| {
+                    let in_space = norms(&|part, point| parts[part][point] - means[part]);
+                    let in_time = norms(&|part, _| means[part] - initial_means[member][part]);
+                    in_space.combine(in_time, f64::max)
+                };
+                let found_variation = variation_of(&found, &found_means);
+                let true_variation = variation_of(&truth, &true_means);
                 samples[member * fields.len() + number].push(Sample {
                     steps,
                     time: coarse.simulation.time(),
-                    rms,
-                    peak,
+                    error: norms(&|part, point| found[part][point] - truth[part][point]),
+                    variation: found_variation
+                        .combine(true_variation, |found, truth| found.min(truth).max(floor)),
                 });
             }
         }
     }
-    let of_field = |(index, samples): (usize, &Vec<Sample>)| {
-        let (share, time) = largest_share(&case, samples)?;
-        let field = fields[index % fields.len()].name.clone();
-        let amplified_at = amplified_at(samples, bound);
-        Some(Deviation {
-            member: index / fields.len(),
-            field,
-            time,
-            share,
-            amplified_at,
-            growth: growth(samples),
-        })
-    };
-    Ok(samples.iter().enumerate().filter_map(of_field).collect())
+    Ok(samples)
 }
 
 impl Sample {
-    /// The error as a share of the largest variation among the samples that are `compared`, or as
-    /// that of a decayed field among `all`.
-    fn share(&self, compared: &[Sample], all: &[Sample]) -> f64 {
-        let in_norm = |sizes: fn(&Sample) -> Sizes| {
+    /// The error as a share of the largest variation among the samples that set the `scale`. That
+    /// variation counts as at least that of a decayed field among `all` samples.
+    fn share(&self, scale: &[Sample], all: &[Sample]) -> f64 {
+        let in_norm = |norm: fn(Norms) -> f64| {
             let variation =
-                |samples: &[Sample]| largest(samples.iter().map(|sample| sizes(sample).variation));
-            let error = sizes(self).error;
+                |samples: &[Sample]| largest(samples.iter().map(|sample| norm(sample.variation)));
+            let error = norm(self.error);
             if error == 0.0 {
                 0.0
             } else {
-                error / variation(compared).max(DECAYED * variation(all))
+                error / variation(scale).max(DECAYED * variation(all))
             }
         };
-        in_norm(|sample| sample.rms).max(LOCAL * in_norm(|sample| sample.peak))
+        in_norm(|norms| norms.rms).max(LOCAL * in_norm(|norms| norms.peak))
     }
 }
 
 /// The largest error that the output would show, and its time.
 fn largest_share(case: &Case, samples: &[Sample]) -> Option<(f64, f64)> {
+    let last = samples.len().checked_sub(1)?;
     let first_output = case
         .schedule()
         .stops()
@@ -207,56 +215,48 @@ fn largest_share(case: &Case, samples: &[Sample]) -> Option<(f64, f64)> {
     let first = samples
         .iter()
         .position(|sample| sample.time >= first_output)
-        .unwrap_or(samples.len().checked_sub(1)?);
-    let at = |index: usize| {
+        .unwrap_or(last);
+    let share_and_time = |index: usize| {
+        let sample = &samples[index];
         (
-            samples[index].share(setting_the_scale(samples, index), samples),
-            samples[index].time,
+            sample.share(setting_the_scale(samples, index), samples),
+            sample.time,
         )
     };
-    (first..samples.len())
-        .map(at)
-        .max_by(|first, second| first.0.total_cmp(&second.0))
+    (first..=last)
+        .map(share_and_time)
+        .max_by(|(first, _), (second, _)| first.total_cmp(second))
 }
 
-/// The samples whose variation the error of one is judged by. A field that is still to grow is
+/// The samples whose variation the error at `index` is judged by. A field that is still to grow is
 /// judged by what it grows to, and one that swings through zero by its last swing. Only one that
 /// decays steadily is judged by what is left of it.
 fn setting_the_scale(samples: &[Sample], index: usize) -> &[Sample] {
-    const FALLING: f64 = 0.98;
     let halfway = samples.partition_point(|sample| 2 * sample.steps < samples[index].steps);
     let is_decaying = samples[halfway..=index]
         .windows(2)
-        .all(|pair| pair[1].rms.variation < FALLING * pair[0].rms.variation);
-    &samples[if is_decaying { index } else { halfway }..]
+        .all(|pair| pair[1].variation.rms < FALLING * pair[0].variation.rms);
+    let first = if is_decaying { index } else { halfway };
+    &samples[first..]
 }
 
-fn growth(samples: &[Sample]) -> f64 {
+fn growth_in_second_half(samples: &[Sample]) -> f64 {
     let last = samples.last().map_or(0, |sample| sample.steps);
-    let up_to = |steps: u64| {
-        largest(
-            samples
-                .iter()
-                .filter(|sample| sample.steps <= steps)
-                .map(|sample| sample.rms.error),
-        )
+    let largest_error_up_to = |steps: u64| {
+        let so_far = samples.iter().filter(|sample| sample.steps <= steps);
+        largest(so_far.map(|sample| sample.error.rms))
     };
-    up_to(last) / up_to(last.div_ceil(2))
+    largest_error_up_to(last) / largest_error_up_to(last.div_ceil(2))
 }
 
-/// The step at which the error first passed the `bound`, if it had then just been amplified.
-fn amplified_at(samples: &[Sample], bound: f64) -> Option<u64> {
+/// The step at which the error first became notable, if it had then just been amplified.
+fn amplified_at(samples: &[Sample]) -> Option<u64> {
     // Against the variation so far, the error of a solution that grows as a whole is not amplified.
     let share = |index: usize| samples[index].share(&samples[..=index], samples);
-    let passed = (0..samples.len()).find(|&index| share(index) > bound)?;
+    let notable = (0..samples.len()).find(|&index| share(index) > NOTABLE)?;
+    let steps = samples[notable].steps;
     let halfway = samples
         .iter()
-        .rposition(|sample| sample.steps > 0 && 2 * sample.steps <= samples[passed].steps + 1)?;
-    (share(passed) > AMPLIFIED * share(halfway)).then_some(samples[passed].steps)
-}
-
-pub(super) fn worst(deviations: Vec<Deviation>) -> Option<Deviation> {
-    deviations
-        .into_iter()
-        .max_by(|first, second| first.share.total_cmp(&second.share))
+        .rposition(|sample| sample.steps > 0 && 2 * sample.steps <= steps + 1)?;
+    (share(notable) > AMPLIFIED * share(halfway)).then_some(steps)
 }

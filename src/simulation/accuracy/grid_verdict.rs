@@ -1,19 +1,23 @@
-//! Words the warning of a grid whose error has been measured.
+//! Judges the measured error of the grid, and words its warning.
 
-use super::Audits;
-use super::comparison::Deviation;
-use super::verdict::{NOTABLE, describe, percent};
+use super::deviation::{Deviation, percent};
+use super::findings::Audits;
+use super::thresholds::NOTABLE;
 use crate::error::Result;
-use crate::simulation::Simulation;
+use crate::simulation::definition::Simulation;
+use crate::simulation::warnings::{about_member, first_of_any_rank};
+use crate::warning::{MeasuredError, Warning, WarningKind};
 
-/// Aliasing changes its sign as the solution moves, so it must be this share of the rate of change
-/// to be warned of unconfirmed.
+/// Aliasing changes its sign as the solution moves. So with no rerun to confirm it, it must be this
+/// share of the rate of change to get a warning.
 const NOTABLE_ALIASING: f64 = 0.03;
 /// A finer grid that differs by this share may be unstable at the run's steps.
 const WILD: f64 = 0.5;
+/// Such a grid is tried again with each step in up to so many pieces.
+const MOST_PIECES: u64 = 16;
 
 impl Simulation {
-    pub(super) fn grid_warning(&self, audits: &mut Audits) -> Option<String> {
+    pub(super) fn grid_warning(&self, audits: &mut Audits) -> Option<Warning> {
         if audits.has_told_grid {
             return None;
         }
@@ -21,8 +25,8 @@ impl Simulation {
             if let Some(warning) = self.aliasing_warning(audits) {
                 return Some(warning);
             }
-            self.grid_drift(audits)
-        } else if audits.grid.is_suspect {
+            self.extrapolated_grid_error(audits)
+        } else if audits.is_grid_suspect {
             let Ok(deviation) = self.measured_grid_error() else {
                 return self.aliasing_warning(audits);
             };
@@ -32,88 +36,80 @@ impl Simulation {
         };
         let deviation = deviation.filter(|deviation| deviation.share > NOTABLE)?;
         audits.has_told_grid = true;
-        let has_second_order = self
-            .case
-            .grid()
-            .axes
-            .iter()
-            .any(|axis| axis.walls().is_some_and(|walls| walls.order == 2));
-        Some(format!(
-            "{}the grid is too coarse: {}. Raise domain.size{}; `duhamel verify` measures the \
-             error",
-            self.naming(deviation.member),
-            describe(&deviation),
-            if has_second_order {
-                ", or set operator.order = 4"
-            } else {
-                ""
-            },
-        ))
+        let mut walls = self.case.grid().axes.iter().filter_map(|axis| axis.walls());
+        let other_remedy = if walls.any(|walls| walls.order == 2) {
+            ", or set operator.order = 4"
+        } else {
+            ""
+        };
+        Some(self.coarse_grid(deviation.member, &deviation.to_string(), other_remedy))
     }
 
-    /// For a run that is too long to repeat, the drift of its waves and fronts over its first part,
-    /// carried on to its end.
-    fn grid_drift(&self, audits: &Audits) -> Option<Deviation> {
-        if !(audits.grid.is_suspect && audits.traits.grid_error_adds_up) {
+    fn coarse_grid(&self, member: usize, evidence: &str, other_remedy: &str) -> Warning {
+        let text = format!(
+            "the grid is too coarse: {evidence}. Raise domain.size{other_remedy}; `duhamel verify` \
+             measures the error"
+        );
+        let warning = Warning::new(WarningKind::Grid, text).accounting_for(MeasuredError::OfGrid);
+        about_member(&self.case, member, warning)
+    }
+
+    /// For a run that is too long to repeat, this measures the drift of its waves and fronts over
+    /// its first part, and extrapolates that to its end.
+    fn extrapolated_grid_error(&self, audits: &Audits) -> Option<Deviation> {
+        if !(audits.is_grid_suspect && audits.traits.grid_error_adds_up) {
             return None;
         }
-        let steps = self.first_part(self.cost_of_comparing_grids()?, self.case.members())?;
-        let mut deviations = self
-            .compare(
-                0..self.case.members(),
-                steps,
-                &self.case.refined(2).ok()?,
-                [1, 1],
-            )
-            .ok()?;
+        let runs = self.cost_of_comparing_grids()?;
+        let steps = self.affordable_first_part(runs, self.case.members())?;
+        let finer = self.case.refined(2).ok()?;
+        let mut deviations = self.compare_grids(&finer, steps, 1).ok()?;
         deviations.retain(|deviation| deviation.share <= WILD);
-        self.carried_on(deviations, steps)
+        self.worst_extrapolated(deviations, steps)
     }
 
     fn measured_grid_error(&self) -> Result<Option<Deviation>> {
         let finer = self.case.refined(2)?;
-        let members = self.case.members();
-        let finer_runs = f64::from(1 << self.case.grid().axes.len());
-        // A finer grid may be unstable at these steps, and then it differs as much from itself at
-        // shorter ones.
+        let runs = 1.0 + f64::from(1 << self.case.grid().axes.len());
+        let is_wild = |deviation: &Deviation| deviation.share > WILD;
+        // A finer grid may be unstable at these steps, and would then differ as much from itself at
+        // shorter ones. So a wild difference is measured again with shorter steps.
         let mut pieces = 1;
-        loop {
-            let outcome = self.compare(0..members, self.whole_steps(), &finer, [pieces; 2]);
-            let is_wild = |deviation: &Deviation| deviation.share > WILD;
+        let mut deviations = loop {
+            let outcome = self.compare_grids(&finer, self.whole_steps(), pieces);
             let is_tame = outcome
                 .as_ref()
                 .is_ok_and(|deviations| !deviations.iter().any(is_wild));
             pieces *= 4;
             if is_tame
-                || pieces > 16
-                || !self.can_afford_reruns(pieces as f64 * (1.0 + finer_runs), members)
+                || pieces > MOST_PIECES
+                || !self.can_afford_reruns(pieces as f64 * runs, self.case.members())
             {
-                let is_plain = |deviation: &Deviation| deviation.amplified_at.is_none();
-                let mut deviations = outcome?;
-                deviations.retain(|deviation| is_plain(deviation) || !is_wild(deviation));
-                return Ok(self.worst_beside_chaos(deviations, is_plain));
+                break outcome?;
             }
-        }
+        };
+        let is_genuine = |deviation: &Deviation| deviation.amplified_at.is_none();
+        deviations.retain(|deviation| is_genuine(deviation) || !is_wild(deviation));
+        Ok(self.worst_apart_from_chaos(deviations, is_genuine))
     }
 
-    pub(super) fn aliasing_warning(&self, audits: &mut Audits) -> Option<String> {
+    /// Every rank calls it, and gets the same warning.
+    pub(super) fn aliasing_warning(&self, audits: &mut Audits) -> Option<Warning> {
         if audits.has_told_grid {
             return None;
         }
-        let warning = audits
-            .grid
-            .worst
-            .filter(|worst| worst.0 > NOTABLE_ALIASING)
-            .map(|(share, member, field)| {
-                format!(
-                    "{}the grid is too coarse: on a shifted one, the rate of change of `{}` \
-                     differs by {}. Raise domain.size; `duhamel verify` measures the error",
-                    self.naming(member),
-                    self.case.model().equation.fields.declared[field].name,
-                    percent(share),
-                )
-            });
-        let warning = self.case.ranks().gather_texts(warning).into_iter().next();
+        let mut local = None;
+        if let Some(aliasing) = audits.worst_aliasing
+            && aliasing.share > NOTABLE_ALIASING
+        {
+            let evidence = format!(
+                "on a shifted one, the rate of change of `{}` differs by {}",
+                self.case.model().equation.fields.declared[aliasing.field].name,
+                percent(aliasing.share),
+            );
+            local = Some(self.coarse_grid(aliasing.member, &evidence, ""));
+        }
+        let warning = first_of_any_rank(self.case.ranks(), local);
         audits.has_told_grid = warning.is_some();
         warning
     }

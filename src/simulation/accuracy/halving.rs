@@ -1,19 +1,26 @@
 //! Measures the local error of the step, by taking a few steps again in halves.
 
-use super::sketch::Sketch;
+use super::sketch::{Sketch, Sketches};
 use crate::backend::stepper::Stepper;
 use crate::error::Result;
-use crate::simulation::Simulation;
+use crate::simulation::definition::Simulation;
 
-/// By member and field. A member that has failed has none, nor has one of another rank.
-type Sketches = Vec<Option<Vec<Sketch>>>;
+/// The sketches at the ends of two stretches of steps, one after the other.
+pub(super) struct TwoStretches([Sketches; 2]);
 
-/// Two stretches of steps, taken whole and taken in halves. The sketches are those at the end of
-/// each stretch.
+impl TwoStretches {
+    /// The fields of a `member` at the end of each stretch, unless it has failed on the way.
+    pub fn of(&self, member: usize) -> Option<[&[Sketch]; 2]> {
+        let [first, second] = &self.0;
+        Some([first[member].as_ref()?, second[member].as_ref()?])
+    }
+}
+
+/// The same two stretches, taken in whole steps and in half steps.
 pub(super) struct Halving {
-    pub whole: [Sketches; 2],
-    pub halved: [Sketches; 2],
-    /// The evaluations of N that it took.
+    pub whole: TwoStretches,
+    pub halved: TwoStretches,
+    /// The evaluations of N that both took.
     pub evaluations: u64,
 }
 
@@ -31,7 +38,7 @@ impl Simulation {
     /// Each stretch has so many `steps`. The simulation must be at a whole step, and is left as it
     /// was.
     pub(super) fn halve_steps(&mut self, steps: u64) -> Result<Halving> {
-        self.keeping_failure(|simulation| {
+        self.with_fatal_errors(|simulation| {
             let bookmarks: Vec<_> = simulation
                 .steppers
                 .iter_mut()
@@ -54,28 +61,24 @@ impl Simulation {
         })
     }
 
-    /// `take` goes on from a time by one of so many `pieces` of a step.
+    /// Takes each step in so many `pieces`. `take_piece` goes on by one piece from the given time.
     fn take_stretches(
         &mut self,
         steps: u64,
         pieces: u64,
-        take: fn(&mut Stepper, f64) -> Result<()>,
-    ) -> Result<[Sketches; 2]> {
+        take_piece: fn(&mut Stepper, f64) -> Result<()>,
+    ) -> Result<TwoStretches> {
         let piece = self.clock.step() / pieces as f64;
         let mut time = self.time;
-        let mut stretch = || {
+        let mut take_stretch = || -> Result<Sketches> {
             for _ in 0..steps * pieces {
-                self.steppers
-                    .iter_mut()
-                    .try_for_each(|stepper| take(stepper, time))?;
+                for stepper in &mut self.steppers {
+                    take_piece(stepper, time)?;
+                }
                 time += piece;
             }
-            let members = self.snapshots_as_at(time)?;
-            Ok(members
-                .iter()
-                .map(|member| member.as_ref().map(Sketch::of_fields))
-                .collect())
+            Ok(Sketch::of_members(&self.snapshots_as_at(time)?))
         };
-        Ok([stretch()?, stretch()?])
+        Ok(TwoStretches([take_stretch()?, take_stretch()?]))
     }
 }

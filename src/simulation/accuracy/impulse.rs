@@ -4,38 +4,49 @@
 //! known, so the scheme's quadrature of it can be compared with its true integral.
 
 use crate::backend::evolution::Evolution;
-use crate::basis::MAX_AXES;
+use crate::equation::graph::{Graph, NodeId};
 use crate::equation::interval::Interval;
-use crate::equation::sampler::{Functions, scattered_point};
+use crate::equation::sampler::Functions;
+use crate::simulation::control::sample_points::{Point, sample_points};
 
 /// A term is gentle over a time in which it changes by less than this share of its range.
 const GENTLE: f64 = 0.1;
-/// The pieces of the run whose bounds give that range.
+/// That range comes from the bounds on so many pieces of the run.
 const PIECES: usize = 64;
-/// A step is halved up to so often to find its true integral.
+/// A step is halved up to so many times to find its true integral.
 const DEEPEST: u32 = 20;
-/// The points at which a term that varies in space is looked at.
+/// A term that varies in space is sampled at so many points.
 const POINTS: usize = 4;
-/// A term whose integral is wrong by this share has been passed over, and may be by shorter steps
-/// too.
+/// A term whose integral is wrong by this share has been stepped over, and shorter steps may step
+/// over it too.
 pub(super) const GROSS: f64 = 0.25;
 
 /// The error in the integral of a term.
 #[derive(Clone, Copy)]
 pub(super) struct Impulse {
-    /// As a share of the integral of the term's modulus.
+    /// The error as a share of the integral of the term's modulus.
     pub share: f64,
-    /// The start of the step that adds most to it.
+    /// The start of the step that adds most to the error.
     pub time: f64,
+}
+
+/// What the scheme's quadrature makes of one term at one point.
+struct Quadrature {
+    /// The largest error that has added up at any time.
+    error: f64,
+    /// The integral of the term's modulus.
+    modulus: f64,
+    /// The start of the step with the largest error.
+    worst_time: f64,
 }
 
 /// One term at one point.
 struct Integrand<'a> {
     function: &'a mut Functions,
-    point: [f64; MAX_AXES],
+    point: Point,
     gentle_change: f64,
-    /// The bounds that may still be worked out. The part of the run that they reach stands for the
-    /// rest.
+    /// How many more interval bounds may be worked out. The part of the run that they reach stands
+    /// for the rest.
     budget: usize,
 }
 
@@ -57,6 +68,7 @@ impl Integrand<'_> {
         (self.trapezoid(times) + 2.0 * times.width() * self.at(times.middle())) / 3.0
     }
 
+    /// The true integral, by bisection wherever the term is sharp.
     fn integral(&mut self, times: Interval, depth: u32) -> f64 {
         if depth == DEEPEST || self.budget == 0 || !self.is_sharp(times) {
             return self.simpson(times);
@@ -68,60 +80,67 @@ impl Integrand<'_> {
             .sum()
     }
 
-    /// The largest error that has added up over so many `steps`, the integral of the modulus, and
-    /// the time of the worst step.
-    fn follow(&mut self, evolution: &Evolution, steps: u64) -> [f64; 3] {
+    /// Follows the first so many `steps` in order. It bisects blocks of steps until it has single
+    /// steps in which the term is sharp.
+    fn quadrature(&mut self, evolution: &Evolution, steps: u64) -> Quadrature {
         let has_midpoint = evolution.scheme.samples_within_step();
         let time_after = |steps: u64| evolution.start + steps as f64 * evolution.step;
-        let mut error = 0f64;
-        let mut largest_error = 0f64;
-        let mut modulus = 0.0;
-        let mut worst_step = (0.0, evolution.start);
-        let mut pending = Vec::from_iter((steps > 0).then_some(0..steps));
-        while let Some(block) = pending.pop().filter(|_| self.budget > 0) {
+        let mut result = Quadrature {
+            error: 0.0,
+            modulus: 0.0,
+            worst_time: evolution.start,
+        };
+        let mut running_error = 0f64;
+        let mut worst_miss = 0.0;
+        let mut blocks = Vec::new();
+        if steps > 0 {
+            blocks.push(0..steps);
+        }
+        while self.budget > 0
+            && let Some(block) = blocks.pop()
+        {
             let times = Interval {
                 low: time_after(block.start),
                 high: time_after(block.end),
             };
             if !self.is_sharp(times) {
-                modulus += self.simpson(times).abs();
-                largest_error = largest_error.max(error.abs());
+                result.modulus += self.simpson(times).abs();
+                result.error = result.error.max(running_error.abs());
             } else if block.end - block.start > 1 {
                 let middle = block.start.midpoint(block.end);
-                pending.extend([middle..block.end, block.start..middle]);
+                blocks.extend([middle..block.end, block.start..middle]);
             } else {
                 let truth = self.integral(times, 0);
-                let missed = truth
-                    - if has_midpoint {
-                        self.simpson(times)
-                    } else {
-                        self.trapezoid(times)
-                    };
-                if self.budget > 0 && missed.is_finite() {
-                    error += missed;
-                    modulus += truth.abs();
-                    worst_step = if missed.abs() > worst_step.0 {
-                        (missed.abs(), times.low)
-                    } else {
-                        worst_step
-                    };
+                let by_scheme = if has_midpoint {
+                    self.simpson(times)
+                } else {
+                    self.trapezoid(times)
+                };
+                let miss = truth - by_scheme;
+                if self.budget > 0 && miss.is_finite() {
+                    running_error += miss;
+                    result.modulus += truth.abs();
+                    if miss.abs() > worst_miss {
+                        worst_miss = miss.abs();
+                        result.worst_time = times.low;
+                    }
                 }
             }
         }
-        [largest_error.max(error.abs()), modulus, worst_step.1]
+        result.error = result.error.max(running_error.abs());
+        result
     }
 }
 
-fn range(function: &Functions, point: [f64; MAX_AXES], start: f64, duration: f64) -> f64 {
-    let time = |piece: usize| start + duration * piece as f64 / PIECES as f64;
+/// The width of the range of a `function` over a run.
+fn range(function: &Functions, point: Point, start: f64, duration: f64) -> f64 {
+    let start_of = |piece: usize| start + duration * piece as f64 / PIECES as f64;
     let bounds = |piece: usize| {
-        function.over_times(
-            point,
-            Interval {
-                low: time(piece),
-                high: time(piece + 1),
-            },
-        )[0]
+        let times = Interval {
+            low: start_of(piece),
+            high: start_of(piece + 1),
+        };
+        function.over_times(point, times)[0]
     };
     let ends = (0..PIECES)
         .map(bounds)
@@ -129,62 +148,56 @@ fn range(function: &Functions, point: [f64; MAX_AXES], start: f64, duration: f64
     Interval::around(ends.filter(|end| end.is_finite())).width()
 }
 
-/// That of the worst term over the first so many `steps`. Each term may take a `budget` of interval
-/// bounds.
-pub(super) fn measure(evolution: &Evolution, steps: u64, budget: usize) -> Option<Impulse> {
-    let (graph, nodes) = evolution.model.equation.integrands_in_time();
-    let of_term = |node| {
-        let mut function = Functions::of_position_and_time(&graph, &[node]);
-        let points = if graph.traits(node).is_uniform() {
-            1
-        } else {
-            POINTS
+fn measure_term(
+    evolution: &Evolution,
+    graph: &Graph,
+    term: NodeId,
+    steps: u64,
+    budget: usize,
+) -> Impulse {
+    let mut function = Functions::of_position_and_time(graph, &[term]);
+    let duration = steps as f64 * evolution.step;
+    let mut total_error = 0.0;
+    let mut total_modulus = 0.0;
+    let mut worst_error = 0.0;
+    let mut worst_time = evolution.start;
+    for point in sample_points(evolution.model.grid(), graph, &[term], POINTS) {
+        let gentle_change = GENTLE * range(&function, point, evolution.start, duration);
+        let mut integrand = Integrand {
+            function: &mut function,
+            point,
+            gentle_change,
+            budget,
         };
-        let mut errors = 0.0;
-        let mut moduli = 0.0;
-        let mut worst = (0.0, evolution.start);
-        for point in (0..points).map(|number| scattered_point(evolution.model.grid(), number)) {
-            let gentle_change = GENTLE
-                * range(
-                    &function,
-                    point,
-                    evolution.start,
-                    steps as f64 * evolution.step,
-                );
-            let mut integrand = Integrand {
-                function: &mut function,
-                point,
-                gentle_change,
-                budget,
-            };
-            let [error, modulus, time] = integrand.follow(evolution, steps);
-            errors += error;
-            moduli += modulus;
-            worst = if error > worst.0 {
-                (error, time)
-            } else {
-                worst
-            };
+        let quadrature = integrand.quadrature(evolution, steps);
+        total_error += quadrature.error;
+        total_modulus += quadrature.modulus;
+        if quadrature.error > worst_error {
+            worst_error = quadrature.error;
+            worst_time = quadrature.worst_time;
         }
-        Impulse {
-            share: errors / moduli,
-            time: worst.1,
-        }
-    };
-    // A pulse may hide beside a large wave. But only a gross error counts in one term of a sum, as
-    // the branches of a `where` each jump even if they meet.
-    let summands = graph
-        .whole_terms(nodes.clone())
+    }
+    Impulse {
+        share: total_error / total_modulus,
+        time: worst_time,
+    }
+}
+
+/// The error of the worst term over the first so many `steps`. Each term may take a `budget` of
+/// interval bounds.
+pub(super) fn measure(evolution: &Evolution, steps: u64, budget: usize) -> Option<Impulse> {
+    let (graph, terms) = evolution.model.equation.integrands_in_time();
+    let of_term = |term: NodeId| measure_term(evolution, &graph, term, steps, budget);
+    // A pulse may hide beside a large wave, so the summands of each term are measured too. But only
+    // a gross error counts there, because the branches of a `where` each jump even if they meet.
+    let mut summands = graph.whole_terms(terms.clone());
+    summands.retain(|summand| !terms.contains(summand));
+    let of_summands = summands
         .into_iter()
-        .filter(|node| !nodes.contains(node));
-    let gross = summands
         .map(of_term)
         .filter(|impulse| impulse.share > GROSS);
-    let known = nodes
-        .iter()
-        .copied()
-        .map(of_term)
-        .chain(gross)
-        .filter(|impulse| impulse.share.is_finite());
-    known.max_by(|first, second| first.share.total_cmp(&second.share))
+    let impulses = terms.iter().copied().map(of_term).chain(of_summands);
+    impulses
+        .filter(|impulse| impulse.share.is_finite())
+        .max_by(|first, second| first.share.total_cmp(&second.share))
 }

@@ -1,39 +1,42 @@
-//! Words the warning of a step that is too long, with the settings that would do.
+//! Judges the measured error of the step, and words its warning with the settings that would do.
 
-use super::comparison::{Deviation, worst};
-use super::verdict::{NOTABLE, SUSPECT, describe, percent};
-use super::{Audits, impulse};
+use super::deviation::{Deviation, percent, worst};
+use super::findings::Audits;
+use super::impulse::{self, Impulse};
+use super::reruns::RUNS_TO_COMPARE_STEPS;
+use super::thresholds::{NOTABLE, SUSPECT};
 use crate::backend::evolution::Evolution;
-use crate::case::Case;
 use crate::error::Result;
-use crate::simulation::Simulation;
+use crate::simulation::definition::Simulation;
 use crate::simulation::rerun::PIECES_AT_JUMPS;
+use crate::simulation::warnings::{about_member, first_of_any_rank};
 use crate::text::format::{number, rough};
+use crate::warning::{MeasuredError, Warning, WarningKind};
 
 /// The advice aims at an error of this share of a field's variation.
 const AIM: f64 = 0.002;
-/// The advice on a step is tried out down to this share of it.
+/// The advice is tried out with each step in up to so many pieces.
 const MOST_PIECES: u64 = 64;
 /// The equation may magnify an error of this share in the integral of a term that jumps, so it is
 /// worth a rerun.
 const SUSPECT_IMPULSE: f64 = 1e-4;
-/// An error is the step's own, and not the work of chaos, if it is within this multiple of the
-/// local errors' sum.
-const OWN_ERROR: f64 = 3.0;
-/// The interval bounds that the terms in `t` of all parameter sets may take, and those that each
-/// may take in any case.
-const IMPULSE_BUDGET: [usize; 2] = [4096, 512];
+/// An error is the step's own, and not the work of chaos, if it is within this multiple of the sum
+/// of the local errors.
+const GENUINE_RATIO: f64 = 3.0;
+/// The interval bounds that the terms in `t` of all parameter sets may take together.
+const IMPULSE_BUDGET: usize = 4096;
+/// The interval bounds that each parameter set may take, however many sets there are.
+const LEAST_IMPULSE_BUDGET: usize = 512;
 
-/// An error of the step, and the number of pieces of each step that would bring it to the aim.
+/// A notable error of the step.
 struct StepError {
     deviation: Deviation,
+    /// Taking each step in so many pieces would bring the error to the aim.
     pieces: f64,
 }
 
 impl Simulation {
-    pub(super) fn step_warning(&self, audits: &mut Audits) -> Option<String> {
-        let bound = audits.step_bounds.last().map_or(0.0, |last| last.1);
-        let is_suspect = bound > SUSPECT || audits.has_lost_member || audits.suspects_phase();
+    pub(super) fn step_warning(&self, audits: &mut Audits) -> Option<Warning> {
         if audits.has_told_step {
             return None;
         }
@@ -45,6 +48,8 @@ impl Simulation {
         if let Some(warning) = self.jump_warning(audits) {
             return Some(warning);
         }
+        let bound = audits.step_bounds.last().map_or(0.0, |bound| bound.share);
+        let is_suspect = bound > SUSPECT || audits.has_lost_member || audits.suspects_phase();
         if !is_suspect {
             return None;
         }
@@ -58,36 +63,24 @@ impl Simulation {
         }
     }
 
+    /// Measures the error by reruns, and gives it if it is notable.
     fn measured_step_error(&self, audits: &Audits) -> Result<Option<StepError>> {
-        let is_of_the_step = |deviation: &Deviation| {
-            deviation.amplified_at.is_none_or(|steps| {
-                let later = audits
-                    .step_bounds
-                    .iter()
-                    .find(|bound| bound.0 >= steps)
-                    .or(audits.step_bounds.last());
-                let likely = audits.likely_step_error();
-                later.is_some_and(|bound| OWN_ERROR * bound.1.min(likely) > NOTABLE)
-            })
-        };
         let members = self.members_to_rerun(audits);
-        let worst_at = |pieces: u64| {
-            let mut deviations = self.compare(
-                members.clone(),
-                self.whole_steps(),
-                &self.case,
-                [pieces, 2 * pieces],
-            )?;
-            deviations.iter_mut().for_each(|deviation| {
-                deviation.share *= self.case.evolution().scheme.gain_of_halving()
-            });
-            Ok(self.worst_beside_chaos(deviations, is_of_the_step))
+        let gain = self.case.evolution().scheme.gain_of_halving();
+        let worst_with = |pieces: u64| -> Result<Option<Deviation>> {
+            let mut deviations =
+                self.compare_steps(members.clone(), self.whole_steps(), pieces, 2 * pieces)?;
+            for deviation in &mut deviations {
+                deviation.share *= gain;
+            }
+            let is_genuine = |deviation: &Deviation| is_made_by_steps(audits, deviation);
+            Ok(self.worst_apart_from_chaos(deviations, is_genuine))
         };
-        let Some(deviation) = worst_at(1)?.filter(|deviation| deviation.share > NOTABLE) else {
+        let Some(deviation) = worst_with(1)?.filter(|deviation| deviation.share > NOTABLE) else {
             return Ok(None);
         };
-        // A step that is far too long tells little of the error of a shorter one, so that is tried
-        // while it is cheap.
+        // A step that is far too long tells little of the error of a shorter one, so shorter ones
+        // are tried while that is cheap.
         let mut pieces = 1;
         let mut share = deviation.share;
         while share > AIM
@@ -95,200 +88,223 @@ impl Simulation {
             && self.can_afford_reruns(12.0 * pieces as f64, members.len())
         {
             pieces *= 2;
-            let shorter: Result<Option<Deviation>> = worst_at(pieces);
-            share = shorter.map_or(1.0, |deviation| {
-                deviation.map_or(0.0, |deviation| deviation.share)
-            });
+            share = match worst_with(pieces) {
+                Ok(Some(deviation)) => deviation.share,
+                Ok(None) => 0.0,
+                // A rerun that blows up is wholly wrong.
+                Err(_) => 1.0,
+            };
         }
         Ok(Some(StepError {
             deviation,
-            pieces: pieces as f64 * self.pieces_for(share),
+            pieces: pieces as f64 * self.pieces_to_reach_aim(share),
         }))
     }
 
-    pub(super) fn likely_step_warning(&self, audits: &mut Audits) -> Option<String> {
+    /// Warns from the audits alone. Every rank calls it, and gets the same warning.
+    pub(super) fn likely_step_warning(&self, audits: &mut Audits) -> Option<Warning> {
         if audits.has_told_step {
             return None;
         }
         let fields = &self.case.model().equation.fields.declared;
         let mut deviations = Vec::new();
-        for (&member, drifts) in audits
-            .drifts
-            .iter()
-            .filter(|(member, _)| self.failures[**member].is_none())
-        {
+        for (&member, drifts) in &audits.drifts {
+            if self.failures[member].is_some() {
+                continue;
+            }
             deviations.extend(drifts.iter().zip(fields).map(|(drift, field)| Deviation {
                 member,
                 field: field.name.clone(),
-                time: audits.covered,
+                time: audits.covered_time,
                 share: drift.likely(),
                 amplified_at: None,
                 growth: 1.0,
             }));
         }
-        let warning = worst(deviations)
-            .filter(|deviation| deviation.share > NOTABLE)
-            .map(|deviation| {
-                let pieces = self.pieces_for(deviation.share);
-                self.describe_step_error(&StepError { deviation, pieces })
-            });
-        let warning = self.case.ranks().gather_texts(warning).into_iter().next();
+        let notable = worst(deviations).filter(|deviation| deviation.share > NOTABLE);
+        let local = notable.map(|deviation| self.describe_estimated_error(deviation));
+        let warning = first_of_any_rank(self.case.ranks(), local);
         audits.has_told_step = warning.is_some();
         warning
     }
 
-    /// For a run that is too long to repeat, the drift in phase over its first part is carried on
-    /// to its end.
-    fn phase_warning(&self, audits: &mut Audits) -> Option<String> {
+    /// For a run that is too long to repeat, this measures the drift in phase over its first part,
+    /// and extrapolates that to its end.
+    fn phase_warning(&self, audits: &mut Audits) -> Option<Warning> {
         if !audits.suspects_phase() || self.depends_on_step_size() {
             return None;
         }
-        let steps = self.first_part(3.0, 1)?;
+        let steps = self.affordable_first_part(RUNS_TO_COMPARE_STEPS, 1)?;
         let deviations = self
-            .compare(self.members_to_rerun(audits), steps, &self.case, [1, 2])
+            .compare_steps(self.members_to_rerun(audits), steps, 1, 2)
             .ok()?;
-        let mut deviation = self.carried_on(deviations, steps)?;
+        let mut deviation = self.worst_extrapolated(deviations, steps)?;
         deviation.share *= self.case.evolution().scheme.gain_of_halving();
         if deviation.share <= NOTABLE {
             return None;
         }
         audits.has_told_step = true;
-        let pieces = self.pieces_for(deviation.share);
-        Some(self.describe_step_error(&StepError { deviation, pieces }))
+        Some(self.describe_estimated_error(deviation))
     }
 
-    /// For a cheap run whose fixed step misplaces a jump in `t` by little, if the equation makes
-    /// much of that.
-    fn jump_warning(&self, audits: &mut Audits) -> Option<String> {
+    /// Warns of a cheap run whose fixed step misplaces a jump in `t` by little, if the equation
+    /// makes much of that.
+    fn jump_warning(&self, audits: &mut Audits) -> Option<Warning> {
         if audits.traits.jumps.is_none() || self.controller.is_some() {
             return None;
         }
         let member = self.members_to_rerun(audits).start;
         let evolution = self.case.parameter_set_of(member).evolution();
-        impulse::measure(evolution, self.whole_steps(), IMPULSE_BUDGET[0])
-            .filter(|impulse| impulse.share > SUSPECT_IMPULSE)?;
+        let impulse = impulse::measure(evolution, self.whole_steps(), IMPULSE_BUDGET)?;
+        if impulse.share <= SUSPECT_IMPULSE {
+            return None;
+        }
         let pieces = [PIECES_AT_JUMPS, 4, 2]
             .into_iter()
             .find(|&pieces| self.can_afford_reruns(1.0 + pieces as f64, 1))?;
         let deviations = self
-            .compare(
-                member..member + 1,
-                self.whole_steps(),
-                &self.case,
-                [1, pieces],
-            )
+            .compare_steps(member..member + 1, self.whole_steps(), 1, pieces)
             .ok()?;
-        let deviation =
-            self.worst_beside_chaos(deviations, |deviation| deviation.amplified_at.is_none());
-        let deviation = deviation.filter(|deviation| deviation.share > NOTABLE)?;
+        let deviation = self
+            .worst_apart_from_chaos(deviations, |deviation| deviation.amplified_at.is_none())
+            .filter(|deviation| deviation.share > NOTABLE)?;
         audits.has_told_step = true;
-        Some(format!(
-            "{}the step is too long: {}, and a term in `t` jumps. {}",
-            self.naming(member),
-            describe(&deviation),
-            remedy_for_terms_in_time(evolution),
+        let remedy = remedy_for_time_terms(evolution);
+        Some(self.long_step(
+            member,
+            &format!("{deviation}, and a term in `t` jumps. {remedy}"),
         ))
     }
 
-    /// For a fixed step that takes in too much or too little of a term in `t`.
-    pub(super) fn impulse_warning(&self, audits: &mut Audits) -> Option<String> {
+    /// Warns of a fixed step that takes in too much or too little of a term in `t`.
+    pub(super) fn impulse_warning(&self, audits: &mut Audits) -> Option<Warning> {
         if audits.has_told_step || self.controller.is_some() {
             return None;
         }
-        let steps =
-            ((self.case.end() - self.case.schedule().start) / self.clock.step()).round() as u64;
-        let budget =
-            (IMPULSE_BUDGET[0] / self.case.parameter_sets().count()).max(IMPULSE_BUDGET[1]);
-        let of_set = |(number, set): (usize, &Case)| {
-            Some((
-                number * self.case.seeds(),
-                impulse::measure(set.evolution(), steps, budget)?,
-            ))
-        };
-        let impulses = self.case.parameter_sets().enumerate().filter_map(of_set);
-        let (member, impulse) =
-            impulses.max_by(|first, second| first.1.share.total_cmp(&second.1.share))?;
-        let can_confirm =
-            self.can_compare_steps() && self.can_afford_reruns(1.0 + PIECES_AT_JUMPS as f64, 1);
-        let is_harmless = || {
-            let deviations =
-                self.compare(member..member + 1, steps, &self.case, [1, PIECES_AT_JUMPS]);
-            deviations.is_ok_and(|deviations| {
-                deviations
-                    .iter()
-                    .all(|deviation| deviation.share <= NOTABLE)
-            })
-        };
+        let duration = self.case.end() - self.case.schedule().start;
+        let steps = (duration / self.clock.step()).round() as u64;
+        let (member, impulse) = self.worst_impulse(steps)?;
         if impulse.share <= NOTABLE
-            || (impulse.share < impulse::GROSS && can_confirm && is_harmless())
+            || (impulse.share < impulse::GROSS && self.rerun_shows_no_harm(member, steps))
         {
             return None;
         }
         audits.has_told_step = true;
-        Some(format!(
-            "{}the step is too long: a term in `t` jumps or turns sharply, as in the step from t \
-             = {}, and time.step = {} gets its integral wrong by {}. {}",
-            self.naming(member),
+        let details = format!(
+            "a term in `t` jumps or turns sharply, as in the step from t = {}, and time.step = {} \
+             gets its integral wrong by {}. {}",
             number(impulse.time),
             number(self.clock.step()),
             percent(impulse.share),
-            remedy_for_terms_in_time(self.case.evolution()),
-        ))
+            remedy_for_time_terms(self.case.evolution()),
+        );
+        Some(self.long_step(member, &details))
     }
 
-    /// The pieces of each step that would bring an error of this `share` to the aim. A stiff
-    /// problem may lose an order.
-    fn pieces_for(&self, share: f64) -> f64 {
-        let order = self
+    /// The worst impulse of any parameter set over so many `steps`, after that set's first member.
+    fn worst_impulse(&self, steps: u64) -> Option<(usize, Impulse)> {
+        let budget =
+            (IMPULSE_BUDGET / self.case.parameter_sets().count()).max(LEAST_IMPULSE_BUDGET);
+        let impulses = self
             .case
-            .evolution()
-            .scheme
-            .order()
-            .saturating_sub(1)
-            .max(1) as f64;
-        (share.min(1.0) / AIM).powf(order.recip()).max(1.0)
+            .parameter_sets()
+            .enumerate()
+            .filter_map(|(number, set)| {
+                let impulse = impulse::measure(set.evolution(), steps, budget)?;
+                Some((number * self.case.seeds(), impulse))
+            });
+        impulses.max_by(|(_, first), (_, second)| first.share.total_cmp(&second.share))
     }
 
-    fn describe_step_error(&self, StepError { deviation, pieces }: &StepError) -> String {
-        let evolution = self.case.evolution();
-        let step = rough(self.step_log.longest() / pieces);
-        let remedy = match evolution.control {
-            None => format!("time.step = {step}"),
-            Some(control) => {
-                let order = evolution.scheme.order() as i32;
-                let least = 10.0 * evolution.model.precision.epsilon();
-                let tolerance = control
-                    .tolerance
-                    .map(|tolerance| (tolerance / pieces.powi(order)).max(least));
-                let bounds = [
-                    ("cfl", control.cfl.map(|cfl| cfl / pieces)),
-                    ("tolerance", tolerance),
-                ];
-                let mut settings: Vec<String> = bounds
-                    .iter()
-                    .filter_map(|(key, value)| Some(format!("time.{key} = {}", rough((*value)?))))
-                    .collect();
-                settings.push(format!("time.max_step = {step}"));
-                settings.join(" and ")
-            }
+    /// Whether a rerun with far shorter steps is cheap, and hardly differs over so many `steps`.
+    fn rerun_shows_no_harm(&self, member: usize, steps: u64) -> bool {
+        if !self.can_compare_steps() || !self.can_afford_reruns(1.0 + PIECES_AT_JUMPS as f64, 1) {
+            return false;
+        }
+        let Ok(deviations) = self.compare_steps(member..member + 1, steps, 1, PIECES_AT_JUMPS)
+        else {
+            return false;
         };
-        let other = if evolution.scheme.order() < 4 || evolution.scheme.has_integrating_factor() {
+        deviations
+            .iter()
+            .all(|deviation| deviation.share <= NOTABLE)
+    }
+
+    /// The pieces of each step that would bring an error of this `share` to the aim. It allows for
+    /// the order that a scheme may lose on a stiff equation.
+    fn pieces_to_reach_aim(&self, share: f64) -> f64 {
+        let order = self.case.evolution().scheme.order();
+        let reduced_order = order.saturating_sub(1).max(1) as f64;
+        (share.min(1.0) / AIM).powf(reduced_order.recip()).max(1.0)
+    }
+
+    /// The warning for a `deviation` whose remedy no rerun has tried out.
+    fn describe_estimated_error(&self, deviation: Deviation) -> Warning {
+        let pieces = self.pieces_to_reach_aim(deviation.share);
+        self.describe_step_error(&StepError { deviation, pieces })
+    }
+
+    fn describe_step_error(&self, StepError { deviation, pieces }: &StepError) -> Warning {
+        let scheme = self.case.evolution().scheme;
+        let other_remedy = if scheme.order() < 4 || scheme.has_integrating_factor() {
             ", or try time.scheme = \"etdrk4\""
         } else {
             ""
         };
-        format!(
-            "{}the step is too long: {}. Set {remedy}{other}; `duhamel verify` measures the error",
-            self.naming(deviation.member),
-            describe(deviation),
-        )
+        let settings = self.settings_for_shorter_steps(*pieces);
+        let details = format!(
+            "{deviation}. Set {settings}{other_remedy}; `duhamel verify` measures the error"
+        );
+        self.long_step(deviation.member, &details)
+    }
+
+    /// The keys and values that would cut each step into so many `pieces`.
+    fn settings_for_shorter_steps(&self, pieces: f64) -> String {
+        let evolution = self.case.evolution();
+        let step = rough(self.step_log.longest() / pieces);
+        let Some(control) = evolution.control else {
+            return format!("time.step = {step}");
+        };
+        let mut settings = Vec::new();
+        if let Some(cfl) = control.cfl {
+            settings.push(format!("time.cfl = {}", rough(cfl / pieces)));
+        }
+        if let Some(tolerance) = control.tolerance {
+            let tighter = tolerance / pieces.powi(evolution.scheme.order() as i32);
+            let tightest = 10.0 * evolution.model.precision.epsilon();
+            settings.push(format!("time.tolerance = {}", rough(tighter.max(tightest))));
+        }
+        settings.push(format!("time.max_step = {step}"));
+        settings.join(" and ")
+    }
+
+    fn long_step(&self, member: usize, details: &str) -> Warning {
+        let text = format!("the step is too long: {details}");
+        let warning = Warning::new(WarningKind::Step, text).accounting_for(MeasuredError::OfStep);
+        about_member(&self.case, member, warning)
     }
 }
 
-fn remedy_for_terms_in_time(evolution: &Evolution) -> &'static str {
-    if evolution.scheme.has_integrating_factor() && evolution.model.spectral_walls().is_some() {
+/// Whether a `deviation` needs no test for chaos: either it was not amplified, or the local errors
+/// by then were enough to make it.
+fn is_made_by_steps(audits: &Audits, deviation: &Deviation) -> bool {
+    let Some(steps) = deviation.amplified_at else {
+        return true;
+    };
+    let bounds = &audits.step_bounds;
+    let bound_by_then = bounds
+        .iter()
+        .find(|bound| bound.steps >= steps)
+        .or(bounds.last());
+    bound_by_then
+        .is_some_and(|bound| GENUINE_RATIO * bound.share.min(audits.likely_step_error()) > NOTABLE)
+}
+
+fn remedy_for_time_terms(evolution: &Evolution) -> &'static str {
+    let scheme = evolution.scheme;
+    if scheme.has_integrating_factor() && evolution.model.spectral_walls().is_some() {
         "Use time.scheme = \"etdrk4\", with a shorter step or with time.tolerance"
-    } else if evolution.scheme.can_estimate() && evolution.scheme.can_vary() {
+    } else if scheme.can_estimate() && scheme.can_vary() {
         "Use a shorter step, or let time.tolerance choose it"
     } else {
         "Use a shorter step"

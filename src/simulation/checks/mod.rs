@@ -1,18 +1,18 @@
-//! Checks that a run is right: of the case before it starts, of its states as it goes, and of the
-//! cause when it blows up.
+//! Checks that a run is right: `set_up/` examines the case before it starts, and `running/`
+//! examines its states as it goes.
 //!
-//! Each gives the text of a warning. `docs/checks.md` lists them, with their bounds.
+//! Each check implements `Check`. A new one is a file in one of those folders, and a line in the
+//! list in `set_up/list.rs` or in `inspector.rs`. The manual's page on checks gives their bounds.
 
-mod blow_up;
-mod coarse_output;
-mod dispersion;
-mod dropped_mean;
-mod front;
-pub(crate) mod growth;
+mod cadence;
+mod check;
 pub(crate) mod inspection;
-mod resolution;
-mod roughness;
-mod scales;
-pub(crate) mod step_limit;
-pub(crate) mod stiffness;
-pub(crate) mod white_noise;
+mod inspector;
+pub(super) mod running;
+pub(crate) mod set_up;
+
+pub(crate) use cadence::{Cadence, FEWEST_STEPS};
+pub(crate) use inspector::Inspector;
+
+pub(crate) use crate::simulation::checks::set_up::step_limit; // MOVED
+pub(crate) use crate::simulation::stability::stiffness; // MOVED

@@ -18,12 +18,13 @@ pub(super) enum Finding {
     /// The size of a step, which under step control is the one that the first steps come to.
     Step,
     CpuSecondsPerStep,
-    /// The GPU's distance from the CPU, and the most that rounding explains. Both are relative.
+    /// The GPU's relative distance from the CPU.
     Difference,
+    /// The largest such distance that rounding explains.
     AllowedDifference,
     GpuSecondsPerStep,
     GpuSetUpSeconds,
-    /// The place of the fastest in `Tiling::ALL`.
+    /// The place of the fastest tiling in `Tiling::ALL`.
     Tiling,
 }
 
@@ -37,37 +38,34 @@ const KEYS: [&str; 7] = [
     "gpu_set_up_seconds",
     "tiling",
 ];
-/// It begins a file's last line, and covers all before it.
+/// This begins a file's last line. The checksum there covers all the lines before it.
 const CHECKSUM: &str = "checksum = ";
 
 pub(super) struct Findings {
-    /// Those that are not known are NaN.
+    /// The value of each `Finding`, or NaN if it is not known.
     values: [f64; KEYS.len()],
-    /// Says what they are of, for those who open the file.
+    /// The first keys of the file, which tell someone who opens it what the findings are of.
     heading: DocumentMut,
+    /// Only the first rank has a file.
     path: Option<PathBuf>,
 }
 
 impl Findings {
-    /// Those for an `adapter` on the `work` that this text describes. All `ranks` get the first
-    /// one's.
+    /// The findings for an `adapter` on the `work` that this text describes. All `ranks` get those
+    /// of the first one.
     pub fn recall(folder: Option<&Path>, adapter: &Adapter, work: &str, ranks: Ranks) -> Self {
         let mut heading = DocumentMut::new();
         heading["adapter"] = value(adapter.to_string());
         heading["driver"] = value(adapter.driver());
         heading["version"] = value(env!("CARGO_PKG_VERSION"));
         let mut hasher = DefaultHasher::new();
-        (
-            heading.to_string(),
-            adapter.info.vendor,
-            adapter.info.device,
-            work,
-        )
-            .hash(&mut hasher);
+        let info = &adapter.info;
+        (heading.to_string(), info.vendor, info.device, work).hash(&mut hasher);
         let name = format!("{:016x}.toml", hasher.finish());
-        let path = folder
-            .filter(|_| ranks.is_first())
-            .map(|folder| folder.join(name));
+        let path = match folder {
+            Some(folder) if ranks.is_first() => Some(folder.join(name)),
+            _ => None,
+        };
 
         let mut values = path
             .as_deref()
@@ -83,7 +81,8 @@ impl Findings {
     }
 
     pub fn get(&self, finding: Finding) -> Option<f64> {
-        Some(self.values[finding as usize]).filter(|value| !value.is_nan())
+        let value = self.values[finding as usize];
+        if value.is_nan() { None } else { Some(value) }
     }
 
     pub fn remember(&mut self, found: &[(Finding, f64)]) {
@@ -98,14 +97,13 @@ impl Findings {
     /// The file is replaced in one move, so other processes see all of it or none.
     fn write(&self, path: &Path) -> std::io::Result<()> {
         let mut document = self.heading.clone();
-        for (key, number) in KEYS
-            .into_iter()
-            .zip(self.values)
-            .filter(|(_, number)| !number.is_nan())
-        {
-            document[key] = value(number);
+        for (key, number) in KEYS.into_iter().zip(self.values) {
+            if !number.is_nan() {
+                document[key] = value(number);
+            }
         }
-        let (text, folder) = (document.to_string(), path.parent().unwrap_or(path));
+        let text = document.to_string();
+        let folder = path.parent().unwrap_or(path);
         std::fs::create_dir_all(folder)?;
         let mut draft = tempfile::NamedTempFile::new_in(folder)?;
         writeln!(

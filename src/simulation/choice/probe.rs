@@ -12,35 +12,38 @@ use crate::field::largest;
 use crate::model::Discretisation;
 use crate::random;
 use crate::ranks::Ranks;
-use crate::simulation::Simulation;
+use crate::simulation::definition::Simulation;
 use crate::simulation::snapshot::Spectra;
 
 /// White noise of this relative size is added to the initial fields, so that no mode and no field
 /// is at rest.
 const ROUGHNESS: f64 = 1e-3;
 
-/// Where a probe begins. Its steps have one size even under step control, where rounding might else
-/// choose others.
+/// Where a probe begins. Its steps have one size even under step control, where rounding might
+/// otherwise choose other sizes.
 pub(super) struct Probe {
     step: f64,
-    /// For each of this rank's members.
+    /// The first state of each of this rank's members.
     states: BTreeMap<usize, State>,
 }
 
-/// What a probe gives of one member, in this order:
-/// N of the initial fields, as a short step would hide an error in it; the last state; and what
-/// step control reads of the last step, which is the CFL speed and the sizes of the error estimate.
+/// What a probe gives of one member. Each result is compared on its own:
+///
+/// 0. N of the initial fields, because a short step would hide an error in it
+/// 1. the last state
+/// 2. the CFL speed of the last step, which step control reads
+/// 3. the sizes of that step's error estimate, which step control reads too
 type Results = [Vec<Complex64>; RESULTS];
 pub(super) const RESULTS: usize = 4;
 
-/// Those of each of this rank's members, unless it has failed.
+/// The results of each of this rank's members, unless it has failed.
 #[derive(PartialEq)]
 pub(super) struct Probed(Vec<Option<Results>>);
 
 impl Probe {
     /// The first probe that a member of the `simulation` survives, with its results. Noise may take
-    /// a field out of a function's domain, and step control may be needed to cut the second
-    /// step.
+    /// a field out of a function's domain, so the second probe has none. Step control may be needed
+    /// to cut the second step, so the third probe has far shorter steps.
     pub fn first_to_survive(simulation: &mut Simulation) -> Result<(Self, Probed)> {
         let case = simulation.case.clone();
         let mut step = case.evolution().step;
@@ -62,39 +65,33 @@ impl Probe {
     }
 
     pub fn at_initial_fields(case: &Case, step: f64) -> Result<Self> {
-        let (mut initial_data, mut states) = (case.initial_data(), BTreeMap::new());
+        let mut initial_data = case.initial_data();
+        let mut states = BTreeMap::new();
         for member in case.own_members() {
             let set = case.parameter_set_of(member);
-            states.insert(
-                member,
+            let state =
                 set.initial()
-                    .state(set.evolution(), member, &mut initial_data, &mut Vec::new())?,
-            );
+                    .state(set.evolution(), member, &mut initial_data, &mut Vec::new())?;
+            states.insert(member, state);
         }
         Ok(Self { step, states })
     }
 
-    /// The same with white noise in every field, of this `size` relative to the field's largest
+    /// This probe with white noise in every field, of this `size` relative to the field's largest
     /// value.
     pub fn with_noise(&self, case: &Case, size: f64) -> Self {
-        let noisy = |(&member, state): (&usize, &State)| {
-            (
-                member,
-                add_noise(
-                    &case.parameter_set_of(member).model().discretisation,
-                    state,
-                    member,
-                    size,
-                ),
-            )
-        };
+        let mut states = BTreeMap::new();
+        for (&member, state) in &self.states {
+            let discretisation = &case.parameter_set_of(member).model().discretisation;
+            states.insert(member, add_noise(discretisation, state, member, size));
+        }
         Self {
             step: self.step,
-            states: self.states.iter().map(noisy).collect(),
+            states,
         }
     }
 
-    /// The `simulation` is left with the probe's last state as its first, which serves to time it.
+    /// The `simulation` is left at its start time with the probe's last state, ready to be timed.
     pub fn run(&self, simulation: &mut Simulation) -> Result<Probed> {
         let mut members = Vec::new();
         for stepper in &mut simulation.steppers {
@@ -106,56 +103,53 @@ impl Probe {
             })?;
         }
         simulation.time = simulation.case.evolution().start;
-        simulation.begin_afresh();
+        simulation.restart_clock();
         Ok(Probed(members))
     }
 
     /// Takes the starting steps, and then two of the scheme's own.
     fn run_batch(&self, stepper: &mut Stepper) -> Result<Vec<Option<Results>>> {
-        let (start, parts) = (
-            stepper.evolution().start,
-            stepper.model().equation.fields.parts(),
-        );
+        let start = stepper.evolution().start;
+        let parts = stepper.model().equation.fields.parts();
         stepper.reset(self.step)?;
         let members: Vec<usize> = stepper.batch_plan.members().collect();
-        for (place, member) in members.iter().enumerate() {
-            stepper.write(place, 0, self.states[member].clone(), start)?;
+        for (index, member) in members.iter().enumerate() {
+            stepper.write(index, 0, self.states[member].clone(), start)?;
         }
         // The parts of N are the last arrays.
         let rate_among = |arrays: Spectra| arrays[arrays.len() - parts..].concat();
-        let rates: Vec<_> = stepper.copy_out(Some(start))?()?
+        let wait_for_rates = stepper.copy_out(Some(start))?;
+        let rates: Vec<_> = wait_for_rates()?
             .into_iter()
             .map(|arrays| arrays.map(rate_among))
             .collect();
 
+        let time_after = |steps: usize| start + steps as f64 * self.step;
         let mut reports = Vec::new();
         for number in 0..stepper.evolution().scheme.program().starting_steps() + 2 {
-            stepper.attempt([number, number + 1].map(|steps| start + steps as f64 * self.step))?;
+            stepper.attempt([time_after(number), time_after(number + 1)])?;
             stepper.examine()?;
             reports.clone_from(&stepper.reports);
             stepper.accept()?;
         }
         stepper.synchronise(0)?;
 
-        let states = stepper.copy_out(None)?()?;
+        let wait_for_states = stepper.copy_out(None)?;
         let mut results = Vec::new();
-        for (((rate, state), report), fault) in rates
-            .into_iter()
-            .zip(states)
-            .zip(reports)
-            .zip(&mut stepper.faults)
-        {
+        for (index, (rate, state)) in rates.into_iter().zip(wait_for_states()?).enumerate() {
+            let (Some(rate), Some(state), None) = (rate, state, stepper.faults[index].take())
+            else {
+                results.push(None);
+                continue;
+            };
+            let report = &reports[index];
+            let speed = vec![report.speed.into()];
             let sizes = report
                 .changes
                 .iter()
                 .map(|change| change.size.into())
                 .collect();
-            results.push(match (rate, state, fault.take()) {
-                (Some(rate), Some(state), None) => {
-                    Some([rate, state.concat(), vec![report.speed.into()], sizes])
-                }
-                _ => None,
-            });
+            results.push(Some([rate, state.concat(), speed, sizes]));
         }
         Ok(results)
     }
@@ -179,9 +173,8 @@ fn add_noise(discretisation: &Discretisation, state: &State, member: usize, size
             .find(|&scale| scale > 0.0)
             .unwrap_or(1.0);
         for (point, value) in (0..).zip(values) {
-            *value += size
-                * scale
-                * (2.0 * random::uniform(size.to_bits(), part, [point, member as i64, 0]) - 1.0);
+            let draw = random::uniform(size.to_bits(), part, [point, member as i64, 0]);
+            *value += size * scale * (2.0 * draw - 1.0);
         }
     }
     discretisation.analyse(&parts)
@@ -193,40 +186,41 @@ impl Probed {
     /// infinitely far.
     pub fn distances(&self, other: &Self, ranks: Ranks) -> [f64; RESULTS] {
         std::array::from_fn(|result| {
-            let (mut distance, mut size) = (0.0, 0.0);
+            let mut squares = [0.0; 2];
+            let [of_distance, of_size] = &mut squares;
             for (expected, found) in self.0.iter().zip(&other.0) {
                 let Some(expected) = expected else { continue };
-                size += expected[result]
-                    .iter()
-                    .map(Complex64::norm_sqr)
-                    .sum::<f64>();
-                distance += found.as_ref().map_or(f64::INFINITY, |found| {
-                    expected[result]
-                        .iter()
-                        .zip(&found[result])
-                        .map(|(a, b)| (a - b).norm_sqr())
-                        .sum()
-                });
+                let expected = &expected[result];
+                *of_size += expected.iter().map(Complex64::norm_sqr).sum::<f64>();
+                *of_distance += match found {
+                    Some(found) => squared_distance(expected, &found[result]),
+                    None => f64::INFINITY,
+                };
             }
-            let mut totals = [distance, size];
-            ranks.all_reduce_sum(&mut totals);
-            match (totals[0] / totals[1]).sqrt() {
-                _ if totals[0] == 0.0 => 0.0,
-                ratio if ratio.is_nan() => f64::INFINITY,
-                ratio => ratio,
+            ranks.all_reduce_sum(&mut squares);
+            let [of_distance, of_size] = squares;
+            if of_distance == 0.0 {
+                return 0.0;
             }
+            let ratio = (of_distance / of_size).sqrt();
+            if ratio.is_nan() { f64::INFINITY } else { ratio }
         })
     }
 
     /// Gives each member that has failed here the results that it has in the `other`.
     pub fn fill_failed_from(&mut self, other: &Self) {
-        for (failed, replacement) in self
-            .0
-            .iter_mut()
-            .zip(&other.0)
-            .filter(|(results, _)| results.is_none())
-        {
-            failed.clone_from(replacement);
+        for (results, replacement) in self.0.iter_mut().zip(&other.0) {
+            if results.is_none() {
+                results.clone_from(replacement);
+            }
         }
     }
+}
+
+fn squared_distance(first: &[Complex64], second: &[Complex64]) -> f64 {
+    first
+        .iter()
+        .zip(second)
+        .map(|(first, second)| (first - second).norm_sqr())
+        .sum()
 }

@@ -1,16 +1,19 @@
-//! The choice among adapters that pose as cards. They are slow, so a test that wants one taken
-//! tells of a slower CPU.
+//! The choice among adapters that pose as cards. Those adapters are slow, so a test that wants
+//! one taken remembers a CPU that is slower still.
 
 use std::path::Path;
 
+use super::chooser::Chooser;
 use super::findings::Finding;
-use super::*;
-use crate::{CaseBuilder, Precision, Simulation};
+use super::trial::Effort;
+use crate::backend::gpu::adapter::Adapter;
+use crate::backend::select::{Choice, Selection};
+use crate::{Backend, Case, CaseBuilder, Options, Precision, Simulation};
 
 fn card(name: &str, change: fn(&mut Adapter)) -> Adapter {
     let mut adapter = Adapter::matching(None).unwrap().remove(0);
-    (adapter.info.name, adapter.info.device_type) =
-        (name.to_owned(), wgpu::DeviceType::DiscreteGpu);
+    adapter.info.name = name.to_owned();
+    adapter.info.device_type = wgpu::DeviceType::DiscreteGpu;
     change(&mut adapter);
     adapter
 }
@@ -29,11 +32,11 @@ fn flow() -> CaseBuilder {
 }
 
 fn with_chooser<T>(case: &Case, cache: &Path, work: impl FnOnce(Chooser) -> T) -> T {
-    let (batch_plans, options) = (case.batch_plans(), Options::default());
-    work(Chooser {
-        cache: Some(cache.into()),
-        ..Chooser::new(case, &batch_plans, &options, Effort::ForTheRun)
-    })
+    let batch_plans = case.batch_plans();
+    let options = Options::default();
+    let mut chooser = Chooser::new(case, &batch_plans, &options, Effort::ForTheRun);
+    chooser.cache = Some(cache.into());
+    work(chooser)
 }
 
 /// What `auto` takes, if a step is known to take the CPU so many seconds.
@@ -63,7 +66,8 @@ fn auto_takes_the_first_gpu_that_is_able_and_ends_the_run_sooner() {
     let small = card("small", |adapter| {
         adapter.limits.max_storage_buffer_binding_size = 1 << 12
     });
-    let (long, brief) = (flow().end(0.1), flow().end(0.01));
+    let long = flow().end(0.1);
+    let brief = flow().end(0.01);
     let choices = [
         (
             vec![&unopenable, &small, &sound],
@@ -113,11 +117,9 @@ fn auto_takes_the_first_gpu_that_is_able_and_ends_the_run_sooner() {
 
 #[test]
 fn a_finding_holds_for_one_adapter_driver_and_set_of_kernels() {
-    let (cache, case, adapter) = (
-        tempfile::tempdir().unwrap(),
-        flow().build().unwrap(),
-        card("card", |_| {}),
-    );
+    let cache = tempfile::tempdir().unwrap();
+    let case = flow().build().unwrap();
+    let adapter = card("card", |_| {});
     let recall = |case: CaseBuilder, adapter: &Adapter| {
         with_chooser(&case.build().unwrap(), cache.path(), |chooser| {
             chooser
@@ -159,13 +161,11 @@ fn a_finding_holds_for_one_adapter_driver_and_set_of_kernels() {
 
 #[test]
 fn a_long_run_is_tuned_once_and_keeps_its_bits() {
-    let (cache, case, adapter) = (
-        tempfile::tempdir().unwrap(),
-        flow().build().unwrap(),
-        card("card", |_| {}),
-    );
+    let cache = tempfile::tempdir().unwrap();
+    let case = flow().build().unwrap();
+    let adapter = card("card", |_| {});
     let tuned = choose(&case, &[&adapter], 100.0, cache.path());
-    let remembered = with_chooser(&case, cache.path(), |chooser| {
+    let remembered = with_chooser(&case, cache.path(), |mut chooser| {
         assert!(
             chooser
                 .trial(&adapter)
@@ -175,12 +175,8 @@ fn a_long_run_is_tuned_once_and_keeps_its_bits() {
                 .get(Finding::Tiling)
                 .is_some()
         );
-        Chooser {
-            effort: Effort::Remembered,
-            ..chooser
-        }
-        .fastest(vec![adapter.clone()])
-        .unwrap()
+        chooser.effort = Effort::Remembered;
+        chooser.fastest(vec![adapter.clone()]).unwrap()
     });
     assert_eq!(
         (remembered.tiling, &remembered.reason),
@@ -197,10 +193,11 @@ fn a_long_run_is_tuned_once_and_keeps_its_bits() {
     assert_eq!(found, expected);
 }
 
-/// In each of these a fixed tolerance would fail a sound GPU, or compare nothing.
+/// In each of these cases a fixed tolerance would fail a sound GPU, or compare nothing.
 #[test]
 fn a_sound_gpu_agrees_where_rounding_is_magnified_or_nothing_moves() {
-    let (cache, adapter) = (tempfile::tempdir().unwrap(), card("card", |_| {}));
+    let cache = tempfile::tempdir().unwrap();
+    let adapter = card("card", |_| {});
     let cases = [
         typed("dt(u) = lap(u) - u*dx(u)", "0"),
         typed("dt(u) = lap(u^3 - u - lap(u))", "sin(x)/2").size(&[2048]),
@@ -246,7 +243,8 @@ fn a_sound_gpu_agrees_where_rounding_is_magnified_or_nothing_moves() {
 
 #[test]
 fn a_run_under_step_control_is_not_short_for_starting_from_rest() {
-    let (cache, adapter) = (tempfile::tempdir().unwrap(), card("card", |_| {}));
+    let cache = tempfile::tempdir().unwrap();
+    let adapter = card("card", |_| {});
     let case = flow()
         .initial("u", "0")
         .set("equation.velocity", "[u, 0]")

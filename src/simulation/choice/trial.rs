@@ -6,7 +6,6 @@ use std::time::Instant;
 
 use super::findings::{Finding, Findings};
 use super::probe::{Probe, RESULTS};
-use super::{Effort, expected_steps};
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::gpu::adapter::Adapter;
 use crate::backend::select::{Backend, Choice, Options, Selection};
@@ -15,7 +14,7 @@ use crate::backend::tiling::Tiling;
 use crate::case::Case;
 use crate::error::Error;
 use crate::precision::Precision;
-use crate::simulation::Simulation;
+use crate::simulation::definition::Simulation;
 
 /// Steps are timed for about this long.
 const TIMING_SECONDS: f64 = 0.1;
@@ -26,11 +25,26 @@ const ROUNDINGS: f64 = 128.0;
 const HELD_STATES: usize = 8;
 /// A tiling displaces the best so far only below this share of its time, as less may be noise.
 const CLEAR_GAIN: f64 = 0.97;
+/// Under step control the first steps tell little of the later ones, because a flow may start from
+/// rest. Such a run is taken to have at least so many steps.
+const CONTROLLED_STEPS: f64 = 1000.0;
+
+/// How much a choice may measure.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Effort {
+    /// It measures nothing, and goes by earlier findings.
+    Remembered,
+    /// It measures as much as the case's run repays.
+    ForTheRun,
+    /// It measures as much as an endless run would repay.
+    Full,
+}
 
 /// Why a GPU is not taken.
 pub(super) enum Halt {
     /// Nothing is wrong, and every rank has the same reason.
     Declined(String),
+    /// The adapter's results are further from the CPU's than rounding explains.
     Differs {
         adapter: String,
         difference: f64,
@@ -54,7 +68,7 @@ pub(super) struct GpuTiming {
 pub(super) struct Trial<'a> {
     /// The user's case, or a coarser one if the host has no room to try that.
     case: Case,
-    /// The points of the user's case over those of that one.
+    /// The points of the user's case over those of the case that is tried.
     coarsening: f64,
     /// Whether the CPU could run the user's case.
     pub fits_cpu: bool,
@@ -65,6 +79,24 @@ pub(super) struct Trial<'a> {
     cpu: Option<Simulation>,
     gpu: Option<Simulation>,
     gpu_set_up_seconds: f64,
+}
+
+/// The GPU's relative distance from the CPU, and the largest distance that rounding explains.
+#[derive(Clone, Copy, Default)]
+struct Comparison {
+    difference: f64,
+    allowed: f64,
+}
+
+/// About how many steps a run of the `case` has, if its first ones are of this size.
+pub(super) fn expected_steps(case: &Case, step: f64) -> f64 {
+    let evolution = case.evolution();
+    let steps = (case.end() - evolution.start) / step;
+    if evolution.control.is_some() {
+        steps.max(CONTROLLED_STEPS)
+    } else {
+        steps
+    }
 }
 
 /// Whether the CPU has room for a `case`, and for so many more copies of its state.
@@ -89,7 +121,8 @@ impl<'a> Trial<'a> {
         effort: Effort,
         cache: Option<&Path>,
     ) -> Result<Self, Halt> {
-        let (mut tried, mut cpu) = (case.clone(), on_cpu(case, options)?);
+        let mut tried = case.clone();
+        let mut cpu = on_cpu(case, options)?;
         let fits_cpu = has_room(case, &cpu, 0);
         while !has_room(&tried, &cpu, HELD_STATES) {
             let halved: Vec<usize> = tried
@@ -102,14 +135,10 @@ impl<'a> Trial<'a> {
             cpu = on_cpu(&tried, options)?;
         }
 
-        let (evolution, kernels) = (
-            case.evolution(),
-            describe_work(batch_plans, adapter, case.size_place())?,
-        );
-        let (scheme, control) = (
-            evolution.scheme.title(),
-            evolution.control.map(|control| (control, evolution.step)),
-        );
+        let evolution = case.evolution();
+        let kernels = describe_work(batch_plans, adapter, case.size_place())?;
+        let scheme = evolution.scheme.title();
+        let control = evolution.control.map(|control| (control, evolution.step));
         let work = format!(
             "{kernels}{scheme}, {control:?}, on {} against {cpu} with {:?}",
             tried.grid(),
@@ -144,21 +173,20 @@ impl<'a> Trial<'a> {
                 self.adapter.info.name
             )));
         }
-        let (kept, choice) = match backend {
+        let (opened, choice) = match backend {
             Backend::Cpu => (&mut self.cpu, Choice::cpu(self.options)),
             _ => (
                 &mut self.gpu,
                 Choice::gpu(self.options, self.adapter.clone()).because("it is on trial"),
             ),
         };
-        if let Some(simulation) = kept {
+        if let Some(simulation) = opened {
             return Ok(simulation);
         }
-        let (case, began) = (&self.case, Instant::now());
-        let mut simulation = Simulation::open(
-            case,
-            Selection::new(case.batch_plans(), choice, case.size_place())?,
-        )?;
+        let case = &self.case;
+        let began = Instant::now();
+        let selection = Selection::new(case.batch_plans(), choice, case.size_place())?;
+        let mut simulation = Simulation::open(case, selection)?;
         if simulation.backend() != backend {
             return Err(Halt::Declined(simulation.choice.reason.unwrap_or_default()));
         }
@@ -167,11 +195,11 @@ impl<'a> Trial<'a> {
         }
         // The cause of a blow-up is for the run to look into.
         simulation.can_replay = false;
-        Ok(kept.insert(simulation))
+        Ok(opened.insert(simulation))
     }
 
-    /// Gives the seconds of a step on a `backend`, and remembers its size.
-    fn time(&mut self, backend: Backend) -> Result<f64, Halt> {
+    /// Gives the seconds of a step on a `backend`, and remembers the size of that step.
+    fn time_a_step(&mut self, backend: Backend) -> Result<f64, Halt> {
         let simulation = self.simulation(backend)?;
         // Past its end the case might blow up.
         let seconds = simulation
@@ -188,23 +216,23 @@ impl<'a> Trial<'a> {
         if let Some(seconds) = self.findings.get(Finding::CpuSecondsPerStep) {
             return Ok(seconds);
         }
-        let seconds = self.time(Backend::Cpu)?;
+        let seconds = self.time_a_step(Backend::Cpu)?;
         self.findings
             .remember(&[(Finding::CpuSecondsPerStep, seconds)]);
         Ok(seconds)
     }
 
-    /// That under the best tiling that is known.
+    /// The GPU's timing under the best tiling that is known.
     pub fn gpu_timing(&mut self) -> Result<GpuTiming, Halt> {
-        let known = [Finding::GpuSecondsPerStep, Finding::GpuSetUpSeconds]
-            .map(|finding| self.findings.get(finding));
-        if let [Some(seconds_per_step), Some(set_up_seconds)] = known {
+        if let Some(seconds_per_step) = self.findings.get(Finding::GpuSecondsPerStep)
+            && let Some(set_up_seconds) = self.findings.get(Finding::GpuSetUpSeconds)
+        {
             return Ok(GpuTiming {
                 seconds_per_step,
                 set_up_seconds,
             });
         }
-        let seconds_per_step = self.time(Backend::Gpu)?;
+        let seconds_per_step = self.time_a_step(Backend::Gpu)?;
         let set_up_seconds = self.gpu_set_up_seconds;
         self.findings.remember(&[
             (Finding::GpuSecondsPerStep, seconds_per_step),
@@ -216,12 +244,13 @@ impl<'a> Trial<'a> {
         })
     }
 
+    /// The case's step, or under control the one that a timing has come to.
     fn step(&self) -> f64 {
         let evolution = self.case.evolution();
-        evolution
-            .control
-            .and(self.findings.get(Finding::Step))
-            .unwrap_or(evolution.step)
+        match self.findings.get(Finding::Step) {
+            Some(step) if evolution.control.is_some() => step,
+            _ => evolution.step,
+        }
     }
 
     /// About how many steps the run has.
@@ -236,11 +265,12 @@ impl<'a> Trial<'a> {
     /// Halts unless a few steps on the GPU are those of the CPU, up to what rounding can do to this
     /// case.
     pub fn require_agreement(&mut self) -> Result<(), Halt> {
-        let known = [Finding::Difference, Finding::AllowedDifference]
-            .map(|finding| self.findings.get(finding));
-        let (difference, allowed) = match known {
-            [Some(difference), Some(allowed)] => (difference, allowed),
-            _ => self.compare()?,
+        let Comparison {
+            difference,
+            allowed,
+        } = match self.remembered_comparison() {
+            Some(comparison) => comparison,
+            None => self.compare()?,
         };
         if difference <= allowed {
             return Ok(());
@@ -252,10 +282,17 @@ impl<'a> Trial<'a> {
         })
     }
 
-    /// The difference and the most that it may be, for whichever result of a probe is nearer to
-    /// failing.
-    fn compare(&mut self) -> Result<(f64, f64), Halt> {
-        let (evolution, ranks) = (self.case.evolution().clone(), self.case.ranks());
+    fn remembered_comparison(&self) -> Option<Comparison> {
+        Some(Comparison {
+            difference: self.findings.get(Finding::Difference)?,
+            allowed: self.findings.get(Finding::AllowedDifference)?,
+        })
+    }
+
+    /// Runs a probe on both back ends, and compares the result that is nearest to failing.
+    fn compare(&mut self) -> Result<Comparison, Halt> {
+        let evolution = self.case.evolution().clone();
+        let ranks = self.case.ranks();
         let perturbation = ROUNDINGS * evolution.model.precision.epsilon();
         let cpu = self.simulation(Backend::Cpu)?;
         let (probe, reference) = Probe::first_to_survive(cpu)?;
@@ -264,35 +301,42 @@ impl<'a> Trial<'a> {
         // with no allowance.
         perturbed.fill_failed_from(&reference);
         let responses = reference.distances(&perturbed, ranks);
-        // The GPU may need the memory of both.
-        drop((perturbed, self.cpu.take()));
-        let differences = reference.distances(&probe.run(self.simulation(Backend::Gpu)?)?, ranks);
+        // The GPU may need the memory that these two hold.
+        drop(perturbed);
+        self.cpu = None;
+        let on_gpu = probe.run(self.simulation(Backend::Gpu)?)?;
+        let differences = reference.distances(&on_gpu, ranks);
 
-        // Back ends may stop an implicit scheme's iteration at different points within its
-        // tolerance.
-        let iterates = !evolution.scheme.program().repeated.is_empty();
-        let of_fields = perturbation
-            + if iterates {
-                evolution.convergence.tolerance
-            } else {
-                0.0
-            };
+        let mut floor_of_fields = perturbation;
+        if !evolution.scheme.program().repeated.is_empty() {
+            // Back ends may stop an implicit scheme's iteration at different points within its
+            // tolerance.
+            floor_of_fields += evolution.convergence.tolerance;
+        }
         // A GPU reports to step control in f32.
-        let of_reports = of_fields + ROUNDINGS * Precision::F32.epsilon();
-        let floors: [f64; RESULTS] = [of_fields, of_fields, of_reports, of_reports];
-        let results =
-            (0..RESULTS).map(|result| (differences[result], floors[result] + responses[result]));
-        let (difference, allowed) = results
-            .max_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)))
+        let floor_of_reports = floor_of_fields + ROUNDINGS * Precision::F32.epsilon();
+        let floors: [f64; RESULTS] = [
+            floor_of_fields,
+            floor_of_fields,
+            floor_of_reports,
+            floor_of_reports,
+        ];
+        let comparisons = (0..RESULTS).map(|result| Comparison {
+            difference: differences[result],
+            allowed: floors[result] + responses[result],
+        });
+        let used_share = |comparison: &Comparison| comparison.difference / comparison.allowed;
+        let worst = comparisons
+            .max_by(|first, second| used_share(first).total_cmp(&used_share(second)))
             .unwrap_or_default();
         self.findings.remember(&[
-            (Finding::Difference, difference),
-            (Finding::AllowedDifference, allowed),
+            (Finding::Difference, worst.difference),
+            (Finding::AllowedDifference, worst.allowed),
         ]);
-        Ok((difference, allowed))
+        Ok(worst)
     }
 
-    /// The fastest that is known.
+    /// The fastest tiling that is known.
     pub fn tiling(&self) -> Tiling {
         let place = self.findings.get(Finding::Tiling).unwrap_or(0.0) as usize;
         Tiling::ALL.get(place).copied().unwrap_or(Tiling::USUAL)
@@ -305,27 +349,31 @@ impl<'a> Trial<'a> {
             return Ok(());
         }
         let (probe, reference) = Probe::first_to_survive(self.simulation(Backend::Gpu)?)?;
-        let (mut tried, mut best) = (Vec::new(), (0, f64::INFINITY));
+        let mut tried_dispatches = Vec::new();
+        let mut best_place = 0;
+        let mut best_seconds = f64::INFINITY;
         for (place, tiling) in Tiling::ALL.into_iter().enumerate() {
             let gpu = self.simulation(Backend::Gpu)?;
             let dispatches = gpu.retile(tiling)?;
-            if tried.contains(&dispatches) {
+            if tried_dispatches.contains(&dispatches) {
                 continue;
             }
-            tried.push(dispatches);
+            tried_dispatches.push(dispatches);
             if probe.run(gpu)? != reference {
                 continue;
             }
-            let seconds = self.time(Backend::Gpu)?;
-            if seconds < CLEAR_GAIN * best.1 {
-                best = (place, seconds);
+            let seconds = self.time_a_step(Backend::Gpu)?;
+            if seconds < CLEAR_GAIN * best_seconds {
+                best_place = place;
+                best_seconds = seconds;
             }
         }
-        if best.1.is_finite() {
+        if best_seconds.is_finite() {
             self.findings
-                .remember(&[(Finding::GpuSecondsPerStep, best.1)]);
+                .remember(&[(Finding::GpuSecondsPerStep, best_seconds)]);
         }
-        self.findings.remember(&[(Finding::Tiling, best.0 as f64)]);
+        self.findings
+            .remember(&[(Finding::Tiling, best_place as f64)]);
         Ok(())
     }
 }
