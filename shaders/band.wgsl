@@ -1,4 +1,5 @@
-// A forced band: a record for each of its modes, and then a seed for each member of the parameter set.
+// A forced band: a record for each of its modes, and then a seed for each member of the parameter
+// set.
 
 struct BandMode {
     index: u32,
@@ -7,10 +8,8 @@ struct BandMode {
     factor: Real,
 }
 
-// The heap holds only reals, so a word is kept as its two halves.
 fn band_word(offset: u32) -> u32 {
-    let halves = vec2<u32>(vec2<f32>(load_fixed(BAND + parameter_set() * BAND_PITCH + offset)));
-    return halves.x | (halves.y << 16u);
+    return as_word(load_fixed(BAND + parameter_set() * BAND_PITCH + offset));
 }
 
 fn band_mode(entry: u32) -> BandMode {

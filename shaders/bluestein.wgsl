@@ -4,5 +4,6 @@
 // Multiplies a cell by a table that has one factor for each position, or by its conjugate.
 fn multiply_cell(table: u32, conjugates: bool, place: Place) {
     let factor = load_fixed(table + position_of(place.line, place.item));
-    put(place.start + place.item, times(peek(place.start + place.item), select(factor, conjugate(factor), conjugates)));
+    let cell = place.start + place.item;
+    put(cell, times(peek(cell), select(factor, conjugate(factor), conjugates)));
 }

@@ -6,7 +6,10 @@
 const THREADS = 256u;
 
 @compute @workgroup_size(THREADS)
-fn main(@builtin(global_invocation_id) place: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
+fn main(
+    @builtin(global_invocation_id) place: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+) {
     let index = place.y * groups.x * THREADS + place.x;
     copy[index] = source[index];
 }

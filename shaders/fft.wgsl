@@ -1,14 +1,15 @@
 // Butterflies, in place on the lines in the tile. The host writes their loads and stores.
 //
-// Those that spread decimate in frequency, and leave values in digit-reversed order. Those that gather
-// are their adjoints, and take values so. Pointwise arithmetic does not mind the order, so nothing is
-// ever sorted. Swapping the real and imaginary parts before and after a butterfly gives its adjoint.
+// Those that spread decimate in frequency, and leave values in digit-reversed order. Those that
+// gather are their adjoints, and take values so. Pointwise arithmetic does not mind the order, so
+// nothing is ever sorted. Swapping the real and imaginary parts before and after a butterfly gives
+// its adjoint.
 //
 // A transform of SIZE points that exceeds the tile takes several kernels. Each runs the butterflies
 // among LENGTH points that lie SPAN apart.
 
 struct Butterfly {
-    // Of its first leg: the cell, and the entry in the line.
+    // The first leg has this cell of the tile, and this entry of its line.
     cell: u32,
     entry: u32,
     turn: u32,
@@ -27,7 +28,7 @@ fn twiddled(value: Pair, turn: u32) -> Pair {
     return times(value, load_fixed(TWIDDLES + turn));
 }
 
-// Each gives the sums Σ w[p]·exp(2πi·pq/radix).
+// Each function `radix…` gives the sums Σ w[p]·exp(2πi·pq/radix).
 
 fn radix2(w: array<Pair, 2>) -> array<Pair, 2> {
     return array(w[0] + w[1], w[0] - w[1]);
@@ -42,7 +43,10 @@ fn radix3(w: array<Pair, 3>) -> array<Pair, 3> {
 fn radix4(w: array<Pair, 4>) -> array<Pair, 4> {
     let sums = array(w[0] + w[2], w[1] + w[3]);
     let differences = array(w[0] - w[2], times_i(w[1] - w[3]));
-    return array(sums[0] + sums[1], differences[0] + differences[1], sums[0] - sums[1], differences[0] - differences[1]);
+    return array(
+        sums[0] + sums[1], differences[0] + differences[1],
+        sums[0] - sums[1], differences[0] - differences[1],
+    );
 }
 
 fn radix5(w: array<Pair, 5>) -> array<Pair, 5> {
@@ -53,7 +57,11 @@ fn radix5(w: array<Pair, 5>) -> array<Pair, 5> {
     let d = array(times_i(w[1] - w[4]), times_i(w[2] - w[3]));
     let even = array(w[0] + one.x * s[0] + two.x * s[1], w[0] + two.x * s[0] + one.x * s[1]);
     let odd = array(one.y * d[0] + two.y * d[1], two.y * d[0] - one.y * d[1]);
-    return array(w[0] + s[0] + s[1], even[0] + odd[0], even[1] + odd[1], even[1] - odd[1], even[0] - odd[0]);
+    return array(
+        w[0] + s[0] + s[1],
+        even[0] + odd[0], even[1] + odd[1],
+        even[1] - odd[1], even[0] - odd[0],
+    );
 }
 
 fn radix7(w: array<Pair, 7>) -> array<Pair, 7> {
@@ -79,7 +87,7 @@ fn radix7(w: array<Pair, 7>) -> array<Pair, 7> {
     );
 }
 
-// Times an eighth of a turn.
+// Rotates a value by an eighth of a turn.
 fn eighth(value: Pair) -> Pair {
     return 0.7071067811865476lf * (value + times_i(value));
 }
@@ -103,6 +111,11 @@ fn radix16(w: array<Pair, 16>) -> array<Pair, 16> {
     let p = radix4(array<Pair, 4>(a[0], b[0], c[0], d[0]));
     let q = radix4(array<Pair, 4>(a[1], times(b[1], one), eighth(c[1]), times(d[1], one.yx)));
     let r = radix4(array<Pair, 4>(a[2], eighth(b[2]), times_i(c[2]), times_i(eighth(d[2]))));
-    let s = radix4(array<Pair, 4>(a[3], times(b[3], one.yx), times_i(eighth(c[3])), times(d[3], -one)));
-    return array(p[0], q[0], r[0], s[0], p[1], q[1], r[1], s[1], p[2], q[2], r[2], s[2], p[3], q[3], r[3], s[3]);
+    let s = radix4(
+        array<Pair, 4>(a[3], times(b[3], one.yx), times_i(eighth(c[3])), times(d[3], -one)),
+    );
+    return array(
+        p[0], q[0], r[0], s[0], p[1], q[1], r[1], s[1],
+        p[2], q[2], r[2], s[2], p[3], q[3], r[3], s[3],
+    );
 }

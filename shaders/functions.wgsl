@@ -1,13 +1,14 @@
 // The pointwise functions, to a few units in the last place. WGSL's own do not exist in f64, and in
-// f32 its sin and cos may be wrong by 2^-11. There are no loops here: Mesa's software adapter stops a
-// shader's loops after 65,535 turns in all.
+// f32 its sin and cos may be wrong by 2^-11. There are no loops here: Mesa's software adapter stops
+// a shader's loops after 65,535 turns in all.
 
-// Fast math, which Metal has by default, may fold a constant NaN or infinity away. So these are made at run time.
+// Fast math, which Metal has by default, may fold a constant NaN or infinity away. So these are
+// made at run time.
 fn from_bits(bits: u32) -> Real {
     return Real(bitcast<f32>(bits | unknown_zero()));
 }
 
-// Nor can a NaN be trusted to reach the test for a blow-up, so the kernel is told directly.
+// A NaN cannot be trusted to reach the test for a blow-up, so the kernel is told directly.
 fn within_domain(value: Real, is_outside: bool) -> Real {
     has_left_domain = has_left_domain || is_outside;
     return select(value, not_a_number(), is_outside);
@@ -25,7 +26,8 @@ fn is_nan(x: Real) -> bool {
     return (bitcast<u32>(f32(x)) & 0x7fffffffu) > 0x7f800000u;
 }
 
-// Each constant is split so that its first part times a whole number is exact. That difference is then `fenced`.
+// Each constant is split so that its first part times a whole number is exact. That difference is
+// then `fenced`.
 const LN2_HIGH = 0.693359375lf;
 const LN2_LOW = -2.1219444005469058e-4lf;
 const HALF_PI_HIGH = 1.5703125lf;
@@ -169,7 +171,8 @@ fn real_power(base: Real, exponent: Real) -> Real {
     return within_domain(select(size, -size, base < 0.0lf && is_odd), base < 0.0lf && floor(exponent) != exponent);
 }
 
-// WGSL's f32 atan2 is good to 5e-4. The point is turned back by it, and a series finds the angle left.
+// WGSL's f32 atan2 is good to 5e-4. The point is turned back by it, and a series finds the angle
+// left.
 fn real_atan2(y: Real, x: Real) -> Real {
     let size = max(abs(x), abs(y));
     let point = Pair(x, abs(y)) / size;
@@ -222,8 +225,8 @@ fn real_atanh(x: Real) -> Real {
     return within_domain(0.5lf * real_sign(x) * real_log1p(2.0lf * size / (1.0lf - size)), size > 1.0lf);
 }
 
-// erfc(x) for x ≥ 0. The polynomial interpolates (1 + 2x)·exp(x²)·erfc(x) at Chebyshev points of t, a form that is
-// due to Shepherd and Laframboise (1981).
+// erfc(x) for x ≥ 0. The polynomial interpolates (1 + 2x)·exp(x²)·erfc(x) at Chebyshev points of t,
+// a form that is due to Shepherd and Laframboise (1981).
 fn positive_erfc(size: Real) -> Real {
     let x = min(size, 30.0lf);
     let t = (x - 4.0lf) / (x + 4.0lf);
@@ -236,7 +239,8 @@ fn positive_erfc(size: Real) -> Real {
     p = 0.09373283499865172lf + t * (-0.06633036582050367lf + t * (0.0371675155318432lf + t * p));
     p = 0.015379652102610162lf + t * (0.0680970542546862lf + t * (-0.10103906603585294lf + t * p));
     p = 1.2329951186255526lf + t * (-0.1396211168405625lf + t * p);
-    // The square of the leading bits is exact, and rounding x² whole would cost x² units in the last place.
+    // The square of the leading bits is exact, and rounding x² whole would cost x² units in the
+    // last place.
     let high = floor(128.0lf * x) / 128.0lf;
     return real_exp(-high * high) * real_exp(fenced(high - x) * (high + x)) * p / (1.0lf + 2.0lf * x);
 }
@@ -247,7 +251,7 @@ fn real_erfc(x: Real) -> Real {
 }
 
 fn real_erf(x: Real) -> Real {
-    // Its Taylor series.
+    // This is the Taylor series of erf.
     let q = min(x * x, 1.0lf);
     var p = 9.422759064650411e-11lf;
     p = -1.6365844691234924e-07lf + q * (1.4807192815879218e-08lf + q * (-1.2290555301717926e-09lf + q * p));

@@ -1,7 +1,8 @@
 // Moves lines between work space and the tile.
 //
 // Lines are numbered first across the ACROSS kept modes of the later axes, then through the SPAN
-// interleaved parts and the blocks of a long transform, and then through the points of the earlier axes.
+// interleaved parts and the blocks of a long transform, and then through the points of the earlier
+// axes.
 
 // Where entry `index` of a line stands in its transform.
 fn position_of(line: u32, index: u32) -> u32 {
@@ -17,7 +18,8 @@ fn outer_of(line: u32) -> u32 {
 fn address_of(line: u32, position: u32, slots: u32, slot: u32) -> u32 {
     // Negative modes of the middle axis wait at the end of it, where its transform wants them.
     let middle = line % ACROSS / COLUMNS;
-    let inner = (middle + select(0u, MIDDLE_GAP, middle > MIDDLE_HIGHEST)) * ROW_PITCH + line % ACROSS % COLUMNS;
+    let row = middle + select(0u, MIDDLE_GAP, middle > MIDDLE_HIGHEST);
+    let inner = row * ROW_PITCH + line % ACROSS % COLUMNS;
     let offset = outer_offset(outer_of(line)) + position * PITCH + inner;
     return work_address(offset - offset % ROW_PITCH, offset % ROW_PITCH, slots, slot);
 }
@@ -41,10 +43,12 @@ fn place_in(first_line: u32, slot: u32, line: u32, item: u32) -> Place {
 
 // The place of number `index`, if each line has so many `items`, in the order of the tile.
 fn in_tile_order(first_line: u32, index: u32, items: u32) -> Place {
-    return Place(index / items / LINES, first_line + index / items % LINES, index / items * LENGTH, index % items);
+    let in_tile = index / items;
+    return Place(in_tile / LINES, first_line + in_tile % LINES, in_tile * LENGTH, index % items);
 }
 
-// The same in the order of work space: over the slots, and then along a line if it is contiguous there, and across lines if not.
+// The place of number `index` in the order of work space: over the slots, and then along a line if
+// it is contiguous there, and across lines if not.
 fn in_work_order(first_line: u32, index: u32, items: u32, slots: u32) -> Place {
     let rest = index / slots;
     if SPAN * PITCH == 1u {
@@ -63,7 +67,8 @@ fn load_if(is_wanted: bool, address: u32) -> Pair {
 
 fn load_entry(live: vec2<u32>, slots: u32, place: Place, entry: u32) -> Pair {
     let position = position_of(place.line, entry);
-    return load_if(is_live(live, place.line, position), address_of(place.line, position, slots, place.slot));
+    let is_wanted = is_live(live, place.line, position);
+    return load_if(is_wanted, address_of(place.line, position, slots, place.slot));
 }
 
 fn store_entry(live: vec2<u32>, slots: u32, place: Place, entry: u32, value: Pair) {

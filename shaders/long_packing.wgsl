@@ -13,7 +13,7 @@ fn load_mode(row: u32, m: u32, slot: u32) -> Pair {
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    member = group.z;
+    member = member_number(group);
     let index = (group_number(group) * THREADS + thread) / max(MOVED, 1u);
     let slot = (group_number(group) * THREADS + thread) % max(MOVED, 1u);
     if index >= ROWS * MIRRORS || slot >= MOVED {
@@ -21,7 +21,8 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     }
     let m = index % MIRRORS;
     let row = outer_offset(index / MIRRORS);
-    let mixed = mix_mirrors(TO_GRID, m, load_mode(row, m, slot), load_mode(row, mirror_of(m), slot));
-    store_work(work_address(row, m, MOVED, slot), mixed.own);
+    let mode = load_mode(row, m, slot);
+    let mixed = mix_mirrors(TO_GRID, m, mode, load_mode(row, mirror_of(m), slot));
+    store_work(work_address(row, m, MOVED, slot), mixed.mode);
     store_work(work_address(row, mirror_of(m), MOVED, slot), mixed.mirror);
 }

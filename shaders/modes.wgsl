@@ -1,4 +1,5 @@
-// The start and the end of a stage: the sums of spectra, folded into the transforms along the first axis.
+// The start and the end of a stage: the sums of spectra, folded into the transforms along the first
+// axis.
 
 const NO_MODE = 0xffffffffu;
 
@@ -11,7 +12,9 @@ fn mode_at(kept: vec2<u32>, first_line: u32, cell: u32) -> u32 {
     }
     let count = kept.x + kept.y;
     let first = line % ACROSS % COLUMNS * COLUMN_LEN + line % ACROSS / COLUMNS * count;
-    return first + position - select(0u, SIZE - count, position >= kept.x);
+    // Between walls, the lines of each point across the walls follow those of the point before.
+    let plane = select(0u, outer_of(line) * MODES, HAS_WALLS);
+    return plane + first + position - select(0u, SIZE - count, position >= kept.x);
 }
 
 fn read_mode(kept: vec2<u32>, first_line: u32, cell: u32) {

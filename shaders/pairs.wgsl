@@ -5,7 +5,8 @@ fn times(a: Pair, b: Pair) -> Pair {
     return Pair(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x);
 }
 
-// A compiler may regroup sums and products as if they were exact. It cannot across this, as it does not know the condition.
+// A compiler may regroup sums and products as if they were exact. It cannot across this, as it does
+// not know the condition.
 fn fenced(value: Real) -> Real {
     return select(value, 0.0lf, unknown_zero() != 0u);
 }

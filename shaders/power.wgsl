@@ -1,14 +1,15 @@
-// Forcing at constant power: the state on a band, over its energy there. One workgroup takes a member.
+// Forcing at constant power: the state on a band, over its energy there. One workgroup takes a
+// member.
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    member = group.z;
+    member = member_number(group);
     var share = Pair();
     for (var entry = thread; entry < BAND_MODES; entry += THREADS) {
-        let own = band_mode(entry);
+        let forced = band_mode(entry);
         for (var part = 0u; part < PARTS; part++) {
-            let amplitude = load_spectrum(listed(part, own.index));
-            share += own.factor * amplitude * amplitude;
+            let amplitude = load_spectrum(listed(part, forced.index));
+            share += forced.factor * amplitude * amplitude;
         }
     }
     let total = fold(share, thread, THREADS, true);

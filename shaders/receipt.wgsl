@@ -1,4 +1,5 @@
-// Ends every submit. Metal reports a submit that it has aborted as complete, so the host checks this count.
+// Ends every submit. Metal reports a submit that it has aborted as complete, so the host checks
+// this count.
 
 @group(0) @binding(0) var<storage, read_write> completed: atomic<u32>;
 

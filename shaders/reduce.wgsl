@@ -1,10 +1,10 @@
-// The mean of a product of two sums of spectra, by Parseval's theorem. Each piece of the modes leaves its share.
+// The mean of a product of two sums of spectra, by Parseval's theorem. Each piece of the modes
+// leaves its share.
 
-// The list holds a mode's number in two halves, which f32 keeps exactly. Its gaps have a number past the last.
+// The gaps in the list of the modes by shell have a number past the last mode.
 fn mode_of(entry: u32) -> u32 {
     if BY_SHELL {
-        let halves = vec2<u32>(vec2<f32>(load_fixed(SHELL_MODES + entry)));
-        return halves.x | (halves.y << 16u);
+        return as_word(load_fixed(SHELL_MODES + entry));
     }
     return entry;
 }
@@ -15,7 +15,7 @@ fn scaled_up(factor: Pair) -> Pair {
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    member = group.z;
+    member = member_number(group);
     let piece = group_number(group) * (THREADS / PIECE_THREADS) + thread / PIECE_THREADS;
     // The second part has each factor scaled up, for where the first underflows.
     var share = Pair();
@@ -34,6 +34,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     // All but the first product of a mean add to what is there.
     if thread % PIECE_THREADS == 0u && piece < PIECES {
         let address = SHARES + (member * header.switched + header.step) * PIECES + piece;
-        store_spectrum(address, total + select(load_spectrum(address), Pair(), header.first_measure == 0u));
+        let earlier = select(load_spectrum(address), Pair(), header.first_measure == 0u);
+        store_spectrum(address, total + earlier);
     }
 }

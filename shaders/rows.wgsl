@@ -2,28 +2,32 @@
 // The host writes the products from the equation. They give the CFL speed, if the stage has one.
 
 fn mix_in_tile(packs: bool, place: Place) -> Mixed {
-    return mix_mirrors(packs, place.item, peek(place.start + place.item), peek(place.start + mirror_of(place.item)));
+    let mode = peek(place.start + place.item);
+    return mix_mirrors(packs, place.item, mode, peek(place.start + mirror_of(place.item)));
 }
 
 fn put_mixed(place: Place, mixed: Mixed) {
-    put(place.start + place.item, mixed.own);
+    put(place.start + place.item, mixed.mode);
     put(place.start + mirror_of(place.item), mixed.mirror);
 }
 
 fn load_mixed(live: vec2<u32>, place: Place) -> Mixed {
-    let own = load_entry(live, INPUTS, place, place.item);
-    return mix_mirrors(true, place.item, own, load_entry(live, INPUTS, place, mirror_of(place.item)));
+    let mode = load_entry(live, INPUTS, place, place.item);
+    let mirror = load_entry(live, INPUTS, place, mirror_of(place.item));
+    return mix_mirrors(true, place.item, mode, mirror);
 }
 
 fn store_mixed(live: vec2<u32>, place: Place, mixed: Mixed) {
-    store_entry(live, PRODUCTS, place, place.item, mixed.own);
+    store_entry(live, PRODUCTS, place, place.item, mixed.mode);
     store_entry(live, PRODUCTS, place, mirror_of(place.item), mixed.mirror);
 }
 
-// Some neighbouring cells of every slot, indexed [cell][slot]. Every index is known at compile time, so they are registers.
+// Some neighbouring cells of every slot, indexed [cell][slot]. Every index is known at compile
+// time, so they are registers.
 var<private> held: array<Pair, HELD>;
 
-// A cell holds two neighbouring values of a packed row. A row of odd size has one, as the real part.
+// A cell holds two neighbouring values of a packed row. A row of odd size has one, as the real
+// part.
 fn input(slot: u32, cell: u32) -> Pair {
     let value = held[cell * SLOTS + slot];
     return select(value.xx, value, PACKED);

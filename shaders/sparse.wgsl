@@ -1,14 +1,15 @@
-// The sparse back end: one operation on whole vectors in each dispatch, one entry for each invocation.
-// A weight and a level of the wavelet transform are both a PRODUCT. The host puts before this: the type
-// Real, the constants in capitals, and the function `pointwise`.
+// The sparse back end: one operation on whole vectors in each dispatch, one entry for each
+// invocation. A weight and a level of the wavelet transform are both a PRODUCT. The host puts
+// before this: the type Real, the constants in capitals, and the function `pointwise`.
 
 struct Command {
     operation: u32,
-    // Entries of the result and of each operand. An operand of one entry is the same everywhere.
+    // These count the entries of the result and of each operand. An operand of one entry is the
+    // same everywhere.
     len: u32,
     left_len: u32,
     right_len: u32,
-    // The first word of the status that it raises, and what else the operation needs.
+    // The operation raises the status from this `word` on. The `detail` is whatever else it needs.
     word: u32,
     detail: u32,
     // Where the two factors of a SUM are.
@@ -21,22 +22,24 @@ struct Command {
 @group(0) @binding(0) var<uniform> command: Command;
 @group(0) @binding(1) var<storage, read> scalars: array<Real>;
 @group(0) @binding(2) var<storage, read> left: array<Real>;
-// In a product, the entries of the matrix.
+// In a product, the right operand holds the entries of the matrix.
 @group(0) @binding(3) var<storage, read> right: array<Real>;
-// Where each row begins among them and the last ends, and then the column of each.
+// The pattern tells where each row begins among the entries and where the last ends. The column of
+// each entry follows.
 @group(0) @binding(4) var<storage, read> pattern: array<u32>;
 @group(0) @binding(5) var<storage, read_write> result: array<Real>;
-// Laid out as for the Fourier kernels.
+// The status has the same layout as for the spectral kernels.
 @group(0) @binding(6) var<storage, read_write> status: array<atomic<u32>>;
 
-// Set by a function whose argument is outside its domain.
+// A function sets this flag if its argument is outside its domain.
 var<private> has_left_domain: bool;
 
 fn unknown_zero() -> u32 {
     return command.operation >> 31u;
 }
 
-// Keeps the largest magnitude in a word of the status, as the bits of its fourth root, which fits an f32.
+// Keeps the largest magnitude in a word of the status, as the bits of its fourth root, which fits
+// an f32.
 fn all_reduce_max(word: u32, value: Real) {
     let bits = bitcast<u32>(f32(sqrt(sqrt(abs(value))))) & 0x7fffffffu;
     if bits > atomicLoad(&status[word]) {

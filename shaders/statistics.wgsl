@@ -1,6 +1,7 @@
 // The sums and the extremes of pointwise results over the grid. Each workgroup leaves its share.
 
-// For each result: the sums of its values and of their sizes, and the largest of its values and of their negatives.
+// For each result: the sums of its values and of their sizes, and the largest of its values and of
+// their negatives.
 var<private> sums: array<Pair, STATISTICS>;
 var<private> extremes: array<Pair, STATISTICS>;
 
@@ -13,9 +14,11 @@ fn start_statistics() {
 // A row of odd size has the same value in both parts of a cell.
 fn accumulate(result: u32, row: u32, position: u32, values: Pair) {
     if row < ROWS && position < POINTS {
-        sums[result] += Pair(values.x, abs(values.x)) + select(Pair(), Pair(values.y, abs(values.y)), PACKED);
-        let own = Pair(max(values.x, values.y), -min(values.x, values.y));
-        extremes[result] = max(extremes[result], select(own, Pair(OUT_OF_RANGE), has_left_domain));
+        let of_second = select(Pair(), Pair(values.y, abs(values.y)), PACKED);
+        sums[result] += Pair(values.x, abs(values.x)) + of_second;
+        let of_cell = Pair(max(values.x, values.y), -min(values.x, values.y));
+        let checked = select(of_cell, Pair(OUT_OF_RANGE), has_left_domain);
+        extremes[result] = max(extremes[result], checked);
     }
 }
 

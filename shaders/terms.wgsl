@@ -1,7 +1,7 @@
 // Weighted sums of spectra at one mode: the multipliers of N, and every scheme's update.
 //
-// A term is data, not code, so one pipeline serves every stage of every scheme. All invocations walk
-// the same terms, so the branches never diverge.
+// A term is data, not code, so one pipeline serves every stage of every scheme. All invocations
+// walk the same terms, so the branches never diverge.
 
 fn term_value(term: vec4<u32>, mode: u32, cell: u32) -> Pair {
     let flags = term[TERM_FLAGS];
@@ -11,13 +11,17 @@ fn term_value(term: vec4<u32>, mode: u32, cell: u32) -> Pair {
     } else if (flags & FROM_PRODUCT) != 0u {
         value = peek(term[TERM_SOURCE] * SLOT_CELLS + cell);
         // Bluestein leaves rounding in the mean's imaginary part, which an unstable L would grow.
-        value.y = select(value.y, 0.0lf, HAS_MEAN && mode == 0u);
+        value.y = select(value.y, 0.0lf, HAS_MEAN && fourier_mode(mode) == 0u);
     }
+    // A horizontal table serves every entry across the walls, and only one parameter set.
+    let is_horizontal = HAS_WALLS && (flags & HORIZONTAL_TABLE) != 0u;
+    let entry = select(mode, fourier_mode(mode), is_horizontal);
+    let table_set = select(parameter_set(), 0u, is_horizontal);
     if (flags & COMPLEX_TABLE) != 0u {
-        value = times(value, load_spectrum(term[TERM_TABLE] + parameter_set() * ARRAY_PITCH + mode));
+        value = times(value, load_spectrum(term[TERM_TABLE] + table_set * ARRAY_PITCH + entry));
     } else if (flags & REAL_TABLE) != 0u {
-        let factors = load_spectrum(term[TERM_TABLE] + parameter_set() * (ARRAY_PITCH / 2u) + mode / 2u);
-        value *= select(factors.x, factors.y, (mode & 1u) == 1u);
+        let factors = load_spectrum(term[TERM_TABLE] + table_set * (ARRAY_PITCH / 2u) + entry / 2u);
+        value *= select(factors.x, factors.y, (entry & 1u) == 1u);
     }
     if (flags & TIMES_I) != 0u {
         value = times_i(value);
@@ -58,7 +62,8 @@ fn form_sums(mode: u32, cell: u32) {
                 word += 2u * MEMBERS;
             }
             store_spectrum(in_array(term[TERM_TARGET], mode), sum);
-            if (term[TERM_FLAGS] & WATCHED) != 0u && (is_past_bound(sum.x) || is_past_bound(sum.y)) {
+            let is_watched = (term[TERM_FLAGS] & WATCHED) != 0u;
+            if is_watched && (is_past_bound(sum.x) || is_past_bound(sum.y)) {
                 atomicMax(&status[member], ~header.step);
             }
             sum = Pair();

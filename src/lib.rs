@@ -80,7 +80,8 @@ pub use warning::{Warning, WarningKind};
 
 /// What `benches/gpu_compiler` compiles. It is no part of the library's interface.
 #[doc(hidden)]
-pub use backend::gpu::listing::{KernelListing, kernel_listings};
+pub use backend::gpu::KernelListing;
+pub use run::kernel_listing::kernel_listings;
 
 /// What the Python bindings call, so that Ctrl-C ends a report. It is no part of the library's
 /// interface.

@@ -6,6 +6,7 @@ mod driver;
 mod execution;
 pub(crate) mod explain;
 pub(crate) mod gpu_report;
+pub(crate) mod kernel_listing;
 pub(crate) mod observer;
 mod output;
 mod resume;

@@ -1,5 +1,6 @@
-// A Vulkan driver that poses as a discrete card, and leaves the work to the software driver in CARD_DRIVER.
-// CARD_WORKGROUP_BYTES is the memory of its workgroups, and CARD_BUDGET_BYTES that of the whole card.
+// A Vulkan driver that poses as a discrete card, and leaves the work to the software driver in
+// CARD_DRIVER. CARD_WORKGROUP_BYTES is the memory of its workgroups, and CARD_BUDGET_BYTES that of
+// the whole card.
 
 #define VK_NO_PROTOTYPES
 #include <dlfcn.h>

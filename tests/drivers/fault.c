@@ -1,5 +1,5 @@
-// Stands in for the Vulkan loader, which is FAULT_LOADER, and spoils the program's calls before any detector sees them.
-// FAULT is one of:
+// Stands in for the Vulkan loader, which is FAULT_LOADER, and spoils the program's calls before any
+// detector sees them. FAULT is one of:
 //   dispatch-barriers   takes out the barriers between dispatches
 //   workgroup-barriers  takes out those within a shader
 //   arithmetic          makes a shader add where it should subtract

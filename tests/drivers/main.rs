@@ -140,7 +140,8 @@ fn a_case_past_the_memory_budget_is_refused() {
     let flow = "navier-stokes-2d --set domain.size=768";
     run(flow, "20000000").says(2, &["on the GPU, more than it has free", "--backend cpu"]);
     run(flow, "200000000").says(0, &["back end: gpu"]);
-    run("rayleigh-benard", "10000000").says(2, &["more than this GPU gives", "--backend cpu"]);
+    run("rayleigh-benard", "10000000")
+        .says(2, &["on the GPU, more than it has free", "--backend cpu"]);
     // No array is too large here, but the buffer of the commands is.
     run("burgers", "1000000").says(1, &["the GPU has run out of memory"]);
 }

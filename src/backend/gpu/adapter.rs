@@ -12,7 +12,7 @@ const BUDGET_PERCENT: u8 = 95;
 pub(crate) struct Adapter {
     pub(super) handle: wgpu::Adapter,
     pub info: wgpu::AdapterInfo,
-    /// The adapter's own, unless a test has lowered them.
+    /// The adapter's own limits, unless a test has lowered them.
     pub limits: wgpu::Limits,
     pub has_f64: bool,
     /// Whether a buffer can be marked so that a barrier shows its stores to other threads.
@@ -55,13 +55,14 @@ impl Adapter {
         adapters
     }
 
-    /// The adapters whose name or graphics API holds `wanted`, in either case. There is at least
-    /// one.
+    /// The adapters whose name or graphics API holds `wanted`, in either case. It fails if there
+    /// is none.
     pub fn matching(wanted: Option<&str>) -> Result<Vec<Self>> {
         let all = Self::all();
         if all.is_empty() {
             return Err(Error::input(
-                "no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver (on Debian, mesa-vulkan-drivers), or use --backend cpu",
+                "no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver (on \
+                 Debian, mesa-vulkan-drivers), or use --backend cpu",
             ));
         }
         let Some(wanted) = wanted else { return Ok(all) };
@@ -82,8 +83,8 @@ impl Adapter {
         Ok(found)
     }
 
-    /// Turns those that are like the first, so that the rank at each `place` on a machine begins
-    /// with its own.
+    /// Rotates the adapters that are like the first, so that the rank at each `place` on a machine
+    /// begins with a different one.
     pub fn round_robin(mut adapters: Vec<Self>, place: usize) -> Vec<Self> {
         let kind = |adapter: &Self| (adapter.info.device_type, adapter.info.backend);
         let first = adapters.first().map(kind);
@@ -107,7 +108,7 @@ impl Adapter {
         )
     }
 
-    /// The name and the version of its driver, as far as that tells them.
+    /// The name and the version of its driver, as far as the driver tells them.
     pub fn driver(&self) -> String {
         let told = format!("{} {}", self.info.driver, self.info.driver_info);
         if told.trim().is_empty() {

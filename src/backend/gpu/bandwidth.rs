@@ -5,19 +5,21 @@ use std::time::Instant;
 use wgpu::BufferUsages;
 
 use super::adapter::Adapter;
-use super::context::Context;
-use super::shader::{lone_kernel, shaders};
+use super::runtime::context::Context;
+use super::runtime::shader::{FixedKernel, shaders};
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 
 /// Two buffers of this size exceed any GPU's cache.
 const BUFFER_BYTES: u64 = 256 << 20;
-/// What a workgroup of `shaders/copy.wgsl` copies, and how many of them lie along the first axis of
-/// a dispatch.
+/// What a workgroup of `shaders/copy.wgsl` copies.
 const GROUP_BYTES: u64 = 256 * 16;
+/// The workgroups along the first axis of a dispatch.
 const GROUPS_ACROSS: u64 = 256;
 /// Each way of copying is repeated until one round takes this long.
 const ROUND_SECONDS: f64 = 0.05;
+/// Each round has twice the copies of the one before.
+const MOST_ROUNDS: u32 = 10;
 
 impl Adapter {
     /// The bytes read and written in a second, by the driver's own copy or by a kernel, whichever
@@ -39,17 +41,14 @@ impl Adapter {
             .allocate(|| [buffer(), buffer()])
             .ok_or_else(|| Error::run(format!("{self} has too little free memory to be timed")))?;
 
-        let (pipeline, bind_group) = lone_kernel(
+        let kernel = FixedKernel::new(
             &context.device,
             "copy",
             shaders!("copy"),
             &[&source, &target],
         );
         let by_kernel = seconds_per_copy(&context, |encoder| {
-            let mut pass = encoder.begin_compute_pass(&Default::default());
-            pass.set_pipeline(&pipeline);
-            pass.set_bind_group(0, &bind_group, &[]);
-            pass.dispatch_workgroups(GROUPS_ACROSS as u32, rows as u32, 1);
+            kernel.dispatch(encoder, [GROUPS_ACROSS as u32, rows as u32])
         })?;
         let by_driver = seconds_per_copy(&context, |encoder| {
             encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes)
@@ -58,18 +57,20 @@ impl Adapter {
     }
 }
 
-/// The best of several rounds. The first also clears the buffers and wakes the GPU, so there is
-/// always a second.
+/// The best time of several rounds. The first round also clears the buffers and wakes the GPU, so
+/// there is always a second.
 fn seconds_per_copy(context: &Context, copy: impl Fn(&mut wgpu::CommandEncoder)) -> Result<f64> {
     let round = |copies: u32| -> Result<f64> {
-        let mut encoder = context.device.create_command_encoder(&Default::default());
-        (0..copies).for_each(|_| copy(&mut encoder));
+        let mut encoder = context.encoder();
+        for _ in 0..copies {
+            copy(&mut encoder);
+        }
         let began = Instant::now();
         context.verify(&context.submit_with_receipt(encoder)?)?;
         Ok(began.elapsed().as_secs_f64() / f64::from(copies))
     };
     let mut best = round(1)?;
-    for copies in (0..10).map(|doublings| 1 << doublings) {
+    for copies in (0..MOST_ROUNDS).map(|doublings| 1 << doublings) {
         let seconds = round(copies)?;
         best = best.min(seconds);
         if seconds * f64::from(copies) >= ROUND_SECONDS {

@@ -3,48 +3,71 @@
 
 use num_complex::Complex64;
 
-use super::Gpu;
-use super::commands::TERM_TURNS;
-use super::kernel::{Job, Pieces};
+use super::kernels::commands::TERM_TURNS;
+use super::kernels::constants::{OUT_OF_RANGE, TAIL_SCALE};
+use super::kernels::dispatch::{ProductPlace, Scope};
+use super::kernels::job::{Job, Pieces};
+use super::runtime::heap::word_as_reals;
+use super::spectral::Gpu;
 use crate::backend::device::{Mean, MeanReducer, Passes, Statistics, StatisticsReducer};
 use crate::error::Result;
 use crate::precision::Precision;
 
-/// A share comes a second time with each factor scaled by this, which keeps the squares of a
-/// spectrum's tail in the range of f32.
-pub(super) const TAIL_SCALE: f64 = (1_u128 << 64) as f64;
-/// The scaled sum is taken where the plain one is less than this.
+/// In f32, the scaled sum is taken where the plain one is less than this.
 const TAIL: f64 = 1e-25;
-/// The extremes of a result start from this, and are set to it where a function has left its
-/// domain.
-pub(super) const OUT_OF_RANGE: f64 = 3e38;
+/// This number fills the gaps in the list of the modes by shell.
+const NO_MODE: u32 = u32::MAX;
 
-/// They are marked as not finite if an extreme is out of range.
-pub(super) fn checked_statistics(
-    [mean, mean_size]: [f64; 2],
-    [least, most]: [f64; 2],
-) -> Statistics {
+/// The means of a pointwise result, as `Statistics` has them.
+pub(super) struct Averages {
+    pub mean: f64,
+    pub mean_size: f64,
+    pub profile: Vec<[f64; 2]>,
+}
+
+/// Adds up the shares of a mean. Each has its plain value as its real part, and its scaled value as
+/// its imaginary part.
+fn total(shares: &[Complex64], precision: Precision) -> f64 {
+    let Complex64 {
+        re: plain,
+        im: scaled,
+    } = shares.iter().sum();
+    if precision == Precision::F32 && plain.abs() < TAIL && scaled.is_finite() {
+        scaled / TAIL_SCALE.powi(2)
+    } else {
+        plain
+    }
+}
+
+/// Joins `averages` with the `extremes` that the workgroups have left. Each of those has the
+/// largest value as its real part, and the largest negative as its imaginary part.
+fn with_extremes(averages: Averages, extremes: &[Complex64]) -> Statistics {
+    let largest =
+        |part: fn(&Complex64) -> f64| extremes.iter().map(part).fold(f64::NEG_INFINITY, f64::max);
+    let most = largest(|extreme| extreme.re);
+    let least = -largest(|extreme| extreme.im);
     let is_in_range = least.abs().max(most.abs()) < OUT_OF_RANGE / 2.0;
     Statistics {
-        mean,
-        mean_size: if is_in_range { mean_size } else { f64::NAN },
+        mean: averages.mean,
+        mean_size: if is_in_range {
+            averages.mean_size
+        } else {
+            f64::NAN
+        },
         least,
         most,
-        profile: Vec::new(),
+        profile: averages.profile,
     }
 }
 
 impl Gpu {
-    /// The kernel for means, and how it cuts up the modes.
-    fn reducing(&self, by_shell: bool) -> Option<(usize, Pieces)> {
-        self.kernel_plan
-            .kernels
-            .iter()
-            .enumerate()
-            .find_map(|(number, kernel)| match kernel.job {
-                Job::Reduce(pieces) if pieces.by_shell == by_shell => Some((number, pieces)),
-                _ => None,
-            })
+    /// The number of the kernel for means, and how it cuts up the modes.
+    fn reducing_kernel(&self, by_shell: bool) -> Option<(usize, Pieces)> {
+        let mut kernels = self.kernel_plan.kernels.iter().enumerate();
+        kernels.find_map(|(number, kernel)| match kernel.job {
+            Job::Reduce(pieces) if pieces.by_shell == by_shell => Some((number, pieces)),
+            _ => None,
+        })
     }
 
     /// Lists the modes shell by shell, with each shell filled up to whole `pieces`.
@@ -55,98 +78,106 @@ impl Gpu {
         };
         let mut lists = vec![Vec::new(); count];
         for chunk in layout.modes.chunks() {
-            for ((index, &mode), squared) in
-                (chunk.first as u32..).zip(&chunk.modes).zip(&chunk.squared)
-            {
-                let list = lists
-                    .get_mut(shells.index(squared.sqrt()))
-                    .filter(|_| layout.modes.holds(mode));
-                list.into_iter().for_each(|list| list.push(index));
+            let indices = chunk.first as u32..;
+            for ((index, &mode), squared) in indices.zip(&chunk.modes).zip(&chunk.squared) {
+                if let Some(list) = lists.get_mut(shells.index(squared.sqrt()))
+                    && layout.modes.holds(mode)
+                {
+                    list.push(index);
+                }
             }
         }
-        self.shell_pieces = lists
-            .iter()
-            .map(|list| list.len().div_ceil(pieces.modes()))
-            .collect();
-        lists
-            .iter_mut()
-            .for_each(|list| list.resize(list.len().next_multiple_of(pieces.modes()), u32::MAX));
-        let entries = lists
-            .into_iter()
-            .flatten()
-            .chain(std::iter::repeat(u32::MAX))
-            .take(pieces.count * pieces.modes());
-        let halves: Vec<f64> = entries
-            .flat_map(|index| [index & 0xffff, index >> 16])
-            .map(f64::from)
-            .collect();
-        self.upload(self.kernel_plan.addresses.shell_modes as usize, &halves)
+        let mut entries = Vec::new();
+        for list in lists {
+            self.shell_pieces.push(list.len().div_ceil(pieces.modes()));
+            entries.extend(list);
+            entries.resize(entries.len().next_multiple_of(pieces.modes()), NO_MODE);
+        }
+        entries.resize(pieces.count * pieces.modes(), NO_MODE);
+        let reals: Vec<f64> = entries.into_iter().flat_map(word_as_reals).collect();
+        self.upload(self.kernel_plan.addresses.shell_modes as usize, &reals)
     }
 
-    /// So many for each member, or NaN for one that has blown up.
-    fn shares(&mut self, count: usize) -> Result<Vec<Vec<Complex64>>> {
-        let members =
-            self.download(&[self.kernel_plan.addresses.shares], [count; 2])?()?.into_iter();
-        Ok(members
-            .map(|own| own.map_or_else(|| vec![f64::NAN.into(); count], |mut own| own.remove(0)))
-            .collect())
+    /// Waits for a `stage` of the diagnostics, and gives each member's statistics of each result.
+    ///
+    /// The function `average` gets one sum from each workgroup. The real part of that is the sum of
+    /// the result's values, and its imaginary part is the sum of their sizes.
+    pub(super) fn read_statistics(
+        &mut self,
+        stage: usize,
+        average: impl Fn(&[Complex64]) -> Averages,
+    ) -> Result<Vec<Vec<Statistics>>> {
+        let Some((_, last_kernel)) = self.kernel_plan.kernels_of(stage).last() else {
+            return Ok(Vec::new());
+        };
+        let groups = last_kernel.groups;
+        let share_count = 2 * last_kernel.statistics * groups;
+        let of_result = |shares: &[Complex64]| {
+            let (sums, extremes) = shares.split_at(groups);
+            with_extremes(average(sums), extremes)
+        };
+        let of_member =
+            |shares: &Vec<Complex64>| shares.chunks(2 * groups).map(of_result).collect();
+        let members = self.read_packed(self.kernel_plan.addresses.shares, share_count)?;
+        Ok(members.iter().map(of_member).collect())
     }
 }
 
 impl MeanReducer for Gpu {
     fn has_shells(&self) -> bool {
-        self.reducing(true).is_some()
+        self.reducing_kernel(true).is_some()
     }
 
     fn means_of_products(&mut self, means: &[Vec<&Mean>], by_shell: bool) -> Result<Vec<Vec<f64>>> {
-        let Some((kernel, pieces)) = self.reducing(by_shell) else {
+        let Some((kernel, pieces)) = self.reducing_kernel(by_shell) else {
             return Ok(Vec::new());
         };
         if by_shell && self.shell_pieces.is_empty() {
             self.list_shells(pieces)?;
         }
-        let fits = |mean: &Mean| {
+        let fits_kernel = |mean: &Mean| {
             mean.iter()
                 .all(|[left, right]| (left.len() + right.len()) * pieces.turns <= TERM_TURNS)
         };
-        for (number, mean) in means[0].iter().enumerate().filter(|(_, mean)| fits(mean)) {
+        // The means of all parameter sets have the shapes of the first set's.
+        let shapes = &means[0];
+        for (number, mean) in shapes.iter().enumerate() {
+            if !fits_kernel(mean) {
+                continue;
+            }
             for product in 0..mean.len() {
-                for (commands, means) in self.commands.iter_mut().zip(means) {
-                    let place = [number, product, means.len()];
-                    commands.record_reduction(
-                        &self.kernel_plan,
-                        kernel,
-                        &means[number][product],
-                        place,
-                    );
+                let place = ProductPlace {
+                    mean: number,
+                    product,
+                    means: shapes.len(),
+                };
+                for (commands, of_set) in self.commands.iter_mut().zip(means) {
+                    let factors = &of_set[number][product];
+                    commands.record_reduction(&self.kernel_plan, kernel, factors, place);
                 }
                 self.submit_if_full()?;
             }
         }
-        let members = self.shares(means[0].len() * pieces.count)?;
-        let counts = if by_shell {
+        let address = self.kernel_plan.addresses.shares;
+        let members = self.read_packed(address, shapes.len() * pieces.count)?;
+        let pieces_per_total = if by_shell {
             &self.shell_pieces[..]
         } else {
             &[pieces.count]
         };
-        let is_single = self.kernel_plan.layout.precision == Precision::F32;
         let totals = |shares: Vec<Complex64>| {
             let mut totals = Vec::new();
-            for (mut shares, mean) in shares.chunks(pieces.count).zip(&means[0]) {
-                totals.extend(counts.iter().map(|&count| {
-                    let Complex64 {
-                        re: plain,
-                        im: scaled,
-                    } = shares.split_off(..count).unwrap_or_default().iter().sum();
-                    match () {
-                        () if mean.is_empty() => 0.0,
-                        () if !fits(mean) => f64::NAN,
-                        () if is_single && plain.abs() < TAIL && scaled.is_finite() => {
-                            scaled / TAIL_SCALE.powi(2)
-                        }
-                        () => plain,
-                    }
-                }));
+            for (mut of_mean, mean) in shares.chunks(pieces.count).zip(shapes) {
+                for &count in pieces_per_total {
+                    let of_total = of_mean.split_off(..count).unwrap_or_default();
+                    totals.push(if mean.is_empty() {
+                        0.0
+                    } else if fits_kernel(mean) {
+                        total(of_total, self.kernel_plan.layout.precision)
+                    } else {
+                        f64::NAN
+                    });
+                }
             }
             totals
         };
@@ -156,42 +187,26 @@ impl MeanReducer for Gpu {
 
 impl StatisticsReducer for Gpu {
     fn statistics(&mut self, passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>> {
-        let mut is_recorded = true;
-        for (parameter_set, commands) in self.commands.iter_mut().enumerate() {
-            is_recorded &= commands
-                .record_transform(&self.kernel_plan, &passes(parameter_set)[0], 0)
-                .is_ok();
-        }
-        let (plan, stage) = (
-            &self.kernel_plan,
-            passes(0)[0].transform().map(|own| own.stage),
-        );
-        let Some(last) = plan.kernels.iter().rfind(|kernel| kernel.stage == stage) else {
+        let Some(transform) = passes(0)[0].transform() else {
             return Ok(Vec::new());
         };
-        let (groups, count, points) = (
-            last.groups,
-            last.statistics,
-            plan.layout.modes.grid.points() as f64,
-        );
-        let of_result = |shares: &[Complex64]| {
-            let (sums, extremes) = shares.split_at(groups);
-            let Complex64 {
-                re: mean,
-                im: mean_size,
-            } = sums.iter().sum::<Complex64>() / points;
-            let most = |part: fn(&Complex64) -> f64| {
-                extremes.iter().map(part).fold(f64::NEG_INFINITY, f64::max)
-            };
-            checked_statistics(
-                [mean, if is_recorded { mean_size } else { f64::NAN }],
-                [-most(|own| own.im), most(|own| own.re)],
-            )
-        };
-        let members = self.shares(2 * count * groups)?;
-        Ok(members
-            .iter()
-            .map(|shares| shares.chunks(2 * groups).map(of_result).collect())
-            .collect())
+        let scope = Scope::new(&self.kernel_plan, 0);
+        // The host takes a diagnostic that has too many terms for a kernel.
+        let mut is_recorded = true;
+        for (parameter_set, commands) in self.commands.iter_mut().enumerate() {
+            let pass = &passes(parameter_set)[0];
+            is_recorded &= commands
+                .record_transform(&self.kernel_plan, pass, scope)
+                .is_ok();
+        }
+        let points = self.kernel_plan.layout.modes.grid.points() as f64;
+        self.read_statistics(transform.stage, |sums| {
+            let means = sums.iter().sum::<Complex64>() / points;
+            Averages {
+                mean: means.re,
+                mean_size: if is_recorded { means.im } else { f64::NAN },
+                profile: Vec::new(),
+            }
+        })
     }
 }

@@ -8,14 +8,17 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::Gpu;
 use super::adapter::Adapter;
-use super::kernel::{Job, ROW_AXIS};
-use super::kernel_plan::{Kernel, KernelPlan};
+use super::kernels::dispatch::Scope;
+use super::kernels::job::Job;
+use super::kernels::kernel::Kernel;
+use super::kernels::plan::KernelPlan;
+use super::kernels::shape::ROW_AXIS;
+use super::spectral::Gpu;
 use crate::backend::band_forcing::{self, BandArrays};
 use crate::backend::device::{
-    BandDevice, BandLayout, BandMode, BandUpdate, Device, Extent, Layout, Pass, Passes,
-    PendingArrays, Report, SpectralDevice, Traffic, Transform,
+    BandDevice, BandMode, BandUpdate, Device, Extent, Layout, Pass, Passes, PendingArrays, Report,
+    SpectralDevice, Traffic, Transform,
 };
 use crate::basis::MAX_AXES;
 use crate::error::Result;
@@ -26,101 +29,102 @@ fn is_on_rows(kernel: &Kernel) -> bool {
         || kernel.tile().is_some_and(|tile| tile.axis == ROW_AXIS)
 }
 
+/// The kernels of a stage that one device runs at a time.
+#[derive(Clone, Copy, PartialEq)]
+enum Leg {
+    BeforeRows,
+    OnRows,
+    /// The sums that do not ride on the transform follow these kernels.
+    AfterRows,
+}
+
+/// A band, as the host forces it.
+struct HostBand {
+    modes: Arc<Vec<BandMode>>,
+    /// Where the rank's arrays have those of the modes that it owns.
+    places: Vec<usize>,
+    seed: u64,
+}
+
 pub(crate) struct Slabs {
     layout: Layout,
     slab: Slab,
     columns: Gpu,
     planes: Gpu,
-    /// Each band's modes, where they are among the rank's, and its seed.
-    bands: Vec<(Arc<Vec<BandMode>>, Vec<usize>, u64)>,
+    bands: Vec<HostBand>,
 }
 
 impl Gpu {
     /// Where in work space a value lies between the kernels on rows and the others. Rows are
     /// counted along the axes before theirs.
     fn work_address(&self, row: usize, column: usize, slots: usize) -> usize {
-        let KernelPlan {
-            decompositions,
-            pitches,
-            layout,
-            ..
-        } = &self.kernel_plan;
-        let start = row / decompositions[1].points * pitches[0]
-            + row % decompositions[1].points * pitches[1];
-        start * layout.slots()
-            + column
-                * if decompositions[ROW_AXIS].levels.len() == 1 {
-                    slots
-                } else {
-                    layout.slots()
-                }
+        let plan = &self.kernel_plan;
+        let rows_per_plane = plan.decompositions[1].points;
+        let start = row / rows_per_plane * plan.pitches[0] + row % rows_per_plane * plan.pitches[1];
+        let all_slots = plan.layout.slots();
+        let column_pitch = if plan.decompositions[ROW_AXIS].fits_tile() {
+            slots
+        } else {
+            all_slots
+        };
+        start * all_slots + column * column_pitch
     }
 
     /// So many `slots` of the first `rows`, column by column. They are NaN once the state has blown
     /// up.
     fn read_work(&mut self, rows: usize, slots: usize) -> Result<Vec<Complex64>> {
-        let (address, len) = (
-            self.kernel_plan.addresses.work,
-            self.kernel_plan.addresses.work_pitch,
-        );
-        let work = self.download(&[address], [len; 2])?()?
-            .remove(0)
-            .map_or_else(|| vec![f64::NAN.into(); len], |mut own| own.remove(0));
-        let places = (0..self.kernel_plan.layout.modes.columns())
-            .flat_map(|column| (0..rows).map(move |row| (row, column)));
-        Ok(places
-            .flat_map(|(row, column)| &work[self.work_address(row, column, slots)..][..slots])
-            .copied()
-            .collect())
+        let addresses = &self.kernel_plan.addresses;
+        let work = self
+            .read_packed(addresses.work, addresses.work_pitch)?
+            .remove(0);
+        let mut values = Vec::new();
+        for column in 0..self.kernel_plan.layout.modes.columns() {
+            for row in 0..rows {
+                values.extend(&work[self.work_address(row, column, slots)..][..slots]);
+            }
+        }
+        Ok(values)
     }
 
-    /// Any rows beyond those given repeat them.
+    /// Writes so many `slots` of some rows, column by column. Any further rows repeat them.
     fn write_work(&mut self, values: &[Complex64], slots: usize) -> Result<()> {
-        let (modes, mut work) = (
-            &self.kernel_plan.layout.modes,
-            vec![Complex64::ZERO; self.kernel_plan.addresses.work_pitch],
-        );
+        let modes = &self.kernel_plan.layout.modes;
+        let mut work = vec![Complex64::ZERO; self.kernel_plan.addresses.work_pitch];
         for (column, values) in values.chunks(values.len() / modes.columns()).enumerate() {
             for (row, values) in (0..modes.grid.rows()).zip(values.chunks(slots).cycle()) {
                 work[self.work_address(row, column, slots)..][..slots].copy_from_slice(values);
             }
         }
-        self.upload(
-            self.kernel_plan.addresses.work as usize,
-            bytemuck::cast_slice(&work),
-        )
+        let address = self.kernel_plan.addresses.work as usize;
+        self.upload(address, bytemuck::cast_slice(&work))
     }
 
-    /// Runs those of a pass's kernels that come before the rows (0), on them (1), or after them
-    /// (2), and then its other sums.
-    fn run_part(&mut self, pass: &Pass, part: usize, step: u64) -> Result<()> {
-        let step = self.pipelines.status.count(step);
+    /// Runs one `leg` of a pass.
+    fn run_leg(&mut self, pass: &Pass, leg: Leg, step: u64) -> Result<()> {
+        let scope = Scope::new(&self.kernel_plan, self.queue.status.count(step));
         self.submit()?;
-        let (kernel_plan, commands) = (&self.kernel_plan, &mut self.commands[0]);
-        let mut left = commands.record_transform(kernel_plan, pass, step)?;
-        let mut reached = 0;
-        commands.dispatches.retain(|dispatch| {
-            reached = if is_on_rows(&kernel_plan.kernels[dispatch.kernel]) {
-                1
-            } else {
-                2 * reached.min(1)
-            };
-            reached == part
-        });
-        commands.bytes = commands
-            .dispatches
-            .iter()
-            .map(|dispatch| dispatch.bytes)
-            .sum();
-        while part == 2 && !left.is_empty() {
-            left = self.commands[0].record_update(&self.kernel_plan, left, step);
+        let commands = &mut self.commands[0];
+        let mut sums_left = commands.record_transform(&self.kernel_plan, pass, scope)?;
+        let mut reached = Leg::BeforeRows;
+        for dispatch in commands.take_dispatches(0) {
+            if is_on_rows(&self.kernel_plan.kernels[dispatch.kernel]) {
+                reached = Leg::OnRows;
+            } else if reached == Leg::OnRows {
+                reached = Leg::AfterRows;
+            }
+            if reached == leg {
+                commands.push(dispatch);
+            }
+        }
+        while leg == Leg::AfterRows && !sums_left.is_empty() {
+            sums_left = self.commands[0].record_update(&self.kernel_plan, sums_left, scope);
             self.submit_if_full()?;
         }
         Ok(())
     }
 }
 
-/// Copies of some arrays, for a band.
+/// The host's copies of the arrays that a band update works on.
 struct Copies<'a> {
     numbers: &'a [usize],
     arrays: Vec<Vec<Complex64>>,
@@ -147,53 +151,60 @@ impl BandArrays for Copies<'_> {
     }
 }
 
-impl Slabs {
-    /// For the columns and for the planes.
-    pub fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[KernelPlan; 2]> {
-        let (modes, mut whole) = (
-            &layout.modes,
-            Layout {
-                bands: Vec::new(),
-                ..layout.clone()
-            },
-        );
-        let (last, first) = (modes.highest.len() - 1, MAX_AXES - modes.highest.len());
-        whole.modes = modes.whole();
-        let mut columns = whole.clone();
-        (
-            columns.modes.highest[last],
-            columns.modes.grid.axes[last].size,
-        ) = (modes.columns() - 1, 2 * modes.columns());
-        columns
-            .stages
-            .iter_mut()
-            .flat_map(|stage| &mut stage.coefficients)
-            .for_each(|extent| *extent = Extent([1; MAX_AXES]));
-        // An axis of one point would have no kernels of its own.
-        let (mut planes, count) = (
-            Layout {
-                arrays: 0,
-                tables: Vec::new(),
-                ..whole
-            },
-            modes.grid.own_planes().len().max(2),
-        );
-        (planes.modes.highest[0], planes.modes.grid.axes[0].size) = (0, count);
-        for Extent(sizes) in planes
-            .stages
-            .iter_mut()
-            .flat_map(|stage| &mut stage.coefficients)
-            .filter(|extent| extent.0[first] > 1)
-        {
-            sizes[first] = count;
+/// The layout of a whole grid whose modes are the rank's columns.
+fn layout_of_columns(whole: &Layout, columns: usize) -> Layout {
+    let mut layout = whole.clone();
+    let last = layout.modes.highest.len() - 1;
+    layout.modes.highest[last] = columns - 1;
+    layout.modes.grid.axes[last].size = 2 * columns;
+    for extent in layout
+        .stages
+        .iter_mut()
+        .flat_map(|stage| &mut stage.coefficients)
+    {
+        *extent = Extent([1; MAX_AXES]);
+    }
+    layout
+}
+
+/// The layout of a whole grid whose points are the rank's planes.
+fn layout_of_planes(whole: &Layout, planes: usize) -> Layout {
+    let mut layout = Layout {
+        arrays: 0,
+        tables: Vec::new(),
+        ..whole.clone()
+    };
+    // An axis of one point would have no kernels of its own.
+    let planes = planes.max(2);
+    layout.modes.highest[0] = 0;
+    layout.modes.grid.axes[0].size = planes;
+    let first_axis = MAX_AXES - layout.modes.highest.len();
+    for Extent(sizes) in layout
+        .stages
+        .iter_mut()
+        .flat_map(|stage| &mut stage.coefficients)
+    {
+        if sizes[first_axis] > 1 {
+            sizes[first_axis] = planes;
         }
-        Ok([
-            KernelPlan {
-                has_mean: modes.has_mean(),
-                ..KernelPlan::of_stages(&columns, limits, false)?
-            },
-            KernelPlan::of_stages(&planes, limits, false)?,
-        ])
+    }
+    layout
+}
+
+impl Slabs {
+    /// The kernel plans for the columns and for the planes.
+    pub fn kernel_plans(layout: &Layout, limits: &wgpu::Limits) -> Result<[KernelPlan; 2]> {
+        let modes = &layout.modes;
+        let whole = Layout {
+            modes: modes.whole(),
+            bands: Vec::new(),
+            ..layout.clone()
+        };
+        let columns = layout_of_columns(&whole, modes.columns());
+        let planes = layout_of_planes(&whole, modes.grid.own_planes().len());
+        let mut of_columns = KernelPlan::of_stages(&columns, limits, false)?;
+        of_columns.has_mean = modes.has_mean();
+        Ok([of_columns, KernelPlan::of_stages(&planes, limits, false)?])
     }
 
     pub fn open(
@@ -201,76 +212,67 @@ impl Slabs {
         layout: &Layout,
         [columns, planes]: [KernelPlan; 2],
     ) -> Result<Self> {
-        let (columns, planes) = (Gpu::open(adapter, columns)?, Gpu::open(adapter, planes)?);
         Ok(Self {
             layout: layout.clone(),
             slab: layout.modes.grid.slab,
-            columns,
-            planes,
+            columns: Gpu::open(adapter, columns)?,
+            planes: Gpu::open(adapter, planes)?,
             bands: Vec::new(),
         })
     }
 
     /// Constant power needs a sum over the ranks, so bands are forced on the host.
     fn band_update(&mut self, band_update: &BandUpdate) -> Result<()> {
-        let ((band, places, seed), layout): (_, BandLayout) = (
-            &self.bands[band_update.band],
-            self.layout.bands[band_update.band],
-        );
-        let zeros =
-            || vec![vec![Complex64::ZERO; self.layout.modes.len()]; band_update.arrays.len()];
-        let arrays = self.columns.copy_out(&band_update.arrays)?()?
-            .remove(0)
-            .unwrap_or_else(zeros);
+        let band = &self.bands[band_update.band];
+        let numbers = &band_update.arrays;
+        let zeros = || vec![vec![Complex64::ZERO; self.layout.modes.len()]; numbers.len()];
+        let mut members = self.columns.copy_out(numbers)?()?;
         let mut copies = Copies {
-            numbers: &band_update.arrays,
-            arrays,
-            places,
+            numbers,
+            arrays: members.remove(0).unwrap_or_else(zeros),
+            places: &band.places,
         };
-        band_forcing::apply(band_update, layout, band, *seed, &mut copies);
-        band_update
-            .arrays
-            .iter()
-            .zip(&copies.arrays)
-            .try_for_each(|(&array, values)| self.columns.write(0, array, values))
+        let band_layout = self.layout.bands[band_update.band];
+        band_forcing::apply(
+            band_update,
+            band_layout,
+            &band.modes,
+            band.seed,
+            &mut copies,
+        );
+        for (&array, values) in numbers.iter().zip(&copies.arrays) {
+            self.columns.write(0, array, values)?;
+        }
+        Ok(())
     }
 
     fn transform(&mut self, pass: &Pass, transform: &Transform, step: u64) -> Result<()> {
-        let (plan, grid) = (
-            &self.layout.stages[transform.stage].plan,
-            &self.layout.modes.grid,
-        );
-        let (inputs, products, planes) =
-            (plan.inputs.len(), plan.products.len(), grid.axes[0].size);
-        let shape = |slots: usize| {
-            [
-                self.layout.modes.all_columns(),
-                planes,
-                grid.rows() / planes * slots,
-            ]
-        };
+        let stage = &self.layout.stages[transform.stage].plan;
+        let inputs = stage.inputs.len();
+        let products = stage.products.len();
+        let grid = &self.layout.modes.grid;
+        let planes = grid.axes[0].size;
+        let all_columns = self.layout.modes.all_columns();
+        let shape = |slots: usize| [all_columns, planes, grid.rows() / planes * slots];
         if inputs > 0 {
-            self.columns
-                .run_part(&Pass::of_transform(transform.clone()), 0, step)?;
-            let work = self
-                .slab
-                .to_planes(self.columns.read_work(grid.rows(), inputs)?, shape(inputs));
-            self.planes.write_work(&work, inputs)?;
+            let without_sums = Pass::of_transform(transform.clone());
+            self.columns.run_leg(&without_sums, Leg::BeforeRows, step)?;
+            let in_columns = self.columns.read_work(grid.rows(), inputs)?;
+            let in_planes = self.slab.to_planes(in_columns, shape(inputs));
+            self.planes.write_work(&in_planes, inputs)?;
         }
-        let on_rows = Transform {
+        let on_rows = Pass::of_transform(Transform {
             inputs: Vec::new(),
             ..transform.clone()
-        };
-        self.planes
-            .run_part(&Pass::of_transform(on_rows), 1, step)?;
+        });
+        self.planes.run_leg(&on_rows, Leg::OnRows, step)?;
         if products > 0 {
-            let work = self
-                .planes
-                .read_work(grid.own_points() / grid.row_size(), products)?;
-            self.columns
-                .write_work(&self.slab.to_columns(work, shape(products)), products)?;
+            let rows = grid.own_points() / grid.row_size();
+            let in_planes = self.planes.read_work(rows, products)?;
+            let in_columns = self.slab.to_columns(in_planes, shape(products));
+            self.columns.write_work(&in_columns, products)?;
         }
-        self.columns.run_part(pass, 2, step)
+        self.columns.run_leg(pass, Leg::AfterRows, step)
     }
 }
 
@@ -288,28 +290,23 @@ impl SpectralDevice for Slabs {
         index: usize,
         values: &[f64],
     ) -> Result<()> {
-        let (Extent(sizes), grid) = (
-            self.layout.stages[stage].coefficients[index],
-            &self.layout.modes.grid,
-        );
+        let Extent(sizes) = self.layout.stages[stage].coefficients[index];
+        let grid = &self.layout.modes.grid;
         let axis = MAX_AXES - grid.axes.len();
         if sizes[axis] == 1 {
             return self
                 .planes
                 .set_coefficient(parameter_set, stage, index, values);
         }
-        let [of_all, of_own] =
-            [&self.columns, &self.planes].map(|gpu| gpu.kernel_plan.decompositions[axis].clone());
-        let (mut wanted, plane_at, place_of) =
-            (vec![0; of_own.points], of_all.point_at(), of_own.point_at());
-        (0..of_own.points)
-            .zip(grid.own_planes().cycle())
-            .for_each(|(own, position)| wanted[place_of(own)] = plane_at(position));
-        let values = self.slab.fetch(
-            values,
-            [sizes[axis], sizes[axis + 1..].iter().product()],
-            &wanted,
-        );
+        let plane_at = self.columns.kernel_plan.decompositions[axis].point_at();
+        let local_axis = &self.planes.kernel_plan.decompositions[axis];
+        let mut wanted = vec![0; local_axis.points];
+        let local_places = (0..local_axis.points).map(local_axis.point_at());
+        for (place, position) in local_places.zip(grid.own_planes().cycle()) {
+            wanted[place] = plane_at(position);
+        }
+        let plane_len = sizes[axis + 1..].iter().product();
+        let values = self.slab.fetch(values, [sizes[axis], plane_len], &wanted);
         self.planes
             .set_coefficient(parameter_set, stage, index, &values)
     }
@@ -317,13 +314,14 @@ impl SpectralDevice for Slabs {
 
 impl BandDevice for Slabs {
     fn set_band(&mut self, _: usize, _: usize, band: &Arc<Vec<BandMode>>, seed: u64) -> Result<()> {
-        self.bands.push((
-            band.clone(),
-            band.iter()
-                .filter_map(|own| self.layout.modes.index(own.mode))
-                .collect(),
+        let places = band
+            .iter()
+            .filter_map(|forced| self.layout.modes.index(forced.mode));
+        self.bands.push(HostBand {
+            modes: band.clone(),
+            places: places.collect(),
             seed,
-        ));
+        });
         Ok(())
     }
 }
@@ -351,12 +349,12 @@ impl Device for Slabs {
 
     fn run(&mut self, passes: Passes<'_, '_>, step: u64) -> Result<()> {
         for pass in passes(0) {
-            pass.band_updates
-                .iter()
-                .try_for_each(|band_update| self.band_update(band_update))?;
+            for band_update in &pass.band_updates {
+                self.band_update(band_update)?;
+            }
             match pass.transform() {
                 Some(transform) => self.transform(pass, transform, step)?,
-                None => self.columns.run_part(pass, 2, step)?,
+                None => self.columns.run_leg(pass, Leg::AfterRows, step)?,
             }
         }
         Ok(())
@@ -368,11 +366,12 @@ impl Device for Slabs {
     }
 
     fn traffic(&self) -> Option<Traffic> {
-        let [a, b] = [self.columns.traffic, self.planes.traffic];
+        let columns = self.columns.queue.traffic;
+        let planes = self.planes.queue.traffic;
         Some(Traffic {
-            dispatches: a.dispatches + b.dispatches,
-            bytes: a.bytes + b.bytes,
-            read_backs: a.read_backs,
+            dispatches: columns.dispatches + planes.dispatches,
+            bytes: columns.bytes + planes.bytes,
+            read_backs: columns.read_backs,
         })
     }
 }

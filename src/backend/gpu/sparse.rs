@@ -6,12 +6,9 @@ use std::sync::Arc;
 use wgpu::{Buffer, BufferUsages};
 
 use super::adapter::Adapter;
-use super::commands::{SUBMIT_BYTES, SUBMIT_DISPATCHES};
-use super::context::Context;
-use super::pipelines::{compile, layouts};
-use super::shader::shaders;
-use super::status::Status;
-use super::wgsl::in_precision;
+use super::runtime::queue::{Launch, Queue, SUBMIT_BYTES, SUBMIT_DISPATCHES};
+use super::runtime::shader::{Bindings, in_precision, shaders};
+use super::runtime::transfer::decode_reals;
 use crate::backend::device::{Layout, Report, Traffic};
 use crate::backend::sparse::engine::{Engine, Reduction};
 use crate::equation::function::{Binary, Unary};
@@ -21,6 +18,9 @@ use crate::sparse::SparseMatrix;
 use crate::text::format;
 
 const THREADS: usize = 64;
+/// The kernel reads the scalars, two operands and a pattern, and writes a result and the status.
+const READ_BINDINGS: usize = 4;
+const WRITTEN_BINDINGS: usize = 2;
 /// The kernel's names for what a dispatch does.
 const OPERATIONS: [&str; 6] = ["PRODUCT", "SUM", "BLOW_UP", "SPEED", "CHANGE", "POINTWISE"];
 /// Mesa's software adapter stops a shader's loops a little after this many turns.
@@ -39,141 +39,184 @@ enum Operation {
 /// Dispatches run in order, so the buffer of a vector that nothing holds is free for the next.
 type Vector = Arc<Buffer>;
 
+/// The header of a dispatch. `shaders/sparse.wgsl` has the same fields, and tells what they mean.
+#[repr(C)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+struct Command {
+    operation: u32,
+    len: u32,
+    left_len: u32,
+    right_len: u32,
+    word: u32,
+    detail: u32,
+    first_scalar: u32,
+    groups_per_axis: u32,
+    member: u32,
+    step: u32,
+}
+
+impl Command {
+    fn new(operation: Operation, len: usize) -> Self {
+        Self {
+            operation: operation as u32,
+            len: len as u32,
+            ..Self::default()
+        }
+    }
+}
+
+/// The buffers that a dispatch works on.
+#[derive(Default)]
+struct Operands<'a> {
+    left: Option<&'a Buffer>,
+    right: Option<&'a Buffer>,
+    pattern: Option<&'a Buffer>,
+    result: Option<&'a Buffer>,
+}
+
 struct Dispatch {
-    /// The fields of the kernel's `Command`, padded to 16 bytes.
-    command: [u32; 12],
-    /// The left operand, the right one, the pattern and the result.
+    command: Command,
+    /// The left operand, the right one, the pattern and the result, as they are bound.
     buffers: [Buffer; 4],
+    /// What the dispatch reads and writes.
+    bytes: u64,
+}
+
+/// The device's copy of a matrix.
+#[derive(Clone)]
+struct StoredMatrix {
+    on_host: Arc<SparseMatrix>,
+    values: Buffer,
+    pattern: Buffer,
 }
 
 pub(crate) struct SparseGpu {
-    context: Context,
+    queue: Queue,
     precision: Precision,
-    layout: wgpu::BindGroupLayout,
+    bindings: Bindings,
     pipeline: wgpu::ComputePipeline,
-    status: Status,
-    /// Stand for what a dispatch does not read, and what it does not write.
-    unused: [Buffer; 2],
-    /// The buffers that results have had, by their size.
+    groups_per_axis: u32,
+    /// This buffer is bound in place of an operand that a dispatch does not read.
+    unread: Buffer,
+    /// This buffer is bound in place of a result that a dispatch does not write.
+    unwritten: Buffer,
+    /// The buffers that results have had, by their length.
     pool: HashMap<usize, Vec<Vector>>,
-    /// Copies of what the host holds, by its address there.
-    matrices: HashMap<usize, (Arc<SparseMatrix>, [Buffer; 2])>,
+    /// The copies of matrices and of fixed vectors, by their addresses on the host.
+    matrices: HashMap<usize, StoredMatrix>,
     fixed: HashMap<usize, (Arc<Vec<f64>>, Vector)>,
     dispatches: Vec<Dispatch>,
-    /// What they read and write.
+    /// What those dispatches read and write.
     recorded_bytes: u64,
-    /// The member and the step that they belong to.
-    turn: [usize; 2],
     scalars: Vec<f64>,
-    running: Option<wgpu::SubmissionIndex>,
-    traffic: Traffic,
+    /// The member and the step that new dispatches belong to.
+    member: u32,
+    step: u32,
+}
+
+/// The function `pointwise`, which numbers the unary functions first and then the binary ones.
+fn pointwise_wgsl() -> String {
+    let unary = Unary::ALL.map(|function| format!("real_{}(a)", function.name()));
+    let binary = Binary::ALL.map(|operation| match operation.shader_name() {
+        Some(function) => format!("real_{function}(a, b)"),
+        None => format!("a {} b", operation.name()),
+    });
+    let mut cases = String::new();
+    for (number, value) in unary.iter().chain(&binary).enumerate() {
+        cases += &format!("        case {number}u: {{ return {value}; }}\n");
+    }
+    format!(
+        "fn pointwise(number: u32, a: Real, b: Real) -> Real {{
+    switch number {{
+{cases}        default: {{ return a; }}
+    }}
+}}
+"
+    )
 }
 
 impl SparseGpu {
+    /// The WGSL of the one kernel.
     pub fn source(layout: &Layout) -> String {
-        let call = |function: &str, operands: &str| format!("real_{function}({operands})");
-        let binary = Binary::ALL.map(|operation| {
-            operation.shader_name().map_or_else(
-                || format!("a {} b", operation.name()),
-                |name| call(name, "a, b"),
-            )
-        });
-        let values = Unary::ALL
-            .map(|function| call(function.name(), "a"))
-            .into_iter()
-            .chain(binary);
-        let cases: String = values
-            .enumerate()
-            .map(|(number, value)| format!("        case {number}u: {{ return {value}; }}\n"))
-            .collect();
-        let numbers = OPERATIONS
-            .into_iter()
-            .zip(0..)
-            .chain([("THREADS", THREADS), ("MEMBERS", layout.members())]);
         let precision = layout.precision;
+        let is_double = precision == Precision::F64;
+        let inverse_bound = precision.blow_up_bound().recip();
+        let sizes = [("THREADS", THREADS), ("MEMBERS", layout.members())];
+        let numbers = OPERATIONS.into_iter().zip(0..).chain(sizes);
         let parts = [
-            format!(
-                "alias Real = {precision};\nconst DOUBLE = {};",
-                precision == Precision::F64
-            ),
-            format!(
-                "const INVERSE_BOUND = {:e}lf;",
-                precision.blow_up_bound().recip()
-            ),
+            format!("alias Real = {precision};\nconst DOUBLE = {is_double};"),
+            format!("const INVERSE_BOUND = {inverse_bound:e}lf;"),
             numbers
                 .map(|(name, value)| format!("const {name} = {value}u;\n"))
                 .collect(),
-            format!(
-                "fn pointwise(number: u32, a: Real, b: Real) -> Real {{\n    switch number {{\n{cases}        default: {{ return a; }}\n    }}\n}}\n"
-            ),
+            pointwise_wgsl(),
             shaders!("pairs", "functions", "sparse").to_owned(),
         ];
         in_precision(precision, parts.join("\n"))
     }
 
     pub fn open(adapter: &Adapter, layout: &Layout) -> Result<Self> {
-        let context = Context::open(adapter, layout.precision)?;
-        let (bind_layout, pipeline_layout) =
-            layouts(&context.device, wgpu::BufferBindingType::Uniform, 4, 2);
+        let queue = Queue::open(adapter, layout)?;
+        let context = &queue.context;
+        let bindings = Bindings::new(
+            &context.device,
+            size_of::<Command>(),
+            READ_BINDINGS,
+            WRITTEN_BINDINGS,
+        );
         Ok(Self {
             precision: layout.precision,
-            layout: bind_layout,
-            pipeline: compile(
-                &context.device,
-                &pipeline_layout,
-                "sparse",
-                &Self::source(layout),
-            )?,
-            status: Status::new(&context, layout),
-            unused: [(); 2].map(|()| context.buffer(size_of::<f64>(), BufferUsages::STORAGE)),
+            pipeline: bindings.compile("sparse", &Self::source(layout))?,
+            bindings,
+            groups_per_axis: context.device.limits().max_compute_workgroups_per_dimension,
+            unread: context.buffer(size_of::<f64>(), BufferUsages::STORAGE),
+            unwritten: context.buffer(size_of::<f64>(), BufferUsages::STORAGE),
             pool: HashMap::new(),
             matrices: HashMap::new(),
             fixed: HashMap::new(),
             dispatches: Vec::new(),
             recorded_bytes: 0,
-            turn: [0; 2],
             scalars: Vec::new(),
-            running: None,
-            traffic: Traffic::default(),
-            context,
+            member: 0,
+            step: 0,
+            queue,
         })
     }
 
     fn buffer(&self, bytes: usize, usage: BufferUsages) -> Result<Buffer> {
-        let limits = self.context.device.limits();
-        match limits
+        let context = &self.queue.context;
+        let limits = context.device.limits();
+        let most = limits
             .max_buffer_size
-            .min(limits.max_storage_buffer_binding_size)
-        {
-            most if bytes as u64 <= most => {
-                let create = || {
-                    self.context.buffer(
-                        bytes.max(self.precision.bytes()),
-                        usage | BufferUsages::COPY_SRC,
-                    )
-                };
-                self.context.allocate(create).ok_or_else(|| {
-                    Error::input("the sparse matrices need more memory than the GPU has free; use --backend cpu")
-                })
-            }
-            most => Err(Error::input(format!(
-                "a sparse matrix needs a buffer of {}, and this GPU binds at most {}; use --backend cpu",
+            .min(limits.max_storage_buffer_binding_size);
+        if bytes as u64 > most {
+            return Err(Error::input(format!(
+                "a sparse matrix needs a buffer of {}, and this GPU binds at most {}; use \
+                 --backend cpu",
                 format::bytes(bytes as f64),
                 format::bytes(most as f64)
-            ))),
+            )));
         }
+        // No binding may be empty.
+        let bytes = bytes.max(self.precision.bytes());
+        let create = || context.buffer(bytes, usage | BufferUsages::COPY_SRC);
+        context.allocate(create).ok_or_else(|| {
+            Error::input(
+                "the sparse matrices need more memory than the GPU has free; use --backend cpu",
+            )
+        })
     }
 
-    /// It is a new buffer, as a write takes effect before the dispatches that are waiting.
-    fn filled(&self, bytes: &[u8], usage: BufferUsages) -> Result<Buffer> {
+    /// The buffer is new, because a write takes effect before the dispatches that are waiting.
+    fn buffer_of_bytes(&self, bytes: &[u8], usage: BufferUsages) -> Result<Buffer> {
         let buffer = self.buffer(bytes.len(), usage)?;
-        self.context.write(&buffer, 0, bytes)?;
+        self.queue.context.write(&buffer, 0, bytes)?;
         Ok(buffer)
     }
 
-    fn of_reals(&self, values: &[f64]) -> Result<Buffer> {
+    fn buffer_of_reals(&self, values: &[f64]) -> Result<Buffer> {
         let buffer = self.buffer(values.len() * self.precision.bytes(), BufferUsages::STORAGE)?;
-        self.context.write_reals(&buffer, 0, values)?;
+        self.queue.context.write_reals(&buffer, 0, values)?;
         Ok(buffer)
     }
 
@@ -181,12 +224,10 @@ impl SparseGpu {
         buffer.size() as usize / self.precision.bytes()
     }
 
-    fn result(&mut self, len: usize) -> Result<Vector> {
-        if let Some(free) = self
-            .pool
-            .get(&len)
-            .and_then(|own| own.iter().find(|vector| Arc::strong_count(vector) == 1))
-        {
+    /// A vector of this length that nothing else holds.
+    fn free_vector(&mut self, len: usize) -> Result<Vector> {
+        let mut pooled = self.pool.get(&len).into_iter().flatten();
+        if let Some(free) = pooled.find(|vector| Arc::strong_count(vector) == 1) {
             return Ok(free.clone());
         }
         let vector = Arc::new(self.buffer(len * self.precision.bytes(), BufferUsages::STORAGE)?);
@@ -194,49 +235,62 @@ impl SparseGpu {
         Ok(vector)
     }
 
-    fn record(
-        &mut self,
-        operation: Operation,
-        [len, word, detail]: [usize; 3],
-        buffers: [Option<&Buffer>; 4],
-    ) -> Result<()> {
-        self.recorded_bytes += buffers
-            .iter()
-            .flatten()
-            .map(|buffer| buffer.size())
-            .sum::<u64>();
-        let buffers =
-            std::array::from_fn(|index| buffers[index].unwrap_or(&self.unused[index / 3]).clone());
-        let (groups, first_scalar) = (
-            self.context
-                .device
-                .limits()
-                .max_compute_workgroups_per_dimension,
-            self.scalars.len().saturating_sub(2),
-        );
-        let command = [
-            operation as usize,
-            len,
-            self.len(&buffers[0]),
-            self.len(&buffers[1]),
-            word,
-            detail,
-            first_scalar,
-            groups as usize,
-            self.turn[0],
-            self.turn[1],
-            0,
-            0,
-        ];
-        self.dispatches.push(Dispatch {
-            command: command.map(|field| field as u32),
-            buffers,
-        });
-        if self.dispatches.len() < SUBMIT_DISPATCHES && self.recorded_bytes < SUBMIT_BYTES {
-            Ok(())
-        } else {
-            self.submit()
+    /// The device's copy of a `matrix`, which is made at its first use.
+    fn stored_matrix(&mut self, matrix: &Arc<SparseMatrix>) -> Result<StoredMatrix> {
+        let address = Arc::as_ptr(matrix).addr();
+        if let Some(stored) = self.matrices.get(&address) {
+            return Ok(stored.clone());
         }
+        let mut row_lengths = matrix.starts().windows(2).map(|row| row[1] - row[0]);
+        if row_lengths.any(|length| length as usize > LONGEST_ROW) {
+            return Err(Error::input(format!(
+                "a row of a sparse matrix is past the GPU's limit of {LONGEST_ROW} entries; use \
+                 --backend cpu"
+            )));
+        }
+        let pattern: Vec<u32> = [matrix.starts(), matrix.indices()].concat();
+        let stored = StoredMatrix {
+            on_host: matrix.clone(),
+            values: self.buffer_of_reals(matrix.values())?,
+            pattern: self.buffer_of_bytes(bytemuck::cast_slice(&pattern), BufferUsages::STORAGE)?,
+        };
+        self.matrices.insert(address, stored.clone());
+        Ok(stored)
+    }
+
+    /// Records a `command`, whose fields from the operands and the turn are filled in here.
+    fn record(&mut self, command: Command, operands: Operands<'_>) -> Result<()> {
+        let Operands {
+            left,
+            right,
+            pattern,
+            result,
+        } = operands;
+        let used = [left, right, pattern, result].into_iter().flatten();
+        let bytes = used.map(Buffer::size).sum();
+        let [left, right, pattern] =
+            [left, right, pattern].map(|operand| operand.unwrap_or(&self.unread).clone());
+        let result = result.unwrap_or(&self.unwritten).clone();
+        let command = Command {
+            left_len: self.len(&left) as u32,
+            right_len: self.len(&right) as u32,
+            // The two factors of a sum are the newest scalars.
+            first_scalar: self.scalars.len().saturating_sub(2) as u32,
+            groups_per_axis: self.groups_per_axis,
+            member: self.member,
+            step: self.step,
+            ..command
+        };
+        self.dispatches.push(Dispatch {
+            command,
+            buffers: [left, right, pattern, result],
+            bytes,
+        });
+        self.recorded_bytes += bytes;
+        if self.dispatches.len() >= SUBMIT_DISPATCHES || self.recorded_bytes >= SUBMIT_BYTES {
+            self.submit()?;
+        }
+        Ok(())
     }
 
     fn pointwise(
@@ -246,61 +300,58 @@ impl SparseGpu {
         left: &Buffer,
         right: &Buffer,
     ) -> Result<Vector> {
-        let result = self.result(self.len(left).max(self.len(right)))?;
-        self.record(
-            operation,
-            [self.len(&result), 0, detail],
-            [Some(left), Some(right), None, Some(&result)],
-        )
-        .map(|()| result)
+        let len = self.len(left).max(self.len(right));
+        let result = self.free_vector(len)?;
+        let command = Command {
+            detail: detail as u32,
+            ..Command::new(operation, len)
+        };
+        let operands = Operands {
+            left: Some(left),
+            right: Some(right),
+            pattern: None,
+            result: Some(&result),
+        };
+        self.record(command, operands)?;
+        Ok(result)
     }
 
-    /// One submit runs while the next is recorded, and no more queue up.
+    /// Sends what has been recorded.
     fn submit(&mut self) -> Result<()> {
-        let (device, dispatches) = (&self.context.device, std::mem::take(&mut self.dispatches));
+        let dispatches = std::mem::take(&mut self.dispatches);
         if dispatches.is_empty() {
-            return self.context.check();
+            return self.queue.context.check();
         }
-        let pitch = size_of::<[u32; 12]>()
-            .next_multiple_of(device.limits().min_uniform_buffer_offset_alignment as usize);
-        let mut bytes = vec![0; pitch * dispatches.len()];
-        for (room, Dispatch { command, .. }) in bytes.chunks_mut(pitch).zip(&dispatches) {
-            room[..size_of_val(command)].copy_from_slice(bytemuck::bytes_of(command));
+        let mut header_bytes = Vec::new();
+        for dispatch in &dispatches {
+            self.bindings
+                .push_header(&dispatch.command, &mut header_bytes);
         }
-        let (commands, scalars) = (
-            self.filled(&bytes, BufferUsages::UNIFORM)?,
-            self.of_reals(&self.scalars)?,
-        );
-        let mut encoder = device.create_command_encoder(&Default::default());
-        let mut pass = encoder.begin_compute_pass(&Default::default());
-        pass.set_pipeline(&self.pipeline);
-        for (
-            Dispatch {
-                command: [_, len, _, _, _, _, _, most, ..],
-                buffers,
-            },
-            offset,
-        ) in dispatches.iter().zip((0..).step_by(pitch))
-        {
-            let all = [&commands, &scalars]
-                .into_iter()
-                .chain(buffers)
-                .chain([&self.status.words]);
-            pass.set_bind_group(0, &self.context.bind(&self.layout, pitch, all), &[offset]);
-            let groups = len.div_ceil(THREADS as u32);
-            pass.dispatch_workgroups(groups.min(*most), groups.div_ceil(*most), 1);
-        }
-        drop(pass);
-        let submission = self.context.submit(encoder)?;
-        self.traffic.bytes += std::mem::take(&mut self.recorded_bytes);
-        self.traffic.dispatches += dispatches.len() as u64;
+        let headers = self.buffer_of_bytes(&header_bytes, BufferUsages::UNIFORM)?;
+        let scalars = self.buffer_of_reals(&self.scalars)?;
+        let bind = |dispatch: &Dispatch| {
+            let storage = [&scalars].into_iter().chain(&dispatch.buffers);
+            self.bindings
+                .bind(&headers, storage.chain([&self.queue.status.words]))
+        };
+        let bind_groups: Vec<_> = dispatches.iter().map(bind).collect();
+        let launch = |(index, dispatch): (usize, &Dispatch)| Launch {
+            kernel: 0,
+            pipeline: &self.pipeline,
+            bind_group: &bind_groups[index],
+            header_offset: index * self.bindings.header_pitch,
+            groups: (dispatch.command.len as usize).div_ceil(THREADS),
+            groups_per_axis: self.groups_per_axis as usize,
+            members: 1,
+            bytes: dispatch.bytes,
+        };
+        let launches: Vec<_> = dispatches.iter().enumerate().map(launch).collect();
+        self.queue.submit(&launches)?;
+        self.recorded_bytes = 0;
         self.scalars.clear();
         self.matrices
-            .retain(|_, (matrix, _)| Arc::strong_count(matrix) > 1);
-        self.running.replace(submission).map_or_else(
-            || self.context.check(),
-            |earlier| self.context.wait(Some(earlier)),
-        )
+            .retain(|_, stored| Arc::strong_count(&stored.on_host) > 1);
+        Ok(())
     }
 }
 
@@ -308,37 +359,30 @@ impl Engine for SparseGpu {
     type Vector = Vector;
 
     fn begin(&mut self, member: usize, step: u64) {
-        self.turn = [member, self.status.count(step) as usize];
+        self.member = member as u32;
+        self.step = self.queue.status.count(step);
     }
 
     fn upload(&mut self, values: Vec<f64>) -> Result<Vector> {
-        self.of_reals(&values).map(Arc::new)
+        self.buffer_of_reals(&values).map(Arc::new)
     }
 
     fn fixed(&mut self, values: &Arc<Vec<f64>>) -> Result<Vector> {
         let address = Arc::as_ptr(values).addr();
         if !self.fixed.contains_key(&address) {
-            self.fixed
-                .insert(address, (values.clone(), Arc::new(self.of_reals(values)?)));
+            let copy = Arc::new(self.buffer_of_reals(values)?);
+            self.fixed.insert(address, (values.clone(), copy));
         }
         Ok(self.fixed[&address].1.clone())
     }
 
     fn download(&mut self, vector: &Vector) -> Result<Arc<Vec<f64>>> {
         self.submit()?;
-        let staging = self
-            .context
-            .buffer(vector.size() as usize, BufferUsages::MAP_READ);
-        self.context
-            .read(vector, 0, vector.size(), &staging, |bytes| {
-                Arc::new(match self.precision {
-                    Precision::F32 => bytemuck::pod_collect_to_vec::<_, f32>(bytes)
-                        .into_iter()
-                        .map(f64::from)
-                        .collect(),
-                    Precision::F64 => bytemuck::pod_collect_to_vec(bytes),
-                })
-            })
+        let context = &self.queue.context;
+        let staging = context.buffer(vector.size() as usize, BufferUsages::MAP_READ);
+        context.read(vector, vector.size(), &staging, |bytes| {
+            Arc::new(decode_reals(self.precision, bytes))
+        })
     }
 
     fn unary(&mut self, function: Unary, operand: &Vector) -> Result<Vector> {
@@ -355,45 +399,28 @@ impl Engine for SparseGpu {
     }
 
     fn product(&mut self, matrix: &Arc<SparseMatrix>, operand: &Vector) -> Result<Vector> {
-        let address = Arc::as_ptr(matrix).addr();
-        if !self.matrices.contains_key(&address) {
-            if matrix
-                .starts()
-                .windows(2)
-                .any(|row| (row[1] - row[0]) as usize > LONGEST_ROW)
-            {
-                return Err(Error::input(format!(
-                    "a row of a sparse matrix is past the GPU's limit of {LONGEST_ROW} entries; use --backend cpu"
-                )));
-            }
-            let pattern: Vec<u32> = [matrix.starts(), matrix.indices()].concat();
-            let buffers = [
-                self.of_reals(matrix.values())?,
-                self.filled(bytemuck::cast_slice(&pattern), BufferUsages::STORAGE)?,
-            ];
-            self.matrices.insert(address, (matrix.clone(), buffers));
-        }
-        let ([values, pattern], result) = (
-            self.matrices[&address].1.clone(),
-            self.result(matrix.size())?,
-        );
-        self.record(
-            Operation::Product,
-            [matrix.size(), 0, 0],
-            [&**operand, &values, &pattern, &result].map(Some),
-        )
-        .map(|()| result)
+        let stored = self.stored_matrix(matrix)?;
+        let result = self.free_vector(matrix.size())?;
+        let operands = Operands {
+            left: Some(operand),
+            right: Some(&stored.values),
+            pattern: Some(&stored.pattern),
+            result: Some(&result),
+        };
+        self.record(Command::new(Operation::Product, matrix.size()), operands)?;
+        Ok(result)
     }
 
     fn sum(&mut self, len: usize, terms: &[(f64, Vector)]) -> Result<Vector> {
-        let Some((mut scale, mut sum)) = terms.first().cloned() else {
+        let Some((mut sum_scale, mut sum)) = terms.first().cloned() else {
             return self.upload(vec![0.0; len]);
         };
-        let lone = (terms.len() == 1).then(|| (0.0, sum.clone()));
-        for (own, term) in terms[1..].iter().chain(&lone) {
-            self.scalars
-                .extend([std::mem::replace(&mut scale, 1.0), *own]);
+        // The kernel adds two terms, so a lone term gets a second of zero.
+        let padding = (terms.len() == 1).then(|| (0.0, sum.clone()));
+        for (term_scale, term) in terms[1..].iter().chain(&padding) {
+            self.scalars.extend([sum_scale, *term_scale]);
             sum = self.pointwise(Operation::Sum, 0, &sum, term)?;
+            sum_scale = 1.0;
         }
         Ok(sum)
     }
@@ -402,43 +429,43 @@ impl Engine for SparseGpu {
         &mut self,
         member: usize,
         vector: &Vector,
-        reduce: Reduction<'_, Vector>,
+        reduction: Reduction<'_, Vector>,
     ) -> Result<()> {
-        let (len, words) = (self.len(vector), self.status.layout);
-        let (operation, word, detail, before) = match reduce {
-            Reduction::BlowUp(_) => (Operation::BlowUp, 0, 0, None),
-            Reduction::Speed => (
-                Operation::Speed,
-                words.speed(self.turn[1]) + member,
-                0,
-                None,
-            ),
+        let len = self.len(vector);
+        let status = self.queue.status.layout;
+        let mut operands = Operands {
+            left: Some(vector),
+            ..Operands::default()
+        };
+        let command = match reduction {
+            Reduction::BlowUp(_) => Command::new(Operation::BlowUp, len),
+            Reduction::Speed => Command {
+                word: (status.speed(self.step as usize) + member) as u32,
+                ..Command::new(Operation::Speed, len)
+            },
             Reduction::Change {
                 before,
                 entry,
                 parts,
-            } => (
-                Operation::Change,
-                words.measure(entry) + 2 * member,
-                len / parts,
-                Some(&**before),
-            ),
+            } => {
+                operands.right = Some(before);
+                Command {
+                    word: (status.measure(entry) + 2 * member) as u32,
+                    detail: (len / parts) as u32,
+                    ..Command::new(Operation::Change, len)
+                }
+            }
         };
-        self.record(
-            operation,
-            [len, word, detail],
-            [Some(vector), before, None, None],
-        )
+        self.record(command, operands)
     }
 
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
         self.submit()?;
-        self.traffic.read_backs += u64::from(self.status.read(&self.context, measures, reports)?);
-        Ok(())
+        self.queue.report(measures, reports)
     }
 
     fn traffic(&self) -> Option<Traffic> {
-        Some(self.traffic)
+        Some(self.queue.traffic)
     }
 }
 
@@ -458,11 +485,11 @@ mod tests {
         let adapter = Adapter::matching(None).unwrap().remove(0);
         let mut engine = SparseGpu::open(&adapter, &case.batch_plans()[0].layout).unwrap();
         let vector = engine.upload(vec![1.0; 1 << 22]).unwrap();
-        // Each moves 96 MiB.
+        // Each dispatch moves 96 MiB.
         let sent = (0..6).map(|_| {
             engine
                 .binary(Binary::Add, &vector, &vector)
-                .map(|_| engine.traffic.dispatches)
+                .map(|_| engine.queue.traffic.dispatches)
                 .unwrap()
         });
         assert_eq!(sent.collect::<Vec<_>>(), [0, 0, 0, 0, 0, 6]);

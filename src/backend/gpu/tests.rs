@@ -3,9 +3,12 @@
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
-use super::kernel_plan::KernelPlan;
+use super::runtime::shader::shaders;
+use super::walls::tests::{WALL_GRIDS, between_walls};
+use super::{KernelPlan, SparseGpu, WallPlan};
+use crate::backend::device::Layout;
 use crate::case::presets::PRESETS;
-use crate::{Case, Precision};
+use crate::{Case, CaseBuilder, Precision, kernel_listings};
 
 fn translate(name: &str, source: &str, precision: Precision) {
     let module = naga::front::wgsl::parse_str(source)
@@ -33,55 +36,111 @@ fn translate(name: &str, source: &str, precision: Precision) {
     }
 }
 
-#[test]
-fn every_kernel_translates_to_spirv_hlsl_and_msl() {
-    let functions = "dt(a) = tan(a) + log(a)*sech(a)^0.3 + sign(a)*sin(x*t) + max(re(a), 0)*min(im(a), 1)^re(a) + abs(im(a))";
-    let typed = Case::builder()
-        .system(functions)
+/// A case whose N calls functions, and has a coefficient and a scalar.
+fn with_functions() -> CaseBuilder {
+    let system = "dt(a) = tan(a) + log(a)*sech(a)^0.3 + sign(a)*sin(x*t) \
+                  + max(re(a), 0)*min(im(a), 1)^re(a) + abs(im(a))";
+    Case::builder()
+        .system(system)
         .complex(&["a"])
         .initial("a", "1")
         .step(1.0)
-        .end(1.0);
-    // Every radix, Bluestein, lines that exceed the tile, and a heap of several banks.
-    let sizes: [&[usize]; 4] = [&[420], &[10_007], &[6, 2 * 5003], &[127, 96, 45]];
-    let presets = PRESETS
-        .iter()
-        .map(|preset| Case::preset(preset.name).unwrap().edit());
+        .end(1.0)
+}
+
+fn layout_of(case: &CaseBuilder, precision: Precision) -> Layout {
+    let case = case.clone().precision(precision).build().unwrap();
+    case.batch_plans().remove(0).layout
+}
+
+/// Translates every kernel of these `cases`, and checks that the `expected` kinds were among them.
+fn translate_kernels(cases: impl Iterator<Item = CaseBuilder>, expected: &[&str]) {
+    // The larger cases have a heap of several banks.
     let limits = wgpu::Limits {
         max_storage_buffers_per_shader_stage: 16,
         max_storage_buffer_binding_size: 32 << 20,
         ..Default::default()
     };
+    let mut names = Vec::new();
+    for case in cases {
+        for precision in [Precision::F32, Precision::F64] {
+            let layout = layout_of(&case, precision);
+            let sources = if layout.modes.grid.has_walls() {
+                WallPlan::new(&layout, &limits).unwrap().sources()
+            } else {
+                KernelPlan::new(&layout, &limits, true)
+                    .unwrap()
+                    .sources()
+                    .collect()
+            };
+            for (name, source) in sources {
+                translate(&name, &source, precision);
+                names.push(name);
+            }
+        }
+    }
+    for kind in expected {
+        assert!(
+            names.iter().any(|name| name.ends_with(kind)),
+            "no kernel is named `{kind}`"
+        );
+    }
+}
+
+#[test]
+fn every_periodic_kernel_translates_to_spirv_hlsl_and_msl() {
+    // These sizes have every radix, Bluestein, and lines that exceed the tile.
+    let sizes: [&[usize]; 4] = [&[420], &[10_007], &[6, 2 * 5003], &[127, 96, 45]];
+    let presets = PRESETS
+        .iter()
+        .map(|preset| Case::preset(preset.name).unwrap().edit());
+    let expected = [
+        "steps",
+        "update",
+        "forcing 1",
+        "packing to the grid",
+        "along x to modes",
+        "products",
+        "statistics",
+        "reduce",
+        "reduce by shell",
+    ];
+    translate_kernels(
+        presets.chain(sizes.map(|size| with_functions().size(size))),
+        &expected,
+    );
+}
+
+#[test]
+fn every_kernel_between_walls_translates_to_spirv_hlsl_and_msl() {
+    let cases = WALL_GRIDS
+        .iter()
+        .map(|(size, boundary)| between_walls(size, boundary));
+    let expected = [
+        "update",
+        "across walls",
+        "packing to modes",
+        "along x to the grid",
+        "products",
+        "statistics",
+    ];
+    translate_kernels(cases, &expected);
+}
+
+#[test]
+fn the_sparse_kernel_and_the_fixed_ones_translate_to_spirv_hlsl_and_msl() {
+    let wavelets = with_functions()
+        .size(&[64])
+        .set("operator.basis", "wavelet");
     for precision in [Precision::F32, Precision::F64] {
-        let case = typed
-            .clone()
-            .size(&[64])
-            .set("operator.basis", "wavelet")
-            .precision(precision)
-            .build()
-            .unwrap();
         translate(
             "sparse",
-            &super::SparseGpu::source(&case.batch_plans()[0].layout),
+            &SparseGpu::source(&layout_of(&wavelets, precision)),
             precision,
         );
     }
-    for case in presets.chain(sizes.map(|size| typed.clone().size(size))) {
-        for precision in [Precision::F32, Precision::F64] {
-            let layout = case
-                .clone()
-                .precision(precision)
-                .build()
-                .unwrap()
-                .batch_plans()
-                .remove(0)
-                .layout;
-            KernelPlan::new(&layout, &limits, true)
-                .unwrap()
-                .sources()
-                .for_each(|(name, source)| translate(&name, &source, precision));
-        }
-    }
+    translate("receipt", shaders!("receipt"), Precision::F32);
+    translate("copy", shaders!("copy"), Precision::F32);
 }
 
 #[test]
@@ -114,7 +173,7 @@ fn the_kernels_of_flow_keep_to_their_barriers_runs_and_banks() {
             .unwrap()
             .edit();
         let case = preset.size(size).precision(Precision::F32).build().unwrap();
-        for kernel in super::listing::kernel_listings(&case, 64 << 10).unwrap() {
+        for kernel in kernel_listings(&case, 64 << 10).unwrap() {
             let figures = [
                 kernel.loops.len() - 1,
                 kernel.shortest_run,
@@ -143,7 +202,7 @@ fn flow_has_a_workgroup_for_each_multiprocessor_or_for_each_line() {
             .set("ensemble.members", &members.to_string())
             .build()
             .unwrap();
-        super::listing::kernel_listings(&case, 48 << 10)
+        kernel_listings(&case, 48 << 10)
             .unwrap()
             .iter()
             .map(|kernel| kernel.groups)

@@ -1,354 +1,195 @@
-//! Turns a pass between spectral walls into the commands of its dispatches.
+//! Records one parameter set's passes between spectral walls, in dispatches of bounded work.
 
-use super::plan::{
-    Addresses, Command, Dispatch, Fixed, NONE, Operation, REDUCED_POINTS, THREADS, WallPlan,
-};
-use crate::backend::device::{Evaluation, Pass, PassKind, Source, TableKind, Transform};
-use crate::backend::gpu::status::StatusLayout;
-use crate::backend::walls::program::{Combination, Step};
-use crate::equation::sampler::Functions;
+use super::programs::{Operation, PlacedProgram};
+use crate::backend::device::{Pass, PassKind, Source, Sum, Term, Transform};
+use crate::backend::gpu::kernels::commands::SUBMIT_WORK;
+use crate::backend::gpu::kernels::dispatch::{Dispatch, MatrixProduct, Scope};
+use crate::backend::gpu::kernels::header::Header;
+use crate::backend::gpu::kernels::plan::KernelPlan;
+use crate::backend::gpu::spectral::Gpu;
+use crate::error::Result;
 
-/// The kind of a term that has no table.
-const PLAIN: usize = 3;
-/// A pass of a transform takes factors of the size together up to this radix.
-const RADIX: usize = 8;
+/// One run of a program.
+pub(super) struct ProgramCall<'a> {
+    pub program: &'a PlacedProgram,
+    /// The first array of the state that the program reads.
+    pub first_given: usize,
+    pub measures_speed: bool,
+}
 
-/// A submit loads and stores at most about so many numbers, most of them in a cache, so that no
-/// driver takes it for a hang. The unit tests have a bound that their small cases cross.
-pub(super) const SUBMIT_WORK: usize = if cfg!(test) { 1 << 18 } else { 1 << 27 };
+impl ProgramCall<'_> {
+    fn array(&self, register: usize) -> usize {
+        self.program.array_of(register, self.first_given)
+    }
 
-/// Work that has not been sent yet.
-#[derive(Default)]
-pub(super) struct Recorded {
-    pub dispatches: Vec<Dispatch>,
-    /// The real numbers that they move to and from the device's memory.
-    pub moved: usize,
-    pub terms: Vec<[u32; 4]>,
-    pub scalars: Vec<f64>,
+    /// Puts arrays in place of the registers of some `terms`.
+    fn terms_on_arrays(&self, terms: &[Term]) -> Vec<Term> {
+        let on_array = |&term: &Term| match term.source {
+            Source::Array(register) => Term {
+                source: Source::Array(self.array(register)),
+                ..term
+            },
+            Source::Product(_) => term,
+        };
+        terms.iter().map(on_array).collect()
+    }
+
+    fn sum_on_arrays(&self, sum: &Sum) -> Sum {
+        Sum::new(self.array(sum.target), self.terms_on_arrays(&sum.terms))
+    }
+
+    /// Makes the `sums` of a pass read the program's results, where they name its products.
+    pub fn sums_of_results(&self, sums: &[Sum]) -> Vec<Sum> {
+        let on_result = |&term: &Term| match term.source {
+            Source::Array(_) => Some(term),
+            Source::Product(part) => {
+                let result = self.array(self.program.results[part]?);
+                Some(Term {
+                    source: Source::Array(result),
+                    ..term
+                })
+            }
+        };
+        let of_results = |sum: &Sum| Sum {
+            terms: sum.terms.iter().filter_map(on_result).collect(),
+            ..*sum
+        };
+        sums.iter().map(of_results).collect()
+    }
 }
 
 pub(super) struct Recorder<'a> {
-    pub sizes: &'a WallPlan,
-    pub fixed: &'a Fixed,
-    /// The place of each array among a member's, which exchanges change.
-    pub places: &'a [usize],
-    pub parameter_set: usize,
-    pub step: usize,
-    pub recorded: &'a mut Recorded,
-}
-
-fn radices(mut size: usize) -> Vec<usize> {
-    let mut radices = Vec::new();
-    while size > 1 {
-        let small = (2..=RADIX).rev().find(|radix| size.is_multiple_of(*radix));
-        radices.push(
-            small
-                .or_else(|| (RADIX..size).find(|radix| size.is_multiple_of(*radix)))
-                .unwrap_or(size),
-        );
-        size /= radices[radices.len() - 1];
-    }
-    radices
+    gpu: &'a mut Gpu,
+    /// The arrays of the state, for the members of one parameter set.
+    state: Scope,
 }
 
 impl<'a> Recorder<'a> {
-    fn addresses(&self) -> &'a Addresses {
-        &self.fixed.parameter_sets[self.parameter_set]
-    }
-
-    fn array(&self, array: usize) -> usize {
-        self.places[array] * self.sizes.layout.modes.len()
-    }
-
-    /// A command that would exceed a submit is cut into several dispatches.
-    fn push(&mut self, kernel: usize, command: Command) {
-        let seeds = self.sizes.layout.seeds;
-        let arrays = match command.operation {
-            Operation::Sum | Operation::Join => 1 + command.count,
-            _ => 2,
+    pub fn new(gpu: &'a mut Gpu, parameter_set: usize, step: u32) -> Self {
+        let state = Scope {
+            first_member: gpu.kernel_plan.layout.members_of(parameter_set).start,
+            ..Scope::new(&gpu.kernel_plan, step)
         };
-        self.recorded.moved += 2 * arrays * command.len * seeds;
-        let most = (SUBMIT_WORK / (seeds * command.work()) / THREADS).max(1) * THREADS;
-        for start in (0..command.len).step_by(most) {
-            let (range, parameter_set) = (start..command.len.min(start + most), self.parameter_set);
-            self.recorded.dispatches.push(Dispatch {
-                command,
-                range,
-                kernel,
-                parameter_set,
-                step: self.step,
-            });
-        }
+        Self { gpu, state }
     }
 
-    /// Each term is its array, its table, the kind of that, and its scale. Gives a command that has
-    /// them.
-    fn with_terms(&mut self, terms: Vec<([usize; 3], f64)>) -> Command {
-        let (first, count) = (self.recorded.terms.len(), terms.len());
-        for ([array, table, kind], scale) in terms {
-            self.recorded
-                .terms
-                .push([array, table, kind, self.recorded.scalars.len()].map(|own| own as u32));
-            self.recorded.scalars.push(scale);
-        }
-        Command {
-            first,
-            count,
-            detail: NONE,
-            ..Command::default()
-        }
+    /// Records sums of arrays that are as long as those of the state.
+    pub fn sums(&mut self, sums: &[Sum]) -> Result<()> {
+        self.sums_in(self.state, sums)
     }
 
-    /// Runs a stage of the diagnostics, whose programs are the last.
-    pub fn statistics(&mut self, transform: &Transform) {
-        let layout = &self.sizes.layout;
-        let program = self.addresses().programs.len() + transform.stage - layout.stages.len();
-        self.evaluate(
-            program,
-            layout.diagnostics.state,
-            &mut |_| transform.scalars.clone(),
-            false,
-        );
-    }
-
-    /// It has `scalars` for each stage.
-    pub fn pass(&mut self, pass: &Pass, scalars: &mut [Functions]) {
-        let results = match pass.kind {
-            PassKind::Evaluate(Evaluation {
-                part,
-                first,
-                time,
-                measures_speed,
-                ..
-            }) => {
-                let mut scalars = |stage: usize| scalars[stage].at(time).to_vec();
-                self.evaluate(part.place(), first, &mut scalars, measures_speed)
-            }
-            _ => Vec::new(),
-        };
-        let layout = &self.sizes.layout;
-        for sum in &pass.sums {
-            let terms = sum.terms.iter().filter_map(|term| {
-                let array = match term.source {
-                    Source::Array(array) => self.array(array),
-                    Source::Product(slot) => results[slot]?,
-                };
-                let [table, kind] = term.table.map_or([0, PLAIN], |own| {
-                    [self.addresses().tables[own], layout.tables[own] as usize]
-                });
-                Some(([array, table, kind], term.scale))
-            });
-            let (command, len) = (self.with_terms(terms.collect()), layout.modes.len());
-            let word = |entry| {
-                StatusLayout::of(layout).measure(entry) + 2 * self.parameter_set * layout.seeds
-            };
-            let detail = sum.measured.map_or(NONE, word);
-            self.push(
-                0,
-                Command {
-                    len,
-                    size: len,
-                    result: self.array(sum.target),
-                    stride: sum.checks_blow_up.into(),
-                    detail,
-                    ..command
-                },
-            );
-        }
-    }
-
-    /// Runs the program of a `chain` on the state that begins with the array `first`, and gives
-    /// where its results are.
-    fn evaluate(
+    /// Records the steps of a program. The function `scalars` gives those of each stage.
+    pub fn program(
         &mut self,
-        chain: usize,
-        first: usize,
-        scalars: &mut dyn FnMut(usize) -> Vec<f64>,
-        measures_speed: bool,
-    ) -> Vec<Option<usize>> {
-        let (
-            Addresses {
-                programs,
-                registers,
-                steps,
-                ..
-            },
-            modes,
-        ) = (self.addresses(), self.sizes.modes);
-        let (program, state) = (&programs[chain], first..first + programs[chain].given);
-        let registers: Vec<usize> = state
-            .map(|array| self.array(array))
-            .chain(registers[chain].iter().copied())
-            .collect();
-        let len = |register: usize| program.sizes(register).iter().product::<usize>() * modes;
-        for (step, addresses) in program.steps.iter().zip(&steps[chain]) {
-            let mut tables = addresses.iter();
-            let mut combined = |terms: &Combination| -> Vec<_> {
-                terms
-                    .iter()
-                    .zip(&mut tables)
-                    .map(|(term, &table)| {
-                        ([registers[term.1], table, TableKind::Complex as usize], 1.0)
-                    })
-                    .collect()
+        call: &ProgramCall<'_>,
+        mut scalars: impl FnMut(usize) -> Vec<f64>,
+    ) -> Result<()> {
+        for step in &call.program.steps {
+            let scope = Scope {
+                array_len: step.array_len,
+                ..self.state
             };
-            match *step {
-                Step::Across {
-                    target,
-                    source,
-                    wall,
-                    ref matrix,
-                } => {
-                    let ([size, count], stride) = (
-                        matrix.shape(),
-                        program.sizes(source)[wall + 1..].iter().product::<usize>() * modes,
-                    );
-                    let (result, source, len) = (registers[target], registers[source], len(target));
-                    let (first, detail) = (addresses[0], addresses[1]);
-                    self.recorded.moved += matrix.variants() * size * count;
-                    self.push(
-                        0,
-                        Command {
-                            operation: Operation::Across,
-                            len,
-                            result,
-                            source,
-                            first,
-                            count,
-                            size,
-                            stride,
-                            detail,
-                        },
-                    );
+            match &step.operation {
+                Operation::Across(product) => {
+                    let on_arrays = MatrixProduct {
+                        source: call.array(product.source),
+                        target: call.array(product.target),
+                        ..*product
+                    };
+                    self.matrix_product(scope, &on_arrays)?;
                 }
-                Step::Sum { target, ref terms } => {
-                    let command = self.with_terms(combined(terms));
-                    self.push(
-                        0,
-                        Command {
-                            len: len(target),
-                            result: registers[target],
-                            size: modes,
-                            ..command
-                        },
-                    );
-                }
-                Step::Stage {
+                Operation::Sum(sum) => self.sums_in(scope, &[call.sum_on_arrays(sum)])?,
+                Operation::Stage {
                     number,
-                    ref inputs,
-                    ref products,
+                    inputs,
+                    sums,
                 } => {
-                    let cells = self.sizes.cells();
-                    for (slot, terms) in inputs.iter().enumerate() {
-                        let command = self.with_terms(combined(terms));
-                        self.push(
-                            0,
-                            Command {
-                                operation: Operation::Join,
-                                len: cells,
-                                result: slot * cells,
-                                ..command
-                            },
-                        );
-                    }
-                    let on_grid = self.transform(Operation::ToGrid, inputs.len(), 0);
-                    let made = self.multiply(number, on_grid, scalars(number), measures_speed);
-                    let sums = self.transform(Operation::ToModes, products.len(), made);
-                    for (slot, &product) in products.iter().enumerate() {
-                        let (result, source) = (registers[product], sums + slot * cells);
-                        self.push(
-                            0,
-                            Command {
-                                operation: Operation::Part,
-                                len: len(product),
-                                result,
-                                source,
-                                ..Command::default()
-                            },
-                        );
-                    }
+                    let transform = Transform {
+                        stage: *number,
+                        inputs: inputs
+                            .iter()
+                            .map(|terms| call.terms_on_arrays(terms))
+                            .collect(),
+                        scalars: scalars(*number),
+                        time: 0.0,
+                        measures_speed: call.measures_speed,
+                    };
+                    let sums = sums.iter().map(|sum| call.sum_on_arrays(sum)).collect();
+                    self.stage(scope, &Pass::new(PassKind::Transform(transform), sums))?;
                 }
             }
         }
-        program
-            .results
-            .iter()
-            .map(|result| Some(registers[(*result)?]))
-            .collect()
+        Ok(())
     }
 
-    /// Runs a stage's pointwise program on the half of the planes at `source`, and gives the other.
-    fn multiply(
-        &mut self,
-        stage: usize,
-        source: usize,
-        scalars: Vec<f64>,
-        measures_speed: bool,
-    ) -> usize {
-        let (layout, first, result) = (
-            &self.sizes.layout,
-            self.recorded.scalars.len(),
-            self.sizes.half_planes() - source,
-        );
-        self.recorded.scalars.extend(scalars);
-        let speed_word =
-            StatusLayout::of(layout).speed(self.step) + self.parameter_set * layout.seeds;
-        let detail = if measures_speed { speed_word } else { NONE };
-        let command = Command {
-            operation: Operation::Products,
-            len: self.sizes.cells(),
-            result,
-            source,
-            first,
-            size: self.addresses().coefficients[stage],
-            detail,
-            ..Command::default()
-        };
-        let reducing = Command {
-            len: self.sizes.all_pieces(),
-            result: self.sizes.first_share(),
-            count: REDUCED_POINTS,
-            ..command
-        };
-        self.push(
-            stage,
-            if layout.stages[stage].statistics > 0 {
-                reducing
-            } else {
-                command
-            },
-        );
-        result
+    fn sums_in(&mut self, scope: Scope, mut sums: &[Sum]) -> Result<()> {
+        while !sums.is_empty() {
+            let first = self.dispatch_count();
+            sums = self.gpu.commands[0].record_update(&self.gpu.kernel_plan, sums, scope);
+            self.bound_work(first, Dispatch::terms)?;
+        }
+        Ok(())
     }
 
-    /// Transforms so many `slots` in the half of the planes at `source`, and gives the half that
-    /// they end in.
-    fn transform(&mut self, operation: Operation, slots: usize, mut source: usize) -> usize {
-        let (shape, len) = (
-            self.sizes.layout.modes.horizontal().modes.grid.shape(),
-            slots * self.sizes.cells(),
-        );
-        for (axis, &size) in shape.iter().enumerate().filter(|_| slots > 0) {
-            let (stride, mut done) = (shape[axis + 1..].iter().product(), 1);
-            for count in radices(size) {
-                let (result, first) = (self.sizes.half_planes() - source, self.fixed.roots[axis]);
-                self.push(
-                    0,
-                    Command {
-                        operation,
-                        len,
-                        result,
-                        source,
-                        first,
-                        count,
-                        size,
-                        stride,
-                        detail: done,
-                    },
-                );
-                (source, done) = (result, done * count);
+    fn matrix_product(&mut self, scope: Scope, product: &MatrixProduct) -> Result<()> {
+        let first = self.dispatch_count();
+        self.gpu.commands[0].record_matrix_product(&self.gpu.kernel_plan, product, scope);
+        // A row of the matrix counts in full.
+        self.bound_work(first, |_| product.matrix.columns)
+    }
+
+    /// All the sums of a stage read its products, so they all ride on its transform.
+    fn stage(&mut self, scope: Scope, pass: &Pass) -> Result<()> {
+        let first = self.dispatch_count();
+        self.gpu.commands[0].record_transform(&self.gpu.kernel_plan, pass, scope)?;
+        self.bound_work(first, Dispatch::terms)
+    }
+
+    fn dispatch_count(&self) -> usize {
+        self.gpu.commands[0].dispatches().len()
+    }
+
+    /// Cuts the dispatches from the `first` on into pieces that fit a submit, and submits if there
+    /// is enough work. An entry of a dispatch's result adds up so many `terms`.
+    fn bound_work(&mut self, first: usize, terms: impl Fn(&Dispatch) -> usize) -> Result<()> {
+        let commands = &mut self.gpu.commands[0];
+        for dispatch in commands.take_dispatches(first) {
+            for piece in pieces(&self.gpu.kernel_plan, dispatch, terms(&dispatch)) {
+                commands.push(piece);
             }
         }
-        source
+        self.gpu.submit_if_full()
     }
+}
+
+/// Cuts a dispatch into runs of its workgroups, each with no more work than one submit may have.
+fn pieces(
+    kernel_plan: &KernelPlan,
+    whole: Dispatch,
+    terms: usize,
+) -> impl Iterator<Item = Dispatch> {
+    let kernel = &kernel_plan.kernels[whole.kernel];
+    let member_work = match kernel.tile() {
+        Some(tile) => tile.slot_cells() * terms + kernel.cells * kernel.phases.len(),
+        None => kernel.threads * (terms + 1),
+    };
+    let group_work = member_work.max(1) * kernel_plan.members_per_dispatch();
+    // A piece that folded into a second axis would run into the workgroups of the next piece.
+    let most_groups = (SUBMIT_WORK / group_work).clamp(1, kernel_plan.groups_per_axis);
+    (0..whole.groups)
+        .step_by(most_groups)
+        .map(move |first_group| {
+            let groups = most_groups.min(whole.groups - first_group);
+            Dispatch {
+                kernel: whole.kernel,
+                header: Header {
+                    first_group: first_group as u32,
+                    ..whole.header
+                },
+                groups,
+                // The first piece counts the bytes of all.
+                bytes: if first_group == 0 { whole.bytes } else { 0 },
+                work: groups * group_work,
+            }
+        })
 }

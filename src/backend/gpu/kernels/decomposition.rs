@@ -7,11 +7,11 @@ use crate::basis::fourier::{PRIMES, digit_reversed, root_of_unity, small_factors
 
 /// Strided lines side by side in a tile, so that each access to work space fills a memory
 /// transaction.
-pub(super) const COALESCED_LINES: usize = 8;
+pub(crate) const COALESCED_LINES: usize = 8;
 
 /// The positions of a transform that hold anything: so many at its start, and so many at its end.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Live {
+pub(crate) struct Live {
     pub first: usize,
     pub last: usize,
 }
@@ -30,14 +30,15 @@ impl Live {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Decomposition {
+pub(crate) struct Decomposition {
     /// The complex values along the axis. A packed row has two grid points in each.
     pub points: usize,
     pub is_packed: bool,
     pub kept: Live,
-    /// The length that the butterflies work on. It is more than `points` under Bluestein.
+    /// The length that the butterflies work on. This is more than `points` under Bluestein.
     pub size: usize,
     /// The line length of each kernel that the transform is split over, widest butterflies first.
+    /// An axis that is not transformed has none.
     pub levels: Vec<usize>,
 }
 
@@ -59,7 +60,7 @@ fn next_smooth(least: usize, longest: usize) -> usize {
 
 /// The radices of a line, in the order in which they spread it. Sixteens need many registers, so
 /// they serve only to keep the powers of two to three rounds.
-pub(super) fn radices(length: usize) -> Vec<usize> {
+pub(crate) fn radices(length: usize) -> Vec<usize> {
     let twos = length.trailing_zeros() as usize;
     let odd = small_factors(length >> twos, usize::MAX).unwrap_or_default();
     let rounds = twos.div_ceil(3).min(3).max(twos.div_ceil(4));
@@ -90,7 +91,7 @@ fn levels(size: usize, longest: usize) -> Vec<usize> {
 }
 
 impl Decomposition {
-    /// For an axis of `grid_points`, with lines of at most `longest` in a tile.
+    /// Decomposes an axis of `grid_points`, with lines of at most `longest` in a tile.
     pub fn new(grid_points: usize, highest: usize, is_row: bool, longest: usize) -> Self {
         let is_packed = is_row && grid_points.is_multiple_of(2);
         let points = if is_packed {
@@ -118,6 +119,26 @@ impl Decomposition {
         }
     }
 
+    /// An axis whose points only number the transforms along the later axes.
+    pub fn untransformed(points: usize) -> Self {
+        Self {
+            points,
+            is_packed: false,
+            kept: Live::first(points),
+            size: points,
+            levels: Vec::new(),
+        }
+    }
+
+    pub fn is_transformed(&self) -> bool {
+        !self.levels.is_empty()
+    }
+
+    /// Whether one kernel takes a whole line.
+    pub fn fits_tile(&self) -> bool {
+        self.levels.len() == 1
+    }
+
     pub fn is_bluestein(&self) -> bool {
         self.size != self.points
     }
@@ -132,8 +153,9 @@ impl Decomposition {
     }
 
     /// The point that the transform to the grid leaves at `position`.
-    pub fn point_at(&self) -> impl Fn(usize) -> usize {
-        let (is_sorted, reversed) = (self.is_bluestein(), self.reversal());
+    pub fn point_at(&self) -> impl Fn(usize) -> usize + use<> {
+        let is_sorted = self.is_bluestein() || !self.is_transformed();
+        let reversed = self.reversal();
         move |position| {
             if is_sorted {
                 position
@@ -145,12 +167,16 @@ impl Decomposition {
 
     /// The output that the spreading butterflies leave at a position.
     fn reversal(&self) -> impl Fn(usize) -> usize + use<> {
-        let all: Vec<usize> = self.levels.iter().copied().flat_map(radices).collect();
-        move |position| digit_reversed(&all, position)
+        let all_radices: Vec<usize> = self.levels.iter().copied().flat_map(radices).collect();
+        move |position| digit_reversed(&all_radices, position)
+    }
+
+    pub fn twiddle_count(&self) -> usize {
+        if self.is_transformed() { self.size } else { 0 }
     }
 
     pub fn twiddles(&self) -> Vec<Complex64> {
-        (0..self.size)
+        (0..self.twiddle_count())
             .map(|turn| root_of_unity(turn, self.size))
             .collect()
     }
@@ -162,14 +188,15 @@ impl Decomposition {
 
     /// A table over the transform, whose last `negative` positions stand for negative numbers.
     fn chirps(&self, negative: usize) -> Vec<Complex64> {
+        let magnitude = |position: usize| {
+            if position < self.size - negative {
+                position
+            } else {
+                self.size - position
+            }
+        };
         (0..self.size)
-            .map(|at| {
-                self.chirp_at(if at < self.size - negative {
-                    at
-                } else {
-                    self.size - at
-                })
-            })
+            .map(|position| self.chirp_at(magnitude(position)))
             .collect()
     }
 
@@ -180,9 +207,9 @@ impl Decomposition {
     /// The transform of the conjugate chirp, over every difference of a point and a mode.
     pub fn filter(&self) -> Vec<Complex64> {
         let mut values = self.chirps(self.given().first - 1);
-        values
-            .iter_mut()
-            .for_each(|value| *value = value.conj() / self.size as f64);
+        for value in &mut values {
+            *value = value.conj() / self.size as f64;
+        }
         FftPlanner::new()
             .plan_fft_inverse(self.size)
             .process(&mut values);

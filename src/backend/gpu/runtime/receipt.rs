@@ -5,18 +5,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::heap::WORD;
-use super::shader::{lone_kernel, shaders};
+use super::shader::{FixedKernel, shaders};
 
 #[derive(Clone)]
-pub(super) struct Counter {
+pub(crate) struct Counter {
     completed: wgpu::Buffer,
-    pipeline: wgpu::ComputePipeline,
-    bind_group: wgpu::BindGroup,
+    increment: FixedKernel,
     submitted: Arc<AtomicU32>,
 }
 
 /// A submit that ends by copying the device's count to `staging`.
-pub(super) struct Receipt {
+pub(crate) struct Receipt {
     pub index: wgpu::SubmissionIndex,
     pub staging: wgpu::Buffer,
     pub expected: u32,
@@ -30,27 +29,21 @@ impl Counter {
             usage: wgpu::BufferUsages::STORAGE | wgpu::BufferUsages::COPY_SRC,
             mapped_at_creation: false,
         });
-        let (pipeline, bind_group) =
-            lone_kernel(device, "receipt", shaders!("receipt"), &[&completed]);
+        let increment = FixedKernel::new(device, "receipt", shaders!("receipt"), &[&completed]);
         Self {
             completed,
-            pipeline,
-            bind_group,
+            increment,
             submitted: Arc::default(),
         }
     }
 
     /// Ends `encoder` with the count, and with a copy of it if there is a `staging` buffer. Gives
-    /// what it should then be.
+    /// what the device's count should then be.
     pub fn count(&self, encoder: &mut wgpu::CommandEncoder, staging: Option<&wgpu::Buffer>) -> u32 {
-        let mut pass = encoder.begin_compute_pass(&Default::default());
-        pass.set_pipeline(&self.pipeline);
-        pass.set_bind_group(0, &self.bind_group, &[]);
-        pass.dispatch_workgroups(1, 1, 1);
-        drop(pass);
-        staging.inspect(|staging| {
-            encoder.copy_buffer_to_buffer(&self.completed, 0, staging, 0, WORD as u64)
-        });
+        self.increment.dispatch(encoder, [1, 1]);
+        if let Some(staging) = staging {
+            encoder.copy_buffer_to_buffer(&self.completed, 0, staging, 0, WORD as u64);
+        }
         self.submitted
             .fetch_add(1, Ordering::Relaxed)
             .wrapping_add(1)

@@ -6,19 +6,22 @@ use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::adapter::Adapter;
 use super::heap::WORD;
 use super::receipt::{Counter, Receipt};
+use crate::backend::gpu::adapter::Adapter;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 
 /// How wgpu begins the panic with which it reports a device lost during a wait.
 pub(crate) const LOST_DEVICE_PANIC: &str = "Error in Device::poll";
 
+/// How long the host waits for a mapping before it polls the device again.
+const MAPPING_PATIENCE: Duration = Duration::from_millis(10);
+
 const OUT_OF_MEMORY: &str = "the GPU has run out of memory; use a smaller grid or --backend cpu";
 
 #[derive(Clone)]
-pub(super) struct Context {
+pub(crate) struct Context {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
     pub precision: Precision,
@@ -43,13 +46,14 @@ impl Context {
             Error::run(format!("cannot open {adapter}: {error}; try --backend cpu"))
         })?;
         let first_failure = Arc::new(OnceLock::new());
-        let (on_error, on_loss) = (first_failure.clone(), first_failure.clone());
+        let on_error = first_failure.clone();
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
             _ = on_error.set(match error {
                 wgpu::Error::OutOfMemory { .. } => OUT_OF_MEMORY.to_owned(),
                 _ => format!("the GPU failed: {error}"),
             })
         }));
+        let on_loss = first_failure.clone();
         device.set_device_lost_callback(move |reason, message| {
             _ = on_loss.set(lost(format!("{reason:?} {message}").trim()))
         });
@@ -62,17 +66,25 @@ impl Context {
             counter,
             first_failure,
         };
-        context.check().map(|()| context)
+        context.check()?;
+        Ok(context)
     }
 
+    /// Gives the device's first failure, if it has had one.
     pub fn check(&self) -> Result<()> {
-        self.first_failure
-            .get()
-            .map_or(Ok(()), |failure| Err(Error::run(failure)))
+        match self.first_failure.get() {
+            Some(failure) => Err(Error::run(failure)),
+            None => Ok(()),
+        }
     }
 
+    /// Takes the device for lost, unless it has failed already.
     pub fn fail(&self, cause: impl std::fmt::Display) -> Error {
         Error::run(self.first_failure.get_or_init(|| lost(&cause.to_string())))
+    }
+
+    pub fn encoder(&self) -> wgpu::CommandEncoder {
+        self.device.create_command_encoder(&Default::default())
     }
 
     pub fn submit(&self, mut encoder: wgpu::CommandEncoder) -> Result<wgpu::SubmissionIndex> {
@@ -80,7 +92,7 @@ impl Context {
         self.send(encoder)
     }
 
-    /// For work whose results the host will read.
+    /// Submits work whose results the host will read.
     pub fn submit_with_receipt(&self, mut encoder: wgpu::CommandEncoder) -> Result<Receipt> {
         let staging = self.buffer(WORD, wgpu::BufferUsages::MAP_READ);
         let expected = self.counter.count(&mut encoder, Some(&staging));
@@ -115,27 +127,25 @@ impl Context {
     /// Counts a submit that never runs.
     #[cfg(test)]
     pub fn drop_a_submit(&self) {
-        self.counter.count(
-            &mut self.device.create_command_encoder(&Default::default()),
-            None,
-        );
+        self.counter.count(&mut self.encoder(), None);
     }
 
-    /// `None` if the device has no memory for what `create` asks of it.
+    /// Gives what `create` makes, unless the device has no memory for it.
     pub fn allocate<T>(&self, create: impl FnOnce() -> T) -> Option<T> {
         let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
-        Some(create()).filter(|_| pollster::block_on(scope.pop()).is_none())
+        let created = create();
+        let failure = pollster::block_on(scope.pop());
+        failure.is_none().then_some(created)
     }
 
     /// Waits for one submission, or else for all.
     pub fn wait(&self, submission_index: Option<wgpu::SubmissionIndex>) -> Result<()> {
         self.check()?;
-        match catch_unwind(AssertUnwindSafe(|| {
-            self.device.poll(wgpu::PollType::Wait {
-                submission_index,
-                timeout: None,
-            })
-        })) {
+        let until_done = wgpu::PollType::Wait {
+            submission_index,
+            timeout: None,
+        };
+        match catch_unwind(AssertUnwindSafe(|| self.device.poll(until_done))) {
             Ok(Ok(_)) => self.check(),
             Ok(Err(error)) => Err(self.fail(error)),
             Err(_) => Err(self.fail("it stopped answering")),
@@ -152,43 +162,16 @@ impl Context {
         })
     }
 
-    /// The first of the `buffers` holds headers of this `pitch`, and a dispatch picks its own.
-    pub fn bind<'a>(
-        &self,
-        layout: &wgpu::BindGroupLayout,
-        pitch: usize,
-        buffers: impl Iterator<Item = &'a wgpu::Buffer>,
-    ) -> wgpu::BindGroup {
-        let entry = |(binding, buffer)| {
-            let size = wgpu::BufferSize::new(pitch as u64).filter(|_| binding == 0);
-            wgpu::BindGroupEntry {
-                binding,
-                resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding {
-                    buffer,
-                    offset: 0,
-                    size,
-                }),
-            }
-        };
-        let entries: Vec<_> = (0..).zip(buffers).map(entry).collect();
-        self.device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: None,
-            layout,
-            entries: &entries,
-        })
-    }
-
-    /// Copies `bytes` from `offset` in `source` to the host, through `staging`.
+    /// Copies the first `bytes` of `source` to the host, through `staging`.
     pub fn read<R>(
         &self,
         source: &wgpu::Buffer,
-        offset: u64,
         bytes: u64,
         staging: &wgpu::Buffer,
         take: impl FnOnce(&[u8]) -> R,
     ) -> Result<R> {
-        let mut encoder = self.device.create_command_encoder(&Default::default());
-        encoder.copy_buffer_to_buffer(source, offset, staging, 0, bytes);
+        let mut encoder = self.encoder();
+        encoder.copy_buffer_to_buffer(source, 0, staging, 0, bytes);
         let receipt = self.submit_with_receipt(encoder)?;
         self.verify(&receipt)?;
         self.map(staging, bytes, &receipt.index, take)
@@ -208,14 +191,14 @@ impl Context {
         // Another thread's wait may be the one that maps it. A failed mapping shows when the range
         // is asked for.
         self.wait(Some(submission.clone()))?;
-        while receiver.recv_timeout(Duration::from_millis(10)) == Err(RecvTimeoutError::Timeout) {
+        while receiver.recv_timeout(MAPPING_PATIENCE) == Err(RecvTimeoutError::Timeout) {
             self.wait(Some(submission.clone()))?;
         }
-        let result = take(
-            &staging
-                .get_mapped_range(..bytes)
-                .map_err(|error| self.fail(error))?,
-        );
+        let mapped = staging
+            .get_mapped_range(..bytes)
+            .map_err(|error| self.fail(error))?;
+        let result = take(&mapped);
+        drop(mapped);
         staging.unmap();
         Ok(result)
     }
@@ -223,6 +206,7 @@ impl Context {
 
 fn lost(cause: &str) -> String {
     format!(
-        "the GPU device was lost ({cause}); its driver may have reset it. Run again, or use --backend cpu"
+        "the GPU device was lost ({cause}); its driver may have reset it. Run again, or use \
+         --backend cpu"
     )
 }

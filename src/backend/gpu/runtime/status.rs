@@ -13,7 +13,7 @@ use crate::error::Result;
 /// for each step that the device may run ahead. Last come the measured sums, with two words a
 /// member.
 #[derive(Clone, Copy)]
-pub(super) struct StatusLayout {
+pub(crate) struct StatusLayout {
     members: usize,
     speed_rows: usize,
 }
@@ -37,7 +37,7 @@ impl StatusLayout {
     }
 }
 
-pub(super) struct Status {
+pub(crate) struct Status {
     pub words: wgpu::Buffer,
     pub layout: StatusLayout,
     staging: wgpu::Buffer,
@@ -63,11 +63,13 @@ impl Status {
 
     /// The number by which kernels know this step.
     pub fn count(&mut self, step: u64) -> u32 {
-        (step - *self.first_unchecked_step.get_or_insert(step)).min(u64::from(u32::MAX - 1)) as u32
+        let first_step = *self.first_unchecked_step.get_or_insert(step);
+        // A kernel stores the complement, which must not be zero.
+        (step - first_step).min(u64::from(u32::MAX - 1)) as u32
     }
 
-    /// Waits for the work that has been sent, and clears the words. It tells whether the host had
-    /// to wait for a speed or a change, which it needs before it can go on.
+    /// Waits for the work that has been sent, and clears the words. The result tells whether the
+    /// host had to wait for a speed or a change, which it needs before it can go on.
     pub fn read(
         &mut self,
         context: &Context,
@@ -79,20 +81,18 @@ impl Status {
         };
         let layout = self.layout;
         let bytes = WORD * layout.measure(measures);
-        context.read(&self.words, 0, bytes as u64, &self.staging, |words| {
+        context.read(&self.words, bytes as u64, &self.staging, |words| {
             let word = |index: usize| pod_read_unaligned::<u32>(&words[WORD * index..][..WORD]);
             // A kernel keeps the fourth root of a size, which fits an f32.
             let size = |index: usize| f64::from(f32::from_bits(word(index))).powi(4);
             for (member, report) in reports.iter_mut().enumerate() {
                 report.blow_up = (word(member) != 0).then(|| first_step + u64::from(!word(member)));
 
+                let speeds = (0..layout.speed_rows).map(|step| size(layout.speed(step) + member));
+                let first_row = (first_step % layout.speed_rows as u64) as usize;
                 report.speeds.clear();
-                report
-                    .speeds
-                    .extend((0..layout.speed_rows).map(|step| size(layout.speed(step) + member)));
-                report
-                    .speeds
-                    .rotate_right((first_step % layout.speed_rows as u64) as usize);
+                report.speeds.extend(speeds);
+                report.speeds.rotate_right(first_row);
                 report.speed = report.speeds.iter().copied().fold(report.speed, larger);
 
                 let firsts = (0..measures).map(|entry| layout.measure(entry) + 2 * member);

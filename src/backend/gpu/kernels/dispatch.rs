@@ -1,0 +1,86 @@
+//! One dispatch of a kernel, and what it works on.
+
+use super::header::{HEADER_FIELDS, Header, RECORD_WORDS};
+use super::plan::KernelPlan;
+
+/// What a dispatch works on.
+#[derive(Clone, Copy)]
+pub(crate) struct Scope {
+    /// The step, as the status counts it.
+    pub step: u32,
+    pub first_member: usize,
+    /// The entries of each array.
+    pub array_len: usize,
+}
+
+impl Scope {
+    /// The arrays of the layout, from the first member on.
+    pub fn new(kernel_plan: &KernelPlan, step: u32) -> Self {
+        Self {
+            step,
+            first_member: 0,
+            array_len: kernel_plan.shape.array_len,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Dispatch {
+    pub kernel: usize,
+    pub header: Header,
+    /// The workgroups of each member.
+    pub groups: usize,
+    /// What the dispatch reads and writes, for all its members.
+    pub bytes: u64,
+    /// The numbers that it loads and stores, also from a cache. They count only between walls,
+    /// where a product with a matrix takes far longer than its bytes would tell.
+    pub work: usize,
+}
+
+impl Dispatch {
+    /// The terms of its inputs and of its sums.
+    pub fn terms(&self) -> usize {
+        (self.header.end - self.header.first_input) as usize
+    }
+
+    /// The words from which the persistent kernel reads the header and the number of the kernel.
+    pub(super) fn record(&self) -> [[u32; 4]; RECORD_WORDS] {
+        let mut record = [[0; 4]; RECORD_WORDS];
+        let (header, rest) = record.as_flattened_mut().split_at_mut(HEADER_FIELDS.len());
+        header.copy_from_slice(bytemuck::cast_slice(&[self.header]));
+        rest[0] = self.kernel as u32;
+        record
+    }
+}
+
+/// Which product of which mean a reduction adds up.
+#[derive(Clone, Copy)]
+pub(crate) struct ProductPlace {
+    pub mean: usize,
+    pub product: usize,
+    /// How many means are taken at once.
+    pub means: usize,
+}
+
+/// A real matrix across one pair of walls, as it lies in the heap.
+#[derive(Clone, Copy)]
+pub(crate) struct StoredMatrix {
+    pub rows: usize,
+    pub columns: usize,
+    /// How many different matrices the horizontal modes have.
+    pub variants: usize,
+    /// The address of the entries, by variant and row. Each row is padded to whole pairs.
+    pub entries: u32,
+    /// The address of each horizontal mode's variant, if there are several.
+    pub variant_list: Option<u32>,
+}
+
+/// Array `target` = `matrix`·array `source`, along one axis with walls.
+#[derive(Clone, Copy)]
+pub(crate) struct MatrixProduct {
+    pub matrix: StoredMatrix,
+    pub source: usize,
+    pub target: usize,
+    /// The distance between neighbours along that axis.
+    pub stride: usize,
+}
