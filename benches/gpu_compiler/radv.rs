@@ -14,11 +14,11 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 pub type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const AMD: u32 = 0x1002;
-/// The header, and more storage buffers than any of these kernels has.
+/// The bindings are the header, and more storage buffers than any of these kernels has.
 const BINDINGS: u32 = 8;
 
 pub struct Compiled {
-    /// By the driver's names.
+    /// The statistics have the driver's names.
     pub statistics: BTreeMap<String, u64>,
     pub assembly: String,
 }
@@ -27,11 +27,11 @@ pub struct Compiler {
     device: ash::Device,
     properties: pipeline_executable_properties::Device,
     layout: vk::PipelineLayout,
-    /// It keeps the Vulkan library loaded.
+    /// The entry keeps the Vulkan library loaded.
     _entry: ash::Entry,
 }
 
-/// As wgpu makes it, with or without its run-time `checks`.
+/// The SPIR-V that wgpu would make, with or without its run-time `checks`.
 fn spirv(source: &str, checks: bool) -> Result<Vec<u32>> {
     let module =
         naga::front::wgsl::parse_str(source).map_err(|error| error.emit_to_string(source))?;
@@ -54,7 +54,7 @@ fn spirv(source: &str, checks: bool) -> Result<Vec<u32>> {
 }
 
 impl Compiler {
-    /// Call it before any thread starts.
+    /// Call this before any thread starts.
     pub fn new(family: &str) -> Result<Self> {
         // SAFETY: no other thread reads the environment. The rest is FFI, with arguments that
         // outlive each call.

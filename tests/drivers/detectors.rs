@@ -45,7 +45,7 @@ impl Duhamel {
 }
 
 impl Printed {
-    /// A finding does not change the exit status.
+    /// The lines in which a detector reports. A finding does not change the exit status.
     fn findings(&self) -> Vec<&str> {
         self.out
             .lines()
@@ -101,7 +101,7 @@ fn the_report_has_no_race_on_swiftshader() {
     );
 }
 
-/// A workgroup takes four of its columns, which at 1536 and 2048 points fill 48 and 64 KiB.
+/// A workgroup takes four of this case's columns, which at 1536 and 2048 points fill 48 and 64 KiB.
 const LONG_COLUMNS: &str = r#"
 domain = { size = [2048, 2048], length = 2048 }
 equation.system = "dt(u) = lap(u)/10 - dx(u^2)/2"

@@ -23,7 +23,7 @@ fn tool(name: &str) -> PathBuf {
 /// The `duhamel` command in a folder, with `cache/` in that as the user's cache folder.
 struct Duhamel(Command);
 
-/// What it printed, on both streams.
+/// What the command printed, on both streams.
 struct Printed {
     code: Option<i32>,
     out: String,
@@ -70,7 +70,7 @@ impl Duhamel {
 }
 
 impl Printed {
-    /// Exits with `code`, and says each of `parts` on standard error.
+    /// Asserts that the command exited with `code`, and said each of `parts` on standard error.
     #[track_caller]
     fn says(self, code: i32, parts: &[&str]) -> Self {
         let is_right = self.code == Some(code) && parts.iter().all(|part| self.err.contains(part));
@@ -82,16 +82,11 @@ impl Printed {
         self
     }
 
-    /// A detector may print lines of its own around it.
+    /// The JSON that the command printed. A detector may print lines of its own around that.
     #[track_caller]
     fn json(&self) -> Value {
-        serde_json::from_str(
-            self.out
-                .lines()
-                .find(|line| line.starts_with("{\""))
-                .expect(&self.err),
-        )
-        .unwrap()
+        let line = self.out.lines().find(|line| line.starts_with("{\""));
+        serde_json::from_str(line.expect(&self.err)).unwrap()
     }
 }
 
@@ -115,14 +110,11 @@ fn a_report_fails_on_a_gpu_that_computes_wrongly() {
                 .as_f64()
                 .is_none_or(|difference| difference > 1e-3)
     };
-    // The sparse kernel alone has no subtraction.
-    for case in report["cases"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .filter(|case| case["name"] != "sparse matrices")
-    {
-        assert!(is_caught(case), "{case}");
+    for case in report["cases"].as_array().unwrap() {
+        // The sparse kernel alone has no subtraction.
+        if case["name"] != "sparse matrices" {
+            assert!(is_caught(case), "{case}");
+        }
     }
 }
 
@@ -149,21 +141,17 @@ fn a_case_past_the_memory_budget_is_refused() {
 #[test]
 fn a_case_that_only_just_fits_the_budget_waits_at_every_step() {
     let folder = folder_with("");
-    let flags = "navier-stokes-2d --backend gpu --set domain.size=512 --set time.step=1e-5 --set time.max_step=1e-5 --set time.cfl=1";
+    let flags = "navier-stokes-2d --backend gpu --set domain.size=512 --set time.step=1e-5 \
+                 --set time.max_step=1e-5 --set time.cfl=1";
     let explanation = Duhamel::on("lavapipe", folder.path(), &format!("explain {flags}"))
         .run()
         .says(0, &[])
         .out;
-    let mebibytes: f64 = explanation
-        .split_once("memory: ")
-        .unwrap()
-        .1
-        .split_once(" MiB")
-        .unwrap()
-        .0
-        .parse()
-        .unwrap();
-    // The copy of the state and its history takes 2.7 MiB of those.
+    let (_, memory) = explanation.split_once("memory: ").unwrap();
+    let (mebibytes, _) = memory.split_once(" MiB").unwrap();
+    let mebibytes: f64 = mebibytes.parse().unwrap();
+    // The copy of the state and its history takes 2.7 MiB of that memory, and the program asks for
+    // at most 95% of a budget.
     let budget = (mebibytes - 1.0) / 0.95 * f64::from(1 << 20);
     let run = Duhamel::on(
         "card",

@@ -95,7 +95,7 @@ fn each_kind_of_transform_matches_the_cpu() {
 #[test]
 fn each_parameter_set_has_its_own_numbers() {
     let case = between_walls(&[12, 9], "pw")
-        .set("ensemble.members", "2")
+        .set("ensemble.members", "6")
         .set("ensemble.parameters.a", "[0.5, 40, -300]");
     let mut gpu = finished(case.clone(), Backend::Gpu);
     let mut cpu = finished(case, Backend::Cpu);
