@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 
 use crate::basis::Grid;
+pub(crate) use crate::magnitude::largest; // MOVED
 
 /// A scalar field's values on the grid, in f64 whatever the precision of the run. In a derivative
 /// it may have more axes, or none.
@@ -73,11 +74,4 @@ impl Field {
         };
         largest((0..self.parts[0].len()).map(modulus))
     }
-}
-
-/// The largest magnitude, or NaN if there is one among the values.
-pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    // Magnitudes are in the order of their bits, and a maximum of integers vectorises.
-    let bits = values.into_iter().map(|value| value.abs().to_bits());
-    f64::from_bits(bits.fold(0, u64::max))
 }

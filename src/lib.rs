@@ -37,6 +37,7 @@ mod equation;
 mod error;
 mod field;
 mod limits;
+mod magnitude;
 mod matrix_system;
 mod memory;
 mod model;

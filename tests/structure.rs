@@ -11,8 +11,9 @@ const MOST_FILES_IN_A_FOLDER: usize = 20;
 const LAYERS: [(&str, &str); 2] = [
     (
         "",
-        "error limits text precision field memory dense polynomial ranks sparse basis random \
-         warning scheme equation model backend storage case simulation run matrix_system plot cli",
+        "error limits text precision magnitude memory dense polynomial ranks sparse basis field \
+         random warning scheme equation model backend storage case simulation run matrix_system \
+         plot cli",
     ),
     (
         "equation",

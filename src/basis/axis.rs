@@ -8,17 +8,19 @@ use super::legendre::Lobatto;
 pub(crate) const MAX_AXES: usize = 3;
 pub(crate) const AXIS_NAMES: [&str; MAX_AXES] = ["x", "y", "z"];
 
+/// The kind of condition that finite differences have at a wall.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Wall {
     Dirichlet,
     Neumann,
 }
 
+/// The two walls of an axis with finite differences.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Walls {
-    /// At the first point and at the last.
+    /// The conditions at the first point and at the last.
     pub kinds: [Wall; 2],
-    /// That of the differences across them.
+    /// The order of accuracy of the differences along the axis.
     pub order: usize,
 }
 
@@ -32,25 +34,30 @@ pub(crate) enum Basis {
     Differences(Walls),
     /// A polynomial, on Gauss–Lobatto points from wall to wall.
     Legendre,
-    /// Such a field on equally spaced points from wall to wall. Only input and output have it.
+    /// A polynomial, sampled at equally spaced points from wall to wall. Only input and output use
+    /// it.
     Uniform,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Axis {
-    /// Its points, with those on its walls.
+    /// The number of points, which includes any on the walls.
     pub size: usize,
     pub length: f64,
     pub origin: f64,
     pub basis: Basis,
 }
 
-/// Where `coordinate` lies among two or more ascending `points`, counted in points.
+/// The interval that holds `coordinate`, among two or more ascending `points`. A coordinate beyond
+/// an end gets the interval at that end.
+pub(super) fn interval_of(points: &[f64], coordinate: f64) -> usize {
+    let above = points.partition_point(|&point| point <= coordinate);
+    above.clamp(1, points.len() - 1) - 1
+}
+
+/// Where `coordinate` lies among two or more ascending `points`, as a fractional index.
 pub(crate) fn position_among(points: &[f64], coordinate: f64) -> f64 {
-    let below = points
-        .partition_point(|&point| point <= coordinate)
-        .clamp(1, points.len() - 1)
-        - 1;
+    let below = interval_of(points, coordinate);
     below as f64 + (coordinate - points[below]) / (points[below + 1] - points[below])
 }
 
@@ -59,7 +66,8 @@ impl Axis {
         self.basis == Basis::Fourier
     }
 
-    /// Those that finite differences have.
+    /// The walls of an axis with finite differences. Spectral walls keep their conditions in the
+    /// equation.
     pub fn walls(&self) -> Option<Walls> {
         match self.basis {
             Basis::Fourier | Basis::Legendre | Basis::Uniform => None,
@@ -77,16 +85,27 @@ impl Axis {
     }
 
     pub fn intervals(&self) -> usize {
-        self.size - usize::from(!self.is_periodic())
+        if self.is_periodic() {
+            self.size
+        } else {
+            self.size - 1
+        }
     }
 
-    /// The mean distance between its points.
+    /// The mean distance between neighbouring points.
     pub fn spacing(&self) -> f64 {
         self.length / self.intervals() as f64
     }
 
+    /// The condition at the lower wall, which is `side` 0, or at the upper one.
     pub fn wall(&self, side: usize) -> Option<Wall> {
         Some(self.walls()?.kinds[side])
+    }
+
+    /// The side of the end that the point of this `index` is at: 0 for the first point, and 1 for
+    /// the last.
+    pub(super) fn side_of(&self, index: usize) -> Option<usize> {
+        [0, self.size - 1].iter().position(|&end| end == index)
     }
 
     pub fn coordinate(&self, index: usize) -> f64 {
@@ -100,7 +119,7 @@ impl Axis {
         }
     }
 
-    /// The inverse of `coordinate`, which is linear between two points.
+    /// The fractional index of a `coordinate`. It is linear between two points.
     pub fn position(&self, coordinate: f64) -> f64 {
         match self.basis {
             Basis::Legendre => position_among(
@@ -120,5 +139,10 @@ impl Axis {
     /// The wavenumber of mode 1.
     pub fn fundamental(&self) -> f64 {
         TAU / self.length
+    }
+
+    /// The factor that turns a derivative on [−1, 1] into one along this axis.
+    pub fn stretch(&self) -> f64 {
+        2.0 / self.length
     }
 }

@@ -16,25 +16,22 @@ impl Axis {
         })
     }
 
-    /// On the extended points: the outward flux on each such wall, over the half cell that its
-    /// point stands for.
+    /// The matrix on the extended points that gives the outward flux at each closed wall, over the
+    /// half cell that its point stands for.
     pub fn wall_flux(&self) -> SparseMatrix {
         let entry = |side: usize| {
-            (
-                self.within(side, 0),
-                self.within(side, 0),
-                [-2.0, 2.0][side] / self.spacing(),
-            )
+            let wall = self.within(side, 0);
+            let outward = if side == 0 { -2.0 } else { 2.0 };
+            (wall, wall, outward / self.spacing())
         };
-        SparseMatrix::of_entries(
-            [self.extended(); 2],
-            self.closed_sides().map(entry).collect(),
-        )
+        let entries = self.closed_sides().map(entry).collect();
+        SparseMatrix::of_entries([self.extended(); 2], entries)
     }
 
-    /// `matrix`, with the rows of the walls such that its sum has nothing but `flux` there.
+    /// Replaces the rows of the closed walls in a `matrix`, so that its sum over the axis has
+    /// nothing but `flux` there.
     fn closed(&self, matrix: &SparseMatrix, flux: Option<&SparseMatrix>) -> SparseMatrix {
-        let (size, inside) = (self.extended(), self.within(0, 1)..self.within(1, 0));
+        let inside = self.within(0, 1)..self.within(1, 0);
         let walls: Vec<usize> = self
             .closed_sides()
             .map(|side| self.within(side, 0))
@@ -43,60 +40,60 @@ impl Axis {
             .entries()
             .filter(|(row, ..)| !walls.contains(row))
             .collect();
-        for side in self.closed_sides() {
-            // Further in, a column adds up to zero.
-            let is_near =
-                |column: usize| column.abs_diff(self.within(side, 0)) < 3 * self.ghosts() - 1;
-            let others = matrix
-                .entries()
-                .filter(|&(row, column, _)| inside.contains(&row) && is_near(column));
-            entries.extend(
-                others.map(|(_, column, value)| (self.within(side, 0), column, -2.0 * value)),
-            );
+        for &wall in &walls {
+            for (row, column, value) in matrix.entries() {
+                // Further from the wall, a column adds up to zero.
+                let is_near = column.abs_diff(wall) < 3 * self.ghosts() - 1;
+                if inside.contains(&row) && is_near {
+                    entries.push((wall, column, -2.0 * value));
+                }
+            }
         }
-        entries.extend(flux.iter().flat_map(|flux| flux.entries()));
-        self.extension(false)[0].times(&SparseMatrix::of_entries([size; 2], entries), 0.0)
+        if let Some(flux) = flux {
+            entries.extend(flux.entries());
+        }
+        self.with_ghost_rows(&SparseMatrix::of_entries([self.extended(); 2], entries))
     }
 
-    /// As `derivative`, of order 1 or 2.
+    /// The `derivative` of order 1 or 2, in a form that conserves.
     pub fn closed_derivative(&self, order: u32) -> SparseMatrix {
-        self.closed(
-            &self.derivative(order),
-            Some(&self.wall_flux().times(&self.derivative(order - 1), 0.0)),
-        )
+        let flux = self.wall_flux().times(&self.derivative(order - 1), 0.0);
+        self.closed(&self.derivative(order), Some(&flux))
     }
 
-    /// As `flux_form`. That of order 2 conserves already.
+    /// The `flux_form`, in a form that conserves. The form of order 2 does so already.
     pub fn closed_flux_form(&self) -> Vec<[SparseMatrix; 3]> {
         if self.ghosts() == 1 {
             return self.flux_form();
         }
-        // The same stencil of order 4, as fluxes between points that are 1 and 2 apart.
-        let (size, points) = (self.extended(), self.within(0, 0)..=self.within(1, 0));
-        let between = |(apart, weight): (usize, f64)| {
-            let pairs = |own: [f64; 2]| {
-                let pair = |first: usize| [(first, first, own[0]), (first, first + apart, own[1])];
-                SparseMatrix::of_entries([size; 2], (0..size - apart).flat_map(pair).collect())
-            };
-            let factor = weight / self.spacing().powi(2);
-            let gains = points
-                .clone()
-                .flat_map(|row| [(row, row, factor), (row, row - apart, -factor)]);
-            [
-                self.closed(&SparseMatrix::of_entries([size; 2], gains.collect()), None),
-                pairs([0.5; 2]),
-                pairs([-1.0, 1.0]),
-            ]
-        };
         let on_walls = [
-            self.extension(false)[0].times(&self.wall_flux(), 0.0),
+            self.with_ghost_rows(&self.wall_flux()),
             self.derivative(0),
             self.derivative(1),
         ];
-        [(1, 4.0 / 3.0), (2, -1.0 / 12.0)]
-            .map(between)
-            .into_iter()
-            .chain([on_walls])
-            .collect()
+        // The stencil of order 4 is a sum of fluxes between points that are 1 and 2 apart.
+        vec![
+            self.fluxes_between(1, 4.0 / 3.0),
+            self.fluxes_between(2, -1.0 / 12.0),
+            on_walls,
+        ]
+    }
+
+    /// The term of a flux form that has the fluxes between points so far `apart`, times a `weight`.
+    fn fluxes_between(&self, apart: usize, weight: f64) -> [SparseMatrix; 3] {
+        let size = self.extended();
+        let of_pairs = |lower: f64, upper: f64| {
+            let pair = |first: usize| [(first, first, lower), (first, first + apart, upper)];
+            SparseMatrix::of_entries([size; 2], (0..size - apart).flat_map(pair).collect())
+        };
+        let factor = weight / self.spacing().powi(2);
+        let points = self.within(0, 0)..=self.within(1, 0);
+        let gains = points.flat_map(|row| [(row, row, factor), (row, row - apart, -factor)]);
+        let divergence = SparseMatrix::of_entries([size; 2], gains.collect());
+        [
+            self.closed(&divergence, None),
+            of_pairs(0.5, 0.5),
+            of_pairs(-1.0, 1.0),
+        ]
     }
 }

@@ -1,33 +1,20 @@
-//! Polynomials on [−1, 1] that meet conditions at both ends, and the eigenfunctions among them.
-//!
-//! The polynomials are short sums of Legendre's, after Shen, SIAM J. Sci. Comput. 15 (1994).
+//! The eigenfunctions of ∂², ∂⁴ and the Stokes operator on [−1, 1], as Legendre series.
 
 use faer::Mat;
 
 use super::legendre::{at_end, differentiate};
+pub(crate) use crate::basis::ends::Ends; // MOVED
+pub(crate) use crate::basis::ends::Line; // MOVED
 use crate::dense::{self, product};
 
-/// The conditions at the lower and at the upper wall. Each is the factors of the outward
-/// derivatives of order 0, 1, …, of which the last is 1.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Ends(pub [Vec<Vec<f64>>; 2]);
+/// An eigenvalue below this share of the shift is the rounding of zero.
+const ZERO_EIGENVALUE: f64 = 1e-13;
 
-/// The conditions of the eigenfunctions of ∂² along one axis.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Line {
-    pub ends: Ends,
-    /// Whether those on the slope hold only in the weak form, and not for each polynomial.
-    pub is_natural: bool,
-}
+/// A bilinear form, as its factors on the mean products of values, of slopes and of curvatures.
+type Form = [f64; 3];
 
-impl From<Ends> for Line {
-    fn from(ends: Ends) -> Self {
-        Self {
-            ends,
-            is_natural: false,
-        }
-    }
-}
+const VALUES: Form = [1.0, 0.0, 0.0];
+const SLOPES: Form = [0.0, 1.0, 0.0];
 
 /// Functions as Legendre series. Between like walls each is even or odd, as its number is.
 #[derive(Debug)]
@@ -35,182 +22,19 @@ pub(crate) struct Eigenbasis {
     /// The coefficients of all the functions, or of the even and of the odd ones in the
     /// polynomials of their kind.
     classes: Vec<Mat<f64>>,
-    /// One for each term. There are fewer functions than terms, and the rest are zero.
+    /// There is one eigenvalue for each term. There are fewer functions than terms, and the spare
+    /// eigenvalues are zero.
     pub eigenvalues: Vec<f64>,
 }
 
-/// The first of the `candidates` whose `columns` are independent, as many as there are rows, if
-/// there are that many.
-fn independent(candidates: &[usize], columns: &dyn Fn(usize) -> Vec<f64>) -> Option<Vec<usize>> {
-    let all: Vec<Vec<f64>> = candidates.iter().map(|&degree| columns(degree)).collect();
-    let rows = all.first()?.len();
-    let scales: Vec<f64> = (0..rows)
-        .map(|row| all.iter().fold(0f64, |most, own| most.max(own[row].abs())))
-        .collect();
-    // Columns that are all but dependent would give huge coefficients, so they are the last resort.
-    [1e-4, 1e-12].into_iter().find_map(|least| {
-        let (mut chosen, mut units) = (Vec::new(), Vec::<Vec<f64>>::new());
-        for (&degree, column) in candidates.iter().zip(&all) {
-            let mut rest: Vec<f64> = column
-                .iter()
-                .zip(&scales)
-                .map(|(own, scale)| own / scale)
-                .collect();
-            for unit in &units {
-                let along: f64 = rest.iter().zip(unit).map(|(a, b)| a * b).sum();
-                rest.iter_mut()
-                    .zip(unit)
-                    .for_each(|(own, unit)| *own -= along * unit);
-            }
-            let size = rest.iter().map(|own| own * own).sum::<f64>().sqrt();
-            if size > least && chosen.len() < rows {
-                units.push(rest.iter().map(|own| own / size).collect());
-                chosen.push(degree);
-            }
-        }
-        (chosen.len() == rows).then_some(chosen)
-    })
-}
-
-fn solve_for(degrees: &[usize], columns: &dyn Fn(usize) -> Vec<f64>, sides: Mat<f64>) -> Mat<f64> {
-    let all: Vec<Vec<f64>> = degrees.iter().map(|&degree| columns(degree)).collect();
-    dense::solve(
-        &Mat::from_fn(degrees.len(), degrees.len(), |row, column| all[column][row]),
-        sides,
-    )
-}
-
-impl Ends {
-    pub fn are_alike(&self) -> bool {
-        self.0[0] == self.0[1]
-    }
-
-    pub fn count(&self) -> usize {
-        self.0[0].len() + self.0[1].len()
-    }
-
-    /// What each condition gives for a function of the parity of `degree`, with these derivatives
-    /// at x = 1.
-    fn applied(&self, degree: usize, derivative: fn(usize, usize) -> f64) -> Vec<f64> {
-        let of = |factors: &Vec<f64>| {
-            (0..)
-                .zip(factors)
-                .map(|(order, own)| own * derivative(degree, order))
-                .sum::<f64>()
-        };
-        let sign = if degree.is_multiple_of(2) { 1.0 } else { -1.0 };
-        self.0[0]
-            .iter()
-            .map(|own| sign * of(own))
-            .chain(self.0[1].iter().map(of))
-            .collect()
-    }
-
-    /// For each condition, the coefficients of the powers of x in a low polynomial that gives 1 in
-    /// it, and 0 in the others.
-    pub fn lifting(&self) -> Vec<Vec<f64>> {
-        let of_power =
-            |power: usize, order: usize| (0..order).map(|n| power as f64 - n as f64).product();
-        let (count, columns) = (self.count(), |power: usize| self.applied(power, of_power));
-        let powers = independent(&Vec::from_iter(0..count + 3), &columns)
-            .unwrap_or_else(|| (0..count).collect());
-        let solution = solve_for(&powers, &columns, Mat::identity(count, count));
-        let polynomial = |condition: usize| {
-            let of = |power: usize| {
-                powers
-                    .iter()
-                    .position(|&own| own == power)
-                    .map_or(0.0, |row| solution[(row, condition)])
-            };
-            (0..=powers[count - 1]).map(of).collect()
-        };
-        (0..count).map(polynomial).collect()
-    }
-
-    /// The same as Legendre series of so many `terms`, with the least mean square. These hug the
-    /// walls.
-    pub fn narrow_lifting(&self, terms: usize) -> Mat<f64> {
-        let all: Vec<Vec<f64>> = (0..terms)
-            .map(|degree| self.applied(degree, at_end))
-            .collect();
-        let conditions = Mat::from_fn(self.count(), terms, |row, degree| all[degree][row]);
-        dense::solve(
-            &product(conditions.as_ref(), conditions.transpose()),
-            conditions,
-        )
-        .transpose()
-        .to_owned()
-    }
-
-    /// The series of so many `terms` that meet the conditions: all of them, or the even and the odd
-    /// ones.
-    fn polynomials(&self, terms: usize) -> Vec<Mat<f64>> {
-        self.classes(terms, 1 + usize::from(self.are_alike()))
-    }
-
-    /// The same in so many classes, each of which has every `stride`th degree.
-    fn classes(&self, terms: usize, stride: usize) -> Vec<Mat<f64>> {
-        let count = self.count() / stride;
-        let columns = |degree: usize| self.applied(degree, at_end)[..count].to_vec();
-        let class = |first: usize| {
-            let degrees: Vec<usize> = (first..terms).step_by(stride).collect();
-            let lowest =
-                independent(&degrees[..degrees.len().min(count + 2)], &columns).unwrap_or_default();
-            let leading: Vec<usize> = degrees
-                .iter()
-                .copied()
-                .filter(|degree| !lowest.contains(degree))
-                .collect();
-            let mut series = Mat::zeros(terms, leading.len());
-            for (number, &degree) in leading.iter().enumerate() {
-                series[(degree, number)] = 1.0;
-                let below = degrees
-                    .iter()
-                    .rev()
-                    .filter(|&&own| own < degree)
-                    .take(count + 2);
-                let others: Vec<usize> = below
-                    .chain(lowest.iter().filter(|&&own| own > degree))
-                    .copied()
-                    .collect();
-                let Some(others) = independent(&others, &columns).filter(|_| count > 0) else {
-                    continue;
-                };
-                let own = columns(degree);
-                let factors = solve_for(
-                    &others,
-                    &columns,
-                    Mat::from_fn(count, 1, |row, _| -own[row]),
-                );
-                others
-                    .iter()
-                    .enumerate()
-                    .for_each(|(row, &other)| series[(other, number)] = factors[(row, 0)]);
-            }
-            series
-        };
-        (0..stride).map(class).collect()
-    }
-
-    /// The h of each wall whose one condition is ∂f/∂n + hf = 0, and 0 for any other.
-    fn robin_factors(&self) -> [f64; 2] {
-        self.0.each_ref().map(|wall| {
-            if let [[factor, _]] = wall.iter().map(|own| &own[..]).collect::<Vec<_>>()[..] {
-                *factor
-            } else {
-                0.0
-            }
-        })
-    }
-}
-
-/// The means of the products of some polynomials, and of their first and second derivatives.
-struct Forms {
+/// The Gram matrices of some polynomials: the mean products of their values, of their slopes and of
+/// their curvatures.
+struct Grams {
     series: Mat<f64>,
     grams: [Mat<f64>; 3],
 }
 
-impl Forms {
+impl Grams {
     fn new(series: Mat<f64>) -> Self {
         let gram = |order: usize| {
             let derivative = differentiate(&series, order);
@@ -229,7 +53,9 @@ impl Forms {
             let at_wall = |number: usize| {
                 let terms = self.series.col_as_slice(number).iter().enumerate();
                 terms
-                    .map(|(degree, own)| own * sign.powi(degree as i32) * at_end(degree, order))
+                    .map(|(degree, coefficient)| {
+                        coefficient * sign.powi(degree as i32) * at_end(degree, order)
+                    })
                     .sum()
             };
             let values: Vec<f64> = (0..self.series.ncols()).map(at_wall).collect();
@@ -241,20 +67,18 @@ impl Forms {
         self
     }
 
-    fn sum(&self, factors: [f64; 3]) -> Mat<f64> {
+    /// The matrix of a `form` in these polynomials.
+    fn matrix_of(&self, form: Form) -> Mat<f64> {
         let size = self.series.ncols();
         Mat::from_fn(size, size, |i, j| {
-            self.grams
-                .iter()
-                .zip(factors)
-                .map(|(gram, own)| own * gram[(i, j)])
-                .sum()
+            let terms = self.grams.iter().zip(form);
+            terms.map(|(gram, factor)| factor * gram[(i, j)]).sum()
         })
     }
 }
 
-/// What makes the stiffness definite. A Robin wall of the sign that feeds the field has a mode that
-/// grows.
+/// The multiple of the mass that makes the stiffness definite. A Robin wall of the sign that feeds
+/// the field has a mode that grows.
 fn shift(robin_factors: [f64; 2]) -> f64 {
     let feeding = robin_factors
         .into_iter()
@@ -262,51 +86,66 @@ fn shift(robin_factors: [f64; 2]) -> f64 {
     1.0 + 4.0 * feeding * (1.0 + feeding)
 }
 
+/// The sign that fixes an eigenfunction, from the coefficients of its `series`. A checkpoint holds
+/// amplitudes, so no sign may be left to the eigensolver.
+fn canonical_sign(series: &[f64]) -> f64 {
+    let terms = (0..).zip(series);
+    let probe: f64 = terms
+        .map(|(n, coefficient)| coefficient * f64::from(n * n).cos())
+        .sum();
+    probe.signum()
+}
+
+/// The classes of stream functions whose slopes meet the conditions of the `ends`. If the channel
+/// `is_closed`, they are also zero at both walls, so that there is no net flux.
+fn stream_functions(ends: &Ends, terms: usize, is_closed: bool) -> Vec<Grams> {
+    let conditions_at = |on_velocity: &Vec<Vec<f64>>| {
+        let on_slope = [&[0.0], &on_velocity[0][..]].concat();
+        if is_closed {
+            vec![vec![1.0], on_slope]
+        } else {
+            vec![on_slope]
+        }
+    };
+    let classes = Ends(ends.0.each_ref().map(conditions_at)).polynomials(terms);
+    let grams_of = |(class, series): (usize, Mat<f64>)| {
+        // In an open channel the first function is a constant, which is no flow.
+        let first = if class == 0 && !is_closed { 1 } else { 0 };
+        Grams::new(series.get(.., first..).to_owned()).with_walls(1, ends.robin_factors())
+    };
+    classes.into_iter().enumerate().map(grams_of).collect()
+}
+
 impl Eigenbasis {
-    /// The mass and the stiffness are sums of the forms with these factors. Each function gets unit
-    /// mass.
-    fn solve(forms: &[Forms], [mass, stiffness]: [[f64; 3]; 2], shift: f64) -> Self {
-        let (terms, stride) = (forms[0].series.nrows(), forms.len());
+    /// Solves stiffness·v = λ mass·v in each class of polynomials. Each function gets unit mass.
+    fn solve(grams: &[Grams], mass: Form, stiffness: Form, shift: f64) -> Self {
+        let terms = grams[0].series.nrows();
+        let stride = grams.len();
+        let shifted: Form = std::array::from_fn(|order| stiffness[order] + shift * mass[order]);
         let mut eigenvalues = vec![0.0; terms];
-        let class = |(first, forms): (usize, &Forms)| {
-            let shifted = forms.sum(std::array::from_fn(|order| {
-                stiffness[order] + shift * mass[order]
-            }));
-            let (values, vectors) = dense::definite_eigenpairs(&shifted, &forms.sum(mass));
-            // The constant of no-flux walls must not decay at all.
-            let unshifted = |value: f64| {
-                if (value - shift).abs() < 1e-13 * shift {
-                    0.0
-                } else {
-                    value - shift
+        let mut classes = Vec::new();
+        for (first, class) in grams.iter().enumerate() {
+            let (values, vectors) =
+                dense::definite_eigenpairs(&class.matrix_of(shifted), &class.matrix_of(mass));
+            for (eigenvalue, value) in eigenvalues[first..].iter_mut().step_by(stride).zip(&values)
+            {
+                // The constant of no-flux walls must not decay at all.
+                let is_zero = (value - shift).abs() < ZERO_EIGENVALUE * shift;
+                *eigenvalue = if is_zero { 0.0 } else { value - shift };
+            }
+            let series = product(class.series.as_ref(), vectors.as_ref());
+            let size = (terms - first).div_ceil(stride);
+            let mut functions = Mat::zeros(size, size);
+            for number in 0..values.len().min(size) {
+                let sign = canonical_sign(series.col_as_slice(number));
+                for row in 0..size {
+                    functions[(row, number)] = sign * series[(first + stride * row, number)];
                 }
-            };
-            eigenvalues[first..]
-                .iter_mut()
-                .step_by(stride)
-                .zip(&values)
-                .for_each(|(own, &value)| *own = unshifted(value));
-            let series = product(forms.series.as_ref(), vectors.as_ref());
-            // A checkpoint holds amplitudes, so no sign may be left to the solver.
-            let sign = |number: usize| {
-                (0..)
-                    .zip(series.col_as_slice(number))
-                    .map(|(n, own)| own * f64::from(n * n).cos())
-                    .sum::<f64>()
-                    .signum()
-            };
-            let (signs, size) = (
-                (0..values.len()).map(sign).collect::<Vec<_>>(),
-                (terms - first).div_ceil(stride),
-            );
-            Mat::from_fn(size, size, |row, number| {
-                signs
-                    .get(number)
-                    .map_or(0.0, |sign| sign * series[(first + stride * row, number)])
-            })
-        };
+            }
+            classes.push(functions);
+        }
         Self {
-            classes: forms.iter().enumerate().map(class).collect(),
+            classes,
             eigenvalues,
         }
     }
@@ -320,91 +159,50 @@ impl Eigenbasis {
         }
     }
 
-    /// Of −∂², with one condition at each wall. With none it is that of the weak form, whose slopes
-    /// tend to zero there.
+    /// The eigenfunctions of −∂², with one condition at each wall. With no condition they are those
+    /// of the weak form, whose slopes tend to zero at the walls.
     pub fn second_order(ends: &Ends, terms: usize) -> Self {
-        let robin = ends.robin_factors();
-        let forms: Vec<Forms> = ends
-            .polynomials(terms)
-            .into_iter()
-            .map(|own| Forms::new(own).with_walls(0, robin))
-            .collect();
-        Self::solve(&forms, [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], shift(robin))
+        Self::second_order_among(ends.polynomials(terms), ends.robin_factors())
     }
 
-    /// The same among the polynomials that meet only the conditions on the value.
+    /// The eigenfunctions of −∂², among the polynomials that meet only the conditions on the value.
     pub fn natural(ends: &Ends, terms: usize) -> Self {
-        let robin = ends.robin_factors();
-        let on_value = |wall: &Vec<Vec<f64>>| {
-            wall.iter()
-                .filter(|factors| factors.len() == 1)
-                .cloned()
-                .collect()
-        };
-        let classes =
-            Ends(ends.0.each_ref().map(on_value)).classes(terms, 1 + usize::from(ends.are_alike()));
-        let forms: Vec<Forms> = classes
-            .into_iter()
-            .map(|series| Forms::new(series).with_walls(0, robin))
-            .collect();
-        Self::solve(&forms, [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], shift(robin))
+        Self::second_order_among(
+            ends.polynomials_with_free_slopes(terms),
+            ends.robin_factors(),
+        )
     }
 
-    /// Of ∂⁴ + β∂² for each of these β, with two conditions at each wall that leave no term on
-    /// integrating by parts.
+    fn second_order_among(classes: Vec<Mat<f64>>, robin_factors: [f64; 2]) -> Self {
+        let grams_of = |series| Grams::new(series).with_walls(0, robin_factors);
+        let grams: Vec<Grams> = classes.into_iter().map(grams_of).collect();
+        Self::solve(&grams, VALUES, SLOPES, shift(robin_factors))
+    }
+
+    /// The eigenfunctions of ∂⁴ + β∂² for each of these β. Each wall has two conditions, which
+    /// leave no term on integrating by parts.
     pub fn fourth_order(ends: &Ends, terms: usize, betas: &[f64]) -> Vec<Self> {
-        let forms: Vec<Forms> = ends
-            .polynomials(terms)
-            .into_iter()
-            .map(Forms::new)
-            .collect();
-        let of = |&beta: &f64| {
-            Self::solve(
-                &forms,
-                [[1.0, 0.0, 0.0], [0.0, -beta, 1.0]],
-                1.0 + beta.max(0.0).powi(2),
-            )
+        let classes = ends.polynomials(terms);
+        let grams: Vec<Grams> = classes.into_iter().map(Grams::new).collect();
+        let basis_for = |&beta: &f64| {
+            let shift = 1.0 + beta.max(0.0).powi(2);
+            Self::solve(&grams, VALUES, [0.0, -beta, 1.0], shift)
         };
-        betas.iter().map(of).collect()
+        betas.iter().map(basis_for).collect()
     }
 
     /// The stream functions of the Stokes operator for each of these k², with a velocity of unit
     /// mean square. `ends` has the condition along each wall. An eigenvalue is that of −∇²,
     /// less k². At k = 0 the flow may have a net flux.
     pub fn stokes(ends: &Ends, terms: usize, squares: &[f64]) -> Vec<Self> {
-        let robin = ends.robin_factors();
-        let forms = |is_closed: bool| -> Vec<Forms> {
-            let wall = |wall: &Vec<Vec<f64>>| {
-                Vec::from_iter(
-                    is_closed
-                        .then(|| vec![1.0])
-                        .into_iter()
-                        .chain([[&[0.0], &wall[0][..]].concat()]),
-                )
-            };
-            let classes = Ends(ends.0.each_ref().map(wall))
-                .polynomials(terms)
-                .into_iter()
-                .enumerate();
-            // The first is then a constant, which is no flow.
-            let flows = |(class, series): (usize, Mat<f64>)| {
-                series
-                    .get(.., usize::from(class == 0 && !is_closed)..)
-                    .to_owned()
-            };
-            classes
-                .map(|class| Forms::new(flows(class)).with_walls(1, robin))
-                .collect()
+        let open = stream_functions(ends, terms, false);
+        let closed = stream_functions(ends, terms, true);
+        let shift = shift(ends.robin_factors());
+        let basis_for = |&square: &f64| {
+            let grams = if square == 0.0 { &open } else { &closed };
+            Self::solve(grams, [square, 1.0, 0.0], [0.0, square, 1.0], shift)
         };
-        let (open, closed) = (forms(false), forms(true));
-        let of = |&square: &f64| {
-            let (forms, factors) = (
-                if square == 0.0 { &open } else { &closed },
-                [[square, 1.0, 0.0], [0.0, square, 1.0]],
-            );
-            Self::solve(forms, factors, shift(robin))
-        };
-        squares.iter().map(of).collect()
+        squares.iter().map(basis_for).collect()
     }
 
     /// The matrix that multiplies each amplitude by its eigenvalue, in the layout of a basis.
@@ -426,16 +224,18 @@ impl Eigenbasis {
         }
     }
 
+    /// Whether each function is even or odd.
     pub fn has_parity(&self) -> bool {
         self.classes.len() == 2
     }
 
-    /// Whether there is a function of this `number`. The others only pad the basis to one for each term.
+    /// Whether there is a function of this `number`. The other numbers only pad the basis to one
+    /// for each term.
     pub fn has_function(&self, number: usize) -> bool {
         (0..self.eigenvalues.len()).any(|degree| self.coefficient(degree, number) != 0.0)
     }
 
-    /// That of the polynomial of this `degree` in the function of this `number`.
+    /// The coefficient of the polynomial of this `degree` in the function of this `number`.
     pub fn coefficient(&self, degree: usize, number: usize) -> f64 {
         match &self.classes[..] {
             [all] => all[(degree, number)],
@@ -444,7 +244,7 @@ impl Eigenbasis {
         }
     }
 
-    /// Each function as a column.
+    /// The matrix whose columns are the Legendre series of the functions.
     pub fn series(&self) -> Mat<f64> {
         let terms = self.eigenvalues.len();
         Mat::from_fn(terms, terms, |degree, number| {
@@ -462,12 +262,14 @@ mod tests {
     use super::*;
 
     fn both(conditions: &[&[f64]]) -> Ends {
-        Ends([(); 2].map(|()| conditions.iter().map(|own| own.to_vec()).collect()))
+        let wall: Vec<Vec<f64>> = conditions.iter().map(|factors| factors.to_vec()).collect();
+        Ends([wall.clone(), wall])
     }
 
     #[test]
     fn the_lowest_eigenvalues_are_the_known_ones() {
-        let (value, slope): (&[f64], &[f64]) = (&[1.0], &[0.0, 1.0]);
+        let value: &[f64] = &[1.0];
+        let slope: &[f64] = &[0.0, 1.0];
         let mixed = Ends([vec![value.to_vec()], vec![slope.to_vec()]]);
         let lowest = [
             (Eigenbasis::second_order(&both(&[value]), 30), PI * PI / 4.0),

@@ -11,12 +11,12 @@ use crate::text::format::number;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Grid {
     pub axes: Vec<Axis>,
-    /// The part of it that arrays on this rank hold.
+    /// The part of the grid that arrays on this rank hold.
     pub slab: Slab,
 }
 
 impl Grid {
-    /// One that is not split over ranks.
+    /// A grid that is not split over ranks.
     pub fn of(axes: Vec<Axis>) -> Self {
         Self {
             axes,
@@ -24,7 +24,8 @@ impl Grid {
         }
     }
 
-    /// An axis of one point, as a coefficient's grid may have, is on every rank.
+    /// The indices along x that this rank holds. An axis of one point, as a coefficient's grid may
+    /// have, is on every rank.
     pub fn own_planes(&self) -> Range<usize> {
         if self.axes[0].size == 1 {
             0..1
@@ -37,14 +38,14 @@ impl Grid {
         self.own_shape().iter().product()
     }
 
+    /// The shape of the part of the grid that this rank holds.
     pub fn own_shape(&self) -> Vec<usize> {
-        [self.own_planes().len()]
-            .into_iter()
-            .chain(self.axes[1..].iter().map(|axis| axis.size))
-            .collect()
+        let mut shape = self.shape();
+        shape[0] = self.own_planes().len();
+        shape
     }
 
-    /// The number among all points of this rank's first.
+    /// The number, in the whole grid, of the first point that this rank holds.
     pub fn first_point(&self) -> usize {
         self.own_planes().start * (self.points() / self.axes[0].size)
     }
@@ -58,142 +59,162 @@ impl Grid {
     }
 
     pub fn rows(&self) -> usize {
-        self.axes[..self.axes.len() - 1]
-            .iter()
-            .map(|axis| axis.size)
-            .product()
+        let outer_axes = &self.axes[..self.axes.len() - 1];
+        outer_axes.iter().map(|axis| axis.size).product()
     }
 
     pub fn row_size(&self) -> usize {
         self.axes[self.axes.len() - 1].size
     }
 
+    /// The distance in storage between neighbours along an `axis`.
+    fn stride(&self, axis: usize) -> usize {
+        self.axes[axis + 1..]
+            .iter()
+            .map(|inner| inner.size)
+            .product()
+    }
+
     /// The index along `axis` of a point in storage order.
     pub fn index_along(&self, axis: usize, point: usize) -> usize {
-        let stride: usize = self.axes[axis + 1..].iter().map(|axis| axis.size).product();
-        point / stride % self.axes[axis].size
+        point / self.stride(axis) % self.axes[axis].size
     }
 
-    /// Such as "x = 0.5, y = 1".
+    /// The place in storage of each point of these `axes`, at the first point of the others.
+    pub fn offsets(&self, axes: &[usize]) -> Vec<usize> {
+        let mut offsets = vec![0];
+        for &axis in axes {
+            let stride = self.stride(axis);
+            let size = self.axes[axis].size;
+            let line = |first: usize| (0..size).map(move |index| first + index * stride);
+            offsets = offsets.into_iter().flat_map(line).collect();
+        }
+        offsets
+    }
+
+    /// The coordinates of a `point` as text, such as "x = 0.5, y = 1".
     pub fn position(&self, point: usize) -> String {
-        let along = |(index, axis): (usize, &Axis)| {
-            format!(
-                "{} = {}",
-                AXIS_NAMES[index],
-                number(axis.coordinate(self.index_along(index, point)))
-            )
-        };
-        self.axes
-            .iter()
-            .enumerate()
-            .map(along)
-            .collect::<Vec<_>>()
-            .join(", ")
-    }
-
-    /// For each point, the walls that it lies on, as their axis and their side.
-    pub fn walls_at(&self, point: usize) -> impl Iterator<Item = (usize, usize, Wall)> {
-        self.axes
-            .iter()
-            .enumerate()
-            .filter_map(move |(index, axis)| {
-                let side = [0, axis.size - 1]
-                    .iter()
-                    .position(|&end| end == self.index_along(index, point))?;
-                Some((index, side, axis.walls()?.kinds[side]))
-            })
-    }
-
-    /// The axis and the side of the Dirichlet wall that gives a point its value. In a corner it is
-    /// the first.
-    pub fn dirichlet_wall_at(&self, point: usize) -> Option<[usize; 2]> {
-        self.walls_at(point)
-            .find(|wall| wall.2 == Wall::Dirichlet)
-            .map(|(axis, side, _)| [axis, side])
+        let mut coordinates = Vec::new();
+        for (index, axis) in self.axes.iter().enumerate() {
+            let coordinate = axis.coordinate(self.index_along(index, point));
+            coordinates.push(format!("{} = {}", AXIS_NAMES[index], number(coordinate)));
+        }
+        coordinates.join(", ")
     }
 
     /// Each point's share in a mean.
     pub fn quadrature_weights(&self) -> impl Iterator<Item = f64> {
         let cells: usize = self.axes.iter().map(Axis::intervals).product();
-        let weights: Vec<Vec<f64>> = self
-            .axes
-            .iter()
-            .map(|axis| (0..axis.size).map(|index| axis.weight(index)).collect())
-            .collect();
+        let weights_of = |axis: &Axis| (0..axis.size).map(|index| axis.weight(index)).collect();
+        let weights: Vec<Vec<f64>> = self.axes.iter().map(weights_of).collect();
         (0..self.points()).map(move |point| {
-            (0..)
-                .zip(&weights)
-                .map(|(axis, own)| own[self.index_along(axis, point)])
-                .product::<f64>()
-                / cells as f64
+            let factors =
+                (0..weights.len()).map(|axis| weights[axis][self.index_along(axis, point)]);
+            factors.product::<f64>() / cells as f64
         })
     }
 
+    /// The mean square of the field that has these `parts`, by quadrature.
+    pub fn mean_square(&self, parts: &[Vec<f64>]) -> f64 {
+        let weighted_square = |(point, weight): (usize, f64)| {
+            weight * parts.iter().map(|part| part[point].powi(2)).sum::<f64>()
+        };
+        self.quadrature_weights()
+            .enumerate()
+            .map(weighted_square)
+            .sum()
+    }
+}
+
+/// The walls of a grid.
+impl Grid {
     pub fn has_walls(&self) -> bool {
         self.axes.iter().any(|axis| !axis.is_periodic())
     }
 
-    /// With one point on each axis whose bit is not among these `axes`.
+    pub fn has_spectral_walls(&self) -> bool {
+        self.axes.iter().any(|axis| match axis.basis {
+            Basis::Legendre | Basis::Uniform => true,
+            Basis::Fourier | Basis::Differences(_) => false,
+        })
+    }
+
+    pub fn wall_axes(&self) -> Vec<usize> {
+        (0..self.axes.len())
+            .filter(|&axis| !self.axes[axis].is_periodic())
+            .collect()
+    }
+
+    pub fn periodic_axes(&self) -> Vec<usize> {
+        (0..self.axes.len())
+            .filter(|&axis| self.axes[axis].is_periodic())
+            .collect()
+    }
+
+    /// The number of points along each axis with walls.
+    pub fn wall_shape(&self) -> Vec<usize> {
+        self.across_walls().shape()
+    }
+
+    /// Each point's share in a mean over the axes with walls.
+    pub fn wall_weights(&self) -> Vec<f64> {
+        self.across_walls().quadrature_weights().collect()
+    }
+
+    /// The grid of the axes with walls alone.
+    fn across_walls(&self) -> Self {
+        let axes = self.axes.iter().filter(|axis| !axis.is_periodic());
+        Self::of(axes.copied().collect())
+    }
+
+    /// The axis, the side and the kind of each wall of finite differences that a `point` lies on.
+    pub fn walls_at(&self, point: usize) -> impl Iterator<Item = (usize, usize, Wall)> {
+        let axes = self.axes.iter().enumerate();
+        axes.filter_map(move |(index, axis)| {
+            let side = axis.side_of(self.index_along(index, point))?;
+            Some((index, side, axis.wall(side)?))
+        })
+    }
+
+    /// The axis and the side of the Dirichlet wall that gives a point its value. In a corner the
+    /// first axis wins.
+    pub fn dirichlet_wall_at(&self, point: usize) -> Option<[usize; 2]> {
+        self.walls_at(point)
+            .find(|&(_, _, kind)| kind == Wall::Dirichlet)
+            .map(|(axis, side, _)| [axis, side])
+    }
+}
+
+/// Grids that are made from another.
+impl Grid {
+    /// This grid, with a single point on each axis whose bit is not set in `axes`.
     pub fn along(&self, axes: u8) -> Self {
-        let axis = |(index, axis): (usize, &Axis)| Axis {
-            size: if axes >> index & 1 == 1 { axis.size } else { 1 },
-            ..*axis
-        };
-        Self {
-            axes: self.axes.iter().enumerate().map(axis).collect(),
-            ..*self
+        let mut grid = self.clone();
+        for (index, axis) in grid.axes.iter_mut().enumerate() {
+            if axes >> index & 1 == 0 {
+                axis.size = 1;
+            }
         }
+        grid
     }
 
-    /// With `factor` times the intervals on each axis.
+    /// This grid, with `factor` times the intervals on each axis.
     pub fn refined(&self, factor: usize) -> Self {
-        let axis = |axis: &Axis| Axis {
-            size: axis.size + (factor - 1) * axis.intervals(),
-            ..*axis
-        };
-        Self {
-            axes: self.axes.iter().map(axis).collect(),
-            ..*self
+        let mut grid = self.clone();
+        for axis in &mut grid.axes {
+            axis.size += (factor - 1) * axis.intervals();
         }
+        grid
     }
 
-    /// The `values` on this grid at the points of a `coarse` one, with all that the coarse one
-    /// would not hold.
-    pub fn restrict(&self, coarse: &Self, mut values: Vec<f64>) -> Vec<f64> {
-        let is_multiple =
-            |(fine, coarse): (&Axis, &Axis)| fine.intervals().is_multiple_of(coarse.intervals());
-        if self.has_spectral_walls() || !self.axes.iter().zip(&coarse.axes).all(is_multiple) {
-            return super::fourier::resample(self, coarse, values);
-        }
-        if self != coarse {
-            let on_fine = |point: usize| {
-                self.axes.iter().zip(&coarse.axes).enumerate().fold(
-                    0,
-                    |index, (number, (fine, axis))| {
-                        index * fine.size
-                            + fine.intervals() / axis.intervals()
-                                * coarse.index_along(number, point)
-                    },
-                )
-            };
-            values = (0..coarse.points())
-                .map(|point| values[on_fine(point)])
-                .collect();
-        }
-        values
-    }
-
-    /// With the same points, and no walls.
+    /// A periodic grid with as many points, at the same mean spacing.
     pub fn periodic(&self) -> Self {
-        let axis = |axis: &Axis| Axis {
-            basis: Basis::Fourier,
-            length: axis.length * (axis.size as f64 / axis.intervals() as f64),
-            ..*axis
-        };
-        Self {
-            axes: self.axes.iter().map(axis).collect(),
-            ..*self
+        let mut grid = self.clone();
+        for axis in &mut grid.axes {
+            axis.length *= axis.size as f64 / axis.intervals() as f64;
+            axis.basis = Basis::Fourier;
         }
+        grid
     }
 }
 

@@ -6,14 +6,16 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 use rustfft::FftPlanner;
 
-/// The samples that each polynomial passes through.
+use super::axis::interval_of;
+
+/// The number of samples that each polynomial passes through.
 pub(crate) const STENCIL: usize = 6;
 /// A stencil grows towards the nearer sample, unless the other side is this many times smoother.
 const BIAS: f64 = 4.0;
 
 /// The Fourier series through equally spaced samples of one period.
 pub(crate) struct Series {
-    /// In the order of a plain DFT.
+    /// The amplitudes are in the order of a plain DFT.
     amplitudes: Vec<Complex64>,
 }
 
@@ -42,8 +44,8 @@ impl Series {
         numbers.zip(self.amplitudes.iter().copied())
     }
 
-    /// Its values at so many equally spaced `points`, the first of which lies a `shift` of a period
-    /// after the first sample.
+    /// The values of the series at so many equally spaced `points`. The first lies a `shift` of a
+    /// period after the first sample.
     pub fn sampled(&self, points: usize, shift: f64, planner: &mut FftPlanner<f64>) -> Vec<f64> {
         let mut folded = vec![Complex64::ZERO; points];
         for (mode, amplitude) in self.modes() {
@@ -90,10 +92,7 @@ impl<'a> Polynomials<'a> {
 
     pub fn at(&self, x: f64) -> Estimate {
         let points = self.points;
-        let mut first = points
-            .partition_point(|&point| point <= x)
-            .clamp(1, points.len() - 1)
-            - 1;
+        let mut first = interval_of(points, x);
         let mut value =
             self.differences[0][first] + self.differences[1][first] * (x - points[first]);
         let mut product = (x - points[first]) * (x - points[first + 1]);
@@ -106,10 +105,13 @@ impl<'a> Polynomials<'a> {
                 let preference = if is_left_nearer { BIAS } else { BIAS.recip() };
                 differences[first - 1].abs() < preference * differences[first].abs()
             };
-            first -= usize::from(grows_left);
+            if grows_left {
+                first -= 1;
+            }
             last_term = differences[first] * product;
             value += last_term;
-            product *= x - points[if grows_left { first } else { first + order }];
+            let added = if grows_left { first } else { first + order };
+            product *= x - points[added];
         }
         Estimate { value, last_term }
     }

@@ -4,19 +4,23 @@ use std::fmt;
 
 use num_complex::Complex64;
 
-use super::axis::{AXIS_NAMES, MAX_AXES};
+use super::axis::{AXIS_NAMES, Axis, Basis, MAX_AXES};
 use super::grid::Grid;
-use super::mixed::Horizontal;
 use crate::ranks::slab::Slab;
 
 /// Mode numbers along x, y and z.
 pub(crate) type Mode = [i64; MAX_AXES];
 
+/// The number of modes in a `ModeChunk`, but for the last.
 const CHUNK: usize = 512;
+/// A mode on the edge of a sphere is kept, though rounding may put it this far outside.
+const SPHERE_SLACK: f64 = 1e-14;
+/// The multiples of this large prime scatter samples over a spectrum.
+const SCATTERING_PRIME: u128 = (1 << 61) - 1;
 
 /// Some modes, with their wavenumbers along each axis and k².
 pub(crate) struct ModeChunk {
-    /// Where they begin in a spectrum, or in their list.
+    /// Where the chunk begins in a spectrum, or in the list of modes that it was cut from.
     pub first: usize,
     pub modes: Vec<Mode>,
     pub along: [Vec<f64>; MAX_AXES],
@@ -28,12 +32,13 @@ impl ModeChunk {
         self.along.each_ref().map(|along| along[index])
     }
 
+    /// The unit vector along a mode's wavevector.
     pub fn direction(&self, index: usize) -> [f64; MAX_AXES] {
         self.wavevector(index)
             .map(|along| along / self.squared[index].sqrt())
     }
 
-    /// Its own stretch of each spectrum.
+    /// This chunk's stretch of each spectrum.
     pub fn cut(&self, spectra: &[Vec<Complex64>]) -> Vec<Vec<Complex64>> {
         spectra
             .iter()
@@ -42,42 +47,30 @@ impl ModeChunk {
     }
 }
 
-/// Takes from a vector's amplitudes what lies along the unit vector `direction`, and gives the
-/// square of that. Each component has `width` of them.
-pub(crate) fn project(
-    direction: [f64; MAX_AXES],
-    width: usize,
-    amplitudes: &mut [Complex64],
-) -> f64 {
-    let mut removed = 0.0;
-    for lane in 0..width {
-        let along: Complex64 = amplitudes[lane..]
-            .iter()
-            .step_by(width)
-            .zip(direction)
-            .map(|(own, n)| n * own)
-            .sum();
-        amplitudes[lane..]
-            .iter_mut()
-            .step_by(width)
-            .zip(direction)
-            .for_each(|(own, n)| *own -= n * along);
-        removed += along.norm_sqr();
-    }
-    removed
+/// What an array holds, in the layout of a `Modes`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Contents {
+    /// Fourier amplitudes, on a periodic grid.
+    Spectrum,
+    /// A spectrum along the periodic axes for each function across spectral walls.
+    Mixed,
+    /// The values at the points, as real parts. Only the arrays of a back end and of a checkpoint
+    /// hold values so. The host has them as `GridValues`.
+    Nodal,
 }
 
-/// The layout of a spectrum: amplitudes `a` of the field Re Σ a·exp(ik·(x − origin)).
+/// The layout of an array, which has one of three kinds of `Contents`. The methods that deal in
+/// single modes are for a spectrum.
 ///
+/// A spectrum holds the amplitudes `a` of the field Re Σ a·exp(ik·(x − origin)).
 /// There is one column for each m = 0, 1, … of the last axis. A column runs over the other axes, x
 /// fastest, in FFT order: 0, 1, …, highest, −highest, …, −1. Column 0 would hold each of its waves
 /// twice, so its negative half stays zero. With no conjugate pairs, none can drift apart.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Modes {
     pub grid: Grid,
-    /// The largest |m| on each axis. If there are none, an array holds the values at the points,
-    /// as real parts. Across spectral walls it is the highest degree, and an array is a mixed
-    /// one.
+    /// The largest |m| on each periodic axis, and the highest degree across spectral walls. A nodal
+    /// layout has none.
     pub highest: Vec<usize>,
     /// Whether the entries outside the ellipsoid with those half-axes stay zero.
     pub is_spherical: bool,
@@ -93,7 +86,7 @@ impl Grid {
         }
     }
 
-    /// The layout of the values at the points themselves.
+    /// The layout in which a back end or a checkpoint holds the values at the points themselves.
     pub fn nodal(&self) -> Modes {
         self.modes_up_to(Vec::new())
     }
@@ -111,24 +104,86 @@ impl Grid {
             .map(|axis| (axis.size - 1) / (degree as usize + 1));
         self.modes_up_to(highest.collect())
     }
+
+    /// The layout that products of this `degree` cannot alias, on a grid with spectral walls. The
+    /// quadrature across them is exact up to twice the degree of the points, less one.
+    pub fn mixed_modes(&self, degree: u32) -> Modes {
+        let highest = self.axes.iter().map(|axis| {
+            let exact_up_to = if axis.is_periodic() {
+                axis.size - 1
+            } else {
+                2 * axis.intervals() - 1
+            };
+            exact_up_to / (degree as usize + 1)
+        });
+        self.modes_up_to(highest.collect())
+    }
+
+    /// The modes that a multiplier acts on. There is only the mean across spectral walls.
+    pub fn multiplier_modes(&self) -> Modes {
+        if !self.has_spectral_walls() {
+            return self.modes(1);
+        }
+        let mut axes = self.axes.clone();
+        let mut highest = Vec::new();
+        for axis in &mut axes {
+            highest.push(if axis.is_periodic() {
+                (axis.size - 1) / 2
+            } else {
+                0
+            });
+            axis.basis = Basis::Fourier;
+        }
+        Grid::of(axes).modes_up_to(highest)
+    }
+
+    /// The modes on a grid of the periodic axes alone, or only the mean if there is no such axis.
+    /// `highest` has an entry for each axis of this grid.
+    pub(super) fn modes_of_periodic_axes(&self, highest: &[usize]) -> Modes {
+        let periodic = self.periodic_axes();
+        if periodic.is_empty() {
+            let point = Axis {
+                size: 1,
+                length: 1.0,
+                origin: 0.0,
+                basis: Basis::Fourier,
+            };
+            return Grid::of(vec![point]).modes_up_to(vec![0]);
+        }
+        let axes = periodic.iter().map(|&axis| self.axes[axis]);
+        let highest = periodic.iter().map(|&axis| highest[axis]);
+        Grid::of(axes.collect()).modes_up_to(highest.collect())
+    }
 }
 
 impl Modes {
-    pub fn is_nodal(&self) -> bool {
-        self.highest.is_empty()
-    }
-
-    pub fn len(&self) -> usize {
-        match () {
-            () if self.is_nodal() => self.grid.points(),
-            () if self.grid.has_walls() => {
-                self.wall_terms().iter().product::<usize>() * self.horizontal().len()
-            }
-            () => self.columns() * self.column_len(),
+    pub(super) fn contents(&self) -> Contents {
+        if self.highest.is_empty() {
+            Contents::Nodal
+        } else if self.grid.has_walls() {
+            Contents::Mixed
+        } else {
+            Contents::Spectrum
         }
     }
 
-    /// The Legendre polynomials along each axis with walls.
+    pub fn is_nodal(&self) -> bool {
+        self.contents() == Contents::Nodal
+    }
+
+    /// The number of entries in an array. A spectrum counts only those on this rank.
+    pub fn len(&self) -> usize {
+        match self.contents() {
+            Contents::Spectrum => self.columns() * self.column_len(),
+            Contents::Mixed => {
+                let wall_functions: usize = self.wall_terms().iter().product();
+                wall_functions * self.grid.modes_of_periodic_axes(&self.highest).len()
+            }
+            Contents::Nodal => self.grid.points(),
+        }
+    }
+
+    /// The number of Legendre polynomials along each axis with walls.
     pub fn wall_terms(&self) -> Vec<usize> {
         self.grid
             .wall_axes()
@@ -137,27 +192,19 @@ impl Modes {
             .collect()
     }
 
-    pub fn horizontal(&self) -> Horizontal {
-        Horizontal::new(&self.grid, &self.highest)
-    }
-
-    /// The same with every rank's columns.
+    /// The same layout, with the columns of every rank.
     pub fn whole(&self) -> Self {
-        Self {
-            grid: Grid {
-                slab: Slab::WHOLE,
-                ..self.grid.clone()
-            },
-            ..self.clone()
-        }
+        let mut whole = self.clone();
+        whole.grid.slab = Slab::WHOLE;
+        whole
     }
 
-    /// Whether its first entry is the mean.
+    /// Whether the first entry of a spectrum on this rank is the mean.
     pub fn has_mean(&self) -> bool {
         self.grid.slab.rank == 0
     }
 
-    /// Those on this rank, which are all that an array holds.
+    /// The number of columns on this rank, which are all that an array holds.
     pub fn columns(&self) -> usize {
         self.grid.slab.columns(self.all_columns())
     }
@@ -173,6 +220,7 @@ impl Modes {
             .product()
     }
 
+    /// The mode at this `index` of a spectrum.
     pub fn mode(&self, mut index: usize) -> Mode {
         let last = self.highest.len() - 1;
         let mut mode = [0; MAX_AXES];
@@ -186,46 +234,49 @@ impl Modes {
         mode
     }
 
-    /// False if `mode` is out of range, or the mirror image of a stored one.
+    /// Whether a `mode` is in range, and is not the mirror image of a stored one.
     pub fn holds(&self, mode: Mode) -> bool {
         let in_range = mode
             .iter()
             .zip(&self.highest)
             .all(|(m, &highest)| m.unsigned_abs() as usize <= highest);
+        let leading_number = mode.iter().rev().find(|&&m| m != 0);
         in_range
-            && (!self.is_spherical || self.reach(mode) <= 1.0 + 1e-14)
-            && mode.iter().rev().find(|&&m| m != 0).is_none_or(|&m| m > 0)
+            && (!self.is_spherical || self.reach(mode) <= 1.0 + SPHERE_SLACK)
+            && leading_number.is_none_or(|&m| m > 0)
     }
 
-    /// `None` if it is not held, or another rank has it.
+    /// The place of a `mode` in a spectrum. It is `None` if it is not held, or another rank has it.
     pub fn index(&self, mode: Mode) -> Option<usize> {
-        let (last, slab) = (self.highest.len() - 1, self.grid.slab);
+        let last = self.highest.len() - 1;
+        let slab = self.grid.slab;
         let column = mode[last].unsigned_abs() as usize;
-        let [rank, column] = if slab.is_whole() {
+        let [rank, own_column] = if slab.is_whole() {
             [0, column]
         } else {
             slab.owner(column)
         };
-        (rank == slab.rank && self.holds(mode)).then(|| {
-            mode.iter()
-                .zip(&self.highest[..last])
-                .rev()
-                .fold(column, |index, (&m, highest)| {
-                    let count = 2 * highest + 1;
-                    index * count
-                        + if m < 0 {
-                            count - m.unsigned_abs() as usize
-                        } else {
-                            m as usize
-                        }
-                })
-        })
+        if rank != slab.rank || !self.holds(mode) {
+            return None;
+        }
+        let mut index = own_column;
+        for (&m, highest) in mode.iter().zip(&self.highest[..last]).rev() {
+            let count = 2 * highest + 1;
+            let position = if m < 0 {
+                count - m.unsigned_abs() as usize
+            } else {
+                m as usize
+            };
+            index = index * count + position;
+        }
+        Some(index)
     }
 
-    /// Every entry in storage order.
+    /// The mode of every entry, in storage order.
     pub fn iter(&self) -> impl Iterator<Item = Mode> + '_ {
-        let (mut next, last) = (self.mode(0), self.highest.len() - 1);
-        // Counted like an odometer, as a division for each mode would outweigh most work on it.
+        let last = self.highest.len() - 1;
+        let mut next = self.mode(0);
+        // The modes turn like an odometer, as a division for each would outweigh most work on it.
         (0..self.len()).map(move |_| {
             let mode = next;
             for (axis, (number, &highest)) in next.iter_mut().zip(&self.highest).enumerate() {
@@ -247,15 +298,20 @@ impl Modes {
         })
     }
 
-    /// At most `count` of them, with the mean first and nowhere else.
+    /// At most `count` of the modes, with the mean first and nowhere else.
     pub fn sample(&self, count: usize) -> impl Iterator<Item = Mode> + '_ {
-        // Every other sample is a low mode, and a large prime scatters the rest.
-        let index = move |sample: usize| match sample {
-            _ if count >= self.len() => sample,
-            _ if sample.is_multiple_of(2) => sample / 2,
-            _ => (sample as u128 * ((1 << 61) - 1) % self.len() as u128).max(1) as usize,
+        let len = self.len();
+        // Every other sample is a low mode, and the rest are scattered.
+        let index = move |sample: usize| {
+            if count >= len {
+                sample
+            } else if sample.is_multiple_of(2) {
+                sample / 2
+            } else {
+                (sample as u128 * SCATTERING_PRIME % len as u128).max(1) as usize
+            }
         };
-        (0..count.min(self.len())).map(move |sample| self.mode(index(sample)))
+        (0..count.min(len)).map(move |sample| self.mode(index(sample)))
     }
 
     /// How far a mode lies towards the edge of the box or the sphere.
@@ -271,11 +327,12 @@ impl Modes {
         }
     }
 
-    /// Every entry, some hundreds at a time.
+    /// The modes of all entries, some hundreds at a time.
     pub fn chunks(&self) -> impl Iterator<Item = ModeChunk> + '_ {
         self.chunks_of(self.iter())
     }
 
+    /// Cuts any list of `modes` into chunks, with their wavenumbers on this grid.
     pub fn chunks_of<I: Iterator<Item = Mode>>(
         &self,
         mut modes: I,
@@ -283,19 +340,18 @@ impl Modes {
         let fundamentals = self.wavevector([1; MAX_AXES]);
         (0..).step_by(CHUNK).map_while(move |first| {
             let modes: Vec<Mode> = modes.by_ref().take(CHUNK).collect();
+            if modes.is_empty() {
+                return None;
+            }
             let along: [Vec<f64>; MAX_AXES] = std::array::from_fn(|axis| {
-                modes
-                    .iter()
-                    .map(|mode| mode[axis] as f64 * fundamentals[axis])
-                    .collect()
+                let wavenumber = |mode: &Mode| mode[axis] as f64 * fundamentals[axis];
+                modes.iter().map(wavenumber).collect()
             });
-            let squared = along[0]
-                .iter()
-                .zip(&along[1])
-                .zip(&along[2])
+            let wavevectors = along[0].iter().zip(&along[1]).zip(&along[2]);
+            let squared = wavevectors
                 .map(|((x, y), z)| x * x + y * y + z * z)
                 .collect();
-            (!modes.is_empty()).then_some(ModeChunk {
+            Some(ModeChunk {
                 first,
                 modes,
                 along,
@@ -313,14 +369,11 @@ impl Modes {
     }
 
     pub fn wavenumber(&self, mode: Mode) -> f64 {
-        self.wavevector(mode)
-            .iter()
-            .map(|k| k * k)
-            .sum::<f64>()
-            .sqrt()
+        let squares = self.wavevector(mode).map(|k| k * k);
+        squares.iter().sum::<f64>().sqrt()
     }
 
-    /// What turns a mode's plain DFT sum into this layout's amplitude.
+    /// The factor that turns a mode's plain DFT sum into this layout's amplitude.
     pub fn dft_scale(&self) -> impl Fn(Mode) -> f64 + '_ {
         let share = 1.0 / self.grid.points() as f64;
         move |mode| {
@@ -332,79 +385,41 @@ impl Modes {
         }
     }
 
-    /// The mean square of the field that has these parts.
+    /// The mean square of the field whose parts have these `spectra`.
     pub fn mean_square(&self, spectra: &[Vec<Complex64>]) -> f64 {
-        let at = |(index, mode): (usize, Mode)| {
-            mean_square(mode)
-                * spectra
-                    .iter()
-                    .map(|part| part[index].norm_sqr())
-                    .sum::<f64>()
+        let of_mode = |(index, mode): (usize, Mode)| {
+            let squares = spectra.iter().map(|part| part[index].norm_sqr());
+            mean_square(mode) * squares.sum::<f64>()
         };
-        self.grid.slab.total(self.iter().enumerate().map(at).sum())
+        self.grid
+            .slab
+            .total(self.iter().enumerate().map(of_mode).sum())
     }
 
-    /// Takes the divergence out of the vector that has these parts, and gives the mean square of
-    /// what went.
-    pub fn project(&self, spectra: &mut [Vec<Complex64>]) -> f64 {
-        let (width, mut removed) = (spectra.len() / self.highest.len(), 0.0);
-        let mut own = vec![Complex64::ZERO; spectra.len()];
-        for (index, mode) in self.iter().enumerate().skip(self.has_mean().into()) {
-            let k = self.wavenumber(mode);
-            own.iter_mut()
-                .zip(&*spectra)
-                .for_each(|(own, part)| *own = part[index]);
-            removed += mean_square(mode)
-                * project(
-                    self.wavevector(mode).map(|along| along / k),
-                    width,
-                    &mut own,
-                );
-            spectra
-                .iter_mut()
-                .zip(&own)
-                .for_each(|(part, own)| part[index] = *own);
-        }
-        self.grid.slab.total(removed)
-    }
-
-    /// A spectrum in the layout `from`, cut or padded to this one.
+    /// Cuts or pads a `spectrum` in the layout `from` to this one.
     pub fn gather(&self, from: &Modes, spectrum: Vec<Complex64>) -> Vec<Complex64> {
         if self.highest == from.highest && (from.is_spherical || !self.is_spherical) {
             return spectrum;
         }
-        let place = |mode: Mode| {
-            from.index(mode)
-                .filter(|_| !self.is_spherical || self.holds(mode))
+        let amplitude = |mode: Mode| match from.index(mode) {
+            Some(index) if !self.is_spherical || self.holds(mode) => spectrum[index],
+            _ => Complex64::ZERO,
         };
-        self.iter()
-            .map(|mode| place(mode).map_or(Complex64::ZERO, |index| spectrum[index]))
-            .collect()
+        self.iter().map(amplitude).collect()
     }
 }
 
 impl fmt::Display for Modes {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let along = AXIS_NAMES
-            .iter()
-            .zip(&self.highest)
-            .zip(&self.grid.axes)
-            .map(|((name, highest), axis)| {
-                format!(
-                    "{} ≤ {highest} along {name}",
-                    if axis.is_periodic() { "|m|" } else { "degree" }
-                )
-            });
-        let sphere = if self.is_spherical {
-            "the sphere within "
-        } else {
-            ""
-        };
-        write!(
-            formatter,
-            "{sphere}{}",
-            along.collect::<Vec<_>>().join(", ")
-        )
+        let mut bounds = Vec::new();
+        for ((name, highest), axis) in AXIS_NAMES.iter().zip(&self.highest).zip(&self.grid.axes) {
+            let bounded = if axis.is_periodic() { "|m|" } else { "degree" };
+            bounds.push(format!("{bounded} ≤ {highest} along {name}"));
+        }
+        if self.is_spherical {
+            formatter.write_str("the sphere within ")?;
+        }
+        formatter.write_str(&bounds.join(", "))
     }
 }
 
@@ -416,21 +431,15 @@ pub(crate) fn mean_square(mode: Mode) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::basis::{Axis, Basis};
 
     fn grid(sizes: &[usize]) -> Grid {
-        Grid {
-            axes: sizes
-                .iter()
-                .map(|&size| Axis {
-                    size,
-                    length: 1.0,
-                    origin: 0.0,
-                    basis: Basis::Fourier,
-                })
-                .collect(),
-            slab: Slab::WHOLE,
-        }
+        let axis = |&size: &usize| Axis {
+            size,
+            length: 1.0,
+            origin: 0.0,
+            basis: Basis::Fourier,
+        };
+        Grid::of(sizes.iter().map(axis).collect())
     }
 
     #[test]

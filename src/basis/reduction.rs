@@ -8,64 +8,67 @@ use super::grid::Grid;
 use super::legendre::Lobatto;
 use crate::polynomial::stencil;
 
-/// The equally spaced points that a value between spectral walls is taken from.
+/// The number of equally spaced points that a value between spectral walls is taken from.
 const UNIFORM_STENCIL: usize = 10;
+
+/// Whether the bit of an `axis` is set in a set of `axes`.
+fn has_axis(axes: u8, axis: usize) -> bool {
+    axes >> axis & 1 == 1
+}
 
 impl Axis {
     /// The share of each point in the value at `coordinate`.
     pub fn interpolation_weights(&self, coordinate: f64) -> Vec<f64> {
-        let (position, size) = (
-            (coordinate - self.origin) / self.spacing(),
-            self.size as f64,
-        );
+        let distance = coordinate - self.origin;
+        let position = distance / self.spacing();
         match self.basis {
-            // The trigonometric interpolant.
-            Basis::Fourier => {
-                let (nearest, offset) = (position.round(), position - position.round());
-                let weight = |index: usize| {
-                    let whole = (nearest - index as f64 + (size / 2.0).floor()).rem_euclid(size)
-                        - (size / 2.0).floor();
-                    let (angle, sign) = (
-                        PI * (whole + offset) / size,
-                        if whole % 2.0 == 0.0 { 1.0 } else { -1.0 },
-                    );
-                    let below = size
-                        * if self.size.is_multiple_of(2) {
-                            angle.tan()
-                        } else {
-                            angle.sin()
-                        };
-                    if angle == 0.0 {
-                        1.0
-                    } else {
-                        sign * (PI * offset).sin() / below
-                    }
-                };
-                (0..self.size).map(weight).collect()
+            Basis::Fourier => self.trigonometric_weights(position),
+            Basis::Legendre => {
+                Lobatto::of(self.size).interpolation_weights(distance * self.stretch() - 1.0)
             }
-            Basis::Legendre => Lobatto::of(self.size)
-                .interpolation_weights((coordinate - self.origin) * self.stretch() - 1.0),
-            // The polynomial through the nearest points, which is two orders better than any
-            // differences.
-            Basis::Differences(_) | Basis::Uniform => {
-                let count = self
-                    .walls()
-                    .map_or(UNIFORM_STENCIL, |walls| walls.order + 2)
-                    .min(self.size);
-                let first = (position as usize + 1)
-                    .saturating_sub(count / 2)
-                    .min(self.size - count);
-                let nodes: Vec<f64> = (first..first + count)
-                    .map(|index| index as f64 - position)
-                    .collect();
-                [
-                    vec![0.0; first],
-                    stencil(&nodes, 0.0, 0),
-                    vec![0.0; self.size - first - count],
-                ]
-                .concat()
-            }
+            // The polynomial is two orders better than the differences.
+            Basis::Differences(walls) => self.stencil_weights(position, walls.order + 2),
+            Basis::Uniform => self.stencil_weights(position, UNIFORM_STENCIL),
         }
+    }
+
+    /// The weights of the trigonometric interpolant, at a `position` that is counted in points.
+    fn trigonometric_weights(&self, position: f64) -> Vec<f64> {
+        let size = self.size as f64;
+        let half = (size / 2.0).floor();
+        let nearest = position.round();
+        let offset = position - nearest;
+        let weight = |index: usize| {
+            // The distance to the nearest point is taken the short way round.
+            let points_apart = (nearest - index as f64 + half).rem_euclid(size) - half;
+            let angle = PI * (points_apart + offset) / size;
+            if angle == 0.0 {
+                return 1.0;
+            }
+            let sign = if points_apart % 2.0 == 0.0 { 1.0 } else { -1.0 };
+            let denominator = if self.size.is_multiple_of(2) {
+                size * angle.tan()
+            } else {
+                size * angle.sin()
+            };
+            sign * (PI * offset).sin() / denominator
+        };
+        (0..self.size).map(weight).collect()
+    }
+
+    /// The weights of the polynomial through the `count` points that are nearest to a `position`.
+    fn stencil_weights(&self, position: f64, count: usize) -> Vec<f64> {
+        let count = count.min(self.size);
+        let centred = (position as usize + 1).saturating_sub(count / 2);
+        let first = centred.min(self.size - count);
+        let points = first..first + count;
+        let nodes: Vec<f64> = points
+            .clone()
+            .map(|index| index as f64 - position)
+            .collect();
+        let mut weights = vec![0.0; self.size];
+        weights[points].copy_from_slice(&stencil(&nodes, 0.0, 0));
+        weights
     }
 }
 
@@ -73,7 +76,7 @@ impl Grid {
     /// For each of this rank's points, its number among those that are left once some `axes` are
     /// taken away.
     fn places_without(&self, axes: u8) -> impl Iterator<Item = usize> {
-        let kept = (0..self.axes.len()).filter(move |axis| axes >> axis & 1 == 0);
+        let kept = (0..self.axes.len()).filter(move |&axis| !has_axis(axes, axis));
         (self.first_point()..)
             .take(self.own_points())
             .map(move |point| {
@@ -90,19 +93,11 @@ impl Grid {
         values: &[f64],
         weight: impl Fn(usize, usize) -> f64,
     ) -> Vec<f64> {
-        let summed = (0..self.axes.len()).filter(|axis| axes >> axis & 1 == 1);
-        let mut sums = vec![
-            0.0;
-            self.points()
-                / summed
-                    .clone()
-                    .map(|axis| self.axes[axis].size)
-                    .product::<usize>()
-        ];
-        for ((point, value), place) in (self.first_point()..)
-            .zip(values)
-            .zip(self.places_without(axes))
-        {
+        let summed = (0..self.axes.len()).filter(|&axis| has_axis(axes, axis));
+        let summed_points: usize = summed.clone().map(|axis| self.axes[axis].size).product();
+        let mut sums = vec![0.0; self.points() / summed_points];
+        let numbered_values = (self.first_point()..).zip(values);
+        for ((point, value), place) in numbered_values.zip(self.places_without(axes)) {
             let share: f64 = summed
                 .clone()
                 .map(|axis| weight(axis, self.index_along(axis, point)))
@@ -113,40 +108,41 @@ impl Grid {
         sums
     }
 
-    /// The means along some `axes`, with one bit for each, at each point of the others.
+    /// The means along some `axes`, at each point of the other axes. `axes` has one bit for each.
     pub fn means_along(&self, axes: u8, values: &[f64]) -> Vec<f64> {
         self.sums_along(axes, values, |axis, index| {
             self.axes[axis].weight(index) / self.axes[axis].intervals() as f64
         })
     }
 
-    /// The values at the first point of those `axes`, in the same layout.
+    /// The values at the first point of some `axes`, at each point of the other axes.
     pub fn first_along(&self, axes: u8, values: &[f64]) -> Vec<f64> {
         self.sums_along(axes, values, |_, index| f64::from(index == 0))
     }
 
-    /// Values in that layout, at each of this rank's points.
+    /// Repeats values that were `reduced` along some `axes`, at each of this rank's points.
     pub fn spread(&self, reduced: &[f64], axes: u8) -> Vec<f64> {
         self.places_without(axes)
             .map(|place| reduced[place])
             .collect()
     }
 
+    /// The value at any `point` of the box, from the `values` on the grid.
     pub fn interpolate(&self, values: &[f64], point: [f64; MAX_AXES]) -> f64 {
         let weights: Vec<Vec<f64>> = self
             .axes
             .iter()
             .zip(point)
-            .map(|(axis, at)| axis.interpolation_weights(at))
+            .map(|(axis, coordinate)| axis.interpolation_weights(coordinate))
             .collect();
         self.sums_along(u8::MAX, values, |axis, index| weights[axis][index])[0]
     }
 
-    /// All the values, combined two at a time.
+    /// Combines the values of all ranks, two at a time. It gives NaN if there are none.
     pub fn fold(&self, values: &[f64], combine: impl Fn(f64, f64) -> f64) -> f64 {
-        let own = values.iter().copied().reduce(&combine);
+        let on_this_rank = values.iter().copied().reduce(&combine);
         self.slab
-            .gather(own.as_slice())
+            .gather(on_this_rank.as_slice())
             .into_iter()
             .reduce(combine)
             .unwrap_or(f64::NAN)

@@ -9,7 +9,8 @@ use num_complex::Complex64;
 use super::fourier;
 use super::grid::Grid;
 use super::modes::Modes;
-use crate::field::largest;
+use super::resampling::resample;
+use crate::magnitude::largest;
 
 /// The Fourier coefficients of some parts, on a periodic grid.
 #[derive(Clone, Debug)]
@@ -115,7 +116,7 @@ impl State {
                 let spectrum = coefficients.parts[part].clone();
                 fourier::synthesise(&modes, &modes.gather(&coefficients.modes, spectrum))
             }
-            Self::GridValues(values) => fourier::resample(&values.grid, grid, self.values(part)),
+            Self::GridValues(values) => resample(&values.grid, grid, self.values(part)),
         }
     }
 

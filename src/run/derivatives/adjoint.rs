@@ -11,7 +11,7 @@ use crate::backend::batch_plan::BatchPlan;
 use crate::backend::evolution::Evolution;
 use crate::backend::select::{Options, Selection};
 use crate::backend::sensitivity::Sensitivities;
-use crate::basis::fourier;
+use crate::basis::resampling::transposed_resample;
 use crate::case::Case;
 use crate::case::derivatives::{Input, InputKind};
 use crate::equation::derivative::pullback::{Gradients, is_input};
@@ -409,7 +409,7 @@ fn gradient(case: &Case, input: &Input, gradients: &Gradients, part: usize) -> V
     let component = |number: &usize| {
         cotangents.get(number).map_or_else(
             || vec![0.0; given.points()],
-            |own| fourier::transposed_resample(given, case.grid(), own.clone()),
+            |own| transposed_resample(given, case.grid(), own.clone()),
         )
     };
     numbers[part..]

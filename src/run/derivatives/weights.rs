@@ -9,7 +9,8 @@ use super::{EVOLVED, FURTHER, Moment, go_on, moments, require_fit, result_shape}
 use crate::backend::evolution::Evolution;
 use crate::backend::reverse::{Arrays, Weighting};
 use crate::backend::sensitivity::Sums;
-use crate::basis::{Modes, fourier};
+use crate::basis::Modes;
+use crate::basis::resampling::transposed_resample;
 use crate::case::Case;
 use crate::equation::derivative::pullback::{Cotangents, Gradients, Instant, Pullback, accumulate};
 use crate::equation::graph::{Node, NodeId};
@@ -152,7 +153,7 @@ impl<'a> SnapshotWeights<'a> {
             else {
                 continue;
             };
-            let values = fourier::transposed_resample(
+            let values = transposed_resample(
                 evolution.model.grid(),
                 grid,
                 values.iter().map(|value| value / self.scale).collect(),
