@@ -24,16 +24,18 @@ pub(crate) struct BandMode {
     pub factor: f64,
 }
 
+/// A force on one field, in a band of modes.
 #[derive(Clone, Debug)]
 pub(crate) struct BandForcing {
     pub field: Unknown,
-    /// Only white noise has one.
+    /// The seed of a force that is white in time. A force at constant power has none.
     pub seed: Option<u64>,
-    /// Those of its modes that the `slab` has.
+    /// The forced modes that the `slab` has.
     pub band: Arc<Vec<BandMode>>,
     pub slab: Slab,
-    /// What it gives in a unit of time, and to what.
+    /// How much the force adds to its `quantity` in a unit of time.
     pub rate: f64,
+    /// The name of the quantity that it feeds.
     pub quantity: String,
     pub place: Place,
 }
@@ -42,35 +44,33 @@ impl BandForcing {
     /// The noise of this `number`, with ⟨ξξ′⟩ = δ(x − x′)δ(t − t′) on the `kept` modes.
     pub fn noise(number: u64, kept: &Modes, seed: u64, place: &Place) -> Self {
         let volume: f64 = kept.grid.axes.iter().map(|axis| axis.length).product();
-        let own = |mode: Mode| {
+        let band_mode = |mode: Mode| {
             let is_mean = mode == Mode::default();
+            let code = if is_mean {
+                MEAN_CODE
+            } else {
+                halves(hash(0, NOISE_STREAMS, mode))
+            };
+            // An amplitude is twice a coefficient, and the mean's has no imaginary part.
+            let variance = if is_mean { 2.0 } else { 4.0 };
             BandMode {
                 mode,
-                code: if is_mean {
-                    MEAN_CODE
-                } else {
-                    halves(hash(0, NOISE_STREAMS, mode))
-                },
+                code,
                 direction: [0.0; MAX_AXES],
-                // An amplitude is twice a coefficient, and the mean's has no imaginary part.
-                factor: (if is_mean { 2.0 } else { 4.0 } / volume).sqrt(),
+                factor: (variance / volume).sqrt(),
             }
         };
+        let held = kept.iter().filter(|&mode| kept.holds(mode));
         Self {
             field: Unknown {
                 name: format!("noise({number})"),
                 kind: Default::default(),
                 parts: 0..1,
             },
-            // Members count up from it, so each noise starts far from the others, and from any
-            // forcing.
+            // Members count up from the seed, so each noise starts far from the others, and from
+            // any forcing.
             seed: Some(hash(seed, NOISE_STREAMS, [number as i64, 0, 0]) >> 2),
-            band: Arc::new(
-                kept.iter()
-                    .filter(|&mode| kept.holds(mode))
-                    .map(own)
-                    .collect(),
-            ),
+            band: Arc::new(held.map(band_mode).collect()),
             slab: kept.grid.slab,
             rate: 1.0,
             quantity: String::new(),
@@ -80,44 +80,39 @@ impl BandForcing {
 
     /// The mean square of a mode's kick over unit time, over the square of its `factor`.
     pub fn freedoms(field: &Unknown) -> f64 {
-        (field.parts.len()
-            - if field.kind.is_solenoidal {
-                field.width()
-            } else {
-                0
-            }) as f64
+        let constraints = if field.kind.is_solenoidal {
+            field.width()
+        } else {
+            0
+        };
+        (field.parts.len() - constraints) as f64
     }
 
     /// Where the modes of the band are among `kept`.
     pub fn indices(&self, kept: &Modes) -> impl Iterator<Item = usize> {
-        self.band.iter().filter_map(|own| kept.index(own.mode))
+        self.band
+            .iter()
+            .filter_map(|forced| kept.index(forced.mode))
     }
 
     /// The `gain` for a state on the host.
     pub fn gain_at(&self, state: &Coefficients) -> f64 {
         let parts = &state.parts[self.field.parts.clone()];
         let square = |index: usize| parts.iter().map(|part| part[index].norm_sqr()).sum();
-        gain(
-            self.slab,
-            &self.band,
-            self.indices(&state.modes).map(square),
-        )
+        let squares = self.indices(&state.modes).map(square);
+        gain(self.slab, &self.band, squares)
     }
 }
 
 /// What the state on the band, whose modes have these `squares`, is multiplied by to give the force
 /// at constant power.
 pub(crate) fn gain(slab: Slab, band: &[BandMode], squares: impl Iterator<Item = f64>) -> f64 {
-    let sum = slab.total(
-        band.iter()
-            .zip(squares)
-            .map(|(mode, square)| mode.factor * square)
-            .sum(),
-    );
+    let terms = band.iter().zip(squares);
+    let sum = slab.total(terms.map(|(mode, square)| mode.factor * square).sum());
     if sum > 0.0 { 1.0 / sum } else { 0.0 }
 }
 
-/// The low half first.
+/// The two halves of a `word`, with the low half first.
 pub(crate) fn halves(word: u64) -> [u32; 2] {
     [word as u32, (word >> 32) as u32]
 }

@@ -1,103 +1,16 @@
-//! Between the amplitudes of the state and its values on the grid, in f64 on the host.
+//! Takes the state between its amplitudes and its values on the grid, in f64 on the host.
 
 use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::matrix::{Entries, Matrix};
-use super::program::{Combination, Step, WallProgram};
+use super::program::WallProgram;
 use super::spectral_walls::SpectralWalls;
-use crate::basis::mixed::across;
 use crate::equation::graph::NodeId;
-use crate::equation::plan::Spectrum;
+use crate::equation::plan::{Chain, Spectrum, Terms};
 use crate::equation::sampler::Sampler;
-use crate::field::largest;
-
-pub(crate) type Mixed = Vec<Complex64>;
-
-/// A matrix that differs from mode to mode. There is then one axis with walls.
-fn by_mode(matrix: &Matrix, source: &[Complex64]) -> Mixed {
-    let ([size, _], stride) = (matrix.shape(), 1 + usize::from(matrix.parity.is_some()));
-    let (modes, mut target) = (source.len() / size, vec![Complex64::ZERO; source.len()]);
-    for mode in 0..modes {
-        let (variant, line): (_, Mixed) = (
-            matrix.variant_of(mode),
-            source[mode..].iter().step_by(modes).copied().collect(),
-        );
-        for (row, value) in target[mode..].iter_mut().step_by(modes).enumerate() {
-            *value = (row % stride..size)
-                .step_by(stride)
-                .map(|column| matrix.at(variant, row, column) * line[column])
-                .sum();
-        }
-    }
-    target
-}
-
-fn combined(terms: &Combination, registers: &[Mixed]) -> Mixed {
-    let mut total = vec![Complex64::ZERO; terms.first().map_or(0, |term| registers[term.1].len())];
-    for (factors, source) in terms {
-        for (total, values) in total
-            .chunks_mut(factors.len())
-            .zip(registers[*source].chunks(factors.len()))
-        {
-            total
-                .iter_mut()
-                .zip(values)
-                .zip(factors)
-                .for_each(|((total, value), factor)| *total += factor * value);
-        }
-    }
-    total
-}
-
-impl WallProgram {
-    /// For one with no stage.
-    fn run(&self, registers: Vec<Mixed>) -> Vec<Mixed> {
-        self.run_with(registers, &mut |_, _| {
-            unreachable!("a change of basis has no stage")
-        })
-    }
-
-    /// `stage` gives the products of the stage of a number, from its inputs. An array that is zero
-    /// may be empty.
-    pub fn run_with(
-        &self,
-        mut registers: Vec<Mixed>,
-        stage: &mut dyn FnMut(usize, Vec<Mixed>) -> Vec<Mixed>,
-    ) -> Vec<Mixed> {
-        for step in &self.steps {
-            match step {
-                Step::Across {
-                    source,
-                    wall,
-                    matrix,
-                    ..
-                } => registers.push(match &matrix.entries {
-                    Entries::Shared(values) => across(
-                        values.as_ref(),
-                        *wall,
-                        &self.sizes(*source),
-                        &registers[*source],
-                    ),
-                    Entries::ByMode(..) => by_mode(matrix, &registers[*source]),
-                }),
-                Step::Sum { terms, .. } => registers.push(combined(terms, &registers)),
-                Step::Stage { number, inputs, .. } => registers.extend(stage(
-                    *number,
-                    inputs
-                        .iter()
-                        .map(|terms| combined(terms, &registers))
-                        .collect(),
-                )),
-            }
-        }
-        self.results
-            .iter()
-            .map(|result| result.map(|own| registers[own].clone()).unwrap_or_default())
-            .collect()
-    }
-}
+use crate::magnitude::largest;
+pub(crate) use crate::model::galerkin::interpreter::Mixed; // MOVED
 
 impl SpectralWalls<'_> {
     /// Adds this multiple of each of the `nodes` at `time` to the values of its part.
@@ -109,15 +22,11 @@ impl SpectralWalls<'_> {
         parts: &mut [Vec<f64>],
     ) {
         let mut sampler = Sampler::new(&self.equation.graph, self.grid(), time, None);
-        for (values, node) in parts
-            .iter_mut()
-            .zip(nodes)
-            .filter_map(|(values, node)| Some((values, (*node)?)))
-        {
-            values
-                .iter_mut()
-                .zip(sampler.values(node))
-                .for_each(|(value, term)| *value += multiple * term);
+        for (values, node) in parts.iter_mut().zip(nodes) {
+            let Some(node) = *node else { continue };
+            for (value, term) in values.iter_mut().zip(sampler.values(node)) {
+                *value += multiple * term;
+            }
         }
     }
 
@@ -129,51 +38,51 @@ impl SpectralWalls<'_> {
         parts
     }
 
+    /// The values of mixed `arrays` that are at the points across the walls.
     fn on_grid(self, arrays: Vec<Mixed>) -> Vec<Vec<f64>> {
-        let (horizontal, points) = (self.modes.horizontal(), self.grid().points());
+        let horizontal = self.modes.horizontal();
+        let values_of = |array: Mixed| {
+            if array.is_empty() {
+                vec![0.0; self.grid().points()]
+            } else {
+                horizontal.synthesise(&array)
+            }
+        };
+        arrays.into_iter().map(values_of).collect()
+    }
+
+    /// Fills with zeros the `arrays` of amplitudes that a program has left empty.
+    fn filled(self, mut arrays: Vec<Mixed>) -> Vec<Mixed> {
+        for array in &mut arrays {
+            array.resize(self.modes.len(), Complex64::ZERO);
+        }
         arrays
-            .into_iter()
-            .map(|own| {
-                if own.is_empty() {
-                    vec![0.0; points]
-                } else {
-                    horizontal.synthesise(&own)
-                }
-            })
-            .collect()
     }
 
     /// Runs the transpose of a `program` that has no stage.
-    fn run_back(
+    fn run_transposed(
         self,
         program: &WallProgram,
         cotangents: impl Iterator<Item = Mixed>,
     ) -> Vec<Mixed> {
         let transposed =
             program.transposed(&self.equation.plan, self.modes.horizontal().len(), true);
-        transposed.run(
-            std::iter::repeat_n(Mixed::new(), program.given)
-                .chain(cotangents)
-                .collect(),
-        )
+        let mut registers = vec![Mixed::new(); program.given];
+        registers.extend(cotangents);
+        transposed.run(registers)
     }
 
     /// The cotangents of the arrays of the state, from those of their `values`.
     pub fn transposed_values(self, cotangents: &[Vec<f64>]) -> Vec<Mixed> {
         let horizontal = self.modes.horizontal();
-        let mut arrays = self.run_back(
-            &self.synthesis(),
-            cotangents.iter().map(|own| horizontal.analyse(own)),
-        );
-        arrays
-            .iter_mut()
-            .for_each(|own| own.resize(self.modes.len(), Complex64::ZERO));
-        arrays
+        let mixed = cotangents.iter().map(|part| horizontal.analyse(part));
+        self.filled(self.run_transposed(&self.synthesis(), mixed))
     }
 
     /// The cotangents of values on the grid, from those of their `amplitudes`.
     pub fn transposed_amplitudes(self, cotangents: Vec<Mixed>) -> Vec<Vec<f64>> {
-        self.on_grid(self.run_back(&self.analysis(0..cotangents.len()), cotangents.into_iter()))
+        let analysis = self.analysis(0..cotangents.len());
+        self.on_grid(self.run_transposed(&analysis, cotangents.into_iter()))
     }
 
     /// The arrays of the state that are nearest to the `values` of the parts from the `first` on.
@@ -206,11 +115,10 @@ impl SpectralWalls<'_> {
             return;
         };
         let rounding = f64::EPSILON * terms as f64 * size;
-        for amplitude in amplitudes
-            .iter_mut()
-            .filter(|amplitude| amplitude.norm() < rounding)
-        {
-            *amplitude = Complex64::ZERO;
+        for amplitude in amplitudes {
+            if amplitude.norm() < rounding {
+                *amplitude = Complex64::ZERO;
+            }
         }
     }
 
@@ -221,63 +129,45 @@ impl SpectralWalls<'_> {
             return;
         }
         let mut liftings = vec![vec![0.0; self.grid().points()]; parts.len()];
-        self.add_formulas(
-            multiple,
-            &self.walls.in_state[parts.clone()],
-            time,
-            &mut liftings,
-        );
+        let formulas = &self.walls.in_state[parts.clone()];
+        self.add_formulas(multiple, formulas, time, &mut liftings);
         for (array, included) in arrays.iter_mut().zip(self.project(parts, liftings)) {
-            array
-                .iter_mut()
-                .zip(included)
-                .for_each(|(amplitude, included)| *amplitude += included);
+            for (amplitude, included) in array.iter_mut().zip(included) {
+                *amplitude += included;
+            }
         }
     }
 
+    /// The Galerkin projection of the `values` of these `parts`, with no regard to liftings.
     fn project(self, parts: Range<usize>, values: Vec<Vec<f64>>) -> Vec<Mixed> {
-        let (horizontal, mut registers) = (
-            self.modes.horizontal(),
-            vec![Mixed::new(); self.walls.spaces.len()],
-        );
-        registers[parts.clone()]
-            .iter_mut()
-            .zip(values)
-            .for_each(|(register, own)| *register = horizontal.analyse(&own));
-        let mut results: Vec<Mixed> = self
-            .analysis(parts.clone())
-            .run(registers)
-            .drain(parts)
-            .collect();
-        results
-            .iter_mut()
-            .for_each(|own| own.resize(self.modes.len(), Complex64::ZERO));
-        results
+        let horizontal = self.modes.horizontal();
+        let mut registers = vec![Mixed::new(); self.walls.spaces.len()];
+        for (register, part) in registers[parts.clone()].iter_mut().zip(values) {
+            *register = horizontal.analyse(&part);
+        }
+        let mut results = self.analysis(parts.clone()).run(registers);
+        self.filled(results.drain(parts).collect())
     }
 
     /// For each chain that has any, the amplitudes of the terms of N that never change.
     pub fn sources(self) -> impl Iterator<Item = Vec<Mixed>> {
-        let plan = &self.equation.plan;
-        plan.chains
-            .iter()
+        let chains = self.equation.plan.chains.iter();
+        chains
             .filter(|chain| chain.has_sources())
-            .map(move |chain| {
-                let mut sampler = Sampler::new(&self.equation.graph, self.grid(), 0.0, None);
-                let source = |term: &(_, Spectrum)| {
-                    if let Spectrum::Source(index) = term.1 {
-                        Some(index)
-                    } else {
-                        None
-                    }
-                };
-                let values = chain
-                    .rates
-                    .iter()
-                    .map(|terms| match terms.iter().find_map(source) {
-                        Some(index) => sampler.sum(&plan.sources[index]),
-                        None => vec![0.0; self.grid().points()],
-                    });
-                self.project(0..chain.rates.len(), values.collect())
-            })
+            .map(move |chain| self.sources_of(chain))
+    }
+
+    fn sources_of(self, chain: &Chain) -> Vec<Mixed> {
+        let mut sampler = Sampler::new(&self.equation.graph, self.grid(), 0.0, None);
+        let source_among = |terms: &Terms| {
+            for (_, spectrum) in terms {
+                if let Spectrum::Source(index) = *spectrum {
+                    return sampler.sum(&self.equation.plan.sources[index]);
+                }
+            }
+            vec![0.0; self.grid().points()]
+        };
+        let values = chain.rates.iter().map(source_among).collect();
+        self.project(0..chain.rates.len(), values)
     }
 }

@@ -4,20 +4,14 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use crate::basis::eigenbasis::Eigenbasis;
-
-/// Eigenfunctions that depend on the horizontal mode.
-#[derive(Debug)]
-pub(crate) struct Family {
-    pub bases: Vec<Eigenbasis>,
-    /// Which of them each horizontal mode has.
-    pub of_mode: Vec<usize>,
-}
+use super::family::Family;
 
 #[derive(Debug)]
 pub(crate) enum Entries {
+    /// One matrix for every horizontal mode.
     Shared(Mat<f64>),
-    /// From a family's amplitudes to Legendre series, or if so marked, the transpose of that.
+    /// The matrices from a family's amplitudes to Legendre series, or their transposes if the flag
+    /// is set.
     ByMode(Arc<Family>, bool),
 }
 
@@ -26,12 +20,21 @@ pub(crate) struct Matrix {
     pub entries: Entries,
     /// Whether its rows, and its columns, stand for points. Else they stand for functions.
     pub is_on_grid: [bool; 2],
-    /// 0 if it keeps what is even and what is odd so, and 1 if it exchanges them. Unlike walls mix
-    /// them.
+    /// It is 0 if the matrix keeps even functions even and odd ones odd, and 1 if it exchanges
+    /// them. Between unlike walls it mixes them, and has no parity.
     pub parity: Option<usize>,
 }
 
 impl Matrix {
+    /// The matrix from the amplitudes of a `family` to Legendre series.
+    pub(super) fn of_family(family: Arc<Family>) -> Self {
+        Self {
+            parity: family.bases[0].has_parity().then_some(0),
+            entries: Entries::ByMode(family, false),
+            is_on_grid: [false; 2],
+        }
+    }
+
     pub fn shape(&self) -> [usize; 2] {
         match &self.entries {
             Entries::Shared(values) => [values.nrows(), values.ncols()],
@@ -42,7 +45,9 @@ impl Matrix {
     pub fn transposed(&self) -> Self {
         let entries = match &self.entries {
             Entries::Shared(values) => Entries::Shared(values.transpose().to_owned()),
-            Entries::ByMode(family, back) => Entries::ByMode(family.clone(), !back),
+            Entries::ByMode(family, is_transposed) => {
+                Entries::ByMode(family.clone(), !is_transposed)
+            }
         };
         Self {
             entries,
@@ -60,6 +65,7 @@ impl Matrix {
         }
     }
 
+    /// The number of the variant that a horizontal `mode` has.
     pub fn variant_of(&self, mode: usize) -> usize {
         if let Entries::ByMode(family, _) = &self.entries {
             family.of_mode[mode]
@@ -68,6 +74,7 @@ impl Matrix {
         }
     }
 
+    /// One entry of one `variant`.
     pub fn at(&self, variant: usize, row: usize, column: usize) -> f64 {
         match &self.entries {
             Entries::Shared(values) => values[(row, column)],

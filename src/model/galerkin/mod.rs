@@ -2,8 +2,14 @@
 //! arrays.
 
 mod bases;
+mod builder;
+mod evaluation;
+mod family;
 pub(crate) mod host;
+pub(crate) mod interpreter;
+mod line_matrix;
 pub(crate) mod matrix;
+mod memo;
 pub(crate) mod program;
 mod spectral_walls;
 mod transpose;

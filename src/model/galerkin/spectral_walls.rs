@@ -97,7 +97,8 @@ impl<'a> SpectralWalls<'a> {
         &self.modes.grid
     }
 
-    /// Whether a `part` has the wall function of this number at a horizontal `mode`. If not, that entry of its array is padding.
+    /// Whether a `part` has the wall function of this number at a horizontal `mode`. If it has not,
+    /// that entry of its array is padding.
     pub fn has_function(self, part: usize, function: usize, mode: usize) -> bool {
         self.walls.spaces[part] != Space::Unused && self.bases().has_function(part, function, mode)
     }
@@ -107,7 +108,8 @@ impl<'a> SpectralWalls<'a> {
         self.galerkin.slab
     }
 
-    /// The numbers in the matrices that depend on the horizontal mode, which are the bulk of all.
+    /// How many numbers are in the matrices that depend on the horizontal mode. Those are the bulk
+    /// of all matrices.
     pub fn matrix_entries(self) -> f64 {
         let horizontal = self.modes.horizontal();
         let terms = self.modes.wall_terms()[0] as f64;

@@ -2,196 +2,156 @@
 //! and over the entries across them.
 
 use std::collections::HashMap;
+use std::mem;
 use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::program::{Combination, Step, WallProgram, add_term, times};
-use crate::equation::plan::{Origin, Plan};
+use super::matrix::Matrix;
+use super::program::{Combination, Step, WallProgram, add_term, conjugates, times};
+use crate::equation::plan::{Origin, Plan, TransposedStage};
 
-/// Adds a `cotangent` to that of each of the `terms` that it is the cotangent of the sum of.
-fn spread(cotangent: &Combination, terms: &Combination, pending: &mut [Combination]) {
-    for (factors, source) in terms {
-        let conjugate: Vec<Complex64> = factors.iter().map(Complex64::conj).collect();
-        cotangent.iter().for_each(|(own, register)| {
-            add_term(&mut pending[*source], times(own, &conjugate), *register)
+/// A program that grows by the transposes of its own steps, from the last step to the first.
+struct ReverseSweep {
+    program: WallProgram,
+    /// The cotangent that each register of the forward steps has gathered so far.
+    cotangents: Vec<Combination>,
+    /// The factor 1 for every horizontal mode.
+    ones: Vec<Complex64>,
+    /// The transposes that have been made, by the address of their matrix.
+    transposes: HashMap<*const Matrix, Arc<Matrix>>,
+}
+
+impl ReverseSweep {
+    /// Adds the values of a `register` to the cotangent of another, which is the `owner`.
+    fn add_cotangent(&mut self, owner: usize, register: usize) {
+        add_term(&mut self.cotangents[owner], self.ones.clone(), register);
+    }
+
+    /// Passes the `cotangent` of a sum on to each of its `terms`.
+    fn spread(&mut self, cotangent: &Combination, terms: &Combination) {
+        for (factors, source) in terms {
+            let conjugate = conjugates(factors);
+            for (cotangent_factors, register) in cotangent {
+                let product = times(cotangent_factors, &conjugate);
+                add_term(&mut self.cotangents[*source], product, *register);
+            }
+        }
+    }
+
+    fn transpose_step(&mut self, step: &Step, plan: &Plan) {
+        match step {
+            Step::Across {
+                target,
+                source,
+                wall,
+                matrix,
+            } => {
+                let terms = mem::take(&mut self.cotangents[*target]);
+                let Some(cotangent) = self.program.sum(terms) else {
+                    return;
+                };
+                let transpose = self
+                    .transposes
+                    .entry(Arc::as_ptr(matrix))
+                    .or_insert_with(|| Arc::new(matrix.transposed()));
+                let register = self.program.across(cotangent, *wall, transpose.clone());
+                self.add_cotangent(*source, register);
+            }
+            Step::Sum { target, terms } => {
+                let cotangent = mem::take(&mut self.cotangents[*target]);
+                self.spread(&cotangent, terms);
+            }
+            Step::Stage {
+                number,
+                inputs,
+                products,
+            } => {
+                if let Some(transposed) = plan.transposes.get(number) {
+                    self.transpose_stage(transposed, inputs, products);
+                }
+            }
+        }
+    }
+
+    /// Adds the `transposed` stage of a forward one that has these `inputs` and `products`.
+    fn transpose_stage(
+        &mut self,
+        transposed: &TransposedStage,
+        inputs: &[Combination],
+        products: &[usize],
+    ) {
+        let input_from = |origin: &Origin| match *origin {
+            Origin::Input(input) => inputs[input].clone(),
+            Origin::Cotangent(product) => self.cotangents[products[product]].clone(),
+        };
+        let transposed_inputs = transposed.inputs.iter().map(input_from).collect();
+        let shape = self.program.registers[products[0]].clone();
+        let mut transposed_products = Vec::new();
+        for &input in &transposed.products {
+            let register = self.program.register(shape.clone());
+            self.spread(&vec![(self.ones.clone(), register)], &inputs[input]);
+            transposed_products.push(register);
+        }
+        self.program.steps.push(Step::Stage {
+            number: transposed.number,
+            inputs: transposed_inputs,
+            products: transposed_products,
         });
     }
 }
 
-impl Step {
-    fn renumbered(&self, number: impl Fn(usize) -> usize) -> Self {
-        let mut step = self.clone();
-        let registers: Vec<&mut usize> = match &mut step {
-            Self::Across { target, source, .. } => vec![target, source],
-            Self::Sum { target, terms } => terms
-                .iter_mut()
-                .map(|term| &mut term.1)
-                .chain([target])
-                .collect(),
-            Self::Stage {
-                inputs, products, ..
-            } => inputs
-                .iter_mut()
-                .flatten()
-                .map(|term| &mut term.1)
-                .chain(products)
-                .collect(),
-        };
-        registers
-            .into_iter()
-            .for_each(|register| *register = number(*register));
-        step
-    }
-}
-
 impl WallProgram {
-    /// It is given the first of this one's registers, one for each result; then the cotangent of
-    /// each result; and then the rest of those that this is given. If it `has_results`, they
-    /// are the cotangents of the first. The `plan` has the transposes of the stages, and there
-    /// are so many horizontal `modes`.
+    /// The transpose of this program. The `plan` has the transposes of the stages, and there are so
+    /// many horizontal `modes`.
+    ///
+    /// The transpose is given three groups of registers: this program's first, one for each result;
+    /// the cotangent of each result; and the rest of those that this program is given. If it
+    /// `has_results`, they are the cotangents of the first group.
     pub fn transposed(&self, plan: &Plan, modes: usize, has_results: bool) -> Self {
-        let (parts, ones) = (self.results.len(), vec![Complex64::ONE; modes]);
-        let moved = |register: usize| {
+        let parts = self.results.len();
+        let new_number = |register: usize| {
             if register < parts {
                 register
             } else {
                 register + parts
             }
         };
-        let shapes = self
-            .results
-            .iter()
-            .map(|result| self.registers[result.unwrap_or(0)].clone());
-        let registers: Vec<_> = self.registers[..parts]
-            .iter()
-            .cloned()
-            .chain(shapes)
-            .chain(self.registers[parts..].to_vec())
-            .collect();
-        let forward: Vec<Step> = self
-            .steps
-            .iter()
-            .map(|step| step.renumbered(moved))
-            .collect();
-        let mut pending = vec![Combination::new(); registers.len()];
-        let mut program = Self {
-            registers,
-            given: self.given + parts,
-            steps: forward.clone(),
-            results: Vec::new(),
-        };
-        for (cotangent, result) in (parts..).zip(&self.results) {
-            result
-                .iter()
-                .for_each(|&result| add_term(&mut pending[moved(result)], ones.clone(), cotangent));
-        }
-        let mut matrices = HashMap::new();
-        for step in forward.iter().rev() {
-            match step {
-                Step::Across {
-                    target,
-                    source,
-                    wall,
-                    matrix,
-                } => {
-                    let Some(cotangent) = program.sum(std::mem::take(&mut pending[*target])) else {
-                        continue;
-                    };
-                    let transposed = matrices
-                        .entry(Arc::as_ptr(matrix))
-                        .or_insert_with(|| Arc::new(matrix.transposed()));
-                    add_term(
-                        &mut pending[*source],
-                        ones.clone(),
-                        program.across(cotangent, *wall, transposed.clone()),
-                    );
-                }
-                Step::Sum { target, terms } => {
-                    spread(&std::mem::take(&mut pending[*target]), terms, &mut pending)
-                }
-                Step::Stage {
-                    number,
-                    inputs,
-                    products,
-                } => {
-                    let Some(transposed) = plan.transposes.get(number) else {
-                        continue;
-                    };
-                    let input = |origin: &Origin| match *origin {
-                        Origin::Input(input) => inputs[input].clone(),
-                        Origin::Cotangent(product) => pending[products[product]].clone(),
-                    };
-                    let (own, shape) = (
-                        transposed.inputs.iter().map(input).collect(),
-                        program.registers[products[0]].clone(),
-                    );
-                    let made: Vec<usize> = transposed
-                        .products
-                        .iter()
-                        .map(|_| program.register(shape.clone()))
-                        .collect();
-                    for (&register, &input) in made.iter().zip(&transposed.products) {
-                        spread(
-                            &vec![(ones.clone(), register)],
-                            &inputs[input],
-                            &mut pending,
-                        );
-                    }
-                    program.steps.push(Step::Stage {
-                        number: transposed.number,
-                        inputs: own,
-                        products: made,
-                    });
-                }
-            }
-        }
-        program.results = pending
-            .into_iter()
-            .take(if has_results { parts } else { 0 })
-            .map(|own| program.sum(own))
-            .collect();
-        program.pruned(|number| {
-            plan.transposes
-                .values()
-                .any(|own| own.number == number && !own.leaves.is_empty())
-        })
-    }
+        let shape_of = |result: &Option<usize>| self.registers[result.unwrap_or(0)].clone();
+        let mut registers = self.registers.clone();
+        registers.splice(parts..parts, self.results.iter().map(shape_of));
+        let renumbered = self.steps.iter().map(|step| step.renumbered(new_number));
+        let forward: Vec<Step> = renumbered.collect();
 
-    /// Without the steps that no result needs, nor any stage that `is_wanted`.
-    pub(super) fn pruned(self, is_wanted: impl Fn(usize) -> bool) -> Self {
-        let mut is_read = vec![false; self.registers.len()];
-        self.results
-            .iter()
-            .flatten()
-            .for_each(|&result| is_read[result] = true);
-        let mut steps: Vec<&Step> = Vec::new();
-        for step in self.steps.iter().rev() {
-            if step.targets().iter().any(|&own| is_read[own])
-                || matches!(step, Step::Stage { number, .. } if is_wanted(*number))
-            {
-                step.sources()
-                    .into_iter()
-                    .for_each(|source| is_read[source] = true);
-                steps.insert(0, step);
+        let mut sweep = ReverseSweep {
+            cotangents: vec![Combination::new(); registers.len()],
+            program: Self {
+                registers,
+                given: self.given + parts,
+                steps: forward.clone(),
+                results: Vec::new(),
+            },
+            ones: vec![Complex64::ONE; modes],
+            transposes: HashMap::new(),
+        };
+        for (given_cotangent, result) in (parts..).zip(&self.results) {
+            if let Some(result) = *result {
+                sweep.add_cotangent(new_number(result), given_cotangent);
             }
         }
-        let kept: Vec<usize> = (0..self.given)
-            .chain(steps.iter().flat_map(|step| step.targets()).copied())
-            .collect();
-        let number = |register: usize| kept.partition_point(|&own| own < register);
-        Self {
-            registers: kept
-                .iter()
-                .map(|&own| self.registers[own].clone())
-                .collect(),
-            given: self.given,
-            steps: steps.iter().map(|step| step.renumbered(number)).collect(),
-            results: self
-                .results
-                .iter()
-                .map(|result| result.map(number))
-                .collect(),
+        for step in forward.iter().rev() {
+            sweep.transpose_step(step, plan);
         }
+
+        let mut program = sweep.program;
+        if has_results {
+            let of_state = sweep.cotangents.into_iter().take(parts);
+            program.results = of_state.map(|terms| program.sum(terms)).collect();
+        }
+        // The host reads the cotangents of a stage's leaves, though no result needs them.
+        program.pruned(|number| {
+            let mut stages = plan.transposes.values();
+            stages.any(|stage| stage.number == number && !stage.leaves.is_empty())
+        })
     }
 }
