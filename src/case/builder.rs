@@ -1,141 +1,104 @@
 //! Sets a case's keys one by one, from code or from the command line.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::data::{Inputs, label};
-use super::presets::{self, Preset};
-use super::tree::{Item, Table, Value};
-use super::{Case, decode, section};
+use super::check;
+use super::data::label;
+use super::definition::Case;
+use super::specification::Specification;
+use super::tree::{Item, Table, Value, decode, keys};
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::limits;
 use crate::precision::Precision;
 use crate::ranks::Ranks;
-use crate::storage::reader::Recording;
-use crate::text::Place;
+use crate::text::{Place, Text};
 
 /// A case under construction. Each method sets the key of a case file that it names, and
 /// [`build`](Self::build) checks them all.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct CaseBuilder {
-    pub(super) tree: Table,
-    pub(super) place: Place,
-    /// The parameters that `set` made and did not replace.
-    pub(super) added_parameters: Vec<String>,
-    /// All that it gave a value, and where.
-    pub(super) set_parameters: Vec<(String, Place)>,
-    pub(super) inputs: Inputs,
-    pub(super) ranks: Ranks,
-    pub(super) fault: Option<Error>,
-    /// The case that it edits, whose compiled equation may serve again.
+    pub(super) specification: Specification,
+    /// The first error in setting a key, which `build` reports.
+    fault: Option<Error>,
+    /// The case that is being edited, whose compiled equation may serve again.
     pub(super) edited: Option<Case>,
-    /// The parameters that get increments, each with whether it counts as complex.
-    pub(super) varied: Vec<(String, bool)>,
-    /// The solver's grid is this many times as fine as the case asks. Input and output stay on the
-    /// case's own.
-    pub(super) refinement: usize,
 }
 
 impl CaseBuilder {
-    pub(super) fn new(tree: Table, place: Place) -> Self {
+    pub(super) fn new(specification: Specification) -> Self {
         Self {
-            tree,
-            place,
-            added_parameters: Vec::new(),
-            set_parameters: Vec::new(),
-            inputs: Inputs::default(),
-            ranks: Ranks::ALONE,
+            specification,
             fault: None,
             edited: None,
-            varied: Vec::new(),
-            refinement: 1,
         }
     }
 
-    pub(crate) fn from_toml(text: &str, place: Place) -> Result<Self> {
-        Ok(Self::new(Table::parse(text, &place)?, place))
+    /// Checks the case.
+    ///
+    /// # Errors
+    /// If a key is missing, unknown or out of range, or a formula is at fault.
+    pub fn build(mut self) -> Result<Case> {
+        if let Some(fault) = self.fault {
+            return Err(fault);
+        }
+        self.specification.drop_replaced_arrays();
+        check::build(&Arc::new(self.specification), self.edited)
     }
 
-    pub(crate) fn from_file(path: &Path) -> Result<Self> {
-        let place = Place::new(&path.display().to_string());
-        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        let (text, arrays) = match decode::read(path, &place)? {
-            Some(text) => (text, Vec::new()),
-            None => {
-                Recording::open(path).and_then(|run| Ok((run.attribute("case")?, run.inputs()?)))?
-            }
-        };
-        let arrays = arrays
-            .into_iter()
-            .map(|(key, array)| (key, Arc::new(array)))
-            .collect();
-        Ok(Self {
-            inputs: Inputs {
-                folder,
-                arrays,
-                ..Inputs::default()
-            },
-            ..Self::from_toml(&text, place)?
-        })
+    /// The fixed keys of a `table`, or of the top level if that is empty. The Python package takes
+    /// its keywords from these. This is no part of the library's interface.
+    #[doc(hidden)]
+    pub fn keys_of(table: &str) -> &'static [&'static str] {
+        keys::of_table(table).unwrap_or_default()
     }
 
-    pub(crate) fn from_preset(name: &str) -> Result<Self> {
-        let preset = Preset::named(name)?;
-        Self::from_toml(preset.text, preset.place())
-    }
-
-    fn put(mut self, path: &[&str], make: impl FnOnce(Place) -> Item) -> Self {
-        let result = self.tree.set(path, make(Place::new(&path.join("."))));
-        self.fault = self.fault.or(result.err());
+    /// Keeps the error of this `outcome` for `build`, unless there has been one before.
+    fn noting(mut self, outcome: Result<()>) -> Self {
+        self.fault = self.fault.or(outcome.err());
         self
     }
 
+    /// Sets the key at `path` to the value that `value_at` makes for the key's place.
+    fn put(mut self, path: &[&str], value_at: impl FnOnce(&Place) -> Value) -> Self {
+        let place = Place::new(&path.join("."));
+        let value = value_at(&place);
+        let outcome = self.specification.tree.set(path, Item { place, value });
+        self.noting(outcome)
+    }
+
     fn put_text(self, path: &[&str], text: &str) -> Self {
-        self.put(path, |place| Item::text(text, place))
+        self.put(path, |place| Value::Text(Text::new(text, place.clone())))
     }
 
     fn put_real(self, path: &[&str], value: f64) -> Self {
-        self.put(path, |place| Item {
-            place,
-            value: Value::Float(value),
-        })
+        self.put(path, |_| Value::Float(value))
     }
 
     fn put_list(self, path: &[&str], values: impl Iterator<Item = Value>) -> Self {
-        self.put(path, |place| Item {
-            value: Value::List(
-                values
-                    .map(|value| Item {
-                        place: place.clone(),
-                        value,
-                    })
-                    .collect(),
-            ),
-            place,
+        self.put(path, |place| {
+            let item = |value| Item {
+                place: place.clone(),
+                value,
+            };
+            Value::List(values.map(item).collect())
         })
     }
 
     fn put_names(self, key: &str, names: &[&str]) -> Self {
-        let place = Place::new(&format!("equation.{key}"));
-        self.put_list(
-            &["equation", key],
-            names
-                .iter()
-                .map(|name| Item::text(name, place.clone()).value),
-        )
+        self.put(&["equation", key], |place| {
+            let items = names.iter().map(|name| Item::text(name, place.clone()));
+            Value::List(items.collect())
+        })
     }
 
     /// `domain.size`: the grid points on each axis.
     pub fn size(self, size: &[usize]) -> Self {
-        self.put_list(
-            &["domain", "size"],
-            size.iter()
-                .map(|&points| Value::Integer(points.try_into().unwrap_or(i64::MAX))),
-        )
+        let integer = |&points: &usize| Value::Integer(points.try_into().unwrap_or(i64::MAX));
+        self.put_list(&["domain", "size"], size.iter().map(integer))
     }
 
     /// `domain.length`: the period of each axis. The default is 2π.
@@ -205,29 +168,17 @@ impl CaseBuilder {
     }
 
     fn put_array(mut self, key: &str, array: Field) -> Self {
-        let (path, label): (Vec<&str>, _) = (key.split('.').collect(), label(key));
+        let path: Vec<&str> = key.split('.').collect();
         if !matches!(path[..], ["initial" | "forcing" | "parameters", _]) {
             let refusal = "an array is for `initial.FIELD`, `forcing.FIELD` or `parameters.NAME`";
-            return Self {
-                fault: self.fault.take().or(Some(Place::new(key).error(refusal))),
-                ..self
-            };
+            return self.noting(Err(Place::new(key).error(refusal)));
         }
-        self.inputs.arrays.insert(key.to_owned(), Arc::new(array));
-        self.put(&path, |place| Item {
-            value: Value::Table(Table(vec![(
-                "file".into(),
-                Item::text(&label, place.clone()),
-            )])),
-            place,
+        let arrays = &mut self.specification.inputs.arrays;
+        arrays.insert(key.to_owned(), Arc::new(array));
+        self.put(&path, |place| {
+            let file = Item::text(&label(key), place.clone());
+            Value::Table(Table(vec![("file".into(), file)]))
         })
-    }
-
-    pub(super) fn drop_replaced_arrays(&mut self) {
-        self.inputs.arrays.retain(|key, _| {
-            let file = self.tree.get(&key.split('.').chain(["file"]).collect::<Vec<_>>());
-            matches!(file, Some(Item { value: Value::Text(text), .. }) if *text.content == label(key))
-        });
     }
 
     /// `forcing.FIELD`: a formula added to the field's right-hand side.
@@ -269,12 +220,10 @@ impl CaseBuilder {
     /// describes another kind of field or forcing, as `random` does after `file`, still
     /// replaces it.
     pub fn merge(mut self, key: &str, value: &str) -> Self {
-        let place = Place::new(key);
-        let result = self
-            .parse_assignment(key, value, &place)
-            .and_then(|(path, item)| self.tree.merge(&path, item));
-        self.fault = self.fault.or(result.err());
-        self
+        let outcome = self
+            .parse_assignment(key, value, &Place::new(key))
+            .and_then(|(path, item)| self.specification.tree.merge(&path, item));
+        self.noting(outcome)
     }
 
     /// Takes a dotted key out, if it is there.
@@ -282,24 +231,25 @@ impl CaseBuilder {
         self.without(&key.split('.').collect::<Vec<_>>())
     }
 
-    pub(crate) fn on_ranks(self, ranks: Ranks) -> Self {
-        Self { ranks, ..self }
+    pub(crate) fn on_ranks(mut self, ranks: Ranks) -> Self {
+        self.specification.ranks = ranks;
+        self
     }
 
     pub(crate) fn without(mut self, path: &[&str]) -> Self {
-        self.tree.remove(path);
+        self.specification.tree.remove(path);
         self
     }
 
+    /// Does what `set` does, for a value that was given at `place`.
     pub(crate) fn set_from(mut self, key: &str, value: &str, place: &Place) -> Self {
-        let result = self
+        let outcome = self
             .parse_assignment(key, value, place)
-            .and_then(|(path, item)| self.tree.set(&path, item));
-        self.fault = self.fault.or(result.err());
-        self
+            .and_then(|(path, item)| self.specification.tree.set(&path, item));
+        self.noting(outcome)
     }
 
-    /// It also notes which parameters are set.
+    /// Parses a dotted key and its value. If the key is a parameter, it notes that it was set.
     fn parse_assignment<'a>(
         &mut self,
         key: &'a str,
@@ -315,24 +265,24 @@ impl CaseBuilder {
             return Err(place.error("the key must be names joined by dots, such as `time.step`"));
         }
         let mut item = Item::from_flag(value, place);
-        if let ["parameters", name] = path[..] {
-            self.set_parameters.push((name.to_owned(), place.clone()));
-        }
-        match (path.as_slice(), self.tree.get(&path).map(|old| &old.value)) {
-            (["parameters", name], None) => self.added_parameters.push((*name).to_owned()),
-            ([name], None)
-                if !matches!(item.value, Value::Table(_) | Value::Text(_))
-                    && !section::is_key(name) =>
-            {
-                return Err(place.error(format!(
-                    "unknown key `{name}`; for a parameter, write `parameters.{name}`"
-                )));
+        let present = self.specification.tree.get(&path);
+        match path[..] {
+            ["parameters", name] => self.specification.note_set_parameter(name, place),
+            [name] => {
+                let is_unknown = present.is_none() && keys::table_with(name).is_none();
+                if is_unknown && !matches!(item.value, Value::Table(_) | Value::Text(_)) {
+                    return Err(place.error(format!(
+                        "unknown key `{name}`; for a parameter, write `parameters.{name}`"
+                    )));
+                }
             }
-            // One number resizes every axis, and does not make the grid 1D.
-            (["domain", "size"], Some(Value::List(old)))
-                if !matches!(item.value, Value::List(_)) =>
-            {
-                item = presets::repeated(&item, old.len())
+            ["domain", "size"] => {
+                // One number resizes every axis, and does not make the grid 1D.
+                if let Some(Value::List(sizes)) = present.map(|size| &size.value)
+                    && !matches!(item.value, Value::List(_))
+                {
+                    item = item.repeated(sizes.len());
+                }
             }
             _ => {}
         }

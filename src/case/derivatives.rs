@@ -1,25 +1,22 @@
-//! The inputs of a case that a run can be differentiated by, and the cases that are derived from it
-//! for that.
+//! The inputs that a run can be differentiated by, and the case with increments in them.
 
-use std::sync::Arc;
-
-use super::builder::CaseBuilder;
+use super::definition::Case;
+use super::fields::files::GivenArray;
+use super::specification::VariedParameter;
 use super::tree::Value;
-use super::{Case, Checked};
-use crate::backend::evolution::Evolution;
 use crate::basis::Grid;
-use crate::equation::fields::Unknown;
-use crate::equation::graph::Node;
+use crate::equation::ir::fields::Unknown;
+use crate::equation::ir::graph::Node;
 use crate::error::{Error, Result};
 use crate::text::names;
 
 #[derive(Clone)]
 pub(crate) enum InputKind {
-    /// Its initial values.
+    /// The initial values of this field.
     Field(Unknown),
-    /// By its place among those that have increments.
+    /// A parameter, by its place among those that have increments.
     Parameter(usize),
-    /// The number of the `Node::Data` of each part.
+    /// A coefficient or a forcing, by the number of the `Node::Data` of each part.
     Array(Vec<usize>),
 }
 
@@ -27,25 +24,34 @@ pub(crate) enum InputKind {
 pub(crate) struct Input {
     pub name: String,
     pub kind: InputKind,
-    /// That of its values, unless it is a number.
+    /// The grid of the input's values, unless it is a number.
     pub grid: Option<Grid>,
     pub components: usize,
     pub is_complex: bool,
-    /// The entries of its first axis, if it has one over members. Each serves as many members in a
-    /// row.
+    /// The entries of the input's first axis, if that is over members. Each entry serves the same
+    /// number of members in a row.
     pub entries: Option<usize>,
 }
 
 impl Input {
-    /// With a first axis of so many `entries`.
+    /// The shape of the input's values, after any first axis of so many `entries`.
     pub fn shape(&self, entries: Option<usize>) -> Vec<usize> {
-        let components = Some(self.components).filter(|&count| count > 1);
-        entries
-            .into_iter()
-            .chain(components)
-            .chain(self.grid.iter().flat_map(Grid::shape))
-            .collect()
+        let mut shape = Vec::from_iter(entries);
+        if self.components > 1 {
+            shape.push(self.components);
+        }
+        if let Some(grid) = &self.grid {
+            shape.extend(grid.shape());
+        }
+        shape
     }
+}
+
+/// A parameter that is a number, and not an array.
+struct ScalarParameter<'a> {
+    name: &'a str,
+    /// The length of its list, if the ensemble has one.
+    listed_values: Option<usize>,
 }
 
 fn refusal(name: &str, cause: impl std::fmt::Display) -> Error {
@@ -56,88 +62,37 @@ fn refusal(name: &str, cause: impl std::fmt::Display) -> Error {
 }
 
 impl Case {
-    /// The same with each parameter set changed. `change` also gets its number.
-    fn changed(&self, mut change: impl FnMut(usize, &mut Checked)) -> Self {
-        let mut sets = self.parameter_sets().enumerate().map(|(number, set)| {
-            let mut checked = Checked {
-                others: Vec::new(),
-                ..Checked::clone(&set.0)
+    /// The inputs of the `wanted` names, and the case with increments in the parameters among them.
+    /// A parameter whose flag is set counts as complex, even if its value is real.
+    pub(crate) fn inputs(&self, wanted: &[(String, bool)]) -> Result<(Vec<Input>, Self)> {
+        self.require_differentiable()?;
+        let scalars = self.scalar_parameters();
+        let scalar_names: Vec<&str> = scalars.iter().map(|scalar| scalar.name).collect();
+        let varied = self.varied(&parameters_among(wanted, &scalar_names)?)?;
+        let mut inputs = Vec::new();
+        let mut parameter_count = 0;
+        for (name, _) in wanted {
+            let Some(index) = names::position(&scalar_names, name) else {
+                inputs.push(varied.input_on_grid(name, &scalar_names)?);
+                continue;
             };
-            change(number, &mut checked);
-            checked
-        });
-        let first = sets.next().unwrap_or_else(|| Checked::clone(&self.0));
-        Self(Arc::new(Checked {
-            others: sets.map(|own| Self(Arc::new(own))).collect(),
-            ..first
-        }))
-    }
-
-    /// With one of these for each parameter set.
-    pub(crate) fn with_evolutions(&self, evolutions: &[Arc<Evolution>]) -> Self {
-        self.changed(|number, checked| checked.evolution = evolutions[number].clone())
-    }
-
-    /// The case of a `source` that differs from its own in the values of initial arrays alone.
-    /// Nothing need then be compiled.
-    pub(super) fn with_initial_arrays_of(&self, source: &Arc<CaseBuilder>) -> Option<Self> {
-        let (old, new) = (&self.0.source.inputs.arrays, &source.inputs.arrays);
-        let pairs = || {
-            old.iter()
-                .zip(new.values())
-                .map(|((key, old), new)| (key.starts_with("initial."), old, new))
-        };
-        let is_alike = old.keys().eq(new.keys())
-            && pairs().all(|(is_initial, old, new)| {
-                if is_initial {
-                    old.shape() == new.shape()
-                } else {
-                    old == new
-                }
-            })
-            && pairs().any(|(is_initial, old, new)| is_initial && !Arc::ptr_eq(old, new))
-            && (source.varied.is_empty() && source.ranks.count() == 1)
-            && source.tree.to_toml() == self.0.source.tree.to_toml();
-        is_alike.then(|| {
-            self.changed(|_, checked| {
-                checked.source = source.clone();
-                for array in checked.initial.arrays_mut() {
-                    pairs()
-                        .find(|own| Arc::ptr_eq(own.1, array))
-                        .into_iter()
-                        .for_each(|own| *array = own.2.clone());
-                }
-            })
-        })
-    }
-
-    /// Each parameter that is a number, with the length of its list if the ensemble has one.
-    fn numbers(&self) -> Vec<(&str, Option<usize>)> {
-        let entries = |path: &[&str]| match self.0.as_run.get(path).map(|item| &item.value) {
-            Some(Value::Table(table)) => &table.0[..],
-            _ => &[],
-        };
-        let listed = entries(&["ensemble", "parameters"])
-            .iter()
-            .map(|(name, item)| {
-                (
-                    &name[..],
-                    Some(if let Value::List(items) = &item.value {
-                        items.len()
-                    } else {
-                        1
-                    }),
-                )
+            let is_complex = varied.parameter_sets().any(|parameter_set| {
+                parameter_set.model().equation.variation.is_complex[parameter_count]
             });
-        let plain = entries(&["parameters"])
-            .iter()
-            .filter(|(_, item)| !matches!(item.value, Value::Table(_)));
-        listed
-            .chain(plain.map(|(name, _)| (&name[..], None)))
-            .collect()
+            inputs.push(Input {
+                name: name.clone(),
+                kind: InputKind::Parameter(parameter_count),
+                grid: None,
+                components: 1,
+                is_complex,
+                entries: scalars[index].listed_values,
+            });
+            parameter_count += 1;
+        }
+        Ok((inputs, varied))
     }
 
-    /// Refuses what no derivative is offered for.
+    /// Refuses a scheme or a model that no derivative is offered for.
     fn require_differentiable(&self) -> Result<()> {
         for parameter_set in self.parameter_sets() {
             let scheme = parameter_set.evolution().scheme;
@@ -153,135 +108,127 @@ impl Case {
         Ok(())
     }
 
-    /// The inputs of these `names`, and the case with increments in the parameters among them. A
-    /// parameter that is marked counts as complex, even if its value is real.
-    pub(crate) fn inputs(&self, wanted: &[(String, bool)]) -> Result<(Vec<Input>, Self)> {
-        self.require_differentiable()?;
-        let (numbers, mut parameters) = (self.numbers(), Vec::new());
-        let known: Vec<&str> = numbers.iter().map(|own| own.0).collect();
-        let places: Vec<Option<usize>> = wanted
-            .iter()
-            .map(|(name, _)| names::position(&known, name))
-            .collect();
-        for ((name, is_complex), place) in wanted
-            .iter()
-            .zip(&places)
-            .filter_map(|(own, place)| Some((own, (*place)?)))
-        {
-            if parameters.iter().any(|(own, _)| own == known[place]) {
-                return Err(Error::input(format!("`{name}` is named twice")));
-            }
-            parameters.push((known[place].to_owned(), *is_complex));
+    fn scalar_parameters(&self) -> Vec<ScalarParameter<'_>> {
+        let tree = &self.0.as_run;
+        let mut scalars = Vec::new();
+        for (name, item) in tree.entries(&["ensemble", "parameters"]) {
+            let count = match &item.value {
+                Value::List(values) => values.len(),
+                _ => 1,
+            };
+            scalars.push(ScalarParameter {
+                name,
+                listed_values: Some(count),
+            });
         }
-        let (varied, mut count) = (self.varied(&parameters)?, 0..);
-        let input = |((name, _), place): (&(String, bool), Option<usize>)| match place
-            .map(|place| (place, count.next().unwrap_or(0)))
-        {
-            Some((place, number)) => Ok(Input {
-                name: name.clone(),
-                kind: InputKind::Parameter(number),
-                grid: None,
-                components: 1,
-                is_complex: varied
-                    .parameter_sets()
-                    .any(|set| set.model().equation.variation.is_complex[number]),
-                entries: numbers[place].1,
-            }),
-            None => varied.values_named(name, &known),
-        };
-        Ok((
-            wanted
-                .iter()
-                .zip(places)
-                .map(input)
-                .collect::<Result<_>>()?,
-            varied,
-        ))
+        for (name, item) in tree.entries(&["parameters"]) {
+            if !matches!(item.value, Value::Table(_)) {
+                scalars.push(ScalarParameter {
+                    name,
+                    listed_values: None,
+                });
+            }
+        }
+        scalars
     }
 
-    fn varied(&self, parameters: &[(String, bool)]) -> Result<Self> {
-        let build = |own: &[(String, bool)]| {
-            let varied = CaseBuilder {
-                varied: own.to_vec(),
-                ..self.edit()
-            }
-            .build()?;
-            let noises = |case: &Self| {
-                case.parameter_sets()
-                    .map(|set| set.model().noises.len())
-                    .collect::<Vec<_>>()
-            };
-            let has_new_noise = noises(self) != noises(&varied);
-            if has_new_noise {
-                Err(Error::input(
-                    "the run has no noise at this value, so give it one other than 0",
-                ))
-            } else {
-                Ok(varied)
-            }
-        };
-        if parameters.is_empty() {
+    /// The case with increments in these `parameters`. An error blames the first of them that fails
+    /// alone, or else the last.
+    fn varied(&self, parameters: &[VariedParameter]) -> Result<Self> {
+        let Some(last) = parameters.last() else {
             return Ok(self.clone());
-        }
-        build(parameters).map_err(|error| {
-            let alone = parameters
-                .chunks(1)
-                .find_map(|own| Some(refusal(&own[0].0, build(own).err()?)));
-            alone.unwrap_or_else(|| refusal(&parameters[parameters.len() - 1].0, error))
+        };
+        self.rebuilt_with_increments(parameters).map_err(|error| {
+            for parameter in parameters {
+                if let Err(error) = self.rebuilt_with_increments(std::slice::from_ref(parameter)) {
+                    return refusal(&parameter.name, error);
+                }
+            }
+            refusal(&last.name, error)
         })
     }
 
-    /// A field or an array. The other `parameters` are for the message.
-    fn values_named(&self, name: &str, parameters: &[&str]) -> Result<Input> {
-        let (equation, members) = (
-            &self.model().equation,
-            Some(self.members()).filter(|_| self.is_ensemble()),
-        );
-        let keys: Vec<&str> = self.0.arrays.iter().map(|array| &array.key[..]).collect();
-        if let Ok(field) = equation.fields.find("", name) {
-            let (grid, is_shared) = self.initial().layout_of(field);
-            return Ok(Input {
-                name: name.to_owned(),
-                kind: InputKind::Field(field.clone()),
-                grid: Some(grid.unwrap_or(self.given_grid()).clone()),
-                components: field.components().len(),
-                is_complex: field.kind.is_complex,
-                entries: members.filter(|_| !is_shared),
-            });
-        }
-        let Some(array) = names::position(&keys, name).map(|place| &self.0.arrays[place]) else {
-            let fields = equation.fields.declared.iter().map(|field| &field.name[..]);
-            return Err(match name.starts_with("forcing.") {
-                true => refusal(
-                    name,
-                    "the case gives that forcing no array; give it one, even of zeros",
-                ),
-                false => Error::input(names::unknown(
-                    "input",
-                    name,
-                    fields.chain(parameters.iter().copied()).chain(keys),
-                )),
-            });
-        };
-        let is_own = |own: &str| {
-            own.strip_prefix(&array.key)
-                .is_some_and(|rest| rest.is_empty() || rest.starts_with('['))
-        };
-        let numbers: Vec<usize> = (0..equation.graph.data.len())
-            .filter(|&number| is_own(&equation.graph.data[number].0))
-            .collect();
-        let reads = |&id: &_| {
-            equation.graph.depends_on(
-                id,
-                |node| matches!(node, Node::Data(own) if numbers.contains(own)),
-            )
-        };
-        if array.is_by_mode {
-            return Err(refusal(
-                name,
-                "it has a value for each mode. Write its symbol as a formula with parameters",
+    fn rebuilt_with_increments(&self, parameters: &[VariedParameter]) -> Result<Self> {
+        let mut builder = self.edit();
+        builder.specification.varied = parameters.to_vec();
+        let varied = builder.build()?;
+        if !self.noise_counts().eq(varied.noise_counts()) {
+            return Err(Error::input(
+                "the run has no noise at this value, so give it one other than 0",
             ));
-        } else if equation.graph.copied.iter().any(reads) {
+        }
+        Ok(varied)
+    }
+
+    /// How many noises the equation of each parameter set has.
+    fn noise_counts(&self) -> impl Iterator<Item = usize> {
+        self.parameter_sets()
+            .map(|parameter_set| parameter_set.model().noises.len())
+    }
+
+    /// The input that is a field or an array. The names of the `parameters` are for the message if
+    /// it is neither.
+    fn input_on_grid(&self, name: &str, parameters: &[&str]) -> Result<Input> {
+        let fields = &self.model().equation.fields;
+        if let Ok(field) = fields.find("", name) {
+            return Ok(self.field_input(name, field));
+        }
+        let keys: Vec<&str> = self.0.arrays.iter().map(|array| &*array.key).collect();
+        if let Some(index) = names::position(&keys, name) {
+            return self.array_input(name, &self.0.arrays[index]);
+        }
+        if name.starts_with("forcing.") {
+            let cause = "the case gives that forcing no array; give it one, even of zeros";
+            return Err(refusal(name, cause));
+        }
+        let field_names = fields.declared.iter().map(|field| field.name.as_str());
+        let known = field_names.chain(parameters.iter().copied()).chain(keys);
+        Err(Error::input(names::unknown("input", name, known)))
+    }
+
+    /// The length of the axis over members, for an input that `differs_by_member`.
+    fn member_axis(&self, differs_by_member: bool) -> Option<usize> {
+        if differs_by_member && self.is_ensemble() {
+            Some(self.members())
+        } else {
+            None
+        }
+    }
+
+    fn field_input(&self, name: &str, field: &Unknown) -> Input {
+        let grid = self.initial().grid_of(field).unwrap_or(self.given_grid());
+        Input {
+            name: name.to_owned(),
+            kind: InputKind::Field(field.clone()),
+            grid: Some(grid.clone()),
+            components: field.components().len(),
+            is_complex: field.kind.is_complex,
+            entries: self.member_axis(!self.initial().is_shared_array(field)),
+        }
+    }
+
+    fn array_input(&self, name: &str, array: &GivenArray) -> Result<Input> {
+        if array.is_by_mode {
+            let cause =
+                "it has a value for each mode. Write its symbol as a formula with parameters";
+            return Err(refusal(name, cause));
+        }
+        let graph = &self.model().equation.graph;
+        // The data of an array with several parts are named `key[0]`, `key[1]` and so on.
+        let is_part = |data_name: &str| {
+            let suffix = data_name.strip_prefix(&array.key);
+            suffix.is_some_and(|suffix| suffix.is_empty() || suffix.starts_with('['))
+        };
+        let numbers: Vec<usize> = (0..graph.data.len())
+            .filter(|&number| is_part(&graph.data[number].0))
+            .collect();
+        let is_the_array =
+            |node: &Node| matches!(node, Node::Data(number) if numbers.contains(number));
+        if graph
+            .copied
+            .iter()
+            .any(|&id| graph.depends_on(id, is_the_array))
+        {
             return Err(refusal(name, "it gives a wall its value"));
         }
         Ok(Input {
@@ -289,8 +236,29 @@ impl Case {
             grid: Some(array.grid.clone()),
             components: array.components,
             is_complex: numbers.len() > array.components,
-            entries: members.filter(|_| array.has_members),
+            entries: self.member_axis(array.has_members),
             kind: InputKind::Array(numbers),
         })
     }
+}
+
+/// The `wanted` inputs that are among the `known` parameters, under the names that the case uses.
+fn parameters_among(wanted: &[(String, bool)], known: &[&str]) -> Result<Vec<VariedParameter>> {
+    let mut parameters: Vec<VariedParameter> = Vec::new();
+    for (name, is_complex) in wanted {
+        let Some(index) = names::position(known, name) else {
+            continue;
+        };
+        if parameters
+            .iter()
+            .any(|earlier| earlier.name == known[index])
+        {
+            return Err(Error::input(format!("`{name}` is named twice")));
+        }
+        parameters.push(VariedParameter {
+            name: known[index].to_owned(),
+            is_complex: *is_complex,
+        });
+    }
+    Ok(parameters)
 }

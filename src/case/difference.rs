@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::Case;
-use super::files::checksum;
+use super::definition::Case;
+use super::fields::files::checksum;
 use super::tree::{Item, Table, Value};
 use crate::basis::Grid;
 use crate::equation::walls::is_wall_delta;
@@ -12,8 +12,8 @@ use crate::error::Result;
 use crate::ranks::slab::Slab;
 use crate::text::Place;
 
-/// These change neither the solution, beyond rounding, nor the layout of the file.
-const FREE: [&[&str]; 6] = [
+/// These keys change neither the solution, beyond rounding, nor the layout of the file.
+const FREE_TO_CHANGE: [&[&str]; 6] = [
     &["time", "end"],
     &["ensemble", "interleave"],
     &["exact"],
@@ -21,116 +21,121 @@ const FREE: [&[&str]; 6] = [
     &["output", "every"],
     &["output", "diagnostics_every"],
 ];
+/// A message shows a value only if it has at most so many bytes.
 const LONGEST_SHOWN: usize = 60;
 
 impl Case {
     /// Says how this case first differs from the one `written` in a file, if it matters.
     pub(crate) fn difference(&self, written: &str, place: &Place) -> Result<Option<String>> {
-        let mut trees = [Table::clone(&self.0.as_run), Table::parse(written, place)?];
-        // A preset may have gained diagnostics and a velocity since the file was written.
-        for (name, _) in self.0.as_run.entries("diagnostics") {
-            if trees[1].get(&["diagnostics", name]).is_none() {
-                trees[0].remove(&["diagnostics", name]);
-            }
-        }
-        // One may be given up, unless a forcing may take its rate from it.
-        let names: Vec<String> = trees[1]
-            .entries("diagnostics")
-            .iter()
-            .map(|(name, _)| name.clone())
-            .collect();
-        for name in names
-            .iter()
-            .filter(|name| *name != "energy" && self.0.as_run.get(&["diagnostics", name]).is_none())
-        {
-            trees[1].remove(&["diagnostics", name]);
-        }
-        for tree in &mut trees {
-            FREE.iter().for_each(|path| _ = tree.remove(path));
-            // These spell out a default.
-            if matches!(
-                tree.get(&["seed"]),
-                Some(Item {
-                    value: Value::Integer(0),
-                    ..
-                })
-            ) {
-                tree.remove(&["seed"]);
-            }
-            for (field, _) in tree.entries("forcing").to_vec() {
-                for path in ["random", "constant_power"].map(|kind| ["forcing", &field, kind, "of"])
-                {
-                    if matches!(tree.get(&path), Some(Item { value: Value::Text(text), .. }) if text.content.trim() == "energy")
-                    {
-                        tree.remove(&path);
-                    }
-                }
-            }
-            if tree.get(&["time", "cfl"]).is_none() {
-                tree.remove(&["equation", "velocity"]);
-            }
-            for table in ["output", "diagnostics", "forcing", "parameters"] {
-                if tree.get(&[table]).is_none() {
-                    tree.set(&[table], Item::table(place.clone()))?;
-                }
-            }
-        }
-        Ok(trees[0].difference(&trees[1]).map(|key| {
-            let path: Vec<&str> = key.split('.').collect();
-            let shown = |tree: &Table| {
-                tree.get(&path)
-                    .map_or("not set".to_owned(), |item| item.to_toml().to_string())
-            };
-            let [here, there] = trees.each_ref().map(shown);
-            let is_short = [&here, &there]
-                .iter()
-                .all(|text| text.len() <= LONGEST_SHOWN && !text.contains('\n'));
-            let values = if is_short {
-                format!(": it is {here} here and {there} there")
-            } else {
-                String::new()
-            };
-            format!("`{key}` differs from the case that wrote this file{values}")
-        }))
+        let mut here = Table::clone(&self.0.as_run);
+        let mut there = Table::parse(written, place)?;
+        drop_unshared_diagnostics(&mut here, &mut there);
+        normalise(&mut here, place)?;
+        normalise(&mut there, place)?;
+        let difference = here.difference(&there);
+        Ok(difference.map(|key| describe_difference(&key, &here, &there)))
     }
 
     /// Whether the key at `path` has another value than in the case `written` in a file.
     pub(crate) fn differs_at(&self, path: &[&str], written: &str, place: &Place) -> Result<bool> {
-        let shown = |tree: &Table| tree.get(path).map(|item| item.to_toml().to_string());
-        Ok(shown(&self.0.as_run) != shown(&Table::parse(written, place)?))
+        let there = Table::parse(written, place)?;
+        Ok(shown(&self.0.as_run, path) != shown(&there, path))
     }
 
-    /// Stands for the coefficients and forcings that came from files, if any did.
+    /// A checksum of the coefficients and forcings that came from files, if any did.
     pub(crate) fn data_checksum(&self) -> Option<String> {
-        let mut seen = HashSet::new();
         let equations = self
             .parameter_sets()
             .map(|parameter_set| &parameter_set.model().equation);
-        // Members share most arrays, and each counts once.
+        // Members share most arrays, and each array counts once.
+        let mut seen = HashSet::new();
         let on_grid = equations
             .clone()
-            .flat_map(|own| &own.graph.data)
-            .filter(|(name, _)| !is_wall_delta(name))
-            .map(|(_, values)| values)
-            .filter(|own| seen.insert(Arc::as_ptr(own)));
-        let on_grid = checksum(
-            self.grid(),
-            on_grid
-                .map(|values| &**values)
-                .collect::<Vec<_>>()
-                .into_iter(),
-        );
+            .flat_map(|equation| &equation.graph.data)
+            .filter(|(name, values)| !is_wall_delta(name) && seen.insert(Arc::as_ptr(values)))
+            .map(|(_, values)| &**values);
+        let on_grid = checksum(self.grid(), on_grid);
+
         let by_mode = equations
-            .flat_map(|own| &own.mode_tables)
-            .map(|table| &table.values)
-            .filter(|own| seen.insert(Arc::as_ptr(own)));
-        let whole = Grid {
+            .flat_map(|equation| &equation.mode_tables)
+            .filter(|table| seen.insert(Arc::as_ptr(&table.values)))
+            .map(|table| &*table.values);
+        let whole_grid = Grid {
             slab: Slab::WHOLE,
             ..self.given_grid().clone()
         };
-        on_grid
-            .into_iter()
-            .chain(checksum(&whole, by_mode.map(|values| &**values)))
-            .reduce(|first, second| first + &second)
+        match (on_grid, checksum(&whole_grid, by_mode)) {
+            (Some(on_grid), Some(by_mode)) => Some(on_grid + &by_mode),
+            (on_grid, by_mode) => on_grid.or(by_mode),
+        }
     }
+}
+
+fn keys_of(tree: &Table, table: &str) -> Vec<String> {
+    let entries = tree.entries(&[table]);
+    entries.iter().map(|(key, _)| key.clone()).collect()
+}
+
+/// Drops the diagnostics that only one of two cases has. `there` is the case that wrote the file.
+fn drop_unshared_diagnostics(here: &mut Table, there: &mut Table) {
+    // A preset may have gained diagnostics since the file was written.
+    for name in keys_of(here, "diagnostics") {
+        if !there.has(&["diagnostics", &name]) {
+            here.remove(&["diagnostics", &name]);
+        }
+    }
+    // A diagnostic may be given up, but not `energy`, as a forcing may take its rate from that.
+    for name in keys_of(there, "diagnostics") {
+        if name != "energy" && !here.has(&["diagnostics", &name]) {
+            there.remove(&["diagnostics", &name]);
+        }
+    }
+}
+
+/// Takes out the keys that may change or that spell out a default, and adds any empty tables.
+fn normalise(tree: &mut Table, place: &Place) -> Result<()> {
+    for path in FREE_TO_CHANGE {
+        tree.remove(path);
+    }
+    if let Some(seed) = tree.get(&["seed"])
+        && matches!(seed.value, Value::Integer(0))
+    {
+        tree.remove(&["seed"]);
+    }
+    for field in keys_of(tree, "forcing") {
+        for kind in ["random", "constant_power"] {
+            let quantity = ["forcing", &field, kind, "of"];
+            if tree.text(&quantity).map(str::trim) == Some("energy") {
+                tree.remove(&quantity);
+            }
+        }
+    }
+    // A preset may have gained a velocity since the file was written, and only `cfl` uses it.
+    if !tree.has(&["time", "cfl"]) {
+        tree.remove(&["equation", "velocity"]);
+    }
+    for table in ["output", "diagnostics", "forcing", "parameters"] {
+        if !tree.has(&[table]) {
+            tree.set(&[table], Item::table(place.clone()))?;
+        }
+    }
+    Ok(())
+}
+
+/// The value at `path`, as TOML.
+fn shown(tree: &Table, path: &[&str]) -> Option<String> {
+    Some(tree.get(path)?.to_toml().to_string())
+}
+
+fn describe_difference(key: &str, here: &Table, there: &Table) -> String {
+    let path: Vec<&str> = key.split('.').collect();
+    let value_in = |tree| shown(tree, &path).unwrap_or("not set".to_owned());
+    let here = value_in(here);
+    let there = value_in(there);
+    let is_short = |value: &str| value.len() <= LONGEST_SHOWN && !value.contains('\n');
+    let mut message = format!("`{key}` differs from the case that wrote this file");
+    if is_short(&here) && is_short(&there) {
+        message += &format!(": it is {here} here and {there} there");
+    }
+    message
 }

@@ -1,7 +1,6 @@
 //! The ready cases in `presets/`, and what naming one in `equation.preset` brings.
 
-use super::section::Section;
-use super::tree::{Item, Table, Value};
+use super::tree::{Section, Table, Value};
 use crate::error::{Error, Result};
 use crate::text::{Place, names};
 
@@ -15,7 +14,11 @@ pub(crate) struct Preset {
 
 macro_rules! presets {
     ($($name:literal in $axes:expr),+ $(,)?) => {
-        &[$(Preset { name: $name, text: include_str!(concat!("../../presets/", $name, ".toml")), axes: &$axes }),+]
+        &[$(Preset {
+            name: $name,
+            text: include_str!(concat!("../../presets/", $name, ".toml")),
+            axes: &$axes,
+        }),+]
     };
 }
 
@@ -55,23 +58,17 @@ pub(crate) const PRESETS: &[Preset] = presets![
 
 impl Preset {
     pub fn named(name: &str) -> Result<Self> {
-        let found = PRESETS.iter().find(|preset| preset.name == name).copied();
-        found.ok_or_else(|| {
-            Error::input(names::unknown(
-                "preset",
-                name,
-                PRESETS.iter().map(|preset| preset.name),
-            ))
-        })
+        if let Some(preset) = PRESETS.iter().find(|preset| preset.name == name) {
+            return Ok(*preset);
+        }
+        let known = PRESETS.iter().map(|preset| preset.name);
+        Err(Error::input(names::unknown("preset", name, known)))
     }
 
-    /// The first line of its file.
+    /// The comment on the first line of the preset's file.
     pub fn summary(&self) -> &'static str {
-        self.text
-            .lines()
-            .next()
-            .unwrap_or("")
-            .trim_start_matches(['#', ' '])
+        let first_line = self.text.lines().next().unwrap_or("");
+        first_line.trim_start_matches(['#', ' '])
     }
 
     pub fn place(&self) -> Place {
@@ -80,13 +77,13 @@ impl Preset {
 }
 
 /// Puts the preset's system, parameters, diagnostics and any walls in place of `equation.preset`,
-/// so that the tree stands alone. Gives the names of the parameters that kept the preset's value.
+/// so that the tree stands alone. It gives the names of the parameters that kept the preset's value.
 pub(super) fn expand(
     tree: &mut Table,
     place: &Place,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<String>> {
-    let root = Section::root(&tree.0, place)?;
+    let root = Section::root(tree, place)?;
     let equation = root.section("equation")?;
     let Some(entry) = equation.get("preset") else {
         return Ok(Vec::new());
@@ -102,27 +99,22 @@ pub(super) fn expand(
         .map(|preset| (preset.name, *preset))
         .collect();
     let preset = entry.choice("preset", &options)?;
-    let own = Table::parse(preset.text, &preset.place())?;
-    let axes = Section::root(&own.0, place)?
-        .section("domain")?
-        .require("size", "")?
-        .items()
-        .len();
-    let size = root
-        .section("domain")?
-        .require("size", &format!("{:?}", vec![256; axes]))?;
-    if let Some((field, item)) = own
-        .entries("forcing")
-        .first()
-        .filter(|_| root.get("forcing").is_none())
+    let preset_tree = Table::parse(preset.text, &preset.place())?;
+    let preset_domain = Section::root(&preset_tree, place)?.section("domain")?;
+    let axes = preset_domain.require("size", "")?.items().len();
+    let example_size = format!("{:?}", vec![256; axes]);
+    let size = root.section("domain")?.require("size", &example_size)?;
+    if !root.has("forcing")
+        && let Some((field, forcing)) = preset_tree.entries(&["forcing"]).first()
     {
         warnings.push(format!(
             "{}: a preset brings its equation and not its forcing, so this run is unforced. Add \
              `{field} = {}` under [forcing], or an empty [forcing] if none is wanted",
             entry.place(),
-            item.to_toml()
+            forcing.to_toml()
         ));
     }
+    // The preset adds keys to these two, so they must be tables.
     root.section("parameters")?;
     root.section("diagnostics")?;
     match &size.item.value {
@@ -130,39 +122,35 @@ pub(super) fn expand(
             return Err(size.error(format!("needs {axes} axes for the preset {}", preset.name)));
         }
         Value::List(_) => {}
-        _ => tree.set(&["domain", "size"], repeated(size.item, axes))?,
+        _ => tree.set(&["domain", "size"], size.item.repeated(axes))?,
     }
-
     tree.remove(&["equation", "preset"]);
+    fill_in(tree, &preset_tree)
+}
+
+/// Copies each key that a `preset` brings, unless the `tree` has it. It gives the names of the
+/// parameters among them.
+fn fill_in(tree: &mut Table, preset: &Table) -> Result<Vec<String>> {
+    let mut brought = vec!["equation", "parameters", "diagnostics"];
+    if !preset.entries(&["boundary"]).is_empty() {
+        brought.push("domain");
+        // The preset's conditions come too, unless the case names the walls in another way.
+        let mut given_walls = tree.entries(&["boundary"]).iter();
+        if given_walls.all(|(wall, _)| preset.has(&["boundary", wall])) {
+            brought.push("boundary");
+        }
+    }
     let mut defaulted = Vec::new();
-    // Walls belong to the problem, unless the case names them in its own way.
-    let has_walls = !own.entries("boundary").is_empty();
-    let keeps_walls = has_walls
-        && tree
-            .entries("boundary")
-            .iter()
-            .all(|(key, _)| own.get(&["boundary", key]).is_some());
-    let tables = [
-        ("equation", true),
-        ("parameters", true),
-        ("diagnostics", true),
-        ("domain", has_walls),
-        ("boundary", keeps_walls),
-    ];
-    for (table, _) in tables.into_iter().filter(|(_, is_brought)| *is_brought) {
-        for (key, item) in own.entries(table) {
-            if tree.get(&[table, key]).is_none() {
-                tree.set(&[table, key], item.clone())?;
-                defaulted.extend((table == "parameters").then(|| key.clone()));
+    for table in brought {
+        for (key, item) in preset.entries(&[table]) {
+            if tree.has(&[table, key]) {
+                continue;
+            }
+            tree.set(&[table, key], item.clone())?;
+            if table == "parameters" {
+                defaulted.push(key.clone());
             }
         }
     }
     Ok(defaulted)
-}
-
-pub(super) fn repeated(item: &Item, count: usize) -> Item {
-    Item {
-        place: item.place.clone(),
-        value: Value::List(vec![item.clone(); count]),
-    }
 }

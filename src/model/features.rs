@@ -49,6 +49,12 @@ impl DiscretisationKind {
         }
     }
 
+    /// The kind that a `grid` has if L needs no sparse matrix. That need is known only when the
+    /// equation has been read, and changes the kind only on a periodic grid.
+    pub fn of_grid(grid: &Grid) -> Self {
+        Self::of(grid, false)
+    }
+
     pub fn supports(self, feature: Feature) -> bool {
         match self {
             Self::Fourier => true,

@@ -1,0 +1,27 @@
+//! Turns a specification into a checked case.
+//!
+//! Each parameter set passes through these stages, and each stage takes the value of the one before:
+//!
+//! `Names` → `System` → `Paced` → `Formulas` → `CheckedModel` → `Evolving` → `Checked`
+//!
+//! Their order is that of the errors and the warnings. It is also the order in which formulas enter
+//! the graph, and the numbers of the graph's nodes decide rounding.
+//!
+//! A command that has no [time] can go from `System` to `Paced` by `into`, and stop at the model.
+//!
+//! Nothing here is the size of the grid, but coefficients from files and the velocity that
+//! `local-implicit` examines.
+
+mod evolution;
+mod expansion;
+mod formulas;
+mod model;
+mod names;
+mod reader;
+mod system;
+#[cfg(test)]
+mod tests;
+mod timing;
+mod whole_case;
+
+pub(super) use whole_case::build;
