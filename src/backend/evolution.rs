@@ -9,7 +9,7 @@ use crate::scheme::program::Program;
 use crate::scheme::weight::Weight;
 use crate::scheme::{ScaledProgram, Scheme, Variant};
 
-/// What makes the step vary. It has a `cfl`, a `tolerance` or both.
+/// The settings of adaptive step control. It has a `cfl`, a `tolerance` or both.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Control {
     pub cfl: Option<f64>,
@@ -19,12 +19,16 @@ pub(crate) struct Control {
 }
 
 impl Control {
-    /// Without an error estimate: the most that Δt times the rate of a forcing or a reaction may
-    /// be. It keeps their error near 1e-3, or 1e-2 at first order.
+    /// The most that Δt times the rate of a forcing or a reaction may be. It keeps their error near
+    /// 1e-3, or 1e-2 at first order. A step with an error estimate needs no such limit.
+    #[deprecated(note = "rename: most_step_times_rate")]
     pub fn angle(self, scheme: Scheme) -> Option<f64> {
-        self.tolerance
-            .is_none()
-            .then(|| [0.03, 0.07, 0.07, 0.2][scheme.order().clamp(1, 4) - 1])
+        const LIMIT_BY_ORDER: [f64; 4] = [0.03, 0.07, 0.07, 0.2];
+        if self.tolerance.is_some() {
+            return None;
+        }
+        let order = scheme.order().clamp(1, LIMIT_BY_ORDER.len());
+        Some(LIMIT_BY_ORDER[order - 1])
     }
 }
 
@@ -40,7 +44,7 @@ pub(crate) struct Convergence {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Interleaving {
     Off,
-    /// It is off, the case says nothing of it, and it would be faster.
+    /// Interleaving is off because the case says nothing of it, but it would be faster.
     Suggested,
     On,
 }
@@ -81,7 +85,8 @@ impl Model {
 // SHIM end
 
 impl Evolution {
-    /// Carries a `model` to a back end that is to run a program of its own at one `time`. Its scheme has no history, and asks for no room.
+    /// Carries a `model` to a back end that is to run a program of its own at one `time`. The
+    /// scheme has no history, and asks for no room.
     pub fn at_rest(model: Arc<Model>, time: f64) -> Self {
         Self {
             model,
@@ -100,69 +105,70 @@ impl Evolution {
         }
     }
 
-    /// Under control, a whole step is on trial.
-    pub fn whole_step(&self, program: Program) -> Program {
-        self.taped(match self.control {
-            Some(control) => program.on_trial(control.tolerance.map(|_| self.scheme.order())),
-            None => program,
-        })
+    /// Adds to a `program` what a whole step needs: the means to reject it under step control, and
+    /// a tape for an adjoint.
+    pub fn whole_step(&self, mut program: Program) -> Program {
+        if let Some(control) = self.control {
+            let order_of_estimate = control.tolerance.is_some().then(|| self.scheme.order());
+            program = program.on_trial(order_of_estimate);
+        }
+        self.taped(program)
     }
 
     fn taped(&self, program: Program) -> Program {
-        self.adjoint.into_iter().fold(program, Program::taped)
-    }
-
-    /// `whole_step` for when N is known from the step before, if that can be. A kick or a filter
-    /// changes the state in between, and `cfl` and a tape need the evaluation itself.
-    pub fn lean_step(&self, whole: &Program) -> Option<Program> {
-        let is_kept = self.filter.is_none()
-            && self.adjoint.is_none()
-            && self.random_bands().count() == 0
-            && self.control?.cfl.is_none();
-        whole
-            .ahead
-            .filter(|_| is_kept)
-            .map(|_| whole.without_first_evaluation())
-    }
-
-    pub fn stride(&self, main: &Program, variant: Variant) -> ScaledProgram {
-        let ScaledProgram { program, stretch } = self.scheme.stride(main, variant);
-        ScaledProgram {
-            program: if variant == Variant::Starting(1.0) {
-                self.whole_step(program)
-            } else {
-                self.taped(program)
-            },
-            stretch,
+        match self.adjoint {
+            Some(needs) => program.taped(needs),
+            None => program,
         }
     }
 
-    /// The Q_j that a sparse L needs, in its usual step and in its others.
+    /// The first-same-as-last (FSAL) form of a `whole` step, if it has one. That form takes its
+    /// first N from the error estimate of the step before.
+    #[deprecated(note = "rename: fsal_step")]
+    pub fn lean_step(&self, whole: &Program) -> Option<Program> {
+        let control = self.control?;
+        let changes_between_steps = self.filter.is_some() || self.model.random_bands().count() > 0;
+        let needs_the_evaluation = control.cfl.is_some() || self.adjoint.is_some();
+        if whole.ahead.is_none() || changes_between_steps || needs_the_evaluation {
+            return None;
+        }
+        Some(whole.without_first_evaluation())
+    }
+
+    /// The program of a step that is not the usual one. `main` is the scheme's own program.
+    pub fn variant_program(&self, main: &Program, variant: Variant) -> ScaledProgram {
+        let ScaledProgram { program, stretch } = self.scheme.stride(main, variant);
+        let program = if variant == Variant::Starting(1.0) {
+            self.whole_step(program)
+        } else {
+            self.taped(program)
+        };
+        ScaledProgram { program, stretch }
+    }
+
+    /// The weights that need a Q_j of a sparse L, in the usual step and in the starting steps.
     fn q_weights(&self) -> Vec<Weight> {
         let main = self.scheme.program();
-        let programs = [
-            self.stride(&main, Variant::Starting(1.0)).program,
-            self.whole_step(main.clone()),
-        ];
-        let weights = programs
-            .iter()
-            .flat_map(Program::weights)
-            .filter(|_| !main.solves());
+        if main.solves() {
+            return Vec::new();
+        }
+        let starting = self.variant_program(&main, Variant::Starting(1.0)).program;
+        let programs = [starting, self.whole_step(main)];
+        let weights = programs.iter().flat_map(Program::weights);
         weights
             .filter(|weight| weight.depends_on_z() && weight.is_exponential())
             .cloned()
             .collect()
     }
 
+    /// Whether a sparse L needs matrix exponentials.
     pub fn has_exponentials(&self) -> bool {
         !self.q_weights().is_empty()
     }
 
+    /// The largest j of any Q_j that a sparse L needs.
     pub fn highest_q(&self) -> usize {
-        self.q_weights()
-            .iter()
-            .map(Weight::highest_order)
-            .max()
-            .unwrap_or(0)
+        let weights = self.q_weights();
+        weights.iter().map(Weight::highest_order).max().unwrap_or(0)
     }
 }

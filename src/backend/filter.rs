@@ -1,6 +1,6 @@
 //! An exponential filter, which damps the highest modes after each step.
 
-use crate::basis::Modes;
+use crate::basis::{Mode, Modes};
 
 /// On each axis a mode is multiplied by exp(−strength·s^order). s runs from 0, at `cutoff` times
 /// the highest kept mode, to 1 at that mode.
@@ -12,16 +12,16 @@ pub(crate) struct Filter {
 }
 
 impl Filter {
+    /// The factor of each `stored` mode.
     pub fn values(self, stored: &Modes, kept: &Modes) -> Vec<f64> {
-        let along = |(&m, &highest): (&i64, &usize)| {
-            let share = m.unsigned_abs() as f64 / highest.max(1) as f64;
+        let power_along_axis = |(&wavenumber, &highest): (&i64, &usize)| {
+            let share = wavenumber.unsigned_abs() as f64 / highest.max(1) as f64;
             ((share - self.cutoff).max(0.0) / (1.0 - self.cutoff)).powf(self.order)
         };
-        stored
-            .iter()
-            .map(|mode| {
-                (-self.strength * mode.iter().zip(&kept.highest).map(along).sum::<f64>()).exp()
-            })
-            .collect()
+        let factor = |mode: Mode| {
+            let powers: f64 = mode.iter().zip(&kept.highest).map(power_along_axis).sum();
+            (-self.strength * powers).exp()
+        };
+        stored.iter().map(factor).collect()
     }
 }

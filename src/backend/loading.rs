@@ -3,107 +3,107 @@
 use std::collections::HashMap;
 
 use super::batch_plan::BatchPlan;
-use super::device::Device;
-
+use super::device::{Device, SpectralDevice};
 use crate::equation::sampler::{Functions, Sampler};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::model::Model;
 
 impl BatchPlan {
-    pub(super) fn load(
-        &self,
-        parameter_set: usize,
-        device: &mut (impl Device + ?Sized),
-    ) -> Result<()> {
-        let (evolution, layout) = (&*self.parameter_sets[parameter_set].evolution, &self.layout);
-        let (equation, precision) = (&evolution.model.equation, evolution.model.precision);
-        let require_finite = |values: &[f64], name: &dyn Fn() -> String| {
-            let finite = values
-                .iter()
-                .all(|value| value.abs() <= precision.largest());
-            finite.then_some(()).ok_or_else(|| {
-                equation.place.error(format!(
-                    "{} is not finite in {precision} at the start",
-                    name()
-                ))
-            })
-        };
-        let in_branches = equation.nodes_in_branches();
-        let require_node = |values: &[f64], node| match in_branches.contains(&node) {
-            true => Ok(()),
-            false => require_finite(values, &|| {
-                format!("`{}`", equation.formula(node, &HashMap::new()))
-            }),
-        };
-        let mut sampler = Sampler::new(
-            &equation.graph,
-            evolution.model.grid(),
-            evolution.start,
-            None,
-        );
-        for (index, stored) in evolution.model.constant_terms(&mut sampler).enumerate() {
-            require_finite(bytemuck::cast_slice(&stored), &|| {
-                "a term that depends on position alone".into()
-            })?;
-            layout
-                .members_of(parameter_set)
-                .try_for_each(|member| device.write(member, index, &stored))?;
+    /// Loads the parameter set of this `index`.
+    pub(super) fn load(&self, index: usize, device: &mut (impl Device + ?Sized)) -> Result<()> {
+        let parameter_set = &self.parameter_sets[index];
+        let model = parameter_set.model();
+        let start = parameter_set.evolution.start;
+        let mut sampler = Sampler::new(&model.equation.graph, model.grid(), start, None);
+        for (array, spectrum) in model.constant_terms(&mut sampler).enumerate() {
+            if !is_finite(model, bytemuck::cast_slice(&spectrum)) {
+                return Err(not_finite(model, "a term that depends on position alone"));
+            }
+            for member in self.layout.members_of(index) {
+                device.write(member, array, &spectrum)?;
+            }
         }
+
         let Some(spectral) = device.spectral() else {
             return Ok(());
         };
-        for (number, stage) in equation.plan.stages.iter().enumerate() {
-            for (index, &node) in stage.coefficients.iter().enumerate() {
-                let values =
-                    sampler.values_on(node, &equation.graph.grid_of(node, evolution.model.grid()));
-                require_node(&values, node)?;
-                spectral.set_coefficient(parameter_set, number, index, &values)?;
-            }
-            let mut scalars = Functions::new(&equation.graph, &stage.scalars);
-            for (&value, &node) in scalars.at(evolution.start).iter().zip(&stage.scalars) {
-                require_node(&[value], node)?;
-            }
+        load_coefficients(model, start, &mut sampler, index, spectral)?;
+        check_constants(model)?;
+        for (table, symbol) in parameter_set.compiler.symbols.iter().enumerate() {
+            spectral.set_table(index, table, &symbol.values(model)?)?;
         }
-        if let Some(constant) = equation
-            .constants()
-            .find(|&constant| !precision.holds(constant))
-        {
-            return Err(equation.place.error(format!(
+        if let Some(filter) = parameter_set.evolution.filter {
+            let factors = filter.values(&self.layout.modes, &model.discretisation.kept_modes());
+            spectral.set_table(index, self.filter_table, &factors)?;
+        }
+
+        let Some(bands) = device.bands() else {
+            return Ok(());
+        };
+        for (number, forcing) in model.band_forcings.iter().chain(&model.noises).enumerate() {
+            let seed = forcing.seed.unwrap_or(0) + parameter_set.first_seed;
+            bands.set_band(index, number, &forcing.band, seed)?;
+        }
+        Ok(())
+    }
+}
+
+/// Loads the coefficients of each stage of N. They and the stage's scalars must be finite at the
+/// `start`, unless they are in a branch that may never be taken.
+fn load_coefficients(
+    model: &Model,
+    start: f64,
+    sampler: &mut Sampler<'_>,
+    parameter_set: usize,
+    device: &mut dyn SpectralDevice,
+) -> Result<()> {
+    let equation = &model.equation;
+    let in_branches = equation.nodes_in_branches();
+    let require_finite = |values: &[f64], node| {
+        if in_branches.contains(&node) || is_finite(model, values) {
+            return Ok(());
+        }
+        let formula = equation.formula(node, &HashMap::new());
+        Err(not_finite(model, &format!("`{formula}`")))
+    };
+    for (number, stage) in equation.plan.stages.iter().enumerate() {
+        for (coefficient, &node) in stage.coefficients.iter().enumerate() {
+            let values = sampler.values_on(node, &equation.graph.grid_of(node, model.grid()));
+            require_finite(&values, node)?;
+            device.set_coefficient(parameter_set, number, coefficient, &values)?;
+        }
+        let mut scalars = Functions::new(&equation.graph, &stage.scalars);
+        for (&value, &node) in scalars.at(start).iter().zip(&stage.scalars) {
+            require_finite(&[value], node)?;
+        }
+    }
+    Ok(())
+}
+
+/// Refuses an N that has a constant which the precision cannot hold.
+fn check_constants(model: &Model) -> Result<()> {
+    let precision = model.precision;
+    for constant in model.equation.constants() {
+        if !precision.holds(constant) {
+            return Err(model.equation.place.error(format!(
                 "N has a constant of {constant:.1e}, outside the range of {precision}; rescale \
                  the units, or use f64"
             )));
         }
-        for (index, table) in self.parameter_sets[parameter_set]
-            .compiler
-            .symbols
-            .iter()
-            .enumerate()
-        {
-            spectral.set_table(parameter_set, index, &table.values(evolution)?)?;
-        }
-        if let Some(filter) = evolution.filter {
-            spectral.set_table(
-                parameter_set,
-                self.filter_table,
-                &filter.values(&layout.modes, &evolution.model.discretisation.kept_modes()),
-            )?;
-        }
-        let Some(bands) = device.bands() else {
-            return Ok(());
-        };
-        for (number, band_forcing) in evolution
-            .model
-            .band_forcings
-            .iter()
-            .chain(&evolution.model.noises)
-            .enumerate()
-        {
-            bands.set_band(
-                parameter_set,
-                number,
-                &band_forcing.band,
-                band_forcing.seed.unwrap_or(0) + self.parameter_sets[parameter_set].first_seed,
-            )?;
-        }
-        Ok(())
     }
+    Ok(())
+}
+
+/// Whether all `values` are finite in the model's precision.
+fn is_finite(model: &Model, values: &[f64]) -> bool {
+    let largest = model.precision.largest();
+    values.iter().all(|value| value.abs() <= largest)
+}
+
+fn not_finite(model: &Model, subject: &str) -> Error {
+    let message = format!(
+        "{subject} is not finite in {} at the start",
+        model.precision
+    );
+    model.equation.place.error(message)
 }

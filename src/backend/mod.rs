@@ -1,11 +1,10 @@
-//! Where step programs and the plan for N meet and run.
+//! Joins a scheme's step programs with a model's plan for N, and runs them on a device.
 
-mod arrays;
-pub(crate) mod band_forcing;
+mod adjoint_room;
 pub(crate) mod batch_plan;
+mod batching;
 mod compile;
 pub(crate) mod cpu;
-mod detour;
 pub(crate) mod device;
 pub(crate) mod diagnostics;
 #[cfg_attr(
@@ -16,22 +15,19 @@ pub(crate) mod evaluator;
 pub(crate) mod evolution;
 pub(crate) mod filter;
 pub(crate) mod gpu;
-pub(crate) mod iteration;
+pub(crate) mod host_forcing;
 mod loading;
-pub(crate) mod reverse;
-pub(crate) mod run_ahead;
 pub(crate) mod select;
 pub(crate) mod sensitivity;
 pub(crate) mod sparse;
-pub(crate) mod stepper;
-mod symbols;
-pub(crate) mod tape;
-pub(crate) mod target;
+pub(crate) mod stepping;
 pub(crate) mod tiling;
-mod transfer;
-
-mod weight_tables;
-mod weight_values;
 mod weights;
 
+pub(crate) use crate::backend::host_forcing as band_forcing; // MOVED
+pub(crate) use crate::backend::select as target; // MOVED
+pub(crate) use crate::backend::stepping as reverse; // MOVED
+pub(crate) use crate::backend::stepping as run_ahead; // MOVED
+pub(crate) use crate::backend::stepping as stepper; // MOVED
+pub(crate) use crate::backend::stepping as tape; // MOVED
 pub(crate) use crate::model::galerkin as walls; // MOVED

@@ -14,17 +14,17 @@ pub(crate) struct Tiling {
 const MULTIPROCESSORS: usize = 170;
 
 impl Tiling {
-    /// It leaves no multiprocessor idle, if there are lines enough.
+    /// This tiling leaves no multiprocessor idle, if there are lines enough.
     pub const USUAL: Self = Self {
         least_groups: MULTIPROCESSORS,
         points_per_thread: 4,
     };
-    /// It makes the longest runs in memory.
+    /// This tiling makes the longest contiguous runs in memory.
     pub const WIDEST: Self = Self {
         least_groups: 1,
         ..Self::USUAL
     };
-    /// Those that are worth timing on a card.
+    /// The tilings that are worth timing on a card.
     pub const ALL: [Self; 5] = [
         Self::USUAL,
         Self::WIDEST,

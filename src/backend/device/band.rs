@@ -10,6 +10,15 @@ pub(crate) struct Kick {
     pub step: u64,
 }
 
+impl Kick {
+    /// Whether this kick moves the recent work into the total. The injected work is kept as two
+    /// numbers that add up to it. Recent gains go to the first, or f32 would round them away.
+    pub fn carries(&self) -> bool {
+        const STEPS_BETWEEN_CARRIES: u64 = 1024;
+        self.step % STEPS_BETWEEN_CARRIES == STEPS_BETWEEN_CARRIES - 1
+    }
+}
+
 /// Forcing on the modes of one band.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct BandUpdate {

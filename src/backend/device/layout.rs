@@ -85,8 +85,9 @@ impl StageLayout {
     }
 
     fn are_like(first: &[Self], second: &[Self]) -> bool {
-        let is_like =
-            |(a, b): (&Self, &Self)| a.plan.is_like(&b.plan) && a.coefficients == b.coefficients;
+        let is_like = |(stage, other): (&Self, &Self)| {
+            stage.plan.is_like(&other.plan) && stage.coefficients == other.coefficients
+        };
         first.len() == second.len() && first.iter().zip(second).all(is_like)
     }
 }
@@ -131,6 +132,7 @@ impl Layout {
         self.parameter_sets * self.seeds
     }
 
+    /// The members that belong to a parameter set.
     pub fn members_of(&self, parameter_set: usize) -> Range<usize> {
         parameter_set * self.seeds..(parameter_set + 1) * self.seeds
     }

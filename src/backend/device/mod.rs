@@ -17,7 +17,7 @@ pub(crate) use layout::{
 };
 pub(crate) use pass::{Evaluation, Mean, Pass, PassKind, Passes, Source, Sum, Term, Transform};
 pub(crate) use protocols::{
-    AnyDevice, BandDevice, Device, MeanReducer, PendingArrays, Reductions, SparseDevice,
-    SpectralDevice, StatisticsReducer, TiledDevice, WorkQueue,
+    AnyDevice, BandDevice, Device, MeanReducer, MemberArrays, PendingArrays, Reductions,
+    SparseDevice, SpectralDevice, StatisticsReducer, TiledDevice, WorkQueue,
 };
 pub(crate) use report::{Change, KernelTime, Report, Statistics, Traffic, larger};

@@ -27,6 +27,23 @@ impl Term {
             source: Source::Array(array),
         }
     }
+
+    /// A copy of one of the pass's products.
+    pub fn of_product(product: usize) -> Self {
+        Self {
+            scale: 1.0,
+            table: None,
+            source: Source::Product(product),
+        }
+    }
+
+    /// An array times a table.
+    pub fn with_table(table: usize, array: usize) -> Self {
+        Self {
+            table: Some(table),
+            ..Self::copy_of(array)
+        }
+    }
 }
 
 /// The mean over the grid of Σ a·b, for pairs of sums of arrays.
@@ -52,6 +69,16 @@ impl Sum {
             checks_blow_up: false,
             measured: None,
         }
+    }
+
+    /// Sets the array `target` to zero.
+    pub fn zero(target: usize) -> Self {
+        Self::new(target, Vec::new())
+    }
+
+    /// Copies the array `source` to the array `target`.
+    pub fn copy(target: usize, source: usize) -> Self {
+        Self::new(target, vec![Term::copy_of(source)])
     }
 }
 

@@ -10,10 +10,12 @@ use crate::backend::tiling::Tiling;
 use crate::error::Result;
 use crate::model::band_forcing::BandMode;
 
-/// Waits, on any thread, for some spectra of each member. A member that has blown up since the last
+/// Some arrays of each member, on the stored modes. A member that has blown up since the last
 /// report has none.
-pub(crate) type PendingArrays =
-    Box<dyn FnOnce() -> Result<Vec<Option<Vec<Vec<Complex64>>>>> + Send>;
+pub(crate) type MemberArrays = Vec<Option<Vec<Vec<Complex64>>>>;
+
+/// Waits, on any thread, for arrays that are being copied from a device.
+pub(crate) type PendingArrays = Box<dyn FnOnce() -> Result<MemberArrays> + Send>;
 
 /// Holds the arrays of a batch, and runs passes on them. Arrays start as zero. Work may be queued
 /// until `report`.

@@ -48,7 +48,7 @@ impl Report {
             .flat_map(|change| [change.moved, change.size]);
         words.extend(sizes.chain([self.speed]).map(|size| size.abs().to_bits()));
         slab.ranks.all_reduce_max(&mut words);
-        self.blow_up = (words[0] != 0).then(|| !words[0]);
+        self.blow_up = if words[0] == 0 { None } else { Some(!words[0]) };
         self.speed = f64::from_bits(words[words.len() - 1]);
         for (change, bits) in self.changes.iter_mut().zip(words[1..].chunks(2)) {
             change.moved = f64::from_bits(bits[0]);

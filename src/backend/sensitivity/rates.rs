@@ -6,228 +6,210 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use crate::backend::evolution::Evolution;
+use super::periodic::periodic_program;
 use crate::basis::mixed::Horizontal;
 use crate::basis::{Modes, fourier};
 use crate::equation::derivative::pullback::Cotangents;
-use crate::equation::linear::{FIRST_NOISE, NodeId};
-use crate::equation::plan::{Chain, Leaf, Spectrum, Terms};
+use crate::equation::linear::NodeId;
+use crate::equation::plan::Leaf;
 use crate::equation::pointwise::{BLOCK, Values};
 use crate::equation::sampler::{Functions, Sampler};
 use crate::model::galerkin::host::Mixed;
-use crate::model::galerkin::program::{Combination, Step, WallProgram};
+use crate::model::galerkin::program::{Step, WallProgram};
+use crate::model::{Discretisation, Model};
 use crate::scheme::program::Part;
 
-pub(super) struct RateSensitivity {
-    evolution: Arc<Evolution>,
+/// The transforms between the registers of a program and the grid.
+struct Transforms {
     stored: Modes,
-    /// Between walls.
-    horizontal: Option<Horizontal>,
-    /// The transpose of the evaluation.
-    program: WallProgram,
-    /// For each of its stages: the coefficients on the grid, and the scalars.
-    leaves: HashMap<usize, (Vec<Vec<f64>>, Functions)>,
+    /// Between walls a register is transformed only along them.
+    along_walls: Option<Horizontal>,
+}
+
+impl Transforms {
+    fn synthesise(&self, register: &Mixed) -> Vec<f64> {
+        match &self.along_walls {
+            Some(horizontal) => horizontal.synthesise(register),
+            None => fourier::synthesise(&self.stored, register),
+        }
+    }
+
+    fn analyse(&self, values: &[f64]) -> Mixed {
+        match &self.along_walls {
+            Some(horizontal) => horizontal.analyse(values),
+            None => fourier::analyse(&self.stored, values),
+        }
+    }
+}
+
+/// What a stage reads beside its inputs.
+struct StageData {
+    /// The values of each coefficient on the grid.
+    coefficients: Vec<Vec<f64>>,
+    scalars: Functions,
+}
+
+/// Runs the pointwise programs of a model's stages on the host.
+struct Stages {
+    model: Arc<Model>,
+    /// The data of each stage that is run, by its number.
+    data: HashMap<usize, StageData>,
     temporaries: Vec<Vec<f64>>,
 }
 
-/// A `chain` on a periodic grid, which is the case of no walls. It is given the state, and then so
-/// many `noises`.
-fn periodic_program(
-    evolution: &Evolution,
-    chain: &Chain,
-    noises: usize,
-    modes: &Modes,
-) -> WallProgram {
-    let parts = chain.rates.len();
-    let mut program = WallProgram {
-        registers: vec![Vec::new(); parts + noises],
-        given: parts + noises,
-        steps: Vec::new(),
-        results: Vec::new(),
-    };
-    let (mut products, mut intermediates) = (Vec::new(), HashMap::new());
-    let combination =
-        |terms: &Terms, products: &[usize], intermediates: &HashMap<usize, usize>| -> Combination {
-            let register = |spectrum: Spectrum| match spectrum {
-                Spectrum::Field(part) => Some(
-                    part.checked_sub(FIRST_NOISE)
-                        .map_or(part, |noise| parts + noise),
-                ),
-                Spectrum::Product(number) => Some(products[number]),
-                Spectrum::Intermediate(number) => intermediates.get(&number).copied(),
-                Spectrum::Source(_) => None,
+impl Stages {
+    /// Gives the products of the stage of this `number`. The further results of a transposed stage
+    /// are the cotangents of its leaves, and are added to `cotangents`.
+    fn run(
+        &mut self,
+        number: usize,
+        time: f64,
+        inputs: &[Vec<f64>],
+        cotangents: &mut Cotangents<NodeId>,
+    ) -> Vec<Vec<f64>> {
+        let plan = &self.model.equation.plan;
+        let points = self.model.grid().points();
+        let stage = &plan.stages[number];
+        let StageData {
+            coefficients,
+            scalars,
+        } = self
+            .data
+            .get_mut(&number)
+            .expect("each stage of the program has its data");
+        let scalars = scalars.at(time);
+        let transpose = plan
+            .transposes
+            .values()
+            .find(|transpose| transpose.number == number);
+        let varied_leaves = transpose.map_or(&[][..], |transpose| &transpose.leaves);
+        let mut products = vec![vec![0.0; points]; stage.products.len()];
+        for first in (0..points).step_by(BLOCK) {
+            let block = first..points.min(first + BLOCK);
+            let leaf = |index: usize| match stage.leaves[index] {
+                Leaf::Input(input) => Values::Each(&inputs[input][first..]),
+                Leaf::Coefficient(coefficient) => Values::Each(&coefficients[coefficient][first..]),
+                Leaf::Scalar(scalar) => Values::Same(scalars[scalar]),
             };
-            terms
-                .iter()
-                .filter_map(|(symbol, spectrum)| {
-                    Some((
-                        modes
-                            .chunks()
-                            .flat_map(|chunk| symbol.over(&chunk))
-                            .collect(),
-                        register(*spectrum)?,
-                    ))
-                })
-                .collect()
-        };
-    for number in chain.stages.clone() {
-        let stage = &evolution.model.equation.plan.stages[number];
-        let inputs = stage
-            .inputs
-            .iter()
-            .map(|terms| combination(terms, &[], &intermediates))
-            .collect();
-        products = stage
-            .products
-            .iter()
-            .map(|_| program.register(Vec::new()))
-            .collect();
-        program.steps.push(Step::Stage {
-            number,
-            inputs,
-            products: products.clone(),
-        });
-        for (number, terms) in &stage.intermediates {
-            let register = program.sum(combination(terms, &products, &intermediates));
-            intermediates.extend(register.map(|own| (*number, own)));
+            let store = |result: usize, values: Values<'_>| {
+                if result < products.len() {
+                    values.copy_to(&mut products[result][block.clone()]);
+                } else {
+                    let node = varied_leaves[result - products.len()];
+                    let cotangent = cotangents.entry(node).or_insert_with(|| vec![0.0; points]);
+                    values.add_to(&mut cotangent[block.clone()]);
+                }
+            };
+            stage
+                .pointwise
+                .run(block.len(), &mut self.temporaries, leaf, store);
         }
+        products
     }
-    program.results = chain
-        .rates
-        .iter()
-        .map(|terms| program.sum(combination(terms, &products, &intermediates)))
-        .collect();
-    program
+}
+
+pub(super) struct RateSensitivity {
+    /// The transpose of the evaluation.
+    program: WallProgram,
+    transforms: Transforms,
+    stages: Stages,
 }
 
 impl RateSensitivity {
-    /// For the terms of one `part`, unless nothing is wanted of their stages.
-    pub fn new(evolution: &Arc<Evolution>, part: Part) -> Option<Self> {
-        let (plan, graph, stored) = (
-            &evolution.model.equation.plan,
-            &evolution.model.equation.graph,
-            evolution.model.stored_layout(),
-        );
-        let (chain, between) = (
-            plan.chain(part).filter(|chain| !chain.stages.is_empty())?,
-            evolution.model.spectral_walls(),
-        );
-        let noises = if part == Part::Noise {
-            evolution.model.noises.len()
-        } else {
-            0
+    /// The sensitivity of the terms of one `part`, unless nothing is wanted of their stages. The run
+    /// begins at the time `start`.
+    pub fn new(model: &Arc<Model>, part: Part, start: f64) -> Option<Self> {
+        let equation = &model.equation;
+        let plan = &equation.plan;
+        let chain = plan.chain(part).filter(|chain| !chain.stages.is_empty())?;
+        let stored = model.stored_layout();
+        let (forward, along_walls) = match &model.discretisation {
+            Discretisation::Fourier(_) => {
+                let noises = if part == Part::Noise {
+                    model.noises.len()
+                } else {
+                    0
+                };
+                (periodic_program(&plan.stages, chain, noises, &stored), None)
+            }
+            Discretisation::Galerkin(_) => {
+                let forward = model.spectral_walls()?.evaluation(chain, true);
+                (forward, Some(stored.horizontal()))
+            }
+            // Sparse matrices offer no derivatives.
+            Discretisation::PeriodicDifferences(_) | Discretisation::WallDifferences(_) => {
+                return None;
+            }
         };
-        let forward = between.map_or_else(
-            || periodic_program(evolution, chain, noises, &stored),
-            |between| between.evaluation(chain, true),
-        );
-        let (program, mut leaves) = (
-            forward.transposed(plan, stored.horizontal().len(), false),
-            HashMap::new(),
-        );
-        let mut sampler = Sampler::new(graph, evolution.model.grid(), evolution.start, None);
+        let program = forward.transposed(plan, stored.horizontal().len(), false);
+
+        let mut sampler = Sampler::new(&equation.graph, model.grid(), start, None);
+        let mut data = HashMap::new();
         for step in &program.steps {
             if let &Step::Stage { number, .. } = step {
-                let coefficients = plan.stages[number]
-                    .coefficients
-                    .iter()
-                    .map(|&node| sampler.values(node))
-                    .collect();
-                leaves.insert(
+                let stage = &plan.stages[number];
+                let nodes = stage.coefficients.iter();
+                let coefficients = nodes.map(|&node| sampler.values(node)).collect();
+                let scalars = Functions::new(&equation.graph, &stage.scalars);
+                data.insert(
                     number,
-                    (
+                    StageData {
                         coefficients,
-                        Functions::new(graph, &plan.stages[number].scalars),
-                    ),
+                        scalars,
+                    },
                 );
             }
         }
-        let horizontal = between.map(|_| stored.horizontal());
-        (!leaves.is_empty()).then(|| Self {
-            evolution: evolution.clone(),
-            stored,
-            horizontal,
+        if data.is_empty() {
+            return None;
+        }
+        Some(Self {
             program,
-            leaves,
-            temporaries: Vec::new(),
+            transforms: Transforms {
+                stored,
+                along_walls,
+            },
+            stages: Stages {
+                model: model.clone(),
+                data,
+                temporaries: Vec::new(),
+            },
         })
     }
 
-    /// Adds to the `cotangents` of the leaves. The `arrays`, on the `given` modes, are those that
-    /// the program is given.
+    /// Adds one evaluation to the `cotangents` of the leaves. The program is given the `arrays`,
+    /// which are in this `layout`.
     pub fn add(
         &mut self,
         time: f64,
-        (arrays, given): (Vec<Vec<Complex64>>, &Modes),
+        arrays: Vec<Vec<Complex64>>,
+        layout: &Modes,
         cotangents: &mut Cotangents<NodeId>,
     ) {
         let Self {
-            evolution,
-            stored,
-            horizontal,
             program,
-            leaves,
-            temporaries,
+            transforms,
+            stages,
         } = self;
-        let (plan, points) = (
-            &evolution.model.equation.plan,
-            evolution.model.grid().points(),
-        );
-        let on_grid = |mixed: &Mixed| match &*horizontal {
-            _ if mixed.is_empty() => vec![0.0; points],
-            Some(horizontal) => horizontal.synthesise(mixed),
-            None => fourier::synthesise(stored, mixed),
+        let points = stages.model.grid().points();
+        let on_grid = |register: &Mixed| {
+            if register.is_empty() {
+                vec![0.0; points]
+            } else {
+                transforms.synthesise(register)
+            }
         };
-        program.run_with(
-            arrays
-                .into_iter()
-                .map(|array| stored.gather(given, array))
-                .collect(),
-            &mut |number, inputs| {
-                let (stage, Some((coefficients, scalars))) =
-                    (&plan.stages[number], leaves.get_mut(&number))
-                else {
-                    return Vec::new();
-                };
-                let (inputs, scalars): (Vec<Vec<f64>>, _) =
-                    (inputs.iter().map(on_grid).collect(), scalars.at(time));
-                let wanted = plan
-                    .transposes
-                    .values()
-                    .find(|own| own.number == number)
-                    .map_or(&[][..], |own| &own.leaves);
-                let mut products = vec![vec![0.0; points]; stage.products.len()];
-                for first in (0..points).step_by(BLOCK) {
-                    let block = first..points.min(first + BLOCK);
-                    let leaf = |index: usize| match stage.leaves[index] {
-                        Leaf::Input(own) => Values::Each(&inputs[own][first..]),
-                        Leaf::Coefficient(own) => Values::Each(&coefficients[own][first..]),
-                        Leaf::Scalar(own) => Values::Same(scalars[own]),
-                    };
-                    stage
-                        .pointwise
-                        .run(
-                            block.len(),
-                            temporaries,
-                            leaf,
-                            |result, values| match result.checked_sub(products.len()) {
-                                None => values.copy_to(&mut products[result][block.clone()]),
-                                Some(own) => values.add_to(
-                                    &mut cotangents
-                                        .entry(wanted[own])
-                                        .or_insert_with(|| vec![0.0; points])[block.clone()],
-                                ),
-                            },
-                        );
-                }
-                let analysed = |values: &Vec<f64>| {
-                    horizontal.as_ref().map_or_else(
-                        || fourier::analyse(stored, values),
-                        |own| own.analyse(values),
-                    )
-                };
-                products.iter().map(analysed).collect()
-            },
-        );
+        let mut run_stage = |number: usize, inputs: Vec<Mixed>| {
+            let inputs: Vec<Vec<f64>> = inputs.iter().map(on_grid).collect();
+            let products = stages.run(number, time, &inputs, cotangents);
+            products
+                .iter()
+                .map(|values| transforms.analyse(values))
+                .collect()
+        };
+        let given = arrays
+            .into_iter()
+            .map(|array| transforms.stored.gather(layout, array));
+        program.run_with(given.collect(), &mut run_stage);
     }
 }

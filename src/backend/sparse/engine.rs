@@ -12,8 +12,9 @@ use crate::sparse::SparseMatrix;
 /// What a member's report should learn from a vector.
 #[derive(Clone, Copy)]
 pub(crate) enum Reduction<'a, V> {
-    /// Whether it has blown up in the step of this number.
+    /// Whether the vector has blown up in the step of this number.
     BlowUp(u64),
+    /// The largest size in the vector, which holds CFL speeds.
     Speed,
     /// How far each of so many parts is from the one `before`, for the changes from this `entry`
     /// on.
@@ -30,7 +31,7 @@ pub(crate) trait Engine: Send {
     type Vector: Clone + Send;
 
     fn upload(&mut self, values: Vec<f64>) -> Result<Self::Vector>;
-    /// For values that come again and again.
+    /// Uploads values that come again and again, so that an engine may keep its copy.
     fn fixed(&mut self, values: &Arc<Vec<f64>>) -> Result<Self::Vector>;
     fn download(&mut self, vector: &Self::Vector) -> Result<Arc<Vec<f64>>>;
     fn unary(&mut self, function: Unary, operand: &Self::Vector) -> Result<Self::Vector>;
@@ -45,20 +46,20 @@ pub(crate) trait Engine: Send {
         matrix: &Arc<SparseMatrix>,
         operand: &Self::Vector,
     ) -> Result<Self::Vector>;
-    /// Of `len` entries, added in order.
+    /// The sum of `terms` that have `len` entries, added in order.
     fn sum(&mut self, len: usize, terms: &[(f64, Self::Vector)]) -> Result<Self::Vector>;
     fn reduce(
         &mut self,
         member: usize,
         vector: &Self::Vector,
-        reduce: Reduction<'_, Self::Vector>,
+        reduction: Reduction<'_, Self::Vector>,
     ) -> Result<()>;
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()>;
 
-    /// What follows is the work of this member in the step of this number.
+    /// Tells the engine that what follows is the work of this member in the step of this number.
     fn begin(&mut self, _member: usize, _step: u64) {}
 
-    /// As a register holds it.
+    /// The `vector` as a register holds it.
     fn stored(&self, vector: Self::Vector) -> Self::Vector {
         vector
     }
@@ -67,6 +68,7 @@ pub(crate) trait Engine: Send {
         None
     }
 
+    /// Does some `work` that only the host can do on a `vector`.
     fn on_host(
         &mut self,
         vector: &Self::Vector,
@@ -77,7 +79,7 @@ pub(crate) trait Engine: Send {
     }
 }
 
-/// It works in f64, and rounds what it stores to the precision of the case.
+/// The CPU's engine. It works in f64, and rounds what it stores to the precision of the case.
 pub(crate) struct Host {
     precision: Precision,
     reports: Vec<Report>,
@@ -131,9 +133,9 @@ impl Engine for Host {
     fn sum(&mut self, len: usize, terms: &[(f64, Self::Vector)]) -> Result<Self::Vector> {
         let mut sum = vec![0.0; len];
         for (scale, term) in terms {
-            sum.iter_mut()
-                .zip(term.iter())
-                .for_each(|(sum, value)| *sum += scale * value);
+            for (total, value) in sum.iter_mut().zip(term.iter()) {
+                *total += scale * value;
+            }
         }
         self.upload(sum)
     }
@@ -142,35 +144,32 @@ impl Engine for Host {
         &mut self,
         member: usize,
         vector: &Self::Vector,
-        reduce: Reduction<'_, Self::Vector>,
+        reduction: Reduction<'_, Self::Vector>,
     ) -> Result<()> {
-        let (report, bound) = (&mut self.reports[member], self.precision.blow_up_bound());
-        match reduce {
-            Reduction::BlowUp(step) if !vector.iter().all(|value| value.abs() <= bound) => {
-                _ = report.blow_up.get_or_insert(step)
+        let report = &mut self.reports[member];
+        match reduction {
+            Reduction::BlowUp(step) => {
+                let bound = self.precision.blow_up_bound();
+                if !vector.iter().all(|value| value.abs() <= bound) {
+                    report.blow_up.get_or_insert(step);
+                }
             }
-            Reduction::BlowUp(_) => {}
             Reduction::Speed => report.speed = vector.iter().copied().fold(report.speed, larger),
             Reduction::Change {
                 before,
                 entry,
                 parts,
             } => {
-                report
-                    .changes
-                    .resize(report.changes.len().max(entry + parts), Change::default());
-                let pairs = vector
-                    .chunks(vector.len() / parts)
-                    .zip(before.chunks(vector.len() / parts));
-                for (change, (new, old)) in report.changes[entry..].iter_mut().zip(pairs) {
-                    *change = new
-                        .iter()
-                        .zip(old)
-                        .map(|(&size, old)| Change {
-                            moved: size - old,
-                            size,
-                        })
-                        .fold(*change, Change::max);
+                if report.changes.len() < entry + parts {
+                    report.changes.resize(entry + parts, Change::default());
+                }
+                let points = vector.len() / parts;
+                let by_part = vector.chunks(points).zip(before.chunks(points));
+                for (change, (new, old)) in report.changes[entry..].iter_mut().zip(by_part) {
+                    for (&size, old) in new.iter().zip(old) {
+                        let moved = size - old;
+                        *change = change.max(Change { moved, size });
+                    }
                 }
             }
         }
@@ -178,11 +177,11 @@ impl Engine for Host {
     }
 
     fn report(&mut self, measures: usize, reports: &mut [Report]) -> Result<()> {
-        for (report, own) in reports.iter_mut().zip(&mut self.reports) {
-            let speed = larger(report.speed, own.speed);
+        for (report, latest) in reports.iter_mut().zip(&mut self.reports) {
+            let speed = larger(report.speed, latest.speed);
             *report = Report {
                 speed,
-                ..std::mem::take(own)
+                ..std::mem::take(latest)
             };
             report.changes.resize(measures, Change::default());
         }
@@ -191,12 +190,10 @@ impl Engine for Host {
 
     fn stored(&self, vector: Self::Vector) -> Self::Vector {
         match self.precision {
-            Precision::F32 => Arc::new(
-                vector
-                    .iter()
-                    .map(|&value| f64::from(value as f32))
-                    .collect(),
-            ),
+            Precision::F32 => {
+                let rounded = vector.iter().map(|&value| f64::from(value as f32));
+                Arc::new(rounded.collect())
+            }
             Precision::F64 => vector,
         }
     }

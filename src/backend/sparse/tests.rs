@@ -20,6 +20,7 @@ use crate::{Backend, Case, Options, Precision, Simulation};
 
 const DIFFUSION: &str = "dx((0.505 + 0.495*sin(x))*dx(u))";
 
+/// The matrix L of these `terms`, on a periodic line.
 fn linear(terms: &str, size: usize) -> SparseMatrix {
     let case = Case::builder()
         .size(&[size])
@@ -28,29 +29,29 @@ fn linear(terms: &str, size: usize) -> SparseMatrix {
         .step(1.0)
         .end(1.0);
     let case = case.set("operator.basis", "wavelet").build().unwrap();
-    let (equation, grid) = (&case.model().equation, case.grid());
-    let discretised = equation.discretise(equation.discrete.as_ref().unwrap(), grid);
+    let equation = &case.model().equation;
+    let discretised = equation.discretise(equation.discrete.as_ref().unwrap(), case.grid());
     discretised
         .steps
         .matrix(discretised.linear, &HashMap::new())
 }
 
-/// By the series of e^A − 1 at a small share of A, doubled.
+/// e^A by scaling and squaring, from the series of e^A − 1.
 fn exponential(matrix: &Mat<f64>) -> Mat<f64> {
     let small = matrix / 2f64.powi(18);
     let series = (2..=8).rev().fold(small.clone(), |inner, power| {
         &small + &small * inner / f64::from(power)
     });
-    (0..18).fold(series, |own, _| &own * &own + own * 2.0)
+    (0..18).fold(series, |less_one, _| &less_one * &less_one + less_one * 2.0)
         + Mat::<f64>::identity(matrix.nrows(), matrix.nrows())
 }
 
-/// An upper bound that is within a tenth, from a high power of AᵀA.
+/// An upper bound on the 2-norm that is within a tenth, from a high power of AᵀA.
 fn spectral_norm(matrix: &Mat<f64>) -> f64 {
     let unit = matrix / matrix.norm_l2();
     matrix.norm_l2()
         * (0..6)
-            .fold(unit.transpose() * &unit, |own, _| &own * &own)
+            .fold(unit.transpose() * &unit, |power, _| &power * &power)
             .norm_l1()
             .powf(1.0 / 128.0)
 }
@@ -59,39 +60,38 @@ fn spectral_norm(matrix: &Mat<f64>) -> f64 {
 /// first rows.
 #[test]
 fn wavelet_weights_are_within_their_tolerance_of_dense_ones() {
-    let (size, highest, step) = (256, 3, 0.05);
+    let size = 256;
+    let highest = 3;
+    let step = 0.05;
     for terms in [DIFFUSION, "0.2*lap(u) - (2 + cos(x))*dx(u)"] {
-        let (linear, whole) = (linear(terms, size), size * (highest + 1));
+        let linear = linear(terms, size);
+        let whole = size * (highest + 1);
         let mut augmented =
             Mat::from_fn(whole, whole, |row, column| f64::from(column == row + size));
-        linear
-            .entries()
-            .for_each(|(row, column, value)| augmented[(row, column)] = step * value);
+        for (row, column, value) in linear.entries() {
+            augmented[(row, column)] = step * value;
+        }
         let dense = exponential(&augmented);
         for tolerance in [1e-4, 1e-8, 1e-11] {
-            let (basis, accuracy) = (
-                WaveletBasis::new(&[size], 1, tolerance),
-                Accuracy {
-                    tolerance,
-                    most_fill: 1e9,
-                },
-            );
+            let basis = WaveletBasis::new(&[size], 1, tolerance);
+            let accuracy = Accuracy {
+                tolerance,
+                most_fill: 1e9,
+            };
             let mut weights = Weights::new(linear.clone(), Some(basis), accuracy, highest);
             for j in 0..=highest {
-                let (chain, mut errors) = (
-                    Chain::new(&[(q(j, 1.0), STATE)], step, false),
-                    dense.submatrix(0, j * size, size, size).to_owned(),
-                );
+                let chain = Chain::new(&[(q(j, 1.0), STATE)], step, false);
+                let mut errors = dense.submatrix(0, j * size, size, size).to_owned();
                 for column in 0..size {
                     let unit = Arc::new((0..size).map(|row| f64::from(row == column)).collect());
                     let found = weights
                         .apply(&mut Host::new(Precision::F64, 0), &chain, &[unit])
                         .unwrap();
-                    errors
-                        .col_as_slice_mut(column)
-                        .iter_mut()
-                        .zip(found.iter())
-                        .for_each(|(error, found)| *error -= found);
+                    for (error, found) in
+                        errors.col_as_slice_mut(column).iter_mut().zip(found.iter())
+                    {
+                        *error -= found;
+                    }
                 }
                 let error = spectral_norm(&errors);
                 println!("{terms}, Q_{j}: {error:.1e} of {tolerance:e}");
@@ -112,13 +112,11 @@ fn wavelet_weights_are_within_their_tolerance_of_dense_ones() {
 #[test]
 fn the_fill_stays_level_as_the_grid_is_refined() {
     for size in [256, 1024, 8192] {
-        let (basis, accuracy) = (
-            WaveletBasis::new(&[size], 1, 1e-8),
-            Accuracy {
-                tolerance: 1e-8,
-                most_fill: 500.0,
-            },
-        );
+        let basis = WaveletBasis::new(&[size], 1, 1e-8);
+        let accuracy = Accuracy {
+            tolerance: 1e-8,
+            most_fill: 500.0,
+        };
         let q = exponentials(&linear(DIFFUSION, size), 0.01, 1, Some(&basis), accuracy).unwrap();
         let fills: Vec<f64> = q.matrices.iter().map(|matrix| matrix.fill()).collect();
         println!("{size}: {fills:?}");
@@ -167,9 +165,9 @@ fn the_three_level_scheme_has_the_published_errors() {
         (false, [5.800e-4, 1.989e-4, 6.322e-5]),
     ] {
         for (steps, expected) in [10, 20, 40].into_iter().zip(errors) {
-            let (step, square) = (0.5 / f64::from(steps), |own: &mut Simulation| {
-                own.diagnostics().unwrap()["square_error"]
-            });
+            let step = 0.5 / f64::from(steps);
+            let square =
+                |simulation: &mut Simulation| simulation.diagnostics().unwrap()["square_error"];
             let first = case
                 .edit()
                 .step(step)
@@ -188,13 +186,13 @@ fn the_three_level_scheme_has_the_published_errors() {
                 first.field("u").unwrap().values().to_vec()
             };
 
-            let own = case
+            let three_level = case
                 .edit()
                 .step(step)
                 .scheme("factorized-three-level")
                 .build()
                 .unwrap();
-            let mut simulation = Simulation::new(&own, &options).unwrap();
+            let mut simulation = Simulation::new(&three_level, &options).unwrap();
             simulation.step().unwrap();
             let levels = vec![
                 level.into_iter().map(Into::into).collect(),

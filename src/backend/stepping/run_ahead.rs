@@ -5,13 +5,14 @@
 //! queued, and one report tells of them all. Steps repeat bit for bit, so going back to the copy
 //! and on again reaches any state in between.
 
-use super::batch_plan::BatchPlan;
-use super::device::{Sum, Term};
-use super::stepper::{ProgramKind, StepCount, StepOutcome, Stepper};
+use super::event::StepCount;
+use super::programs::ProgramKind;
+use super::stepper::{StepOutcome, Stepper};
+use crate::backend::batch_plan::BatchPlan;
+use crate::backend::device::Sum;
 use crate::error::Result;
-use crate::scheme::program::STATE;
 
-/// More would save little waiting, and lose more work when a step is refused.
+/// More steps would save little waiting, and lose more work when a step is refused.
 const MOST_STEPS_AHEAD: usize = 16;
 
 /// What the host must know, beside the copy on the device, to go back to where a stepper began to
@@ -25,34 +26,34 @@ pub(crate) struct Origin {
 impl BatchPlan {
     /// Adds arrays for the copy of the state, if the steps are controlled and nothing else makes
     /// each of them wait.
-    pub(super) fn make_room_to_run_ahead(&mut self) {
-        let (evolution, parts) = (&self.parameter_sets[0].evolution, self.map().parts);
-        let waits_anyway =
-            !self.program.repeated.is_empty() || !evolution.model.grid().slab.is_whole();
+    pub(in crate::backend) fn make_room_to_run_ahead(&mut self) {
+        let evolution = self.evolution();
+        let iterates = !self.program.repeated.is_empty();
+        let waits_anyway = iterates || !self.model().grid().slab.is_whole();
         if evolution.control.is_none() || evolution.adjoint.is_some() || waits_anyway {
             return;
         }
-        let reuses_rate = evolution.lean_step(&self.program).is_some();
-        let registers = 1 + self.program.past().count() + usize::from(reuses_rate);
+        let parts = self.map().parts;
+        let is_fsal = evolution.lean_step(&self.program).is_some();
+        let registers = self.carried_registers().count() + usize::from(is_fsal);
+        let copied_arrays = registers * parts + self.map().injected_work.len();
+        let measures = MOST_STEPS_AHEAD * self.measures_of_estimate();
         self.first_origin_array = self.layout.arrays.next_multiple_of(parts);
-        self.layout.arrays =
-            self.first_origin_array + registers * parts + self.map().injection_sums.len();
-        self.layout.measures = self
-            .layout
-            .measures
-            .max(MOST_STEPS_AHEAD * self.measures_of_estimate());
+        self.layout.arrays = self.first_origin_array + copied_arrays;
+        self.layout.measures = self.layout.measures.max(measures);
         self.layout.steps_ahead = MOST_STEPS_AHEAD;
     }
 
-    pub(super) fn give_up_room_to_run_ahead(&mut self) {
+    pub(in crate::backend) fn give_up_room_to_run_ahead(&mut self) {
         if self.layout.steps_ahead > 1 {
-            (self.layout.arrays, self.layout.steps_ahead) = (self.first_origin_array, 1);
+            self.layout.arrays = self.first_origin_array;
+            self.layout.steps_ahead = 1;
         }
     }
 }
 
 impl Stepper {
-    /// The most steps that it can take now before it is asked what they showed.
+    /// The most steps that the stepper can take before it is asked what they showed.
     pub fn most_steps_ahead(&self) -> usize {
         if self.is_started() && self.tape.is_none() {
             self.batch_plan.layout.steps_ahead
@@ -63,29 +64,18 @@ impl Stepper {
 
     /// Each array of the fields that a step reads from the step before, and then changes.
     pub(super) fn stepped_arrays(&self, has_rate: bool) -> Vec<usize> {
-        let program = &self.batch_plan.program;
-        let past = program.past().map(|(_, register)| register);
-        let rate = has_rate.then(|| program.histories[0].registers[0]);
-        [STATE]
-            .into_iter()
-            .chain(past)
-            .chain(rate)
+        let rate = has_rate.then(|| self.batch_plan.program.histories[0].registers[0]);
+        let registers = self.batch_plan.carried_registers().chain(rate);
+        registers
             .flat_map(|register| self.arrays(register))
             .collect()
     }
 
-    /// Each of those and each sum of injected work, with the array for its copy.
+    /// Each stepped array and each total of injected work, with the array for its copy.
     fn origin_arrays(&self, has_rate: bool) -> Vec<(usize, usize)> {
-        let injected_work = self
-            .batch_plan
-            .map()
-            .injection_sums
-            .iter()
-            .map(|injection| injection.sums);
-        let arrays = self
-            .stepped_arrays(has_rate)
-            .into_iter()
-            .chain(injected_work);
+        let works = self.batch_plan.map().injected_work.iter();
+        let stepped = self.stepped_arrays(has_rate).into_iter();
+        let arrays = stepped.chain(works.map(|work| work.total));
         arrays.zip(self.batch_plan.first_origin_array..).collect()
     }
 
@@ -98,11 +88,7 @@ impl Stepper {
             has_rate: self.has_rate,
         };
         let pairs = self.origin_arrays(origin.has_rate).into_iter();
-        self.run_sums(
-            pairs
-                .map(|(array, copy)| Sum::new(copy, vec![Term::copy_of(array)]))
-                .collect(),
-        )?;
+        self.run_sums(pairs.map(|(array, copy)| Sum::copy(copy, array)).collect())?;
         for (place, &times) in times.iter().enumerate() {
             self.number_measures(place * self.batch_plan.measures_of_estimate());
             self.attempt(times)?;
@@ -114,8 +100,8 @@ impl Stepper {
 
     /// Makes the next estimate report in the changes from the `first` on.
     fn number_measures(&mut self, first: usize) {
-        for kind in [ProgramKind::Main, ProgramKind::Lean] {
-            for (compiled, _) in self.each(kind) {
+        for kind in [ProgramKind::Main, ProgramKind::Fsal] {
+            for (compiled, _) in self.programs_mut(kind) {
                 let sums = compiled.estimate.iter_mut().flat_map(|pass| &mut pass.sums);
                 for (entry, number) in sums.filter_map(|sum| sum.measured.as_mut()).zip(first..) {
                     *entry = number;
@@ -124,7 +110,7 @@ impl Stepper {
         }
     }
 
-    /// Waits for so many `steps` that it has run ahead.
+    /// Waits for so many `steps` that the stepper has run ahead.
     pub fn examine_ahead(&mut self, steps: usize) -> Result<()> {
         self.synchronise(steps * self.batch_plan.measures_of_estimate())
     }
@@ -137,13 +123,13 @@ impl Stepper {
         origin: Origin,
         place: usize,
     ) -> Option<StepOutcome<'_>> {
-        let (report, step) = (&self.reports[member], origin.count.steps + place as u64);
-        if self.faults[member]
-            .as_ref()
-            .is_some_and(|fault| fault.step <= step)
+        let step = origin.count.steps + place as u64;
+        if let Some(fault) = &self.faults[member]
+            && fault.step <= step
         {
             return None;
         }
+        let report = &self.reports[member];
         let measures = self.batch_plan.measures_of_estimate();
         Some(StepOutcome {
             speed: report.speeds[(step % report.speeds.len() as u64) as usize],
@@ -156,13 +142,14 @@ impl Stepper {
         for (array, copy) in self.origin_arrays(origin.has_rate) {
             self.device.swap(array, copy);
         }
-        (self.count, self.has_rate) = (origin.count, origin.has_rate);
+        self.count = origin.count;
+        self.has_rate = origin.has_rate;
         self.faults.fill(None);
         for &times in kept {
             self.attempt(times)?;
             self.accept()?;
         }
-        // Else what those steps have shown would count toward the next.
+        // Without this wait, what those steps have shown would count toward the next.
         self.examine()
     }
 }

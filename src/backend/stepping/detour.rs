@@ -3,18 +3,17 @@
 //!
 //! The copy of the state is on the host, so a detour takes no memory on the device.
 
-use num_complex::Complex64;
-
-use super::device::Sum;
-use super::stepper::{Fault, IterationHistory, StepCount, Stepper};
-use super::tape::{Event, Tape};
+use super::event::{Event, StepCount};
+use super::stepper::{Fault, IterationHistory, Stepper};
+use super::tape::Tape;
+use crate::backend::device::{MemberArrays, Sum};
 use crate::error::Result;
 use crate::scheme::Variant;
 
 /// Where a detour began.
 pub(crate) struct Bookmark {
     /// Each member's copy of the arrays that a step changes. A member that has blown up has none.
-    members: Vec<Option<Vec<Vec<Complex64>>>>,
+    members: MemberArrays,
     count: StepCount,
     has_rate: bool,
     iteration_history: IterationHistory,
@@ -25,12 +24,14 @@ pub(crate) struct Bookmark {
 }
 
 impl Stepper {
-    /// The state must be at a whole step, and its faults must have been noted.
+    /// Notes all that a detour may change. The state must be at a whole step, and its faults must
+    /// have been noted.
     pub fn begin_detour(&mut self) -> Result<Bookmark> {
         self.restore_whole_step()?;
         let arrays = self.stepped_arrays(self.has_rate);
+        let wait_for_copy = self.device.copy_out(&arrays)?;
         Ok(Bookmark {
-            members: self.device.copy_out(&arrays)?()?,
+            members: wait_for_copy()?,
             count: self.count,
             has_rate: self.has_rate,
             iteration_history: self.iteration_history.clone(),
@@ -53,7 +54,8 @@ impl Stepper {
     /// Takes half a step from `time`, with no noise and no filter. A multistep scheme takes it as
     /// it does its first steps.
     pub fn take_half_step(&mut self, time: f64) -> Result<()> {
-        self.take(Some(Variant::Starting(0.5)), [time; 2]).map(drop)
+        self.run_step(Some(Variant::Starting(0.5)), [time; 2])?;
+        Ok(())
     }
 
     /// Goes back to the `bookmark`, from which the detour may take another way.
@@ -68,12 +70,7 @@ impl Stepper {
         let arrays = self.stepped_arrays(bookmark.has_rate);
         if self.faults.iter().any(Option::is_some) && self.device.spectral().is_some() {
             // A blow-up leaves NaN in the padding of a spectrum, which writing would not replace.
-            self.run_sums(
-                arrays
-                    .iter()
-                    .map(|&array| Sum::new(array, Vec::new()))
-                    .collect(),
-            )?;
+            self.run_sums(arrays.iter().copied().map(Sum::zero).collect())?;
         }
         self.faults.clone_from(&bookmark.faults);
         for (member, copies) in bookmark.members.iter().enumerate() {
@@ -89,6 +86,8 @@ impl Stepper {
         self.return_to(&bookmark)?;
         self.latest = bookmark.latest;
         self.tape = bookmark.tape;
-        Ok(std::mem::replace(&mut self.evaluations, bookmark.evaluations) - bookmark.evaluations)
+        let spent = self.evaluations - bookmark.evaluations;
+        self.evaluations = bookmark.evaluations;
+        Ok(spent)
     }
 }
