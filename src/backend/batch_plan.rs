@@ -141,7 +141,7 @@ impl BatchPlan {
     pub(super) fn wall_programs(&self) -> impl Iterator<Item = Vec<WallProgram>> {
         let sets = self.parameter_sets.iter().zip(self.spectral_walls());
         sets.map(|(set, walls)| {
-            let mut programs: Vec<_> = walls.programs().into_iter().collect();
+            let mut programs = walls.programs();
             for (number, stage) in (self.layout.stages.len()..).zip(&set.diagnostics.stages) {
                 programs.push(walls.to_grid(number, &stage.plan));
             }

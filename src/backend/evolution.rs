@@ -12,9 +12,13 @@ use crate::scheme::{ScaledProgram, Scheme, Variant};
 /// The settings of adaptive step control. It has a `cfl`, a `tolerance` or both.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Control {
+    /// The CFL number that a step aims for.
     pub cfl: Option<f64>,
+    /// The tolerance on the estimate of a step's error.
     pub tolerance: Option<f64>,
+    /// The longest step allowed.
     pub longest: Option<f64>,
+    /// The shortest step allowed.
     pub shortest: Option<f64>,
 }
 

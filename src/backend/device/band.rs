@@ -3,7 +3,7 @@
 use crate::model::band_forcing::BandForcing;
 use crate::ranks::slab::Slab;
 
-/// White noise of `scale` times the band's factors, drawn for the step of this number.
+/// A kick is white noise of `scale` times the band's factors, drawn for the step of this number.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Kick {
     pub scale: f64,

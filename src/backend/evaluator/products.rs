@@ -66,8 +66,8 @@ impl Evaluator {
         let exact = discretisation.exact_layout();
         let arrays = self.model.arrays_from_state(0, state, self.time);
         let convert = |array| fourier::convert(&kept, &exact, array);
-        self.unknowns
-            .pack(&arrays.into_iter().map(convert).collect::<Arrays>())
+        let arrays: Arrays = arrays.into_iter().map(convert).collect();
+        self.unknowns.pack(&arrays)
     }
 
     /// The fields that the vector `u` stands for, with the values that the walls give them.
@@ -177,6 +177,7 @@ fn adjoint_program() -> Program {
     program
 }
 
+/// The model with a tangent for each field, as J·v needs it.
 fn with_tangents(model: &Model) -> Result<Arc<Model>> {
     model.require_differentiable()?;
     let mut equation = model.equation.clone();
@@ -184,6 +185,7 @@ fn with_tangents(model: &Model) -> Result<Arc<Model>> {
     Ok(Arc::new(model.with_equation(equation)))
 }
 
+/// The model with a plan for the adjoint of N, as Jᵀ·w needs it.
 fn with_adjoint(model: &Model) -> Result<Arc<Model>> {
     model.require_differentiable()?;
     let mut equation = model.equation.clone();

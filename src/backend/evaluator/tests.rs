@@ -67,6 +67,7 @@ fn dot(first: &[f64], second: &[f64]) -> f64 {
     first.iter().zip(second).map(|(a, b)| a * b).sum()
 }
 
+/// u + distance·direction.
 fn moved(u: &[f64], distance: f64, direction: &[f64]) -> Vec<f64> {
     u.iter()
         .zip(direction)

@@ -179,7 +179,8 @@ impl Selection {
     /// Refuses a run that would not fit in main memory, with so many `grids` for output.
     pub fn check_memory(&self, grids: f64, size: &Place) -> Result<()> {
         let bytes = self.host_bytes(grids);
-        let Some(shortage) = memory::shortage_for_each(bytes, self.ranks.on_machine()[1]) else {
+        let ranks_on_machine = self.ranks.on_machine()[1];
+        let Some(shortage) = memory::shortage_for_each(bytes, ranks_on_machine) else {
             return Ok(());
         };
         let members = self

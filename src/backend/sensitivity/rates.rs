@@ -116,8 +116,8 @@ pub(super) struct RateSensitivity {
 }
 
 impl RateSensitivity {
-    /// The sensitivity of the terms of one `part`, unless nothing is wanted of their stages. The run
-    /// begins at the time `start`.
+    /// The sensitivity of the terms of one `part`, unless nothing is wanted of their stages. The
+    /// run begins at the time `start`.
     pub fn new(model: &Arc<Model>, part: Part, start: f64) -> Option<Self> {
         let equation = &model.equation;
         let plan = &equation.plan;

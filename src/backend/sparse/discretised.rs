@@ -85,7 +85,7 @@ impl DiscretisedSystem {
         let grid = evolution.model.grid();
         let operator = &discrete.operator;
         let discretised = equation.discretise(discrete, grid);
-        // On a line wavelets cost little to try, and they are used only where they make Q_j sparser.
+        // On a line wavelets cost little to try, and are used only where they make Q_j sparser.
         let tries_wavelets =
             evolution.has_exponentials() && (operator.has_wavelets || grid.axes.len() == 1);
         let basis = tries_wavelets.then(|| {

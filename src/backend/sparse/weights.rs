@@ -118,7 +118,7 @@ impl Weights {
         registers: &[E::Vector],
     ) -> Result<E::Vector> {
         let mut terms: Terms<E> = Vec::new();
-        // The matrix of Q_0 leaves out the identity, so its operand is added as it is.
+        // The matrix kept for Q_0 is e^z − 1, so its operand is added too.
         let mut carried: Terms<E> = Vec::new();
         // The products with one span's matrices add up in their own basis, and come back together.
         let mut in_basis: Vec<(Arc<Exponentials>, Terms<E>)> = Vec::new();

@@ -34,8 +34,8 @@ impl<D: Device + ?Sized> Stepper<D> {
         Ok(())
     }
 
-    /// Compiles a `variant` of the step, and gives the device its weights. Their tables follow those
-    /// of the usual step.
+    /// Compiles a `variant` of the step, and gives the device its weights. Their tables follow
+    /// those of the usual step.
     fn load_variant(&mut self, variant: Variant) -> Result<()> {
         let began = Instant::now();
         let scaled = self

@@ -19,5 +19,5 @@ mod transfer;
 pub(crate) use event::{Event, StepCount};
 pub(crate) use reverse::{Arrays, Weighting};
 pub(crate) use run_ahead::Origin;
-pub(crate) use stepper::{Fault, StepOutcome, Stepper};
+pub(crate) use stepper::{StepOutcome, Stepper};
 pub(crate) use tape::{Entry, Tape};
