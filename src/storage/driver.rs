@@ -17,8 +17,8 @@ use hdf5_sys::h5p::{H5P_DEFAULT, H5Pset_driver};
 
 use super::journal::Journal;
 
-/// The major and minor versions of HDF5 whose `H5FD_class_t` matches `Class`. Compare the two before
-/// adding one. 1.13 was a series of drafts.
+/// The major and minor versions of HDF5 whose `H5FD_class_t` matches `Class`. Compare the two
+/// before adding one. 1.13 was a series of drafts.
 const KNOWN_SERIES: [(u8, u8); 6] = [(1, 10), (1, 12), (1, 14), (2, 0), (2, 1), (2, 2)];
 /// The journal is open already, so the library gets this in place of a path.
 const NAME: &CStr = c"duhamel-journal";

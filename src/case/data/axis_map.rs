@@ -82,7 +82,7 @@ struct ErrorEstimates {
 pub(super) struct AxisMap {
     /// The file's entries, by ascending coordinate.
     order: Vec<usize>,
-    /// The entries' coordinates, with before and after them any periodic images that close the seam.
+    /// The entries' coordinates, between any periodic images that close the seam.
     points: Vec<f64>,
     /// The number of images on each side.
     images: usize,

@@ -9,7 +9,7 @@ use super::shape::{ExpectedArray, Fault, Loaded, Parts, require_room};
 use super::source::Source;
 use crate::basis::{Axis, Basis, Grid};
 
-/// About this many lines along an axis are looked at to choose its method and to estimate the error.
+/// About this many lines along an axis are used to choose its method and estimate the error.
 const SAMPLED_LINES: usize = 64;
 
 /// A grid that has the shape of a file's array, and is whole on every rank.

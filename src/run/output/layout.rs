@@ -91,8 +91,8 @@ impl Rows {
     }
 }
 
-/// Makes every dataset, with no rows yet. Output in memory keeps room for so many `rows`, and a file
-/// needs none.
+/// Makes every dataset, with no rows yet. Output in memory keeps room for so many `rows`, and a
+/// file needs none.
 pub(super) fn lay_out(container: &Container, case: &Case, rows: Rows) -> hdf5::Result<()> {
     let layout = Layout::new(container, case, rows)?;
     layout.create_fields()?;
