@@ -112,16 +112,9 @@ impl<'a> MatrixSystem<'a> {
     /// If there is no such scheme, a number is out of range, `state` does not fit A, or Q_j is past
     /// the fill limit.
     pub fn start(self, scheme: &str, step: f64, state: &[f64]) -> Result<MatrixRun<'a>> {
-        let (size, has_wavelets) = (self.linear.size(), self.tolerance.is_some());
+        let size = self.linear.size();
         let scheme = Scheme::named(scheme).map_err(Error::input)?;
-        let mut accuracy = Accuracy::default_for(size, 1, has_wavelets, true);
-        accuracy.tolerance = self.tolerance.unwrap_or(accuracy.tolerance);
-        accuracy.most_fill = self
-            .most_fill
-            .map_or(accuracy.most_fill, |entries| entries as f64);
-        accuracy.fault().map_or(Ok(()), |fault| {
-            Err(Error::input(format!("the tolerance {fault}")))
-        })?;
+        let accuracy = self.accuracy()?;
         if !(step.is_normal() && step > 0.0) {
             return Err(Error::input(format!(
                 "the step must be finite and greater than zero, not {step}"
@@ -143,14 +136,12 @@ impl<'a> MatrixSystem<'a> {
             accuracy,
             case.evolution().highest_q(),
         );
-        let (given, batch_plan) = (
-            GivenSystem {
-                system: self,
-                weights,
-                is_lagged: scheme.lags_velocity(),
-            },
-            case.batch_plans().remove(0),
-        );
+        let given = GivenSystem {
+            system: self,
+            weights,
+            is_lagged: scheme.lags_velocity(),
+        };
+        let batch_plan = case.batch_plans().remove(0);
         let mut device = Matrices::new(
             &batch_plan.layout,
             Host::new(Precision::F64, 1),
@@ -164,8 +155,24 @@ impl<'a> MatrixSystem<'a> {
         })
     }
 
-    /// The passes of a sparse step depend only on the scheme, the step, the number of fields and
-    /// whether N is split. So those of this case serve any such system.
+    /// How exactly the Q_j are held. It refuses a tolerance that is out of range.
+    fn accuracy(&self) -> Result<Accuracy> {
+        let has_wavelets = self.tolerance.is_some();
+        let mut accuracy = Accuracy::default_for(self.linear.size(), 1, has_wavelets, true);
+        if let Some(tolerance) = self.tolerance {
+            accuracy.tolerance = tolerance;
+        }
+        if let Some(entries) = self.most_fill {
+            accuracy.most_fill = entries as f64;
+        }
+        match accuracy.fault() {
+            Some(fault) => Err(Error::input(format!("the tolerance {fault}"))),
+            None => Ok(accuracy),
+        }
+    }
+
+    /// A case of one field, for its plan. The passes of a sparse step depend only on the scheme,
+    /// the step, the number of fields and whether N is split, so they serve any such system.
     fn scalar_case(&self, scheme: Scheme, step: f64) -> Result<Case> {
         let system = if self.nonlocal.is_some() {
             "dt(u) = u^2 - u + explicit(u)"
@@ -181,11 +188,38 @@ impl<'a> MatrixSystem<'a> {
     }
 }
 
+/// A program's system, as the sparse back end steps it.
 struct GivenSystem<'a> {
     system: MatrixSystem<'a>,
     weights: Weights,
     /// Whether B joins L.
     is_lagged: bool,
+}
+
+impl GivenSystem<'_> {
+    /// Takes B(u)u from the `rate`, or puts B(u) into L if it is lagged.
+    fn advect(&mut self, state: &[f64], rate: &mut [f64]) -> Result<()> {
+        let Some(advection) = &mut self.system.advection else {
+            return Ok(());
+        };
+        let b = advection(state)?;
+        if b.size() != state.len() {
+            return Err(Error::input(format!(
+                "B has {} rows, and A has {}",
+                b.size(),
+                state.len()
+            )));
+        }
+        if self.is_lagged {
+            let terms = [(1.0, &self.system.linear), (-1.0, &b)];
+            self.weights.replace(SparseMatrix::sum(&terms, 0.0, 0.0));
+        } else {
+            for (rate, carried) in rate.iter_mut().zip(b.apply(state)) {
+                *rate -= carried;
+            }
+        }
+        Ok(())
+    }
 }
 
 impl System for GivenSystem<'_> {
@@ -196,51 +230,24 @@ impl System for GivenSystem<'_> {
         state: &E::Vector,
         time: f64,
     ) -> Result<[E::Vector; 2]> {
-        let (
-            MatrixSystem {
-                linear,
-                advection,
-                nonlocal,
-                forcing,
-                ..
-            },
-            state,
-        ) = (&mut self.system, &engine.download(state)?[..]);
-        let [mut rate, mut added] = [(); 2].map(|()| vec![0.0; state.len()]);
-        forcing
-            .iter_mut()
-            .filter(|_| part != Part::Explicit)
-            .for_each(|f| f(time, state, &mut rate));
-        nonlocal
-            .iter_mut()
-            .filter(|_| part != Part::Implicit)
-            .for_each(|c| c(state, &mut added));
-        match advection
-            .as_mut()
-            .filter(|_| part != Part::Explicit)
-            .map(|b| b(state))
-            .transpose()?
-        {
-            Some(b) if b.size() != state.len() => {
-                return Err(Error::input(format!(
-                    "B has {} rows, and A has {}",
-                    b.size(),
-                    state.len()
-                )));
-            }
-            Some(b) if self.is_lagged => {
-                self.weights
-                    .replace(SparseMatrix::sum(&[(1.0, linear), (-1.0, &b)], 0.0, 0.0))
-            }
-            Some(b) => rate
-                .iter_mut()
-                .zip(b.apply(state))
-                .for_each(|(rate, carried)| *rate -= carried),
-            None => {}
+        let state = &engine.download(state)?[..];
+        // Where N is split, C is its explicit side, and f and B are its implicit one.
+        let has_implicit_side = part != Part::Explicit;
+        let has_explicit_side = part != Part::Implicit;
+        let mut rate = vec![0.0; state.len()];
+        let mut nonlocal_rate = vec![0.0; state.len()];
+        if has_implicit_side && let Some(forcing) = &mut self.system.forcing {
+            forcing(time, state, &mut rate);
         }
-        rate.iter_mut()
-            .zip(added)
-            .for_each(|(rate, added)| *rate += added);
+        if has_explicit_side && let Some(nonlocal) = &mut self.system.nonlocal {
+            nonlocal(state, &mut nonlocal_rate);
+        }
+        if has_implicit_side {
+            self.advect(state, &mut rate)?;
+        }
+        for (rate, term) in rate.iter_mut().zip(nonlocal_rate) {
+            *rate += term;
+        }
         Ok([engine.upload(rate)?, engine.upload(vec![0.0])?])
     }
 
@@ -257,12 +264,17 @@ impl System for GivenSystem<'_> {
     }
 
     fn warning(&mut self) -> Option<String> {
+        if !self.is_lagged {
+            return None;
+        }
         let MatrixSystem {
             linear, nonlocal, ..
-        } = self.is_lagged.then_some(&mut self.system)?;
+        } = &mut self.system;
         let apply = |state: &[f64]| {
             let mut product = vec![0.0; state.len()];
-            nonlocal.iter_mut().for_each(|c| c(state, &mut product));
+            if let Some(nonlocal) = nonlocal {
+                nonlocal(state, &mut product);
+            }
             Some(product)
         };
         definite::negative_quotient(linear, &vec![1.0; linear.size()], apply).map(definite::warning)
@@ -283,28 +295,31 @@ impl MatrixRun<'_> {
     /// was before.
     pub fn step(&mut self) -> Result<()> {
         let before = self.stepper.device.registers.clone();
-        self.attempt()
-            .inspect_err(|_| self.stepper.device.registers = before)?;
+        if let Err(error) = self.attempt() {
+            self.stepper.device.registers = before;
+            return Err(error);
+        }
         self.stepper.accept()
     }
 
     fn attempt(&mut self) -> Result<()> {
         let time = self.time();
-        let attempted = self
-            .stepper
-            .attempt([time, time + self.stepper.count.step])
-            .and(self.stepper.synchronise(0));
+        // A failed attempt is still waited for and its fault cleared, so that the run can go on.
+        let attempted = self.stepper.attempt([time, time + self.stepper.count.step]);
+        let synchronised = self.stepper.synchronise(0);
+        let fault = self.stepper.faults[0].take();
+        attempted?;
+        synchronised?;
         let blown_up = || {
             Error::run(format!(
                 "the solution blew up in the step from t = {}; try a smaller step",
                 number(time)
             ))
         };
-        attempted.and(
-            self.stepper.faults[0]
-                .take()
-                .map_or(Ok(()), |fault| Err(fault.cause.unwrap_or_else(blown_up))),
-        )
+        match fault {
+            Some(fault) => Err(fault.cause.unwrap_or_else(blown_up)),
+            None => Ok(()),
+        }
     }
 
     /// The time of the state.

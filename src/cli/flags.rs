@@ -14,6 +14,9 @@ use crate::limits;
 use crate::scheme::Scheme;
 use crate::text::Place;
 
+/// A message shows at most so many characters of a `--set`.
+const SHOWN_CHARACTERS: usize = 60;
+
 #[derive(clap::Args)]
 pub(super) struct CaseFlags {
     /// A case file, the name of a preset, or a run's file for the case in it
@@ -58,7 +61,7 @@ impl CaseFlags {
     pub fn builder(&self) -> Result<CaseBuilder> {
         let mut builder = source(&self.case)?;
         for assignment in &self.set {
-            let shown: String = assignment.chars().take(60).collect();
+            let shown: String = assignment.chars().take(SHOWN_CHARACTERS).collect();
             let place =
                 Place::new(&format!("--set {}", shown.escape_debug()).replace("\\\"", "\""));
             let (key, value) = assignment
@@ -66,9 +69,10 @@ impl CaseFlags {
                 .ok_or_else(|| place.error("this must be KEY=VALUE, such as time.step=1e-3"))?;
             builder = builder.set_from(key, value, &place);
         }
-        Ok(self.precision.iter().fold(builder, |builder, precision| {
-            builder.set("precision", precision)
-        }))
+        if let Some(precision) = &self.precision {
+            builder = builder.set("precision", precision);
+        }
+        Ok(builder)
     }
 
     pub fn load(&self) -> Result<Case> {
@@ -85,24 +89,28 @@ impl CaseFlags {
     }
 }
 
-/// A file of that name comes before a preset, and that before a file with `.toml` added.
+/// The case that a `path` names. A file of that name comes before a preset, and a preset comes
+/// before a file with `.toml` added.
 fn source(path: &Path) -> Result<CaseBuilder> {
     let is_bare = path.extension().is_none() && path.components().count() == 1;
-    match path.to_str() {
-        Some(name) if is_bare && (!path.exists() || path.is_dir()) => match Preset::named(name) {
+    if is_bare
+        && (!path.exists() || path.is_dir())
+        && let Some(name) = path.to_str()
+    {
+        let case_file = path.with_extension("toml");
+        return match Preset::named(name) {
             Ok(_) => CaseBuilder::from_preset(name),
-            Err(_) if path.with_extension("toml").is_file() => {
-                CaseBuilder::from_file(&path.with_extension("toml"))
-            }
+            Err(_) if case_file.is_file() => CaseBuilder::from_file(&case_file),
             Err(error) => Err(Error::input(format!(
                 "there is no case file of that name, and {error}"
             ))),
-        },
-        _ if !path.is_file() && path.with_added_extension("toml").is_file() => {
-            CaseBuilder::from_file(&path.with_added_extension("toml"))
-        }
-        _ => CaseBuilder::from_file(path),
+        };
     }
+    let case_file = path.with_added_extension("toml");
+    if !path.is_file() && case_file.is_file() {
+        return CaseBuilder::from_file(&case_file);
+    }
+    CaseBuilder::from_file(path)
 }
 
 impl ReportFlags {
@@ -112,11 +120,14 @@ impl ReportFlags {
         }
     }
 
+    /// Says so if a `case` will be slow to start, because it needs the exponential of a large
+    /// sparse L.
     pub fn note_slow_start(&self, case: &Case) {
         const SLOW_POINTS: usize = 2500;
-        let (problem, grid) = (case.problem(), case.grid());
+        let grid = case.grid();
         let is_large = grid.axes.len() > 1 && grid.points() > SLOW_POINTS;
-        if is_large && problem.equation.discrete.is_some() && problem.has_exponentials() {
+        let is_sparse = case.model().discretisation.is_sparse();
+        if is_large && is_sparse && case.evolution().has_exponentials() {
             self.note(
                 "making exp(LΔt), which is slow on a large 2D grid; a scheme that solves with L, \
                  such as sbdf3, starts at once",

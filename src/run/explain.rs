@@ -1,6 +1,6 @@
 //! Says what a run of a case would do, without making it.
 
-use crate::backend::select::Options;
+use crate::backend::select::{Options, Selection};
 use crate::case::Case;
 use crate::error::Result;
 use crate::model::band_forcing::BandForcing;
@@ -27,103 +27,114 @@ impl Case {
     /// If the back end cannot take the case.
     pub fn explain(&self, options: &Options) -> Result<Explanation> {
         let selection = self.select_with(options, Effort::Remembered)?;
-        let evolution = self.evolution();
-        let (to_grid, to_modes) = evolution.model.equation.plan.transforms();
-        let whole = evolution.whole_step(evolution.scheme.program());
+        let mut lines = self.describe_equation(&selection);
+        let warnings = if self.model().discretisation.is_sparse() {
+            self.explain_sparse(selection, &mut lines)?
+        } else {
+            self.explain_spectral(&selection, &mut lines)
+        };
+        Ok(Explanation {
+            text: lines.join("\n"),
+            warnings,
+        })
+    }
+
+    /// The lines that every explanation begins with: the case, its L and N, and its forcings.
+    fn describe_equation(&self, selection: &Selection) -> Vec<String> {
+        let model = self.model();
         let mut lines = vec![self.outline(), String::new()];
-        lines.extend(evolution.model.equation.describe(evolution.model.grid()));
-        lines.extend(evolution.model.band_forcings.iter().map(
-            |BandForcing {
-                 field,
-                 seed,
-                 band,
-                 rate,
-                 quantity,
-                 ..
-             }| {
-                let kind = if seed.is_some() {
-                    "white noise, after each step"
-                } else {
-                    "constant power, in N"
-                };
-                format!(
-                    "forcing of {}: {kind}, on {} modes; it feeds {quantity} at a rate of {}",
-                    field.name,
-                    band.len(),
-                    format::number(*rate)
-                )
-            },
-        ));
-        lines.extend((selection.batches() > 1).then(|| {
-            format!(
+        lines.extend(model.equation.describe(model.grid()));
+        lines.extend(model.band_forcings.iter().map(describe_forcing));
+        if selection.batches() > 1 {
+            lines.push(format!(
                 "this is the first member's; the members' equations have {} shapes, each a batch",
                 selection.batches()
-            )
-        }));
-        let evaluations = format!(
-            "evaluations per step: {}",
-            evolution.lean_step(&whole).unwrap_or(whole).cost()
-        );
-        let (back_end, fits) = (
-            format!("back end: {selection}"),
-            selection.check_memory(self.host_grids(), self.size_place()),
-        );
-        if evolution.model.discretisation.is_sparse() {
-            let estimate = selection.host_bytes(self.host_grids());
-            let mut simulation = Simulation::with_zero_fields(self, selection)?;
-            let matrices = simulation.steppers[0].device.matrices().unwrap_or_default();
-            let memory = match simulation.measure_peak_bytes() {
-                Some(peak) => format!(
-                    "about {} of main memory, measured over the first steps",
-                    format::bytes(peak)
-                ),
-                None => format!("up to {} of main memory", format::bytes(estimate)),
-            };
-            lines.extend([String::new()].into_iter().chain(matrices).chain([
-                evaluations,
-                back_end,
-                format!("memory: {memory}"),
-            ]));
-            return Ok(Explanation {
-                text: lines.join("\n"),
-                warnings: simulation.warnings().to_vec(),
-            });
+            ));
         }
-        if evolution.model.spectral_walls().is_some() && fits.is_ok() {
-            let allowed = stiffness::initial_step_limit(self).map_or("any step".into(), |step| {
-                format!("a step of about {}", format::rough(step))
-            });
+        lines
+    }
+
+    fn describe_evaluations(&self) -> String {
+        let evolution = self.evolution();
+        let whole_step = evolution.whole_step(evolution.scheme.program());
+        let usual_step = evolution.lean_step(&whole_step).unwrap_or(whole_step);
+        format!("evaluations per step: {}", usual_step.cost())
+    }
+
+    /// Adds the `lines` on a run with sparse matrices, and gives its warnings.
+    fn explain_sparse(&self, selection: Selection, lines: &mut Vec<String>) -> Result<Vec<String>> {
+        let back_end = format!("back end: {selection}");
+        let estimate = selection.host_bytes(self.host_grids());
+        let mut simulation = Simulation::with_zero_fields(self, selection)?;
+        let matrices = simulation.steppers[0].device.matrices().unwrap_or_default();
+        let memory = match simulation.measure_peak_bytes() {
+            Some(peak) => format!(
+                "about {} of main memory, measured over the first steps",
+                format::bytes(peak)
+            ),
+            None => format!("up to {} of main memory", format::bytes(estimate)),
+        };
+        lines.push(String::new());
+        lines.extend(matrices);
+        lines.extend([
+            self.describe_evaluations(),
+            back_end,
+            format!("memory: {memory}"),
+        ]);
+        Ok(simulation.warnings().to_vec())
+    }
+
+    /// Adds the `lines` on a run with transforms, and gives its warnings.
+    fn explain_spectral(&self, selection: &Selection, lines: &mut Vec<String>) -> Vec<String> {
+        let model = self.model();
+        let room = selection.check_memory(self.host_grids(), self.size_place());
+        if model.spectral_walls().is_some() && room.is_ok() {
+            let allowed = match stiffness::initial_step_limit(self) {
+                Some(step) => format!("a step of about {}", format::rough(step)),
+                None => "any step".to_owned(),
+            };
             lines.push(format!(
                 "at the start, the terms in N allow {allowed} with {}; the fields may allow less \
                  as they grow",
-                evolution.scheme.name()
+                self.evolution().scheme.name()
             ));
         }
+        let (to_grid, to_modes) = model.equation.plan.transforms();
         lines.extend([
             String::new(),
             format!(
                 "transforms per evaluation: {} ({to_grid} to the grid, {to_modes} back)",
                 to_grid + to_modes
             ),
-            evaluations,
-            format!(
-                "kept modes: {}",
-                evolution.model.discretisation.kept_modes()
-            ),
-            back_end,
+            self.describe_evaluations(),
+            format!("kept modes: {}", model.discretisation.kept_modes()),
+            format!("back end: {selection}"),
             format!(
                 "memory: {} for stepping; about {} of main memory in all",
                 format::bytes(selection.stepping_bytes()),
                 format::bytes(selection.host_bytes(self.host_grids())),
             ),
         ]);
-        let warning = fits.map_or_else(
-            |error| Some(error.to_string()),
-            |()| step_limit::warning(self),
-        );
-        Ok(Explanation {
-            text: lines.join("\n"),
-            warnings: self.warnings().iter().cloned().chain(warning).collect(),
-        })
+        let mut warnings = self.warnings().to_vec();
+        match room {
+            Ok(()) => warnings.extend(step_limit::warning(self)),
+            Err(error) => warnings.push(error.to_string()),
+        }
+        warnings
     }
+}
+
+fn describe_forcing(forcing: &BandForcing) -> String {
+    let kind = if forcing.seed.is_some() {
+        "white noise, after each step"
+    } else {
+        "constant power, in N"
+    };
+    format!(
+        "forcing of {}: {kind}, on {} modes; it feeds {} at a rate of {}",
+        forcing.field.name,
+        forcing.band.len(),
+        forcing.quantity,
+        format::number(forcing.rate)
+    )
 }

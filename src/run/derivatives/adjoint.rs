@@ -2,28 +2,26 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::Arc;
 use std::time::Instant;
 
-use super::weights::{OfBatch, SnapshotWeights};
-use super::{moments, overflow_warning, warn_of_jumps};
+use super::checks::{overflow_warning, warn_of_jumps};
+use super::compiled::Compiled;
+use super::gradients::MemberGradients;
+use super::snapshots::output_times;
+use super::weights::{BatchWeights, SnapshotWeights};
 use crate::backend::batch_plan::BatchPlan;
-use crate::backend::evolution::Evolution;
 use crate::backend::select::{Options, Selection};
 use crate::backend::sensitivity::Sensitivities;
-use crate::basis::resampling::transposed_resample;
 use crate::case::Case;
-use crate::case::derivatives::{Input, InputKind};
-use crate::equation::derivative::pullback::{Gradients, is_input};
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::run::observer::Observer;
 use crate::run::summary::Summary;
 use crate::run::{Run, require_room_for_output};
-use crate::scheme::adjoint::Needs;
 use crate::simulation::Simulation;
 use crate::simulation::choice::{Chooser, Effort};
 
+/// The bytes that a back end may hold in states and cotangents, unless it is told otherwise.
 const DEFAULT_MEMORY: u64 = 500_000_000;
 /// Under step control the steps are not known beforehand, so there is room for this many.
 const CONTROLLED_STEPS: f64 = 2000.0;
@@ -34,7 +32,8 @@ const CONTROLLED_STEPS: f64 = 2000.0;
 /// use std::collections::BTreeMap;
 /// use duhamel::{Adjoint, Case, Field};
 ///
-/// let case = Case::builder().size(&[8]).system("dt(u) = -a*u").parameter("a", 2.0).initial("u", "1").step(0.1).end(1.0);
+/// let case = Case::builder().size(&[8]).system("dt(u) = -a*u").parameter("a", 2.0);
+/// let case = case.initial("u", "1").step(0.1).end(1.0);
 /// let mut adjoint = Adjoint::new(&["a", "u"]);
 /// adjoint.run(&case.build()?, &())?;
 /// // The mean of u in the second of the two snapshots.
@@ -47,84 +46,18 @@ const CONTROLLED_STEPS: f64 = 2000.0;
 /// `docs/derivatives.md` has the rules.
 #[must_use]
 pub struct Adjoint {
-    /// Each with whether it counts as complex.
+    /// The name of each input, with whether it counts as complex.
     names: Vec<(String, bool)>,
     options: Options,
     memory: u64,
     compiled: Option<Compiled>,
-    /// That of the last run, and whether that came to its end.
+    /// The simulation of the last run.
     simulation: Option<Simulation>,
+    /// Whether the last run came to its end.
     is_finished: bool,
-    /// Whether nothing has failed on its devices. They keep the mark of a blow-up, so only then do
-    /// they serve the next run.
+    /// Whether nothing has failed on the simulation's devices. They keep the mark of a blow-up, so
+    /// only sound ones serve the next run.
     is_sound: bool,
-}
-
-/// What serves every case that has these problems.
-struct Compiled {
-    /// That of the first parameter set.
-    given: Arc<Evolution>,
-    inputs: Vec<Input>,
-    /// The numbers of the data among those.
-    data: Vec<usize>,
-    /// For each parameter set, with the adjoint of N.
-    evolutions: Vec<Arc<Evolution>>,
-    /// With increments, and the problems for the host.
-    varied: Case,
-}
-
-impl Compiled {
-    fn new(case: &Case, names: &[(String, bool)]) -> Result<Self> {
-        let (inputs, varied) = case.inputs(names)?;
-        let arrays = inputs.iter().filter_map(|input| {
-            if let InputKind::Array(numbers) = &input.kind {
-                Some(numbers)
-            } else {
-                None
-            }
-        });
-        let data: Vec<usize> = arrays.flatten().copied().collect();
-        let for_host = |(set, varied): (&Case, &Case)| {
-            let mut equation = varied.model().equation.clone();
-            equation.plan_sensitivities(&|node| is_input(node, &data));
-            Arc::new(Evolution {
-                model: Arc::new(set.model().with_equation(equation)),
-                ..Evolution::clone(set.evolution())
-            })
-        };
-        let for_host: Vec<_> = case
-            .parameter_sets()
-            .zip(varied.parameter_sets())
-            .map(for_host)
-            .collect();
-        let mut symbols = for_host
-            .iter()
-            .flat_map(|own| &own.model.equation.variation.linear)
-            .flat_map(|group| &group.matrix);
-        let needs = Needs {
-            terms: symbols.any(|symbol| symbol.increments().next().is_some()),
-            sources: for_host
-                .iter()
-                .any(|own| own.model.equation.plan.chains[0].has_sources()),
-            states: !case.output().derived.is_empty(),
-        };
-        let with_adjoint = |set: &Case| {
-            let mut evolution = Evolution {
-                adjoint: Some(needs),
-                ..Evolution::clone(set.evolution())
-            };
-            Arc::make_mut(&mut evolution.model).equation.plan_adjoints();
-            Arc::new(evolution)
-        };
-        let evolutions = case.parameter_sets().map(with_adjoint).collect();
-        Ok(Self {
-            given: case.evolution().clone(),
-            inputs,
-            data,
-            evolutions,
-            varied: varied.with_evolutions(&for_host),
-        })
-    }
 }
 
 impl Adjoint {
@@ -172,9 +105,9 @@ impl Adjoint {
     /// gradients, even where their values are real.
     #[doc(hidden)]
     pub fn complex(mut self, parameters: &[&str]) -> Self {
-        self.names
-            .iter_mut()
-            .for_each(|(name, is_complex)| *is_complex = parameters.contains(&&name[..]));
+        for (name, is_complex) in &mut self.names {
+            *is_complex = parameters.contains(&name.as_str());
+        }
         Self {
             compiled: None,
             simulation: None,
@@ -201,24 +134,27 @@ impl Adjoint {
     /// # Errors
     /// If an input is unknown, the case has no derivative with respect to it, or the run fails.
     pub fn run(&mut self, case: &Case, observer: &dyn Observer) -> Result<Summary> {
-        let (began, old) = (
-            Instant::now(),
-            self.simulation.take().filter(|_| self.is_sound),
-        );
+        let began = Instant::now();
+        if !self.is_sound {
+            self.simulation = None;
+        }
+        let old = self.simulation.take();
         let known = self
             .compiled
             .take()
-            .filter(|own| Arc::ptr_eq(&own.given, case.evolution()));
+            .filter(|compiled| compiled.serves(case));
         let is_known = known.is_some();
-        let compiled = self
-            .compiled
-            .insert(known.map_or_else(|| Compiled::new(case, &self.names), Ok)?);
+        let compiled = self.compiled.insert(match known {
+            Some(compiled) => compiled,
+            None => Compiled::new(case, &self.names)?,
+        });
         let case = case.with_evolutions(&compiled.evolutions);
         let simulation = match old {
             Some(old) if is_known => old.reopen(&case, None),
             old => open(&case, old, &self.options, self.memory),
         };
-        (self.is_finished, self.is_sound) = (false, false);
+        self.is_finished = false;
+        self.is_sound = false;
         let simulation = self.simulation.insert(simulation?);
         let mut summary = Run::record(simulation, observer, began)?;
         self.is_finished = summary.is_finished;
@@ -273,88 +209,65 @@ impl Adjoint {
         observer: &dyn Observer,
         is_by_member: bool,
     ) -> Result<BTreeMap<String, Field>> {
-        let (
-            Some(Compiled {
-                inputs,
-                data,
-                varied,
-                ..
-            }),
-            Some(simulation),
-            true,
-        ) = (&self.compiled, &mut self.simulation, self.is_finished)
-        else {
-            return Err(Error::input(
-                "a pullback needs a run that has come to its end",
-            ));
+        let (compiled, simulation) = match (&self.compiled, &mut self.simulation) {
+            (Some(compiled), Some(simulation)) if self.is_finished => (compiled, simulation),
+            _ => {
+                return Err(Error::input(
+                    "a pullback needs a run that has come to its end",
+                ));
+            }
         };
-        let (mut weights, failed_at) = (
-            SnapshotWeights::new(varied, given, data)?,
-            simulation.failed_at(),
-        );
-        let mut members: Vec<Option<Gradients>> = vec![None; failed_at.len()];
+        let mut weights = SnapshotWeights::new(&compiled.varied, given, &compiled.data)?;
+        // The devices count as unsound until the sweep has ended well.
         let was_sound = std::mem::take(&mut self.is_sound);
-        for stepper in &mut simulation.steppers {
-            let (numbers, stored): (Vec<usize>, _) = (
-                stepper.batch_plan.members().collect(),
-                stepper.model().stored_layout(),
-            );
-            let sets = numbers
-                .iter()
-                .step_by(varied.seeds())
-                .map(|&member| varied.parameter_set_of(member).evolution().clone());
-            let mut sensitivities = Sensitivities::new(stepper, sets);
-            let arrays = stepper.reverse(
-                &mut OfBatch {
-                    weights: &mut weights,
-                    members: &numbers,
-                    stored: &stored,
-                    observer,
-                },
-                &mut sensitivities,
-            )?;
-            for ((member, arrays), sums) in
-                numbers.into_iter().zip(arrays).zip(sensitivities.finish())
-            {
-                members[member] = arrays
-                    .filter(|_| failed_at[member].is_none())
-                    .map(|arrays| weights.finish(member, (arrays, &stored), sums));
-            }
+        let members = sweep_back(simulation, &compiled.varied, &mut weights, observer)?;
+        let gradients = members.by_input(&compiled.inputs, is_by_member);
+        self.is_sound = was_sound && gradients.overflowed.is_none();
+        if let Some(member) = gradients.overflowed {
+            observer.warning(&overflow_warning(&compiled.varied, member));
         }
-        let (mut gradients, mut overflow) = (BTreeMap::new(), None);
-        for input in inputs {
-            let entries = if is_by_member && varied.is_ensemble() {
-                Some(members.len())
-            } else {
-                input.entries
-            };
-            let (shape, len) = (input.shape(entries), input.shape(None).iter().product());
-            let mut parts =
-                vec![vec![0.0; shape.iter().product()]; 1 + usize::from(input.is_complex)];
-            for (member, own) in members.iter().enumerate() {
-                let first = member / (members.len() / entries.unwrap_or(1)) * len;
-                for (part, total) in parts.iter_mut().enumerate() {
-                    let values = own.as_ref().map_or_else(
-                        || vec![f64::NAN; len],
-                        |own| gradient(varied, input, own, part),
-                    );
-                    overflow = overflow.or((failed_at[member].is_none()
-                        && !values.iter().all(|own| own.is_finite()))
-                    .then_some(member));
-                    total[first..]
-                        .iter_mut()
-                        .zip(values)
-                        .for_each(|(total, value)| *total += weights.scale * value);
-                }
-            }
-            gradients.insert(input.name.clone(), Field::new(shape, parts));
-        }
-        self.is_sound = was_sound && overflow.is_none();
-        overflow
-            .into_iter()
-            .for_each(|member| observer.warning(&overflow_warning(varied, member)));
-        Ok(gradients)
+        Ok(gradients.by_name)
     }
+}
+
+/// Takes each batch of a `simulation` back over its tape. `varied` is its case with increments.
+fn sweep_back<'a>(
+    simulation: &mut Simulation,
+    varied: &'a Case,
+    weights: &mut SnapshotWeights<'_>,
+    observer: &dyn Observer,
+) -> Result<MemberGradients<'a>> {
+    let failed_at = simulation.failed_at();
+    let mut gradients = vec![None; failed_at.len()];
+    for stepper in &mut simulation.steppers {
+        let members: Vec<usize> = stepper.batch_plan.members().collect();
+        let stored = stepper.model().stored_layout();
+        let first_of_each_set = members.iter().step_by(varied.seeds());
+        let evolutions =
+            first_of_each_set.map(|&member| varied.parameter_set_of(member).evolution().clone());
+        let mut sensitivities = Sensitivities::new(stepper, evolutions);
+        let mut batch_weights = BatchWeights {
+            weights,
+            members: &members,
+            stored: &stored,
+            observer,
+        };
+        let cotangents = stepper.reverse(&mut batch_weights, &mut sensitivities)?;
+        let sums = sensitivities.finish();
+        for ((member, arrays), sums) in members.into_iter().zip(cotangents).zip(sums) {
+            if let Some(arrays) = arrays
+                && failed_at[member].is_none()
+            {
+                gradients[member] = Some(weights.finish(member, arrays, &stored, sums));
+            }
+        }
+    }
+    Ok(MemberGradients {
+        case: varied,
+        members: gradients,
+        failed_at,
+        scale: weights.scale,
+    })
 }
 
 /// A simulation of a `case` that has an adjoint, on the devices of the `old` one if they will do.
@@ -364,59 +277,26 @@ fn open(
     options: &Options,
     memory: u64,
 ) -> Result<Simulation> {
-    let (schedule, mut batch_plans) = (case.schedule(), case.batch_plans());
-    let steps = case.evolution().control.map_or(
-        ((schedule.end - schedule.start) / schedule.step).ceil(),
-        |_| CONTROLLED_STEPS,
-    );
-    BatchPlan::add_stores(
-        &mut batch_plans,
-        [steps, moments(case).len() as f64],
-        memory as f64,
-    )?;
+    let schedule = case.schedule();
+    let steps = match case.evolution().control {
+        Some(_) => CONTROLLED_STEPS,
+        None => ((schedule.end - schedule.start) / schedule.step).ceil(),
+    };
+    let snapshots = output_times(case).len() as f64;
+    let mut batch_plans = case.batch_plans();
+    BatchPlan::add_stores(&mut batch_plans, [steps, snapshots], memory as f64)?;
     let fits = |old: &Simulation| {
+        let mut batches = batch_plans.iter().zip(&old.steppers);
         old.steppers.len() == batch_plans.len()
-            && batch_plans
-                .iter()
-                .zip(&old.steppers)
-                .all(|(new, old)| new.fits_device_of(&old.batch_plan))
+            && batches.all(|(plan, stepper)| plan.fits_device_of(&stepper.batch_plan))
     };
     if let Some(old) = old.filter(fits) {
         return old.reopen(case, Some(batch_plans));
     }
     let choice = Chooser::new(case, &batch_plans, options, Effort::ForTheRun).choose()?;
     let selection = Selection::new(batch_plans, choice, case.size_place())?;
-    require_room_for_output(case, &selection).and_then(|_| Simulation::open(case, selection))
-}
-
-/// One member's gradient with respect to the real parts of an `input`, which are `part` 0, or to
-/// the imaginary ones.
-fn gradient(case: &Case, input: &Input, gradients: &Gradients, part: usize) -> Vec<f64> {
-    let (numbers, cotangents): (Vec<usize>, _) = match &input.kind {
-        InputKind::Parameter(number) => {
-            return vec![
-                gradients
-                    .increments
-                    .get(&(2 * number + part))
-                    .copied()
-                    .unwrap_or(0.0),
-            ];
-        }
-        InputKind::Field(field) => (field.parts.clone().collect(), &gradients.fields),
-        InputKind::Array(numbers) => (numbers.clone(), &gradients.data),
-    };
-    let given = input.grid.as_ref().unwrap_or(case.grid());
-    let component = |number: &usize| {
-        cotangents.get(number).map_or_else(
-            || vec![0.0; given.points()],
-            |own| transposed_resample(given, case.grid(), own.clone()),
-        )
-    };
-    numbers[part..]
-        .iter()
-        .step_by(numbers.len() / input.components)
-        .flat_map(component)
-        .collect()
+    require_room_for_output(case, &selection)?;
+    Simulation::open(case, selection)
 }
 
 impl fmt::Debug for Adjoint {

@@ -1,13 +1,12 @@
-//! From the weights of a run's snapshots to the cotangents of its state, and from those of its
+//! Takes the weights of a run's snapshots to cotangents of its state, and the cotangents of its
 //! start to gradients.
 
 use std::collections::BTreeMap;
+use std::mem;
 
-use num_complex::Complex64;
-
-use super::{EVOLVED, FURTHER, Moment, go_on, moments, require_fit, result_shape};
-use crate::backend::evolution::Evolution;
-use crate::backend::reverse::{Arrays, Weighting};
+use super::checks::{require_fit, require_not_cancelled};
+use super::snapshots::{FieldKind, OutputTime, field_names, output_times, snapshots_shape};
+use crate::backend::reverse::{self, Weighting};
 use crate::backend::sensitivity::Sums;
 use crate::basis::Modes;
 use crate::basis::resampling::transposed_resample;
@@ -15,104 +14,109 @@ use crate::case::Case;
 use crate::equation::derivative::pullback::{Cotangents, Gradients, Instant, Pullback, accumulate};
 use crate::equation::graph::{Node, NodeId};
 use crate::equation::plan::Spectrum;
-use crate::model::galerkin::SpectralWalls;
-
 use crate::error::{Error, Result};
-use crate::field::{Field, largest};
+use crate::field::Field;
+use crate::magnitude::largest;
+use crate::model::galerkin::SpectralWalls;
+use crate::model::{Arrays, Model};
 use crate::run::observer::Observer;
 use crate::text::names;
 
-/// The weights of one part of a field: of this part of the state, or of that of a further field.
-struct Weighted<'a> {
-    kind: usize,
+/// The weights of all the snapshots of one real part of a field.
+struct PartWeights<'a> {
+    kind: FieldKind,
+    /// The field's place among those of its kind.
     field: usize,
+    /// 0 for the real part, and 1 for the imaginary one.
     part: usize,
     values: &'a [f64],
 }
 
-/// Its `case` has increments, and the problems for the host.
+impl<'a> PartWeights<'a> {
+    /// Checks the `array` of weights that is given for the field of this `name`, and splits it.
+    fn of_field(
+        case: &Case,
+        times: &[OutputTime],
+        name: &str,
+        array: &'a Field,
+    ) -> Result<Vec<Self>> {
+        let known: Vec<&str> = field_names(case).collect();
+        let Some(place) = names::position(&known, name) else {
+            return Err(Error::input(names::unknown(
+                "field",
+                name,
+                known.iter().copied(),
+            )));
+        };
+        let (kind, field) = match place.checked_sub(case.fields().len()) {
+            Some(derived) => (FieldKind::Derived, derived),
+            None => (FieldKind::Evolved, place),
+        };
+        let subject = format!("the weights of `{name}`");
+        require_fit(&subject, array, &[snapshots_shape(case, times, kind)])?;
+
+        let equation = &case.model().equation;
+        let width = match kind {
+            FieldKind::Evolved => equation.fields.scalars[field].width(),
+            FieldKind::Derived => {
+                let nodes = &case.output().derived[field].nodes;
+                let has_pressure = |&root: &NodeId| {
+                    equation
+                        .graph
+                        .depends_on(root, |node| matches!(node, Node::Pressure(_)))
+                };
+                if nodes.iter().any(has_pressure) {
+                    return Err(Error::input(format!(
+                        "`{name}` has `pressure` in it, whose adjoint is not offered"
+                    )));
+                }
+                nodes.len()
+            }
+        };
+        // The imaginary part of a weight does nothing to a real field.
+        let parts = array.parts.iter().take(width).enumerate();
+        Ok(parts
+            .map(|(part, values)| Self {
+                kind,
+                field,
+                part,
+                values,
+            })
+            .collect())
+    }
+}
+
+/// The weights of a pullback, with the gradients that it has gathered so far.
 pub(super) struct SnapshotWeights<'a> {
+    /// The case with increments, and with the host's evolutions.
     case: &'a Case,
-    moments: Vec<Moment>,
-    weighted: Vec<Weighted<'a>>,
-    /// What every weight is divided by, so that f32 has room on both sides.
+    times: Vec<OutputTime>,
+    parts: Vec<PartWeights<'a>>,
+    /// What every weight is divided by, so that f32 has room on both sides. It is a power of two.
     pub scale: f64,
-    /// For each parameter set.
+    /// One pullback for each parameter set.
     pullbacks: Vec<Pullback>,
-    /// For each member, what has not gone through the steps.
-    pub gradients: Vec<Gradients>,
+    /// The share of each member's gradients that does not go through the steps.
+    gradients: Vec<Gradients>,
 }
 
 impl<'a> SnapshotWeights<'a> {
-    /// The gradients of the `data` of these numbers are wanted.
+    /// The weights are `given` by field. The gradients of the `data` of these numbers are wanted.
     pub fn new(case: &'a Case, given: &'a BTreeMap<String, Field>, data: &[usize]) -> Result<Self> {
-        let (equation, derived, moments) = (
-            &case.model().equation,
-            &case.output().derived,
-            moments(case),
-        );
-        let (known, mut weighted): (Vec<&str>, _) = (
-            case.fields()
-                .iter()
-                .chain(derived.iter().map(|own| &own.name))
-                .map(String::as_str)
-                .collect(),
-            Vec::new(),
-        );
+        let times = output_times(case);
+        let mut parts = Vec::new();
         for (name, array) in given {
-            let place = names::position(&known, name).ok_or_else(|| {
-                Error::input(names::unknown("field", name, known.iter().copied()))
-            })?;
-            let (kind, field) = place
-                .checked_sub(case.fields().len())
-                .map_or((EVOLVED, place), |own| (FURTHER, own));
-            require_fit(
-                &format!("the weights of `{name}`"),
-                array,
-                &[result_shape(case, &moments, kind)],
-            )?;
-            let has_pressure = |&node: &NodeId| {
-                equation
-                    .graph
-                    .depends_on(node, |own| matches!(own, Node::Pressure(_)))
-            };
-            if kind == FURTHER && derived[field].nodes.iter().any(has_pressure) {
-                return Err(Error::input(format!(
-                    "`{name}` has `pressure` in it, whose adjoint is not offered"
-                )));
-            }
-            // The imaginary part of a weight does nothing to a real field.
-            let width = if kind == EVOLVED {
-                equation.fields.scalars[field].width()
-            } else {
-                derived[field].nodes.len()
-            };
-            weighted.extend(
-                array
-                    .parts
-                    .iter()
-                    .take(width)
-                    .enumerate()
-                    .map(|(part, values)| Weighted {
-                        kind,
-                        field,
-                        part,
-                        values,
-                    }),
-            );
+            parts.extend(PartWeights::of_field(case, &times, name, array)?);
         }
-        let size = largest(weighted.iter().flat_map(|own| own.values).copied());
+        let size = largest(parts.iter().flat_map(|part| part.values).copied());
         let pullback = |set: &Case| {
-            Pullback::new(
-                set.model().equation.graph.clone(),
-                case.grid().clone(),
-                data.to_vec(),
-            )
+            let graph = set.model().equation.graph.clone();
+            Pullback::new(graph, case.grid().clone(), data.to_vec())
         };
         Ok(Self {
             case,
-            moments,
-            weighted,
+            times,
+            parts,
             scale: if size.is_normal() {
                 size.log2().floor().exp2()
             } else {
@@ -123,249 +127,233 @@ impl<'a> SnapshotWeights<'a> {
         })
     }
 
-    /// Those of every member at a snapshot.
-    fn row(&self, own: &Weighted<'a>, snapshot: usize) -> &'a [f64] {
+    /// The weights of one `part` at a `snapshot`, for every member. It may have none there.
+    fn row(&self, part: &PartWeights<'a>, snapshot: usize) -> &'a [f64] {
         let len = self.case.members() * self.case.output().grid.points();
-        self.moments[snapshot].rows[own.kind].map_or(&[], |row| &own.values[row * len..][..len])
+        match self.times[snapshot].row(part.kind) {
+            Some(row) => &part.values[row * len..][..len],
+            None => &[],
+        }
     }
 
-    /// A member's cotangent of the state at a snapshot. Further fields need the state, on the
-    /// `stored` modes.
+    /// Takes a member's weights at a `snapshot` to the solver's grid. It adds those of evolved
+    /// fields to the `gradients`, and gives those of the nodes of derived fields.
+    fn weigh_fields(
+        &self,
+        member: usize,
+        snapshot: usize,
+        gradients: &mut Gradients,
+    ) -> Cotangents<NodeId> {
+        let set = self.case.parameter_set_of(member);
+        let model = set.model();
+        let output = set.output();
+        let mut of_nodes = Cotangents::new();
+        for part in &self.parts {
+            let mut by_member = self.row(part, snapshot).chunks(output.grid.points());
+            let weights = by_member.nth(member).unwrap_or_default();
+            if is_zero(weights) {
+                continue;
+            }
+            let scaled = weights.iter().map(|weight| weight / self.scale).collect();
+            let cotangent = transposed_resample(model.grid(), &output.grid, scaled);
+            match part.kind {
+                FieldKind::Evolved => {
+                    let first = model.equation.fields.scalars[part.field].parts.start;
+                    accumulate(&mut gradients.fields, first + part.part, cotangent);
+                }
+                FieldKind::Derived => {
+                    if let Some(&node) = output.derived[part.field].nodes.get(part.part) {
+                        accumulate(&mut of_nodes, node, cotangent);
+                    }
+                }
+            }
+        }
+        of_nodes
+    }
+
+    /// A member's cotangent of the state at a `snapshot`. Derived fields need the `state` itself,
+    /// in the `stored` layout.
     fn cotangent(
         &mut self,
         member: usize,
         snapshot: usize,
-        state: Option<Vec<Vec<Complex64>>>,
+        state: Option<Arrays>,
         stored: &Modes,
-    ) -> Vec<Vec<Complex64>> {
-        let (set, time) = (
-            self.case.parameter_set_of(member),
-            self.moments[snapshot].time,
-        );
-        let (evolution, grid, mut nodes) = (set.evolution(), &set.output().grid, Cotangents::new());
-        let mut gradients = std::mem::take(&mut self.gradients[member]);
-        for own in &self.weighted {
-            let Some(values) = self
-                .row(own, snapshot)
-                .chunks(grid.points())
-                .nth(member)
-                .filter(|own| own.iter().any(|&value| value != 0.0))
-            else {
-                continue;
-            };
-            let values = transposed_resample(
-                evolution.model.grid(),
-                grid,
-                values.iter().map(|value| value / self.scale).collect(),
-            );
-            match own.kind {
-                EVOLVED => accumulate(
-                    &mut gradients.fields,
-                    evolution.model.equation.fields.scalars[own.field]
-                        .parts
-                        .start
-                        + own.part,
-                    values,
-                ),
-                _ => set.output().derived[own.field]
-                    .nodes
-                    .get(own.part)
-                    .into_iter()
-                    .for_each(|&node| accumulate(&mut nodes, node, values.clone())),
-            }
-        }
+    ) -> Arrays {
+        let model = self.case.parameter_set_of(member).model();
+        let time = self.times[snapshot].time;
+        let mut gradients = mem::take(&mut self.gradients[member]);
+        let of_derived = self.weigh_fields(member, snapshot, &mut gradients);
         let pullback = &mut self.pullbacks[member / self.case.seeds()];
-        if let Some(state) = state.filter(|_| !nodes.is_empty()) {
-            let state = evolution.model.state_from_arrays(state, stored, time);
-            pullback.nodes(
-                nodes,
-                Instant {
-                    time,
-                    state: Some(&state),
-                    seed: 0,
-                },
-                &mut gradients,
-            );
+        if let Some(arrays) = state
+            && !of_derived.is_empty()
+        {
+            let state = model.state_from_arrays(arrays, stored, time);
+            let instant = Instant {
+                time,
+                state: Some(&state),
+                seed: 0,
+            };
+            pullback.nodes(of_derived, instant, &mut gradients);
         }
-        let mut part = |part: usize| {
-            gradients
-                .fields
-                .remove(&part)
-                .unwrap_or_else(|| vec![0.0; evolution.model.grid().points()])
+
+        let take_part = |part: usize| {
+            let cotangent = gradients.fields.remove(&part);
+            cotangent.unwrap_or_else(|| vec![0.0; model.grid().points()])
         };
-        let values: Vec<Vec<f64>> = (0..evolution.model.equation.fields.parts())
-            .map(&mut part)
-            .collect();
-        let mut liftings = Cotangents::new();
-        let arrays = match evolution.model.spectral_walls() {
-            Some(between) => {
-                let arrays = between.transposed_values(&values);
-                add_cotangents(&mut liftings, &between.walls.liftings, &values, 1.0);
-                if between.walls.steps_whole_field() {
-                    let included = between.transposed_amplitudes(arrays.clone());
-                    add_cotangents(&mut liftings, &between.walls.in_state, &included, -1.0);
-                }
-                arrays
-            }
-            None => evolution.model.arrays_from_state(
-                0,
-                evolution.model.discretisation.analyse(&values),
-                time,
-            ),
+        let of_values: Vec<Vec<f64>> = (0..model.equation.fields.parts()).map(take_part).collect();
+        let mut of_liftings = Cotangents::new();
+        let arrays = transposed_synthesis(model, &of_values, time, &mut of_liftings);
+        let instant = Instant {
+            time,
+            ..Instant::default()
         };
-        pullback.nodes(
-            liftings,
-            Instant {
-                time,
-                ..Instant::default()
-            },
-            &mut gradients,
-        );
+        pullback.nodes(of_liftings, instant, &mut gradients);
         self.gradients[member] = gradients;
         arrays
     }
 
-    /// Ends a member's gradients, from the `arrays` that a reverse sweep gives on the `stored`
-    /// modes, and its `sums`. Those of the fields are then the initial ones.
+    /// Completes a member's gradients, from its `sums` and from the `arrays` that a reverse sweep
+    /// gives in the `stored` layout. The gradients of the fields are then by their initial values.
     pub fn finish(
         &mut self,
         member: usize,
-        (mut arrays, stored): (Vec<Vec<Complex64>>, &Modes),
+        mut arrays: Arrays,
+        stored: &Modes,
         sums: Sums,
     ) -> Gradients {
-        let (set, mut gradients) = (
-            self.case.parameter_set_of(member),
-            std::mem::take(&mut self.gradients[member]),
-        );
-        let (evolution, pullback) = (
-            set.evolution(),
-            &mut self.pullbacks[member / self.case.seeds()],
-        );
-        let (plan, of_rates) = (
-            &evolution.model.equation.plan,
-            arrays.split_off(evolution.model.equation.fields.parts()),
-        );
-        let initial = transposed_state(evolution, arrays, stored, true);
-        let mut pending = Cotangents::new();
-        if let Some(SpectralWalls { walls, .. }) = evolution.model.spectral_walls() {
-            add_cotangents(&mut pending, &walls.liftings, &initial, -1.0);
-            add_cotangents(&mut pending, &walls.in_state, &initial, 1.0);
+        let set = self.case.parameter_set_of(member);
+        let model = set.model();
+        let start = set.evolution().start;
+        let plan = &model.equation.plan;
+        let pullback = &mut self.pullbacks[member / self.case.seeds()];
+        let mut gradients = mem::take(&mut self.gradients[member]);
+
+        // The arrays hold the cotangents of the state, and then those of the rates.
+        let of_rates = arrays.split_off(model.equation.fields.parts());
+        let of_initial = transposed_analysis(model, arrays, stored, start, true);
+        let mut of_nodes = Cotangents::new();
+        if let Some(SpectralWalls { walls, .. }) = model.spectral_walls() {
+            add_to_liftings(&mut of_nodes, &walls.liftings, &of_initial, -1.0);
+            add_to_liftings(&mut of_nodes, &walls.in_state, &of_initial, 1.0);
         }
-        sums.leaves
-            .into_iter()
-            .for_each(|(node, values)| accumulate(&mut pending, node, values));
-        sums.gradients
-            .increments
-            .into_iter()
-            .for_each(|(number, sum)| *gradients.increments.entry(number).or_default() += sum);
+        for (node, cotangent) in sums.leaves {
+            accumulate(&mut of_nodes, node, cotangent);
+        }
+        for (number, sum) in sums.gradients.increments {
+            *gradients.increments.entry(number).or_default() += sum;
+        }
         if plan.chains[0].has_sources() {
-            for (terms, cotangent) in plan.chains[0]
-                .rates
-                .iter()
-                .zip(transposed_state(evolution, of_rates, stored, false))
-            {
-                let sources = terms.iter().filter_map(|term| {
-                    if let Spectrum::Source(own) = term.1 {
-                        Some(own)
-                    } else {
-                        None
+            let of_rates = transposed_analysis(model, of_rates, stored, start, false);
+            for (terms, cotangent) in plan.chains[0].rates.iter().zip(of_rates) {
+                for (_, spectrum) in terms {
+                    if let Spectrum::Source(index) = *spectrum {
+                        let source = &plan.sources[index];
+                        pullback.spread(source, &cotangent, &mut of_nodes, &mut gradients);
                     }
-                });
-                sources.for_each(|own| {
-                    pullback.spread(&plan.sources[own], &cotangent, &mut pending, &mut gradients)
-                });
+                }
             }
         }
-        set.initial()
-            .formulas()
-            .for_each(|(part, node)| accumulate(&mut pending, node, initial[part].clone()));
-        pullback.nodes(
-            pending,
-            Instant {
-                time: evolution.start,
-                state: None,
-                seed: self.case.formula_seed(member),
-            },
-            &mut gradients,
-        );
+        for (part, node) in set.initial().formulas() {
+            accumulate(&mut of_nodes, node, of_initial[part].clone());
+        }
+        let instant = Instant {
+            time: start,
+            state: None,
+            seed: self.case.formula_seed(member),
+        };
+        pullback.nodes(of_nodes, instant, &mut gradients);
         Gradients {
-            fields: (0..).zip(initial).collect(),
+            fields: (0..).zip(of_initial).collect(),
             ..gradients
         }
     }
 }
 
-/// Adds those of the `liftings`, which are added with this `sign` to fields that have these
-/// `cotangents`.
-fn add_cotangents(
-    nodes: &mut Cotangents<NodeId>,
+fn is_zero(weights: &[f64]) -> bool {
+    weights.iter().all(|&weight| weight == 0.0)
+}
+
+/// Adds to the cotangents `of_nodes` those of the `liftings`, which enter with this `sign` into
+/// parts that have these `cotangents`.
+fn add_to_liftings(
+    of_nodes: &mut Cotangents<NodeId>,
     liftings: &[Option<NodeId>],
     cotangents: &[Vec<f64>],
     sign: f64,
 ) {
-    for (node, values) in liftings
-        .iter()
-        .zip(cotangents)
-        .filter_map(|(node, values)| Some(((*node)?, values)))
-    {
-        accumulate(
-            nodes,
-            node,
-            values.iter().map(|value| sign * value).collect(),
-        );
+    for (lifting, cotangent) in liftings.iter().zip(cotangents) {
+        if let Some(node) = *lifting {
+            let signed = cotangent.iter().map(|value| sign * value).collect();
+            accumulate(of_nodes, node, signed);
+        }
     }
 }
 
-/// The cotangents of values on the grid, from those of the arrays that are made of them. That may
-/// be with a projection.
-fn transposed_state(
-    evolution: &Evolution,
-    arrays: Vec<Vec<Complex64>>,
+/// The cotangents of a state's arrays, from the cotangents `of_values` on the grid at `time`.
+/// Between spectral walls it also adds to the cotangents `of_liftings`.
+fn transposed_synthesis(
+    model: &Model,
+    of_values: &[Vec<f64>],
+    time: f64,
+    of_liftings: &mut Cotangents<NodeId>,
+) -> Arrays {
+    let Some(spectral_walls) = model.spectral_walls() else {
+        return model.arrays_from_state(0, model.discretisation.analyse(of_values), time);
+    };
+    let walls = spectral_walls.walls;
+    let arrays = spectral_walls.transposed_values(of_values);
+    add_to_liftings(of_liftings, &walls.liftings, of_values, 1.0);
+    if walls.steps_whole_field() {
+        let of_included = spectral_walls.transposed_amplitudes(arrays.clone());
+        add_to_liftings(of_liftings, &walls.in_state, &of_included, -1.0);
+    }
+    arrays
+}
+
+/// The cotangents of values on the grid, from those of the `arrays` that are made of them at
+/// `time`. If that `is_projected`, solenoidal fields lost their divergence on the way.
+fn transposed_analysis(
+    model: &Model,
+    arrays: Arrays,
     stored: &Modes,
+    time: f64,
     is_projected: bool,
 ) -> Vec<Vec<f64>> {
-    if let Some(between) = evolution.model.spectral_walls() {
-        return between.transposed_amplitudes(arrays);
+    if let Some(spectral_walls) = model.spectral_walls() {
+        return spectral_walls.transposed_amplitudes(arrays);
     }
-    let mut state = evolution
-        .model
-        .state_from_arrays(arrays, stored, evolution.start);
+    let mut state = model.state_from_arrays(arrays, stored, time);
     if is_projected {
-        evolution.model.project(&mut state);
+        model.project(&mut state);
     }
     state.all_values()
 }
 
-/// The weights, as one batch sees them.
-pub(super) struct OfBatch<'a, 'b> {
+/// The weights, as the reverse sweep of one batch sees them.
+pub(super) struct BatchWeights<'a, 'b> {
     pub weights: &'a mut SnapshotWeights<'b>,
     pub members: &'a [usize],
     pub stored: &'a Modes,
     pub observer: &'a dyn Observer,
 }
 
-impl Weighting for OfBatch<'_, '_> {
+impl Weighting for BatchWeights<'_, '_> {
     fn has_weights(&self, snapshot: usize) -> bool {
-        self.weights.weighted.iter().any(|own| {
-            self.weights
-                .row(own, snapshot)
-                .iter()
-                .any(|&value| value != 0.0)
-        })
+        let mut parts = self.weights.parts.iter();
+        parts.any(|part| !is_zero(self.weights.row(part, snapshot)))
     }
 
-    fn cotangents(&mut self, snapshot: usize, states: Option<Arrays>) -> Vec<Vec<Vec<Complex64>>> {
-        let mut states = states.into_iter().flatten();
-        self.members
-            .iter()
-            .map(|&member| {
-                self.weights
-                    .cotangent(member, snapshot, states.next().flatten(), self.stored)
-            })
-            .collect()
+    fn cotangents(&mut self, snapshot: usize, states: Option<reverse::Arrays>) -> Vec<Arrays> {
+        let mut states = states.unwrap_or_default().into_iter();
+        let of_member = |&member: &usize| {
+            let state = states.next().flatten();
+            self.weights.cotangent(member, snapshot, state, self.stored)
+        };
+        self.members.iter().map(of_member).collect()
     }
 
     fn go_on(&self) -> Result<()> {
-        go_on(self.observer)
+        require_not_cancelled(self.observer)
     }
 }

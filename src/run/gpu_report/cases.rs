@@ -5,15 +5,17 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::precision::Precision;
 
-/// What is compared.
+/// Which results of a case are compared with the CPU's.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Results {
+pub(super) enum Compared {
     /// The fields at the end.
     Fields,
-    /// The same, and the second run has another tiling. A member's bits rest on that changing none.
+    /// The fields at the end, and the second run has another tiling. A member has the same bits in
+    /// any ensemble only if the tiling changes none.
     FieldsUnderTwoTilings,
     /// All that a run writes, with its series and spectra.
     Output,
+    /// The gradients that an adjoint gives.
     Gradients,
 }
 
@@ -23,7 +25,7 @@ pub(super) struct Family {
     pub name: &'static str,
     /// Its case file, in `families/`.
     text: &'static str,
-    pub results: Results,
+    pub compared: Compared,
     /// The difference that passes, in units of the precision's epsilon.
     pub roundings: f64,
     /// Whether a quick report runs it in f64 too.
@@ -35,7 +37,7 @@ macro_rules! family {
         Family {
             name: $name,
             text: include_str!(concat!("families/", $file, ".toml")),
-            results: Results::Fields,
+            compared: Compared::Fields,
             roundings: 100.0,
             is_quick_in_f64: false,
         }
@@ -47,9 +49,9 @@ const FLOW_3D: Family = family!("3D flow", "flow-3d");
 const ENSEMBLE: Family = family!("ensemble", "ensemble");
 const WALLS: Family = family!("walls", "walls");
 
-/// On a fine grid the derivatives in N magnify rounding. Flow at 2048² differs by some tens of
-/// roundings.
-const WORKLOAD_ROUNDINGS: f64 = 1000.0;
+/// The difference that passes in a workload, in units of epsilon. On a fine grid the derivatives in
+/// N magnify rounding, and flow at 2048² differs by some tens of roundings.
+pub(super) const WORKLOAD_ROUNDINGS: f64 = 1000.0;
 
 pub(super) const FAMILIES: [Family; 15] = [
     Family {
@@ -58,7 +60,7 @@ pub(super) const FAMILIES: [Family; 15] = [
     },
     Family {
         is_quick_in_f64: true,
-        results: Results::FieldsUnderTwoTilings,
+        compared: Compared::FieldsUnderTwoTilings,
         ..FLOW_2D
     },
     FLOW_3D,
@@ -75,16 +77,16 @@ pub(super) const FAMILIES: [Family; 15] = [
     family!("step control", "step-control"),
     family!("implicit iteration", "iteration"),
     Family {
-        results: Results::Output,
+        compared: Compared::Output,
         ..family!("reductions", "reductions")
     },
     Family {
-        results: Results::Output,
+        compared: Compared::Output,
         ..WALLS
     },
     family!("sparse matrices", "sparse"),
     Family {
-        results: Results::Gradients,
+        compared: Compared::Gradients,
         ..family!("adjoint", "adjoint")
     },
 ];
@@ -102,8 +104,9 @@ pub(super) struct Workload {
     pub precision: Precision,
     /// Each size is a grid, with its number of members.
     sizes: &'static [(&'static [usize], usize)],
-    /// It is stable at every size.
+    /// A step that is stable at every size.
     step: f64,
+    /// Whether a quick report has it too.
     pub is_quick: bool,
 }
 
@@ -160,21 +163,11 @@ pub(super) const WORKLOADS: [Workload; 5] = [
 ];
 
 impl Workload {
-    /// Its family, with the tolerance of a large grid.
-    pub fn family(&self) -> Family {
-        Family {
-            roundings: WORKLOAD_ROUNDINGS,
-            ..self.family
-        }
-    }
-
+    /// The name of the size at this `rung`, which counts from the smallest.
     pub fn name_at(&self, rung: usize) -> String {
         let (grid, members) = self.sizes[rung];
-        let grid = grid
-            .iter()
-            .map(ToString::to_string)
-            .collect::<Vec<_>>()
-            .join(" × ");
+        let sizes: Vec<String> = grid.iter().map(ToString::to_string).collect();
+        let grid = sizes.join(" × ");
         if members > 1 {
             format!("{}, {members} of {grid}", self.name)
         } else {
@@ -182,7 +175,7 @@ impl Workload {
         }
     }
 
-    /// It takes two steps of `etdrk4`.
+    /// The case of the size at this `rung`, which takes two steps of `etdrk4`.
     pub fn case_at(&self, rung: usize) -> Result<Case> {
         let (grid, members) = self.sizes[rung];
         let mut case = self.family.case()?.edit().size(grid).unset("output");

@@ -3,14 +3,15 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use super::GpuCase;
-use super::cases::{Family, Results, Workload};
+use super::cases::{Compared, Family, WORKLOAD_ROUNDINGS, Workload};
+use super::results::GpuCase;
 use crate::backend::gpu::adapter::Adapter;
 use crate::backend::select::{Backend, Choice, Options, Selection};
 use crate::backend::tiling::Tiling;
 use crate::case::Case;
 use crate::error::{Error, Result};
-use crate::field::{Field, largest};
+use crate::field::Field;
+use crate::magnitude::largest;
 use crate::precision::Precision;
 use crate::run::Run;
 use crate::run::derivatives::adjoint::Adjoint;
@@ -19,9 +20,9 @@ use crate::simulation::choice::Effort;
 
 /// A workload is timed for about this long, and a family's small case for a tenth of it.
 const TIMING_SECONDS: f64 = 0.3;
-/// A workload takes the host about as long as so many runs of its reference, and the GPU so many
-/// steps.
+/// A workload takes the host about as long as so many runs of its reference.
 const HOST_RUNS: f64 = 8.0;
+/// A workload takes the GPU about as long as so many steps.
 const GPU_STEPS: f64 = 8.0;
 /// Tuning multiplies the GPU's steps by this.
 const TUNING_FACTOR: f64 = 5.0;
@@ -31,6 +32,7 @@ type Arrays = Vec<Vec<f64>>;
 
 /// What the runs of a case in one precision have given.
 struct Measured {
+    /// The results of two runs on the GPU, which must have the same bits.
     runs: [Arrays; 2],
     seconds_per_step: f64,
     cpu_seconds_per_step: f64,
@@ -57,31 +59,28 @@ impl<'a> Bench<'a> {
         }
     }
 
+    /// Runs the small case of a `family` of kernels.
     pub fn check(&self, family: &Family, precision: Precision) -> GpuCase {
-        let name = family.name.to_owned();
-        let outcome = family.case().and_then(|case| {
-            let reference = self.reference(&case, family.results)?;
-            let measured = self.measure(
-                &case.edit().precision(precision).build()?,
-                family.results,
-                false,
-            )?;
-            Ok(family.judged(name.clone(), precision, false, &reference, &measured))
-        });
-        outcome.unwrap_or_else(|error| family.failed(name, precision, false, &error))
+        let label = Label::of_family(family, precision);
+        let attempt = || -> Result<GpuCase> {
+            let case = family.case()?;
+            let reference = self.reference(&case, family.compared)?;
+            let tested = case.edit().precision(precision).build()?;
+            let measured = self.measure(&tested, family.compared, false)?;
+            Ok(label.judged(&reference, &measured))
+        };
+        attempt().unwrap_or_else(|error| label.failed(&error))
     }
 
     /// Runs the size at this `rung` of a workload. It also gives the seconds that any next size is
     /// expected to take.
     pub fn time(&self, workload: &Workload, rung: usize) -> Result<(GpuCase, Option<f64>)> {
-        let (began, case) = (Instant::now(), workload.case_at(rung)?);
-        let reference = self.reference(&case, Results::Fields)?;
+        let began = Instant::now();
+        let case = workload.case_at(rung)?;
+        let reference = self.reference(&case, Compared::Fields)?;
         let reference_seconds = began.elapsed().as_secs_f64();
-        let measured = self.measure(
-            &case.edit().precision(workload.precision).build()?,
-            Results::Fields,
-            true,
-        )?;
+        let tested = case.edit().precision(workload.precision).build()?;
+        let measured = self.measure(&tested, Compared::Fields, true)?;
 
         let gpu_steps = if self.tunes {
             TUNING_FACTOR * GPU_STEPS
@@ -92,24 +91,20 @@ impl<'a> Bench<'a> {
         let next_seconds = workload
             .growth_after(rung)
             .map(|growth| began.elapsed().as_secs_f64() + growth * grows_with_size);
-        let name = workload.name_at(rung);
-        Ok((
-            workload
-                .family()
-                .judged(name, workload.precision, true, &reference, &measured),
-            next_seconds,
-        ))
+        let label = Label::of_workload(workload, rung);
+        Ok((label.judged(&reference, &measured), next_seconds))
     }
 
-    fn reference(&self, case: &Case, results: Results) -> Result<Arrays> {
-        match results {
-            Results::Gradients => gradients(&mut adjoint(&self.on_cpu), case),
-            _ => run(&mut Simulation::new(case, &self.on_cpu)?, results),
+    /// The results of a `case` on the CPU, which those of the GPU are held to.
+    fn reference(&self, case: &Case, compared: Compared) -> Result<Arrays> {
+        match compared {
+            Compared::Gradients => gradients(&mut adjoint(&self.on_cpu), case),
+            _ => run(&mut Simulation::new(case, &self.on_cpu)?, compared),
         }
     }
 
-    fn measure(&self, case: &Case, results: Results, is_workload: bool) -> Result<Measured> {
-        if results == Results::Gradients {
+    fn measure(&self, case: &Case, compared: Compared, is_workload: bool) -> Result<Measured> {
+        if compared == Compared::Gradients {
             return self.measure_gradients(case);
         }
         let seconds = if is_workload {
@@ -121,19 +116,16 @@ impl<'a> Bench<'a> {
         let selection = if is_workload && self.tunes {
             case.select_with(&self.on_gpu, Effort::Full)?
         } else {
-            Selection::new(
-                case.batch_plans(),
-                Choice::gpu(&self.on_gpu, self.adapter.clone()),
-                case.size_place(),
-            )?
+            let choice = Choice::gpu(&self.on_gpu, self.adapter.clone());
+            Selection::new(case.batch_plans(), choice, case.size_place())?
         };
         let mut simulation = Simulation::open(case, selection)?;
-        let first = run(&mut simulation, results)?;
+        let first = run(&mut simulation, compared)?;
         let mut simulation = simulation.reopen(case, None)?;
-        if results == Results::FieldsUnderTwoTilings {
+        if compared == Compared::FieldsUnderTwoTilings {
             simulation.retile(Tiling::WIDEST)?;
         }
-        let second = run(&mut simulation, results)?;
+        let second = run(&mut simulation, compared)?;
         let cost = simulation.time_steps(seconds, f64::INFINITY)?;
         Ok(Measured {
             runs: [first, second],
@@ -143,7 +135,8 @@ impl<'a> Bench<'a> {
         })
     }
 
-    /// A step is then one forward and back. The second run is timed, as the first compiles.
+    /// Measures a case whose step is one forward and one back. The second run is timed, as the
+    /// first compiles.
     fn measure_gradients(&self, case: &Case) -> Result<Measured> {
         let steps = (case.end() / case.schedule().step).round();
         let twice = |adjoint: &mut Adjoint| -> Result<([Arrays; 2], f64)> {
@@ -165,8 +158,8 @@ impl<'a> Bench<'a> {
 }
 
 /// Takes a `simulation` to the end of its case.
-fn run(simulation: &mut Simulation, results: Results) -> Result<Arrays> {
-    if results == Results::Output {
+fn run(simulation: &mut Simulation, compared: Compared) -> Result<Arrays> {
+    if compared == Compared::Output {
         let datasets = Run::record(simulation, &(), Instant::now())?
             .recording()?
             .into_values()?;
@@ -179,10 +172,8 @@ fn run(simulation: &mut Simulation, results: Results) -> Result<Arrays> {
     simulation.advance_to(case.end())?;
     let mut arrays = vec![Vec::new(); case.fields().len()];
     for member in 0..case.members() {
-        for (array, field) in arrays
-            .iter_mut()
-            .zip(simulation.member(member)?.all_values()?)
-        {
+        let fields = simulation.member(member)?.all_values()?;
+        for (array, field) in arrays.iter_mut().zip(fields) {
             array.extend(field.parts.into_iter().flatten());
         }
     }
@@ -193,7 +184,8 @@ fn adjoint(options: &Options) -> Adjoint {
     Adjoint::new(&["u", "nu"]).options(options.clone())
 }
 
-/// Those of half the sum of the squares of all snapshots of `u`, whose weights are those snapshots.
+/// The gradients of half the sum of the squares of all snapshots of `u`. The weights of that sum
+/// are the snapshots themselves.
 fn gradients(adjoint: &mut Adjoint, case: &Case) -> Result<Arrays> {
     let snapshots = adjoint
         .run(case, &())?
@@ -214,34 +206,55 @@ fn gradients(adjoint: &mut Adjoint, case: &Case) -> Result<Arrays> {
 fn difference(found: &Arrays, reference: &Arrays) -> f64 {
     largest(found.iter().zip(reference).map(|(found, expected)| {
         let distance = largest(found.iter().zip(expected).map(|(a, b)| a - b));
-        match found.len() == expected.len() {
-            true if distance == 0.0 => 0.0,
-            true => distance / largest(expected.iter().copied()),
-            false => f64::NAN,
+        if found.len() != expected.len() {
+            f64::NAN
+        } else if distance == 0.0 {
+            0.0
+        } else {
+            distance / largest(expected.iter().copied())
         }
     }))
 }
 
-impl Family {
-    fn judged(
-        &self,
-        name: String,
-        precision: Precision,
-        is_workload: bool,
-        reference: &Arrays,
-        measured: &Measured,
-    ) -> GpuCase {
-        let [first, second] = measured
+/// What a row of the report says before its case has run.
+pub(super) struct Label {
+    name: String,
+    precision: Precision,
+    is_workload: bool,
+    tolerance: f64,
+}
+
+impl Label {
+    fn of_family(family: &Family, precision: Precision) -> Self {
+        Self {
+            name: family.name.to_owned(),
+            precision,
+            is_workload: false,
+            tolerance: family.roundings * precision.epsilon(),
+        }
+    }
+
+    pub fn of_workload(workload: &Workload, rung: usize) -> Self {
+        Self {
+            name: workload.name_at(rung),
+            precision: workload.precision,
+            is_workload: true,
+            tolerance: WORKLOAD_ROUNDINGS * workload.precision.epsilon(),
+        }
+    }
+
+    fn judged(&self, reference: &Arrays, measured: &Measured) -> GpuCase {
+        let [first_bits, second_bits] = measured
             .runs
             .each_ref()
             .map(|run| run.iter().flatten().map(|value| value.to_bits()));
         GpuCase {
-            name,
-            precision,
-            is_workload,
+            name: self.name.clone(),
+            precision: self.precision,
+            is_workload: self.is_workload,
             difference: difference(&measured.runs[0], reference),
-            tolerance: self.roundings * precision.epsilon(),
-            is_repeatable: first.eq(second),
+            tolerance: self.tolerance,
+            is_repeatable: first_bits.eq(second_bits),
             seconds_per_step: measured.seconds_per_step,
             cpu_seconds_per_step: measured.cpu_seconds_per_step,
             bytes_per_step: measured.bytes_per_step,
@@ -249,19 +262,13 @@ impl Family {
         }
     }
 
-    pub(super) fn failed(
-        &self,
-        name: String,
-        precision: Precision,
-        is_workload: bool,
-        error: &Error,
-    ) -> GpuCase {
+    pub fn failed(&self, error: &Error) -> GpuCase {
         GpuCase {
-            name,
-            precision,
-            is_workload,
+            name: self.name.clone(),
+            precision: self.precision,
+            is_workload: self.is_workload,
             difference: f64::NAN,
-            tolerance: self.roundings * precision.epsilon(),
+            tolerance: self.tolerance,
             is_repeatable: false,
             seconds_per_step: f64::NAN,
             cpu_seconds_per_step: f64::NAN,

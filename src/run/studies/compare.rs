@@ -2,7 +2,8 @@
 
 use crate::equation::fields::Fields;
 use crate::error::{Error, Result};
-use crate::field::{Field, largest};
+use crate::field::Field;
+use crate::magnitude::largest;
 use crate::simulation::Simulation;
 use crate::simulation::run_ahead::Reached;
 
@@ -22,15 +23,11 @@ pub(crate) fn differences(
     let unknowns = reference.case().model().equation.fields.clone();
     let mut worst = vec![0.0; unknowns.scalars.len()];
     let mut peaks = vec![worst.clone(); reference.case().members()];
-    let (own, other) = (
-        format!("on the {} back end", tested.backend()),
-        "in the reference",
-    );
-    let failed = |side: &str, error: Error| Error::run(format!("{side}, {error}"));
+    let tested_side = format!("on the {} back end", tested.backend());
+    let in_tested = |error: Error| Error::run(format!("{tested_side}, {error}"));
+    let in_reference = |error: Error| Error::run(format!("in the reference, {error}"));
     for time in reference.case().schedule().snapshots() {
-        reference
-            .advance_to(time)
-            .map_err(|error| failed(other, error))?;
+        reference.advance_to(time).map_err(in_reference)?;
         let mut go_on = |reached: Reached| {
             report(reached.time);
             true
@@ -38,19 +35,16 @@ pub(crate) fn differences(
         tested
             .advance_with(time, f64::INFINITY, &mut go_on)
             .and_then(|_| tested.check_for_faults())
-            .map_err(|error| failed(&own, error))?;
+            .map_err(in_tested)?;
         for (member, peaks) in peaks.iter_mut().enumerate() {
-            let (mut tested, mut reference) = (tested.member(member)?, reference.member(member)?);
+            let mut tested = tested.member(member)?;
+            let mut reference = reference.member(member)?;
             if tested.failed_at().is_some() && reference.failed_at().is_some() {
                 continue;
             }
-            let expected = reference
-                .all_values()
-                .map_err(|error| failed(other, error))?;
+            let expected = reference.all_values().map_err(in_reference)?;
             for (field, scale) in scales(&unknowns, &expected, peaks).into_iter().enumerate() {
-                let found = tested
-                    .values(&unknowns.scalars[field])
-                    .map_err(|error| failed(&own, error))?;
+                let found = tested.values(&unknowns.scalars[field]).map_err(in_tested)?;
                 worst[field] = largest([worst[field], found.distance(&expected[field]) / scale]);
             }
         }
@@ -63,30 +57,23 @@ pub(super) fn scales(unknowns: &Fields, expected: &[Field], peaks: &mut [f64]) -
     let mut sizes: Vec<f64> = expected.iter().map(Field::size).collect();
     // The components of a vector share their rounding, and so their scale.
     let mut rest = &mut sizes[..];
-    for count in unknowns
-        .declared
-        .iter()
-        .map(|field| field.components().len())
-    {
-        let own = rest.split_off_mut(..count).unwrap_or_default();
-        own.fill(largest(own.iter().copied()));
+    for field in &unknowns.declared {
+        let components = rest
+            .split_off_mut(..field.components().len())
+            .unwrap_or_default();
+        components.fill(largest(components.iter().copied()));
     }
-    peaks
-        .iter_mut()
-        .zip(&sizes)
-        .for_each(|(peak, size)| *peak = size.max(*peak));
+    for (peak, size) in peaks.iter_mut().zip(&sizes) {
+        *peak = size.max(*peak);
+    }
     let overall = largest(peaks.iter().copied());
     let scale = |(size, &peak): (f64, &f64)| {
-        if peak < NEGLIGIBLE * overall {
+        let scale = if peak < NEGLIGIBLE * overall {
             overall
         } else {
             size.max(DECAYED * peak)
-        }
+        };
+        if scale > 0.0 { scale } else { 1.0 }
     };
-    sizes
-        .into_iter()
-        .zip(&*peaks)
-        .map(scale)
-        .map(|scale| if scale > 0.0 { scale } else { 1.0 })
-        .collect()
+    sizes.into_iter().zip(&*peaks).map(scale).collect()
 }

@@ -5,7 +5,8 @@ use std::time::Instant;
 use crate::backend::select::Options;
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
-use crate::field::{Field, largest};
+use crate::field::Field;
+use crate::magnitude::largest;
 use crate::precision::Precision;
 use crate::simulation::Simulation;
 
@@ -13,6 +14,12 @@ pub(crate) const REFERENCE_SCHEME: &str = "etdrk4";
 
 /// How many times larger than the solution an error may be and still count.
 const CEILING: f64 = 10.0;
+/// An error counts only if it is this many times the reference's own.
+const REFERENCE_MARGIN: f64 = 4.0;
+/// Halving the reference's step is taken to divide its error by a gain between these two. The most
+/// is that of fourth order.
+const LEAST_GAIN: f64 = 2.0;
+const MOST_GAIN: f64 = 16.0;
 
 /// What errors are measured against: a reference run, or else the case's `[exact]`.
 pub(crate) struct TrueSolution {
@@ -21,11 +28,13 @@ pub(crate) struct TrueSolution {
     pub ceiling: f64,
 }
 
+/// A run in f64 at a short step, which stands for the true solution.
 pub(crate) struct Reference {
     fields: Vec<Field>,
     pub step: f64,
     /// An estimate of its own error.
     pub error: f64,
+    /// The relative rounding of the run.
     rounding: f64,
 }
 
@@ -33,15 +42,15 @@ pub(crate) struct Reference {
 pub(crate) struct Trial {
     pub step: f64,
     pub evaluations: u64,
-    /// Without set-up.
+    /// The time of its steps, without the set-up.
     pub seconds: f64,
     /// The largest error at the end, or what stopped the run.
     pub error: Result<f64>,
     rounding: f64,
 }
 
-/// The relative rounding of a whole run. That of the arithmetic walks at random. In f64, that of
-/// e^z is the same in every step, and adds up.
+/// The relative rounding of a whole run. The rounding of the arithmetic walks at random. In f64,
+/// the rounding of e^z is the same in every step, and adds up.
 fn rounding(case: &Case, precision: Precision, step: f64) -> f64 {
     let steps = (case.end() - case.schedule().start) / step;
     match precision {
@@ -54,58 +63,68 @@ fn distance(first: &[Field], second: &[Field]) -> f64 {
     largest(first.iter().zip(second).map(|(a, b)| a.distance(b)))
 }
 
+/// The fields at the end of a `case`, from the reference scheme in f64 at this `step`.
+fn reference_fields(case: &Case, step: f64, options: &Options) -> Result<Vec<Field>> {
+    let reference = case
+        .edit()
+        .scheme(REFERENCE_SCHEME)
+        .precision(Precision::F64)
+        .step(step)
+        .build()?;
+    let mut simulation = Simulation::new(&reference, options)?;
+    simulation
+        .advance_to(case.end())
+        .map_err(|error| Error::run(format!("in the reference run, {error}")))?;
+    simulation.all_values()
+}
+
+/// Estimates the error of the reference's `fields` at this `step`, from runs at longer steps.
+fn truncation_error(case: &Case, fields: &[Field], step: f64, options: &Options) -> f64 {
+    let Ok(coarser) = reference_fields(case, 2.0 * step, options) else {
+        return f64::INFINITY;
+    };
+    let change = distance(&coarser, fields);
+    // Stiffness and rounding leave less than the full gain of halving, so the gain is measured.
+    let measured = match reference_fields(case, 4.0 * step, options) {
+        Ok(coarsest) => distance(&coarsest, &coarser) / change,
+        Err(_) => LEAST_GAIN,
+    };
+    // A measured gain that is NaN counts as the least.
+    let gain = if measured >= LEAST_GAIN {
+        measured.min(MOST_GAIN)
+    } else {
+        LEAST_GAIN
+    };
+    change / (gain - 1.0)
+}
+
 impl TrueSolution {
     /// The case's `[exact]`, or else a run in f64 at a quarter of the `finest` step of the study.
     pub fn new(case: &Case, finest: f64, options: &Options) -> Result<Self> {
         let initial = Simulation::new(case, options)?.all_values()?;
-        let ceiling = |last: f64| match largest(initial.iter().map(Field::size).chain([last])) {
-            0.0 => f64::INFINITY,
-            size => CEILING * size,
+        let ceiling = |final_size: f64| {
+            let size = largest(initial.iter().map(Field::size).chain([final_size]));
+            if size == 0.0 {
+                f64::INFINITY
+            } else {
+                CEILING * size
+            }
         };
         if !case.exact().is_empty() {
-            let last = case
-                .exact()
-                .iter()
-                .map(|exact| exact.values(case.evolution(), case.end(), 0));
+            let mut final_parts = Vec::new();
+            for exact in case.exact() {
+                final_parts.extend(exact.values(case.evolution(), case.end(), 0)?);
+            }
             return Ok(Self {
                 reference: None,
-                ceiling: ceiling(largest(
-                    last.collect::<Result<Vec<_>>>()?
-                        .into_iter()
-                        .flatten()
-                        .flatten(),
-                )),
+                ceiling: ceiling(largest(final_parts.into_iter().flatten())),
             });
         }
-        let run = |step: f64| {
-            let reference = case
-                .edit()
-                .scheme(REFERENCE_SCHEME)
-                .precision(Precision::F64)
-                .step(step)
-                .build()?;
-            let mut simulation = Simulation::new(&reference, options)?;
-            simulation
-                .advance_to(case.end())
-                .map_err(|error| Error::run(format!("in the reference run, {error}")))?;
-            simulation.all_values()
-        };
-        let (fields, step) = (run(finest / 4.0)?, finest / 4.0);
-        let (size, rounding) = (
-            largest(fields.iter().map(Field::size)),
-            rounding(case, Precision::F64, step),
-        );
-        // Halving the step gains 16 at best. Stiffness and rounding leave less, so the gain is
-        // measured.
-        let estimate = |coarser: Vec<Field>| {
-            let change = distance(&coarser, &fields);
-            let gain =
-                run(4.0 * step).map_or(2.0, |coarsest| distance(&coarsest, &coarser) / change);
-            change / (if gain >= 2.0 { gain.min(16.0) } else { 2.0 } - 1.0)
-        };
-        let error = run(2.0 * step)
-            .map_or(f64::INFINITY, estimate)
-            .max(size * rounding);
+        let step = finest / 4.0;
+        let fields = reference_fields(case, step, options)?;
+        let size = largest(fields.iter().map(Field::size));
+        let rounding = rounding(case, Precision::F64, step);
+        let error = truncation_error(case, &fields, step, options).max(size * rounding);
         Ok(Self {
             ceiling: ceiling(size),
             reference: Some(Reference {
@@ -120,24 +139,23 @@ impl TrueSolution {
     /// An error of `trial` below this says more of the reference, or of rounding, than of the
     /// scheme.
     pub fn floor(&self, trial: &Trial) -> f64 {
-        let own = self.reference.as_ref().map_or([0.0; 2], |reference| {
-            [4.0 * reference.error, reference.rounding]
-        });
+        let reference = self.reference.as_ref();
+        let reference_error = reference.map_or(0.0, |reference| reference.error);
+        let reference_rounding = reference.map_or(0.0, |reference| reference.rounding);
         let size = if self.ceiling.is_finite() {
             self.ceiling / CEILING
         } else {
             0.0
         };
-        own[0].max(size * own[1].max(trial.rounding))
+        let rounding = size * reference_rounding.max(trial.rounding);
+        (REFERENCE_MARGIN * reference_error).max(rounding)
     }
 
     /// A run that fails is a trial like any other. Only input that is refused is an error.
     pub fn trial(&self, case: &Case, options: &Options) -> Result<Trial> {
         let mut simulation = Simulation::new(case, options)?;
-        let (clock, rounding) = (
-            Instant::now(),
-            rounding(case, case.model().precision, case.schedule().step),
-        );
+        let rounding = rounding(case, case.model().precision, case.schedule().step);
+        let clock = Instant::now();
         let outcome = simulation.advance_to(case.end());
         let seconds = clock.elapsed().as_secs_f64();
         let error = outcome.and_then(|()| match &self.reference {

@@ -3,18 +3,15 @@
 
 use std::collections::BTreeMap;
 
-use super::run_to_end;
+use super::advance::advance_to_end;
+use super::reruns::{Outcome, Reruns, has_jumps_in_time};
 use crate::backend::select::{Backend, Options};
-use crate::basis::Grid;
 use crate::case::Case;
-use crate::equation::diagnostic::Measure;
-use crate::error::{ErrorKind, Result};
-use crate::field::{Field, largest};
+use crate::error::Result;
 use crate::precision::Precision;
 use crate::run::observer::Observer;
 use crate::simulation::Simulation;
-use crate::simulation::rerun::{PIECES_AT_JUMPS, Rerun, StepLog};
-use crate::simulation::time_terms::TimeTerms;
+use crate::simulation::rerun::PIECES_AT_JUMPS;
 
 /// A finer grid may need shorter steps, so it is tried with each of the run's steps in these
 /// numbers of pieces.
@@ -24,7 +21,7 @@ const PIECES: [u64; 3] = [2, 8, 32];
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Verification {
-    /// By the name of each field and each series.
+    /// The errors of each field and each series, by its name.
     pub errors: BTreeMap<String, Errors>,
     /// What looked wrong in the case as it was set up, and why any error could not be measured.
     pub warnings: Vec<String>,
@@ -35,12 +32,12 @@ pub struct Verification {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Errors {
-    /// That of the time step. It is unknown under white noise, as each size of step draws other
-    /// noise.
+    /// The error of the time step. It is unknown under white noise, as each size of step draws
+    /// other noise.
     pub step: Option<f64>,
-    /// That of the grid. It is unknown if the case cannot run on a finer one.
+    /// The error of the grid. It is unknown if the case cannot run on a finer one.
     pub grid: Option<f64>,
-    /// That of rounding, with all that chaos has made of it.
+    /// The error of rounding, with all that chaos has made of it.
     pub rounding: f64,
     /// The largest absolute value of the field or series.
     pub size: f64,
@@ -72,123 +69,8 @@ impl Errors {
             .into_iter()
             .filter_map(|(name, error)| Some((name, error?)));
         known
-            .max_by(|first, second| first.1.total_cmp(&second.1))
-            .map_or("rounding", |source| source.0)
-    }
-}
-
-/// For each member, its fields and its series at the end, by name. One that has failed has none.
-struct Outcome(Vec<BTreeMap<String, Field>>);
-
-impl Outcome {
-    /// With the fields at the points of `grid`.
-    fn of(simulation: &mut Simulation, grid: &Grid) -> Result<Self> {
-        let case = simulation.case().clone();
-        let mut members = vec![BTreeMap::new(); case.members()];
-        for (number, results) in members.iter_mut().enumerate() {
-            let mut member = simulation.member(number)?;
-            if member.failed_at().is_some() {
-                continue;
-            }
-            for (name, field) in case.fields().iter().zip(member.all_values()?) {
-                results.insert(name.clone(), field.restricted(case.grid(), grid));
-            }
-            for (name, value) in member.diagnostics()? {
-                results.entry(name).or_insert(Field::real(&[], vec![value]));
-            }
-            for diagnostic in case
-                .diagnostics()
-                .iter()
-                .filter(|diagnostic| matches!(diagnostic.measure, Measure::Step))
-            {
-                results.remove(&diagnostic.name);
-            }
-        }
-        Ok(Self(members))
-    }
-
-    fn size(&self, name: &str) -> f64 {
-        largest(
-            self.0
-                .iter()
-                .filter_map(|results| results.get(name))
-                .map(Field::size),
-        )
-    }
-
-    /// A member that has failed in the `other` run alone is infinitely far.
-    fn distance(&self, other: &Self, name: &str) -> f64 {
-        let of_member = |(own, other): (&BTreeMap<String, Field>, &BTreeMap<String, Field>)| {
-            let own = own.get(name)?;
-            Some(
-                other
-                    .get(name)
-                    .map_or(f64::INFINITY, |other| own.distance(other)),
-            )
-        };
-        largest(self.0.iter().zip(&other.0).filter_map(of_member))
-    }
-}
-
-/// The runs that follow the case's own.
-struct Reruns<'a> {
-    grid: &'a Grid,
-    log: StepLog,
-    options: Options,
-    observer: &'a dyn Observer,
-}
-
-impl Reruns<'_> {
-    fn finish(&self, mut rerun: Rerun<'_>) -> Result<Outcome> {
-        self.observer.started(&rerun.simulation);
-        run_to_end(&mut rerun, self.observer)?;
-        Outcome::of(&mut rerun.simulation, self.grid)
-    }
-
-    fn run(&self, case: &Case, pieces: u64) -> Result<Outcome> {
-        self.finish(Rerun::new(case, &self.options, &self.log, pieces)?)
-    }
-
-    fn run_with_other_rounding(&self, case: &Case) -> Result<Outcome> {
-        const ROUNDINGS: f64 = 2.0;
-        // Other bits of the time would move a jump at the end of a step into the next, and that is
-        // an error of the step.
-        let log = if has_jumps_in_time(case) {
-            self.log.clone()
-        } else {
-            self.log.with_other_rounding()
-        };
-        let mut rerun = Rerun::new(case, &self.options, &log, 1)?;
-        rerun.perturb(ROUNDINGS * case.model().precision.epsilon())?;
-        self.finish(rerun)
-    }
-
-    /// The run on twice the grid, at the first of these numbers of `pieces` that it survives, and
-    /// that number.
-    fn run_on_finer_grid(
-        &self,
-        case: &Case,
-        pieces: &[u64],
-        coarse: &Outcome,
-    ) -> Result<(Outcome, u64)> {
-        /// A run that ends this much larger than the one on the case's grid is on its way to
-        /// blowing up.
-        const RUNAWAY: f64 = 10.0;
-        let finer = case.refined(2)?;
-        let size = |outcome: &Outcome| largest(case.fields().iter().map(|name| outcome.size(name)));
-        for &pieces in &pieces[..pieces.len() - 1] {
-            match self.run(&finer, pieces) {
-                Ok(outcome) if size(&outcome) <= RUNAWAY * size(coarse) => {
-                    return Ok((outcome, pieces));
-                }
-                Err(error) if error.kind() == ErrorKind::Input || self.observer.is_cancelled() => {
-                    return Err(error);
-                }
-                _ => {}
-            }
-        }
-        let most = pieces[pieces.len() - 1];
-        self.run(&finer, most).map(|outcome| (outcome, most))
+            .max_by(|(_, first), (_, second)| first.total_cmp(second))
+            .map_or("rounding", |(name, _)| name)
     }
 }
 
@@ -199,8 +81,9 @@ impl Reruns<'_> {
 /// ```
 /// use duhamel::{Case, Options};
 ///
-/// let case = Case::builder().size(&[64]).system("dt(u) = lap(u) - u*dx(u)").initial("u", "sin(x)");
-/// let found = duhamel::verify(&case.step(0.01).end(0.5).build()?, &Options::default(), &())?;
+/// let case = Case::builder().size(&[64]).system("dt(u) = lap(u) - u*dx(u)");
+/// let case = case.initial("u", "sin(x)").step(0.01).end(0.5).build()?;
+/// let found = duhamel::verify(&case, &Options::default(), &())?;
 /// assert!(found.errors["u"].digits() > 8.0);
 /// assert_eq!(found.errors["u"].limit(), "step");
 /// # Ok::<(), duhamel::Error>(())
@@ -212,8 +95,8 @@ impl Reruns<'_> {
 pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result<Verification> {
     let mut simulation = Simulation::new(case, options)?;
     observer.started(&simulation);
-    super::advance_to_end(&mut simulation, observer)?;
-    let own = Outcome::of(&mut simulation, case.grid())?;
+    advance_to_end(&mut simulation, observer)?;
+    let original = Outcome::of(&mut simulation, case.grid())?;
     let mut warnings = simulation.warnings().to_vec();
     let mut reruns = Reruns {
         grid: case.grid(),
@@ -240,80 +123,111 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
         reruns.run_with_other_rounding(case)
     };
     let rounded = rounded.map_err(|error| error.within("the run with other rounding"))?;
-    let whole = if is_single { &rounded } else { &own };
+    let whole_steps = if is_single { &rounded } else { &original };
 
     let has_noise = case.model().random_bands().count() > 0;
-    let halved = if has_noise {
+    let shorter_steps = if has_noise {
         warnings.push(
             "the error of the step is not measured, as each size of step would draw other noise"
                 .to_owned(),
         );
         None
     } else {
-        Some(
-            reruns
-                .run(&double, 2)
-                .map_err(|error| error.within("the run with half the step"))?,
-        )
+        Some(ShorterSteps::run(&reruns, case, &double)?)
     };
 
-    let is_erratic =
-        halved.is_some() && case.evolution().control.is_none() && has_jumps_in_time(case);
-    let divided = is_erratic
-        .then(|| reruns.run(&double, PIECES_AT_JUMPS))
-        .transpose()?;
-
-    let coarse = halved.as_ref().unwrap_or(whole);
-    let mut coarse_again = None;
-    let fine =
-        match reruns.run_on_finer_grid(&double, if has_noise { &[1] } else { &PIECES }, coarse) {
-            Ok((fine, pieces)) => {
-                coarse_again = (pieces > PIECES[0])
-                    .then(|| reruns.run(&double, pieces))
-                    .transpose()?;
-                Some(fine)
-            }
-            Err(error) if observer.is_cancelled() => return Err(error),
-            Err(error) => {
-                warnings.push(format!(
-                    "the error of the grid is not measured, as on a finer one {error}"
-                ));
-                None
-            }
-        };
-    let coarse = coarse_again.as_ref().unwrap_or(coarse);
-
-    let errors_of = |name: &String| {
-        let size = own.size(name);
-        Errors {
-            step: halved.as_ref().map(|halved| {
-                let at_jumps = divided
-                    .as_ref()
-                    .map_or(0.0, |divided| whole.distance(divided, name));
-                (case.evolution().scheme.gain_of_halving() * whole.distance(halved, name))
-                    .max(at_jumps)
-            }),
-            grid: fine
-                .as_ref()
-                .map(|fine| gain_of_refining(case) * coarse.distance(fine, name)),
-            rounding: own
-                .distance(&rounded, name)
-                .max(case.model().precision.epsilon() / 2.0 * size),
-            size,
+    let coarse = match &shorter_steps {
+        Some(runs) => &runs.halved,
+        None => whole_steps,
+    };
+    let pieces: &[u64] = if has_noise { &[1] } else { &PIECES };
+    let finer_grid = match reruns.run_on_finer_grid(&double, pieces, coarse) {
+        Ok((fine, pieces)) => Some(FinerGrid::new(&reruns, &double, fine, pieces)?),
+        Err(error) if observer.is_cancelled() => return Err(error),
+        Err(error) => {
+            warnings.push(format!(
+                "the error of the grid is not measured, as on a finer one {error}"
+            ));
+            None
         }
     };
-    let names = own.0.iter().flat_map(BTreeMap::keys);
+
     let mut errors = BTreeMap::new();
-    for name in names {
-        errors
-            .entry(name.clone())
-            .or_insert_with(|| errors_of(name));
+    for name in original.names() {
+        let size = original.size(name);
+        let least_rounding = case.model().precision.epsilon() / 2.0 * size;
+        let of_result = Errors {
+            step: shorter_steps
+                .as_ref()
+                .map(|runs| runs.error(case, whole_steps, name)),
+            grid: finer_grid
+                .as_ref()
+                .map(|runs| runs.error(case, coarse, name)),
+            rounding: original.distance(&rounded, name).max(least_rounding),
+            size,
+        };
+        errors.insert(name.clone(), of_result);
     }
     Ok(Verification { errors, warnings })
 }
 
-fn has_jumps_in_time(case: &Case) -> bool {
-    TimeTerms::of(case.evolution()).is_some_and(|terms| terms.has_jumps)
+/// The runs that measure the error of the step.
+struct ShorterSteps {
+    halved: Outcome,
+    /// A run with each step in many pieces. Where a term jumps in time within fixed steps, the
+    /// error is erratic, and halving alone may not show it.
+    divided: Option<Outcome>,
+}
+
+impl ShorterSteps {
+    /// `double` is the `case` in f64.
+    fn run(reruns: &Reruns<'_>, case: &Case, double: &Case) -> Result<Self> {
+        let halved = reruns
+            .run(double, 2)
+            .map_err(|error| error.within("the run with half the step"))?;
+        let is_erratic = case.evolution().control.is_none() && has_jumps_in_time(case);
+        let divided = if is_erratic {
+            Some(reruns.run(double, PIECES_AT_JUMPS)?)
+        } else {
+            None
+        };
+        Ok(Self { halved, divided })
+    }
+
+    /// The error of the step in the result of this `name`, in the run that took `whole_steps`.
+    fn error(&self, case: &Case, whole_steps: &Outcome, name: &str) -> f64 {
+        let gain = case.evolution().scheme.gain_of_halving();
+        let at_jumps = match &self.divided {
+            Some(divided) => whole_steps.distance(divided, name),
+            None => 0.0,
+        };
+        (gain * whole_steps.distance(&self.halved, name)).max(at_jumps)
+    }
+}
+
+/// The runs that measure the error of the grid.
+struct FinerGrid {
+    fine: Outcome,
+    /// The run on the case's own grid again, if the fine one needed shorter steps than halves.
+    coarse_again: Option<Outcome>,
+}
+
+impl FinerGrid {
+    /// The `fine` run took each step of the `case` in so many `pieces`.
+    fn new(reruns: &Reruns<'_>, case: &Case, fine: Outcome, pieces: u64) -> Result<Self> {
+        let coarse_again = if pieces > PIECES[0] {
+            Some(reruns.run(case, pieces)?)
+        } else {
+            None
+        };
+        Ok(Self { fine, coarse_again })
+    }
+
+    /// The error of the grid in the result of this `name`, in the `coarse` run.
+    fn error(&self, case: &Case, coarse: &Outcome, name: &str) -> f64 {
+        let on_same_steps = self.coarse_again.as_ref().unwrap_or(coarse);
+        gain_of_refining(case) * on_same_steps.distance(&self.fine, name)
+    }
 }
 
 /// The error of a grid, over its difference from one that is twice as fine. Only finite differences
