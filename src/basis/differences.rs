@@ -51,7 +51,8 @@ impl Axis {
 
     /// Three matrices on the extended points. The first fills in the ghosts from the polynomial
     /// through the nearest points. If `is_field`, the polynomial has slope zero at a Neumann wall.
-    /// The other two matrices then add the effect of another slope, at the lower and the upper wall.
+    /// The other two matrices then add the effect of another slope, at the lower and at the upper
+    /// wall.
     pub fn extension(&self, is_field: bool) -> [SparseMatrix; 3] {
         let points = self.ghosts()..self.ghosts() + self.size;
         let mut of_values: Vec<_> = points.map(|point| (point, point, 1.0)).collect();
@@ -144,7 +145,7 @@ impl Axis {
         on_sawtooth.sqrt() / PI
     }
 
-    /// On the points, the difference of this even order, scaled to keep a sawtooth whole. It is
+    /// The difference of this even `order` on the points, scaled to keep a sawtooth whole. It is
     /// zero where it would pass a wall.
     fn high_pass(&self, order: usize) -> SparseMatrix {
         let factors = stencil(&unit_nodes(order + 1), 0.0, order);
@@ -179,7 +180,8 @@ impl Axis {
         }
     }
 
-    /// The first derivative twice, and a term of order 22 that gives the shortest wave its true rate.
+    /// The first derivative twice, and a term of order 22 that gives the shortest wave its true
+    /// rate.
     fn periodic_flux_form(&self) -> Vec<[SparseMatrix; 3]> {
         let size = self.extended();
         let identity = self.derivative(0);

@@ -29,7 +29,7 @@ pub(super) struct CaseFlags {
     #[arg(long, value_parser = ["f32", "f64"])]
     precision: Option<String>,
     /// The most CPU threads to use [default: one a core]
-    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=limits::THREADS as u64))]
+    #[arg(long, value_name = "N", value_parser = threads_parser())]
     threads: Option<usize>,
     /// Use the GPU adapter whose name holds this text
     #[arg(long, value_name = "NAME")]
@@ -47,6 +47,10 @@ pub(super) struct ReportFlags {
     /// Print no progress
     #[arg(long, short)]
     pub quiet: bool,
+}
+
+fn threads_parser() -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=limits::THREADS as u64)
 }
 
 fn backend_parser() -> impl TypedValueParser<Value = Backend> {

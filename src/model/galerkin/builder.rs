@@ -317,8 +317,8 @@ impl<'a> Builder<'a> {
     }
 
     /// Takes from the `rates` what the `group` of L makes of these `amplitudes`. It multiplies by
-    /// the eigenvalues themselves, since on a way over the grid the rounding of the fast modes would
-    /// swamp the slow ones.
+    /// the eigenvalues themselves, since on a way over the grid the rounding of the fast modes
+    /// would swamp the slow ones.
     pub fn subtract_linear(
         &mut self,
         rates: &mut [Combination],

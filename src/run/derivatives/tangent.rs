@@ -80,7 +80,8 @@ impl<'a> TangentSnapshots<'a> {
         }
     }
 
-    /// Takes a `stepper` through the `entries` of the run's tape, and gives the members that blew up.
+    /// Takes a `stepper` through the `entries` of the run's tape, and gives the members that blew
+    /// up.
     fn replay(
         &mut self,
         stepper: &mut Stepper,

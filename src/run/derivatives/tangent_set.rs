@@ -30,9 +30,11 @@ fn direction_of(
     member: usize,
     changes: &[Change<'_>],
 ) -> Direction {
-    let mut direction = Direction::default();
     // A parameter has two increments, for its real part and for its imaginary one.
-    direction.increments = vec![0.0; 2 * equation.variation.is_complex.len()];
+    let mut direction = Direction {
+        increments: vec![0.0; 2 * equation.variation.is_complex.len()],
+        ..Direction::default()
+    };
     for change in changes {
         match &change.input.kind {
             InputKind::Parameter(number) => {
