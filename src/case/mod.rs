@@ -9,7 +9,7 @@
 //! 5. `specification` is a case before it is checked, and `definition` is the checked `Case`.
 //!    `members`, `variants` and `difference` add methods to that.
 //! 6. `check/` makes a `Case` from a specification, stage by stage.
-//! 7. `builder` edits a specification. `loading`, `serialise` and `derivatives` build cases with it.
+//! 7. `builder` edits a specification. `loading`, `serialise` and `derivatives` use it.
 
 pub(crate) mod builder;
 mod check;

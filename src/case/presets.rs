@@ -77,7 +77,7 @@ impl Preset {
 }
 
 /// Puts the preset's system, parameters, diagnostics and any walls in place of `equation.preset`,
-/// so that the tree stands alone. It gives the names of the parameters that kept the preset's value.
+/// so that the tree stands alone. It names the parameters that kept the preset's value.
 pub(super) fn expand(
     tree: &mut Table,
     place: &Place,

@@ -1,4 +1,4 @@
-//! The fourth stage: every other formula of the case. After it the graph gets no more from the case.
+//! The fourth stage: every other formula of the case.
 
 use super::names::Basics;
 use super::reader::Reader;

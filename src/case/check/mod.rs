@@ -1,6 +1,6 @@
 //! Turns a specification into a checked case.
 //!
-//! Each parameter set passes through these stages, and each stage takes the value of the one before:
+//! Each parameter set passes through these stages. Each takes the value of the one before:
 //!
 //! `Names` → `System` → `Paced` → `Formulas` → `CheckedModel` → `Evolving` → `Checked`
 //!

@@ -8,7 +8,7 @@ use crate::case::tables::stepping::{DEFAULT_SCHEME, Stepping};
 use crate::case::tree::{Entry, Section};
 use crate::equation::Speed;
 use crate::equation::lowering::scope::Scope;
-use crate::equation::walls::Pace;
+use crate::equation::planning::time_stepping::Pace;
 use crate::error::Result;
 use crate::scheme::Scheme;
 
@@ -30,7 +30,7 @@ pub(super) struct Pacing {
     pub speed: Option<Speed>,
 }
 
-/// The pacing of a model that is not stepped: it stays at t = 0, with all of L in L.
+/// The pacing of a model that is not stepped: it stays at t = 0, under the default scheme.
 impl Default for Pacing {
     fn default() -> Self {
         let pace = Pace {
@@ -122,7 +122,7 @@ impl Timing {
     }
 
     /// The value of `Speed::reaction`: the speed that a reaction of unit rate counts as, and the
-    /// most that any reaction counts as.
+    /// highest speed that any reaction counts as.
     fn reaction_speed(&self) -> Option<[f64; 2]> {
         let control = self.stepping.control?;
         let cfl = control.cfl?;

@@ -7,7 +7,8 @@ use super::formula::Formula;
 use crate::case::data::Source;
 use crate::case::tree::{Entry, Section};
 use crate::equation::ir::value::Value;
-use crate::equation::lowering::scope::{Context, Scope};
+use crate::equation::lowering::scope::Scope;
+use crate::equation::lowering::state::setting::Context;
 use crate::error::Result;
 
 pub(in crate::case) struct Forcing {

@@ -17,7 +17,7 @@ const NOTABLE_DAMPED_LOSS: f64 = 1e-2;
 /// A coefficient may have a jump, which loses less than this share, and whose effect shows in the
 /// solution's own tail.
 const NOTABLE_COEFFICIENT_LOSS: f64 = 0.3;
-/// Between spectral walls a jump does not show in the tail, so this bound is one that a jump passes.
+/// Between spectral walls a jump does not show in the tail, so a jump must exceed this bound.
 const NOTABLE_COEFFICIENT_LOSS_BETWEEN_WALLS: f64 = 0.02;
 /// Between the points, a formula may differ from its series by this share of its rms.
 const NOTABLE_ALIASING: f64 = 0.3;

@@ -127,7 +127,7 @@ fn group_names(
     names
 }
 
-/// The fields of [output.fields]. None may have the name of a field, an axis or one of the `groups`.
+/// The fields of [output.fields]. None may be named as a field, an axis or one of the `groups`.
 fn read_derived(table: &Section<'_>, groups: &[&str], scope: &mut Scope) -> Result<Vec<Derived>> {
     let mut derived: Vec<Derived> = Vec::new();
     for (name, entry) in table.section(FIELDS)?.iter() {
