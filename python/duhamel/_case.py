@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypedDict, Unpack
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +16,14 @@ from ._options import Backend, options
 
 Number = float | str
 Table = Mapping[str, Any]
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 class Keywords(TypedDict, total=False):
-    """The keys of a case file. None takes one out."""
+    """The type of each keyword, for type checkers and editors. None takes a key out.
+
+    These are only hints. The solver's own list of keys decides which keywords there are.
+    """
 
     preset: str | None
     size: int | str | Sequence[int | str]
@@ -59,6 +64,24 @@ class Keywords(TypedDict, total=False):
     operator: Table | None
 
 
+class _LeftOut:
+    """The default that a signature shows for a keyword. It is not None, as None takes a key out."""
+
+    def __repr__(self) -> str:
+        return "..."
+
+
+def _show_keywords(method: _Method) -> _Method:
+    """Makes `help` and `inspect.signature` show each keyword of a case in place of the method's `**`."""
+    signature = inspect.signature(method)
+    parameters = [named for named in signature.parameters.values() if named.kind is not named.VAR_KEYWORD]
+    for keyword in _settings.KEYS:
+        if keyword not in signature.parameters:
+            parameters.append(inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=_LeftOut()))
+    vars(method)["__signature__"] = signature.replace(parameters=parameters)
+    return method
+
+
 class Case:
     """An equation with its grid, initial fields and times, checked and ready to run. It never changes, and it pickles.
 
@@ -69,15 +92,18 @@ class Case:
     Under `initial`, `forcing` and `parameters`, an array may stand wherever a file may. Its axes are x, y and z, after
     one over a vector's components. An initial array with an axis before those makes an ensemble.
 
-    >>> case = Case("dt(u) = lap(u)", size=64, initial={"u": "sin(x)"}, step=0.1, end=1)
-    >>> case.replace(initial={"u": np.cos(case.coords["x"])})
-    <duhamel.Case: u on 64 points, etdrk4, f64, to t = 1>
+    Raises:
+        InputError: A key is missing, unknown or out of range, or a formula or an array is at fault.
 
-    It raises InputError if a key is missing, unknown or out of range, or a formula or an array is at fault.
+    Examples:
+        >>> case = Case("dt(u) = lap(u)", size=64, initial={"u": "sin(x)"}, step=0.1, end=1)
+        >>> case.replace(initial={"u": np.cos(case.coords["x"])})
+        <duhamel.Case: u on 64 points, etdrk4, f64, to t = 1>
     """
 
     __module__ = "duhamel"
 
+    @_show_keywords
     def __init__(self, system: str | None = None, **keywords: Unpack[Keywords]) -> None:
         self._checked = _settings.build(None, {"system": system, **keywords})
 
@@ -97,10 +123,13 @@ class Case:
         """A preset's ready case, with its own grid, initial fields and times. `duhamel list presets` names them."""
         return cls._of(_native.Case.preset(str(name)))
 
+    @_show_keywords
     def replace(self, *, system: str | None = None, **changes: Unpack[Keywords]) -> Case:
         """A copy with these keywords changed. Dicts are merged with the present ones, and None takes a key out."""
-        # A case has one of the two, so each takes the place of the other.
-        equation = {"system": system, "preset": None} if system is not None or changes.get("preset") else {}
+        equation: dict[str, str | None] = {}
+        if system is not None or changes.get("preset"):
+            # A case has a system or a preset, so each takes the place of the other.
+            equation = {"system": system, "preset": None}
         return self._of(_settings.build(self._checked, {**equation, **changes}))
 
     def explain(self, backend: Backend = "auto") -> str:
@@ -134,6 +163,7 @@ class Case:
 
 
 def native_of(case: Case) -> _native.Case:
+    """Returns the native case inside an argument that should be a `Case`."""
     if not isinstance(case, Case):
         advice = "make one with Case(…), Case.read(path) or Case.preset(name)"
         raise refusal("case", f"this must be a Case, not a {type(case).__name__}; {advice}")

@@ -16,41 +16,43 @@ pub struct Options(pub duhamel::Options);
 impl Options {
     #[new]
     fn new(backend: &str, threads: Option<usize>, adapter: Option<&str>) -> PyResult<Self> {
-        let named = [Backend::Auto, Backend::Cpu, Backend::Gpu]
+        let backends = [Backend::Auto, Backend::Cpu, Backend::Gpu];
+        let Some(named) = backends
             .into_iter()
-            .find(|own| own.to_string() == backend);
-        let refusal = || {
-            InputError::new_err(format!(
+            .find(|known| known.to_string() == backend)
+        else {
+            return Err(InputError::new_err(format!(
                 "`backend` must be \"auto\", \"cpu\" or \"gpu\", not {backend:?}"
-            ))
+            )));
         };
-        let options = duhamel::Options::default().backend(named.ok_or_else(refusal)?);
-        let options = threads.into_iter().fold(options, duhamel::Options::threads);
-        Ok(Self(
-            adapter.into_iter().fold(options, duhamel::Options::adapter),
-        ))
+        let mut options = duhamel::Options::default().backend(named);
+        if let Some(threads) = threads {
+            options = options.threads(threads);
+        }
+        if let Some(adapter) = adapter {
+            options = options.adapter(adapter);
+        }
+        Ok(Self(options))
     }
 }
 
-/// What a key becomes.
+/// The value that a dotted key is set to.
 #[derive(FromPyObject)]
 enum Setting<'py> {
     Toml(String),
     Array(GivenArray<'py>),
 }
 
-fn apply(
-    builder: CaseBuilder,
-    (key, setting): (String, Option<Setting<'_>>),
-) -> PyResult<CaseBuilder> {
+/// Sets a `key`, or takes it out if there is no `setting`.
+fn apply(builder: CaseBuilder, key: &str, setting: Option<Setting<'_>>) -> PyResult<CaseBuilder> {
     Ok(match setting {
-        None => builder.unset(&key),
-        Some(Setting::Toml(value)) => builder.merge(&key, &value),
+        None => builder.unset(key),
+        Some(Setting::Toml(value)) => builder.merge(key, &value),
         Some(Setting::Array(GivenArray::Real(array))) => {
-            builder.array(&key, array.shape(), array.as_slice()?)
+            builder.array(key, array.shape(), array.as_slice()?)
         }
         Some(Setting::Array(GivenArray::Complex(array))) => {
-            builder.complex_array(&key, array.shape(), array.as_slice()?)
+            builder.complex_array(key, array.shape(), array.as_slice()?)
         }
     })
 }
@@ -60,16 +62,26 @@ pub struct Case(pub duhamel::Case);
 
 #[pymethods]
 impl Case {
+    /// The fixed keys of a `table` of a case file, or of its top level if that is empty.
+    #[staticmethod]
+    fn keys_of(table: &str) -> Vec<&'static str> {
+        CaseBuilder::keys_of(table).to_vec()
+    }
+
+    /// The `base` case, or an empty one, with these `settings` applied in order.
     #[staticmethod]
     fn build(
         py: Python<'_>,
         base: Option<&Self>,
         settings: Vec<(String, Option<Setting<'_>>)>,
     ) -> PyResult<Self> {
-        let builder = settings.into_iter().try_fold(
-            base.map_or_else(duhamel::Case::builder, |base| base.0.edit()),
-            apply,
-        )?;
+        let mut builder = match base {
+            Some(base) => base.0.edit(),
+            None => duhamel::Case::builder(),
+        };
+        for (key, setting) in settings {
+            builder = apply(builder, &key, setting)?;
+        }
         detached(py, || builder.build()).map(Self)
     }
 
@@ -92,10 +104,10 @@ impl Case {
         self.0.to_bytes()
     }
 
-    /// The text, and the warnings.
+    /// The text of the explanation, and its warnings.
     fn explain(&self, py: Python<'_>, options: &Options) -> PyResult<(String, Vec<String>)> {
-        detached(py, || self.0.explain(&options.0))
-            .map(|explanation| (explanation.text, explanation.warnings))
+        let explanation = detached(py, || self.0.explain(&options.0))?;
+        Ok((explanation.text, explanation.warnings))
     }
 
     fn text(&self) -> String {
@@ -118,8 +130,13 @@ impl Case {
         self.0.snapshot_shapes()
     }
 
+    /// The size of the ensemble, if the case is one.
     fn members(&self) -> Option<usize> {
-        self.0.is_ensemble().then(|| self.0.members())
+        if self.0.is_ensemble() {
+            Some(self.0.members())
+        } else {
+            None
+        }
     }
 
     fn end(&self) -> f64 {
