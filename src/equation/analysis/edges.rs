@@ -13,13 +13,15 @@ use crate::equation::ir::symbol::Symbol;
 use crate::equation::ir::value::Value;
 use crate::equation::sampling::sampler::Sampler;
 
+/// A term with a coefficient that is not periodic along one axis.
 pub(crate) struct EdgeTerm {
-    /// All that one operator acts on, as their jumps may cancel.
+    /// All the nodes that one operator acts on, each with its factor. They are taken together,
+    /// because their jumps may cancel.
     nodes: Vec<(f64, NodeId)>,
     pub axis: usize,
-    /// The coefficient that is not periodic along it.
+    /// The coefficient that is not periodic along the axis.
     pub coefficient: NodeId,
-    /// The part whose right-hand side it is in, unless it lies inside another term.
+    /// The part whose right-hand side has the term, unless it lies inside another term.
     part: Option<usize>,
 }
 
@@ -31,70 +33,80 @@ impl Graph {
         grid: &Grid,
         others: impl Iterator<Item = NodeId>,
     ) -> Vec<EdgeTerm> {
-        let mut sums: Vec<Linear> = sides.iter().map(|side| side.whole()).collect();
-        let reached = self.reachable(sums.iter().flat_map(Linear::nodes).chain(others), |_| false);
-        sums.extend(reached.into_iter().filter_map(|id| match self.node(id) {
-            Node::Spectral(sum) => Some(sum.clone()),
-            _ => None,
-        }));
-        let (mut terms, mut known) = (Vec::new(), HashMap::new());
-        let groups = sums.iter().enumerate().flat_map(|(number, sum)| {
-            by_operator(sum)
-                .into_iter()
-                .map(move |nodes| (number, nodes))
-        });
-        for (number, nodes) in groups {
-            let part = (number < sides.len()).then_some(number);
-            let is_leaf =
-                |id: NodeId| self.is_formula(id) || matches!(self.node(id), Node::Spectral(_));
-            let mut coefficients = vec![None; grid.axes.len()];
-            for id in self.reachable(nodes.iter().map(|&(_, id)| id), is_leaf) {
-                let axes = known
-                    .entry(id)
-                    .or_insert_with(|| self.aperiodic_axes(id, grid));
-                axes.iter().for_each(|&axis| coefficients[axis] = Some(id));
+        let mut sums: Vec<Linear> = sides.iter().map(Value::whole).collect();
+        let roots = sums.iter().flat_map(Linear::nodes).chain(others);
+        for id in self.reachable(roots, |_| false) {
+            if let Node::Spectral(sum) = self.node(id) {
+                sums.push(sum.clone());
             }
-            let term = |(axis, id): (usize, Option<NodeId>)| {
-                Some(EdgeTerm {
-                    nodes: nodes.clone(),
-                    axis,
-                    coefficient: id?,
-                    part,
-                })
-            };
-            terms.extend(coefficients.into_iter().enumerate().filter_map(term));
+        }
+        let is_leaf =
+            |id: NodeId| self.is_formula(id) || matches!(self.node(id), Node::Spectral(_));
+        let mut aperiodic_axes = HashMap::new();
+        let mut terms = Vec::new();
+        for (number, sum) in sums.iter().enumerate() {
+            let part = (number < sides.len()).then_some(number);
+            for nodes in by_operator(sum) {
+                // For each axis, this holds the last node that is not periodic along it.
+                let mut coefficients = vec![None; grid.axes.len()];
+                for id in self.reachable(nodes.iter().map(|&(_, id)| id), is_leaf) {
+                    let axes = aperiodic_axes
+                        .entry(id)
+                        .or_insert_with(|| self.aperiodic_axes(id, grid));
+                    for &axis in axes.iter() {
+                        coefficients[axis] = Some(id);
+                    }
+                }
+                for (axis, coefficient) in coefficients.into_iter().enumerate() {
+                    if let Some(coefficient) = coefficient {
+                        terms.push(EdgeTerm {
+                            nodes: nodes.clone(),
+                            axis,
+                            coefficient,
+                            part,
+                        });
+                    }
+                }
+            }
         }
         terms
     }
 }
 
+/// Groups the nodes of a `sum` whose operators differ only by a factor. Each comes with its factor.
 fn by_operator(sum: &Linear) -> Vec<Vec<(f64, NodeId)>> {
     let mut groups: Vec<(Symbol, Vec<(f64, NodeId)>)> = Vec::new();
-    for (id, symbol) in sum.nodes().map(|id| (id, sum.symbol_of(Atom::Node(id)))) {
-        let (operator, term) = (symbol.divided_by(symbol.leading()), (symbol.leading(), id));
-        match groups.iter_mut().find(|group| group.0 == operator) {
-            Some(group) => group.1.push(term),
-            None => groups.push((operator, vec![term])),
+    for id in sum.nodes() {
+        let symbol = sum.symbol_of(Atom::Node(id));
+        let factor = symbol.leading();
+        let operator = symbol.divided_by(factor);
+        match groups.iter_mut().find(|(known, _)| *known == operator) {
+            Some((_, nodes)) => nodes.push((factor, id)),
+            None => groups.push((operator, vec![(factor, id)])),
         }
     }
-    groups.into_iter().map(|group| group.1).collect()
+    groups.into_iter().map(|(_, nodes)| nodes).collect()
 }
 
 impl EdgeTerm {
     /// Whether the two are the same term, in any parts of one field.
     pub fn is_part_of_one_with(&self, other: &Self, fields: &Fields) -> bool {
-        let field_of = |term: &Self| {
-            fields
-                .scalars
-                .iter()
-                .position(|field| term.part.is_some_and(|part| field.parts.contains(&part)))
-        };
-        (self.coefficient, self.axis, field_of(self))
-            == (other.coefficient, other.axis, field_of(other))
+        self.coefficient == other.coefficient
+            && self.axis == other.axis
+            && self.scalar_field(fields) == other.scalar_field(fields)
     }
 
-    /// How far the term one period on is from itself, and its size. The first of these `planes` of
-    /// the grid shows a jump, and the second a kink.
+    /// The index of the scalar field whose right-hand side has this term.
+    fn scalar_field(&self, fields: &Fields) -> Option<usize> {
+        let part = self.part?;
+        fields
+            .scalars
+            .iter()
+            .position(|field| field.parts.contains(&part))
+    }
+
+    /// The largest change of the term over one period, and the term's largest size. The change is
+    /// taken on the first few `planes` of the grid: the first shows a jump, and the second a kink.
     pub fn gap_and_size(&self, sampler: &mut Sampler<'_>, planes: usize) -> [f64; 2] {
         let grid = sampler.modes.grid.clone();
         let mut shifted = grid.clone();
@@ -102,15 +114,17 @@ impl EdgeTerm {
         let edge: Vec<usize> = (0..grid.own_points())
             .filter(|point| grid.index_along(self.axis, grid.first_point() + point) < planes)
             .collect();
-        let (mut gaps, mut size) = (vec![0.0; edge.len()], 0f64);
+        let mut gaps = vec![0.0; edge.len()];
+        let mut size = 0f64;
         for &(factor, node) in &self.nodes {
-            let (here, there) = (sampler.values(node), sampler.values_on(node, &shifted));
-            gaps.iter_mut()
-                .zip(&edge)
-                .for_each(|(gap, &point)| *gap += factor * (there[point] - here[point]));
-            size = here
-                .iter()
-                .fold(size, |size, value| size.max((factor * value).abs()));
+            let here = sampler.values(node);
+            let one_period_on = sampler.values_on(node, &shifted);
+            for (gap, &point) in gaps.iter_mut().zip(&edge) {
+                *gap += factor * (one_period_on[point] - here[point]);
+            }
+            for value in &here {
+                size = size.max((factor * value).abs());
+            }
         }
         let gap = gaps
             .into_iter()

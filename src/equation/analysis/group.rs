@@ -25,36 +25,31 @@ impl Group {
         &self.matrix[row * self.size() + column]
     }
 
-    /// As `Symbol::factor_of`.
+    /// The block whose entries are the factors of an `increment`, or with `None` the terms without
+    /// one.
     pub fn factor_of(&self, increment: Option<Increment>) -> Self {
+        let entries = self.matrix.iter();
         Self {
-            matrix: self
-                .matrix
-                .iter()
-                .map(|symbol| symbol.factor_of(increment))
-                .collect(),
+            matrix: entries.map(|symbol| symbol.factor_of(increment)).collect(),
             ..self.clone()
         }
     }
 
-    /// With the tangent of each part, which is `offset` parts on. The entries of L move by those of
-    /// `change`.
+    /// This group with the tangent of each part, which is `offset` parts on. `change` holds E, the
+    /// derivative of L.
     pub fn with_tangents(&self, change: &Self, offset: usize) -> Self {
         let size = self.size();
         let entry = |index: usize| {
-            let (row, column) = (index / (2 * size), index % (2 * size));
+            let row = index / (2 * size);
+            let column = index % (2 * size);
             match (row / size, column / size) {
                 (0, 1) => Symbol::default(),
                 (1, 0) => change.entry(row % size, column).clone(),
                 _ => self.entry(row % size, column % size).clone(),
             }
         };
-        let parts = self
-            .parts
-            .iter()
-            .copied()
-            .chain(self.parts.iter().map(|part| part + offset))
-            .collect();
+        let tangents = self.parts.iter().map(|part| part + offset);
+        let parts = self.parts.iter().copied().chain(tangents).collect();
         Self {
             parts,
             matrix: (0..4 * size * size).map(entry).collect(),
@@ -62,18 +57,21 @@ impl Group {
         }
     }
 
-    /// The L and the E of one that has tangents.
+    /// The blocks L and E of a group that has tangents.
     pub fn halves(&self) -> Option<[Self; 2]> {
-        let size = Some(self.size() / 2).filter(|_| self.has_tangents)?;
-        Some([0, size].map(|first| {
+        if !self.has_tangents {
+            return None;
+        }
+        let size = self.size() / 2;
+        let block = |first_row: usize| {
+            let entry = |index| self.entry(first_row + index / size, index % size).clone();
             Self {
                 parts: self.parts[..size].to_vec(),
-                matrix: (0..size * size)
-                    .map(|index| self.entry(first + index / size, index % size).clone())
-                    .collect(),
+                matrix: (0..size * size).map(entry).collect(),
                 has_tangents: false,
             }
-        }))
+        };
+        Some([block(0), block(size)])
     }
 
     pub fn is_zero(&self) -> bool {
@@ -88,7 +86,7 @@ impl Group {
             .collect()
     }
 
-    /// p and q, if L is p + iq on the complex field that the two parts make.
+    /// The operators p and q, if L is p + iq on the complex field that the two parts make.
     pub fn as_complex(&self) -> Option<[&Symbol; 2]> {
         let [p, minus_q, q, also_p] = &self.matrix[..] else {
             return None;
@@ -99,17 +97,18 @@ impl Group {
     /// The rows and columns at which a function of L need not be zero.
     pub fn filled(&self) -> Vec<[usize; 2]> {
         let size = self.size();
-        let places = || (0..size * size).map(|index| [index / size, index % size]);
-        let mut reaches: Vec<bool> = places()
+        let positions = || (0..size * size).map(|index| [index / size, index % size]);
+        let mut reaches: Vec<bool> = positions()
             .map(|[row, column]| row == column || !self.entry(row, column).is_zero())
             .collect();
+        // Warshall's algorithm finds every chain of couplings.
         for between in 0..size {
-            for [row, column] in places() {
+            for [row, column] in positions() {
                 reaches[row * size + column] |=
                     reaches[row * size + between] && reaches[between * size + column];
             }
         }
-        places()
+        positions()
             .filter(|[row, column]| reaches[row * size + column])
             .collect()
     }

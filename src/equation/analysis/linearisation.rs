@@ -1,10 +1,9 @@
-//! The right-hand sides linearised about a state, with each coefficient frozen: Σ
-//! coefficient·symbol·perturbation.
+//! The right-hand sides linearised about a state, with each coefficient frozen.
 //!
-//! It is exact about a uniform state. About any other it is the usual estimate of how stiff the
-//! equation is there.
+//! The result is Σ coefficient·symbol·perturbation. It is exact about a uniform state. About any
+//! other it is the usual estimate of how stiff the equation is there.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use super::split::{LinearCoefficients, SortedTerms};
 use crate::basis::MAX_AXES;
@@ -13,9 +12,10 @@ use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::ir::value::Value;
-use crate::equation::syntax::function::{Binary, Unary};
+use crate::limits;
 
-/// Keeps the slope of a root finite. It and its inverse square are within the range of f32.
+/// This floor keeps the slope of a root finite. It and its inverse square are within the range of
+/// f32.
 const ROOT_FLOOR: f64 = 1e-18;
 
 /// What one part of the fields, the `column`, does to the rate of another.
@@ -28,60 +28,137 @@ pub(crate) struct Term {
 }
 
 pub(crate) struct Linearisation {
-    /// The equation's, with the coefficients.
+    /// The equation's graph, with the nodes of the coefficients added.
     pub graph: Graph,
     pub terms: Vec<Term>,
 }
 
-/// A coefficient for each column and symbol.
-type Tangent = Vec<((usize, Symbol), Linear)>;
+/// The linearisation of one value, as Σ coefficient·operator·(perturbation of a column).
+#[derive(Default)]
+struct Tangent(Vec<TangentTerm>);
 
-fn add_to(tangent: &mut Tangent, column: usize, symbol: &Symbol, coefficient: &Linear) {
-    let (key, coefficient) = (
-        (column, symbol.divided_by(symbol.leading())),
-        coefficient.scaled(symbol.leading()),
-    );
-    match tangent.iter_mut().find(|(own, _)| *own == key) {
-        Some((_, sum)) => sum.add(&coefficient),
-        None => tangent.push((key, coefficient)),
+struct TangentTerm {
+    column: usize,
+    /// The operator has a leading factor of 1, so that its multiples share a term.
+    operator: Symbol,
+    coefficient: Linear,
+}
+
+impl Tangent {
+    fn add(&mut self, column: usize, symbol: &Symbol, coefficient: &Linear) {
+        let operator = symbol.divided_by(symbol.leading());
+        let coefficient = coefficient.scaled(symbol.leading());
+        let is_alike = |term: &&mut TangentTerm| term.column == column && term.operator == operator;
+        match self.0.iter_mut().find(is_alike) {
+            Some(term) => term.coefficient.add(&coefficient),
+            None => self.0.push(TangentTerm {
+                column,
+                operator,
+                coefficient,
+            }),
+        }
+    }
+
+    fn is_too_long(&self) -> bool {
+        self.0.len() > NODE_BUDGET
+            || self
+                .0
+                .iter()
+                .any(|term| term.operator.terms() > limits::TERMS)
     }
 }
 
-/// With a `graph`, a first derivative of a product also gets the term in the gradient of its frozen
-/// factor.
-fn of_sum(
-    sum: &Linear,
-    known: &HashMap<NodeId, Tangent>,
-    mut graph: Option<&mut Graph>,
-) -> Tangent {
-    let mut tangent = Tangent::new();
-    for (atom, outer) in sum.iter() {
-        match atom {
-            Atom::Field(column) => add_to(&mut tangent, column, outer, &Linear::of(Atom::One, 1.0)),
-            Atom::Node(id) => {
-                for ((column, inner), coefficient) in known.get(&id).into_iter().flatten() {
-                    add_to(&mut tangent, *column, &inner.times(outer), coefficient);
-                    if let Some(slope) = graph
-                        .as_mut()
-                        .and_then(|graph| slope_under(graph, outer, coefficient))
-                    {
-                        add_to(&mut tangent, *column, inner, &slope);
-                    }
-                }
-            }
-            Atom::One => {}
+/// Differentiates a graph in forward mode, node by node.
+struct Lineariser {
+    graph: Graph,
+    /// The tangent of each node so far that depends on the fields.
+    tangents: HashMap<NodeId, Tangent>,
+    /// Whether a first derivative of a product also gets the term in the gradient of its frozen
+    /// factor.
+    has_gradients: bool,
+}
+
+impl Lineariser {
+    /// The tangent of a node whose operands have theirs already.
+    fn of_node(&mut self, id: NodeId) -> Tangent {
+        match self.graph.node(id).clone() {
+            Node::Spectral(sum) => self.of_sum(&sum),
+            // Smoothing is no stiffer than what it smooths, and leaves the short waves out.
+            Node::Smoothed(..) | Node::Reduced(..) => Tangent::default(),
+            node => self.by_chain_rule(id, &node.operands()),
         }
     }
-    tangent
+
+    fn by_chain_rule(&mut self, id: NodeId, operands: &[NodeId]) -> Tangent {
+        let mut tangent = Tangent::default();
+        for (which, operand) in operands.iter().enumerate() {
+            let Some(inner) = self.tangents.get(operand) else {
+                continue;
+            };
+            let partial = self.graph.partial_derivative(id, which, Some(ROOT_FLOOR));
+            for term in &inner.0 {
+                let coefficient = self.graph.chained(id, &partial, &term.coefficient);
+                tangent.add(term.column, &term.operator, &coefficient);
+            }
+        }
+        tangent
+    }
+
+    fn of_sum(&mut self, sum: &Linear) -> Tangent {
+        let mut tangent = Tangent::default();
+        for (atom, outer) in sum.iter() {
+            match atom {
+                Atom::Field(column) => tangent.add(column, outer, &Linear::of(Atom::One, 1.0)),
+                Atom::Node(id) if let Some(inner) = self.tangents.get(&id) => {
+                    for term in &inner.0 {
+                        tangent.add(term.column, &term.operator.times(outer), &term.coefficient);
+                        if self.has_gradients
+                            && let Some(slope) =
+                                slope_under(&mut self.graph, outer, &term.coefficient)
+                        {
+                            tangent.add(term.column, &term.operator, &slope);
+                        }
+                    }
+                }
+                Atom::Node(_) | Atom::One => {}
+            }
+        }
+        tangent
+    }
+
+    /// The terms of one `row`, which has this right-hand `side`.
+    fn terms_of(
+        &mut self,
+        row: usize,
+        side: &Value,
+        linear_coefficients: Option<LinearCoefficients>,
+    ) -> Vec<Term> {
+        let mut terms = Vec::new();
+        for (class, sum) in SortedTerms::of(side).by_class() {
+            for term in self.of_sum(sum).0 {
+                for (atom, factor) in term.coefficient.iter() {
+                    let dependence = self.graph.atom_traits(atom).into();
+                    terms.push(Term {
+                        row,
+                        column: term.column,
+                        symbol: term.operator.times(factor),
+                        coefficient: self.graph.on_grid(&Linear::of(atom, 1.0)),
+                        is_in_l: class.is_in_l(dependence, linear_coefficients),
+                    });
+                }
+            }
+        }
+        terms
+    }
 }
 
 /// What the first derivatives in an `operator` make of a `coefficient`, unless that is zero.
 fn slope_under(graph: &mut Graph, operator: &Symbol, coefficient: &Linear) -> Option<Linear> {
     let mut first_order = Symbol::default();
-    for (orders, factor) in operator.derivatives(graph.dimensions()).0 {
-        if let Some(axis) = orders
-            .iter()
-            .position(|&order| order == 1 && orders.iter().sum::<u32>() == 1)
+    let (derivatives, _) = operator.derivatives(graph.dimensions());
+    for (orders, factor) in derivatives {
+        if orders.iter().sum::<u32>() == 1
+            && let Some(axis) = orders.iter().position(|&order| order == 1)
         {
             first_order.add(&Symbol::derivative(axis, 1).scaled(factor));
         }
@@ -95,135 +172,42 @@ fn slope_under(graph: &mut Graph, operator: &Symbol, coefficient: &Linear) -> Op
 }
 
 impl Linearisation {
-    /// `linear_coefficients` is that of a sparse L. `None` if the result would be too long.
-    /// If it `has_gradients`, the derivative of a flux follows the product rule, so `div(u*b)` has
-    /// a term in the gradient of b.
+    /// Linearises the right-hand `sides`, or returns `None` if the result would be too long.
+    /// `linear_coefficients` tells what L admits, if it is a sparse matrix. If it `has_gradients`,
+    /// the derivative of a flux follows the product rule, so `div(u*b)` has a term in the gradient
+    /// of b.
     pub fn new(
-        mut graph: Graph,
+        graph: Graph,
         sides: &[Value],
         linear_coefficients: Option<LinearCoefficients>,
         has_gradients: bool,
     ) -> Option<Self> {
-        let (most_nodes, mut known) =
-            (graph.len() + NODE_BUDGET, HashMap::<NodeId, Tangent>::new());
+        let most_nodes = graph.len() + NODE_BUDGET;
         let roots = sides
             .iter()
             .flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
-        for id in graph.reachable(roots, |id| !graph.traits(id).on_fields) {
-            let (node, mut tangent) = (graph.node(id).clone(), Tangent::new());
-            match &node {
-                _ if !graph.traits(id).on_fields => continue,
-                Node::Spectral(sum) => {
-                    tangent = of_sum(sum, &known, has_gradients.then_some(&mut graph))
-                }
-                // Smoothing is no stiffer than what it smooths, and leaves the short waves out.
-                Node::Smoothed(..) | Node::Reduced(..) => {}
-                _ => {
-                    for (which, operand) in node
-                        .operands()
-                        .iter()
-                        .enumerate()
-                        .filter(|(_, own)| known.contains_key(own))
-                    {
-                        let partial = graph.partial_derivative(id, which, Some(ROOT_FLOOR));
-                        for ((column, symbol), inner) in &known[operand] {
-                            add_to(
-                                &mut tangent,
-                                *column,
-                                symbol,
-                                &graph.chained(id, &partial, inner),
-                            );
-                        }
-                    }
-                }
+        let mut nodes = graph.reachable(roots, |id| !graph.traits(id).on_fields);
+        nodes.retain(|&id| graph.traits(id).on_fields);
+        let mut lineariser = Lineariser {
+            graph,
+            tangents: HashMap::new(),
+            has_gradients,
+        };
+        for id in nodes {
+            let tangent = lineariser.of_node(id);
+            if lineariser.graph.len() > most_nodes || tangent.is_too_long() {
+                return None;
             }
-            let is_short = |((_, symbol), _): &((usize, Symbol), Linear)| {
-                symbol.terms() <= crate::limits::TERMS
-            };
-            (graph.len() <= most_nodes
-                && tangent.len() <= NODE_BUDGET
-                && tangent.iter().all(is_short))
-            .then_some(())?;
-            known.insert(id, tangent);
+            lineariser.tangents.insert(id, tangent);
         }
         let mut terms = Vec::new();
         for (row, side) in sides.iter().enumerate() {
-            for (class, sum) in SortedTerms::of(side).by_class() {
-                for ((column, symbol), coefficient) in
-                    of_sum(sum, &known, has_gradients.then_some(&mut graph))
-                {
-                    for (atom, factor) in coefficient.iter() {
-                        let dependence = graph.atom_traits(atom).into();
-                        let is_in_l = class.is_in_l(dependence, linear_coefficients);
-                        let symbol = symbol.times(factor);
-                        let coefficient = graph.on_grid(&Linear::of(atom, 1.0));
-                        terms.push(Term {
-                            row,
-                            column,
-                            symbol,
-                            coefficient,
-                            is_in_l,
-                        });
-                    }
-                }
-            }
+            terms.extend(lineariser.terms_of(row, side, linear_coefficients));
         }
-        Some(Self { graph, terms })
-    }
-
-    /// The terms with no derivative in them, of the perturbation or of the state.
-    pub fn reactions(&self) -> impl Iterator<Item = &Term> {
-        let is_derivative = |id: NodeId| match self.graph.node(id) {
-            Node::Spectral(sum) if self.graph.traits(id).on_fields => {
-                sum.iter().all(|(_, own)| own.at_mean() == 0.0)
-            }
-            _ => false,
-        };
-        self.terms.iter().filter(move |term| {
-            term.symbol.at_mean() != 0.0
-                && !self
-                    .graph
-                    .reachable([term.coefficient], |_| false)
-                    .into_iter()
-                    .any(is_derivative)
+        Some(Self {
+            graph: lineariser.graph,
+            terms,
         })
-    }
-
-    /// An estimate of the fastest rate of the reaction terms in N, if there are any. For their
-    /// Jacobian J it is the largest over i of the sum over j of √|J_ij J_ji|, which does not
-    /// depend on the units of the fields.
-    pub fn reaction_rate(&mut self, parts: usize) -> Option<Linear> {
-        let mut entries = vec![(Linear::default(), false); parts * parts];
-        for term in self
-            .reactions()
-            .filter(|term| term.row != term.column || !term.is_in_l)
-        {
-            let (sum, is_in_n) = &mut entries[term.row * parts + term.column];
-            sum.add(
-                &self
-                    .graph
-                    .as_sum(term.coefficient)
-                    .scaled(term.symbol.at_mean()),
-            );
-            *is_in_n |= !term.is_in_l;
-        }
-        let (graph, mut rates) = (&mut self.graph, Vec::new());
-        for row in 0..parts {
-            let mut rate = graph.unary_sum(Unary::Abs, &entries[row * parts + row].0);
-            for column in (0..parts).filter(|&column| column != row) {
-                let [(forth, a), (back, b)] =
-                    [row * parts + column, column * parts + row].map(|at| &entries[at]);
-                if *a || *b {
-                    let product = graph.binary_sum(Binary::Multiply, forth, back);
-                    let size = graph.unary_sum(Unary::Abs, &product);
-                    rate.add(&graph.unary_sum(Unary::Sqrt, &size));
-                }
-            }
-            rates.extend((!rate.is_zero()).then_some(rate));
-        }
-        rates
-            .into_iter()
-            .reduce(|a, b| graph.binary_sum(Binary::Max, &a, &b))
     }
 
     /// Each term's coefficient at one point, if each part has the same value everywhere.
@@ -236,11 +220,8 @@ impl Linearisation {
         data: &[f64],
     ) -> Vec<f64> {
         let mut values = HashMap::<NodeId, f64>::new();
-        for id in self
-            .graph
-            .reachable(self.terms.iter().map(|term| term.coefficient), |_| false)
-        {
-            let of = |atom: Atom| match atom {
+        for id in self.coefficient_nodes() {
+            let value_of = |atom: Atom| match atom {
                 Atom::Field(part) => state[part],
                 Atom::Node(id) => values[&id],
                 Atom::One => 1.0,
@@ -253,7 +234,7 @@ impl Linearisation {
                 Node::Data(number) => data[*number],
                 Node::Spectral(sum) => sum
                     .iter()
-                    .map(|(atom, symbol)| symbol.at_mean() * of(atom))
+                    .map(|(atom, symbol)| symbol.at_mean() * value_of(atom))
                     .sum(),
                 Node::Smoothed(_, operand) | Node::Reduced(_, operand) => values[operand],
                 Node::Budget(_) | Node::Pressure(_) | Node::Random(..) => f64::NAN,
@@ -270,12 +251,16 @@ impl Linearisation {
             .collect()
     }
 
+    /// The coefficients and all that they are made of, operands first.
+    fn coefficient_nodes(&self) -> BTreeSet<NodeId> {
+        let coefficients = self.terms.iter().map(|term| term.coefficient);
+        self.graph.reachable(coefficients, |_| false)
+    }
+
     /// Whether a coefficient has a mean or an integral of the fields, and so is not set by the
     /// state nearby.
     pub fn has_global_coefficient(&self) -> bool {
-        let nodes = self
-            .graph
-            .reachable(self.terms.iter().map(|term| term.coefficient), |_| false);
+        let nodes = self.coefficient_nodes();
         nodes.into_iter().any(|id| match self.graph.node(id) {
             Node::Spectral(sum) => {
                 self.graph.traits(id).on_fields

@@ -5,6 +5,10 @@ pub(crate) mod edges;
 pub(crate) mod group;
 pub(crate) mod linearisation;
 pub(crate) mod operator;
+mod reactions;
 pub(crate) mod split;
 mod time_sources;
 mod velocity;
+
+#[cfg(test)]
+mod tests;

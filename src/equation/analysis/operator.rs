@@ -15,9 +15,10 @@ pub(crate) use crate::equation::analysis::split::LinearCoefficients; // MOVED
 pub(crate) struct WallValue {
     pub part: usize,
     pub axis: usize,
+    /// The lower wall is side 0, and the upper wall side 1.
     pub side: usize,
     pub node: NodeId,
-    /// Its derivative in time, if that is not zero.
+    /// The derivative of the value in time, if that is not zero.
     pub rate: Option<NodeId>,
     pub key: String,
     pub place: Place,
@@ -29,11 +30,12 @@ pub(crate) struct Operator {
     pub has_wavelets: bool,
     pub linear_coefficients: LinearCoefficients,
     pub accuracy: Accuracy,
-    /// A wall that has none has zero.
+    /// The values on the walls. A wall that is not listed has the value zero.
     pub walls: Vec<WallValue>,
 }
 
 impl Operator {
+    /// Works out the `rate` of each wall's value.
     pub fn differentiate_walls(&mut self, graph: &mut Graph) {
         for wall in &mut self.walls {
             let rate = graph.differentiate(&graph.as_sum(wall.node), &Node::Time);
@@ -44,10 +46,14 @@ impl Operator {
     }
 }
 
+/// What an equation keeps for an L that is a sparse matrix.
 #[derive(Clone, Debug)]
 pub(crate) struct Discrete {
     pub operator: Operator,
+    /// The node whose maximum limits the step by the CFL condition.
     pub speed: Option<NodeId>,
+    /// The terms in `advect` that are taken implicitly, by their nodes.
     pub advections: HashMap<NodeId, Advection>,
+    /// Whether N has an implicit and an explicit side, which are evaluated apart as well.
     pub is_split: bool,
 }

@@ -65,7 +65,7 @@ pub(crate) enum LinearCoefficients {
     Fixed,
     /// Functions of time too, and the velocity of `advect`. L is then made anew in each step.
     Lagged,
-    /// As `Fixed`, with Fourier operators. These make no matrix.
+    /// Functions of position, with Fourier operators too. Such terms make no matrix.
     Anything,
 }
 
@@ -92,11 +92,14 @@ pub(crate) enum Dependence {
 
 impl From<Traits> for Dependence {
     fn from(traits: Traits) -> Self {
-        match (traits.on_fields, traits.is_fixed(), traits.is_uniform()) {
-            (true, ..) => Self::Fields,
-            (_, false, _) => Self::Time,
-            (_, _, false) => Self::Position,
-            _ => Self::Nothing,
+        if traits.on_fields {
+            Self::Fields
+        } else if !traits.is_fixed() {
+            Self::Time
+        } else if !traits.is_uniform() {
+            Self::Position
+        } else {
+            Self::Nothing
         }
     }
 }
@@ -109,13 +112,14 @@ pub(crate) fn groups_of_l(sides: &[Value]) -> Vec<Group> {
         .collect();
     let entry = |row: usize, column: usize| rows[row].symbol_of(Atom::Field(column));
     let are_coupled = |a: usize, b: usize| !entry(a, b).is_zero() || !entry(b, a).is_zero();
-    let mut free: Vec<usize> = (0..rows.len()).collect();
+    let mut ungrouped: Vec<usize> = (0..rows.len()).collect();
     let mut groups = Vec::new();
-    while !free.is_empty() {
-        let mut parts = vec![free.remove(0)];
+    while !ungrouped.is_empty() {
+        let mut parts = vec![ungrouped.remove(0)];
+        // A breadth-first search gathers every part that is coupled to the first.
         let mut searched = 0;
         while let Some(&part) = parts.get(searched) {
-            parts.extend(free.extract_if(.., |other| are_coupled(part, *other)));
+            parts.extend(ungrouped.extract_if(.., |other| are_coupled(part, *other)));
             searched += 1;
         }
         parts.sort_unstable();

@@ -6,27 +6,29 @@ use crate::equation::ir::graph::NodeId;
 use crate::equation::syntax::function::Binary;
 use crate::text::{Place, Text};
 
+/// What a diagnostic measures.
 #[derive(Clone, Debug)]
 pub(crate) enum Measure {
     Mean(NodeId),
-    /// `Binary::Min` or `Binary::Max`.
+    /// The least or the greatest value of a node, for `Binary::Min` or `Binary::Max`.
     Extreme(Binary, NodeId),
+    /// The mean of a quadratic in the fields, which is a sum over modes.
     Quadratic(Quadratic),
     /// The rate at which the system's linear terms take a quadratic away.
     Dissipation(Quadratic),
-    /// The rate at which forcing adds to it.
+    /// The rate at which forcing adds to a quadratic.
     Injection(Quadratic),
-    /// The rate at which the other terms carry it out of the shells up to each one. It has no
-    /// single value.
+    /// The rate at which the other terms carry a quadratic out of the shells up to each one. A flux
+    /// has no single value.
     Flux(Quadratic),
-    /// Δt.
+    /// The time step Δt.
     Step,
     /// Arithmetic on reductions.
     Formula {
         node: NodeId,
-        /// One bit for each axis that it still varies along, as a profile does.
+        /// One bit for each axis that the result still varies along, as a profile does.
         axes: u8,
-        /// The budgets in it.
+        /// The dissipations and injections in the formula, each with the node that stands for it.
         budgets: Vec<(NodeId, Measure)>,
     },
 }
@@ -50,6 +52,7 @@ pub(crate) struct Derived {
 pub(crate) type Others<'a> = &'a dyn Fn(&str) -> Option<Text>;
 
 impl Diagnostic {
+    /// Whether the diagnostic has a time series. A flux has only spectra.
     pub fn has_series(&self) -> bool {
         !matches!(self.measure, Measure::Flux(_))
     }
@@ -68,13 +71,18 @@ impl Diagnostic {
             .collect()
     }
 
-    /// Whether `test` holds for its measure, or for a budget in its formula.
+    /// Whether `test` holds for the diagnostic's measure, or for a budget in its formula.
     pub fn has(&self, test: fn(&Measure) -> bool) -> bool {
-        test(&self.measure)
-            || matches!(&self.measure, Measure::Formula { budgets, .. } if budgets.iter().any(|own| test(&own.1)))
+        if test(&self.measure) {
+            return true;
+        }
+        match &self.measure {
+            Measure::Formula { budgets, .. } => budgets.iter().any(|(_, budget)| test(budget)),
+            _ => false,
+        }
     }
 
-    /// Whether it has sums over shells that add up to its value.
+    /// Whether the diagnostic has sums over shells that add up to its value.
     pub fn has_spectrum(&self) -> bool {
         matches!(
             self.measure,
@@ -82,14 +90,13 @@ impl Diagnostic {
         )
     }
 
-    /// What it takes the mean or an extreme of on the grid.
+    /// The node on the grid that the diagnostic is a mean, an extreme or the value of.
     pub fn node(&self) -> Option<NodeId> {
-        if let Measure::Mean(node) | Measure::Extreme(_, node) | Measure::Formula { node, .. } =
-            self.measure
-        {
-            Some(node)
-        } else {
-            None
+        match self.measure {
+            Measure::Mean(node) | Measure::Extreme(_, node) | Measure::Formula { node, .. } => {
+                Some(node)
+            }
+            _ => None,
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::limits;
 use crate::text::Text;
 
 impl Scope {
+    /// The value of an expression of any rank. Every value passes through `check` here.
     pub(super) fn lower(&mut self, text: &Text, expression: &Expression) -> Result<Quantity> {
         let offset = expression.offset;
         self.guard.enter(text, offset)?;
@@ -21,7 +22,7 @@ impl Scope {
                 Ok(Complex::from(Value::constant(*value)).turned(1.0).into())
             }
             Syntax::Comparisons(first, rest) => self.comparisons(text, first, rest),
-            Syntax::Name(name) => self.name(text, offset, name),
+            Syntax::Name(name) => self.value_of_name(text, offset, name),
             Syntax::Call(name, arguments) => self.call(text, offset, name, arguments),
             Syntax::Vector(components) => self.vector_of(text, offset, components),
             Syntax::Sum(terms) => self.sum(text, terms),
@@ -30,17 +31,15 @@ impl Scope {
         };
         self.guard.leave();
         let may_be_divergence = matches!(expression.syntax, Syntax::Sum(_) | Syntax::Call(..));
-        let value = value.map(|value| {
-            if may_be_divergence {
-                self.graph.expand_fluxes(&value, &self.fields)
-            } else {
-                value
-            }
-        });
-        value.and_then(|value| self.check(text, offset, &value).map(|()| value))
+        let mut value = value?;
+        if may_be_divergence {
+            value = self.graph.expand_fluxes(&value, &self.fields);
+        }
+        self.check(text, offset, &value)?;
+        Ok(value)
     }
 
-    /// `role` says what the scalar is wanted as.
+    /// The value of an expression that must be a scalar. `role` names its use in an error.
     pub(super) fn scalar(
         &mut self,
         text: &Text,
@@ -58,6 +57,7 @@ impl Scope {
         Ok(scalar)
     }
 
+    /// The value of an expression that must be a real scalar. `role` names its use in an error.
     pub(super) fn real(
         &mut self,
         text: &Text,
@@ -74,6 +74,7 @@ impl Scope {
         Ok(scalar.re)
     }
 
+    /// The components of an expression that must be a vector. `role` names its use in an error.
     pub(super) fn vector(
         &mut self,
         text: &Text,
@@ -84,10 +85,8 @@ impl Scope {
         let found = quantity.rank().name();
         let Quantity::Vector(components) = quantity else {
             let hint = "write `[a, b]`, or list a field in `equation.vector`";
-            return Err(text.error(
-                expression.start(),
-                format!("{role} must be a vector, and this is a {found}; {hint}"),
-            ));
+            let cause = format!("{role} must be a vector, and this is a {found}; {hint}");
+            return Err(text.error(expression.start(), cause));
         };
         Ok(components)
     }
@@ -99,8 +98,8 @@ impl Scope {
         expression: &'a Expression,
     ) -> &'a Expression {
         let inner: Vec<&Expression> = match &expression.syntax {
-            Syntax::Sum(terms) => terms.iter().map(|term| &term.1).collect(),
-            Syntax::Product(factors) => factors.iter().map(|factor| &factor.1).collect(),
+            Syntax::Sum(terms) => terms.iter().map(|(_, term)| term).collect(),
+            Syntax::Product(factors) => factors.iter().map(|(_, factor)| factor).collect(),
             Syntax::Vector(components) => components.iter().collect(),
             _ => Vec::new(),
         };
@@ -111,38 +110,37 @@ impl Scope {
         found.map_or(expression, |inner| self.complex_term(text, inner))
     }
 
+    /// Refuses a value that is past a limit, is not finite, or has noise where it may not.
     pub(super) fn check(&self, text: &Text, offset: usize, value: &Quantity) -> Result<()> {
-        let fault = |message: String| Err(text.error(offset, message));
+        let fault = |cause: &str| Err(text.error(offset, cause));
         self.guard.check_size(self.graph.len(), text, offset)?;
         for sum in value.sums() {
             if self.setting.context != Context::Equation && self.graph.sum_traits(sum).on_noise {
                 return fault(
                     "noise has no value at an instant, so it can stand only in an equation or its \
-                     forcing. Under [initial], use `randn()`"
-                        .into(),
+                     forcing. Under [initial], use `randn()`",
                 );
             }
             if !sum.is_finite() && !self.setting.is_untaken {
                 return fault(
                     "this is not finite: it divides by zero, overflows or leaves a function's \
-                     domain"
-                        .into(),
+                     domain",
                 );
             }
             if sum.order() > limits::DERIVATIVE_ORDER {
-                return fault(format!(
+                return fault(&format!(
                     "the derivative's order is past the limit of {}",
                     limits::DERIVATIVE_ORDER
                 ));
             }
             if sum.terms() > limits::TERMS {
-                return fault(format!(
+                return fault(&format!(
                     "this expands to more than the limit of {} terms",
                     limits::TERMS
                 ));
             }
             if self.graph.sum_traits(sum).round_trips > limits::NESTING {
-                return fault(format!(
+                return fault(&format!(
                     "derivatives of products are nested deeper than the limit of {}",
                     limits::NESTING
                 ));
@@ -151,13 +149,15 @@ impl Scope {
         Ok(())
     }
 
+    /// The value of a vector that is typed as `[a, b]`.
     fn vector_of(
         &mut self,
         text: &Text,
         offset: usize,
         components: &[Expression],
     ) -> Result<Quantity> {
-        let (given, dimensions) = (components.len(), self.graph.dimensions());
+        let given = components.len();
+        let dimensions = self.graph.dimensions();
         if given != dimensions {
             let hint = if given == 1 {
                 "; to group terms, use round brackets"
@@ -183,10 +183,8 @@ impl Scope {
             if sum.rank() != value.rank() {
                 let this = value.rank().name();
                 let earlier = sum.rank().name();
-                return Err(text.error(
-                    term.start(),
-                    format!("this term is a {this}, and is added to a {earlier}"),
-                ));
+                let cause = format!("this term is a {this}, and is added to a {earlier}");
+                return Err(text.error(term.start(), cause));
             }
             sum.add(*sign, &value);
         }
@@ -194,7 +192,8 @@ impl Scope {
     }
 
     fn product(&mut self, text: &Text, factors: &[(bool, Expression)]) -> Result<Quantity> {
-        let mut product = self.lower(text, &factors[0].1)?;
+        let (_, first) = &factors[0];
+        let mut product = self.lower(text, first)?;
         for (divides, factor) in &factors[1..] {
             let value = if *divides {
                 self.scalar(text, factor, "a divisor")?.into()
@@ -203,11 +202,11 @@ impl Scope {
             };
             self.guard.count_copies(product.terms().saturating_sub(1));
             product = match (&product, &value) {
-                (_, Quantity::Scalar(by)) if *divides => {
-                    product.map(|own| self.graph.over(own, by))
+                (_, Quantity::Scalar(divisor)) if *divides => {
+                    product.map(|left| self.graph.over(left, divisor))
                 }
-                (_, Quantity::Scalar(by)) => product.map(|own| self.graph.times(own, by)),
-                (Quantity::Scalar(own), _) => value.map(|by| self.graph.times(own, by)),
+                (_, Quantity::Scalar(right)) => product.map(|left| self.graph.times(left, right)),
+                (Quantity::Scalar(left), _) => value.map(|right| self.graph.times(left, right)),
                 (Quantity::Vector(_), Quantity::Vector(_)) => {
                     let cause = "`*` cannot multiply two vectors; use `dot`, `cross` or `advect`";
                     return Err(text.error(factor.start(), cause));
@@ -224,23 +223,33 @@ impl Scope {
             .as_real_constant()
             .is_some_and(|value| value % 2.0 == 0.0);
         let base = match &base.syntax {
-            // Without its root, this is a product that dealiasing can allow for.
+            // An even power of |f| needs no root, and is then a product that dealiasing allows for.
             Syntax::Call(name, arguments) if is_even && name == "abs" && arguments.len() == 1 => {
                 exponent.re = exponent.re.scaled(0.5);
                 let operand = self.scalar(text, &arguments[0], "the argument of `abs`")?;
                 self.graph.abs2(&operand).into()
             }
-            // Nor does this one round, which would hide a pole of 1/(k^2 - 2).
+            // An even power of k takes no root either, whose rounding would hide a pole of
+            // 1/(k^2 - 2).
             Syntax::Name(name) if is_even && name == "k" && self.setting.is_symbol() => {
                 self.ambiguities.note_wavenumber(name, text, base.offset);
                 exponent.re = exponent.re.scaled(0.5);
-                let along = |index: usize| self.graph.leaf_value(Node::Coordinate(index)).into();
+                let component =
+                    |index: usize| self.graph.leaf_value(Node::Coordinate(index)).into();
                 let wavevector: Vec<Complex> =
-                    (1..self.setting.wavenumbers.len()).map(along).collect();
+                    (1..self.setting.wavenumbers.len()).map(component).collect();
                 self.graph.dot(&wavevector, &wavevector)
             }
             _ => self.scalar(text, base, "the base of a power")?,
         };
         Ok(self.graph.power(&base, &exponent).into())
     }
+}
+
+/// The scalar with these `parts`: a real one, and then an imaginary one if there is one.
+pub(super) fn scalar_from_parts(parts: impl IntoIterator<Item = Value>) -> Quantity {
+    let mut parts = parts.into_iter();
+    let re = parts.next().unwrap_or_default();
+    let im = parts.next().unwrap_or_default();
+    Complex { re, im }.into()
 }

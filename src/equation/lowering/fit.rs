@@ -12,7 +12,8 @@ use crate::error::{Error, Result};
 use crate::text::Text;
 
 impl Scope {
-    /// A value of the kind of `field`. A plain 0 serves a vector too.
+    /// The value of an `expression` that must be of the kind of `field`. A plain 0 serves a vector
+    /// too.
     pub(super) fn fit(
         &mut self,
         text: &Text,
@@ -60,6 +61,7 @@ impl Scope {
             .all(|component| self.graph.proves_real(component))
     }
 
+    /// The error for a complex `expression` that is given for the real field of this `name`.
     fn complex_for_real(&mut self, text: &Text, expression: &Expression, name: &str) -> Error {
         let term = self.complex_term(text, expression);
         let cause = match &term.syntax {
@@ -82,18 +84,16 @@ impl Scope {
         text.error(term.start(), cause)
     }
 
-    /// One value for each part of `field`.
+    /// The value of a formula for each part of `field`.
     pub fn values_for(&mut self, text: &Text, field: &Unknown) -> Result<Vec<Value>> {
-        Ok(self.fit(text, &parser::formula(text)?, field)?.parts(field))
+        let expression = parser::formula(text)?;
+        Ok(self.fit(text, &expression, field)?.parts(field))
     }
 
-    /// The same, of a formula in the coordinates and the time.
+    /// The node for each part of `field`, of a formula in the coordinates and the time.
     pub fn known_functions(&mut self, text: &Text, field: &Unknown) -> Result<Vec<NodeId>> {
-        let sums: Vec<_> = self
-            .values_for(text, field)?
-            .iter()
-            .map(Value::whole)
-            .collect();
+        let values = self.values_for(text, field)?;
+        let sums: Vec<_> = values.iter().map(Value::whole).collect();
         if sums.iter().any(|sum| self.graph.sum_traits(sum).on_fields) {
             return Err(text.error(0, "this formula cannot depend on the fields"));
         }

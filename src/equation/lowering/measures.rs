@@ -13,7 +13,6 @@ use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::graph::{Node, NodeId, Reduction};
 use crate::equation::ir::linear::{Atom, Linear};
-use crate::equation::ir::value::Value;
 use crate::equation::syntax::function::{Binary, Unary};
 use crate::equation::syntax::parser::{self, Expression, Syntax};
 use crate::error::Result;
@@ -39,37 +38,35 @@ impl Scope {
             _ => return Ok(None),
         };
         self.diagnostics.define(name, Meaning::Open);
-        let value = self.lower(&source.0, &source.1);
-        let meaning = value
-            .clone()
-            .map_or(Meaning::Pending(source), Meaning::Known);
+        let (text, expression) = &*source;
+        let value = self.lower(text, expression);
+        let meaning = match &value {
+            Ok(value) => Meaning::Known(value.clone()),
+            Err(_) => Meaning::Pending(source),
+        };
         self.diagnostics.define(name, meaning);
         value.map(Some)
     }
 
-    /// `dissipation(Q)` or `injection(Q)` within a formula.
+    /// The value of `dissipation(Q)` or `injection(Q)` within a formula.
     pub(super) fn budget_call(
         &mut self,
         text: &Text,
         offset: usize,
         name: &str,
         arguments: &[Expression],
-    ) -> Result<Option<Quantity>> {
-        match arguments {
-            [argument] if self.setting.context == Context::Output && name != "flux" => {
-                let budget = self.budget(text, name, argument)?;
-                let node = self.diagnostics.add_budget(budget);
-                Ok(Some(self.graph.leaf_value(node).into()))
-            }
-            _ if name == "flux" => Err(text.error(
-                offset,
-                "`flux(Q)` has no single value, so it can only be a whole diagnostic",
-            )),
-            _ => Err(text.error(
-                offset,
-                format!("`{name}(Q)` takes one quadratic, and is for diagnostics"),
-            )),
+    ) -> Result<Quantity> {
+        if name == "flux" {
+            let cause = "`flux(Q)` has no single value, so it can only be a whole diagnostic";
+            return Err(text.error(offset, cause));
         }
+        if arguments.len() != 1 || self.setting.context != Context::Output {
+            let cause = format!("`{name}(Q)` takes one quadratic, and is for diagnostics");
+            return Err(text.error(offset, cause));
+        }
+        let budget = self.budget(text, name, &arguments[0])?;
+        let node = self.diagnostics.add_budget(budget);
+        Ok(self.graph.leaf_value(node).into())
     }
 
     fn budget(&mut self, text: &Text, name: &str, argument: &Expression) -> Result<Measure> {
@@ -81,9 +78,11 @@ impl Scope {
         })
     }
 
-    /// Call `add_diagnostic` for each one first.
+    /// Reads a diagnostic. Call `add_diagnostic` for every one first, so that they can use each
+    /// other.
     pub fn diagnostic(&mut self, name: &str, text: &Text) -> Result<Diagnostic> {
-        let (expression, key) = (parser::formula(text)?, names::normalise(name));
+        let expression = parser::formula(text)?;
+        let key = names::normalise(name);
         let earlier = self.diagnostics.define(&key, Meaning::Open);
         let measure = self.within(Context::Output, |scope| scope.measure(text, &expression));
         if let Some(meaning) = earlier {
@@ -96,84 +95,82 @@ impl Scope {
         })
     }
 
+    /// The most specific measure that a diagnostic's `expression` is.
     fn measure(&mut self, text: &Text, expression: &Expression) -> Result<Measure> {
         if let Syntax::Call(name, arguments) = &expression.syntax
-            && let ("dissipation" | "injection" | "flux", [argument]) = (&name[..], &arguments[..])
+            && matches!(name.as_str(), "dissipation" | "injection" | "flux")
+            && let [argument] = &arguments[..]
         {
             return self.budget(text, name, argument);
         }
         let sum = self.real(text, expression, "a diagnostic")?.whole();
         let node = self.graph.on_grid(&sum);
-        let budget = |id: NodeId| {
-            if let Node::Budget(number) = self.graph.node(id) {
-                Some((id, self.diagnostics.budget(*number).clone()))
-            } else {
-                None
+        let budgets = self.budgets_in([node]);
+        if budgets.is_empty() {
+            if let Some(operand) = self.diagnostics.as_mean(&sum) {
+                return Ok(self.mean_measure(&operand));
             }
-        };
-        let budgets: Vec<_> = self
-            .graph
-            .reachable([node], |_| false)
-            .into_iter()
-            .filter_map(budget)
-            .collect();
-        match (self.diagnostics.as_mean(&sum), self.graph.node(node)) {
-            _ if !budgets.is_empty() => {}
-            (Some(inner), _) => {
-                let has_spectra = match self.graph.boundaries() {
-                    Boundaries::Periodic => true,
-                    Boundaries::Differences => false,
-                    Boundaries::Spectral(axes) => axes.len() < self.graph.dimensions(),
-                };
-                let quadratic = Quadratic::of(&self.graph, &inner).filter(|_| has_spectra);
-                return Ok(quadratic.map_or_else(
-                    || Measure::Mean(self.graph.on_grid(&inner)),
-                    Measure::Quadratic,
-                ));
-            }
-            (_, &Node::Reduced(Reduction::Extreme(operation), operand)) => {
+            if let Node::Reduced(Reduction::Extreme(operation), operand) = *self.graph.node(node) {
                 return Ok(Measure::Extreme(operation, operand));
             }
-            _ => {}
         }
-        match self.graph.varying_axes(node) {
-            axes if axes == self.graph.all_axes() => Err(text.error(
-                0,
-                "a diagnostic is a number or a profile, and this varies along every axis. Take \
-                 `mean(…)`, `integral(…)`, `max(…)`, `min(…)` or `at(…)` of it, or put it under \
-                 [output.fields]",
-            )),
-            axes => Ok(Measure::Formula {
-                node,
-                axes,
-                budgets,
-            }),
+        let axes = self.graph.varying_axes(node);
+        if axes == self.graph.all_axes() {
+            let cause = "a diagnostic is a number or a profile, and this varies along every axis. \
+                         Take `mean(…)`, `integral(…)`, `max(…)`, `min(…)` or `at(…)` of it, or \
+                         put it under [output.fields]";
+            return Err(text.error(0, cause));
+        }
+        Ok(Measure::Formula {
+            node,
+            axes,
+            budgets,
+        })
+    }
+
+    /// The dissipations and injections that `roots` are made of, each with its node.
+    fn budgets_in(&self, roots: impl IntoIterator<Item = NodeId>) -> Vec<(NodeId, Measure)> {
+        let mut budgets = Vec::new();
+        for id in self.graph.reachable(roots, |_| false) {
+            if let Node::Budget(number) = *self.graph.node(id) {
+                budgets.push((id, self.diagnostics.budget(number).clone()));
+            }
+        }
+        budgets
+    }
+
+    /// The mean of `operand`, as a sum over modes if it is a quadratic and the domain has spectra.
+    fn mean_measure(&mut self, operand: &Linear) -> Measure {
+        let has_spectra = match self.graph.boundaries() {
+            Boundaries::Periodic => true,
+            Boundaries::Differences => false,
+            Boundaries::Spectral(axes) => axes.len() < self.graph.dimensions(),
+        };
+        match Quadratic::of(&self.graph, operand) {
+            Some(quadratic) if has_spectra => Measure::Quadratic(quadratic),
+            _ => Measure::Mean(self.graph.on_grid(operand)),
         }
     }
 
-    /// A quadratic expression, its mean, or the name of a diagnostic that is that.
+    /// Reads a quadratic expression, its mean, or the name of a diagnostic that is such a mean.
     pub fn quadratic(&mut self, text: &Text) -> Result<Quadratic> {
         self.within(Context::Output, |scope| {
             scope.quadratic_in(text, &parser::formula(text)?)
         })
     }
 
-    /// Here a diagnostic's name wins over a field's.
+    /// The quadratic that an `expression` stands for. Here a diagnostic's name wins over a field's.
     fn quadratic_in(&mut self, text: &Text, expression: &Expression) -> Result<Quadratic> {
         let refusal = || {
-            text.error(
-                expression.start(),
-                "this must be the mean of a quadratic in the fields, such as `mean(u^2/2)`",
-            )
+            let cause = "this must be the mean of a quadratic in the fields, such as `mean(u^2/2)`";
+            text.error(expression.start(), cause)
         };
-        let sum = match expression
-            .as_name()
-            .map(|name| self.other_diagnostic(name))
-            .transpose()
-            .map_err(|_| refusal())?
-            .flatten()
-        {
-            Some(Quantity::Scalar(other)) => other.re.whole(),
+        let diagnostic = match expression.as_name() {
+            Some(name) => self.other_diagnostic(name).map_err(|_| refusal())?,
+            None => None,
+        };
+        let sum = match diagnostic {
+            Some(Quantity::Scalar(diagnostic)) => diagnostic.re.whole(),
             _ => self.real(text, expression, "a quadratic")?.whole(),
         };
         let sum = self.diagnostics.as_mean(&sum).unwrap_or(sum);
@@ -181,43 +178,38 @@ impl Scope {
         Quadratic::of(&self.graph, &sum).ok_or_else(refusal)
     }
 
-    /// One for each component of the formula.
+    /// Reads a further field for the output. The result has a scalar for each component.
     pub fn derived(&mut self, name: &str, text: &Text) -> Result<Vec<Derived>> {
-        let quantity = self.within(Context::Output, |scope| {
-            scope.lower(text, &parser::formula(text)?)
-        })?;
-        let nodes = self
-            .graph
-            .reachable(quantity.sums().flat_map(Linear::nodes), |_| false);
-        if nodes
-            .into_iter()
-            .any(|id| matches!(self.graph.node(id), Node::Budget(_)))
-        {
-            return Err(text.error(
-                0,
-                "a dissipation or an injection can be used in diagnostics, and not in a further \
-                 field",
-            ));
+        let expression = parser::formula(text)?;
+        let quantity = self.within(Context::Output, |scope| scope.lower(text, &expression))?;
+        let budgets = self.budgets_in(quantity.sums().flat_map(Linear::nodes));
+        if !budgets.is_empty() {
+            let cause = "a dissipation or an injection can be used in diagnostics, and not in a \
+                         further field";
+            return Err(text.error(0, cause));
         }
         let mut derived = Vec::new();
         for (index, scalar) in quantity.components().iter().enumerate() {
-            let parts = [&scalar.re, &scalar.im]
-                .into_iter()
-                .take(if self.graph.proves_real(scalar) { 1 } else { 2 });
+            let is_real = self.graph.proves_real(scalar);
+            let mut nodes = vec![self.output_node(&scalar.re.whole())];
+            if !is_real {
+                nodes.push(self.output_node(&scalar.im.whole()));
+            }
             derived.push(Derived {
                 name: quantity.rank().component_name(name, index),
-                nodes: parts.map(|part| self.output_node(&part.whole())).collect(),
+                nodes,
             });
         }
         Ok(derived)
     }
 
-    /// Σ|u_i|/Δx_i, for a velocity that is one formula, or one for each axis. `place` is where it
-    /// stands.
+    /// The node of Σ|u_i|/Δx_i, for a velocity that is one formula, or one for each axis. `place`
+    /// is where the velocity stands in the case.
     pub fn speed(&mut self, formulas: &[Text], grid: &Grid, place: &Place) -> Result<NodeId> {
         let mut components = Vec::new();
         for text in formulas {
-            for component in self.lower(text, &parser::formula(text)?)?.components() {
+            let velocity = self.lower(text, &parser::formula(text)?)?;
+            for component in velocity.components() {
                 if !self.graph.proves_real(component) {
                     return Err(text.error(0, "a velocity must be real"));
                 }
@@ -234,16 +226,15 @@ impl Scope {
         }
         let mut sum = Linear::default();
         for (index, (component, axis)) in components.iter().zip(&grid.axes).enumerate() {
-            let size: Value = self.graph.unary_value(Unary::Abs, component);
+            let size = self.graph.unary_value(Unary::Abs, component);
             let density = match axis.basis {
                 Basis::Legendre => self.graph.lobatto_density(index, axis),
                 _ => Linear::of(Atom::One, axis.intervals() as f64 / axis.length),
             };
-            sum.add(
-                &self
-                    .graph
-                    .binary_sum(Binary::Multiply, &size.whole(), &density),
-            );
+            let crossing_rate = self
+                .graph
+                .binary_sum(Binary::Multiply, &size.whole(), &density);
+            sum.add(&crossing_rate);
         }
         Ok(self.graph.on_grid(&sum))
     }

@@ -14,3 +14,8 @@ pub(crate) mod scope;
 mod solving;
 pub(crate) mod state;
 mod system;
+mod time_derivatives;
+mod unknown_names;
+
+#[cfg(test)]
+pub(super) mod tests;

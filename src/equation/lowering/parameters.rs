@@ -3,9 +3,9 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::expression::scalar_from_parts;
 use super::scope::Scope;
 use super::state::bindings::{Meaning, NameKind};
-use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::increments::require_fixed;
 use crate::equation::ir::graph::{Node, NodeId};
 use crate::equation::ir::value::Value;
@@ -22,22 +22,20 @@ impl Scope {
         })
     }
 
-    /// A parameter that varies over the grid. It has a real part, and may have an imaginary one.
+    /// Binds a parameter that varies over the grid. It has a real part, and may have an imaginary
+    /// one.
     pub fn add_coefficient(
         &mut self,
         name: &str,
         place: &Place,
         parts: &[Arc<Vec<f64>>],
     ) -> Result<()> {
-        let mut values = self.data(name, parts).into_iter();
-        let [re, im] = [(); 2].map(|()| values.next().unwrap_or_default());
-        self.bind_parameter(name, place, || {
-            Ok(Meaning::Known(Complex { re, im }.into()))
-        })
+        let value = scalar_from_parts(self.data(name, parts));
+        self.bind_parameter(name, place, || Ok(Meaning::Known(value)))
     }
 
-    /// A parameter with a value for each mode of a grid of this `shape`, in the order of a plain
-    /// DFT.
+    /// Binds a parameter with a value for each mode of a grid of this `shape`, in the order of a
+    /// plain DFT.
     pub fn add_mode_table(
         &mut self,
         name: &str,
@@ -46,24 +44,27 @@ impl Scope {
         parts: &[Arc<Vec<f64>>],
     ) -> Result<()> {
         let first = self.multipliers.add_tables(name, shape, parts);
-        self.bind_parameter(name, place, || Ok(Meaning::Spectral(first, parts.len())))
+        let tables = first..first + parts.len();
+        self.bind_parameter(name, place, || Ok(Meaning::Spectral(tables)))
     }
 
-    /// A value for each of `parts`, which are given on the grid.
+    /// Adds `parts`, which are given on the grid, to the graph, and returns a value for each.
     pub fn data(&mut self, name: &str, parts: &[Arc<Vec<f64>>]) -> Vec<Value> {
-        let value = |(number, values): (usize, &Arc<Vec<f64>>)| {
-            let name = if parts.len() == 1 {
+        let mut values = Vec::new();
+        for (index, part) in parts.iter().enumerate() {
+            let label = if parts.len() == 1 {
                 name.to_owned()
             } else {
-                format!("{name}[{number}]")
+                format!("{name}[{index}]")
             };
-            self.graph.data.push((name, values.clone()));
-            self.graph.leaf_value(Node::Data(self.graph.data.len() - 1))
-        };
-        parts.iter().enumerate().map(value).collect()
+            let number = self.graph.data.len();
+            self.graph.data.push((label, part.clone()));
+            values.push(self.graph.leaf_value(Node::Data(number)));
+        }
+        values
     }
 
-    /// A bad name is reported before any fault in its `meaning`.
+    /// Binds a parameter's name. A bad name is reported before any fault in its `meaning`.
     fn bind_parameter(
         &mut self,
         name: &str,
@@ -76,13 +77,9 @@ impl Scope {
                 name.escape_debug()
             )));
         }
+        let name = names::normalise(name);
         self.bindings
-            .bind(
-                &names::normalise(name),
-                NameKind::Parameter,
-                meaning()?,
-                place,
-            )
+            .bind(&name, NameKind::Parameter, meaning()?, place)
             .map_err(|cause| place.error(cause))
     }
 
@@ -97,29 +94,28 @@ impl Scope {
         !self.varied.is_empty()
     }
 
-    /// With increments the diagnostics are not read, and they may be all that uses a name.
+    /// Whether a formula uses this name. With increments every name counts as used, because the
+    /// diagnostics are then not read, and they may be all that uses it.
     pub fn is_used(&self, name: &str) -> bool {
         self.is_varied() || self.bindings.is_used(&names::normalise(name))
     }
 
+    /// The value of a formula that must be a real constant.
     pub fn constant(&mut self, text: &Text) -> Result<f64> {
-        let value = self
-            .real(text, &parser::formula(text)?, "this number")?
-            .whole();
+        let expression = parser::formula(text)?;
+        let value = self.real(text, &expression, "this number")?.whole();
         require_fixed(text, &value)?;
-        value.as_constant().ok_or_else(|| {
-            text.error(
-                0,
-                "this must be a constant: it cannot depend on position, time or fields",
-            )
-        })
+        let cause = "this must be a constant: it cannot depend on position, time or fields";
+        value.as_constant().ok_or_else(|| text.error(0, cause))
     }
 
-    /// A formula in the wavenumber `k`, which the node reads as its first coordinate.
+    /// The node of a formula in the wavenumber `k`, which the node reads as its first coordinate.
     pub fn function_of_wavenumber(&mut self, text: &Text) -> Result<NodeId> {
         let value = self.with_wavenumbers(&WAVENUMBERS[..1], |scope| {
             scope.real(text, &parser::formula(text)?, "a spectrum")
         })?;
-        require_fixed(text, &value.whole()).map(|()| self.graph.on_grid(&value.whole()))
+        let sum = value.whole();
+        require_fixed(text, &sum)?;
+        Ok(self.graph.on_grid(&sum))
     }
 }

@@ -90,7 +90,8 @@ impl Scope {
         &AXIS_NAMES[..self.graph.dimensions()]
     }
 
-    /// The node of a formula that is no right-hand side.
+    /// Puts on the grid a formula that is not a right-hand side, and notes it for the warnings
+    /// about means.
     pub(super) fn output_node(&mut self, sum: &Linear) -> NodeId {
         self.mean_uses.note_output(sum);
         self.graph.on_grid(sum)
@@ -110,13 +111,11 @@ impl Scope {
 
     /// Runs `read` on formulas that are for this `context`.
     pub fn within<T>(&mut self, context: Context, read: impl FnOnce(&mut Self) -> T) -> T {
-        self.with_setting(
-            Setting {
-                context,
-                ..self.setting
-            },
-            read,
-        )
+        let setting = Setting {
+            context,
+            ..self.setting
+        };
+        self.with_setting(setting, read)
     }
 
     /// Runs `read` on formulas whose only variables are these `wavenumbers`.
@@ -125,13 +124,11 @@ impl Scope {
         wavenumbers: &'static [&'static str],
         read: impl FnOnce(&mut Self) -> T,
     ) -> T {
-        self.with_setting(
-            Setting {
-                wavenumbers,
-                ..self.setting
-            },
-            read,
-        )
+        let setting = Setting {
+            wavenumbers,
+            ..self.setting
+        };
+        self.with_setting(setting, read)
     }
 
     /// Whether any formula has called `noise`, `rand` or `randn`.
@@ -139,13 +136,15 @@ impl Scope {
         self.randomness.is_used()
     }
 
-    /// Call it once every formula of the case has been read. `sides` are the right-hand sides.
+    /// Warns of operators that may surprise their user by what they do to a mean. Call it once
+    /// every formula of the case has been read. `sides` are the right-hand sides.
     pub fn mean_warnings(&self, sides: &[&[Value]]) -> Vec<String> {
         self.mean_uses
             .warnings(&self.graph, &self.multipliers, sides)
     }
 
-    /// Call it once every formula of the case has been read.
+    /// Warns of formulas with a second meaning. Call it once every formula of the case has been
+    /// read.
     pub fn ambiguity_warnings(&self) -> Vec<String> {
         self.ambiguities.warnings(&self.bindings)
     }

@@ -17,7 +17,8 @@ use crate::limits;
 use crate::text::{Place, Text};
 
 impl Scope {
-    /// `kinds_of` tells the kind of each field that the system evolves.
+    /// Binds every name that the system in `text` defines or evolves. `kinds_of` tells the kind of
+    /// each evolved field.
     pub fn add_system(
         &mut self,
         text: &Text,
@@ -31,26 +32,22 @@ impl Scope {
             .map(|statement| statement.name.clone())
             .collect();
         let kinds = kinds_of(&evolved)?;
-        for Classified {
-            name,
-            offset,
-            role,
-            expression,
-        } in statements
-        {
+        for statement in statements {
+            let Classified {
+                name,
+                offset,
+                role,
+                expression,
+            } = statement;
             let source = Rc::new((text.clone(), expression));
             let place = &text.place;
+            let mut define = |meaning| {
+                self.bindings
+                    .bind(&name, NameKind::Definition, meaning, place)
+            };
             let outcome = match role {
-                Role::Definition => {
-                    self.bindings
-                        .bind(&name, NameKind::Definition, Meaning::Pending(source), place)
-                }
-                Role::Constraint => self.bindings.bind(
-                    &name,
-                    NameKind::Definition,
-                    Meaning::Implicit(source),
-                    place,
-                ),
+                Role::Definition => define(Meaning::Pending(source)),
+                Role::Constraint => define(Meaning::Implicit(source)),
                 Role::Evolution(order) => {
                     let kind = kinds[self.evolutions.equations().len()];
                     self.add_evolution(&name, kind, order, source, place)
@@ -60,9 +57,8 @@ impl Scope {
         }
         if evolved.is_empty() {
             let advice = self.how_to_evolve();
-            return Err(text
-                .place
-                .error(format!("the system evolves no field; {advice}")));
+            let cause = format!("the system evolves no field; {advice}");
+            return Err(text.place.error(cause));
         }
         Ok(())
     }
@@ -90,6 +86,7 @@ impl Scope {
         Ok(())
     }
 
+    /// Adds a field, and binds its name and those of its components.
     fn add_field(
         &mut self,
         name: &str,
@@ -151,8 +148,8 @@ impl Scope {
         })
     }
 
-    /// Constraints come first. A definition may stand in a constraint and use its unknown, so it
-    /// must not be under way when that is solved.
+    /// Works out every binding, with the constraints first. A definition may stand in a constraint
+    /// and use its unknown, so the definition must not be under way when the constraint is solved.
     fn resolve_all(&mut self) -> Result<()> {
         let is_constraint =
             |&index: &usize| matches!(self.bindings.meaning(index), Meaning::Implicit(_));

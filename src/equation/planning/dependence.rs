@@ -1,6 +1,7 @@
 //! Finds the transforms that are sums of others, and so need not be made.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use crate::equation::ir::number::CancellingSum;
 use crate::equation::ir::symbol::{Coordinate, Symbol};
@@ -10,20 +11,47 @@ use crate::equation::ir::symbol::{Coordinate, Symbol};
 const MOST_COLUMNS: usize = 512;
 /// A sum whose terms are this much larger than itself would lose digits.
 const MOST_CANCELLATION: f64 = 16.0;
+/// A factor outside this range could take a sum on the grid out of the range of f32.
+const SAFE_FACTORS: Range<f64> = 1e-9..1e9;
 
 /// Factors, each with the number of its column.
 pub(super) type Combination = Vec<(f64, usize)>;
 
-type Entries<K> = BTreeMap<K, CancellingSum>;
+/// A vector that holds only its entries that are not zero.
+type SparseVector<K> = BTreeMap<K, CancellingSum>;
 
-fn subtract<K: Ord + Clone>(entries: &mut Entries<K>, factor: f64, other: &Entries<K>) {
-    other.iter().for_each(|(key, tally)| {
-        entries
+/// A column with its symbols expanded: an entry for each row, and each coordinate of its symbol.
+type Column<R> = SparseVector<(R, Coordinate)>;
+
+/// A column during Gaussian elimination.
+struct Reduced<R> {
+    entries: Column<R>,
+    /// The factor of each given column in the sum that makes the `entries`.
+    factors: SparseVector<usize>,
+}
+
+impl<R: Ord + Copy> Reduced<R> {
+    /// Subtracts the multiple of `earlier` that clears the entry at its pivot, which is its first.
+    fn eliminate(&mut self, earlier: &Self) {
+        if let Some((key, pivot)) = earlier.entries.first_key_value()
+            && let Some(entry) = self.entries.get(key)
+        {
+            let multiple = entry.sum / pivot.sum;
+            subtract(&mut self.entries, multiple, &earlier.entries);
+            subtract(&mut self.factors, multiple, &earlier.factors);
+        }
+    }
+}
+
+/// Subtracts `factor`·`other` from `vector`, and drops the entries that cancel.
+fn subtract<K: Ord + Clone>(vector: &mut SparseVector<K>, factor: f64, other: &SparseVector<K>) {
+    for (key, entry) in other {
+        vector
             .entry(key.clone())
             .or_default()
-            .add(-factor * tally.sum)
-    });
-    entries.retain(|_, tally| !tally.is_zero());
+            .add(-factor * entry.sum);
+    }
+    vector.retain(|_, entry| !entry.is_zero());
 }
 
 /// For each column of symbols, the earlier independent columns that add up to it, if any do.
@@ -37,57 +65,63 @@ pub(super) fn combinations<R: Ord + Copy>(
     if columns.len() > MOST_COLUMNS {
         return vec![None; columns.len()];
     }
-    let expand = |column: &Vec<(R, Symbol)>| -> Entries<(R, Coordinate)> {
-        let entries = |&(row, ref symbol): &(R, Symbol)| {
-            symbol
-                .coordinates(dimensions)
-                .into_iter()
-                .map(move |(key, tally)| ((row, key), tally))
-        };
-        column.iter().flat_map(entries).collect()
-    };
-    let columns: Vec<_> = columns.iter().map(expand).collect();
-    // Each reduced column, and how it is made of the given ones.
-    let mut echelon: Vec<(Entries<_>, Entries<usize>)> = Vec::new();
-    let mut found = Vec::new();
+    let columns: Vec<Column<R>> = columns
+        .iter()
+        .map(|column| expand(column, dimensions))
+        .collect();
+    let mut echelon: Vec<Reduced<R>> = Vec::new();
+    let mut found = vec![None; columns.len()];
     for (number, column) in columns.iter().enumerate() {
-        let (mut rest, mut recipe) = (
-            column.clone(),
-            Entries::from([(number, CancellingSum::of(1.0))]),
-        );
-        for (reduced, made_of) in &echelon {
-            if let Some((pivot, own)) = reduced.first_key_value()
-                && let Some(factor) = rest.get(pivot).map(|tally| tally.sum / own.sum)
-            {
-                subtract(&mut rest, factor, reduced);
-                subtract(&mut recipe, factor, made_of);
-            }
+        let mut reduced = Reduced {
+            entries: column.clone(),
+            factors: SparseVector::from([(number, CancellingSum::of(1.0))]),
+        };
+        for earlier in &echelon {
+            reduced.eliminate(earlier);
         }
-        let others = recipe.iter().filter(|&(&other, _)| other != number);
-        let combination: Combination = others.map(|(&other, tally)| (-tally.sum, other)).collect();
-        found.push(
-            (rest.is_empty() && is_sound(column, &combination, &columns)).then_some(combination),
-        );
-        if !rest.is_empty() {
-            echelon.push((rest, recipe));
+        if !reduced.entries.is_empty() {
+            echelon.push(reduced);
+            continue;
+        }
+        // The sum is zero, so this column is minus the sum of the others.
+        reduced.factors.remove(&number);
+        let others = reduced.factors.iter();
+        let combination: Combination = others
+            .map(|(&other, factor)| (-factor.sum, other))
+            .collect();
+        if is_well_conditioned(column, &combination, &columns) {
+            found[number] = Some(combination);
         }
     }
     found
 }
 
-fn is_sound<R: Ord + Copy>(
-    column: &Entries<(R, Coordinate)>,
+fn expand<R: Ord + Copy>(symbols: &[(R, Symbol)], dimensions: usize) -> Column<R> {
+    let mut column = Column::new();
+    for (row, symbol) in symbols {
+        for (coordinate, entry) in symbol.coordinates(dimensions) {
+            column.insert((*row, coordinate), entry);
+        }
+    }
+    column
+}
+
+/// Whether a `combination` of `columns` gives `column` without losing digits.
+fn is_well_conditioned<R: Ord + Copy>(
+    column: &Column<R>,
     combination: &Combination,
-    columns: &[Entries<(R, Coordinate)>],
+    columns: &[Column<R>],
 ) -> bool {
-    let rows: BTreeSet<R> = column.keys().map(|key| key.0).collect();
-    let is_moderate = |factor: f64| combination.len() == 1 || factor.abs() <= MOST_CANCELLATION;
+    let rows: BTreeSet<R> = column.keys().map(|&(row, _)| row).collect();
     combination.iter().all(|&(factor, other)| {
-        let fits = |(key, tally): (&(R, Coordinate), &CancellingSum)| match column.get(key) {
-            Some(own) => (factor * tally.sum).abs() <= MOST_CANCELLATION * own.sum.abs(),
-            None => rows.contains(&key.0) && is_moderate(factor),
+        let is_moderate = combination.len() == 1 || factor.abs() <= MOST_CANCELLATION;
+        let fits = |(key, entry): (&(R, Coordinate), &CancellingSum)| {
+            let (row, _) = key;
+            match column.get(key) {
+                Some(total) => (factor * entry.sum).abs() <= MOST_CANCELLATION * total.sum.abs(),
+                None => rows.contains(row) && is_moderate,
+            }
         };
-        // Far from 1, a factor could take a sum on the grid out of the range of f32.
-        (1e-9..1e9).contains(&factor.abs()) && columns[other].iter().all(fits)
+        SAFE_FACTORS.contains(&factor.abs()) && columns[other].iter().all(fits)
     })
 }

@@ -2,5 +2,9 @@
 
 mod dependence;
 pub(crate) mod plan;
+mod planner;
 mod sharing;
 pub(crate) mod time_stepping;
+
+#[cfg(test)]
+mod tests;

@@ -1,18 +1,20 @@
-//! The plan for N: a chain of stages, each "multiply, transform, pointwise, transform back,
-//! multiply".
+//! The plan for N, which is a chain of stages.
+//!
+//! Each stage multiplies spectra by symbols, transforms them to the grid, works out products point
+//! by point, transforms those back, and multiplies by symbols again.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::sharing::{fewest_inputs, fewest_products, group};
 use crate::equation::ir::graph::{Graph, Node, NodeId};
-use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::linear::Linear;
 use crate::equation::ir::symbol::{Increment, Symbol};
 use crate::equation::sampling::pointwise::Pointwise;
 use crate::scheme::program::Part;
 
 pub(crate) use crate::equation::ir::numbering::number_in; // MOVED
 
+/// An array of amplitudes that a symbol can multiply.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Spectrum {
     Field(usize),
@@ -24,6 +26,7 @@ pub(crate) enum Spectrum {
     Source(usize),
 }
 
+/// The sum Σ symbol·spectrum.
 pub(crate) type Terms = Vec<(Symbol, Spectrum)>;
 
 /// Where a pointwise program finds one of its leaves.
@@ -36,6 +39,7 @@ pub(crate) enum Leaf {
     Scalar(usize),
 }
 
+/// One round trip to the grid and back.
 #[derive(Clone, Debug)]
 pub(crate) struct Stage {
     /// The sums to transform to the grid.
@@ -53,41 +57,41 @@ pub(crate) struct Stage {
 }
 
 impl Stage {
-    /// One that works out these `products`, and the node of each of its inputs. The sums of those
-    /// are still to be filled in.
+    /// A stage that works out these `products`, and the node of each of its inputs. The sums of the
+    /// inputs are left empty, for the caller to fill in.
     pub fn of(graph: &Graph, products: Vec<NodeId>) -> (Self, Vec<NodeId>) {
-        let pointwise = Pointwise::compile(graph, &products, |id| {
-            graph.traits(id).is_fixed() || graph.traits(id).is_uniform()
-        });
-        let (mut inputs, mut coefficients, mut scalars) = (Vec::new(), Vec::new(), Vec::new());
-        let leaf = |&id: &NodeId| match graph.node(id) {
-            Node::Spectral(_) if !graph.traits(id).is_fixed() => {
+        let is_precomputed =
+            |id: NodeId| graph.traits(id).is_fixed() || graph.traits(id).is_uniform();
+        let pointwise = Pointwise::compile(graph, &products, is_precomputed);
+        let mut inputs = Vec::new();
+        let mut coefficients = Vec::new();
+        let mut scalars = Vec::new();
+        let mut leaves = Vec::new();
+        for &id in &pointwise.leaves {
+            let traits = graph.traits(id);
+            let leaf = if matches!(graph.node(id), Node::Spectral(_)) && !traits.is_fixed() {
                 Leaf::Input(number_in(&mut inputs, id))
-            }
-            _ if graph.traits(id).is_uniform() => Leaf::Scalar(number_in(&mut scalars, id)),
-            _ => Leaf::Coefficient(number_in(&mut coefficients, id)),
+            } else if traits.is_uniform() {
+                Leaf::Scalar(number_in(&mut scalars, id))
+            } else {
+                Leaf::Coefficient(number_in(&mut coefficients, id))
+            };
+            leaves.push(leaf);
+        }
+        let stage = Self {
+            inputs: vec![Terms::new(); inputs.len()],
+            coefficients,
+            scalars,
+            leaves,
+            pointwise,
+            products,
+            cfl_speed: None,
+            intermediates: Vec::new(),
         };
-        let (leaves, sums) = (
-            pointwise.leaves.iter().map(leaf).collect(),
-            vec![Terms::new(); inputs.len()],
-        );
-        let intermediates = Vec::new();
-        (
-            Self {
-                inputs: sums,
-                coefficients,
-                scalars,
-                leaves,
-                pointwise,
-                products,
-                cfl_speed: None,
-                intermediates,
-            },
-            inputs,
-        )
+        (stage, inputs)
     }
 
-    /// Whether one kernel can run both, given the values of their leaves.
+    /// Whether one kernel can run both stages, given the values of their leaves.
     pub fn is_like(&self, other: &Self) -> bool {
         self.leaves == other.leaves
             && self.pointwise.instructions == other.pointwise.instructions
@@ -96,13 +100,13 @@ impl Stage {
     }
 }
 
-/// Between spectral walls, a lifting whose amplitudes the state of a `part` includes.
+/// A lifting between spectral walls, whose amplitudes the state of a `part` includes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct StateLifting {
     pub part: usize,
     pub node: NodeId,
-    /// If the node is the lifting times this increment. It then serves only the terms of L that
-    /// have the increment.
+    /// The increment that multiplies the lifting in the node, if one does. The node then serves
+    /// only the terms of L that have this increment.
     pub increment: Option<Increment>,
 }
 
@@ -112,8 +116,8 @@ pub(crate) struct Chain {
     pub stages: Range<usize>,
     /// The result for each part of the fields. Its products are those of the last stage.
     pub rates: Vec<Terms>,
-    /// Its first stages, of which the last has the `liftings` as its products. The others read the
-    /// state less those.
+    /// The chain's first stages, of which the last has the `liftings` as its products. The later
+    /// stages read the state less the liftings.
     pub lifting_stages: Range<usize>,
     pub liftings: Vec<StateLifting>,
 }
@@ -123,115 +127,51 @@ impl Chain {
         self.rates
             .iter()
             .flatten()
-            .any(|term| matches!(term.1, Spectrum::Source(_)))
+            .any(|(_, spectrum)| matches!(spectrum, Spectrum::Source(_)))
     }
 }
 
-/// What an input of a transposed stage is, in the stage itself.
+/// What an input of a transposed stage is in the stage that was transposed.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Origin {
     Input(usize),
-    /// That of the product of this number.
+    /// The cotangent of the product of this number.
     Cotangent(usize),
 }
 
 /// A stage that takes the cotangents of another's products to those of its leaves.
 #[derive(Clone, Debug)]
 pub(crate) struct TransposedStage {
-    /// Its place among the stages.
+    /// The transposed stage's own index among the plan's stages.
     pub number: usize,
     pub inputs: Vec<Origin>,
     /// The input that each product is the cotangent of.
     pub products: Vec<usize>,
-    /// The same for its further results, which only the host works out: coefficients, and
-    /// increments.
+    /// The leaf that each further result is the cotangent of: a coefficient or an increment. Only
+    /// the host works these results out.
     pub leaves: Vec<NodeId>,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {
     pub stages: Vec<Stage>,
-    /// All of N; then, if it is split, its implicit and its explicit side.
+    /// The chain for all of N, and then, if N is split, those for its implicit and its explicit
+    /// side.
     pub chains: Vec<Chain>,
-    /// The terms in the noises, if there are any.
+    /// The chain for the terms in the noises, if there are any.
     pub noise: Option<Chain>,
-    /// The adjoints of N and of those terms, if a run is to be differentiated. They read the
-    /// state, and a cotangent as the parts after it. Between walls they have their stages
-    /// alone.
+    /// The adjoints of N and of the noise terms, if a run is to be differentiated. They read the
+    /// state, and a cotangent as the parts after it. Between walls they have only their stages.
     pub adjoints: Vec<Chain>,
-    /// For each stage of the two, its transpose, unless that has nothing to do.
+    /// The transpose of each stage of N and of the noise terms, unless it has nothing to do.
     pub transposes: HashMap<usize, TransposedStage>,
+    /// The sum behind each `Spectrum::Source`.
     pub sources: Vec<Linear>,
-    /// The most that one chain needs.
+    /// The most intermediates that any one chain needs.
     pub intermediates: usize,
 }
 
 impl Plan {
-    /// The `cfl_speed` shares the last stage's transforms.
-    pub fn add_chain(&mut self, graph: &mut Graph, rates: &[Linear], cfl_speed: Option<NodeId>) {
-        let first = self.stages.len();
-        let mut planner = Planner {
-            graph,
-            plan: self,
-            wanted: Vec::new(),
-            numbers: HashMap::new(),
-        };
-        let apart =
-            |rate: &Linear| rate.partition(|atom, _| planner.graph.atom_traits(atom).is_fixed());
-        let (fixed, changing): (Vec<_>, Vec<_>) = rates.iter().map(apart).unzip();
-        let mut products = Vec::new();
-        let mut results = planner.terms(&changing, &mut products);
-        for (terms, fixed) in results
-            .iter_mut()
-            .zip(&fixed)
-            .filter(|(_, fixed)| !fixed.is_zero())
-        {
-            terms.push((
-                Symbol::constant(1.0),
-                Spectrum::Source(planner.plan.sources.len()),
-            ));
-            planner.plan.sources.push(group(planner.graph, fixed));
-        }
-        planner.add_stages(products, cfl_speed);
-        self.chains.push(Chain {
-            stages: first..self.stages.len(),
-            rates: results,
-            ..Chain::default()
-        });
-    }
-
-    /// The same, after a stage that works out the `liftings`, if there are any.
-    pub fn add_lifted_chain(
-        &mut self,
-        graph: &mut Graph,
-        liftings: &[StateLifting],
-        rates: &[Linear],
-        cfl_speed: Option<NodeId>,
-    ) {
-        let first = self.stages.len();
-        if !liftings.is_empty() {
-            let mut planner = Planner {
-                graph,
-                plan: self,
-                wanted: Vec::new(),
-                numbers: HashMap::new(),
-            };
-            planner.add_stages(liftings.iter().map(|lifting| lifting.node).collect(), None);
-        }
-        let after_liftings = self.stages.len();
-        self.add_chain(graph, rates, cfl_speed);
-        if let Some(chain) = self.chains.last_mut() {
-            chain.lifting_stages = first..after_liftings;
-            chain.stages.start = first;
-            chain.liftings = liftings.to_vec();
-        }
-    }
-
-    pub fn add_noise_chain(&mut self, graph: &mut Graph, terms: &[Linear]) {
-        self.add_chain(graph, terms, None);
-        self.noise = self.chains.pop();
-    }
-
     pub fn chain(&self, part: Part) -> Option<&Chain> {
         match part {
             Part::Whole | Part::Implicit | Part::Explicit => self.chains.get(part as usize),
@@ -241,106 +181,11 @@ impl Plan {
         }
     }
 
-    /// Real transforms of whole fields in one evaluation: to the grid, and back.
+    /// The counts of real transforms of whole fields in one evaluation: to the grid, and back.
     pub fn transforms(&self) -> (usize, usize) {
-        let count = |of: fn(&Stage) -> usize| {
-            self.stages[self.chains[0].stages.clone()]
-                .iter()
-                .map(of)
-                .sum()
-        };
-        (
-            count(|stage| stage.inputs.len()),
-            count(|stage| stage.products.len()),
-        )
-    }
-}
-
-struct Planner<'a> {
-    graph: &'a mut Graph,
-    plan: &'a mut Plan,
-    /// For each intermediate, the stage that makes it and its sum.
-    wanted: Vec<(usize, Linear)>,
-    numbers: HashMap<Linear, usize>,
-}
-
-impl Planner<'_> {
-    fn terms(&mut self, sums: &[Linear], products: &mut Vec<NodeId>) -> Vec<Terms> {
-        let mut term = |(atom, symbol): (Atom, &Symbol)| match atom {
-            Atom::Field(field) => (symbol.clone(), Spectrum::Field(field)),
-            Atom::Node(node) => (symbol.clone(), Spectrum::Product(number_in(products, node))),
-            Atom::One => unreachable!("constants are sources or scalars"),
-        };
-        fewest_products(self.graph, sums)
-            .iter()
-            .map(|sum| sum.iter().map(&mut term).collect())
-            .collect()
-    }
-
-    fn input(&mut self, sum: &Linear) -> Terms {
-        let (fields, nested) = sum.split_fields();
-        let mut terms = self.terms(&[fields], &mut Vec::new()).concat();
-        if !nested.is_zero() {
-            let number = *self
-                .numbers
-                .entry(nested.clone())
-                .or_insert(self.wanted.len());
-            if number == self.wanted.len() {
-                self.wanted
-                    .push((self.graph.sum_traits(&nested).stage, nested));
-                self.plan.intermediates = self.plan.intermediates.max(self.wanted.len());
-            }
-            terms.push((Symbol::constant(1.0), Spectrum::Intermediate(number)));
-        }
-        terms
-    }
-
-    /// Adds the stages that end in these `products`.
-    fn add_stages(&mut self, mut products: Vec<NodeId>, mut cfl_speed: Option<NodeId>) {
-        let first = self.plan.stages.len();
-        // A stage says which intermediates it needs, so the chain is built from its end.
-        let stages = products
-            .iter()
-            .chain(&cfl_speed)
-            .map(|&node| self.graph.traits(node).stage + 1)
-            .max()
-            .unwrap_or(0);
-        for stage in (0..stages).rev() {
-            self.add_stage(stage, std::mem::take(&mut products), cfl_speed.take());
-        }
-        // A stage whose products all cancelled has nothing to do.
-        let planned = self.plan.stages.split_off(first).into_iter().rev();
-        let is_needed =
-            |stage: &Stage| !stage.pointwise.results.is_empty() || !stage.intermediates.is_empty();
-        self.plan.stages.extend(planned.filter(is_needed));
-    }
-
-    fn add_stage(&mut self, index: usize, mut products: Vec<NodeId>, cfl_speed: Option<NodeId>) {
-        let due = self
-            .wanted
-            .iter()
-            .enumerate()
-            .filter(|(_, wanted)| wanted.0 == index);
-        let (numbers, sums): (Vec<usize>, Vec<Linear>) = due
-            .map(|(number, wanted)| (number, wanted.1.clone()))
-            .unzip();
-        let intermediates = numbers
-            .into_iter()
-            .zip(self.terms(&sums, &mut products))
-            .collect();
-        products.extend(cfl_speed);
-        let products = fewest_inputs(self.graph, &products);
-        let (mut stage, inputs) = Stage::of(self.graph, products);
-        for (terms, id) in stage.inputs.iter_mut().zip(inputs) {
-            if let Node::Spectral(sum) = self.graph.node(id).clone() {
-                *terms = self.input(&sum);
-            }
-        }
-        let cfl_speed = cfl_speed.and_then(|_| stage.products.pop());
-        self.plan.stages.push(Stage {
-            cfl_speed,
-            intermediates,
-            ..stage
-        });
+        let stages = &self.stages[self.chains[0].stages.clone()];
+        let to_grid = stages.iter().map(|stage| stage.inputs.len()).sum();
+        let to_modes = stages.iter().map(|stage| stage.products.len()).sum();
+        (to_grid, to_modes)
     }
 }

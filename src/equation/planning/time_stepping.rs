@@ -2,8 +2,8 @@
 
 use crate::scheme::Scheme;
 
-/// The default is for an equation that is not stepped in time. Nothing then iterates, and the
-/// lifting of a moving wall is part of the state.
+/// What the equation needs to know of its scheme. The default is for an equation that is not
+/// stepped in time. Nothing then iterates, and the lifting of a moving wall is part of the state.
 #[derive(Clone, Default)]
 pub(crate) struct TimeStepping {
     /// Whether the scheme iterates on N. The terms in `explicit(…)` then get a plan of their own.
@@ -17,7 +17,7 @@ pub(crate) struct TimeStepping {
 /// What decides how closely the steps follow the value of a moving wall.
 #[derive(Clone)]
 pub(crate) struct Steps {
-    /// Δt, or under control the first.
+    /// The step Δt, or the first step if steps are controlled.
     pub size: f64,
     pub is_controlled: bool,
     /// The name of the scheme, for messages.
@@ -34,7 +34,7 @@ pub(crate) struct Steps {
 pub(crate) struct Pace {
     pub scheme: Scheme,
     pub start: f64,
-    /// Δt, or under control the first.
+    /// The step Δt, or the first step if steps are controlled.
     pub step: f64,
     pub is_controlled: bool,
 }

@@ -2,10 +2,13 @@
 
 mod advect;
 mod convolution;
+mod derivatives;
 mod dispatch;
+mod kernel_transform;
 mod pointwise;
 mod pressure;
 mod random;
 mod reduction;
 mod smoothing;
 mod symbols;
+mod vector;

@@ -4,14 +4,13 @@ use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::value::Value;
 use crate::equation::lowering::scope::Scope;
-use crate::equation::lowering::state::setting::Setting;
 use crate::equation::syntax::function::{Binary, Unary};
 use crate::equation::syntax::parser::Expression;
 use crate::error::Result;
 use crate::text::Text;
 
 impl Scope {
-    /// `None` if there is no such function of that many arguments.
+    /// The value of a pointwise function, or `None` if none of this name takes that many arguments.
     pub(super) fn pointwise_call(
         &mut self,
         text: &Text,
@@ -19,110 +18,102 @@ impl Scope {
         arguments: &[Expression],
     ) -> Result<Option<Quantity>> {
         let role = format!("an argument of `{name}`");
-        let unary = Unary::ALL
-            .into_iter()
-            .find(|function| function.name() == if name == "ln" { "log" } else { name });
-        let each: fn(&Complex) -> Complex = match (name, arguments) {
-            ("explicit", [_]) => |z| z.map(Value::made_explicit),
-            ("conj", [_]) => Complex::conjugate,
-            ("re", [_]) => |z| z.re.clone().into(),
-            ("im", [_]) => |z| z.im.clone().into(),
-            ("where", [condition, first, second]) => {
-                return self.branches(text, condition, [first, second]).map(Some);
+        match (name, arguments) {
+            ("where", [condition, if_true, if_false]) => {
+                self.branches(text, condition, if_true, if_false).map(Some)
             }
-            (_, [operand])
-                if unary.is_some_and(Unary::takes_complex) || ["abs2", "arg"].contains(&name) =>
-            {
+            (_, [operand]) if let Some(function) = componentwise_function(name) => {
+                Ok(Some(self.lower(text, operand)?.map(function)))
+            }
+            (_, [operand]) if let Some(function) = unary_function(name) => {
+                if function.takes_complex() {
+                    let operand = self.scalar(text, operand, &role)?;
+                    Ok(Some(self.graph.function(function, &operand).into()))
+                } else {
+                    let operand = self.real(text, operand, &role)?;
+                    Ok(Some(self.graph.unary_value(function, &operand).into()))
+                }
+            }
+            ("abs2", [operand]) => {
                 let operand = self.scalar(text, operand, &role)?;
-                return Ok(Some(match unary {
-                    Some(function) => self.graph.function(function, &operand).into(),
-                    None if name == "arg" => self
-                        .graph
-                        .binary_value(Binary::Angle, &operand.im, &operand.re)
-                        .into(),
-                    None => self.graph.abs2(&operand).into(),
-                }));
+                Ok(Some(self.graph.abs2(&operand).into()))
+            }
+            ("arg", [operand]) => {
+                let Complex { re, im } = self.scalar(text, operand, &role)?;
+                let angle = self.graph.binary_value(Binary::Angle, &im, &re);
+                Ok(Some(angle.into()))
             }
             ("min" | "max" | "atan2" | "hypot" | "mod", [_, _])
             | ("heaviside", [_] | [_, _])
-            | ("clip", [_, _, _])
-            | (_, [_])
-                if unary.is_some() == (arguments.len() == 1 && name != "heaviside") =>
-            {
-                let values = arguments
-                    .iter()
-                    .map(|own| self.real(text, own, &role))
-                    .collect::<Result<Vec<_>>>()?;
-                return Ok(self.real_function(name, unary, &values).map(Into::into));
+            | ("clip", [_, _, _]) => {
+                let mut values = Vec::new();
+                for argument in arguments {
+                    values.push(self.real(text, argument, &role)?);
+                }
+                Ok(self.real_function(name, &values).map(Quantity::from))
             }
-            _ => return Ok(None),
-        };
-        Ok(Some(self.lower(text, &arguments[0])?.map(each)))
+            _ => Ok(None),
+        }
     }
 
-    fn real_function(
-        &mut self,
-        name: &str,
-        unary: Option<Unary>,
-        values: &[Value],
-    ) -> Option<Value> {
+    /// The value of `clip`, `heaviside` or a binary function, for these real arguments.
+    fn real_function(&mut self, name: &str, arguments: &[Value]) -> Option<Value> {
         let graph = &mut self.graph;
-        Some(match (name, values) {
+        match (name, arguments) {
             ("clip", [value, least, most]) => {
                 let raised = graph.binary_value(Binary::Max, value, least);
-                graph.binary_value(Binary::Min, &raised, most)
+                Some(graph.binary_value(Binary::Min, &raised, most))
             }
-            ("heaviside", [value, at_zero @ ..]) => {
+            ("heaviside", [value, rest @ ..]) => {
+                let half = Value::constant(0.5);
+                let at_zero = rest.first().unwrap_or(&half);
                 let mut step = graph.binary_value(Binary::Less, &Value::default(), value);
-                step.add(&graph.binary_value(
-                    Binary::Unless,
-                    value,
-                    at_zero.first().unwrap_or(&Value::constant(0.5)),
-                ));
-                step
+                step.add(&graph.binary_value(Binary::Unless, value, at_zero));
+                Some(step)
             }
-            (_, [value]) => graph.unary_value(unary?, value),
-            (_, [left, right]) => graph.binary_value(
-                Binary::ALL.into_iter().find(|own| own.name() == name)?,
-                left,
-                right,
-            ),
-            _ => return None,
-        })
+            (_, [left, right]) => {
+                let operation = Binary::ALL.into_iter().find(|known| known.name() == name)?;
+                Some(graph.binary_value(operation, left, right))
+            }
+            _ => None,
+        }
     }
 
-    /// `where(condition, first, second)`.
+    /// The value of `where(condition, if_true, if_false)`.
     fn branches(
         &mut self,
         text: &Text,
         condition: &Expression,
-        branches: [&Expression; 2],
+        if_true: &Expression,
+        if_false: &Expression,
     ) -> Result<Quantity> {
         let condition = self.real(text, condition, "a condition")?;
         let constant = condition.whole().factor_of(None).as_constant();
         let holds = constant.map(|value| value != 0.0);
-        let [first, second] = [(branches[0], true), (branches[1], false)].map(|(branch, when)| {
-            let is_untaken = self.setting.is_untaken || holds == Some(!when);
-            let setting = Setting {
-                is_untaken,
-                ..self.setting
-            };
-            self.with_setting(setting, |scope| scope.lower(text, branch))
-        });
+        let first = self.branch(text, if_true, holds == Some(false));
+        let second = self.branch(text, if_false, holds == Some(true));
         let first = first?;
         let second = second?;
         if first.rank() != second.rank() {
-            return Err(text.error(
-                branches[1].start(),
-                "one branch is a vector, and the other a scalar",
-            ));
+            let cause = "one branch is a vector, and the other a scalar";
+            return Err(text.error(if_false.start(), cause));
         }
-        if let Some(holds) = holds {
-            return Ok(if holds { first } else { second });
-        }
-        Ok(self.graph.either(&condition, [first, second]))
+        Ok(match holds {
+            Some(true) => first,
+            Some(false) => second,
+            None => self.graph.either(&condition, [first, second]),
+        })
     }
 
+    /// The value of one branch of `where`. A branch that `is_untaken` need not be finite.
+    fn branch(&mut self, text: &Text, branch: &Expression, is_untaken: bool) -> Result<Quantity> {
+        let mut setting = self.setting;
+        setting.is_untaken |= is_untaken;
+        self.with_setting(setting, |scope| scope.lower(text, branch))
+    }
+
+    /// The value of a chain such as `0 < x <= 1`, which is 1 where every comparison holds and 0
+    /// elsewhere.
     pub fn comparisons(
         &mut self,
         text: &Text,
@@ -130,27 +121,39 @@ impl Scope {
         rest: &[(&str, Expression)],
     ) -> Result<Quantity> {
         const ROLE: &str = "a side of a comparison";
-        let (mut left, mut all) = (self.real(text, first, ROLE)?, Value::constant(1.0));
+        let mut left = self.real(text, first, ROLE)?;
+        let mut all_hold = Value::constant(1.0);
         for (sign, next) in rest {
-            let (right, operation) = (
-                self.real(text, next, ROLE)?,
-                if sign.ends_with('=') {
-                    Binary::AtMost
-                } else {
-                    Binary::Less
-                },
-            );
-            let [lower, upper] = if sign.starts_with('<') {
-                [&left, &right]
+            let right = self.real(text, next, ROLE)?;
+            let operation = if sign.ends_with('=') {
+                Binary::AtMost
             } else {
-                [&right, &left]
+                Binary::Less
             };
-            let holds = self.graph.binary_value(operation, lower, upper);
-            (left, all) = (
-                right,
-                self.graph.binary_value(Binary::Multiply, &all, &holds),
-            );
+            let holds = if sign.starts_with('<') {
+                self.graph.binary_value(operation, &left, &right)
+            } else {
+                self.graph.binary_value(operation, &right, &left)
+            };
+            all_hold = self.graph.binary_value(Binary::Multiply, &all_hold, &holds);
+            left = right;
         }
-        Ok(all.into())
+        Ok(all_hold.into())
     }
+}
+
+/// The function of this name that acts on each component of a value of any rank.
+fn componentwise_function(name: &str) -> Option<fn(&Complex) -> Complex> {
+    match name {
+        "explicit" => Some(|scalar| scalar.map(Value::made_explicit)),
+        "conj" => Some(Complex::conjugate),
+        "re" => Some(|scalar| scalar.re.clone().into()),
+        "im" => Some(|scalar| scalar.im.clone().into()),
+        _ => None,
+    }
+}
+
+fn unary_function(name: &str) -> Option<Unary> {
+    let name = if name == "ln" { "log" } else { name };
+    Unary::ALL.into_iter().find(|known| known.name() == name)
 }

@@ -1,8 +1,9 @@
 //! Calls of `pressure`.
 
-use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
+use crate::equation::ir::fields::Unknown;
 use crate::equation::ir::graph::Node;
+use crate::equation::lowering::expression::scalar_from_parts;
 use crate::equation::lowering::scope::Scope;
 use crate::equation::lowering::state::setting::Context;
 use crate::equation::syntax::parser::Expression;
@@ -10,7 +11,8 @@ use crate::error::Result;
 use crate::text::{Text, names};
 
 impl Scope {
-    pub fn pressure(
+    /// The pressure of the solenoidal field that `operand` names.
+    pub(super) fn pressure(
         &mut self,
         text: &Text,
         offset: usize,
@@ -21,28 +23,18 @@ impl Scope {
                          field's equation needs none";
             return Err(text.error(offset, cause));
         }
-        let is_meant = |name: &str| {
-            operand
-                .as_name()
-                .is_some_and(|typed| names::position(&[name], typed).is_some())
+        let is_meant = |field: &&Unknown| match operand.as_name() {
+            Some(typed) => {
+                field.kind.is_solenoidal && names::position(&[field.name.as_str()], typed).is_some()
+            }
+            None => false,
         };
-        let Some(field) = self
-            .fields
-            .declared
-            .iter()
-            .find(|own| own.kind.is_solenoidal && is_meant(&own.name))
-        else {
-            return Err(text.error(
-                operand.start(),
-                "`pressure` takes the name of a field in `equation.solenoidal`",
-            ));
+        let Some(field) = self.fields.declared.iter().find(is_meant) else {
+            let cause = "`pressure` takes the name of a field in `equation.solenoidal`";
+            return Err(text.error(operand.start(), cause));
         };
-        let mut parts = field
-            .parts
-            .clone()
-            .take(field.width())
-            .map(|part| self.graph.leaf_value(Node::Pressure(part)));
-        let [re, im] = [(); 2].map(|()| parts.next().unwrap_or_default());
-        Ok(Complex { re, im }.into())
+        let first_component = field.parts.clone().take(field.width());
+        let parts = first_component.map(|part| self.graph.leaf_value(Node::Pressure(part)));
+        Ok(scalar_from_parts(parts))
     }
 }

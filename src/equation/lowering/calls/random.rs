@@ -11,8 +11,11 @@ use crate::error::Result;
 use crate::limits;
 use crate::text::Text;
 
+/// The number in a call of `noise` is below this.
+const NOISE_NUMBER_BOUND: f64 = 1e9;
+
 impl Scope {
-    /// `None` if there is no such function of that many arguments.
+    /// The value of a random function, or `None` if it does not take that many arguments.
     pub(super) fn random_call(
         &mut self,
         text: &Text,
@@ -20,50 +23,53 @@ impl Scope {
         name: &str,
         arguments: &[Expression],
     ) -> Result<Option<Quantity>> {
-        let number = match (name, arguments) {
-            ("rand" | "randn", []) if self.setting.context == Context::Initial => {
-                let call = self.randomness.next_call();
-                return Ok(Some(
-                    self.graph
-                        .leaf_value(Node::Random(call, name == "randn"))
-                        .into(),
-                ));
-            }
-            ("rand" | "randn", []) => {
-                return Err(text.error(
-                    offset,
-                    format!(
-                        "`{name}()` is for formulas under [initial]; in an equation, use `noise()`"
-                    ),
-                ));
-            }
+        let value = match (name, arguments) {
+            ("rand" | "randn", []) => self.random_values(text, offset, name)?,
             ("noise", []) => {
                 self.ambiguities.note_plain_noise(text, offset);
-                1
+                self.noise(text, offset, 1)?
             }
-            ("noise", [number]) => match self
-                .scalar(text, number, "a noise's number")?
-                .as_real_constant()
-            {
-                Some(value) if value.fract() == 0.0 && (0.0..1e9).contains(&value) => value as u64,
-                _ => {
-                    return Err(text.error(
-                        number.start(),
-                        "this is the noise's number, such as 2; for its strength, write \
-                         `0.1*noise()`",
-                    ));
-                }
-            },
+            ("noise", [argument]) => {
+                let number = self.noise_number(text, argument)?;
+                self.noise(text, offset, number)?
+            }
             _ => return Ok(None),
         };
-        match self.randomness.noise_index(number) {
-            index if index < limits::NOISES => Ok(Some(
-                Value::from(Linear::of(Atom::Field(FIRST_NOISE + index), 1.0)).into(),
-            )),
-            _ => Err(text.error(
-                offset,
-                format!("more noises than the limit of {}", limits::NOISES),
-            )),
+        Ok(Some(value.into()))
+    }
+
+    /// The value of `rand()` or `randn()`. Each call draws values of its own.
+    fn random_values(&mut self, text: &Text, offset: usize, name: &str) -> Result<Value> {
+        if self.setting.context != Context::Initial {
+            let cause = format!(
+                "`{name}()` is for formulas under [initial]; in an equation, use `noise()`"
+            );
+            return Err(text.error(offset, cause));
         }
+        let call = self.randomness.next_call();
+        let is_normal = name == "randn";
+        Ok(self.graph.leaf_value(Node::Random(call, is_normal)))
+    }
+
+    fn noise_number(&mut self, text: &Text, argument: &Expression) -> Result<u64> {
+        let scalar = self.scalar(text, argument, "a noise's number")?;
+        if let Some(number) = scalar.as_real_constant()
+            && number.fract() == 0.0
+            && (0.0..NOISE_NUMBER_BOUND).contains(&number)
+        {
+            return Ok(number as u64);
+        }
+        let cause = "this is the noise's number, such as 2; for its strength, write `0.1*noise()`";
+        Err(text.error(argument.start(), cause))
+    }
+
+    /// The value of `noise(number)`, which is held as a part that no field has.
+    fn noise(&mut self, text: &Text, offset: usize, number: u64) -> Result<Value> {
+        let index = self.randomness.noise_index(number);
+        if index >= limits::NOISES {
+            let cause = format!("more noises than the limit of {}", limits::NOISES);
+            return Err(text.error(offset, cause));
+        }
+        Ok(Linear::of(Atom::Field(FIRST_NOISE + index), 1.0).into())
     }
 }

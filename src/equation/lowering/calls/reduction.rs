@@ -19,8 +19,11 @@ use crate::error::Result;
 use crate::text::Text;
 use crate::text::format::number;
 
+/// A point may lie outside a wall by this share of its axis, as rounding may put it there.
+const WALL_SLACK: f64 = 1e-9;
+
 impl Scope {
-    /// `None` if there is no such function of that many arguments.
+    /// The value of a reduction, or `None` if it does not take that many arguments.
     pub(super) fn reduction_call(
         &mut self,
         text: &Text,
@@ -32,131 +35,123 @@ impl Scope {
             return Ok(None);
         };
         let grid = self
-            .graph
-            .grid
-            .clone()
-            .filter(|_| !self.setting.has_wavenumbers());
-        let grid = grid.ok_or_else(|| {
-            text.error(
-                offset,
-                format!("`{name}` cannot be used in the domain or in a symbol"),
-            )
-        })?;
-        let is_on_host = matches!(self.setting.context, Context::Initial | Context::Output);
-        if !is_on_host && !["mean", "integral"].contains(&name) {
-            let pointwise = if name == "at" {
-                String::new()
-            } else {
-                format!("; point by point, write `{name}(a, b)`")
-            };
-            return Err(text.error(
-                offset,
-                format!(
-                    "`{name}` of a whole field is for diagnostics and initial fields, and not for \
-                     an equation{pointwise}"
-                ),
-            ));
-        }
-        let (reduction, factor) = match name {
+            .grid_to_reduce(name)
+            .map_err(|cause| text.error(offset, cause))?;
+        let reduction = match name {
             "at" if rest.len() != grid.axes.len() => return Ok(None),
-            "at" => (Reduction::At(self.point(text, rest, &grid)?), 1.0),
-            "min" | "max" => (
-                Reduction::Extreme(if name == "min" {
-                    Binary::Min
-                } else {
-                    Binary::Max
-                }),
-                1.0,
-            ),
-            _ => {
-                let axes = self.axes(text, rest)?;
-                let lengths = grid
-                    .axes
-                    .iter()
-                    .enumerate()
-                    .filter(|(index, _)| axes >> index & 1 == 1)
-                    .map(|(_, axis)| axis.length);
-                (
-                    Reduction::Mean(axes),
-                    if name == "integral" {
-                        lengths.product()
-                    } else {
-                        1.0
-                    },
-                )
-            }
+            "at" => Reduction::At(self.point(text, rest, &grid)?),
+            "min" => Reduction::Extreme(Binary::Min),
+            "max" => Reduction::Extreme(Binary::Max),
+            _ => Reduction::Mean(self.named_axes(text, rest)?),
         };
-        let value = match reduction {
-            Reduction::Extreme(_) => self
-                .real(text, operand, &format!("the argument of `{name}`"))?
-                .into(),
-            _ => self.lower(text, operand)?,
+        let factor = match reduction {
+            Reduction::Mean(axes) if name == "integral" => volume_along(&grid, axes),
+            _ => 1.0,
         };
-        // Such as the imaginary part of `a*conj(a)` would no longer be seen to cancel.
-        let value = value.map(|own| {
-            if self.graph.proves_real(own) {
-                Complex::from(own.re.clone())
-            } else {
-                own.clone()
-            }
-        });
-        let has_mean_symbol = match self.graph.boundaries() {
-            Boundaries::Periodic | Boundaries::Spectral(_) => !is_on_host,
-            Boundaries::Differences => false,
+        let operand = if let Reduction::Extreme(_) = reduction {
+            let role = format!("the argument of `{name}`");
+            self.real(text, operand, &role)?.into()
+        } else {
+            self.lower(text, operand)?
         };
-        if has_mean_symbol && let Reduction::Mean(axes) = reduction {
+        let operand = operand.map(|scalar| self.real_if_proven(scalar));
+        if let Reduction::Mean(axes) = reduction
+            && self.takes_means_by_symbol()
+        {
             let mean = self
                 .multipliers
                 .mean_symbol(text, offset, axes)?
                 .scaled(factor);
-            let value = value.map(|own| self.graph.complex_operator(&mean, own));
+            let mut value = operand.map(|scalar| self.graph.complex_operator(&mean, scalar));
             // Across walls a mean and a derivative do not commute, so no later operator may join
             // this one.
-            let crosses_walls = grid
+            if grid
                 .wall_axes()
                 .into_iter()
-                .any(|axis| axes >> axis & 1 == 1);
-            let mut closed = |sum: &Linear| {
-                sum.map_by_increment(|own| {
-                    let node = self.graph.on_grid(own);
-                    self.graph.as_sum(node)
-                })
-            };
-            return Ok(Some(if crosses_walls {
-                value.map(|own| own.map(|part| part.map(&mut closed)))
-            } else {
-                value
-            }));
+                .any(|axis| axes >> axis & 1 == 1)
+            {
+                value =
+                    value.map(|scalar| scalar.map(|part| part.map(|sum| self.as_one_node(sum))));
+            }
+            return Ok(Some(value));
         }
-        Ok(Some(value.map(|own| {
-            own.map(|part| self.reduced(reduction, part.whole()).scaled(factor))
-        })))
+        let mut reduce = |part: &Value| self.reduced(reduction, part.whole()).scaled(factor);
+        Ok(Some(operand.map(|scalar| scalar.map(&mut reduce))))
+    }
+
+    /// The grid that the reduction `name` runs over, or why the formula may not use it.
+    fn grid_to_reduce(&self, name: &str) -> std::result::Result<Grid, String> {
+        let grid = match &self.graph.grid {
+            Some(grid) if !self.setting.has_wavenumbers() => grid,
+            _ => {
+                return Err(format!(
+                    "`{name}` cannot be used in the domain or in a symbol"
+                ));
+            }
+        };
+        if self.is_on_host() || ["mean", "integral"].contains(&name) {
+            return Ok(grid.clone());
+        }
+        let cause = format!(
+            "`{name}` of a whole field is for diagnostics and initial fields, and not for an \
+             equation"
+        );
+        if name == "at" {
+            Err(cause)
+        } else {
+            Err(format!("{cause}; point by point, write `{name}(a, b)`"))
+        }
+    }
+
+    /// Whether the host works out the formula that is being read.
+    fn is_on_host(&self) -> bool {
+        matches!(self.setting.context, Context::Initial | Context::Output)
+    }
+
+    fn takes_means_by_symbol(&self) -> bool {
+        match self.graph.boundaries() {
+            Boundaries::Periodic | Boundaries::Spectral(_) => !self.is_on_host(),
+            Boundaries::Differences => false,
+        }
+    }
+
+    /// Drops an imaginary part that cancels, as that of `a*conj(a)` does. After a reduction it
+    /// would no longer be seen to cancel.
+    fn real_if_proven(&self, scalar: &Complex) -> Complex {
+        if self.graph.proves_real(scalar) {
+            Complex::from(scalar.re.clone())
+        } else {
+            scalar.clone()
+        }
+    }
+
+    /// Puts a `sum` on the grid, with a node for the factor of each increment too.
+    fn as_one_node(&mut self, sum: &Linear) -> Linear {
+        sum.map_by_increment(|factor| {
+            let node = self.graph.on_grid(factor);
+            self.graph.as_sum(node)
+        })
     }
 
     /// One bit for each axis that is named, or for every axis if none is.
-    fn axes(&self, text: &Text, names: &[Expression]) -> Result<u8> {
-        let bit = |name: &Expression| {
-            let axis = self
-                .coordinates()
-                .iter()
-                .position(|&axis| Some(axis) == name.as_name());
-            axis.map(|axis| 1 << axis).ok_or_else(|| {
-                text.error(
-                    name.start(),
-                    format!(
-                        "this must name an axis: {}",
-                        self.coordinates().join(" or ")
-                    ),
-                )
-            })
-        };
+    fn named_axes(&self, text: &Text, names: &[Expression]) -> Result<u8> {
         if names.is_empty() {
-            Ok(self.graph.all_axes())
-        } else {
-            names.iter().try_fold(0, |axes, name| Ok(axes | bit(name)?))
+            return Ok(self.graph.all_axes());
         }
+        let coordinates = self.coordinates();
+        let mut axes = 0;
+        for name in names {
+            let is_named = |&coordinate: &&str| Some(coordinate) == name.as_name();
+            let Some(axis) = coordinates.iter().position(is_named) else {
+                let cause = format!("this must name an axis: {}", coordinates.join(" or "));
+                return Err(text.error(name.start(), cause));
+            };
+            axes |= 1 << axis;
+        }
+        Ok(axes)
     }
 
+    /// Reads the point of a call of `at`, which must lie between any walls.
     fn point(
         &mut self,
         text: &Text,
@@ -164,23 +159,24 @@ impl Scope {
         grid: &Grid,
     ) -> Result<[Number; MAX_AXES]> {
         let mut point = [Number(0.0); MAX_AXES];
-        for ((own, typed), axis) in point.iter_mut().zip(coordinates).zip(&grid.axes) {
-            let value = self.scalar(text, typed, "a coordinate")?.as_real_constant();
-            own.0 = value
-                .ok_or_else(|| text.error(typed.start(), "this coordinate must be a constant"))?;
-            if !(-1e-9..=1.0 + 1e-9).contains(&((own.0 - axis.origin) / axis.length))
-                && !axis.is_periodic()
-            {
-                let [first, last] = [axis.origin, axis.origin + axis.length].map(number);
-                return Err(text.error(
-                    typed.start(),
-                    format!("this is outside the walls, which are at {first} and {last}"),
-                ));
+        for (index, (typed, axis)) in coordinates.iter().zip(&grid.axes).enumerate() {
+            let scalar = self.scalar(text, typed, "a coordinate")?;
+            let Some(coordinate) = scalar.as_real_constant() else {
+                return Err(text.error(typed.start(), "this coordinate must be a constant"));
+            };
+            let share = (coordinate - axis.origin) / axis.length;
+            if !axis.is_periodic() && !(-WALL_SLACK..=1.0 + WALL_SLACK).contains(&share) {
+                let first = number(axis.origin);
+                let last = number(axis.origin + axis.length);
+                let cause = format!("this is outside the walls, which are at {first} and {last}");
+                return Err(text.error(typed.start(), cause));
             }
+            point[index] = Number(coordinate);
         }
         Ok(point)
     }
 
+    /// The `reduction` of a `sum`, as a node that is worked out on the grid.
     fn reduced(&mut self, reduction: Reduction, sum: Linear) -> Value {
         if sum.is_zero() {
             return Value::default();
@@ -196,4 +192,10 @@ impl Scope {
         }
         self.graph.as_sum(reduced).into()
     }
+}
+
+/// The product of the lengths of some `axes`, with one bit for each.
+fn volume_along(grid: &Grid, axes: u8) -> f64 {
+    let chosen = (0..grid.axes.len()).filter(|index| axes >> index & 1 == 1);
+    chosen.map(|index| grid.axes[index].length).product()
 }

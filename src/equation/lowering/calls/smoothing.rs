@@ -5,7 +5,7 @@ use crate::basis::smoothing::Smoothing;
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::graph::Node;
-use crate::equation::ir::value::Value;
+use crate::equation::ir::linear::Linear;
 use crate::equation::lowering::scope::Scope;
 use crate::equation::lowering::state::means::Average;
 use crate::equation::syntax::parser::{self, Expression};
@@ -17,7 +17,7 @@ use crate::text::Text;
 const SLACK: f64 = 1e-12;
 
 impl Scope {
-    /// `None` if there is no such function of that many arguments.
+    /// The value of a smoothing, or `None` if it does not take that many arguments.
     pub(super) fn smoothing_call(
         &mut self,
         text: &Text,
@@ -25,74 +25,47 @@ impl Scope {
         name: &str,
         arguments: &[Expression],
     ) -> Result<Option<Quantity>> {
-        let fault = |message: &str| Err(text.error(offset, message));
         let Some(grid) = self.multipliers.grid().cloned() else {
-            return fault("the domain cannot depend on a smoothing");
+            return Err(text.error(offset, "the domain cannot depend on a smoothing"));
         };
-        let boundaries = self.graph.boundaries();
-        if let Boundaries::Spectral(_) = boundaries {
-            return fault(&format!(
-                "`{name}` is not offered with spectral walls; a `multiplier` can smooth along the \
-                 periodic axes"
-            ));
+        match self.graph.boundaries() {
+            Boundaries::Periodic => self.periodic_smoothing(text, offset, name, arguments, &grid),
+            Boundaries::Differences => self.stencil_smoothing(text, offset, name, arguments, &grid),
+            Boundaries::Spectral(_) => {
+                let cause = format!(
+                    "`{name}` is not offered with spectral walls; a `multiplier` can smooth along \
+                     the periodic axes"
+                );
+                Err(text.error(offset, cause))
+            }
         }
-        let mut number = |argument: &Expression| {
-            let value = self
-                .scalar(text, argument, "this number")?
-                .as_real_constant()
-                .filter(|&value| value >= 0.0);
-            value.ok_or_else(|| {
-                text.error(
-                    argument.start(),
-                    "this must be a constant, and not negative",
-                )
-            })
-        };
-        let symbol = match (name, arguments, boundaries) {
-            ("smooth" | "average", [operand], Boundaries::Differences) => {
-                let smoothed = self.smoothed(text, Smoothing::Average, operand)?;
-                let nodes = Average::Nodes(smoothed.sums().flat_map(|sum| sum.nodes()).collect());
-                if name == "average" {
-                    self.mean_uses.note_average(nodes, text.place_of(offset));
-                }
-                return Ok(Some(smoothed));
+    }
+
+    /// On a periodic domain a smoothing is a multiplier, whose symbol is written out and read.
+    fn periodic_smoothing(
+        &mut self,
+        text: &Text,
+        offset: usize,
+        name: &str,
+        arguments: &[Expression],
+        grid: &Grid,
+    ) -> Result<Option<Quantity>> {
+        let formula = match (name, arguments) {
+            ("smooth" | "average", [_]) => average_symbol(grid),
+            ("lowpass", [_, cutoff]) => {
+                let cutoff = self.non_negative_constant(text, cutoff)?;
+                let widened = (cutoff * (1.0 + SLACK)).min(f64::MAX);
+                format!("min(1, 1 + sign({widened:e} - k))")
             }
-            ("coarsen", [operand, factor], Boundaries::Differences) => {
-                let factor = coarsening(number(factor)?, &grid)
-                    .map_err(|cause| text.error(factor.start(), cause))?;
-                return self
-                    .smoothed(text, Smoothing::Coarsen(factor), operand)
-                    .map(Some);
-            }
-            ("coarsen", [_, _], Boundaries::Periodic) => {
-                return fault(
-                    "`coarsen` is for a domain with walls; on a periodic one, use `lowpass(f, k)`",
-                );
-            }
-            ("lowpass", [_, _], Boundaries::Differences) => {
-                return fault(
-                    "`lowpass` needs a periodic domain; with walls, use `smooth(f)` or \
-                     `coarsen(f, 2)`",
-                );
-            }
-            ("smooth" | "average", [_], Boundaries::Periodic) => {
-                let along = grid
-                    .axes
-                    .iter()
-                    .zip(&WAVENUMBERS[1..])
-                    .map(|(axis, k)| format!("cos({k}*{:e})^2", axis.spacing() / 2.0));
-                along.collect::<Vec<_>>().join("*")
-            }
-            ("lowpass", [_, cutoff], Boundaries::Periodic) => {
-                format!(
-                    "min(1, 1 + sign({:e} - k))",
-                    (number(cutoff)? * (1.0 + SLACK)).min(f64::MAX)
-                )
+            ("coarsen", [_, _]) => {
+                let cause =
+                    "`coarsen` is for a domain with walls; on a periodic one, use `lowpass(f, k)`";
+                return Err(text.error(offset, cause));
             }
             _ => return Ok(None),
         };
-        let symbol = Text::new(&symbol, text.place.clone());
-        let operators = self.symbol(&symbol, &parser::formula(&symbol)?)?;
+        let formula = Text::new(&formula, text.place.clone());
+        let operators = self.typed_symbol(&formula, &parser::formula(&formula)?)?;
         if name == "average" {
             let average = Average::Multiplier(operators[0].clone());
             self.mean_uses.note_average(average, text.place_of(offset));
@@ -100,39 +73,83 @@ impl Scope {
         self.multiplied(text, operators, &arguments[0]).map(Some)
     }
 
-    fn smoothed(
+    /// With finite differences a smoothing is a stencil, which is a node of its own.
+    fn stencil_smoothing(
         &mut self,
         text: &Text,
-        smoothing: Smoothing,
-        operand: &Expression,
-    ) -> Result<Quantity> {
-        let operand = self.lower(text, operand)?;
-        let mut part = |part: &Value| {
-            part.map(|sum| match self.graph.sum_traits(sum).is_uniform() {
-                true => sum.clone(),
-                false => {
-                    let node = self.graph.on_grid(sum);
-                    self.graph.leaf_value(Node::Smoothed(smoothing, node)).plain
-                }
-            })
+        offset: usize,
+        name: &str,
+        arguments: &[Expression],
+        grid: &Grid,
+    ) -> Result<Option<Quantity>> {
+        let smoothing = match (name, arguments) {
+            ("smooth" | "average", [_]) => Smoothing::Average,
+            ("coarsen", [_, factor]) => {
+                Smoothing::Coarsen(self.coarsening_factor(text, factor, grid)?)
+            }
+            ("lowpass", [_, _]) => {
+                let cause = "`lowpass` needs a periodic domain; with walls, use `smooth(f)` or \
+                             `coarsen(f, 2)`";
+                return Err(text.error(offset, cause));
+            }
+            _ => return Ok(None),
         };
-        Ok(operand.map(|scalar| scalar.map(&mut part)))
+        let operand = self.lower(text, &arguments[0])?;
+        let mut smooth = |sum: &Linear| self.smoothed(smoothing, sum);
+        let smoothed = operand.map(|scalar| scalar.map(|part| part.map(&mut smooth)));
+        if name == "average" {
+            let average = Average::Nodes(smoothed.sums().flat_map(Linear::nodes).collect());
+            self.mean_uses.note_average(average, text.place_of(offset));
+        }
+        Ok(Some(smoothed))
+    }
+
+    fn smoothed(&mut self, smoothing: Smoothing, sum: &Linear) -> Linear {
+        if self.graph.sum_traits(sum).is_uniform() {
+            return sum.clone();
+        }
+        let node = self.graph.on_grid(sum);
+        self.graph.leaf_value(Node::Smoothed(smoothing, node)).plain
+    }
+
+    /// Reads the second argument of `coarsen`, which must divide the intervals of every axis.
+    fn coarsening_factor(
+        &mut self,
+        text: &Text,
+        argument: &Expression,
+        grid: &Grid,
+    ) -> Result<usize> {
+        let factor = self.non_negative_constant(text, argument)?;
+        let is_whole = factor.fract() == 0.0 && factor >= 1.0;
+        for axis in &grid.axes {
+            let size = axis.intervals();
+            if !is_whole || !size.is_multiple_of(factor as usize) {
+                let cause = format!(
+                    "the factor must be a whole number that divides domain.size, which is {size}"
+                );
+                return Err(text.error(argument.start(), cause));
+            }
+        }
+        Ok(factor as usize)
+    }
+
+    fn non_negative_constant(&mut self, text: &Text, argument: &Expression) -> Result<f64> {
+        let scalar = self.scalar(text, argument, "this number")?;
+        match scalar.as_real_constant() {
+            Some(value) if value >= 0.0 => Ok(value),
+            _ => Err(text.error(
+                argument.start(),
+                "this must be a constant, and not negative",
+            )),
+        }
     }
 }
 
-fn coarsening(factor: f64, grid: &Grid) -> std::result::Result<usize, String> {
-    let divides = |size: usize| {
-        factor.fract() == 0.0 && factor >= 1.0 && size.is_multiple_of(factor as usize)
-    };
-    match grid
-        .axes
-        .iter()
-        .map(|axis| axis.intervals())
-        .find(|&size| !divides(size))
-    {
-        Some(size) => Err(format!(
-            "the factor must be a whole number that divides domain.size, which is {size}"
-        )),
-        None => Ok(factor as usize),
+/// The symbol of the stencil (1/4, 1/2, 1/4) along every axis, as a formula.
+fn average_symbol(grid: &Grid) -> String {
+    let mut factors = Vec::new();
+    for (axis, wavenumber) in grid.axes.iter().zip(&WAVENUMBERS[1..]) {
+        factors.push(format!("cos({wavenumber}*{:e})^2", axis.spacing() / 2.0));
     }
+    factors.join("*")
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::bindings::{Bindings, Meaning};
 use crate::text::{Place, Text};
 
-/// What has been read that has a second meaning.
+/// The names and calls read so far that have a second meaning.
 #[derive(Default)]
 pub(crate) struct Ambiguities {
     /// Each name that has been read as a wavenumber, with the place of its first use.
@@ -25,8 +25,8 @@ impl Ambiguities {
 
     /// A formula may be read more than once, and its calls then count once.
     pub fn note_plain_noise(&mut self, text: &Text, offset: usize) {
-        let is_same = |(known, at): &(Text, usize)| {
-            Arc::ptr_eq(&known.content, &text.content) && *at == offset
+        let is_same = |(known, known_offset): &(Text, usize)| {
+            Arc::ptr_eq(&known.content, &text.content) && *known_offset == offset
         };
         if self.plain_noises.len() < 2 && !self.plain_noises.iter().any(is_same) {
             self.plain_noises.push((text.clone(), offset));

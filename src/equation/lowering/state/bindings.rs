@@ -12,14 +12,17 @@ use crate::text::{Place, Text};
 
 /// An expression with the text that its offsets point into.
 pub(crate) type Source = Rc<(Text, Expression)>;
+
+/// What a name stands for.
 pub(crate) enum Meaning {
+    /// An expression that has not been lowered yet.
     Pending(Source),
     /// The value that makes this expression zero.
     Implicit(Source),
-    /// One value for each mode, by the number of its first table and how many it has. Only a symbol
-    /// can use it.
-    Spectral(usize, usize),
-    /// Being worked out: to meet it again is to go in a circle.
+    /// A parameter with one value for each mode, by the numbers of its tables. Only a symbol can
+    /// use it.
+    Spectral(Range<usize>),
+    /// The name is being worked out, so a formula that uses it is circular.
     Open,
     Known(Quantity),
 }
@@ -33,7 +36,7 @@ pub(crate) enum NameKind {
 }
 
 impl NameKind {
-    /// The word for it in a message.
+    /// The word for this kind in a message.
     fn noun(self) -> &'static str {
         match self {
             Self::Parameter => "parameter",
@@ -53,7 +56,7 @@ struct Binding {
 }
 
 impl Binding {
-    /// Why its name cannot be given to something of this `kind` too.
+    /// Says why this binding's name cannot be given to something of this `kind` too.
     fn clash_with(&self, kind: NameKind) -> String {
         let Self { name, place, .. } = self;
         let earlier = self.kind.noun();
@@ -76,7 +79,7 @@ pub(crate) struct Bindings {
     coordinates: &'static [&'static str],
     list: Vec<Binding>,
     by_name: HashMap<String, usize>,
-    /// The same with Greek letters spelled out, so that `nu` finds `ν`.
+    /// The index of each name with its Greek letters spelled out, so that `nu` finds `ν`.
     by_spelling: HashMap<String, usize>,
 }
 
@@ -159,12 +162,12 @@ impl Bindings {
         self.find(name).map(|index| self.meaning(index))
     }
 
-    /// Returns the meaning that the name had before.
+    /// Gives a binding a new `meaning`, and returns the one that it had before.
     pub fn replace_meaning(&mut self, index: usize, meaning: Meaning) -> Meaning {
         std::mem::replace(&mut self.list[index].meaning, meaning)
     }
 
-    /// As `find`, for a name that a formula uses.
+    /// Finds the index of a name, and records that a formula uses it.
     pub fn mark_used(&mut self, name: &str) -> Option<usize> {
         let index = self.find(name)?;
         self.list[index].is_used = true;

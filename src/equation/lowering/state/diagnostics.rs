@@ -17,7 +17,7 @@ pub(crate) struct Diagnostics {
 }
 
 impl Diagnostics {
-    /// Returns the meaning that the name had before, if any.
+    /// Gives a diagnostic's name its `meaning`, and returns the one that it had before, if any.
     pub fn define(&mut self, name: &str, meaning: Meaning) -> Option<Meaning> {
         self.by_name.insert(name.to_owned(), meaning)
     }

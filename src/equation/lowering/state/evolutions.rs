@@ -15,29 +15,33 @@ use crate::text::Place;
 pub(crate) struct Evolution {
     pub source: Source,
     pub field: Unknown,
-    /// Its time derivative, which is a field too if the equation is of second order.
+    /// The field's time derivative, which is a field too if the equation is of second order.
     pub rate: Option<Unknown>,
 }
 
 /// The inverse of the operator on an unknown.
 #[derive(Clone)]
 pub(crate) enum Inverse {
-    /// Division by this constant.
-    Of([f64; 2]),
-    /// The operators a and b of a + ib.
+    /// The inverse is a division by this complex constant.
+    Constant { re: f64, im: f64 },
+    /// The inverse is a + ib, for these operators a and b.
     Operators([Symbol; 2]),
-    /// That of an operator without its increments, and those.
-    Varied(Box<Inverse>, [Symbol; 2]),
+    /// The inverse of an operator without its increments, and the real and imaginary parts of those
+    /// increments.
+    Varied {
+        unvaried: Box<Inverse>,
+        increments: [Symbol; 2],
+    },
 }
 
 /// The terms beside a time derivative whose operator is 0 at k = 0. Their mean is dropped, and so
 /// had better be 0.
 #[derive(Clone, Debug)]
 pub(crate) struct Balance {
-    /// Such as `dt(u)`.
+    /// The time derivative as messages name it, such as `dt(u)`.
     pub subject: String,
     pub place: Place,
-    /// For each part of the field, with its forcing.
+    /// The terms of each part of the field, with its forcing.
     pub terms: Vec<Linear>,
 }
 
@@ -56,9 +60,10 @@ struct Solved {
 #[derive(Default)]
 pub(crate) struct Evolutions {
     equations: Vec<Evolution>,
-    /// One for each of the equations that has been solved, in their order.
+    /// The solution of each equation that has been solved, in the order of the equations.
     solved: Vec<Solved>,
-    /// For each part whose time derivative may be taken now, the part that stands for that.
+    /// For each part whose time derivative a formula may take, the part that stands for that
+    /// derivative.
     rate_parts: HashMap<usize, usize>,
 }
 

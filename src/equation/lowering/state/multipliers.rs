@@ -13,6 +13,10 @@ use crate::text::Text;
 
 /// An operator that is this far below its terms is zero.
 const CANCELLED: f64 = 1e-13;
+/// The operations that one value of an inverse costs, for each term of the operator.
+const OPERATIONS_PER_TERM: usize = 8;
+/// The operations that one value of a mean's symbol costs.
+const OPERATIONS_OF_MEAN: usize = 64;
 
 #[derive(Default)]
 pub(crate) struct Multipliers {
@@ -61,81 +65,78 @@ impl Multipliers {
     }
 
     /// The operators a and b, each of which keeps a real field real, for which a symbol is a + ib.
-    /// `make` gives its values, and the operations that one takes.
+    /// `make` gives the symbol's values, and the count of operations that one value takes.
     pub fn operators(
         &mut self,
         origin: Origin,
-        (text, offset): (&Text, usize),
+        text: &Text,
+        offset: usize,
         make: impl FnOnce(&Grid) -> Result<(Values, usize)>,
     ) -> Result<[Symbol; 2]> {
         if let Some(known) = self.formulas.iter().find(|known| known.origin == origin) {
             return Ok(known.operators());
         }
-        if self.formulas.len() == limits::MULTIPLIERS {
-            return Err(text.error(
-                offset,
-                format!("more symbols than the limit of {}", limits::MULTIPLIERS),
-            ));
+        let number = self.formulas.len();
+        if number == limits::MULTIPLIERS {
+            let cause = format!("more symbols than the limit of {}", limits::MULTIPLIERS);
+            return Err(text.error(offset, cause));
         }
-        let modes = self
-            .modes
-            .as_ref()
-            .ok_or_else(|| text.error(offset, "the domain cannot depend on a multiplier"))?;
+        let Some(modes) = &self.modes else {
+            return Err(text.error(offset, "the domain cannot depend on a multiplier"));
+        };
         let values = make(&modes.grid)?;
-        let formula = Arc::new(Formula::new(
-            origin,
-            values,
-            self.formulas.len(),
-            modes,
-            (text, offset),
-        )?);
+        let formula = Arc::new(Formula::new(origin, values, number, modes, (text, offset))?);
         self.formulas.push(formula.clone());
         Ok(formula.operators())
     }
 
-    /// The inverse of a + ib. Where that is singular at k = 0 the result has zero mean.
+    /// The inverse of the operator `re` + i·`im`. If the operator is singular at k = 0, the result
+    /// has zero mean.
     pub fn inverse_symbol(
         &mut self,
         text: &Text,
         offset: usize,
-        [a, b]: [Symbol; 2],
+        [re, im]: [Symbol; 2],
         dimensions: usize,
     ) -> Result<[Symbol; 2]> {
-        if let Some((factor, power)) = a.as_laplacian_power(dimensions).filter(|_| b.is_zero()) {
-            return Ok([Symbol::laplacian(-power).divided_by(factor), b]);
+        if im.is_zero()
+            && let Some((factor, power)) = re.as_laplacian_power(dimensions)
+        {
+            return Ok([Symbol::laplacian(-power).divided_by(factor), im]);
         }
-        self.operators(
-            Origin::Inverse([a.clone(), b.clone()]),
-            (text, offset),
-            |_| {
-                let operations = 8 * (a.terms() + b.terms());
-                let values = move |wavevector: [f64; MAX_AXES]| {
-                    let terms = a
-                        .terms_at(wavevector)
-                        .chain(b.terms_at(wavevector).map(|term| Complex64::I * term));
-                    let (sum, size) = terms.fold((Complex64::ZERO, 0.0), |(sum, size), term| {
-                        (sum + term, size + term.l1_norm())
-                    });
-                    if sum.l1_norm() <= CANCELLED * size {
-                        f64::INFINITY.into()
-                    } else {
-                        sum.finv()
-                    }
-                };
-                Ok((Box::new(values), operations))
-            },
-        )
+        let origin = Origin::Inverse([re.clone(), im.clone()]);
+        self.operators(origin, text, offset, |_| {
+            let operations = OPERATIONS_PER_TERM * (re.terms() + im.terms());
+            let values = move |wavevector| reciprocal_at(&re, &im, wavevector);
+            Ok((Box::new(values), operations))
+        })
     }
 
-    /// The mean along some axes, with one bit for each.
+    /// The symbol of the mean along some `axes`, with one bit for each.
     pub fn mean_symbol(&mut self, text: &Text, offset: usize, axes: u8) -> Result<Symbol> {
         let values = move |wavevector: [f64; MAX_AXES]| {
-            f64::from((0..MAX_AXES).all(|axis| axes >> axis & 1 == 0 || wavevector[axis] == 0.0))
-                .into()
+            let survives = |axis: usize| axes >> axis & 1 == 0 || wavevector[axis] == 0.0;
+            f64::from((0..MAX_AXES).all(survives)).into()
         };
-        let [mean, _] = self.operators(Origin::Mean(axes), (text, offset), |_| {
-            Ok((Box::new(values), 64))
+        let [mean, _] = self.operators(Origin::Mean(axes), text, offset, |_| {
+            Ok((Box::new(values), OPERATIONS_OF_MEAN))
         })?;
         Ok(mean)
+    }
+}
+
+/// The value of 1/(`re` + i·`im`) at a `wavevector`. It is infinite where the terms cancel.
+fn reciprocal_at(re: &Symbol, im: &Symbol, wavevector: [f64; MAX_AXES]) -> Complex64 {
+    let imaginary_terms = im.terms_at(wavevector).map(|term| Complex64::I * term);
+    let mut sum = Complex64::ZERO;
+    let mut size = 0.0;
+    for term in re.terms_at(wavevector).chain(imaginary_terms) {
+        sum += term;
+        size += term.l1_norm();
+    }
+    if sum.l1_norm() <= CANCELLED * size {
+        f64::INFINITY.into()
+    } else {
+        sum.finv()
     }
 }

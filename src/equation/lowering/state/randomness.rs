@@ -17,7 +17,7 @@ impl Randomness {
         self.calls
     }
 
-    /// The place of `noise(number)` among the noises.
+    /// The index of `noise(number)` among the noises. A new one is added.
     pub fn noise_index(&mut self, number: u64) -> usize {
         number_in(&mut self.noises, number)
     }

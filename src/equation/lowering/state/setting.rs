@@ -7,9 +7,18 @@ pub(crate) enum Context {
     Equation,
     /// Anything else that a back end may have to work out.
     Coefficient,
-    /// The host works these two out.
+    /// An initial field, which the host works out.
     Initial,
+    /// A diagnostic or a further field, which the host works out.
     Output,
+}
+
+/// One of the two walls of an axis.
+#[derive(Clone, Copy)]
+pub(crate) struct WallSide {
+    pub axis: usize,
+    /// The lower wall is side 0, and the upper wall side 1.
+    pub side: usize,
 }
 
 /// Where in a case the formula that is being read stands.
@@ -18,8 +27,8 @@ pub(crate) struct Setting {
     pub context: Context,
     /// In a spectrum or a symbol, these are the only variables. They are held as coordinates.
     pub wavenumbers: &'static [&'static str],
-    /// The axis and the side of the wall whose conditions are being read.
-    pub wall: Option<[usize; 2]>,
+    /// The wall whose conditions are being read.
+    pub wall: Option<WallSide>,
     /// Whether this is a branch of `where` that is never taken, and so need not be finite.
     pub is_untaken: bool,
 }

@@ -5,7 +5,7 @@ use crate::equation::ir::linear::Atom;
 use crate::equation::ir::symbol::Symbol;
 
 struct Varied {
-    /// Its index among the bindings.
+    /// The parameter's index among the bindings.
     binding: Option<usize>,
     is_complex: bool,
 }
@@ -33,22 +33,17 @@ impl VariedParameters {
 
     /// The `value` of a binding, with its increments if it has any.
     pub fn with_increments(&mut self, binding: usize, mut value: Quantity) -> Quantity {
-        let found = self
-            .0
-            .iter()
-            .position(|varied| varied.binding == Some(binding));
-        if let (Some(number), Quantity::Scalar(scalar)) = (found, &mut value) {
+        let is_this_one = |varied: &Varied| varied.binding == Some(binding);
+        if let Some(number) = self.0.iter().position(is_this_one)
+            && let Quantity::Scalar(scalar) = &mut value
+        {
             let varied = &mut self.0[number];
             varied.is_complex |= !scalar.im.factor_of(None).whole().is_zero();
-            scalar
-                .re
-                .plain
-                .add_term(Atom::One, &Symbol::increment(2 * number));
+            let real_increment = Symbol::increment(2 * number);
+            scalar.re.plain.add_term(Atom::One, &real_increment);
             if varied.is_complex {
-                scalar
-                    .im
-                    .plain
-                    .add_term(Atom::One, &Symbol::increment(2 * number + 1));
+                let imaginary_increment = Symbol::increment(2 * number + 1);
+                scalar.im.plain.add_term(Atom::One, &imaginary_increment);
             }
         }
         value
