@@ -4,7 +4,7 @@ use crate::basis::AXIS_NAMES;
 use crate::equation::algebra::quadratic::Quadratic;
 use crate::equation::ir::graph::NodeId;
 use crate::equation::syntax::function::Binary;
-use crate::text::{Place, Text};
+use crate::text::Place;
 
 /// What a diagnostic measures.
 #[derive(Clone, Debug)]
@@ -47,9 +47,6 @@ pub(crate) struct Derived {
     /// The real part, and the imaginary one if there is one.
     pub nodes: Vec<NodeId>,
 }
-
-/// Finds the text of a diagnostic by its name.
-pub(crate) type Others<'a> = &'a dyn Fn(&str) -> Option<Text>;
 
 impl Diagnostic {
     /// Whether the diagnostic has a time series. A flux has only spectra.
