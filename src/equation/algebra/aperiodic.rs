@@ -11,6 +11,7 @@ use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::sampling::functions::{Functions, scattered_point};
+use crate::equation::sampling::region::Point;
 use crate::equation::sampling::sampler::Sampler;
 use crate::equation::syntax::function::{Binary, Unary};
 
@@ -19,11 +20,51 @@ const ROUNDING: f64 = 1e-10;
 /// The edges are compared at these distances, as shares of the axis. At the edge itself a step may
 /// round either way.
 const OFFSETS: [f64; 2] = [1.3e-3, -0.7e-3];
+/// The times at which a formula that depends on the time is sampled.
 const TIMES: [f64; 4] = [0.0, 0.37, 4.1, 53.0];
 /// The operations that may go into one formula's samples at one time.
 const SAMPLE_OPERATIONS: usize = 1 << 13;
+/// A formula is sampled at no fewer and no more points than these, whatever it costs.
+const FEWEST_SAMPLES: usize = 4;
+const MOST_SAMPLES: usize = 128;
 /// A derivative is not searched for poles on more points than this.
 const SEARCHED_POINTS: usize = 1 << 22;
+
+/// A product (g + q)·v, in which g is a sum of formulas that are not periodic.
+struct AperiodicProduct {
+    /// The formulas g.
+    formulas: Linear,
+    /// The rest q of their factor.
+    rest: Linear,
+    /// The other factor, v.
+    carrier: Linear,
+}
+
+/// How much a `function` differs between the two edges of an `axis`, on the line through `point`.
+fn edge_mismatch(
+    function: &mut Functions,
+    grid: &Grid,
+    axis: usize,
+    point: Point,
+    time: f64,
+) -> f64 {
+    let mut value_at = |share: f64| {
+        let mut moved = point;
+        moved[axis] = grid.axes[axis].origin + share * grid.axes[axis].length;
+        function.at_point(moved, time)[0]
+    };
+    let mut mismatch = 0f64;
+    for offset in OFFSETS {
+        let first = value_at(offset);
+        let last = value_at(1.0 + offset);
+        // A formula whose domain ends at one edge is not periodic either.
+        if first.is_nan() != last.is_nan() {
+            return f64::INFINITY;
+        }
+        mismatch = mismatch.max((first - last).abs());
+    }
+    mismatch
+}
 
 impl Graph {
     /// The periodic axes of `grid` along which a formula does not join up smoothly.
@@ -38,27 +79,21 @@ impl Graph {
             return axes;
         }
         let mut function = Functions::of_position_and_time(self, &[id]);
-        let samples = (SAMPLE_OPERATIONS / (1 + function.operations())).clamp(4, 128);
-        let (mut size, mut mismatch) = (0f64, [0f64; MAX_AXES]);
-        for &time in &TIMES[..if traits.on_time { TIMES.len() } else { 1 }] {
+        let affordable_samples = SAMPLE_OPERATIONS / (1 + function.operations());
+        let samples = affordable_samples.clamp(FEWEST_SAMPLES, MOST_SAMPLES);
+        let times = if traits.on_time {
+            &TIMES[..]
+        } else {
+            &TIMES[..1]
+        };
+        let mut size = 0f64;
+        let mut mismatch = [0f64; MAX_AXES];
+        for &time in times {
             for point in (0..samples).map(|number| scattered_point(grid, number)) {
                 size = size.max(function.at_point(point, time)[0].abs());
-                for (&axis, offset) in axes
-                    .iter()
-                    .flat_map(|axis| OFFSETS.map(|offset| (axis, offset)))
-                {
-                    let [first, last] = [offset, 1.0 + offset].map(|share| {
-                        let mut moved = point;
-                        moved[axis] = grid.axes[axis].origin + share * grid.axes[axis].length;
-                        function.at_point(moved, time)[0]
-                    });
-                    // A formula whose domain ends at one edge is not periodic either.
-                    let gap = if first.is_nan() == last.is_nan() {
-                        (first - last).abs()
-                    } else {
-                        f64::INFINITY
-                    };
-                    mismatch[axis] = mismatch[axis].max(gap);
+                for &axis in &axes {
+                    let on_line = edge_mismatch(&mut function, grid, axis, point, time);
+                    mismatch[axis] = mismatch[axis].max(on_line);
                 }
             }
         }
@@ -82,8 +117,8 @@ impl Graph {
         self.differentiate_formulas(sum, |graph, atom, _| graph.is_aperiodic(atom))
     }
 
-    /// The same for the slopes of formulas between Neumann walls. A difference is not zero where
-    /// the true slope is, so a drift down a potential would leak through the wall.
+    /// `sum`, with its slopes of formulas between Neumann walls worked out. A difference is not
+    /// zero where the true slope is, so a drift down a potential would leak through the wall.
     pub(super) fn differentiate_between_walls(&mut self, sum: &Linear) -> Linear {
         let is_closed = self
             .grid
@@ -96,17 +131,16 @@ impl Graph {
         })
     }
 
+    /// `sum`, with each derivative that `is_wanted` worked out symbolically where it can be.
     fn differentiate_formulas(
         &mut self,
         sum: &Linear,
         is_wanted: impl Fn(&mut Self, Atom, &Symbol) -> bool,
     ) -> Linear {
         let mut result = sum.clone();
-        for (atom, symbol) in sum
-            .iter()
-            .filter(|(_, symbol)| symbol.as_constant().is_none())
-        {
-            if is_wanted(self, atom, symbol)
+        for (atom, symbol) in sum.iter() {
+            if symbol.as_constant().is_none()
+                && is_wanted(self, atom, symbol)
                 && let Some(derivative) = self.apply_to_formula(symbol, atom)
             {
                 result.add_term(atom, &symbol.scaled(-1.0));
@@ -116,42 +150,42 @@ impl Graph {
         result
     }
 
+    /// Takes the derivatives in `symbol` by the chain rule, unless that fails or gives a pole.
     fn apply_to_formula(&mut self, symbol: &Symbol, formula: Atom) -> Option<Linear> {
         let (derivatives, nonlocal) = symbol.derivatives(self.dimensions());
         let mut total = Linear::default();
         for (orders, factor) in derivatives {
-            let mut axes =
-                (0..MAX_AXES).flat_map(|axis| std::iter::repeat_n(axis, orders[axis] as usize));
-            let along =
-                |sum: Linear, axis: usize| self.differentiate(&sum, &Node::Coordinate(axis));
-            total.add(&axes.try_fold(Linear::of(formula, factor), along)?);
+            let mut term = Linear::of(formula, factor);
+            for (axis, order) in orders.into_iter().enumerate() {
+                for _ in 0..order {
+                    term = self.differentiate(&term, &Node::Coordinate(axis))?;
+                }
+            }
+            total.add(&term);
         }
         let is_sound = total.is_finite() && total.nodes().all(|id| !self.has_pole(id));
         total.add_term(formula, &nonlocal);
         is_sound.then_some(total)
     }
 
-    /// Whether it is infinite or NaN at a grid point, as the slope of a cone is at its tip.
+    /// Whether a formula is infinite or NaN at a grid point, as the slope of a cone is at its tip.
     pub(super) fn has_pole(&self, id: NodeId) -> bool {
-        let may_have = |id: NodeId| {
+        let may_have_pole = |node: &Node| {
             matches!(
-                self.node(id),
+                node,
                 Node::Unary(Unary::Log, _) | Node::Binary(Binary::Divide | Binary::Power, ..)
             )
         };
-        let Some(grid) = self
-            .grid
-            .as_ref()
-            .map(|grid| grid.along(self.traits(id).axes))
-        else {
+        let Some(whole_grid) = &self.grid else {
             return false;
         };
-        self.reachable([id], |_| false).into_iter().any(may_have)
-            && grid.points() <= SEARCHED_POINTS
-            && Sampler::new(self, &grid, TIMES[1], None)
-                .values(id)
-                .iter()
-                .any(|value| !value.is_finite())
+        let grid = self.grid_of(id, whole_grid);
+        if !self.depends_on(id, may_have_pole) || grid.points() > SEARCHED_POINTS {
+            return false;
+        }
+        let generic_time = TIMES[1];
+        let values = Sampler::new(self, &grid, generic_time, None).values(id);
+        values.iter().any(|value| !value.is_finite())
     }
 
     /// `quantity` with its fluxes expanded, as `expand_aperiodic_fluxes` tells.
@@ -167,31 +201,34 @@ impl Graph {
     /// takes the first term alone. Else the flux form is kept, as it conserves, and is right
     /// while v is small at the edge.
     fn expand_aperiodic_fluxes(&mut self, sum: &Linear, solenoidal: &[Vec<usize>]) -> Linear {
-        let (mut expanded, mut carriers) = (sum.clone(), BTreeMap::<Atom, Vec<Linear>>::new());
+        let mut expanded = sum.clone();
+        // For each formula g, this holds the vector v that it is multiplied by.
+        let mut carriers = BTreeMap::<Atom, Vec<Linear>>::new();
         for (atom, symbol) in sum.iter() {
-            let (Atom::Node(id), Some(slopes)) = (atom, symbol.as_gradient(self.dimensions()))
+            let (Atom::Node(id), Some(direction)) = (atom, symbol.as_gradient(self.dimensions()))
             else {
                 continue;
             };
-            let Some([formulas, rest, carrier]) = self.aperiodic_product(id) else {
+            let Some(AperiodicProduct {
+                formulas,
+                rest,
+                carrier,
+            }) = self.aperiodic_product(id)
+            else {
                 continue;
             };
             expanded.add_term(atom, &symbol.scaled(-1.0));
-            expanded.add(
-                &self
-                    .binary_sum(Binary::Multiply, &rest, &carrier)
-                    .times(symbol),
-            );
+            let periodic_flux = self.binary_sum(Binary::Multiply, &rest, &carrier);
+            expanded.add(&periodic_flux.times(symbol));
             let slope = self.apply(symbol, &formulas);
             expanded.add(&self.binary_sum(Binary::Multiply, &slope, &carrier));
             for (formula, factor) in formulas.iter() {
                 let vector = carriers
                     .entry(formula)
-                    .or_insert_with(|| vec![Linear::default(); slopes.len()]);
-                vector
-                    .iter_mut()
-                    .zip(&slopes)
-                    .for_each(|(own, slope)| own.add(&carrier.times(factor).scaled(*slope)));
+                    .or_insert_with(|| vec![Linear::default(); direction.len()]);
+                for (component, &weight) in vector.iter_mut().zip(&direction) {
+                    component.add(&carrier.times(factor).scaled(weight));
+                }
             }
         }
         let cancels = carriers
@@ -200,46 +237,50 @@ impl Graph {
         if cancels { expanded } else { sum.clone() }
     }
 
-    /// The g, q and v of a product (g + q)·v, in which g is a sum of formulas that are not
-    /// periodic.
-    fn aperiodic_product(&mut self, id: NodeId) -> Option<[Linear; 3]> {
-        let (&Node::Binary(Binary::Multiply, left, right), traits) =
-            (self.node(id), self.traits(id))
-        else {
+    /// The factors of a node, if it is a product of which one has formulas that are not periodic.
+    fn aperiodic_product(&mut self, id: NodeId) -> Option<AperiodicProduct> {
+        let Node::Binary(Binary::Multiply, left, right) = *self.node(id) else {
             return None;
         };
-        (traits.on_fields && traits.axes != 0).then_some(())?;
-        [[left, right], [right, left]]
-            .into_iter()
-            .find_map(|[factor, carrier]| {
-                let factor = self.unfolded(factor);
-                let aperiodic: Vec<Atom> = factor
-                    .iter()
-                    .map(|(atom, _)| atom)
-                    .filter(|&atom| self.is_aperiodic(atom))
-                    .collect();
-                let (formulas, rest) = factor.partition(|atom, _| aperiodic.contains(&atom));
-                (!formulas.is_zero()).then(|| [formulas, rest, self.unfolded(carrier)])
-            })
+        let traits = self.traits(id);
+        if !traits.on_fields || traits.axes == 0 {
+            return None;
+        }
+        for (factor, carrier) in [(left, right), (right, left)] {
+            let factor = self.unfolded(factor);
+            let atoms = factor.iter().map(|(atom, _)| atom);
+            let aperiodic: Vec<Atom> = atoms.filter(|&atom| self.is_aperiodic(atom)).collect();
+            let (formulas, rest) = factor.partition(|atom, _| aperiodic.contains(&atom));
+            if !formulas.is_zero() {
+                return Some(AperiodicProduct {
+                    formulas,
+                    rest,
+                    carrier: self.unfolded(carrier),
+                });
+            }
+        }
+        None
     }
 
     /// The sum that `on_grid` made this node of.
     fn unfolded(&self, root: NodeId) -> Linear {
         // The latest node comes first, so each is visited once however often it is shared.
-        let (mut pending, mut sum) = (BTreeMap::from([(root, 1.0)]), Linear::default());
+        let mut pending = BTreeMap::from([(root, 1.0)]);
+        let mut sum = Linear::default();
         while let Some((id, factor)) = pending.pop_last() {
-            let mut push = |id: NodeId, own: f64| *pending.entry(id).or_default() += factor * own;
+            let mut push =
+                |id: NodeId, weight: f64| *pending.entry(id).or_default() += factor * weight;
             match *self.node(id) {
                 Node::Spectral(ref inner) => sum.add(&inner.scaled(factor)),
                 Node::Binary(operation @ (Binary::Add | Binary::Subtract), left, right) => {
                     push(left, 1.0);
-                    push(right, operation.apply(0.0, 1.0));
+                    push(right, if operation == Binary::Add { 1.0 } else { -1.0 });
                 }
-                Node::Binary(Binary::Multiply, by, own)
-                | Node::Binary(Binary::Multiply, own, by)
-                    if let Node::Constant(value) = self.node(by) =>
+                Node::Binary(Binary::Multiply, scale, scaled)
+                | Node::Binary(Binary::Multiply, scaled, scale)
+                    if let Node::Constant(value) = self.node(scale) =>
                 {
-                    push(own, value.0)
+                    push(scaled, value.0)
                 }
                 _ => sum.add(&self.as_sum(id).scaled(factor)),
             }

@@ -4,15 +4,27 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::basis::Axis;
 use crate::basis::legendre::Lobatto;
+use crate::basis::{Axis, Grid};
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::ir::symbol_forms::Across;
 use crate::equation::sampling::sampler::Sampler;
 use crate::equation::syntax::function::{Binary, Unary};
 
+/// Whether this is a sine or a cosine that is zero but for the rounding of its `angle`.
+fn vanishes_at(function: Unary, angle: &Linear) -> bool {
+    /// No larger value counts as rounding, however large the angle is.
+    const LARGEST_ROUNDING: f64 = 1e-12;
+    let Some(angle) = angle.as_constant() else {
+        return false;
+    };
+    let rounding = (2.0 * f64::EPSILON * angle.abs()).min(LARGEST_ROUNDING);
+    matches!(function, Unary::Sin | Unary::Cos) && function.apply(angle).abs() < rounding
+}
+
 impl Graph {
-    /// Position along an `axis`, from −1 to 1.
+    /// The position along an `axis`, from −1 to 1.
     fn reference_coordinate(&mut self, index: usize, axis: &Axis) -> Linear {
         let mut sum = self
             .leaf_value(Node::Coordinate(index))
@@ -25,84 +37,75 @@ impl Graph {
     /// About the inverse of the distance between the Gauss–Lobatto points of an `axis`, at each of
     /// them.
     pub fn lobatto_density(&mut self, index: usize, axis: &Axis) -> Linear {
-        let (angle, points) = (
-            std::f64::consts::PI / axis.intervals() as f64,
-            &Lobatto::of(axis.size).points,
-        );
+        let angle_step = std::f64::consts::PI / axis.intervals() as f64;
+        let points = &Lobatto::of(axis.size).points;
+        // The distance is about angle_step·sqrt(1 − x²), and this keeps it from vanishing at a wall.
+        let root_at_wall = (points[1] - points[0]) / angle_step;
         let position = self.reference_coordinate(index, axis);
-        let mut square = self
+        let mut radicand = self
             .binary_sum(Binary::Multiply, &position, &position)
             .scaled(-1.0);
-        square.add(&Linear::of(
-            Atom::One,
-            1.0 + ((points[1] - points[0]) / angle).powi(2),
-        ));
-        let root = self.unary_sum(Unary::Sqrt, &square);
-        self.binary_sum(
-            Binary::Divide,
-            &Linear::of(Atom::One, axis.stretch() / angle),
-            &root,
-        )
+        radicand.add(&Linear::of(Atom::One, 1.0 + root_at_wall.powi(2)));
+        let root = self.unary_sum(Unary::Sqrt, &radicand);
+        let scale = Linear::of(Atom::One, axis.stretch() / angle_step);
+        self.binary_sum(Binary::Divide, &scale, &root)
     }
 
+    /// A polynomial in the position from −1 to 1 along an `axis`, with its lowest power first.
     pub fn polynomial(&mut self, index: usize, axis: &Axis, coefficients: &[f64]) -> Linear {
         let position = self.reference_coordinate(index, axis);
-        coefficients
-            .iter()
-            .rev()
-            .fold(Linear::default(), |sum, &coefficient| {
-                let mut sum = self.binary_sum(Binary::Multiply, &sum, &position);
-                sum.add(&Linear::of(Atom::One, coefficient));
-                sum
-            })
+        let mut sum = Linear::default();
+        for &coefficient in coefficients.iter().rev() {
+            sum = self.binary_sum(Binary::Multiply, &sum, &position);
+            sum.add(&Linear::of(Atom::One, coefficient));
+        }
+        sum
     }
 
+    /// Adds `values` on the grid to the data, and gives the sum that reads them.
     pub fn tabulated(&mut self, name: &str, values: Vec<f64>) -> Linear {
         self.data.push((name.to_owned(), Arc::new(values)));
         self.leaf_value(Node::Data(self.data.len() - 1)).plain
     }
 
-    /// The values that `sum` has at one wall, the same all the way across. `None` if they change in
-    /// time and are no formula.
+    /// The values that `sum` has at one wall, the same all the way across. The result is `None` if they
+    /// change in time and are no formula.
     pub fn at_wall(&mut self, sum: &Linear, axis: usize, side: usize) -> Option<Linear> {
         if !sum.increments().is_empty() {
             let mut is_known = true;
-            let value = sum.map_by_increment(|own| {
-                let value = self.at_wall(own, axis, side);
+            let value = sum.map_by_increment(|terms| {
+                let value = self.at_wall(terms, axis, side);
                 is_known &= value.is_some();
                 value.unwrap_or_default()
             });
             return is_known.then_some(value);
         }
-        let (grid, root) = (self.grid.clone()?, self.on_grid(sum));
+        let grid = self.grid.clone()?;
+        let root = self.on_grid(sum);
         let is_along_wall = |inner: &Linear| {
             inner.iter().all(|(_, symbol)| {
                 symbol
                     .across(&[axis], grid.axes.len())
                     .into_keys()
-                    .all(|own| own == Default::default())
+                    .all(|across| across == Across::default())
             })
         };
         let is_leaf = |node: &Node| match node {
             Node::Spectral(inner) => !is_along_wall(inner),
-            node => !matches!(node, Node::Unary(..) | Node::Binary(..)),
+            node => !node.is_arithmetic(),
         };
         let mut known = HashMap::<NodeId, Linear>::new();
         for id in self.reachable([root], |id| is_leaf(self.node(id))) {
             let value = match self.node(id).clone() {
-                Node::Coordinate(own) if own == axis => Linear::of(
-                    Atom::One,
-                    grid.axes[axis].coordinate(side * grid.axes[axis].intervals()),
-                ),
+                Node::Coordinate(index) if index == axis => {
+                    let wall_index = side * grid.axes[axis].intervals();
+                    Linear::of(Atom::One, grid.axes[axis].coordinate(wall_index))
+                }
                 Node::Constant(_) | Node::Coordinate(_) | Node::Time | Node::Increment(_) => {
                     self.as_sum(id)
                 }
-                // Such as sin(πy) must vanish at y = 1, or it would let a flow through.
-                Node::Unary(function @ (Unary::Sin | Unary::Cos), operand)
-                    if known[&operand].as_constant().is_some_and(|angle| {
-                        function.apply(angle).abs() < (2.0 * f64::EPSILON * angle.abs()).min(1e-12)
-                    }) =>
-                {
+                // A factor such as sin(πy) must vanish at y = 1, or it would let a flow through.
+                Node::Unary(function, operand) if vanishes_at(function, &known[&operand]) => {
                     Linear::default()
                 }
                 Node::Unary(function, operand) => self.unary_sum(function, &known[&operand]),
@@ -112,28 +115,26 @@ impl Graph {
                 Node::Spectral(inner) if is_along_wall(&inner) => {
                     self.with_operands(&inner, &known)
                 }
-                _ => {
-                    self.traits(id).is_fixed().then_some(())?;
-                    self.copied.push(id);
-                    let (values, offsets) = (
-                        Sampler::new(self, &grid, 0.0, None).values(id),
-                        grid.offsets(&[axis]),
-                    );
-                    let at_wall = |point: usize| {
-                        point - offsets[grid.index_along(axis, point)]
-                            + offsets[side * (offsets.len() - 1)]
-                    };
-                    self.tabulated(
-                        "(values at a wall)",
-                        (0..values.len())
-                            .map(|point| values[at_wall(point)])
-                            .collect(),
-                    )
-                }
+                _ if self.traits(id).is_fixed() => self.sampled_at_wall(id, &grid, axis, side),
+                _ => return None,
             };
             known.insert(id, value);
         }
         known.remove(&root)
+    }
+
+    /// Samples a fixed node, and copies its values at one wall all the way across, as data.
+    fn sampled_at_wall(&mut self, id: NodeId, grid: &Grid, axis: usize, side: usize) -> Linear {
+        self.copied.push(id);
+        let values = Sampler::new(self, grid, 0.0, None).values(id);
+        let offsets = grid.offsets(&[axis]);
+        let wall_offset = offsets[side * (offsets.len() - 1)];
+        let value_at_wall = |point: usize| {
+            let line_start = point - offsets[grid.index_along(axis, point)];
+            values[line_start + wall_offset]
+        };
+        let spread = (0..values.len()).map(value_at_wall).collect();
+        self.tabulated("(values at a wall)", spread)
     }
 
     /// `sum` less its value at this `time`. In f32 a large constant in the state would round a

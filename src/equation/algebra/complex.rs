@@ -27,7 +27,11 @@ impl Complex {
     }
 
     pub fn as_real_constant(&self) -> Option<f64> {
-        self.re.whole().as_constant().filter(|_| self.is_real())
+        if self.is_real() {
+            self.re.whole().as_constant()
+        } else {
+            None
+        }
     }
 
     pub fn map(&self, mut linear_map: impl FnMut(&Value) -> Value) -> Self {
@@ -50,7 +54,7 @@ impl Complex {
         }
     }
 
-    /// Times `sign`·i.
+    /// The product with `sign`·i.
     pub fn turned(&self, sign: f64) -> Self {
         Self {
             re: self.im.scaled(-sign),
@@ -79,14 +83,13 @@ impl Graph {
     pub fn times(&mut self, left: &Complex, right: &Complex) -> Complex {
         let mut product = self.by_real(Binary::Multiply, left, &right.re);
         if !right.is_real() {
-            product.add(
-                1.0,
-                &self.by_real(Binary::Multiply, left, &right.im).turned(1.0),
-            );
+            let by_imaginary = self.by_real(Binary::Multiply, left, &right.im);
+            product.add(1.0, &by_imaginary.turned(1.0));
         }
         product
     }
 
+    /// Multiplies or divides by a real value.
     fn by_real(&mut self, operation: Binary, left: &Complex, right: &Value) -> Complex {
         let re = self.binary_value(operation, &left.re, right);
         if left.is_real() {
@@ -99,6 +102,7 @@ impl Graph {
         }
     }
 
+    /// `left` divided by `right`.
     pub fn over(&mut self, left: &Complex, right: &Complex) -> Complex {
         if right.is_real() {
             return self.by_real(Binary::Divide, left, &right.re);
@@ -107,12 +111,13 @@ impl Graph {
             return self.by_real(Binary::Divide, &left.turned(-1.0), &right.im);
         }
         // The modulus is divided by twice, as its square could leave the range of f32.
-        let size = self.function(Unary::Abs, right).re;
-        let turn = self.by_real(Binary::Divide, &right.conjugate(), &size);
-        let numerator = self.times(left, &turn);
-        self.by_real(Binary::Divide, &numerator, &size)
+        let modulus = self.modulus(right);
+        let phase = self.by_real(Binary::Divide, &right.conjugate(), &modulus);
+        let numerator = self.times(left, &phase);
+        self.by_real(Binary::Divide, &numerator, &modulus)
     }
 
+    /// The square of the modulus.
     pub fn abs2(&mut self, operand: &Complex) -> Value {
         let mut sum = self.binary_value(Binary::Multiply, &operand.re, &operand.re);
         sum.add(&self.binary_value(Binary::Multiply, &operand.im, &operand.im));
@@ -132,7 +137,9 @@ impl Graph {
             let product = self.times(&logarithm, exponent);
             return self.function(Unary::Exp, &product);
         };
-        let (one, count) = (Complex::from(Value::constant(1.0)), whole.abs() as u32);
+        let one = Complex::from(Value::constant(1.0));
+        let count = whole.abs() as u32;
+        // The power is built by squaring, from the highest bit of the exponent down.
         let mut power = one.clone();
         for bit in (0..u32::BITS - count.leading_zeros()).rev() {
             power = self.times(&power, &power);
@@ -155,60 +162,61 @@ impl Graph {
         }
         match function {
             Unary::Exp => {
-                let size = self.unary_value(Unary::Exp, &z.re);
-                self.on_ellipse([&size, &size], &z.im)
+                let modulus = self.unary_value(Unary::Exp, &z.re);
+                self.on_ellipse([&modulus, &modulus], &z.im)
             }
             Unary::Sinh | Unary::Cosh => {
-                let [sinh, cosh] =
-                    [Unary::Sinh, Unary::Cosh].map(|real| self.unary_value(real, &z.re));
-                self.on_ellipse(
-                    if function == Unary::Sinh {
-                        [&sinh, &cosh]
-                    } else {
-                        [&cosh, &sinh]
-                    },
-                    &z.im,
-                )
+                let sinh = self.unary_value(Unary::Sinh, &z.re);
+                let cosh = self.unary_value(Unary::Cosh, &z.re);
+                let radii = if function == Unary::Sinh {
+                    [&sinh, &cosh]
+                } else {
+                    [&cosh, &sinh]
+                };
+                self.on_ellipse(radii, &z.im)
             }
-            // Above and below are divided by cosh(re z), which could overflow.
+            // The numerator and the denominator are divided by cosh(re z), which could overflow.
             Unary::Tanh | Unary::Sech => {
-                let (tanh, one) = (self.unary_value(Unary::Tanh, &z.re), Value::constant(1.0));
-                let above = match function {
+                let tanh = self.unary_value(Unary::Tanh, &z.re);
+                let one = Value::constant(1.0);
+                let numerator = match function {
                     Unary::Tanh => self.on_ellipse([&tanh, &one], &z.im),
                     _ => self.unary_value(Unary::Sech, &z.re).into(),
                 };
-                let below = self.on_ellipse([&one, &tanh], &z.im);
-                self.over(&above, &below)
+                let denominator = self.on_ellipse([&one, &tanh], &z.im);
+                self.over(&numerator, &denominator)
             }
             Unary::Sin => self.function(Unary::Sinh, &z.turned(1.0)).turned(-1.0),
             Unary::Cos => self.function(Unary::Cosh, &z.turned(1.0)),
             Unary::Tan => self.function(Unary::Tanh, &z.turned(1.0)).turned(-1.0),
-            Unary::Abs => self.binary_value(Binary::Modulus, &z.re, &z.im).into(),
+            Unary::Abs => self.modulus(z).into(),
             Unary::Log | Unary::Sqrt | Unary::Sign => {
-                let modulus = self.function(Unary::Abs, z).re;
-                let (size, angle) = (
-                    self.unary_value(function, &modulus),
-                    self.binary_value(Binary::Angle, &z.im, &z.re),
-                );
+                let modulus = self.modulus(z);
+                let of_modulus = self.unary_value(function, &modulus);
+                let angle = self.binary_value(Binary::Angle, &z.im, &z.re);
                 match function {
                     Unary::Log => Complex {
-                        re: size,
+                        re: of_modulus,
                         im: angle,
                     },
-                    Unary::Sqrt => self.on_ellipse([&size, &size], &angle.scaled(0.5)),
-                    _ => self.on_ellipse([&size, &size], &angle),
+                    Unary::Sqrt => self.on_ellipse([&of_modulus, &of_modulus], &angle.scaled(0.5)),
+                    _ => self.on_ellipse([&of_modulus, &of_modulus], &angle),
                 }
             }
             _ => unreachable!("the other functions are given only real values"),
         }
     }
 
+    fn modulus(&mut self, z: &Complex) -> Value {
+        self.binary_value(Binary::Modulus, &z.re, &z.im)
+    }
+
     /// a·cos(`angle`) + i·b·sin(`angle`).
     fn on_ellipse(&mut self, [a, b]: [&Value; 2], angle: &Value) -> Complex {
-        let [re, im] = [(a, Unary::Cos), (b, Unary::Sin)].map(|(radius, function)| {
-            let share = self.unary_value(function, angle);
-            self.binary_value(Binary::Multiply, radius, &share)
-        });
+        let cos = self.unary_value(Unary::Cos, angle);
+        let re = self.binary_value(Binary::Multiply, a, &cos);
+        let sin = self.unary_value(Unary::Sin, angle);
+        let im = self.binary_value(Binary::Multiply, b, &sin);
         Complex { re, im }
     }
 }

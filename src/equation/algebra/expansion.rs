@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, HashMap};
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::number::CancellingSum;
-use crate::equation::ir::symbol::{Coordinate, Symbol};
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::ir::symbol_forms::Coordinate;
 use crate::equation::syntax::function::Binary;
 
 /// The factors that may be written in all, before the search gives up.
@@ -16,16 +17,21 @@ enum Factor {
     Field(usize),
     Node(NodeId),
     Reciprocal(NodeId),
+    /// One term of an operator, applied to an atom.
     Applied(Coordinate, Atom),
     /// The operator outside the whole product.
     Outer(Coordinate),
 }
 
-/// Each product has its factors sorted.
+/// The coefficient of each product, whose factors are sorted.
 type Polynomial = BTreeMap<Vec<Factor>, CancellingSum>;
 
 fn single(factors: Vec<Factor>, coefficient: f64) -> Polynomial {
     Polynomial::from([(factors, CancellingSum::of(coefficient))])
+}
+
+fn constant(value: f64) -> Polynomial {
+    single(Vec::new(), value)
 }
 
 /// Adds `left`·`right` to `sum`, unless that would pass the budget.
@@ -35,14 +41,14 @@ fn add_product(
     right: &Polynomial,
     budget: &mut usize,
 ) -> Option<()> {
-    for ((own, a), (others, b)) in left
-        .iter()
-        .flat_map(|left| right.iter().map(move |right| (left, right)))
-    {
-        *budget = budget.checked_sub(1 + own.len() + others.len())?;
-        let mut factors = [&own[..], others].concat();
-        factors.sort();
-        sum.entry(factors).or_default().add(a.sum * b.sum);
+    for (left_factors, left_coefficient) in left {
+        for (right_factors, right_coefficient) in right {
+            *budget = budget.checked_sub(1 + left_factors.len() + right_factors.len())?;
+            let mut factors = [&left_factors[..], right_factors].concat();
+            factors.sort();
+            let coefficient = left_coefficient.sum * right_coefficient.sum;
+            sum.entry(factors).or_default().add(coefficient);
+        }
     }
     Some(())
 }
@@ -51,13 +57,13 @@ impl Graph {
     /// Whether `sum` is zero for all fields, by the rules of `+`, `-`, `*` and `/` alone.
     pub(super) fn cancels(&self, sum: &Linear) -> bool {
         self.expanded(sum)
-            .is_some_and(|total| total.values().all(|tally| tally.is_zero()))
+            .is_some_and(|total| total.values().all(|coefficient| coefficient.is_zero()))
     }
 
+    /// `sum`, multiplied out, unless that would pass the budget.
     fn expanded(&self, sum: &Linear) -> Option<Polynomial> {
-        let (mut known, mut budget): (HashMap<NodeId, Polynomial>, _) = (HashMap::new(), BUDGET);
-        let is_leaf = |id: NodeId| {
-            !matches!(
+        let is_rational = |id: NodeId| {
+            matches!(
                 self.node(id),
                 Node::Binary(
                     Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide,
@@ -65,70 +71,68 @@ impl Graph {
                 )
             )
         };
-        let operator = |symbol: &Symbol, factor: &dyn Fn(Coordinate) -> Factor| -> Polynomial {
-            symbol
-                .coordinates(self.dimensions())
-                .into_iter()
-                .map(|(coordinate, tally)| (vec![factor(coordinate)], tally))
-                .collect()
-        };
-        for id in self.reachable(sum.nodes(), is_leaf) {
-            let (number, mut own) = (|value: f64| single(Vec::new(), value), Polynomial::new());
-            match *self.node(id) {
-                Node::Constant(value) => own = number(value.0),
-                Node::Spectral(ref inner) => {
-                    own = inner
-                        .iter()
-                        .flat_map(|(atom, symbol)| {
-                            operator(symbol, &|coordinate| Factor::Applied(coordinate, atom))
-                        })
-                        .collect()
-                }
-                Node::Binary(Binary::Multiply, left, right) => {
-                    add_product(&mut own, &known[&left], &known[&right], &mut budget)?
-                }
-                Node::Binary(Binary::Divide, left, right) => add_product(
-                    &mut own,
-                    &known[&left],
-                    &single(vec![Factor::Reciprocal(right)], 1.0),
-                    &mut budget,
-                )?,
-                Node::Binary(operation @ (Binary::Add | Binary::Subtract), left, right) => {
-                    add_product(&mut own, &known[&left], &number(1.0), &mut budget)?;
-                    add_product(
-                        &mut own,
-                        &known[&right],
-                        &number(operation.apply(0.0, 1.0)),
-                        &mut budget,
-                    )?;
-                }
-                _ => own = single(vec![Factor::Node(id)], 1.0),
-            }
-            own.retain(|_, tally| !tally.is_zero());
-            known.insert(id, own);
+        let mut known = HashMap::new();
+        let mut budget = BUDGET;
+        for id in self.reachable(sum.nodes(), |id| !is_rational(id)) {
+            let mut polynomial = self.expanded_node(id, &known, &mut budget)?;
+            polynomial.retain(|_, coefficient| !coefficient.is_zero());
+            known.insert(id, polynomial);
         }
         let mut total = Polynomial::new();
         for (atom, symbol) in sum.iter() {
-            let other = single(
-                if let Atom::Field(part) = atom {
-                    vec![Factor::Field(part)]
-                } else {
-                    Vec::new()
-                },
-                1.0,
-            );
-            let inner = if let Atom::Node(id) = atom {
-                &known[&id]
-            } else {
-                &other
+            let operand = match atom {
+                Atom::Node(id) => &known[&id],
+                Atom::Field(part) => &single(vec![Factor::Field(part)], 1.0),
+                Atom::One => &constant(1.0),
             };
-            add_product(
-                &mut total,
-                &operator(symbol, &Factor::Outer),
-                inner,
-                &mut budget,
-            )?;
+            let operator = self.expanded_symbol(symbol, Factor::Outer);
+            add_product(&mut total, &operator, operand, &mut budget)?;
         }
         Some(total)
+    }
+
+    /// Multiplies out a node whose operands are `known`.
+    fn expanded_node(
+        &self,
+        id: NodeId,
+        known: &HashMap<NodeId, Polynomial>,
+        budget: &mut usize,
+    ) -> Option<Polynomial> {
+        let mut polynomial = Polynomial::new();
+        match *self.node(id) {
+            Node::Constant(value) => polynomial = constant(value.0),
+            Node::Spectral(ref inner) => {
+                for (atom, symbol) in inner.iter() {
+                    let applied = |coordinate| Factor::Applied(coordinate, atom);
+                    polynomial.extend(self.expanded_symbol(symbol, applied));
+                }
+            }
+            Node::Binary(Binary::Multiply, left, right) => {
+                add_product(&mut polynomial, &known[&left], &known[&right], budget)?;
+            }
+            Node::Binary(Binary::Divide, left, right) => {
+                let reciprocal = single(vec![Factor::Reciprocal(right)], 1.0);
+                add_product(&mut polynomial, &known[&left], &reciprocal, budget)?;
+            }
+            Node::Binary(operation @ (Binary::Add | Binary::Subtract), left, right) => {
+                let sign = if operation == Binary::Add { 1.0 } else { -1.0 };
+                add_product(&mut polynomial, &known[&left], &constant(1.0), budget)?;
+                add_product(&mut polynomial, &known[&right], &constant(sign), budget)?;
+            }
+            _ => polynomial = single(vec![Factor::Node(id)], 1.0),
+        }
+        Some(polynomial)
+    }
+
+    /// A symbol in its canonical form, with each term made into a `factor`.
+    fn expanded_symbol(
+        &self,
+        symbol: &Symbol,
+        factor: impl Fn(Coordinate) -> Factor,
+    ) -> Polynomial {
+        let terms = symbol.coordinates(self.dimensions()).into_iter();
+        terms
+            .map(|(coordinate, coefficient)| (vec![factor(coordinate)], coefficient))
+            .collect()
     }
 }

@@ -5,11 +5,12 @@
 //! same split into L and N.
 
 use super::complex::Complex;
+use super::partials::Application;
 use crate::equation::ir::graph::{Graph, Operation};
 use crate::equation::ir::linear::{Atom, Linear};
-use crate::equation::ir::symbol::{Increment, Symbol};
+use crate::equation::ir::symbol::Symbol;
 use crate::equation::ir::value::Value;
-use crate::equation::syntax::function::{Binary, Unary};
+use crate::equation::syntax::function::Binary;
 use crate::error::Result;
 use crate::text::Text;
 
@@ -32,10 +33,9 @@ pub(crate) fn operators_by_increment(
     let mut operators = make(parts.each_ref().map(|part| part.factor_of(None)))?;
     for &number in parts[0].increments().union(&parts[1].increments()) {
         let changes = make(parts.each_ref().map(|part| part.factor_of(Some(number))))?;
-        operators
-            .iter_mut()
-            .zip(changes)
-            .for_each(|(own, change)| own.add(&change.times(&Symbol::increment(number))));
+        for (operator, change) in operators.iter_mut().zip(changes) {
+            operator.add(&change.times(&Symbol::increment(number)));
+        }
     }
     Ok(operators)
 }
@@ -43,36 +43,37 @@ pub(crate) fn operators_by_increment(
 impl Graph {
     /// An `operation` on `operands` that have increments.
     pub(super) fn varied_value(&mut self, operation: Operation, operands: &[&Value]) -> Value {
-        let plain: Vec<Value> = operands
+        let unvaried: Vec<Value> = operands
             .iter()
             .map(|operand| operand.factor_of(None))
             .collect();
-        let own = match operation {
-            Operation::Unary(function) => self.unary_value(function, &plain[0]),
-            Operation::Binary(operation) => self.binary_value(operation, &plain[0], &plain[1]),
+        let result = match operation {
+            Operation::Unary(function) => self.unary_value(function, &unvaried[0]),
+            Operation::Binary(operation) => {
+                self.binary_value(operation, &unvaried[0], &unvaried[1])
+            }
         };
-        let mut total = own.clone();
+        let has_jump = operation.may_jump() && result.whole().as_constant().is_none();
+        let mut total = result.clone();
         for (which, operand) in operands.iter().enumerate() {
             for number in operand.whole().increments() {
-                let change = self.change_of(
-                    operation,
-                    (&plain, &own),
-                    which,
-                    &operand.factor_of(Some(number)),
-                );
+                let operand_change = operand.factor_of(Some(number));
+                let change = self.change_of(operation, &unvaried, &result, which, &operand_change);
                 total.add(&change.map(|sum| sum.times(&Symbol::increment(number))));
-                self.note_jump(operation, &own, number);
+                if has_jump {
+                    self.moves_jumps.insert(number);
+                }
             }
         }
         total
     }
 
-    /// What an `operation` that makes `own` of these `operands` gains from a `change` in the one of
-    /// number `which`.
+    /// What the `result` of an `operation` gains from a `change` in its operand number `which`.
     fn change_of(
         &mut self,
         operation: Operation,
-        (operands, own): (&[Value], &Value),
+        operands: &[Value],
+        result: &Value,
         which: usize,
         change: &Value,
     ) -> Value {
@@ -89,14 +90,17 @@ impl Graph {
                 self.binary_value(Binary::Divide, change, &operands[1])
             }
             (Operation::Binary(Binary::Divide), _) => {
-                let above = self.binary_value(Binary::Multiply, own, change);
-                self.binary_value(Binary::Divide, &above, &operands[1])
+                let numerator = self.binary_value(Binary::Multiply, result, change);
+                self.binary_value(Binary::Divide, &numerator, &operands[1])
                     .scaled(-1.0)
             }
             _ => {
-                let sums: Vec<Linear> = operands.iter().map(Value::whole).collect();
-                Value::from(self.slope(operation, (&sums, own.whole()), which, &change.whole()))
-                    .marked_like(own)
+                let application = Application {
+                    operation,
+                    operands: operands.iter().map(Value::whole).collect(),
+                    result: result.whole(),
+                };
+                Value::from(self.slope(&application, which, &change.whole())).marked_like(result)
             }
         };
         // Only a constant factor or divisor leaves a term in L. The change in u*(v + p) is linear,
@@ -116,15 +120,5 @@ impl Graph {
         } else {
             change
         }
-    }
-
-    fn note_jump(&mut self, operation: Operation, own: &Value, number: Increment) {
-        let may_jump = matches!(
-            operation,
-            Operation::Unary(Unary::Sign | Unary::Floor)
-                | Operation::Binary(Binary::Less | Binary::AtMost | Binary::Remainder)
-        );
-        self.moves_jumps
-            .extend((may_jump && own.whole().as_constant().is_none()).then_some(number));
     }
 }

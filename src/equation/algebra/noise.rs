@@ -10,65 +10,104 @@ use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::value::Value;
 use crate::equation::syntax::function::Binary;
 
-/// The terms with no noise, and those that are linear in it.
-type Halves = [Linear; 2];
+/// A sum, parted by whether its terms have a noise.
+#[derive(Clone)]
+struct Parted {
+    deterministic: Linear,
+    /// The terms that are linear in the noises.
+    noise: Linear,
+}
+
+impl Parted {
+    fn map(&self, mut linear_map: impl FnMut(&Linear) -> Linear) -> Self {
+        Self {
+            deterministic: linear_map(&self.deterministic),
+            noise: linear_map(&self.noise),
+        }
+    }
+
+    fn add(&mut self, other: &Self) {
+        self.deterministic.add(&other.deterministic);
+        self.noise.add(&other.noise);
+    }
+}
 
 impl Graph {
-    /// Takes the terms in the noises out of `value`, and gives them. `None` if they are not linear
-    /// in the noises.
+    /// Takes the terms in the noises out of `value`, and gives them. The result is `None` if they
+    /// are not linear in the noises.
     pub fn take_noise(&mut self, value: &mut Value) -> Option<Linear> {
-        let mut known: HashMap<NodeId, Halves> = HashMap::new();
+        let mut known = HashMap::new();
         let roots = value.plain.nodes().chain(value.explicit.nodes());
         for id in self.reachable(roots, |id| !self.traits(id).on_noise) {
-            let halves = match self.node(id).clone() {
-                _ if !self.traits(id).on_noise => [self.as_sum(id), Linear::default()],
-                Node::Spectral(sum) => self.halves(&sum, &known),
+            let parted = match self.node(id).clone() {
+                _ if !self.traits(id).on_noise => Parted {
+                    deterministic: self.as_sum(id),
+                    noise: Linear::default(),
+                },
+                Node::Spectral(sum) => self.parted_sum(&sum, &known),
                 Node::Binary(operation, left, right) => {
-                    let (left, right) = (&known[&left], &known[&right]);
-                    match operation {
-                        Binary::Add | Binary::Subtract => [0, 1].map(|half| {
-                            let mut sum = left[half].clone();
-                            sum.add(&right[half].scaled(operation.apply(0.0, 1.0)));
-                            sum
-                        }),
-                        Binary::Multiply | Binary::Divide if right[1].is_zero() => left
-                            .each_ref()
-                            .map(|half| self.binary_sum(operation, half, &right[0])),
-                        Binary::Multiply | Binary::When | Binary::Unless if left[1].is_zero() => {
-                            right.each_ref().map(|half| {
-                                if half.is_zero() {
-                                    Linear::default()
-                                } else {
-                                    self.binary_sum(operation, &left[0], half)
-                                }
-                            })
-                        }
-                        _ => return None,
-                    }
+                    self.parted_binary(operation, &known[&left], &known[&right])?
                 }
                 _ => return None,
             };
-            known.insert(id, halves);
+            known.insert(id, parted);
         }
-        let [[plain, mut noise], [explicit, more]] =
-            [&value.plain, &value.explicit].map(|sum| self.halves(sum, &known));
-        *value = Value { plain, explicit };
-        noise.add(&more);
+        let plain = self.parted_sum(&value.plain, &known);
+        let explicit = self.parted_sum(&value.explicit, &known);
+        *value = Value {
+            plain: plain.deterministic,
+            explicit: explicit.deterministic,
+        };
+        let mut noise = plain.noise;
+        noise.add(&explicit.noise);
         Some(noise)
     }
 
-    fn halves(&mut self, sum: &Linear, known: &HashMap<NodeId, Halves>) -> Halves {
-        let (noisy, rest) = sum.partition(|atom, _| self.atom_traits(atom).on_noise);
-        let mut halves = [rest, Linear::default()];
+    /// The result of an `operation`, if that is linear in the noises.
+    fn parted_binary(
+        &mut self,
+        operation: Binary,
+        left: &Parted,
+        right: &Parted,
+    ) -> Option<Parted> {
+        match operation {
+            Binary::Add | Binary::Subtract => {
+                let sign = if operation == Binary::Add { 1.0 } else { -1.0 };
+                let mut sum = left.clone();
+                sum.add(&right.map(|terms| terms.scaled(sign)));
+                Some(sum)
+            }
+            Binary::Multiply | Binary::Divide if right.noise.is_zero() => {
+                Some(left.map(|terms| self.binary_sum(operation, terms, &right.deterministic)))
+            }
+            Binary::Multiply | Binary::When | Binary::Unless if left.noise.is_zero() => {
+                Some(right.map(|terms| {
+                    if terms.is_zero() {
+                        Linear::default()
+                    } else {
+                        self.binary_sum(operation, &left.deterministic, terms)
+                    }
+                }))
+            }
+            _ => None,
+        }
+    }
+
+    /// Parts a `sum` whose nodes are `known`.
+    fn parted_sum(&mut self, sum: &Linear, known: &HashMap<NodeId, Parted>) -> Parted {
+        let (noisy, deterministic) = sum.partition(|atom, _| self.atom_traits(atom).on_noise);
+        let mut parted = Parted {
+            deterministic,
+            noise: Linear::default(),
+        };
         for (atom, symbol) in noisy.iter() {
             match atom {
-                Atom::Node(node) => halves
-                    .iter_mut()
-                    .zip(&known[&node])
-                    .for_each(|(sum, half)| sum.add(&self.apply(symbol, half))),
-                _ => halves[1].add_term(atom, symbol),
+                Atom::Node(node) => {
+                    parted.add(&known[&node].map(|terms| self.apply(symbol, terms)))
+                }
+                _ => parted.noise.add_term(atom, symbol),
             }
         }
-        halves
+        parted
     }
 }

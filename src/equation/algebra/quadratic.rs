@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 
 use num_complex::Complex64;
 
-use crate::basis::{Mode, ModeChunk, Modes, mean_square};
+use crate::basis::{ModeChunk, mean_square};
 use crate::equation::ir::fields::Unknown;
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::syntax::function::Binary;
+
+pub(crate) use crate::equation::algebra::shells::Shells; // MOVED
 
 /// For each part of the fields, its amplitudes over a chunk of modes.
 pub(crate) type Amplitudes = Vec<Vec<Complex64>>;
@@ -18,79 +20,29 @@ pub(crate) type Amplitudes = Vec<Vec<Complex64>>;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Quadratic(Vec<(f64, [Linear; 2])>);
 
-/// The shells of wavenumber that spectra are summed over. Their middles are the multiples of their
-/// width.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Shells {
-    pub width: f64,
-}
-
-impl Shells {
-    pub fn index(self, wavenumber: f64) -> usize {
-        (wavenumber / self.width + 0.5) as usize
-    }
-
-    pub fn count(self, modes: &Modes) -> usize {
-        let mut corner = Mode::default();
-        corner
-            .iter_mut()
-            .zip(&modes.highest)
-            .for_each(|(m, &highest)| *m = highest as i64);
-        self.index(modes.wavenumber(corner)).saturating_add(1)
-    }
-
-    pub fn middles(self, modes: &Modes) -> Vec<f64> {
-        (0..self.count(modes))
-            .map(|index| index as f64 * self.width)
-            .collect()
-    }
-
-    /// Adds up, shell by shell, what `density` gives for each mode of `chunks`.
-    pub fn sums(
-        self,
-        modes: &Modes,
-        chunks: impl Iterator<Item = ModeChunk>,
-        density: impl Fn(&ModeChunk) -> Vec<f64>,
-    ) -> Vec<f64> {
-        let mut sums = vec![0.0; self.count(modes)];
-        for chunk in chunks {
-            density(&chunk)
-                .into_iter()
-                .zip(&chunk.squared)
-                .for_each(|(own, squared)| sums[self.index(squared.sqrt())] += own);
-        }
-        modes.grid.slab.all_reduce_sum(&mut sums);
-        sums
-    }
-}
-
 impl Linear {
     /// The terms that are linear in the fields, each with the number of its part.
     pub fn parts(&self) -> impl Iterator<Item = (&Symbol, usize)> {
-        self.iter().filter_map(|(atom, symbol)| {
-            if let Atom::Field(part) = atom {
-                Some((symbol, part))
-            } else {
-                None
-            }
+        self.iter().filter_map(|(atom, symbol)| match atom {
+            Atom::Field(part) => Some((symbol, part)),
+            _ => None,
         })
     }
 
-    /// The sum of those terms over `chunk`, for each of `fields`.
+    /// The sum over `chunk` of the terms that are linear in the fields, for each of the `states`.
     pub fn over<const COUNT: usize>(
         &self,
         chunk: &ModeChunk,
-        fields: [&Amplitudes; COUNT],
+        states: [&Amplitudes; COUNT],
     ) -> [Vec<Complex64>; COUNT] {
-        let mut totals = fields.map(|_| vec![Complex64::ZERO; chunk.modes.len()]);
+        let mut totals = states.map(|_| vec![Complex64::ZERO; chunk.modes.len()]);
         for (symbol, part) in self.parts() {
             let factors = symbol.over(chunk);
-            for (total, fields) in totals.iter_mut().zip(fields) {
-                let terms = factors.iter().zip(&fields[part]);
-                total
-                    .iter_mut()
-                    .zip(terms)
-                    .for_each(|(total, (factor, amplitude))| *total += factor * amplitude);
+            for (totals, state) in totals.iter_mut().zip(states) {
+                let terms = factors.iter().zip(&state[part]);
+                for (total, (factor, amplitude)) in totals.iter_mut().zip(terms) {
+                    *total += factor * amplitude;
+                }
             }
         }
         totals
@@ -98,6 +50,7 @@ impl Linear {
 }
 
 impl Quadratic {
+    /// The mean of `sum`, if each of its terms is a product of two sums of fields.
     pub fn of(graph: &Graph, sum: &Linear) -> Option<Self> {
         let of_fields = |id: NodeId| graph.sum_of_fields(id).cloned();
         let product = |(atom, symbol): (Atom, &Symbol)| {
@@ -112,19 +65,18 @@ impl Quadratic {
 
     /// The mean of |field|²/2.
     pub fn half_square(field: &Unknown) -> Self {
-        Self(
-            field
-                .parts
-                .clone()
-                .map(|part| (0.5, [(); 2].map(|()| Linear::of(Atom::Field(part), 1.0))))
-                .collect(),
-        )
+        let half_square = |part: usize| {
+            let value = Linear::of(Atom::Field(part), 1.0);
+            (0.5, [value.clone(), value])
+        };
+        Self(field.parts.clone().map(half_square).collect())
     }
 
     /// The pairs of sums whose products it is the mean of. Where it can, a part stands alone on the
     /// right, with all its weights on the left, which takes the fewest tables.
     pub fn pairs(&self) -> Vec<[Linear; 2]> {
-        let (mut weights, mut others): (BTreeMap<usize, Linear>, _) = (BTreeMap::new(), Vec::new());
+        let mut weights: BTreeMap<usize, Linear> = BTreeMap::new();
+        let mut others = Vec::new();
         for (scale, [left, right]) in &self.0 {
             match right.parts().collect::<Vec<_>>()[..] {
                 [(symbol, part)] if symbol.is_real() || symbol.is_imaginary() => {
@@ -144,12 +96,12 @@ impl Quadratic {
     }
 
     /// For each part that it depends on, the sum whose mean product with a small change of the part
-    /// is its own change.
+    /// is the change in the quadratic.
     pub fn gradient(&self) -> BTreeMap<usize, Linear> {
         let mut gradient: BTreeMap<usize, Linear> = BTreeMap::new();
         for (scale, [left, right]) in &self.0 {
-            for (own, other) in [(left, right), (right, left)] {
-                for (symbol, part) in own.parts() {
+            for (varied, other) in [(left, right), (right, left)] {
+                for (symbol, part) in varied.parts() {
                     gradient
                         .entry(part)
                         .or_default()
@@ -166,28 +118,29 @@ impl Quadratic {
     pub fn rate(&self, rates: &[Linear], factor: f64) -> Self {
         let rate = |sum: &Linear| {
             let mut total = Linear::default();
-            sum.parts()
-                .for_each(|(symbol, part)| total.add(&rates[part].times(symbol)));
+            for (symbol, part) in sum.parts() {
+                total.add(&rates[part].times(symbol));
+            }
             total
         };
-        let both = |(scale, [left, right]): &(f64, [Linear; 2])| {
+        let product_rule = |(scale, [left, right]): &(f64, [Linear; 2])| {
             [
                 (factor * scale, [rate(left), right.clone()]),
                 (factor * scale, [rate(right), left.clone()]),
             ]
         };
-        Self(self.0.iter().flat_map(both).collect())
+        Self(self.0.iter().flat_map(product_rule).collect())
     }
 
     /// The node that it is the mean of.
     pub fn on_grid(&self, graph: &mut Graph) -> NodeId {
         let mut sum = Linear::default();
         for (scale, pair) in &self.0 {
-            let [left, right] = pair.clone().map(|own| graph.insert(Node::Spectral(own)));
-            sum.add(&Linear::of(
-                Atom::Node(graph.binary(Binary::Multiply, left, right)),
-                *scale,
-            ));
+            let [left, right] = pair
+                .clone()
+                .map(|factor| graph.insert(Node::Spectral(factor)));
+            let product = graph.binary(Binary::Multiply, left, right);
+            sum.add(&Linear::of(Atom::Node(product), *scale));
         }
         graph.on_grid(&sum)
     }
@@ -211,46 +164,45 @@ impl Quadratic {
         })
     }
 
+    /// Adds up, at each mode, the `product` of the two factors of each term. Each factor is given
+    /// for each of the `states`.
     fn add_up<const COUNT: usize>(
         &self,
         chunk: &ModeChunk,
-        fields: [&Amplitudes; COUNT],
+        states: [&Amplitudes; COUNT],
         product: impl Fn(&[Vec<Complex64>; COUNT], &[Vec<Complex64>; COUNT], usize) -> f64,
     ) -> Vec<f64> {
         let mut totals = vec![0.0; chunk.modes.len()];
         for (scale, [left, right]) in &self.0 {
-            let (a, b) = (
-                left.over(chunk, fields),
-                (left != right).then(|| right.over(chunk, fields)),
-            );
-            let b = b.as_ref().unwrap_or(&a);
-            totals
-                .iter_mut()
-                .enumerate()
-                .for_each(|(index, total)| *total += scale * product(&a, b, index));
+            let left_values = left.over(chunk, states);
+            let right_values = if left == right {
+                &left_values
+            } else {
+                &right.over(chunk, states)
+            };
+            for (index, total) in totals.iter_mut().enumerate() {
+                *total += scale * product(&left_values, right_values, index);
+            }
         }
-        totals
-            .iter_mut()
-            .zip(&chunk.modes)
-            .for_each(|(total, &mode)| *total *= mean_square(mode));
+        for (total, &mode) in totals.iter_mut().zip(&chunk.modes) {
+            *total *= mean_square(mode);
+        }
         totals
     }
 
     /// At each mode, its value for a unit amplitude of `field`, as the mean over the directions
     /// that the field may take. The state has `parts` in all.
     pub fn weights(&self, chunk: &ModeChunk, field: &Unknown, parts: usize) -> Vec<f64> {
-        let (mut values, mut squares) =
-            (vec![0.0; chunk.modes.len()], vec![0.0; chunk.modes.len()]);
-        for own in field.parts.clone() {
-            let probe = probe(chunk, field, parts, |part| f64::from(part == own).into());
-            values
-                .iter_mut()
-                .zip(self.density(chunk, &probe))
-                .for_each(|(sum, value)| *sum += value);
-            squares
-                .iter_mut()
-                .enumerate()
-                .for_each(|(index, sum)| *sum += square(&probe, field, index));
+        let mut values = vec![0.0; chunk.modes.len()];
+        let mut squares = vec![0.0; chunk.modes.len()];
+        for excited in field.parts.clone() {
+            let state = probe(chunk, field, parts, |part| {
+                f64::from(part == excited).into()
+            });
+            for (index, density) in self.density(chunk, &state).into_iter().enumerate() {
+                values[index] += density;
+                squares[index] += square(&state, field, index);
+            }
         }
         values
             .iter()
@@ -262,24 +214,25 @@ impl Quadratic {
     /// Whether `field` adds just its weight times its square to the value, whatever the other
     /// fields are.
     pub fn is_square_of(&self, chunk: &ModeChunk, field: &Unknown, parts: usize) -> bool {
+        const TOLERANCE: f64 = 1e-9;
+        // These amplitudes differ in size and phase, so that no cross term cancels by chance.
         let generic = |part: usize| {
             Complex64::from_polar(1.0 + (part as f64 + 2.0).sqrt(), (part * part + 1) as f64)
         };
-        let all = probe(chunk, field, parts, generic);
-        let own = probe(chunk, field, parts, |part| {
+        let all_fields = probe(chunk, field, parts, generic);
+        let field_alone = probe(chunk, field, parts, |part| {
             generic(part) * f64::from(field.parts.contains(&part))
         });
-        let changes = self
-            .change(chunk, &all, &own)
-            .into_iter()
-            .zip(self.weights(chunk, field, parts));
-        changes.enumerate().all(|(index, (change, weight))| {
-            weight > 0.0
-                && (change / (2.0 * weight * square(&own, field, index)) - 1.0).abs() < 1e-9
+        let changes = self.change(chunk, &all_fields, &field_alone);
+        let weights = self.weights(chunk, field, parts);
+        weights.into_iter().enumerate().all(|(index, weight)| {
+            let change_of_square = 2.0 * weight * square(&field_alone, field, index);
+            weight > 0.0 && (changes[index] / change_of_square - 1.0).abs() < TOLERANCE
         })
     }
 }
 
+/// |`field`|² at the mode of this `index`.
 fn square(amplitudes: &Amplitudes, field: &Unknown, index: usize) -> f64 {
     amplitudes[field.parts.clone()]
         .iter()
@@ -287,26 +240,27 @@ fn square(amplitudes: &Amplitudes, field: &Unknown, index: usize) -> f64 {
         .sum()
 }
 
-/// The same amplitudes at each mode, less any divergence that `field` may not have.
+/// A state in which each part has one `amplitude` at every mode, less any divergence that `field`
+/// may not have.
 fn probe(
     chunk: &ModeChunk,
     field: &Unknown,
     parts: usize,
     amplitude: impl Fn(usize) -> Complex64,
 ) -> Amplitudes {
-    let mut probe: Amplitudes = (0..parts)
+    let mut state: Amplitudes = (0..parts)
         .map(|part| vec![amplitude(part); chunk.modes.len()])
         .collect();
-    for index in (0..chunk.modes.len()).filter(|_| field.kind.is_solenoidal) {
-        let mut own: Vec<Complex64> = probe[field.parts.clone()]
-            .iter()
-            .map(|part| part[index])
-            .collect();
-        crate::basis::project(chunk.direction(index), field.width(), &mut own);
-        probe[field.parts.clone()]
-            .iter_mut()
-            .zip(own)
-            .for_each(|(part, own)| part[index] = own);
+    if !field.kind.is_solenoidal {
+        return state;
     }
-    probe
+    let field_parts = &mut state[field.parts.clone()];
+    for index in 0..chunk.modes.len() {
+        let mut vector: Vec<Complex64> = field_parts.iter().map(|part| part[index]).collect();
+        crate::basis::project(chunk.direction(index), field.width(), &mut vector);
+        for (part, projected) in field_parts.iter_mut().zip(vector) {
+            part[index] = projected;
+        }
+    }
+    state
 }

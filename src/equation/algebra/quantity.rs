@@ -34,6 +34,7 @@ impl Quantity {
         }
     }
 
+    /// The value of a field itself.
     pub fn of(unknown: &Unknown) -> Self {
         let part = |part: usize| Value::from(Linear::of(Atom::Field(part), 1.0));
         let scalar = |scalar: &Unknown| Complex {
@@ -50,9 +51,9 @@ impl Quantity {
 
     /// The inverse of `parts`.
     pub fn of_parts(parts: &[Value], unknown: &Unknown) -> Self {
-        let scalar = |own: &[Value]| Complex {
-            re: own[0].clone(),
-            im: own.get(1).cloned().unwrap_or_default(),
+        let scalar = |scalar_parts: &[Value]| Complex {
+            re: scalar_parts[0].clone(),
+            im: scalar_parts.get(1).cloned().unwrap_or_default(),
         };
         let components = parts.chunks(unknown.width()).map(scalar).collect();
         Self::new(unknown.kind.rank(), components)
@@ -81,21 +82,29 @@ impl Quantity {
 
     /// Adds `scale`·`other`, which has the same rank.
     pub fn add(&mut self, scale: f64, other: &Self) {
-        let own = match self {
+        let components = match self {
             Self::Scalar(scalar) => std::slice::from_mut(scalar),
             Self::Vector(components) => components,
         };
-        own.iter_mut()
-            .zip(other.components())
-            .for_each(|(own, other)| own.add(scale, other));
+        for (component, addend) in components.iter_mut().zip(other.components()) {
+            component.add(scale, addend);
+        }
     }
 
-    pub fn sums(&self) -> impl Iterator<Item = &Linear> {
+    /// The real and the imaginary part of each component.
+    fn real_values(&self) -> impl Iterator<Item = &Value> {
         self.components()
             .iter()
-            .flat_map(|z| [&z.re.plain, &z.re.explicit, &z.im.plain, &z.im.explicit])
+            .flat_map(|component| [&component.re, &component.im])
     }
 
+    /// Every sum that the quantity is made of.
+    pub fn sums(&self) -> impl Iterator<Item = &Linear> {
+        self.real_values()
+            .flat_map(|value| [&value.plain, &value.explicit])
+    }
+
+    /// How many terms its sums have in all.
     pub fn terms(&self) -> usize {
         self.sums().map(Linear::terms).sum()
     }
@@ -104,18 +113,17 @@ impl Quantity {
         self.components().iter().all(Complex::is_real)
     }
 
+    /// Whether the quantity is constant, but for any increments.
     pub fn is_constant(&self) -> bool {
-        self.components()
-            .iter()
-            .flat_map(|z| [&z.re, &z.im])
-            .all(|part| part.whole().factor_of(None).as_constant().is_some())
+        self.real_values()
+            .all(|value| value.whole().factor_of(None).as_constant().is_some())
     }
 
     /// One value for each part of `unknown`, whose rank this has.
     pub fn parts(&self, unknown: &Unknown) -> Vec<Value> {
         self.components()
             .iter()
-            .flat_map(|z| [&z.re, &z.im].into_iter().take(unknown.width()))
+            .flat_map(|scalar| [&scalar.re, &scalar.im].into_iter().take(unknown.width()))
             .cloned()
             .collect()
     }

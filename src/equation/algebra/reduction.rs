@@ -8,13 +8,11 @@ use crate::equation::ir::linear::Atom;
 use crate::equation::ir::number::Number;
 
 impl Graph {
-    /// Arithmetic is done after the fields are interpolated, as a product may not be one that the
-    /// grid can hold.
+    /// The value of `root` at a `point`. Arithmetic is done after the fields are interpolated, as a
+    /// product may not be one that the grid can hold.
     pub fn at_point(&mut self, root: NodeId, point: [Number; MAX_AXES]) -> NodeId {
         let mut values: HashMap<NodeId, NodeId> = HashMap::new();
-        for id in self.reachable([root], |id| {
-            !matches!(self.node(id), Node::Unary(..) | Node::Binary(..))
-        }) {
+        for id in self.reachable([root], |id| !self.node(id).is_arithmetic()) {
             let value = match *self.node(id) {
                 Node::Constant(_) | Node::Time | Node::Increment(_) | Node::Budget(_) => id,
                 Node::Coordinate(axis) => self.constant(point[axis].0),
@@ -35,16 +33,16 @@ impl Graph {
     pub fn varying_axes(&self, root: NodeId) -> u8 {
         let mut axes: HashMap<NodeId, u8> = HashMap::new();
         for id in self.reachable([root], |_| false) {
-            let of = |atom: Atom| match atom {
+            let axes_of = |atom: Atom| match atom {
                 Atom::Field(_) => self.all_axes(),
                 Atom::Node(node) => axes[&node],
                 Atom::One => 0,
             };
-            let own = match self.node(id) {
+            let varying = match self.node(id) {
                 Node::Coordinate(axis) => 1 << axis,
                 Node::Data(_) | Node::Random(..) | Node::Pressure(_) => self.all_axes(),
                 Node::Spectral(sum) => sum.iter().fold(0, |all, (atom, symbol)| {
-                    all | (of(atom) & !symbol.averaged_axes())
+                    all | (axes_of(atom) & !symbol.averaged_axes())
                 }),
                 Node::Reduced(Reduction::Mean(along), operand) => axes[operand] & !along,
                 Node::Reduced(..) => 0,
@@ -53,7 +51,7 @@ impl Graph {
                     .iter()
                     .fold(0, |all, operand| all | axes[operand]),
             };
-            axes.insert(id, own);
+            axes.insert(id, varying);
         }
         axes[&root]
     }

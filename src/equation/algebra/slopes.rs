@@ -2,66 +2,82 @@
 
 use std::collections::HashMap;
 
+use super::partials::Application;
 use crate::equation::ir::graph::{Graph, Node, NodeId, Operation};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::syntax::function::{Binary, Unary};
 
 impl Graph {
-    /// What an `operation` that makes `own` of these `operands` gains from a `change` in the one of
-    /// number `which`. Where a root, a power, a modulus or an angle of what varies has no
-    /// slope, at 0, that counts as 0.
+    /// What the result of an `application` gains from a `change` in its operand number `which`.
+    /// Where a root, a power, a modulus or an angle of what varies has no slope, at 0, that counts
+    /// as 0.
     pub(super) fn slope(
         &mut self,
-        operation: Operation,
-        (operands, own): (&[Linear], Linear),
+        application: &Application,
         which: usize,
         change: &Linear,
     ) -> Linear {
-        let is_whole =
-            |exponent: &Linear| exponent.as_constant().is_some_and(|own| own.fract() == 0.0);
-        let guard = match (operation, which) {
-            (Operation::Binary(branch), 1) if branch.is_branch() => {
-                return self.binary_sum(branch, &operands[0], change);
+        if let Operation::Binary(branch) = application.operation
+            && branch.is_branch()
+            && which == 1
+        {
+            let condition = &application.operands[0];
+            return self.binary_sum(branch, condition, change);
+        }
+        let guard = self.slope_guard(application, which);
+        let mut partial = self.partial_of(application, which, None);
+        if let Some(guard) = guard {
+            partial = self.binary_sum(Binary::When, &guard, &partial);
+        }
+        self.binary_sum(Binary::Multiply, &partial, change)
+    }
+
+    /// A value that is 0 just where an `application` has no slope by its operand number `which`.
+    fn slope_guard(&mut self, application: &Application, which: usize) -> Option<Linear> {
+        let Application {
+            operation,
+            operands,
+            result,
+        } = application;
+        let is_whole = |exponent: &Linear| {
+            exponent
+                .as_constant()
+                .is_some_and(|value| value.fract() == 0.0)
+        };
+        match operation {
+            Operation::Binary(Binary::Power) if which == 1 => Some(result.clone()),
+            _ if result.as_constant().is_some() => None,
+            Operation::Unary(Unary::Sqrt) | Operation::Binary(Binary::Modulus) => {
+                Some(result.clone())
             }
-            (Operation::Binary(Binary::Power), 1) => Some(own.clone()),
-            _ if own.as_constant().is_some() => None,
-            (Operation::Unary(Unary::Sqrt) | Operation::Binary(Binary::Modulus), _) => {
-                Some(own.clone())
-            }
-            (Operation::Binary(Binary::Power), _) if !is_whole(&operands[1]) => {
+            Operation::Binary(Binary::Power) if !is_whole(&operands[1]) => {
                 Some(operands[0].clone())
             }
-            (Operation::Binary(Binary::Angle), _) => {
+            Operation::Binary(Binary::Angle) => {
                 Some(self.binary_sum(Binary::Modulus, &operands[0], &operands[1]))
             }
             _ => None,
-        };
-        let partial = self.partial_of(operation, (operands, own), which, None);
-        let partial = guard.map_or_else(
-            || partial.clone(),
-            |guard| self.binary_sum(Binary::When, &guard, &partial),
-        );
-        self.binary_sum(Binary::Multiply, &partial, change)
+        }
     }
 
     /// The change in the pointwise node `id`, from the `changes` in its operands.
     pub fn pointwise_change(&mut self, id: NodeId, changes: &HashMap<NodeId, Linear>) -> Linear {
-        let (node, mut total) = (self.node(id).clone(), Linear::default());
-        let (Some(operation), ids) = (node.operation(), node.operands()) else {
+        let mut total = Linear::default();
+        let Some(application) = self.application(id) else {
             return total;
         };
-        let operands: Vec<Linear> = ids.iter().map(|&own| self.as_sum(own)).collect();
-        for (which, change) in ids
-            .iter()
-            .enumerate()
-            .filter_map(|(which, own)| Some((which, changes.get(own)?)))
-        {
-            total.add(&match (self.node(ids[0]), which) {
-                _ if change.is_zero() => continue,
-                (Node::Increment(_), 0) => self.binary_sum(Binary::Multiply, change, &operands[1]),
-                (Node::Increment(_), _) => continue,
-                _ => self.slope(operation, (&operands, self.as_sum(id)), which, change),
-            });
+        let operands = self.node(id).operands();
+        // In `when(increment, factor)` the increment is 0, so only a change in it counts.
+        let is_times_increment = matches!(self.node(operands[0]), Node::Increment(_));
+        for (which, operand) in operands.iter().enumerate() {
+            let Some(change) = changes.get(operand).filter(|change| !change.is_zero()) else {
+                continue;
+            };
+            if !is_times_increment {
+                total.add(&self.slope(&application, which, change));
+            } else if which == 0 {
+                total.add(&self.binary_sum(Binary::Multiply, change, &application.operands[1]));
+            }
         }
         total
     }

@@ -1,11 +1,16 @@
 //! Applies operators to sums, and turns sums into nodes on the grid.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
-use crate::equation::ir::symbol::{Increment, Symbol};
+use crate::equation::ir::monomial::Increment;
+use crate::equation::ir::symbol::Symbol;
 use crate::equation::syntax::function::Binary;
+
+/// A common factor of this size may stay inside a node. An extreme one could pass the range of f32.
+const MODERATE_SIZES: Range<f64> = 1e-9..1e9;
 
 impl Graph {
     /// `operator` applied to `sum`. On what is the same everywhere only its value at k = 0 acts.
@@ -13,14 +18,12 @@ impl Graph {
         let (uniform, varying) = sum.partition(|atom, _| self.atom_traits(atom).is_uniform());
         let mut result = varying
             .times(operator)
-            .map_by_increment(|own| self.differentiate_aperiodic(own));
+            .map_by_increment(|terms| self.differentiate_aperiodic(terms));
         result.add(&uniform.scaled(operator.at_mean()));
         for number in operator.increments().collect::<BTreeSet<_>>() {
-            result.add(
-                &uniform
-                    .scaled(operator.factor_of(Some(number)).at_mean())
-                    .times(&Symbol::increment(number)),
-            );
+            let change_at_mean = operator.factor_of(Some(number)).at_mean();
+            let change = uniform.scaled(change_at_mean);
+            result.add(&change.times(&Symbol::increment(number)));
         }
         result
     }
@@ -34,34 +37,44 @@ impl Graph {
     /// A number and a node whose product is `sum`, so that `a*b` and `2*a*b` share their product.
     pub fn factored(&mut self, sum: &Linear) -> (f64, NodeId) {
         let terms = self.grid_terms(sum);
+        if let [term] = terms[..] {
+            return term;
+        }
+        let scale = self.common_scale(&terms);
+        let node = if scale == 1.0 {
+            self.add_up(terms)
+        } else {
+            self.on_grid(&sum.divided_by(scale))
+        };
+        (scale, node)
+    }
+
+    /// The factor to take out of a sum of these `terms`. Only one that divides exactly comes out.
+    fn common_scale(&self, terms: &[(f64, NodeId)]) -> f64 {
         let size = |&(coefficient, node): &(f64, NodeId)| match self.node(node) {
             Node::Constant(value) => value.0.abs(),
             _ => coefficient.abs(),
         };
-        // Only a factor that divides exactly comes out. Left in, an extreme one could pass the
-        // range of f32.
-        let scale = match (&terms[..], terms.iter().map(size).fold(0.0, f64::max)) {
-            (&[term], _) => return term,
-            ([], _) => 1.0,
-            (_, largest) if terms.iter().all(|term| size(term) == largest) => largest,
-            (_, largest) if (1e-9..1e9).contains(&largest) => 1.0,
-            (_, largest) => largest.log2().floor().exp2(),
-        };
-        (
-            scale,
-            if scale == 1.0 {
-                self.add_up(terms)
-            } else {
-                self.on_grid(&sum.divided_by(scale))
-            },
-        )
+        let largest = terms.iter().map(size).fold(0.0, f64::max);
+        if terms.is_empty() {
+            1.0
+        } else if terms.iter().all(|term| size(term) == largest) {
+            largest
+        } else if MODERATE_SIZES.contains(&largest) {
+            1.0
+        } else {
+            largest.log2().floor().exp2()
+        }
     }
 
+    /// The nodes that `sum` adds up on the grid, each with its coefficient.
     fn grid_terms(&mut self, sum: &Linear) -> Vec<(f64, NodeId)> {
         if let Some(&number) = sum.increments().last() {
-            let (factor, mut rest) = (sum.factor_of(Some(number)), sum.clone());
+            let factor = sum.factor_of(Some(number));
+            let mut rest = sum.clone();
             rest.add(&factor.times(&Symbol::increment(number)).scaled(-1.0));
-            let (mut terms, factor) = (self.grid_terms(&rest), self.on_grid(&factor));
+            let mut terms = self.grid_terms(&rest);
+            let factor = self.on_grid(&factor);
             terms.push((1.0, self.times_increment(number, factor)));
             return terms;
         }
@@ -82,11 +95,12 @@ impl Graph {
                 _ => (1.0, self.constant(symbol.at_mean())),
             });
         }
-        // Fixed terms first: their sum is then one coefficient, worked out once.
+        // The fixed terms go first, so that their sum is one coefficient, worked out once.
         terms.sort_by_key(|&(_, node)| !self.traits(node).is_fixed());
         terms
     }
 
+    /// The node for the increment of this `number`, times a `factor`.
     pub fn times_increment(&mut self, number: Increment, factor: NodeId) -> NodeId {
         let increment = self.insert(Node::Increment(number));
         self.binary(Binary::When, increment, factor)

@@ -1,7 +1,8 @@
-//! Vector calculus, written out in components.
+//! Vector calculus, written out in components, and the projection on divergence-free fields.
 
 use super::complex::Complex;
 use super::quantity::Quantity;
+use crate::equation::ir::fields::Fields;
 use crate::equation::ir::graph::Graph;
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::Symbol;
@@ -11,13 +12,16 @@ use crate::equation::ir::value::Value;
 /// for a vector along z, and so a × b of two vectors is one.
 fn crossed(b: &Quantity, mut times: impl FnMut(usize, &Complex) -> Complex) -> Quantity {
     let b = match b {
-        Quantity::Scalar(z) => {
-            return Quantity::Vector(vec![times(1, z), times(0, z).map(|part| part.scaled(-1.0))]);
+        Quantity::Scalar(along_z) => {
+            let x = times(1, along_z);
+            let y = times(0, along_z).map(|part| part.scaled(-1.0));
+            return Quantity::Vector(vec![x, y]);
         }
         Quantity::Vector(b) => b,
     };
     let mut along = |axis: usize| {
-        let (next, last) = ((axis + 1) % 3, (axis + 2) % 3);
+        let next = (axis + 1) % 3;
+        let last = (axis + 2) % 3;
         let mut component = times(next, &b[last]);
         component.add(-1.0, &times(last, &b[next]));
         component
@@ -30,20 +34,21 @@ fn crossed(b: &Quantity, mut times: impl FnMut(usize, &Complex) -> Complex) -> Q
 }
 
 fn total(terms: impl Iterator<Item = Complex>) -> Complex {
-    terms.fold(Complex::default(), |mut sum, term| {
+    let mut sum = Complex::default();
+    for term in terms {
         sum.add(1.0, &term);
-        sum
-    })
+    }
+    sum
 }
 
 impl Graph {
-    fn partial(&mut self, axis: usize, scalar: &Complex) -> Complex {
+    fn derivative_along(&mut self, axis: usize, scalar: &Complex) -> Complex {
         self.complex_operator(&Symbol::derivative(axis, 1), scalar)
     }
 
     pub fn grad(&mut self, scalar: &Complex) -> Vec<Complex> {
         (0..self.dimensions())
-            .map(|axis| self.partial(axis, scalar))
+            .map(|axis| self.derivative_along(axis, scalar))
             .collect()
     }
 
@@ -52,12 +57,12 @@ impl Graph {
             vector
                 .iter()
                 .enumerate()
-                .map(|(axis, component)| self.partial(axis, component)),
+                .map(|(axis, component)| self.derivative_along(axis, component)),
         )
     }
 
     pub fn curl(&mut self, operand: &Quantity) -> Quantity {
-        crossed(operand, |axis, scalar| self.partial(axis, scalar))
+        crossed(operand, |axis, scalar| self.derivative_along(axis, scalar))
     }
 
     pub fn dot(&mut self, left: &[Complex], right: &[Complex]) -> Complex {
@@ -72,22 +77,33 @@ impl Graph {
         crossed(right, |axis, scalar| self.times(&left[axis], scalar))
     }
 
+    /// (`velocity`·∇)`carried`.
     pub fn advect(&mut self, velocity: &[Complex], carried: &Quantity) -> Quantity {
         carried.map(|scalar| {
-            let slope = self.grad(scalar);
-            self.dot(velocity, &slope)
+            let gradient = self.grad(scalar);
+            self.dot(velocity, &gradient)
         })
+    }
+
+    /// Keeps the force on each solenoidal field, from which the host works out its pressure. The
+    /// right-hand `sides` must not have been projected yet.
+    pub fn keep_forces(&mut self, fields: &Fields, sides: &[Value]) {
+        self.forces.clear();
+        for parts in fields.solenoidal() {
+            let force = parts.iter().map(|&part| sides[part].whole()).collect();
+            self.forces.insert(parts[0], force);
+        }
     }
 
     /// The divergence-free part of a real vector, mean included. `solenoidal` has the parts of the
     /// fields that are so already.
     pub fn project(&mut self, vector: &[Value], solenoidal: &[Vec<usize>]) -> Vec<Value> {
-        let mut side = |of: fn(&Value) -> &Linear| {
-            self.divergence(vector.iter().map(of).cloned().collect(), solenoidal)
+        let mut divergence_of = |part: fn(&Value) -> &Linear| {
+            self.divergence(vector.iter().map(part).cloned().collect(), solenoidal)
         };
         let divergence = Value {
-            plain: side(|value| &value.plain),
-            explicit: side(|value| &value.explicit),
+            plain: divergence_of(|value| &value.plain),
+            explicit: divergence_of(|value| &value.explicit),
         };
         let project = |(axis, component): (usize, &Value)| {
             let operator = Symbol::derivative(axis, 1).times(&Symbol::laplacian(-1));
@@ -98,29 +114,27 @@ impl Graph {
         vector.iter().enumerate().map(project).collect()
     }
 
-    /// Leaves out what is known to cancel, so that the L of `nu*lap(u)` stays diagonal, and
-    /// projecting twice costs no more than once.
+    /// The divergence, without what is known to cancel. The L of `nu*lap(u)` then stays diagonal,
+    /// and projecting twice costs no more than once.
     pub fn divergence(&mut self, mut vector: Vec<Linear>, solenoidal: &[Vec<usize>]) -> Linear {
         for parts in solenoidal {
             let diagonal = vector
                 .iter()
                 .zip(parts)
                 .map(|(sum, &part)| sum.symbol_of(Atom::Field(part)));
-            let opposite = diagonal
-                .reduce(|a, b| a.shared_with(&b))
-                .unwrap_or_default()
-                .divided_by(-1.0);
-            vector
-                .iter_mut()
-                .zip(parts)
-                .for_each(|(sum, &part)| sum.add_term(Atom::Field(part), &opposite));
+            // An operator that acts alike on each component of a solenoidal field adds nothing.
+            let shared = diagonal.reduce(|shared, symbol| shared.shared_with(&symbol));
+            let opposite = shared.unwrap_or_default().divided_by(-1.0);
+            for (component, &part) in vector.iter_mut().zip(parts) {
+                component.add_term(Atom::Field(part), &opposite);
+            }
         }
         let mut divergence = Linear::default();
         for (axis, component) in vector.iter().enumerate() {
             divergence.add(&self.apply(&Symbol::derivative(axis, 1), component));
         }
-        divergence
-            .partition(|_, symbol| symbol.coordinates(self.dimensions()).is_empty())
-            .1
+        let (_cancelled, rest) =
+            divergence.partition(|_, symbol| symbol.coordinates(self.dimensions()).is_empty());
+        rest
     }
 }

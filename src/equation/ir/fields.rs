@@ -34,12 +34,12 @@ impl Kind {
         }
     }
 
-    /// The real parts in one component.
+    /// How many real parts there are in one component.
     fn width(self) -> usize {
         if self.is_complex { 2 } else { 1 }
     }
 
-    /// The real parts in a whole field.
+    /// How many real parts there are in a whole field.
     pub fn parts(self, dimensions: usize) -> usize {
         self.width() * self.rank().components(dimensions)
     }
@@ -50,12 +50,12 @@ impl Kind {
 pub(crate) struct Unknown {
     pub name: String,
     pub kind: Kind,
-    /// Component by component, with each imaginary part after its real one.
+    /// The parts come component by component, with each imaginary part after its real one.
     pub parts: Range<usize>,
 }
 
 impl Unknown {
-    /// The parts in one component.
+    /// How many real parts there are in one component.
     pub fn width(&self) -> usize {
         self.kind.width()
     }
@@ -74,9 +74,9 @@ impl Unknown {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Fields {
-    /// As the system evolves them.
+    /// The fields as the system evolves them.
     pub declared: Vec<Unknown>,
-    /// As they are stored and read, with a vector as its components.
+    /// The fields as they are stored and read, with a vector as its components.
     pub scalars: Vec<Unknown>,
     pub scalar_names: Vec<String>,
     pub part_names: Vec<String>,
@@ -104,6 +104,7 @@ impl Fields {
         field
     }
 
+    /// How many real parts the fields have in all.
     pub fn parts(&self) -> usize {
         self.part_names.len()
     }
@@ -123,20 +124,18 @@ impl Fields {
 
     /// The parts, one for each axis, of every real vector that is kept divergence-free.
     pub fn solenoidal(&self) -> Vec<Vec<usize>> {
-        let fields = self
+        let mut vectors = Vec::new();
+        for field in self
             .declared
             .iter()
-            .filter(|field| field.kind.is_solenoidal);
-        let lane = |field: &Unknown, lane: usize| {
-            field
-                .parts
-                .clone()
-                .skip(lane)
-                .step_by(field.width())
-                .collect()
-        };
-        fields
-            .flat_map(|field| (0..field.width()).map(move |index| lane(field, index)))
-            .collect()
+            .filter(|field| field.kind.is_solenoidal)
+        {
+            // The real and the imaginary part of a complex field are each a real vector.
+            for first in 0..field.width() {
+                let parts = field.parts.clone().skip(first).step_by(field.width());
+                vectors.push(parts.collect());
+            }
+        }
+        vectors
     }
 }

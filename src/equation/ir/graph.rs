@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::averaged::Averaged;
 use super::boundaries::Boundaries;
 use super::linear::{Atom, FIRST_NOISE, FIRST_UNKNOWN, Linear};
+use super::monomial::Increment;
 use super::number::Number;
-use super::symbol::Increment;
 use super::traits::Traits;
 use crate::basis::smoothing::Smoothing;
 use crate::basis::{Grid, MAX_AXES};
@@ -20,16 +20,17 @@ pub(crate) enum Node {
     Constant(Number),
     Coordinate(usize),
     Time,
-    /// Its value is 0. It stands only in `when(increment, factor)`, which is 0 even where the
-    /// factor is not finite.
+    /// An increment has the value 0. It stands only in `when(increment, factor)`, which is 0 even
+    /// where the factor is not finite.
     Increment(Increment),
     /// Values on the grid that the user gave, by number.
     Data(usize),
     /// A sum formed in Fourier space and transformed to the grid.
     Spectral(Linear),
-    /// Only with walls. On a periodic grid a smoothing is a symbol.
+    /// A smoothing on a grid with walls. On a periodic grid a smoothing is a symbol.
     Smoothed(Smoothing, NodeId),
-    /// No plan for N has these four. The first is spread over the grid again.
+    /// A reduction, spread over the grid again. No plan for N has one, nor a `Budget`, a `Pressure`
+    /// or a `Random`.
     Reduced(Reduction, NodeId),
     /// The value of a dissipation or an injection, by number.
     Budget(usize),
@@ -45,26 +46,40 @@ pub(crate) enum Node {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Reduction {
-    /// With one bit for each axis that it is taken along.
+    /// The mean along the axes whose bits are set.
     Mean(u8),
-    /// `Binary::Min` or `Binary::Max`.
+    /// The least or the greatest value, by `Binary::Min` or `Binary::Max`.
     Extreme(Binary),
+    /// The value at a point.
     At([Number; MAX_AXES]),
 }
 
+/// Pointwise arithmetic, without its operands.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Operation {
     Unary(Unary),
     Binary(Binary),
 }
 
-impl Node {
-    pub fn may_jump(&self) -> bool {
+impl Operation {
+    /// Whether the result may jump while the operands change smoothly.
+    pub fn may_jump(self) -> bool {
         matches!(
             self,
-            Self::Unary(Unary::Sign | Unary::Floor, _)
-                | Self::Binary(Binary::Less | Binary::AtMost | Binary::Remainder, ..)
+            Self::Unary(Unary::Sign | Unary::Floor)
+                | Self::Binary(Binary::Less | Binary::AtMost | Binary::Remainder)
         )
+    }
+}
+
+impl Node {
+    pub fn may_jump(&self) -> bool {
+        self.operation().is_some_and(Operation::may_jump)
+    }
+
+    /// Whether the node is a pointwise function of other nodes.
+    pub fn is_arithmetic(&self) -> bool {
+        matches!(self, Self::Unary(..) | Self::Binary(..))
     }
 
     pub fn operands(&self) -> Vec<NodeId> {
@@ -85,7 +100,7 @@ impl Node {
         }
     }
 
-    /// If it is pointwise arithmetic.
+    /// The node's operation, if it is pointwise arithmetic.
     pub fn operation(&self) -> Option<Operation> {
         match *self {
             Self::Unary(function, _) => Some(Operation::Unary(function)),
@@ -102,12 +117,12 @@ pub(crate) struct Graph {
     ids: HashMap<Node, NodeId>,
     /// The name and the values of each `Node::Data`.
     pub data: Vec<(String, Arc<Vec<f64>>)>,
-    /// The whole grid, once that is known, and which formulas have been found not to be periodic
-    /// on it.
+    /// The whole grid, once that is known.
     pub grid: Option<Grid>,
+    /// For each formula that has been examined, whether it fails to be periodic on the grid.
     pub aperiodic: HashMap<NodeId, bool>,
     pub averaged: Averaged,
-    /// That of input and output, on whose points random values are drawn.
+    /// The grid of input and output, on whose points random values are drawn.
     pub given_grid: Option<Grid>,
     /// For each `Node::Pressure`, the components of its field's right-hand side as that is typed.
     pub forces: HashMap<usize, Vec<Linear>>,
@@ -138,7 +153,7 @@ impl Graph {
         self.dimensions
     }
 
-    /// They count as periodic until the grid is known.
+    /// The kind of boundaries, which count as periodic until the grid is known.
     pub fn boundaries(&self) -> Boundaries {
         self.grid
             .as_ref()
@@ -176,10 +191,8 @@ impl Graph {
         match atom {
             Atom::Field(part) => {
                 let mut traits = Traits::field();
-                (traits.on_unknown, traits.on_noise) = (
-                    (FIRST_UNKNOWN..FIRST_NOISE).contains(&part),
-                    part >= FIRST_NOISE,
-                );
+                traits.on_unknown = (FIRST_UNKNOWN..FIRST_NOISE).contains(&part);
+                traits.on_noise = part >= FIRST_NOISE;
                 traits
             }
             Atom::Node(node) => self.traits(node),
@@ -193,11 +206,20 @@ impl Graph {
         })
     }
 
+    /// The number of `node`, which is added unless an equal one is there.
     pub fn insert(&mut self, node: Node) -> NodeId {
         if let Some(&id) = self.ids.get(&node) {
             return id;
         }
-        let traits = match &node {
+        let traits = self.derive_traits(&node);
+        let id = NodeId(self.nodes.len());
+        self.ids.insert(node.clone(), id);
+        self.nodes.push((node, traits));
+        id
+    }
+
+    fn derive_traits(&self, node: &Node) -> Traits {
+        match node {
             Node::Constant(_) | Node::Increment(_) => Traits::constant(),
             Node::Coordinate(axis) => Traits::coordinate(*axis),
             Node::Time => Traits::time(),
@@ -207,40 +229,38 @@ impl Graph {
                 let mut traits = self.sum_traits(sum);
                 if sum.nodes().next().is_some() {
                     traits.round_trips += 1;
-                    traits.stage += usize::from(!traits.is_fixed());
-                    traits.axes = (1 << self.dimensions) - 1;
+                    if !traits.is_fixed() {
+                        traits.stage += 1;
+                    }
+                    traits.axes = self.all_axes();
                 }
                 traits
             }
             Node::Smoothed(_, operand) | Node::Reduced(_, operand) => {
                 let mut traits = self.traits(*operand).opaque();
-                (traits.axes, traits.round_trips) =
-                    ((1 << self.dimensions) - 1, traits.round_trips + 1);
+                traits.axes = self.all_axes();
+                traits.round_trips += 1;
                 traits
             }
             Node::Unary(_, operand) => self.traits(*operand).opaque(),
             Node::Binary(operation, left, right) => {
                 self.traits(*left).combine(*operation, self.traits(*right))
             }
-        };
-        let id = NodeId(self.nodes.len());
-        self.ids.insert(node.clone(), id);
-        self.nodes.push((node, traits));
-        id
+        }
     }
 
     pub fn constant(&mut self, value: f64) -> NodeId {
         self.insert(Node::Constant(Number(value)))
     }
 
+    /// The operands of a sum or a product are sorted, so that both orders give one node.
     pub fn binary(&mut self, operation: Binary, left: NodeId, right: NodeId) -> NodeId {
         let commutes = matches!(operation, Binary::Add | Binary::Multiply);
-        let (left, right) = if commutes && right < left {
-            (right, left)
+        if commutes && right < left {
+            self.insert(Node::Binary(operation, right, left))
         } else {
-            (left, right)
-        };
-        self.insert(Node::Binary(operation, left, right))
+            self.insert(Node::Binary(operation, left, right))
+        }
     }
 
     /// `roots` and all that they are made of, operands first, without looking inside a leaf.
@@ -266,11 +286,13 @@ impl Graph {
             .any(|id| test(self.node(id)))
     }
 
-    /// Whether it is arithmetic on the coordinates and the time alone.
+    /// Whether a node is arithmetic on the coordinates and the time alone.
     pub fn is_formula(&self, id: NodeId) -> bool {
-        !self.traits(id).on_fields && !self.traits(id).on_data && self.traits(id).round_trips == 0
+        let traits = self.traits(id);
+        !traits.on_fields && !traits.on_data && traits.round_trips == 0
     }
 
+    /// One bit for each axis of the domain.
     pub fn all_axes(&self) -> u8 {
         (1 << self.dimensions()) - 1
     }

@@ -2,17 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::symbol::{Increment, Symbol};
+use super::monomial::Increment;
+use super::symbol::Symbol;
 
 /// A node's operands have smaller numbers than it has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId(pub(super) usize);
 
-/// Parts from these numbers on belong to no field. They stand for what an equation is being solved
-/// for, and for each noise.
+/// Parts from this number on belong to no field. They stand for what an equation is solved for.
 pub(crate) const FIRST_UNKNOWN: usize = 1 << 10;
+/// Parts from this number on stand for the noises.
 pub(crate) const FIRST_NOISE: usize = 1 << 30;
 
+/// What a symbol is applied to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Atom {
     /// One real scalar part of a field.
@@ -37,12 +39,9 @@ impl Linear {
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
-        self.0.keys().filter_map(|atom| {
-            if let Atom::Node(node) = atom {
-                Some(*node)
-            } else {
-                None
-            }
+        self.0.keys().filter_map(|atom| match atom {
+            Atom::Node(node) => Some(*node),
+            _ => None,
         })
     }
 
@@ -59,9 +58,9 @@ impl Linear {
     }
 
     pub fn add(&mut self, other: &Self) {
-        other
-            .iter()
-            .for_each(|(atom, symbol)| self.add_term(atom, symbol));
+        for (atom, symbol) in other.iter() {
+            self.add_term(atom, symbol);
+        }
     }
 
     pub fn times(&self, factor: &Symbol) -> Self {
@@ -109,6 +108,7 @@ impl Linear {
         self.0.values().all(Symbol::is_finite)
     }
 
+    /// How many terms its symbols have in all.
     pub fn terms(&self) -> usize {
         self.0.values().map(Symbol::terms).sum()
     }
@@ -127,15 +127,15 @@ impl Linear {
         self.0.values().flat_map(Symbol::increments).collect()
     }
 
-    /// As `Symbol::factor_of`.
+    /// The factor of an `increment`. With `None`, the terms that have no increment.
     pub fn factor_of(&self, increment: Option<Increment>) -> Self {
         self.iter()
             .map(|(atom, symbol)| (atom, symbol.factor_of(increment)))
             .collect()
     }
 
-    /// What a linear map makes of it, when that is given the terms with no increment, and the
-    /// factor of each, one by one.
+    /// Applies a `linear_map` that never sees an increment. It is given the terms with no
+    /// increment, and then the factor of each increment.
     pub fn map_by_increment(&self, mut linear_map: impl FnMut(&Self) -> Self) -> Self {
         let increments = self.increments();
         if increments.is_empty() {
@@ -143,7 +143,8 @@ impl Linear {
         }
         let mut total = linear_map(&self.factor_of(None));
         for number in increments {
-            total.add(&linear_map(&self.factor_of(Some(number))).times(&Symbol::increment(number)));
+            let mapped_factor = linear_map(&self.factor_of(Some(number)));
+            total.add(&mapped_factor.times(&Symbol::increment(number)));
         }
         total
     }
@@ -152,9 +153,9 @@ impl Linear {
 impl FromIterator<(Atom, Symbol)> for Linear {
     fn from_iter<I: IntoIterator<Item = (Atom, Symbol)>>(terms: I) -> Self {
         let mut sum = Self::default();
-        terms
-            .into_iter()
-            .for_each(|(atom, symbol)| sum.add_term(atom, &symbol));
+        for (atom, symbol) in terms {
+            sum.add_term(atom, &symbol);
+        }
         sum
     }
 }

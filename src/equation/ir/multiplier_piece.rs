@@ -8,38 +8,73 @@ use std::sync::Arc;
 
 use crate::basis::MAX_AXES;
 
+/// The even and the odd piece of the real and the imaginary part of a symbol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Piece {
+    EvenReal,
+    OddReal,
+    EvenImaginary,
+    OddImaginary,
+}
+
+impl Piece {
+    pub fn is_odd(self) -> bool {
+        matches!(self, Self::OddReal | Self::OddImaginary)
+    }
+
+    pub fn is_of_real_part(self) -> bool {
+        matches!(self, Self::EvenReal | Self::OddReal)
+    }
+
+    /// The piece of the same part that has the other parity.
+    pub fn complement(self) -> Self {
+        match self {
+            Self::EvenReal => Self::OddReal,
+            Self::OddReal => Self::EvenReal,
+            Self::EvenImaginary => Self::OddImaginary,
+            Self::OddImaginary => Self::EvenImaginary,
+        }
+    }
+}
+
+/// Which piece of which formula a multiplier is.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct PieceKey {
+    pub formula: usize,
+    pub piece: Piece,
+}
+
 /// A real function of the wavevector, times i if it is odd.
 #[derive(Clone)]
 pub(crate) struct Multiplier {
-    /// The number of its formula and of the piece, which is odd for an odd one. These alone tell
-    /// two apart.
-    key: [usize; 2],
+    /// The key alone tells two multipliers apart.
+    key: PieceKey,
     name: Arc<str>,
     /// One bit for each axis that it takes the mean along.
-    pub averaged: u8,
+    pub averaged_axes: u8,
     function: Arc<dyn Fn([f64; MAX_AXES]) -> f64 + Send + Sync + RefUnwindSafe>,
 }
 
 impl Multiplier {
-    pub fn new(
-        key: [usize; 2],
+    pub(super) fn new(
+        key: PieceKey,
         name: &str,
-        averaged: u8,
+        averaged_axes: u8,
         function: impl Fn([f64; MAX_AXES]) -> f64 + Send + Sync + RefUnwindSafe + 'static,
     ) -> Self {
         Self {
             key,
             name: name.into(),
-            averaged,
+            averaged_axes,
             function: Arc::new(function),
         }
     }
 
     pub fn is_odd(&self) -> bool {
-        self.key[1] % 2 == 1
+        self.key.piece.is_odd()
     }
 
-    /// Without the factor i of an odd piece.
+    /// The value at a wavevector, without the factor i of an odd piece.
     pub fn at(&self, wavevector: [f64; MAX_AXES]) -> f64 {
         (self.function)(wavevector)
     }

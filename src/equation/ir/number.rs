@@ -24,6 +24,7 @@ impl Hash for Number {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct CancellingSum {
     pub sum: f64,
+    /// The sum of the moduli of the terms.
     size: f64,
 }
 
@@ -36,13 +37,12 @@ impl CancellingSum {
     }
 
     pub fn add(&mut self, term: f64) {
-        *self = Self {
-            sum: self.sum + term,
-            size: self.size + term.abs(),
-        };
+        self.sum += term;
+        self.size += term.abs();
     }
 
     pub fn is_zero(self) -> bool {
-        self.sum.abs() <= 4.0 * f64::EPSILON * self.size && self.size.is_finite()
+        const ROUNDING: f64 = 4.0 * f64::EPSILON;
+        self.sum.abs() <= ROUNDING * self.size && self.size.is_finite()
     }
 }

@@ -10,7 +10,7 @@ pub(crate) enum Rank {
 }
 
 impl Rank {
-    /// The lowest comes first.
+    /// Every rank, from the lowest to the highest.
     pub const ALL: [Self; 2] = [Self::Scalar, Self::Vector];
     pub const HIGHEST: Self = Self::ALL[Self::ALL.len() - 1];
 
@@ -27,7 +27,7 @@ impl Rank {
         dimensions.pow(self.indices())
     }
 
-    /// The word for it in a message.
+    /// The word for the rank in a message.
     pub fn name(self) -> &'static str {
         match self {
             Self::Scalar => "scalar",

@@ -5,27 +5,30 @@ use crate::equation::syntax::function::Binary;
 /// The highest degrees in the fields among the terms that a value would expand to.
 #[derive(Clone, Copy, Debug, Default)]
 struct Degrees {
-    /// Among polynomial terms whose coefficient is the same everywhere.
+    /// The degree among polynomial terms whose coefficient is the same everywhere.
     uniform: Option<u32>,
-    /// Among those whose coefficient depends on position.
+    /// The degree among polynomial terms whose coefficient depends on position.
     varying: Option<u32>,
+    /// Whether some term is no polynomial in the fields.
     has_other_terms: bool,
 }
 
+/// What a value depends on.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Traits {
     pub on_fields: bool,
     pub on_time: bool,
-    /// On values from a file, or on random ones.
+    /// Whether it depends on values from a file, or on random ones.
     pub on_data: bool,
-    /// On what an equation is being solved for, and on a noise. Both count as fields too.
+    /// Whether it depends on what an equation is being solved for, which counts as a field too.
     pub on_unknown: bool,
+    /// Whether it depends on a noise, which counts as a field too.
     pub on_noise: bool,
     /// One bit for each coordinate that appears.
     pub axes: u8,
     /// How many returns to Fourier space lie one inside another in this value.
     pub round_trips: usize,
-    /// How many of those must be repeated at each evaluation.
+    /// How many of the round trips must be repeated at each evaluation.
     pub stage: usize,
     degrees: Degrees,
 }
@@ -48,7 +51,7 @@ impl Traits {
 
     pub fn coordinate(axis: usize) -> Self {
         Self {
-            axes: 1 << axis.min(7),
+            axes: 1 << axis.min(u8::BITS as usize - 1),
             ..Self::default()
         }
         .opaque()
@@ -70,12 +73,12 @@ impl Traits {
         }
     }
 
-    /// The same at every point.
+    /// Whether the value is the same at every point.
     pub fn is_uniform(self) -> bool {
         !self.on_fields && self.axes == 0
     }
 
-    /// The same at every evaluation.
+    /// Whether the value is the same at every evaluation.
     pub fn is_fixed(self) -> bool {
         !self.on_fields && !self.on_time
     }
@@ -85,7 +88,7 @@ impl Traits {
         self.degrees.varying.is_none() && !self.degrees.has_other_terms
     }
 
-    /// Of a function of this value that is no polynomial.
+    /// The traits of a function of this value that is no polynomial.
     pub fn opaque(self) -> Self {
         let degrees = Degrees {
             uniform: self.is_uniform().then_some(0),
@@ -95,6 +98,7 @@ impl Traits {
         Self { degrees, ..self }
     }
 
+    /// The traits of a sum.
     pub fn plus(self, other: Self) -> Self {
         Self {
             on_fields: self.on_fields || other.on_fields,
@@ -113,17 +117,20 @@ impl Traits {
         }
     }
 
+    /// The traits of the result of an `operation` on this value and `other`.
     pub fn combine(self, operation: Binary, other: Self) -> Self {
         let mut result = self.plus(other);
         match operation {
             Binary::Add | Binary::Subtract => {}
             Binary::Divide if other.on_fields => result = result.opaque(),
             Binary::Multiply | Binary::Divide => {
-                let (left, right) = (self.degrees, other.degrees);
+                let left = self.degrees;
+                let right = other.degrees;
                 let sum = |a: Option<u32>, b: Option<u32>| Some(a?.saturating_add(b?));
                 result.degrees.uniform = sum(left.uniform, right.uniform);
-                result.degrees.varying = sum(left.varying, right.varying.max(right.uniform))
-                    .max(sum(left.uniform, right.varying));
+                let left_varies = sum(left.varying, right.varying.max(right.uniform));
+                let only_right_varies = sum(left.uniform, right.varying);
+                result.degrees.varying = left_varies.max(only_right_varies);
             }
             _ => result = result.opaque(),
         }
@@ -134,7 +141,7 @@ impl Traits {
     /// factor, and a term that is no polynomial as a square.
     pub fn dealiasing_degree(self) -> u32 {
         let varying = self.degrees.varying.map(|degree| degree.saturating_add(1));
-        let other = if self.degrees.has_other_terms { 2 } else { 1 };
-        self.degrees.uniform.max(varying).unwrap_or(1).max(other)
+        let least = if self.degrees.has_other_terms { 2 } else { 1 };
+        self.degrees.uniform.max(varying).unwrap_or(1).max(least)
     }
 }

@@ -1,7 +1,7 @@
 //! The value of a real scalar expression.
 
 use super::linear::{Atom, Linear};
-use super::symbol::Increment;
+use super::monomial::Increment;
 
 /// A sum in two parts: the terms that passed through `explicit(…)`, and the rest.
 #[derive(Clone, Debug, Default)]
@@ -24,6 +24,7 @@ impl Value {
         Linear::of(Atom::One, value).into()
     }
 
+    /// Both parts, as one sum.
     pub fn whole(&self) -> Linear {
         let mut whole = self.plain.clone();
         whole.add(&self.explicit);
@@ -46,7 +47,7 @@ impl Value {
         self.map(|sum| sum.scaled(factor))
     }
 
-    /// As `Symbol::factor_of`.
+    /// The factor of an `increment`. With `None`, the terms that have no increment.
     pub fn factor_of(&self, increment: Option<Increment>) -> Self {
         self.map(|sum| sum.factor_of(increment))
     }
@@ -58,7 +59,7 @@ impl Value {
         }
     }
 
-    /// Whatever is made from an explicit term is explicit.
+    /// Marks a result like its `operand`: whatever is made from an explicit term is explicit.
     pub fn marked_like(self, operand: &Self) -> Self {
         if operand.explicit.is_zero() {
             self

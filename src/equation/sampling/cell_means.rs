@@ -4,37 +4,36 @@
 //! singularity.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::ops::Range;
 
-use super::functions::Functions;
+use super::cells::{CellIndex, Cells};
 use super::interval::Interval;
+use super::quadrature::integrate_around;
 use super::region::{Point, Region, Spatial};
-use super::singularities::{integrate_around, singular_points};
-use crate::basis::{Axis, Basis, Grid, MAX_AXES};
-use crate::equation::ir::graph::{Graph, Node, NodeId};
-use crate::equation::syntax::function::Binary;
+use super::singularities::singular_points;
+use super::switches::Switches;
+use crate::basis::{Grid, MAX_AXES};
+use crate::equation::ir::graph::{Graph, NodeId};
 
-/// The times that one cell is split, by the number of axes that the formula has. On a line that
-/// reaches rounding.
+/// How often one cell is split, by the number of axes that the formula has. On a line that reaches
+/// rounding.
 const SPLITS: [usize; MAX_AXES] = [160, 96, 32];
 /// A piece is not split below this share of its cell.
 const THINNEST: f64 = 1e-13;
 /// A formula jumps in a cell if it makes this share of its change there within the smallest pieces.
-/// Else it is continuous.
+/// Otherwise it is continuous.
 const JUMP_SHARE: f64 = 0.3;
+/// A jump below this share of the mean is rounding.
 const ROUNDING: f64 = 1e-12;
-/// A region within this share of a cell around a grid point stands for that point.
-const POINT_SHARE: f64 = 1e-3;
-/// The cells on each side of a singular one that are averaged too, as the formula is still steep
+/// A formula is read this share of a piece away from a periodic edge.
+const SEAM_MARGIN: f64 = 1e-6;
+/// So many cells on each side of a singular one are averaged too, as the formula is still steep
 /// there.
 const SINGULAR_REACH: isize = 3;
-/// Those of the rule along each axis, by the number of axes.
+/// The points of Gauss's rule along each axis, by the number of axes.
 const GAUSS_POINTS: [usize; MAX_AXES] = [12, 8, 4];
 
-type Index = [usize; MAX_AXES];
-
-/// By the index of each such cell, which is 0 along the axes that the formula ignores.
-pub(super) fn cell_means(graph: &Graph, node: NodeId, grid: &Grid) -> BTreeMap<Index, f64> {
+/// The mean of a formula over each cell in which it jumps, or near which it is singular.
+pub(super) fn cell_means(graph: &Graph, node: NodeId, grid: &Grid) -> BTreeMap<CellIndex, f64> {
     let cells = Cells::new(grid, graph.traits(node).axes);
     let mut formula = Spatial::new(graph, node);
     let mut means = BTreeMap::new();
@@ -42,28 +41,27 @@ pub(super) fn cell_means(graph: &Graph, node: NodeId, grid: &Grid) -> BTreeMap<I
         return means;
     }
     if let Some(switches) = Switches::of(graph, node) {
-        for index in cells
-            .suspects(&switches)
-            .into_iter()
-            .filter(|&index| !cells.picks_out_point(&switches, index))
-        {
-            means.extend(
-                mean_across_jump(&mut formula, &switches, &cells.pieces(index))
-                    .map(|mean| (index, mean)),
-            );
+        for cell in cells.crossed_by(&switches) {
+            if !cells.picks_out_point(&switches, cell)
+                && let Some(mean) = mean_across_jump(&mut formula, &switches, &cells.pieces(cell))
+            {
+                means.insert(cell, mean);
+            }
         }
     }
-    let (points, poles) = cells.singular_points(&mut formula);
+    let Singularities { integrable, poles } = Singularities::of(&mut formula, &cells);
     // A pole has no mean, however it is guarded.
     for pole in poles {
         means.remove(&cells.index_of(pole));
     }
-    let order = cells.gauss_points();
-    for index in points.iter().flat_map(|&point| cells.near(point)) {
-        means.extend(
-            mean_near_points(&mut formula, &points, &cells.pieces(index), order)
-                .map(|mean| (index, mean)),
-        );
+    let rule_points = gauss_points(&cells);
+    for &point in &integrable {
+        for cell in cells.near(point, SINGULAR_REACH) {
+            let pieces = cells.pieces(cell);
+            if let Some(mean) = mean_near_points(&mut formula, &integrable, &pieces, rule_points) {
+                means.insert(cell, mean);
+            }
+        }
     }
     means
 }
@@ -71,323 +69,162 @@ pub(super) fn cell_means(graph: &Graph, node: NodeId, grid: &Grid) -> BTreeMap<I
 /// Whether the formula is infinite at some points, and has an integral around each.
 pub(super) fn is_weakly_singular(graph: &Graph, node: NodeId, grid: &Grid) -> bool {
     let cells = Cells::new(grid, graph.traits(node).axes);
-    let (points, poles) = cells.singular_points(&mut Spatial::new(graph, node));
-    !points.is_empty() && poles.is_empty()
+    let singularities = Singularities::of(&mut Spatial::new(graph, node), &cells);
+    !singularities.integrable.is_empty() && singularities.poles.is_empty()
 }
 
-/// The cells of a grid, along the axes that a formula has.
-struct Cells<'a> {
-    grid: &'a Grid,
-    domain: Region,
-    /// For each axis, where each cell begins and the last one ends. On a periodic axis the first
-    /// cell begins outside the box.
-    edges: Vec<Vec<f64>>,
+fn gauss_points(cells: &Cells<'_>) -> usize {
+    GAUSS_POINTS[cells.domain.axes().count() - 1]
 }
 
-impl<'a> Cells<'a> {
-    fn new(grid: &'a Grid, axes: u8) -> Self {
-        // Cells as wide as the quadrature weights give a step function its exact integral.
-        let edges = |axis: &Axis| match axis.basis {
-            Basis::Fourier => (0..=axis.size)
-                .map(|index| axis.origin + (index as f64 - 0.5) * axis.spacing())
-                .collect(),
-            Basis::Differences(_) | Basis::Legendre | Basis::Uniform => {
-                let mut edges = vec![axis.origin];
-                (0..axis.size).for_each(|index| {
-                    edges.push(edges[index] + axis.weight(index) * axis.spacing())
-                });
-                edges
-            }
-        };
-        Self {
-            grid,
-            domain: Region::of(grid, axes),
-            edges: grid.axes.iter().map(edges).collect(),
-        }
-    }
+/// The points at which a formula is infinite.
+struct Singularities {
+    /// The points around which the formula has an integral.
+    integrable: Vec<Point>,
+    /// The points around which it has none.
+    poles: Vec<Point>,
+}
 
-    /// The parts of the box that a block of cells covers. One that crosses a periodic edge has a
-    /// part on each side.
-    fn block(&self, indices: &[Range<usize>; MAX_AXES]) -> Vec<Region> {
-        self.domain.split(|axis, whole| {
-            let low = self.edges[axis][indices[axis].start];
-            let inside = Interval {
-                low: low.max(whole.low),
-                high: self.edges[axis][indices[axis].end],
-            };
-            let wrapped = (low < whole.low).then(|| Interval {
-                low: low + whole.width(),
-                high: whole.high,
-            });
-            [inside].into_iter().chain(wrapped)
-        })
-    }
-
-    fn pieces(&self, index: Index) -> Vec<Region> {
-        self.block(&index.map(|index| index..index + 1))
-    }
-
-    /// Those in which a switch may change. Whole blocks are ruled out at once, so only the cells
-    /// along a jump cost time.
-    fn suspects(&self, switches: &Switches) -> Vec<Index> {
-        let mut whole: [Range<usize>; MAX_AXES] = std::array::from_fn(|_| 0..1);
-        self.domain
-            .axes()
-            .for_each(|axis| whole[axis] = 0..self.grid.axes[axis].size);
-        let mut pending = vec![whole];
-        let mut suspects = Vec::new();
-        while let Some(block) = pending.pop() {
-            if switches.are_settled(&self.block(&block)) {
-                continue;
-            }
-            let longest = (0..MAX_AXES)
-                .max_by_key(|&axis| block[axis].len())
-                .unwrap_or(0);
-            let Range { start, end } = block[longest];
-            if end - start == 1 {
-                suspects.push(block.map(|range| range.start));
-                continue;
-            }
-            for half in [start..start.midpoint(end), start.midpoint(end)..end] {
-                let mut part = block.clone();
-                part[longest] = half;
-                pending.push(part);
-            }
-        }
-        suspects
-    }
-
-    /// Whether a switch sets the grid's point in this cell apart from all around it, as `abs(x) <
-    /// 1e-9` does. That is a user's way to name the point, or to guard a pole there.
-    fn picks_out_point(&self, switches: &Switches, index: Index) -> bool {
-        let mut point = [0.0; MAX_AXES];
-        self.domain
-            .axes()
-            .for_each(|axis| point[axis] = self.grid.axes[axis].coordinate(index[axis]));
-        let state_at = |point: Point| switches.states(Region(point.map(Interval::from)));
-        self.domain.axes().any(|axis| {
-            let whole = self.domain.0[axis];
-            let reach =
-                POINT_SHARE * (self.edges[axis][index[axis] + 1] - self.edges[axis][index[axis]]);
-            let wrapped = |place: f64| {
-                if self.grid.axes[axis].is_periodic() && place < whole.low {
-                    place + whole.width()
-                } else {
-                    place
-                }
-            };
-            let beside = [-reach, reach].map(|offset| wrapped(point[axis] + offset));
-            beside
+impl Singularities {
+    fn of(formula: &mut Spatial, cells: &Cells<'_>) -> Self {
+        let points = singular_points(formula, cells.domain).unwrap_or_default();
+        let (integrable, poles) = points.into_iter().partition(|&point| {
+            cells
+                .pieces(cells.index_of(point))
                 .into_iter()
-                .filter(|&place| !Interval::from(place).leaves(whole))
-                .all(|place| {
-                    let mut neighbour = point;
-                    neighbour[axis] = place;
-                    state_at(neighbour) != state_at(point)
+                .all(|piece| {
+                    let modulus = |at: Point| [formula.at(at).abs()];
+                    integrate_around(piece.nearest(point), piece, gauss_points(cells), modulus)
+                        .is_some()
                 })
-        })
+        });
+        Self { integrable, poles }
     }
+}
 
-    fn gauss_points(&self) -> usize {
-        GAUSS_POINTS[self.domain.axes().count() - 1]
-    }
+/// A cell, cut into regions so as to close in on a jump.
+#[derive(Default)]
+struct Subdivision {
+    /// The regions in which no switch changes.
+    settled: Vec<Region>,
+    /// The regions in which a switch may change, with the next to be split first.
+    crossed: VecDeque<Region>,
+}
 
-    /// The points at which a `formula` is infinite: those around which it has an integral, and the
-    /// others.
-    fn singular_points(&self, formula: &mut Spatial) -> (Vec<Point>, Vec<Point>) {
-        singular_points(formula, self.domain)
-            .unwrap_or_default()
-            .into_iter()
-            .partition(|&point| {
-                self.pieces(self.index_of(point)).into_iter().all(|piece| {
-                    integrate_around(piece.nearest(point), piece, self.gauss_points(), |at| {
-                        [formula.at(at).abs()]
-                    })
-                    .is_some()
-                })
-            })
-    }
-
-    fn index_of(&self, point: Point) -> Index {
-        let mut index = [0; MAX_AXES];
-        for axis in self.domain.axes() {
-            let size = self.grid.axes[axis].size;
-            let cell = self.edges[axis]
-                .partition_point(|&edge| edge <= point[axis])
-                .max(1)
-                - 1;
-            index[axis] = if self.grid.axes[axis].is_periodic() {
-                cell % size
-            } else {
-                cell.min(size - 1)
+impl Subdivision {
+    /// Subdivides the cell that is made of these `pieces`.
+    fn of(pieces: &[Region], switches: &Switches) -> Self {
+        let cell = pieces[0];
+        let mut subdivision = Self::default();
+        for &piece in pieces {
+            subdivision.push(piece, switches);
+        }
+        for _ in 0..SPLITS[cell.axes().count() - 1] {
+            let Some(&region) = subdivision.crossed.front() else {
+                break;
             };
+            let Some(axis) = axis_to_split(region, cell, switches) else {
+                break;
+            };
+            subdivision.crossed.pop_front();
+            for half in region.halves(axis) {
+                subdivision.push(half, switches);
+            }
         }
-        index
+        subdivision
     }
 
-    /// The cell of a `point`, and those around it.
-    fn near(&self, point: Point) -> Vec<Index> {
-        self.domain
-            .axes()
-            .fold(vec![self.index_of(point)], |indices, axis| {
-                let size = self.grid.axes[axis].size as isize;
-                let moved = |(mut index, offset): (Index, isize)| {
-                    let place = index[axis] as isize + offset;
-                    index[axis] = place.rem_euclid(size) as usize;
-                    (self.grid.axes[axis].is_periodic() || (0..size).contains(&place))
-                        .then_some(index)
-                };
-                let offsets = |index: Index| {
-                    (-SINGULAR_REACH..=SINGULAR_REACH).map(move |offset| (index, offset))
-                };
-                indices
-                    .into_iter()
-                    .flat_map(offsets)
-                    .filter_map(moved)
-                    .collect()
-            })
+    fn push(&mut self, region: Region, switches: &Switches) {
+        if switches.are_settled(&[region]) {
+            self.settled.push(region);
+        } else {
+            self.crossed.push_back(region);
+        }
     }
 }
 
-/// The comparisons, signs and floors in a formula. It can jump only where one of them changes.
-struct Switches {
-    /// Each switch, or for a remainder its two operands.
-    functions: Functions,
-    is_remainder: Vec<bool>,
-}
-
-impl Switches {
-    fn of(graph: &Graph, node: NodeId) -> Option<Self> {
-        let mut roots = Vec::new();
-        let mut is_remainder = Vec::new();
-        for id in graph
-            .reachable([node], |_| false)
-            .into_iter()
-            .filter(|&id| graph.node(id).may_jump())
-        {
-            let divides = matches!(graph.node(id), Node::Binary(Binary::Remainder, ..));
-            roots.extend(if divides {
-                graph.node(id).operands()
-            } else {
-                vec![id]
-            });
-            is_remainder.push(divides);
-        }
-        (!roots.is_empty()).then(|| Self {
-            functions: Functions::of_position_and_time(graph, &roots),
-            is_remainder,
-        })
-    }
-
-    /// Bounds on each switch within a `region`.
-    fn states(&self, region: Region) -> Vec<Interval> {
-        let mut bounds = self.functions.over_box(region.0).into_iter();
-        let state = |&is_remainder: &bool| {
-            let first = bounds.next()?;
-            Some(if is_remainder {
-                first.binary(Binary::Divide, bounds.next()?).map(f64::floor)
-            } else {
-                first
-            })
-        };
-        self.is_remainder.iter().filter_map(state).collect()
-    }
-
-    /// Whether each has one value throughout these `regions`.
-    fn are_settled(&self, regions: &[Region]) -> bool {
-        let first = self.states(regions[0]);
-        !first.iter().any(|state| state.width() > 0.0)
-            && regions[1..]
-                .iter()
-                .all(|&region| self.states(region) == first)
-    }
+/// The best axis along which to halve a `region` of a `cell`, unless it is too thin along each.
+fn axis_to_split(region: Region, cell: Region, switches: &Switches) -> Option<usize> {
+    let share = |axis: usize| region.0[axis].width() / cell.0[axis].width();
+    let can_split = |&axis: &usize| {
+        let halves = region.0[axis].halves();
+        share(axis) > THINNEST && halves.iter().all(|half| half.width() > 0.0)
+    };
+    // A cut that clears one half follows a jump that lies along the axes to any depth. So such a
+    // cut is preferred, and after that the widest axis.
+    let clears_half = |axis: usize| {
+        let halves = region.halves(axis);
+        halves.iter().any(|&half| switches.are_settled(&[half]))
+    };
+    let choices = region
+        .axes()
+        .filter(can_split)
+        .map(|axis| (axis, clears_half(axis)));
+    let (axis, _) = choices.max_by(|&(left, left_clears), &(right, right_clears)| {
+        let by_width = share(left).total_cmp(&share(right));
+        left_clears.cmp(&right_clears).then(by_width)
+    })?;
+    Some(axis)
 }
 
 /// The mean over a cell that is made of these `pieces`, if the formula does jump in it.
 fn mean_across_jump(formula: &mut Spatial, switches: &Switches, pieces: &[Region]) -> Option<f64> {
-    let cell = pieces[0];
-    let mut settled = Vec::new();
-    let mut crossed = VecDeque::new();
-    let mut sort =
-        |region: Region, crossed: &mut VecDeque<Region>| match switches.are_settled(&[region]) {
-            true => settled.push(region),
-            false => crossed.push_back(region),
-        };
-    pieces.iter().for_each(|&piece| sort(piece, &mut crossed));
-    for _ in 0..SPLITS[cell.axes().count() - 1] {
-        let Some(&region) = crossed.front() else {
-            break;
-        };
-        let share = |axis: &usize| region.0[*axis].width() / cell.0[*axis].width();
-        // A cut that clears one half follows a jump that lies along the axes to any depth.
-        let clears = |axis: &usize| {
-            region
-                .halves(*axis)
-                .iter()
-                .any(|&half| switches.are_settled(&[half]))
-        };
-        let can_split = |axis: &usize| {
-            share(axis) > THINNEST
-                && region
-                    .halves(*axis)
-                    .iter()
-                    .all(|half| half.0[*axis].width() > 0.0)
-        };
-        let choices = region
-            .axes()
-            .filter(can_split)
-            .map(|axis| (clears(&axis), share(&axis), axis));
-        let Some((.., axis)) = choices.max_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)))
-        else {
-            break;
-        };
-        crossed.pop_front();
-        region
-            .halves(axis)
-            .into_iter()
-            .for_each(|half| sort(half, &mut crossed));
-    }
+    let Subdivision { settled, crossed } = Subdivision::of(pieces, switches);
     let mut integral = 0.0;
-    let mut values: Vec<f64> = cell.corners().map(|corner| formula.at(corner)).collect();
+    let mut values = values_at_corners(formula, pieces[0]);
     for region in settled {
         let value = formula.at(region.middle());
         integral += value * region.volume();
         values.push(value);
     }
-    // Between the two sides of a periodic edge it may jump with no switch changing inside the box.
+    // Between the two sides of a periodic edge, a formula may jump with no switch changing inside
+    // the box.
     let mut largest_jump = if pieces.len() > 1 {
         jump_at_seam(formula, pieces)
     } else {
         0.0
     };
     for region in crossed {
-        let corners: Vec<f64> = region.corners().map(|corner| formula.at(corner)).collect();
-        let mean = (formula.at(region.middle())
-            + corners.iter().sum::<f64>() / corners.len() as f64)
-            / 2.0;
+        let corners = values_at_corners(formula, region);
+        let mean_of_corners = corners.iter().sum::<f64>() / corners.len() as f64;
+        let mean = (formula.at(region.middle()) + mean_of_corners) / 2.0;
         integral += mean * region.volume();
         largest_jump = largest_jump.max(Interval::around(corners.iter().copied()).width());
         values.extend(corners);
     }
-    let mean = integral / pieces.iter().map(|piece| piece.volume()).sum::<f64>();
+    let mean = integral / volume(pieces);
     let least_jump = JUMP_SHARE * Interval::around(values).width() + ROUNDING * mean.abs();
     (mean.is_finite() && largest_jump > least_jump).then_some(mean)
+}
+
+fn values_at_corners(formula: &mut Spatial, region: Region) -> Vec<f64> {
+    region.corners().map(|corner| formula.at(corner)).collect()
+}
+
+fn volume(pieces: &[Region]) -> f64 {
+    pieces.iter().map(|piece| piece.volume()).sum()
 }
 
 /// How much a formula differs across the periodic edges that part a cell into these `pieces`.
 fn jump_at_seam(formula: &mut Spatial, pieces: &[Region]) -> f64 {
     let inside = pieces[0];
-    let at_seam = |piece: &Region| {
-        let along = |axis: usize| match pieces.iter().any(|other| other.0[axis] != inside.0[axis]) {
-            true if piece.0[axis] == inside.0[axis] => {
-                piece.0[axis].low + 1e-6 * piece.0[axis].width()
-            }
-            true => piece.0[axis].high - 1e-6 * piece.0[axis].width(),
-            false => piece.0[axis].middle(),
-        };
-        formula.at(std::array::from_fn(along))
+    let coordinate_near_seam = |piece: &Region, axis: usize| {
+        let range = piece.0[axis];
+        let has_seam = pieces.iter().any(|other| other.0[axis] != inside.0[axis]);
+        if !has_seam {
+            range.middle()
+        } else if range == inside.0[axis] {
+            range.low + SEAM_MARGIN * range.width()
+        } else {
+            range.high - SEAM_MARGIN * range.width()
+        }
     };
-    Interval::around(pieces.iter().map(at_seam)).width()
+    let value_near_seam = |piece: &Region| {
+        formula.at(std::array::from_fn(|axis| {
+            coordinate_near_seam(piece, axis)
+        }))
+    };
+    Interval::around(pieces.iter().map(value_near_seam)).width()
 }
 
 /// The mean over a cell that is made of these `pieces`, and lies at or near one of the singular
@@ -396,23 +233,22 @@ fn mean_near_points(
     formula: &mut Spatial,
     points: &[Point],
     pieces: &[Region],
-    order: usize,
+    rule_points: usize,
 ) -> Option<f64> {
     let mut integral = 0.0;
     for &piece in pieces {
-        let distance = |point: &Point| {
-            piece
-                .nearest(*point)
-                .iter()
-                .zip(point)
-                .map(|(a, b)| (a - b).powi(2))
-                .sum::<f64>()
+        let squared_distance = |point: &Point| -> f64 {
+            let nearest = piece.nearest(*point);
+            (0..MAX_AXES)
+                .map(|axis| (nearest[axis] - point[axis]).powi(2))
+                .sum()
         };
-        let nearest = points
+        let singularity = points
             .iter()
-            .min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-        integral +=
-            integrate_around(piece.nearest(*nearest), piece, order, |at| [formula.at(at)])?[0];
+            .min_by(|left, right| squared_distance(left).total_cmp(&squared_distance(right)))?;
+        let centre = piece.nearest(*singularity);
+        let [over_piece] = integrate_around(centre, piece, rule_points, |at| [formula.at(at)])?;
+        integral += over_piece;
     }
-    Some(integral / pieces.iter().map(|piece| piece.volume()).sum::<f64>())
+    Some(integral / volume(pieces))
 }

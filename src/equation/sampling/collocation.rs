@@ -5,9 +5,10 @@ use num_complex::Complex64;
 use crate::basis::Grid;
 use crate::basis::mixed::{Horizontal, along};
 use crate::equation::ir::symbol::Symbol;
+use crate::equation::ir::symbol_forms::Across;
 
 impl Symbol {
-    /// The values of one that acts along the periodic axes.
+    /// The values of a symbol that acts along the periodic axes.
     pub fn along_walls(&self, horizontal: &Horizontal) -> Vec<Complex64> {
         horizontal
             .chunks()
@@ -15,50 +16,67 @@ impl Symbol {
             .collect()
     }
 
-    /// What it makes of `values` on the grid.
+    /// What the operator makes of `values` on the grid.
     pub fn between_walls(&self, grid: &Grid, values: &[f64]) -> Vec<f64> {
         self.collocated(grid, values, false)
     }
 
-    /// The same, or what its transpose makes of them.
+    /// What the operator, or its transpose, makes of `values` on the grid.
     pub fn collocated(&self, grid: &Grid, values: &[f64], is_transposed: bool) -> Vec<f64> {
-        let (axes, horizontal, mut total) =
-            (grid.wall_axes(), grid.horizontal(), vec![0.0; values.len()]);
-        for (across, rest) in self.across(&axes, grid.axes.len()) {
-            let mut own = values.to_vec();
-            for &axis in axes
-                .iter()
-                .filter(|&&axis| across.orders[axis] > 0 || across.is_averaged[axis])
-            {
-                let matrix =
-                    grid.axes[axis].collocation(across.orders[axis], across.is_averaged[axis]);
-                own = along(
-                    if is_transposed {
-                        matrix.transpose()
-                    } else {
-                        matrix.as_ref()
-                    },
-                    axis,
-                    &grid.shape(),
-                    &own,
-                );
+        let wall_axes = grid.wall_axes();
+        let horizontal = grid.horizontal();
+        let mut total = vec![0.0; values.len()];
+        for (across, periodic) in self.across(&wall_axes, grid.axes.len()) {
+            let mut term = values.to_vec();
+            for &axis in &wall_axes {
+                term = across.apply_along(axis, grid, term, is_transposed);
             }
-            let rest = if is_transposed { rest.adjoint() } else { rest };
-            if rest.as_constant().is_none() {
-                let (mut mixed, factors) =
-                    (horizontal.analyse(&own), rest.along_walls(&horizontal));
-                mixed
-                    .iter_mut()
-                    .zip(factors.iter().cycle())
-                    .for_each(|(own, factor)| *own *= factor);
-                own = horizontal.synthesise(&mixed);
+            let periodic = if is_transposed {
+                periodic.adjoint()
+            } else {
+                periodic
+            };
+            let constant = periodic.as_constant();
+            if constant.is_none() {
+                term = periodic.apply_along_walls(&horizontal, &term);
             }
-            let factor = rest.as_constant().unwrap_or(1.0);
-            total
-                .iter_mut()
-                .zip(own)
-                .for_each(|(total, value)| *total += factor * value);
+            let factor = constant.unwrap_or(1.0);
+            for (total, value) in total.iter_mut().zip(term) {
+                *total += factor * value;
+            }
         }
         total
+    }
+
+    /// What a symbol that acts along the periodic axes makes of `values` on the grid.
+    fn apply_along_walls(&self, horizontal: &Horizontal, values: &[f64]) -> Vec<f64> {
+        let mut amplitudes = horizontal.analyse(values);
+        let factors = self.along_walls(horizontal);
+        for (amplitude, factor) in amplitudes.iter_mut().zip(factors.iter().cycle()) {
+            *amplitude *= factor;
+        }
+        horizontal.synthesise(&amplitudes)
+    }
+}
+
+impl Across {
+    /// Applies the derivative and the mean of one `axis`, or their transpose, to `values`.
+    fn apply_along(
+        self,
+        axis: usize,
+        grid: &Grid,
+        values: Vec<f64>,
+        is_transposed: bool,
+    ) -> Vec<f64> {
+        if self.orders[axis] == 0 && !self.is_averaged[axis] {
+            return values;
+        }
+        let matrix = grid.axes[axis].collocation(self.orders[axis], self.is_averaged[axis]);
+        let matrix = if is_transposed {
+            matrix.transpose()
+        } else {
+            matrix.as_ref()
+        };
+        along(matrix, axis, &grid.shape(), &values)
     }
 }

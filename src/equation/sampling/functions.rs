@@ -2,19 +2,19 @@
 
 use super::interval::Interval;
 use super::pointwise::Pointwise;
-use crate::basis::{Grid, MAX_AXES};
+use crate::basis::{Axis, Grid, MAX_AXES};
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 
 /// The points of a sequence that fills the box evenly, and falls in step with no period.
 pub(crate) fn scattered_point(grid: &Grid, number: usize) -> [f64; MAX_AXES] {
-    // The powers of the inverse of the root of x⁴ = x + 1, which is to three axes what the golden
-    // ratio is to one.
+    // The strides are the powers of the inverse of the root of x⁴ = x + 1. That root is to three
+    // axes what the golden ratio is to one.
     const STRIDES: [f64; MAX_AXES] = [
         0.819_172_513_396_164,
         0.671_043_606_703_789,
         0.549_700_477_901_970,
     ];
-    let along = |axis: &crate::basis::Axis, stride: f64| {
+    let along = |axis: &Axis, stride: f64| {
         axis.origin + (0.5 + number as f64 * stride).fract() * axis.length
     };
     std::array::from_fn(|index| {
@@ -24,8 +24,9 @@ pub(crate) fn scattered_point(grid: &Grid, number: usize) -> [f64; MAX_AXES] {
     })
 }
 
+/// Where a leaf of the program gets its value from.
 #[derive(Clone, Copy, Debug)]
-enum Given {
+enum Leaf {
     Constant(f64),
     Variable(usize),
 }
@@ -34,43 +35,47 @@ enum Given {
 #[derive(Debug)]
 pub(crate) struct Functions {
     program: Pointwise,
-    leaves: Vec<Given>,
+    leaves: Vec<Leaf>,
     temporaries: Vec<f64>,
     values: Vec<f64>,
 }
 
 impl Functions {
-    /// Of the time alone, or of wavenumbers.
+    /// Functions of the time alone, or of wavenumbers.
     pub fn new(graph: &Graph, nodes: &[NodeId]) -> Self {
         Self::with_time_as(0, graph, nodes)
     }
 
-    /// For `at_point` and `over_times`. What comes from a file or a transform counts as 1.
+    /// Functions for `at_point`, `over_times` and `over_box`. What comes from a file or a transform
+    /// counts as 1.
     pub fn of_position_and_time(graph: &Graph, nodes: &[NodeId]) -> Self {
         Self::with_time_as(MAX_AXES, graph, nodes)
     }
 
-    fn with_time_as(variable: usize, graph: &Graph, nodes: &[NodeId]) -> Self {
+    /// The coordinates are the first variables, and the time has the number `time_variable`.
+    fn with_time_as(time_variable: usize, graph: &Graph, nodes: &[NodeId]) -> Self {
         let program = Pointwise::compile(graph, nodes, |_| false);
-        let given = |&id: &NodeId| match *graph.node(id) {
-            Node::Constant(value) => Given::Constant(value.0),
-            Node::Coordinate(index) => Given::Variable(index),
-            Node::Time => Given::Variable(variable),
-            Node::Increment(_) => Given::Constant(0.0),
-            _ => Given::Constant(1.0),
+        let leaf = |&id: &NodeId| match *graph.node(id) {
+            Node::Constant(value) => Leaf::Constant(value.0),
+            Node::Coordinate(index) => Leaf::Variable(index),
+            Node::Time => Leaf::Variable(time_variable),
+            Node::Increment(_) => Leaf::Constant(0.0),
+            _ => Leaf::Constant(1.0),
         };
         Self {
-            leaves: program.leaves.iter().map(given).collect(),
+            leaves: program.leaves.iter().map(leaf).collect(),
             program,
             temporaries: Vec::new(),
             values: vec![0.0; nodes.len()],
         }
     }
 
+    /// How many operations one evaluation takes.
     pub fn operations(&self) -> usize {
         self.program.instructions.len()
     }
 
+    /// Writes the `values`, given each `variable` by its number.
     pub fn evaluate(
         &self,
         variable: impl Fn(usize) -> f64,
@@ -78,8 +83,8 @@ impl Functions {
         values: &mut [f64],
     ) {
         let leaf = |index: usize| match self.leaves[index] {
-            Given::Constant(value) => value,
-            Given::Variable(number) => variable(number),
+            Leaf::Constant(value) => value,
+            Leaf::Variable(number) => variable(number),
         };
         self.program.run_once(temporaries, leaf, values);
     }
@@ -96,8 +101,8 @@ impl Functions {
     /// Bounds on the values at a point, over a range of times.
     pub fn over_times(&self, point: [f64; MAX_AXES], times: Interval) -> Vec<Interval> {
         self.program.enclose(|index| match self.leaves[index] {
-            Given::Constant(value) => value.into(),
-            Given::Variable(number) => point
+            Leaf::Constant(value) => value.into(),
+            Leaf::Variable(number) => point
                 .get(number)
                 .map_or(times, |&coordinate| coordinate.into()),
         })
@@ -106,18 +111,17 @@ impl Functions {
     /// Bounds on the values within a box, at time 0.
     pub fn over_box(&self, ranges: [Interval; MAX_AXES]) -> Vec<Interval> {
         self.program.enclose(|index| match self.leaves[index] {
-            Given::Constant(value) => value.into(),
-            Given::Variable(number) => ranges.get(number).copied().unwrap_or_default(),
+            Leaf::Constant(value) => value.into(),
+            Leaf::Variable(number) => ranges.get(number).copied().unwrap_or_default(),
         })
     }
 
     fn at_variables(&mut self, variables: &[f64]) -> &[f64] {
-        let (mut temporaries, mut values) = (
-            std::mem::take(&mut self.temporaries),
-            std::mem::take(&mut self.values),
-        );
+        let mut temporaries = std::mem::take(&mut self.temporaries);
+        let mut values = std::mem::take(&mut self.values);
         self.evaluate(|number| variables[number], &mut temporaries, &mut values);
-        (self.temporaries, self.values) = (temporaries, values);
+        self.temporaries = temporaries;
+        self.values = values;
         &self.values
     }
 }

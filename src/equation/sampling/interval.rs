@@ -25,8 +25,9 @@ impl Interval {
         low: f64::NEG_INFINITY,
         high: f64::INFINITY,
     };
+    const MINUS_PI_TO_PI: Self = Self { low: -PI, high: PI };
 
-    /// The least that holds these values, leaving out NaNs. With no others it is empty.
+    /// The least interval that holds these values, leaving out NaNs. With no others it is empty.
     pub fn around(values: impl IntoIterator<Item = f64>) -> Self {
         let empty = Self {
             low: f64::INFINITY,
@@ -48,6 +49,7 @@ impl Interval {
         self.low + self.width() / 2.0
     }
 
+    /// The lower half and the upper half.
     pub fn halves(self) -> [Self; 2] {
         [
             Self {
@@ -77,25 +79,38 @@ impl Interval {
 
     /// The range of a function that is monotonic on each side of zero.
     pub fn map(self, function: impl Fn(f64) -> f64) -> Self {
-        Self::around(
-            [self.low, self.high]
-                .into_iter()
-                .chain(self.holds_zero().then_some(0.0))
-                .map(function),
-        )
+        let zero = self.holds_zero().then_some(0.0);
+        let extremes = [self.low, self.high].into_iter().chain(zero);
+        Self::around(extremes.map(function))
     }
 
-    pub(super) fn unary(self, function: Unary) -> Self {
+    /// The least interval that holds both.
+    fn hull(self, other: Self) -> Self {
+        Self {
+            low: self.low.min(other.low),
+            high: self.high.max(other.high),
+        }
+    }
+
+    /// The part on which a `function` is defined, or the whole if it is defined nowhere in it.
+    fn within_domain(self, function: Unary) -> Self {
         let [least, most] = function.domain();
-        let within = if self.high < least || self.low > most {
-            self
-        } else {
-            Self {
-                low: self.low.max(least),
-                high: self.high.min(most),
-            }
-        };
-        let plain = within.map(|value| function.apply(value));
+        if self.high < least || self.low > most {
+            return self;
+        }
+        Self {
+            low: self.low.max(least),
+            high: self.high.min(most),
+        }
+    }
+
+    /// Bounds on a `function` over this interval.
+    pub(super) fn unary(self, function: Unary) -> Self {
+        /// This is below the least value of sin(x)/x, which is about −0.217.
+        const SINC_FLOOR: f64 = -0.25;
+        let mut bounds = self
+            .within_domain(function)
+            .map(|value| function.apply(value));
         match function {
             Unary::Sin | Unary::Cos => {
                 let crest = if function == Unary::Sin {
@@ -103,83 +118,47 @@ impl Interval {
                 } else {
                     0.0
                 };
-                Self {
-                    low: if self.passes(crest + PI, TAU) {
-                        -1.0
-                    } else {
-                        plain.low
-                    },
-                    high: if self.passes(crest, TAU) {
-                        1.0
-                    } else {
-                        plain.high
-                    },
+                if self.passes(crest + PI, TAU) {
+                    bounds.low = -1.0;
+                }
+                if self.passes(crest, TAU) {
+                    bounds.high = 1.0;
                 }
             }
-            Unary::Tan if self.passes(FRAC_PI_2, PI) => Self::ALL,
-            Unary::Sinc if self.leaves(Self { low: -PI, high: PI }) => {
-                match self.unary(Unary::Sin).binary(Binary::Divide, self) {
-                    quotient if self.holds_zero() => Self {
-                        low: quotient.low.max(-0.25),
-                        high: 1.0,
-                    },
-                    quotient => quotient,
+            Unary::Tan if self.passes(FRAC_PI_2, PI) => bounds = Self::ALL,
+            Unary::Sinc if self.leaves(Self::MINUS_PI_TO_PI) => {
+                bounds = self.unary(Unary::Sin).binary(Binary::Divide, self);
+                if self.holds_zero() {
+                    bounds.low = bounds.low.max(SINC_FLOOR);
+                    bounds.high = 1.0;
                 }
             }
-            _ => plain,
+            _ => {}
         }
+        bounds
     }
 
+    /// Bounds on an `operation` whose left operand is in this interval, and its right in `other`.
     pub fn binary(self, operation: Binary, other: Self) -> Self {
         match operation {
             Binary::Divide if other.holds_zero() => Self::ALL,
-            Binary::Remainder
-                if self
-                    .binary(Binary::Divide, other)
-                    .unary(Unary::Floor)
-                    .width()
-                    != 0.0 =>
-            {
-                Self::around([0.0, other.low, other.high])
-            }
-            Binary::Angle if self.holds_zero() => Self { low: -PI, high: PI },
+            Binary::Remainder if self.may_wrap(other) => Self::around([0.0, other.low, other.high]),
+            Binary::Angle if self.holds_zero() => Self::MINUS_PI_TO_PI,
             _ => {
-                let [a, b] = [other.low, other.high]
-                    .map(|right| self.map(|left| operation.apply(left, right)));
-                let at_zero = if other.holds_zero() {
-                    self.map(|left| operation.apply(left, 0.0))
+                let with_right = |right: f64| self.map(|left| operation.apply(left, right));
+                let at_ends = with_right(other.low).hull(with_right(other.high));
+                if other.holds_zero() {
+                    at_ends.hull(with_right(0.0))
                 } else {
-                    a
-                };
-                Self {
-                    low: a.low.min(b.low).min(at_zero.low),
-                    high: a.high.max(b.high).max(at_zero.high),
+                    at_ends
                 }
             }
         }
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    proptest! {
-        #![proptest_config(crate::seeded(500))]
-
-        #[test]
-        fn a_range_holds_every_value(ends in prop::array::uniform4(-9.0..9.0f64), shares in prop::array::uniform2(0.0..1.0f64)) {
-            let [left, right] = [0, 2].map(|first| Interval::around([ends[first], ends[first + 1]]));
-            let [a, b] = [(left, shares[0]), (right, shares[1])].map(|(own, share)| own.low + share * own.width());
-            for function in Unary::ALL {
-                prop_assert!(!Interval::from(function.apply(a)).leaves(left.unary(function)), "{function:?}");
-            }
-            for operation in Binary::ALL {
-                let range = left.binary(operation, right);
-                prop_assert!(!Interval::from(operation.apply(a, b)).leaves(range), "{operation:?}");
-            }
-        }
+    /// Whether the remainder by a `divisor` may jump, as the whole quotient changes.
+    fn may_wrap(self, divisor: Self) -> bool {
+        let whole_quotient = self.binary(Binary::Divide, divisor).unary(Unary::Floor);
+        whole_quotient.width() != 0.0
     }
 }

@@ -8,8 +8,9 @@
 use num_complex::Complex64;
 
 use super::interval::Interval;
+use super::quadrature::{Integrals, integrate_around};
 use super::region::{Point, Region, Spatial};
-use super::singularities::{Integrals, integrate_around, singular_points};
+use super::singularities::singular_points;
 use crate::basis::{Grid, MAX_AXES};
 
 /// The window is exp(−(r/width)⁴). It has fallen to 1e-10 at its reach, which is in samples, and is
@@ -21,6 +22,7 @@ const RULES: [usize; 2] = [14, 10];
 /// A defect below this share of the moment's modulus is no more than the window's own error.
 const NEGLIGIBLE: f64 = 1e-8;
 
+/// A kernel's weight, and its first moment along each axis.
 const MOMENTS: usize = 1 + MAX_AXES;
 
 /// A point of a kernel, and the kernel's true moments in a window around it.
@@ -41,56 +43,43 @@ pub(crate) enum Flaw {
 
 /// The peaks of a `kernel` that is sampled on a `grid` with 0 in its middle.
 pub(crate) fn peaks(kernel: &mut Spatial, grid: &Grid) -> Result<Vec<Peak>, Flaw> {
+    const ORIGIN: Point = [0.0; MAX_AXES];
     let domain = Region::of(grid, u8::MAX);
-    let window = |centre: Point| {
-        let mut window = domain;
-        for axis in domain.axes() {
-            let room = (centre[axis] - domain.0[axis].low).min(domain.0[axis].high - centre[axis]);
-            let reach = room.min(REACH * grid.axes[axis].spacing());
-            window.0[axis] = Interval {
-                low: centre[axis] - reach,
-                high: centre[axis] + reach,
-            };
-        }
-        window
-    };
-    let overlap = |a: Point, b: Point| window(a).nearest(b) == b;
+    let window = |centre: Point| window_around(centre, domain, grid);
+    let covers = |centre: Point, point: Point| window(centre).nearest(point) == point;
     let mut centres = singular_points(kernel, domain).ok_or(Flaw::NotIsolated)?;
     for (number, &centre) in centres.iter().enumerate() {
         let is_on_edge = domain
             .axes()
             .any(|axis| window(centre).0[axis].width() < grid.axes[axis].spacing());
-        if is_on_edge
-            || centres[..number]
-                .iter()
-                .any(|&earlier| overlap(earlier, centre))
-        {
+        let is_crowded = centres[..number]
+            .iter()
+            .any(|&earlier| covers(earlier, centre));
+        if is_on_edge || is_crowded {
             return Err(Flaw::NotIsolated);
         }
     }
-    if !centres
-        .iter()
-        .any(|&centre| overlap(centre, [0.0; MAX_AXES]))
-    {
-        centres.push([0.0; MAX_AXES]);
+    if !centres.iter().any(|&centre| covers(centre, ORIGIN)) {
+        centres.push(ORIGIN);
     }
-    let peak = |centre: Point| {
-        let window = window(centre);
-        let [fine, coarse] = RULES.map(|points| {
-            integrate_around(centre, window, points, |at| {
-                moments_at(kernel, centre, window, at)
-            })
-        });
-        let (moments, coarse) = fine.zip(coarse).ok_or(Flaw::Diverges(centre))?;
-        let uncertainties = std::array::from_fn(|moment| (moments[moment] - coarse[moment]).abs());
-        Ok(Peak {
-            centre,
-            window,
-            moments,
-            uncertainties,
-        })
-    };
-    centres.into_iter().map(peak).collect()
+    centres
+        .into_iter()
+        .map(|centre| Peak::new(kernel, centre, window(centre)))
+        .collect()
+}
+
+/// The box of the window around `centre`. It is symmetric, and stays inside the `domain`.
+fn window_around(centre: Point, domain: Region, grid: &Grid) -> Region {
+    let mut window = domain;
+    for axis in domain.axes() {
+        let room = (centre[axis] - domain.0[axis].low).min(domain.0[axis].high - centre[axis]);
+        let reach = room.min(REACH * grid.axes[axis].spacing());
+        window.0[axis] = Interval {
+            low: centre[axis] - reach,
+            high: centre[axis] + reach,
+        };
+    }
+    window
 }
 
 /// The windowed kernel at a point, and that times each offset from the centre.
@@ -112,19 +101,37 @@ pub(crate) struct Defect {
 }
 
 impl Peak {
-    /// `samples` is a grid like that of `peaks`, whose points may be shifted.
+    fn new(kernel: &mut Spatial, centre: Point, window: Region) -> Result<Self, Flaw> {
+        let [fine, coarse] = RULES.map(|points| {
+            integrate_around(centre, window, points, |at| {
+                moments_at(kernel, centre, window, at)
+            })
+        });
+        let (Some(fine), Some(coarse)) = (fine, coarse) else {
+            return Err(Flaw::Diverges(centre));
+        };
+        Ok(Self {
+            centre,
+            window,
+            moments: fine,
+            uncertainties: std::array::from_fn(|moment| (fine[moment] - coarse[moment]).abs()),
+        })
+    }
+
+    /// What the `samples` miss of this peak. They are a grid like that of `peaks`, whose points may
+    /// be shifted.
     pub fn defect(&self, kernel: &mut Spatial, samples: &Grid) -> Defect {
-        let within = |axis: usize, range: Interval| {
+        let coordinates_within = |axis: usize, range: Interval| {
             let along = samples.axes[axis];
             let first = along.position(range.low).ceil().max(0.0) as usize;
             let last = (along.position(range.high).floor() as usize).min(along.size - 1);
             (first..=last).map(move |index| along.coordinate(index).into())
         };
-        let cell: f64 = samples.axes.iter().map(|axis| axis.spacing()).product();
+        let cell_volume: f64 = samples.axes.iter().map(|axis| axis.spacing()).product();
         let mut sums = Integrals::ZERO;
-        for point in self.window.split(within) {
+        for point in self.window.split(coordinates_within) {
             sums.add(
-                cell,
+                cell_volume,
                 moments_at(kernel, self.centre, self.window, point.middle()),
             );
         }
@@ -149,16 +156,16 @@ impl Peak {
 }
 
 impl Defect {
-    /// Its part of ∫ K(x)·exp(−ik·x) dx.
+    /// The defect's part of ∫ K(x)·exp(−ik·x) dx.
     pub fn transform(&self, wavevector: Point) -> Complex64 {
-        let along = |vector: &[f64]| {
+        let dot_k = |vector: &[f64]| {
             vector
                 .iter()
                 .zip(wavevector)
                 .map(|(part, k)| part * k)
                 .sum::<f64>()
         };
-        Complex64::new(self.moments[0], -along(&self.moments[1..]))
-            * Complex64::cis(-along(&self.centre))
+        Complex64::new(self.moments[0], -dot_k(&self.moments[1..]))
+            * Complex64::cis(-dot_k(&self.centre))
     }
 }

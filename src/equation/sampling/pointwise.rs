@@ -27,9 +27,10 @@ pub(crate) enum Instruction {
 pub(crate) struct Pointwise {
     /// The nodes whose values the caller supplies.
     pub leaves: Vec<NodeId>,
-    /// Each with the temporary that it writes, which is never one that it reads.
+    /// Each instruction, with the temporary that it writes. That is never one that it reads.
     pub instructions: Vec<(usize, Instruction)>,
     pub results: Vec<Operand>,
+    /// How many temporaries the program needs.
     pub temporaries: usize,
 }
 
@@ -50,11 +51,16 @@ impl Values<'_> {
 
     pub fn add_to(self, target: &mut [f64]) {
         match self {
-            Self::Each(values) => target
-                .iter_mut()
-                .zip(values)
-                .for_each(|(total, value)| *total += value),
-            Self::Same(value) => target.iter_mut().for_each(|total| *total += value),
+            Self::Each(values) => {
+                for (total, value) in target.iter_mut().zip(values) {
+                    *total += value;
+                }
+            }
+            Self::Same(value) => {
+                for total in target {
+                    *total += value;
+                }
+            }
         }
     }
 }
@@ -63,24 +69,21 @@ impl Pointwise {
     /// The program for `roots`. It takes as given whatever is no arithmetic, and what `is_given`
     /// names.
     pub fn compile(graph: &Graph, roots: &[NodeId], is_given: impl Fn(NodeId) -> bool) -> Self {
-        let is_leaf = |id: NodeId| {
-            is_given(id) || !matches!(graph.node(id), Node::Unary(..) | Node::Binary(..))
-        };
+        let is_leaf = |id: NodeId| is_given(id) || !graph.node(id).is_arithmetic();
         let (leaves, inner): (Vec<NodeId>, Vec<NodeId>) = graph
             .reachable(roots.iter().copied(), is_leaf)
             .into_iter()
             .partition(|&id| is_leaf(id));
+        // A temporary is free again after its last reader. That of a root is never freed.
         let mut last_reader: HashMap<NodeId, NodeId> = HashMap::new();
         for &id in &inner {
-            last_reader.extend(
-                graph
-                    .node(id)
-                    .operands()
-                    .into_iter()
-                    .map(|operand| (operand, id)),
-            );
+            for operand in graph.node(id).operands() {
+                last_reader.insert(operand, id);
+            }
         }
-        roots.iter().for_each(|root| _ = last_reader.remove(root));
+        for root in roots {
+            last_reader.remove(root);
+        }
 
         let mut operands: HashMap<NodeId, Operand> = leaves
             .iter()
@@ -93,7 +96,7 @@ impl Pointwise {
             results: Vec::new(),
             temporaries: 0,
         };
-        let mut free = Vec::new();
+        let mut free_temporaries = Vec::new();
         for id in inner {
             let instruction = match graph.node(id) {
                 Node::Unary(function, operand) => Instruction::Unary(*function, operands[operand]),
@@ -102,7 +105,7 @@ impl Pointwise {
                 }
                 _ => unreachable!("every other node is a leaf"),
             };
-            let target = free.pop().unwrap_or(program.temporaries);
+            let target = free_temporaries.pop().unwrap_or(program.temporaries);
             program.temporaries = program.temporaries.max(target + 1);
             program.instructions.push((target, instruction));
             operands.insert(id, Operand::Temporary(target));
@@ -110,7 +113,7 @@ impl Pointwise {
                 if last_reader.get(&operand) == Some(&id)
                     && let Some(Operand::Temporary(index)) = operands.remove(&operand)
                 {
-                    free.push(index);
+                    free_temporaries.push(index);
                 }
             }
         }
@@ -140,10 +143,9 @@ impl Pointwise {
                 }
             };
         }
-        results
-            .iter_mut()
-            .zip(&self.results)
-            .for_each(|(result, &operand)| *result = value(operand, temporaries));
+        for (result, &operand) in results.iter_mut().zip(&self.results) {
+            *result = value(operand, temporaries);
+        }
     }
 
     /// Bounds each result, given bounds on the leaves.
@@ -158,6 +160,7 @@ impl Pointwise {
                 Instruction::Unary(function, operand) => {
                     range(operand, &temporaries).unary(function)
                 }
+                // A square is never negative, which the bounds on a product would not show.
                 Instruction::Binary(Binary::Multiply, left, right) if left == right => {
                     range(left, &temporaries).map(|value| value * value)
                 }
@@ -213,17 +216,18 @@ impl Pointwise {
 
 fn unary(function: Unary, operand: Values<'_>, output: &mut [f64]) {
     match operand {
-        Values::Each(values) => output
-            .iter_mut()
-            .zip(values)
-            .for_each(|(output, &value)| *output = function.apply(value)),
+        Values::Each(values) => {
+            for (output, &value) in output.iter_mut().zip(values) {
+                *output = function.apply(value);
+            }
+        }
         Values::Same(value) => output.fill(function.apply(value)),
     }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn binary(operation: Binary, left: Values<'_>, right: Values<'_>, output: &mut [f64]) {
-    // One loop for each cheap operation, so that the compiler can vectorise it.
+    // Each cheap operation has its own loop, so that the compiler can vectorise it.
     match operation {
         Binary::Add => zip_with(left, right, output, |a, b| a + b),
         Binary::Subtract => zip_with(left, right, output, |a, b| a - b),

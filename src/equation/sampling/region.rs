@@ -30,7 +30,7 @@ impl Region {
         region
     }
 
-    /// Those along which it has a width.
+    /// The axes along which the box has a width.
     pub fn axes(self) -> impl Iterator<Item = usize> + Clone {
         (0..MAX_AXES).filter(move |&axis| self.0[axis].width() > 0.0)
     }
@@ -43,18 +43,20 @@ impl Region {
         self.0.map(Interval::middle)
     }
 
-    /// The point in it that is nearest to `point`.
+    /// The point in the box that is nearest to `point`.
     pub fn nearest(self, point: Point) -> Point {
         std::array::from_fn(|axis| point[axis].clamp(self.0[axis].low, self.0[axis].high))
     }
 
-    pub fn with(mut self, axis: usize, range: Interval) -> Self {
+    fn with_range(mut self, axis: usize, range: Interval) -> Self {
         self.0[axis] = range;
         self
     }
 
     pub fn halves(self, axis: usize) -> [Self; 2] {
-        self.0[axis].halves().map(|half| self.with(axis, half))
+        self.0[axis]
+            .halves()
+            .map(|half| self.with_range(axis, half))
     }
 
     /// The boxes that it falls into if each axis is cut into the ranges that `cut` gives.
@@ -66,7 +68,7 @@ impl Region {
             let along = |piece: Self| {
                 cut(axis, self.0[axis])
                     .into_iter()
-                    .map(move |range| piece.with(axis, range))
+                    .map(move |range| piece.with_range(axis, range))
             };
             pieces.into_iter().flat_map(along).collect()
         })
@@ -91,7 +93,8 @@ impl Spatial {
         self.0.at_point(point, 0.0)[0]
     }
 
-    /// False is sure, and true may only mean that the bounds are loose.
+    /// Whether the bounds within a `region` are infinite. They may only be loose, so just the answer
+    /// false is sure.
     pub fn may_be_unbounded(&self, region: Region) -> bool {
         let bounds = self.0.over_box(region.0)[0];
         bounds.low == f64::NEG_INFINITY || bounds.high == f64::INFINITY

@@ -19,11 +19,12 @@ pub(crate) struct Sampler<'a> {
     pub modes: Modes,
     time: f64,
     state: Option<&'a State>,
-    /// That of `rand()` and `randn()`.
+    /// The seed of `rand()` and `randn()`.
     pub seed: u64,
     /// Whether a coefficient that jumps or is singular has its cell means, as it has in the
     /// equation.
     pub takes_cell_means: bool,
+    /// The values of the nodes that need the whole grid, such as transforms and reductions.
     transformed: HashMap<NodeId, Vec<f64>>,
 }
 
@@ -55,80 +56,108 @@ impl<'a> Sampler<'a> {
     pub fn values_on(&mut self, node: NodeId, grid: &Grid) -> Vec<f64> {
         let graph = self.graph;
         let takes_cell_means = self.takes_cell_means;
-        let is_whole = |id: NodeId| takes_cell_means && graph.is_sampled_whole(id);
-        let program = Pointwise::compile(graph, &[node], is_whole);
-        // These are on `grid`, and so cannot be kept with the transforms.
+        let is_sampled_whole = |id: NodeId| takes_cell_means && graph.is_sampled_whole(id);
+        let program = Pointwise::compile(graph, &[node], is_sampled_whole);
+        // These formulas are sampled on `grid`, and so cannot be kept with the transforms.
         let mut formulas = HashMap::new();
         for &leaf in &program.leaves {
-            let values = match self.graph.node(leaf) {
-                _ if is_whole(leaf) => {
-                    formulas.insert(leaf, self.formula_with_cell_means(leaf, grid));
-                    continue;
-                }
-                _ if self.transformed.contains_key(&leaf) => continue,
-                Node::Spectral(sum) => self.sum(sum),
-                &Node::Smoothed(smoothing, operand) => {
-                    smoothing.apply(&self.modes.grid.clone(), &self.values(operand))
-                }
-                &Node::Reduced(reduction, operand) => {
-                    let (values, grid) = (self.values(operand), &self.modes.grid);
-                    match reduction {
-                        Reduction::Mean(axes) => {
-                            grid.spread(&grid.means_along(axes, &values), axes)
-                        }
-                        Reduction::Extreme(operation) => {
-                            vec![grid.fold(&values, |a, b| operation.apply(a, b)); values.len()]
-                        }
-                        Reduction::At(point) => {
-                            vec![grid.interpolate(&values, point.map(|own| own.0)); values.len()]
-                        }
-                    }
-                }
-                &Node::Random(call, is_normal) => {
-                    let own = &self.modes.grid;
-                    let given = self
-                        .graph
-                        .given_grid
-                        .as_ref()
-                        .filter(|given| given.slab == own.slab)
-                        .unwrap_or(own);
-                    let points = (given.first_point()..).take(given.own_points());
-                    let values =
-                        points.map(|point| random::at_point(self.seed, call, point, is_normal));
-                    fourier::resample(given, own, values.collect())
-                }
-                Node::Budget(_) => vec![f64::NAN; self.modes.grid.own_points()],
-                Node::Pressure(part) => {
-                    self.pressure(self.graph.forces.get(part).map_or(&[], |own| own))
-                }
-                _ => continue,
-            };
-            self.transformed.insert(leaf, values);
+            if is_sampled_whole(leaf) {
+                formulas.insert(leaf, self.formula_with_cell_means(leaf, grid));
+            } else if !self.transformed.contains_key(&leaf)
+                && let Some(values) = self.transform(leaf)
+            {
+                self.transformed.insert(leaf, values);
+            }
         }
+        self.run(&program, grid, &formulas)
+    }
+
+    /// The values of a node that needs the whole grid, and `None` for any other node.
+    fn transform(&mut self, id: NodeId) -> Option<Vec<f64>> {
+        let graph = self.graph;
+        Some(match *graph.node(id) {
+            Node::Spectral(ref sum) => self.sum(sum),
+            Node::Smoothed(smoothing, operand) => {
+                let values = self.values(operand);
+                smoothing.apply(&self.modes.grid, &values)
+            }
+            Node::Reduced(reduction, operand) => self.reduced(reduction, operand),
+            Node::Random(call, is_normal) => self.random_values(call, is_normal),
+            Node::Budget(_) => vec![f64::NAN; self.modes.grid.own_points()],
+            Node::Pressure(part) => {
+                self.pressure(graph.forces.get(&part).map_or(&[], Vec::as_slice))
+            }
+            _ => return None,
+        })
+    }
+
+    /// A `reduction` of an `operand`, spread over the grid again.
+    fn reduced(&mut self, reduction: Reduction, operand: NodeId) -> Vec<f64> {
+        let values = self.values(operand);
+        let grid = &self.modes.grid;
+        match reduction {
+            Reduction::Mean(axes) => grid.spread(&grid.means_along(axes, &values), axes),
+            Reduction::Extreme(operation) => {
+                let extreme = grid.fold(&values, |left, right| operation.apply(left, right));
+                vec![extreme; values.len()]
+            }
+            Reduction::At(point) => {
+                let value = grid.interpolate(&values, point.map(|coordinate| coordinate.0));
+                vec![value; values.len()]
+            }
+        }
+    }
+
+    /// The values are drawn on the grid of input and output, and resampled to the sampler's grid.
+    fn random_values(&self, call: usize, is_normal: bool) -> Vec<f64> {
+        let grid = &self.modes.grid;
+        let drawn_on = match &self.graph.given_grid {
+            Some(given) if given.slab == grid.slab => given,
+            _ => grid,
+        };
+        let points = (drawn_on.first_point()..).take(drawn_on.own_points());
+        let values = points.map(|point| random::at_point(self.seed, call, point, is_normal));
+        fourier::resample(drawn_on, grid, values.collect())
+    }
+
+    /// Runs a `program` of one result over `grid`. Any leaf that is arithmetic is among `formulas`.
+    fn run(
+        &self,
+        program: &Pointwise,
+        grid: &Grid,
+        formulas: &HashMap<NodeId, Vec<f64>>,
+    ) -> Vec<f64> {
         let coordinates: Vec<Vec<f64>> = grid.axes.iter().map(|axis| axis.coordinates()).collect();
+        let first_point = grid.first_point();
         let mut values = vec![0.0; grid.own_points()];
-        let (mut temporaries, first) = (Vec::new(), grid.first_point());
-        for (row, values) in values.chunks_mut(grid.row_size()).enumerate() {
-            for (block, values) in values.chunks_mut(BLOCK).enumerate() {
-                let point = row * grid.row_size() + block * BLOCK;
-                let leaf = |index: usize| match *self.graph.node(program.leaves[index]) {
-                    Node::Constant(value) => Values::Same(value.0),
-                    Node::Increment(_) => Values::Same(0.0),
-                    Node::Time => Values::Same(self.time),
-                    Node::Data(number) => Values::Each(&self.graph.data[number].1[point..]),
-                    Node::Coordinate(axis) if axis + 1 == coordinates.len() => {
-                        Values::Each(&coordinates[axis][block * BLOCK..])
+        let mut temporaries = Vec::new();
+        for (row, row_values) in values.chunks_mut(grid.row_size()).enumerate() {
+            for (block, block_values) in row_values.chunks_mut(BLOCK).enumerate() {
+                let column = block * BLOCK;
+                let point = row * grid.row_size() + column;
+                let leaf = |index: usize| {
+                    let id = program.leaves[index];
+                    match *self.graph.node(id) {
+                        Node::Constant(value) => Values::Same(value.0),
+                        Node::Increment(_) => Values::Same(0.0),
+                        Node::Time => Values::Same(self.time),
+                        Node::Data(number) => {
+                            let (_, data) = &self.graph.data[number];
+                            Values::Each(&data[point..])
+                        }
+                        Node::Coordinate(axis) if axis + 1 == coordinates.len() => {
+                            Values::Each(&coordinates[axis][column..])
+                        }
+                        Node::Coordinate(axis) => {
+                            let index = grid.index_along(axis, first_point + point);
+                            Values::Same(coordinates[axis][index])
+                        }
+                        Node::Unary(..) | Node::Binary(..) => Values::Each(&formulas[&id][point..]),
+                        _ => Values::Each(&self.transformed[&id][point..]),
                     }
-                    Node::Coordinate(axis) => {
-                        Values::Same(coordinates[axis][grid.index_along(axis, first + point)])
-                    }
-                    Node::Unary(..) | Node::Binary(..) => {
-                        Values::Each(&formulas[&program.leaves[index]][point..])
-                    }
-                    _ => Values::Each(&self.transformed[&program.leaves[index]][point..]),
                 };
-                program.run(values.len(), &mut temporaries, leaf, |_, result| {
-                    result.copy_to(values)
+                program.run(block_values.len(), &mut temporaries, leaf, |_, result| {
+                    result.copy_to(block_values)
                 });
             }
         }
@@ -149,7 +178,8 @@ impl<'a> Sampler<'a> {
             let spectrum = self.spectrum(sum);
             return fourier::synthesise(&self.modes, &spectrum);
         }
-        let (grid, mut total) = (self.modes.grid.clone(), vec![0.0; self.modes.len()]);
+        let grid = self.modes.grid.clone();
+        let mut total = vec![0.0; self.modes.len()];
         for (atom, symbol) in sum.iter() {
             let values = match (atom, self.state) {
                 (Atom::One, _) => vec![1.0; total.len()],
@@ -158,17 +188,15 @@ impl<'a> Sampler<'a> {
                 (Atom::Node(node), _) => self.values(node),
             };
             if grid.has_spectral_walls() {
-                total
-                    .iter_mut()
-                    .zip(symbol.between_walls(&grid, &values))
-                    .for_each(|(total, value)| *total += value);
+                Values::Each(&symbol.between_walls(&grid, &values)).add_to(&mut total);
                 continue;
             }
-            for (orders, factor) in symbol.derivatives(grid.axes.len()).0 {
-                total
-                    .iter_mut()
-                    .zip(grid.differentiate(orders, values.clone()))
-                    .for_each(|(total, value)| *total += factor * value);
+            let (derivatives, _) = symbol.derivatives(grid.axes.len());
+            for (orders, factor) in derivatives {
+                let derivative = grid.differentiate(orders, values.clone());
+                for (total, value) in total.iter_mut().zip(derivative) {
+                    *total += factor * value;
+                }
             }
         }
         total
@@ -179,7 +207,7 @@ impl<'a> Sampler<'a> {
         let mut total = vec![Complex64::ZERO; self.modes.len()];
         for (atom, symbol) in sum.iter() {
             let spectrum = match (atom, self.state) {
-                (Atom::One, _) => Vec::from_iter(self.modes.has_mean().then_some(Complex64::ONE)),
+                (Atom::One, _) if self.modes.has_mean() => vec![Complex64::ONE],
                 (Atom::Field(field), Some(state)) => match state {
                     State::Coefficients(series) => self
                         .modes
@@ -188,18 +216,16 @@ impl<'a> Sampler<'a> {
                         fourier::analyse(&self.modes, &values.parts[field])
                     }
                 },
-                (Atom::Field(_), None) => Vec::new(),
+                (Atom::One, _) | (Atom::Field(_), None) => Vec::new(),
                 (Atom::Node(node), _) => {
                     let values = self.values(node);
                     fourier::analyse(&self.modes, &values)
                 }
             };
-            let factors = self.modes.chunks().flat_map(|run| symbol.over(&run));
-            total
-                .iter_mut()
-                .zip(spectrum)
-                .zip(factors)
-                .for_each(|((total, amplitude), factor)| *total += factor * amplitude);
+            let factors = self.modes.chunks().flat_map(|chunk| symbol.over(&chunk));
+            for ((total, amplitude), factor) in total.iter_mut().zip(spectrum).zip(factors) {
+                *total += factor * amplitude;
+            }
         }
         total
     }

@@ -84,12 +84,13 @@ impl Unary {
         }
     }
 
-    /// Whether `Graph::function` has a form of it for complex values.
+    /// Whether `Graph::function` has a form of this function for complex values. Those come first
+    /// in the enum.
     pub fn takes_complex(self) -> bool {
         self as usize <= Self::Sign as usize
     }
 
-    /// The values that it is defined for.
+    /// The lowest and the highest value that the function is defined for.
     pub fn domain(self) -> [f64; 2] {
         match self {
             Self::Log | Self::Log10 | Self::Sqrt => [0.0, f64::INFINITY],
@@ -169,17 +170,18 @@ pub(crate) enum Binary {
     Power,
     Min,
     Max,
-    /// The angle of the point (right, left), and its distance.
+    /// The angle of the point (right, left).
     Angle,
+    /// The distance of that point from the origin.
     Modulus,
-    /// With the sign of the right.
+    /// The remainder has the sign of the right operand.
     Remainder,
-    /// 1 or 0.
+    /// A comparison gives 1 or 0.
     Less,
     AtMost,
-    /// The right where the left is not 0, or where it is; and 0 elsewhere, even if the right is NaN
-    /// there.
+    /// The right operand where the left is not 0. It is 0 elsewhere, even if the right is NaN.
     When,
+    /// The right operand where the left is 0. It is 0 elsewhere, even if the right is NaN.
     Unless,
 }
 
@@ -201,7 +203,7 @@ impl Binary {
         Self::Unless,
     ];
 
-    /// As typed: a sign, or the name of a function.
+    /// The operation as it is typed: a sign, or the name of a function.
     pub fn name(self) -> &'static str {
         match self {
             Self::Add => "+",
@@ -221,8 +223,8 @@ impl Binary {
         }
     }
 
-    /// That of its function in `shaders/functions.wgsl`, after `real_`, unless it is one of WGSL's
-    /// own operators.
+    /// The name of its function in `shaders/functions.wgsl`, after `real_`. An operator that WGSL
+    /// has itself has none.
     pub fn shader_name(self) -> Option<&'static str> {
         match self {
             Self::Add | Self::Subtract | Self::Multiply | Self::Divide => None,
@@ -278,10 +280,12 @@ impl Binary {
 const _: () = {
     let mut place = 0;
     while place < Unary::ALL.len() {
-        assert!(
-            Unary::ALL[place] as usize == place
-                && (place >= Binary::ALL.len() || Binary::ALL[place] as usize == place)
-        );
+        assert!(Unary::ALL[place] as usize == place);
+        place += 1;
+    }
+    let mut place = 0;
+    while place < Binary::ALL.len() {
+        assert!(Binary::ALL[place] as usize == place);
         place += 1;
     }
 };

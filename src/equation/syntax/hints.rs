@@ -3,10 +3,12 @@
 
 use super::vocabulary::function_names;
 
+/// The advice for a system that has the pressure as an unknown.
 pub(crate) const PRESSURE: &str = "For a flow with div u = 0, make u one vector field, list it in \
                                    `equation.vector` and `equation.solenoidal`, and leave out the \
                                    pressure and its conditions";
 
+/// The names that others give a function, with spaces between them, and what we write.
 const FUNCTIONS: [(&str, &str); 45] = [
     ("laplace laplacian vector_laplace nabla2 Δ", "`lap(u)`"),
     ("del2", "`lap(u)/4`, or `lap(u)/6` in 3D"),
@@ -89,6 +91,7 @@ const FUNCTIONS: [(&str, &str); 45] = [
     ),
 ];
 
+/// Each sign of another language, and the advice for it.
 const SIGNS: [(&str, &str); 13] = [
     (".*", "write `*`, which acts point by point"),
     ("./", "write `/`, which acts point by point"),
@@ -120,7 +123,7 @@ const SIGNS: [(&str, &str); 13] = [
     ),
 ];
 
-/// If `text` begins with a sign that is another language's.
+/// The message for a `text` that begins with a sign of another language.
 pub(super) fn for_sign(text: &str) -> Option<String> {
     let (sign, advice) = SIGNS.into_iter().find(|(sign, _)| text.starts_with(sign))?;
     Some(format!("unexpected character `{sign}`; {advice}"))
@@ -128,38 +131,46 @@ pub(super) fn for_sign(text: &str) -> Option<String> {
 
 /// How we write the function of this `name`, if that is known.
 pub(crate) fn for_function(name: &str) -> Option<String> {
-    let lower = name.to_lowercase();
-    let is_it = |own: &str| own.to_lowercase() == lower;
-    if let Some((_, ours)) = FUNCTIONS
-        .into_iter()
-        .find(|(theirs, _)| theirs.split(' ').any(is_it))
-    {
-        return Some(format!("write {ours}"));
+    let typed = name.to_lowercase();
+    for (their_names, ours) in FUNCTIONS {
+        if their_names
+            .split(' ')
+            .any(|theirs| theirs.to_lowercase() == typed)
+        {
+            return Some(format!("write {ours}"));
+        }
     }
-    let short = lower.strip_prefix("arc").map(|rest| format!("a{rest}"));
-    // Dedalus's `Average` is the mean, and ours smooths.
-    let same = function_names().find(|own| *own == lower || Some(*own) == short.as_deref());
-    same.map(|own| format!("write `{}`", if own == "average" { "mean" } else { own }))
-        .or_else(|| {
-            let slip = function_names().find(|own| is_slip(&lower, own))?;
-            Some(format!("did you mean `{slip}`?"))
-        })
+    let without_arc = typed.strip_prefix("arc").map(|rest| format!("a{rest}"));
+    let is_same = |known: &str| known == typed || Some(known) == without_arc.as_deref();
+    match function_names().find(|known| is_same(known)) {
+        // Dedalus's `Average` is the mean, and ours smooths.
+        Some("average") => Some("write `mean`".to_owned()),
+        Some(known) => Some(format!("write `{known}`")),
+        None => {
+            let intended = function_names().find(|known| is_typo(&typed, known))?;
+            Some(format!("did you mean `{intended}`?"))
+        }
+    }
 }
 
-/// Whether a letter is doubled, or two have changed places. Any other difference may be another
-/// function, as in `clip` and `lap`.
-fn is_slip(typed: &str, name: &str) -> bool {
-    let (typed, name): (Vec<char>, Vec<char>) = (typed.chars().collect(), name.chars().collect());
-    name.len() >= 3
-        && (1..name.len() + 1).any(|at| {
-            let doubled = [&name[..at], &name[at - 1..]].concat();
-            let mut swapped = name.clone();
-            swapped.swap(at - 1, at.min(name.len() - 1));
-            typed == doubled || typed == swapped
-        })
+/// Whether `typed` is `name` with a letter doubled, or with two letters swapped. Any other
+/// difference may be another function, as in `clip` and `lap`.
+fn is_typo(typed: &str, name: &str) -> bool {
+    const SHORTEST_NAME: usize = 3;
+    let typed: Vec<char> = typed.chars().collect();
+    let name: Vec<char> = name.chars().collect();
+    if name.len() < SHORTEST_NAME {
+        return false;
+    }
+    (0..name.len()).any(|index| {
+        let doubled = [&name[..=index], &name[index..]].concat();
+        let mut swapped = name.clone();
+        swapped.swap(index, (index + 1).min(name.len() - 1));
+        typed == doubled || typed == swapped
+    })
 }
 
-/// For such as `np.sin`.
+/// The message for a name with a dot in it, such as `np.sin`.
 pub(super) fn for_member(module: &str, member: &str) -> String {
     let advice = match member {
         "sinc" => "write `sinc(pi*a)`, as `sinc(a)` here is sin(a)/a".to_owned(),

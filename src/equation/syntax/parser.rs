@@ -1,6 +1,7 @@
 //! Tokens to syntax trees.
 
 use super::lexer::{Token, tokens};
+use super::vocabulary::is_subscript;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::text::Text;
@@ -13,7 +14,7 @@ pub(crate) struct Expression {
 }
 
 impl Expression {
-    /// The byte at which its text begins. A power's offset is that of its sign.
+    /// The byte at which the expression's text begins. A power's offset is that of its sign.
     pub fn start(&self) -> usize {
         if let Syntax::Power(base, _) = &self.syntax {
             base.start()
@@ -26,13 +27,13 @@ impl Expression {
         match &self.syntax {
             Syntax::Number(_) | Syntax::Imaginary(_) | Syntax::Name(_) => Vec::new(),
             Syntax::Call(_, items) | Syntax::Vector(items) => items.iter().collect(),
-            Syntax::Sum(terms) => terms.iter().map(|term| &term.1).collect(),
-            Syntax::Product(factors) => factors.iter().map(|factor| &factor.1).collect(),
+            Syntax::Sum(terms) => terms.iter().map(|(_, term)| term).collect(),
+            Syntax::Product(factors) => factors.iter().map(|(_, factor)| factor).collect(),
             Syntax::Power(base, exponent) => vec![base, exponent],
-            Syntax::Comparisons(first, rest) => [&**first]
-                .into_iter()
-                .chain(rest.iter().map(|own| &own.1))
-                .collect(),
+            Syntax::Comparisons(first, rest) => {
+                let others = rest.iter().map(|(_, operand)| operand);
+                std::iter::once(&**first).chain(others).collect()
+            }
         }
     }
 
@@ -57,16 +58,17 @@ pub(crate) enum Syntax {
     /// Factors, each marked true if it divides.
     Product(Vec<(bool, Expression)>),
     Power(Box<Expression>, Box<Expression>),
-    /// Such as `0 < x <= 1`, which holds if each of its signs does.
+    /// A chain such as `0 < x <= 1`, which holds if each of its comparisons does.
     Comparisons(Box<Expression>, Vec<(&'static str, Expression)>),
 }
 
+/// `left = right`.
 pub(crate) struct Statement {
     pub left: Expression,
     pub right: Expression,
 }
 
-/// One expression, which may run over several lines.
+/// Parses one expression, which may run over several lines.
 pub(crate) fn formula(text: &Text) -> Result<Expression> {
     let mut parser = Parser::new(text)?;
     parser.tokens.retain(|(token, _)| *token != Token::LineEnd);
@@ -77,38 +79,47 @@ pub(crate) fn formula(text: &Text) -> Result<Expression> {
 /// or an operator ends that line or starts this one, unless the statement would then have a second
 /// `=`.
 fn join_lines(tokens: Vec<(Token, usize)>) -> Vec<(Token, usize)> {
-    let (mut joined, mut open, mut equals): (Vec<(Token, usize)>, i64, i64) = (Vec::new(), 0, 0);
+    let is_operator = |token: &Token| {
+        matches!(
+            token,
+            Token::Sign('+' | '-' | '*' | '/' | '^' | '=') | Token::Comparison(_)
+        )
+    };
+    let mut joined: Vec<(Token, usize)> = Vec::new();
+    let mut open_brackets = 0;
+    let mut has_equals = false;
     for line in tokens.split_inclusive(|(token, _)| *token == Token::LineEnd) {
-        let is_operator = |token: &Token| {
-            matches!(
-                token,
-                Token::Sign('+' | '-' | '*' | '/' | '^' | '=') | Token::Comparison(_)
-            )
-        };
         let count = |sign: char| {
             line.iter()
                 .filter(|(token, _)| *token == Token::Sign(sign))
                 .count() as i64
         };
-        match (&joined[..], &line[0].0) {
-            (_, Token::LineEnd) => continue,
-            (_, Token::End) => {}
-            ([.., (last, _), _], first)
-                if equals * count('=') == 0
-                    && (open > 0 || is_operator(last) || is_operator(first)) =>
-            {
-                joined.pop();
-            }
-            _ => (open, equals) = (0, 0),
+        let (first, _) = &line[0];
+        if *first == Token::LineEnd {
+            continue;
         }
-        open += count('(') + count('[') - count(')') - count(']');
-        equals += count('=');
+        let line_has_equals = count('=') > 0;
+        let is_unfinished = match &joined[..] {
+            [.., (last, _), _line_end] => {
+                open_brackets > 0 || is_operator(last) || is_operator(first)
+            }
+            _ => false,
+        };
+        let is_new_equation = has_equals && line_has_equals;
+        if is_unfinished && !is_new_equation && *first != Token::End {
+            joined.pop();
+        } else {
+            open_brackets = 0;
+            has_equals = false;
+        }
+        open_brackets += count('(') + count('[') - count(')') - count(']');
+        has_equals |= line_has_equals;
         joined.extend_from_slice(line);
     }
     joined
 }
 
-/// One statement a line.
+/// Parses a system, which has one statement on each line.
 pub(crate) fn system(text: &Text) -> Result<Vec<Statement>> {
     let mut parser = Parser::new(text)?;
     parser.tokens = join_lines(parser.tokens);
@@ -122,10 +133,12 @@ pub(crate) fn system(text: &Text) -> Result<Vec<Statement>> {
     }
 }
 
+/// A recursive-descent parser, with one method for each level of precedence.
 struct Parser<'a> {
     text: &'a Text,
     tokens: Vec<(Token, usize)>,
     position: usize,
+    /// How deeply the current operand is nested.
     depth: usize,
 }
 
@@ -147,9 +160,12 @@ impl<'a> Parser<'a> {
         self.tokens[self.position].1
     }
 
+    /// Steps over the next token if it is this `sign`, and tells whether it was.
     fn take(&mut self, sign: char) -> bool {
         let found = *self.peek() == Token::Sign(sign);
-        self.position += usize::from(found);
+        if found {
+            self.position += 1;
+        }
         found
     }
 
@@ -187,19 +203,18 @@ impl<'a> Parser<'a> {
     }
 
     fn comparisons(&mut self) -> Result<Expression> {
-        let (first, mut rest) = (self.sum()?, Vec::new());
+        let first = self.sum()?;
+        let mut rest = Vec::new();
         while let Token::Comparison(sign) = *self.peek() {
             self.position += 1;
             rest.push((sign, self.sum()?));
         }
-        let offset = first.start();
-        Ok(if rest.is_empty() {
-            first
-        } else {
-            Expression {
-                syntax: Syntax::Comparisons(first.into(), rest),
-                offset,
-            }
+        if rest.is_empty() {
+            return Ok(first);
+        }
+        Ok(Expression {
+            offset: first.start(),
+            syntax: Syntax::Comparisons(first.into(), rest),
         })
     }
 
@@ -218,24 +233,27 @@ impl<'a> Parser<'a> {
     fn sum(&mut self) -> Result<Expression> {
         let offset = self.offset();
         let mut terms = vec![(1.0, self.product()?)];
-        while let Some(sign) = self.sign() {
+        while let Some(sign) = self.take_sign() {
             terms.push((sign, self.product()?));
         }
-        Ok(if terms.len() == 1 {
-            terms.remove(0).1
-        } else {
-            Expression {
-                syntax: Syntax::Sum(terms),
-                offset,
-            }
+        if terms.len() == 1 {
+            let (_, only_term) = terms.remove(0);
+            return Ok(only_term);
+        }
+        Ok(Expression {
+            syntax: Syntax::Sum(terms),
+            offset,
         })
     }
 
-    fn sign(&mut self) -> Option<f64> {
+    /// Takes a `+` as 1, or a `-` as −1.
+    fn take_sign(&mut self) -> Option<f64> {
         if self.take('+') {
             Some(1.0)
+        } else if self.take('-') {
+            Some(-1.0)
         } else {
-            self.take('-').then_some(-1.0)
+            None
         }
     }
 
@@ -249,17 +267,18 @@ impl<'a> Parser<'a> {
             }
             factors.push((divides, self.signed()?));
         }
-        Ok(if factors.len() == 1 {
-            factors.remove(0).1
-        } else {
-            Expression {
-                syntax: Syntax::Product(factors),
-                offset,
-            }
+        if factors.len() == 1 {
+            let (_, only_factor) = factors.remove(0);
+            return Ok(only_factor);
+        }
+        Ok(Expression {
+            syntax: Syntax::Product(factors),
+            offset,
         })
     }
 
-    /// Every recursion passes through here, so this is where depth is bounded.
+    /// A power with any signs before it. Every recursion passes through here, so this is where
+    /// depth is bounded.
     fn signed(&mut self) -> Result<Expression> {
         let offset = self.offset();
         if self.depth > limits::NESTING {
@@ -269,7 +288,7 @@ impl<'a> Parser<'a> {
             ));
         }
         self.depth += 1;
-        let expression = match self.sign() {
+        let expression = match self.take_sign() {
             Some(sign) => Expression {
                 syntax: Syntax::Sum(vec![(sign, self.signed()?)]),
                 offset,
@@ -294,44 +313,54 @@ impl<'a> Parser<'a> {
 
     fn operand(&mut self) -> Result<Expression> {
         let offset = self.offset();
-        if let token @ (Token::Number(value) | Token::Imaginary(value)) = self.peek().clone() {
-            self.position += 1;
-            let syntax = if matches!(token, Token::Number(_)) {
+        let syntax = match *self.peek() {
+            Token::Number(value) => {
+                self.position += 1;
                 Syntax::Number(value)
-            } else {
+            }
+            Token::Imaginary(value) => {
+                self.position += 1;
                 Syntax::Imaginary(value)
-            };
-            return Ok(Expression { syntax, offset });
-        }
-        if self.take('[') {
-            return Ok(Expression {
-                syntax: Syntax::Vector(self.list(offset, ['[', ']'], true)?),
-                offset,
-            });
-        }
-        let name = self.take_name();
-        let opening = self.offset();
+            }
+            Token::Sign('[') => {
+                self.position += 1;
+                let components = self.list()?;
+                self.close('[', ']', offset)?;
+                Syntax::Vector(components)
+            }
+            Token::Sign('(') => {
+                self.position += 1;
+                let inner = self.comparisons()?;
+                self.close('(', ')', offset)?;
+                return Ok(self.subscripted(inner, offset));
+            }
+            _ => return self.name_or_call(),
+        };
+        Ok(Expression { syntax, offset })
+    }
+
+    fn name_or_call(&mut self) -> Result<Expression> {
+        let offset = self.offset();
+        let Some(name) = self.take_name() else {
+            return Err(self.expected("a number, a name or `(`"));
+        };
+        let opening_offset = self.offset();
         if !self.take('(') {
-            let name = name.ok_or_else(|| self.expected("a number, a name or `(`"))?;
             return Ok(Expression {
                 syntax: Syntax::Name(name),
                 offset,
             });
         }
-        let is_empty = name.is_some() && self.take(')');
-        let mut arguments = if is_empty {
-            Vec::new()
-        } else {
-            self.list(opening, ['(', ')'], name.is_some())?
+        let mut arguments = Vec::new();
+        if !self.take(')') {
+            arguments = self.list()?;
+            self.close('(', ')', opening_offset)?;
+        }
+        let call = Expression {
+            syntax: Syntax::Call(name, arguments),
+            offset,
         };
-        let expression = match name {
-            Some(name) => Expression {
-                syntax: Syntax::Call(name, arguments),
-                offset,
-            },
-            None => arguments.remove(0),
-        };
-        Ok(self.subscripted(expression, offset))
+        Ok(self.subscripted(call, offset))
     }
 
     /// Takes any subscript after a bracket, as in `(u^2)_xx`.
@@ -339,10 +368,10 @@ impl<'a> Parser<'a> {
         let Token::Name(name) = self.peek().clone() else {
             return expression;
         };
-        let is_subscript = |letters: &&str| {
-            !letters.is_empty() && letters.chars().all(|letter| "txyz".contains(letter))
-        };
-        let Some(letters) = name.strip_prefix('_').filter(is_subscript) else {
+        let Some(letters) = name
+            .strip_prefix('_')
+            .filter(|letters| is_subscript(letters))
+        else {
             return expression;
         };
         self.position += 1;
@@ -359,30 +388,30 @@ impl<'a> Parser<'a> {
         expression
     }
 
-    /// What follows the bracket at `opening`, through to the one that closes it.
-    fn list(
-        &mut self,
-        opening: usize,
-        [open, close]: [char; 2],
-        may_have_more: bool,
-    ) -> Result<Vec<Expression>> {
+    /// One or more expressions, with commas between them.
+    fn list(&mut self) -> Result<Vec<Expression>> {
         let mut items = vec![self.comparisons()?];
-        while may_have_more && self.take(',') {
+        while self.take(',') {
             items.push(self.comparisons()?);
         }
-        match self.peek() {
-            Token::LineEnd | Token::End => Err(self.text.error(
-                opening,
-                format!("syntax error: this `{open}` is never closed"),
-            )),
-            Token::Sign(',') => Err(self.text.error(
+        Ok(items)
+    }
+
+    /// Takes the `closing` bracket that matches the `opening` one at `opening_offset`.
+    fn close(&mut self, opening: char, closing: char, opening_offset: usize) -> Result<()> {
+        if self.take(closing) {
+            return Ok(());
+        }
+        Err(match self.peek() {
+            Token::LineEnd | Token::End => self.text.error(
+                opening_offset,
+                format!("syntax error: this `{opening}` is never closed"),
+            ),
+            Token::Sign(',') => self.text.error(
                 self.offset(),
                 "syntax error: a vector goes in square brackets, as in `[a, b]`",
-            )),
-            _ => self
-                .take(close)
-                .then_some(items)
-                .ok_or_else(|| self.expected(&format!("`{close}` or an operator such as `*`"))),
-        }
+            ),
+            _ => self.expected(&format!("`{closing}` or an operator such as `*`")),
+        })
     }
 }
