@@ -39,7 +39,7 @@ impl Graph {
     pub fn lobatto_density(&mut self, index: usize, axis: &Axis) -> Linear {
         let angle_step = std::f64::consts::PI / axis.intervals() as f64;
         let points = &Lobatto::of(axis.size).points;
-        // The distance is about angle_step·sqrt(1 − x²), and this keeps it from vanishing at a wall.
+        // The distance is about angle_step·sqrt(1 − x²), and this keeps it above 0 at a wall.
         let root_at_wall = (points[1] - points[0]) / angle_step;
         let position = self.reference_coordinate(index, axis);
         let mut radicand = self
@@ -68,8 +68,8 @@ impl Graph {
         self.leaf_value(Node::Data(self.data.len() - 1)).plain
     }
 
-    /// The values that `sum` has at one wall, the same all the way across. The result is `None` if they
-    /// change in time and are no formula.
+    /// The values that `sum` has at one wall, the same all the way across. The result is `None`
+    /// if they change in time and are no formula.
     pub fn at_wall(&mut self, sum: &Linear, axis: usize, side: usize) -> Option<Linear> {
         if !sum.increments().is_empty() {
             let mut is_known = true;

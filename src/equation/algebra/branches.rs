@@ -98,7 +98,8 @@ impl Graph {
     }
 
     /// Whether a `branch` may be multiplied by its condition. It is then worked out everywhere, so
-    /// it must be finite everywhere. Nor may the weight raise the degree that dealiasing allows for.
+    /// it must be finite everywhere. Nor may the weight raise the degree that dealiasing allows
+    /// for.
     fn can_be_weighted(&self, branch: &Linear) -> bool {
         let may_be_infinite = |id: NodeId| match self.node(id) {
             Node::Unary(Unary::Exp | Unary::Sinh | Unary::Cosh | Unary::Tan, _) => true,

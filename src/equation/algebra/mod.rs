@@ -19,4 +19,6 @@ mod reduction;
 pub(crate) mod shells;
 mod slopes;
 mod sums;
+#[cfg(test)]
+mod tests;
 mod vector;

@@ -15,5 +15,7 @@ pub(crate) mod rank;
 pub(crate) mod symbol;
 pub(crate) mod symbol_forms;
 mod symbol_values;
+#[cfg(test)]
+mod tests;
 pub(super) mod traits;
 pub(crate) mod value;

@@ -1,4 +1,4 @@
-//! One product of derivatives, Laplacians and multipliers: a term of a symbol, less its coefficient.
+//! One product of derivatives, Laplacians and multipliers: a term of a symbol with no coefficient.
 
 use super::multiplier_piece::Multiplier;
 use crate::basis::MAX_AXES;

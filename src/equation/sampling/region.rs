@@ -93,8 +93,8 @@ impl Spatial {
         self.0.at_point(point, 0.0)[0]
     }
 
-    /// Whether the bounds within a `region` are infinite. They may only be loose, so just the answer
-    /// false is sure.
+    /// Whether the bounds within a `region` are infinite. They may only be loose, so just the
+    /// answer false is sure.
     pub fn may_be_unbounded(&self, region: Region) -> bool {
         let bounds = self.0.over_box(region.0)[0];
         bounds.low == f64::NEG_INFINITY || bounds.high == f64::INFINITY

@@ -82,7 +82,10 @@ proptest! {
     #![proptest_config(crate::seeded(500))]
 
     #[test]
-    fn a_range_holds_every_value((left, a) in interval_and_value(), (right, b) in interval_and_value()) {
+    fn a_range_holds_every_value(
+        (left, a) in interval_and_value(),
+        (right, b) in interval_and_value(),
+    ) {
         for function in Unary::ALL {
             let range = left.unary(function);
             prop_assert!(!Interval::from(function.apply(a)).leaves(range), "{function:?}");
@@ -94,7 +97,10 @@ proptest! {
     }
 
     #[test]
-    fn the_bounds_on_a_formula_hold_its_values((along_x, x) in interval_and_value(), (along_y, y) in interval_and_value()) {
+    fn the_bounds_on_a_formula_hold_its_values(
+        (along_x, x) in interval_and_value(),
+        (along_y, y) in interval_and_value(),
+    ) {
         let mut graph = Graph::new(2);
         let formula = shared_formula(&mut graph);
         let mut functions = Functions::of_position_and_time(&graph, &[formula]);

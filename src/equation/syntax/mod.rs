@@ -6,4 +6,6 @@ mod lexer;
 pub(crate) mod name_uses;
 pub(super) mod parser;
 pub(crate) mod statement;
+#[cfg(test)]
+mod tests;
 pub(super) mod vocabulary;
