@@ -46,7 +46,8 @@ impl RecorderLink<'_> {
         (self.hand_over)(Job::Nothing)
     }
 
-    /// It waits before it makes the job, which keeps a second copy of the state out of memory.
+    /// Waits for the recorder before it makes the job, which keeps a second copy of the state out
+    /// of memory.
     fn send(&self, make_job: impl FnOnce() -> Result<Job>) -> Result<()> {
         self.wait()?;
         (self.hand_over)(make_job()?)

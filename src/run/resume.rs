@@ -159,7 +159,8 @@ impl<'a> EarlierRun<'a> {
         })
     }
 
-    /// It comes from the output, because the file that the run began from may have changed or gone.
+    /// The generation of the run's noise. It is read from the output, because the file that the run
+    /// began from may have changed or gone.
     fn noise_generation(&self) -> Option<u64> {
         self.file.attribute(NOISE_GENERATION).ok()?.parse().ok()
     }
@@ -212,7 +213,8 @@ impl<'a> EarlierRun<'a> {
             run.simulation.set_noise_generation(self.noise_generation());
             if self.file.attribute("initial_checksum").ok() != run.simulation.initial_checksum {
                 let cause = format!(
-                    "its checkpoint {fault}, and a file of initial fields has changed since it began"
+                    "its checkpoint {fault}, and a file of initial fields has changed since it \
+                     began"
                 );
                 return Err(refusal(&self.file, &cause));
             }
@@ -251,8 +253,8 @@ impl<'a> EarlierRun<'a> {
             .map_err(|error| refusal(&self.file, &error.to_string()))
     }
 
-    /// The last value of each diagnostic that has the work of white noise in it. That work is summed
-    /// beside the state, and no snapshot has the sum.
+    /// The last value of each diagnostic that has the work of white noise in it. That work is
+    /// summed beside the state, and no snapshot has the sum.
     fn injections_of_noise(&self) -> Result<BTreeMap<String, f64>> {
         let has_white_forcing = self.case.model().white_forcings().count() > 0;
         let has_injection = |name: &String| {
@@ -273,7 +275,7 @@ impl<'a> EarlierRun<'a> {
         Ok(last_values)
     }
 
-    /// The earlier run may have been killed in its last commit.
+    /// Completes the last commit, in case the earlier run was killed during it.
     fn finish_last_commit(&self) -> Result<()> {
         let ranks = self.case.ranks();
         // Every rank must have read the file before the first one changes it.

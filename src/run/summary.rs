@@ -25,7 +25,7 @@ pub(super) enum OutputLocation {
 pub struct Summary {
     /// The time reached.
     pub time: f64,
-    /// It is false if the run was cancelled, or ran out of wall-clock time.
+    /// Whether the run reached its end, and was not cancelled or out of wall-clock time.
     pub is_finished: bool,
     /// Every reason that was found why the result may be wrong.
     /// [`typed_warnings`](Self::typed_warnings) has the kind of each.

@@ -67,7 +67,7 @@ pub struct Simulation {
     pub(crate) rejections: u64,
     pub(crate) step_changes: u64,
     pub(crate) step_log: StepLog,
-    /// It is false if the log lacks the steps before a checkpoint.
+    /// Whether the log goes back to the start. It lacks the steps before a checkpoint.
     pub(super) has_whole_log: bool,
     /// Whether running the case again would lead to the same state.
     pub(super) can_replay: bool,

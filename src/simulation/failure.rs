@@ -90,7 +90,7 @@ impl Simulation {
         Ok(())
     }
 
-    /// Gives a cause to each failure that has none. Only the first few and the last are looked into.
+    /// Gives a cause to each failure that has none. It looks into only the first few and the last.
     fn explain(&self, failed: Vec<RawFailure>, shortest: Option<f64>) -> Vec<(usize, Failure)> {
         if failed.is_empty() {
             return Vec::new();

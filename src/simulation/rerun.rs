@@ -2,7 +2,7 @@
 //! steps differ by their grids alone, and two on the same grid by their steps alone, even under
 //! step control.
 
-use super::control::clock::Clock;
+use super::control::{self, clock::Clock};
 use super::definition::Simulation;
 use crate::backend::select::Options;
 use crate::case::Case;
@@ -18,7 +18,7 @@ pub(crate) const PIECES_AT_JUMPS: u64 = 16;
 /// A simulation that takes its steps from a log.
 pub(crate) struct Rerun<'a> {
     pub simulation: Simulation,
-    log: &'a super::control::StepLog,
+    log: &'a control::StepLog,
     /// Each logged step is taken in so many equal pieces.
     pieces: u64,
 }
@@ -27,18 +27,14 @@ impl<'a> Rerun<'a> {
     pub fn new(
         case: &Case,
         options: &Options,
-        log: &'a super::control::StepLog,
+        log: &'a control::StepLog,
         pieces: u64,
     ) -> Result<Self> {
         Self::of(Simulation::new(case, options)?, log, pieces)
     }
 
     /// The `simulation` must be at its start.
-    pub fn of(
-        mut simulation: Simulation,
-        log: &'a super::control::StepLog,
-        pieces: u64,
-    ) -> Result<Self> {
+    pub fn of(mut simulation: Simulation, log: &'a control::StepLog, pieces: u64) -> Result<Self> {
         simulation.controller = None;
         // Looking for the cause of a blow-up would run the case yet again, and on other steps.
         simulation.can_replay = false;

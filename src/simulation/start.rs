@@ -165,6 +165,7 @@ impl Simulation {
     /// Starts another `case` on the same devices. It has the same evolutions, or else `batch_plans`
     /// that fit those devices.
     pub(crate) fn reopen(self, case: &Case, batch_plans: Option<Vec<BatchPlan>>) -> Result<Self> {
+        // The braces drop the rest of the old simulation at once, which frees its memory.
         let Self {
             mut steppers,
             choice,

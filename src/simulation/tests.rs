@@ -1,4 +1,4 @@
-//! Tests that need private access: to shrink an adapter, to lose a device, or to see what is copied.
+//! Tests that need private access, to shrink an adapter, lose a device or see what is copied.
 
 use crate::backend::cpu::Vectors;
 use crate::backend::gpu::adapter::Adapter;

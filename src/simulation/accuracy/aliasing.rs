@@ -36,7 +36,8 @@ fn terms_on_grid(model: &Model) -> Vec<Linear> {
     terms
 }
 
-/// It is false where dealiasing makes N exact, and where N cannot be sampled off the grid.
+/// Whether there is aliasing to measure. There is none where dealiasing makes N exact, and it
+/// cannot be measured where N cannot be sampled off the grid.
 pub(super) fn is_measurable(model: &Model) -> bool {
     let equation = &model.equation;
     let values = model.grid().points() * equation.fields.parts();
@@ -77,7 +78,7 @@ fn on_shifted_grid(coefficients: &Coefficients, phases: &[Complex64]) -> State {
     }
     for part in &mut shifted.parts {
         for (coefficient, phase) in part.iter_mut().zip(phases) {
-            *coefficient = *coefficient * phase;
+            *coefficient *= phase;
         }
     }
     State::Coefficients(shifted)

@@ -144,7 +144,8 @@ impl Simulation {
         }
     }
 
-    /// It takes the `snapshots`, so that their memory is free for the halving.
+    /// Looks for signs of a coarse grid. It drops the `snapshots`, which frees their memory for the
+    /// halving.
     fn examine_grid(&self, audits: &mut Audits, snapshots: Vec<Option<Snapshot>>) {
         let has_differences = self.case.model().discretisation.is_sparse();
         let leniency = if has_differences {

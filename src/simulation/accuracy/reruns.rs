@@ -77,8 +77,8 @@ impl Simulation {
         self.can_afford_reruns(RUNS_TO_COMPARE_STEPS, 1) && !self.depends_on_step_size()
     }
 
-    /// What a rerun and one on twice the grid cost together, in runs. It is `None` if the finer grid
-    /// would solve another problem, as with white noise in the equation or a subgrid model.
+    /// What a rerun and one on twice the grid cost together, in runs. It is `None` if the finer
+    /// grid would solve another problem, as with white noise in the equation or a subgrid model.
     pub(super) fn cost_of_comparing_grids(&self) -> Option<f64> {
         let equation = &self.case.model().equation;
         if equation.has_noise() || equation.has_subgrid_model() {

@@ -1,4 +1,4 @@
-//! Times the audits. It counts work and not seconds, so a run's warnings repeat.
+//! Times the audits. It counts work and not seconds, so a run gives the same warnings each time.
 
 use super::findings::Audits;
 use crate::backend::select::Backend;

@@ -149,8 +149,8 @@ impl<'a> Chooser<'a> {
         Ok(self.on_gpu(adapter, tiling))
     }
 
-    /// Whether tilings may be tried. A trial shows that they give the same bits only for the forward
-    /// steps of one process, so other runs keep the usual tiling.
+    /// Whether tilings may be tried. A trial shows that they give the same bits only for the
+    /// forward steps of one process, so other runs keep the usual tiling.
     fn has_tilings(&self) -> bool {
         let evolution = self.case.evolution();
         let model = &evolution.model;
@@ -159,7 +159,8 @@ impl<'a> Chooser<'a> {
             && model.ranks.count() == 1
     }
 
-    /// It times the tilings only if the run is long enough to repay that.
+    /// The fastest tiling that is known. Tilings are timed only if the run is long enough to repay
+    /// that.
     fn best_tiling(&self, trial: &mut Trial) -> Result<Tiling, Halt> {
         if self.has_tilings() && trial.steps() >= TUNED_STEPS {
             let seconds_per_step = trial.gpu_timing()?.seconds_per_step;
@@ -225,7 +226,7 @@ impl<'a> Chooser<'a> {
         Ok(self.on_gpu(adapter.clone(), tiling).because(reason))
     }
 
-    /// Takes the CPU. The first of the `halts` is the reason, and a GPU that is wrong gets a warning.
+    /// Takes the CPU. The first of the `halts` is the reason, and a wrong GPU gets a warning.
     fn fall_back_to_cpu(&self, halts: Vec<Halt>) -> Result<Choice, Error> {
         let mut choice = Choice::cpu(self.options);
         for halt in halts {

@@ -1,6 +1,4 @@
-//! Chooses the step, from each member's speed and estimated error.
-
-use std::ops::Range;
+//! Chooses the step, from the bounds that are known in advance and from the members' requests.
 
 use super::caps::{Caps, SAFETY};
 use super::clock::Clock;
@@ -10,22 +8,15 @@ use super::state::{ControllerState, PATIENCE};
 use super::time_terms::TimeTerms;
 use super::trend::Trend;
 use crate::backend::evolution::Control;
-use crate::backend::stepper::StepOutcome;
 use crate::case::Case;
-use crate::equation::fields::Fields;
 use crate::equation::interval::Interval;
-use crate::field::largest;
 
 /// A step above this share of the longest that would pass is shortened.
 const CLOSE: f64 = 0.95;
-/// An attempt that is far too long tells little, so the next is at least this share of it.
-const DEEPEST_CUT: f64 = 1.0 / 16.0;
 /// The most that the step grows by at once. A multistep scheme extrapolates its history to the
 /// longer step, which is sound only so far.
 const ONE_STEP_GROWTH: f64 = 8.0;
 const MULTISTEP_GROWTH: f64 = 2.0;
-/// A field below this share of the largest so far has its error measured against that share.
-const FAINT: f64 = 1e-3;
 /// A step crawls below this share of the longest so far, or of what another member could take.
 const CRAWL_BESIDE_LONGEST: f64 = 1e-6;
 const CRAWL_BESIDE_OTHERS: f64 = 1e-4;
@@ -35,54 +26,30 @@ const LONGEST_CRAWL: u64 = 1000;
 const SHARPEST: f64 = 2e-6;
 /// Waves cut the step to this share of the longest so far, at most.
 const SHORTEST_WAVE_LIMIT: f64 = 1e-5;
-/// A step over a jump in time need not be shorter than this multiple of the time's resolution.
-const STEP_OVER_JUMP: f64 = 16.0;
 /// Once the step is steady, a GPU takes at least so many steps between two waits.
 const FEWEST_STEPS_AHEAD: usize = 4;
 
 pub(crate) struct Controller {
     pub control: Control,
     /// The order of the scheme.
-    order: f64,
+    pub(super) order: f64,
     /// The past levels that the scheme keeps, which is 0 for a one-step scheme.
-    levels: u64,
+    pub(super) levels: u64,
     start: f64,
     first_step: f64,
-    caps: Caps,
+    pub(super) caps: Caps,
     /// The members that share each parameter set.
-    seeds: usize,
+    pub(super) seeds: usize,
     /// Without an error estimate, the most that Δt times the rate of a forcing may be.
     angle: Option<f64>,
     /// The terms in `t` of each parameter set that has any.
     time_terms: Vec<TimeTerms>,
     /// The drives of each parameter set.
-    coming_sizes: Vec<ComingSizes>,
+    pub(super) coming_sizes: Vec<ComingSizes>,
     /// A field below this is near underflow, and has too few digits for a relative error.
-    underflow: f64,
+    pub(super) underflow: f64,
     pub state: ControllerState,
     trend: Trend,
-}
-
-/// The largest modes of some parts in one attempt.
-struct Sizes {
-    error: f64,
-    after: f64,
-    before: f64,
-}
-
-impl Sizes {
-    /// An `outcome` lists each of the three sizes for all parts in turn.
-    fn of(outcome: &StepOutcome, fields: &Fields, parts: Range<usize>) -> Self {
-        let largest_in_list = |list: usize| {
-            let changes = &outcome.changes[list * fields.parts()..][parts.clone()];
-            largest(changes.iter().map(|change| change.size))
-        };
-        Self {
-            error: largest_in_list(0),
-            after: largest_in_list(1),
-            before: largest_in_list(2),
-        }
-    }
 }
 
 /// Setting up, and the bounds that need no attempt.
@@ -208,125 +175,13 @@ impl Controller {
     }
 
     /// The longest step so far, or the first one. It sets the scale of time for the other bounds.
-    fn typical_step(&self) -> f64 {
+    pub(super) fn typical_step(&self) -> f64 {
         self.state.longest.max(self.first_step)
     }
 
     /// The shortest step that the rounding of the time allows.
-    fn time_resolution(&self, clock: &Clock) -> f64 {
+    pub(super) fn time_resolution(&self, clock: &Clock) -> f64 {
         (1e-14 * clock.now().abs().max(self.typical_step())).max(64.0 * clock.shortest_step())
-    }
-}
-
-/// What one member asks for.
-impl Controller {
-    /// The `outcome` is that of an attempt at the clock's step, if nothing went wrong in it.
-    pub fn request(
-        &self,
-        member: usize,
-        outcome: Option<StepOutcome>,
-        fields: &Fields,
-        clock: &Clock,
-    ) -> StepRequest {
-        let step = clock.step();
-        let mut request = StepRequest {
-            member,
-            longest: step / 4.0,
-            peak: 0.0,
-        };
-        let Some(outcome) = outcome else {
-            return request;
-        };
-        let mut longest = self
-            .control
-            .cfl
-            .map_or(f64::INFINITY, |cfl| cfl / outcome.speed);
-        if let Some(tolerance) = self.control.tolerance {
-            let by_error = self.request_by_error(member, &outcome, fields, clock, tolerance);
-            request.peak = by_error.peak;
-            longest = if by_error.longest.is_nan() || longest.is_nan() {
-                f64::NAN
-            } else {
-                longest.min(by_error.longest)
-            };
-        }
-        let limits = [
-            self.caps.by_growth[member / self.seeds],
-            self.state.wave_limit,
-        ];
-        for limit in limits.into_iter().flatten() {
-            // The comparison keeps a NaN, which `min` would drop.
-            if limit < longest {
-                longest = limit;
-            }
-        }
-        // A NaN becomes the deepest cut.
-        request.longest = longest.max(DEEPEST_CUT * step);
-        request
-    }
-
-    /// The step that would bring the error of every field to the `tolerance`. It is NaN if an error
-    /// is.
-    fn request_by_error(
-        &self,
-        member: usize,
-        outcome: &StepOutcome,
-        fields: &Fields,
-        clock: &Clock,
-        tolerance: f64,
-    ) -> StepRequest {
-        let step = clock.step();
-        let of_all_parts = Sizes::of(outcome, fields, 0..fields.parts());
-        let earlier_peak = of_all_parts.before.max(self.state.peaks[member]);
-        let peak = of_all_parts.after.max(earlier_peak);
-        let drives = &self.coming_sizes[member / self.seeds];
-        let coming_times = Interval {
-            low: clock.now() + step,
-            high: clock.now() + self.typical_step().max(step),
-        };
-        let mut has_scale = earlier_peak > 0.0;
-        let relative_error = largest(fields.declared.iter().map(|field| {
-            let Sizes {
-                error,
-                after,
-                before,
-            } = Sizes::of(outcome, fields, field.parts.clone());
-            let coming_size = drives.size(field, coming_times, step);
-            has_scale |= coming_size > 0.0;
-            let floor = coming_size.max(FAINT * peak).max(self.underflow);
-            if error == 0.0 {
-                0.0
-            } else {
-                error / after.max(before).max(floor)
-            }
-        }));
-
-        // A step up to this length passes whatever its error.
-        let mut harmless_step = 0f64;
-        if !has_scale {
-            // From rest there is nothing to be relative to, and a step this short gains too little
-            // to matter.
-            harmless_step = tolerance.sqrt() * self.typical_step();
-        }
-        let sampled_times = Interval {
-            low: clock.now() - self.levels as f64 * step,
-            high: clock.now() + step,
-        };
-        if drives.changes_by_more_than(tolerance, sampled_times) {
-            // No step can follow a jump, and a very short one misses next to nothing of it.
-            harmless_step = harmless_step.max(STEP_OVER_JUMP * self.time_resolution(clock));
-        }
-        let accurate_step = step * (tolerance / relative_error).powf(self.order.recip());
-        let longest = if accurate_step.is_nan() {
-            f64::NAN
-        } else {
-            accurate_step.max(harmless_step)
-        };
-        StepRequest {
-            member,
-            longest,
-            peak,
-        }
     }
 }
 

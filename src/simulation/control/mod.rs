@@ -7,6 +7,7 @@ mod caps;
 pub(crate) mod clock;
 mod coming_sizes;
 mod controller;
+mod estimate;
 mod request;
 pub(super) mod sample_points;
 mod state;

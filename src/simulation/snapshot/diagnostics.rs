@@ -38,7 +38,8 @@ impl Snapshot {
         }
     }
 
-    /// The `values` vary only along the `axes` whose bits are set. A profile is on the output's grid.
+    /// The `values` vary only along the `axes` whose bits are set. A profile is given on the
+    /// output's grid.
     fn number_or_profile(&self, values: Vec<f64>, axes: u8) -> Reading {
         let is_number = axes == 0;
         let grid = if is_number {

@@ -18,7 +18,7 @@ const SECTORS: usize = 64;
 /// So many rings share each doubling of the modulus.
 const RINGS_AN_OCTAVE: f64 = 4.0;
 
-/// A cell of a polar grid on that quarter plane. Cells sort by sector, and then from the inside out.
+/// A cell of a polar grid on that quarter plane. Cells sort by sector, and then outwards.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Cell {
     sector: usize,
@@ -27,7 +27,7 @@ struct Cell {
 
 /// How a scheme fails on L at the step of a case.
 pub(crate) struct Instability {
-    /// It is 0 if no step is stable.
+    /// The limit is 0 if no step is stable.
     pub longest_stable_step: f64,
     /// The eigenvalues of L on which the case's step is unstable.
     pub eigenvalues: Vec<Complex64>,
@@ -81,8 +81,8 @@ fn step_limit(program: &Program, extremes: BTreeMap<Cell, Complex64>) -> Option<
         .reduce(f64::min)
 }
 
-/// It is `None` if the step is stable. Every ring is tried, because some schemes are stable on the
-/// highest modes and not on lower ones.
+/// How the scheme fails on L, unless the case's step is stable. Every ring is tried, because some
+/// schemes are stable on the highest modes and not on lower ones.
 pub(crate) fn instability(evolution: &Evolution) -> Option<Instability> {
     let program = evolution.scheme.program();
     if program.is_exact_in_l() {

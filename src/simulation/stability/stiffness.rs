@@ -132,7 +132,7 @@ pub(crate) fn initial_step_limit(case: &Case) -> Option<f64> {
 }
 
 impl<'a> FrozenCoefficients<'a> {
-    /// It is `None` if the equation or the grid is too large.
+    /// Freezes the coefficients in a `snapshot`, unless the equation or the grid is too large.
     pub fn at(snapshot: &'a Snapshot) -> Option<Self> {
         let parts = snapshot.state.part_count();
         let linearised = snapshot.case.model().equation.linearised()?;
@@ -210,7 +210,7 @@ impl<'a> FrozenCoefficients<'a> {
         Some(steps.find(is_unstable)? / RATIO)
     }
 
-    /// It is `None` if the snapshot's step is stable.
+    /// How the scheme is unstable at the snapshot's step, if it is.
     pub fn stiffness(&self) -> Option<Stiffness> {
         /// Each step that is tried is this share of the one before.
         const RATIO: f64 = 0.8;

@@ -163,7 +163,7 @@ fn fastest(eigenvalues: &[Complex64]) -> Option<Complex64> {
 }
 
 impl AccumulatedError {
-    /// It is `None` if the `model` has no such error.
+    /// Begins at zero, unless the `model` makes no error of this kind.
     fn new(model: &Model) -> Option<Self> {
         let has_low_order = match model.discretisation {
             Discretisation::WallDifferences(_) => true,

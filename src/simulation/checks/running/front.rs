@@ -340,7 +340,8 @@ impl Front {
     }
 }
 
-/// Whether the `case` would run with finite differences. Their scheme is unstable on undamped waves.
+/// Whether the `case` would run with finite differences. Their scheme is unstable on undamped
+/// waves.
 fn could_use_differences(case: &Case) -> bool {
     let with_differences = case
         .edit()

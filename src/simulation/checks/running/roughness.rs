@@ -60,7 +60,8 @@ pub(super) fn roughness(snapshot: &Snapshot, leniency: f64, peaks: &mut [f64]) -
     )))
 }
 
-/// It goes through every field even so, to keep all their `peaks` up to date.
+/// The first part that is rough. The search goes on through every field, to keep all their `peaks`
+/// up to date.
 fn first_rough_part<'a>(
     snapshot: &'a Snapshot,
     leniency: f64,
@@ -85,7 +86,7 @@ fn first_rough_part<'a>(
                     .map_or(PERIODIC_ORDER, |walls| walls.order);
                 let (short_waves, point) = roughest(grid, &values[part], axis, order + 2);
                 let share = short_waves / size;
-                // A sharp start is rough for a while, and harmless, so leniency counts cubed.
+                // A sharp start is rough for a while, and harmless, so the leniency is cubed.
                 if found.is_none()
                     && size > floor
                     && share > leniency.powi(3) * allowed_share(order)
