@@ -17,7 +17,10 @@ fn faulty_cases() -> Vec<(CaseBuilder, WarningKind, &'static str)> {
     vec![
         (heat().parameter("idle", 1.0), WarningKind::Input, "`idle`"),
         (
-            on_a_line("dt(u) = u - u^3").scheme("euler").step(0.25),
+            on_a_line("dt(u) = u - u^3")
+                .size(&[64])
+                .scheme("euler")
+                .step(0.25),
             WarningKind::Step,
             "the step is too long",
         ),
