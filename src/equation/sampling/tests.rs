@@ -269,9 +269,10 @@ fn integrals_around_a_point_are_principal_values() {
     let integral = |function: fn(f64) -> f64| {
         integrate_around([0.0; 3], region, 12, |[x, ..]| [function(x)]).map(|[value]| value)
     };
-    // A rule of six points has an error of about 6⁻¹² on each inner shell.
+    // The shells of a logarithm are not quite a geometric series. The tail is then off by
+    // 4h·ln²2/|ln h|, which is 1.5e-8 for the innermost width h = 2⁻²³.
     let logarithm = integral(|x| x.abs().ln()).unwrap();
-    assert!((logarithm + 2.0).abs() < 1e-9, "{logarithm}");
+    assert!((logarithm + 2.0).abs() < 2e-8, "{logarithm}");
     let odd_pole = integral(f64::recip).unwrap();
     assert!(odd_pole.abs() < 1e-14, "{odd_pole}");
     assert_eq!(integral(|x| x.abs().recip()), None);
