@@ -186,12 +186,3 @@ impl BatchPlan {
         8.0 * self.layout.modes.len() as f64 * reals_per_mode as f64
     }
 }
-
-// SHIM begin
-impl BatchPlan {
-    #[deprecated(note = "rename: spectral_walls")]
-    pub(super) fn between_walls(&self) -> Vec<SpectralWalls<'_>> {
-        self.spectral_walls()
-    }
-}
-// SHIM end

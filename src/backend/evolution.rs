@@ -71,23 +71,6 @@ pub(crate) struct Evolution {
     pub adjoint: Option<Needs>,
 }
 
-// SHIM begin
-impl std::ops::Deref for Evolution {
-    type Target = Model;
-    fn deref(&self) -> &Model {
-        &self.model
-    }
-}
-impl Model {
-    pub fn carried(&self) -> crate::basis::Modes {
-        self.discretisation.exact_layout()
-    }
-    pub fn modes_of_spectra(&self) -> Option<crate::basis::Modes> {
-        self.discretisation.modes_of_spectra()
-    }
-}
-// SHIM end
-
 impl Evolution {
     /// Carries a `model` to a back end that is to run a program of its own at one `time`. The
     /// scheme has no history, and asks for no room.

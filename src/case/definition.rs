@@ -118,11 +118,6 @@ impl Case {
         &self.0.evolution
     }
 
-    #[deprecated(note = "rename: evolution")] // SHIM
-    pub(crate) fn problem(&self) -> &Arc<Evolution> {
-        self.evolution()
-    }
-
     pub(crate) fn model(&self) -> &Model {
         &self.0.evolution.model
     }

@@ -205,14 +205,14 @@ impl Bench {
             .map(|run| run.seconds)
             .fold(f64::INFINITY, f64::min);
 
-        let problem = case.problem();
-        let (to_grid, to_modes) = problem.equation.plan.transforms();
+        let evolution = case.evolution();
+        let (to_grid, to_modes) = evolution.model.equation.plan.transforms();
         let mut json = json!({
             "backend": simulation.backend().to_string(),
             "adapter": simulation.adapter(),
             "vectors": vectors,
-            "precision": problem.precision.to_string(),
-            "scheme": problem.scheme.name(),
+            "precision": evolution.model.precision.to_string(),
+            "scheme": evolution.scheme.name(),
             "size": case.given_grid().axes.iter().map(|axis| axis.intervals()).collect::<Vec<_>>(),
             "members": case.members(),
             "steps": steps,

@@ -29,7 +29,7 @@ pub(super) struct Check {
 impl Check {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load()?;
-        let precision = case.problem().precision;
+        let precision = case.model().precision;
         let tolerance = self.tolerance(precision)?;
         let mut options = self.case.options(Backend::Gpu);
         // Where `auto` took the CPU, the reference would be checked against itself.

@@ -51,7 +51,7 @@ impl Converge {
                 "converge studies one run; take [ensemble] out of the case",
             ));
         }
-        let noise = case.problem().random_bands().next();
+        let noise = case.model().random_bands().next();
         if self.grid && case.initial().has_random_points() {
             return Err(Error::input(
                 "each grid would draw other values for `rand()` and `randn()`; start from a field \
@@ -87,7 +87,7 @@ impl Converge {
         let truth = self.true_solution(case, steps[steps.len() - 1], options)?;
         let mut studies: Vec<Study> = Vec::new();
         for cases in planned {
-            let scheme = cases[0].problem().scheme;
+            let scheme = cases[0].evolution().scheme;
             self.report.note(format!("running {}", scheme.title()));
             let trials = cases.iter().map(|case| truth.trial(case, options));
             studies.push((scheme, trials.collect::<Result<_>>()?));
@@ -128,7 +128,7 @@ impl Converge {
 
     /// The case without its step control.
     fn at_fixed_steps(&self, case: &Case) -> Result<Case> {
-        if case.problem().control.is_some() {
+        if case.evolution().control.is_some() {
             self.report
                 .note("step control is left out: the study starts from time.step");
         }
@@ -143,7 +143,7 @@ impl Converge {
     /// before one runs.
     fn plan(&self, case: &Case, steps: &[f64]) -> Result<Vec<Vec<Case>>> {
         let schemes = if self.schemes.is_empty() {
-            vec![case.problem().scheme]
+            vec![case.evolution().scheme]
         } else {
             schemes_named(&self.schemes)?
         };

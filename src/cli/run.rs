@@ -150,8 +150,8 @@ fn to_json(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
     let mut record = json!({
         "backend": summary.backend.to_string(),
         "adapter": summary.adapter,
-        "precision": case.problem().precision.to_string(),
-        "scheme": case.problem().scheme.name(),
+        "precision": case.model().precision.to_string(),
+        "scheme": case.evolution().scheme.name(),
         "steps": summary.steps,
         "evaluations": summary.evaluations,
         "ranks": case.ranks().count(),
@@ -176,7 +176,7 @@ fn to_json(summary: &Summary, case: &Case, path: &Path) -> serde_json::Value {
 
 fn print_summary(summary: &Summary, case: &Case, path: &Path) -> Result<()> {
     let rejected = case
-        .problem()
+        .evolution()
         .control
         .map(|_| format!(" ({} more were rejected)", summary.rejected_steps));
     let (state, advice) = if summary.is_finished {

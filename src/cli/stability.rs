@@ -181,7 +181,7 @@ impl Stability {
             Window::around(problems.iter().map(|(_, q, problem)| (*q, problem)))
         });
         let region = |(scheme, q, problem)| {
-            let own = if is_separate {
+            let region_window = if is_separate {
                 Window::around([(q, &problem)])
             } else {
                 window
@@ -189,7 +189,7 @@ impl Stability {
             Region {
                 scheme,
                 q,
-                outlines: region::outlines(&problem, own),
+                outlines: region::outlines(&problem, region_window),
             }
         };
         stability::write(

@@ -29,7 +29,7 @@ impl Observer for Announcer<'_> {
         self.0.note(format!(
             "running {} points in {}, from a step of {step}",
             case.grid(),
-            case.problem().precision
+            case.model().precision
         ));
     }
 }

@@ -319,13 +319,7 @@ pub(super) fn drive(
         must_stop: false,
         has_failed: simulation.failures.iter().map(Option::is_some).collect(),
     };
-    // SHIM begin: the recorder hands on the inspector's warnings encoded, and the writer's bare.
-    let warn = |text: String| {
-        let warning = Warning::decode(&text);
-        listener
-            .warn(warning.unwrap_or_else(|| Warning::from_bare_text(WarningKind::Output, text)));
-    };
-    // SHIM end
+    let warn = |warning: Warning| listener.warn(warning);
     let recorder = Recorder::new(writer, checkpoint, &case, &status, inspector, &warn);
     let points = case.grid().points().saturating_mul(case.members());
     let is_small = checkpoint.is_none() && points <= MOST_POINTS_ON_ONE_THREAD;

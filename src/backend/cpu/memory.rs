@@ -4,13 +4,13 @@ use super::threads::threads_per_member;
 use super::vectors::Vectors;
 use super::walls::Shape;
 use crate::backend::device::{Extent, Layout};
-use crate::backend::walls::Between;
+use crate::backend::walls::SpectralWalls;
 use crate::basis::{MAX_AXES, Modes};
 
 /// An upper estimate of the memory that `open` takes.
 pub(crate) fn bytes(
     layout: &Layout,
-    walls: &[Between<'_>],
+    walls: &[SpectralWalls<'_>],
     threads: usize,
     vectors: Vectors,
 ) -> f64 {
@@ -100,7 +100,12 @@ fn periodic_bytes(layout: &Layout, threads: usize, lanes: usize) -> f64 {
 }
 
 /// The estimate leaves out the host's own copy of the matrices.
-fn bytes_with_walls(layout: &Layout, between: Between<'_>, threads: usize, lanes: usize) -> f64 {
+fn bytes_with_walls(
+    layout: &Layout,
+    between: SpectralWalls<'_>,
+    threads: usize,
+    lanes: usize,
+) -> f64 {
     let modes = &layout.modes;
     let horizontal = modes.horizontal();
     let entries = |sizes| (Shape::new(sizes, lanes).pairs() * lanes * horizontal.len()) as f64;

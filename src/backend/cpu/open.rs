@@ -10,7 +10,7 @@ use super::simd::portable::Portable;
 use super::vectors::Vectors;
 use super::walls::WallBatch;
 use crate::backend::device::{AnyDevice, Layout};
-use crate::backend::walls::Between;
+use crate::backend::walls::SpectralWalls;
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 
@@ -18,7 +18,7 @@ use crate::precision::Precision;
 /// empty.
 pub(crate) fn open(
     layout: &Layout,
-    walls: &[Between<'_>],
+    walls: &[SpectralWalls<'_>],
     threads: usize,
     vectors: Vectors,
 ) -> Result<Box<AnyDevice>> {
@@ -47,7 +47,7 @@ fn start_pool(threads: usize) -> Result<Option<Arc<ThreadPool>>> {
 fn open_with_instructions<S>(
     instructions: S,
     layout: &Layout,
-    walls: &[Between<'_>],
+    walls: &[SpectralWalls<'_>],
     pool: Option<Arc<ThreadPool>>,
 ) -> Box<AnyDevice>
 where
@@ -67,7 +67,7 @@ where
 fn open_with_lanes<L: Lanes>(
     lanes: L,
     layout: &Layout,
-    walls: &[Between<'_>],
+    walls: &[SpectralWalls<'_>],
     pool: Option<Arc<ThreadPool>>,
 ) -> Box<AnyDevice> {
     if walls.is_empty() {

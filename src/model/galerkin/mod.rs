@@ -16,6 +16,3 @@ mod transpose;
 
 pub(crate) use bases::SharedBases;
 pub(crate) use spectral_walls::{Galerkin, SpectralWalls};
-
-#[deprecated(note = "rename: SpectralWalls")]
-pub(crate) type Between<'a> = SpectralWalls<'a>; // SHIM

@@ -45,7 +45,6 @@ impl Galerkin {
         };
         SpectralWalls {
             equation,
-            problem: Shim { equation }, // SHIM
             walls,
             modes: &self.modes,
             galerkin: self,
@@ -66,16 +65,10 @@ impl Galerkin {
     }
 }
 
-#[derive(Clone, Copy)] // SHIM
-pub(crate) struct Shim<'a> {
-    pub equation: &'a Equation,
-}
-
 /// An equation between spectral walls, with its basis.
 #[derive(Clone, Copy)]
 pub(crate) struct SpectralWalls<'a> {
     pub equation: &'a Equation,
-    pub problem: Shim<'a>, // SHIM
     pub walls: &'a Walls,
     pub modes: &'a Modes,
     galerkin: &'a Galerkin,

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::run::observer::Observer;
 use crate::run::summary::Summary;
+use crate::warning::{Warning, WarningKind};
 
 /// Refuses an `array` that has none of these `shapes`, or is not finite. `subject` says what it is.
 pub(super) fn require_fit(subject: &str, array: &Field, shapes: &[Vec<usize>]) -> Result<()> {
@@ -65,7 +66,7 @@ pub(super) fn warn_of_jumps(
                  that moves with it; use a smooth one, such as `tanh`"
             );
             observer.warning(&warning);
-            summary.warnings.push(warning);
+            summary.add_warning(Warning::new(WarningKind::Input, warning));
         }
     }
 }

@@ -20,6 +20,7 @@ use crate::run::observer::Observer;
 use crate::run::summary::Summary;
 use crate::run::{Run, require_room_for_output};
 use crate::simulation::Simulation;
+use crate::warning::{Warning, WarningKind};
 
 /// The tangents of a run's snapshots, as they are filled in. What is not filled is NaN.
 struct TangentSnapshots<'a> {
@@ -196,7 +197,7 @@ impl Case {
         if let Some(&member) = blown_up.iter().find(|&&member| failed_at[member].is_none()) {
             let warning = overflow_warning(self, member);
             observer.warning(&warning);
-            summary.warnings.push(warning);
+            summary.add_warning(Warning::new(WarningKind::Stability, warning));
         }
         Ok((summary, snapshots.into_map()))
     }

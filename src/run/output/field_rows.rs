@@ -34,7 +34,7 @@ impl FieldRows<'_> {
     pub fn write(mut self, stop: Stop) -> hdf5::Result<()> {
         let case = self.case;
         let output = case.output();
-        let scalars = &case.problem().equation.fields.scalars;
+        let scalars = &case.model().equation.fields.scalars;
         if stop.has_derived {
             for (index, derived) in output.derived.iter().enumerate() {
                 self.write_field(&OutputField {

@@ -43,7 +43,7 @@ pub(super) fn derived_group(case: &Case) -> &'static str {
 fn shells(case: &Case) -> Vec<f64> {
     let kept = case
         .parameter_sets()
-        .filter_map(|parameter_set| parameter_set.problem().modes_of_spectra());
+        .filter_map(|parameter_set| parameter_set.model().discretisation.modes_of_spectra());
     kept.map(|kept| case.output().shells.middles(&kept))
         .max_by_key(Vec::len)
         .unwrap_or_default()
@@ -72,7 +72,7 @@ impl Rows {
     pub fn bytes(self, case: &Case) -> f64 {
         let output = case.output();
         let derived_parts: usize = output.derived.iter().map(|field| field.nodes.len()).sum();
-        let grids = (self.snapshots * case.problem().equation.fields.parts()
+        let grids = (self.snapshots * case.model().equation.fields.parts()
             + self.derived * derived_parts) as f64;
         let field_bytes = grids * output.grid.points() as f64 * output.precision.bytes() as f64;
 
@@ -165,7 +165,7 @@ impl<'a> Layout<'a> {
 
     fn create_fields(&self) -> hdf5::Result<()> {
         let case = self.case;
-        let scalars = &case.problem().equation.fields.scalars;
+        let scalars = &case.model().equation.fields.scalars;
         for scalar in scalars {
             let is_complex = scalar.kind.is_complex;
             self.create_field(
@@ -306,7 +306,7 @@ fn list_members(container: &Container, members: &Array, case: &Case) -> hdf5::Re
             .map(drop)
     };
     let seed_offset = |member: usize| {
-        (case.parameter_set_of(member).problem().first_seed + (member % case.seeds()) as u64) as i64
+        (case.parameter_set_of(member).model().first_seed + (member % case.seeds()) as u64) as i64
     };
     create(
         SEED_OFFSET,
@@ -343,15 +343,15 @@ pub(super) fn keep_inputs(container: &Container, case: &Case) -> hdf5::Result<()
 /// Records how the run goes on from here, which after a restart may be on another back end.
 pub(super) fn describe(container: &Container, simulation: &Simulation) -> hdf5::Result<()> {
     let case = simulation.case();
-    let problem = case.problem();
+    let evolution = case.evolution();
     let adapter = simulation.adapter().unwrap_or(NO_ADAPTER);
     let attributes = [
         ("program_version", env!("CARGO_PKG_VERSION").to_owned()),
         ("case", case.to_string()),
-        ("scheme", problem.scheme.name().to_owned()),
+        ("scheme", evolution.scheme.name().to_owned()),
         ("backend", simulation.backend().to_string()),
         ("adapter", adapter.to_owned()),
-        ("precision", problem.precision.to_string()),
+        ("precision", evolution.model.precision.to_string()),
     ];
     for (name, text) in attributes {
         container.set_text(name, &text)?;

@@ -27,8 +27,8 @@ pub(crate) struct Queue {
 impl Queue {
     pub fn new(case: &Case) -> (Self, Receiver<Vec<Job>>) {
         let (sender, receiver) = mpsc::sync_channel(0);
-        let problem = case.problem();
-        let amplitudes = (problem.discretisation.host_entries() * problem.equation.fields.parts())
+        let model = case.model();
+        let amplitudes = (model.discretisation.host_entries() * model.equation.fields.parts())
             .saturating_mul(case.members());
         let room = (MOST_BYTES / size_of::<Complex64>() / amplitudes.max(1)).min(MOST_JOBS);
         let queue = Self {

@@ -15,6 +15,7 @@ use crate::simulation::checkpoint::PendingCheckpoint;
 use crate::simulation::checks::inspection::{Inspector, Occasion};
 use crate::simulation::reading::AtStop;
 use crate::simulation::snapshot::{PendingSnapshots, Snapshot};
+use crate::warning::{Warning, WarningKind};
 
 /// A commit waits for the disk. The pause before the next is this many times as long as that took.
 const PAUSE_FACTOR: u32 = 20;
@@ -49,7 +50,7 @@ pub(crate) struct Recorder<'a> {
     checkpoint: Option<&'a Path>,
     case: &'a Case,
     status: &'a Status,
-    warn: &'a (dyn Fn(String) + Sync),
+    warn: &'a (dyn Fn(Warning) + Sync),
     next_commit: Instant,
     inspector: Inspector,
 }
@@ -61,7 +62,7 @@ impl<'a> Recorder<'a> {
         case: &'a Case,
         status: &'a Status,
         inspector: Inspector,
-        warn: &'a (dyn Fn(String) + Sync),
+        warn: &'a (dyn Fn(Warning) + Sync),
     ) -> Self {
         Self {
             writer,
@@ -121,7 +122,7 @@ impl<'a> Recorder<'a> {
             Job::Nothing => {}
             Job::Stop(stop, at_stop) => return self.write_stop(stop, at_stop),
             Job::Inspection(occasion, pending) => {
-                for warning in self.inspector.inspect(&pending.wait()?, occasion) {
+                for warning in self.inspector.examine(&pending.wait()?, occasion) {
                     (self.warn)(warning);
                 }
                 self.pass_on_warnings();
@@ -148,7 +149,7 @@ impl<'a> Recorder<'a> {
         };
         let mut inspect = |members: &[Option<Snapshot>]| {
             if is_inspected {
-                for warning in self.inspector.inspect(members, Occasion::Snapshot) {
+                for warning in self.inspector.examine(members, Occasion::Snapshot) {
                     (self.warn)(warning);
                 }
             }
@@ -161,8 +162,8 @@ impl<'a> Recorder<'a> {
     }
 
     fn pass_on_warnings(&mut self) {
-        for warning in self.writer.take_warnings() {
-            (self.warn)(warning);
+        for text in self.writer.take_warnings() {
+            (self.warn)(Warning::new(WarningKind::Output, text));
         }
     }
 

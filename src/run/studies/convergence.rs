@@ -113,7 +113,7 @@ impl TrueSolution {
         if !case.exact().is_empty() {
             let mut final_parts = Vec::new();
             for exact in case.exact() {
-                final_parts.extend(exact.values(case.evolution(), case.end(), 0)?);
+                final_parts.extend(exact.values(case.model(), case.end(), 0)?);
             }
             return Ok(Self {
                 reference: None,

@@ -87,7 +87,7 @@ impl Outcome {
 }
 
 pub(super) fn has_jumps_in_time(case: &Case) -> bool {
-    TimeTerms::of(case.evolution()).is_some_and(|terms| terms.has_jumps)
+    TimeTerms::of(case.model()).is_some_and(|terms| terms.has_jumps)
 }
 
 /// What the runs that follow the case's own have in common.

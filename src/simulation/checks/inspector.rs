@@ -147,11 +147,4 @@ impl Inspector {
         }
         warnings
     }
-
-    // SHIM begin: the recorder hands on strings, which the driver decodes.
-    pub fn inspect(&mut self, members: &[Option<Snapshot>], occasion: Occasion) -> Vec<String> {
-        let warnings = self.examine(members, occasion);
-        warnings.iter().map(Warning::encode).collect()
-    }
-    // SHIM end
 }

@@ -16,7 +16,7 @@ use crate::backend::cpu::report::fill_report;
 use crate::backend::cpu::simd::lanes::Lanes;
 use crate::backend::cpu::threads::POINTS_PER_THREAD;
 use crate::backend::device::{Device, Layout, Passes, PendingArrays, Report, SpectralDevice};
-use crate::backend::walls::Between;
+use crate::backend::walls::SpectralWalls;
 use crate::equation::sampler::Functions;
 use crate::error::Result;
 
@@ -37,11 +37,11 @@ pub(crate) struct WallBatch<L: Lanes> {
 }
 
 impl<L: Lanes> WallBatch<L> {
-    /// `problems` has one entry for each parameter set.
+    /// `walls_of_sets` has one entry for each parameter set.
     pub fn new(
         lanes: L,
         layout: &Layout,
-        problems: &[Between<'_>],
+        walls_of_sets: &[SpectralWalls<'_>],
         pool: Option<Arc<rayon::ThreadPool>>,
     ) -> Self {
         let grid = &layout.modes.grid;
@@ -49,7 +49,7 @@ impl<L: Lanes> WallBatch<L> {
         let shape = Shape::new(layout.modes.wall_terms(), L::COUNT);
         let is_real = grid.periodic_axes().is_empty();
         let mut packed = PackedMatrices::new();
-        let new_parameter_set = |between: &Between<'_>| ParameterSet {
+        let new_parameter_set = |between: &SpectralWalls<'_>| ParameterSet {
             planes: planes.clone(),
             programs: between
                 .programs()
@@ -59,7 +59,7 @@ impl<L: Lanes> WallBatch<L> {
             stages: layout.stages.iter().map(RowStage::new).collect(),
         };
         let partition = Partition {
-            slab: problems[0].slab(),
+            slab: walls_of_sets[0].slab(),
             modes: planes.horizontal_modes(),
             modes_per_column: if shape.lines > 1 { 1 } else { MODES_PER_COLUMN },
             units: planes.units(),
@@ -67,7 +67,7 @@ impl<L: Lanes> WallBatch<L> {
         let available = pool.as_ref().map_or(1, |pool| pool.current_num_threads());
         let threads = available.min(grid.points() / POINTS_PER_THREAD).max(1);
         let new_member = |number: usize| {
-            let equation = &problems[number / layout.seeds].problem.equation;
+            let equation = &walls_of_sets[number / layout.seeds].equation;
             let stages = equation.plan.stages.iter();
             let scalars = stages
                 .map(|stage| Functions::new(&equation.graph, &stage.scalars))
@@ -79,7 +79,7 @@ impl<L: Lanes> WallBatch<L> {
             partition,
             places: shape.places(L::COUNT),
             lanes_per_mode: shape.pairs() * L::COUNT,
-            parameter_sets: problems.iter().map(new_parameter_set).collect(),
+            parameter_sets: walls_of_sets.iter().map(new_parameter_set).collect(),
             members: (0..layout.members()).map(new_member).collect(),
             pool,
         }

@@ -25,7 +25,14 @@ pub(super) fn shape(case: &Case, arrays: usize) -> [usize; 3] {
         case.members(),
         arrays,
         case.parameter_sets()
-            .map(|parameter_set| parameter_set.problem().carried().whole().len())
+            .map(|parameter_set| {
+                parameter_set
+                    .model()
+                    .discretisation
+                    .exact_layout()
+                    .whole()
+                    .len()
+            })
             .max()
             .unwrap_or(0),
     ]

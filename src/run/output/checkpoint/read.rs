@@ -167,7 +167,11 @@ fn read_arrays(
     count: usize,
 ) -> hdf5::Result<Vec<Vec<Complex64>>> {
     let stretches = stretches(
-        &case.parameter_set_of(member).problem().carried(),
+        &case
+            .parameter_set_of(member)
+            .model()
+            .discretisation
+            .exact_layout(),
         case.ranks().rank(),
     );
     let length = stretches.iter().map(|stretch| stretch.len()).sum();
@@ -201,7 +205,7 @@ fn migrate_walls(case: &Case, checkpoint: &mut Checkpoint) {
             continue;
         };
         checkpoint.count.levels = 0;
-        let parts = set.problem().equation.fields.parts();
+        let parts = set.model().equation.fields.parts();
         for saved in members.iter_mut().filter(|saved| !saved.arrays.is_empty()) {
             let values = former
                 .state_from_arrays(saved.arrays[..parts].to_vec(), between.modes, time)

@@ -98,7 +98,7 @@ fn write_member_lists(file: &File, checkpoint: &Checkpoint) -> hdf5::Result<()> 
 }
 
 fn write_arrays(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Result<()> {
-    let builder = match case.problem().precision {
+    let builder = match case.model().precision {
         Precision::F32 => file.new_dataset::<Complex32>(),
         Precision::F64 => file.new_dataset::<Complex64>(),
     };
@@ -108,7 +108,14 @@ fn write_arrays(file: &File, case: &Case, checkpoint: &Checkpoint) -> hdf5::Resu
     let write_block = |block: Block| {
         let [member, number, rank, _] = block.place;
         let mut rest: &[Complex64] = bytemuck::cast_slice(&block.values);
-        for stretch in stretches(&case.parameter_set_of(member).problem().carried(), rank) {
+        for stretch in stretches(
+            &case
+                .parameter_set_of(member)
+                .model()
+                .discretisation
+                .exact_layout(),
+            rank,
+        ) {
             let values = rest.split_off(..stretch.len()).unwrap_or_default();
             dataset.write_slice(ArrayView1::from(values), (member, number, stretch))?;
         }
