@@ -8,15 +8,27 @@ use super::compiled::formulas::applied;
 use super::ir::graph::{Node, NodeId};
 use super::ir::multiplier::Origin;
 use super::ir::symbol::{Symbol, join_terms};
-use super::planning::plan::{Chain, Leaf, Spectrum, Terms};
+use super::planning::plan::{Chain, Leaf, Spectrum, Stage, Terms};
 use super::syntax::vocabulary::WAVENUMBERS;
 use crate::basis::Grid;
+
+/// Writes re + i·im, without a part that is zero.
+fn write_complex([re, im]: [String; 2]) -> String {
+    let mut terms = Vec::new();
+    if re != "0" {
+        terms.push(re);
+    }
+    if im != "0" {
+        terms.push(format!("i*({im})"));
+    }
+    join_terms(terms.into_iter())
+}
 
 impl Equation {
     fn write_terms(&self, terms: &Terms) -> String {
         join_terms(terms.iter().map(|(symbol, spectrum)| {
             let name = match *spectrum {
-                Spectrum::Field(field) => self.part_name(field),
+                Spectrum::Field(part) => self.part_name(part),
                 Spectrum::Product(index) => format!("[p{}]", index + 1),
                 Spectrum::Intermediate(index) => format!("[w{}]", index + 1),
                 Spectrum::Source(index) => format!("[s{}]", index + 1),
@@ -54,19 +66,14 @@ impl Equation {
     fn describe_plan(&self) -> Vec<String> {
         let mut lines = vec!["N".to_owned()];
         for (index, source) in self.plan.sources.iter().enumerate() {
-            let sum = self.write_sum(source, |node| {
-                format!("({})", self.formula(node, &HashMap::new()))
-            });
+            let sum = self.write_sum_in_full(source);
             lines.push(format!("  once      [s{}] = {sum}", index + 1));
         }
         if let [_, implicit, explicit] = &self.plan.chains[..] {
-            for (title, chain) in [
-                ("N, its implicit side", implicit),
-                ("N, its explicit side", explicit),
-            ] {
-                lines.push(title.to_owned());
-                lines.extend(self.describe_chain(chain, "N"));
-            }
+            lines.push("N, its implicit side".to_owned());
+            lines.extend(self.describe_chain(implicit, "N"));
+            lines.push("N, its explicit side".to_owned());
+            lines.extend(self.describe_chain(explicit, "N"));
         } else {
             lines.extend(self.describe_chain(&self.plan.chains[0], "N"));
         }
@@ -79,58 +86,49 @@ impl Equation {
     }
 
     fn describe_multipliers(&self) -> Vec<String> {
-        let wavenumber = |id: NodeId| match *self.graph.node(id) {
-            Node::Coordinate(index) => {
-                let table = |number: usize| self.mode_tables[number].name.clone();
-                Some((
-                    id,
-                    index
-                        .checked_sub(WAVENUMBERS.len())
-                        .map_or_else(|| WAVENUMBERS[index].to_owned(), table),
-                ))
-            }
-            _ => None,
-        };
-        let mut lines =
-            Vec::from_iter((!self.multipliers.is_empty()).then(|| "symbols".to_owned()));
-        let complex = |[re, im]: [String; 2]| {
-            join_terms(
-                [
-                    (re != "0").then_some(re),
-                    (im != "0").then(|| format!("i*({im})")),
-                ]
-                .into_iter()
-                .flatten(),
-            )
-        };
+        if self.multipliers.is_empty() {
+            return Vec::new();
+        }
+        let mut lines = vec!["symbols".to_owned()];
         for multiplier in &self.multipliers {
-            let meaning = match &multiplier.origin {
-                Origin::Typed(nodes) => {
-                    let labels = self
-                        .graph
-                        .reachable(*nodes, |_| false)
-                        .into_iter()
-                        .filter_map(wavenumber)
-                        .collect();
-                    complex(nodes.map(|node| self.formula(node, &labels)))
-                }
-                Origin::Inverse(operators) => {
-                    format!(
-                        "the inverse of {}",
-                        complex(operators.each_ref().map(Symbol::to_string))
-                    )
-                }
-                Origin::Mean(axes) => format!("mean(·{})", self.axes_of(*axes)),
-                Origin::Convolution(nodes) => {
-                    format!(
-                        "convolve({}, ·)",
-                        complex(nodes.map(|node| self.formula(node, &HashMap::new())))
-                    )
-                }
-            };
+            let meaning = self.write_multiplier(&multiplier.origin);
             lines.push(format!("  {} = {meaning}", multiplier.name()));
         }
         lines
+    }
+
+    fn write_multiplier(&self, origin: &Origin) -> String {
+        match origin {
+            Origin::Typed(nodes) => {
+                let labels = self.wavenumber_labels(*nodes);
+                write_complex(nodes.map(|node| self.formula(node, &labels)))
+            }
+            Origin::Inverse(operators) => {
+                let operator = write_complex(operators.each_ref().map(Symbol::to_string));
+                format!("the inverse of {operator}")
+            }
+            Origin::Mean(axes) => format!("mean(·{})", self.axes_of(*axes)),
+            Origin::Convolution(nodes) => {
+                let kernel = write_complex(nodes.map(|node| self.formula(node, &HashMap::new())));
+                format!("convolve({kernel}, ·)")
+            }
+        }
+    }
+
+    /// The names of the coordinates in the formula of a multiplier. They stand for the wavenumbers,
+    /// and after those for the tables of modes.
+    fn wavenumber_labels(&self, roots: [NodeId; 2]) -> HashMap<NodeId, String> {
+        let mut labels = HashMap::new();
+        for id in self.graph.reachable(roots, |_| false) {
+            if let Node::Coordinate(index) = *self.graph.node(id) {
+                let name = match index.checked_sub(WAVENUMBERS.len()) {
+                    Some(table) => self.mode_tables[table].name.clone(),
+                    None => WAVENUMBERS[index].to_owned(),
+                };
+                labels.insert(id, name);
+            }
+        }
+        labels
     }
 
     fn describe_group(&self, group: &Group) -> Vec<String> {
@@ -142,81 +140,75 @@ impl Equation {
         if let [symbol] = &group.matrix[..] {
             return vec![format!("  L({}) = {symbol}", names[0])];
         }
+        if let Some(line) = self.describe_complex_group(group) {
+            return vec![line];
+        }
+        let size = group.size();
+        let mut lines = vec![format!(
+            "  coupled, as a {size} × {size} matrix for each mode:"
+        )];
+        for (name, row) in names.iter().zip(group.matrix.chunks(size)) {
+            let terms = row
+                .iter()
+                .zip(&names)
+                .filter(|(symbol, _)| !symbol.is_zero())
+                .map(|(symbol, operand)| applied(symbol, operand));
+            lines.push(format!("    L({name}) = {}", join_terms(terms)));
+        }
+        lines
+    }
+
+    /// The one line of a `group` that is a complex symbol on a complex field, if it is that.
+    fn describe_complex_group(&self, group: &Group) -> Option<String> {
         let field = self
             .fields
             .scalars
             .iter()
-            .find(|scalar| scalar.parts.clone().eq(group.parts.iter().copied()));
-        if let (Some(field), Some([p, q])) = (field, group.as_complex()) {
-            let terms = [
-                (!p.is_zero()).then(|| p.to_string()),
-                Some(format!("i ({q})")),
-            ];
-            return vec![format!(
-                "  L({}) = {}",
-                field.name,
-                join_terms(terms.into_iter().flatten())
-            )];
+            .find(|scalar| scalar.parts.clone().eq(group.parts.iter().copied()))?;
+        let [real, imaginary] = group.as_complex()?;
+        let mut terms = Vec::new();
+        if !real.is_zero() {
+            terms.push(real.to_string());
         }
-        let row = |(name, row): (&&str, &[Symbol])| {
-            let terms = row
-                .iter()
-                .zip(&names)
-                .filter(|(symbol, _)| !symbol.is_zero());
-            format!(
-                "    L({name}) = {}",
-                join_terms(terms.map(|(symbol, name)| applied(symbol, name)))
-            )
-        };
-        let title = format!(
-            "  coupled, as a {0} × {0} matrix for each mode:",
-            group.size()
-        );
-        [title]
-            .into_iter()
-            .chain(names.iter().zip(group.matrix.chunks(group.size())).map(row))
-            .collect()
+        terms.push(format!("i ({imaginary})"));
+        let symbol = join_terms(terms.into_iter());
+        Some(format!("  L({}) = {symbol}", field.name))
     }
 
+    /// The stages of a `chain` and its results, which are called by this `letter`.
     fn describe_chain(&self, chain: &Chain, letter: &str) -> Vec<String> {
         let mut lines = Vec::new();
         for stage in &self.plan.stages[chain.stages.clone()] {
-            let mut labels = HashMap::new();
-            for (&node, leaf) in stage.pointwise.leaves.iter().zip(&stage.leaves) {
-                if let Leaf::Input(index) = *leaf {
-                    labels.insert(node, format!("[g{}]", index + 1));
-                    lines.push(format!(
-                        "  to grid   [g{}] = {}",
-                        index + 1,
-                        self.write_terms(&stage.inputs[index])
-                    ));
-                }
-            }
-            for (index, &product) in stage.products.iter().enumerate() {
-                lines.push(format!(
-                    "  to modes  [p{}] = {}",
-                    index + 1,
-                    self.formula(product, &labels)
-                ));
-            }
-            lines.extend(
-                stage.cfl_speed.map(|cfl_speed| {
-                    format!("  for cfl   max({})", self.formula(cfl_speed, &labels))
-                }),
-            );
-            for (index, terms) in &stage.intermediates {
-                lines.push(format!(
-                    "  keep      [w{}] = {}",
-                    index + 1,
-                    self.write_terms(terms)
-                ));
+            lines.extend(self.describe_stage(stage));
+        }
+        for (name, terms) in self.fields.part_names.iter().zip(&chain.rates) {
+            lines.push(format!("  {letter}({name}) = {}", self.write_terms(terms)));
+        }
+        lines
+    }
+
+    fn describe_stage(&self, stage: &Stage) -> Vec<String> {
+        let mut lines = Vec::new();
+        let mut labels = HashMap::new();
+        for (&node, leaf) in stage.pointwise.leaves.iter().zip(&stage.leaves) {
+            if let Leaf::Input(index) = *leaf {
+                let label = format!("[g{}]", index + 1);
+                let input = self.write_terms(&stage.inputs[index]);
+                lines.push(format!("  to grid   {label} = {input}"));
+                labels.insert(node, label);
             }
         }
-        let rates = self.fields.part_names.iter().zip(&chain.rates);
-        lines
-            .extend(rates.map(|(field, terms)| {
-                format!("  {letter}({field}) = {}", self.write_terms(terms))
-            }));
+        for (index, &product) in stage.products.iter().enumerate() {
+            let product = self.formula(product, &labels);
+            lines.push(format!("  to modes  [p{}] = {product}", index + 1));
+        }
+        if let Some(speed) = stage.cfl_speed {
+            lines.push(format!("  for cfl   max({})", self.formula(speed, &labels)));
+        }
+        for (index, terms) in &stage.intermediates {
+            let intermediate = self.write_terms(terms);
+            lines.push(format!("  keep      [w{}] = {intermediate}", index + 1));
+        }
         lines
     }
 }

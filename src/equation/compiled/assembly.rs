@@ -20,7 +20,7 @@ use crate::equation::lowering::scope::Scope;
 use crate::equation::planning::plan::{Plan, StateLifting};
 use crate::equation::planning::time_stepping::TimeStepping;
 use crate::equation::walls::expansion::Walls;
-use crate::equation::walls::parting::Parted;
+use crate::equation::walls::splitting::SplitAtWalls;
 use crate::error::Result;
 use crate::limits;
 use crate::text::Place;
@@ -67,7 +67,7 @@ impl Equation {
         let plan = match (assembly.graph.boundaries(), operator) {
             (Boundaries::Spectral(_), _) => {
                 let walls =
-                    walls.insert(assembly.part_between_walls(&mut split, lowered.conditions)?);
+                    walls.insert(assembly.split_between_walls(&mut split, &lowered.conditions)?);
                 assembly.plan_transforms(&split, &walls.state_liftings(), &noise_terms)?
             }
             (Boundaries::Periodic | Boundaries::Differences, Some(operator)) => {
@@ -126,7 +126,7 @@ struct Assembly {
     place: Place,
 }
 
-/// Each part's terms, projected. The fields are those of `Equation`.
+/// Each part's terms, projected. Each field means what it does in `Equation`.
 struct Gathered {
     sides: Vec<Value>,
     noise_terms: Vec<Linear>,
@@ -139,6 +139,7 @@ struct Split {
     sides: Vec<Value>,
     /// Each part's terms that an L with constant coefficients does not have.
     rests: Vec<Value>,
+    /// The speed that `time.cfl` bounds.
     speed: Option<NodeId>,
 }
 
@@ -226,28 +227,29 @@ impl Assembly {
     }
 
     /// Chooses the functions between spectral walls, and moves to N all that they leave out of L.
-    fn part_between_walls(
+    fn split_between_walls(
         &mut self,
         split: &mut Split,
-        conditions: Vec<Condition>,
+        conditions: &[Condition],
     ) -> Result<Walls> {
         if !self.noises.is_empty() {
             return Err(self.place.error("`noise` is not offered with walls"));
         }
         let grid = self.graph.grid.clone().expect("only a grid has walls");
-        let Parted {
+        let SplitAtWalls {
             walls,
             sides,
             rests,
-            speed,
-        } = Walls::part(
+        } = Walls::split(
             &mut self.graph,
-            (&grid, &self.fields),
+            &grid,
+            &self.fields,
             conditions,
-            (&split.sides, split.speed),
+            &split.sides,
             &self.stepping,
             &self.place,
         )?;
+        let speed = split.speed.map(|node| walls.lifted(&mut self.graph, node));
         *split = Split {
             sides,
             rests,

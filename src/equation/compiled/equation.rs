@@ -17,45 +17,49 @@ use crate::text::Place;
 /// u_t = Lu + N(u), in real scalar parts.
 #[derive(Clone, Debug)]
 pub(crate) struct Equation {
-    /// Holds every formula of the case, and not only N.
+    /// The graph holds every formula of the case, and not only N.
     pub graph: Graph,
     pub fields: Fields,
     /// Each part's whole right-hand side.
     pub sides: Vec<Value>,
+    /// L, in groups of parts that it couples.
     pub linear: Vec<Group>,
-    /// If L is a sparse matrix. There are then no groups, and the plan is empty.
+    /// What a sparse L needs, if L is one. There are then no groups, and the plan is empty.
     pub discrete: Option<Discrete>,
-    /// If they are spectral. No side is then projected.
+    /// The walls, if they are spectral. No side is then projected.
     pub walls: Option<Walls>,
     pub multipliers: Vec<Arc<Formula>>,
     pub mode_tables: Vec<ModeTable>,
-    /// The numbers of the noises, if any term has one, and each part's terms in them. Those are in
-    /// neither L nor N.
+    /// The numbers of the noises, if any term has one.
     pub noises: Vec<u64>,
+    /// Each part's terms in the noises, which are in neither L nor N.
     pub noise_terms: Vec<Linear>,
+    /// The transforms and the products that evaluate N.
     pub plan: Plan,
-    /// L, N and the terms in the noises, with any increments of parameters. The fields above have
-    /// none.
+    /// L, N and the terms in the noises, with any increments of parameters. `linear`, `noise_terms`
+    /// and `plan` have no increments.
     pub variation: Variation,
-    /// For budgets, each part's terms of the system that are linear in the fields, and its
-    /// forcing. That is what the case adds, and what in the system does not depend on the
-    /// fields.
+    /// For budgets, each part's terms of the system that are linear in the fields.
     pub damping: Vec<Linear>,
+    /// For budgets, each part's forcing: what the case adds, and the terms of the system that do
+    /// not depend on the fields.
     pub forcing: Vec<Linear>,
     /// The terms that must have zero mean for the equations to have a solution.
     pub balances: Vec<Balance>,
     /// The degree that automatic dealiasing allows for.
     pub degree: u32,
+    /// The place of the system in the case.
     pub place: Place,
 }
 
-/// The right-hand sides as they were split.
+/// The right-hand sides as they were split, with the increments of parameters still in them.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Variation {
     pub linear: Vec<Group>,
+    /// Each part's N.
     pub rates: Vec<Linear>,
     pub noise_terms: Vec<Linear>,
-    /// For each parameter that has increments.
+    /// For each parameter that has increments, whether it has an imaginary one.
     pub is_complex: Vec<bool>,
 }
 

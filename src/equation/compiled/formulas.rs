@@ -14,20 +14,73 @@ use crate::text::format;
 /// Shared nodes written out in full could double a formula's length at every level.
 const LONGEST_FORMULA: usize = 240;
 
-/// A formula, and how tightly its outermost operation binds.
-type Written = (String, u8);
-const SUM: u8 = 0;
-const PRODUCT: u8 = 1;
-const POWER: u8 = 2;
-const ATOM: u8 = 3;
-fn bracketed((text, binding): &Written, needed: u8) -> String {
-    if *binding < needed {
-        format!("({text})")
-    } else {
-        text.clone()
+/// How tightly an operation binds, from the loosest to the tightest.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Precedence {
+    Sum,
+    Product,
+    Power,
+    Atom,
+}
+
+/// A formula, and the precedence of its outermost operation.
+struct Written {
+    text: String,
+    precedence: Precedence,
+}
+
+impl Written {
+    /// A formula that never needs brackets, such as a name or a call.
+    fn atom(text: impl Into<String>) -> Self {
+        Self {
+            text: text.into(),
+            precedence: Precedence::Atom,
+        }
+    }
+
+    /// The text, in brackets if it binds less tightly than is `needed`.
+    fn bracketed(&self, needed: Precedence) -> String {
+        if self.precedence < needed {
+            format!("({})", self.text)
+        } else {
+            self.text.clone()
+        }
     }
 }
 
+fn write_binary(operation: Binary, left: &Written, right: &Written) -> Written {
+    let name = operation.name();
+    let infix = |gap: &str, precedence, needed_left, needed_right| {
+        let left = left.bracketed(needed_left);
+        let right = right.bracketed(needed_right);
+        Written {
+            text: format!("{left}{gap}{name}{gap}{right}"),
+            precedence,
+        }
+    };
+    let left = &left.text;
+    let right = &right.text;
+    match operation {
+        Binary::When => Written::atom(format!("where({left}, {right}, 0)")),
+        Binary::Unless => Written::atom(format!("where({left}, 0, {right})")),
+        Binary::Less | Binary::AtMost => Written::atom(format!("({left} {name} {right})")),
+        Binary::Min | Binary::Max | Binary::Angle | Binary::Modulus | Binary::Remainder => {
+            Written::atom(format!("{name}({left}, {right})"))
+        }
+        Binary::Add | Binary::Subtract => {
+            infix(" ", Precedence::Sum, Precedence::Sum, Precedence::Product)
+        }
+        Binary::Multiply | Binary::Divide => infix(
+            "",
+            Precedence::Product,
+            Precedence::Product,
+            Precedence::Power,
+        ),
+        Binary::Power => infix("", Precedence::Power, Precedence::Atom, Precedence::Atom),
+    }
+}
+
+/// Writes a `symbol` that is applied to an `operand`.
 pub(crate) fn applied(symbol: &Symbol, operand: &str) -> String {
     match symbol.as_constant() {
         Some(1.0) => operand.to_owned(),
@@ -42,111 +95,97 @@ impl Equation {
     pub fn formula(&self, node: NodeId, labels: &HashMap<NodeId, String>) -> String {
         let mut written: HashMap<NodeId, Written> = HashMap::new();
         for id in self.graph.reachable([node], |id| labels.contains_key(&id)) {
-            let (mut text, binding) = match labels.get(&id) {
-                Some(label) => (label.clone(), ATOM),
+            let mut formula = match labels.get(&id) {
+                Some(label) => Written::atom(label),
                 None => self.write_node(id, &written),
             };
+            let text = &mut formula.text;
             if text.len() > LONGEST_FORMULA {
                 text.truncate(text.floor_char_boundary(LONGEST_FORMULA));
                 text.push('…');
             }
-            written.insert(id, (text, binding));
+            written.insert(id, formula);
         }
-        written[&node].0.clone()
+        written[&node].text.clone()
     }
 
+    /// Writes a node whose operands are `written` already.
     fn write_node(&self, id: NodeId, written: &HashMap<NodeId, Written>) -> Written {
+        let call = |name: &str, operand: &NodeId, more_arguments: &str| {
+            Written::atom(format!("{name}({}{more_arguments})", written[operand].text))
+        };
         match self.graph.node(id) {
-            Node::Constant(value) => (
-                format::number(value.0),
-                if value.0 < 0.0 { PRODUCT } else { ATOM },
-            ),
-            Node::Coordinate(axis) => (AXIS_NAMES[*axis].to_owned(), ATOM),
-            Node::Data(number) => (self.graph.data[*number].0.clone(), ATOM),
-            Node::Time => ("t".to_owned(), ATOM),
-            Node::Increment(_) => ("0".to_owned(), ATOM),
-            Node::Spectral(sum) => (
-                self.write_sum(sum, |node| bracketed(&written[&node], ATOM)),
-                SUM,
-            ),
-            Node::Smoothed(Smoothing::Average, operand) => {
-                (format!("average({})", written[operand].0), ATOM)
+            Node::Constant(value) if value.0 < 0.0 => Written {
+                text: format::number(value.0),
+                precedence: Precedence::Product,
+            },
+            Node::Constant(value) => Written::atom(format::number(value.0)),
+            Node::Coordinate(axis) => Written::atom(AXIS_NAMES[*axis]),
+            Node::Data(number) => {
+                let (name, _) = &self.graph.data[*number];
+                Written::atom(name)
             }
+            Node::Time => Written::atom("t"),
+            Node::Increment(_) => Written::atom("0"),
+            Node::Spectral(sum) => Written {
+                text: self.write_sum(sum, |node| written[&node].bracketed(Precedence::Atom)),
+                precedence: Precedence::Sum,
+            },
+            Node::Smoothed(Smoothing::Average, operand) => call("average", operand, ""),
             Node::Smoothed(Smoothing::Coarsen(factor), operand) => {
-                (format!("coarsen({}, {factor})", written[operand].0), ATOM)
+                call("coarsen", operand, &format!(", {factor}"))
             }
-            Node::Reduced(Reduction::Mean(axes), operand) => (
-                format!("mean({}{})", written[operand].0, self.axes_of(*axes)),
-                ATOM,
-            ),
-            Node::Reduced(Reduction::Extreme(operation), operand) => (
-                format!("{}({})", operation.name(), written[operand].0),
-                ATOM,
-            ),
-            Node::Reduced(Reduction::At(_), operand) => {
-                (format!("at({}, …)", written[operand].0), ATOM)
+            Node::Reduced(Reduction::Mean(axes), operand) => {
+                call("mean", operand, &self.axes_of(*axes))
             }
-            Node::Budget(_) => ("budget".to_owned(), ATOM),
-            Node::Pressure(_) => ("pressure".to_owned(), ATOM),
-            Node::Random(_, is_normal) => (
-                if *is_normal { "randn()" } else { "rand()" }.to_owned(),
-                ATOM,
-            ),
-            Node::Unary(function, operand) => {
-                (format!("{}({})", function.name(), written[operand].0), ATOM)
+            Node::Reduced(Reduction::Extreme(operation), operand) => {
+                call(operation.name(), operand, "")
             }
+            Node::Reduced(Reduction::At(_), operand) => call("at", operand, ", …"),
+            Node::Budget(_) => Written::atom("budget"),
+            Node::Pressure(_) => Written::atom("pressure"),
+            Node::Random(_, is_normal) => {
+                Written::atom(if *is_normal { "randn()" } else { "rand()" })
+            }
+            Node::Unary(function, operand) => call(function.name(), operand, ""),
             Node::Binary(operation, left, right) => {
-                let (name, left, right) = (operation.name(), &written[left], &written[right]);
-                let (binding, needed, gap) = match operation {
-                    Binary::When => return (format!("where({}, {}, 0)", left.0, right.0), ATOM),
-                    Binary::Unless => return (format!("where({}, 0, {})", left.0, right.0), ATOM),
-                    Binary::Less | Binary::AtMost => {
-                        return (format!("({} {name} {})", left.0, right.0), ATOM);
-                    }
-                    Binary::Min
-                    | Binary::Max
-                    | Binary::Angle
-                    | Binary::Modulus
-                    | Binary::Remainder => {
-                        return (format!("{name}({}, {})", left.0, right.0), ATOM);
-                    }
-                    Binary::Add | Binary::Subtract => (SUM, [SUM, PRODUCT], " "),
-                    Binary::Multiply | Binary::Divide => (PRODUCT, [PRODUCT, POWER], ""),
-                    Binary::Power => (POWER, [ATOM, ATOM], ""),
-                };
-                (
-                    format!(
-                        "{}{gap}{name}{gap}{}",
-                        bracketed(left, needed[0]),
-                        bracketed(right, needed[1])
-                    ),
-                    binding,
-                )
+                write_binary(*operation, &written[left], &written[right])
             }
         }
     }
 
-    /// As they follow the first argument of `mean`.
+    /// The names of some `axes`, as they follow the first argument of `mean`. A mean along every
+    /// axis names none.
     pub fn axes_of(&self, axes: u8) -> String {
-        let named = AXIS_NAMES
-            .iter()
-            .enumerate()
-            .filter(|(index, _)| axes != self.graph.all_axes() && axes >> index & 1 == 1);
-        named.map(|(_, name)| format!(", {name}")).collect()
+        if axes == self.graph.all_axes() {
+            return String::new();
+        }
+        (0..AXIS_NAMES.len())
+            .filter(|axis| axes >> axis & 1 == 1)
+            .map(|axis| format!(", {}", AXIS_NAMES[axis]))
+            .collect()
     }
 
+    /// The name of a `part`, which may stand for a noise.
     pub fn part_name(&self, part: usize) -> String {
-        part.checked_sub(FIRST_NOISE).map_or_else(
-            || self.fields.part_names[part].clone(),
-            |index| format!("noise({})", self.noises[index]),
-        )
+        match part.checked_sub(FIRST_NOISE) {
+            Some(index) => format!("noise({})", self.noises[index]),
+            None => self.fields.part_names[part].clone(),
+        }
     }
 
-    pub fn write_sum(&self, sum: &Linear, node: impl Fn(NodeId) -> String) -> String {
+    pub fn write_sum(&self, sum: &Linear, write_node: impl Fn(NodeId) -> String) -> String {
         join_terms(sum.iter().map(|(atom, symbol)| match atom {
-            Atom::Field(field) => applied(symbol, &self.part_name(field)),
-            Atom::Node(id) => applied(symbol, &node(id)),
+            Atom::Field(part) => applied(symbol, &self.part_name(part)),
+            Atom::Node(id) => applied(symbol, &write_node(id)),
             Atom::One => symbol.to_string(),
         }))
+    }
+
+    /// Writes a `sum` with the whole formula of each of its nodes, in brackets.
+    pub(in crate::equation) fn write_sum_in_full(&self, sum: &Linear) -> String {
+        self.write_sum(sum, |node| {
+            format!("({})", self.formula(node, &HashMap::new()))
+        })
     }
 }

@@ -8,3 +8,6 @@ pub(super) mod formulas;
 mod properties;
 pub(crate) mod speed;
 mod time_sources;
+
+#[cfg(test)]
+pub(super) mod tests;

@@ -44,109 +44,113 @@ impl Equation {
         !self.noises.is_empty()
     }
 
+    /// The nodes that the right-hand sides are sums of.
+    pub(in crate::equation) fn side_nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.sides
+            .iter()
+            .flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()))
+    }
+
+    /// The parts that a right-hand `side` reads, directly or within its nodes.
+    fn parts_read_by(&self, side: &Value) -> BTreeSet<usize> {
+        let whole = side.whole();
+        let mut sums = vec![&whole];
+        for id in self.graph.reachable(whole.nodes(), |_| false) {
+            if let Node::Spectral(sum) = self.graph.node(id) {
+                sums.push(sum);
+            }
+        }
+        let mut parts = BTreeSet::new();
+        for (atom, _) in sums.into_iter().flat_map(Linear::iter) {
+            if let Atom::Field(part) = atom {
+                parts.insert(part);
+            }
+        }
+        parts
+    }
+
     /// For each part, whether noise reaches it, directly or through the parts that it depends on.
     pub fn noisy_parts(&self) -> Vec<bool> {
-        let mut noisy: Vec<bool> = self
+        let mut is_noisy: Vec<bool> = self
             .noise_terms
             .iter()
             .map(|terms| !terms.is_zero())
             .collect();
-        let reads = |side: &Value| {
-            let whole = side.whole();
-            let sums = self
-                .graph
-                .reachable(whole.nodes(), |_| false)
-                .into_iter()
-                .filter_map(|id| match self.graph.node(id) {
-                    Node::Spectral(sum) => Some(sum),
-                    _ => None,
-                });
-            let atoms = sums.chain([&whole]).flat_map(Linear::iter);
-            atoms
-                .filter_map(|(atom, _)| {
-                    if let Atom::Field(part) = atom {
-                        Some(part)
-                    } else {
-                        None
-                    }
-                })
-                .collect()
-        };
+        if !self.has_noise() {
+            return is_noisy;
+        }
         let inputs: Vec<BTreeSet<usize>> = self
             .sides
             .iter()
-            .filter(|_| self.has_noise())
-            .map(reads)
+            .map(|side| self.parts_read_by(side))
             .collect();
-        while let Some(part) = (0..inputs.len())
-            .find(|&part| !noisy[part] && inputs[part].iter().any(|&own| noisy[own]))
-        {
-            noisy[part] = true;
+        loop {
+            let is_newly_reached = |&part: &usize| {
+                !is_noisy[part] && inputs[part].iter().any(|&input| is_noisy[input])
+            };
+            match (0..inputs.len()).find(is_newly_reached) {
+                Some(part) => is_noisy[part] = true,
+                None => return is_noisy,
+            }
         }
-        noisy
     }
 
     /// The nodes of the right-hand sides that stand in a branch of `where`. They need not be finite
-    /// where it is not taken.
+    /// where that branch is not taken.
     pub fn nodes_in_branches(&self) -> BTreeSet<NodeId> {
-        let roots = self
-            .sides
-            .iter()
-            .flat_map(|side| side.plain.nodes().chain(side.explicit.nodes()));
-        let nodes = self
-            .graph
-            .reachable(
-                roots.chain(self.noise_terms.iter().flat_map(Linear::nodes)),
-                |_| false,
-            )
-            .into_iter();
-        let branches = nodes.filter_map(|id| match *self.graph.node(id) {
-            Node::Binary(operation, _, branch) if operation.is_branch() => Some(branch),
-            _ => None,
-        });
+        let noise_nodes = self.noise_terms.iter().flat_map(Linear::nodes);
+        let roots = self.side_nodes().chain(noise_nodes);
+        let mut branches = Vec::new();
+        for id in self.graph.reachable(roots, |_| false) {
+            if let Node::Binary(operation, _, branch) = *self.graph.node(id)
+                && operation.is_branch()
+            {
+                branches.push(branch);
+            }
+        }
         self.graph.reachable(branches, |_| false)
     }
 
     /// The numbers that N multiplies by or adds, on the grid and off it.
     pub fn constants(&self) -> impl Iterator<Item = f64> {
         let Plan { stages, chains, .. } = &self.plan;
-        let sums = stages.iter().flat_map(|stage| {
-            stage
-                .inputs
-                .iter()
-                .chain(stage.intermediates.iter().map(|(_, terms)| terms))
+        let sums_of_stages = stages.iter().flat_map(|stage| {
+            let intermediates = stage.intermediates.iter().map(|(_, terms)| terms);
+            stage.inputs.iter().chain(intermediates)
         });
-        let factors = sums
-            .chain(chains.iter().flat_map(|chain| &chain.rates))
+        let rates = chains.iter().flat_map(|chain| &chain.rates);
+        let factors = sums_of_stages
+            .chain(rates)
             .flatten()
             .filter_map(|(symbol, _)| symbol.as_constant());
-        let scalars = stages.iter().flat_map(|stage| &stage.scalars);
-        factors.chain(scalars.filter_map(|&id| {
-            if let Node::Constant(value) = self.graph.node(id) {
-                Some(value.0)
-            } else {
-                None
-            }
-        }))
+        let scalars = stages
+            .iter()
+            .flat_map(|stage| &stage.scalars)
+            .filter_map(|&id| match self.graph.node(id) {
+                Node::Constant(value) => Some(value.0),
+                _ => None,
+            });
+        factors.chain(scalars)
     }
 
-    /// The terms of a part's L that are neither damping nor forcing, less those of either that are
-    /// in N.
+    /// What must be added to a part's N to give its transfer between modes, which is its whole
+    /// right-hand side less its damping and its forcing. That is L, less those two.
+    #[deprecated(note = "rename: transfer_minus_n")]
     pub fn beside_n(&self, part: usize) -> Linear {
         let mut sum = self.damping[part].scaled(-1.0);
         sum.add(&self.forcing[part].scaled(-1.0));
         for group in &self.linear {
-            let Some(row) = group.parts.iter().position(|&own| own == part) else {
+            let Some(row) = group.parts.iter().position(|&member| member == part) else {
                 continue;
             };
-            group.parts.iter().enumerate().for_each(|(column, &other)| {
-                sum.add_term(Atom::Field(other), group.entry(row, column))
-            });
+            for (column, &member) in group.parts.iter().enumerate() {
+                sum.add_term(Atom::Field(member), group.entry(row, column));
+            }
         }
         sum
     }
 
-    /// `None` if it would be too long.
+    /// The right-hand sides linearised about the state, or `None` if that would be too long.
     pub fn linearised(&self) -> Option<Linearisation> {
         Linearisation::new(
             self.graph.clone(),
@@ -156,7 +160,8 @@ impl Equation {
         )
     }
 
-    /// The same with the gradients of the state that a flux hides, such as a stratification.
+    /// The linearisation with the gradients of the state that a flux hides, such as a
+    /// stratification.
     pub fn linearised_with_gradients(&self) -> Option<Linearisation> {
         Linearisation::new(
             self.graph.clone(),
@@ -175,11 +180,11 @@ impl Equation {
 
     /// Whether the fields enter other than by the plain terms with constant coefficients.
     pub fn has_further_field_terms(&self) -> bool {
-        let depends = |side: &Value| {
+        let has_field_terms = |side: &Value| {
             side.plain.nodes().any(|id| self.graph.traits(id).on_fields)
                 || self.graph.sum_traits(&side.explicit).on_fields
         };
-        self.sides.iter().any(depends)
+        self.sides.iter().any(has_field_terms)
     }
 
     /// Whether the right-hand sides are linear in the fields, with any coefficients.
@@ -192,7 +197,7 @@ impl Equation {
         })
     }
 
-    /// Whether it smooths a field, and so has its own model of what the grid lacks.
+    /// Whether the equation smooths a field, and so has its own model of what the grid lacks.
     pub fn has_subgrid_model(&self) -> bool {
         let roots = self.sides.iter().flat_map(|side| side.explicit.nodes());
         let smooths = |id| {
@@ -207,6 +212,7 @@ impl Equation {
             .any(smooths)
     }
 
+    /// Whether N has an implicit and an explicit side, which can be evaluated apart.
     pub fn is_split(&self) -> bool {
         match self.spatial_form() {
             SpatialForm::Fourier | SpatialForm::SpectralWalls(_) => self.plan.chains.len() > 1,
@@ -217,21 +223,20 @@ impl Equation {
     /// Finds which of the velocities are free of divergence, and gives a warning for each of the
     /// others.
     pub fn examine_advection(&mut self, grid: &Grid, times: [f64; 2]) -> Vec<String> {
+        let Some(discrete) = &mut self.discrete else {
+            return Vec::new();
+        };
         let mut warnings = Vec::new();
-        for advection in self
-            .discrete
-            .iter_mut()
-            .flat_map(|discrete| discrete.advections.values_mut())
-        {
+        for advection in discrete.advections.values_mut() {
             advection.examine(&self.graph, grid, times);
-            warnings.extend((!advection.is_skew).then(|| {
-                format!(
+            if !advection.is_skew {
+                warnings.push(format!(
                     "{}: the velocity of `advect` is not known to be divergence-free, so the term \
                      is kept as typed. B is then not skew-symmetric, and the proof that \
                      local-implicit is stable at any step does not apply",
                     advection.place
-                )
-            }));
+                ));
+            }
         }
         warnings.sort();
         warnings.dedup();

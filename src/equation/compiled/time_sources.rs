@@ -32,7 +32,8 @@ impl Equation {
         let mut roots = Vec::new();
         for part in 0..self.sides.len() {
             nodes.extend(self.source_in_time(&mut graph, part));
-            roots.extend(self.split_off_source(part).1.nodes());
+            let (_, rest) = self.split_off_source(part);
+            roots.extend(rest.nodes());
         }
         match self.spatial_form() {
             SpatialForm::Fourier => {}

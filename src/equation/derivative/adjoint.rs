@@ -1,102 +1,86 @@
 //! Transposes the plan for N. The inner product is the sum over the grid, so a transform's
 //! transpose is its inverse, and a symbol's is its conjugate.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
+use super::transpose::reads_state;
 use crate::equation::compiled::equation::{Equation, SpatialForm};
-use crate::equation::ir::graph::{Graph, Node, NodeId};
-use crate::equation::ir::linear::{Atom, FIRST_UNKNOWN, Linear};
+use crate::equation::ir::graph::{Graph, Node};
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::planning::plan::{
-    Chain, Leaf, Origin, Plan, Spectrum, Stage, StateLifting, Terms, TransposedStage,
+    Chain, Origin, Plan, Spectrum, Stage, Terms, TransposedStage,
 };
-use crate::equation::syntax::function::Binary;
 
-/// What a stage reads, and the increments within its scalars.
-fn is_leaf(graph: &Graph, id: NodeId) -> bool {
-    graph.node(id).operation().is_none()
-        || (graph.traits(id).is_fixed() && !graph.traits(id).is_uniform())
+/// The cotangents that are known on the way back through a chain.
+struct ReverseSweep {
+    /// The cotangent of each part of the state. These are the adjoint's results.
+    of_parts: Vec<Terms>,
+    /// The cotangents of the products of the stage that is next on the way back.
+    of_products: HashMap<usize, Terms>,
+    /// For each intermediate, the spectra that add up to its cotangent.
+    of_intermediates: HashMap<usize, Vec<Spectrum>>,
 }
 
-/// The state has so many `parts`.
-fn reads_state(node: &Node, parts: usize) -> bool {
-    let is_of_state = |atom: Atom| matches!(atom, Atom::Field(part) if part < parts);
-    matches!(node, Node::Spectral(sum) if sum.iter().any(|(atom, _)| is_of_state(atom)))
+impl ReverseSweep {
+    /// Starts from the results of a `chain`. Their cotangents are the parts after the state's.
+    fn new(chain: &Chain) -> Self {
+        let parts = chain.rates.len();
+        let mut of_parts = vec![Terms::new(); parts];
+        let mut of_products = HashMap::<usize, Terms>::new();
+        for (row, terms) in chain.rates.iter().enumerate() {
+            for (symbol, spectrum) in terms {
+                let term = (symbol.adjoint(), Spectrum::Field(parts + row));
+                match *spectrum {
+                    Spectrum::Field(part) if part < parts => of_parts[part].push(term),
+                    Spectrum::Product(product) => {
+                        of_products.entry(product).or_default().push(term);
+                    }
+                    _ => {}
+                }
+            }
+        }
+        Self {
+            of_parts,
+            of_products,
+            of_intermediates: HashMap::new(),
+        }
+    }
+
+    /// Takes out the cotangents of the products of a `stage`, with what its intermediates add.
+    fn take_products(&mut self, stage: &Stage) -> HashMap<usize, Terms> {
+        let mut of_products = std::mem::take(&mut self.of_products);
+        for (intermediate, terms) in &stage.intermediates {
+            let Some(cotangents) = self.of_intermediates.get(intermediate) else {
+                continue;
+            };
+            for (symbol, spectrum) in terms {
+                if let Spectrum::Product(product) = *spectrum {
+                    let term = |&cotangent: &Spectrum| (symbol.adjoint(), cotangent);
+                    let total = of_products.entry(product).or_default();
+                    total.extend(cotangents.iter().map(term));
+                }
+            }
+        }
+        of_products
+    }
+}
+
+/// Each spectrum in the inputs of a `stage`, with its cotangent in the products of its transpose.
+fn cotangents_of_spectra(stage: &Stage, transposed: &TransposedStage) -> Vec<(Spectrum, Terms)> {
+    let mut cotangents: Vec<(Spectrum, Terms)> = Vec::new();
+    for (product, &input) in transposed.products.iter().enumerate() {
+        for (symbol, spectrum) in &stage.inputs[input] {
+            let term = (symbol.adjoint(), Spectrum::Product(product));
+            match cotangents.iter_mut().find(|(known, _)| known == spectrum) {
+                Some((_, terms)) => terms.push(term),
+                None => cotangents.push((*spectrum, vec![term])),
+            }
+        }
+    }
+    cotangents
 }
 
 impl Plan {
-    /// Adds the transpose of the stage of this `number`, for the leaves that depend on a node that
-    /// `is_wanted`.
-    fn transpose_stage(
-        &mut self,
-        graph: &mut Graph,
-        number: usize,
-        is_wanted: &dyn Fn(&Node) -> bool,
-    ) -> Option<TransposedStage> {
-        let Stage {
-            products,
-            leaves,
-            pointwise,
-            ..
-        } = self.stages[number].clone();
-        let input_of =
-            |id: &NodeId| match leaves[pointwise.leaves.iter().position(|own| own == id)?] {
-                Leaf::Input(input) => Some(input),
-                _ => None,
-            };
-        // Parts that no field has stand for the cotangents.
-        let cotangents: Vec<NodeId> = (0..products.len())
-            .map(|own| {
-                graph.insert(Node::Spectral(Linear::of(
-                    Atom::Field(FIRST_UNKNOWN + own),
-                    1.0,
-                )))
-            })
-            .collect();
-        let mut results: Vec<(NodeId, NodeId)> = Vec::new();
-        for leaf in graph.reachable(products.iter().copied(), |id| is_leaf(graph, id)) {
-            if !(is_leaf(graph, leaf) && graph.depends_on(leaf, is_wanted)) {
-                continue;
-            }
-            let mut total = Linear::default();
-            for (partial, &cotangent) in graph
-                .partials(&products, leaf, is_leaf)
-                .iter()
-                .zip(&cotangents)
-            {
-                total.add(&graph.binary_sum(Binary::Multiply, partial, &graph.as_sum(cotangent)));
-            }
-            results.extend((!total.is_zero()).then(|| (leaf, graph.on_grid(&total))));
-        }
-        results.sort_by_key(|(leaf, _)| input_of(leaf).is_none());
-        let products: Vec<usize> = results
-            .iter()
-            .filter_map(|(leaf, _)| input_of(leaf))
-            .collect();
-        let (mut stage, inputs) = Stage::of(
-            graph,
-            Some(results.iter().map(|own| own.1).collect::<Vec<_>>())
-                .filter(|own| !own.is_empty())?,
-        );
-        stage.products.truncate(products.len());
-        self.stages.push(stage);
-        let origin = |id: &NodeId| {
-            cotangents
-                .iter()
-                .position(|own| own == id)
-                .map(Origin::Cotangent)
-                .or(input_of(id).map(Origin::Input))
-        };
-        let transposed = TransposedStage {
-            number: self.stages.len() - 1,
-            inputs: inputs.iter().filter_map(origin).collect(),
-            leaves: results[products.len()..].iter().map(|own| own.0).collect(),
-            products,
-        };
-        self.transposes.insert(number, transposed.clone());
-        Some(transposed)
-    }
-
     /// The adjoint of a `chain` on a periodic grid. It makes the intermediates again, and then goes
     /// back stage by stage.
     fn adjoint(
@@ -105,93 +89,75 @@ impl Plan {
         chain: &Chain,
         is_wanted: &dyn Fn(&Node) -> bool,
     ) -> Chain {
-        let (parts, first, mut intermediates) =
-            (chain.rates.len(), self.stages.len(), self.intermediates);
-        self.stages.extend_from_within(
-            chain.stages.start..chain.stages.end.saturating_sub(1).max(chain.stages.start),
-        );
-        let (mut rates, mut of_products) =
-            (vec![Terms::new(); parts], HashMap::<usize, Terms>::new());
-        for (part, (symbol, spectrum)) in (parts..)
-            .zip(&chain.rates)
-            .flat_map(|(part, terms)| terms.iter().map(move |term| (part, term)))
-        {
-            let term = (symbol.adjoint(), Spectrum::Field(part));
-            match *spectrum {
-                Spectrum::Field(own) if own < parts => rates[own].push(term),
-                Spectrum::Product(own) => of_products.entry(own).or_default().push(term),
-                _ => {}
-            }
+        let parts = chain.rates.len();
+        let first_stage = self.stages.len();
+        if !chain.stages.is_empty() {
+            let all_but_last = chain.stages.start..chain.stages.end - 1;
+            self.stages.extend_from_within(all_but_last);
         }
-        let mut of_intermediates = HashMap::<usize, Vec<Spectrum>>::new();
+        let mut sweep = ReverseSweep::new(chain);
         for number in chain.stages.clone().rev() {
-            let (stage, mut of_products) = (
-                self.stages[number].clone(),
-                std::mem::take(&mut of_products),
-            );
-            for (intermediate, (symbol, spectrum)) in stage
-                .intermediates
-                .iter()
-                .flat_map(|(own, terms)| terms.iter().map(move |term| (own, term)))
-            {
-                if let (Spectrum::Product(own), Some(cotangents)) =
-                    (spectrum, of_intermediates.get(intermediate))
-                {
-                    of_products.entry(*own).or_default().extend(
-                        cotangents
-                            .iter()
-                            .map(|&cotangent| (symbol.adjoint(), cotangent)),
-                    );
-                }
-            }
+            let stage = self.stages[number].clone();
+            let of_products = sweep.take_products(&stage);
             let Some(transposed) = self.transpose_stage(graph, number, is_wanted) else {
                 continue;
             };
-            let own = &mut self.stages[transposed.number];
-            for (terms, origin) in own.inputs.iter_mut().zip(transposed.inputs) {
+            let inputs = &mut self.stages[transposed.number].inputs;
+            for (terms, origin) in inputs.iter_mut().zip(&transposed.inputs) {
                 *terms = match origin {
-                    Origin::Input(input) => stage.inputs[input].clone(),
+                    Origin::Input(input) => stage.inputs[*input].clone(),
                     Origin::Cotangent(product) => {
-                        of_products.get(&product).cloned().unwrap_or_default()
+                        of_products.get(product).cloned().unwrap_or_default()
                     }
                 };
             }
-            let mut sums: Vec<(Spectrum, Terms)> = Vec::new();
-            for (product, input) in transposed.products.into_iter().enumerate() {
-                for (symbol, spectrum) in &stage.inputs[input] {
-                    if sums.iter().all(|sum| sum.0 != *spectrum) {
-                        sums.push((*spectrum, Terms::new()));
-                    }
-                    sums.iter_mut()
-                        .filter(|sum| sum.0 == *spectrum)
-                        .for_each(|sum| sum.1.push((symbol.adjoint(), Spectrum::Product(product))));
-                }
-            }
-            for (spectrum, terms) in sums {
-                // Products last only until the next stage.
-                let mut keep = |terms: Terms| {
-                    own.intermediates.push((intermediates, terms));
-                    intermediates += 1;
-                    Spectrum::Intermediate(intermediates - 1)
-                };
+            let ends_sweep = number == chain.stages.start;
+            for (spectrum, terms) in cotangents_of_spectra(&stage, &transposed) {
                 match spectrum {
-                    Spectrum::Field(part) if part < parts && number == chain.stages.start => {
-                        rates[part].extend(terms)
+                    Spectrum::Field(part) if part < parts && ends_sweep => {
+                        sweep.of_parts[part].extend(terms);
                     }
                     Spectrum::Field(part) if part < parts => {
-                        rates[part].push((Symbol::constant(1.0), keep(terms)))
+                        let kept = self.keep_as_intermediate(transposed.number, terms);
+                        sweep.of_parts[part].push((Symbol::constant(1.0), kept));
                     }
-                    Spectrum::Intermediate(own) => {
-                        of_intermediates.entry(own).or_default().push(keep(terms))
+                    Spectrum::Intermediate(intermediate) => {
+                        let kept = self.keep_as_intermediate(transposed.number, terms);
+                        let cotangents = sweep.of_intermediates.entry(intermediate).or_default();
+                        cotangents.push(kept);
                     }
                     _ => {}
                 }
             }
         }
-        self.intermediates = intermediates;
         Chain {
-            stages: first..self.stages.len(),
-            rates,
+            stages: first_stage..self.stages.len(),
+            rates: sweep.of_parts,
+            ..Chain::default()
+        }
+    }
+
+    /// Has a `stage` keep a sum of its products, as those last only until the next stage.
+    fn keep_as_intermediate(&mut self, stage: usize, terms: Terms) -> Spectrum {
+        let number = self.intermediates;
+        self.intermediates += 1;
+        self.stages[stage].intermediates.push((number, terms));
+        Spectrum::Intermediate(number)
+    }
+
+    /// The adjoint of a `chain` between spectral walls. It has only the transposed stages.
+    fn adjoint_between_walls(
+        &mut self,
+        graph: &mut Graph,
+        chain: &Chain,
+        is_wanted: &dyn Fn(&Node) -> bool,
+    ) -> Chain {
+        let first_stage = self.stages.len();
+        for number in chain.stages.clone() {
+            self.transpose_stage(graph, number, is_wanted);
+        }
+        Chain {
+            stages: first_stage..self.stages.len(),
             ..Chain::default()
         }
     }
@@ -201,97 +167,20 @@ impl Equation {
     /// Plans the adjoints of N and of the terms in the noises, with respect to the state.
     pub fn plan_adjoints(&mut self) {
         let parts = self.fields.parts();
-        let reads_state = move |node: &Node| reads_state(node, parts);
-        for chain in [self.plan.chains[0].clone()]
-            .into_iter()
-            .chain(self.plan.noise.clone())
-        {
+        let is_wanted = move |node: &Node| reads_state(node, parts);
+        let mut chains = vec![self.plan.chains[0].clone()];
+        chains.extend(self.plan.noise.clone());
+        for chain in chains {
             let adjoint = match self.spatial_form() {
                 SpatialForm::Fourier | SpatialForm::Sparse(_) => {
-                    self.plan.adjoint(&mut self.graph, &chain, &reads_state)
+                    self.plan.adjoint(&mut self.graph, &chain, &is_wanted)
                 }
                 SpatialForm::SpectralWalls(_) => {
-                    let first = self.plan.stages.len();
-                    chain.stages.for_each(|number| {
-                        drop(
-                            self.plan
-                                .transpose_stage(&mut self.graph, number, &reads_state),
-                        )
-                    });
-                    Chain {
-                        stages: first..self.plan.stages.len(),
-                        ..Chain::default()
-                    }
+                    self.plan
+                        .adjoint_between_walls(&mut self.graph, &chain, &is_wanted)
                 }
             };
             self.plan.adjoints.push(adjoint);
         }
-    }
-
-    /// The liftings in the state, and each of them times each increment in L.
-    fn liftings_with_increments(&mut self) -> Vec<StateLifting> {
-        let plain = self.state_liftings();
-        let symbols = self.variation.linear.iter().flat_map(|group| &group.matrix);
-        let mut liftings = plain.clone();
-        for number in symbols
-            .flat_map(Symbol::increments)
-            .collect::<BTreeSet<_>>()
-        {
-            for lifting in &plain {
-                let node = self.graph.times_increment(number, lifting.node);
-                liftings.push(StateLifting {
-                    node,
-                    increment: Some(number),
-                    ..*lifting
-                });
-            }
-        }
-        liftings
-    }
-
-    /// Replaces the plan by one for the host. It has the terms that depend on an increment or on
-    /// data that `is_wanted`, and the transposes of their stages with respect to those.
-    pub fn plan_sensitivities(&mut self, is_wanted: &dyn Fn(&Node) -> bool) {
-        let liftings = self.liftings_with_increments();
-        let parts = self.fields.parts();
-        let graph = &mut self.graph;
-        // A lifting is taken from the state before N reads that, so a change in it reaches every
-        // term.
-        let moves_state = liftings.iter().any(|lifting| {
-            lifting.increment.is_none() && graph.depends_on(lifting.node, is_wanted)
-        });
-        let is_wanted = &|node: &Node| is_wanted(node) || (moves_state && reads_state(node, parts));
-        let mut varying = |sum: &Linear| {
-            let depends = |atom: Atom, _: &Symbol| match atom {
-                Atom::Node(id) => graph.depends_on(id, is_wanted),
-                Atom::Field(_) => moves_state,
-                Atom::One => false,
-            };
-            let mut terms = sum.factor_of(None).partition(depends).0;
-            for number in sum.increments() {
-                for (atom, symbol) in sum.factor_of(Some(number)).iter() {
-                    // The plan takes a linear term to the grid with its operator.
-                    let identity = Symbol::constant(1.0);
-                    let [inner, outer] = if let Atom::Field(_) = atom {
-                        [symbol, &identity]
-                    } else {
-                        [&identity, symbol]
-                    };
-                    let factor = graph.on_grid(&[(atom, inner.clone())].into_iter().collect());
-                    terms.add_term(Atom::Node(graph.times_increment(number, factor)), outer);
-                }
-            }
-            terms
-        };
-        let [rates, noise_terms]: [Vec<Linear>; 2] =
-            [&self.variation.rates, &self.variation.noise_terms]
-                .map(|sums| sums.iter().map(&mut varying).collect());
-        self.plan = Plan::default();
-        self.plan.add_lifted_chain(graph, &liftings, &rates, None);
-        if !self.noises.is_empty() {
-            self.plan.add_noise_chain(graph, &noise_terms);
-        }
-        (0..self.plan.stages.len())
-            .for_each(|number| drop(self.plan.transpose_stage(graph, number, is_wanted)));
     }
 }

@@ -2,4 +2,7 @@
 
 mod adjoint;
 pub(crate) mod pullback;
+mod reductions;
+mod sensitivities;
 pub(crate) mod tangent;
+mod transpose;

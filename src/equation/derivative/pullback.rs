@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::reductions::{transpose_extreme, transpose_interpolation, transpose_mean};
 use crate::basis::{Grid, State, fourier};
 use crate::equation::ir::graph::{Graph, Node, NodeId, Reduction};
 use crate::equation::ir::linear::{Atom, Linear};
@@ -13,31 +14,39 @@ use crate::equation::sampling::sampler::Sampler;
 pub(crate) type Cotangents<K> = BTreeMap<K, Vec<f64>>;
 
 pub(crate) fn accumulate<K: Ord>(cotangents: &mut Cotangents<K>, key: K, values: Vec<f64>) {
-    match cotangents.get_mut(&key) {
-        Some(total) => total
-            .iter_mut()
-            .zip(values)
-            .for_each(|(total, value)| *total += value),
-        None => drop(cotangents.insert(key, values)),
+    let Some(totals) = cotangents.get_mut(&key) else {
+        cotangents.insert(key, values);
+        return;
+    };
+    for (total, value) in totals.iter_mut().zip(values) {
+        *total += value;
     }
 }
 
-/// What one member's cotangents have come to.
+/// The cotangents that have reached the inputs of one member.
 #[derive(Clone, Default)]
 pub(crate) struct Gradients {
-    /// By the number of a part, and of a `Node::Data`.
+    /// The key is the number of a part.
     pub fields: Cotangents<usize>,
+    /// The key is the number of a `Node::Data`.
     pub data: Cotangents<usize>,
     pub increments: BTreeMap<Increment, f64>,
 }
 
-/// Where formulas are evaluated.
+/// The time and the state at which formulas are evaluated.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Instant<'a> {
     pub time: f64,
     pub state: Option<&'a State>,
-    /// That of any random values.
+    /// The seed of any random values.
     pub seed: u64,
+}
+
+/// The derivative of a pointwise formula by one of its leaves.
+#[derive(Clone, Copy)]
+struct Partial {
+    leaf: NodeId,
+    derivative: NodeId,
 }
 
 pub(crate) struct Pullback {
@@ -45,11 +54,11 @@ pub(crate) struct Pullback {
     grid: Grid,
     /// The numbers of the data whose gradients are wanted.
     data: Vec<usize>,
-    /// For a pointwise formula, each leaf that matters, with the derivative by it.
-    partials: HashMap<NodeId, Vec<(NodeId, NodeId)>>,
+    /// The derivatives of each pointwise formula by its active leaves.
+    partials: HashMap<NodeId, Vec<Partial>>,
 }
 
-/// Whether it is an increment, or among the `data`.
+/// Whether a `node` is an increment, or among the `data`.
 pub(crate) fn is_input(node: &Node, data: &[usize]) -> bool {
     matches!(node, Node::Increment(_))
         || matches!(node, Node::Data(number) if data.contains(number))
@@ -65,13 +74,14 @@ impl Pullback {
         }
     }
 
-    fn matters(&self, id: NodeId) -> bool {
+    /// Whether a node depends on the fields or on an input, so that its cotangent is of use.
+    fn is_active(&self, id: NodeId) -> bool {
         self.graph.traits(id).on_fields
             || self.graph.depends_on(id, |node| is_input(node, &self.data))
     }
 
-    /// Adds to `gradients` what follows from the `pending` cotangents of nodes. None may depend on
-    /// a pressure.
+    /// Adds to `gradients` what follows from the `pending` cotangents of nodes. None of the nodes
+    /// may depend on a pressure.
     pub fn nodes(
         &mut self,
         mut pending: Cotangents<NodeId>,
@@ -80,31 +90,22 @@ impl Pullback {
     ) {
         // The latest node comes first, so each has its whole cotangent when it is taken.
         while let Some((id, cotangent)) = pending.pop_last() {
+            if !self.is_active(id) {
+                continue;
+            }
             match self.graph.node(id).clone() {
-                _ if !self.matters(id) => {}
                 Node::Data(number) => accumulate(&mut gradients.data, number, cotangent),
                 Node::Increment(number) => {
-                    *gradients.increments.entry(number).or_default() +=
-                        cotangent.iter().sum::<f64>()
+                    let total: f64 = cotangent.iter().sum();
+                    *gradients.increments.entry(number).or_default() += total;
                 }
                 Node::Spectral(sum) => self.spread(&sum, &cotangent, &mut pending, gradients),
-                Node::Reduced(reduction, operand) => accumulate(
-                    &mut pending,
-                    operand,
-                    self.unreduced(reduction, [id, operand], &cotangent, instant),
-                ),
-                _ => {
-                    let partials = self.partials_of(id);
-                    let mut sampler = self.sampler(instant);
-                    for (leaf, partial) in partials {
-                        let products = sampler
-                            .values(partial)
-                            .into_iter()
-                            .zip(&cotangent)
-                            .map(|(a, b)| a * b);
-                        accumulate(&mut pending, leaf, products.collect());
-                    }
+                Node::Reduced(reduction, operand) => {
+                    let of_operand =
+                        self.through_reduction(id, reduction, operand, &cotangent, instant);
+                    accumulate(&mut pending, operand, of_operand);
                 }
+                _ => self.through_pointwise(id, &cotangent, instant, &mut pending),
             }
         }
     }
@@ -119,32 +120,29 @@ impl Pullback {
     ) {
         for (atom, symbol) in sum.iter() {
             match atom {
-                Atom::Field(part) => accumulate(
-                    &mut gradients.fields,
-                    part,
-                    self.transposed(symbol, cotangent),
-                ),
-                Atom::Node(id) if self.matters(id) => {
-                    accumulate(pending, id, self.transposed(symbol, cotangent))
+                Atom::Field(part) => {
+                    let of_part = self.transposed(symbol, cotangent);
+                    accumulate(&mut gradients.fields, part, of_part);
                 }
-                _ => {}
+                Atom::Node(id) if self.is_active(id) => {
+                    accumulate(pending, id, self.transposed(symbol, cotangent));
+                }
+                Atom::Node(_) | Atom::One => {}
             }
         }
     }
 
+    /// Applies the transpose of a `symbol` to `values` on the grid.
     fn transposed(&self, symbol: &Symbol, values: &[f64]) -> Vec<f64> {
         if self.grid.has_walls() {
             return symbol.collocated(&self.grid, values, true);
         }
         let modes = self.grid.modes(1);
-        let (mut spectrum, factors) = (
-            fourier::analyse(&modes, values),
-            modes.chunks().flat_map(|chunk| symbol.over(&chunk)),
-        );
-        spectrum
-            .iter_mut()
-            .zip(factors)
-            .for_each(|(amplitude, factor)| *amplitude *= factor.conj());
+        let mut spectrum = fourier::analyse(&modes, values);
+        let factors = modes.chunks().flat_map(|chunk| symbol.over(&chunk));
+        for (amplitude, factor) in spectrum.iter_mut().zip(factors) {
+            *amplitude *= factor.conj();
+        }
         fourier::synthesise(&modes, &spectrum)
     }
 
@@ -154,87 +152,57 @@ impl Pullback {
         sampler
     }
 
-    fn partials_of(&mut self, root: NodeId) -> Vec<(NodeId, NodeId)> {
-        if !self.partials.contains_key(&root) {
-            let (is_leaf, mut partials) = (
-                |graph: &Graph, id: NodeId| graph.node(id).operation().is_none(),
-                Vec::new(),
-            );
-            for leaf in self.graph.reachable([root], |id| is_leaf(&self.graph, id)) {
-                if is_leaf(&self.graph, leaf) && self.matters(leaf) {
-                    let partial = self.graph.partials(&[root], leaf, is_leaf).remove(0);
-                    partials.push((leaf, self.graph.on_grid(&partial)));
-                }
-            }
-            self.partials.insert(root, partials);
+    /// Passes the `cotangent` of the pointwise formula `root` on to its leaves.
+    fn through_pointwise(
+        &mut self,
+        root: NodeId,
+        cotangent: &[f64],
+        instant: Instant<'_>,
+        pending: &mut Cotangents<NodeId>,
+    ) {
+        let partials = self.partials_of(root);
+        let mut sampler = self.sampler(instant);
+        for Partial { leaf, derivative } in partials {
+            let slopes = sampler.values(derivative).into_iter();
+            let products = slopes.zip(cotangent).map(|(slope, weight)| slope * weight);
+            accumulate(pending, leaf, products.collect());
         }
-        self.partials[&root].clone()
     }
 
-    /// The cotangent of the operand of a reduction, from that of the node which spreads it over the
-    /// grid again.
-    fn unreduced(
+    fn partials_of(&mut self, root: NodeId) -> Vec<Partial> {
+        if let Some(known) = self.partials.get(&root) {
+            return known.clone();
+        }
+        let is_leaf = |graph: &Graph, id: NodeId| graph.node(id).operation().is_none();
+        let mut partials = Vec::new();
+        for leaf in self.graph.reachable([root], |id| is_leaf(&self.graph, id)) {
+            if is_leaf(&self.graph, leaf) && self.is_active(leaf) {
+                let sum = self.graph.partials(&[root], leaf, is_leaf).remove(0);
+                let derivative = self.graph.on_grid(&sum);
+                partials.push(Partial { leaf, derivative });
+            }
+        }
+        self.partials.insert(root, partials.clone());
+        partials
+    }
+
+    /// The cotangent of the `operand` of a `reduction`, from the `cotangent` of its `result`.
+    fn through_reduction(
         &self,
+        result: NodeId,
         reduction: Reduction,
-        [id, operand]: [NodeId; 2],
+        operand: NodeId,
         cotangent: &[f64],
         instant: Instant<'_>,
     ) -> Vec<f64> {
-        let grid = &self.grid;
-        let products = |of_axis: &dyn Fn(usize) -> Vec<f64>| -> Vec<f64> {
-            (0..grid.axes.len())
-                .map(of_axis)
-                .fold(vec![1.0], |all, own| {
-                    all.iter()
-                        .flat_map(|a| own.iter().map(move |b| a * b))
-                        .collect()
-                })
-        };
-        let shares = |axes: u8| {
-            products(&|index| {
-                let axis = &grid.axes[index];
-                (0..axis.size)
-                    .map(|at| {
-                        if axes >> index & 1 == 1 {
-                            axis.weight(at) / axis.intervals() as f64
-                        } else {
-                            1.0
-                        }
-                    })
-                    .collect()
-            })
-        };
-        let (shares, total) = match reduction {
-            Reduction::Mean(axes) => {
-                let shares = shares(axes);
-                let unweighted: Vec<f64> = cotangent
-                    .iter()
-                    .zip(&shares)
-                    .map(|(own, share)| own / share)
-                    .collect();
-                let sums = grid.spread(&grid.means_along(axes, &unweighted), axes);
-                return sums
-                    .iter()
-                    .zip(shares)
-                    .map(|(sum, share)| sum * share)
-                    .collect();
-            }
-            Reduction::At(point) => (
-                products(&|index| grid.axes[index].interpolation_weights(point[index].0)),
-                1.0,
-            ),
+        match reduction {
+            Reduction::Mean(axes) => transpose_mean(&self.grid, axes, cotangent),
+            Reduction::At(point) => transpose_interpolation(&self.grid, point, cotangent),
             Reduction::Extreme(_) => {
-                let (mut sampler, mut shares) = (self.sampler(instant), shares(u8::MAX));
-                let extreme = sampler.values(id)[0];
-                shares
-                    .iter_mut()
-                    .zip(sampler.values(operand))
-                    .for_each(|(share, value)| *share *= f64::from(value == extreme));
-                let total = shares.iter().sum();
-                (shares, total)
+                let mut sampler = self.sampler(instant);
+                let extreme = sampler.values(result)[0];
+                transpose_extreme(&self.grid, extreme, &sampler.values(operand), cotangent)
             }
-        };
-        let sum = cotangent.iter().sum::<f64>() / total;
-        shares.into_iter().map(|share| share * sum).collect()
+        }
     }
 }

@@ -13,6 +13,9 @@ use crate::equation::ir::symbol::Orders;
 /// For each axis, whether a derivative along it takes the conserving stencil.
 pub(super) type Closed = [bool; MAX_AXES];
 
+/// No axis takes the conserving stencil.
+pub(super) const OPEN: Closed = [false; MAX_AXES];
+
 /// How one part's equation is closed along each axis.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Conservation {
@@ -27,51 +30,63 @@ impl Conservation {
         self.least_orders.iter().any(Option::is_some)
     }
 
+    /// The axes along which a derivative of these `orders` takes the conserving stencil.
     pub fn closes(self, orders: Orders) -> Closed {
         std::array::from_fn(|axis| {
             self.least_orders[axis].is_some_and(|least| orders[axis] >= least)
         })
     }
 
-    /// The axes that are closed, and have order 4.
-    pub fn corrected(self, grid: &Grid) -> impl Iterator<Item = usize> {
+    /// The axes that are closed and have order 4, and so need a correction at their walls.
+    pub fn corrected_axes(self, grid: &Grid) -> impl Iterator<Item = usize> {
         (0..grid.axes.len())
             .filter(move |&axis| self.least_orders[axis].is_some() && grid.axes[axis].ghosts() > 1)
     }
 }
 
 impl Equation {
+    /// How the equation of each part is closed.
     pub(super) fn conservation(&self, discrete: &Discrete, grid: &Grid) -> Vec<Conservation> {
         let analysis = TermAnalysis::new(self, discrete);
-        let least_order = |sum: &Linear, index: usize| {
-            let axis = grid
-                .axes
-                .get(index)
-                .filter(|axis| axis.closed_sides().next().is_some())?;
-            let mut least = None;
-            for (atom, symbol) in sum
-                .iter()
-                .filter(|(atom, _)| self.graph.atom_traits(*atom).on_fields)
-            {
-                for orders in symbol.derivatives(grid.axes.len()).0.into_keys() {
-                    match (atom, orders[index]) {
-                        // Diffusion that is not in divergence form conserves nothing.
-                        (_, 0) if analysis.orders(atom)[index] > 1 => return None,
-                        (Atom::Node(_), 1..) => least = Some(1),
-                        // At order 2 the usual stencil conserves.
-                        (_, 2) if axis.ghosts() > 1 => least = least.or(Some(2)),
-                        _ => {}
-                    }
+        let mut conservation = Vec::new();
+        for side in &self.sides {
+            let sum = side.whole();
+            let least_orders =
+                std::array::from_fn(|axis| self.least_closed_order(&sum, &analysis, grid, axis));
+            conservation.push(Conservation { least_orders });
+        }
+        conservation
+    }
+
+    /// The least order of a derivative along one axis that counts as a divergence in `sum`.
+    fn least_closed_order(
+        &self,
+        sum: &Linear,
+        analysis: &TermAnalysis<'_>,
+        grid: &Grid,
+        axis_index: usize,
+    ) -> Option<u32> {
+        let axis = grid.axes.get(axis_index)?;
+        if axis.closed_sides().count() == 0 {
+            return None;
+        }
+        let mut least = None;
+        for (atom, symbol) in sum.iter() {
+            if !self.graph.atom_traits(atom).on_fields {
+                continue;
+            }
+            let (derivatives, _) = symbol.derivatives(grid.axes.len());
+            for orders in derivatives.into_keys() {
+                match (atom, orders[axis_index]) {
+                    // Diffusion that is not in divergence form conserves nothing.
+                    (_, 0) if analysis.orders(atom)[axis_index] > 1 => return None,
+                    (Atom::Node(_), 1..) => least = Some(1),
+                    // With differences of order 2, the usual stencil conserves.
+                    (_, 2) if axis.ghosts() > 1 => least = least.or(Some(2)),
+                    _ => {}
                 }
             }
-            least
-        };
-        let of_part = |sum: Linear| Conservation {
-            least_orders: std::array::from_fn(|axis| least_order(&sum, axis)),
-        };
-        self.sides
-            .iter()
-            .map(|side| of_part(side.whole()))
-            .collect()
+        }
+        least
     }
 }

@@ -10,35 +10,39 @@ use crate::equation::ir::graph::NodeId;
 use crate::equation::syntax::function::{Binary, Unary};
 use crate::sparse::SparseMatrix;
 
-/// Beside a longer vector, one of a single entry stands for that number everywhere.
+/// The position of a step in its `VectorProgram`.
+pub(crate) type StepId = usize;
+
+/// Beside a longer vector, a vector of a single entry stands for that number everywhere.
 #[derive(Clone, Debug)]
 pub(crate) enum VectorOperation {
     State,
     Fixed(Arc<Vec<f64>>),
-    /// One of `VectorProgram::of_time`.
+    /// The function at this position in `VectorProgram::of_time`.
     Time(usize),
     /// A value at the start of a time step, which serves as a coefficient throughout it.
-    Lagged(usize),
-    Unary(Unary, usize),
-    Binary(Binary, usize, usize),
-    Product(Arc<SparseMatrix>, usize),
-    /// A factor for each mode of a periodic grid.
-    Fourier(Arc<Vec<Complex64>>, usize),
+    Lagged(StepId),
+    Unary(Unary, StepId),
+    Binary(Binary, StepId, StepId),
+    Product(Arc<SparseMatrix>, StepId),
+    /// A product with one factor for each mode of a periodic grid.
+    Fourier(Arc<Vec<Complex64>>, StepId),
 }
 
 impl VectorOperation {
-    pub fn operands(&self) -> Vec<usize> {
+    pub fn operands(&self) -> Vec<StepId> {
         match *self {
             Self::State | Self::Fixed(_) | Self::Time(_) => Vec::new(),
-            Self::Lagged(own)
-            | Self::Unary(_, own)
-            | Self::Product(_, own)
-            | Self::Fourier(_, own) => vec![own],
+            Self::Lagged(operand)
+            | Self::Unary(_, operand)
+            | Self::Product(_, operand)
+            | Self::Fourier(_, operand) => vec![operand],
             Self::Binary(_, left, right) => vec![left, right],
         }
     }
 }
 
+/// Applies an `operation` entry by entry. A single entry stands for that number everywhere.
 pub(crate) fn pairwise(operation: Binary, left: &[f64], right: &[f64]) -> Vec<f64> {
     match (left, right) {
         (&[a], _) => right.iter().map(|&b| operation.apply(a, b)).collect(),
@@ -51,52 +55,55 @@ pub(crate) fn pairwise(operation: Binary, left: &[f64], right: &[f64]) -> Vec<f6
     }
 }
 
-/// The steps that some results need, in order, each with those that no later one reads.
+/// The steps that some results need.
 pub(crate) struct Routine {
-    pub order: Vec<(usize, Vec<usize>)>,
-    pub results: Vec<usize>,
+    /// Each step in turn, with those of its operands that no later step reads.
+    pub order: Vec<(StepId, Vec<StepId>)>,
+    pub results: Vec<StepId>,
 }
 
-#[derive(Clone, Copy)]
-struct Traits {
+struct Step {
+    operation: VectorOperation,
+    /// Whether the step's value has a single entry.
     is_uniform: bool,
-    /// Whether it reads the state, and not by way of `VectorOperation::Lagged`.
+    /// Whether the step reads the state, and not by way of `VectorOperation::Lagged`.
     on_state: bool,
 }
 
 pub(crate) struct VectorProgram {
-    list: Vec<(VectorOperation, Traits)>,
+    steps: Vec<Step>,
+    /// The nodes that depend on time alone, which `VectorOperation::Time` reads.
     pub of_time: Vec<NodeId>,
-    /// The entries of the state.
+    /// The number of entries in the state.
     pub unknowns: usize,
 }
 
 impl VectorProgram {
-    pub const STATE: usize = 0;
+    pub const STATE: StepId = 0;
 
     pub fn new(unknowns: usize) -> Self {
+        let state = Step {
+            operation: VectorOperation::State,
+            is_uniform: false,
+            on_state: true,
+        };
         Self {
-            list: vec![(
-                VectorOperation::State,
-                Traits {
-                    is_uniform: false,
-                    on_state: true,
-                },
-            )],
+            steps: vec![state],
             of_time: Vec::new(),
             unknowns,
         }
     }
 
-    pub fn get(&self, id: usize) -> &VectorOperation {
-        &self.list[id].0
+    pub fn get(&self, id: StepId) -> &VectorOperation {
+        &self.steps[id].operation
     }
 
-    pub fn on_state(&self, id: usize) -> bool {
-        self.list[id].1.on_state
+    pub fn on_state(&self, id: StepId) -> bool {
+        self.steps[id].on_state
     }
 
-    pub fn values(&self, id: usize) -> Option<&[f64]> {
+    /// The values of a step, if they are fixed.
+    pub fn values(&self, id: StepId) -> Option<&[f64]> {
         if let VectorOperation::Fixed(values) = self.get(id) {
             Some(values)
         } else {
@@ -104,97 +111,117 @@ impl VectorProgram {
         }
     }
 
-    /// What depends on fixed values alone is worked out now.
-    pub fn push(&mut self, step: VectorOperation) -> usize {
-        let known = match step {
-            VectorOperation::Lagged(own) if self.values(own).is_some() => return own,
-            VectorOperation::Unary(function, own) => self
-                .values(own)
-                .map(|own| own.iter().map(|&value| function.apply(value)).collect()),
-            VectorOperation::Binary(operation, left, right) => self
-                .values(left)
-                .zip(self.values(right))
-                .map(|(a, b)| pairwise(operation, a, b)),
-            VectorOperation::Product(ref matrix, own) => {
-                self.values(own).map(|own| matrix.apply(own))
+    /// The result of an `operation` whose operands are all fixed.
+    fn fold_constants(&self, operation: &VectorOperation) -> Option<Vec<f64>> {
+        match *operation {
+            VectorOperation::Unary(function, operand) => {
+                let values = self.values(operand)?;
+                Some(values.iter().map(|&value| function.apply(value)).collect())
+            }
+            VectorOperation::Binary(operation, left, right) => {
+                Some(pairwise(operation, self.values(left)?, self.values(right)?))
+            }
+            VectorOperation::Product(ref matrix, operand) => {
+                Some(matrix.apply(self.values(operand)?))
             }
             _ => None,
-        };
-        let step = known.map_or(step, |values| VectorOperation::Fixed(Arc::new(values)));
-        let operands: Vec<Traits> = step
-            .operands()
-            .into_iter()
-            .map(|id| self.list[id].1)
-            .collect();
-        let is_uniform = match &step {
-            VectorOperation::Fixed(values) => values.len() == 1,
-            _ => operands.iter().all(|own| own.is_uniform),
-        };
-        let on_state =
-            !matches!(step, VectorOperation::Lagged(_)) && operands.iter().any(|own| own.on_state);
-        self.list.push((
-            step,
-            Traits {
-                is_uniform,
-                on_state,
-            },
-        ));
-        self.list.len() - 1
+        }
     }
 
-    pub fn fixed(&mut self, values: Vec<f64>) -> usize {
+    /// Adds a step. One that depends on fixed values alone is worked out at once.
+    pub fn push(&mut self, mut operation: VectorOperation) -> StepId {
+        if let VectorOperation::Lagged(operand) = operation
+            && self.values(operand).is_some()
+        {
+            return operand;
+        }
+        if let Some(values) = self.fold_constants(&operation) {
+            operation = VectorOperation::Fixed(Arc::new(values));
+        }
+        let operands = operation.operands();
+        let is_uniform = match &operation {
+            VectorOperation::Fixed(values) => values.len() == 1,
+            _ => operands.iter().all(|&id| self.steps[id].is_uniform),
+        };
+        let on_state = !matches!(operation, VectorOperation::Lagged(_))
+            && operands.iter().any(|&id| self.on_state(id));
+        self.steps.push(Step {
+            operation,
+            is_uniform,
+            on_state,
+        });
+        self.steps.len() - 1
+    }
+
+    pub fn fixed(&mut self, values: Vec<f64>) -> StepId {
         self.push(VectorOperation::Fixed(Arc::new(values)))
     }
 
-    pub fn zero(&mut self) -> usize {
+    pub fn number(&mut self, value: f64) -> StepId {
+        self.fixed(vec![value])
+    }
+
+    /// A vector of zeros, as long as the state.
+    pub fn zero(&mut self) -> StepId {
         self.fixed(vec![0.0; self.unknowns])
     }
 
-    pub fn times(&mut self, left: usize, right: usize) -> usize {
+    /// The step of a `node` that depends on time alone.
+    pub fn function_of_time(&mut self, node: NodeId) -> StepId {
+        self.of_time.push(node);
+        self.push(VectorOperation::Time(self.of_time.len() - 1))
+    }
+
+    pub fn binary(&mut self, operation: Binary, left: StepId, right: StepId) -> StepId {
+        self.push(VectorOperation::Binary(operation, left, right))
+    }
+
+    pub fn times(&mut self, left: StepId, right: StepId) -> StepId {
         match (self.values(left), self.values(right)) {
             (Some([1.0]), _) => right,
             (_, Some([1.0])) => left,
-            _ => self.push(VectorOperation::Binary(Binary::Multiply, left, right)),
+            _ => self.binary(Binary::Multiply, left, right),
         }
     }
 
-    pub fn scaled(&mut self, factor: f64, id: usize) -> usize {
-        let factor = self.fixed(vec![factor]);
-        self.times(factor, id)
+    pub fn scaled(&mut self, factor: f64, operand: StepId) -> StepId {
+        let factor = self.number(factor);
+        self.times(factor, operand)
     }
 
-    pub fn add(&mut self, left: Option<usize>, right: Option<usize>) -> Option<usize> {
-        left.zip(right)
-            .map(|(left, right)| self.push(VectorOperation::Binary(Binary::Add, left, right)))
-            .or(left)
-            .or(right)
+    pub fn add(&mut self, left: Option<StepId>, right: Option<StepId>) -> Option<StepId> {
+        match (left, right) {
+            (Some(left), Some(right)) => Some(self.binary(Binary::Add, left, right)),
+            _ => left.or(right),
+        }
     }
 
-    /// With `len` entries, even if all are the same.
-    pub fn spread(&mut self, id: usize, len: usize) -> usize {
-        if !self.list[id].1.is_uniform {
-            return id;
+    /// `operand` with `len` entries, even if all are the same.
+    pub fn broadcast(&mut self, operand: StepId, len: usize) -> StepId {
+        if !self.steps[operand].is_uniform {
+            return operand;
         }
         let ones = self.fixed(vec![1.0; len]);
-        self.times(ones, id)
+        self.times(ones, operand)
     }
 
-    pub fn product(&mut self, matrix: &Arc<SparseMatrix>, id: usize) -> usize {
+    pub fn product(&mut self, matrix: &Arc<SparseMatrix>, operand: StepId) -> StepId {
         if matrix.is_identity() {
-            return self.spread(id, matrix.size());
+            return self.broadcast(operand, matrix.size());
         }
-        let id = self.spread(id, matrix.shape()[1]);
-        self.push(VectorOperation::Product(matrix.clone(), id))
+        let [_, columns] = matrix.shape();
+        let operand = self.broadcast(operand, columns);
+        self.push(VectorOperation::Product(matrix.clone(), operand))
     }
 
     /// `roots` and what they read, operands first, without looking at what `is_wanted` refuses.
     pub fn reachable(
         &self,
-        roots: impl IntoIterator<Item = usize>,
-        is_wanted: impl Fn(usize) -> bool,
-    ) -> BTreeSet<usize> {
-        let (mut pending, mut found): (Vec<usize>, _) =
-            (roots.into_iter().collect(), BTreeSet::new());
+        roots: impl IntoIterator<Item = StepId>,
+        is_wanted: impl Fn(StepId) -> bool,
+    ) -> BTreeSet<StepId> {
+        let mut pending: Vec<StepId> = roots.into_iter().collect();
+        let mut found = BTreeSet::new();
         while let Some(id) = pending.pop() {
             if is_wanted(id) && found.insert(id) {
                 pending.extend(self.get(id).operands());
@@ -203,25 +230,20 @@ impl VectorProgram {
         found
     }
 
-    pub fn routine(&self, results: Vec<usize>) -> Routine {
+    pub fn routine(&self, results: Vec<StepId>) -> Routine {
         let needed = self.reachable(results.iter().copied(), |_| true);
-        let readers = needed.iter().flat_map(|&id| {
-            self.get(id)
-                .operands()
-                .into_iter()
-                .map(move |operand| (operand, id))
-        });
-        let last: HashMap<usize, usize> = readers.collect();
-        let spent = |id: usize| {
-            self.get(id)
-                .operands()
-                .into_iter()
-                .filter(|own| last[own] == id && !results.contains(own))
-                .collect()
-        };
-        Routine {
-            order: needed.iter().map(|&id| (id, spent(id))).collect(),
-            results,
+        let mut last_readers = HashMap::new();
+        for &id in &needed {
+            for operand in self.get(id).operands() {
+                last_readers.insert(operand, id);
+            }
         }
+        let mut order = Vec::new();
+        for id in needed {
+            let mut spent = self.get(id).operands();
+            spent.retain(|operand| last_readers[operand] == id && !results.contains(operand));
+            order.push((id, spent));
+        }
+        Routine { order, results }
     }
 }

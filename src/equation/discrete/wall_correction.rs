@@ -4,49 +4,49 @@
 //! point. At order 4 this is made up. The terms add up to u_t less the sources s, so what they lack
 //! together is (Δx/6) ∂(u_t − s)/∂n, and ∂u/∂n is given.
 
+use std::collections::BTreeMap;
+
 use super::conservation::Closed;
 use super::lower::Lowering;
+use super::stencils::along;
+use super::steps::StepId;
 use crate::basis::Axis;
 use crate::equation::ir::linear::Linear;
 use crate::sparse::SparseMatrix;
 
-/// Takes a derivative along the axis to Δx/6 times the outward one, on the walls.
-fn shortfall(axis: &Axis) -> SparseMatrix {
-    SparseMatrix::sum(
-        &[(axis.spacing().powi(2) / 12.0, &axis.wall_flux())],
-        0.0,
-        0.0,
-    )
+/// The matrix that takes a source s to s − (Δx/6) ∂s/∂n on the walls, and leaves it elsewhere.
+fn source_correction(axis: &Axis) -> SparseMatrix {
+    let scale = axis.spacing().powi(2) / 12.0;
+    // This takes a derivative along the axis to Δx/6 times the outward one, on the walls.
+    let of_slope = SparseMatrix::sum(&[(scale, &axis.wall_flux())], 0.0, 0.0);
+    let shortfall = of_slope.times(&axis.derivative(1), 0.0);
+    SparseMatrix::sum(&[(-1.0, &shortfall)], 1.0, 0.0)
 }
 
 impl Lowering<'_> {
-    /// As `sum`, for the right-hand side of `part`.
-    pub fn conserved_sum(&mut self, part: usize, sum: &Linear) -> Option<usize> {
-        let (conservation, grid) = (self.conservation[part], self.grid);
+    /// The step of `sum`, which is a right-hand side of `part`, in conserving stencils.
+    pub fn conserved_sum(&mut self, part: usize, sum: &Linear) -> Option<StepId> {
+        let conservation = self.conservation[part];
+        let grid = self.grid;
         // Terms that are closed along the same axes are corrected together.
-        let mut groups = std::collections::BTreeMap::<Closed, Option<usize>>::new();
+        let mut groups = BTreeMap::<Closed, Option<StepId>>::new();
         for (atom, symbol) in sum.iter() {
-            for (orders, factor) in symbol.derivatives(grid.axes.len()).0 {
+            let (derivatives, _) = symbol.derivatives(grid.axes.len());
+            for (orders, factor) in derivatives {
                 let closed = conservation.closes(orders);
                 let term = self.derivative_of(atom, orders, closed);
-                let (term, group) = (
-                    self.steps.scaled(factor, term),
-                    groups.entry(closed).or_default(),
-                );
+                let term = self.steps.scaled(factor, term);
+                let group = groups.entry(closed).or_default();
                 *group = self.steps.add(*group, Some(term));
             }
         }
         let mut total = None;
         for (closed, mut group) in groups {
-            for index in conservation.corrected(grid).filter(|&axis| !closed[axis]) {
-                let axis = &grid.axes[index];
-                let correction = SparseMatrix::sum(
-                    &[(-1.0, &shortfall(axis).times(&axis.derivative(1), 0.0))],
-                    1.0,
-                    0.0,
-                );
-                group =
-                    group.map(|group| self.steps.product(&self.along(index, &correction), group));
+            for axis in conservation.corrected_axes(grid) {
+                if !closed[axis] {
+                    let correction = along(grid, axis, &source_correction(&grid.axes[axis]));
+                    group = group.map(|terms| self.steps.product(&correction, terms));
+                }
             }
             total = self.steps.add(total, group);
         }
@@ -55,25 +55,27 @@ impl Lowering<'_> {
 
     /// The share of the correction that comes from slopes that change in time, as a vector like the
     /// state.
-    pub fn changing_slopes(&mut self) -> Option<usize> {
-        let (grid, mut total) = (self.grid, None);
+    pub fn changing_slopes(&mut self) -> Option<StepId> {
+        let grid = self.grid;
+        let mut total = None;
         for wall in &self.discrete.operator.walls {
+            let Some(rate) = wall.rate else {
+                continue;
+            };
             let axis = &grid.axes[wall.axis];
-            if let Some(rate) = wall.rate
-                && self.conservation[wall.part]
-                    .corrected(grid)
-                    .any(|own| own == wall.axis)
-                && axis.closed_sides().any(|side| side == wall.side)
-            {
-                let (at, rate) = (axis.within(wall.side, 0), self.node(rate));
-                let share = SparseMatrix::of_entries(
-                    [axis.extended(); 2],
-                    vec![(at, at, axis.spacing() / 6.0)],
-                );
-                let share = self.steps.product(&self.along(wall.axis, &share), rate);
-                let share = self.placed(wall.part, share);
-                total = self.steps.add(total, Some(share));
+            let mut corrected_axes = self.conservation[wall.part].corrected_axes(grid);
+            let is_corrected = corrected_axes.any(|index| index == wall.axis)
+                && axis.closed_sides().any(|side| side == wall.side);
+            if !is_corrected {
+                continue;
             }
+            let rate = self.node(rate);
+            let wall_point = axis.within(wall.side, 0);
+            let entry = (wall_point, wall_point, axis.spacing() / 6.0);
+            let at_wall = SparseMatrix::of_entries([axis.extended(); 2], vec![entry]);
+            let share = self.steps.product(&along(grid, wall.axis, &at_wall), rate);
+            let share = self.placed(wall.part, share);
+            total = self.steps.add(total, Some(share));
         }
         total
     }

@@ -31,6 +31,7 @@ pub(crate) struct Steps {
 
 /// How a case steps in time.
 #[derive(Clone, Copy)]
+#[deprecated(note = "rename: StepSettings")]
 pub(crate) struct Pace {
     pub scheme: Scheme,
     pub start: f64,

@@ -7,47 +7,54 @@ use crate::equation::lowering::condition::Condition;
 
 /// A mode that decays by so many e-foldings across the domain does not feel the other wall.
 const DETACHED: f64 = 10.0;
-/// The polynomials that resolve any other.
+/// This many polynomials resolve any mode that does feel the other wall.
 const TERMS: usize = 24;
 
+/// What a drift across the wall makes of a condition ∂u/∂n + hu = value.
+pub(crate) struct DriftBalance {
+    /// The share of h that the drift does not cancel.
+    pub net_robin: f64,
+    /// The rate at which the drift makes the field decay.
+    pub decay: f64,
+}
+
 impl Walls {
-    /// For a `condition` ∂u/∂n + hu = value: the h that is left beside any drift, and the decay by
-    /// that drift.
-    pub fn beside_drift(&self, condition: &Condition) -> (f64, f64) {
+    pub fn drift_balance(&self, condition: &Condition) -> DriftBalance {
         let robin = condition.factors[0];
-        let place = (condition.part, condition.axis, condition.side);
-        match self
-            .flux_walls
-            .iter()
-            .find(|wall| (wall.part, self.axes[wall.number], wall.side) == place)
-        {
-            Some(wall) => (
-                wall.net_robin,
-                wall.diffusivity * (robin - wall.net_robin).powi(2) / 4.0,
-            ),
-            None => (robin, 0.0),
+        let flux_wall = self.flux_walls.iter().find(|wall| {
+            wall.part == condition.part
+                && self.axes[wall.wall_axis] == condition.axis
+                && wall.side == condition.side
+        });
+        match flux_wall {
+            Some(wall) => DriftBalance {
+                net_robin: wall.net_robin,
+                decay: wall.diffusivity * (robin - wall.net_robin).powi(2) / 4.0,
+            },
+            None => DriftBalance {
+                net_robin: robin,
+                decay: 0.0,
+            },
         }
     }
 
-    /// What ∂² multiplies the fastest mode by, on the axis of a `condition` that feeds it.
+    /// The eigenvalue of ∂² for the fastest mode, on the axis of a `condition` that feeds it.
     pub fn feeding_eigenvalue(&self, grid: &Grid, condition: &Condition) -> f64 {
         let axis = &grid.axes[condition.axis];
-        let pair =
-            &self.pairs[condition.part][self.axes.partition_point(|&other| other < condition.axis)];
+        let pair = self.pair_of(condition);
         // With the exponential of half its drift taken out, a field has this h and no drift.
-        let symmetric =
-            |condition: &Condition| condition.factors[0].midpoint(self.beside_drift(condition).0);
-        if -symmetric(condition) * axis.length > DETACHED {
-            return symmetric(condition).powi(2);
+        let symmetric_robin = |condition: &Condition| {
+            condition.factors[0].midpoint(self.drift_balance(condition).net_robin)
+        };
+        if -symmetric_robin(condition) * axis.length > DETACHED {
+            return symmetric_robin(condition).powi(2);
         }
-        let mut ends = pair.ends(axis, 1);
-        for (wall, conditions) in ends
-            .0
-            .iter_mut()
-            .zip(&pair.walls)
-            .filter(|(_, wall)| wall[0].order() == 1)
-        {
-            wall[0][0] = (symmetric(&conditions[0]) / axis.stretch()).max(-DETACHED / 2.0);
+        let mut ends = pair.first_ends(axis, 1);
+        for (factors, conditions) in ends.0.iter_mut().zip(&pair.walls) {
+            if conditions[0].order() == 1 {
+                let robin = symmetric_robin(&conditions[0]) / axis.stretch();
+                factors[0][0] = robin.max(-DETACHED / 2.0);
+            }
         }
         let eigenvalues = Eigenbasis::second_order(&ends, TERMS).eigenvalues;
         -eigenvalues[0].min(eigenvalues[1]) * axis.stretch().powi(2)

@@ -4,26 +4,23 @@
 #[derive(Clone, Copy, Debug)]
 pub(super) struct FluxWall {
     pub part: usize,
-    /// The number of its axis among those with walls.
-    pub number: usize,
+    /// The position of the wall's axis among the axes with walls.
+    pub wall_axis: usize,
     pub side: usize,
-    /// h.
+    /// The Robin coefficient h.
     pub robin: f64,
-    /// D, and the share of it that L has.
+    /// The diffusivity D.
     pub diffusivity: f64,
+    /// The share of D that L has.
     pub diffusivity_in_l: f64,
-    /// What is left of h beside the drift. The total flux out is D times this times u, less the
-    /// value.
+    /// The share of h that the drift W does not cancel. The total flux out is D times this times u,
+    /// less the value.
     pub net_robin: f64,
 }
 
 impl FluxWall {
-    pub fn outward(&self) -> f64 {
-        [-1.0, 1.0][self.side]
-    }
-
-    /// What L has of h under a natural condition. It never feeds the field, and leaves N no more
-    /// than the drift has.
+    /// The share of h that L has under a natural condition. It never feeds the field, and leaves N
+    /// no more than the drift has.
     pub fn robin_in_l(&self) -> f64 {
         self.robin.min(self.net_robin).max(0.0)
     }

@@ -1,11 +1,12 @@
-//! An equation between spectral walls: the functions that each part is a sum of, and what of L is
-//! diagonal in them.
+//! An equation between spectral walls: the functions that each part is a sum of, and the terms of L
+//! that are diagonal in them.
 //!
 //! A field is a known lifting, which has the walls' values, plus a sum of functions that meet the
-//! conditions with zero values. The state is the amplitudes of those. Where a wall's value moves it
-//! is mostly those of the whole field.
+//! conditions with zero values. The state holds the amplitudes of those functions. Where a wall's
+//! value moves, the state mostly holds the amplitudes of the whole field instead: see `motion`.
 
 mod conditions;
+mod corners;
 mod diagonal;
 pub(super) mod expansion;
 mod feeding;
@@ -15,11 +16,13 @@ mod motion;
 mod natural;
 mod normal_slopes;
 mod orders;
-pub(super) mod parting;
 mod spaces;
+pub(super) mod splitting;
 mod substitution;
+mod wall_coefficients;
 
-pub(crate) use crate::equation::lowering::condition::Condition; // MOVED
-pub(crate) use crate::equation::planning::time_stepping::Pace; // MOVED
 pub(crate) use expansion::{Space, Walls};
 pub(crate) use natural::is_wall_delta;
+
+#[cfg(test)]
+mod tests;

@@ -12,7 +12,8 @@ pub(super) fn without_normal_slopes(
 ) -> Linear {
     let mut result = sum.clone();
     for parts in solenoidal {
-        let (atom, dimensions) = (Atom::Field(parts[normal]), parts.len());
+        let atom = Atom::Field(parts[normal]);
+        let dimensions = parts.len();
         let symbol = sum.symbol_of(atom);
         result.add_term(atom, &symbol.scaled(-1.0));
         for (mut across, along) in symbol.across(&[normal], dimensions) {

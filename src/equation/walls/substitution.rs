@@ -6,13 +6,16 @@ use super::normal_slopes::without_normal_slopes;
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
 
+/// The known functions g that carry the walls' values.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Lifting {
-    /// For each part.
+    /// The lifting of each part.
     pub values: Vec<Linear>,
-    /// The time derivative of what the state does not include of each.
+    /// For each part, the time derivative of the share of its lifting that the state leaves out.
     pub rates: Vec<Linear>,
+    /// The parts of each solenoidal field.
     pub solenoidal: Vec<Vec<usize>>,
+    /// The first axis with walls.
     pub normal: usize,
 }
 
@@ -36,42 +39,46 @@ impl Lifting {
         forcing
     }
 
+    /// `sum` with each field standing for itself less its lifting, and with each node replaced by
+    /// its counterpart in `substituted`.
+    fn substitute_in_sum(
+        &self,
+        graph: &mut Graph,
+        sum: &Linear,
+        substituted: &HashMap<NodeId, NodeId>,
+    ) -> Linear {
+        let mut renamed = Linear::default();
+        for (atom, symbol) in sum.iter() {
+            match atom {
+                Atom::Node(id) => renamed.add_term(Atom::Node(substituted[&id]), symbol),
+                Atom::Field(_) | Atom::One => renamed.add_term(atom, symbol),
+            }
+        }
+        let mut total = without_normal_slopes(&renamed, &self.solenoidal, self.normal);
+        total.add(&self.of_fields(graph, sum));
+        total
+    }
+
     /// `root` with each field standing for itself less its lifting.
     pub fn substitute(&self, graph: &mut Graph, root: &Linear) -> Linear {
-        let of_sum = |graph: &mut Graph, sum: &Linear, known: &HashMap<NodeId, NodeId>| {
-            let new = |atom: Atom| {
-                if let Atom::Node(id) = atom {
-                    Atom::Node(known[&id])
-                } else {
-                    atom
-                }
-            };
-            let renamed = sum
-                .iter()
-                .map(|(atom, symbol)| (new(atom), symbol.clone()))
-                .collect();
-            let mut total = without_normal_slopes(&renamed, &self.solenoidal, self.normal);
-            total.add(&self.of_fields(graph, sum));
-            total
-        };
-        let mut known = HashMap::new();
+        let mut substituted = HashMap::new();
         for id in graph.reachable(root.nodes(), |id| !graph.traits(id).on_fields) {
-            let new = match graph.node(id).clone() {
+            let counterpart = match graph.node(id).clone() {
                 _ if !graph.traits(id).on_fields => id,
                 Node::Spectral(sum) => {
-                    let sum = of_sum(graph, &sum, &known);
+                    let sum = self.substitute_in_sum(graph, &sum, &substituted);
                     graph.on_grid(&sum)
                 }
                 Node::Unary(function, operand) => {
-                    graph.insert(Node::Unary(function, known[&operand]))
+                    graph.insert(Node::Unary(function, substituted[&operand]))
                 }
                 Node::Binary(operation, left, right) => {
-                    graph.binary(operation, known[&left], known[&right])
+                    graph.binary(operation, substituted[&left], substituted[&right])
                 }
                 _ => id,
             };
-            known.insert(id, new);
+            substituted.insert(id, counterpart);
         }
-        of_sum(graph, root, &known)
+        self.substitute_in_sum(graph, root, &substituted)
     }
 }
