@@ -208,9 +208,9 @@ fn the_cell_means_of_a_disc_add_up_to_its_area() {
     graph.averaged.nodes.insert(disc);
     let values = Sampler::new(&graph, &unit_cells(2), 0.0, None).values(disc);
     let error = values.iter().sum::<f64>() - PI * RADIUS * RADIUS;
-    // The splits of a cell leave pieces of about 1/32 of its width along the rim. Point values
-    // would be off by 0.6.
-    assert!(error.abs() < 5e-3, "{error}");
+    // The splits of a cell leave pieces of about 1/32 of its width along the rim. Each has an
+    // area of 1e-3, and their errors mostly cancel. Point values would be off by 1.4.
+    assert!(error.abs() < 5e-4, "{error}");
 }
 
 #[test]
