@@ -1,9 +1,13 @@
 //! The GPU against the CPU between walls, on grids that reach each kind of transform.
 
+use crate::backend::gpu::adapter::Adapter;
 use crate::backend::gpu::kernels::commands::{Commands, SUBMIT_WORK};
 use crate::backend::gpu::kernels::dispatch::Dispatch;
 use crate::backend::gpu::runtime::queue::MOST_DISPATCHES;
+use crate::backend::select::{Choice, Selection};
 use crate::{Backend, Case, CaseBuilder, Options, Precision, Simulation};
+
+const END: f64 = 2e-4;
 
 /// Each grid has its sizes, and a letter for each axis: `w` has walls, and `p` is periodic. The
 /// periodic sizes are even, odd, prime, and too long for a tile.
@@ -40,8 +44,8 @@ pub(crate) fn between_walls(size: &[usize], axes: &str) -> CaseBuilder {
         .set("diagnostics.energy", "\"mean(u^2*(2 + sin(x)))\"")
         .set("diagnostics.spread", "\"max(u) - min(u)\"")
         .scheme("etdrk2")
-        .step(1e-4)
-        .end(2e-4);
+        .step(END / 2.0)
+        .end(END);
     for (name, axis) in ["x", "y", "z"].into_iter().zip(axes.chars()) {
         if axis == 'w' {
             case = case
@@ -55,7 +59,7 @@ pub(crate) fn between_walls(size: &[usize], axes: &str) -> CaseBuilder {
 fn finished(case: CaseBuilder, backend: Backend) -> Simulation {
     let options = Options::default().backend(backend);
     let mut simulation = Simulation::new(&case.build().unwrap(), &options).unwrap();
-    simulation.advance_to(2e-4).unwrap();
+    simulation.advance_to(END).unwrap();
     simulation
 }
 
@@ -108,6 +112,25 @@ fn each_parameter_set_has_its_own_numbers() {
             &format!("member {member}"),
         );
     }
+}
+
+#[test]
+fn a_tiny_adapter_splits_transforms_the_heap_and_dispatches() {
+    let case = between_walls(&[40, 36, 9], "ppw");
+    let mut adapter = Adapter::matching(None).unwrap().remove(0);
+    adapter.limits.max_compute_workgroup_storage_size = 1024;
+    adapter.limits.max_compute_invocations_per_workgroup = 64;
+    adapter.limits.max_compute_workgroups_per_dimension = 10;
+    // This is the size of the buffer of the commands. The members fill several banks of it.
+    adapter.limits.max_storage_buffer_binding_size = 4 << 20;
+    adapter.limits.max_storage_buffers_per_shader_stage = 8;
+    let many = case.set("ensemble.members", "10").build().unwrap();
+    let choice = Choice::gpu(&Options::default(), adapter);
+    let selection = Selection::new(many.batch_plans(), choice, many.size_place()).unwrap();
+    let mut gpu = Simulation::open(&many, selection).unwrap();
+    gpu.advance_to(END).unwrap();
+    let mut cpu = finished(many.edit(), Backend::Cpu);
+    assert_agree(&mut gpu, &mut cpu, 9, 1e-13, "the last member");
 }
 
 #[test]
