@@ -29,13 +29,13 @@ fn is_on_rows(kernel: &Kernel) -> bool {
         || kernel.tile().is_some_and(|tile| tile.axis == ROW_AXIS)
 }
 
-/// The kernels of a stage that one device runs at a time.
+/// The kernels of a stage that one device runs at a time: those before the rows, on them, or after.
 #[derive(Clone, Copy, PartialEq)]
 enum Leg {
-    BeforeRows,
-    OnRows,
+    ToGrid,
+    Rows,
     /// The sums that do not ride on the transform follow these kernels.
-    AfterRows,
+    ToModes,
 }
 
 /// A band, as the host forces it.
@@ -105,18 +105,18 @@ impl Gpu {
         self.submit()?;
         let commands = &mut self.commands[0];
         let mut sums_left = commands.record_transform(&self.kernel_plan, pass, scope)?;
-        let mut reached = Leg::BeforeRows;
+        let mut reached = Leg::ToGrid;
         for dispatch in commands.take_dispatches(0) {
             if is_on_rows(&self.kernel_plan.kernels[dispatch.kernel]) {
-                reached = Leg::OnRows;
-            } else if reached == Leg::OnRows {
-                reached = Leg::AfterRows;
+                reached = Leg::Rows;
+            } else if reached == Leg::Rows {
+                reached = Leg::ToModes;
             }
             if reached == leg {
                 commands.push(dispatch);
             }
         }
-        while leg == Leg::AfterRows && !sums_left.is_empty() {
+        while leg == Leg::ToModes && !sums_left.is_empty() {
             sums_left = self.commands[0].record_update(&self.kernel_plan, sums_left, scope);
             self.submit_if_full()?;
         }
@@ -256,7 +256,7 @@ impl Slabs {
         let shape = |slots: usize| [all_columns, planes, grid.rows() / planes * slots];
         if inputs > 0 {
             let without_sums = Pass::of_transform(transform.clone());
-            self.columns.run_leg(&without_sums, Leg::BeforeRows, step)?;
+            self.columns.run_leg(&without_sums, Leg::ToGrid, step)?;
             let in_columns = self.columns.read_work(grid.rows(), inputs)?;
             let in_planes = self.slab.to_planes(in_columns, shape(inputs));
             self.planes.write_work(&in_planes, inputs)?;
@@ -265,14 +265,14 @@ impl Slabs {
             inputs: Vec::new(),
             ..transform.clone()
         });
-        self.planes.run_leg(&on_rows, Leg::OnRows, step)?;
+        self.planes.run_leg(&on_rows, Leg::Rows, step)?;
         if products > 0 {
             let rows = grid.own_points() / grid.row_size();
             let in_planes = self.planes.read_work(rows, products)?;
             let in_columns = self.slab.to_columns(in_planes, shape(products));
             self.columns.write_work(&in_columns, products)?;
         }
-        self.columns.run_leg(pass, Leg::AfterRows, step)
+        self.columns.run_leg(pass, Leg::ToModes, step)
     }
 }
 
@@ -354,7 +354,7 @@ impl Device for Slabs {
             }
             match pass.transform() {
                 Some(transform) => self.transform(pass, transform, step)?,
-                None => self.columns.run_leg(pass, Leg::AfterRows, step)?,
+                None => self.columns.run_leg(pass, Leg::ToModes, step)?,
             }
         }
         Ok(())

@@ -3,9 +3,10 @@
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
+use super::adapter::Adapter;
 use super::runtime::shader::shaders;
 use super::walls::tests::{WALL_GRIDS, between_walls};
-use super::{KernelPlan, SparseGpu, WallPlan};
+use super::{KernelListing, KernelPlan, SparseGpu, WallPlan};
 use crate::backend::device::Layout;
 use crate::case::presets::PRESETS;
 use crate::{Case, CaseBuilder, Precision, kernel_listings};
@@ -145,10 +146,10 @@ fn the_sparse_kernel_and_the_fixed_ones_translate_to_spirv_hlsl_and_msl() {
 
 #[test]
 fn ranks_on_a_machine_take_its_best_adapters_in_turn() {
-    use super::adapter::Adapter;
     let named = |(name, device_type): (&str, wgpu::DeviceType)| {
         let mut adapter = Adapter::matching(None).unwrap().remove(0);
-        (adapter.info.name, adapter.info.device_type) = (name.to_owned(), device_type);
+        adapter.info.name = name.to_owned();
+        adapter.info.device_type = device_type;
         adapter
     };
     let all = [
@@ -174,17 +175,18 @@ fn the_kernels_of_flow_keep_to_their_barriers_runs_and_banks() {
             .edit();
         let case = preset.size(size).precision(Precision::F32).build().unwrap();
         for kernel in kernel_listings(&case, 64 << 10).unwrap() {
-            let figures = [
-                kernel.loops.len() - 1,
-                kernel.shortest_run,
-                kernel.conflicts,
-            ];
+            let barriers = kernel.loops.len() - 1;
+            let KernelListing {
+                name,
+                shortest_run,
+                conflicts,
+                ..
+            } = kernel;
             // A workgroup has one column of the smallest grid, which fits a GPU's cache.
-            let run = if size[0] == 512 { 16 } else { 32 };
+            let least_run = if size[0] == 512 { 16 } else { 32 };
             assert!(
-                figures[0] <= 6 && figures[1] >= run && figures[2] <= 2,
-                "{size:?}, {}: {figures:?}",
-                kernel.name
+                barriers <= 6 && shortest_run >= least_run && conflicts <= 2,
+                "{size:?}, {name}: {barriers} barriers, a run of {shortest_run}, {conflicts} conflicts"
             );
         }
     }
