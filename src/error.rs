@@ -56,14 +56,12 @@ impl Error {
         }
     }
 
-    #[deprecated(note = "rename: with_kind")]
-    pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
+    pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
         Self { kind, ..self }
     }
 
     /// Adds a line to the message.
-    #[deprecated(note = "rename: with_note")]
-    pub(crate) fn noting(self, note: &str) -> Self {
+    pub(crate) fn with_note(self, note: &str) -> Self {
         Self {
             message: format!("{}\n{note}", self.message),
             ..self
@@ -71,8 +69,7 @@ impl Error {
     }
 
     /// Begins the message with "in `context`, ".
-    #[deprecated(note = "rename: with_context")]
-    pub(crate) fn within(self, context: &str) -> Self {
+    pub(crate) fn with_context(self, context: &str) -> Self {
         Self {
             message: format!("in {context}, {}", self.message),
             ..self

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use crate::basis::Grid;
-pub(crate) use crate::magnitude::largest; // MOVED
+use crate::magnitude::largest;
 
 /// A scalar field's values on the grid, in f64 whatever the precision of the run. In a derivative
 /// it may have more axes, or none.
@@ -57,8 +57,7 @@ impl Field {
     }
 
     /// The largest modulus of any value.
-    #[deprecated(note = "rename: max_norm")]
-    pub(crate) fn size(&self) -> f64 {
+    pub(crate) fn max_norm(&self) -> f64 {
         self.largest_modulus(|part, point| self.parts[part][point])
     }
 

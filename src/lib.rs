@@ -21,7 +21,7 @@
 //! # Ok::<(), duhamel::Error>(())
 //! ```
 //!
-//! `docs/case-files.md` describes every key, and `docs/equations.md` the equation language.
+//! `docs/reference/case-files.md` describes every key, and `docs/reference/equations.md` the equation language.
 
 #![warn(missing_docs)]
 // The studies, such as those of stability and convergence, are reached only from the command line.
@@ -55,6 +55,9 @@ mod storage;
 mod text;
 mod warning;
 
+/// What `benches/gpu_compiler` compiles. It is no part of the library's interface.
+#[doc(hidden)]
+pub use backend::gpu::KernelListing;
 pub use backend::select::{Backend, Options};
 pub use case::Case;
 pub use case::builder::CaseBuilder;
@@ -66,28 +69,24 @@ pub use precision::Precision;
 pub use run::Run;
 pub use run::derivatives::adjoint::Adjoint;
 pub use run::explain::Explanation;
+/// What the Python bindings call, so that Ctrl-C ends a report. It is no part of the library's
+/// interface.
+#[doc(hidden)]
+pub use run::gpu_report::gpu_report_while;
 pub use run::gpu_report::{GpuCase, GpuReport, gpu_report};
+pub use run::kernel_listing::kernel_listings;
 pub use run::observer::{Observer, Progress};
 pub use run::studies::verification::{Errors, Verification, verify};
 pub use run::summary::Summary;
 pub use scheme::Scheme;
 pub use scheme::q::q_function;
 pub use simulation::Simulation;
-pub use simulation::reading::Member;
 pub use sparse::SparseMatrix;
 pub use storage::reader::{Curves, Recording};
 pub use storage::values::Values;
 pub use warning::{Warning, WarningKind};
 
-/// What `benches/gpu_compiler` compiles. It is no part of the library's interface.
-#[doc(hidden)]
-pub use backend::gpu::KernelListing;
-pub use run::kernel_listing::kernel_listings;
-
-/// What the Python bindings call, so that Ctrl-C ends a report. It is no part of the library's
-/// interface.
-#[doc(hidden)]
-pub use run::gpu_report::gpu_report_while;
+pub use crate::simulation::member::Member;
 
 /// For property tests: the same cases on every run, and no files left behind.
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! Bounds on input, each far above real use. `docs/limits.md` lists them.
+//! Bounds on input, each far above real use. `docs/reference/limits.md` lists them.
 
 /// Bytes in a case file.
 pub(crate) const FILE_BYTES: usize = 1 << 20;

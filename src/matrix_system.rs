@@ -7,7 +7,7 @@ use crate::backend::sparse::Matrices;
 use crate::backend::sparse::engine::{Engine, Host};
 use crate::backend::sparse::system::System;
 use crate::backend::sparse::weights::Weights;
-use crate::backend::stepper::Stepper;
+use crate::backend::stepping::Stepper;
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::precision::Precision;

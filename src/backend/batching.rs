@@ -63,7 +63,7 @@ impl BatchPlan {
         let step = evolution.step;
         let mut compiler = Compiler::new(model, evolution.scheme.program().solves());
         let program = evolution.whole_step(scheme_program.clone());
-        let rate_program = evolution.scheme.rate();
+        let rate_program = evolution.scheme.rate_program();
         let main = compiler.compile(model, &program, step, compiler.symbols.len());
 
         let variants = variant_programs(&evolution, &scheme_program);

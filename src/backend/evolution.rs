@@ -25,8 +25,7 @@ pub(crate) struct Control {
 impl Control {
     /// The most that Δt times the rate of a forcing or a reaction may be. It keeps their error near
     /// 1e-3, or 1e-2 at first order. A step with an error estimate needs no such limit.
-    #[deprecated(note = "rename: most_step_times_rate")]
-    pub fn angle(self, scheme: Scheme) -> Option<f64> {
+    pub fn most_step_times_rate(self, scheme: Scheme) -> Option<f64> {
         const LIMIT_BY_ORDER: [f64; 4] = [0.03, 0.07, 0.07, 0.2];
         if self.tolerance.is_some() {
             return None;
@@ -97,7 +96,7 @@ impl Evolution {
     pub fn whole_step(&self, mut program: Program) -> Program {
         if let Some(control) = self.control {
             let order_of_estimate = control.tolerance.is_some().then(|| self.scheme.order());
-            program = program.on_trial(order_of_estimate);
+            program = program.rejectable(order_of_estimate);
         }
         self.taped(program)
     }
@@ -111,8 +110,7 @@ impl Evolution {
 
     /// The first-same-as-last (FSAL) form of a `whole` step, if it has one. That form takes its
     /// first N from the error estimate of the step before.
-    #[deprecated(note = "rename: fsal_step")]
-    pub fn lean_step(&self, whole: &Program) -> Option<Program> {
+    pub fn fsal_step(&self, whole: &Program) -> Option<Program> {
         let control = self.control?;
         let changes_between_steps = self.filter.is_some() || self.model.random_bands().count() > 0;
         let needs_the_evaluation = control.cfl.is_some() || self.adjoint.is_some();
@@ -124,7 +122,7 @@ impl Evolution {
 
     /// The program of a step that is not the usual one. `main` is the scheme's own program.
     pub fn variant_program(&self, main: &Program, variant: Variant) -> ScaledProgram {
-        let ScaledProgram { program, stretch } = self.scheme.stride(main, variant);
+        let ScaledProgram { program, stretch } = self.scheme.variant_program(main, variant);
         let program = if variant == Variant::Starting(1.0) {
             self.whole_step(program)
         } else {

@@ -10,8 +10,6 @@ use super::device::{BandLayout, BandUpdate, Kick};
 use crate::basis::{MAX_AXES, project};
 use crate::model::band_forcing::{self, BandMode, MEAN_CODE};
 
-pub(crate) use crate::model::band_forcing::halves; // MOVED
-
 /// The arrays of one member. An `entry` is the place of a mode in the band.
 pub(crate) trait BandArrays {
     fn at(&self, array: usize, entry: usize) -> Complex64;

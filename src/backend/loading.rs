@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use super::batch_plan::BatchPlan;
 use super::device::{Device, SpectralDevice};
-use crate::equation::sampler::{Functions, Sampler};
+use crate::equation::sampling::functions::Functions;
+use crate::equation::sampling::sampler::Sampler;
 use crate::error::{Error, Result};
 use crate::model::Model;
 

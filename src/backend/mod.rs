@@ -23,11 +23,3 @@ pub(crate) mod sparse;
 pub(crate) mod stepping;
 pub(crate) mod tiling;
 mod weights;
-
-pub(crate) use crate::backend::host_forcing as band_forcing; // MOVED
-pub(crate) use crate::backend::select as target; // MOVED
-pub(crate) use crate::backend::stepping as reverse; // MOVED
-pub(crate) use crate::backend::stepping as run_ahead; // MOVED
-pub(crate) use crate::backend::stepping as stepper; // MOVED
-pub(crate) use crate::backend::stepping as tape; // MOVED
-pub(crate) use crate::model::galerkin as walls; // MOVED

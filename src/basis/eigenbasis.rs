@@ -2,9 +2,8 @@
 
 use faer::Mat;
 
+use super::ends::Ends;
 use super::legendre::{at_end, differentiate};
-pub(crate) use crate::basis::ends::Ends; // MOVED
-pub(crate) use crate::basis::ends::Line; // MOVED
 use crate::dense::{self, product};
 
 /// An eigenvalue below this share of the shift is the rounding of zero.

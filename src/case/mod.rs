@@ -31,11 +31,3 @@ mod tree;
 mod variants;
 
 pub use definition::Case;
-
-pub(crate) use fields::formula; // MOVED
-pub(crate) use fields::initial; // MOVED
-pub(crate) use fields::initial_fit; // MOVED
-pub(crate) use tables::ensemble; // MOVED
-pub(crate) use tables::schedule; // MOVED
-pub(crate) use tree::decode; // MOVED
-pub(crate) use tree::section; // MOVED

@@ -6,8 +6,6 @@ use crate::equation::lowering::scope::Scope;
 use crate::error::Result;
 use crate::random::hash;
 
-pub(crate) use crate::case::earlier_noise::EarlierNoise; // MOVED
-
 /// The key `seed` of a `table`, which is 0 by default.
 fn seed_in(table: &Section<'_>, scope: &mut Scope) -> Result<u64> {
     let seed = table.optional("seed", |entry| entry.whole(scope, 0..=i64::MAX as u64))?;

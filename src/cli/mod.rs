@@ -22,7 +22,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::backend::gpu::context::LOST_DEVICE_PANIC;
+use crate::backend::gpu::runtime::context::LOST_DEVICE_PANIC;
 use crate::case::presets::Preset;
 use crate::error::{ErrorKind, Result};
 use crate::ranks::launch;

@@ -134,7 +134,7 @@ impl Stability {
             let Some(value) = value else { continue };
             let is_taken = schemes
                 .iter()
-                .any(|scheme| scheme.with(parameter, value).is_some());
+                .any(|scheme| scheme.with_parameter(parameter, value).is_some());
             let name = parameter.name();
             if let Some(fault) = parameter.fault(value) {
                 return Err(Error::input(format!("--{name} {fault}")));
@@ -143,10 +143,10 @@ impl Stability {
                 return Err(Error::input(format!("--{name} is used by no scheme named")));
             }
             for scheme in &mut schemes {
-                *scheme = scheme.with(parameter, value).unwrap_or(*scheme);
+                *scheme = scheme.with_parameter(parameter, value).unwrap_or(*scheme);
             }
         }
-        let cautions: Vec<_> = schemes.iter().filter_map(Scheme::caution).collect();
+        let cautions: Vec<_> = schemes.iter().filter_map(Scheme::sigma_warning).collect();
         console::warn(&cautions);
         Ok(schemes)
     }

@@ -40,7 +40,7 @@ impl Equation {
     /// L and the plan for N, line by line.
     pub fn describe(&self, grid: &Grid) -> Vec<String> {
         let mut lines = self.describe_multipliers();
-        match self.spatial_form() {
+        match &self.form {
             SpatialForm::Fourier => {
                 lines.extend(self.describe_l());
                 lines.extend(self.describe_plan());

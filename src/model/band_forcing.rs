@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::basis::{Coefficients, MAX_AXES, Mode, Modes};
-use crate::equation::fields::Unknown;
+use crate::equation::ir::fields::Unknown;
 use crate::random::{NOISE_STREAMS, hash};
 use crate::ranks::slab::Slab;
 use crate::text::Place;

@@ -7,12 +7,12 @@ use super::discretisation::{Arrays, Discretisation};
 use super::features::Feature;
 use super::galerkin::SpectralWalls;
 use crate::basis::{Grid, Modes, State};
-use crate::equation::Equation;
-use crate::equation::diagnostic::Measure;
-use crate::equation::quadratic::Shells;
-use crate::equation::sampler::Sampler;
-use crate::equation::split::Group;
+use crate::equation::algebra::shells::Shells;
+use crate::equation::analysis::group::Group;
+use crate::equation::lowering::diagnostic::Measure;
+use crate::equation::sampling::sampler::Sampler;
 use crate::equation::walls::Space;
+use crate::equation::{Equation, SpatialForm};
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 use crate::ranks::Ranks;
@@ -70,7 +70,7 @@ impl Model {
     pub fn of_first_checkpoints(&self) -> Option<Self> {
         let walls = self.spectral_walls()?.walls;
         let mut equation = self.equation.clone();
-        equation.walls = Some(walls.of_first_checkpoints(self.grid())?);
+        equation.form = SpatialForm::SpectralWalls(walls.of_first_checkpoints(self.grid())?);
         Some(self.with_equation(equation))
     }
 

@@ -8,8 +8,8 @@ use super::tail::{self, Tail};
 use super::waves;
 use crate::basis::{Coefficients, Grid, GridValues, Modes, State, fourier};
 use crate::equation::Equation;
-use crate::equation::fields::Fields;
-use crate::equation::split::Group;
+use crate::equation::analysis::group::Group;
+use crate::equation::ir::fields::Fields;
 
 /// Arrays as a back end holds them, one for each part. A `Modes` gives their layout.
 pub(crate) type Arrays = Vec<Vec<Complex64>>;

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use crate::basis::{Axis, Coefficients, Grid, Mode, Modes, State, fourier};
 use crate::equation::Equation;
-use crate::field::largest;
+use crate::magnitude::largest;
 
 /// The tail is the modes past this share of the highest, along any axis.
 const START_OF_TAIL: f64 = 0.9;

@@ -19,10 +19,10 @@ use std::ops::Range;
 use std::sync::atomic::{Ordering, fence};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut, pod_collect_to_vec};
-
-use crate::error::{Error, Result};
 use words::{decode_error, decode_text, encode_error, encode_text};
 use world::{Call, World, out_of_step};
+
+use crate::error::{Error, Result};
 
 /// A sum over the ranks takes this many values at a time, as each rank holds every rank's copy of
 /// them.

@@ -10,14 +10,14 @@ use super::observer::{Listener, Progress};
 use super::output::queue::Queue;
 use super::output::recorder::{Job, Recorder, Status};
 use super::output::writer::Writer;
-use crate::case::schedule::Stop;
+use crate::case::tables::schedule::Stop;
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 use crate::simulation::Simulation;
 use crate::simulation::checks::inspection::Occasion;
 use crate::simulation::checks::{Cadence, Inspector};
 use crate::simulation::failure::MOST_EXPLAINED;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// By default checkpoints are a quarter of the run's age apart, within these bounds.
 const SHORTEST_CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);

@@ -14,7 +14,7 @@ use super::summary::{OutputLocation, Summary};
 use crate::backend::select::{Options, Selection};
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::memory;
 use crate::simulation::Simulation;
 use crate::storage::destination::Destination;
@@ -338,7 +338,7 @@ fn close_file(
             "Snapshots written to {} before that: {written}",
             path.display()
         );
-        error.of_kind(ErrorKind::Run).noting(&note)
+        error.with_kind(ErrorKind::Run).with_note(&note)
     })
 }
 

@@ -5,8 +5,9 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::model::band_forcing::BandForcing;
 use crate::simulation::Simulation;
-use crate::simulation::checks::{step_limit, stiffness};
+use crate::simulation::checks::set_up::step_limit;
 use crate::simulation::choice::Effort;
+use crate::simulation::stability::stiffness;
 use crate::text::format;
 
 /// What `duhamel explain` prints.
@@ -57,7 +58,7 @@ impl Case {
     fn describe_evaluations(&self) -> String {
         let evolution = self.evolution();
         let whole_step = evolution.whole_step(evolution.scheme.program());
-        let usual_step = evolution.lean_step(&whole_step).unwrap_or(whole_step);
+        let usual_step = evolution.fsal_step(&whole_step).unwrap_or(whole_step);
         format!("evaluations per step: {}", usual_step.cost())
     }
 

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use crate::backend::select::Backend;
 use crate::error::Result;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::simulation::Simulation;
 use crate::simulation::member::Member;
 use crate::storage::reader::Recording;

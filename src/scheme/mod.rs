@@ -106,8 +106,7 @@ impl Scheme {
     }
 
     /// The error of a run, over its difference from one with half the step.
-    #[deprecated(note = "rename: richardson_factor")]
-    pub(crate) fn gain_of_halving(&self) -> f64 {
+    pub(crate) fn richardson_factor(&self) -> f64 {
         (1.0 - 0.5f64.powi(self.order as i32)).recip()
     }
 
@@ -116,8 +115,7 @@ impl Scheme {
     }
 
     /// This scheme with `parameter` set, or `None` if the scheme does not take that parameter.
-    #[deprecated(note = "rename: with_parameter")]
-    pub(crate) fn with(self, parameter: Parameter, value: f64) -> Option<Self> {
+    pub(crate) fn with_parameter(self, parameter: Parameter, value: f64) -> Option<Self> {
         let (taken, _) = self.row.parameter?;
         if taken != parameter {
             return None;
@@ -132,8 +130,7 @@ impl Scheme {
     }
 
     /// A warning if σ is below the proved bound.
-    #[deprecated(note = "rename: sigma_warning")]
-    pub(crate) fn caution(&self) -> Option<String> {
+    pub(crate) fn sigma_warning(&self) -> Option<String> {
         let (Parameter::Sigma, bound) = self.row.parameter? else {
             return None;
         };
@@ -212,8 +209,7 @@ impl Scheme {
     }
 
     /// A program that takes no step, but evaluates N at the state into its last register.
-    #[deprecated(note = "rename: rate_program")]
-    pub(crate) fn rate(&self) -> Program {
+    pub(crate) fn rate_program(&self) -> Program {
         let mut program = Program::with_histories_of(&self.program());
         program.evaluate(STATE, 0.0);
         program
@@ -240,8 +236,7 @@ impl Scheme {
     /// The program of an unusual step. Each variant keeps the scheme's order, and one over a
     /// fraction of Δt leaves the past levels alone. The caller passes the scheme's `program` as
     /// `main`, because making it takes longer than most steps do.
-    #[deprecated(note = "rename: variant_program")]
-    pub(crate) fn stride(&self, main: &Program, variant: Variant) -> ScaledProgram {
+    pub(crate) fn variant_program(&self, main: &Program, variant: Variant) -> ScaledProgram {
         let (program, stretch) = match (variant, self.row.recipe) {
             (Variant::Respacing(ratio), _) => (varying::respacing(main, ratio), 1.0),
             (Variant::Noise(fraction), _) => (Program::noise(main, fraction == 1.0), fraction),

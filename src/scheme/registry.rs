@@ -1,5 +1,7 @@
 //! Every scheme, by name, with its order and its properties. A new scheme is one row here.
 
+use Recipe::{Elp, Explicit, IntegratingFactor, Iterated, Plain};
+
 use super::families::explicit::{self, adams_bashforth, jameson_schmidt_turkel, runge_kutta};
 use super::families::implicit::{self, adams_moulton, backward_differences};
 use super::families::low_storage::{self, CARPENTER_KENNEDY, WILLIAMSON};
@@ -7,7 +9,6 @@ use super::families::multistep::Multistep;
 use super::families::{elp, exponential_rk, local_implicit, sm_stable};
 use super::program::Program;
 use super::weight::q;
-use Recipe::{Elp, Explicit, IntegratingFactor, Iterated, Plain};
 
 /// How a scheme's program is made. A function's argument is the scheme's parameter, if it has one.
 #[derive(Clone, Copy, Debug)]

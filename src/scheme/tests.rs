@@ -17,7 +17,7 @@ use super::*;
 fn program(name: &str, sigma: f64) -> Program {
     let scheme = Scheme::named(name).unwrap();
     scheme
-        .with(Parameter::Sigma, sigma)
+        .with_parameter(Parameter::Sigma, sigma)
         .unwrap_or(scheme)
         .program()
 }

@@ -57,8 +57,7 @@ pub(super) fn respacing(main: &Program, ratio: f64) -> Program {
 
 impl Program {
     /// This step in a form that can be taken back. With an `order`, it also estimates its error.
-    #[deprecated(note = "rename: rejectable")]
-    pub fn on_trial(mut self, order: Option<usize>) -> Self {
+    pub fn rejectable(mut self, order: Option<usize>) -> Self {
         let before = self.register();
         let copy = Operation::Combine {
             target: before,

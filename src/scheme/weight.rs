@@ -3,7 +3,6 @@
 use std::ops::{Add, Mul, Neg, Sub};
 
 use crate::polynomial::{factorial, lagrange, stencil};
-pub(crate) use crate::scheme::argument::Argument; // MOVED
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Factor {

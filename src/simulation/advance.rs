@@ -7,7 +7,7 @@ use super::control::clock::Clock;
 use super::definition::Simulation;
 use super::run_ahead::{GoOn, Reached};
 use crate::backend::select::Backend;
-use crate::case::schedule::is_same_time;
+use crate::case::tables::schedule::is_same_time;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::text::format::number;

@@ -5,10 +5,10 @@ use std::ops::Range;
 use num_complex::Complex64;
 
 use super::definition::Simulation;
-use crate::basis::{State, fourier};
+use crate::basis::{State, resampling};
 use crate::case::data::Source;
-use crate::case::schedule::is_same_time;
-use crate::equation::fields::Unknown;
+use crate::case::tables::schedule::is_same_time;
+use crate::equation::ir::fields::Unknown;
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::text::Place;
@@ -71,7 +71,7 @@ impl Simulation {
             let model = self.case.parameter_set_of(member).model();
             let on_solver_grid: Vec<_> = parts
                 .iter()
-                .map(|part| fourier::resample(grid, model.grid(), part.as_ref().to_vec()))
+                .map(|part| resampling::resample(grid, model.grid(), part.as_ref().to_vec()))
                 .collect();
             let mut state = model.discretisation.analyse(&on_solver_grid);
             model.check_range(name, &state, &place)?;

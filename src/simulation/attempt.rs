@@ -3,8 +3,8 @@
 use super::control::{StepRequest, wave_limit};
 use super::definition::Simulation;
 use super::failure::RawFailure;
-use crate::backend::stepper::{StepOutcome, Stepper};
-use crate::equation::linearisation::Linearisation;
+use crate::backend::stepping::{StepOutcome, Stepper};
+use crate::equation::analysis::linearisation::Linearisation;
 use crate::error::{Error, Result};
 
 impl Simulation {

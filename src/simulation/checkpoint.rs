@@ -4,7 +4,7 @@ use super::control::clock::Clock;
 use super::control::{ControllerState, StepLog};
 use super::definition::{Failure, Simulation};
 use super::snapshot::{PendingSpectra, Spectra};
-use crate::backend::stepper::StepCount;
+use crate::backend::stepping::StepCount;
 use crate::error::{Error, Result};
 use crate::text::format::number;
 

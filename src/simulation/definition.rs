@@ -11,7 +11,7 @@ use super::control::{Controller, StepLog};
 use super::snapshot::Snapshot;
 use super::warnings::WarningLog;
 use crate::backend::select::{Backend, Choice};
-use crate::backend::stepper::Stepper;
+use crate::backend::stepping::Stepper;
 use crate::basis::State;
 use crate::case::Case;
 use crate::error::Error;

@@ -6,9 +6,11 @@ use super::definition::Simulation;
 use super::reading::Readings;
 use super::snapshot::Snapshot;
 use crate::backend::select::Backend;
-use crate::equation::fields::Unknown;
+use crate::equation::ir::fields::Unknown;
+use crate::equation::ir::rank::Rank;
 use crate::error::{Error, Result};
-use crate::field::{Field, largest};
+use crate::field::Field;
+use crate::magnitude::largest;
 
 /// One member of an ensemble, to read from. Its methods fail as those of [`Simulation`] do, and if
 /// the member has failed.
@@ -75,7 +77,7 @@ impl Simulation {
     pub(super) fn scalar_named(&self, name: &str) -> Result<Unknown> {
         let fields = &self.case.model().equation.fields;
         let field = fields.find("field", name).map_err(Error::input)?;
-        if field.kind.is_vector {
+        if field.kind.rank == Rank::Vector {
             let components: Vec<String> = field
                 .components()
                 .into_iter()

@@ -2,7 +2,7 @@
 
 use super::definition::Simulation;
 use crate::case::Case;
-use crate::equation::graph::{Graph, Node, NodeId};
+use crate::equation::ir::graph::{Graph, Node, NodeId};
 
 /// So many stops are searched for one that needs a partial step.
 const SEARCHED_STOPS: usize = 100;

@@ -37,6 +37,3 @@ mod warnings;
 mod watching;
 
 pub use definition::Simulation;
-
-pub(crate) use control::clock; // MOVED
-pub(crate) use control::time_terms; // MOVED

@@ -4,12 +4,10 @@ use super::definition::Simulation;
 use super::snapshot::{PendingSnapshots, PendingSpectra, Snapshot};
 use crate::backend::device::PendingArrays;
 use crate::backend::diagnostics::{Reading, Request};
-use crate::backend::stepper::Stepper;
-use crate::case::schedule::Stop;
-use crate::equation::diagnostic::Diagnostic;
+use crate::backend::stepping::Stepper;
+use crate::case::tables::schedule::Stop;
+use crate::equation::lowering::diagnostic::Diagnostic;
 use crate::error::Result;
-
-pub use crate::simulation::member::Member; // MOVED
 
 /// What the back end has reduced, by member and then by diagnostic. The host must find the rest
 /// from the state.

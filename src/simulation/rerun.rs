@@ -2,14 +2,13 @@
 //! steps differ by their grids alone, and two on the same grid by their steps alone, even under
 //! step control.
 
-use super::control::{self, clock::Clock};
+use super::control::clock::Clock;
+use super::control::{self};
 use super::definition::Simulation;
 use crate::backend::select::Options;
 use crate::case::Case;
 use crate::error::Result;
 use crate::random;
-
-pub(crate) use crate::simulation::control::StepLog; // MOVED
 
 /// Half a step may misplace a jump in time as far as a whole one does, so a run with a jump is
 /// compared with one that takes each step in so many pieces.

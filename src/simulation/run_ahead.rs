@@ -8,8 +8,7 @@ use std::time::Instant;
 use super::control::clock::Clock;
 use super::control::wave_limit::is_renewed_at;
 use super::definition::Simulation;
-use crate::backend::run_ahead::Origin;
-use crate::backend::stepper::Stepper;
+use crate::backend::stepping::{Origin, Stepper};
 use crate::error::Result;
 
 /// What a caller is told after a whole step.

@@ -11,7 +11,7 @@ use super::definition::{Simulation, Slot};
 use super::warnings::{self, WarningLog};
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::select::{Choice, Options, Selection};
-use crate::backend::stepper::Stepper;
+use crate::backend::stepping::Stepper;
 use crate::basis::State;
 use crate::case::Case;
 use crate::error::{Error, Result};
@@ -92,7 +92,7 @@ fn naming_member(case: &Case, member: usize, error: Error) -> Error {
     if case.parameter_sets().count() == 1 {
         error
     } else {
-        error.within(&case.describe_member(member))
+        error.with_context(&case.describe_member(member))
     }
 }
 

@@ -5,9 +5,11 @@ use crate::backend::gpu::adapter::Adapter;
 use crate::backend::select::{Choice, Selection};
 use crate::backend::tiling::Tiling;
 use crate::basis::AXIS_NAMES;
-use crate::case::schedule::Stop;
+use crate::case::tables::schedule::Stop;
 use crate::run::studies::compare;
-use crate::{Backend, Case, CaseBuilder, ErrorKind, Options, Precision, Result, Simulation, field};
+use crate::{
+    Backend, Case, CaseBuilder, ErrorKind, Options, Precision, Result, Simulation, magnitude,
+};
 
 fn flow(size: [usize; 2]) -> CaseBuilder {
     let case = Case::builder()
@@ -35,7 +37,7 @@ fn on_gpu(case: &Case, change: impl FnOnce(&mut Adapter)) -> Result<Simulation> 
 }
 
 fn difference(tested: &mut Simulation, case: &Case) -> f64 {
-    field::largest(compare::differences(tested, &mut on_cpu(case), &mut |_| {}).unwrap())
+    magnitude::largest(compare::differences(tested, &mut on_cpu(case), &mut |_| {}).unwrap())
 }
 
 /// The CPU takes the widest lanes that a grid fills, so other tests do not reach them all.

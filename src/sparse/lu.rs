@@ -2,7 +2,8 @@
 
 use faer::MatMut;
 use faer::linalg::solvers::Solve;
-use faer::sparse::{SparseColMat, Triplet, linalg::solvers};
+use faer::sparse::linalg::solvers;
+use faer::sparse::{SparseColMat, Triplet};
 use num_complex::Complex64;
 
 use super::SparseMatrix;

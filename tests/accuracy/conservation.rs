@@ -1,6 +1,7 @@
 //! No flux crosses a Neumann wall, so the mean of a field in divergence form stays.
 
-use duhamel::{Backend::Cpu, Case, CaseBuilder};
+use duhamel::Backend::Cpu;
+use duhamel::{Case, CaseBuilder};
 use proptest::prelude::*;
 
 use crate::{assert_below, error, run, seeded, start};

@@ -1,7 +1,8 @@
 //! The theorems and the experiments of Anitescu, Pahlevani and Layton.
 
 use approx::assert_abs_diff_eq;
-use duhamel::{Backend::Cpu, Case, CaseBuilder, MatrixRun, MatrixSystem, Simulation, SparseMatrix};
+use duhamel::Backend::Cpu;
+use duhamel::{Case, CaseBuilder, MatrixRun, MatrixSystem, Simulation, SparseMatrix};
 use ndarray::{Array1, Array2, ShapeBuilder};
 use proptest::prelude::*;
 

@@ -1,6 +1,7 @@
 //! The top-level `seed`.
 
-use duhamel::{Backend::Cpu, Case, CaseBuilder};
+use duhamel::Backend::Cpu;
+use duhamel::{Case, CaseBuilder};
 
 use crate::run;
 

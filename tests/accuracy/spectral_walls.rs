@@ -2,7 +2,8 @@
 
 use std::f64::consts::PI;
 
-use duhamel::{Backend, Backend::Cpu, CaseBuilder, Options, Precision, Simulation};
+use duhamel::Backend::Cpu;
+use duhamel::{Backend, CaseBuilder, Options, Precision, Simulation};
 use proptest::prelude::*;
 
 use crate::{

@@ -2,7 +2,8 @@
 
 use std::f64::consts::{PI, SQRT_2};
 
-use duhamel::{Backend, Backend::Cpu, Case, CaseBuilder, Complex64, Precision};
+use duhamel::Backend::Cpu;
+use duhamel::{Backend, Case, CaseBuilder, Complex64, Precision};
 
 use crate::{assert_below, error, largest, relative_difference, run, start, typed, values};
 

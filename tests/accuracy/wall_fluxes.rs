@@ -3,7 +3,8 @@
 
 use std::f64::consts::PI;
 
-use duhamel::{Backend, Backend::Cpu, CaseBuilder, Precision};
+use duhamel::Backend::Cpu;
+use duhamel::{Backend, CaseBuilder, Precision};
 
 use crate::{BACKENDS, assert_below, error, largest, relative_difference, run, typed, values};
 

@@ -1,7 +1,8 @@
 //! Walls: orders in space and in time, and the table of the SM-stable schemes.
 
 use approx::assert_relative_eq;
-use duhamel::{Backend::Cpu, Case, CaseBuilder, Precision, Scheme};
+use duhamel::Backend::Cpu;
+use duhamel::{Case, CaseBuilder, Precision, Scheme};
 
 use crate::{assert_below, error, noise, relative_difference, run, start, values};
 

@@ -238,7 +238,7 @@ fn every_example_case_starts_without_a_warning() {
     assert!(count >= 3);
 }
 
-/// `docs/performance.md` derives the bound.
+/// `docs/explanation/data-movement.md` derives the bound.
 #[test]
 fn a_gpu_step_keeps_to_its_dispatches_and_bytes() {
     // A preset, its size and axes, its inputs and products, and its fields.

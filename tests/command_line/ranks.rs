@@ -486,7 +486,7 @@ fn a_full_disk_ends_all_ranks_and_loses_nothing() {
     folder.assert_close("case.h5", "alone.h5", "after a full disk");
 }
 
-/// That of docs/clusters.md: 16·E·T·K·R·(1 − 1/P) in f64.
+/// That of docs/explanation/data-movement.md: 16·E·T·K·R·(1 − 1/P) in f64.
 #[test]
 fn the_bytes_exchanged_follow_the_formula() {
     let folder = Folder::new();

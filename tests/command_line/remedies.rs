@@ -100,7 +100,7 @@ fn a_front_that_f32_cannot_hold_is_refused_before_any_file_is_made() {
 
 #[test]
 fn the_ground_state_of_the_manual_keeps_its_norm() {
-    let manual = include_str!("../../docs/equations.md");
+    let manual = include_str!("../../docs/reference/equations.md");
     let system = between(
         manual.split_once("ground state of a condensate").unwrap().1,
         "```text\n",

@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use crate::backend::device::{BandUpdate, Pass, Source, Sum};
-use crate::equation::linear::FIRST_NOISE;
-use crate::equation::plan::Spectrum;
+use crate::equation::ir::linear::FIRST_NOISE;
+use crate::equation::planning::plan::Spectrum;
 use crate::model::DiscretisationKind::{Fourier, Galerkin, PeriodicDifferences, WallDifferences};
 use crate::model::Model;
 use crate::scheme::program::Register;

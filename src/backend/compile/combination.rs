@@ -6,13 +6,14 @@ use super::compiled::{Compiled, append};
 use super::compiler::Compiler;
 use crate::backend::device::{Pass, PassKind, Source, Sum, TableKind, Term};
 use crate::backend::weights::{Share, weight_kind};
-use crate::equation::symbol::Symbol;
+use crate::equation::ir::symbol::Symbol;
 use crate::model::DiscretisationKind::{Fourier, Galerkin, PeriodicDifferences, WallDifferences};
 use crate::model::Model;
 use crate::precision::Precision;
+use crate::scheme::argument::Argument;
 use crate::scheme::chains::Chain;
 use crate::scheme::program::{Register, STATE};
-use crate::scheme::weight::{Argument, Weight};
+use crate::scheme::weight::Weight;
 
 /// The terms of one part's sum. Those that carry the state are added last, so that the small ones
 /// add up before they round.

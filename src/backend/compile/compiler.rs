@@ -8,9 +8,10 @@ use crate::backend::device::{
 };
 use crate::backend::evolution::{Evolution, Interleaving};
 use crate::backend::weights::{Entry, Share, entries, weight_kind};
-use crate::equation::plan::{Stage, number_in};
-use crate::equation::split::Group;
-use crate::equation::symbol::Symbol;
+use crate::equation::analysis::group::Group;
+use crate::equation::ir::numbering::number_in;
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::planning::plan::Stage;
 use crate::model::Model;
 use crate::scheme::program::{Operation, Part, Program, Register, STATE};
 

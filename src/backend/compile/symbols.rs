@@ -3,8 +3,8 @@
 use num_complex::Complex64;
 
 use crate::backend::device::{Source, TableKind, Term};
-use crate::equation::plan::number_in;
-use crate::equation::symbol::Symbol;
+use crate::equation::ir::numbering::number_in;
+use crate::equation::ir::symbol::Symbol;
 use crate::error::Result;
 use crate::model::Model;
 

@@ -4,8 +4,8 @@ use super::threads::threads_per_member;
 use super::vectors::Vectors;
 use super::walls::Shape;
 use crate::backend::device::{Extent, Layout};
-use crate::backend::walls::SpectralWalls;
 use crate::basis::{MAX_AXES, Modes};
+use crate::model::galerkin::SpectralWalls;
 
 /// An upper estimate of the memory that `open` takes.
 pub(crate) fn bytes(

@@ -10,8 +10,8 @@ use super::simd::portable::Portable;
 use super::vectors::Vectors;
 use super::walls::WallBatch;
 use crate::backend::device::{AnyDevice, Layout};
-use crate::backend::walls::SpectralWalls;
 use crate::error::{Error, Result};
+use crate::model::galerkin::SpectralWalls;
 use crate::precision::Precision;
 
 /// `walls` has an entry for each parameter set if the grid has spectral walls, and is otherwise

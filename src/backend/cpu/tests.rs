@@ -5,7 +5,7 @@ use super::simd::functions::{binary, unary};
 use super::simd::lanes::{Lanes, SimdLanes};
 use super::simd::portable::Portable;
 use super::vectors::Vectors;
-use crate::equation::function::{Binary, Unary};
+use crate::equation::syntax::function::{Binary, Unary};
 use crate::precision::Real;
 
 /// Arguments of both signs and every size, and some close to the zeros of sin, cos and log.
@@ -51,7 +51,7 @@ fn assert_close<T: Bits>(found: &[T], expected: impl Iterator<Item = f64>, what:
             (found.widen() / expected - 1.0).abs() / T::PRECISION.epsilon()
         }
     };
-    let worst = crate::field::largest(found.iter().zip(expected).map(error));
+    let worst = crate::magnitude::largest(found.iter().zip(expected).map(error));
     println!("{what} in {}: {worst:.2} ε", T::PRECISION);
     assert!(worst <= 3.0, "{what} in {}: {worst} ε", T::PRECISION);
 }

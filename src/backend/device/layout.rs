@@ -6,9 +6,9 @@ use num_complex::Complex64;
 
 use super::band::BandLayout;
 use crate::basis::{Grid, MAX_AXES, Modes};
-use crate::equation::graph::Graph;
-use crate::equation::plan::Stage;
-use crate::equation::quadratic::Shells;
+use crate::equation::algebra::shells::Shells;
+use crate::equation::ir::graph::Graph;
+use crate::equation::planning::plan::Stage;
 use crate::precision::Precision;
 
 /// The sums that may be measured between two reports, shared out among the members.

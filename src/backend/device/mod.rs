@@ -10,7 +10,6 @@ mod pass;
 mod protocols;
 mod report;
 
-pub(crate) use crate::model::band_forcing::BandMode; // MOVED
 pub(crate) use band::{BandLayout, BandUpdate, Kick};
 pub(crate) use layout::{
     DiagnosticRoom, Extent, Layout, MEASURES, StageLayout, TableKind, subject,

@@ -9,9 +9,9 @@ use super::plan::DiagnosticPlan;
 use super::reading::{Reading, Request};
 use super::recipe::{Combination, Quantity, Recipe, Statistic};
 use crate::backend::device::Statistics;
-use crate::equation::interval::Interval;
-use crate::equation::pointwise::Pointwise;
-use crate::field::largest;
+use crate::equation::sampling::interval::Interval;
+use crate::equation::sampling::pointwise::Pointwise;
+use crate::magnitude::largest;
 use crate::precision::Precision;
 
 /// In f32 a smaller result is not trusted, as squares leave the range long before the state does.

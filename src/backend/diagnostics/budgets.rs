@@ -6,10 +6,10 @@ use super::fixed::FixedSpectrum;
 use super::planner::Planner;
 use super::recipe::{Combination, Quantity, Statistic};
 use crate::backend::device::{Mean, Term};
-use crate::equation::function::Binary;
-use crate::equation::graph::Node;
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::quadratic::Quadratic;
+use crate::equation::algebra::quadratic::Quadratic;
+use crate::equation::ir::graph::Node;
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::syntax::function::Binary;
 
 fn negated(term: Term) -> Term {
     Term {
@@ -51,7 +51,7 @@ impl Planner<'_> {
     pub fn transfer(&mut self, quadratic: &Quadratic) -> Option<Combination> {
         let equation = &self.model.equation;
         let linear: Vec<Linear> = (0..self.map.parts)
-            .map(|part| equation.beside_n(part))
+            .map(|part| equation.transfer_minus_n(part))
             .collect();
         let mut mean = self.rate_of_change(&quadratic.gradient(), Self::unforced_rate)?;
         mean.extend(self.pairs(&quadratic.rate(&linear, 1.0)));

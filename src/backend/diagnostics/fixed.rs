@@ -3,9 +3,9 @@
 use num_complex::Complex64;
 
 use crate::basis::{MAX_AXES, Mode, Modes, mean_square};
-use crate::equation::linear::Linear;
-use crate::equation::quadratic::Quadratic;
-use crate::equation::sampler::Sampler;
+use crate::equation::algebra::quadratic::Quadratic;
+use crate::equation::ir::linear::Linear;
+use crate::equation::sampling::sampler::Sampler;
 use crate::model::Model;
 
 #[derive(Clone, PartialEq)]

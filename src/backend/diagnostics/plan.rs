@@ -5,7 +5,7 @@ use super::reading::Request;
 use super::recipe::Recipe;
 use crate::backend::compile::SymbolTable;
 use crate::backend::device::{DiagnosticRoom, Layout, Mean, Pass, Reductions, StageLayout};
-use crate::equation::graph::Graph;
+use crate::equation::ir::graph::Graph;
 use crate::model::Model;
 
 /// With fewer modes in a shell, as in 1D, a spectrum is about as long as the state, and nothing is

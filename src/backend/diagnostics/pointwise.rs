@@ -3,9 +3,10 @@
 use super::planner::Planner;
 use super::recipe::{Quantity, Statistic};
 use crate::backend::device::{Layout, Pass, StageLayout, Transform};
-use crate::equation::graph::NodeId;
-use crate::equation::linear::Linear;
-use crate::equation::plan::{Spectrum, Stage, Terms, number_in};
+use crate::equation::ir::graph::NodeId;
+use crate::equation::ir::linear::Linear;
+use crate::equation::ir::numbering::number_in;
+use crate::equation::planning::plan::{Spectrum, Stage, Terms};
 
 /// The most pointwise results of a stage. A thread of a GPU keeps their statistics in its
 /// registers.

@@ -2,7 +2,7 @@
 
 use super::reading::Request;
 use crate::backend::device::Reductions;
-use crate::equation::pointwise::Pointwise;
+use crate::equation::sampling::pointwise::Pointwise;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Statistic {

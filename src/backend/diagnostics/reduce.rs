@@ -9,9 +9,10 @@ use super::recipe::{Quantity, Recipe};
 use crate::backend::batch_plan::ParameterSet;
 use crate::backend::device::{Mean, Pass, PassKind, Statistics};
 use crate::backend::stepping::Stepper;
-use crate::equation::sampler::{Functions, Sampler};
+use crate::equation::sampling::functions::Functions;
+use crate::equation::sampling::sampler::Sampler;
 use crate::error::Result;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::scheme::program::STATE;
 
 /// The work that the recipes of a batch need of its device.

@@ -7,7 +7,7 @@ use approx::assert_abs_diff_eq;
 use super::Evaluator;
 use crate::backend::select::{Backend, Options};
 use crate::case::Case;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::random::uniform;
 
 const BURGERS: &str = r#"

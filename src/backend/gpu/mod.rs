@@ -16,7 +16,6 @@ mod walls;
 
 pub use kernels::listing::KernelListing;
 pub(crate) use kernels::plan::KernelPlan;
-pub(crate) use runtime::context; // MOVED
 pub(crate) use slabs::Slabs;
 pub(crate) use sparse::SparseGpu;
 pub(crate) use spectral::Gpu;

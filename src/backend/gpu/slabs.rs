@@ -15,13 +15,15 @@ use super::kernels::kernel::Kernel;
 use super::kernels::plan::KernelPlan;
 use super::kernels::shape::ROW_AXIS;
 use super::spectral::Gpu;
-use crate::backend::band_forcing::{self, BandArrays};
 use crate::backend::device::{
-    BandDevice, BandMode, BandUpdate, Device, Extent, Layout, Pass, Passes, PendingArrays, Report,
+    BandDevice, BandUpdate, Device, Extent, Layout, Pass, Passes, PendingArrays, Report,
     SpectralDevice, Traffic, Transform,
 };
+use crate::backend::host_forcing;
+use crate::backend::host_forcing::BandArrays;
 use crate::basis::MAX_AXES;
 use crate::error::Result;
+use crate::model::band_forcing::BandMode;
 use crate::ranks::slab::Slab;
 
 fn is_on_rows(kernel: &Kernel) -> bool {
@@ -233,7 +235,7 @@ impl Slabs {
             places: &band.places,
         };
         let band_layout = self.layout.bands[band_update.band];
-        band_forcing::apply(
+        host_forcing::apply(
             band_update,
             band_layout,
             &band.modes,

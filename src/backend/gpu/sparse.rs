@@ -11,7 +11,7 @@ use super::runtime::shader::{Bindings, in_precision, shaders};
 use super::runtime::transfer::decode_reals;
 use crate::backend::device::{Layout, Report, Traffic};
 use crate::backend::sparse::engine::{Engine, Reduction};
-use crate::equation::function::{Binary, Unary};
+use crate::equation::syntax::function::{Binary, Unary};
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 use crate::sparse::SparseMatrix;

@@ -14,14 +14,14 @@ use super::pipelines::Pipelines;
 use super::runtime::banks::{Banks, MemberSpan};
 use super::runtime::heap::word_as_reals;
 use super::runtime::queue::Queue;
-use crate::backend::band_forcing::halves;
 use crate::backend::device::{
-    BandDevice, BandMode, Device, KernelTime, MeanReducer, Passes, PendingArrays, Report,
-    SpectralDevice, StatisticsReducer, TiledDevice, Traffic, WorkQueue,
+    BandDevice, Device, KernelTime, MeanReducer, Passes, PendingArrays, Report, SpectralDevice,
+    StatisticsReducer, TiledDevice, Traffic, WorkQueue,
 };
 use crate::backend::tiling::Tiling;
 use crate::basis::fourier::packing_factors;
 use crate::error::Result;
+use crate::model::band_forcing::{BandMode, halves};
 
 pub(crate) struct Gpu {
     pub(super) queue: Queue,

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use crate::basis::Modes;
-use crate::equation::linear::FIRST_NOISE;
-use crate::equation::plan::{Chain, Spectrum, Stage, Terms};
+use crate::equation::ir::linear::FIRST_NOISE;
+use crate::equation::planning::plan::{Chain, Spectrum, Stage, Terms};
 use crate::model::galerkin::program::{Combination, Step, WallProgram};
 
 /// The register of each spectrum that a chain has made so far.

@@ -1,7 +1,7 @@
 //! The gradients that a reverse sweep has added up for one member.
 
 use crate::equation::derivative::pullback::{Cotangents, Gradients};
-use crate::equation::graph::NodeId;
+use crate::equation::ir::graph::NodeId;
 
 /// One member's sums so far.
 #[derive(Clone, Default)]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::backend::device::{Change, Report, Traffic, larger};
 use crate::equation::discrete::steps::pairwise;
-use crate::equation::function::{Binary, Unary};
+use crate::equation::syntax::function::{Binary, Unary};
 use crate::error::Result;
 use crate::precision::Precision;
 use crate::sparse::SparseMatrix;

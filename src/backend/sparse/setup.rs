@@ -6,6 +6,7 @@ use super::engine::Engine;
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::device::{AnyDevice, Layout};
 use crate::backend::evolution::Evolution;
+use crate::equation::SpatialForm;
 use crate::error::{Error, Result};
 
 /// What the stencils, N and a factorisation take for each row, in 1D and in 2D. These are upper
@@ -19,8 +20,8 @@ pub(crate) fn bytes(layout: &Layout, evolution: &Evolution) -> f64 {
     let model = &evolution.model;
     let grid = model.grid();
     let rows = (model.equation.fields.parts() * grid.points()) as f64;
-    let fill = match &model.equation.discrete {
-        Some(discrete) if evolution.has_exponentials() => {
+    let fill = match &model.equation.form {
+        SpatialForm::Sparse(discrete) if evolution.has_exponentials() => {
             discrete.operator.accuracy.most_fill.min(rows)
         }
         _ => 0.0,
@@ -45,7 +46,7 @@ pub(crate) fn check_for_gpu(evolution: &Evolution) -> Result<()> {
     if evolution.scheme.program().solves() {
         return refuse(&format!("the sparse solves of {}", evolution.scheme.name()));
     }
-    let Some(discrete) = &equation.discrete else {
+    let SpatialForm::Sparse(discrete) = &equation.form else {
         return Ok(());
     };
     if equation.takes_transforms(discrete) {
@@ -65,7 +66,7 @@ pub(crate) fn open<E: Engine + 'static>(
 ) -> Result<Box<AnyDevice>> {
     let mut systems = Vec::new();
     for set in &batch_plan.parameter_sets {
-        if let Some(discrete) = &set.model().equation.discrete {
+        if let SpatialForm::Sparse(discrete) = &set.model().equation.form {
             systems.push(DiscretisedSystem::new(&set.evolution, discrete)?);
         }
     }

@@ -9,6 +9,7 @@ use num_complex::Complex64;
 
 use super::engine::Host;
 use super::weights::Weights;
+use crate::equation::SpatialForm;
 use crate::scheme::chains::Chain;
 use crate::scheme::program::STATE;
 use crate::scheme::weight::q;
@@ -30,7 +31,10 @@ fn linear(terms: &str, size: usize) -> SparseMatrix {
         .end(1.0);
     let case = case.set("operator.basis", "wavelet").build().unwrap();
     let equation = &case.model().equation;
-    let discretised = equation.discretise(equation.discrete.as_ref().unwrap(), case.grid());
+    let SpatialForm::Sparse(discrete) = &equation.form else {
+        panic!("L is not sparse")
+    };
+    let discretised = equation.discretise(discrete, case.grid());
     discretised
         .steps
         .matrix(discretised.linear, &HashMap::new())
@@ -146,7 +150,7 @@ fn the_factorized_schemes_need_one_matrix_of_first_degree_for_each_stage() {
     let scheme = Scheme::named("factorized-three-level").unwrap();
     assert!(
         scheme
-            .stride(&scheme.program(), Variant::Starting(1.0))
+            .variant_program(&scheme.program(), Variant::Starting(1.0))
             .program
             .is_exact_in_l(),
         "which is why its start is made rational"

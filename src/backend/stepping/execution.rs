@@ -7,7 +7,7 @@ use super::stepper::Stepper;
 use super::tape::Tape;
 use crate::backend::compile::Compiled;
 use crate::backend::device::{Device, Pass, Sum};
-use crate::equation::sampler::Functions;
+use crate::equation::sampling::functions::Functions;
 use crate::error::Result;
 use crate::scheme::Variant;
 
@@ -21,7 +21,7 @@ impl<D: Device + ?Sized> Stepper<D> {
             let model = &*set.evolution.model;
             let first_table = set.main.first_table;
             set.main = set.compiler.compile(model, program, step, first_table);
-            let fsal = set.evolution.lean_step(program);
+            let fsal = set.evolution.fsal_step(program);
             set.fsal = fsal.map(|fsal| set.compiler.compile(model, &fsal, step, first_table));
             self.running[index].load_weights(model, &set.main, index, self.device.as_mut())?;
             if let Some(device) = self.device.sparse() {

@@ -4,7 +4,7 @@ use crate::backend::batch_plan::ParameterSet;
 use crate::backend::compile::Compiled;
 use crate::backend::device::{Device, PassKind};
 use crate::backend::weights::WeightCache;
-use crate::equation::sampler::Functions;
+use crate::equation::sampling::functions::Functions;
 use crate::error::Result;
 use crate::model::Model;
 

@@ -34,7 +34,7 @@ impl BatchPlan {
             return;
         }
         let parts = self.map().parts;
-        let is_fsal = evolution.lean_step(&self.program).is_some();
+        let is_fsal = evolution.fsal_step(&self.program).is_some();
         let registers = self.carried_registers().count() + usize::from(is_fsal);
         let copied_arrays = registers * parts + self.map().injected_work.len();
         let measures = MOST_STEPS_AHEAD * self.measures_of_estimate();

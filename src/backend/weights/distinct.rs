@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use num_complex::Complex64;
 
-use crate::equation::split::Group;
+use crate::equation::analysis::group::Group;
 use crate::model::Model;
 
 /// The values that a group's L takes. Most L depend on |k| alone, so there are far fewer than

@@ -3,8 +3,8 @@
 use num_complex::Complex64;
 
 use crate::backend::device::TableKind;
-use crate::equation::split::Group;
-use crate::equation::symbol::Symbol;
+use crate::equation::analysis::group::Group;
+use crate::equation::ir::symbol::Symbol;
 use crate::model::Model;
 use crate::scheme::weight::Weight;
 

@@ -3,9 +3,10 @@
 use num_complex::Complex64;
 
 use super::tables::Entry;
-use crate::equation::split::Group;
+use crate::equation::analysis::group::Group;
+use crate::scheme::argument::Argument;
 use crate::scheme::matrix::{Matrix, MatrixArgument};
-use crate::scheme::weight::{Argument, Weight};
+use crate::scheme::weight::Weight;
 
 /// The argument z = LΔt of the weights, for one group on one mode at a time.
 pub(crate) struct WeightArgument {

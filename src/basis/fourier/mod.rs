@@ -4,7 +4,6 @@ mod factors;
 mod fields;
 mod lines;
 
-pub(crate) use crate::basis::resampling::resample; // MOVED
 pub(crate) use factors::{
     PRIMES, digit_reversed, narrow, packing_factor, packing_factors, root_of_unity, small_factors,
 };

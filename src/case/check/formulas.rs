@@ -62,7 +62,8 @@ impl Formulas {
         } = system;
         let root = &reader.root;
 
-        let mut diagnostics = diagnostics::read(root, &mut scope, pacing.pace.is_controlled)?;
+        let mut diagnostics =
+            diagnostics::read(root, &mut scope, pacing.step_settings.is_controlled)?;
         let forcing = Forcing::read(root, &mut scope, &mut reader.files)?;
         let filter = filter::read(root, &mut scope)?;
         scope.graph.given_grid = Some(basics.given_grid.clone());

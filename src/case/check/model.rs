@@ -5,8 +5,8 @@ use super::names::Basics;
 use super::reader::Reader;
 use crate::basis::{Grid, Modes};
 use crate::case::tables::{dealiasing, split};
-use crate::equation::Equation;
 use crate::equation::lowering::diagnostic::{Diagnostic, Measure};
+use crate::equation::{Equation, SpatialForm};
 use crate::error::Result;
 use crate::limits;
 use crate::model::band_forcing::BandForcing;
@@ -31,12 +31,12 @@ impl CheckedModel {
         let mut equation = Equation::new(
             formulas.scope,
             [formulas.right_hand_sides, formulas.forcing_terms],
-            pacing.pace,
+            pacing.step_settings,
             pacing.speed,
             formulas.operator,
             basics.system_place.clone(),
         )?;
-        let times = [pacing.pace.start, pacing.end];
+        let times = [pacing.step_settings.start, pacing.end];
         reader
             .warnings
             .extend(equation.check_discrete(&basics.grid)?);
@@ -45,7 +45,7 @@ impl CheckedModel {
             .extend(equation.examine_advection(&basics.grid, times));
 
         let discretisation = discretise(&equation, formulas.kind, &basics, reader)?;
-        if let Some(walls) = &equation.walls {
+        if let SpatialForm::SpectralWalls(walls) = &equation.form {
             reader.warnings.extend(walls.warnings.clone());
         }
         let kept = discretisation.kept_modes();

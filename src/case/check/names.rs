@@ -7,7 +7,7 @@ use crate::case::fields::kinds::Kinds;
 use crate::case::tables::output::PRECISIONS;
 use crate::case::tables::{dealiasing, parameters, split};
 use crate::equation::lowering::scope::Scope;
-use crate::equation::syntax::statement::GivenNames;
+use crate::equation::syntax::name_uses::GivenNames;
 use crate::error::Result;
 use crate::precision::Precision;
 use crate::text::Place;

@@ -8,7 +8,7 @@ use crate::case::tables::stepping::{DEFAULT_SCHEME, Stepping};
 use crate::case::tree::{Entry, Section};
 use crate::equation::Speed;
 use crate::equation::lowering::scope::Scope;
-use crate::equation::planning::time_stepping::Pace;
+use crate::equation::planning::time_stepping::StepSettings;
 use crate::error::Result;
 use crate::scheme::Scheme;
 
@@ -24,7 +24,7 @@ pub(super) struct Timing {
 
 /// What building a model needs to know of the time stepping.
 pub(super) struct Pacing {
-    pub pace: Pace,
+    pub step_settings: StepSettings,
     pub end: f64,
     /// The speed that `time.cfl` bounds the step by.
     pub speed: Option<Speed>,
@@ -33,14 +33,14 @@ pub(super) struct Pacing {
 /// The pacing of a model that is not stepped: it stays at t = 0, under the default scheme.
 impl Default for Pacing {
     fn default() -> Self {
-        let pace = Pace {
+        let step_settings = StepSettings {
             scheme: Scheme::named(DEFAULT_SCHEME).expect("the default scheme is in the registry"),
             start: 0.0,
             step: 1.0,
             is_controlled: false,
         };
         Self {
-            pace,
+            step_settings,
             end: 0.0,
             speed: None,
         }
@@ -79,7 +79,7 @@ impl Paced {
             _ => None,
         };
         let pacing = Pacing {
-            pace: timing.pace(),
+            step_settings: timing.step_settings(),
             end: schedule.end,
             speed,
         };
@@ -88,8 +88,8 @@ impl Paced {
 }
 
 impl Timing {
-    fn pace(&self) -> Pace {
-        Pace {
+    fn step_settings(&self) -> StepSettings {
+        StepSettings {
             scheme: self.stepping.scheme,
             start: self.schedule.start,
             step: self.schedule.step,
@@ -126,7 +126,7 @@ impl Timing {
     fn reaction_speed(&self) -> Option<[f64; 2]> {
         let control = self.stepping.control?;
         let cfl = control.cfl?;
-        let per_unit_rate = cfl / control.angle(self.stepping.scheme)?;
+        let per_unit_rate = cfl / control.most_step_times_rate(self.stepping.scheme)?;
         let highest = cfl * DEEPEST_CUT / self.schedule.step;
         Some([per_unit_rate, highest])
     }

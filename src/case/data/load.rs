@@ -11,8 +11,8 @@ use super::npy::{self, Npz};
 use super::shape::{ExpectedArray, Fault, Loaded, Parts, unreadable};
 use super::source::Source;
 use super::{archive, snapshot, text};
-use crate::basis::{Grid, fourier};
-use crate::case::seeds::EarlierNoise;
+use crate::basis::{Grid, resampling};
+use crate::case::earlier_noise::EarlierNoise;
 use crate::error::Result;
 use crate::storage;
 
@@ -67,7 +67,7 @@ impl Source {
             for part in &mut array.parts {
                 *part = part
                     .chunks(given_points)
-                    .flat_map(|field| fourier::resample(&self.grid, grid, field.to_vec()))
+                    .flat_map(|field| resampling::resample(&self.grid, grid, field.to_vec()))
                     .collect();
             }
         }

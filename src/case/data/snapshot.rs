@@ -8,8 +8,8 @@ use super::coordinates::Coordinate;
 use super::interpolation;
 use super::shape::{ExpectedArray, Fault, Loaded, Parts, require_room};
 use super::source::Source;
-use crate::basis::{AXIS_NAMES, Axis, Basis, Grid, fourier};
-use crate::case::seeds::EarlierNoise;
+use crate::basis::{AXIS_NAMES, Axis, Basis, Grid, resampling};
+use crate::case::earlier_noise::EarlierNoise;
 use crate::error::Error;
 use crate::limits;
 use crate::storage::container::Container;
@@ -192,7 +192,7 @@ pub(super) fn read(file: File, source: &Source, wanted: &ExpectedArray<'_>) -> F
             }
             parts.resize(field.parts.len(), Vec::new());
             for (all, values) in parts.iter_mut().zip(field.parts) {
-                all.extend(fourier::resample(&from, to, values));
+                all.extend(resampling::resample(&from, to, values));
             }
         }
     }

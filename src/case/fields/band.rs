@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use crate::backend::device::BandMode;
 use crate::basis::{MAX_AXES, Mode, Modes};
 use crate::case::seeds;
 use crate::case::tree::{Entry, Section};
 use crate::equation::algebra::quadratic::Quadratic;
 use crate::equation::ir::fields::Unknown;
+use crate::equation::ir::rank::Rank;
 use crate::equation::lowering::scope::Scope;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::band_forcing::{BandForcing, halves};
+use crate::model::band_forcing::{BandForcing, BandMode, halves};
 use crate::random::hash;
 use crate::text::format::number;
 use crate::text::{Place, Text};
@@ -292,7 +292,7 @@ fn refuse_solenoidal_component(entry: &Entry<'_>, field: &Unknown, scope: &Scope
 /// The formula for half the square of a `field`.
 fn half_square(field: &Unknown) -> String {
     let name = &field.name;
-    if !field.kind.is_vector {
+    if field.kind.rank == Rank::Scalar {
         format!("abs2({name})/2")
     } else if field.kind.is_complex {
         format!("re(dot({name}, conj({name})))/2")

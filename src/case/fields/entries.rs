@@ -3,6 +3,7 @@
 use crate::case::tree::{Entry, Section};
 use crate::equation::ir::fields::{Fields, Unknown};
 use crate::equation::ir::graph::NodeId;
+use crate::equation::ir::rank::Rank;
 use crate::equation::ir::value::Value;
 use crate::equation::lowering::scope::Scope;
 use crate::error::Result;
@@ -38,7 +39,7 @@ fn formulas(entry: &Entry<'_>, field: &Unknown) -> Result<Vec<(Text, Unknown)>> 
     if !entry.is_list() {
         return Ok(vec![(entry.formula()?, field.clone())]);
     }
-    if !field.kind.is_vector {
+    if field.kind.rank == Rank::Scalar {
         return Err(entry.error(format!(
             "is a list, and `{}` is a scalar; give one formula, or list it in `equation.vector`",
             field.name

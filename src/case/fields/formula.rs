@@ -13,8 +13,6 @@ use crate::model::Model;
 use crate::text::Place;
 use crate::text::format::number;
 
-pub(crate) use crate::case::fields::resolution::NOTABLE_LOSS; // MOVED
-
 /// The resolution of at most so many coefficients is examined.
 const MOST_COEFFICIENTS: usize = 16;
 

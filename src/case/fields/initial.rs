@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::entries::{overlap, per_field};
 use super::files::component_names;
 use super::formula::Formula;
+use super::initial_data::InitialData;
 use super::initial_fit::{NOTABLE_DIVERGENCE, WallFit, project};
 use super::random::Random;
 use super::resolution::discretised;
@@ -16,14 +17,13 @@ use crate::case::seeds;
 use crate::case::tree::{Entry, Section};
 use crate::equation::ir::fields::{Fields, Unknown};
 use crate::equation::ir::graph::{Graph, Node, NodeId};
+use crate::equation::ir::rank::Rank;
 use crate::equation::lowering::scope::Scope;
 use crate::equation::lowering::state::setting::Context;
 use crate::error::Result;
 use crate::field::Field;
 use crate::model::DiscretisationKind;
 use crate::text::Place;
-
-pub(crate) use crate::case::fields::initial_data::InitialData; // MOVED
 
 /// How the case gives one field, or one component.
 #[derive(Clone, Debug)]
@@ -138,7 +138,7 @@ impl Initial {
             let table = root.get("initial").or(root.get("equation"));
             let place = table.map_or(system_place, |table| table.place());
             let name = &field.name;
-            let example = if field.kind.is_vector {
+            let example = if field.kind.rank == Rank::Vector {
                 "[\"…\", …]"
             } else {
                 "\"…\""

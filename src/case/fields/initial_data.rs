@@ -10,6 +10,7 @@ use crate::backend::evolution::Evolution;
 use crate::basis::{Grid, State};
 use crate::case::data::{Array, Source};
 use crate::equation::ir::fields::Unknown;
+use crate::equation::ir::rank::Rank;
 use crate::error::Result;
 
 /// A field that was read from a run has a divergence of up to so many times the run's epsilon.
@@ -74,7 +75,7 @@ impl InitialData {
             let fit_warning = if let Some(walls) = WallFit::of(evolution) {
                 let is_random = false;
                 walls.misfit(field, &state.all_values(), time, is_random, &subject)
-            } else if field.kind.is_vector && field.kind.is_solenoidal {
+            } else if field.kind.rank == Rank::Vector && field.kind.is_solenoidal {
                 let notable = NOTABLE_DIVERGENCE.max(ROUNDING_OF_A_RUN * model.precision.epsilon());
                 project(&mut state, 0..field.parts.len(), notable, &subject)
             } else {

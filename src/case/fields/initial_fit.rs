@@ -9,10 +9,12 @@ use super::resolution::{NOTABLE_LOSS, aliasing_warning, lost_share};
 use crate::backend::evolution::Evolution;
 use crate::basis::State;
 use crate::equation::ir::fields::Unknown;
+use crate::equation::ir::rank::Rank;
 use crate::equation::lowering::condition::Condition;
-use crate::equation::sampling::sampler::{Functions, Sampler, scattered_point};
+use crate::equation::sampling::functions::{Functions, scattered_point};
+use crate::equation::sampling::sampler::Sampler;
 use crate::error::Result;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::model::Model;
 use crate::model::galerkin::SpectralWalls;
 use crate::text::format::{number, rough};
@@ -164,7 +166,7 @@ impl<'a> WallFit<'a> {
                 ));
             }
         }
-        if is_random || !(field.kind.is_vector && field.kind.is_solenoidal) {
+        if is_random || !(field.kind.rank == Rank::Vector && field.kind.is_solenoidal) {
             return None;
         }
         let share = self.notable_divergence(field, values, time)?;

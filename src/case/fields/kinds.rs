@@ -2,6 +2,7 @@
 
 use crate::case::tree::{Entry, Section};
 use crate::equation::ir::fields::Kind;
+use crate::equation::ir::rank::Rank;
 use crate::error::Result;
 use crate::text::names;
 
@@ -23,18 +24,14 @@ impl<'a> Kinds<'a> {
 
     /// The kind of each of the `fields` that the system evolves.
     pub fn of(&self, fields: &[String]) -> Result<Vec<Kind>> {
-        let real_scalar = Kind {
-            is_complex: false,
-            is_vector: false,
-            is_solenoidal: false,
-        };
+        let real_scalar = Kind::default();
         let mut kinds = vec![real_scalar; fields.len()];
         for entry in &self.complex {
             kinds[position(entry, fields)?].is_complex = true;
         }
         // A solenoidal field is a vector, whether or not it is listed as one.
         for entry in self.vector.iter().chain(&self.solenoidal) {
-            kinds[position(entry, fields)?].is_vector = true;
+            kinds[position(entry, fields)?].rank = Rank::Vector;
         }
         for entry in &self.solenoidal {
             kinds[position(entry, fields)?].is_solenoidal = true;

@@ -5,14 +5,14 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::entries::values;
-use crate::basis::{Coefficients, Mode, Modes, State, fourier};
+use crate::basis::{Coefficients, Mode, Modes, State, fourier, resampling};
 use crate::case::seeds;
 use crate::case::tree::{Entry, Section};
 use crate::equation::ir::fields::Unknown;
 use crate::equation::ir::graph::NodeId;
 use crate::equation::lowering::scope::Scope;
+use crate::equation::sampling::functions::Functions;
 use crate::equation::sampling::interval::Interval;
-use crate::equation::sampling::sampler::Functions;
 use crate::error::Result;
 use crate::model::Model;
 use crate::model::band_forcing::BandForcing;
@@ -127,7 +127,7 @@ impl Random {
         }
         let on_grid = |spectrum: &Vec<Complex64>| {
             let periodic_values = fourier::synthesise(&modes, spectrum);
-            fourier::resample(&modes.grid, model.grid(), periodic_values)
+            resampling::resample(&modes.grid, model.grid(), periodic_values)
         };
         let values: Vec<Vec<f64>> = parts.iter().map(on_grid).collect();
         Ok(model.discretisation.analyse(&values))

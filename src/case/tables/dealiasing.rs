@@ -3,7 +3,7 @@
 use crate::basis::{Grid, Modes};
 use crate::case::domain::size_error;
 use crate::case::tree::{Entry, Section, Value};
-use crate::equation::Equation;
+use crate::equation::{Equation, SpatialForm};
 use crate::error::Result;
 use crate::model::{DiscretisationKind, Feature};
 
@@ -104,7 +104,7 @@ pub(crate) fn kept_modes(
         is_spherical,
         ..grid.modes_up_to(dealiased.highest)
     };
-    if let Some(walls) = &equation.walls {
+    if let SpatialForm::SpectralWalls(walls) = &equation.form {
         let fewest = walls.fewest_terms();
         if kept.wall_terms().iter().any(|&terms| terms < fewest) {
             let needed = ((fewest - 1) * (degree as usize + 1) + 1).div_ceil(2);

@@ -6,7 +6,7 @@ use super::shells;
 use crate::basis::{AXIS_NAMES, Grid};
 use crate::case::domain::space_evenly;
 use crate::case::tree::{Entry, Section};
-use crate::equation::algebra::quadratic::Shells;
+use crate::equation::algebra::shells::Shells;
 use crate::equation::lowering::diagnostic::{Derived, Diagnostic};
 use crate::equation::lowering::scope::Scope;
 use crate::error::Result;

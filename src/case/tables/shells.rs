@@ -2,7 +2,7 @@
 
 use crate::basis::Grid;
 use crate::case::tree::Section;
-use crate::equation::algebra::quadratic::Shells;
+use crate::equation::algebra::shells::Shells;
 use crate::equation::lowering::diagnostic::Diagnostic;
 use crate::equation::lowering::scope::Scope;
 use crate::equation::sampling::interval::Interval;

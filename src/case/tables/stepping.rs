@@ -82,12 +82,12 @@ fn read_scheme(
         if let Some(fault) = parameter.fault(value) {
             return Err(entry.error(fault));
         }
-        let Some(tuned) = scheme.with(parameter, value) else {
+        let Some(tuned) = scheme.with_parameter(parameter, value) else {
             warnings.push(unused(&entry));
             continue;
         };
         scheme = tuned;
-        if let Some(caution) = scheme.caution() {
+        if let Some(caution) = scheme.sigma_warning() {
             warnings.push(format!("{}: {caution}", entry.place()));
         }
     }

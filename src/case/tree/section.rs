@@ -1,12 +1,11 @@
 //! Looks keys up in one table of the tree, and refuses those that it may not have.
 
+use super::entry::Entry;
 use super::keys::{self, ROOT};
 use super::value::{Item, Table, Value};
 use crate::error::Result;
 use crate::limits;
 use crate::text::Place;
-
-pub(crate) use crate::case::tree::entry::Entry; // MOVED
 
 /// A table whose keys have been checked. It is empty if the case leaves it out.
 pub(crate) struct Section<'a> {

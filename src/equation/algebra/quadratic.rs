@@ -11,8 +11,6 @@ use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::syntax::function::Binary;
 
-pub(crate) use crate::equation::algebra::shells::Shells; // MOVED
-
 /// For each part of the fields, its amplitudes over a chunk of modes.
 pub(crate) type Amplitudes = Vec<Vec<Complex64>>;
 

@@ -46,7 +46,7 @@ impl Quantity {
             },
         };
         let components = unknown.components().iter().map(scalar).collect();
-        Self::new(unknown.kind.rank(), components)
+        Self::new(unknown.kind.rank, components)
     }
 
     /// The inverse of `parts`.
@@ -56,7 +56,7 @@ impl Quantity {
             im: scalar_parts.get(1).cloned().unwrap_or_default(),
         };
         let components = parts.chunks(unknown.width()).map(scalar).collect();
-        Self::new(unknown.kind.rank(), components)
+        Self::new(unknown.kind.rank, components)
     }
 
     pub fn rank(&self) -> Rank {

@@ -3,7 +3,8 @@
 use num_complex::Complex64;
 
 use crate::basis::ModeChunk;
-use crate::equation::ir::symbol::{Increment, Symbol};
+use crate::equation::ir::monomial::Increment;
+use crate::equation::ir::symbol::Symbol;
 
 /// Parts that L couples to each other and to no others. Most groups have one.
 #[derive(Clone, Debug)]

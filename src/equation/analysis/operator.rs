@@ -3,12 +3,11 @@
 
 use std::collections::HashMap;
 
+use super::split::LinearCoefficients;
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::lowering::advection::Advection;
 use crate::sparse::exponential::Accuracy;
 use crate::text::Place;
-
-pub(crate) use crate::equation::analysis::split::LinearCoefficients; // MOVED
 
 /// The value of one part on one wall, or its outward slope there.
 #[derive(Clone, Debug)]

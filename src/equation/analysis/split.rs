@@ -3,11 +3,10 @@
 //! A product stays whole in N. Multiplied out, `(u - 300)^3` would put a huge term in L and its
 //! opposite in N, and a scheme that treats the two differently would get a wrong answer.
 
+use super::group::Group;
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::traits::Traits;
 use crate::equation::ir::value::Value;
-
-pub(crate) use crate::equation::analysis::group::Group; // MOVED
 
 /// The terms of one right-hand side, sorted.
 pub(crate) struct SortedTerms {

@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use super::equation::{Equation, Variation};
+use super::equation::{Equation, SpatialForm, Variation};
 use super::speed::Speed;
 use crate::equation::analysis::operator::{Discrete, Operator};
 use crate::equation::analysis::split::{SortedTerms, groups_of_l};
@@ -62,21 +62,21 @@ impl Equation {
         };
         let degree = assembly.dealiasing_degree(&split.rests, &noise_terms);
 
-        let mut walls = None;
-        let mut discrete = None;
-        let plan = match (assembly.graph.boundaries(), operator) {
+        let (plan, form) = match (assembly.graph.boundaries(), operator) {
             (Boundaries::Spectral(_), _) => {
-                let walls =
-                    walls.insert(assembly.split_between_walls(&mut split, &lowered.conditions)?);
-                assembly.plan_transforms(&split, &walls.state_liftings(), &noise_terms)?
+                let walls = assembly.split_between_walls(&mut split, &lowered.conditions)?;
+                let plan =
+                    assembly.plan_transforms(&split, &walls.state_liftings(), &noise_terms)?;
+                (plan, SpatialForm::SpectralWalls(walls))
             }
             (Boundaries::Periodic | Boundaries::Differences, Some(operator)) => {
-                discrete = Some(assembly.prepare_sparse(&split, operator, lowered.advections)?);
-                assembly.empty_plan()
+                let discrete = assembly.prepare_sparse(&split, operator, lowered.advections)?;
+                (assembly.empty_plan(), SpatialForm::Sparse(discrete))
             }
-            (Boundaries::Periodic | Boundaries::Differences, None) => {
-                assembly.plan_transforms(&split, &[], &noise_terms)?
-            }
+            (Boundaries::Periodic | Boundaries::Differences, None) => (
+                assembly.plan_transforms(&split, &[], &noise_terms)?,
+                SpatialForm::Fourier,
+            ),
         };
 
         let variation = Variation {
@@ -85,7 +85,7 @@ impl Equation {
             noise_terms,
             is_complex: lowered.varied_are_complex,
         };
-        let linear = if discrete.is_some() {
+        let linear = if let SpatialForm::Sparse(_) = form {
             Vec::new()
         } else {
             variation
@@ -99,8 +99,7 @@ impl Equation {
             fields: assembly.fields,
             sides: split.sides,
             linear,
-            discrete,
-            walls,
+            form,
             multipliers: lowered.multipliers,
             mode_tables: lowered.mode_tables,
             noises: assembly.noises,

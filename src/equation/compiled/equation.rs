@@ -24,10 +24,7 @@ pub(crate) struct Equation {
     pub sides: Vec<Value>,
     /// L, in groups of parts that it couples.
     pub linear: Vec<Group>,
-    /// What a sparse L needs, if L is one. There are then no groups, and the plan is empty.
-    pub discrete: Option<Discrete>,
-    /// The walls, if they are spectral. No side is then projected.
-    pub walls: Option<Walls>,
+    pub form: SpatialForm,
     pub multipliers: Vec<Arc<Formula>>,
     pub mode_tables: Vec<ModeTable>,
     /// The numbers of the noises, if any term has one.
@@ -63,23 +60,13 @@ pub(crate) struct Variation {
     pub is_complex: Vec<bool>,
 }
 
-/// How an equation is discretised in space.
-#[derive(Clone, Copy)]
-pub(crate) enum SpatialForm<'a> {
+/// What the equation has been compiled to, which depends on how space is discretised.
+#[derive(Clone, Debug)]
+pub(crate) enum SpatialForm {
     /// Every axis is periodic, and L is a small matrix for each Fourier mode.
     Fourier,
-    SpectralWalls(&'a Walls),
-    /// L is one sparse matrix.
-    Sparse(&'a Discrete),
-}
-
-impl Equation {
-    pub fn spatial_form(&self) -> SpatialForm<'_> {
-        match (&self.walls, &self.discrete) {
-            (None, None) => SpatialForm::Fourier,
-            (Some(walls), None) => SpatialForm::SpectralWalls(walls),
-            (None, Some(discrete)) => SpatialForm::Sparse(discrete),
-            (Some(_), Some(_)) => unreachable!("`Equation::new` sets at most one of them"),
-        }
-    }
+    /// The walls are spectral. No right-hand side is then projected.
+    SpectralWalls(Walls),
+    /// L is one sparse matrix. There are then no groups, and the plan is empty.
+    Sparse(Discrete),
 }

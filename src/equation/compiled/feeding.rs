@@ -8,7 +8,7 @@ use crate::dense;
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::lowering::condition::Condition;
 use crate::equation::walls::expansion::Walls;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::text::format::rough;
 
 /// Growth by so many e-foldings within a run is worth naming.
@@ -74,7 +74,7 @@ impl Equation {
     /// Names a condition that makes its field grow hugely within this `duration`. Unless the run
     /// `has_failed`, only growth that no term can saturate counts.
     pub fn feeding_wall(&self, grid: &Grid, duration: f64, has_failed: bool) -> Option<String> {
-        let SpatialForm::SpectralWalls(walls) = self.spatial_form() else {
+        let SpatialForm::SpectralWalls(walls) = &self.form else {
             return None;
         };
         for condition in walls.conditions() {

@@ -16,7 +16,7 @@ use crate::equation::planning::plan::{Plan, StateLifting};
 impl Equation {
     /// The formulas that give the walls their values.
     pub fn wall_values(&self) -> impl Iterator<Item = NodeId> {
-        let nodes: Vec<NodeId> = match self.spatial_form() {
+        let nodes: Vec<NodeId> = match &self.form {
             SpatialForm::Fourier => Vec::new(),
             SpatialForm::SpectralWalls(walls) => walls
                 .conditions()
@@ -34,7 +34,7 @@ impl Equation {
 
     /// The liftings whose amplitudes the state includes.
     pub fn state_liftings(&self) -> Vec<StateLifting> {
-        match self.spatial_form() {
+        match &self.form {
             SpatialForm::SpectralWalls(walls) => walls.state_liftings(),
             SpatialForm::Fourier | SpatialForm::Sparse(_) => Vec::new(),
         }
@@ -135,8 +135,7 @@ impl Equation {
 
     /// What must be added to a part's N to give its transfer between modes, which is its whole
     /// right-hand side less its damping and its forcing. That is L, less those two.
-    #[deprecated(note = "rename: transfer_minus_n")]
-    pub fn beside_n(&self, part: usize) -> Linear {
+    pub fn transfer_minus_n(&self, part: usize) -> Linear {
         let mut sum = self.damping[part].scaled(-1.0);
         sum.add(&self.forcing[part].scaled(-1.0));
         for group in &self.linear {
@@ -172,7 +171,7 @@ impl Equation {
     }
 
     fn linear_coefficients(&self) -> Option<LinearCoefficients> {
-        match self.spatial_form() {
+        match &self.form {
             SpatialForm::Sparse(discrete) => Some(discrete.operator.linear_coefficients),
             SpatialForm::Fourier | SpatialForm::SpectralWalls(_) => None,
         }
@@ -214,7 +213,7 @@ impl Equation {
 
     /// Whether N has an implicit and an explicit side, which can be evaluated apart.
     pub fn is_split(&self) -> bool {
-        match self.spatial_form() {
+        match &self.form {
             SpatialForm::Fourier | SpatialForm::SpectralWalls(_) => self.plan.chains.len() > 1,
             SpatialForm::Sparse(discrete) => discrete.is_split,
         }
@@ -223,7 +222,7 @@ impl Equation {
     /// Finds which of the velocities are free of divergence, and gives a warning for each of the
     /// others.
     pub fn examine_advection(&mut self, grid: &Grid, times: [f64; 2]) -> Vec<String> {
-        let Some(discrete) = &mut self.discrete else {
+        let SpatialForm::Sparse(discrete) = &mut self.form else {
             return Vec::new();
         };
         let mut warnings = Vec::new();

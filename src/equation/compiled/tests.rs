@@ -14,7 +14,7 @@ use crate::equation::lowering::scope::Scope;
 use crate::equation::lowering::tests::{ROUNDING, assert_close, grid, text};
 use crate::equation::planning::time_stepping::TimeStepping;
 use crate::equation::sampling::sampler::Sampler;
-use crate::equation::syntax::statement::GivenNames;
+use crate::equation::syntax::name_uses::GivenNames;
 use crate::error::Result;
 use crate::text::Place;
 
@@ -78,7 +78,7 @@ fn factors_of(symbol: &Symbol) -> BTreeMap<u32, f64> {
 fn l_has_the_plain_linear_terms_with_constant_coefficients() {
     let system = "dt(u) = 0.5*lap(u) + 2*u - u^2 + sin(x)*u + explicit(3*dx(u))";
     let equation = build(&grid(1), system, &[], None).unwrap();
-    assert!(matches!(equation.spatial_form(), SpatialForm::Fourier));
+    assert!(matches!(&equation.form, SpatialForm::Fourier));
     let in_l = factors_of(equation.linear[0].entry(0, 0));
     assert_eq!(in_l, BTreeMap::from([(0, 2.0), (2, 0.5)]));
     let in_n = factors_of(&equation.variation.rates[0].symbol_of(Atom::Field(0)));
@@ -118,7 +118,7 @@ fn without_time_stepping_the_state_includes_a_moving_wall() {
     let grid = walled_grid(1);
     let conditions = [(LEFT, "u = sin(t)"), (RIGHT, "u = 0")];
     let equation = build(&grid, "dt(u) = lap(u)", &conditions, None).unwrap();
-    let SpatialForm::SpectralWalls(walls) = equation.spatial_form() else {
+    let SpatialForm::SpectralWalls(walls) = &equation.form else {
         panic!("the walls are not spectral")
     };
     assert_eq!(walls.moving.len(), 1);

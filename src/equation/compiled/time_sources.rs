@@ -35,7 +35,7 @@ impl Equation {
             let (_, rest) = self.split_off_source(part);
             roots.extend(rest.nodes());
         }
-        match self.spatial_form() {
+        match &self.form {
             SpatialForm::Fourier => {}
             SpatialForm::SpectralWalls(walls) => {
                 roots.extend(walls.moving.iter().map(|(_, value)| *value));

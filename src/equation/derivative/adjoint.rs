@@ -171,7 +171,7 @@ impl Equation {
         let mut chains = vec![self.plan.chains[0].clone()];
         chains.extend(self.plan.noise.clone());
         for chain in chains {
-            let adjoint = match self.spatial_form() {
+            let adjoint = match &self.form {
                 SpatialForm::Fourier | SpatialForm::Sparse(_) => {
                     self.plan.adjoint(&mut self.graph, &chain, &is_wanted)
                 }

@@ -7,7 +7,8 @@ use super::reductions::{transpose_extreme, transpose_interpolation, transpose_me
 use crate::basis::{Grid, State, fourier};
 use crate::equation::ir::graph::{Graph, Node, NodeId, Reduction};
 use crate::equation::ir::linear::{Atom, Linear};
-use crate::equation::ir::symbol::{Increment, Symbol};
+use crate::equation::ir::monomial::Increment;
+use crate::equation::ir::symbol::Symbol;
 use crate::equation::sampling::sampler::Sampler;
 
 /// Values on the grid, by key. What is absent is zero.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::equation::analysis::group::Group;
-use crate::equation::compiled::equation::Equation;
+use crate::equation::compiled::equation::{Equation, SpatialForm};
 use crate::equation::ir::graph::{Graph, Node, NodeId, Reduction};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::symbol::Symbol;
@@ -158,7 +158,7 @@ impl Equation {
         };
         let rates = tangents.appended_to(graph, &self.variation.rates);
         let noise_terms = tangents.appended_to(graph, &self.variation.noise_terms);
-        if let Some(walls) = &mut self.walls {
+        if let SpatialForm::SpectralWalls(walls) = &mut self.form {
             walls.pairs.extend_from_within(..);
             walls.spaces.extend_from_within(..);
             for liftings in [&mut walls.liftings, &mut walls.in_state] {

@@ -7,7 +7,8 @@ use crate::equation::analysis::operator::Discrete;
 use crate::equation::compiled::equation::Equation;
 use crate::equation::ir::graph::{Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
-use crate::equation::ir::symbol::{Orders, Symbol};
+use crate::equation::ir::monomial::Orders;
+use crate::equation::ir::symbol::Symbol;
 
 /// The operators that a value applies.
 #[derive(Clone, Copy, Default)]

@@ -6,13 +6,13 @@ use crate::equation::analysis::operator::Discrete;
 use crate::equation::compiled::equation::{Equation, SpatialForm};
 use crate::equation::ir::graph::{Node, NodeId};
 use crate::equation::ir::linear::Atom;
-use crate::equation::ir::symbol::Orders;
+use crate::equation::ir::monomial::Orders;
 use crate::error::Result;
 
 impl Equation {
     /// Refuses what walls cannot take, and returns any warnings.
     pub fn check_discrete(&self, grid: &Grid) -> Result<Vec<String>> {
-        let SpatialForm::Sparse(discrete) = self.spatial_form() else {
+        let SpatialForm::Sparse(discrete) = &self.form else {
             return Ok(Vec::new());
         };
         self.refuse_reductions(discrete)?;

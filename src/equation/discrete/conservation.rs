@@ -8,7 +8,7 @@ use crate::basis::{Grid, MAX_AXES};
 use crate::equation::analysis::operator::Discrete;
 use crate::equation::compiled::equation::Equation;
 use crate::equation::ir::linear::{Atom, Linear};
-use crate::equation::ir::symbol::Orders;
+use crate::equation::ir::monomial::Orders;
 
 /// For each axis, whether a derivative along it takes the conserving stencil.
 pub(super) type Closed = [bool; MAX_AXES];

@@ -8,7 +8,7 @@ impl Equation {
     /// Calls `set(part, point, value)` for the points of Dirichlet walls, with their values at
     /// `time`. A later call for a point replaces an earlier one.
     pub fn fill_walls(&self, grid: &Grid, time: f64, mut set: impl FnMut(usize, usize, f64)) {
-        let SpatialForm::Sparse(discrete) = self.spatial_form() else {
+        let SpatialForm::Sparse(discrete) = &self.form else {
             return;
         };
         if !grid.has_walls() {

@@ -11,7 +11,8 @@ use super::lower::{Lowering, first_derivative};
 use super::steps::{StepId, VectorOperation};
 use crate::equation::ir::graph::{Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
-use crate::equation::ir::symbol::{Orders, Symbol};
+use crate::equation::ir::monomial::Orders;
+use crate::equation::ir::symbol::Symbol;
 use crate::equation::syntax::function::Binary;
 
 /// A value as Σ a·∂v along one axis, and what is left over.

@@ -12,7 +12,7 @@ use crate::basis::smoothing::Smoothing;
 use crate::equation::analysis::operator::Discrete;
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::{Atom, Linear};
-use crate::equation::ir::symbol::Orders;
+use crate::equation::ir::monomial::Orders;
 use crate::equation::lowering::advection::Advection;
 use crate::equation::sampling::sampler::Sampler;
 use crate::equation::syntax::function::{Binary, Unary};

@@ -36,7 +36,7 @@ fn rows_of_l(system: &str, kind: Wall, order: usize) -> Vec<Vec<f64>> {
         walls: Vec::new(),
     };
     let equation = build(&grid, system, &[], Some(operator)).unwrap();
-    let SpatialForm::Sparse(discrete) = equation.spatial_form() else {
+    let SpatialForm::Sparse(discrete) = &equation.form else {
         panic!("L is not sparse")
     };
     let discretised = equation.discretise(discrete, &grid);

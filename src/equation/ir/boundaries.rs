@@ -1,6 +1,6 @@
 //! The kind of boundary that a domain has, which decides the operators that are offered on it.
 
-use crate::basis::Grid;
+use crate::basis::{Basis, Grid};
 
 pub(crate) enum Boundaries {
     /// Every axis is periodic.
@@ -13,12 +13,13 @@ pub(crate) enum Boundaries {
 
 impl Boundaries {
     pub fn of(grid: &Grid) -> Self {
-        if grid.has_spectral_walls() {
-            Self::Spectral(grid.wall_axes())
-        } else if grid.has_walls() {
-            Self::Differences
-        } else {
-            Self::Periodic
+        for axis in &grid.axes {
+            match axis.basis {
+                Basis::Fourier => {}
+                Basis::Differences(_) => return Self::Differences,
+                Basis::Legendre | Basis::Uniform => return Self::Spectral(grid.wall_axes()),
+            }
         }
+        Self::Periodic
     }
 }

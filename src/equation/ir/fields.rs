@@ -7,30 +7,18 @@ use crate::text::names;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Kind {
+    pub rank: Rank,
     pub is_complex: bool,
-    pub is_vector: bool,
     pub is_solenoidal: bool,
 }
 
 impl Kind {
     /// The kind of a field that need not be free of divergence.
     pub fn new(rank: Rank, is_complex: bool) -> Self {
-        let is_vector = match rank {
-            Rank::Scalar => false,
-            Rank::Vector => true,
-        };
         Self {
+            rank,
             is_complex,
-            is_vector,
             is_solenoidal: false,
-        }
-    }
-
-    pub fn rank(self) -> Rank {
-        if self.is_vector {
-            Rank::Vector
-        } else {
-            Rank::Scalar
         }
     }
 
@@ -41,7 +29,7 @@ impl Kind {
 
     /// How many real parts there are in a whole field.
     pub fn parts(self, dimensions: usize) -> usize {
-        self.width() * self.rank().components(dimensions)
+        self.width() * self.rank.components(dimensions)
     }
 }
 
@@ -63,7 +51,7 @@ impl Unknown {
     /// Its scalar components. A scalar is its own only component.
     pub fn components(&self) -> Vec<Unknown> {
         let component = |(index, first): (usize, usize)| Unknown {
-            name: self.kind.rank().component_name(&self.name, index),
+            name: self.kind.rank.component_name(&self.name, index),
             kind: Kind::new(Rank::Scalar, self.kind.is_complex),
             parts: first..first + self.width(),
         };
@@ -114,7 +102,7 @@ impl Fields {
         let composite = self
             .declared
             .iter()
-            .filter(|field| field.kind.rank() != Rank::Scalar);
+            .filter(|field| field.kind.rank != Rank::Scalar);
         let all: Vec<&Unknown> = composite.chain(&self.scalars).collect();
         let known: Vec<&str> = all.iter().map(|unknown| unknown.name.as_str()).collect();
         names::position(&known, name)

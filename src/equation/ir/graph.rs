@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::averaged::Averaged;
 use super::boundaries::Boundaries;
+pub(crate) use super::linear::NodeId;
 use super::linear::{Atom, FIRST_NOISE, FIRST_UNKNOWN, Linear};
 use super::monomial::Increment;
 use super::number::Number;
@@ -12,8 +13,6 @@ use super::traits::Traits;
 use crate::basis::smoothing::Smoothing;
 use crate::basis::{Grid, MAX_AXES};
 use crate::equation::syntax::function::{Binary, Unary};
-
-pub(crate) use super::linear::NodeId;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Node {

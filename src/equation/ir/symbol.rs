@@ -3,16 +3,11 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::monomial::Monomial;
+use super::monomial::{Increment, Monomial};
 use super::multiplier_piece::Multiplier;
 use super::number::Number;
 use crate::basis::AXIS_NAMES;
 use crate::text::format;
-
-pub(crate) use crate::equation::ir::monomial::Increment; // MOVED
-pub(crate) use crate::equation::ir::monomial::Orders; // MOVED
-pub(crate) use crate::equation::ir::symbol_forms::Across; // MOVED
-pub(crate) use crate::equation::ir::symbol_forms::Coordinate; // MOVED
 
 /// A sum of products of derivatives, `lap`, `invlap` and multipliers. It keeps a real field real.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

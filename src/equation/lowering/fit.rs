@@ -28,7 +28,7 @@ impl Scope {
         };
         for (sign, term) in terms {
             let value = self.lower(text, term)?;
-            let hint = match (value.rank(), field.kind.rank()) {
+            let hint = match (value.rank(), field.kind.rank) {
                 (Rank::Scalar, Rank::Scalar) | (Rank::Vector, Rank::Vector) => {
                     sum.add(sign, &value);
                     continue;
@@ -42,7 +42,7 @@ impl Scope {
                 "this is a {}, and `{}` is a {}; {hint}",
                 value.rank().name(),
                 field.name,
-                field.kind.rank().name()
+                field.kind.rank.name()
             );
             return Err(text.error(term.start(), cause));
         }

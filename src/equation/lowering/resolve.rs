@@ -11,7 +11,7 @@ use crate::equation::ir::graph::Node;
 use crate::equation::ir::rank::Rank;
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::ir::value::Value;
-use crate::equation::syntax::statement::subscript;
+use crate::equation::syntax::vocabulary::subscript;
 use crate::error::Result;
 use crate::limits;
 use crate::text::Text;

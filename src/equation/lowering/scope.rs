@@ -13,7 +13,7 @@ use super::state::guard::ExpansionGuard;
 use super::state::means::MeanUses;
 use super::state::multipliers::Multipliers;
 use super::state::randomness::Randomness;
-use super::state::setting::Setting;
+use super::state::setting::{Context, Setting};
 use super::state::varied::VariedParameters;
 use crate::basis::{AXIS_NAMES, Grid};
 use crate::equation::ir::fields::Fields;
@@ -21,8 +21,6 @@ use crate::equation::ir::graph::{Graph, NodeId};
 use crate::equation::ir::linear::Linear;
 use crate::equation::ir::multiplier::{Formula, ModeTable};
 use crate::equation::ir::value::Value;
-
-pub(crate) use crate::equation::lowering::state::setting::Context; // MOVED
 
 /// Turns formulas into values, all in one graph. The types of its parts are in `state`.
 pub(crate) struct Scope {

@@ -14,7 +14,8 @@ use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::fields::{Kind, Unknown};
 use crate::equation::ir::linear::{Atom, FIRST_UNKNOWN};
 use crate::equation::ir::rank::Rank;
-use crate::equation::ir::symbol::{Across, Symbol};
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::ir::symbol_forms::Across;
 use crate::equation::ir::value::Value;
 use crate::equation::syntax::hints::PRESSURE;
 use crate::equation::syntax::parser::Expression;
@@ -141,7 +142,7 @@ impl Scope {
         let is_left_over = remainder
             .sums()
             .any(|sum| sum.iter().any(|(atom, _)| is_part_of(unknown, atom)));
-        if residual.rank() != unknown.kind.rank() || is_left_over {
+        if residual.rank() != unknown.kind.rank || is_left_over {
             return None;
         }
         Some(operator)

@@ -10,8 +10,9 @@ use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::fields::{Kind, Unknown};
 use crate::equation::ir::rank::Rank;
 use crate::equation::ir::value::Value;
-use crate::equation::syntax::parser;
-use crate::equation::syntax::statement::{self, Classified, GivenNames, Role};
+use crate::equation::syntax::name_uses::GivenNames;
+use crate::equation::syntax::statement::{Classified, Role};
+use crate::equation::syntax::{parser, statement, vocabulary};
 use crate::error::Result;
 use crate::limits;
 use crate::text::{Place, Text};
@@ -106,7 +107,7 @@ impl Scope {
             self.bindings.bind(&unknown.name, name_kind, meaning, place)
         };
         bind(&field, NameKind::Field)?;
-        if kind.rank() != Rank::Scalar {
+        if kind.rank != Rank::Scalar {
             for component in field.components() {
                 bind(&component, NameKind::Component)?;
             }
@@ -117,7 +118,7 @@ impl Scope {
     /// The advice for a system that evolves no field.
     fn how_to_evolve(&self) -> String {
         for name in self.bindings.all_names() {
-            let Some((stem, letters)) = statement::subscript(name) else {
+            let Some((stem, letters)) = vocabulary::subscript(name) else {
                 continue;
             };
             if !letters.contains('t') {

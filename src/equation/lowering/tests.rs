@@ -13,8 +13,8 @@ use crate::equation::ir::linear::{Atom, Linear};
 use crate::equation::ir::rank::Rank;
 use crate::equation::ir::value::Value;
 use crate::equation::sampling::sampler::Sampler;
+use crate::equation::syntax::name_uses::GivenNames;
 use crate::equation::syntax::parser;
-use crate::equation::syntax::statement::GivenNames;
 use crate::error::Result;
 use crate::text::{Place, Text};
 

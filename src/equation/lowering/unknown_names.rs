@@ -4,8 +4,9 @@ use super::scope::Scope;
 use super::state::setting::Context;
 use crate::basis::AXIS_NAMES;
 use crate::equation::syntax::hints;
-use crate::equation::syntax::statement::subscript;
-use crate::equation::syntax::vocabulary::{DERIVATIVES, WAVENUMBERS, derivative, function_names};
+use crate::equation::syntax::vocabulary::{
+    DERIVATIVES, WAVENUMBERS, derivative, function_names, subscript,
+};
 use crate::text::names;
 
 impl Scope {

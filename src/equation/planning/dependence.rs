@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use crate::equation::ir::number::CancellingSum;
-use crate::equation::ir::symbol::{Coordinate, Symbol};
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::ir::symbol_forms::Coordinate;
 
 /// Elimination is cubic, and a plan with more columns than this is past the limit on transforms
 /// anyway.

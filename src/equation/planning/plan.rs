@@ -8,11 +8,11 @@ use std::ops::Range;
 
 use crate::equation::ir::graph::{Graph, Node, NodeId};
 use crate::equation::ir::linear::Linear;
-use crate::equation::ir::symbol::{Increment, Symbol};
+use crate::equation::ir::monomial::Increment;
+use crate::equation::ir::numbering::number_in;
+use crate::equation::ir::symbol::Symbol;
 use crate::equation::sampling::pointwise::Pointwise;
 use crate::scheme::program::Part;
-
-pub(crate) use crate::equation::ir::numbering::number_in; // MOVED
 
 /// An array of amplitudes that a symbol can multiply.
 #[derive(Clone, Copy, Debug, PartialEq)]

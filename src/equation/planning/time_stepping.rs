@@ -31,8 +31,7 @@ pub(crate) struct Steps {
 
 /// How a case steps in time.
 #[derive(Clone, Copy)]
-#[deprecated(note = "rename: StepSettings")]
-pub(crate) struct Pace {
+pub(crate) struct StepSettings {
     pub scheme: Scheme,
     pub start: f64,
     /// The step Δt, or the first step if steps are controlled.
@@ -40,16 +39,16 @@ pub(crate) struct Pace {
     pub is_controlled: bool,
 }
 
-impl From<Pace> for TimeStepping {
-    fn from(pace: Pace) -> Self {
-        let scheme = pace.scheme;
+impl From<StepSettings> for TimeStepping {
+    fn from(step_settings: StepSettings) -> Self {
+        let scheme = step_settings.scheme;
         Self {
             iterates: scheme.iterates(),
             is_explicit_in_l: scheme.is_explicit_in_l(),
-            start: pace.start,
+            start: step_settings.start,
             steps: Some(Steps {
-                size: pace.step,
-                is_controlled: pace.is_controlled,
+                size: step_settings.step,
+                is_controlled: step_settings.is_controlled,
                 scheme_name: scheme.name().to_owned(),
                 order: scheme.order(),
                 samples_within_step: scheme.samples_within_step(),

@@ -4,7 +4,8 @@ use num_complex::Complex64;
 
 use super::sampler::Sampler;
 use crate::basis::Grid;
-use crate::basis::eigenbasis::{Eigenbasis, Ends};
+use crate::basis::eigenbasis::Eigenbasis;
+use crate::basis::ends::Ends;
 use crate::basis::legendre::{Lobatto, differentiate};
 use crate::basis::mixed::across;
 use crate::dense::product;

@@ -5,13 +5,11 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 
 use super::pointwise::{BLOCK, Pointwise, Values};
-use crate::basis::{Grid, Modes, State, fourier};
+use crate::basis::{Grid, Modes, State, fourier, resampling};
+use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::graph::{Graph, Node, NodeId, Reduction};
 use crate::equation::ir::linear::{Atom, Linear};
 use crate::random;
-
-pub(crate) use crate::equation::sampling::functions::Functions; // MOVED
-pub(crate) use crate::equation::sampling::functions::scattered_point; // MOVED
 
 pub(crate) struct Sampler<'a> {
     graph: &'a Graph,
@@ -117,7 +115,7 @@ impl<'a> Sampler<'a> {
         };
         let points = (drawn_on.first_point()..).take(drawn_on.own_points());
         let values = points.map(|point| random::at_point(self.seed, call, point, is_normal));
-        fourier::resample(drawn_on, grid, values.collect())
+        resampling::resample(drawn_on, grid, values.collect())
     }
 
     /// Runs a `program` of one result over `grid`. Any leaf that is arithmetic is among `formulas`.
@@ -174,7 +172,8 @@ impl<'a> Sampler<'a> {
 
     /// The values of `sum`. Differences across walls are one-sided there.
     pub fn sum(&mut self, sum: &Linear) -> Vec<f64> {
-        if !self.modes.is_nodal() {
+        let boundaries = Boundaries::of(&self.modes.grid);
+        if let Boundaries::Periodic = boundaries {
             let spectrum = self.spectrum(sum);
             return fourier::synthesise(&self.modes, &spectrum);
         }
@@ -187,7 +186,7 @@ impl<'a> Sampler<'a> {
                 (Atom::Field(_), None) => continue,
                 (Atom::Node(node), _) => self.values(node),
             };
-            if grid.has_spectral_walls() {
+            if let Boundaries::Spectral(_) = boundaries {
                 Values::Each(&symbol.between_walls(&grid, &values)).add_to(&mut total);
                 continue;
             }

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::hints;
-use super::name_uses::{LOWEST_REFUSED_ORDER, Names, Use};
+use super::name_uses::{GivenNames, LOWEST_REFUSED_ORDER, Names, Use};
 use super::parser::{Expression, Statement, Syntax};
 use super::vocabulary::{WAVENUMBERS, function_names};
 use crate::basis::AXIS_NAMES;
@@ -14,9 +14,6 @@ use crate::error::Result;
 use crate::limits;
 use crate::text::Text;
 use crate::text::names::spell_out;
-
-pub(crate) use crate::equation::syntax::name_uses::GivenNames; // MOVED
-pub(crate) use crate::equation::syntax::vocabulary::subscript; // MOVED
 
 /// A message lists at most this many names.
 const MOST_LISTED: usize = 6;

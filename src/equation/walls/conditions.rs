@@ -1,7 +1,7 @@
 //! Brings the conditions of a part at two facing walls into a standard form.
 
 use crate::basis::Axis;
-use crate::basis::eigenbasis::Ends;
+use crate::basis::ends::Ends;
 use crate::equation::ir::graph::{Graph, Node};
 use crate::equation::ir::linear::Linear;
 use crate::equation::lowering::condition::Condition;

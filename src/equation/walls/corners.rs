@@ -11,7 +11,7 @@ use crate::equation::lowering::condition::Condition;
 use crate::equation::sampling::sampler::Sampler;
 use crate::equation::syntax::function::Binary;
 use crate::error::Result;
-use crate::field::largest;
+use crate::magnitude::largest;
 
 /// Two walls disagree if their values differ by this share where they meet.
 const DISAGREEMENT: f64 = 1e-9;

@@ -5,7 +5,8 @@ use super::expansion::{Space, Walls};
 use super::normal_slopes::without_normal_slopes;
 use crate::equation::ir::fields::Fields;
 use crate::equation::ir::linear::{Atom, Linear};
-use crate::equation::ir::symbol::{Across, Symbol};
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::ir::symbol_forms::Across;
 
 impl Walls {
     /// Returns those of each part's `linear` terms that are in L, and keeps the others as

@@ -4,7 +4,7 @@ use super::conditions::WallPair;
 use super::flux_wall::FluxWall;
 use super::substitution::Lifting;
 use crate::basis::Grid;
-use crate::basis::eigenbasis::{Ends, Line};
+use crate::basis::ends::{Ends, Line};
 use crate::equation::ir::graph::{Graph, NodeId};
 use crate::equation::ir::linear::Linear;
 use crate::equation::ir::symbol::Symbol;

@@ -5,7 +5,7 @@ use super::conditions::outward_sign;
 use super::expansion::Walls;
 use super::substitution::Lifting;
 use crate::basis::Grid;
-use crate::basis::eigenbasis::Ends;
+use crate::basis::ends::Ends;
 use crate::equation::ir::fields::Fields;
 use crate::equation::ir::graph::{Graph, NodeId};
 use crate::equation::ir::linear::Linear;

@@ -17,7 +17,7 @@ use crate::equation::planning::time_stepping::Steps;
 use crate::equation::sampling::functions::{Functions, scattered_point};
 use crate::equation::sampling::interval::Interval;
 use crate::equation::syntax::function::{Binary, Unary};
-use crate::field::largest;
+use crate::magnitude::largest;
 
 /// The most that a function's argument may change in a step. Simpson's rule then misses under 1e-6
 /// of a rate.

@@ -2,7 +2,7 @@
 
 use super::expansion::{Space, Walls};
 use crate::basis::Grid;
-use crate::basis::eigenbasis::{Ends, Line};
+use crate::basis::ends::{Ends, Line};
 use crate::equation::compiled::equation::{Equation, SpatialForm};
 use crate::equation::compiled::tests::{LEFT, RIGHT, build, walled_grid};
 use crate::equation::ir::symbol::Symbol;
@@ -16,7 +16,7 @@ const TOP: [usize; 2] = [1, 1];
 const ROUNDING: f64 = 1e-12;
 
 fn walls_of(equation: &Equation) -> &Walls {
-    let SpatialForm::SpectralWalls(walls) = equation.spatial_form() else {
+    let SpatialForm::SpectralWalls(walls) = &equation.form else {
         panic!("the walls are not spectral")
     };
     walls

@@ -6,11 +6,11 @@ use super::flux_wall::FluxWall;
 use crate::basis::Grid;
 use crate::equation::analysis::linearisation::Linearisation;
 use crate::equation::ir::graph::{Graph, NodeId};
-use crate::equation::ir::symbol::Orders;
+use crate::equation::ir::monomial::Orders;
 use crate::equation::ir::value::Value;
 use crate::equation::lowering::condition::Condition;
 use crate::equation::sampling::sampler::Sampler;
-use crate::field::largest;
+use crate::magnitude::largest;
 
 /// Numbers that differ by this share are the same.
 const ROUNDING: f64 = 1e-12;

@@ -12,7 +12,7 @@ use super::memo::Memo;
 use crate::basis::eigenbasis::Eigenbasis;
 use crate::basis::ends::Line;
 use crate::basis::{Axis, Modes};
-use crate::equation::symbol::Orders;
+use crate::equation::ir::monomial::Orders;
 use crate::equation::walls::{Space, Walls};
 
 #[derive(Default)]

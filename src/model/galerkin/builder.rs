@@ -9,9 +9,10 @@ use super::line_matrix::Derivative;
 use super::program::{Combination, RegisterShape, Step, WallProgram, add_term, conjugates, times};
 use super::spectral_walls::SpectralWalls;
 use crate::basis::mixed::Horizontal;
-use crate::equation::plan::{Spectrum, Terms};
-use crate::equation::split::Group;
-use crate::equation::symbol::{Across, Symbol};
+use crate::equation::analysis::group::Group;
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::ir::symbol_forms::Across;
+use crate::equation::planning::plan::{Spectrum, Terms};
 
 /// What one array of the state adds to a part: a derivative of this order across the walls, times
 /// a factor for each horizontal mode.

@@ -6,8 +6,9 @@ use std::ops::Range;
 use super::builder::Builder;
 use super::program::{Combination, Step, WallProgram};
 use super::spectral_walls::SpectralWalls;
-use crate::equation::plan::{Chain, Spectrum, Stage, Terms};
-use crate::equation::symbol::{Increment, Symbol};
+use crate::equation::ir::monomial::Increment;
+use crate::equation::ir::symbol::Symbol;
+use crate::equation::planning::plan::{Chain, Spectrum, Stage, Terms};
 use crate::scheme::program::Part;
 
 /// The registers of the amplitudes of liftings, by their increment and then by array of the state.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use crate::basis::Modes;
 use crate::basis::eigenbasis::Eigenbasis;
 use crate::basis::ends::Ends;
-use crate::equation::symbol::Symbol;
+use crate::equation::ir::symbol::Symbol;
 
 /// Parameters that differ only in so many last bits differ by rounding, and share their functions.
 const ROUNDING_BITS: u32 = 4;

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
+use super::interpreter::Mixed;
 use super::program::WallProgram;
 use super::spectral_walls::SpectralWalls;
-use crate::equation::graph::NodeId;
-use crate::equation::plan::{Chain, Spectrum, Terms};
-use crate::equation::sampler::Sampler;
+use crate::equation::ir::graph::NodeId;
+use crate::equation::planning::plan::{Chain, Spectrum, Terms};
+use crate::equation::sampling::sampler::Sampler;
 use crate::magnitude::largest;
-pub(crate) use crate::model::galerkin::interpreter::Mixed; // MOVED
 
 impl SpectralWalls<'_> {
     /// Adds this multiple of each of the `nodes` at `time` to the values of its part.

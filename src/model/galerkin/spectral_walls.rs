@@ -6,10 +6,11 @@ use num_complex::Complex64;
 
 use super::bases::{Bases, SharedBases};
 use crate::basis::{Grid, Modes};
-use crate::equation::Equation;
-use crate::equation::split::Group;
-use crate::equation::symbol::{Orders, Symbol};
+use crate::equation::analysis::group::Group;
+use crate::equation::ir::monomial::Orders;
+use crate::equation::ir::symbol::Symbol;
 use crate::equation::walls::{Space, Walls};
+use crate::equation::{Equation, SpatialForm};
 use crate::ranks::slab::Slab;
 
 /// The layout of a model's amplitudes, and the functions that they belong to.
@@ -40,7 +41,7 @@ impl Galerkin {
 
     /// Joins the basis with the `equation` whose conditions choose its functions.
     pub fn with<'a>(&'a self, equation: &'a Equation) -> SpectralWalls<'a> {
-        let Some(walls) = &equation.walls else {
+        let SpatialForm::SpectralWalls(walls) = &equation.form else {
             unreachable!("an equation on a grid with spectral walls has conditions there")
         };
         SpectralWalls {

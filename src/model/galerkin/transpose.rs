@@ -9,7 +9,7 @@ use num_complex::Complex64;
 
 use super::matrix::Matrix;
 use super::program::{Combination, Step, WallProgram, add_term, conjugates, times};
-use crate::equation::plan::{Origin, Plan, TransposedStage};
+use crate::equation::planning::plan::{Origin, Plan, TransposedStage};
 
 /// A program that grows by the transposes of its own steps, from the last step to the first.
 struct ReverseSweep {

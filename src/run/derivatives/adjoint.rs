@@ -43,7 +43,7 @@ const CONTROLLED_STEPS: f64 = 2000.0;
 /// # Ok::<(), duhamel::Error>(())
 /// ```
 ///
-/// `docs/derivatives.md` has the rules.
+/// `docs/how-to/derivatives.md` has the rules.
 #[must_use]
 pub struct Adjoint {
     /// The name of each input, with whether it counts as complex.

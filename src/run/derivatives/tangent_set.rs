@@ -10,8 +10,8 @@ use crate::case::Case;
 use crate::case::derivatives::InputKind;
 use crate::equation::Equation;
 use crate::equation::derivative::tangent::Direction;
-use crate::equation::graph::NodeId;
-use crate::equation::sampler::Sampler;
+use crate::equation::ir::graph::NodeId;
+use crate::equation::sampling::sampler::Sampler;
 
 /// A parameter set with its tangents. The tangent of a formula is `None` where it is zero.
 pub(super) struct TangentSet {

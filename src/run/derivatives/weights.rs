@@ -6,14 +6,15 @@ use std::mem;
 
 use super::checks::{require_fit, require_not_cancelled};
 use super::snapshots::{FieldKind, OutputTime, field_names, output_times, snapshots_shape};
-use crate::backend::reverse::{self, Weighting};
 use crate::backend::sensitivity::Sums;
+use crate::backend::stepping;
+use crate::backend::stepping::Weighting;
 use crate::basis::Modes;
 use crate::basis::resampling::transposed_resample;
 use crate::case::Case;
 use crate::equation::derivative::pullback::{Cotangents, Gradients, Instant, Pullback, accumulate};
-use crate::equation::graph::{Node, NodeId};
-use crate::equation::plan::Spectrum;
+use crate::equation::ir::graph::{Node, NodeId};
+use crate::equation::planning::plan::Spectrum;
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::magnitude::largest;
@@ -344,7 +345,7 @@ impl Weighting for BatchWeights<'_, '_> {
         parts.any(|part| !is_zero(self.weights.row(part, snapshot)))
     }
 
-    fn cotangents(&mut self, snapshot: usize, states: Option<reverse::Arrays>) -> Vec<Arrays> {
+    fn cotangents(&mut self, snapshot: usize, states: Option<stepping::Arrays>) -> Vec<Arrays> {
         let mut states = states.unwrap_or_default().into_iter();
         let of_member = |&member: &usize| {
             let state = states.next().flatten();

@@ -5,7 +5,7 @@ use super::faults::Faults;
 use super::file::{ByTimeAxis, RunFile};
 use crate::backend::diagnostics::Reading;
 use crate::case::Case;
-use crate::equation::diagnostic::{Diagnostic, Measure};
+use crate::equation::lowering::diagnostic::{Diagnostic, Measure};
 use crate::error::{Error, Result};
 use crate::ranks::Block;
 use crate::storage::format::DIAGNOSTICS;

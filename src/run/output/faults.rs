@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use crate::case::Case;
-use crate::field::{Field, largest};
+use crate::field::Field;
+use crate::magnitude::largest;
 use crate::ranks::Ranks;
 use crate::text::format::number;
 

@@ -6,7 +6,7 @@ use super::chunks::members_a_write;
 use super::faults::Faults;
 use super::file::RunFile;
 use crate::case::Case;
-use crate::case::schedule::Stop;
+use crate::case::tables::schedule::Stop;
 use crate::field::Field;
 use crate::ranks::Block;
 use crate::simulation::snapshot::Snapshot;

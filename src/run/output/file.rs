@@ -3,7 +3,7 @@
 use super::column::Column;
 use super::layout::{derived_group, shell_group};
 use crate::case::Case;
-use crate::case::ensemble::FAILED_AT;
+use crate::case::tables::ensemble::FAILED_AT;
 use crate::ranks::Block;
 use crate::storage::Store;
 use crate::storage::array::Array;

@@ -1,12 +1,12 @@
-//! Makes the datasets and the attributes of a run's output. `docs/output.md` describes them.
+//! Makes the datasets and the attributes of a run's output. `docs/reference/output.md` describes them.
 
 use num_complex::Complex64;
 
 use super::chunks::{column_chunk, field_chunk};
 use crate::basis::{AXIS_NAMES, Axis, Basis, Wall};
 use crate::case::Case;
-use crate::case::ensemble::{FAILED_AT, SEED_OFFSET};
-use crate::equation::diagnostic::Diagnostic;
+use crate::case::tables::ensemble::{FAILED_AT, SEED_OFFSET};
+use crate::equation::lowering::diagnostic::Diagnostic;
 use crate::precision::Precision;
 use crate::simulation::Simulation;
 use crate::simulation::choice::NO_ADAPTER;

@@ -10,7 +10,7 @@ use super::file::{ByTimeAxis, DERIVED, RunFile, SERIES, SNAPSHOTS};
 use super::layout::{self, Rows};
 use crate::backend::diagnostics::Reading;
 use crate::case::Case;
-use crate::case::schedule::{Stop, is_same_time};
+use crate::case::tables::schedule::{Stop, is_same_time};
 use crate::error::{Error, ErrorKind, Result};
 use crate::simulation::Simulation;
 use crate::simulation::reading::AtStop;
@@ -64,7 +64,7 @@ impl Writer {
         let faults = std::mem::take(&mut writer.faults);
         writer
             .close()
-            .map_err(|error| error.of_kind(ErrorKind::Input))?;
+            .map_err(|error| error.with_kind(ErrorKind::Input))?;
         if let Some(destination) = destination {
             make_way();
             destination.commit()?;
@@ -93,7 +93,7 @@ impl Writer {
         let at_stop = simulation.at_stop(stop, self.has_fluxes())?;
         self.append(stop, at_stop, &mut |_| {})
             .map(drop)
-            .map_err(|error| error.of_kind(ErrorKind::Input))
+            .map_err(|error| error.with_kind(ErrorKind::Input))
     }
 
     /// What has been written, if it is in memory.

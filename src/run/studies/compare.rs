@@ -1,6 +1,6 @@
 //! Runs two simulations side by side and measures how far they part.
 
-use crate::equation::fields::Fields;
+use crate::equation::ir::fields::Fields;
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::magnitude::largest;
@@ -54,7 +54,7 @@ pub(crate) fn differences(
 
 /// What each field's difference is relative to. `peaks` are their largest sizes so far.
 pub(super) fn scales(unknowns: &Fields, expected: &[Field], peaks: &mut [f64]) -> Vec<f64> {
-    let mut sizes: Vec<f64> = expected.iter().map(Field::size).collect();
+    let mut sizes: Vec<f64> = expected.iter().map(Field::max_norm).collect();
     // The components of a vector share their rounding, and so their scale.
     let mut rest = &mut sizes[..];
     for field in &unknowns.declared {

@@ -103,7 +103,7 @@ impl TrueSolution {
     pub fn new(case: &Case, finest: f64, options: &Options) -> Result<Self> {
         let initial = Simulation::new(case, options)?.all_values()?;
         let ceiling = |final_size: f64| {
-            let size = largest(initial.iter().map(Field::size).chain([final_size]));
+            let size = largest(initial.iter().map(Field::max_norm).chain([final_size]));
             if size == 0.0 {
                 f64::INFINITY
             } else {
@@ -122,7 +122,7 @@ impl TrueSolution {
         }
         let step = finest / 4.0;
         let fields = reference_fields(case, step, options)?;
-        let size = largest(fields.iter().map(Field::size));
+        let size = largest(fields.iter().map(Field::max_norm));
         let rounding = rounding(case, Precision::F64, step);
         let error = truncation_error(case, &fields, step, options).max(size * rounding);
         Ok(Self {

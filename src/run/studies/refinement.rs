@@ -11,7 +11,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::field::Field;
 use crate::magnitude::largest;
 use crate::simulation::Simulation;
-use crate::simulation::rerun::{Rerun, StepLog};
+use crate::simulation::control::StepLog;
+use crate::simulation::rerun::Rerun;
 use crate::text::Place;
 
 /// A finer grid may need a shorter step, so the study's is halved up to this often.
@@ -55,7 +56,8 @@ impl Runs<'_> {
     /// Runs a `case` to its end, and also gives the seconds that its steps took.
     fn run(&mut self, case: &Case) -> Result<(Simulation, f64)> {
         (self.report)(case);
-        let in_context = |error: Error| error.within(&format!("the run on {} points", case.grid()));
+        let in_context =
+            |error: Error| error.with_context(&format!("the run on {} points", case.grid()));
         if let Some(log) = &self.log {
             let mut rerun = Rerun::new(case, self.options, log, 1)?;
             let clock = Instant::now();

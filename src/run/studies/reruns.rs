@@ -7,14 +7,15 @@ use super::advance::run_to_end;
 use crate::backend::select::Options;
 use crate::basis::Grid;
 use crate::case::Case;
-use crate::equation::diagnostic::Measure;
+use crate::equation::lowering::diagnostic::Measure;
 use crate::error::{ErrorKind, Result};
 use crate::field::Field;
 use crate::magnitude::largest;
 use crate::run::observer::Observer;
 use crate::simulation::Simulation;
-use crate::simulation::rerun::{Rerun, StepLog};
-use crate::simulation::time_terms::TimeTerms;
+use crate::simulation::control::StepLog;
+use crate::simulation::control::time_terms::TimeTerms;
+use crate::simulation::rerun::Rerun;
 
 /// A run with other rounding starts from a state that is perturbed by so many epsilons.
 const PERTURBATION: f64 = 2.0;
@@ -64,7 +65,7 @@ impl Outcome {
     /// The largest absolute value of the result of this `name`, in any member.
     pub fn size(&self, name: &str) -> f64 {
         let results = self.members.iter().filter_map(|member| member.get(name));
-        largest(results.map(Field::size))
+        largest(results.map(Field::max_norm))
     }
 
     /// The largest difference from an `other` run in the result of this `name`. A member that has

@@ -122,7 +122,7 @@ pub fn verify(case: &Case, options: &Options, observer: &dyn Observer) -> Result
     } else {
         reruns.run_with_other_rounding(case)
     };
-    let rounded = rounded.map_err(|error| error.within("the run with other rounding"))?;
+    let rounded = rounded.map_err(|error| error.with_context("the run with other rounding"))?;
     let whole_steps = if is_single { &rounded } else { &original };
 
     let has_noise = case.model().random_bands().count() > 0;
@@ -184,7 +184,7 @@ impl ShorterSteps {
     fn run(reruns: &Reruns<'_>, case: &Case, double: &Case) -> Result<Self> {
         let halved = reruns
             .run(double, 2)
-            .map_err(|error| error.within("the run with half the step"))?;
+            .map_err(|error| error.with_context("the run with half the step"))?;
         let is_erratic = case.evolution().control.is_none() && has_jumps_in_time(case);
         let divided = if is_erratic {
             Some(reruns.run(double, PIECES_AT_JUMPS)?)
@@ -196,7 +196,7 @@ impl ShorterSteps {
 
     /// The error of the step in the result of this `name`, in the run that took `whole_steps`.
     fn error(&self, case: &Case, whole_steps: &Outcome, name: &str) -> f64 {
-        let gain = case.evolution().scheme.gain_of_halving();
+        let gain = case.evolution().scheme.richardson_factor();
         let at_jumps = match &self.divided {
             Some(divided) => whole_steps.distance(divided, name),
             None => 0.0,

@@ -4,8 +4,8 @@
 use num_complex::Complex64;
 
 use crate::basis::{Coefficients, Modes, State};
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::sampler::Sampler;
+use crate::equation::ir::linear::{Atom, Linear};
+use crate::equation::sampling::sampler::Sampler;
 use crate::model::{Feature, Model};
 use crate::simulation::snapshot::Snapshot;
 

@@ -112,7 +112,7 @@ impl Simulation {
     ) {
         let model = self.case.model();
         let slab = model.grid().slab;
-        let gain = self.case.evolution().scheme.gain_of_halving();
+        let gain = self.case.evolution().scheme.richardson_factor();
         for (member, before) in before.iter().enumerate() {
             let Some(before) = before else { continue };
             let (Some(whole), Some(halved)) = (halving.whole.of(member), halving.halved.of(member))

@@ -5,7 +5,7 @@
 
 use super::comparison::values_at_points;
 use crate::error::Result;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::simulation::rerun::Rerun;
 
 /// The two runs are compared at so many even intervals.

@@ -8,7 +8,7 @@ use super::thresholds::NOTABLE;
 use crate::basis::Grid;
 use crate::case::Case;
 use crate::error::Result;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::simulation::rerun::Rerun;
 use crate::simulation::snapshot::Snapshot;
 

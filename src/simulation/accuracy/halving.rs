@@ -1,7 +1,7 @@
 //! Measures the local error of the step, by taking a few steps again in halves.
 
 use super::sketch::{Sketch, Sketches};
-use crate::backend::stepper::Stepper;
+use crate::backend::stepping::Stepper;
 use crate::error::Result;
 use crate::simulation::definition::Simulation;
 

@@ -4,9 +4,9 @@
 //! known, so the scheme's quadrature of it can be compared with its true integral.
 
 use crate::backend::evolution::Evolution;
-use crate::equation::graph::{Graph, NodeId};
-use crate::equation::interval::Interval;
-use crate::equation::sampler::Functions;
+use crate::equation::ir::graph::{Graph, NodeId};
+use crate::equation::sampling::functions::Functions;
+use crate::equation::sampling::interval::Interval;
 use crate::simulation::control::sample_points::{Point, sample_points};
 
 /// A term is gentle over a time in which it changes by less than this share of its range.

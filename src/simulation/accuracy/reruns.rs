@@ -8,7 +8,7 @@ use super::thresholds::SETTLING_STEPS;
 use super::{chaos, comparison};
 use crate::case::Case;
 use crate::error::Result;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::simulation::definition::Simulation;
 use crate::simulation::rerun::Rerun;
 

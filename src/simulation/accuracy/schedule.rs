@@ -2,7 +2,7 @@
 
 use super::findings::Audits;
 use crate::backend::select::Backend;
-use crate::equation::interval::Interval;
+use crate::equation::sampling::interval::Interval;
 use crate::simulation::definition::Simulation;
 
 /// The audits begin close together, and end up this share of the run apart.

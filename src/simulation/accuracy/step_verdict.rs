@@ -66,7 +66,7 @@ impl Simulation {
     /// Measures the error by reruns, and gives it if it is notable.
     fn measured_step_error(&self, audits: &Audits) -> Result<Option<StepError>> {
         let members = self.members_to_rerun(audits);
-        let gain = self.case.evolution().scheme.gain_of_halving();
+        let gain = self.case.evolution().scheme.richardson_factor();
         let worst_with = |pieces: u64| -> Result<Option<Deviation>> {
             let mut deviations =
                 self.compare_steps(members.clone(), self.whole_steps(), pieces, 2 * pieces)?;
@@ -139,7 +139,7 @@ impl Simulation {
             .compare_steps(self.members_to_rerun(audits), steps, 1, 2)
             .ok()?;
         let mut deviation = self.worst_extrapolated(deviations, steps)?;
-        deviation.share *= self.case.evolution().scheme.gain_of_halving();
+        deviation.share *= self.case.evolution().scheme.richardson_factor();
         if deviation.share <= NOTABLE {
             return None;
         }

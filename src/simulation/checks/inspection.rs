@@ -3,8 +3,6 @@
 use crate::case::Case;
 use crate::simulation::snapshot::Snapshot;
 
-pub(crate) use crate::simulation::checks::Inspector; // MOVED
-
 /// Why a state is being inspected.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Occasion {

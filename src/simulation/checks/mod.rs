@@ -13,6 +13,3 @@ pub(crate) mod set_up;
 
 pub(crate) use cadence::{Cadence, FEWEST_STEPS};
 pub(crate) use inspector::Inspector;
-
-pub(crate) use crate::simulation::checks::set_up::step_limit; // MOVED
-pub(crate) use crate::simulation::stability::stiffness; // MOVED

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use num_complex::Complex64;
 
-use crate::backend::stepper::{StepCount, Stepper};
+use crate::backend::stepping::{StepCount, Stepper};
 use crate::basis::State;
 use crate::case::Case;
 use crate::error::{Error, Result};
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::model::Discretisation;
 use crate::random;
 use crate::ranks::Ranks;

@@ -25,7 +25,7 @@ pub(super) struct Caps {
 impl Caps {
     pub fn of(case: &Case, control: Control) -> Self {
         let evolutions = || case.parameter_sets().map(|set| set.evolution());
-        let angle = control.angle(case.evolution().scheme);
+        let angle = control.most_step_times_rate(case.evolution().scheme);
         let by_growth: Vec<f64> = evolutions()
             .map(|evolution| growth_cap(&evolution.model, angle))
             .collect();

@@ -6,11 +6,12 @@
 
 use super::sample_points::{Point, sample_points};
 use crate::basis::Grid;
-use crate::equation::fields::Unknown;
-use crate::equation::graph::{Graph, NodeId};
-use crate::equation::interval::Interval;
-use crate::equation::sampler::Functions;
-use crate::field::largest;
+use crate::equation::SpatialForm;
+use crate::equation::ir::fields::Unknown;
+use crate::equation::ir::graph::{Graph, NodeId};
+use crate::equation::sampling::functions::Functions;
+use crate::equation::sampling::interval::Interval;
+use crate::magnitude::largest;
 use crate::model::Model;
 
 /// A formula that varies in space is sampled at so many points.
@@ -67,7 +68,7 @@ impl ComingSizes {
         let equation = &model.equation;
         let grid = model.grid();
         let mut walls = Vec::new();
-        if let Some(spectral_walls) = &equation.walls
+        if let SpatialForm::SpectralWalls(spectral_walls) = &equation.form
             && spectral_walls.steps_whole_field()
         {
             for (condition, node) in &spectral_walls.moving {

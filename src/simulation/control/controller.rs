@@ -9,7 +9,7 @@ use super::time_terms::TimeTerms;
 use super::trend::Trend;
 use crate::backend::evolution::Control;
 use crate::case::Case;
-use crate::equation::interval::Interval;
+use crate::equation::sampling::interval::Interval;
 
 /// A step above this share of the longest that would pass is shortened.
 const CLOSE: f64 = 0.95;
@@ -66,7 +66,7 @@ impl Controller {
             first_step: evolution.step.min(caps.overall),
             caps,
             seeds: case.seeds(),
-            angle: control.angle(evolution.scheme),
+            angle: control.most_step_times_rate(evolution.scheme),
             time_terms: models().filter_map(TimeTerms::of).collect(),
             coming_sizes: models().map(ComingSizes::of).collect(),
             underflow: evolution.model.precision.largest().powf(-0.8),

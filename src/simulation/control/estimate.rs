@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::clock::Clock;
 use super::controller::Controller;
 use super::request::StepRequest;
-use crate::backend::stepper::StepOutcome;
-use crate::equation::fields::Fields;
-use crate::equation::interval::Interval;
-use crate::field::largest;
+use crate::backend::stepping::StepOutcome;
+use crate::equation::ir::fields::Fields;
+use crate::equation::sampling::interval::Interval;
+use crate::magnitude::largest;
 
 /// An attempt that is far too long tells little, so the next is at least this share of it.
 const DEEPEST_CUT: f64 = 1.0 / 16.0;

@@ -1,8 +1,8 @@
 //! The points at which a formula of position and time is followed through time.
 
 use crate::basis::{Grid, MAX_AXES};
-use crate::equation::graph::{Graph, NodeId};
-use crate::equation::sampler::scattered_point;
+use crate::equation::ir::graph::{Graph, NodeId};
+use crate::equation::sampling::functions::scattered_point;
 
 pub(crate) type Point = [f64; MAX_AXES];
 

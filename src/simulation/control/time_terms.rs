@@ -4,10 +4,10 @@
 use std::collections::VecDeque;
 
 use super::sample_points::{Point, sample_points};
-use crate::equation::function::{Binary, Unary};
-use crate::equation::graph::{Node, NodeId};
-use crate::equation::interval::Interval;
-use crate::equation::sampler::Functions;
+use crate::equation::ir::graph::{Node, NodeId};
+use crate::equation::sampling::functions::Functions;
+use crate::equation::sampling::interval::Interval;
+use crate::equation::syntax::function::{Binary, Unary};
 use crate::model::Model;
 
 /// A term that mixes position and time is sampled at so many points.

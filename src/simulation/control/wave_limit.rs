@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use crate::backend::evolution::Control;
-use crate::equation::linearisation::Linearisation;
+use crate::equation::analysis::linearisation::Linearisation;
 use crate::model::Model;
 use crate::simulation::snapshot::Snapshot;
 use crate::simulation::stability::frozen::{self, FrozenWave};
@@ -85,7 +85,7 @@ pub(crate) fn limit_at(snapshot: &Snapshot, wave_terms: &Linearisation, control:
         return f64::INFINITY;
     };
     let stable_angle = stable_angle(snapshot.case.model(), cfl);
-    let accurate_angle = control.angle(snapshot.case.evolution().scheme);
+    let accurate_angle = control.most_step_times_rate(snapshot.case.evolution().scheme);
     let mut limit = f64::INFINITY;
     for ray in rays {
         let waves = ray.rings.iter().filter(|wave| wave.wavenumber > 0.0);

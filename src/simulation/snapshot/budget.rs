@@ -5,8 +5,8 @@ use num_complex::Complex64;
 
 use super::definition::{Snapshot, Spectra};
 use crate::basis::{Coefficients, ModeChunk};
-use crate::equation::linear::{Atom, Linear};
-use crate::equation::quadratic::{Amplitudes, Quadratic};
+use crate::equation::algebra::quadratic::{Amplitudes, Quadratic};
+use crate::equation::ir::linear::{Atom, Linear};
 use crate::model::band_forcing::BandForcing;
 
 impl Snapshot {
@@ -133,7 +133,7 @@ impl Snapshot {
     pub(super) fn transfer(&self, quadratic: &Quadratic) -> Vec<f64> {
         let equation = &self.case.model().equation;
         let linear: Vec<Linear> = (0..self.coefficients().parts.len())
-            .map(|part| equation.beside_n(part))
+            .map(|part| equation.transfer_minus_n(part))
             .collect();
         self.rate_of_change(
             quadratic,

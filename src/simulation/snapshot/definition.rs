@@ -2,12 +2,12 @@
 
 use num_complex::Complex64;
 
-use crate::basis::{Coefficients, Grid, State, fourier};
+use crate::basis::{Coefficients, Grid, State, resampling};
 use crate::case::Case;
-use crate::equation::diagnostic::Derived;
-use crate::equation::fields::Unknown;
-use crate::equation::graph::NodeId;
-use crate::equation::sampler::Sampler;
+use crate::equation::ir::fields::Unknown;
+use crate::equation::ir::graph::NodeId;
+use crate::equation::lowering::diagnostic::Derived;
+use crate::equation::sampling::sampler::Sampler;
 use crate::field::Field;
 
 pub(crate) type Spectra = Vec<Vec<Complex64>>;
@@ -57,7 +57,8 @@ impl Snapshot {
 
     pub fn derived(&self, derived: &Derived, grid: &Grid) -> Field {
         let mut sampler = self.sampler();
-        let part = |&node: &NodeId| fourier::resample(self.case.grid(), grid, sampler.values(node));
+        let part =
+            |&node: &NodeId| resampling::resample(self.case.grid(), grid, sampler.values(node));
         Field::new(grid.shape(), derived.nodes.iter().map(part).collect())
     }
 

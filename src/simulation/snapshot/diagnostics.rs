@@ -3,10 +3,10 @@
 use super::definition::Snapshot;
 use crate::backend::diagnostics::Reading;
 use crate::basis::mixed::Horizontal;
-use crate::basis::{Coefficients, ModeChunk, fourier, mean_square};
-use crate::equation::diagnostic::Measure;
-use crate::equation::graph::NodeId;
-use crate::equation::quadratic::Quadratic;
+use crate::basis::{Coefficients, ModeChunk, mean_square, resampling};
+use crate::equation::algebra::quadratic::Quadratic;
+use crate::equation::ir::graph::NodeId;
+use crate::equation::lowering::diagnostic::Measure;
 
 impl Snapshot {
     /// A flux needs a snapshot that has its `rates`.
@@ -47,7 +47,8 @@ impl Snapshot {
         } else {
             &self.case.output().grid
         };
-        let profile = grid.first_along(!axes, &fourier::resample(self.case.grid(), grid, values));
+        let profile =
+            grid.first_along(!axes, &resampling::resample(self.case.grid(), grid, values));
         if is_number {
             Reading::single(profile[0])
         } else {

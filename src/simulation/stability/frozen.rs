@@ -5,10 +5,10 @@ use num_complex::Complex64;
 
 use super::growth::{SymbolMatrix, eigenvalues};
 use crate::basis::{Grid, MAX_AXES, Mode, ModeChunk};
-use crate::equation::graph::NodeId;
-use crate::equation::linearisation::Linearisation;
-use crate::equation::plan::number_in;
-use crate::equation::sampler::Sampler;
+use crate::equation::analysis::linearisation::Linearisation;
+use crate::equation::ir::graph::NodeId;
+use crate::equation::ir::numbering::number_in;
+use crate::equation::sampling::sampler::Sampler;
 use crate::model::{Discretisation, Model};
 use crate::simulation::snapshot::Snapshot;
 

@@ -5,9 +5,9 @@ use num_complex::Complex64;
 use crate::backend::evolution::Evolution;
 use crate::basis::{Mode, ModeChunk, Modes};
 use crate::dense;
-use crate::equation::linear::Atom;
-use crate::equation::symbol::Symbol;
-use crate::field::largest;
+use crate::equation::ir::linear::Atom;
+use crate::equation::ir::symbol::Symbol;
+use crate::magnitude::largest;
 use crate::model::Model;
 
 /// A real part below this share of the largest eigenvalue is rounding, and the wave is undamped.

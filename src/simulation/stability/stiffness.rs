@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::frozen::{self, FrozenWave, RINGS_AN_OCTAVE};
 use super::growth::eigenvalues;
 use crate::case::Case;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::scheme::program::Program;
 use crate::scheme::stability::TestProblem;
 use crate::simulation::snapshot::Snapshot;

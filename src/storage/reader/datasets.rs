@@ -24,7 +24,7 @@ impl Recording {
     }
 
     /// The path and the shape of each dataset of results, such as `u` and `diagnostics/energy`.
-    /// `docs/output.md` lists them.
+    /// `docs/reference/output.md` lists them.
     ///
     /// # Errors
     /// If the file is damaged.

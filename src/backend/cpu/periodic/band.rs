@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use crate::backend::band_forcing::{self, BandArrays};
 use crate::backend::cpu::block::Block;
 use crate::backend::cpu::simd::lanes::{Lanes, reals, reals_mut};
-use crate::backend::device::{BandLayout, BandMode, BandUpdate};
+use crate::backend::device::{BandLayout, BandUpdate};
+use crate::backend::host_forcing;
+use crate::backend::host_forcing::BandArrays;
 use crate::basis::Modes;
+use crate::model::band_forcing::BandMode;
 use crate::precision::Real;
 
 /// Where a mode is stored. The lane is that of the group's first member.
@@ -71,7 +73,7 @@ pub(super) fn update_bands<L: Lanes>(
                 places: &band.places,
                 member,
             };
-            band_forcing::apply(update, band.layout, &band.modes, seed, &mut arrays);
+            host_forcing::apply(update, band.layout, &band.modes, seed, &mut arrays);
         }
     }
 }

@@ -14,10 +14,10 @@ use super::interleaved::InterleavedScratch;
 use crate::backend::cpu::simd::lanes::Lanes;
 use crate::backend::cpu::threads::threads_per_member;
 use crate::backend::device::{
-    BandDevice, BandMode, Device, Layout, Mean, MeanReducer, Passes, PendingArrays, Report,
-    SpectralDevice,
+    BandDevice, Device, Layout, Mean, MeanReducer, Passes, PendingArrays, Report, SpectralDevice,
 };
 use crate::error::Result;
+use crate::model::band_forcing::BandMode;
 
 pub(crate) struct Batch<L: Lanes> {
     layout: Layout,

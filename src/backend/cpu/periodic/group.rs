@@ -11,8 +11,9 @@ use crate::backend::cpu::block::Block;
 use crate::backend::cpu::pointwise::stage::RowStage;
 use crate::backend::cpu::report::fill_report;
 use crate::backend::cpu::simd::lanes::Lanes;
-use crate::backend::device::{BandLayout, BandMode, Extent, Layout, Pass, Report, larger};
+use crate::backend::device::{BandLayout, Extent, Layout, Pass, Report, larger};
 use crate::basis::Modes;
+use crate::model::band_forcing::BandMode;
 
 /// How the passes are run.
 enum Sweeps<L: Lanes> {

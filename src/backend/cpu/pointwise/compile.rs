@@ -4,9 +4,9 @@
 //! with that sum.
 
 use super::program::{RowInstruction, RowProgram, Slot};
-use crate::equation::function::Binary;
-use crate::equation::plan::{Leaf, Stage};
-use crate::equation::pointwise::{Instruction, Operand};
+use crate::equation::planning::plan::{Leaf, Stage};
+use crate::equation::sampling::pointwise::{Instruction, Operand};
+use crate::equation::syntax::function::Binary;
 
 /// How the value of an instruction is used.
 #[derive(Clone, Copy, Default)]

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::program::{CHUNK, COPIES, RowInstruction, RowProgram, Slot};
 use crate::backend::cpu::simd::functions;
 use crate::backend::cpu::simd::lanes::{Lanes, Pair};
-use crate::equation::function::Binary;
+use crate::equation::syntax::function::Binary;
 use crate::precision::Real;
 
 impl RowProgram {

@@ -4,7 +4,7 @@
 //! speed. After them come the *chunks*: the scalars, the coefficients, and the temporaries. Last
 //! comes the room for copies of a function's operands.
 
-use crate::equation::function::{Binary, Unary};
+use crate::equation::syntax::function::{Binary, Unary};
 
 /// The pairs in a chunk. They are few enough for all chunks to stay in the first-level cache.
 pub(super) const CHUNK: usize = 32;

@@ -5,7 +5,7 @@ use num_traits::Float;
 
 use super::elementary::{Bits, Elementary};
 use super::lanes::Lanes;
-use crate::equation::function::{Binary, Unary};
+use crate::equation::syntax::function::{Binary, Unary};
 use crate::precision::Real;
 
 /// Past this exponent, the digits of the logarithm in `Elementary::log_of_power` would not be

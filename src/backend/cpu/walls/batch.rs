@@ -16,9 +16,9 @@ use crate::backend::cpu::report::fill_report;
 use crate::backend::cpu::simd::lanes::Lanes;
 use crate::backend::cpu::threads::POINTS_PER_THREAD;
 use crate::backend::device::{Device, Layout, Passes, PendingArrays, Report, SpectralDevice};
-use crate::backend::walls::SpectralWalls;
-use crate::equation::sampler::Functions;
+use crate::equation::sampling::functions::Functions;
 use crate::error::Result;
+use crate::model::galerkin::SpectralWalls;
 
 /// The modes of a column share each matrix while it is in cache, and their own registers must fit
 /// beside it.

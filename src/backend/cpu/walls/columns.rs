@@ -14,8 +14,8 @@ use super::outer_axis::{OuterAxis, ROWS};
 use super::storage::Shape;
 use crate::backend::cpu::block::Block;
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, splat_complex, zero};
-use crate::backend::walls::matrix::Matrix;
-use crate::backend::walls::program::{Step, WallProgram};
+use crate::model::galerkin::matrix::Matrix;
+use crate::model::galerkin::program::{Step, WallProgram};
 
 /// The lines that a thread takes at a time, when threads share a product along the last axis.
 const LINES_PER_TASK: usize = 2 * ROWS;

@@ -1,6 +1,6 @@
 //! Register allocation: decides where each register of a program for walls is stored.
 
-use crate::backend::walls::program::{Step, WallProgram};
+use crate::model::galerkin::program::{Step, WallProgram};
 
 /// Where a register is stored, with its index there.
 #[derive(Clone, Copy, PartialEq)]

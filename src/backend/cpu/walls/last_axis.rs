@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::storage::tiles;
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, reals, reals_mut, zero};
-use crate::backend::walls::matrix::Matrix;
+use crate::model::galerkin::matrix::Matrix;
 use crate::precision::Real;
 
 /// The number of lines that are multiplied at once. With two tiles, their real and imaginary parts

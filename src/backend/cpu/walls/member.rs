@@ -14,8 +14,8 @@ use crate::backend::cpu::pointwise::stage::RowStage;
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, zero};
 use crate::backend::cpu::sums::Products;
 use crate::backend::device::{Evaluation, Layout, Pass, PassKind, Sum, larger};
-use crate::backend::walls::program::{Combination, Step};
-use crate::equation::sampler::Functions;
+use crate::equation::sampling::functions::Functions;
+use crate::model::galerkin::program::{Combination, Step};
 use crate::ranks::slab::Slab;
 
 /// What the members of a parameter set have in common.

@@ -3,7 +3,7 @@
 
 use super::storage::Shape;
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, zero};
-use crate::backend::walls::matrix::Matrix;
+use crate::model::galerkin::matrix::Matrix;
 use crate::precision::Real;
 
 /// The number of rows that are made at once, as a group. Their two halves fill twelve registers.

@@ -13,8 +13,8 @@ use crate::backend::cpu::pointwise::program::RowProgram;
 use crate::backend::cpu::pointwise::stage::{Coefficient, RowStage};
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, splat_complex, zero};
 use crate::backend::device::{Extent, larger};
-use crate::backend::walls::program::Combination;
 use crate::basis::{MAX_AXES, Modes};
+use crate::model::galerkin::program::Combination;
 use crate::precision::Real;
 
 /// A piece of a stage's inputs: some horizontal modes of some units, in each register that the

@@ -9,11 +9,11 @@ use super::header::{
 use super::job::Job;
 use super::kernel::UPDATE_KERNEL;
 use super::plan::KernelPlan;
-use crate::backend::band_forcing::halves;
 use crate::backend::device::{BandUpdate, Pass, Source, Sum, TableKind, Term};
 use crate::backend::gpu::runtime::queue::{MOST_DISPATCHES, SUBMIT_BYTES, SUBMIT_DISPATCHES};
 use crate::backend::gpu::runtime::status::StatusLayout;
 use crate::error::{Error, Result};
+use crate::model::band_forcing::halves;
 
 /// Work is submitted once it holds this many scalars. Twice as many fit its buffers, which leaves
 /// room for the pass that crosses the mark, and for the headers of merged dispatches.

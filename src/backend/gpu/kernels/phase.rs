@@ -5,7 +5,7 @@ use super::addresses::AxisTables;
 use super::decomposition::{Decomposition, Live, radices};
 use super::job::{Action, Direction, Tile};
 use crate::backend::device::StageLayout;
-use crate::equation::pointwise::Instruction;
+use crate::equation::sampling::pointwise::Instruction;
 
 /// The cells that lie in different banks, which is as many as the threads that are served together.
 pub(super) const BANKS: usize = 16;

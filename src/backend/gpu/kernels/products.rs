@@ -4,9 +4,9 @@ use super::addresses::row_pairs;
 use super::plan::KernelPlan;
 use super::shape::ROW_AXIS;
 use crate::backend::device::{Extent, StageLayout};
-use crate::equation::function::Binary;
-use crate::equation::plan::Leaf;
-use crate::equation::pointwise::{Instruction, Operand};
+use crate::equation::planning::plan::Leaf;
+use crate::equation::sampling::pointwise::{Instruction, Operand};
+use crate::equation::syntax::function::Binary;
 
 fn name(operand: Operand) -> String {
     match operand {

@@ -14,7 +14,7 @@ use crate::backend::gpu::adapter::Adapter;
 use crate::backend::gpu::kernels::shape::WallCoefficient;
 use crate::backend::gpu::reductions::Averages;
 use crate::backend::gpu::spectral::Gpu;
-use crate::equation::sampler::Functions;
+use crate::equation::sampling::functions::Functions;
 use crate::error::Result;
 
 pub(crate) struct WallGpu {

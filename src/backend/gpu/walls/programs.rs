@@ -11,9 +11,9 @@ use crate::backend::gpu::kernels::addresses::{Table, array_pitch};
 use crate::backend::gpu::kernels::dispatch::{MatrixProduct, StoredMatrix};
 use crate::backend::gpu::kernels::plan::KernelPlan;
 use crate::backend::gpu::runtime::heap::word_as_reals;
-use crate::backend::walls::matrix::Matrix;
-use crate::backend::walls::program::{Combination, Step, WallProgram};
 use crate::error::Result;
+use crate::model::galerkin::matrix::Matrix;
+use crate::model::galerkin::program::{Combination, Step, WallProgram};
 
 /// A step of a program. Wherever it names an array, the number is that of a register.
 pub(super) enum Operation {

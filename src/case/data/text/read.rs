@@ -8,7 +8,7 @@ use crate::case::data::interpolation;
 use crate::case::data::mismatch::{check_coordinates, interpolation_hint, require_coordinates};
 use crate::case::data::shape::{ExpectedArray, Fault, Loaded, Parts, require_room, unreadable};
 use crate::case::data::source::Source;
-use crate::case::decode::decode;
+use crate::case::tree::decode::decode;
 
 pub(in crate::case::data) fn read(source: &Source, wanted: &ExpectedArray<'_>) -> Fault<Loaded> {
     require_room(source.path.metadata().map_err(unreadable)?.len() as f64)?;

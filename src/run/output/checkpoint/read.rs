@@ -7,11 +7,11 @@ use num_complex::Complex64;
 
 use super::format::{VERSION, WAVE_LIMIT, shape, stretches};
 use super::seal::is_sealed;
-use crate::backend::stepper::StepCount;
+use crate::backend::stepping::StepCount;
 use crate::case::Case;
 use crate::simulation::checkpoint::{Checkpoint, Saved};
-use crate::simulation::clock::Clock;
 use crate::simulation::control::ControllerState;
+use crate::simulation::control::clock::Clock;
 use crate::storage::{self, cause, text};
 use crate::text::Place;
 

@@ -27,7 +27,7 @@ pub(crate) fn write(path: &Path, case: &Case, checkpoint: &Checkpoint) -> Result
         let sent = ranks.gather_blocks(blocks.into_iter().flatten(), |_| Ok(()));
         return sent.or_else(|_| ranks.status());
     }
-    let as_run = |error: Error| error.of_kind(ErrorKind::Run);
+    let as_run = |error: Error| error.with_kind(ErrorKind::Run);
     let destination =
         Destination::reserve_locked(path, true, &Place::new("checkpoint")).map_err(as_run)?;
     // If another rank has failed, that is the cause of any error here.

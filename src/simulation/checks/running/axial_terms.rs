@@ -1,7 +1,7 @@
 //! The terms of the linearised equation that act on a wave along one axis.
 
-use crate::equation::linearisation::Linearisation;
-use crate::equation::sampler::Sampler;
+use crate::equation::analysis::linearisation::Linearisation;
+use crate::equation::sampling::sampler::Sampler;
 use crate::simulation::snapshot::Snapshot;
 
 /// A derivative along one axis, or a term with no derivative.

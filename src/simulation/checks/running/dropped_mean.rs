@@ -2,7 +2,7 @@
 //! as in `u_xt = sin(u)`.
 
 use crate::equation::Balance;
-use crate::equation::linear::Linear;
+use crate::equation::ir::linear::Linear;
 use crate::simulation::checks::check::{Check, ROUNDINGS};
 use crate::simulation::checks::inspection::{Inspection, Occasion};
 use crate::simulation::snapshot::Snapshot;

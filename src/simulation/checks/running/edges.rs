@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use crate::basis::AXIS_NAMES;
 use crate::case::Case;
-use crate::equation::edges::EdgeTerm;
-use crate::field::largest;
+use crate::equation::analysis::edges::EdgeTerm;
+use crate::magnitude::largest;
 use crate::simulation::checks::check::Check;
 use crate::simulation::checks::inspection::Inspection;
 use crate::text::format::number;

@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use crate::basis::{Grid, MAX_AXES};
 use crate::case::Case;
-use crate::case::initial::InitialData;
-use crate::equation::interval::Interval;
-use crate::equation::linearisation::Linearisation;
-use crate::field::largest;
+use crate::case::fields::initial_data::InitialData;
+use crate::equation::analysis::linearisation::Linearisation;
+use crate::equation::sampling::interval::Interval;
+use crate::magnitude::largest;
 use crate::precision::Precision;
 use crate::simulation::checks::check::{Check, ROUNDINGS, SPOILT};
 use crate::simulation::checks::inspection::{Inspection, representative_members};

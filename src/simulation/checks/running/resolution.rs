@@ -3,9 +3,9 @@
 
 use super::roughness::roughness;
 use crate::case::Case;
-use crate::case::initial_fit::WallFit;
-use crate::equation::fields::Unknown;
-use crate::field::largest;
+use crate::case::fields::initial_fit::WallFit;
+use crate::equation::ir::fields::Unknown;
+use crate::magnitude::largest;
 use crate::model::Discretisation;
 use crate::model::tail::Tail;
 use crate::simulation::checks::check::Check;

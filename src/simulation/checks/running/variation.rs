@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use crate::basis::State;
-use crate::field::largest;
+use crate::magnitude::largest;
 
 #[derive(Clone, Copy)]
 pub(super) struct Variation {

@@ -1,9 +1,10 @@
 //! Evaluates each formula that a run will need, so that a bad one is refused before the first step.
 
 use crate::case::Case;
-use crate::case::formula::{coefficient_warning, finite};
-use crate::case::initial_fit::WallFit;
-use crate::equation::sampler::Sampler;
+use crate::case::fields::formula::{coefficient_warning, finite};
+use crate::case::fields::initial_fit::WallFit;
+use crate::equation::SpatialForm;
+use crate::equation::sampling::sampler::Sampler;
 use crate::error::Result;
 use crate::model::Model;
 
@@ -40,7 +41,7 @@ pub(super) fn try_formulas(case: &Case) -> Result<Vec<String>> {
 
 /// Under finite differences, refuses a wall's value that is not finite at a point that uses it.
 fn require_finite_wall_values(model: &Model, time: f64) -> Result<()> {
-    let Some(discrete) = &model.equation.discrete else {
+    let SpatialForm::Sparse(discrete) = &model.equation.form else {
         return Ok(());
     };
     let grid = model.grid();

@@ -1,7 +1,7 @@
 //! Warns if `local-implicit` lacks the property that makes it stable at any step.
 
 use crate::case::Case;
-use crate::equation::linear::Atom;
+use crate::equation::ir::linear::Atom;
 use crate::simulation::checks::check::Check;
 use crate::simulation::stability::growth::ROUNDING;
 use crate::sparse::definite;

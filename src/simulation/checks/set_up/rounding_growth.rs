@@ -2,7 +2,7 @@
 
 use crate::basis::{Coefficients, State};
 use crate::case::Case;
-use crate::field::largest;
+use crate::magnitude::largest;
 use crate::simulation::checks::check::{Check, ROUNDINGS, SPOILT};
 use crate::simulation::stability::growth::SymbolMatrix;
 use crate::text::format::number;
