@@ -52,7 +52,8 @@ docs: venv
 	$(PIP) --requirement docs/requirements.txt
 	NO_MKDOCS_2_WARNING=1 $(VENV)/bin/mkdocs build --strict --site-dir target/site
 
-# Redraws the figures of docs/reference/schemes.md and prints the table of schemes, or writes docs/reference/gallery.md.
+# `make figures` redraws the figures of the schemes, and prints the table of their costs.
+# `make gallery` writes docs/reference/gallery.md and its pictures.
 figures gallery: packages venv
 	cargo build --release --locked
 	$(PIP) --requirement scripts/requirements.txt

@@ -6,7 +6,6 @@ use_directory_urls: false
 
 exclude_docs: |
   /requirements.txt
-  /equations.md
 
 # Under --strict, each of these warnings fails the build.
 validation:
