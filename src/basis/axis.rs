@@ -66,8 +66,8 @@ impl Axis {
         self.basis == Basis::Fourier
     }
 
-    /// The walls of an axis with finite differences. Spectral walls keep their conditions in the
-    /// equation.
+    /// The walls of an axis with finite differences. A Legendre axis has walls too, but the
+    /// equation keeps their conditions.
     pub fn walls(&self) -> Option<Walls> {
         match self.basis {
             Basis::Fourier | Basis::Legendre | Basis::Uniform => None,
@@ -84,6 +84,7 @@ impl Axis {
         }
     }
 
+    /// The number of gaps between points. On a periodic axis the last gap wraps around.
     pub fn intervals(&self) -> usize {
         if self.is_periodic() {
             self.size
@@ -97,7 +98,8 @@ impl Axis {
         self.length / self.intervals() as f64
     }
 
-    /// The condition at the lower wall, which is `side` 0, or at the upper one.
+    /// The condition at the lower wall, which is `side` 0, or at the upper one. Only an axis with
+    /// finite differences has any.
     pub fn wall(&self, side: usize) -> Option<Wall> {
         Some(self.walls()?.kinds[side])
     }

@@ -10,8 +10,8 @@ pub(super) const PAGE: u64 = 4096;
 /// The contents of some pages, by their numbers.
 pub(super) type Pages = BTreeMap<u64, Vec<u8>>;
 
-/// Bytes past the end read as zero. This does not seek, as forked processes share a file's
-/// position.
+/// Fills the `buffer` from `offset` on. Bytes past the end read as zero. This does not seek, as
+/// forked processes share a file's position.
 pub(super) fn read_at(file: &File, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
     while !buffer.is_empty() {
         #[cfg(unix)]

@@ -1,5 +1,5 @@
-//! The record of a commit that is under way, which lies at the end of its file.
-//! `docs/reference/file-formats.md` has its layout.
+//! The redo log of a commit that is under way. It lies at the end of its file, as a record for each
+//! changed page and then a footer. `docs/reference/file-formats.md` has its layout.
 
 use std::fs::File;
 use std::io;
@@ -11,7 +11,7 @@ const WORD: usize = size_of::<u64>();
 /// A record has the number of a page, and then its contents.
 const RECORD: usize = WORD + PAGE as usize;
 const MAGIC: [u8; WORD] = *b"DUHAMEL1";
-/// The footer has the length of the file, the number of pages, the checksum and `MAGIC`.
+/// The footer has the file's length after the commit, the record count, the checksum and `MAGIC`.
 const FOOTER: usize = 4 * WORD;
 /// The checksum covers the records, and this many bytes of the footer.
 const CHECKED_FOOTER: usize = 2 * WORD;
@@ -40,9 +40,9 @@ impl Trailer {
             return Ok(None);
         }
         let length = word(&footer, 0);
-        let records = word(&footer, 1);
+        let record_count = word(&footer, 1);
         let checksum = word(&footer, 2);
-        let record_bytes = records.checked_mul(RECORD as u64);
+        let record_bytes = record_count.checked_mul(RECORD as u64);
         let Some(start) = record_bytes.and_then(|bytes| footer_at.checked_sub(bytes)) else {
             return Ok(None);
         };

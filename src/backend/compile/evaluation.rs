@@ -1,4 +1,7 @@
-//! Compiles an evaluation of N.
+//! Compiles an evaluation of N, the terms of the equation that are not in L.
+//!
+//! A `Part` says what is evaluated, such as all of N or one side of its split. The `parts` of a
+//! group or of the map are something else: the real components of the fields.
 
 use super::compiled::append;
 use super::compiler::Compiler;
@@ -23,22 +26,26 @@ impl Compiler {
         passes: &mut Vec<Pass>,
     ) {
         // A device with spectral walls or sparse matrices runs all the stages by itself.
-        let whole = PassKind::Evaluate(Evaluation {
+        let all_stages = PassKind::Evaluate(Evaluation {
             part,
             source,
             first: self.map.array(source, 0),
             within: time,
+            // Each step fills in the time itself.
             time: 0.0,
             measures_speed: false,
         });
         match model.discretisation.kind() {
             Fourier => self.add_stages(model, part, target, source, time, passes),
-            Galerkin => passes.push(Pass::new(whole, self.wall_sums(model, part, target))),
-            PeriodicDifferences | WallDifferences => passes.push(self.sparse_pass(whole, target)),
+            Galerkin => passes.push(Pass::new(all_stages, self.wall_sums(model, part, target))),
+            PeriodicDifferences | WallDifferences => {
+                passes.push(self.sparse_pass(all_stages, target))
+            }
         }
     }
 
-    /// The sums that store an evaluation between spectral walls, with its constant terms.
+    /// The sums that store an evaluation between spectral walls, with its constant terms. The plan
+    /// calls those sources. They fill the first arrays, chain by chain.
     fn wall_sums(&self, model: &Model, part: Part, target: Register) -> Vec<Sum> {
         let chains = &model.equation.plan.chains;
         let earlier_chains = chains.iter().take(part as usize);
@@ -74,6 +81,7 @@ impl Compiler {
         let chain = plan
             .chain(part)
             .expect("a program evaluates only what has been planned");
+        // The forces are those at constant power, which depend on the state.
         let is_forced = matches!(part, Part::Whole | Part::Implicit);
         let mut force_updates = if is_forced {
             self.map.force_updates(source)
@@ -118,7 +126,8 @@ impl Compiler {
         }
     }
 
-    /// The device's form of some `terms` of the plan, for the fields in the register `state`.
+    /// The device's form of some `terms` of the plan, for the fields in the register `state`. If
+    /// they are `dealiased`, their tables are zero on the modes that are stored but not kept.
     fn plan_terms(&mut self, terms: &Terms, state: Register, dealiased: bool) -> Vec<Term> {
         let term = |(symbol, spectrum): &(Symbol, Spectrum)| {
             let source = self.map.source(*spectrum, state);

@@ -1,4 +1,5 @@
-//! Which device runs one batch, by its discretisation and its back end.
+//! Which device runs one batch, by its discretisation and its back end. A batch holds the
+//! parameter sets that one dispatch can run together.
 
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::cpu::{self, Vectors};
@@ -19,7 +20,7 @@ pub(super) enum Target {
     Cpu { threads: usize, vectors: Vectors },
     /// A whole periodic grid, on a GPU.
     Gpu(Box<KernelPlan>),
-    /// A rank's part of a periodic grid, on a GPU.
+    /// A rank's part of a periodic grid, on a GPU. The plans are for its columns and its planes.
     Slabs(Box<[KernelPlan; 2]>),
     /// Spectral walls, on a GPU.
     Walls(Box<WallPlan>),
@@ -28,7 +29,7 @@ pub(super) enum Target {
 }
 
 impl Target {
-    /// The target takes up to `most_threads`, and the best of these `vectors`.
+    /// The target takes up to `most_threads`, and the best SIMD instruction set in `vectors`.
     pub fn on_cpu(batch_plan: &BatchPlan, most_threads: usize, vectors: &[Vectors]) -> Self {
         let layout = &batch_plan.layout;
         let threads = match batch_plan.model().discretisation.kind() {
@@ -42,12 +43,13 @@ impl Target {
         }
     }
 
-    /// Fails if the `adapter` cannot take the batch. `size` is where the case gives its grid.
+    /// Fails if the `adapter` cannot take the batch. The error points to `size_place`, where the
+    /// case gives the size of its grid.
     pub fn on_gpu(
         batch_plan: &BatchPlan,
         adapter: &Adapter,
         tiling: Tiling,
-        size: &Place,
+        size_place: &Place,
     ) -> Result<Self> {
         let layout = &batch_plan.layout;
         if layout.precision == Precision::F64 && !adapter.has_f64 {
@@ -60,7 +62,7 @@ impl Target {
                 .map(|wall_plan| Self::Walls(wall_plan.into())),
             PeriodicDifferences | WallDifferences => Ok(Self::Sparse),
         };
-        target.map_err(|error| size.error(error))
+        target.map_err(|error| size_place.error(error))
     }
 
     fn periodic_on_gpu(layout: &Layout, adapter: &Adapter, tiling: Tiling) -> Result<Self> {
@@ -144,7 +146,7 @@ fn default_kernels(batch_plan: &BatchPlan) -> Result<Vec<(String, String)>> {
 pub(crate) fn able_adapters(
     batch_plans: &[BatchPlan],
     adapters: Vec<Adapter>,
-    size: &Place,
+    size_place: &Place,
 ) -> Result<Vec<Adapter>> {
     for batch_plan in batch_plans {
         for parameter_set in &batch_plan.parameter_sets {
@@ -164,7 +166,7 @@ pub(crate) fn able_adapters(
     let rank_on_machine = batch_plans[0].ranks().on_machine()[0];
     for adapter in Adapter::round_robin(adapters, rank_on_machine) {
         let refusal_of =
-            |batch_plan| Target::on_gpu(batch_plan, &adapter, Tiling::USUAL, size).err();
+            |batch_plan| Target::on_gpu(batch_plan, &adapter, Tiling::USUAL, size_place).err();
         match batch_plans.iter().find_map(refusal_of) {
             None => able.push(adapter),
             refusal => first_refusal = first_refusal.or(refusal),
@@ -180,7 +182,7 @@ pub(crate) fn able_adapters(
 pub(crate) fn describe_work(
     batch_plans: &[BatchPlan],
     adapter: &Adapter,
-    size: &Place,
+    size_place: &Place,
 ) -> Result<String> {
     let mut text = String::new();
     for batch_plan in batch_plans {
@@ -191,7 +193,7 @@ pub(crate) fn describe_work(
             layout.arrays,
             layout.modes.grid
         );
-        let target = Target::on_gpu(batch_plan, adapter, Tiling::USUAL, size)?;
+        let target = Target::on_gpu(batch_plan, adapter, Tiling::USUAL, size_place)?;
         for (_, source) in target.kernels(batch_plan)? {
             text += &source;
         }

@@ -1,5 +1,8 @@
 //! The weights of a scheme when L is a sparse matrix: its Q_j and its factorisations, made once and
 //! kept.
+//!
+//! Q_j is the function φ_j of exponential integrators. A span is the time that multiplies L in its
+//! argument.
 
 use std::sync::Arc;
 
@@ -15,7 +18,7 @@ use crate::sparse::lu::Resolvent;
 use crate::sparse::wavelet::WaveletBasis;
 use crate::text::format::number;
 
-/// faer does not tell the size of its factors. In 2D they are about so many times that of L.
+/// faer does not tell the size of its factors. In 2D they are about this many times that of L.
 const FACTOR_FILL_IN: usize = 20;
 
 /// A sum of factors times vectors.
@@ -57,7 +60,8 @@ impl Weights {
         self.resolvents.clear();
     }
 
-    /// Makes what the `chains` of the usual step need.
+    /// Makes what the `chains` of the usual step need. That is a whole step of the present size.
+    /// The caches never forget what `is_usual`, but may forget what other steps have needed.
     pub fn prepare<'a>(&mut self, chains: impl Iterator<Item = &'a Chain>) -> Result<()> {
         self.exponentials.mark_all_spare();
         self.resolvents.mark_all_spare();
@@ -119,7 +123,7 @@ impl Weights {
     ) -> Result<E::Vector> {
         let mut terms: Terms<E> = Vec::new();
         // The matrix kept for Q_0 is e^z − 1, so its operand is added too.
-        let mut carried: Terms<E> = Vec::new();
+        let mut q0_operands: Terms<E> = Vec::new();
         // The products with one span's matrices add up in their own basis, and come back together.
         let mut in_basis: Vec<(Arc<Exponentials>, Terms<E>)> = Vec::new();
         for (link, inner) in &chain.inner {
@@ -148,7 +152,7 @@ impl Weights {
                         None => in_basis.push((q, vec![product])),
                     }
                     if order == 0 {
-                        carried.push((1.0, operand));
+                        q0_operands.push((1.0, operand));
                     }
                 }
             }
@@ -167,11 +171,11 @@ impl Weights {
         sum(
             engine,
             self.linear.size(),
-            [terms, of_registers, carried].concat(),
+            [terms, of_registers, q0_operands].concat(),
         )
     }
 
-    /// Takes a `vector` from the grid to so many levels of wavelets.
+    /// Takes a `vector` from the grid to `depth` levels of wavelets.
     fn analyse<E: Engine>(
         &self,
         engine: &mut E,
@@ -186,7 +190,7 @@ impl Weights {
         Ok(vector)
     }
 
-    /// Takes a `vector` from so many levels of wavelets back to the grid.
+    /// Takes a `vector` from `depth` levels of wavelets back to the grid.
     fn synthesise<E: Engine>(
         &self,
         engine: &mut E,

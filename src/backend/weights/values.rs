@@ -1,4 +1,7 @@
 //! The value of a weight at the L of a group, on one mode.
+//!
+//! A group is a block of L. With tangents its matrix is [[L, 0], [E, L]], where E is the derivative
+//! of L. A weight then has the same form, with its first-order change in place of E.
 
 use num_complex::Complex64;
 
@@ -12,12 +15,12 @@ use crate::scheme::weight::Weight;
 pub(crate) struct WeightArgument {
     size: usize,
     /// How many eigenvalues are known in closed form: 1 if L is a number, 2 if it is p + iq on a
-    /// complex field, and else 0. Tangents do not count.
-    eigenvalues: usize,
+    /// complex field, and else 0. Tangents do not count. Unless it is 0, it is the size of a block.
+    eigenvalue_count: usize,
     step: f64,
     /// The eigenvalues of z, if they are known.
     scalars: [Argument; 2],
-    /// How far the eigenvalues move, in a group with tangents.
+    /// The eigenvalues of EΔt, which are the changes in those of z, in a group with tangents.
     changes: [Complex64; 2],
     /// The whole of z, if its eigenvalues are not known.
     matrix: Option<MatrixArgument>,
@@ -37,13 +40,13 @@ fn known_eigenvalues(group: &Group) -> usize {
 impl WeightArgument {
     /// The argument serves weights that have no Q_j above `highest_order`.
     pub fn new(group: &Group, step: f64, highest_order: usize) -> Self {
-        let eigenvalues = match group.halves() {
+        let eigenvalue_count = match group.halves() {
             Some([linear, change]) => known_eigenvalues(&linear).min(known_eigenvalues(&change)),
             None => known_eigenvalues(group),
         };
         Self {
             size: group.size(),
-            eigenvalues,
+            eigenvalue_count,
             step,
             scalars: std::array::from_fn(|_| Argument::new(Complex64::ZERO, step)),
             changes: [Complex64::ZERO; 2],
@@ -56,25 +59,26 @@ impl WeightArgument {
     pub fn move_to(&mut self, linear: &[Complex64]) -> bool {
         let Self {
             size,
-            eigenvalues,
+            eigenvalue_count,
             step,
             ..
         } = *self;
         let z = |row: usize, column: usize| linear[row * size + column] * step;
-        let eigenvalues_from = |row: usize| match eigenvalues {
+        // A block is a number, or else has the first column (p, q) and the eigenvalues p ± iq.
+        let eigenvalues_from = |row: usize| match eigenvalue_count {
             1 => [z(row, 0), Complex64::ZERO],
             _ => [1.0, -1.0].map(|sign| z(row, 0) + sign * Complex64::I * z(row + 1, 0)),
         };
-        if eigenvalues == 0 {
+        if eigenvalue_count == 0 {
             let matrix = Matrix::from_fn(size, size, z);
             self.matrix = Some(MatrixArgument::new(matrix, step, self.highest_order));
         } else {
             for (argument, eigenvalue) in self.scalars.iter_mut().zip(eigenvalues_from(0)) {
                 argument.move_to(eigenvalue);
             }
-            let has_tangents = size > eigenvalues;
+            let has_tangents = size > eigenvalue_count;
             if has_tangents {
-                self.changes = eigenvalues_from(eigenvalues);
+                self.changes = eigenvalues_from(eigenvalue_count);
             }
         }
         linear.iter().all(|entry| (entry * step).is_finite())
@@ -94,7 +98,7 @@ impl WeightArgument {
             }
             return;
         }
-        let block_size = self.eigenvalues;
+        let block_size = self.eigenvalue_count;
         // These are the first column of the weight's block, and that of its change.
         let mut columns = [[Complex64::ZERO; 2]; 2];
         for (block, column) in columns.iter_mut().enumerate().take(self.size / block_size) {

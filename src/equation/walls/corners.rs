@@ -1,4 +1,7 @@
 //! Reconciles the values of two walls that disagree where they meet.
+//!
+//! A lifting is a function that takes the walls' values. It is built up one axis at a time. The
+//! residual of a condition is its value, less what the lifting of the earlier axes gives in it.
 
 use super::conditions::WallPair;
 use super::expansion::Walls;
@@ -19,10 +22,11 @@ const DISAGREEMENT: f64 = 1e-9;
 const NOTABLE_DISAGREEMENT: f64 = 1e-6;
 /// A difference below this is rounding, however small the values are.
 const NEGLIGIBLE_MISMATCH: f64 = f64::EPSILON * 100.0;
-/// Values that move are compared at these times.
+/// Values that depend on time are compared at these times.
 const TIMES: [f64; 3] = [0.0, 0.37, 4.1];
 
-/// The largest magnitude of `sum` on the grid, or of the factor of any increment in it.
+/// The largest magnitude of `sum` on the grid, or of the factor of any increment in it. An
+/// increment is an infinitesimal change in a parameter, so its factor is a derivative of `sum`.
 fn largest_value(graph: &mut Graph, sum: &Linear, grid: &Grid) -> f64 {
     let increments = sum.increments();
     if !increments.is_empty() {
@@ -48,9 +52,9 @@ fn largest_value(graph: &mut Graph, sum: &Linear, grid: &Grid) -> f64 {
 /// others. It keeps close to its wall.
 fn corner_profile(grid: &Grid, axis_index: usize, pair: &WallPair, number: usize) -> Vec<f64> {
     let axis = &grid.axes[axis_index];
-    let terms = (axis.size / 2).max(pair.count() * 2 + 2).min(axis.size);
-    let series = pair.ends(axis).narrow_lifting(terms);
-    let synthesis = Lobatto::of(axis.size).synthesis(terms);
+    let series_len = (axis.size / 2).max(pair.count() * 2 + 2).min(axis.size);
+    let series = pair.ends(axis).narrow_lifting(series_len);
+    let synthesis = Lobatto::of(axis.size).synthesis(series_len);
     let profiles = product(synthesis.as_ref(), series.as_ref());
     (0..grid.points())
         .map(|point| profiles[(grid.index_along(axis_index, point), number)])
@@ -71,9 +75,10 @@ fn corner_warning(condition: &Condition, neighbour: &Condition) -> String {
 }
 
 impl Walls {
-    /// Lifting the `residual` of a `condition` must leave the `neighbours` as they are. Where two
-    /// walls disagree it would not, so the residual is changed near the corner, as little as the
-    /// grid allows.
+    /// The `neighbours` are the conditions of an earlier axis, which the lifting already meets.
+    /// Lifting the `residual` of a `condition` must leave them as they are. Where two walls
+    /// disagree it would not, so the residual is changed near the corner, as little as the grid
+    /// allows.
     pub(super) fn reconcile_corners(
         &mut self,
         graph: &mut Graph,
@@ -84,14 +89,14 @@ impl Walls {
     ) -> Result<()> {
         let axis_index = neighbours.walls[0][0].axis;
         let axis = &grid.axes[axis_index];
-        let given = residual.clone();
+        let uncorrected = residual.clone();
         for (number, neighbour) in neighbours.conditions().enumerate() {
             let order = neighbour.order() as i32;
             let mismatch = neighbour
-                .applied_to(graph, &given)?
+                .applied_to(graph, &uncorrected)?
                 .divided_by(axis.stretch().powi(order));
             let mismatch_size = largest_value(graph, &mismatch, grid);
-            let residual_size = largest_value(graph, &given, grid);
+            let residual_size = largest_value(graph, &uncorrected, grid);
             let scale = residual_size.max(largest_value(graph, &condition.value, grid));
             // A derivative of values on the grid has far more error than their rounding.
             let rounding = f64::EPSILON * (axis.size as f64).powi(2 * order + 1);

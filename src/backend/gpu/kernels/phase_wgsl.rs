@@ -1,5 +1,9 @@
-//! Writes a phase as WGSL. Each leg of a butterfly has its own statement, so that its offset is a
-//! constant.
+//! Writes a phase as WGSL: one loop of a transform's kernel, between two barriers. Each leg of a
+//! butterfly has its own statement, so that its offset is a constant.
+//!
+//! The tile is a workgroup's shared memory, and a cell is one complex number in it. A slot holds
+//! one field. Work space is the global memory between kernels. A phase reads work space if it has a
+//! `from`, and writes there if it has a `to`. Otherwise it uses the tile.
 
 use super::decomposition::Live;
 use super::job::{Direction, Tile};
@@ -7,16 +11,18 @@ use super::kernel::Kernel;
 use super::phase::{Phase, Work};
 use super::plan::KernelPlan;
 
+/// The numbers of positions that hold anything at the start of a transform and at its end, as WGSL.
 fn positions(live: Live) -> String {
     format!("vec2({}u, {}u)", live.first, live.last)
 }
 
-/// The cell that lies `offset` after the one in the variable `first`, within a block of so many
-/// `cells`. The variable `banked` holds where the first cell is stored.
-fn cell(kernel: &Kernel, first: &str, banked: &str, offset: usize, cells: usize) -> String {
-    // Within a power of two the offset's bits are not the first cell's, and then one instruction
-    // finds the cell.
-    if cells.is_power_of_two() {
+/// The cell that lies `offset` after the one in the variable `first`, within a block of `block_len`
+/// cells. The variable `banked` holds where the first cell is stored, after the swizzle that avoids
+/// bank conflicts.
+fn cell(kernel: &Kernel, first: &str, banked: &str, offset: usize, block_len: usize) -> String {
+    // If the length is a power of two, the offset shares no bits with the first cell, so their sum
+    // is an exclusive or. The swizzle is linear over that, so one instruction finds the cell.
+    if block_len.is_power_of_two() {
         format!("tile[{banked} ^ {}u]", kernel.swizzle.banked(offset))
     } else {
         format!("tile[banked({first} + {offset}u)]")
@@ -54,6 +60,8 @@ fn copy(phase: &Phase) -> Option<String> {
     ))
 }
 
+/// The statement that mixes a mode with its mirror, so that a complex transform of half the length
+/// serves a real row.
 fn pack(phase: &Phase) -> String {
     if let Some(live) = phase.from.map(positions) {
         format!("put_mixed(place, load_mixed({live}, place));")
@@ -116,6 +124,9 @@ impl KernelPlan {
         )
     }
 
+    /// One round of butterflies, whose legs lie `gap` cells apart. A round that `spreads` decimates
+    /// in frequency, so its twiddles come last. Any other round is the adjoint of such a one: `.yx`
+    /// swaps the real and imaginary parts before and after it, which conjugates its factors.
     fn butterflies(
         &self,
         kernel: &Kernel,

@@ -1,4 +1,7 @@
 //! A stage's pointwise program as WGSL. Users' names and constants never enter it.
+//!
+//! A stage is one round trip to the grid and back. A cell is one complex number, or `Pair`. It
+//! holds two neighbouring grid values of a row, or only one if the row's size is odd.
 
 use super::addresses::row_pairs;
 use super::plan::KernelPlan;
@@ -26,8 +29,8 @@ fn is_outside(operand: Operand) -> String {
 impl KernelPlan {
     /// The function that runs a stage's program on the two grid values in one cell, and gives their
     /// CFL speed.
-    pub(super) fn products_wgsl(&self, number: usize) -> String {
-        let stage = &self.layout.stages[number];
+    pub(super) fn products_wgsl(&self, stage_index: usize) -> String {
+        let stage = &self.layout.stages[stage_index];
         let program = &stage.plan.pointwise;
         // A function that leaves its domain raises a flag. In a branch that is not taken that is no
         // fault, so with branches each value has its own flag.
@@ -39,7 +42,7 @@ impl KernelPlan {
             has_branches,
         };
         for (index, &leaf) in stage.plan.leaves.iter().enumerate() {
-            let value = self.load_leaf(number, leaf);
+            let value = self.load_leaf(stage_index, leaf);
             body.lines.push(format!("let leaf{index} = {value};"));
         }
         body.declare_temporaries(program.temporaries);
@@ -48,11 +51,12 @@ impl KernelPlan {
         }
         body.add_results(stage);
         format!(
-            "fn products{number}(cell: u32, row: u32, position: u32) -> Pair {{\n    {}\n}}\n",
+            "fn products{stage_index}(cell: u32, row: u32, position: u32) -> Pair {{\n    {}\n}}\n",
             body.lines.join("\n    ")
         )
     }
 
+    /// The expression for a `leaf`, which is a value that the program reads but does not work out.
     fn load_leaf(&self, stage: usize, leaf: Leaf) -> String {
         match leaf {
             Leaf::Input(slot) => format!("input({slot}u, cell)"),
@@ -62,6 +66,8 @@ impl KernelPlan {
                 let Extent([outer, middle, _]) = extent;
                 let address = self.addresses.coefficients[stage][number];
                 let pairs = row_pairs(&self.decompositions[ROW_AXIS], extent);
+                // `OUTER_COUNT` is the number of rows in a plane. A coefficient has an extent of 1
+                // along an axis where it does not vary, so the remainders broadcast it.
                 let plane = format!("parameter_set() * {outer}u + row / OUTER_COUNT % {outer}u");
                 let row = format!("({plane}) * {middle}u + row % {middle}u");
                 format!("load_fixed({address}u + ({row}) * {pairs}u + position % {pairs}u)")
@@ -96,6 +102,7 @@ impl Body {
             }
             Instruction::Binary(operation, left, right) => {
                 let mut of_right = is_outside(right);
+                // A branch gives its right operand only where the condition on its left selects it.
                 if operation.is_branch() {
                     let is_taken = if operation == Binary::When {
                         "!="
