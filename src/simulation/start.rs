@@ -152,7 +152,7 @@ impl Simulation {
         let mut warnings = examine_parameter_sets(case)?;
         let timekeeping = Timekeeping::of(case);
         let of_choice = selection.choice.warnings.drain(..);
-        warnings.add(of_choice.map(|text| Warning::from_bare_text(WarningKind::BackEnd, text)));
+        warnings.add(of_choice.map(|text| Warning::new(WarningKind::BackEnd, text)));
         let first_step = timekeeping.clock.step();
         let devices = Devices {
             steppers: selection.open(first_step, case.host_grids(), case.size_place())?,
