@@ -21,7 +21,8 @@
 //! # Ok::<(), duhamel::Error>(())
 //! ```
 //!
-//! `docs/reference/case-files.md` describes every key, and `docs/reference/equations.md` the equation language.
+//! `docs/reference/case-files.md` describes every key, and `docs/reference/equations.md` the
+//! equation language.
 
 #![warn(missing_docs)]
 // The studies, such as those of stability and convergence, are reached only from the command line.

@@ -11,7 +11,8 @@ use crate::errors::{RunError, detached};
 pub struct Exclusive<T> {
     /// The value is taken only by `drop`.
     inner: Option<Mutex<T>>,
-    /// The process that made the value. A fork has none of its threads, and must not touch its GPU.
+    /// The process that made the value. A fork has none of its threads, and must not touch its
+    /// GPU.
     process: u32,
     /// What messages call the value.
     name: &'static str,

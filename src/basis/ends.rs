@@ -20,7 +20,8 @@ pub(crate) struct Ends(pub [Vec<Vec<f64>>; 2]);
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Line {
     pub ends: Ends,
-    /// Whether the conditions on the slope hold only in the weak form, and not for each polynomial.
+    /// Whether the conditions on the slope hold only in the weak form, and not for each
+    /// polynomial.
     pub is_natural: bool,
 }
 

@@ -69,8 +69,8 @@ pub(super) enum Contents {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Modes {
     pub grid: Grid,
-    /// The largest |m| on each periodic axis, and the highest degree across spectral walls. A nodal
-    /// layout has none.
+    /// The largest |m| on each periodic axis, and the highest degree across spectral walls. A
+    /// nodal layout has none.
     pub highest: Vec<usize>,
     /// Whether the entries outside the ellipsoid with those half-axes stay zero.
     pub is_spherical: bool,

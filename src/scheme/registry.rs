@@ -65,8 +65,8 @@ pub(super) struct Row {
     pub recipe: Recipe,
     /// The scheme's parameter, and its default. The default σ is the least that is proved stable.
     pub parameter: Option<(Parameter, f64)>,
-    /// Whether the scheme leaps over t_n. It then has a spurious second solution, which a change of
-    /// step would feed.
+    /// Whether the scheme leaps over t_n. It then has a spurious second solution, which a change
+    /// of step would feed.
     pub leaps: bool,
     /// Whether it takes `advect` implicitly, with the velocity at the start of the step.
     pub lags_velocity: bool,

@@ -81,7 +81,8 @@ pub struct Simulation {
     pub(crate) data_checksum: Option<String>,
     /// The checksum of the initial fields that were read from files.
     pub(crate) initial_checksum: Option<String>,
-    /// Which stretch of the random stream the noise takes, if the run descends from one with noise.
+    /// Which stretch of the random stream the noise takes, if the run descends from one with
+    /// noise.
     pub(crate) noise_generation: Option<u64>,
 
     /// When the back end was last asked for faults.

@@ -15,7 +15,8 @@ use crate::scheme::weight::Weight;
 pub(crate) struct WeightArgument {
     size: usize,
     /// How many eigenvalues are known in closed form: 1 if L is a number, 2 if it is p + iq on a
-    /// complex field, and else 0. Tangents do not count. Unless it is 0, it is the size of a block.
+    /// complex field, and else 0. Tangents do not count. Unless it is 0, it is the size of a
+    /// block.
     eigenvalue_count: usize,
     step: f64,
     /// The eigenvalues of z, if they are known.

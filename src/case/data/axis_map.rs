@@ -59,7 +59,8 @@ pub(super) enum Misfit {
 /// Equally spaced samples of one period of the grid's axis.
 #[derive(Clone, Copy)]
 struct Period {
-    /// The samples are this many first points of the file, which may go on to repeat the end point.
+    /// The samples are this many first points of the file, which may go on to repeat the end
+    /// point.
     samples: usize,
     /// The distance from the first sample to the grid's first point, as a share of the period.
     shift: f64,

@@ -33,8 +33,8 @@ pub(crate) struct Equation {
     pub noise_terms: Vec<Linear>,
     /// The transforms and the products that evaluate N.
     pub plan: Plan,
-    /// L, N and the terms in the noises, with any increments of parameters. `linear`, `noise_terms`
-    /// and `plan` have no increments.
+    /// L, N and the terms in the noises, with any increments of parameters. `linear`,
+    /// `noise_terms` and `plan` have no increments.
     pub variation: Variation,
     /// For budgets, each part's terms of the system that are linear in the fields.
     pub damping: Vec<Linear>,

@@ -15,7 +15,8 @@ pub(crate) struct Discretised {
     /// L times the state, if L is not zero.
     pub linear: Option<StepId>,
     /// The routines for the whole of N, for its implicit side and for its explicit side. The
-    /// results of each are its value, the speed for `time.cfl`, and then the `lagged` coefficients.
+    /// results of each are its value, the speed for `time.cfl`, and then the `lagged`
+    /// coefficients.
     pub rates: [Routine; 3],
     /// The coefficients of L that are not fixed, and so are taken at the start of each time step.
     pub lagged: Vec<StepId>,

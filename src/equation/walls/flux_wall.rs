@@ -13,8 +13,8 @@ pub(super) struct FluxWall {
     pub diffusivity: f64,
     /// The share of D that L has.
     pub diffusivity_in_l: f64,
-    /// The share of h that the drift W does not cancel. The total flux out is D times this times u,
-    /// less the value.
+    /// The share of h that the drift W does not cancel. The total flux out is D times this times
+    /// u, less the value.
     pub net_robin: f64,
 }
 

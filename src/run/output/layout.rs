@@ -1,4 +1,5 @@
-//! Makes the datasets and the attributes of a run's output. `docs/reference/output.md` describes them.
+//! Makes the datasets and the attributes of a run's output. `docs/reference/output.md` describes
+//! them.
 
 use num_complex::Complex64;
 

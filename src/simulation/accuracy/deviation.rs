@@ -11,7 +11,8 @@ pub(super) struct Deviation {
     pub time: f64,
     /// The error as a share of the field's variation.
     pub share: f64,
-    /// The step at which the error became notable, if it then grew as fast as chaos makes one grow.
+    /// The step at which the error became notable, if it then grew as fast as chaos makes one
+    /// grow.
     pub amplified_at: Option<u64>,
     /// The factor by which the error has grown in the second half of the steps.
     pub growth: f64,

@@ -17,8 +17,8 @@ const FEWEST_STEPS: f64 = 10.0;
 pub(super) struct Caps {
     /// No step is longer than this.
     pub overall: f64,
-    /// A lower cap for each parameter set whose L grows too fast for the overall one. It holds only
-    /// until the set's members fail.
+    /// A lower cap for each parameter set whose L grows too fast for the overall one. It holds
+    /// only until the set's members fail.
     pub by_growth: Vec<Option<f64>>,
 }
 

@@ -41,8 +41,8 @@ pub(super) struct Columns<L: Lanes> {
     pub along_y: Option<AxisTransform<L>>,
     /// In 3D, the place of each position along y within one slot of the work space.
     position_places: Vec<usize>,
-    /// In 3D, for each half, the place of each mode along y within one slot of the plane. The place
-    /// of a mode that is not kept is out of bounds.
+    /// In 3D, for each half, the place of each mode along y within one slot of the plane. The
+    /// place of a mode that is not kept is out of bounds.
     mode_places: [Vec<usize>; 2],
     /// The highest mode along x.
     highest: usize,

@@ -67,7 +67,7 @@ pub(super) struct TileExchange<L: Lanes> {
     /// The columns of all the ranks together.
     columns: usize,
     /// The work space of each near rank, and `None` for this rank and the far ones. What sharing
-    /// memory gains is in `docs/how-to/clusters.md`.
+    /// memory gains is in `docs/reference/performance.md`.
     near: Vec<Option<SharedMemory>>,
     /// This rank's columns of the far ranks' tiles.
     lent: Vec<Pair<L>>,

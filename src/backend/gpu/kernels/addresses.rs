@@ -25,8 +25,8 @@ pub(crate) struct AxisTables {
 pub(crate) struct Table {
     pub address: u32,
     pub kind: TableKind,
-    /// Whether the table has one factor for each horizontal mode between walls. Such a table serves
-    /// one parameter set.
+    /// Whether the table has one factor for each horizontal mode between walls. Such a table
+    /// serves one parameter set.
     pub is_horizontal: bool,
 }
 

@@ -1,5 +1,5 @@
-//! Plans the kernels of a spectral problem, writes their WGSL, and records their dispatches. Nothing
-//! here touches a device.
+//! Plans the kernels of a spectral problem, writes their WGSL, and records their dispatches.
+//! Nothing here touches a device.
 
 pub(super) mod addresses;
 pub(super) mod commands;

@@ -34,8 +34,8 @@ type Jobs<'a> = [(usize, &'a Kernel)];
 /// The constants of a shader.
 struct Declarations {
     text: String,
-    /// The names of the numbers on which the shader's kernels differ. Each is a variable that a job
-    /// sets first, and that a compiler folds as it would a constant.
+    /// The names of the numbers on which the shader's kernels differ. Each is a variable that a
+    /// job sets first, and that a compiler folds as it would a constant.
     varying: Vec<&'static str>,
 }
 
