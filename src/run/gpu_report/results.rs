@@ -2,7 +2,7 @@
 
 use crate::precision::Precision;
 
-/// What [`gpu_report`] has found.
+/// What [`gpu_report`](crate::gpu_report) has found.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct GpuReport {
