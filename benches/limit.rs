@@ -11,10 +11,8 @@ use rustfft::FftPlanner;
 
 fn seconds_per_line(size: usize) -> f64 {
     let fft = FftPlanner::new().plan_fft_forward(size);
-    let (mut line, mut scratch) = (
-        vec![Complex64::ZERO; size],
-        vec![Complex64::ZERO; fft.get_inplace_scratch_len()],
-    );
+    let mut line = vec![Complex64::ZERO; size];
+    let mut scratch = vec![Complex64::ZERO; fft.get_inplace_scratch_len()];
     let lines = (1 << 22) / size + 1;
     let mut run = || {
         let clock = Instant::now();

@@ -26,14 +26,12 @@ fn seconds(precision: Precision, every: f64, is_in_memory: bool) -> duhamel::Res
         .build()?;
     let folder = tempfile::tempdir().expect("a temporary folder");
     let run = Run::new(&case).options(Options::default().backend(Backend::Cpu).threads(1));
-    let (run, began) = (
-        if is_in_memory {
-            run
-        } else {
-            run.output(folder.path().join("run.h5"))
-        },
-        Instant::now(),
-    );
+    let run = if is_in_memory {
+        run
+    } else {
+        run.output(folder.path().join("run.h5"))
+    };
+    let began = Instant::now();
     run.execute(&()).map(|_| began.elapsed().as_secs_f64())
 }
 
@@ -43,7 +41,8 @@ fn main() -> duhamel::Result<()> {
     );
     for (place, is_in_memory) in [("A file", false), ("Memory", true)] {
         for precision in [Precision::F32, Precision::F64] {
-            let (mut ratios, mut least) = (Vec::new(), f64::INFINITY);
+            let mut ratios = Vec::new();
+            let mut least = f64::INFINITY;
             for _ in 0..ROUNDS {
                 let without = seconds(precision, STEPS * STEP, is_in_memory)?;
                 ratios.push(seconds(precision, STEP, is_in_memory)? / without);

@@ -3,7 +3,8 @@
 use duhamel::{Case, Options, Simulation};
 
 fn main() -> duhamel::Result<()> {
-    let (drags, seeds) = ([0.1, 0.2, 0.4], 8);
+    let drags = [0.1, 0.2, 0.4];
+    let seeds = 8;
     let case = Case::preset("forced-turbulence-2d")?
         .edit()
         .size(&[48, 48])

@@ -19,7 +19,8 @@ fn main() -> duhamel::Result<()> {
     simulation.advance_to(case.end())?;
 
     let u = simulation.field("u")?;
-    let (nx, ny) = (u.shape()[0], u.shape()[1]);
+    let nx = u.shape()[0];
+    let ny = u.shape()[1];
     for j in (0..ny).step_by(2) {
         let row: String = (0..nx)
             .map(|i| {

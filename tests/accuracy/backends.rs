@@ -21,7 +21,8 @@ fn assert_gpu_matches(case: CaseBuilder, what: impl std::fmt::Debug) {
     }
 }
 
-/// Every kept mode is excited, and one step changes the field by a good part of itself.
+/// A case in which every kept mode is excited, and one step changes the field by a good part of
+/// itself.
 fn rough(size: &[usize]) -> CaseBuilder {
     let (system, spectrum) = match size.len() {
         1 => ("dt(u) = 0.2*dx(u) - u*dx(u) + sin(x)*u", "1"),
@@ -310,10 +311,8 @@ fn diagnostics_from_modes_equal_means_over_the_grid() {
         .set("diagnostics.cube", "mean(u^3)");
     let mut simulation = start(case.set("diagnostics.top", "max(u)"), Backend::Cpu);
     simulation.set_field("u", &noise(4, 300)).unwrap();
-    let (u, found) = (
-        values(&mut simulation, "u"),
-        simulation.diagnostics().unwrap(),
-    );
+    let u = values(&mut simulation, "u");
+    let found = simulation.diagnostics().unwrap();
     let mean = |power: i32| u.iter().map(|u| u.powi(power)).sum::<f64>() / 300.0;
     let top = u.iter().copied().fold(f64::MIN, f64::max);
     assert_below(

@@ -11,8 +11,8 @@ fn solved_by(system: &str, size: &[usize], solution: &[(&str, &str)]) -> CaseBui
     })
 }
 
-/// The frequency is √(f² + K²) = 13, so a step is 20 periods. A mean flow turns at f, and a
-/// balanced eddy stays.
+/// A case of rotating shallow-water waves. The frequency is √(f² + K²) = 13, so a step is 20
+/// periods. A mean flow turns at f, and a balanced eddy stays.
 fn inertia_gravity_waves() -> CaseBuilder {
     let system = "phase = 3*x + 4*y - 13*t\ndt(u) = cross(u, 12) - grad(h)\ndt(h) = -div(u)";
     let u = "(13*cos(phase)*[3, 4] + 12*sin(phase)*[-4, 3])/25 + [cos(12*t), -sin(12*t)] + [0, cos(x)]/12";

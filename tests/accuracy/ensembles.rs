@@ -4,8 +4,8 @@ use duhamel::{Backend, Case, CaseBuilder, ErrorKind, Precision};
 
 use crate::{BACKENDS, assert_below, largest, relative_difference, run, start, values};
 
-/// `a` is in L, in N, in a coefficient, in a term of time alone, in a fixed source, in the forcing
-/// and in the start.
+/// A case whose parameter `a` is in L, in N, in a coefficient, in a term of time alone, in a fixed
+/// source, in the forcing and in the start.
 fn varied(size: &[usize], seed: usize) -> CaseBuilder {
     let system =
         "dt(u) = a*dx(u, 3)/50 + lap(u)/10 - a*dx(u^2) + cos(x + a)*u + sin(a*t)*dx(u) + a*sin(x)";
@@ -289,10 +289,8 @@ fn interleaved_members_keep_their_own_noise_and_blow_ups() {
     });
     let mut failures = 0;
     for member in 0..21 {
-        let (mut expected, mut found) = (
-            apart.member(member).unwrap(),
-            together.member(member).unwrap(),
-        );
+        let mut expected = apart.member(member).unwrap();
+        let mut found = together.member(member).unwrap();
         assert_eq!(found.failed_at(), expected.failed_at());
         match expected.field("u") {
             Ok(field) => assert_below(

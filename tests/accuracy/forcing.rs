@@ -69,10 +69,8 @@ fn white_noise_injects_its_rate_at_any_step_under_any_scheme() {
             .set("ensemble.members", "200");
         let before = mean_of(&mut start(case.clone(), Backend::Cpu), "energy").0;
         let mut simulation = run(case, Backend::Cpu);
-        let (after, (injection, spread)) = (
-            mean_of(&mut simulation, "energy").0,
-            mean_of(&mut simulation, "injection"),
-        );
+        let after = mean_of(&mut simulation, "energy").0;
+        let (injection, spread) = mean_of(&mut simulation, "injection");
         assert_below(spread, 0.02 * 0.3, "sampling error");
         assert_below((injection - 0.3).abs(), 3.0 * spread, (scheme, step));
         assert_below(((after - before) / 0.5 - injection).abs(), 2e-5, "budget");

@@ -9,8 +9,8 @@ use crate::{BACKENDS, assert_below, error, run, typed, values};
 
 const EULER: f64 = 0.577_215_664_901_532_9;
 
-/// A case in which `v` ends as this `rate`, where `f` is a Gaussian. It has so many `axes` of this
-/// `size`.
+/// A case in which `v` ends equal to `rate`, where `f` is a Gaussian. Each of the grid's `axes` has
+/// `size` points.
 fn of_gaussian(rate: &str, axes: usize, size: usize) -> CaseBuilder {
     let square = ["x^2", "y^2", "z^2"][..axes].join(" + ");
     let keys = format!(
@@ -162,12 +162,9 @@ fn what_is_continuous_keeps_its_point_values() {
         "1/(x - 0.1)",
     ];
     for formula in formulas {
-        let case = of_gaussian(
-            &format!("({formula})*f"),
-            1,
-            101 + usize::from(formula.contains("1e-9")),
-        )
-        .set("exact.v", &format!("({formula})*exp(-x^2)"));
+        let size = if formula.contains("1e-9") { 102 } else { 101 };
+        let case = of_gaussian(&format!("({formula})*f"), 1, size)
+            .set("exact.v", &format!("({formula})*exp(-x^2)"));
         let mut simulation = run(case.set("domain.dealias", "none"), Backend::Cpu);
         assert_below(simulation.errors().unwrap()["v"], 1e-13, formula);
     }

@@ -16,7 +16,8 @@ fn sparse(matrix: &Array2<f64>) -> duhamel::Result<SparseMatrix> {
     )
 }
 
-/// A, C and a B(u) that satisfy (1.2). C and A − C are singular, and so on the edge of it.
+/// Random matrices A, C and B(u) that satisfy condition (1.2). C and A − C are singular, and so lie
+/// on the edge of that condition.
 struct Random {
     a: Array2<f64>,
     c: Array2<f64>,
@@ -67,7 +68,9 @@ proptest! {
     /// Theorems 2.4 and 2.6, with the least eigenvalue of C zero.
     #[test]
     fn the_energy_grows_by_no_more_than_the_forcing(seed in 0..1u64 << 32, size in 2..12usize, decade in -3.0..3f64, is_forced: bool) {
-        let (system, step, forcing) = (Random::new(seed, size), 10f64.powf(decade), f64::from(is_forced));
+        let system = Random::new(seed, size);
+        let step = 10f64.powf(decade);
+        let forcing = f64::from(is_forced);
         let mut run = system.start(step, forcing);
         prop_assert!(run.warnings().is_empty());
         for _ in 0..20 {
@@ -80,11 +83,13 @@ proptest! {
 
     #[test]
     fn a_step_solves_the_system_of_the_paper(seed in 0..1u64 << 32, size in 2..12usize, decade in -3.0..3f64) {
-        let (system, step) = (Random::new(seed, size), 10f64.powf(decade));
+        let system = Random::new(seed, size);
+        let step = 10f64.powf(decade);
         let mut run = system.start(step, 1.0);
         let old = Array1::from(run.state().to_vec());
         run.step().unwrap();
-        let (new, half) = (Array1::from(run.state().to_vec()), &system.turns * &old);
+        let new = Array1::from(run.state().to_vec());
+        let half = &system.turns * &old;
         let residual = (&new - &old) / step + (&system.a + &half - half.t()).dot(&new) - system.c.dot(&old);
         prop_assert!(largest(residual - step.cos()) < 1e-11 * (1.0 + largest(new)));
     }
@@ -243,10 +248,8 @@ fn coarsening_is_a_projection_on_hats() {
         .step(1.0)
         .end(1.0);
     let case = case.system("dt(u) = 0\nf = sin(pi*x)*exp(3*x)");
-    let (smooth, rough) = (
-        values(&mut start(case.clone(), Cpu), "u"),
-        values(&mut start(case.initial("u", "f"), Cpu), "u"),
-    );
+    let smooth = values(&mut start(case.clone(), Cpu), "u");
+    let rough = values(&mut start(case.initial("u", "f"), Cpu), "u");
     for node in [3, 6, 9] {
         let hat = |at: usize| (1.0 - at.abs_diff(node) as f64 / 3.0).max(0.0);
         assert_abs_diff_eq!(

@@ -75,7 +75,7 @@ fn values(simulation: &mut Simulation, field: &str) -> Vec<f64> {
     simulation.field(field).unwrap().values().to_vec()
 }
 
-/// NaN if there is one among the values.
+/// The largest magnitude among `values`, or NaN if any of them is NaN.
 fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values
         .into_iter()
@@ -105,7 +105,7 @@ fn noise(seed: u64, count: usize) -> Vec<f64> {
         .collect()
 }
 
-/// The same cases on every run, and no files left behind.
+/// A proptest configuration that draws the same cases on every run, and leaves no files behind.
 fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
     proptest::test_runner::Config {

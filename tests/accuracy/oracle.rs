@@ -16,7 +16,8 @@ const I: Complex64 = Complex64::I;
 type Symbol = fn(f64, f64) -> Complex64;
 type Rates = fn(&Naive, &[Vec<f64>]) -> Vec<Vec<f64>>;
 
-/// A 1D grid has one point along y.
+/// A periodic grid on which the oracle works out each operator naively. A 1D grid has one point
+/// along y.
 struct Naive {
     size: [usize; 2],
 }
@@ -91,15 +92,14 @@ struct Equation {
     nonlinear: Rates,
 }
 
-/// The preset is in Basdevant's form. This is the plain one.
+/// The nonlinear term of the vorticity equation in its plain form. The preset uses Basdevant's
+/// form.
 fn vorticity(grid: &Naive, fields: &[Vec<f64>]) -> Vec<Vec<f64>> {
     let psi = grid.invlap(&fields[0]);
-    let (psi_x, psi_y, w_x, w_y) = (
-        grid.dx(&psi),
-        grid.dy(&psi),
-        grid.dx(&fields[0]),
-        grid.dy(&fields[0]),
-    );
+    let psi_x = grid.dx(&psi);
+    let psi_y = grid.dy(&psi);
+    let w_x = grid.dx(&fields[0]);
+    let w_y = grid.dy(&fields[0]);
     vec![grid.each(|p| psi_y[p] * w_x[p] - psi_x[p] * w_y[p])]
 }
 
@@ -130,7 +130,8 @@ const EQUATIONS: [Equation; 8] = [
         degree: 2,
         linear: &[|k, _| I * k * k * k],
         nonlinear: |grid, fields| {
-            let (u, u_x) = (&fields[0], grid.dx(&fields[0]));
+            let u = &fields[0];
+            let u_x = grid.dx(&fields[0]);
             let u_xx = grid.dx(&u_x);
             vec![grid.each(|p| u_xx[p] / 8.0 - u[p] * u_x[p])]
         },
@@ -144,7 +145,9 @@ const EQUATIONS: [Equation; 8] = [
             |kx, _| 0.5 * I * kx,
         ],
         nonlinear: |grid, fields| {
-            let (u, v, v_y) = (&fields[0], &fields[1], grid.dy(&fields[1]));
+            let u = &fields[0];
+            let v = &fields[1];
+            let v_y = grid.dy(&fields[1]);
             vec![
                 grid.each(|p| 0.3 - u[p] * v[p] * v[p] + v_y[p]),
                 grid.each(|p| u[p] * v[p] * v[p] - START * v[p]),
@@ -157,7 +160,8 @@ const EQUATIONS: [Equation; 8] = [
         degree: 2,
         linear: &[|_, _| Complex64::ZERO],
         nonlinear: |grid, fields| {
-            let (u, u_y) = (&fields[0], grid.dy(&fields[0]));
+            let u = &fields[0];
+            let u_y = grid.dy(&fields[0]);
             let flux = grid.dx(&grid.each(|p| grid.position(p)[0].sin() * u[p]));
             vec![grid.each(|p| {
                 let [x, y] = grid.position(p);
@@ -175,11 +179,10 @@ const EQUATIONS: [Equation; 8] = [
         degree: 4,
         linear: &[|_, _| Complex64::ZERO],
         nonlinear: |grid, fields| {
-            let (u, psi) = (&fields[0], grid.invlap(&fields[0]));
-            let (first, second) = (
-                grid.dx(&grid.each(|p| u[p] * u[p])),
-                grid.dy(&grid.each(|p| u[p] * psi[p])),
-            );
+            let u = &fields[0];
+            let psi = grid.invlap(&fields[0]);
+            let first = grid.dx(&grid.each(|p| u[p] * u[p]));
+            let second = grid.dy(&grid.each(|p| u[p] * psi[p]));
             vec![grid.each(|p| u[p] * first[p] - u[p] * u[p] * second[p])]
         },
     },
@@ -189,7 +192,8 @@ const EQUATIONS: [Equation; 8] = [
         degree: 2,
         linear: &[|_, _| Complex64::ZERO],
         nonlinear: |grid, fields| {
-            let (u, u_x) = (&fields[0], grid.dx(&fields[0]));
+            let u = &fields[0];
+            let u_x = grid.dx(&fields[0]);
             vec![grid.each(|p| {
                 u[p].sin() + u_x[p].tanh() / (2.0 + u[p].cos()) - u[p].max(0.0).powf(1.5)
                     + u[p].exp().min(1.0)
@@ -205,7 +209,7 @@ const EQUATIONS: [Equation; 8] = [
     },
 ];
 
-/// (e^z − 1)/z.
+/// The function φ(z) = (e^z − 1)/z.
 fn phi(z: Complex64) -> Complex64 {
     if z.norm() > 0.5 {
         (z.exp() - 1.0) / z
@@ -255,7 +259,8 @@ fn difference(
         fields.push(grid.filter(degree, &white, |_, _| Complex64::ONE));
     }
     simulation.step().unwrap();
-    let (mut found, mut expected) = (Vec::new(), Vec::new());
+    let mut found = Vec::new();
+    let mut expected = Vec::new();
     for (field, rate) in (equation.nonlinear)(&grid, &fields).iter().enumerate() {
         let z = |kx, ky| STEP * equation.linear[field](kx, ky);
         let carried = grid.filter(degree, &fields[field], |kx, ky| z(kx, ky).exp());

@@ -6,7 +6,8 @@ use duhamel::{Backend, Case, CaseBuilder, Precision, Scheme};
 
 use crate::{assert_below, error, largest, relative_difference, run, start, values};
 
-/// Nonlinear, forced in time, and with a complex L. `marked` may put a part of N in `explicit(…)`.
+/// A case that is nonlinear, is forced in time, and has a complex L. `marked` may put a part of N
+/// in `explicit(…)`.
 fn equation(scheme: &str, marked: &str) -> CaseBuilder {
     let system = format!(
         "w = 0.5*cos(3*t + 1)*sin(x) + 0.2*sin(2*t)
@@ -37,7 +38,7 @@ fn observed(name: &str, error: impl Fn(f64) -> f64) -> f64 {
     order
 }
 
-/// Each scheme's observed order must be its own plus something in `slack`.
+/// Asserts that each scheme's observed order is its nominal order plus something in `slack`.
 fn assert_orders(
     schemes: impl Iterator<Item = Scheme>,
     slack: Range<f64>,
@@ -86,7 +87,8 @@ fn each_scheme_reaches_its_order_from_its_own_start_and_the_gpu_matches() {
     }
 }
 
-/// A wave equation drives a complex field. L couples all four parts, and is singular at the mean.
+/// A case in which a wave equation drives a complex field. L couples all four parts, and is
+/// singular at the mean.
 fn coupled(scheme: Scheme) -> CaseBuilder {
     let rates = |[u, v, a]: [&str; 3]| {
         [
@@ -105,8 +107,10 @@ fn coupled(scheme: Scheme) -> CaseBuilder {
         "2*sin(x - 2*t)",
         "3*i*r",
     ];
-    let (field_rates, exact_rates) = (rates(["u", "v", "a"]), rates(["p", "q", "r"]));
-    let (mut case, mut system) = (Case::builder().size(&[8]).complex(&["a"]), String::new());
+    let field_rates = rates(["u", "v", "a"]);
+    let exact_rates = rates(["p", "q", "r"]);
+    let mut case = Case::builder().size(&[8]).complex(&["a"]);
+    let mut system = String::new();
     for (index, (field, exact)) in [("u", "p"), ("v", "q"), ("a", "r")].into_iter().enumerate() {
         system += &format!(
             "{exact} = {}\ndt({field}) = {} + {} - ({})\n",

@@ -78,10 +78,8 @@ fn the_side_and_the_spelling_of_a_term_change_nothing() {
 #[test]
 fn a_stream_function_may_be_evolved_or_solved_for() {
     let case = Case::builder().size(&[24, 20]).step(0.05).end(0.5);
-    let (psi, omega) = (
-        "sin(x)*cos(2*y) + cos(x + y)/2",
-        "-5*sin(x)*cos(2*y) - cos(x + y)",
-    );
+    let psi = "sin(x)*cos(2*y) + cos(x + y)/2";
+    let omega = "-5*sin(x)*cos(2*y) - cos(x + y)";
     let rate = "lap(omega)/50 - psi_x*omega_y + psi_y*omega_x - psi_x";
     let [inverted, constrained] = ["psi = invlap(omega)", "lap(psi) = omega"]
         .map(|constraint| format!("{constraint}\ndt(omega) = {rate}"));
@@ -348,12 +346,19 @@ proptest! {
         ];
         let mut dice = noise(seed, 40).into_iter();
         let mut roll = || dice.next().unwrap();
-        let (a, b) = (2.0 + roll(), 1.0 + roll());
-        let (mut sides, mut sum) = ([format!("{a}*u_t"), format!("{b}*dt(u_xx)")], String::from("0"));
+        let a = 2.0 + roll();
+        let b = 1.0 + roll();
+        let mut sides = [format!("{a}*u_t"), format!("{b}*dt(u_xx)")];
+        let mut sum = String::from("0");
         for [plain, other] in terms {
-            let (factor, side) = (roll(), usize::from(roll() > 0.0));
+            let factor = roll();
+            let is_on_right = roll() > 0.0;
             sum += &format!(" + {factor}*{plain}");
-            sides[side] += &format!(" {} {factor}*{other}", ["-", "+"][side]);
+            if is_on_right {
+                sides[1] += &format!(" + {factor}*{other}");
+            } else {
+                sides[0] += &format!(" - {factor}*{other}");
+            }
         }
         let case = Case::builder().size(&[12, 10]).set("initial.u", "{ random = { peak = 2, mean = 0.1 } }").step(0.05).end(0.1);
         let [typed, solved] = [sides.join(" = "), format!("dt(u) = multiplier(1/({a} + {b}*kx^2), {sum})")]

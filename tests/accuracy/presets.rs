@@ -35,10 +35,12 @@ fn stirred(case: CaseBuilder, fields: &[&str], rms: f64) -> CaseBuilder {
 /// The fields change by a good part of themselves, and these diagnostics hardly at all.
 #[track_caller]
 fn assert_conserves(case: CaseBuilder, names: &[&str], bound: f64) {
-    let (mut before, mut after) = (start(case.clone(), Backend::Cpu), run(case, Backend::Cpu));
+    let mut before = start(case.clone(), Backend::Cpu);
+    let mut after = run(case, Backend::Cpu);
     let field = before.case().fields()[0].clone();
     assert!(relative_difference(&values(&mut after, &field), &values(&mut before, &field)) > 0.2);
-    let (before, after) = (before.diagnostics().unwrap(), after.diagnostics().unwrap());
+    let before = before.diagnostics().unwrap();
+    let after = after.diagnostics().unwrap();
     assert_below(
         largest(names.iter().map(|&name| after[name] / before[name] - 1.0)),
         bound,

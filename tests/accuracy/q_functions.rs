@@ -14,10 +14,8 @@ fn matches_the_table() {
     let rows = include_str!("../data/q_functions.csv").lines().skip(1);
     let errors = rows.map(|line| {
         let row: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
-        let (found, expected) = (
-            q(row[0] as usize, Complex64::new(row[1], row[2])),
-            Complex64::new(row[3], row[4]),
-        );
+        let found = q(row[0] as usize, Complex64::new(row[1], row[2]));
+        let expected = Complex64::new(row[3], row[4]);
         (
             (found - expected).norm() / expected.norm().max(f64::MIN_POSITIVE),
             line,

@@ -37,7 +37,7 @@ impl Term {
     }
 }
 
-/// Makes expressions, and works each out as it goes.
+/// A generator of random expressions, which evaluates each one as it builds it.
 struct Plain {
     size: Vec<usize>,
     length: Vec<f64>,
@@ -88,7 +88,8 @@ impl Plain {
     ) -> Values {
         let mut modes = self.dft(values.clone(), -1.0);
         for (point, amplitude) in modes.iter_mut().enumerate() {
-            let (mut k, mut is_kept) = (Vec::new(), true);
+            let mut k = Vec::new();
+            let mut is_kept = true;
             for (axis, &size) in self.size.iter().enumerate() {
                 let m = ((self.index(axis, point) + size / 2) % size) as f64 - (size / 2) as f64;
                 is_kept &= (degree + 1) as f64 * m.abs() < size as f64;
@@ -164,8 +165,10 @@ impl Plain {
 
     /// What scalars and vectors can both be made by.
     fn any(&mut self, depth: usize, make: fn(&mut Self, usize) -> Term) -> Term {
-        let (a, axis) = (make(self, depth), self.roll(self.size.len()));
-        let (text, name) = (&a.text, AXES[axis]);
+        let a = make(self, depth);
+        let axis = self.roll(self.size.len());
+        let text = &a.text;
+        let name = AXES[axis];
         let linear = |plain: &Self, text: String, symbol: &dyn Fn(&[f64], f64) -> Complex64| Term {
             text,
             values: a
@@ -277,7 +280,8 @@ impl Plain {
                 }
             }
             1 => {
-                let (a, b) = (self.vector(depth), self.vector(depth));
+                let a = self.vector(depth);
+                let b = self.vector(depth);
                 let values =
                     vec![self.total(|axis| zip(&a.values[axis], &b.values[axis], |a, b| a * b))];
                 Term {
@@ -350,7 +354,7 @@ impl Plain {
     }
 }
 
-/// How far a step of 1 by `euler` is from u + Lu + N(u), and the system.
+/// Returns how far a step of 1 by `euler` is from u + Lu + N(u), and the text of the random system.
 fn difference(size: &[usize], seed: u64, backend: Backend, precision: Precision) -> (f64, String) {
     let length = size
         .iter()
@@ -363,7 +367,8 @@ fn difference(size: &[usize], seed: u64, backend: Backend, precision: Precision)
         dice: noise(!seed, 2000).into_iter(),
         fields: Vec::new(),
     };
-    let (degree, is_solenoidal) = (1 + plain.roll(2), plain.roll(2) == 0);
+    let degree = 1 + plain.roll(2);
+    let is_solenoidal = plain.roll(2) == 0;
     let white = |number: u64, imaginary: f64| {
         let [re, im] = [number, !number].map(|number| noise(seed ^ (number << 20), plain.points()));
         let values = re

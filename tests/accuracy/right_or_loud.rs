@@ -9,7 +9,8 @@ const SCHEMES: [&str; 12] = [
     "etdrk4", "etdrk4", "etdrk4", "etdrk2", "elp2", "elp3", "elp4", "sbdf2", "sbdf3", "cnab2",
     "if-rk4", "elp1",
 ];
-/// Shares of a field's variation.
+/// A run is wrong if its error is above `WRONG`, and right if it is below `RIGHT`. Both are shares
+/// of the field's variation.
 const WRONG: f64 = 0.05;
 const RIGHT: f64 = 1e-4;
 
@@ -21,7 +22,7 @@ impl Draws {
         low + (high - low) * (self.0.next().unwrap() + 1.0) / 2.0
     }
 
-    /// Uniform in the logarithm.
+    /// Draws a number whose logarithm is uniform.
     fn scale(&mut self, low: f64, high: f64) -> f64 {
         self.between(low.ln(), high.ln()).exp()
     }
@@ -80,7 +81,7 @@ fn schrodinger(draws: &mut Draws) -> CaseBuilder {
         .end(draws.between(1.0, 6.0))
 }
 
-/// The forcing is made for the solution, and N is no polynomial.
+/// A reaction with a manufactured solution, whose N is not a polynomial.
 fn forced_reaction(draws: &mut Draws) -> CaseBuilder {
     let system = "p = x - c*t\nS = exp(a*(sin(p) - 1))
         dt(u) = nu*lap(u) - r*tanh(u) + r*tanh(S) - c*a*cos(p)*S - nu*(a^2*cos(p)^2 - a*sin(p))*S";
@@ -108,7 +109,8 @@ fn vortices(draws: &mut Draws) -> CaseBuilder {
     .end(draws.between(1.0, 3.0))
 }
 
-/// Spectral walls, or finite differences, with the values of the solution `S` at both ends.
+/// Gives `case` spectral walls, or finite differences, with the values of the solution `S` at both
+/// ends.
 fn between_walls(case: CaseBuilder, draws: &mut Draws) -> CaseBuilder {
     if draws.pick(&[true, false]) {
         return case
@@ -218,7 +220,10 @@ fn outcome(case: CaseBuilder) -> Option<(f64, Vec<String>)> {
 #[test]
 fn no_wrong_run_is_silent_and_few_right_ones_are_warned_of() {
     let count = std::env::var("DUHAMEL_RANDOM_CASES").map_or(200, |count| count.parse().unwrap());
-    let (mut wrong, mut wrong_in_silence, mut right, mut false_alarms) = (0, 0, 0, 0);
+    let mut wrong = 0;
+    let mut wrong_in_silence = 0;
+    let mut right = 0;
+    let mut false_alarms = 0;
     for seed in 0..count {
         let Some((error, warnings)) = outcome(random_case(seed)) else {
             continue;

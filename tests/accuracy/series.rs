@@ -312,7 +312,8 @@ fn between_walls_they_follow_a_wave_that_decays_about_a_moving_ramp() {
                 initial.u = y + sin(pi*y)*cos(2*pi*x); output = { every = 1, diagnostics_every = 0.01 }; \
                 diagnostics.slope = mean(dy(u)^2); diagnostics.level = integral(u); diagnostics.steepest = max(dy(u)); \
                 diagnostics.profile = mean(u^2, x) - mean(u, x)^2 + mean(u)";
-    let (pi, wave) = (2.0 * FRAC_PI_2, (-0.2 * FRAC_PI_2.powi(2)).exp());
+    let pi = 2.0 * FRAC_PI_2;
+    let wave = (-0.2 * FRAC_PI_2.powi(2)).exp();
     for (backend, size) in BACKENDS
         .into_iter()
         .flat_map(|backend| [[8, 40], [135, 41]].map(|size| (backend, size)))

@@ -10,8 +10,8 @@ use crate::{
     BACKENDS, assert_below, error, largest, relative_difference, run, seeded, start, typed, values,
 };
 
-/// `dt(u)` is `rate` of u, and is forced so that u is `s`, whose time derivative is `st`. At each
-/// wall of x, the operators in `walls` have the values that they have on s.
+/// A case in which `dt(u)` is `rate` of u, forced so that u is `s`, whose time derivative is `st`.
+/// At each wall of x, the operators in `walls` have the values that they have on s.
 fn manufactured(rate: &str, [s, st]: [&str; 2], walls: [&[&str]; 2]) -> CaseBuilder {
     let system = format!(
         "s = {s}\nst = {st}\ndt(u) = {rate} + st - ({})",
@@ -84,7 +84,8 @@ fn the_error_falls_exponentially_with_each_condition_of_fourth_order() {
     }
 }
 
-/// Walls on the axes that `boundary` names. Values vary along them and in time.
+/// A manufactured case with walls on the axes that `boundary` names. The walls' values vary along
+/// them and in time.
 fn in_a_box(boundary: &[&str], walls: &[&str]) -> CaseBuilder {
     let phase = [
         "x + 2*t",
@@ -205,8 +206,8 @@ fn keller_segel() -> CaseBuilder {
 #[test]
 fn no_flux_walls_keep_the_mass() {
     for (case, field, mass) in [(cahn_hilliard(), "c", 0.1), (keller_segel(), "n", 1.0)] {
-        let (before, mut simulation) =
-            (values(&mut start(case.clone(), Cpu), field), run(case, Cpu));
+        let before = values(&mut start(case.clone(), Cpu), field);
+        let mut simulation = run(case, Cpu);
         assert!(relative_difference(&values(&mut simulation, field), &before) > 0.1);
         assert_below(
             (simulation.diagnostics().unwrap()["mass"] - mass).abs(),
@@ -239,13 +240,13 @@ fn a_tolerance_bounds_the_error() {
         .size(&[48])
         .end(1.0)
         .scheme("elp4");
-    BACKENDS.into_iter().for_each(|backend| {
+    for backend in BACKENDS {
         assert_below(
             error(case.clone().set("time.tolerance", "1e-8"), backend),
             2e-8,
             backend,
-        )
-    });
+        );
+    }
 }
 
 #[test]

@@ -20,7 +20,7 @@ fn solving(case: CaseBuilder, solution: &str) -> CaseBuilder {
     case.initial("u", solution).exact("u", solution)
 }
 
-/// Cole and Hopf's solution.
+/// Burgers' equation, with Cole and Hopf's exact solution.
 fn burgers() -> CaseBuilder {
     let case = Case::builder()
         .preset("burgers")
@@ -92,13 +92,12 @@ fn schemes_keep_their_order_through_changes_of_step() {
             refused.push(scheme.name().to_owned());
             continue;
         }
-        let (coarse, power) = (
-            [0.008, 0.032, 0.04][scheme.order().clamp(4, 6) - 4],
-            scheme.order() as i32,
-        );
+        let coarse = [0.008, 0.032, 0.04][scheme.order().clamp(4, 6) - 4];
+        let power = scheme.order() as i32;
         let [(coarse, long), (fine, short)] = [coarse, coarse / if power < 6 { 4.0 } else { 3.0 }]
             .map(|cfl| {
-                let (mut simulation, mut steps) = (start(at(cfl), Backend::Cpu), Vec::new());
+                let mut simulation = start(at(cfl), Backend::Cpu);
+                let mut steps = Vec::new();
                 while simulation.time() + simulation.step_size() < 2.0 {
                     let before = simulation.time();
                     simulation.step().unwrap();
@@ -142,7 +141,8 @@ fn schemes_keep_their_order_through_changes_of_step() {
 
 #[test]
 fn every_step_keeps_to_the_cfl_number_and_uses_most_of_it() {
-    let (size, length) = ([12, 10, 9], [3.0, 5.0, 2.0]);
+    let size = [12, 10, 9];
+    let length = [3.0, 5.0, 2.0];
     for (backend, axes) in BACKENDS
         .into_iter()
         .flat_map(|backend| [1, 2, 3].map(|axes| (backend, axes)))
@@ -163,7 +163,8 @@ fn every_step_keeps_to_the_cfl_number_and_uses_most_of_it() {
         );
         let mut numbers = Vec::new();
         while simulation.time() < 6.0 {
-            let (components, before) = (simulation.case().fields().to_vec(), simulation.time());
+            let components = simulation.case().fields().to_vec();
+            let before = simulation.time();
             let velocity: Vec<Vec<f64>> = components
                 .iter()
                 .map(|name| values(&mut simulation, name))

@@ -7,7 +7,7 @@ use duhamel::{Backend, Case, CaseBuilder, Complex64, Precision};
 
 use crate::{assert_below, error, largest, relative_difference, run, start, typed, values};
 
-/// Between no-slip walls, in a layer of width 2.
+/// Rayleigh–Bénard convection between no-slip walls, in a layer of width 2.
 fn convection() -> CaseBuilder {
     let case = Case::builder()
         .preset("rayleigh-benard")
@@ -21,14 +21,13 @@ fn convection() -> CaseBuilder {
         .end(10.0)
 }
 
-/// The same in 3D, with this axis upright, and the others in cyclic order after it.
+/// The case of `convection` in 3D, with the axis `up` upright, and the others in cyclic order after
+/// it.
 fn convection_3d(up: usize) -> CaseBuilder {
-    let ([height, a, b], mut boundary, mut lengths, mut buoyancy) = (
-        [0, 1, 2].map(|turn| ["x", "y", "z"][(up + turn) % 3]),
-        ["periodic"; 3],
-        [2.0; 3],
-        ["0"; 3],
-    );
+    let [height, a, b] = [0, 1, 2].map(|turn| ["x", "y", "z"][(up + turn) % 3]);
+    let mut boundary = ["periodic"; 3];
+    let mut lengths = [2.0; 3];
+    let mut buoyancy = ["0"; 3];
     (boundary[up], lengths[up], buoyancy[up]) = ("walls", 1.0, "theta");
     let system = format!(
         "dt(u) = lap(u)/100 - advect(u, u) + [{}]\ndt(theta) = lap(theta)/100 - advect(u, theta) + u{height}",
@@ -146,7 +145,8 @@ fn the_orr_sommerfeld_mode_has_the_speed_and_growth_of_orszag() {
     );
 }
 
-/// The stream function is `psi`. The walls move with the flow, or have its stress.
+/// A manufactured flow whose stream function is `psi`. The walls move with the flow, or have its
+/// stress.
 fn manufactured(wall: &str) -> CaseBuilder {
     let system = "psi = sin(pi*y)*exp(y/2)*(1 + sin(x + 2*t))\nrate = 2*sin(pi*y)*exp(y/2)*cos(x + 2*t)
         s = [dy(psi) + cos(t + y), -dx(psi)]
@@ -265,10 +265,8 @@ fn a_flow_can_be_set_component_by_component_and_its_parameters_changed() {
         .scheme("etdrk4")
         .step(0.05)
         .end(5.0);
-    let (mut source, mut copy) = (
-        run(case.clone(), Cpu),
-        start(case.parameter("Ra", 5e3), Cpu),
-    );
+    let mut source = run(case.clone(), Cpu);
+    let mut copy = start(case.parameter("Ra", 5e3), Cpu);
     ["ux", "T", "uy"]
         .iter()
         .for_each(|name| copy.set_field(name, &values(&mut source, name)).unwrap());

@@ -19,7 +19,8 @@ fn quietly(case: CaseBuilder, backend: Backend, name: &str) -> f64 {
     value
 }
 
-/// A deep column that is heated by day. Its heat is over the exact integral of the flux.
+/// A deep column that is heated by day. The diagnostic `heat` is its heat divided by the exact
+/// integral of the flux.
 fn heated_column() -> CaseBuilder {
     let keys = "domain.size = [64]; domain.length = 100; domain.boundary = walls; initial.T = 0; time.end = 86400; \
                 boundary.left = dn(T) = 0; boundary.right = dn(T) = max(0, sin(2*pi*t/86400)); \

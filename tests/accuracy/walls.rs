@@ -21,14 +21,11 @@ fn conditions(kinds: &[&str]) -> String {
         .zip([["left", "right"], ["bottom", "top"]])
         .zip(["sx", "sy"])
     {
+        if kinds.contains("periodic") {
+            continue;
+        }
         let ends: Vec<&str> = kinds.split(',').collect();
-        for ((end, name), sign) in ends
-            .iter()
-            .cycle()
-            .zip(names)
-            .zip(["-", ""])
-            .filter(|_| !kinds.contains("periodic"))
-        {
+        for ((end, name), sign) in ends.iter().cycle().zip(names).zip(["-", ""]) {
             keys.push(format!(
                 "{name} = '{}'",
                 if end.contains("neumann") {
@@ -49,7 +46,7 @@ fn walled(case: CaseBuilder, kinds: &[&str]) -> CaseBuilder {
         .set("boundary.u", &conditions(kinds))
 }
 
-/// Nonlinear, with a variable coefficient, on an interval with an odd origin.
+/// A nonlinear case with a variable coefficient, on an interval with an odd origin.
 fn line(kinds: &str) -> CaseBuilder {
     let system = "dt(u) = dx((1 + x^2)*dx(u)) - u*dx(u)\ns = sin(2*x + t)\nsx = 2*cos(2*x + t)";
     let case = Case::builder()

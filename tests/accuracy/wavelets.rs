@@ -50,10 +50,8 @@ fn elp_keeps_its_order_far_past_the_explicit_limit() {
 
 #[test]
 fn the_examples_of_beylkin_keiser_and_vozovoi_have_their_errors() {
-    let (forced, shock) = (
-        example(include_str!("../../examples/forced-burgers.toml")),
-        example(include_str!("../../examples/moving-shock.toml")),
-    );
+    let forced = example(include_str!("../../examples/forced-burgers.toml"));
+    let shock = example(include_str!("../../examples/moving-shock.toml"));
     let cases = [
         (forced.size(&[128]), [4.455e-4, 2.414e-7, 3.40e-10]),
         (

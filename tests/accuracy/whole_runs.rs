@@ -65,7 +65,8 @@ fn a_run_in_memory_has_its_snapshots_series_and_spectra() {
         let recording = summary.recording().unwrap();
         assert_eq!(recording.times(), [0.0, 0.25, 0.5, 0.75, 1.0]);
         for (number, &time) in recording.times().iter().enumerate() {
-            let (decay, field) = ((-0.4 * time).exp(), recording.field("u", number).unwrap());
+            let decay = (-0.4 * time).exp();
+            let field = recording.field("u", number).unwrap();
             assert_below(
                 relative_difference(field.values(), &on_grid(|x| decay * (2.0 * x).sin())),
                 1e-14,
@@ -189,10 +190,8 @@ fn a_run_that_is_cancelled_as_it_is_set_up_replaces_no_file() {
 
 #[test]
 fn memory_and_a_file_give_the_same_datasets_at_any_indices() {
-    let (folder, run) = (
-        tempfile::tempdir().unwrap(),
-        on(Backend::Cpu, heat().set("output.dtype", "f32")),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let run = on(Backend::Cpu, heat().set("output.dtype", "f32"));
     let [memory, file] = [run.clone(), run.output(folder.path().join("run.h5"))]
         .map(|run| run.execute(&()).unwrap().recording().unwrap());
     assert_eq!(memory.datasets().unwrap(), file.datasets().unwrap());

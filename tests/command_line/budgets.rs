@@ -2,7 +2,7 @@
 
 use crate::{Folder, largest_difference};
 
-/// White noise on a grid that is not square, in a box that is not either.
+/// A case that starts from white noise. Neither its grid nor its box is square.
 fn noisy(preset: &str, fields: &[&str], axes: usize) -> String {
     let initial: String = fields
         .iter()
@@ -13,7 +13,8 @@ fn noisy(preset: &str, fields: &[&str], axes: usize) -> String {
             )
         })
         .collect();
-    let (size, length) = (&[24, 18, 10][..axes], &[7.0, 5.0, 3.0][..axes]);
+    let size = &[24, 18, 10][..axes];
+    let length = &[7.0, 5.0, 3.0][..axes];
     format!(
         "equation.preset = '{preset}'\ndomain = {{ size = {size:?}, length = {length:?}, origin = 0.3 }}\n\
          time = {{ step = 1e-3, end = 2e-3 }}\noutput.every = 1e-3\n[initial]\n{initial}"
@@ -170,7 +171,8 @@ fn the_budget_closes_under_white_noise_at_two_steps_and_the_injection_is_the_rat
             .succeeds();
         let [energy, injection, dissipation] =
             ["energy", "injection", "dissipation"].map(|name| folder.dataset("a.h5", &format!("diagnostics/{name}")).1);
-        let (mean, count) = (injection[1..].iter().sum::<f64>() / 2000.0, 2000.0);
+        let count = 2000.0;
+        let mean = injection[1..].iter().sum::<f64>() / count;
         let spread = (injection[1..].iter().map(|power| (power - mean).powi(2)).sum::<f64>()).sqrt() / count;
         assert!(
             (mean - 0.1).abs() < 3.0 * spread && spread < 0.003 && (injection[0] - 0.1).abs() < 1e-15,
@@ -214,7 +216,9 @@ fn series_and_further_fields_come_at_their_own_cadence_and_exactly_on_time() {
             .duhamel(&format!("run case.toml --overwrite {flags}"))
             .succeeds();
         let read = |name: &str| folder.dataset("case.h5", name).1;
-        let (x, y, rows) = (read("x"), read("y"), read("diagnostics/t"));
+        let x = read("x");
+        let y = read("y");
+        let rows = read("diagnostics/t");
         assert_eq!(
             (read("t"), read(&format!("{group}t"))),
             (vec![0.0, 0.4, 0.8, 1.0], times.clone())

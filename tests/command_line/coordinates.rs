@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 
 use crate::{Folder, between, typed};
 
-/// So many points from `first` to `last`.
+/// Returns `count` evenly spaced points from `first` to `last`.
 fn linspace(first: f64, last: f64, count: usize) -> Vec<f64> {
     (0..count)
         .map(|index| first + (last - first) * index as f64 / (count - 1) as f64)
@@ -18,7 +18,7 @@ fn table(header: &str, points: &[f64], row: impl Fn(f64) -> String) -> String {
         .fold(format!("{header}\n"), |text, &x| text + &row(x) + "\n")
 }
 
-/// A case that takes one step, with `text` as u.csv.
+/// A folder with a case that takes one step, and with `text` as u.csv.
 fn folder(system: &str, keys: &str, text: &str) -> Folder {
     let folder = Folder::with(&typed(
         system,

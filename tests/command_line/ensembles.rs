@@ -22,10 +22,8 @@ fn the_file_has_an_axis_over_members_and_marks_one_that_fails() {
             ),
             (&json!([1]), &json!(null))
         );
-        let ((shape, u), failed_at) = (
-            folder.dataset("case.h5", "u"),
-            folder.dataset("case.h5", "ensemble/failed_at").1,
-        );
+        let (shape, u) = folder.dataset("case.h5", "u");
+        let failed_at = folder.dataset("case.h5", "ensemble/failed_at").1;
         assert_eq!(
             (shape, folder.dataset("case.h5", "ensemble/nu").1),
             (vec![5, 3, 32], vec![0.1, -1.0, 0.2])
@@ -100,7 +98,8 @@ fn output_can_be_single_coarse_and_compressed() {
         .duhamel("run case.toml --set output.size=[16,8] --set output.dtype=f32")
         .succeeds();
     let read = |name: &str| folder.dataset("case.h5", name).1;
-    let (x, y) = (read("x"), read("y"));
+    let x = read("x");
+    let y = read("y");
     let wave = |at: usize| (3.0 * x[at / 8 % 16] - y[at % 8]).cos();
     let decay = |at: usize| (-0.5 * (at / 128) as f64).exp();
     let expected: Vec<f64> = (0..11 * 128).map(|at| wave(at) * decay(at)).collect();

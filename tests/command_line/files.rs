@@ -24,10 +24,12 @@ end = 1.25
 every = 0.1
 "#;
 
-/// Holds a file of `FLOW` to the layout of format 1 and to the exact solution.
+/// Asserts that a file of `FLOW` has the layout of format 1 and holds the exact solution.
 fn assert_is_flow(folder: &Folder, file: &str, tolerance: f64) {
     let values = |name: &str| folder.dataset(file, name).1;
-    let (t, x, y) = (values("t"), values("x"), values("y"));
+    let t = values("t");
+    let x = values("x");
+    let y = values("y");
     assert_eq!(t, [1.0, 1.1, 1.2, 1.25]);
     assert_eq!(values("diagnostics/t"), t);
     assert_eq!(
@@ -48,10 +50,8 @@ fn assert_is_flow(folder: &Folder, file: &str, tolerance: f64) {
         assert_abs_diff_eq!(found, expected, epsilon = tolerance);
     }
     for (name, start) in [("enstrophy", 0.125), ("energy", 0.025)] {
-        let (series, shells) = (
-            values(&format!("diagnostics/{name}")),
-            values(&format!("spectra/{name}")),
-        );
+        let series = values(&format!("diagnostics/{name}"));
+        let shells = values(&format!("spectra/{name}"));
         for (index, row) in shells.chunks(values("spectra/k").len()).enumerate() {
             assert_abs_diff_eq!(
                 series[index],
@@ -148,10 +148,8 @@ fn resume_starts_continues_and_leaves_a_finished_run_alone() {
         .duhamel("run case.toml --resume --set parameters.nu=1")
         .says(2, &["`parameters.nu` differs"]);
     assert_eq!(folder.json("run case.toml --resume")["steps"], 15);
-    let (resumed, whole) = (
-        folder.dataset("case.h5", "u"),
-        folder.dataset("whole.h5", "u"),
-    );
+    let resumed = folder.dataset("case.h5", "u");
+    let whole = folder.dataset("whole.h5", "u");
     assert_eq!(resumed.0, whole.0);
     assert_abs_diff_eq!(&resumed.1[..], &whole.1[..], epsilon = 2e-15);
 
@@ -216,10 +214,8 @@ fn a_file_that_cannot_grow_keeps_its_whole_snapshots() {
             .args(["-c", &limited, env!("CARGO_BIN_EXE_duhamel")])
             .current_dir(folder.path(""));
         let outcome = crate::Outcome::of(&mut shell).says(1, &["cannot write case.h5"]);
-        let (snapshots, (shape, u)) = (
-            folder.dataset("case.h5", "t").1.len(),
-            folder.dataset("case.h5", "u"),
-        );
+        let snapshots = folder.dataset("case.h5", "t").1.len();
+        let (shape, u) = folder.dataset("case.h5", "u");
         outcome.says(1, &[&format!("before that: {snapshots}")]);
         assert!(shape[0] == snapshots && snapshots > 1 && !u.contains(&0.0));
     }

@@ -3,8 +3,8 @@
 
 use crate::{Folder, assert_near, said, silent, typed};
 
-/// Twenty pulses, each of which is the product of two switches. `count` is how many have been taken
-/// in.
+/// A case whose source is twenty pulses, each of which is the product of two switches. `count` is
+/// how many have been taken in.
 fn pulses_of_a_source(time: &str) -> String {
     let keys = format!(
         "domain.size = 8; initial.T = 0; diagnostics.count = 'mean(T)/0.13'; time = {{ end = 20, {time} }}"
@@ -15,7 +15,7 @@ fn pulses_of_a_source(time: &str) -> String {
     )
 }
 
-/// The same pulses, as a flux through a wall.
+/// A case with the pulses of `pulses_of_a_source` as a flux through a wall.
 fn pulses_of_a_flux(time: &str) -> String {
     let domain = "domain = { size = 48, length = 1, boundary = 'walls' }; initial.T = 0";
     let walls = "boundary = { left = '0.1*dn(T) = where(0.5 < mod(t, 1) < 0.63, 1, 0)', right = 'dn(T) = 0' }";

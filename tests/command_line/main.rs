@@ -103,7 +103,7 @@ impl Folder {
         names
     }
 
-    /// `arguments` are split at spaces.
+    /// Prepares the command to run in this folder. `arguments` are split at spaces.
     fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_duhamel"));
         command
@@ -162,7 +162,8 @@ impl Folder {
 
     #[track_caller]
     fn assert_same_values(&self, first: &str, second: &str) {
-        let (first, second) = (self.contents(first), self.contents(second));
+        let first = self.contents(first);
+        let second = self.contents(second);
         assert_eq!(
             first.keys().collect::<Vec<_>>(),
             second.keys().collect::<Vec<_>>()
@@ -172,8 +173,8 @@ impl Folder {
             .for_each(|(path, values)| assert!(*values == second[path], "{path} differs"));
     }
 
-    /// Reads a copy, because a child that another test starts meanwhile would inherit the file's
-    /// lock.
+    /// Calls `read` on a copy of an HDF5 file, because a child that another test starts meanwhile
+    /// would inherit the file's lock.
     fn with_file<T>(&self, name: &str, read: impl FnOnce(&hdf5::File) -> T) -> T {
         let copy = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&copy, self.read(name)).unwrap();
@@ -198,7 +199,7 @@ impl Outcome {
         self
     }
 
-    /// Exits with `code`, and says each of `parts` on standard error.
+    /// Asserts that the command exited with `code`, and printed each of `parts` on standard error.
     #[track_caller]
     fn says(self, code: i32, parts: &[&str]) -> Self {
         let is_right = self.code == Some(code) && parts.iter().all(|part| self.err.contains(part));
@@ -211,7 +212,7 @@ impl Outcome {
     }
 }
 
-/// NaN if there is one among them.
+/// The largest difference between `found` and `expected`, or NaN if any difference is NaN.
 #[track_caller]
 fn largest_difference(found: &[f64], expected: &[f64]) -> f64 {
     assert_eq!(found.len(), expected.len());
@@ -238,7 +239,7 @@ fn typed(system: &str, keys: &str) -> String {
     )
 }
 
-/// What a run of it says on standard error, if it exits with `code`.
+/// Runs a case and returns its standard error. The run must exit with `code`.
 #[track_caller]
 fn said(case: &str, code: i32, parts: &[&str]) -> String {
     Folder::with(case)

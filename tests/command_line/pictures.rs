@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use crate::Folder;
 
-/// Rows of red, green and blue.
+/// The rows of a picture. Each pixel is its red, green and blue.
 pub fn pixels(folder: &Folder, name: &str) -> Vec<Vec<[u8; 3]>> {
     let mut reader = png::Decoder::new(Cursor::new(folder.read(name)))
         .read_info()
@@ -52,7 +52,9 @@ fn x_runs_to_the_right_and_y_runs_up() {
         .succeeds();
     folder.duhamel("plot flow.h5 --output flow.png").succeeds();
     let rows = pixels(&folder, "flow.png");
-    let ([red, _, blue], left, above) = (rows[560][601], rows[560][214], rows[164][601]);
+    let [red, _, blue] = rows[560][601];
+    let left = rows[560][214];
+    let above = rows[164][601];
     assert!(
         red > 90 && blue < 50 && left[2] > 90 && left[0] < 20,
         "{:?} {left:?}",

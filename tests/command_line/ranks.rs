@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use crate::{Folder, Outcome, assert_near};
 
-/// Random data and forcing, CFL control, every kind of diagnostic, and a coarser output.
+/// A case with random data and forcing, CFL control, every kind of diagnostic, and a coarser
+/// output.
 const FLOW: &str = r#"
 domain = { size = [38, 25], length = [7, 5], origin = [-1, 0.3] }
 equation.preset = "navier-stokes-2d"
@@ -28,7 +29,7 @@ time = { scheme = "etdrk3", step = 0.02, tolerance = 1e-4, end = 0.1 }
 filter.order = 8
 "#;
 
-/// Coupled, complex, in two stages, with coefficients along each axis, under a scheme that
+/// A coupled, complex case in two stages, with coefficients along each axis, under a scheme that
 /// iterates.
 const TYPED: &str = r#"
 equation.system = """
@@ -42,8 +43,8 @@ time = { scheme = "elp3-implicit", step = 0.01, end = 0.065 }
 exact.b = "x*y"
 "#;
 
-/// An operator on the time derivative, noise, means and a kernel; profiles and a probe, after a
-/// spin-up.
+/// A case with an operator on the time derivative, noise, means and a kernel; profiles and a probe,
+/// after a spin-up.
 const PAPER: &str = r#"
 equation.system = """
 u_t - u_xxt = lap(u)/10 - mean(u^2, x)*u + convolve(exp(-4*x^2 - 9*y^2), u) + (noise() + u*noise(2))/50
@@ -55,7 +56,7 @@ output = { start = 0.02, every = 0.01 }
 diagnostics = { zonal = "mean(u^2, x)", across = "integral(u, y)", probe = "at(u, 1, 2)/max(u)" }
 "#;
 
-/// Walls on the middle axis, which move.
+/// A case with moving walls on its middle axis.
 const CHANNEL: &str = r#"
 equation = { system = "dt(u) = lap(u)/20 - advect(u, u) + [1, 0, 0]", solenoidal = ["u"] }
 domain = { size = [12, 14, 10], boundary = ["periodic", "walls", "periodic"] }
@@ -100,7 +101,8 @@ impl Folder {
     /// Relative to a dataset's largest value, or to 1. Their shapes and their NaNs are the same.
     #[track_caller]
     fn assert_close(&self, first: &str, second: &str, what: &str) {
-        let (found, expected) = (self.contents(first), self.contents(second));
+        let found = self.contents(first);
+        let expected = self.contents(second);
         assert_eq!(
             found.keys().collect::<Vec<_>>(),
             expected.keys().collect::<Vec<_>>()
@@ -276,7 +278,8 @@ fn a_checkpoint_resumes_on_any_number_of_ranks() {
         (CUBE, "--backend cpu"),
         (FLOW, "--backend cpu --set ensemble.members=5"),
     ] {
-        let (folder, run) = (Folder::with(case), format!("run case.toml {flags}"));
+        let folder = Folder::with(case);
+        let run = format!("run case.toml {flags}");
         folder.duhamel(&format!("{run} -o alone.h5")).succeeds();
         for ranks in [3, 2, 1, 4] {
             let outcome = folder
@@ -346,8 +349,11 @@ fn a_killed_rank_loses_no_snapshot_and_a_signal_to_one_checkpoints_all() {
         let reached: f64 = folder.with_file("case.h5.checkpoint", |file| {
             file.attr("time").unwrap().read_scalar().unwrap()
         });
-        let written =
-            (!folder.read("case.h5").ends_with(b"DUHAMEL1")).then(|| folder.contents("case.h5"));
+        let written = if folder.read("case.h5").ends_with(b"DUHAMEL1") {
+            None
+        } else {
+            Some(folder.contents("case.h5"))
+        };
         assert!(written.is_some() || signal == "KILL");
         let last = written.as_ref().map_or(reached + 100.0, |written| {
             f64::from_bits(*written["/diagnostics/t"].last().unwrap())
@@ -424,7 +430,8 @@ fn an_error_on_any_rank_ends_all_with_one_message() {
 
 #[test]
 fn ranks_must_have_the_same_case_and_files_and_the_output_to_themselves() {
-    let (folder, other) = (Folder::with(CUBE), Folder::with(CUBE));
+    let folder = Folder::with(CUBE);
+    let other = Folder::with(CUBE);
     let run = "run case.toml --resume --set time.end=0.033";
     let apart = |flags: &str| {
         let mut command = folder.launch(1, run);
@@ -449,10 +456,8 @@ fn ranks_must_have_the_same_case_and_files_and_the_output_to_themselves() {
 /// pass.
 #[test]
 fn a_full_disk_ends_all_ranks_and_loses_nothing() {
-    let (folder, run) = (
-        Folder::with(FLOW),
-        "run case.toml --backend cpu --set output.size=[38,25] --set output.every=0.001 --set time.end=0.6",
-    );
+    let folder = Folder::with(FLOW);
+    let run = "run case.toml --backend cpu --set output.size=[38,25] --set output.every=0.001 --set time.end=0.6";
     let mut launcher = folder.launcher(3);
     let script = format!("ulimit -f 10000; set -f; exec \"$0\" {run}");
     launcher.args([

@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use crate::{Folder, Outcome, largest_difference};
 
-/// A multistep scheme with CFL control and random forcing. It is chaotic, so any slip would grow.
+/// A case under a multistep scheme, with CFL control and random forcing. It is chaotic, so any slip
+/// would grow.
 const STIRRED: &str = r#"
 [domain]
 size = [32, 24]
@@ -51,17 +52,20 @@ fn wait_for(folder: &Folder, name: &str, run: &mut Child) {
 
 #[test]
 fn fifty_kills_at_random_moments_change_no_value() {
-    let (folder, run) = (stirred(), "run case.toml --backend cpu --set time.end=60");
+    let folder = stirred();
+    let run = "run case.toml --backend cpu --set time.end=60";
     let began = Instant::now();
     folder
         .duhamel(&format!("{run} --output whole.h5"))
         .succeeds();
     // Kills come within a tenth of a whole run, wherever in its work that is on this machine.
-    let (span, whole) = (began.elapsed() / 10, folder.contents("whole.h5"));
+    let span = began.elapsed() / 10;
+    let whole = folder.contents("whole.h5");
     let mut draws = std::iter::successors(Some(1u64), |state| {
         Some(state.wrapping_mul(6364136223846793005).wrapping_add(1))
     });
-    let (mut kills, mut most) = (0, 0);
+    let mut kills = 0;
+    let mut most = 0;
     while kills < 50 {
         let mut child = spawn(&folder, &format!("{run} --resume --checkpoint-every 0.005"));
         std::thread::sleep(
@@ -108,12 +112,10 @@ fn fifty_kills_at_random_moments_change_no_value() {
 /// A limit of no time stops each run after one step, so every state of a run is restarted from.
 #[test]
 fn a_restart_after_any_step_is_exact() {
-    let (folder, fixed) = (
-        stirred(),
-        STIRRED
-            .replace("cfl = 0.3", "")
-            .replace("step = 0.01", "step = 0.015"),
-    );
+    let folder = stirred();
+    let fixed = STIRRED
+        .replace("cfl = 0.3", "")
+        .replace("step = 0.01", "step = 0.015");
     let runs = [
         (
             STIRRED,
@@ -165,10 +167,8 @@ fn a_restart_after_any_step_is_exact() {
 
 #[test]
 fn a_run_that_began_on_a_gpu_goes_on_there_exactly() {
-    let (folder, run) = (
-        stirred(),
-        "run case.toml --set time.cfl=0.05 --set output.diagnostics_every=0.25",
-    );
+    let folder = stirred();
+    let run = "run case.toml --set time.cfl=0.05 --set output.diagnostics_every=0.25";
     folder
         .duhamel(&format!("{run} --backend gpu --output whole.h5"))
         .succeeds();
@@ -390,7 +390,9 @@ fn a_running_file_can_be_drawn_and_cannot_be_written_by_a_second_run() {
     second
         .into_iter()
         .for_each(|outcome| _ = outcome.says(2, &["case.h5: another run is writing it"]));
-    drawn.into_iter().for_each(|outcome| _ = outcome.succeeds());
+    for outcome in drawn {
+        outcome.succeeds();
+    }
 }
 
 /// The disk is a small tmpfs. Where the system lets no user mount one, a limit on files stands in
@@ -398,7 +400,8 @@ fn a_running_file_can_be_drawn_and_cannot_be_written_by_a_second_run() {
 #[cfg(unix)]
 #[test]
 fn a_full_disk_loses_no_snapshot_that_was_reported() {
-    let (folder, run) = (stirred(), "run case.toml --backend cpu --set time.end=15");
+    let folder = stirred();
+    let run = "run case.toml --backend cpu --set time.end=15";
     folder
         .duhamel(&format!("{run} --output whole.h5"))
         .succeeds();
@@ -428,7 +431,8 @@ fn a_full_disk_loses_no_snapshot_that_was_reported() {
         }
         let outcome = Outcome::of(command.arg(env!("CARGO_BIN_EXE_duhamel")))
             .says(1, &["cannot write disk/case.h5"]);
-        let (found, whole) = (folder.contents("case.h5"), folder.contents("whole.h5"));
+        let found = folder.contents("case.h5");
+        let whole = folder.contents("whole.h5");
         outcome.says(1, &[&format!("before that: {}\n", found["/t"].len())]);
         assert!(
             found["/t"].len() > 3
@@ -465,7 +469,8 @@ fn runs_of_format_2_are_drawn_and_go_on_from_their_checkpoints_of_format_1() {
         folder
             .duhamel("run case.toml --output whole.h5 --set time.end=0.6")
             .succeeds();
-        let (found, whole) = (folder.contents("case.h5"), folder.contents("whole.h5"));
+        let found = folder.contents("case.h5");
+        let whole = folder.contents("whole.h5");
         for (path, bits) in found
             .iter()
             .filter(|(path, _)| !path.ends_with("failed_at"))

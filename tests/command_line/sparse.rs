@@ -14,10 +14,8 @@ fn a_file_has_the_points_on_the_walls_with_their_values() {
             "run case.toml {WALLS} --set output.fields.slope=dx(x^2)"
         ))
         .succeeds();
-    let (x, (shape, u)) = (
-        folder.dataset("case.h5", "x").1,
-        folder.dataset("case.h5", "u"),
-    );
+    let x = folder.dataset("case.h5", "x").1;
+    let (shape, u) = folder.dataset("case.h5", "u");
     assert_eq!((&shape[..], x[0], x[32]), (&[4, 33][..], 0.0, 1.0));
     let on_wall: Vec<f64> = u.iter().step_by(33).copied().collect();
     assert!(largest_difference(&on_wall, &[0.0, 0.3, 0.6, 0.75].map(f64::cos)) < 1e-15);
@@ -95,7 +93,8 @@ fn explain_tells_which_terms_a_sparse_l_holds() {
             .find(|line| line.trim().starts_with(start))
             .unwrap()
     };
-    let (linear, rest) = (line("L(u)"), line("N(u)"));
+    let linear = line("L(u)");
+    let rest = line("N(u)");
     assert!(
         linear.contains("1 + x") || linear.contains("x + 1"),
         "{printed}"
@@ -146,7 +145,8 @@ fn explain_prints_the_fill_and_check_passes() {
 #[test]
 fn what_is_not_offered_is_refused_by_name() {
     let folder = Folder::new();
-    let (walls, wavelets) = ("domain.boundary=dirichlet", "operator.basis=wavelet");
+    let walls = "domain.boundary=dirichlet";
+    let wavelets = "operator.basis=wavelet";
     let faults: &[(&str, &str, &str)] = &[
         (walls, "domain.size=[8,8,8]", "not in 3D"),
         (

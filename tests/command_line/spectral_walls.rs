@@ -58,7 +58,8 @@ fn the_file_has_the_points_their_weights_and_spectra_along_the_walls() {
     let by_points: f64 = last
         .map(|((u, v), weight)| weight * (u * u + v * v) / 96.0)
         .sum();
-    let (shells, series) = (&spectra.1[64..], energy.1[energy.1.len() - 1]);
+    let shells = &spectra.1[64..];
+    let series = energy.1[energy.1.len() - 1];
     assert!(
         largest_difference(&[series, shells.iter().sum()], &[by_points; 2]) < 1e-16
             && shells[1] > 0.9 * series
@@ -142,9 +143,8 @@ fn what_the_method_cannot_do_is_refused_by_name() {
             &format!("{PLANE}; initial.u = 0; boundary.y = 'u = 0'; {keys}"),
         )
     };
-    let (heat, closed) = ("dt(u) = lap(u)", |case: String| {
-        case.replace("'periodic'", "'walls'")
-    });
+    let heat = "dt(u) = lap(u)";
+    let closed = |case: String| case.replace("'periodic'", "'walls'");
     let cases = [
         (
             closed(flow(

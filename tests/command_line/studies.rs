@@ -61,7 +61,7 @@ fn limits_are_the_published_ones() {
     );
 }
 
-/// Each point's q, Re μΔt and Im μΔt.
+/// Returns q, Re μΔt and Im μΔt for each point on the boundary of a stability region.
 fn boundary(arguments: &str) -> Vec<[f64; 3]> {
     let folder = Folder::new();
     folder

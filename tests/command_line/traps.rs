@@ -171,10 +171,8 @@ fn narrow_shells_tell_the_long_waves_of_a_long_box_apart() {
         format!("{keys}; {SHORT}; diagnostics.square = 'mean(u^2)'; output.shell_width = 'pi/10'");
     let folder = Folder::with(&typed("dt(u) = 0", &keys));
     folder.duhamel("run case.toml").succeeds();
-    let (wavenumbers, sums) = (
-        folder.dataset("case.h5", "spectra/k").1,
-        folder.dataset("case.h5", "spectra/square").1,
-    );
+    let wavenumbers = folder.dataset("case.h5", "spectra/k").1;
+    let sums = folder.dataset("case.h5", "spectra/square").1;
     assert!(
         crate::largest_difference(&sums[..5], &[0.0, 0.5, 0.0, 4.5, 0.0]) < 1e-14,
         "{sums:?}"

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::{Duhamel, Printed, folder_with};
 
-/// This run is stopped long before its end.
+/// A case whose run is stopped long before its end.
 const LONG_RUN: &str = r#"
 domain.size = [64, 64]
 equation.system = "dt(u) = lap(u)/10 - dx(u^2)/2"

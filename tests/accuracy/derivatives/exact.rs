@@ -9,7 +9,9 @@ use crate::{BACKENDS, assert_below, largest, relative_difference, typed};
 /// cos x) at the end.
 #[test]
 fn the_heat_equation_has_its_exact_gradients() {
-    let (nu, end, size): (f64, f64, _) = (0.3, 0.77, 12);
+    let nu: f64 = 0.3;
+    let end: f64 = 0.77;
+    let size = 12;
     let x: Vec<f64> = (0..size)
         .map(|point| std::f64::consts::TAU * point as f64 / size as f64)
         .collect();
@@ -47,13 +49,13 @@ fn the_heat_equation_has_its_exact_gradients() {
         let mut adjoint = Adjoint::new(&["u", "nu", "forcing.u"]).options(options.clone());
         assert!(adjoint.run(&case, &()).unwrap().warnings.is_empty());
         let found = adjoint.pullback(&weights, &()).unwrap();
-        expected.iter().for_each(|(name, exact)| {
+        for (name, exact) in &expected {
             assert_below(
                 relative_difference(found[*name].values(), exact),
                 3e-15,
                 name,
-            )
-        });
+            );
+        }
         let (_, tangents) = case
             .tangent(
                 &Arrays::from([("nu".into(), Field::real(&[], vec![1.0]))]),
@@ -91,10 +93,8 @@ fn kinks_have_the_slopes_that_the_manual_states() {
             &format!("dt(u) = {term}"),
             "domain.size = [8]; time.step = 1; time.end = 1; initial.u = 0; time.scheme = elp1",
         );
-        let (case, ones) = (
-            case.build().unwrap(),
-            Arrays::from([("u".into(), Field::real(&[8], vec![1.0; 8]))]),
-        );
+        let case = case.build().unwrap();
+        let ones = Arrays::from([("u".into(), Field::real(&[8], vec![1.0; 8]))]);
         let weights = Arrays::from([(
             "u".into(),
             Field::real(&[2, 8], [[0.0; 8], [1.0; 8]].concat()),
@@ -102,10 +102,8 @@ fn kinks_have_the_slopes_that_the_manual_states() {
         for options in BACKENDS.map(|backend| Options::default().backend(backend)) {
             let mut adjoint = Adjoint::new(&["u"]).options(options.clone());
             adjoint.run(&case, &()).unwrap();
-            let (gradient, tangent) = (
-                adjoint.pullback(&weights, &()).unwrap(),
-                case.tangent(&ones, &options, &()).unwrap().1,
-            );
+            let gradient = adjoint.pullback(&weights, &()).unwrap();
+            let tangent = case.tangent(&ones, &options, &()).unwrap().1;
             let found = gradient["u"]
                 .values()
                 .iter()
@@ -117,7 +115,8 @@ fn kinks_have_the_slopes_that_the_manual_states() {
 
 #[test]
 fn what_has_no_derivative_is_refused_by_name() {
-    let (heat, walls) = ("dt(u) = lap(u)", "domain.boundary = walls");
+    let heat = "dt(u) = lap(u)";
+    let walls = "domain.boundary = walls";
     let refusals = [
         (
             heat,

@@ -198,7 +198,8 @@ fn leapfrog_with_averaging() {
 
 #[test]
 fn ensembles_of_arrays_of_lists_and_of_seeds() {
-    let (each, shared) = (rough(&[6, 18], 0.0, 1.0), rough(&[18], 0.0, 1.0));
+    let each = rough(&[6, 18], 0.0, 1.0);
+    let shared = rough(&[18], 0.0, 1.0);
     for keys in ["ensemble.interleave = true", "ensemble.members = 6"] {
         assert_derivatives(
             &burgers(keys),
@@ -376,13 +377,11 @@ fn convection_between_walls() {
         let keys = format!(
             "domain.boundary = [{boundary}\"periodic\", \"walls\"]; boundary.bottom = [\"u = {along}\", \"T = 1\"]; boundary.top = [\"free_slip(u)\", \"T = 0\"]"
         );
-        let (base, mut shape) = (
-            case(&system, &keys)
-                .size(&size)
-                .vector(&["u"])
-                .solenoidal(&["u"]),
-            size.clone(),
-        );
+        let base = case(&system, &keys)
+            .size(&size)
+            .vector(&["u"])
+            .solenoidal(&["u"]);
+        let mut shape = size.clone();
         shape[size.len() - 1] += 1;
         let inputs = [
             (
@@ -449,10 +448,8 @@ fn less_memory_gives_the_same_gradients() {
             .initial("u", "sin(x)")
             .build()
             .unwrap();
-        let (weights, expected) = (
-            white_weights(&case),
-            gradients(&case, &["u", "nu"], Backend::Cpu),
-        );
+        let weights = white_weights(&case);
+        let expected = gradients(&case, &["u", "nu"], Backend::Cpu);
         let budgets = (0..40).map(|power| (1e3 * 1.15f64.powi(power)) as u64);
         let mut adjoints = budgets.map(|bytes| Adjoint::new(&["u", "nu"]).memory(bytes));
         let refusal = adjoints.next().unwrap().run(&case, &()).unwrap_err();
@@ -483,10 +480,8 @@ fn an_adjoint_serves_one_case_after_another() {
             .array("initial.u", &[18], rough(&[18], 1.0, 0.5).values())
             .build()
             .unwrap();
-        let (third, larger) = (
-            second.edit().parameter("nu", 0.2),
-            first.edit().size(&[20]).initial("u", "sin(x)"),
-        );
+        let third = second.edit().parameter("nu", 0.2);
+        let larger = first.edit().size(&[20]).initial("u", "sin(x)");
         let mut adjoint = Adjoint::new(&["u", "nu"]).options(Options::default().backend(backend));
         let mut found = Vec::new();
         for case in [
@@ -525,7 +520,8 @@ fn a_blow_up_leaves_no_mark_on_the_next_run() {
             let values: Vec<f64> = [[0.5; 8], [last; 8]][2 - members..].concat();
             case.array("initial.u", shape, &values).build().unwrap()
         };
-        let (good, mut adjoint) = (with(base.clone(), 1.0), Adjoint::new(&["u", "a"]));
+        let good = with(base.clone(), 1.0);
+        let mut adjoint = Adjoint::new(&["u", "a"]);
         adjoint = adjoint.options(Options::default().backend(backend));
         let expected = super::gradients(&good, &["u", "a"], backend);
         // The first has the same compiled problem, and the second only fits the same device.

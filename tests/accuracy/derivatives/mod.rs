@@ -35,7 +35,7 @@ fn entries(field: &Field) -> impl Iterator<Item = f64> {
         .copied()
 }
 
-/// Re Σ conj(a)·b, and the root of the sum of its terms' squares, which is the scale of its
+/// Returns Re Σ conj(a)·b, and the root of the sum of its terms' squares, which is the scale of its
 /// rounding.
 fn inner(a: &Arrays, b: &Arrays) -> [f64; 2] {
     let terms: Vec<f64> = a
@@ -64,7 +64,8 @@ fn gradients(case: &Case, inputs: &[&str], backend: Backend) -> Arrays {
 /// Holds ⟨Jv, w⟩ to ⟨v, Jᵀw⟩, for white noise v in each input in turn.
 #[track_caller]
 fn assert_adjoint(case: &Case, inputs: &[&str], backend: Backend, bound: f64) {
-    let (weights, options) = (white_weights(case), Options::default().backend(backend));
+    let weights = white_weights(case);
+    let options = Options::default().backend(backend);
     for (seed, (name, gradient)) in (1..).zip(gradients(case, inputs, backend)) {
         let change = Arrays::from([(
             name.clone(),
@@ -84,7 +85,8 @@ fn assert_adjoint(case: &Case, inputs: &[&str], backend: Backend, bound: f64) {
 /// Every snapshot of every field, in the order of their names.
 fn snapshots(case: &Case, summary: &Summary) -> Vec<f64> {
     let recording = summary.recording().unwrap();
-    let (further, mut shapes) = (recording.further_fields().unwrap(), case.snapshot_shapes());
+    let further = recording.further_fields().unwrap();
+    let mut shapes = case.snapshot_shapes();
     shapes.sort();
     let all = |(name, shape, _): (String, Vec<usize>, bool)| {
         let source = further
@@ -113,15 +115,11 @@ fn snapshots(case: &Case, summary: &Summary) -> Vec<f64> {
 /// remainder must fall as ε².
 #[track_caller]
 fn assert_taylor(moved: &dyn Fn(f64) -> CaseBuilder, changes: &Arrays) {
-    let (case, options) = (
-        moved(0.0).build().unwrap(),
-        Options::default().backend(Backend::Cpu),
-    );
+    let case = moved(0.0).build().unwrap();
+    let options = Options::default().backend(Backend::Cpu);
     let (summary, tangents) = case.tangent(changes, &options, &()).unwrap();
-    let (start, slopes): (_, Vec<f64>) = (
-        snapshots(&case, &summary),
-        tangents.values().flat_map(entries).collect(),
-    );
+    let start = snapshots(&case, &summary);
+    let slopes: Vec<f64> = tangents.values().flat_map(entries).collect();
     assert_eq!(start.len(), slopes.len());
     let [far, near] = [1e-4, 1e-5].map(|size| {
         let other = moved(size).build().unwrap();
@@ -205,21 +203,19 @@ fn assert_derivatives(
             &Arrays::from([(named(key), change.clone())]),
         );
     }
-    let (case, names): (_, Vec<String>) = (
-        moved("", 0.0).build().unwrap(),
-        changes.iter().map(|(key, _)| named(key)).collect(),
-    );
-    backends.iter().for_each(|&backend| {
+    let case = moved("", 0.0).build().unwrap();
+    let names: Vec<String> = changes.iter().map(|(key, _)| named(key)).collect();
+    for &backend in backends {
         assert_adjoint(
             &case,
             &names.iter().map(String::as_str).collect::<Vec<_>>(),
             backend,
             1e-12,
-        )
-    });
+        );
+    }
 }
 
-/// White noise about a `mean`, of this `size`.
+/// A field of white noise about `mean`, with the amplitude `size`.
 fn rough(shape: &[usize], mean: f64, size: f64) -> Field {
     Field::real(
         shape,
