@@ -50,7 +50,7 @@ def _on_grid(value: object, coords: Coordinates, key: str, is_vector: bool = Fal
         return plain(value, key)
     misfit = f"this has the axes {value.dims}, and the grid has {tuple(coords)}"
     value = value.rename(
-        {own: own.lower() for own in ("X", "Y", "Z") if own in value.dims and own.lower() not in value.dims}
+        {upper: upper.lower() for upper in ("X", "Y", "Z") if upper in value.dims and upper.lower() not in value.dims}
     )
     if time := next((axis for axis in value.dims if str(axis).lower() in _TIMES), None):
         raise refusal(key, f"this has an axis `{time}`; pick a time with `.isel({time}=-1)`, or rename it to `member`")
@@ -62,7 +62,7 @@ def _on_grid(value: object, coords: Coordinates, key: str, is_vector: bool = Fal
             axis != "member"
             and is_vector
             and value[axis].dtype.kind in "UO"
-            and all(str(own).endswith(AXES) for own in value[axis].values)
+            and all(str(label).endswith(AXES) for label in value[axis].values)
         ):
             value = value.sortby(axis)
     named = [axis for axis in AXES if axis in value.dims]
@@ -84,9 +84,10 @@ def _along(array: xarray.DataArray, axis: str, points: NDArray[np.float64], key:
         return array
     if np.any(np.diff(array[axis].values.astype(float)) < 0):
         array = array.sortby(axis)
-    own = array[axis].values
-    if not np.allclose(own, points, rtol=1e-6, atol=1e-3 * (points[1] - points[0])):
-        ranges = f"from {own[0]:.6g} to {own[-1]:.6g}, and the grid's from {points[0]:.6g} to {points[-1]:.6g}"
+    given_points = array[axis].values
+    if not np.allclose(given_points, points, rtol=1e-6, atol=1e-3 * (points[1] - points[0])):
+        given_range = f"from {given_points[0]:.6g} to {given_points[-1]:.6g}"
+        ranges = f"{given_range}, and the grid's from {points[0]:.6g} to {points[-1]:.6g}"
         warn(
             [f"{key}: its `{axis}` runs {ranges}. The values are taken to lie on the grid; check `length` and `origin`"]
         )
@@ -98,7 +99,7 @@ def of_field(value: object, coords: Coordinates, key: str, is_vector: bool) -> A
     if not isinstance(value, list | tuple):
         return _on_grid(value, coords, key, is_vector)
     if is_vector and len(value) == len(coords):
-        components = [_on_grid(item, coords, key) for item in value]
+        components = [_on_grid(component, coords, key) for component in value]
         shapes = {component.shape for component in components if component.ndim}
         if len(shapes) > 1:
             raise refusal(key, f"its components have different shapes: {' and '.join(map(str, sorted(shapes)))}")

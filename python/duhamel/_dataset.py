@@ -42,8 +42,8 @@ def _variables(recording: _native.Recording, shapes: Shapes) -> Iterator[tuple[s
     axes = {path: path for path in ("t", "member", *AXES) if len(shapes.get(path, ())) == 1}
     members, grid = (tuple(axis for axis in names if axis in axes) for names in (["member"], AXES))
     for path, (name, suffix) in _AXES.items():
-        if (own := shells if name == "k" else path) in shapes:
-            axes[own] = claim(name, suffix)
+        if (axis_path := shells if name == "k" else path) in shapes:
+            axes[axis_path] = claim(name, suffix)
     yield from ((path, name, (name,)) for path, name in axes.items())
     for path in (path for path in shapes if path not in axes and path != "flux/k"):
         group, _, name = path.rpartition("/")
@@ -57,33 +57,48 @@ def _variables(recording: _native.Recording, shapes: Shapes) -> Iterator[tuple[s
         elif group == "ensemble":
             yield path, name, members
         else:
-            yield path, name, (axes.get(f"{group}/t", "t"), *members, *(recording.profile_axes(path) if group == "diagnostics" else grid))
+            yield (
+                path,
+                name,
+                (
+                    axes.get(f"{group}/t", "t"),
+                    *members,
+                    *(recording.profile_axes(path) if group == "diagnostics" else grid),
+                ),
+            )
 
 
-def _assemble(layout: Iterable[tuple[str, str, tuple[str, ...]]], values: Mapping[str, Any], attributes: Mapping[str, str]) -> xarray.Dataset:
+def _assemble(
+    layout: Iterable[tuple[str, str, tuple[str, ...]]], values: Mapping[str, Any], attributes: Mapping[str, str]
+) -> xarray.Dataset:
     coords: dict[str, xarray.Variable] = {}
     variables: dict[str, xarray.Variable] = {}
     for path, name, axes in layout:
-        is_coordinate = axes == (name,) or path.startswith("ensemble/") or (len(axes) == 1 and path == f"{axes[0]}_weights")
+        is_coordinate = (
+            axes == (name,) or path.startswith("ensemble/") or (len(axes) == 1 and path == f"{axes[0]}_weights")
+        )
         (coords if is_coordinate else variables)[name] = xarray.Variable(axes, values[path])
     return xarray.Dataset(variables, coords, attributes)
 
 
 def _attributes(recording: _native.Recording) -> dict[str, str]:
-    # That one is about the file, not the result.
+    # The attribute `checkpointed` describes the file, not the result.
     return {name: text for name, text in recording.attributes().items() if name != "checkpointed"}
 
 
 def from_memory(recording: _native.Recording) -> xarray.Dataset:
-    shapes, attributes = dict(recording.datasets()), _attributes(recording)
+    shapes = dict(recording.datasets())
+    attributes = _attributes(recording)
     layout = list(_variables(recording, shapes))
-    values = {path: own.reshape(shape) for (path, shape), own in zip(shapes.items(), recording.take(), strict=True)}
+    values = {path: flat.reshape(shape) for (path, shape), flat in zip(shapes.items(), recording.take(), strict=True)}
     return _assemble(layout, values, attributes)
 
 
 class _LazyArray(BackendArray):
     def __init__(self, file: CachingFileManager[Any], path: str, shape: Sequence[int]) -> None:
-        self.file, self.path, self.shape = file, path, tuple(shape)
+        self.file = file
+        self.path = path
+        self.shape = tuple(shape)
         self.dtype = file.acquire().read(path, [(0, 0, 1)]).dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
@@ -91,12 +106,12 @@ class _LazyArray(BackendArray):
 
     def _read(self, key: tuple[int | slice, ...]) -> Array:
         picked = [range(size)[index] for index, size in zip(key, self.shape, strict=True)]
-        ranges = [own if isinstance(own, range) else range(own, own + 1) for own in picked]
-        indices = [(own.start, own.stop, own.step) if own else (0, 0, 1) for own in ranges]
+        ranges = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picked]
+        indices = [(span.start, span.stop, span.step) if span else (0, 0, 1) for span in ranges]
         _files.require_hdf5()
         with _files.reading:
             values: Array = self.file.acquire().read(self.path, indices)
-        return values.reshape([len(own) for own in picked if isinstance(own, range)])
+        return values.reshape([len(pick) for pick in picked if isinstance(pick, range)])
 
 
 def _open_again(path: str, attributes: tuple[tuple[str, str], ...], mode: str) -> _native.Recording:

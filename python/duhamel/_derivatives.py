@@ -79,18 +79,23 @@ def vjp(
     def pullback(weights: Mapping[str, Any]) -> dict[str, Any]:
         """Returns the gradient of Re Σ conj(weights)·values with respect to each input."""
         arrays = {}
-        for name, own in named(weights, "weights").items():
-            is_turned = _arrays.is_labelled(own) and set(own.dims) == set(axes.get(name, ()))
-            arrays[name] = _arrays.plain(own.transpose(*axes[name]) if is_turned else own, name)
+        for name, weight in named(weights, "weights").items():
+            is_turned = _arrays.is_labelled(weight) and set(weight.dims) == set(axes.get(name, ()))
+            arrays[name] = _arrays.plain(weight.transpose(*axes[name]) if is_turned else weight, name)
         gradients, warnings = adjoint.pullback(arrays, False)
         warn(warnings)
-        return {name: own if own.ndim else own.item() for name, own in shaped(gradients).items()}
+        return {name: gradient if gradient.ndim else gradient.item() for name, gradient in shaped(gradients).items()}
 
     return run, pullback
 
 
 def jvp(
-    case: Case, changes: Mapping[str, Any], backend: Backend = "auto", threads: int | None = None, *, adapter: str | None = None
+    case: Case,
+    changes: Mapping[str, Any],
+    backend: Backend = "auto",
+    threads: int | None = None,
+    *,
+    adapter: str | None = None,
 ) -> tuple[xarray.Dataset, xarray.Dataset]:
     """Runs a case as `solve` does, and also returns the derivative of every field along one direction in its inputs.
 
@@ -120,8 +125,8 @@ def jvp(
 
     checked = native_of(case)
     arrays = {
-        name: _arrays.of_field(own, case.coords, name, _settings.is_vector(checked, name))
-        for name, own in named(changes, "changes").items()
+        name: _arrays.of_field(change, case.coords, name, _settings.is_vector(checked, name))
+        for name, change in named(changes, "changes").items()
     }
     (recording, tangents), warnings = _native.tangent(checked, arrays, options(backend, threads, adapter))
     warn(warnings)

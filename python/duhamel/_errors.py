@@ -55,5 +55,6 @@ def warn(messages: Iterable[str]) -> None:
         frame: FrameType | None = sys._getframe()
         level = 1
         while frame is not None and frame.f_globals.get("__package__") == __package__:
-            frame, level = frame.f_back, level + 1
+            frame = frame.f_back
+            level += 1
         warnings.warn(message, SolverWarning, stacklevel=level)

@@ -19,7 +19,7 @@ from ._errors import refusal, warn
 from ._options import Backend, memory_bytes, options
 
 Shape = tuple[int, ...]
-# Each holds a tape, so a case keeps few.
+# Each CaseFunction holds a tape, so a case keeps few.
 _MOST_KEPT = 4
 _kept: weakref.WeakKeyDictionary[Case, dict[object, CaseFunction]] = weakref.WeakKeyDictionary()
 
@@ -42,14 +42,16 @@ class Settings(NamedTuple):
 class _Input(NamedTuple):
     table: str
     name: str
-    # That of one member, and with any axis over members.
-    own_shape: Shape
+    # The shape of the input for one member.
+    member_shape: Shape
+    # The shape as it was given, with any axis over members.
     shape: Shape
 
 
 def function_of(case: Case, inputs: Sequence[Signature], settings: Settings) -> CaseFunction:
     """Returns the same CaseFunction for the same arguments, so that a loop compiles its case once."""
-    checked, known = native_of(case), _kept.setdefault(case, {})
+    checked = native_of(case)
+    known = _kept.setdefault(case, {})
     key = (tuple(inputs), settings, os.getpid())
     known[key] = function = known.pop(key, None) or CaseFunction(checked, inputs, settings)
     for old in list(known)[:-_MOST_KEPT]:
@@ -58,22 +60,29 @@ def function_of(case: Case, inputs: Sequence[Signature], settings: Settings) -> 
 
 
 def _inputs(case: _native.Case, given: Sequence[Signature]) -> Iterator[_Input]:
-    grid, parameters = tuple(map(len, case.coordinates())), _settings.tables(case).get("parameters", {})
-    batches = {own.shape[0] for own in given if own.name in case.fields() and len(own.shape) > len(grid)}
+    grid = tuple(map(len, case.coordinates()))
+    parameters = _settings.tables(case).get("parameters", {})
+    batches = {
+        signature.shape[0]
+        for signature in given
+        if signature.name in case.fields() and len(signature.shape) > len(grid)
+    }
     for name, shape, _ in given:
         table, _, key = name.rpartition(".")
         if is_vector := _settings.is_vector(case, key):
-            own_shape = (len(grid), *grid) if len(grid) > 1 else grid
+            member_shape = (len(grid), *grid) if len(grid) > 1 else grid
         else:
             is_array = isinstance(parameters.get(key), dict) and shape or len(shape) > 1
             if not (is_array or table) and key not in case.fields() and shape == grid and grid[0] not in batches:
                 cause = "this may be a coefficient or a batch of numbers, as the case has a number for it"
                 raise refusal(name, f"{cause}. For the first, give the case an array. For the second, use `vmap`")
-            own_shape = grid if key in case.fields() or is_array else ()
+            member_shape = grid if key in case.fields() or is_array else ()
         table = table or ("initial" if is_vector or key in case.fields() else "parameters")
-        if own_shape not in (shape, shape[1:]) or 0 in shape:
-            raise refusal(name, f"this has the shape {shape}, and needs {own_shape}, perhaps after an axis over a batch")
-        yield _Input(table, key, own_shape, shape)
+        if member_shape not in (shape, shape[1:]) or 0 in shape:
+            raise refusal(
+                name, f"this has the shape {shape}, and needs {member_shape}, perhaps after an axis over a batch"
+            )
+        yield _Input(table, key, member_shape, shape)
 
 
 class CaseFunction:
@@ -86,24 +95,29 @@ class CaseFunction:
     def __init__(self, case: _native.Case, inputs: Sequence[Signature], settings: Settings) -> None:
         if not inputs:
             raise refusal("inputs", "this is empty; `duhamel.solve` runs a case as it is")
-        self.case, self.inputs = case, list(_inputs(case, inputs))
-        sizes = {own.shape[0] for own in self.inputs if own.shape != own.own_shape}
+        self.case = case
+        self.inputs = list(_inputs(case, inputs))
+        sizes = {argument.shape[0] for argument in self.inputs if argument.shape != argument.member_shape}
         if len(sizes) > 1:
             raise refusal("inputs", f"their batches have different sizes: {' and '.join(map(str, sorted(sizes)))}")
         self.batch = sizes.pop() if sizes else None
-        self.names = [own.name for own in inputs]
+        self.names = [signature.name for signature in inputs]
         self.listed = _settings.tables(case).get("ensemble", {}).get("parameters", {})
         self.adjoint = _native.Adjoint(
             self.names,
-            [own.name for own in inputs if own.is_complex],
+            [signature.name for signature in inputs if signature.is_complex],
             options(settings.backend, settings.threads, settings.adapter),
             memory_bytes(settings.memory),
         )
         # The values are not known yet, as under `jit`, and the shapes of the results do not depend on them.
-        example = self._with([np.ones(own.shape) if own.own_shape else None for own in self.inputs], self.batch, case)
+        example = self._with(
+            [np.ones(argument.shape) if argument.member_shape else None for argument in self.inputs], self.batch, case
+        )
         self.adjoint.check(example)
-        self.results = [Signature(name, tuple(shape), is_complex) for name, shape, is_complex in example.snapshot_shapes()]
-        # With members of its own, it takes the entries of an outer axis one by one.
+        self.results = [
+            Signature(name, tuple(shape), is_complex) for name, shape, is_complex in example.snapshot_shapes()
+        ]
+        # A case with members of its own takes the entries of an outer axis one by one.
         self.has_members = self.batch is None and example.members() is not None
         self.members = example.members() or 1
         # The case of the last run, with its inputs and its members.
@@ -114,15 +128,17 @@ class CaseFunction:
         """Returns `base` with new inputs. Each value is shared by all members, or has an axis over them."""
         keywords: dict[str, dict[str, Any]] = {}
         lists: dict[str, Any] = {}
-        for own, value in zip(self.inputs, values, strict=True):
+        for argument, value in zip(self.inputs, values, strict=True):
             if value is None:
                 continue
-            if own.own_shape or not value.ndim and own.name not in self.listed:
-                keywords.setdefault(own.table, {})[own.name] = value if value.ndim else value.item()
+            if argument.member_shape or not value.ndim and argument.name not in self.listed:
+                keywords.setdefault(argument.table, {})[argument.name] = value if value.ndim else value.item()
             elif np.iscomplexobj(value):
-                raise refusal(own.name, "members cannot differ in a complex number; write it as two real parameters")
+                raise refusal(
+                    argument.name, "members cannot differ in a complex number; write it as two real parameters"
+                )
             else:
-                lists[own.name] = np.broadcast_to(value, members or len(self.listed[own.name])).tolist()
+                lists[argument.name] = np.broadcast_to(value, members or len(self.listed[argument.name])).tolist()
         ensemble = ({} if members is None else {"members": members}) | ({"parameters": lists} if lists else {})
         return _settings.build(base, keywords | ({"ensemble": ensemble} if ensemble else {}))
 
@@ -130,14 +146,20 @@ class CaseFunction:
         """Runs the case on `arrays`. With `is_repeat`, it skips the run if the last one had the same inputs."""
         members = math.prod(outer) * (self.batch or 1) if math.prod(outer) > 1 or self.batch else None
         values = []
-        for own, array in zip(self.inputs, arrays, strict=True):
-            if array.size == math.prod(own.own_shape):
-                values.append(array.reshape(own.own_shape).copy())
+        for argument, array in zip(self.inputs, arrays, strict=True):
+            if array.size == math.prod(argument.member_shape):
+                values.append(array.reshape(argument.member_shape).copy())
             else:
-                inner = array.reshape(*array.shape[: len(outer)], -1, *own.own_shape)
-                values.append(np.broadcast_to(inner, (*outer, self.batch or 1, *own.own_shape)).reshape(-1, *own.own_shape).copy())
-        last, self.last = self.last, None
-        is_alike = last is not None and last[2] == members and all(a.shape == b.shape for a, b in zip(last[1], values, strict=True))
+                inner = array.reshape(*array.shape[: len(outer)], -1, *argument.member_shape)
+                spread = np.broadcast_to(inner, (*outer, self.batch or 1, *argument.member_shape))
+                values.append(spread.reshape(-1, *argument.member_shape).copy())
+        last = self.last
+        self.last = None
+        is_alike = (
+            last is not None
+            and last[2] == members
+            and all(a.shape == b.shape for a, b in zip(last[1], values, strict=True))
+        )
         if is_repeat and is_alike and last is not None and all(map(np.array_equal, last[1], values)):
             self.last = last
             return None
@@ -152,26 +174,28 @@ class CaseFunction:
 
         An axis becomes an ensemble only if some input differs along it.
         """
-        own = np.broadcast_shapes(*(array.shape[: len(outer)] for array in arrays))
-        together = (1,) * len(outer) if self.has_members else own
+        varying = np.broadcast_shapes(*(array.shape[: len(outer)] for array in arrays))
+        together = (1,) * len(outer) if self.has_members else varying
         for index in np.ndindex(*(size // count for size, count in zip(outer, together, strict=True))):
             yield tuple(slice(at, at + count) for at, count in zip(index, together, strict=True)), together
 
     def _arrays(self, given: Sequence[Any]) -> tuple[list[Array], int]:
         """Returns the inputs as plain arrays, and the number of their outer axes."""
-        arrays = [_arrays.plain(own, name) for own, name in zip(given, self.names, strict=False)]
+        arrays = [_arrays.plain(value, name) for value, name in zip(given, self.names, strict=False)]
         return arrays, arrays[0].ndim - len(self.inputs[0].shape)
 
     def forward(self, *given: Any) -> list[Array]:
         """Returns the snapshots of each field for these inputs."""
         arrays, rank = self._arrays(given)
         outer = np.broadcast_shapes(*(array.shape[:rank] for array in arrays))
-        results = [np.empty(outer + own.shape, complex if own.is_complex else float) for own in self.results]
+        results = [
+            np.empty(outer + signature.shape, complex if signature.is_complex else float) for signature in self.results
+        ]
         with self.lock:
             for piece, shape in self._pieces(arrays, outer):
                 fields = _fields(self._run([_part(array, piece) for array in arrays], shape))
-                for result, own in zip(results, self.results, strict=True):
-                    values = fields[own.name].reshape(own.shape[0], *shape, *own.shape[1:])
+                for result, signature in zip(results, self.results, strict=True):
+                    values = fields[signature.name].reshape(signature.shape[0], *shape, *signature.shape[1:])
                     result[piece] = np.moveaxis(values, 0, rank)
         return results
 
@@ -181,16 +205,20 @@ class CaseFunction:
         The arguments are the inputs, followed by the weights.
         """
         arrays, rank = self._arrays(given)
-        weights = [_arrays.plain(own, "weights") for own in given[len(arrays) :]]
+        weights = [_arrays.plain(weight, "weights") for weight in given[len(arrays) :]]
         outer = np.broadcast_shapes(*(array.shape[:rank] for array in (*arrays, *weights)))
-        gradients = [np.empty(outer + own.shape, array.dtype) for own, array in zip(self.inputs, arrays, strict=True)]
+        gradients = [
+            np.empty(outer + argument.shape, array.dtype) for argument, array in zip(self.inputs, arrays, strict=True)
+        ]
         with self.lock:
             for piece, shape in self._pieces(arrays, outer):
                 self._run([_part(array, piece) for array in arrays], shape, is_repeat=True)
-                own_weights = [np.broadcast_to(own, outer + own.shape[rank:])[piece] for own in weights]
-                for gradient, own, values in zip(gradients, self.inputs, self._pullback(own_weights, shape), strict=True):
-                    values = values.reshape(*shape, self.members, *own.own_shape)
-                    values = values if own.shape != own.own_shape else values.sum(rank)
+                piece_weights = [np.broadcast_to(weight, outer + weight.shape[rank:])[piece] for weight in weights]
+                for gradient, argument, values in zip(
+                    gradients, self.inputs, self._pullback(piece_weights, shape), strict=True
+                ):
+                    values = values.reshape(*shape, self.members, *argument.member_shape)
+                    values = values if argument.shape != argument.member_shape else values.sum(rank)
                     gradient[piece] = values if np.iscomplexobj(gradient) else values.real
         return gradients
 
@@ -200,8 +228,8 @@ class CaseFunction:
         members = math.prod(outer) * self.members
         arrays: dict[str, Array] = {}
         is_sound = np.ones(members, bool)
-        for own, (name, shape, _) in zip(weights, self.last[0].snapshot_shapes(), strict=True):
-            values = np.moveaxis(own, len(outer), 0).reshape(shape[0], members, -1)
+        for weight, (name, shape, _) in zip(weights, self.last[0].snapshot_shapes(), strict=True):
+            values = np.moveaxis(weight, len(outer), 0).reshape(shape[0], members, -1)
             if not (is_finite := np.isfinite(values)).all():
                 is_sound &= is_finite.all((0, 2))
                 values = np.where(is_finite, values, 0)
@@ -211,13 +239,15 @@ class CaseFunction:
         gradients, warnings = self.adjoint.pullback(arrays, True)
         warn(warnings)
         by_member = [shaped(gradients)[name].reshape(members, -1) for name in self.names]
-        for own in by_member:
-            own[~is_sound] = np.nan
+        for gradient in by_member:
+            gradient[~is_sound] = np.nan
         return by_member
 
 
 def _part(array: Array, piece: tuple[slice, ...]) -> Array:
-    return np.asarray(array[tuple(own if size > 1 else slice(None) for own, size in zip(piece, array.shape, strict=False))])
+    return np.asarray(
+        array[tuple(span if size > 1 else slice(None) for span, size in zip(piece, array.shape, strict=False))]
+    )
 
 
 def _fields(recording: _native.Recording | None) -> Mapping[str, Array]:

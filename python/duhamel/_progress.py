@@ -29,7 +29,8 @@ class Display:
     def __init__(self, progress: Progress, end: float) -> None:
         if not (progress is None or callable(progress) or isinstance(progress, int)):
             raise refusal("progress", f"this must be True, False, None or a function of the time, not {progress!r}")
-        self.progress, self.end = progress, end
+        self.progress = progress
+        self.end = end
         self.began = time.monotonic()
         self.bar: Any = None
 

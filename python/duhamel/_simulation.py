@@ -43,7 +43,8 @@ class Simulation:
         self, case: Case, backend: Backend = "auto", threads: int | None = None, *, adapter: str | None = None
     ) -> None:
         self._state = _native.Simulation(native_of(case), options(backend, threads, adapter))
-        self._case, self._coords = case, case.coords
+        self._case = case
+        self._coords = case.coords
         self._told = 0
         self._tell()
 
@@ -84,11 +85,14 @@ class Simulation:
         checked = native_of(self._case)
         if _settings.is_vector(checked, name):
             return np.stack([self[name + axis] for axis in self._coords], axis=-1 - len(self._coords))
-        members, shape = self._state.field(str(name)), [len(points) for points in self._coords.values()]
+        members = self._state.field(str(name))
+        shape = [len(points) for points in self._coords.values()]
         sound = next(values for values in members if values is not None)
         if checked.members() is None:
             return sound.reshape(shape)
-        return np.stack([np.full_like(sound, np.nan) if own is None else own for own in members]).reshape(-1, *shape)
+        return np.stack([np.full_like(sound, np.nan) if member is None else member for member in members]).reshape(
+            -1, *shape
+        )
 
     def __setitem__(self, name: str, values: ArrayLike) -> None:
         """Replaces a field by a number, or by an array that is shaped as under `initial`.
@@ -109,11 +113,11 @@ class Simulation:
         listed = _settings.tables(checked).get("ensemble", {}).get("parameters", {}) if checked.members() else {}
         # A parameter that the ensemble lists takes a new list, or one value for all its members.
         lists = {
-            name: [own] * np.size(listed[name]) if np.ndim(own) == 0 else own
-            for name, own in values.items()
+            name: [value] * np.size(listed[name]) if np.ndim(value) == 0 else value
+            for name, value in values.items()
             if name in listed
         }
-        changes: Keywords = {"parameters": {name: own for name, own in values.items() if name not in listed}}
+        changes: Keywords = {"parameters": {name: value for name, value in values.items() if name not in listed}}
         if lists:
             changes["ensemble"] = {"parameters": lists}
         case = self._case.replace(**changes)
@@ -127,7 +131,7 @@ class Simulation:
         sound = next(values for values in members if values is not None)
         if native_of(self._case).members() is None:
             return sound
-        return {name: np.array([np.nan if own is None else own[name] for own in members]) for name in sound}
+        return {name: np.array([np.nan if member is None else member[name] for member in members]) for name in sound}
 
     def keys(self) -> tuple[str, ...]:
         """Returns the names of the fields, so that `dict(sim)` is a copy of the state."""

@@ -56,7 +56,8 @@ def solve(
         RunError: The solution blew up. The error's `run` has the snapshots from before that.
         KeyboardInterrupt: You pressed Ctrl-C. If the run has an `output`, `resume=True` goes on from there.
     """
-    checked, path = native_of(case), None if output is None else path_of(output, "output")
+    checked = native_of(case)
+    path = None if output is None else path_of(output, "output")
     display = Display(progress, checked.end())
     job = _native.Job(checked, options(backend, threads, adapter), path, bool(resume), bool(overwrite))
     try:

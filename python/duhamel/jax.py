@@ -24,21 +24,23 @@ def _refuse_second_derivative(*_: object) -> None:
 
 
 def _call(work: Callable[..., Sequence[Any]], results: Sequence[Any], *arrays: Any) -> tuple[Any, ...]:
-    def typed(*own: Any) -> list[Any]:
-        return [np.asarray(values, result.dtype) for values, result in zip(work(*own), results, strict=True)]
+    def typed(*operands: Any) -> list[Any]:
+        return [np.asarray(values, result.dtype) for values, result in zip(work(*operands), results, strict=True)]
 
-    def in_place(_: object, outputs: Sequence[Any], *own: Any) -> None:
-        for output, values in zip(outputs, work(*own), strict=True):
+    def in_place(_: object, outputs: Sequence[Any], *operands: Any) -> None:
+        for output, values in zip(outputs, work(*operands), strict=True):
             np.asarray(output)[...] = values
 
-    if not any(isinstance(own, jax.core.Tracer) for own in arrays):
+    if not any(isinstance(array, jax.core.Tracer) for array in arrays):
         # A callback would be compiled at each call, and would wrap our errors in JAX's.
         return tuple(map(jnp.asarray, typed(*arrays)))
     if jax.default_backend() == "cpu":
         # `pure_callback` copies large arrays on the pool of threads that it runs on, and with one core waits for ever.
         call = jax.custom_jvp(buffer_callback(in_place, list(results), vmap_method="expand_dims"))
     else:
-        call = jax.custom_jvp(lambda *own: jax.pure_callback(typed, list(results), *own, vmap_method="expand_dims"))
+        call = jax.custom_jvp(
+            lambda *operands: jax.pure_callback(typed, list(results), *operands, vmap_method="expand_dims")
+        )
     call.defjvp(_refuse_second_derivative)
     return tuple(call(*arrays))
 
@@ -68,21 +70,26 @@ def solve(
     Returns:
         The snapshots of each field, on (t, x, …). They have the precision of the most precise input.
     """
-    given = [jnp.asarray(own) for own in named(inputs, "inputs").values()]
-    arrays = [own.astype(jnp.result_type(own, float)) for own in given]
-    signatures = [Signature(name, own.shape, jnp.iscomplexobj(own)) for name, own in zip(inputs, arrays, strict=True)]
+    given = [jnp.asarray(value) for value in named(inputs, "inputs").values()]
+    arrays = [array.astype(jnp.result_type(array, float)) for array in given]
+    signatures = [
+        Signature(name, array.shape, jnp.iscomplexobj(array)) for name, array in zip(inputs, arrays, strict=True)
+    ]
     function = function_of(case, signatures, Settings(backend, threads, memory, adapter))
     real = jnp.promote_types(jnp.finfo(jnp.result_type(*given, float)).dtype, jnp.float32)
-    results = [jax.ShapeDtypeStruct(own.shape, jnp.result_type(real, 1j) if own.is_complex else real) for own in function.results]
-    gradients = [jax.ShapeDtypeStruct(own.shape, own.dtype) for own in arrays]
+    results = [
+        jax.ShapeDtypeStruct(result.shape, jnp.result_type(real, 1j) if result.is_complex else real)
+        for result in function.results
+    ]
+    gradients = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays]
 
-    def forward(*own: Any) -> tuple[Any, ...]:
-        return _call(function.forward, results, *own)
+    def forward(*primals: Any) -> tuple[Any, ...]:
+        return _call(function.forward, results, *primals)
 
-    def backward(own: Sequence[Any], cotangents: Sequence[Any]) -> tuple[Any, ...]:
+    def backward(primals: Sequence[Any], cotangents: Sequence[Any]) -> tuple[Any, ...]:
         # JAX's cotangents and gradients are the conjugates of ours.
-        return tuple(map(jnp.conj, _call(function.backward, gradients, *own, *map(jnp.conj, cotangents))))
+        return tuple(map(jnp.conj, _call(function.backward, gradients, *primals, *map(jnp.conj, cotangents))))
 
     run = jax.custom_vjp(forward)
-    run.defvjp(lambda *own: (forward(*own), own), backward)
-    return {own.name: values for own, values in zip(function.results, run(*arrays), strict=True)}
+    run.defvjp(lambda *primals: (forward(*primals), primals), backward)
+    return {result.name: values for result, values in zip(function.results, run(*arrays), strict=True)}

@@ -26,9 +26,9 @@ class _Call(torch.autograd.Function):  # type: ignore[misc]
 
     @staticmethod
     def forward(work: _Work, _: _Work | None, *tensors: Any) -> tuple[Any, ...]:
-        arrays = (own.to(torch.promote_types(own.dtype, torch.float32)).numpy(force=True) for own in tensors)
+        arrays = (tensor.to(torch.promote_types(tensor.dtype, torch.float32)).numpy(force=True) for tensor in tensors)
         results = zip(work[0](*arrays), work[1], strict=True)
-        return tuple(torch.from_numpy(own).to(tensors[0].device, dtype) for own, dtype in results)
+        return tuple(torch.from_numpy(array).to(tensors[0].device, dtype) for array, dtype in results)
 
     @staticmethod
     def setup_context(context: Any, inputs: Sequence[Any], _: Any) -> None:
@@ -39,14 +39,21 @@ class _Call(torch.autograd.Function):  # type: ignore[misc]
     def backward(context: Any, *weights: Any) -> tuple[Any, ...]:
         if context.pullback is None:
             raise refusal("backward", "second derivatives of a run are not offered")
-        # Under `checkpoint` they can be read only once.
+        # Under `checkpoint` the saved tensors can be read only once.
         inputs = context.saved_tensors
         gradients = _Call.apply(context.pullback, None, *inputs, *weights)
-        return None, None, *(gradient.sum_to_size(own.shape) for gradient, own in zip(gradients, inputs, strict=True))
+        return (
+            None,
+            None,
+            *(gradient.sum_to_size(tensor.shape) for gradient, tensor in zip(gradients, inputs, strict=True)),
+        )
 
     @staticmethod
     def vmap(_: Any, axes: Sequence[int | None], work: _Work, pullback: _Work | None, *tensors: Any) -> tuple[Any, int]:
-        moved = (own[None] if axis is None else own.movedim(axis, 0) for own, axis in zip(tensors, axes[2:], strict=True))
+        moved = (
+            tensor[None] if axis is None else tensor.movedim(axis, 0)
+            for tensor, axis in zip(tensors, axes[2:], strict=True)
+        )
         return _Call.apply(work, pullback, *moved), 0
 
 
@@ -76,12 +83,14 @@ def solve(
         The snapshots of each field, on (t, x, …). They have the precision of the most precise input tensor.
     """
     given = named(inputs, "inputs").values()
-    tensors = [own if torch.is_tensor(own) else torch.from_numpy(np.array(own)) for own in given]
-    tensors = [own if own.is_complex() or own.is_floating_point() else own.double() for own in tensors]
-    signatures = [Signature(name, tuple(own.shape), own.is_complex()) for name, own in zip(inputs, tensors, strict=True)]
+    tensors = [value if torch.is_tensor(value) else torch.from_numpy(np.array(value)) for value in given]
+    tensors = [tensor if tensor.is_complex() or tensor.is_floating_point() else tensor.double() for tensor in tensors]
+    signatures = [
+        Signature(name, tuple(tensor.shape), tensor.is_complex()) for name, tensor in zip(inputs, tensors, strict=True)
+    ]
     function = function_of(case, signatures, Settings(backend, threads, memory, adapter))
-    dtypes = [own.dtype for own in given if torch.is_tensor(own)] or [torch.float64]
+    dtypes = [value.dtype for value in given if torch.is_tensor(value)] or [torch.float64]
     real = functools.reduce(torch.promote_types, dtypes, torch.float32).to_real()
-    forward = function.forward, [real.to_complex() if own.is_complex else real for own in function.results]
-    results = _Call.apply(forward, (function.backward, [own.dtype for own in tensors]), *tensors)
-    return {own.name: values for own, values in zip(function.results, results, strict=True)}
+    forward = function.forward, [real.to_complex() if result.is_complex else real for result in function.results]
+    results = _Call.apply(forward, (function.backward, [tensor.dtype for tensor in tensors]), *tensors)
+    return {result.name: values for result, values in zip(function.results, results, strict=True)}
