@@ -1,8 +1,8 @@
-// The pointwise functions, to a few units in the last place. WGSL's own do not exist in f64, and in
-// f32 its sin and cos may be wrong by 2^-11. There are no loops here: Mesa's software adapter stops
-// a shader's loops after 65,535 turns in all.
+// The pointwise functions, to a few units in the last place. WGSL's built-in ones do not exist in
+// f64, and in f32 its sin and cos may be wrong by 2^-11. There are no loops here: Mesa's software
+// adapter stops a shader's loops after 65,535 turns in all.
 
-// Fast math, which Metal has by default, may fold a constant NaN or infinity away. So these are
+// Fast math, which Metal has by default, may fold a constant NaN or infinity away. So both are
 // made at run time.
 fn from_bits(bits: u32) -> Real {
     return Real(bitcast<f32>(bits | unknown_zero()));
@@ -38,7 +38,8 @@ const HALF_PI_LOW = 7.549789954891882e-8lf;
 fn small_expm1(r: Real) -> Real {
     var p = 1.0lf / 40320.0lf;
     if DOUBLE {
-        let tail = 1.0lf / 39916800.0lf + r * (1.0lf / 479001600.0lf + r * (1.0lf / 6227020800.0lf));
+        let tail = 1.0lf / 39916800.0lf
+            + r * (1.0lf / 479001600.0lf + r * (1.0lf / 6227020800.0lf));
         p += r * (1.0lf / 362880.0lf + r * (1.0lf / 3628800.0lf + r * tail));
     }
     p = 1.0lf / 120.0lf + r * (1.0lf / 720.0lf + r * (1.0lf / 5040.0lf + r * p));
@@ -51,7 +52,8 @@ fn real_exp(x: Real) -> Real {
     let n = floor(near * 1.4426950408889634lf + 0.5lf);
     // In two halves, as 2^n alone can be out of range where the result is not.
     let half = i32(n) / 2;
-    let value = ldexp(1.0lf + small_expm1(fenced(near - n * LN2_HIGH) - n * LN2_LOW), half) * ldexp(1.0lf, i32(n) - half);
+    let value = ldexp(1.0lf + small_expm1(fenced(near - n * LN2_HIGH) - n * LN2_LOW), half)
+        * ldexp(1.0lf, i32(n) - half);
     return select(select(select(value, 0.0lf, x < -limit), infinity(), x > limit), x, is_nan(x));
 }
 
@@ -61,7 +63,11 @@ fn real_expm1(x: Real) -> Real {
 
 // (m, n) stands for m·2^n. Moves `bits` from m to n if m is that far from 1.
 fn rebalance(parts: Pair, bits: i32) -> Pair {
-    let shift = select(select(0, bits, parts.x > ldexp(1.0lf, bits)), -bits, parts.x < ldexp(1.0lf, -bits));
+    let shift = select(
+        select(0, bits, parts.x > ldexp(1.0lf, bits)),
+        -bits,
+        parts.x < ldexp(1.0lf, -bits)
+    );
     return Pair(ldexp(parts.x, -shift), parts.y + Real(shift));
 }
 
@@ -93,7 +99,7 @@ fn real_log(x: Real) -> Real {
     return within_domain(at_ends, x < 0.0lf || is_nan(x));
 }
 
-// (cos x, sin x)
+// Returns (cos x, sin x).
 fn circle(x: Real) -> Pair {
     let n = floor(x * 0.6366197723675814lf + 0.5lf);
     let r = fenced(fenced(x - n * HALF_PI_HIGH) - n * HALF_PI_MIDDLE) - n * HALF_PI_LOW;
@@ -106,7 +112,8 @@ fn circle(x: Real) -> Pair {
         p += q * q * tail;
     }
     p += q * Pair(1.0lf / 3628800.0lf, 1.0lf / 39916800.0lf);
-    p = Pair(1.0lf / 24.0lf, 1.0lf / 120.0lf) + q * (Pair(1.0lf / 720.0lf, 1.0lf / 5040.0lf) + q * p);
+    p = Pair(1.0lf / 24.0lf, 1.0lf / 120.0lf)
+        + q * (Pair(1.0lf / 720.0lf, 1.0lf / 5040.0lf) + q * p);
     p = Pair(1.0lf, r) + q * Pair(1.0lf, r) * (Pair(0.5lf, 1.0lf / 6.0lf) + q * p);
     let quadrant = u32(n - 4.0lf * floor(0.25lf * n));
     p = select(p, times_i(p), (quadrant & 1u) != 0u);
@@ -168,7 +175,10 @@ fn real_max(a: Real, b: Real) -> Real {
 fn real_power(base: Real, exponent: Real) -> Real {
     let size = select(real_exp(exponent * real_log(abs(base))), 1.0lf, exponent == 0.0lf);
     let is_odd = 2.0lf * floor(0.5lf * exponent) != exponent;
-    return within_domain(select(size, -size, base < 0.0lf && is_odd), base < 0.0lf && floor(exponent) != exponent);
+    return within_domain(
+        select(size, -size, base < 0.0lf && is_odd),
+        base < 0.0lf && floor(exponent) != exponent
+    );
 }
 
 // WGSL's f32 atan2 is good to 5e-4. The point is turned back by it, and a series finds the angle
@@ -176,7 +186,11 @@ fn real_power(base: Real, exponent: Real) -> Real {
 fn real_atan2(y: Real, x: Real) -> Real {
     let size = max(abs(x), abs(y));
     let point = Pair(x, abs(y)) / size;
-    let rough = select(Real(atan2(f32(point.y), f32(point.x))), 1.5707963267948966lf, abs(point.x) < 1e-4lf);
+    let rough = select(
+        Real(atan2(f32(point.y), f32(point.x))),
+        1.5707963267948966lf,
+        abs(point.x) < 1e-4lf
+    );
     let rest = times(point, conjugate(circle(rough)));
     let slope = rest.y / rest.x;
     let angle = rough + slope * (1.0lf - slope * slope * (1.0lf / 3.0lf - 0.2lf * slope * slope));
@@ -222,7 +236,10 @@ fn real_acosh(x: Real) -> Real {
 
 fn real_atanh(x: Real) -> Real {
     let size = abs(x);
-    return within_domain(0.5lf * real_sign(x) * real_log1p(2.0lf * size / (1.0lf - size)), size > 1.0lf);
+    return within_domain(
+        0.5lf * real_sign(x) * real_log1p(2.0lf * size / (1.0lf - size)),
+        size > 1.0lf
+    );
 }
 
 // erfc(x) for x ≥ 0. The polynomial interpolates (1 + 2x)·exp(x²)·erfc(x) at Chebyshev points of t,
@@ -231,18 +248,24 @@ fn positive_erfc(size: Real) -> Real {
     let x = min(size, 30.0lf);
     let t = (x - 4.0lf) / (x + 4.0lf);
     var p = 9.655408225482863e-10lf;
-    p = -1.6357383982124768e-08lf + t * (-1.2544825403855518e-08lf + t * (1.5712153638319064e-09lf + t * p));
-    p = -8.218020654813044e-07lf + t * (7.111912428010423e-08lf + t * (1.0683442926744586e-07lf + t * p));
-    p = -1.1225140354449658e-05lf + t * (5.707239573693257e-06lf + t * (2.980596055322769e-07lf + t * p));
-    p = -0.00019925700412184815lf + t * (0.0001506231178516207lf + t * (-2.439811794207995e-05lf + t * p));
-    p = -0.01619773397992426lf + t * (0.005031970032548695lf + t * (-0.0007577737141838885lf + t * p));
+    p = -1.6357383982124768e-08lf
+        + t * (-1.2544825403855518e-08lf + t * (1.5712153638319064e-09lf + t * p));
+    p = -8.218020654813044e-07lf
+        + t * (7.111912428010423e-08lf + t * (1.0683442926744586e-07lf + t * p));
+    p = -1.1225140354449658e-05lf
+        + t * (5.707239573693257e-06lf + t * (2.980596055322769e-07lf + t * p));
+    p = -0.00019925700412184815lf
+        + t * (0.0001506231178516207lf + t * (-2.439811794207995e-05lf + t * p));
+    p = -0.01619773397992426lf
+        + t * (0.005031970032548695lf + t * (-0.0007577737141838885lf + t * p));
     p = 0.09373283499865172lf + t * (-0.06633036582050367lf + t * (0.0371675155318432lf + t * p));
     p = 0.015379652102610162lf + t * (0.0680970542546862lf + t * (-0.10103906603585294lf + t * p));
     p = 1.2329951186255526lf + t * (-0.1396211168405625lf + t * p);
     // The square of the leading bits is exact, and rounding x² whole would cost x² units in the
     // last place.
     let high = floor(128.0lf * x) / 128.0lf;
-    return real_exp(-high * high) * real_exp(fenced(high - x) * (high + x)) * p / (1.0lf + 2.0lf * x);
+    return real_exp(-high * high) * real_exp(fenced(high - x) * (high + x)) * p
+        / (1.0lf + 2.0lf * x);
 }
 
 fn real_erfc(x: Real) -> Real {
@@ -254,9 +277,12 @@ fn real_erf(x: Real) -> Real {
     // This is the Taylor series of erf.
     let q = min(x * x, 1.0lf);
     var p = 9.422759064650411e-11lf;
-    p = -1.6365844691234924e-07lf + q * (1.4807192815879218e-08lf + q * (-1.2290555301717926e-09lf + q * p));
-    p = 0.00012055332981789664lf + q * (-1.492565035840625e-05lf + q * (1.6462114365889246e-06lf + q * p));
-    p = -0.026866170645131252lf + q * (0.005223977625442188lf + q * (-0.0008548327023450852lf + q * p));
+    p = -1.6365844691234924e-07lf
+        + q * (1.4807192815879218e-08lf + q * (-1.2290555301717926e-09lf + q * p));
+    p = 0.00012055332981789664lf
+        + q * (-1.492565035840625e-05lf + q * (1.6462114365889246e-06lf + q * p));
+    p = -0.026866170645131252lf
+        + q * (0.005223977625442188lf + q * (-0.0008548327023450852lf + q * p));
     p = 1.1283791670955126lf + q * (-0.37612638903183754lf + q * (0.11283791670955126lf + q * p));
     return select(real_sign(x) * (1.0lf - positive_erfc(abs(x))), x * p, abs(x) < 0.5lf);
 }
