@@ -15,7 +15,8 @@ use hdf5_sys::h5s::H5Sget_select_npoints;
 
 use super::shape::Fault;
 
-/// Virtual datasets may be made of each other, even in a circle.
+/// Virtual datasets may be made of each other, even in a circle, so the search for a gap stops
+/// after this many levels.
 const DEEPEST: usize = 4;
 const LONGEST_NAME: usize = 4096;
 
@@ -27,8 +28,8 @@ struct Mapping {
     values: Option<usize>,
 }
 
-/// The hdf5 crate's own list fails on the selections that h5py writes, whose blocks are longer than
-/// their strides.
+/// Reads the mappings from a dataset's creation property `list`. The hdf5 crate's own reader of
+/// them fails on the selections that h5py writes, whose blocks are longer than their strides.
 fn mappings(list: hid_t) -> Vec<Mapping> {
     let mapping = |index: usize| {
         let name = |get: unsafe extern "C" fn(hid_t, usize, *mut c_char, usize) -> isize| {

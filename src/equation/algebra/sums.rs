@@ -1,4 +1,7 @@
 //! Applies operators to sums, and turns sums into nodes on the grid.
+//!
+//! An increment is an infinitesimal change in a parameter. Its value is 0, and its factor is the
+//! derivative with respect to that parameter. A fixed term depends on neither the fields nor time.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -79,6 +82,7 @@ impl Graph {
             return terms;
         }
         let sum = self.differentiate_between_walls(sum);
+        // The 0 leaves no derivative to be taken by parts.
         let sum = self.differentiate_across(&sum, 0);
         let (pointwise, spectral) = sum.partition(|atom, symbol| {
             !matches!(atom, Atom::Field(_)) && symbol.as_constant().is_some()
@@ -100,7 +104,8 @@ impl Graph {
         terms
     }
 
-    /// The node for the increment of this `number`, times a `factor`.
+    /// The node for the increment of this `number`, times a `factor`. `Binary::When` keeps the
+    /// product 0 even where the factor is not finite.
     pub fn times_increment(&mut self, number: Increment, factor: NodeId) -> NodeId {
         let increment = self.insert(Node::Increment(number));
         self.binary(Binary::When, increment, factor)

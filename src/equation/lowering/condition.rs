@@ -5,7 +5,8 @@ use crate::equation::ir::linear::Linear;
 use crate::equation::ir::symbol::Symbol;
 use crate::text::Place;
 
-/// An operator on one part, and its value at one wall.
+/// An operator on one part, and its value at one wall. A part is the real or the imaginary part of
+/// one component of a field.
 #[derive(Clone, Debug)]
 pub(crate) struct Condition {
     pub part: usize,
@@ -17,7 +18,7 @@ pub(crate) struct Condition {
     /// The terms that also have a derivative along the wall. Each has that derivative, and its own
     /// factors of the outward derivatives.
     pub along: Vec<(Symbol, Vec<f64>)>,
-    /// The right-hand side, which does not vary across the wall.
+    /// The right-hand side does not depend on the coordinate along `axis`.
     pub value: Linear,
     /// The line of the case that gave the condition, for messages.
     pub typed: String,

@@ -1,4 +1,7 @@
 //! What a case asks to know of its state: time series, budgets and further fields.
+//!
+//! A budget is the dissipation, injection or flux of a quadratic. A shell holds the modes whose
+//! wavenumbers are of about the same size.
 
 use crate::basis::AXIS_NAMES;
 use crate::equation::algebra::quadratic::Quadratic;
@@ -79,7 +82,8 @@ impl Diagnostic {
         }
     }
 
-    /// Whether the diagnostic has sums over shells that add up to its value.
+    /// Whether the diagnostic has sums over shells that add up to its value. A flux is given by
+    /// shell too, but has no value for them to add up to.
     pub fn has_spectrum(&self) -> bool {
         matches!(
             self.measure,

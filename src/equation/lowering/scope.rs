@@ -32,10 +32,13 @@ pub(crate) struct Scope {
     pub(super) bindings: Bindings,
     pub(super) setting: Setting,
     pub(super) guard: ExpansionGuard,
+    /// These are the fields' equations, which are solved for their time derivatives.
     pub(super) evolutions: Evolutions,
     pub(super) multipliers: Multipliers,
     pub(super) randomness: Randomness,
     pub(super) diagnostics: Diagnostics,
+    /// These parameters have increments, which are infinitesimal changes that give derivatives with
+    /// respect to them.
     pub(super) varied: VariedParameters,
     /// The conditions at spectral walls.
     pub(super) conditions: Vec<Condition>,
@@ -49,10 +52,13 @@ pub(crate) struct Lowered {
     pub fields: Fields,
     pub advections: HashMap<NodeId, Advection>,
     pub multipliers: Vec<Arc<Formula>>,
+    /// Each table has a value for every mode, which a multiplier's formula may read.
     pub mode_tables: Vec<ModeTable>,
     /// The numbers in the calls of `noise`.
     pub noises: Vec<u64>,
     pub conditions: Vec<Condition>,
+    /// Where the operator on a time derivative is 0 at k = 0, the other terms should have no mean.
+    /// Each balance holds those terms for one equation.
     pub balances: Vec<Balance>,
     /// For each parameter that has increments, whether it has an imaginary one.
     pub varied_are_complex: Vec<bool>,

@@ -1,4 +1,7 @@
 //! Adds chains to a plan: sorts the products of N into stages, and links the stages.
+//!
+//! N is the nonlinear term, and a chain is one evaluation of it or of a part of it. A stage is one
+//! round trip to the grid and back. A product is any result that a stage transforms back.
 
 use std::collections::HashMap;
 
@@ -32,7 +35,8 @@ impl Plan {
         });
     }
 
-    /// Adds a chain that works out the `liftings`, if there are any, and then the `rates`.
+    /// Adds a chain that works out the `liftings`, if there are any, and then the `rates`. A
+    /// lifting is a known function that has the walls' values.
     pub fn add_lifted_chain(
         &mut self,
         graph: &mut Graph,
@@ -173,6 +177,7 @@ impl<'a> Planner<'a> {
             }
         }
         if cfl_speed.is_some() {
+            // The speed was added last. Only its maximum is wanted, so it is not transformed.
             stage.cfl_speed = stage.products.pop();
         }
         stage.intermediates = numbers.into_iter().zip(intermediate_terms).collect();

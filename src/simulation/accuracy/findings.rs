@@ -1,4 +1,8 @@
 //! What the audits of a run have found so far.
+//!
+//! An audit measures the local errors of the step and of the grid. It finds the step's error by
+//! taking a few steps both whole and halved. A verdict judges the findings, and may rerun the case
+//! to do so.
 
 use std::collections::BTreeMap;
 
@@ -15,12 +19,13 @@ pub(crate) struct Audits {
     pub(super) next_time: f64,
     /// The time up to which errors have been added up.
     pub(super) covered_time: f64,
-    /// The whole steps that the run had taken at the first audit.
+    /// The whole steps that the run had taken at the first audit. Partial steps do not count.
     pub(super) first_steps: u64,
     /// The time of the last audit, and the whole steps by then.
     pub(super) last_time: f64,
     pub(super) last_steps: u64,
-    /// What the audits have cost, in evaluations of N times the values on the grid.
+    /// The audits have cost this much. Each evaluation of the nonlinear term N counts as the number
+    /// of values that it works on.
     pub(super) work: f64,
     pub(super) traits: CaseTraits,
     /// Whether the steps of an audit have blown up, so that it could measure nothing.
@@ -39,7 +44,8 @@ pub(crate) struct Audits {
     pub(super) judged_steps: u64,
 }
 
-/// The largest bound on the step's error in any field, after so many whole `steps`.
+/// The largest bound on the step's error in any field, after so many whole `steps`. The bound is a
+/// `share` of the field's variation.
 #[derive(Clone, Copy)]
 pub(super) struct StepBound {
     pub steps: u64,
@@ -66,7 +72,7 @@ pub(super) struct CaseTraits {
     /// depends on the grid.
     pub grid_error_adds_up: bool,
     pub measures_aliasing: bool,
-    /// The terms in `t`, if any of them jumps.
+    /// These are the terms in `t`, if any of them jumps. No audit is made across a jump.
     pub jumps: Option<TimeTerms>,
 }
 
@@ -128,7 +134,8 @@ impl Audits {
         self.traits = CaseTraits::of(case);
     }
 
-    /// The state has been set from outside, so the errors so far are gone with the old one.
+    /// The state has been set from outside, so the drifts so far are gone with the old one. The
+    /// other findings stay.
     pub fn forget_history(&mut self, time: f64) {
         self.drifts.clear();
         self.covered_time = time;

@@ -1,7 +1,8 @@
 //! Means, integrals, extremes and values at a point.
 //!
-//! In a periodic equation a mean is a multiplier, so a back end needs nothing new for it, and a
-//! linear one goes to L. Elsewhere the host works these out on the grid.
+//! In an equation that is periodic or has spectral walls, a mean is a multiplier, so a back end
+//! needs nothing new for it. In a periodic one a linear mean goes to the linear operator L.
+//! Elsewhere the host works these out on the grid.
 
 use crate::basis::{Grid, MAX_AXES};
 use crate::equation::algebra::complex::Complex;
@@ -125,7 +126,8 @@ impl Scope {
         }
     }
 
-    /// Puts a `sum` on the grid, with a node for the factor of each increment too.
+    /// Puts a `sum` on the grid. The factor of each increment, which is an infinitesimal change in
+    /// a parameter, gets a node too.
     fn as_one_node(&mut self, sum: &Linear) -> Linear {
         sum.map_by_increment(|factor| {
             let node = self.graph.on_grid(factor);

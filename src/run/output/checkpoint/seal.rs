@@ -33,6 +33,7 @@ pub(super) fn add_seal(path: &Path) -> io::Result<()> {
     sync(&file)
 }
 
+/// Whether the file ends in the seal of all its earlier bytes. A damaged file does not.
 pub(super) fn is_sealed(path: &Path) -> io::Result<bool> {
     let mut file = File::open(path)?;
     let length = file.metadata()?.len().saturating_sub(SEAL_BYTES as u64);

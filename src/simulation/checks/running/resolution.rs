@@ -1,5 +1,8 @@
 //! Sees from the shortest waves of a state that the grid is too coarse. The manual's page on checks
 //! tells how the bounds were set.
+//!
+//! A field's tail is its part in the highest modes that the grid keeps. Its variation is its
+//! departure from its mean.
 
 use super::roughness::roughness;
 use crate::case::Case;
@@ -22,7 +25,7 @@ const HEAVY_RMS: f64 = 5e-3;
 const HEAVY_PEAK: f64 = 1e-2;
 /// If a tail has less than this share of the rms, finding its peak is not worth a transform.
 const LIGHT_RMS: f64 = 1e-3;
-/// A field below this share of what its walls will give it has not begun to matter.
+/// A field below this share of what its moving walls will soon give it has not begun to matter.
 const FOOT_OF_A_RAMP: f64 = 1e-4;
 /// A state that is not written matters only by what it does to later ones, so with damping its
 /// bounds are this much wider.
@@ -34,7 +37,7 @@ const UNSTABLE_SHARE: f64 = 0.7;
 pub(crate) struct Resolution {
     /// For each parameter set, whether its errors in short waves die out.
     is_damped: Vec<bool>,
-    /// For each member, the largest variation of each field so far.
+    /// For each member, the largest variation of each field so far. Only finite differences use it.
     peaks: Vec<Vec<f64>>,
 }
 
