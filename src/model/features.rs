@@ -1,6 +1,7 @@
 //! The kinds of discretisation, and what each of them supports.
 
-use crate::basis::{Basis, Grid};
+use crate::basis::Grid;
+use crate::equation::ir::boundaries::Boundaries;
 
 /// Which `Discretisation` a case will have. It is known before the equation has been planned.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,17 +36,11 @@ pub(crate) enum Feature {
 impl DiscretisationKind {
     /// `has_sparse_operator` says whether the case needs L as a sparse matrix.
     pub fn of(grid: &Grid, has_sparse_operator: bool) -> Self {
-        for axis in &grid.axes {
-            match axis.basis {
-                Basis::Fourier => {}
-                Basis::Legendre | Basis::Uniform => return Self::Galerkin,
-                Basis::Differences(_) => return Self::WallDifferences,
-            }
-        }
-        if has_sparse_operator {
-            Self::PeriodicDifferences
-        } else {
-            Self::Fourier
+        match Boundaries::of(grid) {
+            Boundaries::Periodic if has_sparse_operator => Self::PeriodicDifferences,
+            Boundaries::Periodic => Self::Fourier,
+            Boundaries::Spectral(_) => Self::Galerkin,
+            Boundaries::Differences => Self::WallDifferences,
         }
     }
 

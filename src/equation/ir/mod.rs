@@ -2,7 +2,7 @@
 //! and to nodes, and the graph that holds the nodes.
 
 pub(super) mod averaged;
-pub(super) mod boundaries;
+pub(crate) mod boundaries;
 pub(crate) mod fields;
 pub(crate) mod graph;
 pub(crate) mod linear;
