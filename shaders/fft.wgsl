@@ -12,6 +12,7 @@ struct Butterfly {
     // The first leg has this cell of the tile, and this entry of its line.
     cell: u32,
     entry: u32,
+    // The position of the first leg within its block, which picks the twiddles.
     turn: u32,
 }
 
@@ -19,13 +20,13 @@ struct Butterfly {
 fn butterfly(place: Place, radix: u32, gap: u32) -> Butterfly {
     let offset = place.item % gap;
     let entry = place.item / gap * (radix * gap) + offset;
-    let turn = (offset * SPAN + place.line / ACROSS % SPAN) * (SIZE / SPAN / (radix * gap));
+    let turn = offset * SPAN + place.line / ACROSS % SPAN;
     return Butterfly(place.start + entry, entry, turn);
 }
 
-// The host makes the twiddles exp(2πi·turn/SIZE) in f64.
-fn twiddled(value: Pair, turn: u32) -> Pair {
-    return times(value, load_fixed(TWIDDLES + turn));
+// The host makes the twiddles in f64, and lists them so that neighbouring threads read neighbours.
+fn twiddled(value: Pair, number: u32) -> Pair {
+    return times(value, load_fixed(TWIDDLES + number));
 }
 
 // Each function `radix…` gives the sums Σ w[p]·exp(2πi·pq/radix).

@@ -16,19 +16,3 @@ fn mode_at(kept: vec2<u32>, first_line: u32, cell: u32) -> u32 {
     let plane = select(0u, outer_of(line) * MODES, HAS_WALLS);
     return plane + first + position - select(0u, SIZE - count, position >= kept.x);
 }
-
-fn read_mode(kept: vec2<u32>, first_line: u32, cell: u32) {
-    let mode = mode_at(kept, first_line, cell);
-    if mode == NO_MODE {
-        clear_inputs(cell);
-    } else {
-        form_inputs(mode, cell);
-    }
-}
-
-fn write_mode(kept: vec2<u32>, first_line: u32, cell: u32) {
-    let mode = mode_at(kept, first_line, cell);
-    if mode != NO_MODE {
-        form_sums(mode, cell);
-    }
-}

@@ -79,6 +79,12 @@ impl BatchPlan {
         &self.parameter_sets[0].compiler.map
     }
 
+    /// The passes that a run repeats at every step, for the shapes of their sums.
+    pub(super) fn usual_passes(&self) -> impl Iterator<Item = &Pass> {
+        let main = &self.parameter_sets[0].main;
+        main.all_passes().chain(&self.other_shapes)
+    }
+
     /// Whether a device that was made for one can run the other, once it has been loaded again.
     pub(crate) fn fits_device_of(&self, other: &Self) -> bool {
         // A device takes its bands and its walls only once.

@@ -3,7 +3,7 @@
 
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::cpu::{self, Vectors};
-use crate::backend::device::{AnyDevice, Layout};
+use crate::backend::device::AnyDevice;
 use crate::backend::gpu::adapter::Adapter;
 use crate::backend::gpu::{Gpu, KernelPlan, Slabs, SparseGpu, WallGpu, WallPlan};
 use crate::backend::sparse::engine::Host;
@@ -57,7 +57,7 @@ impl Target {
             return Err(Error::input(format!("{adapter} has no f64; {advice}")));
         }
         let target = match batch_plan.model().discretisation.kind() {
-            Fourier => Self::periodic_on_gpu(layout, adapter, tiling),
+            Fourier => Self::periodic_on_gpu(batch_plan, adapter, tiling),
             Galerkin => WallPlan::new(layout, &adapter.limits)
                 .map(|wall_plan| Self::Walls(wall_plan.into())),
             PeriodicDifferences | WallDifferences => Ok(Self::Sparse),
@@ -65,7 +65,8 @@ impl Target {
         target.map_err(|error| size_place.error(error))
     }
 
-    fn periodic_on_gpu(layout: &Layout, adapter: &Adapter, tiling: Tiling) -> Result<Self> {
+    fn periodic_on_gpu(batch_plan: &BatchPlan, adapter: &Adapter, tiling: Tiling) -> Result<Self> {
+ let layout = &batch_plan.layout;
         if !layout.modes.grid.slab.is_whole() {
             let kernel_plans = Slabs::kernel_plans(layout, &adapter.limits)?;
             return Ok(Self::Slabs(kernel_plans.into()));
@@ -73,6 +74,7 @@ impl Target {
         let mut kernel_plan =
             KernelPlan::new(layout, &adapter.limits, adapter.has_coherent_buffers)?;
         kernel_plan.plan_kernels(tiling);
+ kernel_plan.unroll(batch_plan.usual_passes())?;
         Ok(Self::Gpu(kernel_plan.into()))
     }
 

@@ -1,7 +1,8 @@
 //! Records passes as plain data: dispatches, and the terms and scalars that their kernels read.
 
+use super::across::MatrixProduct;
 use super::addresses::BAND_RECORD;
-use super::dispatch::{Dispatch, MatrixProduct, ProductPlace, Scope};
+use super::dispatch::{Dispatch, ProductPlace, Scope};
 use super::header::{
     COMPLEX_TABLE, ENDS_SUM, FROM_ARRAY, FROM_PRODUCT, HORIZONTAL_TABLE, Header, MEASURED,
     REAL_TABLE, SCALAR_SHIFT, TERM_FLAGS, TERM_SOURCE, TERM_TABLE, TERM_TARGET, TIMES_I, WATCHED,
@@ -43,6 +44,22 @@ pub(crate) struct Commands {
     work: usize,
     /// The real numbers of one member that the terms since the last dispatch move.
     moved_reals: usize,
+}
+
+impl KernelPlan {
+    /// Gives the kernels straight code for the terms of these periodic `passes`.
+    pub fn unroll<'a>(&mut self, passes: impl Iterator<Item = &'a Pass>) -> Result<()> {
+        let mut commands = Commands::default();
+        let scope = Scope::new(self, 0);
+        for pass in passes {
+            let mut sums = commands.record_transform(self, pass, scope)?;
+            while !sums.is_empty() {
+                sums = commands.record_update(self, sums, scope);
+            }
+        }
+        commands.teach_patterns(self);
+        Ok(())
+    }
 }
 
 impl Commands {
@@ -118,7 +135,7 @@ impl Commands {
     ) {
         let kernel = &kernel_plan.kernels[number];
         let groups = match kernel.job {
-            Job::Update | Job::AcrossWalls => (header.array_len as usize).div_ceil(kernel.threads),
+            Job::Update => (header.array_len as usize).div_ceil(kernel.threads),
             _ => kernel.groups,
         };
         let bytes =
@@ -246,41 +263,57 @@ impl Commands {
         self.push_kernel(kernel_plan, kernel, header, reals);
     }
 
-    /// Records a product with a matrix across walls. The `scope` is that of its target.
-    pub fn record_matrix_product(
+    /// Records products with matrices across walls, none of which reads another's result.
+    pub fn record_matrix_products(
         &mut self,
         kernel_plan: &KernelPlan,
-        product: &MatrixProduct,
+        products: &[MatrixProduct],
         scope: Scope,
     ) {
         let header = self.header(scope);
-        let matrix = product.matrix;
-        let arrays = &kernel_plan.addresses.arrays;
-        let source_len = scope.array_len / matrix.rows * matrix.columns;
-        // `shaders/across.wgsl` reads these two words.
-        self.words.extend([
-            [
-                arrays[product.source],
-                arrays[product.target],
-                matrix.entries,
-                matrix.variant_list.unwrap_or(0),
-            ],
-            [matrix.rows, matrix.columns, product.stride, source_len].map(|size| size as u32),
-        ]);
-        self.scalars.extend([0.0; 2]);
-        self.push_kernel(
-            kernel_plan,
-            AFTER_UPDATE,
+        let threads = kernel_plan.kernels[AFTER_UPDATE].threads;
+        let mut groups = 0;
+        let mut reals = 0;
+        for product in products {
+            let end = groups + product.groups(&kernel_plan.layout.modes.grid, threads);
+            let words = product.words(&kernel_plan.addresses.arrays, [groups, end]);
+            self.words.extend(words);
+            self.scalars.extend(words.map(|_| 0.0));
+            groups = end;
+            let shape = product.matrix.shape;
+            let of_member = 2 * product.lines * (shape.rows + shape.columns);
+            // The members share the matrices.
+            reals += of_member * kernel_plan.members_per_dispatch() + shape.stored_entries();
+        }
+        self.push(Dispatch {
+            kernel: AFTER_UPDATE,
             header,
-            2 * (source_len + scope.array_len),
-        );
+            groups,
+            bytes: (reals * kernel_plan.layout.precision.bytes()) as u64,
+            work: 0,
+        });
+    }
 
-        // The members share the matrices.
-        let entries = matrix.variants * matrix.rows * matrix.columns;
-        let matrix_bytes = (entries * kernel_plan.layout.precision.bytes()) as u64;
-        let last = self.dispatches.len() - 1;
-        self.dispatches[last].bytes += matrix_bytes;
-        self.bytes += matrix_bytes;
+    /// Gives the kernels straight code for the terms of these dispatches.
+    pub fn teach_patterns(&self, kernel_plan: &mut KernelPlan) {
+        for dispatch in &self.dispatches {
+            for list in kernel_plan.kernels[dispatch.kernel].term_lists() {
+                kernel_plan.patterns.learn(dispatch, list, &self.words);
+            }
+        }
+    }
+
+    /// Has each dispatch use the straight code for its terms, if its kernel has that.
+    pub fn mark_patterns(&mut self, kernel_plan: &KernelPlan) {
+        for dispatch in &mut self.dispatches {
+            for list in kernel_plan.kernels[dispatch.kernel].term_lists() {
+                let spared_per_entry = kernel_plan.patterns.mark(dispatch, list, &self.words);
+let entries = dispatch.header.array_len as usize * kernel_plan.members_per_dispatch();
+let spared = spared_per_entry * entries * kernel_plan.layout.precision.bytes();
+// Between walls, only the first piece of a dispatch has its bytes.
+dispatch.bytes = dispatch.bytes.saturating_sub(spared as u64);
+            }
+        }
     }
 
     /// Makes one dispatch of each run of those that the persistent kernel can take. Their headers

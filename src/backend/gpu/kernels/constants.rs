@@ -1,5 +1,6 @@
 //! The constants that the host puts before a kernel's WGSL.
 
+use super::across::{TILE_LINES, TILE_ROWS, slices};
 use super::addresses::{BAND_RECORD, band_pairs};
 use super::header::CONSTANTS;
 use super::job::{Direction, Job, Tile};
@@ -124,7 +125,8 @@ impl KernelPlan {
                     ("WIDTH", band.width),
                 ]
             }
-            Job::Update | Job::AcrossWalls | Job::LongPacking(_) => Vec::new(),
+            Job::AcrossWalls => vec![("TILE_ROWS", TILE_ROWS), ("SLICES", slices(&self.layout.modes.grid, kernel.threads)), ("TILE_LINES", TILE_LINES)],
+Job::Update | Job::LongPacking(_) => Vec::new(),
         }
     }
 

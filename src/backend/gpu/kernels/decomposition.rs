@@ -165,9 +165,13 @@ impl Decomposition {
         }
     }
 
+    fn all_radices(&self) -> Vec<usize> {
+        self.levels.iter().copied().flat_map(radices).collect()
+    }
+
     /// The output that the spreading butterflies leave at a position.
     fn reversal(&self) -> impl Fn(usize) -> usize + use<> {
-        let all_radices: Vec<usize> = self.levels.iter().copied().flat_map(radices).collect();
+        let all_radices = self.all_radices();
         move |position| digit_reversed(&all_radices, position)
     }
 
@@ -175,10 +179,24 @@ impl Decomposition {
         if self.is_transformed() { self.size } else { 0 }
     }
 
+    /// The twiddles of each round of butterflies in turn, indexed [leg after the first][turn].
     pub fn twiddles(&self) -> Vec<Complex64> {
-        (0..self.twiddle_count())
-            .map(|turn| root_of_unity(turn, self.size))
-            .collect()
+        let mut twiddles = Vec::new();
+        let mut block = self.size;
+        for radix in self.all_radices() {
+            let turns = block / radix;
+            for leg in 1..radix {
+                twiddles.extend((0..turns).map(|turn| root_of_unity(leg * turn, block)));
+            }
+            block = turns;
+        }
+        twiddles
+    }
+
+    /// Where the twiddles begin for the round that works within blocks of this length. Each round
+    /// has as many twiddles as it takes off the length of a block.
+    pub fn first_twiddle(&self, block: usize) -> usize {
+        self.size - block
     }
 
     /// exp(iπ·index²/points), with the square reduced exactly.

@@ -61,26 +61,3 @@ pub(crate) struct ProductPlace {
     /// How many means are taken at once.
     pub means: usize,
 }
-
-/// A real matrix across one pair of walls, as it lies in the heap.
-#[derive(Clone, Copy)]
-pub(crate) struct StoredMatrix {
-    pub rows: usize,
-    pub columns: usize,
-    /// How many different matrices the horizontal modes have.
-    pub variants: usize,
-    /// The address of the entries, by variant and row. Each row is padded to whole pairs.
-    pub entries: u32,
-    /// The address of each horizontal mode's variant, if there are several.
-    pub variant_list: Option<u32>,
-}
-
-/// Array `target` = `matrix`·array `source`, along one axis with walls.
-#[derive(Clone, Copy)]
-pub(crate) struct MatrixProduct {
-    pub matrix: StoredMatrix,
-    pub source: usize,
-    pub target: usize,
-    /// The distance between neighbours along that axis.
-    pub stride: usize,
-}

@@ -48,6 +48,9 @@ shared_header! {
     first_sum,
     end,
     first_scalar,
+    /// The numbers of the patterns of the two lists of terms, or 0 if a list has no straight code.
+    input_pattern,
+    sum_pattern,
     /// The word of the status for the first measured sum. A reduction has its product's number.
     first_measure,
     /// The step, as the status counts it. A reduction has its mean's number.

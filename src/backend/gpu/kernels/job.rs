@@ -343,5 +343,6 @@ fn most_lines(length: usize, is_contiguous: bool, stage: &StageLayout, room: Til
     let wanted = (FULL_SLOT / length)
         .max(coalesced)
         .min(lines_in(room.usual));
-    wanted.max(for_a_sector.min(lines_in(room.most)))
+    // A power of two makes the arithmetic of indices cheaper.
+    1 << wanted.max(for_a_sector.min(lines_in(room.most))).ilog2()
 }

@@ -1,7 +1,8 @@
 //! One kernel: its job, and the workgroups and loops that do it.
 
-use super::job::{Job, Tile};
-use super::phase::{Phase, Swizzle};
+use super::job::{Direction, Job, Tile};
+use super::pattern::TermList;
+use super::phase::{Phase, Swizzle, Work};
 
 /// The number of the kernel for sums that follow no transform.
 pub(crate) const UPDATE_KERNEL: usize = 0;
@@ -34,6 +35,17 @@ impl Kernel {
     /// Whether a persistent kernel could run this one.
     pub fn may_merge(&self) -> bool {
         self.is_generated() && !self.is_for_diagnostics
+    }
+
+    /// The lists of terms that the kernel's generated code forms.
+    pub fn term_lists(&self) -> impl Iterator<Item = TermList> {
+        let of_update = matches!(self.job, Job::Update).then_some(TermList::Sums);
+        let of_phase = |phase: &Phase| match (phase.work, phase.direction) {
+            (Work::Modes, Direction::ToGrid) => Some(TermList::Inputs),
+            (Work::Modes, Direction::ToModes) => Some(TermList::Sums),
+            _ => None,
+        };
+        self.phases.iter().filter_map(of_phase).chain(of_update)
     }
 
     pub fn has_products(&self) -> bool {

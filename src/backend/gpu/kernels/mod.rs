@@ -1,6 +1,7 @@
 //! Plans the kernels of a spectral problem, writes their WGSL, and records their dispatches.
 //! Nothing here touches a device.
 
+pub(super) mod across;
 pub(super) mod addresses;
 pub(super) mod commands;
 pub(super) mod constants;
@@ -11,6 +12,8 @@ mod heap_wgsl;
 pub(super) mod job;
 pub(super) mod kernel;
 pub(super) mod listing;
+mod pattern;
+mod pattern_wgsl;
 mod phase;
 mod phase_wgsl;
 pub(super) mod plan;

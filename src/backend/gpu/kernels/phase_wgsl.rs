@@ -8,6 +8,7 @@
 use super::decomposition::Live;
 use super::job::{Direction, Tile};
 use super::kernel::Kernel;
+use super::pattern::TermList;
 use super::phase::{Phase, Work};
 use super::plan::KernelPlan;
 
@@ -93,16 +94,26 @@ fn is_live(live: Live, leg: usize, radix: usize, step: usize, size: usize) -> St
 }
 
 impl KernelPlan {
-    /// The loop of one phase.
-    pub(super) fn phase_wgsl(&self, kernel: &Kernel, phase: &Phase) -> String {
+    /// The loop of one phase, in the kernel of this `number`.
+    pub(super) fn phase_wgsl(&self, number: usize, phase: &Phase) -> String {
+        let kernel = &self.kernels[number];
         let to_grid = phase.direction == Direction::ToGrid;
         let mut lines = vec![find_place(phase)];
         match phase.work {
             Work::Copy => lines.extend(copy(phase)),
             Work::Modes => {
-                let verb = if to_grid { "read" } else { "write" };
+                
                 let kept = positions(self.decompositions[phase.tile.axis].kept);
-                lines = vec![format!("{verb}_mode({kept}, first_line, index);")];
+                let (list, otherwise) = if to_grid {
+                    (TermList::Inputs, " else { clear_inputs(index); }")
+                } else {
+                    (TermList::Sums, "")
+                };
+                let call = list.call(number, "index");
+                lines = vec![
+                    format!("let mode = mode_at({kept}, first_line, index);"),
+                    format!("if mode != NO_MODE {{ {call} }}{otherwise}"),
+                ];
             }
             Work::Pack => lines.push(pack(phase)),
             Work::Multiply(table) => {
@@ -156,11 +167,13 @@ impl KernelPlan {
         let address = |leg: usize| format!("address + {}u", leg * leg_pitch);
         let size = self.decompositions[axis].size;
         let is_live = |live: Live, leg: usize| is_live(live, leg, radix, step, size);
+        let first_twiddle = self.decompositions[axis].first_twiddle(radix * step);
         let twiddled = |value: String, leg: usize| {
             if leg == 0 || step == 1 {
                 value
             } else {
-                format!("twiddled({value}, {leg}u * first.turn)")
+                let of_leg = first_twiddle + (leg - 1) * step;
+                format!("twiddled({value}, {of_leg}u + first.turn)")
             }
         };
         let take = |leg: usize| {

@@ -1,9 +1,11 @@
 //! Lays a problem out on an adapter: its heap, and the kernels of each stage.
 
 use super::addresses::{Addresses, row_pairs, shell_pieces};
+use super::across::ACROSS_THREADS;
 use super::decomposition::Decomposition;
 use super::job::{Action, Direction, Job, Pieces, REDUCING_THREADS, TileRoom, jobs};
 use super::kernel::{Kernel, UPDATE_KERNEL};
+use super::pattern::Patterns;
 use super::phase::{BANKS, LineAxis, Swizzle, phases};
 use super::shape::{ROW_AXIS, TransformShape, WallCoefficient};
 use crate::backend::device::{Extent, Layout, StageLayout};
@@ -39,7 +41,9 @@ pub(crate) struct KernelPlan {
     /// The update comes first. Then come the kernel across the walls or those of the bands, those
     /// of each stage in the order in which they run, and last those of means.
     pub kernels: Vec<Kernel>,
-    pub groups_per_axis: usize,
+    /// The lists of terms that the kernels have straight code for.
+ pub patterns: Patterns,
+ pub groups_per_axis: usize,
     /// Whether the first mode is the mean, and not one of another rank's columns.
     pub has_mean: bool,
     /// Whether one workgroup takes a whole member, so that one dispatch can run the update and the
@@ -130,6 +134,7 @@ impl KernelPlan {
             heap,
             addresses,
             kernels: Vec::new(),
+ patterns: Patterns::default(),
             groups_per_axis,
             has_mean: true,
             most_threads: MOST_THREADS.min(workgroup_threads as usize),
@@ -344,8 +349,9 @@ impl KernelPlan {
         let usual = self.most_threads.min(USUAL_THREADS);
         match job {
             Job::Reduce(_) | Job::BandUpdate(_) => REDUCING_THREADS,
-            Job::Update | Job::AcrossWalls => {
-                let per_group = (self.shape.array_len / self.least_tiles(tiling)).max(1);
+            Job::AcrossWalls => self.most_threads.min(ACROSS_THREADS),
+ Job::Update => {
+ let per_group = (self.shape.array_len / self.least_tiles(tiling)).max(1);
                 per_group.next_multiple_of(2 * WARP).min(usual)
             }
             Job::LongPacking(_) => usual,

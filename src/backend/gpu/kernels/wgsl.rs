@@ -8,6 +8,7 @@ use super::header::{HEADER_FIELDS, RECORD_WORDS};
 use super::heap_wgsl::heap_access;
 use super::job::{Direction, Job};
 use super::kernel::{Kernel, UPDATE_KERNEL};
+use super::pattern::TermList;
 use super::phase::{BANKS, Phase};
 use super::plan::KernelPlan;
 use crate::backend::gpu::runtime::shader::{in_precision, shaders};
@@ -15,18 +16,16 @@ use crate::basis::AXIS_NAMES;
 
 /// The files that generated code may need, each after the pieces of text that show the need.
 const LIBRARIES: [(&[&str], &str); 7] = [
-    (&["form_sums(", "_mode("], shaders!("terms")),
+    (&["form_inputs(", "form_sums("], shaders!("terms")),
     (&["first_line"], shaders!("lines", "fft")),
-    (&["_mode("], shaders!("modes")),
+    (&["mode_at("], shaders!("modes")),
     (&["multiply_cell("], shaders!("bluestein")),
     (&["report_products("], shaders!("packing", "rows")),
     (&["accumulate("], shaders!("total", "statistics")),
     (&["real_"], shaders!("functions")),
 ];
 
-const UPDATE_BODY: &str = "if group * THREADS + thread < array_len() {
-        form_sums(group * THREADS + thread, 0u);
-    }";
+
 
 /// The kernels that share one shader, with their numbers.
 type Jobs<'a> = [(usize, &'a Kernel)];
@@ -137,11 +136,11 @@ impl KernelPlan {
             for (name, value) in self.constants(kernel) {
                 values.entry(name).or_default().insert(value);
             }
-            let cells = if kernel.is_generated() {
-                kernel.cells
-            } else {
-                2 * kernel.threads
-            };
+            let cells = match kernel.job {
+ Job::Update | Job::Lines(..) => kernel.cells,
+ Job::AcrossWalls => kernel.threads,
+ Job::Reduce(_) | Job::BandUpdate(_) | Job::LongPacking(_) => 2 * kernel.threads,
+};
             tile_cells = tile_cells.max(cells);
             let held = kernel.phases.iter().map(Phase::held).max().unwrap_or(0);
             held_cells = held_cells.max(held * self.layout.slots());
@@ -164,7 +163,7 @@ impl KernelPlan {
         Declarations { text, varying }
     }
 
-    /// The function that does one workgroup's share of a kernel, after its products if it has any.
+    /// The function that does one workgroup's share of a kernel, after the functions that it calls.
     fn job_wgsl(&self, number: usize, varying: &[&str]) -> String {
         let kernel = &self.kernels[number];
         let settings: String = self
@@ -177,21 +176,26 @@ impl KernelPlan {
             Some(stage) if kernel.has_products() => self.products_wgsl(stage),
             _ => String::new(),
         };
+        let terms: String = kernel
+            .term_lists()
+            .map(|list| self.patterns.wgsl(number, list))
+            .collect();
         let body = match kernel.job {
-            Job::Lines(..) => self.loops_wgsl(kernel),
-            _ => UPDATE_BODY.to_owned(),
+            Job::Lines(..) => self.loops_wgsl(number),
+            _ => update_wgsl(number),
         };
         format!(
-            "{products}\nfn job{number}(group: u32, thread: u32) {{\n{settings}    {body}\n}}\n\n"
+            "{products}{terms}\nfn job{number}(group: u32, thread: u32) {{\n{settings}    {body}\n}}\n\n"
         )
     }
 
     /// The loops of a kernel on lines, with barriers between them.
-    fn loops_wgsl(&self, kernel: &Kernel) -> String {
+    fn loops_wgsl(&self, number: usize) -> String {
+ let kernel = &self.kernels[number];
         let loops: Vec<String> = kernel
             .phases
             .iter()
-            .map(|phase| self.phase_wgsl(kernel, phase))
+            .map(|phase| self.phase_wgsl(number, phase))
             .collect();
         let mut loops = loops.join("\n    workgroupBarrier();\n    ");
         if kernel.statistics > 0 {
@@ -200,6 +204,12 @@ impl KernelPlan {
         }
         format!("let first_line = group * LINES;\n    {loops}")
     }
+}
+
+/// The body of the kernel of this `number`, whose sums follow no transform.
+fn update_wgsl(number: usize) -> String {
+    let call = TermList::Sums.call(number, "0u");
+    format!("let mode = group * THREADS + thread;\n    if mode < array_len() {{ {call} }}")
 }
 
 /// Puts the files that some `generated` code calls before it.

@@ -7,10 +7,11 @@ use super::programs::{PlacedProgram, place};
 use super::record::{ProgramCall, Recorder};
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::device::{
-    Device, Layout, Pass, PassKind, Passes, PendingArrays, Report, SpectralDevice, Statistics,
+    Device, Layout, Passes, PendingArrays, Report, SpectralDevice, Statistics,
     StatisticsReducer, Traffic, WorkQueue,
 };
 use crate::backend::gpu::adapter::Adapter;
+use crate::backend::gpu::kernels::commands::Commands;
 use crate::backend::gpu::kernels::shape::WallCoefficient;
 use crate::backend::gpu::reductions::Averages;
 use crate::backend::gpu::spectral::Gpu;
@@ -32,15 +33,23 @@ impl WallGpu {
         let mut kernel_plan = wall_plan.kernel_plan.clone();
         let programs: Vec<_> = batch_plan.wall_programs().collect();
         let placement = place(&mut kernel_plan, &programs)?;
-        let mut gpu = Gpu::open(adapter, kernel_plan)?;
-        gpu.upload(placement.first_constant, &placement.constants)?;
-        let mut scalars = Vec::new();
+        let mut scalars: Vec<Vec<Functions>> = Vec::new();
         for parameter_set in &batch_plan.parameter_sets {
             let equation = &parameter_set.evolution.model.equation;
             let stages = equation.plan.stages.iter();
             let functions = stages.map(|stage| Functions::new(&equation.graph, &stage.scalars));
             scalars.push(functions.collect());
         }
+
+        let mut usual_step = Commands::default();
+        let mut recorder = Recorder::new(&mut usual_step, &kernel_plan, 0, 0);
+        for pass in batch_plan.usual_passes() {
+            recorder.pass(pass, &placement.programs[0], &mut scalars[0])?;
+        }
+        usual_step.teach_patterns(&mut kernel_plan);
+
+        let mut gpu = Gpu::open(adapter, kernel_plan)?;
+        gpu.upload(placement.first_constant, &placement.constants)?;
         Ok(Self {
             gpu,
             layout: batch_plan.layout.with_diagnostic_stages(),
@@ -48,21 +57,10 @@ impl WallGpu {
             scalars,
         })
     }
+}
 
-    fn record_pass(&mut self, parameter_set: usize, pass: &Pass, step: u32) -> Result<()> {
-        let mut recorder = Recorder::new(&mut self.gpu, parameter_set, step);
-        let PassKind::Evaluate(evaluation) = pass.kind else {
-            return recorder.sums(&pass.sums);
-        };
-        let call = ProgramCall {
-            program: &self.programs[parameter_set][evaluation.part.place()],
-            first_given: evaluation.first,
-            measures_speed: evaluation.measures_speed,
-        };
-        let scalars = &mut self.scalars[parameter_set];
-        recorder.program(&call, |stage| scalars[stage].at(evaluation.time).to_vec())?;
-        recorder.sums(&call.sums_of_results(&pass.sums))
-    }
+fn recorder(gpu: &mut Gpu, parameter_set: usize, step: u32) -> Recorder<'_> {
+    Recorder::new(&mut gpu.commands[0], &gpu.kernel_plan, parameter_set, step)
 }
 
 impl Device for WallGpu {
@@ -82,7 +80,10 @@ impl Device for WallGpu {
         let step = self.gpu.queue.status.count(step);
         for parameter_set in 0..self.layout.parameter_sets {
             for pass in passes(parameter_set) {
-                self.record_pass(parameter_set, pass, step)?;
+                let programs = &self.programs[parameter_set];
+let scalars = &mut self.scalars[parameter_set];
+recorder(&mut self.gpu, parameter_set, step).pass(pass, programs, scalars)?;
+self.gpu.submit_if_full()?;
             }
         }
         Ok(())
@@ -148,8 +149,8 @@ impl StatisticsReducer for WallGpu {
                 first_given: self.layout.diagnostics.state,
                 measures_speed: false,
             };
-            let mut recorder = Recorder::new(&mut self.gpu, parameter_set, 0);
-            recorder.program(&call, |_| transform.scalars.clone())?;
+            recorder(&mut self.gpu, parameter_set, 0).program(&call, |_| transform.scalars.clone())?;
+self.gpu.submit_if_full()?;
         }
         let weights = self.layout.modes.grid.wall_weights();
         let plane_points = self.gpu.kernel_plan.shape.fourier.grid.points();

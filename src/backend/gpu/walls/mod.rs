@@ -7,6 +7,7 @@ mod device;
 mod plan;
 mod programs;
 mod record;
+mod rounds;
 #[cfg(test)]
 pub(super) mod tests;
 

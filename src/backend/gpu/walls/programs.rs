@@ -6,19 +6,20 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use crate::backend::device::{Source, Sum, TableKind, Term};
+use super::rounds::rounds;
+use crate::backend::device::{Sum, TableKind, Term};
 use crate::backend::gpu::kernels::addresses::{Table, array_pitch};
-use crate::backend::gpu::kernels::dispatch::{MatrixProduct, StoredMatrix};
+use crate::backend::gpu::kernels::across::{MatrixProduct, MatrixShape, StoredMatrix};
 use crate::backend::gpu::kernels::plan::KernelPlan;
 use crate::backend::gpu::runtime::heap::word_as_reals;
 use crate::error::Result;
 use crate::model::galerkin::matrix::Matrix;
 use crate::model::galerkin::program::{Combination, Step, WallProgram};
 
-/// A step of a program. Wherever it names an array, the number is that of a register.
+/// A round of a program. Wherever it names an array, the number is that of a register.
 pub(super) enum Operation {
-    Across(MatrixProduct),
-    Sum(Sum),
+    Across(Vec<MatrixProduct>),
+ Sums(Vec<Sum>),
     Stage {
         number: usize,
         inputs: Vec<Vec<Term>>,
@@ -27,14 +28,14 @@ pub(super) enum Operation {
     },
 }
 
-pub(super) struct PlacedStep {
-    pub operation: Operation,
-    /// The entries of the registers that the step writes.
+pub(super) struct PlacedRound {
+ pub operation: Operation,
+ /// The entries of the registers that its sums write.
     pub array_len: usize,
 }
 
 pub(super) struct PlacedProgram {
-    pub steps: Vec<PlacedStep>,
+    pub rounds: Vec<PlacedRound>,
     /// The register that has each part's result, unless that is zero.
     pub results: Vec<Option<usize>>,
     /// The first so many registers are arrays of the state.
@@ -138,66 +139,74 @@ impl Placer<'_> {
             address += room as u32;
         }
         PlacedProgram {
-            steps: program
-                .steps
-                .iter()
-                .map(|step| self.add_step(program, step))
-                .collect(),
+            rounds: rounds(program).iter().map(|steps| self.add_round(program, steps)).collect(),
             results: program.results.clone(),
             given: program.given,
             first_written,
         }
     }
 
-    fn add_step(&mut self, program: &WallProgram, step: &Step) -> PlacedStep {
+    /// The `steps` of a round are all of one kind.
+    fn add_round(&mut self, program: &WallProgram, steps: &[&Step]) -> PlacedRound {
         let modes = self.kernel_plan.shape.fourier.len();
-        match *step {
-            Step::Across {
-                target,
-                source,
-                wall,
-                ref matrix,
-            } => {
-                let later_entries: usize = program.sizes(source)[wall + 1..].iter().product();
-                let product = MatrixProduct {
-                    matrix: self.add_matrix(matrix),
-                    source,
+        let mut products = Vec::new();
+        let mut sums = Vec::new();
+        for step in steps {
+            match **step {
+                Step::Across {
                     target,
-                    stride: later_entries * modes,
-                };
-                PlacedStep {
-                    operation: Operation::Across(product),
-                    array_len: register_len(program, target, modes),
+                    source,
+                    wall,
+                    ref matrix,
+                } => {
+                    let sizes = program.sizes(source);
+                    let later_entries: usize = sizes[wall + 1..].iter().product();
+                    products.push(MatrixProduct {
+                        matrix: self.add_matrix(matrix),
+                        source,
+                        target,
+                        lines: register_len(program, source, modes) / sizes[wall],
+                        stride: later_entries * modes,
+                    });
                 }
+                Step::Sum { target, ref terms } => {
+                    sums.push(Sum::new(target, self.add_terms(terms)))
+                }
+                Step::Stage {
+                    number,
+                    ref inputs,
+                    ref products,
+                } => return self.add_stage(number, inputs, products),
             }
-            Step::Sum { target, ref terms } => PlacedStep {
-                operation: Operation::Sum(Sum::new(target, self.add_terms(terms))),
-                array_len: register_len(program, target, modes),
+        }
+        PlacedRound {
+            operation: if sums.is_empty() {
+                Operation::Across(products)
+            } else {
+                Operation::Sums(sums)
             },
-            Step::Stage {
+            array_len: register_len(program, steps[0].targets()[0], modes),
+        }
+    }
+
+    fn add_stage(&mut self, number: usize, inputs: &[Combination], products: &[usize]) -> PlacedRound {
+        let inputs = inputs.iter().map(|terms| self.add_input(terms)).collect();
+        let amplitudes = |(slot, &register): (usize, &usize)| {
+            let term = Term {
+                table: Some(self.dft_scales),
+                ..Term::of_product(slot)
+            };
+            Sum::new(register, vec![term])
+        };
+        let sums = products.iter().enumerate().map(amplitudes).collect();
+        let shape = &self.kernel_plan.shape;
+        PlacedRound {
+            operation: Operation::Stage {
                 number,
-                ref inputs,
-                ref products,
-            } => {
-                let inputs = inputs.iter().map(|terms| self.add_input(terms)).collect();
-                let amplitudes = |(slot, &register): (usize, &usize)| {
-                    let term = Term {
-                        scale: 1.0,
-                        table: Some(self.dft_scales),
-                        source: Source::Product(slot),
-                    };
-                    Sum::new(register, vec![term])
-                };
-                let sums = products.iter().enumerate().map(amplitudes).collect();
-                PlacedStep {
-                    operation: Operation::Stage {
-                        number,
-                        inputs,
-                        sums,
-                    },
-                    array_len: self.kernel_plan.shape.wall_points.unwrap_or(1) * modes,
-                }
-            }
+                inputs,
+                sums,
+            },
+            array_len: shape.wall_points.unwrap_or(1) * shape.fourier.len(),
         }
     }
 
@@ -249,23 +258,14 @@ impl Placer<'_> {
         if let Some(&stored) = self.matrices.get(&key) {
             return stored;
         }
-        let [rows, columns] = matrix.shape();
-        let variants = matrix.variants();
-        let padded_row = |variant: usize, row: usize| {
-            let entries = (0..columns).map(move |column| matrix.at(variant, row, column));
-            entries.chain(std::iter::repeat_n(0.0, columns % 2))
-        };
-        let entries = (0..variants * rows).flat_map(|index| padded_row(index / rows, index % rows));
-        let entries = self.add_constants(entries);
-        let variant_list = (variants > 1).then(|| {
+        let shape = MatrixShape::of(matrix);
+        let entries = self.add_constants(shape.entries(matrix));
+        let variant_list = (shape.variants > 1).then(|| {
             let modes = 0..self.kernel_plan.shape.fourier.len();
             self.add_constants(modes.flat_map(|mode| word_as_reals(matrix.variant_of(mode) as u32)))
         });
         let stored = StoredMatrix {
-            rows,
-            columns,
-            variants,
-            entries,
+            shape, entries,
             variant_list,
         };
         self.matrices.insert(key, stored);

@@ -2,11 +2,13 @@
 
 use super::programs::{Operation, PlacedProgram};
 use crate::backend::device::{Pass, PassKind, Source, Sum, Term, Transform};
-use crate::backend::gpu::kernels::commands::SUBMIT_WORK;
-use crate::backend::gpu::kernels::dispatch::{Dispatch, MatrixProduct, Scope};
+use crate::backend::gpu::kernels::across::MatrixProduct;
+use crate::backend::gpu::kernels::commands::{Commands, SUBMIT_WORK};
+use crate::backend::gpu::kernels::dispatch::{Dispatch, Scope};
 use crate::backend::gpu::kernels::header::Header;
 use crate::backend::gpu::kernels::plan::KernelPlan;
-use crate::backend::gpu::spectral::Gpu;
+
+use crate::equation::sampling::functions::Functions;
 use crate::error::Result;
 
 /// One run of a program.
@@ -34,12 +36,22 @@ impl ProgramCall<'_> {
         terms.iter().map(on_array).collect()
     }
 
-    fn sum_on_arrays(&self, sum: &Sum) -> Sum {
-        Sum::new(self.array(sum.target), self.terms_on_arrays(&sum.terms))
+    fn sums_on_arrays(&self, sums: &[Sum]) -> Vec<Sum> {
+        let on_arrays = |sum: &Sum| Sum::new(self.array(sum.target), self.terms_on_arrays(&sum.terms));
+        sums.iter().map(on_arrays).collect()
+    }
+
+    fn products_on_arrays(&self, products: &[MatrixProduct]) -> Vec<MatrixProduct> {
+        let on_arrays = |&product: &MatrixProduct| MatrixProduct {
+            source: self.array(product.source),
+            target: self.array(product.target),
+            ..product
+        };
+        products.iter().map(on_arrays).collect()
     }
 
     /// Makes the `sums` of a pass read the program's results, where they name its products.
-    pub fn sums_of_results(&self, sums: &[Sum]) -> Vec<Sum> {
+    fn sums_of_results(&self, sums: &[Sum]) -> Vec<Sum> {
         let on_result = |&term: &Term| match term.source {
             Source::Array(_) => Some(term),
             Source::Product(part) => {
@@ -59,46 +71,68 @@ impl ProgramCall<'_> {
 }
 
 pub(super) struct Recorder<'a> {
-    gpu: &'a mut Gpu,
+    commands: &'a mut Commands,
+    kernel_plan: &'a KernelPlan,
     /// The arrays of the state, for the members of one parameter set.
     state: Scope,
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(gpu: &'a mut Gpu, parameter_set: usize, step: u32) -> Self {
+    pub fn new(
+        commands: &'a mut Commands,
+        kernel_plan: &'a KernelPlan,
+        parameter_set: usize,
+        step: u32,
+    ) -> Self {
         let state = Scope {
-            first_member: gpu.kernel_plan.layout.members_of(parameter_set).start,
-            ..Scope::new(&gpu.kernel_plan, step)
+            first_member: kernel_plan.layout.members_of(parameter_set).start,
+            ..Scope::new(kernel_plan, step)
         };
-        Self { gpu, state }
+        Self {
+            commands,
+            kernel_plan,
+            state,
+        }
     }
 
-    /// Records sums of arrays that are as long as those of the state.
-    pub fn sums(&mut self, sums: &[Sum]) -> Result<()> {
-        self.sums_in(self.state, sums)
+    /// Records a pass of a parameter set that has these `programs`, and these `scalars` for each
+    /// stage.
+    pub fn pass(
+        &mut self,
+        pass: &Pass,
+        programs: &[PlacedProgram],
+        scalars: &mut [Functions],
+    ) -> Result<()> {
+        let PassKind::Evaluate(evaluation) = pass.kind else {
+            self.sums(self.state, &pass.sums);
+            return Ok(());
+        };
+        let call = ProgramCall {
+            program: &programs[evaluation.part.place()],
+            first_given: evaluation.first,
+            measures_speed: evaluation.measures_speed,
+        };
+        self.program(&call, |stage| scalars[stage].at(evaluation.time).to_vec())?;
+        self.sums(self.state, &call.sums_of_results(&pass.sums));
+        Ok(())
     }
 
-    /// Records the steps of a program. The function `scalars` gives those of each stage.
+    /// Records the rounds of a program. The function `scalars` gives those of each stage.
     pub fn program(
         &mut self,
         call: &ProgramCall<'_>,
         mut scalars: impl FnMut(usize) -> Vec<f64>,
     ) -> Result<()> {
-        for step in &call.program.steps {
+        for round in &call.program.rounds {
             let scope = Scope {
-                array_len: step.array_len,
+                array_len: round.array_len,
                 ..self.state
             };
-            match &step.operation {
-                Operation::Across(product) => {
-                    let on_arrays = MatrixProduct {
-                        source: call.array(product.source),
-                        target: call.array(product.target),
-                        ..*product
-                    };
-                    self.matrix_product(scope, &on_arrays)?;
+            match &round.operation {
+                Operation::Across(products) => {
+                    self.matrix_products(&call.products_on_arrays(products))
                 }
-                Operation::Sum(sum) => self.sums_in(scope, &[call.sum_on_arrays(sum)])?,
+                Operation::Sums(sums) => self.sums(scope, &call.sums_on_arrays(sums)),
                 Operation::Stage {
                     number,
                     inputs,
@@ -114,7 +148,7 @@ impl<'a> Recorder<'a> {
                         time: 0.0,
                         measures_speed: call.measures_speed,
                     };
-                    let sums = sums.iter().map(|sum| call.sum_on_arrays(sum)).collect();
+                    let sums = call.sums_on_arrays(sums);
                     self.stage(scope, &Pass::new(PassKind::Transform(transform), sums))?;
                 }
             }
@@ -122,43 +156,40 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    fn sums_in(&mut self, scope: Scope, mut sums: &[Sum]) -> Result<()> {
+    fn sums(&mut self, scope: Scope, mut sums: &[Sum]) {
+        let first = self.commands.dispatches().len();
         while !sums.is_empty() {
-            let first = self.dispatch_count();
-            sums = self.gpu.commands[0].record_update(&self.gpu.kernel_plan, sums, scope);
-            self.bound_work(first, Dispatch::terms)?;
+            sums = self.commands.record_update(self.kernel_plan, sums, scope);
         }
-        Ok(())
+        self.bound_work(first, Dispatch::terms);
     }
 
-    fn matrix_product(&mut self, scope: Scope, product: &MatrixProduct) -> Result<()> {
-        let first = self.dispatch_count();
-        self.gpu.commands[0].record_matrix_product(&self.gpu.kernel_plan, product, scope);
-        // A row of the matrix counts in full.
-        self.bound_work(first, |_| product.matrix.columns)
+    fn matrix_products(&mut self, products: &[MatrixProduct]) {
+        let first = self.commands.dispatches().len();
+        self.commands
+            .record_matrix_products(self.kernel_plan, products, self.state);
+        let loads = products.iter().map(MatrixProduct::loads_per_thread);
+        let most_loads = loads.max().unwrap_or(0);
+        self.bound_work(first, |_| most_loads);
     }
 
     /// All the sums of a stage read its products, so they all ride on its transform.
     fn stage(&mut self, scope: Scope, pass: &Pass) -> Result<()> {
-        let first = self.dispatch_count();
-        self.gpu.commands[0].record_transform(&self.gpu.kernel_plan, pass, scope)?;
-        self.bound_work(first, Dispatch::terms)
+        let first = self.commands.dispatches().len();
+        self.commands
+            .record_transform(self.kernel_plan, pass, scope)?;
+        self.bound_work(first, Dispatch::terms);
+        Ok(())
     }
 
-    fn dispatch_count(&self) -> usize {
-        self.gpu.commands[0].dispatches().len()
-    }
-
-    /// Cuts the dispatches from the `first` on into pieces that fit a submit, and submits if there
-    /// is enough work. An entry of a dispatch's result adds up so many `terms`.
-    fn bound_work(&mut self, first: usize, terms: impl Fn(&Dispatch) -> usize) -> Result<()> {
-        let commands = &mut self.gpu.commands[0];
-        for dispatch in commands.take_dispatches(first) {
-            for piece in pieces(&self.gpu.kernel_plan, dispatch, terms(&dispatch)) {
-                commands.push(piece);
+    /// Cuts the dispatches from the `first` on into pieces that fit a submit. For each of its
+    /// entries, a thread of a dispatch loads so many `terms`.
+    fn bound_work(&mut self, first: usize, terms: impl Fn(&Dispatch) -> usize) {
+        for dispatch in self.commands.take_dispatches(first) {
+            for piece in pieces(self.kernel_plan, dispatch, terms(&dispatch)) {
+                self.commands.push(piece);
             }
         }
-        self.gpu.submit_if_full()
     }
 }
 

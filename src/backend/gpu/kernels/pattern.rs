@@ -1,0 +1,156 @@
+//! The pattern of a list of terms: what it reads, multiplies and stores, without its addresses and
+//! its scales. A kernel has straight code for the patterns of a run's usual step.
+//!
+//! A loop over terms waits for memory once for each term. Straight code asks for all its operands at
+//! once, and keeps in registers what several terms share.
+
+use std::ops::Range;
+
+use super::dispatch::Dispatch;
+use super::header::{
+    COMPLEX_TABLE, ENDS_SUM, FROM_ARRAY, HORIZONTAL_TABLE, Header, REAL_TABLE, SCALAR_SHIFT, TERM_FLAGS, TERM_SOURCE,
+    TERM_TABLE, TERM_TARGET,
+};
+use crate::equation::ir::numbering::number_in;
+
+/// A longer list would not fit a thread's registers.
+const LONGEST_PATTERN: usize = 128;
+/// The terms of all the patterns of a plan. This bounds the time that its kernels take to compile.
+const MOST_UNROLLED_TERMS: usize = 512;
+
+/// The two lists of terms that a dispatch may have.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum TermList {
+    /// The sums that go into the tile, to be transformed.
+    Inputs,
+    /// The sums that are stored in arrays.
+    Sums,
+}
+
+impl TermList {
+    /// Where the terms of this list are among the words.
+    fn range(self, header: &Header) -> Range<usize> {
+        match self {
+            Self::Inputs => header.first_input as usize..header.first_sum as usize,
+            Self::Sums => header.first_sum as usize..header.end as usize,
+        }
+    }
+}
+
+/// Arrays and tables are numbered in the order in which a list first names them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct PatternTerm {
+    pub flags: u32,
+    /// The number of an array, or the slot of a product.
+    pub source: usize,
+    pub table: usize,
+    /// The number of an array, or the slot of an input.
+    pub target: usize,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Pattern {
+    pub kernel: usize,
+    pub list: TermList,
+    pub terms: Vec<PatternTerm>,
+}
+
+impl Pattern {
+    /// The pattern of one `list` of a dispatch, unless that is empty or too long.
+    fn of(dispatch: &Dispatch, list: TermList, words: &[[u32; 4]]) -> Option<Self> {
+        let words = &words[list.range(&dispatch.header)];
+        if words.is_empty() || words.len() > LONGEST_PATTERN {
+            return None;
+        }
+        let mut arrays = Vec::new();
+        let mut tables = Vec::new();
+        let mut terms = Vec::with_capacity(words.len());
+        for word in words {
+            let flags = word[TERM_FLAGS as usize] % (1 << SCALAR_SHIFT);
+            let mut term = PatternTerm {
+                flags,
+                source: word[TERM_SOURCE as usize] as usize,
+                table: 0,
+                target: 0,
+            };
+            if flags & FROM_ARRAY != 0 {
+                term.source = number_in(&mut arrays, word[TERM_SOURCE as usize]);
+            }
+            if flags & (REAL_TABLE | COMPLEX_TABLE) != 0 {
+                term.table = number_in(&mut tables, word[TERM_TABLE as usize]);
+            }
+            if flags & ENDS_SUM != 0 {
+                term.target = match list {
+                    TermList::Inputs => word[TERM_TARGET as usize] as usize,
+                    TermList::Sums => number_in(&mut arrays, word[TERM_TARGET as usize]),
+                };
+            }
+            terms.push(term);
+        }
+        Some(Self {
+            kernel: dispatch.kernel,
+            list,
+            terms, }) }
+
+    /// The real numbers of each mode that a loop would move and straight code does not, as it reads
+    /// each array and table once, and writes each array once.
+    fn spared_reals(&self) -> usize {
+        // Arrays and tables are numbered in order, so a number below the count is a repeat.
+        let mut arrays = 0;
+        let mut tables = 0;
+        let mut written = Vec::new();
+        let mut spared = 0;
+        for term in &self.terms {
+            let has = |flag: u32| term.flags & flag != 0;
+            if has(FROM_ARRAY) {
+                spared += if term.source < arrays { 2 } else { 0 };
+                arrays = arrays.max(term.source + 1);
+            }
+            if has(REAL_TABLE | COMPLEX_TABLE) {
+                if term.table < tables && !has(HORIZONTAL_TABLE) {
+                    spared += if has(COMPLEX_TABLE) { 2 } else { 1 };
+                }
+                tables = tables.max(term.table + 1);
+            }
+            if has(ENDS_SUM) && self.list == TermList::Sums {
+                spared += if written.contains(&term.target) { 2 } else { 0 };
+                written.push(term.target);
+                arrays = arrays.max(term.target + 1);
+            }
+        }
+        spared
+    }
+}
+
+/// The patterns that have straight code. They are numbered from 1, as 0 stands for the loop.
+#[derive(Clone, Default)]
+pub(crate) struct Patterns(Vec<Pattern>);
+
+impl Patterns {
+    /// Adds the pattern of one `list` of a dispatch, if it is new and there is room for it.
+    pub fn learn(&mut self, dispatch: &Dispatch, list: TermList, words: &[[u32; 4]]) {
+        let Some(pattern) = Pattern::of(dispatch, list, words) else {
+            return;
+        };
+        let unrolled: usize = self.0.iter().map(|known| known.terms.len()).sum();
+        if unrolled + pattern.terms.len() <= MOST_UNROLLED_TERMS {
+            number_in(&mut self.0, pattern);
+        }
+    }
+
+    /// Tells a dispatch the number of the pattern that its `list` has. It gives the real numbers of
+/// each mode that the dispatch then need not move.
+pub fn mark(&self, dispatch: &mut Dispatch, list: TermList, words: &[[u32; 4]]) -> usize {
+        let pattern = Pattern::of(dispatch, list, words);
+        let is_same = |&(_, known): &(u32, &Pattern)| Some(known) == pattern.as_ref();
+let Some((number, known)) = self.numbered().find(is_same) else { return 0; };
+        match list {
+            TermList::Inputs => dispatch.header.input_pattern = number,
+            TermList::Sums => dispatch.header.sum_pattern = number, }
+ known.spared_reals()
+    }
+
+    pub(super) fn numbered(&self) -> impl Iterator<Item = (u32, &Pattern)> {
+        (1..).zip(&self.0)
+    }
+}
