@@ -69,6 +69,7 @@ nav:
       - how-to/wavelets.md
       - how-to/local-implicit.md
       - how-to/choose-scheme.md
+      - how-to/split-steps.md
       - how-to/step-control.md
       - how-to/diagnostics.md
       - how-to/checks.md

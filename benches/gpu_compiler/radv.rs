@@ -3,7 +3,6 @@
 
 use std::collections::BTreeMap;
 use std::error::Error;
-use std::ffi::CStr;
 
 use ash::khr::pipeline_executable_properties;
 use ash::vk;
@@ -16,12 +15,6 @@ pub type Result<T> = std::result::Result<T, Box<dyn Error>>;
 const AMD: u32 = 0x1002;
 /// The bindings are the header, and more storage buffers than any of these kernels has.
 const BINDINGS: u32 = 8;
-
-pub struct Compiled {
-    /// The statistics have the driver's names.
-    pub statistics: BTreeMap<String, u64>,
-    pub assembly: String,
-}
 
 pub struct Compiler {
     device: ash::Device,
@@ -117,10 +110,10 @@ impl Compiler {
         }
     }
 
-    pub fn compile(&self, source: &str, checks: bool) -> Result<Compiled> {
+    /// What the compiler counts of a kernel, by name.
+    pub fn statistics(&self, source: &str, checks: bool) -> Result<BTreeMap<String, u64>> {
         let words = spirv(source, checks)?;
-        // SAFETY: FFI. Each buffer has the size that the driver asked for, and each statistic of
-        // this driver is an integer.
+        // SAFETY: FFI. Each statistic of this driver is an integer.
         unsafe {
             let module = self
                 .device
@@ -129,8 +122,7 @@ impl Compiler {
                 .stage(vk::ShaderStageFlags::COMPUTE)
                 .module(module)
                 .name(c"main");
-            let flags = vk::PipelineCreateFlags::CAPTURE_STATISTICS_KHR
-                | vk::PipelineCreateFlags::CAPTURE_INTERNAL_REPRESENTATIONS_KHR;
+            let flags = vk::PipelineCreateFlags::CAPTURE_STATISTICS_KHR;
             let description = vk::ComputePipelineCreateInfo::default()
                 .flags(flags)
                 .stage(stage)
@@ -153,32 +145,7 @@ impl Compiler {
                     statistic.value.u64,
                 );
             }
-            let mut forms = self
-                .properties
-                .get_pipeline_executable_internal_representations(&executable)?;
-            let position = forms
-                .iter()
-                .position(|form| form.name_as_c_str() == Ok(c"Assembly"));
-            let form = &mut forms[position.ok_or("the driver gives no assembly")?];
-            let mut text = vec![0_u8; form.data_size + 1];
-            form.p_data = text.as_mut_ptr().cast();
-            let fill = self
-                .properties
-                .fp()
-                .get_pipeline_executable_internal_representations_khr;
-            fill(
-                self.device.handle(),
-                &executable,
-                &mut (forms.len() as u32),
-                forms.as_mut_ptr(),
-            )
-            .result()?;
-            Ok(Compiled {
-                statistics,
-                assembly: CStr::from_bytes_until_nul(&text)?
-                    .to_string_lossy()
-                    .into_owned(),
-            })
+            Ok(statistics)
         }
     }
 }

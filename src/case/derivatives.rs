@@ -103,6 +103,12 @@ impl Case {
                     scheme.name()
                 )));
             }
+            if scheme.follows_flow() {
+                return Err(Error::input(format!(
+                    "derivatives are not offered with the splitting scheme {}; use one such as etdrk4",
+                    scheme.name()
+                )));
+            }
             parameter_set.model().require_differentiable()?;
         }
         Ok(())

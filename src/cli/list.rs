@@ -36,7 +36,7 @@ fn list_schemes() -> Result<()> {
         "imaginary limit",
         "family",
     ];
-    console::table(header, Scheme::all().map(scheme_row))
+    console::table(header, Scheme::listed().map(scheme_row))
 }
 
 fn list_presets() -> Result<()> {

@@ -77,6 +77,10 @@ impl Equation {
         } else {
             lines.extend(self.describe_chain(&self.plan.chains[0], "N"));
         }
+        if let Some(chain) = &self.plan.flow {
+            lines.push("F, the exact flow of N over a time τ, which the scheme follows".to_owned());
+            lines.extend(self.describe_chain(chain, "F"));
+        }
         if let Some(chain) = &self.plan.noise {
             lines
                 .push("G, the terms in the noise, added after each step in Itô's sense".to_owned());

@@ -90,6 +90,7 @@ impl Program {
                     self.copy_to_tape(source);
                     on_tape.push(source);
                 }
+                Operation::Flow { .. } => unreachable!("derivatives of a splitting are refused"),
                 Operation::Combine { terms, .. } => {
                     for (weight, source) in terms.iter().rev() {
                         if needs.terms && weight.depends_on_z() && !on_tape.contains(source) {
@@ -154,6 +155,7 @@ impl Program {
                     }
                     pending[source.0].push((1.0.into(), result));
                 }
+                Operation::Flow { .. } => unreachable!("derivatives of a splitting are refused"),
                 Operation::Combine { terms, .. } => {
                     let cotangent = match copied_register(&sum) {
                         Some(register) if !needs.terms => register,

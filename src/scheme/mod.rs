@@ -20,7 +20,7 @@ pub(crate) mod weight;
 use families::{elp, explicit, linear_part};
 use program::{Program, STATE};
 pub(crate) use registry::Parameter;
-use registry::{FAMILIES, Family, Recipe, Row, UNLISTED};
+use registry::{FAMILIES, Family, Recipe, Row, SPLITTING, UNLISTED};
 
 use crate::text::format::number;
 use crate::text::names;
@@ -62,10 +62,15 @@ pub(crate) struct ScaledProgram {
 }
 
 impl Scheme {
-    /// The schemes of `duhamel list schemes`. A case can also name `elp-lL-mM` and
-    /// `elp-lL-mM-implicit`, for 3 ≤ L ≤ M ≤ 6.
+    /// The schemes of `duhamel list schemes` that take any N. A case can also name the splittings
+    /// `strang` and `blanes-moan4`, and `elp-lL-mM` and `elp-lL-mM-implicit` for 3 ≤ L ≤ M ≤ 6.
     pub fn all() -> impl Iterator<Item = Scheme> {
         FAMILIES.iter().flat_map(Self::of_family)
+    }
+
+    /// The schemes of `duhamel list schemes`.
+    pub(crate) fn listed() -> impl Iterator<Item = Scheme> {
+        Self::all().chain(Self::of_family(SPLITTING))
     }
 
     fn of_family(family: &'static Family) -> impl Iterator<Item = Scheme> {
@@ -85,12 +90,12 @@ impl Scheme {
     /// The scheme of that name, in upper or lower case. The error is a message for the user.
     pub(crate) fn named(typed: &str) -> Result<Self, String> {
         let typed = typed.trim().replace(names::MINUS_SIGNS, "-");
-        let found = Self::all()
+        let found = Self::listed()
             .chain(Self::of_family(UNLISTED))
             .find(|scheme| scheme.row.name.eq_ignore_ascii_case(&typed));
         found.ok_or_else(|| {
             let shown: String = typed.escape_debug().take(60).collect();
-            let advice = other_names::advice(&typed, Self::all().map(|scheme| scheme.row.name));
+            let advice = other_names::advice(&typed, Self::listed().map(|scheme| scheme.row.name));
             format!("unknown scheme `{shown}`; {advice}`duhamel list schemes` has them all")
         })
     }
@@ -178,6 +183,11 @@ impl Scheme {
         matches!(self.row.recipe, Recipe::Explicit(_))
     }
 
+    /// Whether it follows the exact flow of N, which must then be known.
+    pub(crate) fn follows_flow(&self) -> bool {
+        matches!(self.row.recipe, Recipe::Splitting(_))
+    }
+
     /// Whether it takes `advect` implicitly, with the velocity at the start of the step.
     pub(crate) fn lags_velocity(&self) -> bool {
         self.row.lags_velocity
@@ -217,7 +227,7 @@ impl Scheme {
 
     /// The program of the scheme's usual step.
     pub(crate) fn program(&self) -> Program {
-        let program = match self.row.recipe {
+        let mut program = match self.row.recipe {
             Recipe::Elp => elp::explicit(1, self.order).explicit(),
             Recipe::Plain(build) => build(self.parameter),
             Recipe::Iterated(formula) => {
@@ -225,7 +235,9 @@ impl Scheme {
             }
             Recipe::Explicit(build) => linear_part::with_explicit_l(build()),
             Recipe::IntegratingFactor(build) => linear_part::with_integrating_factor(build()),
+            Recipe::Splitting(build) => build(),
         };
+        program.is_step = true;
         if self.is_varied {
             varying::deepened(program, self.order)
         } else {

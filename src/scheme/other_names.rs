@@ -3,7 +3,7 @@
 
 /// Other programs' names for schemes, each group with its advice. The names are written as
 /// `letters_and_digits` leaves them.
-const ADVICE: [(&str, &str); 12] = [
+const ADVICE: [(&str, &str); 13] = [
     (
         "rk111 cnab1",
         "there is no such IMEX scheme but `sbdf1`, of the same order",
@@ -30,8 +30,12 @@ const ADVICE: [(&str, &str); 12] = [
     ("etd2", "write `elp2`"),
     ("etd4rk coxmatthews kassamtrefethen", "write `etdrk4`"),
     (
-        "strang splitstep ssfm",
-        "there is no splitting scheme. `etdrk4` is exact on L too, and of fourth order",
+        "splitstep splitstepfourier ssfm ssft tssp strangsplitting",
+        "write `strang`",
+    ),
+    (
+        "yoshida yoshida4 forestruth suzuki blanesmoan",
+        "the splitting of fourth order is `blanes-moan4`",
     ),
 ];
 

@@ -22,6 +22,8 @@ pub(crate) enum Part {
     Adjoint,
     /// The transpose of the derivative of the noise terms, which acts as `Adjoint` does.
     NoiseAdjoint,
+    /// The exact flow of N, which gives a state and not a rate.
+    Flow,
 }
 
 impl Part {
@@ -45,6 +47,14 @@ pub(crate) enum Operation {
         source: Register,
         time: f64,
     },
+    /// `target` = where u_t = N(u, t_n + `time`·Δt) takes `source` within `span`·Δt. The two
+    /// registers differ.
+    Flow {
+        target: Register,
+        source: Register,
+        time: f64,
+        span: f64,
+    },
     /// `target` = Σ weight·register. The target may be among the terms.
     Combine {
         target: Register,
@@ -55,7 +65,9 @@ pub(crate) enum Operation {
 impl Operation {
     /// The register that the operation writes.
     pub(super) fn target(&self) -> Register {
-        let (Self::Evaluate { target, .. } | Self::Combine { target, .. }) = self;
+        let (Self::Evaluate { target, .. }
+        | Self::Flow { target, .. }
+        | Self::Combine { target, .. }) = self;
         *target
     }
 }
@@ -102,7 +114,7 @@ pub(crate) struct Program {
     /// The number of registers, with the state.
     pub registers: usize,
     pub histories: Vec<History>,
-    /// The values of N that a finished step holds: one list, or one for each side of a split N.
+    /// The values of N that an error estimate may read: one list, or one for each side of a split N.
     pub samples: Vec<Vec<Sample>>,
     /// Where a step that may be rejected keeps u_n.
     pub before: Option<Register>,
@@ -118,6 +130,8 @@ pub(crate) struct Program {
     pub is_transposed: bool,
     /// A register that is projected on fields without divergence before the first operation.
     pub projected: Option<Register>,
+    /// Whether this is a scheme's step, after which nothing reads the registers of its stages.
+    pub is_step: bool,
 }
 
 impl Program {
@@ -209,6 +223,15 @@ impl Program {
         });
     }
 
+    pub fn flow_into(&mut self, target: Register, source: Register, time: f64, span: f64) {
+        self.operations.push(Operation::Flow {
+            target,
+            source,
+            time,
+            span,
+        });
+    }
+
     /// `target` = Lu + N(u), for the u in `source`.
     pub fn slope_into(&mut self, target: Register, source: Register, time: f64) {
         self.evaluate_into(target, source, time);
@@ -250,7 +273,7 @@ impl Program {
                 Operation::Evaluate {
                     part: Part::Whole | Part::Implicit,
                     ..
-                }
+                } | Operation::Flow { .. }
             )
         };
         self.operations
@@ -299,6 +322,19 @@ impl Program {
         })
     }
 
+    /// The registers that may be read after `operations`, if that is known to be only some of them.
+    pub fn results(&self) -> Option<impl Iterator<Item = Register>> {
+        if !self.is_step || !self.repeated.is_empty() || !self.estimate.is_empty() {
+            return None;
+        }
+        let histories = self
+            .histories
+            .iter()
+            .flat_map(|history| history.registers.iter().copied());
+        let kept = self.tape.iter().copied().chain(self.before);
+        Some([STATE].into_iter().chain(histories).chain(kept))
+    }
+
     /// Whether an operation outside the repeated part writes the state.
     pub fn moves_state(&self) -> bool {
         self.operations
@@ -313,7 +349,7 @@ impl Program {
             .chain(&self.estimate)
             .flat_map(|operation| match operation {
                 Operation::Combine { terms, .. } => terms.as_slice(),
-                Operation::Evaluate { .. } => &[],
+                Operation::Evaluate { .. } | Operation::Flow { .. } => &[],
             })
             .map(|(weight, _)| weight)
     }
@@ -321,6 +357,23 @@ impl Program {
     /// Whether L enters through exponentials alone.
     pub fn is_exact_in_l(&self) -> bool {
         self.weights().all(Weight::is_exponential)
+    }
+
+    /// The time and the span of each flow of N. They are the nodes and the weights by which a
+    /// splitting integrates a term in `t`.
+    pub fn flows(&self) -> Vec<[f64; 2]> {
+        let of_flow = |operation: &Operation| match *operation {
+            Operation::Flow { time, span, .. } => Some([time, span]),
+            _ => None,
+        };
+        self.operations.iter().filter_map(of_flow).collect()
+    }
+
+    /// The longest time, in steps, over which a weight follows L backwards.
+    pub fn longest_backward_span(&self) -> f64 {
+        self.weights()
+            .map(Weight::backward_span)
+            .fold(0.0, f64::max)
     }
 
     /// Whether any weight takes a solve with L.

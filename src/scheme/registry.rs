@@ -1,12 +1,12 @@
 //! Every scheme, by name, with its order and its properties. A new scheme is one row here.
 
-use Recipe::{Elp, Explicit, IntegratingFactor, Iterated, Plain};
+use Recipe::{Elp, Explicit, IntegratingFactor, Iterated, Plain, Splitting};
 
 use super::families::explicit::{self, adams_bashforth, jameson_schmidt_turkel, runge_kutta};
 use super::families::implicit::{self, adams_moulton, backward_differences};
 use super::families::low_storage::{self, CARPENTER_KENNEDY, WILLIAMSON};
 use super::families::multistep::Multistep;
-use super::families::{elp, exponential_rk, local_implicit, sm_stable};
+use super::families::{elp, exponential_rk, local_implicit, sm_stable, splitting};
 use super::program::Program;
 use super::weight::q;
 
@@ -23,6 +23,8 @@ pub(super) enum Recipe {
     Explicit(fn() -> Program),
     /// A scheme for u_t = N(u), run on e^{−Lt}u.
     IntegratingFactor(fn() -> Program),
+    /// A scheme that follows the exact flow of N.
+    Splitting(fn() -> Program),
 }
 
 /// A σ past this makes the factorized schemes' weights cancel to nothing.
@@ -165,6 +167,16 @@ pub(super) const UNLISTED: &Family = &Family {
         (5, 5),
         (5, 6),
         (6, 6)
+    ],
+    has_estimate: false,
+};
+
+/// These schemes take only an N whose flow is known, so a loop over all schemes leaves them out.
+pub(super) const SPLITTING: &Family = &Family {
+    name: "splitting",
+    rows: &[
+        row("strang", 2, Splitting(splitting::strang)),
+        row("blanes-moan4", 4, Splitting(splitting::blanes_moan4)),
     ],
     has_estimate: false,
 };

@@ -4,12 +4,19 @@ use num_complex::Complex64;
 
 use super::argument::Argument;
 use super::program::{Operation, Program, Register, STATE};
+use super::weight::q;
 
 enum ScalarOperation {
     Evaluate {
         target: usize,
         source: usize,
         time: f64,
+    },
+    Flow {
+        target: usize,
+        source: usize,
+        time: f64,
+        duration: f64,
     },
     Combine {
         target: usize,
@@ -40,6 +47,17 @@ impl ScalarProgram {
                 target: target.0,
                 source: source.0,
                 time,
+            },
+            &Operation::Flow {
+                target,
+                source,
+                time,
+                span,
+            } => ScalarOperation::Flow {
+                target: target.0,
+                source: source.0,
+                time,
+                duration: span * step,
             },
             Operation::Combine { target, terms } => ScalarOperation::Combine {
                 target: target.0,
@@ -100,6 +118,17 @@ fn run(
                 source,
                 time,
             } => values[target] = rate(values[source], time),
+            &ScalarOperation::Flow {
+                target,
+                source,
+                time,
+                duration,
+            } => {
+                let constant = rate(Complex64::ZERO, time);
+                let exponent = (rate(Complex64::ONE, time) - constant) * duration;
+                let quadrature = q(1, 1.0).at(&mut Argument::new(exponent, duration));
+                values[target] = exponent.exp() * values[source] + duration * quadrature * constant;
+            }
             ScalarOperation::Combine { target, terms } => {
                 let products = terms
                     .iter()

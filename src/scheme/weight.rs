@@ -150,6 +150,15 @@ impl Weight {
         orders.max().unwrap_or(0)
     }
 
+    /// The largest s of any Q_j(−sz) in the weight, or 0 if there is none.
+    pub fn backward_span(&self) -> f64 {
+        let spans = self.factors().filter_map(|factor| match factor {
+            Factor::Q { scale, .. } => Some(-scale),
+            _ => None,
+        });
+        spans.fold(0.0, f64::max)
+    }
+
     /// Whether z enters through the Q_j alone.
     pub fn is_exponential(&self) -> bool {
         self.factors()

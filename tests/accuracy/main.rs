@@ -25,6 +25,7 @@ mod series;
 mod solenoidal;
 mod spectral_walls;
 mod sphere;
+mod splitting;
 mod stable_steps;
 mod step_control;
 mod stepping;

@@ -212,11 +212,9 @@ fn every_scheme_is_listed() {
         .lines()
         .skip(1)
         .filter_map(|line| line.split(' ').next());
-    assert!(
-        names
-            .map(String::from)
-            .eq(duhamel::Scheme::all().map(|scheme| scheme.name().to_owned()))
-    );
+    let for_any_n = duhamel::Scheme::all().map(|scheme| scheme.name().to_owned());
+    let splittings = ["strang", "blanes-moan4"].map(String::from);
+    assert!(names.map(String::from).eq(for_any_n.chain(splittings)));
 }
 
 #[test]
@@ -236,6 +234,13 @@ fn every_example_case_starts_without_a_warning() {
         })
         .count();
     assert!(count >= 3);
+}
+
+#[test]
+fn a_gpu_step_of_convection_takes_eight_dispatches_for_each_evaluation() {
+    let flags = "--backend gpu --steps 1 --set domain.size=[48,24]";
+    let report = Folder::new().json(&format!("bench rayleigh-benard {flags}"));
+    assert_eq!(report["dispatches_per_step"], 32);
 }
 
 /// `docs/explanation/data-movement.md` derives the bound.

@@ -26,6 +26,7 @@ mod resolution;
 mod restart;
 mod sparse;
 mod spectral_walls;
+mod splitting;
 mod studies;
 mod traps;
 mod warnings;

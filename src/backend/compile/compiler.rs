@@ -2,6 +2,7 @@
 
 use super::arrays::ArrayMap;
 use super::compiled::{Compiled, append};
+use super::lifetimes::mark_transient_sums;
 use super::symbols::SymbolTable;
 use crate::backend::device::{
     BandLayout, DiagnosticRoom, Layout, MEASURES, Pass, PassKind, Source, StageLayout, Sum, Term,
@@ -73,6 +74,7 @@ impl Compiler {
             Part::Noise,
             Part::Adjoint,
             Part::NoiseAdjoint,
+            Part::Flow,
         ] {
             if equation.plan.chain(part).is_some() {
                 compiler.add_evaluation(model, part, STATE, STATE, 0.0, &mut Vec::new());
@@ -183,6 +185,11 @@ impl Compiler {
             self.project(STATE, &mut compiled.passes);
         }
 
+        if let Some(results) = program.results() {
+            let arrays = results.flat_map(|register| self.map.arrays(register));
+            mark_transient_sums(&mut compiled.passes, arrays.collect());
+        }
+
         let measures_speed = program.before.is_some();
         for pass in compiled.passes.iter_mut().chain(&mut compiled.repeated) {
             match &mut pass.kind {
@@ -217,6 +224,12 @@ impl Compiler {
                     source,
                     time,
                 } => self.add_evaluation(model, part, target, source, time, &mut compiled.passes),
+                &Operation::Flow {
+                    target,
+                    source,
+                    time,
+                    span,
+                } => self.add_flow(model, target, source, [time, span], &mut compiled.passes),
                 Operation::Combine { target, terms } => {
                     self.add_combination(model, *target, terms, compiled)
                 }

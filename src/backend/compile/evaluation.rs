@@ -44,6 +44,24 @@ impl Compiler {
         }
     }
 
+    /// Adds the passes that take `source` along the flow of N for a `span` of the step, to `target`.
+    pub(super) fn add_flow(
+        &mut self,
+        model: &Model,
+        target: Register,
+        source: Register,
+        [time, span]: [f64; 2],
+        passes: &mut Vec<Pass>,
+    ) {
+        let first = passes.len();
+        self.add_stages(model, Part::Flow, target, source, time, passes);
+        for pass in &mut passes[first..] {
+            if let PassKind::Transform(transform) = &mut pass.kind {
+                transform.flow_span = span;
+            }
+        }
+    }
+
     /// The sums that store an evaluation between spectral walls, with its constant terms. The plan
     /// calls those sources. They fill the first arrays, chain by chain.
     fn wall_sums(&self, model: &Model, part: Part, target: Register) -> Vec<Sum> {
@@ -105,6 +123,7 @@ impl Compiler {
                 inputs,
                 scalars: vec![0.0; stage.scalars.len()],
                 time,
+                flow_span: 0.0,
                 measures_speed: false,
             };
             passes.push(Pass {

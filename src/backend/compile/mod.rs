@@ -5,6 +5,7 @@ mod combination;
 mod compiled;
 mod compiler;
 mod evaluation;
+mod lifetimes;
 mod symbols;
 
 pub(super) use arrays::ArrayMap;

@@ -59,6 +59,9 @@ pub(crate) struct Sum {
     /// The entry of `Report::changes` that tells how far the sum moves its target. The sums of a
     /// pass have consecutive entries.
     pub measured: Option<usize>,
+    /// Whether only this pass and the inputs of the next one read the result, and no sum of this pass
+    /// reads what the target held before. A device may then keep the result out of the array.
+    pub is_transient: bool,
 }
 
 impl Sum {
@@ -68,6 +71,7 @@ impl Sum {
             terms,
             checks_blow_up: false,
             measured: None,
+            is_transient: false,
         }
     }
 
@@ -91,6 +95,8 @@ pub(crate) struct Transform {
     pub scalars: Vec<f64>,
     /// When this evaluation is, in steps from the start of the step.
     pub time: f64,
+    /// In the flow of N, the time that it is followed for, in steps. Otherwise it is 0.
+    pub flow_span: f64,
     /// Whether the stage's CFL speed, if it has one, goes into the report.
     pub measures_speed: bool,
 }

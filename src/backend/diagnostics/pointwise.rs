@@ -79,6 +79,7 @@ impl Planner<'_> {
             inputs: device_inputs,
             scalars: vec![0.0; stage.scalars.len()],
             time: 0.0,
+            flow_span: 0.0,
             measures_speed: false,
         }));
 

@@ -97,7 +97,7 @@ impl Pipelines {
         let descriptor = module_descriptor(&name, &source);
         let checks = wgpu::ShaderRuntimeChecks::all(cfg!(test));
         // SAFETY: the host writes every address and loop bound of these kernels, within the buffers
-        // that it has made for them. The checks add up to a tenth to their instructions
+        // that it has made for them. The checks lengthen the kernels
         // (`benches/gpu_compiler`), and stay on in the unit tests.
         let module = unsafe {
             context

@@ -78,7 +78,7 @@ impl Gpu {
     pub(super) fn submit(&mut self) -> Result<()> {
         self.queue.context.check()?;
         self.commands[0].mark_patterns(&self.kernel_plan);
- if self.kernel_plan.is_persistent {
+        if self.kernel_plan.is_persistent {
             self.commands[0].merge(&self.kernel_plan);
         }
         if !self.commands[0].dispatches().is_empty() {

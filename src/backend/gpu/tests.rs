@@ -4,10 +4,12 @@ use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
 use super::adapter::Adapter;
+use super::kernels::commands::Commands;
+use super::kernels::dispatch::Scope;
 use super::runtime::shader::shaders;
 use super::walls::tests::{WALL_GRIDS, between_walls};
 use super::{KernelListing, KernelPlan, SparseGpu, WallPlan};
-use crate::backend::device::Layout;
+use crate::backend::batch_plan::BatchPlan;
 use crate::case::presets::PRESETS;
 use crate::{Case, CaseBuilder, Precision, kernel_listings};
 
@@ -49,9 +51,9 @@ fn with_functions() -> CaseBuilder {
         .end(1.0)
 }
 
-fn layout_of(case: &CaseBuilder, precision: Precision) -> Layout {
+fn batch_plan_of(case: &CaseBuilder, precision: Precision) -> BatchPlan {
     let case = case.clone().precision(precision).build().unwrap();
-    case.batch_plans().remove(0).layout
+    case.batch_plans().remove(0)
 }
 
 /// Translates every kernel of these `cases`, and checks that the `expected` kinds were among them.
@@ -65,14 +67,14 @@ fn translate_kernels(cases: impl Iterator<Item = CaseBuilder>, expected: &[&str]
     let mut names = Vec::new();
     for case in cases {
         for precision in [Precision::F32, Precision::F64] {
-            let layout = layout_of(&case, precision);
+            let batch_plan = batch_plan_of(&case, precision);
+            let layout = &batch_plan.layout;
             let sources = if layout.modes.grid.has_walls() {
-                WallPlan::new(&layout, &limits).unwrap().sources()
+                WallPlan::new(layout, &limits).unwrap().sources()
             } else {
-                KernelPlan::new(&layout, &limits, true)
-                    .unwrap()
-                    .sources()
-                    .collect()
+                let mut plan = KernelPlan::new(layout, &limits, true).unwrap();
+                plan.unroll(batch_plan.usual_passes()).unwrap();
+                plan.sources().collect()
             };
             for (name, source) in sources {
                 translate(&name, &source, precision);
@@ -136,7 +138,7 @@ fn the_sparse_kernel_and_the_fixed_ones_translate_to_spirv_hlsl_and_msl() {
     for precision in [Precision::F32, Precision::F64] {
         translate(
             "sparse",
-            &SparseGpu::source(&layout_of(&wavelets, precision)),
+            &SparseGpu::source(&batch_plan_of(&wavelets, precision).layout),
             precision,
         );
     }
@@ -241,6 +243,29 @@ fn the_persistent_kernel_alone_has_coherent_buffers() {
                 .filter(|line| line.contains("read_write> bank"));
             let marked: Vec<bool> = banks.map(|line| line.contains("@coherent")).collect();
             assert_eq!(marked, [source.contains("storageBarrier")], "{name}");
+        }
+    }
+}
+
+#[test]
+fn every_sum_of_the_usual_step_has_straight_code_wherever_its_arrays_are() {
+    for scheme in ["etdrk4", "elp3"] {
+        let case = Case::preset("navier-stokes-3d").unwrap().edit();
+        let case = case.size(&[16; 3]).scheme(scheme).build().unwrap();
+        let batch_plan = case.batch_plans().remove(0);
+        let mut plan = KernelPlan::new(&batch_plan.layout, &Default::default(), false).unwrap();
+        plan.unroll(batch_plan.usual_passes()).unwrap();
+        plan.addresses.arrays.reverse();
+
+        let mut commands = Commands::default();
+        for pass in batch_plan.usual_passes() {
+            let scope = Scope::new(&plan, 0);
+            commands.record_transform(&plan, pass, scope).unwrap();
+        }
+        commands.mark_patterns(&plan);
+        for evaluation in commands.dispatches().chunks(5) {
+            assert_ne!(evaluation[0].header.input_pattern, 0, "{scheme}");
+            assert_ne!(evaluation[4].header.sum_pattern, 0, "{scheme}");
         }
     }
 }

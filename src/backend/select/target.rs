@@ -66,7 +66,7 @@ impl Target {
     }
 
     fn periodic_on_gpu(batch_plan: &BatchPlan, adapter: &Adapter, tiling: Tiling) -> Result<Self> {
- let layout = &batch_plan.layout;
+        let layout = &batch_plan.layout;
         if !layout.modes.grid.slab.is_whole() {
             let kernel_plans = Slabs::kernel_plans(layout, &adapter.limits)?;
             return Ok(Self::Slabs(kernel_plans.into()));
@@ -74,7 +74,7 @@ impl Target {
         let mut kernel_plan =
             KernelPlan::new(layout, &adapter.limits, adapter.has_coherent_buffers)?;
         kernel_plan.plan_kernels(tiling);
- kernel_plan.unroll(batch_plan.usual_passes())?;
+        kernel_plan.unroll(batch_plan.usual_passes())?;
         Ok(Self::Gpu(kernel_plan.into()))
     }
 

@@ -124,7 +124,8 @@ pub(super) fn set_times(
         for pass in passes {
             match &mut pass.kind {
                 PassKind::Transform(transform) => {
-                    let values = scalars[transform.stage].at(time_at(transform.time));
+                    let values = scalars[transform.stage]
+                        .in_flow(time_at(transform.time), transform.flow_span * step);
                     transform.scalars.copy_from_slice(values);
                 }
                 PassKind::Evaluate(evaluation) => evaluation.time = time_at(evaluation.within),

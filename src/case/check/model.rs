@@ -13,6 +13,7 @@ use crate::model::band_forcing::BandForcing;
 use crate::model::galerkin::Galerkin;
 use crate::model::{Discretisation, DiscretisationKind, Model};
 use crate::ranks::slab::Slab;
+use crate::scheme::Scheme;
 
 pub(super) struct CheckedModel {
     pub model: Model,
@@ -53,6 +54,7 @@ impl CheckedModel {
         for band in formulas.bands {
             band_forcings.push(band.on(&kept, equation.fields.parts(), &mut reader.warnings)?);
         }
+        refuse_splitting_of_forces(&equation, &band_forcings, pacing.step_settings.scheme)?;
         warn_of_equal_members(&equation, &band_forcings, &setup, reader)?;
         let noises = noise_forcings(&equation, &kept, formulas.noise_seed)?;
         reader
@@ -108,6 +110,21 @@ fn discretise(
         DiscretisationKind::PeriodicDifferences => Discretisation::PeriodicDifferences(kept),
         DiscretisationKind::WallDifferences => Discretisation::WallDifferences(basics.grid.clone()),
     })
+}
+
+/// A force at constant power is part of N, and has no known flow.
+fn refuse_splitting_of_forces(
+    equation: &Equation,
+    band_forcings: &[BandForcing],
+    scheme: Scheme,
+) -> Result<()> {
+    if scheme.follows_flow() && band_forcings.iter().any(|forcing| forcing.seed.is_none()) {
+        return Err(equation.place.error(format!(
+            "{} is not offered with a forcing at constant power; use a scheme such as etdrk4",
+            scheme.name()
+        )));
+    }
+    Ok(())
 }
 
 /// Warns of an ensemble with several seeds in which nothing is random.

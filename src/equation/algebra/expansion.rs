@@ -55,7 +55,7 @@ fn add_product(
 
 impl Graph {
     /// Whether `sum` is zero for all fields, by the rules of `+`, `-`, `*` and `/` alone.
-    pub(super) fn cancels(&self, sum: &Linear) -> bool {
+    pub(in crate::equation) fn cancels(&self, sum: &Linear) -> bool {
         self.expanded(sum)
             .is_some_and(|total| total.values().all(|coefficient| coefficient.is_zero()))
     }

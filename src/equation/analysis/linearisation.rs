@@ -230,6 +230,7 @@ impl Linearisation {
                 Node::Constant(value) => value.0,
                 Node::Coordinate(axis) => point[*axis],
                 Node::Time => time,
+                Node::FlowTime => 0.0,
                 Node::Increment(_) => 0.0,
                 Node::Data(number) => data[*number],
                 Node::Spectral(sum) => sum

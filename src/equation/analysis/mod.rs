@@ -2,6 +2,7 @@
 //! and which terms need care.
 
 pub(crate) mod edges;
+pub(crate) mod flow;
 pub(crate) mod group;
 pub(crate) mod linearisation;
 pub(crate) mod operator;

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 
 use super::equation::{Equation, SpatialForm, Variation};
 use super::speed::Speed;
+
 use crate::equation::analysis::operator::{Discrete, Operator};
 use crate::equation::analysis::split::{SortedTerms, groups_of_l};
 use crate::equation::ir::boundaries::Boundaries;
@@ -78,6 +79,8 @@ impl Equation {
                 SpatialForm::Fourier,
             ),
         };
+
+        assembly.require_fourier_for_splitting(&form)?;
 
         let variation = Variation {
             linear: groups_of_l(&split.sides),
@@ -320,7 +323,25 @@ impl Assembly {
         if !self.noises.is_empty() {
             plan.add_noise_chain(graph, &without_increments(noise_terms));
         }
+        if let Some(scheme) = &self.stepping.splitting
+            && matches!(graph.boundaries(), Boundaries::Periodic)
+        {
+            let flowed = graph
+                .flow(&self.fields, &without_increments(&rates))
+                .map_err(|unknown| self.place.error(unknown.message(scheme)))?;
+            plan.add_flow_chain(graph, &flowed, *speed);
+        }
         Ok(plan)
+    }
+
+    fn require_fourier_for_splitting(&self, form: &SpatialForm) -> Result<()> {
+        match (&self.stepping.splitting, form) {
+            (None, _) | (_, SpatialForm::Fourier) => Ok(()),
+            (Some(scheme), _) => Err(self.place.error(format!(
+                "{scheme} is not offered with walls, or where L is a sparse matrix; use a scheme \
+                 such as etdrk4"
+            ))),
+        }
     }
 }
 

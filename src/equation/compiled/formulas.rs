@@ -126,6 +126,7 @@ impl Equation {
                 Written::atom(name)
             }
             Node::Time => Written::atom("t"),
+            Node::FlowTime => Written::atom("τ"),
             Node::Increment(_) => Written::atom("0"),
             Node::Spectral(sum) => Written {
                 text: self.write_sum(sum, |node| written[&node].bracketed(Precedence::Atom)),

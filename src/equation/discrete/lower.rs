@@ -162,6 +162,7 @@ impl<'a> Lowering<'a> {
             Node::Constant(_)
             | Node::Coordinate(_)
             | Node::Time
+            | Node::FlowTime
             | Node::Increment(_)
             | Node::Data(_) => {
                 unreachable!("these are fixed or uniform")

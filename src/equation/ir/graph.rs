@@ -19,6 +19,8 @@ pub(crate) enum Node {
     Constant(Number),
     Coordinate(usize),
     Time,
+    /// The time over which a splitting scheme follows N. Only the plan of that flow has it.
+    FlowTime,
     /// An increment has the value 0. It stands only in `when(increment, factor)`, which is 0 even
     /// where the factor is not finite.
     Increment(Increment),
@@ -86,6 +88,7 @@ impl Node {
             Self::Constant(_)
             | Self::Coordinate(_)
             | Self::Time
+            | Self::FlowTime
             | Self::Increment(_)
             | Self::Data(_)
             | Self::Budget(_)
@@ -221,7 +224,7 @@ impl Graph {
         match node {
             Node::Constant(_) | Node::Increment(_) => Traits::constant(),
             Node::Coordinate(axis) => Traits::coordinate(*axis),
-            Node::Time => Traits::time(),
+            Node::Time | Node::FlowTime => Traits::time(),
             Node::Data(_) | Node::Random(..) => Traits::data(self.dimensions),
             Node::Budget(_) | Node::Pressure(_) => Traits::field().opaque(),
             Node::Spectral(sum) => {

@@ -160,6 +160,8 @@ pub(crate) struct Plan {
     pub chains: Vec<Chain>,
     /// The chain for the terms in the noises, if there are any.
     pub noise: Option<Chain>,
+    /// The chain for the exact flow of N, if the scheme is a splitting.
+    pub flow: Option<Chain>,
     /// The adjoints of N and of the noise terms, if a run is to be differentiated. They read the
     /// state, and a cotangent as the parts after it. Between walls they have only their stages.
     pub adjoints: Vec<Chain>,
@@ -176,6 +178,7 @@ impl Plan {
         match part {
             Part::Whole | Part::Implicit | Part::Explicit => self.chains.get(part as usize),
             Part::Noise => self.noise.as_ref(),
+            Part::Flow => self.flow.as_ref(),
             Part::Adjoint => self.adjoints.first(),
             Part::NoiseAdjoint => self.adjoints.get(1),
         }

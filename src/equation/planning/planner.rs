@@ -62,6 +62,17 @@ impl Plan {
         self.add_chain(graph, terms, None);
         self.noise = self.chains.pop();
     }
+
+    /// Adds the chain that gives each part as it has `flowed` under N.
+    pub fn add_flow_chain(
+        &mut self,
+        graph: &mut Graph,
+        flowed: &[Linear],
+        cfl_speed: Option<NodeId>,
+    ) {
+        self.add_chain(graph, flowed, cfl_speed);
+        self.flow = self.chains.pop();
+    }
 }
 
 /// A sum of one stage's products that a later stage reads.

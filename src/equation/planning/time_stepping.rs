@@ -10,6 +10,8 @@ pub(crate) struct TimeStepping {
     pub iterates: bool,
     /// Whether the scheme treats L as it does N.
     pub is_explicit_in_l: bool,
+    /// The name of the scheme, if it follows the exact flow of N.
+    pub splitting: Option<String>,
     pub start: f64,
     pub steps: Option<Steps>,
 }
@@ -45,6 +47,7 @@ impl From<StepSettings> for TimeStepping {
         Self {
             iterates: scheme.iterates(),
             is_explicit_in_l: scheme.is_explicit_in_l(),
+            splitting: scheme.follows_flow().then(|| scheme.name().to_owned()),
             start: step_settings.start,
             steps: Some(Steps {
                 size: step_settings.step,

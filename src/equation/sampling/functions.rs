@@ -59,6 +59,7 @@ impl Functions {
             Node::Constant(value) => Leaf::Constant(value.0),
             Node::Coordinate(index) => Leaf::Variable(index),
             Node::Time => Leaf::Variable(time_variable),
+            Node::FlowTime => Leaf::Variable(time_variable + 1),
             Node::Increment(_) => Leaf::Constant(0.0),
             _ => Leaf::Constant(1.0),
         };
@@ -91,7 +92,12 @@ impl Functions {
 
     /// The values, if there is one variable. It allocates nothing after the first call.
     pub fn at(&mut self, variable: f64) -> &[f64] {
-        self.at_variables(&[variable])
+        self.in_flow(variable, 0.0)
+    }
+
+    /// The values at a `time`, while a splitting scheme follows N over this `duration`.
+    pub fn in_flow(&mut self, time: f64, duration: f64) -> &[f64] {
+        self.at_variables(&[time, duration])
     }
 
     pub fn at_point(&mut self, [x, y, z]: [f64; MAX_AXES], time: f64) -> &[f64] {

@@ -13,7 +13,9 @@ pub(crate) fn with_explicit_l(mut program: Program) -> Program {
                 time,
                 ..
             } => program.slope_into(target, source, time),
-            Operation::Combine { .. } => program.operations.push(operation),
+            Operation::Flow { .. } | Operation::Combine { .. } => {
+                program.operations.push(operation)
+            }
         }
     }
     for history in &mut program.histories {
@@ -36,7 +38,9 @@ pub(crate) fn with_integrating_factor(mut program: Program) -> Program {
     for index in 0..program.operations.len() {
         let (done, later) = program.operations.split_at_mut(index + 1);
         match &mut done[index] {
-            Operation::Evaluate { target, time, .. } => times[target.0] = *time,
+            Operation::Evaluate { target, time, .. } | Operation::Flow { target, time, .. } => {
+                times[target.0] = *time
+            }
             Operation::Combine { target, terms } => {
                 let term_times = terms.iter().map(|(_, register)| times[register.0]);
                 let sum_time = match next_evaluation_time(*target, later) {

@@ -11,3 +11,4 @@ pub(super) mod low_storage;
 pub(super) mod multistep;
 mod runge_kutta;
 pub(super) mod sm_stable;
+pub(super) mod splitting;

@@ -68,6 +68,11 @@ impl Integrand<'_> {
         (self.trapezoid(times) + 2.0 * times.width() * self.at(times.middle())) / 3.0
     }
 
+    fn by_splitting(&mut self, times: Interval, flows: &[[f64; 2]]) -> f64 {
+        let share = |&[time, span]: &[f64; 2]| span * self.at(times.low + time * times.width());
+        times.width() * flows.iter().map(share).sum::<f64>()
+    }
+
     /// The true integral, by bisection wherever the term is sharp.
     fn integral(&mut self, times: Interval, depth: u32) -> f64 {
         if depth == DEEPEST || self.budget == 0 || !self.is_sharp(times) {
@@ -84,6 +89,7 @@ impl Integrand<'_> {
     /// steps in which the term is sharp.
     fn quadrature(&mut self, evolution: &Evolution, steps: u64) -> Quadrature {
         let has_midpoint = evolution.scheme.samples_within_step();
+        let flows = evolution.scheme.program().flows();
         let time_after = |steps: u64| evolution.start + steps as f64 * evolution.step;
         let mut result = Quadrature {
             error: 0.0,
@@ -111,7 +117,9 @@ impl Integrand<'_> {
                 blocks.extend([middle..block.end, block.start..middle]);
             } else {
                 let truth = self.integral(times, 0);
-                let by_scheme = if has_midpoint {
+                let by_scheme = if !flows.is_empty() {
+                    self.by_splitting(times, &flows)
+                } else if has_midpoint {
                     self.simpson(times)
                 } else {
                     self.trapezoid(times)

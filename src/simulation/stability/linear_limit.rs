@@ -102,11 +102,24 @@ pub(crate) fn instability(evolution: &Evolution) -> Option<Instability> {
     })
 }
 
+/// The longest step of a scheme that follows L backwards for part of it, if L damps. Rounding then
+/// grows to the square root of itself, so its products stay as small as rounding.
+pub(crate) fn backward_limit(evolution: &Evolution) -> Option<f64> {
+    let span = evolution.scheme.program().longest_backward_span();
+    if span == 0.0 {
+        return None;
+    }
+    let extremes = extreme_eigenvalues(&evolution.model);
+    let fastest_decay = extremes.values().map(|value| -value.re).fold(0.0, f64::max);
+    let e_foldings = -evolution.model.precision.epsilon().ln() / 2.0;
+    (fastest_decay > 0.0).then(|| e_foldings / (span * fastest_decay))
+}
+
 /// The longest step that is stable on L, if some are and some are not. Step control stays below it.
 pub(crate) fn longest_stable_step(evolution: &Evolution) -> Option<f64> {
     let program = evolution.scheme.program();
     if program.is_exact_in_l() {
-        return None;
+        return backward_limit(evolution);
     }
     step_limit(&program, extreme_eigenvalues(&evolution.model)).filter(|limit| limit.is_normal())
 }

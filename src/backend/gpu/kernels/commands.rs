@@ -298,7 +298,9 @@ impl Commands {
     pub fn teach_patterns(&self, kernel_plan: &mut KernelPlan) {
         for dispatch in &self.dispatches {
             for list in kernel_plan.kernels[dispatch.kernel].term_lists() {
-                kernel_plan.patterns.learn(dispatch, list, &self.words);
+                if let Some(pattern) = dispatch.pattern(list, &self.words) {
+                    kernel_plan.patterns.learn(pattern);
+                }
             }
         }
     }
@@ -307,11 +309,7 @@ impl Commands {
     pub fn mark_patterns(&mut self, kernel_plan: &KernelPlan) {
         for dispatch in &mut self.dispatches {
             for list in kernel_plan.kernels[dispatch.kernel].term_lists() {
-                let spared_per_entry = kernel_plan.patterns.mark(dispatch, list, &self.words);
-let entries = dispatch.header.array_len as usize * kernel_plan.members_per_dispatch();
-let spared = spared_per_entry * entries * kernel_plan.layout.precision.bytes();
-// Between walls, only the first piece of a dispatch has its bytes.
-dispatch.bytes = dispatch.bytes.saturating_sub(spared as u64);
+                dispatch.mark_pattern(kernel_plan, list, &self.words);
             }
         }
     }

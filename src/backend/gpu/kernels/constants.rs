@@ -125,8 +125,12 @@ impl KernelPlan {
                     ("WIDTH", band.width),
                 ]
             }
-            Job::AcrossWalls => vec![("TILE_ROWS", TILE_ROWS), ("SLICES", slices(&self.layout.modes.grid, kernel.threads)), ("TILE_LINES", TILE_LINES)],
-Job::Update | Job::LongPacking(_) => Vec::new(),
+            Job::AcrossWalls => vec![
+                ("TILE_ROWS", TILE_ROWS),
+                ("SLICES", slices(&self.layout.modes.grid, kernel.threads)),
+                ("TILE_LINES", TILE_LINES),
+            ],
+            Job::Update | Job::LongPacking(_) => Vec::new(),
         }
     }
 

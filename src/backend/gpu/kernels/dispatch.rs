@@ -1,6 +1,7 @@
 //! One dispatch of a kernel, and what it works on.
 
 use super::header::{HEADER_FIELDS, Header, RECORD_WORDS};
+use super::pattern::{Pattern, TermList};
 use super::plan::KernelPlan;
 
 /// What a dispatch works on.
@@ -41,6 +42,34 @@ impl Dispatch {
     /// The terms of its inputs and of its sums.
     pub fn terms(&self) -> usize {
         (self.header.end - self.header.first_input) as usize
+    }
+
+    /// The pattern of one `list` of its terms, which are among the `words`.
+    pub(super) fn pattern(&self, list: TermList, words: &[[u32; 4]]) -> Option<Pattern> {
+        Pattern::of(self.kernel, list, &words[list.range(&self.header)])
+    }
+
+    /// Has the dispatch use the straight code for one `list` of its terms, if its kernel has that.
+    pub(super) fn mark_pattern(
+        &mut self,
+        kernel_plan: &KernelPlan,
+        list: TermList,
+        words: &[[u32; 4]],
+    ) {
+        let Some(pattern) = self.pattern(list, words) else {
+            return;
+        };
+        let Some(number) = kernel_plan.patterns.number_of(&pattern) else {
+            return;
+        };
+        match list {
+            TermList::Inputs => self.header.input_pattern = number,
+            TermList::Sums => self.header.sum_pattern = number,
+        }
+        let entries = self.header.array_len as usize * kernel_plan.members_per_dispatch();
+        let spared = pattern.spared_reals() * entries * kernel_plan.layout.precision.bytes();
+        // Between walls, only the first piece of a dispatch has its bytes.
+        self.bytes = self.bytes.saturating_sub(spared as u64);
     }
 
     /// The words from which the persistent kernel reads the header and the number of the kernel.

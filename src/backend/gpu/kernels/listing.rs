@@ -46,11 +46,13 @@ impl KernelListing {
             max_buffer_size: u32::MAX.into(),
             ..Default::default()
         };
-        let plan = KernelPlan::of_stages(&batch_plan.layout, &limits, false)?;
+        let mut plan = KernelPlan::of_stages(&batch_plan.layout, &limits, false)?;
+        plan.unroll(batch_plan.usual_passes())?;
         let mut commands = Commands::default();
         for pass in &batch_plan.parameter_sets[0].main.passes {
             commands.record_transform(&plan, pass, Scope::new(&plan, 0))?;
         }
+        commands.mark_patterns(&plan);
         let dispatches = commands.dispatches().iter();
         Ok(dispatches
             .map(|dispatch| Self::new(&plan, dispatch))

@@ -6,10 +6,9 @@
 
 use std::ops::Range;
 
-use super::dispatch::Dispatch;
 use super::header::{
-    COMPLEX_TABLE, ENDS_SUM, FROM_ARRAY, HORIZONTAL_TABLE, Header, REAL_TABLE, SCALAR_SHIFT, TERM_FLAGS, TERM_SOURCE,
-    TERM_TABLE, TERM_TARGET,
+    COMPLEX_TABLE, ENDS_SUM, FROM_ARRAY, HORIZONTAL_TABLE, Header, REAL_TABLE, SCALAR_SHIFT,
+    TERM_FLAGS, TERM_SOURCE, TERM_TABLE, TERM_TARGET,
 };
 use crate::equation::ir::numbering::number_in;
 
@@ -29,7 +28,7 @@ pub(crate) enum TermList {
 
 impl TermList {
     /// Where the terms of this list are among the words.
-    fn range(self, header: &Header) -> Range<usize> {
+    pub(super) fn range(self, header: &Header) -> Range<usize> {
         match self {
             Self::Inputs => header.first_input as usize..header.first_sum as usize,
             Self::Sums => header.first_sum as usize..header.end as usize,
@@ -56,9 +55,8 @@ pub(super) struct Pattern {
 }
 
 impl Pattern {
-    /// The pattern of one `list` of a dispatch, unless that is empty or too long.
-    fn of(dispatch: &Dispatch, list: TermList, words: &[[u32; 4]]) -> Option<Self> {
-        let words = &words[list.range(&dispatch.header)];
+    /// The pattern of the `words` of one `list` of a `kernel`, unless they are none or too many.
+    pub fn of(kernel: usize, list: TermList, words: &[[u32; 4]]) -> Option<Self> {
         if words.is_empty() || words.len() > LONGEST_PATTERN {
             return None;
         }
@@ -88,13 +86,15 @@ impl Pattern {
             terms.push(term);
         }
         Some(Self {
-            kernel: dispatch.kernel,
+            kernel,
             list,
-            terms, }) }
+            terms,
+        })
+    }
 
     /// The real numbers of each mode that a loop would move and straight code does not, as it reads
     /// each array and table once, and writes each array once.
-    fn spared_reals(&self) -> usize {
+    pub fn spared_reals(&self) -> usize {
         // Arrays and tables are numbered in order, so a number below the count is a repeat.
         let mut arrays = 0;
         let mut tables = 0;
@@ -127,27 +127,17 @@ impl Pattern {
 pub(crate) struct Patterns(Vec<Pattern>);
 
 impl Patterns {
-    /// Adds the pattern of one `list` of a dispatch, if it is new and there is room for it.
-    pub fn learn(&mut self, dispatch: &Dispatch, list: TermList, words: &[[u32; 4]]) {
-        let Some(pattern) = Pattern::of(dispatch, list, words) else {
-            return;
-        };
+    /// Adds a `pattern`, if it is new and there is room for it.
+    pub(super) fn learn(&mut self, pattern: Pattern) {
         let unrolled: usize = self.0.iter().map(|known| known.terms.len()).sum();
         if unrolled + pattern.terms.len() <= MOST_UNROLLED_TERMS {
             number_in(&mut self.0, pattern);
         }
     }
 
-    /// Tells a dispatch the number of the pattern that its `list` has. It gives the real numbers of
-/// each mode that the dispatch then need not move.
-pub fn mark(&self, dispatch: &mut Dispatch, list: TermList, words: &[[u32; 4]]) -> usize {
-        let pattern = Pattern::of(dispatch, list, words);
-        let is_same = |&(_, known): &(u32, &Pattern)| Some(known) == pattern.as_ref();
-let Some((number, known)) = self.numbered().find(is_same) else { return 0; };
-        match list {
-            TermList::Inputs => dispatch.header.input_pattern = number,
-            TermList::Sums => dispatch.header.sum_pattern = number, }
- known.spared_reals()
+    pub(super) fn number_of(&self, pattern: &Pattern) -> Option<u32> {
+        let (number, _) = self.numbered().find(|&(_, known)| known == pattern)?;
+        Some(number)
     }
 
     pub(super) fn numbered(&self) -> impl Iterator<Item = (u32, &Pattern)> {

@@ -84,7 +84,13 @@ fn statements(pattern: &Pattern) -> Vec<String> {
         format!("store_array({target}, mode, sum{index});")
     };
     let stores = unrolled.last_writers.values().map(store).collect();
-    [unrolled.loads, unrolled.arithmetic, stores, unrolled.effects].concat()
+    [
+        unrolled.loads,
+        unrolled.arithmetic,
+        stores,
+        unrolled.effects,
+    ]
+    .concat()
 }
 
 /// One word of the term of this `index`.

@@ -102,7 +102,6 @@ impl KernelPlan {
         match phase.work {
             Work::Copy => lines.extend(copy(phase)),
             Work::Modes => {
-                
                 let kept = positions(self.decompositions[phase.tile.axis].kept);
                 let (list, otherwise) = if to_grid {
                     (TermList::Inputs, " else { clear_inputs(index); }")

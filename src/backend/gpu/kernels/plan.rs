@@ -1,7 +1,7 @@
 //! Lays a problem out on an adapter: its heap, and the kernels of each stage.
 
-use super::addresses::{Addresses, row_pairs, shell_pieces};
 use super::across::ACROSS_THREADS;
+use super::addresses::{Addresses, row_pairs, shell_pieces};
 use super::decomposition::Decomposition;
 use super::job::{Action, Direction, Job, Pieces, REDUCING_THREADS, TileRoom, jobs};
 use super::kernel::{Kernel, UPDATE_KERNEL};
@@ -42,8 +42,8 @@ pub(crate) struct KernelPlan {
     /// of each stage in the order in which they run, and last those of means.
     pub kernels: Vec<Kernel>,
     /// The lists of terms that the kernels have straight code for.
- pub patterns: Patterns,
- pub groups_per_axis: usize,
+    pub patterns: Patterns,
+    pub groups_per_axis: usize,
     /// Whether the first mode is the mean, and not one of another rank's columns.
     pub has_mean: bool,
     /// Whether one workgroup takes a whole member, so that one dispatch can run the update and the
@@ -134,7 +134,7 @@ impl KernelPlan {
             heap,
             addresses,
             kernels: Vec::new(),
- patterns: Patterns::default(),
+            patterns: Patterns::default(),
             groups_per_axis,
             has_mean: true,
             most_threads: MOST_THREADS.min(workgroup_threads as usize),
@@ -349,16 +349,18 @@ impl KernelPlan {
         let usual = self.most_threads.min(USUAL_THREADS);
         match job {
             Job::Reduce(_) | Job::BandUpdate(_) => REDUCING_THREADS,
-            Job::AcrossWalls => self.most_threads.min(ACROSS_THREADS),
- Job::Update => {
- let per_group = (self.shape.array_len / self.least_tiles(tiling)).max(1);
+            // The slices of a tile must be in one workgroup.
+            Job::AcrossWalls => 1 << self.most_threads.min(ACROSS_THREADS).ilog2(),
+            Job::Update => {
+                let per_group = (self.shape.array_len / self.least_tiles(tiling)).max(1);
                 per_group.next_multiple_of(2 * WARP).min(usual)
             }
             Job::LongPacking(_) => usual,
             Job::Lines(tile, _) => {
                 let for_points = tile.slot_cells().div_ceil(tiling.points_per_thread);
                 let for_bytes = cells * self.heap.pair_bytes / BYTES_PER_THREAD;
-                let wanted = for_points.min(usual).max(for_bytes);
+                let most_for_points = MOST_THREADS / tiling.points_per_thread;
+                let wanted = for_points.min(most_for_points).max(for_bytes);
                 wanted.next_multiple_of(WARP).min(self.most_threads)
             }
         }

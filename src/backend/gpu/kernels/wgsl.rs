@@ -25,8 +25,6 @@ const LIBRARIES: [(&[&str], &str); 7] = [
     (&["real_"], shaders!("functions")),
 ];
 
-
-
 /// The kernels that share one shader, with their numbers.
 type Jobs<'a> = [(usize, &'a Kernel)];
 
@@ -137,10 +135,10 @@ impl KernelPlan {
                 values.entry(name).or_default().insert(value);
             }
             let cells = match kernel.job {
- Job::Update | Job::Lines(..) => kernel.cells,
- Job::AcrossWalls => kernel.threads,
- Job::Reduce(_) | Job::BandUpdate(_) | Job::LongPacking(_) => 2 * kernel.threads,
-};
+                Job::Update | Job::Lines(..) => kernel.cells,
+                Job::AcrossWalls => kernel.threads,
+                Job::Reduce(_) | Job::BandUpdate(_) | Job::LongPacking(_) => 2 * kernel.threads,
+            };
             tile_cells = tile_cells.max(cells);
             let held = kernel.phases.iter().map(Phase::held).max().unwrap_or(0);
             held_cells = held_cells.max(held * self.layout.slots());
@@ -191,7 +189,7 @@ impl KernelPlan {
 
     /// The loops of a kernel on lines, with barriers between them.
     fn loops_wgsl(&self, number: usize) -> String {
- let kernel = &self.kernels[number];
+        let kernel = &self.kernels[number];
         let loops: Vec<String> = kernel
             .phases
             .iter()

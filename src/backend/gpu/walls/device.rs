@@ -7,8 +7,8 @@ use super::programs::{PlacedProgram, place};
 use super::record::{ProgramCall, Recorder};
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::device::{
-    Device, Layout, Passes, PendingArrays, Report, SpectralDevice, Statistics,
-    StatisticsReducer, Traffic, WorkQueue,
+    Device, Layout, Passes, PendingArrays, Report, SpectralDevice, Statistics, StatisticsReducer,
+    Traffic, WorkQueue,
 };
 use crate::backend::gpu::adapter::Adapter;
 use crate::backend::gpu::kernels::commands::Commands;
@@ -81,9 +81,9 @@ impl Device for WallGpu {
         for parameter_set in 0..self.layout.parameter_sets {
             for pass in passes(parameter_set) {
                 let programs = &self.programs[parameter_set];
-let scalars = &mut self.scalars[parameter_set];
-recorder(&mut self.gpu, parameter_set, step).pass(pass, programs, scalars)?;
-self.gpu.submit_if_full()?;
+                let scalars = &mut self.scalars[parameter_set];
+                recorder(&mut self.gpu, parameter_set, step).pass(pass, programs, scalars)?;
+                self.gpu.submit_if_full()?;
             }
         }
         Ok(())
@@ -149,8 +149,9 @@ impl StatisticsReducer for WallGpu {
                 first_given: self.layout.diagnostics.state,
                 measures_speed: false,
             };
-            recorder(&mut self.gpu, parameter_set, 0).program(&call, |_| transform.scalars.clone())?;
-self.gpu.submit_if_full()?;
+            recorder(&mut self.gpu, parameter_set, 0)
+                .program(&call, |_| transform.scalars.clone())?;
+            self.gpu.submit_if_full()?;
         }
         let weights = self.layout.modes.grid.wall_weights();
         let plane_points = self.gpu.kernel_plan.shape.fourier.grid.points();

@@ -8,8 +8,8 @@ use num_complex::Complex64;
 
 use super::rounds::rounds;
 use crate::backend::device::{Sum, TableKind, Term};
-use crate::backend::gpu::kernels::addresses::{Table, array_pitch};
 use crate::backend::gpu::kernels::across::{MatrixProduct, MatrixShape, StoredMatrix};
+use crate::backend::gpu::kernels::addresses::{Table, array_pitch};
 use crate::backend::gpu::kernels::plan::KernelPlan;
 use crate::backend::gpu::runtime::heap::word_as_reals;
 use crate::error::Result;
@@ -19,7 +19,7 @@ use crate::model::galerkin::program::{Combination, Step, WallProgram};
 /// A round of a program. Wherever it names an array, the number is that of a register.
 pub(super) enum Operation {
     Across(Vec<MatrixProduct>),
- Sums(Vec<Sum>),
+    Sums(Vec<Sum>),
     Stage {
         number: usize,
         inputs: Vec<Vec<Term>>,
@@ -29,8 +29,8 @@ pub(super) enum Operation {
 }
 
 pub(super) struct PlacedRound {
- pub operation: Operation,
- /// The entries of the registers that its sums write.
+    pub operation: Operation,
+    /// The entries of the registers that its sums write.
     pub array_len: usize,
 }
 
@@ -139,7 +139,10 @@ impl Placer<'_> {
             address += room as u32;
         }
         PlacedProgram {
-            rounds: rounds(program).iter().map(|steps| self.add_round(program, steps)).collect(),
+            rounds: rounds(program)
+                .iter()
+                .map(|steps| self.add_round(program, steps))
+                .collect(),
             results: program.results.clone(),
             given: program.given,
             first_written,
@@ -189,7 +192,12 @@ impl Placer<'_> {
         }
     }
 
-    fn add_stage(&mut self, number: usize, inputs: &[Combination], products: &[usize]) -> PlacedRound {
+    fn add_stage(
+        &mut self,
+        number: usize,
+        inputs: &[Combination],
+        products: &[usize],
+    ) -> PlacedRound {
         let inputs = inputs.iter().map(|terms| self.add_input(terms)).collect();
         let amplitudes = |(slot, &register): (usize, &usize)| {
             let term = Term {
@@ -265,7 +273,8 @@ impl Placer<'_> {
             self.add_constants(modes.flat_map(|mode| word_as_reals(matrix.variant_of(mode) as u32)))
         });
         let stored = StoredMatrix {
-            shape, entries,
+            shape,
+            entries,
             variant_list,
         };
         self.matrices.insert(key, stored);

@@ -37,7 +37,8 @@ impl ProgramCall<'_> {
     }
 
     fn sums_on_arrays(&self, sums: &[Sum]) -> Vec<Sum> {
-        let on_arrays = |sum: &Sum| Sum::new(self.array(sum.target), self.terms_on_arrays(&sum.terms));
+        let on_arrays =
+            |sum: &Sum| Sum::new(self.array(sum.target), self.terms_on_arrays(&sum.terms));
         sums.iter().map(on_arrays).collect()
     }
 
@@ -146,6 +147,7 @@ impl<'a> Recorder<'a> {
                             .collect(),
                         scalars: scalars(*number),
                         time: 0.0,
+                        flow_span: 0.0,
                         measures_speed: call.measures_speed,
                     };
                     let sums = call.sums_on_arrays(sums);

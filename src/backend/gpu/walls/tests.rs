@@ -134,6 +134,25 @@ fn a_tiny_adapter_splits_transforms_the_heap_and_dispatches() {
 }
 
 #[test]
+fn the_slices_of_a_product_fit_a_workgroup_of_any_size() {
+    let case = between_walls(&[40, 70], "pw");
+    let mut adapter = Adapter::matching(None).unwrap().remove(0);
+    adapter.limits.max_compute_invocations_per_workgroup = 192;
+    let built = case.clone().build().unwrap();
+    let choice = Choice::gpu(&Options::default(), adapter);
+    let selection = Selection::new(built.batch_plans(), choice, built.size_place()).unwrap();
+    let mut gpu = Simulation::open(&built, selection).unwrap();
+    gpu.advance_to(END).unwrap();
+    assert_agree(
+        &mut gpu,
+        &mut finished(case, Backend::Cpu),
+        0,
+        1e-12,
+        "192 threads",
+    );
+}
+
+#[test]
 fn a_submit_is_bounded_in_work_and_in_dispatches() {
     let submits = |works: &[usize]| -> Vec<usize> {
         let mut commands = Commands::default();

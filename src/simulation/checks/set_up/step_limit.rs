@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use crate::case::Case;
 use crate::scheme::stability::TestProblem;
 use crate::simulation::checks::check::Check;
-use crate::simulation::stability::linear_limit::instability;
+use crate::simulation::stability::linear_limit::{backward_limit, instability};
 use crate::text::format::number;
 use crate::warning::{MeasuredError, Warning, WarningKind};
 
@@ -29,6 +29,18 @@ pub(crate) fn warning(case: &Case) -> Option<String> {
     let evolution = case.evolution();
     let name = evolution.scheme.name();
     let step = evolution.step;
+    if let Some(limit) = backward_limit(evolution)
+        && evolution.control.is_none()
+        && step > limit
+    {
+        return Some(format!(
+            "{name} follows L backwards for part of each step, which magnifies rounding in the \
+             modes that L damps. That needs a time.step of {} or less, and it is {}; strang and \
+             etdrk4 have no such limit",
+            number(limit * ROUND_DOWN),
+            number(step)
+        ));
+    }
     let instability = instability(evolution)?;
     if instability.longest_stable_step > 0.0 {
         // Step control stays below the limit by itself.
